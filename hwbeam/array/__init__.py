@@ -1,0 +1,1 @@
+"""Geometry, patterns and metrics."""

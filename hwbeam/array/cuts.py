@@ -1,0 +1,159 @@
+"""Peaks, half-power points and first minima along a straight cut, refined beyond any grid."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.array.geometry import Array
+from hwbeam.array.patterns import pattern, pattern_on_line
+from hwbeam.base.numeric import Complexes, Floats, parabola_peak, power
+
+# Below -240 dB of the weights' sum a pattern is rounding noise, which must not count as lobes.
+NOISE_FLOOR = 1e-24
+TIE = 1e-6  # peaks closer than this in power are equal, as grating lobes are
+
+_POINTS_PER_LOBE = 32
+_MIN_POINTS = 2049
+_REFINED_LOBES = 24
+_ZOOM_POINTS = 33
+
+
+@dataclass(frozen=True)
+class Lobe:
+    """Positions along a cut. A half-power point beyond the horizon is None."""
+
+    half_power: tuple[float | None, float | None]
+    minima: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The power pattern along u at a fixed v (axis 0), or along v at a fixed u (axis 1)."""
+
+    array: Array
+    weights: Complexes
+    axis: int = 0
+    fixed: float = 0.0
+
+    @property
+    def horizon(self) -> float:
+        return math.sqrt(max(0.0, 1 - self.fixed**2))
+
+    def direction(self, position: float) -> Direction:
+        return Direction(self.fixed, position) if self.axis else Direction(position, self.fixed)
+
+    def power_at(self, positions: Floats) -> Floats:
+        u, v = (self.fixed, positions) if self.axis else (positions, self.fixed)
+        return np.maximum(power(pattern(self.array, self.weights, u, v)), self._floor)
+
+    @cached_property
+    def _floor(self) -> float:
+        patterns = self.array.element_patterns
+        strongest = 1.0 if patterns is None else float(np.abs(patterns.responses).max())
+        return NOISE_FLOOR * float(strongest * np.abs(self.weights).sum()) ** 2
+
+    @cached_property
+    def positions(self) -> Floats:
+        count = 2 * math.ceil(_POINTS_PER_LOBE * self.array.aperture_wl[self.axis]) + 1
+        return np.linspace(-self.horizon, self.horizon, max(count, _MIN_POINTS))
+
+    @cached_property
+    def samples(self) -> Floats:
+        count = len(self.positions)
+        start, step = self.direction(-self.horizon), 2 * self.horizon / (count - 1)
+        steps = (0.0, step) if self.axis else (step, 0.0)
+        field = pattern_on_line(self.array, self.weights, (start.u, start.v), steps, count)
+        return np.maximum(power(field), self._floor)
+
+    @cached_property
+    def maxima(self) -> tuple[Floats, Floats]:
+        """Position and power of every local maximum, the ends included. The highest ones are refined."""
+        samples = self.samples
+        padded = np.concatenate([samples[1:2], samples, samples[-2:-1]])
+        found = np.flatnonzero((samples >= padded[:-2]) & (samples > padded[2:]))
+        if found.size == 0:  # a flat pattern
+            found = np.array([len(samples) // 2])
+        positions = self.positions[found]
+        powers = parabola_peak(padded[found], samples[found], padded[found + 2])[1]
+        top = np.argsort(powers)[-_REFINED_LOBES:]
+        positions[top], powers[top] = self._climb(positions[top])
+        return positions, powers
+
+    def peak(self, near: float) -> tuple[float, float]:
+        """The highest point. Of equal peaks, the one closest to `near`."""
+        positions, powers = self.maxima
+        if np.ptp(self.samples) <= TIE * powers.max():
+            return near, float(powers.max())
+        best = np.argmin(np.where(powers >= powers.max() * (1 - TIE), np.abs(positions - near), np.inf))
+        return float(positions[best]), float(powers[best])
+
+    def highest_outside(self, low: float, high: float) -> float | None:
+        positions, powers = self.maxima
+        outside = powers[((positions < low) | (positions > high)) & (powers > 4 * self._floor)]
+        return float(outside.max()) if outside.size else None
+
+    def lobe(self, peak: float, peak_power: float) -> Lobe:
+        return Lobe(
+            (self._half_power(peak, peak_power, -1), self._half_power(peak, peak_power, 1)),
+            (self.first_minimum(peak, -1), self.first_minimum(peak, 1)),
+        )
+
+    def first_minimum(self, peak: float, side: int) -> float:
+        """The first minimum on one side of a peak, or the horizon if the pattern falls all the way."""
+        positions, samples = self._walk(peak, side)
+        for _ in range(4):
+            # A close pair of zeros hides between samples, so each pass looks again a little further in.
+            rises = np.flatnonzero(samples[1:] > samples[:-1] * (1 + 1e-9))
+            last = int(rises[0]) if rises.size else len(samples) - 1
+            first = int(np.argmin(samples[: last + 1]))
+            if last > first + 1:  # a stretch below the noise floor, or a flat pattern
+                return float(positions[(first + last) // 2] if rises.size else positions[-1])
+            if last == len(samples) - 1 and samples[-1] <= self._floor:
+                return float(positions[-1])
+            found = float(positions[last])
+            ends = positions[max(last - 3, 0)], positions[min(last + 1, len(positions) - 1)]
+            positions = np.linspace(*ends, 2 * _ZOOM_POINTS - 1)
+            samples = self.power_at(positions)
+        return found
+
+    def _half_power(self, peak: float, peak_power: float, side: int) -> float | None:
+        positions, samples = self._walk(peak, side)
+        below = np.flatnonzero(samples < peak_power / 2)
+        if below.size == 0:
+            return None
+        positions = np.linspace(positions[max(below[0] - 1, 0)], positions[below[0]], _ZOOM_POINTS)
+        return float(np.interp(-peak_power / 2, -self.power_at(positions), positions))
+
+    def _walk(self, peak: float, side: int) -> tuple[Floats, Floats]:
+        """The peak itself, then the samples from there to the horizon."""
+        beyond = (self.positions - peak) * side > 0
+        start = np.array([peak])
+        return (
+            np.concatenate([start, self.positions[beyond][::side]]),
+            np.concatenate([self.power_at(start), self.samples[beyond][::side]]),
+        )
+
+    def _climb(self, positions: Floats) -> tuple[Floats, Floats]:
+        reach = float(self.positions[1] - self.positions[0])
+        rows, offsets = np.arange(len(positions)), np.linspace(-1, 1, 9)
+        for _ in range(3):
+            trials = positions[:, None] + reach * offsets
+            powers = self.power_at(trials)
+            best = np.argmax(np.where(np.abs(trials) <= self.horizon, powers, -1), axis=1).clip(1, 7)
+            reach /= 4
+            shift = parabola_peak(powers[rows, best - 1], powers[rows, best], powers[rows, best + 1])[0]
+            positions = (trials[rows, best] + shift * reach).clip(-self.horizon, self.horizon)
+        return positions, self.power_at(positions)
+
+
+def half_power_width(cut: Cut, lobe: Lobe) -> tuple[float | None, float | None]:
+    """In degrees, and in u or v. A lobe that reaches the horizon joins its mirror image behind the array."""
+    low, high = lobe.half_power
+    if low is None and high is None:
+        return None, None
+    ends = (-cut.horizon if low is None else low, cut.horizon if high is None else high)
+    degrees = cut.direction(ends[0]).degrees_to(cut.direction(ends[1]))
+    return degrees * (2 if low is None or high is None else 1), ends[1] - ends[0]

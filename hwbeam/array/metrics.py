@@ -1,0 +1,124 @@
+"""The figures of a pattern, under the names that JSON output uses."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hwbeam.array.cuts import Cut, half_power_width
+from hwbeam.array.directions import BROADSIDE, Direction
+from hwbeam.array.directivity import radiated_power
+from hwbeam.array.geometry import Array, HasArray, array_of
+from hwbeam.array.summits import Summits
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes, power
+
+Metrics = dict[str, float | None]
+
+
+def metrics(target: Array | HasArray, weights: ArrayLike) -> Metrics:
+    """Peak direction, beamwidths, highest sidelobe, directivity and efficiency of one beam."""
+    array, beam = array_of(target), np.asarray(weights, complex)
+    if beam.shape != (len(array),) or not np.isfinite(beam).all() or not beam.any():
+        raise InputError(f"metrics need {len(array)} finite weights that are not all zero")
+    return pattern_metrics(array, beam)[0]
+
+
+def pattern_metrics(
+    array: Array, weights: Complexes, near: Direction = BROADSIDE, twin_lobes: bool = False
+) -> tuple[Metrics, float]:
+    """The metrics and the peak's amplitude.
+
+    `near` decides between equal peaks. With `twin_lobes`, the lobe across the null at `near`
+    belongs to the main beam, as in a difference pattern.
+    """
+    scale = float(np.abs(weights).max())
+    weights = weights / scale
+    result, peak_power, sidelobe = (_plane if array.planar else _line)(array, weights, near, twin_lobes)
+    radiated = radiated_power(array, weights)
+    directivity = peak_power / radiated if radiated > 0 else None
+    total_power = float(power(weights).sum())
+    result |= {
+        "peak_sidelobe_db": None if sidelobe is None else 10 * math.log10(sidelobe / peak_power),
+        "directivity": directivity,
+        "directivity_dbi": None if directivity is None else 10 * math.log10(directivity),
+        "taper_efficiency": float(np.abs(weights).sum()) ** 2 / (len(array) * total_power),
+        "sensitivity": total_power / peak_power,
+    }
+    return result, scale * math.sqrt(peak_power)
+
+
+def find_peak(array: Array, weights: Complexes, near: Direction = BROADSIDE) -> tuple[Direction, float]:
+    """The direction and amplitude of the highest point."""
+    if array.planar:
+        direction, peak_power = Summits(array, weights).peak(near)
+        return direction, math.sqrt(peak_power)
+    u, peak_power = Cut(array, weights).peak(near.u)
+    return Direction(u), math.sqrt(peak_power)
+
+
+def peak_sidelobe_db(array: Array, weights: Complexes, near: Direction = BROADSIDE) -> float:
+    """As in `metrics`, but -inf where there is no sidelobe."""
+    level = pattern_metrics(array, weights, near)[0]["peak_sidelobe_db"]
+    return -math.inf if level is None else level
+
+
+def _line(
+    array: Array, weights: Complexes, near: Direction, twin_lobes: bool
+) -> tuple[Metrics, float, float | None]:
+    cut = Cut(array, weights)
+    peak, peak_power = cut.peak(near.u)
+    lobe = cut.lobe(peak, peak_power)
+    low, high = lobe.minima
+    if twin_lobes:
+        positions, _ = cut.maxima
+        if peak >= near.u and (positions < low).any():
+            low = cut.first_minimum(positions[positions < low].max(), -1)
+        elif peak < near.u and (positions > high).any():
+            high = cut.first_minimum(positions[positions > high].min(), 1)
+    hpbw_deg, hpbw_u = half_power_width(cut, lobe)
+    result: Metrics = {
+        "peak_deg": Direction(peak).angle_deg,
+        "peak_u": peak,
+        "hpbw_deg": hpbw_deg,
+        "hpbw_u": hpbw_u,
+        "bwnn_u": high - low,
+    }
+    return result, peak_power, cut.highest_outside(low, high)
+
+
+def _plane(
+    array: Array, weights: Complexes, near: Direction, twin_lobes: bool
+) -> tuple[Metrics, float, float | None]:
+    summits = Summits(array, weights)
+    peak, peak_power = summits.peak(near)
+    sidelobe = summits.highest_apart_from([peak])
+    if twin_lobes and sidelobe is not None:
+        sidelobe = summits.highest_apart_from([peak, sidelobe[0]])
+    result: Metrics = {
+        "peak_theta_deg": peak.theta_deg,
+        "peak_phi_deg": peak.phi_deg,
+        "peak_u": peak.u,
+        "peak_v": peak.v,
+    }
+    for axis, (name, cosine) in enumerate((("x", "u"), ("y", "v"))):
+        position, fixed = (peak.v, peak.u) if axis else (peak.u, peak.v)
+        cut = Cut(array, weights, axis, fixed)
+        lobe = cut.lobe(position, peak_power)
+        result[f"hpbw_{name}_deg"], result[f"hpbw_{cosine}"] = half_power_width(cut, lobe)
+        result[f"bwnn_{cosine}"] = lobe.minima[1] - lobe.minima[0]
+    return result, peak_power, None if sidelobe is None else sidelobe[1]
+
+
+def grating_lobe(array: Array, steer: Direction) -> Direction | None:
+    """The nearest visible repeat of a beam steered to `steer` on a regular grid."""
+    lattice = array.lattice
+    if lattice is None:
+        return None
+    repeats = [
+        Direction(steer.u + column / lattice.dx_wl, steer.v + row / lattice.dy_wl)
+        for column in ((0, -1, 1) if lattice.columns > 1 else (0,))
+        for row in ((0, -1, 1) if lattice.rows > 1 else (0,))
+        if column or row
+    ]
+    return next((lobe for lobe in repeats if math.hypot(lobe.u, lobe.v) <= 1 + 1e-9), None)

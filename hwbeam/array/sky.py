@@ -1,0 +1,108 @@
+"""The visible directions as a grid, and the lobes of a pattern on it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.array.geometry import Array
+from hwbeam.array.patterns import pattern, pattern_on_grid, pattern_on_line
+from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """Points of a u-v grid (one row for a linear array). Cells just past the horizon are moved onto it.
+
+    Values over a sky are flat arrays, one entry for each of `u` and `v`.
+    """
+
+    u_axis: Floats
+    v_axis: Floats
+
+    @classmethod
+    def over(cls, array: Array, points_per_lobe: float, at_least: int = 9) -> Self:
+        def axis(aperture_wl: float) -> Floats:
+            return np.linspace(-1, 1, 2 * max(math.ceil(points_per_lobe * aperture_wl), at_least // 2) + 1)
+
+        return cls(axis(array.aperture_wl[0]), axis(array.aperture_wl[1]) if array.planar else np.zeros(1))
+
+    @property
+    def planar(self) -> bool:
+        return len(self.v_axis) > 1
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        return 2 / (len(self.u_axis) - 1), 2 / (len(self.v_axis) - 1) if self.planar else 0.0
+
+    @cached_property
+    def cells(self) -> Bools:
+        """Which cells of the grid are points of the sky."""
+        du, dv = self.steps
+        inner_u, inner_v = (np.abs(self.u_axis) - du).clip(0), (np.abs(self.v_axis) - dv).clip(0)
+        return np.asarray(np.hypot(inner_u, inner_v[:, None]) < 1)
+
+    @cached_property
+    def _points(self) -> tuple[Floats, Floats, Bools]:
+        rows, columns = np.nonzero(self.cells)
+        u, v = self.u_axis[columns], self.v_axis[rows]
+        return *onto_disc(u, v), np.hypot(u, v) > 1
+
+    @property
+    def u(self) -> Floats:
+        return self._points[0]
+
+    @property
+    def v(self) -> Floats:
+        return self._points[1]
+
+    def direction(self, point: int) -> Direction:
+        return Direction(float(self.u[point]), float(self.v[point]))
+
+    def nearest(self, direction: Direction) -> int:
+        return int(np.argmin(np.hypot(self.u - direction.u, self.v - direction.v)))
+
+    def field(self, array: Array, weights: Complexes) -> Complexes:
+        if not self.planar:
+            return pattern_on_line(array, weights, (-1, 0), self.steps, len(self.u_axis))
+        field, moved = pattern_on_grid(array, weights, self.u_axis, self.v_axis)[self.cells], self._points[2]
+        field[moved] = pattern(array, weights, self.u[moved], self.v[moved])
+        return field
+
+    def to_grid(self, values: Floats, fill: float) -> Floats:
+        grid = np.full(self.cells.shape, fill)
+        grid[self.cells] = values
+        return grid
+
+    @cached_property
+    def neighbours(self) -> Ints:
+        """For each point, its 2 or 8 neighbours, one row a side. A missing neighbour is the point itself."""
+        own = np.arange(len(self.u), dtype=np.int32)
+        numbers = np.full(np.add(self.cells.shape, 2), -1, np.int32)
+        numbers[1:-1, 1:-1][self.cells] = own
+        rows, columns = self.cells.shape
+        sides = [(1, 0), (1, 2)]
+        if self.planar:
+            sides += [(0, 1), (2, 1), (0, 0), (2, 2), (0, 2), (2, 0)]
+        found = [numbers[row : row + rows, column : column + columns][self.cells] for row, column in sides]
+        return np.array([np.where(side < 0, own, side) for side in found])
+
+    def summits(self, level: Floats) -> Ints:
+        """For each point, the top of its lobe: where steepest ascent from it ends."""
+        uphill, height = np.arange(len(level)), level
+        for side in self.neighbours:
+            # Of two equal samples the later one counts as higher, so that a flat top is one lobe.
+            higher = (level[side] > height) | ((level[side] == height) & (side > uphill))
+            uphill, height = np.where(higher, side, uphill), np.where(higher, level[side], height)
+        while not np.array_equal(further := uphill[uphill], uphill):
+            uphill = further
+        return uphill
+
+
+def onto_disc(u: Floats, v: Floats) -> tuple[Floats, Floats]:
+    """Move directions beyond the horizon onto it."""
+    radius = np.maximum(np.hypot(u, v), 1)
+    return u / radius, v / radius

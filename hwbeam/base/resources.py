@@ -1,0 +1,11 @@
+"""Where the shipped boards, templates and firmware sources are."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def data_folder(name: str) -> Path:
+    """A wheel keeps the data inside the package; a checkout keeps it beside the package."""
+    installed = _PACKAGE / "_data" / name
+    return installed if installed.is_dir() else _PACKAGE.parent / name

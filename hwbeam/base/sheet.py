@@ -1,0 +1,162 @@
+"""CSV files as people save them: any separator, decimal commas, title rows, any letter case."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.numeric import Floats
+from hwbeam.base.reading import read_text
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_HEADER_SEARCH_LINES = 60
+_COMMENT_MARKS = ("#", "%", "!", "//")
+_UNIT_SPELLINGS = {"degrees": "deg", "degree": "deg", "radians": "rad", "wavelengths": "wl", "lambda": "wl"}
+_DASHES = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-")
+_INVISIBLE = dict.fromkeys((0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF))
+_NUMBER_START = re.compile(r"[(\s]*[-+]?[.,]?\d")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|-inf", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells under normalised column names. Each row keeps its line number for messages."""
+
+    source: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[int, tuple[str, ...]], ...]
+
+    def text(self, column: str) -> list[tuple[int, str]]:
+        """Line numbers and cells, with decimal commas turned into points."""
+        index = self.columns.index(column)
+        if self._uses_comma_and_point:
+            raise InputError(
+                f"{self.source} has both '.' and ',' inside numbers, so 1,234 is ambiguous; "
+                "save it with one decimal mark and no thousands separator"
+            )
+        return [(line, cells[index].replace(",", ".")) for line, cells in self.rows]
+
+    def numbers(self, column: str, blank: float | None = None) -> Floats:
+        """A column of finite numbers. A column in dB may also hold -inf."""
+        values = []
+        for line, cell in self.text(column):
+            if not cell and blank is not None:
+                values.append(blank)
+                continue
+            value = float(cell) if _NUMBER.fullmatch(cell) else math.nan
+            if not (math.isfinite(value) or (value < 0 and column.endswith("db"))):
+                raise InputError(f"{self.source}, line {line}: {column} needs a finite number, not {cell!r}")
+            values.append(value)
+        return np.array(values)
+
+    def refuse_other_columns(self, known: Collection[str]) -> None:
+        """An unread column could be a misspelt one, so only labels and notes may be left over."""
+        for column in self.columns:
+            if column not in known and column not in ("", "name", "label", "note", "notes", "comment"):
+                raise InputError(f"{self.source}: unknown column {column!r}; {suggest(column, known)}")
+
+    def in_element_order(self) -> "Sheet":
+        """Rows sorted by their `element` column, if there is one."""
+        column = next((name for name in ELEMENT_COLUMNS if name in self.columns), None)
+        if column is None:
+            return self
+        numbers = self.numbers(column)
+        if not np.array_equal(np.sort(numbers) - (numbers.min() == 1), np.arange(len(numbers))):
+            raise InputError(f"{self.source}: the {column} column must count each element once, from 0 or 1")
+        return Sheet(self.source, self.columns, tuple(self.rows[index] for index in np.argsort(numbers)))
+
+    @cached_property
+    def _uses_comma_and_point(self) -> bool:
+        numbers = "".join(cell for _, cells in self.rows for cell in cells if _NUMBER_START.match(cell))
+        return "," in numbers and "." in numbers
+
+
+ELEMENT_COLUMNS = ("element", "index", "n", "channel")
+
+
+def clean_lines(path: Path) -> list[tuple[int, str]]:
+    """Numbered lines that hold something, with look-alike characters made plain."""
+    text = unicodedata.normalize("NFKC", read_text(path).translate(_DASHES | _INVISIBLE))
+    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith(_COMMENT_MARKS)
+
+
+def find_sheet(path: Path, is_header: Callable[[Sequence[str]], bool]) -> Sheet | None:
+    """The table under the first line that `is_header` accepts; None if no line qualifies."""
+    lines = clean_lines(path)
+    for index, (_, line) in enumerate(lines[:_HEADER_SEARCH_LINES]):
+        body = [(number, text) for number, text in lines[index + 1 :] if not is_comment(text)]
+        headers = {
+            separator: [_column_name(cell) for cell in _split(line.lstrip("#%! "), separator)]
+            for separator in _SEPARATORS
+        }
+        # The separator that gives the most columns; a space only if nothing else is in the line.
+        usable = [separator for separator in _SEPARATORS if is_header(headers[separator])]
+        if not usable:
+            continue
+        separator = max(usable, key=lambda mark: (mark != " ", len(headers[mark])))
+        if body and not any(_NUMBER_START.match(cell) for cell in _split(body[0][1], separator)):
+            following = [_column_name(cell) for cell in _split(body[0][1], separator)]
+            if any(map(is_header, (following, *(_names(body[0][1], mark) for mark in _SEPARATORS)))):
+                continue  # a title that happens to name the columns
+        return _sheet(str(path), headers[separator], body, separator)
+    return None
+
+
+def read_sheet(path: Path, is_header: Callable[[Sequence[str]], bool], wanted_header: str) -> Sheet:
+    sheet = find_sheet(path, is_header)
+    if sheet is None:
+        raise InputError(f"{path} has no header line that gives the units; expected {wanted_header}")
+    return sheet
+
+
+def _sheet(source: str, columns: list[str], body: list[tuple[int, str]], separator: str) -> Sheet:
+    repeated = [name for name in columns if name and columns.count(name) > 1]
+    if repeated:
+        raise InputError(f"{source}: the column {repeated[0]!r} appears twice")
+    rows = []
+    for number, line in body:
+        cells = _split(line, separator)
+        if [_column_name(cell) for cell in cells] == columns:
+            continue  # the header again, as in pasted-together exports
+        last_named = max(index for index, name in enumerate(columns) if name)
+        if any(cells[last_named + 1 :]):
+            raise InputError(
+                f"{source}, line {number} has more cells than the header; "
+                "with decimal commas, separate the columns with ';'"
+            )
+        rows.append((number, tuple((cells + [""] * len(columns))[: len(columns)])))
+    if not rows:
+        raise InputError(f"{source} has a header but no rows")
+    return Sheet(source, tuple(columns), tuple(rows))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    return [cell.strip().strip("'") for cell in cells]
+
+
+def _names(line: str, separator: str) -> list[str]:
+    return [_column_name(cell) for cell in _split(line, separator)]
+
+
+def _column_name(cell: str) -> str:
+    """'Angle (degrees)', 'ANGLE_DEG' and 'angleDeg' all become 'angle_deg'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell).lower()
+    words = re.findall(r"[^\W_]+|[,;|\t]", spaced.replace("\N{DEGREE SIGN}", " deg").replace("λ", "wl"))
+    return "_".join(_UNIT_SPELLINGS.get(word, word) for word in words)

@@ -1,0 +1,69 @@
+"""Versioned TOML files, validated against a model, with errors that name the key."""
+
+import tomllib
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.reading import read_text
+
+
+class Section(BaseModel):
+    """A table of a file: no unknown keys, no text where a number belongs, no NaN."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def load_toml(path: Path, model: type[SectionT], newest_version: int) -> SectionT:
+    try:
+        document = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    version = document.get("format_version")
+    if isinstance(version, int) and not 1 <= version <= newest_version:
+        raise InputError(
+            f"{path} has format_version {version}, and this hwbeam reads 1 to {newest_version}; "
+            "upgrade hwbeam or correct the file"
+        )
+    return validate(model, document, f"{path}: ")
+
+
+def validate(model: type[SectionT], document: Mapping[str, Any], prefix: str = "") -> SectionT:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also shows up as a missing one; the misspelling is the cause.
+        problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        raise InputError(prefix + _explain(model, problem)) from error
+
+
+def _explain(model: type[Section], problem: Mapping[str, Any]) -> str:
+    owner, key, name = model, "", ""
+    current: type[Section] | None = model
+    for step in problem["loc"]:
+        if isinstance(step, int):
+            key += f"[{step}]"
+        elif current is not None:  # past the last section, a step only names a member of a union
+            owner, name, key = current, step, f"{key}.{step}".lstrip(".")
+            field = current.model_fields.get(step)
+            current = _section_in(field.annotation) if field else None
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key {key!r}; {suggest(name, owner.model_fields)}"
+    if problem["type"] == "missing":
+        return f"the key {key!r} is missing"
+    if problem["type"] == "value_error":
+        return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
+    return f"{key} = {problem['input']!r:.60}: {problem['msg'][0].lower()}{problem['msg'][1:]}"
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if typing.get_origin(annotation) is None:
+        return annotation if isinstance(annotation, type) and issubclass(annotation, Section) else None
+    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

@@ -1,0 +1,1 @@
+"""Boards, parts, and the complex gains that their channels can reach."""

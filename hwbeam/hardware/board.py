@@ -1,0 +1,173 @@
+"""Boards: geometry, frequency, channels, wiring and tolerances, from a versioned TOML file."""
+
+import json
+import math
+import os
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from hwbeam.array.geometry import Array
+from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
+from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.numeric import Complexes, Ints
+from hwbeam.base.resources import data_folder
+from hwbeam.base.tomlfile import Section, load_toml
+from hwbeam.hardware.bus import Bus, BusSpec, build_bus
+from hwbeam.hardware.channels import Channel, channel_of
+from hwbeam.hardware.parts import Part, find_file, load_part, shipped_files
+
+BOARD_FORMAT_VERSION = 1
+
+
+class Tolerances(Section):
+    """Rms errors, each normal and independent: once for a channel, and again for each of its states."""
+
+    gain_db: float = Field(0.2, ge=0, le=10)
+    phase_deg: float = Field(2.0, ge=0, le=90)
+    state_gain_db: float = Field(0.1, ge=0, le=10)
+    state_phase_deg: float = Field(1.0, ge=0, le=90)
+
+    @property
+    def total_gain_db(self) -> float:
+        return math.hypot(self.gain_db, self.state_gain_db)
+
+    @property
+    def total_phase_deg(self) -> float:
+        return math.hypot(self.phase_deg, self.state_phase_deg)
+
+
+class Detector(Section):
+    noise_db: float = Field(0.1, ge=0, le=10)  # rms, for each reading
+    floor_db: float = Field(-70.0, ge=-200, le=-10)  # below all elements at full gain and in phase
+
+
+class Storage(Section):
+    slot_bytes: int = Field(32768, ge=64, le=2**24)
+
+
+class ChannelSpec(Section):
+    parts: list[str]
+    dead_elements: list[int] = Field(default_factory=list)
+
+
+class BoardFile(Section):
+    format_version: int
+    name: str = Field(min_length=1, max_length=200)
+    description: str = ""
+    frequency_hz: float = Field(ge=MIN_FREQUENCY_HZ, le=MAX_FREQUENCY_HZ)
+    array: ArraySpec
+    channel: ChannelSpec
+    bus: BusSpec = Field(default_factory=BusSpec)
+    tolerances: Tolerances = Field(default_factory=Tolerances)
+    detector: Detector = Field(default_factory=Detector)
+    storage: Storage = Field(default_factory=Storage)
+
+
+@dataclass(frozen=True, eq=False)
+class Board:
+    """An array and the hardware behind it. Get one from `load_board`."""
+
+    name: str
+    array: Array
+    parts: tuple[Part, ...]
+    frequency_hz: float | None = None
+    description: str = ""
+    dead_elements: tuple[int, ...] = ()
+    exact: str | None = None  # "amplitude" or "phase", where options gave no part for it
+    bus_spec: BusSpec = field(default_factory=BusSpec)
+    tolerances: Tolerances = field(default_factory=Tolerances)
+    detector: Detector = field(default_factory=Detector)
+    storage: Storage = field(default_factory=Storage)
+
+    def __post_init__(self) -> None:
+        for element in self.dead_elements:
+            require_range("a dead element's number", element, 0, len(self.array) - 1)
+        if len(set(self.dead_elements)) == len(self.array):
+            raise InputError("every element is marked dead")
+        _ = self.bus  # checks the parts and the wiring now, not at first use
+
+    @cached_property
+    def channel(self) -> Channel:
+        return channel_of(self.parts)
+
+    @cached_property
+    def bus(self) -> Bus:
+        kinds = {"phase": "phase-shifter", "atten": "attenuator", "i": "iq", "q": "iq"}
+        lsb_first: dict[str, bool] = {part.kind: part.bit_order == "lsb-first" for part in self.parts}
+        fields = self.channel.fields
+        return build_bus(
+            self.bus_spec, fields, [lsb_first[kinds[one.name]] for one in fields], len(self.array)
+        )
+
+    @cached_property
+    def element_gains(self) -> Complexes:
+        """Each element's own factor on its channel's gain."""
+        gains = np.ones(len(self.array), complex)
+        gains[list(self.dead_elements)] = 0
+        return gains
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """A CRC-32 of what firmware depends on: fields, word layout and wiring. Stored tables hold it."""
+        facts = [
+            self.bus_spec.kind,
+            [[one.name, one.bits] for one in self.channel.fields],
+            [[piece.bits, piece.field, piece.constant, piece.lsb_first] for piece in self.bus.word],
+            self.bus.wiring,
+        ]
+        return zlib.crc32(json.dumps(facts, separators=(",", ":")).encode())
+
+    def gains(self, codes: Ints) -> Complexes:
+        """The complex gains that codes give, element by element; 1 is full gain."""
+        return self.channel.gains(codes) * self.element_gains
+
+    def at_frequency(self, frequency_hz: float | None) -> "Board":
+        """The same hardware at another frequency: spacings in wavelengths change, the states do not."""
+        if frequency_hz is None or (self.frequency_hz and abs(frequency_hz - self.frequency_hz) < 1):
+            return self
+        require_range("the frequency, in Hz,", frequency_hz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
+        ratio = frequency_hz / (self.frequency_hz or frequency_hz)
+        if not 0.01 <= ratio <= 100:
+            raise InputError(
+                f"{frequency_hz:g} Hz is far from {self.name}'s {self.frequency_hz:g} Hz; give the unit, as in 2.4GHz"
+            )
+        return replace(self, array=self.array.scaled(ratio), frequency_hz=frequency_hz)
+
+
+def shipped_boards() -> dict[str, Path]:
+    return shipped_files(data_folder("boards"))
+
+
+def load_board(name: str | os.PathLike[str]) -> Board:
+    """A shipped board by its name, or a board file by its path."""
+    return find_board(os.fspath(name), Path())
+
+
+def find_board(name: str, folder: Path) -> Board:
+    path = find_file(name, shipped_boards(), folder, "board")
+    file = load_toml(path, BoardFile, BOARD_FORMAT_VERSION)
+    try:
+        return Board(
+            name=file.name,
+            array=file.array.build(file.frequency_hz, path.parent),
+            parts=_load_parts(file.channel.parts, path.parent),
+            frequency_hz=file.frequency_hz,
+            description=file.description,
+            dead_elements=tuple(file.channel.dead_elements),
+            bus_spec=file.bus,
+            tolerances=file.tolerances,
+            detector=file.detector,
+            storage=file.storage,
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _load_parts(names: Sequence[str], folder: Path) -> tuple[Part, ...]:
+    return tuple(load_part(name, folder) for name in names)

@@ -1,0 +1,88 @@
+"""Hardware given by bit counts instead of a board file."""
+
+from dataclasses import replace
+from typing import Any
+
+from hwbeam.array.geometry import Array
+from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.tomlfile import Section
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.bus import BusSpec
+from hwbeam.hardware.parts import BIT_RANGES, PART_FORMAT_VERSION, Part
+
+DEFAULT_ATTEN_STEP_DB = 0.5
+
+
+class HardwareSpec(Section):
+    """The [hardware] table of a design file. Beside a board, it replaces that board's parts."""
+
+    phase_bits: int | None = None
+    atten_bits: int | None = None
+    atten_step_db: float | None = None
+    word_bits: int | None = None
+    phase_only: bool = False
+    dead_elements: list[int] | None = None
+
+    def apply(self, array: Array, frequency_hz: float | None, board: Board | None) -> Board | None:
+        """The board to quantize for; None where there is no hardware at all."""
+        kept = {part.kind: part for part in board.parts} if board else {}
+        parts = self._parts(kept.get("phase-shifter"), kept.get("attenuator"))
+        if parts is not None:
+            kinds = {part.kind for part in parts}
+            exact = "phase" if kinds == {"attenuator"} else None
+            if kinds == {"phase-shifter"} and not self.phase_only and (board is None or "iq" in kept):
+                exact = "amplitude"
+            if board is None:
+                board = Board("generic", array, parts, frequency_hz, exact=exact)
+            else:
+                bus = BusSpec(wiring=board.bus_spec.wiring)
+                board = replace(
+                    board, name=f"{board.name} (other parts)", parts=parts, exact=exact, bus_spec=bus
+                )
+        if board is None:
+            if self.dead_elements:
+                raise InputError(
+                    "dead elements need hardware to work around them; add --board or --phase-bits"
+                )
+            return None
+        dead = tuple(sorted({*board.dead_elements, *(self.dead_elements or ())}))
+        return replace(board, array=array, dead_elements=dead)
+
+    def _parts(self, shifter: Part | None, attenuator: Part | None) -> tuple[Part, ...] | None:
+        sets_attenuator = self.atten_bits is not None or self.atten_step_db is not None
+        sets_stages = sets_attenuator or self.phase_bits is not None or self.phase_only
+        if self.word_bits is not None:
+            if sets_stages:
+                raise InputError(
+                    "--word-bits describes an I/Q channel; it excludes the phase and attenuator options"
+                )
+            return (_part("iq", "word bits", self.word_bits),)
+        if not sets_stages:
+            return None
+        if self.phase_bits is not None:
+            require_range("phase bits", self.phase_bits, *BIT_RANGES["phase-shifter"])
+            shifter = _part("phase-shifter", "phase bits", self.phase_bits, step_deg=360 / 2**self.phase_bits)
+        if self.phase_only:
+            if sets_attenuator or shifter is None:
+                raise InputError(
+                    "--phase-only needs a phase shifter (--phase-bits) and no attenuator options"
+                )
+            return (shifter,)
+        if sets_attenuator:
+            attenuator = self._attenuator(attenuator)
+        return tuple(part for part in (shifter, attenuator) if part is not None)
+
+    def _attenuator(self, fitted: Part | None) -> Part:
+        bits = self.atten_bits if self.atten_bits is not None or fitted is None else fitted.bits
+        if bits is None:
+            raise InputError("--atten-step needs --atten-bits")
+        step = self.atten_step_db
+        if step is None:
+            step = (fitted.step_db if fitted else None) or DEFAULT_ATTEN_STEP_DB
+        require_range("the attenuator's step, in dB,", step, 0.001, 60)
+        return _part("attenuator", "attenuator bits", bits, step_db=step)
+
+
+def _part(kind: Any, what: str, bits: int, **steps: Any) -> Part:
+    require_range(what, bits, *BIT_RANGES[kind])
+    return Part(format_version=PART_FORMAT_VERSION, name=f"{bits}-bit {kind}", kind=kind, bits=bits, **steps)

@@ -1,0 +1,35 @@
+"""What a synthesis method is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hwbeam.array.directions import BROADSIDE, Direction
+from hwbeam.array.geometry import Array
+from hwbeam.base.numeric import Complexes
+from hwbeam.synthesis.masks import Mask
+from hwbeam.synthesis.nulls import Null
+
+Kind = Literal["pencil", "shaped", "difference"]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    array: Array
+    steer: Direction = BROADSIDE
+    sidelobe_db: float | None = None  # positive: dB below the peak
+    nulls: tuple[Null, ...] = ()
+    mask: Mask | None = None
+    weights: Complexes | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """Ideal weights, with the intent that a quantizer must keep."""
+
+    weights: Complexes
+    kind: Kind = "pencil"
+    steer: Direction = BROADSIDE  # of a difference beam: its central null
+    mask: Mask | None = None
+    nulls: tuple[Null, ...] = ()
+    name: str = ""
+    method: str = ""

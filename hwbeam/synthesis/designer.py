@@ -1,0 +1,224 @@
+"""From beam requests to a checked Design."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hwbeam.array.directions import MAX_RANGE_STEPS, Direction
+from hwbeam.array.directivity import radiated_power
+from hwbeam.array.geometry import Array, HasArray, array_of
+from hwbeam.array.metrics import find_peak, grating_lobe
+from hwbeam.array.patterns import pattern
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, pairs, power, to_db
+from hwbeam.base.tomlfile import validate
+from hwbeam.synthesis.axes import Recipe, steered
+from hwbeam.synthesis.beam import Beam, Request
+from hwbeam.synthesis.maskfile import MaskTable
+from hwbeam.synthesis.nulls import constraint_basis, null_levels, without
+from hwbeam.synthesis.registry import Method, all_methods, get_method
+from hwbeam.synthesis.spec import BeamSpec, level_below_peak, plain_angles
+from hwbeam.synthesis.weightfile import fit_weights
+
+MAX_BEAMS = MAX_RANGE_STEPS
+MAX_WEIGHTS = 2**22
+
+_MAIN_BEAM_DB = -8.0  # a null asked for above this level lies in the beam
+_SUPERDIRECTIVE_Q = 4.0  # power in the weights over power radiated; about 1 for an ordinary beam
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Ideal beams for an array, and the requests that rebuild them."""
+
+    array: Array
+    beams: tuple[Beam, ...]
+    specs: tuple[BeamSpec, ...]
+
+    @property
+    def weights(self) -> Complexes:
+        """One row a beam."""
+        return np.array([beam.weights for beam in self.beams])
+
+
+def design(
+    target: Array | HasArray,
+    method: str | None = None,
+    *,
+    steer_deg: Any = 0.0,
+    sidelobe_db: float | None = None,
+    nulls_deg: Any = None,
+    null_order: int = 0,
+    null_depth_db: float | None = None,
+    mask: str | os.PathLike[str] | None = None,
+    weights: Any = None,
+    **params: Any,
+) -> Design:
+    """Synthesize beams for a board or an array; `params` are the method's own.
+
+    `steer_deg` and `nulls_deg` take an angle, a (theta, phi) pair on a planar array, text in the command
+    line's syntax, or a list of those. `mask` is a CSV file; `weights` is a file or the numbers themselves.
+    """
+    array = array_of(target)
+    if isinstance(weights, str | os.PathLike):
+        weights = os.fspath(weights)
+    elif weights is not None:
+        weights = [pairs(beam) for beam in fit_weights(np.asarray(weights, complex), array)]
+    given = {
+        "method": method,
+        "steer_deg": plain_angles(steer_deg),
+        "sidelobe_db": plain_angles(sidelobe_db),
+        "nulls_deg": plain_angles(nulls_deg),
+        "null_order": null_order,
+        "null_depth_db": plain_angles(null_depth_db),
+        "mask": mask and os.fspath(mask),
+        "weights": weights,
+        "params": {
+            name: value.item() if isinstance(value, np.generic) else value for name, value in params.items()
+        },
+    }
+    return design_all(array, [validate(BeamSpec, given)], Path())
+
+
+def design_all(array: Array, specs: Sequence[BeamSpec], folder: Path) -> Design:
+    """`folder` is where the specs' file names start from."""
+    _check_size(array, sum(len(spec.directions(array.planar)) for spec in specs))
+    beams: list[Beam] = []
+    resolved = []
+    for spec in specs:
+        spec = spec.self_contained(array, folder)
+        method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
+        beams += _synthesize(array, spec, method, len(beams))
+        # Defaults are written out, so that a saved design does not depend on them.
+        recipe = Recipe.resolve(method, spec.params or {}, array.planar)
+        params = dict(spec.params or {}) | {
+            name: value for name, value in recipe.params.items() if value is not None
+        }
+        resolved.append(
+            spec.model_copy(update={"method": method.name, "params": dict(sorted(params.items()))})
+        )
+    _warn_of_grating_lobes(array, beams)
+    return Design(array, tuple(beams), tuple(resolved))
+
+
+def _check_size(array: Array, beams: int) -> None:
+    limit = min(MAX_BEAMS, MAX_WEIGHTS // len(array))
+    if beams > limit:
+        raise InputError(f"{beams} beams are more than the limit of {limit} for {len(array)} elements")
+
+
+def _synthesize(array: Array, spec: BeamSpec, method: Method, beams_before: int) -> list[Beam]:
+    _check_inputs(spec, method)
+    recipe = Recipe.resolve(method, spec.params or {}, array.planar)
+    request = Request(
+        array,
+        sidelobe_db=None
+        if spec.sidelobe_db is None
+        else level_below_peak("the sidelobe level", spec.sidelobe_db),
+        nulls=spec.nulls(array.planar),
+        mask=spec.mask.build() if isinstance(spec.mask, MaskTable) else None,
+        weights=spec.given_weights(array),
+    )
+    broadside = [] if recipe.steers else recipe.run(request)
+    directions = spec.directions(array.planar)
+    beams: list[Beam] = []
+    for steer in directions:
+        made = [steered(beam, array, steer) for beam in broadside] or recipe.run(
+            replace(request, steer=steer)
+        )
+        _check_size(array, beams_before + len(made) * len(directions))
+        beams += [
+            _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
+        ]
+    name = spec.name or method.name
+    return [replace(beam, name=name) for beam in beams]
+
+
+def _check_inputs(spec: BeamSpec, method: Method) -> None:
+    for name, value in (("sidelobe", spec.sidelobe_db), ("mask", spec.mask), ("weights", spec.weights)):
+        if value is not None and name not in method.inputs:
+            takers = [other.name for other in all_methods().values() if name in other.inputs]
+            raise InputError(f"{method.name} does not use --{name}; these methods do: {', '.join(takers)}")
+
+
+def _finish(array: Array, beam: Beam, method: Method) -> Beam:
+    if not np.isfinite(beam.weights).all() or np.abs(beam.weights).max() < 1e-12 * (method.name != "weights"):
+        raise InputError(
+            f"{method.name} gives no usable weights for {len(array)} elements; add elements or soften it"
+        )
+    if beam.nulls and not method.places_nulls:
+        beam = _with_nulls(array, beam)
+    gain = float(abs(pattern(Array(array.positions_wl), beam.weights, beam.steer.u, beam.steer.v)))
+    if gain < 0.5 * np.abs(beam.weights).sum():
+        _warn_if_fragile(array, beam)
+    if beam.kind == "pencil" and method.name != "weights" and gain > 0:
+        beam = replace(beam, weights=beam.weights / gain)
+    return beam
+
+
+def _with_nulls(array: Array, beam: Beam) -> Beam:
+    peak = find_peak(array, beam.weights, beam.steer)[1]
+    for null, level in zip(beam.nulls, null_levels(array, beam.weights, beam.nulls), strict=True):
+        if to_db(level / peak) > _MAIN_BEAM_DB and _in_main_beam(array, beam, null.start, level / peak):
+            raise InputError(
+                f"the null at {null.text(array.planar)} degrees lies in the main beam "
+                f"({to_db(level / peak):.1f} dB there); move the null or the beam, or use more elements"
+            )
+    weights = without(constraint_basis(array, beam.nulls, beam.weights, peak), beam.weights)
+    if beam.kind == "pencil":
+        left = abs(pattern(array, weights, beam.steer.u, beam.steer.v))
+    else:
+        left = find_peak(array, weights)[1] if weights.any() else 0.0
+    loss_db = -float(to_db(left / peak))
+    if loss_db > 10:
+        raise InputError(
+            f"these nulls cost the beam {loss_db:.0f} dB; ask for fewer or narrower ones, or add elements"
+        )
+    if loss_db > 3:
+        warn(f"the nulls cost the beam {loss_db:.1f} dB")
+    return replace(beam, weights=weights)
+
+
+def _in_main_beam(array: Array, beam: Beam, direction: Direction, level: float) -> bool:
+    """Unless it is a sparse array's high sidelobe: well under the peak, with a dip between the two."""
+    share = np.linspace(0, 1, 256)
+    u, v = (
+        beam.steer.u + share * (direction.u - beam.steer.u),
+        beam.steer.v + share * (direction.v - beam.steer.v),
+    )
+    path = np.abs(pattern(array, beam.weights, u, v))
+    return bool(beam.kind != "pencil" or level > 0.85 or path.min() > 0.9 * path[-1])
+
+
+def _warn_if_fragile(array: Array, beam: Beam) -> None:
+    isotropic, weights = Array(array.positions_wl), beam.weights / np.abs(beam.weights).max()
+    total = float(power(weights).sum())
+    if total > _SUPERDIRECTIVE_Q * radiated_power(isotropic, weights):
+        sensitivity = total / find_peak(isotropic, weights)[1] ** 2
+        floor_db = 10 * math.log10(sensitivity * math.radians(1) ** 2)
+        warn(
+            f"{beam.method} is superdirective here: its sensitivity is {sensitivity:.3g} (uniform weights: "
+            f"{1 / len(array):.3g}), so 1 degree of phase error puts a floor at {floor_db:+.0f} dB"
+        )
+    elif beam.mask is not None and not array.planar:
+        overshoot_db = float(to_db(find_peak(array, beam.weights)[1] / beam.mask.level.max()))
+        if overshoot_db > 6:
+            warn(
+                f"the pattern rises {overshoot_db:.0f} dB over the mask where that leaves it free; narrow the gaps"
+            )
+
+
+def _warn_of_grating_lobes(array: Array, beams: Sequence[Beam]) -> None:
+    found = [(beam, lobe) for beam in beams if (lobe := grating_lobe(array, beam.steer))]
+    if found:
+        beam, lobe = found[0]
+        others = f" (and {len(found) - 1} more beams have one)" if len(found) > 1 else ""
+        warn(
+            f"the beam at {beam.steer.text(array.planar)} degrees has a grating lobe at "
+            f"{lobe.text(array.planar)}{others}; steer less or space the elements closer"
+        )

@@ -1,0 +1,66 @@
+"""Beams that the user gives outright: by their weights, or by their zeros."""
+
+from typing import cast
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak, peak_sidelobe_db
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes
+from hwbeam.synthesis.beam import Beam, Kind, Request
+from hwbeam.synthesis.nulls import constraint_basis, without
+from hwbeam.synthesis.registry import VAN_TREES, Param, method
+
+
+@method(
+    "weights",
+    "Your own weights, from --weights FILE (CSV, .npy or .mat)",
+    "the file",
+    params={
+        "kind": Param("auto", "what the search keeps", choices=("auto", "pencil", "shaped", "difference")),
+    },
+    example="--board ula8 --weights examples/weights.csv",
+    inputs=("weights",),
+    steers=True,
+    planar=True,
+)
+def given_weights(request: Request, kind: str) -> list[Beam]:
+    if request.weights is None:
+        raise InputError("the weights method needs --weights FILE")
+    array, steer = request.array, request.steer
+    steered = request.weights * Array(array.positions_wl).responses(steer.u, steer.v).conj()
+    return [_as_found(array, weights, steer, kind) for weights in steered]
+
+
+@method(
+    "schelkunoff",
+    "Weights from null directions; spare zeros are placed for the most gain",
+    f"{VAN_TREES}, 3.2",
+    example="--board ula8 --null=-40 --null 25 --null 50",
+    steers=True,
+    planar=True,
+    places_nulls=True,
+)
+def schelkunoff(request: Request) -> Beam:
+    array, steer = request.array, request.steer
+    if not request.nulls:
+        raise InputError(f"schelkunoff needs the nulls: give --null ANGLE up to {len(array) - 1} times")
+    uniform = array.responses(steer.u, steer.v).conj()
+    basis = constraint_basis(array, request.nulls, uniform, float(np.vdot(uniform, uniform).real))
+    weights = without(basis, uniform)
+    if np.linalg.norm(weights) < 1e-3 * np.linalg.norm(uniform):
+        # A zero in the steering direction: take the direction that the other zeros leave strongest.
+        options = without(basis, array.responses(np.linspace(-1, 1, 129)).conj().T)
+        weights = options[:, np.argmax(np.linalg.norm(options, axis=0))]
+    weights = without(basis, weights / np.linalg.norm(weights))  # again, to clear what rounding left
+    return _as_found(array, weights / find_peak(array, weights, steer)[1], steer, "auto")
+
+
+def _as_found(array: Array, weights: Complexes, steer: Direction, kind: str) -> Beam:
+    """A beam whose intent is read off its pattern."""
+    if kind == "auto":
+        kind = "pencil" if peak_sidelobe_db(array, weights, steer) < -3 else "shaped"
+    aim = steer if kind == "difference" else find_peak(array, weights, steer)[0]
+    return Beam(weights, cast(Kind, kind), aim)

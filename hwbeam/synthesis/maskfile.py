@@ -1,0 +1,95 @@
+"""Masks as tables: read from CSV, or written inline in a design file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Floats, from_db
+from hwbeam.base.sheet import read_sheet
+from hwbeam.base.tomlfile import Section
+from hwbeam.synthesis.masks import Mask
+
+MAX_MASK_ROWS = 20001
+_LAYOUTS = (("from_deg", "to_deg"), ("from_u", "to_u"), ("angle_deg",), ("angle_u",), ("u",))
+_HEADERS = "from_deg,to_deg,level,weight or angle_deg,level,weight"
+
+
+class MaskTable(Section):
+    columns: list[str]
+    rows: list[list[float]]
+
+    def build(self) -> Mask:
+        places = _layout_of(self.columns)
+        if places is None or sorted(set(self.columns) - {*places, "weight"}) not in (["level"], ["level_db"]):
+            raise InputError(f"a mask's columns are {_HEADERS}, with level or level_db")
+        if not 0 < len(self.rows) <= MAX_MASK_ROWS or {len(row) for row in self.rows} != {len(self.columns)}:
+            raise InputError(f"a mask needs 1 to {MAX_MASK_ROWS} rows, each with one number a column")
+        table = dict(zip(self.columns, np.array(self.rows).T, strict=True))
+        level = table["level"] if "level" in table else from_db(table["level_db"].clip(max=300))
+        weight = table.get("weight", np.ones_like(level))
+        if (level < 0).any() or (weight < 0).any():
+            raise InputError(
+                "a mask's level and weight cannot be negative; for decibels, name the column level_db"
+            )
+        if max(level.max(), weight.max()) > 1e12:
+            raise InputError("a mask's level and weight must stay below 1e12")
+        u = np.column_stack([_to_u(name, table[name]) for name in places])
+        return _bands(u, level, weight) if len(places) == 2 else _samples(u[:, 0], level, weight)
+
+
+def read_mask(path: Path) -> MaskTable:
+    sheet = read_sheet(path, lambda names: len(names) > 1 and _layout_of(names) is not None, _HEADERS)
+    places = _layout_of(sheet.columns) or ()
+    sheet.refuse_other_columns([*places, "level", "level_db", "weight"])
+    if ("level" in sheet.columns) == ("level_db" in sheet.columns):
+        raise InputError(f"{path} needs one of the columns level and level_db")
+    level = (
+        sheet.numbers("level")
+        if "level" in sheet.columns
+        else from_db(sheet.numbers("level_db").clip(max=300))
+    )
+    weight = sheet.numbers("weight", blank=1.0) if "weight" in sheet.columns else np.ones_like(level)
+    rows = np.column_stack([*map(sheet.numbers, places), level, weight])
+    table = MaskTable(columns=[*places, "level", "weight"], rows=rows.tolist())
+    try:
+        table.build()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return table
+
+
+def _layout_of(columns: Sequence[str]) -> tuple[str, ...] | None:
+    return next((places for places in _LAYOUTS if set(places) <= set(columns)), None)
+
+
+def _to_u(name: str, values: Floats) -> Floats:
+    limit = 90 if name.endswith("deg") else 1
+    worst = values[np.argmax(np.abs(values))]
+    if abs(worst) > limit + 1e-9:
+        raise InputError(f"{name} is {worst:g}; it is measured from broadside, from -{limit} to {limit}")
+    return np.sin(np.radians(values)) if name.endswith("deg") else values
+
+
+def _bands(u: Floats, level: Floats, weight: Floats) -> Mask:
+    empty = np.flatnonzero(u[:, 1] <= u[:, 0])
+    if empty.size:
+        raise InputError(f"the band in row {empty[0] + 1} must start below its end")
+    order = np.argsort(u[:, 0])
+    overlaps = np.flatnonzero(u[order[1:], 0] < u[order[:-1], 1] - 1e-9)
+    if overlaps.size:
+        raise InputError(
+            f"the bands in rows {order[overlaps[0]] + 1} and {order[overlaps[0] + 1] + 1} overlap"
+        )
+    return Mask.of(u, level[:, None], weight[:, None])
+
+
+def _samples(u: Floats, level: Floats, weight: Floats) -> Mask:
+    # Two rows at one angle make a step, so their order is kept, counted in the file's own direction.
+    rows = np.arange(len(u))[:: 1 if u[0] <= u[-1] else -1]
+    rows = rows[np.argsort(u[rows], kind="stable")]
+    u, level, weight = u[rows], level[rows], weight[rows]
+    # A sample of weight 0 has no say in the level between it and a weighted neighbour.
+    mask = Mask.curve(u, level, weight)
+    return Mask(mask.u, np.where(mask.weight > 0, mask.level, mask.level[:, ::-1]), mask.weight)

@@ -1,0 +1,108 @@
+"""Null steering: the least change to any weights that puts nulls where they are wanted."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwbeam.array.directions import Direction, parse_directions, parse_number, split_theta_phi
+from hwbeam.array.geometry import Array
+from hwbeam.array.patterns import pattern
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes, Floats
+
+MAX_NULLS = 1024
+SECTOR_DEPTH_DB = 70.0
+_DEPENDENT = 1e-11  # a constraint that adds less than this to the others is already met
+
+
+@dataclass(frozen=True)
+class Null:
+    """A direction, or the sector from there to `end`. Order 1 and 2 zero the derivatives too."""
+
+    start: Direction
+    end: Direction | None = None
+    order: int = 0
+    depth_db: float | None = None  # positive; None leaves it to the defaults
+
+    def points(self, array: Array, per_lobe: float = 16) -> tuple[Floats, Floats]:
+        """u and v of the directions that stand for it."""
+        end = self.end or self.start
+        lobes = math.hypot(end.u - self.start.u, end.v - self.start.v) * max(array.aperture_wl)
+        count = math.ceil(lobes * per_lobe) + 4 if self.end else 1
+        return np.linspace(self.start.u, end.u, count), np.linspace(self.start.v, end.v, count)
+
+    def text(self, planar: bool) -> str:
+        return self.start.text(planar) + (f" to {self.end.text(planar)}" if self.end else "")
+
+
+def parse_nulls(text: str, planar: bool, order: int, depth_db: float | None) -> list[Null]:
+    """ANGLE, FROM:TO (a sector) or START:STOP:STEP (a row of nulls), each with an optional @ORDER."""
+    place, marked, order_text = text.partition("@")
+    order_text = order_text.strip() if marked else str(order)
+    if order_text not in ("0", "1", "2"):
+        raise InputError(f"a null's derivative order is 0, 1 or 2, not {order_text!r}")
+    theta, phi = split_theta_phi(place, planar, "null")
+    if theta.count(":") != 1:
+        directions = parse_directions(place, planar, "null")
+        return [Null(direction, None, int(order_text), depth_db) for direction in directions]
+    ends = sorted(parse_number(end, "null") for end in theta.split(":"))
+    start, end = (Direction.from_angles(angle, parse_number(phi, "null")) for angle in ends)
+    return [Null(start, None if end == start else end, 0, depth_db)]
+
+
+def null_levels(array: Array, weights: Complexes, nulls: Sequence[Null]) -> list[float]:
+    """The highest amplitude in each null."""
+    return [float(np.abs(pattern(array, weights, *null.points(array, 64))).max()) for null in nulls]
+
+
+def constraint_basis(array: Array, nulls: Sequence[Null], weights: Complexes, peak: float) -> Complexes:
+    """Orthonormal rows that weights must be orthogonal to: basis @ w = 0.
+
+    A sector takes only as many rows as bring `weights`, whose pattern peaks at `peak`, to its depth.
+    """
+    exact = [row for null in nulls if null.end is None for row in _derivatives(array, null)]
+    basis = _row_space(np.array([row / np.linalg.norm(row) for row in exact if row.any()]), len(array))
+    sectors = [
+        array.responses(*null.points(array)) * 10 ** ((null.depth_db or SECTOR_DEPTH_DB) / 20) / peak
+        for null in nulls
+        if null.end is not None
+    ]
+    if sectors:
+        rows = np.vstack(sectors)
+        for extra in _row_space(rows - rows @ basis.conj().T @ basis, len(array)):
+            # The margin is for the gain that the projection costs, and for peaks between the samples.
+            if np.abs(rows @ without(basis, weights)).max() <= 0.7:
+                break
+            basis = _row_space(np.vstack([basis, extra]), len(array))
+    needed = max(len(basis), min(len({null for null in nulls if null.end is None}), len(exact)))
+    if needed >= len(array):
+        raise InputError(
+            f"the nulls need {needed} or more degrees of freedom, and {len(array)} elements can spare "
+            f"{len(array) - 1}; ask for fewer, narrower or lower-order nulls, or add elements"
+        )
+    return basis
+
+
+def without(basis: Complexes, weights: Complexes) -> Complexes:
+    return np.asarray(weights - basis.conj().T @ (basis @ weights))
+
+
+def _row_space(rows: Complexes, count: int) -> Complexes:
+    """By SVD, which stays stable where close nulls make the normal equations singular."""
+    if len(rows) == 0:
+        return np.zeros((0, count), complex)
+    _, singular, right = np.linalg.svd(rows, full_matrices=False)
+    return np.asarray(right[singular > singular[0] * _DEPENDENT])
+
+
+def _derivatives(array: Array, null: Null) -> list[Complexes]:
+    u, v = null.start.u, null.start.v
+    if array.element_patterns is None:
+        response = array.responses(u, v)
+        exponents = [(a, b) for a in range(null.order + 1) for b in range(null.order + 1 - a)]
+        return [response * array.x**a * array.y**b for a, b in exponents]
+    step = 1e-3 / array.aperture_wl[0]
+    before, here, after = array.responses(u + step * np.array([-1, 0, 1]))
+    return [here, after - before, after - 2 * here + before][: null.order + 1]
