@@ -127,6 +127,13 @@ class Array:
             return None
         return Lattice(columns, rows, dx, dy, column_of, row_of, exact=error < 1e-12)
 
+    @property
+    def full_gain_level(self) -> float:
+        """The highest field that weights of magnitude 1 can give."""
+        if self.element_patterns is None:
+            return len(self)
+        return float(np.abs(self.element_patterns.responses).sum(axis=1).max())
+
     def scaled(self, ratio: float) -> "Array":
         """The same hardware at `ratio` times the frequency."""
         if ratio == 1:

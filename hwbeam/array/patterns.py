@@ -24,8 +24,10 @@ def pattern(target: Array | HasArray, weights: ArrayLike, u: ArrayLike, v: Array
     u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
     shape, u, v = beams.shape[:-1] + u.shape, u.ravel(), v.ravel()
     lattice = array.lattice
-    if beams.ndim == 1 and lattice and lattice.exact and array.element_patterns is None and u.size > 64:
-        return _lattice_pattern(lattice, beams, u, v).reshape(shape)
+    rows = beams.reshape(-1, len(array))
+    few_beams = 0 < len(rows) <= max(1, len(array) // 16)  # many share one matrix of responses instead
+    if lattice and lattice.exact and array.element_patterns is None and u.size > 64 and few_beams:
+        return np.array([_lattice_pattern(lattice, row, u, v) for row in rows]).reshape(shape)
     field = np.empty((*beams.shape[:-1], u.size), complex)
     for block in _blocks(u.size, len(array)):
         field[..., block] = beams @ array.responses(u[block], v[block]).T

@@ -1,5 +1,6 @@
 """Versioned TOML files, validated against a model, with errors that name the key."""
 
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -33,6 +34,16 @@ def load_toml(path: Path, model: type[SectionT], newest_version: int) -> Section
             "upgrade hwbeam or correct the file"
         )
     return validate(model, document, f"{path}: ")
+
+
+def dump_toml(document: Mapping[str, Any]) -> str:
+    """With each list of plain numbers on one line."""
+    import tomli_w
+
+    def on_one_line(match: re.Match[str]) -> str:
+        return "[" + " ".join(match[1].split()).rstrip(",") + "]"
+
+    return re.sub(r"\[\n((?: +[-+.\de]+,\n)+) *\]", on_one_line, tomli_w.dumps(document))
 
 
 def validate(model: type[SectionT], document: Mapping[str, Any], prefix: str = "") -> SectionT:

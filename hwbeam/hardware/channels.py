@@ -61,9 +61,9 @@ class Channel(ABC):
         """From the strongest state to the weakest that is not off."""
 
     @property
-    def phase_period(self) -> float:
-        """The smallest common rotation, in radians, that maps the set of gains onto itself."""
-        return 2 * math.pi
+    def turns_in_whole_steps(self) -> bool:
+        """Whether adding one to the first field turns any gain by the same angle, all round the circle."""
+        return False
 
     def all_codes(self) -> Ints:
         grids = np.meshgrid(*(np.array(field.values) for field in self.fields), indexing="ij")
@@ -153,7 +153,7 @@ class StagedChannel(Channel):
         return 0.0 if last.sets_phase else float(np.ptp(last.part.states()[0]))
 
     @property
-    def phase_period(self) -> float:
+    def turns_in_whole_steps(self) -> bool:
         first = self._stages[0]
         regular = first.sets_phase and first.part.phase_deg is None and first.part.gain_db is None
         return (
@@ -186,10 +186,6 @@ class IqChannel(Channel):
     @property
     def range_db(self) -> float:
         return math.inf  # a word of 0 switches the element off
-
-    @property
-    def phase_period(self) -> float:
-        return 2 * math.pi  # a quarter turn would do, but for the one extra negative value
 
     def all_codes(self) -> Ints:
         codes = super().all_codes()

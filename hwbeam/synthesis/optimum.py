@@ -58,14 +58,15 @@ def max_directivity(request: Request, loading: float) -> Beam:
         excess *= tightening
         slack = loads @ (1 - np.minimum(excess, 1)) / max(loads.sum(), 1e-300)
         settled = to_db(excess.max()) <= _TOLERANCE_DB and (slack < 0.01 or iteration > _MAX_ITERATIONS / 2)
-        if request.mask is None and request.sidelobe_db and (settled or miss_db < closest_db - _TOLERANCE_DB):
+        worth_keeping = iteration % 25 == 0 and miss_db < closest_db
+        if request.mask is None and request.sidelobe_db and (settled or worth_keeping):
             # A lobe can peak between the sectors' centres.
             miss_db = max(miss_db, peak_sidelobe_db(array, weights, steer) + request.sidelobe_db)
         if settled and miss_db <= 2 * _TOLERANCE_DB:
             return Beam(weights, steer=steer)
         if settled:
             tightening *= float(from_db(min(miss_db, 0.1)))
-        if miss_db < closest_db - _TOLERANCE_DB:
+        if (settled or worth_keeping) and miss_db < closest_db:
             closest_db, closest = miss_db, weights
         loads = np.where((excess > 1) & (loads == 0), first_load, loads) * excess.clip(0.7, 1.4) ** _pace(
             iteration

@@ -1,0 +1,182 @@
+/* The commands of docs/protocol.md. Each is safe to repeat, so no reply needs to be remembered. */
+#include "hwb.h"
+#include "hwb_internal.h"
+
+#define PROTOCOL_VERSION 1U
+#define WINDOW 1U
+#define LIVE_CODES 0xFFFFU /* in place of a beam number */
+
+enum command {
+    IDENTIFY = 0x01,
+    STATUS = 0x02,
+    SET_SERIAL = 0x03,
+    BEGIN = 0x10,
+    WRITE = 0x11,
+    COMMIT = 0x12,
+    READ = 0x13,
+    SELECT = 0x20,
+    SET_CODES = 0x21,
+    GET_CODES = 0x22,
+    DETECT = 0x30
+};
+
+static uint8_t codes[HWB_BEAM_BYTES];
+static uint16_t active_beam;
+
+static void apply_beam(uint16_t beam)
+{
+    uint32_t start = hwb_store_table()->codes_offset + beam * HWB_BEAM_BYTES, index;
+
+    for (index = 0; index < HWB_BEAM_BYTES; index++) {
+        codes[index] = hwb_store_table_byte(start + index);
+    }
+    hwb_bus_apply(codes);
+    active_beam = beam;
+}
+
+void hwb_init(void)
+{
+    hwb_store_init();
+    apply_beam(hwb_store_boot_beam());
+}
+
+static uint8_t *identify(uint8_t *reply)
+{
+    uint8_t index;
+
+    reply = hwb_put(reply, PROTOCOL_VERSION, 1);
+    reply = hwb_put(reply, WINDOW, 1);
+    reply = hwb_put(reply, HWB_MAX_PAYLOAD, 2);
+    reply = hwb_put(reply, hwb_port_capabilities(), 4);
+    reply = hwb_put(reply, HWB_FINGERPRINT, 4);
+    reply = hwb_put(reply, HWB_SLOT_BYTES, 4);
+    reply = hwb_put(reply, HWB_ELEMENTS, 2);
+    reply = hwb_put(reply, HWB_ELEMENT_BYTES, 2);
+    for (index = 0; index < HWB_SERIAL_BYTES; index++) {
+        *reply++ = hwb_store_serial()[index];
+    }
+    return reply;
+}
+
+static uint8_t *report_status(uint8_t *reply)
+{
+    const struct hwb_table *table = hwb_store_table();
+
+    reply = hwb_put(reply, table->length, 4);
+    reply = hwb_put(reply, table->crc, 4);
+    reply = hwb_put(reply, table->beams, 2);
+    reply = hwb_put(reply, active_beam, 2);
+    reply = hwb_put(reply, hwb_store_boot_beam(), 2);
+    return hwb_put(reply, table->slot != HWB_BUILT_IN, 1);
+}
+
+static enum hwb_status commit(uint32_t crc)
+{
+    uint8_t switched;
+    enum hwb_status status = hwb_store_commit(crc, &switched);
+
+    if (switched) {
+        apply_beam(0);
+    }
+    return status;
+}
+
+static enum hwb_status select_beam(uint16_t beam, uint8_t persist)
+{
+    enum hwb_status status = beam < hwb_store_table()->beams && persist <= 1 ? HWB_OK : HWB_OUT_OF_RANGE;
+
+    if (status == HWB_OK && persist) {
+        status = hwb_store_set_boot_beam(beam);
+    }
+    if (status == HWB_OK) {
+        apply_beam(beam);
+    }
+    return status;
+}
+
+static uint8_t fits(uint32_t offset, uint16_t count, uint32_t size)
+{
+    return offset <= size && count <= size - offset;
+}
+
+static enum hwb_status set_codes(uint32_t offset, uint8_t latch, const uint8_t *data, uint16_t count)
+{
+    if (!fits(offset, count, HWB_BEAM_BYTES) || latch > 1) {
+        return HWB_OUT_OF_RANGE;
+    }
+    while (count-- > 0) {
+        codes[offset++] = *data++;
+    }
+    if (latch) {
+        hwb_bus_apply(codes);
+        active_beam = LIVE_CODES;
+    }
+    return HWB_OK;
+}
+
+static enum hwb_status copy_out(uint8_t command, uint32_t offset, uint16_t count, uint8_t **reply)
+{
+    if (count > HWB_MAX_PAYLOAD || !fits(offset, count, command == READ ? hwb_store_table()->length : HWB_BEAM_BYTES)) {
+        return HWB_OUT_OF_RANGE;
+    }
+    for (; count > 0; count--, offset++) {
+        *(*reply)++ = command == READ ? hwb_store_table_byte(offset) : codes[offset];
+    }
+    return HWB_OK;
+}
+
+static enum hwb_status check_length(uint8_t command, uint16_t length)
+{
+    uint8_t is_right;
+
+    switch (command) {
+    case IDENTIFY:
+    case STATUS: is_right = length == 0; break;
+    case SET_SERIAL: is_right = length == HWB_SERIAL_BYTES; break;
+    case BEGIN: is_right = length == 12; break;
+    case WRITE: is_right = length > 4; break;
+    case COMMIT: is_right = length == 4; break;
+    case READ:
+    case GET_CODES: is_right = length == 6; break;
+    case SELECT: is_right = length == 3; break;
+    case SET_CODES: is_right = length >= 5; break;
+    case DETECT:
+        if (!(hwb_port_capabilities() & HWB_CAN_DETECT)) {
+            return HWB_UNKNOWN_COMMAND;
+        }
+        is_right = length == 0;
+        break;
+    default: return HWB_UNKNOWN_COMMAND;
+    }
+    return is_right ? HWB_OK : HWB_BAD_LENGTH;
+}
+
+enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t length, uint8_t *reply,
+                            uint16_t *reply_length)
+{
+    enum hwb_status status = check_length(command, length);
+    uint8_t *end = reply;
+
+    if (status != HWB_OK) {
+        return status;
+    }
+    switch (command) {
+    case IDENTIFY: end = identify(reply); break;
+    case STATUS: end = report_status(reply); break;
+    case SET_SERIAL: status = hwb_store_set_serial(request); break;
+    case BEGIN:
+        status = hwb_get(request + 8, 4) == HWB_FINGERPRINT
+                     ? hwb_store_begin(hwb_get(request, 4), hwb_get(request + 4, 4))
+                     : HWB_WRONG_BOARD;
+        break;
+    case WRITE: status = hwb_store_write(hwb_get(request, 4), request + 4, (uint16_t)(length - 4)); break;
+    case COMMIT: status = commit(hwb_get(request, 4)); break;
+    case READ:
+    case GET_CODES: status = copy_out(command, hwb_get(request, 4), (uint16_t)hwb_get(request + 4, 2), &end); break;
+    case SELECT: status = select_beam((uint16_t)hwb_get(request, 2), request[2]); break;
+    case SET_CODES: status = set_codes(hwb_get(request, 4), request[4], request + 5, (uint16_t)(length - 5)); break;
+    default: end = hwb_put(reply, (uint32_t)hwb_port_detect(), 4); break;
+    }
+    *reply_length = (uint16_t)(end - reply);
+    return status;
+}

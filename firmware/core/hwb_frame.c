@@ -1,0 +1,87 @@
+/* COBS framing. One buffer holds the request and then its reply. */
+#include "hwb.h"
+#include "hwb_internal.h"
+
+#define REQUEST_HEAD 3U /* command, sequence number */
+#define REPLY_HEAD 4U   /* and the status */
+#define CRC_BYTES 4U
+#define REPLY_FLAG 0x80U
+#define FULL_BLOCK 0xFFU
+
+static uint8_t frame[REPLY_HEAD + HWB_MAX_PAYLOAD + CRC_BYTES];
+static uint16_t length;
+static uint8_t block_left, zero_is_due, overflowed;
+
+static void send_frame(uint16_t count)
+{
+    uint16_t start = 0;
+
+    hwb_port_send(0); /* ends whatever noise came before */
+    for (;;) {
+        uint16_t end = start;
+        uint8_t code;
+
+        while (end < count && frame[end] != 0 && end - start < (int)FULL_BLOCK - 1) {
+            end++;
+        }
+        code = (uint8_t)(end - start + 1);
+        hwb_port_send(code);
+        while (start < end) {
+            hwb_port_send(frame[start++]);
+        }
+        if (end == count) {
+            break;
+        }
+        if (code != FULL_BLOCK) {
+            start++; /* past the zero that the code stands for */
+        }
+    }
+    hwb_port_send(0);
+}
+
+static void answer(void)
+{
+    uint16_t body = (uint16_t)(length - CRC_BYTES), reply_length = 0;
+    enum hwb_status status;
+
+    if (length < REQUEST_HEAD + CRC_BYTES || (frame[0] & REPLY_FLAG) ||
+        hwb_crc(frame, body) != hwb_get(frame + body, CRC_BYTES)) {
+        return;
+    }
+    status = hwb_execute(frame[0], frame + REQUEST_HEAD, (uint16_t)(body - REQUEST_HEAD), frame + REPLY_HEAD,
+                         &reply_length);
+    frame[0] |= REPLY_FLAG;
+    frame[REQUEST_HEAD] = (uint8_t)status;
+    body = (uint16_t)(REPLY_HEAD + reply_length);
+    hwb_put(frame + body, hwb_crc(frame, body), CRC_BYTES);
+    send_frame((uint16_t)(body + CRC_BYTES));
+}
+
+static void append(uint8_t byte)
+{
+    if (length < REQUEST_HEAD + HWB_MAX_PAYLOAD + CRC_BYTES) {
+        frame[length++] = byte;
+    } else {
+        overflowed = 1;
+    }
+}
+
+void hwb_receive(uint8_t byte)
+{
+    if (byte == 0) {
+        if (!overflowed && block_left == 0) {
+            answer();
+        }
+        length = 0;
+        block_left = zero_is_due = overflowed = 0;
+    } else if (block_left > 0) {
+        append(byte);
+        block_left--;
+    } else {
+        if (zero_is_due) {
+            append(0);
+        }
+        block_left = (uint8_t)(byte - 1);
+        zero_is_due = byte != FULL_BLOCK;
+    }
+}

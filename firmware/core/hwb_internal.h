@@ -1,0 +1,63 @@
+/* Shared by the core's own files. */
+#ifndef HWB_INTERNAL_H
+#define HWB_INTERNAL_H
+
+#include <stdint.h>
+
+#include "hwb_board.h"
+#include "hwb_port.h"
+
+#if HWB_BOARD_FORMAT != 1
+#error "hwb_board.h comes from another version of hwbeam: build the project again"
+#endif
+#if HWB_MAX_PAYLOAD < 48 || HWB_MAX_PAYLOAD > 1024
+#error "HWB_MAX_PAYLOAD must be from 48 to 1024"
+#endif
+
+#define HWB_BEAM_BYTES ((uint32_t)HWB_ELEMENTS * HWB_ELEMENT_BYTES)
+#define HWB_SERIAL_BYTES 16U
+#define HWB_CRC_START 0xFFFFFFFFUL
+
+enum hwb_status {
+    HWB_OK,
+    HWB_UNKNOWN_COMMAND,
+    HWB_BAD_LENGTH,
+    HWB_OUT_OF_RANGE,
+    HWB_WRONG_BOARD,
+    HWB_TOO_LARGE,
+    HWB_NO_TRANSFER,
+    HWB_BAD_CHECKSUM,
+    HWB_BAD_TABLE,
+    HWB_STORAGE_FAILED
+};
+
+/* hwb_bytes.c: little-endian numbers of 1 to 4 bytes, and CRC-32 (invert the result). */
+uint32_t hwb_get(const uint8_t *bytes, uint8_t count);
+uint8_t *hwb_put(uint8_t *bytes, uint32_t value, uint8_t count);
+uint32_t hwb_crc_add(uint32_t crc, uint8_t byte);
+uint32_t hwb_crc(const uint8_t *bytes, uint16_t count);
+
+/* hwb_store.c: the table in use, and what survives a reset. */
+struct hwb_table {
+    uint32_t length, crc;
+    uint16_t codes_offset, beams;
+    uint8_t slot; /* 0, 1 or HWB_BUILT_IN */
+};
+#define HWB_BUILT_IN 0xFFU
+
+void hwb_store_init(void);
+const struct hwb_table *hwb_store_table(void);
+uint8_t hwb_store_table_byte(uint32_t offset);
+const uint8_t *hwb_store_serial(void);
+uint16_t hwb_store_boot_beam(void);
+enum hwb_status hwb_store_set_serial(const uint8_t *serial);
+enum hwb_status hwb_store_set_boot_beam(uint16_t beam);
+enum hwb_status hwb_store_begin(uint32_t length, uint32_t crc);
+enum hwb_status hwb_store_write(uint32_t offset, const uint8_t *data, uint16_t length);
+enum hwb_status hwb_store_commit(uint32_t crc, uint8_t *switched);
+
+/* hwb_commands.c. `reply` may overlap `request`: each command reads its arguments before it answers. */
+enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t length, uint8_t *reply,
+                            uint16_t *reply_length);
+
+#endif

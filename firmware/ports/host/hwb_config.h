@@ -1,0 +1,9 @@
+#ifndef HWB_CONFIG_H
+#define HWB_CONFIG_H
+
+#define HWB_MAX_PAYLOAD 512
+#define HWB_SLOT_BYTES HWB_BOARD_SLOT_BYTES
+#define HWB_ROM
+#define HWB_ROM_BYTE(address) (*(address))
+
+#endif

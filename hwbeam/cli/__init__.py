@@ -1,0 +1,105 @@
+"""The command line: one thin module a command, and one place that turns errors into exit statuses."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from hwbeam.base.errors import HwbeamError, suggest
+from hwbeam.base.version import VERSION
+from hwbeam.cli import output
+from hwbeam.report.terminal import printable
+
+COMMANDS = (
+    "flash",
+    "design",
+    "generate",
+    "build",
+    "study",
+    "read",
+    "select",
+    "verify",
+    "label",
+    "boards",
+    "methods",
+    "ports",
+    "sim",
+)
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Imports only the command that runs."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            raise click.UsageError(f"unknown command {cmd_name!r}; {suggest(cmd_name, COMMANDS)}")
+        command: click.Command = import_module(f"hwbeam.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise click.Abort from None
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(VERSION, prog_name="hwbeam")
+def group() -> None:
+    """From a wanted antenna beam to a verified board.
+
+    Try: hwbeam flash --board ula8 --method kaiser
+
+    Exit status: 0 done; 1 a verification or requirement failed; 2 bad input; 3 link, board or toolchain error.
+    """
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    with warnings.catch_warnings(record=True) as caught:
+        output.start(caught)
+        try:
+            status = group.main(list(arguments) or ["--help"], "hwbeam", standalone_mode=False)
+        except HwbeamError as error:
+            return _fail(str(error), error.exit_status, arguments)
+        except click.ClickException as error:
+            return _fail(" ".join(error.format_message().split()), 2, arguments)
+        except click.Abort:
+            return _fail("interrupted", _INTERRUPTED, arguments)
+        except MemoryError:
+            return _fail("out of memory; use a smaller array or fewer beams", 3, arguments)
+        except Exception as error:
+            if os.environ.get("HWBEAM_DEBUG"):
+                raise
+            return _fail(
+                f"unexpected {type(error).__name__}: {error}; set HWBEAM_DEBUG=1 to see where", 3, arguments
+            )
+        output.print_warnings()
+    return status if isinstance(status, int) else 0
+
+
+def _fail(message: str, status: int, arguments: Sequence[str]) -> int:
+    click.echo(f"error: {printable(message)}", err=True)
+    if "--json" in arguments:
+        click.echo(json.dumps({"error": message, "exit_status": status, "passed": False}))
+    return status
+
+
+def main() -> NoReturn:
+    # hwbeam spreads its own work over the cores; BLAS's threads would only slow the start and compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,37 @@
+from typing import Any
+
+import click
+
+from hwbeam.cli import inputs
+from hwbeam.cli import options as shared
+from hwbeam.cli.output import json_option, print_json
+from hwbeam.report.terminal import progress_bars, say
+from hwbeam.table.render import DEFAULT_NAME, FORMATS, check_output, generate
+from hwbeam.workflow.outcome import table_document
+
+
+@click.command("generate")
+@click.option(
+    "--format",
+    default="c",
+    metavar="|".join(FORMATS),
+    show_default=True,
+    help="C source, or the binary image.",
+)
+@click.option(
+    "-o", "--output", type=shared.FILE, required=True, metavar="DIR", help="The folder to write to."
+)
+@click.option("--name", default=DEFAULT_NAME, show_default=True, help="Names the files and their symbols.")
+@shared.table_options
+@shared.saved_table_option
+@json_option
+def command(**options: Any) -> None:
+    """Render a table as source files."""
+    check_output(options["format"].lower(), options["name"])
+    with progress_bars() as progress:
+        board, table = inputs.board_and_table(options, progress)
+    paths = generate(board, table, options["output"], options["format"].lower(), options["name"])
+    if options["as_json"]:
+        print_json({"files": list(map(str, paths)), "table": table_document(table), "calibration": None})
+    else:
+        say(f"Wrote {', '.join(map(str, paths))} (table CRC-32 {table.crc32:#010x}, no calibration)")

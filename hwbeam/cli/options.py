@@ -1,0 +1,144 @@
+"""Options that several commands share."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hwbeam.array.directions import parse_number
+from hwbeam.base.errors import InputError
+from hwbeam.hardware.board import Board
+from hwbeam.link.device import Device, connect
+from hwbeam.link.ports import DEFAULT_BAUD
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+Options = dict[str, Any]
+
+FILE = click.Path(path_type=Path)
+PLOT_KINDS = ("angle", "u", "polar", "weights", "uv", "zeros", "coarray")
+_FREQUENCY_UNITS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def parse_frequency(text: str) -> float:
+    """2.45e9, 2.45GHz or '2450 MHz'."""
+    match = re.fullmatch(r"(.*?)\s*([kmgt]?)(hz)?", text.strip().lower(), re.DOTALL)
+    assert match is not None
+    hertz = parse_number(match[1] or text, "frequency") * _FREQUENCY_UNITS[match[2]]
+    if hertz < 1e3:
+        raise InputError(f"the frequency {text} is under 1 kHz; give its unit, as in 2.45GHz or 2.45e9")
+    return round(hertz, 3)
+
+
+board_option = click.option("--board", metavar="NAME|FILE", help="A shipped board, or a board file.")
+
+array_options = together(
+    board_option,
+    click.option("--elements", metavar="N|NxM", help="A uniform line or rectangle, in place of a board."),
+    click.option("--spacing", metavar="D|DXxDY", help="In wavelengths.  [default: 0.5]"),
+    click.option("--layout", metavar="NAME", help="Thin the line: minimum-redundancy or non-redundant."),
+    click.option("--gaps", metavar="1,3,2", help="A sparse line, in steps of the spacing."),
+    click.option("--positions", type=FILE, metavar="FILE", help="CSV with x_wl, x_mm or x_m, and maybe y."),
+    click.option("--element-patterns", metavar="FILE", help="CSV: angle_deg,re0,im0,re1,..."),
+    click.option("--add-position-phase", is_flag=True, help="The element patterns lack the position phase."),
+    click.option("--phase-only", is_flag=True, help="The channels have no amplitude control."),
+    click.option("--dead", type=int, multiple=True, metavar="N", help="Work around this dead element."),
+)
+
+hardware_options = together(
+    click.option("--frequency", metavar="HZ", help="As 2.45e9 or 2.45GHz.  [default: the board's]"),
+    click.option(
+        "--phase-bits", type=int, metavar="B", help="Hardware by bit counts; what is not given is exact."
+    ),
+    click.option("--atten-bits", type=int, metavar="B", help="Attenuator bits."),
+    click.option("--atten-step", type=float, metavar="DB", help="Attenuator step.  [default: 0.5]"),
+    click.option("--word-bits", type=int, metavar="B", help="Signed I and Q words."),
+)
+
+beam_options = together(
+    click.option(
+        "--method", multiple=True, metavar="NAME[:K=V...]", help="See `hwbeam methods`. Repeatable."
+    ),
+    click.option(
+        "--param", multiple=True, metavar="KEY=VALUE", help="A parameter of the method. Repeatable."
+    ),
+    click.option("--sidelobe", type=float, metavar="DB", help="The sidelobe level, of either sign."),
+    click.option(
+        "--steer", multiple=True, metavar="ANGLE", help="ANGLE, THETA,PHI or START:STOP:STEP. Repeatable."
+    ),
+    click.option("--null", multiple=True, metavar="ANGLE", help="ANGLE, ANGLE@ORDER or FROM:TO. Repeatable."),
+    click.option(
+        "--null-order", type=int, metavar="0|1|2", help="The derivative order of nulls without an @."
+    ),
+    click.option(
+        "--null-depth", type=float, metavar="DB", help="The depth that sectors and the search aim for."
+    ),
+    click.option("--mask", metavar="FILE", help="CSV of bands or samples."),
+    click.option("--weights", metavar="FILE", help="Your own weights: CSV, .npy or .mat."),
+    click.option("--design", type=FILE, metavar="FILE.toml", help="A saved set of beams."),
+)
+
+search_options = together(
+    click.option("--seed", type=int, metavar="N", help="The same seed gives the same result.  [default: 0]"),
+    click.option("--effort", type=float, metavar="X", help="The search's work, as a multiple.  [default: 1]"),
+    click.option(
+        "--max-loss", type=float, metavar="DB", help="Gain that the search may give up.  [default: 0.5]"
+    ),
+    click.option(
+        "--workers", type=int, metavar="N", help="Local processes.  [default: all cores, for long work]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+)
+
+table_options = together(
+    array_options,
+    hardware_options,
+    beam_options,
+    click.option(
+        "--quantizer",
+        type=click.Choice(["round", "search", "exact"], case_sensitive=False),
+        help="[default: search]",
+    ),
+    search_options,
+)
+
+saved_table_option = click.option("--table", type=FILE, metavar="FILE", help="Use saved codes as they are.")
+save_table_option = click.option("--save-table", type=FILE, metavar="FILE", help="Save the table's image.")
+
+port_options = together(
+    click.option(
+        "--port", metavar="URL", help="A serial port or pyserial URL.  [default: HWBEAM_PORT, or sim://]"
+    ),
+    click.option("--baud", type=int, default=DEFAULT_BAUD, show_default=True),
+    click.option("--trace", is_flag=True, help="Print every frame on stderr."),
+)
+
+measure_options = together(
+    click.option("--beam", type=int, multiple=True, metavar="N", help="Measure only this beam. Repeatable."),
+    click.option("--no-measure", is_flag=True, help="Read the table back, and no more."),
+    click.option("--require-hardware", is_flag=True, help="Exit 1 on a simulated board."),
+    click.option("--require-measured", is_flag=True, help="Exit 1 if the pattern cannot be measured."),
+)
+
+report_options = together(
+    click.option("--plot", type=FILE, metavar="FILE", help="Draw to .png, .svg or .pdf."),
+    click.option("--report", type=FILE, metavar="FILE.html", help="Write a self-contained report."),
+)
+plot_kind_option = click.option(
+    "--plot-kind", type=click.Choice(PLOT_KINDS), help="[default: angle, or uv if planar]"
+)
+
+
+def open_device(options: Options, board: Board | None) -> Device:
+    trace = (lambda line: click.echo(line, err=True)) if options["trace"] else None
+    return connect(options["port"], board, baud=options["baud"], trace=trace)

@@ -1,0 +1,46 @@
+from typing import Any
+
+import click
+
+from hwbeam.base.numeric import pairs
+from hwbeam.cli import inputs, results
+from hwbeam.cli import options as shared
+from hwbeam.cli.output import json_option, print_json
+from hwbeam.report.grid import Grid
+from hwbeam.report.summary import port_line, table_line
+from hwbeam.report.terminal import progress_bars, say, show
+from hwbeam.workflow.flashing import recognise
+from hwbeam.workflow.outcome import Document, code_objects, device_document, table_document
+
+
+@click.command("read")
+@shared.array_options
+@shared.hardware_options
+@shared.port_options
+@shared.save_table_option
+@json_option
+def command(**options: Any) -> None:
+    """Show the table that a board holds."""
+    results.check_outputs(options)
+    with progress_bars() as progress, shared.open_device(options, inputs.optional_board(options)) as device:
+        table, board = device.read(progress), device.board or recognise(device.identity.fingerprint)
+        document = device_document(device) | {"board": board and board.name, "table": table_document(table)}
+    if options["save_table"] is not None:
+        table.save(options["save_table"])
+    beams: list[Document] = [{"codes": code_objects(table, codes)} for codes in table.codes]
+    for beam, gains in zip(beams, table.gains(board) if board else (), strict=False):
+        beam["weights"] = pairs(gains)
+    if options["as_json"]:
+        print_json(document | {"beams": [{"quantized": beam} for beam in beams]})
+        return
+    state = document["device"]
+    say(port_line(document))
+    say(table_line(document) + (f", for {board.name}" if board else ""))
+    active = "live codes" if state["active_beam"] is None else f"beam {state['active_beam']}"
+    say(f"In use: {active}; after a reset: beam {state['boot_beam']}")
+    say()
+    rows = [
+        [str(index), " ".join("/".join(map(str, code)) for code in codes)]
+        for index, codes in enumerate(table.codes.tolist())
+    ]
+    show(Grid("", ["beam", f"{'/'.join(table.field_names)} of each element, from 0"], rows, 2))

@@ -1,0 +1,36 @@
+from typing import Any
+
+import click
+
+from hwbeam.cli import inputs, results
+from hwbeam.cli import options as shared
+from hwbeam.cli.output import json_option
+from hwbeam.lab.verification import verify
+from hwbeam.report.terminal import progress_bars
+from hwbeam.workflow.flashing import require_recognised
+from hwbeam.workflow.outcome import Outcome, device_document
+
+
+@click.command("verify")
+@shared.array_options
+@shared.hardware_options
+@shared.port_options
+@shared.measure_options
+@shared.report_options
+@shared.plot_kind_option
+@json_option
+def command(**options: Any) -> int:
+    """Measure and judge the table that a board holds.
+
+    A shipped board is recognised by its fingerprint; name any other with --board.
+    """
+    demands, board = inputs.demands_from(options), inputs.optional_board(options)
+    with progress_bars() as progress, shared.open_device(options, board) as device:
+        device.board = board = board or require_recognised(device.identity.fingerprint)
+        results.check_outputs(options, board.array)
+        demands.check(device, board, device.state().beams)
+        verdict = verify(device, demands.beams, progress)
+        board = board.at_frequency(verdict.table.frequency_hz or None)
+        outcome = Outcome(board.array, None, board, verdict.table, verdict)
+        document = device_document(device) | outcome.document(progress)
+    return results.finish(options, outcome, document, "hwbeam verify")

@@ -1,0 +1,84 @@
+"""Is a measured pattern one that a board within its tolerances could have given?
+
+Many boards are drawn from the stated tolerances and measured in thought, detector and all. How far they
+stray from the prediction sets the limits. The detector's reference level is unknown, so every pattern is
+first scaled to the prediction's total power.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from hwbeam.base.numeric import Complexes, Floats, from_db, power, to_db
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
+
+# For a whole table. The tails are heavier than the fit, so good boards fail more often; see the docs.
+_AIMED_FALSE_ALARMS = 2e-5
+_BOARDS = 1500
+_TAIL = 0.98
+_RESOLUTION = 2e-4  # of the peak: readings come in steps of 0.001 dB, so even a flawless board strays
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    value: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return self.value <= self.limit
+
+
+class Judge:
+    """For one beam. `responses` has one row a measured direction; `beams` is how many are judged in all."""
+
+    def __init__(self, board: Board, gains: Complexes, responses: Complexes, beams: int) -> None:
+        floor_power = float(board.array.full_gain_level * from_db(board.detector.floor_db)) ** 2
+        predicted = np.sqrt(power(responses @ gains) + floor_power)
+        self.predicted = predicted / predicted.max()
+        rng, tolerances = np.random.default_rng(0), board.tolerances
+        errors = draw_errors(rng, (_BOARDS, len(gains)), tolerances.total_gain_db, tolerances.total_phase_deg)
+        levels = np.sqrt(
+            power((errors * gains.astype(np.complex64)) @ responses.T.astype(np.complex64)) + floor_power
+        )
+        noise = rng.standard_normal(levels.shape, dtype=np.float32) * np.float32(
+            board.detector.noise_db * NEPERS_PER_DB
+        )
+        deviations = self._deviations(levels * np.exp(noise))
+        self._bias, self._spread = deviations.mean(axis=0), np.hypot(deviations.std(axis=0), _RESOLUTION)
+        # A straight line through the bulk and the near tail, in normal scores, reaches the far tail.
+        normal = NormalDist()
+        reach = normal.inv_cdf(1 - _AIMED_FALSE_ALARMS / (2 * beams)) / normal.inv_cdf(_TAIL)
+        middle, tail = np.quantile(self._statistics(deviations), [0.5, _TAIL], axis=1)
+        self._limits = np.maximum(middle + reach * (tail - middle), [100 * _RESOLUTION, 3.0])
+
+    def checks(self, level_db: Floats) -> tuple[Check, ...]:
+        values = self._statistics(self._deviations(from_db(level_db)[None]))[:, 0]
+        names = ("rms_deviation_percent", "worst_point_sigma")
+        return tuple(
+            Check(name, float(value), float(limit))
+            for name, value, limit in zip(names, values, self._limits, strict=True)
+        )
+
+    def band(self, level_db: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest level that passes at each point, in dB on the measurement's own scale."""
+        middle, reach = self.predicted + self._bias, self._limits[1] * self._spread
+        scale = self._scale(from_db(level_db))
+        return to_db((middle - reach).clip(0) / scale), to_db((middle + reach) / scale)
+
+    def _deviations(self, levels: Floats) -> Floats:
+        return np.asarray(levels * self._scale(levels) - self.predicted.astype(levels.dtype))
+
+    def _scale(self, levels: Floats) -> Floats:
+        return np.asarray(
+            float(np.linalg.norm(self.predicted)) / np.linalg.norm(levels, axis=-1, keepdims=True)
+        )
+
+    def _statistics(self, deviations: Floats) -> Floats:
+        centred = deviations - self._bias
+        return np.array(
+            [100 * np.sqrt((centred**2).mean(axis=1)), np.abs(centred / self._spread).max(axis=1)]
+        )

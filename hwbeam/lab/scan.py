@@ -1,0 +1,159 @@
+"""Where a pattern is measured, and the figures of such samples."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import Metrics
+from hwbeam.array.sky import Sky
+from hwbeam.base.numeric import Bools, Floats, Ints
+
+_DIP_DB = 0.8  # a shallower minimum is taken for detector noise
+_TOP_DB = 2.0  # the part of the main lobe that the peak is fitted to
+_HALF_POWER_DB = 10 * math.log10(2)
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Whole degrees or finer on a linear array; a u-v grid on a planar one."""
+
+    array: Array
+    theta_deg: Floats  # signed on a linear array
+    phi_deg: Floats
+    cells: Bools  # the grid that the points fill, row by row
+
+    @classmethod
+    def plan(cls, array: Array) -> Self:
+        if not array.planar:
+            per_degree = math.ceil(math.radians(6 * array.aperture_wl[0]))
+            angles = np.linspace(-90, 90, 180 * per_degree + 1).round(3)
+            return cls(array, angles, np.zeros_like(angles), np.ones((1, len(angles)), bool))
+        sky = Sky.over(array, 4, 25)
+        theta = np.degrees(np.arcsin(np.hypot(sky.u, sky.v).clip(max=1)))
+        return cls(array, theta.round(3), (np.degrees(np.arctan2(sky.v, sky.u)) % 360).round(3), sky.cells)
+
+    def __len__(self) -> int:
+        return len(self.theta_deg)
+
+    @property
+    def u(self) -> Floats:
+        return np.sin(np.radians(self.theta_deg)) * np.cos(np.radians(self.phi_deg))
+
+    @property
+    def v(self) -> Floats:
+        return np.sin(np.radians(self.theta_deg)) * np.sin(np.radians(self.phi_deg))
+
+    def metrics(self, level_db: Floats, near: Direction, twin_lobes: bool = False) -> Metrics:
+        """From noisy samples. Of peaks within 1 dB of each other, the one closest to `near` is the beam."""
+        u, v, planar = self.u, self.v, self.array.planar
+        numbers = np.full(self.cells.shape, -1)
+        numbers[self.cells] = np.arange(len(self))
+        grid = _Grid(numbers, level_db)
+        summits = grid.summits()
+        high = summits[level_db[summits] >= level_db.max() - 1]
+        nearest = int(high[np.argmin(np.hypot(u[high] - near.u, v[high] - near.v))])
+        top = next(int(point) for point in high if not grid.dips_between(nearest, point))
+        peak, peak_db = self._fit_peak(grid, top)
+        main = [top]
+        for point in summits:
+            if all(grid.dips_between(known, point) for known in main):
+                main.append(int(point))
+                if len(main) == 2 + twin_lobes:
+                    break
+        result: Metrics = (
+            {
+                "peak_theta_deg": peak.theta_deg,
+                "peak_phi_deg": peak.phi_deg,
+                "peak_u": peak.u,
+                "peak_v": peak.v,
+            }
+            if planar
+            else {"peak_deg": peak.angle_deg, "peak_u": peak.u}
+        )
+        row, column = grid.place(top)
+        cuts = [("_x" * planar, "u", numbers[row], u), ("_y", "v", numbers[:, column], v)]
+        for name, cosine, line, places in cuts[: 1 + planar]:
+            line = line[line >= 0]
+            ends, minima, open_ends = _lobe(
+                places[line], level_db[line] - peak_db, int(np.argmax(line == top))
+            )
+            rays = [
+                Direction(end, float(v[top])) if cosine == "u" else Direction(float(u[top]), end)
+                for end in ends
+            ]
+            result[f"hpbw{name}_deg"] = (
+                rays[0].degrees_to(rays[1]) * (1 + open_ends) if open_ends < 2 else None
+            )
+            result[f"hpbw_{cosine}"] = ends[1] - ends[0] if open_ends < 2 else None
+            result[f"bwnn_{cosine}"] = minima[1] - minima[0]
+        has_sidelobe = len(main) == 2 + twin_lobes
+        result["peak_sidelobe_db"] = float(level_db[main[-1]] - peak_db) if has_sidelobe else None
+        # A cut gives the directivity only because a line's pattern is the same all round its axis.
+        directivity = None if planar else 2 / float(np.trapezoid(10 ** ((level_db - peak_db) / 10), u))
+        return result | {
+            "directivity": directivity,
+            "directivity_dbi": directivity and 10 * math.log10(directivity),
+        }
+
+    def _fit_peak(self, grid: "_Grid", top: int) -> tuple[Direction, float]:
+        """A quadratic in dB through the top of the lobe averages the noise out."""
+        level, axes = grid.level_db, 1 + self.array.planar
+        places = np.column_stack([self.u, self.v])
+        offsets = (places - places[top])[:, :axes]
+        close = (np.abs(offsets) * self.array.aperture_wl[:axes] <= 0.6).all(axis=1) & (
+            level >= level[top] - _TOP_DB
+        )
+        offsets = offsets[close]
+        terms = np.column_stack([np.ones(len(offsets)), offsets, offsets**2])
+        fit, _, rank, _ = np.linalg.lstsq(terms, level[close], rcond=None)
+        slope, curve = fit[1 : 1 + axes], fit[1 + axes :]
+        if rank < terms.shape[1] or (curve >= 0).any():
+            return Direction(*places[top].tolist()), float(level[top])
+        shift = (-slope / (2 * curve)).clip(offsets.min(axis=0), offsets.max(axis=0))
+        return Direction(*(places[top, :axes] + shift).tolist()), float(
+            fit[0] + shift @ slope + shift**2 @ curve
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    numbers: Ints  # each cell's point, or -1
+    level_db: Floats
+
+    def place(self, point: int) -> tuple[int, int]:
+        row, column = np.argwhere(self.numbers == point)[0]
+        return int(row), int(column)
+
+    def summits(self) -> Ints:
+        """The local maxima, highest first."""
+        rows, columns = self.numbers.shape
+        padded = np.pad(
+            np.where(self.numbers >= 0, self.level_db[self.numbers], -np.inf), 1, constant_values=-np.inf
+        )
+        around = np.max([padded[a : a + rows, b : b + columns] for a in range(3) for b in range(3)], axis=0)
+        found = self.numbers[(padded[1:-1, 1:-1] >= around) & (self.numbers >= 0)]
+        return np.asarray(found[np.argsort(-self.level_db[found], kind="stable")])
+
+    def dips_between(self, first: int, second: int) -> bool:
+        ends = np.array([self.place(first), self.place(second)])
+        rows, columns = np.rint(np.linspace(*ends, np.abs(ends[1] - ends[0]).max() + 1)).astype(int).T
+        path = self.numbers[rows, columns]
+        return bool(self.level_db[path[path >= 0]].min() < self.level_db[[first, second]].min() - _DIP_DB)
+
+
+def _lobe(places: Floats, level_db: Floats, top: int) -> tuple[list[float], list[float], int]:
+    """Half-power points and first minima along a cut, and how many of the former lie past the horizon."""
+    ends, minima, open_ends = [], [], 0
+    for side in (-1, 1):
+        place, level = places[top::side], level_db[top::side]
+        below = np.flatnonzero(level < -_HALF_POWER_DB)
+        pair = slice(max(below[0] - 1, 0), below[0] + 1) if below.size else slice(-1, None)
+        ends.append(float(np.interp(_HALF_POWER_DB, -level[pair], place[pair])))
+        open_ends += below.size == 0
+        rises = np.flatnonzero(level > np.minimum.accumulate(level) + _DIP_DB)
+        minima.append(float(place[np.argmin(level[: rises[0] if rises.size else None])]))
+    return ends, minima, open_ends

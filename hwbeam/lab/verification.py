@@ -1,0 +1,120 @@
+"""Measure what a board radiates, and judge it against what its table should give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwbeam.base.errors import InputError, LinkError, warn
+from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.hardware.board import Board
+from hwbeam.lab.judge import Check, Judge
+from hwbeam.lab.scan import Scan
+from hwbeam.link.device import Device
+from hwbeam.table.image import Table
+
+_MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the judge draws
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One beam. Levels are relative to the highest reading; the band is what passes at each point."""
+
+    beam: int
+    scan: Scan
+    level_db: Floats
+    checks: tuple[Check, ...]
+    band_db: tuple[Floats, Floats]
+    looks_mirrored: bool
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    table: Table  # as read back
+    simulated: bool
+    measurements: tuple[Measurement, ...]
+
+    @property
+    def verified(self) -> str:
+        """'pattern', or 'readback' where nothing was measured."""
+        return "pattern" if self.measurements else "readback"
+
+    @property
+    def passed(self) -> bool:
+        return all(measurement.passed for measurement in self.measurements)
+
+
+def verify(device: Device, beams: Sequence[int] | None = None, progress: Progress = no_progress) -> Verdict:
+    """Read the board's table, and measure and judge its beams (default: all) if it has the means.
+
+    The device must have been connected with its board. The beam in use is restored afterwards.
+    """
+    if device.board is None:
+        raise InputError("verify needs the board: pass it to connect")
+    table = device.read(progress)
+    chosen = list(range(len(table)) if beams is None else dict.fromkeys(beams))
+    for beam in chosen:
+        if not 0 <= beam < len(table):
+            raise InputError(f"there is no beam {beam}: the board's table has beams 0 to {len(table) - 1}")
+    board = device.board.at_frequency(table.frequency_hz or None)
+    measurements = _measure_all(device, board, table, chosen, progress) if can_measure(device, board) else []
+    return Verdict(table, device.identity.simulated, tuple(measurements))
+
+
+def can_measure(device: Device, board: Board) -> bool:
+    if not device.identity.can_measure:
+        return False
+    fits = len(Scan.plan(board.array)) * max(len(board.array), 1024) <= _MAX_SCAN_VALUES
+    if not fits:
+        warn("this array is too large for its pattern to be measured and judged")
+    return fits
+
+
+def _measure_all(
+    device: Device, board: Board, table: Table, beams: list[int], progress: Progress
+) -> list[Measurement]:
+    scan = Scan.plan(board.array)
+    responses, gains = board.array.responses(scan.u, scan.v), table.gains(board)
+    active, live = device.state().active_beam, device.codes()
+    measurements = []
+    link_is_up = True
+    try:
+        for done, beam in enumerate(beams):
+            device.select(beam)
+            readings = np.empty(len(scan))
+            for point, direction in enumerate(
+                zip(scan.theta_deg.tolist(), scan.phi_deg.tolist(), strict=True)
+            ):
+                device.turn(*direction)
+                readings[point] = device.detector_db()
+                progress("Measuring", done * len(scan) + point + 1, len(beams) * len(scan))
+            measurements.append(
+                _judge(board, gains[beam], responses, len(beams), beam, scan, readings - readings.max())
+            )
+    except LinkError:
+        link_is_up = False
+        raise
+    finally:
+        if link_is_up and active is None:
+            device.set_codes(live)
+        elif link_is_up and active is not None:
+            device.select(active)
+    return measurements
+
+
+def _judge(
+    board: Board, gains: Complexes, responses: Complexes, beams: int, beam: int, scan: Scan, level_db: Floats
+) -> Measurement:
+    level_db = level_db.clip(-300)
+    judge = Judge(board, gains, responses, beams)
+    checks = judge.checks(level_db)
+    # Every scan is symmetric about broadside, so reversing it mirrors the pattern.
+    mirrored = not all(check.passed for check in checks) and all(
+        check.passed for check in judge.checks(level_db[::-1])
+    )
+    return Measurement(beam, scan, level_db, checks, judge.band(level_db), mirrored)

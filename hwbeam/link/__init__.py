@@ -1,0 +1,1 @@
+"""Framing, the protocol, and the client for a board."""

@@ -1,0 +1,102 @@
+"""Requests and replies over an unreliable byte stream."""
+
+import secrets
+import time
+from collections.abc import Callable
+
+import serial
+
+from hwbeam.base.errors import LinkError
+from hwbeam.link.framing import FrameReader, encode_frame
+from hwbeam.link.protocol import HEAD, REPLY_FLAG, Command, Status
+
+Trace = Callable[[str], None]
+
+PATIENCE_S = 3.0  # long enough to wait out a bootloader after the reset that opening a port can cause
+_FIRST_WAIT_S = 0.2
+_SHORTEST_WAIT_S = 0.02
+_MENDS = {
+    Status.UNKNOWN_COMMAND: "the board does not have this command",
+    Status.OUT_OF_RANGE: "a value is out of range",
+    Status.WRONG_BOARD: "the table is for another board",
+    Status.TOO_LARGE: "the table is larger than the board's slot",
+    Status.NO_TRANSFER: "the board was reset during the transfer; flash again",
+    Status.BAD_CHECKSUM: "what the board stored does not match its CRC; flash again",
+    Status.BAD_TABLE: "the firmware cannot read this table; build it again with this hwbeam",
+    Status.STORAGE_FAILED: "the board could not write to its storage",
+}
+
+
+class RefusedError(LinkError):
+    """The board answered, and said no."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Transport:
+    def __init__(self, port: serial.SerialBase, name: str, trace: Trace | None = None) -> None:
+        self.port, self.name, self._trace = port, name, trace
+        self._reader = FrameReader()
+        # A random start, so that a reply left over from an earlier program is not taken for ours.
+        self._sequence = secrets.randbelow(2**16)
+        self._round_trip_s: dict[int, float] = {}
+        self._bytes_heard = 0
+        self.retries = 0
+
+    def request(self, command: int, payload: bytes = b"", extra_s: float = 0.0) -> bytes:
+        """The reply's payload. Every command is safe to repeat, so silence is met by sending it again."""
+        self._sequence = (self._sequence + 1) % 2**16
+        frame = encode_frame(HEAD.pack(command, self._sequence) + payload)
+        head = HEAD.pack(command | REPLY_FLAG, self._sequence)
+        name = Command(command).name if command in Command.__members__.values() else f"{command:#04x}"
+        longest_wait = _FIRST_WAIT_S + 20 * len(frame) / self.port.baudrate
+        wait = max(_SHORTEST_WAIT_S, 3 * self._round_trip_s.get(command, longest_wait / 3))
+        started, self._bytes_heard = time.monotonic(), 0
+        deadline, attempt = started + PATIENCE_S + extra_s + longest_wait - _FIRST_WAIT_S, 0
+        while (now := time.monotonic()) < deadline:
+            self._log(">", name, payload)
+            reply = self._exchange(frame, head, min(now + wait, deadline))
+            if reply is not None:
+                if attempt == 0:  # after a repeat it is unclear which copy was answered
+                    taken = time.monotonic() - started
+                    self._round_trip_s[command] = max(taken, 0.8 * self._round_trip_s.get(command, 0))
+                return self._payload(name, reply)
+            attempt, self.retries, wait = (
+                attempt + 1,
+                self.retries + 1,
+                max(wait, min(1.3 * wait, longest_wait)),
+            )
+        heard = "sends no valid reply; check the baud rate and firmware" if self._bytes_heard else ""
+        raise LinkError(
+            f"{self.name} {heard or 'does not answer; check the cable, power and firmware'} "
+            f"({name}, {attempt} tries in {time.monotonic() - started:.0f} s)"
+        )
+
+    def _exchange(self, frame: bytes, head: bytes, until: float) -> bytes | None:
+        try:
+            self.port.write(frame)
+            while True:
+                late = time.monotonic() >= until  # one last read, in case this process was the slow one
+                data = self.port.read(max(1, self.port.in_waiting))
+                self._bytes_heard += len(data)
+                for body in self._reader.feed(data):
+                    if body.startswith(head) and len(body) > len(head):
+                        return body[len(head) :]
+                if late:
+                    return None
+        except OSError as error:
+            raise LinkError(f"the link to {self.name} was lost ({error}); check the cable") from error
+
+    def _payload(self, name: str, reply: bytes) -> bytes:
+        status = reply[0]
+        self._log("<", f"{name} status {status}", reply[1:])
+        if status != Status.OK:
+            reason = next((mend for known, mend in _MENDS.items() if known == status), f"status {status}")
+            raise RefusedError(f"{self.name} refused {name}: {reason}", status)
+        return reply[1:]
+
+    def _log(self, arrow: str, what: str, payload: bytes) -> None:
+        if self._trace is not None:
+            self._trace(f"{arrow} {self._sequence:04x} {what} {payload.hex(' ')}".rstrip())

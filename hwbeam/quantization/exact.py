@@ -1,0 +1,130 @@
+"""The proven best codes for a small case, by meeting in the middle.
+
+Every state of each half of the array is listed. Two halves can beat the best known result only if their
+fields nearly cancel in every sidelobe direction, which is a range query in a k-d tree. The pairs that
+pass are then judged by the goal itself, so no state that could win is left out.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power
+from hwbeam.hardware.board import Board
+from hwbeam.quantization.goal import Goal, Points
+from hwbeam.quantization.search import Result
+
+MAX_STATE_BITS = 36
+_MAX_HALF_BITS = 20
+_MAX_PAIRS = 2e8
+_TREE_DIRECTIONS = 6
+_BATCH_PAIRS = 2**17
+
+
+def check_size(board: Board) -> None:
+    live, bits = np.count_nonzero(board.element_gains), sum(field.bits for field in board.channel.fields)
+    if live * bits > MAX_STATE_BITS or math.ceil(live / 2) * bits > _MAX_HALF_BITS:
+        raise InputError(
+            f"exact handles up to 2^{MAX_STATE_BITS} states (2^{_MAX_HALF_BITS} in each half of the array), "
+            f"and this has 2^{live * bits}; use --quantizer search"
+        )
+
+
+def solve_exactly(known: Result) -> Result:
+    """The optimum of `known.goal`. `known` only sets the first bound."""
+    goal, best = known.goal, known
+    points = Points.join(goal.nulls, goal.points[goal.coarse])
+    if len(points) == 0:
+        return known
+    halves = _Halves(goal)
+    array, (least, most) = goal.problem.board.array, goal.limits.power_range
+    responses = array.responses(points.u, points.v).T
+    reference = array.responses(goal.reference.u, goal.reference.v).T / np.linalg.norm(goal.reference.wanted)
+    for first, second in halves.pairs(reference, points, float(from_db(known.objective_db))):
+        gains = halves.gains[0][first] + halves.gains[1][second]
+        beam_power = power(gains @ reference).sum(axis=1)
+        alive = np.flatnonzero((beam_power >= least) & (beam_power <= most))
+        stride = math.ceil(len(points) / 8)
+        for offset in range(stride):  # a few directions at a time, as most pairs fail early
+            some = slice(offset, None, stride)
+            level = np.abs(gains[alive] @ responses[:, some]) / np.sqrt(beam_power[alive, None])
+            errors = np.abs(level - points.wanted[some]) / points.tolerance[some]
+            alive = alive[errors.max(axis=1) < from_db(best.objective_db)]
+        for start in range(0, len(alive), 2048):
+            rows = alive[start : start + 2048]
+            choice = goal.best_of(gains[rows], best.objective_db)
+            if choice is not None:
+                best = Result(halves.codes(first[rows[choice[0]]], second[rows[choice[0]]]), choice[1], goal)
+    return best
+
+
+class _Halves:
+    """Every state of the even and of the odd live elements, as gains over the whole array."""
+
+    def __init__(self, goal: Goal) -> None:
+        problem, channel = goal.problem, goal.problem.board.channel
+        self._goal = goal
+        live = np.flatnonzero(problem.factors)
+        self._elements = (live[0::2], live[1::2])
+        self._options = dict.fromkeys(live.tolist(), channel.all_codes())
+        if channel.turns_in_whole_steps:  # a common phase changes nothing, so one element's can be fixed
+            self._options[int(live[0])] = channel.all_codes()[channel.all_codes()[:, 0] == 0]
+        self.gains = [self._all_gains(elements) for elements in self._elements]
+
+    def _all_gains(self, elements: Ints) -> Complexes:
+        problem = self._goal.problem
+        gains = np.zeros((1, len(problem.factors)), complex)
+        for element in elements:
+            states = problem.board.channel.gains(self._options[element]) * problem.factors[element]
+            gains = np.repeat(gains, len(states), axis=0)
+            gains[:, element] = np.tile(states, len(gains) // len(states))
+        return gains
+
+    def codes(self, *indexes: int) -> Ints:
+        codes = self._goal.problem.rounded.copy()
+        for elements, index in zip(self._elements, indexes, strict=True):
+            for element in elements[::-1]:
+                index, option = divmod(index, len(self._options[element]))
+                codes[element] = self._options[element][option]
+        return codes
+
+    def pairs(self, reference: Complexes, points: Points, bound: float) -> Iterator[tuple[Ints, Ints]]:
+        """Batches that include every pair whose objective could be under `bound`."""
+        from scipy.spatial import KDTree
+
+        least, most = np.sqrt(self._goal.limits.power_range)
+        strength = [
+            np.sqrt(power(gains @ np.linalg.qr(reference.T, mode="r").T).sum(axis=1)) for gains in self.gains
+        ]
+        able = [
+            np.flatnonzero(strength[half] + strength[1 - half].max() >= least * (1 - 1e-9)) for half in (0, 1)
+        ]
+        if min(map(len, able)) == 0:
+            return
+        most = min(most, strength[0].max() + strength[1].max())
+        # No field may pass this radius, so neither may its real or its imaginary part.
+        radius = most * (points.wanted + bound * points.tolerance) * (1 + 1e-9)
+        tight = np.flatnonzero(radius <= 1.5 * np.median(radius))
+        chosen = np.union1d(
+            tight[np.linspace(0, len(tight) - 1, _TREE_DIRECTIONS).astype(int)], radius.argmin()
+        )
+        scaled = (
+            self._goal.problem.board.array.responses(points.u[chosen], points.v[chosen]).T / radius[chosen]
+        )
+
+        def place(half: int) -> Floats:
+            return np.ascontiguousarray(self.gains[half][able[half]] @ scaled).view(float)
+
+        tree, queries = KDTree(place(1)), -place(0)
+        counts = tree.query_ball_point(queries, 1.0, p=np.inf, return_length=True, workers=-1)
+        if counts.sum() > _MAX_PAIRS:
+            raise InputError(
+                "too many states come close here for exact to tell them apart; use --quantizer search"
+            )
+        asked = np.flatnonzero(counts)
+        for rows in np.split(asked, np.flatnonzero(np.diff(np.cumsum(counts[asked]) // _BATCH_PAIRS)) + 1):
+            if rows.size:
+                found = tree.query_ball_point(queries[rows], 1.0, p=np.inf, return_sorted=True, workers=-1)
+                yield able[0][np.repeat(rows, counts[rows])], able[1][np.concatenate(found)]

@@ -1,0 +1,67 @@
+"""One beam on one board, and plain rounding."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, Ints, phasor, to_db
+from hwbeam.hardware.board import Board
+from hwbeam.synthesis.beam import Beam
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    board: Board
+    beam: Beam
+
+    @cached_property
+    def ideal(self) -> Complexes:
+        """The weights, with the largest that a live element must give scaled to full gain."""
+        factors = np.abs(self.board.element_gains)
+        needed = np.abs(self.beam.weights[factors > 0]) / factors[factors > 0]
+        if not needed.any():
+            raise InputError(f"the beam {self.beam.name} uses only dead elements")
+        return np.asarray(self.beam.weights / needed.max())
+
+    @cached_property
+    def factors(self) -> Complexes:
+        """What multiplies each channel's gain: the element's own factor, and whatever is exact."""
+        exact = {"amplitude": np.abs(self.ideal), "phase": phasor(np.angle(self.ideal))}
+        return np.asarray(self.board.element_gains * exact.get(self.board.exact or "", 1.0))
+
+    @cached_property
+    def wanted(self) -> Complexes:
+        """What each channel should give. Correcting comes before rounding, never after."""
+        return np.divide(self.ideal, self.factors, out=np.zeros_like(self.ideal), where=self.factors != 0)
+
+    @cached_property
+    def rounded(self) -> Ints:
+        return self.board.channel.nearest(self.wanted)
+
+    def gains(self, codes: Ints) -> Complexes:
+        return self.board.channel.gains(codes) * self.factors
+
+    @property
+    def range_needed_db(self) -> float:
+        return -float(to_db(self.wanted[self.factors != 0]).min())
+
+    def warn_if_out_of_reach(self) -> None:
+        channel, needed_db = self.board.channel, self.range_needed_db
+        if needed_db > channel.range_db + 0.01:
+            need = (
+                f"{needed_db:.1f} dB of range"
+                if needed_db < 200
+                else "elements switched off, an unlimited range"
+            )
+            has = (
+                f"the attenuator has {channel.range_db:g} dB"
+                if channel.range_db
+                else "there is no attenuator"
+            )
+            warn(
+                f"the {self.beam.method} taper needs {need}, and {has}; the weakest elements will be too strong"
+            )
+        if [field.name for field in channel.fields] == ["atten"] and np.ptp(np.angle(self.wanted)) > 0.01:
+            warn("this board has no phase shifter, so the design's phases are lost")

@@ -1,0 +1,77 @@
+"""The curves that plots and the terminal sketch draw: a cut through each beam."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak
+from hwbeam.array.patterns import pattern
+from hwbeam.base.numeric import Complexes, Floats, to_db
+from hwbeam.workflow.outcome import BeamOutcome
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Levels relative to the pattern's peak. `sines` is u, or on a planar array sin(theta) in the cut."""
+
+    stage: str
+    sines: Floats
+    level_db: Floats
+    band_db: tuple[Floats, Floats] | None = None
+
+    @property
+    def angles_deg(self) -> Floats:
+        return np.degrees(np.arcsin(self.sines.clip(-1, 1)))
+
+
+def cut_phi_deg(array: Array, beam: BeamOutcome) -> float:
+    """The plane through broadside and the beam."""
+    if not array.planar:
+        return 0.0
+    if beam.ideal is not None and beam.ideal.kind == "pencil":
+        return beam.ideal.steer.phi_deg
+    weights = beam.gains if beam.ideal is None else beam.ideal.weights
+    peak = find_peak(array, weights)[0] if weights is not None and weights.any() else None
+    return round(peak.phi_deg, 1) if peak and peak.theta_deg > 2 else 0.0
+
+
+def weights_by_stage(beam: BeamOutcome) -> dict[str, Complexes]:
+    stages = {"ideal": beam.ideal.weights if beam.ideal else None, "predicted": beam.gains}
+    return {stage: weights for stage, weights in stages.items() if weights is not None and weights.any()}
+
+
+def curves(array: Array, beam: BeamOutcome) -> list[Curve]:
+    phi = np.radians(cut_phi_deg(array, beam))
+    sines = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 2 * int(max(720, 16 * max(array.aperture_wl))) + 1))
+    found = []
+    for stage, weights in weights_by_stage(beam).items():
+        level = np.abs(pattern(array, weights, sines * np.cos(phi), sines * np.sin(phi)))
+        found.append(
+            Curve(
+                stage, sines, to_db(level / (find_peak(array, weights)[1] if array.planar else level.max()))
+            )
+        )
+    if beam.measurement is not None:
+        scan, band = beam.measurement.scan, beam.measurement.band_db
+        along = scan.u * np.cos(phi) + scan.v * np.sin(phi)
+        # Of a planar scan, the readings that lie close enough to the cut to stand for it.
+        across = scan.v * np.cos(phi) - scan.u * np.sin(phi)
+        lobes = np.abs(across) * np.hypot(
+            array.aperture_wl[0] * np.sin(phi), array.aperture_wl[1] * np.cos(phi)
+        )
+        near = np.flatnonzero(lobes < 0.03)
+        band_db = None if array.planar else band
+        found.append(Curve("measured", along[near], beam.measurement.level_db[near], band_db))
+    return found
+
+
+def floor_db(found: list[Curve]) -> float:
+    """Low enough to show the sidelobes, in tens of dB."""
+    levels = []
+    for curve in found:
+        level = curve.level_db
+        tops = level[1:-1][(level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])]
+        if curve.stage != "measured" and (tops < -3).any():
+            levels.append(float(np.median(tops[tops < -3])))
+    return float(np.clip(10 * np.floor((min(levels, default=-40.0) - 15) / 10), -140, -40))

@@ -1,0 +1,248 @@
+"""Plots of patterns, weights, zeros and the co-array."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hwbeam.array.geometry import Array
+from hwbeam.array.layouts import coarray
+from hwbeam.array.metrics import find_peak
+from hwbeam.array.sky import Sky
+from hwbeam.array.zeros import pattern_zeros
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import to_db
+from hwbeam.report.curves import curves, cut_phi_deg, floor_db, weights_by_stage
+from hwbeam.report.figures import drawing, to_bytes
+from hwbeam.report.terminal import printable
+from hwbeam.workflow.outcome import BeamOutcome, Outcome
+
+_MAX_CURVES = 16
+_MAX_MAPS = 6
+_COLOURS = {"ideal": "0.45", "predicted": "C0", "measured": "C3"}
+
+
+def plot(outcome: Outcome, kind: str | None, format: str) -> bytes:
+    kind = check_kind(outcome.array, kind)
+    with drawing() as figure:
+        every = outcome.beams
+        limit = _MAX_MAPS if kind == "uv" else _MAX_CURVES
+        chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
+        PLOT_KINDS[kind](figure, outcome.array, [every[index] for index in chosen])
+        title = [printable(outcome.board.name) if outcome.board else f"{len(outcome.array)} elements"]
+        title += [_label(outcome.array, every[0])] if len(every) == 1 else []
+        title += [f"{len(chosen)} of {len(every)} beams"] if len(chosen) < len(every) else []
+        title += ["SIMULATED board"] if outcome.verdict and outcome.verdict.simulated else []
+        figure.suptitle(", ".join(title))
+        return to_bytes(figure, format)
+
+
+def check_kind(array: Array, kind: str | None) -> str:
+    if kind == "uv" and not array.planar:
+        raise InputError("a u-v map needs a planar array; use --plot-kind u")
+    if kind == "zeros":
+        pattern_zeros(array, np.eye(len(array), 1, dtype=complex)[:, 0])  # raises if they do not apply
+    if kind == "coarray":
+        coarray(array)
+    return kind or ("uv" if array.planar else "angle")
+
+
+def _label(array: Array, beam: BeamOutcome) -> str:
+    name = printable(beam.name)[:60].lstrip("_")  # a leading underscore would hide it from the legend
+    return f"{name} at {beam.ideal.steer.text(array.planar)}\N{DEGREE SIGN}" if beam.ideal else name
+
+
+def _series(array: Array, beams: list[BeamOutcome], index: int, stage: str) -> dict[str, Any]:
+    """One beam is coloured by stage; several are coloured by beam, and their stages differ in line."""
+    style: dict[str, Any] = (
+        {"linestyle": "none", "marker": "o", "markersize": 2.5} if stage == "measured" else {"linewidth": 1.4}
+    )
+    has_prediction = beams[index].gains is not None
+    if stage == "ideal" and has_prediction:
+        style |= {"linestyle": "--", "linewidth": 1.0}
+    if len(beams) == 1:
+        return style | {"color": _COLOURS[stage] if has_prediction else "C0", "label": stage}
+    leads = stage == ("predicted" if has_prediction else "ideal")
+    return style | {"color": f"C{index % 10}", "label": _label(array, beams[index]) if leads else None}
+
+
+def _legend(axes: Any, beams: list[BeamOutcome]) -> None:
+    staged = len(beams) > 1 and beams[0].gains is not None and beams[0].ideal is not None
+    axes.figure.legend(
+        *axes.get_legend_handles_labels(),
+        loc="outside right center",
+        title="dashed: ideal" if staged else None,
+    )
+
+
+def _pattern(figure: Any, array: Array, beams: list[BeamOutcome], against: str) -> None:
+    axes = figure.add_subplot(projection="polar" if against == "polar" else None)
+    found = [curves(array, beam) for beam in beams]
+    floor = min(map(floor_db, found))
+    place = {"angle": lambda sines: np.degrees(np.arcsin(sines)), "u": np.asarray, "polar": np.arcsin}[
+        against
+    ]
+    for index, (beam, beam_curves) in enumerate(zip(beams, found, strict=True)):
+        for curve in beam_curves:
+            x = place(curve.sines.clip(-1, 1))
+            axes.plot(x, curve.level_db.clip(floor), **_series(array, beams, index, curve.stage))
+            if curve.band_db is not None and len(beams) == 1:
+                axes.fill_between(
+                    x,
+                    *np.clip(curve.band_db, floor, None),
+                    color="C0",
+                    alpha=0.13,
+                    linewidth=0,
+                    label="pass band",
+                )
+        if beam.ideal is not None and not array.planar and index == 0:
+            _draw_intent(axes, array, beam, place, floor)
+    cuts = {cut_phi_deg(array, beam) for beam in beams}
+    where = (
+        ""
+        if not array.planar
+        else f", cut at phi = {cuts.pop():g}\N{DEGREE SIGN}"
+        if len(cuts) == 1
+        else ", cut through each beam"
+    )
+    axes.set_ylim(floor, 3)
+    if against == "polar":
+        axes.set(
+            theta_zero_location="N",
+            theta_direction=-1,
+            thetalim=(-np.pi / 2, np.pi / 2),
+            title=f"dB against angle from broadside{where}",
+        )
+    else:
+        label = "angle from broadside (degrees)" if against == "angle" else "u = sin(angle)"
+        axes.set(
+            xlabel=label + (where or ", positive toward the last element"),
+            ylabel="level (dB)",
+            xlim=place(np.array([-1.0, 1.0])),
+        )
+    if against == "angle":
+        axes.set_xticks(range(-90, 91, 30))
+    _legend(axes, beams)
+
+
+def _draw_intent(axes: Any, array: Array, beam: BeamOutcome, place: Callable[..., Any], floor: float) -> None:
+    assert beam.ideal is not None
+    for index, null in enumerate(beam.ideal.nulls):
+        ends = place(np.array([null.start.u, (null.end or null.start).u]))
+        axes.axvspan(*ends, color="C1", alpha=0.35, linewidth=1, label=None if index else "null")
+    mask = beam.ideal.mask
+    if mask is not None:
+        u = np.linspace(-1, 1, 2001)
+        level, weight = mask.at(u)
+        peak = find_peak(array, beam.ideal.weights)[1]  # the curves are relative to it
+        axes.plot(
+            place(u),
+            np.where(weight > 0, to_db(level / peak).clip(floor), np.nan),
+            "k:",
+            linewidth=1,
+            label="mask",
+        )
+
+
+def _weights(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
+    level_axes, phase_axes = figure.subplots(2, sharex=True)
+    for index, beam in enumerate(beams):
+        for stage, weights in weights_by_stage(beam).items():
+            style = _series(array, beams, index, stage) | {
+                "marker": "o" if len(array) <= 128 else None,
+                "markersize": 4,
+            }
+            scale = np.abs(weights).max() if stage == "ideal" else 1
+            level_axes.plot(to_db(weights / scale).clip(-80), **style)
+            phase_axes.plot(
+                np.angle(weights, deg=True),
+                **style | {"linestyle": "none", "marker": "x" if stage == "ideal" else "o"},
+            )
+    level_axes.set(ylabel="amplitude (dB)")
+    phase_axes.set(xlabel="element", ylabel="phase (degrees)", ylim=(-195, 195), yticks=range(-180, 181, 90))
+    phase_axes.locator_params(axis="x", integer=True)
+    _legend(level_axes, beams)
+
+
+def _uv(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
+    sky = Sky.over(array, 6, 241)
+    maps = []
+    for beam in beams:
+        stages = weights_by_stage(beam)
+        for stage in stages if len(beams) == 1 else list(stages)[-1:]:
+            level = np.abs(sky.field(array, stages[stage]))
+            maps.append(
+                (
+                    stage if len(beams) == 1 else f"{_label(array, beam)}, {stage}",
+                    sky.to_grid(to_db(level / level.max()), np.nan),
+                )
+            )
+    measurement = beams[0].measurement
+    if measurement is not None and len(beams) == 1:
+        grid = np.full(measurement.scan.cells.shape, np.nan)
+        grid[measurement.scan.cells] = measurement.level_db
+        maps.append(("measured", grid))
+    columns = min(len(maps), 3)
+    rows = math.ceil(len(maps) / columns)
+    figure.set_size_inches(3.8 * columns + 1.6, 3.8 * rows + 0.7)
+    floor = float(np.clip(10 * np.floor(min(np.nanpercentile(grid, 30) for _, grid in maps) / 10), -80, -40))
+    for index, (title, grid) in enumerate(maps):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        u, v = (np.linspace(-1, 1, size) for size in grid.shape[::-1])
+        image = axes.pcolormesh(u, v, grid, vmin=floor, vmax=0, rasterized=True)
+        axes.set(title=title, xlabel="u", ylabel="v", aspect="equal", xlim=(-1, 1), ylim=(-1, 1))
+        axes.locator_params(nbins=4)
+    figure.colorbar(image, ax=figure.axes, label="level (dB)", shrink=0.8)
+
+
+def _zeros(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
+    axes, reach = figure.add_subplot(), 1.2
+    for index, beam in enumerate(beams):
+        for stage, weights in weights_by_stage(beam).items():
+            zeros = pattern_zeros(array, weights)
+            reach = max(reach, min(1.1 * float(np.abs(zeros).max(initial=0)), 4))
+            marker = {
+                "linestyle": "none",
+                "marker": "o" if stage == "ideal" else "x",
+                "fillstyle": "none",
+                "markersize": 7,
+            }
+            axes.plot(zeros.real, zeros.imag, **_series(array, beams, index, stage) | marker)
+    assert array.lattice is not None
+    circle = np.linspace(-np.pi, np.pi, 721)
+    visible = circle * min(1.0, 2 * array.lattice.dx_wl)
+    axes.plot(np.cos(circle), np.sin(circle), ":", color="0.6", linewidth=1)
+    axes.plot(
+        np.cos(visible), np.sin(visible), color="k", linewidth=0.8, label="visible directions", zorder=1
+    )
+    axes.set(
+        xlabel="Re z, with z = exp(j 2 pi d u)",
+        ylabel="Im z",
+        aspect="equal",
+        xlim=(-reach, reach),
+        ylim=(-reach, reach),
+    )
+    figure.set_size_inches(8, 5.5)
+    axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
+
+
+def _coarray(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
+    layout_axes, axes = figure.subplots(2, height_ratios=(1, 4))
+    layout_axes.plot(array.x, np.zeros(len(array)), "v")
+    layout_axes.set(xlabel="element positions (wavelengths)", yticks=[])
+    axes.stem(*coarray(array), basefmt="k-")
+    axes.set(xlabel="lag (wavelengths)", ylabel="pairs of elements")
+    axes.locator_params(axis="y", integer=True)
+
+
+PLOT_KINDS: dict[str, Callable[[Any, Array, list[BeamOutcome]], None]] = {
+    "angle": partial(_pattern, against="angle"),
+    "u": partial(_pattern, against="u"),
+    "polar": partial(_pattern, against="polar"),
+    "weights": _weights,
+    "uv": _uv,
+    "zeros": _zeros,
+    "coarray": _coarray,
+}

@@ -1,0 +1,215 @@
+"""A study's document as tables, CSV and a plot."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hwbeam.report.figures import drawing, to_bytes
+from hwbeam.report.grid import Grid, angle_text, frequency_text, number
+from hwbeam.report.terminal import printable
+from hwbeam.studies.statistics import PERCENTILES
+from hwbeam.studies.sweep import HARDWARE_KEYS
+from hwbeam.studies.trials import FIGURES
+from hwbeam.workflow.outcome import Document
+
+CSV_FORMAT_VERSION = 1
+
+_AXES = {
+    "phase_bits": "phase bits",
+    "word_bits": "word bits",
+    "atten_bits": "atten bits",
+    "atten_step_db": "step (dB)",
+    "steer_deg": "steer (deg)",
+    "frequency_hz": "frequency",
+    "name": "method",
+    "quantizer": "quantizer",
+}
+_PANELS = {
+    "peak_sidelobe_db": "peak sidelobe (dB)",
+    "mean_sidelobe_db": "mean sidelobe (dB)",
+    "gain_loss_db": "gain loss (dB)",
+    "pointing_error_deg": "pointing error (deg)",
+    "null_depth_db": "worst null (dB)",
+}
+
+
+def _text(key: str, value: Any) -> str:
+    if value is None:
+        return "-"
+    if key == "steer_deg":
+        return angle_text(value)
+    return frequency_text(value) if key == "frequency_hz" else str(value)
+
+
+def _varying(cases: Sequence[Document]) -> list[str]:
+    return [key for key in _AXES if len({_text(key, case[key]) for case in cases}) > 1]
+
+
+def heading_lines(document: Document) -> list[str]:
+    cases, errors = document["cases"], document["errors"]
+    fixed = [
+        f"{label} {_text(key, cases[0][key])}"
+        for key, label in _AXES.items()
+        if key not in _varying(cases) and cases[0][key] is not None
+    ]
+    if "frequency_hz" in _varying(cases):
+        fixed.append(f"designed at {frequency_text(document['design_frequency_hz'])}")
+    return [
+        f"Study: {len(cases)} case{'s' * (len(cases) > 1)} of {cases[0]['trials']} trials, seed {document['seed']}; {', '.join(fixed)}",
+        f"Errors (rms): {errors['gain_error_db']:.3g} dB, {errors['phase_error_deg']:.3g} deg, "
+        f"{errors['position_error_wl']:g} wavelengths; failure rate {errors['failure_rate']:g}",
+    ]
+
+
+def grids(document: Document) -> list[Grid]:
+    cases = document["cases"]
+    keys = _varying(cases)
+
+    def grid(title: str, columns: dict[str, tuple[str, str, str]]) -> Grid:
+        shown = {
+            label: place for label, place in columns.items() if any(case.get(place[0]) for case in cases)
+        }
+        rows = [
+            [_text(key, case[key]) for key in keys]
+            + [number((case.get(group) or {}).get(name), style) for group, name, style in shown.values()]
+            for case in cases
+        ]
+        return Grid(title, [*(_AXES[key] for key in keys), *shown], rows, 0)
+
+    spread = {
+        "sidelobe p50": ("peak_sidelobe_db", "p50", ".2f"),
+        "sidelobe p95": ("peak_sidelobe_db", "p95", ".2f"),
+        "loss p50": ("gain_loss_db", "p50", ".2f"),
+        "loss p95": ("gain_loss_db", "p95", ".2f"),
+        "pointing p95": ("pointing_error_deg", "p95", ".3f"),
+        "null p50": ("null_depth_db", "p50", ".1f"),
+        "null p95": ("null_depth_db", "p95", ".1f"),
+        "yield": ("yield", "value", ".1%"),
+        "95% from": ("yield", "low", ".1%"),
+        "95% to": ("yield", "high", ".1%"),
+    }
+    means = {
+        "mean sidelobe": ("mean_sidelobe_db", "mean", ".2f"),
+        "theory sidelobe": ("theory", "mean_sidelobe_db", ".2f"),
+        "textbook floor": ("textbook", "sidelobe_floor_db", ".2f"),
+        "mean loss": ("gain_loss_db", "mean", ".3f"),
+        "theory loss": ("theory", "gain_loss_db", ".3f"),
+        "textbook loss": ("textbook", "gain_loss_db", ".3f"),
+    }
+    return [
+        grid("Percentiles (dB; pointing in degrees)", spread),
+        grid("Means (dB). Theory: exact for these errors. Textbook: independent phase rounding alone", means),
+    ]
+
+
+def answer_line(document: Document) -> str:
+    requirement, fewest = document["requirement"], document["fewest_bits"]
+    wanted = f"{requirement['peak_sidelobe_db']:g} dB on {100 * requirement['yield']:g}% of boards"
+    if fewest is None:
+        return f"FAIL: none of the hardware tried meets {wanted}."
+    hardware = ", ".join(f"{_AXES[key]} {fewest[key]}" for key in HARDWARE_KEYS if fewest[key] is not None)
+    how = ", ".join(filter(None, (fewest["name"], fewest["quantizer"])))
+    return (
+        f"Fewest bits that meet {wanted}: {hardware or 'exact weights'} ({how}; yield {fewest['yield']:.1%})."
+    )
+
+
+def to_csv(document: Document) -> str:
+    spread = [f"p{level}" for level in PERCENTILES]
+    groups = {
+        name: spread
+        + ["mean", "mean_low", "mean_high"] * (name not in ("peak_sidelobe_db", "pointing_error_deg"))
+        for name in FIGURES
+    }
+    groups |= {
+        "yield": ["value", "low", "high"],
+        "theory": ["gain_loss_db", "mean_sidelobe_db"],
+        "textbook": ["phase_rms_deg", "gain_loss_db", "sidelobe_floor_db"],
+    }
+    plain = ["name", "method", "quantizer", "frequency_hz", *HARDWARE_KEYS, "trials", "meets"]
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    nested = [(group, name) for group, names in groups.items() for name in names]
+    writer.writerow(
+        [
+            "hwbeam_study_format",
+            *plain,
+            "steer_deg",
+            "steer_phi_deg",
+            *(f"{group}_{name}" for group, name in nested),
+        ]
+    )
+    for case in document["cases"]:
+        steer = case["steer_deg"] if isinstance(case["steer_deg"], list) else [case["steer_deg"], None]
+        figures = [(case.get(group) or {}).get(name) for group, name in nested]
+        writer.writerow([CSV_FORMAT_VERSION, *(_inert(case.get(key)) for key in plain), *steer, *figures])
+    return buffer.getvalue()
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet must not take a beam's name for a formula."""
+    if not isinstance(value, str):
+        return value
+    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+
+
+def plot(document: Document, format: str) -> bytes:
+    """Each figure against the first swept quantity, with a line for each combination of the others."""
+    cases = document["cases"]
+    x_key, *others = _varying(cases) or ["name"]
+    ticks = list(dict.fromkeys(printable(_text(x_key, case[x_key])) for case in cases))
+    lines: dict[str, list[Document]] = {}
+    for case in cases:
+        label = ", ".join(
+            _text(key, case[key]) if key in ("name", "quantizer") else f"{_AXES[key]} {_text(key, case[key])}"
+            for key in others
+        )
+        lines.setdefault(printable(label).lstrip("_") or "median", []).append(case)
+    panels = [key for key in _PANELS if any(case[key] for case in cases)] + ["yield"] * (
+        "requirement" in document
+    )
+    with drawing() as figure:
+        columns = 2 if len(panels) <= 4 else 3
+        figure.set_size_inches(4.2 * columns + 2, 6.5)
+        for index, key in enumerate(panels):
+            axes = figure.add_subplot(2, columns, index + 1)
+            for colour, (label, line) in enumerate(lines.items()):
+                x = [ticks.index(printable(_text(x_key, case[x_key]))) for case in line]
+                _draw_line(axes, key, x, line, label, f"C{colour % 10}")
+            if key in document.get("requirement", ()):
+                axes.axhline(document["requirement"][key], color="k", linewidth=1, linestyle="--")
+            stride = -(-len(ticks) // 8)
+            axes.set_xticks(
+                range(0, len(ticks), stride), ticks[::stride], rotation=30 if max(map(len, ticks)) > 5 else 0
+            )
+            axes.set(xlabel=_AXES[x_key], ylabel=_PANELS.get(key, key))
+        handles, labels = figure.axes[0].get_legend_handles_labels()
+        figure.legend(handles[:24], labels[:24], loc="outside right center")
+        figure.suptitle(
+            f"{cases[0]['trials']} trials a case. Lines: median. Bars: 5% to 95%. Crosses: theory's mean"
+        )
+        return to_bytes(figure, format)
+
+
+def _draw_line(axes: Any, key: str, x: list[int], cases: list[Document], label: str, colour: str) -> None:
+    def values(group: str, name: str) -> Any:
+        return np.array([(case[group] or {}).get(name) for case in cases], float)
+
+    low, middle, high = (
+        values(key, name) for name in (("low", "value", "high") if key == "yield" else ("p5", "p50", "p95"))
+    )
+    axes.errorbar(
+        x,
+        middle,
+        [middle - low, high - middle],
+        color=colour,
+        marker="o",
+        markersize=4,
+        capsize=3,
+        label=label,
+    )
+    if key in cases[0]["theory"]:
+        axes.plot(x, values("theory", key), "x", color=colour, markersize=9)

@@ -1,0 +1,105 @@
+"""What design, flash and verify print."""
+
+import numpy as np
+
+from hwbeam.report import beam_tables
+from hwbeam.report.curves import Curve, curves, cut_phi_deg, floor_db
+from hwbeam.report.grid import frequency_text
+from hwbeam.report.terminal import say, show
+from hwbeam.workflow.outcome import Document, Outcome
+
+_SKETCH_COLUMNS, _SKETCH_ROWS = 61, 11
+_MARKS = {"ideal": ".", "predicted": "-", "measured": "o"}
+_MAX_LISTED_ELEMENTS = 32
+
+
+def heading_lines(outcome: Outcome, document: Document) -> list[str]:
+    array, board, lattice = outcome.array, outcome.board, outcome.array.lattice
+    size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array))
+    facts = [f"{size} elements"]
+    if board is not None:
+        facts += [frequency_text(board.frequency_hz)] if board.frequency_hz else []
+        facts += [
+            " + ".join(part.name for part in board.parts) + (f", exact {board.exact}" if board.exact else "")
+        ]
+        facts += [f"dead: {' '.join(map(str, board.dead_elements))}"] if board.dead_elements else []
+        facts += ["no calibration"]
+    lines = [f"{f'Board {board.name}' if board else 'Array'}: {', '.join(facts)}"]
+    if "port" in document:
+        lines.append(port_line(document))
+    if outcome.table is not None:
+        chosen = f", quantizer {outcome.table.origin.quantizer}" if outcome.table.origin else ""
+        lines.append(table_line(document) + chosen)
+    convention = (
+        "theta from broadside, phi from x toward y"
+        if array.planar
+        else "from broadside, positive toward the last element"
+    )
+    return [*lines, f"Angles: {convention}"]
+
+
+def port_line(document: Document) -> str:
+    kind = "a SIMULATED board, not hardware" if document["simulated"] else "hardware"
+    return f"Port {document['port']}: {kind}; serial {document['device']['serial'] or 'not set'}"
+
+
+def table_line(document: Document) -> str:
+    table = document["table"]
+    built_in = " (built in)" if document.get("device", {}).get("table_source") == "built-in" else ""
+    beams = f"{table['beams']} beam{'s' * (table['beams'] > 1)}"
+    return f"Table{built_in}: {beams}, {table['bytes']} bytes, CRC-32 {table['crc32']}"
+
+
+def closing_lines(document: Document) -> list[str]:
+    beams = document["beams"]
+    expected = beams[0].get("expected") if len(beams) == 1 else None
+    return ([beam_tables.expectation_line(expected)] if expected else []) + beam_tables.check_lines(beams)
+
+
+def print_outcome(outcome: Outcome, document: Document, list_weights: bool = False) -> None:
+    for line in heading_lines(outcome, document):
+        say(line)
+    say()
+    beams = document["beams"]
+    for grid in beam_tables.grids(beams):
+        show(grid)
+    if list_weights and len(beams) == 1 and len(outcome.array) <= _MAX_LISTED_ELEMENTS:
+        show(beam_tables.weights_grid(beams[0]))
+    for grid in beam_tables.listings(outcome.array, document):
+        show(grid)
+    # Of many beams, the one worth a look: the first that failed, or else the first that was measured.
+    measured = [index for index, beam in enumerate(beams) if "measured" in beam]
+    if len(beams) == 1 or measured:
+        index = min(measured, key=lambda index: beams[index]["measured"]["passed"], default=0)
+        beam = outcome.beams[index]
+        found = curves(outcome.array, beam)
+        cut = f", cut at phi = {cut_phi_deg(outcome.array, beam):g}" if outcome.array.planar else ""
+        say(f"Beam {index}{cut}:  " + "  ".join(f"{_MARKS[curve.stage]} {curve.stage}" for curve in found))
+        for line in sketch(found):
+            say(line)
+        say()
+    for line in closing_lines(document):
+        say(line)
+    if "passed" in document:
+        say(beam_tables.verdict_line(document), "bold green" if document["passed"] else "bold red")
+
+
+def sketch(found: list[Curve]) -> list[str]:
+    """dB against angle in plain ASCII, which every terminal and log file can show."""
+    floor = floor_db(found)
+    canvas = np.full((_SKETCH_ROWS, _SKETCH_COLUMNS), " ")
+    for curve in found:
+        columns = np.rint((curve.angles_deg + 90) / 180 * (_SKETCH_COLUMNS - 1)).astype(int)
+        highest = np.full(_SKETCH_COLUMNS, -np.inf)
+        np.maximum.at(highest, columns, curve.level_db)
+        shown = np.flatnonzero(highest >= floor)
+        rows = np.rint(highest[shown] / floor * (_SKETCH_ROWS - 1)).astype(int).clip(0)
+        canvas[rows, shown] = _MARKS[curve.stage]
+    labels = [
+        f"{floor * row / (_SKETCH_ROWS - 1):z4.0f} dB" if row % 2 == 0 else "" for row in range(_SKETCH_ROWS)
+    ]
+    return [
+        *(f"{label:>7} |{''.join(row)}".rstrip() for label, row in zip(labels, canvas, strict=True)),
+        " " * 9 + "+---------" * 6 + "+",
+        " " * 5 + "".join(f"{angle:^10}" for angle in range(-90, 91, 30)).rstrip() + " deg",
+    ]

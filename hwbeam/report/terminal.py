@@ -1,0 +1,81 @@
+"""Printing. Users' text is never read as markup, and never reaches the terminal as control codes."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from hwbeam.base.parallel import Progress
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from hwbeam.report.grid import Grid
+
+_BAR_DELAY_S = 0.5  # quick work shows no bar
+_PIPED_WIDTH = 200
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+@cache
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH
+    )
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    _console().print(printable(text), style=style, soft_wrap=True)
+
+
+def show(grid: "Grid") -> None:
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for index, label in enumerate(grid.header):
+        text = index < grid.text_columns
+        # Units go under the name, which keeps a table of many columns narrow.
+        label = label if text or len(grid.header) < 7 else "\n".join(label.rsplit(" ", 1))
+        table.add_column(label, justify="left" if text else "right", overflow="fold")
+    for row in grid.rows:
+        table.add_row(*map(printable, row))
+    if grid.title:
+        say(grid.title, "bold")
+    _console().print(table)
+    say()
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar on stderr for each stage that takes a while, if stderr is a terminal."""
+    started, interactive = time.monotonic(), sys.stderr.isatty()
+    tasks: dict[str, Any] = {}
+    bars: list[Any] = []
+
+    with ExitStack() as stack:
+
+        def report(stage: str, done: int, total: int) -> None:
+            if not interactive or (not bars and time.monotonic() - started < _BAR_DELAY_S):
+                return
+            if not bars:
+                from rich.console import Console
+                from rich.progress import Progress as Bars
+
+                bars.append(
+                    stack.enter_context(
+                        Bars(console=Console(stderr=True), transient=True, redirect_stdout=False)
+                    )
+                )
+            if stage not in tasks:
+                tasks[stage] = bars[0].add_task(stage)
+            bars[0].update(tasks[stage], completed=done, total=total)
+
+        yield report

@@ -1,0 +1,204 @@
+"""The simulated board's firmware: the protocol's commands, on its own reading of the bytes."""
+
+import struct
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from hwbeam.hardware.board import Board
+from hwbeam.link import protocol
+from hwbeam.link.protocol import Capability, Command, Status
+from hwbeam.sim.memory import StateFolder
+from hwbeam.sim.options import Options
+from hwbeam.sim.rf import RadioUnit
+from hwbeam.table.quantize import broadside_table
+
+MAX_PAYLOAD = 240
+_IMAGE_HEAD = struct.Struct("<4sBxHIIHHQ8x")
+
+
+class _Refusal(Exception):
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+def _require(condition: object, status: Status) -> None:
+    if not condition:
+        raise _Refusal(status)
+
+
+@dataclass
+class _Transfer:
+    length: int
+    crc: int
+    data: bytearray = field(default_factory=bytearray)
+
+
+class Controller:
+    def __init__(self, board: Board, options: Options, folder: StateFolder) -> None:
+        self._board, self._folder, self._radio = board, folder, RadioUnit(board, options)
+        self._capacity = board.storage.slot_bytes if options.capacity is None else options.capacity
+        self._element_bytes = sum(one.size_bytes for one in board.channel.fields)
+        self._beam_bytes = self._element_bytes * len(board.array)
+        self._can_measure = bool(options.detector)
+        self._transfer: _Transfer | None = None
+        self._memory = folder.load(board.fingerprint)
+        self._image, self._stored = bytes.fromhex(self._memory.table), True
+        try:
+            self._check_image(self._image)
+        except _Refusal:
+            self._image, self._stored = broadside_table(board).image, False
+        if options.reset:
+            self._memory = self._memory.model_copy(
+                update={"active_beam": self._memory.boot_beam, "live_codes": ""}
+            )
+        self._apply()
+        # Each command's fixed fields, and its handler. One that takes more bytes names the fewest.
+        self._commands: dict[int, tuple[struct.Struct, int | None, Callable[..., bytes | None]]] = {
+            Command.IDENTIFY: (struct.Struct(""), None, self._identify),
+            Command.STATUS: (struct.Struct(""), None, self._status),
+            Command.SET_SERIAL: (struct.Struct("16s"), None, lambda serial: self._save(serial=serial.hex())),
+            Command.BEGIN: (protocol.BEGIN, None, self._begin),
+            Command.WRITE: (protocol.WORD, 1, self._write),
+            Command.COMMIT: (protocol.WORD, None, self._commit),
+            Command.READ: (protocol.SPAN, None, lambda offset, count: _span(self._image, offset, count)),
+            Command.SELECT: (protocol.SELECT, None, self._select),
+            Command.SET_CODES: (protocol.SET_CODES, 0, self._set_codes),
+            Command.GET_CODES: (protocol.SPAN, None, lambda offset, count: _span(self._codes, offset, count)),
+        }
+        if self._can_measure:
+            self._commands[Command.DETECT] = (struct.Struct(""), None, self._detect)
+            self._commands[Command.TURN] = (protocol.TURN, None, self._turn)
+
+    def answer(self, request: bytes) -> bytes | None:
+        """The reply to one frame's body; None where firmware would stay silent."""
+        payload = request[protocol.HEAD.size :]
+        if (
+            len(request) < protocol.HEAD.size
+            or request[0] & protocol.REPLY_FLAG
+            or len(payload) > MAX_PAYLOAD
+        ):
+            return None
+        head = bytes([request[0] | protocol.REPLY_FLAG]) + request[1 : protocol.HEAD.size]
+        try:
+            _require(request[0] in self._commands, Status.UNKNOWN_COMMAND)
+            layout, fewest_more, handler = self._commands[request[0]]
+            more = len(payload) - layout.size
+            _require(more == 0 if fewest_more is None else more >= fewest_more, Status.BAD_LENGTH)
+            data = () if fewest_more is None else (payload[layout.size :],)
+            return head + bytes([Status.OK]) + (handler(*layout.unpack_from(payload), *data) or b"")
+        except _Refusal as refusal:
+            return head + bytes([refusal.status])
+
+    def _identify(self) -> bytes:
+        capabilities = Capability.SIMULATED | (Capability.DETECTOR | Capability.TURNTABLE) * self._can_measure
+        return protocol.IDENTITY.pack(
+            protocol.PROTOCOL_VERSION,
+            1,
+            MAX_PAYLOAD,
+            capabilities,
+            self._board.fingerprint,
+            self._capacity,
+            len(self._board.array),
+            self._element_bytes,
+            bytes.fromhex(self._memory.serial),
+        )
+
+    def _status(self) -> bytes:
+        active = protocol.LIVE_CODES if self._is_live else self._valid(self._memory.active_beam)
+        boot = self._valid(self._memory.boot_beam)
+        return protocol.STATE.pack(
+            len(self._image), _crc_of(self._image), self._beams, active, boot, self._stored
+        )
+
+    def _begin(self, length: int, crc: int, fingerprint: int) -> None:
+        _require(fingerprint == self._board.fingerprint, Status.WRONG_BOARD)
+        _require(length <= self._capacity, Status.TOO_LARGE)
+        self._transfer = _Transfer(length, crc)
+
+    def _write(self, offset: int, data: bytes) -> None:
+        transfer = self._transfer
+        if transfer is None:
+            raise _Refusal(Status.NO_TRANSFER)
+        if offset + len(data) > len(transfer.data):  # otherwise a repeat, after a lost reply
+            _require(
+                offset == len(transfer.data) and offset + len(data) <= transfer.length, Status.OUT_OF_RANGE
+            )
+            transfer.data += data
+
+    def _commit(self, crc: int) -> None:
+        transfer = self._transfer
+        if transfer is None:
+            _require(self._stored and _crc_of(self._image) == crc, Status.NO_TRANSFER)
+            return
+        image = bytes(transfer.data)
+        _require(len(image) == transfer.length and transfer.crc == crc, Status.BAD_CHECKSUM)
+        self._check_image(image)
+        _require(_crc_of(image) == crc, Status.BAD_CHECKSUM)
+        self._save(table=image.hex(), boot_beam=0, active_beam=0, live_codes="")
+        self._image, self._stored, self._transfer = image, True, None
+        self._apply()
+
+    def _select(self, beam: int, persist: int) -> None:
+        _require(beam < self._beams and persist <= 1, Status.OUT_OF_RANGE)
+        self._save(active_beam=beam, live_codes="", boot_beam=beam if persist else self._memory.boot_beam)
+        self._apply()
+
+    def _set_codes(self, offset: int, latch: int, data: bytes) -> None:
+        _require(offset + len(data) <= self._beam_bytes and latch <= 1, Status.OUT_OF_RANGE)
+        self._codes = self._codes[:offset] + data + self._codes[offset + len(data) :]
+        if latch:
+            self._save(live_codes=self._codes.hex())
+            self._apply()
+
+    def _detect(self) -> bytes:
+        return protocol.READING.pack(round(1000 * self._radio.detect_db()))
+
+    def _turn(self, theta_millideg: int, phi_millideg: int) -> None:
+        _require(abs(theta_millideg) <= 90_000 and abs(phi_millideg) <= 360_000, Status.OUT_OF_RANGE)
+        self._radio.turn(theta_millideg / 1000, phi_millideg / 1000)
+
+    def _check_image(self, image: bytes) -> None:
+        _require(len(image) >= _IMAGE_HEAD.size + 4, Status.BAD_TABLE)
+        _require(zlib.crc32(image[:-4]) == _crc_of(image), Status.BAD_CHECKSUM)
+        magic, version, start, length, fingerprint, elements, beams, _ = _IMAGE_HEAD.unpack_from(image)
+        _require((magic, version) == (b"HWBT", 1), Status.BAD_TABLE)
+        _require(fingerprint == self._board.fingerprint, Status.WRONG_BOARD)
+        _require(elements == len(self._board.array) and beams and start >= _IMAGE_HEAD.size, Status.BAD_TABLE)
+        _require(length == len(image) == start + beams * self._beam_bytes + 4, Status.BAD_TABLE)
+
+    @property
+    def _beams(self) -> int:
+        return int(_IMAGE_HEAD.unpack_from(self._image)[6])
+
+    @property
+    def _is_live(self) -> bool:
+        return len(self._memory.live_codes) == 2 * self._beam_bytes
+
+    def _valid(self, beam: int) -> int:
+        return beam if beam < self._beams else 0
+
+    def _apply(self) -> None:
+        _, _, start, *_, frequency_hz = _IMAGE_HEAD.unpack_from(self._image)
+        start += self._valid(self._memory.active_beam) * self._beam_bytes
+        live = bytes.fromhex(self._memory.live_codes)
+        self._codes = live if self._is_live else self._image[start : start + self._beam_bytes]
+        self._radio.latch(self._codes, frequency_hz)
+
+    def _save(self, **changes: Any) -> None:
+        memory = self._memory.model_copy(update=changes)
+        try:
+            self._folder.save(self._board.fingerprint, memory)
+        except OSError:
+            raise _Refusal(Status.STORAGE_FAILED) from None
+        self._memory = memory
+
+
+def _crc_of(image: bytes) -> int:
+    return int.from_bytes(image[-4:], "little")
+
+
+def _span(data: bytes, offset: int, count: int) -> bytes:
+    _require(count <= MAX_PAYLOAD and offset + count <= len(data), Status.OUT_OF_RANGE)
+    return data[offset : offset + count]

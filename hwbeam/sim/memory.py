@@ -1,0 +1,99 @@
+"""What the simulated board keeps between commands: one small JSON file for each kind of board."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from hwbeam.array.geometry import Array
+from hwbeam.base.errors import LinkError
+from hwbeam.base.tomlfile import Section, SectionT
+from hwbeam.base.writing import replace_atomically
+from hwbeam.hardware.board import Board, Storage
+from hwbeam.hardware.bus import BusSpec
+from hwbeam.hardware.parts import Part
+from hwbeam.sim.options import NO_STATE
+
+_HEX = "^([0-9a-f]{2})*$"
+
+
+class Memory(Section):
+    """Bytes are kept as hex. The last two fields stand for RAM: the board stays powered between commands."""
+
+    format_version: int = Field(1, ge=1, le=1)
+    table: str = Field("", pattern=_HEX)
+    serial: str = Field("", pattern=_HEX)
+    boot_beam: int = Field(0, ge=0)
+    active_beam: int = Field(0, ge=0)
+    live_codes: str = Field("", pattern=_HEX)
+
+
+class LastBoard(Section):
+    """Enough to simulate the same board for a command that does not name one."""
+
+    format_version: int = Field(1, ge=1, le=1)
+    name: str
+    frequency_hz: float | None
+    positions_wl: list[list[float]]
+    parts: list[Part]
+    bus: BusSpec
+    storage: Storage
+
+
+class StateFolder:
+    def __init__(self, option: str | None) -> None:
+        self._path: Path | None = None
+        if not option:
+            import platformdirs
+
+            self._path = platformdirs.user_state_path("hwbeam") / "sim"
+        elif option != NO_STATE:
+            self._path = Path(option).expanduser()
+
+    def load(self, fingerprint: int) -> Memory:
+        return self._read(f"{fingerprint:08x}.json", Memory) or Memory()
+
+    def save(self, fingerprint: int, memory: Memory) -> None:
+        """Raises OSError, which the board reports as failed storage."""
+        self._write(f"{fingerprint:08x}.json", memory)
+
+    def remember(self, board: Board) -> None:
+        facts: dict[str, Any] = {name: getattr(board, name) for name in ("name", "frequency_hz", "storage")}
+        last = LastBoard(
+            **facts,
+            positions_wl=board.array.positions_wl.tolist(),
+            parts=list(board.parts),
+            bus=board.bus_spec,
+        )
+        with contextlib.suppress(OSError):  # a convenience, not worth failing a command for
+            self._write("last-board.json", last)
+
+    def last_board(self) -> Board | None:
+        last = self._read("last-board.json", LastBoard)
+        if last is None:
+            return None
+        array = Array.from_positions(last.positions_wl)
+        return Board(
+            last.name, array, tuple(last.parts), last.frequency_hz, bus_spec=last.bus, storage=last.storage
+        )
+
+    def _read(self, name: str, model: type[SectionT]) -> SectionT | None:
+        if self._path is None:
+            return None
+        try:
+            return model.model_validate_json((self._path / name).read_bytes())
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise LinkError(
+                f"cannot read the simulated board's state in {self._path}: {error.strerror}"
+            ) from error
+        except ValueError as error:
+            raise LinkError(
+                f"{self._path / name} is damaged or from a newer hwbeam; move it, or use another sim://?state=DIR"
+            ) from error
+
+    def _write(self, name: str, content: Section) -> None:
+        if self._path is not None:
+            replace_atomically(self._path / name, content.model_dump_json().encode())

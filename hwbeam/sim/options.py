@@ -1,0 +1,89 @@
+"""The options of a sim:// URL."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import unquote
+
+from hwbeam.array.directions import parse_number
+from hwbeam.base.errors import InputError, require_range, suggest
+
+UNITS = ("ideal", "typical", "raw")
+NO_STATE = ":memory:"
+_FAULT_FORMS = {"dead": "dead:N", "swap": "swap:N,M", "stuck": "stuck:N,BIT", "mirror": "mirror"}
+_FAULT_COUNTS = {"dead": (1,), "swap": (2,), "stuck": (2, 3), "mirror": (0,)}
+_NUMBERS = {
+    "seed": (int, 0, 2**63),
+    "drop": (float, 0, 1),
+    "corrupt": (float, 0, 1),
+    "boot": (float, 0, 60),
+    "cut": (int, 0, 10**9),
+    "capacity": (int, 0, 2**24),
+    "detector": (int, 0, 1),
+    "reset": (int, 0, 1),
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    numbers: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Options:
+    board: str | None = None
+    state: str | None = None
+    unit: str = "typical"
+    faults: tuple[Fault, ...] = ()
+    seed: int = 0
+    drop: float = 0.0
+    corrupt: float = 0.0
+    boot: float = 0.0
+    cut: int | None = None
+    capacity: int | None = None
+    detector: int = 1
+    reset: int = 0
+
+
+def parse_url(url: str) -> Options:
+    host, _, query = url.partition("://")[2].partition("?")
+    if host.strip("/"):
+        raise InputError(f"{url}: options follow a question mark, as in sim://?seed=1&unit=raw")
+    values: dict[str, Any] = {}
+    faults = []
+    items = [unquote(item) for item in query.split("&") if item]
+    for item in items:
+        key, _, text = item.partition("=")
+        if key == "fault":
+            for part in filter(None, re.split(r"[;+ ]|,(?=[a-z])", text.lower())):
+                if part.startswith(("drop=", "corrupt=")):
+                    items.append(part)
+                else:
+                    faults.append(_parse_fault(part))
+        elif key in _NUMBERS:
+            kind, low, high = _NUMBERS[key]
+            number = int(text) if text.isdecimal() and len(text) < 30 else parse_number(text, f"sim:// {key}")
+            require_range(f"sim:// {key}", number, low, high)
+            if kind(number) != number:
+                raise InputError(f"sim:// {key} must be a whole number, not {text}")
+            values[key] = kind(number)
+        elif key == "unit" and text not in UNITS:
+            raise InputError(f"unknown sim:// unit {text!r}; {suggest(text, UNITS)}")
+        elif key in ("unit", "board", "state"):
+            values[key] = text
+        else:
+            raise InputError(
+                f"unknown sim:// option {key!r}; {suggest(key, [*_NUMBERS, 'fault', 'unit', 'board', 'state'])}"
+            )
+    return Options(faults=tuple(faults), **values)
+
+
+def _parse_fault(text: str) -> Fault:
+    kind, _, rest = text.partition(":")
+    if kind not in _FAULT_FORMS:
+        raise InputError(f"unknown fault {kind!r}; {suggest(kind, _FAULT_FORMS)}")
+    parts = rest.split(",") if rest else []
+    if len(parts) not in _FAULT_COUNTS[kind] or not all(re.fullmatch(r"\d{1,9}", part) for part in parts):
+        raise InputError(f"write the fault {text!r} as {_FAULT_FORMS[kind]}")
+    return Fault(kind, tuple(map(int, parts)))

@@ -1,0 +1,121 @@
+"""One unit's radio side: its own seeded errors, its faults, a turntable and a detector.
+
+The field is summed here from the parts' states, not by the host's code, so that an error in either shows.
+"""
+
+import math
+
+import numpy as np
+
+from hwbeam.base.errors import require_range
+from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.hardware.board import Board
+from hwbeam.sim.options import Options
+
+_RAW_GAIN_DB = 1.0
+_PATH_LOSS_DB = 37.0  # the host must not count on the detector's reference
+
+
+class RadioUnit:
+    def __init__(self, board: Board, options: Options) -> None:
+        self._board, self._options = board, options
+        self._check_faults()
+        count, tolerances = len(board.array), board.tolerances
+        rng = np.random.default_rng([options.seed, 0])
+        gain_db, phase_deg = rng.standard_normal((2, count))
+        if options.unit == "raw":
+            self._channel_errors = _gain(_RAW_GAIN_DB * gain_db, rng.uniform(-180, 180, count))
+        else:
+            scale = options.unit == "typical"
+            self._channel_errors = _gain(
+                scale * tolerances.gain_db * gain_db, scale * tolerances.phase_deg * phase_deg
+            )
+        self._channel_errors[[*board.dead_elements, *(numbers[0] for numbers in self._faults("dead"))]] = 0
+        self._noise = np.random.default_rng([options.seed, 1])
+        self._states = {part.kind: _gain(*part.states()) for part in board.parts if part.kind != "iq"}
+        self._gains = np.zeros(count, complex)
+        self._wavenumber = 2 * math.pi
+        self._floor_power = (board.array.full_gain_level * 10 ** (board.detector.floor_db / 20)) ** 2
+        self._u = self._v = 0.0
+
+    def latch(self, codes: bytes, frequency_hz: int) -> None:
+        """Take one beam's codes. The test signal is at the table's frequency."""
+        size = len(codes) // len(self._gains)
+        words = [codes[start : start + size] for start in range(0, len(codes), size)]
+        for first, second in self._faults("swap"):
+            words[first], words[second] = words[second], words[first]
+        self._gains = self._channel_errors * [
+            self._state_gain(element, word) for element, word in enumerate(words)
+        ]
+        nominal_hz = self._board.frequency_hz
+        self._wavenumber = 2 * math.pi * (frequency_hz / nominal_hz if frequency_hz and nominal_hz else 1)
+
+    def turn(self, theta_deg: float, phi_deg: float) -> None:
+        radius = math.sin(math.radians(theta_deg)) * (-1 if self._faults("mirror") else 1)
+        self._u, self._v = radius * math.cos(math.radians(phi_deg)), radius * math.sin(math.radians(phi_deg))
+
+    def detect_db(self) -> float:
+        array = self._board.array
+        if array.element_patterns is None:
+            paths = np.exp(1j * self._wavenumber * (array.x * self._u + array.y * self._v))
+        else:
+            paths = array.responses(self._u)
+        noise_db = (
+            0.0 if self._options.unit == "ideal" else self._noise.normal(0, self._board.detector.noise_db)
+        )
+        return (
+            10 * math.log10(abs(complex(paths @ self._gains)) ** 2 + self._floor_power)
+            + noise_db
+            - _PATH_LOSS_DB
+        )
+
+    def _state_gain(self, element: int, word: bytes) -> complex:
+        values, first_bit = {}, 0
+        for field in self._board.channel.fields:
+            value, word = (
+                int.from_bytes(word[: field.size_bytes], "little") % 2**field.bits,
+                word[field.size_bytes :],
+            )
+            for stuck_element, bit, *level in self._faults("stuck"):
+                if stuck_element == element and 0 <= bit - first_bit < field.bits:
+                    mask = 1 << (bit - first_bit)
+                    value = value & ~mask if level == [0] else value | mask
+            values[field.name], first_bit = value, first_bit + field.bits
+        if "i" in values:
+            half = 2 ** (self._board.parts[0].bits - 1)
+            gain = (
+                complex((values["i"] + half) % (2 * half) - half, (values["q"] + half) % (2 * half) - half)
+                / half
+            )
+        else:
+            kinds = {"phase": "phase-shifter", "atten": "attenuator"}
+            gain = math.prod(self._states[kinds[name]][value] for name, value in values.items())
+        if self._options.unit == "ideal":
+            return complex(gain)
+        # Seeded by the state, so that it has the same error every time it is set.
+        gain_db, phase_deg = np.random.default_rng(
+            [self._options.seed, 2, element, *values.values()]
+        ).standard_normal(2)
+        tolerances = self._board.tolerances
+        return complex(
+            gain * _gain(tolerances.state_gain_db * gain_db, tolerances.state_phase_deg * phase_deg)
+        )
+
+    def _faults(self, kind: str) -> list[tuple[int, ...]]:
+        return [fault.numbers for fault in self._options.faults if fault.kind == kind]
+
+    def _check_faults(self) -> None:
+        for fault in self._options.faults:
+            for element in fault.numbers[: 2 if fault.kind == "swap" else 1]:
+                require_range(
+                    f"the element of the {fault.kind} fault", element, 0, len(self._board.array) - 1
+                )
+        for _, bit, *level in self._faults("stuck"):
+            require_range(
+                "the stuck bit", bit, 0, sum(field.bits for field in self._board.channel.fields) - 1
+            )
+            require_range("the stuck bit's level", sum(level), 0, 1)
+
+
+def _gain(gain_db: Floats, phase_deg: Floats) -> Complexes:
+    return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)))

@@ -1,0 +1,1 @@
+"""Monte Carlo trials, theory, and sweeps over hardware and beams."""

@@ -1,0 +1,177 @@
+"""What a command found out about its beams, and the JSON document that says so."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak
+from hwbeam.base.numeric import Complexes, Ints, pairs
+from hwbeam.base.parallel import Progress
+from hwbeam.hardware.board import Board
+from hwbeam.lab.verification import Measurement, Verdict
+from hwbeam.link.device import Device
+from hwbeam.studies.sweep import expected_under_tolerances
+from hwbeam.synthesis.beam import Beam
+from hwbeam.synthesis.designer import Design
+from hwbeam.synthesis.figures import beam_metrics
+from hwbeam.table.image import Table
+
+CONVENTION = (
+    "angles from broadside, positive toward the last element; u = sin(theta) cos(phi); time as exp(+jwt)"
+)
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class BeamOutcome:
+    name: str
+    ideal: Beam | None
+    gains: Complexes | None
+    measurement: Measurement | None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    array: Array
+    design: Design | None = None
+    board: Board | None = None
+    table: Table | None = None
+    verdict: Verdict | None = None
+
+    @property
+    def beams(self) -> list[BeamOutcome]:
+        gains = self.table.gains(self.board) if self.table is not None and self.board else None
+        measured = {one.beam: one for one in self.verdict.measurements} if self.verdict else {}
+        ideals: list[Beam | None] = list(self.design.beams) if self.design else [None] * len(self.table or ())
+        return [
+            BeamOutcome(
+                ideal.name if ideal else f"beam {index}",
+                ideal,
+                None if gains is None else gains[index],
+                measured.get(index),
+            )
+            for index, ideal in enumerate(ideals)
+        ]
+
+    def document(self, progress: Progress) -> Document:
+        beams, described = self.beams, []
+        for index, beam in enumerate(beams):
+            described.append(self._describe(index, beam))
+            progress("Evaluating", index + 1, len(beams))
+        document: Document = {
+            "convention": CONVENTION,
+            "positions_wl": (self.array.positions_wl + 0.0).tolist(),
+        }
+        if self.board is not None:
+            document |= {
+                "board": self.board.name,
+                "frequency_hz": self.board.frequency_hz,
+                "calibration": None,
+            }
+        document["beams"] = described
+        if self.table is not None:
+            document["table"] = table_document(self.table)
+        if self.verdict is not None:
+            verdict = self.verdict
+            document |= {
+                "simulated": verdict.simulated,
+                "verified": verdict.verified,
+                "passed": verdict.passed,
+            }
+        return document
+
+    def _describe(self, index: int, outcome: BeamOutcome) -> Document:
+        beam, planar = outcome.ideal, self.array.planar
+        entry: Document = {"name": outcome.name}
+        if beam is not None:
+            angles = [beam.steer.theta_deg, beam.steer.phi_deg] if planar else [beam.steer.angle_deg]
+            angles = [round(angle, 6) + 0.0 for angle in angles]
+            entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": angles if planar else angles[0]}
+            entry["ideal"] = {
+                "weights": pairs(beam.weights),
+                "metrics": beam_metrics(self.array, beam, beam.weights),
+            }
+        if outcome.gains is None or self.table is None or self.board is None:
+            return entry
+        if not outcome.gains.any():
+            return entry | {
+                "quantized": {
+                    "weights": pairs(outcome.gains),
+                    "codes": code_objects(self.table, self.table.codes[index]),
+                    "metrics": {},
+                }
+            }
+        known = beam or Beam(outcome.gains, steer=find_peak(self.array, outcome.gains)[0])
+        entry["quantized"] = self._quantized(self.table, known, self.table.codes[index], outcome.gains)
+        if beam is not None and self.table.origin is not None:
+            result = self.table.origin.beams[index]
+            entry["quantized"]["quantizer"] = self.table.origin.quantizer
+            if result.objective_db is not None:
+                entry["quantized"] |= {
+                    "objective_db": result.objective_db,
+                    "keeps_limits": result.keeps_limits,
+                }
+                entry["rounded"] = self._quantized(
+                    self.table, beam, result.rounded_codes, result.rounded_gains
+                )
+                entry["rounded"]["objective_db"] = result.rounding_objective_db
+            entry["expected"] = expected_under_tolerances(self.board, beam, outcome.gains)
+        if outcome.measurement is not None:
+            entry["measured"] = _measured(outcome.measurement, known)
+        return entry
+
+    def _quantized(self, table: Table, beam: Beam, codes: Ints, gains: Complexes) -> Document:
+        metrics = beam_metrics(self.array, beam, gains, hardware_scale=True)
+        return {"weights": pairs(gains), "codes": code_objects(table, codes), "metrics": metrics}
+
+
+def code_objects(table: Table, codes: Ints) -> list[dict[str, int]]:
+    return [dict(zip(table.field_names, row, strict=True)) for row in codes.tolist()]
+
+
+def table_document(table: Table) -> Document:
+    return {
+        "crc32": f"{table.crc32:#010x}",
+        "bytes": len(table.image),
+        "beams": len(table),
+        "fingerprint": f"{table.fingerprint:#010x}",
+        "frequency_hz": table.frequency_hz or None,
+        "design_hash": f"{table.design_hash:#010x}",
+    }
+
+
+def device_document(device: Device) -> Document:
+    identity, state = device.identity, device.state()
+    return {
+        "port": device.port,
+        "simulated": identity.simulated,
+        "device": {
+            "serial": identity.serial,
+            "protocol_version": identity.protocol_version,
+            "fingerprint": f"{identity.fingerprint:#010x}",
+            "capacity_bytes": identity.capacity_bytes,
+            "can_measure": identity.can_measure,
+            "table_source": "stored" if state.stored else "built-in",
+            "active_beam": state.active_beam,
+            "boot_beam": state.boot_beam,
+        },
+    }
+
+
+def _measured(measurement: Measurement, beam: Beam) -> Document:
+    scan = measurement.scan
+    angles = np.column_stack([scan.theta_deg, scan.phi_deg]) if scan.array.planar else scan.theta_deg
+    return {
+        "angles_deg": angles.tolist(),
+        "level_db": measurement.level_db.round(3).tolist(),
+        "metrics": scan.metrics(measurement.level_db, beam.steer, beam.kind == "difference"),
+        "checks": [
+            {"name": one.name, "value": one.value, "limit": one.limit, "passed": one.passed}
+            for one in measurement.checks
+        ],
+        "looks_mirrored": measurement.looks_mirrored,
+        "passed": measurement.passed,
+    }
