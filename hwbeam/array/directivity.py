@@ -40,7 +40,7 @@ def power_matrix(array: Array) -> Complexes:
 
 
 def _coupling(array: Array, rows: slice) -> Floats:
-    return np.sinc(2 * np.hypot(array.x[rows, None] - array.x, array.y[rows, None] - array.y))
+    return np.asarray(np.sinc(2 * np.hypot(array.x[rows, None] - array.x, array.y[rows, None] - array.y)))
 
 
 def _weighted_cut(array: Array) -> Complexes:

@@ -74,7 +74,7 @@ def _lattice_pattern(lattice: Lattice, weights: Complexes, u: Floats, v: Floats)
     matrix = lattice.to_matrix(weights)
     if lattice.rows == 1:  # fold a line into a square, so that the same product serves
         width = math.isqrt(lattice.columns)
-        matrix = np.append(matrix, np.zeros(-lattice.columns % width)).reshape(-1, width)
+        matrix = np.pad(matrix[0], (0, -lattice.columns % width)).reshape(-1, width)
     field = np.empty(u.size, complex)
     for block in _blocks(u.size, 8 * max(matrix.shape)):
         half_step = phasor(np.pi * lattice.dx_wl * u[block])

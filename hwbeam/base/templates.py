@@ -16,7 +16,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def c_comment(text: str) -> str:
-    """One line that cannot end a C comment or form a trigraph. The escapes are TOML's, so TOML stays valid."""
+    """One line that cannot end a C comment or form a trigraph. With TOML's escapes, TOML stays valid."""
 
     def escape(match: re.Match[str]) -> str:
         point = ord(match[0])

@@ -37,13 +37,13 @@ def load_toml(path: Path, model: type[SectionT], newest_version: int) -> Section
 
 
 def dump_toml(document: Mapping[str, Any]) -> str:
-    """With each list of plain numbers on one line."""
+    """With each list of numbers or angles on one line."""
     import tomli_w
 
     def on_one_line(match: re.Match[str]) -> str:
         return "[" + " ".join(match[1].split()).rstrip(",") + "]"
 
-    return re.sub(r"\[\n((?: +[-+.\de]+,\n)+) *\]", on_one_line, tomli_w.dumps(document))
+    return re.sub(r"\[\n((?: +[-+.,:@\"\de]+,\n)+) *\]", on_one_line, tomli_w.dumps(document))
 
 
 def validate(model: type[SectionT], document: Mapping[str, Any], prefix: str = "") -> SectionT:

@@ -61,7 +61,7 @@ def group() -> None:
 
     Try: hwbeam flash --board ula8 --method kaiser
 
-    Exit status: 0 done; 1 a verification or requirement failed; 2 bad input; 3 link, board or toolchain error.
+    Exit status: 0 done; 1 a check or requirement failed; 2 bad input; 3 link, board or toolchain error.
     """
 
 

@@ -41,9 +41,8 @@ def _print(board: Board, path: object) -> None:
     tolerances = board.tolerances
     say(f"{board.name}: {board.description}", "bold")
     say(f"File: {path}")
-    say(
-        f"{len(board.array)} elements at {frequency_text(board.frequency_hz or 0)}; fingerprint {board.fingerprint:#010x}"
-    )
+    say(f"{len(board.array)} elements at {frequency_text(board.frequency_hz or 0)}")
+    say(f"Fingerprint: {board.fingerprint:#010x}")
     say(f"Wiring, nearest the controller first: {' '.join(map(str, board.bus.wiring))}")
     say(
         f"Tolerances (rms): {tolerances.gain_db:g} dB and {tolerances.phase_deg:g} deg a channel, "

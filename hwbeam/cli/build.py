@@ -37,7 +37,5 @@ def command(**options: Any) -> None:
             {"files": list(map(str, project.sources)), "program": program, "table": table_document(table)}
         )
     else:
-        say(
-            f"Wrote {len(project.sources)} files to {options['output']} (built-in table CRC-32 {table.crc32:#010x})"
-        )
+        say(f"Wrote {len(project.sources)} files to {options['output']} (table CRC-32 {table.crc32:#010x})")
         say(f"Compiled {project.program}" if project.program else "Not compiled")

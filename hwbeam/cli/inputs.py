@@ -175,7 +175,7 @@ def _beams(options: Options) -> list[dict[str, Any]]:
         for name, key in (("steer", "steer_deg"), ("null", "nulls_deg"))
         if options.get(name)
     }
-    beams = [
+    beams: list[dict[str, Any]] = [
         {"method": method.name, "params": dict(own), **common} | ({"name": label} if own else {})
         for label, method, own in requests
     ]

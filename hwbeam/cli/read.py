@@ -24,7 +24,10 @@ def command(**options: Any) -> None:
     results.check_outputs(options)
     with progress_bars() as progress, shared.open_device(options, inputs.optional_board(options)) as device:
         table, board = device.read(progress), device.board or recognise(device.identity.fingerprint)
-        document = device_document(device) | {"board": board and board.name, "table": table_document(table)}
+        document: Document = device_document(device) | {
+            "board": board and board.name,
+            "table": table_document(table),
+        }
     if options["save_table"] is not None:
         table.save(options["save_table"])
     beams: list[Document] = [{"codes": code_objects(table, codes)} for codes in table.codes]

@@ -179,12 +179,12 @@ def _write(options: shared.Options, document: Document) -> None:
         files[options["plot"]] = report.plot(document, plot_format(options["plot"]))
     if options["report"] is not None:
         answer = report.answer_line(document) if "passed" in document else None
-        content = (
+        heading, grids, png = (
             report.heading_lines(document),
             report.grids(document),
-            [],
-            answer,
-            document.get("passed", True),
+            report.plot(document, "png"),
         )
-        files[options["report"]] = page("hwbeam study", *content, report.plot(document, "png"))
+        files[options["report"]] = page(
+            "hwbeam study", heading, grids, [], answer, document.get("passed", True), png
+        )
     write_files(files)

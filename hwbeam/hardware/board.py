@@ -28,10 +28,10 @@ BOARD_FORMAT_VERSION = 1
 class Tolerances(Section):
     """Rms errors, each normal and independent: once for a channel, and again for each of its states."""
 
-    gain_db: float = Field(0.2, ge=0, le=10)
-    phase_deg: float = Field(2.0, ge=0, le=90)
-    state_gain_db: float = Field(0.1, ge=0, le=10)
-    state_phase_deg: float = Field(1.0, ge=0, le=90)
+    gain_db: float = Field(default=0.2, ge=0, le=10)
+    phase_deg: float = Field(default=2.0, ge=0, le=90)
+    state_gain_db: float = Field(default=0.1, ge=0, le=10)
+    state_phase_deg: float = Field(default=1.0, ge=0, le=90)
 
     @property
     def total_gain_db(self) -> float:
@@ -43,12 +43,12 @@ class Tolerances(Section):
 
 
 class Detector(Section):
-    noise_db: float = Field(0.1, ge=0, le=10)  # rms, for each reading
-    floor_db: float = Field(-70.0, ge=-200, le=-10)  # below all elements at full gain and in phase
+    noise_db: float = Field(default=0.1, ge=0, le=10)  # rms, for each reading
+    floor_db: float = Field(default=-70.0, ge=-200, le=-10)  # below all elements at full gain and in phase
 
 
 class Storage(Section):
-    slot_bytes: int = Field(32768, ge=64, le=2**24)
+    slot_bytes: int = Field(default=32768, ge=64, le=2**24)
 
 
 class ChannelSpec(Section):
@@ -135,7 +135,7 @@ class Board:
         ratio = frequency_hz / (self.frequency_hz or frequency_hz)
         if not 0.01 <= ratio <= 100:
             raise InputError(
-                f"{frequency_hz:g} Hz is far from {self.name}'s {self.frequency_hz:g} Hz; give the unit, as in 2.4GHz"
+                f"{frequency_hz:g} Hz is far from the board's {self.frequency_hz:g} Hz; check the unit"
             )
         return replace(self, array=self.array.scaled(ratio), frequency_hz=frequency_hz)
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from hwbeam.base.errors import InputError
-from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, phasor, to_db
 from hwbeam.hardware.parts import Part
 
 
@@ -102,7 +102,7 @@ class _Stage:
         else:
             value = -to_db(wanted)
         # The nudge makes ties fall the same way on every machine.
-        return order[np.searchsorted((settings[1:] + settings[:-1]) / 2, value - 1e-9)]
+        return np.asarray(order[np.searchsorted((settings[1:] + settings[:-1]) / 2, value - 1e-9)])
 
     def shifted(self, codes: Ints, steps: Ints) -> Ints:
         _, order, rank = self._scale
@@ -145,7 +145,7 @@ class StagedChannel(Channel):
         return np.stack(moved, axis=-1)
 
     def rounding_noise(self, wanted: Complexes) -> Floats:
-        return np.abs(wanted) ** 2 * sum(stage.step**2 for stage in self._stages) / 12
+        return np.asarray(np.abs(wanted) ** 2 * sum(stage.step**2 for stage in self._stages) / 12)
 
     @property
     def range_db(self) -> float:
@@ -156,11 +156,7 @@ class StagedChannel(Channel):
     def turns_in_whole_steps(self) -> bool:
         first = self._stages[0]
         regular = first.sets_phase and first.part.phase_deg is None and first.part.gain_db is None
-        return (
-            first.step
-            if regular and math.isclose(first.step * len(first.gains), 2 * math.pi)
-            else 2 * math.pi
-        )
+        return regular and math.isclose(first.step * len(first.gains), 2 * math.pi)
 
 
 class IqChannel(Channel):
@@ -191,7 +187,7 @@ class IqChannel(Channel):
         codes = super().all_codes()
         return np.asarray(codes[self._within_full_gain(codes)])
 
-    def _within_full_gain(self, codes: Ints) -> Floats:
+    def _within_full_gain(self, codes: Ints) -> Bools:
         """As far out as rounding a gain of 1 can reach. The corners would overflow what follows."""
         return np.asarray(np.hypot(codes[..., 0], codes[..., 1]) <= self._scale + 0.71)
 

@@ -23,11 +23,11 @@ class Part(Section):
     bits: int
     bit_order: Literal["msb-first", "lsb-first"] = "msb-first"
     step_deg: float | None = None  # change of S21 phase per code: negative for a part that delays
-    step_db: float | None = Field(None, ge=0.001, le=60)  # attenuation per code
+    step_db: float | None = Field(default=None, ge=0.001, le=60)  # attenuation per code
     phase_deg: list[float] | None = None
     gain_db: list[float] | None = None
-    max_backstep: float = Field(0.0, ge=0)
-    max_ripple_db: float = Field(4.0, ge=0)
+    max_backstep: float = Field(default=0.0, ge=0)
+    max_ripple_db: float = Field(default=4.0, ge=0)
     sources: list[str] = Field(default_factory=list)
     unconfirmed: list[str] = Field(default_factory=list)
 
@@ -58,7 +58,7 @@ class Part(Section):
             steps = (np.diff(self.phase_deg) - step_deg + 180) % 360 - 180 + step_deg
             self._check_order("phase_deg", steps * np.sign(step_deg), abs(step_deg), "degrees")
         if self.gain_db is not None and np.ptp(self.gain_db) > self.max_ripple_db:
-            state = int(np.argmax(np.abs(self.gain_db - np.median(self.gain_db))))
+            state = int(np.argmax(np.abs(np.array(self.gain_db) - np.median(self.gain_db))))
             raise ValueError(
                 f"gain_db varies by {np.ptp(self.gain_db):g} dB, most at state {state}; "
                 "correct the entry, or raise max_ripple_db"

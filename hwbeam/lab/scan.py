@@ -93,10 +93,12 @@ class Scan:
         has_sidelobe = len(main) == 2 + twin_lobes
         result["peak_sidelobe_db"] = float(level_db[main[-1]] - peak_db) if has_sidelobe else None
         # A cut gives the directivity only because a line's pattern is the same all round its axis.
-        directivity = None if planar else 2 / float(np.trapezoid(10 ** ((level_db - peak_db) / 10), u))
+        if planar:
+            return result
+        directivity = 2 / float(np.trapezoid(10 ** ((level_db - peak_db) / 10), u))
         return result | {
             "directivity": directivity,
-            "directivity_dbi": directivity and 10 * math.log10(directivity),
+            "directivity_dbi": 10 * math.log10(directivity),
         }
 
     def _fit_peak(self, grid: "_Grid", top: int) -> tuple[Direction, float]:
@@ -140,7 +142,9 @@ class _Grid:
 
     def dips_between(self, first: int, second: int) -> bool:
         ends = np.array([self.place(first), self.place(second)])
-        rows, columns = np.rint(np.linspace(*ends, np.abs(ends[1] - ends[0]).max() + 1)).astype(int).T
+        rows, columns = (
+            np.rint(np.linspace(ends[0], ends[1], np.abs(ends[1] - ends[0]).max() + 1)).astype(int).T
+        )
         path = self.numbers[rows, columns]
         return bool(self.level_db[path[path >= 0]].min() < self.level_db[[first, second]].min() - _DIP_DB)
 

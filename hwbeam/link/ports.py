@@ -18,7 +18,7 @@ def default_port() -> str:
     return os.environ.get("HWBEAM_PORT") or DEFAULT_PORT
 
 
-def open_port(url: str, baud: int, board: Board | None) -> serial.SerialBase:
+def open_port(url: str, baud: int, board: Board | None) -> serial.Serial:
     require_range("the baud rate", baud, 300, 20_000_000)
     try:
         port = serial.serial_for_url(

@@ -36,7 +36,7 @@ class RefusedError(LinkError):
 
 
 class Transport:
-    def __init__(self, port: serial.SerialBase, name: str, trace: Trace | None = None) -> None:
+    def __init__(self, port: serial.Serial, name: str, trace: Trace | None = None) -> None:
         self.port, self.name, self._trace = port, name, trace
         self._reader = FrameReader()
         # A random start, so that a reply left over from an earlier program is not taken for ours.

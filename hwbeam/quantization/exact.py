@@ -95,9 +95,8 @@ class _Halves:
         from scipy.spatial import KDTree
 
         least, most = np.sqrt(self._goal.limits.power_range)
-        strength = [
-            np.sqrt(power(gains @ np.linalg.qr(reference.T, mode="r").T).sum(axis=1)) for gains in self.gains
-        ]
+        compact = np.linalg.qr(reference.T).R.T  # the same powers from fewer columns
+        strength = [np.sqrt(power(gains @ compact).sum(axis=1)) for gains in self.gains]
         able = [
             np.flatnonzero(strength[half] + strength[1 - half].max() >= least * (1 - 1e-9)) for half in (0, 1)
         ]

@@ -222,7 +222,7 @@ def _envelope(problem: Problem, sky: Sky, lobe_level: Floats, main: Bools, summi
 
 
 def _every_nth(sky: Sky, aperture_wl: tuple[float, float]) -> Bools:
-    """About 4 points a lobe on a line and 3 each way on a plane; more on a small array, where they are cheap."""
+    """About 4 points a lobe on a line and 3 each way on a plane; more where they are cheap."""
     per_lobe, fewest = (3, 16) if sky.planar else (4, 96)
     strides = [
         max(1, int((len(axis) - 1) / max(2 * per_lobe * aperture, fewest)))
@@ -259,7 +259,7 @@ def _null_points(problem: Problem, noise: float, beam_level: float, unit_rounded
         places.append((u, v))
     u, v = np.concatenate(places, axis=1)
     singular = np.linalg.svd(array.responses(u, v), compute_uv=False)
-    freedoms = max(2, np.count_nonzero(singular > 0.1 * singular[0]))
+    freedoms = max(2, int(np.count_nonzero(singular > 0.1 * singular[0])))
     reachable_db = float(to_db(noise)) - _NULL_BONUS_DB * 2 / freedoms
     # Where rounding happens to do better than that, the search must too.
     rounded_db = max(float(to_db(np.abs(pattern(array, unit_rounded, u, v)).max())) + 0.01, -65.0)

@@ -11,7 +11,7 @@ from hwbeam.array.cuts import Cut
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
-from hwbeam.base.numeric import Complexes, Floats, parabola_peak, power
+from hwbeam.base.numeric import Bools, Complexes, Floats, parabola_peak, power
 
 # A hair inside 5% and 10%, so that the result holds however finely it is measured.
 WIDTH_LIMIT = 0.0495
@@ -68,7 +68,7 @@ class Axis:
         return np.asarray((self.angle(high) - self.angle(low)) * np.where(reaches, 2, 1))
 
     def errors(self, gains: Complexes) -> tuple[Floats, Floats, Floats]:
-        """For each row of gains: the width's and the pointing's error, as shares of the HPBW, and the peak power.
+        """For each row of gains: errors of width and pointing, as shares of the HPBW, and the peak power.
 
         Each error is the larger of the one in sines and the one in degrees.
         """
@@ -117,7 +117,13 @@ class Limits:
         loss_db, rise_db = max(self.max_loss_db - 1e-3, 1e-9), max(self.max_loss_db, 0.5) - 1e-3
         return self.rounded_power * 10 ** (-loss_db / 10), self.rounded_power * 10 ** (rise_db / 10)
 
-    def hold(self, gains: Complexes, reference_power: Floats) -> Floats:
+    @property
+    def breadths(self) -> Floats:
+        """Each cut's width over the narrowest. Pointing is judged by the narrowest, in every direction."""
+        widths = np.array([axis.half_width for axis in self.axes])
+        return np.asarray(widths / widths.min())
+
+    def hold(self, gains: Complexes, reference_power: Floats) -> Bools:
         """Whether each row of gains keeps every limit."""
         low, high = self.power_range
         kept = (reference_power >= low) & (reference_power <= high)
@@ -142,7 +148,8 @@ class Limits:
 
     def _errors(self, gains: Complexes) -> tuple[Floats, Floats, Floats]:
         width, pointing, peak_power = zip(*(axis.errors(gains) for axis in self.axes), strict=True)
-        return np.max(width, axis=0), np.linalg.norm(pointing, axis=0), np.max(peak_power, axis=0)
+        pointing_error = np.linalg.norm(np.array(pointing) * self.breadths[:, None], axis=0)
+        return np.max(width, axis=0), pointing_error, np.max(peak_power, axis=0)
 
 
 class LimitModel:
@@ -198,7 +205,7 @@ def _axis_bounds(limits: Limits, index: int) -> list[tuple[Floats, float, float,
     axis, count = limits.axes[index], len(limits.axes)
     shift, width = np.eye(1 + 2 * count)[[1 + index, 1 + count + index]]
     half, angle = axis.half_width, float(axis.width_angle(axis.low, axis.high))
-    pointing = limits.pointing / math.sqrt(count)
+    pointing = limits.pointing / math.sqrt(count) / limits.breadths[index]
     reach = []
     for side in (-1, 1):
         ends = []
@@ -213,7 +220,7 @@ def _axis_bounds(limits: Limits, index: int) -> list[tuple[Floats, float, float,
             axis.width_angle(axis.low + s * low_step * half, axis.high + s * high_step * half)
             for s in (0.02, -0.02)
         ]
-        return float(np.clip(np.log(max(moved[0], 1e-9) / max(moved[1], 1e-9)) / 0.04, -4, 4))
+        return float(np.clip(np.log((moved[0] + 1e-9) / (moved[1] + 1e-9)) / 0.04, -4, 4))
 
     in_degrees = angle_change(1, 1) * shift + angle_change(-1, 1) * width
     narrowest, widest = math.log(max(1 - limits.width, 0.01)), math.log(1 + limits.width)

@@ -25,9 +25,9 @@ class QuantizerSpec(Section):
     """The [quantizer] table of a design file. With no name it searches, if the array is not too large."""
 
     name: Literal["round", "search", "exact"] | None = None
-    seed: int = Field(0, ge=0, lt=2**63)
-    effort: float = Field(1.0, ge=0.01, le=10000)
-    max_loss_db: float = Field(0.5, ge=0, le=20)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    effort: float = Field(default=1.0, ge=0.01, le=10000)
+    max_loss_db: float = Field(default=0.5, ge=0, le=20)
 
     def for_board(self, board: Board) -> "QuantizerSpec":
         """With the name settled, and checked against the board's size."""
@@ -65,9 +65,10 @@ def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
         strict = Result(problem.rounded, goal.rounding_db, goal)
         proven = solve_exactly(result if result.goal is goal else strict)
         result = solve_exactly(result) if proven is strict else proven
+    codes = result.codes if result.codes is problem.rounded else problem.aligned(result.codes)
     return Quantized(
-        result.codes,
-        problem.gains(result.codes),
+        codes,
+        problem.gains(codes),
         *rounded,
         result.objective_db,
         goal.rounding_db,

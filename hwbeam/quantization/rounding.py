@@ -43,6 +43,16 @@ class Problem:
     def gains(self, codes: Ints) -> Complexes:
         return self.board.channel.gains(codes) * self.factors
 
+    def aligned(self, codes: Ints) -> Ints:
+        """The same pattern, with its free common phase turned to lie closest to the ideal's."""
+        channel = self.board.channel
+        if not channel.turns_in_whole_steps:
+            return codes
+        turn = channel.nearest(phasor(np.angle([np.vdot(self.gains(codes), self.ideal)])))[0, 0]
+        codes = codes.copy()
+        codes[:, 0] = (codes[:, 0] + turn * (self.factors != 0)) % len(channel.fields[0].values)
+        return codes
+
     @property
     def range_needed_db(self) -> float:
         return -float(to_db(self.wanted[self.factors != 0]).min())
@@ -60,8 +70,6 @@ class Problem:
                 if channel.range_db
                 else "there is no attenuator"
             )
-            warn(
-                f"the {self.beam.method} taper needs {need}, and {has}; the weakest elements will be too strong"
-            )
+            warn(f"the {self.beam.method} taper needs {need}, and {has}; weak elements will be too strong")
         if [field.name for field in channel.fields] == ["atten"] and np.ptp(np.angle(self.wanted)) > 0.01:
             warn("this board has no phase shifter, so the design's phases are lost")

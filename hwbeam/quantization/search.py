@@ -31,7 +31,7 @@ def fits_search(array: Array) -> bool:
 
 
 def search(goal: Goal, seed: int, effort: float) -> Result:
-    """Never worse than rounding. If rounding breaks a limit and nothing better keeps it, that limit gives way."""
+    """Never worse than rounding. A limit gives way if rounding breaks it and nothing better keeps it."""
     best = Result(goal.problem.rounded, goal.rounding_db, goal)
     relaxed = goal.limits.relaxed()
     if not goal.rounding_suffices:
@@ -81,10 +81,9 @@ def _starts(landscape: Landscape, count: int, rng: np.random.Generator) -> Ints:
     loss = min(goal.limits.max_loss_db, 6) / 8.686
     phase, log_gain = rng.uniform(0, 2 * np.pi, draws), rng.uniform(-loss, 0.06, draws)
     for axis in goal.limits.axes:
+        narrowest = min(other.half_width for other in goal.limits.axes)
         place = problem.board.array.positions_wl[:, axis.cut.axis]
-        phase = phase + 2 * np.pi * place * axis.half_width * rng.uniform(-0.19, 0.19, draws) * rng.random(
-            draws
-        )
+        phase = phase + 2 * np.pi * place * narrowest * rng.uniform(-0.19, 0.19, draws) * rng.random(draws)
         log_gain = log_gain + (0.2 - (place / np.abs(place).max()) ** 2) * rng.uniform(0, 0.35, draws)
     phase[: count // 2] *= 0  # symmetric starts keep what symmetry gives for free
     wanted = problem.wanted * np.exp(log_gain) * phasor(phase)

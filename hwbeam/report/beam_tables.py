@@ -86,7 +86,7 @@ def summary_grid(beams: Sequence[Document], stage: str) -> Grid:
         ]
         for index, beam, row in present
     ]
-    header = ["#", "beam", *(label for _, label, _ in shown)]
+    header = ["#", "name", *(label for _, label, _ in shown)]
     extras = {}
     if stage == "quantized" and any("rounded" in beam for beam in beams):
         extras["rounded sidelobe"] = [

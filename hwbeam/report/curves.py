@@ -22,7 +22,7 @@ class Curve:
 
     @property
     def angles_deg(self) -> Floats:
-        return np.degrees(np.arcsin(self.sines.clip(-1, 1)))
+        return np.asarray(np.degrees(np.arcsin(self.sines.clip(-1, 1))))
 
 
 def cut_phi_deg(array: Array, beam: BeamOutcome) -> float:

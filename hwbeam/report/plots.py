@@ -21,6 +21,11 @@ from hwbeam.workflow.outcome import BeamOutcome, Outcome
 
 _MAX_CURVES = 16
 _MAX_MAPS = 6
+_PLACES: dict[str, Callable[[Any], Any]] = {
+    "angle": lambda sines: np.degrees(np.arcsin(sines)),
+    "u": np.asarray,
+    "polar": np.arcsin,
+}
 _COLOURS = {"ideal": "0.45", "predicted": "C0", "measured": "C3"}
 
 
@@ -28,6 +33,7 @@ def plot(outcome: Outcome, kind: str | None, format: str) -> bytes:
     kind = check_kind(outcome.array, kind)
     with drawing() as figure:
         every = outcome.beams
+        every = [beam for beam in every if beam.measurement] or every
         limit = _MAX_MAPS if kind == "uv" else _MAX_CURVES
         chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
         PLOT_KINDS[kind](figure, outcome.array, [every[index] for index in chosen])
@@ -81,9 +87,7 @@ def _pattern(figure: Any, array: Array, beams: list[BeamOutcome], against: str) 
     axes = figure.add_subplot(projection="polar" if against == "polar" else None)
     found = [curves(array, beam) for beam in beams]
     floor = min(map(floor_db, found))
-    place = {"angle": lambda sines: np.degrees(np.arcsin(sines)), "u": np.asarray, "polar": np.arcsin}[
-        against
-    ]
+    place = _PLACES[against]
     for index, (beam, beam_curves) in enumerate(zip(beams, found, strict=True)):
         for curve in beam_curves:
             x = place(curve.sines.clip(-1, 1))
@@ -95,7 +99,7 @@ def _pattern(figure: Any, array: Array, beams: list[BeamOutcome], against: str) 
                     color="C0",
                     alpha=0.13,
                     linewidth=0,
-                    label="pass band",
+                    label="within limits",
                 )
         if beam.ideal is not None and not array.planar and index == 0:
             _draw_intent(axes, array, beam, place, floor)
@@ -109,6 +113,7 @@ def _pattern(figure: Any, array: Array, beams: list[BeamOutcome], against: str) 
     )
     axes.set_ylim(floor, 3)
     if against == "polar":
+        axes.set_yticks(np.arange(0, floor - 1, -20))
         axes.set(
             theta_zero_location="N",
             theta_direction=-1,
@@ -131,7 +136,7 @@ def _draw_intent(axes: Any, array: Array, beam: BeamOutcome, place: Callable[...
     assert beam.ideal is not None
     for index, null in enumerate(beam.ideal.nulls):
         ends = place(np.array([null.start.u, (null.end or null.start).u]))
-        axes.axvspan(*ends, color="C1", alpha=0.35, linewidth=1, label=None if index else "null")
+        axes.axvspan(*ends, color="0.3", alpha=0.25, linewidth=1, label=None if index else "null")
     mask = beam.ideal.mask
     if mask is not None:
         u = np.linspace(-1, 1, 2001)
@@ -168,7 +173,7 @@ def _weights(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
 
 def _uv(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
     sky = Sky.over(array, 6, 241)
-    maps = []
+    maps: list[tuple[str, Any]] = []
     for beam in beams:
         stages = weights_by_stage(beam)
         for stage in stages if len(beams) == 1 else list(stages)[-1:]:
@@ -190,7 +195,7 @@ def _uv(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
     floor = float(np.clip(10 * np.floor(min(np.nanpercentile(grid, 30) for _, grid in maps) / 10), -80, -40))
     for index, (title, grid) in enumerate(maps):
         axes = figure.add_subplot(rows, columns, index + 1)
-        u, v = (np.linspace(-1, 1, size) for size in grid.shape[::-1])
+        u, v = np.linspace(-1, 1, grid.shape[1]), np.linspace(-1, 1, len(grid))
         image = axes.pcolormesh(u, v, grid, vmin=floor, vmax=0, rasterized=True)
         axes.set(title=title, xlabel="u", ylabel="v", aspect="equal", xlim=(-1, 1), ylim=(-1, 1))
         axes.locator_params(nbins=4)

@@ -58,7 +58,8 @@ def heading_lines(document: Document) -> list[str]:
     if "frequency_hz" in _varying(cases):
         fixed.append(f"designed at {frequency_text(document['design_frequency_hz'])}")
     return [
-        f"Study: {len(cases)} case{'s' * (len(cases) > 1)} of {cases[0]['trials']} trials, seed {document['seed']}; {', '.join(fixed)}",
+        f"Study: {len(cases)} case{'s' * (len(cases) > 1)} of {cases[0]['trials']} trials, "
+        f"seed {document['seed']}; {', '.join(fixed)}",
         f"Errors (rms): {errors['gain_error_db']:.3g} dB, {errors['phase_error_deg']:.3g} deg, "
         f"{errors['position_error_wl']:g} wavelengths; failure rate {errors['failure_rate']:g}",
     ]

@@ -43,6 +43,7 @@ class Controller:
         self._beam_bytes = self._element_bytes * len(board.array)
         self._can_measure = bool(options.detector)
         self._transfer: _Transfer | None = None
+        self._codes = b""
         self._memory = folder.load(board.fingerprint)
         self._image, self._stored = bytes.fromhex(self._memory.table), True
         try:

@@ -21,18 +21,18 @@ _HEX = "^([0-9a-f]{2})*$"
 class Memory(Section):
     """Bytes are kept as hex. The last two fields stand for RAM: the board stays powered between commands."""
 
-    format_version: int = Field(1, ge=1, le=1)
-    table: str = Field("", pattern=_HEX)
-    serial: str = Field("", pattern=_HEX)
-    boot_beam: int = Field(0, ge=0)
-    active_beam: int = Field(0, ge=0)
-    live_codes: str = Field("", pattern=_HEX)
+    format_version: int = Field(default=1, ge=1, le=1)
+    table: str = Field(default="", pattern=_HEX)
+    serial: str = Field(default="", pattern=_HEX)
+    boot_beam: int = Field(default=0, ge=0)
+    active_beam: int = Field(default=0, ge=0)
+    live_codes: str = Field(default="", pattern=_HEX)
 
 
 class LastBoard(Section):
     """Enough to simulate the same board for a command that does not name one."""
 
-    format_version: int = Field(1, ge=1, le=1)
+    format_version: int = Field(default=1, ge=1, le=1)
     name: str
     frequency_hz: float | None
     positions_wl: list[list[float]]

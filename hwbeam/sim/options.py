@@ -22,6 +22,7 @@ _NUMBERS = {
     "detector": (int, 0, 1),
     "reset": (int, 0, 1),
 }
+_KEYS = (*_NUMBERS, "fault", "unit", "board", "state")
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,7 @@ def parse_url(url: str) -> Options:
         elif key in ("unit", "board", "state"):
             values[key] = text
         else:
-            raise InputError(
-                f"unknown sim:// option {key!r}; {suggest(key, [*_NUMBERS, 'fault', 'unit', 'board', 'state'])}"
-            )
+            raise InputError(f"unknown sim:// option {key!r}; {suggest(key, _KEYS)}")
     return Options(faults=tuple(faults), **values)
 
 

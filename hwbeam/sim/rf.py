@@ -32,7 +32,9 @@ class RadioUnit:
             )
         self._channel_errors[[*board.dead_elements, *(numbers[0] for numbers in self._faults("dead"))]] = 0
         self._noise = np.random.default_rng([options.seed, 1])
-        self._states = {part.kind: _gain(*part.states()) for part in board.parts if part.kind != "iq"}
+        self._states: dict[str, Complexes] = {
+            part.kind: _gain(*part.states()) for part in board.parts if part.kind != "iq"
+        }
         self._gains = np.zeros(count, complex)
         self._wavenumber = 2 * math.pi
         self._floor_power = (board.array.full_gain_level * 10 ** (board.detector.floor_db / 20)) ** 2

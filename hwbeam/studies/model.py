@@ -17,10 +17,10 @@ from hwbeam.synthesis.beam import Beam
 class Errors(Section):
     """Rms values of normal errors, and a probability. All are independent from element to element."""
 
-    gain_error_db: float = Field(0.0, ge=0, le=10)
-    phase_error_deg: float = Field(0.0, ge=0, le=180)
-    position_error_wl: float = Field(0.0, ge=0, le=1)
-    failure_rate: float = Field(0.0, ge=0, lt=1)
+    gain_error_db: float = Field(default=0.0, ge=0, le=10)
+    phase_error_deg: float = Field(default=0.0, ge=0, le=180)
+    position_error_wl: float = Field(default=0.0, ge=0, le=1)
+    failure_rate: float = Field(default=0.0, ge=0, lt=1)
 
     @classmethod
     def of_board(cls, board: Board) -> "Errors":
@@ -65,7 +65,7 @@ class Model:
         errors, steps, shape = self.errors, self.steps, (trials, len(self.gains))
         # Each kind has its own stream, so that adding one kind of error leaves the others as they were.
         channel_rng, step_rng, failure_rng, position_rng = rng.spawn(4)
-        weights = np.broadcast_to(self.gains.astype(np.complex64), shape)
+        weights: Complexes = np.broadcast_to(self.gains.astype(np.complex64), shape)
         if steps != Steps():
             first, second = step_rng.random((2, *shape), dtype=np.float32) - 0.5
             weights = (

@@ -86,7 +86,7 @@ def run_study(
     gains = _realise(choices, workers, checkpoint, progress)
     cases, models = [], []
     for (choice, row), frequency_hz in itertools.product(
-        zip(choices, gains, strict=True), study.frequencies_hz or [None]
+        zip(choices, gains, strict=True), study.frequencies_hz or [0.0]
     ):
         ratio = (
             frequency_hz / study.design_frequency_hz if frequency_hz and study.design_frequency_hz else 1.0
@@ -96,9 +96,7 @@ def run_study(
         models.append(replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio, steps=steps))
         cases.append(_describe(study, choice, frequency_hz or study.design_frequency_hz))
     if study.errors == Errors() and INDEPENDENT not in study.quantizers:
-        warn(
-            "no random errors are given, so all trials of a case are the same; see --gain-error and --phase-error"
-        )
+        warn("no random errors are given, so a case's trials are all alike; see --gain-error, --phase-error")
     for index, figures in _run_trials(study, models, workers, checkpoint, progress):
         case = cases[index]
         case |= summarise(figures)
@@ -241,7 +239,7 @@ def _run_trials(
         for model in models
     ]
     unfinished: dict[int, dict[int, Floats]] = {}
-    total, done = len(models) * len(counts), 0
+    total = len(models) * len(counts)
 
     def file_key(index: int, chunk: int) -> str:
         return f"{keys[index]}-{chunk}-{counts[chunk]}"
@@ -262,9 +260,8 @@ def _run_trials(
             checkpoint.save(file_key(*place), figures)
             yield place, figures
 
-    for (index, chunk), figures in pieces():
+    for done, ((index, chunk), figures) in enumerate(pieces(), 1):
         unfinished.setdefault(index, {})[chunk] = figures
-        done += 1
         progress("Trials", done, total)
         if len(unfinished[index]) == len(counts):
             finished = unfinished.pop(index)
@@ -272,7 +269,7 @@ def _run_trials(
 
 
 def _fewest_bits(cases: list[dict[str, Any]]) -> dict[str, Any] | None:
-    """The cheapest hardware that, with one method and quantizer, meets the requirement at every angle and frequency."""
+    """The cheapest hardware that one method and quantizer make meet it at every angle and frequency."""
     keys = ("name", "method", "quantizer", *HARDWARE_KEYS)
     worst_yield: dict[tuple[Any, ...], float] = {}
     for case in cases:

@@ -225,4 +225,4 @@ def _halved_ends(count: int) -> Floats:
 def _degrees_from(steer: Direction, u: Floats, v: Floats) -> Floats:
     heights = np.sqrt((1 - u**2 - v**2).clip(0)) - math.sqrt(max(0.0, 1 - steer.u**2 - steer.v**2))
     chord = np.sqrt((u - steer.u) ** 2 + (v - steer.v) ** 2 + heights**2)
-    return np.degrees(2 * np.arcsin((chord / 2).clip(max=1)))
+    return np.asarray(np.degrees(2 * np.arcsin((chord / 2).clip(max=1))))

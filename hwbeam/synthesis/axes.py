@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hwbeam.array.directions import Direction
+from hwbeam.array.directions import Direction, parse_number
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Ints
@@ -23,35 +23,42 @@ class Recipe:
 
     method: Method
     params: Mapping[str, Any]
+    sidelobe_db: float | None
     cross: "Recipe | None" = None
-    cross_sidelobe_db: float | None = None
 
     @classmethod
-    def resolve(cls, method: Method, given: Mapping[str, Value], planar: bool) -> Self:
+    def resolve(
+        cls, method: Method, given: Mapping[str, Value], sidelobe_db: float | None, planar: bool
+    ) -> Self:
         own = {name: value for name, value in given.items() if not name.startswith(CROSS_PREFIX)}
         cross = {name.removeprefix(CROSS_PREFIX): value for name, value in given.items() if name not in own}
-        params = method.resolve(own)
-        if not planar or method.planar:
-            if cross or params.get("axis") == "y":
-                reason = f"{method.name} does not work axis by axis" if planar else "the array is linear"
-                raise InputError(f"a parameter for the y axis has no use here: {reason}")
-            return cls(method, params)
-        level = cross.pop("sidelobe_db", None)
-        if "method" in cross:
-            other, inherited = get_method(str(cross.pop("method"))), {}
-        else:
-            other = _default_cross_method(method, params)
-            inherited = {name: value for name, value in own.items() if name in other.params}
-            inherited = inherited if other.name in (method.name, params.get("taper")) else {}
-        if other.planar:
-            raise InputError(f"{other.name} cannot serve one axis; choose a taper for y_method")
-        if level is not None and "sidelobe" not in other.inputs:
-            raise InputError(f"y_sidelobe_db has no use: {other.name} has a fixed sidelobe level")
-        try:
-            cross_level = None if level is None else level_below_peak("y_sidelobe_db", float(level))
-        except ValueError as error:
-            raise InputError(f"y_sidelobe_db must be a level in dB, not {level!r}") from error
-        return cls(method, params, cls(other, other.resolve({**inherited, **cross})), cross_level)
+        recipe = cls(method, method.resolve(own, sidelobe_db is not None), sidelobe_db)
+        if planar and not method.planar:
+            return replace(recipe, cross=recipe._resolve_cross(own, cross))
+        if cross or recipe.params.get("axis") == "y":
+            reason = f"{method.name} does not work axis by axis" if planar else "the array is linear"
+            raise InputError(f"a parameter for the y axis has no use here: {reason}")
+        return recipe
+
+    def _resolve_cross(self, own: Mapping[str, Value], given: dict[str, Value]) -> "Recipe":
+        """What is not given for the other axis follows this one."""
+        level = given.pop("sidelobe_db", None)
+        named = given.pop("method", None)
+        method = get_method(str(named)) if named else _default_cross_method(self.method, self.params)
+        if method.planar:
+            raise InputError(f"{method.name} cannot serve one axis; choose a taper for y_method")
+        solved = {name for name, param in method.all_params(given).items() if param.solved}
+        if level is not None:
+            if "sidelobe" not in method.inputs:
+                raise InputError(f"y_sidelobe_db has no use: {method.name} has a fixed sidelobe level")
+            level = level_below_peak("y_sidelobe_db", parse_number(str(level), "y_sidelobe_db"))
+        elif "sidelobe" in method.inputs and not solved & set(given):
+            level = self.sidelobe_db
+        if not named and method.name in (self.method.name, self.params.get("taper")):
+            inherited = set(method.params) & set(own) - (set() if level is None else solved)
+            inherited -= set() if method is self.method else set(self.method.params)
+            given = {name: own[name] for name in inherited} | given
+        return Recipe(method, method.resolve(given, level is not None), level)
 
     @property
     def steers(self) -> bool:
@@ -65,10 +72,7 @@ class Recipe:
         along, place = self._run_on_axis(request, axis)
         if self.cross is None:
             return [replace(beam, weights=beam.weights[place]) for beam in along]
-        # The shared level yields to a parameter that was set for the other axis.
-        solved = any(self.cross.params.get(name) is not None for name in ("beta", "sigma", "psi0"))
-        shared = request.sidelobe_db if "sidelobe" in self.cross.method.inputs and not solved else None
-        cross_request = replace(request, sidelobe_db=self.cross_sidelobe_db or shared, mask=None)
+        cross_request = replace(request, sidelobe_db=self.cross.sidelobe_db, mask=None)
         across, cross_place = self.cross._run_on_axis(cross_request, 1 - axis)
         products = []
         for second in across:

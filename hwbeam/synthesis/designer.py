@@ -22,7 +22,7 @@ from hwbeam.synthesis.beam import Beam, Request
 from hwbeam.synthesis.maskfile import MaskTable
 from hwbeam.synthesis.nulls import constraint_basis, null_levels, without
 from hwbeam.synthesis.registry import Method, all_methods, get_method
-from hwbeam.synthesis.spec import BeamSpec, level_below_peak, plain_angles
+from hwbeam.synthesis.spec import BeamSpec, plain_angles
 from hwbeam.synthesis.weightfile import fit_weights
 
 MAX_BEAMS = MAX_RANGE_STEPS
@@ -93,15 +93,10 @@ def design_all(array: Array, specs: Sequence[BeamSpec], folder: Path) -> Design:
     for spec in specs:
         spec = spec.self_contained(array, folder)
         method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
-        beams += _synthesize(array, spec, method, len(beams))
-        # Defaults are written out, so that a saved design does not depend on them.
-        recipe = Recipe.resolve(method, spec.params or {}, array.planar)
-        params = dict(spec.params or {}) | {
-            name: value for name, value in recipe.params.items() if value is not None
-        }
-        resolved.append(
-            spec.model_copy(update={"method": method.name, "params": dict(sorted(params.items()))})
-        )
+        _check_inputs(spec, method)
+        recipe = Recipe.resolve(method, spec.params or {}, spec.level_db, array.planar)
+        beams += _synthesize(array, spec, recipe, len(beams))
+        resolved.append(spec.spelt_out(method.name, recipe.params, array.planar))
     _warn_of_grating_lobes(array, beams)
     return Design(array, tuple(beams), tuple(resolved))
 
@@ -112,14 +107,11 @@ def _check_size(array: Array, beams: int) -> None:
         raise InputError(f"{beams} beams are more than the limit of {limit} for {len(array)} elements")
 
 
-def _synthesize(array: Array, spec: BeamSpec, method: Method, beams_before: int) -> list[Beam]:
-    _check_inputs(spec, method)
-    recipe = Recipe.resolve(method, spec.params or {}, array.planar)
+def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int) -> list[Beam]:
+    method = recipe.method
     request = Request(
         array,
-        sidelobe_db=None
-        if spec.sidelobe_db is None
-        else level_below_peak("the sidelobe level", spec.sidelobe_db),
+        sidelobe_db=recipe.sidelobe_db,
         nulls=spec.nulls(array.planar),
         mask=spec.mask.build() if isinstance(spec.mask, MaskTable) else None,
         weights=spec.given_weights(array),
@@ -171,7 +163,7 @@ def _with_nulls(array: Array, beam: Beam) -> Beam:
             )
     weights = without(constraint_basis(array, beam.nulls, beam.weights, peak), beam.weights)
     if beam.kind == "pencil":
-        left = abs(pattern(array, weights, beam.steer.u, beam.steer.v))
+        left = float(abs(pattern(array, weights, beam.steer.u, beam.steer.v)))
     else:
         left = find_peak(array, weights)[1] if weights.any() else 0.0
     loss_db = -float(to_db(left / peak))
@@ -208,9 +200,7 @@ def _warn_if_fragile(array: Array, beam: Beam) -> None:
     elif beam.mask is not None and not array.planar:
         overshoot_db = float(to_db(find_peak(array, beam.weights)[1] / beam.mask.level.max()))
         if overshoot_db > 6:
-            warn(
-                f"the pattern rises {overshoot_db:.0f} dB over the mask where that leaves it free; narrow the gaps"
-            )
+            warn(f"the pattern rises {overshoot_db:.0f} dB over the mask in a gap; narrow the mask's gaps")
 
 
 def _warn_of_grating_lobes(array: Array, beams: Sequence[Beam]) -> None:

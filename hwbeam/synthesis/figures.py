@@ -29,7 +29,7 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
 
 def _central_null(array: Array, beam: Beam, unit_weights: Complexes) -> Metrics:
     step = 1e-5 / max(array.aperture_wl)
-    u, v = np.array([[0, step, -step, 0, 0], [0, 0, 0, step, -step]]) + [[beam.steer.u], [beam.steer.v]]
+    u, v = beam.steer.u + step * np.array([0, 1, -1, 0, 0]), beam.steer.v + step * np.array([0, 0, 0, 1, -1])
     field = pattern(array, unit_weights, u, v)
     slope = math.hypot(abs(field[1] - field[2]), abs(field[3] - field[4])) / (2 * step)
     return {

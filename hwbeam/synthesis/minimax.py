@@ -98,8 +98,8 @@ def _exchange(array: Array, mask: Mask) -> Complexes:
 
     if len(array) > _MAX_PROGRAM_ELEMENTS:
         raise InputError(
-            f"minimax did not converge; above {_MAX_PROGRAM_ELEMENTS} elements it needs a uniform line and flat, "
-            "symmetric bands with narrow gaps. Use least-squares"
+            f"minimax did not converge; above {_MAX_PROGRAM_ELEMENTS} elements it needs a uniform line "
+            "and flat, symmetric bands with narrow gaps. Use least-squares"
         )
     u, level, weight = mask.grid(1 / (_POINTS_PER_LOBE * max(array.aperture_wl[0], 2)))
     top, weight = float(level.max()), weight / weight.max()

@@ -28,6 +28,7 @@ class Param:
     high: float = math.inf
     choices: tuple[str, ...] = ()
     kind: type = float
+    solved: bool = False  # a wanted sidelobe level takes the default's place
 
     def parse(self, name: str, value: Value) -> Value:
         text = str(value).strip().lower()
@@ -74,17 +75,17 @@ class Method:
         taper = get_taper(str(given.get(self.taper_param, self.params[self.taper_param].default)))
         return {**taper.params, **self.params}
 
-    def resolve(self, given: Mapping[str, Value]) -> dict[str, Any]:
+    def resolve(self, given: Mapping[str, Value], has_level: bool) -> dict[str, Any]:
         """Every parameter's value: checked where given, and the default otherwise."""
         params = self.all_params(given)
         for name in given:
             if name not in params:
                 known = f"it takes {', '.join(params) or 'none'}"
                 raise InputError(f"{self.name} has no parameter {name!r}; {suggest(name, params, known)}")
-        return {
-            name: param.parse(name, given[name]) if name in given else param.default
-            for name, param in params.items()
+        defaults = {
+            name: None if param.solved and has_level else param.default for name, param in params.items()
         }
+        return defaults | {name: params[name].parse(name, value) for name, value in given.items()}
 
 
 _METHODS: dict[str, Method] = {}

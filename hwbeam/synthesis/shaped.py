@@ -79,9 +79,7 @@ def _check_transitions(array: Array, mask: Mask, attenuation_db: float) -> None:
     if gaps.size:
         needed = math.ceil((attenuation_db - 8) / (2.285 * 2 * np.pi * _spacing(array) * gaps.min()) + 1)
         if needed > len(array):
-            warn(
-                f"by Kaiser's rule, {attenuation_db:g} dB across this mask's transition needs {needed} elements"
-            )
+            warn(f"by Kaiser's rule, {attenuation_db:g} dB across the mask's gap needs {needed} elements")
 
 
 @method(

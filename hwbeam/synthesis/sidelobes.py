@@ -36,7 +36,7 @@ def _taylor_a(request: Request) -> float:
 
 def _chebyshev_polynomial(order: int, x: Floats) -> Floats:
     outside = np.cosh(order * np.arccosh(np.maximum(np.abs(x), 1))) * np.sign(x) ** order
-    return np.where(np.abs(x) <= 1, np.cos(order * np.arccos(x.clip(-1, 1))), outside)
+    return np.asarray(np.where(np.abs(x) <= 1, np.cos(order * np.arccos(x.clip(-1, 1))), outside))
 
 
 def _stretch(ratio: float, order: int) -> float:

@@ -1,6 +1,7 @@
 """A request for beams: one [[beams]] table of a design file, or the command line's beam options."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,22 @@ class BeamSpec(Section):
             ]
         return self.model_copy(update=files)
 
+    def spelt_out(self, method: str, params: Mapping[str, Any], planar: bool) -> "BeamSpec":
+        """With defaults written in and one spelling for each value, so that equal requests hash alike."""
+        every = dict(self.params or {}) | {name: value for name, value in params.items() if value is not None}
+        changes = {
+            "method": method,
+            "params": dict(sorted(every.items())) or None,
+            "sidelobe_db": self.level_db,
+            "steer_deg": _angle_texts(self.steer_deg, planar),
+            "nulls_deg": None if self.nulls_deg is None else _angle_texts(self.nulls_deg, planar),
+        }
+        return self.model_copy(update=changes)
+
+    @property
+    def level_db(self) -> float | None:
+        return None if self.sidelobe_db is None else level_below_peak("the sidelobe level", self.sidelobe_db)
+
     def directions(self, planar: bool) -> list[Direction]:
         texts = _angle_texts(self.steer_deg, planar)
         if not texts:
@@ -85,8 +102,7 @@ def plain_angles(value: Any) -> Any:
 
 def _angle_texts(angles: Angles, planar: bool) -> list[str]:
     """In the command line's syntax. On a planar array, a pair of numbers is one THETA,PHI."""
-    if not isinstance(angles, list):
-        return [str(angles)]
-    if planar and len(angles) == 2 and all(isinstance(angle, float) for angle in angles):
-        return [f"{angles[0]},{angles[1]}"]
-    return [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in angles]
+    is_pair = planar and isinstance(angles, list) and [type(angle) for angle in angles] == [float, float]
+    items: list[Any] = angles if isinstance(angles, list) and not is_pair else [angles]
+    texts = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in items]
+    return [re.sub(r"(?<=\d)\.0+(?![\de])", "", text.strip()) for text in texts]

@@ -16,7 +16,7 @@ from hwbeam.synthesis.registry import VAN_TREES, Function, Param, method
 SPAN = Param("n", "the aperture in spacings; n-1 gives the SciPy and MATLAB form", choices=("n", "n-1"))
 SAME_SPAN = Param("n", "has no effect: SciPy's form is the same", choices=("n", "n-1"))
 
-_SOLVED = "--sidelobe solves for it; otherwise"
+_SOLVED = "--sidelobe solves for it"
 
 
 def aperture_coordinate(array: Array, span: str) -> Floats:
@@ -134,7 +134,7 @@ def riesz(t: Floats, power: float) -> Floats:
 @window("parzen", "Piecewise cubic (de la Vallee Poussin)", "problem 3.1.13", span=SAME_SPAN)
 def parzen(t: Floats) -> Floats:
     rest = 1 - np.abs(t)
-    return np.where(rest >= 0.5, 1 - 6 * t**2 * rest, 2 * rest**3)
+    return np.asarray(np.where(rest >= 0.5, 1 - 6 * t**2 * rest, 2 * rest**3))
 
 
 @window("bohman", "Two cosine lobes, convolved", "problem 3.1.15")
@@ -154,7 +154,7 @@ def hann_poisson(t: Floats, alpha: float) -> Floats:
 
 @window("cauchy", "1 / (1 + (alpha t)^2)", "problem 3.1.18", alpha=Param(3.0, "the decay", 0, 100))
 def cauchy(t: Floats, alpha: float) -> Floats:
-    return 1 / (1 + (alpha * t) ** 2)
+    return np.asarray(1 / (1 + (alpha * t) ** 2))
 
 
 @method(
@@ -177,7 +177,7 @@ def binomial(request: Request) -> Floats:
     "kaiser",
     "A Bessel taper; beta trades width for sidelobes",
     f"{VAN_TREES}, 3.1.1.9",
-    params={"beta": Param(None, f"{_SOLVED} 3", 0, 100), "span": SPAN},
+    params={"beta": Param(3.0, f"the taper's strength; {_SOLVED}", 0, 100, solved=True), "span": SPAN},
     example="--board ula8 --param beta=4",
     inputs=("sidelobe",),
     taper=True,
@@ -188,8 +188,8 @@ def kaiser(request: Request, beta: float | None, span: str) -> Floats:
     def taper(beta: float) -> Floats:
         return np.asarray(np.i0(beta * root) / np.i0(beta))
 
-    if request.sidelobe_db is None:
-        return taper(3.0 if beta is None else beta)
+    if request.sidelobe_db is None and beta is not None:
+        return taper(beta)
     return _reach_sidelobe(request, taper, 0.5, "beta", beta)
 
 
@@ -198,7 +198,7 @@ def kaiser(request: Request, beta: float | None, span: str) -> Floats:
     "A truncated Gaussian",
     f"{VAN_TREES}, problem 3.1.21",
     params={
-        "sigma": Param(None, f"width as a share of the aperture; {_SOLVED} 0.25", 0.02, 100),
+        "sigma": Param(0.25, f"width as a share of the aperture; {_SOLVED}", 0.02, 100, solved=True),
         "span": SPAN,
     },
     example="--elements 16 --sidelobe 35",
@@ -211,8 +211,8 @@ def gaussian(request: Request, sigma: float | None, span: str) -> Floats:
     def taper(inverse_sigma: float) -> Floats:
         return np.exp(-((t * inverse_sigma) ** 2) / 8)
 
-    if request.sidelobe_db is None:
-        return taper(1 / (sigma or 0.25))
+    if request.sidelobe_db is None and sigma is not None:
+        return taper(1 / sigma)
     return _reach_sidelobe(request, taper, 0.25, "sigma", sigma)
 
 
@@ -220,7 +220,10 @@ def gaussian(request: Request, sigma: float | None, span: str) -> Floats:
     "dpss",
     "Slepian's taper: the most power within +-psi0",
     f"{VAN_TREES}, 3.1.1.8",
-    params={"psi0": Param(None, f"half-width in units of pi; {_SOLVED} 0.2", 1e-6, 0.999), "span": SAME_SPAN},
+    params={
+        "psi0": Param(0.2, f"half-width over pi; {_SOLVED}", 1e-6, 0.999, solved=True),
+        "span": SAME_SPAN,
+    },
     example="--elements 11 --param psi0=0.2",
     inputs=("sidelobe",),
     taper=True,
@@ -230,16 +233,16 @@ def dpss(request: Request, psi0: float | None, span: str) -> Floats:
     count = len(request.array)
 
     def taper(psi0: float) -> Floats:
-        return np.abs(slepian_sequences(count, min(max(psi0, 1e-9), 0.999), 1)[0])
+        return np.asarray(np.abs(slepian_sequences(count, min(max(psi0, 1e-9), 0.999), 1)[0]))
 
-    if request.sidelobe_db is None:
-        return taper(psi0 or 0.2)
+    if request.sidelobe_db is None and psi0 is not None:
+        return taper(psi0)
     return _reach_sidelobe(request, taper, 0.3 / count, "psi0", psi0)
 
 
 def slepian_sequences(count: int, psi0: float, how_many: int) -> Floats:
     if count <= 2:  # below what SciPy's sign rule handles
-        return np.array([[1.0, 1.0], [1.0, -1.0]])[:how_many, :count] / math.sqrt(count)
+        return np.asarray(np.array([[1.0, 1.0], [1.0, -1.0]])[:how_many, :count] / math.sqrt(count))
     from scipy.signal import windows
 
     return np.asarray(windows.dpss(count, count * psi0 / 2, how_many))

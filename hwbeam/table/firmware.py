@@ -54,9 +54,7 @@ def build_firmware(board: Board, table: Table, target: str, folder: Path, saniti
     program.unlink(missing_ok=True)  # it was built from other sources
     compiler = _compiler(TARGETS[target])
     if compiler is None:
-        warn(
-            f"no C compiler for the {target} target was found, so the project is not compiled; install gcc or set CC"
-        )
+        warn("no C compiler was found, so the project is not compiled; install gcc or set CC")
         return Project(written, None)
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         draft = Path(scratch, PROGRAM).resolve()

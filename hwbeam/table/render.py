@@ -19,13 +19,13 @@ DEFAULT_NAME = "hwbeam_table"
 
 def _c_files(board: Board, table: Table, name: str) -> dict[str, str | bytes]:
     gains = table.gains(board)
-    widest = max(field.bits for field in table.fields)
+    width = next(size for size in (8, 16, 32) if size >= max(field.bits for field in table.fields))
     values = {
         "board": board,
         "table": table,
         "name": name,
         "macro": name.upper(),
-        "code_type": f"{'' if table.fields[0].signed else 'u'}int{next(size for size in (8, 16, 32) if size >= widest)}_t",
+        "code_type": f"{'' if table.fields[0].signed else 'u'}int{width}_t",
         "codes": table.codes.tolist(),
         "weights": to_fixed(np.stack([gains.real, gains.imag], axis=-1), 16).tolist(),
     }

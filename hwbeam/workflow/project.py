@@ -29,7 +29,7 @@ class DesignFile(Section):
     name: str | None = None
     description: str | None = None
     board: str | None = None
-    frequency_hz: float | None = Field(None, ge=MIN_FREQUENCY_HZ, le=MAX_FREQUENCY_HZ)
+    frequency_hz: float | None = Field(default=None, ge=MIN_FREQUENCY_HZ, le=MAX_FREQUENCY_HZ)
     array: ArraySpec = Field(default_factory=ArraySpec)
     hardware: HardwareSpec = Field(default_factory=HardwareSpec)
     quantizer: QuantizerSpec = Field(default_factory=QuantizerSpec)
