@@ -1,5 +1,6 @@
 """The command line: one thin module a command, and one place that turns errors into exit statuses."""
 
+import gc
 import json
 import os
 import sys
@@ -99,6 +100,7 @@ def _fail(message: str, status: int, arguments: Sequence[str]) -> int:
 def main() -> NoReturn:
     # hwbeam spreads its own work over the cores; BLAS's threads would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

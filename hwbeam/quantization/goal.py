@@ -88,9 +88,9 @@ class Goal:
         return max(float(self.assess(rounded)[1][0]) * (1 + 1e-9), float(from_db(_DEEPEST_NULL_DB)))
 
     @property
-    def rounding_suffices(self) -> bool:
-        """Nothing is asked, or the hardware is so fine that its errors do not show."""
-        if len(self.points) + len(self.nulls) == 0:
+    def nothing_to_gain(self) -> bool:
+        """Nothing is asked; or the hardware's errors drown the beam; or they are too small to show."""
+        if len(self.points) + len(self.nulls) == 0 or self.noise > 1 or self.limits.rounded_power < 1e-12:
             return True
         sidelobes = self.points.tolerance[self.points.wanted == 0]
         unseen = self.noise < 0.003 * sidelobes.min(initial=1.0)
@@ -162,7 +162,9 @@ def build_goal(problem: Problem, max_loss_db: float) -> Goal:
         axes = tuple(axis for axis in found if axis is not None)
         edges = NO_POINTS if array.planar else _first_minima(problem, peak.u, everywhere[judged])
     else:
-        reference = everywhere[(sparse & main & (level > 0.5)) | (level == level.max())]
+        reference = replace(everywhere, wanted=level)[
+            (sparse & main & (level > 0.5)) | (level == level.max())
+        ]
     rounded_power = float(_reference_power(problem, reference, rounded[None])[0])
     goal = Goal(
         problem,

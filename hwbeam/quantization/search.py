@@ -34,11 +34,11 @@ def search(goal: Goal, seed: int, effort: float) -> Result:
     """Never worse than rounding. A limit gives way if rounding breaks it and nothing better keeps it."""
     best = Result(goal.problem.rounded, goal.rounding_db, goal)
     relaxed = goal.limits.relaxed()
-    if not goal.rounding_suffices:
+    if not goal.nothing_to_gain:
         best = _improve(best, seed, effort)
     if best.codes is goal.problem.rounded and relaxed is not goal.limits:
         best = replace(best, goal=replace(goal, limits=relaxed))
-        if not goal.rounding_suffices:
+        if not goal.nothing_to_gain:
             best = _improve(best, seed, effort)
     return best
 
@@ -69,7 +69,7 @@ def _plan(landscape: Landscape) -> tuple[int, int]:
     directions, elements = landscape.rows.shape
     has_nulls = landscape.nulls.stop > landscape.nulls.start
     work_per_step = directions * (6 + elements / 24) + 6 * elements + 1500 * has_nulls
-    wanted_steps = int(np.clip(32 * elements, 120, 1000)) * (1 + has_nulls)
+    wanted_steps = int(np.clip(32 * elements - 64, 120, 1000)) * (1 + has_nulls)
     walkers = int(np.clip(_WORK / (work_per_step * wanted_steps), 3, 24))
     return walkers, int(np.clip(_WORK / (work_per_step * walkers), 60, wanted_steps))
 

@@ -68,9 +68,9 @@ class Landscape:
         self.columns = np.ascontiguousarray(self.rows.T)
         self.row_powers = power(self.rows[self.points])
         self.wanted = (points.wanted / points.tolerance).astype(np.float32) if points.wanted.any() else None
-        self.sidelobe_scale = ((points.tolerance * (points.wanted == 0) / goal.sidelobe_ceiling) ** 2).astype(
-            np.float32
-        )
+        self.sidelobe_scale = (
+            ((points.tolerance * (points.wanted == 0) / goal.sidelobe_ceiling).clip(max=1e6)) ** 2
+        ).astype(np.float32)
 
     def score(self, field: Complexes) -> Scores:
         powers = power(field) + np.float32(1e-20)

@@ -56,7 +56,6 @@ class Recipe:
             level = self.sidelobe_db
         if not named and method.name in (self.method.name, self.params.get("taper")):
             inherited = set(method.params) & set(own) - (set() if level is None else solved)
-            inherited -= set() if method is self.method else set(self.method.params)
             given = {name: own[name] for name in inherited} | given
         return Recipe(method, method.resolve(given, level is not None), level)
 

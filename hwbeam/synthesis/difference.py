@@ -37,7 +37,7 @@ _BAYLISS_FITS = (
     f"{VAN_TREES}, 3.8",
     params={
         "taper": Param("uniform", "any taper; its parameters are taken too", kind=str),
-        "form": Param(
+        "halves": Param(
             "split", "negate one half, or multiply by a ramp (lower sidelobes)", choices=("split", "ramp")
         ),
         "axis": AXIS,
@@ -46,13 +46,13 @@ _BAYLISS_FITS = (
     inputs=("sidelobe",),
     taper_param="taper",
 )
-def difference(request: Request, taper: str, form: str, axis: str, **params: Any) -> Beam:
+def difference(request: Request, taper: str, halves: str, axis: str, **params: Any) -> Beam:
     _require_two_halves(request)
     weights, x = named_taper(taper, request, params), request.array.x
-    odd = np.sign(x.round(9)) if form == "split" else x
-    halves = [np.where(odd * side > 0, weights * odd, 0) for side in (-1, 1)]
+    odd = np.sign(x.round(9)) if halves == "split" else x
+    lower, upper = [np.where(odd * side > 0, weights * odd, 0) for side in (-1, 1)]
     # Each half is scaled on its own, so that the null stays exact on uneven positions.
-    return _beam(halves[1] / halves[1].sum() - halves[0] / halves[0].sum())
+    return _beam(upper / upper.sum() - lower / lower.sum())
 
 
 @method(

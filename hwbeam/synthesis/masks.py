@@ -84,7 +84,10 @@ class Mask:
             u[0, 0] = min(u[0, 0], -1)
         if self.u[-1, 1] >= 1 - _TOUCH:
             u[-1, 1] = max(u[-1, 1], 1)
-        return Mask.of(*Mask(u, self.level, self.weight).within(-1, 1))
+        u, level, weight = Mask(u, self.level, self.weight).within(-1, 1)
+        if level[u[:, 1] - u[:, 0] > _TOUCH].max(initial=0) < 0.1 * self.level.max():
+            raise InputError("steering moves the shape past the horizon; steer less")
+        return Mask.of(u, level, weight)
 
     @property
     def symmetric(self) -> bool:
