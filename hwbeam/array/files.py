@@ -19,7 +19,7 @@ def read_positions(path: Path) -> tuple[str, list[list[float]]]:
     """The unit ('wl' or 'mm') and one [x, y] for each element."""
     known = [f"{axis}_{unit}" for axis in "xyz" for unit in _UNITS]
     sheet = read_sheet(path, lambda names: bool(set(names) & set(known[:4])), "x_wl, x_mm or x_m")
-    sheet.refuse_other_columns([*known, *ELEMENT_COLUMNS])
+    sheet.check_other_columns([*known, *ELEMENT_COLUMNS])
     sheet = sheet.in_element_order()
     given = [name.split("_") for name in sheet.columns if name in known]
     if len({axis for axis, _ in given}) < len(given) or len({unit == "wl" for _, unit in given}) > 1:
@@ -41,7 +41,7 @@ def read_element_patterns(path: Path) -> ElementPatterns:
         for name in sheet.columns
         if (match := re.fullmatch(r"(re|im)_?(\d{1,5})", name))
     }
-    sheet.refuse_other_columns(["angle_deg", "re0", "im0", *parts.values()])
+    sheet.check_other_columns(["angle_deg", "re0", "im0", *parts.values()])
     numbers = sorted({number for _, number in parts})
     first = 1 if numbers[:1] == [1] else 0
     wanted = range(first, max(numbers, default=0) + 1)

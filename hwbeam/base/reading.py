@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 
 MAX_FILE_BYTES = 64 * 2**20
 
@@ -26,15 +26,17 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def read_text(path: Path) -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def read_text(path: Path, holds_names: bool = False) -> str:
+    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive; save it as text (CSV)")
     try:
         text = data.decode(_marked_encoding(data))
     except UnicodeDecodeError:
-        # A wrong code page can change only titles and comments: keys and numbers are ASCII.
+        # A wrong code page can change only names and comments: keys and numbers are ASCII.
+        if holds_names:
+            warn(f"{path} is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8")
         text = data.decode("cp1252", errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:

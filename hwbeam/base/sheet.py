@@ -1,6 +1,7 @@
 """CSV files as people save them: any separator, decimal commas, title rows, any letter case."""
 
 import csv
+import difflib
 import math
 import re
 import unicodedata
@@ -11,16 +12,17 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.reading import read_text
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEADER_SEARCH_LINES = 60
-_COMMENT_MARKS = ("#", "%", "!", "//")
+_COMMENT_MARKS = ("#", "%", "!", "//", "```")
 _UNIT_SPELLINGS = {"degrees": "deg", "degree": "deg", "radians": "rad", "wavelengths": "wl", "lambda": "wl"}
 _DASHES = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-")
 _INVISIBLE = dict.fromkeys((0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF))
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|###+[,;\t])")
 _NUMBER_START = re.compile(r"[(\s]*[-+]?[.,]?\d")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|-inf", re.IGNORECASE)
 
@@ -56,11 +58,17 @@ class Sheet:
             values.append(value)
         return np.array(values)
 
-    def refuse_other_columns(self, known: Collection[str]) -> None:
-        """An unread column could be a misspelt one, so only labels and notes may be left over."""
-        for column in self.columns:
-            if column not in known and column not in ("", "name", "label", "note", "notes", "comment"):
-                raise InputError(f"{self.source}: unknown column {column!r}; {suggest(column, known)}")
+    def check_other_columns(self, known: Collection[str]) -> None:
+        """Notes are passed over. Unread numbers are reported, and refused if their name looks misspelt."""
+        stems = {name.split("_")[0] for name in known}
+        for index, column in enumerate(self.columns):
+            if column in (*known, "") or not any(
+                _NUMBER.fullmatch(cells[index].replace(",", ".")) for _, cells in self.rows
+            ):
+                continue
+            if column.split("_")[0] in stems or difflib.get_close_matches(column, known, cutoff=0.7):
+                raise InputError(f"{self.source}: unknown column {column!r}; {suggest(column, set(known))}")
+            warn(f"{self.source}: the column {column!r} is not used")
 
     def in_element_order(self) -> "Sheet":
         """Rows sorted by their `element` column, if there is one."""
@@ -84,11 +92,14 @@ ELEMENT_COLUMNS = ("element", "index", "n", "channel")
 def clean_lines(path: Path) -> list[tuple[int, str]]:
     """Numbered lines that hold something, with look-alike characters made plain."""
     text = unicodedata.normalize("NFKC", read_text(path).translate(_DASHES | _INVISIBLE))
-    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    lines = enumerate(text.split("\n"), 1)
+    # A lone "" is how a one-column file marks a missing value.
+    return [(number, line) for number, line in lines if line.strip(' \t,;|"') or line == '""']
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(_COMMENT_MARKS)
+    text = line.lstrip(' "')
+    return text.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
 
 
 def find_sheet(path: Path, is_header: Callable[[Sequence[str]], bool]) -> Sheet | None:
@@ -129,6 +140,8 @@ def _sheet(source: str, columns: list[str], body: list[tuple[int, str]], separat
         cells = _split(line, separator)
         if [_column_name(cell) for cell in cells] == columns:
             continue  # the header again, as in pasted-together exports
+        if len(columns) > 1 and not any(cells):
+            continue
         last_named = max(index for index, name in enumerate(columns) if name)
         if any(cells[last_named + 1 :]):
             raise InputError(

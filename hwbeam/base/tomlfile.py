@@ -24,7 +24,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 def load_toml(path: Path, model: type[SectionT], newest_version: int) -> SectionT:
     try:
-        document = tomllib.loads(read_text(path))
+        document = tomllib.loads(read_text(path, holds_names=True))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
     version = document.get("format_version")

@@ -42,7 +42,7 @@ class MaskTable(Section):
 def read_mask(path: Path) -> MaskTable:
     sheet = read_sheet(path, lambda names: len(names) > 1 and _layout_of(names) is not None, _HEADERS)
     places = _layout_of(sheet.columns) or ()
-    sheet.refuse_other_columns([*places, "level", "level_db", "weight"])
+    sheet.check_other_columns([*places, "level", "level_db", "weight"])
     if ("level" in sheet.columns) == ("level_db" in sheet.columns):
         raise InputError(f"{path} needs one of the columns level and level_db")
     level = (

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from hwbeam.array.geometry import Array
-from hwbeam.array.patterns import pattern
 from hwbeam.array.zeros import sample_phases, weights_from_samples
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
@@ -18,6 +17,7 @@ from hwbeam.synthesis.shapes import SHAPE_PARAMS, wanted_mask
 from hwbeam.synthesis.tapers import named_taper
 
 MAX_MATRIX_ELEMENTS = 1024
+_EIGEN_MERIT = 0.7
 SINGULAR_LIMIT = 1e-9  # relative; combinations of weights that the mask sees less than this are left out
 
 
@@ -124,14 +124,21 @@ def eigen(request: Request, **params: Any) -> Beam:
     errors = np.outer(level / reference_level, array.responses(reference)) - array.responses(u)
     basis = _mirror_pairs(array) if mask.symmetric and is_symmetric(array) else np.eye(len(array))
     weighted = (errors @ basis) * np.sqrt(measure)[:, None]
-    weights = basis @ np.linalg.eigh(weighted.conj().T @ weighted)[1][:, 0]
-    response = pattern(array, weights, reference)
-    if abs(response) < 1e-3 * np.abs(array.responses(reference) * weights).sum():
-        raise InputError(
-            "eigen's best vector radiates almost nothing into the mask; "
-            "cover more directions, space the elements half a wave apart, or use least-squares"
+    costs, vectors = np.linalg.eigh(weighted.conj().T @ weighted)
+    costs = np.maximum(costs, costs[-1] * 1e-13 + 1e-300)
+    responses = array.responses(reference)[0] @ basis @ vectors
+    # An eigenvector can have a small error just by radiating little. Then a mix of them does much better.
+    merits = np.abs(responses) ** 2 / costs
+    if merits[0] >= _EIGEN_MERIT * merits.sum():
+        mix = np.eye(len(costs))[0]
+    else:
+        warn(
+            "eigen's least eigenvector radiates mostly where the mask does not reach, "
+            "so the same error is minimised for a fixed response instead"
         )
-    return Beam(weights * reference_level / response, "shaped", request.steer, mask)
+        mix = responses.conj() / costs
+    weights = basis @ vectors @ mix * reference_level / (responses @ mix)
+    return Beam(weights, "shaped", request.steer, mask)
 
 
 def is_symmetric(array: Array) -> bool:

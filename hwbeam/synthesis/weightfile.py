@@ -71,7 +71,7 @@ def _is_header(names: Sequence[str]) -> bool:
 def _from_sheet(sheet: Sheet) -> Complexes:
     if "phase" in sheet.columns:
         raise InputError(f"{sheet.source}: the phase column has no unit; name it phase_deg or phase_rad")
-    sheet.refuse_other_columns([*_ROLE_OF, *ELEMENT_COLUMNS])
+    sheet.check_other_columns([*_ROLE_OF, *ELEMENT_COLUMNS])
     sheet = sheet.in_element_order()
     named = [name for name in sheet.columns if name in _ROLE_OF]
     column = {_ROLE_OF[name]: name for name in named}
@@ -94,7 +94,7 @@ def _bare_numbers(path: Path) -> Complexes:
     while lines and not re.match(
         r"""[\s"'(\[]*[-+]?([.,]?\d|[ij]\b)[-+\d.,;|eij\s"'()\[\]]*$""", lines[0][1], re.I
     ):
-        if re.match(r"""[\s"']*([-+]?[.,]?\d[-+\d.eij]*\s*[,;\t]|[-+]?(nan|inf)\b)""", lines[0][1], re.I):
+        if re.match(r"""[\s"']*([-+]?[.,]?\d[-+\d.eij]*\s*[,;\t]|[-+]?(nan|inf)\b|#)""", lines[0][1], re.I):
             break  # damaged data, not a title
         lines.pop(0)
     # MATLAB prints "1.0 + 2.0i"; a sign with a space after it joins the two parts.

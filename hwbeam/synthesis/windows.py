@@ -272,4 +272,6 @@ def _reach_sidelobe(
     for _ in range(14):
         middle = (low + high) / 2
         low, high = (low, middle) if is_met(middle) else (middle, high)
-    return taper(high)
+    # Where the level jumps, a sidelobe has just merged into the beam's flank; go on until it is clearly gone.
+    jumped = peak_sidelobe_db(array, taper(high).astype(complex)) < -wanted_db - 0.1
+    return taper(1.01 * high if jumped and is_met(1.01 * high) else high)

@@ -1,0 +1,76 @@
+import json
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
+
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import hwbeam
+from hwbeam.cli import run
+from hwbeam.table.firmware import build_firmware
+from hwbeam.table.quantize import broadside_table
+from tests.support import need_tool
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_folders(tmp_path, monkeypatch):
+    """No test sees the user's port, state or cache, and each works in an empty folder."""
+    for name in ("XDG_STATE_HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / name))
+    monkeypatch.setenv("HWBEAM_PORT", f"sim://?state={tmp_path / 'sim'}")
+    monkeypatch.setenv("HWBEAM_DEBUG", "1")
+    monkeypatch.delenv("CC", raising=False)
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command line in this process. The first argument is split at spaces; the rest are not."""
+
+    def invoke(line, *more, status=0):
+        capsys.readouterr()
+        result = Result(run([*line.split(), *map(str, more)]), *capsys.readouterr())
+        assert result.status == status, result.err or result.out
+        if status >= 2:
+            assert result.err.startswith("error: ")
+            assert len(result.err.splitlines()) == 1
+        return result
+
+    return invoke
+
+
+@pytest.fixture(scope="session")
+def ula8():
+    return hwbeam.load_board("ula8")
+
+
+@pytest.fixture(scope="session")
+def host_firmware(ula8, tmp_path_factory):
+    need_tool("gcc")
+    folder = tmp_path_factory.mktemp("firmware")
+    return build_firmware(ula8, broadside_table(ula8), "host", folder, sanitize=True).program

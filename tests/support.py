@@ -1,0 +1,109 @@
+"""Plain, slow reference code that shares nothing with hwbeam, and helpers for programs and data."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hwbeam
+from hwbeam.hardware.generic import HardwareSpec
+
+ROOT = Path(__file__).resolve().parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+EXAMPLES = ROOT / "examples"
+HWBEAM = [sys.executable, "-m", "hwbeam"]
+STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def need_tool(name):
+    if shutil.which(name) is None:
+        unavailable(f"{name} is not installed")
+
+
+def shared_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        unavailable(f"../shared/data/{name} is not there")
+    return path
+
+
+@contextmanager
+def serving(*command):
+    """A program that prints its port first. Yields the port and the process."""
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            port = process.stdout.readline().strip()
+            assert port, process.stderr.read()
+            yield port, process
+        finally:
+            process.terminate()
+            errors = process.communicate()[1]
+        assert "Sanitizer" not in errors
+        assert "runtime error" not in errors
+
+
+def generic_board(array, **hardware):
+    array = hwbeam.Array.grid(array) if isinstance(array, int) else array
+    return HardwareSpec(**hardware).apply(array, None, None)
+
+
+def rounded_table(board, steer_deg=0.0, method="kaiser"):
+    return hwbeam.quantize(board, hwbeam.design(board, method, steer_deg=steer_deg), "round")
+
+
+def weights_of(stage):
+    return np.array(stage["weights"]) @ [1, 1j]
+
+
+def line(count, spacing=0.5):
+    return (np.arange(count) - (count - 1) / 2) * spacing
+
+
+def sine(angle_deg):
+    return np.sin(np.radians(angle_deg))
+
+
+def db(amplitude):
+    return 20 * np.log10(np.maximum(np.abs(amplitude), 1e-300))
+
+
+def plain_sum(x, weights, u, y=0.0, v=0.0):
+    u, v = np.broadcast_arrays(u, v)
+    return np.exp(2j * np.pi * (u[..., None] * x + v[..., None] * y)) @ weights
+
+
+def line_figures(x, weights, points=40001):
+    """By brute force on a dense grid."""
+    u = np.linspace(-1, 1, points)
+    level = np.abs(plain_sum(x, weights, u))
+    top = low = high = int(level.argmax())
+    while low > 0 and level[low - 1] <= level[low]:
+        low -= 1
+    while high < points - 1 and level[high + 1] <= level[high]:
+        high += 1
+    half = level[top] / np.sqrt(2)
+    ends = (
+        np.interp(half, level[low : top + 1], u[low : top + 1]),
+        np.interp(-half, -level[top : high + 1], u[top : high + 1]),
+    )
+    outside = np.concatenate([level[:low], level[high + 1 :]])
+    return {
+        "peak": level[top],
+        "peak_u": u[top],
+        "minima": (u[low], u[high]),
+        "hpbw_u": ends[1] - ends[0],
+        "hpbw_deg": np.degrees(np.arcsin(ends[1]) - np.arcsin(ends[0])),
+        "bwnn_u": u[high] - u[low],
+        "peak_sidelobe_db": db(outside.max() / level[top]) if outside.size else None,
+    }

@@ -1,0 +1,95 @@
+import ast
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hwbeam
+from hwbeam.synthesis.registry import all_methods
+from tests.support import EXAMPLES, ROOT, need_tool
+
+LAYERS = [
+    "base",
+    "array",
+    "synthesis",
+    "hardware",
+    "quantization",
+    "table",
+    "link",
+    "sim",
+    "lab",
+    "studies",
+    "workflow",
+    "report",
+    "cli",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def test_a_package_imports_only_those_before_it():
+    for path in (ROOT / "hwbeam").glob("*/*.py"):
+        imported = [
+            node.module
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom)
+        ]
+        used = {name.split(".")[1] for name in imported if name.startswith("hwbeam.")}
+        assert used <= set(LAYERS[: LAYERS.index(path.parent.name) + 1]), path
+
+
+def test_every_public_name_and_method_is_documented():
+    for name in hwbeam.__all__:
+        assert getattr(hwbeam, name).__doc__
+        assert f"`{name}" in (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in all_methods():
+        assert f"`{name}`" in (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "console") + blocks(page, "python")],
+    ids=lambda page: page.name,
+)
+def test_the_examples_in_the_docs_run(cli, page):
+    """Commands in console blocks and programs in python blocks. Those that need hardware are in sh blocks."""
+    shutil.copytree(EXAMPLES, "examples")
+    for block in blocks(page, "console"):
+        for row in block.replace("\\\n", "").splitlines():
+            words = shlex.split(row, comments=True)
+            assert words[:2] == ["$", "hwbeam"]
+            cli("", *words[2:], status=int("exits 1" in row))
+    for block in blocks(page, "python"):
+        subprocess.run([sys.executable, "-c", block], check=True)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_works_in_an_empty_folder(source, tmp_path):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    offline = ["--no-deps", "--no-build-isolation", "--no-index"]
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", *offline, "--wheel-dir", tmp_path, ROOT], check=True)
+        (what,) = tmp_path.glob("*.whl")
+    else:
+        need_tool("git")
+        what = f"git+{ROOT.as_uri()}"
+    site = tmp_path / "site"
+    subprocess.run([*pip, "install", *offline, "--target", site, what], check=True)
+
+    def installed(arguments):
+        command = [sys.executable, site / "bin" / "hwbeam", *arguments.split()]
+        return subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(site)}, text=True)
+
+    assert "PASS" in installed("flash --board ula8 --method kaiser")
+    assert not list(Path().iterdir())
+    assert str(site) in installed("boards ula8")
+    installed("build --target host --board ula8 -o firmware")
+    assert Path("firmware/hwb_bus.c").exists()
