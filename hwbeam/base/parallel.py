@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +22,7 @@ Progress = Callable[[str, int, int], None]
 """Called with the stage's name, the work done and the work in all."""
 
 MAX_WORKERS = 256
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}/?")
 _MAX_RESTARTS = 5
 _CONNECT_TIMEOUT_S = 4
 
@@ -39,6 +41,8 @@ class Workers:
     def __post_init__(self) -> None:
         if self.count is not None:
             require_range("workers", self.count, 1, MAX_WORKERS)
+        if self.scheduler is not None and not _ADDRESS.fullmatch(self.scheduler):
+            raise InputError(f"{self.scheduler!r} is not a scheduler address such as tcp://HOST:8786")
 
     def run(
         self, function: Callable[[Job], Result], jobs: Iterable[tuple[Any, Job]], *, heavy: bool
@@ -110,8 +114,6 @@ def _dask_client(address: str) -> AbstractContextManager[Any]:
         return connect(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError as error:
         raise ToolchainError(f"no Dask scheduler answers at {address}; check the address") from error
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{address!r} is not a scheduler address such as tcp://HOST:8786") from error
 
 
 def _usable_cores() -> int:

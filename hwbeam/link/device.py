@@ -195,7 +195,7 @@ class Device:
         data = bytearray()
         while len(data) < size:
             count = min(size - len(data), self.identity.max_payload)
-            chunk = self._transport.request(command, protocol.SPAN.pack(len(data), count))
+            chunk = self._transport.request(command, protocol.SPAN.pack(len(data), count), reply_bytes=count)
             if len(chunk) != count:
                 raise LinkError(f"{self.port} sent {len(chunk)} bytes where {count} were asked for")
             data += chunk

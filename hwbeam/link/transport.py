@@ -15,6 +15,7 @@ Trace = Callable[[str], None]
 PATIENCE_S = 3.0  # long enough to wait out a bootloader after the reset that opening a port can cause
 _FIRST_WAIT_S = 0.2
 _SHORTEST_WAIT_S = 0.02
+_BITS_PER_BYTE = 12  # start, data and stop bits, and a margin for framing
 _MENDS = {
     Status.UNKNOWN_COMMAND: "the board does not have this command",
     Status.OUT_OF_RANGE: "a value is out of range",
@@ -45,16 +46,20 @@ class Transport:
         self._bytes_heard = 0
         self.retries = 0
 
-    def request(self, command: int, payload: bytes = b"", extra_s: float = 0.0) -> bytes:
+    def request(
+        self, command: int, payload: bytes = b"", extra_s: float = 0.0, reply_bytes: int = 48
+    ) -> bytes:
         """The reply's payload. Every command is safe to repeat, so silence is met by sending it again."""
         self._sequence = (self._sequence + 1) % 2**16
         frame = encode_frame(HEAD.pack(command, self._sequence) + payload)
         head = HEAD.pack(command | REPLY_FLAG, self._sequence)
         name = Command(command).name if command in Command.__members__.values() else f"{command:#04x}"
-        longest_wait = _FIRST_WAIT_S + 20 * len(frame) / self.port.baudrate
-        wait = max(_SHORTEST_WAIT_S, 3 * self._round_trip_s.get(command, longest_wait / 3))
+        # Repeating sooner than the line can carry the exchange would only queue up more replies.
+        line_s = _BITS_PER_BYTE * (len(frame) + reply_bytes) / self.port.baudrate
+        longest_wait = _FIRST_WAIT_S + line_s
+        wait = max(_SHORTEST_WAIT_S, line_s, 3 * self._round_trip_s.get(command, longest_wait / 3))
         started, self._bytes_heard = time.monotonic(), 0
-        deadline, attempt = started + PATIENCE_S + extra_s + longest_wait - _FIRST_WAIT_S, 0
+        deadline, attempt = started + PATIENCE_S + extra_s + 2 * line_s, 0
         while (now := time.monotonic()) < deadline:
             self._log(">", name, payload)
             reply = self._exchange(frame, head, min(now + wait, deadline))

@@ -142,7 +142,7 @@ def build_goal(problem: Problem, max_loss_db: float) -> Goal:
     noise = _noise(problem, rounded) / beam_level
 
     floor = noise * _REACHABLE_PEAK[array.planar]
-    envelope = np.maximum(_envelope(problem, sky, level[summits], main, summits), floor)
+    envelope = _envelope(problem, sky, level[summits], main, summits, floor)
     shaped = main & (level > envelope) & (not pencil)
     share = _DIFFERENCE_TOLERANCE if beam.kind == "difference" else 0.0
     tolerance = np.where(shaped, np.maximum(floor, share * level), envelope)
@@ -204,8 +204,10 @@ def _own_peak(problem: Problem) -> Direction:
     return peak if lobes < 1 else steer
 
 
-def _envelope(problem: Problem, sky: Sky, lobe_level: Floats, main: Bools, summits: Ints) -> Floats:
-    """Each sidelobe's height over its whole width; infinite over grating lobes."""
+def _envelope(
+    problem: Problem, sky: Sky, lobe_level: Floats, main: Bools, summits: Ints, floor: float
+) -> Floats:
+    """Each sidelobe's height over its whole width, with the noise added; infinite over grating lobes."""
     grating = ~main & (lobe_level > _GRATING)
     at_horizon = np.hypot(sky.u[summits], sky.v[summits]) > 1 - 1e-9
     sidelobes = ~main & ~grating
@@ -220,7 +222,8 @@ def _envelope(problem: Problem, sky: Sky, lobe_level: Floats, main: Bools, summi
             envelope = pick(envelope, pick.reduce(envelope[sky.neighbours]))
     # Nulls ripple an even envelope by a few dB; that ripple is no part of the design's intent.
     envelope[envelope > top * from_db(-6 if problem.beam.nulls else -0.3)] = top
-    return np.where(grating, np.inf, np.where(skirt, lobe_level, envelope))
+    envelope = np.where(skirt, lobe_level, np.minimum(np.hypot(envelope, floor), top))
+    return np.where(grating, np.inf, np.maximum(envelope, floor))
 
 
 def _every_nth(sky: Sky, aperture_wl: tuple[float, float]) -> Bools:

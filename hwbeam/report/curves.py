@@ -6,7 +6,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
-from hwbeam.array.patterns import pattern
+from hwbeam.array.patterns import pattern_on_line
 from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.workflow.outcome import BeamOutcome
 
@@ -43,10 +43,14 @@ def weights_by_stage(beam: BeamOutcome) -> dict[str, Complexes]:
 
 def curves(array: Array, beam: BeamOutcome) -> list[Curve]:
     phi = np.radians(cut_phi_deg(array, beam))
-    sines = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 2 * int(max(720, 16 * max(array.aperture_wl))) + 1))
+    count = max(4001, 32 * round(max(array.aperture_wl)) + 1)
+    sines, step = np.linspace(-1, 1, count), 2 / (count - 1)
+    along_u, along_v = float(np.cos(phi)), float(np.sin(phi))
     found = []
     for stage, weights in weights_by_stage(beam).items():
-        level = np.abs(pattern(array, weights, sines * np.cos(phi), sines * np.sin(phi)))
+        level = np.abs(
+            pattern_on_line(array, weights, (-along_u, -along_v), (step * along_u, step * along_v), count)
+        )
         found.append(
             Curve(
                 stage, sines, to_db(level / (find_peak(array, weights)[1] if array.planar else level.max()))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hwbeam.array.directivity import power_matrix
-from hwbeam.array.metrics import peak_sidelobe_db
+from hwbeam.array.metrics import find_peak, peak_sidelobe_db
 from hwbeam.array.sky import Sky
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
 from hwbeam.synthesis.beam import Beam, Request
 from hwbeam.synthesis.nulls import constraint_basis
@@ -42,7 +42,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
 
     weights = solve(radiated)
     if request.sidelobe_db is None and request.mask is None:
-        return Beam(weights, steer=steer)
+        return _beam(request, weights)
     sky = Sky.over(array, 8, 65) if array.planar else Sky.over(array, 48, 513)
     if len(sky.u) * len(array) > _MAX_MATRIX_VALUES:
         raise InputError("this aperture is too wide for max-directivity's sectors; use a taper")
@@ -63,7 +63,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
             # A lobe can peak between the sectors' centres.
             miss_db = max(miss_db, peak_sidelobe_db(array, weights, steer) + request.sidelobe_db)
         if settled and miss_db <= 2 * _TOLERANCE_DB:
-            return Beam(weights, steer=steer)
+            return _beam(request, weights)
         if settled:
             tightening *= float(from_db(min(miss_db, 0.1)))
         if (settled or worth_keeping) and miss_db < closest_db:
@@ -77,11 +77,20 @@ def max_directivity(request: Request, loading: float) -> Beam:
         loaded = responses[loads > 0]
         weights = solve(radiated + loaded.conj().T @ (loaded * loads[loads > 0, None]))
     if closest_db <= _GOOD_ENOUGH_DB:
-        return Beam(closest, steer=steer)
+        return _beam(request, closest)
     raise InputError(
         f"max-directivity did not converge: the sidelobes stay {closest_db:.1f} dB over their limit; "
         "relax the limit, steer less, or change the positions"
     )
+
+
+def _beam(request: Request, weights: Complexes) -> Beam:
+    """Directivity is maximised toward the steering direction, which need not be the pattern's peak."""
+    array, steer = request.array, request.steer
+    peak = find_peak(array, weights, steer)[0]
+    if np.hypot(*(np.array([peak.u - steer.u, peak.v - steer.v]) * array.aperture_wl)) > 0.1:
+        warn(f"the beam steered to {steer.text(array.planar)} degrees peaks at {peak.text(array.planar)}")
+    return Beam(weights, steer=steer)
 
 
 def _pace(iteration: int) -> float:

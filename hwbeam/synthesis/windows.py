@@ -161,10 +161,11 @@ def cauchy(t: Floats, alpha: float) -> Floats:
     "binomial",
     "Pascal's triangle: no sidelobes at half-wave spacing",
     f"{VAN_TREES}, problem 3.1.22",
+    params={"span": SAME_SPAN},
     taper=True,
     uniform_only=True,
 )
-def binomial(request: Request) -> Floats:
+def binomial(request: Request, span: str) -> Floats:
     order = len(request.array) - 1
     middle = math.comb(order, order // 2)
     row = [1]

@@ -95,7 +95,10 @@ def test_the_default_port_is_the_simulated_board(cli, monkeypatch):
 
 
 def test_methods_are_compared_in_one_table_and_options_go_to_those_that_take_them(cli):
-    options = "design --elements 11 --method hann --method kaiser --method chebyshev --method kaiser:beta=3 --param beta=6"
+    options = (
+        "design --elements 11 --method hann --method kaiser "
+        "--method chebyshev --method kaiser:beta=3 --param beta=6"
+    )
     levels = [beam["ideal"]["metrics"]["peak_sidelobe_db"] for beam in cli(f"{options} --json").json["beams"]]
     assert levels == pytest.approx([-31.36, -44.41, -30, -23.69], abs=0.01)
     assert all(f"{level:.2f}" in cli(options).out for level in levels)
@@ -138,6 +141,7 @@ def test_every_command_has_help(cli, command):
         ("design --elements 4096 --steer -60:60:0.01", "limit"),
         ("design --elements 8 --weights missing.csv", "cannot read"),
         ("study --elements 8 --trials 0", "trials"),
+        ("study --elements 8 --scheduler nonsense", "scheduler address"),
         ("study --elements 8 --trials 99999999999", "trials"),
         ("study --elements 8 --phase-bits 3,4.5", "whole"),
         ("study --elements 8 --phase-error -1", "phase_error"),

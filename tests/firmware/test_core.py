@@ -17,7 +17,14 @@ array = { elements = 5 }
 channel = { parts = ["pe4312", "shifter.toml"] }
 bus = { word = ["atten", "phase", "101"], wiring = [3, 0, 4, 1, 2] }
 """
-ODD_PART = 'format_version = 1\nname = "S"\nkind = "phase-shifter"\nbits = 10\nstep_deg = 0.3515625\nbit_order = "lsb-first"'
+ODD_PART = """
+format_version = 1
+name = "S"
+kind = "phase-shifter"
+bits = 10
+step_deg = 0.3515625
+bit_order = "lsb-first"
+"""
 AVR_CONFIG = """
 #include <avr/pgmspace.h>
 #define HWB_MAX_PAYLOAD 48
@@ -28,7 +35,7 @@ AVR_CONFIG = """
 
 
 def chain(row, word_bits, elements):
-    """The words that lie in a shift-register chain after one logged transfer, nearest the controller first."""
+    """The words in a shift-register chain after one logged transfer, nearest the controller first."""
     bits = "".join(f"{int(byte, 16):08b}" for byte in row.split()[:-1])[-word_bits * elements :]
     return [bits[start : start + word_bits] for start in range(0, len(bits), word_bits)][::-1]
 

@@ -9,6 +9,7 @@ import serial
 import hwbeam
 from hwbeam.link import ports, transport
 from hwbeam.link.framing import FrameReader, encode_frame
+from hwbeam.sim import protocol_sim
 from hwbeam.sim.board import SimulatedBoard
 from tests.support import HWBEAM, rounded_table, serving
 
@@ -33,11 +34,31 @@ def test_flashing_survives_a_lossy_link_and_a_slow_boot(cli, seed):
     assert sum(row[0] == ">" for row in frames) > 1.1 * sum(row[0] == "<" for row in frames)
 
 
-def test_a_dead_link_exits_3_once_its_patience_is_spent(cli, monkeypatch):
-    """On a clock that only the waiting moves."""
+@pytest.fixture
+def now(monkeypatch):
+    """A clock that only the waiting moves."""
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     monkeypatch.setattr(time, "sleep", lambda seconds: now.append(now.pop() + seconds))
+    return now
+
+
+def test_a_slow_line_is_not_flooded_with_repeats(cli, now, monkeypatch):
+    exchange, arriving = SimulatedBoard.exchange, []
+
+    def read_at_1200_baud(self, size):
+        now[0] += 10 / 1200
+        return bytes([arriving.pop(0)]) if arriving else b""
+
+    monkeypatch.setattr(
+        SimulatedBoard, "exchange", lambda self, data: arriving.extend(exchange(self, data)) or b""
+    )
+    monkeypatch.setattr(protocol_sim.Serial, "read", read_at_1200_baud)
+    trace = cli("flash --board ula8 --steer -60:60:1 --quantizer round --no-measure --baud 1200 --trace").err
+    assert trace.count("> ") <= trace.count("< ") + 1  # one repeat, for the boot text
+
+
+def test_a_dead_link_exits_3_once_its_patience_is_spent(cli, now):
     assert "IDENTIFY" in cli("flash --board ula8 --port", sim("drop=1"), status=3).err
     assert 2.5 < now[0] < 3.5
 

@@ -58,7 +58,7 @@ def test_what_is_not_given_is_exact(cli, quantizer):
 
 def test_a_taper_beyond_the_attenuator_is_warned_of(cli):
     assert (
-        "needs 36.2 dB of range, and the attenuator has 31.5 dB"
+        "needs 36.1 dB of range, and the attenuator has 31.5 dB"
         in cli("design --board ula8 --method blackman").err
     )
     assert cli("design --board ula8 --method hamming").err == ""

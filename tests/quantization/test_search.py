@@ -57,7 +57,7 @@ def test_reference_cases_come_within_a_db_of_the_best_known(
     rows = list(zip(beams.weights, *both(board, beams), ANGLES, strict=True))
     for row in rows:
         assert_intent_is_kept(line(count), *row)
-    # The reference figures leave out the flank of a grating lobe at the horizon. The search is held to it too.
+    # The reference figures leave out a grating lobe's flank at the horizon; the search must lower it too.
     assert np.mean(
         [outside_the_ideal_nulls(ideal, plain, angle, True) for ideal, plain, _, angle in rows]
     ) == pytest.approx(rounding, abs=0.06)
@@ -123,7 +123,7 @@ def test_a_falling_envelope_still_falls():
 @pytest.mark.parametrize(
     ("options", "figure", "gain_db"),
     [
-        ("--elements 16 --phase-bits 3 --phase-only --method uniform --steer 7", "peak_sidelobe_db", 0.5),
+        ("--elements 32 --phase-bits 4 --phase-only --method uniform --steer 22", "peak_sidelobe_db", 1.5),
         ("--elements 16 --word-bits 5 --method chebyshev --steer 17", "peak_sidelobe_db", 3),
         ("--elements 8x8 --phase-bits 4 --atten-bits 6 --method taylor --steer 20,30", "peak_sidelobe_db", 4),
         (
@@ -133,7 +133,8 @@ def test_a_falling_envelope_still_falls():
         ),
         ("--elements 16 --phase-bits 6 --atten-bits 6 --dead 3 --method chebyshev", "peak_sidelobe_db", 2),
         (
-            "--elements 24 --phase-bits 4 --atten-bits 6 --method minimax --param transition_deg=12 --steer 9",
+            "--elements 24 --phase-bits 4 --atten-bits 6 "
+            "--method minimax --param transition_deg=12 --steer 9",
             "stopband_db",
             3,
         ),

@@ -57,7 +57,8 @@ def test_planar_trials_match_the_metrics(errors):
 @pytest.mark.parametrize("count", [6, 32])
 def test_independent_rounding_agrees_with_the_finite_n_theory(cli, count, bits):
     case = cli(
-        f"study --elements {count} --method hamming --phase-bits {bits} --quantizer independent --trials 20000 --json"
+        f"study --elements {count} --method hamming --phase-bits {bits} "
+        "--quantizer independent --trials 20000 --json"
     ).json["cases"][0]
     w = design(Array.grid(count), "hamming").weights[0].real
     c = (np.sin(np.pi / 2**bits) / (np.pi / 2**bits)) ** 2

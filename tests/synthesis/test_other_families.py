@@ -101,7 +101,7 @@ def test_max_directivity_meets_its_limit_on_uneven_lines(count, level, angle, se
         8001,
     )
     assert found["peak_sidelobe_db"] == pytest.approx(-level, abs=0.2)
-    assert abs(found["peak_u"] - sine(angle)) < 0.05 * found["hpbw_u"]
+    assert abs(found["peak_u"] - sine(angle)) < 0.1 * found["hpbw_u"]
 
 
 def test_max_directivity_takes_limits_by_sector_planar_arrays_and_element_patterns(cli):

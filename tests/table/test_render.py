@@ -18,7 +18,8 @@ int main(void)
         for (element = 0; element < HWBEAM_TABLE_ELEMENTS; element++) {
             for (field = 0; field < HWBEAM_TABLE_FIELDS; field++)
                 printf("%ld ", (long)hwbeam_table_codes[beam][element][field]);
-            printf("%d %d\n", hwbeam_table_weights_q15[beam][element][0], hwbeam_table_weights_q15[beam][element][1]);
+            printf("%d %d\n", hwbeam_table_weights_q15[beam][element][0],
+                   hwbeam_table_weights_q15[beam][element][1]);
         }
     return 0;
 }

@@ -19,9 +19,12 @@ def test_each_beam_has_its_own_method(cli):
 @pytest.mark.parametrize(
     "options",
     [
-        "--board mine.toml --method kaiser --method taylor:nbar=3 --sidelobe -25 --steer 5:15:10 --null -40@1 --seed 3 --effort 0.2",
-        "--elements 4x3 --spacing 0.5x0.6 --word-bits 6 --method kaiser --param y_sidelobe_db=20 --steer 10,20",
-        "--positions uneven-positions.csv --phase-bits 4 --atten-bits 5 --dead 2 --mask fir-bands.csv --quantizer round",
+        "--board mine.toml --method kaiser --method taylor:nbar=3 "
+        "--sidelobe -25 --steer 5:15:10 --null -40@1 --seed 3 --effort 0.2",
+        "--elements 4x3 --spacing 0.5x0.6 --word-bits 6 "
+        "--method kaiser --param y_sidelobe_db=20 --steer 10,20",
+        "--positions uneven-positions.csv --phase-bits 4 --atten-bits 5 "
+        "--dead 2 --mask fir-bands.csv --quantizer round",
         "--board ula8 --frequency 2.4GHz --weights weights.csv",
     ],
 )
