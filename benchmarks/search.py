@@ -83,7 +83,7 @@ def run() -> Iterator[Figure]:
         if count > 8:
             yield _mean(f"{name}: effort {HIGH_EFFORT}", levels, matched)
             continue
-        # On 8 elements the beam at 41 degrees shows a grating lobe's flank, which the best known figures leave
+        # On 8 elements the beam at 41 degrees shows a grating lobe's flank, which the best figures leave
         # out. A shift of 0.5 in u is a whole number of phase steps: the same problem, without the flank.
         shifted = np.degrees(np.arcsin(np.sin(np.radians(ANGLES[-1])) - 0.5))
         yield _mean(f"{name}: effort {HIGH_EFFORT}, flank counted", levels)
