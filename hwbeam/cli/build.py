@@ -13,7 +13,15 @@ from hwbeam.workflow.outcome import table_document
 
 @click.command("build")
 @click.option("--target", required=True, metavar="|".join(TARGETS), help="The port to build.")
-@click.option("-o", "--output", type=shared.FILE, required=True, metavar="DIR", help="The project's folder.")
+@click.option(
+    "-o",
+    "--output",
+    type=shared.FILE,
+    default="build",
+    show_default=True,
+    metavar="DIR",
+    help="The project's folder.",
+)
 @click.option("--sanitize", is_flag=True, help="Build with AddressSanitizer and UBSan.")
 @shared.table_options
 @shared.saved_table_option

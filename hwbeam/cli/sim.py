@@ -26,9 +26,9 @@ from hwbeam.sim.server import serve_pty, serve_socket
 )
 @json_option
 def command(**options: Any) -> None:
-    """Serve a simulated board on a pty or a loopback socket, until Ctrl-C.
+    """Serve a simulated board on a pty or a loopback socket.
 
-    The first line printed is the port to give to other commands.
+    The first line printed is the port to give to other commands. Ctrl-C stops it.
     """
     if not options["port"].lower().startswith("sim://"):
         raise InputError(

@@ -26,6 +26,7 @@ from hwbeam.synthesis.nulls import Null
 _SKIRT_DB = 12.0  # a grating lobe's flank at the horizon is pressed down if it stands no higher than this
 _REACHABLE_PEAK = (1.6, 2.0)  # over the rms noise, on a line and on a plane: about what a search gets
 _GRATING = 0.7  # a lobe this high is a copy of the beam; no codes can lower it
+_WHOLE_GRATING = 0.98  # at the horizon, a lower one is only the copy's flank
 _NULL_BONUS_DB = 24.0  # how far below rounding's noise a search can put one or two nulls
 _DEEPEST_NULL_DB = -100.0
 _DIFFERENCE_TOLERANCE = 0.05
@@ -61,6 +62,7 @@ class Goal:
     reference: Points  # the beam's level is the rms over these, divided by their `wanted` level's rms
     limits: Limits
     noise: float
+    has_grating_lobe: bool
 
     def reference_power(self, gains: Complexes) -> Floats:
         return _reference_power(self.problem, self.reference, gains)
@@ -112,7 +114,7 @@ class Goal:
         if self.problem.beam.kind != "pencil":
             return True
         level_db = self._metric_db(gains)
-        if self._rounding_metric_db > to_db(_GRATING):
+        if self.has_grating_lobe:
             return True
         ceiling_db = self._rounding_metric_db if self.sidelobe_ceiling < math.inf else math.inf
         return level_db <= min(float(to_db(sidelobe)) + 0.5, ceiling_db)
@@ -174,6 +176,7 @@ def build_goal(problem: Problem, max_loss_db: float) -> Goal:
         reference,
         Limits(axes, max_loss_db, rounded_power, rounded),
         noise,
+        bool(np.isinf(envelope).any()),
     )
     # Where rounding is lucky enough to stay under the envelope, its level is the one to hold.
     points = goal.points
@@ -208,8 +211,8 @@ def _envelope(
     problem: Problem, sky: Sky, lobe_level: Floats, main: Bools, summits: Ints, floor: float
 ) -> Floats:
     """Each sidelobe's height over its whole width, with the noise added; infinite over grating lobes."""
-    grating = ~main & (lobe_level > _GRATING)
     at_horizon = np.hypot(sky.u[summits], sky.v[summits]) > 1 - 1e-9
+    grating = ~main & (lobe_level > np.where(at_horizon, _WHOLE_GRATING, _GRATING))
     sidelobes = ~main & ~grating
     inner = lobe_level[sidelobes & ~at_horizon]
     top = float(inner.max() if inner.size else lobe_level[sidelobes].max(initial=0.0))

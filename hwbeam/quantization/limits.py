@@ -67,6 +67,9 @@ class Axis:
         reaches = np.maximum(np.abs(low), np.abs(high)) > self.cut.horizon
         return np.asarray((self.angle(high) - self.angle(low)) * np.where(reaches, 2, 1))
 
+    def _visible_width(self, low: Floats | float, high: Floats | float) -> Floats:
+        return np.asarray(np.minimum(high, self.cut.horizon) - np.maximum(low, -self.cut.horizon) + 1e-12)
+
     def errors(self, gains: Complexes) -> tuple[Floats, Floats, Floats]:
         """For each row of gains: errors of width and pointing, as shares of the HPBW, and the peak power.
 
@@ -88,10 +91,12 @@ class Axis:
             )
             ends.append(np.where(distance[rows, outer] > 0, crossing, positions[0 if side < 0 else -1]))
         ideal_angle = self.width_angle(self.low, self.high)
-        width = np.maximum(
-            np.abs((ends[1] - ends[0]) / (2 * self.half_width) - 1),
-            np.abs(self.width_angle(*ends) / ideal_angle - 1),
-        )
+        ratios = [
+            (ends[1] - ends[0]) / (2 * self.half_width),
+            self._visible_width(*ends) / self._visible_width(self.low, self.high),
+            self.width_angle(*ends) / ideal_angle,
+        ]
+        width = np.abs(np.subtract(ratios, 1)).max(axis=0)
         pointing = [
             error
             for origin in (self.peak, self.aim)

@@ -192,7 +192,7 @@ def _uv(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
     columns = min(len(maps), 3)
     rows = math.ceil(len(maps) / columns)
     figure.set_size_inches(3.8 * columns + 1.6, 3.8 * rows + 0.7)
-    floor = float(np.clip(10 * np.floor(min(np.nanpercentile(grid, 30) for _, grid in maps) / 10), -80, -40))
+    floor = float(np.clip(10 * np.floor(min(np.nanpercentile(grid, 30) for _, grid in maps) / 10), -80, -50))
     for index, (title, grid) in enumerate(maps):
         axes = figure.add_subplot(rows, columns, index + 1)
         u, v = np.linspace(-1, 1, grid.shape[1]), np.linspace(-1, 1, len(grid))

@@ -96,6 +96,8 @@ class Evaluator:
         top = self._main[powers[:, self._main].argmax(axis=1)]
         lobes = np.where(self._is_maximum(powers), powers, np.float32(0))
         lobes[rows, top] = lobes[:, self._core] = 0
+        if not self._sky.planar:  # two samples can tie for the peak
+            lobes[rows, (top + 1).clip(max=len(self._u) - 1)] = 0
         threshold = np.maximum(0.75 * lobes.max(axis=1), _SINGLE_PRECISION_FLOOR * powers[rows, top])
         trial, point = np.divmod(np.flatnonzero(lobes > threshold[:, None]), len(self._u))
         u, v, exact = self._refine(weights, moves, powers, np.append(rows, trial), np.append(top, point))

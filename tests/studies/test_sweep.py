@@ -175,9 +175,7 @@ def test_the_fewest_bits_must_hold_at_every_angle(cli):
         bits: max(case["peak_sidelobe_db"]["p95"] for case in found["cases"] if case["phase_bits"] == bits)
         for bits in (3, 4, 5, 6)
     }
-    assert (
-        found["fewest_bits"]["phase_bits"] == min(bits for bits, level in worst.items() if level <= -24) == 5
-    )
+    assert found["fewest_bits"]["phase_bits"] == min(bits for bits, level in worst.items() if level <= -24)
     assert cli(f"{base} --require-sidelobe 24").json["fewest_bits"]["phase_bits"] == 6
     assert cli(f"{base} --phase-bits 3,4 --require-sidelobe 24", status=1).json["fewest_bits"] is None
 

@@ -43,6 +43,14 @@ def test_each_trial_matches_brute_force(count, errors, request_):
             assert found[4] == pytest.approx(db(plain_sum(x, row, sine(30)) / true["peak"]), abs=0.01)
 
 
+def test_a_peak_midway_between_two_samples_is_not_its_own_sidelobe():
+    beam = design(Array.grid(64), "chebyshev", sidelobe_db=40, steer_deg=22).beams[0]
+    model = beam_model(
+        Array.grid(64), beam, None, beam.weights / np.abs(beam.weights).max(), Errors(phase_error_deg=13.0)
+    )
+    assert Evaluator(model).run(0, 0, 1000)[:, 0].max() < -15
+
+
 @pytest.mark.parametrize("errors", [SPREAD, Errors(position_error_wl=0.02)])
 def test_planar_trials_match_the_metrics(errors):
     array = Array.grid(8, 6)
