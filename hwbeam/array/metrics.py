@@ -73,9 +73,9 @@ def _line(
     if twin_lobes:
         positions, _ = cut.maxima
         if peak >= near.u and (positions < low).any():
-            low = cut.first_minimum(positions[positions < low].max(), -1)
+            low = cut.first_minimum(float(positions[positions < low].max()), -1)
         elif peak < near.u and (positions > high).any():
-            high = cut.first_minimum(positions[positions > high].min(), 1)
+            high = cut.first_minimum(float(positions[positions > high].min()), 1)
     hpbw_deg, hpbw_u = half_power_width(cut, lobe)
     result: Metrics = {
         "peak_deg": Direction(peak).angle_deg,
