@@ -26,7 +26,7 @@ from hwbeam.sim.server import serve_pty, serve_socket
 )
 @json_option
 def command(**options: Any) -> None:
-    """Serve a simulated board on a pty or a loopback socket.
+    """Offer the simulated board to other programs, by pty or loopback socket.
 
     The first line printed is the port to give to other commands. Ctrl-C stops it.
     """

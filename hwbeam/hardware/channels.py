@@ -1,4 +1,4 @@
-"""A channel is a set of reachable complex gains.
+"""The complex gains that one element's parts can give.
 
 Quantizers ask only what a code does, which code is nearest, and which codes are near it.
 Codes are integer arrays with one value for each of the channel's fields on the last axis.
