@@ -11,7 +11,7 @@ from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.hardware.board import Board
 from hwbeam.lab.judge import Check, Judge
 from hwbeam.lab.scan import Scan
-from hwbeam.link.device import Device
+from hwbeam.link.device import Device, check_beam
 from hwbeam.table.image import Table
 
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the judge draws
@@ -56,12 +56,17 @@ def verify(device: Device, beams: Sequence[int] | None = None, progress: Progres
     """
     if device.board is None:
         raise InputError("verify needs the board: pass it to connect")
-    table = device.read(progress)
+    return verify_table(device, device.board, device.read(progress), beams, progress)
+
+
+def verify_table(
+    device: Device, board: Board, table: Table, beams: Sequence[int] | None, progress: Progress
+) -> Verdict:
+    """As `verify`, for a table that has just been read back from the device."""
     chosen = list(range(len(table)) if beams is None else dict.fromkeys(beams))
     for beam in chosen:
-        if not 0 <= beam < len(table):
-            raise InputError(f"there is no beam {beam}: the board's table has beams 0 to {len(table) - 1}")
-    board = device.board.at_frequency(table.frequency_hz or None)
+        check_beam(beam, len(table))
+    board = board.at_frequency(table.frequency_hz or None)
     measurements = _measure_all(device, board, table, chosen, progress) if can_measure(device, board) else []
     return Verdict(table, device.identity.simulated, tuple(measurements))
 

@@ -133,9 +133,7 @@ class Device:
 
     def select(self, beam: int, persist: bool = False) -> None:
         """Apply a beam. With `persist` it is also applied after a reset."""
-        beams = self.state().beams
-        if not 0 <= beam < beams:
-            raise InputError(f"there is no beam {beam}: the board's table has beams 0 to {beams - 1}")
+        check_beam(beam, self.state().beams)
         self._transport.request(Command.SELECT, protocol.SELECT.pack(beam, persist))
 
     def label(self, serial: str) -> None:
@@ -207,6 +205,11 @@ class Device:
         if len(reply) < layout.size:
             raise LinkError(f"{self.port} sent a reply of {len(reply)} bytes where {layout.size} belong")
         return layout.unpack_from(reply)
+
+
+def check_beam(beam: int, beams: int) -> None:
+    if not 0 <= beam < beams:
+        raise InputError(f"there is no beam {beam}: the board's table has beams 0 to {beams - 1}")
 
 
 def check_serial(serial: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from hwbeam.base.errors import InputError, RequirementError
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.hardware.board import Board, load_board, shipped_boards
-from hwbeam.lab.verification import Verdict, can_measure, verify
+from hwbeam.lab.verification import Verdict, can_measure, verify_table
 from hwbeam.link.device import Device
 from hwbeam.quantization.rounding import Problem
 from hwbeam.table.image import Table, image_size
@@ -58,8 +58,8 @@ def flash_project(
 
 def flash_table(table: Table, board: Board, device: Device, demands: Demands, progress: Progress) -> Verdict:
     demands.check(device, board.at_frequency(table.frequency_hz or None), len(table))
-    device.flash(table, progress)
-    return verify(device, demands.beams, progress)
+    device.flash(table, progress)  # reads it back, byte for byte
+    return verify_table(device, board, table, demands.beams, progress)
 
 
 def recognise(fingerprint: int) -> Board | None:
