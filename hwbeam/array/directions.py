@@ -40,6 +40,12 @@ class Direction:
         chord = math.dist(self._unit_vector(), other._unit_vector())
         return math.degrees(2 * math.asin(min(1.0, chord / 2)))
 
+    def angles_deg(self, planar: bool) -> float | list[float]:
+        """As JSON gives a direction: [theta, phi], or a linear array's signed angle."""
+        if planar:
+            return [round(self.theta_deg, 6), round(self.phi_deg, 6)]
+        return round(self.angle_deg, 6) + 0.0
+
     def text(self, planar: bool) -> str:
         if planar:
             return f"{round(self.theta_deg, 3):g},{round(self.phi_deg, 3):g}"

@@ -63,6 +63,17 @@ def peak_sidelobe_db(array: Array, weights: Complexes, near: Direction = BROADSI
     return -math.inf if level is None else level
 
 
+def peak_metrics(peak: Direction, planar: bool) -> Metrics:
+    if planar:
+        return {
+            "peak_theta_deg": peak.theta_deg,
+            "peak_phi_deg": peak.phi_deg,
+            "peak_u": peak.u,
+            "peak_v": peak.v,
+        }
+    return {"peak_deg": peak.angle_deg, "peak_u": peak.u}
+
+
 def _line(
     array: Array, weights: Complexes, near: Direction, twin_lobes: bool
 ) -> tuple[Metrics, float, float | None]:
@@ -77,9 +88,7 @@ def _line(
         elif peak < near.u and (positions > high).any():
             high = cut.first_minimum(float(positions[positions > high].min()), 1)
     hpbw_deg, hpbw_u = half_power_width(cut, lobe)
-    result: Metrics = {
-        "peak_deg": Direction(peak).angle_deg,
-        "peak_u": peak,
+    result = peak_metrics(Direction(peak), planar=False) | {
         "hpbw_deg": hpbw_deg,
         "hpbw_u": hpbw_u,
         "bwnn_u": high - low,
@@ -95,12 +104,7 @@ def _plane(
     sidelobe = summits.highest_apart_from([peak])
     if twin_lobes and sidelobe is not None:
         sidelobe = summits.highest_apart_from([peak, sidelobe[0]])
-    result: Metrics = {
-        "peak_theta_deg": peak.theta_deg,
-        "peak_phi_deg": peak.phi_deg,
-        "peak_u": peak.u,
-        "peak_v": peak.v,
-    }
+    result = peak_metrics(peak, planar=True)
     for axis, (name, cosine) in enumerate((("x", "u"), ("y", "v"))):
         position, fixed = (peak.v, peak.u) if axis else (peak.u, peak.v)
         cut = Cut(array, weights, axis, fixed)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import Metrics
+from hwbeam.array.metrics import Metrics, peak_metrics
 from hwbeam.array.sky import Sky
 from hwbeam.base.numeric import Bools, Floats, Ints
 
@@ -64,16 +64,7 @@ class Scan:
                 main.append(int(point))
                 if len(main) == 2 + twin_lobes:
                     break
-        result: Metrics = (
-            {
-                "peak_theta_deg": peak.theta_deg,
-                "peak_phi_deg": peak.phi_deg,
-                "peak_u": peak.u,
-                "peak_v": peak.v,
-            }
-            if planar
-            else {"peak_deg": peak.angle_deg, "peak_u": peak.u}
-        )
+        result = peak_metrics(peak, planar)
         row, column = grid.place(top)
         cuts = [("_x" * planar, "u", numbers[row], u), ("_y", "v", numbers[:, column], v)]
         for name, cosine, line, places in cuts[: 1 + planar]:
@@ -92,9 +83,9 @@ class Scan:
             result[f"bwnn_{cosine}"] = minima[1] - minima[0]
         has_sidelobe = len(main) == 2 + twin_lobes
         result["peak_sidelobe_db"] = float(level_db[main[-1]] - peak_db) if has_sidelobe else None
-        # A cut gives the directivity only because a line's pattern is the same all round its axis.
         if planar:
             return result
+        # A cut gives the directivity only because a line's pattern is the same all round its axis.
         directivity = 2 / float(np.trapezoid(10 ** ((level_db - peak_db) / 10), u))
         return result | {
             "directivity": directivity,

@@ -16,7 +16,7 @@ PATIENCE_S = 3.0  # long enough to wait out a bootloader after the reset that op
 _FIRST_WAIT_S = 0.2
 _SHORTEST_WAIT_S = 0.02
 _BITS_PER_BYTE = 12  # start, data and stop bits, and a margin for framing
-_MENDS = {
+_MENDS: dict[int, str] = {
     Status.UNKNOWN_COMMAND: "the board does not have this command",
     Status.OUT_OF_RANGE: "a value is out of range",
     Status.WRONG_BOARD: "the table is for another board",
@@ -28,14 +28,6 @@ _MENDS = {
 }
 
 
-class RefusedError(LinkError):
-    """The board answered, and said no."""
-
-    def __init__(self, message: str, status: int) -> None:
-        super().__init__(message)
-        self.status = status
-
-
 class Transport:
     def __init__(self, port: serial.Serial, name: str, trace: Trace | None = None) -> None:
         self.port, self.name, self._trace = port, name, trace
@@ -44,16 +36,14 @@ class Transport:
         self._sequence = secrets.randbelow(2**16)
         self._round_trip_s: dict[int, float] = {}
         self._bytes_heard = 0
-        self.retries = 0
 
     def request(
-        self, command: int, payload: bytes = b"", extra_s: float = 0.0, reply_bytes: int = 48
+        self, command: Command, payload: bytes = b"", extra_s: float = 0.0, reply_bytes: int = 48
     ) -> bytes:
         """The reply's payload. Every command is safe to repeat, so silence is met by sending it again."""
         self._sequence = (self._sequence + 1) % 2**16
         frame = encode_frame(HEAD.pack(command, self._sequence) + payload)
         head = HEAD.pack(command | REPLY_FLAG, self._sequence)
-        name = Command(command).name if command in Command.__members__.values() else f"{command:#04x}"
         # Repeating sooner than the line can carry the exchange would only queue up more replies.
         line_s = _BITS_PER_BYTE * (len(frame) + reply_bytes) / self.port.baudrate
         longest_wait = _FIRST_WAIT_S + line_s
@@ -61,22 +51,19 @@ class Transport:
         started, self._bytes_heard = time.monotonic(), 0
         deadline, attempt = started + PATIENCE_S + extra_s + 2 * line_s, 0
         while (now := time.monotonic()) < deadline:
-            self._log(">", name, payload)
+            self._log(">", command.name, payload)
             reply = self._exchange(frame, head, min(now + wait, deadline))
             if reply is not None:
                 if attempt == 0:  # after a repeat it is unclear which copy was answered
                     taken = time.monotonic() - started
                     self._round_trip_s[command] = max(taken, 0.8 * self._round_trip_s.get(command, 0))
-                return self._payload(name, reply)
-            attempt, self.retries, wait = (
-                attempt + 1,
-                self.retries + 1,
-                max(wait, min(1.3 * wait, longest_wait)),
-            )
+                return self._payload(command.name, reply)
+            attempt += 1
+            wait = max(wait, min(1.3 * wait, longest_wait))
         heard = "sends no valid reply; check the baud rate and firmware" if self._bytes_heard else ""
         raise LinkError(
             f"{self.name} {heard or 'does not answer; check the cable, power and firmware'} "
-            f"({name}, {attempt} tries in {time.monotonic() - started:.0f} s)"
+            f"({command.name}, {attempt} tries in {time.monotonic() - started:.0f} s)"
         )
 
     def _exchange(self, frame: bytes, head: bytes, until: float) -> bytes | None:
@@ -98,8 +85,8 @@ class Transport:
         status = reply[0]
         self._log("<", f"{name} status {status}", reply[1:])
         if status != Status.OK:
-            reason = next((mend for known, mend in _MENDS.items() if known == status), f"status {status}")
-            raise RefusedError(f"{self.name} refused {name}: {reason}", status)
+            reason = _MENDS.get(status, f"status {status}")
+            raise LinkError(f"{self.name} refused {name}: {reason}")
         return reply[1:]
 
     def _log(self, arrow: str, what: str, payload: bytes) -> None:

@@ -68,9 +68,10 @@ class _Halves:
         self._goal = goal
         live = np.flatnonzero(problem.factors)
         self._elements = (live[0::2], live[1::2])
-        self._options = dict.fromkeys(live.tolist(), channel.all_codes())
+        codes = channel.all_codes()
+        self._options = dict.fromkeys(live.tolist(), codes)
         if channel.turns_in_whole_steps:  # a common phase changes nothing, so one element's can be fixed
-            self._options[int(live[0])] = channel.all_codes()[channel.all_codes()[:, 0] == 0]
+            self._options[int(live[0])] = codes[codes[:, 0] == 0]
         self.gains = [self._all_gains(elements) for elements in self._elements]
 
     def _all_gains(self, elements: Ints) -> Complexes:

@@ -14,14 +14,13 @@ import numpy as np
 
 from hwbeam.array.cuts import Cut
 from hwbeam.array.directions import Direction
-from hwbeam.array.metrics import find_peak, pattern_metrics
+from hwbeam.array.metrics import find_peak, peak_sidelobe_db
 from hwbeam.array.patterns import pattern
 from hwbeam.array.sky import Sky
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, power, to_db
 from hwbeam.quantization.limits import Axis, Limits
 from hwbeam.quantization.rounding import Problem
 from hwbeam.synthesis.lobes import lobe_summits, main_lobe
-from hwbeam.synthesis.nulls import Null
 
 _SKIRT_DB = 12.0  # a grating lobe's flank at the horizon is pressed down if it stands no higher than this
 _REACHABLE_PEAK = (1.6, 2.0)  # over the rms noise, on a line and on a plane: about what a search gets
@@ -111,23 +110,17 @@ class Goal:
 
     def _is_clean(self, gains: Complexes, sidelobe: float) -> bool:
         """By the metrics that users see: no new lobe on the beam's flank, and no higher peak sidelobe."""
-        if self.problem.beam.kind != "pencil":
-            return True
-        level_db = self._metric_db(gains)
-        if self.has_grating_lobe:
+        if self.problem.beam.kind != "pencil" or self.has_grating_lobe:
             return True
         ceiling_db = self._rounding_metric_db if self.sidelobe_ceiling < math.inf else math.inf
-        return level_db <= min(float(to_db(sidelobe)) + 0.5, ceiling_db)
+        return self._metric_db(gains) <= min(float(to_db(sidelobe)) + 0.5, ceiling_db)
 
     @cached_property
     def _rounding_metric_db(self) -> float:
         return self._metric_db(self.limits.rounded)
 
     def _metric_db(self, gains: Complexes) -> float:
-        level_db = pattern_metrics(self.problem.board.array, gains, self.problem.beam.steer)[0][
-            "peak_sidelobe_db"
-        ]
-        return -math.inf if level_db is None else level_db
+        return peak_sidelobe_db(self.problem.board.array, gains, self.problem.beam.steer)
 
 
 def build_goal(problem: Problem, max_loss_db: float) -> Goal:
@@ -252,8 +245,7 @@ def _first_minima(problem: Problem, peak_u: float, sidelobes: Points) -> Points:
 
 
 def _null_points(problem: Problem, noise: float, beam_level: float, unit_rounded: Complexes) -> Points:
-    array, beam = problem.board.array, problem.beam
-    nulls = [*beam.nulls, *([Null(beam.steer)] if beam.kind == "difference" else [])]
+    array, nulls = problem.board.array, problem.beam.all_nulls
     if not nulls:
         return NO_POINTS
     places = []

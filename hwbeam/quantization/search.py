@@ -67,9 +67,8 @@ def _improve(best: Result, seed: int, effort: float) -> Result:
 def _plan(landscape: Landscape) -> tuple[int, int]:
     """Walkers and steps. Work is counted from the sizes, never from a clock."""
     directions, elements = landscape.rows.shape
-    has_nulls = landscape.nulls.stop > landscape.nulls.start
-    work_per_step = directions * (6 + elements / 24) + 6 * elements + 2200 * has_nulls
-    wanted_steps = int(np.clip(64 * elements - 320, 120, 1000)) * (1 + has_nulls)
+    work_per_step = directions * (6 + elements / 24) + 6 * elements + 2200 * landscape.has_nulls
+    wanted_steps = int(np.clip(64 * elements - 320, 120, 1000)) * (1 + landscape.has_nulls)
     walkers = int(np.clip(_WORK / (work_per_step * wanted_steps), 3, 24))
     return walkers, int(np.clip(_WORK / (work_per_step * walkers), 60, wanted_steps))
 

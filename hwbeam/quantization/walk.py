@@ -58,6 +58,7 @@ class Landscape:
         probes = Points(self.model.u, self.model.v, *np.ones((2, len(self.model.u))))
         ends = np.cumsum([len(points), len(nulls), len(reference), len(probes)])
         self.points, self.nulls, self.reference, self.probes = map(slice, [0, *ends], ends)
+        self.has_nulls = len(nulls) > 0
         everything = Points.join(points, nulls, reference, probes)
         # Scaled so that a point's power is its squared error, when the reference power is 1.
         scale = 1 / everything.tolerance
@@ -101,7 +102,7 @@ class Walkers:
         self._longest_tabu = min(_LONGEST_TABU, max(1, elements // 3))
         self._records = np.full(count, np.inf)
         self._kept: list[tuple[Floats, Ints]] = []
-        self._in_pairs = landscape.nulls.stop > landscape.nulls.start and elements > 2
+        self._in_pairs = landscape.has_nulls and elements > 2
         self._combinations = self._choose_combinations(elements)
 
     def walk(self, steps: int) -> Ints:

@@ -10,7 +10,7 @@ import numpy as np
 from hwbeam.report.figures import drawing, to_bytes
 from hwbeam.report.grid import Grid, angle_text, frequency_text, number
 from hwbeam.report.terminal import printable
-from hwbeam.studies.statistics import PERCENTILES
+from hwbeam.studies.statistics import PERCENTILES, POWER_SIGN
 from hwbeam.studies.sweep import HARDWARE_KEYS
 from hwbeam.studies.trials import FIGURES
 from hwbeam.workflow.outcome import Document
@@ -50,12 +50,13 @@ def _varying(cases: Sequence[Document]) -> list[str]:
 
 def heading_lines(document: Document) -> list[str]:
     cases, errors = document["cases"], document["errors"]
+    varying = _varying(cases)
     fixed = [
         f"{label} {_text(key, cases[0][key])}"
         for key, label in _AXES.items()
-        if key not in _varying(cases) and cases[0][key] is not None
+        if key not in varying and cases[0][key] is not None
     ]
-    if "frequency_hz" in _varying(cases):
+    if "frequency_hz" in varying:
         fixed.append(f"designed at {frequency_text(document['design_frequency_hz'])}")
     return [
         f"Study: {len(cases)} case{'s' * (len(cases) > 1)} of {cases[0]['trials']} trials, "
@@ -120,11 +121,7 @@ def answer_line(document: Document) -> str:
 
 def to_csv(document: Document) -> str:
     spread = [f"p{level}" for level in PERCENTILES]
-    groups = {
-        name: spread
-        + ["mean", "mean_low", "mean_high"] * (name not in ("peak_sidelobe_db", "pointing_error_deg"))
-        for name in FIGURES
-    }
+    groups = {name: spread + ["mean", "mean_low", "mean_high"] * (name in POWER_SIGN) for name in FIGURES}
     groups |= {
         "yield": ["value", "low", "high"],
         "theory": ["gain_loss_db", "mean_sidelobe_db"],

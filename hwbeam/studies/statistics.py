@@ -11,7 +11,7 @@ from hwbeam.studies.trials import FIGURES
 PERCENTILES = (5, 50, 90, 95, 99)
 _Z95 = 1.959964
 # The sign that turns each figure into a power in dB. Those are averaged as powers, as theory does.
-_POWER_SIGN = {"mean_sidelobe_db": 1, "gain_loss_db": -1, "null_depth_db": 1}
+POWER_SIGN = {"mean_sidelobe_db": 1, "gain_loss_db": -1, "null_depth_db": 1}
 
 
 def summarise(figures: Floats) -> dict[str, Any]:
@@ -41,8 +41,8 @@ def _distribution(name: str, values: Floats) -> dict[str, Any] | None:
         f"p{level}": None if missing and value < FLOOR_DB / 2 else value
         for level, value in zip(PERCENTILES, found, strict=True)
     }
-    if name in _POWER_SIGN:
-        sign = _POWER_SIGN[name]
+    if name in POWER_SIGN:
+        sign = POWER_SIGN[name]
         powers = 10 ** (values.astype(float) * (sign / 10))
         mean = float(powers.mean())
         reach = _Z95 * float(powers.std()) / math.sqrt(max(len(powers) - 1, 1))

@@ -158,14 +158,11 @@ def _choices(study: Study) -> Iterator[_Choice]:
 def _describe(study: Study, choice: _Choice, frequency_hz: float | None) -> dict[str, Any]:
     parts = {part.kind: part for part in choice.board.parts} if choice.board else {}
     shifter, attenuator, words = parts.get("phase-shifter"), parts.get("attenuator"), parts.get("iq")
-    steer = choice.beam.steer
-    angles = [steer.theta_deg, steer.phi_deg] if study.design.array.planar else [steer.angle_deg]
-    angles = [round(angle, 6) + 0.0 for angle in angles]
     return {
         "name": choice.beam.name,
         "method": choice.beam.method,
         "quantizer": choice.quantizer,
-        "steer_deg": angles if study.design.array.planar else angles[0],
+        "steer_deg": choice.beam.steer.angles_deg(study.design.array.planar),
         "frequency_hz": frequency_hz,
         "phase_bits": shifter and shifter.bits,
         "atten_bits": attenuator and attenuator.bits,

@@ -54,10 +54,7 @@ class Evaluator:
         ) * ~main
         self._shares = area / area.sum() if area.any() else None
         self._nominal_power = float(power(field[kept][main]).max())
-        nulls = [null.points(array) for null in beam.nulls]
-        nulls += [(np.array([model.beam.steer.u]), np.array([model.beam.steer.v]))] * (
-            beam.kind == "difference"
-        )
+        nulls = [null.points(array) for null in model.beam.all_nulls]
         gain_point = tuple(np.array([value]) for value in model.gain_direction)
         self._extra_u, self._extra_v = np.concatenate([gain_point, *nulls], axis=1)
 

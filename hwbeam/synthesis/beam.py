@@ -33,3 +33,8 @@ class Beam:
     nulls: tuple[Null, ...] = ()
     name: str = ""
     method: str = ""
+
+    @property
+    def all_nulls(self) -> tuple[Null, ...]:
+        """Those asked for, and a difference beam's central one."""
+        return (*self.nulls, Null(self.steer)) if self.kind == "difference" else self.nulls

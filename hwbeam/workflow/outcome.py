@@ -87,9 +87,7 @@ class Outcome:
         beam, planar = outcome.ideal, self.array.planar
         entry: Document = {"name": outcome.name}
         if beam is not None:
-            angles = [beam.steer.theta_deg, beam.steer.phi_deg] if planar else [beam.steer.angle_deg]
-            angles = [round(angle, 6) + 0.0 for angle in angles]
-            entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": angles if planar else angles[0]}
+            entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.steer.angles_deg(planar)}
             entry["ideal"] = {
                 "weights": pairs(beam.weights),
                 "metrics": beam_metrics(self.array, beam, beam.weights),

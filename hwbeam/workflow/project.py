@@ -15,7 +15,7 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import Section, dump_toml, load_toml
 from hwbeam.base.writing import MARK
-from hwbeam.hardware.board import Board, find_board, shipped_boards
+from hwbeam.hardware.board import Board, find_board
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.quantization.quantizer import QuantizerSpec
 from hwbeam.synthesis.designer import Design, design_all
@@ -105,11 +105,7 @@ def _with_paths(file: DesignFile, convert: Callable[[str], str]) -> DesignFile:
         paths = {name: value for name in names if isinstance(value := getattr(section, name), str)}
         return section.model_copy(update={name: convert(value) for name, value in paths.items()})
 
-    is_file = (
-        file.board is not None
-        and file.board.lower() not in shipped_boards()
-        and file.board.lower().endswith(".toml")
-    )
+    is_file = file.board is not None and file.board.lower().endswith(".toml")
     file = changed(file, "board") if is_file else file
     beams = [changed(beam, "mask", "weights") for beam in file.beams]
     return file.model_copy(update={"array": changed(file.array, "element_patterns"), "beams": beams})
