@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench tools
+.PHONY: demo test lint bench fuzz tools
 
 demo: $(VENV)/installed
 	$(BIN)/hwbeam flash --board ula8 --method kaiser
@@ -17,6 +17,9 @@ lint: $(VENV)/installed-dev
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+fuzz: tools $(VENV)/installed-dev
+	HWBEAM_FUZZ_SECONDS=600 $(BIN)/python -m pytest -n 2 -rP tests/fuzz
 
 tools:
 	bash .ci/install-tools

@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-NAMES = ("commands", "patterns", "search", "studies", "verification")
+NAMES = ("commands", "link", "patterns", "search", "studies", "verification")
 
 
 def main() -> int:

@@ -4,15 +4,17 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
 
 from dataclasses import dataclass
+from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import hwbeam
 from hwbeam.cli import run
-from hwbeam.table.firmware import build_firmware
+from hwbeam.firmware.project import build_firmware
 from hwbeam.table.quantize import broadside_table
-from tests.support import need_tool
+from tests.emulators.machines import build_uno_harness
+from tests.support import need_tool, unavailable
 
 settings.register_profile(
     "seeded",
@@ -74,3 +76,21 @@ def host_firmware(ula8, tmp_path_factory):
     need_tool("gcc")
     folder = tmp_path_factory.mktemp("firmware")
     return build_firmware(ula8, broadside_table(ula8), "host", folder, sanitize=True).program
+
+
+@pytest.fixture(scope="session")
+def compiled(tmp_path_factory):
+    """The program for a target and a shipped board, built once."""
+
+    @cache
+    def build(target, name="ula8"):
+        board = hwbeam.load_board(name)
+        result = build_firmware(board, broadside_table(board), target, tmp_path_factory.mktemp(target))
+        return result.program or unavailable(f"{result.recipe.missing()} is not installed")
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def uno_harness(tmp_path_factory):
+    return build_uno_harness(tmp_path_factory.mktemp("simavr"))

@@ -29,11 +29,15 @@ def need_tool(name):
         unavailable(f"{name} is not installed")
 
 
-def shared_data(name):
-    path = ROOT.parent / "shared" / "data" / name
+def shared_file(name):
+    path = ROOT.parent / "shared" / name
     if not path.exists():
-        unavailable(f"../shared/data/{name} is not there")
+        unavailable(f"../shared/{name} is not there")
     return path
+
+
+def shared_data(name):
+    return shared_file(f"data/{name}")
 
 
 @contextmanager

@@ -21,6 +21,7 @@ LAYERS = [
     "quantization",
     "table",
     "link",
+    "firmware",
     "sim",
     "lab",
     "studies",

@@ -3,41 +3,28 @@
 #include "hwb_internal.h"
 
 #define PROTOCOL_VERSION 1U
-#define WINDOW 1U
-#define LIVE_CODES 0xFFFFU /* in place of a beam number */
 
 enum command {
     IDENTIFY = 0x01,
     STATUS = 0x02,
     SET_SERIAL = 0x03,
+    DETAILS = 0x04,
     BEGIN = 0x10,
     WRITE = 0x11,
     COMMIT = 0x12,
     READ = 0x13,
+    USE_BUILT_IN = 0x14,
     SELECT = 0x20,
     SET_CODES = 0x21,
     GET_CODES = 0x22,
+    READ_CHIP = 0x23,
+    STEP = 0x24,
     DETECT = 0x30
 };
 
-static uint8_t codes[HWB_BEAM_BYTES];
-static uint16_t active_beam;
-
-static void apply_beam(uint16_t beam)
+static uint32_t capabilities(void)
 {
-    uint32_t start = hwb_store_table()->codes_offset + beam * HWB_BEAM_BYTES, index;
-
-    for (index = 0; index < HWB_BEAM_BYTES; index++) {
-        codes[index] = hwb_store_table_byte(start + index);
-    }
-    hwb_bus_apply(codes);
-    active_beam = beam;
-}
-
-void hwb_init(void)
-{
-    hwb_store_init();
-    apply_beam(hwb_store_boot_beam());
+    return hwb_port_capabilities() & ~(HWB_READABLE_CHIPS ? 0 : HWB_CAN_READ_CHIPS);
 }
 
 static uint8_t *identify(uint8_t *reply)
@@ -45,9 +32,9 @@ static uint8_t *identify(uint8_t *reply)
     uint8_t index;
 
     reply = hwb_put(reply, PROTOCOL_VERSION, 1);
-    reply = hwb_put(reply, WINDOW, 1);
+    reply = hwb_put(reply, HWB_WINDOW, 1);
     reply = hwb_put(reply, HWB_MAX_PAYLOAD, 2);
-    reply = hwb_put(reply, hwb_port_capabilities(), 4);
+    reply = hwb_put(reply, capabilities(), 4);
     reply = hwb_put(reply, HWB_FINGERPRINT, 4);
     reply = hwb_put(reply, HWB_SLOT_BYTES, 4);
     reply = hwb_put(reply, HWB_ELEMENTS, 2);
@@ -65,9 +52,17 @@ static uint8_t *report_status(uint8_t *reply)
     reply = hwb_put(reply, table->length, 4);
     reply = hwb_put(reply, table->crc, 4);
     reply = hwb_put(reply, table->beams, 2);
-    reply = hwb_put(reply, active_beam, 2);
+    reply = hwb_put(reply, hwb_beams_active(), 2);
     reply = hwb_put(reply, hwb_store_boot_beam(), 2);
     return hwb_put(reply, table->slot != HWB_BUILT_IN, 1);
+}
+
+static uint8_t *report_details(uint8_t *reply)
+{
+    reply = hwb_put(reply, hwb_store_fell_back(), 1);
+    reply = hwb_put(reply, hwb_beams_stepping(), 2);
+    reply = hwb_put(reply, hwb_store_boot_stepping(), 2);
+    return hwb_put(reply, HWB_WRITE_US_PER_BYTE, 2);
 }
 
 static enum hwb_status commit(uint32_t crc)
@@ -76,7 +71,7 @@ static enum hwb_status commit(uint32_t crc)
     enum hwb_status status = hwb_store_commit(crc, &switched);
 
     if (switched) {
-        apply_beam(0);
+        (void)hwb_select(0);
     }
     return status;
 }
@@ -89,10 +84,46 @@ static enum hwb_status select_beam(uint16_t beam, uint8_t persist)
         status = hwb_store_set_boot_beam(beam);
     }
     if (status == HWB_OK) {
-        apply_beam(beam);
+        (void)hwb_select(beam);
     }
     return status;
 }
+
+static enum hwb_status set_stepping(uint16_t stepping, uint8_t persist)
+{
+    uint8_t is_known = stepping <= HWB_LONGEST_PERIOD_MS || stepping == HWB_STEP_ON_TRIGGER;
+    enum hwb_status status = is_known && persist <= 1 ? HWB_OK : HWB_OUT_OF_RANGE;
+
+    if (status == HWB_OK && persist) {
+        status = hwb_store_set_boot_stepping(stepping);
+    }
+    if (status == HWB_OK) {
+        hwb_beams_set_stepping(stepping);
+    }
+    return status;
+}
+
+#if HWB_READABLE_CHIPS
+/* The reply starts where the addresses do and grows half as fast, so it never overtakes them. */
+static enum hwb_status read_chip(uint8_t chip, const uint8_t *addresses, uint16_t length, uint8_t **reply)
+{
+    uint16_t at;
+
+    for (at = 0; at < length; at = (uint16_t)(at + 2)) {
+        if (chip >= HWB_READABLE_CHIPS || hwb_get(addresses + at, 2) >= HWB_CHIP_REGISTERS) {
+            return HWB_OUT_OF_RANGE;
+        }
+    }
+    hwb_bus_allow_reads(chip, 1);
+    for (at = 0; at < length; at = (uint16_t)(at + 2)) {
+        uint8_t value = hwb_bus_read_register(chip, (uint16_t)hwb_get(addresses + at, 2));
+
+        *(*reply)++ = value;
+    }
+    hwb_bus_allow_reads(chip, 0);
+    return HWB_OK;
+}
+#endif
 
 static uint8_t fits(uint32_t offset, uint16_t count, uint32_t size)
 {
@@ -105,11 +136,10 @@ static enum hwb_status set_codes(uint32_t offset, uint8_t latch, const uint8_t *
         return HWB_OUT_OF_RANGE;
     }
     while (count-- > 0) {
-        codes[offset++] = *data++;
+        hwb_codes[offset++] = *data++;
     }
     if (latch) {
-        hwb_bus_apply(codes);
-        active_beam = LIVE_CODES;
+        hwb_beams_latch_live();
     }
     return HWB_OK;
 }
@@ -119,8 +149,12 @@ static enum hwb_status copy_out(uint8_t command, uint32_t offset, uint16_t count
     if (count > HWB_MAX_PAYLOAD || !fits(offset, count, command == READ ? hwb_store_table()->length : HWB_BEAM_BYTES)) {
         return HWB_OUT_OF_RANGE;
     }
-    for (; count > 0; count--, offset++) {
-        *(*reply)++ = command == READ ? hwb_store_table_byte(offset) : codes[offset];
+    if (command == READ) {
+        hwb_store_read(offset, *reply, count);
+        *reply += count;
+    }
+    for (; command == GET_CODES && count > 0; count--) {
+        *(*reply)++ = hwb_codes[offset++];
     }
     return HWB_OK;
 }
@@ -131,6 +165,8 @@ static enum hwb_status check_length(uint8_t command, uint16_t length)
 
     switch (command) {
     case IDENTIFY:
+    case DETAILS:
+    case USE_BUILT_IN:
     case STATUS: is_right = length == 0; break;
     case SET_SERIAL: is_right = length == HWB_SERIAL_BYTES; break;
     case BEGIN: is_right = length == 12; break;
@@ -138,10 +174,17 @@ static enum hwb_status check_length(uint8_t command, uint16_t length)
     case COMMIT: is_right = length == 4; break;
     case READ:
     case GET_CODES: is_right = length == 6; break;
+    case STEP:
     case SELECT: is_right = length == 3; break;
     case SET_CODES: is_right = length >= 5; break;
+    case READ_CHIP:
+        if (!(capabilities() & HWB_CAN_READ_CHIPS)) {
+            return HWB_UNKNOWN_COMMAND;
+        }
+        is_right = length >= 3 && length % 2 == 1;
+        break;
     case DETECT:
-        if (!(hwb_port_capabilities() & HWB_CAN_DETECT)) {
+        if (!(capabilities() & HWB_CAN_DETECT)) {
             return HWB_UNKNOWN_COMMAND;
         }
         is_right = length == 0;
@@ -163,6 +206,7 @@ enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t le
     switch (command) {
     case IDENTIFY: end = identify(reply); break;
     case STATUS: end = report_status(reply); break;
+    case DETAILS: end = report_details(reply); break;
     case SET_SERIAL: status = hwb_store_set_serial(request); break;
     case BEGIN:
         status = hwb_get(request + 8, 4) == HWB_FINGERPRINT
@@ -173,8 +217,17 @@ enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t le
     case COMMIT: status = commit(hwb_get(request, 4)); break;
     case READ:
     case GET_CODES: status = copy_out(command, hwb_get(request, 4), (uint16_t)hwb_get(request + 4, 2), &end); break;
+    case USE_BUILT_IN:
+        if ((status = hwb_store_use_built_in()) == HWB_OK) {
+            (void)hwb_select(0);
+        }
+        break;
     case SELECT: status = select_beam((uint16_t)hwb_get(request, 2), request[2]); break;
     case SET_CODES: status = set_codes(hwb_get(request, 4), request[4], request + 5, (uint16_t)(length - 5)); break;
+    case STEP: status = set_stepping((uint16_t)hwb_get(request, 2), request[2]); break;
+#if HWB_READABLE_CHIPS
+    case READ_CHIP: status = read_chip(request[0], request + 1, (uint16_t)(length - 1), &end); break;
+#endif
     default: end = hwb_put(reply, (uint32_t)hwb_port_detect(), 4); break;
     }
     *reply_length = (uint16_t)(end - reply);

@@ -7,7 +7,7 @@
 #include "hwb_board.h"
 #include "hwb_port.h"
 
-#if HWB_BOARD_FORMAT != 1
+#if HWB_BOARD_FORMAT != 2
 #error "hwb_board.h comes from another version of hwbeam: build the project again"
 #endif
 #if HWB_MAX_PAYLOAD < 48 || HWB_MAX_PAYLOAD > 1024
@@ -17,6 +17,12 @@
 #define HWB_BEAM_BYTES ((uint32_t)HWB_ELEMENTS * HWB_ELEMENT_BYTES)
 #define HWB_SERIAL_BYTES 16U
 #define HWB_CRC_START 0xFFFFFFFFUL
+#define HWB_LIVE_CODES 0xFFFFU /* in place of a beam number */
+
+/* Stepping is one of these, or a period in milliseconds. */
+#define HWB_HOLD 0U
+#define HWB_LONGEST_PERIOD_MS 60000U
+#define HWB_STEP_ON_TRIGGER 0xFFFFU
 
 enum hwb_status {
     HWB_OK,
@@ -47,14 +53,25 @@ struct hwb_table {
 
 void hwb_store_init(void);
 const struct hwb_table *hwb_store_table(void);
-uint8_t hwb_store_table_byte(uint32_t offset);
+uint8_t hwb_store_fell_back(void);
+void hwb_store_read(uint32_t offset, uint8_t *data, unsigned count);
 const uint8_t *hwb_store_serial(void);
 uint16_t hwb_store_boot_beam(void);
+uint16_t hwb_store_boot_stepping(void);
+enum hwb_status hwb_store_set_boot_stepping(uint16_t stepping);
 enum hwb_status hwb_store_set_serial(const uint8_t *serial);
 enum hwb_status hwb_store_set_boot_beam(uint16_t beam);
+enum hwb_status hwb_store_use_built_in(void);
 enum hwb_status hwb_store_begin(uint32_t length, uint32_t crc);
 enum hwb_status hwb_store_write(uint32_t offset, const uint8_t *data, uint16_t length);
 enum hwb_status hwb_store_commit(uint32_t crc, uint8_t *switched);
+
+/* hwb_beams.c. The current codes are one beam, laid out as in a table image. */
+extern uint8_t hwb_codes[HWB_BEAM_BYTES];
+void hwb_beams_latch_live(void);
+uint16_t hwb_beams_active(void);
+uint16_t hwb_beams_stepping(void);
+void hwb_beams_set_stepping(uint16_t value);
 
 /* hwb_commands.c. `reply` may overlap `request`: each command reads its arguments before it answers. */
 enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t length, uint8_t *reply,

@@ -1,7 +1,9 @@
 /* What a port gives the core. Its hwb_config.h also defines:
  *
- *   HWB_MAX_PAYLOAD   the largest payload of a frame, from 48 to 1024 bytes
- *   HWB_SLOT_BYTES    the size of each of the two table slots
+ *   HWB_MAX_PAYLOAD        the largest payload of a frame, from 48 to 1024 bytes
+ *   HWB_WINDOW             how many such frames the port can buffer while the core is busy; at least 1
+ *   HWB_SLOT_BYTES         the size of each of the two table slots
+ *   HWB_WRITE_US_PER_BYTE  how long storage takes to write, so that the host waits long enough
  *   HWB_ROM, HWB_ROM_BYTE(address)   how constants are kept in program flash and read from it
  */
 #ifndef HWB_PORT_H
@@ -9,8 +11,15 @@
 
 #include <stdint.h>
 
-#define HWB_CAN_DETECT 0x1UL
-#define HWB_IS_SIMULATED 0x4UL
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define HWB_CAN_DETECT 0x01UL
+#define HWB_IS_SIMULATED 0x04UL
+#define HWB_CAN_READ_CHIPS 0x08UL
+#define HWB_HAS_TIMER 0x10UL
+#define HWB_HAS_TRIGGER 0x20UL
 
 #define HWB_SETTINGS_BYTES 32U
 
@@ -19,20 +28,29 @@ enum hwb_area { HWB_SETTINGS_0, HWB_SETTINGS_1, HWB_SLOT_0, HWB_SLOT_1 };
 
 void hwb_port_send(uint8_t byte);
 
-/* Bytes go to the chain most significant bit first. */
+/* SPI mode 0, most significant bit first. A write may return while its byte is still going out. */
 void hwb_port_bus_write(uint8_t byte);
-void hwb_port_bus_latch(void);
 
-/* After an erase, the core writes each byte at most once and in rising order, so an EEPROM's erase may do
- * nothing. Erase and write return 0 on failure. */
-uint8_t hwb_port_erase(enum hwb_area area);
-uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data, uint16_t length);
-uint8_t hwb_port_read(enum hwb_area area, uint32_t offset);
+/* Clocks one byte in, sending zeros. Called only with HWB_CAN_READ_CHIPS. */
+uint8_t hwb_port_bus_read(void);
 
-/* The HWB_CAN_* and HWB_IS_* bits that hold. */
+/* Waits until the bus is idle, then sets latch or select line 0 to HWB_LINES - 1. */
+void hwb_port_bus_line(uint8_t line, uint8_t level);
+
+/* Erases at least the first `length` bytes. The core then writes each byte at most once and in rising order,
+ * so an EEPROM's erase may do nothing. Erase and write return 0 on failure. */
+uint8_t hwb_port_erase(enum hwb_area area, uint32_t length);
+uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data, unsigned count);
+void hwb_port_read(enum hwb_area area, uint32_t offset, uint8_t *data, unsigned count);
+
+/* The HWB_CAN_*, HWB_HAS_* and HWB_IS_* bits that hold. */
 uint32_t hwb_port_capabilities(void);
 
 /* Power in thousandths of a dB, on any fixed reference. Called only with HWB_CAN_DETECT. */
 int32_t hwb_port_detect(void);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

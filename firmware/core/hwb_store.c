@@ -3,20 +3,23 @@
 #include "hwb_internal.h"
 
 /* Offsets in a settings record and in a table image; docs/formats.md has both layouts. */
-enum { SET_VERSION = 0, SET_SLOT = 1, SET_BOOT_BEAM = 2, SET_GENERATION = 4, SET_SERIAL = 8,
-       SET_TABLE_CRC = 24, SET_CRC = 28 };
+enum { SET_VERSION = 0, SET_SLOT = 1, SET_BOOT_BEAM = 2, SET_GENERATION = 4, SET_STEPPING = 6,
+       SET_SERIAL = 8, SET_TABLE_CRC = 24, SET_CRC = 28 };
 enum { IMG_VERSION = 4, IMG_CODES_OFFSET = 6, IMG_LENGTH = 8, IMG_FINGERPRINT = 12, IMG_ELEMENTS = 16,
        IMG_BEAMS = 18, IMG_FIXED_BYTES = 36 };
 
-#define SETTINGS_VERSION 1U
+#define SETTINGS_VERSION 2U
+#define STEPPING_AS_BUILT 0xFFFEU
 #define IMAGE_VERSION 1U
 #define IMAGE_MAGIC 0x54425748UL /* "HWBT" */
 
-static uint8_t settings[HWB_SETTINGS_BYTES], settings_area;
+static uint8_t settings[HWB_SETTINGS_BYTES], settings_area, fell_back;
 static struct hwb_table table;
 static struct {
     uint32_t length, crc, written;
     uint8_t open;
+    uint8_t is_unchanged; /* the table in use is coming again, so it is only compared */
+    uint8_t differs;      /* that comparison failed, so the next transfer is written */
 } transfer;
 
 static enum hwb_area slot_area(uint8_t slot)
@@ -26,12 +29,28 @@ static enum hwb_area slot_area(uint8_t slot)
 
 static uint8_t spare_slot(void)
 {
-    return settings[SET_SLOT] == 0;
+    return table.slot == 0;
+}
+
+static void read_image(uint8_t slot, uint32_t offset, uint8_t *data, unsigned count)
+{
+    if (slot == HWB_BUILT_IN) {
+        const uint8_t *source = hwb_builtin + offset;
+
+        for (; count > 0; count--, source++) {
+            *data++ = HWB_ROM_BYTE(source);
+        }
+    } else {
+        hwb_port_read(slot_area(slot), offset, data, count);
+    }
 }
 
 static uint8_t image_byte(uint8_t slot, uint32_t offset)
 {
-    return slot == HWB_BUILT_IN ? HWB_ROM_BYTE(&hwb_builtin[offset]) : hwb_port_read(slot_area(slot), offset);
+    uint8_t byte;
+
+    read_image(slot, offset, &byte, 1);
+    return byte;
 }
 
 static uint32_t image_number(uint8_t slot, uint32_t offset, uint8_t count)
@@ -79,12 +98,14 @@ static enum hwb_status inspect(uint8_t slot, uint32_t length, struct hwb_table *
 
 static uint8_t read_settings(uint8_t area, uint8_t *record)
 {
-    uint8_t index;
+    hwb_port_read(area ? HWB_SETTINGS_1 : HWB_SETTINGS_0, 0, record, HWB_SETTINGS_BYTES);
+    return record[SET_VERSION] >= 1 && record[SET_VERSION] <= SETTINGS_VERSION &&
+           hwb_crc(record, SET_CRC) == hwb_get(record + SET_CRC, 4);
+}
 
-    for (index = 0; index < HWB_SETTINGS_BYTES; index++) {
-        record[index] = hwb_port_read(area ? HWB_SETTINGS_1 : HWB_SETTINGS_0, index);
-    }
-    return record[SET_VERSION] == SETTINGS_VERSION && hwb_crc(record, SET_CRC) == hwb_get(record + SET_CRC, 4);
+static uint16_t generation_of(const uint8_t *record)
+{
+    return (uint16_t)hwb_get(record + SET_GENERATION, 2);
 }
 
 static void load_settings(void)
@@ -92,13 +113,17 @@ static void load_settings(void)
     uint8_t other[HWB_SETTINGS_BYTES], index;
     uint8_t first_is_valid = read_settings(0, settings), second_is_valid = read_settings(1, other);
 
-    settings_area = !first_is_valid || (second_is_valid && hwb_get(other + SET_GENERATION, 4) >
-                                                               hwb_get(settings + SET_GENERATION, 4));
+    /* Generations wrap, and the two are never far apart. */
+    settings_area = !first_is_valid ||
+                    (second_is_valid && (uint16_t)(generation_of(other) - generation_of(settings)) < 0x8000U);
     for (index = 0; settings_area && index < HWB_SETTINGS_BYTES; index++) {
         settings[index] = second_is_valid ? other[index] : 0;
     }
     if (!first_is_valid && !second_is_valid) {
         settings[SET_SLOT] = HWB_BUILT_IN;
+    }
+    if (settings[SET_VERSION] < 2) {
+        hwb_put(settings + SET_STEPPING, STEPPING_AS_BUILT, 2);
     }
 }
 
@@ -106,28 +131,32 @@ static void load_settings(void)
 static enum hwb_status save_settings(void)
 {
     enum hwb_area area = settings_area ? HWB_SETTINGS_0 : HWB_SETTINGS_1;
-    uint32_t generation = hwb_get(settings + SET_GENERATION, 4) + 1;
+    uint16_t generation = (uint16_t)(generation_of(settings) + 1);
 
     settings[SET_VERSION] = SETTINGS_VERSION;
-    hwb_put(settings + SET_GENERATION, generation, 4);
+    hwb_put(settings + SET_GENERATION, generation, 2);
     hwb_put(settings + SET_CRC, hwb_crc(settings, SET_CRC), 4);
-    if (hwb_port_erase(area)) {
+    if (hwb_port_erase(area, HWB_SETTINGS_BYTES)) {
         (void)hwb_port_write(area, 0, settings, HWB_SETTINGS_BYTES);
     }
     load_settings();
-    return hwb_get(settings + SET_GENERATION, 4) == generation ? HWB_OK : HWB_STORAGE_FAILED;
+    return settings[SET_VERSION] != 0 && generation_of(settings) == generation ? HWB_OK : HWB_STORAGE_FAILED;
+}
+
+static uint8_t use_slot(uint8_t slot)
+{
+    return inspect(slot, image_number(slot, IMG_LENGTH, 4), &table) == HWB_OK;
 }
 
 void hwb_store_init(void)
 {
     uint8_t slot;
 
-    transfer.open = 0;
+    transfer.open = transfer.differs = 0;
     load_settings();
     slot = settings[SET_SLOT];
-    /* The other slot is no fallback: it holds a table that the user replaced. */
-    if (slot > 1 || inspect(slot, image_number(slot, IMG_LENGTH, 4), &table) != HWB_OK ||
-        table.crc != hwb_get(settings + SET_TABLE_CRC, 4)) {
+    fell_back = slot <= 1 && !(use_slot(slot) && table.crc == hwb_get(settings + SET_TABLE_CRC, 4));
+    if (slot > 1 || (fell_back && !use_slot(!slot))) {
         (void)inspect(HWB_BUILT_IN, HWB_BUILTIN_BYTES, &table);
     }
 }
@@ -137,9 +166,14 @@ const struct hwb_table *hwb_store_table(void)
     return &table;
 }
 
-uint8_t hwb_store_table_byte(uint32_t offset)
+uint8_t hwb_store_fell_back(void)
 {
-    return image_byte(table.slot, offset);
+    return fell_back;
+}
+
+void hwb_store_read(uint32_t offset, uint8_t *data, unsigned count)
+{
+    read_image(table.slot, offset, data, count);
 }
 
 const uint8_t *hwb_store_serial(void)
@@ -152,6 +186,22 @@ uint16_t hwb_store_boot_beam(void)
     uint16_t beam = (uint16_t)hwb_get(settings + SET_BOOT_BEAM, 2);
 
     return table.crc == hwb_get(settings + SET_TABLE_CRC, 4) && beam < table.beams ? beam : 0;
+}
+
+uint16_t hwb_store_boot_stepping(void)
+{
+    uint16_t stepping = (uint16_t)hwb_get(settings + SET_STEPPING, 2);
+
+    return stepping == STEPPING_AS_BUILT ? HWB_STEPPING : stepping;
+}
+
+enum hwb_status hwb_store_set_boot_stepping(uint16_t stepping)
+{
+    if (stepping == hwb_store_boot_stepping()) {
+        return HWB_OK;
+    }
+    hwb_put(settings + SET_STEPPING, stepping, 2);
+    return save_settings();
 }
 
 enum hwb_status hwb_store_set_serial(const uint8_t *serial)
@@ -167,26 +217,39 @@ enum hwb_status hwb_store_set_serial(const uint8_t *serial)
 
 static enum hwb_status save_choice(const struct hwb_table *chosen, uint16_t beam)
 {
+    enum hwb_status status;
+
     settings[SET_SLOT] = chosen->slot;
     hwb_put(settings + SET_TABLE_CRC, chosen->crc, 4);
     hwb_put(settings + SET_BOOT_BEAM, beam, 2);
-    return save_settings();
+    status = save_settings();
+    fell_back = fell_back && status != HWB_OK;
+    return status;
 }
 
 enum hwb_status hwb_store_set_boot_beam(uint16_t beam)
 {
-    if (beam == hwb_store_boot_beam()) {
-        return HWB_OK;
+    return beam == hwb_store_boot_beam() ? HWB_OK : save_choice(&table, beam);
+}
+
+enum hwb_status hwb_store_use_built_in(void)
+{
+    struct hwb_table found;
+    enum hwb_status status = inspect(HWB_BUILT_IN, HWB_BUILTIN_BYTES, &found);
+
+    if (status == HWB_OK && settings[SET_SLOT] != HWB_BUILT_IN) {
+        status = save_choice(&found, 0);
     }
-    if (table.slot != settings[SET_SLOT]) {
-        transfer.open = 0; /* the spare slot is about to change */
+    if (status == HWB_OK) {
+        table = found;
+        transfer.open = 0;
     }
-    return save_choice(&table, beam);
+    return status;
 }
 
 enum hwb_status hwb_store_begin(uint32_t length, uint32_t crc)
 {
-    uint8_t is_erased = transfer.open && transfer.written == 0;
+    uint8_t is_erased = transfer.open && !transfer.is_unchanged && transfer.written == 0 && length <= transfer.length;
 
     if (length > HWB_SLOT_BYTES) {
         return HWB_TOO_LARGE;
@@ -194,7 +257,9 @@ enum hwb_status hwb_store_begin(uint32_t length, uint32_t crc)
     transfer.length = length;
     transfer.crc = crc;
     transfer.written = 0;
-    transfer.open = is_erased || hwb_port_erase(slot_area(spare_slot()));
+    transfer.is_unchanged = table.slot != HWB_BUILT_IN && table.length == length && table.crc == crc &&
+                            !transfer.differs && !fell_back;
+    transfer.open = transfer.is_unchanged || is_erased || hwb_port_erase(slot_area(spare_slot()), length);
     return transfer.open ? HWB_OK : HWB_STORAGE_FAILED;
 }
 
@@ -209,11 +274,14 @@ enum hwb_status hwb_store_write(uint32_t offset, const uint8_t *data, uint16_t l
     if (offset != transfer.written || length > transfer.length - offset) {
         return HWB_OUT_OF_RANGE;
     }
-    if (!hwb_port_write(slot_area(spare_slot()), offset, data, length)) {
+    if (!transfer.is_unchanged && !hwb_port_write(slot_area(spare_slot()), offset, data, length)) {
         transfer.open = 0;
         return HWB_STORAGE_FAILED;
     }
     transfer.written += length;
+    while (transfer.is_unchanged && length-- > 0) {
+        transfer.differs |= image_byte(table.slot, offset++) != *data++;
+    }
     return HWB_OK;
 }
 
@@ -229,13 +297,15 @@ enum hwb_status hwb_store_commit(uint32_t crc, uint8_t *switched)
     if (transfer.written != transfer.length || transfer.crc != crc) {
         return HWB_BAD_CHECKSUM;
     }
-    status = inspect(spare_slot(), transfer.length, &found);
-    if (status == HWB_OK) {
+    if (transfer.is_unchanged) {
+        found = table;
+        status = transfer.differs ? HWB_BAD_CHECKSUM : hwb_store_set_boot_beam(0);
+    } else if ((status = inspect(spare_slot(), transfer.length, &found)) == HWB_OK) {
         status = found.crc == crc ? save_choice(&found, 0) : HWB_BAD_CHECKSUM;
     }
     if (status == HWB_OK) {
         table = found;
-        transfer.open = 0;
+        transfer.open = transfer.differs = 0;
         *switched = 1;
     }
     return status;

@@ -1,5 +1,6 @@
 """Jinja, set up so that users' text stays text."""
 
+import json
 import re
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -38,5 +39,6 @@ def _environment() -> "jinja2.Environment":
         lstrip_blocks=True,
     )
     environment.filters["comment"] = c_comment
+    environment.filters["toml"] = lambda text: json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
     environment.filters["hex32"] = "0x{:08X}UL".format
     return environment

@@ -23,6 +23,10 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 def load_toml(path: Path, model: type[SectionT], newest_version: int) -> SectionT:
+    return validate(model, read_toml(path, newest_version), f"{path}: ")
+
+
+def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     try:
         document = tomllib.loads(read_text(path, holds_names=True))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -33,7 +37,7 @@ def load_toml(path: Path, model: type[SectionT], newest_version: int) -> Section
             f"{path} has format_version {version}, and this hwbeam reads 1 to {newest_version}; "
             "upgrade hwbeam or correct the file"
         )
-    return validate(model, document, f"{path}: ")
+    return document
 
 
 def dump_toml(document: Mapping[str, Any]) -> str:

@@ -43,6 +43,13 @@ def write_files(files: Mapping[Path, str | bytes]) -> list[Path]:
     return list(files)
 
 
+def write_new(path: Path, text: str) -> None:
+    """For a file that is the user's to keep or edit, and so is never replaced."""
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists; move it or choose another name")
+    write_files({path: text})
+
+
 def replace_atomically(path: Path, data: bytes) -> None:
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -27,6 +27,7 @@ COMMANDS = (
     "verify",
     "label",
     "boards",
+    "parts",
     "methods",
     "ports",
     "sim",

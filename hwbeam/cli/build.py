@@ -5,14 +5,16 @@ import click
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
+from hwbeam.firmware.project import TARGET_NAMES, Build, build_firmware, check_target
+from hwbeam.firmware.targets import TARGETS
+from hwbeam.firmware.upload import upload, upload_port
 from hwbeam.report.terminal import progress_bars, say
-from hwbeam.table.firmware import TARGETS, build_firmware, check_target
 from hwbeam.table.quantize import broadside_table
 from hwbeam.workflow.outcome import table_document
 
 
 @click.command("build")
-@click.option("--target", required=True, metavar="|".join(TARGETS), help="The port to build.")
+@click.option("--target", required=True, metavar="NAME", help=f"One of {', '.join(TARGET_NAMES)}.")
 @click.option(
     "-o",
     "--output",
@@ -22,28 +24,46 @@ from hwbeam.workflow.outcome import table_document
     metavar="DIR",
     help="The project's folder.",
 )
-@click.option("--sanitize", is_flag=True, help="Build with AddressSanitizer and UBSan.")
+@click.option("--upload", "uploads", is_flag=True, help="Load it onto an Uno with avrdude.")
+@click.option("--port", metavar="PORT", help="The Uno's serial port.  [default: HWBEAM_PORT]")
+@click.option("--sanitize", is_flag=True, help="Build the host target with AddressSanitizer and UBSan.")
 @shared.table_options
 @shared.saved_table_option
 @json_option
 def command(**options: Any) -> None:
-    """Write a firmware project, and compile it if there is a compiler.
+    """Write a firmware project, and compile it if the toolchain is there.
 
     The beams given become its built-in table; with none, that is one uniform broadside beam.
     """
-    check_target(options["target"])
+    target = options["target"].lower()
+    check_target(target, options["sanitize"])
+    port = upload_port(target, options["port"]) if options["uploads"] else None
     if inputs.has_beams(options):
         with progress_bars() as progress:
             board, table = inputs.board_and_table(options, progress)
     else:
         board = inputs.project_from(options).require_board()
         table = broadside_table(board)
-    project = build_firmware(board, table, options["target"], options["output"], options["sanitize"])
+    build = build_firmware(board, table, target, options["output"], options["sanitize"])
+    if port is not None:
+        upload(build, port, board, table)
     if options["as_json"]:
-        program = project.program and str(project.program)
-        print_json(
-            {"files": list(map(str, project.sources)), "program": program, "table": table_document(table)}
-        )
-    else:
-        say(f"Wrote {len(project.sources)} files to {options['output']} (table CRC-32 {table.crc32:#010x})")
-        say(f"Compiled {project.program}" if project.program else "Not compiled")
+        program = build.program and str(build.program)
+        facts = {"target": target, "files": list(map(str, build.sources)), "program": program}
+        print_json(facts | build.usage | {"uploaded": port is not None, "table": table_document(table)})
+        return
+    say(f"Wrote {len(build.sources)} files to {options['output']} (table CRC-32 {table.crc32:#010x})")
+    say(f"Compiled {build.program}" if build.program else "Not compiled")
+    if build.usage:
+        say(_usage_line(target, build))
+    if port is not None:
+        say(f"Uploaded to {port}, and the firmware answers")
+
+
+def _usage_line(target: str, build: Build) -> str:
+    memory, used = TARGETS[target].memory, build.usage
+    assert memory is not None
+    return (
+        f"Flash: {used['flash_bytes']} of {memory.flash_bytes} bytes. "
+        f"RAM: {used['ram_bytes']} of {memory.ram_bytes} bytes, and up to {memory.stack_bytes} of stack"
+    )

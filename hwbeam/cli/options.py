@@ -11,7 +11,6 @@ from hwbeam.array.directions import parse_number
 from hwbeam.base.errors import InputError
 from hwbeam.hardware.board import Board
 from hwbeam.link.device import Device, connect
-from hwbeam.link.ports import DEFAULT_BAUD
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 Options = dict[str, Any]
@@ -119,8 +118,9 @@ port_options = together(
     click.option(
         "--port", metavar="URL", help="A serial port or pyserial URL.  [default: HWBEAM_PORT, or sim://]"
     ),
-    click.option("--baud", type=int, default=DEFAULT_BAUD, show_default=True),
+    click.option("--baud", type=int, metavar="N", help="[default: the board file's, or 115200]"),
     click.option("--trace", is_flag=True, help="Print every frame on stderr."),
+    click.option("--record", type=FILE, metavar="FILE", help="Save the exchange, for --port replay://FILE."),
 )
 
 measure_options = together(
@@ -141,4 +141,4 @@ plot_kind_option = click.option(
 
 def open_device(options: Options, board: Board | None) -> Device:
     trace = (lambda line: click.echo(line, err=True)) if options["trace"] else None
-    return connect(options["port"], board, baud=options["baud"], trace=trace)
+    return connect(options["port"], board, baud=options["baud"], trace=trace, record=options["record"])

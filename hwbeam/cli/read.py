@@ -7,7 +7,7 @@ from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.report.grid import Grid
-from hwbeam.report.summary import port_line, table_line
+from hwbeam.report.summary import beam_line, port_line, table_line
 from hwbeam.report.terminal import progress_bars, say, show
 from hwbeam.workflow.flashing import recognise
 from hwbeam.workflow.outcome import Document, code_objects, device_document, table_document
@@ -36,11 +36,9 @@ def command(**options: Any) -> None:
     if options["as_json"]:
         print_json(document | {"beams": [{"quantized": beam} for beam in beams]})
         return
-    state = document["device"]
     say(port_line(document))
     say(table_line(document) + (f", for {board.name}" if board else ""))
-    active = "live codes" if state["active_beam"] is None else f"beam {state['active_beam']}"
-    say(f"In use: {active}; after a reset: beam {state['boot_beam']}")
+    say(beam_line(document))
     say()
     rows = [
         [str(index), " ".join("/".join(map(str, code)) for code in codes)]

@@ -10,7 +10,7 @@ from hwbeam.cli.output import print_json, warning_texts
 from hwbeam.report.figures import plot_format
 from hwbeam.workflow.outcome import Document, Outcome
 
-_FILE_OPTIONS = ("plot", "report", "save_table", "save_design", "csv")
+_FILE_OPTIONS = ("plot", "report", "save_table", "save_design", "csv", "record")
 
 
 def check_outputs(options: Options, array: Array | None = None) -> None:

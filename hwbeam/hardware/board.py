@@ -4,10 +4,10 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -20,9 +20,13 @@ from hwbeam.base.resources import data_folder
 from hwbeam.base.tomlfile import Section, load_toml
 from hwbeam.hardware.bus import Bus, BusSpec, build_bus
 from hwbeam.hardware.channels import Channel, channel_of
-from hwbeam.hardware.parts import Part, find_file, load_part, shipped_files
+from hwbeam.hardware.chips import Chip
+from hwbeam.hardware.controller import Firmware
+from hwbeam.hardware.partfile import AnyPart, load_part
+from hwbeam.hardware.parts import Part, ShiftRegister, find_file, shipped_files
 
-BOARD_FORMAT_VERSION = 1
+BOARD_FORMAT_VERSION = 2
+GENERIC_REGISTER = "shift-register"
 
 
 class Tolerances(Section):
@@ -45,6 +49,9 @@ class Tolerances(Section):
 class Detector(Section):
     noise_db: float = Field(default=0.1, ge=0, le=10)  # rms, for each reading
     floor_db: float = Field(default=-70.0, ge=-200, le=-10)  # below all elements at full gain and in phase
+    # A log detector on the controller's ADC gives slope (power - intercept).
+    slope_mv_per_db: float = Field(default=-25.0, ge=-1000, le=1000)
+    intercept_dbm: float = Field(default=20.0, ge=-200, le=200)
 
 
 class Storage(Section):
@@ -67,6 +74,7 @@ class BoardFile(Section):
     tolerances: Tolerances = Field(default_factory=Tolerances)
     detector: Detector = Field(default_factory=Detector)
     storage: Storage = Field(default_factory=Storage)
+    firmware: Firmware = Field(default_factory=Firmware)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +92,9 @@ class Board:
     tolerances: Tolerances = field(default_factory=Tolerances)
     detector: Detector = field(default_factory=Detector)
     storage: Storage = field(default_factory=Storage)
+    firmware: Firmware = field(default_factory=Firmware)
+    chip: Chip | None = None  # where `parts` are the stages of a beamformer chip
+    registers: tuple[ShiftRegister, ...] = ()
 
     def __post_init__(self) -> None:
         for element in self.dead_elements:
@@ -98,12 +109,12 @@ class Board:
 
     @cached_property
     def bus(self) -> Bus:
-        kinds = {"phase": "phase-shifter", "atten": "attenuator", "i": "iq", "q": "iq"}
-        lsb_first: dict[str, bool] = {part.kind: part.bit_order == "lsb-first" for part in self.parts}
-        fields = self.channel.fields
-        return build_bus(
-            self.bus_spec, fields, [lsb_first[kinds[one.name]] for one in fields], len(self.array)
-        )
+        return build_bus(self.bus_spec, self.channel.parts, self.chip, len(self.array))
+
+    @property
+    def components(self) -> tuple[AnyPart, ...]:
+        """The parts as the board file names them."""
+        return (*([self.chip] if self.chip else self.parts), *self.registers)
 
     @cached_property
     def element_gains(self) -> Complexes:
@@ -115,12 +126,14 @@ class Board:
     @cached_property
     def fingerprint(self) -> int:
         """A CRC-32 of what firmware depends on: fields, word layout and wiring. Stored tables hold it."""
-        facts = [
+        facts: list[Any] = [
             self.bus_spec.kind,
             [[one.name, one.bits] for one in self.channel.fields],
-            [[piece.bits, piece.field, piece.constant, piece.lsb_first] for piece in self.bus.word],
-            self.bus.wiring,
+            *self.bus.facts(),
+            *filter(None, (part.sent_words() for part in self.channel.parts)),
         ]
+        if self.chip is not None:
+            facts.append(self.chip.facts())
         return zlib.crc32(json.dumps(facts, separators=(",", ":")).encode())
 
     def gains(self, codes: Ints) -> Complexes:
@@ -153,21 +166,47 @@ def find_board(name: str, folder: Path) -> Board:
     path = find_file(name, shipped_boards(), folder, "board")
     file = load_toml(path, BoardFile, BOARD_FORMAT_VERSION)
     try:
-        return Board(
-            name=file.name,
-            array=file.array.build(file.frequency_hz, path.parent),
-            parts=_load_parts(file.channel.parts, path.parent),
-            frequency_hz=file.frequency_hz,
-            description=file.description,
-            dead_elements=tuple(file.channel.dead_elements),
-            bus_spec=file.bus,
-            tolerances=file.tolerances,
-            detector=file.detector,
-            storage=file.storage,
-        )
+        return _build(file, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _load_parts(names: Sequence[str], folder: Path) -> tuple[Part, ...]:
-    return tuple(load_part(name, folder) for name in names)
+def _build(file: BoardFile, folder: Path) -> Board:
+    bus = file.bus
+    if file.format_version == 1 and bus.kind == "shift-chain" and not (bus.groups or bus.chips):
+        bus = bus.model_copy(update={"behind": bus.behind or GENERIC_REGISTER})  # its only wiring
+    loaded = [load_part(name, folder) for name in file.channel.parts]
+    chip = loaded[0] if len(loaded) == 1 and isinstance(loaded[0], Chip) else None
+    parts = tuple(part for part in loaded if isinstance(part, Part))
+    if chip is None and len(parts) < len(loaded):
+        raise InputError(
+            "a beamformer chip is a channel's only part, and a shift register goes in bus.behind"
+        )
+    behind = [
+        load_part(name, folder) for name in sorted({one.behind for one in bus.all_groups if one.behind})
+    ]
+    registers = tuple(part for part in behind if isinstance(part, ShiftRegister))
+    if len(registers) < len(behind):
+        raise InputError(f'bus.behind names a part of kind shift-register, such as "{GENERIC_REGISTER}"')
+    board = Board(
+        name=file.name,
+        array=file.array.build(file.frequency_hz, folder),
+        parts=chip.parts if chip else parts,
+        frequency_hz=file.frequency_hz,
+        description=file.description,
+        dead_elements=tuple(file.channel.dead_elements),
+        bus_spec=bus,
+        tolerances=file.tolerances,
+        detector=file.detector,
+        storage=file.storage,
+        firmware=file.firmware,
+        chip=chip,
+        registers=registers,
+    )
+    board.bus.check_chains()
+    for part in board.components:
+        if part.max_clock_hz is not None and file.firmware.spi_clock_hz > part.max_clock_hz:
+            raise InputError(
+                f"firmware.spi_clock_hz is over the {part.max_clock_hz:g} Hz that {part.name} takes"
+            )
+    return board

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from hwbeam.base.errors import InputError
-from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, phasor, to_db
+from hwbeam.base.numeric import FLOOR_DB, Bools, Complexes, Floats, Ints, from_db, phasor, to_db
 from hwbeam.hardware.parts import Part
 
 
@@ -37,6 +37,7 @@ class CodeField:
 
 
 class Channel(ABC):
+    parts: tuple[Part, ...]  # in the order of the fields
     fields: tuple[CodeField, ...]
 
     @abstractmethod
@@ -79,7 +80,7 @@ class _Stage:
     @cached_property
     def gains(self) -> Complexes:
         gain_db, phase_deg = self.part.states()
-        return from_db(gain_db) * phasor(np.radians(phase_deg))
+        return np.asarray(from_db(gain_db) * (gain_db > FLOOR_DB) * phasor(np.radians(phase_deg)))
 
     @property
     def sets_phase(self) -> bool:
@@ -89,7 +90,9 @@ class _Stage:
     def _scale(self) -> tuple[Floats, Ints, Ints]:
         """The settings in rising order, the code of each, and each code's rank."""
         gain_db, phase_deg = self.part.states()
-        settings = phase_deg % 360 if self.sets_phase else -gain_db
+        settings = (phase_deg % 360 if self.sets_phase else -gain_db)[: self.part.usable]
+        if self.part.off_word is not None:  # nearest below half of the weakest amplitude
+            settings[-1] = settings[:-1].max() + 40 * math.log10(2)
         order = np.argsort(settings, kind="stable")
         return settings[order], order, np.argsort(order)
 
@@ -119,9 +122,8 @@ class StagedChannel(Channel):
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self._stages = [_Stage(part) for part in sorted(parts, key=lambda part: part.kind != "phase-shifter")]
-        self.fields = tuple(
-            CodeField("phase" if stage.sets_phase else "atten", stage.part.bits) for stage in self._stages
-        )
+        self.parts = tuple(stage.part for stage in self._stages)
+        self.fields = tuple(CodeField(part.field_names[0], part.bits) for part in self.parts)
 
     def gains(self, codes: Ints) -> Complexes:
         gains = self._stages[0].gains[codes[..., 0]]
@@ -152,17 +154,24 @@ class StagedChannel(Channel):
         last = self._stages[-1]
         return 0.0 if last.sets_phase else float(np.ptp(last.part.states()[0]))
 
+    def all_codes(self) -> Ints:
+        codes = super().all_codes()
+        return np.asarray(codes[(codes < [part.usable for part in self.parts]).all(axis=1)])
+
     @property
     def turns_in_whole_steps(self) -> bool:
         first = self._stages[0]
-        regular = first.sets_phase and first.part.phase_deg is None and first.part.gain_db is None
+        regular = (
+            first.sets_phase and (first.part.phase_deg, first.part.gain_db, first.part.count) == (None,) * 3
+        )
         return regular and math.isclose(first.step * len(first.gains), 2 * math.pi)
 
 
 class IqChannel(Channel):
     """Two signed words, scaled by 2^(bits - 1), rounded to nearest and saturated."""
 
-    def __init__(self, bits: int) -> None:
+    def __init__(self, part: Part) -> None:
+        self.parts, bits = (part,), part.bits
         self.fields = (CodeField("i", bits), CodeField("q", bits))
         self._scale = int(2 ** (bits - 1))
 
@@ -201,7 +210,7 @@ def to_fixed(values: Floats, bits: int) -> Ints:
 def channel_of(parts: Sequence[Part]) -> Channel:
     kinds = sorted(part.kind for part in parts)
     if kinds == ["iq"]:
-        return IqChannel(parts[0].bits)
+        return IqChannel(parts[0])
     if not kinds or "iq" in kinds or len(set(kinds)) < len(kinds):
         raise InputError(
             f"a channel is a phase shifter, an attenuator, one of each, or one I/Q part, not {kinds}"

@@ -6,9 +6,10 @@ from typing import Any
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.tomlfile import Section
-from hwbeam.hardware.board import Board
+from hwbeam.hardware.board import GENERIC_REGISTER, Board
 from hwbeam.hardware.bus import BusSpec
-from hwbeam.hardware.parts import BIT_RANGES, PART_FORMAT_VERSION, Part
+from hwbeam.hardware.parts import PART_FORMAT_VERSION, Part
+from hwbeam.hardware.states import BIT_RANGES
 
 DEFAULT_ATTEN_STEP_DB = 0.5
 
@@ -35,9 +36,14 @@ class HardwareSpec(Section):
             if board is None:
                 board = Board("generic", array, parts, frequency_hz, exact=exact)
             else:
-                bus = BusSpec(wiring=board.bus_spec.wiring)
+                bus = BusSpec(wiring=list(board.bus.wiring), behind=GENERIC_REGISTER)
                 board = replace(
-                    board, name=f"{board.name} (other parts)", parts=parts, exact=exact, bus_spec=bus
+                    board,
+                    name=f"{board.name} (other parts)",
+                    parts=parts,
+                    exact=exact,
+                    bus_spec=bus,
+                    chip=None,
                 )
         if board is None:
             if self.dead_elements:

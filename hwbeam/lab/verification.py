@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwbeam.base.errors import InputError, LinkError, warn
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.hardware.board import Board
 from hwbeam.lab.judge import Check, Judge
+from hwbeam.lab.registers import RegisterCheck, check_registers
 from hwbeam.lab.scan import Scan
 from hwbeam.link.device import Device, check_beam
 from hwbeam.table.image import Table
@@ -38,6 +39,8 @@ class Verdict:
     table: Table  # as read back
     simulated: bool
     measurements: tuple[Measurement, ...]
+    registers: RegisterCheck | None = None  # None where the parts cannot be read back
+    written: bool | None = None  # after a flash: False if the board already held the table
 
     @property
     def verified(self) -> str:
@@ -46,7 +49,8 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        return all(measurement.passed for measurement in self.measurements)
+        chips_agree = self.registers is None or not self.registers.wrong
+        return chips_agree and all(measurement.passed for measurement in self.measurements)
 
 
 def verify(device: Device, beams: Sequence[int] | None = None, progress: Progress = no_progress) -> Verdict:
@@ -67,8 +71,12 @@ def verify_table(
     for beam in chosen:
         check_beam(beam, len(table))
     board = board.at_frequency(table.frequency_hz or None)
-    measurements = _measure_all(device, board, table, chosen, progress) if can_measure(device, board) else []
-    return Verdict(table, device.identity.simulated, tuple(measurements))
+    with device.borrowed():
+        registers = check_registers(device, board, table, chosen or range(len(table)), progress)
+        measurements = (
+            _measure_all(device, board, table, chosen, progress) if can_measure(device, board) else []
+        )
+    return Verdict(table, device.identity.simulated, tuple(measurements), registers)
 
 
 def can_measure(device: Device, board: Board) -> bool:
@@ -85,30 +93,17 @@ def _measure_all(
 ) -> list[Measurement]:
     scan = Scan.plan(board.array)
     responses, gains = board.array.responses(scan.u, scan.v), table.gains(board)
-    active, live = device.state().active_beam, device.codes()
     measurements = []
-    link_is_up = True
-    try:
-        for done, beam in enumerate(beams):
-            device.select(beam)
-            readings = np.empty(len(scan))
-            for point, direction in enumerate(
-                zip(scan.theta_deg.tolist(), scan.phi_deg.tolist(), strict=True)
-            ):
-                device.turn(*direction)
-                readings[point] = device.detector_db()
-                progress("Measuring", done * len(scan) + point + 1, len(beams) * len(scan))
-            measurements.append(
-                _judge(board, gains[beam], responses, len(beams), beam, scan, readings - readings.max())
-            )
-    except LinkError:
-        link_is_up = False
-        raise
-    finally:
-        if link_is_up and active is None:
-            device.set_codes(live)
-        elif link_is_up and active is not None:
-            device.select(active)
+    for done, beam in enumerate(beams):
+        device.select(beam)
+        readings = np.empty(len(scan))
+        for point, direction in enumerate(zip(scan.theta_deg.tolist(), scan.phi_deg.tolist(), strict=True)):
+            device.turn(*direction)
+            readings[point] = device.detector_db()
+            progress("Measuring", done * len(scan) + point + 1, len(beams) * len(scan))
+        measurements.append(
+            _judge(board, gains[beam], responses, len(beams), beam, scan, readings - readings.max())
+        )
     return measurements
 
 

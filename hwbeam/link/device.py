@@ -1,23 +1,31 @@
 """A board at the far end of a link."""
 
+import os
 import struct
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwbeam.base.errors import InputError, LinkError, RequirementError, require_range
+from hwbeam.base.errors import InputError, LinkError, RequirementError, require_range, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.controller import DEFAULT_BAUD, MAX_STEP_MS, Stepping
 from hwbeam.link import protocol
-from hwbeam.link.ports import DEFAULT_BAUD, default_port, open_port
-from hwbeam.link.protocol import Capability, Command
-from hwbeam.link.transport import Trace, Transport
+from hwbeam.link.ports import default_port, open_port
+from hwbeam.link.protocol import Capability, Command, Status
+from hwbeam.link.recording import REPLAY_SCHEME, Port, Recorder, Replay
+from hwbeam.link.transport import Refusal, Trace, Transport
 from hwbeam.table.image import Table, pack_codes, unpack_codes
 
 _ERASE_S_PER_BYTE = 3e-5  # a 20 ms erase of each 1 KiB page, with margin
+_SETTINGS_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -34,12 +42,19 @@ class Identity:
 
     @property
     def simulated(self) -> bool:
-        return bool(self.capabilities & Capability.SIMULATED)
+        return self.has(Capability.SIMULATED)
+
+    @property
+    def volatile(self) -> bool:
+        """Whether a reset loses the table and the serial."""
+        return self.has(Capability.VOLATILE)
 
     @property
     def can_measure(self) -> bool:
         """Whether it has both a detector and a turntable."""
-        needed = Capability.DETECTOR | Capability.TURNTABLE
+        return self.has(Capability.DETECTOR | Capability.TURNTABLE)
+
+    def has(self, needed: Capability) -> bool:
         return self.capabilities & needed == needed
 
 
@@ -51,6 +66,9 @@ class State:
     active_beam: int | None  # None while live codes are applied
     boot_beam: int
     stored: bool  # False while the firmware's built-in table is in use
+    fell_back: bool = False  # the table last flashed is damaged, and an older one is in use
+    stepping: Stepping = "hold"
+    boot_stepping: Stepping = "hold"
 
 
 class Device:
@@ -71,6 +89,14 @@ class Device:
             raise LinkError(f"{self.port} reports a payload limit under {protocol.SMALLEST_PAYLOAD} bytes")
         if board is not None:
             self._check_fingerprint(board.fingerprint, board.name)
+        fell_back, *_, write_us_per_byte = self._details()
+        self._write_s_per_byte = write_us_per_byte / 1e6
+        if fell_back:
+            other = "the one before it" if self.state().stored else "its built-in table"
+            warn(
+                f"{self.port} found its stored table damaged, or made for other wiring, and fell back to "
+                f"{other}"
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -89,57 +115,123 @@ class Device:
         size, crc, beams, active, boot, stored = self._unpack(
             protocol.STATE, self._transport.request(Command.STATUS)
         )
-        return State(size, crc, beams, None if active == protocol.LIVE_CODES else active, boot, bool(stored))
+        fell_back, *steppings, _ = self._details()
+        active = None if active == protocol.LIVE_CODES else active
+        now, later = map(protocol.decode_stepping, steppings)
+        return State(size, crc, beams, active, boot, bool(stored), bool(fell_back), now, later)
 
     def check_room(self, size_bytes: int) -> None:
-        if size_bytes > self.identity.capacity_bytes:
-            raise LinkError(
-                f"the table is too large: it takes {size_bytes} bytes, and {self.port} has a capacity of "
-                f"{self.identity.capacity_bytes}; use fewer beams. Nothing was written"
-            )
+        """A table of just the size in use passes for now: it may be the built-in one."""
+        if size_bytes > self.identity.capacity_bytes and size_bytes != self.state().table_bytes:
+            raise self._too_large(size_bytes)
 
-    def flash(self, table: Table, progress: Progress = no_progress) -> None:
-        """Store the table, switch to its beam 0 in one step, and read it back."""
-        image = table.image
+    def flash(self, table: Table, progress: Progress = no_progress) -> bool:
+        """Store the table, switch to its beam 0 in one step, and read it back.
+
+        Returns whether it was written: a table that the board already holds is only read back.
+        """
         self._check_fingerprint(table.fingerprint, "the table")
-        self.check_room(len(image))
-        extra_s = len(image) * _ERASE_S_PER_BYTE
+        state, fits = self.state(), len(table.image) <= self.identity.capacity_bytes
+        is_held = state.table_crc32 == table.crc32 and not state.fell_back and (state.stored or not fits)
+        is_held = is_held and self._read_table(progress) == table.image
+        if not (is_held or fits):
+            raise self._too_large(len(table.image))
+        with self._holding():
+            if is_held:
+                self.select(0, persist=not self.identity.volatile)
+            else:
+                self.write(table, progress)
+                if self._read_table(progress) != table.image:
+                    raise RequirementError(
+                        f"the table read back from {self.port} differs from the one sent; flash again"
+                    )
+            if self._read_codes() != pack_codes(table.codes[0], table.fields):
+                raise RequirementError(f"{self.port} stored the table but did not apply its first beam")
+        return not is_held
+
+    def write(self, table: Table, progress: Progress = no_progress) -> None:
+        """The transfer alone, with none of `flash`'s checks."""
+        image, erase_s = table.image, len(table.image) * _ERASE_S_PER_BYTE
         chunk = (self.identity.max_payload - protocol.WORD.size) // 4 * 4  # whole words, for flash memories
+        offsets = range(0, len(image), chunk)
+        payloads = [protocol.WORD.pack(offset) + image[offset : offset + chunk] for offset in offsets]
         try:
             self._transport.request(
-                Command.BEGIN, protocol.BEGIN.pack(len(image), table.crc32, table.fingerprint), extra_s
+                Command.BEGIN, protocol.BEGIN.pack(len(image), table.crc32, table.fingerprint), erase_s
             )
-            for offset in range(0, len(image), chunk):
-                self._transport.request(
-                    Command.WRITE, protocol.WORD.pack(offset) + image[offset : offset + chunk]
-                )
+            replies = self._transport.stream(
+                Command.WRITE, payloads, self._window, chunk * self._write_s_per_byte, 8
+            )
+            for offset, _ in zip(offsets, replies, strict=True):
                 progress("Writing", min(offset + chunk, len(image)), len(image))
         except LinkError as error:
             raise LinkError(f"{error}. The board keeps its old table") from error
-        self._transport.request(Command.COMMIT, protocol.WORD.pack(table.crc32), extra_s)
-        if self._read(Command.READ, self.state().table_bytes, progress) != image:
-            raise RequirementError(
-                f"the table read back from {self.port} differs from the one sent; flash again"
-            )
-        if self._read_codes() != pack_codes(table.codes[0], table.fields):
-            raise RequirementError(f"{self.port} stored the table but did not apply its first beam")
+        self._transport.request(Command.COMMIT, protocol.WORD.pack(table.crc32), erase_s + self._saving_s)
 
     def read(self, progress: Progress = no_progress) -> Table:
         """The table in use: the stored one, or else the firmware's built-in one."""
         try:
-            return Table.from_image(self._read(Command.READ, self.state().table_bytes, progress))
+            return Table.from_image(self._read_table(progress))
         except InputError as error:
             raise LinkError(f"{self.port} holds an unreadable table: {error}") from error
 
     def select(self, beam: int, persist: bool = False) -> None:
         """Apply a beam. With `persist` it is also applied after a reset."""
         check_beam(beam, self.state().beams)
-        self._transport.request(Command.SELECT, protocol.SELECT.pack(beam, persist))
+        self._transport.request(Command.SELECT, protocol.SELECT.pack(beam, persist), persist * self._saving_s)
+
+    def use_built_in(self) -> None:
+        """Set the stored table aside, and go back to the one in the firmware."""
+        self._transport.request(Command.USE_BUILT_IN, b"", self._saving_s)
+
+    def step(self, stepping: Stepping, persist: bool = False) -> None:
+        """Run through the table's beams: on each "trigger", every so many milliseconds, or "hold"."""
+        check_stepping(stepping)
+        needed = Capability.TRIGGER if stepping == "trigger" else Capability.TIMER
+        if stepping != "hold" and not self.identity.has(needed):
+            raise LinkError(f"{self.port} has no {str(needed.name).lower()}; see the board file's [firmware]")
+        if stepping != "hold" or self._can_step:
+            self._set_stepping(stepping, persist)
+
+    @contextmanager
+    def borrowed(self) -> Iterator[None]:
+        """Keeps the board from stepping, and afterwards puts its beam or live codes back."""
+        with self._holding():
+            beam, codes = self.state().active_beam, self._read_codes()
+            try:
+                yield
+            finally:
+                if self._transport.is_up and beam is None:
+                    self._write_codes(codes)
+                elif self._transport.is_up and beam is not None:
+                    self.select(beam)
+
+    @contextmanager
+    def _holding(self) -> Iterator[None]:
+        stepping = self.state().stepping if self._can_step else "hold"
+        if stepping != "hold":
+            self._set_stepping("hold")
+        try:
+            yield
+        finally:
+            if stepping != "hold" and self._transport.is_up:
+                self._set_stepping(stepping)
+
+    def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
+        """Registers as one of the board's beamformer chips reports them."""
+        values, most = b"", (self.identity.max_payload - 1) // 2
+        for start in range(0, len(addresses), most):
+            some = addresses[start : start + most]
+            request = struct.pack(f"<B{len(some)}H", chip, *some)
+            values += self._sized(self._transport.request(Command.READ_CHIP, request), len(some))
+        return values
 
     def label(self, serial: str) -> None:
         """Set the unit's serial, which is kept apart from its tables."""
         check_serial(serial)
-        self._transport.request(Command.SET_SERIAL, serial.encode().ljust(protocol.SERIAL_BYTES, b"\0"))
+        self._transport.request(
+            Command.SET_SERIAL, serial.encode().ljust(protocol.SERIAL_BYTES, b"\0"), self._saving_s
+        )
         self.identity = replace(self.identity, serial=serial)
 
     def set_codes(self, codes: ArrayLike) -> None:
@@ -147,10 +239,10 @@ class Device:
         fields, given = self._board().channel.fields, np.asarray(codes)
         if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
             raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
-        data, chunk = (
-            pack_codes(given.astype(np.int64), fields),
-            self.identity.max_payload - protocol.SET_CODES.size,
-        )
+        self._write_codes(pack_codes(given.astype(np.int64), fields))
+
+    def _write_codes(self, data: bytes) -> None:
+        chunk = self.identity.max_payload - protocol.SET_CODES.size
         for offset in range(0, len(data), chunk):
             head = protocol.SET_CODES.pack(offset, offset + chunk >= len(data))
             self._transport.request(Command.SET_CODES, head + data[offset : offset + chunk])
@@ -189,16 +281,57 @@ class Device:
             Command.GET_CODES, self.identity.elements * self.identity.element_bytes, no_progress
         )
 
+    def _read_table(self, progress: Progress) -> bytes:
+        return self._read(Command.READ, self.state().table_bytes, progress)
+
     def _read(self, command: Command, size: int, progress: Progress) -> bytes:
-        data = bytearray()
-        while len(data) < size:
-            count = min(size - len(data), self.identity.max_payload)
-            chunk = self._transport.request(command, protocol.SPAN.pack(len(data), count), reply_bytes=count)
-            if len(chunk) != count:
-                raise LinkError(f"{self.port} sent {len(chunk)} bytes where {count} were asked for")
-            data += chunk
+        if size > MAX_FILE_BYTES:
+            raise LinkError(f"{self.port} reports {size} bytes to read, which no table has")
+        data, chunk = bytearray(), self.identity.max_payload
+        spans = [(offset, min(chunk, size - offset)) for offset in range(0, size, chunk)]
+        payloads = [protocol.SPAN.pack(*span) for span in spans]
+        replies = self._transport.stream(command, payloads, self._window, 0, min(chunk, size))
+        for (_, count), reply in zip(spans, replies, strict=True):
+            data += self._sized(reply, count)
             progress("Reading", len(data), size)
         return bytes(data)
+
+    def _sized(self, reply: bytes, count: int) -> bytes:
+        if len(reply) != count:
+            raise LinkError(f"{self.port} sent {len(reply)} bytes where {count} were asked for")
+        return reply
+
+    def _details(self) -> tuple[Any, ...]:
+        try:
+            return self._unpack(protocol.DETAILS, self._transport.request(Command.DETAILS))
+        except Refusal as refusal:
+            if refusal.status != Status.UNKNOWN_COMMAND:
+                raise
+            return (0, 0, 0, 0)  # a device that has none of these things may leave the command out
+
+    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
+        request = protocol.SELECT.pack(protocol.encode_stepping(stepping), persist)
+        self._transport.request(Command.STEP, request, persist * self._saving_s)
+
+    @property
+    def _can_step(self) -> bool:
+        return self.identity.has(Capability.TIMER) or self.identity.has(Capability.TRIGGER)
+
+    @property
+    def _window(self) -> int:
+        return max(1, self.identity.window)
+
+    @property
+    def _saving_s(self) -> float:
+        return float(_SETTINGS_BYTES * self._write_s_per_byte)
+
+    def _too_large(self, size_bytes: int) -> LinkError:
+        return LinkError(
+            f"the table is too large: it takes {size_bytes} bytes, and {self.port} has a capacity of "
+            f"{self.identity.capacity_bytes}; use fewer beams, or put it into the firmware with `hwbeam "
+            "build`. "
+            "Nothing was written"
+        )
 
     def _unpack(self, layout: struct.Struct, reply: bytes) -> tuple[Any, ...]:
         """Later firmware may append fields, so a longer reply is fine."""
@@ -210,6 +343,13 @@ class Device:
 def check_beam(beam: int, beams: int) -> None:
     if not 0 <= beam < beams:
         raise InputError(f"there is no beam {beam}: the board's table has beams 0 to {beams - 1}")
+
+
+def check_stepping(stepping: Stepping) -> None:
+    if isinstance(stepping, int):
+        require_range("the timer's period, in milliseconds,", stepping, 1, MAX_STEP_MS)
+    elif stepping not in ("hold", "trigger"):
+        raise InputError(f'stepping is "hold", "trigger" or whole milliseconds, not {stepping!r}')
 
 
 def check_serial(serial: str) -> None:
@@ -225,17 +365,27 @@ def connect(
     port: str | None = None,
     board: Board | None = None,
     *,
-    baud: int = DEFAULT_BAUD,
+    baud: int | None = None,
     trace: Trace | None = None,
+    record: str | os.PathLike[str] | None = None,
 ) -> Device:
     """Open a serial port or pyserial URL (default: HWBEAM_PORT, or else sim://) and identify the board.
 
-    With `board`, any other board is refused. `trace` is called with a line for each frame.
+    With `board`, any other board is refused, and its baud rate is the default. `trace` is called with a line
+    for each frame. `record` names a file for the whole exchange, which the port replay://FILE plays back.
     """
-    url = port or default_port()
-    opened = open_port(url, baud, board)
+    url, sequence = port or default_port(), None
+    opened: Port
+    if url.lower().startswith(REPLAY_SCHEME):
+        opened = replay = Replay(Path(url[len(REPLAY_SCHEME) :]))
+        sequence = replay.first_sequence
+    else:
+        opened = open_port(
+            url, (board.firmware.baud if board else DEFAULT_BAUD) if baud is None else baud, board
+        )
     try:
-        return Device(Transport(opened, url, trace), board)
+        opened = opened if record is None else Recorder(opened, url, Path(record))
+        return Device(Transport(opened, url, trace, sequence), board)
     except BaseException:
         opened.close()
         raise

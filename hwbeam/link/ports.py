@@ -9,7 +9,6 @@ from hwbeam.base.errors import InputError, LinkError, require_range
 from hwbeam.hardware.board import Board
 
 DEFAULT_PORT = "sim://"
-DEFAULT_BAUD = 115200
 _POLL_S = 0.005
 _WRITE_TIMEOUT_S = 2.0
 

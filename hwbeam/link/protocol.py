@@ -3,24 +3,31 @@
 import enum
 import struct
 
+from hwbeam.hardware.controller import Stepping
+
 PROTOCOL_VERSION = 1
 REPLY_FLAG = 0x80
 SERIAL_BYTES = 16
 LIVE_CODES = 0xFFFF  # in place of a beam number
 SMALLEST_PAYLOAD = 48
+STEP_ON_TRIGGER = 0xFFFF  # in place of a period
 
 
 class Command(enum.IntEnum):
     IDENTIFY = 0x01
     STATUS = 0x02
     SET_SERIAL = 0x03
+    DETAILS = 0x04
     BEGIN = 0x10
     WRITE = 0x11
     COMMIT = 0x12
     READ = 0x13
+    USE_BUILT_IN = 0x14
     SELECT = 0x20
     SET_CODES = 0x21
     GET_CODES = 0x22
+    READ_CHIP = 0x23
+    STEP = 0x24
     DETECT = 0x30
     TURN = 0x70  # 0x70 to 0x7F belong to the simulated turntable
 
@@ -42,15 +49,28 @@ class Capability(enum.IntFlag):
     DETECTOR = 1
     TURNTABLE = 2
     SIMULATED = 4
+    CHIPS = 8  # it can read its beamformer chips back
+    TIMER = 16
+    TRIGGER = 32
+    VOLATILE = 64  # it keeps nothing through a reset
 
 
 HEAD = struct.Struct("<BH")  # command, sequence number
 IDENTITY = struct.Struct("<BBHIIIHH16s")
 STATE = struct.Struct("<IIHHHB")
+DETAILS = struct.Struct("<BHHH")  # fell back, stepping, stepping after a reset, microseconds to write a byte
 BEGIN = struct.Struct("<III")  # length, CRC-32, fingerprint
 WORD = struct.Struct("<I")
 SPAN = struct.Struct("<IH")  # offset, count
-SELECT = struct.Struct("<HB")  # beam, persist
+SELECT = struct.Struct("<HB")  # beam or stepping, persist
 SET_CODES = struct.Struct("<IB")  # offset, latch
 READING = struct.Struct("<i")  # thousandths of a dB
 TURN = struct.Struct("<ii")  # theta and phi, in thousandths of a degree
+
+
+def encode_stepping(stepping: Stepping) -> int:
+    return stepping if isinstance(stepping, int) else STEP_ON_TRIGGER * (stepping == "trigger")
+
+
+def decode_stepping(value: int) -> Stepping:
+    return "trigger" if value == STEP_ON_TRIGGER else value or "hold"

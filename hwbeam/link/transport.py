@@ -2,13 +2,14 @@
 
 import secrets
 import time
-from collections.abc import Callable
-
-import serial
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 
 from hwbeam.base.errors import LinkError
 from hwbeam.link.framing import FrameReader, encode_frame
 from hwbeam.link.protocol import HEAD, REPLY_FLAG, Command, Status
+from hwbeam.link.recording import Port
 
 Trace = Callable[[str], None]
 
@@ -28,67 +29,125 @@ _MENDS: dict[int, str] = {
 }
 
 
+class Refusal(LinkError):
+    """The board answered, and said no."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass
+class _Request:
+    command: Command
+    sequence: int
+    payload: bytes
+    reply: bytes | None = None  # with its status first
+
+    @property
+    def frame(self) -> bytes:
+        return encode_frame(HEAD.pack(self.command, self.sequence) + self.payload)
+
+
 class Transport:
-    def __init__(self, port: serial.Serial, name: str, trace: Trace | None = None) -> None:
+    def __init__(
+        self, port: Port, name: str, trace: Trace | None = None, sequence: int | None = None
+    ) -> None:
         self.port, self.name, self._trace = port, name, trace
         self._reader = FrameReader()
         # A random start, so that a reply left over from an earlier program is not taken for ours.
-        self._sequence = secrets.randbelow(2**16)
+        self._sequence = secrets.randbelow(2**16) if sequence is None else sequence
         self._round_trip_s: dict[int, float] = {}
         self._bytes_heard = 0
+        self.is_up = True  # False once the board has stopped answering, so that nobody waits for it again
+        self._waiting: dict[bytes, _Request] = {}
 
     def request(
-        self, command: Command, payload: bytes = b"", extra_s: float = 0.0, reply_bytes: int = 48
+        self, command: Command, payload: bytes = b"", busy_s: float = 0.0, reply_bytes: int = 48
     ) -> bytes:
-        """The reply's payload. Every command is safe to repeat, so silence is met by sending it again."""
-        self._sequence = (self._sequence + 1) % 2**16
-        frame = encode_frame(HEAD.pack(command, self._sequence) + payload)
-        head = HEAD.pack(command | REPLY_FLAG, self._sequence)
+        """The reply's payload. `busy_s` is how long the board may need to carry the request out."""
+        return next(self.stream(command, [payload], 1, busy_s, reply_bytes))
+
+    def stream(
+        self, command: Command, payloads: Iterable[bytes], window: int, busy_s: float, reply_bytes: int
+    ) -> Iterator[bytes]:
+        """The replies in order, with up to `window` requests under way."""
+        unsent, under_way = deque(payloads), deque[_Request]()
+        self._waiting.clear()
+        while True:
+            while unsent and len(under_way) < window:
+                under_way.append(_Request(command, self._sequence, unsent.popleft()))
+                self._sequence = (self._sequence + 1) % 2**16
+                self._send(under_way[-1])
+            if not under_way:
+                return
+            request = under_way[0]
+            reply = self._await(request, len(under_way), busy_s, reply_bytes)
+            if reply[0] == Status.OUT_OF_RANGE and command == Command.WRITE and window > 1:
+                # It may only have come after a lost one. Alone and under a new number, its answer is final.
+                unsent.extendleft(one.payload for one in reversed(list(under_way)[1:]))
+                under_way.clear()
+                yield self.request(command, request.payload, busy_s, reply_bytes)
+                continue
+            if reply[0] != Status.OK:
+                reason = _MENDS.get(reply[0], f"status {reply[0]}")
+                raise Refusal(f"{self.name} refused {command.name}: {reason}", reply[0])
+            under_way.popleft()
+            yield reply[1:]
+
+    def _await(self, request: _Request, queued: int, busy_s: float, reply_bytes: int) -> bytes:
+        """Every command is safe to repeat, so silence is met by sending it again."""
         # Repeating sooner than the line can carry the exchange would only queue up more replies.
-        line_s = _BITS_PER_BYTE * (len(frame) + reply_bytes) / self.port.baudrate
+        line_s = _BITS_PER_BYTE * (len(request.frame) + reply_bytes) * queued / self.port.baudrate
         longest_wait = _FIRST_WAIT_S + line_s
-        wait = max(_SHORTEST_WAIT_S, line_s, 3 * self._round_trip_s.get(command, longest_wait / 3))
+        wait = max(_SHORTEST_WAIT_S, line_s, 3 * self._round_trip_s.get(request.command, longest_wait / 3))
         started, self._bytes_heard = time.monotonic(), 0
-        deadline, attempt = started + PATIENCE_S + extra_s + 2 * line_s, 0
-        while (now := time.monotonic()) < deadline:
-            self._log(">", command.name, payload)
-            reply = self._exchange(frame, head, min(now + wait, deadline))
-            if reply is not None:
-                if attempt == 0:  # after a repeat it is unclear which copy was answered
-                    taken = time.monotonic() - started
-                    self._round_trip_s[command] = max(taken, 0.8 * self._round_trip_s.get(command, 0))
-                return self._payload(command.name, reply)
-            attempt += 1
-            wait = max(wait, min(1.3 * wait, longest_wait))
-        heard = "sends no valid reply; check the baud rate and firmware" if self._bytes_heard else ""
-        raise LinkError(
-            f"{self.name} {heard or 'does not answer; check the cable, power and firmware'} "
-            f"({command.name}, {attempt} tries in {time.monotonic() - started:.0f} s)"
-        )
+        deadline, attempt = started + PATIENCE_S + 3 * busy_s + 2 * line_s, 1
+        while (reply := self._listen(request, min(time.monotonic() + wait + busy_s, deadline))) is None:
+            if time.monotonic() >= deadline:
+                self.is_up = False
+                heard = "sends no valid reply; check the baud rate and firmware" if self._bytes_heard else ""
+                raise LinkError(
+                    f"{self.name} {heard or 'does not answer; check the cable, power and firmware'} "
+                    f"({request.command.name}, {attempt} tries in {time.monotonic() - started:.0f} s)"
+                )
+            attempt, wait = attempt + 1, max(wait, min(1.3 * wait, longest_wait))
+            self._send(request)
+        self.is_up = True
+        if attempt == 1:  # after a repeat it is unclear which copy was answered
+            taken = time.monotonic() - started - busy_s
+            self._round_trip_s[request.command] = max(taken, 0.8 * self._round_trip_s.get(request.command, 0))
+        return reply
 
-    def _exchange(self, frame: bytes, head: bytes, until: float) -> bytes | None:
+    def _send(self, request: _Request) -> None:
+        self._log(">", request, request.command.name, request.payload)
+        self._waiting[HEAD.pack(request.command | REPLY_FLAG, request.sequence)] = request
         try:
-            self.port.write(frame)
-            while True:
-                late = time.monotonic() >= until  # one last read, in case this process was the slow one
-                data = self.port.read(max(1, self.port.in_waiting))
-                self._bytes_heard += len(data)
-                for body in self._reader.feed(data):
-                    if body.startswith(head) and len(body) > len(head):
-                        return body[len(head) :]
-                if late:
-                    return None
+            self.port.write(request.frame)
         except OSError as error:
-            raise LinkError(f"the link to {self.name} was lost ({error}); check the cable") from error
+            raise self._lost(error) from error
 
-    def _payload(self, name: str, reply: bytes) -> bytes:
-        status = reply[0]
-        self._log("<", f"{name} status {status}", reply[1:])
-        if status != Status.OK:
-            reason = _MENDS.get(status, f"status {status}")
-            raise LinkError(f"{self.name} refused {name}: {reason}")
-        return reply[1:]
+    def _listen(self, wanted: _Request, until: float) -> bytes | None:
+        late = False
+        while wanted.reply is None and not late:
+            late = time.monotonic() >= until  # one last read, in case this process was the slow one
+            try:
+                data = self.port.read(max(1, self.port.in_waiting))
+            except OSError as error:
+                raise self._lost(error) from error
+            self._bytes_heard += len(data)
+            for body in self._reader.feed(data):
+                if len(body) > HEAD.size and (request := self._waiting.pop(body[: HEAD.size], None)):
+                    request.reply = body[HEAD.size :]
+                    self._log(
+                        "<", request, f"{request.command.name} status {request.reply[0]}", request.reply[1:]
+                    )
+        return wanted.reply
 
-    def _log(self, arrow: str, what: str, payload: bytes) -> None:
+    def _lost(self, error: OSError) -> LinkError:
+        self.is_up = False
+        return LinkError(f"the link to {self.name} was lost ({error}); check the cable")
+
+    def _log(self, arrow: str, request: _Request, what: str, payload: bytes) -> None:
         if self._trace is not None:
-            self._trace(f"{arrow} {self._sequence:04x} {what} {payload.hex(' ')}".rstrip())
+            self._trace(f"{arrow} {request.sequence:04x} {what} {payload.hex(' ')}".rstrip())

@@ -148,6 +148,8 @@ def check_lines(beams: Sequence[Document]) -> list[str]:
 def verdict_line(document: Document) -> str:
     where = " on a SIMULATED board" if document["simulated"] else ""
     measured = [beam["measured"]["passed"] for beam in document["beams"] if "measured" in beam]
+    if (document.get("registers") or {}).get("wrong"):
+        return f"FAIL{where}: the table was read back, but the chips do not hold it."
     if not measured:
         return f"PASS{where}: the table was read back; the pattern was not measured."
     total = len(document["beams"])

@@ -20,7 +20,8 @@ def heading_lines(outcome: Outcome, document: Document) -> list[str]:
     if board is not None:
         facts += [frequency_text(board.frequency_hz)] if board.frequency_hz else []
         facts += [
-            " + ".join(part.name for part in board.parts) + (f", exact {board.exact}" if board.exact else "")
+            " + ".join(part.name for part in ([board.chip] if board.chip else board.parts))
+            + (f", exact {board.exact}" if board.exact else "")
         ]
         facts += [f"dead: {' '.join(map(str, board.dead_elements))}"] if board.dead_elements else []
         facts += ["no calibration"]
@@ -47,13 +48,48 @@ def table_line(document: Document) -> str:
     table = document["table"]
     built_in = " (built in)" if document.get("device", {}).get("table_source") == "built-in" else ""
     beams = f"{table['beams']} beam{'s' * (table['beams'] > 1)}"
-    return f"Table{built_in}: {beams}, {table['bytes']} bytes, CRC-32 {table['crc32']}"
+    unchanged = ", unchanged and not written again" * (document.get("written") is False)
+    return f"Table{built_in}: {beams}, {table['bytes']} bytes, CRC-32 {table['crc32']}{unchanged}"
+
+
+def beam_line(document: Document) -> str:
+    state = document["device"]
+
+    def describe(beam: int | None, stepping: str | int) -> str:
+        if beam is None:
+            return "live codes"
+        if isinstance(stepping, int):
+            return f"beam {beam}, stepping every {stepping} ms"
+        return f"beam {beam}" + ", stepping on each trigger" * (
+            stepping == "trigger" and state["has_trigger"]
+        )
+
+    now, later = (
+        describe(state["active_beam"], state["stepping"]),
+        describe(state["boot_beam"], state["boot_stepping"]),
+    )
+    return f"In use: {now}; after a reset: {'the built-in table' if state['volatile'] else later}"
+
+
+def register_lines(registers: Document | None) -> list[str]:
+    if registers is None or not registers["wrong"]:
+        return [f"Chips: {registers['checked']} registers read back as written."] if registers else []
+    if registers["is_silent"]:
+        return ["Chips: none answers. Check their power and data output, or set bus.read_back = false."]
+    first = registers["wrong"][0]
+    return [
+        f"Chips: {len(registers['wrong'])} of {registers['checked']} registers are wrong. On beam "
+        f"{first['beam']}, "
+        f"chip {first['chip']} has {first['found']:#04x} in register {first['address']:#05x}, not "
+        f"{first['expected']:#04x}."
+    ]
 
 
 def closing_lines(document: Document) -> list[str]:
     beams = document["beams"]
     expected = beams[0].get("expected") if len(beams) == 1 else None
-    return ([beam_tables.expectation_line(expected)] if expected else []) + beam_tables.check_lines(beams)
+    lines = [beam_tables.expectation_line(expected)] if expected else []
+    return lines + register_lines(document.get("registers")) + beam_tables.check_lines(beams)
 
 
 def print_outcome(outcome: Outcome, document: Document, list_weights: bool = False) -> None:

@@ -1,12 +1,14 @@
 """The simulated board's firmware: the protocol's commands, on its own reading of the bytes."""
 
 import struct
+import time
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.controller import MAX_STEP_MS
 from hwbeam.link import protocol
 from hwbeam.link.protocol import Capability, Command, Status
 from hwbeam.sim.memory import StateFolder
@@ -15,6 +17,7 @@ from hwbeam.sim.rf import RadioUnit
 from hwbeam.table.quantize import broadside_table
 
 MAX_PAYLOAD = 240
+WINDOW = 4
 _IMAGE_HEAD = struct.Struct("<4sBxHIIHHQ8x")
 
 
@@ -52,22 +55,28 @@ class Controller:
             self._image, self._stored = broadside_table(board).image, False
         if options.reset:
             self._memory = self._memory.model_copy(
-                update={"active_beam": self._memory.boot_beam, "live_codes": ""}
+                update={"active_beam": self._memory.boot_beam, "live_codes": "", "stepping": None}
             )
+        self._stepped_at = time.monotonic()
         self._apply()
         # Each command's fixed fields, and its handler. One that takes more bytes names the fewest.
         self._commands: dict[int, tuple[struct.Struct, int | None, Callable[..., bytes | None]]] = {
             Command.IDENTIFY: (struct.Struct(""), None, self._identify),
             Command.STATUS: (struct.Struct(""), None, self._status),
             Command.SET_SERIAL: (struct.Struct("16s"), None, lambda serial: self._save(serial=serial.hex())),
+            Command.DETAILS: (struct.Struct(""), None, self._details),
+            Command.STEP: (protocol.SELECT, None, self._set_stepping),
             Command.BEGIN: (protocol.BEGIN, None, self._begin),
             Command.WRITE: (protocol.WORD, 1, self._write),
             Command.COMMIT: (protocol.WORD, None, self._commit),
             Command.READ: (protocol.SPAN, None, lambda offset, count: _span(self._image, offset, count)),
+            Command.USE_BUILT_IN: (struct.Struct(""), None, self._use_built_in),
             Command.SELECT: (protocol.SELECT, None, self._select),
             Command.SET_CODES: (protocol.SET_CODES, 0, self._set_codes),
             Command.GET_CODES: (protocol.SPAN, None, lambda offset, count: _span(self._codes, offset, count)),
         }
+        if board.chip is not None and board.chip.read_back is not None:
+            self._commands[Command.READ_CHIP] = (struct.Struct("B"), 2, self._read_chip)
         if self._can_measure:
             self._commands[Command.DETECT] = (struct.Struct(""), None, self._detect)
             self._commands[Command.TURN] = (protocol.TURN, None, self._turn)
@@ -83,6 +92,7 @@ class Controller:
             return None
         head = bytes([request[0] | protocol.REPLY_FLAG]) + request[1 : protocol.HEAD.size]
         try:
+            self._follow_timer()
             _require(request[0] in self._commands, Status.UNKNOWN_COMMAND)
             layout, fewest_more, handler = self._commands[request[0]]
             more = len(payload) - layout.size
@@ -94,9 +104,10 @@ class Controller:
 
     def _identify(self) -> bytes:
         capabilities = Capability.SIMULATED | (Capability.DETECTOR | Capability.TURNTABLE) * self._can_measure
+        capabilities |= Capability.TIMER | Capability.CHIPS * (Command.READ_CHIP in self._commands)
         return protocol.IDENTITY.pack(
             protocol.PROTOCOL_VERSION,
-            1,
+            WINDOW,
             MAX_PAYLOAD,
             capabilities,
             self._board.fingerprint,
@@ -112,6 +123,48 @@ class Controller:
         return protocol.STATE.pack(
             len(self._image), _crc_of(self._image), self._beams, active, boot, self._stored
         )
+
+    def _details(self) -> bytes:
+        return protocol.DETAILS.pack(bool(self._memory.table) and not self._stored, *self._steppings, 0)
+
+    @property
+    def _steppings(self) -> tuple[int, int]:
+        """Now, and after a reset."""
+        now, boot = self._memory.stepping, self._memory.boot_stepping
+        boot = protocol.encode_stepping(self._board.firmware.stepping) if boot is None else boot
+        return boot if now is None else now, boot
+
+    def _set_stepping(self, stepping: int, persist: int) -> None:
+        _require(
+            (stepping <= MAX_STEP_MS or stepping == protocol.STEP_ON_TRIGGER) and persist <= 1,
+            Status.OUT_OF_RANGE,
+        )
+        self._save(stepping=stepping, boot_stepping=stepping if persist else self._memory.boot_stepping)
+        self._stepped_at = time.monotonic()
+
+    def _follow_timer(self) -> None:
+        """Nobody can see a beam between two requests, so the steps are made up when one comes."""
+        period_s = self._steppings[0] / 1000
+        if 0 < self._steppings[0] <= MAX_STEP_MS and not self._is_live:
+            steps = int((time.monotonic() - self._stepped_at) / period_s)
+            self._stepped_at += steps * period_s
+            if steps:
+                self._save(active_beam=(self._valid(self._memory.active_beam) + steps) % self._beams)
+                self._apply()
+
+    def _read_chip(self, number: int, addresses: bytes) -> bytes:
+        chip, places = self._board.chip, self._board.bus.chips
+        _require(len(addresses) % 2 == 0, Status.BAD_LENGTH)
+        wanted = struct.unpack(f"<{len(addresses) // 2}H", addresses)
+        assert chip is not None
+        _require(number < len(places) and max(wanted) < 2**chip.address_shift, Status.OUT_OF_RANGE)
+        masks = [2**field.bits - 1 for field in self._board.channel.fields]
+        codes = [
+            None if element < 0 else [self._latched[2 * element + at] & masks[at] for at in (0, 1)]
+            for element in places[number].elements
+        ]
+        registers = {write.address: write.value for write in chip.startup} | chip.registers(codes)
+        return bytes(registers.get(address, 0) for address in wanted)
 
     def _begin(self, length: int, crc: int, fingerprint: int) -> None:
         _require(fingerprint == self._board.fingerprint, Status.WRONG_BOARD)
@@ -140,6 +193,12 @@ class Controller:
         self._save(table=image.hex(), boot_beam=0, active_beam=0, live_codes="")
         self._image, self._stored, self._transfer = image, True, None
         self._apply()
+
+    def _use_built_in(self) -> None:
+        if self._memory.table:
+            self._save(table="", boot_beam=0)
+        self._image, self._stored, self._transfer = broadside_table(self._board).image, False, None
+        self._select(0, 0)
 
     def _select(self, beam: int, persist: int) -> None:
         _require(beam < self._beams and persist <= 1, Status.OUT_OF_RANGE)
@@ -185,6 +244,7 @@ class Controller:
         start += self._valid(self._memory.active_beam) * self._beam_bytes
         live = bytes.fromhex(self._memory.live_codes)
         self._codes = live if self._is_live else self._image[start : start + self._beam_bytes]
+        self._latched = self._codes
         self._radio.latch(self._codes, frequency_hz)
 
     def _save(self, **changes: Any) -> None:

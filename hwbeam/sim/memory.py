@@ -12,6 +12,8 @@ from hwbeam.base.tomlfile import Section, SectionT
 from hwbeam.base.writing import replace_atomically
 from hwbeam.hardware.board import Board, Storage
 from hwbeam.hardware.bus import BusSpec
+from hwbeam.hardware.chips import Chip
+from hwbeam.hardware.controller import Firmware
 from hwbeam.hardware.parts import Part
 from hwbeam.sim.options import NO_STATE
 
@@ -19,12 +21,14 @@ _HEX = "^([0-9a-f]{2})*$"
 
 
 class Memory(Section):
-    """Bytes are kept as hex. The last two fields stand for RAM: the board stays powered between commands."""
+    """Bytes are hex. The last three fields stand for RAM: the board stays powered between commands."""
 
     format_version: int = Field(default=1, ge=1, le=1)
     table: str = Field(default="", pattern=_HEX)
     serial: str = Field(default="", pattern=_HEX)
     boot_beam: int = Field(default=0, ge=0)
+    boot_stepping: int | None = Field(default=None, ge=0, le=0xFFFF)  # None: as the board file says
+    stepping: int | None = Field(default=None, ge=0, le=0xFFFF)
     active_beam: int = Field(default=0, ge=0)
     live_codes: str = Field(default="", pattern=_HEX)
 
@@ -39,6 +43,8 @@ class LastBoard(Section):
     parts: list[Part]
     bus: BusSpec
     storage: Storage
+    chip: Chip | None = None
+    firmware: Firmware = Field(default_factory=Firmware)
 
 
 class StateFolder:
@@ -59,7 +65,9 @@ class StateFolder:
         self._write(f"{fingerprint:08x}.json", memory)
 
     def remember(self, board: Board) -> None:
-        facts: dict[str, Any] = {name: getattr(board, name) for name in ("name", "frequency_hz", "storage")}
+        facts: dict[str, Any] = {
+            name: getattr(board, name) for name in ("name", "frequency_hz", "storage", "chip", "firmware")
+        }
         last = LastBoard(
             **facts,
             positions_wl=board.array.positions_wl.tolist(),
@@ -75,7 +83,14 @@ class StateFolder:
             return None
         array = Array.from_positions(last.positions_wl)
         return Board(
-            last.name, array, tuple(last.parts), last.frequency_hz, bus_spec=last.bus, storage=last.storage
+            last.name,
+            array,
+            tuple(last.parts),
+            last.frequency_hz,
+            bus_spec=last.bus,
+            storage=last.storage,
+            chip=last.chip,
+            firmware=last.firmware,
         )
 
     def _read(self, name: str, model: type[SectionT]) -> SectionT | None:

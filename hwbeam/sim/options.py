@@ -21,6 +21,8 @@ _NUMBERS = {
     "capacity": (int, 0, 2**24),
     "detector": (int, 0, 1),
     "reset": (int, 0, 1),
+    "baud": (int, 300, 20_000_000),
+    "latency": (float, 0, 500),
 }
 _KEYS = (*_NUMBERS, "fault", "unit", "board", "state")
 
@@ -45,6 +47,8 @@ class Options:
     capacity: int | None = None
     detector: int = 1
     reset: int = 0
+    baud: int | None = None  # None: bytes take no time
+    latency: float = 0.0  # milliseconds, each way
 
 
 def parse_url(url: str) -> Options:

@@ -1,6 +1,6 @@
 """Flashing and verifying, with every refusal made before anything is written."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,8 +58,8 @@ def flash_project(
 
 def flash_table(table: Table, board: Board, device: Device, demands: Demands, progress: Progress) -> Verdict:
     demands.check(device, board.at_frequency(table.frequency_hz or None), len(table))
-    device.flash(table, progress)  # reads it back, byte for byte
-    return verify_table(device, board, table, demands.beams, progress)
+    written = device.flash(table, progress)  # reads it back, byte for byte
+    return replace(verify_table(device, board, table, demands.beams, progress), written=written)
 
 
 def recognise(fingerprint: int) -> Board | None:

@@ -1,6 +1,6 @@
 """What a command found out about its beams, and the JSON document that says so."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
 from hwbeam.lab.verification import Measurement, Verdict
 from hwbeam.link.device import Device
+from hwbeam.link.protocol import Capability
 from hwbeam.studies.sweep import expected_under_tolerances
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.designer import Design
@@ -80,7 +81,10 @@ class Outcome:
                 "simulated": verdict.simulated,
                 "verified": verdict.verified,
                 "passed": verdict.passed,
+                "registers": verdict.registers and asdict(verdict.registers),
             }
+            if verdict.written is not None:
+                document["written"] = verdict.written
         return document
 
     def _describe(self, index: int, outcome: BeamOutcome) -> Document:
@@ -155,6 +159,11 @@ def device_document(device: Device) -> Document:
             "table_source": "stored" if state.stored else "built-in",
             "active_beam": state.active_beam,
             "boot_beam": state.boot_beam,
+            "fell_back": state.fell_back,
+            "volatile": identity.volatile,
+            "has_trigger": identity.has(Capability.TRIGGER),
+            "stepping": state.stepping,
+            "boot_stepping": state.boot_stepping,
         },
     }
 

@@ -1,32 +1,23 @@
-"""Each device implementation, as a program on a pty that can be switched off and on."""
-
-from contextlib import ExitStack
+"""The suite runs against every device implementation."""
 
 import pytest
 
-from tests.support import HWBEAM, serving
+from tests.emulators.machines import Microbit, Program, Uno
+from tests.support import HWBEAM
 
 
-class Bench:
-    def __init__(self, command):
-        self._command, self._stack = command, ExitStack()
-
-    def power_up(self):
-        self.power_down()
-        self.port, _ = self._stack.enter_context(serving(*self._command))
-
-    def power_down(self):
-        self._stack.close()
-
-
-@pytest.fixture(params=["python", "c"])
-def bench(request, tmp_path):
-    if request.param == "python":
-        bench = Bench([*HWBEAM, "sim", "--board", "ula8", "--port", f"sim://?state={tmp_path}&reset=1"])
+@pytest.fixture(params=["python", "host", "uno", "arduino", "microbit"])
+def bench(request, tmp_path, compiled):
+    kind = request.param
+    if kind == "python":
+        machine = Program(*HWBEAM, "sim", "--board", "ula8", "--port", f"sim://?state={tmp_path}&reset=1")
+    elif kind == "host":
+        program = request.getfixturevalue("host_firmware")
+        machine = Program(program, "--flash", tmp_path / "flash", "--detector", "-12345")
+    elif kind == "microbit":
+        machine = Microbit(compiled(kind), tmp_path)
     else:
-        bench = Bench(
-            [request.getfixturevalue("host_firmware"), "--flash", tmp_path / "flash", "--detector", "-12345"]
-        )
-    bench.power_up()
-    yield bench
-    bench.power_down()
+        machine = Uno(request.getfixturevalue("uno_harness"), compiled(kind).with_suffix(".hex"), tmp_path)
+    with machine:
+        machine.kind = kind
+        yield machine

@@ -2,6 +2,7 @@
 
 import random
 import struct
+import time
 import zlib
 
 import pytest
@@ -9,12 +10,28 @@ import serial
 from cobs import cobs
 
 import hwbeam
+from tests.emulators.machines import wait_for
 from tests.support import FIXTURES, rounded_table
 
 IDENTIFY, STATUS, SET_SERIAL, BEGIN, WRITE, COMMIT, READ = 0x01, 0x02, 0x03, 0x10, 0x11, 0x12, 0x13
 SELECT, SET_CODES, GET_CODES, DETECT = 0x20, 0x21, 0x22, 0x30
+DETAILS, USE_BUILT_IN, READ_CHIP, STEP = 0x04, 0x14, 0x23, 0x24
+DETECTOR, SIMULATED, CHIPS, TIMER, TRIGGER, VOLATILE = 1, 4, 8, 16, 32, 64
 OK, UNKNOWN, BAD_LENGTH, OUT_OF_RANGE, WRONG_BOARD, TOO_LARGE, NO_TRANSFER, BAD_CHECKSUM, BAD_TABLE = range(9)
 FINGERPRINT = 0x9D5E3658
+EXPECTED = {  # slot bytes and capabilities
+    "python": (32768, DETECTOR | 2 | SIMULATED | TIMER),
+    "host": (32768, DETECTOR | SIMULATED | TIMER | TRIGGER),
+    "uno": (480, DETECTOR | TIMER | TRIGGER),
+    "arduino": (480, DETECTOR | TIMER | TRIGGER),
+    "microbit": (32768, TIMER | TRIGGER),
+}
+
+
+def devices_with(capability, present=True):
+    """What a device declares is checked against EXPECTED, so it cannot dodge a test unseen."""
+    kinds = [kind for kind, (_, declared) in EXPECTED.items() if bool(declared & capability) == present]
+    return pytest.mark.parametrize("bench", kinds, indirect=True)
 
 
 def sealed(body):
@@ -27,7 +44,10 @@ def framed(body):
 
 class Client:
     def __init__(self, port):
-        self.port, self.sequence = serial.Serial(port, timeout=20), 0x00FF
+        self.port, self.sequence = serial.serial_for_url(port, timeout=20), 0x00FF
+        _, self.window, self.largest, self.capabilities, _, self.capacity = struct.unpack_from(
+            "<BBHIII", self.ok(IDENTIFY)
+        )
 
     def reply(self):
         while True:
@@ -86,25 +106,32 @@ class Client:
 
 @pytest.fixture
 def client(bench):
-    return Client(bench.port)
+    client = Client(bench.port)
+    yield client
+    client.port.close()
 
 
 @pytest.fixture
 def images(ula8):
-    return rounded_table(ula8, [-20, 0, 20]).image, rounded_table(ula8, "-45:45:3", "hamming").image
+    return rounded_table(ula8, [-20, 0, 20]).image, rounded_table(ula8, "-44:44:4", "hamming").image
 
 
 def beam(image, number):
     return image[40 + 16 * number : 56 + 16 * number]
 
 
-def test_identity_and_the_built_in_table(client):
+def test_identity_and_the_built_in_table(bench, client):
     version, window, payload, capabilities, *rest = struct.unpack("<BBHIIIHH16s", client.ok(IDENTIFY))
-    assert (version, window, capabilities & 5, rest) == (1, 1, 5, [FINGERPRINT, 32768, 8, 2, bytes(16)])
-    assert payload >= 48
+    capacity, declared = EXPECTED[bench.kind]
+    assert (version, capabilities, rest) == (1, declared, [FINGERPRINT, capacity, 8, 2, bytes(16)])
+    assert payload >= 48 and window >= 1
     assert [client.state()[key] for key in ("beams", "active", "stored")] == [1, 0, 0]
     assert beam(client.table(), 0) == client.codes() == bytes(16)
-    assert -120_000 < struct.unpack("<i", client.ok(DETECT))[0] < 0
+    if capabilities & DETECTOR:
+        assert -120_000 < struct.unpack("<i", client.ok(DETECT))[0] < 0
+    else:
+        assert client.status(DETECT) == UNKNOWN
+    assert client.status(READ_CHIP, "BH", 0, 0) == UNKNOWN
 
 
 def test_every_request_may_be_repeated(client, images):
@@ -159,7 +186,7 @@ def test_bad_tables_are_refused(client, images):
     good = images[0]
     client.flash(images[1])
     assert client.status(BEGIN, "III", 60, 0, FINGERPRINT + 1) == WRONG_BOARD
-    assert client.status(BEGIN, "III", 32769, 0, FINGERPRINT) == TOO_LARGE
+    assert client.status(BEGIN, "III", client.capacity + 1, 0, FINGERPRINT) == TOO_LARGE
 
     def changed(offset, value):
         return sealed(good[:offset] + bytes([value]) + good[offset + 1 : -4])
@@ -197,13 +224,14 @@ def test_bad_requests_are_refused(client, images):
     assert {client.status(*request) for request in out_of_range} == {OUT_OF_RANGE}
     assert {
         client.status(command, "B", 0)
-        for command in (IDENTIFY, STATUS, SET_SERIAL, BEGIN, WRITE, COMMIT, READ, SELECT, SET_CODES, DETECT)
+        for command in (IDENTIFY, STATUS, SET_SERIAL, BEGIN, WRITE, COMMIT, READ, SELECT, SET_CODES)
     } == {BAD_LENGTH}
+    assert client.status(DETECT, "B", 0) == (BAD_LENGTH if client.capabilities & DETECTOR else UNKNOWN)
     assert client.status(0x6F) == UNKNOWN
 
 
 def test_noise_gets_no_reply_and_the_next_frame_does(client):
-    good, largest = framed(b"\x01\x07\x00"), struct.unpack_from("<H", client.ok(IDENTIFY), 2)[0]
+    good, largest = framed(b"\x01\x07\x00"), client.largest
     too_long = framed(b"\x11\x08\x00" + b"x" * (largest + 1))
     for noise in (
         b"boot text\r\n",
@@ -223,10 +251,66 @@ def test_random_requests_leave_the_device_sound(client, images):
     client.flash(images[1])
     rng = random.Random(1)
     commands = [STATUS, BEGIN, WRITE, COMMIT, READ, SELECT, SET_CODES, GET_CODES, 0x00, 0x7E]
-    for _ in range(1500):
+    for _ in range(1500 if client.capabilities & SIMULATED else 400):
         data = bytes(rng.choice([0, 0, 0, 1, 16, 255]) for _ in range(rng.choice([0, 3, 4, 5, 6, 12, 40])))
         assert client.status(rng.choice(commands), data=data) <= NO_TRANSFER
     assert client.table() == images[1]
+
+
+def test_a_whole_window_of_requests_is_answered_in_order(client):
+    for number in range(client.window):
+        client.port.write(framed(struct.pack("<BHIB", SET_CODES, number, 0, 0) + bytes(client.largest - 5)))
+    assert [client.reply()[1] for _ in range(client.window)] == list(range(client.window))
+
+
+def test_the_same_table_again_starts_at_beam_0_and_a_forgery_of_it_is_refused(client, images):
+    client.flash(images[0])
+    client.ok(SELECT, "HB", 2, 1)
+    client.flash(images[0])
+    assert [client.state()[key] for key in ("active", "boot")] == [0, 0]
+    assert client.status(COMMIT, "I", client.write(images[0][:50] + b"\x3f" + images[0][51:])) == BAD_CHECKSUM
+    client.flash(images[0])
+    assert client.table() == images[0]
+
+
+def test_the_built_in_table_can_be_taken_back(bench, client, images):
+    built_in = client.table()
+    client.flash(images[0])
+    for _ in range(2):
+        client.ok(USE_BUILT_IN)
+    assert (client.table(), client.codes(), client.state()["stored"]) == (built_in, bytes(16), 0)
+    bench.power_up()
+    assert Client(bench.port).table() == built_in
+
+
+@devices_with(TIMER)
+def test_a_timer_steps_through_the_beams_even_after_a_power_cycle(bench, client, images):
+    client.flash(images[0])
+    assert {client.status(STEP, "HB", *bad) for bad in ((60001, 0), (0xFFFE, 0), (5, 2))} == {OUT_OF_RANGE}
+    client.ok(STEP, "HB", 37, 1)
+    bench.power_up()
+    client, seen = Client(bench.port), set()
+    assert struct.unpack_from("<BHH", client.ok(DETAILS)) == (0, 37, 37)
+    wait_for(lambda: seen.add(client.codes()) or seen == {beam(images[0], number) for number in range(3)})
+    client.ok(SET_CODES, "IB", 0, 1, data=bytes(range(16)))
+    time.sleep(0.15)
+    assert client.codes() == bytes(range(16))
+    client.ok(STEP, "HB", 0, 0)
+    client.ok(SELECT, "HB", 1, 0)
+    time.sleep(0.15)
+    assert (client.state()["active"], struct.unpack_from("<BHH", client.ok(DETAILS))) == (1, (0, 0, 37))
+
+
+@devices_with(TRIGGER)
+def test_each_trigger_steps_to_the_next_beam(bench, client, images):
+    client.flash(images[0])
+    for number in (1, 2, 0, 1):
+        bench.trigger()
+        wait_for(lambda number=number: client.codes() == beam(images[0], number))
+    client.ok(STEP, "HB", 0, 0)
+    bench.trigger()
+    time.sleep(0.1)
+    assert client.state()["active"] == 1
 
 
 def test_the_released_exchange_still_gets_the_same_replies(client):
@@ -237,10 +321,12 @@ def test_the_released_exchange_still_gets_the_same_replies(client):
 
 
 def test_hwbeams_own_client_fills_a_slot(bench, ula8, cli):
-    table = rounded_table(ula8, [index / 40 for index in range(2045)])
     with hwbeam.connect(bench.port, ula8) as device:
+        table = rounded_table(
+            ula8, [index / 40 for index in range((device.identity.capacity_bytes - 44) // 16)]
+        )
         device.flash(table)
         assert device.identity.capacity_bytes - len(device.read().image) < 16
-    assert "too large" in cli("flash --board ula8 --steer 0:2.045:0.001 --port", bench.port, status=3).err
+    assert "too large" in cli("flash --board ula8 --steer 0:2.046:0.001 --port", bench.port, status=3).err
     assert "another board" in cli("flash --board ula6 --port", bench.port, status=3).err
     assert cli("flash --board ula8 --method kaiser --json --port", bench.port).json["passed"]

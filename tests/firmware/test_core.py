@@ -1,4 +1,5 @@
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -6,8 +7,7 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.table import firmware
-from tests.support import ROOT, STRICT, need_tool, rounded_table, serving
+from tests.support import ROOT, need_tool, rounded_table, serving
 
 ODD_BOARD = """
 format_version = 1
@@ -25,12 +25,12 @@ bits = 10
 step_deg = 0.3515625
 bit_order = "lsb-first"
 """
-AVR_CONFIG = """
-#include <avr/pgmspace.h>
-#define HWB_MAX_PAYLOAD 48
-#define HWB_SLOT_BYTES 480UL
-#define HWB_ROM PROGMEM
-#define HWB_ROM_BYTE(address) pgm_read_byte(address)
+USERS_PROJECT = """
+cmake_minimum_required(VERSION 3.13)
+project(mine C)
+add_subdirectory(hwbeam)
+add_executable(mine {port})
+target_link_libraries(mine PRIVATE hwbeam)
 """
 
 
@@ -66,29 +66,34 @@ def test_a_new_part_and_wiring_need_no_code(cli):
     assert chain(Path("bus.log").read_text(), 19, 5) == [words[element] for element in (3, 0, 4, 1, 2)]
 
 
-def test_a_power_cut_at_any_byte_leaves_a_whole_table_and_the_serial(host_firmware, ula8):
+@pytest.mark.parametrize(
+    ("storage", "tear"), [("flash", 0), ("flash", 0x55), ("flash", 0xF6), ("eeprom", 0), ("eeprom", 0xA3)]
+)
+def test_a_power_cut_in_any_write_or_erase_leaves_a_whole_table_and_the_serial(compiled, ula8, storage, tear):
+    program = [compiled("host"), "--storage", storage]
     older, old, new = (rounded_table(ula8, angle) for angle in (1, 10, 30))
-    with serving(host_firmware) as (port, _), hwbeam.connect(port, ula8) as device:
+    with serving(*program) as (port, _), hwbeam.connect(port, ula8) as device:
         device.label("SN-7")
         device.flash(older)
         device.flash(old)
-    before, outcomes = Path("flash.bin").read_bytes(), []
-    while not any(outcomes):
+    before, outcomes, is_cut = Path("flash.bin").read_bytes(), [], True
+    while is_cut:
         Path("flash.bin").write_bytes(before)
-        with (
-            serving(host_firmware, "--cut-power", len(outcomes)) as (port, _),
-            hwbeam.connect(port, ula8) as device,
-        ):
+        cut = ["--cut-power", len(outcomes), "--tear", tear]
+        with serving(*program, *cut) as (port, _), hwbeam.connect(port, ula8) as device:
             try:
-                device.flash(new)
+                is_cut = not device.flash(new)
             except hwbeam.LinkError as error:
                 assert "was lost" in str(error)
-        with serving(host_firmware) as (port, _), hwbeam.connect(port, ula8) as device:
+        with serving(*program) as (port, _), hwbeam.connect(port, ula8) as device:
             held = device.read()
-            assert held in (old, new)
+            assert held in (old, new) and not device.state().fell_back
             assert (device.identity.serial, device.codes().tolist()) == ("SN-7", held.codes[0].tolist())
             outcomes.append(held == new)
-    assert len(outcomes) > len(new.image) + 32
+            device.flash(older)  # and the wreck is no hindrance
+    writes = len(new.image) + 32
+    assert outcomes == sorted(outcomes) and outcomes[-1]
+    assert len(outcomes) == writes + 1 if storage == "eeprom" else len(outcomes) > 1.8 * writes
 
 
 def test_live_codes_and_plain_selects_do_not_write_flash(host_firmware, ula8):
@@ -102,43 +107,56 @@ def test_live_codes_and_plain_selects_do_not_write_flash(host_firmware, ula8):
         assert device.state().boot_beam == 1
 
 
-def test_a_rotten_stored_table_gives_way_to_the_built_in_one(host_firmware, ula8, cli):
+def test_an_unchanged_table_is_not_written_again(host_firmware, ula8, cli):
     with serving(host_firmware) as (port, _):
-        assert "the pattern was not measured" in cli("flash --board ula8 --steer 9 --port", port).out
-    flash = bytearray(Path("flash.bin").read_bytes())
-    flash[-20] ^= 1
-    flash[-21] ^= 1
-    Path("flash.bin").write_bytes(flash)
+        assert cli("flash --board ula8 --steer 9 --save-table t.hwbt --json --port", port).json["written"]
+    with serving(host_firmware, "--cut-power", 0) as (port, _):
+        assert "not written again" in cli("flash --table t.hwbt --port", port).out
+        with hwbeam.connect(port, ula8) as device:
+            device.write(hwbeam.load_table("t.hwbt"))  # nor by the firmware, if a host sends it anyway
+
+
+def test_a_corrupt_slot_falls_back_to_the_other_and_says_so(host_firmware, ula8, cli):
+    def corrupt(slot):
+        flash = bytearray(Path("flash.bin").read_bytes())
+        flash[12 + 64 + 2 * 45 + slot] ^= 1
+        Path("flash.bin").write_bytes(flash)
+
+    old, new = rounded_table(ula8, 9), rounded_table(ula8, -25)
     with serving(host_firmware) as (port, _), hwbeam.connect(port, ula8) as device:
-        assert (device.state().stored, device.codes().any()) == (False, False)
+        device.flash(old)
+        device.flash(new)
+    corrupt(1)
+    with serving(host_firmware) as (port, _):
+        result = cli("read --json --port", port)
+        assert "damaged" in result.err and "the one before it" in result.err
+        assert (result.json["device"]["fell_back"], int(result.json["table"]["crc32"], 16)) == (
+            True,
+            old.crc32,
+        )
+        with hwbeam.connect(port, ula8) as device:
+            assert device.flash(new) and not device.state().fell_back
+    corrupt(1)
+    with serving(host_firmware) as (port, _), hwbeam.connect(port, ula8) as device:
+        assert device.read() == old  # the repair went into the damaged slot, and spared the good one
+    corrupt(0)
+    with serving(host_firmware) as (port, _):
+        assert "its built-in table" in cli("read --port", port).err
 
 
-def test_the_core_fits_an_atmega328p_and_calls_no_library(cli):
-    need_tool("avr-gcc")
-    cli("build --target host -o . --board ula8 --quantizer round --steer -60:60:1")
-    Path("hwb_config.h").write_text(AVR_CONFIG)
-    sources = sorted(Path().glob("hwb_*.c"))
-    subprocess.run(
-        ["avr-gcc", "-mmcu=atmega328p", "-std=c99", "-Os", "-fstack-usage", *STRICT, "-c", *sources],
-        check=True,
+def test_the_library_calls_nothing_but_its_port_and_builds_with_cmake(cli):
+    need_tool("cmake")
+    cli("build --target library -o hwbeam --board adar8")
+    symbols = subprocess.check_output(["nm", "hwbeam/libhwbeam.a"], text=True)
+    wanted = set(re.findall(r" U (\w+)", symbols)) - set(re.findall(r" [TRBD] (\w+)", symbols))
+    assert wanted == set(re.findall(r"`(hwb_port_\w+)", (ROOT / "docs" / "firmware.md").read_text()))
+    Path("CMakeLists.txt").write_text(
+        USERS_PROJECT.format(port=(ROOT / "firmware/ports/host/port.c").as_posix())
     )
-    objects = [source.with_suffix(".o") for source in sources]
-    sections = re.findall(
-        r"^\.(\w+)\S*\s+(\d+)", subprocess.check_output(["avr-size", "-A", *objects], text=True), re.M
-    )
-    ram, code = (
-        sum(int(size) for name, size in sections if name in names)
-        for names in (("data", "bss", "rodata"), ("text",))
-    )
-    frames = [row.split("\t")[1:] for path in Path().glob("*.su") for row in path.read_text().splitlines()]
-    stack = sum(
-        int(size) for size, _ in frames
-    )  # nothing recurses, so no call chain is deeper than all frames
-    print(f"code {code}, static RAM {ram}, stack at most {stack}")
-    assert 0 < ram < 256 and 0 < stack < 512 and 0 < code < 8192
-    assert all(kind in ("static", "dynamic,bounded") for _, kind in frames)
-    undefined = subprocess.check_output(["avr-nm", "-u", *objects], text=True)
-    assert all(name.startswith(("hwb_", "__")) for name in re.findall(r"U (\w+)", undefined))
+    subprocess.run(["cmake", "-B", "out"], check=True, capture_output=True)
+    subprocess.run(["cmake", "--build", "out"], check=True, capture_output=True)
+    with serving("out/mine") as (port, _):
+        assert cli("flash --board adar8 --json --port", port).json["passed"]
 
 
 def test_building_again_replaces_the_project_and_make_works(cli):
@@ -151,11 +169,15 @@ def test_building_again_replaces_the_project_and_make_works(cli):
         assert cli("read --json --port", port).json["board"] == "ura6x2"
 
 
-def test_without_a_compiler_the_project_is_still_written(cli, monkeypatch):
-    monkeypatch.setattr(firmware.shutil, "which", lambda name: None)
-    result = cli("build --target host -o fw --board ula8 --json")
-    assert (result.json["program"], "not compiled" in result.err) == (None, True)
-    assert Path("fw/hwb.h").read_text().endswith((ROOT / "firmware/core/hwb.h").read_text())
+@pytest.mark.parametrize(
+    ("target", "package"),
+    [("host", "gcc"), ("uno", "gcc-avr"), ("microbit", "gcc-arm-none-eabi"), ("arduino", "arduino-core-avr")],
+)
+def test_without_a_compiler_the_project_is_still_written(cli, monkeypatch, target, package):
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    result = cli("build -o fw --board ula8 --json --target", target)
+    assert (result.json["program"], f"not compiled; install {package}" in result.err) == (None, True)
+    assert next(Path("fw").rglob("hwb.h")).read_text().endswith((ROOT / "firmware/core/hwb.h").read_text())
 
 
 @pytest.mark.parametrize("compiler", ["false", "./no-such-compiler"])

@@ -1,6 +1,7 @@
 import errno
 import os
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,7 +66,7 @@ def test_a_dead_link_exits_3_once_its_patience_is_spent(cli, now):
 
 def test_a_link_cut_at_any_frame_leaves_one_whole_table_live(ula8, impatient):
     old, new, outcomes = rounded_table(ula8, [5, 15]), rounded_table(ula8, "-40:40:2"), []
-    for frames in range(1, 9):
+    for frames in range(2, 17):
         with hwbeam.connect(sim(), ula8) as device:
             device.flash(old)
             device.select(1)
@@ -75,7 +76,7 @@ def test_a_link_cut_at_any_frame_leaves_one_whole_table_live(ula8, impatient):
             outcomes.append(device.read() == new)
             assert device.read() in (old, new)
             assert (device.codes() == (new.codes[0] if outcomes[-1] else old.codes[1])).all()
-    assert outcomes == [False] * 5 + [True] * 3  # IDENTIFY, BEGIN, three WRITEs, and then COMMIT
+    assert outcomes == sorted(outcomes) and min(outcomes.count(False), outcomes.count(True)) >= 5
 
 
 @pytest.mark.parametrize(
@@ -142,3 +143,52 @@ def test_live_codes_are_checked_and_survive_a_verification(ula8):
         device.set_codes(np.full((8, 2), 9))
         assert hwbeam.verify(device).passed
         assert (device.state().active_beam, device.codes().tolist()) == (None, [[9, 9]] * 8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_window_of_writes_recovers_from_losses(ula8, seed):
+    table = rounded_table(ula8, "-60:60:0.25")
+    with hwbeam.connect(sim(f"drop=0.15&seed={seed}"), ula8) as device:
+        assert device.identity.window > 1
+        device.flash(table)
+        assert device.read() == table
+
+
+def test_writes_fill_a_slow_line(ula8, now):
+    table = rounded_table(ula8, "-60:60:0.1")
+    with hwbeam.connect(sim("baud=115200&latency=2"), ula8) as device:
+        started = now[0]
+        device.write(table)
+    assert 0.9 < len(table.image) / 11520 / (now[0] - started) < 0.96
+
+
+@pytest.mark.parametrize(
+    ("options", "status"), [("", 0), ("drop=0.1&corrupt=0.1", 0), ("fault=dead:2", 1), ("cut=12", 3)]
+)
+def test_a_recorded_run_plays_back_the_same(cli, now, options, status):
+    command = "flash --board ula8 --steer -40:40:1 --quantizer round --beam 3 --json"
+    first = cli(f"{command} --record run.txt --port", sim(options), status=status).json
+    again = cli(f"{command} --port replay://run.txt", status=status).json
+    if status == 3:
+        assert "does not answer" in first["error"] and "does not answer" in again["error"]
+    else:
+        assert again | {"port": ""} == first | {"port": ""}
+
+
+def test_a_replay_of_something_else_is_refused(cli):
+    cli("flash --board ula8 --no-measure --record run.txt")
+    assert "differs" in cli("flash --board ula8 --steer 5 --port replay://run.txt", status=3).err
+    Path("new.txt").write_text(Path("run.txt").read_text().replace("format_version 1", "format_version 2"))
+    assert "upgrade" in cli("read --port replay://new.txt", status=2).err
+    Path("notes.txt").write_text("mine")
+    assert "not a recording" in cli("read --port replay://notes.txt", status=2).err
+    assert "did not generate" in cli("read --record notes.txt", status=2).err
+
+
+def test_stepping_is_set_from_the_command_line_and_paused_for_a_measurement(cli):
+    cli("flash --board ula8 --steer -30:30:30 --no-measure")
+    assert "every 1 ms; after a reset: beam 1, stepping" in cli("select 1 --every 1 --persist").out
+    assert cli("verify --json").json["device"]["stepping"] == 1
+    assert "In use: beam 2;" in cli("select 2 --hold").out
+    assert "no trigger" in cli("select 0 --on-trigger", status=3).err
+    assert cli("select 0 --built-in --json").json["device"]["table_source"] == "built-in"

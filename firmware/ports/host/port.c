@@ -1,21 +1,25 @@
 /* The core as a POSIX program: a pseudo-terminal for the serial port, a file for flash, and a log of bus
- * writes. It prints the terminal's path and serves until it is stopped. */
+ * writes; SIGUSR1 is its trigger. It prints the terminal's path and serves until it is stopped. */
 #define _XOPEN_SOURCE 700
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <termios.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "hwb.h"
 #include "hwb_board.h"
 #include "hwb_port.h"
 
-#define USAGE "usage: firmware.elf [--flash FILE] [--bus-log FILE] [--detector MILLIDB] [--cut-power BYTES]\n"
+#define USAGE                                                                       \
+    "usage: firmware.elf [--flash FILE] [--bus-log FILE] [--detector MILLIDB]\n"    \
+    "                    [--storage flash|eeprom] [--cut-power BYTES] [--tear MASK]\n"
 #define SIGNATURE "HWBFLASH v1\n"
 #define SIGNATURE_BYTES (sizeof SIGNATURE - 1)
 #define POWER_CUT_STATUS 42
@@ -24,6 +28,8 @@ static int terminal, flash;
 static FILE *bus_log;
 static const char *detector_millidb;
 static long bytes_until_power_cut = -1;
+static uint8_t is_eeprom, tear_mask, active_lines[HWB_LINES];
+static volatile sig_atomic_t trigger_count;
 static uint8_t output[2 * HWB_MAX_PAYLOAD + 64];
 static size_t output_length;
 
@@ -40,10 +46,10 @@ static void flush_output(void)
     while (sent < output_length) {
         ssize_t count = write(terminal, output + sent, output_length - sent);
 
-        if (count < 0) {
+        if (count < 0 && errno != EINTR) {
             fail("terminal");
         }
-        sent += (size_t)count;
+        sent += count < 0 ? 0 : (size_t)count;
     }
     output_length = 0;
 }
@@ -63,12 +69,26 @@ void hwb_port_bus_write(uint8_t byte)
     }
 }
 
-void hwb_port_bus_latch(void)
+uint8_t hwb_port_bus_read(void)
 {
-    if (bus_log) {
-        fputs("latch\n", bus_log);
+    return 0; /* no chip is there, and the capabilities say so */
+}
+
+void hwb_port_bus_line(uint8_t line, uint8_t level)
+{
+    uint8_t is_active = level != HWB_LINES_ARE_SELECTS;
+
+    if (bus_log && is_active != active_lines[line]) {
+        if (HWB_LINES_ARE_SELECTS) {
+            fprintf(bus_log, is_active ? "select:%u " : "release:%u\n", (unsigned)line);
+        } else if (is_active && HWB_LINES > 1) {
+            fprintf(bus_log, "latch:%u\n", (unsigned)line);
+        } else if (is_active) {
+            fputs("latch\n", bus_log);
+        }
         fflush(bus_log);
     }
+    active_lines[line] = is_active;
 }
 
 /* The slots' bytes alternate in the file, so that it stays valid when the slot size changes. */
@@ -80,7 +100,7 @@ static off_t file_offset(enum hwb_area area, uint32_t offset)
     return (off_t)(SIGNATURE_BYTES + (area == HWB_SETTINGS_1 ? HWB_SETTINGS_BYTES : 0) + offset);
 }
 
-uint8_t hwb_port_read(enum hwb_area area, uint32_t offset)
+static uint8_t fetch(enum hwb_area area, uint32_t offset)
 {
     uint8_t inverted = 0; /* stored inverted, so that what the file lacks reads as erased */
 
@@ -91,28 +111,52 @@ static uint8_t store(enum hwb_area area, uint32_t offset, uint8_t byte)
 {
     uint8_t inverted = (uint8_t)~byte;
 
-    if (bytes_until_power_cut >= 0 && bytes_until_power_cut-- == 0) {
-        _exit(POWER_CUT_STATUS);
-    }
     return pwrite(flash, &inverted, 1, file_offset(area, offset)) == 1;
 }
 
-uint8_t hwb_port_erase(enum hwb_area area)
+static uint8_t power_fails_now(void)
 {
-    uint32_t offset, size = area == HWB_SLOT_0 || area == HWB_SLOT_1 ? HWB_SLOT_BYTES : HWB_SETTINGS_BYTES;
+    return bytes_until_power_cut >= 0 && bytes_until_power_cut-- == 0;
+}
 
-    for (offset = 0; offset < size; offset++) {
-        if (hwb_port_read(area, offset) != 0xFF && !store(area, offset, 0xFF)) {
+void hwb_port_read(enum hwb_area area, uint32_t offset, uint8_t *data, unsigned count)
+{
+    while (count-- > 0) {
+        *data++ = fetch(area, offset++);
+    }
+}
+
+/* A torn erase sets the tear mask's bits in all the bytes that it had not finished. */
+uint8_t hwb_port_erase(enum hwb_area area, uint32_t length)
+{
+    uint32_t offset;
+    uint8_t is_cut = 0;
+
+    for (offset = 0; !is_eeprom && offset < length; offset++) {
+        uint8_t old = fetch(area, offset);
+
+        is_cut = is_cut || (old != 0xFF && power_fails_now());
+        if (old != 0xFF && !store(area, offset, is_cut ? old | tear_mask : 0xFF)) {
             return 0;
         }
+    }
+    if (is_cut) {
+        _exit(POWER_CUT_STATUS);
     }
     return 1;
 }
 
-uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data, uint16_t length)
+/* Flash only clears bits; an EEPROM erases the byte first. A torn write clears only the tear mask's bits. */
+uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data, unsigned count)
 {
-    for (; length > 0; length--, offset++) {
-        if (!store(area, offset, hwb_port_read(area, offset) & *data++)) { /* flash only clears bits */
+    for (; count > 0; count--, offset++, data++) {
+        uint8_t old = is_eeprom ? 0xFF : fetch(area, offset);
+
+        if (power_fails_now()) {
+            (void)(tear_mask && store(area, offset, old & (*data | (uint8_t)~tear_mask)));
+            _exit(POWER_CUT_STATUS);
+        }
+        if (!store(area, offset, old & *data)) {
             return 0;
         }
     }
@@ -121,7 +165,7 @@ uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data,
 
 uint32_t hwb_port_capabilities(void)
 {
-    return HWB_IS_SIMULATED | (detector_millidb ? HWB_CAN_DETECT : 0);
+    return HWB_IS_SIMULATED | HWB_HAS_TIMER | HWB_HAS_TRIGGER | (detector_millidb ? HWB_CAN_DETECT : 0);
 }
 
 int32_t hwb_port_detect(void)
@@ -172,6 +216,38 @@ static void stop(int signal_number)
     _exit(0);
 }
 
+static void count_trigger(int signal_number)
+{
+    signal(signal_number, count_trigger);
+    trigger_count = (trigger_count + 1) % 128;
+}
+
+static void serve(void)
+{
+    sig_atomic_t triggers_served = 0;
+
+    for (;;) {
+        struct pollfd waiting = {0, POLLIN, 0};
+        struct timespec now;
+        uint8_t input[256];
+        ssize_t count = 0, at;
+
+        flush_output();
+        waiting.fd = terminal;
+        if (poll(&waiting, 1, 1) > 0 && (count = read(terminal, input, sizeof input)) <= 0 && errno != EINTR) {
+            fail("terminal");
+        }
+        for (; triggers_served != trigger_count; triggers_served = (triggers_served + 1) % 128) {
+            hwb_trigger();
+        }
+        for (at = 0; at < count; at++) {
+            hwb_receive(input[at]);
+        }
+        clock_gettime(CLOCK_MONOTONIC, &now);
+        hwb_tick((uint16_t)(now.tv_sec * 1000 + now.tv_nsec / 1000000));
+    }
+}
+
 int main(int argc, char **argv)
 {
     const char *flash_path = "flash.bin", *banner = "Generated by hwbeam: host firmware\r\n";
@@ -190,6 +266,11 @@ int main(int argc, char **argv)
             detector_millidb = value;
         } else if (value && strcmp(argv[index], "--cut-power") == 0) {
             bytes_until_power_cut = strtol(value, NULL, 10);
+        } else if (value && strcmp(argv[index], "--tear") == 0) {
+            tear_mask = (uint8_t)strtol(value, NULL, 0);
+        } else if (value && strcmp(argv[index], "--storage") == 0 &&
+                   (strcmp(value, "flash") == 0 || strcmp(value, "eeprom") == 0)) {
+            is_eeprom = value[0] == 'e';
         } else {
             fputs(USAGE, stderr);
             return 2;
@@ -197,6 +278,7 @@ int main(int argc, char **argv)
     }
     signal(SIGTERM, stop);
     signal(SIGINT, stop);
+    signal(SIGUSR1, count_trigger);
     open_flash(flash_path);
     hwb_init();
     puts(open_terminal());
@@ -204,17 +286,6 @@ int main(int argc, char **argv)
     while (*banner) {
         hwb_port_send((uint8_t)*banner++);
     }
-    for (;;) {
-        uint8_t input[256];
-        ssize_t count, at;
-
-        flush_output();
-        count = read(terminal, input, sizeof input);
-        if (count <= 0 && errno != EINTR) {
-            fail("terminal");
-        }
-        for (at = 0; at < count; at++) {
-            hwb_receive(input[at]);
-        }
-    }
+    serve();
+    return 0;
 }

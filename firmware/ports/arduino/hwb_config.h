@@ -1,0 +1,18 @@
+#ifndef HWB_CONFIG_H
+#define HWB_CONFIG_H
+
+#define HWB_MAX_PAYLOAD 48 /* a whole frame fits the 64 bytes that Serial buffers */
+#define HWB_WINDOW 1
+#define HWB_SLOT_BYTES (HWB_EEPROM_BYTES / 2 - HWB_SETTINGS_BYTES)
+#define HWB_WRITE_US_PER_BYTE 3400
+
+#ifdef __AVR__
+#include <avr/pgmspace.h>
+#define HWB_ROM PROGMEM
+#define HWB_ROM_BYTE(address) pgm_read_byte(address)
+#else
+#define HWB_ROM
+#define HWB_ROM_BYTE(address) (*(address))
+#endif
+
+#endif

@@ -1,0 +1,13 @@
+#ifndef HWB_CONFIG_H
+#define HWB_CONFIG_H
+
+#include <avr/pgmspace.h>
+
+#define HWB_MAX_PAYLOAD 128
+#define HWB_WINDOW 1
+#define HWB_SLOT_BYTES 480UL /* 1 KB of EEPROM, less the two settings records */
+#define HWB_WRITE_US_PER_BYTE 3400
+#define HWB_ROM PROGMEM
+#define HWB_ROM_BYTE(address) pgm_read_byte(address)
+
+#endif

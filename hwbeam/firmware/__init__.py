@@ -1,0 +1,1 @@
+"""Firmware projects: the portable core, a port, the board's rendered driver, and their compilers."""

@@ -1,0 +1,37 @@
+"""Loading a part file of any kind."""
+
+from pathlib import Path
+
+from hwbeam.base.tomlfile import read_toml, validate
+from hwbeam.hardware.chips import Chip
+from hwbeam.hardware.parts import PART_FORMAT_VERSION, Part, ShiftRegister, find_file, shipped_parts
+
+AnyPart = Part | Chip | ShiftRegister
+
+
+def load_part(name: str, folder: Path) -> AnyPart:
+    path = find_file(name, shipped_parts(), folder, "part")
+    document, prefix = read_toml(path, PART_FORMAT_VERSION), f"{path}: "
+    if document.get("kind") == "beamformer":
+        return validate(Chip, document, prefix)
+    if document.get("kind") == "shift-register":
+        return validate(ShiftRegister, document, prefix)
+    return validate(Part, document, prefix)
+
+
+def part_summary(part: AnyPart) -> str:
+    if isinstance(part, Chip):
+        return (
+            f"{part.kind}, {part.channels} channels of {part.phase.usable} phases and {part.atten.usable} "
+            "gains"
+        )
+    if isinstance(part, ShiftRegister):
+        return part.kind
+    step = (
+        f", {part.step_deg:g} deg a code"
+        if part.step_deg
+        else f", {part.step_db:g} dB a code"
+        if part.step_db
+        else ""
+    )
+    return f"{part.kind}, {f'{part.count} states' if part.count else f'{part.bits} bits'}{step}"

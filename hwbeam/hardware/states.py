@@ -1,0 +1,120 @@
+"""The states of a phase shifter, an attenuator or an I/Q multiplier, checked as they are loaded."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hwbeam.base.numeric import FLOOR_DB, Floats
+from hwbeam.base.tomlfile import Section
+
+BIT_RANGES = {"phase-shifter": (1, 16), "attenuator": (1, 12), "iq": (2, 32)}
+
+
+class States(Section):
+    kind: Literal["phase-shifter", "attenuator", "iq"]
+    bits: int
+    count: int | None = Field(default=None, ge=2)  # where there are fewer states than the bits could name
+    step_deg: float | None = None  # change of S21 phase per code: negative for a part that delays
+    step_db: float | None = Field(default=None, ge=0.001, le=60)  # attenuation per code
+    phase_deg: list[float] | None = None
+    gain_db: list[float] | None = None
+    words: list[int] | None = None  # what is sent for each state, where that is not its code
+    word_bits: int | None = Field(default=None, ge=1, le=16)
+    off_word: int | None = None  # gives an attenuator one more state, in which the channel is off
+    max_backstep: float = Field(default=0.0, ge=0)
+    max_ripple_db: float = Field(default=4.0, ge=0)
+
+    @property
+    def listed(self) -> int:
+        """How many states the tables describe."""
+        return int(self.count or 2**self.bits)
+
+    @property
+    def usable(self) -> int:
+        return self.listed + (self.off_word is not None)
+
+    @property
+    def sent_bits(self) -> int:
+        return self.word_bits or self.bits
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        low, high = BIT_RANGES[self.kind]
+        if not low <= self.bits <= high:
+            raise ValueError(f"{self.kind} bits must be from {low} to {high}, not {self.bits}")
+        tables = {"phase_deg": self.phase_deg, "gain_db": self.gain_db, "words": self.words}
+        step = {"phase-shifter": "step_deg", "attenuator": "step_db", "iq": None}[self.kind]
+        for name in ("step_deg", "step_db", *(() if step else (*tables, "count"))):
+            if (getattr(self, name) is not None) != (name == step):
+                raise ValueError(f"a part of kind {self.kind} {'needs' if name == step else 'has no'} {name}")
+        if self.usable > 2**self.bits:
+            raise ValueError(f"{self.usable} states do not fit {self.bits} bits")
+        for name, table in tables.items():
+            if table is not None and len(table) != self.listed:
+                need = f"count is {self.count}" if self.count else f"{self.bits} bits need {self.listed}"
+                raise ValueError(f"{name} has {len(table)} entries; {need}")
+        self._check_words()
+        if self.step_deg is not None:
+            self._check_phase_shifter(self.step_deg)
+        if self.step_db is not None and self.gain_db is not None:
+            self._check_order("gain_db", -np.diff(self.gain_db), self.step_db, "dB")
+        return self
+
+    def _check_words(self) -> None:
+        if self.words is None and (self.word_bits is not None or self.off_word is not None):
+            raise ValueError("word_bits and off_word need words")
+        if self.off_word is not None and self.kind != "attenuator":
+            raise ValueError("only an attenuator has an off_word")
+        for word in self.sent_words() or ():
+            if not 0 <= word < 2**self.sent_bits:
+                raise ValueError(f"the word {word} does not fit {self.sent_bits} bits; set word_bits")
+
+    def _check_phase_shifter(self, step_deg: float) -> None:
+        if not 0 < abs(step_deg) <= 180:
+            raise ValueError(f"step_deg must be within +-180 and not 0, not {step_deg}")
+        if self.phase_deg is not None:
+            steps = phase_steps(np.array(self.phase_deg), step_deg)
+            self._check_order("phase_deg", steps * np.sign(step_deg), abs(step_deg), "degrees")
+        if self.gain_db is not None and np.ptp(self.gain_db) > self.max_ripple_db:
+            state = int(np.argmax(np.abs(np.array(self.gain_db) - np.median(self.gain_db))))
+            raise ValueError(
+                f"gain_db varies by {np.ptp(self.gain_db):g} dB, most at state {state}; "
+                "correct the entry, or raise max_ripple_db"
+            )
+
+    def _check_order(self, name: str, steps: Floats, nominal: float, unit: str) -> None:
+        worst = int(np.argmin(steps))
+        if steps[worst] < -self.max_backstep - 1e-9:
+            raise ValueError(
+                f"{name} steps backwards by {-steps[worst]:g} {unit} from state {worst} to {worst + 1}; "
+                "correct the entry or the step's sign, or allow it with max_backstep"
+            )
+        if not 0.5 * nominal <= steps.mean() <= 2 * nominal:
+            raise ValueError(
+                f"{name} moves {steps.mean():.3g} {unit} a state, far from the step of {nominal:g}"
+            )
+
+    def states(self) -> tuple[Floats, Floats]:
+        """Gain in dB (0 at the strongest) and phase in degrees by code. Spare codes repeat the last state."""
+        codes = np.arange(float(self.listed))
+        gain = -codes * (self.step_db or 0) if self.gain_db is None else np.array(self.gain_db)
+        phase = codes * (self.step_deg or 0) if self.phase_deg is None else np.array(self.phase_deg)
+        gain = gain - gain.max()
+        if self.off_word is not None:
+            gain = np.append(gain, FLOOR_DB)
+        size = 2**self.bits
+        return np.pad(gain, (0, size - len(gain)), "edge"), np.pad(phase, (0, size - len(phase)), "edge")
+
+    def sent_words(self) -> list[int] | None:
+        """What is sent for every code; None where it is the code itself."""
+        if self.words is None:
+            spare = 2**self.bits - self.listed
+            return [*range(self.listed), *[self.listed - 1] * spare] if spare else None
+        last = self.words[-1] if self.off_word is None else self.off_word
+        return self.words + [last] * (2**self.bits - len(self.words))
+
+
+def phase_steps(phase_deg: Floats, nominal_deg: float) -> Floats:
+    """Each step is unwrapped around the nominal one, so a table may wrap anywhere."""
+    return np.asarray((np.diff(phase_deg) - nominal_deg + 180) % 360 - 180 + nominal_deg)

@@ -1,0 +1,59 @@
+"""Reading a board's beamformer chips back. It shows what they hold, not that they latched it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hwbeam.base.parallel import Progress
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.bus import NO_ELEMENT
+from hwbeam.link.device import Device
+from hwbeam.link.protocol import Capability
+from hwbeam.table.image import Table
+
+
+@dataclass(frozen=True)
+class WrongRegister:
+    beam: int
+    chip: int
+    address: int
+    expected: int
+    found: int
+
+
+@dataclass(frozen=True)
+class RegisterCheck:
+    checked: int
+    wrong: tuple[WrongRegister, ...]
+    is_silent: bool  # every read gave the same byte, as an open data line does
+
+
+def check_registers(
+    device: Device, board: Board, table: Table, beams: Sequence[int], progress: Progress
+) -> RegisterCheck | None:
+    """Selects each beam in turn. None where the board has no such chips, or cannot read them."""
+    chip = board.chip
+    if (
+        chip is None
+        or chip.read_back is None
+        or not board.bus_spec.read_back
+        or not device.identity.has(Capability.CHIPS)
+    ):
+        return None
+    startup = {write.address: write.value for write in chip.startup}
+    startup.pop(chip.read_back.on.address, None)  # reading itself changes that one
+    wrong, seen = [], b""
+    for done, beam in enumerate(beams):
+        device.select(beam)
+        codes = table.codes[beam].tolist()
+        for number, place in enumerate(board.bus.chips):
+            expected = chip.registers([None if one == NO_ELEMENT else codes[one] for one in place.elements])
+            expected = expected if done else startup | expected
+            found = device.chip_registers(number, list(expected))
+            seen += found
+            wrong += [
+                WrongRegister(beam, number, address, expected[address], value)
+                for address, value in zip(expected, found, strict=True)
+                if value != expected[address]
+            ]
+        progress("Reading the chips", done + 1, len(beams))
+    return RegisterCheck(len(seen), tuple(wrong), len(set(seen)) == 1)

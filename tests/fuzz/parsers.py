@@ -1,0 +1,59 @@
+"""An Atheris target for the Python frame reader, the table reader and the simulated firmware."""
+
+import contextlib
+import sys
+import zlib
+
+import atheris
+
+with atheris.instrument_imports(include=["hwbeam.link", "hwbeam.table.image", "hwbeam.sim"]):
+    import hwbeam
+    from hwbeam.link.framing import FrameReader, cobs_decode, cobs_encode, encode_frame
+    from hwbeam.sim.controller import Controller
+    from hwbeam.sim.memory import StateFolder
+    from hwbeam.sim.options import NO_STATE, Options
+    from hwbeam.table.image import Table
+    from hwbeam.table.quantize import broadside_table
+
+BOARD = hwbeam.load_board("adar8")
+GOOD = broadside_table(BOARD).image
+
+
+def frames(data):
+    assert cobs_decode(cobs_encode(data)) == data
+    reader, cut = FrameReader(), data[0] % len(data)
+    found = reader.feed(data[:cut]) + reader.feed(data[cut:] + encode_frame(data))
+    assert found[-1] == data
+
+
+def overlaid(data):
+    body = bytes(byte ^ (GOOD[at] if at < len(GOOD) else 0) for at, byte in enumerate(data))
+    return body + zlib.crc32(body).to_bytes(4, "little")
+
+
+def tables(data):
+    for image in (data, overlaid(data)):
+        with contextlib.suppress(hwbeam.InputError):
+            table = Table.from_image(image)
+            assert table.image == image
+            table.gains(BOARD)
+
+
+def firmware(data):
+    controller = Controller(BOARD, Options(), StateFolder(NO_STATE))
+    image = overlaid(data[:200])
+    begin = len(image).to_bytes(4, "little") + image[-4:] + BOARD.fingerprint.to_bytes(4, "little")
+    transfer = [b"\x10\0\0" + begin, b"\x11\0\0\0\0\0\0" + image, b"\x12\0\0" + image[-4:]]
+    for request in [*transfer, *data[::-1].split(b"\xff"), b"\x20\0\0\0\0\0"]:
+        reply = controller.answer(request)
+    assert reply == b"\xa0\0\0\0"
+
+
+def one_input(data):
+    if len(data) > 1:
+        (frames, tables, firmware)[data[0] % 3](data[1:])
+
+
+if __name__ == "__main__":
+    atheris.Setup(sys.argv, one_input)
+    atheris.Fuzz()
