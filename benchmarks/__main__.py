@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-NAMES = ("commands", "link", "patterns", "search", "studies", "verification")
+NAMES = ("calibration", "commands", "link", "patterns", "search", "studies", "verification")
 
 
 def main() -> int:

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from hwbeam.array.metrics import metrics
     from hwbeam.array.patterns import pattern
     from hwbeam.hardware.board import Board, load_board
+    from hwbeam.hardware.calibration import Calibration, load_calibration
+    from hwbeam.lab.calibration import calibrate
+    from hwbeam.lab.diagnosis import diagnose
     from hwbeam.lab.verification import verify
     from hwbeam.link.device import Device, connect
     from hwbeam.synthesis.designer import Design, design
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Array",
     "Board",
+    "Calibration",
     "Design",
     "Device",
     "HwbeamError",
@@ -34,10 +38,13 @@ __all__ = [
     "LinkError",
     "Table",
     "__version__",
+    "calibrate",
     "connect",
     "design",
+    "diagnose",
     "generate",
     "load_board",
+    "load_calibration",
     "load_table",
     "metrics",
     "pattern",
@@ -49,13 +56,17 @@ __all__ = [
 _MODULES = {
     "Array": "array.geometry",
     "Board": "hardware.board",
+    "Calibration": "hardware.calibration",
     "Design": "synthesis.designer",
     "Device": "link.device",
     "Table": "table.image",
+    "calibrate": "lab.calibration",
     "connect": "link.device",
     "design": "synthesis.designer",
+    "diagnose": "lab.diagnosis",
     "generate": "table.render",
     "load_board": "hardware.board",
+    "load_calibration": "hardware.calibration",
     "load_table": "table.image",
     "metrics": "array.metrics",
     "pattern": "array.patterns",

@@ -30,11 +30,12 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
     """No test sees the user's port, state or cache, and each works in an empty folder."""
-    for name in ("XDG_STATE_HOME", "XDG_CACHE_HOME"):
+    for name in ("XDG_STATE_HOME", "XDG_CACHE_HOME", "HWBEAM_CALIBRATIONS"):
         monkeypatch.setenv(name, str(tmp_path / name))
     monkeypatch.setenv("HWBEAM_PORT", f"sim://?state={tmp_path / 'sim'}")
     monkeypatch.setenv("HWBEAM_DEBUG", "1")
-    monkeypatch.delenv("CC", raising=False)
+    for name in ("CC", "HWBEAM_BENCH"):
+        monkeypatch.delenv(name, raising=False)
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
 

@@ -23,6 +23,7 @@ LAYERS = [
     "link",
     "firmware",
     "sim",
+    "bench",
     "lab",
     "studies",
     "workflow",

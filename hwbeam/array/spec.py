@@ -1,12 +1,13 @@
 """The [array] table of board and design files. The command line's array options fill the same one."""
 
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from hwbeam.array.files import read_element_patterns, with_element_patterns
+from hwbeam.array.coupling import with_coupling
+from hwbeam.array.elementfiles import read_element_patterns, with_element_patterns
 from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
 from hwbeam.array.layouts import layout_gaps
 from hwbeam.base.errors import InputError
@@ -14,6 +15,7 @@ from hwbeam.base.tomlfile import Section
 
 MIN_FREQUENCY_HZ = 1e3
 MAX_FREQUENCY_HZ = 1e13
+_ELEMENT_KEYS = {"element_patterns", "add_position_phase", "cut", "component", "coupling", "coupling_model"}
 
 
 class ArraySpec(Section):
@@ -26,6 +28,10 @@ class ArraySpec(Section):
     positions_mm: list[list[float]] | None = None
     element_patterns: str | None = None
     add_position_phase: bool = False
+    cut: Literal["xz", "yz", "xy"] | None = None
+    component: Literal["theta", "phi"] | None = None
+    coupling: str | None = None
+    coupling_model: Literal["current", "voltage"] = "current"
 
     @model_validator(mode="after")
     def _is_unambiguous(self) -> Self:
@@ -45,22 +51,31 @@ class ArraySpec(Section):
             raise ValueError("a layout needs the number of elements in the line")
         if self.gaps is not None and not (self.gaps and 1 <= min(self.gaps) <= max(self.gaps) <= 10**6):
             raise ValueError("gaps are whole numbers of grid steps, each at least 1")
-        if self.add_position_phase and self.element_patterns is None:
-            raise ValueError("add_position_phase needs element_patterns")
+        if (self.add_position_phase or self.cut or self.component) and self.element_patterns is None:
+            raise ValueError("add_position_phase, cut and component need element_patterns")
         return self
 
     @property
     def has_geometry(self) -> bool:
-        return bool(self.model_fields_set - {"element_patterns", "add_position_phase"})
+        return bool(self.model_fields_set - _ELEMENT_KEYS)
 
     def build(self, frequency_hz: float | None, folder: Path, geometry: Array | None = None) -> Array:
         """`geometry` stands in for the positions, when a board gives them."""
         if self.element_patterns is None:
-            return geometry or self._geometry(frequency_hz, self.elements)
-        patterns = read_element_patterns(folder / self.element_patterns)
-        elements = patterns.responses.shape[1] if self.elements is None else self.elements
-        geometry = geometry or self._geometry(frequency_hz, elements)
-        return with_element_patterns(geometry, patterns, self.add_position_phase)
+            array = geometry or self._geometry(frequency_hz, self.elements)
+        else:
+            patterns = read_element_patterns(
+                [folder / self.element_patterns], frequency_hz, self.cut, self.component
+            )
+            count = patterns.responses.shape[1]
+            if count > 1 and self.coupling is not None:
+                raise InputError("patterns of each element already hold the coupling; give one or the other")
+            elements = count if self.elements is None and count > 1 else self.elements
+            array = geometry or self._geometry(frequency_hz, elements)
+            array = with_element_patterns(array, patterns, self.add_position_phase)
+        if self.coupling is None:
+            return array
+        return with_coupling(array, folder / self.coupling, frequency_hz, self.coupling_model)
 
     def _geometry(self, frequency_hz: float | None, elements: int | list[int] | None) -> Array:
         per_mm = 1.0

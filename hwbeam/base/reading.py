@@ -1,6 +1,7 @@
 """The one place where users' files become bytes and text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from hwbeam.base.errors import InputError, warn
@@ -42,6 +43,19 @@ def read_text(path: Path, holds_names: bool = False) -> str:
     if "\x00" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def files_in_order(folder: Path) -> list[Path]:
+    """By name, with numbers counted as numbers: state_2 comes before state_10."""
+
+    def key(path: Path) -> list[str | float]:
+        pieces = re.split(r"(\d+(?:\.\d+)?)", path.stem.lower())
+        return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+
+    try:
+        return sorted((path for path in folder.iterdir() if path.is_file() and path.name[0] != "."), key=key)
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from error
 
 
 def _marked_encoding(data: bytes) -> str:

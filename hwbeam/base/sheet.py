@@ -19,10 +19,21 @@ from hwbeam.base.reading import read_text
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEADER_SEARCH_LINES = 60
 _COMMENT_MARKS = ("#", "%", "!", "//", "```")
-_UNIT_SPELLINGS = {"degrees": "deg", "degree": "deg", "radians": "rad", "wavelengths": "wl", "lambda": "wl"}
+_UNIT_SPELLINGS = {
+    "degrees": "deg",
+    "degree": "deg",
+    "radians": "rad",
+    "radian": "rad",
+    "wavelengths": "wl",
+    "lambda": "wl",
+}
+_UNIT_WORDS = {"", "deg", "rad", "db", "dbi", "dbm", "mm", "cm", "m", "wl", "hz", "v", "v_m", "mw", "w"}
 _DASHES = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-")
 _INVISIBLE = dict.fromkeys((0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|###+[,;\t])")
+_GAP = re.compile(r"-?nan|n/?a|#N/A|#NV|null|none|-+", re.IGNORECASE)
+_RULE = re.compile(r"[-=_\s|+:]{6,}")  # the line that some exports draw under their header
+_UNIT_IN_BRACKETS = re.compile(r"(?<=[\w)]) ?(\[[^\]\d]*\]|\([^)\d]*\))")
 _NUMBER_START = re.compile(r"[(\s]*[-+]?[.,]?\d")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|-inf", re.IGNORECASE)
 
@@ -45,15 +56,15 @@ class Sheet:
             )
         return [(line, cells[index].replace(",", ".")) for line, cells in self.rows]
 
-    def numbers(self, column: str, blank: float | None = None) -> Floats:
-        """A column of finite numbers. A column in dB may also hold -inf."""
+    def numbers(self, column: str, blank: float | None = None, in_db: bool = False) -> Floats:
+        """Finite numbers, or -inf in dB. With a `blank` of NaN, a gap may also be spelt out."""
         values = []
         for line, cell in self.text(column):
-            if not cell and blank is not None:
+            if blank is not None and (not cell or (math.isnan(blank) and _GAP.fullmatch(cell))):
                 values.append(blank)
                 continue
             value = float(cell) if _NUMBER.fullmatch(cell) else math.nan
-            if not (math.isfinite(value) or (value < 0 and column.endswith("db"))):
+            if not (math.isfinite(value) or (value < 0 and (in_db or column.endswith("db")))):
                 raise InputError(f"{self.source}, line {line}: {column} needs a finite number, not {cell!r}")
             values.append(value)
         return np.array(values)
@@ -81,9 +92,16 @@ class Sheet:
         return Sheet(self.source, self.columns, tuple(self.rows[index] for index in np.argsort(numbers)))
 
     @cached_property
+    def _numbers_text(self) -> str:
+        return "".join(cell for _, cells in self.rows for cell in cells if _NUMBER_START.match(cell))
+
+    @cached_property
+    def has_decimal_commas(self) -> bool:
+        return "," in self._numbers_text
+
+    @cached_property
     def _uses_comma_and_point(self) -> bool:
-        numbers = "".join(cell for _, cells in self.rows for cell in cells if _NUMBER_START.match(cell))
-        return "," in numbers and "." in numbers
+        return self.has_decimal_commas and "." in self._numbers_text
 
 
 ELEMENT_COLUMNS = ("element", "index", "n", "channel")
@@ -94,7 +112,11 @@ def clean_lines(path: Path) -> list[tuple[int, str]]:
     text = unicodedata.normalize("NFKC", read_text(path).translate(_DASHES | _INVISIBLE))
     lines = enumerate(text.split("\n"), 1)
     # A lone "" is how a one-column file marks a missing value.
-    return [(number, line) for number, line in lines if line.strip(' \t,;|"') or line == '""']
+    return [
+        (number, line)
+        for number, line in lines
+        if (line.strip(' \t,;|"') and not _RULE.fullmatch(line)) or line == '""'
+    ]
 
 
 def is_comment(line: str) -> bool:
@@ -106,18 +128,19 @@ def find_sheet(path: Path, is_header: Callable[[Sequence[str]], bool]) -> Sheet 
     """The table under the first line that `is_header` accepts; None if no line qualifies."""
     lines = clean_lines(path)
     for index, (_, line) in enumerate(lines[:_HEADER_SEARCH_LINES]):
-        body = [(number, text) for number, text in lines[index + 1 :] if not is_comment(text)]
-        headers = {
-            separator: [_column_name(cell) for cell in _split(line.lstrip("#%! "), separator)]
-            for separator in _SEPARATORS
-        }
+        below = lines[index + 1][1] if index + 1 < len(lines) else ""
+        read = {separator: _header(line.lstrip("#%! "), below, separator) for separator in _SEPARATORS}
+        headers = {separator: names for separator, (names, _) in read.items()}
         # The separator that gives the most columns; a space only if nothing else is in the line.
         usable = [separator for separator in _SEPARATORS if is_header(headers[separator])]
         if not usable:
             continue
         separator = max(usable, key=lambda mark: (mark != " ", len(headers[mark])))
+        body = [
+            (number, text) for number, text in lines[index + read[separator][1] :] if not is_comment(text)
+        ]
         if body and not any(_NUMBER_START.match(cell) for cell in _split(body[0][1], separator)):
-            following = [_column_name(cell) for cell in _split(body[0][1], separator)]
+            following = [column_name(cell) for cell in _split(body[0][1], separator)]
             if any(map(is_header, (following, *(_names(body[0][1], mark) for mark in _SEPARATORS)))):
                 continue  # a title that happens to name the columns
         return _sheet(str(path), headers[separator], body, separator)
@@ -131,6 +154,14 @@ def read_sheet(path: Path, is_header: Callable[[Sequence[str]], bool], wanted_he
     return sheet
 
 
+def _header(line: str, below: str, separator: str) -> tuple[list[str], int]:
+    """The column names, and how many lines they take: the units may stand on a second one."""
+    names, units = _names(line, separator), _names(below, separator)
+    if len(units) != len(names) or not any(units) or not set(units) <= _UNIT_WORDS:
+        return names, 1
+    return [f"{name}_{unit}".strip("_") for name, unit in zip(names, units, strict=True)], 2
+
+
 def _sheet(source: str, columns: list[str], body: list[tuple[int, str]], separator: str) -> Sheet:
     repeated = [name for name in columns if name and columns.count(name) > 1]
     if repeated:
@@ -138,7 +169,7 @@ def _sheet(source: str, columns: list[str], body: list[tuple[int, str]], separat
     rows = []
     for number, line in body:
         cells = _split(line, separator)
-        if [_column_name(cell) for cell in cells] == columns:
+        if [column_name(cell) for cell in cells] == columns:
             continue  # the header again, as in pasted-together exports
         if len(columns) > 1 and not any(cells):
             continue
@@ -157,6 +188,7 @@ def _sheet(source: str, columns: list[str], body: list[tuple[int, str]], separat
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = " ".join(line.split())
+        line = _UNIT_IN_BRACKETS.sub(lambda match: match[0].replace(" ", ""), line)
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -165,11 +197,11 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _names(line: str, separator: str) -> list[str]:
-    return [_column_name(cell) for cell in _split(line, separator)]
+    return [column_name(cell) for cell in _split(line, separator)]
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
     """'Angle (degrees)', 'ANGLE_DEG' and 'angleDeg' all become 'angle_deg'."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell).lower()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"dB(?=[a-z])", "db", cell)).lower()
     words = re.findall(r"[^\W_]+|[,;|\t]", spaced.replace("\N{DEGREE SIGN}", " deg").replace("λ", "wl"))
     return "_".join(_UNIT_SPELLINGS.get(word, word) for word in words)

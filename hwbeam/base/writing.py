@@ -43,10 +43,14 @@ def write_files(files: Mapping[Path, str | bytes]) -> list[Path]:
     return list(files)
 
 
-def write_new(path: Path, text: str) -> None:
-    """For a file that is the user's to keep or edit, and so is never replaced."""
+def check_new(path: Path) -> None:
     if os.path.lexists(path):
-        raise InputError(f"{path} exists; move it or choose another name")
+        raise InputError(f"{path} exists and is never replaced; move it or choose another name")
+
+
+def write_new(path: Path, text: str) -> None:
+    """For a file that is the user's to keep or edit."""
+    check_new(path)
     write_files({path: text})
 
 

@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from keyword import iskeyword
 from typing import NoReturn
 
 import click
@@ -25,6 +26,10 @@ COMMANDS = (
     "read",
     "select",
     "verify",
+    "calibrate",
+    "diagnose",
+    "compare",
+    "import",
     "label",
     "boards",
     "parts",
@@ -44,7 +49,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             raise click.UsageError(f"unknown command {cmd_name!r}; {suggest(cmd_name, COMMANDS)}")
-        command: click.Command = import_module(f"hwbeam.cli.{cmd_name}").command
+        command: click.Command = import_module(f"hwbeam.cli.{cmd_name}{'_' * iskeyword(cmd_name)}").command
         return command
 
     def invoke(self, ctx: click.Context) -> object:

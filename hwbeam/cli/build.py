@@ -8,9 +8,10 @@ from hwbeam.cli.output import json_option, print_json
 from hwbeam.firmware.project import TARGET_NAMES, Build, build_firmware, check_target
 from hwbeam.firmware.targets import TARGETS
 from hwbeam.firmware.upload import upload, upload_port
+from hwbeam.report.summary import calibration_line
 from hwbeam.report.terminal import progress_bars, say
 from hwbeam.table.quantize import broadside_table
-from hwbeam.workflow.outcome import table_document
+from hwbeam.workflow.outcome import calibration_document, table_document
 
 
 @click.command("build")
@@ -47,12 +48,18 @@ def command(**options: Any) -> None:
     build = build_firmware(board, table, target, options["output"], options["sanitize"])
     if port is not None:
         upload(build, port, board, table)
+    calibration = calibration_document(board.calibration, options["calibration"])
     if options["as_json"]:
         program = build.program and str(build.program)
         facts = {"target": target, "files": list(map(str, build.sources)), "program": program}
-        print_json(facts | build.usage | {"uploaded": port is not None, "table": table_document(table)})
+        print_json(
+            facts
+            | build.usage
+            | {"uploaded": port is not None, "table": table_document(table), "calibration": calibration}
+        )
         return
     say(f"Wrote {len(build.sources)} files to {options['output']} (table CRC-32 {table.crc32:#010x})")
+    say(calibration_line(calibration) if calibration else "No calibration")
     say(f"Compiled {build.program}" if build.program else "Not compiled")
     if build.usage:
         say(_usage_line(target, build))

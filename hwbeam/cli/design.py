@@ -39,7 +39,7 @@ def command(**options: Any) -> int:
     )
     with progress_bars() as progress:
         table = None if board is None else project.table(inputs.workers_from(options), progress)
-        outcome = Outcome(array, project.design, board, table)
+        outcome = Outcome(array, project.design, board, table, None, options["calibration"])
         document = outcome.document(progress)
     for beam, found in zip(document["beams"], zeros, strict=False):
         beam["ideal"]["zeros"] = found

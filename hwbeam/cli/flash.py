@@ -7,7 +7,7 @@ from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option
 from hwbeam.report.terminal import progress_bars
 from hwbeam.workflow.flashing import check_flashable, flash_project, flash_table
-from hwbeam.workflow.outcome import Outcome, device_document
+from hwbeam.workflow.outcome import device_document
 
 
 @click.command("flash")
@@ -24,15 +24,14 @@ def command(**options: Any) -> int:
     demands, workers = inputs.demands_from(options), inputs.workers_from(options)
     if options["table"] is None:
         project = inputs.project_from(options)
-        board, table, design = check_flashable(project), None, project.design
+        board, table = check_flashable(project), None
     else:
-        (board, table), design = inputs.saved_table(options), None
+        board, table = inputs.saved_table(options)
     results.check_outputs(options, board.array)
     with progress_bars() as progress, shared.open_device(options, board) as device:
         if table is None:
-            table, verdict = flash_project(project, device, demands, workers, progress)
+            outcome = flash_project(project, device, demands, workers, progress)
         else:
-            verdict = flash_table(table, board, device, demands, progress)
-        outcome = Outcome(board.array, design, board, table, verdict)
+            outcome = flash_table(table, board, device, demands, progress)
         document = device_document(device) | outcome.document(progress)
     return results.finish(options, outcome, document, "hwbeam flash")

@@ -5,9 +5,10 @@ import click
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
+from hwbeam.report.summary import calibration_line
 from hwbeam.report.terminal import progress_bars, say
 from hwbeam.table.render import DEFAULT_NAME, FORMATS, check_output, generate
-from hwbeam.workflow.outcome import table_document
+from hwbeam.workflow.outcome import calibration_document, table_document
 
 
 @click.command("generate")
@@ -31,7 +32,11 @@ def command(**options: Any) -> None:
     with progress_bars() as progress:
         board, table = inputs.board_and_table(options, progress)
     paths = generate(board, table, options["output"], options["format"].lower(), options["name"])
+    calibration = calibration_document(board.calibration, options["calibration"])
     if options["as_json"]:
-        print_json({"files": list(map(str, paths)), "table": table_document(table), "calibration": None})
+        print_json(
+            {"files": list(map(str, paths)), "table": table_document(table), "calibration": calibration}
+        )
     else:
-        say(f"Wrote {', '.join(map(str, paths))} (table CRC-32 {table.crc32:#010x}, no calibration)")
+        say(f"Wrote {', '.join(map(str, paths))} (table CRC-32 {table.crc32:#010x})")
+        say(calibration_line(calibration) if calibration else "No calibration")

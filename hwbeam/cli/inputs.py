@@ -1,20 +1,26 @@
 """From options to the library's objects."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from hwbeam.array.directions import parse_number
 from hwbeam.array.files import read_positions
+from hwbeam.base.columns import Quantity
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import validate
 from hwbeam.cli.options import Options, parse_frequency
 from hwbeam.hardware.board import Board
+from hwbeam.lab.choice import Choice
+from hwbeam.link.device import Device
 from hwbeam.synthesis.axes import CROSS_PREFIX
 from hwbeam.synthesis.registry import Method, get_method
 from hwbeam.table.image import Table, load_table
 from hwbeam.table.quantize import DESIGN_FORMAT_VERSION
 from hwbeam.workflow.flashing import Demands, require_recognised
+from hwbeam.workflow.outcome import Outcome
 from hwbeam.workflow.project import DesignFile, Project, load_design_file
 
 _BEAM_OPTIONS = (
@@ -27,8 +33,9 @@ _BEAM_OPTIONS = (
     "null_depth",
     "mask",
     "weights",
+    "correct",
 )
-_SETUP_OPTIONS = ("board", "elements", "positions", "gaps", "element_patterns")
+_SETUP_OPTIONS = ("board", "elements", "positions", "gaps", "element_patterns", "coupling")
 
 
 def given(options: Options, *names: str) -> list[str]:
@@ -70,7 +77,14 @@ def project_from(options: Options) -> Project:
     document |= _renamed(options, {"board": "board"})
     if options.get("frequency") is not None:
         document["frequency_hz"] = parse_frequency(options["frequency"])
-    return Project(validate(DesignFile, document))
+    # With a port, the calibration waits until the unit is known.
+    return Project(validate(DesignFile, document), Choice() if "trace" in options else choice_from(options))
+
+
+def choice_from(options: Options) -> Choice:
+    return Choice(
+        options.get("calibration"), options.get("no_calibration", False), options.get("force", False)
+    )
 
 
 def saved_table(options: Options) -> tuple[Board, Table]:
@@ -81,20 +95,50 @@ def saved_table(options: Options) -> tuple[Board, Table]:
         "--table holds finished codes",
     )
     table = load_table(options["table"])
-    board = optional_board(options) or require_recognised(table.fingerprint)
+    board = optional_board(options | {"calibration": None}) or require_recognised(table.fingerprint)
     table.check_board(board)
     return board.at_frequency(table.frequency_hz or None), table
 
 
 def board_and_table(options: Options, progress: Progress) -> tuple[Board, Table]:
     if options["table"] is not None:
-        return saved_table(options)
+        board, table = saved_table(options)
+        return choice_from(options).for_table(board, table, None, required=False)[0], table
     project = project_from(options)
     return project.require_board(), project.table(workers_from(options), progress)
 
 
+def outcome_from(options: Options, progress: Progress) -> Outcome:
+    """A saved table, or a design with its table where there is hardware."""
+    if options.get("table") is not None:
+        board, table = saved_table(options)
+        board, path = choice_from(options).for_table(board, table, None, required=True)
+        return Outcome(board.array, None, board, table, None, path)
+    project = project_from(options)
+    made = None if project.board is None else project.table(workers_from(options), progress)
+    return Outcome(project.array, project.design, project.board, made, None, options["calibration"])
+
+
+def frequency_from(options: Options) -> float | None:
+    return None if options.get("frequency") is None else parse_frequency(options["frequency"])
+
+
+def quantity_from(options: Options, quantity: Quantity) -> Quantity:
+    return replace(
+        quantity, column=options[f"{quantity.option}_column"], unit=options[f"{quantity.option}_unit"]
+    )
+
+
 def optional_board(options: Options) -> Board | None:
     return project_from(options).require_board() if given(options, *_SETUP_OPTIONS) else None
+
+
+def connected_board(options: Options, device: Device) -> Board:
+    """The board that the options named, or else the shipped one that the device is."""
+    if device.board is None:
+        board = require_recognised(device.identity.fingerprint).at_frequency(frequency_from(options))
+        device.board = replace(board, dead_elements=tuple(sorted({*board.dead_elements, *options["dead"]})))
+    return device.board
 
 
 def workers_from(options: Options) -> Workers:
@@ -107,7 +151,13 @@ def demands_from(options: Options) -> Demands:
     if options["no_measure"] and options["beam"]:
         raise InputError("--beam asks for a measurement, and --no-measure for none")
     beams = () if options["no_measure"] else options["beam"] or None
-    return Demands(options["require_hardware"], options["require_measured"], beams)
+    return Demands(
+        options["require_hardware"],
+        options["require_measured"],
+        beams,
+        options["bench"],
+        choice_from(options),
+    )
 
 
 def _refuse(options: Options, names: tuple[str, ...], reason: str) -> None:
@@ -120,7 +170,9 @@ def _renamed(options: Options, names: dict[str, str]) -> dict[str, Any]:
 
 
 def _array(options: Options) -> dict[str, Any]:
-    array = _renamed(options, {"layout": "layout", "element_patterns": "element_patterns"})
+    names = ["layout", "element_patterns", "coupling", "coupling_model"]
+    names += ["cut", "component"] * bool(given(options, "element_patterns") or "measured" not in options)
+    array = {name: options[name] for name in given(options, *names)}
     if options.get("add_position_phase"):
         array["add_position_phase"] = True
     if options.get("elements") is not None:
@@ -146,7 +198,7 @@ def _whole_numbers(text: str, separator: str, form: str) -> list[int]:
     return [int(part) for part in parts]
 
 
-def _key_values(items: list[str]) -> dict[str, str]:
+def key_values(items: Sequence[str]) -> dict[str, str]:
     pairs = [item.partition("=") for item in items]
     for key, equals, value in pairs:
         if not (key and equals and value):
@@ -157,19 +209,21 @@ def _key_values(items: list[str]) -> dict[str, str]:
 def _beams(options: Options) -> list[dict[str, Any]]:
     """One request for each --method. An option goes to the methods that take it, or to all if none does."""
     default = "weights" if options.get("weights") else "least-squares" if options.get("mask") else "uniform"
-    shared = _key_values(list(options.get("param") or ()))
+    shared = key_values(list(options.get("param") or ()))
     requests: list[tuple[str, Method, dict[str, str]]] = []
     for text in options.get("method") or [default]:
         name, *own = re.split(r":(?=[A-Za-z][\w-]*=)", text)
         method = get_method(name)
-        requests.append((text if own else method.name, method, _key_values(own)))
+        requests.append((text if own else method.name, method, key_values(own)))
 
     def takers(takes: Any) -> list[int]:
         return [index for index, request in enumerate(requests) if takes(*request[1:])] or list(
             range(len(requests))
         )
 
-    common = _renamed(options, {"null_order": "null_order", "null_depth": "null_depth_db"})
+    common = _renamed(
+        options, {"null_order": "null_order", "null_depth": "null_depth_db", "correct": "correct"}
+    )
     common |= {
         key: list(options[name])
         for name, key in (("steer", "steer_deg"), ("null", "nulls_deg"))

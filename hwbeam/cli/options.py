@@ -7,7 +7,10 @@ from typing import Any
 
 import click
 
+from hwbeam.array.coupling import COUPLING_MODELS
 from hwbeam.array.directions import parse_number
+from hwbeam.array.farfield import COMPONENTS, PLANES
+from hwbeam.base.columns import Quantity
 from hwbeam.base.errors import InputError
 from hwbeam.hardware.board import Board
 from hwbeam.link.device import Device, connect
@@ -41,6 +44,15 @@ def parse_frequency(text: str) -> float:
 
 board_option = click.option("--board", metavar="NAME|FILE", help="A shipped board, or a board file.")
 
+far_field_options = together(
+    click.option(
+        "--cut", type=click.Choice(PLANES), help="In a simulator's file: the array's axis, then broadside."
+    ),
+    click.option(
+        "--component", type=click.Choice(COMPONENTS), help="And its polarisation.  [default: the main one]"
+    ),
+)
+
 array_options = together(
     board_option,
     click.option("--elements", metavar="N|NxM", help="A uniform line or rectangle, in place of a board."),
@@ -48,8 +60,13 @@ array_options = together(
     click.option("--layout", metavar="NAME", help="Thin the line: minimum-redundancy or non-redundant."),
     click.option("--gaps", metavar="1,3,2", help="A sparse line, in steps of the spacing."),
     click.option("--positions", type=FILE, metavar="FILE", help="CSV with x_wl, x_mm or x_m, and maybe y."),
-    click.option("--element-patterns", metavar="FILE", help="CSV: angle_deg,re0,im0,re1,..."),
+    click.option("--element-patterns", metavar="FILE", help="CSV, .ffd, .ffs, NEC output, or a folder."),
     click.option("--add-position-phase", is_flag=True, help="The element patterns lack the position phase."),
+    far_field_options,
+    click.option("--coupling", metavar="FILE.sNp", help="The array's S-matrix."),
+    click.option(
+        "--coupling-model", type=click.Choice(COUPLING_MODELS), help="Wires or slots.  [default: current]"
+    ),
     click.option("--phase-only", is_flag=True, help="The channels have no amplitude control."),
     click.option("--dead", type=int, multiple=True, metavar="N", help="Work around this dead element."),
 )
@@ -84,6 +101,9 @@ beam_options = together(
     ),
     click.option("--mask", metavar="FILE", help="CSV of bands or samples."),
     click.option("--weights", metavar="FILE", help="Your own weights: CSV, .npy or .mat."),
+    click.option(
+        "--correct/--no-correct", default=None, help="For the element patterns.  [default: tapers and shapes]"
+    ),
     click.option("--design", type=FILE, metavar="FILE.toml", help="A saved set of beams."),
 )
 
@@ -99,6 +119,12 @@ search_options = together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
 )
 
+calibration_options = together(
+    click.option("--calibration", type=FILE, metavar="FILE", help="[default: a connected unit's own]"),
+    click.option("--no-calibration", is_flag=True, help="Use none, even if the unit has one."),
+    click.option("--force", is_flag=True, help="Take a calibration of another unit or frequency."),
+)
+
 table_options = together(
     array_options,
     hardware_options,
@@ -109,6 +135,7 @@ table_options = together(
         help="[default: search]",
     ),
     search_options,
+    calibration_options,
 )
 
 saved_table_option = click.option("--table", type=FILE, metavar="FILE", help="Use saved codes as they are.")
@@ -123,7 +150,12 @@ port_options = together(
     click.option("--record", type=FILE, metavar="FILE", help="Save the exchange, for --port replay://FILE."),
 )
 
+bench_option = click.option(
+    "--bench", type=FILE, metavar="FILE", help="The instruments.  [default: HWBEAM_BENCH, or the board's own]"
+)
+
 measure_options = together(
+    bench_option,
     click.option("--beam", type=int, multiple=True, metavar="N", help="Measure only this beam. Repeatable."),
     click.option("--no-measure", is_flag=True, help="Read the table back, and no more."),
     click.option("--require-hardware", is_flag=True, help="Exit 1 on a simulated board."),
@@ -137,6 +169,20 @@ report_options = together(
 plot_kind_option = click.option(
     "--plot-kind", type=click.Choice(PLOT_KINDS), help="[default: angle, or uv if planar]"
 )
+
+
+def column_options(quantity: Quantity) -> Decorator:
+    name, units = quantity.option, list(dict.fromkeys(quantity.units.values()))
+    return together(
+        click.option(
+            f"--{name}-column",
+            metavar="NAME|N",
+            help=f"Where the {name} is: words of a header, or a number from 1.",
+        ),
+        click.option(
+            f"--{name}-unit", type=click.Choice(units, case_sensitive=False), help="If the header has none."
+        ),
+    )
 
 
 def open_device(options: Options, board: Board | None) -> Device:

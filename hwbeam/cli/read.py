@@ -6,11 +6,18 @@ from hwbeam.base.numeric import pairs
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
+from hwbeam.lab.choice import Choice
 from hwbeam.report.grid import Grid
-from hwbeam.report.summary import beam_line, port_line, table_line
+from hwbeam.report.summary import beam_line, calibration_line, port_line, table_line
 from hwbeam.report.terminal import progress_bars, say, show
 from hwbeam.workflow.flashing import recognise
-from hwbeam.workflow.outcome import Document, code_objects, device_document, table_document
+from hwbeam.workflow.outcome import (
+    Document,
+    calibration_document,
+    code_objects,
+    device_document,
+    table_document,
+)
 
 
 @click.command("read")
@@ -24,7 +31,10 @@ def command(**options: Any) -> None:
     results.check_outputs(options)
     with progress_bars() as progress, shared.open_device(options, inputs.optional_board(options)) as device:
         table, board = device.read(progress), device.board or recognise(device.identity.fingerprint)
+        board = board and board.at_frequency(table.frequency_hz or None)
+        board, path = Choice().for_table(board, table, None, required=False) if board else (None, None)
         document: Document = device_document(device) | {
+            "calibration": calibration_document(board.calibration, path) if board else None,
             "board": board and board.name,
             "table": table_document(table),
         }
@@ -38,6 +48,8 @@ def command(**options: Any) -> None:
         return
     say(port_line(document))
     say(table_line(document) + (f", for {board.name}" if board else ""))
+    if document["calibration"]:
+        say(calibration_line(document["calibration"]))
     say(beam_line(document))
     say()
     rows = [

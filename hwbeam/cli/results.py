@@ -8,6 +8,7 @@ from hwbeam.base.writing import check_writable, write_files
 from hwbeam.cli.options import Options
 from hwbeam.cli.output import print_json, warning_texts
 from hwbeam.report.figures import plot_format
+from hwbeam.report.grid import Grid
 from hwbeam.workflow.outcome import Document, Outcome
 
 _FILE_OPTIONS = ("plot", "report", "save_table", "save_design", "csv", "record")
@@ -51,19 +52,41 @@ def finish(options: Options, outcome: Outcome, document: Document, title: str) -
     else:
         from hwbeam.report.summary import print_outcome
 
-        print_outcome(outcome, document, list_weights=outcome.verdict is None)
+        print_outcome(outcome, document, list_weights="passed" not in document)
     return 0 if document.get("passed", True) else 1
 
 
+def page(
+    title: str,
+    heading: list[str],
+    grids: list[Grid],
+    closing: list[str],
+    verdict: str | None,
+    passed: bool,
+    png: bytes,
+) -> str:
+    from hwbeam.report import page
+
+    return page.page(
+        title,
+        heading,
+        grids,
+        closing + [f"Warning: {text}." for text in warning_texts()],
+        verdict,
+        passed,
+        png,
+    )
+
+
 def _report(options: Options, outcome: Outcome, document: Document, title: str) -> str:
-    from hwbeam.report import beam_tables, page, plots, summary
+    from hwbeam.report import beam_tables, plots, summary
 
     beams = document["beams"]
-    return page.page(
+    return page(
         title,
         summary.heading_lines(outcome, document),
         beam_tables.grids(beams) + [beam_tables.weights_grid(beams[0])] * (len(beams) == 1),
-        summary.closing_lines(document) + [f"Warning: {text}." for text in warning_texts()],
+        summary.closing_lines(document),
         beam_tables.verdict_line(document) if "passed" in document else None,
         document.get("passed", True),
         plots.plot(outcome, options["plot_kind"], "png"),

@@ -1,18 +1,19 @@
 import contextlib
 import json
-import sys
 from typing import Any
 
 import click
 
 from hwbeam.base.errors import InputError
+from hwbeam.base.writing import write_files
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option
 from hwbeam.report.terminal import printable
+from hwbeam.sim.bench import DETECTORS, add_instruments
 from hwbeam.sim.board import SimulatedBoard
 from hwbeam.sim.options import parse_url
-from hwbeam.sim.server import serve_pty, serve_socket
+from hwbeam.sim.server import Server
 
 
 @click.command("sim")
@@ -23,6 +24,12 @@ from hwbeam.sim.server import serve_pty, serve_socket
 )
 @click.option(
     "--tcp", type=click.IntRange(0, 65535), metavar="PORT", help="Serve on a loopback socket; 0 takes any."
+)
+@click.option(
+    "--bench", type=shared.FILE, metavar="FILE", help="Also serve instruments, and write their bench file."
+)
+@click.option(
+    "--detector", type=click.Choice(DETECTORS), default=DETECTORS[0], show_default=True, help="For --bench."
 )
 @json_option
 def command(**options: Any) -> None:
@@ -35,16 +42,12 @@ def command(**options: Any) -> None:
             "here --port describes the simulated unit, as in 'sim://?seed=1'; for a socket use --tcp"
         )
     board = SimulatedBoard(parse_url(options["port"]), inputs.optional_board(options))
-
-    def announce(port: str) -> None:
+    with Server() as server, contextlib.suppress(KeyboardInterrupt):
+        port, name = server.add_serial(board.exchange, options["tcp"]), board.board.name
+        if options["bench"] is not None:
+            write_files({options["bench"]: add_instruments(server, board.radio, options["detector"])})
         click.echo(
-            json.dumps({"port": port, "board": board.board.name, "simulated": True})
-            if options["as_json"]
-            else port
+            json.dumps({"port": port, "board": name, "simulated": True}) if options["as_json"] else port
         )
-        click.echo(f"Serving a SIMULATED {printable(board.board.name)}; Ctrl-C stops it.", err=True)
-
-    with contextlib.suppress(KeyboardInterrupt):
-        if options["tcp"] is None and sys.platform != "win32":
-            serve_pty(board, announce)
-        serve_socket(board, options["tcp"] or 0, announce)
+        click.echo(f"Serving a SIMULATED {printable(name)}; Ctrl-C stops it.", err=True)
+        server.serve()

@@ -5,10 +5,9 @@ import click
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option
-from hwbeam.lab.verification import verify
 from hwbeam.report.terminal import progress_bars
-from hwbeam.workflow.flashing import require_recognised
-from hwbeam.workflow.outcome import Outcome, device_document
+from hwbeam.workflow.flashing import verify_device
+from hwbeam.workflow.outcome import device_document
 
 
 @click.command("verify")
@@ -16,6 +15,7 @@ from hwbeam.workflow.outcome import Outcome, device_document
 @shared.hardware_options
 @shared.port_options
 @shared.measure_options
+@shared.calibration_options
 @shared.report_options
 @shared.plot_kind_option
 @json_option
@@ -26,11 +26,8 @@ def command(**options: Any) -> int:
     """
     demands, board = inputs.demands_from(options), inputs.optional_board(options)
     with progress_bars() as progress, shared.open_device(options, board) as device:
-        device.board = board = board or require_recognised(device.identity.fingerprint)
+        board = inputs.connected_board(options, device)
         results.check_outputs(options, board.array)
-        demands.check(device, board, device.state().beams)
-        verdict = verify(device, demands.beams, progress)
-        board = board.at_frequency(verdict.table.frequency_hz or None)
-        outcome = Outcome(board.array, None, board, verdict.table, verdict)
+        outcome = verify_device(device, board, demands, progress)
         document = device_document(device) | outcome.document(progress)
     return results.finish(options, outcome, document, "hwbeam verify")

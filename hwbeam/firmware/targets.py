@@ -58,7 +58,10 @@ def host_recipe(units: Sequence[str], flags: Sequence[str] = ()) -> Recipe:
 
 def _library(units: Sequence[str]) -> Recipe:
     objects = [unit.removesuffix(".c") + ".o" for unit in units]
-    commands = [["$(CC)", *_C, "-Os", *_SMALL, "-c", *units], ["$(AR)", "rcs", "libhwbeam.a", *objects]]
+    commands = [
+        ["$(CC)", *_C, "-Os", "-ffreestanding", *_SMALL, "-c", *units],
+        ["$(AR)", "rcs", "libhwbeam.a", *objects],
+    ]
     return Recipe(commands, ("libhwbeam.a",), "gcc, or set CC", {"CC": "cc", "AR": "ar"})
 
 

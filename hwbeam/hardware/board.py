@@ -19,11 +19,13 @@ from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.resources import data_folder
 from hwbeam.base.tomlfile import Section, load_toml
 from hwbeam.hardware.bus import Bus, BusSpec, build_bus
-from hwbeam.hardware.channels import Channel, channel_of
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.hardware.channels import Channel, IqChannel
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.controller import Firmware
 from hwbeam.hardware.partfile import AnyPart, load_part
 from hwbeam.hardware.parts import Part, ShiftRegister, find_file, shipped_files
+from hwbeam.hardware.staged import StagedChannel
 
 BOARD_FORMAT_VERSION = 2
 GENERIC_REGISTER = "shift-register"
@@ -95,6 +97,7 @@ class Board:
     firmware: Firmware = field(default_factory=Firmware)
     chip: Chip | None = None  # where `parts` are the stages of a beamformer chip
     registers: tuple[ShiftRegister, ...] = ()
+    calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
         for element in self.dead_elements:
@@ -105,7 +108,14 @@ class Board:
 
     @cached_property
     def channel(self) -> Channel:
-        return channel_of(self.parts)
+        kinds = sorted(part.kind for part in self.parts)
+        if kinds == ["iq"]:
+            return IqChannel(self.parts[0])
+        if not kinds or "iq" in kinds or len(set(kinds)) < len(kinds):
+            raise InputError(
+                f"a channel is a phase shifter, an attenuator, one of each, or one I/Q part, not {kinds}"
+            )
+        return StagedChannel(self.parts, self.calibration.states if self.calibration else {})
 
     @cached_property
     def bus(self) -> Bus:
@@ -119,7 +129,7 @@ class Board:
     @cached_property
     def element_gains(self) -> Complexes:
         """Each element's own factor on its channel's gain."""
-        gains = np.ones(len(self.array), complex)
+        gains = self.calibration.gains if self.calibration else np.ones(len(self.array), complex)
         gains[list(self.dead_elements)] = 0
         return gains
 
@@ -139,6 +149,29 @@ class Board:
     def gains(self, codes: Ints) -> Complexes:
         """The complex gains that codes give, element by element; 1 is full gain."""
         return self.channel.gains(codes) * self.element_gains
+
+    def calibrated(self, calibration: Calibration | None, force: bool = False) -> "Board":
+        """The same board with measured numbers. `force` takes them for other wiring or frequency too."""
+        if calibration is None:
+            return replace(self, calibration=None) if self.calibration else self
+        if len(calibration.gain_db) != len(self.array):
+            raise InputError(
+                f"the calibration has {len(calibration.gain_db)} elements, and {self.name} {len(self.array)}"
+            )
+        if not force and int(calibration.fingerprint, 16) != self.fingerprint:
+            raise InputError(
+                f"the calibration is for another board, {calibration.board}; --force uses it anyway"
+            )
+        if not force and not calibration.is_for_frequency(self.frequency_hz):
+            raise InputError(
+                f"the calibration is for {calibration.frequency_hz:.9g} Hz, not "
+                f"{self.frequency_hz or 0:.9g}; "
+                "calibrate at this frequency, or --force it"
+            )
+        for name in calibration.states.keys() - {one.name for one in self.channel.fields}:
+            raise InputError(f"the calibration has states for {name!r}, which {self.name} lacks")
+        dead = tuple(sorted({*self.dead_elements, *calibration.dead_elements}))
+        return replace(self, calibration=calibration, dead_elements=dead)
 
     def at_frequency(self, frequency_hz: float | None) -> "Board":
         """The same hardware at another frequency: spacings in wavelengths change, the states do not."""

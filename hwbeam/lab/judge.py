@@ -10,9 +10,11 @@ from statistics import NormalDist
 
 import numpy as np
 
+from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import Complexes, Floats, from_db, power, to_db
-from hwbeam.hardware.board import Board
+from hwbeam.hardware.board import Detector, Tolerances
 from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
+from hwbeam.lab.scan import Scan
 
 # For a whole table. The tails are heavier than the fit, so good boards fail more often; see the docs.
 _AIMED_FALSE_ALARMS = 2e-5
@@ -32,22 +34,52 @@ class Check:
         return self.value <= self.limit
 
 
-class Judge:
-    """For one beam. `responses` has one row a measured direction; `beams` is how many are judged in all."""
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One beam. Levels are relative to the highest reading; the band is what passes at each point."""
 
-    def __init__(self, board: Board, gains: Complexes, responses: Complexes, beams: int) -> None:
-        floor_power = float(board.array.full_gain_level * from_db(board.detector.floor_db)) ** 2
+    beam: int
+    scan: Scan
+    level_db: Floats
+    checks: tuple[Check, ...]
+    band_db: tuple[Floats, Floats]
+    looks_mirrored: bool
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+
+class Judge:
+    """For one beam. `responses` has one row a measured direction; `beams` is how many are judged in all.
+
+    `slack` is a further rms error of each reading, as a share of the peak.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        tolerances: Tolerances,
+        detector: Detector,
+        gains: Complexes,
+        responses: Complexes,
+        beams: int,
+        slack: float = 0.0,
+    ) -> None:
+        floor_power = float(array.full_gain_level * from_db(detector.floor_db)) ** 2
         predicted = np.sqrt(power(responses @ gains) + floor_power)
         self.predicted = predicted / predicted.max()
-        rng, tolerances = np.random.default_rng(0), board.tolerances
+        rng = np.random.default_rng(0)
         errors = draw_errors(rng, (_BOARDS, len(gains)), tolerances.total_gain_db, tolerances.total_phase_deg)
         levels = np.sqrt(
             power((errors * gains.astype(np.complex64)) @ responses.T.astype(np.complex64)) + floor_power
         )
         noise = rng.standard_normal(levels.shape, dtype=np.float32) * np.float32(
-            board.detector.noise_db * NEPERS_PER_DB
+            detector.noise_db * NEPERS_PER_DB
         )
         deviations = self._deviations(levels * np.exp(noise))
+        if slack:
+            deviations += rng.normal(0, slack, deviations.shape)
         self._bias, self._spread = deviations.mean(axis=0), np.hypot(deviations.std(axis=0), _RESOLUTION)
         # A straight line through the bulk and the near tail, in normal scores, reaches the far tail.
         normal = NormalDist()
@@ -55,7 +87,15 @@ class Judge:
         middle, tail = np.quantile(self._statistics(deviations), [0.5, _TAIL], axis=1)
         self._limits = np.maximum(middle + reach * (tail - middle), [100 * _RESOLUTION, 3.0])
 
-    def checks(self, level_db: Floats) -> tuple[Check, ...]:
+    def measurement(self, beam: int, scan: Scan, level_db: Floats) -> Measurement:
+        level_db = level_db.clip(-300)
+        checks, mirror_image = self._checks(level_db), scan.mirrored(level_db)
+        is_mirrored = not all(check.passed for check in checks) and all(
+            check.passed for check in self._checks(mirror_image)
+        )
+        return Measurement(beam, scan, level_db, checks, self._band(level_db), is_mirrored)
+
+    def _checks(self, level_db: Floats) -> tuple[Check, ...]:
         values = self._statistics(self._deviations(from_db(level_db)[None]))[:, 0]
         names = ("rms_deviation_percent", "worst_point_sigma")
         return tuple(
@@ -63,7 +103,7 @@ class Judge:
             for name, value, limit in zip(names, values, self._limits, strict=True)
         )
 
-    def band(self, level_db: Floats) -> tuple[Floats, Floats]:
+    def _band(self, level_db: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest level that passes at each point, in dB on the measurement's own scale."""
         middle, reach = self.predicted + self._bias, self._limits[1] * self._spread
         scale = self._scale(from_db(level_db))

@@ -25,16 +25,46 @@ class Scan:
     theta_deg: Floats  # signed on a linear array
     phi_deg: Floats
     cells: Bools  # the grid that the points fill, row by row
+    is_whole: bool = True  # whether the points stand for the whole sphere
+    plane_phi_deg: float = 0.0  # of a cut through a planar array, which is then taken for a line
 
     @classmethod
-    def plan(cls, array: Array) -> Self:
-        if not array.planar:
-            per_degree = math.ceil(math.radians(6 * array.aperture_wl[0]))
-            angles = np.linspace(-90, 90, 180 * per_degree + 1).round(3)
-            return cls(array, angles, np.zeros_like(angles), np.ones((1, len(angles)), bool))
+    def plan(
+        cls, array: Array, step_deg: float | None = None, reach_deg: float = 90, two_axes: bool = True
+    ) -> Self:
+        if not (array.planar and two_axes):
+            steps = (
+                math.ceil(reach_deg / step_deg - 1e-9)
+                if step_deg
+                else round(reach_deg * math.ceil(math.radians(6 * array.aperture_wl[0])))
+            )
+            return cls.of_cut(array, np.linspace(-reach_deg, reach_deg, 2 * steps + 1).round(3))
         sky = Sky.over(array, 4, 25)
-        theta = np.degrees(np.arcsin(np.hypot(sky.u, sky.v).clip(max=1)))
-        return cls(array, theta.round(3), (np.degrees(np.arctan2(sky.v, sky.u)) % 360).round(3), sky.cells)
+        theta = np.degrees(np.arcsin(np.hypot(sky.u, sky.v).clip(max=1))).round(3)
+        cells, within = sky.cells.copy(), theta <= reach_deg
+        cells[sky.cells] = within
+        return cls(array, theta[within], (np.degrees(np.arctan2(sky.v, sky.u)) % 360).round(3)[within], cells)
+
+    @classmethod
+    def of_cut(cls, array: Array, angles_deg: Floats, along_y: bool = False) -> Self:
+        widest_gap = np.diff([-90, *angles_deg, 90]).max()
+        is_whole = not array.planar and math.radians(widest_gap) * array.aperture_wl[0] < 0.5
+        line = Array(array.positions_wl[:, [int(along_y)]] * [1, 0]) if array.planar else array
+        return cls(
+            line,
+            angles_deg,
+            np.zeros_like(angles_deg),
+            np.ones((1, len(angles_deg)), bool),
+            is_whole,
+            90.0 * along_y,
+        )
+
+    def mirrored(self, level_db: Floats) -> Floats:
+        """The levels that a mirror image would give.
+
+        A grid is symmetric about broadside; a cut need not be.
+        """
+        return level_db[::-1] if self.array.planar else np.interp(-self.theta_deg, self.theta_deg, level_db)
 
     def __len__(self) -> int:
         return len(self.theta_deg)
@@ -83,7 +113,7 @@ class Scan:
             result[f"bwnn_{cosine}"] = minima[1] - minima[0]
         has_sidelobe = len(main) == 2 + twin_lobes
         result["peak_sidelobe_db"] = float(level_db[main[-1]] - peak_db) if has_sidelobe else None
-        if planar:
+        if planar or not self.is_whole:
             return result
         # A cut gives the directivity only because a line's pattern is the same all round its axis.
         directivity = 2 / float(np.trapezoid(10 ** ((level_db - peak_db) / 10), u))

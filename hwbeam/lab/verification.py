@@ -1,37 +1,26 @@
 """Measure what a board radiates, and judge it against what its table should give."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
-from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.errors import warn
+from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
 from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.bench.bench import Bench, open_bench
 from hwbeam.hardware.board import Board
-from hwbeam.lab.judge import Check, Judge
+from hwbeam.lab.choice import Choice
+from hwbeam.lab.judge import Judge, Measurement
 from hwbeam.lab.registers import RegisterCheck, check_registers
 from hwbeam.lab.scan import Scan
 from hwbeam.link.device import Device, check_beam
 from hwbeam.table.image import Table
 
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the judge draws
-
-
-@dataclass(frozen=True, eq=False)
-class Measurement:
-    """One beam. Levels are relative to the highest reading; the band is what passes at each point."""
-
-    beam: int
-    scan: Scan
-    level_db: Floats
-    checks: tuple[Check, ...]
-    band_db: tuple[Floats, Floats]
-    looks_mirrored: bool
-
-    @property
-    def passed(self) -> bool:
-        return all(check.passed for check in self.checks)
+_BY_HAND_STEP_DEG = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +29,7 @@ class Verdict:
     simulated: bool
     measurements: tuple[Measurement, ...]
     registers: RegisterCheck | None = None  # None where the parts cannot be read back
+    bench: dict[str, str | None] = field(default_factory=dict)
     written: bool | None = None  # after a flash: False if the board already held the table
 
     @property
@@ -53,68 +43,106 @@ class Verdict:
         return chips_agree and all(measurement.passed for measurement in self.measurements)
 
 
-def verify(device: Device, beams: Sequence[int] | None = None, progress: Progress = no_progress) -> Verdict:
+def verify(
+    device: Device,
+    beams: Sequence[int] | None = None,
+    progress: Progress = no_progress,
+    *,
+    bench: str | os.PathLike[str] | None = None,
+) -> Verdict:
     """Read the board's table, and measure and judge its beams (default: all) if it has the means.
 
-    The device must have been connected with its board. The beam in use is restored afterwards.
+    The device must have been connected with its board; `bench` is a bench file. The beam in use is restored.
     """
-    if device.board is None:
-        raise InputError("verify needs the board: pass it to connect")
-    return verify_table(device, device.board, device.read(progress), beams, progress)
+    board, table = device.require_board(), device.read(progress)
+    board = board.at_frequency(table.frequency_hz or None)
+    if board.calibration is None:
+        board, _ = Choice().for_table(board, table, device.identity, required=beams is None or len(beams) > 0)
+    with open_bench(bench, device, board) as opened:
+        return verify_table(device, opened, board, table, beams, progress)
 
 
 def verify_table(
-    device: Device, board: Board, table: Table, beams: Sequence[int] | None, progress: Progress
+    device: Device, bench: Bench, board: Board, table: Table, beams: Sequence[int] | None, progress: Progress
 ) -> Verdict:
-    """As `verify`, for a table that has just been read back from the device."""
+    """As `verify`, for a table that has just been read back, and its board at its frequency."""
     chosen = list(range(len(table)) if beams is None else dict.fromkeys(beams))
     for beam in chosen:
         check_beam(beam, len(table))
-    board = board.at_frequency(table.frequency_hz or None)
+    measurements: list[Measurement] = []
     with device.borrowed():
         registers = check_registers(device, board, table, chosen or range(len(table)), progress)
-        measurements = (
-            _measure_all(device, board, table, chosen, progress) if can_measure(device, board) else []
-        )
-    return Verdict(table, device.identity.simulated, tuple(measurements), registers)
+        if chosen and can_measure(bench, board):
+            measurements = _measure(device, bench, bench.as_measured(board), table, chosen, progress)
+    used = bench.description() if measurements else {}
+    return Verdict(table, device.identity.simulated, tuple(measurements), registers, used)
 
 
-def can_measure(device: Device, board: Board) -> bool:
-    if not device.identity.can_measure:
+def can_measure(bench: Bench, board: Board) -> bool:
+    if not bench.can_measure_patterns:
         return False
-    fits = len(Scan.plan(board.array)) * max(len(board.array), 1024) <= _MAX_SCAN_VALUES
+    fits = len(_plan(bench, board)) * max(len(board.array), 1024) <= _MAX_SCAN_VALUES
     if not fits:
         warn("this array is too large for its pattern to be measured and judged")
     return fits
 
 
-def _measure_all(
-    device: Device, board: Board, table: Table, beams: list[int], progress: Progress
+def _plan(bench: Bench, board: Board) -> Scan:
+    spec, positioner = bench.file.positioner, bench.positioner
+    step_deg = spec.step_deg or (_BY_HAND_STEP_DEG if spec.kind == "manual" else None)
+    return Scan.plan(board.array, step_deg, spec.reach_deg, positioner is None or positioner.has_two_axes)
+
+
+def _measure(
+    device: Device, bench: Bench, board: Board, table: Table, beams: list[int], progress: Progress
 ) -> list[Measurement]:
-    scan = Scan.plan(board.array)
-    responses, gains = board.array.responses(scan.u, scan.v), table.gains(board)
-    measurements = []
-    for done, beam in enumerate(beams):
-        device.select(beam)
-        readings = np.empty(len(scan))
-        for point, direction in enumerate(zip(scan.theta_deg.tolist(), scan.phi_deg.tolist(), strict=True)):
-            device.turn(*direction)
-            readings[point] = device.detector_db()
-            progress("Measuring", done * len(scan) + point + 1, len(beams) * len(scan))
-        measurements.append(
-            _judge(board, gains[beam], responses, len(beams), beam, scan, readings - readings.max())
+    scan, gains = _plan(bench, board), table.gains(board)[beams]
+    if bench.sweeps_electronically:
+        swept = [_sweep(device, bench, board, scan, one, progress) for one in gains]
+        levels, gains = [level for level, _ in swept], np.ones_like(gains)
+        responses = [terms for _, terms in swept]
+    else:
+        levels = list(_turn(device, bench, scan, beams, progress))
+        responses = [board.array.responses(scan.u, scan.v)] * len(beams)
+    return [
+        Judge(board.array, board.tolerances, board.detector, one, paths, len(beams)).measurement(
+            beam, scan, level_db - level_db.max()
         )
-    return measurements
+        for beam, one, paths, level_db in zip(beams, gains, responses, levels, strict=True)
+    ]
 
 
-def _judge(
-    board: Board, gains: Complexes, responses: Complexes, beams: int, beam: int, scan: Scan, level_db: Floats
-) -> Measurement:
-    level_db = level_db.clip(-300)
-    judge = Judge(board, gains, responses, beams)
-    checks = judge.checks(level_db)
-    # Every scan is symmetric about broadside, so reversing it mirrors the pattern.
-    mirrored = not all(check.passed for check in checks) and all(
-        check.passed for check in judge.checks(level_db[::-1])
+def _turn(device: Device, bench: Bench, scan: Scan, beams: list[int], progress: Progress) -> Floats:
+    """One row a beam. A real positioner goes round only once."""
+    order = list(product(range(len(beams)), range(len(scan))))
+    if bench.positioner is not None and bench.positioner.is_slow:
+        order.sort(key=lambda pair: pair[1])
+    readings, selected = np.empty((len(beams), len(scan)), complex), None
+    for done, (row, point) in enumerate(order):
+        if row != selected:
+            device.select(beams[selected := row])
+        bench.move(float(scan.theta_deg[point]), float(scan.phi_deg[point]))
+        readings[row, point] = bench.read()
+        progress("Measuring", done + 1, len(order))
+    return to_db(readings)
+
+
+def _sweep(
+    device: Device, bench: Bench, board: Board, scan: Scan, gains: Complexes, progress: Progress
+) -> tuple[Floats, Complexes]:
+    """The beam is steered past a fixed source.
+
+    Gives the levels, and each element's predicted part in them.
+    """
+    source, array = bench.source(board.array.planar), board.array
+    slopes = phasor(2 * np.pi * (np.outer(scan.u - source.u, array.x) + np.outer(scan.v - source.v, array.y)))
+    factors = board.element_gains
+    codes = board.channel.nearest(
+        slopes * np.divide(gains, factors, out=np.zeros_like(gains), where=factors != 0)
     )
-    return Measurement(beam, scan, level_db, checks, judge.band(level_db), mirrored)
+    readings = []
+    for point in codes:
+        device.set_codes(point)
+        readings.append(bench.read())
+        progress("Sweeping", len(readings), len(codes))
+    return to_db(readings), board.gains(codes) * array.responses(source.u, source.v)

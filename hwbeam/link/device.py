@@ -236,7 +236,7 @@ class Device:
 
     def set_codes(self, codes: ArrayLike) -> None:
         """Apply codes, one row an element, without writing to the board's storage."""
-        fields, given = self._board().channel.fields, np.asarray(codes)
+        fields, given = self.require_board().channel.fields, np.asarray(codes)
         if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
             raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
         self._write_codes(pack_codes(given.astype(np.int64), fields))
@@ -249,11 +249,19 @@ class Device:
 
     def codes(self) -> Ints:
         """The codes now applied, one row an element."""
-        return unpack_codes(self._read_codes(), self._board().channel.fields)
+        return unpack_codes(self._read_codes(), self.require_board().channel.fields)
 
     def detector_db(self) -> float:
         """One power reading, on the detector's own reference."""
         return float(self._unpack(protocol.READING, self._transport.request(Command.DETECT))[0] / 1000)
+
+    def field(self) -> complex:
+        """One complex reading from the simulated bench's network analyser."""
+        return complex(*self._unpack(protocol.FIELD, self._transport.request(Command.FIELD)))
+
+    def tune(self, frequency_hz: float) -> None:
+        """Set the simulated bench's source; 0 is the board file's frequency."""
+        self._transport.request(Command.TUNE, protocol.TUNE.pack(round(frequency_hz)))
 
     def turn(self, theta_deg: float, phi_deg: float = 0.0) -> None:
         """Point the simulated turntable. On a linear array, theta is the signed angle."""
@@ -263,7 +271,7 @@ class Device:
             Command.TURN, protocol.TURN.pack(round(1000 * theta_deg), round(1000 * phi_deg))
         )
 
-    def _board(self) -> Board:
+    def require_board(self) -> Board:
         if self.board is None:
             raise InputError("this needs the board: pass it to connect")
         return self.board

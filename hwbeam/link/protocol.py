@@ -29,7 +29,9 @@ class Command(enum.IntEnum):
     READ_CHIP = 0x23
     STEP = 0x24
     DETECT = 0x30
-    TURN = 0x70  # 0x70 to 0x7F belong to the simulated turntable
+    TURN = 0x70  # 0x70 to 0x7F belong to the simulated bench
+    FIELD = 0x71
+    TUNE = 0x72
 
 
 class Status(enum.IntEnum):
@@ -65,6 +67,8 @@ SPAN = struct.Struct("<IH")  # offset, count
 SELECT = struct.Struct("<HB")  # beam or stepping, persist
 SET_CODES = struct.Struct("<IB")  # offset, latch
 READING = struct.Struct("<i")  # thousandths of a dB
+FIELD = struct.Struct("<ff")  # real and imaginary
+TUNE = struct.Struct("<Q")  # hertz
 TURN = struct.Struct("<ii")  # theta and phi, in thousandths of a degree
 
 

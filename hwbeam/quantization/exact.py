@@ -78,7 +78,7 @@ class _Halves:
         problem = self._goal.problem
         gains = np.zeros((1, len(problem.factors)), complex)
         for element in elements:
-            states = problem.board.channel.gains(self._options[element]) * problem.factors[element]
+            states = problem.board.channel.gains(self._options[element], element) * problem.factors[element]
             gains = np.repeat(gains, len(states), axis=0)
             gains[:, element] = np.tile(states, len(gains) // len(states))
         return gains

@@ -93,7 +93,7 @@ class Walkers:
         self._rows = np.arange(count)
         self._now = landscape.score(self._channel.gains(codes).astype(np.complex64) @ landscape.columns)
         self._changes = np.ascontiguousarray(
-            self._changes_from(codes).transpose(0, 2, 1)
+            self._changes_from(codes, np.arange(elements)).transpose(0, 2, 1)
         )  # walker, move, element
         self._memory = np.ones_like(self._now.errors)
         self._prices = np.zeros_like(self._now.excess)
@@ -130,9 +130,11 @@ class Walkers:
         sizes = np.geomspace(2, most, 4).round()
         return np.vstack([np.eye(3, most), np.arange(most) < sizes[:, None]]).astype(np.float32)
 
-    def _changes_from(self, codes: Ints) -> Complexes:
-        neighbours = self._channel.shifted(codes[..., None, :], self._moves)
-        return (self._channel.gains(neighbours) - self._channel.gains(codes)[..., None]).astype(np.complex64)
+    def _changes_from(self, codes: Ints, elements: Ints) -> Complexes:
+        channel = self._channel
+        neighbours = channel.shifted(codes[..., None, :], self._moves, elements[:, None])
+        changes = channel.gains(neighbours, elements[:, None]) - channel.gains(codes, elements)[..., None]
+        return changes.astype(np.complex64)
 
     def _step(self, step: int) -> None:
         land, now, rows = self._land, self._now, self._rows
@@ -156,7 +158,7 @@ class Walkers:
         chosen = cost.argmin(axis=1)
         self._now = tried.pick(rows, chosen)
         walker, element = self._apply(self._codes, self._combinations[chosen], moves, elements)
-        self._changes[walker, :, element] = self._changes_from(self._codes[walker, element])
+        self._changes[walker, :, element] = self._changes_from(self._codes[walker, element], element)
         self._tabu_until[walker, element] = (
             step + 2 + self._rng.integers(self._longest_tabu, size=len(walker))
         )
@@ -235,7 +237,7 @@ class Walkers:
         walker, slot = np.nonzero(taken)
         element = elements[walker, slot]
         codes[walker, element] = self._channel.shifted(
-            codes[walker, element], self._moves[moves[walker, slot]]
+            codes[walker, element], self._moves[moves[walker, slot]], element
         )
         return walker, element
 

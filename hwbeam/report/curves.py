@@ -29,6 +29,8 @@ def cut_phi_deg(array: Array, beam: BeamOutcome) -> float:
     """The plane through broadside and the beam."""
     if not array.planar:
         return 0.0
+    if beam.measurement is not None and not beam.measurement.scan.array.planar:
+        return beam.measurement.scan.plane_phi_deg
     if beam.ideal is not None and beam.ideal.kind == "pencil":
         return beam.ideal.steer.phi_deg
     weights = beam.gains if beam.ideal is None else beam.ideal.weights
@@ -46,6 +48,7 @@ def curves(array: Array, beam: BeamOutcome) -> list[Curve]:
     count = max(4001, 32 * round(max(array.aperture_wl)) + 1)
     sines, step = np.linspace(-1, 1, count), 2 / (count - 1)
     along_u, along_v = float(np.cos(phi)), float(np.sin(phi))
+    is_cut = not array.planar or (beam.measurement is not None and not beam.measurement.scan.array.planar)
     found = []
     for stage, weights in weights_by_stage(beam).items():
         level = np.abs(
@@ -53,11 +56,15 @@ def curves(array: Array, beam: BeamOutcome) -> list[Curve]:
         )
         found.append(
             Curve(
-                stage, sines, to_db(level / (find_peak(array, weights)[1] if array.planar else level.max()))
+                stage,
+                sines,
+                to_db(level / (max(level.max(), 1e-300) if is_cut else find_peak(array, weights)[1])),
             )
         )
     if beam.measurement is not None:
         scan, band = beam.measurement.scan, beam.measurement.band_db
+        if not scan.array.planar:
+            return [*found, Curve("measured", scan.u, beam.measurement.level_db, band)]
         along = scan.u * np.cos(phi) + scan.v * np.sin(phi)
         # Of a planar scan, the readings that lie close enough to the cut to stand for it.
         across = scan.v * np.cos(phi) - scan.u * np.sin(phi)
@@ -65,8 +72,7 @@ def curves(array: Array, beam: BeamOutcome) -> list[Curve]:
             array.aperture_wl[0] * np.sin(phi), array.aperture_wl[1] * np.cos(phi)
         )
         near = np.flatnonzero(lobes < 0.03)
-        band_db = None if array.planar else band
-        found.append(Curve("measured", along[near], beam.measurement.level_db[near], band_db))
+        found.append(Curve("measured", along[near], beam.measurement.level_db[near]))
     return found
 
 

@@ -30,7 +30,8 @@ _COLOURS = {"ideal": "0.45", "predicted": "C0", "measured": "C3"}
 
 
 def plot(outcome: Outcome, kind: str | None, format: str) -> bytes:
-    kind = check_kind(outcome.array, kind)
+    is_cut = any(beam.measurement and not beam.measurement.scan.array.planar for beam in outcome.beams)
+    kind = check_kind(outcome.array, kind or ("angle" if is_cut else None))
     with drawing() as figure:
         every = outcome.beams
         every = [beam for beam in every if beam.measurement] or every

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from hwbeam.lab.comparison import ERROR_RANGE_DB
 from hwbeam.report import beam_tables
 from hwbeam.report.curves import Curve, curves, cut_phi_deg, floor_db
 from hwbeam.report.grid import frequency_text
-from hwbeam.report.terminal import say, show
+from hwbeam.report.terminal import say, say_verdict, show
 from hwbeam.workflow.outcome import Document, Outcome
 
 _SKETCH_COLUMNS, _SKETCH_ROWS = 61, 11
@@ -24,10 +25,14 @@ def heading_lines(outcome: Outcome, document: Document) -> list[str]:
             + (f", exact {board.exact}" if board.exact else "")
         ]
         facts += [f"dead: {' '.join(map(str, board.dead_elements))}"] if board.dead_elements else []
-        facts += ["no calibration"]
+        facts += ["no calibration"] * (board.calibration is None)
     lines = [f"{f'Board {board.name}' if board else 'Array'}: {', '.join(facts)}"]
     if "port" in document:
         lines.append(port_line(document))
+    if document.get("calibration"):
+        lines.append(calibration_line(document["calibration"]))
+    if document.get("bench"):
+        lines.append(bench_line(document["bench"]))
     if outcome.table is not None:
         chosen = f", quantizer {outcome.table.origin.quantizer}" if outcome.table.origin else ""
         lines.append(table_line(document) + chosen)
@@ -42,6 +47,19 @@ def heading_lines(outcome: Outcome, document: Document) -> list[str]:
 def port_line(document: Document) -> str:
     kind = "a SIMULATED board, not hardware" if document["simulated"] else "hardware"
     return f"Port {document['port']}: {kind}; serial {document['device']['serial'] or 'not set'}"
+
+
+def calibration_line(calibration: Document) -> str:
+    states = ", with every state" * calibration["states"]
+    place = f" ({calibration['file']})" if calibration["file"] else ""
+    return (
+        f"Calibration {calibration['id']} of unit {calibration['serial']}, by "
+        f"{calibration['method']}{states}{place}"
+    )
+
+
+def bench_line(bench: Document) -> str:
+    return f"Detector: {bench['detector']}. Positioner: {bench['positioner'] or 'none'}"
 
 
 def table_line(document: Document) -> str:
@@ -89,7 +107,31 @@ def closing_lines(document: Document) -> list[str]:
     beams = document["beams"]
     expected = beams[0].get("expected") if len(beams) == 1 else None
     lines = [beam_tables.expectation_line(expected)] if expected else []
-    return lines + register_lines(document.get("registers")) + beam_tables.check_lines(beams)
+    lines += comparison_lines(document["comparison"]) if "comparison" in document else []
+    lines += register_lines(document.get("registers")) + beam_tables.check_lines(beams)
+    if "port" in document and not all(beam.get("measured", {}).get("passed", True) for beam in beams):
+        again = " again" * bool(document["calibration"])
+        lines.append(
+            f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."
+        )
+    return lines
+
+
+def comparison_lines(comparison: Document) -> list[str]:
+    offset = comparison["offset_deg"]
+    floor = (
+        f"{'Estimated noise' if comparison['floor_estimated'] else 'Noise'} floor: "
+        f"{comparison['floor_db']:.0f} dB."
+    )
+    return [
+        f"{comparison['file']}: {comparison['points']} readings, at most "
+        f"{comparison['widest_gap_deg']:.3g} deg apart. "
+        + ("No noise floor shows." if comparison["floor_db"] <= -99 else floor)
+        + (f" Angle offset: {offset:+.2f} deg." if offset is not None else ""),
+        f"Error in the top {ERROR_RANGE_DB:g} dB, clear of the floor: at most "
+        f"{comparison['max_error_db']:.3f} dB, "
+        f"rms {comparison['rms_error_db']:.3f} dB.",
+    ]
 
 
 def print_outcome(outcome: Outcome, document: Document, list_weights: bool = False) -> None:
@@ -117,7 +159,7 @@ def print_outcome(outcome: Outcome, document: Document, list_weights: bool = Fal
     for line in closing_lines(document):
         say(line)
     if "passed" in document:
-        say(beam_tables.verdict_line(document), "bold green" if document["passed"] else "bold red")
+        say_verdict(beam_tables.verdict_line(document), document["passed"])
 
 
 def sketch(found: list[Curve]) -> list[str]:

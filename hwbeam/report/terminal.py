@@ -35,6 +35,10 @@ def say(text: str = "", style: str | None = None) -> None:
     _console().print(printable(text), style=style, soft_wrap=True)
 
 
+def say_verdict(text: str, passed: bool) -> None:
+    say(text, "bold green" if passed else "bold red")
+
+
 def show(grid: "Grid") -> None:
     from rich import box
     from rich.table import Table

@@ -21,6 +21,7 @@ class SimulatedBoard:
         board = load_board(options.board) if options.board else board
         self.board = board or folder.last_board() or load_board(DEFAULT_BOARD)
         self._controller = Controller(self.board, options, folder)
+        self.radio = self._controller.radio
         if board is not None:
             folder.remember(board)
         self._options, self._rng = options, np.random.default_rng([options.seed, 3])

@@ -40,10 +40,15 @@ class _Transfer:
 
 class Controller:
     def __init__(self, board: Board, options: Options, folder: StateFolder) -> None:
-        self._board, self._folder, self._radio = board, folder, RadioUnit(board, options)
+        self._board, self._folder, self.radio = board, folder, RadioUnit(board, options)
         self._capacity = board.storage.slot_bytes if options.capacity is None else options.capacity
         self._element_bytes = sum(one.size_bytes for one in board.channel.fields)
         self._beam_bytes = self._element_bytes * len(board.array)
+        # Each seed is another unit with a serial of its own, or one's calibration would be taken for
+        # another's.
+        self._unit = (
+            "" if (options.unit, options.seed) == ("typical", 0) else f"{options.unit}-{options.seed}"
+        )
         self._can_measure = bool(options.detector)
         self._transfer: _Transfer | None = None
         self._codes = b""
@@ -58,12 +63,13 @@ class Controller:
                 update={"active_beam": self._memory.boot_beam, "live_codes": "", "stepping": None}
             )
         self._stepped_at = time.monotonic()
+        self.radio.tune(_IMAGE_HEAD.unpack_from(self._image)[-1])
         self._apply()
         # Each command's fixed fields, and its handler. One that takes more bytes names the fewest.
         self._commands: dict[int, tuple[struct.Struct, int | None, Callable[..., bytes | None]]] = {
             Command.IDENTIFY: (struct.Struct(""), None, self._identify),
             Command.STATUS: (struct.Struct(""), None, self._status),
-            Command.SET_SERIAL: (struct.Struct("16s"), None, lambda serial: self._save(serial=serial.hex())),
+            Command.SET_SERIAL: (struct.Struct("16s"), None, self._set_serial),
             Command.DETAILS: (struct.Struct(""), None, self._details),
             Command.STEP: (protocol.SELECT, None, self._set_stepping),
             Command.BEGIN: (protocol.BEGIN, None, self._begin),
@@ -80,6 +86,8 @@ class Controller:
         if self._can_measure:
             self._commands[Command.DETECT] = (struct.Struct(""), None, self._detect)
             self._commands[Command.TURN] = (protocol.TURN, None, self._turn)
+            self._commands[Command.TUNE] = (protocol.TUNE, None, self.radio.tune)
+            self._commands[Command.FIELD] = (struct.Struct(""), None, self._field)
 
     def answer(self, request: bytes) -> bytes | None:
         """The reply to one frame's body; None where firmware would stay silent."""
@@ -114,7 +122,9 @@ class Controller:
             self._capacity,
             len(self._board.array),
             self._element_bytes,
-            bytes.fromhex(self._memory.serial),
+            bytes.fromhex(
+                self._memory.other_serials.get(self._unit, "") if self._unit else self._memory.serial
+            ),
         )
 
     def _status(self) -> bytes:
@@ -123,6 +133,12 @@ class Controller:
         return protocol.STATE.pack(
             len(self._image), _crc_of(self._image), self._beams, active, boot, self._stored
         )
+
+    def _set_serial(self, serial: bytes) -> None:
+        if self._unit:
+            self._save(other_serials=self._memory.other_serials | {self._unit: serial.hex()})
+        else:
+            self._save(serial=serial.hex())
 
     def _details(self) -> bytes:
         return protocol.DETAILS.pack(bool(self._memory.table) and not self._stored, *self._steppings, 0)
@@ -192,6 +208,7 @@ class Controller:
         _require(_crc_of(image) == crc, Status.BAD_CHECKSUM)
         self._save(table=image.hex(), boot_beam=0, active_beam=0, live_codes="")
         self._image, self._stored, self._transfer = image, True, None
+        self.radio.tune(_IMAGE_HEAD.unpack_from(image)[-1])
         self._apply()
 
     def _use_built_in(self) -> None:
@@ -213,11 +230,15 @@ class Controller:
             self._apply()
 
     def _detect(self) -> bytes:
-        return protocol.READING.pack(round(1000 * self._radio.detect_db()))
+        return protocol.READING.pack(round(1000 * self.radio.detect_db()))
+
+    def _field(self) -> bytes:
+        field = self.radio.detect_field()
+        return protocol.FIELD.pack(field.real, field.imag)
 
     def _turn(self, theta_millideg: int, phi_millideg: int) -> None:
         _require(abs(theta_millideg) <= 90_000 and abs(phi_millideg) <= 360_000, Status.OUT_OF_RANGE)
-        self._radio.turn(theta_millideg / 1000, phi_millideg / 1000)
+        self.radio.turn(theta_millideg / 1000, phi_millideg / 1000)
 
     def _check_image(self, image: bytes) -> None:
         _require(len(image) >= _IMAGE_HEAD.size + 4, Status.BAD_TABLE)
@@ -240,12 +261,12 @@ class Controller:
         return beam if beam < self._beams else 0
 
     def _apply(self) -> None:
-        _, _, start, *_, frequency_hz = _IMAGE_HEAD.unpack_from(self._image)
+        start = _IMAGE_HEAD.unpack_from(self._image)[2]
         start += self._valid(self._memory.active_beam) * self._beam_bytes
         live = bytes.fromhex(self._memory.live_codes)
         self._codes = live if self._is_live else self._image[start : start + self._beam_bytes]
         self._latched = self._codes
-        self._radio.latch(self._codes, frequency_hz)
+        self.radio.latch(self._codes)
 
     def _save(self, **changes: Any) -> None:
         memory = self._memory.model_copy(update=changes)

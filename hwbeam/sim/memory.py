@@ -2,7 +2,7 @@
 
 import contextlib
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -26,6 +26,7 @@ class Memory(Section):
     format_version: int = Field(default=1, ge=1, le=1)
     table: str = Field(default="", pattern=_HEX)
     serial: str = Field(default="", pattern=_HEX)
+    other_serials: dict[str, Annotated[str, Field(pattern=_HEX)]] = Field(default_factory=dict)  # by unit
     boot_beam: int = Field(default=0, ge=0)
     boot_stepping: int | None = Field(default=None, ge=0, le=0xFFFF)  # None: as the board file says
     stepping: int | None = Field(default=None, ge=0, le=0xFFFF)

@@ -21,6 +21,8 @@ _NUMBERS = {
     "capacity": (int, 0, 2**24),
     "detector": (int, 0, 1),
     "reset": (int, 0, 1),
+    "source": (float, -90, 90),
+    "drift": (float, -10, 10),
     "baud": (int, 300, 20_000_000),
     "latency": (float, 0, 500),
 }
@@ -47,6 +49,8 @@ class Options:
     capacity: int | None = None
     detector: int = 1
     reset: int = 0
+    source: float = 0.0  # where the source lies until the turntable moves
+    drift: float = 0.0  # dB, and ten times as many degrees, in 100 readings
     baud: int | None = None  # None: bytes take no time
     latency: float = 0.0  # milliseconds, each way
 

@@ -3,6 +3,7 @@
 The field is summed here from the parts' states, not by the host's code, so that an error in either shows.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -14,6 +15,7 @@ from hwbeam.sim.options import Options
 
 _RAW_GAIN_DB = 1.0
 _PATH_LOSS_DB = 37.0  # the host must not count on the detector's reference
+_PATH_DEG = 71.0
 
 
 class RadioUnit:
@@ -24,13 +26,13 @@ class RadioUnit:
         rng = np.random.default_rng([options.seed, 0])
         gain_db, phase_deg = rng.standard_normal((2, count))
         if options.unit == "raw":
-            self._channel_errors = _gain(_RAW_GAIN_DB * gain_db, rng.uniform(-180, 180, count))
+            self.channel_errors = _gain(_RAW_GAIN_DB * gain_db, rng.uniform(-180, 180, count))
         else:
             scale = options.unit == "typical"
-            self._channel_errors = _gain(
+            self.channel_errors = _gain(
                 scale * tolerances.gain_db * gain_db, scale * tolerances.phase_deg * phase_deg
             )
-        self._channel_errors[[*board.dead_elements, *(numbers[0] for numbers in self._faults("dead"))]] = 0
+        self.channel_errors[[*board.dead_elements, *(numbers[0] for numbers in self._faults("dead"))]] = 0
         self._noise = np.random.default_rng([options.seed, 1])
         self._states: dict[str, Complexes] = {
             part.kind: _gain(*part.states()) for part in board.parts if part.kind != "iq"
@@ -38,17 +40,21 @@ class RadioUnit:
         self._gains = np.zeros(count, complex)
         self._wavenumber = 2 * math.pi
         self._floor_power = (board.array.full_gain_level * 10 ** (board.detector.floor_db / 20)) ** 2
-        self._u = self._v = 0.0
+        self._state_errors: dict[tuple[int, ...], complex] = {}
+        self._noise_db, self._drift_db = board.detector.noise_db * (options.unit != "ideal"), 0.0
+        self.turn(options.source, 0)
 
-    def latch(self, codes: bytes, frequency_hz: int) -> None:
-        """Take one beam's codes. The test signal is at the table's frequency."""
+    def latch(self, codes: bytes) -> None:
+        """Take one beam's codes."""
         size = len(codes) // len(self._gains)
         words = [codes[start : start + size] for start in range(0, len(codes), size)]
         for first, second in self._faults("swap"):
             words[first], words[second] = words[second], words[first]
-        self._gains = self._channel_errors * [
+        self._gains = self.channel_errors * [
             self._state_gain(element, word) for element, word in enumerate(words)
         ]
+
+    def tune(self, frequency_hz: int) -> None:
         nominal_hz = self._board.frequency_hz
         self._wavenumber = 2 * math.pi * (frequency_hz / nominal_hz if frequency_hz and nominal_hz else 1)
 
@@ -56,20 +62,35 @@ class RadioUnit:
         radius = math.sin(math.radians(theta_deg)) * (-1 if self._faults("mirror") else 1)
         self._u, self._v = radius * math.cos(math.radians(phi_deg)), radius * math.sin(math.radians(phi_deg))
 
+    def is_tuned(self, frequency_hz: float) -> bool:
+        """Whether an instrument at this frequency hears the test signal."""
+        return (
+            abs(frequency_hz - (self._board.frequency_hz or frequency_hz) * self._wavenumber / (2 * math.pi))
+            < 1e5
+        )
+
     def detect_db(self) -> float:
+        noise_db = self._noise.normal(0, self._noise_db)
+        return 10 * math.log10(abs(self._field()) ** 2 + self._floor_power) + noise_db - _PATH_LOSS_DB
+
+    def detect_field(self) -> complex:
+        """As a network analyser sees it: the same noise on the phase too, and a floor that is random."""
+        gain, phase, *floor = self._noise.standard_normal(4)
+        noise = np.exp(complex(gain, phase) * self._noise_db * math.log(10) / 20)
+        floor_field = complex(*floor) * math.sqrt(self._floor_power / 2) * (self._noise_db > 0)
+        return complex(
+            (self._field() * noise + floor_field) * _gain(np.array(-_PATH_LOSS_DB), np.array(_PATH_DEG))
+        )
+
+    def _field(self) -> complex:
         array = self._board.array
         if array.element_patterns is None:
             paths = np.exp(1j * self._wavenumber * (array.x * self._u + array.y * self._v))
         else:
             paths = array.responses(self._u)
-        noise_db = (
-            0.0 if self._options.unit == "ideal" else self._noise.normal(0, self._board.detector.noise_db)
-        )
-        return (
-            10 * math.log10(abs(complex(paths @ self._gains)) ** 2 + self._floor_power)
-            + noise_db
-            - _PATH_LOSS_DB
-        )
+        self._drift_db = min(max(self._drift_db + self._options.drift / 100, -100), 100)
+        drift = cmath.rect(10 ** (self._drift_db / 20), math.radians(10 * self._drift_db))
+        return complex(paths @ self._gains * drift)
 
     def _state_gain(self, element: int, word: bytes) -> complex:
         values, first_bit = {}, 0
@@ -85,23 +106,30 @@ class RadioUnit:
             values[field.name], first_bit = value, first_bit + field.bits
         if "i" in values:
             half = 2 ** (self._board.parts[0].bits - 1)
-            gain = (
-                complex((values["i"] + half) % (2 * half) - half, (values["q"] + half) % (2 * half) - half)
-                / half
-            )
-        else:
-            kinds = {"phase": "phase-shifter", "atten": "attenuator"}
-            gain = math.prod(self._states[kinds[name]][value] for name, value in values.items())
-        if self._options.unit == "ideal":
-            return complex(gain)
-        # Seeded by the state, so that it has the same error every time it is set.
-        gain_db, phase_deg = np.random.default_rng(
-            [self._options.seed, 2, element, *values.values()]
-        ).standard_normal(2)
-        tolerances = self._board.tolerances
+            i, q = ((values[name] + half) % (2 * half) - half for name in "iq")
+            return complex(complex(i, q) / half * self._state_error(element, values["i"], values["q"]))
+        kinds = {"phase": "phase-shifter", "atten": "attenuator"}
         return complex(
-            gain * _gain(tolerances.state_gain_db * gain_db, tolerances.state_phase_deg * phase_deg)
+            math.prod(
+                self._states[kinds[name]][value] * self._state_error(element, index, value)
+                for index, (name, value) in enumerate(values.items())
+            )
         )
+
+    def _state_error(self, *state: int) -> complex:
+        """The same every time that the state is set. A channel's parts share the tolerance equally."""
+        if state not in self._state_errors:
+            tolerances, share = (
+                self._board.tolerances,
+                (self._options.unit != "ideal") / math.sqrt(len(self._board.parts)),
+            )
+            gain_db, phase_deg = share * np.random.default_rng(
+                [self._options.seed, 2, *state]
+            ).standard_normal(2)
+            self._state_errors[state] = complex(
+                _gain(tolerances.state_gain_db * gain_db, tolerances.state_phase_deg * phase_deg)
+            )
+        return self._state_errors[state]
 
     def _faults(self, kind: str) -> list[tuple[int, ...]]:
         return [fault.numbers for fault in self._options.faults if fault.kind == kind]

@@ -1,44 +1,85 @@
-"""A simulated board for other programs, on a pseudo-terminal or a loopback socket."""
+"""The simulated board and its instruments for other programs, on pseudo-terminals or loopback sockets."""
 
-import contextlib
 import os
+import selectors
 import socket
 import sys
 from collections.abc import Callable
-from typing import NoReturn
+from contextlib import ExitStack
+from typing import NoReturn, Self
 
-from hwbeam.base.errors import InputError, LinkError
-from hwbeam.sim.board import SimulatedBoard
+from hwbeam.base.errors import LinkError
 
-Announce = Callable[[str], None]
-
-
-def serve_pty(board: SimulatedBoard, announce: Announce) -> NoReturn:
-    if sys.platform == "win32":
-        raise InputError("Windows has no pseudo-terminals; use --tcp 0")
-    import tty
-
-    near, far = os.openpty()  # the far end stays open, so that clients can come and go
-    tty.setraw(far)
-    announce(os.ttyname(far))
-    while True:
-        reply = board.exchange(os.read(near, 4096))
-        while reply:
-            reply = reply[os.write(near, reply) :]
+Exchange = Callable[[bytes], bytes]
 
 
-def serve_socket(board: SimulatedBoard, port: int, announce: Announce) -> NoReturn:
-    """One client at a time, as on a serial port. Port 0 takes any free one."""
-    try:
-        server = socket.create_server(("127.0.0.1", port))
-    except OSError as error:
-        raise LinkError(
-            f"cannot listen on port {port}: {error.strerror}; use --tcp 0 for any free one"
-        ) from error
-    with server:
-        announce(f"socket://127.0.0.1:{server.getsockname()[1]}")
+class Server:
+    """One thread serves them all, so an instrument never sees half a change of the board."""
+
+    def __init__(self) -> None:
+        self._stack = ExitStack()
+        self._selector = self._stack.enter_context(selectors.DefaultSelector())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._stack.close()
+
+    def add_serial(self, exchange: Exchange, tcp_port: int | None = None) -> str:
+        """The name to give pyserial: a pty, or a socket where a port is given or there are no ptys."""
+        if tcp_port is not None or sys.platform == "win32":
+            return f"socket://127.0.0.1:{self.add_socket(exchange, tcp_port or 0)}"
+        import tty
+
+        near, far = os.openpty()  # the far end stays open, so that clients can come and go
+        self._stack.callback(os.close, near)
+        self._stack.callback(os.close, far)
+        tty.setraw(far)
+
+        def serve() -> None:
+            reply = exchange(os.read(near, 4096))
+            while reply:
+                reply = reply[os.write(near, reply) :]
+
+        self._selector.register(near, selectors.EVENT_READ, serve)
+        return os.ttyname(far)
+
+    def add_socket(self, exchange: Exchange, port: int = 0) -> int:
+        """One client at a time, as on a serial port. Port 0 takes any free one."""
+        try:
+            listener = self._stack.enter_context(socket.create_server(("127.0.0.1", port)))
+        except OSError as error:
+            raise LinkError(
+                f"cannot listen on port {port}: {error.strerror}; use --tcp 0 for any free one"
+            ) from error
+
+        def accept() -> None:
+            client = self._stack.enter_context(listener.accept()[0])
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._selector.unregister(listener)
+            self._selector.register(client, selectors.EVENT_READ, lambda: serve(client))
+
+        def serve(client: socket.socket) -> None:
+            try:
+                data = client.recv(4096)
+                client.sendall(exchange(data) if data else b"")
+                if sys.platform == "linux":  # or a client's next command waits 40 ms for this one's ACK
+                    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+            except ConnectionError:
+                data = b""
+            if not data:
+                self._selector.unregister(client)
+                client.close()
+                self._selector.register(listener, selectors.EVENT_READ, accept)
+
+        self._selector.register(listener, selectors.EVENT_READ, accept)
+        return int(listener.getsockname()[1])
+
+    def serve_once(self, timeout_s: float) -> None:
+        for key, _ in self._selector.select(timeout_s):
+            key.data()
+
+    def serve(self) -> NoReturn:
         while True:
-            with server.accept()[0] as client, contextlib.suppress(ConnectionError):
-                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                while data := client.recv(4096):
-                    client.sendall(board.exchange(data))
+            self.serve_once(0.5)  # Windows lets Ctrl-C in only between waits

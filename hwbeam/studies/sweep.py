@@ -189,7 +189,7 @@ def _realise(
             continue
         problem = Problem(board, beam)
         problem.warn_if_out_of_reach()
-        key = digest(*_facts(board.array, beam), problem.factors, board.parts, spec)
+        key = digest(*_facts(board.array, beam), problem.factors, board.parts, spec, board.calibration)
         codes = problem.rounded if spec.name == "round" else checkpoint.load(key, problem.rounded.shape)
         if codes is None:
             jobs.append(((index, key, problem), (spec, problem)))

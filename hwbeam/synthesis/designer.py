@@ -19,6 +19,7 @@ from hwbeam.base.numeric import Complexes, pairs, power, to_db
 from hwbeam.base.tomlfile import validate
 from hwbeam.synthesis.axes import Recipe, steered
 from hwbeam.synthesis.beam import Beam, Request
+from hwbeam.synthesis.correction import corrected
 from hwbeam.synthesis.maskfile import MaskTable
 from hwbeam.synthesis.nulls import constraint_basis, null_levels, without
 from hwbeam.synthesis.registry import Method, all_methods, get_method
@@ -57,12 +58,14 @@ def design(
     null_depth_db: float | None = None,
     mask: str | os.PathLike[str] | None = None,
     weights: Any = None,
+    correct: bool | None = None,
     **params: Any,
 ) -> Design:
     """Synthesize beams for a board or an array; `params` are the method's own.
 
     `steer_deg` and `nulls_deg` take an angle, a (theta, phi) pair on a planar array, text in the command
     line's syntax, or a list of those. `mask` is a CSV file; `weights` is a file or the numbers themselves.
+    `correct=False` leaves the weights as for isotropic elements, on an array that has element patterns.
     """
     array = array_of(target)
     if isinstance(weights, str | os.PathLike):
@@ -78,6 +81,7 @@ def design(
         "null_depth_db": plain_angles(null_depth_db),
         "mask": mask and os.fspath(mask),
         "weights": weights,
+        "correct": correct,
         "params": {
             name: value.item() if isinstance(value, np.generic) else value for name, value in params.items()
         },
@@ -118,17 +122,27 @@ def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int)
     )
     broadside = [] if recipe.steers else recipe.run(request)
     directions = spec.directions(array.planar)
+    corrects = array.element_patterns is not None and _wants_correction(spec, method)
     beams: list[Beam] = []
     for steer in directions:
         made = [steered(beam, array, steer) for beam in broadside] or recipe.run(
             replace(request, steer=steer)
         )
         _check_size(array, beams_before + len(made) * len(directions))
+        made = [corrected(array, beam) for beam in made] if corrects else made
         beams += [
             _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
         ]
     name = spec.name or method.name
     return [replace(beam, name=name) for beam in beams]
+
+
+def _wants_correction(spec: BeamSpec, method: Method) -> bool:
+    """Uniform and given weights name the weights, not a pattern, so by default they stand."""
+    if method.name in ("uniform", "weights"):
+        return bool(spec.correct)
+    knows_the_elements = method.steers and (method.planar or not method.uniform_only)
+    return spec.correct is not False and not knows_the_elements
 
 
 def _check_inputs(spec: BeamSpec, method: Method) -> None:

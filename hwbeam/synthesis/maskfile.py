@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hwbeam.base.columns import signed_degrees, without_radians
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats, from_db
 from hwbeam.base.sheet import read_sheet
@@ -12,7 +13,7 @@ from hwbeam.base.tomlfile import Section
 from hwbeam.synthesis.masks import Mask
 
 MAX_MASK_ROWS = 20001
-_LAYOUTS = (("from_deg", "to_deg"), ("from_u", "to_u"), ("angle_deg",), ("angle_u",), ("u",))
+_LAYOUTS = (("from_deg", "to_deg"), ("from_u", "to_u"), ("angle_deg",), ("theta_deg",), ("angle_u",), ("u",))
 _HEADERS = "from_deg,to_deg,level,weight or angle_deg,level,weight"
 
 
@@ -40,7 +41,11 @@ class MaskTable(Section):
 
 
 def read_mask(path: Path) -> MaskTable:
-    sheet = read_sheet(path, lambda names: len(names) > 1 and _layout_of(names) is not None, _HEADERS)
+    def is_header(names: Sequence[str]) -> bool:
+        return len(names) > 1 and _layout_of([name.replace("_rad", "_deg") for name in names]) is not None
+
+    sheet = read_sheet(path, is_header, _HEADERS)
+    sheet = without_radians(sheet)
     places = _layout_of(sheet.columns) or ()
     sheet.check_other_columns([*places, "level", "level_db", "weight"])
     if ("level" in sheet.columns) == ("level_db" in sheet.columns):
@@ -66,6 +71,7 @@ def _layout_of(columns: Sequence[str]) -> tuple[str, ...] | None:
 
 def _to_u(name: str, values: Floats) -> Floats:
     limit = 90 if name.endswith("deg") else 1
+    values = signed_degrees(values) if name.endswith("deg") else values
     worst = values[np.argmax(np.abs(values))]
     if abs(worst) > limit + 1e-9:
         raise InputError(f"{name} is {worst:g}; it is measured from broadside, from -{limit} to {limit}")

@@ -31,6 +31,7 @@ class BeamSpec(Section):
     nulls_deg: Angles | None = None
     null_order: int = 0
     null_depth_db: float | None = None
+    correct: bool | None = None  # for the element patterns; by default, all but plain uniform weights
     params: dict[str, Value] | None = None
     mask: str | MaskTable | None = None
     weights: str | list[list[list[float]]] | None = None  # inline: beam, element, [re, im]

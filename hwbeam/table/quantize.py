@@ -11,6 +11,7 @@ from hwbeam.base.tomlfile import dump_toml, validate
 from hwbeam.hardware.board import Board
 from hwbeam.quantization.quantizer import QuantizerSpec, quantize_beams
 from hwbeam.quantization.rounding import Problem
+from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.designer import Design
 from hwbeam.table.image import Origin, Table
 
@@ -60,6 +61,7 @@ def build_table(
         fingerprint=board.fingerprint,
         frequency_hz=round(board.frequency_hz or 0),
         design_hash=zlib.crc32(text.encode() + (positions.round(9) + 0.0).astype("<f8").tobytes()),
+        calibration_id=board.calibration.id if board.calibration else 0,
         origin=Origin(text, tuple(beam.name for beam in design.beams), spec.name or "", tuple(beams)),
     )
 
@@ -76,6 +78,9 @@ def design_document(design: Design, spec: QuantizerSpec | None) -> dict[str, Any
 
 
 def broadside_table(board: Board) -> Table:
-    """Full gain and zero phase on every element: what firmware holds if it is given nothing else."""
-    codes = board.channel.nearest(np.ones((1, len(board.array)), complex))
-    return Table(codes, board.channel.fields, board.fingerprint, round(board.frequency_hz or 0))
+    """A uniform broadside beam: what firmware holds if it is given nothing else."""
+    codes = Problem(board, Beam(np.ones(len(board.array), complex))).rounded[None]
+    calibration_id = board.calibration.id if board.calibration else 0
+    return Table(
+        codes, board.channel.fields, board.fingerprint, round(board.frequency_hz or 0), 0, calibration_id
+    )

@@ -1,16 +1,21 @@
 """What a command found out about its beams, and the JSON document that says so."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
+from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Ints, pairs
 from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
-from hwbeam.lab.verification import Measurement, Verdict
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.lab.judge import Measurement
+from hwbeam.lab.verification import Verdict
 from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
 from hwbeam.studies.sweep import expected_under_tolerances
@@ -33,6 +38,14 @@ class BeamOutcome:
     gains: Complexes | None
     measurement: Measurement | None
 
+    @property
+    def weights(self) -> Complexes:
+        """What is predicted: the hardware's gains, or else the ideal."""
+        if self.gains is not None:
+            return self.gains
+        assert self.ideal is not None
+        return self.ideal.weights
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -41,11 +54,15 @@ class Outcome:
     board: Board | None = None
     table: Table | None = None
     verdict: Verdict | None = None
+    calibration_file: Path | None = None
+    shown: int | None = None  # the one beam of interest
+    compared: Measurement | None = None  # from a file, for that beam
 
     @property
     def beams(self) -> list[BeamOutcome]:
         gains = self.table.gains(self.board) if self.table is not None and self.board else None
         measured = {one.beam: one for one in self.verdict.measurements} if self.verdict else {}
+        measured |= {self.shown or 0: self.compared} if self.compared else {}
         ideals: list[Beam | None] = list(self.design.beams) if self.design else [None] * len(self.table or ())
         return [
             BeamOutcome(
@@ -55,12 +72,21 @@ class Outcome:
                 measured.get(index),
             )
             for index, ideal in enumerate(ideals)
+            if self.shown in (None, index)
         ]
+
+    def only(self, beam: int | None) -> "Outcome":
+        """With one of its beams; None is for an outcome that has no other."""
+        count = len(self.beams)
+        if beam is None and count > 1:
+            raise InputError(f"there are {count} beams; choose one with --beam N")
+        require_range("--beam", beam or 0, 0, count - 1)
+        return replace(self, shown=beam or 0)
 
     def document(self, progress: Progress) -> Document:
         beams, described = self.beams, []
         for index, beam in enumerate(beams):
-            described.append(self._describe(index, beam))
+            described.append(self._describe(self.shown or index, beam))
             progress("Evaluating", index + 1, len(beams))
         document: Document = {
             "convention": CONVENTION,
@@ -70,7 +96,7 @@ class Outcome:
             document |= {
                 "board": self.board.name,
                 "frequency_hz": self.board.frequency_hz,
-                "calibration": None,
+                "calibration": calibration_document(self.board.calibration, self.calibration_file),
             }
         document["beams"] = described
         if self.table is not None:
@@ -81,6 +107,7 @@ class Outcome:
                 "simulated": verdict.simulated,
                 "verified": verdict.verified,
                 "passed": verdict.passed,
+                "bench": verdict.bench or None,
                 "registers": verdict.registers and asdict(verdict.registers),
             }
             if verdict.written is not None:
@@ -97,7 +124,9 @@ class Outcome:
                 "metrics": beam_metrics(self.array, beam, beam.weights),
             }
         if outcome.gains is None or self.table is None or self.board is None:
-            return entry
+            return entry | (
+                {"measured": _measured(outcome.measurement, beam)} if outcome.measurement and beam else {}
+            )
         if not outcome.gains.any():
             return entry | {
                 "quantized": {
@@ -142,6 +171,18 @@ def table_document(table: Table) -> Document:
         "fingerprint": f"{table.fingerprint:#010x}",
         "frequency_hz": table.frequency_hz or None,
         "design_hash": f"{table.design_hash:#010x}",
+        "calibration_id": f"{table.calibration_id:#010x}" if table.calibration_id else None,
+    }
+
+
+def calibration_document(calibration: Calibration | None, path: Path | None) -> Document | None:
+    if calibration is None:
+        return None
+    facts = calibration.model_dump(include={"serial", "frequency_hz", "method", "source_deg", "simulated"})
+    return facts | {
+        "id": f"{calibration.id:#010x}",
+        "file": path and str(path),
+        "states": bool(calibration.states),
     }
 
 
@@ -174,7 +215,11 @@ def _measured(measurement: Measurement, beam: Beam) -> Document:
     return {
         "angles_deg": angles.tolist(),
         "level_db": measurement.level_db.round(3).tolist(),
-        "metrics": scan.metrics(measurement.level_db, beam.steer, beam.kind == "difference"),
+        "metrics": scan.metrics(
+            measurement.level_db,
+            Direction(beam.steer.v) if scan.plane_phi_deg else beam.steer,
+            beam.kind == "difference",
+        ),
         "checks": [
             {"name": one.name, "value": one.value, "limit": one.limit, "passed": one.passed}
             for one in measurement.checks

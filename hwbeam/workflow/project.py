@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from hwbeam.base.tomlfile import Section, dump_toml, load_toml
 from hwbeam.base.writing import MARK
 from hwbeam.hardware.board import Board, find_board
 from hwbeam.hardware.generic import HardwareSpec
+from hwbeam.lab.choice import Choice
 from hwbeam.quantization.quantizer import QuantizerSpec
 from hwbeam.synthesis.designer import Design, design_all
 from hwbeam.synthesis.spec import BeamSpec
@@ -46,6 +47,7 @@ def load_design_file(path: Path) -> DesignFile:
 @dataclass(frozen=True, eq=False)
 class Project:
     file: DesignFile
+    calibration: Choice = field(default_factory=Choice)  # for work with no unit connected
 
     @cached_property
     def named_board(self) -> Board | None:
@@ -69,7 +71,10 @@ class Project:
         )
 
     def board_with(self, hardware: HardwareSpec) -> Board | None:
-        return hardware.apply(self.array, self.frequency_hz, self.named_board)
+        board = hardware.apply(self.array, self.frequency_hz, self.named_board)
+        if board is None and self.calibration.file is not None:
+            raise InputError("a calibration is of a board; add --board")
+        return board and self.calibration.for_new_table(board, None)[0]
 
     @cached_property
     def board(self) -> Board | None:
@@ -108,7 +113,9 @@ def _with_paths(file: DesignFile, convert: Callable[[str], str]) -> DesignFile:
     is_file = file.board is not None and file.board.lower().endswith(".toml")
     file = changed(file, "board") if is_file else file
     beams = [changed(beam, "mask", "weights") for beam in file.beams]
-    return file.model_copy(update={"array": changed(file.array, "element_patterns"), "beams": beams})
+    return file.model_copy(
+        update={"array": changed(file.array, "element_patterns", "coupling"), "beams": beams}
+    )
 
 
 def _relative(name: str, folder: Path) -> str:

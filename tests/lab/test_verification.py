@@ -6,7 +6,7 @@ import pytest
 import hwbeam
 from hwbeam.array.directions import BROADSIDE
 from hwbeam.hardware.board import Tolerances
-from hwbeam.hardware.channels import StagedChannel
+from hwbeam.hardware.staged import StagedChannel
 from hwbeam.lab.scan import Scan
 from tests.support import db, rounded_table
 

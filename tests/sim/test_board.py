@@ -50,7 +50,7 @@ def test_units_have_the_stated_errors(ula8, unit, gain_db, phase_deg):
     gains = []
     for seed in range(300):
         radio = RadioUnit(ula8, parse_url(f"sim://?unit={unit}&seed={seed}"))
-        radio.latch(bytes(16), 0)
+        radio.latch(bytes(16))
         gains.append(radio._gains)
     assert (db(gains).std(), np.angle(gains, deg=True).std()) == pytest.approx((gain_db, phase_deg), rel=0.05)
     assert np.std([radio.detect_db() for _ in range(2000)]) == pytest.approx(0.1, rel=0.05)

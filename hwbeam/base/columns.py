@@ -1,0 +1,112 @@
+"""Finding a quantity among a sheet's columns, in the unit that its header or the user gives."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Floats
+from hwbeam.base.sheet import Sheet, column_name
+
+ANGLE_UNITS = {"deg": "deg", "rad": "rad"}
+LEVEL_UNITS = dict.fromkeys(("db", "dbi", "dbm", "dbw", "dbc", "db10", "db20", "dbic"), "db") | {
+    "amplitude": "amplitude",
+    "v": "amplitude",
+    "mv": "amplitude",
+    "power": "power",
+    "w": "power",
+    "mw": "power",
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`option` names the flags --OPTION-column and --OPTION-unit, which settle what a header leaves open."""
+
+    option: str
+    words: tuple[str, ...]  # a column that has one of them may hold it
+    units: Mapping[str, str]
+    column: str | None = None
+    unit: str | None = None
+
+    def candidates(self, columns: Sequence[str]) -> list[str]:
+        return [name for name in columns if set(name.split("_")) & set(self.words)]
+
+    def named(self, columns: Sequence[str]) -> list[str]:
+        """The columns that the user's words fit: a number from 1, a whole name, or words of a name."""
+        wanted = column_name(self.column or "")
+        if re.fullmatch(r"\d{1,4}", wanted) and wanted not in columns:
+            return list(columns[int(wanted) - 1 : int(wanted)])
+        return [wanted] if wanted in columns else [name for name in columns if f"_{wanted}_" in f"_{name}_"]
+
+    def find(self, sheet: Sheet, but: Sequence[str | None] = ()) -> str | None:
+        """None if no column looks like it."""
+        if self.column is None:
+            found = [name for name in self.candidates(sheet.columns) if name not in but]
+        elif not (found := self.named(sheet.columns)):
+            raise InputError(
+                f"{sheet.source} has no column {self.column!r}; it has "
+                f"{', '.join(filter(None, sheet.columns))[:400]}"
+            )
+        if len(found) > 1:
+            raise InputError(
+                f"{sheet.source}: the {self.option} could be in {' or '.join(map(repr, found[:6]))}; "
+                f"choose with --{self.option}-column"
+            )
+        return found[0] if found else None
+
+    def require(self, sheet: Sheet, but: Sequence[str | None] = ()) -> str:
+        found = self.find(sheet, but)
+        if found is None:
+            raise InputError(
+                f"{sheet.source}: none of {', '.join(filter(None, sheet.columns))[:400]} looks like the "
+                f"{self.option}; choose with --{self.option}-column"
+            )
+        return found
+
+    def unit_of(self, sheet: Sheet, column: str) -> str:
+        stated = {self.units[word] for word in column.split("_") if word in self.units}
+        stated = {"db"} if "db" in stated else stated  # "power (dBm)" is in decibels
+        if self.unit is None and len(stated) != 1:
+            raise InputError(
+                f"{sheet.source}: the column {column!r} does not state its unit; put it in the header, or "
+                "give "
+                f"--{self.option}-unit {'|'.join(dict.fromkeys(self.units.values()))}"
+            )
+        return self.unit or stated.pop()
+
+    def degrees(self, sheet: Sheet, column: str, blank: float | None = None) -> Floats:
+        values = sheet.numbers(column, blank)
+        return np.degrees(values) if self.unit_of(sheet, column) == "rad" else values
+
+    def decibels(self, sheet: Sheet, column: str, blank: float | None = None) -> Floats:
+        unit = self.unit_of(sheet, column)
+        values = sheet.numbers(column, blank, in_db=unit == "db")
+        if unit == "db":
+            return values.clip(-1000, 1000)
+        if (values < 0).any():
+            raise InputError(
+                f"{sheet.source}: {column} has negative values; if it is in dB, say so in the header"
+            )
+        return np.asarray((20 if unit == "amplitude" else 10) * np.log10(np.maximum(values, 1e-50)))
+
+
+def signed_degrees(angles_deg: Floats) -> Floats:
+    """0 to 360 becomes -180 to 180; angles already there keep every digit."""
+    return np.where(np.abs(angles_deg) > 180, (angles_deg + 180) % 360 - 180, angles_deg)
+
+
+def without_radians(sheet: Sheet) -> Sheet:
+    """For files with fixed column names: NAME_rad becomes NAME_deg."""
+    columns, rows = list(sheet.columns), [list(cells) for _, cells in sheet.rows]
+    for index, name in enumerate(sheet.columns):
+        if name.endswith("_rad") and (renamed := name.removesuffix("rad") + "deg") not in columns:
+            columns[index] = renamed
+            for row, value in zip(rows, np.degrees(sheet.numbers(name)).tolist(), strict=True):
+                # A right angle rounded to a few digits must not end up past the horizon.
+                value = round(value) if abs(abs(value) - 90) < 0.06 else round(value, 9)
+                row[index] = repr(value).replace(".", "," if sheet.has_decimal_commas else ".")
+    numbered = tuple((line, tuple(row)) for (line, _), row in zip(sheet.rows, rows, strict=True))
+    return Sheet(sheet.source, tuple(columns), numbered)

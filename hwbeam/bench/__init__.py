@@ -1,0 +1,1 @@
+"""Detectors and positioners, and the bench file that names them."""

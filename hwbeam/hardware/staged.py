@@ -1,0 +1,120 @@
+"""Channels of a phase shifter, an attenuator, or both in series. Either may disturb what the other sets."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import FLOOR_DB, Complexes, Floats, Ints, from_db, phasor, to_db
+from hwbeam.hardware.calibration import StateTable
+from hwbeam.hardware.channels import Channel, CodeField, Elements
+from hwbeam.hardware.parts import Part
+
+_ROW_SPAN = 4096.0  # wider than any setting, so that the rows of a table sort as one array
+
+
+class _Stage:
+    """One part's states in order of effect: one row for all elements, or a measured row for each."""
+
+    def __init__(self, part: Part, measured: StateTable | None) -> None:
+        self.part, self.sets_phase, self.is_measured = (
+            part,
+            part.kind == "phase-shifter",
+            measured is not None,
+        )
+        gain_db, phase_deg = np.atleast_2d(
+            *((measured.gain_db, measured.phase_deg) if measured else part.states())
+        )
+        if gain_db.shape[1] != 2**part.bits:
+            raise InputError(
+                f"the calibration has {gain_db.shape[1]} states where {part.name} has {2**part.bits}"
+            )
+        self._gains = from_db(gain_db) * (gain_db > FLOOR_DB) * phasor(np.radians(phase_deg))
+        settings = (phase_deg % 360 if self.sets_phase else -gain_db)[:, : part.usable]
+        if part.off_word is not None:  # nearest below half of the weakest amplitude
+            settings[:, -1] = settings[:, :-1].max(axis=1) + 40 * math.log10(2)
+        self._order = np.argsort(settings, axis=1, kind="stable")
+        self._rank = np.argsort(self._order, axis=1)
+        settings, choices = np.take_along_axis(settings, self._order, 1), self._order
+        if self.sets_phase:
+            settings = np.hstack([settings[:, -1:] - 360, settings, settings[:, :1] + 360])
+            choices = np.hstack([choices[:, -1:], choices, choices[:, :1]])
+        borders = (settings[:, 1:] + settings[:, :-1]) / 2
+        self._borders = (borders + _ROW_SPAN * np.arange(len(borders))[:, None]).ravel()
+        self._choices = choices.ravel()
+
+    def _rows(self, elements: Elements) -> Ints | int:
+        if not self.is_measured:
+            return 0
+        return np.arange(len(self._gains)) if elements is None else elements
+
+    def gains(self, codes: Ints, elements: Elements = None) -> Complexes:
+        return np.asarray(self._gains[self._rows(elements), codes])
+
+    def nearest(self, wanted: Complexes) -> Ints:
+        rows = self._rows(None)
+        value = np.degrees(np.angle(wanted)) % 360 if self.sets_phase else -to_db(wanted)
+        # The nudge makes ties fall the same way on every machine. Each row has one border fewer than choices.
+        return np.asarray(
+            self._choices[np.searchsorted(self._borders, value - 1e-9 + _ROW_SPAN * rows) + rows]
+        )
+
+    def shifted(self, codes: Ints, steps: Ints, elements: Elements) -> Ints:
+        rows, count = self._rows(elements), self._order.shape[1]
+        rank = self._rank[rows, codes] + steps
+        return np.asarray(self._order[rows, rank % count if self.sets_phase else rank.clip(0, count - 1)])
+
+    @property
+    def step(self) -> float:
+        """In radians or nepers."""
+        return math.radians(abs(self.part.step_deg or 0)) + (self.part.step_db or 0) * math.log(10) / 20
+
+
+class StagedChannel(Channel):
+    def __init__(self, parts: Sequence[Part], measured: Mapping[str, StateTable]) -> None:
+        self.parts = tuple(sorted(parts, key=lambda part: part.kind != "phase-shifter"))
+        self.fields = tuple(CodeField(part.field_names[0], part.bits) for part in self.parts)
+        self._stages = [_Stage(part, measured.get(part.field_names[0])) for part in self.parts]
+
+    def gains(self, codes: Ints, elements: Elements = None) -> Complexes:
+        gains = self._stages[0].gains(codes[..., 0], elements)
+        return gains if len(self._stages) == 1 else gains * self._stages[1].gains(codes[..., 1], elements)
+
+    def nearest(self, wanted: Complexes) -> Ints:
+        if len(self._stages) == 1:
+            return self._stages[0].nearest(wanted)[..., None]
+        shifter, attenuator = self._stages
+        phase = shifter.nearest(wanted)
+        atten = attenuator.nearest(wanted / shifter.gains(phase))
+        if attenuator.part.phase_deg is not None or attenuator.is_measured:
+            phase = shifter.nearest(wanted * attenuator.gains(atten).conj())
+            atten = attenuator.nearest(wanted / shifter.gains(phase))
+        return np.stack([phase, atten], axis=-1)
+
+    def shifted(self, codes: Ints, steps: Ints, elements: Elements = None) -> Ints:
+        moved = [
+            stage.shifted(codes[..., index], steps[..., index], elements)
+            for index, stage in enumerate(self._stages)
+        ]
+        return np.stack(moved, axis=-1)
+
+    def rounding_noise(self, wanted: Complexes) -> Floats:
+        return np.asarray(np.abs(wanted) ** 2 * sum(stage.step**2 for stage in self._stages) / 12)
+
+    @property
+    def range_db(self) -> float:
+        last = self._stages[-1]
+        return 0.0 if last.sets_phase else float(np.ptp(last.part.states()[0]))
+
+    def all_codes(self) -> Ints:
+        codes = super().all_codes()
+        return np.asarray(codes[(codes < [part.usable for part in self.parts]).all(axis=1)])
+
+    @property
+    def turns_in_whole_steps(self) -> bool:
+        first = self._stages[0]
+        has_table = first.is_measured or any((first.part.phase_deg, first.part.gain_db, first.part.count))
+        return (
+            first.sets_phase and not has_table and math.isclose(first.step * 2**first.part.bits, 2 * math.pi)
+        )

@@ -1,0 +1,212 @@
+"""Naming a unit's faults. It needs no calibration, and power readings will do."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.base.errors import InputError, RequirementError, warn
+from hwbeam.base.numeric import Complexes, Floats, Ints, power, to_db
+from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.bench.bench import Bench, open_bench
+from hwbeam.hardware.board import Board
+from hwbeam.lab import patterns
+from hwbeam.lab.bit_test import BitTest
+from hwbeam.lab.calibration import DEFAULT_READINGS, check_size
+from hwbeam.lab.channel_fit import ChannelFit, fit_channels
+from hwbeam.lab.model import Model
+from hwbeam.lab.readings import Journal, Meter, Readings
+from hwbeam.link.device import Device
+
+_WEAK_DB = -10.0
+_TURNS_ACROSS = (
+    0.85  # a second direction turns the phase less than once across the array, so no two are alike
+)
+_SIGMAS = 5.0
+_MAX_MISFIT = 12.0
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str  # dead, weak, stuck, swap, mirror, or misplaced where no swap explains an element's direction
+    elements: tuple[int, ...]
+    bit: int | None = None  # counted on through the fields
+    field: str | None = None
+    field_bit: int | None = None
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    faults: tuple[Fault, ...]
+    readings: int
+    sources: tuple[Direction, ...]
+    untested_bits: tuple[tuple[int, int], ...]  # element and bit, where a flip is too small for the detector
+
+    @property
+    def wiring_checked(self) -> bool:
+        return len(self.sources) > 1
+
+
+def diagnose(
+    device: Device,
+    sources_deg: Sequence[float | str] = (),
+    *,
+    bench: str | os.PathLike[str] | None = None,
+    progress: Progress = no_progress,
+) -> Diagnosis:
+    """Look for dead channels and stuck bits; and, from two source angles, for swaps and a mirrored sign.
+
+    With a positioner and no angles given, it chooses them.
+    """
+    board = device.require_board().calibrated(None)
+    check_size(board)
+    patterns.check_can_turn(board, 3)
+    with open_bench(bench, device, board) as opened, device.borrowed():
+        opened.require_detector()
+        sources = _sources(board, opened, sources_deg)
+        return _examine(
+            opened.as_measured(board),
+            Meter(device, opened, Journal(None), progress),
+            opened,
+            sources,
+            progress,
+        )
+
+
+def _sources(board: Board, bench: Bench, given: Sequence[float | str]) -> list[Direction]:
+    array, positioner = board.array, bench.positioner
+    sources = list(dict.fromkeys(bench.source(array.planar, str(text)) for text in given))
+    if len(sources) > 1 and positioner is None:
+        raise InputError('two source angles need a positioner; in a bench file, kind = "manual" will do')
+    if sources or positioner is None:
+        return sources or [bench.source(array.planar)]
+    u, v = (min(_TURNS_ACROSS / aperture, 0.6) for aperture in array.aperture_wl)
+    angles = [(0.0, 0.0), (u, 0.0)] + [(v, 90.0)] * (array.planar and positioner.has_two_axes)
+    return [Direction.from_angles(round(float(np.degrees(np.arcsin(sine))), 1), phi) for sine, phi in angles]
+
+
+def _examine(
+    board: Board, meter: Meter, bench: Bench, sources: list[Direction], progress: Progress
+) -> Diagnosis:
+    live, planar = int(np.count_nonzero(board.element_gains)), board.array.planar
+    chosen = patterns.scattered(board, np.random.default_rng(0), max(DEFAULT_READINGS * live, 64))
+    bench.turn_to(sources[0], planar)
+    sizes = np.abs(meter.read_all(chosen))
+    readings = [meter.since()]
+    paths = np.abs(board.array.responses(sources[0].u, sources[0].v)) * (board.element_gains != 0)
+    unit = float(np.sqrt((sizes**2).sum() / power(board.channel.gains(chosen) * paths).sum()))
+    bits = BitTest(board, meter, paths, max(unit, 1e-300))
+    bits.run(chosen, sizes, progress)
+    if not bits.works.any():
+        raise RequirementError(
+            "no code changes the reading; check the source, the detector, the power and the bus"
+        )
+    dead = np.flatnonzero(~bits.works.any(axis=1) & (board.element_gains != 0)).tolist()
+    faults = [Fault("dead", (element,)) for element in dead]
+    for element, bit in np.argwhere(bits.stuck).tolist():
+        if element not in dead:
+            faults.append(
+                Fault(
+                    "stuck", (element,), bit, board.channel.fields[bits.bits[bit][0]].name, bits.bits[bit][1]
+                )
+            )
+    for source in sources[1:]:
+        bench.turn_to(source, planar)
+        start = meter.count
+        meter.read_all(chosen)
+        readings.append(meter.since(start))
+    working = replace(board, dead_elements=(*board.dead_elements, *dead))
+    if live - len(dead) >= 2:
+        fits = [_fit(working, one, faults, source) for one, source in zip(readings, sources, strict=True)]
+        faults += _from_fits(working, fits, sources, faults)
+    untested = tuple(
+        (element, bit) for element, bit in np.argwhere(bits.undecided).tolist() if element not in dead
+    )
+    return Diagnosis(tuple(faults), meter.count, tuple(sources), untested)
+
+
+def _fit(board: Board, readings: Readings, faults: list[Fault], source: Direction) -> ChannelFit:
+    """A stuck bit is taken as 0. If it is 1, that passes for a constant error of its channel."""
+    codes, names = readings.codes.copy(), [field.name for field in board.channel.fields]
+    for fault in faults:
+        if fault.field is not None and fault.field_bit is not None:
+            codes[:, fault.elements[0], names.index(fault.field)] &= ~(1 << fault.field_bit)
+    return fit_channels(Model(board, replace(readings, codes=codes), source))
+
+
+def _from_fits(
+    board: Board, fits: list[ChannelFit], sources: list[Direction], known: list[Fault]
+) -> list[Fault]:
+    if max(fit.misfit for fit in fits) > _MAX_MISFIT:
+        warn("the readings fit no array well, so the wiring's verdict is weak; check the detector's noise_db")
+    live, level_db = np.flatnonzero(board.element_gains), to_db(fits[0].gains)
+    explained = {fault.elements[0] for fault in known}
+    weak = [
+        element
+        for element in live[level_db - np.median(level_db) < _WEAK_DB].tolist()
+        if element not in explained
+    ]
+    return [Fault("weak", (element,)) for element in weak] + (
+        _wiring(board, live, fits, sources) if len(fits) > 1 else []
+    )
+
+
+def _wiring(board: Board, live: Ints, fits: list[ChannelFit], sources: list[Direction]) -> list[Fault]:
+    """How a channel's phase moves with the source tells where its element is."""
+    from scipy.optimize import linear_sum_assignment
+
+    paths = board.array.responses([one.u for one in sources], [one.v for one in sources])
+    moves = paths[1:] * paths[0].conj()
+    gains = np.array([fit.gains for fit in fits])
+    seen = gains[1:] * gains[0].conj() * moves[:, live]
+    spread = np.radians(
+        [np.hypot(fit.phase_uncertainty_deg, fits[0].phase_uncertainty_deg) for fit in fits[1:]]
+    )
+    # Coupling and the room's echoes also move with the source, so a third of the way to a neighbour is let
+    # pass.
+    apart = np.abs(np.angle(moves[:, :, None] * moves[:, None].conj())).max(axis=0) + 9 * np.eye(
+        moves.shape[1]
+    )
+    allowed = np.maximum(_SIGMAS * spread, apart.min() / 3)
+    if apart.min() < _SIGMAS * np.median(spread):
+        first, second = np.unravel_index(apart.argmin(), apart.shape)
+        warn(f"from these source angles a swap of elements {first} and {second}, or the like, would not show")
+    straight, mirrored = (_distances(seen, expected, live, allowed) for expected in (moves, moves.conj()))
+    misses = [
+        int(np.count_nonzero(distances[np.arange(len(live)), live] > 1)) for distances in (straight, mirrored)
+    ]
+    is_mirrored = misses[1] < misses[0]
+    distances = mirrored if is_mirrored else straight
+    strays = np.flatnonzero(distances[np.arange(len(live)), live] > 1)
+    places = np.concatenate([live[strays], np.flatnonzero(board.element_gains == 0)])
+    rows, columns = linear_sum_assignment(distances[np.ix_(strays, places)] ** 2)
+    found = {
+        int(live[strays[row]]): int(places[column])
+        for row, column in zip(rows, columns, strict=True)
+        if distances[strays[row], places[column]] <= 1
+    }
+    faults = [Fault("mirror", tuple(range(len(board.array))))] * is_mirrored
+    faults += [Fault("misplaced", (element,)) for element in live[strays].tolist() if element not in found]
+    while found:
+        cycle = [min(found)]
+        while (following := found.pop(cycle[-1], cycle[0])) != cycle[0]:
+            cycle.append(following)
+        faults.append(Fault("swap", tuple(sorted(cycle))))
+    return faults
+
+
+def _distances(seen: Complexes, expected: Complexes, live: Ints, allowed: Floats) -> Floats:
+    """From each channel to each place, in units of what is allowed.
+
+    The common phase is what most channels agree on.
+    """
+    errors = seen * expected[:, live].conj()
+    errors /= np.abs(errors) + 1e-300
+    agreeing = np.asarray(
+        (np.abs(np.angle(errors[:, :, None] * errors[:, None].conj())) < allowed[:, None]).all(axis=0)
+    )
+    common = errors[:, agreeing[agreeing.sum(axis=1).argmax()]].sum(axis=1, keepdims=True)
+    off = np.angle((seen * common.conj())[:, :, None] * expected[:, None].conj())
+    return np.asarray(np.abs(off / allowed[:, :, None]).max(axis=0))

@@ -1,0 +1,138 @@
+"""What calibrate and diagnose show."""
+
+from typing import Any
+
+import numpy as np
+
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.report.figures import drawing, to_bytes
+from hwbeam.report.grid import Grid, angle_text, frequency_text, number
+from hwbeam.report.summary import bench_line, port_line
+from hwbeam.report.terminal import printable
+from hwbeam.workflow.outcome import Document
+
+_FAULTS = {
+    "dead": "Element {elements} is dead: none of its codes changes the reading.",
+    "weak": "Element {elements} is more than 10 dB weaker than the others.",
+    "stuck": "Element {elements} has bit {field_bit} of its {field} code stuck.",
+    "swap": "Elements {elements} are swapped; check the board file's wiring, and the cables.",
+    "mirror": "The pattern is mirrored; check the sign of step_deg, the element order and the positioner.",
+    "misplaced": "Element {elements} does not follow the source as an element in its place would.",
+}
+
+
+def calibration_heading(document: Document) -> list[str]:
+    resumed = f", {document['resumed_readings']} of them from an interrupted run" * bool(
+        document["resumed_readings"]
+    )
+    frequency = f" at {frequency_text(document['frequency_hz'])}" if document["frequency_hz"] else ""
+    return [
+        f"Board {document['board']}{frequency}",
+        port_line(document),
+        bench_line(document["bench"]),
+        f"Method: {document['method']}, from {document['readings']} readings{resumed}",
+        f"The source is assumed to be at {angle_text(document['source_deg'])} deg. If it was not, every "
+        "beam is off by that much",
+    ]
+
+
+def calibration_grid(calibration: Calibration) -> Grid:
+    unknown = [None] * len(calibration.gain_db)
+    columns = [
+        (calibration.gain_db, ".2f"),
+        (calibration.gain_uncertainty_db or unknown, ".2f"),
+        (calibration.phase_deg, ".1f"),
+        (calibration.phase_uncertainty_deg or unknown, ".1f"),
+    ]
+    rows = [
+        [
+            str(element),
+            *(
+                "dead" if element in calibration.dead_elements else number(values[element], style)
+                for values, style in columns
+            ),
+        ]
+        for element in range(len(calibration.gain_db))
+    ]
+    return Grid("Each channel's error", ["element", "gain (dB)", "+-", "phase (deg)", "+-"], rows, 0)
+
+
+def calibration_closing(document: Document) -> list[str]:
+    lines = [
+        "+- is one standard deviation. The readings stray from the fit by "
+        f"{document['misfit']:.2f} times what is expected; a drift of {document['drift_db']:.2f} dB was "
+        "taken out."
+    ]
+    if document["states"]:
+        lines.append(
+            f"Every state was measured, to {document['state_uncertainty_db']:.2f} dB and "
+            f"{document['state_uncertainty_deg']:.1f} deg rms."
+        )
+    return [
+        *lines,
+        f"Saved as {document['file']}" + (f", and as {document['copy']}" if document["copy"] else ""),
+    ]
+
+
+def calibration_verdict(document: Document) -> str:
+    where = " on a SIMULATED board" * document["simulated"]
+    return f"PASS{where}: unit {document['serial']} has calibration {document['id']}, which flash now uses."
+
+
+def calibration_plot(board: Board, calibration: Calibration, format: str) -> bytes:
+    live = [
+        element for element in range(len(calibration.gain_db)) if element not in calibration.dead_elements
+    ]
+    with drawing() as figure:
+        panels: Any = figure.subplots(2, 1 + len(calibration.states), squeeze=False, sharex="col")
+        quantities = (
+            (calibration.gain_db, calibration.gain_uncertainty_db, "gain error (dB)"),
+            (calibration.phase_deg, calibration.phase_uncertainty_deg, "phase error (degrees)"),
+        )
+        for axes, (values, spread, label) in zip(panels[:, 0], quantities, strict=True):
+            axes.errorbar(
+                live,
+                np.array(values)[live],
+                spread and np.array(spread)[live],
+                fmt="o",
+                markersize=4,
+                capsize=3,
+            )
+            axes.set_ylabel(label)
+        panels[1, 0].set_xlabel("element")
+        panels[1, 0].xaxis.get_major_locator().set_params(integer=True)
+        for column, part in enumerate(board.channel.parts if calibration.states else (), 1):
+            table = calibration.states[part.field_names[0]]
+            for axes, measured, nominal in zip(
+                panels[:, column], (table.gain_db, table.phase_deg), part.states(), strict=True
+            ):
+                axes.plot((np.array(measured) - nominal)[live, : part.listed].T, linewidth=0.7)
+            panels[1, column].set_xlabel(f"{part.field_names[0]} code, a line for each element")
+        simulated = ", SIMULATED board" * calibration.simulated
+        figure.suptitle(printable(f"{calibration.board}, unit {calibration.serial}{simulated}"))
+        return to_bytes(figure, format)
+
+
+def diagnosis_lines(document: Document) -> list[str]:
+    sources = " and ".join(map(angle_text, document["sources_deg"]))
+    lines = [port_line(document), f"{document['readings']} readings, with the source at {sources} deg"]
+    for fault in document["faults"]:
+        lines.append(
+            _FAULTS[fault["kind"]].format(**fault | {"elements": " and ".join(map(str, fault["elements"]))})
+        )
+    if document["untested_bits"]:
+        lines.append(
+            f"{len(document['untested_bits'])} bits change too little for this detector to test; --json "
+            "lists them."
+        )
+    if not document["wiring_checked"]:
+        lines.append("Swaps and a mirrored sign were not looked for: that takes two source angles.")
+    return lines
+
+
+def diagnosis_verdict(document: Document) -> str:
+    where, count = " on a SIMULATED board" * document["simulated"], len(document["faults"])
+    return (
+        f"FAIL{where}: {count} fault{'s' * (count > 1)} found." if count else f"PASS{where}: no fault found."
+    )
