@@ -3,7 +3,17 @@
 import sys
 from importlib import import_module
 
-NAMES = ("calibration", "commands", "link", "patterns", "search", "studies", "verification")
+NAMES = (
+    "calibration",
+    "commands",
+    "filters",
+    "firmware",
+    "link",
+    "patterns",
+    "search",
+    "studies",
+    "verification",
+)
 
 
 def main() -> int:

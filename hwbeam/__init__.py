@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from hwbeam.array.geometry import Array
     from hwbeam.array.metrics import metrics
     from hwbeam.array.patterns import pattern
+    from hwbeam.filters.design import Fir, fir
     from hwbeam.hardware.board import Board, load_board
     from hwbeam.hardware.calibration import Calibration, load_calibration
+    from hwbeam.hardware.datapath import DataPath
     from hwbeam.lab.calibration import calibrate
     from hwbeam.lab.diagnosis import diagnose
     from hwbeam.lab.verification import verify
@@ -30,8 +32,10 @@ __all__ = [
     "Array",
     "Board",
     "Calibration",
+    "DataPath",
     "Design",
     "Device",
+    "Fir",
     "HwbeamError",
     "HwbeamWarning",
     "InputError",
@@ -42,6 +46,7 @@ __all__ = [
     "connect",
     "design",
     "diagnose",
+    "fir",
     "generate",
     "load_board",
     "load_calibration",
@@ -57,13 +62,16 @@ _MODULES = {
     "Array": "array.geometry",
     "Board": "hardware.board",
     "Calibration": "hardware.calibration",
+    "DataPath": "hardware.datapath",
     "Design": "synthesis.designer",
     "Device": "link.device",
+    "Fir": "filters.design",
     "Table": "table.image",
     "calibrate": "lab.calibration",
     "connect": "link.device",
     "design": "synthesis.designer",
     "diagnose": "lab.diagnosis",
+    "fir": "filters.design",
     "generate": "table.render",
     "load_board": "hardware.board",
     "load_calibration": "hardware.calibration",

@@ -13,7 +13,7 @@ import hwbeam
 from hwbeam.cli import run
 from hwbeam.firmware.project import build_firmware
 from hwbeam.table.quantize import broadside_table
-from tests.emulators.machines import build_uno_harness
+from tests.emulators.machines import build_fpga_harness, build_uno_harness
 from tests.support import need_tool, unavailable
 
 settings.register_profile(
@@ -95,3 +95,13 @@ def compiled(tmp_path_factory):
 @pytest.fixture(scope="session")
 def uno_harness(tmp_path_factory):
     return build_uno_harness(tmp_path_factory.mktemp("simavr"))
+
+
+@pytest.fixture(scope="session")
+def fpga_harness(tmp_path_factory):
+    @cache
+    def build(name):
+        board = hwbeam.load_board(name)
+        return build_fpga_harness(board, broadside_table(board), tmp_path_factory.mktemp(name))
+
+    return build

@@ -19,6 +19,7 @@ LAYERS = [
     "synthesis",
     "hardware",
     "quantization",
+    "filters",
     "table",
     "link",
     "firmware",

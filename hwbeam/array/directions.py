@@ -1,12 +1,14 @@
 """Directions, and the text that users write for them."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Self
 
 from hwbeam.base.errors import InputError, require_range
 
 MAX_RANGE_STEPS = 65534
+_FREQUENCY_UNITS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,18 @@ def parse_number(text: str, what: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"{what}: {text!r} is not a finite number")
     return value
+
+
+def parse_frequency(text: str, lowest_bare_hz: float = 1e3) -> float:
+    """2.45e9, 2.45GHz or '2450 MHz'. A small number with no unit is more likely gigahertz than hertz."""
+    match = re.fullmatch(r"(.*?)\s*([kmgt]?)(hz)?", text.strip().lower(), re.DOTALL)
+    assert match is not None
+    hertz = parse_number(match[1] or text, "frequency") * _FREQUENCY_UNITS[match[2]]
+    if hertz < lowest_bare_hz and not (match[3] and hertz >= 1):
+        raise InputError(
+            f"the frequency {text} is under {lowest_bare_hz:g} Hz; give its unit, as in 2.45GHz or 500Hz"
+        )
+    return round(hertz, 3)
 
 
 def parse_range(text: str, what: str) -> list[float]:

@@ -1,7 +1,8 @@
 """Where the elements are, and what each one radiates."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
 
@@ -46,12 +47,33 @@ class ElementPatterns:
     responses: Complexes  # angle by element
 
 
+@dataclass(frozen=True)
+class Band:
+    """Of an array with an FIR filter behind each element."""
+
+    frequency_hz: float  # at which the positions are in wavelengths
+    low_hz: float
+    high_hz: float
+    sample_rate_hz: float
+    taps: int
+
+    def frequencies(self, per_octave: int) -> Floats:
+        steps = math.ceil(per_octave * math.log2(self.high_hz / self.low_hz) - 1e-6)
+        return np.geomspace(self.low_hz, self.high_hz, max(1, steps) + 1).round(6)
+
+    def responses(self, frequencies_hz: Floats) -> Complexes:
+        """Of each tap, on the last axis, without the delay of the filter's middle."""
+        delays = np.arange(self.taps) - (self.taps - 1) / 2
+        return phasor(-2 * np.pi * frequencies_hz[..., None] / self.sample_rate_hz * delays)
+
+
 @dataclass(frozen=True, eq=False)
 class Array:
     """Element positions in wavelengths from the array's centre, one [x, y] row each."""
 
     positions_wl: Floats
     element_patterns: ElementPatterns | None = None
+    band: Band | None = None
 
     @classmethod
     def grid(cls, columns: int, rows: int = 1, spacing_wl: float | Sequence[float] = 0.5) -> Self:
@@ -118,6 +140,14 @@ class Array:
         spacings = (self.lattice.dx_wl, self.lattice.dy_wl) if self.lattice else (0.5, 0.5)
         return self.extent_wl[0] + spacings[0], self.extent_wl[1] + spacings[1]
 
+    @property
+    def lobes_in_u(self) -> float:
+        """The aperture that shapes the beam.
+
+        A broadband array uses all of its length only at its lowest frequency.
+        """
+        return self.aperture_wl[0] * (self.band.low_hz / self.band.frequency_hz if self.band else 1)
+
     @cached_property
     def lattice(self) -> Lattice | None:
         (column_of, dx, x_error), (row_of, dy, y_error) = _axis_steps(self.x), _axis_steps(self.y)
@@ -140,7 +170,8 @@ class Array:
             return self
         if self.element_patterns is not None:
             raise InputError("element patterns hold at one frequency only; leave out the other frequency")
-        return Array(self.positions_wl * ratio)
+        band = self.band and replace(self.band, frequency_hz=self.band.frequency_hz * ratio)
+        return Array(self.positions_wl * ratio, band=band)
 
     def responses(self, u: ArrayLike, v: ArrayLike = 0.0) -> Complexes:
         """g[n](u, v), with the elements on the last axis."""

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from hwbeam.array.coupling import with_coupling
 from hwbeam.array.elementfiles import read_element_patterns, with_element_patterns
@@ -13,7 +13,7 @@ from hwbeam.array.layouts import layout_gaps
 from hwbeam.base.errors import InputError
 from hwbeam.base.tomlfile import Section
 
-MIN_FREQUENCY_HZ = 1e3
+MIN_FREQUENCY_HZ = 1.0
 MAX_FREQUENCY_HZ = 1e13
 _ELEMENT_KEYS = {"element_patterns", "add_position_phase", "cut", "component", "coupling", "coupling_model"}
 
@@ -22,6 +22,8 @@ class ArraySpec(Section):
     elements: int | list[int] | None = None
     layout: str | None = None
     gaps: list[int] | None = None
+    nested: int | None = Field(default=None, ge=1, le=12)  # subarrays of `elements`, each twice as wide
+    wave_speed_m_s: float = Field(default=SPEED_OF_LIGHT, ge=1, le=SPEED_OF_LIGHT * 1.001)
     spacing_wl: float | list[float] | None = None
     spacing_mm: float | list[float] | None = None
     positions_wl: list[list[float]] | None = None
@@ -49,6 +51,11 @@ class ArraySpec(Section):
             raise ValueError("each position is [x, y]")
         if self.layout is not None and not isinstance(self.elements, int):
             raise ValueError("a layout needs the number of elements in the line")
+        if self.nested is not None and (
+            self.layout
+            or not (isinstance(self.elements, int) and self.elements % 2 and 2 < self.elements < 999)
+        ):
+            raise ValueError("nested subarrays need an odd number of elements each, from 3, and no layout")
         if self.gaps is not None and not (self.gaps and 1 <= min(self.gaps) <= max(self.gaps) <= 10**6):
             raise ValueError("gaps are whole numbers of grid steps, each at least 1")
         if (self.add_position_phase or self.cut or self.component) and self.element_patterns is None:
@@ -82,12 +89,15 @@ class ArraySpec(Section):
         if self.positions_mm is not None or self.spacing_mm is not None:
             if frequency_hz is None:
                 raise InputError("positions in metres or millimetres need a frequency; add --frequency")
-            per_mm = frequency_hz / SPEED_OF_LIGHT / 1000
+            per_mm = frequency_hz / self.wave_speed_m_s / 1000
         if self.positions_wl is not None or self.positions_mm is not None:
             return Array.from_positions(np.multiply(self.positions_wl or self.positions_mm or [], per_mm))
         given = self.spacing_wl if self.spacing_mm is None else self.spacing_mm
         spacing = np.broadcast_to(np.multiply(0.5 if given is None else given, per_mm), 2).tolist()
         gaps = layout_gaps(self.layout, elements) if self.layout and isinstance(elements, int) else self.gaps
+        if self.nested is not None and isinstance(elements, int):
+            places = np.outer(2 ** np.arange(self.nested), np.arange(elements) - elements // 2)
+            gaps = np.diff(np.unique(places)).tolist()
         if gaps is not None:
             step = Array.grid(2, 1, spacing).extent_wl[0]
             return Array.from_positions(np.cumsum([0, *gaps]) * step)

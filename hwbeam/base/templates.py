@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(mark=MARK, **values)
+    return _environment().get_template(template).render({"mark": MARK} | values)
 
 
 def c_comment(text: str) -> str:
@@ -24,6 +25,20 @@ def c_comment(text: str) -> str:
         return f"\\u{point:04X}" if point < 0x10000 else f"\\U{point:08X}"
 
     return re.sub(r"[^ -~]|(?<=\*)/|/(?=\*)|(?<=\?)\?|\\$", escape, text)
+
+
+def digits(value: int, bits: int, radix: int = 16) -> str:
+    """Two's complement in so many bits, in binary or hex, with leading zeros."""
+    if radix not in (2, 16) or not 1 <= bits <= 1024:
+        raise ValueError("digits takes 1 to 1024 bits, and a radix of 2 or 16")
+    return format(value % 2**bits, f"0{bits}b" if radix == 2 else f"0{(bits + 3) // 4}X")
+
+
+FILTERS: dict[str, Callable[..., str]] = {
+    "comment": c_comment,
+    "digits": digits,
+    "hex32": "0x{:08X}UL".format,
+}
 
 
 @cache
@@ -38,7 +53,6 @@ def _environment() -> "jinja2.Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["comment"] = c_comment
+    environment.filters.update(FILTERS)
     environment.filters["toml"] = lambda text: json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-    environment.filters["hex32"] = "0x{:08X}UL".format
     return environment

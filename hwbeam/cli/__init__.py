@@ -13,9 +13,9 @@ from typing import NoReturn
 import click
 
 from hwbeam.base.errors import HwbeamError, suggest
+from hwbeam.base.text import printable
 from hwbeam.base.version import VERSION
 from hwbeam.cli import output
-from hwbeam.report.terminal import printable
 
 COMMANDS = (
     "flash",
@@ -23,6 +23,7 @@ COMMANDS = (
     "generate",
     "build",
     "study",
+    "fir",
     "read",
     "select",
     "verify",

@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
+from hwbeam.array.directions import parse_frequency
 from hwbeam.base.errors import InputError
-from hwbeam.cli.options import FILE, parse_frequency
+from hwbeam.cli.options import FILE
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.hardware.board import Board, load_board, shipped_boards
 from hwbeam.hardware.partfile import part_summary
@@ -74,6 +75,11 @@ def _print(board: Board, path: object) -> None:
     say(f"File: {path}")
     say(f"{len(board.array)} elements at {frequency_text(board.frequency_hz or 0)}")
     say(f"Fingerprint: {board.fingerprint:#010x}")
+    if (band := board.array.band) is not None:
+        say(
+            f"Band: {frequency_text(band.low_hz)} to {frequency_text(band.high_hz)}, with {band.taps} taps "
+            f"at {frequency_text(band.sample_rate_hz)}"
+        )
     for group in board.bus.groups:
         last = group.first_line + group.lines - 1
         lines = f"lines {group.first_line} to {last}" if group.lines > 1 else f"line {last}"

@@ -5,7 +5,7 @@ import click
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
-from hwbeam.firmware.project import TARGET_NAMES, Build, build_firmware, check_target
+from hwbeam.firmware.project import FPGA_TARGET, TARGET_NAMES, Build, build_firmware, check_target
 from hwbeam.firmware.targets import TARGETS
 from hwbeam.firmware.upload import upload, upload_port
 from hwbeam.report.summary import calibration_line
@@ -68,7 +68,17 @@ def command(**options: Any) -> None:
 
 
 def _usage_line(target: str, build: Build) -> str:
-    memory, used = TARGETS[target].memory, build.usage
+    used = build.usage
+    if target == FPGA_TARGET:
+        parts = [
+            f"{used[key]} of {used[f'{key}_available']} {key.replace('_', ' ')}"
+            for key in used
+            if f"{key}_available" in used
+        ]
+        parts += [f"a clock of up to {used['max_clock_hz'] / 1e6:.1f} MHz"] if "max_clock_hz" in used else []
+        parts += [f"{used['sample_rate_hz']} samples a second"] if "sample_rate_hz" in used else []
+        return f"iCE40 UP5K: {', '.join(parts).replace(' rams', ' RAMs')}"
+    memory = TARGETS[target].memory
     assert memory is not None
     return (
         f"Flash: {used['flash_bytes']} of {memory.flash_bytes} bytes. "

@@ -7,31 +7,22 @@ from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.report.summary import calibration_line
 from hwbeam.report.terminal import progress_bars, say
-from hwbeam.table.render import DEFAULT_NAME, FORMATS, check_output, generate
+from hwbeam.table.render import DEFAULT_NAME, FORMATS
 from hwbeam.workflow.outcome import calibration_document, table_document
 
 
 @click.command("generate")
-@click.option(
-    "--format",
-    default="c",
-    metavar="|".join(FORMATS),
-    show_default=True,
-    help="C source, or the binary image.",
-)
-@click.option(
-    "-o", "--output", type=shared.FILE, required=True, metavar="DIR", help="The folder to write to."
-)
-@click.option("--name", default=DEFAULT_NAME, show_default=True, help="Names the files and their symbols.")
+@shared.output_options(FORMATS, DEFAULT_NAME, required=True)
 @shared.table_options
 @shared.saved_table_option
 @json_option
 def command(**options: Any) -> None:
     """Render a table as source files."""
-    check_output(options["format"].lower(), options["name"])
+    output = inputs.output_from(options)
+    assert output is not None
     with progress_bars() as progress:
         board, table = inputs.board_and_table(options, progress)
-    paths = generate(board, table, options["output"], options["format"].lower(), options["name"])
+    paths = output.write_table(board, table)
     calibration = calibration_document(board.calibration, options["calibration"])
     if options["as_json"]:
         print_json(

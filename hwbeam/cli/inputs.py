@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from hwbeam.array.directions import parse_number
+from hwbeam.array.directions import parse_frequency, parse_number
 from hwbeam.array.files import read_positions
 from hwbeam.base.columns import Quantity
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import validate
-from hwbeam.cli.options import Options, parse_frequency
+from hwbeam.cli.options import Options
 from hwbeam.hardware.board import Board
 from hwbeam.lab.choice import Choice
 from hwbeam.link.device import Device
@@ -19,6 +19,7 @@ from hwbeam.synthesis.axes import CROSS_PREFIX
 from hwbeam.synthesis.registry import Method, get_method
 from hwbeam.table.image import Table, load_table
 from hwbeam.table.quantize import DESIGN_FORMAT_VERSION
+from hwbeam.table.render import Output
 from hwbeam.workflow.flashing import Demands, require_recognised
 from hwbeam.workflow.outcome import Outcome
 from hwbeam.workflow.project import DesignFile, Project, load_design_file
@@ -117,6 +118,17 @@ def outcome_from(options: Options, progress: Progress) -> Outcome:
     project = project_from(options)
     made = None if project.board is None else project.table(workers_from(options), progress)
     return Outcome(project.array, project.design, project.board, made, None, options["calibration"])
+
+
+def output_from(options: Options) -> Output | None:
+    if options["output"] is None:
+        for name in given(options, "format", "template"):
+            raise InputError(f"--{name} needs a folder to write to; add -o DIR")
+        return None
+    formats = tuple(
+        dict.fromkeys(name.strip() for text in options["format"] for name in text.lower().split(","))
+    )
+    return Output(options["output"], formats, options["name"], options["template"])
 
 
 def frequency_from(options: Options) -> float | None:

@@ -1,17 +1,14 @@
 """Options that several commands share."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 from hwbeam.array.coupling import COUPLING_MODELS
-from hwbeam.array.directions import parse_number
 from hwbeam.array.farfield import COMPONENTS, PLANES
 from hwbeam.base.columns import Quantity
-from hwbeam.base.errors import InputError
 from hwbeam.hardware.board import Board
 from hwbeam.link.device import Device, connect
 
@@ -19,8 +16,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 Options = dict[str, Any]
 
 FILE = click.Path(path_type=Path)
-PLOT_KINDS = ("angle", "u", "polar", "weights", "uv", "zeros", "coarray")
-_FREQUENCY_UNITS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+PLOT_KINDS = ("angle", "u", "polar", "weights", "uv", "zeros", "coarray", "band")
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -30,16 +26,6 @@ def together(*decorators: Decorator) -> Decorator:
         return function
 
     return apply
-
-
-def parse_frequency(text: str) -> float:
-    """2.45e9, 2.45GHz or '2450 MHz'."""
-    match = re.fullmatch(r"(.*?)\s*([kmgt]?)(hz)?", text.strip().lower(), re.DOTALL)
-    assert match is not None
-    hertz = parse_number(match[1] or text, "frequency") * _FREQUENCY_UNITS[match[2]]
-    if hertz < 1e3:
-        raise InputError(f"the frequency {text} is under 1 kHz; give its unit, as in 2.45GHz or 2.45e9")
-    return round(hertz, 3)
 
 
 board_option = click.option("--board", metavar="NAME|FILE", help="A shipped board, or a board file.")
@@ -107,9 +93,19 @@ beam_options = together(
     click.option("--design", type=FILE, metavar="FILE.toml", help="A saved set of beams."),
 )
 
-search_options = together(
+quantizer_option = click.option(
+    "--quantizer",
+    type=click.Choice(["round", "search", "exact"], case_sensitive=False),
+    help="[default: search]",
+)
+
+effort_options = together(
     click.option("--seed", type=int, metavar="N", help="The same seed gives the same result.  [default: 0]"),
     click.option("--effort", type=float, metavar="X", help="The search's work, as a multiple.  [default: 1]"),
+)
+
+search_options = together(
+    effort_options,
     click.option(
         "--max-loss", type=float, metavar="DB", help="Gain that the search may give up.  [default: 0.5]"
     ),
@@ -129,11 +125,7 @@ table_options = together(
     array_options,
     hardware_options,
     beam_options,
-    click.option(
-        "--quantizer",
-        type=click.Choice(["round", "search", "exact"], case_sensitive=False),
-        help="[default: search]",
-    ),
+    quantizer_option,
     search_options,
     calibration_options,
 )
@@ -162,13 +154,27 @@ measure_options = together(
     click.option("--require-measured", is_flag=True, help="Exit 1 if the pattern cannot be measured."),
 )
 
+plot_option = click.option("--plot", type=FILE, metavar="FILE", help="Draw to .png, .svg or .pdf.")
 report_options = together(
-    click.option("--plot", type=FILE, metavar="FILE", help="Draw to .png, .svg or .pdf."),
+    plot_option,
     click.option("--report", type=FILE, metavar="FILE.html", help="Write a self-contained report."),
 )
 plot_kind_option = click.option(
-    "--plot-kind", type=click.Choice(PLOT_KINDS), help="[default: angle, or uv if planar]"
+    "--plot-kind", type=click.Choice(PLOT_KINDS), help="[default: angle; uv if planar; band if broadband]"
 )
+
+
+def output_options(formats: Sequence[str], name: str, required: bool) -> Decorator:
+    return together(
+        click.option(
+            "--format", multiple=True, metavar="NAME", help=f"{', '.join(formats)}. Repeatable.  [default: c]"
+        ),
+        click.option("--template", type=FILE, metavar="FILE.j2", help="Render your own Jinja template."),
+        click.option(
+            "-o", "--output", type=FILE, required=required, metavar="DIR", help="The folder to write to."
+        ),
+        click.option("--name", default=name, show_default=True, help="Names the files and their symbols."),
+    )
 
 
 def column_options(quantity: Quantity) -> Decorator:

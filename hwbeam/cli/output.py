@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from hwbeam.base.errors import HwbeamWarning
-from hwbeam.report.terminal import printable
+from hwbeam.base.text import printable
 
 _MAX_PRINTED_WARNINGS = 8
 _caught: list[list[warnings.WarningMessage]] = [[]]

@@ -52,8 +52,16 @@ def command(**options: Any) -> None:
         say(calibration_line(document["calibration"]))
     say(beam_line(document))
     say()
+    is_filter = table.field_names[0] == "tap"
     rows = [
-        [str(index), " ".join("/".join(map(str, code)) for code in codes)]
+        [str(index), "see --json" if is_filter else " ".join("/".join(map(str, code)) for code in codes)]
         for index, codes in enumerate(table.codes.tolist())
     ]
-    show(Grid("", ["beam", f"{'/'.join(table.field_names)} of each element, from 0"], rows, 2))
+    show(
+        Grid(
+            "",
+            ["beam", f"{'taps' if is_filter else '/'.join(table.field_names)} of each element, from 0"],
+            rows,
+            2,
+        )
+    )

@@ -5,11 +5,11 @@ from typing import Any
 import click
 
 from hwbeam.base.errors import InputError
+from hwbeam.base.text import printable
 from hwbeam.base.writing import write_files
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option
-from hwbeam.report.terminal import printable
 from hwbeam.sim.bench import DETECTORS, add_instruments
 from hwbeam.sim.board import SimulatedBoard
 from hwbeam.sim.options import parse_url

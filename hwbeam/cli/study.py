@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from hwbeam.array.directions import parse_range
+from hwbeam.array.directions import parse_frequency, parse_range
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.tomlfile import validate
 from hwbeam.base.writing import write_files
@@ -71,6 +71,7 @@ _DEFAULT_PHASE_BITS = range(2, 9)
     help="The share of boards that must meet it.",
 )
 @shared.search_options
+@shared.calibration_options
 @click.option(
     "--checkpoint", type=shared.FILE, metavar="DIR", help="Keep finished work here, not in the user's cache."
 )
@@ -120,7 +121,7 @@ def _numbers(options: shared.Options, name: str) -> list[Any]:
 
 
 def _frequencies(text: str) -> list[float]:
-    return parse_range(":".join(str(shared.parse_frequency(part)) for part in text.split(":")), "--frequency")
+    return parse_range(":".join(str(parse_frequency(part)) for part in text.split(":")), "--frequency")
 
 
 def _study(options: shared.Options) -> Study:
@@ -129,7 +130,9 @@ def _study(options: shared.Options) -> Study:
     fixed = options | dict.fromkeys(_SWEPT) | {"method": methods, "frequency": options["design_frequency"]}
     project = inputs.project_from(fixed)
     if frequencies and project.frequency_hz is None:
-        project = inputs.project_from(fixed | {"frequency": str((min(frequencies) + max(frequencies)) / 2)})
+        project = inputs.project_from(fixed | {"frequency": f"{(min(frequencies) + max(frequencies)) / 2}Hz"})
+    if not frequencies and project.array.band is not None:
+        frequencies = project.array.band.frequencies(1).tolist()
     quantizers = _items(options, "quantizer", lambda text: [text.lower()])
     for name in quantizers:
         if name not in (*QUANTIZERS, INDEPENDENT):

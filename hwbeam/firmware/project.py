@@ -7,15 +7,17 @@ from pathlib import Path
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.resources import data_folder
 from hwbeam.base.templates import render
-from hwbeam.base.writing import MARK, check_writable, write_files
+from hwbeam.base.writing import check_writable, write_files
+from hwbeam.firmware import fpga
 from hwbeam.firmware.driver import describe_driver
 from hwbeam.firmware.targets import SANITIZER_FLAGS, TARGETS, Memory, host_recipe, sizes_printed
-from hwbeam.firmware.toolchain import Recipe, make_products
+from hwbeam.firmware.toolchain import Recipe, copied_sources, make_products
 from hwbeam.hardware.board import Board
 from hwbeam.link.protocol import encode_stepping
 from hwbeam.table.image import Table
 
-TARGET_NAMES = (*TARGETS,)
+FPGA_TARGET = "ice40"
+TARGET_NAMES = (*TARGETS, FPGA_TARGET)
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,13 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
     """`table` becomes the read-only built-in one."""
     check_target(name, sanitize)
     table.check_board(board)
+    if name == FPGA_TARGET:
+        return _build_fpga(board, table, folder)
+    if not board.bus.lines:
+        raise InputError(
+            f"{board.name} works inside an FPGA; use --target {FPGA_TARGET}, or `hwbeam generate` for C "
+            "tables"
+        )
     target = TARGETS[name]
     if target.memory is not None:
         _check_fit(name, target.memory, len(table.image), len(table.image) // len(table))
@@ -62,13 +71,14 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
     return Build(folder, written, recipe, True, {"flash_bytes": flash_bytes, "ram_bytes": ram_bytes})
 
 
-def copied_sources(*folders: Path) -> dict[str, str]:
-    return {
-        path.name: f"/* {MARK}: a copy that the next build replaces. */\n{path.read_text(encoding='utf-8')}"
-        for folder in folders
-        for path in sorted(folder.iterdir())
-        if path.suffix in (".c", ".h", ".ino", ".ld", ".v")
-    }
+def _build_fpga(board: Board, table: Table, folder: Path) -> Build:
+    files = fpga.hdl_sources(board, table)
+    files |= fpga.ice40_files(board, sorted(files))
+    recipe, lack = fpga.ice40_recipe(board), fpga.lack_of_room(board, table)
+    written, printed = _write_and_make(folder, files, recipe, lack)
+    return Build(
+        folder, written, recipe, printed is not None, fpga.usage_printed(board, printed) if printed else {}
+    )
 
 
 def _c_sources(board: Board, table: Table, target: str) -> dict[str, str]:
@@ -87,7 +97,9 @@ def _c_sources(board: Board, table: Table, target: str) -> dict[str, str]:
     }
 
 
-def _write_and_make(folder: Path, files: dict[str, str], recipe: Recipe) -> tuple[list[Path], str | None]:
+def _write_and_make(
+    folder: Path, files: dict[str, str], recipe: Recipe, obstacle: str | None = None
+) -> tuple[list[Path], str | None]:
     """The files written, and what the tools printed; None without a toolchain."""
     if not (folder / "Makefile").exists():  # in a project of ours, products need no mark of their own
         for product in recipe.products:
@@ -97,9 +109,12 @@ def _write_and_make(folder: Path, files: dict[str, str], recipe: Recipe) -> tupl
         {folder / name: text for name, text in (files | {"Makefile": recipe.makefile(sources)}).items()}
     )
     _remove(folder, recipe.products)  # they were built from other sources
-    missing = recipe.missing()
-    if missing is not None:
-        warn(f"{missing} was not found, so the project is not compiled; install {recipe.install}")
+    if missing := recipe.missing():
+        obstacle = (
+            obstacle or f"{missing} was not found, so the project is not compiled; install {recipe.install}"
+        )
+    if obstacle is not None:
+        warn(obstacle)
         return written, None
     return written, make_products(recipe, folder, sources)
 

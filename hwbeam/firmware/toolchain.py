@@ -12,6 +12,7 @@ from pathlib import Path
 
 from hwbeam.base.errors import InputError, ToolchainError
 from hwbeam.base.templates import render
+from hwbeam.base.writing import MARK
 
 _VARIABLE = re.compile(r"\$\((\w+)\)")
 _CAUSE = re.compile("error|overflowed|will not fit|not within region|can't open|not in sync", re.IGNORECASE)
@@ -48,6 +49,15 @@ class Recipe:
             if not named and shutil.which(program := self.expand(command)[0]) is None:
                 return program
         return next((path for path in self.expand(["", *self.needs])[1:] if not Path(path).exists()), None)
+
+
+def copied_sources(*folders: Path) -> dict[str, str]:
+    return {
+        path.name: f"/* {MARK}: a copy that the next build replaces. */\n{path.read_text(encoding='utf-8')}"
+        for folder in folders
+        for path in sorted(folder.iterdir())
+        if path.suffix in (".c", ".h", ".ino", ".ld", ".v")
+    }
 
 
 def run_tool(command: Sequence[str], folder: Path, mend: str) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from hwbeam.array.geometry import Array
+from hwbeam.array.geometry import Array, Band
 from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Ints
@@ -20,15 +20,17 @@ from hwbeam.base.resources import data_folder
 from hwbeam.base.tomlfile import Section, load_toml
 from hwbeam.hardware.bus import Bus, BusSpec, build_bus
 from hwbeam.hardware.calibration import Calibration
-from hwbeam.hardware.channels import Channel, IqChannel
+from hwbeam.hardware.channels import Channel, FirChannel, IqChannel
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.controller import Firmware
+from hwbeam.hardware.datapath import DataPath, DataPathSpec
 from hwbeam.hardware.partfile import AnyPart, load_part
-from hwbeam.hardware.parts import Part, ShiftRegister, find_file, shipped_files
+from hwbeam.hardware.parts import Part, ShiftRegister, find_file, generic_part, shipped_files
 from hwbeam.hardware.staged import StagedChannel
 
 BOARD_FORMAT_VERSION = 2
 GENERIC_REGISTER = "shift-register"
+_LOWEST_RADIO_HZ = 1e3
 
 
 class Tolerances(Section):
@@ -61,8 +63,23 @@ class Storage(Section):
 
 
 class ChannelSpec(Section):
-    parts: list[str]
+    parts: list[str] = Field(default_factory=list)
+    word_bits: int | None = None  # in place of parts: I and Q words, or on a broadband board its taps
     dead_elements: list[int] = Field(default_factory=list)
+
+
+class BroadbandSpec(Section):
+    sample_rate_hz: float = Field(gt=0, le=MAX_FREQUENCY_HZ)
+    band_hz: list[float] = Field(min_length=2, max_length=2)
+    taps: int = Field(ge=4, le=255)
+
+    def at(self, frequency_hz: float) -> Band:
+        low, high = self.band_hz
+        if not max(MIN_FREQUENCY_HZ, high / 100) <= low < high < self.sample_rate_hz / 2:
+            raise InputError(
+                "broadband.band_hz must rise, by at most 100 times, and end below half the sample rate"
+            )
+        return Band(frequency_hz, low, high, self.sample_rate_hz, self.taps)
 
 
 class BoardFile(Section):
@@ -76,6 +93,8 @@ class BoardFile(Section):
     tolerances: Tolerances = Field(default_factory=Tolerances)
     detector: Detector = Field(default_factory=Detector)
     storage: Storage = Field(default_factory=Storage)
+    broadband: BroadbandSpec | None = None
+    datapath: DataPathSpec = Field(default_factory=DataPathSpec)
     firmware: Firmware = Field(default_factory=Firmware)
 
 
@@ -94,6 +113,7 @@ class Board:
     tolerances: Tolerances = field(default_factory=Tolerances)
     detector: Detector = field(default_factory=Detector)
     storage: Storage = field(default_factory=Storage)
+    datapath_spec: DataPathSpec = field(default_factory=DataPathSpec)
     firmware: Firmware = field(default_factory=Firmware)
     chip: Chip | None = None  # where `parts` are the stages of a beamformer chip
     registers: tuple[ShiftRegister, ...] = ()
@@ -104,11 +124,21 @@ class Board:
             require_range("a dead element's number", element, 0, len(self.array) - 1)
         if len(set(self.dead_elements)) == len(self.array):
             raise InputError("every element is marked dead")
+        if (band := self.array.band) is not None:
+            require_range("the frequency, in Hz,", round(band.frequency_hz, 3), band.low_hz, band.high_hz)
+            if self.dead_elements or self.calibration:
+                raise InputError("a broadband board takes neither dead elements nor a calibration")
         _ = self.bus  # checks the parts and the wiring now, not at first use
 
     @cached_property
     def channel(self) -> Channel:
         kinds = sorted(part.kind for part in self.parts)
+        if self.array.band is not None and kinds == ["fir"]:
+            return FirChannel(self.parts[0], self.array.band)
+        if self.array.band is not None or "fir" in kinds:
+            raise InputError(
+                "FIR taps and [broadband] go together, with channel.word_bits and isotropic elements"
+            )
         if kinds == ["iq"]:
             return IqChannel(self.parts[0])
         if not kinds or "iq" in kinds or len(set(kinds)) < len(kinds):
@@ -120,6 +150,19 @@ class Board:
     @cached_property
     def bus(self) -> Bus:
         return build_bus(self.bus_spec, self.channel.parts, self.chip, len(self.array))
+
+    @property
+    def datapath(self) -> DataPath | None:
+        """The arithmetic of a digital board.
+
+        By default its output has room for every element at full gain, twice.
+        """
+        part, count = self.parts[0], len(self.array)
+        if not part.is_digital:
+            return None
+        return self.datapath_spec.build(
+            part.bits, count * len(self.channel.fields), part.bits + (count - 1).bit_length()
+        )
 
     @property
     def components(self) -> tuple[AnyPart, ...]:
@@ -208,7 +251,21 @@ def _build(file: BoardFile, folder: Path) -> Board:
     bus = file.bus
     if file.format_version == 1 and bus.kind == "shift-chain" and not (bus.groups or bus.chips):
         bus = bus.model_copy(update={"behind": bus.behind or GENERIC_REGISTER})  # its only wiring
+    if bool(file.channel.parts) == (file.channel.word_bits is not None):
+        raise InputError("[channel] needs parts or word_bits, and not both")
+    array = file.array.build(file.frequency_hz, folder)
+    if file.broadband is not None:
+        array = replace(array, band=file.broadband.at(file.frequency_hz))
+    elif file.frequency_hz < _LOWEST_RADIO_HZ and "wave_speed_m_s" not in file.array.model_fields_set:
+        raise InputError(
+            f"frequency_hz is {file.frequency_hz:g}; write gigahertz as 2.45e9, or give array.wave_speed_m_s"
+        )
     loaded = [load_part(name, folder) for name in file.channel.parts]
+    if file.channel.word_bits is not None:
+        loaded = [
+            generic_part("fir" if file.broadband else "iq", "channel.word_bits", file.channel.word_bits)
+        ]
+        bus = bus if "bus" in file.model_fields_set else BusSpec(kind="memory")
     chip = loaded[0] if len(loaded) == 1 and isinstance(loaded[0], Chip) else None
     parts = tuple(part for part in loaded if isinstance(part, Part))
     if chip is None and len(parts) < len(loaded):
@@ -223,7 +280,7 @@ def _build(file: BoardFile, folder: Path) -> Board:
         raise InputError(f'bus.behind names a part of kind shift-register, such as "{GENERIC_REGISTER}"')
     board = Board(
         name=file.name,
-        array=file.array.build(file.frequency_hz, folder),
+        array=array,
         parts=chip.parts if chip else parts,
         frequency_hz=file.frequency_hz,
         description=file.description,
@@ -232,11 +289,13 @@ def _build(file: BoardFile, folder: Path) -> Board:
         tolerances=file.tolerances,
         detector=file.detector,
         storage=file.storage,
+        datapath_spec=file.datapath,
         firmware=file.firmware,
         chip=chip,
         registers=registers,
     )
     board.bus.check_chains()
+    _ = board.datapath  # checks it now
     for part in board.components:
         if part.max_clock_hz is not None and file.firmware.spi_clock_hz > part.max_clock_hz:
             raise InputError(

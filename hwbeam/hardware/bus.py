@@ -19,7 +19,7 @@ _MAX_CHIPS = 255
 
 
 class GroupSpec(Section):
-    kind: Literal["shift-chain", "separate-latches", "addressed"] = "shift-chain"
+    kind: Literal["shift-chain", "separate-latches", "addressed", "memory"] = "shift-chain"
     word: list[str] | None = Field(default=None, max_length=64)
     wiring: list[int] | None = None
     addresses: list[int] | None = None
@@ -42,7 +42,7 @@ class BusSpec(GroupSpec):
 
     @property
     def all_groups(self) -> Sequence[GroupSpec]:
-        return [] if self.chips else self.groups or [self]
+        return [] if self.chips or self.kind == "memory" else self.groups or [self]
 
 
 @dataclass(frozen=True)
@@ -115,6 +115,14 @@ def build_bus(spec: BusSpec, parts: Sequence[Part], chip: Chip | None, elements:
         raise InputError(f"bus.settings has {name!r}, which none of the parts has")
     if (chip is None) == bool(spec.chips):
         raise InputError("a beamformer chip needs [[bus.chips]], and only a beamformer chip has them")
+    if spec.kind == "memory" or any(one.kind == "memory" for one in spec.groups):
+        if own != {"kind"} or not parts[0].is_digital:
+            raise InputError(
+                'a bus of kind "memory" is for digital words inside an FPGA, and has no other keys'
+            )
+        return Bus()
+    if parts[0].kind == "fir":
+        raise InputError('FIR taps need a bus of kind "memory"')
     if chip is not None:
         _check_chips(spec.chips, chip, elements)
         return Bus(chips=tuple(spec.chips))

@@ -7,10 +7,14 @@ Codes are integer arrays with one value for each of the channel's fields on the 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 
+from hwbeam.array.geometry import Band
+from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
+from hwbeam.hardware.datapath import to_fixed
 from hwbeam.hardware.parts import Part
 
 # Whose each code is, which matters once states are measured. None: the axis before the fields runs over them
@@ -25,7 +29,7 @@ class CodeField:
 
     @property
     def signed(self) -> bool:
-        return self.name in ("i", "q")
+        return self.name in ("i", "q", "tap")
 
     @property
     def size_bytes(self) -> int:
@@ -106,7 +110,31 @@ class IqChannel(Channel):
         return np.asarray(np.hypot(codes[..., 0], codes[..., 1]) <= self._scale + 0.71)
 
 
-def to_fixed(values: Floats, bits: int) -> Ints:
-    """Two's complement with bits - 1 fraction bits: rounded to nearest and saturated, never wrapped."""
-    scale = 2 ** (bits - 1)
-    return np.asarray(np.rint(values * scale).clip(-scale, scale - 1), np.int64)
+class FirChannel(Channel):
+    """A filter, seen at one frequency.
+
+    One gain does not settle its taps, so those come from a broadband design.
+    """
+
+    def __init__(self, part: Part, band: Band) -> None:
+        self.parts, self.fields = (part,), (CodeField("tap", part.bits),) * band.taps
+        self._responses = band.responses(np.array(band.frequency_hz)) / 2 ** (part.bits - 1)
+
+    def gains(self, codes: Ints, elements: Elements = None) -> Complexes:
+        return np.asarray(codes @ self._responses)
+
+    def nearest(self, wanted: Complexes) -> Ints:
+        self._refuse()
+
+    def shifted(self, codes: Ints, steps: Ints, elements: Elements = None) -> Ints:
+        self._refuse()
+
+    def rounding_noise(self, wanted: Complexes) -> Floats:
+        return np.full(wanted.shape, float(np.vdot(self._responses, self._responses).real) / 12)
+
+    @property
+    def range_db(self) -> float:
+        return math.inf
+
+    def _refuse(self) -> NoReturn:
+        raise InputError("this sets single gains, and the channels of a broadband board are filters")

@@ -38,10 +38,18 @@ class MicrobitPins(Pins):
     miso_pin: int = 22
 
 
+class Ice40Pins(Section):
+    clock_hz: float = Field(default=12e6, ge=1e5, le=3e8)
+    pins: dict[
+        Annotated[str, Field(pattern=r"^[a-z_]{1,20}(\[\d{1,2}\])?$")], Annotated[int, Field(ge=1, le=48)]
+    ] = Field(default_factory=dict)
+
+
 class Firmware(Section):
     baud: int = Field(default=DEFAULT_BAUD, ge=300, le=20_000_000)
     spi_clock_hz: float = Field(default=1e6, ge=1e3, le=1e8)
     stepping: Stepping = "trigger"  # or a timer's period in milliseconds
     uno: UnoPins = Field(default_factory=UnoPins)
     arduino: ArduinoPins | None = None  # by default, as the Uno
+    ice40: Ice40Pins = Field(default_factory=Ice40Pins)
     microbit: MicrobitPins = Field(default_factory=MicrobitPins)

@@ -1,14 +1,13 @@
 """Hardware given by bit counts instead of a board file."""
 
 from dataclasses import replace
-from typing import Any
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.board import GENERIC_REGISTER, Board
 from hwbeam.hardware.bus import BusSpec
-from hwbeam.hardware.parts import PART_FORMAT_VERSION, Part
+from hwbeam.hardware.parts import Part, generic_part
 from hwbeam.hardware.states import BIT_RANGES
 
 DEFAULT_ATTEN_STEP_DB = 0.5
@@ -28,6 +27,10 @@ class HardwareSpec(Section):
         """The board to quantize for; None where there is no hardware at all."""
         kept = {part.kind: part for part in board.parts} if board else {}
         parts = self._parts(kept.get("phase-shifter"), kept.get("attenuator"))
+        if parts is not None and array.band is not None:
+            if self.word_bits is None:
+                raise InputError("a broadband board has FIR taps; give their size as --word-bits")
+            parts = (generic_part("fir", "word bits", self.word_bits),)
         if parts is not None:
             kinds = {part.kind for part in parts}
             exact = "phase" if kinds == {"attenuator"} else None
@@ -36,7 +39,12 @@ class HardwareSpec(Section):
             if board is None:
                 board = Board("generic", array, parts, frequency_hz, exact=exact)
             else:
-                bus = BusSpec(wiring=list(board.bus.wiring), behind=GENERIC_REGISTER)
+                stays_digital = board.bus_spec.kind == "memory" and parts[0].is_digital
+                bus = (
+                    board.bus_spec
+                    if stays_digital
+                    else BusSpec(wiring=list(board.bus.wiring) or None, behind=GENERIC_REGISTER)
+                )
                 board = replace(
                     board,
                     name=f"{board.name} (other parts)",
@@ -62,12 +70,14 @@ class HardwareSpec(Section):
                 raise InputError(
                     "--word-bits describes an I/Q channel; it excludes the phase and attenuator options"
                 )
-            return (_part("iq", "word bits", self.word_bits),)
+            return (generic_part("iq", "word bits", self.word_bits),)
         if not sets_stages:
             return None
         if self.phase_bits is not None:
             require_range("phase bits", self.phase_bits, *BIT_RANGES["phase-shifter"])
-            shifter = _part("phase-shifter", "phase bits", self.phase_bits, step_deg=360 / 2**self.phase_bits)
+            shifter = generic_part(
+                "phase-shifter", "phase bits", self.phase_bits, step_deg=360 / 2**self.phase_bits
+            )
         if self.phase_only:
             if sets_attenuator or shifter is None:
                 raise InputError(
@@ -86,9 +96,4 @@ class HardwareSpec(Section):
         if step is None:
             step = (fitted.step_db if fitted else None) or DEFAULT_ATTEN_STEP_DB
         require_range("the attenuator's step, in dB,", step, 0.001, 60)
-        return _part("attenuator", "attenuator bits", bits, step_db=step)
-
-
-def _part(kind: Any, what: str, bits: int, **steps: Any) -> Part:
-    require_range(what, bits, *BIT_RANGES[kind])
-    return Part(format_version=PART_FORMAT_VERSION, name=f"{bits}-bit {kind}", kind=kind, bits=bits, **steps)
+        return generic_part("attenuator", "attenuator bits", bits, step_db=step)

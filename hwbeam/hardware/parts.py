@@ -1,14 +1,14 @@
 """Part files: what every part says about itself, and the parts that take a plain serial word."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
-from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.errors import InputError, require_range, suggest
 from hwbeam.base.resources import data_folder
 from hwbeam.base.tomlfile import Section
-from hwbeam.hardware.states import States
+from hwbeam.hardware.states import BIT_RANGES, States
 
 PART_FORMAT_VERSION = 1
 
@@ -31,13 +31,21 @@ class Part(States, PartFacts):
 
     @property
     def field_names(self) -> tuple[str, ...]:
-        return {"phase-shifter": ("phase",), "attenuator": ("atten",), "iq": ("i", "q")}[self.kind]
+        return {"phase-shifter": ("phase",), "attenuator": ("atten",), "iq": ("i", "q"), "fir": ("tap",)}[
+            self.kind
+        ]
 
 
 class ShiftRegister(PartFacts):
     """It sets parts through their parallel pins, and passes its bits on."""
 
     kind: Literal["shift-register"]
+
+
+def generic_part(kind: Any, what: str, bits: int, **steps: Any) -> Part:
+    require_range(what, bits, *BIT_RANGES[kind])
+    name = {"iq": "I/Q words", "fir": "FIR taps"}.get(kind, kind)
+    return Part(format_version=PART_FORMAT_VERSION, name=f"{bits}-bit {name}", kind=kind, bits=bits, **steps)
 
 
 def shipped_files(folder: Path) -> dict[str, Path]:

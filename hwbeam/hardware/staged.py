@@ -1,5 +1,6 @@
 """Channels of a phase shifter, an attenuator, or both in series. Either may disturb what the other sets."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -90,7 +91,17 @@ class StagedChannel(Channel):
         if attenuator.part.phase_deg is not None or attenuator.is_measured:
             phase = shifter.nearest(wanted * attenuator.gains(atten).conj())
             atten = attenuator.nearest(wanted / shifter.gains(phase))
-        return np.stack([phase, atten], axis=-1)
+        codes = np.stack([phase, atten], axis=-1)
+        return self._best_nearby(codes, wanted) if attenuator.is_measured else codes
+
+    def _best_nearby(self, codes: Ints, wanted: Complexes) -> Ints:
+        """Measured states each disturb what the other part sets, so the pair is chosen together."""
+        best, least = codes, np.abs(self.gains(codes) - wanted)
+        for steps in itertools.product(range(-3, 4), range(-2, 3)):
+            tried = self.shifted(codes, np.array(steps))
+            error = np.abs(self.gains(tried) - wanted)
+            best, least = np.where((error < least)[..., None], tried, best), np.minimum(error, least)
+        return best
 
     def shifted(self, codes: Ints, steps: Ints, elements: Elements = None) -> Ints:
         moved = [

@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 from hwbeam.base.numeric import FLOOR_DB, Floats
 from hwbeam.base.tomlfile import Section
 
-BIT_RANGES = {"phase-shifter": (1, 16), "attenuator": (1, 12), "iq": (2, 32)}
+BIT_RANGES = {"phase-shifter": (1, 16), "attenuator": (1, 12), "iq": (2, 32), "fir": (4, 32)}
 
 
 class States(Section):
-    kind: Literal["phase-shifter", "attenuator", "iq"]
+    kind: Literal["phase-shifter", "attenuator", "iq", "fir"]
     bits: int
     count: int | None = Field(default=None, ge=2)  # where there are fewer states than the bits could name
     step_deg: float | None = None  # change of S21 phase per code: negative for a part that delays
@@ -24,6 +24,10 @@ class States(Section):
     off_word: int | None = None  # gives an attenuator one more state, in which the channel is off
     max_backstep: float = Field(default=0.0, ge=0)
     max_ripple_db: float = Field(default=4.0, ge=0)
+
+    @property
+    def is_digital(self) -> bool:
+        return self.kind in ("iq", "fir")
 
     @property
     def listed(self) -> int:
@@ -44,7 +48,7 @@ class States(Section):
         if not low <= self.bits <= high:
             raise ValueError(f"{self.kind} bits must be from {low} to {high}, not {self.bits}")
         tables = {"phase_deg": self.phase_deg, "gain_db": self.gain_db, "words": self.words}
-        step = {"phase-shifter": "step_deg", "attenuator": "step_db", "iq": None}[self.kind]
+        step = {"phase-shifter": "step_deg", "attenuator": "step_db"}.get(self.kind)
         for name in ("step_deg", "step_db", *(() if step else (*tables, "count"))):
             if (getattr(self, name) is not None) != (name == step):
                 raise ValueError(f"a part of kind {self.kind} {'needs' if name == step else 'has no'} {name}")

@@ -50,7 +50,7 @@ class Plan:
             )
         check_size(board)
         require_range("the readings for each element", self.readings, 6, max(16, 2**14 // len(board.array)))
-        if self.states and any(part.kind == "iq" for part in board.parts):
+        if self.states and any(part.is_digital for part in board.parts):
             raise InputError(
                 "--states is for phase shifters and attenuators; I/Q words have no states to measure"
             )
@@ -83,6 +83,8 @@ def calibrate(
 
 
 def check_size(board: Board) -> None:
+    if board.array.band is not None:
+        raise InputError("a broadband board can be neither calibrated nor diagnosed")
     require_range(
         "the number of live elements to measure", int(np.count_nonzero(board.element_gains)), 2, MAX_ELEMENTS
     )

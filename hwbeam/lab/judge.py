@@ -44,6 +44,7 @@ class Measurement:
     checks: tuple[Check, ...]
     band_db: tuple[Floats, Floats]
     looks_mirrored: bool
+    other_frequency_hz: float | None = None  # on a broadband board, where it is not the table's
 
     @property
     def passed(self) -> bool:

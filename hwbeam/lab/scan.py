@@ -48,7 +48,7 @@ class Scan:
     @classmethod
     def of_cut(cls, array: Array, angles_deg: Floats, along_y: bool = False) -> Self:
         widest_gap = np.diff([-90, *angles_deg, 90]).max()
-        is_whole = not array.planar and math.radians(widest_gap) * array.aperture_wl[0] < 0.5
+        is_whole = not array.planar and math.radians(widest_gap) * array.lobes_in_u < 0.5
         line = Array(array.positions_wl[:, [int(along_y)]] * [1, 0]) if array.planar else array
         return cls(
             line,
@@ -127,9 +127,9 @@ class Scan:
         level, axes = grid.level_db, 1 + self.array.planar
         places = np.column_stack([self.u, self.v])
         offsets = (places - places[top])[:, :axes]
-        close = (np.abs(offsets) * self.array.aperture_wl[:axes] <= 0.6).all(axis=1) & (
-            level >= level[top] - _TOP_DB
-        )
+        close = (np.abs(offsets) * (self.array.lobes_in_u, self.array.aperture_wl[1])[:axes] <= 0.6).all(
+            axis=1
+        ) & (level >= level[top] - _TOP_DB)
         offsets = offsets[close]
         terms = np.column_stack([np.ones(len(offsets)), offsets, offsets**2])
         fit, _, rank, _ = np.linalg.lstsq(terms, level[close], rcond=None)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -74,6 +74,8 @@ def verify_table(
         registers = check_registers(device, board, table, chosen or range(len(table)), progress)
         if chosen and can_measure(bench, board):
             measurements = _measure(device, bench, bench.as_measured(board), table, chosen, progress)
+        if measurements and board.array.band is not None and device.identity.can_measure:
+            measurements += _across_band(device, bench, board, table, chosen, progress)
     used = bench.description() if measurements else {}
     return Verdict(table, device.identity.simulated, tuple(measurements), registers, used)
 
@@ -90,13 +92,32 @@ def can_measure(bench: Bench, board: Board) -> bool:
 def _plan(bench: Bench, board: Board) -> Scan:
     spec, positioner = bench.file.positioner, bench.positioner
     step_deg = spec.step_deg or (_BY_HAND_STEP_DEG if spec.kind == "manual" else None)
+    step_deg = step_deg or (
+        1.0 if board.array.band else None
+    )  # its beams are far wider than its length allows
     return Scan.plan(board.array, step_deg, spec.reach_deg, positioner is None or positioner.has_two_axes)
+
+
+def _across_band(
+    device: Device, bench: Bench, board: Board, table: Table, beams: list[int], progress: Progress
+) -> list[Measurement]:
+    """At each octave. Only the simulated bench's source can be tuned from here."""
+    band, measurements = board.array.band, []
+    assert band is not None
+    for hertz in band.frequencies(1).tolist():
+        if (tuned := board.at_frequency(hertz)) is not board:
+            device.tune(hertz)
+            found = _measure(device, bench, bench.as_measured(tuned), table, beams, progress)
+            measurements += [replace(one, other_frequency_hz=hertz) for one in found]
+    device.tune(band.frequency_hz)
+    return measurements
 
 
 def _measure(
     device: Device, bench: Bench, board: Board, table: Table, beams: list[int], progress: Progress
 ) -> list[Measurement]:
     scan, gains = _plan(bench, board), table.gains(board)[beams]
+    judged = len(beams) * (len(board.array.band.frequencies(1)) if board.array.band else 1)
     if bench.sweeps_electronically:
         swept = [_sweep(device, bench, board, scan, one, progress) for one in gains]
         levels, gains = [level for level, _ in swept], np.ones_like(gains)
@@ -105,7 +126,7 @@ def _measure(
         levels = list(_turn(device, bench, scan, beams, progress))
         responses = [board.array.responses(scan.u, scan.v)] * len(beams)
     return [
-        Judge(board.array, board.tolerances, board.detector, one, paths, len(beams)).measurement(
+        Judge(board.array, board.tolerances, board.detector, one, paths, judged).measurement(
             beam, scan, level_db - level_db.max()
         )
         for beam, one, paths, level_db in zip(beams, gains, responses, levels, strict=True)

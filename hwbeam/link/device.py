@@ -178,6 +178,8 @@ class Device:
     def select(self, beam: int, persist: bool = False) -> None:
         """Apply a beam. With `persist` it is also applied after a reset."""
         check_beam(beam, self.state().beams)
+        if persist and self.identity.volatile:
+            warn(f"{self.port} is volatile, so nothing persists through its reset")
         self._transport.request(Command.SELECT, protocol.SELECT.pack(beam, persist), persist * self._saving_s)
 
     def use_built_in(self) -> None:

@@ -31,6 +31,10 @@ class QuantizerSpec(Section):
 
     def for_board(self, board: Board) -> "QuantizerSpec":
         """With the name settled, and checked against the board's size."""
+        if board.array.band is not None:
+            if self.name not in (None, "round"):
+                raise InputError("a broadband board's taps are rounded; drop --quantizer")
+            return self.model_copy(update={"name": "round"})
         if self.name == "exact":
             check_size(board)
         if self.name == "round" or fits_search(board.array):

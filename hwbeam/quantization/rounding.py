@@ -8,6 +8,7 @@ import numpy as np
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Ints, phasor, to_db
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.datapath import to_fixed
 from hwbeam.synthesis.beam import Beam
 
 
@@ -19,6 +20,8 @@ class Problem:
     @cached_property
     def ideal(self) -> Complexes:
         """The weights, with the largest that a live element must give scaled to full gain."""
+        if self.beam.taps is not None:  # already scaled, for the whole band
+            return self.beam.weights
         factors = np.abs(self.board.element_gains)
         needed = np.abs(self.beam.weights[factors > 0]) / factors[factors > 0]
         if not needed.any():
@@ -38,6 +41,8 @@ class Problem:
 
     @cached_property
     def rounded(self) -> Ints:
+        if self.beam.taps is not None:
+            return to_fixed(self.beam.taps, self.board.parts[0].bits)
         return self.board.channel.nearest(self.wanted)
 
     def gains(self, codes: Ints) -> Complexes:

@@ -7,6 +7,7 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import to_db
+from hwbeam.report.broadband import band_grid
 from hwbeam.report.grid import Grid, angle_text, number
 from hwbeam.workflow.outcome import Document
 
@@ -35,6 +36,7 @@ _SUMMARY_KEYS = (
     *("peak_deg", "peak_theta_deg", "peak_phi_deg", "hpbw_deg", "hpbw_x_deg", "bwnn_u", "peak_sidelobe_db"),
     *("ripple_db", "stopband_db", "null_depth_db", "central_null_db", "directivity_dbi"),
 )
+_MOST_BAND_GRIDS = 3
 _STAGES = {"ideal": "ideal", "rounded": "rounded", "quantized": "predicted", "measured": "measured"}
 _CHECK_LABELS = {
     "rms_deviation_percent": "rms deviation {:.2f}% (limit {:.2f}%)",
@@ -106,13 +108,14 @@ def summary_grid(beams: Sequence[Document], stage: str) -> Grid:
 
 
 def grids(beams: Sequence[Document]) -> list[Grid]:
+    bands = [band_grid(index, beam) for index, beam in enumerate(beams[:_MOST_BAND_GRIDS]) if "band" in beam]
     if len(beams) == 1:
-        return [beam_grid(0, beams[0])]
+        return [beam_grid(0, beams[0]), *bands]
     return [
         summary_grid(beams, stage)
         for stage in ("ideal", "quantized", "measured")
         if any(stage in beam for beam in beams)
-    ]
+    ] + bands
 
 
 def expectation_line(expected: Document) -> str:
@@ -182,7 +185,7 @@ def weights_grid(beam: Document) -> Grid:
             [number(x, ".2f") for x in to_db(weights / scale)],
             [number(x, ".1f") for x in np.angle(weights, deg=True)],
         ]
-    for name in beam["quantized"]["codes"][0] if "quantized" in beam else ():
+    for name in beam["quantized"]["codes"][0] if "quantized" in beam and "band" not in beam else ():
         header.append(name)
         columns.append([str(code[name]) for code in beam["quantized"]["codes"]])
     return Grid(

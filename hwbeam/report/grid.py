@@ -23,5 +23,7 @@ def angle_text(steer_deg: float | list[float]) -> str:
 
 
 def frequency_text(frequency_hz: float) -> str:
-    unit, scale = next(pair for pair in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 0)) if frequency_hz >= pair[1])
-    return f"{frequency_hz / (scale or 1e3):.9g} {unit}"
+    unit, scale = next(
+        pair for pair in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3), ("Hz", 0)) if frequency_hz >= pair[1]
+    )
+    return f"{frequency_hz / (scale or 1):.9g} {unit}"

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.base.text import printable
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.report.figures import drawing, to_bytes
 from hwbeam.report.grid import Grid, angle_text, frequency_text, number
 from hwbeam.report.summary import bench_line, port_line
-from hwbeam.report.terminal import printable
 from hwbeam.workflow.outcome import Document
 
 _FAULTS = {
@@ -108,7 +108,7 @@ def calibration_plot(board: Board, calibration: Calibration, format: str) -> byt
                 panels[:, column], (table.gain_db, table.phase_deg), part.states(), strict=True
             ):
                 axes.plot((np.array(measured) - nominal)[live, : part.listed].T, linewidth=0.7)
-            panels[1, column].set_xlabel(f"{part.field_names[0]} code, a line for each element")
+            panels[1, column].set_xlabel(f"{part.field_names[0]} code, by element")
         simulated = ", SIMULATED board" * calibration.simulated
         figure.suptitle(printable(f"{calibration.board}, unit {calibration.serial}{simulated}"))
         return to_bytes(figure, format)

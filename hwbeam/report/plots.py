@@ -14,9 +14,10 @@ from hwbeam.array.sky import Sky
 from hwbeam.array.zeros import pattern_zeros
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import to_db
+from hwbeam.base.text import printable
+from hwbeam.report.broadband import band_map
 from hwbeam.report.curves import curves, cut_phi_deg, floor_db, weights_by_stage
 from hwbeam.report.figures import drawing, to_bytes
-from hwbeam.report.terminal import printable
 from hwbeam.workflow.outcome import BeamOutcome, Outcome
 
 _MAX_CURVES = 16
@@ -31,13 +32,16 @@ _COLOURS = {"ideal": "0.45", "predicted": "C0", "measured": "C3"}
 
 def plot(outcome: Outcome, kind: str | None, format: str) -> bytes:
     is_cut = any(beam.measurement and not beam.measurement.scan.array.planar for beam in outcome.beams)
-    kind = check_kind(outcome.array, kind or ("angle" if is_cut else None))
+    kind = check_kind(outcome.array, kind or ("angle" if is_cut and not outcome.array.band else None))
     with drawing() as figure:
         every = outcome.beams
         every = [beam for beam in every if beam.measurement] or every
-        limit = _MAX_MAPS if kind == "uv" else _MAX_CURVES
+        limit = _MAX_MAPS if kind in ("uv", "band") else _MAX_CURVES
         chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
-        PLOT_KINDS[kind](figure, outcome.array, [every[index] for index in chosen])
+        if kind == "band":
+            band_map(figure, outcome, [every[index] for index in chosen])
+        else:
+            PLOT_KINDS[kind](figure, outcome.array, [every[index] for index in chosen])
         title = [printable(outcome.board.name) if outcome.board else f"{len(outcome.array)} elements"]
         title += [_label(outcome.array, every[0])] if len(every) == 1 else []
         title += [f"{len(chosen)} of {len(every)} beams"] if len(chosen) < len(every) else []
@@ -49,11 +53,13 @@ def plot(outcome: Outcome, kind: str | None, format: str) -> bytes:
 def check_kind(array: Array, kind: str | None) -> str:
     if kind == "uv" and not array.planar:
         raise InputError("a u-v map needs a planar array; use --plot-kind u")
+    if kind == "band" and array.band is None:
+        raise InputError("angle against frequency needs a broadband board")
     if kind == "zeros":
         pattern_zeros(array, np.eye(len(array), 1, dtype=complex)[:, 0])  # raises if they do not apply
     if kind == "coarray":
         coarray(array)
-    return kind or ("uv" if array.planar else "angle")
+    return kind or ("uv" if array.planar else "band" if array.band else "angle")
 
 
 def _label(array: Array, beam: BeamOutcome) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.base.text import printable, spreadsheet_text
 from hwbeam.report.figures import drawing, to_bytes
 from hwbeam.report.grid import Grid, angle_text, frequency_text, number
-from hwbeam.report.terminal import printable
 from hwbeam.studies.statistics import PERCENTILES, POWER_SIGN
 from hwbeam.studies.sweep import HARDWARE_KEYS
 from hwbeam.studies.trials import FIGURES
@@ -148,10 +148,7 @@ def to_csv(document: Document) -> str:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet must not take a beam's name for a formula."""
-    if not isinstance(value, str):
-        return value
-    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+    return spreadsheet_text(value) if isinstance(value, str) else value
 
 
 def plot(document: Document, format: str) -> bytes:

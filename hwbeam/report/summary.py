@@ -19,7 +19,19 @@ def heading_lines(outcome: Outcome, document: Document) -> list[str]:
     size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array))
     facts = [f"{size} elements"]
     if board is not None:
-        facts += [frequency_text(board.frequency_hz)] if board.frequency_hz else []
+        facts += (
+            [
+                f"{frequency_text(array.band.low_hz)} to {frequency_text(array.band.high_hz)}, "
+                f"{array.band.taps} taps"
+            ]
+            if array.band
+            else []
+        )
+        facts += (
+            ["shown at " * bool(array.band) + frequency_text(board.frequency_hz)]
+            if board.frequency_hz
+            else []
+        )
         facts += [
             " + ".join(part.name for part in ([board.chip] if board.chip else board.parts))
             + (f", exact {board.exact}" if board.exact else "")
@@ -107,6 +119,7 @@ def closing_lines(document: Document) -> list[str]:
     beams = document["beams"]
     expected = beams[0].get("expected") if len(beams) == 1 else None
     lines = [beam_tables.expectation_line(expected)] if expected else []
+    lines += [datapath_line(document["datapath"])] if "datapath" in document else []
     lines += comparison_lines(document["comparison"]) if "comparison" in document else []
     lines += register_lines(document.get("registers")) + beam_tables.check_lines(beams)
     if "port" in document and not all(beam.get("measured", {}).get("passed", True) for beam in beams):
@@ -115,6 +128,20 @@ def closing_lines(document: Document) -> list[str]:
             f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."
         )
     return lines
+
+
+def datapath_line(path: Document) -> str:
+    headroom_db = path["headroom_db"]
+    fate = (
+        f"no input can overflow it ({headroom_db:.1f} dB to spare)"
+        if headroom_db >= 0
+        else f"the worst input OVERFLOWS it by {-headroom_db:.1f} dB"
+    )
+    return (
+        f"Data path: {path['sample_bits']}-bit samples, a {path['accumulator_bits']}-bit sum shifted by "
+        f"{path['shift']}, "
+        f"{path['output_bits']} bits out; {fate}."
+    )
 
 
 def comparison_lines(comparison: Document) -> list[str]:

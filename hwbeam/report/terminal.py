@@ -8,6 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from hwbeam.base.parallel import Progress
+from hwbeam.base.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -16,10 +17,6 @@ if TYPE_CHECKING:
 
 _BAR_DELAY_S = 0.5  # quick work shows no bar
 _PIPED_WIDTH = 200
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 @cache

@@ -11,7 +11,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import MAX_STEP_MS
 from hwbeam.link import protocol
 from hwbeam.link.protocol import Capability, Command, Status
-from hwbeam.sim.memory import StateFolder
+from hwbeam.sim.memory import Memory, StateFolder
 from hwbeam.sim.options import Options
 from hwbeam.sim.rf import RadioUnit
 from hwbeam.table.quantize import broadside_table
@@ -52,7 +52,8 @@ class Controller:
         self._can_measure = bool(options.detector)
         self._transfer: _Transfer | None = None
         self._codes = b""
-        self._memory = folder.load(board.fingerprint)
+        self._is_volatile = not board.bus.lines  # as the FPGA that such a board is
+        self._memory = Memory() if self._is_volatile and options.reset else folder.load(board.fingerprint)
         self._image, self._stored = bytes.fromhex(self._memory.table), True
         try:
             self._check_image(self._image)
@@ -112,6 +113,7 @@ class Controller:
 
     def _identify(self) -> bytes:
         capabilities = Capability.SIMULATED | (Capability.DETECTOR | Capability.TURNTABLE) * self._can_measure
+        capabilities |= Capability.VOLATILE * self._is_volatile
         capabilities |= Capability.TIMER | Capability.CHIPS * (Command.READ_CHIP in self._commands)
         return protocol.IDENTITY.pack(
             protocol.PROTOCOL_VERSION,

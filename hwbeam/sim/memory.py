@@ -1,12 +1,13 @@
 """What the simulated board keeps between commands: one small JSON file for each kind of board."""
 
 import contextlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from hwbeam.array.geometry import Array
+from hwbeam.array.geometry import Array, Band
 from hwbeam.base.errors import LinkError
 from hwbeam.base.tomlfile import Section, SectionT
 from hwbeam.base.writing import replace_atomically
@@ -44,6 +45,7 @@ class LastBoard(Section):
     parts: list[Part]
     bus: BusSpec
     storage: Storage
+    band: Band | None = None
     chip: Chip | None = None
     firmware: Firmware = Field(default_factory=Firmware)
 
@@ -72,6 +74,7 @@ class StateFolder:
         last = LastBoard(
             **facts,
             positions_wl=board.array.positions_wl.tolist(),
+            band=board.array.band,
             parts=list(board.parts),
             bus=board.bus_spec,
         )
@@ -82,7 +85,7 @@ class StateFolder:
         last = self._read("last-board.json", LastBoard)
         if last is None:
             return None
-        array = Array.from_positions(last.positions_wl)
+        array = replace(Array.from_positions(last.positions_wl), band=last.band)
         return Board(
             last.name,
             array,

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hwbeam.base.errors import require_range
+from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.hardware.board import Board
 from hwbeam.sim.options import Options
@@ -35,9 +35,10 @@ class RadioUnit:
         self.channel_errors[[*board.dead_elements, *(numbers[0] for numbers in self._faults("dead"))]] = 0
         self._noise = np.random.default_rng([options.seed, 1])
         self._states: dict[str, Complexes] = {
-            part.kind: _gain(*part.states()) for part in board.parts if part.kind != "iq"
+            part.kind: _gain(*part.states()) for part in board.parts if not part.is_digital
         }
         self._gains = np.zeros(count, complex)
+        self._taps: Floats | None = None
         self._wavenumber = 2 * math.pi
         self._floor_power = (board.array.full_gain_level * 10 ** (board.detector.floor_db / 20)) ** 2
         self._state_errors: dict[tuple[int, ...], complex] = {}
@@ -50,6 +51,10 @@ class RadioUnit:
         words = [codes[start : start + size] for start in range(0, len(codes), size)]
         for first, second in self._faults("swap"):
             words[first], words[second] = words[second], words[first]
+        if self._board.array.band is not None:
+            self._taps = np.array([self._taps_in(word) for word in words])
+            self._filter()
+            return
         self._gains = self.channel_errors * [
             self._state_gain(element, word) for element, word in enumerate(words)
         ]
@@ -57,6 +62,21 @@ class RadioUnit:
     def tune(self, frequency_hz: int) -> None:
         nominal_hz = self._board.frequency_hz
         self._wavenumber = 2 * math.pi * (frequency_hz / nominal_hz if frequency_hz and nominal_hz else 1)
+        self._filter()
+
+    def _taps_in(self, word: bytes) -> Floats:
+        field = self._board.channel.fields[0]
+        padded = np.pad(
+            np.frombuffer(word, np.uint8).reshape(-1, field.size_bytes), ((0, 0), (0, 8 - field.size_bytes))
+        )
+        return np.asarray((padded.view("<i8")[:, 0] << 64 - field.bits) / 2.0**63)
+
+    def _filter(self) -> None:
+        if (band := self._board.array.band) is not None and self._taps is not None:
+            turn = self._wavenumber * band.frequency_hz / band.sample_rate_hz
+            self._gains = self.channel_errors * np.polynomial.polynomial.polyval(
+                cmath.rect(1, -turn), self._taps.T
+            )
 
     def turn(self, theta_deg: float, phi_deg: float) -> None:
         radius = math.sin(math.radians(theta_deg)) * (-1 if self._faults("mirror") else 1)
@@ -141,6 +161,8 @@ class RadioUnit:
                     f"the element of the {fault.kind} fault", element, 0, len(self._board.array) - 1
                 )
         for _, bit, *level in self._faults("stuck"):
+            if self._board.array.band is not None:
+                raise InputError("a broadband board is not simulated with stuck bits")
             require_range(
                 "the stuck bit", bit, 0, sum(field.bits for field in self._board.channel.fields) - 1
             )

@@ -59,7 +59,7 @@ class Study:
             )
         if cases > MAX_CASES:
             raise InputError(f"the study has {cases} cases, and the limit is {MAX_CASES}; shorten a list")
-        for frequency_hz in self.frequencies_hz:
+        for frequency_hz in () if self.design.array.band else self.frequencies_hz:
             require_range(
                 "a frequency over the design frequency",
                 frequency_hz / (self.design_frequency_hz or 1),
@@ -91,6 +91,10 @@ def run_study(
         ratio = (
             frequency_hz / study.design_frequency_hz if frequency_hz and study.design_frequency_hz else 1.0
         )
+        if choice.board is not None and choice.beam.taps is not None:
+            models.append(_broadband_model(choice, choice.board, frequency_hz, study.errors))
+            cases.append(_describe(study, choice, frequency_hz or study.design_frequency_hz))
+            continue
         model = beam_model(study.design.array, choice.beam, choice.board, row, study.errors)
         steps = Steps.of_board(choice.board) if choice.board and choice.quantizer == INDEPENDENT else Steps()
         models.append(replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio, steps=steps))
@@ -131,6 +135,21 @@ def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, 
     )
 
 
+def _broadband_model(choice: _Choice, board: Board, frequency_hz: float, errors: Errors) -> Model:
+    """A filter's gain changes with frequency, as a weight's does not."""
+    if choice.quantizer == INDEPENDENT:
+        raise InputError(
+            f"the {INDEPENDENT} quantizer is for single weights, not for a broadband board's taps"
+        )
+    tuned, taps = board.at_frequency(frequency_hz or None), choice.beam.taps
+    assert tuned.array.band is not None and taps is not None
+    beam = replace(
+        choice.beam, weights=taps @ tuned.array.band.responses(np.array(tuned.array.band.frequency_hz))
+    )
+    model = beam_model(tuned.array, beam, tuned, tuned.gains(Problem(tuned, beam).rounded), errors)
+    return replace(model, frequency_ratio=(tuned.frequency_hz or 1) / (board.frequency_hz or 1))
+
+
 def expected_under_tolerances(board: Board, beam: Beam, gains: Complexes) -> dict[str, Any]:
     """What a few hundred boards within their tolerances make of one beam's codes."""
     errors, trials = Errors.of_board(board), min(400, chunk_trials(board.array))
@@ -157,7 +176,11 @@ def _choices(study: Study) -> Iterator[_Choice]:
 
 def _describe(study: Study, choice: _Choice, frequency_hz: float | None) -> dict[str, Any]:
     parts = {part.kind: part for part in choice.board.parts} if choice.board else {}
-    shifter, attenuator, words = parts.get("phase-shifter"), parts.get("attenuator"), parts.get("iq")
+    shifter, attenuator, words = (
+        parts.get("phase-shifter"),
+        parts.get("attenuator"),
+        parts.get("iq") or parts.get("fir"),
+    )
     return {
         "name": choice.beam.name,
         "method": choice.beam.method,

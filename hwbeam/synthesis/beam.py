@@ -5,7 +5,7 @@ from typing import Literal
 
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
-from hwbeam.base.numeric import Complexes
+from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.synthesis.masks import Mask
 from hwbeam.synthesis.nulls import Null
 
@@ -33,6 +33,7 @@ class Beam:
     nulls: tuple[Null, ...] = ()
     name: str = ""
     method: str = ""
+    taps: Floats | None = None  # of a broadband beam, by element; `weights` are then their response
 
     @property
     def all_nulls(self) -> tuple[Null, ...]:

@@ -19,6 +19,7 @@ from hwbeam.base.numeric import Complexes, pairs, power, to_db
 from hwbeam.base.tomlfile import validate
 from hwbeam.synthesis.axes import Recipe, steered
 from hwbeam.synthesis.beam import Beam, Request
+from hwbeam.synthesis.broadband import prototype, widened
 from hwbeam.synthesis.correction import corrected
 from hwbeam.synthesis.maskfile import MaskTable
 from hwbeam.synthesis.nulls import constraint_basis, null_levels, without
@@ -95,18 +96,27 @@ def design_all(array: Array, specs: Sequence[BeamSpec], folder: Path) -> Design:
     beams: list[Beam] = []
     resolved = []
     for spec in specs:
+        if array.band is not None and spec.weights is not None:
+            raise InputError("weights hold at one frequency, and this board is broadband; choose a method")
         spec = spec.self_contained(array, folder)
         method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
         _check_inputs(spec, method)
         recipe = Recipe.resolve(method, spec.params or {}, spec.level_db, array.planar)
-        beams += _synthesize(array, spec, recipe, len(beams))
+        if array.band is None:
+            beams += _synthesize(array, spec, recipe, len(beams))
+        else:
+            line = prototype(array, array.band, method)
+            beams += [
+                widened(array, array.band, line, beam) for beam in _synthesize(line, spec, recipe, len(beams))
+            ]
         resolved.append(spec.spelt_out(method.name, recipe.params, array.planar))
-    _warn_of_grating_lobes(array, beams)
+    if array.band is None:
+        _warn_of_grating_lobes(array, beams)
     return Design(array, tuple(beams), tuple(resolved))
 
 
 def _check_size(array: Array, beams: int) -> None:
-    limit = min(MAX_BEAMS, MAX_WEIGHTS // len(array))
+    limit = min(MAX_BEAMS, MAX_WEIGHTS // len(array) // (array.band.taps if array.band else 1))
     if beams > limit:
         raise InputError(f"{beams} beams are more than the limit of {limit} for {len(array)} elements")
 

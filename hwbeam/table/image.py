@@ -21,7 +21,7 @@ from hwbeam.quantization.quantizer import Quantized
 IMAGE_VERSION = 1
 _HEADER = struct.Struct("<4sBBHIIHHQII")
 _CRC = struct.Struct("<I")
-_FIELD_NAMES = {1: "phase", 2: "atten", 3: "i", 4: "q"}
+_FIELD_NAMES = {1: "phase", 2: "atten", 3: "i", 4: "q", 5: "tap"}
 _FIELD_KINDS = {name: kind for kind, name in _FIELD_NAMES.items()}
 
 
@@ -102,7 +102,7 @@ class Table:
         fields = tuple(
             CodeField(_FIELD_NAMES[kind], bits)
             for kind, bits in zip(described[0::2], described[1::2], strict=False)
-            if kind in _FIELD_NAMES and 1 <= bits <= 24
+            if kind in _FIELD_NAMES and 1 <= bits <= 32
         )
         whole = len(described) == 2 * count == 2 * len(fields) and size == image_size(fields, elements, beams)
         if not (whole and count and elements and beams):

@@ -79,7 +79,9 @@ def design_document(design: Design, spec: QuantizerSpec | None) -> dict[str, Any
 
 def broadside_table(board: Board) -> Table:
     """A uniform broadside beam: what firmware holds if it is given nothing else."""
-    codes = Problem(board, Beam(np.ones(len(board.array), complex))).rounded[None]
+    count, band = len(board.array), board.array.band
+    taps = None if band is None else np.tile(np.eye(band.taps)[band.taps // 2], (count, 1))
+    codes = Problem(board, Beam(np.ones(count, complex), taps=taps)).rounded[None]
     calibration_id = board.calibration.id if board.calibration else 0
     return Table(
         codes, board.channel.fields, board.fingerprint, round(board.frequency_hz or 0), 0, calibration_id

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.base.errors import InputError, RequirementError
+from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.bench.bench import Bench, open_bench
 from hwbeam.bench.spec import BenchFile
@@ -106,6 +106,11 @@ def _flash(
     device: Device, bench: Bench, board: Board, table: Table, demands: Demands, progress: Progress
 ) -> Verdict:
     written = device.flash(table, progress)  # reads it back, byte for byte
+    if device.identity.volatile:
+        warn(
+            f"the table on {device.port} is volatile: a reset or a power cut loses it; `hwbeam build` can "
+            "build it in"
+        )
     return replace(verify_table(device, bench, board, table, demands.beams, progress), written=written)
 
 

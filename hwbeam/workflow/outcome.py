@@ -33,6 +33,7 @@ Document = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class BeamOutcome:
+    index: int
     name: str
     ideal: Beam | None
     gains: Complexes | None
@@ -61,11 +62,12 @@ class Outcome:
     @property
     def beams(self) -> list[BeamOutcome]:
         gains = self.table.gains(self.board) if self.table is not None and self.board else None
-        measured = {one.beam: one for one in self.verdict.measurements} if self.verdict else {}
+        measured = {one.beam: one for one in self._measurements if one.other_frequency_hz is None}
         measured |= {self.shown or 0: self.compared} if self.compared else {}
         ideals: list[Beam | None] = list(self.design.beams) if self.design else [None] * len(self.table or ())
         return [
             BeamOutcome(
+                index,
                 ideal.name if ideal else f"beam {index}",
                 ideal,
                 None if gains is None else gains[index],
@@ -74,6 +76,10 @@ class Outcome:
             for index, ideal in enumerate(ideals)
             if self.shown in (None, index)
         ]
+
+    @property
+    def _measurements(self) -> tuple[Measurement, ...]:
+        return self.verdict.measurements if self.verdict else ()
 
     def only(self, beam: int | None) -> "Outcome":
         """With one of its beams; None is for an outcome that has no other."""
@@ -86,7 +92,7 @@ class Outcome:
     def document(self, progress: Progress) -> Document:
         beams, described = self.beams, []
         for index, beam in enumerate(beams):
-            described.append(self._describe(self.shown or index, beam))
+            described.append(self._describe(beam.index, beam))
             progress("Evaluating", index + 1, len(beams))
         document: Document = {
             "convention": CONVENTION,
@@ -101,6 +107,10 @@ class Outcome:
         document["beams"] = described
         if self.table is not None:
             document["table"] = table_document(self.table)
+        if self.table is not None and self.board and (path := self.board.datapath):
+            document["datapath"] = asdict(path) | {
+                "headroom_db": min(map(path.headroom_db, self.table.codes))
+            }
         if self.verdict is not None:
             verdict = self.verdict
             document |= {
@@ -152,14 +162,42 @@ class Outcome:
             entry["expected"] = expected_under_tolerances(self.board, beam, outcome.gains)
         if outcome.measurement is not None:
             entry["measured"] = _measured(outcome.measurement, known)
+        if self.array.band is not None:
+            entry["band"] = self._across_band(self.board, self.table.codes[index], known, index)
+            if "measured" in entry:
+                entry["measured"]["passed"] = all(
+                    one.passed for one in self._measurements if one.beam == index
+                )
         return entry
+
+    def _across_band(self, board: Board, codes: Ints, beam: Beam, index: int) -> Document:
+        band = self.array.band
+        assert band is not None
+        measured = {
+            one.other_frequency_hz or band.frequency_hz: one
+            for one in self._measurements
+            if one.beam == index
+        }
+        entries: list[Document] = []
+        listed, widths = {*band.frequencies(2).tolist(), *measured}, []
+        for hertz in sorted({*listed, *band.frequencies(6).tolist()}):
+            tuned = board.at_frequency(hertz)
+            metrics = beam_metrics(tuned.array, beam, tuned.gains(codes), hardware_scale=True)
+            widths.append(metrics["hpbw_deg"] or np.nan)
+            if hertz in listed:
+                entries.append({"frequency_hz": hertz, "metrics": metrics})
+                entries[-1] |= {"measured": _measured(measured[hertz], beam)} if hertz in measured else {}
+        spread = float(np.ptp(widths) / np.min(widths))
+        return {"hpbw_spread": None if np.isnan(spread) else spread, "frequencies": entries}
 
     def _quantized(self, table: Table, beam: Beam, codes: Ints, gains: Complexes) -> Document:
         metrics = beam_metrics(self.array, beam, gains, hardware_scale=True)
         return {"weights": pairs(gains), "codes": code_objects(table, codes), "metrics": metrics}
 
 
-def code_objects(table: Table, codes: Ints) -> list[dict[str, int]]:
+def code_objects(table: Table, codes: Ints) -> list[Document]:
+    if table.field_names[0] == "tap":
+        return [{"taps": row} for row in codes.tolist()]
     return [dict(zip(table.field_names, row, strict=True)) for row in codes.tolist()]
 
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from tests.emulators.machines import Microbit, Program, Uno
+from tests.emulators.machines import Fpga, Microbit, Program, Uno
 from tests.support import HWBEAM
 
 
-@pytest.fixture(params=["python", "host", "uno", "arduino", "microbit"])
+@pytest.fixture(params=["python", "host", "uno", "arduino", "microbit", "fpga"])
 def bench(request, tmp_path, compiled):
     kind = request.param
     if kind == "python":
@@ -14,6 +14,8 @@ def bench(request, tmp_path, compiled):
     elif kind == "host":
         program = request.getfixturevalue("host_firmware")
         machine = Program(program, "--flash", tmp_path / "flash", "--detector", "-12345")
+    elif kind == "fpga":
+        machine = Fpga(request.getfixturevalue("fpga_harness")("ula8"))
     elif kind == "microbit":
         machine = Microbit(compiled(kind), tmp_path)
     else:

@@ -25,12 +25,13 @@ EXPECTED = {  # slot bytes and capabilities
     "uno": (480, DETECTOR | TIMER | TRIGGER),
     "arduino": (480, DETECTOR | TIMER | TRIGGER),
     "microbit": (32768, TIMER | TRIGGER),
+    "fpga": (32768, SIMULATED | VOLATILE),
 }
 
 
-def devices_with(capability, present=True):
+def devices_with(capability):
     """What a device declares is checked against EXPECTED, so it cannot dodge a test unseen."""
-    kinds = [kind for kind, (_, declared) in EXPECTED.items() if bool(declared & capability) == present]
+    kinds = [kind for kind, (_, declared) in EXPECTED.items() if declared & capability]
     return pytest.mark.parametrize("bench", kinds, indirect=True)
 
 
@@ -152,6 +153,7 @@ def test_every_request_may_be_repeated(client, images):
 
 
 def test_an_unfinished_transfer_changes_nothing(bench, client, images):
+    built_in = client.table()
     client.flash(images[0])
     client.ok(SELECT, "HB", 1, 1)
     crc = client.write(images[1], stop=200)
@@ -161,11 +163,13 @@ def test_an_unfinished_transfer_changes_nothing(bench, client, images):
     bench.power_up()
     client = Client(bench.port)
     assert client.status(COMMIT, "I", crc) == client.status(WRITE, "I", 0, data=b"x") == NO_TRANSFER
-    assert (client.table(), client.codes()) == (images[0], beam(images[0], 1))
+    kept = (built_in, bytes(16)) if client.capabilities & VOLATILE else (images[0], beam(images[0], 1))
+    assert (client.table(), client.codes()) == kept
 
 
 def test_what_survives_a_power_cycle(bench, client, images):
     client.ok(SET_SERIAL, "16s", b"SN-0042")
+    assert client.ok(IDENTIFY)[20:28] == b"SN-0042\0"
     client.flash(images[0])
     client.ok(SELECT, "HB", 2, 1)
     client.flash(images[1])
@@ -178,6 +182,13 @@ def test_what_survives_a_power_cycle(bench, client, images):
     assert (client.state()["active"], client.codes(), client.table()) == (0xFFFF, bytes(range(16)), images[1])
     bench.power_up()
     client = Client(bench.port)
+    if client.capabilities & VOLATILE:
+        assert (client.ok(IDENTIFY)[20:36], client.state()["stored"], client.codes()) == (
+            bytes(16),
+            0,
+            bytes(16),
+        )
+        return
     assert client.ok(IDENTIFY)[20:36] == b"SN-0042".ljust(16, b"\0")
     assert (client.state()["active"], client.codes(), client.table()) == (7, beam(images[1], 7), images[1])
 

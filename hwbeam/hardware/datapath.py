@@ -1,0 +1,105 @@
+"""Fixed-point arithmetic, bit for bit as the HDL and the generated C do it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.numeric import Floats, Ints
+from hwbeam.base.tomlfile import Section
+
+MAX_ACCUMULATOR_BITS = 64
+
+Rounding = Literal["nearest", "floor"]
+
+
+def to_fixed(values: Floats, bits: int, frac_bits: int | None = None) -> Ints:
+    """Two's complement, with bits - 1 fraction bits unless given: rounded to nearest and saturated."""
+    limit = 2 ** (bits - 1)
+    return np.asarray(
+        np.rint(values * (limit if frac_bits is None else 2.0**frac_bits)).clip(-limit, limit - 1), np.int64
+    )
+
+
+@dataclass(frozen=True)
+class DataPath:
+    """Products are summed in an accumulator that wraps. The sum loses `shift` bits, and saturates.
+
+    "nearest" rounds halves up; "floor" drops the bits, as CMSIS-DSP does.
+    """
+
+    sample_bits: int
+    accumulator_bits: int
+    shift: int
+    output_bits: int
+    rounding: Rounding = "nearest"
+
+    def __post_init__(self) -> None:
+        require_range("the samples' bits", self.sample_bits, 2, 32)
+        require_range("the output's bits", self.output_bits, 2, 32)
+        require_range("the accumulator's bits", self.accumulator_bits, 4, MAX_ACCUMULATOR_BITS)
+        require_range("the output's shift", self.shift, 0, self.accumulator_bits - 1)
+        if self.rounding not in ("nearest", "floor"):
+            raise InputError(f'rounding is "nearest" or "floor", not {self.rounding!r}')
+
+    def weight_and_sum(self, codes: ArrayLike, samples: ArrayLike) -> Ints:
+        """`codes` is element by [I, Q], and `samples` time by element by [I, Q]. Gives time by [I, Q]."""
+        weights, given = np.asarray(codes, np.int64), self._checked(samples, np.shape(codes))
+        (i, q), (wi, wq) = np.moveaxis(given, -1, 0), weights.T
+        return self._finish(np.stack([i @ wi - q @ wq, i @ wq + q @ wi], axis=-1))
+
+    def filter_and_sum(self, taps: ArrayLike, samples: ArrayLike) -> Ints:
+        """`taps` is element by tap and `samples` time by element, or both are of one filter."""
+        rows = np.atleast_2d(np.asarray(taps, np.int64))
+        given = self._checked(samples, np.shape(taps)[:-1]).reshape(-1, len(rows))
+        return self._finish(
+            np.sum(
+                [np.convolve(column, row)[: len(given)] for column, row in zip(given.T, rows, strict=True)],
+                axis=0,
+            )
+        )
+
+    def headroom_db(self, codes: ArrayLike) -> float:
+        """Of the worst input, against the output's range or the accumulator's. Below 0, it can overflow."""
+        worst = int(np.abs(np.asarray(codes, np.int64)).sum()) << self.sample_bits - 1
+        room = min((2 ** (self.output_bits - 1) - 1) << self.shift, 2 ** (self.accumulator_bits - 1) - 1)
+        return 20 * math.log10(room / max(worst, 1))
+
+    def _checked(self, samples: ArrayLike, shape: tuple[int, ...]) -> Ints:
+        given, limit = np.asarray(samples), 2 ** (self.sample_bits - 1)
+        if given.dtype.kind not in "iu" or given.ndim == 0 or given.shape[1:] != shape or given.size == 0:
+            raise InputError(f"samples must be integers, by time and then of shape {shape}")
+        if not -limit <= int(given.min()) <= int(given.max()) < limit:
+            raise InputError(f"a sample does not fit {self.sample_bits} bits")
+        return given.astype(np.int64)
+
+    def _finish(self, sums: Ints) -> Ints:
+        spare, limit = MAX_ACCUMULATOR_BITS - self.accumulator_bits, 2 ** (self.output_bits - 1)
+        wrapped = (sums << spare) >> spare
+        half = (wrapped >> self.shift - 1) & 1 if self.shift and self.rounding == "nearest" else 0
+        return np.asarray(((wrapped >> self.shift) + half).clip(-limit, limit - 1))
+
+
+class DataPathSpec(Section):
+    """The [datapath] table of a board file."""
+
+    sample_bits: int = Field(default=16, ge=2, le=32)
+    output_bits: int = Field(default=16, ge=2, le=32)
+    accumulator_bits: int | None = None
+    shift: int | None = None
+    rounding: Rounding = "nearest"
+
+    def build(self, coefficient_bits: int, products: int, gain_bits: int) -> DataPath:
+        """By default no codes overflow the accumulator, and the output has room for `gain_bits`."""
+        safe_bits = self.sample_bits + coefficient_bits - 1 + products.bit_length()
+        shift = max(0, self.sample_bits + gain_bits - self.output_bits) if self.shift is None else self.shift
+        accumulator_bits = (
+            max(min(safe_bits, MAX_ACCUMULATOR_BITS), min(shift, 63) + 1)
+            if self.accumulator_bits is None
+            else self.accumulator_bits
+        )
+        return DataPath(self.sample_bits, accumulator_bits, shift, self.output_bits, self.rounding)

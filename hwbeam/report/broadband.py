@@ -1,0 +1,80 @@
+"""A broadband beam across its band: the table of its figures, and angle against frequency."""
+
+from typing import Any
+
+import numpy as np
+
+from hwbeam.array.patterns import pattern
+from hwbeam.base.numeric import to_db
+from hwbeam.report.grid import Grid, frequency_text, number
+from hwbeam.workflow.outcome import BeamOutcome, Document, Outcome
+
+_RANGE_DB = 50
+_COLUMNS = (
+    ("peak_deg", "peak (deg)"),
+    ("hpbw_deg", "HPBW (deg)"),
+    ("peak_sidelobe_db", "sidelobe (dB)"),
+    ("gain_db", "gain (dB of full)"),
+)
+
+
+def band_grid(index: int, beam: Document) -> Grid:
+    entries = beam["band"]["frequencies"]
+    is_measured = any("measured" in entry for entry in entries)
+    rows = []
+    for entry in entries:
+        row = [
+            frequency_text(round(entry["frequency_hz"])),
+            *(number(entry["metrics"].get(key), ".2f") for key, _ in _COLUMNS),
+        ]
+        measured = entry.get("measured")
+        row += (
+            [number(measured["metrics"]["hpbw_deg"], ".2f"), "pass" if measured["passed"] else "FAIL"]
+            if measured
+            else [""] * 2 * is_measured
+        )
+        rows.append(row)
+    spread = beam["band"]["hpbw_spread"]
+    title = f"Beam {index} across the band" + (
+        f": its width varies by {spread:.1%}" if spread is not None else ""
+    )
+    return Grid(
+        title,
+        ["frequency", *(label for _, label in _COLUMNS), *["measured HPBW", "verdict"] * is_measured],
+        rows,
+    )
+
+
+def band_map(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
+    board, table, band = outcome.board, outcome.table, outcome.array.band
+    assert board is not None and table is not None and band is not None
+    frequencies, angles = band.frequencies(32), np.linspace(-90, 90, 361)
+    boards = [board.at_frequency(hertz) for hertz in frequencies.tolist()]
+    columns = min(len(beams), 3)
+    for place, beam in enumerate(beams):
+        fields = [
+            pattern(one, one.gains(table.codes[beam.index]), np.sin(np.radians(angles))) for one in boards
+        ]
+        level_db = to_db(fields).T - to_db(fields).max()
+        axes = figure.add_subplot(-(-len(beams) // columns), columns, place + 1)
+        mesh = axes.pcolormesh(frequencies, angles, level_db, vmin=-_RANGE_DB, vmax=0, rasterized=True)
+        axes.contour(
+            frequencies,
+            angles,
+            level_db - level_db.max(axis=0),
+            [-3.01],
+            colors="white",
+            linewidths=0.8,
+            linestyles="solid",
+        )
+        axes.set(
+            xscale="log",
+            xlabel="frequency (Hz)",
+            ylabel="angle from broadside (degrees)",
+            yticks=range(-90, 91, 30),
+        )
+        axes.set(title=f"beam {beam.index}" * (len(beams) > 1))
+        axes.set_xticks(band.frequencies(1), [f"{hertz:.4g}" for hertz in band.frequencies(1)])
+        axes.minorticks_off()
+        axes.grid(False)
+    figure.colorbar(mesh, ax=figure.axes, label="predicted level (dB); white: half power")
