@@ -1,4 +1,18 @@
-from hwbeam.cli import main
+"""The entry point. It imports the rest inside its guard, so that even an early Ctrl-C shows no traceback."""
+
+import sys
+from typing import NoReturn
+
+
+def main() -> NoReturn:
+    try:
+        from hwbeam import cli
+
+        cli.main()
+    except KeyboardInterrupt:
+        print("error: interrupted", file=sys.stderr)
+        sys.exit(130)
+
 
 if __name__ == "__main__":
     main()

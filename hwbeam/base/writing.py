@@ -21,16 +21,22 @@ _LEDGER = (
 
 def check_writable(path: Path) -> None:
     """Refuse a path that holds somebody else's work. Call it before long work as well."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; give a file name")
     try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a folder or a device; give a file name")
         data = path.read_bytes()
     except FileNotFoundError:
-        return
+        return _check_folder(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     if data and not _is_marked(data) and _digest(data) not in _ledger(path.parent):
         raise InputError(f"{path} exists and hwbeam did not generate it; move it or choose another name")
+
+
+def _check_folder(path: Path) -> None:
+    folder = next(one for one in Path(os.path.realpath(path)).parents if one.exists())
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write {path}: the folder {folder} is not writable")
 
 
 def write_files(files: Mapping[Path, str | bytes]) -> list[Path]:

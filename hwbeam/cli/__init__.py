@@ -1,5 +1,6 @@
 """The command line: one thin module a command, and one place that turns errors into exit statuses."""
 
+import contextlib
 import gc
 import json
 import os
@@ -16,6 +17,7 @@ from hwbeam.base.errors import HwbeamError, suggest
 from hwbeam.base.text import printable
 from hwbeam.base.version import VERSION
 from hwbeam.cli import output
+from hwbeam.cli.help import with_examples
 
 COMMANDS = (
     "flash",
@@ -37,8 +39,10 @@ COMMANDS = (
     "methods",
     "ports",
     "sim",
+    "completion",
 )
 _INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
@@ -47,17 +51,21 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS and ctx.resilient_parsing:  # the shell is completing
+            return None
         if cmd_name not in COMMANDS:
             raise click.UsageError(f"unknown command {cmd_name!r}; {suggest(cmd_name, COMMANDS)}")
         command: click.Command = import_module(f"hwbeam.cli.{cmd_name}{'_' * iskeyword(cmd_name)}").command
-        return command
+        return with_examples(command, cmd_name)
 
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:
             raise click.Abort from None
+        except BrokenPipeError:  # as after `| head`; click would exit 1, which here means a failed check
+            return _PIPE_CLOSED
 
 
 @click.group(
@@ -67,7 +75,7 @@ class _Commands(click.Group):
 def group() -> None:
     """From a wanted antenna beam to a verified board.
 
-    Try: hwbeam flash --board ula8 --method kaiser
+    Example: hwbeam flash --board ula8 --method kaiser
 
     Exit status: 0 done; 1 a check or requirement failed; 2 bad input; 3 link, board or toolchain error.
     """
@@ -76,7 +84,7 @@ def group() -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
     with warnings.catch_warnings(record=True) as caught:
-        output.start(caught)
+        output.start(arguments, caught)
         try:
             status = group.main(list(arguments) or ["--help"], "hwbeam", standalone_mode=False)
         except HwbeamError as error:
@@ -87,6 +95,9 @@ def run(arguments: Sequence[str]) -> int:
             return _fail("interrupted", _INTERRUPTED, arguments)
         except MemoryError:
             return _fail("out of memory; use a smaller array or fewer beams", 3, arguments)
+        except OSError as error:  # files and links name their own; this is the terminal's, or a folder's
+            place = f" {error.filename}" if error.filename else " the output"
+            return _fail(f"cannot use{place}: {error.strerror or error}", 2, arguments)
         except Exception as error:
             if os.environ.get("HWBEAM_DEBUG"):
                 raise
@@ -98,9 +109,10 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _fail(message: str, status: int, arguments: Sequence[str]) -> int:
-    click.echo(f"error: {printable(message)}", err=True)
-    if "--json" in arguments:
-        click.echo(json.dumps({"error": message, "exit_status": status, "passed": False}))
+    with contextlib.suppress(OSError):  # the output itself may be what failed
+        click.echo(f"error: {printable(message)}", err=True)
+        if "--json" in arguments:
+            click.echo(json.dumps({"error": message, "exit_status": status, "passed": False}))
     return status
 
 
@@ -111,4 +123,10 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:  # it was reported, and Python would report it again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

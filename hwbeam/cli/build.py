@@ -4,6 +4,7 @@ import click
 
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import completes
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.firmware.project import FPGA_TARGET, TARGET_NAMES, Build, build_firmware, check_target
 from hwbeam.firmware.targets import TARGETS
@@ -15,7 +16,13 @@ from hwbeam.workflow.outcome import calibration_document, table_document
 
 
 @click.command("build")
-@click.option("--target", required=True, metavar="NAME", help=f"One of {', '.join(TARGET_NAMES)}.")
+@click.option(
+    "--target",
+    required=True,
+    metavar="NAME",
+    shell_complete=completes(lambda: TARGET_NAMES),
+    help=f"One of {', '.join(TARGET_NAMES)}.",
+)
 @click.option(
     "-o",
     "--output",

@@ -1,15 +1,15 @@
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from hwbeam.base.writing import check_new, write_files
+from hwbeam.base.writing import check_new
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.lab.calibration import DEFAULT_READINGS, METHODS, Plan, run_calibration
 from hwbeam.report import lab
-from hwbeam.report.figures import plot_format
 from hwbeam.report.terminal import progress_bars, say, say_verdict, show
 from hwbeam.workflow.outcome import device_document
 
@@ -63,23 +63,15 @@ def command(**options: Any) -> None:
         "bench": run.bench,
         "passed": True,
     }
-    heading, closing = lab.calibration_heading(document), lab.calibration_closing(document)
-    grid, verdict = lab.calibration_grid(calibration), lab.calibration_verdict(document)
-    files: dict[Path, str | bytes] = {}
-    if options["plot"] is not None:
-        files[options["plot"]] = lab.calibration_plot(board, calibration, plot_format(options["plot"]))
-    if options["report"] is not None:
-        picture = lab.calibration_plot(board, calibration, "png")
-        files[options["report"]] = results.page(
-            "hwbeam calibrate", heading, [grid], closing, verdict, True, picture
-        )
-    write_files(files)
+    plot = partial(lab.calibration_plot, board, calibration)
+    results.write_outputs(options, plot, partial(lab.calibration_page, board, calibration, document))
     if options["as_json"]:
         print_json(document)
         return
-    for line in (*heading, ""):
+    for line in (*lab.calibration_heading(document), ""):
         say(line)
-    show(grid)
-    for line in closing:
+    show(lab.calibration_grid(calibration))
+    for line in lab.calibration_notes(document):
         say(line)
-    say_verdict(verdict, True)
+    say(f"Saved as {run.path}" + (f", and as {copy}" if copy else ""))
+    say_verdict(lab.calibration_verdict(document), True)

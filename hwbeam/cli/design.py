@@ -5,13 +5,11 @@ import click
 from hwbeam.array.layouts import coarray
 from hwbeam.array.zeros import pattern_zeros
 from hwbeam.base.numeric import pairs
-from hwbeam.base.writing import write_files
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option
 from hwbeam.report.terminal import progress_bars
 from hwbeam.workflow.flashing import check_flashable
-from hwbeam.workflow.outcome import Outcome
 
 
 @click.command("design")
@@ -29,7 +27,7 @@ def command(**options: Any) -> int:
     Several --method options are compared in one table and one plot.
     """
     project = inputs.project_from(options)
-    array, board = project.array, check_flashable(project) if options["save_table"] else project.board
+    array = check_flashable(project).array if options["save_table"] else project.array
     results.check_outputs(options, array)
     lags = coarray(array) if options["list_coarray"] else None
     zeros = (
@@ -38,13 +36,16 @@ def command(**options: Any) -> int:
         else []
     )
     with progress_bars() as progress:
-        table = None if board is None else project.table(inputs.workers_from(options), progress)
-        outcome = Outcome(array, project.design, board, table, None, options["calibration"])
+        outcome = project.outcome(inputs.workers_from(options), progress)
         document = outcome.document(progress)
     for beam, found in zip(document["beams"], zeros, strict=False):
         beam["ideal"]["zeros"] = found
     if lags is not None:
         document["coarray"] = {"lags_wl": lags[0].tolist(), "pairs": lags[1].tolist()}
-    if options["save_design"] is not None:
-        write_files({options["save_design"]: project.as_toml(options["save_design"])})
-    return results.finish(options, outcome, document, project.file.name or "hwbeam design")
+    return results.finish(
+        options,
+        outcome,
+        document,
+        project.file.name or "hwbeam design",
+        save_design=lambda: project.as_toml(options["save_design"]),
+    )

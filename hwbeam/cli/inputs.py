@@ -115,9 +115,7 @@ def outcome_from(options: Options, progress: Progress) -> Outcome:
         board, table = saved_table(options)
         board, path = choice_from(options).for_table(board, table, None, required=True)
         return Outcome(board.array, None, board, table, None, path)
-    project = project_from(options)
-    made = None if project.board is None else project.table(workers_from(options), progress)
-    return Outcome(project.array, project.design, project.board, made, None, options["calibration"])
+    return project_from(options).outcome(workers_from(options), progress)
 
 
 def output_from(options: Options) -> Output | None:

@@ -9,8 +9,10 @@ import click
 from hwbeam.array.coupling import COUPLING_MODELS
 from hwbeam.array.farfield import COMPONENTS, PLANES
 from hwbeam.base.columns import Quantity
-from hwbeam.hardware.board import Board
+from hwbeam.cli.help import completes
+from hwbeam.hardware.board import Board, shipped_boards
 from hwbeam.link.device import Device, connect
+from hwbeam.synthesis.registry import all_methods
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 Options = dict[str, Any]
@@ -28,7 +30,12 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-board_option = click.option("--board", metavar="NAME|FILE", help="A shipped board, or a board file.")
+board_option = click.option(
+    "--board",
+    metavar="NAME|FILE",
+    shell_complete=completes(shipped_boards, or_file=True),
+    help="A shipped board, or a board file.",
+)
 
 far_field_options = together(
     click.option(
@@ -69,7 +76,11 @@ hardware_options = together(
 
 beam_options = together(
     click.option(
-        "--method", multiple=True, metavar="NAME[:K=V...]", help="See `hwbeam methods`. Repeatable."
+        "--method",
+        multiple=True,
+        metavar="NAME[:K=V...]",
+        shell_complete=completes(all_methods),
+        help="See `hwbeam methods`. Repeatable.",
     ),
     click.option(
         "--param", multiple=True, metavar="KEY=VALUE", help="A parameter of the method. Repeatable."
@@ -167,7 +178,11 @@ plot_kind_option = click.option(
 def output_options(formats: Sequence[str], name: str, required: bool) -> Decorator:
     return together(
         click.option(
-            "--format", multiple=True, metavar="NAME", help=f"{', '.join(formats)}. Repeatable.  [default: c]"
+            "--format",
+            multiple=True,
+            metavar="NAME",
+            shell_complete=completes(lambda: formats),
+            help=f"{', '.join(formats)}. Repeatable.  [default: c]",
         ),
         click.option("--template", type=FILE, metavar="FILE.j2", help="Render your own Jinja template."),
         click.option(

@@ -2,7 +2,12 @@
 
 import json
 import math
+import os
+import shlex
 import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import click
@@ -11,21 +16,42 @@ from hwbeam.base.errors import HwbeamWarning
 from hwbeam.base.text import printable
 
 _MAX_PRINTED_WARNINGS = 8
-_caught: list[list[warnings.WarningMessage]] = [[]]
+
+
+@dataclass
+class _Run:
+    arguments: Sequence[str] = ()
+    caught: list[warnings.WarningMessage] = field(default_factory=list)
+
+
+_run = _Run()
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
 )
 
 
-def start(caught: list[warnings.WarningMessage]) -> None:
+def start(arguments: Sequence[str], caught: list[warnings.WarningMessage]) -> None:
     """Warnings wait until the command has succeeded, so that an error stands alone."""
     warnings.simplefilter("always", HwbeamWarning)
-    _caught[0] = caught
+    _run.arguments, _run.caught = arguments, caught
+
+
+def command_line(options: dict[str, Any]) -> str:
+    """As typed, with what the environment gave written out, and without the report's own name."""
+    words = [
+        word
+        for before, word in pairwise(["", *_run.arguments])
+        if "--report" not in (before, word.partition("=")[0])
+    ]
+    for name in ("port", "bench"):
+        if options.get(name, "") is None and (value := os.environ.get(f"HWBEAM_{name.upper()}")):
+            words += [f"--{name}", value]
+    return shlex.join(["hwbeam", *words])
 
 
 def warning_texts() -> list[str]:
-    return list(dict.fromkeys(str(one.message) for one in _caught[0] if one.category is HwbeamWarning))
+    return list(dict.fromkeys(str(one.message) for one in _run.caught if one.category is HwbeamWarning))
 
 
 def print_warnings() -> None:

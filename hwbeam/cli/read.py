@@ -7,8 +7,7 @@ from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.lab.choice import Choice
-from hwbeam.report.grid import Grid
-from hwbeam.report.summary import beam_line, calibration_line, port_line, table_line
+from hwbeam.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
 from hwbeam.report.terminal import progress_bars, say, show
 from hwbeam.workflow.flashing import recognise
 from hwbeam.workflow.outcome import (
@@ -52,16 +51,7 @@ def command(**options: Any) -> None:
         say(calibration_line(document["calibration"]))
     say(beam_line(document))
     say()
-    is_filter = table.field_names[0] == "tap"
-    rows = [
-        [str(index), "see --json" if is_filter else " ".join("/".join(map(str, code)) for code in codes)]
-        for index, codes in enumerate(table.codes.tolist())
-    ]
-    show(
-        Grid(
-            "",
-            ["beam", f"{'taps' if is_filter else '/'.join(table.field_names)} of each element, from 0"],
-            rows,
-            2,
-        )
-    )
+    if table.field_names[0] == "tap":
+        say(f"Each element has {len(table.fields)} taps; --json lists them.")
+    else:
+        show(codes_grid(table, range(len(table))))

@@ -1,15 +1,18 @@
-"""Writing and printing what design, flash and verify found."""
+"""Checking, writing and printing what a command found."""
 
-from pathlib import Path
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError
 from hwbeam.base.writing import check_writable, write_files
 from hwbeam.cli.options import Options
-from hwbeam.cli.output import print_json, warning_texts
+from hwbeam.cli.output import command_line, print_json, warning_texts
 from hwbeam.report.figures import plot_format
-from hwbeam.report.grid import Grid
 from hwbeam.workflow.outcome import Document, Outcome
+
+if TYPE_CHECKING:
+    from hwbeam.report.page import Page
 
 _FILE_OPTIONS = ("plot", "report", "save_table", "save_design", "csv", "record")
 
@@ -31,22 +34,39 @@ def check_outputs(options: Options, array: Array | None = None) -> None:
         check_kind(array, options["plot_kind"])
 
 
-def write_outputs(options: Options, outcome: Outcome, document: Document, title: str) -> None:
-    files: dict[Path, str | bytes] = {}
-    if options.get("save_table") is not None and outcome.table is not None:
-        files[options["save_table"]] = outcome.table.image
-    if options["plot"] is not None:
+def write_outputs(
+    options: Options,
+    plot: Callable[[str], bytes],
+    page: Callable[[], "Page"],
+    **others: Callable[[], str | bytes],
+) -> None:
+    """Makes each file that an option asks for, and writes all of them or none."""
+    makers: dict[str, Callable[[], str | bytes]] = {
+        "plot": lambda: plot(plot_format(options["plot"])),
+        "report": lambda: page().html(command_line(options), warning_texts()),
+        **others,
+    }
+    write_files({options[name]: make() for name, make in makers.items() if options.get(name) is not None})
+
+
+def finish(
+    options: Options, outcome: Outcome, document: Document, title: str, **others: Callable[[], str | bytes]
+) -> int:
+    """Write the files, print the result, and return the exit status."""
+
+    def plot(format: str) -> bytes:
         from hwbeam.report.plots import plot
 
-        files[options["plot"]] = plot(outcome, options["plot_kind"], plot_format(options["plot"]))
-    if options["report"] is not None:
-        files[options["report"]] = _report(options, outcome, document, title)
-    write_files(files)
+        return plot(outcome, options["plot_kind"], format)
 
+    def page() -> "Page":
+        from hwbeam.report.record import outcome_page
 
-def finish(options: Options, outcome: Outcome, document: Document, title: str) -> int:
-    """Write the files, print the result, and return the exit status."""
-    write_outputs(options, outcome, document, title)
+        return outcome_page(title, outcome, document, options["plot_kind"])
+
+    write_outputs(
+        options, plot, page, save_table=lambda: outcome.table.image if outcome.table else b"", **others
+    )
     if options["as_json"]:
         print_json(document)
     else:
@@ -54,40 +74,3 @@ def finish(options: Options, outcome: Outcome, document: Document, title: str) -
 
         print_outcome(outcome, document, list_weights="passed" not in document)
     return 0 if document.get("passed", True) else 1
-
-
-def page(
-    title: str,
-    heading: list[str],
-    grids: list[Grid],
-    closing: list[str],
-    verdict: str | None,
-    passed: bool,
-    png: bytes,
-) -> str:
-    from hwbeam.report import page
-
-    return page.page(
-        title,
-        heading,
-        grids,
-        closing + [f"Warning: {text}." for text in warning_texts()],
-        verdict,
-        passed,
-        png,
-    )
-
-
-def _report(options: Options, outcome: Outcome, document: Document, title: str) -> str:
-    from hwbeam.report import beam_tables, plots, summary
-
-    beams = document["beams"]
-    return page(
-        title,
-        summary.heading_lines(outcome, document),
-        beam_tables.grids(beams) + [beam_tables.weights_grid(beams[0])] * (len(beams) == 1),
-        summary.closing_lines(document),
-        beam_tables.verdict_line(document) if "passed" in document else None,
-        document.get("passed", True),
-        plots.plot(outcome, options["plot_kind"], "png"),
-    )

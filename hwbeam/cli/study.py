@@ -1,7 +1,7 @@
 import itertools
 import re
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import click
@@ -9,21 +9,18 @@ import click
 from hwbeam.array.directions import parse_frequency, parse_range
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.tomlfile import validate
-from hwbeam.base.writing import write_files
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.quantization.quantizer import QUANTIZERS
 from hwbeam.report import study as report
-from hwbeam.report.figures import plot_format
-from hwbeam.report.page import page
-from hwbeam.report.terminal import progress_bars, say, show
+from hwbeam.report.terminal import progress_bars, say, say_verdict, show
 from hwbeam.studies.checkpoint import Checkpoint
 from hwbeam.studies.model import Errors
 from hwbeam.studies.sweep import INDEPENDENT, MAX_CASES, Study, run_study
 from hwbeam.synthesis.spec import level_below_peak
-from hwbeam.workflow.outcome import Document
+from hwbeam.workflow.outcome import calibration_document
 from hwbeam.workflow.project import Project
 
 _SWEPT = ("frequency", "phase_bits", "atten_bits", "atten_step", "word_bits", "quantizer")
@@ -88,7 +85,14 @@ def command(**options: Any) -> int:
     study, checkpoint = _study(options), Checkpoint(options["checkpoint"])
     with progress_bars() as progress:
         document = run_study(study, checkpoint, inputs.workers_from(options), progress)
-    _write(options, document)
+    calibration = study.boards[0].calibration if study.boards[0] else None
+    document["calibration"] = calibration_document(calibration, options["calibration"])
+    results.write_outputs(
+        options,
+        partial(report.plot, document),
+        partial(report.page, document),
+        csv=partial(report.to_csv, document),
+    )
     checkpoint.finish()
     if checkpoint.resumed:
         click.echo(f"Resumed: {checkpoint.resumed} pieces of work were already done.", err=True)
@@ -100,7 +104,7 @@ def command(**options: Any) -> int:
         for grid in report.grids(document):
             show(grid)
         if "passed" in document:
-            say(report.answer_line(document), "bold green" if document["passed"] else "bold red")
+            say_verdict(report.answer_line(document), document["passed"])
     return 0 if document.get("passed", True) else 1
 
 
@@ -172,22 +176,3 @@ def _hardware(options: shared.Options, project: Project) -> list[HardwareSpec]:
     )
     staged = [base.model_copy(update=dict(zip(lists, values, strict=True))) for values in combinations]
     return staged + [HardwareSpec(word_bits=bits, dead_elements=base.dead_elements) for bits in words]
-
-
-def _write(options: shared.Options, document: Document) -> None:
-    files: dict[Path, str | bytes] = {}
-    if options["csv"] is not None:
-        files[options["csv"]] = report.to_csv(document)
-    if options["plot"] is not None:
-        files[options["plot"]] = report.plot(document, plot_format(options["plot"]))
-    if options["report"] is not None:
-        answer = report.answer_line(document) if "passed" in document else None
-        heading, grids, png = (
-            report.heading_lines(document),
-            report.grids(document),
-            report.plot(document, "png"),
-        )
-        files[options["report"]] = page(
-            "hwbeam study", heading, grids, [], answer, document.get("passed", True), png
-        )
-    write_files(files)

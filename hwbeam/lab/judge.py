@@ -94,7 +94,7 @@ class Judge:
         is_mirrored = not all(check.passed for check in checks) and all(
             check.passed for check in self._checks(mirror_image)
         )
-        return Measurement(beam, scan, level_db, checks, self._band(level_db), is_mirrored)
+        return Measurement(beam, scan, level_db, checks, self.band(level_db), is_mirrored)
 
     def _checks(self, level_db: Floats) -> tuple[Check, ...]:
         values = self._statistics(self._deviations(from_db(level_db)[None]))[:, 0]
@@ -104,7 +104,7 @@ class Judge:
             for name, value, limit in zip(names, values, self._limits, strict=True)
         )
 
-    def _band(self, level_db: Floats) -> tuple[Floats, Floats]:
+    def band(self, level_db: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest level that passes at each point, in dB on the measurement's own scale."""
         middle, reach = self.predicted + self._bias, self._limits[1] * self._spread
         scale = self._scale(from_db(level_db))

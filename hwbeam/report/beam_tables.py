@@ -169,7 +169,9 @@ def verdict_line(document: Document) -> str:
     which = (
         "the measured pattern is"
         if total == 1
-        else f"{measured.count(False)} of {len(measured)} measured beams are"
+        else "the one measured beam is"
+        if len(measured) == 1
+        else f"{measured.count(False)} of {len(measured)} measured beams fell"
     )
     return f"FAIL{where}: the table was read back, but {which} outside the board's tolerances."
 

@@ -8,7 +8,11 @@ from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
 from hwbeam.array.patterns import pattern_on_line
 from hwbeam.base.numeric import Complexes, Floats, to_db
+from hwbeam.hardware.board import Board
+from hwbeam.lab.judge import Judge
 from hwbeam.workflow.outcome import BeamOutcome
+
+_MAX_BAND_VALUES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,18 @@ def curves(array: Array, beam: BeamOutcome) -> list[Curve]:
         near = np.flatnonzero(lobes < 0.03)
         found.append(Curve("measured", along[near], beam.measurement.level_db[near]))
     return found
+
+
+def tolerance_band(board: Board, beam: BeamOutcome) -> Curve | None:
+    """What a measurement along the plotted cut would have to stay within."""
+    array = board.array
+    sines = np.sin(np.radians(np.linspace(-90, 90, max(361, 12 * round(array.lobes_in_u) + 1))))
+    if beam.gains is None or not beam.gains.any() or len(sines) * max(len(array), 1024) > _MAX_BAND_VALUES:
+        return None
+    phi = np.radians(cut_phi_deg(array, beam))
+    responses = array.responses(sines * np.cos(phi), sines * np.sin(phi))
+    judge = Judge(array, board.tolerances, board.detector, beam.gains, responses, 1)
+    return Curve("predicted", sines, to_db(judge.predicted), judge.band(to_db(judge.predicted)))
 
 
 def floor_db(found: list[Curve]) -> float:

@@ -1,5 +1,6 @@
 """What calibrate and diagnose show."""
 
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.report.figures import drawing, to_bytes
 from hwbeam.report.grid import Grid, angle_text, frequency_text, number
+from hwbeam.report.page import Page, Picture
+from hwbeam.report.record import unit_record
 from hwbeam.report.summary import bench_line, port_line
 from hwbeam.workflow.outcome import Document
 
@@ -58,7 +61,7 @@ def calibration_grid(calibration: Calibration) -> Grid:
     return Grid("Each channel's error", ["element", "gain (dB)", "+-", "phase (deg)", "+-"], rows, 0)
 
 
-def calibration_closing(document: Document) -> list[str]:
+def calibration_notes(document: Document) -> list[str]:
     lines = [
         "+- is one standard deviation. The readings stray from the fit by "
         f"{document['misfit']:.2f} times what is expected; a drift of {document['drift_db']:.2f} dB was "
@@ -69,15 +72,31 @@ def calibration_closing(document: Document) -> list[str]:
             f"Every state was measured, to {document['state_uncertainty_db']:.2f} dB and "
             f"{document['state_uncertainty_deg']:.1f} deg rms."
         )
-    return [
-        *lines,
-        f"Saved as {document['file']}" + (f", and as {document['copy']}" if document["copy"] else ""),
-    ]
+    return lines
 
 
 def calibration_verdict(document: Document) -> str:
     where = " on a SIMULATED board" * document["simulated"]
     return f"PASS{where}: unit {document['serial']} has calibration {document['id']}, which flash now uses."
+
+
+def calibration_page(board: Board, calibration: Calibration, document: Document) -> Page:
+    name, _, _, method, source = calibration_heading(document)
+    record = [
+        ("Calibration", f"{document['id']} ({PurePath(document['file']).name})"),
+        *unit_record(document),
+        ("Array", name),
+        ("Method", method.removeprefix("Method: ")),
+        ("Source", source),
+    ]
+    picture = Picture(
+        "Each channel's measured error, with one standard deviation.",
+        calibration_plot(board, calibration, "svg"),
+    )
+    title, grids = f"hwbeam calibrate: {board.name}", [calibration_grid(calibration)]
+    return Page(
+        title, calibration_verdict(document), True, [picture], grids, calibration_notes(document), record
+    )
 
 
 def calibration_plot(board: Board, calibration: Calibration, format: str) -> bytes:

@@ -16,7 +16,7 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import to_db
 from hwbeam.base.text import printable
 from hwbeam.report.broadband import band_map
-from hwbeam.report.curves import curves, cut_phi_deg, floor_db, weights_by_stage
+from hwbeam.report.curves import curves, cut_phi_deg, floor_db, tolerance_band, weights_by_stage
 from hwbeam.report.figures import drawing, to_bytes
 from hwbeam.workflow.outcome import BeamOutcome, Outcome
 
@@ -38,10 +38,7 @@ def plot(outcome: Outcome, kind: str | None, format: str) -> bytes:
         every = [beam for beam in every if beam.measurement] or every
         limit = _MAX_MAPS if kind in ("uv", "band") else _MAX_CURVES
         chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
-        if kind == "band":
-            band_map(figure, outcome, [every[index] for index in chosen])
-        else:
-            PLOT_KINDS[kind](figure, outcome.array, [every[index] for index in chosen])
+        PLOT_KINDS[kind](figure, outcome, [every[index] for index in chosen])
         title = [printable(outcome.board.name) if outcome.board else f"{len(outcome.array)} elements"]
         title += [_label(outcome.array, every[0])] if len(every) == 1 else []
         title += [f"{len(chosen)} of {len(every)} beams"] if len(chosen) < len(every) else []
@@ -90,7 +87,8 @@ def _legend(axes: Any, beams: list[BeamOutcome]) -> None:
     )
 
 
-def _pattern(figure: Any, array: Array, beams: list[BeamOutcome], against: str) -> None:
+def _pattern(figure: Any, outcome: Outcome, beams: list[BeamOutcome], against: str) -> None:
+    array = outcome.array
     axes = figure.add_subplot(projection="polar" if against == "polar" else None)
     found = [curves(array, beam) for beam in beams]
     floor = min(map(floor_db, found))
@@ -99,15 +97,20 @@ def _pattern(figure: Any, array: Array, beams: list[BeamOutcome], against: str) 
         for curve in beam_curves:
             x = place(curve.sines.clip(-1, 1))
             axes.plot(x, curve.level_db.clip(floor), **_series(array, beams, index, curve.stage))
-            if curve.band_db is not None and len(beams) == 1:
-                axes.fill_between(
-                    x,
-                    *np.clip(curve.band_db, floor, None),
-                    color="C0",
-                    alpha=0.13,
-                    linewidth=0,
-                    label="within limits",
-                )
+        banded = next((curve for curve in beam_curves if curve.band_db), None) if len(beams) == 1 else None
+        if banded is None and len(beams) == 1 and outcome.board is not None:
+            banded = tolerance_band(outcome.board, beam)
+        if banded is not None and banded.band_db is not None:
+            low, high = np.clip(banded.band_db, floor, None)
+            axes.fill_between(
+                place(banded.sines.clip(-1, 1)),
+                low,
+                high,
+                color="C0",
+                alpha=0.13,
+                linewidth=0,
+                label="within limits",
+            )
         if beam.ideal is not None and not array.planar and index == 0:
             _draw_intent(axes, array, beam, place, floor)
     cuts = {cut_phi_deg(array, beam) for beam in beams}
@@ -158,7 +161,8 @@ def _draw_intent(axes: Any, array: Array, beam: BeamOutcome, place: Callable[...
         )
 
 
-def _weights(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
+def _weights(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
+    array = outcome.array
     level_axes, phase_axes = figure.subplots(2, sharex=True)
     for index, beam in enumerate(beams):
         for stage, weights in weights_by_stage(beam).items():
@@ -178,7 +182,8 @@ def _weights(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
     _legend(level_axes, beams)
 
 
-def _uv(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
+def _uv(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
+    array = outcome.array
     sky = Sky.over(array, 6, 241)
     maps: list[tuple[str, Any]] = []
     for beam in beams:
@@ -209,7 +214,8 @@ def _uv(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
     figure.colorbar(image, ax=figure.axes, label="level (dB)", shrink=0.8)
 
 
-def _zeros(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
+def _zeros(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
+    array = outcome.array
     axes, reach = figure.add_subplot(), 1.2
     for index, beam in enumerate(beams):
         for stage, weights in weights_by_stage(beam).items():
@@ -240,7 +246,8 @@ def _zeros(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
 
 
-def _coarray(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
+def _coarray(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
+    array = outcome.array
     layout_axes, axes = figure.subplots(2, height_ratios=(1, 4))
     layout_axes.plot(array.x, np.zeros(len(array)), "v")
     layout_axes.set(xlabel="element positions (wavelengths)", yticks=[])
@@ -249,7 +256,8 @@ def _coarray(figure: Any, array: Array, beams: list[BeamOutcome]) -> None:
     axes.locator_params(axis="y", integer=True)
 
 
-PLOT_KINDS: dict[str, Callable[[Any, Array, list[BeamOutcome]], None]] = {
+PLOT_KINDS: dict[str, Callable[[Any, Outcome, list[BeamOutcome]], None]] = {
+    "band": band_map,
     "angle": partial(_pattern, against="angle"),
     "u": partial(_pattern, against="u"),
     "polar": partial(_pattern, against="polar"),

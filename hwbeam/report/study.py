@@ -10,6 +10,7 @@ import numpy as np
 from hwbeam.base.text import printable, spreadsheet_text
 from hwbeam.report.figures import drawing, to_bytes
 from hwbeam.report.grid import Grid, angle_text, frequency_text, number
+from hwbeam.report.page import Page, Picture
 from hwbeam.studies.statistics import PERCENTILES, POWER_SIGN
 from hwbeam.studies.sweep import HARDWARE_KEYS
 from hwbeam.studies.trials import FIGURES
@@ -117,6 +118,22 @@ def answer_line(document: Document) -> str:
     return (
         f"Fewest bits that meet {wanted}: {hardware or 'exact weights'} ({how}; yield {fewest['yield']:.1%})."
     )
+
+
+def page(document: Document) -> Page:
+    judged = "passed" in document
+    verdict = (
+        "PASS: " * document["passed"] + answer_line(document)
+        if judged
+        else "STUDY ONLY: no requirement was given, so nothing is judged."
+    )
+    record = [(label, text) for label, _, text in (line.partition(": ") for line in heading_lines(document))]
+    record += [
+        ("Calibration", (document["calibration"] or {}).get("id", "None")),
+        ("Simulated", "YES: these are random trials, not measurements"),
+    ]
+    picture = Picture("Each figure over the trials of each case.", plot(document, "svg"))
+    return Page("hwbeam study", verdict, document.get("passed"), [picture], grids(document), [], record)
 
 
 def to_csv(document: Document) -> str:

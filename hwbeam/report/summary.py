@@ -1,20 +1,20 @@
 """What design, flash and verify print."""
 
-import numpy as np
+from collections.abc import Iterable
 
 from hwbeam.lab.comparison import ERROR_RANGE_DB
 from hwbeam.report import beam_tables
-from hwbeam.report.curves import Curve, curves, cut_phi_deg, floor_db
-from hwbeam.report.grid import frequency_text
+from hwbeam.report.curves import curves, cut_phi_deg
+from hwbeam.report.grid import Grid, frequency_text
+from hwbeam.report.sketch import MARKS, sketch
 from hwbeam.report.terminal import say, say_verdict, show
+from hwbeam.table.image import Table
 from hwbeam.workflow.outcome import Document, Outcome
 
-_SKETCH_COLUMNS, _SKETCH_ROWS = 61, 11
-_MARKS = {"ideal": ".", "predicted": "-", "measured": "o"}
 _MAX_LISTED_ELEMENTS = 32
 
 
-def heading_lines(outcome: Outcome, document: Document) -> list[str]:
+def array_line(outcome: Outcome) -> str:
     array, board, lattice = outcome.array, outcome.board, outcome.array.lattice
     size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array))
     facts = [f"{size} elements"]
@@ -38,7 +38,17 @@ def heading_lines(outcome: Outcome, document: Document) -> list[str]:
         ]
         facts += [f"dead: {' '.join(map(str, board.dead_elements))}"] if board.dead_elements else []
         facts += ["no calibration"] * (board.calibration is None)
-    lines = [f"{f'Board {board.name}' if board else 'Array'}: {', '.join(facts)}"]
+    return f"{f'Board {board.name}' if board else 'Array'}: {', '.join(facts)}"
+
+
+def angles_line(outcome: Outcome) -> str:
+    if outcome.array.planar:
+        return "Angles: theta from broadside, phi from x toward y"
+    return "Angles: from broadside, positive toward the last element"
+
+
+def heading_lines(outcome: Outcome, document: Document) -> list[str]:
+    lines = [array_line(outcome)]
     if "port" in document:
         lines.append(port_line(document))
     if document.get("calibration"):
@@ -48,12 +58,15 @@ def heading_lines(outcome: Outcome, document: Document) -> list[str]:
     if outcome.table is not None:
         chosen = f", quantizer {outcome.table.origin.quantizer}" if outcome.table.origin else ""
         lines.append(table_line(document) + chosen)
-    convention = (
-        "theta from broadside, phi from x toward y"
-        if array.planar
-        else "from broadside, positive toward the last element"
-    )
-    return [*lines, f"Angles: {convention}"]
+    return [*lines, angles_line(outcome)]
+
+
+def codes_grid(table: Table, beams: Iterable[int]) -> Grid:
+    rows = [
+        [str(beam), " ".join("/".join(map(str, code)) for code in table.codes[beam].tolist())]
+        for beam in beams
+    ]
+    return Grid("", ["beam", f"{'/'.join(table.field_names)} of each element, from 0"], rows, 2)
 
 
 def port_line(document: Document) -> str:
@@ -179,7 +192,7 @@ def print_outcome(outcome: Outcome, document: Document, list_weights: bool = Fal
         beam = outcome.beams[index]
         found = curves(outcome.array, beam)
         cut = f", cut at phi = {cut_phi_deg(outcome.array, beam):g}" if outcome.array.planar else ""
-        say(f"Beam {index}{cut}:  " + "  ".join(f"{_MARKS[curve.stage]} {curve.stage}" for curve in found))
+        say(f"Beam {index}{cut}:  " + "  ".join(f"{MARKS[curve.stage]} {curve.stage}" for curve in found))
         for line in sketch(found):
             say(line)
         say()
@@ -187,24 +200,3 @@ def print_outcome(outcome: Outcome, document: Document, list_weights: bool = Fal
         say(line)
     if "passed" in document:
         say_verdict(beam_tables.verdict_line(document), document["passed"])
-
-
-def sketch(found: list[Curve]) -> list[str]:
-    """dB against angle in plain ASCII, which every terminal and log file can show."""
-    floor = floor_db(found)
-    canvas = np.full((_SKETCH_ROWS, _SKETCH_COLUMNS), " ")
-    for curve in found:
-        columns = np.rint((curve.angles_deg + 90) / 180 * (_SKETCH_COLUMNS - 1)).astype(int)
-        highest = np.full(_SKETCH_COLUMNS, -np.inf)
-        np.maximum.at(highest, columns, curve.level_db)
-        shown = np.flatnonzero(highest >= floor)
-        rows = np.rint(highest[shown] / floor * (_SKETCH_ROWS - 1)).astype(int).clip(0)
-        canvas[rows, shown] = _MARKS[curve.stage]
-    labels = [
-        f"{floor * row / (_SKETCH_ROWS - 1):z4.0f} dB" if row % 2 == 0 else "" for row in range(_SKETCH_ROWS)
-    ]
-    return [
-        *(f"{label:>7} |{''.join(row)}".rstrip() for label, row in zip(labels, canvas, strict=True)),
-        " " * 9 + "+---------" * 6 + "+",
-        " " * 5 + "".join(f"{angle:^10}" for angle in range(-90, 91, 30)).rstrip() + " deg",
-    ]

@@ -23,6 +23,7 @@ from hwbeam.synthesis.designer import Design, design_all
 from hwbeam.synthesis.spec import BeamSpec
 from hwbeam.table.image import Table
 from hwbeam.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
+from hwbeam.workflow.outcome import Outcome
 
 
 class DesignFile(Section):
@@ -94,6 +95,11 @@ class Project:
 
     def table(self, workers: Workers, progress: Progress) -> Table:
         return build_table(self.require_board(), self.design, self.file.quantizer, workers, progress)
+
+    def outcome(self, workers: Workers, progress: Progress) -> Outcome:
+        """The design, with its table where there is hardware."""
+        table = None if self.board is None else self.table(workers, progress)
+        return Outcome(self.array, self.design, self.board, table, calibration_file=self.calibration.file)
 
     def as_toml(self, path: Path) -> str:
         """A design file for `path` that rebuilds this project, with masks and weights written into it."""

@@ -1,5 +1,6 @@
 """Errors are put into a simulated unit, measured over its link, and compared with what was put in."""
 
+import itertools
 import os
 from pathlib import Path
 
@@ -110,12 +111,17 @@ def test_measured_states_predict_the_unit_better_and_the_search_uses_them(cli):
     codes = np.random.default_rng(0).integers(0, (64, 40), (100, 6, 2))
     errors = np.array([real_gains(one) for one in codes]) / board.calibrated(calibration).gains(codes)
     assert np.angle(errors / errors.mean(), deg=True).std() < 1.0  # of the 6 degrees that were put in
-    for quantizer, level in (("round", -26), ("search", -30)):
-        known = board.calibrated(calibration)
+    levels = {}
+    for quantizer, states in itertools.product(("round", "search"), (calibration.states, {})):
+        known = board.calibrated(calibration.model_copy(update={"states": states}))
         table = hwbeam.quantize(
             known, hwbeam.design(known, "chebyshev", sidelobe_db=30, steer_deg=12), quantizer
         )
-        assert hwbeam.metrics(board, real_gains(table.codes[0]))["peak_sidelobe_db"] < level
+        levels[quantizer, bool(states)] = hwbeam.metrics(board, real_gains(table.codes[0]))[
+            "peak_sidelobe_db"
+        ]
+    assert levels["round", True] < levels["round", False] - 2
+    assert levels["search", True] < min(-29, levels["search", False] - 5)
 
 
 def test_an_interrupted_run_resumes_and_the_beam_comes_back(cli, ula8, monkeypatch):

@@ -7,9 +7,18 @@ from hwbeam.cli.options import PLOT_KINDS
 from hwbeam.report import plots
 
 
-@pytest.mark.parametrize("kind", plots.PLOT_KINDS)
+def test_the_command_line_offers_every_plot():
+    assert set(PLOT_KINDS) == set(plots.PLOT_KINDS)
+
+
+def test_angle_against_frequency(cli):
+    cli("design --board nested29 --steer 0:20:20 --plot p.svg")
+    assert "frequency (Hz)" in Path("p.svg").read_text(encoding="utf-8")
+    assert "broadband" in cli("design --board ula8 --plot p.svg --plot-kind band", status=2).err
+
+
+@pytest.mark.parametrize("kind", [kind for kind in PLOT_KINDS if kind != "band"])
 def test_every_plot_draws_and_shows_its_beams(cli, kind):
-    assert kind in PLOT_KINDS
     arrays = ("--board ura6x2", "--elements 5x5") if kind == "uv" else ("--board ula8", "--elements 9")
     pictures = []
     for options in (

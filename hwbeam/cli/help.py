@@ -1,0 +1,50 @@
+"""Each command's example, which ends its help and runs in the tests; and what the shell completes."""
+
+from collections.abc import Callable, Iterable
+
+import click
+from click.shell_completion import CompletionItem
+
+EXAMPLES = {
+    "flash": "flash --board ula8 --method kaiser --steer 20",
+    "design": "design --elements 16 --method taylor --sidelobe 30 --null 40 --plot beam.png",
+    "generate": "generate --board fpga16 --method taylor --steer -30:30:15 --format verilog -o tables",
+    "build": "build --board ula8 --target uno -o ula8-uno",
+    "study": "study --elements 16 --method chebyshev --steer 13 --phase-bits 3,4,5 --phase-error 2",
+    "fir": "fir --taps 35 --bits 8 --band 0:0.4:1 --band 0.5:1:0",
+    "read": "read --save-table held.hwbt",
+    "select": "select 0 --persist",
+    "verify": "verify --report record.html",
+    "calibrate": "calibrate --board ula8 --port 'sim://?unit=raw'",
+    "diagnose": "diagnose --board ula8 --source-angle 0 --source-angle 12",
+    "compare": "compare chamber.csv --board ula8 --method taylor --steer 20 --fit-offset",
+    "import": "import states shifter.csv -o shifter.toml",
+    "import states": "import states shifter.csv --name 'My shifter' -o shifter.toml",
+    "import patterns": "import patterns element*.ffd --cut yz -o patterns.csv",
+    "import coupling": "import coupling array.s8p --elements 8 --frequency 2.45GHz -o patterns.csv",
+    "import phaser": "import phaser CN0566_1234.txt --serial 1234",
+    "label": "label SN-001",
+    "boards": "boards new mine.toml --elements 12",
+    "parts": "parts adar1000",
+    "methods": "methods taylor",
+    "ports": "ports",
+    "sim": "sim --board ula8 --port 'sim://?unit=raw' --bench bench.toml",
+    "completion": "completion bash > ~/.local/share/bash-completion/completions/hwbeam",
+}
+
+Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
+
+
+def with_examples(command: click.Command, name: str) -> click.Command:
+    command.epilog = f"\b\nExample:\n  hwbeam {EXAMPLES[name]}"
+    for inner, subcommand in getattr(command, "commands", {}).items():
+        with_examples(subcommand, f"{name} {inner}")
+    return command
+
+
+def completes(names: Callable[[], Iterable[str]], or_file: bool = False) -> Completer:
+    def complete(context: click.Context, parameter: click.Parameter, begun: str) -> list[CompletionItem]:
+        found = [CompletionItem(name) for name in names() if name.startswith(begun)]
+        return found or [CompletionItem(begun, "file")] * or_file
+
+    return complete
