@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from hwbeam.lab.calibration import calibrate
     from hwbeam.lab.diagnosis import diagnose
     from hwbeam.lab.verification import verify
-    from hwbeam.link.device import Device, connect
+    from hwbeam.link.connection import connect
+    from hwbeam.link.device import Device
     from hwbeam.synthesis.designer import Design, design
     from hwbeam.table.image import Table, load_table
     from hwbeam.table.quantize import quantize
@@ -68,7 +69,7 @@ _MODULES = {
     "Fir": "filters.design",
     "Table": "table.image",
     "calibrate": "lab.calibration",
-    "connect": "link.device",
+    "connect": "link.connection",
     "design": "synthesis.designer",
     "diagnose": "lab.diagnosis",
     "fir": "filters.design",

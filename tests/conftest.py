@@ -27,6 +27,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_font_cache():
+    """Or else every process that plots would list the fonts anew."""
+    import matplotlib.font_manager
+
+    os.environ["MPLCONFIGDIR"] = matplotlib.get_cachedir()
+
+
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
     """No test sees the user's port, state or cache, and each works in an empty folder."""

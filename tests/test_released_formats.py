@@ -1,12 +1,19 @@
 """One sample of each stored format. These files never change: a later release must open them as they are."""
 
+import re
 import shutil
+import subprocess
+import zlib
 from pathlib import Path
 
+import pytest
+
 import hwbeam
+from hwbeam.bench.spec import load_bench_file
+from hwbeam.lab.readings import read_journal
 from tests.support import FIXTURES, serving
 
-V1 = FIXTURES / "v1"
+V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 
 
 def test_board_and_part_files():
@@ -18,6 +25,42 @@ def test_board_and_part_files():
         1.5,
     )
     assert hwbeam.load_board("ula8").fingerprint == 0x9D5E3658
+
+
+def test_second_board_format_and_chip_files():
+    groups, chips, broadband = (
+        hwbeam.load_board(V2 / f"{name}.toml") for name in ("board", "chip-board", "broadband-board")
+    )
+    assert (groups.fingerprint, groups.firmware.baud, groups.firmware.stepping) == (0x07675934, 57600, 250)
+    assert (chips.fingerprint, len(chips.array)) == (0x85504AEC, 7)
+    assert (broadband.fingerprint, broadband.datapath.rounding) == (0xB2F3DA75, "floor")
+
+
+def test_filter_table_image(cli):
+    table = hwbeam.load_table(V1 / "taps.hwbt")
+    assert (table.codes.shape, table.image) == ((1, 7, 15), (V1 / "taps.hwbt").read_bytes())
+    found = cli("flash --json --table", V1 / "taps.hwbt", "--board", V2 / "broadband-board.toml").json
+    assert found["beams"][0]["quantized"]["metrics"]["peak_deg"] == pytest.approx(10, abs=1)
+
+
+def test_calibration_and_its_readings(cli):
+    calibration = hwbeam.load_calibration(V1 / "calibration.toml")
+    assert (calibration.serial, calibration.id, calibration.phase_deg[3]) == ("SN-1", 0x2C8C3712, 109.68)
+    assert len(calibration.states["phase"].gain_db[5]) == 64
+    cli("design --board ula6 --calibration", V1 / "calibration.toml")
+    rows = read_journal(V1 / "readings.csv")
+    assert (len(rows), rows[0][0], len(rows[0][2].split())) == (10, 0, 12)
+
+
+def test_bench_file():
+    bench = load_bench_file(V1 / "bench.toml")
+    assert (bench.detector.dialect, bench.positioner.units_per_deg, bench.source_deg) == ("ena", -0.5, 10)
+
+
+def test_recording(cli):
+    assert (
+        cli("read --json --port", f"replay://{V1 / 'recording.txt'}").json["table"]["crc32"] == "0xbc98aa43"
+    )
 
 
 def test_design_file(cli):
@@ -46,10 +89,13 @@ def assert_holds_the_sample(port):
         )
 
 
-def test_firmware_flash(host_firmware):
-    shutil.copy(V1 / "flash.bin", "flash.bin")
+@pytest.mark.parametrize(("version", "stepping"), [(V1, "trigger"), (V2, 60000)])
+def test_firmware_flash(host_firmware, version, stepping):
+    shutil.copy(version / "flash.bin", "flash.bin")
     with serving(host_firmware) as (port, _):
         assert_holds_the_sample(port)
+        with hwbeam.connect(port) as device:
+            assert device.state().boot_stepping == stepping
 
 
 def test_simulated_boards_state():
@@ -61,3 +107,57 @@ def test_study_columns_are_only_ever_appended(cli):
     shutil.copy(V1 / "study.csv", "study.csv")
     cli("study --board ula8 --trials 5 --csv study.csv")
     assert Path("study.csv").read_text().startswith((V1 / "study.csv").read_text().splitlines()[0])
+
+
+def test_table_columns_are_only_ever_appended(cli):
+    cli("generate --format csv -o . --table", V1 / "table.hwbt")
+    rows = zip(
+        *(path.read_text().splitlines() for path in (Path("hwbeam_table.csv"), V1 / "table.csv")), strict=True
+    )
+    assert all(now.startswith(then) for now, then in rows)
+
+
+def from_the_future(sample, name=None):
+    path = Path(name or sample.name)
+    text, count = re.subn(r"(format_version\W+)\d", r"\g<1>99", sample.read_text(encoding="utf-8"), count=1)
+    assert count
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("sample", "command"),
+    [
+        (V2 / "board.toml", "boards {}"),
+        (V1 / "part.toml", "parts {}"),
+        (V1 / "chip.toml", "parts {}"),
+        (V1 / "design.toml", "design --design {}"),
+        (V1 / "calibration.toml", "design --board ula6 --calibration {}"),
+        (V1 / "bench.toml", "verify --bench {}"),
+        (V1 / "recording.txt", "read --port replay://{}"),
+    ],
+    ids=lambda value: getattr(value, "name", ""),
+)
+def test_a_newer_file_is_refused(cli, sample, command):
+    message = cli(command.format(from_the_future(sample)), status=2).err
+    assert all(words in message for words in (sample.name, "99", "upgrade hwbeam"))
+
+
+def test_newer_readings_images_and_boards_memories_are_refused(cli, host_firmware):
+    with pytest.raises(hwbeam.InputError, match="newer hwbeam"):
+        read_journal(from_the_future(V1 / "readings.csv"))
+
+    image = bytearray((V1 / "table.hwbt").read_bytes()[:-4])
+    image[4] = 99
+    Path("t.hwbt").write_bytes(image + zlib.crc32(image).to_bytes(4, "little"))
+    assert "upgrade hwbeam" in cli("flash --table t.hwbt", status=2).err
+
+    shutil.copytree(V1 / "sim", "sim")
+    from_the_future(V1 / "sim" / "9d5e3658.json", "sim/9d5e3658.json")
+    assert "newer hwbeam" in cli("read --port sim://?state=sim", status=3).err
+
+    flash = (V2 / "flash.bin").read_bytes().replace(b"v1", b"v9", 1)
+    Path("flash.bin").write_bytes(flash)
+    refusal = subprocess.run([host_firmware], capture_output=True, text=True, timeout=20)
+    assert (refusal.returncode > 0, Path("flash.bin").read_bytes()) == (True, flash)
+    assert "flash.bin" in refusal.stderr

@@ -31,6 +31,8 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
         document = tomllib.loads(read_text(path, holds_names=True))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
+    if not document:
+        raise InputError(f"{path} is empty")
     version = document.get("format_version")
     if isinstance(version, int) and not 1 <= version <= newest_version:
         raise InputError(

@@ -24,7 +24,7 @@ from hwbeam.hardware.statefiles import (
 )
 from hwbeam.lab import store
 from hwbeam.lab.phaser import read_phaser_lists
-from hwbeam.link.device import check_serial
+from hwbeam.link.status import check_serial
 from hwbeam.report.lab import calibration_grid
 from hwbeam.report.terminal import say, show
 

@@ -5,7 +5,7 @@ import click
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
-from hwbeam.link.device import check_serial
+from hwbeam.link.status import check_serial
 from hwbeam.report.summary import port_line
 from hwbeam.report.terminal import say
 from hwbeam.workflow.outcome import device_document

@@ -11,7 +11,8 @@ from hwbeam.array.farfield import COMPONENTS, PLANES
 from hwbeam.base.columns import Quantity
 from hwbeam.cli.help import completes
 from hwbeam.hardware.board import Board, shipped_boards
-from hwbeam.link.device import Device, connect
+from hwbeam.link.connection import connect
+from hwbeam.link.device import Device
 from hwbeam.synthesis.registry import all_methods
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

@@ -7,7 +7,7 @@ from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.hardware.controller import Stepping
-from hwbeam.link.device import check_beam, check_stepping
+from hwbeam.link.status import check_beam, check_stepping
 from hwbeam.report.summary import beam_line, port_line
 from hwbeam.report.terminal import say
 from hwbeam.workflow.outcome import device_document

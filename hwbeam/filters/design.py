@@ -59,8 +59,12 @@ class Fir:
             for band, grid in zip(self.bands, grids, strict=True)
         ]
 
-    def peak_error(self, taps: Floats | None = None) -> float:
+    @property
+    def peak_error(self) -> float:
         """The largest of those, each times its band's weight."""
+        return self.peak_error_of(self.taps / 2.0**self.frac_bits)
+
+    def peak_error_of(self, taps: Floats) -> float:
         return max(
             error * band.weight for error, band in zip(self.band_errors(taps), self.bands, strict=True)
         )
@@ -202,4 +206,4 @@ def _quantize(plain: Fir, spec: QuantizerSpec) -> Fir:
     if spec.name == "exact":
         best = solve_exactly(problem(_FINE_POINTS_A_TAP), best)
     found = replace(rounded, taps=best[mirror])
-    return found if found.peak_error() <= rounded.peak_error() else rounded
+    return found if found.peak_error <= rounded.peak_error else rounded

@@ -6,7 +6,7 @@ from hwbeam.base.errors import InputError, ToolchainError, warn
 from hwbeam.firmware.project import Build
 from hwbeam.firmware.toolchain import run_tool
 from hwbeam.hardware.board import Board
-from hwbeam.link.device import connect
+from hwbeam.link.connection import connect
 from hwbeam.link.ports import default_port
 from hwbeam.table.image import Table
 

@@ -7,7 +7,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration, load_calibration
 from hwbeam.lab import store
-from hwbeam.link.device import Identity
+from hwbeam.link.status import Identity
 from hwbeam.table.image import Table
 
 

@@ -16,7 +16,8 @@ from hwbeam.lab.choice import Choice
 from hwbeam.lab.judge import Judge, Measurement
 from hwbeam.lab.registers import RegisterCheck, check_registers
 from hwbeam.lab.scan import Scan
-from hwbeam.link.device import Device, check_beam
+from hwbeam.link.device import Device
+from hwbeam.link.status import check_beam
 from hwbeam.table.image import Table
 
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the judge draws

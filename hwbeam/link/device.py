@@ -1,11 +1,9 @@
 """A board at the far end of a link."""
 
-import os
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,59 +14,15 @@ from hwbeam.base.numeric import Ints
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.hardware.board import Board
-from hwbeam.hardware.controller import DEFAULT_BAUD, MAX_STEP_MS, Stepping
+from hwbeam.hardware.controller import Stepping
 from hwbeam.link import protocol
-from hwbeam.link.ports import default_port, open_port
 from hwbeam.link.protocol import Capability, Command, Status
-from hwbeam.link.recording import REPLAY_SCHEME, Port, Recorder, Replay
-from hwbeam.link.transport import Refusal, Trace, Transport
+from hwbeam.link.status import Identity, State, check_beam, check_serial, check_stepping
+from hwbeam.link.transport import Refusal, Transport
 from hwbeam.table.image import Table, pack_codes, unpack_codes
 
 _ERASE_S_PER_BYTE = 3e-5  # a 20 ms erase of each 1 KiB page, with margin
 _SETTINGS_BYTES = 32
-
-
-@dataclass(frozen=True)
-class Identity:
-    protocol_version: int
-    window: int
-    max_payload: int
-    capabilities: int
-    fingerprint: int
-    capacity_bytes: int
-    elements: int
-    element_bytes: int
-    serial: str | None  # None until the unit is labelled
-
-    @property
-    def simulated(self) -> bool:
-        return self.has(Capability.SIMULATED)
-
-    @property
-    def volatile(self) -> bool:
-        """Whether a reset loses the table and the serial."""
-        return self.has(Capability.VOLATILE)
-
-    @property
-    def can_measure(self) -> bool:
-        """Whether it has both a detector and a turntable."""
-        return self.has(Capability.DETECTOR | Capability.TURNTABLE)
-
-    def has(self, needed: Capability) -> bool:
-        return self.capabilities & needed == needed
-
-
-@dataclass(frozen=True)
-class State:
-    table_bytes: int
-    table_crc32: int
-    beams: int
-    active_beam: int | None  # None while live codes are applied
-    boot_beam: int
-    stored: bool  # False while the firmware's built-in table is in use
-    fell_back: bool = False  # the table last flashed is damaged, and an older one is in use
-    stepping: Stepping = "hold"
-    boot_stepping: Stepping = "hold"
 
 
 class Device:
@@ -348,54 +302,3 @@ class Device:
         if len(reply) < layout.size:
             raise LinkError(f"{self.port} sent a reply of {len(reply)} bytes where {layout.size} belong")
         return layout.unpack_from(reply)
-
-
-def check_beam(beam: int, beams: int) -> None:
-    if not 0 <= beam < beams:
-        raise InputError(f"there is no beam {beam}: the board's table has beams 0 to {beams - 1}")
-
-
-def check_stepping(stepping: Stepping) -> None:
-    if isinstance(stepping, int):
-        require_range("the timer's period, in milliseconds,", stepping, 1, MAX_STEP_MS)
-    elif stepping not in ("hold", "trigger"):
-        raise InputError(f'stepping is "hold", "trigger" or whole milliseconds, not {stepping!r}')
-
-
-def check_serial(serial: str) -> None:
-    if not (
-        serial.isascii() and serial.isprintable() and serial.strip() and len(serial) <= protocol.SERIAL_BYTES
-    ):
-        raise InputError(
-            f"a serial is 1 to {protocol.SERIAL_BYTES} printable ASCII characters, not {serial!r}"
-        )
-
-
-def connect(
-    port: str | None = None,
-    board: Board | None = None,
-    *,
-    baud: int | None = None,
-    trace: Trace | None = None,
-    record: str | os.PathLike[str] | None = None,
-) -> Device:
-    """Open a serial port or pyserial URL (default: HWBEAM_PORT, or else sim://) and identify the board.
-
-    With `board`, any other board is refused, and its baud rate is the default. `trace` is called with a line
-    for each frame. `record` names a file for the whole exchange, which the port replay://FILE plays back.
-    """
-    url, sequence = port or default_port(), None
-    opened: Port
-    if url.lower().startswith(REPLAY_SCHEME):
-        opened = replay = Replay(Path(url[len(REPLAY_SCHEME) :]))
-        sequence = replay.first_sequence
-    else:
-        opened = open_port(
-            url, (board.firmware.baud if board else DEFAULT_BAUD) if baud is None else baud, board
-        )
-    try:
-        opened = opened if record is None else Recorder(opened, url, Path(record))
-        return Device(Transport(opened, url, trace, sequence), board)
-    except BaseException:
-        opened.close()
-        raise

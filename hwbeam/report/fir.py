@@ -21,7 +21,7 @@ def fir_document(fir: Fir, datapath: DataPath) -> Document:
         "taps": fir.taps.tolist(),
         "bits": fir.bits,
         "frac_bits": fir.frac_bits,
-        "peak_error": fir.peak_error(),
+        "peak_error": fir.peak_error,
         "method": fir.method,
         "quantizer": fir.quantizer,
         "gain": fir.gain,
@@ -36,10 +36,10 @@ def fir_document(fir: Fir, datapath: DataPath) -> Document:
             }
             for band, error in zip(fir.bands, fir.band_errors(), strict=True)
         ],
-        "ideal": {"taps": fir.ideal.tolist(), "peak_error": fir.peak_error(fir.ideal)},
+        "ideal": {"taps": fir.ideal.tolist(), "peak_error": fir.peak_error_of(fir.ideal)},
         "rounded": {
             "taps": fir.rounded.tolist(),
-            "peak_error": fir.peak_error(fir.rounded / 2.0**fir.frac_bits),
+            "peak_error": fir.peak_error_of(fir.rounded / 2.0**fir.frac_bits),
         },
         "datapath": asdict(datapath) | {"headroom_db": datapath.headroom_db(fir.taps)},
     }

@@ -50,7 +50,7 @@ def fir_context(fir: Fir, datapath: DataPath, name: str) -> Context:
     )
     facts = [
         f"FIR filter: {len(fir.taps)} taps by {fir.method}, quantizer {fir.quantizer}; peak error "
-        f"{fir.peak_error():.4g}",
+        f"{fir.peak_error:.4g}",
         f"Bands, in units of pi: {bands}" + (f"; all times {fir.gain:.6g}" if fir.gain != 1 else ""),
     ]
     fields = (CodeField("tap", fir.bits),) * len(fir.taps)

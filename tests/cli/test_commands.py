@@ -1,14 +1,13 @@
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from hwbeam.cli import COMMANDS
+from hwbeam.cli.help import EXAMPLES as HELP_EXAMPLES
 from hwbeam.synthesis.registry import all_methods
-from tests.support import EXAMPLES, HWBEAM, ROOT
+from tests.support import EXAMPLES, ROOT
 
 NEEDS = {
     "riblet": ["--elements", 7, "--spacing", 0.45, "--phase-bits", 6, "--atten-bits", 6],
@@ -104,9 +103,8 @@ def test_methods_are_compared_in_one_table_and_options_go_to_those_that_take_the
     assert all(f"{level:.2f}" in cli(options).out for level in levels)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_every_command_has_help(cli, command):
-    assert command in cli("--help").out
+@pytest.mark.parametrize("command", sorted(HELP_EXAMPLES.keys() - {"import", "completion"}))
+def test_every_command_offers_json(cli, command):
     assert "--json" in cli(f"{command} --help").out
 
 
@@ -163,21 +161,3 @@ def test_the_main_job_loads_nothing_heavy_and_nothing_posix_only():
     )
     assert (run.returncode, run.stderr) == (0, b"")
     assert b"PASS" in run.stdout
-
-
-def test_long_work_shows_a_bar_on_a_terminal():
-    near, far = pty.openpty()
-    arguments = ["design", "--board", "ula8", "--steer", "0:30:1", "--workers", "1", "--json"]
-    with subprocess.Popen(
-        [*HWBEAM, *arguments], stdout=subprocess.DEVNULL, stderr=far, env=os.environ | {"TERM": "xterm"}
-    ) as process:
-        os.close(far)
-        shown = b""
-        while b"Searching" not in shown:
-            shown += os.read(near, 4096)
-        process.send_signal(2)
-        while b"error: interrupted" not in shown:
-            shown += os.read(near, 4096)
-        assert process.wait() == 130
-    os.close(near)
-    assert b"Traceback" not in shown

@@ -65,7 +65,7 @@ def test_exact_agrees_with_trying_everything(taps):
         ).max(axis=1)
         for start, end, level, *weight in bands
     ]
-    assert hwbeam.fir(taps, 4, bands, quantizer="exact").peak_error() == pytest.approx(
+    assert hwbeam.fir(taps, 4, bands, quantizer="exact").peak_error == pytest.approx(
         np.max(errors, axis=0).min(), rel=2e-3
     )
 
@@ -94,7 +94,7 @@ def test_the_designs_are_scipys():
 )
 def test_the_search_is_never_worse_than_rounding_and_its_taps_fit(taps, bits, edge, level, method):
     found = hwbeam.fir(taps, bits, [(0, edge, level), (edge + 0.2, 1, 0, 2)], method, effort=0.1)
-    assert found.peak_error() <= found.peak_error(found.rounded / 2**found.frac_bits)
+    assert found.peak_error <= found.peak_error_of(found.rounded / 2**found.frac_bits)
     assert -(2 ** (bits - 1)) <= found.taps.min() <= found.taps.max() < 2 ** (bits - 1)
     assert np.abs(found.rounded - found.ideal * 2**found.frac_bits).max() <= 1
 
