@@ -71,7 +71,7 @@ def _describe(board: Board) -> dict[str, Any]:
 
 def _print(board: Board, path: object) -> None:
     tolerances = board.tolerances
-    say(f"{board.name}: {board.description}", "bold")
+    say(": ".join(filter(None, (board.name, board.description))), "bold")
     say(f"File: {path}")
     say(f"{len(board.array)} elements at {frequency_text(board.frequency_hz or 0)}")
     say(f"Fingerprint: {board.fingerprint:#010x}")

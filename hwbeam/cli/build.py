@@ -4,7 +4,7 @@ import click
 
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
-from hwbeam.cli.help import completes
+from hwbeam.cli.help import LongCommand, completes
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.firmware.project import FPGA_TARGET, TARGET_NAMES, Build, build_firmware, check_target
 from hwbeam.firmware.targets import TARGETS
@@ -15,7 +15,7 @@ from hwbeam.table.quantize import broadside_table
 from hwbeam.workflow.outcome import calibration_document, table_document
 
 
-@click.command("build")
+@click.command("build", cls=LongCommand)
 @click.option(
     "--target",
     required=True,
@@ -39,8 +39,9 @@ from hwbeam.workflow.outcome import calibration_document, table_document
 @shared.saved_table_option
 @json_option
 def command(**options: Any) -> None:
-    """Write a firmware project, and compile it if the toolchain is there.
+    """Write a firmware project, and compile it.
 
+    Without the toolchain, it says what to install.
     The beams given become its built-in table; with none, that is one uniform broadside beam.
     """
     target = options["target"].lower()

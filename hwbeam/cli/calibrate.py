@@ -7,6 +7,7 @@ import click
 from hwbeam.base.writing import check_new
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.lab.calibration import DEFAULT_READINGS, METHODS, Plan, run_calibration
 from hwbeam.report import lab
@@ -14,7 +15,7 @@ from hwbeam.report.terminal import progress_bars, say, say_verdict, show
 from hwbeam.workflow.outcome import device_document
 
 
-@click.command("calibrate")
+@click.command("calibrate", cls=LongCommand)
 @shared.array_options
 @shared.hardware_options
 @shared.port_options

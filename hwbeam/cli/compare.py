@@ -9,6 +9,7 @@ from hwbeam.base.errors import require_range
 from hwbeam.base.tomlfile import validate
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option
 from hwbeam.hardware.board import Detector, Tolerances
 from hwbeam.lab.comparison import compare
@@ -17,7 +18,7 @@ from hwbeam.report.terminal import progress_bars
 from hwbeam.workflow.outcome import Outcome
 
 
-@click.command("compare")
+@click.command("compare", cls=LongCommand)
 @click.argument("measured", type=shared.FILE)
 @shared.table_options
 @shared.saved_table_option
@@ -39,7 +40,7 @@ from hwbeam.workflow.outcome import Outcome
 @shared.plot_kind_option
 @json_option
 def command(measured: Path, **options: Any) -> int:
-    """Judge a chamber's or a simulator's pattern file against a design.
+    """Judge a measured pattern file against a design.
 
     MEASURED is a table of angle and level, HFSS .ffd, CST .ffs or NEC output.
     """

@@ -7,12 +7,13 @@ from hwbeam.array.zeros import pattern_zeros
 from hwbeam.base.numeric import pairs
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option
 from hwbeam.report.terminal import progress_bars
 from hwbeam.workflow.flashing import check_flashable
 
 
-@click.command("design")
+@click.command("design", cls=LongCommand)
 @shared.table_options
 @click.option("--zeros", is_flag=True, help="List the zeros of each ideal beam.")
 @click.option("--coarray", "list_coarray", is_flag=True, help="List the array's co-array.")

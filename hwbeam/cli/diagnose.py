@@ -5,6 +5,7 @@ import click
 
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.lab.diagnosis import diagnose
 from hwbeam.report.lab import diagnosis_lines, diagnosis_verdict
@@ -12,7 +13,7 @@ from hwbeam.report.terminal import progress_bars, say, say_verdict
 from hwbeam.workflow.outcome import device_document
 
 
-@click.command("diagnose")
+@click.command("diagnose", cls=LongCommand)
 @shared.array_options
 @shared.hardware_options
 @shared.port_options
@@ -25,8 +26,9 @@ from hwbeam.workflow.outcome import device_document
 )
 @json_option
 def command(**options: Any) -> int:
-    """Name dead channels, stuck bits, swapped channels and a mirrored sign.
+    """Name a unit's faults.
 
+    It finds dead channels, stuck bits, swapped channels and a mirrored sign.
     Exits 1 if it finds any.
     """
     with progress_bars() as progress, shared.open_device(options, inputs.optional_board(options)) as device:

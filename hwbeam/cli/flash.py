@@ -4,13 +4,14 @@ import click
 
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option
 from hwbeam.report.terminal import progress_bars
 from hwbeam.workflow.flashing import check_flashable, flash_project, flash_table
 from hwbeam.workflow.outcome import device_document
 
 
-@click.command("flash")
+@click.command("flash", cls=LongCommand)
 @shared.table_options
 @shared.saved_table_option
 @shared.port_options

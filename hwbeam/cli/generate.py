@@ -4,6 +4,7 @@ import click
 
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.report.summary import calibration_line
 from hwbeam.report.terminal import progress_bars, say
@@ -11,7 +12,7 @@ from hwbeam.table.render import DEFAULT_NAME, FORMATS
 from hwbeam.workflow.outcome import calibration_document, table_document
 
 
-@click.command("generate")
+@click.command("generate", cls=LongCommand)
 @shared.output_options(FORMATS, DEFAULT_NAME, required=True)
 @shared.table_options
 @shared.saved_table_option

@@ -1,4 +1,4 @@
-"""Each command's example, which ends its help and runs in the tests; and what the shell completes."""
+"""The sections and the example of each command's help, and what the shell completes."""
 
 from collections.abc import Callable, Iterable
 
@@ -32,7 +32,33 @@ EXAMPLES = {
     "completion": "completion bash > ~/.local/share/bash-completion/completions/hwbeam",
 }
 
+_SECTIONS = {
+    "Array": "board elements spacing layout gaps positions frequency design_frequency dead",
+    "Element patterns": "element_patterns add_position_phase cut component coupling coupling_model correct",
+    "Hardware by bit counts": "phase_bits atten_bits atten_step word_bits phase_only",
+    "Beams": "method param sidelobe steer null null_order null_depth mask weights design",
+    "Codes": "quantizer seed effort max_loss workers scheduler table",
+    "Calibration": "calibration no_calibration force",
+    "Link": "port baud trace record",
+    "Output": "save_table save_design csv plot plot_kind report as_json",
+}
+
 Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
+
+
+class LongCommand(click.Command):
+    """Lists its own options first, and then the shared ones by topic."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = {one.name: row for one in self.get_params(ctx) if (row := one.get_help_record(ctx))}
+        topics = {
+            heading: [rows.pop(name) for name in names.split() if name in rows]
+            for heading, names in _SECTIONS.items()
+            if sum(name in rows for name in names.split()) > 1
+        }
+        for heading, section in {"Options": list(rows.values()), **topics}.items():
+            with formatter.section(heading):
+                formatter.write_dl(section)
 
 
 def with_examples(command: click.Command, name: str) -> click.Command:

@@ -67,9 +67,7 @@ array_options = together(
 
 hardware_options = together(
     click.option("--frequency", metavar="HZ", help="As 2.45e9 or 2.45GHz.  [default: the board's]"),
-    click.option(
-        "--phase-bits", type=int, metavar="B", help="Hardware by bit counts; what is not given is exact."
-    ),
+    click.option("--phase-bits", type=int, metavar="B", help="Phase bits. What is not given is exact."),
     click.option("--atten-bits", type=int, metavar="B", help="Attenuator bits."),
     click.option("--atten-step", type=float, metavar="DB", help="Attenuator step.  [default: 0.5]"),
     click.option("--word-bits", type=int, metavar="B", help="Signed I and Q words."),

@@ -5,6 +5,7 @@ import click
 from hwbeam.base.numeric import pairs
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.lab.choice import Choice
 from hwbeam.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
@@ -19,7 +20,7 @@ from hwbeam.workflow.outcome import (
 )
 
 
-@click.command("read")
+@click.command("read", cls=LongCommand)
 @shared.array_options
 @shared.hardware_options
 @shared.port_options

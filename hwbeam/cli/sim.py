@@ -9,6 +9,7 @@ from hwbeam.base.text import printable
 from hwbeam.base.writing import write_files
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option
 from hwbeam.sim.bench import DETECTORS, add_instruments
 from hwbeam.sim.board import SimulatedBoard
@@ -16,7 +17,7 @@ from hwbeam.sim.options import parse_url
 from hwbeam.sim.server import Server
 
 
-@click.command("sim")
+@click.command("sim", cls=LongCommand)
 @shared.array_options
 @shared.hardware_options
 @click.option(
@@ -33,7 +34,7 @@ from hwbeam.sim.server import Server
 )
 @json_option
 def command(**options: Any) -> None:
-    """Offer the simulated board to other programs, by pty or loopback socket.
+    """Serve the simulated board on a pty or a local socket.
 
     The first line printed is the port to give to other commands. Ctrl-C stops it.
     """

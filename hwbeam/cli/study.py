@@ -1,4 +1,5 @@
 import itertools
+import math
 import re
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +12,7 @@ from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.tomlfile import validate
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option, print_json
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.quantization.quantizer import QUANTIZERS
@@ -33,7 +35,7 @@ _ERRORS = {
 _DEFAULT_PHASE_BITS = range(2, 9)
 
 
-@click.command("study")
+@click.command("study", cls=LongCommand)
 @shared.array_options
 @click.option("--phase-bits", multiple=True, metavar="LIST", help="Such as 3,4,5,6 or 3:6:1.")
 @click.option("--atten-bits", multiple=True, metavar="LIST")
@@ -62,10 +64,10 @@ _DEFAULT_PHASE_BITS = range(2, 9)
 )
 @click.option(
     "--require-yield",
-    type=float,
-    default=0.95,
+    metavar="SHARE",
+    default="0.95",
     show_default=True,
-    help="The share of boards that must meet it.",
+    help="The share of boards that must meet it, as 0.95 or 95%.",
 )
 @shared.search_options
 @shared.calibration_options
@@ -128,6 +130,16 @@ def _frequencies(text: str) -> list[float]:
     return parse_range(":".join(str(parse_frequency(part)) for part in text.split(":")), "--frequency")
 
 
+def _share(text: str) -> float:
+    try:
+        share = float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 <= share <= 1:
+        raise InputError(f"--require-yield is a share such as 0.95 or 95%, not {text!r}")
+    return share
+
+
 def _study(options: shared.Options) -> Study:
     frequencies = _items(options, "frequency", _frequencies)
     methods = tuple(part for text in options["method"] for part in re.split(r",(?=[A-Za-z])", text))
@@ -155,7 +167,7 @@ def _study(options: shared.Options) -> Study:
         design_frequency_hz=project.frequency_hz,
         frequencies_hz=frequencies,
         require_sidelobe_db=None if required is None else level_below_peak("the required sidelobe", required),
-        require_yield=options["require_yield"],
+        require_yield=_share(options["require_yield"]),
     )
 
 

@@ -4,13 +4,14 @@ import click
 
 from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
+from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option
 from hwbeam.report.terminal import progress_bars
 from hwbeam.workflow.flashing import verify_device
 from hwbeam.workflow.outcome import device_document
 
 
-@click.command("verify")
+@click.command("verify", cls=LongCommand)
 @shared.array_options
 @shared.hardware_options
 @shared.port_options

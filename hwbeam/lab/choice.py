@@ -40,7 +40,9 @@ class Choice:
             return board, path
         if not table.calibration_id:
             if unit is not None and store.find_for_unit(board, unit.serial):
-                warn(f"unit {unit.serial} has a calibration, but this table was made without one")
+                warn(
+                    f"unit {unit.serial} has a calibration, but this table was made without one; flash again"
+                )
             return board, None
         found = store.find_by_id(board, table.calibration_id, unit.serial if unit else None)
         if found is None:

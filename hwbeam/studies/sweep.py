@@ -99,8 +99,7 @@ def run_study(
         steps = Steps.of_board(choice.board) if choice.board and choice.quantizer == INDEPENDENT else Steps()
         models.append(replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio, steps=steps))
         cases.append(_describe(study, choice, frequency_hz or study.design_frequency_hz))
-    if study.errors == Errors() and INDEPENDENT not in study.quantizers:
-        warn("no random errors are given, so a case's trials are all alike; see --gain-error, --phase-error")
+    _warn_of_idle_questions(study)
     for index, figures in _run_trials(study, models, workers, checkpoint, progress):
         case = cases[index]
         case |= summarise(figures)
@@ -125,6 +124,20 @@ def run_study(
         requirement = {"peak_sidelobe_db": -study.require_sidelobe_db, "yield": study.require_yield}
         document |= {"requirement": requirement, "fewest_bits": fewest, "passed": fewest is not None}
     return document
+
+
+def _warn_of_idle_questions(study: Study) -> None:
+    """Of studies whose answer is right, but not to the question that was meant."""
+    beams, boards = study.design.beams, [board for board in study.boards if board]
+    if study.errors == Errors() and INDEPENDENT not in study.quantizers:
+        warn("no random errors are given, so a case's trials are all alike; see --gain-error, --phase-error")
+    phase_bits = {part.bits for board in boards for part in board.parts if part.kind == "phase-shifter"}
+    in_phase = all(np.allclose(beam.weights, np.abs(beam.weights)) for beam in beams)
+    if len(phase_bits) > 1 and in_phase and INDEPENDENT not in study.quantizers:
+        warn("at broadside every phase is 0, which any number of bits can set; add --steer, such as 5:45:10")
+    untapered = study.design.array.lattice is not None and all(beam.method == "uniform" for beam in beams)
+    if untapered and (study.require_sidelobe_db or 0) > 14:
+        warn("a uniform beam's sidelobes are near -13 dB; choose a taper, such as --method chebyshev")
 
 
 def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, errors: Errors) -> Model:

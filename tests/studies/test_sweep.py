@@ -187,7 +187,7 @@ def test_csv_holds_the_json_figures_and_no_formula(cli):
     for _ in range(2):  # the second run replaces the first one's files
         result = cli(
             "study --design d.toml --trials 50 --csv s.csv --plot s.svg "
-            "--report s.html --require-sidelobe 10 --json"
+            "--report s.html --require-sidelobe 17 --json"
         )
     (row,) = csv.DictReader(Path("s.csv").read_text().splitlines())
     assert row["name"] == "'=1+1,<b>$x^$"
@@ -206,3 +206,12 @@ def test_a_deep_null_is_shown_not_to_survive_the_tolerances(cli):
     # A Rayleigh floor: errors of 0.224 dB and 2.24 degrees over 16 elements, at its median.
     floor = (0.0258**2 + 0.0390**2) * beam["quantized"]["metrics"]["sensitivity"] * np.log(2)
     assert beam["expected"]["null_depth_db"]["p50"] == pytest.approx(10 * np.log10(floor), abs=1)
+
+
+def test_a_study_says_when_its_answer_would_mislead(cli):
+    question = "study --elements 8 --phase-error 1 --trials 20 --quantizer round --require-sidelobe 17 --json"
+    broadside, uniform = cli(question, status=1).json["warnings"]
+    assert ("--steer" in broadside, "--method" in uniform) == (True, True)
+    found = cli(f"{question} --method chebyshev --steer 13 --require-yield 90%").json
+    assert (found["warnings"], found["requirement"]["yield"]) == ([], 0.9)
+    assert "95%" in cli(f"{question} --require-yield 95", status=2).err
