@@ -63,7 +63,7 @@ def command(**options: Any) -> None:
         options["bits"],
         options["band"],
         options["method"],
-        rate_hz=None if options["rate"] is None else parse_frequency(options["rate"], 1e-3),
+        sample_rate_hz=None if options["rate"] is None else parse_frequency(options["rate"], 1e-3),
         frac_bits=options["frac_bits"],
         no_overflow=options["no_overflow"],
         **{name: options[name] for name in inputs.given(options, "quantizer", "seed", "effort")},

@@ -25,13 +25,13 @@ class Band:
         return np.linspace(self.start, self.end, max(3, round((self.end - self.start) * points_a_pi) + 1))
 
 
-def parse_bands(given: Sequence[str | Sequence[float]], rate_hz: float | None) -> tuple[Band, ...]:
+def parse_bands(given: Sequence[str | Sequence[float]], sample_rate_hz: float | None) -> tuple[Band, ...]:
     """Each is FROM:TO:LEVEL[:WEIGHT], or those numbers. With a sample rate, the edges are in hertz."""
     require_range("the number of bands", len(given), 1, MAX_BANDS)
-    bands = sorted((_parse(one, rate_hz) for one in given), key=lambda band: band.start)
+    bands = sorted((_parse(one, sample_rate_hz) for one in given), key=lambda band: band.start)
     for before, after in pairwise(bands):
         if after.start < before.end or (after.start == before.end and after.level != before.level):
-            scale = rate_hz / 2 if rate_hz else 1
+            scale = sample_rate_hz / 2 if sample_rate_hz else 1
             raise InputError(
                 f"two bands meet or overlap at {after.start * scale:g}; leave a gap for the transition"
             )
@@ -40,19 +40,19 @@ def parse_bands(given: Sequence[str | Sequence[float]], rate_hz: float | None) -
     return tuple(bands)
 
 
-def _parse(given: str | Sequence[float], rate_hz: float | None) -> Band:
+def _parse(given: str | Sequence[float], sample_rate_hz: float | None) -> Band:
     parts = given.split(":") if isinstance(given, str) else [repr(float(part)) for part in given]
     text = ":".join(parts)
     if len(parts) not in (3, 4):
         raise InputError(f"write a band as FROM:TO:LEVEL or FROM:TO:LEVEL:WEIGHT, not {text!r}")
     start, end = (
-        parse_frequency(part, 0) / (rate_hz / 2) if rate_hz else parse_number(part, "band edge")
+        parse_frequency(part, 0) / (sample_rate_hz / 2) if sample_rate_hz else parse_number(part, "band edge")
         for part in parts[:2]
     )
     if not 0 <= start < end <= 1 + 1e-12:
         top = (
-            f"half the sample rate, {rate_hz / 2:g} Hz"
-            if rate_hz
+            f"half the sample rate, {sample_rate_hz / 2:g} Hz"
+            if sample_rate_hz
             else "1, in units of pi (for hertz, add --rate)"
         )
         raise InputError(f"the edges of the band {text} must rise, from 0 to at most {top}")

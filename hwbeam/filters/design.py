@@ -48,7 +48,7 @@ class Fir:
     method: str
     quantizer: str
     gain: float = 1.0
-    rate_hz: float | None = None
+    sample_rate_hz: float | None = None
 
     def band_errors(self, taps: Floats | None = None) -> list[float]:
         """The largest error in each band, unweighted and on the bands' own scale."""
@@ -88,7 +88,7 @@ def fir(
     bands: Sequence[str | Sequence[float]],
     method: str = "minimax",
     *,
-    rate_hz: float | None = None,
+    sample_rate_hz: float | None = None,
     frac_bits: int | None = None,
     no_overflow: bool = False,
     quantizer: str | None = None,
@@ -107,7 +107,7 @@ def fir(
     spec = validate(QuantizerSpec, {"name": quantizer or "search", "seed": seed, "effort": effort})
     if spec.name == "exact" and taps > 2 * MAX_EXACT_UNKNOWNS:
         raise InputError(f"exact handles up to {2 * MAX_EXACT_UNKNOWNS} taps; use --quantizer search")
-    parsed = parse_bands(bands, rate_hz)
+    parsed = parse_bands(bands, sample_rate_hz)
     if taps % 2 == 0 and parsed[-1].end == 1 and parsed[-1].level:
         raise InputError("an even number of symmetric taps is 0 at half the sample rate; use an odd number")
     method, ideal = _design(taps, parsed, method.strip().lower(), params)
@@ -125,7 +125,7 @@ def fir(
                 method,
                 str(spec.name),
                 gain,
-                rate_hz,
+                sample_rate_hz,
             ),
             spec,
         )

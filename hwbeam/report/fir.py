@@ -15,8 +15,8 @@ from hwbeam.workflow.outcome import Document
 
 
 def fir_document(fir: Fir, datapath: DataPath) -> Document:
-    scale = fir.rate_hz / 2 if fir.rate_hz else 1
-    unit = "hz" if fir.rate_hz else "pi"
+    scale = fir.sample_rate_hz / 2 if fir.sample_rate_hz else 1
+    unit = "hz" if fir.sample_rate_hz else "pi"
     return {
         "taps": fir.taps.tolist(),
         "bits": fir.bits,
@@ -25,7 +25,7 @@ def fir_document(fir: Fir, datapath: DataPath) -> Document:
         "method": fir.method,
         "quantizer": fir.quantizer,
         "gain": fir.gain,
-        "sample_rate_hz": fir.rate_hz,
+        "sample_rate_hz": fir.sample_rate_hz,
         "bands": [
             {
                 f"from_{unit}": band.start * scale,
@@ -54,7 +54,7 @@ def heading_line(fir: Fir) -> str:
 
 
 def bands_grid(fir: Fir) -> Grid:
-    scale, unit = (fir.rate_hz / 2, "Hz") if fir.rate_hz else (1, "pi")
+    scale, unit = (fir.sample_rate_hz / 2, "Hz") if fir.sample_rate_hz else (1, "pi")
     errors = [fir.band_errors(taps) for taps in _stages(fir).values()]
     rows = [
         [
@@ -79,7 +79,7 @@ def closing_lines(document: Document) -> list[str]:
 
 def plot(fir: Fir, format: str) -> bytes:
     scale, frequencies = (
-        fir.rate_hz / 2 if fir.rate_hz else 1,
+        fir.sample_rate_hz / 2 if fir.sample_rate_hz else 1,
         np.linspace(0, 1, max(2001, 8 * len(fir.taps))),
     )
     styles: dict[str, dict[str, Any]] = {
@@ -107,7 +107,7 @@ def plot(fir: Fir, format: str) -> bytes:
         )
         error.set(
             ylabel="weighted error",
-            xlabel=f"frequency ({'Hz' if fir.rate_hz else 'units of pi'})",
+            xlabel=f"frequency ({'Hz' if fir.sample_rate_hz else 'units of pi'})",
             xlim=(0, scale),
         )
         figure.legend(loc="outside right center")

@@ -57,7 +57,7 @@ def fir_context(fir: Fir, datapath: DataPath, name: str) -> Context:
     return _context(name, fir.taps[None, None], fields, fir.frac_bits, facts, []) | {
         "board": None,
         "frequency_hz": None,
-        "sample_rate_hz": fir.rate_hz,
+        "sample_rate_hz": fir.sample_rate_hz,
         "positions_wl": None,
         "crc32": zlib.crc32(np.append(fir.taps, [fir.bits, fir.frac_bits]).astype("<i8").tobytes()),
         "beams": [{"name": fir.method, "codes": [fir.taps.tolist()], "weights": None}],
