@@ -71,9 +71,8 @@ class Quantity:
         stated = {"db"} if "db" in stated else stated  # "power (dBm)" is in decibels
         if self.unit is None and len(stated) != 1:
             raise InputError(
-                f"{sheet.source}: the column {column!r} does not state its unit; put it in the header, or "
-                "give "
-                f"--{self.option}-unit {'|'.join(dict.fromkeys(self.units.values()))}"
+                f"{sheet.source}: the column {column!r} does not state its unit; put it in the header, "
+                f"or give --{self.option}-unit {'|'.join(dict.fromkeys(self.units.values()))}"
             )
         return self.unit or stated.pop()
 

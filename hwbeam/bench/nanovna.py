@@ -41,9 +41,8 @@ class NanoVna:
             ):
                 return sum(value for _, value in points) / _POINTS
         raise LinkError(
-            f"{self.name} answered {command!r} with {' '.join(lines)[:80]!r}; check its frequency range, "
-            "and that "
-            "its firmware's scan takes an output mask"
+            f"{self.name} answered {command!r} with {' '.join(lines)[:80]!r}; "
+            "check its frequency range, and that its firmware's scan takes an output mask"
         )
 
     def close(self) -> None:

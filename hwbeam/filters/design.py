@@ -168,8 +168,8 @@ def _frac_bits(ideal: Floats, bits: int, given: int | None) -> int:
     fitting = bits - 1 - int(np.ceil(np.log2(np.abs(ideal).max() * (1 - 1e-9) + 1e-300)))
     if fitting < (given or 0):
         raise InputError(
-            f"the largest tap is {np.abs(ideal).max():.4g}, which {bits} bits with {given or 0} fraction "
-            "bits cannot hold"
+            f"the largest tap is {np.abs(ideal).max():.4g}, "
+            f"which {bits} bits with {given or 0} fraction bits cannot hold"
         )
     return min(bits - 1, fitting) if given is None else given
 

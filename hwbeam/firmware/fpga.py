@@ -81,8 +81,8 @@ def lack_of_room(board: Board, table: Table) -> str | None:
     else:
         return None
     return (
-        f"the UP5K has not enough {lack} for this, so the project is not compiled; its HDL suits a larger "
-        "FPGA"
+        f"the UP5K has not enough {lack} for this, "
+        "so the project is not compiled; its HDL suits a larger FPGA"
     )
 
 

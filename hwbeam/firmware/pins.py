@@ -68,9 +68,8 @@ def _roles(board: Board, pins: Pins, target: str, defaults: Sequence[Pin]) -> di
             warn(f"the board file has no firmware.{target}.line_pins; using {', '.join(map(str, lines))}")
     if len(lines) != needed:
         raise InputError(
-            f"the bus has {needed} latch or select lines, so firmware.{target}.line_pins needs {needed} "
-            "pins, "
-            f"not {len(lines)}"
+            f"the bus has {needed} latch or select lines, "
+            f"so firmware.{target}.line_pins needs {needed} pins, not {len(lines)}"
         )
     return {f"line_pins[{index}]": pin for index, pin in enumerate(lines)} | roles
 

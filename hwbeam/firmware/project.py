@@ -48,8 +48,8 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
         return _build_fpga(board, table, folder)
     if not board.bus.lines:
         raise InputError(
-            f"{board.name} works inside an FPGA; use --target {FPGA_TARGET}, or `hwbeam generate` for C "
-            "tables"
+            f"{board.name} works inside an FPGA; "
+            f"use --target {FPGA_TARGET}, or `hwbeam generate` for C tables"
         )
     target = TARGETS[name]
     if target.memory is not None:
@@ -127,8 +127,8 @@ def _remove(folder: Path, names: Iterable[str]) -> None:
 def _check_fit(target: str, memory: Memory, flash_bytes: int, ram_bytes: int) -> None:
     if flash_bytes > memory.flash_bytes:
         raise InputError(
-            f"this needs at least {flash_bytes} bytes of flash, and {target} has {memory.flash_bytes}; use "
-            "fewer beams"
+            f"this needs at least {flash_bytes} bytes of flash, "
+            f"and {target} has {memory.flash_bytes}; use fewer beams"
         )
     if ram_bytes + memory.stack_bytes > memory.ram_bytes:
         raise InputError(

@@ -22,8 +22,8 @@ def load_part(name: str, folder: Path) -> AnyPart:
 def part_summary(part: AnyPart) -> str:
     if isinstance(part, Chip):
         return (
-            f"{part.kind}, {part.channels} channels of {part.phase.usable} phases and {part.atten.usable} "
-            "gains"
+            f"{part.kind}, "
+            f"{part.channels} channels of {part.phase.usable} phases and {part.atten.usable} gains"
         )
     if isinstance(part, ShiftRegister):
         return part.kind

@@ -119,8 +119,8 @@ def part_from(
     values = phase_deg if kind == "phase-shifter" else None if gain_db is None else -gain_db
     if values is None or kind == "iq":
         raise InputError(
-            f"{states.source} has no {'phases' if kind == 'phase-shifter' else 'gains'} for a part of kind "
-            f"{kind}"
+            f"{states.source} has no {'phases' if kind == 'phase-shifter' else 'gains'} "
+            f"for a part of kind {kind}"
         )
     if like is not None and states.words is None and count != like.listed:
         raise InputError(f"{states.source} has {count} states, and {like.name} has {like.listed}")

@@ -207,24 +207,23 @@ def _check_support(fit: ChannelFit, live: Ints, max_misfit: float) -> None:
     _check_misfit(fit.misfit, max_misfit)
     for element in live[to_db(fit.gains) - np.median(to_db(fit.gains)) < WEAK_DB]:
         raise RequirementError(
-            f"element {element} gives next to no signal; run `hwbeam diagnose`, or leave it out with "
-            f"--dead {element}"
+            f"element {element} gives next to no signal; "
+            f"run `hwbeam diagnose`, or leave it out with --dead {element}"
         )
     worst = float(fit.gain_uncertainty_db.max()), float(fit.phase_uncertainty_deg.max())
     if not (worst[0] <= _MAX_UNCERTAINTY[0] and worst[1] <= _MAX_UNCERTAINTY[1]):
         raise RequirementError(
-            f"the fit is uncertain by {worst[0]:.2g} dB and {worst[1]:.2g} degrees; raise --readings, or "
-            "average more"
+            f"the fit is uncertain by {worst[0]:.2g} dB and {worst[1]:.2g} degrees; "
+            "raise --readings, or average more"
         )
 
 
 def _check_misfit(misfit: float, limit: float) -> None:
     if not misfit <= limit:
         raise RequirementError(
-            f"the readings stray {misfit:.1f} times as far from the best fit as the board's tolerances and "
-            "the "
-            "detector's noise explain; check the source and the detector, run `hwbeam diagnose`, or try "
-            "--states"
+            f"the readings stray {misfit:.1f} times as far from the best fit "
+            "as the board's tolerances and the detector's noise explain; "
+            "check the source and the detector, run `hwbeam diagnose`, or try --states"
         )
 
 

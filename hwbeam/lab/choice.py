@@ -47,8 +47,8 @@ class Choice:
         found = store.find_by_id(board, table.calibration_id, unit.serial if unit else None)
         if found is None:
             message = (
-                f"the table was made with calibration {table.calibration_id:#010x}, which is not on this "
-                "computer"
+                f"the table was made with calibration {table.calibration_id:#010x}, "
+                "which is not on this computer"
             )
             if required:
                 raise InputError(f"{message}; give it as --calibration FILE")

@@ -113,9 +113,8 @@ def _from_table(path: Path, layout: Layout) -> tuple[Floats, Floats]:
         )
     if layout.boresight_deg is None and degrees[0].min() >= 0 and 90 < degrees[0].max() <= 270:
         raise InputError(
-            f"{path}: {angles[0]} runs from {degrees[0].min():g} to {degrees[0].max():g}, which leaves "
-            "open where "
-            "broadside is; give --boresight 90, or 0"
+            f"{path}: {angles[0]} runs from {degrees[0].min():g} to {degrees[0].max():g}, "
+            "which leaves open where broadside is; give --boresight 90, or 0"
         )
     return degrees[0], level_db
 

@@ -91,8 +91,8 @@ class Meter:
         text, rows = " ".join(map(str, codes.ravel().tolist())), self._journal.rows
         if self.count < len(rows) and rows[self.count][2] != text:
             warn(
-                f"the interrupted run went another way after {self.count} readings, so the rest are taken "
-                "anew"
+                f"the interrupted run went another way after {self.count} readings, "
+                "so the rest are taken anew"
             )
             self._journal.keep_only(self.count)
         if self.count < len(rows):

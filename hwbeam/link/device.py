@@ -48,8 +48,8 @@ class Device:
         if fell_back:
             other = "the one before it" if self.state().stored else "its built-in table"
             warn(
-                f"{self.port} found its stored table damaged, or made for other wiring, and fell back to "
-                f"{other}"
+                f"{self.port} found its stored table damaged, "
+                f"or made for other wiring, and fell back to {other}"
             )
 
     def __enter__(self) -> Self:
@@ -291,10 +291,9 @@ class Device:
 
     def _too_large(self, size_bytes: int) -> LinkError:
         return LinkError(
-            f"the table is too large: it takes {size_bytes} bytes, and {self.port} has a capacity of "
-            f"{self.identity.capacity_bytes}; use fewer beams, or put it into the firmware with `hwbeam "
-            "build`. "
-            "Nothing was written"
+            f"the table is too large: it takes {size_bytes} bytes, "
+            f"and {self.port} has a capacity of {self.identity.capacity_bytes}; "
+            "use fewer beams, or put it into the firmware with `hwbeam build`. Nothing was written"
         )
 
     def _unpack(self, layout: struct.Struct, reply: bytes) -> tuple[Any, ...]:

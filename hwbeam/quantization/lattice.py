@@ -190,7 +190,7 @@ def _any_within(fit: IntegerFit, used: Ints, origin: Ints, bound: float) -> Ints
     )
     if result.status not in (0, _INFEASIBLE):
         warn(
-            "exact gave up before it had a proof: these taps are the best found, and may not be the best "
-            "there are"
+            "exact gave up before it had a proof: "
+            "these taps are the best found, and may not be the best there are"
         )
     return None if result.status else np.asarray(origin + fit.basis @ np.rint(result.x).astype(np.int64))

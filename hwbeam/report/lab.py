@@ -35,8 +35,8 @@ def calibration_heading(document: Document) -> list[str]:
         port_line(document),
         bench_line(document["bench"]),
         f"Method: {document['method']}, from {document['readings']} readings{resumed}",
-        f"The source is assumed to be at {angle_text(document['source_deg'])} deg. If it was not, every "
-        "beam is off by that much",
+        f"The source is assumed to be at {angle_text(document['source_deg'])} deg. "
+        "If it was not, every beam is off by that much",
     ]
 
 
@@ -63,9 +63,8 @@ def calibration_grid(calibration: Calibration) -> Grid:
 
 def calibration_notes(document: Document) -> list[str]:
     lines = [
-        "+- is one standard deviation. The readings stray from the fit by "
-        f"{document['misfit']:.2f} times what is expected; a drift of {document['drift_db']:.2f} dB was "
-        "taken out."
+        f"+- is one standard deviation. The readings stray from the fit by {document['misfit']:.2f} "
+        f"times what is expected; a drift of {document['drift_db']:.2f} dB was taken out."
     ]
     if document["states"]:
         lines.append(
@@ -142,8 +141,8 @@ def diagnosis_lines(document: Document) -> list[str]:
         )
     if document["untested_bits"]:
         lines.append(
-            f"{len(document['untested_bits'])} bits change too little for this detector to test; --json "
-            "lists them."
+            f"{len(document['untested_bits'])} bits change too little for this detector to test; "
+            "--json lists them."
         )
     if not document["wiring_checked"]:
         lines.append("Swaps and a mirrored sign were not looked for: that takes two source angles.")

@@ -121,10 +121,9 @@ def register_lines(registers: Document | None) -> list[str]:
         return ["Chips: none answers. Check their power and data output, or set bus.read_back = false."]
     first = registers["wrong"][0]
     return [
-        f"Chips: {len(registers['wrong'])} of {registers['checked']} registers are wrong. On beam "
-        f"{first['beam']}, "
-        f"chip {first['chip']} has {first['found']:#04x} in register {first['address']:#05x}, not "
-        f"{first['expected']:#04x}."
+        f"Chips: {len(registers['wrong'])} of {registers['checked']} registers are wrong. "
+        f"On beam {first['beam']}, chip {first['chip']} has {first['found']:#04x} "
+        f"in register {first['address']:#05x}, not {first['expected']:#04x}."
     ]
 
 
@@ -151,9 +150,8 @@ def datapath_line(path: Document) -> str:
         else f"the worst input OVERFLOWS it by {-headroom_db:.1f} dB"
     )
     return (
-        f"Data path: {path['sample_bits']}-bit samples, a {path['accumulator_bits']}-bit sum shifted by "
-        f"{path['shift']}, "
-        f"{path['output_bits']} bits out; {fate}."
+        f"Data path: {path['sample_bits']}-bit samples, a {path['accumulator_bits']}-bit "
+        f"sum shifted by {path['shift']}, {path['output_bits']} bits out; {fate}."
     )
 
 

@@ -49,8 +49,8 @@ def fir_context(fir: Fir, datapath: DataPath, name: str) -> Context:
         f"{band.start:g} to {band.end:g} at {band.level:g} (weight {band.weight:g})" for band in fir.bands
     )
     facts = [
-        f"FIR filter: {len(fir.taps)} taps by {fir.method}, quantizer {fir.quantizer}; peak error "
-        f"{fir.peak_error:.4g}",
+        f"FIR filter: {len(fir.taps)} taps by {fir.method}, "
+        f"quantizer {fir.quantizer}; peak error {fir.peak_error:.4g}",
         f"Bands, in units of pi: {bands}" + (f"; all times {fir.gain:.6g}" if fir.gain != 1 else ""),
     ]
     fields = (CodeField("tap", fir.bits),) * len(fir.taps)

@@ -108,8 +108,8 @@ def _flash(
     written = device.flash(table, progress)  # reads it back, byte for byte
     if device.identity.volatile:
         warn(
-            f"the table on {device.port} is volatile: a reset or a power cut loses it; `hwbeam build` can "
-            "build it in"
+            f"the table on {device.port} is volatile: a reset or a power cut loses it; "
+            "`hwbeam build` can build it in"
         )
     return replace(verify_table(device, bench, board, table, demands.beams, progress), written=written)
 
