@@ -74,6 +74,26 @@ def test_the_examples_in_the_docs_run(cli, page):
         subprocess.run([sys.executable, "-c", block], check=True)
 
 
+def test_the_readme_shows_real_output(cli, monkeypatch):
+    monkeypatch.delenv("HWBEAM_PORT")
+    command, *shown = blocks(ROOT / "README.md", "text")[0].splitlines()
+    real = cli(command.removeprefix("$ hwbeam ")).out
+    # The search's figures may differ between machines; the words and the first two columns may not.
+    for line in set(shown) - {"..."}:
+        assert re.sub(r"( +-?[\d.]+){2}$", "", line) in real
+
+
+def test_the_docs_links_lead_somewhere():
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            if anchor:
+                headings = re.findall("^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
+        assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_works_in_an_empty_folder(source, tmp_path):
     pip = [sys.executable, "-m", "pip", "--quiet"]

@@ -48,8 +48,7 @@ def test_measured_pe44820_states_cut_the_phase_error(cli):
     for name in ("pe44820", "p.toml"):
         codes = board_with(name).channel.nearest(np.exp(1j * np.radians(targets)))[:, 0]
         errors.append(np.sqrt(np.mean(((measured[codes] - targets + 180) % 360 - 180) ** 2)))
-    print(errors)
-    assert errors[0] == pytest.approx(4.7, abs=0.1) and errors[1] < 0.8
+    assert errors == pytest.approx([4.69, 0.66], abs=0.01)
 
 
 def test_the_narda_folder_is_a_19_state_part(cli):
