@@ -62,9 +62,10 @@ def test_every_public_name_and_method_is_documented():
     [page for page in PAGES if blocks(page, "console") + blocks(page, "python")],
     ids=lambda page: page.name,
 )
-def test_the_examples_in_the_docs_run(cli, page):
+def test_the_examples_in_the_docs_run(cli, page, monkeypatch):
     """Commands in console blocks and programs in python blocks. Those that need hardware are in sh blocks."""
     shutil.copytree(EXAMPLES, "examples")
+    monkeypatch.delenv("HWBEAM_PORT")
     for block in blocks(page, "console"):
         for row in block.replace("\\\n", "").splitlines():
             words = shlex.split(row, comments=True)
@@ -85,7 +86,7 @@ def test_the_readme_shows_real_output(cli, monkeypatch):
 
 def test_the_docs_links_lead_somewhere():
     for page in PAGES:
-        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)# ]*)#?([^) ]*)\)", page.read_text(encoding="utf-8")):
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
             if anchor:

@@ -47,7 +47,7 @@ def unit_record(document: Document) -> list[tuple[str, str]]:
 
 
 def _pictures(outcome: Outcome, document: Document, plot_kind: str | None) -> list[Picture]:
-    """An overview where one cut is not the whole story, then single beams: failed ones by choice."""
+    """An overview where one cut is not the whole story, then single beams, preferring failed ones."""
     beams, array = outcome.beams, outcome.array
     pictures = []
     several = len(beams) > 1 and outcome.shown is None
