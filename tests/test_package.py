@@ -86,7 +86,9 @@ def test_the_readme_shows_real_output(cli, monkeypatch):
 
 def test_the_docs_links_lead_somewhere():
     for page in PAGES:
-        for name, anchor in re.findall(r"\]\((?!http)([^)# ]*)#?([^) ]*)\)", page.read_text(encoding="utf-8")):
+        for name, anchor in re.findall(
+            r"\]\((?!http)([^)# ]*)#?([^) ]*)\)", page.read_text(encoding="utf-8")
+        ):
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
             if anchor:

@@ -1,5 +1,6 @@
 """Versioned TOML files, validated against a model, with errors that name the key."""
 
+import copy
 import re
 import tomllib
 import typing
@@ -56,9 +57,27 @@ def validate(model: type[SectionT], document: Mapping[str, Any], prefix: str = "
     try:
         return model.model_validate(document)
     except ValidationError as error:
+        mended = copy.deepcopy(dict(document))
+        if sum(_mend_letter_case(mended, one) for one in error.errors() if one["type"] == "literal_error"):
+            return validate(model, mended, prefix)
         # A misspelt key also shows up as a missing one; the misspelling is the cause.
         problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
         raise InputError(prefix + _explain(model, problem)) from error
+
+
+def _mend_letter_case(holder: Any, problem: Mapping[str, Any]) -> bool:
+    """A keyword may be typed in any letter case. Returns whether that was the problem."""
+    keywords = {word.lower(): word for word in re.findall("'(.*?)'", problem["ctx"]["expected"])}
+    typed = problem["input"]
+    if isinstance(typed, str) and typed.lower() in keywords:
+        for step in problem["loc"]:
+            if isinstance(holder, dict) and step not in holder:  # it names a member of a union
+                continue
+            if isinstance(holder[step], str):
+                holder[step] = keywords[typed.lower()]
+                return True
+            holder = holder[step]
+    return False
 
 
 def _explain(model: type[Section], problem: Mapping[str, Any]) -> str:

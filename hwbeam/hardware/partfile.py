@@ -12,9 +12,10 @@ AnyPart = Part | Chip | ShiftRegister
 def load_part(name: str, folder: Path) -> AnyPart:
     path = find_file(name, shipped_parts(), folder, "part")
     document, prefix = read_toml(path, PART_FORMAT_VERSION), f"{path}: "
-    if document.get("kind") == "beamformer":
+    kind = str(document.get("kind")).lower()
+    if kind == "beamformer":
         return validate(Chip, document, prefix)
-    if document.get("kind") == "shift-register":
+    if kind == "shift-register":
         return validate(ShiftRegister, document, prefix)
     return validate(Part, document, prefix)
 

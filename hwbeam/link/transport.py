@@ -91,6 +91,8 @@ class Transport:
                 continue
             if reply[0] != Status.OK:
                 reason = _MENDS.get(reply[0], f"status {reply[0]}")
+                if reply[0] == Status.STORAGE_FAILED and self.name.lower().startswith("sim://"):
+                    reason = "its state folder is full or not writable; choose another with sim://?state=DIR"
                 raise Refusal(f"{self.name} refused {command.name}: {reason}", reply[0])
             under_way.popleft()
             yield reply[1:]

@@ -119,3 +119,10 @@ def test_another_frequency_keeps_the_physical_spacing(cli):
 def test_a_design_for_another_array_is_refused(ula8):
     with pytest.raises(InputError, match="another array"):
         quantize(ula8, design(load_board("ula6")))
+
+
+def test_keywords_may_have_any_letter_case(cli):
+    text = (ROOT / "boards" / "pe8.toml").read_text()
+    Path("b.toml").write_text(text.replace('"addressed"', '"Addressed"').replace('"trigger"', '"TRIGGER"'))
+    assert load_board("b.toml").fingerprint == load_board("pe8").fingerprint
+    assert "'Adressed'" in cli("boards", edited('"shift-chain"', '"Adressed"'), status=2).err

@@ -106,3 +106,12 @@ def test_state_from_a_newer_release_is_left_alone(cli):
 )
 def test_bad_options(cli, query, cause):
     assert cause in cli(f"read --board ula8 --port sim://?state=:memory:&{query}", status=2).err
+
+
+def test_a_state_folder_that_cannot_be_written_is_named(cli, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    cli("read")
+    monkeypatch.setattr("hwbeam.sim.memory.replace_atomically", full)
+    assert "state folder is full" in cli("label A", status=3).err
