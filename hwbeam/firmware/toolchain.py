@@ -60,7 +60,7 @@ def copied_sources(*folders: Path) -> dict[str, str]:
     }
 
 
-def run_tool(command: Sequence[str], folder: Path, mend: str) -> str:
+def run_tool(command: Sequence[str], folder: Path, mend: str, timeout_s: float | None = None) -> str:
     """Its output and errors, as one text."""
     try:
         run = subprocess.run(
@@ -71,7 +71,10 @@ def run_tool(command: Sequence[str], folder: Path, mend: str) -> str:
             stderr=subprocess.STDOUT,
             text=True,
             errors="replace",
+            timeout=timeout_s,
         )
+    except subprocess.TimeoutExpired as error:
+        raise ToolchainError(f"{command[0]} did not finish in {timeout_s:g} s; {mend}") from error
     except OSError as error:
         raise ToolchainError(f"cannot run {command[0]}: {error.strerror}; {mend}") from error
     if run.returncode:

@@ -11,6 +11,7 @@ from hwbeam.link.ports import default_port
 from hwbeam.table.image import Table
 
 _SOCKET = "socket://"
+_TIMEOUT_S = 120  # avrdude can wait for ever on a board that was unplugged
 
 
 def upload_port(target: str, port: str | None) -> str:
@@ -30,7 +31,7 @@ def upload(build: Build, port: str, board: Board, table: Table) -> None:
     if not build.compiled:
         raise ToolchainError(f"nothing was compiled to upload; install {build.recipe.install}")
     command = build.recipe.expand(build.recipe.upload, PORT=port.replace(_SOCKET, "net:", 1))
-    run_tool(command, build.folder, "check --port and the cable")
+    run_tool(command, build.folder, "check --port and the cable", _TIMEOUT_S)
     with connect(port, board) as device:
         state = device.state()
     if state.stored and state.table_crc32 != table.crc32:

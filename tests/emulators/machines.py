@@ -91,14 +91,16 @@ class Uno(Machine):
         return port
 
     def _listen(self):
-        for row in self._process.stdout:
-            cycle, kind, number, value = row.decode().split()
-            if kind == "spi":
-                self._process.stdin.write(bytes([self.wire.byte(int(value)) if self.wire else 0xFF]))
-                self._process.stdin.flush()
-            elif kind == "pin" and self.wire:
-                self.wire.pin(int(number), int(value))
-            self.events.append((int(cycle), kind, int(number), int(value)))
+        with self._process.stdin as answers:  # closed even if a model objects, which frees the emulator
+            for row in self._process.stdout:
+                cycle, kind, number, value = row.decode().split()
+                answer = self.wire.byte(int(value)) if kind == "spi" and self.wire else 0xFF
+                if kind == "pin" and self.wire:
+                    self.wire.pin(int(number), int(value))
+                self.events.append((int(cycle), kind, int(number), int(value)))
+                if kind in ("spi", "pin"):
+                    answers.write(bytes([answer]))
+                    answers.flush()
 
     def _stop(self, listener):
         self._process.terminate()

@@ -3,9 +3,11 @@
  *     uno PROGRAM.hex EEPROM_FILE ADC_MILLIVOLTS
  *
  * It prints the terminal's path and then a line for each event, as "CYCLE KIND NUMBER VALUE". After each "spi"
- * line it reads one byte, the chips' answer. SIGUSR1 pulses pin 2. SIGTERM saves the EEPROM and ends it. */
+ * and "pin" line it waits for one byte, the chips' answer, so that their models never lag behind a serial reply.
+ * SIGUSR1 pulses pin 2. SIGTERM saves the EEPROM and ends it. */
 #define _XOPEN_SOURCE 700
 
+#include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
@@ -36,11 +38,20 @@ static void event(const char *kind, int number, int value)
     fflush(stdout);
 }
 
+static uint8_t answer(void)
+{
+    uint8_t byte = 0xFF;
+
+    while (read(STDIN_FILENO, &byte, 1) < 0 && errno == EINTR) {
+    }
+    return byte;
+}
+
 static avr_cycle_count_t spi_done(avr_t *unused, avr_cycle_count_t when, void *parameter)
 {
     (void)unused, (void)when, (void)parameter;
     event("spi", avr->data[SPCR] & 0x7C, spi_out); /* enable, bit order, master and mode */
-    spi_in = (uint8_t)getchar();
+    spi_in = answer();
     spi_is_busy = 0;
     avr->data[SPSR] |= SPIF;
     return 0;
@@ -73,7 +84,11 @@ static void pin_changed(avr_irq_t *irq, uint32_t value, void *parameter)
 
     (void)irq;
     if (pin_levels[pin] != (int)(value & 1)) {
-        event(spi_is_busy && pin != 2 ? "collision" : "pin", pin, pin_levels[pin] = value & 1);
+        if (spi_is_busy && pin != 2) {
+            event("collision", pin, 0);
+        }
+        event("pin", pin, pin_levels[pin] = value & 1);
+        answer();
     }
 }
 
@@ -200,6 +215,11 @@ int main(int argc, char **argv)
         avr_ioctl(avr, AVR_IOCTL_EEPROM_SET, &stored);
     }
     connect_peripherals(atoi(argv[3]));
+    if (avr->reset_pc != 0) { /* an uploader resets a real Uno into its bootloader, which then waits a second */
+        struct pollfd first_byte = {terminal, POLLIN, 0};
+
+        poll(&first_byte, 1, -1);
+    }
 
     while (!is_stopping && avr->state != cpu_Crashed && avr->state != cpu_Done) {
         avr_cycle_count_t until = avr->cycle + HERTZ / 4000;

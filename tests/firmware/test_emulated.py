@@ -195,6 +195,15 @@ def test_an_upload_through_avrdude_and_optiboot(cli, uno):
         assert cli("flash --board ula8 --steer -5 --json --port", machine.port).json["written"]
 
 
+def test_an_uploader_that_hangs_is_stopped(cli, monkeypatch):
+    need_tool("avr-gcc")
+    Path("avrdude").write_text("#!/bin/sh\nexec sleep 60\n")
+    Path("avrdude").chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=":")
+    monkeypatch.setattr("hwbeam.firmware.upload._TIMEOUT_S", 0.2)
+    assert "did not finish" in cli("build --target uno --board ula8 --upload --port ./none", status=3).err
+
+
 @pytest.mark.parametrize("target", ["uno", "microbit", "arduino", "library"])
 def test_make_gives_the_same_program(cli, compiled, target):
     program = compiled(target)

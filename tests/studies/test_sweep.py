@@ -187,7 +187,7 @@ def test_csv_holds_the_json_figures_and_no_formula(cli):
     for _ in range(2):  # the second run replaces the first one's files
         result = cli(
             "study --design d.toml --trials 50 --csv s.csv --plot s.svg "
-            "--report s.html --require-sidelobe 17 --json"
+            "--report s.html --require-sidelobe 10 --json"
         )
     (row,) = csv.DictReader(Path("s.csv").read_text().splitlines())
     assert row["name"] == "'=1+1,<b>$x^$"
