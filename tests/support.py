@@ -29,15 +29,11 @@ def need_tool(name):
         unavailable(f"{name} is not installed")
 
 
-def shared_file(name):
-    path = ROOT.parent / "shared" / name
-    if not path.exists():
-        unavailable(f"../shared/{name} is not there")
-    return path
-
-
 def shared_data(name):
-    return shared_file(f"data/{name}")
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        unavailable(f"../shared/data/{name} is not there")
+    return path
 
 
 @contextmanager

@@ -3,12 +3,20 @@
 Each model hears every clocked bit, and the edges of its own latch or select.
 """
 
-import csv
-
 import numpy as np
 
-from tests.support import shared_file
-
+# The I and Q register of each 2.8125-degree state, on which the open drivers agree.
+IQ_HEX = (
+    "3F20 3F21 3F23 3F24 3F26 3E27 3E28 3D2A 3D2B 3C2D 3C2E 3B2F 3A30 3931 3833 3734 "
+    "3635 3536 3437 3338 3238 3039 2F3A 2E3A 2C3B 2B3C 2A3C 283C 273D 253D 243D 223D "
+    "213D 013D 033D 043D 063D 073C 083C 0A3C 0B3B 0D3A 0E3A 0F39 1138 1238 1337 1436 "
+    "1635 1734 1833 1931 1930 1A2F 1B2E 1C2D 1C2B 1D2A 1E28 1E27 1E26 1F24 1F23 1F21 "
+    "1F20 1F01 1F03 1F04 1F06 1E07 1E08 1D0A 1D0B 1C0D 1C0E 1B0F 1A10 1911 1813 1714 "
+    "1615 1516 1417 1318 1218 1019 0F1A 0E1A 0C1B 0B1C 0A1C 081C 071D 051D 041D 021D "
+    "011D 211D 231D 241D 261D 271C 281C 2A1C 2B1B 2D1A 2E1A 2F19 3118 3218 3317 3416 "
+    "3615 3714 3813 3911 3910 3A0F 3B0E 3C0D 3C0B 3D0A 3E08 3E07 3E06 3F04 3F03 3F01 "
+)
+IQ_STATES = [tuple(bytes.fromhex(word)) for word in IQ_HEX.split()]
 VGA_DB = {0: -19.1, 4: -16.9, 8: -15.4, 16: -13.1, 32: -9.9, 64: -6.3, 96: -3.6, 127: 0.0}
 TRANSMIT_BIAS = {*range(0x029, 0x02D), *range(0x046, 0x04A), 0x02F, 0x030, 0x036, 0x037}
 
@@ -63,11 +71,6 @@ class Pe43711(Register):
 class Adar1000:
     def __init__(self, pin, address):
         self.pin, self.address, self.frame, self.stuck = pin, address, None, {}
-        with shared_file("parts/adar1000_phase.csv").open() as file:
-            rows = list(csv.DictReader(file))
-        self.phases = {
-            (int(row["i_reg"], 16), int(row["q_reg"], 16)): float(row["phase_deg"]) for row in rows
-        }
         self.registers, self.loaded, self.loads = {}, {}, 0
 
     def edge(self, level):
@@ -108,7 +111,7 @@ class Adar1000:
         )
         code = self.loaded[0x010 + n]
         level = np.interp(code & 0x7F, list(VGA_DB), 10 ** (np.array(list(VGA_DB.values())) / 20))
-        phase = self.phases[self.loaded[0x014 + 2 * n], self.loaded[0x015 + 2 * n]]
+        phase = 2.8125 * IQ_STATES.index((self.loaded[0x014 + 2 * n], self.loaded[0x015 + 2 * n]))
         return (now[0x02E] >> 6 - n & 1) * level * polar(0 if code & 0x80 else -15, phase)
 
 

@@ -1,4 +1,3 @@
-import csv
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +6,8 @@ import pytest
 from hwbeam import InputError, load_board
 from hwbeam.hardware.partfile import load_part
 from hwbeam.hardware.parts import shipped_parts
-from tests.emulators.chips import VGA_DB
-from tests.support import ROOT, db, shared_file
+from tests.emulators.chips import IQ_STATES, VGA_DB
+from tests.support import ROOT, db
 
 ADAR = load_part("adar1000", Path())
 
@@ -27,10 +26,7 @@ def test_each_part_says_where_its_facts_are_from(cli, name):
 
 
 def test_the_adar1000s_tables_are_the_published_ones():
-    with shared_file("parts/adar1000_phase.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    for name in "iq":
-        assert ADAR.lookup(name) == [int(row[f"{name}_reg"], 16) for row in rows]
+    assert list(zip(ADAR.lookup("i"), ADAR.lookup("q"), strict=True)) == IQ_STATES
     by_register = dict(zip(ADAR.atten.words, ADAR.atten.gain_db, strict=True))
     assert {code: by_register[0x80 | code] for code in VGA_DB} == VGA_DB
 
