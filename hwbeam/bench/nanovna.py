@@ -52,9 +52,8 @@ class NanoVna:
 
     def _ask(self, command: str) -> list[str]:
         self._console.send(f"{command}\r")
-        self._console.expect(
-            f"{command}\r\n".encode(), self._timeout_s, command
-        )  # its echo, past older prompts
+        # Wait for its echo, past older prompts.
+        self._console.expect(f"{command}\r\n".encode(), self._timeout_s, command)
         return [
             line
             for line in self._console.expect(_PROMPT, self._timeout_s, command).splitlines()

@@ -76,8 +76,8 @@ def project_from(options: Options) -> Project:
     }
     document |= {name: document.get(name, {}) | values for name, values in sections.items()}
     document |= _renamed(options, {"board": "board"})
-    if options.get("frequency") is not None:
-        document["frequency_hz"] = parse_frequency(options["frequency"])
+    if (frequency_hz := frequency_from(options)) is not None:
+        document["frequency_hz"] = frequency_hz
     # With a port, the calibration waits until the unit is known.
     return Project(validate(DesignFile, document), Choice() if "trace" in options else choice_from(options))
 

@@ -25,10 +25,6 @@ class StateTable(Section):
     gain_db: list[list[Decibels]]
     phase_deg: list[list[float]]
 
-    @property
-    def gains(self) -> Complexes:
-        return from_db(self.gain_db) * phasor(np.radians(self.phase_deg))
-
 
 class Calibration(Section):
     """Each channel's measured error, against the mean of them all. `Board.calibrated` applies it."""

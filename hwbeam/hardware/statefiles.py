@@ -15,7 +15,7 @@ from hwbeam.base.reading import files_in_order
 from hwbeam.base.sheet import Sheet, read_sheet
 from hwbeam.base.tomlfile import dump_toml, validate
 from hwbeam.base.touchstone import is_touchstone, read_touchstone
-from hwbeam.base.writing import MARK
+from hwbeam.base.writing import EDITABLE_HEADING
 from hwbeam.hardware.parts import PART_FORMAT_VERSION, Part
 
 PHASE = Quantity("phase", ("phase", "ang", "angle", "deg", "rad"), ANGLE_UNITS)
@@ -169,7 +169,4 @@ def _kind_of(source: str, gain_db: Floats | None, phase_deg: Floats | None) -> s
 def part_as_toml(part: Part) -> str:
     values = part.model_dump(exclude_defaults=True)
     first = {key: values[key] for key in ("format_version", "name", "kind")}
-    return (
-        f"# {MARK}. Remove this line if you edit the file, and it is never "
-        f"replaced.\n{dump_toml(first | values)}"
-    )
+    return EDITABLE_HEADING + dump_toml(first | values)

@@ -121,7 +121,7 @@ def run_calibration(
         frequency_hz=board.frequency_hz or 0.0,
         method=method,
         simulated=device.identity.simulated,
-        source_deg=np.round(source.angles_deg(board.array.planar), 6).tolist(),
+        source_deg=source.angles_deg(board.array.planar),
         readings=meter.count,
         dead_elements=list(board.dead_elements),
         **numbers,

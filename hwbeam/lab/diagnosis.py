@@ -21,9 +21,8 @@ from hwbeam.lab.readings import Journal, Meter, Readings
 from hwbeam.link.device import Device
 
 _WEAK_DB = -10.0
-_TURNS_ACROSS = (
-    0.85  # a second direction turns the phase less than once across the array, so no two are alike
-)
+# A second direction turns the phase less than once across the array, so no two are alike.
+_TURNS_ACROSS = 0.85
 _SIGMAS = 5.0
 _MAX_MISFIT = 12.0
 

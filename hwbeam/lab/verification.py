@@ -93,9 +93,8 @@ def can_measure(bench: Bench, board: Board) -> bool:
 def _plan(bench: Bench, board: Board) -> Scan:
     spec, positioner = bench.file.positioner, bench.positioner
     step_deg = spec.step_deg or (_BY_HAND_STEP_DEG if spec.kind == "manual" else None)
-    step_deg = step_deg or (
-        1.0 if board.array.band else None
-    )  # its beams are far wider than its length allows
+    # A broadband array's beams are far wider than its length allows.
+    step_deg = step_deg or (1.0 if board.array.band else None)
     return Scan.plan(board.array, step_deg, spec.reach_deg, positioner is None or positioner.has_two_axes)
 
 

@@ -5,6 +5,8 @@ The file is text: a heading, then a line for each write (>), read (<) or failure
 
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
@@ -45,33 +47,32 @@ class Recorder:
 
     @property
     def in_waiting(self) -> int:
-        try:
+        with self._noting_failure():
             return self._port.in_waiting
-        except OSError as error:
-            self._note("!", ascii(str(error))[1:-1])
-            raise
 
     def read(self, size: int, /) -> bytes:
-        try:
+        with self._noting_failure():
             data = self._port.read(size)
-        except OSError as error:
-            self._note("!", ascii(str(error))[1:-1])
-            raise
         if data:
             self._note("<", data.hex())
         return data
 
     def write(self, data: bytes, /) -> None:
         self._note(">", data.hex())
-        try:
+        with self._noting_failure():
             self._port.write(data)
-        except OSError as error:
-            self._note("!", ascii(str(error))[1:-1])
-            raise
 
     def close(self) -> None:
         self._file.close()
         self._port.close()
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._note("!", ascii(str(error))[1:-1])
+            raise
 
     def _note(self, arrow: str, text: str) -> None:
         try:

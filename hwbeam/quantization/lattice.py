@@ -11,6 +11,7 @@ import numpy as np
 
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Floats, Ints
+from hwbeam.hardware.datapath import to_fixed
 
 MAX_EXACT_UNKNOWNS = 32
 
@@ -47,9 +48,7 @@ class IntegerFit:
 
     @cached_property
     def rounded(self) -> Ints:
-        return np.asarray(
-            np.rint(self.ideal).clip(-(2 ** (self.bits - 1)), 2 ** (self.bits - 1) - 1), np.int64
-        )
+        return to_fixed(self.ideal, self.bits, frac_bits=0)
 
     @cached_property
     def metric(self) -> Floats:

@@ -148,11 +148,15 @@ def check_lines(beams: Sequence[Document]) -> list[str]:
     return lines
 
 
+def simulation_caveat(document: Document) -> str:
+    return " on a SIMULATED board" if document["simulated"] else ""
+
+
 def verdict_line(document: Document) -> str:
     if "comparison" in document:
         fit = "matches the design within" if document["passed"] else "differs from the design by more than"
         return f"{'PASS' if document['passed'] else 'FAIL'}: the file's pattern {fit} the tolerances."
-    where = " on a SIMULATED board" if document["simulated"] else ""
+    where = simulation_caveat(document)
     measured = [beam["measured"]["passed"] for beam in document["beams"] if "measured" in beam]
     if (document.get("registers") or {}).get("wrong"):
         return f"FAIL{where}: the table was read back, but the chips do not hold it."

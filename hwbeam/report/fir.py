@@ -15,7 +15,7 @@ from hwbeam.workflow.outcome import Document
 
 
 def fir_document(fir: Fir, datapath: DataPath) -> Document:
-    scale = fir.sample_rate_hz / 2 if fir.sample_rate_hz else 1
+    scale = _nyquist(fir)
     unit = "hz" if fir.sample_rate_hz else "pi"
     return {
         "taps": fir.taps.tolist(),
@@ -54,7 +54,7 @@ def heading_line(fir: Fir) -> str:
 
 
 def bands_grid(fir: Fir) -> Grid:
-    scale, unit = (fir.sample_rate_hz / 2, "Hz") if fir.sample_rate_hz else (1, "pi")
+    scale, unit = _nyquist(fir), "Hz" if fir.sample_rate_hz else "pi"
     errors = [fir.band_errors(taps) for taps in _stages(fir).values()]
     rows = [
         [
@@ -78,10 +78,7 @@ def closing_lines(document: Document) -> list[str]:
 
 
 def plot(fir: Fir, format: str) -> bytes:
-    scale, frequencies = (
-        fir.sample_rate_hz / 2 if fir.sample_rate_hz else 1,
-        np.linspace(0, 1, max(2001, 8 * len(fir.taps))),
-    )
+    scale, frequencies = _nyquist(fir), np.linspace(0, 1, max(2001, 8 * len(fir.taps)))
     styles: dict[str, dict[str, Any]] = {
         "ideal": {"color": "0.45", "linestyle": "--", "linewidth": 1},
         "rounded": {"color": "C1", "linewidth": 1},
@@ -113,6 +110,10 @@ def plot(fir: Fir, format: str) -> bytes:
         figure.legend(loc="outside right center")
         figure.suptitle(heading_line(fir))
         return to_bytes(figure, format)
+
+
+def _nyquist(fir: Fir) -> float:
+    return fir.sample_rate_hz / 2 if fir.sample_rate_hz else 1
 
 
 def _stages(fir: Fir) -> dict[str, Any]:

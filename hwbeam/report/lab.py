@@ -8,6 +8,7 @@ import numpy as np
 from hwbeam.base.text import printable
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
+from hwbeam.report.beam_tables import simulation_caveat
 from hwbeam.report.figures import drawing, to_bytes
 from hwbeam.report.grid import Grid, angle_text, frequency_text, number
 from hwbeam.report.page import Page, Picture
@@ -75,7 +76,7 @@ def calibration_notes(document: Document) -> list[str]:
 
 
 def calibration_verdict(document: Document) -> str:
-    where = " on a SIMULATED board" * document["simulated"]
+    where = simulation_caveat(document)
     return f"PASS{where}: unit {document['serial']} has calibration {document['id']}, which flash now uses."
 
 
@@ -150,7 +151,7 @@ def diagnosis_lines(document: Document) -> list[str]:
 
 
 def diagnosis_verdict(document: Document) -> str:
-    where, count = " on a SIMULATED board" * document["simulated"], len(document["faults"])
+    where, count = simulation_caveat(document), len(document["faults"])
     return (
         f"FAIL{where}: {count} fault{'s' * (count > 1)} found." if count else f"PASS{where}: no fault found."
     )

@@ -50,8 +50,7 @@ def _pictures(outcome: Outcome, document: Document, plot_kind: str | None) -> li
     """An overview where one cut is not the whole story, then single beams, preferring failed ones."""
     beams, array = outcome.beams, outcome.array
     pictures = []
-    several = len(beams) > 1 and outcome.shown is None
-    if plot_kind not in (None, "angle") or several or array.planar or array.band:
+    if plot_kind not in (None, "angle") or len(beams) > 1 or array.planar or array.band:
         pictures.append(Picture("Overview.", plots.plot(outcome, plot_kind, "svg")))
     entries = list(zip(beams, document["beams"], strict=True))
     ranked = sorted(
@@ -90,19 +89,18 @@ def _record(outcome: Outcome, document: Document) -> list[tuple[str, str]]:
     calibration = document.get("calibration")
     if calibration and calibration["file"]:  # a record travels, and a folder means nothing elsewhere
         calibration = calibration | {"file": PurePath(calibration["file"]).name}
-    lines = [
-        summary.array_line(outcome),
-        *([summary.table_line(document)] if outcome.table else []),
-        summary.angles_line(outcome),
-    ]
-    facts = [(label, text) for label, _, text in (line.partition(": ") for line in lines[1:])]
     return [
         (
             "Calibration",
             summary.calibration_line(calibration).removeprefix("Calibration ") if calibration else "None",
         ),
-        *facts[:-1],
+        *([_labelled(summary.table_line(document))] if outcome.table else []),
         *unit_record(document),
-        ("Array", lines[0]),
-        facts[-1],
+        ("Array", summary.array_line(outcome)),
+        _labelled(summary.angles_line(outcome)),
     ]
+
+
+def _labelled(line: str) -> tuple[str, str]:
+    label, _, text = line.partition(": ")
+    return label, text

@@ -19,19 +19,10 @@ def array_line(outcome: Outcome) -> str:
     size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array))
     facts = [f"{size} elements"]
     if board is not None:
-        facts += (
-            [
-                f"{frequency_text(array.band.low_hz)} to {frequency_text(array.band.high_hz)}, "
-                f"{array.band.taps} taps"
-            ]
-            if array.band
-            else []
-        )
-        facts += (
-            ["shown at " * bool(array.band) + frequency_text(board.frequency_hz)]
-            if board.frequency_hz
-            else []
-        )
+        if band := array.band:
+            facts.append(f"{frequency_text(band.low_hz)} to {frequency_text(band.high_hz)}, {band.taps} taps")
+        if board.frequency_hz:
+            facts.append("shown at " * bool(band) + frequency_text(board.frequency_hz))
         facts += [
             " + ".join(part.name for part in ([board.chip] if board.chip else board.parts))
             + (f", exact {board.exact}" if board.exact else "")

@@ -12,8 +12,12 @@ _SCPI_SETTINGS = (
     "FORM:DATA",
     "INIT1:CONT",
     "INIT:CONT",
+    "TRIG:SOUR",
+    "UNIT:POW",
+    "CALC:MARK1:STAT",
+    "SENS1:BAND",
+    "SOUR1:POW",
 )
-_SCPI_MORE_SETTINGS = ("TRIG:SOUR", "UNIT:POW", "CALC:MARK1:STAT", "SENS1:BAND", "SOUR1:POW")
 _HIGHEST_HZ = 26.5e9
 _NOTHING_DBM = -120.0
 
@@ -49,7 +53,7 @@ class Analyser(LineInstrument):
             return "" if reply is None else f"{reply}\n"
         if header in ("SENS1:FREQ:CENT", "SENS:FREQ:CENT") and re.fullmatch(r"\d+", value):
             self._centre_hz = min(float(value), _HIGHEST_HZ)
-        elif header in (*_SCPI_SETTINGS, *_SCPI_MORE_SETTINGS) and value:
+        elif header in _SCPI_SETTINGS and value:
             self.settings[header] = value
         elif header in ("INIT1:IMM", "TRIG:SING"):
             self._field = self._radio.detect_field() * self._radio.is_tuned(self._centre_hz)

@@ -91,14 +91,13 @@ def run_study(
         ratio = (
             frequency_hz / study.design_frequency_hz if frequency_hz and study.design_frequency_hz else 1.0
         )
+        cases.append(_describe(study, choice, frequency_hz or study.design_frequency_hz))
         if choice.board is not None and choice.beam.taps is not None:
             models.append(_broadband_model(choice, choice.board, frequency_hz, study.errors))
-            cases.append(_describe(study, choice, frequency_hz or study.design_frequency_hz))
             continue
         model = beam_model(study.design.array, choice.beam, choice.board, row, study.errors)
         steps = Steps.of_board(choice.board) if choice.board and choice.quantizer == INDEPENDENT else Steps()
         models.append(replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio, steps=steps))
-        cases.append(_describe(study, choice, frequency_hz or study.design_frequency_hz))
     _warn_of_idle_questions(study)
     for index, figures in _run_trials(study, models, workers, checkpoint, progress):
         case = cases[index]

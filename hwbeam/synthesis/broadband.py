@@ -19,9 +19,8 @@ from hwbeam.synthesis.registry import Method
 
 _BINS_A_TAP = 2
 _RIDGE = 3e-4
-_FADE = (
-    0.01  # the ridge at the prototype's end; it grows fast beyond, and smoothly, which keeps filters short
-)
+# The ridge at the prototype's end; it grows fast beyond, and smoothly, which keeps filters short.
+_FADE = 0.01
 _OUT_OF_BAND = 0.01
 _WORST_FIT = 0.1
 _LONGEST_PROTOTYPE_WL = 32

@@ -61,9 +61,8 @@ class Demands:
 def check_flashable(project: Project) -> Board:
     """A table holds only codes, so nothing of the design may rest on a part that is merely 'exact'."""
     board = project.require_board()
-    for (
-        beam
-    ) in project.design.beams:  # made now in any case, so that a bad request is refused before a port opens
+    # The design is made now in any case, so that a bad request is refused before a port opens.
+    for beam in project.design.beams:
         if board.exact and not np.allclose(Problem(board, beam).factors, board.element_gains):
             mend = "--atten-bits or --phase-only" if board.exact == "amplitude" else "--phase-bits"
             raise InputError(f"a board cannot set an exact {board.exact}; add {mend}")
@@ -76,9 +75,8 @@ def flash_project(
     board, path = demands.calibration.for_new_table(check_flashable(project), device.identity)
     design = project.design
     with demands.checked(device, board, len(design.beams)) as bench:
-        device.check_room(
-            image_size(board.channel.fields, len(board.array), len(design.beams))
-        )  # before a long search
+        # Before a long search, not after it.
+        device.check_room(image_size(board.channel.fields, len(board.array), len(design.beams)))
         table = build_table(board, design, project.file.quantizer, workers, progress)
         return Outcome(
             board.array, design, board, table, _flash(device, bench, board, table, demands, progress), path

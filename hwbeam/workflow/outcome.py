@@ -1,6 +1,7 @@
 """What a command found out about its beams, and the JSON document that says so."""
 
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,7 @@ class Outcome:
     shown: int | None = None  # the one beam of interest
     compared: Measurement | None = None  # from a file, for that beam
 
-    @property
+    @cached_property
     def beams(self) -> list[BeamOutcome]:
         gains = self.table.gains(self.board) if self.table is not None and self.board else None
         measured = {one.beam: one for one in self._measurements if one.other_frequency_hz is None}
@@ -92,7 +93,7 @@ class Outcome:
     def document(self, progress: Progress) -> Document:
         beams, described = self.beams, []
         for index, beam in enumerate(beams):
-            described.append(self._describe(beam.index, beam))
+            described.append(self._describe(beam))
             progress("Evaluating", index + 1, len(beams))
         document: Document = {
             "convention": CONVENTION,
@@ -124,8 +125,8 @@ class Outcome:
                 document["written"] = verdict.written
         return document
 
-    def _describe(self, index: int, outcome: BeamOutcome) -> Document:
-        beam, planar = outcome.ideal, self.array.planar
+    def _describe(self, outcome: BeamOutcome) -> Document:
+        index, beam, planar = outcome.index, outcome.ideal, self.array.planar
         entry: Document = {"name": outcome.name}
         if beam is not None:
             entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.steer.angles_deg(planar)}

@@ -14,7 +14,7 @@ from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import Section, dump_toml, load_toml
-from hwbeam.base.writing import MARK
+from hwbeam.base.writing import EDITABLE_HEADING
 from hwbeam.hardware.board import Board, find_board
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.lab.choice import Choice
@@ -106,9 +106,7 @@ class Project:
         file = _with_paths(self.file, lambda name: _relative(name, path.parent))
         setup = file.model_dump(exclude_defaults=True, exclude={"quantizer", "beams"})
         spec = None if self.board is None else self.file.quantizer.for_board(self.board)
-        return f"# {MARK}. Remove this line if you edit the file, and it is never replaced.\n" + dump_toml(
-            setup | design_document(self.design, spec)
-        )
+        return EDITABLE_HEADING + dump_toml(setup | design_document(self.design, spec))
 
 
 def _with_paths(file: DesignFile, convert: Callable[[str], str]) -> DesignFile:
