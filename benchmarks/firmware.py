@@ -8,6 +8,7 @@ from pathlib import Path
 import hwbeam
 from benchmarks.measure import Figure
 from hwbeam.firmware.project import build_firmware
+from hwbeam.fpga.project import build_fpga
 from hwbeam.table.quantize import broadside_table
 from tests.emulators.machines import Uno, build_uno_harness
 
@@ -19,7 +20,7 @@ def run() -> Iterator[Figure]:
         for board in map(hwbeam.load_board, ("ula8", "pe8", "adar8", "adar16")):
             yield from _on_the_uno(board, harness, Path(name, board.name))
         board = hwbeam.load_board("fpga16")
-        usage = build_firmware(board, broadside_table(board), "ice40", Path(name, "fpga")).usage
+        usage = build_fpga(board, broadside_table(board), "ice40", Path(name, "fpga")).usage
     yield Figure("fpga16 on an UP5K: highest clock (MHz)", usage["max_clock_hz"] / 1e6, at_least=12)
     yield Figure("fpga16: samples a second at 12 MHz (thousands)", usage["sample_rate_hz"] / 1e3)
     for key in ("logic_cells", "block_rams", "single_port_rams", "multipliers"):

@@ -24,10 +24,11 @@ if TYPE_CHECKING:
     from hwbeam.lab.verification import verify
     from hwbeam.link.connection import connect
     from hwbeam.link.device import Device
-    from hwbeam.synthesis.designer import Design, design
+    from hwbeam.synthesis.designer import Design
     from hwbeam.table.image import Table, load_table
     from hwbeam.table.quantize import quantize
     from hwbeam.table.render import generate
+    from hwbeam.workflow.design import design
 
 __all__ = [
     "Array",
@@ -70,7 +71,7 @@ _MODULES = {
     "Table": "table.image",
     "calibrate": "lab.calibration",
     "connect": "link.connection",
-    "design": "synthesis.designer",
+    "design": "workflow.design",
     "diagnose": "lab.diagnosis",
     "fir": "filters.design",
     "generate": "table.render",

@@ -23,5 +23,5 @@ def with_coupling(array: Array, path: Path, frequency_hz: float | None, model: s
     if np.linalg.norm(s, 2) > 1.05:
         warn(f"{path} gives out more power than it takes in; check that it is the array's own S-matrix")
     drive = np.eye(len(s)) + (-s if model == "current" else s)
-    responses = array.responses(np.sin(np.radians(_ANGLES_DEG))) @ drive
+    responses = array.steering_vectors(np.sin(np.radians(_ANGLES_DEG))) @ drive
     return Array(array.positions_wl, ElementPatterns(_ANGLES_DEG, responses))

@@ -52,7 +52,7 @@ class Cut:
     @cached_property
     def _floor(self) -> float:
         patterns = self.array.element_patterns
-        strongest = 1.0 if patterns is None else float(np.abs(patterns.responses).max())
+        strongest = 1.0 if patterns is None else float(np.abs(patterns.fields).max())
         return NOISE_FLOOR * float(strongest * np.abs(self.weights).sum()) ** 2
 
     @cached_property

@@ -48,4 +48,4 @@ def _weighted_cut(array: Array) -> Complexes:
     count = int(16 * array.aperture_wl[0]) + 720
     angles = ((np.arange(count) + 0.5) / count - 0.5) * np.pi
     shares = np.cos(angles) / np.cos(angles).sum()
-    return np.asarray(array.responses(np.sin(angles)) * np.sqrt(shares)[:, None])
+    return np.asarray(array.steering_vectors(np.sin(angles)) * np.sqrt(shares)[:, None])

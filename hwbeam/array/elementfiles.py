@@ -8,6 +8,7 @@ import numpy as np
 
 from hwbeam.array.farfield import is_far_field, main_component, read_far_fields
 from hwbeam.array.geometry import Array, ElementPatterns
+from hwbeam.base.arguments import argument
 from hwbeam.base.columns import signed_degrees, without_radians
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor
@@ -33,11 +34,11 @@ def read_element_patterns(
 
 
 def patterns_as_csv(patterns: ElementPatterns) -> str:
-    count = patterns.responses.shape[1]
+    count = patterns.fields.shape[1]
     header = ",".join(
         ["angle_deg", *(f"{part}{element}" for element in range(count) for part in ("re", "im"))]
     )
-    table = np.column_stack([patterns.angles_deg, np.ascontiguousarray(patterns.responses).view(float)]) + 0.0
+    table = np.column_stack([patterns.angles_deg, np.ascontiguousarray(patterns.fields).view(float)]) + 0.0
     return "\n".join([f"# {MARK}", header, *(",".join(f"{value:.9g}" for value in row) for row in table), ""])
 
 
@@ -95,9 +96,9 @@ def _in_angle_order(path: Path, angles: Floats, responses: Complexes) -> Element
 
 
 def with_element_patterns(array: Array, patterns: ElementPatterns, add_position_phase: bool) -> Array:
-    count = patterns.responses.shape[1]
+    count = patterns.fields.shape[1]
     if count == 1:  # one pattern for every element
-        patterns = ElementPatterns(patterns.angles_deg, np.repeat(patterns.responses, len(array), axis=1))
+        patterns = ElementPatterns(patterns.angles_deg, np.repeat(patterns.fields, len(array), axis=1))
         count, add_position_phase = len(array), True
     if array.planar or count != len(array):
         raise InputError(
@@ -105,7 +106,7 @@ def with_element_patterns(array: Array, patterns: ElementPatterns, add_position_
             + ("is planar" if array.planar else f"has {len(array)}")
         )
     position_phase = phasor(2 * np.pi * np.outer(np.sin(np.radians(patterns.angles_deg)), array.x))
-    responses = patterns.responses * position_phase if add_position_phase else patterns.responses
+    responses = patterns.fields * position_phase if add_position_phase else patterns.fields
 
     def likeness(assumed_phase: Complexes | float) -> float:
         """Elements of one array radiate much alike once the right position phase is taken out."""
@@ -113,13 +114,17 @@ def with_element_patterns(array: Array, patterns: ElementPatterns, add_position_
         return float(np.abs((bare[:, 1:] * bare[:, :-1].conj()).sum(axis=0)).sum())
 
     mends = {
-        "lack the elements' position phase; add --add-position-phase": likeness(1.0),
+        f"lack the elements' position phase; add {argument('add_position_phase', True)}": likeness(1.0),
         "are mirrored, or use exp(-jwt); angles must grow toward the last element": likeness(
             1 / position_phase
         ),
     }
     if add_position_phase:
-        mends = {"already hold the position phase; drop --add-position-phase": likeness(position_phase**2)}
+        mends = {
+            f"already hold the position phase; drop {argument('add_position_phase', True)}": likeness(
+                position_phase**2
+            )
+        }
     problem = max(mends, key=lambda mend: mends[mend])
     if mends[problem] > 1.5 * likeness(position_phase):
         raise InputError(f"the element patterns {problem}")

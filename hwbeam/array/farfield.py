@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
 from hwbeam.base.reading import read_text
@@ -36,7 +37,9 @@ class FarField:
         """With no plane given: the only one that the file has, or else xz, as hwbeam's own axes would be."""
         cuts = {name: cut for name in PLANES if len((cut := self._cut(name)).angles_deg) >= 4}
         if plane is None and len(cuts) > 1:
-            warn(f"{self.source} has several planes, and {next(iter(cuts))} is used; --cut chooses")
+            warn(
+                f"{self.source} has several planes, and {next(iter(cuts))} is used; {argument('cut')} chooses"
+            )
         plane = plane or next(iter(cuts), PLANES[0])
         if plane not in cuts:
             raise InputError(
@@ -65,7 +68,9 @@ def main_component(source: str, fields: Complexes, component: str | None) -> Com
         return fields[..., COMPONENTS.index(component)]
     strength = power(fields).reshape(-1, 2).sum(axis=0)
     if strength.max() < 4 * strength.min():
-        raise InputError(f"{source} has E-theta and E-phi of like strength; choose with --component")
+        raise InputError(
+            f"{source} has E-theta and E-phi of like strength; choose with {argument('component')}"
+        )
     return fields[..., int(strength.argmax())]
 
 
@@ -91,7 +96,7 @@ def read_far_fields(path: Path, frequency_hz: float | None) -> list[FarField]:
     best = min(known, key=lambda hertz: abs(hertz - (frequency_hz or 0)))
     if frequency_hz is None or abs(best / frequency_hz - 1) > _SAME_FREQUENCY:
         listed = ", ".join(f"{hertz:g}" for hertz in known[:8])
-        raise InputError(f"{path} is for {listed} Hz; give one of those as --frequency")
+        raise InputError(f"{path} is for {listed} Hz; give one of those as {argument('frequency_hz')}")
     return [one for one in found if one.frequency_hz == best]
 
 

@@ -44,7 +44,7 @@ class ElementPatterns:
     """Each element's complex response along the cut, position phase included."""
 
     angles_deg: Floats
-    responses: Complexes  # angle by element
+    fields: Complexes  # angle by element
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Band:
         steps = math.ceil(per_octave * math.log2(self.high_hz / self.low_hz) - 1e-6)
         return np.geomspace(self.low_hz, self.high_hz, max(1, steps) + 1).round(6)
 
-    def responses(self, frequencies_hz: Floats) -> Complexes:
+    def tap_responses(self, frequencies_hz: Floats) -> Complexes:
         """Of each tap, on the last axis, without the delay of the filter's middle."""
         delays = np.arange(self.taps) - (self.taps - 1) / 2
         return phasor(-2 * np.pi * frequencies_hz[..., None] / self.sample_rate_hz * delays)
@@ -162,7 +162,7 @@ class Array:
         """The highest field that weights of magnitude 1 can give."""
         if self.element_patterns is None:
             return len(self)
-        return float(np.abs(self.element_patterns.responses).sum(axis=1).max())
+        return float(np.abs(self.element_patterns.fields).sum(axis=1).max())
 
     def scaled(self, ratio: float) -> "Array":
         """The same hardware at `ratio` times the frequency."""
@@ -173,7 +173,7 @@ class Array:
         band = self.band and replace(self.band, frequency_hz=self.band.frequency_hz * ratio)
         return Array(self.positions_wl * ratio, band=band)
 
-    def responses(self, u: ArrayLike, v: ArrayLike = 0.0) -> Complexes:
+    def steering_vectors(self, u: ArrayLike, v: ArrayLike = 0.0) -> Complexes:
         """g[n](u, v), with the elements on the last axis."""
         u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
         result = phasor(2 * np.pi * (u[..., None] * self.x + v[..., None] * self.y))
@@ -190,7 +190,7 @@ class Array:
         assert self.element_patterns is not None
         angles = self.element_patterns.angles_deg
         position_phase = phasor(2 * np.pi * np.outer(np.sin(np.radians(angles)), self.x))
-        return CubicSpline(angles, self.element_patterns.responses / position_phase)
+        return CubicSpline(angles, self.element_patterns.fields / position_phase)
 
 
 class HasArray(Protocol):

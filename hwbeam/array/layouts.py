@@ -3,6 +3,7 @@
 import numpy as np
 
 from hwbeam.array.geometry import Array
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.numeric import Floats, Ints
 
@@ -44,7 +45,7 @@ def layout_gaps(name: str, elements: int) -> tuple[int, ...]:
     if elements not in LAYOUTS[name]:
         raise InputError(
             f"{name} layouts are listed for 2 to {max(LAYOUTS[name])} elements, not {elements}; "
-            "give another one with --gaps"
+            f"give another one with {argument('gaps')}"
         )
     return LAYOUTS[name][elements]
 

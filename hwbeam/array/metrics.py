@@ -9,7 +9,7 @@ from hwbeam.array.cuts import Cut, half_power_width
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.directivity import radiated_power
 from hwbeam.array.geometry import Array, HasArray, array_of
-from hwbeam.array.summits import Summits
+from hwbeam.array.maxima import LocalMaxima
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, power
 
@@ -51,7 +51,7 @@ def pattern_metrics(
 def find_peak(array: Array, weights: Complexes, near: Direction = BROADSIDE) -> tuple[Direction, float]:
     """The direction and amplitude of the highest point."""
     if array.planar:
-        direction, peak_power = Summits(array, weights).peak(near)
+        direction, peak_power = LocalMaxima(array, weights).peak(near)
         return direction, math.sqrt(peak_power)
     u, peak_power = Cut(array, weights).peak(near.u)
     return Direction(u), math.sqrt(peak_power)
@@ -99,7 +99,7 @@ def _line(
 def _plane(
     array: Array, weights: Complexes, near: Direction, twin_lobes: bool
 ) -> tuple[Metrics, float, float | None]:
-    summits = Summits(array, weights)
+    summits = LocalMaxima(array, weights)
     peak, peak_power = summits.peak(near)
     sidelobe = summits.highest_apart_from([peak])
     if twin_lobes and sidelobe is not None:

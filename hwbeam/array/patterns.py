@@ -30,7 +30,7 @@ def pattern(target: Array | HasArray, weights: ArrayLike, u: ArrayLike, v: Array
         return np.array([_lattice_pattern(lattice, row, u, v) for row in rows]).reshape(shape)
     field = np.empty((*beams.shape[:-1], u.size), complex)
     for block in _blocks(u.size, len(array)):
-        field[..., block] = beams @ array.responses(u[block], v[block]).T
+        field[..., block] = beams @ array.steering_vectors(u[block], v[block]).T
     return field.reshape(shape)
 
 

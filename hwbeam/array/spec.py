@@ -10,6 +10,7 @@ from hwbeam.array.coupling import with_coupling
 from hwbeam.array.elementfiles import read_element_patterns, with_element_patterns
 from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
 from hwbeam.array.layouts import layout_gaps
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.tomlfile import Section
 
@@ -74,7 +75,7 @@ class ArraySpec(Section):
             patterns = read_element_patterns(
                 [folder / self.element_patterns], frequency_hz, self.cut, self.component
             )
-            count = patterns.responses.shape[1]
+            count = patterns.fields.shape[1]
             if count > 1 and self.coupling is not None:
                 raise InputError("patterns of each element already hold the coupling; give one or the other")
             elements = count if self.elements is None and count > 1 else self.elements
@@ -88,7 +89,9 @@ class ArraySpec(Section):
         per_mm = 1.0
         if self.positions_mm is not None or self.spacing_mm is not None:
             if frequency_hz is None:
-                raise InputError("positions in metres or millimetres need a frequency; add --frequency")
+                raise InputError(
+                    f"positions in metres or millimetres need a frequency; add {argument('frequency_hz')}"
+                )
             per_mm = frequency_hz / self.wave_speed_m_s / 1000
         if self.positions_wl is not None or self.positions_mm is not None:
             return Array.from_positions(np.multiply(self.positions_wl or self.positions_mm or [], per_mm))
@@ -102,6 +105,8 @@ class ArraySpec(Section):
             step = Array.grid(2, 1, spacing).extent_wl[0]
             return Array.from_positions(np.cumsum([0, *gaps]) * step)
         if elements is None:
-            raise InputError("no array given; use --board, --elements or --positions")
+            raise InputError(
+                f"no array given; use {argument('board')}, {argument('elements')} or {argument('positions')}"
+            )
         columns, rows = (elements, 1) if isinstance(elements, int) else elements
         return Array.grid(columns, rows, spacing)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats
 from hwbeam.base.sheet import Sheet, column_name
@@ -23,7 +24,7 @@ LEVEL_UNITS = dict.fromkeys(("db", "dbi", "dbm", "dbw", "dbc", "db10", "db20", "
 
 @dataclass(frozen=True)
 class Quantity:
-    """`option` names the flags --OPTION-column and --OPTION-unit, which settle what a header leaves open."""
+    """`option` names the arguments OPTION_column and OPTION_unit, which settle what a header leaves open."""
 
     option: str
     words: tuple[str, ...]  # a column that has one of them may hold it
@@ -53,7 +54,7 @@ class Quantity:
         if len(found) > 1:
             raise InputError(
                 f"{sheet.source}: the {self.option} could be in {' or '.join(map(repr, found[:6]))}; "
-                f"choose with --{self.option}-column"
+                f"choose with {argument(self.option + '_column')}"
             )
         return found[0] if found else None
 
@@ -62,7 +63,7 @@ class Quantity:
         if found is None:
             raise InputError(
                 f"{sheet.source}: none of {', '.join(filter(None, sheet.columns))[:400]} looks like the "
-                f"{self.option}; choose with --{self.option}-column"
+                f"{self.option}; choose with {argument(self.option + '_column')}"
             )
         return found
 
@@ -72,7 +73,7 @@ class Quantity:
         if self.unit is None and len(stated) != 1:
             raise InputError(
                 f"{sheet.source}: the column {column!r} does not state its unit; put it in the header, "
-                f"or give --{self.option}-unit {'|'.join(dict.fromkeys(self.units.values()))}"
+                f"or give {argument(self.option + '_unit')} as {'|'.join(dict.fromkeys(self.units.values()))}"
             )
         return self.unit or stated.pop()
 

@@ -13,6 +13,7 @@ from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
+from hwbeam.base.arguments import Spelling, argument, current_spelling, spelt_by
 from hwbeam.base.errors import InputError, ToolchainError, require_range
 
 Job = TypeVar("Job")
@@ -51,7 +52,7 @@ class Workers:
         count = self.count or (_usable_cores() if heavy else 1)
         if self.scheduler is None and count == 1:
             for key, job in jobs:
-                yield key, _run_job(function, job)
+                yield key, _run_job(function, job, current_spelling())
             return
         waiting = iter(jobs)
         running: dict[Future[Result], tuple[Any, Job]] = {}
@@ -64,7 +65,7 @@ class Workers:
                     while True:
                         lost += islice(waiting, max(0, 3 * slots - len(running) - len(lost)))
                         while lost:
-                            future = executor.submit(_run_job, function, lost[-1][1])
+                            future = executor.submit(_run_job, function, lost[-1][1], current_spelling())
                             running[future] = lost.pop()
                         if not running:
                             return
@@ -76,7 +77,9 @@ class Workers:
                 restarts += 1
                 lost += running.values()
                 running.clear()
-        raise ToolchainError("worker processes keep dying, perhaps for lack of memory; try --workers 1")
+        raise ToolchainError(
+            f"worker processes keep dying, perhaps for lack of memory; try {argument('workers', 1)}"
+        )
 
     def _result(self, future: Future[Result]) -> Result:
         try:
@@ -108,7 +111,9 @@ def _dask_client(address: str) -> AbstractContextManager[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("--scheduler needs Dask; install hwbeam with its 'cluster' extra") from error
+        raise InputError(
+            f"{argument('scheduler')} needs Dask; install hwbeam with its 'cluster' extra"
+        ) from error
     connect: Callable[..., AbstractContextManager[Any]] = Client
     try:
         return connect(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
@@ -128,13 +133,14 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
-def _run_job(function: Callable[[Job], Result], job: Job) -> Result:
-    # The thread count changes the order of BLAS's sums, and with it the last bit of a result.
-    if threading.current_thread() is not threading.main_thread():
-        _blas().limit(limits=1)  # for good: a Dask worker's threads would undo each other's limit
-        return function(job)
-    with _blas().limit(limits=1):
-        return function(job)
+def _run_job(function: Callable[[Job], Result], job: Job, spelling: Spelling) -> Result:
+    with spelt_by(spelling):
+        # The thread count changes the order of BLAS's sums, and with it the last bit of a result.
+        if threading.current_thread() is not threading.main_thread():
+            _blas().limit(limits=1)  # for good: a Dask worker's threads would undo each other's limit
+            return function(job)
+        with _blas().limit(limits=1):
+            return function(job)
 
 
 def _follow_parent() -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.reading import read_text
@@ -31,10 +32,10 @@ class Network:
             else f"{self.source} is for {low:g} Hz"
         )
         if frequency_hz is None and high > low:
-            raise InputError(f"{covers}; choose with --frequency")
+            raise InputError(f"{covers}; choose with {argument('frequency_hz')}")
         wanted = frequency_hz or low
         if not low * (1 - _SAME_FREQUENCY) <= wanted <= high * (1 + _SAME_FREQUENCY):
-            raise InputError(f"{covers}, not {wanted:g}; check --frequency")
+            raise InputError(f"{covers}, not {wanted:g}; check {argument('frequency_hz')}")
         place = float(np.interp(wanted, self.frequencies_hz, np.arange(len(self.s))))
         before, after, share = self.s[int(place)], self.s[min(int(place) + 1, len(self.s) - 1)], place % 1
         size = (1 - share) * np.abs(before) + share * np.abs(after)

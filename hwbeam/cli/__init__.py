@@ -13,10 +13,12 @@ from typing import NoReturn
 
 import click
 
+from hwbeam.base.arguments import spelt_by
 from hwbeam.base.errors import HwbeamError, suggest
 from hwbeam.base.text import printable
 from hwbeam.base.version import VERSION
 from hwbeam.cli import output
+from hwbeam.cli.flags import as_flag
 from hwbeam.cli.help import with_examples
 
 COMMANDS = (
@@ -83,7 +85,7 @@ def group() -> None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, spelt_by(as_flag):
         output.start(arguments, caught)
         try:
             status = group.main(list(arguments) or ["--help"], "hwbeam", standalone_mode=False)

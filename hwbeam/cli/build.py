@@ -2,17 +2,22 @@ from typing import Any
 
 import click
 
+from hwbeam.base.errors import InputError, suggest
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.help import LongCommand, completes
 from hwbeam.cli.output import json_option, print_json
-from hwbeam.firmware.project import FPGA_TARGET, TARGET_NAMES, Build, build_firmware, check_target
+from hwbeam.firmware.build import Build
+from hwbeam.firmware.project import build_firmware
 from hwbeam.firmware.targets import TARGETS
 from hwbeam.firmware.upload import upload, upload_port
+from hwbeam.fpga.project import FPGA_TARGETS, build_fpga
 from hwbeam.report.summary import calibration_line
 from hwbeam.report.terminal import progress_bars, say
 from hwbeam.table.quantize import broadside_table
 from hwbeam.workflow.outcome import calibration_document, table_document
+
+TARGET_NAMES = (*TARGETS, *FPGA_TARGETS)
 
 
 @click.command("build", cls=LongCommand)
@@ -45,7 +50,10 @@ def command(**options: Any) -> None:
     The beams given become its built-in table; with none, that is one uniform broadside beam.
     """
     target = options["target"].lower()
-    check_target(target, options["sanitize"])
+    if target not in TARGET_NAMES:
+        raise InputError(f"unknown target {target!r}; {suggest(target, TARGET_NAMES)}")
+    if options["sanitize"] and target != "host":
+        raise InputError("--sanitize is for --target host")
     port = upload_port(target, options["port"]) if options["uploads"] else None
     if inputs.has_beams(options):
         with progress_bars() as progress:
@@ -53,7 +61,11 @@ def command(**options: Any) -> None:
     else:
         board = inputs.project_from(options).require_board()
         table = broadside_table(board)
-    build = build_firmware(board, table, target, options["output"], options["sanitize"])
+    build = (
+        build_fpga(board, table, target, options["output"])
+        if target in FPGA_TARGETS
+        else build_firmware(board, table, target, options["output"], options["sanitize"])
+    )
     if port is not None:
         upload(build, port, board, table)
     calibration = calibration_document(board.calibration, options["calibration"])
@@ -77,7 +89,7 @@ def command(**options: Any) -> None:
 
 def _usage_line(target: str, build: Build) -> str:
     used = build.usage
-    if target == FPGA_TARGET:
+    if target in FPGA_TARGETS:
         parts = [
             f"{used[key]} of {used[f'{key}_available']} {key.replace('_', ' ')}"
             for key in used

@@ -11,9 +11,9 @@ from hwbeam.cli import inputs, results
 from hwbeam.cli import options as shared
 from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option
+from hwbeam.files.cuts import ANGLE, LEVEL, Layout, read_pattern
 from hwbeam.hardware.board import Detector, Tolerances
 from hwbeam.lab.comparison import compare
-from hwbeam.lab.patternfile import ANGLE, LEVEL, Layout, read_pattern
 from hwbeam.report.terminal import progress_bars
 from hwbeam.workflow.outcome import Outcome
 

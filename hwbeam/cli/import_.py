@@ -11,10 +11,8 @@ from hwbeam.base.writing import check_new, write_files
 from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.output import json_option, print_json
-from hwbeam.hardware.board import load_board
-from hwbeam.hardware.partfile import load_part, part_summary
-from hwbeam.hardware.parts import Part
-from hwbeam.hardware.statefiles import (
+from hwbeam.files.phaser import read_phaser_lists
+from hwbeam.files.states import (
     GAIN,
     PHASE,
     part_as_toml,
@@ -22,8 +20,10 @@ from hwbeam.hardware.statefiles import (
     read_state_folder,
     read_state_table,
 )
+from hwbeam.hardware.board import load_board
+from hwbeam.hardware.partfile import load_part, part_summary
+from hwbeam.hardware.parts import Part
 from hwbeam.lab import store
-from hwbeam.lab.phaser import read_phaser_lists
 from hwbeam.link.status import check_serial
 from hwbeam.report.lab import calibration_grid
 from hwbeam.report.terminal import say, show
@@ -151,7 +151,7 @@ def phaser(source: Path, **options: Any) -> None:
 
 def _write_patterns(options: dict[str, Any], found: ElementPatterns) -> None:
     write_files({options["output"]: patterns_as_csv(found)})
-    angles, elements = found.responses.shape
+    angles, elements = found.fields.shape
     if options["as_json"]:
         print_json(
             {"file": str(options["output"]), "elements": elements, "angles_deg": found.angles_deg.tolist()}

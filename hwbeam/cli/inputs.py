@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hwbeam.array.directions import parse_frequency, parse_number
-from hwbeam.array.files import read_positions
+from hwbeam.array.positionfile import read_positions
 from hwbeam.base.columns import Quantity
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress, Workers

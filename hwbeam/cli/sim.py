@@ -11,7 +11,7 @@ from hwbeam.cli import inputs
 from hwbeam.cli import options as shared
 from hwbeam.cli.help import LongCommand
 from hwbeam.cli.output import json_option
-from hwbeam.sim.bench import DETECTORS, add_instruments
+from hwbeam.sim.benchfile import DETECTORS, add_instruments
 from hwbeam.sim.board import SimulatedBoard
 from hwbeam.sim.options import parse_url
 from hwbeam.sim.server import Server

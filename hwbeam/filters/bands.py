@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from hwbeam.array.directions import parse_frequency, parse_number
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Floats
-from hwbeam.synthesis.maskfile import MaskTable
+from hwbeam.synthesis.masktable import MaskTable
 
 MAX_BANDS = 64
 
@@ -53,7 +54,7 @@ def _parse(given: str | Sequence[float], sample_rate_hz: float | None) -> Band:
         top = (
             f"half the sample rate, {sample_rate_hz / 2:g} Hz"
             if sample_rate_hz
-            else "1, in units of pi (for hertz, add --rate)"
+            else f"1, in units of pi (for hertz, add {argument('sample_rate_hz')})"
         )
         raise InputError(f"the edges of the band {text} must rise, from 0 to at most {top}")
     level, weight = (parse_number(part, "band level or weight") for part in [*parts[2:], "1"][:2])

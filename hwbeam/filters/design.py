@@ -8,6 +8,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, suggest, warn
 from hwbeam.base.numeric import Floats, Ints
 from hwbeam.base.tomlfile import validate
@@ -106,7 +107,9 @@ def fir(
     require_range("the fraction bits", frac_bits or 0, 0, 48)
     spec = validate(QuantizerSpec, {"name": quantizer or "search", "seed": seed, "effort": effort})
     if spec.name == "exact" and taps > 2 * MAX_EXACT_UNKNOWNS:
-        raise InputError(f"exact handles up to {2 * MAX_EXACT_UNKNOWNS} taps; use --quantizer search")
+        raise InputError(
+            f"exact handles up to {2 * MAX_EXACT_UNKNOWNS} taps; use {argument('quantizer', 'search')}"
+        )
     parsed = parse_bands(bands, sample_rate_hz)
     if taps % 2 == 0 and parsed[-1].end == 1 and parsed[-1].level:
         raise InputError("an even number of symmetric taps is 0 at half the sample rate; use an odd number")
@@ -133,7 +136,7 @@ def fir(
             break
         gain *= min(0.995, (2**frac_bits - 1) / int(np.abs(found.taps).sum()))
     if not found.taps.any():
-        raise InputError(f"every tap rounds to 0 at {frac_bits} fraction bits; raise --frac-bits")
+        raise InputError(f"every tap rounds to 0 at {frac_bits} fraction bits; raise {argument('frac_bits')}")
     return found
 
 

@@ -2,8 +2,9 @@
 
 import shutil
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ToolchainError, warn
-from hwbeam.firmware.project import Build
+from hwbeam.firmware.build import Build
 from hwbeam.firmware.toolchain import run_tool
 from hwbeam.hardware.board import Board
 from hwbeam.link.connection import connect
@@ -18,11 +19,17 @@ def upload_port(target: str, port: str | None) -> str:
     """Refuses an upload that cannot work, before anything is built."""
     port = port or default_port()
     if target not in ("uno", "arduino"):
-        raise InputError("--upload is for --target uno and arduino; the manual says how to load the others")
+        raise InputError(
+            f"{argument('upload', True)} is for {argument('target', 'uno')} and arduino; "
+            "the manual says how to load the others"
+        )
     if "://" in port and not port.startswith(_SOCKET):
-        raise InputError("--upload needs the Uno's serial port; give --port, and see `hwbeam ports`")
+        raise InputError(
+            f"{argument('upload', True)} needs the Uno's serial port; give {argument('port')}, "
+            "and see `hwbeam ports`"
+        )
     if shutil.which("avrdude") is None:
-        raise ToolchainError("--upload needs avrdude, which was not found; install it")
+        raise ToolchainError(f"{argument('upload', True)} needs avrdude, which was not found; install it")
     return port
 
 
@@ -31,7 +38,7 @@ def upload(build: Build, port: str, board: Board, table: Table) -> None:
     if not build.compiled:
         raise ToolchainError(f"nothing was compiled to upload; install {build.recipe.install}")
     command = build.recipe.expand(build.recipe.upload, PORT=port.replace(_SOCKET, "net:", 1))
-    run_tool(command, build.folder, "check --port and the cable", _TIMEOUT_S)
+    run_tool(command, build.folder, f"check {argument('port')} and the cable", _TIMEOUT_S)
     with connect(port, board) as device:
         state = device.state()
     if state.stored and state.table_crc32 != table.crc32:

@@ -14,6 +14,7 @@ from pydantic import Field
 
 from hwbeam.array.geometry import Array, Band
 from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.resources import data_folder
@@ -203,13 +204,14 @@ class Board:
             )
         if not force and int(calibration.fingerprint, 16) != self.fingerprint:
             raise InputError(
-                f"the calibration is for another board, {calibration.board}; --force uses it anyway"
+                f"the calibration is for another board, {calibration.board}; "
+                f"{argument('force', True)} uses it anyway"
             )
         if not force and not calibration.is_for_frequency(self.frequency_hz):
             raise InputError(
                 f"the calibration is for {calibration.frequency_hz:.9g} Hz, not "
                 f"{self.frequency_hz or 0:.9g}; "
-                "calibrate at this frequency, or --force it"
+                f"calibrate at this frequency, or give {argument('force', True)}"
             )
         for name in calibration.states.keys() - {one.name for one in self.channel.fields}:
             raise InputError(f"the calibration has states for {name!r}, which {self.name} lacks")

@@ -118,7 +118,7 @@ class FirChannel(Channel):
 
     def __init__(self, part: Part, band: Band) -> None:
         self.parts, self.fields = (part,), (CodeField("tap", part.bits),) * band.taps
-        self._responses = band.responses(np.array(band.frequency_hz)) / 2 ** (part.bits - 1)
+        self._responses = band.tap_responses(np.array(band.frequency_hz)) / 2 ** (part.bits - 1)
 
     def gains(self, codes: Ints, elements: Elements = None) -> Complexes:
         return np.asarray(codes @ self._responses)

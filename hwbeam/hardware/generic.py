@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hwbeam.array.geometry import Array
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.board import GENERIC_REGISTER, Board
@@ -29,7 +30,9 @@ class HardwareSpec(Section):
         parts = self._parts(kept.get("phase-shifter"), kept.get("attenuator"))
         if parts is not None and array.band is not None:
             if self.word_bits is None:
-                raise InputError("a broadband board has FIR taps; give their size as --word-bits")
+                raise InputError(
+                    f"a broadband board has FIR taps; give their size as {argument('word_bits')}"
+                )
             parts = (generic_part("fir", "word bits", self.word_bits),)
         if parts is not None:
             kinds = {part.kind for part in parts}
@@ -56,7 +59,8 @@ class HardwareSpec(Section):
         if board is None:
             if self.dead_elements:
                 raise InputError(
-                    "dead elements need hardware to work around them; add --board or --phase-bits"
+                    "dead elements need hardware to work around them; "
+                    f"add {argument('board')} or {argument('phase_bits')}"
                 )
             return None
         dead = tuple(sorted({*board.dead_elements, *(self.dead_elements or ())}))
@@ -68,7 +72,8 @@ class HardwareSpec(Section):
         if self.word_bits is not None:
             if sets_stages:
                 raise InputError(
-                    "--word-bits describes an I/Q channel; it excludes the phase and attenuator options"
+                    f"{argument('word_bits')} describes an I/Q channel; "
+                    "it excludes the phase and attenuator options"
                 )
             return (generic_part("iq", "word bits", self.word_bits),)
         if not sets_stages:
@@ -81,7 +86,8 @@ class HardwareSpec(Section):
         if self.phase_only:
             if sets_attenuator or shifter is None:
                 raise InputError(
-                    "--phase-only needs a phase shifter (--phase-bits) and no attenuator options"
+                    f"{argument('phase_only', True)} needs a phase shifter ({argument('phase_bits')}) and no "
+                    "attenuator options"
                 )
             return (shifter,)
         if sets_attenuator:
@@ -91,7 +97,7 @@ class HardwareSpec(Section):
     def _attenuator(self, fitted: Part | None) -> Part:
         bits = self.atten_bits if self.atten_bits is not None or fitted is None else fitted.bits
         if bits is None:
-            raise InputError("--atten-step needs --atten-bits")
+            raise InputError(f"{argument('atten_step_db')} needs {argument('atten_bits')}")
         step = self.atten_step_db
         if step is None:
             step = (fitted.step_db if fitted else None) or DEFAULT_ATTEN_STEP_DB

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from hwbeam.array.directions import Direction
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, require_range, suggest, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, to_db
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.bench.bench import open_bench
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration, StateTable
+from hwbeam.instruments.bench import open_bench
 from hwbeam.lab import patterns, store
 from hwbeam.lab.channel_fit import ChannelFit, fit_channels
 from hwbeam.lab.model import Model
@@ -52,11 +53,13 @@ class Plan:
         require_range("the readings for each element", self.readings, 6, max(16, 2**14 // len(board.array)))
         if self.states and any(part.is_digital for part in board.parts):
             raise InputError(
-                "--states is for phase shifters and attenuators; I/Q words have no states to measure"
+                f"{argument('states', True)} is for phase shifters and attenuators; "
+                "I/Q words have no states to measure"
             )
         if self.states and _state_readings(board) * len(board.array) > _MAX_STATE_VALUES:
             raise InputError(
-                f"--states would take {_state_readings(board)} readings here, which is beyond its limit"
+                f"{argument('states', True)} would take {_state_readings(board)} readings here, "
+                "which is beyond its limit"
             )
 
 
@@ -99,7 +102,8 @@ def run_calibration(
         method = plan.method or ("hadamard" if bench.coherent else "power")
         if method == "hadamard" and not bench.coherent:
             raise InputError(
-                f"hadamard needs complex readings, and {detector.name} gives power; use --method power"
+                f"hadamard needs complex readings, and {detector.name} gives power; "
+                f"use {argument('method', 'power')}"
             )
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
         board, serial = bench.as_measured(board), _serial(device)
@@ -163,7 +167,7 @@ def measure_channels(
 
 
 def _phases_off(board: Board, codes: Ints, source: Direction) -> Complexes:
-    terms = board.channel.gains(codes) * board.array.responses(source.u, source.v)
+    terms = board.channel.gains(codes) * board.array.steering_vectors(source.u, source.v)
     return np.asarray(terms[board.element_gains != 0].conj())
 
 
@@ -208,13 +212,13 @@ def _check_support(fit: ChannelFit, live: Ints, max_misfit: float) -> None:
     for element in live[to_db(fit.gains) - np.median(to_db(fit.gains)) < WEAK_DB]:
         raise RequirementError(
             f"element {element} gives next to no signal; "
-            f"run `hwbeam diagnose`, or leave it out with --dead {element}"
+            f"run `hwbeam diagnose`, or leave it out with {argument('dead_elements', int(element))}"
         )
     worst = float(fit.gain_uncertainty_db.max()), float(fit.phase_uncertainty_deg.max())
     if not (worst[0] <= _MAX_UNCERTAINTY[0] and worst[1] <= _MAX_UNCERTAINTY[1]):
         raise RequirementError(
             f"the fit is uncertain by {worst[0]:.2g} dB and {worst[1]:.2g} degrees; "
-            "raise --readings, or average more"
+            f"raise {argument('readings')}, or average more"
         )
 
 
@@ -223,7 +227,7 @@ def _check_misfit(misfit: float, limit: float) -> None:
         raise RequirementError(
             f"the readings stray {misfit:.1f} times as far from the best fit "
             "as the board's tolerances and the detector's noise explain; "
-            "check the source and the detector, run `hwbeam diagnose`, or try --states"
+            f"check the source and the detector, run `hwbeam diagnose`, or try {argument('states', True)}"
         )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration, load_calibration
@@ -19,7 +20,7 @@ class Choice:
 
     def __post_init__(self) -> None:
         if self.none and self.file is not None:
-            raise InputError("give --calibration or --no-calibration, not both")
+            raise InputError(f"give {argument('calibration')} or {argument('calibration', False)}, not both")
 
     def for_new_table(self, board: Board, unit: Identity | None) -> tuple[Board, Path | None]:
         """The file named, or else the connected unit's own."""
@@ -51,7 +52,7 @@ class Choice:
                 "which is not on this computer"
             )
             if required:
-                raise InputError(f"{message}; give it as --calibration FILE")
+                raise InputError(f"{message}; give it as {argument('calibration')}")
             warn(f"{message}; its gains are given as on nominal hardware")
         return self._applied(board, found, unit)
 
@@ -64,8 +65,12 @@ class Choice:
         if unit is not None and not self.force and calibration.serial != unit.serial:
             raise InputError(
                 f"{path} is for unit {calibration.serial}, and this one "
-                f"{f'is {unit.serial}' if unit.serial else 'has no serial'}; --force uses it anyway"
+                f"{f'is {unit.serial}' if unit.serial else 'has no serial'}; "
+                f"{argument('force', True)} uses it anyway"
             )
         if unit is not None and not self.force and calibration.simulated and not unit.simulated:
-            raise InputError(f"{path} is of a simulated board; calibrate this one, or give --no-calibration")
+            raise InputError(
+                f"{path} is of a simulated board; calibrate this one, "
+                f"or give {argument('calibration', False)}"
+            )
         return board.calibrated(calibration, self.force), path

@@ -7,10 +7,11 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
 from hwbeam.hardware.board import Detector, Tolerances
-from hwbeam.lab.judge import Judge, Measurement
+from hwbeam.lab.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.scan import Scan
 
 ERROR_RANGE_DB = 30.0  # errors in dB are given down to here; below it they say little
@@ -53,7 +54,7 @@ def compare(
     angles, level = angles[kept] - (offset_deg or 0), level[kept]
     predicted, top = predict(angles), float(predict(np.linspace(-90, 90, 1801)).max())
     if not predicted.any():
-        raise InputError("the design radiates nothing in this cut; check --cut")
+        raise InputError(f"the design radiates nothing in this cut; check {argument('cut')}")
     if predicted.max() < 0.5 * top:
         warn("the file leaves out the main beam, so only the sidelobes' shape is compared, not their level")
     peak, predicted = float(predicted.max()), predicted / predicted.max()
@@ -62,19 +63,19 @@ def compare(
     scan = Scan.of_cut(array, angles, along_y)
     detector = detector.model_copy(update={"floor_db": float(to_db(floor * peak / array.full_gain_level))})
     sines = np.sin(np.radians(angles))
-    judge = Judge(
+    limits = AcceptanceLimits(
         array,
         tolerances,
         detector,
         gains,
-        array.responses(sines * (not along_y), sines * along_y),
+        array.steering_vectors(sines * (not along_y), sines * along_y),
         1,
         0.7 * floor,
     )
     telling = to_db(predicted) >= min(max(-ERROR_RANGE_DB, float(to_db(floor)) + _ABOVE_FLOOR_DB), 0)
     errors = (to_db(scaled) - to_db(np.hypot(predicted, floor * (floor_db is not None))))[telling]
     return Comparison(
-        judge.measurement(0, scan, to_db(level / level.max())),
+        limits.measurement(0, scan, to_db(level / level.max())),
         offset_deg,
         float(to_db(floor)),
         floor_db is None,
@@ -96,7 +97,10 @@ def _best_offset(predict: Callable[[Floats], Floats], angles: Floats, level: Flo
     for reach, count in ((_WIDEST_OFFSET_DEG, 301), (0.1, 21), (0.01, 21)):
         best = max((best + np.linspace(-reach, reach, count)).tolist(), key=likeness)
     if abs(best) >= _WIDEST_OFFSET_DEG:
-        warn(f"no offset within {_WIDEST_OFFSET_DEG:g} degrees fits; check --boresight and --reverse")
+        warn(
+            f"no offset within {_WIDEST_OFFSET_DEG:g} degrees fits; "
+            f"check {argument('boresight_deg')} and {argument('reverse', True)}"
+        )
     return round(best, 3) + 0.0
 
 

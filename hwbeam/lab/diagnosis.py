@@ -10,8 +10,8 @@ from hwbeam.array.directions import Direction
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, power, to_db
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.bench.bench import Bench, open_bench
 from hwbeam.hardware.board import Board
+from hwbeam.instruments.bench import Bench, open_bench
 from hwbeam.lab import patterns
 from hwbeam.lab.bit_test import BitTest
 from hwbeam.lab.calibration import DEFAULT_READINGS, check_size
@@ -94,7 +94,7 @@ def _examine(
     bench.turn_to(sources[0], planar)
     sizes = np.abs(meter.read_all(chosen))
     readings = [meter.since()]
-    paths = np.abs(board.array.responses(sources[0].u, sources[0].v)) * (board.element_gains != 0)
+    paths = np.abs(board.array.steering_vectors(sources[0].u, sources[0].v)) * (board.element_gains != 0)
     unit = float(np.sqrt((sizes**2).sum() / power(board.channel.gains(chosen) * paths).sum()))
     bits = BitTest(board, meter, paths, max(unit, 1e-300))
     bits.run(chosen, sizes, progress)
@@ -156,7 +156,7 @@ def _wiring(board: Board, live: Ints, fits: list[ChannelFit], sources: list[Dire
     """How a channel's phase moves with the source tells where its element is."""
     from scipy.optimize import linear_sum_assignment
 
-    paths = board.array.responses([one.u for one in sources], [one.v for one in sources])
+    paths = board.array.steering_vectors([one.u for one in sources], [one.v for one in sources])
     moves = paths[1:] * paths[0].conj()
     gains = np.array([fit.gains for fit in fits])
     seen = gains[1:] * gains[0].conj() * moves[:, live]

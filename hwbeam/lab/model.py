@@ -37,7 +37,7 @@ class Linear:
 class Model:
     def __init__(self, board: Board, readings: Readings, source: Direction) -> None:
         self.board, self.readings, self.live = board, readings, np.flatnonzero(board.element_gains)
-        paths = board.array.responses(source.u, source.v)
+        paths = board.array.steering_vectors(source.u, source.v)
         self.terms = (board.channel.gains(readings.codes) * paths)[:, self.live]
         scale = np.sqrt(power(self.terms).sum() / max(float(power(readings.values).sum()), 1e-300))
         self.values = readings.values * scale

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.parallel import Progress
 from hwbeam.base.reading import read_bytes
 from hwbeam.base.writing import MARK, replace_atomically
-from hwbeam.bench.bench import Bench
+from hwbeam.instruments.bench import Bench
 from hwbeam.link.device import Device
 
 READINGS_FORMAT_VERSION = 1
@@ -128,12 +129,14 @@ def reference_interval(patterns: int) -> int:
 def read_journal(path: Path) -> list[tuple[int, complex, str]]:
     heading, *lines = read_bytes(path).decode("ascii", errors="replace").split("\n")
     if heading.strip() != f"{_HEADING}{READINGS_FORMAT_VERSION}":
-        raise InputError(f"{path} is damaged or from a newer hwbeam; --restart sets it aside")
+        raise InputError(
+            f"{path} is damaged or from a newer hwbeam; {argument('restart', True)} sets it aside"
+        )
     try:
         cells = [line.strip().split(",") for line in lines[1:-1]]  # a last line with no end was cut short
         rows = [(int(sitting), complex(float(re), float(im)), codes) for sitting, re, im, codes in cells]
     except ValueError as error:
-        raise InputError(f"{path} is damaged; --restart sets it aside") from error
+        raise InputError(f"{path} is damaged; {argument('restart', True)} sets it aside") from error
     return rows
 
 

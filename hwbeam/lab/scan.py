@@ -8,8 +8,8 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import Metrics, peak_metrics
-from hwbeam.array.sky import Sky
 from hwbeam.base.numeric import Bools, Floats, Ints
 
 _DIP_DB = 0.8  # a shallower minimum is taken for detector noise
@@ -39,7 +39,7 @@ class Scan:
                 else round(reach_deg * math.ceil(math.radians(6 * array.aperture_wl[0])))
             )
             return cls.of_cut(array, np.linspace(-reach_deg, reach_deg, 2 * steps + 1).round(3))
-        sky = Sky.over(array, 4, 25)
+        sky = DirectionGrid.over(array, 4, 25)
         theta = np.degrees(np.arcsin(np.hypot(sky.u, sky.v).clip(max=1))).round(3)
         cells, within = sky.cells.copy(), theta <= reach_deg
         cells[sky.cells] = within

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration, load_calibration
@@ -65,7 +66,9 @@ def _newest_first(folder: Path) -> Iterator[tuple[Calibration, Path]]:
         try:
             yield load_calibration(path), path
         except InputError as error:  # an older one must not stand in for it unseen
-            raise InputError(f"{error}. Mend or move that calibration, or give --no-calibration") from error
+            raise InputError(
+                f"{error}. Mend or move that calibration, or give {argument('calibration', False)}"
+            ) from error
 
 
 def _number(path: Path) -> int:

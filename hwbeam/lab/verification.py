@@ -10,10 +10,10 @@ import numpy as np
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.bench.bench import Bench, open_bench
 from hwbeam.hardware.board import Board
+from hwbeam.instruments.bench import Bench, open_bench
+from hwbeam.lab.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.choice import Choice
-from hwbeam.lab.judge import Judge, Measurement
 from hwbeam.lab.registers import RegisterCheck, check_registers
 from hwbeam.lab.scan import Scan
 from hwbeam.link.device import Device
@@ -124,9 +124,9 @@ def _measure(
         responses = [terms for _, terms in swept]
     else:
         levels = list(_turn(device, bench, scan, beams, progress))
-        responses = [board.array.responses(scan.u, scan.v)] * len(beams)
+        responses = [board.array.steering_vectors(scan.u, scan.v)] * len(beams)
     return [
-        Judge(board.array, board.tolerances, board.detector, one, paths, judged).measurement(
+        AcceptanceLimits(board.array, board.tolerances, board.detector, one, paths, judged).measurement(
             beam, scan, level_db - level_db.max()
         )
         for beam, one, paths, level_db in zip(beams, gains, responses, levels, strict=True)
@@ -166,4 +166,4 @@ def _sweep(
         device.set_codes(point)
         readings.append(bench.read())
         progress("Sweeping", len(readings), len(codes))
-    return to_db(readings), board.gains(codes) * array.responses(source.u, source.v)
+    return to_db(readings), board.gains(codes) * array.steering_vectors(source.u, source.v)

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError, RequirementError, require_range, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.parallel import Progress, no_progress
@@ -237,7 +238,7 @@ class Device:
             raise LinkError(
                 f"{self.port} is another board: its fingerprint is {self.identity.fingerprint:#010x} "
                 f"({self.identity.elements} elements), and {whose} has {fingerprint:#010x}; "
-                "check --board and the firmware. Nothing was written"
+                f"check {argument('board')} and the firmware. Nothing was written"
             )
 
     def _read_codes(self) -> bytes:

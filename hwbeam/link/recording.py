@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.reading import read_text
 from hwbeam.base.version import VERSION
@@ -94,7 +95,7 @@ class Replay:
             r"format_version (\d{1,9}) baud ([1-9]\d{0,8})", " ".join(line.strip() for _, line in lines[:2])
         )
         if heading is None:
-            raise InputError(f"{path} is not a recording; make one with --record")
+            raise InputError(f"{path} is not a recording; make one with {argument('record')}")
         if int(heading[1]) != RECORDING_VERSION:
             raise InputError(
                 f"{path} has format version {heading[1]}, and this hwbeam reads 1; upgrade hwbeam"
@@ -131,7 +132,7 @@ class Replay:
         elif data not in self._sent:
             raise LinkError(
                 f"this run differs from the one in {self._path} at its request {len(self._sent) + 1}; "
-                "give the same command, with --table for searched codes"
+                f"give the same command, with {argument('table')} for searched codes"
             )
         self._sent.add(data)
         while end < len(self._events) and self._events[end][0] != ">":

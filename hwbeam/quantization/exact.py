@@ -10,10 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power
 from hwbeam.hardware.board import Board
-from hwbeam.quantization.goal import Goal, Points
+from hwbeam.quantization.objective import Objective, Points
 from hwbeam.quantization.search import Result
 
 MAX_STATE_BITS = 36
@@ -28,7 +29,7 @@ def check_size(board: Board) -> None:
     if live * bits > MAX_STATE_BITS or math.ceil(live / 2) * bits > _MAX_HALF_BITS:
         raise InputError(
             f"exact handles up to 2^{MAX_STATE_BITS} states (2^{_MAX_HALF_BITS} in each half of the array), "
-            f"and this has 2^{live * bits}; use --quantizer search"
+            f"and this has 2^{live * bits}; use {argument('quantizer', 'search')}"
         )
 
 
@@ -40,8 +41,10 @@ def solve_exactly(known: Result) -> Result:
         return known
     halves = _Halves(goal)
     array, (least, most) = goal.problem.board.array, goal.limits.power_range
-    responses = array.responses(points.u, points.v).T
-    reference = array.responses(goal.reference.u, goal.reference.v).T / np.linalg.norm(goal.reference.wanted)
+    responses = array.steering_vectors(points.u, points.v).T
+    reference = array.steering_vectors(goal.reference.u, goal.reference.v).T / np.linalg.norm(
+        goal.reference.wanted
+    )
     for first, second in halves.pairs(reference, points, float(from_db(known.objective_db))):
         gains = halves.gains[0][first] + halves.gains[1][second]
         beam_power = power(gains @ reference).sum(axis=1)
@@ -63,7 +66,7 @@ def solve_exactly(known: Result) -> Result:
 class _Halves:
     """Every state of the even and of the odd live elements, as gains over the whole array."""
 
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: Objective) -> None:
         problem, channel = goal.problem, goal.problem.board.channel
         self._goal = goal
         live = np.flatnonzero(problem.factors)
@@ -111,7 +114,8 @@ class _Halves:
             tight[np.linspace(0, len(tight) - 1, _TREE_DIRECTIONS).astype(int)], radius.argmin()
         )
         scaled = (
-            self._goal.problem.board.array.responses(points.u[chosen], points.v[chosen]).T / radius[chosen]
+            self._goal.problem.board.array.steering_vectors(points.u[chosen], points.v[chosen]).T
+            / radius[chosen]
         )
 
         def place(half: int) -> Floats:
@@ -121,7 +125,8 @@ class _Halves:
         counts = tree.query_ball_point(queries, 1.0, p=np.inf, return_length=True, workers=-1)
         if counts.sum() > _MAX_PAIRS:
             raise InputError(
-                "too many states come close here for exact to tell them apart; use --quantizer search"
+                "too many states come close here for exact to tell them apart; "
+                f"use {argument('quantizer', 'search')}"
             )
         asked = np.flatnonzero(counts)
         for rows in np.split(asked, np.flatnonzero(np.diff(np.cumsum(counts[asked]) // _BATCH_PAIRS)) + 1):

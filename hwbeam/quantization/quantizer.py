@@ -7,13 +7,14 @@ from typing import Literal
 
 from pydantic import Field
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.board import Board
 from hwbeam.quantization.exact import check_size, solve_exactly
-from hwbeam.quantization.goal import build_goal
+from hwbeam.quantization.objective import build_objective
 from hwbeam.quantization.rounding import Problem
 from hwbeam.quantization.search import MAX_SEARCH_ELEMENTS, Result, fits_search, search
 
@@ -33,7 +34,7 @@ class QuantizerSpec(Section):
         """With the name settled, and checked against the board's size."""
         if board.array.band is not None:
             if self.name not in (None, "round"):
-                raise InputError("a broadband board's taps are rounded; drop --quantizer")
+                raise InputError(f"a broadband board's taps are rounded; drop {argument('quantizer')}")
             return self.model_copy(update={"name": "round"})
         if self.name == "exact":
             check_size(board)
@@ -41,7 +42,7 @@ class QuantizerSpec(Section):
             return self.model_copy(update={"name": self.name or "search"})
         limit = f"the search takes up to {MAX_SEARCH_ELEMENTS} elements, and fewer if they are far apart"
         if self.name is not None:
-            raise InputError(f"{limit}; use --quantizer round")
+            raise InputError(f"{limit}; use {argument('quantizer', 'round')}")
         warn(f"{limit}; these codes are plainly rounded")
         return self.model_copy(update={"name": "round"})
 
@@ -63,7 +64,7 @@ def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
     rounded = problem.rounded, problem.gains(problem.rounded)
     if spec.name == "round":
         return Quantized(*rounded, *rounded)
-    goal = build_goal(problem, spec.max_loss_db)
+    goal = build_objective(problem, spec.max_loss_db)
     result = search(goal, spec.seed, spec.effort)
     if spec.name == "exact":
         strict = Result(problem.rounded, goal.rounding_db, goal)

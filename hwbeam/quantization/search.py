@@ -6,8 +6,8 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import Ints, phasor
-from hwbeam.quantization.goal import Goal
-from hwbeam.quantization.walk import Landscape, Walkers
+from hwbeam.quantization.objective import Objective
+from hwbeam.quantization.tabu import CostFunction, TabuSearch
 
 MAX_SEARCH_ELEMENTS = 1024
 
@@ -21,7 +21,7 @@ _ASSESSED_VALUES = 4e5  # candidates times directions
 class Result:
     codes: Ints
     objective_db: float
-    goal: Goal  # with the limits that the codes keep
+    goal: Objective  # with the limits that the codes keep
 
 
 def fits_search(array: Array) -> bool:
@@ -30,7 +30,7 @@ def fits_search(array: Array) -> bool:
     return len(array) <= MAX_SEARCH_ELEMENTS and directions * max(len(array), 256) <= _MAX_VALUES
 
 
-def search(goal: Goal, seed: int, effort: float) -> Result:
+def search(goal: Objective, seed: int, effort: float) -> Result:
     """Never worse than rounding. A limit gives way if rounding breaks it and nothing better keeps it."""
     best = Result(goal.problem.rounded, goal.rounding_db, goal)
     relaxed = goal.limits.relaxed()
@@ -45,14 +45,16 @@ def search(goal: Goal, seed: int, effort: float) -> Result:
 
 def _improve(best: Result, seed: int, effort: float) -> Result:
     goal = best.goal
-    landscape = Landscape(goal)
+    landscape = CostFunction(goal)
     walkers, steps = _plan(landscape)
     # Rounds of 1, 1, 2, 4, ... so that more effort adds to the same first rounds.
     spent, index = 0.0, 0
     while spent < effort:
         share = min(max(spent, 1.0), effort - spent, 8.0)
         rng = np.random.default_rng([seed, index])
-        found = Walkers(landscape, _starts(landscape, walkers, rng), rng).walk(max(4, round(steps * share)))
+        found = TabuSearch(landscape, _starts(landscape, walkers, rng), rng).walk(
+            max(4, round(steps * share))
+        )
         batch = int(np.clip(_ASSESSED_VALUES / (len(goal.points) + 1), 8, 96))
         for start in range(0, min(len(found), 6 * batch), batch):
             choice = goal.best_of(goal.problem.gains(found[start : start + batch]), np.inf)
@@ -64,7 +66,7 @@ def _improve(best: Result, seed: int, effort: float) -> Result:
     return best
 
 
-def _plan(landscape: Landscape) -> tuple[int, int]:
+def _plan(landscape: CostFunction) -> tuple[int, int]:
     """Walkers and steps. Work is counted from the sizes, never from a clock."""
     directions, elements = landscape.rows.shape
     work_per_step = directions * (6 + elements / 24) + 6 * elements + 2200 * landscape.has_nulls
@@ -73,7 +75,7 @@ def _plan(landscape: Landscape) -> tuple[int, int]:
     return walkers, int(np.clip(_WORK / (work_per_step * walkers), 60, wanted_steps))
 
 
-def _starts(landscape: Landscape, count: int, rng: np.random.Generator) -> Ints:
+def _starts(landscape: CostFunction, count: int, rng: np.random.Generator) -> Ints:
     """The best of many roundings, each with its own common phase, scale, pointing and width."""
     goal = landscape.goal
     problem, draws = goal.problem, (count * _STARTS_PER_WALKER, 1)

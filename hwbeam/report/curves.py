@@ -9,7 +9,7 @@ from hwbeam.array.metrics import find_peak
 from hwbeam.array.patterns import pattern_on_line
 from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.hardware.board import Board
-from hwbeam.lab.judge import Judge
+from hwbeam.lab.acceptance import AcceptanceLimits
 from hwbeam.workflow.outcome import BeamOutcome
 
 _MAX_BAND_VALUES = 2**22
@@ -87,9 +87,9 @@ def tolerance_band(board: Board, beam: BeamOutcome) -> Curve | None:
     if beam.gains is None or not beam.gains.any() or len(sines) * max(len(array), 1024) > _MAX_BAND_VALUES:
         return None
     phi = np.radians(cut_phi_deg(array, beam))
-    responses = array.responses(sines * np.cos(phi), sines * np.sin(phi))
-    judge = Judge(array, board.tolerances, board.detector, beam.gains, responses, 1)
-    return Curve("predicted", sines, to_db(judge.predicted), judge.band(to_db(judge.predicted)))
+    responses = array.steering_vectors(sines * np.cos(phi), sines * np.sin(phi))
+    limits = AcceptanceLimits(array, board.tolerances, board.detector, beam.gains, responses, 1)
+    return Curve("predicted", sines, to_db(limits.predicted), limits.band(to_db(limits.predicted)))
 
 
 def floor_db(found: list[Curve]) -> float:

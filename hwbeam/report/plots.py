@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hwbeam.array.geometry import Array
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.layouts import coarray
 from hwbeam.array.metrics import find_peak
-from hwbeam.array.sky import Sky
 from hwbeam.array.zeros import pattern_zeros
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import to_db
@@ -184,7 +184,7 @@ def _weights(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
 
 def _uv(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
     array = outcome.array
-    sky = Sky.over(array, 6, 241)
+    sky = DirectionGrid.over(array, 6, 241)
     maps: list[tuple[str, Any]] = []
     for beam in beams:
         stages = weights_by_stage(beam)

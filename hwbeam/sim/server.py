@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import NoReturn, Self
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import LinkError
 
 Exchange = Callable[[bytes], bytes]
@@ -51,7 +52,7 @@ class Server:
             listener = self._stack.enter_context(socket.create_server(("127.0.0.1", port)))
         except OSError as error:
             raise LinkError(
-                f"cannot listen on port {port}: {error.strerror}; use --tcp 0 for any free one"
+                f"cannot listen on port {port}: {error.strerror}; use {argument('tcp', 0)} for any free one"
             ) from error
 
         def accept() -> None:

@@ -102,7 +102,7 @@ class Model:
         if self.array.element_patterns is None:
             scattered, own = total.sum(), power(self.gains).sum()
         else:
-            scattered, own = np.array([total, power(self.gains)]) @ power(self.array.responses(u, v)).T
+            scattered, own = np.array([total, power(self.gains)]) @ power(self.array.steering_vectors(u, v)).T
         return np.asarray(coherent * (power(nominal_field) - own) + scattered)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
 from hwbeam.array.patterns import pattern
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
@@ -129,14 +130,23 @@ def _warn_of_idle_questions(study: Study) -> None:
     """Of studies whose answer is right, but not to the question that was meant."""
     beams, boards = study.design.beams, [board for board in study.boards if board]
     if study.errors == Errors() and INDEPENDENT not in study.quantizers:
-        warn("no random errors are given, so a case's trials are all alike; see --gain-error, --phase-error")
+        warn(
+            "no random errors are given, so a case's trials are all alike; "
+            f"see {argument('gain_error_db')}, {argument('phase_error_deg')}"
+        )
     phase_bits = {part.bits for board in boards for part in board.parts if part.kind == "phase-shifter"}
     in_phase = all(np.allclose(beam.weights, np.abs(beam.weights)) for beam in beams)
     if len(phase_bits) > 1 and in_phase and INDEPENDENT not in study.quantizers:
-        warn("at broadside every phase is 0, which any number of bits can set; add --steer, such as 5:45:10")
+        warn(
+            "at broadside every phase is 0, which any number of bits can set; "
+            f"add {argument('steer_deg')}, such as 5:45:10"
+        )
     untapered = study.design.array.lattice is not None and all(beam.method == "uniform" for beam in beams)
     if untapered and (study.require_sidelobe_db or 0) > 14:
-        warn("a uniform beam's sidelobes are near -13 dB; choose a taper, such as --method chebyshev")
+        warn(
+            "a uniform beam's sidelobes are near -13 dB; choose a taper, "
+            f"such as {argument('method', 'chebyshev')}"
+        )
 
 
 def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, errors: Errors) -> Model:
@@ -156,7 +166,7 @@ def _broadband_model(choice: _Choice, board: Board, frequency_hz: float, errors:
     tuned, taps = board.at_frequency(frequency_hz or None), choice.beam.taps
     assert tuned.array.band is not None and taps is not None
     beam = replace(
-        choice.beam, weights=taps @ tuned.array.band.responses(np.array(tuned.array.band.frequency_hz))
+        choice.beam, weights=taps @ tuned.array.band.tap_responses(np.array(tuned.array.band.frequency_hz))
     )
     model = beam_model(tuned.array, beam, tuned, tuned.gains(Problem(tuned, beam).rounded), errors)
     return replace(model, frequency_ratio=(tuned.frequency_hz or 1) / (board.frequency_hz or 1))
@@ -241,7 +251,7 @@ def _facts(array: Array, beam: Beam) -> tuple[Any, ...]:
     patterns, mask = array.element_patterns, beam.mask
     return (
         *(array.positions_wl, beam.weights, beam.kind, beam.steer, beam.nulls),
-        *((patterns.angles_deg, patterns.responses) if patterns else ()),
+        *((patterns.angles_deg, patterns.fields) if patterns else ()),
         *((mask.u, mask.level) if mask else ()),
     )
 

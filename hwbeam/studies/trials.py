@@ -12,11 +12,11 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.grid import DirectionGrid, onto_disc
 from hwbeam.array.patterns import pattern
-from hwbeam.array.sky import Sky, onto_disc
 from hwbeam.base.numeric import FLOOR_DB, Bools, Complexes, Floats, Ints, phasor, power
 from hwbeam.studies.model import Model
-from hwbeam.synthesis.lobes import lobe_summits, main_lobe
+from hwbeam.synthesis.lobes import lobe_maxima, main_lobe
 
 FIGURES = ("peak_sidelobe_db", "mean_sidelobe_db", "gain_loss_db", "pointing_error_deg", "null_depth_db")
 
@@ -39,10 +39,14 @@ class Evaluator:
     def __init__(self, model: Model) -> None:
         self._model, array, ratio = model, model.array, model.frequency_ratio
         beam = replace(model.beam, steer=Direction(model.beam.steer.u / ratio, model.beam.steer.v / ratio))
-        self._sky = sky = Sky.over(array, 6, 41) if array.planar else Sky.over(array, _FINE_PER_LOBE, 1025)
+        self._sky = sky = (
+            DirectionGrid.over(array, 6, 41)
+            if array.planar
+            else DirectionGrid.over(array, _FINE_PER_LOBE, 1025)
+        )
         field = sky.field(array, model.gains)
         level = np.abs(field)
-        main = main_lobe(beam, sky, level, lobe_summits(sky, level))
+        main = main_lobe(beam, sky, level, lobe_maxima(sky, level))
         kept = np.arange(len(level)) if array.planar else self._thinned(main, level)
         self._u, self._v, self._field, main = sky.u[kept], sky.v[kept], field[kept], main[kept]
         self._main = np.flatnonzero(main)
@@ -207,7 +211,7 @@ class Evaluator:
             # Whole turns go first, so that single precision serves a wide array too.
             responses = phasor((turns - np.rint(turns)).astype(np.float32) * np.float32(2 * math.pi))
         else:
-            responses = array.responses(u, v).astype(np.complex64)
+            responses = array.steering_vectors(u, v).astype(np.complex64)
         if moves is not None:
             responses *= phasor(np.einsum("tnk,tk->tn", moves, (2 * math.pi * cosines).astype(np.float32)))
         return responses

@@ -47,12 +47,12 @@ def butler(request: Request, half_step: bool) -> list[Beam]:
         )
     if not visible:
         raise InputError("no DFT beam is visible; drop half_step or widen the spacing")
-    return [Beam(array.responses(aim.u, aim.v).conj(), steer=aim) for aim in visible]
+    return [Beam(array.steering_vectors(aim.u, aim.v).conj(), steer=aim) for aim in visible]
 
 
 @method(
     "fan",
-    "Neighbouring DFT beams around --steer, tapered and orthogonalised",
+    "Neighbouring DFT beams around the steering direction, tapered and orthogonalised",
     f"{VAN_TREES}, 3.10.2",
     params={
         "beams": _BEAMS,
@@ -72,7 +72,7 @@ def fan(request: Request, beams: int, taper: str, orthogonal: bool, **params: An
     centres = request.steer.u + (np.arange(beams) - (beams - 1) / 2) / array.aperture_wl[0]
     if np.abs(centres).max() > 1 + 1e-9:
         raise InputError("the fan reaches past the horizon; ask for fewer beams or steer less")
-    weights = array.responses(centres).conj() * named_taper(taper, request, params)
+    weights = array.steering_vectors(centres).conj() * named_taper(taper, request, params)
     if orthogonal:  # B (B* B)^(-1/2), by way of the SVD
         left, _, right = np.linalg.svd(weights, full_matrices=False)
         weights = left @ right

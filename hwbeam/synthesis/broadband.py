@@ -48,7 +48,7 @@ def widened(array: Array, band: Band, line: Array, beam: Beam) -> Beam:
         [_bin_weights(array.x * hertz / band.frequency_hz, reach_wl, u, wanted) for hertz in frequencies]
     )
     taps = _filters(band, frequencies, bins)
-    responses = band.responses(frequencies) @ taps.T
+    responses = band.tap_responses(frequencies) @ taps.T
     misfit = float((np.linalg.norm(responses - bins, axis=1) / np.linalg.norm(bins, axis=1)).max())
     if misfit > _WORST_FIT:
         warn(
@@ -56,7 +56,7 @@ def widened(array: Array, band: Band, line: Array, beam: Beam) -> Beam:
             f"{misfit:.0%}; add taps or steer less"
         )
     taps /= max(np.abs(responses).max(), np.abs(taps).max())
-    return replace(beam, weights=taps @ band.responses(np.array(band.frequency_hz)), taps=taps)
+    return replace(beam, weights=taps @ band.tap_responses(np.array(band.frequency_hz)), taps=taps)
 
 
 def _bin_weights(x_wl: Floats, reach_wl: float, u: Floats, wanted: Complexes) -> Complexes:
@@ -69,7 +69,7 @@ def _filters(band: Band, frequencies: Floats, bins: Complexes) -> Floats:
     """Least squares over the band. Outside it, a weak pull toward zero keeps the gain down."""
     outside = np.linspace(0, band.sample_rate_hz / 2, _BINS_A_TAP * band.taps)
     outside = outside[(outside < band.low_hz) | (outside > band.high_hz)]
-    rows = np.vstack([band.responses(frequencies), _OUT_OF_BAND * band.responses(outside)])
+    rows = np.vstack([band.tap_responses(frequencies), _OUT_OF_BAND * band.tap_responses(outside)])
     wanted = np.vstack([bins, np.zeros((len(outside), bins.shape[1]))])
     return np.asarray(
         np.linalg.lstsq(np.vstack([rows.real, rows.imag]), np.vstack([wanted.real, wanted.imag]))[0].T

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from hwbeam.array.geometry import Array
-from hwbeam.array.sky import Sky
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.synthesis.beam import Beam
-from hwbeam.synthesis.lobes import lobe_summits, main_lobe
+from hwbeam.synthesis.lobes import lobe_maxima, main_lobe
 
 _RIDGE = 1e-5  # keeps close-spaced arrays from turning superdirective
 _MAX_MINIMAX_ELEMENTS = 256
@@ -27,8 +27,8 @@ _FARTHEST_AIMED_U = 0.87  # beyond 60 degrees, undoing the squint would only rai
 
 def corrected(array: Array, beam: Beam) -> Beam:
     isotropic = Array(array.positions_wl)
-    sky = Sky.over(isotropic, 24, 401)
-    bare, responses = isotropic.responses(sky.u), array.responses(sky.u)
+    sky = DirectionGrid.over(isotropic, 24, 401)
+    bare, responses = isotropic.steering_vectors(sky.u), array.steering_vectors(sky.u)
     ideal = bare @ beam.weights
     # What all the elements share; a constant gain or phase of one of them is no part of it.
     common = np.linalg.svd(responses / bare, full_matrices=False)[0][:, 0]
@@ -42,7 +42,7 @@ def corrected(array: Array, beam: Beam) -> Beam:
         return beam
     wanted = ideal * common
     if beam.kind != "pencil":
-        null = array.responses(np.array([beam.steer.u] * (beam.kind == "difference")))
+        null = array.steering_vectors(np.array([beam.steer.u] * (beam.kind == "difference")))
         return replace(beam, weights=_fit(responses, wanted, np.vstack([null, -1j * null]), 0))
     aim = _aim(array, beam)
     weights = _fit(responses, wanted / wanted[aimed], aim, 1)
@@ -54,9 +54,9 @@ def corrected(array: Array, beam: Beam) -> Beam:
 def _aim(array: Array, beam: Beam) -> Complexes:
     """Rows whose real parts are the response where the beam points, its phase, and its slope."""
     u, step = beam.steer.u, 1e-3 / array.aperture_wl[0]
-    rows = [array.responses(u), -1j * array.responses(u)]
+    rows = [array.steering_vectors(u), -1j * array.steering_vectors(u)]
     if abs(u) <= _FARTHEST_AIMED_U:
-        rows.append((array.responses(u + step) - array.responses(u - step)) / (2 * step))
+        rows.append((array.steering_vectors(u + step) - array.steering_vectors(u - step)) / (2 * step))
     return np.array(rows)
 
 
@@ -72,9 +72,9 @@ def _fit(rows: Complexes, wanted: Complexes, held: Complexes, first_held: float)
 
 
 def _with_sidelobes_met(
-    beam: Beam, sky: Sky, level: Floats, responses: Complexes, aim: Complexes, fitted: Complexes
+    beam: Beam, sky: DirectionGrid, level: Floats, responses: Complexes, aim: Complexes, fitted: Complexes
 ) -> Complexes:
-    summits = lobe_summits(sky, level)
+    summits = lobe_maxima(sky, level)
     main, lobe_level = main_lobe(beam, sky, level, summits), level[summits]
     inner = ~main & (lobe_level < _GRATING) & (np.abs(sky.u[summits]) < 1)
     if not inner.any():

@@ -1,31 +1,27 @@
 """From beam requests to a checked Design."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hwbeam.array.directions import MAX_RANGE_STEPS, Direction
 from hwbeam.array.directivity import radiated_power
-from hwbeam.array.geometry import Array, HasArray, array_of
+from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak, grating_lobe
 from hwbeam.array.patterns import pattern
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, pairs, power, to_db
-from hwbeam.base.tomlfile import validate
+from hwbeam.base.numeric import Complexes, power, to_db
 from hwbeam.synthesis.axes import Recipe, steered
 from hwbeam.synthesis.beam import Beam, Request
 from hwbeam.synthesis.broadband import prototype, widened
 from hwbeam.synthesis.correction import corrected
-from hwbeam.synthesis.maskfile import MaskTable
-from hwbeam.synthesis.nulls import constraint_basis, null_levels, without
+from hwbeam.synthesis.masktable import MaskTable
+from hwbeam.synthesis.nulls import constraint_basis, null_levels, project_onto_null_space
 from hwbeam.synthesis.registry import Method, all_methods, get_method
-from hwbeam.synthesis.spec import BeamSpec, plain_angles
-from hwbeam.synthesis.weightfile import fit_weights
+from hwbeam.synthesis.spec import BeamSpec
 
 MAX_BEAMS = MAX_RANGE_STEPS
 MAX_WEIGHTS = 2**22
@@ -48,57 +44,13 @@ class Design:
         return np.array([beam.weights for beam in self.beams])
 
 
-def design(
-    target: Array | HasArray,
-    method: str | None = None,
-    *,
-    steer_deg: Any = 0.0,
-    sidelobe_db: float | None = None,
-    nulls_deg: Any = None,
-    null_order: int = 0,
-    null_depth_db: float | None = None,
-    mask: str | os.PathLike[str] | None = None,
-    weights: Any = None,
-    correct: bool | None = None,
-    **params: Any,
-) -> Design:
-    """Synthesize beams for a board or an array; `params` are the method's own.
-
-    `steer_deg` and `nulls_deg` take an angle, a (theta, phi) pair on a planar array, text in the command
-    line's syntax, or a list of those. `mask` is a CSV file; `weights` is a file or the numbers themselves.
-    `correct=False` leaves the weights as for isotropic elements, on an array that has element patterns.
-    """
-    array = array_of(target)
-    if isinstance(weights, str | os.PathLike):
-        weights = os.fspath(weights)
-    elif weights is not None:
-        weights = [pairs(beam) for beam in fit_weights(np.asarray(weights, complex), array)]
-    given = {
-        "method": method,
-        "steer_deg": plain_angles(steer_deg),
-        "sidelobe_db": plain_angles(sidelobe_db),
-        "nulls_deg": plain_angles(nulls_deg),
-        "null_order": null_order,
-        "null_depth_db": plain_angles(null_depth_db),
-        "mask": mask and os.fspath(mask),
-        "weights": weights,
-        "correct": correct,
-        "params": {
-            name: value.item() if isinstance(value, np.generic) else value for name, value in params.items()
-        },
-    }
-    return design_all(array, [validate(BeamSpec, given)], Path())
-
-
-def design_all(array: Array, specs: Sequence[BeamSpec], folder: Path) -> Design:
-    """`folder` is where the specs' file names start from."""
+def design_all(array: Array, specs: Sequence[BeamSpec]) -> Design:
     _check_size(array, sum(len(spec.directions(array.planar)) for spec in specs))
     beams: list[Beam] = []
     resolved = []
     for spec in specs:
         if array.band is not None and spec.weights is not None:
             raise InputError("weights hold at one frequency, and this board is broadband; choose a method")
-        spec = spec.self_contained(array, folder)
         method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
         _check_inputs(spec, method)
         recipe = Recipe.resolve(method, spec.params or {}, spec.level_db, array.planar)
@@ -159,7 +111,8 @@ def _check_inputs(spec: BeamSpec, method: Method) -> None:
     for name, value in (("sidelobe", spec.sidelobe_db), ("mask", spec.mask), ("weights", spec.weights)):
         if value is not None and name not in method.inputs:
             takers = [other.name for other in all_methods().values() if name in other.inputs]
-            raise InputError(f"{method.name} does not use --{name}; these methods do: {', '.join(takers)}")
+            given = argument("sidelobe_db" if name == "sidelobe" else name)
+            raise InputError(f"{method.name} does not use {given}; these methods do: {', '.join(takers)}")
 
 
 def _finish(array: Array, beam: Beam, method: Method) -> Beam:
@@ -185,7 +138,7 @@ def _with_nulls(array: Array, beam: Beam) -> Beam:
                 f"the null at {null.text(array.planar)} degrees lies in the main beam "
                 f"({to_db(level / peak):.1f} dB there); move the null or the beam, or use more elements"
             )
-    weights = without(constraint_basis(array, beam.nulls, beam.weights, peak), beam.weights)
+    weights = project_onto_null_space(constraint_basis(array, beam.nulls, beam.weights, peak), beam.weights)
     if beam.kind == "pencil":
         left = float(abs(pattern(array, weights, beam.steer.u, beam.steer.v)))
     else:

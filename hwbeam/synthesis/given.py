@@ -7,16 +7,17 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak, peak_sidelobe_db
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes
 from hwbeam.synthesis.beam import Beam, Kind, Request
-from hwbeam.synthesis.nulls import constraint_basis, without
+from hwbeam.synthesis.nulls import constraint_basis, project_onto_null_space
 from hwbeam.synthesis.registry import VAN_TREES, Param, method
 
 
 @method(
     "weights",
-    "Your own weights, from --weights FILE (CSV, .npy or .mat)",
+    "Your own weights, as numbers or from a file",
     "the file",
     params={
         "kind": Param("auto", "what the search keeps", choices=("auto", "pencil", "shaped", "difference")),
@@ -28,9 +29,9 @@ from hwbeam.synthesis.registry import VAN_TREES, Param, method
 )
 def given_weights(request: Request, kind: str) -> list[Beam]:
     if request.weights is None:
-        raise InputError("the weights method needs --weights FILE")
+        raise InputError(f"the weights method needs {argument('weights')}")
     array, steer = request.array, request.steer
-    steered = request.weights * Array(array.positions_wl).responses(steer.u, steer.v).conj()
+    steered = request.weights * Array(array.positions_wl).steering_vectors(steer.u, steer.v).conj()
     return [_as_found(array, weights, steer, kind) for weights in steered]
 
 
@@ -46,15 +47,19 @@ def given_weights(request: Request, kind: str) -> list[Beam]:
 def schelkunoff(request: Request) -> Beam:
     array, steer = request.array, request.steer
     if not request.nulls:
-        raise InputError(f"schelkunoff needs the nulls: give --null ANGLE up to {len(array) - 1} times")
-    uniform = array.responses(steer.u, steer.v).conj()
+        raise InputError(
+            f"schelkunoff needs the nulls: give {argument('nulls_deg')} up to {len(array) - 1} times"
+        )
+    uniform = array.steering_vectors(steer.u, steer.v).conj()
     basis = constraint_basis(array, request.nulls, uniform, float(np.vdot(uniform, uniform).real))
-    weights = without(basis, uniform)
+    weights = project_onto_null_space(basis, uniform)
     if np.linalg.norm(weights) < 1e-3 * np.linalg.norm(uniform):
         # A zero in the steering direction: take the direction that the other zeros leave strongest.
-        options = without(basis, array.responses(np.linspace(-1, 1, 129)).conj().T)
+        options = project_onto_null_space(basis, array.steering_vectors(np.linspace(-1, 1, 129)).conj().T)
         weights = options[:, np.argmax(np.linalg.norm(options, axis=0))]
-    weights = without(basis, weights / np.linalg.norm(weights))  # again, to clear what rounding left
+    weights = project_onto_null_space(
+        basis, weights / np.linalg.norm(weights)
+    )  # again, to clear what rounding left
     return _as_found(array, weights / find_peak(array, weights, steer)[1], steer, "auto")
 
 

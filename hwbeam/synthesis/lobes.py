@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hwbeam.array.sky import Sky
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.base.numeric import Bools, Floats, Ints
 from hwbeam.synthesis.beam import Beam
 
@@ -10,12 +10,12 @@ _LIT = 0.4  # of the peak: a lobe this high belongs to a shaped beam
 _FLOOR = 1e-11
 
 
-def lobe_summits(sky: Sky, level: Floats) -> Ints:
-    """As Sky.summits, with rounding noise flattened so that it makes no lobes of its own."""
+def lobe_maxima(sky: DirectionGrid, level: Floats) -> Ints:
+    """As DirectionGrid.summits, with rounding noise flattened so that it makes no lobes of its own."""
     return sky.summits(np.maximum(level, _FLOOR * level.max()))
 
 
-def main_lobe(beam: Beam, sky: Sky, level: Floats, summits: Ints) -> Bools:
+def main_lobe(beam: Beam, sky: DirectionGrid, level: Floats, summits: Ints) -> Bools:
     """A pencil beam's one lobe, a difference beam's two, or every lobe of a shaped beam's shape."""
     tops = np.unique(summits)
     distance = np.hypot(sky.u[tops] - beam.steer.u, sky.v[tops] - beam.steer.v)

@@ -40,7 +40,7 @@ def minimax(request: Request, **params: Any) -> Beam:
     shiftable = lattice is not None and (shift == 0 or lattice.dx_wl >= 0.5)
     weights = _remez(array, mask) if shiftable else None
     mask = mask.steered(shift)
-    weights = _exchange(array, mask) if weights is None else weights * array.responses(shift).conj()
+    weights = _exchange(array, mask) if weights is None else weights * array.steering_vectors(shift).conj()
     return Beam(weights, "shaped", request.steer, mask)
 
 
@@ -137,7 +137,7 @@ def _real_unknowns(array: Array, u: Floats, weight: Floats) -> tuple[Complexes, 
         basis = (unit + mirror) + 1j * (unit - mirror)
     else:
         basis = np.hstack([unit, 1j * unit])
-    rows = (array.responses(u) @ basis) * weight[:, None]
+    rows = (array.steering_vectors(u) @ basis) * weight[:, None]
     _, singular, right = np.linalg.svd(np.vstack([rows.real, rows.imag]), full_matrices=False)
     keep = singular > singular[0] * SINGULAR_LIMIT
     scaling = right[keep].T / singular[keep] * np.sqrt(len(u))

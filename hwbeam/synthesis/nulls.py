@@ -65,7 +65,7 @@ def constraint_basis(array: Array, nulls: Sequence[Null], weights: Complexes, pe
     exact = [row for null in nulls if null.end is None for row in _derivatives(array, null)]
     basis = _row_space(np.array([row / np.linalg.norm(row) for row in exact if row.any()]), len(array))
     sectors = [
-        array.responses(*null.points(array)) * 10 ** ((null.depth_db or SECTOR_DEPTH_DB) / 20) / peak
+        array.steering_vectors(*null.points(array)) * 10 ** ((null.depth_db or SECTOR_DEPTH_DB) / 20) / peak
         for null in nulls
         if null.end is not None
     ]
@@ -73,7 +73,7 @@ def constraint_basis(array: Array, nulls: Sequence[Null], weights: Complexes, pe
         rows = np.vstack(sectors)
         for extra in _row_space(rows - rows @ basis.conj().T @ basis, len(array)):
             # The margin is for the gain that the projection costs, and for peaks between the samples.
-            if np.abs(rows @ without(basis, weights)).max() <= 0.7:
+            if np.abs(rows @ project_onto_null_space(basis, weights)).max() <= 0.7:
                 break
             basis = _row_space(np.vstack([basis, extra]), len(array))
     needed = max(len(basis), min(len({null for null in nulls if null.end is None}), len(exact)))
@@ -85,7 +85,7 @@ def constraint_basis(array: Array, nulls: Sequence[Null], weights: Complexes, pe
     return basis
 
 
-def without(basis: Complexes, weights: Complexes) -> Complexes:
+def project_onto_null_space(basis: Complexes, weights: Complexes) -> Complexes:
     return np.asarray(weights - basis.conj().T @ (basis @ weights))
 
 
@@ -100,9 +100,9 @@ def _row_space(rows: Complexes, count: int) -> Complexes:
 def _derivatives(array: Array, null: Null) -> list[Complexes]:
     u, v = null.start.u, null.start.v
     if array.element_patterns is None:
-        response = array.responses(u, v)
+        response = array.steering_vectors(u, v)
         exponents = [(a, b) for a in range(null.order + 1) for b in range(null.order + 1 - a)]
         return [response * array.x**a * array.y**b for a, b in exponents]
     step = 1e-3 / array.aperture_wl[0]
-    before, here, after = array.responses(u + step * np.array([-1, 0, 1]))
+    before, here, after = array.steering_vectors(u + step * np.array([-1, 0, 1]))
     return [here, after - before, after - 2 * here + before][: null.order + 1]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from hwbeam.array.directivity import power_matrix
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import find_peak, peak_sidelobe_db
-from hwbeam.array.sky import Sky
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
 from hwbeam.synthesis.beam import Beam, Request
@@ -19,7 +20,7 @@ _GOOD_ENOUGH_DB = 0.15
 
 @method(
     "max-directivity",
-    "The most directivity; --sidelobe and --mask limit the sidelobes by sector",
+    "The most directivity; a sidelobe level and a mask limit the sidelobes by sector",
     f"{VAN_TREES}, 3.9.3 (Bell's iteration)",
     params={"loading": Param(1e-6, "a cost on the weights' power; more tames superdirectivity", 1e-12, 1e3)},
     example="--elements 10 --sidelobe 30",
@@ -31,7 +32,7 @@ _GOOD_ENOUGH_DB = 0.15
 )
 def max_directivity(request: Request, loading: float) -> Beam:
     array, steer = request.array, request.steer
-    look = array.responses(steer.u, steer.v)
+    look = array.steering_vectors(steer.u, steer.v)
     radiated = power_matrix(array)
     radiated += loading * np.trace(radiated).real / len(array) * np.eye(len(array))
     free = _free_weights(request, look)
@@ -43,10 +44,10 @@ def max_directivity(request: Request, loading: float) -> Beam:
     weights = solve(radiated)
     if request.sidelobe_db is None and request.mask is None:
         return _beam(request, weights)
-    sky = Sky.over(array, 8, 65) if array.planar else Sky.over(array, 48, 513)
+    sky = DirectionGrid.over(array, 8, 65) if array.planar else DirectionGrid.over(array, 48, 513)
     if len(sky.u) * len(array) > _MAX_MATRIX_VALUES:
         raise InputError("this aperture is too wide for max-directivity's sectors; use a taper")
-    responses, limits, aim = array.responses(sky.u, sky.v), _limits(request, sky), sky.nearest(steer)
+    responses, limits, aim = array.steering_vectors(sky.u, sky.v), _limits(request, sky), sky.nearest(steer)
     # Each small sector has a load, a cost on the power there, that grows while the sector is over its limit.
     loads, first_load, tightening = np.zeros(len(sky.u)), 0.5 / len(sky.u), 1.0
     closest_db, closest = np.inf, weights
@@ -107,13 +108,14 @@ def _free_weights(request: Request, look: Complexes) -> Complexes:
     return free
 
 
-def _limits(request: Request, sky: Sky) -> Floats:
+def _limits(request: Request, sky: DirectionGrid) -> Floats:
     """The highest allowed level at each point, relative to the steering direction."""
     limits = np.full(len(sky.u), np.inf if request.sidelobe_db is None else from_db(-request.sidelobe_db))
     if request.mask is not None:
         if (request.mask.level == 0).any():
             raise InputError(
-                "max-directivity reads a mask's levels as limits; give level_db, and --null for a zero"
+                "max-directivity reads a mask's levels as limits; give level_db, "
+                f"and {argument('nulls_deg')} for a zero"
             )
         for shift in (0.0, -sky.steps[0], sky.steps[0]):  # a sector's edge may fall between two points
             level, weight = request.mask.at(sky.u + shift)

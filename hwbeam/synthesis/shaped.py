@@ -8,6 +8,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.zeros import sample_phases, weights_from_samples
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.synthesis.beam import Beam, Request
@@ -42,7 +43,7 @@ def woodward(request: Request, **params: Any) -> Beam:
 
 @method(
     "fourier",
-    "The shape's Fourier series under any window; --sidelobe applies Kaiser's rule",
+    "The shape's Fourier series under any window; a sidelobe level applies Kaiser's rule",
     f"{VAN_TREES}, 3.5",
     params={"window": Param("uniform", "any taper; its parameters are taken too", kind=str), **SHAPE_PARAMS},
     example="--elements 11 --param window=hamming",
@@ -55,12 +56,12 @@ def fourier(request: Request, window: str, **params: Any) -> Beam:
     array, mask = request.array, wanted_mask(request, params)
     if request.sidelobe_db is not None and window in ("uniform", "kaiser"):
         if params.get("beta") is not None:
-            raise InputError("--sidelobe sets beta by Kaiser's rule; give one or the other")
+            raise InputError(f"{argument('sidelobe_db')} sets beta by Kaiser's rule; give one or the other")
         window, params["beta"] = "kaiser", kaiser_beta(request.sidelobe_db)
         _check_transitions(array, mask, request.sidelobe_db)
         request = replace(request, sidelobe_db=None)
     u, level, measure = _one_period(array, mask.filled(ramps=False)).quadrature(array.aperture_wl[0])
-    series = _spacing(array) * (level * measure) @ array.responses(u).conj()
+    series = _spacing(array) * (level * measure) @ array.steering_vectors(u).conj()
     taper = named_taper(window, request, params)
     # A window that is 1 at its centre keeps the mask's level; an even array has no element there.
     middle = np.abs(array.x).argsort()[:4]
@@ -96,7 +97,7 @@ def least_squares(request: Request, **params: Any) -> Beam:
     mask = wanted_mask(request, params).steered(request.steer.u)
     u, level, measure = mask.quadrature(request.array.aperture_wl[0])
     scale = np.sqrt(measure)
-    rows = request.array.responses(u) * scale[:, None]
+    rows = request.array.steering_vectors(u) * scale[:, None]
     return Beam(np.linalg.lstsq(rows, level * scale, SINGULAR_LIMIT)[0], "shaped", request.steer, mask)
 
 
@@ -121,12 +122,12 @@ def eigen(request: Request, **params: Any) -> Beam:
         top = u[level >= level.max() * (1 - 1e-9)]
         reference = top[len(top) // 2 :][:1]
     reference_level = mask.at(reference)[0]
-    errors = np.outer(level / reference_level, array.responses(reference)) - array.responses(u)
+    errors = np.outer(level / reference_level, array.steering_vectors(reference)) - array.steering_vectors(u)
     basis = _mirror_pairs(array) if mask.symmetric and is_symmetric(array) else np.eye(len(array))
     weighted = (errors @ basis) * np.sqrt(measure)[:, None]
     costs, vectors = np.linalg.eigh(weighted.conj().T @ weighted)
     costs = np.maximum(costs, costs[-1] * 1e-13 + 1e-300)
-    responses = array.responses(reference)[0] @ basis @ vectors
+    responses = array.steering_vectors(reference)[0] @ basis @ vectors
     # An eigenvector can have a small error just by radiating little. Then a mix of them does much better.
     merits = np.abs(responses) ** 2 / costs
     if merits[0] >= _EIGEN_MERIT * merits.sum():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hwbeam.array.directions import Direction, parse_number
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.synthesis.beam import Request
 from hwbeam.synthesis.masks import Mask
@@ -14,7 +15,7 @@ from hwbeam.synthesis.registry import Param
 
 _WEIGHT = (1e-9, 1e9)
 SHAPE_PARAMS = {
-    "shape": Param(None, "without --mask; default sector", choices=("sector", "cosecant", "hpbw")),
+    "shape": Param(None, "without a mask; default sector", choices=("sector", "cosecant", "hpbw")),
     "from_deg": Param(None, "where a sector (-30) or a cosecant (10) starts", -90, 90),
     "to_deg": Param(None, "where a sector (30) or a cosecant (60) ends", -90, 90),
     "flat_deg": Param(None, "width of a flat top ahead of a cosecant (0)", 0, 90),
@@ -42,7 +43,9 @@ def wanted_mask(request: Request, params: Mapping[str, Any], mirror_one_side: bo
         given.pop(name, None) for name in ("symmetric", "broad_null_deg", "null_weight")
     )
     if request.mask is not None and given:
-        raise InputError(f"{next(iter(given))} describes a built-in shape; drop it or drop --mask")
+        raise InputError(
+            f"{next(iter(given))} describes a built-in shape; drop it or drop {argument('mask')}"
+        )
     mask = request.mask or _built_in(given)
     if broad_null is not None:
         ends = [_u(parse_number(end, "broad_null_deg")) for end in broad_null.split(":")]
@@ -55,7 +58,7 @@ def wanted_mask(request: Request, params: Mapping[str, Any], mirror_one_side: bo
     if symmetric or (one_sided and mirror_one_side):
         mask = mask.mirrored()
     elif one_sided:
-        warn("the mask leaves all negative angles free; add --param symmetric=true to mirror it")
+        warn("the mask leaves all negative angles free; the parameter symmetric=true mirrors it")
     if not mask.level.any():
         raise InputError("the mask's level is 0 everywhere, so there is no beam to make")
     return mask

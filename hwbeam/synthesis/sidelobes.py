@@ -84,7 +84,7 @@ def riblet(request: Request) -> Beam:
             "riblet is too superdirective here to compute; use fewer elements, a wider spacing, or chebyshev"
         )
     taper = weights_from_samples(_chebyshev_polynomial(order, x)).real
-    return Beam(taper * array.responses(request.steer.u).conj(), steer=request.steer)
+    return Beam(taper * array.steering_vectors(request.steer.u).conj(), steer=request.steer)
 
 
 @method(

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,19 @@ import numpy as np
 from hwbeam.array.directions import Direction, parse_directions
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, require_range
-from hwbeam.base.numeric import Complexes, pairs
+from hwbeam.base.numeric import Complexes
 from hwbeam.base.tomlfile import Section
-from hwbeam.synthesis.maskfile import MaskTable, read_mask
+from hwbeam.synthesis.masktable import MaskTable
 from hwbeam.synthesis.nulls import MAX_NULLS, Null, parse_nulls
 from hwbeam.synthesis.registry import Value
-from hwbeam.synthesis.weightfile import checked_weights, fit_weights, read_weights
+from hwbeam.synthesis.weights import checked_weights
 
 MAX_SIDELOBE_DB = 200
 
 Angles = float | str | list[float | str | list[float]]
 
 
-class BeamSpec(Section):
+class BeamSettings(Section):
     name: str | None = None
     method: str | None = None
     steer_deg: Angles = 0.0
@@ -33,19 +32,11 @@ class BeamSpec(Section):
     null_depth_db: float | None = None
     correct: bool | None = None  # for the element patterns; by default, all but plain uniform weights
     params: dict[str, Value] | None = None
-    mask: str | MaskTable | None = None
-    weights: str | list[list[list[float]]] | None = None  # inline: beam, element, [re, im]
 
-    def self_contained(self, array: Array, folder: Path) -> "BeamSpec":
-        """With the files that it names read in, so that it holds no paths."""
-        files: dict[str, Any] = {}
-        if isinstance(self.mask, str):
-            files["mask"] = read_mask(folder / self.mask)
-        if isinstance(self.weights, str):
-            files["weights"] = [
-                pairs(beam) for beam in fit_weights(read_weights(folder / self.weights), array)
-            ]
-        return self.model_copy(update=files)
+
+class BeamSpec(BeamSettings):
+    mask: MaskTable | None = None
+    weights: list[list[list[float]]] | None = None  # beam, element, [re, im]
 
     def spelt_out(self, method: str, params: Mapping[str, Any], planar: bool) -> "BeamSpec":
         """With defaults written in and one spelling for each value, so that equal requests hash alike."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import peak_sidelobe_db
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats
 from hwbeam.synthesis.beam import Request
@@ -16,7 +17,7 @@ from hwbeam.synthesis.registry import VAN_TREES, Function, Param, method
 SPAN = Param("n", "the aperture in spacings; n-1 gives the SciPy and MATLAB form", choices=("n", "n-1"))
 SAME_SPAN = Param("n", "has no effect: SciPy's form is the same", choices=("n", "n-1"))
 
-_SOLVED = "--sidelobe solves for it"
+_SOLVED = "a sidelobe level solves for it"
 
 
 def aperture_coordinate(array: Array, span: str) -> Floats:
@@ -254,7 +255,7 @@ def _reach_sidelobe(
 ) -> Floats:
     """The mildest taper that meets the level. Its argument is 0 for uniform weights."""
     if given is not None:
-        raise InputError(f"--sidelobe solves for {name}; give one or the other")
+        raise InputError(f"{argument('sidelobe_db')} solves for {name}; give one or the other")
     assert request.sidelobe_db is not None
     # Half-wave spacing shows a whole period of the pattern, so the level survives steering.
     array = Array.grid(len(request.array)) if request.array.lattice else request.array

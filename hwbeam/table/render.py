@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.resources import data_folder
 from hwbeam.base.templates import render
@@ -47,7 +48,9 @@ class Output:
             "verilog" in self.formats
             and self.name in (data_folder("templates") / "hdl" / "reserved.txt").read_text().split()
         ):
-            raise InputError(f"{self.name!r} is a reserved word in Verilog; choose another --name")
+            raise InputError(
+                f"{self.name!r} is a reserved word in Verilog; choose another {argument('name')}"
+            )
 
     @property
     def chosen(self) -> tuple[str, ...]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.parallel import Progress, Workers
-from hwbeam.bench.bench import Bench, open_bench
-from hwbeam.bench.spec import BenchFile
 from hwbeam.hardware.board import Board, load_board, shipped_boards
+from hwbeam.instruments.bench import Bench, open_bench
+from hwbeam.instruments.spec import BenchFile
 from hwbeam.lab.choice import Choice
 from hwbeam.lab.verification import Verdict, can_measure, verify_table
 from hwbeam.link.device import Device

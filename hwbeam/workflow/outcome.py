@@ -15,14 +15,14 @@ from hwbeam.base.numeric import Complexes, Ints, pairs
 from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
-from hwbeam.lab.judge import Measurement
+from hwbeam.lab.acceptance import Measurement
 from hwbeam.lab.verification import Verdict
 from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
 from hwbeam.studies.sweep import expected_under_tolerances
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.designer import Design
-from hwbeam.synthesis.figures import beam_metrics
+from hwbeam.synthesis.metrics import beam_metrics
 from hwbeam.table.image import Table
 
 CONVENTION = (

@@ -15,12 +15,12 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import Section, dump_toml, load_toml
 from hwbeam.base.writing import EDITABLE_HEADING
+from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
 from hwbeam.hardware.board import Board, find_board
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.lab.choice import Choice
 from hwbeam.quantization.quantizer import QuantizerSpec
 from hwbeam.synthesis.designer import Design, design_all
-from hwbeam.synthesis.spec import BeamSpec
 from hwbeam.table.image import Table
 from hwbeam.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
 from hwbeam.workflow.outcome import Outcome
@@ -35,7 +35,7 @@ class DesignFile(Section):
     array: ArraySpec = Field(default_factory=ArraySpec)
     hardware: HardwareSpec = Field(default_factory=HardwareSpec)
     quantizer: QuantizerSpec = Field(default_factory=QuantizerSpec)
-    beams: list[BeamSpec] = Field(min_length=1)
+    beams: list[BeamEntry] = Field(min_length=1)
 
 
 def load_design_file(path: Path) -> DesignFile:
@@ -91,7 +91,7 @@ class Project:
 
     @cached_property
     def design(self) -> Design:
-        return design_all(self.array, self.file.beams, Path())
+        return design_all(self.array, [entry.read(self.array) for entry in self.file.beams])
 
     def table(self, workers: Workers, progress: Progress) -> Table:
         return build_table(self.require_board(), self.design, self.file.quantizer, workers, progress)
@@ -116,7 +116,7 @@ def _with_paths(file: DesignFile, convert: Callable[[str], str]) -> DesignFile:
 
     is_file = file.board is not None and file.board.lower().endswith(".toml")
     file = changed(file, "board") if is_file else file
-    beams = [changed(beam, "mask", "weights") for beam in file.beams]
+    beams = [changed(beam, *BEAM_FILE_KEYS) for beam in file.beams]
     return file.model_copy(
         update={"array": changed(file.array, "element_patterns", "coupling"), "beams": beams}
     )

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from hwbeam import HwbeamWarning, InputError
-from hwbeam.synthesis.maskfile import read_mask
+from hwbeam.files.masks import read_mask
 
 CLEAN = "from_deg,to_deg,level,weight\n-90,-20.5,0,2.5\n-10,10,1,1\n"
 ROWS = [[-90, -20.5, 0, 2.5], [-10, 10, 1, 1]]

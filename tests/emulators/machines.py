@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.firmware import fpga
+from hwbeam.fpga import ice40
 from tests.support import STRICT, need_tool, serving
 
 HERE = Path(__file__).parent
@@ -196,7 +196,7 @@ def build_fpga_harness(board, table, folder):
     """The board's HDL as `hwbeam build` writes it, linted, and compiled with the test bench."""
     need_tool("verilator")
     sources = []
-    for name, text in fpga.hdl_sources(board, table).items():
+    for name, text in ice40.hdl_sources(board, table).items():
         sources.append(folder / name)
         sources[-1].write_text(text)
     path = board.datapath

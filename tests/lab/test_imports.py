@@ -10,7 +10,7 @@ import pytest
 import hwbeam
 from hwbeam.array.elementfiles import read_element_patterns
 from hwbeam.array.farfield import read_far_fields
-from hwbeam.array.files import read_positions
+from hwbeam.array.positionfile import read_positions
 from hwbeam.base.touchstone import read_touchstone
 from tests.support import ROOT, db, need_tool, shared_data, sine, weights_of
 
@@ -106,7 +106,7 @@ def test_the_hfss_export():
     angles, neighbour = table("hfss-patch64/row2_cut.csv")
     assert cut.angles_deg.tolist() == angles.tolist()
     assert (
-        np.abs(np.angle(cut.responses[:, 0] / neighbour[:, 0], deg=True))[15:-15].max() < 25
+        np.abs(np.angle(cut.fields[:, 0] / neighbour[:, 0], deg=True))[15:-15].max() < 25
     )  # no jump at the pole
     unit, positions = read_positions(shared_data("hfss-patch64/exportelement.txt"))
     assert (unit, len(positions), positions[15]) == ("mm", 64, pytest.approx([0, 15 * 42.85]))
@@ -117,7 +117,7 @@ def test_nec_output_and_the_s_matrix_agree_with_the_patterns(cli):
     cli("import patterns -o one.csv", shared_data("nec-dipoles8/element0.out"))
     cli("import coupling -o all.csv --elements 8", shared_data("nec-dipoles8/coupling.s8p"))
     one = read_element_patterns([Path("one.csv")], None)
-    ratio = one.responses[:, 0] / responses[:, 0]
+    ratio = one.fields[:, 0] / responses[:, 0]
     assert one.angles_deg.tolist() == angles.tolist() and ratio == pytest.approx(ratio.mean(), rel=1e-3)
     design = "design --element-patterns all.csv --method chebyshev --sidelobe 30 --steer 30 --json"
     assert real_sidelobe_db(responses, weights_of(cli(design).json["beams"][0]["ideal"]))[0] < -29

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hwbeam import Array, design, metrics, quantize
-from hwbeam.quantization.goal import build_goal
+from hwbeam.quantization.objective import build_objective
 from hwbeam.quantization.rounding import Problem
 from tests.support import db, generic_board, line, line_figures, plain_sum, shared_data, sine, weights_of
 
@@ -213,7 +213,7 @@ def test_exact_equals_trying_every_state(count, hardware, options):
     # The least effort, so that the proof has to find the optimum and not just confirm it.
     result = quantize(board, beams, "exact", effort=0.01).origin.beams[0]
     problem = Problem(board, beams.beams[0])
-    goal = build_goal(problem, 0.5)
+    goal = build_objective(problem, 0.5)
     every = problem.gains(np.array(list(itertools.product(board.channel.all_codes(), repeat=count))))
     power, (least, most) = goal.reference_power(every), goal.limits.power_range
     best = goal.best_of(every[(power >= least) & (power <= most)], goal.rounding_db)

@@ -155,7 +155,7 @@ def test_a_planar_array_on_one_axis_is_measured_in_one_cut(cli):
 
 def test_settling_and_averaging(cli, lab, monkeypatch):
     waits = []
-    monkeypatch.setattr("hwbeam.bench.bench.time", type("Clock", (), {"sleep": waits.append}))
+    monkeypatch.setattr("hwbeam.instruments.bench.time", type("Clock", (), {"sleep": waits.append}))
     spreads = [
         np.mean(
             cli(

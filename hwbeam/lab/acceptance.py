@@ -51,7 +51,7 @@ class Measurement:
         return all(check.passed for check in self.checks)
 
 
-class Judge:
+class AcceptanceLimits:
     """For one beam. `responses` has one row a measured direction; `beams` is how many are judged in all.
 
     `slack` is a further rms error of each reading, as a share of the peak.

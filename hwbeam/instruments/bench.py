@@ -10,10 +10,11 @@ from dataclasses import replace
 from typing import Protocol
 
 from hwbeam.array.directions import Direction, parse_directions
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError
-from hwbeam.bench.positioners import BoardTurntable, ByHand, Grbl, Positioner
-from hwbeam.bench.spec import BenchFile, load_bench_file
 from hwbeam.hardware.board import Board
+from hwbeam.instruments.positioners import BoardTurntable, ByHand, Grbl, Positioner
+from hwbeam.instruments.spec import BenchFile, load_bench_file
 from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
 
@@ -78,7 +79,8 @@ class Bench:
     def require_detector(self) -> Detector:
         if self.detector is None:
             raise LinkError(
-                "the board has no detector; wire one to its ADC, or name an instrument in --bench FILE"
+                "the board has no detector; wire one to its ADC, "
+                f"or name an instrument in {argument('bench')}"
             )
         return self.detector
 
@@ -152,12 +154,12 @@ def _open_detector(file: BenchFile, device: Device, board: Board, wants_phase: b
         return BoardDetector(device, has_phase) if device.identity.has(Capability.DETECTOR) else None
     frequency_hz = spec.frequency_hz or board.frequency_hz
     if frequency_hz is None:
-        raise InputError("an instrument needs a frequency to listen on; add --frequency")
+        raise InputError(f"an instrument needs a frequency to listen on; add {argument('frequency_hz')}")
     if spec.kind == "nanovna":
-        from hwbeam.bench.nanovna import NanoVna
+        from hwbeam.instruments.nanovna import NanoVna
 
         return NanoVna(spec, frequency_hz)
-    from hwbeam.bench.scpi import ScpiAnalyser
+    from hwbeam.instruments.scpi import ScpiAnalyser
 
     return ScpiAnalyser(spec, frequency_hz)
 

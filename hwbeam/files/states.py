@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.columns import ANGLE_UNITS, LEVEL_UNITS, Quantity
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, to_db
@@ -128,11 +129,16 @@ def part_from(
     backstep = float(-(np.diff(values) * np.sign(step)).min())
     document: dict[str, Any] = like.model_dump(include=_KEPT_FROM_LIKE, exclude_defaults=True) if like else {}
     for unknown in settings.keys() - document.get("settings", {}).keys():
-        raise InputError(f"--set {unknown}: the part given as --like has no such setting")
+        raise InputError(
+            f"{argument('settings')} {unknown}: the part given as {argument('like')} has no such setting"
+        )
     if "settings" in document:
         document["settings"] |= settings
         if document["settings"] != settings:
-            warn(f"the states are taken to be measured with {document['settings']}; --set changes that")
+            warn(
+                f"the states are taken to be measured with {document['settings']}; "
+                f"{argument('settings')} changes that"
+            )
     if states.words is not None:
         document |= {
             "words": states.words,
@@ -162,7 +168,9 @@ def _kind_of(source: str, gain_db: Floats | None, phase_deg: Floats | None) -> s
     turns = phase_deg is not None and (gain_db is None or np.ptp(phase_deg) > 60)
     attenuates = gain_db is not None and (phase_deg is None or np.ptp(gain_db) > 6)
     if turns == attenuates:
-        raise InputError(f"{source} could be a phase shifter or an attenuator; choose with --kind")
+        raise InputError(
+            f"{source} could be a phase shifter or an attenuator; choose with {argument('kind')}"
+        )
     return "phase-shifter" if turns else "attenuator"
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.array.farfield import FarField, FieldCut, is_far_field, main_component, read_far_fields
+from hwbeam.base.arguments import argument
 from hwbeam.base.columns import ANGLE_UNITS, LEVEL_UNITS, Quantity, signed_degrees
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats, from_db, to_db
@@ -66,11 +67,11 @@ def read_pattern(path: Path, layout: Layout, frequency_hz: float | None) -> tupl
     kept = np.flatnonzero((np.abs(angles) <= 90 + 1e-3) & ~np.isnan(level_db))
     angles, which = np.unique(angles[kept].clip(-90, 90).round(6) + 0.0, return_inverse=True)
     if len(kept) > 1.25 * len(angles) + 1:
-        raise InputError(f"{path} has several rows for each angle; pick one sweep with --where COLUMN=VALUE")
+        raise InputError(f"{path} has several rows for each angle; pick one sweep with {argument('where')}")
     if not _FEWEST_POINTS <= len(angles) <= MAX_POINTS:
         raise InputError(
             f"{path} has {len(angles)} readings within 90 degrees of broadside, and {_FEWEST_POINTS} to "
-            f"{MAX_POINTS} are needed; check --boresight"
+            f"{MAX_POINTS} are needed; check {argument('boresight_deg')}"
         )
     level_db = level_db[kept] - level_db[kept].max()
     return angles, to_db(np.bincount(which, from_db(level_db)) / np.bincount(which))
@@ -89,7 +90,9 @@ def _from_table(path: Path, layout: Layout) -> tuple[Floats, Floats]:
         found = named or (layout.angle.column is None and layout.angle.candidates(names))
         return len(names) > 1 and bool(found) and all(name[:1].isalpha() for name in found or ())
 
-    sheet = read_sheet(path, is_header, "angle_deg,level_db; or name the column with --angle-column")
+    sheet = read_sheet(
+        path, is_header, f"angle_deg,level_db; or name the column with {argument('angle_column')}"
+    )
     for name, value in layout.where.items():
         column = Quantity("where", (), {}, name).require(sheet)
         rows = np.flatnonzero(np.isclose(sheet.numbers(column, np.nan), value, rtol=1e-6, atol=1e-9))
@@ -103,7 +106,7 @@ def _from_table(path: Path, layout: Layout) -> tuple[Floats, Floats]:
         rows = np.flatnonzero(~np.isnan(level_db))
         if len(set(zip(*(one.tolist() for one in degrees), strict=True))) < len(level_db):
             raise InputError(
-                f"{path} has several rows for each direction; pick one sweep with --where COLUMN=VALUE"
+                f"{path} has several rows for each direction; pick one sweep with {argument('where')}"
             )
         fields = np.outer(from_db(level_db[rows]), [1, 0]).astype(complex)
         return _levels(
@@ -114,7 +117,7 @@ def _from_table(path: Path, layout: Layout) -> tuple[Floats, Floats]:
     if layout.boresight_deg is None and degrees[0].min() >= 0 and 90 < degrees[0].max() <= 270:
         raise InputError(
             f"{path}: {angles[0]} runs from {degrees[0].min():g} to {degrees[0].max():g}, "
-            "which leaves open where broadside is; give --boresight 90, or 0"
+            f"which leaves open where broadside is; give {argument('boresight_deg', 90)}, or 0"
         )
     return degrees[0], level_db
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwbeam.base.numeric import Complexes, Floats, Ints, power
-from hwbeam.quantization.goal import Goal, Points
 from hwbeam.quantization.limits import LimitModel
+from hwbeam.quantization.objective import Objective, Points
 
 _SINGLE_MOVES = 6
 _PAIR_SHORTLIST = 48
@@ -47,10 +47,10 @@ class Scores:
         return Scores(*(getattr(self, name)[rows, columns] for name in Scores.__annotations__))
 
 
-class Landscape:
+class CostFunction:
     """A goal in single precision, on its coarse points."""
 
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: Objective) -> None:
         self.goal, self.model = goal, LimitModel(goal.limits)
         points, nulls, reference = goal.points[goal.coarse], goal.nulls, goal.reference
         if len(points) == 0:  # a pattern with nulls and no sidelobes
@@ -64,7 +64,9 @@ class Landscape:
         scale = 1 / everything.tolerance
         scale[self.reference], scale[self.probes] = 1 / np.linalg.norm(reference.wanted), 1
         self.unit_power = goal.limits.rounded_power
-        responses = goal.problem.board.array.responses(everything.u, everything.v) * goal.problem.factors
+        responses = (
+            goal.problem.board.array.steering_vectors(everything.u, everything.v) * goal.problem.factors
+        )
         self.rows = (responses * scale[:, None] / np.sqrt(self.unit_power)).astype(np.complex64)
         self.columns = np.ascontiguousarray(self.rows.T)
         self.row_powers = power(self.rows[self.points])
@@ -84,8 +86,8 @@ class Landscape:
         return Scores(field, powers, reference, errors, powers[..., self.nulls] / reference, excess)
 
 
-class Walkers:
-    def __init__(self, landscape: Landscape, codes: Ints, rng: np.random.Generator) -> None:
+class TabuSearch:
+    def __init__(self, landscape: CostFunction, codes: Ints, rng: np.random.Generator) -> None:
         self._land, self._rng, self._codes = landscape, rng, codes.copy()
         self._channel = landscape.goal.problem.board.channel
         self._moves = np.array(_MOVES[tuple(field.name for field in self._channel.fields)])

@@ -14,13 +14,13 @@ import numpy as np
 
 from hwbeam.array.cuts import Cut
 from hwbeam.array.directions import Direction
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import find_peak, peak_sidelobe_db
 from hwbeam.array.patterns import pattern
-from hwbeam.array.sky import Sky
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, power, to_db
 from hwbeam.quantization.limits import Axis, Limits
 from hwbeam.quantization.rounding import Problem
-from hwbeam.synthesis.lobes import lobe_summits, main_lobe
+from hwbeam.synthesis.lobes import lobe_maxima, main_lobe
 
 _SKIRT_DB = 12.0  # a grating lobe's flank at the horizon is pressed down if it stands no higher than this
 _REACHABLE_PEAK = (1.6, 2.0)  # over the rms noise, on a line and on a plane: about what a search gets
@@ -53,7 +53,7 @@ NO_POINTS = Points(*np.zeros((4, 0)))
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class Objective:
     problem: Problem
     points: Points
     coarse: Bools  # the few points that a walk follows
@@ -123,12 +123,12 @@ class Goal:
         return peak_sidelobe_db(self.problem.board.array, gains, self.problem.beam.steer)
 
 
-def build_goal(problem: Problem, max_loss_db: float) -> Goal:
+def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     array, beam, ideal = problem.board.array, problem.beam, problem.ideal
     rounded, pencil = problem.gains(problem.rounded), beam.kind == "pencil"
-    sky = Sky.over(array, 9, 49) if array.planar else Sky.over(array, 32, 513)
+    sky = DirectionGrid.over(array, 9, 49) if array.planar else DirectionGrid.over(array, 32, 513)
     level = np.abs(sky.field(array, ideal))
-    summits = lobe_summits(sky, level)
+    summits = lobe_maxima(sky, level)
     main = main_lobe(beam, sky, level, summits)
     beam_level = (
         float(abs(pattern(array, ideal, beam.steer.u, beam.steer.v))) if pencil else float(level.max())
@@ -161,7 +161,7 @@ def build_goal(problem: Problem, max_loss_db: float) -> Goal:
             (sparse & main & (level > 0.5)) | (level == level.max())
         ]
     rounded_power = float(_reference_power(problem, reference, rounded[None])[0])
-    goal = Goal(
+    goal = Objective(
         problem,
         Points.join(everywhere[judged], edges),
         np.append(coarse[judged], np.ones(len(edges), bool)),
@@ -189,7 +189,7 @@ def _noise(problem: Problem, rounded: Complexes) -> float:
     array, steer = problem.board.array, problem.beam.steer
     noise = problem.board.channel.rounding_noise(problem.wanted) * power(problem.factors)
     errors = np.maximum(noise, power(rounded - problem.ideal) - 3 * noise)
-    return math.sqrt(float(errors @ power(array.responses(steer.u, steer.v))))
+    return math.sqrt(float(errors @ power(array.steering_vectors(steer.u, steer.v))))
 
 
 def _own_peak(problem: Problem) -> Direction:
@@ -201,7 +201,7 @@ def _own_peak(problem: Problem) -> Direction:
 
 
 def _envelope(
-    problem: Problem, sky: Sky, lobe_level: Floats, main: Bools, summits: Ints, floor: float
+    problem: Problem, sky: DirectionGrid, lobe_level: Floats, main: Bools, summits: Ints, floor: float
 ) -> Floats:
     """Each sidelobe's height over its whole width, with the noise added; infinite over grating lobes."""
     at_horizon = np.hypot(sky.u[summits], sky.v[summits]) > 1 - 1e-9
@@ -222,7 +222,7 @@ def _envelope(
     return np.where(grating, np.inf, np.maximum(envelope, floor))
 
 
-def _every_nth(sky: Sky, aperture_wl: tuple[float, float]) -> Bools:
+def _every_nth(sky: DirectionGrid, aperture_wl: tuple[float, float]) -> Bools:
     """About 4 points a lobe on a line and 3 each way on a plane; more where they are cheap."""
     per_lobe, fewest = (3, 16) if sky.planar else (4, 96)
     strides = [
@@ -258,7 +258,7 @@ def _null_points(problem: Problem, noise: float, beam_level: float, unit_rounded
             u, v = (np.array([u[0], v[0]]) + offsets[: 5 if array.planar else 3]).T
         places.append((u, v))
     u, v = np.concatenate(places, axis=1)
-    singular = np.linalg.svd(array.responses(u, v), compute_uv=False)
+    singular = np.linalg.svd(array.steering_vectors(u, v), compute_uv=False)
     freedoms = max(2, int(np.count_nonzero(singular > 0.1 * singular[0])))
     reachable_db = float(to_db(noise)) - _NULL_BONUS_DB * 2 / freedoms
     # Where rounding happens to do better than that, the search must too.

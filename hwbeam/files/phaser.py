@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.columns import signed_degrees
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import to_db
@@ -35,7 +36,10 @@ class PhaserLists:
         gain_db = -to_db(self.gain_factors)
         if with_receivers:
             if (len(self.receiver_corrections_db), len(gain_db)) != (2, len(_RECEIVER_OF)):
-                raise InputError("--with-receivers needs 8 elements and a Channel Calibration of 2 values")
+                raise InputError(
+                    f"{argument('with_receivers', True)} needs 8 elements "
+                    "and a Channel Calibration of 2 values"
+                )
             gain_db -= np.array(self.receiver_corrections_db)[_RECEIVER_OF]
         return Calibration(
             board=board.name,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.firmware.fpga import clocks_per_sample
+from hwbeam.fpga.ice40 import clocks_per_sample
 from hwbeam.table.image import Table
 from hwbeam.table.quantize import broadside_table
 from tests.emulators.chips import wire_of

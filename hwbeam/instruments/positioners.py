@@ -5,8 +5,8 @@ import sys
 from typing import Protocol
 
 from hwbeam.base.errors import InputError, LinkError
-from hwbeam.bench.console import Console
-from hwbeam.bench.spec import PositionerSpec
+from hwbeam.instruments.console import Console
+from hwbeam.instruments.spec import PositionerSpec
 from hwbeam.link.device import Device
 
 _GREETING_S = 2.5  # opening the port resets most GRBL boards

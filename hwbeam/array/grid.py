@@ -14,7 +14,7 @@ from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Sky:
+class DirectionGrid:
     """Points of a u-v grid (one row for a linear array). Cells just past the horizon are moved onto it.
 
     Values over a sky are flat arrays, one entry for each of `u` and `v`.

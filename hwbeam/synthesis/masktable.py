@@ -1,20 +1,18 @@
-"""Masks as tables: read from CSV, or written inline in a design file."""
+"""A mask as a table of bands or samples, as a design file holds it."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
-from hwbeam.base.columns import signed_degrees, without_radians
+from hwbeam.base.columns import signed_degrees
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats, from_db
-from hwbeam.base.sheet import read_sheet
 from hwbeam.base.tomlfile import Section
 from hwbeam.synthesis.masks import Mask
 
 MAX_MASK_ROWS = 20001
 _LAYOUTS = (("from_deg", "to_deg"), ("from_u", "to_u"), ("angle_deg",), ("theta_deg",), ("angle_u",), ("u",))
-_HEADERS = "from_deg,to_deg,level,weight or angle_deg,level,weight"
+MASK_HEADERS = "from_deg,to_deg,level,weight or angle_deg,level,weight"
 
 
 class MaskTable(Section):
@@ -22,9 +20,9 @@ class MaskTable(Section):
     rows: list[list[float]]
 
     def build(self) -> Mask:
-        places = _layout_of(self.columns)
+        places = layout_of(self.columns)
         if places is None or sorted(set(self.columns) - {*places, "weight"}) not in (["level"], ["level_db"]):
-            raise InputError(f"a mask's columns are {_HEADERS}, with level or level_db")
+            raise InputError(f"a mask's columns are {MASK_HEADERS}, with level or level_db")
         if not 0 < len(self.rows) <= MAX_MASK_ROWS or {len(row) for row in self.rows} != {len(self.columns)}:
             raise InputError(f"a mask needs 1 to {MAX_MASK_ROWS} rows, each with one number a column")
         table = dict(zip(self.columns, np.array(self.rows).T, strict=True))
@@ -40,32 +38,7 @@ class MaskTable(Section):
         return _bands(u, level, weight) if len(places) == 2 else _samples(u[:, 0], level, weight)
 
 
-def read_mask(path: Path) -> MaskTable:
-    def is_header(names: Sequence[str]) -> bool:
-        return len(names) > 1 and _layout_of([name.replace("_rad", "_deg") for name in names]) is not None
-
-    sheet = read_sheet(path, is_header, _HEADERS)
-    sheet = without_radians(sheet)
-    places = _layout_of(sheet.columns) or ()
-    sheet.check_other_columns([*places, "level", "level_db", "weight"])
-    if ("level" in sheet.columns) == ("level_db" in sheet.columns):
-        raise InputError(f"{path} needs one of the columns level and level_db")
-    level = (
-        sheet.numbers("level")
-        if "level" in sheet.columns
-        else from_db(sheet.numbers("level_db").clip(max=300))
-    )
-    weight = sheet.numbers("weight", blank=1.0) if "weight" in sheet.columns else np.ones_like(level)
-    rows = np.column_stack([*map(sheet.numbers, places), level, weight])
-    table = MaskTable(columns=[*places, "level", "weight"], rows=rows.tolist())
-    try:
-        table.build()
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    return table
-
-
-def _layout_of(columns: Sequence[str]) -> tuple[str, ...] | None:
+def layout_of(columns: Sequence[str]) -> tuple[str, ...] | None:
     return next((places for places in _LAYOUTS if set(places) <= set(columns)), None)
 
 

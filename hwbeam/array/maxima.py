@@ -8,8 +8,8 @@ import numpy as np
 from hwbeam.array.cuts import NOISE_FLOOR, TIE
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.grid import DirectionGrid, onto_disc
 from hwbeam.array.patterns import pattern
-from hwbeam.array.sky import Sky, onto_disc
 from hwbeam.base.numeric import Complexes, Floats, parabola_peak, power
 
 _POINTS_PER_LOBE = 8
@@ -20,7 +20,7 @@ _STENCIL = np.array([(0, 0), *((du, dv) for du in (-1, 0, 1) for dv in (-1, 0, 1
 
 
 @dataclass(frozen=True, eq=False)
-class Summits:
+class LocalMaxima:
     """The local maxima of the power over the visible disc, its rim included."""
 
     array: Array
@@ -52,8 +52,8 @@ class Summits:
         return best
 
     @cached_property
-    def _sky(self) -> Sky:
-        return Sky.over(self.array, _POINTS_PER_LOBE, _MIN_POINTS)
+    def _sky(self) -> DirectionGrid:
+        return DirectionGrid.over(self.array, _POINTS_PER_LOBE, _MIN_POINTS)
 
     @cached_property
     def _candidates(self) -> tuple[Floats, Floats, Floats]:

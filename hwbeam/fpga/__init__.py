@@ -1,0 +1,1 @@
+"""FPGA projects: their Verilog, constraints and tool flows."""
