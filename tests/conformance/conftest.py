@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.emulators.machines import Fpga, Microbit, Program, Uno
+from tests.emulators.fpga import Fpga
+from tests.emulators.machines import Microbit, Program, Uno
 from tests.support import HWBEAM
 
 
