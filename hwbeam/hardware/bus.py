@@ -1,21 +1,26 @@
-"""How codes reach the parts. All share one clock and one data line; latch or select lines tell them apart."""
+"""A board's bus. All parts share one clock and one data line, and latch or select lines tell them apart."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pydantic import Field
 
-from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.errors import InputError
 from hwbeam.base.tomlfile import Section
+from hwbeam.hardware.amplifiers import Amplifiers
 from hwbeam.hardware.chips import Chip
-from hwbeam.hardware.parts import Part
-from hwbeam.hardware.words import Source, WordPiece, build_word
+from hwbeam.hardware.parts import Bits, Part
+from hwbeam.hardware.steps import ControlLine
+from hwbeam.hardware.words import WordPiece
 
 MAX_LINES = 64
 NO_ELEMENT = -1
 _MAX_CHIPS = 255
+
+# Keys of [bus] that were added after the first release. They enter the fingerprint only where they are set.
+CHIP_KEYS = ("tr_control", "load", "beam_ram", "invert_switch_driver", "negative_switch_driver")
+WORD_KEYS = ("strobe", "spi_mode", "ldac")
 
 
 class GroupSpec(Section):
@@ -23,7 +28,15 @@ class GroupSpec(Section):
     word: list[str] | None = Field(default=None, max_length=64)
     wiring: list[int] | None = None
     addresses: list[int] | None = None
-    behind: str | None = None  # a shift register, with the parts in parallel mode
+    behind: str | None = None  # a shift register with the parts in parallel mode, or a DAC
+    address_bits: int = Field(default=0, ge=0, le=8)  # of an "address" item in `word`
+    elements_per_word: int = Field(default=1, ge=1, le=256)
+    head: Bits | None = None  # sent before each word's elements
+    tail: Bits | None = None  # and after them
+    startup: list[Bits] = Field(default_factory=list, max_length=200)
+    line: int | None = Field(
+        default=None, ge=0, lt=MAX_LINES
+    )  # the first line of an earlier group, to share it
 
 
 class ChipPlace(Section):
@@ -33,44 +46,134 @@ class ChipPlace(Section):
 
 
 class BusSpec(GroupSpec):
-    """The [bus] table: itself one group of parts, or else several groups, or else chips."""
+    """The [bus] table. It describes one group of parts, or lists several groups or beamformer chips."""
 
     groups: list[GroupSpec] = Field(default_factory=list)
+    settings: dict[str, str] = Field(default_factory=dict)
+    strobe: Literal["latch", "select"] = "latch"  # a high pulse after each word, or low during it
+    spi_mode: int = Field(default=0, ge=0, le=3)
+    ldac: bool = False  # a low pulse on one more line updates all outputs together
+
     chips: list[ChipPlace] = Field(default_factory=list, max_length=_MAX_CHIPS)
     read_back: bool = True
-    settings: dict[str, str] = Field(default_factory=dict)
+    amplifiers: Amplifiers | None = None
+    tr_control: Literal["spi", "pin", "external"] = "spi"  # external: something else drives the TR pin
+    load: Literal["spi", "pins"] = "spi"
+    beam_ram: bool = False
+    invert_switch_driver: bool = False
+    negative_switch_driver: bool = False
 
     @property
     def all_groups(self) -> Sequence[GroupSpec]:
         return [] if self.chips or self.kind == "memory" else self.groups or [self]
 
+    def changed(self, names: Iterable[str]) -> dict[str, Any]:
+        """Those of these keys that do not have their default value."""
+        default = BusSpec()
+        return {name: getattr(self, name) for name in names if getattr(self, name) != getattr(default, name)}
+
 
 @dataclass(frozen=True)
 class Group:
     kind: str
-    word: tuple[WordPiece, ...]
+    word: tuple[WordPiece, ...]  # the bits of one element
     wiring: tuple[int, ...]  # the element at each place; in a chain, nearest the controller first
     addresses: tuple[int, ...]
     first_line: int
-    parts: tuple[Part, ...]  # those that sit on the bus themselves, in the order sent
+    parts: tuple[Part, ...]  # those connected directly to the bus, in the order sent
+    elements_per_word: int = 1
+    head: str = ""  # this and the next two are binary digits
+    tail: str = ""
+    startup: tuple[str, ...] = ()
+    shares_line: bool = False
+
+    @property
+    def words(self) -> int:
+        return len(self.wiring) // self.elements_per_word
 
     @property
     def lines(self) -> int:
-        return len(self.wiring) if self.kind == "separate-latches" else 1
+        return self.words if self.kind == "separate-latches" else 1
 
     @property
     def word_bits(self) -> int:
         return sum(piece.bits for piece in self.word)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each word is one element's bits and nothing else is ever sent."""
+        return self.elements_per_word == 1 and not (
+            self.head or self.tail or self.startup or self.shares_line
+        )
 
 
 @dataclass(frozen=True)
 class Bus:
     groups: tuple[Group, ...] = ()
     chips: tuple[ChipPlace, ...] = ()
+    spec: BusSpec = field(default_factory=BusSpec)
+    offset_binary: bool = False
+    has_transmit_path: bool = False
 
     @property
     def lines(self) -> int:
-        return sum(group.lines for group in self.groups) + len({place.select for place in self.chips})
+        """How many latch or select lines there are."""
+        ends = [group.first_line + group.lines for group in self.groups]
+        return max(ends + [place.select + 1 for place in self.chips], default=0)
+
+    @property
+    def lines_are_selects(self) -> bool:
+        """Selects rest high, and latches rest low."""
+        return bool(self.chips) or self.spec.strobe == "select"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is only latched words in SPI mode 0, one for each element."""
+        special = self.chips or self.offset_binary or self.spec.changed(WORD_KEYS)
+        return not special and all(group.is_plain for group in self.groups)
+
+    @property
+    def amplifiers(self) -> Amplifiers | None:
+        """None if there are none, or if the board file does not say."""
+        stated = self.spec.amplifiers
+        return stated if stated is not None and stated.kind != "none" else None
+
+    @property
+    def can_transmit(self) -> bool:
+        return self.has_transmit_path and self.spec.amplifiers is not None
+
+    def require_transmit(self, board_name: str) -> None:
+        if self.chips and not self.has_transmit_path:
+            raise InputError(
+                f"the part file of {board_name}'s chips has no [transmit] table; "
+                'the shipped part "adar1000" has one'
+            )
+        if not self.has_transmit_path:
+            raise InputError(
+                f"{board_name} has one signal path and no T/R switch, so it has no transmit mode; "
+                "its beams need no mode, whichever way the signal travels"
+            )
+        if not self.can_transmit:
+            raise InputError(
+                f"{board_name} cannot transmit until its board file says what is on the chips' PA bias pins; "
+                'add [bus.amplifiers] with pinch_off_v, gate_limit_v and operating_v, or with kind = "none"'
+            )
+
+    @property
+    def control_lines(self) -> dict[ControlLine, int]:
+        """The controller's outputs other than latches and selects, each with the level at which it rests."""
+        lines: dict[ControlLine, int] = {}
+        if self.amplifiers is not None and self.amplifiers.drain_enable is not None:
+            lines["drain"] = int(self.amplifiers.drain_enable == "active-low")
+        if self.spec.tr_control == "pin":
+            lines["tr"] = 0
+        if self.spec.load == "pins":
+            lines["rx_load"] = 0
+        if self.spec.load == "pins" and self.can_transmit:
+            lines["tx_load"] = 0
+        if self.spec.ldac:
+            lines["ldac"] = 1
+        return lines
 
     @property
     def wiring(self) -> tuple[int, ...]:
@@ -80,25 +183,34 @@ class Bus:
 
     def facts(self) -> list[Any]:
         """For the fingerprint. Stored tables hold it, so it must not change for an existing board."""
-        if self.chips:
-            return [[[place.select, place.address, place.elements] for place in self.chips]]
         facts: list[Any] = []
+        if self.chips:
+            facts.append([[place.select, place.address, place.elements] for place in self.chips])
         for group in self.groups:
             pieces = [
                 [piece.bits, piece.field, piece.constant, piece.lsb_first]
                 + ([piece.first_bit, piece.is_address] if piece.first_bit or piece.is_address else [])
                 for piece in group.word
             ]
-            facts += [pieces, group.wiring] + (
-                [] if group.kind == "shift-chain" else [group.kind, group.addresses]
-            )
-        return facts
+            facts += [pieces, group.wiring]
+            if group.kind != "shift-chain":
+                facts += [group.kind, group.addresses]
+            if not group.is_plain:
+                facts.append(
+                    [group.elements_per_word, group.head, group.tail, group.startup, group.first_line]
+                )
+        options = self.spec.changed((*CHIP_KEYS, *WORD_KEYS))
+        if self.amplifiers is not None:  # so that firmware with other gate voltages is noticed
+            options["amplifiers"] = self.amplifiers.model_dump(exclude_defaults=True)
+        if self.offset_binary:
+            options["offset_binary"] = True
+        return [*facts, options] if options else facts
 
     def check_chains(self) -> None:
         """Only the part at the far end of a chain may lack a serial output."""
         for group in self.groups:
-            is_long = group.kind == "shift-chain" and len(group.wiring) > 1
-            for part in group.parts[not is_long :]:
+            is_long = group.kind == "shift-chain" and group.words > 1
+            for part in group.parts[not is_long :] if is_long or group.elements_per_word == 1 else ():
                 if not part.serial_output:
                     raise InputError(
                         f"{part.name} has no serial output, so it cannot be chained; put it "
@@ -107,88 +219,6 @@ class Bus:
 
 
 def build_bus(spec: BusSpec, parts: Sequence[Part], chip: Chip | None, elements: int) -> Bus:
-    """`parts` are in the order of the channel's fields."""
-    own = {name for name in GroupSpec.model_fields if getattr(spec, name) != getattr(GroupSpec(), name)}
-    if bool(own) + bool(spec.groups) + bool(spec.chips) > 1:
-        raise InputError("[bus] is one group, or has [[bus.groups]], or has [[bus.chips]]; not a mix")
-    for name in spec.settings.keys() - {name for part in parts for name in part.settings}:
-        raise InputError(f"bus.settings has {name!r}, which none of the parts has")
-    if (chip is None) == bool(spec.chips):
-        raise InputError("a beamformer chip needs [[bus.chips]], and only a beamformer chip has them")
-    if spec.kind == "memory" or any(one.kind == "memory" for one in spec.groups):
-        if own != {"kind"} or not parts[0].is_digital:
-            raise InputError(
-                'a bus of kind "memory" is for digital words inside an FPGA, and has no other keys'
-            )
-        return Bus()
-    if parts[0].kind == "fir":
-        raise InputError('FIR taps need a bus of kind "memory"')
-    if chip is not None:
-        _check_chips(spec.chips, chip, elements)
-        return Bus(chips=tuple(spec.chips))
-    names = [(name, part) for part in parts for name in part.field_names]
-    sources = {name: Source(index, part) for index, (name, part) in enumerate(names)}
-    groups: list[Group] = []
-    served: dict[str, list[int]] = {name: [] for name in sources}
-    for one in spec.all_groups:
-        groups.append(_group(one, sources, spec.settings, elements, sum(group.lines for group in groups)))
-        for name in (item for item in one.word or sources if item in sources):
-            served[name] += groups[-1].wiring
-    if not all(served.values()):
-        raise InputError(f"bus.word must hold each of {', '.join(sources)} once")
-    for name, wired in served.items():
-        _check_permutation(wired, elements, f"the wiring of {name}" if spec.groups else "bus.wiring")
-    bus = Bus(groups=tuple(groups))
-    require_range("the number of latch lines", bus.lines, 1, MAX_LINES)
-    return bus
+    from hwbeam.hardware import wiring
 
-
-def _group(
-    spec: GroupSpec, sources: Mapping[str, Source], settings: Mapping[str, str], elements: int, line: int
-) -> Group:
-    items = list(sources) if spec.word is None else spec.word
-    word = build_word(items, sources, settings, parallel=spec.behind is not None)
-    wiring = list(range(elements)) if spec.wiring is None else spec.wiring
-    if any(items.count(name) > 1 for name in sources):
-        raise InputError(f"bus.word must hold each of {', '.join(sources)} once")
-    if not wiring or not set(items) & set(sources):
-        raise InputError("each group of the bus needs a field in its word, and an element in its wiring")
-    parts = () if spec.behind else tuple(sources[item].part for item in items if item in sources)
-    address_bits = min((piece.bits for piece in word if piece.is_address), default=0)
-    if spec.kind == "addressed" and not (len(parts) == 1 and address_bits):
-        raise InputError("the word of an addressed group is one part that has an address")
-    default = range(len(wiring)) if spec.kind == "addressed" else [0] * len(wiring)
-    addresses = list(default) if spec.addresses is None else spec.addresses
-    if len(addresses) != len(wiring) or (spec.kind == "addressed" and len(set(addresses)) < len(wiring)):
-        raise InputError("bus.addresses needs one address for each place, and no two alike on one latch")
-    if not 0 <= min(addresses) <= max(addresses) < 2**address_bits:
-        raise InputError(
-            f"this word has addresses 0 to {2**address_bits - 1}; for more parts, use several [[bus.groups]]"
-        )
-    return Group(spec.kind, word, tuple(wiring), tuple(addresses), line, parts)
-
-
-def _check_chips(places: Sequence[ChipPlace], chip: Chip, elements: int) -> None:
-    for place in places:
-        require_range(f"the address of an {chip.name}", place.address, 0, 2**chip.address_bits - 1)
-        if len(place.elements) != chip.channels:
-            raise InputError(
-                f"each {chip.name} lists {chip.channels} elements; {NO_ELEMENT} is an unused channel"
-            )
-    (select, address), count = Counter((place.select, place.address) for place in places).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"two chips have address {address} on select {select}")
-    selects = {place.select for place in places}
-    if selects != set(range(len(selects))):
-        raise InputError("the chips' selects must count from 0 with no gap")
-    wired = [element for place in places for element in place.elements if element != NO_ELEMENT]
-    _check_permutation(wired, elements, "the chips' elements")
-
-
-def _check_permutation(wiring: Sequence[int], elements: int, what: str) -> None:
-    if sorted(wiring) != list(range(elements)):
-        missing = sorted(set(range(elements)) - set(wiring))
-        raise InputError(
-            f"{what} must be a permutation of the elements 0 to {elements - 1} (they count from 0); "
-            + (f"{missing[0]} is missing" if missing else f"it has {len(wiring)} entries")
-        )
+    return wiring.build_bus(spec, parts, chip, elements)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from hwbeam.base.tomlfile import read_toml, validate
 from hwbeam.hardware.chips import Chip
-from hwbeam.hardware.parts import PART_FORMAT_VERSION, Part, ShiftRegister, find_file, shipped_parts
+from hwbeam.hardware.parts import PART_FORMAT_VERSION, Dac, Part, ShiftRegister, find_file, shipped_parts
 
-AnyPart = Part | Chip | ShiftRegister
+AnyPart = Part | Chip | ShiftRegister | Dac
 
 
 def load_part(name: str, folder: Path) -> AnyPart:
@@ -17,6 +17,8 @@ def load_part(name: str, folder: Path) -> AnyPart:
         return validate(Chip, document, prefix)
     if kind == "shift-register":
         return validate(ShiftRegister, document, prefix)
+    if kind == "dac":
+        return validate(Dac, document, prefix)
     return validate(Part, document, prefix)
 
 
@@ -28,6 +30,8 @@ def part_summary(part: AnyPart) -> str:
         )
     if isinstance(part, ShiftRegister):
         return part.kind
+    if isinstance(part, Dac):
+        return f"DAC, {part.channels} channels of {part.bits} bits"
     step = (
         f", {part.step_deg:g} deg a code"
         if part.step_deg

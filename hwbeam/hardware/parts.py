@@ -1,16 +1,19 @@
-"""Part files: what every part says about itself, and the parts that take a plain serial word."""
+"""Part files: the keys common to all parts, and the parts that take a plain serial word."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hwbeam.base.errors import InputError, require_range, suggest
 from hwbeam.base.resources import data_folder
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.states import BIT_RANGES, States
 
-PART_FORMAT_VERSION = 1
+PART_FORMAT_VERSION = 2
+
+# Constant bits in the order sent: binary digits, or 0x and hex digits of four bits each.
+Bits = Annotated[str, Field(pattern=r"^([01]{1,256}|0x[0-9a-fA-F]{1,64})$")]
 
 
 class PartFacts(Section):
@@ -28,6 +31,21 @@ class Part(States, PartFacts):
     address_bits: int = Field(default=0, ge=0, le=8)
     settings: dict[str, str] = Field(default_factory=dict)  # named bits of the word, which a board may change
     serial_output: bool = False
+    interface: Literal["serial", "parallel", "analog"] = (
+        "serial"  # the last two need a shift register or a DAC
+    )
+    offset_binary: bool = False  # I and Q are sent with zero at mid-scale, not in two's complement
+
+    @model_validator(mode="after")
+    def _only_signed_words_are_offset(self) -> Self:
+        if self.offset_binary and self.kind != "iq":
+            raise ValueError("offset_binary is for a part of kind iq")
+        return self
+
+    @property
+    def sign_flip(self) -> int:
+        """The bit that is inverted before a code is sent."""
+        return self.offset_binary << self.bits - 1
 
     @property
     def field_names(self) -> tuple[str, ...]:
@@ -37,9 +55,29 @@ class Part(States, PartFacts):
 
 
 class ShiftRegister(PartFacts):
-    """It sets parts through their parallel pins, and passes its bits on."""
+    """A register that drives the parallel pins of RF parts, and passes its bits on to the next register."""
 
     kind: Literal["shift-register"]
+
+
+class Dac(PartFacts):
+    """A multi-channel DAC for analog parts. It takes one word for each channel, with its select low."""
+
+    kind: Literal["dac"]
+    channels: int = Field(ge=1, le=256)
+    bits: int = Field(ge=1, le=32)
+    signed: bool = False  # whether it takes two's complement
+    word: list[str]  # constants, "address" and "value", most significant bit first
+    address_bits: int = Field(ge=1, le=8)
+    first_address: int = Field(default=0, ge=0, le=255)  # that of channel 0
+    spi_mode: int = Field(default=0, ge=0, le=3)
+    startup: list[Bits] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _has_a_whole_word(self) -> Self:
+        if self.word.count("address") != 1 or self.word.count("value") != 1:
+            raise ValueError("word needs 'address' once and 'value' once")
+        return self
 
 
 def generic_part(kind: Any, what: str, bits: int, **steps: Any) -> Part:

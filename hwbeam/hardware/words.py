@@ -1,4 +1,4 @@
-"""The bits that one element's parts are sent, from a board's `word` and each part's own."""
+"""The bits sent for one element, composed from the board's `word` and the serial word of each part."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -38,14 +38,25 @@ class Source:
         return WordPiece(1, self.index, first_bit=int(bit))
 
 
+def binary(bits: str) -> str:
+    """Constant bits from a file, as binary digits."""
+    return f"{int(bits, 16):0{4 * len(bits[2:])}b}" if bits.startswith("0x") else bits
+
+
 def build_word(
-    items: Sequence[str], sources: Mapping[str, Source], settings: Mapping[str, str], parallel: bool
+    items: Sequence[str],
+    sources: Mapping[str, Source],
+    settings: Mapping[str, str],
+    parallel: bool,
+    address_bits: int = 0,
 ) -> tuple[WordPiece, ...]:
     """In parallel mode a field stands for its bare bits; otherwise for its part's whole serial word."""
     word: list[WordPiece] = []
     for item in items:
         if item in sources and not parallel:
             word += _serial_word(sources[item], settings)
+        elif item == "address" and address_bits:
+            word.append(WordPiece(address_bits, is_address=True))
         else:
             word.append(_piece(item, sources, "bus.word"))
     return tuple(word)
