@@ -8,80 +8,185 @@ from typing import TYPE_CHECKING, Any
 
 import serial
 
-from hwbeam.base.errors import HwbeamError, HwbeamWarning, InputError, LinkError
+from hwbeam.base.errors import (
+    HwbeamError,
+    HwbeamWarning,
+    InputError,
+    LinkError,
+    RequirementError,
+    ToolchainError,
+)
 from hwbeam.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from hwbeam.api.build import BuildResult, build
+    from hwbeam.api.calibrate import CalibrationResult, calibrate
+    from hwbeam.api.catalog import Listing, boards, make_board, methods, new_board, parts, ports
+    from hwbeam.api.choices import choices
+    from hwbeam.api.compare import Comparison, compare
+    from hwbeam.api.design import Design, design, metrics, quantize
+    from hwbeam.api.diagnose import Diagnosis, diagnose
+    from hwbeam.api.fir import Fir, fir
+    from hwbeam.api.flash import Verification, flash, verify
+    from hwbeam.api.generate import GeneratedFiles, generate
+    from hwbeam.api.imports import (
+        ImportedPatterns,
+        ImportedStates,
+        import_coupling,
+        import_patterns,
+        import_phaser,
+        import_states,
+    )
+    from hwbeam.api.result import PlottableResult, Result
+    from hwbeam.api.simulate import Simulation, simulate
+    from hwbeam.api.study import StudyResult, study
+    from hwbeam.api.unit import Readout, UnitStatus, label, read, select
     from hwbeam.array.geometry import Array
-    from hwbeam.array.metrics import metrics
     from hwbeam.array.patterns import pattern
-    from hwbeam.filters.design import Fir, fir
+    from hwbeam.base.interfaces import Backend, Detector, Positioner
     from hwbeam.hardware.board import Board, load_board
     from hwbeam.hardware.calibration import Calibration, load_calibration
     from hwbeam.hardware.datapath import DataPath
-    from hwbeam.lab.calibration import calibrate
-    from hwbeam.lab.diagnosis import diagnose
-    from hwbeam.lab.verification import verify
+    from hwbeam.hardware.store import CalibrationStore
     from hwbeam.link.connection import connect
     from hwbeam.link.device import Device
-    from hwbeam.synthesis.designer import Design
     from hwbeam.table.image import Table, load_table
-    from hwbeam.table.quantize import quantize
-    from hwbeam.table.render import generate
-    from hwbeam.workflow.design import design
+    from hwbeam.workflow.options import BoardOptions, DesignOptions
 
 __all__ = [
     "Array",
+    "Backend",
     "Board",
+    "BoardOptions",
+    "BuildResult",
     "Calibration",
+    "CalibrationResult",
+    "CalibrationStore",
+    "Comparison",
     "DataPath",
     "Design",
+    "DesignOptions",
+    "Detector",
     "Device",
+    "Diagnosis",
     "Fir",
+    "GeneratedFiles",
     "HwbeamError",
     "HwbeamWarning",
+    "ImportedPatterns",
+    "ImportedStates",
     "InputError",
     "LinkError",
+    "Listing",
+    "PlottableResult",
+    "Positioner",
+    "Readout",
+    "RequirementError",
+    "Result",
+    "Simulation",
+    "StudyResult",
     "Table",
+    "ToolchainError",
+    "UnitStatus",
+    "Verification",
     "__version__",
+    "boards",
+    "build",
     "calibrate",
+    "choices",
+    "compare",
     "connect",
     "design",
     "diagnose",
     "fir",
+    "flash",
     "generate",
+    "import_coupling",
+    "import_patterns",
+    "import_phaser",
+    "import_states",
+    "label",
     "load_board",
     "load_calibration",
     "load_table",
+    "make_board",
+    "methods",
     "metrics",
+    "new_board",
+    "parts",
     "pattern",
+    "ports",
     "quantize",
+    "read",
+    "select",
+    "simulate",
+    "study",
     "verify",
 ]
 
 # Loaded on first use, so that a command pays only for what it runs.
 _MODULES = {
     "Array": "array.geometry",
+    "Backend": "base.interfaces",
     "Board": "hardware.board",
+    "BoardOptions": "workflow.options",
+    "BuildResult": "api.build",
     "Calibration": "hardware.calibration",
+    "CalibrationResult": "api.calibrate",
+    "CalibrationStore": "hardware.store",
+    "Comparison": "api.compare",
     "DataPath": "hardware.datapath",
-    "Design": "synthesis.designer",
+    "Design": "api.design",
+    "DesignOptions": "workflow.options",
+    "Detector": "base.interfaces",
     "Device": "link.device",
-    "Fir": "filters.design",
+    "Diagnosis": "api.diagnose",
+    "Fir": "api.fir",
+    "GeneratedFiles": "api.generate",
+    "ImportedPatterns": "api.imports",
+    "ImportedStates": "api.imports",
+    "Listing": "api.catalog",
+    "PlottableResult": "api.result",
+    "Positioner": "base.interfaces",
+    "Readout": "api.unit",
+    "Result": "api.result",
+    "Simulation": "api.simulate",
+    "StudyResult": "api.study",
     "Table": "table.image",
-    "calibrate": "lab.calibration",
+    "UnitStatus": "api.unit",
+    "Verification": "api.flash",
+    "boards": "api.catalog",
+    "build": "api.build",
+    "calibrate": "api.calibrate",
+    "choices": "api.choices",
+    "compare": "api.compare",
     "connect": "link.connection",
-    "design": "workflow.design",
-    "diagnose": "lab.diagnosis",
-    "fir": "filters.design",
-    "generate": "table.render",
+    "design": "api.design",
+    "diagnose": "api.diagnose",
+    "fir": "api.fir",
+    "flash": "api.flash",
+    "generate": "api.generate",
+    "import_coupling": "api.imports",
+    "import_patterns": "api.imports",
+    "import_phaser": "api.imports",
+    "import_states": "api.imports",
+    "label": "api.unit",
     "load_board": "hardware.board",
     "load_calibration": "hardware.calibration",
     "load_table": "table.image",
-    "metrics": "array.metrics",
+    "make_board": "api.catalog",
+    "methods": "api.catalog",
+    "metrics": "api.design",
+    "new_board": "api.catalog",
+    "parts": "api.catalog",
     "pattern": "array.patterns",
-    "quantize": "table.quantize",
-    "verify": "lab.verification",
+    "ports": "api.catalog",
+    "quantize": "api.design",
+    "read": "api.unit",
+    "select": "api.unit",
+    "simulate": "api.simulate",
+    "study": "api.study",
+    "verify": "api.flash",
 }
 
 # pyserial finds sim:// as hwbeam.sim.protocol_sim.

@@ -13,7 +13,8 @@ import hwbeam
 from hwbeam.cli import run
 from hwbeam.firmware.project import build_firmware
 from hwbeam.table.quantize import broadside_table
-from tests.emulators.machines import build_fpga_harness, build_uno_harness
+from tests.emulators.fpga import build_fpga_harness
+from tests.emulators.machines import build_uno_harness
 from tests.support import need_tool, unavailable
 
 settings.register_profile(

@@ -31,6 +31,7 @@ LAYERS = [
     "studies",
     "workflow",
     "report",
+    "api",
     "cli",
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import hwbeam
-from hwbeam.instruments.spec import load_bench_file
+from hwbeam.instruments.benchfile import load_bench_file
 from hwbeam.lab.readings import read_journal
 from tests.support import FIXTURES, serving
 

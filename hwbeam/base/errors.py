@@ -3,45 +3,134 @@
 import difflib
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class HwbeamError(Exception):
-    """Base of every error that hwbeam raises on purpose."""
+    """The base of every error that hwbeam raises on purpose.
+
+    Attributes
+    ----------
+    exit_status : int
+        What the command line exits with: 1 for a failed check, 2 for bad input, and 3 for the rest.
+
+    Examples
+    --------
+    >>> try:
+    ...     hwbeam.load_board("ula9")
+    ... except hwbeam.HwbeamError as error:
+    ...     error.exit_status
+    2
+    """
 
     exit_status = 3
 
 
 class RequirementError(HwbeamError):
-    """A requirement that the user stated does not hold."""
+    """A job could not meet a stated requirement, or the unit failed a check that the job depends on.
+
+    Examples
+    --------
+    >>> try:
+    ...     hwbeam.flash("ula8", port="sim://", require_hardware=True)
+    ... except hwbeam.RequirementError as error:
+    ...     error.exit_status
+    1
+    """
 
     exit_status = 1
 
 
 class InputError(HwbeamError, ValueError):
-    """A bad argument or file, or an impossible request."""
+    """A bad argument or file, or an impossible request. It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     hwbeam.design("ula8", "kasier")
+    ... except hwbeam.InputError as error:
+    ...     print(error)
+    unknown method 'kasier'; did you mean 'kaiser'?
+    """
 
     exit_status = 2
 
 
 class LinkError(HwbeamError):
-    """The port, the link or the board behind it failed or refused."""
+    """The port, the link or the board behind it failed or refused.
+
+    Examples
+    --------
+    >>> try:
+    ...     hwbeam.connect("sim://?board=ula6", "ula8")
+    ... except hwbeam.LinkError as error:
+    ...     "is another board" in str(error)
+    True
+    """
 
 
 class ToolchainError(HwbeamError):
-    """A compiler or a worker pool failed."""
+    """A compiler, an uploader or a pool of workers failed.
+
+    Examples
+    --------
+    >>> issubclass(hwbeam.ToolchainError, hwbeam.HwbeamError)
+    True
+    """
 
 
 class HwbeamWarning(UserWarning):
-    """The result stands, but is probably not what was wanted."""
+    """The category of hwbeam's warnings: the result is valid, but is probably not what was wanted.
+
+    A result also lists the warnings of its call in `warnings`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", hwbeam.HwbeamWarning)
+    ...     _ = hwbeam.design(hwbeam.Array.grid(8, spacing_wl=0.9), steer_deg=30)
+    >>> "grating lobe" in str(caught[0].message)
+    True
+    """
+
+
+_recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
 
 
 def warn(message: str) -> None:
+    for texts in _recorders.get():
+        if message not in texts:
+            texts.append(message)
     warnings.warn(message, HwbeamWarning, stacklevel=2)
 
 
+@contextmanager
+def recording_warnings(texts: list[str]) -> Iterator[None]:
+    """Also add each warning to `texts`, once. Unlike `warnings.catch_warnings`, this is safe in threads."""
+    token = _recorders.set((*_recorders.get(), texts))
+    try:
+        yield
+    finally:
+        _recorders.reset(token)
+
+
+@contextmanager
+def ignoring_warnings() -> Iterator[None]:
+    """For trial work whose warnings would mislead."""
+    token = _recorders.set(())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", HwbeamWarning)
+            yield
+    finally:
+        _recorders.reset(token)
+
+
 def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
-    """The mend for an unknown word: the closest choice, or else `otherwise` or the whole list."""
+    """The advice for an unknown word: the closest choice, or else `otherwise` or the whole list."""
     known = sorted(choices)
     close = difflib.get_close_matches(word.lower(), known, n=1)
     close = close or [choice for choice in known if word and choice.startswith(word.lower())]

@@ -1,4 +1,8 @@
-"""Users' text, made harmless for a terminal or a spreadsheet."""
+"""Text for people: users' own, made harmless for a terminal or a spreadsheet, and frequencies."""
+
+from collections.abc import Iterable
+
+from hwbeam.base.errors import InputError
 
 
 def spreadsheet_text(text: str) -> str:
@@ -9,3 +13,18 @@ def spreadsheet_text(text: str) -> str:
 
 def printable(text: str) -> str:
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def frequency_text(frequency_hz: float) -> str:
+    unit, scale = next(
+        pair for pair in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3), ("Hz", 0)) if frequency_hz >= pair[1]
+    )
+    return f"{frequency_hz / (scale or 1):.9g} {unit}"
+
+
+def key_values(items: Iterable[str]) -> dict[str, str]:
+    pairs = [item.partition("=") for item in items]
+    for key, equals, value in pairs:
+        if not (key and equals and value):
+            raise InputError(f"write a parameter as KEY=VALUE, not {key + equals + value!r}")
+    return {key.strip().lower().replace("-", "_"): value for key, _, value in pairs}

@@ -57,15 +57,17 @@ def validate(model: type[SectionT], document: Mapping[str, Any], prefix: str = "
     try:
         return model.model_validate(document)
     except ValidationError as error:
-        mended = copy.deepcopy(dict(document))
-        if sum(_mend_letter_case(mended, one) for one in error.errors() if one["type"] == "literal_error"):
-            return validate(model, mended, prefix)
+        corrected = copy.deepcopy(dict(document))
+        if sum(
+            _correct_letter_case(corrected, one) for one in error.errors() if one["type"] == "literal_error"
+        ):
+            return validate(model, corrected, prefix)
         # A misspelt key also shows up as a missing one; the misspelling is the cause.
         problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
         raise InputError(prefix + _explain(model, problem)) from error
 
 
-def _mend_letter_case(holder: Any, problem: Mapping[str, Any]) -> bool:
+def _correct_letter_case(holder: Any, problem: Mapping[str, Any]) -> bool:
     """A keyword may be typed in any letter case. Returns whether that was the problem."""
     keywords = {word.lower(): word for word in re.findall("'(.*?)'", problem["ctx"]["expected"])}
     typed = problem["input"]

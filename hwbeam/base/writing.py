@@ -113,3 +113,10 @@ def _draft(path: Path, data: bytes) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def free_name(folder: Path, stem: str, suffix: str, first: int = 1) -> Path:
+    number = first
+    while os.path.lexists(path := folder / f"{stem}-{number:03d}{suffix}"):
+        number += 1
+    return path

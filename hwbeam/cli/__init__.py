@@ -1,4 +1,4 @@
-"""The command line: one thin module a command, and one place that turns errors into exit statuses."""
+"""The command line: one thin module per command, and one place that turns errors into exit statuses."""
 
 import contextlib
 import gc
@@ -14,10 +14,9 @@ from typing import NoReturn
 import click
 
 from hwbeam.base.arguments import spelt_by
-from hwbeam.base.errors import HwbeamError, suggest
+from hwbeam.base.errors import HwbeamError, HwbeamWarning, suggest
 from hwbeam.base.text import printable
 from hwbeam.base.version import VERSION
-from hwbeam.cli import output
 from hwbeam.cli.flags import as_flag
 from hwbeam.cli.help import with_examples
 
@@ -43,6 +42,7 @@ COMMANDS = (
     "sim",
     "completion",
 )
+_MAX_PRINTED_WARNINGS = 8
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
@@ -86,9 +86,9 @@ def group() -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
     with warnings.catch_warnings(record=True) as caught, spelt_by(as_flag):
-        output.start(arguments, caught)
+        warnings.simplefilter("always", HwbeamWarning)
         try:
-            status = group.main(list(arguments) or ["--help"], "hwbeam", standalone_mode=False)
+            status = group.main(list(arguments) or ["--help"], "hwbeam", standalone_mode=False, obj=arguments)
         except HwbeamError as error:
             return _fail(str(error), error.exit_status, arguments)
         except click.ClickException as error:
@@ -106,8 +106,17 @@ def run(arguments: Sequence[str]) -> int:
             return _fail(
                 f"unexpected {type(error).__name__}: {error}; set HWBEAM_DEBUG=1 to see where", 3, arguments
             )
-        output.print_warnings()
+        # Warnings wait until the command has succeeded, so that an error stands alone.
+        _print_warnings([str(one.message) for one in caught if one.category is HwbeamWarning])
     return status if isinstance(status, int) else 0
+
+
+def _print_warnings(every: Sequence[str]) -> None:
+    texts = list(dict.fromkeys(every))
+    for text in texts[:_MAX_PRINTED_WARNINGS]:
+        click.echo(f"warning: {printable(text)}", err=True)
+    if len(texts) > _MAX_PRINTED_WARNINGS:
+        click.echo(f"warning: and {len(texts) - _MAX_PRINTED_WARNINGS} more; --json lists them all", err=True)
 
 
 def _fail(message: str, status: int, arguments: Sequence[str]) -> int:

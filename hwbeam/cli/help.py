@@ -1,9 +1,11 @@
 """The sections and the example of each command's help, and what the shell completes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import click
 from click.shell_completion import CompletionItem
+
+from hwbeam import choices
 
 EXAMPLES = {
     "flash": "flash --board ula8 --method kaiser --steer 20",
@@ -40,7 +42,7 @@ _SECTIONS = {
     "Codes": "quantizer seed effort max_loss workers scheduler table",
     "Calibration": "calibration no_calibration force",
     "Link": "port baud trace record",
-    "Output": "save_table save_design csv plot plot_kind report as_json",
+    "Output": "save_table save_design csv plot plot_kind report json",
 }
 
 Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
@@ -50,7 +52,11 @@ class LongCommand(click.Command):
     """Lists its own options first, and then the shared ones by topic."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows = {one.name: row for one in self.get_params(ctx) if (row := one.get_help_record(ctx))}
+        rows = {
+            one.opts[-1][2:].replace("-", "_"): row
+            for one in self.get_params(ctx)
+            if (row := one.get_help_record(ctx))
+        }
         topics = {
             heading: [rows.pop(name) for name in names.split() if name in rows]
             for heading, names in _SECTIONS.items()
@@ -68,9 +74,9 @@ def with_examples(command: click.Command, name: str) -> click.Command:
     return command
 
 
-def completes(names: Callable[[], Iterable[str]], or_file: bool = False) -> Completer:
+def completes(argument: str, or_file: bool = False) -> Completer:
     def complete(context: click.Context, parameter: click.Parameter, begun: str) -> list[CompletionItem]:
-        found = [CompletionItem(name) for name in names() if name.startswith(begun)]
+        found = [CompletionItem(name) for name in choices(argument) if name.startswith(begun)]
         return found or [CompletionItem(begun, "file")] * or_file
 
     return complete

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Options that several commands share. Each has the name of the public calls' keyword."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -6,20 +6,25 @@ from typing import Any
 
 import click
 
-from hwbeam.array.coupling import COUPLING_MODELS
-from hwbeam.array.farfield import COMPONENTS, PLANES
-from hwbeam.base.columns import Quantity
+from hwbeam import choices
+from hwbeam.base.text import key_values
 from hwbeam.cli.help import completes
-from hwbeam.hardware.board import Board, shipped_boards
-from hwbeam.link.connection import connect
-from hwbeam.link.device import Device
-from hwbeam.synthesis.registry import all_methods
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-Options = dict[str, Any]
 
 FILE = click.Path(path_type=Path)
-PLOT_KINDS = ("angle", "u", "polar", "weights", "uv", "zeros", "coarray", "band")
+ANGLE_UNITS = ("deg", "rad")
+LEVEL_UNITS = ("db", "amplitude", "power")
+
+
+def as_mapping(
+    context: click.Context, parameter: click.Parameter, items: Sequence[str]
+) -> dict[str, str] | None:
+    return key_values(items) or None
+
+
+def negated(context: click.Context, parameter: click.Parameter, value: bool) -> bool:
+    return not value
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -31,26 +36,33 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
+)
 board_option = click.option(
     "--board",
     metavar="NAME|FILE",
-    shell_complete=completes(shipped_boards, or_file=True),
+    shell_complete=completes("board", or_file=True),
     help="A shipped board, or a board file.",
 )
 
 far_field_options = together(
     click.option(
-        "--cut", type=click.Choice(PLANES), help="In a simulator's file: the array's axis, then broadside."
+        "--cut",
+        type=click.Choice(choices("cut")),
+        help="In a simulator's file: the array's axis, then broadside.",
     ),
     click.option(
-        "--component", type=click.Choice(COMPONENTS), help="And its polarisation.  [default: the main one]"
+        "--component",
+        type=click.Choice(choices("component")),
+        help="And its polarisation.  [default: the main one]",
     ),
 )
 
 array_options = together(
     board_option,
     click.option("--elements", metavar="N|NxM", help="A uniform line or rectangle, in place of a board."),
-    click.option("--spacing", metavar="D|DXxDY", help="In wavelengths.  [default: 0.5]"),
+    click.option("--spacing", "spacing_wl", metavar="D|DXxDY", help="In wavelengths.  [default: 0.5]"),
     click.option("--layout", metavar="NAME", help="Thin the line: minimum-redundancy or non-redundant."),
     click.option("--gaps", metavar="1,3,2", help="A sparse line, in steps of the spacing."),
     click.option("--positions", type=FILE, metavar="FILE", help="CSV with x_wl, x_mm or x_m, and maybe y."),
@@ -59,17 +71,25 @@ array_options = together(
     far_field_options,
     click.option("--coupling", metavar="FILE.sNp", help="The array's S-matrix."),
     click.option(
-        "--coupling-model", type=click.Choice(COUPLING_MODELS), help="Wires or slots.  [default: current]"
+        "--coupling-model",
+        type=click.Choice(choices("coupling_model")),
+        help="Wires or slots.  [default: current]",
     ),
     click.option("--phase-only", is_flag=True, help="The channels have no amplitude control."),
-    click.option("--dead", type=int, multiple=True, metavar="N", help="Work around this dead element."),
+    click.option(
+        "--dead", "dead_elements", type=int, multiple=True, metavar="N", help="Work around this dead element."
+    ),
 )
 
 hardware_options = together(
-    click.option("--frequency", metavar="HZ", help="As 2.45e9 or 2.45GHz.  [default: the board's]"),
+    click.option(
+        "--frequency", "frequency_hz", metavar="HZ", help="As 2.45e9 or 2.45GHz.  [default: the board's]"
+    ),
     click.option("--phase-bits", type=int, metavar="B", help="Phase bits. What is not given is exact."),
     click.option("--atten-bits", type=int, metavar="B", help="Attenuator bits."),
-    click.option("--atten-step", type=float, metavar="DB", help="Attenuator step.  [default: 0.5]"),
+    click.option(
+        "--atten-step", "atten_step_db", type=float, metavar="DB", help="Attenuator step.  [default: 0.5]"
+    ),
     click.option("--word-bits", type=int, metavar="B", help="Signed I and Q words."),
 )
 
@@ -78,22 +98,43 @@ beam_options = together(
         "--method",
         multiple=True,
         metavar="NAME[:K=V...]",
-        shell_complete=completes(all_methods),
+        shell_complete=completes("method"),
         help="See `hwbeam methods`. Repeatable.",
     ),
     click.option(
-        "--param", multiple=True, metavar="KEY=VALUE", help="A parameter of the method. Repeatable."
+        "--param",
+        "params",
+        multiple=True,
+        callback=as_mapping,
+        metavar="KEY=VALUE",
+        help="A parameter of the method. Repeatable.",
     ),
-    click.option("--sidelobe", type=float, metavar="DB", help="The sidelobe level, of either sign."),
     click.option(
-        "--steer", multiple=True, metavar="ANGLE", help="ANGLE, THETA,PHI or START:STOP:STEP. Repeatable."
+        "--sidelobe", "sidelobe_db", type=float, metavar="DB", help="The sidelobe level, of either sign."
     ),
-    click.option("--null", multiple=True, metavar="ANGLE", help="ANGLE, ANGLE@ORDER or FROM:TO. Repeatable."),
+    click.option(
+        "--steer",
+        "steer_deg",
+        multiple=True,
+        metavar="ANGLE",
+        help="ANGLE, THETA,PHI or START:STOP:STEP. Repeatable.",
+    ),
+    click.option(
+        "--null",
+        "nulls_deg",
+        multiple=True,
+        metavar="ANGLE",
+        help="ANGLE, ANGLE@ORDER or FROM:TO. Repeatable.",
+    ),
     click.option(
         "--null-order", type=int, metavar="0|1|2", help="The derivative order of nulls without an @."
     ),
     click.option(
-        "--null-depth", type=float, metavar="DB", help="The depth that sectors and the search aim for."
+        "--null-depth",
+        "null_depth_db",
+        type=float,
+        metavar="DB",
+        help="The depth that sectors and the search aim for.",
     ),
     click.option("--mask", metavar="FILE", help="CSV of bands or samples."),
     click.option("--weights", metavar="FILE", help="Your own weights: CSV, .npy or .mat."),
@@ -105,7 +146,7 @@ beam_options = together(
 
 quantizer_option = click.option(
     "--quantizer",
-    type=click.Choice(["round", "search", "exact"], case_sensitive=False),
+    type=click.Choice(choices("quantizer"), case_sensitive=False),
     help="[default: search]",
 )
 
@@ -117,7 +158,11 @@ effort_options = together(
 search_options = together(
     effort_options,
     click.option(
-        "--max-loss", type=float, metavar="DB", help="Gain that the search may give up.  [default: 0.5]"
+        "--max-loss",
+        "max_loss_db",
+        type=float,
+        metavar="DB",
+        help="Gain that the search may give up.  [default: 0.5]",
     ),
     click.option(
         "--workers", type=int, metavar="N", help="Local processes.  [default: all cores, for long work]"
@@ -158,8 +203,12 @@ bench_option = click.option(
 
 measure_options = together(
     bench_option,
-    click.option("--beam", type=int, multiple=True, metavar="N", help="Measure only this beam. Repeatable."),
-    click.option("--no-measure", is_flag=True, help="Read the table back, and no more."),
+    click.option(
+        "--beam", "beams", type=int, multiple=True, metavar="N", help="Measure only this beam. Repeatable."
+    ),
+    click.option(
+        "--no-measure", "measure", is_flag=True, callback=negated, help="Read the table back, and no more."
+    ),
     click.option("--require-hardware", is_flag=True, help="Exit 1 on a simulated board."),
     click.option("--require-measured", is_flag=True, help="Exit 1 if the pattern cannot be measured."),
 )
@@ -170,29 +219,36 @@ report_options = together(
     click.option("--report", type=FILE, metavar="FILE.html", help="Write a self-contained report."),
 )
 plot_kind_option = click.option(
-    "--plot-kind", type=click.Choice(PLOT_KINDS), help="[default: angle; uv if planar; band if broadband]"
+    "--plot-kind",
+    type=click.Choice(choices("plot_kind")),
+    help="[default: angle; uv if planar; band if broadband]",
 )
 
 
-def output_options(formats: Sequence[str], name: str, required: bool) -> Decorator:
+def output_options(formats: str, name: str, required: bool) -> Decorator:
     return together(
         click.option(
             "--format",
             multiple=True,
             metavar="NAME",
-            shell_complete=completes(lambda: formats),
-            help=f"{', '.join(formats)}. Repeatable.  [default: c]",
+            shell_complete=completes(formats),
+            help=f"{', '.join(choices(formats))}. Repeatable.  [default: c]",
         ),
         click.option("--template", type=FILE, metavar="FILE.j2", help="Render your own Jinja template."),
         click.option(
-            "-o", "--output", type=FILE, required=required, metavar="DIR", help="The folder to write to."
+            "-o",
+            "--output",
+            "folder",
+            type=FILE,
+            required=required,
+            metavar="DIR",
+            help="The folder to write to.",
         ),
-        click.option("--name", default=name, show_default=True, help="Names the files and their symbols."),
+        click.option("--name", help=f"Names the files and their symbols.  [default: {name}]"),
     )
 
 
-def column_options(quantity: Quantity) -> Decorator:
-    name, units = quantity.option, list(dict.fromkeys(quantity.units.values()))
+def column_options(name: str, units: Sequence[str]) -> Decorator:
     return together(
         click.option(
             f"--{name}-column",
@@ -203,8 +259,3 @@ def column_options(quantity: Quantity) -> Decorator:
             f"--{name}-unit", type=click.Choice(units, case_sensitive=False), help="If the header has none."
         ),
     )
-
-
-def open_device(options: Options, board: Board | None) -> Device:
-    trace = (lambda line: click.echo(line, err=True)) if options["trace"] else None
-    return connect(options["port"], board, baud=options["baud"], trace=trace, record=options["record"])

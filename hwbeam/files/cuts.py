@@ -61,16 +61,20 @@ def read_pattern(path: Path, layout: Layout, frequency_hz: float | None) -> tupl
         angles, level_db = _levels(str(path), first.cut(layout.plane), layout.component)
     else:
         angles, level_db = _from_table(path, layout)
+    return checked_cut(str(path), angles, level_db, layout)
+
+
+def checked_cut(source: str, angles: Floats, level_db: Floats, layout: Layout) -> tuple[Floats, Floats]:
     if np.isnan(level_db).all():
-        raise InputError(f"{path}: its column of levels is empty")
+        raise InputError(f"{source}: its column of levels is empty")
     angles = signed_degrees(angles - (layout.boresight_deg or 0)) * (-1 if layout.reverse else 1)
     kept = np.flatnonzero((np.abs(angles) <= 90 + 1e-3) & ~np.isnan(level_db))
     angles, which = np.unique(angles[kept].clip(-90, 90).round(6) + 0.0, return_inverse=True)
     if len(kept) > 1.25 * len(angles) + 1:
-        raise InputError(f"{path} has several rows for each angle; pick one sweep with {argument('where')}")
+        raise InputError(f"{source} has several rows for each angle; pick one sweep with {argument('where')}")
     if not _FEWEST_POINTS <= len(angles) <= MAX_POINTS:
         raise InputError(
-            f"{path} has {len(angles)} readings within 90 degrees of broadside, and {_FEWEST_POINTS} to "
+            f"{source} has {len(angles)} readings within 90 degrees of broadside, and {_FEWEST_POINTS} to "
             f"{MAX_POINTS} are needed; check {argument('boresight_deg')}"
         )
     level_db = level_db[kept] - level_db[kept].max()

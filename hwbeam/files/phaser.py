@@ -46,6 +46,7 @@ class PhaserLists:
             fingerprint=f"{board.fingerprint:#010x}",
             serial=serial,
             frequency_hz=board.frequency_hz or 0.0,
+            positions_wl=(board.array.positions_wl.round(6) + 0.0).tolist(),
             method="phaser",
             gain_db=((gain_db - gain_db.mean()).round(6) + 0.0).tolist(),
             phase_deg=(signed_degrees(-np.array(self.phase_offsets_deg)) + 0.0).tolist(),

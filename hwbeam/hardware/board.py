@@ -15,9 +15,10 @@ from pydantic import Field
 from hwbeam.array.geometry import Array, Band
 from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.resources import data_folder
+from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section, load_toml
 from hwbeam.hardware.bus import Bus, BusSpec, build_bus
 from hwbeam.hardware.calibration import Calibration
@@ -32,6 +33,7 @@ from hwbeam.hardware.staged import StagedChannel
 BOARD_FORMAT_VERSION = 2
 GENERIC_REGISTER = "shift-register"
 _LOWEST_RADIO_HZ = 1e3
+_SAME_POSITION_WL = 2e-3  # under a degree of phase from any direction
 
 
 class Tolerances(Section):
@@ -51,7 +53,7 @@ class Tolerances(Section):
         return math.hypot(self.phase_deg, self.state_phase_deg)
 
 
-class Detector(Section):
+class BoardDetectorSpec(Section):
     noise_db: float = Field(default=0.1, ge=0, le=10)  # rms, for each reading
     floor_db: float = Field(default=-70.0, ge=-200, le=-10)  # below all elements at full gain and in phase
     # A log detector on the controller's ADC gives slope (power - intercept).
@@ -92,16 +94,37 @@ class BoardFile(Section):
     channel: ChannelSpec
     bus: BusSpec = Field(default_factory=BusSpec)
     tolerances: Tolerances = Field(default_factory=Tolerances)
-    detector: Detector = Field(default_factory=Detector)
+    detector: BoardDetectorSpec = Field(default_factory=BoardDetectorSpec)
     storage: Storage = Field(default_factory=Storage)
     broadband: BroadbandSpec | None = None
     datapath: DataPathSpec = Field(default_factory=DataPathSpec)
     firmware: Firmware = Field(default_factory=Firmware)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Board:
-    """An array and the hardware behind it. Get one from `load_board`."""
+    """An array and the hardware behind it. Get one from `load_board` or `make_board`.
+
+    Attributes
+    ----------
+    name : str
+    array : Array
+    frequency_hz : float or None
+        The frequency at which the array's positions are in wavelengths.
+    fingerprint : int
+        A CRC-32 of the fields, word layout and wiring, which firmware and tables must share.
+    datapath : DataPath or None
+        The bit-true arithmetic of a digital board.
+
+    Methods
+    -------
+    gains, at_frequency, calibrated
+
+    Examples
+    --------
+    >>> hwbeam.load_board("ula8")
+    <Board ula8: 8 elements, 2.45 GHz, MAPS-010164 + PE4312>
+    """
 
     name: str
     array: Array
@@ -112,13 +135,14 @@ class Board:
     exact: str | None = None  # "amplitude" or "phase", where options gave no part for it
     bus_spec: BusSpec = field(default_factory=BusSpec)
     tolerances: Tolerances = field(default_factory=Tolerances)
-    detector: Detector = field(default_factory=Detector)
+    detector: BoardDetectorSpec = field(default_factory=BoardDetectorSpec)
     storage: Storage = field(default_factory=Storage)
     datapath_spec: DataPathSpec = field(default_factory=DataPathSpec)
     firmware: Firmware = field(default_factory=Firmware)
     chip: Chip | None = None  # where `parts` are the stages of a beamformer chip
     registers: tuple[ShiftRegister, ...] = ()
     calibration: Calibration | None = None
+    source: str | None = None  # its shipped name or its file, for as long as that describes it
 
     def __post_init__(self) -> None:
         for element in self.dead_elements:
@@ -130,6 +154,15 @@ class Board:
             if self.dead_elements or self.calibration:
                 raise InputError("a broadband board takes neither dead elements nor a calibration")
         _ = self.bus  # checks the parts and the wiring now, not at first use
+
+    def __repr__(self) -> str:
+        facts = [
+            f"{len(self.array)} elements",
+            self.frequency_hz and frequency_text(self.frequency_hz),
+            " + ".join(part.name for part in ([self.chip] if self.chip else self.parts)),
+            self.calibration and f"calibrated for unit {self.calibration.serial}",
+        ]
+        return f"<Board {self.name}: {', '.join(str(fact) for fact in facts if fact)}>"
 
     @cached_property
     def channel(self) -> Channel:
@@ -191,35 +224,101 @@ class Board:
         return zlib.crc32(json.dumps(facts, separators=(",", ":")).encode())
 
     def gains(self, codes: Ints) -> Complexes:
-        """The complex gains that codes give, element by element; 1 is full gain."""
+        """Compute the complex gains that codes give.
+
+        Parameters
+        ----------
+        codes : ndarray of int, shape (..., elements, fields)
+
+        Returns
+        -------
+        ndarray of complex, shape (..., elements)
+            On a scale where full gain is 1.
+
+        Examples
+        --------
+        >>> board = hwbeam.make_board(2, phase_bits=2, phase_only=True)
+        >>> np.angle(board.gains(np.array([[0], [1]])), deg=True)
+        array([ 0., 90.])
+        """
         return self.channel.gains(codes) * self.element_gains
 
     def calibrated(self, calibration: Calibration | None, force: bool = False) -> "Board":
-        """The same board with measured numbers. `force` takes them for other wiring or frequency too."""
+        """Replace the board's nominal numbers with measured ones.
+
+        Parameters
+        ----------
+        calibration : Calibration or None
+            None removes the board's calibration.
+        force : bool, optional
+            Take a calibration that was made for other wiring, another geometry or another frequency.
+
+        Returns
+        -------
+        Board
+
+        Examples
+        --------
+        >>> board = hwbeam.load_board("ula8")
+        >>> board = board.calibrated(hwbeam.calibrate("sim://?unit=raw", board=board))
+        """
         if calibration is None:
             return replace(self, calibration=None) if self.calibration else self
         if len(calibration.gain_db) != len(self.array):
             raise InputError(
                 f"the calibration has {len(calibration.gain_db)} elements, and {self.name} {len(self.array)}"
             )
-        if not force and int(calibration.fingerprint, 16) != self.fingerprint:
+        if not force and (mismatch := self.mismatch_with(calibration)):
             raise InputError(
-                f"the calibration is for another board, {calibration.board}; "
-                f"{argument('force', True)} uses it anyway"
+                f"the calibration {mismatch}; calibrate again, "
+                f"or give {argument('force', True)} to use it anyway"
             )
-        if not force and not calibration.is_for_frequency(self.frequency_hz):
-            raise InputError(
-                f"the calibration is for {calibration.frequency_hz:.9g} Hz, not "
-                f"{self.frequency_hz or 0:.9g}; "
-                f"calibrate at this frequency, or give {argument('force', True)}"
+        if not force and calibration.positions_wl is None and calibration.board != self.name:
+            warn(
+                f"the calibration was made as board {calibration.board}, and does not record its geometry; "
+                f"calibrate again unless {self.name} has the same"
             )
         for name in calibration.states.keys() - {one.name for one in self.channel.fields}:
             raise InputError(f"the calibration has states for {name!r}, which {self.name} lacks")
         dead = tuple(sorted({*self.dead_elements, *calibration.dead_elements}))
         return replace(self, calibration=calibration, dead_elements=dead)
 
+    def mismatch_with(self, calibration: Calibration) -> str | None:
+        """Why the calibration does not describe this board, as the rest of a sentence about it."""
+        if int(calibration.fingerprint, 16) != self.fingerprint:
+            return f"is for another board, {calibration.board}"
+        if not calibration.is_for_frequency(self.frequency_hz):
+            return f"is only for {calibration.frequency_hz:.9g} Hz, not {self.frequency_hz or 0:.9g}"
+        recorded, positions = calibration.positions_wl, self.array.positions_wl
+        if recorded is not None and not (
+            np.shape(recorded) == positions.shape and np.allclose(recorded, positions, atol=_SAME_POSITION_WL)
+        ):
+            return f"was made for the geometry of {calibration.board}, and {self.name} now has another"
+        return None
+
     def at_frequency(self, frequency_hz: float | None) -> "Board":
-        """The same hardware at another frequency: spacings in wavelengths change, the states do not."""
+        """Give the same hardware at another frequency. Spacings in wavelengths change; the states do not.
+
+        Parameters
+        ----------
+        frequency_hz : float or None
+            None keeps the board's frequency.
+
+        Returns
+        -------
+        Board
+
+        Raises
+        ------
+        InputError
+            If the board has a calibration that does not hold at that frequency.
+
+        Examples
+        --------
+        >>> board = hwbeam.make_board(2, frequency_hz=2e9, phase_bits=6).at_frequency(3e9)
+        >>> board.array.positions_wl[:, 0]
+        array([-0.375,  0.375])
+        """
         if frequency_hz is None or (self.frequency_hz and abs(frequency_hz - self.frequency_hz) < 1):
             return self
         require_range("the frequency, in Hz,", frequency_hz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
@@ -227,6 +326,11 @@ class Board:
         if not 0.01 <= ratio <= 100:
             raise InputError(
                 f"{frequency_hz:g} Hz is far from the board's {self.frequency_hz:g} Hz; check the unit"
+            )
+        if self.calibration is not None and not self.calibration.is_for_frequency(frequency_hz):
+            raise InputError(
+                f"the board's calibration is only for {self.calibration.frequency_hz:.9g} Hz, not "
+                f"{frequency_hz:.9g}; calibrate at this frequency, or remove it first with calibrated(None)"
             )
         return replace(self, array=self.array.scaled(ratio), frequency_hz=frequency_hz)
 
@@ -236,7 +340,22 @@ def shipped_boards() -> dict[str, Path]:
 
 
 def load_board(name: str | os.PathLike[str]) -> Board:
-    """A shipped board by its name, or a board file by its path."""
+    """Load a shipped board or a board file.
+
+    Parameters
+    ----------
+    name : str or path
+        A name that `boards` lists, or the path of a TOML file.
+
+    Returns
+    -------
+    Board
+
+    Examples
+    --------
+    >>> len(hwbeam.load_board("ula8").array)
+    8
+    """
     return find_board(os.fspath(name), Path())
 
 
@@ -244,12 +363,12 @@ def find_board(name: str, folder: Path) -> Board:
     path = find_file(name, shipped_boards(), folder, "board")
     file = load_toml(path, BoardFile, BOARD_FORMAT_VERSION)
     try:
-        return _build(file, path.parent)
+        return _build(file, path.parent, name.lower() if name.lower() in shipped_boards() else str(path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _build(file: BoardFile, folder: Path) -> Board:
+def _build(file: BoardFile, folder: Path, source: str) -> Board:
     bus = file.bus
     if file.format_version == 1 and bus.kind == "shift-chain" and not (bus.groups or bus.chips):
         bus = bus.model_copy(update={"behind": bus.behind or GENERIC_REGISTER})  # its only wiring
@@ -295,6 +414,7 @@ def _build(file: BoardFile, folder: Path) -> Board:
         firmware=file.firmware,
         chip=chip,
         registers=registers,
+        source=source,
     )
     board.bus.check_chains()
     _ = board.datapath  # checks it now

@@ -9,12 +9,14 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, from_db, phasor
 from hwbeam.base.tomlfile import Section, dump_toml, load_toml
 from hwbeam.base.writing import write_new
 
-CALIBRATION_FORMAT_VERSION = 1
-_SAME_FREQUENCY = 1e-4
+CALIBRATION_FORMAT_VERSION = 2
+_SAME_FREQUENCY = 1e-4  # relative
 
 Decibels = Annotated[float, Field(ge=-300, le=100)]
 
@@ -27,13 +29,39 @@ class StateTable(Section):
 
 
 class Calibration(Section):
-    """Each channel's measured error, against the mean of them all. `Board.calibrated` applies it."""
+    """Each channel's measured error, relative to the mean of all channels. `Board.calibrated` applies it.
+
+    Attributes
+    ----------
+    serial : str
+        The unit that was measured.
+    frequency_hz : float
+        The frequency at which it was measured.
+    gain_db, phase_deg : list of float
+        The error of each channel, in dB and in degrees.
+    gain_uncertainty_db, phase_uncertainty_deg : list of float or None
+        One standard deviation of each of those.
+    gains : ndarray of complex
+        The errors as complex factors.
+
+    Methods
+    -------
+    save
+
+    Examples
+    --------
+    >>> calibration = hwbeam.calibrate("sim://?unit=raw", board="ula8")
+    >>> len(calibration.phase_deg), calibration.frequency_hz
+    (8, 2450000000.0)
+    """
 
     format_version: int = CALIBRATION_FORMAT_VERSION
     board: str
     fingerprint: str = Field(pattern="^0x[0-9a-fA-F]{8}$")
     serial: str = Field(min_length=1)
     frequency_hz: float = Field(ge=0)  # 0: the board states none
+    # The geometry that the fit assumed, as an error in it becomes a phase error. Version 1 lacks it.
+    positions_wl: list[list[float]] | None = None
     method: str
     simulated: bool = False
     source_deg: float | list[float] = 0.0  # assumed, as it cannot be told from a phase slope
@@ -60,6 +88,13 @@ class Calibration(Section):
                 raise ValueError(f"the rows of states.{name} differ in length")
         return self
 
+    def __eq__(self, other: object) -> bool:
+        """By the measured numbers alone, so that the result of `calibrate` equals its file."""
+        return isinstance(other, Calibration) and dict(self) == dict(other)
+
+    def __hash__(self) -> int:
+        return self.id
+
     @property
     def gains(self) -> Complexes:
         return from_db(self.gain_db) * phasor(np.radians(self.phase_deg))
@@ -74,6 +109,19 @@ class Calibration(Section):
     def is_for_frequency(self, frequency_hz: float | None) -> bool:
         return abs(self.frequency_hz - (frequency_hz or 0)) <= _SAME_FREQUENCY * self.frequency_hz
 
+    def check_unit(self, serial: str | None, simulated: bool, what: str) -> None:
+        """Refuse to correct one unit for the errors of another."""
+        if self.serial != serial:
+            raise InputError(
+                f"{what} is for unit {self.serial}, and this one "
+                f"{f'is {serial}' if serial else 'has no serial'}; {argument('force', True)} uses it anyway"
+            )
+        if self.simulated and not simulated:
+            raise InputError(
+                f"{what} is of a simulated board; calibrate this one, "
+                f"or give {argument('calibration', False)}"
+            )
+
     def as_toml(self) -> str:
         heading = "# An hwbeam calibration: each channel's measured error. Tables are corrected for it.\n"
         return heading + dump_toml(
@@ -81,10 +129,34 @@ class Calibration(Section):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """An existing file is never replaced."""
+        """Write the calibration as TOML. An existing file is never replaced.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Examples
+        --------
+        >>> hwbeam.calibrate("sim://", board="ula8").save("unit.toml")
+        """
         write_new(Path(path), self.as_toml())
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
-    """A calibration from its file."""
+    """Read a calibration file.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Calibration
+
+    Examples
+    --------
+    >>> hwbeam.calibrate("sim://", board="ula8").save("unit.toml")
+    >>> hwbeam.load_calibration("unit.toml").board
+    'ula8'
+    """
     return load_toml(Path(path), Calibration, CALIBRATION_FORMAT_VERSION)

@@ -55,6 +55,7 @@ class HardwareSpec(Section):
                     exact=exact,
                     bus_spec=bus,
                     chip=None,
+                    source=None,
                 )
         if board is None:
             if self.dead_elements:
@@ -64,7 +65,9 @@ class HardwareSpec(Section):
                 )
             return None
         dead = tuple(sorted({*board.dead_elements, *(self.dead_elements or ())}))
-        return replace(board, array=array, dead_elements=dead)
+        if array is not board.array:
+            board = replace(board, array=array, source=None)
+        return board if dead == board.dead_elements else replace(board, dead_elements=dead)
 
     def _parts(self, shifter: Part | None, attenuator: Part | None) -> tuple[Part, ...] | None:
         sets_attenuator = self.atten_bits is not None or self.atten_step_db is not None

@@ -4,24 +4,34 @@ import cmath
 import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
+
+import numpy as np
 
 from hwbeam.array.directions import Direction, parse_directions
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.interfaces import Detector, Positioner
+from hwbeam.base.tomlfile import validate
 from hwbeam.hardware.board import Board
-from hwbeam.instruments.positioners import BoardTurntable, ByHand, Grbl, Positioner
-from hwbeam.instruments.spec import BenchFile, load_bench_file
+from hwbeam.instruments.benchfile import BenchFile, DetectorSpec, load_bench_file
+from hwbeam.instruments.positioners import BoardTurntable, ByHand, GivenPositioner, Grbl, PositionerDriver
 from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
+from hwbeam.link.serial_device import SerialDevice
 
+Instrument = TypeVar("Instrument")
 _SETTLE_AFTER_MOVE_S = 0.3
 
+Angle = (
+    float | str | Sequence[float]
+)  # in degrees: one angle, a (theta, phi) pair, or text as on the command line
 
-class Detector(Protocol):
+
+class DetectorDriver(Protocol):
     name: str
     coherent: bool
 
@@ -37,7 +47,7 @@ class BoardDetector:
     The simulated board can also give the phase.
     """
 
-    def __init__(self, device: Device, coherent: bool) -> None:
+    def __init__(self, device: SerialDevice, coherent: bool) -> None:
         self._device, self.coherent = device, coherent
         self.name = "the simulated network analyser" if coherent else "the board's detector"
 
@@ -52,14 +62,54 @@ class BoardDetector:
         """It belongs to the board's link."""
 
 
+class GivenDetector:
+    """A user's `Detector`, with defaults for what it leaves out."""
+
+    def __init__(self, detector: Detector) -> None:
+        self._detector, self.coherent = detector, bool(getattr(detector, "coherent", False))
+        self.name = str(getattr(detector, "name", type(detector).__name__))
+
+    def read(self) -> complex:
+        value = complex(self._detector.read())
+        if not self.coherent and value.imag == 0 and value.real < 0:
+            raise InputError(
+                f"{self.name} gave the reading {value.real:g}; a detector returns a linear amplitude, "
+                "which is 10 ** (dB / 20)"
+            )
+        return value
+
+    def close(self) -> None:
+        """It belongs to the user."""
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """What a job measures with. A user's own objects take the place of those in the bench file."""
+
+    bench: str | os.PathLike[str] | None = None
+    detector: Detector | None = None
+    positioner: Positioner | None = None
+
+    def __post_init__(self) -> None:
+        for name, protocol, method in (("detector", Detector, "read"), ("positioner", Positioner, "move")):
+            if not isinstance(getattr(self, name), protocol | None):
+                raise InputError(f"{argument(name)} must be an object with a {method} method")
+
+    @property
+    def are_named(self) -> bool:
+        return any(one is not None for one in (self.bench, self.detector, self.positioner))
+
+
 class Bench:
-    def __init__(self, file: BenchFile, detector: Detector | None, positioner: Positioner | None) -> None:
+    def __init__(
+        self, file: BenchFile, detector: DetectorDriver | None, positioner: PositionerDriver | None
+    ) -> None:
         self.file, self.detector, self.positioner = file, detector, positioner
         self._angles_deg: tuple[float, float] | None = None
 
     @property
     def sweeps_electronically(self) -> bool:
-        return self.file.positioner.kind == "none"
+        return self.positioner is None and self.file.positioner.kind == "none"
 
     @property
     def can_measure_patterns(self) -> bool:
@@ -76,7 +126,7 @@ class Bench:
             "positioner": self.positioner.name if self.positioner else swept,
         }
 
-    def require_detector(self) -> Detector:
+    def require_detector(self) -> DetectorDriver:
         if self.detector is None:
             raise LinkError(
                 "the board has no detector; wire one to its ADC, "
@@ -84,8 +134,9 @@ class Bench:
             )
         return self.detector
 
-    def source(self, planar: bool, text: str | None = None) -> Direction:
-        found = parse_directions(str(self.file.source_deg) if text is None else text, planar, "source angle")
+    def source(self, planar: bool, given: Angle | None = None) -> Direction:
+        text = direction_text(self.file.source_deg if given is None else given)
+        found = parse_directions(text, planar, "source angle")
         if len(found) != 1:
             raise InputError("a source angle is one direction, not a range")
         return found[0]
@@ -132,26 +183,54 @@ class Bench:
 
 @contextmanager
 def open_bench(
-    path: str | os.PathLike[str] | None, device: Device, board: Board, wants_phase: bool = False
+    instruments: Instruments, device: Device, board: Board, wants_phase: bool = False
 ) -> Iterator[Bench]:
-    file = load_bench_file(path)
-    if device.identity.has(Capability.TURNTABLE | Capability.SIMULATED):
-        device.tune(board.frequency_hz or 0)
+    file = load_bench_file(instruments.bench)
+    device.tune(board.frequency_hz or 0)
+    given_detector = _chosen(instruments.detector, device.detector, file.detector.kind)
+    given_positioner = _chosen(instruments.positioner, device.positioner, file.positioner.kind)
     with ExitStack() as stack:
-        detector = _open_detector(file, device, board, wants_phase)
+        detector: DetectorDriver | None
+        if given_detector is None:
+            detector = _open_detector(file, device, board, wants_phase)
+        else:
+            detector, file = GivenDetector(given_detector), _with_noise_of(given_detector, file)
         if detector is not None:
             stack.enter_context(closing(detector))
-        positioner = _open_positioner(file, device)
+        positioner = (
+            _open_positioner(file, device) if given_positioner is None else GivenPositioner(given_positioner)
+        )
         if positioner is not None:
             stack.enter_context(closing(positioner))
+        elif given_detector is not None:
+            file = file.model_copy(update={"positioner": file.positioner.model_copy(update={"kind": "none"})})
         yield Bench(file, detector, positioner)
 
 
-def _open_detector(file: BenchFile, device: Device, board: Board, wants_phase: bool) -> Detector | None:
+def direction_text(angle: Angle) -> str:
+    if isinstance(angle, str):
+        return angle
+    return ",".join(repr(float(part)) for part in np.ravel(angle))
+
+
+def _chosen(given: Instrument | None, backends_own: Instrument | None, kind: str) -> Instrument | None:
+    return backends_own if given is None and kind == "board" else given
+
+
+def _with_noise_of(detector: Detector, file: BenchFile) -> BenchFile:
+    stated = {
+        name: float(getattr(detector, name)) for name in ("noise_db", "floor_db") if hasattr(detector, name)
+    }
+    spec = validate(DetectorSpec, file.detector.model_dump() | stated, "the detector's ")
+    return file.model_copy(update={"detector": spec})
+
+
+def _open_detector(file: BenchFile, device: Device, board: Board, wants_phase: bool) -> DetectorDriver | None:
     spec = file.detector
     if spec.kind == "board":
         has_phase = wants_phase and device.identity.has(Capability.TURNTABLE | Capability.SIMULATED)
-        return BoardDetector(device, has_phase) if device.identity.has(Capability.DETECTOR) else None
+        has_one = device.identity.has(Capability.DETECTOR)
+        return BoardDetector(device, has_phase) if has_one and isinstance(device, SerialDevice) else None
     frequency_hz = spec.frequency_hz or board.frequency_hz
     if frequency_hz is None:
         raise InputError(f"an instrument needs a frequency to listen on; add {argument('frequency_hz')}")
@@ -164,7 +243,7 @@ def _open_detector(file: BenchFile, device: Device, board: Board, wants_phase: b
     return ScpiAnalyser(spec, frequency_hz)
 
 
-def _open_positioner(file: BenchFile, device: Device) -> Positioner | None:
+def _open_positioner(file: BenchFile, device: Device) -> PositionerDriver | None:
     kind = file.positioner.kind
     if kind == "board" and device.identity.has(Capability.TURNTABLE):
         return BoardTurntable(device)

@@ -6,8 +6,8 @@ The NanoVNA V2 (S-A-A-2) has a binary protocol instead, and is not covered.
 import contextlib
 
 from hwbeam.base.errors import LinkError
+from hwbeam.instruments.benchfile import DetectorSpec
 from hwbeam.instruments.console import Console
-from hwbeam.instruments.spec import DetectorSpec
 
 _PROMPT = b"ch> "
 _POINTS = 11  # the fewest that some firmware takes

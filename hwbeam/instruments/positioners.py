@@ -5,8 +5,9 @@ import sys
 from typing import Protocol
 
 from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.interfaces import Positioner
+from hwbeam.instruments.benchfile import PositionerSpec
 from hwbeam.instruments.console import Console
-from hwbeam.instruments.spec import PositionerSpec
 from hwbeam.link.device import Device
 
 _GREETING_S = 2.5  # opening the port resets most GRBL boards
@@ -18,7 +19,7 @@ _GRBL_ERRORS = {
 }
 
 
-class Positioner(Protocol):
+class PositionerDriver(Protocol):
     name: str
     has_two_axes: bool
     is_slow: bool  # slower than changing the beam
@@ -37,6 +38,19 @@ class BoardTurntable:
 
     def close(self) -> None:
         """It belongs to the board's link."""
+
+
+class GivenPositioner:
+    """A user's `Positioner`, with defaults for what it leaves out."""
+
+    is_slow = True
+
+    def __init__(self, positioner: Positioner) -> None:
+        self.move, self.has_two_axes = positioner.move, bool(getattr(positioner, "has_two_axes", False))
+        self.name = str(getattr(positioner, "name", type(positioner).__name__))
+
+    def close(self) -> None:
+        """It belongs to the user."""
 
 
 class ByHand:

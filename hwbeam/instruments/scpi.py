@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hwbeam.base.errors import InputError, LinkError
-from hwbeam.instruments.spec import DetectorSpec
+from hwbeam.instruments.benchfile import DetectorSpec
 
 _VNA_SPAN_HZ = 1000  # as good as none, which some analysers refuse
 _INVALID = 9e37  # SCPI's stand-in for infinity and for not-a-number

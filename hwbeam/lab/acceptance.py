@@ -12,7 +12,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import Complexes, Floats, from_db, power, to_db
-from hwbeam.hardware.board import Detector, Tolerances
+from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
 from hwbeam.lab.scan import Scan
 
@@ -61,7 +61,7 @@ class AcceptanceLimits:
         self,
         array: Array,
         tolerances: Tolerances,
-        detector: Detector,
+        detector: BoardDetectorSpec,
         gains: Complexes,
         responses: Complexes,
         beams: int,

@@ -1,7 +1,6 @@
 """A calibration run, from the first reading to the saved file."""
 
 import math
-import os
 import secrets
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,11 +12,12 @@ from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, require_range, suggest, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, to_db
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration, StateTable
-from hwbeam.instruments.bench import open_bench
-from hwbeam.lab import patterns, store
+from hwbeam.hardware.store import CalibrationStore
+from hwbeam.instruments.bench import Angle, Instruments, open_bench
+from hwbeam.lab import patterns
 from hwbeam.lab.channel_fit import ChannelFit, fit_channels
 from hwbeam.lab.model import Model
 from hwbeam.lab.readings import Journal, Meter, reference_interval
@@ -40,7 +40,7 @@ _FEWEST_PATTERNS = 12
 class Plan:
     method: str | None = None  # None: by what the detector gives
     states: bool = False
-    source: str | None = None  # None: the bench file's
+    source: Angle | None = None  # None: the bench file's
     readings: int = DEFAULT_READINGS  # at most, for each element
     restart: bool = False
 
@@ -66,23 +66,9 @@ class Plan:
 @dataclass(frozen=True, eq=False)
 class Run:
     calibration: Calibration
-    path: Path
+    path: Path | None  # in the store
     resumed: int = 0  # readings taken over from an interrupted run
     bench: dict[str, str | None] = field(default_factory=dict)
-
-
-def calibrate(
-    device: Device,
-    method: str | None = None,
-    *,
-    states: bool = False,
-    source_deg: float | str | None = None,
-    bench: str | os.PathLike[str] | None = None,
-    progress: Progress = no_progress,
-) -> Calibration:
-    """Measure the connected unit by "power", "rev" or "hadamard", and keep the result for `flash`."""
-    plan = Plan(method, states, None if source_deg is None else str(source_deg))
-    return run_calibration(device, device.require_board().calibrated(None), plan, bench, progress).calibration
 
 
 def check_size(board: Board) -> None:
@@ -94,10 +80,15 @@ def check_size(board: Board) -> None:
 
 
 def run_calibration(
-    device: Device, board: Board, plan: Plan, bench_path: str | os.PathLike[str] | None, progress: Progress
+    device: Device,
+    board: Board,
+    plan: Plan,
+    instruments: Instruments,
+    store: CalibrationStore | None,
+    progress: Progress,
 ) -> Run:
     plan.check(board)
-    with open_bench(bench_path, device, board, wants_phase=plan.method == "hadamard") as bench:
+    with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
         detector, source = bench.require_detector(), bench.source(board.array.planar, plan.source)
         method = plan.method or ("hadamard" if bench.coherent else "power")
         if method == "hadamard" and not bench.coherent:
@@ -108,21 +99,23 @@ def run_calibration(
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
         board, serial = bench.as_measured(board), _serial(device)
         facts = [method, plan.states, plan.readings, source, bench.file.detector.kind, board.dead_elements]
-        journal = Journal(store.journal_path(board, serial, *facts), plan.restart)
+        journal = Journal(store.journal_path(board, serial, *facts) if store else None, plan.restart)
         meter = Meter(device, bench, journal, progress)
         with device.borrowed():
             bench.turn_to(source, board.array.planar)
             try:
                 numbers = _measure(board, meter, method, plan, source)
             except RequirementError as error:
+                kept = journal.set_aside()
                 raise RequirementError(
-                    f"{error}. Nothing was saved but the readings, in {journal.set_aside()}"
+                    f"{error}. Nothing was saved" + f" but the readings, in {kept}" * bool(kept)
                 ) from error
     calibration = Calibration(
         board=board.name,
         fingerprint=f"{board.fingerprint:#010x}",
         serial=serial,
         frequency_hz=board.frequency_hz or 0.0,
+        positions_wl=(board.array.positions_wl.round(6) + 0.0).tolist(),
         method=method,
         simulated=device.identity.simulated,
         source_deg=source.angles_deg(board.array.planar),
@@ -130,8 +123,9 @@ def run_calibration(
         dead_elements=list(board.dead_elements),
         **numbers,
     )
-    saved = store.keep(calibration)
-    journal.set_aside(saved.with_suffix(".csv"))
+    saved = store.add(calibration) if store else None
+    if saved is not None:
+        journal.set_aside(saved.with_suffix(".csv"))
     return Run(calibration, saved, meter.resumed, bench.description())
 
 

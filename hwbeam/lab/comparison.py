@@ -10,7 +10,7 @@ from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
-from hwbeam.hardware.board import Detector, Tolerances
+from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.lab.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.scan import Scan
 
@@ -22,7 +22,7 @@ _NO_FLOOR_DB = -100.0
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class CutComparison:
     measurement: Measurement
     offset_deg: float | None  # the file's angles less the array's own
     floor_db: float
@@ -32,15 +32,15 @@ class Comparison:
     widest_gap_deg: float
 
 
-def compare(
+def compare_cut(
     array: Array,
     gains: Complexes,
     measured: tuple[Floats, Floats],
-    expected: tuple[Tolerances, Detector],
+    expected: tuple[Tolerances, BoardDetectorSpec],
     along_y: bool = False,
     fit_offset: bool = False,
     floor_db: float | None = None,
-) -> Comparison:
+) -> CutComparison:
     """`measured` is angles and levels; `expected` is how far a good unit and its detector stray."""
     (angles, level_db), (tolerances, detector) = measured, expected
     level = from_db(level_db - level_db.max())
@@ -74,7 +74,7 @@ def compare(
     )
     telling = to_db(predicted) >= min(max(-ERROR_RANGE_DB, float(to_db(floor)) + _ABOVE_FLOOR_DB), 0)
     errors = (to_db(scaled) - to_db(np.hypot(predicted, floor * (floor_db is not None))))[telling]
-    return Comparison(
+    return CutComparison(
         limits.measurement(0, scan, to_db(level / level.max())),
         offset_deg,
         float(to_db(floor)),

@@ -1,6 +1,5 @@
 """Naming a unit's faults. It needs no calibration, and power readings will do."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,9 +8,9 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, power, to_db
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
-from hwbeam.instruments.bench import Bench, open_bench
+from hwbeam.instruments.bench import Angle, Bench, Instruments, open_bench
 from hwbeam.lab import patterns
 from hwbeam.lab.bit_test import BitTest
 from hwbeam.lab.calibration import DEFAULT_READINGS, check_size
@@ -37,7 +36,7 @@ class Fault:
 
 
 @dataclass(frozen=True)
-class Diagnosis:
+class Findings:
     faults: tuple[Fault, ...]
     readings: int
     sources: tuple[Direction, ...]
@@ -48,21 +47,13 @@ class Diagnosis:
         return len(self.sources) > 1
 
 
-def diagnose(
-    device: Device,
-    sources_deg: Sequence[float | str] = (),
-    *,
-    bench: str | os.PathLike[str] | None = None,
-    progress: Progress = no_progress,
-) -> Diagnosis:
-    """Look for dead channels and stuck bits; and, from two source angles, for swaps and a mirrored sign.
-
-    With a positioner and no angles given, it chooses them.
-    """
-    board = device.require_board().calibrated(None)
+def find_faults(
+    device: Device, board: Board, sources_deg: Sequence[Angle], instruments: Instruments, progress: Progress
+) -> Findings:
+    """Look for dead channels and stuck bits; and, from two source angles, for swaps and a mirrored sign."""
     check_size(board)
     patterns.check_can_turn(board, 3)
-    with open_bench(bench, device, board) as opened, device.borrowed():
+    with open_bench(instruments, device, board) as opened, device.borrowed():
         opened.require_detector()
         sources = _sources(board, opened, sources_deg)
         return _examine(
@@ -74,9 +65,9 @@ def diagnose(
         )
 
 
-def _sources(board: Board, bench: Bench, given: Sequence[float | str]) -> list[Direction]:
+def _sources(board: Board, bench: Bench, given: Sequence[Angle]) -> list[Direction]:
     array, positioner = board.array, bench.positioner
-    sources = list(dict.fromkeys(bench.source(array.planar, str(text)) for text in given))
+    sources = list(dict.fromkeys(bench.source(array.planar, angle) for angle in given))
     if len(sources) > 1 and positioner is None:
         raise InputError('two source angles need a positioner; in a bench file, kind = "manual" will do')
     if sources or positioner is None:
@@ -88,7 +79,7 @@ def _sources(board: Board, bench: Bench, given: Sequence[float | str]) -> list[D
 
 def _examine(
     board: Board, meter: Meter, bench: Bench, sources: list[Direction], progress: Progress
-) -> Diagnosis:
+) -> Findings:
     live, planar = int(np.count_nonzero(board.element_gains)), board.array.planar
     chosen = patterns.scattered(board, np.random.default_rng(0), max(DEFAULT_READINGS * live, 64))
     bench.turn_to(sources[0], planar)
@@ -123,7 +114,7 @@ def _examine(
     untested = tuple(
         (element, bit) for element, bit in np.argwhere(bits.undecided).tolist() if element not in dead
     )
-    return Diagnosis(tuple(faults), meter.count, tuple(sources), untested)
+    return Findings(tuple(faults), meter.count, tuple(sources), untested)
 
 
 def _fit(board: Board, readings: Readings, faults: list[Fault], source: Direction) -> ChannelFit:

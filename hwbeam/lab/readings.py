@@ -1,6 +1,5 @@
 """The readings of a lab run. Each goes to a file as it arrives, so that an interrupted run resumes."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.parallel import Progress
 from hwbeam.base.reading import read_bytes
-from hwbeam.base.writing import MARK, replace_atomically
+from hwbeam.base.writing import MARK, free_name, replace_atomically
 from hwbeam.instruments.bench import Bench
 from hwbeam.link.device import Device
 
@@ -138,13 +137,6 @@ def read_journal(path: Path) -> list[tuple[int, complex, str]]:
     except ValueError as error:
         raise InputError(f"{path} is damaged; {argument('restart', True)} sets it aside") from error
     return rows
-
-
-def free_name(folder: Path, stem: str, suffix: str, first: int = 1) -> Path:
-    number = first
-    while os.path.lexists(path := folder / f"{stem}-{number:03d}{suffix}"):
-        number += 1
-    return path
 
 
 def _line(sitting: int, value: complex, codes: str) -> str:

@@ -1,6 +1,5 @@
 """Measure what a board radiates, and judge it against what its table should give."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -9,11 +8,10 @@ import numpy as np
 
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
-from hwbeam.instruments.bench import Bench, open_bench
+from hwbeam.instruments.bench import Bench
 from hwbeam.lab.acceptance import AcceptanceLimits, Measurement
-from hwbeam.lab.choice import Choice
 from hwbeam.lab.registers import RegisterCheck, check_registers
 from hwbeam.lab.scan import Scan
 from hwbeam.link.device import Device
@@ -31,12 +29,15 @@ class Verdict:
     measurements: tuple[Measurement, ...]
     registers: RegisterCheck | None = None  # None where the parts cannot be read back
     bench: dict[str, str | None] = field(default_factory=dict)
+    table_location: str | None = None  # where the table is kept, if not on the board
     written: bool | None = None  # after a flash: False if the board already held the table
 
     @property
     def verified(self) -> str:
-        """'pattern', or 'readback' where nothing was measured."""
-        return "pattern" if self.measurements else "readback"
+        """How far the check went: 'pattern', 'readback', or 'none' where nothing can be read back."""
+        if self.measurements:
+            return "pattern"
+        return "readback" if self.table_location is None or self.registers else "none"
 
     @property
     def passed(self) -> bool:
@@ -44,29 +45,10 @@ class Verdict:
         return chips_agree and all(measurement.passed for measurement in self.measurements)
 
 
-def verify(
-    device: Device,
-    beams: Sequence[int] | None = None,
-    progress: Progress = no_progress,
-    *,
-    bench: str | os.PathLike[str] | None = None,
-) -> Verdict:
-    """Read the board's table, and measure and judge its beams (default: all) if it has the means.
-
-    The device must have been connected with its board; `bench` is a bench file. The beam in use is restored.
-    """
-    board, table = device.require_board(), device.read(progress)
-    board = board.at_frequency(table.frequency_hz or None)
-    if board.calibration is None:
-        board, _ = Choice().for_table(board, table, device.identity, required=beams is None or len(beams) > 0)
-    with open_bench(bench, device, board) as opened:
-        return verify_table(device, opened, board, table, beams, progress)
-
-
 def verify_table(
     device: Device, bench: Bench, board: Board, table: Table, beams: Sequence[int] | None, progress: Progress
 ) -> Verdict:
-    """As `verify`, for a table that has just been read back, and its board at its frequency."""
+    """Measure and judge the beams (None: all) of the table that the device holds, and restore its beam."""
     chosen = list(range(len(table)) if beams is None else dict.fromkeys(beams))
     for beam in chosen:
         check_beam(beam, len(table))
@@ -78,7 +60,9 @@ def verify_table(
         if measurements and board.array.band is not None and device.identity.can_measure:
             measurements += _across_band(device, bench, board, table, chosen, progress)
     used = bench.description() if measurements else {}
-    return Verdict(table, device.identity.simulated, tuple(measurements), registers, used)
+    return Verdict(
+        table, device.identity.simulated, tuple(measurements), registers, used, device.table_location
+    )
 
 
 def can_measure(bench: Bench, board: Board) -> bool:

@@ -1,31 +1,81 @@
-"""Opening a port, a recording or the simulated board as a device."""
+"""Opening a port, a recording, the simulated board or a backend as a device."""
 
+import logging
 import os
 from pathlib import Path
 
-from hwbeam.hardware.board import Board
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
+from hwbeam.base.interfaces import Backend
+from hwbeam.hardware.board import Board, load_board
 from hwbeam.hardware.controller import DEFAULT_BAUD
 from hwbeam.link.device import Device
 from hwbeam.link.ports import default_port, open_port
 from hwbeam.link.recording import REPLAY_SCHEME, Port, Recorder, Replay
+from hwbeam.link.serial_device import SerialDevice
 from hwbeam.link.transport import Trace, Transport
+
+_log = logging.getLogger("hwbeam.link")
 
 
 def connect(
-    port: str | None = None,
-    board: Board | None = None,
+    port: str | Backend | None = None,
+    board: Board | str | os.PathLike[str] | None = None,
     *,
     baud: int | None = None,
     trace: Trace | None = None,
     record: str | os.PathLike[str] | None = None,
 ) -> Device:
-    """Open a serial port or pyserial URL (default: HWBEAM_PORT, or else sim://) and identify the board.
+    """Open a link to a board, and identify it.
 
-    With `board`, any other board is refused, and its baud rate is the default. `trace` is called with a line
-    for each frame. `record` names a file for the whole exchange, which the port replay://FILE plays back.
+    Every frame is logged to the logger "hwbeam.link" at level DEBUG, if that level is enabled beforehand.
+
+    Parameters
+    ----------
+    port : str or Backend, optional
+        A serial port, a pyserial URL, "sim://", "replay://FILE", or your own `Backend`. The default is the
+        environment variable HWBEAM_PORT, or else "sim://".
+    board : Board, str or path, optional
+        The board that is expected. One with other wiring is refused.
+    baud : int, optional
+        The line rate, in bits per second. The default is the board file's, or 115200.
+    trace : callable, optional
+        Called with a line of text for each frame.
+    record : str or path, optional
+        A file for the whole exchange, which the port "replay://FILE" plays back.
+
+    Returns
+    -------
+    Device
+
+    Examples
+    --------
+    >>> with hwbeam.connect("sim://", "ula8") as device:
+    ...     len(device.read())
+    1
     """
-    url, sequence = port or default_port(), None
+    board = board if board is None or isinstance(board, Board) else load_board(board)
+    if port is None or isinstance(port, str | os.PathLike):
+        return _connect_serial(os.fspath(port or default_port()), board, baud, trace, record)
+    if not isinstance(port, Backend):
+        raise InputError(f"{argument('port')} is a port's name or an object with a set_codes method")
+    for name, value in (("baud", baud), ("trace", trace), ("record", record)):
+        if value is not None:
+            raise InputError(f"{argument(name)} is for a serial link, not for a backend")
+    from hwbeam.link.backend_device import BackendDevice
+
+    return BackendDevice(port, board)
+
+
+def _connect_serial(
+    url: str,
+    board: Board | None,
+    baud: int | None,
+    trace: Trace | None,
+    record: str | os.PathLike[str] | None,
+) -> Device:
     opened: Port
+    sequence = None
     if url.lower().startswith(REPLAY_SCHEME):
         opened = replay = Replay(Path(url[len(REPLAY_SCHEME) :]))
         sequence = replay.first_sequence
@@ -35,7 +85,19 @@ def connect(
         )
     try:
         opened = opened if record is None else Recorder(opened, url, Path(record))
-        return Device(Transport(opened, url, trace, sequence), board)
+        return SerialDevice(Transport(opened, url, _with_logging(trace), sequence), board)
     except BaseException:
         opened.close()
         raise
+
+
+def _with_logging(trace: Trace | None) -> Trace | None:
+    if not _log.isEnabledFor(logging.DEBUG):
+        return trace  # formatting every frame would slow a measurement
+
+    def both(line: str) -> None:
+        _log.debug("%s", line)
+        if trace is not None:
+            trace(line)
+
+    return both

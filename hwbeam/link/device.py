@@ -1,57 +1,54 @@
-"""A board at the far end of a link."""
+"""A connected board, whatever the link to it. Every check that protects the unit is made here."""
 
-import struct
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, LinkError, RequirementError, require_range, warn
+from hwbeam.base.errors import InputError, LinkError, require_range, warn
+from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.numeric import Ints
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.controller import Stepping
-from hwbeam.link import protocol
-from hwbeam.link.protocol import Capability, Command, Status
+from hwbeam.hardware.store import CalibrationStore
+from hwbeam.link.protocol import Capability
 from hwbeam.link.status import Identity, State, check_beam, check_serial, check_stepping
-from hwbeam.link.transport import Refusal, Transport
-from hwbeam.table.image import Table, pack_codes, unpack_codes
-
-_ERASE_S_PER_BYTE = 3e-5  # a 20 ms erase of each 1 KiB page, with margin
-_SETTINGS_BYTES = 32
+from hwbeam.table.image import Table, check_codes
 
 
-class Device:
-    """An open connection; get one from `connect`, and close it or use it in a `with` block."""
+class Device(ABC):
+    """An open connection to a board. Get one from `connect`, and close it or use it in a `with` block.
 
-    def __init__(self, transport: Transport, board: Board | None) -> None:
-        self._transport, self.board = transport, board
-        reply = transport.request(Command.IDENTIFY)
-        if reply[:1] != bytes([protocol.PROTOCOL_VERSION]):
-            raise LinkError(
-                f"{self.port} speaks another protocol version ({reply[:1].hex()}); upgrade hwbeam"
-            )
-        values = list(self._unpack(protocol.IDENTITY, reply))
-        text = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in values[-1].rstrip(b"\0"))
-        values[-1] = text or None
-        self.identity = Identity(*values)
-        if self.identity.max_payload < protocol.SMALLEST_PAYLOAD:
-            raise LinkError(f"{self.port} reports a payload limit under {protocol.SMALLEST_PAYLOAD} bytes")
-        if board is not None:
-            self._check_fingerprint(board.fingerprint, board.name)
-        fell_back, *_, write_us_per_byte = self._details()
-        self._write_s_per_byte = write_us_per_byte / 1e6
-        if fell_back:
-            other = "the one before it" if self.state().stored else "its built-in table"
-            warn(
-                f"{self.port} found its stored table damaged, "
-                f"or made for other wiring, and fell back to {other}"
-            )
+    Attributes
+    ----------
+    identity
+        What the board reports about itself: `serial`, `fingerprint`, `capacity_bytes`, `simulated`,
+        `volatile` and `can_measure`.
+
+    Methods
+    -------
+    flash, read, state, select, step, label, set_codes, codes, detector_db, turn, close
+
+    Examples
+    --------
+    >>> with hwbeam.connect("sim://", hwbeam.load_board("ula8")) as device:
+    ...     device.identity.simulated
+    True
+    """
+
+    identity: Identity
+    board: Board | None
+    # Instruments that come with a backend. A serial board's own are among its capabilities.
+    detector: Detector | None = None
+    positioner: Positioner | None = None
+    table_location: str | None = None  # where the table is kept, if the board cannot keep it
 
     def __enter__(self) -> Self:
         return self
@@ -59,90 +56,127 @@ class Device:
     def __exit__(self, *details: object) -> None:
         self.close()
 
-    def close(self) -> None:
-        self._transport.port.close()
+    def __repr__(self) -> str:
+        return f"<Device on {self.port}, serial {self.identity.serial or 'not set'}>"
 
     @property
+    @abstractmethod
     def port(self) -> str:
-        return self._transport.name
+        """The name of the link, for messages."""
 
-    def state(self) -> State:
-        size, crc, beams, active, boot, stored = self._unpack(
-            protocol.STATE, self._transport.request(Command.STATUS)
-        )
-        fell_back, *steppings, _ = self._details()
-        active = None if active == protocol.LIVE_CODES else active
-        now, later = map(protocol.decode_stepping, steppings)
-        return State(size, crc, beams, active, boot, bool(stored), bool(fell_back), now, later)
+    @abstractmethod
+    def close(self) -> None:
+        """Release the port.
 
-    def check_room(self, size_bytes: int) -> None:
-        """A table of just the size in use passes for now: it may be the built-in one."""
-        if size_bytes > self.identity.capacity_bytes and size_bytes != self.state().table_bytes:
-            raise self._too_large(size_bytes)
-
-    def flash(self, table: Table, progress: Progress = no_progress) -> bool:
-        """Store the table, switch to its beam 0 in one step, and read it back.
-
-        Returns whether it was written: a table that the board already holds is only read back.
+        Examples
+        --------
+        >>> hwbeam.connect("sim://").close()
         """
-        self._check_fingerprint(table.fingerprint, "the table")
-        state, fits = self.state(), len(table.image) <= self.identity.capacity_bytes
-        is_held = state.table_crc32 == table.crc32 and not state.fell_back and (state.stored or not fits)
-        is_held = is_held and self._read_table(progress) == table.image
-        if not (is_held or fits):
-            raise self._too_large(len(table.image))
-        with self._holding():
-            if is_held:
-                self.select(0, persist=not self.identity.volatile)
-            else:
-                self.write(table, progress)
-                if self._read_table(progress) != table.image:
-                    raise RequirementError(
-                        f"the table read back from {self.port} differs from the one sent; flash again"
-                    )
-            if self._read_codes() != pack_codes(table.codes[0], table.fields):
-                raise RequirementError(f"{self.port} stored the table but did not apply its first beam")
-        return not is_held
 
-    def write(self, table: Table, progress: Progress = no_progress) -> None:
-        """The transfer alone, with none of `flash`'s checks."""
-        image, erase_s = table.image, len(table.image) * _ERASE_S_PER_BYTE
-        chunk = (self.identity.max_payload - protocol.WORD.size) // 4 * 4  # whole words, for flash memories
-        offsets = range(0, len(image), chunk)
-        payloads = [protocol.WORD.pack(offset) + image[offset : offset + chunk] for offset in offsets]
-        try:
-            self._transport.request(
-                Command.BEGIN, protocol.BEGIN.pack(len(image), table.crc32, table.fingerprint), erase_s
-            )
-            replies = self._transport.stream(
-                Command.WRITE, payloads, self._window, chunk * self._write_s_per_byte, 8
-            )
-            for offset, _ in zip(offsets, replies, strict=True):
-                progress("Writing", min(offset + chunk, len(image)), len(image))
-        except LinkError as error:
-            raise LinkError(f"{error}. The board keeps its old table") from error
-        self._transport.request(Command.COMMIT, protocol.WORD.pack(table.crc32), erase_s + self._saving_s)
+    @abstractmethod
+    def state(self) -> State:
+        """Ask the board what it holds.
 
+        Returns
+        -------
+        State
+            With `beams`, `active_beam` (None while live codes are applied), `boot_beam`, and `stored` (False
+            while the firmware's built-in table is in use).
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://") as device:
+        ...     device.state().beams
+        1
+        """
+
+    def flash(self, table: Table, progress: Progress = no_progress, *, force: bool = False) -> bool:
+        """Store a table, switch to its beam 0 in one step, and read it back.
+
+        Parameters
+        ----------
+        table : Table
+            It is refused if it was made for other wiring, another geometry, or another unit's calibration.
+        progress : callable, optional
+            Called with the stage's name, the steps done and their total.
+        force : bool, optional
+            Take a table for another geometry or another unit all the same.
+
+        Returns
+        -------
+        bool
+            Whether it was written. A table that the board already holds is only read back.
+
+        Examples
+        --------
+        >>> board = hwbeam.load_board("ula8")
+        >>> table = hwbeam.quantize(board, hwbeam.design(board, "hann"), "round")
+        >>> with hwbeam.connect("sim://", board) as device:
+        ...     device.flash(table), device.flash(table)
+        (True, False)
+        """
+        self.check_fingerprint(table.fingerprint, "the table")
+        if self.board is not None:
+            table.check_geometry(self.board, force)
+        if table.calibration_id and not force:
+            self._check_calibration(table)
+        return self._flash(table, progress)
+
+    @abstractmethod
     def read(self, progress: Progress = no_progress) -> Table:
-        """The table in use: the stored one, or else the firmware's built-in one."""
-        try:
-            return Table.from_image(self._read_table(progress))
-        except InputError as error:
-            raise LinkError(f"{self.port} holds an unreadable table: {error}") from error
+        """Read the table in use: the stored one, or else the firmware's built-in one.
+
+        Parameters
+        ----------
+        progress : callable, optional
+            Called with the stage's name, the steps done and their total.
+
+        Returns
+        -------
+        Table
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://") as device:
+        ...     device.read().codes.shape
+        (1, 8, 2)
+        """
 
     def select(self, beam: int, persist: bool = False) -> None:
-        """Apply a beam. With `persist` it is also applied after a reset."""
+        """Apply one beam of the table.
+
+        Parameters
+        ----------
+        beam : int
+            Its number, counted from 0.
+        persist : bool, optional
+            Also apply it after a reset.
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://") as device:
+        ...     device.select(0)
+        """
         check_beam(beam, self.state().beams)
         if persist and self.identity.volatile:
             warn(f"{self.port} is volatile, so nothing persists through its reset")
-        self._transport.request(Command.SELECT, protocol.SELECT.pack(beam, persist), persist * self._saving_s)
-
-    def use_built_in(self) -> None:
-        """Set the stored table aside, and go back to the one in the firmware."""
-        self._transport.request(Command.USE_BUILT_IN, b"", self._saving_s)
+        self._select(beam, persist)
 
     def step(self, stepping: Stepping, persist: bool = False) -> None:
-        """Run through the table's beams: on each "trigger", every so many milliseconds, or "hold"."""
+        """Have the board run through the beams of its table.
+
+        Parameters
+        ----------
+        stepping : int or str
+            A period in milliseconds, "trigger" for one beam per trigger edge, or "hold" to stop.
+        persist : bool, optional
+            Also do so after a reset.
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://") as device:
+        ...     device.step(250)
+        """
         check_stepping(stepping)
         needed = Capability.TRIGGER if stepping == "trigger" else Capability.TIMER
         if stepping != "hold" and not self.identity.has(needed):
@@ -150,90 +184,121 @@ class Device:
         if stepping != "hold" or self._can_step:
             self._set_stepping(stepping, persist)
 
-    @contextmanager
-    def borrowed(self) -> Iterator[None]:
-        """Keeps the board from stepping, and afterwards puts its beam or live codes back."""
-        with self._holding():
-            beam, codes = self.state().active_beam, self._read_codes()
-            try:
-                yield
-            finally:
-                if self._transport.is_up and beam is None:
-                    self._write_codes(codes)
-                elif self._transport.is_up and beam is not None:
-                    self.select(beam)
-
-    @contextmanager
-    def _holding(self) -> Iterator[None]:
-        stepping = self.state().stepping if self._can_step else "hold"
-        if stepping != "hold":
-            self._set_stepping("hold")
-        try:
-            yield
-        finally:
-            if stepping != "hold" and self._transport.is_up:
-                self._set_stepping(stepping)
-
-    def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
-        """Registers as one of the board's beamformer chips reports them."""
-        values, most = b"", (self.identity.max_payload - 1) // 2
-        for start in range(0, len(addresses), most):
-            some = addresses[start : start + most]
-            request = struct.pack(f"<B{len(some)}H", chip, *some)
-            values += self._sized(self._transport.request(Command.READ_CHIP, request), len(some))
-        return values
-
     def label(self, serial: str) -> None:
-        """Set the unit's serial, which is kept apart from its tables."""
+        """Set the unit's serial, which is kept apart from its tables.
+
+        Parameters
+        ----------
+        serial : str
+            Up to 16 printable ASCII characters.
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://") as device:
+        ...     device.label("SN-001")
+        ...     device.identity.serial
+        'SN-001'
+        """
         check_serial(serial)
-        self._transport.request(
-            Command.SET_SERIAL, serial.encode().ljust(protocol.SERIAL_BYTES, b"\0"), self._saving_s
-        )
+        self._label(serial)
         self.identity = replace(self.identity, serial=serial)
 
     def set_codes(self, codes: ArrayLike) -> None:
-        """Apply codes, one row an element, without writing to the board's storage."""
+        """Apply codes without writing to the board's storage.
+
+        Parameters
+        ----------
+        codes : array_like of int, shape (elements, fields)
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://", hwbeam.load_board("ula8")) as device:
+        ...     device.set_codes([[4 * element, 0] for element in range(8)])
+        """
         fields, given = self.require_board().channel.fields, np.asarray(codes)
         if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
             raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
-        self._write_codes(pack_codes(given.astype(np.int64), fields))
+        check_codes(given, fields)
+        self._set_codes(given.astype(np.int64))
 
-    def _write_codes(self, data: bytes) -> None:
-        chunk = self.identity.max_payload - protocol.SET_CODES.size
-        for offset in range(0, len(data), chunk):
-            head = protocol.SET_CODES.pack(offset, offset + chunk >= len(data))
-            self._transport.request(Command.SET_CODES, head + data[offset : offset + chunk])
-
+    @abstractmethod
     def codes(self) -> Ints:
-        """The codes now applied, one row an element."""
-        return unpack_codes(self._read_codes(), self.require_board().channel.fields)
+        """Read the codes that are now applied.
+
+        Returns
+        -------
+        ndarray of int, shape (elements, fields)
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://", hwbeam.load_board("ula8")) as device:
+        ...     device.codes().shape
+        (8, 2)
+        """
 
     def detector_db(self) -> float:
-        """One power reading, on the detector's own reference."""
-        return float(self._unpack(protocol.READING, self._transport.request(Command.DETECT))[0] / 1000)
+        """Take one reading of the board's own detector.
 
-    def field(self) -> complex:
-        """One complex reading from the simulated bench's network analyser."""
-        return complex(*self._unpack(protocol.FIELD, self._transport.request(Command.FIELD)))
+        Returns
+        -------
+        float
+            The power in dB, on the detector's own reference.
 
-    def tune(self, frequency_hz: float) -> None:
-        """Set the simulated bench's source; 0 is the board file's frequency."""
-        self._transport.request(Command.TUNE, protocol.TUNE.pack(round(frequency_hz)))
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://") as device:
+        ...     broadside_db = device.detector_db()
+        """
+        return self._detector_db()
 
     def turn(self, theta_deg: float, phi_deg: float = 0.0) -> None:
-        """Point the simulated turntable. On a linear array, theta is the signed angle."""
+        """Point the board's own turntable, which the simulated board has.
+
+        Parameters
+        ----------
+        theta_deg : float
+            The angle from broadside, in degrees. On a linear array it is signed.
+        phi_deg : float, optional
+            The angle from x toward y, in degrees.
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://") as device:
+        ...     broadside_db = device.detector_db()
+        ...     device.turn(30)
+        ...     device.detector_db() < broadside_db - 20
+        True
+        """
         require_range("theta", theta_deg, -90, 90)
         require_range("phi", phi_deg, -360, 360)
-        self._transport.request(
-            Command.TURN, protocol.TURN.pack(round(1000 * theta_deg), round(1000 * phi_deg))
-        )
+        self._turn(theta_deg, phi_deg)
+
+    @abstractmethod
+    def borrowed(self) -> AbstractContextManager[None]:
+        """Keep the board from stepping, and afterwards restore its beam or live codes."""
+
+    @abstractmethod
+    def check_room(self, size_bytes: int) -> None:
+        """Refuse a table that will not fit, before time is spent on making it."""
+
+    @abstractmethod
+    def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
+        """Registers as one of the board's beamformer chips reports them."""
+
+    @abstractmethod
+    def use_built_in(self) -> None:
+        """Set the stored table aside, and go back to the one in the firmware."""
+
+    @abstractmethod
+    def tune(self, frequency_hz: float) -> None:
+        """Tell a source or receiver that belongs to the board which frequency is measured."""
 
     def require_board(self) -> Board:
         if self.board is None:
-            raise InputError("this needs the board: pass it to connect")
+            raise InputError(f"this needs the board: give it as {argument('board')} when connecting")
         return self.board
 
-    def _check_fingerprint(self, fingerprint: int, whose: str) -> None:
+    def check_fingerprint(self, fingerprint: int, whose: str) -> None:
         if fingerprint != self.identity.fingerprint:
             raise LinkError(
                 f"{self.port} is another board: its fingerprint is {self.identity.fingerprint:#010x} "
@@ -241,64 +306,38 @@ class Device:
                 f"check {argument('board')} and the firmware. Nothing was written"
             )
 
-    def _read_codes(self) -> bytes:
-        return self._read(
-            Command.GET_CODES, self.identity.elements * self.identity.element_bytes, no_progress
-        )
+    def _check_calibration(self, table: Table) -> None:
+        calibration = self._calibration_of(table)
+        if calibration is None:
+            warn(
+                f"the table was made with calibration {table.calibration_id:#010x}, which is not on this "
+                "computer, so hwbeam cannot check that it is this unit's"
+            )
+        else:
+            calibration.check_unit(self.identity.serial, self.identity.simulated, "the table's calibration")
 
-    def _read_table(self, progress: Progress) -> bytes:
-        return self._read(Command.READ, self.state().table_bytes, progress)
-
-    def _read(self, command: Command, size: int, progress: Progress) -> bytes:
-        if size > MAX_FILE_BYTES:
-            raise LinkError(f"{self.port} reports {size} bytes to read, which no table has")
-        data, chunk = bytearray(), self.identity.max_payload
-        spans = [(offset, min(chunk, size - offset)) for offset in range(0, size, chunk)]
-        payloads = [protocol.SPAN.pack(*span) for span in spans]
-        replies = self._transport.stream(command, payloads, self._window, 0, min(chunk, size))
-        for (_, count), reply in zip(spans, replies, strict=True):
-            data += self._sized(reply, count)
-            progress("Reading", len(data), size)
-        return bytes(data)
-
-    def _sized(self, reply: bytes, count: int) -> bytes:
-        if len(reply) != count:
-            raise LinkError(f"{self.port} sent {len(reply)} bytes where {count} were asked for")
-        return reply
-
-    def _details(self) -> tuple[Any, ...]:
-        try:
-            return self._unpack(protocol.DETAILS, self._transport.request(Command.DETAILS))
-        except Refusal as refusal:
-            if refusal.status != Status.UNKNOWN_COMMAND:
-                raise
-            return (0, 0, 0, 0)  # a device that has none of these things may leave the command out
-
-    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
-        request = protocol.SELECT.pack(protocol.encode_stepping(stepping), persist)
-        self._transport.request(Command.STEP, request, persist * self._saving_s)
+    def _calibration_of(self, table: Table) -> Calibration | None:
+        for known in (table.calibration, self.board.calibration if self.board else None):
+            if known is not None and known.id == table.calibration_id:
+                return known
+        found = CalibrationStore().find_by_id(table.fingerprint, table.calibration_id, self.identity.serial)
+        return found[0] if found else None
 
     @property
     def _can_step(self) -> bool:
         return self.identity.has(Capability.TIMER) or self.identity.has(Capability.TRIGGER)
 
-    @property
-    def _window(self) -> int:
-        return max(1, self.identity.window)
-
-    @property
-    def _saving_s(self) -> float:
-        return float(_SETTINGS_BYTES * self._write_s_per_byte)
-
-    def _too_large(self, size_bytes: int) -> LinkError:
-        return LinkError(
-            f"the table is too large: it takes {size_bytes} bytes, "
-            f"and {self.port} has a capacity of {self.identity.capacity_bytes}; "
-            "use fewer beams, or put it into the firmware with `hwbeam build`. Nothing was written"
-        )
-
-    def _unpack(self, layout: struct.Struct, reply: bytes) -> tuple[Any, ...]:
-        """Later firmware may append fields, so a longer reply is fine."""
-        if len(reply) < layout.size:
-            raise LinkError(f"{self.port} sent a reply of {len(reply)} bytes where {layout.size} belong")
-        return layout.unpack_from(reply)
+    @abstractmethod
+    def _flash(self, table: Table, progress: Progress) -> bool: ...
+    @abstractmethod
+    def _select(self, beam: int, persist: bool) -> None: ...
+    @abstractmethod
+    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None: ...
+    @abstractmethod
+    def _label(self, serial: str) -> None: ...
+    @abstractmethod
+    def _set_codes(self, codes: Ints) -> None: ...
+    @abstractmethod
+    def _detector_db(self) -> float: ...
+    @abstractmethod
+    def _turn(self, theta_deg: float, phi_deg: float) -> None: ...

@@ -9,7 +9,7 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import to_db
 from hwbeam.report.broadband import band_grid
 from hwbeam.report.grid import Grid, angle_text, number
-from hwbeam.workflow.outcome import Document
+from hwbeam.workflow.evaluation import Document
 
 # Key, label and format. A row appears if any column has a value for it.
 _FIGURES = (
@@ -157,11 +157,12 @@ def verdict_line(document: Document) -> str:
         fit = "matches the design within" if document["passed"] else "differs from the design by more than"
         return f"{'PASS' if document['passed'] else 'FAIL'}: the file's pattern {fit} the tolerances."
     where = simulation_caveat(document)
+    stored = "the codes were applied" if "table_location" in document else "the table was read back"
     measured = [beam["measured"]["passed"] for beam in document["beams"] if "measured" in beam]
     if (document.get("registers") or {}).get("wrong"):
-        return f"FAIL{where}: the table was read back, but the chips do not hold it."
+        return f"FAIL{where}: {stored}, but the chips do not hold it."
     if not measured:
-        return f"PASS{where}: the table was read back; the pattern was not measured."
+        return f"PASS{where}: {stored}; the pattern was not measured."
     total = len(document["beams"])
     if all(measured):
         which = (
@@ -169,7 +170,7 @@ def verdict_line(document: Document) -> str:
             if total == 1
             else f"{len(measured)} of {total} beams were measured and match"
         )
-        return f"PASS{where}: the table was read back, and {which} the prediction."
+        return f"PASS{where}: {stored}, and {which} the prediction."
     which = (
         "the measured pattern is"
         if total == 1
@@ -177,7 +178,7 @@ def verdict_line(document: Document) -> str:
         if len(measured) == 1
         else f"{measured.count(False)} of {len(measured)} measured beams fell"
     )
-    return f"FAIL{where}: the table was read back, but {which} outside the board's tolerances."
+    return f"FAIL{where}: {stored}, but {which} outside the board's tolerances."
 
 
 def weights_grid(beam: Document) -> Grid:

@@ -1,13 +1,13 @@
 """A broadband beam across its band: the table of its figures, and angle against frequency."""
 
-from typing import Any
-
 import numpy as np
 
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import to_db
-from hwbeam.report.grid import Grid, frequency_text, number
-from hwbeam.workflow.outcome import BeamOutcome, Document, Outcome
+from hwbeam.base.text import frequency_text
+from hwbeam.report.figures import Canvas
+from hwbeam.report.grid import Grid, number
+from hwbeam.workflow.evaluation import Document, EvaluatedBeam, Evaluation
 
 _RANGE_DB = 50
 _COLUMNS = (
@@ -45,18 +45,18 @@ def band_grid(index: int, beam: Document) -> Grid:
     )
 
 
-def band_map(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
-    board, table, band = outcome.board, outcome.table, outcome.array.band
+def band_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    board, table, band = evaluation.board, evaluation.table, evaluation.array.band
     assert board is not None and table is not None and band is not None
     frequencies, angles = band.frequencies(32), np.linspace(-90, 90, 361)
     boards = [board.at_frequency(hertz) for hertz in frequencies.tolist()]
     columns = min(len(beams), 3)
-    for place, beam in enumerate(beams):
+    panels = canvas.panels(-(-len(beams) // columns), columns, count=len(beams))
+    for axes, beam in zip(panels, beams, strict=True):
         fields = [
             pattern(one, one.gains(table.codes[beam.index]), np.sin(np.radians(angles))) for one in boards
         ]
         level_db = to_db(fields).T - to_db(fields).max()
-        axes = figure.add_subplot(-(-len(beams) // columns), columns, place + 1)
         mesh = axes.pcolormesh(frequencies, angles, level_db, vmin=-_RANGE_DB, vmax=0, rasterized=True)
         axes.contour(
             frequencies,
@@ -77,4 +77,4 @@ def band_map(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
         axes.set_xticks(band.frequencies(1), [f"{hertz:.4g}" for hertz in band.frequencies(1)])
         axes.minorticks_off()
         axes.grid(False)
-    figure.colorbar(mesh, ax=figure.axes, label="predicted level (dB); white: half power")
+    canvas.colorbar(mesh, "predicted level (dB); white: half power")

@@ -10,7 +10,7 @@ from hwbeam.array.patterns import pattern_on_line
 from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.hardware.board import Board
 from hwbeam.lab.acceptance import AcceptanceLimits
-from hwbeam.workflow.outcome import BeamOutcome
+from hwbeam.workflow.evaluation import EvaluatedBeam
 
 _MAX_BAND_VALUES = 2**22
 
@@ -29,7 +29,7 @@ class Curve:
         return np.asarray(np.degrees(np.arcsin(self.sines.clip(-1, 1))))
 
 
-def cut_phi_deg(array: Array, beam: BeamOutcome) -> float:
+def cut_phi_deg(array: Array, beam: EvaluatedBeam) -> float:
     """The plane through broadside and the beam."""
     if not array.planar:
         return 0.0
@@ -42,12 +42,12 @@ def cut_phi_deg(array: Array, beam: BeamOutcome) -> float:
     return round(peak.phi_deg, 1) if peak and peak.theta_deg > 2 else 0.0
 
 
-def weights_by_stage(beam: BeamOutcome) -> dict[str, Complexes]:
+def weights_by_stage(beam: EvaluatedBeam) -> dict[str, Complexes]:
     stages = {"ideal": beam.ideal.weights if beam.ideal else None, "predicted": beam.gains}
     return {stage: weights for stage, weights in stages.items() if weights is not None and weights.any()}
 
 
-def curves(array: Array, beam: BeamOutcome) -> list[Curve]:
+def curves(array: Array, beam: EvaluatedBeam) -> list[Curve]:
     phi = np.radians(cut_phi_deg(array, beam))
     count = max(4001, 32 * round(max(array.aperture_wl)) + 1)
     sines, step = np.linspace(-1, 1, count), 2 / (count - 1)
@@ -80,7 +80,7 @@ def curves(array: Array, beam: BeamOutcome) -> list[Curve]:
     return found
 
 
-def tolerance_band(board: Board, beam: BeamOutcome) -> Curve | None:
+def tolerance_band(board: Board, beam: EvaluatedBeam) -> Curve | None:
     """What a measurement along the plotted cut would have to stay within."""
     array = board.array
     sines = np.sin(np.radians(np.linspace(-90, 90, max(361, 12 * round(array.lobes_in_u) + 1))))

@@ -1,4 +1,4 @@
-"""A table of text, for the terminal or a page."""
+"""The blocks that a summary is made of, for the terminal or a page: lines, tables and verdicts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,20 @@ class Grid:
     text_columns: int = 1  # the rest hold numbers
 
 
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class VerdictLine:
+    text: str
+    passed: bool
+
+
+Block = str | Heading | VerdictLine | Grid
+
+
 def number(value: float | None, style: str) -> str:
     return "none" if value is None else format(value, f"z{style}")
 
@@ -20,10 +34,3 @@ def angle_text(steer_deg: float | list[float]) -> str:
     return ",".join(
         f"{round(angle, 2):zg}" for angle in (steer_deg if isinstance(steer_deg, list) else [steer_deg])
     )
-
-
-def frequency_text(frequency_hz: float) -> str:
-    unit, scale = next(
-        pair for pair in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3), ("Hz", 0)) if frequency_hz >= pair[1]
-    )
-    return f"{frequency_hz / (scale or 1):.9g} {unit}"

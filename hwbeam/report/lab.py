@@ -1,20 +1,19 @@
 """What calibrate and diagnose show."""
 
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
-from hwbeam.base.text import printable
+from hwbeam.base.text import frequency_text
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.report.beam_tables import simulation_caveat
-from hwbeam.report.figures import drawing, to_bytes
-from hwbeam.report.grid import Grid, angle_text, frequency_text, number
+from hwbeam.report.figures import Canvas, draw_to_bytes
+from hwbeam.report.grid import Block, Grid, VerdictLine, angle_text, number
 from hwbeam.report.page import Page, Picture
 from hwbeam.report.record import unit_record
 from hwbeam.report.summary import bench_line, port_line
-from hwbeam.workflow.outcome import Document
+from hwbeam.workflow.evaluation import Document
 
 _FAULTS = {
     "dead": "Element {elements} is dead: none of its codes changes the reading.",
@@ -64,8 +63,8 @@ def calibration_grid(calibration: Calibration) -> Grid:
 
 def calibration_notes(document: Document) -> list[str]:
     lines = [
-        f"+- is one standard deviation. The readings stray from the fit by {document['misfit']:.2f} "
-        f"times what is expected; a drift of {document['drift_db']:.2f} dB was taken out."
+        f"+- is one standard deviation. The residual of the fit is {document['misfit']:.2f} "
+        f"times the expected one; a drift of {document['drift_db']:.2f} dB was removed."
     ]
     if document["states"]:
         lines.append(
@@ -75,15 +74,31 @@ def calibration_notes(document: Document) -> list[str]:
     return lines
 
 
+def calibration_summary(calibration: Calibration, document: Document) -> list[Block]:
+    places = [place for place in (document["file"], document.get("copy")) if place]
+    saved = f"Saved as {', and as '.join(places)}" if places else "Not saved"
+    if "port" not in document:  # it was imported
+        use = f"; flash uses it on unit {calibration.serial}" * bool(document["file"])
+        return [calibration_grid(calibration), saved + use]
+    return [
+        *calibration_heading(document),
+        "",
+        calibration_grid(calibration),
+        *calibration_notes(document),
+        saved,
+        VerdictLine(calibration_verdict(document), True),
+    ]
+
+
 def calibration_verdict(document: Document) -> str:
-    where = simulation_caveat(document)
-    return f"PASS{where}: unit {document['serial']} has calibration {document['id']}, which flash now uses."
+    where, use = simulation_caveat(document), ", which flash now uses" * bool(document["file"])
+    return f"PASS{where}: unit {document['serial']} has calibration {document['id']}{use}."
 
 
 def calibration_page(board: Board, calibration: Calibration, document: Document) -> Page:
     name, _, _, method, source = calibration_heading(document)
     record = [
-        ("Calibration", f"{document['id']} ({PurePath(document['file']).name})"),
+        ("Calibration", f"{document['id']} ({PurePath(document['file'] or 'not saved').name})"),
         *unit_record(document),
         ("Array", name),
         ("Method", method.removeprefix("Method: ")),
@@ -91,7 +106,7 @@ def calibration_page(board: Board, calibration: Calibration, document: Document)
     ]
     picture = Picture(
         "Each channel's measured error, with one standard deviation.",
-        calibration_plot(board, calibration, "svg"),
+        draw_to_bytes(lambda canvas: draw_calibration(canvas, board, calibration), "svg"),
     )
     title, grids = f"hwbeam calibrate: {board.name}", [calibration_grid(calibration)]
     return Page(
@@ -99,43 +114,46 @@ def calibration_page(board: Board, calibration: Calibration, document: Document)
     )
 
 
-def calibration_plot(board: Board, calibration: Calibration, format: str) -> bytes:
+def draw_calibration(canvas: Canvas, board: Board, calibration: Calibration) -> None:
     live = [
         element for element in range(len(calibration.gain_db)) if element not in calibration.dead_elements
     ]
-    with drawing() as figure:
-        panels: Any = figure.subplots(2, 1 + len(calibration.states), squeeze=False, sharex="col")
-        quantities = (
-            (calibration.gain_db, calibration.gain_uncertainty_db, "gain error (dB)"),
-            (calibration.phase_deg, calibration.phase_uncertainty_deg, "phase error (degrees)"),
+    panels = np.array(canvas.panels(2, 1 + len(calibration.states))).reshape(2, -1)
+    for upper, lower in panels.T:
+        upper.sharex(lower)
+    quantities = (
+        (calibration.gain_db, calibration.gain_uncertainty_db, "gain error (dB)"),
+        (calibration.phase_deg, calibration.phase_uncertainty_deg, "phase error (degrees)"),
+    )
+    for axes, (values, spread, label) in zip(panels[:, 0], quantities, strict=True):
+        axes.errorbar(
+            live,
+            np.array(values)[live],
+            spread and np.array(spread)[live],
+            fmt="o",
+            markersize=4,
+            capsize=3,
         )
-        for axes, (values, spread, label) in zip(panels[:, 0], quantities, strict=True):
-            axes.errorbar(
-                live,
-                np.array(values)[live],
-                spread and np.array(spread)[live],
-                fmt="o",
-                markersize=4,
-                capsize=3,
-            )
-            axes.set_ylabel(label)
-        panels[1, 0].set_xlabel("element")
-        panels[1, 0].xaxis.get_major_locator().set_params(integer=True)
-        for column, part in enumerate(board.channel.parts if calibration.states else (), 1):
-            table = calibration.states[part.field_names[0]]
-            for axes, measured, nominal in zip(
-                panels[:, column], (table.gain_db, table.phase_deg), part.states(), strict=True
-            ):
-                axes.plot((np.array(measured) - nominal)[live, : part.listed].T, linewidth=0.7)
-            panels[1, column].set_xlabel(f"{part.field_names[0]} code, by element")
-        simulated = ", SIMULATED board" * calibration.simulated
-        figure.suptitle(printable(f"{calibration.board}, unit {calibration.serial}{simulated}"))
-        return to_bytes(figure, format)
+        axes.set_ylabel(label)
+    panels[1, 0].set_xlabel("element")
+    panels[1, 0].xaxis.get_major_locator().set_params(integer=True)
+    for column, part in enumerate(board.channel.parts if calibration.states else (), 1):
+        table = calibration.states[part.field_names[0]]
+        for axes, measured, nominal in zip(
+            panels[:, column], (table.gain_db, table.phase_deg), part.states(), strict=True
+        ):
+            axes.plot((np.array(measured) - nominal)[live, : part.listed].T, linewidth=0.7)
+        panels[1, column].set_xlabel(f"{part.field_names[0]} code, by element")
+    simulated = ", SIMULATED board" * calibration.simulated
+    canvas.title(f"{calibration.board}, unit {calibration.serial}{simulated}")
 
 
-def diagnosis_lines(document: Document) -> list[str]:
+def diagnosis_summary(document: Document) -> list[Block]:
     sources = " and ".join(map(angle_text, document["sources_deg"]))
-    lines = [port_line(document), f"{document['readings']} readings, with the source at {sources} deg"]
+    lines: list[Block] = [
+        port_line(document),
+        f"{document['readings']} readings, with the source at {sources} deg",
+    ]
     for fault in document["faults"]:
         lines.append(
             _FAULTS[fault["kind"]].format(**fault | {"elements": " and ".join(map(str, fault["elements"]))})
@@ -143,11 +161,11 @@ def diagnosis_lines(document: Document) -> list[str]:
     if document["untested_bits"]:
         lines.append(
             f"{len(document['untested_bits'])} bits change too little for this detector to test; "
-            "--json lists them."
+            "the JSON lists them."
         )
     if not document["wiring_checked"]:
         lines.append("Swaps and a mirrored sign were not looked for: that takes two source angles.")
-    return lines
+    return [*lines, VerdictLine(diagnosis_verdict(document), document["passed"])]
 
 
 def diagnosis_verdict(document: Document) -> str:
@@ -155,3 +173,20 @@ def diagnosis_verdict(document: Document) -> str:
     return (
         f"FAIL{where}: {count} fault{'s' * (count > 1)} found." if count else f"PASS{where}: no fault found."
     )
+
+
+def draw_faults(canvas: Canvas, board: Board, document: Document) -> None:
+    """The layout, with each faulty element marked."""
+    (axes,), (x, y) = canvas.panels(), board.array.positions_wl.T[:2]
+    axes.plot(x, y, "o", color="0.75", label="element")
+    for index, kind in enumerate(dict.fromkeys(fault["kind"] for fault in document["faults"])):
+        elements = [one for fault in document["faults"] if fault["kind"] == kind for one in fault["elements"]]
+        style = {"markersize": 12 + 4 * index, "fillstyle": "none", "color": f"C{(3 + index) % 10}"}
+        axes.plot(x[elements], y[elements], "o", label=kind, **style)
+    for element in {one for fault in document["faults"] for one in fault["elements"]}:
+        axes.annotate(
+            str(element), (x[element], y[element]), (0, 14), textcoords="offset points", ha="center"
+        )
+    axes.set(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
+    canvas.legend(axes)
+    canvas.title(f"{board.name}. {diagnosis_verdict(document)}")

@@ -3,10 +3,11 @@
 import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from hwbeam.base.templates import render
 from hwbeam.base.version import VERSION
-from hwbeam.report.grid import Grid
+from hwbeam.report.grid import Block, Grid, Heading, VerdictLine
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,21 @@ class Page:
     notes: Sequence[str]
     record: Sequence[tuple[str, str]]
     codes: Grid | None = None
+
+    @classmethod
+    def of_summary(cls, title: str, blocks: Sequence[Block], pictures: Sequence[Picture] = ()) -> Self:
+        """For a result whose printed summary says it all."""
+        verdict = next((block for block in blocks if isinstance(block, VerdictLine)), None)
+        notes = [block.text if isinstance(block, Heading) else block for block in blocks]
+        return cls(
+            title,
+            verdict.text if verdict else "FOR THE RECORD: nothing is judged here.",
+            verdict.passed if verdict else None,
+            pictures,
+            [block for block in blocks if isinstance(block, Grid)],
+            [note for note in notes if isinstance(note, str) and note],
+            [],
+        )
 
     def html(self, command: str, warnings: Sequence[str]) -> str:
         return render("report/page.html.j2", page=self, command=command, warnings=warnings, version=VERSION)

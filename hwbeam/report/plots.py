@@ -12,13 +12,14 @@ from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.layouts import coarray
 from hwbeam.array.metrics import find_peak
 from hwbeam.array.zeros import pattern_zeros
-from hwbeam.base.errors import InputError
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.numeric import to_db
 from hwbeam.base.text import printable
 from hwbeam.report.broadband import band_map
 from hwbeam.report.curves import curves, cut_phi_deg, floor_db, tolerance_band, weights_by_stage
-from hwbeam.report.figures import drawing, to_bytes
-from hwbeam.workflow.outcome import BeamOutcome, Outcome
+from hwbeam.report.figures import PLOT_KINDS, Canvas
+from hwbeam.workflow.evaluation import EvaluatedBeam, Evaluation
 
 _MAX_CURVES = 16
 _MAX_MAPS = 6
@@ -30,26 +31,25 @@ _PLACES: dict[str, Callable[[Any], Any]] = {
 _COLOURS = {"ideal": "0.45", "predicted": "C0", "measured": "C3"}
 
 
-def plot(outcome: Outcome, kind: str | None, format: str) -> bytes:
-    is_cut = any(beam.measurement and not beam.measurement.scan.array.planar for beam in outcome.beams)
-    kind = check_kind(outcome.array, kind or ("angle" if is_cut and not outcome.array.band else None))
-    with drawing() as figure:
-        every = outcome.beams
-        every = [beam for beam in every if beam.measurement] or every
-        limit = _MAX_MAPS if kind in ("uv", "band") else _MAX_CURVES
-        chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
-        PLOT_KINDS[kind](figure, outcome, [every[index] for index in chosen])
-        title = [printable(outcome.board.name) if outcome.board else f"{len(outcome.array)} elements"]
-        title += [_label(outcome.array, every[0])] if len(every) == 1 else []
-        title += [f"{len(chosen)} of {len(every)} beams"] if len(chosen) < len(every) else []
-        title += ["SIMULATED board"] if outcome.verdict and outcome.verdict.simulated else []
-        figure.suptitle(", ".join(title))
-        return to_bytes(figure, format)
+def draw(canvas: Canvas, evaluation: Evaluation, kind: str | None) -> None:
+    is_cut = any(beam.measurement and not beam.measurement.scan.array.planar for beam in evaluation.beams)
+    kind = check_kind(evaluation.array, kind or ("angle" if is_cut and not evaluation.array.band else None))
+    every = [beam for beam in evaluation.beams if beam.measurement] or evaluation.beams
+    limit = _MAX_MAPS if kind in ("uv", "band") else _MAX_CURVES
+    chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
+    DRAWINGS[kind](canvas, evaluation, [every[index] for index in chosen])
+    title = [evaluation.board.name if evaluation.board else f"{len(evaluation.array)} elements"]
+    title += [_label(evaluation.array, every[0])] if len(every) == 1 else []
+    title += [f"{len(chosen)} of {len(every)} beams"] if len(chosen) < len(every) else []
+    title += ["SIMULATED board"] if evaluation.verdict and evaluation.verdict.simulated else []
+    canvas.title(", ".join(title))
 
 
 def check_kind(array: Array, kind: str | None) -> str:
+    if kind not in (None, *PLOT_KINDS):
+        raise InputError(f"unknown kind of plot {kind!r}; {suggest(str(kind), PLOT_KINDS)}")
     if kind == "uv" and not array.planar:
-        raise InputError("a u-v map needs a planar array; use --plot-kind u")
+        raise InputError(f"a u-v map needs a planar array; use {argument('plot_kind', 'u')}")
     if kind == "band" and array.band is None:
         raise InputError("angle against frequency needs a broadband board")
     if kind == "zeros":
@@ -59,12 +59,12 @@ def check_kind(array: Array, kind: str | None) -> str:
     return kind or ("uv" if array.planar else "band" if array.band else "angle")
 
 
-def _label(array: Array, beam: BeamOutcome) -> str:
+def _label(array: Array, beam: EvaluatedBeam) -> str:
     name = printable(beam.name)[:60].lstrip("_")  # a leading underscore would hide it from the legend
     return f"{name} at {beam.ideal.steer.text(array.planar)}\N{DEGREE SIGN}" if beam.ideal else name
 
 
-def _series(array: Array, beams: list[BeamOutcome], index: int, stage: str) -> dict[str, Any]:
+def _series(array: Array, beams: list[EvaluatedBeam], index: int, stage: str) -> dict[str, Any]:
     """One beam is coloured by stage; several are coloured by beam, and their stages differ in line."""
     style: dict[str, Any] = (
         {"linestyle": "none", "marker": "o", "markersize": 2.5} if stage == "measured" else {"linewidth": 1.4}
@@ -78,18 +78,14 @@ def _series(array: Array, beams: list[BeamOutcome], index: int, stage: str) -> d
     return style | {"color": f"C{index % 10}", "label": _label(array, beams[index]) if leads else None}
 
 
-def _legend(axes: Any, beams: list[BeamOutcome]) -> None:
+def _legend(canvas: Canvas, axes: Any, beams: list[EvaluatedBeam]) -> None:
     staged = len(beams) > 1 and beams[0].gains is not None and beams[0].ideal is not None
-    axes.figure.legend(
-        *axes.get_legend_handles_labels(),
-        loc="outside right center",
-        title="dashed: ideal" if staged else None,
-    )
+    canvas.legend(axes, "dashed: ideal" if staged else None)
 
 
-def _pattern(figure: Any, outcome: Outcome, beams: list[BeamOutcome], against: str) -> None:
-    array = outcome.array
-    axes = figure.add_subplot(projection="polar" if against == "polar" else None)
+def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam], against: str) -> None:
+    array = evaluation.array
+    (axes,) = canvas.panels(projection="polar" if against == "polar" else None)
     found = [curves(array, beam) for beam in beams]
     floor = min(map(floor_db, found))
     place = _PLACES[against]
@@ -98,8 +94,8 @@ def _pattern(figure: Any, outcome: Outcome, beams: list[BeamOutcome], against: s
             x = place(curve.sines.clip(-1, 1))
             axes.plot(x, curve.level_db.clip(floor), **_series(array, beams, index, curve.stage))
         banded = next((curve for curve in beam_curves if curve.band_db), None) if len(beams) == 1 else None
-        if banded is None and len(beams) == 1 and outcome.board is not None:
-            banded = tolerance_band(outcome.board, beam)
+        if banded is None and len(beams) == 1 and evaluation.board is not None:
+            banded = tolerance_band(evaluation.board, beam)
         if banded is not None and banded.band_db is not None:
             low, high = np.clip(banded.band_db, floor, None)
             axes.fill_between(
@@ -139,10 +135,12 @@ def _pattern(figure: Any, outcome: Outcome, beams: list[BeamOutcome], against: s
         )
     if against == "angle":
         axes.set_xticks(range(-90, 91, 30))
-    _legend(axes, beams)
+    _legend(canvas, axes, beams)
 
 
-def _draw_intent(axes: Any, array: Array, beam: BeamOutcome, place: Callable[..., Any], floor: float) -> None:
+def _draw_intent(
+    axes: Any, array: Array, beam: EvaluatedBeam, place: Callable[..., Any], floor: float
+) -> None:
     assert beam.ideal is not None
     for index, null in enumerate(beam.ideal.nulls):
         ends = place(np.array([null.start.u, (null.end or null.start).u]))
@@ -161,9 +159,10 @@ def _draw_intent(axes: Any, array: Array, beam: BeamOutcome, place: Callable[...
         )
 
 
-def _weights(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
-    array = outcome.array
-    level_axes, phase_axes = figure.subplots(2, sharex=True)
+def _weights(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    array = evaluation.array
+    level_axes, phase_axes = canvas.panels(2)
+    phase_axes.sharex(level_axes)
     for index, beam in enumerate(beams):
         for stage, weights in weights_by_stage(beam).items():
             style = _series(array, beams, index, stage) | {
@@ -179,11 +178,11 @@ def _weights(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
     level_axes.set(ylabel="amplitude (dB)")
     phase_axes.set(xlabel="element", ylabel="phase (degrees)", ylim=(-195, 195), yticks=range(-180, 181, 90))
     phase_axes.locator_params(axis="x", integer=True)
-    _legend(level_axes, beams)
+    _legend(canvas, level_axes, beams)
 
 
-def _uv(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
-    array = outcome.array
+def _uv(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    array = evaluation.array
     sky = DirectionGrid.over(array, 6, 241)
     maps: list[tuple[str, Any]] = []
     for beam in beams:
@@ -203,20 +202,19 @@ def _uv(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
         maps.append(("measured", grid))
     columns = min(len(maps), 3)
     rows = math.ceil(len(maps) / columns)
-    figure.set_size_inches(3.8 * columns + 1.6, 3.8 * rows + 0.7)
+    panels = canvas.panels(rows, columns, count=len(maps), inches=(3.8 * columns + 1.6, 3.8 * rows + 0.7))
     floor = float(np.clip(10 * np.floor(min(np.nanpercentile(grid, 30) for _, grid in maps) / 10), -80, -50))
-    for index, (title, grid) in enumerate(maps):
-        axes = figure.add_subplot(rows, columns, index + 1)
+    for axes, (title, grid) in zip(panels, maps, strict=True):
         u, v = np.linspace(-1, 1, grid.shape[1]), np.linspace(-1, 1, len(grid))
         image = axes.pcolormesh(u, v, grid, vmin=floor, vmax=0, rasterized=True)
         axes.set(title=title, xlabel="u", ylabel="v", aspect="equal", xlim=(-1, 1), ylim=(-1, 1))
         axes.locator_params(nbins=4)
-    figure.colorbar(image, ax=figure.axes, label="level (dB)", shrink=0.8)
+    canvas.colorbar(image, "level (dB)", shrink=0.8)
 
 
-def _zeros(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
-    array = outcome.array
-    axes, reach = figure.add_subplot(), 1.2
+def _zeros(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    array = evaluation.array
+    (axes,), reach = canvas.panels(inches=(8, 5.5)), 1.2
     for index, beam in enumerate(beams):
         for stage, weights in weights_by_stage(beam).items():
             zeros = pattern_zeros(array, weights)
@@ -242,13 +240,12 @@ def _zeros(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
         xlim=(-reach, reach),
         ylim=(-reach, reach),
     )
-    figure.set_size_inches(8, 5.5)
     axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
 
 
-def _coarray(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
-    array = outcome.array
-    layout_axes, axes = figure.subplots(2, height_ratios=(1, 4))
+def _coarray(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    array = evaluation.array
+    layout_axes, axes = canvas.panels(2, height_ratios=(1, 4))
     layout_axes.plot(array.x, np.zeros(len(array)), "v")
     layout_axes.set(xlabel="element positions (wavelengths)", yticks=[])
     axes.stem(*coarray(array), basefmt="k-")
@@ -256,7 +253,7 @@ def _coarray(figure: Any, outcome: Outcome, beams: list[BeamOutcome]) -> None:
     axes.locator_params(axis="y", integer=True)
 
 
-PLOT_KINDS: dict[str, Callable[[Any, Outcome, list[BeamOutcome]], None]] = {
+DRAWINGS: dict[str, Callable[[Canvas, Evaluation, list[EvaluatedBeam]], None]] = {
     "band": band_map,
     "angle": partial(_pattern, against="angle"),
     "u": partial(_pattern, against="u"),

@@ -4,17 +4,18 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from hwbeam.report import beam_tables, plots, summary
+from hwbeam.report.figures import draw_to_bytes
 from hwbeam.report.grid import Grid
 from hwbeam.report.page import Page, Picture
-from hwbeam.workflow.outcome import Document, Outcome
+from hwbeam.workflow.evaluation import Document, Evaluation
 
 _MOST_BEAM_PICTURES = 8
 _MOST_CODES = 2**16
 
 
-def outcome_page(title: str, outcome: Outcome, document: Document, plot_kind: str | None) -> Page:
+def evaluation_page(title: str, evaluation: Evaluation, document: Document, plot_kind: str | None) -> Page:
     judged = "passed" in document
-    name = f"{title}: {outcome.board.name}" if outcome.board else title
+    name = f"{title}: {evaluation.board.name}" if evaluation.board else title
     verdict = (
         beam_tables.verdict_line(document) if judged else "DESIGN ONLY: nothing was flashed or measured."
     )
@@ -22,11 +23,11 @@ def outcome_page(title: str, outcome: Outcome, document: Document, plot_kind: st
         name,
         verdict,
         document["passed"] if judged else None,
-        _pictures(outcome, document, plot_kind),
+        _pictures(evaluation, document, plot_kind),
         beam_tables.grids(document["beams"]),
         summary.closing_lines(document),
-        _record(outcome, document),
-        _codes(outcome, document),
+        _record(evaluation, document),
+        _codes(evaluation, document),
     )
 
 
@@ -46,12 +47,12 @@ def unit_record(document: Document) -> list[tuple[str, str]]:
     ]
 
 
-def _pictures(outcome: Outcome, document: Document, plot_kind: str | None) -> list[Picture]:
+def _pictures(evaluation: Evaluation, document: Document, plot_kind: str | None) -> list[Picture]:
     """An overview where one cut is not the whole story, then single beams, preferring failed ones."""
-    beams, array = outcome.beams, outcome.array
+    beams, array = evaluation.beams, evaluation.array
     pictures = []
     if plot_kind not in (None, "angle") or len(beams) > 1 or array.planar or array.band:
-        pictures.append(Picture("Overview.", plots.plot(outcome, plot_kind, "svg")))
+        pictures.append(Picture("Overview.", _svg(evaluation, plot_kind)))
     entries = list(zip(beams, document["beams"], strict=True))
     ranked = sorted(
         entries,
@@ -59,23 +60,27 @@ def _pictures(outcome: Outcome, document: Document, plot_kind: str | None) -> li
     )
     for beam, entry in sorted(ranked[:_MOST_BEAM_PICTURES], key=lambda pair: pair[0].index):
         band = " The shaded band is what the board's tolerances let pass." * bool(
-            outcome.board or beam.measurement
+            evaluation.board or beam.measurement
         )
         kept = " A board keeps only a hash of its design, so the ideal is not shown." * (beam.ideal is None)
         caption = f"{beam_tables.beam_title(beam.index, entry)}.{band}{kept}"
-        pictures.append(Picture(caption, plots.plot(replace(outcome, shown=beam.index), "angle", "svg")))
+        pictures.append(Picture(caption, _svg(replace(evaluation, shown=beam.index), "angle")))
     return pictures
 
 
-def _codes(outcome: Outcome, document: Document) -> Grid:
-    table, beams = outcome.table, outcome.beams
-    if table is None or (len(beams) == 1 and not outcome.array.band):
+def _svg(evaluation: Evaluation, kind: str | None) -> bytes:
+    return draw_to_bytes(lambda canvas: plots.draw(canvas, evaluation, kind), "svg")
+
+
+def _codes(evaluation: Evaluation, document: Document) -> Grid:
+    table, beams = evaluation.table, evaluation.beams
+    if table is None or (len(beams) == 1 and not evaluation.array.band):
         return replace(
             beam_tables.weights_grid(document["beams"][0]), title="Codes" if table else "Weights of beam 0"
         )
     shown = beams[: max(1, _MOST_CODES // table.codes[0].size)]
     title = "Codes" + f" of the first {len(shown)} beams" * (len(shown) < len(beams))
-    if outcome.array.band:
+    if evaluation.array.band:
         rows = [
             [str(beam.index), str(element), " ".join(map(str, taps))]
             for beam in shown
@@ -85,7 +90,7 @@ def _codes(outcome: Outcome, document: Document) -> Grid:
     return replace(summary.codes_grid(table, [beam.index for beam in shown]), title=title)
 
 
-def _record(outcome: Outcome, document: Document) -> list[tuple[str, str]]:
+def _record(evaluation: Evaluation, document: Document) -> list[tuple[str, str]]:
     calibration = document.get("calibration")
     if calibration and calibration["file"]:  # a record travels, and a folder means nothing elsewhere
         calibration = calibration | {"file": PurePath(calibration["file"]).name}
@@ -94,10 +99,10 @@ def _record(outcome: Outcome, document: Document) -> list[tuple[str, str]]:
             "Calibration",
             summary.calibration_line(calibration).removeprefix("Calibration ") if calibration else "None",
         ),
-        *([_labelled(summary.table_line(document))] if outcome.table else []),
+        *([_labelled(summary.table_line(document))] if evaluation.table else []),
         *unit_record(document),
-        ("Array", summary.array_line(outcome)),
-        _labelled(summary.angles_line(outcome)),
+        ("Array", summary.array_line(evaluation)),
+        _labelled(summary.angles_line(evaluation)),
     ]
 
 

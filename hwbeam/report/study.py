@@ -1,22 +1,16 @@
-"""A study's document as tables, CSV and a plot."""
+"""A study's document as tables, a page and a plot."""
 
-import csv
-import io
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from hwbeam.base.text import printable, spreadsheet_text
-from hwbeam.report.figures import drawing, to_bytes
-from hwbeam.report.grid import Grid, angle_text, frequency_text, number
+from hwbeam.base.text import frequency_text, printable
+from hwbeam.report.figures import Canvas, draw_to_bytes
+from hwbeam.report.grid import Block, Grid, VerdictLine, angle_text, number
 from hwbeam.report.page import Page, Picture
-from hwbeam.studies.statistics import PERCENTILES, POWER_SIGN
 from hwbeam.studies.sweep import HARDWARE_KEYS
-from hwbeam.studies.trials import FIGURES
-from hwbeam.workflow.outcome import Document
-
-CSV_FORMAT_VERSION = 1
+from hwbeam.workflow.evaluation import Document
 
 _AXES = {
     "phase_bits": "phase bits",
@@ -120,6 +114,11 @@ def answer_line(document: Document) -> str:
     )
 
 
+def summary(document: Document) -> list[Block]:
+    verdict = [VerdictLine(answer_line(document), document["passed"])] if "passed" in document else []
+    return [*heading_lines(document), "", *grids(document), *verdict]
+
+
 def page(document: Document) -> Page:
     judged = "passed" in document
     verdict = (
@@ -132,43 +131,14 @@ def page(document: Document) -> Page:
         ("Calibration", (document["calibration"] or {}).get("id", "None")),
         ("Simulated", "YES: these are random trials, not measurements"),
     ]
-    picture = Picture("Each figure over the trials of each case.", plot(document, "svg"))
+    picture = Picture(
+        "Each figure over the trials of each case.",
+        draw_to_bytes(lambda canvas: draw(canvas, document), "svg"),
+    )
     return Page("hwbeam study", verdict, document.get("passed"), [picture], grids(document), [], record)
 
 
-def to_csv(document: Document) -> str:
-    spread = [f"p{level}" for level in PERCENTILES]
-    groups = {name: spread + ["mean", "mean_low", "mean_high"] * (name in POWER_SIGN) for name in FIGURES}
-    groups |= {
-        "yield": ["value", "low", "high"],
-        "theory": ["gain_loss_db", "mean_sidelobe_db"],
-        "textbook": ["phase_rms_deg", "gain_loss_db", "sidelobe_floor_db"],
-    }
-    plain = ["name", "method", "quantizer", "frequency_hz", *HARDWARE_KEYS, "trials", "meets"]
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    nested = [(group, name) for group, names in groups.items() for name in names]
-    writer.writerow(
-        [
-            "hwbeam_study_format",
-            *plain,
-            "steer_deg",
-            "steer_phi_deg",
-            *(f"{group}_{name}" for group, name in nested),
-        ]
-    )
-    for case in document["cases"]:
-        steer = case["steer_deg"] if isinstance(case["steer_deg"], list) else [case["steer_deg"], None]
-        figures = [(case.get(group) or {}).get(name) for group, name in nested]
-        writer.writerow([CSV_FORMAT_VERSION, *(_inert(case.get(key)) for key in plain), *steer, *figures])
-    return buffer.getvalue()
-
-
-def _inert(value: Any) -> Any:
-    return spreadsheet_text(value) if isinstance(value, str) else value
-
-
-def plot(document: Document, format: str) -> bytes:
+def draw(canvas: Canvas, document: Document) -> None:
     """Each figure against the first swept quantity, with a line for each combination of the others."""
     cases = document["cases"]
     x_key, *others = _varying(cases) or ["name"]
@@ -183,27 +153,23 @@ def plot(document: Document, format: str) -> bytes:
     panels = [key for key in _PANELS if any(case[key] for case in cases)] + ["yield"] * (
         "requirement" in document
     )
-    with drawing() as figure:
-        columns = 2 if len(panels) <= 4 else 3
-        figure.set_size_inches(4.2 * columns + 2, 6.5)
-        for index, key in enumerate(panels):
-            axes = figure.add_subplot(2, columns, index + 1)
-            for colour, (label, line) in enumerate(lines.items()):
-                x = [ticks.index(printable(_text(x_key, case[x_key]))) for case in line]
-                _draw_line(axes, key, x, line, label, f"C{colour % 10}")
-            if key in document.get("requirement", ()):
-                axes.axhline(document["requirement"][key], color="k", linewidth=1, linestyle="--")
-            stride = -(-len(ticks) // 8)
-            axes.set_xticks(
-                range(0, len(ticks), stride), ticks[::stride], rotation=30 if max(map(len, ticks)) > 5 else 0
-            )
-            axes.set(xlabel=_AXES[x_key], ylabel=_PANELS.get(key, key))
-        handles, labels = figure.axes[0].get_legend_handles_labels()
-        figure.legend(handles[:24], labels[:24], loc="outside right center")
-        figure.suptitle(
-            f"{cases[0]['trials']} trials a case. Lines: median. Bars: 5% to 95%. Crosses: theory's mean"
+    columns = 2 if len(panels) <= 4 else 3
+    every = canvas.panels(2, columns, count=len(panels), inches=(4.2 * columns + 2, 6.5))
+    for axes, key in zip(every, panels, strict=True):
+        for colour, (label, line) in enumerate(lines.items()):
+            x = [ticks.index(printable(_text(x_key, case[x_key]))) for case in line]
+            _draw_line(axes, key, x, line, label, f"C{colour % 10}")
+        if key in document.get("requirement", ()):
+            axes.axhline(document["requirement"][key], color="k", linewidth=1, linestyle="--")
+        stride = -(-len(ticks) // 8)
+        axes.set_xticks(
+            range(0, len(ticks), stride), ticks[::stride], rotation=30 if max(map(len, ticks)) > 5 else 0
         )
-        return to_bytes(figure, format)
+        axes.set(xlabel=_AXES[x_key], ylabel=_PANELS.get(key, key))
+    canvas.legend(every[0], most=24)
+    canvas.title(
+        f"{cases[0]['trials']} trials per case. Lines: median. Bars: 5% to 95%. Crosses: theory's mean"
+    )
 
 
 def _draw_line(axes: Any, key: str, x: list[int], cases: list[Document], label: str, colour: str) -> None:

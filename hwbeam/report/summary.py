@@ -2,20 +2,20 @@
 
 from collections.abc import Iterable
 
+from hwbeam.base.text import frequency_text
 from hwbeam.lab.comparison import ERROR_RANGE_DB
 from hwbeam.report import beam_tables
 from hwbeam.report.curves import curves, cut_phi_deg
-from hwbeam.report.grid import Grid, frequency_text
+from hwbeam.report.grid import Block, Grid, VerdictLine
 from hwbeam.report.sketch import MARKS, sketch
-from hwbeam.report.terminal import say, say_verdict, show
 from hwbeam.table.image import Table
-from hwbeam.workflow.outcome import Document, Outcome
+from hwbeam.workflow.evaluation import Document, Evaluation
 
 _MAX_LISTED_ELEMENTS = 32
 
 
-def array_line(outcome: Outcome) -> str:
-    array, board, lattice = outcome.array, outcome.board, outcome.array.lattice
+def array_line(evaluation: Evaluation) -> str:
+    array, board, lattice = evaluation.array, evaluation.board, evaluation.array.lattice
     size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array))
     facts = [f"{size} elements"]
     if board is not None:
@@ -32,24 +32,24 @@ def array_line(outcome: Outcome) -> str:
     return f"{f'Board {board.name}' if board else 'Array'}: {', '.join(facts)}"
 
 
-def angles_line(outcome: Outcome) -> str:
-    if outcome.array.planar:
+def angles_line(evaluation: Evaluation) -> str:
+    if evaluation.array.planar:
         return "Angles: theta from broadside, phi from x toward y"
     return "Angles: from broadside, positive toward the last element"
 
 
-def heading_lines(outcome: Outcome, document: Document) -> list[str]:
-    lines = [array_line(outcome)]
+def heading_lines(evaluation: Evaluation, document: Document) -> list[str]:
+    lines = [array_line(evaluation)]
     if "port" in document:
         lines.append(port_line(document))
     if document.get("calibration"):
         lines.append(calibration_line(document["calibration"]))
     if document.get("bench"):
         lines.append(bench_line(document["bench"]))
-    if outcome.table is not None:
-        chosen = f", quantizer {outcome.table.origin.quantizer}" if outcome.table.origin else ""
+    if evaluation.table is not None:
+        chosen = f", quantizer {evaluation.table.origin.quantizer}" if evaluation.table.origin else ""
         lines.append(table_line(document) + chosen)
-    return [*lines, angles_line(outcome)]
+    return [*lines, angles_line(evaluation)]
 
 
 def codes_grid(table: Table, beams: Iterable[int]) -> Grid:
@@ -82,8 +82,9 @@ def table_line(document: Document) -> str:
     table = document["table"]
     built_in = " (built in)" if document.get("device", {}).get("table_source") == "built-in" else ""
     beams = f"{table['beams']} beam{'s' * (table['beams'] > 1)}"
+    kept = f", kept in {document['table_location']}" if "table_location" in document else ""
     unchanged = ", unchanged and not written again" * (document.get("written") is False)
-    return f"Table{built_in}: {beams}, {table['bytes']} bytes, CRC-32 {table['crc32']}{unchanged}"
+    return f"Table{built_in}: {beams}, {table['bytes']} bytes, CRC-32 {table['crc32']}{unchanged}{kept}"
 
 
 def beam_line(document: Document) -> str:
@@ -163,29 +164,24 @@ def comparison_lines(comparison: Document) -> list[str]:
     ]
 
 
-def print_outcome(outcome: Outcome, document: Document, list_weights: bool = False) -> None:
-    for line in heading_lines(outcome, document):
-        say(line)
-    say()
+def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block]:
     beams = document["beams"]
-    for grid in beam_tables.grids(beams):
-        show(grid)
-    if list_weights and len(beams) == 1 and len(outcome.array) <= _MAX_LISTED_ELEMENTS:
-        show(beam_tables.weights_grid(beams[0]))
-    for grid in beam_tables.listings(outcome.array, document):
-        show(grid)
+    blocks: list[Block] = [*heading_lines(evaluation, document), "", *beam_tables.grids(beams)]
+    if "passed" not in document and len(beams) == 1 and len(evaluation.array) <= _MAX_LISTED_ELEMENTS:
+        blocks.append(beam_tables.weights_grid(beams[0]))
+    blocks += beam_tables.listings(evaluation.array, document)
+
     # Of many beams, the one worth a look: the first that failed, or else the first that was measured.
     measured = [index for index, beam in enumerate(beams) if "measured" in beam]
     if len(beams) == 1 or measured:
         index = min(measured, key=lambda index: beams[index]["measured"]["passed"], default=0)
-        beam = outcome.beams[index]
-        found = curves(outcome.array, beam)
-        cut = f", cut at phi = {cut_phi_deg(outcome.array, beam):g}" if outcome.array.planar else ""
-        say(f"Beam {index}{cut}:  " + "  ".join(f"{MARKS[curve.stage]} {curve.stage}" for curve in found))
-        for line in sketch(found):
-            say(line)
-        say()
-    for line in closing_lines(document):
-        say(line)
+        beam = evaluation.beams[index]
+        found = curves(evaluation.array, beam)
+        cut = f", cut at phi = {cut_phi_deg(evaluation.array, beam):g}" if evaluation.array.planar else ""
+        legend = "  ".join(f"{MARKS[curve.stage]} {curve.stage}" for curve in found)
+        blocks += [f"Beam {beam.index}{cut}:  {legend}", *sketch(found), ""]
+
+    blocks += closing_lines(document)
     if "passed" in document:
-        say_verdict(beam_tables.verdict_line(document), document["passed"])
+        blocks.append(VerdictLine(beam_tables.verdict_line(document), document["passed"]))
+    return blocks

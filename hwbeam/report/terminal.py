@@ -5,17 +5,15 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from hwbeam.base.parallel import Progress
 from hwbeam.base.text import printable
-
-if TYPE_CHECKING:
-    from hwbeam.report.grid import Grid
+from hwbeam.report.grid import Block, Grid, Heading, VerdictLine
 
 _BAR_DELAY_S = 0.5  # quick work shows no bar
 _PIPED_WIDTH = 200
@@ -30,24 +28,38 @@ def _is_styled() -> bool:
     )
 
 
-def say(text: str = "", style: str | None = None) -> None:
-    """A style is "bold", or that and a colour."""
-    line = printable(text)
-    if style is not None and _is_styled():
-        line = click.style(line, bold=True, fg=style.partition(" ")[2] or None)
-    click.echo(line)
+def print_blocks(blocks: Iterable[Block]) -> None:
+    is_terminal = bool(sys.stdout and sys.stdout.isatty())
+    for line, style in _lines(blocks, is_terminal):
+        click.echo(
+            click.style(line, bold=True, fg=style or None) if style is not None and _is_styled() else line
+        )
 
 
-def say_verdict(text: str, passed: bool) -> None:
-    say(text, "bold green" if passed else "bold red")
+def as_text(blocks: Iterable[Block]) -> str:
+    return "\n".join(line for line, _ in _lines(blocks, is_terminal=False)).rstrip()
 
 
-def show(grid: "Grid") -> None:
+def _lines(blocks: Iterable[Block], is_terminal: bool) -> Iterator[tuple[str, str | None]]:
+    """Each with its style: None for plain text, "" for bold, or a colour."""
+    for block in blocks:
+        if isinstance(block, Grid):
+            if block.title:
+                yield printable(block.title), ""
+            yield from ((line.rstrip(), None) for line in (*_table_lines(block, is_terminal), ""))
+        elif isinstance(block, VerdictLine):
+            yield printable(block.text), "green" if block.passed else "red"
+        elif isinstance(block, Heading):
+            yield printable(block.text), ""
+        else:
+            yield printable(block), None
+
+
+def _table_lines(grid: Grid, is_terminal: bool) -> list[str]:
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
-    is_terminal = bool(sys.stdout and sys.stdout.isatty())
     ruled = box.SIMPLE_HEAD if is_terminal else box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
     table = Table(box=ruled, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for index, label in enumerate(grid.header):
@@ -59,16 +71,18 @@ def show(grid: "Grid") -> None:
         )
     for row in grid.rows:
         table.add_row(*map(printable, row))
-    if grid.title:
-        say(grid.title, "bold")
     width = shutil.get_terminal_size().columns if is_terminal else _PIPED_WIDTH
     text_only = io.StringIO()
-    Console(file=text_only, width=width, color_system=None, markup=False, highlight=False, emoji=False).print(
-        table
-    )
-    for line in text_only.getvalue().splitlines():
-        click.echo(line.rstrip())
-    say()
+    Console(
+        file=text_only,
+        width=width,
+        force_jupyter=False,
+        color_system=None,
+        markup=False,
+        highlight=False,
+        emoji=False,
+    ).print(table)
+    return text_only.getvalue().splitlines()
 
 
 @contextmanager

@@ -4,23 +4,29 @@ import os
 import struct
 import zlib
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.reading import read_bytes
 from hwbeam.base.writing import TABLE_MAGIC, write_files
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channels import CodeField
 from hwbeam.quantization.quantizer import Quantized
 
 IMAGE_VERSION = 1
 _HEADER = struct.Struct("<4sBBHIIHHQII")
 _CRC = struct.Struct("<I")
+# Released firmware and hosts accept no other header, so the geometry tag shares the 32 bits of the hash.
+# The other 18 bits tell a tagged image from an untagged one, and are wrong once in 260,000 images.
+_GEOMETRY_BITS = 14
+_POSITION_STEP_WL = 2e-3
+_ROUNDING_OFFSET = 0.31831  # keeps round positions away from the edge between two steps
 _FIELD_NAMES = {1: "phase", 2: "atten", 3: "i", 4: "q", 5: "tap"}
 _FIELD_KINDS = {name: kind for kind, name in _FIELD_NAMES.items()}
 
@@ -35,17 +41,62 @@ class Origin:
     beams: tuple[Quantized, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """Codes by beam, element and field. Tables are equal when their images are."""
+    """The codes of a set of beams, as a board stores them. Tables are equal when their images are.
+
+    Attributes
+    ----------
+    codes : ndarray of int, shape (beams, elements, fields)
+        They may be edited in place; `image` and `crc32` follow. `len(table)` is the number of beams.
+    field_names : tuple of str
+        What the last axis holds, such as ("phase", "atten").
+    frequency_hz : int
+        The frequency that the table was made for, or 0 if none was stated.
+    image : bytes
+        The bytes that a board stores.
+    crc32 : int
+        The CRC-32 of the image.
+
+    Methods
+    -------
+    gains, save
+
+    Examples
+    --------
+    >>> table = hwbeam.design("ula8", steer_deg=[-10, 10], quantizer="round").table
+    >>> len(table), table.field_names
+    (2, ('phase', 'atten'))
+    """
 
     codes: Ints
     fields: tuple[CodeField, ...]
     fingerprint: int
     frequency_hz: int = 0  # 0: not stated
-    design_hash: int = 0
+    geometry: int | None = None  # from `geometry_tag`; None where the image does not record it
     calibration_id: int = 0  # 0: none
     origin: Origin | None = None
+    calibration: Calibration | None = None  # where it is known; the image has only its id
+    foreign_hash: int = 0  # the hash field of an image without a geometry tag, which is kept as it is
+
+    @classmethod
+    def for_board(cls, board: Board, codes: Ints, origin: Origin | None = None) -> Self:
+        """A table that records the board's wiring, frequency, geometry and calibration."""
+        frequency_hz, calibration = round(board.frequency_hz or 0), board.calibration
+        return cls(
+            codes,
+            board.channel.fields,
+            board.fingerprint,
+            frequency_hz,
+            geometry_tag(board, frequency_hz),
+            calibration.id if calibration else 0,
+            origin,
+            calibration,
+        )
+
+    def __repr__(self) -> str:
+        beams, elements, _ = self.codes.shape
+        return f"<Table: {beams} beam{'s' * (beams > 1)} of {elements} elements, CRC-32 {self.crc32:#010x}>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self.image == other.image
@@ -60,10 +111,16 @@ class Table:
     def field_names(self) -> tuple[str, ...]:
         return tuple(field.name for field in self.fields)
 
-    @cached_property
+    @property
+    def design_hash(self) -> int:
+        return self._hash_of(pack_codes(self.codes, self.fields))
+
+    def _hash_of(self, packed_codes: bytes) -> int:
+        return self.foreign_hash if self.geometry is None else _content_hash(packed_codes) ^ self.geometry
+
+    @property
     def image(self) -> bytes:
-        """The bytes that a board stores."""
-        beams, elements, _ = self.codes.shape
+        (beams, elements, _), packed = self.codes.shape, pack_codes(self.codes, self.fields)
         header = _HEADER.pack(
             TABLE_MAGIC,
             IMAGE_VERSION,
@@ -74,11 +131,11 @@ class Table:
             elements,
             beams,
             self.frequency_hz,
-            self.design_hash,
+            self._hash_of(packed),
             self.calibration_id,
         )
         described = bytes(value for field in self.fields for value in (_FIELD_KINDS[field.name], field.bits))
-        body = header + described + pack_codes(self.codes, self.fields)
+        body = header + described + packed
         return body + _CRC.pack(zlib.crc32(body))
 
     @property
@@ -109,10 +166,23 @@ class Table:
             raise InputError("the table's header does not describe its contents; it may need a newer hwbeam")
         codes = unpack_codes(image[start:-4], fields).reshape(beams, elements, count)
         check_codes(codes, fields)
-        return cls(codes, fields, fingerprint, *facts)
+        frequency_hz, hashed, calibration_id = facts
+        tag = hashed ^ _content_hash(image[start:-4])
+        if tag < 2**_GEOMETRY_BITS:
+            return cls(codes, fields, fingerprint, frequency_hz, tag, calibration_id)
+        return cls(codes, fields, fingerprint, frequency_hz, None, calibration_id, foreign_hash=hashed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the image. A file that hwbeam did not make is never replaced."""
+        """Write the table's image. A file that hwbeam did not make is never replaced.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Examples
+        --------
+        >>> hwbeam.design("ula8", quantizer="round").table.save("beams.hwbt")
+        """
         write_files({Path(path): self.image})
 
     def check_board(self, board: Board) -> None:
@@ -123,21 +193,80 @@ class Table:
                 f"{board.fingerprint:#010x}); give the board that it was made for"
             )
 
+    def fits_geometry(self, board: Board) -> bool:
+        """True also where the table does not record its geometry."""
+        return self.geometry in (None, geometry_tag(board, self.frequency_hz))
+
+    def check_geometry(self, board: Board, force: bool = False) -> None:
+        if not (force or self.fits_geometry(board)):
+            raise InputError(
+                f"the table was made for other element positions than those of {board.name}, so its beams "
+                f"would point elsewhere; give the {argument('board')} that it was made for, or make it again"
+            )
+
     def gains(self, board: Board) -> Complexes:
-        """The complex gains that the codes give on this board, one row a beam; 1 is full gain."""
+        """Compute the complex gains that the codes give on a board.
+
+        Parameters
+        ----------
+        board : Board
+
+        Returns
+        -------
+        ndarray of complex, shape (beams, elements)
+            On a scale where full gain is 1.
+
+        Examples
+        --------
+        >>> board = hwbeam.load_board("ula8")
+        >>> hwbeam.quantize(board, hwbeam.design(board), "round").gains(board).shape
+        (1, 8)
+        """
         self.check_board(board)
-        if self.origin is not None and board.exact is not None:
-            return np.array([beam.gains for beam in self.origin.beams])
-        return board.gains(self.codes)
+        if self.origin is None or board.exact is None:
+            return board.gains(self.codes)
+        # What is exact has no code, so it is taken from the design.
+        chosen = board.channel.gains(np.array([beam.codes for beam in self.origin.beams]))
+        return np.array([beam.gains for beam in self.origin.beams]) * (
+            board.channel.gains(self.codes) / chosen
+        )
 
 
 def load_table(path: str | os.PathLike[str]) -> Table:
-    """A table from its image file."""
+    """Read a table from its image file.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Table
+
+    Examples
+    --------
+    >>> table = hwbeam.design("ula8", quantizer="round").table
+    >>> table.save("beams.hwbt")
+    >>> hwbeam.load_table("beams.hwbt") == table
+    True
+    """
     image = read_bytes(Path(path))
     try:
         return Table.from_image(image)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def geometry_tag(board: Board, frequency_hz: int) -> int:
+    """A short hash of the element positions, in wavelengths at the table's frequency."""
+    ratio = frequency_hz / board.frequency_hz if frequency_hz and board.frequency_hz else 1
+    steps = np.floor(board.array.positions_wl * ratio / _POSITION_STEP_WL + _ROUNDING_OFFSET)
+    return int(zlib.crc32(steps.astype("<i4").tobytes()) % 2**_GEOMETRY_BITS)
+
+
+def _content_hash(packed_codes: bytes) -> int:
+    """Never small, so that a hash field of 0 always means that nothing is recorded."""
+    return zlib.crc32(packed_codes) | 1 << 31
 
 
 def image_size(fields: tuple[CodeField, ...], elements: int, beams: int) -> int:

@@ -1,13 +1,12 @@
 """From a design to a table."""
 
-import zlib
 from typing import Any
 
 import numpy as np
 
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
-from hwbeam.base.tomlfile import dump_toml, validate
+from hwbeam.base.tomlfile import dump_toml
 from hwbeam.hardware.board import Board
 from hwbeam.quantization.quantizer import QuantizerSpec, quantize_beams
 from hwbeam.quantization.rounding import Problem
@@ -16,26 +15,6 @@ from hwbeam.synthesis.designer import Design
 from hwbeam.table.image import Origin, Table
 
 DESIGN_FORMAT_VERSION = 1
-
-
-def quantize(
-    board: Board,
-    design: Design,
-    quantizer: str | None = None,
-    *,
-    seed: int = 0,
-    effort: float = 1.0,
-    max_loss_db: float = 0.5,
-    workers: int | None = 1,
-) -> Table:
-    """Choose codes with "round", "search" (the default) or "exact".
-
-    `workers=None` spreads many beams over all cores; a script then needs `if __name__ == "__main__":`.
-    """
-    spec = validate(
-        QuantizerSpec, {"name": quantizer, "seed": seed, "effort": effort, "max_loss_db": max_loss_db}
-    )
-    return build_table(board, design, spec, Workers(workers))
 
 
 def build_table(
@@ -55,15 +34,8 @@ def build_table(
     spec = spec.for_board(board)
     beams = quantize_beams([Problem(board, beam) for beam in design.beams], spec, workers, progress)
     text = dump_toml(design_document(design, spec))
-    return Table(
-        codes=np.array([beam.codes for beam in beams]),
-        fields=board.channel.fields,
-        fingerprint=board.fingerprint,
-        frequency_hz=round(board.frequency_hz or 0),
-        design_hash=zlib.crc32(text.encode() + (positions.round(9) + 0.0).astype("<f8").tobytes()),
-        calibration_id=board.calibration.id if board.calibration else 0,
-        origin=Origin(text, tuple(beam.name for beam in design.beams), spec.name or "", tuple(beams)),
-    )
+    origin = Origin(text, tuple(beam.name for beam in design.beams), spec.name or "", tuple(beams))
+    return Table.for_board(board, np.array([beam.codes for beam in beams]), origin)
 
 
 def design_document(design: Design, spec: QuantizerSpec | None) -> dict[str, Any]:
@@ -82,7 +54,4 @@ def broadside_table(board: Board) -> Table:
     count, band = len(board.array), board.array.band
     taps = None if band is None else np.tile(np.eye(band.taps)[band.taps // 2], (count, 1))
     codes = Problem(board, Beam(np.ones(count, complex), taps=taps)).rounded[None]
-    calibration_id = board.calibration.id if board.calibration else 0
-    return Table(
-        codes, board.channel.fields, board.fingerprint, round(board.frequency_hz or 0), 0, calibration_id
-    )
+    return Table.for_board(board, codes)

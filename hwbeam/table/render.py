@@ -2,8 +2,10 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -33,6 +35,19 @@ class Output:
     formats: tuple[str, ...] = ()
     name: str = DEFAULT_NAME
     template: Path | None = None
+
+    @classmethod
+    def of(
+        cls,
+        folder: str | os.PathLike[str],
+        formats: str | Sequence[str] | None,
+        name: str,
+        template: str | os.PathLike[str] | None,
+    ) -> Self:
+        """From a call's arguments. Formats may be listed in one string, with commas."""
+        texts = [formats] if isinstance(formats, str) else formats or ()
+        names = dict.fromkeys(one.strip() for text in texts for one in text.lower().split(","))
+        return cls(Path(folder), tuple(names), name, None if template is None else Path(template))
 
     def __post_init__(self) -> None:
         for format in self.formats:
@@ -82,25 +97,6 @@ class Output:
                 )
             files[name] = render_users(self.template, context)
         return write_files({self.folder / name: content for name, content in files.items()})
-
-
-def generate(
-    board: Board,
-    table: Table,
-    folder: str | os.PathLike[str],
-    format: str | None = None,
-    name: str = DEFAULT_NAME,
-    *,
-    template: str | os.PathLike[str] | None = None,
-) -> list[Path]:
-    """Write the table into a folder, in a format (default: "c") or by your own Jinja template.
-
-    `name` names the files and their symbols.
-    """
-    output = Output(
-        Path(folder), () if format is None else (format,), name, None if template is None else Path(template)
-    )
-    return output.write_table(board, table)
 
 
 def _weights_c(board: Board, table: Table, name: str) -> Files:

@@ -1,125 +1,179 @@
-"""Design files. The command line's options fill the same model, and may override a file's."""
+"""A board with its beams and codes: from keywords, from a design file that they override, or from a table."""
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from pydantic import Field
 
 from hwbeam.array.geometry import Array
-from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
-from hwbeam.base.errors import InputError
-from hwbeam.base.parallel import Progress, Workers
-from hwbeam.base.tomlfile import Section, dump_toml, load_toml
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.parallel import Progress
+from hwbeam.base.tomlfile import dump_toml, load_toml, validate
 from hwbeam.base.writing import EDITABLE_HEADING
 from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
-from hwbeam.hardware.board import Board, find_board
-from hwbeam.hardware.generic import HardwareSpec
-from hwbeam.lab.choice import Choice
+from hwbeam.hardware.board import Board
+from hwbeam.lab.policy import Calibrated
+from hwbeam.link.status import Identity
 from hwbeam.quantization.quantizer import QuantizerSpec
+from hwbeam.quantization.rounding import Problem
 from hwbeam.synthesis.designer import Design, design_all
-from hwbeam.table.image import Table
+from hwbeam.table.image import Table, load_table
 from hwbeam.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
-from hwbeam.workflow.outcome import Outcome
+from hwbeam.workflow.beams import beam_entries
+from hwbeam.workflow.evaluation import Evaluation
+from hwbeam.workflow.options import BEAMS, SEARCH, DesignOptions
+from hwbeam.workflow.setup import Setup, SetupSpec, named_board, plain_values, recognised_board
 
 
-class DesignFile(Section):
+class DesignFile(SetupSpec):
     format_version: int
     name: str | None = None
     description: str | None = None
-    board: str | None = None
-    frequency_hz: float | None = Field(default=None, ge=MIN_FREQUENCY_HZ, le=MAX_FREQUENCY_HZ)
-    array: ArraySpec = Field(default_factory=ArraySpec)
-    hardware: HardwareSpec = Field(default_factory=HardwareSpec)
     quantizer: QuantizerSpec = Field(default_factory=QuantizerSpec)
     beams: list[BeamEntry] = Field(min_length=1)
 
 
-def load_design_file(path: Path) -> DesignFile:
-    """With the files that it names made relative to the working folder."""
-    return _with_paths(
-        load_toml(path, DesignFile, DESIGN_FORMAT_VERSION), lambda name: str(path.parent / name)
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class Project:
-    file: DesignFile
-    calibration: Choice = field(default_factory=Choice)  # for work with no unit connected
+    """It has either a `design` or a `given_table`. Nothing is designed or searched until it is needed."""
 
-    @cached_property
-    def named_board(self) -> Board | None:
-        """The board that a name or file gives, before other options change it."""
-        if self.file.board is None:
-            return None
-        if self.file.array.has_geometry:
-            raise InputError(
-                "a board has its own geometry; give --board, or --elements or --positions, not both"
-            )
-        return find_board(self.file.board, Path()).at_frequency(self.file.frequency_hz)
+    options: DesignOptions
+    setup: Setup
+    file: DesignFile | None = None
+    given_table: Table | None = None
+
+    @classmethod
+    def of(cls, options: DesignOptions) -> Self:
+        _ = options.pool  # checks it before any work
+        if options.table is not None:
+            return cls._of_table(options, options.table)
+        file = None
+        if options.design is not None:
+            options.refuse(BEAMS, f"{argument('design')} holds the beams")
+            if isinstance(options.design, Design):
+                file = getattr(options.design, "file", None)
+            else:
+                file = _load_design_file(Path(options.design))
+        return cls(options, Setup.of(options, file), file)
+
+    @classmethod
+    def _of_table(cls, options: DesignOptions, given: Table | str | os.PathLike[str]) -> Self:
+        options.refuse(
+            (*BEAMS, *SEARCH, "design", "frequency_hz"), f"{argument('table')} holds finished codes"
+        )
+        table = given if isinstance(given, Table) else load_table(given)
+        board = named_board(options) or recognised_board(table, options)
+        table.check_board(board)
+        table.check_geometry(board, options.force)
+        return cls(options, Setup(given=board.at_frequency(table.frequency_hz or None)), None, table)
 
     @property
-    def frequency_hz(self) -> float | None:
-        return self.named_board.frequency_hz if self.named_board else self.file.frequency_hz
-
-    @cached_property
     def array(self) -> Array:
-        return self.file.array.build(
-            self.frequency_hz, Path(), self.named_board.array if self.named_board else None
-        )
-
-    def board_with(self, hardware: HardwareSpec) -> Board | None:
-        board = hardware.apply(self.array, self.frequency_hz, self.named_board)
-        if board is None and self.calibration.file is not None:
-            raise InputError("a calibration is of a board; add --board")
-        return board and self.calibration.for_new_table(board, None)[0]
+        return self.setup.array
 
     @cached_property
-    def board(self) -> Board | None:
-        """None where there is an array but no hardware."""
-        return self.board_with(self.file.hardware)
-
-    def require_board(self) -> Board:
-        if self.board is None:
-            raise InputError(
-                "no hardware given; use --board, or --phase-bits with --atten-bits, or --word-bits"
-            )
-        return self.board
+    def quantizer(self) -> QuantizerSpec:
+        saved = self.file.quantizer.model_dump(exclude_unset=True) if self.file else {}
+        given = plain_values(self.options, *SEARCH)
+        renamed = {"name" if name == "quantizer" else name: value for name, value in given.items()}
+        return validate(QuantizerSpec, saved | renamed)
 
     @cached_property
-    def design(self) -> Design:
-        return design_all(self.array, [entry.read(self.array) for entry in self.file.beams])
+    def design(self) -> Design | None:
+        if self.given_table is not None:
+            return None
+        if isinstance(self.options.design, Design):
+            return self.options.design
+        entries = self.file.beams if self.file else beam_entries(self.options, self.array)
+        return design_all(self.array, [entry.read(self.array) for entry in entries])
 
-    def table(self, workers: Workers, progress: Progress) -> Table:
-        return build_table(self.require_board(), self.design, self.file.quantizer, workers, progress)
+    def require_design(self) -> Design:
+        if self.design is None:
+            raise InputError(f"this needs a design, and {argument('table')} holds only codes")
+        return self.design
 
-    def outcome(self, workers: Workers, progress: Progress) -> Outcome:
+    def calibrated_board(self, unit: Identity | None = None, predicts: bool = True) -> Calibrated:
+        """With a `unit`, the calibration is its own. A pattern that is predicted needs the table's."""
+        board, policy = self.setup.require_board(), self.options.policy
+        if self.given_table is None:
+            return policy.for_new_table(board, unit)
+        return policy.for_table(board, self.given_table, unit, required=predicts)
+
+    def table_for(self, board: Board, progress: Progress) -> Table:
+        if self.given_table is not None:
+            return self.given_table
+        return build_table(board, self.require_design(), self.quantizer, self.options.pool, progress)
+
+    def check_flashable(self) -> Board:
+        """A table holds only codes, so no part of the design may rest on a part that is merely exact."""
+        board = self.setup.require_board()
+        for beam in (
+            self.design.beams if self.design else ()
+        ):  # so a bad request is refused before a port opens
+            if board.exact and not np.allclose(Problem(board, beam).factors, board.element_gains):
+                needed = (
+                    f"{argument('atten_bits')} or {argument('phase_only', True)}"
+                    if board.exact == "amplitude"
+                    else argument("phase_bits")
+                )
+                raise InputError(f"a board cannot set an exact {board.exact}; add {needed}")
+        return board
+
+    def check_without_hardware(self) -> None:
+        if self.setup.board is None and self.options.policy.given is not None:
+            raise InputError(f"a calibration is of a board; add {argument('board')}")
+        for name in self.options.given(*SEARCH) if self.setup.board is None else ():
+            warn(f"{argument(name)} has no effect, as there is no hardware to quantize for")
+
+    def evaluation(self, progress: Progress) -> Evaluation:
         """The design, with its table where there is hardware."""
-        table = None if self.board is None else self.table(workers, progress)
-        return Outcome(self.array, self.design, self.board, table, calibration_file=self.calibration.file)
+        if self.setup.board is None:
+            self.check_without_hardware()
+            return Evaluation(self.array, self.design)
+        board, path = self.calibrated_board()
+        return Evaluation(board.array, self.design, board, self.table_for(board, progress), None, path)
 
     def as_toml(self, path: Path) -> str:
-        """A design file for `path` that rebuilds this project, with masks and weights written into it."""
-        file = _with_paths(self.file, lambda name: _relative(name, path.parent))
-        setup = file.model_dump(exclude_defaults=True, exclude={"quantizer", "beams"})
-        spec = None if self.board is None else self.file.quantizer.for_board(self.board)
-        return EDITABLE_HEADING + dump_toml(setup | design_document(self.design, spec))
+        """A design file for `path` that rebuilds this project, with its masks and weights written into it."""
+        setup = _with_paths(self.setup.as_saved(), lambda name: _relative(name, path.parent))
+        labels = self.file.model_dump(include={"name", "description"}, exclude_none=True) if self.file else {}
+        spec = None if self.setup.board is None else self.quantizer.for_board(self.setup.board)
+        document = {
+            "format_version": DESIGN_FORMAT_VERSION,
+            **labels,
+            **setup.model_dump(exclude_defaults=True),
+        }
+        return EDITABLE_HEADING + dump_toml(document | design_document(self.require_design(), spec))
 
 
-def _with_paths(file: DesignFile, convert: Callable[[str], str]) -> DesignFile:
-    def changed(section: Any, *names: str) -> Any:
-        paths = {name: value for name in names if isinstance(value := getattr(section, name), str)}
-        return section.model_copy(update={name: convert(value) for name, value in paths.items()})
+def _load_design_file(path: Path) -> DesignFile:
+    """With the files that it names made relative to the working folder."""
 
-    is_file = file.board is not None and file.board.lower().endswith(".toml")
-    file = changed(file, "board") if is_file else file
-    beams = [changed(beam, *BEAM_FILE_KEYS) for beam in file.beams]
-    return file.model_copy(
-        update={"array": changed(file.array, "element_patterns", "coupling"), "beams": beams}
+    def from_folder(name: str) -> str:
+        return str(path.parent / name)
+
+    file: DesignFile = _with_paths(load_toml(path, DesignFile, DESIGN_FORMAT_VERSION), from_folder)
+    beams = [_converted(beam, BEAM_FILE_KEYS, from_folder) for beam in file.beams]
+    return file.model_copy(update={"beams": beams})
+
+
+def _with_paths(spec: Any, convert: Callable[[str], str]) -> Any:
+    if spec.board is not None and spec.board.lower().endswith(".toml"):
+        spec = _converted(spec, ("board",), convert)
+    return spec.model_copy(
+        update={"array": _converted(spec.array, ("element_patterns", "coupling"), convert)}
     )
+
+
+def _converted(section: Any, names: tuple[str, ...], convert: Callable[[str], str]) -> Any:
+    paths = {name: value for name in names if isinstance(value := getattr(section, name), str)}
+    return section.model_copy(update={name: convert(value) for name, value in paths.items()})
 
 
 def _relative(name: str, folder: Path) -> str:

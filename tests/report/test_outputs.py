@@ -3,12 +3,12 @@ from pathlib import Path
 import pytest
 from matplotlib import image
 
-from hwbeam.cli.options import PLOT_KINDS
 from hwbeam.report import plots
+from hwbeam.report.figures import PLOT_KINDS
 
 
 def test_the_command_line_offers_every_plot():
-    assert set(PLOT_KINDS) == set(plots.PLOT_KINDS)
+    assert set(PLOT_KINDS) == set(plots.DRAWINGS)
 
 
 def test_angle_against_frequency(cli):

@@ -1,4 +1,4 @@
-"""What a command found out about its beams, and the JSON document that says so."""
+"""What a job found out about its beams, and the JSON document that says so."""
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -10,6 +10,7 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Ints, pairs
 from hwbeam.base.parallel import Progress
@@ -33,7 +34,7 @@ Document = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class BeamOutcome:
+class EvaluatedBeam:
     index: int
     name: str
     ideal: Beam | None
@@ -50,7 +51,7 @@ class BeamOutcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Evaluation:
     array: Array
     design: Design | None = None
     board: Board | None = None
@@ -61,13 +62,13 @@ class Outcome:
     compared: Measurement | None = None  # from a file, for that beam
 
     @cached_property
-    def beams(self) -> list[BeamOutcome]:
+    def beams(self) -> list[EvaluatedBeam]:
         gains = self.table.gains(self.board) if self.table is not None and self.board else None
         measured = {one.beam: one for one in self._measurements if one.other_frequency_hz is None}
         measured |= {self.shown or 0: self.compared} if self.compared else {}
         ideals: list[Beam | None] = list(self.design.beams) if self.design else [None] * len(self.table or ())
         return [
-            BeamOutcome(
+            EvaluatedBeam(
                 index,
                 ideal.name if ideal else f"beam {index}",
                 ideal,
@@ -82,12 +83,12 @@ class Outcome:
     def _measurements(self) -> tuple[Measurement, ...]:
         return self.verdict.measurements if self.verdict else ()
 
-    def only(self, beam: int | None) -> "Outcome":
-        """With one of its beams; None is for an outcome that has no other."""
+    def only(self, beam: int | None) -> "Evaluation":
+        """With one of its beams; None is for an evaluation that has no other."""
         count = len(self.beams)
         if beam is None and count > 1:
-            raise InputError(f"there are {count} beams; choose one with --beam N")
-        require_range("--beam", beam or 0, 0, count - 1)
+            raise InputError(f"there are {count} beams; choose one with {argument('beam')}")
+        require_range(argument("beam"), beam or 0, 0, count - 1)
         return replace(self, shown=beam or 0)
 
     def document(self, progress: Progress) -> Document:
@@ -121,33 +122,35 @@ class Outcome:
                 "bench": verdict.bench or None,
                 "registers": verdict.registers and asdict(verdict.registers),
             }
+            if verdict.table_location is not None:
+                document["table_location"] = verdict.table_location
             if verdict.written is not None:
                 document["written"] = verdict.written
         return document
 
-    def _describe(self, outcome: BeamOutcome) -> Document:
-        index, beam, planar = outcome.index, outcome.ideal, self.array.planar
-        entry: Document = {"name": outcome.name}
+    def _describe(self, evaluated: EvaluatedBeam) -> Document:
+        index, beam, planar = evaluated.index, evaluated.ideal, self.array.planar
+        entry: Document = {"name": evaluated.name}
         if beam is not None:
             entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.steer.angles_deg(planar)}
             entry["ideal"] = {
                 "weights": pairs(beam.weights),
                 "metrics": beam_metrics(self.array, beam, beam.weights),
             }
-        if outcome.gains is None or self.table is None or self.board is None:
+        if evaluated.gains is None or self.table is None or self.board is None:
             return entry | (
-                {"measured": _measured(outcome.measurement, beam)} if outcome.measurement and beam else {}
+                {"measured": _measured(evaluated.measurement, beam)} if evaluated.measurement and beam else {}
             )
-        if not outcome.gains.any():
+        if not evaluated.gains.any():
             return entry | {
                 "quantized": {
-                    "weights": pairs(outcome.gains),
+                    "weights": pairs(evaluated.gains),
                     "codes": code_objects(self.table, self.table.codes[index]),
                     "metrics": {},
                 }
             }
-        known = beam or Beam(outcome.gains, steer=find_peak(self.array, outcome.gains)[0])
-        entry["quantized"] = self._quantized(self.table, known, self.table.codes[index], outcome.gains)
+        known = beam or Beam(evaluated.gains, steer=find_peak(self.array, evaluated.gains)[0])
+        entry["quantized"] = self._quantized(self.table, known, self.table.codes[index], evaluated.gains)
         if beam is not None and self.table.origin is not None:
             result = self.table.origin.beams[index]
             entry["quantized"]["quantizer"] = self.table.origin.quantizer
@@ -160,9 +163,9 @@ class Outcome:
                     self.table, beam, result.rounded_codes, result.rounded_gains
                 )
                 entry["rounded"]["objective_db"] = result.rounding_objective_db
-            entry["expected"] = expected_under_tolerances(self.board, beam, outcome.gains)
-        if outcome.measurement is not None:
-            entry["measured"] = _measured(outcome.measurement, known)
+            entry["expected"] = expected_under_tolerances(self.board, beam, evaluated.gains)
+        if evaluated.measurement is not None:
+            entry["measured"] = _measured(evaluated.measurement, known)
         if self.array.band is not None:
             entry["band"] = self._across_band(self.board, self.table.codes[index], known, index)
             if "measured" in entry:

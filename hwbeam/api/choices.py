@@ -1,0 +1,48 @@
+"""The values that arguments take, for menus, completion and help."""
+
+from importlib import import_module
+
+from hwbeam.base.errors import InputError, suggest
+
+# By module and name, so that asking for one imports only what defines it.
+_SOURCES = {
+    "board": ("hardware.board", "shipped_boards"),
+    "calibration_method": ("lab.calibration", "METHODS"),
+    "component": ("array.farfield", "COMPONENTS"),
+    "coupling_model": ("array.coupling", "COUPLING_MODELS"),
+    "cut": ("array.farfield", "PLANES"),
+    "fir_format": ("table.render", "FIR_FORMATS"),
+    "fir_method": ("filters.design", "METHODS"),
+    "format": ("table.render", "FORMATS"),
+    "method": ("synthesis.registry", "all_methods"),
+    "part": ("hardware.parts", "shipped_parts"),
+    "plot_kind": ("report.figures", "PLOT_KINDS"),
+    "quantizer": ("quantization.quantizer", "QUANTIZERS"),
+    "simulated_detector": ("sim.benchfile", "DETECTORS"),
+    "target": ("api.build", "TARGET_NAMES"),
+}
+
+
+def choices(argument: str) -> tuple[str, ...]:
+    """List the values that an argument takes.
+
+    Parameters
+    ----------
+    argument : str
+        "board", "part", "method", "quantizer", "format", "target", "plot_kind", "cut", "component",
+        "coupling_model", "calibration_method", "fir_method", "fir_format" or "simulated_detector".
+
+    Returns
+    -------
+    tuple of str
+
+    Examples
+    --------
+    >>> hwbeam.choices("quantizer")
+    ('round', 'search', 'exact')
+    """
+    if argument not in _SOURCES:
+        raise InputError(f"there are no choices for {argument!r}; {suggest(argument, _SOURCES)}")
+    module, name = _SOURCES[argument]
+    values = getattr(import_module(f"hwbeam.{module}"), name)
+    return tuple(values() if callable(values) else values)

@@ -1,0 +1,75 @@
+"""The device that a job works on, and the board that it is."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.interfaces import Backend
+from hwbeam.base.parallel import Progress
+from hwbeam.base.text import frequency_text
+from hwbeam.hardware.board import Board
+from hwbeam.link.connection import connect
+from hwbeam.link.device import Device
+from hwbeam.table.image import Table
+from hwbeam.workflow.options import BoardOptions, PathLike
+from hwbeam.workflow.setup import named_board, recognised_board
+
+DeviceLike = Device | Backend | str | None
+
+
+@dataclass(frozen=True)
+class Link:
+    port: DeviceLike = None
+    baud: int | None = None
+    record: PathLike | None = None
+
+    @contextmanager
+    def opened(self, board: Board | None) -> Iterator[Device]:
+        """A device that the caller opened stays open, and keeps the board that it had."""
+        if not isinstance(self.port, Device):
+            with connect(self.port, board, baud=self.baud, record=self.record) as device:
+                yield device
+            return
+        for name in ("baud", "record"):
+            if getattr(self, name) is not None:
+                raise InputError(f"the device is open already; give {argument(name)} when connecting")
+        device, its_board = self.port, self.port.board
+        if board is not None:
+            device.check_fingerprint(board.fingerprint, board.name)
+            device.board = board
+        try:
+            yield device
+        finally:
+            device.board = its_board
+
+    @contextmanager
+    def opened_for(self, options: BoardOptions) -> Iterator[Device]:
+        """Keywords that name no board apply to the one that a device or a backend already has."""
+        known = getattr(self.port, "board", None)
+        board = named_board(options)
+        if board is None and isinstance(known, Board):
+            board = named_board(options.with_board(known))
+        with self.opened(board) as device:
+            yield device
+
+
+def board_holding(device: Device, table: Table, options: BoardOptions) -> Board:
+    """The board that was named, or else the shipped one that the device's table was made for."""
+    if device.board is None:
+        device.board = recognised_board(table, options)
+    return device.board
+
+
+def board_to_measure(device: Device, options: BoardOptions, progress: Progress) -> Board:
+    """As `board_holding`, without a calibration. The table is read only if no board was named."""
+    if device.board is None:
+        table = device.read(progress)
+        board = board_holding(device, table, options)
+        if options.frequency_hz is None and table.frequency_hz not in (0, round(board.frequency_hz or 0)):
+            warn(
+                f"the board's table is for {frequency_text(table.frequency_hz)}, and this measures "
+                f"{board.name} at {frequency_text(board.frequency_hz or 0)}; see {argument('frequency_hz')}"
+            )
+    return device.require_board().calibrated(None)

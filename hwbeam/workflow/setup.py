@@ -1,0 +1,199 @@
+"""An array and its hardware, from a board, from keywords, or from a design file that keywords override."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from hwbeam.array.directions import parse_frequency, parse_number
+from hwbeam.array.geometry import Array
+from hwbeam.array.positionfile import read_positions
+from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.tomlfile import Section, validate
+from hwbeam.hardware.board import Board, find_board, load_board, shipped_boards
+from hwbeam.hardware.generic import HardwareSpec
+from hwbeam.table.image import Table
+from hwbeam.workflow.options import GEOMETRY, SETUP, BoardOptions
+
+# Keywords that are keys of the [array] table as they stand.
+_ARRAY_KEYS = (
+    *("layout", "element_patterns", "add_position_phase", "cut", "component", "coupling", "coupling_model"),
+)
+
+
+class SetupSpec(Section):
+    """The keys of a design file that describe the array and its hardware."""
+
+    board: str | None = None
+    frequency_hz: float | None = Field(default=None, ge=MIN_FREQUENCY_HZ, le=MAX_FREQUENCY_HZ)
+    array: ArraySpec = Field(default_factory=ArraySpec)
+    hardware: HardwareSpec = Field(default_factory=HardwareSpec)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    spec: SetupSpec = field(default_factory=SetupSpec)
+    given: Board | Array | None = None  # an object in the place of `spec.board`
+
+    @classmethod
+    def of(cls, options: BoardOptions, saved: SetupSpec | None = None) -> Self:
+        """The keywords override what a design file has `saved`."""
+        document = saved.model_dump(exclude_unset=True, include=set(SetupSpec.model_fields)) if saved else {}
+        if options.given(*GEOMETRY):
+            document = {key: value for key, value in document.items() if key not in ("board", "array")}
+        if options.given("board", "word_bits"):
+            document.pop("hardware", None)
+        sections = {
+            "array": _array_keys(options),
+            "hardware": plain_values(options, *HardwareSpec.model_fields),
+        }
+        document |= {name: document.get(name, {}) | values for name, values in sections.items()}
+        if options.frequency_hz is not None:
+            document["frequency_hz"] = frequency_of(options.frequency_hz)
+        if isinstance(options.board, str | os.PathLike):
+            return cls(validate(SetupSpec, document | {"board": os.fspath(options.board)}))
+        given = options.board
+        if not isinstance(given, Board | Array | None):
+            given = getattr(given, "array", None)
+            if not isinstance(given, Array):
+                raise InputError(f"{argument('board')} is a Board, an Array, a board's name or a file")
+        return cls(validate(SetupSpec, document), given)
+
+    @cached_property
+    def named_board(self) -> Board | None:
+        """The board that a name, a file or an object gives, before the other keywords change it."""
+        if (self.spec.board is not None or self.given is not None) and self.spec.array.has_geometry:
+            raise InputError(
+                f"a board has its own geometry; give {argument('board')}, or describe an array with "
+                f"{argument('elements')} or {argument('positions')}, but not both"
+            )
+        board = self.given if self.spec.board is None else find_board(self.spec.board, Path())
+        return board.at_frequency(self.spec.frequency_hz) if isinstance(board, Board) else None
+
+    @property
+    def frequency_hz(self) -> float | None:
+        return self.named_board.frequency_hz if self.named_board else self.spec.frequency_hz
+
+    @cached_property
+    def array(self) -> Array:
+        geometry = self.named_board.array if self.named_board else self.given
+        assert not isinstance(geometry, Board)
+        return self.spec.array.build(self.frequency_hz, Path(), geometry)
+
+    def board_with(self, hardware: HardwareSpec) -> Board | None:
+        return hardware.apply(self.array, self.frequency_hz, self.named_board)
+
+    @cached_property
+    def board(self) -> Board | None:
+        """None where there is an array but no hardware."""
+        return self.board_with(self.spec.hardware)
+
+    def require_board(self) -> Board:
+        if self.board is None:
+            raise InputError(
+                f"no hardware is given; use {argument('board')}, or {argument('phase_bits')} with "
+                f"{argument('atten_bits')}, or {argument('word_bits')}"
+            )
+        return self.board
+
+    def as_saved(self) -> SetupSpec:
+        """What a design file can hold of it: an object is named by its file, or by its positions."""
+        given, spec = self.given, self.spec
+        if given is None:
+            return spec
+        if isinstance(given, Array) and given.element_patterns is None:
+            keys = spec.array.model_dump(exclude_unset=True) | {"positions_wl": given.positions_wl.tolist()}
+            return spec.model_copy(update={"array": validate(ArraySpec, keys)})
+        if not isinstance(given, Board) or given.source is None:
+            raise InputError(
+                "a design file cannot name this board or array; design with a board file, or with keywords "
+                f"such as {argument('elements')} and {argument('phase_bits')}"
+            )
+        dead = sorted({*given.dead_elements, *(spec.hardware.dead_elements or ())}) or None
+        hardware = spec.hardware.model_copy(update={"dead_elements": dead})
+        return spec.model_copy(
+            update={"board": given.source, "frequency_hz": self.frequency_hz, "hardware": hardware}
+        )
+
+
+def named_board(options: BoardOptions) -> Board | None:
+    """The board that the keywords describe; None where they name none."""
+    return Setup.of(options).require_board() if options.given(*SETUP) else None
+
+
+def shipped_board_of(table: Table) -> Board | None:
+    """The shipped board that a table was made for. Wiring alone does not tell, as users' boards share it."""
+    for board in map(load_board, shipped_boards()):
+        if board.fingerprint == table.fingerprint and table.fits_geometry(board):
+            if table.geometry is None:
+                warn(
+                    f"the table does not record its geometry, so the board is assumed to be {board.name}, "
+                    f"which has the same wiring; if it is your own, name it with {argument('board')}"
+                )
+            return board
+    return None
+
+
+def recognised_board(table: Table, options: BoardOptions) -> Board:
+    """For keywords that name no board: the table's shipped board, with the other keywords applied to it."""
+    board = shipped_board_of(table)
+    if board is None:
+        raise InputError(
+            f"no shipped board has the wiring (fingerprint {table.fingerprint:#010x}) and the geometry of "
+            f"this table; name yours with {argument('board')}"
+        )
+    return Setup.of(options.with_board(board)).require_board()
+
+
+def frequency_of(value: float | str) -> float:
+    return parse_frequency(value) if isinstance(value, str) else float(value)
+
+
+def plain_values(options: BoardOptions, *names: str) -> dict[str, Any]:
+    """The keywords given among these, as the types that a TOML file would hold."""
+    return {name: plain(getattr(options, name)) for name in options.given(*names)}
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple | range | set) else value
+
+
+def _array_keys(options: BoardOptions) -> dict[str, Any]:
+    keys = plain_values(options, *_ARRAY_KEYS, "elements", "gaps", "spacing_wl")
+    if isinstance(options.elements, str):
+        form = f"{argument('elements')} is N or NxM"
+        counts = _whole_numbers(options.elements, "[xX\N{MULTIPLICATION SIGN}]", form)
+        keys["elements"] = counts[0] if len(counts) == 1 else counts
+    if isinstance(options.gaps, str):
+        keys["gaps"] = _whole_numbers(options.gaps, ",", f"{argument('gaps')} is a list such as 1,3,2")
+    if isinstance(options.spacing_wl, str):
+        what = f"{argument('spacing_wl')} (D or DXxDY)"
+        spacings = [parse_number(part, what) for part in options.spacing_wl.lower().split("x")]
+        keys["spacing_wl"] = spacings[0] if len(spacings) == 1 else spacings
+    if isinstance(options.positions, str | os.PathLike):
+        unit, positions = read_positions(Path(options.positions))
+        keys[f"positions_{unit}"] = positions
+    elif options.positions is not None:
+        keys["positions_wl"] = Array.from_positions(options.positions).positions_wl.tolist()
+    return keys
+
+
+def _whole_numbers(text: str, separator: str, form: str) -> list[int]:
+    parts = re.split(separator, text)
+    if not all(re.fullmatch(r"\s*-?[0-9]{1,15}\s*", part) for part in parts):
+        raise InputError(f"{form}, not {text!r}")
+    return [int(part) for part in parts]
