@@ -16,7 +16,6 @@ from hwbeam.workflow.devices import DeviceLike, Link, board_holding
 from hwbeam.workflow.evaluation import Evaluation, device_document
 from hwbeam.workflow.flashing import Requirements, beams_to_measure, flash_project, verify_device
 from hwbeam.workflow.options import (
-    SETUP,
     BoardLike,
     BoardOptions,
     CalibrationLike,
@@ -148,12 +147,10 @@ def flash(
     requirements = Requirements(
         require_hardware, require_measured, beams_to_measure(beams, measure), instruments
     )
-    given = DesignOptions.of(options, board=board, method=method)
-    if not given.given(*SETUP) and not isinstance(given.design, PathLike) and getattr(port, "board", None):
-        given = given.with_board(getattr(port, "board", None))
-    project = Project.of(given)
+    link = Link(port, baud, record)
+    project = Project.of(link.completed(DesignOptions.of(options, board=board, method=method)))
     check_plot_kind(project.array, plot_kind)
-    with Link(port, baud, record).opened(project.check_flashable()) as device:
+    with link.opened(project.check_flashable()) as device:
         return Verification(
             flash_project(project, device, requirements, progress), device, progress, plot_kind
         )

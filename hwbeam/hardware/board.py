@@ -30,7 +30,7 @@ from hwbeam.hardware.partfile import AnyPart, load_part
 from hwbeam.hardware.parts import Part, ShiftRegister, find_file, generic_part, shipped_files
 from hwbeam.hardware.staged import StagedChannel
 
-BOARD_FORMAT_VERSION = 2
+BOARD_FORMAT_VERSION = 3
 GENERIC_REGISTER = "shift-register"
 _LOWEST_RADIO_HZ = 1e3
 _SAME_POSITION_WL = 2e-3  # under a degree of phase from any direction

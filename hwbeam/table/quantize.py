@@ -14,7 +14,7 @@ from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.designer import Design
 from hwbeam.table.image import Origin, Table
 
-DESIGN_FORMAT_VERSION = 1
+DESIGN_FORMAT_VERSION = 2
 
 
 def build_table(

@@ -1,7 +1,9 @@
 """The device that a job works on, and the board that it is."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+import os
+from typing import TypeVar
 from dataclasses import dataclass
 
 from hwbeam.base.arguments import argument
@@ -13,15 +15,17 @@ from hwbeam.hardware.board import Board
 from hwbeam.link.connection import connect
 from hwbeam.link.device import Device
 from hwbeam.table.image import Table
-from hwbeam.workflow.options import BoardOptions, PathLike
+from hwbeam.workflow.options import GEOMETRY, BoardOptions, PathLike
 from hwbeam.workflow.setup import named_board, recognised_board
 
+Options = TypeVar("Options", bound=BoardOptions)
 DeviceLike = Device | Backend | str | None
 
 
 @dataclass(frozen=True)
 class Link:
-    port: DeviceLike = None
+    port: Options = TypeVar("Options", bound=BoardOptions)
+DeviceLike = None
     baud: int | None = None
     record: PathLike | None = None
 
@@ -44,15 +48,16 @@ class Link:
         finally:
             device.board = its_board
 
-    @contextmanager
-    def opened_for(self, options: BoardOptions) -> Iterator[Device]:
+    def opened_for(self, options: BoardOptions) -> AbstractContextManager[Device]:
+        return self.opened(named_board(self.completed(options)))
+
+    def completed(self, options: Options) -> Options:
         """Keywords that name no board apply to the one that a device or a backend already has."""
         known = getattr(self.port, "board", None)
-        board = named_board(options)
-        if board is None and isinstance(known, Board):
-            board = named_board(options.with_board(known))
-        with self.opened(board) as device:
-            yield device
+        has_design_file = isinstance(getattr(options, "design", None), str | os.PathLike)
+        if not isinstance(known, Board) or options.given(*GEOMETRY) or has_design_file:
+            return options
+        return options.with_board(known)
 
 
 def board_holding(device: Device, table: Table, options: BoardOptions) -> Board:
