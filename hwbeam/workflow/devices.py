@@ -1,10 +1,10 @@
 """The device that a job works on, and the board that it is."""
 
+import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-import os
-from typing import TypeVar
 from dataclasses import dataclass
+from typing import TypeVar
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
@@ -24,8 +24,7 @@ DeviceLike = Device | Backend | str | None
 
 @dataclass(frozen=True)
 class Link:
-    port: Options = TypeVar("Options", bound=BoardOptions)
-DeviceLike = None
+    port: DeviceLike = None
     baud: int | None = None
     record: PathLike | None = None
 
