@@ -15,6 +15,7 @@ _SOURCES = {
     "fir_method": ("filters.design", "METHODS"),
     "format": ("table.render", "FORMATS"),
     "method": ("synthesis.registry", "all_methods"),
+    "mode": ("base.operating", "MODE_CHOICES"),
     "part": ("hardware.parts", "shipped_parts"),
     "plot_kind": ("report.figures", "PLOT_KINDS"),
     "quantizer": ("quantization.quantizer", "QUANTIZERS"),
@@ -29,7 +30,7 @@ def choices(argument: str) -> tuple[str, ...]:
     Parameters
     ----------
     argument : str
-        "board", "part", "method", "quantizer", "format", "target", "plot_kind", "cut", "component",
+        "board", "part", "method", "mode", "quantizer", "format", "target", "plot_kind", "cut", "component",
         "coupling_model", "calibration_method", "fir_method", "fir_format" or "simulated_detector".
 
     Returns

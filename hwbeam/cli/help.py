@@ -35,7 +35,7 @@ EXAMPLES = {
 }
 
 _SECTIONS = {
-    "Array": "board elements spacing layout gaps positions frequency design_frequency dead",
+    "Array": "board elements spacing layout gaps positions frequency mode design_frequency dead",
     "Element patterns": "element_patterns add_position_phase cut component coupling coupling_model correct",
     "Hardware by bit counts": "phase_bits atten_bits atten_step word_bits phase_only",
     "Beams": "method param sidelobe steer null null_order null_depth mask weights design",

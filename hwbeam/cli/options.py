@@ -83,7 +83,10 @@ array_options = together(
 
 hardware_options = together(
     click.option(
-        "--frequency", "frequency_hz", metavar="HZ", help="As 2.45e9 or 2.45GHz.  [default: the board's]"
+        "--frequency",
+        "frequency_hz",
+        metavar="HZ",
+        help="As 2.45GHz, or for a table START:STOP:STEP.  [default: the board's]",
     ),
     click.option("--phase-bits", type=int, metavar="B", help="Phase bits. What is not given is exact."),
     click.option("--atten-bits", type=int, metavar="B", help="Attenuator bits."),
@@ -176,9 +179,15 @@ calibration_options = together(
     click.option("--force", is_flag=True, help="Take a calibration of another unit or frequency."),
 )
 
+mode_option = click.option(
+    "--mode",
+    type=click.Choice(choices("mode"), case_sensitive=False),
+    help="Receive, transmit or both.  [default: rx]",
+)
 table_options = together(
     array_options,
     hardware_options,
+    mode_option,
     beam_options,
     quantizer_option,
     search_options,

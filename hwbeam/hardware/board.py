@@ -17,6 +17,7 @@ from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Ints
+from hwbeam.base.operating import Mode, OperatingPoint
 from hwbeam.base.resources import data_folder
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section, load_toml
@@ -111,6 +112,8 @@ class Board:
     array : Array
     frequency_hz : float or None
         The frequency at which the array's positions are in wavelengths.
+    mode : str
+        "rx" or "tx": the direction that its gains and its calibration are for.
     fingerprint : int
         A CRC-32 of the fields, word layout and wiring, which firmware and tables must share.
     datapath : DataPath or None
@@ -118,7 +121,7 @@ class Board:
 
     Methods
     -------
-    gains, at_frequency, calibrated
+    gains, at_frequency, in_mode, calibrated
 
     Examples
     --------
@@ -142,6 +145,7 @@ class Board:
     chip: Chip | None = None  # where `parts` are the stages of a beamformer chip
     registers: tuple[ShiftRegister, ...] = ()
     calibration: Calibration | None = None
+    mode: Mode = "rx"
     source: str | None = None  # its shipped name or its file, for as long as that describes it
 
     def __post_init__(self) -> None:
@@ -295,6 +299,45 @@ class Board:
         ):
             return f"was made for the geometry of {calibration.board}, and {self.name} now has another"
         return None
+
+    @property
+    def point(self) -> OperatingPoint:
+        return OperatingPoint(self.frequency_hz, self.mode)
+
+    def at(self, point: OperatingPoint) -> "Board":
+        return self.at_frequency(point.frequency_hz).in_mode(point.mode)
+
+    def in_mode(self, mode: Mode) -> "Board":
+        """Give the same hardware on receive or on transmit.
+
+        Parameters
+        ----------
+        mode : str
+            "rx" or "tx".
+
+        Returns
+        -------
+        Board
+
+        Raises
+        ------
+        InputError
+            If the board file does not allow transmit, or the board's calibration does not hold in that mode.
+
+        Examples
+        --------
+        >>> hwbeam.load_board("ula8").in_mode("rx").mode
+        'rx'
+        """
+        if mode == self.mode:
+            return self
+        if mode not in ("rx", "tx"):
+            raise InputError(f'a board\'s mode is "rx" or "tx", not {mode!r}')
+        if mode == "tx":
+            self.bus.require_transmit(self.name)
+        if self.calibration is not None:
+            raise InputError(f"the board's calibration does not hold in mode {mode}; calibrate in that mode")
+        return replace(self, mode=mode)
 
     def at_frequency(self, frequency_hz: float | None) -> "Board":
         """Give the same hardware at another frequency. Spacings in wavelengths change; the states do not.

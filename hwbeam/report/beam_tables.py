@@ -7,6 +7,7 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import to_db
+from hwbeam.base.text import frequency_text
 from hwbeam.report.broadband import band_grid
 from hwbeam.report.grid import Grid, angle_text, number
 from hwbeam.workflow.evaluation import Document
@@ -89,6 +90,11 @@ def summary_grid(beams: Sequence[Document], stage: str) -> Grid:
         for index, beam, row in present
     ]
     header = ["#", "name", *(label for _, label, _ in shown)]
+    for key, label, text in (("mode", "mode", str), ("frequency_hz", "frequency", frequency_text)):
+        if len({beam[key] for beam in beams}) > 1:
+            header.insert(2, label)
+            for row, (_, beam, _) in zip(rows, present, strict=True):
+                row.insert(2, text(beam[key]))
     extras = {}
     if stage == "quantized" and any("rounded" in beam for beam in beams):
         extras["rounded sidelobe"] = [

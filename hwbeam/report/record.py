@@ -64,7 +64,7 @@ def _pictures(evaluation: Evaluation, document: Document, plot_kind: str | None)
         )
         kept = " A board keeps only a hash of its design, so the ideal is not shown." * (beam.ideal is None)
         caption = f"{beam_tables.beam_title(beam.index, entry)}.{band}{kept}"
-        pictures.append(Picture(caption, _svg(replace(evaluation, shown=beam.index), "angle")))
+        pictures.append(Picture(caption, _svg(evaluation.only(beams.index(beam)), "angle")))
     return pictures
 
 

@@ -21,8 +21,11 @@ def array_line(evaluation: Evaluation) -> str:
     if board is not None:
         if band := array.band:
             facts.append(f"{frequency_text(band.low_hz)} to {frequency_text(band.high_hz)}, {band.taps} taps")
-        if board.frequency_hz:
-            facts.append("shown at " * bool(band) + frequency_text(board.frequency_hz))
+        if hertz := sorted({beam.point.frequency_hz for beam in evaluation.beams if beam.point.frequency_hz}):
+            span = " to ".join(dict.fromkeys(map(frequency_text, (hertz[0], hertz[-1]))))
+            facts.append("shown at " * bool(band) + span)
+        if (modes := {beam.point.mode for beam in evaluation.beams}) != {"rx"}:
+            facts.append("receive and " * ("rx" in modes) + "TRANSMIT")
         facts += [
             " + ".join(part.name for part in ([board.chip] if board.chip else board.parts))
             + (f", exact {board.exact}" if board.exact else "")
@@ -176,8 +179,8 @@ def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block
     if len(beams) == 1 or measured:
         index = min(measured, key=lambda index: beams[index]["measured"]["passed"], default=0)
         beam = evaluation.beams[index]
-        found = curves(evaluation.array, beam)
-        cut = f", cut at phi = {cut_phi_deg(evaluation.array, beam):g}" if evaluation.array.planar else ""
+        found = curves(beam.array, beam)
+        cut = f", cut at phi = {cut_phi_deg(beam.array, beam):g}" if evaluation.array.planar else ""
         legend = "  ".join(f"{MARKS[curve.stage]} {curve.stage}" for curve in found)
         blocks += [f"Beam {beam.index}{cut}:  {legend}", *sketch(found), ""]
 

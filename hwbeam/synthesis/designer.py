@@ -14,6 +14,7 @@ from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, power, to_db
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.synthesis.axes import Recipe, steered
 from hwbeam.synthesis.beam import Beam, Request
 from hwbeam.synthesis.broadband import prototype, widened
@@ -37,6 +38,10 @@ class Design:
     array: Array
     beams: tuple[Beam, ...]
     specs: tuple[BeamSpec, ...]
+    points: tuple[
+        OperatingPoint, ...
+    ] = ()  # one per beam; empty where the beams are all for the array as it is
+    frequency_hz: float | None = None  # with `points`: where the array's positions are in wavelengths
 
     @property
     def weights(self) -> Complexes:
@@ -65,6 +70,23 @@ def design_all(array: Array, specs: Sequence[BeamSpec]) -> Design:
     if array.band is None:
         _warn_of_grating_lobes(array, beams)
     return Design(array, tuple(beams), tuple(resolved))
+
+
+def design_at_points(
+    array: Array, frequency_hz: float | None, specs: Sequence[BeamSpec], points: Sequence[OperatingPoint]
+) -> Design:
+    """The same requests at each point in turn. The ideal weights do not depend on the mode."""
+    by_frequency: dict[float | None, Design] = {}
+    for hertz in dict.fromkeys(point.frequency_hz for point in points):
+        by_frequency[hertz] = design_all(scaled_to(array, frequency_hz, hertz), specs)
+        _check_size(array, len(by_frequency[hertz].beams) * len(points))
+    placed = [(beam, point) for point in points for beam in by_frequency[point.frequency_hz].beams]
+    beams, beam_points = zip(*placed, strict=True)
+    return Design(array, beams, by_frequency[points[0].frequency_hz].specs, beam_points, frequency_hz)
+
+
+def scaled_to(array: Array, from_hz: float | None, to_hz: float | None) -> Array:
+    return array.scaled(to_hz / from_hz) if from_hz and to_hz else array
 
 
 def _check_size(array: Array, beams: int) -> None:

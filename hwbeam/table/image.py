@@ -3,7 +3,8 @@
 import os
 import struct
 import zlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -12,14 +13,17 @@ import numpy as np
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Ints
+from hwbeam.base.operating import Mode, OperatingPoint, beams_by_point
 from hwbeam.base.reading import read_bytes
 from hwbeam.base.writing import TABLE_MAGIC, write_files
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channels import CodeField
 from hwbeam.quantization.quantizer import Quantized
+from hwbeam.table.points import pack_points, transmits, unpack_points
 
-IMAGE_VERSION = 1
+# A table with a transmit beam is version 2, so that firmware without modes refuses it. Others stay at 1.
+IMAGE_VERSION = 2
 _HEADER = struct.Struct("<4sBBHIIHHQII")
 _CRC = struct.Struct("<I")
 # Released firmware and hosts accept no other header, so the geometry tag shares the 32 bits of the hash.
@@ -52,7 +56,9 @@ class Table:
     field_names : tuple of str
         What the last axis holds, such as ("phase", "atten").
     frequency_hz : int
-        The frequency that the table was made for, or 0 if none was stated.
+        The frequency that the first beam was made for, or 0 if none was stated.
+    points : tuple
+        Each beam's operating point, with `frequency_hz` and `mode`.
     image : bytes
         The bytes that a board stores.
     crc32 : int
@@ -77,12 +83,16 @@ class Table:
     calibration_id: int = 0  # 0: none
     origin: Origin | None = None
     calibration: Calibration | None = None  # where it is known; the image has only its id
+    beam_points: tuple[OperatingPoint, ...] = ()  # empty: all on receive, at `frequency_hz`
     foreign_hash: int = 0  # the hash field of an image without a geometry tag, which is kept as it is
 
     @classmethod
-    def for_board(cls, board: Board, codes: Ints, origin: Origin | None = None) -> Self:
-        """A table that records the board's wiring, frequency, geometry and calibration."""
-        frequency_hz, calibration = round(board.frequency_hz or 0), board.calibration
+    def for_board(
+        cls, board: Board, codes: Ints, origin: Origin | None = None, points: Sequence[OperatingPoint] = ()
+    ) -> Self:
+        """It records the board's wiring, geometry and calibration, and each beam's operating point."""
+        points = points or [board.point] * len(codes)
+        frequency_hz, calibration = round(points[0].frequency_hz or 0), board.calibration
         return cls(
             codes,
             board.channel.fields,
@@ -92,6 +102,7 @@ class Table:
             calibration.id if calibration else 0,
             origin,
             calibration,
+            tuple(points) if pack_points(points) else (),
         )
 
     def __repr__(self) -> str:
@@ -112,6 +123,14 @@ class Table:
         return tuple(field.name for field in self.fields)
 
     @property
+    def points(self) -> tuple[OperatingPoint, ...]:
+        return self.beam_points or (OperatingPoint(float(self.frequency_hz) or None),) * len(self)
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        return tuple(point.mode for point in self.points)
+
+    @property
     def design_hash(self) -> int:
         return self._hash_of(pack_codes(self.codes, self.fields))
 
@@ -121,12 +140,13 @@ class Table:
     @property
     def image(self) -> bytes:
         (beams, elements, _), packed = self.codes.shape, pack_codes(self.codes, self.fields)
+        points = pack_points(self.beam_points)
         header = _HEADER.pack(
             TABLE_MAGIC,
-            IMAGE_VERSION,
+            IMAGE_VERSION if transmits(self.beam_points) else 1,
             len(self.fields),
-            _HEADER.size + 2 * len(self.fields),
-            image_size(self.fields, elements, beams),
+            _HEADER.size + 2 * len(self.fields) + len(points),
+            image_size(self.fields, elements, beams) + len(points),
             self.fingerprint,
             elements,
             beams,
@@ -135,7 +155,7 @@ class Table:
             self.calibration_id,
         )
         described = bytes(value for field in self.fields for value in (_FIELD_KINDS[field.name], field.bits))
-        body = header + described + packed
+        body = header + described + points + packed
         return body + _CRC.pack(zlib.crc32(body))
 
     @property
@@ -147,30 +167,40 @@ class Table:
         if not image.startswith(TABLE_MAGIC) or len(image) < _HEADER.size + _CRC.size:
             raise InputError("this is not an hwbeam table image")
         _, version, count, start, size, fingerprint, elements, beams, *facts = _HEADER.unpack_from(image)
-        if version != IMAGE_VERSION:
+        if not 1 <= version <= IMAGE_VERSION:
             raise InputError(
-                f"the table has format version {version}, and this hwbeam reads 1; upgrade hwbeam"
+                f"the table has format version {version}, and this hwbeam reads 1 to {IMAGE_VERSION}; "
+                "upgrade hwbeam"
             )
         if size != len(image):
             raise InputError(f"the table is damaged: it should have {size} bytes and has {len(image)}")
         if _CRC.pack(zlib.crc32(image[:-4])) != image[-4:]:
             raise InputError("the table is damaged: its CRC-32 does not match")
-        described = image[_HEADER.size : start]
+        described, extension = (
+            image[_HEADER.size : start][: 2 * count],
+            image[_HEADER.size + 2 * count : start],
+        )
         fields = tuple(
             CodeField(_FIELD_NAMES[kind], bits)
             for kind, bits in zip(described[0::2], described[1::2], strict=False)
             if kind in _FIELD_NAMES and 1 <= bits <= 32
         )
-        whole = len(described) == 2 * count == 2 * len(fields) and size == image_size(fields, elements, beams)
-        if not (whole and count and elements and beams):
+        whole = len(described) == 2 * count == 2 * len(fields) and size - len(extension) == image_size(
+            fields, elements, beams
+        )
+        frequency_hz, hashed, calibration_id = facts
+        points = (
+            unpack_points(extension, beams, version == 2, frequency_hz) if extension or version == 2 else ()
+        )
+        if points is None or not (whole and count and elements and beams):
             raise InputError("the table's header does not describe its contents; it may need a newer hwbeam")
         codes = unpack_codes(image[start:-4], fields).reshape(beams, elements, count)
         check_codes(codes, fields)
-        frequency_hz, hashed, calibration_id = facts
+        table = cls(codes, fields, fingerprint, frequency_hz, None, calibration_id, beam_points=points)
         tag = hashed ^ _content_hash(image[start:-4])
-        if tag < 2**_GEOMETRY_BITS:
-            return cls(codes, fields, fingerprint, frequency_hz, tag, calibration_id)
-        return cls(codes, fields, fingerprint, frequency_hz, None, calibration_id, foreign_hash=hashed)
+        return (
+            replace(table, geometry=tag) if tag < 2**_GEOMETRY_BITS else replace(table, foreign_hash=hashed)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table's image. A file that hwbeam did not make is never replaced.
@@ -214,7 +244,7 @@ class Table:
         Returns
         -------
         ndarray of complex, shape (beams, elements)
-            On a scale where full gain is 1.
+            On a scale where full gain is 1, and at each beam's own operating point.
 
         Examples
         --------
@@ -223,13 +253,17 @@ class Table:
         (1, 8)
         """
         self.check_board(board)
-        if self.origin is None or board.exact is None:
+        if self.origin is not None and board.exact is not None:
+            # What is exact has no code, so it is taken from the design.
+            beams, channel = self.origin.beams, board.channel
+            edits = channel.gains(self.codes) / channel.gains(np.array([beam.codes for beam in beams]))
+            return np.array([beam.gains for beam in beams]) * edits
+        if not self.beam_points:
             return board.gains(self.codes)
-        # What is exact has no code, so it is taken from the design.
-        chosen = board.channel.gains(np.array([beam.codes for beam in self.origin.beams]))
-        return np.array([beam.gains for beam in self.origin.beams]) * (
-            board.channel.gains(self.codes) / chosen
-        )
+        gains = np.empty(self.codes.shape[:2], complex)
+        for point, chosen in beams_by_point(self.beam_points).items():
+            gains[chosen] = board.at(point).gains(self.codes[chosen])
+        return gains
 
 
 def load_table(path: str | os.PathLike[str]) -> Table:

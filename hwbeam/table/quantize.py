@@ -32,10 +32,19 @@ def build_table(
             f"the design was made for another array than {board.name}'s; design it for this board"
         )
     spec = spec.for_board(board)
-    beams = quantize_beams([Problem(board, beam) for beam in design.beams], spec, workers, progress)
+    boards = {point: board.at(point) for point in set(design.points)}
+    each = [boards[point] for point in design.points] or [board] * len(design.beams)
+    # Without a calibration, a transmit beam has the codes of its receive twin, and is not searched again.
+    keys = [
+        (id(beam), one.mode if one.calibration else None)
+        for beam, one in zip(design.beams, each, strict=True)
+    ]
+    problems = {key: Problem(one, beam) for key, one, beam in zip(keys, each, design.beams, strict=True)}
+    found = dict(zip(problems, quantize_beams(list(problems.values()), spec, workers, progress), strict=True))
+    beams = [found[key] for key in keys]
     text = dump_toml(design_document(design, spec))
     origin = Origin(text, tuple(beam.name for beam in design.beams), spec.name or "", tuple(beams))
-    return Table.for_board(board, np.array([beam.codes for beam in beams]), origin)
+    return Table.for_board(board, np.array([beam.codes for beam in beams]), origin, design.points)
 
 
 def design_document(design: Design, spec: QuantizerSpec | None) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from hwbeam.array.metrics import find_peak
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Ints, pairs
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
@@ -22,7 +23,7 @@ from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
 from hwbeam.studies.sweep import expected_under_tolerances
 from hwbeam.synthesis.beam import Beam
-from hwbeam.synthesis.designer import Design
+from hwbeam.synthesis.designer import Design, scaled_to
 from hwbeam.synthesis.metrics import beam_metrics
 from hwbeam.table.image import Table
 
@@ -40,6 +41,9 @@ class EvaluatedBeam:
     ideal: Beam | None
     gains: Complexes | None
     measurement: Measurement | None
+    point: OperatingPoint
+    array: Array  # at that point, as is the board
+    board: Board | None
 
     @property
     def weights(self) -> Complexes:
@@ -60,6 +64,22 @@ class Evaluation:
     calibration_file: Path | None = None
     shown: int | None = None  # the one beam of interest
     compared: Measurement | None = None  # from a file, for that beam
+    frequency_hz: float | None = None  # of an array without a board
+
+    @cached_property
+    def points(self) -> tuple[OperatingPoint, ...]:
+        """One per beam, shown or not."""
+        stated = (
+            self.table.beam_points if self.table is not None else self.design.points if self.design else ()
+        )
+        own = self.board.point if self.board else OperatingPoint(self.frequency_hz)
+        return stated or (own,) * len(self.design.beams if self.design else self.table or ())
+
+    def _at(self, point: OperatingPoint) -> tuple[Array, Board | None]:
+        if self.board is None:
+            return scaled_to(self.array, self.frequency_hz, point.frequency_hz), None
+        board = self.board.at(point)
+        return board.array, board
 
     @cached_property
     def beams(self) -> list[EvaluatedBeam]:
@@ -67,6 +87,7 @@ class Evaluation:
         measured = {one.beam: one for one in self._measurements if one.other_frequency_hz is None}
         measured |= {self.shown or 0: self.compared} if self.compared else {}
         ideals: list[Beam | None] = list(self.design.beams) if self.design else [None] * len(self.table or ())
+        hardware = {point: self._at(point) for point in set(self.points)}
         return [
             EvaluatedBeam(
                 index,
@@ -74,6 +95,8 @@ class Evaluation:
                 ideal,
                 None if gains is None else gains[index],
                 measured.get(index),
+                self.points[index],
+                *hardware[self.points[index]],
             )
             for index, ideal in enumerate(ideals)
             if self.shown in (None, index)
@@ -89,7 +112,14 @@ class Evaluation:
         if beam is None and count > 1:
             raise InputError(f"there are {count} beams; choose one with {argument('beam')}")
         require_range(argument("beam"), beam or 0, 0, count - 1)
-        return replace(self, shown=beam or 0)
+        shown = self.beams[beam or 0]
+        return replace(
+            self,
+            shown=shown.index,
+            array=shown.array,
+            board=shown.board,
+            frequency_hz=shown.point.frequency_hz,
+        )
 
     def document(self, progress: Progress) -> Document:
         beams, described = self.beams, []
@@ -130,14 +160,15 @@ class Evaluation:
 
     def _describe(self, evaluated: EvaluatedBeam) -> Document:
         index, beam, planar = evaluated.index, evaluated.ideal, self.array.planar
-        entry: Document = {"name": evaluated.name}
+        array, board = evaluated.array, evaluated.board
+        entry: Document = {"name": evaluated.name, **asdict(evaluated.point)}
         if beam is not None:
             entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.steer.angles_deg(planar)}
             entry["ideal"] = {
                 "weights": pairs(beam.weights),
-                "metrics": beam_metrics(self.array, beam, beam.weights),
+                "metrics": beam_metrics(array, beam, beam.weights),
             }
-        if evaluated.gains is None or self.table is None or self.board is None:
+        if evaluated.gains is None or self.table is None or board is None:
             return entry | (
                 {"measured": _measured(evaluated.measurement, beam)} if evaluated.measurement and beam else {}
             )
@@ -149,8 +180,10 @@ class Evaluation:
                     "metrics": {},
                 }
             }
-        known = beam or Beam(evaluated.gains, steer=find_peak(self.array, evaluated.gains)[0])
-        entry["quantized"] = self._quantized(self.table, known, self.table.codes[index], evaluated.gains)
+        known = beam or Beam(evaluated.gains, steer=find_peak(array, evaluated.gains)[0])
+        entry["quantized"] = self._quantized(
+            array, self.table, known, self.table.codes[index], evaluated.gains
+        )
         if beam is not None and self.table.origin is not None:
             result = self.table.origin.beams[index]
             entry["quantized"]["quantizer"] = self.table.origin.quantizer
@@ -160,14 +193,14 @@ class Evaluation:
                     "keeps_limits": result.keeps_limits,
                 }
                 entry["rounded"] = self._quantized(
-                    self.table, beam, result.rounded_codes, result.rounded_gains
+                    array, self.table, beam, result.rounded_codes, result.rounded_gains
                 )
                 entry["rounded"]["objective_db"] = result.rounding_objective_db
-            entry["expected"] = expected_under_tolerances(self.board, beam, evaluated.gains)
+            entry["expected"] = expected_under_tolerances(board, beam, evaluated.gains)
         if evaluated.measurement is not None:
             entry["measured"] = _measured(evaluated.measurement, known)
         if self.array.band is not None:
-            entry["band"] = self._across_band(self.board, self.table.codes[index], known, index)
+            entry["band"] = self._across_band(board, self.table.codes[index], known, index)
             if "measured" in entry:
                 entry["measured"]["passed"] = all(
                     one.passed for one in self._measurements if one.beam == index
@@ -194,8 +227,8 @@ class Evaluation:
         spread = float(np.ptp(widths) / np.min(widths))
         return {"hpbw_spread": None if np.isnan(spread) else spread, "frequencies": entries}
 
-    def _quantized(self, table: Table, beam: Beam, codes: Ints, gains: Complexes) -> Document:
-        metrics = beam_metrics(self.array, beam, gains, hardware_scale=True)
+    def _quantized(self, array: Array, table: Table, beam: Beam, codes: Ints, gains: Complexes) -> Document:
+        metrics = beam_metrics(array, beam, gains, hardware_scale=True)
         return {"weights": pairs(gains), "codes": code_objects(table, codes), "metrics": metrics}
 
 

@@ -99,7 +99,7 @@ def verify_device(
 ) -> Evaluation:
     """`table` has just been read from the device."""
     table.check_geometry(board, policy.force)
-    board = board.at_frequency(table.frequency_hz or None)
+    board = board.at(table.points[0])
     board, path = policy.for_table(board, table, device.identity, required=requirements.beams != ())
     with requirements.checked(device, board, len(table)) as bench:
         verdict = verify_table(device, bench, board, table, requirements.beams, progress)

@@ -64,8 +64,10 @@ class BoardOptions:
         "current" (the default) for wires, or "voltage" for slots and patches.
     dead_elements : sequence of int, optional
         Elements to work around, counted from 0.
-    frequency_hz : float, optional
-        The default is the board's.
+    frequency_hz : float, str or sequence, optional
+        The default is the board's. Several, or text such as "9GHz:11GHz:500MHz", give beams at each.
+    mode : str, optional
+        "rx" (the default), "tx", or "both" for the receive beams followed by the same on transmit.
     phase_bits, atten_bits, word_bits : int, optional
         Hardware by bit counts: a phase shifter and an attenuator, or signed I and Q words. What is not given
         is exact.
@@ -93,7 +95,8 @@ class BoardOptions:
     coupling: PathLike | None = None
     coupling_model: str | None = None
     dead_elements: Sequence[int] | None = None
-    frequency_hz: float | str | None = None
+    frequency_hz: float | str | Sequence[float | str] | None = None
+    mode: str | None = None
     phase_bits: int | None = None
     atten_bits: int | None = None
     atten_step_db: float | None = None

@@ -22,7 +22,7 @@ from hwbeam.lab.policy import Calibrated
 from hwbeam.link.status import Identity
 from hwbeam.quantization.quantizer import QuantizerSpec
 from hwbeam.quantization.rounding import Problem
-from hwbeam.synthesis.designer import Design, design_all
+from hwbeam.synthesis.designer import Design, design_all, design_at_points
 from hwbeam.table.image import Table, load_table
 from hwbeam.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
 from hwbeam.workflow.beams import beam_entries
@@ -65,13 +65,13 @@ class Project:
     @classmethod
     def _of_table(cls, options: DesignOptions, given: Table | str | os.PathLike[str]) -> Self:
         options.refuse(
-            (*BEAMS, *SEARCH, "design", "frequency_hz"), f"{argument('table')} holds finished codes"
+            (*BEAMS, *SEARCH, "design", "frequency_hz", "mode"), f"{argument('table')} holds finished codes"
         )
         table = given if isinstance(given, Table) else load_table(given)
         board = named_board(options) or recognised_board(table, options)
         table.check_board(board)
         table.check_geometry(board, options.force)
-        return cls(options, Setup(given=board.at_frequency(table.frequency_hz or None)), None, table)
+        return cls(options, Setup(given=board.at(table.points[0])), None, table)
 
     @property
     def array(self) -> Array:
@@ -91,7 +91,12 @@ class Project:
         if isinstance(self.options.design, Design):
             return self.options.design
         entries = self.file.beams if self.file else beam_entries(self.options, self.array)
-        return design_all(self.array, [entry.read(self.array) for entry in entries])
+        specs = [entry.read(self.array) for entry in entries]
+        if self.setup.grid.is_single and "tx" not in self.setup.grid.modes:
+            return design_all(self.array, specs)
+        if self.array.band is not None and len(self.setup.grid.frequencies_hz) > 1:
+            raise InputError(f"a broadband beam covers its whole band; give one {argument('frequency_hz')}")
+        return design_at_points(self.array, self.setup.frequency_hz, specs, self.setup.points)
 
     def require_design(self) -> Design:
         if self.design is None:
@@ -113,6 +118,8 @@ class Project:
     def check_flashable(self) -> Board:
         """A table holds only codes, so no part of the design may rest on a part that is merely exact."""
         board = self.setup.require_board()
+        if "tx" in self.setup.grid.modes:
+            board.bus.require_transmit(board.name)
         for beam in (
             self.design.beams if self.design else ()
         ):  # so a bad request is refused before a port opens
@@ -135,7 +142,7 @@ class Project:
         """The design, with its table where there is hardware."""
         if self.setup.board is None:
             self.check_without_hardware()
-            return Evaluation(self.array, self.design)
+            return Evaluation(self.array, self.design, frequency_hz=self.setup.frequency_hz)
         board, path = self.calibrated_board()
         return Evaluation(board.array, self.design, board, self.table_for(board, progress), None, path)
 

@@ -3,10 +3,10 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -14,14 +14,16 @@ from pydantic import Field
 from hwbeam.array.directions import parse_frequency, parse_number
 from hwbeam.array.geometry import Array
 from hwbeam.array.positionfile import read_positions
-from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ, ArraySpec
+from hwbeam.array.spec import ArraySpec
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.tomlfile import Section, validate
 from hwbeam.hardware.board import Board, find_board, load_board, shipped_boards
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.table.image import Table
 from hwbeam.workflow.options import GEOMETRY, SETUP, BoardOptions
+from hwbeam.workflow.points import PointGrid
 
 # Keywords that are keys of the [array] table as they stand.
 _ARRAY_KEYS = (
@@ -33,7 +35,8 @@ class SetupSpec(Section):
     """The keys of a design file that describe the array and its hardware."""
 
     board: str | None = None
-    frequency_hz: float | None = Field(default=None, ge=MIN_FREQUENCY_HZ, le=MAX_FREQUENCY_HZ)
+    frequency_hz: float | str | list[float] | None = None
+    mode: Literal["rx", "tx", "both"] | None = None
     array: ArraySpec = Field(default_factory=ArraySpec)
     hardware: HardwareSpec = Field(default_factory=HardwareSpec)
 
@@ -56,8 +59,9 @@ class Setup:
             "hardware": plain_values(options, *HardwareSpec.model_fields),
         }
         document |= {name: document.get(name, {}) | values for name, values in sections.items()}
-        if options.frequency_hz is not None:
-            document["frequency_hz"] = frequency_of(options.frequency_hz)
+        hertz = PointGrid.of(options.frequency_hz, options.mode).frequencies_hz
+        document |= {"frequency_hz": hertz[0] if len(hertz) == 1 else list(hertz)} if hertz else {}
+        document |= plain_values(options, "mode")
         if isinstance(options.board, str | os.PathLike):
             return cls(validate(SetupSpec, document | {"board": os.fspath(options.board)}))
         given = options.board
@@ -68,6 +72,15 @@ class Setup:
         return cls(validate(SetupSpec, document), given)
 
     @cached_property
+    def grid(self) -> PointGrid:
+        return PointGrid.of(self.spec.frequency_hz, self.spec.mode)
+
+    @property
+    def points(self) -> list[OperatingPoint]:
+        """All that are asked for. `array` and `board` are at the middle frequency, in the first mode."""
+        return self.grid.points(self.board.point if self.board else OperatingPoint(self.frequency_hz))
+
+    @cached_property
     def named_board(self) -> Board | None:
         """The board that a name, a file or an object gives, before the other keywords change it."""
         if (self.spec.board is not None or self.given is not None) and self.spec.array.has_geometry:
@@ -76,11 +89,11 @@ class Setup:
                 f"{argument('elements')} or {argument('positions')}, but not both"
             )
         board = self.given if self.spec.board is None else find_board(self.spec.board, Path())
-        return board.at_frequency(self.spec.frequency_hz) if isinstance(board, Board) else None
+        return board.at_frequency(self.grid.middle_hz) if isinstance(board, Board) else None
 
     @property
     def frequency_hz(self) -> float | None:
-        return self.named_board.frequency_hz if self.named_board else self.spec.frequency_hz
+        return self.named_board.frequency_hz if self.named_board else self.grid.middle_hz
 
     @cached_property
     def array(self) -> Array:
@@ -89,7 +102,8 @@ class Setup:
         return self.spec.array.build(self.frequency_hz, Path(), geometry)
 
     def board_with(self, hardware: HardwareSpec) -> Board | None:
-        return hardware.apply(self.array, self.frequency_hz, self.named_board)
+        board = hardware.apply(self.array, self.frequency_hz, self.named_board)
+        return board.in_mode(self.grid.modes[0]) if board and self.grid.modes else board
 
     @cached_property
     def board(self) -> Board | None:
@@ -120,13 +134,25 @@ class Setup:
         dead = sorted({*given.dead_elements, *(spec.hardware.dead_elements or ())}) or None
         hardware = spec.hardware.model_copy(update={"dead_elements": dead})
         return spec.model_copy(
-            update={"board": given.source, "frequency_hz": self.frequency_hz, "hardware": hardware}
+            update={
+                "board": given.source,
+                "frequency_hz": spec.frequency_hz or self.frequency_hz,
+                "hardware": hardware,
+            }
         )
 
 
 def named_board(options: BoardOptions) -> Board | None:
-    """The board that the keywords describe; None where they name none."""
+    """The board that the keywords describe, for a job at one operating point; None where they name none."""
+    if not PointGrid.of(options.frequency_hz, options.mode).is_single:
+        raise InputError(f"this job takes one {argument('frequency_hz')} and one {argument('mode')}")
     return Setup.of(options).require_board() if options.given(*SETUP) else None
+
+
+def split_points(options: BoardOptions) -> tuple[BoardOptions, PointGrid]:
+    """For a job that goes through several points itself: keywords for one of them, and all of them."""
+    grid = PointGrid.of(options.frequency_hz, options.mode)
+    return replace(options, frequency_hz=grid.middle_hz, mode=grid.modes[0] if grid.modes else None), grid
 
 
 def shipped_board_of(table: Table) -> Board | None:

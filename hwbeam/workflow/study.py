@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from hwbeam.array.directions import parse_frequency, parse_range
+from hwbeam.array.directions import parse_range
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.tomlfile import validate
@@ -17,6 +17,7 @@ from hwbeam.studies.model import Errors
 from hwbeam.studies.sweep import INDEPENDENT, MAX_CASES, Study
 from hwbeam.synthesis.spec import level_below_peak
 from hwbeam.workflow.options import DesignOptions
+from hwbeam.workflow.points import frequency_range
 from hwbeam.workflow.project import Project
 from hwbeam.workflow.setup import Setup, plain
 
@@ -36,13 +37,15 @@ def plan_study(
     require_yield: float | str | None,
 ) -> Study:
     """`options.frequency_hz` is the design frequency. `errors` override the board's tolerances."""
-    frequencies = _items(sweeps["frequency_hz"], _frequencies)
+    frequencies = _items(sweeps["frequency_hz"], frequency_range)
     texts = [options.method] if isinstance(options.method, str) else options.method or ()
     methods = [part for text in texts for part in re.split(r",(?=[A-Za-z])", text)]
     project = Project.of(replace(options, method=methods or None))
     if frequencies and project.setup.frequency_hz is None:
         project = Project.of(replace(project.options, frequency_hz=(min(frequencies) + max(frequencies)) / 2))
     setup = project.setup
+    if not setup.grid.is_single:
+        raise InputError(f"a study has one {argument('design_frequency_hz')} and one {argument('mode')}")
     if not frequencies and setup.array.band is not None:
         frequencies = setup.array.band.frequencies(1).tolist()
 
@@ -102,11 +105,6 @@ def _numbers(sweeps: Mapping[str, Sweep], name: str) -> list[Any]:
     if not all(value.is_integer() for value in values):
         raise InputError(f"{argument(name)} takes whole numbers")
     return [int(value) for value in values]
-
-
-def _frequencies(text: str) -> list[float]:
-    in_hertz = ":".join(str(parse_frequency(part)) for part in text.split(":"))
-    return parse_range(in_hertz, argument("frequency_hz"))
 
 
 def _share(text: str) -> float:
