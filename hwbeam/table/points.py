@@ -19,7 +19,7 @@ def transmits(points: Sequence[OperatingPoint]) -> bool:
 
 def pack_points(points: Sequence[OperatingPoint]) -> bytes:
     """Empty for receive beams at one frequency, which the fixed header describes."""
-    modes = np.packbits([point.mode == "tx" for point in points], bitorder="little").tobytes()
+    modes = np.packbits(np.array([point.mode == "tx" for point in points], bool), bitorder="little").tobytes()
     runs = [(len(list(run)), hertz) for hertz, run in groupby(round(one.frequency_hz or 0) for one in points)]
     if len(runs) > MAX_FREQUENCY_RUNS:
         raise InputError(f"a table can change its frequency at most {MAX_FREQUENCY_RUNS} times")
