@@ -191,6 +191,7 @@ def design(
     )
     project, listings = Project.of(options), Document()
     check_plot_kind(project.array, plot_kind)
+    project.check_without_hardware()
     if coarray:
         lags, counts = coarray_of(project.array)
         listings["coarray"] = {"lags_wl": lags.tolist(), "pairs": counts.tolist()}

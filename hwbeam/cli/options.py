@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from hwbeam import choices
+from hwbeam.base import units
 from hwbeam.base.text import key_values
 from hwbeam.cli.help import completes
 
@@ -15,6 +16,23 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
 ANGLE_UNITS = ("deg", "rad")
 LEVEL_UNITS = ("db", "amplitude", "power")
+
+
+class Quantity(click.ParamType):  # type: ignore[type-arg]  # only newer releases of click make it generic
+    """A number that may be typed with its unit, as in 30dB or 2deg."""
+
+    name = "number"
+
+    def __init__(self, spellings: units.Units) -> None:
+        self._units = spellings
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        return units.parse_quantity(str(value), param.opts[-1] if param else self.name, self._units)
+
+
+DECIBELS, DEGREES, WAVELENGTHS, SHARE = map(
+    Quantity, (units.DECIBELS, units.DEGREES, units.WAVELENGTHS, units.SHARE)
+)
 
 
 def as_mapping(
@@ -62,7 +80,9 @@ far_field_options = together(
 array_options = together(
     board_option,
     click.option("--elements", metavar="N|NxM", help="A uniform line or rectangle, in place of a board."),
-    click.option("--spacing", "spacing_wl", metavar="D|DXxDY", help="In wavelengths.  [default: 0.5]"),
+    click.option(
+        "--spacing", "spacing_wl", metavar="D|DXxDY", help="In wavelengths, or as 61mm.  [default: 0.5]"
+    ),
     click.option("--layout", metavar="NAME", help="Thin the line: minimum-redundancy or non-redundant."),
     click.option("--gaps", metavar="1,3,2", help="A sparse line, in steps of the spacing."),
     click.option("--positions", type=FILE, metavar="FILE", help="CSV with x_wl, x_mm or x_m, and maybe y."),
@@ -91,7 +111,7 @@ hardware_options = together(
     click.option("--phase-bits", type=int, metavar="B", help="Phase bits. What is not given is exact."),
     click.option("--atten-bits", type=int, metavar="B", help="Attenuator bits."),
     click.option(
-        "--atten-step", "atten_step_db", type=float, metavar="DB", help="Attenuator step.  [default: 0.5]"
+        "--atten-step", "atten_step_db", type=DECIBELS, metavar="DB", help="Attenuator step.  [default: 0.5]"
     ),
     click.option("--word-bits", type=int, metavar="B", help="Signed I and Q words."),
 )
@@ -113,7 +133,7 @@ beam_options = together(
         help="A parameter of the method. Repeatable.",
     ),
     click.option(
-        "--sidelobe", "sidelobe_db", type=float, metavar="DB", help="The sidelobe level, of either sign."
+        "--sidelobe", "sidelobe_db", type=DECIBELS, metavar="DB", help="The sidelobe level, of either sign."
     ),
     click.option(
         "--steer",
@@ -135,7 +155,7 @@ beam_options = together(
     click.option(
         "--null-depth",
         "null_depth_db",
-        type=float,
+        type=DECIBELS,
         metavar="DB",
         help="The depth that sectors and the search aim for.",
     ),
@@ -163,7 +183,7 @@ search_options = together(
     click.option(
         "--max-loss",
         "max_loss_db",
-        type=float,
+        type=DECIBELS,
         metavar="DB",
         help="Gain that the search may give up.  [default: 0.5]",
     ),
@@ -257,7 +277,7 @@ def output_options(formats: str, name: str, required: bool) -> Decorator:
     )
 
 
-def column_options(name: str, units: Sequence[str]) -> Decorator:
+def column_options(name: str, spellings: Sequence[str]) -> Decorator:
     return together(
         click.option(
             f"--{name}-column",
@@ -265,6 +285,8 @@ def column_options(name: str, units: Sequence[str]) -> Decorator:
             help=f"Where the {name} is: words of a header, or a number from 1.",
         ),
         click.option(
-            f"--{name}-unit", type=click.Choice(units, case_sensitive=False), help="If the header has none."
+            f"--{name}-unit",
+            type=click.Choice(spellings, case_sensitive=False),
+            help="If the header has none.",
         ),
     )

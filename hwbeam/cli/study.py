@@ -34,30 +34,30 @@ from hwbeam.cli.invoke import print_result, run_call
 @click.option(
     "--gain-error",
     "gain_error_db",
-    type=float,
+    type=shared.DECIBELS,
     metavar="DB",
     help="Rms, normal.  [default: the board's, or 0]",
 )
 @click.option(
     "--phase-error",
     "phase_error_deg",
-    type=float,
+    type=shared.DEGREES,
     metavar="DEG",
     help="Rms, normal.  [default: the board's, or 0]",
 )
 @click.option(
     "--position-error",
     "position_error_wl",
-    type=float,
+    type=shared.WAVELENGTHS,
     metavar="WL",
     help="Rms along each of the array's axes, in wavelengths.",
 )
-@click.option("--failure-rate", type=float, metavar="P", help="The chance that an element is dead.")
+@click.option("--failure-rate", type=shared.SHARE, metavar="P", help="The chance that an element is dead.")
 @click.option("--trials", type=int, default=1000, show_default=True)
 @click.option(
     "--require-sidelobe",
     "require_sidelobe_db",
-    type=float,
+    type=shared.DECIBELS,
     metavar="DB",
     help="Find the fewest bits that meet it; exit 1 if none do.",
 )

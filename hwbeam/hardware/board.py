@@ -417,13 +417,17 @@ def _build(file: BoardFile, folder: Path, source: str) -> Board:
         bus = bus.model_copy(update={"behind": bus.behind or GENERIC_REGISTER})  # its only wiring
     if bool(file.channel.parts) == (file.channel.word_bits is not None):
         raise InputError("[channel] needs parts or word_bits, and not both")
-    array = file.array.build(file.frequency_hz, folder)
-    if file.broadband is not None:
-        array = replace(array, band=file.broadband.at(file.frequency_hz))
-    elif file.frequency_hz < _LOWEST_RADIO_HZ and "wave_speed_m_s" not in file.array.model_fields_set:
+    if (
+        file.broadband is None
+        and file.frequency_hz < _LOWEST_RADIO_HZ
+        and "wave_speed_m_s" not in file.array.model_fields_set
+    ):
         raise InputError(
             f"frequency_hz is {file.frequency_hz:g}; write gigahertz as 2.45e9, or give array.wave_speed_m_s"
         )
+    array = file.array.build(file.frequency_hz, folder)
+    if file.broadband is not None:
+        array = replace(array, band=file.broadband.at(file.frequency_hz))
     loaded = [load_part(name, folder) for name in file.channel.parts]
     if file.channel.word_bits is not None:
         loaded = [

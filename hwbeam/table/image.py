@@ -79,12 +79,12 @@ class Table:
     fields: tuple[CodeField, ...]
     fingerprint: int
     frequency_hz: int = 0  # 0: not stated
-    geometry: int | None = None  # from `geometry_tag`; None where the image does not record it
+    untagged_hash: int = 0  # the hash field of an image without a geometry tag, which is kept as it is
     calibration_id: int = 0  # 0: none
     origin: Origin | None = None
     calibration: Calibration | None = None  # where it is known; the image has only its id
     beam_points: tuple[OperatingPoint, ...] = ()  # empty: all on receive, at `frequency_hz`
-    foreign_hash: int = 0  # the hash field of an image without a geometry tag, which is kept as it is
+    geometry: int | None = None  # from `geometry_tag`; None where the image does not record it
 
     @classmethod
     def for_board(
@@ -98,11 +98,11 @@ class Table:
             board.channel.fields,
             board.fingerprint,
             frequency_hz,
-            geometry_tag(board, frequency_hz),
-            calibration.id if calibration else 0,
-            origin,
-            calibration,
-            tuple(points) if pack_points(points) else (),
+            calibration_id=calibration.id if calibration else 0,
+            origin=origin,
+            calibration=calibration,
+            beam_points=tuple(points) if pack_points(points) else (),
+            geometry=geometry_tag(board, frequency_hz),
         )
 
     def __repr__(self) -> str:
@@ -135,7 +135,7 @@ class Table:
         return self._hash_of(pack_codes(self.codes, self.fields))
 
     def _hash_of(self, packed_codes: bytes) -> int:
-        return self.foreign_hash if self.geometry is None else _content_hash(packed_codes) ^ self.geometry
+        return self.untagged_hash if self.geometry is None else _content_hash(packed_codes) ^ self.geometry
 
     @property
     def image(self) -> bytes:
@@ -196,10 +196,10 @@ class Table:
             raise InputError("the table's header does not describe its contents; it may need a newer hwbeam")
         codes = unpack_codes(image[start:-4], fields).reshape(beams, elements, count)
         check_codes(codes, fields)
-        table = cls(codes, fields, fingerprint, frequency_hz, None, calibration_id, beam_points=points)
+        table = cls(codes, fields, fingerprint, frequency_hz, 0, calibration_id, beam_points=points)
         tag = hashed ^ _content_hash(image[start:-4])
         return (
-            replace(table, geometry=tag) if tag < 2**_GEOMETRY_BITS else replace(table, foreign_hash=hashed)
+            replace(table, geometry=tag) if tag < 2**_GEOMETRY_BITS else replace(table, untagged_hash=hashed)
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -13,6 +13,7 @@ from hwbeam.quantization.rounding import Problem
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.designer import Design
 from hwbeam.table.image import Origin, Table
+from hwbeam.table.pointing import warn_if_mispointed
 
 DESIGN_FORMAT_VERSION = 2
 
@@ -42,6 +43,9 @@ def build_table(
     problems = {key: Problem(one, beam) for key, one, beam in zip(keys, each, design.beams, strict=True)}
     found = dict(zip(problems, quantize_beams(list(problems.values()), spec, workers, progress), strict=True))
     beams = [found[key] for key in keys]
+    warn_if_mispointed(
+        (one.board.array, one.board, one.beam, found[key].gains) for key, one in problems.items()
+    )
     text = dump_toml(design_document(design, spec))
     origin = Origin(text, tuple(beam.name for beam in design.beams), spec.name or "", tuple(beams))
     return Table.for_board(board, np.array([beam.codes for beam in beams]), origin, design.points)

@@ -45,7 +45,7 @@ class BoardOptions:
     elements : int or (int, int), optional
         A uniform line, or the columns and rows of a rectangle.
     spacing_wl : float or (float, float), optional
-        In wavelengths. The default is 0.5.
+        In wavelengths, or as text with a unit of length, such as "61mm". The default is 0.5.
     layout : str, optional
         Thins the line: "minimum-redundancy" or "non-redundant".
     gaps : sequence of int, optional

@@ -1,7 +1,7 @@
 """A board with its beams and codes: from keywords, from a design file that they override, or from a table."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +24,7 @@ from hwbeam.quantization.quantizer import QuantizerSpec
 from hwbeam.quantization.rounding import Problem
 from hwbeam.synthesis.designer import Design, design_all, design_at_points
 from hwbeam.table.image import Table, load_table
+from hwbeam.table.pointing import warn_if_mispointed
 from hwbeam.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
 from hwbeam.workflow.beams import beam_entries
 from hwbeam.workflow.evaluation import Evaluation
@@ -65,8 +66,10 @@ class Project:
     @classmethod
     def _of_table(cls, options: DesignOptions, given: Table | str | os.PathLike[str]) -> Self:
         options.refuse(
-            (*BEAMS, *SEARCH, "design", "frequency_hz", "mode"), f"{argument('table')} holds finished codes"
+            (*BEAMS, "quantizer", "effort", "max_loss_db", "design", "frequency_hz", "mode"),
+            f"{argument('table')} holds finished codes",
         )
+        _warn_of_unused(options, ("seed", "scheduler"), f"{argument('table')} holds finished codes")
         table = given if isinstance(given, Table) else load_table(given)
         board = named_board(options) or recognised_board(table, options)
         table.check_board(board)
@@ -113,6 +116,10 @@ class Project:
     def table_for(self, board: Board, progress: Progress) -> Table:
         if self.given_table is not None:
             return self.given_table
+        if self.quantizer.name == "round" or board.array.band is not None:
+            _warn_of_unused(
+                self.options, ("seed", "effort", "max_loss_db", "scheduler"), "the codes are rounded"
+            )
         return build_table(board, self.require_design(), self.quantizer, self.options.pool, progress)
 
     def check_flashable(self) -> Board:
@@ -132,19 +139,20 @@ class Project:
                 raise InputError(f"a board cannot set an exact {board.exact}; add {needed}")
         return board
 
-    def check_without_hardware(self) -> None:
-        if self.setup.board is None and self.options.policy.given is not None:
-            raise InputError(f"a calibration is of a board; add {argument('board')}")
-        for name in self.options.given(*SEARCH) if self.setup.board is None else ():
-            warn(f"{argument(name)} has no effect, as there is no hardware to quantize for")
-
     def evaluation(self, progress: Progress) -> Evaluation:
         """The design, with its table where there is hardware."""
         if self.setup.board is None:
-            self.check_without_hardware()
-            return Evaluation(self.array, self.design, frequency_hz=self.setup.frequency_hz)
+            ideal = Evaluation(self.array, self.design, frequency_hz=self.setup.frequency_hz)
+            warn_if_mispointed((one.array, None, one.ideal, one.weights) for one in ideal.beams if one.ideal)
+            return ideal
         board, path = self.calibrated_board()
         return Evaluation(board.array, self.design, board, self.table_for(board, progress), None, path)
+
+    def check_without_hardware(self) -> None:
+        if self.setup.board is None:
+            if self.options.policy.given is not None:
+                raise InputError(f"a calibration is of a board; add {argument('board')}")
+            _warn_of_unused(self.options, (*SEARCH, "scheduler"), "there is no hardware to quantize for")
 
     def as_toml(self, path: Path) -> str:
         """A design file for `path` that rebuilds this project, with its masks and weights written into it."""
@@ -157,6 +165,13 @@ class Project:
             **setup.model_dump(exclude_defaults=True),
         }
         return EDITABLE_HEADING + dump_toml(document | design_document(self.require_design(), spec))
+
+
+def _warn_of_unused(options: DesignOptions, names: Sequence[str], reason: str) -> None:
+    defaults = QuantizerSpec()
+    for name in options.given(*names):
+        if getattr(options, name) != getattr(defaults, name, None):
+            warn(f"{argument(name)} has no effect, as {reason}")
 
 
 def _load_design_file(path: Path) -> DesignFile:

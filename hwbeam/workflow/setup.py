@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from hwbeam.array.directions import parse_frequency, parse_number
+from hwbeam.array.directions import parse_frequency
 from hwbeam.array.geometry import Array
 from hwbeam.array.positionfile import read_positions
 from hwbeam.array.spec import ArraySpec
@@ -19,6 +19,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.tomlfile import Section, validate
+from hwbeam.base.units import METRES, WAVELENGTHS, parse_quantity, unit_in
 from hwbeam.hardware.board import Board, find_board, load_board, shipped_boards
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.table.image import Table
@@ -207,15 +208,26 @@ def _array_keys(options: BoardOptions) -> dict[str, Any]:
     if isinstance(options.gaps, str):
         keys["gaps"] = _whole_numbers(options.gaps, ",", f"{argument('gaps')} is a list such as 1,3,2")
     if isinstance(options.spacing_wl, str):
-        what = f"{argument('spacing_wl')} (D or DXxDY)"
-        spacings = [parse_number(part, what) for part in options.spacing_wl.lower().split("x")]
-        keys["spacing_wl"] = spacings[0] if len(spacings) == 1 else spacings
+        keys |= _spacing(keys.pop("spacing_wl"))
     if isinstance(options.positions, str | os.PathLike):
         unit, positions = read_positions(Path(options.positions))
         keys[f"positions_{unit}"] = positions
     elif options.positions is not None:
         keys["positions_wl"] = Array.from_positions(options.positions).positions_wl.tolist()
     return keys
+
+
+def _spacing(text: str) -> dict[str, Any]:
+    """D or DXxDY, in wavelengths or with a unit of length. One unit at the end serves both numbers."""
+    parts, what = (
+        re.split("[x\N{MULTIPLICATION SIGN}]", text.lower()),
+        f"{argument('spacing_wl')} (D or DXxDY)",
+    )
+    parts = [part if unit_in(part) else part + unit_in(parts[-1]) for part in parts]
+    is_metric = unit_in(parts[-1]) in METRES
+    values = [parse_quantity(part, what, METRES if is_metric else WAVELENGTHS) for part in parts]
+    values = [round(1000 * value, 9) for value in values] if is_metric else values
+    return {"spacing_mm" if is_metric else "spacing_wl": values[0] if len(values) == 1 else values}
 
 
 def _whole_numbers(text: str, separator: str, form: str) -> list[int]:

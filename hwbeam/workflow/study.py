@@ -1,7 +1,6 @@
 """From the lists of a study's arguments to its cases."""
 
 import itertools
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -11,6 +10,7 @@ from hwbeam.array.directions import parse_range
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.tomlfile import validate
+from hwbeam.base.units import SHARE, parse_quantity
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.quantization.quantizer import QUANTIZERS
 from hwbeam.studies.model import Errors
@@ -99,7 +99,12 @@ def _items(sweep: Sweep, parse: Callable[[str], list[Any]]) -> list[Any]:
 
 
 def _numbers(sweeps: Mapping[str, Sweep], name: str) -> list[Any]:
-    values = _items(sweeps[name], lambda text: parse_range(text, argument(name)))
+    values = _items(
+        sweeps[name],
+        lambda text: parse_range(
+            re.sub("(?i) ?db", "", text) if name.endswith("_db") else text, argument(name)
+        ),
+    )
     if not name.endswith("bits"):
         return values
     if not all(value.is_integer() for value in values):
@@ -108,10 +113,7 @@ def _numbers(sweeps: Mapping[str, Sweep], name: str) -> list[Any]:
 
 
 def _share(text: str) -> float:
-    try:
-        share = float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
-    except ValueError:
-        share = math.nan
+    share = parse_quantity(text, argument("require_yield"), SHARE)
     if not 0 <= share <= 1:
         raise InputError(f"{argument('require_yield')} is a share such as 0.95 or 95%, not {text!r}")
     return share
