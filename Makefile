@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench fuzz tools
+.PHONY: demo test lint bench fuzz tools reference
 
 demo: $(VENV)/installed
 	$(BIN)/hwbeam flash --board ula8 --method kaiser
@@ -20,6 +20,9 @@ bench: $(VENV)/installed-dev
 
 fuzz: tools $(VENV)/installed-dev
 	HWBEAM_FUZZ_SECONDS=600 $(BIN)/python -m pytest -n 2 -rP tests/fuzz
+
+reference: $(VENV)/installed
+	$(BIN)/python docs/reference.py
 
 tools:
 	bash .ci/install-tools

@@ -7,10 +7,12 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import click
 import numpy as np
 import pytest
 
 import hwbeam
+from hwbeam.cli import COMMANDS, group
 from hwbeam.hardware.generic import HardwareSpec
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -107,3 +109,13 @@ def line_figures(x, weights, points=40001):
         "bwnn_u": u[high] - u[low],
         "peak_sidelobe_db": db(outside.max() / level[top]) if outside.size else None,
     }
+
+
+def all_commands():
+    """By name, with each subcommand in the place of its group."""
+    found = {}
+    for name in COMMANDS:
+        command = group.get_command(click.Context(group), name)
+        inner = {f"{name} {key}": one for key, one in getattr(command, "commands", {}).items()}
+        found |= inner or {name: command}
+    return found

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-import hwbeam
 from hwbeam.synthesis.registry import all_methods
 from tests.support import EXAMPLES, ROOT, need_tool
 
@@ -52,10 +51,7 @@ def test_a_package_imports_only_those_before_it():
         assert used <= set(LAYERS[: LAYERS.index(path.parent.name) + 1]), path
 
 
-def test_every_public_name_and_method_is_documented():
-    for name in hwbeam.__all__:
-        assert getattr(hwbeam, name).__doc__
-        assert f"`{name}" in (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+def test_every_method_is_documented():
     for name in all_methods():
         assert f"`{name}`" in (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
 

@@ -3,19 +3,9 @@
 import inspect
 import re
 
-import click
-
 import hwbeam
-from hwbeam.cli import COMMANDS, group
-from tests.support import FIXTURES, ROOT
-
-
-def documented_members(name):
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").split("| Class | Members |")[1]
-    rows = re.findall(rf"^\| `{name}` \|(.*)", manual, re.M)
-    return sorted(
-        set(re.findall(rf"`(?:{name}\.)?(\w+)", re.sub(r" \(.*?\)(?=,| \|)", "", " ".join(rows)))) - {"len"}
-    )
+from docs.reference import names_in
+from tests.support import FIXTURES, all_commands
 
 
 def arguments(name, function):
@@ -33,9 +23,15 @@ def python_api():
         value = getattr(hwbeam, name)
         if inspect.isfunction(value):
             yield from arguments(name, value)
-        for member in documented_members(name) if inspect.isclass(value) else ():
-            is_set = f"self.{member} = " in inspect.getsource(value)
-            assert hasattr(value, member) or member in inspect.get_annotations(value) or is_set, (
+        if name.endswith("Options"):
+            yield from (f"python {name}({keyword})" for keyword in value.names())
+        for member in (
+            names_in(value, "Attributes") + names_in(value, "Methods") if inspect.isclass(value) else ()
+        ):
+            source = "".join(
+                inspect.getsource(base) for base in value.__mro__ if base.__module__.startswith("hwbeam")
+            )
+            assert hasattr(value, member) or re.search(rf"^    {member}:|self\.{member}\b", source, re.M), (
                 name,
                 member,
             )
@@ -51,14 +47,13 @@ def flags(name, command):
             yield f"hwbeam {name} {spelling}{kind}"
             for choice in getattr(parameter.type, "choices", ()):
                 yield f"hwbeam {name} {spelling} {choice}"
-    for inner, subcommand in getattr(command, "commands", {}).items():
-        yield from flags(f"{name} {inner}", subcommand)
 
 
 def offered():
-    context = click.Context(group)
-    commands = [line for name in COMMANDS for line in flags(name, group.get_command(context, name))]
-    return {*python_api(), *commands}
+    return {
+        *python_api(),
+        *(line for name, command in all_commands().items() for line in flags(name, command)),
+    }
 
 
 def test_the_public_api_and_the_flags_are_those_promised():

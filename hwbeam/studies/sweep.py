@@ -24,12 +24,12 @@ from hwbeam.studies.trials import FIGURES, Evaluator, chunk_trials
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.designer import Design
 
-INDEPENDENT = "independent"  # the textbook's stand-in for a quantizer
+INDEPENDENT = "independent"  # in place of a quantizer: the textbook's independent, uniform errors
 MAX_TRIALS = 10_000_000
 MAX_CASES = 10_000
 MAX_TOTAL_TRIALS = 1_000_000_000
 HARDWARE_KEYS = ("phase_bits", "atten_bits", "atten_step_db", "word_bits")
-_CHUNKS_WORTH_A_POOL = 40
+_CHUNKS_WORTH_A_POOL = 40  # about what starting the workers costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,8 @@ class Study:
 
 
 @dataclass(frozen=True, eq=False)
-class _Choice:
-    """One way to realise one beam."""
+class _Realization:
+    """One beam on one kind of hardware, with one quantizer."""
 
     beam: Beam
     board: Board | None
@@ -83,23 +83,27 @@ def run_study(
     study: Study, checkpoint: Checkpoint, workers: Workers = IN_PROCESS, progress: Progress = no_progress
 ) -> dict[str, Any]:
     """The study's JSON document."""
-    choices = list(_choices(study))
-    gains = _realise(choices, workers, checkpoint, progress)
+    realizations = list(_realizations(study))
+    gains = _nominal_gains(realizations, workers, checkpoint, progress)
     cases, models = [], []
-    for (choice, row), frequency_hz in itertools.product(
-        zip(choices, gains, strict=True), study.frequencies_hz or [0.0]
+    for (realization, row), frequency_hz in itertools.product(
+        zip(realizations, gains, strict=True), study.frequencies_hz or [0.0]
     ):
         ratio = (
             frequency_hz / study.design_frequency_hz if frequency_hz and study.design_frequency_hz else 1.0
         )
-        cases.append(_describe(study, choice, frequency_hz or study.design_frequency_hz))
-        if choice.board is not None and choice.beam.taps is not None:
-            models.append(_broadband_model(choice, choice.board, frequency_hz, study.errors))
+        cases.append(_describe(study, realization, frequency_hz or study.design_frequency_hz))
+        if realization.board is not None and realization.beam.taps is not None:
+            models.append(_broadband_model(realization, realization.board, frequency_hz, study.errors))
             continue
-        model = beam_model(study.design.array, choice.beam, choice.board, row, study.errors)
-        steps = Steps.of_board(choice.board) if choice.board and choice.quantizer == INDEPENDENT else Steps()
+        model = beam_model(study.design.array, realization.beam, realization.board, row, study.errors)
+        steps = (
+            Steps.of_board(realization.board)
+            if realization.board and realization.quantizer == INDEPENDENT
+            else Steps()
+        )
         models.append(replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio, steps=steps))
-    _warn_of_idle_questions(study)
+    _warn_of_misleading_setups(study)
     for index, figures in _run_trials(study, models, workers, checkpoint, progress):
         case = cases[index]
         case |= summarise(figures)
@@ -126,7 +130,7 @@ def run_study(
     return document
 
 
-def _warn_of_idle_questions(study: Study) -> None:
+def _warn_of_misleading_setups(study: Study) -> None:
     """Of studies whose answer is right, but not to the question that was meant."""
     beams, boards = study.design.beams, [board for board in study.boards if board]
     if study.errors == Errors() and INDEPENDENT not in study.quantizers:
@@ -157,16 +161,17 @@ def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, 
     )
 
 
-def _broadband_model(choice: _Choice, board: Board, frequency_hz: float, errors: Errors) -> Model:
+def _broadband_model(realization: _Realization, board: Board, frequency_hz: float, errors: Errors) -> Model:
     """A filter's gain changes with frequency, as a weight's does not."""
-    if choice.quantizer == INDEPENDENT:
+    if realization.quantizer == INDEPENDENT:
         raise InputError(
             f"the {INDEPENDENT} quantizer is for single weights, not for a broadband board's taps"
         )
-    tuned, taps = board.at_frequency(frequency_hz or None), choice.beam.taps
+    tuned, taps = board.at_frequency(frequency_hz or None), realization.beam.taps
     assert tuned.array.band is not None and taps is not None
     beam = replace(
-        choice.beam, weights=taps @ tuned.array.band.tap_responses(np.array(tuned.array.band.frequency_hz))
+        realization.beam,
+        weights=taps @ tuned.array.band.tap_responses(np.array(tuned.array.band.frequency_hz)),
     )
     model = beam_model(tuned.array, beam, tuned, tuned.gains(Problem(tuned, beam).rounded), errors)
     return replace(model, frequency_ratio=(tuned.frequency_hz or 1) / (board.frequency_hz or 1))
@@ -187,27 +192,27 @@ def _ideal(beam: Beam, board: Board | None) -> Complexes:
     return Problem(board, beam).ideal if board else beam.weights / np.abs(beam.weights).max()
 
 
-def _choices(study: Study) -> Iterator[_Choice]:
+def _realizations(study: Study) -> Iterator[_Realization]:
     for beam, quantizer, board in itertools.product(study.design.beams, study.quantizers, study.boards):
         if board is None or quantizer == INDEPENDENT:
-            yield _Choice(beam, board, quantizer if board else None, None)
+            yield _Realization(beam, board, quantizer if board else None, None)
         else:
             spec = study.search.model_copy(update={"name": quantizer}).for_board(board)
-            yield _Choice(beam, board, spec.name, spec)
+            yield _Realization(beam, board, spec.name, spec)
 
 
-def _describe(study: Study, choice: _Choice, frequency_hz: float | None) -> dict[str, Any]:
-    parts = {part.kind: part for part in choice.board.parts} if choice.board else {}
+def _describe(study: Study, realization: _Realization, frequency_hz: float | None) -> dict[str, Any]:
+    parts = {part.kind: part for part in realization.board.parts} if realization.board else {}
     shifter, attenuator, words = (
         parts.get("phase-shifter"),
         parts.get("attenuator"),
         parts.get("iq") or parts.get("fir"),
     )
     return {
-        "name": choice.beam.name,
-        "method": choice.beam.method,
-        "quantizer": choice.quantizer,
-        "steer_deg": choice.beam.steer.angles_deg(study.design.array.planar),
+        "name": realization.beam.name,
+        "method": realization.beam.method,
+        "quantizer": realization.quantizer,
+        "steer_deg": realization.beam.steer.angles_deg(study.design.array.planar),
         "frequency_hz": frequency_hz,
         "phase_bits": shifter and shifter.bits,
         "atten_bits": attenuator and attenuator.bits,
@@ -221,14 +226,14 @@ def _search_codes(job: tuple[QuantizerSpec, Problem]) -> Ints:
     return quantize_beam(*job).codes
 
 
-def _realise(
-    choices: list[_Choice], workers: Workers, checkpoint: Checkpoint, progress: Progress
+def _nominal_gains(
+    realizations: list[_Realization], workers: Workers, checkpoint: Checkpoint, progress: Progress
 ) -> list[Complexes]:
-    """The nominal gains of each choice."""
+    """The nominal gains of each realization."""
     gains: dict[int, Complexes] = {}
     jobs = []
-    for index, choice in enumerate(choices):
-        beam, board, spec = choice.beam, choice.board, choice.spec
+    for index, realization in enumerate(realizations):
+        beam, board, spec = realization.beam, realization.board, realization.spec
         if board is None or spec is None:
             gains[index] = _ideal(beam, board) * (board.element_gains if board else 1)
             continue
@@ -243,8 +248,8 @@ def _realise(
     for (index, key, problem), codes in workers.run(_search_codes, jobs, heavy=len(jobs) > 2):
         checkpoint.save(key, codes)
         gains[index] = problem.gains(codes)
-        progress("Searching", len(gains), len(choices))
-    return [gains[index] for index in range(len(choices))]
+        progress("Searching", len(gains), len(realizations))
+    return [gains[index] for index in range(len(realizations))]
 
 
 def _facts(array: Array, beam: Beam) -> tuple[Any, ...]:
