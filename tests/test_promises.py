@@ -2,10 +2,13 @@
 
 import inspect
 import re
+import shutil
+
+import pytest
 
 import hwbeam
 from docs.reference import names_in
-from tests.support import FIXTURES, all_commands
+from tests.support import EXAMPLES, FIXTURES, all_commands
 
 
 def arguments(name, function):
@@ -60,3 +63,26 @@ def test_the_public_api_and_the_flags_are_those_promised():
     promised, now = set((FIXTURES / "promises.txt").read_text(encoding="utf-8").splitlines()), offered()
     assert not promised - now, "a program that uses these would break"
     assert not now - promised, "add these lines, once their names are right for good"
+
+
+def key_paths(value, path=""):
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield path + key
+            yield from key_paths(item, f"{path}{key}.")
+    elif isinstance(value, list):
+        for item in value:
+            yield from key_paths(item, path)
+
+
+# Pairs of lines: a command, and the keys that it printed in a release.
+RELEASED_KEYS = (FIXTURES / "json-keys.txt").read_text(encoding="utf-8").splitlines()
+
+
+@pytest.mark.parametrize(
+    ("line", "keys"), list(zip(RELEASED_KEYS[::2], RELEASED_KEYS[1::2], strict=True)), ids=RELEASED_KEYS[::2]
+)
+def test_the_released_json_keys_are_still_there(cli, line, keys):
+    shutil.copytree(EXAMPLES, "examples")
+    printed = cli(f"{line} --json", status=int("fault=" in line)).json
+    assert not set(keys.split()) - set(key_paths(printed))
