@@ -119,3 +119,12 @@ def all_commands():
         inner = {f"{name} {key}": one for key, one in getattr(command, "commands", {}).items()}
         found |= inner or {name: command}
     return found
+
+
+def write_small_inputs(folder):
+    """One file for each of the imports."""
+    (folder / "states.csv").write_text("state,phase_deg\n0,0\n1,-88\n2,-181\n3,-272\n")
+    rows = (f"{angle},{np.cos(np.radians(angle))},0\n" for angle in range(-90, 91, 10))
+    (folder / "element.csv").write_text("angle_deg,re0,im0\n" + "".join(rows))
+    (folder / "pair.s2p").write_text("# GHz S RI R 50\n2.45 0.1 0 0 0.2 0 0.2 0.1 0\n")
+    (folder / "lists.txt").write_text(f"Gain Calibration: {[1.0] * 8}\nPhase Calibration: {[0.0, 5.0] * 4}")

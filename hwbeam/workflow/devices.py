@@ -16,6 +16,7 @@ from hwbeam.link.connection import connect
 from hwbeam.link.device import Device
 from hwbeam.table.image import Table
 from hwbeam.workflow.options import GEOMETRY, BoardOptions, PathLike
+from hwbeam.workflow.points import PointGrid
 from hwbeam.workflow.setup import named_board, recognised_board
 
 Options = TypeVar("Options", bound=BoardOptions)
@@ -64,6 +65,15 @@ def board_holding(device: Device, table: Table, options: BoardOptions) -> Board:
     if device.board is None:
         device.board = recognised_board(table, options)
     return device.board
+
+
+def warn_if_frequency_is_unused(table: Table, options: BoardOptions) -> None:
+    """For jobs that predict a stored table, which has its own frequencies."""
+    asked = PointGrid.of(options.frequency_hz, None).middle_hz
+    if asked and table.frequency_hz not in (0, round(asked)) and not options.given(*GEOMETRY[1:]):
+        warn(
+            f"{argument('frequency_hz')} has no effect, as the table is for {frequency_text(table.frequency_hz)}"
+        )
 
 
 def board_to_measure(device: Device, options: BoardOptions, progress: Progress) -> Board:

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.parallel import Workers
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import StoreLike, as_store
 from hwbeam.lab.policy import CalibrationPolicy
+from hwbeam.quantization.quantizer import QuantizerSpec
 from hwbeam.synthesis.designer import Design
 from hwbeam.table.image import Table
 
@@ -119,6 +120,12 @@ class BoardOptions:
     def given(self, *names: str) -> list[str]:
         """Those of the names that do not have their default."""
         return [name for name in names if not _is_default(getattr(self, name), getattr(type(self), name))]
+
+    def warn_of_unused(self, names: Iterable[str], reason: str) -> None:
+        defaults = QuantizerSpec()  # `quantize` passes its defaults on, and they were not asked for
+        for name in self.given(*names):
+            if not _is_default(getattr(self, name), getattr(defaults, name, None)):
+                warn(f"{argument(name)} has no effect, as {reason}")
 
     def refuse(self, names: Iterable[str], reason: str) -> None:
         for name in self.given(*names):

@@ -1,7 +1,7 @@
 """A board with its beams and codes: from keywords, from a design file that they override, or from a table."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ from pydantic import Field
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress
 from hwbeam.base.tomlfile import dump_toml, load_toml, validate
 from hwbeam.base.writing import EDITABLE_HEADING
@@ -69,7 +69,7 @@ class Project:
             (*BEAMS, "quantizer", "effort", "max_loss_db", "design", "frequency_hz", "mode"),
             f"{argument('table')} holds finished codes",
         )
-        _warn_of_unused(options, ("seed", "scheduler"), f"{argument('table')} holds finished codes")
+        options.warn_of_unused(("seed", "scheduler"), f"{argument('table')} holds finished codes")
         table = given if isinstance(given, Table) else load_table(given)
         board = named_board(options) or recognised_board(table, options)
         table.check_board(board)
@@ -117,8 +117,8 @@ class Project:
         if self.given_table is not None:
             return self.given_table
         if self.quantizer.name == "round" or board.array.band is not None:
-            _warn_of_unused(
-                self.options, ("seed", "effort", "max_loss_db", "scheduler"), "the codes are rounded"
+            self.options.warn_of_unused(
+                ("seed", "effort", "max_loss_db", "scheduler"), "the codes are rounded"
             )
         return build_table(board, self.require_design(), self.quantizer, self.options.pool, progress)
 
@@ -152,7 +152,7 @@ class Project:
         if self.setup.board is None:
             if self.options.policy.given is not None:
                 raise InputError(f"a calibration is of a board; add {argument('board')}")
-            _warn_of_unused(self.options, (*SEARCH, "scheduler"), "there is no hardware to quantize for")
+            self.options.warn_of_unused((*SEARCH, "scheduler"), "there is no hardware to quantize for")
 
     def as_toml(self, path: Path) -> str:
         """A design file for `path` that rebuilds this project, with its masks and weights written into it."""
@@ -165,13 +165,6 @@ class Project:
             **setup.model_dump(exclude_defaults=True),
         }
         return EDITABLE_HEADING + dump_toml(document | design_document(self.require_design(), spec))
-
-
-def _warn_of_unused(options: DesignOptions, names: Sequence[str], reason: str) -> None:
-    defaults = QuantizerSpec()
-    for name in options.given(*names):
-        if getattr(options, name) != getattr(defaults, name, None):
-            warn(f"{argument(name)} has no effect, as {reason}")
 
 
 def _load_design_file(path: Path) -> DesignFile:

@@ -59,6 +59,8 @@ def plan_study(
         raise InputError(f"a calibration is of a board; add {argument('board')}")
     if boards == [None] and quantizers:
         warn(f"{argument('quantizer')} has no effect, as there is no hardware to quantize for")
+    if boards == [None] or not set(quantizers or [project.quantizer.name]) - {"round", INDEPENDENT}:
+        options.warn_of_unused(("effort", "max_loss_db"), "no case searches for its codes")
     if require_yield is not None and require_sidelobe_db is None:
         warn(f"{argument('require_yield')} has no effect without {argument('require_sidelobe_db')}")
 

@@ -7,13 +7,12 @@ import secrets
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import hwbeam
 from hwbeam.cli.flags import as_flag
-from tests.support import EXAMPLES, HWBEAM, ROOT, all_commands, serving
+from tests.support import EXAMPLES, HWBEAM, ROOT, all_commands, serving, write_small_inputs
 
 FRESH = "sim://?state=:memory:"
 ROUND = {"quantizer": "round"}
@@ -70,11 +69,7 @@ def inputs(monkeypatch):
     token = secrets.token_hex
     monkeypatch.setattr(secrets, "token_hex", lambda count: "00000000" if count == 4 else token(count))
     shutil.copytree(EXAMPLES, "in")
-    Path("in/states.csv").write_text("state,phase_deg\n0,0\n1,-88\n2,-181\n3,-272\n")
-    rows = (f"{angle},{np.cos(np.radians(angle))},0\n" for angle in range(-90, 91, 10))
-    Path("in/element.csv").write_text("angle_deg,re0,im0\n" + "".join(rows))
-    Path("in/pair.s2p").write_text("# GHz S RI R 50\n2.45 0.1 0 0 0.2 0 0.2 0.1 0\n")
-    Path("in/lists.txt").write_text(f"Gain Calibration: {[1.0] * 8}\nPhase Calibration: {[0.0, 5.0] * 4}")
+    write_small_inputs(Path("in"))
 
 
 def test_every_command_has_a_case():
