@@ -1,27 +1,127 @@
-/* The codes on the parts, and stepping through the table. */
+/* Applying beams and live codes, and stepping through the table. */
 #include "hwb.h"
 #include "hwb_internal.h"
 
 uint8_t hwb_codes[HWB_BEAM_BYTES];
+static uint32_t missed_triggers;
 static uint16_t active_beam, stepping, stepped_at_ms;
-static uint8_t timer_runs;
+static uint8_t active_mode, timer_runs, table_is_in_ram;
+static uint8_t codes_are_partial; /* the host has sent the first part of a beam, which a step would overwrite */
 
-uint8_t hwb_select(uint16_t beam)
+static void read_beam(uint16_t beam, uint8_t *codes)
+{
+    hwb_store_read(hwb_store_table()->codes_offset + beam * HWB_BEAM_BYTES, codes, (unsigned)HWB_BEAM_BYTES);
+}
+
+static uint8_t mode_bits(uint16_t beam)
 {
     const struct hwb_table *table = hwb_store_table();
 
-    if (beam >= table->beams) {
+    return HWB_TRANSMITS && table->modes_offset ? hwb_image_byte(table->slot, table->modes_offset + beam / 8U) : 0;
+}
+
+static uint8_t mode_of(uint16_t beam)
+{
+    return mode_bits(beam) >> beam % 8U & 1U;
+}
+
+/* How many beams before this one have this mode. */
+static uint16_t count_before(uint16_t beam, uint8_t mode)
+{
+    uint16_t index, transmit_beams = 0;
+    uint8_t bits = 0;
+
+    for (index = 0; HWB_TRANSMITS && index < beam; index++) {
+        bits = index % 8U ? (uint8_t)(bits >> 1) : mode_bits(index);
+        transmit_beams = (uint16_t)(transmit_beams + (bits & 1U));
+    }
+    return mode == HWB_TRANSMIT ? transmit_beams : (uint16_t)(beam - transmit_beams);
+}
+
+static void apply(uint8_t mode, uint8_t position)
+{
+    active_mode = mode;
+    codes_are_partial = 0;
+    if (hwb_parts_accept_beams()) {
+        hwb_bus_apply(hwb_codes, mode, position);
+    }
+}
+
+static void apply_beam(uint16_t beam)
+{
+    uint8_t mode = mode_of(beam);
+
+    read_beam(beam, hwb_codes);
+    apply(mode, HWB_RAM_POSITIONS && table_is_in_ram ? (uint8_t)count_before(beam, mode) : HWB_NO_POSITION);
+}
+
+/* An external TR signal can switch at any time, so the n-th beams of both directions are applied together. */
+static void apply_partner(uint16_t beam)
+{
+    uint8_t mode = mode_of(beam);
+    uint16_t other, to_skip = count_before(beam, mode);
+
+    for (other = 0; other < hwb_store_table()->beams; other++) {
+        if (mode_of(other) != mode && to_skip-- == 0) {
+            apply_beam(other);
+            return;
+        }
+    }
+}
+
+uint8_t hwb_select(uint16_t beam)
+{
+    if (beam >= hwb_store_table()->beams) {
         return 0;
     }
-    hwb_store_read(table->codes_offset + beam * HWB_BEAM_BYTES, hwb_codes, (unsigned)HWB_BEAM_BYTES);
-    hwb_bus_apply(hwb_codes);
+    if (HWB_TR_IS_EXTERNAL) {
+        apply_partner(beam);
+    }
+    apply_beam(beam);
     active_beam = beam;
     return 1;
 }
 
-void hwb_beams_latch_live(void)
+static void fill_beam_ram(void)
 {
-    hwb_bus_apply(hwb_codes);
+#if HWB_RAM_POSITIONS
+    static uint8_t codes[HWB_BEAM_BYTES]; /* hwb_codes may hold live codes */
+    uint16_t beam, beams = hwb_store_table()->beams;
+    uint8_t next_position[2] = {0, 0};
+
+    table_is_in_ram = count_before(beams, HWB_RECEIVE) <= HWB_RAM_POSITIONS &&
+                      count_before(beams, HWB_TRANSMIT) <= HWB_RAM_POSITIONS;
+    for (beam = 0; table_is_in_ram && hwb_parts_accept_beams() && beam < beams; beam++) {
+        uint8_t mode = mode_of(beam);
+
+        read_beam(beam, codes);
+        hwb_bus_store(codes, mode, next_position[mode]++);
+    }
+#endif
+}
+
+void hwb_beams_use_table(uint16_t beam)
+{
+    fill_beam_ram();
+    (void)hwb_select(beam);
+}
+
+void hwb_beams_restore(void)
+{
+    fill_beam_ram();
+    if (!hwb_select(active_beam)) {
+        apply(active_mode, HWB_NO_POSITION);
+    }
+}
+
+void hwb_beams_expect_more_codes(void)
+{
+    codes_are_partial = 1;
+}
+
+void hwb_beams_latch_live(uint8_t mode)
+{
+    apply(mode, HWB_NO_POSITION);
     active_beam = HWB_LIVE_CODES;
 }
 
@@ -30,29 +130,55 @@ uint16_t hwb_beams_active(void)
     return active_beam;
 }
 
+uint8_t hwb_beams_mode(void)
+{
+    return active_mode;
+}
+
 uint16_t hwb_beams_stepping(void)
 {
     return stepping;
 }
 
+uint32_t hwb_beams_missed_triggers(void)
+{
+    return missed_triggers;
+}
+
 void hwb_beams_set_stepping(uint16_t value)
 {
     stepping = value;
-    timer_runs = 0;
+    missed_triggers = 0;
+    timer_runs = codes_are_partial = 0;
 }
 
-static void step(void)
+static uint8_t can_step(void)
 {
-    if (active_beam != HWB_LIVE_CODES && !hwb_select((uint16_t)(active_beam + 1))) {
-        (void)hwb_select(0);
+    return active_beam != HWB_LIVE_CODES && !codes_are_partial;
+}
+
+static void step(uint16_t count)
+{
+    uint16_t beam = active_beam, beams = hwb_store_table()->beams;
+
+    while (count >= beams - beam) { /* no division, which is slow on an 8-bit controller */
+        count = (uint16_t)(count - (beams - beam));
+        beam = 0;
+    }
+    (void)hwb_select((uint16_t)(beam + count));
+}
+
+void hwb_triggers(uint16_t count)
+{
+    if (count > 0 && stepping == HWB_STEP_ON_TRIGGER && can_step()) {
+        step(count);
+        missed_triggers += count - (uint32_t)hwb_parts_accept_beams();
     }
 }
 
 void hwb_trigger(void)
 {
-    if (stepping == HWB_STEP_ON_TRIGGER) {
-        step();
-    }
+    hwb_triggers(1);
 }
 
 void hwb_tick(uint16_t now_ms)
@@ -65,14 +191,17 @@ void hwb_tick(uint16_t now_ms)
     } else if (waited >= stepping) {
         /* The period does not drift, but steps that were missed while busy are not made up in a burst. */
         stepped_at_ms = waited - stepping < stepping ? (uint16_t)(stepped_at_ms + stepping) : now_ms;
-        step();
+        if (can_step()) {
+            step(1);
+        }
     }
+    hwb_parts_watch(now_ms);
 }
 
 void hwb_init(void)
 {
-    hwb_bus_start();
+    hwb_parts_start(1);
     hwb_store_init();
     hwb_beams_set_stepping(hwb_store_boot_stepping());
-    (void)hwb_select(hwb_store_boot_beam());
+    hwb_beams_use_table(hwb_store_boot_beam());
 }

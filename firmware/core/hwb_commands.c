@@ -4,6 +4,12 @@
 
 #define PROTOCOL_VERSION 1U
 
+/* Capabilities that depend on the board, not on the port. */
+#define CAN_TRANSMIT 0x80UL
+#define CAN_START_PARTS 0x100UL
+
+enum latch { MORE_TO_COME, LATCH_RECEIVE, LATCH_TRANSMIT };
+
 enum command {
     IDENTIFY = 0x01,
     STATUS = 0x02,
@@ -19,12 +25,14 @@ enum command {
     GET_CODES = 0x22,
     READ_CHIP = 0x23,
     STEP = 0x24,
+    START_PARTS = 0x25,
     DETECT = 0x30
 };
 
 static uint32_t capabilities(void)
 {
-    return hwb_port_capabilities() & ~(HWB_READABLE_CHIPS ? 0 : HWB_CAN_READ_CHIPS);
+    return (hwb_port_capabilities() & ~(HWB_READABLE_CHIPS ? 0 : HWB_CAN_READ_CHIPS)) |
+           (HWB_TRANSMITS ? CAN_TRANSMIT : 0) | (HWB_PARTS_NEED_STARTUP ? CAN_START_PARTS : 0);
 }
 
 static uint8_t *identify(uint8_t *reply)
@@ -62,7 +70,10 @@ static uint8_t *report_details(uint8_t *reply)
     reply = hwb_put(reply, hwb_store_fell_back(), 1);
     reply = hwb_put(reply, hwb_beams_stepping(), 2);
     reply = hwb_put(reply, hwb_store_boot_stepping(), 2);
-    return hwb_put(reply, HWB_WRITE_US_PER_BYTE, 2);
+    reply = hwb_put(reply, HWB_WRITE_US_PER_BYTE, 2);
+    reply = hwb_put(reply, hwb_beams_missed_triggers(), 4);
+    reply = hwb_put(reply, hwb_beams_mode(), 1);
+    return hwb_put(reply, hwb_parts_state(), 1);
 }
 
 static enum hwb_status commit(uint32_t crc)
@@ -71,7 +82,7 @@ static enum hwb_status commit(uint32_t crc)
     enum hwb_status status = hwb_store_commit(crc, &switched);
 
     if (switched) {
-        (void)hwb_select(0);
+        hwb_beams_use_table(0);
     }
     return status;
 }
@@ -80,6 +91,9 @@ static enum hwb_status select_beam(uint16_t beam, uint8_t persist)
 {
     enum hwb_status status = beam < hwb_store_table()->beams && persist <= 1 ? HWB_OK : HWB_OUT_OF_RANGE;
 
+    if (status == HWB_OK && !hwb_parts_accept_beams()) {
+        status = HWB_PARTS_NOT_READY;
+    }
     if (status == HWB_OK && persist) {
         status = hwb_store_set_boot_beam(beam);
     }
@@ -132,17 +146,45 @@ static uint8_t fits(uint32_t offset, uint16_t count, uint32_t size)
 
 static enum hwb_status set_codes(uint32_t offset, uint8_t latch, const uint8_t *data, uint16_t count)
 {
-    if (!fits(offset, count, HWB_BEAM_BYTES) || latch > 1) {
+    uint16_t at;
+
+    if (!fits(offset, count, HWB_BEAM_BYTES) || latch > (HWB_TRANSMITS ? LATCH_TRANSMIT : LATCH_RECEIVE)) {
         return HWB_OUT_OF_RANGE;
+    }
+    for (at = 0; at < count; at++) {
+        if (!hwb_code_byte_fits(offset + at, data[at])) {
+            return HWB_OUT_OF_RANGE;
+        }
+    }
+    if (!hwb_parts_accept_beams()) {
+        return HWB_PARTS_NOT_READY;
     }
     while (count-- > 0) {
         hwb_codes[offset++] = *data++;
     }
-    if (latch) {
-        hwb_beams_latch_live();
+    if (latch == MORE_TO_COME) {
+        hwb_beams_expect_more_codes();
+    } else {
+        hwb_beams_latch_live(latch == LATCH_TRANSMIT ? HWB_TRANSMIT : HWB_RECEIVE);
     }
     return HWB_OK;
 }
+
+#if HWB_PARTS_NEED_STARTUP
+static enum hwb_status start_parts(uint8_t always, uint8_t **reply)
+{
+    if (always > 1) {
+        return HWB_OUT_OF_RANGE;
+    }
+    if (always) {
+        (void)hwb_restart(1);
+    } else {
+        hwb_parts_check();
+    }
+    *(*reply)++ = hwb_parts_state();
+    return HWB_OK;
+}
+#endif
 
 static enum hwb_status copy_out(uint8_t command, uint32_t offset, uint16_t count, uint8_t **reply)
 {
@@ -177,6 +219,9 @@ static enum hwb_status check_length(uint8_t command, uint16_t length)
     case STEP:
     case SELECT: is_right = length == 3; break;
     case SET_CODES: is_right = length >= 5; break;
+#if HWB_PARTS_NEED_STARTUP
+    case START_PARTS: is_right = length == 1; break;
+#endif
     case READ_CHIP:
         if (!(capabilities() & HWB_CAN_READ_CHIPS)) {
             return HWB_UNKNOWN_COMMAND;
@@ -219,12 +264,15 @@ enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t le
     case GET_CODES: status = copy_out(command, hwb_get(request, 4), (uint16_t)hwb_get(request + 4, 2), &end); break;
     case USE_BUILT_IN:
         if ((status = hwb_store_use_built_in()) == HWB_OK) {
-            (void)hwb_select(0);
+            hwb_beams_use_table(0);
         }
         break;
     case SELECT: status = select_beam((uint16_t)hwb_get(request, 2), request[2]); break;
     case SET_CODES: status = set_codes(hwb_get(request, 4), request[4], request + 5, (uint16_t)(length - 5)); break;
     case STEP: status = set_stepping((uint16_t)hwb_get(request, 2), request[2]); break;
+#if HWB_PARTS_NEED_STARTUP
+    case START_PARTS: status = start_parts(request[0], &end); break;
+#endif
 #if HWB_READABLE_CHIPS
     case READ_CHIP: status = read_chip(request[0], request + 1, (uint16_t)(length - 1), &end); break;
 #endif

@@ -16,7 +16,7 @@ static void send_frame(uint16_t count)
 {
     uint16_t start = 0;
 
-    hwb_port_send(0); /* ends whatever noise came before */
+    hwb_port_send(0); /* terminates any noise before this frame */
     for (;;) {
         uint16_t end = start;
         uint8_t code;

@@ -1,4 +1,4 @@
-/* Shared by the core's own files. */
+/* Declarations shared by the files of the core. */
 #ifndef HWB_INTERNAL_H
 #define HWB_INTERNAL_H
 
@@ -7,11 +7,20 @@
 #include "hwb_board.h"
 #include "hwb_port.h"
 
-#if HWB_BOARD_FORMAT != 2
+#if HWB_BOARD_FORMAT != 3
 #error "hwb_board.h comes from another version of hwbeam: build the project again"
 #endif
 #if HWB_MAX_PAYLOAD < 48 || HWB_MAX_PAYLOAD > 1024
 #error "HWB_MAX_PAYLOAD must be from 48 to 1024"
+#endif
+#ifndef HWB_WRITE_UNIT
+#define HWB_WRITE_UNIT 1
+#endif
+#if HWB_WRITE_UNIT < 1 || HWB_SETTINGS_BYTES % HWB_WRITE_UNIT != 0
+#error "HWB_WRITE_UNIT must be 1, 2, 4, 8, 16 or 32"
+#endif
+#ifndef HWB_PORT_FLUSHES
+#define HWB_PORT_FLUSHES 0
 #endif
 
 #define HWB_BEAM_BYTES ((uint32_t)HWB_ELEMENTS * HWB_ELEMENT_BYTES)
@@ -34,7 +43,8 @@ enum hwb_status {
     HWB_NO_TRANSFER,
     HWB_BAD_CHECKSUM,
     HWB_BAD_TABLE,
-    HWB_STORAGE_FAILED
+    HWB_STORAGE_FAILED,
+    HWB_PARTS_NOT_READY
 };
 
 /* hwb_bytes.c: little-endian numbers of 1 to 4 bytes, and CRC-32 (invert the result). */
@@ -43,14 +53,23 @@ uint8_t *hwb_put(uint8_t *bytes, uint32_t value, uint8_t count);
 uint32_t hwb_crc_add(uint32_t crc, uint8_t byte);
 uint32_t hwb_crc(const uint8_t *bytes, uint16_t count);
 
-/* hwb_store.c: the table in use, and what survives a reset. */
+/* hwb_image.c: table images. */
 struct hwb_table {
     uint32_t length, crc;
     uint16_t codes_offset, beams;
-    uint8_t slot; /* 0, 1 or HWB_BUILT_IN */
+    uint8_t modes_offset; /* of one bit for each beam; 0 if all beams receive */
+    uint8_t slot;         /* 0, 1 or HWB_BUILT_IN */
 };
 #define HWB_BUILT_IN 0xFFU
+#define HWB_SLOT_AREA(slot) ((slot) ? HWB_SLOT_1 : HWB_SLOT_0)
 
+void hwb_image_read(uint8_t slot, uint32_t offset, uint8_t *data, unsigned count);
+uint8_t hwb_image_byte(uint8_t slot, uint32_t offset);
+uint32_t hwb_image_length(uint8_t slot); /* as its header states it */
+enum hwb_status hwb_image_inspect(uint8_t slot, uint32_t length, struct hwb_table *found);
+uint8_t hwb_code_byte_fits(uint32_t offset, uint8_t byte); /* the offset counts from the start of a beam */
+
+/* hwb_store.c: the table in use, and the settings that survive a reset. */
 void hwb_store_init(void);
 const struct hwb_table *hwb_store_table(void);
 uint8_t hwb_store_fell_back(void);
@@ -68,10 +87,22 @@ enum hwb_status hwb_store_commit(uint32_t crc, uint8_t *switched);
 
 /* hwb_beams.c. The current codes are one beam, laid out as in a table image. */
 extern uint8_t hwb_codes[HWB_BEAM_BYTES];
-void hwb_beams_latch_live(void);
+void hwb_beams_use_table(uint16_t beam); /* after the table in use has changed */
+void hwb_beams_restore(void);            /* after the parts have been started again */
+void hwb_beams_expect_more_codes(void);
+void hwb_beams_latch_live(uint8_t mode);
+uint8_t hwb_beams_mode(void);
+uint32_t hwb_beams_missed_triggers(void);
 uint16_t hwb_beams_active(void);
 uint16_t hwb_beams_stepping(void);
 void hwb_beams_set_stepping(uint16_t value);
+
+/* hwb_parts.c. The state is one of HWB_PARTS_READY, HWB_PARTS_SILENT and HWB_PARTS_NOT_STARTED. */
+void hwb_parts_start(uint8_t with_reset);
+void hwb_parts_check(void);
+void hwb_parts_watch(uint16_t now_ms);
+uint8_t hwb_parts_state(void);
+uint8_t hwb_parts_accept_beams(void);
 
 /* hwb_commands.c. `reply` may overlap `request`: each command reads its arguments before it answers. */
 enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t length, uint8_t *reply,

@@ -2,98 +2,78 @@
  * record is the commit: a power cut leaves either the old record or the new one. */
 #include "hwb_internal.h"
 
-/* Offsets in a settings record and in a table image; docs/formats.md has both layouts. */
+/* Offsets in a settings record; docs/formats.md has the layout. */
 enum { SET_VERSION = 0, SET_SLOT = 1, SET_BOOT_BEAM = 2, SET_GENERATION = 4, SET_STEPPING = 6,
        SET_SERIAL = 8, SET_TABLE_CRC = 24, SET_CRC = 28 };
-enum { IMG_VERSION = 4, IMG_CODES_OFFSET = 6, IMG_LENGTH = 8, IMG_FINGERPRINT = 12, IMG_ELEMENTS = 16,
-       IMG_BEAMS = 18, IMG_FIXED_BYTES = 36 };
 
 #define SETTINGS_VERSION 2U
 #define STEPPING_AS_BUILT 0xFFFEU
-#define IMAGE_VERSION 1U
-#define IMAGE_MAGIC 0x54425748UL /* "HWBT" */
+#define NO_AREA 0xFFU
 
 static uint8_t settings[HWB_SETTINGS_BYTES], settings_area, fell_back;
 static struct hwb_table table;
 static struct {
     uint32_t length, crc, written;
     uint8_t open;
-    uint8_t is_unchanged; /* the table in use is coming again, so it is only compared */
+    uint8_t is_unchanged; /* the host is sending the table in use, so it is only compared */
     uint8_t differs;      /* that comparison failed, so the next transfer is written */
 } transfer;
-
-static enum hwb_area slot_area(uint8_t slot)
-{
-    return slot ? HWB_SLOT_1 : HWB_SLOT_0;
-}
 
 static uint8_t spare_slot(void)
 {
     return table.slot == 0;
 }
 
-static void read_image(uint8_t slot, uint32_t offset, uint8_t *data, unsigned count)
+static uint8_t flush(enum hwb_area area)
 {
-    if (slot == HWB_BUILT_IN) {
-        const uint8_t *source = hwb_builtin + offset;
+#if HWB_PORT_FLUSHES
+    return hwb_port_flush(area);
+#else
+    (void)area;
+    return 1;
+#endif
+}
 
-        for (; count > 0; count--, source++) {
-            *data++ = HWB_ROM_BYTE(source);
+/* Rounds up to whole flash words, as far as the slot has them. */
+static uint32_t padded(uint32_t length)
+{
+    length = (length + HWB_WRITE_UNIT - 1) / HWB_WRITE_UNIT * HWB_WRITE_UNIT;
+    return HWB_WRITE_UNIT > 1 && length > HWB_SLOT_BYTES ? HWB_SLOT_BYTES : length;
+}
+
+/* The host's chunks end anywhere, so the part of a flash word that has arrived waits here for the rest. */
+static uint8_t write_spare_slot(uint32_t offset, const uint8_t *data, uint16_t length)
+{
+    enum hwb_area area = HWB_SLOT_AREA(spare_slot());
+#if HWB_WRITE_UNIT > 1
+    static uint8_t word[HWB_WRITE_UNIT];
+    uint8_t is_written = 1;
+
+    while (is_written && length > 0) {
+        unsigned at = (unsigned)(offset % HWB_WRITE_UNIT), count = length - length % (unsigned)HWB_WRITE_UNIT;
+
+        if (at == 0 && count > 0) {
+            is_written = hwb_port_write(area, offset, data, count);
+        } else {
+            uint32_t start = offset - at;
+
+            count = 1;
+            word[at++] = *data;
+            while (offset + 1 == transfer.length && at < HWB_WRITE_UNIT) {
+                word[at++] = 0xFF;
+            }
+            if (at == HWB_WRITE_UNIT) {
+                is_written = hwb_port_write(area, start, word, (unsigned)(padded(offset + 1) - start));
+            }
         }
-    } else {
-        hwb_port_read(slot_area(slot), offset, data, count);
+        offset += count;
+        data += count;
+        length = (uint16_t)(length - count);
     }
-}
-
-static uint8_t image_byte(uint8_t slot, uint32_t offset)
-{
-    uint8_t byte;
-
-    read_image(slot, offset, &byte, 1);
-    return byte;
-}
-
-static uint32_t image_number(uint8_t slot, uint32_t offset, uint8_t count)
-{
-    uint32_t value = 0;
-
-    while (count-- > 0) {
-        value = value << 8 | image_byte(slot, offset + count);
-    }
-    return value;
-}
-
-/* Checks the image in a slot, as it really lies in storage, and describes it. */
-static enum hwb_status inspect(uint8_t slot, uint32_t length, struct hwb_table *found)
-{
-    uint32_t crc = HWB_CRC_START, offset, code_bytes;
-
-    if (length < IMG_FIXED_BYTES + 4 || (slot != HWB_BUILT_IN && length > HWB_SLOT_BYTES)) {
-        return HWB_BAD_TABLE;
-    }
-    for (offset = 0; offset < length - 4; offset++) {
-        crc = hwb_crc_add(crc, image_byte(slot, offset));
-    }
-    found->slot = slot;
-    found->length = length;
-    found->crc = ~crc;
-    found->codes_offset = (uint16_t)image_number(slot, IMG_CODES_OFFSET, 2);
-    found->beams = (uint16_t)image_number(slot, IMG_BEAMS, 2);
-    if (found->crc != image_number(slot, length - 4, 4)) {
-        return HWB_BAD_CHECKSUM;
-    }
-    if (image_number(slot, 0, 4) != IMAGE_MAGIC || image_byte(slot, IMG_VERSION) != IMAGE_VERSION) {
-        return HWB_BAD_TABLE;
-    }
-    if (image_number(slot, IMG_FINGERPRINT, 4) != HWB_FINGERPRINT) {
-        return HWB_WRONG_BOARD;
-    }
-    if (image_number(slot, IMG_LENGTH, 4) != length || image_number(slot, IMG_ELEMENTS, 2) != HWB_ELEMENTS ||
-        found->codes_offset < IMG_FIXED_BYTES || found->codes_offset >= length - 4) {
-        return HWB_BAD_TABLE;
-    }
-    code_bytes = length - 4 - found->codes_offset;
-    return code_bytes % HWB_BEAM_BYTES == 0 && code_bytes / HWB_BEAM_BYTES == found->beams ? HWB_OK : HWB_BAD_TABLE;
+    return is_written;
+#else
+    return hwb_port_write(area, offset, data, length);
+#endif
 }
 
 static uint8_t read_settings(uint8_t area, uint8_t *record)
@@ -108,10 +88,12 @@ static uint16_t generation_of(const uint8_t *record)
     return (uint16_t)hwb_get(record + SET_GENERATION, 2);
 }
 
-static void load_settings(void)
+/* `failed_area` is ignored: a port that buffers may read back a record that it could not store. */
+static void load_settings(uint8_t failed_area)
 {
     uint8_t other[HWB_SETTINGS_BYTES], index;
-    uint8_t first_is_valid = read_settings(0, settings), second_is_valid = read_settings(1, other);
+    uint8_t first_is_valid = read_settings(0, settings) && failed_area != HWB_SETTINGS_0;
+    uint8_t second_is_valid = read_settings(1, other) && failed_area != HWB_SETTINGS_1;
 
     /* Generations wrap, and the two are never far apart. */
     settings_area = !first_is_valid ||
@@ -127,25 +109,25 @@ static void load_settings(void)
     }
 }
 
-/* Writes the changed settings over the older record. Reading back decides whether that took. */
+/* Writes the changed settings over the older record. That has succeeded only if it also reads back. */
 static enum hwb_status save_settings(void)
 {
     enum hwb_area area = settings_area ? HWB_SETTINGS_0 : HWB_SETTINGS_1;
     uint16_t generation = (uint16_t)(generation_of(settings) + 1);
+    uint8_t is_written;
 
     settings[SET_VERSION] = SETTINGS_VERSION;
     hwb_put(settings + SET_GENERATION, generation, 2);
     hwb_put(settings + SET_CRC, hwb_crc(settings, SET_CRC), 4);
-    if (hwb_port_erase(area, HWB_SETTINGS_BYTES)) {
-        (void)hwb_port_write(area, 0, settings, HWB_SETTINGS_BYTES);
-    }
-    load_settings();
+    is_written = hwb_port_erase(area, HWB_SETTINGS_BYTES) && hwb_port_write(area, 0, settings, HWB_SETTINGS_BYTES) &&
+                 flush(area);
+    load_settings(is_written ? NO_AREA : (uint8_t)area);
     return settings[SET_VERSION] != 0 && generation_of(settings) == generation ? HWB_OK : HWB_STORAGE_FAILED;
 }
 
 static uint8_t use_slot(uint8_t slot)
 {
-    return inspect(slot, image_number(slot, IMG_LENGTH, 4), &table) == HWB_OK;
+    return hwb_image_inspect(slot, hwb_image_length(slot), &table) == HWB_OK;
 }
 
 void hwb_store_init(void)
@@ -153,11 +135,11 @@ void hwb_store_init(void)
     uint8_t slot;
 
     transfer.open = transfer.differs = 0;
-    load_settings();
+    load_settings(NO_AREA);
     slot = settings[SET_SLOT];
     fell_back = slot <= 1 && !(use_slot(slot) && table.crc == hwb_get(settings + SET_TABLE_CRC, 4));
     if (slot > 1 || (fell_back && !use_slot(!slot))) {
-        (void)inspect(HWB_BUILT_IN, HWB_BUILTIN_BYTES, &table);
+        (void)hwb_image_inspect(HWB_BUILT_IN, HWB_BUILTIN_BYTES, &table);
     }
 }
 
@@ -173,7 +155,7 @@ uint8_t hwb_store_fell_back(void)
 
 void hwb_store_read(uint32_t offset, uint8_t *data, unsigned count)
 {
-    read_image(table.slot, offset, data, count);
+    hwb_image_read(table.slot, offset, data, count);
 }
 
 const uint8_t *hwb_store_serial(void)
@@ -235,7 +217,7 @@ enum hwb_status hwb_store_set_boot_beam(uint16_t beam)
 enum hwb_status hwb_store_use_built_in(void)
 {
     struct hwb_table found;
-    enum hwb_status status = inspect(HWB_BUILT_IN, HWB_BUILTIN_BYTES, &found);
+    enum hwb_status status = hwb_image_inspect(HWB_BUILT_IN, HWB_BUILTIN_BYTES, &found);
 
     if (status == HWB_OK && settings[SET_SLOT] != HWB_BUILT_IN) {
         status = save_choice(&found, 0);
@@ -259,7 +241,7 @@ enum hwb_status hwb_store_begin(uint32_t length, uint32_t crc)
     transfer.written = 0;
     transfer.is_unchanged = table.slot != HWB_BUILT_IN && table.length == length && table.crc == crc &&
                             !transfer.differs && !fell_back;
-    transfer.open = transfer.is_unchanged || is_erased || hwb_port_erase(slot_area(spare_slot()), length);
+    transfer.open = transfer.is_unchanged || is_erased || hwb_port_erase(HWB_SLOT_AREA(spare_slot()), padded(length));
     return transfer.open ? HWB_OK : HWB_STORAGE_FAILED;
 }
 
@@ -274,13 +256,13 @@ enum hwb_status hwb_store_write(uint32_t offset, const uint8_t *data, uint16_t l
     if (offset != transfer.written || length > transfer.length - offset) {
         return HWB_OUT_OF_RANGE;
     }
-    if (!transfer.is_unchanged && !hwb_port_write(slot_area(spare_slot()), offset, data, length)) {
+    if (!transfer.is_unchanged && !write_spare_slot(offset, data, length)) {
         transfer.open = 0;
         return HWB_STORAGE_FAILED;
     }
     transfer.written += length;
     while (transfer.is_unchanged && length-- > 0) {
-        transfer.differs |= image_byte(table.slot, offset++) != *data++;
+        transfer.differs |= hwb_image_byte(table.slot, offset++) != *data++;
     }
     return HWB_OK;
 }
@@ -300,13 +282,17 @@ enum hwb_status hwb_store_commit(uint32_t crc, uint8_t *switched)
     if (transfer.is_unchanged) {
         found = table;
         status = transfer.differs ? HWB_BAD_CHECKSUM : hwb_store_set_boot_beam(0);
-    } else if ((status = inspect(spare_slot(), transfer.length, &found)) == HWB_OK) {
+    } else if (!flush(HWB_SLOT_AREA(spare_slot()))) {
+        status = HWB_STORAGE_FAILED;
+    } else if ((status = hwb_image_inspect(spare_slot(), transfer.length, &found)) == HWB_OK) {
         status = found.crc == crc ? save_choice(&found, 0) : HWB_BAD_CHECKSUM;
     }
     if (status == HWB_OK) {
         table = found;
         transfer.open = transfer.differs = 0;
         *switched = 1;
+    } else if (status == HWB_STORAGE_FAILED) {
+        transfer.open = 0; /* a port that buffers may have dropped the image */
     }
     return status;
 }

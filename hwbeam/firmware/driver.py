@@ -1,17 +1,33 @@
 """What the driver templates need to know about a board's bus.
 
-A word is cut into bytes here, each a few masks and shifts, so that an 8-bit controller keeps up with its SPI.
+Each byte of a word becomes a few masks and shifts here, so that an 8-bit controller keeps up with its SPI.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from hwbeam.base.errors import InputError
+from hwbeam.hardware import startup
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.bus import Group
+from hwbeam.hardware.channels import CodeField
 from hwbeam.hardware.chips import Chip
-from hwbeam.hardware.words import WordPiece
+from hwbeam.hardware.steps import SetControl, Wait
+from hwbeam.hardware.words import WordPiece, whole_bytes
 
 Bit = int | tuple[str, int]  # a constant, or a byte's name and a bit of it
+Chunks = list[tuple[str, int]]  # C expressions, each with up to 8 bits at the top of a byte
+
+# How often chips with amplifiers are checked. It bounds how long a drain stays on after a chip loses power.
+_AMPLIFIER_CHECK_MS = 100
+
+
+@dataclass(frozen=True)
+class SequenceStep:
+    kind: str
+    target: int | str = 0
+    number: int = 0
+    value: int = 0
 
 
 @dataclass
@@ -21,16 +37,29 @@ class GroupCode:
     first_line: int
     element: str = "place"  # the element at a place
     values: dict[str, str] = field(default_factory=dict)
-    chunks: list[tuple[str, int]] = field(default_factory=list)  # up to 8 bits each, from the top
+    chunks: Chunks = field(default_factory=list)
     padding_bits: int = 0
     packs: bool = False  # whether words straddle bytes
+    is_framed: bool = (
+        False  # whether it needs the general loop, with selects, heads, tails or packed elements
+    )
+    per_word: int = 1
+    head: Chunks = field(default_factory=list)
+    tail: Chunks = field(default_factory=list)
 
 
 @dataclass
 class Driver:
     tables: dict[str, list[int]] = field(default_factory=dict)
     groups: list[GroupCode] = field(default_factory=list)
-    load_headers: list[int] = field(default_factory=list)
+    startup_words: list[tuple[int, bytes]] = field(default_factory=list)  # each with its line
+    code_limits: list[int] = field(default_factory=list)
+    sequences: dict[str, list[SequenceStep]] = field(default_factory=dict)
+    common_prefixes: list[int] = field(default_factory=list)
+    switch_values: list[int] = field(default_factory=list)  # for receive and transmit
+    probes: bool = False
+    chip_check_ms: int = 0
+    marks: tuple[int, int] = (startup.STARTED_MARK, startup.PROBE_MARK)
 
     @property
     def packs(self) -> bool:
@@ -46,32 +75,64 @@ class Driver:
 
 
 def describe_driver(board: Board) -> Driver:
-    if board.chip is not None:
-        return _chip_driver(board, board.chip)
-    driver = Driver()
+    driver = Driver() if board.chip is None else _chip_driver(board, board.chip)
+    driver.code_limits = [limit for one in board.channel.fields for limit in _byte_limits(one)]
     for number, group in enumerate(board.bus.groups):
         driver.groups.append(_GroupWriter(board, driver, group, number).write())
+        lines = range(group.first_line, group.first_line + group.lines)
+        driver.startup_words += [(line, whole_bytes(bits)) for line in lines for bits in group.startup]
+    if board.firmware.chip_check_ms and not driver.probes:
+        raise InputError("firmware.chip_check_ms needs beamformer chips that can be read back")
     return driver
 
 
+def _byte_limits(code_field: CodeField) -> list[int]:
+    """Only a field's top byte is limited. Each byte gets its lowest value and its span."""
+    shift = 8 * (code_field.size_bytes - 1)
+    lowest, highest = code_field.values[0] >> shift, code_field.values[-1] >> shift
+    return [0, 0xFF] * (code_field.size_bytes - 1) + [lowest & 0xFF, highest - lowest]
+
+
 def _chip_driver(board: Board, chip: Chip) -> Driver:
-    places = board.bus.chips
+    bus, places = board.bus, board.bus.chips
+    modes = ("rx", "tx") if bus.can_transmit else ("rx",)
     tables = {
         "selects": [place.select for place in places],
         "addresses": [place.address for place in places],
         "elements": [one >> shift & 0xFF for place in places for one in place.elements for shift in (0, 8)],
     } | {f"{one.holds}_values": chip.lookup(one.holds) for one in chip.channel_registers}
-    if chip.enable is not None:
-        tables["enable_masks"] = [1 << bit for bit in chip.enable.channel_bits]
-    prefixes = sorted({place.address << chip.address_shift for place in places})
-    if len(prefixes) > 1 and chip.broadcast_flag is not None:
-        prefixes = [chip.broadcast_flag]
-    return Driver(tables, load_headers=[prefix | chip.load.address for prefix in prefixes])
+    if enables := [enable for mode in modes if (enable := chip.path(mode).enable)]:
+        tables["enable_masks"] = [1 << bit for enable in enables for bit in enable.channel_bits]
+    sequences = {
+        "startup": startup.startup_sequence(chip, bus),
+        "shutdown": startup.shutdown_sequence(chip, bus),
+    }
+    check_ms = board.firmware.chip_check_ms
+    return Driver(
+        tables,
+        sequences={name: list(map(_sequence_step, steps)) for name, steps in sequences.items()},
+        common_prefixes=chip.common_prefixes(place.address for place in places),
+        switch_values=[
+            startup.direction_write(chip, bus, one).value for one in (False, True) if bus.can_transmit
+        ],
+        probes=bus.spec.read_back and None not in (chip.read_back, chip.scratch_pad),
+        chip_check_ms=_AMPLIFIER_CHECK_MS * (bus.amplifiers is not None) if check_ms is None else check_ms,
+    )
+
+
+def _sequence_step(step: startup.ChipStep) -> SequenceStep:
+    if isinstance(step, SetControl):
+        return SequenceStep("CONTROL", f"HWB_{step.line.upper()}", value=step.level)
+    if isinstance(step, Wait):
+        return SequenceStep("WAIT", number=step.milliseconds)
+    kind = "CHECK" if isinstance(step, startup.RegisterCheck) else "RESET" if step.is_reset else "WRITE"
+    return SequenceStep(kind, step.chip, step.address, step.value)
 
 
 class _GroupWriter:
     def __init__(self, board: Board, driver: Driver, group: Group, number: int) -> None:
         self._driver, self._group, self._number = driver, group, number
+        self._has_selects = board.bus.lines_are_selects
         self._fields = board.channel.fields
         self._parts = [part for part in board.channel.parts for _ in part.field_names]
         self._code = GroupCode(group.kind, len(group.wiring), group.first_line)
@@ -86,13 +147,16 @@ class _GroupWriter:
                     f" | (unsigned){self._driver.lookup(f'wiring_{self._number}_high', high, 'place')} << 8"
                 )
         bits = [bit for piece in group.word for bit in self._bits(piece)]
-        if group.kind == "shift-chain":
+        if self._has_selects or not group.is_plain:
+            code.is_framed, code.packs, code.per_word = True, True, group.elements_per_word
+            code.head, code.tail = (_chunks(list(map(int, text))) for text in (group.head, group.tail))
+            word_bits = len(group.head) + len(bits) * group.elements_per_word + len(group.tail)
+            code.padding_bits = -word_bits * (group.words if group.kind == "shift-chain" else 1) % 8
+        elif group.kind == "shift-chain":
             code.packs, code.padding_bits = len(bits) % 8 > 0, -len(bits) * code.places % 8
         else:
             bits = [0] * (-len(bits) % 8) + bits
-        code.chunks = [
-            (_expression(bits[at : at + 8]), len(bits[at : at + 8])) for at in range(0, len(bits), 8)
-        ]
+        code.chunks = _chunks(bits)
         return code
 
     def _bits(self, piece: WordPiece) -> list[Bit]:
@@ -117,16 +181,23 @@ class _GroupWriter:
             whole = (
                 f"code[{offset}]" if bits <= 8 else f"(code[{offset}] | (unsigned)code[{offset + 1}] << 8)"
             )
-            index = f"{whole} & 0x{2**bits - 1:X}U"  # live codes arrive unchecked
+            index = f"{whole} & 0x{2**bits - 1:X}U"
         name = stem + "_backwards" * backwards
         if words is None:
-            value = f"reversed(code[{offset + byte}])" if backwards else f"code[{offset + byte}]"
+            value = f"code[{offset + byte}]"
+            if flip := self._parts[piece.field or 0].sign_flip >> 8 * byte & 0xFF:
+                value = f"(uint8_t)({value} ^ 0x{flip:02X}U)"
+            value = f"reversed({value})" if backwards else value
         else:
             values = [word >> 8 * byte & 0xFF for word in words]
             values = [int(f"{one:08b}"[::-1], 2) for one in values] if backwards else values
             value = self._driver.lookup(f"{name}_values", values, index)
         self._code.values[name] = value
         return name
+
+
+def _chunks(bits: Sequence[Bit]) -> Chunks:
+    return [(_expression(bits[at : at + 8]), len(bits[at : at + 8])) for at in range(0, len(bits), 8)]
 
 
 def _expression(bits: Sequence[Bit]) -> str:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.resources import data_folder
 from hwbeam.base.templates import render
 from hwbeam.firmware.build import Build, remove_products, write_and_make
@@ -11,27 +11,32 @@ from hwbeam.firmware.driver import describe_driver
 from hwbeam.firmware.targets import SANITIZER_FLAGS, TARGETS, Memory, host_recipe, sizes_printed
 from hwbeam.firmware.toolchain import copied_sources
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.drivers import ram_overflow
 from hwbeam.link.protocol import encode_stepping
 from hwbeam.table.image import Table
 
 
 def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize: bool = False) -> Build:
-    """`table` becomes the read-only built-in one."""
+    """`table` becomes the read-only built-in table."""
     table.check_board(board)
+    if "tx" in table.modes:
+        board.bus.require_transmit(board.name)
     if not board.bus.lines:
         raise InputError(
             f"{board.name} works inside an FPGA; "
             f"use {argument('target', 'ice40')}, or `hwbeam generate` for C tables"
         )
     target = TARGETS[name]
-    if target.memory is not None:
+    obstacle = target.obstacle(board)
+    if target.memory is not None and obstacle is None:
         _check_fit(name, target.memory, len(table.image), len(table.image) // len(table))
-    files = {target.folder + file: text for file, text in _c_sources(board, table, name).items()}
+    files = {target.folder + file: text for file, text in c_sources(board, table, name).items()}
     units = sorted(file for file in files if file.endswith(".c"))
     recipe = host_recipe(units, SANITIZER_FLAGS) if sanitize else target.recipe(units)
     if name == "library":
         files["CMakeLists.txt"] = render("c/CMakeLists.txt.j2", units=units)
-    written, printed = write_and_make(folder, files, recipe)
+    _warn_of_risks(board, table, name)
+    written, printed = write_and_make(folder, files, recipe, obstacle)
     if printed is None or target.memory is None:
         return Build(folder, written, recipe, printed is not None)
     flash_bytes, ram_bytes = sizes_printed(printed)
@@ -43,7 +48,29 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
     return Build(folder, written, recipe, True, {"flash_bytes": flash_bytes, "ram_bytes": ram_bytes})
 
 
-def _c_sources(board: Board, table: Table, target: str) -> dict[str, str]:
+def _warn_of_risks(board: Board, table: Table, target: str) -> None:
+    amplifiers = board.bus.amplifiers
+    if board.chip is not None and board.bus_spec.amplifiers is None:
+        warn(
+            f"{board.name} does not say what is on the PA bias pins of its {board.chip.name}s. The soft "
+            "reset at "
+            "start-up puts them at 0 V, which can destroy a powered amplifier; "
+            'add [bus.amplifiers] to the board file, with kind = "none" if there are none'
+        )
+    if amplifiers is not None and amplifiers.drain_enable is None:
+        warn(
+            "bus.amplifiers has no drain_enable, so the firmware cannot protect the amplifiers at power-up; "
+            "keep their drain supply off until it has started"
+        )
+    if target == "library" and board.bus_spec.spi_mode:
+        warn(
+            f"this board's parts need SPI mode {board.bus_spec.spi_mode}; set your port's SPI to HWB_SPI_MODE"
+        )
+    if overflow := ram_overflow(board, table.modes):
+        warn(overflow)
+
+
+def c_sources(board: Board, table: Table, target: str) -> dict[str, str]:
     firmware = data_folder("firmware")
     values = {
         "board": board,

@@ -1,4 +1,4 @@
-"""The controllers that the C core runs on: each one's port, compiler and memory."""
+"""The controllers that the C core runs on: the port, compiler and memory of each."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -26,7 +26,7 @@ _ARDUINO_CLASSES = ("main.cpp", "HardwareSerial.cpp", "HardwareSerial0.cpp", "Pr
 class Memory:
     flash_bytes: int
     ram_bytes: int
-    stack_bytes: int  # kept free; the tests measure what the Uno's really takes
+    stack_bytes: int  # kept free; the tests measure the Uno's actual stack use
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Target:
     defines: Callable[[Board], pins.Defines] = lambda board: {}
     memory: Memory | None = None
     folder: str = ""  # where in the project the sources go
+    obstacle: Callable[[Board], str | None] = lambda board: None  # why it is not compiled here
 
 
 def sizes_printed(output: str) -> tuple[int, int]:
@@ -97,12 +98,12 @@ def _arduino(units: Sequence[str]) -> Recipe:
     flags = [*_AVR, "-Os", "-DF_CPU=16000000L", "-DARDUINO=10807", "-DARDUINO_AVR_UNO", "-DARDUINO_ARCH_AVR"]
     flags += [*(f"-I{folder}" for folder in folders), "-isystem", spi]  # its header is not pedantic C++
     plus = ["avr-g++", "-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics", *flags]
-    theirs = [f"{core}/{name}" for name in _ARDUINO_CORE]
+    core_units = [f"{core}/{name}" for name in _ARDUINO_CORE]
     classes = [*(f"{core}/{name}" for name in _ARDUINO_CLASSES), f"{spi}/SPI.cpp"]
-    objects = [re.sub(r".*/|\.\w+$", "", path) + ".o" for path in (*units, *theirs, *classes, SKETCH)]
+    objects = [re.sub(r".*/|\.\w+$", "", path) + ".o" for path in (*units, *core_units, *classes, SKETCH)]
     commands = [
         ["avr-gcc", *_C, *_AVR, "-Os", "-c", *units],
-        ["avr-gcc", "-std=gnu11", *flags, "-w", "-c", *theirs],
+        ["avr-gcc", "-std=gnu11", *flags, "-w", "-c", *core_units],
         [*plus, "-w", "-c", *classes],
         [*plus, *STRICT_FLAGS, "-x", "c++", "-c", f"{SKETCH}/{SKETCH}.ino"],
         ["avr-gcc", *_AVR, "-Wl,--gc-sections", *objects, "-o", PROGRAM],
@@ -122,7 +123,7 @@ _UNO_MEMORY = Memory(flash_bytes=32256, ram_bytes=2048, stack_bytes=256)  # less
 TARGETS = {
     "uno": Target(_uno, pins.uno_defines, _UNO_MEMORY),
     "microbit": Target(_microbit, pins.microbit_defines, Memory(126 * 1024, 16384, 1024)),
-    "arduino": Target(_arduino, pins.arduino_defines, _UNO_MEMORY, f"{SKETCH}/"),
+    "arduino": Target(_arduino, pins.arduino_defines, _UNO_MEMORY, f"{SKETCH}/", pins.arduino_obstacle),
     "library": Target(_library),
     "host": Target(host_recipe),
 }

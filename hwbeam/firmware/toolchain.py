@@ -60,7 +60,7 @@ def copied_sources(*folders: Path) -> dict[str, str]:
     }
 
 
-def run_tool(command: Sequence[str], folder: Path, mend: str, timeout_s: float | None = None) -> str:
+def run_tool(command: Sequence[str], folder: Path, advice: str, timeout_s: float | None = None) -> str:
     """Its output and errors, as one text."""
     try:
         run = subprocess.run(
@@ -74,18 +74,18 @@ def run_tool(command: Sequence[str], folder: Path, mend: str, timeout_s: float |
             timeout=timeout_s,
         )
     except subprocess.TimeoutExpired as error:
-        raise ToolchainError(f"{command[0]} did not finish in {timeout_s:g} s; {mend}") from error
+        raise ToolchainError(f"{command[0]} did not finish in {timeout_s:g} s; {advice}") from error
     except OSError as error:
-        raise ToolchainError(f"cannot run {command[0]}: {error.strerror}; {mend}") from error
+        raise ToolchainError(f"cannot run {command[0]}: {error.strerror}; {advice}") from error
     if run.returncode:
         cause = next(filter(_CAUSE.search, run.stdout.splitlines()), run.stdout.strip()[:200])
-        raise ToolchainError(f"{command[0]} failed: {cause.strip()[-300:] or 'no output'}; {mend}")
+        raise ToolchainError(f"{command[0]} failed: {cause.strip()[-300:] or 'no output'}; {advice}")
     return run.stdout
 
 
 def make_products(recipe: Recipe, folder: Path, sources: Sequence[str]) -> str:
     """Builds in a copy, so that a failure leaves nothing half made. Returns what the tools printed."""
-    mend, printed = f"run make in {folder} to see it all", ""
+    advice, printed = f"run make in {folder} to see it all", ""
     try:
         with tempfile.TemporaryDirectory(prefix=".hwbeam-", dir=folder) as name:
             scratch = Path(name)
@@ -93,10 +93,12 @@ def make_products(recipe: Recipe, folder: Path, sources: Sequence[str]) -> str:
                 (scratch / source).parent.mkdir(exist_ok=True)
                 shutil.copyfile(folder / source, scratch / source)
             for command in recipe.commands:
-                printed += run_tool(recipe.expand(command), scratch, mend)
+                printed += run_tool(recipe.expand(command), scratch, advice)
             for product in recipe.products:
                 if not (scratch / product).exists():
-                    raise ToolchainError(f"{recipe.expand(recipe.commands[0])[0]} made no {product}; {mend}")
+                    raise ToolchainError(
+                        f"{recipe.expand(recipe.commands[0])[0]} made no {product}; {advice}"
+                    )
             for product in recipe.products:
                 (scratch / product).replace(folder / product)
     except OSError as error:

@@ -133,6 +133,11 @@ class Bus:
         return not special and all(group.is_plain for group in self.groups)
 
     @property
+    def needs_startup(self) -> bool:
+        """Whether the parts have settings that a loss of power clears."""
+        return bool(self.chips) or any(group.startup for group in self.groups)
+
+    @property
     def amplifiers(self) -> Amplifiers | None:
         """None if there are none, or if the board file does not say."""
         stated = self.spec.amplifiers

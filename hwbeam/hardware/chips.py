@@ -164,6 +164,11 @@ class Chip(SignalPath, PartFacts):
                 raise ValueError("off_word needs an enable register")
             if path.enable is not None and len(set(path.enable.channel_bits)) != self.channels:
                 raise ValueError(f"enable.channel_bits needs {self.channels} different bits")
+        receive, transmit = (
+            [one.holds for one in self.path(mode).channel_registers] for mode in ("rx", "tx")
+        )
+        if receive != transmit or (self.enable is None) != (self.path("tx").enable is None):
+            raise ValueError("[transmit] must list the same registers as the receive path, in the same order")
         if self.beam_ram is not None and sorted(self.beam_ram.holds) != wanted:
             raise ValueError(f"beam_ram.holds must list each of {', '.join(wanted)} once")
         if self.vector_modulator is not None:
@@ -189,6 +194,13 @@ class Chip(SignalPath, PartFacts):
             gates = {first + n for first in (self.bias.pa_on, self.bias.pa_off) for n in range(self.channels)}
             for address in sorted(written & gates):
                 raise ValueError(f"register {address:#05x} sets a gate voltage, so only [bias] may name it")
+
+    @property
+    def soft_reset(self) -> Write | None:
+        """Version 1 files do not name it: it is a first write to the register that also enables reads."""
+        if self.reset is None and self.startup and self.read_back is not None:
+            return self.startup[0] if self.startup[0].address == self.read_back.on.address else None
+        return self.reset
 
     def path(self, mode: str) -> SignalPath:
         return self.transmit if mode == "tx" and self.transmit is not None else self

@@ -10,12 +10,18 @@ DEFAULT_BAUD = 115200
 MAX_STEP_MS = 60000
 
 Stepping = Literal["hold", "trigger"] | Annotated[int, Field(ge=1, le=MAX_STEP_MS)]
-Pin = Annotated[int, Field(ge=0, le=255)] | Annotated[str, Field(pattern=r"^A\d{1,2}$")]
+Pin = Annotated[int, Field(ge=0, le=255)] | Annotated[str, Field(pattern=r"^(A|D|P[A-K])\d{1,2}$")]
 
 
 class Pins(Section):
     line_pins: list[Pin] | None = None  # the bus's latches or selects, in order
     trigger_pin: Pin | None = None
+    # One for each of the bus's control lines. They have no defaults, since a wrong one can do damage.
+    drain_pin: Pin | None = None
+    tr_pin: Pin | None = None
+    rx_load_pin: Pin | None = None
+    tx_load_pin: Pin | None = None
+    ldac_pin: Pin | None = None
 
 
 class UnoPins(Pins):
@@ -24,6 +30,7 @@ class UnoPins(Pins):
 
 
 class ArduinoPins(UnoPins):
+    core: Literal["avr", "esp32", "esp8266", "rp2040", "stm32"] | None = None
     adc_bits: int = Field(default=10, ge=8, le=16)
     eeprom_bytes: int = Field(default=1024, ge=256, le=65536)
 
@@ -49,6 +56,8 @@ class Firmware(Section):
     baud: int = Field(default=DEFAULT_BAUD, ge=300, le=20_000_000)
     spi_clock_hz: float = Field(default=1e6, ge=1e3, le=1e8)
     stepping: Stepping = "trigger"  # or a timer's period in milliseconds
+    # How often running chips are checked for a loss of power; 0 is never. By default, only with amplifiers.
+    chip_check_ms: int | None = Field(default=None, ge=0, le=MAX_STEP_MS)
     uno: UnoPins = Field(default_factory=UnoPins)
     arduino: ArduinoPins | None = None  # by default, as the Uno
     ice40: Ice40Pins = Field(default_factory=Ice40Pins)

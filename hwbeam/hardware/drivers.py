@@ -8,7 +8,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.bus import NO_ELEMENT, Group
 from hwbeam.hardware.chips import Write
 from hwbeam.hardware.steps import Latch, SetControl, Step, Transfer
-from hwbeam.hardware.words import WordPiece
+from hwbeam.hardware.words import WordPiece, whole_bytes
 
 
 def ram_positions(board: Board, modes: Sequence[str]) -> list[int] | None:
@@ -18,6 +18,22 @@ def ram_positions(board: Board, modes: Sequence[str]) -> list[int] | None:
     if max(modes.count("rx"), modes.count("tx")) > board.chip.beam_ram.positions:
         return None
     return [modes[:beam].count(mode) for beam, mode in enumerate(modes)]
+
+
+def ram_overflow(board: Board, modes: Sequence[str]) -> str | None:
+    """A warning, if the board uses its beam RAM and these beams do not fit."""
+    if (
+        board.chip is None
+        or board.chip.beam_ram is None
+        or not board.bus_spec.beam_ram
+        or ram_positions(board, modes)
+    ):
+        return None
+    return (
+        f"the beam RAM holds {board.chip.beam_ram.positions} beams for each direction, "
+        "and this table has more; "
+        "its beams are written register by register, which is slower"
+    )
 
 
 def partner_beam(board: Board, modes: Sequence[str], beam: int) -> int | None:
@@ -37,7 +53,7 @@ class WordDriver:
         self._sent_words = [part.sent_words() for part in board.channel.parts for _ in part.field_names]
         self._sign_flips = [part.sign_flip for part in board.channel.parts for _ in part.field_names]
 
-    def start(self) -> list[Step]:
+    def start(self, with_reset: bool = True) -> list[Step]:
         steps: list[Step] = [SetControl(line, level) for line, level in self._bus.control_lines.items()]
         for group in self._bus.groups:
             for line in range(group.first_line, group.first_line + group.lines):
@@ -79,8 +95,7 @@ class WordDriver:
         return bits[::-1] if piece.lsb_first else bits
 
     def _frame(self, bits: str, line: int) -> list[Step]:
-        """Zeros fill the first byte, and fall off the far end of the register."""
-        data = int(bits, 2).to_bytes((len(bits) + 7) // 8)
+        data = whole_bytes(bits)
         return [Transfer(data, (line,))] if self._bus.lines_are_selects else [Transfer(data), Latch(line)]
 
 
@@ -96,9 +111,15 @@ class ChipDriver:
         self._enabled = {mode: [0] * len(self._bus.chips) for mode in ("rx", "tx")}
         self._mode, self._uses_ram = "rx", False
 
-    def start(self) -> list[Step]:
+    def start(self, with_reset: bool = True) -> list[Step]:
+        """Without the soft reset, running chips keep their beam and any bias that other software has set."""
         self._forget()
-        return self._steps(startup.startup_sequence(self._chip, self._bus))
+        steps = startup.startup_sequence(self._chip, self._bus)
+        return self._steps(
+            one
+            for one in steps
+            if with_reset or not (isinstance(one, startup.RegisterWrite) and one.is_reset)
+        )
 
     def shutdown(self) -> list[Step]:
         """Switches the drain off and pinches off every gate. Call `start` before the next beam."""

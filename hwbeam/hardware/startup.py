@@ -22,6 +22,7 @@ class RegisterWrite:
     chip: int  # its index in the board file
     address: int
     value: int
+    is_reset: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,16 @@ ChipStep = RegisterWrite | RegisterCheck | SetControl | Wait
 def startup_sequence(chip: Chip, bus: Bus) -> list[ChipStep]:
     """Leaves the chips in receive mode, with the gates pinched off until they transmit."""
     amplifiers = bus.amplifiers
-    resets = [write for write in chip.startup if write == chip.reset]
+    resets = [
+        RegisterWrite(number, write.address, write.value, is_reset=True)
+        for write in filter(None, [chip.soft_reset])
+        for number in range(len(bus.chips))
+    ]
     mark = [Write(address=chip.scratch_pad, value=STARTED_MARK)] if chip.scratch_pad is not None else []
     settings = [*mark, *chip_settings(chip, bus)]
     steps: list[ChipStep] = [SetControl(line, level) for line, level in bus.control_lines.items()]
     if amplifiers is None:
-        return steps + _to_every_chip(bus, [*resets, *settings])
+        return [*steps, *resets, *_to_every_chip(bus, settings)]
     pinch_off = _pinch_off(chip, bus)
     bias = _bias_settings(chip, bus)
     if amplifiers.drain_enable is None:  # the drain may be on: no reset, and the gates come first
@@ -52,7 +57,8 @@ def startup_sequence(chip: Chip, bus: Bus) -> list[ChipStep]:
     else:
         steps += [
             Wait(amplifiers.drain_settle_ms),
-            *_to_every_chip(bus, [*resets, *settings, *pinch_off, *bias]),
+            *resets,
+            *_to_every_chip(bus, [*settings, *pinch_off, *bias]),
         ]
     expected = {write.address: write.value for write in (*settings, *pinch_off, *bias)}
     for number in range(len(bus.chips)):
@@ -74,7 +80,7 @@ def shutdown_sequence(chip: Chip, bus: Bus) -> list[ChipStep]:
 
 def chip_settings(chip: Chip, bus: Bus) -> list[Write]:
     """The part's start-up writes after its reset, adapted to this board's T/R control."""
-    writes = [write for write in chip.startup if write != chip.reset]
+    writes = [write for write in chip.startup if write != chip.soft_reset]
     if chip.transmit is None or not bus.can_transmit:
         return writes
     switch = direction_write(chip, bus, transmits=False)

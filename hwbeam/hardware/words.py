@@ -43,6 +43,11 @@ def binary(bits: str) -> str:
     return f"{int(bits, 16):0{4 * len(bits[2:])}b}" if bits.startswith("0x") else bits
 
 
+def whole_bytes(bits: str) -> bytes:
+    """Zeros fill the first byte, and fall off the far end of the register."""
+    return int(bits, 2).to_bytes((len(bits) + 7) // 8)
+
+
 def build_word(
     items: Sequence[str],
     sources: Mapping[str, Source],

@@ -28,6 +28,7 @@ class Command(enum.IntEnum):
     GET_CODES = 0x22
     READ_CHIP = 0x23
     STEP = 0x24
+    START_PARTS = 0x25
     DETECT = 0x30
     TURN = 0x70  # 0x70 to 0x7F belong to the simulated bench
     FIELD = 0x71
@@ -45,6 +46,21 @@ class Status(enum.IntEnum):
     BAD_CHECKSUM = 7
     BAD_TABLE = 8
     STORAGE_FAILED = 9
+    PARTS_NOT_READY = 10
+
+
+class Latch(enum.IntEnum):
+    """What SET_CODES does after taking its bytes."""
+
+    MORE_TO_COME = 0
+    RECEIVE = 1
+    TRANSMIT = 2
+
+
+class PartsState(enum.IntEnum):
+    READY = 0
+    SILENT = 1  # a chip does not answer
+    NOT_STARTED = 2  # they answer, but do not hold their start-up values
 
 
 class Capability(enum.IntFlag):
@@ -55,13 +71,17 @@ class Capability(enum.IntFlag):
     TIMER = 16
     TRIGGER = 32
     VOLATILE = 64  # it keeps nothing through a reset
+    TRANSMIT = 128
+    START_PARTS = 256  # its parts have a start-up, which it can repeat
 
 
 HEAD = struct.Struct("<BH")  # command, sequence number
 IDENTITY = struct.Struct("<BBHIIIHH16s")
 STATE = struct.Struct("<IIHHHB")
 DETAILS = struct.Struct("<BHHH")  # fell back, stepping, stepping after a reset, microseconds to write a byte
+MORE_DETAILS = struct.Struct("<IBB")  # follows DETAILS in later firmware: missed triggers, mode, parts' state
 BEGIN = struct.Struct("<III")  # length, CRC-32, fingerprint
+FLAG = struct.Struct("<B")
 WORD = struct.Struct("<I")
 SPAN = struct.Struct("<IH")  # offset, count
 SELECT = struct.Struct("<HB")  # beam or stepping, persist

@@ -4,7 +4,13 @@
 #define HWB_MAX_PAYLOAD 48 /* a whole frame fits the 64 bytes that Serial buffers */
 #define HWB_WINDOW 1
 #define HWB_SLOT_BYTES (HWB_EEPROM_BYTES / 2 - HWB_SETTINGS_BYTES)
+#define HWB_PORT_FLUSHES 1
+
+#ifdef ARDUINO_ARCH_STM32
+#define HWB_WRITE_US_PER_BYTE 60000 /* a commit may erase a 128 KB sector, which takes about two seconds */
+#else
 #define HWB_WRITE_US_PER_BYTE 3400
+#endif
 
 #ifdef __AVR__
 #include <avr/pgmspace.h>

@@ -1,25 +1,37 @@
 // A port that uses only the Arduino API. The bus is on the board's own SPI pins.
 #include <Arduino.h>
-#include <EEPROM.h>
 #include <SPI.h>
 
 #include "hwb.h"
 #include "hwb_board.h"
+#include "hwb_cores.h"
 #include "hwb_port.h"
 
-// These keep their "EEPROM" in one page of flash, and rewrite it whole: a power cut can then lose both slots.
-#if defined(ARDUINO_ARCH_ESP32) || defined(ARDUINO_ARCH_ESP8266) || defined(ARDUINO_ARCH_RP2040)
-#define EEPROM_NEEDS_COMMIT
-#endif
-#ifndef IRAM_ATTR
-#define IRAM_ATTR
-#endif
-
 #define AS_ITEM(pin) pin,
+#define SET_IF_CHOSEN(name, pin, rest_level) if (line == name) { set_pin(pin, level); }
+#define MAKE_CONTROL_OUTPUT(name, pin, rest_level) make_output(pin, rest_level);
 
 static const uint8_t line_pins[HWB_LINES] = {HWB_LINE_PINS(AS_ITEM)};
-static volatile uint8_t trigger_count;
-static uint8_t triggers_served;
+static const int ADC_SAMPLES = 16;
+static volatile uint16_t trigger_count;
+static uint16_t triggers_served;
+
+static void set_pin(uint8_t pin, uint8_t level)
+{
+    digitalWrite(pin, level ? HIGH : LOW);
+#if !CORE_IS_AVR
+    delayMicroseconds(1);  // a fast processor would make pulses too short for the parts
+#endif
+}
+
+static void make_output(uint8_t pin, uint8_t level)
+{
+#if CORE_IS_AVR
+    set_pin(pin, level);  // so that it never drives the other level
+#endif
+    pinMode(pin, OUTPUT);
+    set_pin(pin, level);
+}
 
 void hwb_port_send(uint8_t byte)
 {
@@ -38,8 +50,20 @@ uint8_t hwb_port_bus_read(void)
 
 void hwb_port_bus_line(uint8_t line, uint8_t level)
 {
-    digitalWrite(line_pins[line], level ? HIGH : LOW);
+    set_pin(line_pins[line], level);
 }
+
+#if HWB_HAS_CONTROL_LINES
+void hwb_port_control_line(enum hwb_control_line line, uint8_t level)
+{
+    HWB_CONTROL_PINS(SET_IF_CHOSEN)
+}
+
+void hwb_port_wait_ms(uint16_t milliseconds)
+{
+    delay(milliseconds + 1UL);  // some cores count whole ticks
+}
+#endif
 
 static int eeprom_address(int area, uint32_t offset)
 {
@@ -56,21 +80,23 @@ uint8_t hwb_port_erase(enum hwb_area, uint32_t)
 uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data, unsigned count)
 {
     for (int address = eeprom_address(area, offset); count > 0; count--, address++, data++) {
-        if (EEPROM.read(address) != *data) {
-            EEPROM.write(address, *data);
+        if (storage_read(address) != *data) {
+            storage_write(address, *data);
         }
     }
-#ifdef EEPROM_NEEDS_COMMIT
-    return area >= HWB_SLOT_0 || EEPROM.commit();  // a table counts only once a settings record names it
-#else
     return 1;
-#endif
+}
+
+// A table counts only once a settings record names it, so both are stored by one commit, with one erase.
+uint8_t hwb_port_flush(enum hwb_area area)
+{
+    return area >= HWB_SLOT_0 || storage_commit();
 }
 
 void hwb_port_read(enum hwb_area area, uint32_t offset, uint8_t *data, unsigned count)
 {
     for (int address = eeprom_address(area, offset); count > 0; count--) {
-        *data++ = EEPROM.read(address++);
+        *data++ = storage_read(address++);
     }
 }
 
@@ -82,13 +108,12 @@ uint32_t hwb_port_capabilities(void)
 int32_t hwb_port_detect(void)
 {
 #ifdef HWB_DETECTOR_PIN
-    const int samples = 16;
     float sum = 0;
 
-    for (int sample = 0; sample < samples; sample++) {
+    for (int sample = 0; sample < ADC_SAMPLES; sample++) {
         sum += analogRead(HWB_DETECTOR_PIN);
     }
-    return HWB_DETECTOR_ZERO_MILLIDB + int32_t(sum / samples / (1UL << HWB_ADC_BITS) * HWB_DETECTOR_SPAN_MILLIDB);
+    return HWB_DETECTOR_ZERO_MILLIDB + int32_t(sum / ADC_SAMPLES / (1UL << HWB_ADC_BITS) * HWB_DETECTOR_SPAN_MILLIDB);
 #else
     return 0;
 #endif
@@ -99,33 +124,42 @@ void IRAM_ATTR count_trigger()
     trigger_count = trigger_count + 1;
 }
 
+static uint16_t take_triggers()
+{
+    noInterrupts();
+    uint16_t count = uint16_t(trigger_count - triggers_served);
+    interrupts();
+    triggers_served = uint16_t(triggers_served + count);
+    return count;
+}
+
 void setup()
 {
+    HWB_CONTROL_PINS(MAKE_CONTROL_OUTPUT)
+    watchdog_begin();
     for (uint8_t line = 0; line < HWB_LINES; line++) {
-        pinMode(line_pins[line], OUTPUT);
-        hwb_port_bus_line(line, HWB_LINES_ARE_SELECTS);
+        make_output(line_pins[line], HWB_LINES_ARE_SELECTS);
     }
     SPI.begin();
-    SPI.beginTransaction(SPISettings(HWB_SPI_HZ, MSBFIRST, SPI_MODE0));
+    SPI.beginTransaction(SPISettings(HWB_SPI_HZ, MSBFIRST, HWB_ARDUINO_SPI_MODE));
     Serial.begin(HWB_BAUD);
-#ifdef EEPROM_NEEDS_COMMIT
-    EEPROM.begin(HWB_EEPROM_BYTES);
+    storage_begin();
+#if defined(HWB_DETECTOR_PIN) && !CORE_IS_AVR && !defined(ARDUINO_ARCH_ESP8266)
+    analogReadResolution(HWB_ADC_BITS);
 #endif
 #ifdef HWB_TRIGGER_PIN
-    pinMode(HWB_TRIGGER_PIN, INPUT_PULLUP);  // so that an open input is quiet
+    pinMode(HWB_TRIGGER_PIN, INPUT_PULLUP);  // so that an open input does not trigger
     attachInterrupt(digitalPinToInterrupt(HWB_TRIGGER_PIN), count_trigger, RISING);
 #endif
     hwb_init();
-    triggers_served = trigger_count;  // the pull-up's own edge is no trigger
+    take_triggers();  // the edge from enabling the pull-up is not a trigger
 }
 
 void loop()
 {
-    if (triggers_served != trigger_count) {
-        triggers_served++;
-        hwb_trigger();
-    }
-    while (Serial.available() > 0) {
+    watchdog_feed();
+    hwb_triggers(take_triggers());
+    for (int waiting = Serial.available(); waiting > 0; waiting--) {
         hwb_receive(uint8_t(Serial.read()));
     }
     hwb_tick(uint16_t(millis()));

@@ -62,16 +62,66 @@ void hwb_port_send(uint8_t byte)
     }
 }
 
-void hwb_port_bus_write(uint8_t byte)
+#if HWB_HAS_AMPLIFIERS
+/* The start-up reads the gate voltages back, so each register returns the byte last written to it. That says
+ * nothing about a real chip, so the port still does not claim HWB_CAN_READ_CHIPS. */
+static uint8_t registers[HWB_LINES][0x10000], selected_line, frame_bytes;
+static uint16_t frame_header;
+
+static uint8_t clock_registers(uint8_t byte)
+{
+    uint8_t *value = &registers[selected_line][frame_header & ~HWB_CHIP_READ_FLAG];
+
+    if (frame_bytes < 2) {
+        frame_header = (uint16_t)(frame_header << 8 | byte);
+    } else if (frame_bytes == 2 && !(frame_header & HWB_CHIP_READ_FLAG)) {
+        *value = byte;
+    }
+    frame_bytes++;
+    return *value;
+}
+#endif
+
+static uint8_t transfer(uint8_t byte)
 {
     if (bus_log) {
         fprintf(bus_log, "%02x ", byte);
     }
+#if HWB_HAS_AMPLIFIERS
+    return clock_registers(byte);
+#else
+    return 0;
+#endif
+}
+
+void hwb_port_bus_write(uint8_t byte)
+{
+    (void)transfer(byte);
 }
 
 uint8_t hwb_port_bus_read(void)
 {
-    return 0; /* no chip is there, and the capabilities say so */
+    return transfer(0);
+}
+
+static void log_event(const char *name, unsigned value)
+{
+    if (bus_log) {
+        fprintf(bus_log, "%s:%u\n", name, value);
+        fflush(bus_log);
+    }
+}
+
+void hwb_port_control_line(enum hwb_control_line line, uint8_t level)
+{
+    static const char *const names[] = {"drain", "tr", "rx_load", "tx_load", "ldac"};
+
+    log_event(names[line], level);
+}
+
+void hwb_port_wait_ms(uint16_t milliseconds)
+{
+    log_event("wait", milliseconds); /* there is no supply to wait for */
 }
 
 void hwb_port_bus_line(uint8_t line, uint8_t level)
@@ -89,6 +139,12 @@ void hwb_port_bus_line(uint8_t line, uint8_t level)
         fflush(bus_log);
     }
     active_lines[line] = is_active;
+#if HWB_HAS_AMPLIFIERS
+    if (is_active) {
+        selected_line = line;
+        frame_bytes = 0;
+    }
+#endif
 }
 
 /* The slots' bytes alternate in the file, so that it stays valid when the slot size changes. */

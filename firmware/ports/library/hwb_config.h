@@ -14,6 +14,9 @@
 #ifndef HWB_WRITE_US_PER_BYTE
 #define HWB_WRITE_US_PER_BYTE 50
 #endif
+#ifndef HWB_WRITE_UNIT
+#define HWB_WRITE_UNIT 8 /* the flash word of an STM32G4 or L4; a U5 or H5 needs 16, and an H7 32 */
+#endif
 #ifndef HWB_ROM
 #define HWB_ROM
 #define HWB_ROM_BYTE(address) (*(address))

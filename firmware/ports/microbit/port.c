@@ -1,4 +1,4 @@
-/* The nRF51822 of a BBC micro:bit (version 1). Pins have the chip's own numbers, not the edge connector's. */
+/* The nRF51822 of a BBC micro:bit (version 1). Pins are the chip's GPIO numbers, not edge connector numbers. */
 #include "hwb.h"
 #include "hwb_board.h"
 #include "hwb_port.h"
@@ -6,6 +6,9 @@
 
 #define AS_MASK(pin) 1UL << (pin),
 #define MAKE_OUTPUT(pin) GPIO_PIN(pin) = PIN_OUTPUT;
+#define SET_IF_CHOSEN(name, pin, rest_level) if (line == name) { set_pins(1UL << (pin), level); }
+#define MAKE_CONTROL_OUTPUT(name, pin, rest_level) set_pins(1UL << (pin), rest_level); MAKE_OUTPUT(pin)
+#define WATCHDOG_SECONDS 8UL /* longer than the longest start-up */
 #define RECEIVE_BYTES 1024U /* a power of two */
 
 /* Fixed places, so that stored tables outlast a change of the slot size. link.ld keeps the program below them. */
@@ -71,11 +74,31 @@ uint8_t hwb_port_bus_read(void)
     return finish_byte();
 }
 
-void hwb_port_bus_line(uint8_t line, uint8_t level)
+static void set_pins(uint32_t mask, uint8_t level)
 {
     (void)finish_byte();
-    *(level ? &GPIO_SET : &GPIO_CLEAR) = line_masks[line];
+    *(level ? &GPIO_SET : &GPIO_CLEAR) = mask;
 }
+
+void hwb_port_bus_line(uint8_t line, uint8_t level)
+{
+    set_pins(line_masks[line], level);
+}
+
+#if HWB_HAS_CONTROL_LINES
+void hwb_port_control_line(enum hwb_control_line line, uint8_t level)
+{
+    HWB_CONTROL_PINS(SET_IF_CHOSEN)
+}
+
+void hwb_port_wait_ms(uint16_t milliseconds)
+{
+    uint16_t start = now_ms;
+
+    while ((uint16_t)(now_ms - start) <= milliseconds) {
+    }
+}
+#endif
 
 static void set_flash_mode(uint32_t mode)
 {
@@ -137,6 +160,10 @@ static void start_peripherals(void)
 {
     uint8_t line;
 
+    HWB_CONTROL_PINS(MAKE_CONTROL_OUTPUT)
+    WATCHDOG_TIMEOUT = WATCHDOG_SECONDS * WATCHDOG_HZ;
+    WATCHDOG_START = 1;
+
     CLOCK_START_CRYSTAL = 1; /* the UART needs its accuracy */
     while (!CLOCK_CRYSTAL_STARTED) {
     }
@@ -145,6 +172,7 @@ static void start_peripherals(void)
         hwb_port_bus_line(line, HWB_LINES_ARE_SELECTS);
     }
     HWB_LINE_PINS(MAKE_OUTPUT)
+    set_pins(1UL << HWB_CLOCK_PIN, HWB_SPI_MODE >> 1); /* its idle level */
     GPIO_PIN(HWB_CLOCK_PIN) = PIN_OUTPUT;
     GPIO_PIN(HWB_MOSI_PIN) = PIN_OUTPUT;
     GPIO_PIN(HWB_MISO_PIN) = PIN_INPUT;
@@ -152,6 +180,7 @@ static void start_peripherals(void)
     SPI_MOSI_PIN = HWB_MOSI_PIN;
     SPI_MISO_PIN = HWB_MISO_PIN;
     SPI_FREQUENCY = HWB_SPI_FREQUENCY_BITS;
+    SPI_CONFIG = HWB_SPI_MODE << 1;
     SPI_ENABLE = 1;
 
     GPIO_SET = 1UL << HWB_TX_PIN;
@@ -172,7 +201,7 @@ static void start_peripherals(void)
     TIMER_START = 1;
 
 #ifdef HWB_TRIGGER_PIN
-    GPIO_PIN(HWB_TRIGGER_PIN) = PIN_PULLED_UP; /* so that an open input is quiet */
+    GPIO_PIN(HWB_TRIGGER_PIN) = PIN_PULLED_UP; /* so that an open input does not trigger */
 #endif
     NVIC_ENABLE = 1UL << UART_IRQ | 1UL << TIMER_IRQ;
 }
@@ -192,6 +221,16 @@ static void watch_trigger(void)
 #endif
 }
 
+static void feed_watchdog(void)
+{
+    static uint16_t fed_at_ms;
+
+    if ((uint16_t)(now_ms - fed_at_ms) >= 1000) {
+        fed_at_ms = now_ms;
+        WATCHDOG_RELOAD = WATCHDOG_RELOAD_KEY;
+    }
+}
+
 int main(void)
 {
     start_peripherals();
@@ -202,7 +241,9 @@ int main(void)
 
             taken_count++;
             hwb_receive(byte);
+            feed_watchdog();
         }
+        feed_watchdog();
         hwb_tick(now_ms);
         watch_trigger();
     }

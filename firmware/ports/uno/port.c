@@ -3,6 +3,8 @@
 #include <avr/eeprom.h>
 #include <avr/interrupt.h>
 #include <avr/io.h>
+#include <avr/wdt.h>
+#include <util/delay_basic.h>
 
 #include "hwb.h"
 #include "hwb_board.h"
@@ -14,15 +16,20 @@
 #define AS_OUTPUT_REGISTER(pin) &OUTPUT_OF(pin),
 #define AS_MASK(pin) MASK_OF(pin),
 #define MAKE_OUTPUT(pin) DIRECTION_OF(pin) |= MASK_OF(pin);
+#define SET_PIN(pin, level) \
+    OUTPUT_OF(pin) = (level) ? OUTPUT_OF(pin) | MASK_OF(pin) : OUTPUT_OF(pin) & (uint8_t)~MASK_OF(pin);
+#define SET_IF_CHOSEN(name, pin, rest_level) if (line == name) { SET_PIN(pin, level) }
+#define MAKE_CONTROL_OUTPUT(name, pin, rest_level) SET_PIN(pin, rest_level) MAKE_OUTPUT(pin)
 
 #define RECEIVE_BYTES 64U /* a power of two; enough for what arrives while a beam goes out */
 #define ADC_SAMPLES 16
+#define DELAY_LOOPS_PER_MS 4000U /* of four cycles each */
 
 static volatile uint8_t *const line_registers[HWB_LINES] = {HWB_LINE_PINS(AS_OUTPUT_REGISTER)};
 static const uint8_t line_masks[HWB_LINES] = {HWB_LINE_PINS(AS_MASK)};
 
-static volatile uint8_t received[RECEIVE_BYTES], received_count, taken_count, trigger_count;
-static volatile uint16_t now_ms;
+static volatile uint8_t received[RECEIVE_BYTES], received_count, taken_count;
+static volatile uint16_t now_ms, trigger_count;
 static uint8_t bus_is_busy;
 
 ISR(USART_RX_vect)
@@ -92,6 +99,21 @@ __attribute__((always_inline)) inline void hwb_port_bus_line(uint8_t line, uint8
     *output = value;
 }
 
+#if HWB_HAS_CONTROL_LINES
+void hwb_port_control_line(enum hwb_control_line line, uint8_t level)
+{
+    finish_byte();
+    HWB_CONTROL_PINS(SET_IF_CHOSEN)
+}
+
+void hwb_port_wait_ms(uint16_t milliseconds)
+{
+    while (milliseconds-- > 0) {
+        _delay_loop_2(DELAY_LOOPS_PER_MS);
+    }
+}
+#endif
+
 static uint16_t eeprom_address(enum hwb_area area, uint32_t offset)
 {
     uint16_t start = area < HWB_SLOT_0 ? area * HWB_SETTINGS_BYTES : 2 * HWB_SETTINGS_BYTES;
@@ -143,12 +165,15 @@ static void start_peripherals(void)
 {
     uint8_t line;
 
+    HWB_CONTROL_PINS(MAKE_CONTROL_OUTPUT)
+    MCUSR = 0;
+    wdt_enable(WDTO_8S); /* longer than the longest start-up */
     for (line = 0; line < HWB_LINES; line++) {
         hwb_port_bus_line(line, HWB_LINES_ARE_SELECTS);
     }
     HWB_LINE_PINS(MAKE_OUTPUT)
     DDRB |= _BV(DDB2) | _BV(DDB3) | _BV(DDB5); /* pin 10 too: as a low input it would end master mode */
-    SPCR = _BV(SPE) | _BV(MSTR) | HWB_SPI_RATE_BITS;
+    SPCR = _BV(SPE) | _BV(MSTR) | HWB_SPI_MODE << CPHA | HWB_SPI_RATE_BITS;
     SPSR = HWB_SPI_DOUBLED;
 
     UCSR0A = _BV(U2X0);
@@ -166,23 +191,24 @@ static void start_peripherals(void)
     ADCSRA = _BV(ADEN) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0);
 #endif
 #ifdef HWB_TRIGGER_PIN
-    OUTPUT_OF(HWB_TRIGGER_PIN) |= MASK_OF(HWB_TRIGGER_PIN); /* pulled up, so that an open input is quiet */
+    OUTPUT_OF(HWB_TRIGGER_PIN) |= MASK_OF(HWB_TRIGGER_PIN); /* pulled up, so that an open input does not trigger */
 #endif
 }
 
-static uint16_t read_clock(void)
+static uint16_t read_counter(const volatile uint16_t *counter)
 {
     uint16_t value;
 
     cli();
-    value = now_ms;
+    value = *counter;
     sei();
     return value;
 }
 
 int main(void)
 {
-    uint8_t triggers_served = 0;
+    uint16_t triggers_served = 0;
+    uint8_t waiting;
 
     start_peripherals();
     hwb_init();
@@ -193,16 +219,19 @@ int main(void)
 #endif
     sei();
     for (;;) {
-        if (triggers_served != trigger_count) {
-            triggers_served++;
-            hwb_trigger();
+        uint16_t triggers = read_counter(&trigger_count);
+
+        wdt_reset();
+        if (triggers != triggers_served) {
+            hwb_triggers((uint16_t)(triggers - triggers_served));
+            triggers_served = triggers;
         }
-        while (taken_count != received_count) {
+        for (waiting = (uint8_t)(received_count - taken_count); waiting > 0; waiting--) {
             uint8_t byte = received[taken_count % RECEIVE_BYTES];
 
             taken_count++;
             hwb_receive(byte);
         }
-        hwb_tick(read_clock());
+        hwb_tick(read_counter(&now_ms));
     }
 }
