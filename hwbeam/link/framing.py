@@ -3,7 +3,7 @@
 import zlib
 
 _FULL_BLOCK = 254
-_LONGEST_FRAME = 70000
+_LONGEST_FRAME = 70000  # over the largest payload that IDENTIFY can state, with its overhead
 
 
 def cobs_encode(data: bytes) -> bytes:
@@ -33,7 +33,7 @@ def cobs_decode(data: bytes) -> bytes | None:
 
 
 def encode_frame(body: bytes) -> bytes:
-    """The leading zero ends whatever noise came before."""
+    """The leading zero terminates any noise before the frame."""
     return b"\0" + cobs_encode(body + zlib.crc32(body).to_bytes(4, "little")) + b"\0"
 
 

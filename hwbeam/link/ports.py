@@ -1,4 +1,4 @@
-"""Opening a serial port, with errors that name the mend."""
+"""Opening a serial port, with errors that say how to fix the problem."""
 
 import errno
 import os
@@ -9,6 +9,7 @@ from hwbeam.base.errors import InputError, LinkError, require_range
 from hwbeam.hardware.board import Board
 
 DEFAULT_PORT = "sim://"
+_RFC2217 = "rfc2217://"  # pyserial refuses any write timeout there
 _POLL_S = 0.005
 _WRITE_TIMEOUT_S = 2.0
 
@@ -24,7 +25,7 @@ def open_port(url: str, baud: int, board: Board | None) -> serial.Serial:
             url,
             baudrate=baud,
             timeout=_POLL_S,
-            write_timeout=_WRITE_TIMEOUT_S,
+            write_timeout=None if url.lower().startswith(_RFC2217) else _WRITE_TIMEOUT_S,
             exclusive=True,
             do_not_open=True,
         )

@@ -25,7 +25,7 @@ _POLL_S = 0.005
 
 
 class Port(Protocol):
-    """The little of a pyserial port that the link uses."""
+    """The part of the pyserial interface that the link uses."""
 
     @property
     def baudrate(self) -> int: ...
@@ -83,7 +83,7 @@ class Recorder:
 
 
 class Replay:
-    """Answers as the board did, for as long as it is asked the same. Repeats may be more or fewer."""
+    """Answers as the board did, as long as the requests match. The number of retries may differ."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._next = path, 0

@@ -16,8 +16,14 @@ Trace = Callable[[str], None]
 PATIENCE_S = 3.0  # long enough to wait out a bootloader after the reset that opening a port can cause
 _FIRST_WAIT_S = 0.2
 _SHORTEST_WAIT_S = 0.02
+_BACKOFF = 1.3  # gentle, because most timeouts are lost frames and not a slow board
+_ROUND_TRIP_DECAY = 0.8  # the estimate rises at once, and falls over about five requests
+# A Mega 2560's bootloader keeps waiting for as long as bytes arrive, and starts the firmware after about
+# 1.5 s of silence. So a board that has not yet answered gets one pause, after this many tries.
+_TRIES_BEFORE_PAUSE = 3
+_BOOTLOADER_PAUSE_S = 1.8
 _BITS_PER_BYTE = 12  # start, data and stop bits, and a margin for framing
-_MENDS: dict[int, str] = {
+_REFUSAL_REASONS: dict[int, str] = {
     Status.UNKNOWN_COMMAND: "the board does not have this command",
     Status.OUT_OF_RANGE: "a value is out of range",
     Status.WRONG_BOARD: "the table is for another board",
@@ -26,11 +32,12 @@ _MENDS: dict[int, str] = {
     Status.BAD_CHECKSUM: "what the board stored does not match its CRC; flash again",
     Status.BAD_TABLE: "the firmware cannot read this table; build it again with this hwbeam",
     Status.STORAGE_FAILED: "the board could not write to its storage",
+    Status.PARTS_NOT_READY: "its chips have not started, so its amplifiers are shut down; check their power",
 }
 
 
 class Refusal(LinkError):
-    """The board answered, and said no."""
+    """The board answered with an error status."""
 
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
@@ -45,6 +52,10 @@ class _Request:
     reply: bytes | None = None  # with its status first
 
     @property
+    def reply_head(self) -> bytes:
+        return HEAD.pack(self.command | REPLY_FLAG, self.sequence)
+
+    @property
     def frame(self) -> bytes:
         return encode_frame(HEAD.pack(self.command, self.sequence) + self.payload)
 
@@ -55,12 +66,14 @@ class Transport:
     ) -> None:
         self.port, self.name, self._trace = port, name, trace
         self._reader = FrameReader()
-        # A random start, so that a reply left over from an earlier program is not taken for ours.
+        # A random start, so that a reply left over from an earlier program is not taken for a new one.
         self._sequence = secrets.randbelow(2**16) if sequence is None else sequence
         self._round_trip_s: dict[int, float] = {}
-        self._bytes_heard = 0
+        self._bytes_received = 0
+        self._has_answered = False
         self.is_up = True  # False once the board has stopped answering, so that nobody waits for it again
         self._waiting: dict[bytes, _Request] = {}
+        self._last_repeated: tuple[bytes, float] | None = None  # its reply's head, and how long that took
 
     def request(
         self, command: Command, payload: bytes = b"", busy_s: float = 0.0, reply_bytes: int = 48
@@ -84,13 +97,13 @@ class Transport:
             request = under_way[0]
             reply = self._await(request, len(under_way), busy_s, reply_bytes)
             if reply[0] == Status.OUT_OF_RANGE and command == Command.WRITE and window > 1:
-                # It may only have come after a lost one. Alone and under a new number, its answer is final.
+                # Perhaps an earlier WRITE was lost. Send this one again alone, so that its answer is final.
                 unsent.extendleft(one.payload for one in reversed(list(under_way)[1:]))
                 under_way.clear()
                 yield self.request(command, request.payload, busy_s, reply_bytes)
                 continue
             if reply[0] != Status.OK:
-                reason = _MENDS.get(reply[0], f"status {reply[0]}")
+                reason = _REFUSAL_REASONS.get(reply[0], f"status {reply[0]}")
                 if reply[0] == Status.STORAGE_FAILED and self.name.lower().startswith("sim://"):
                     reason = "its state folder is full or not writable; choose another with sim://?state=DIR"
                 raise Refusal(f"{self.name} refused {command.name}: {reason}", reply[0])
@@ -98,32 +111,42 @@ class Transport:
             yield reply[1:]
 
     def _await(self, request: _Request, queued: int, busy_s: float, reply_bytes: int) -> bytes:
-        """Every command is safe to repeat, so silence is met by sending it again."""
+        """Every command is safe to repeat, so it is sent again after a timeout."""
         # Repeating sooner than the line can carry the exchange would only queue up more replies.
         line_s = _BITS_PER_BYTE * (len(request.frame) + reply_bytes) * queued / self.port.baudrate
         longest_wait = _FIRST_WAIT_S + line_s
         wait = max(_SHORTEST_WAIT_S, line_s, 3 * self._round_trip_s.get(request.command, longest_wait / 3))
-        started, self._bytes_heard = time.monotonic(), 0
+        started, self._bytes_received = time.monotonic(), 0
         deadline, attempt = started + PATIENCE_S + 3 * busy_s + 2 * line_s, 1
         while (reply := self._listen(request, min(time.monotonic() + wait + busy_s, deadline))) is None:
             if time.monotonic() >= deadline:
                 self.is_up = False
-                heard = "sends no valid reply; check the baud rate and firmware" if self._bytes_heard else ""
+                cause = (
+                    "sends no valid reply; check the baud rate and firmware" if self._bytes_received else ""
+                )
                 raise LinkError(
-                    f"{self.name} {heard or 'does not answer; check the cable, power and firmware'} "
+                    f"{self.name} {cause or 'does not answer; check the cable, power and firmware'} "
                     f"({request.command.name}, {attempt} tries in {time.monotonic() - started:.0f} s)"
                 )
-            attempt, wait = attempt + 1, max(wait, min(1.3 * wait, longest_wait))
+            if attempt == _TRIES_BEFORE_PAUSE and not self._has_answered:
+                pause_ends = min(time.monotonic() + _BOOTLOADER_PAUSE_S - wait, deadline)
+                if (reply := self._listen(request, pause_ends)) is not None:
+                    break
+            attempt, wait = attempt + 1, max(wait, min(_BACKOFF * wait, longest_wait))
             self._send(request)
-        self.is_up = True
+        self.is_up = self._has_answered = True
         if attempt == 1:  # after a repeat it is unclear which copy was answered
             taken = time.monotonic() - started - busy_s
-            self._round_trip_s[request.command] = max(taken, 0.8 * self._round_trip_s.get(request.command, 0))
+            self._round_trip_s[request.command] = max(
+                taken, _ROUND_TRIP_DECAY * self._round_trip_s.get(request.command, 0)
+            )
+        else:
+            self._last_repeated = (request.reply_head, time.monotonic() - started - busy_s)
         return reply
 
     def _send(self, request: _Request) -> None:
         self._log(">", request, request.command.name, request.payload)
-        self._waiting[HEAD.pack(request.command | REPLY_FLAG, request.sequence)] = request
+        self._waiting[request.reply_head] = request
         try:
             self.port.write(request.frame)
         except OSError as error:
@@ -137,12 +160,19 @@ class Transport:
                 data = self.port.read(max(1, self.port.in_waiting))
             except OSError as error:
                 raise self._lost(error) from error
-            self._bytes_heard += len(data)
+            self._bytes_received += len(data)
             for body in self._reader.feed(data):
                 if len(body) > HEAD.size and (request := self._waiting.pop(body[: HEAD.size], None)):
                     request.reply = body[HEAD.size :]
                     self._log(
                         "<", request, f"{request.command.name} status {request.reply[0]}", request.reply[1:]
+                    )
+                elif self._last_repeated is not None and body[: HEAD.size] == self._last_repeated[0]:
+                    # Two copies were answered, so the board is slow and nothing was lost. Further needless
+                    # repeats would queue up in front of it and slow it more.
+                    self._round_trip_s[body[0] & ~REPLY_FLAG], self._last_repeated = (
+                        self._last_repeated[1],
+                        None,
                     )
         return wanted.reply
 

@@ -25,7 +25,7 @@ def impatient(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_flashing_survives_a_lossy_link_and_a_slow_boot(cli, seed):
+def test_flashing_survives_a_lossy_link_and_a_slow_boot(cli, now, seed):
     port = sim(f"drop=0.05&corrupt=0.05&boot={0.3 * seed}&seed={seed}")
     result = cli(
         "flash --board ula8 --steer -60:60:2 --quantizer round --beam 40 --trace --json --port", port
@@ -37,7 +37,7 @@ def test_flashing_survives_a_lossy_link_and_a_slow_boot(cli, seed):
 
 @pytest.fixture
 def now(monkeypatch):
-    """A clock that only the waiting moves."""
+    """A clock that advances only while the program waits."""
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     monkeypatch.setattr(time, "sleep", lambda seconds: now.append(now.pop() + seconds))
@@ -125,7 +125,7 @@ def test_two_programs_cannot_share_a_port(cli):
         assert "busy" in cli("read --port", port, status=3).err
 
 
-def test_port_errors_name_the_mend(cli, monkeypatch):
+def test_port_errors_say_what_to_do(cli, monkeypatch):
     assert "hwbeam ports" in cli("read --port ./no-such-port", status=3).err
     assert "hwbeam ports" in cli("read --port nonsense://", status=2).err
 
@@ -146,7 +146,7 @@ def test_live_codes_are_checked_and_survive_a_verification(ula8):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_window_of_writes_recovers_from_losses(ula8, seed):
+def test_a_window_of_writes_recovers_from_losses(ula8, now, seed):
     table = rounded_table(ula8, "-60:60:0.25")
     with hwbeam.connect(sim(f"drop=0.15&seed={seed}"), ula8) as device:
         assert device.identity.window > 1
