@@ -164,6 +164,7 @@ def select(
     on_trigger: bool = False,
     hold: bool = False,
     built_in: bool = False,
+    restart: bool = False,
     persist: bool = False,
     board: BoardLike = None,
     baud: int | None = None,
@@ -185,6 +186,8 @@ def select(
         Stop stepping.
     built_in : bool, optional
         First go back to the firmware's built-in table, permanently.
+    restart : bool, optional
+        First repeat the start-up of the board's chips, with a soft reset where that is safe.
     persist : bool, optional
         Also do so after a reset, which opening the port can cause.
 
@@ -207,6 +210,8 @@ def select(
     for stepping in steppings:
         check_stepping(stepping)
     with Link(port, baud, record).opened_for(BoardOptions(board=board)) as device:
+        if restart:
+            device.restart()
         if built_in:
             device.use_built_in()
         check_beam(beam, device.state().beams)

@@ -17,7 +17,8 @@ from hwbeam.cli.invoke import invoke
     help="Then step through the beams, one every MS milliseconds.",
 )
 @click.option("--on-trigger", is_flag=True, help="Then step to the next beam on each trigger.")
-@click.option("--built-in", is_flag=True, help="First go back to the firmware's own table, for good.")
+@click.option("--built-in", is_flag=True, help="First go back to the firmware's built-in table, permanently.")
+@click.option("--restart", is_flag=True, help="First repeat the start-up of the board's chips.")
 @click.option("--hold", is_flag=True, help="Stop stepping.")
 @click.option("--persist", is_flag=True, help="Also after a reset, which opening the port can cause.")
 @shared.board_option

@@ -1,11 +1,11 @@
-"""Reading a board's beamformer chips back. It shows what they hold, not that they latched it."""
+"""Reading a board's beamformer chips back. This shows what they hold, not that they loaded it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
-from hwbeam.hardware.bus import NO_ELEMENT
+from hwbeam.hardware.drivers import ChipDriver, ram_positions
 from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
 from hwbeam.table.image import Table
@@ -39,15 +39,13 @@ def check_registers(
         or not device.identity.has(Capability.CHIPS)
     ):
         return None
-    startup = {write.address: write.value for write in chip.startup}
-    startup.pop(chip.read_back.on.address, None)  # reading itself changes that one
+    driver, positions = ChipDriver(board), ram_positions(board, table.modes)
     wrong, seen = [], b""
     for done, beam in enumerate(beams):
         device.select(beam)
-        codes = table.codes[beam].tolist()
-        for number, place in enumerate(board.bus.chips):
-            expected = chip.registers([None if one == NO_ELEMENT else codes[one] for one in place.elements])
-            expected = expected if done else startup | expected
+        position = positions[beam] if positions else None
+        chips = driver.expected_registers(table.codes[beam], table.modes[beam], position, settings=not done)
+        for number, expected in enumerate(chips):
             found = device.chip_registers(number, list(expected))
             seen += found
             wrong += [

@@ -13,6 +13,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError, require_range, warn
 from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.numeric import Ints
+from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
@@ -34,7 +35,7 @@ class Device(ABC):
 
     Methods
     -------
-    flash, read, state, select, step, label, set_codes, codes, detector_db, turn, close
+    flash, read, state, select, step, restart, label, set_codes, codes, detector_db, turn, close
 
     Examples
     --------
@@ -81,7 +82,8 @@ class Device(ABC):
         -------
         State
             With `beams`, `active_beam` (None while live codes are applied), `boot_beam`, and `stored` (False
-            while the firmware's built-in table is in use).
+            while the firmware's built-in table is in use). Also `mode` ("rx" or "tx"), `parts_ready`, and
+            `missed_triggers`: how many beams were skipped because triggers came too fast.
 
         Examples
         --------
@@ -116,6 +118,8 @@ class Device(ABC):
         (True, False)
         """
         self.check_fingerprint(table.fingerprint, "the table")
+        if "tx" in table.modes:
+            self._require_transmit()
         if self.board is not None:
             table.check_geometry(self.board, force)
         if table.calibration_id and not force:
@@ -184,6 +188,22 @@ class Device(ABC):
         if stepping != "hold" or self._can_step:
             self._set_stepping(stepping, persist)
 
+    def restart(self) -> None:
+        """Repeat the start-up of the board's chips, and apply the current beam again.
+
+        Amplifiers are shut down first, and are powered again only once their gate voltages read back.
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://", hwbeam.load_board("adar8")) as device:
+        ...     device.restart()
+        """
+        if not self.identity.has(Capability.START_PARTS):
+            raise LinkError(
+                f"{self.port} has no start-up to repeat: its parts need none, or its firmware is too old"
+            )
+        self._restart()
+
     def label(self, serial: str) -> None:
         """Set the unit's serial, which is kept apart from its tables.
 
@@ -203,12 +223,14 @@ class Device(ABC):
         self._label(serial)
         self.identity = replace(self.identity, serial=serial)
 
-    def set_codes(self, codes: ArrayLike) -> None:
+    def set_codes(self, codes: ArrayLike, mode: Mode | None = None) -> None:
         """Apply codes without writing to the board's storage.
 
         Parameters
         ----------
         codes : array_like of int, shape (elements, fields)
+        mode : str, optional
+            "rx" or "tx": the board switches to this direction. The default is the connected board's `mode`.
 
         Examples
         --------
@@ -219,7 +241,14 @@ class Device(ABC):
         if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
             raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
         check_codes(given, fields)
-        self._set_codes(given.astype(np.int64))
+        mode = self.require_board().mode if mode is None else mode
+        if mode == "rx":
+            self._set_codes(given.astype(np.int64))
+        elif mode == "tx":
+            self._require_transmit()
+            self._set_transmit_codes(given.astype(np.int64))
+        else:
+            raise InputError(f'{argument("mode")} is "rx" or "tx", not {mode!r}')
 
     @abstractmethod
     def codes(self) -> Ints:
@@ -305,6 +334,23 @@ class Device(ABC):
                 f"({self.identity.elements} elements), and {whose} has {fingerprint:#010x}; "
                 f"check {argument('board')} and the firmware. Nothing was written"
             )
+
+    def _require_transmit(self) -> None:
+        if self.board is not None:
+            self.board.bus.require_transmit(self.board.name)
+        if not self.identity.has(Capability.TRANSMIT):
+            raise LinkError(
+                f"{self.port} cannot transmit; if it runs hwbeam's firmware, build that again "
+                "from a board file with [bus.amplifiers]. Nothing was written"
+            )
+
+    def _set_transmit_codes(self, codes: Ints) -> None:
+        """For a device with Capability.TRANSMIT to override."""
+        raise LinkError(f"{self.port} cannot transmit")
+
+    def _restart(self) -> None:
+        """For a device with Capability.START_PARTS to override."""
+        raise LinkError(f"{self.port} has no start-up to repeat")
 
     def _check_calibration(self, table: Table) -> None:
         calibration = self._calibration_of(table)

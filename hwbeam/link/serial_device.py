@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from hwbeam.base.errors import InputError, LinkError, RequirementError, warn
 from hwbeam.base.numeric import Ints
@@ -11,15 +11,33 @@ from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
+from hwbeam.hardware.drivers import ram_overflow
 from hwbeam.link import protocol
 from hwbeam.link.device import Device
-from hwbeam.link.protocol import Capability, Command, Status
+from hwbeam.link.protocol import Capability, Command, Latch, PartsState, Status
 from hwbeam.link.status import Identity, State
 from hwbeam.link.transport import Refusal, Transport
 from hwbeam.table.image import Table, pack_codes, unpack_codes
 
 _ERASE_S_PER_BYTE = 3e-5  # a 20 ms erase of each 1 KiB page, with margin
 _SETTINGS_BYTES = 32
+_STARTUP_S = 2.0  # both waits for the drain supply, at their longest
+_PARTS_FAULTS: dict[int, str] = {
+    PartsState.SILENT: "its beamformer chips do not answer; check their power and data output",
+    PartsState.NOT_STARTED: "its beamformer chips do not read back their start-up values; check their wiring",
+}
+
+
+class _Details(NamedTuple):
+    """The reply to DETAILS. Fields that a device leaves out count as 0."""
+
+    fell_back: int = 0
+    stepping: int = 0
+    boot_stepping: int = 0
+    write_us_per_byte: int = 0
+    missed_triggers: int = 0
+    transmits: int = 0
+    parts_state: int = PartsState.READY
 
 
 class SerialDevice(Device):
@@ -38,9 +56,15 @@ class SerialDevice(Device):
             raise LinkError(f"{self.port} reports a payload limit under {protocol.SMALLEST_PAYLOAD} bytes")
         if board is not None:
             self.check_fingerprint(board.fingerprint, board.name)
-        fell_back, *_, write_us_per_byte = self._details()
-        self._write_s_per_byte = write_us_per_byte / 1e6
-        if fell_back:
+        self._parts_are_checked = not self.identity.has(Capability.START_PARTS)
+        details = self._details()
+        self._write_s_per_byte = details.write_us_per_byte / 1e6
+        if details.missed_triggers:
+            warn(
+                f"{self.port} skipped {details.missed_triggers} beams, because triggers came faster than it "
+                "could apply them; slow the triggers down, or raise firmware.spi_clock_hz"
+            )
+        if details.fell_back:
             other = "the one before it" if self.state().stored else "its built-in table"
             warn(
                 f"{self.port} found its stored table damaged, "
@@ -58,13 +82,24 @@ class SerialDevice(Device):
         size, crc, beams, active, boot, stored = self._unpack(
             protocol.STATE, self._transport.request(Command.STATUS)
         )
-        fell_back, *steppings, _ = self._details()
-        active = None if active == protocol.LIVE_CODES else active
-        now, later = map(protocol.decode_stepping, steppings)
-        return State(size, crc, beams, active, boot, bool(stored), bool(fell_back), now, later)
+        details = self._details()
+        return State(
+            size,
+            crc,
+            beams,
+            None if active == protocol.LIVE_CODES else active,
+            boot,
+            bool(stored),
+            fell_back=bool(details.fell_back),
+            stepping=protocol.decode_stepping(details.stepping),
+            boot_stepping=protocol.decode_stepping(details.boot_stepping),
+            mode="tx" if details.transmits else "rx",
+            missed_triggers=details.missed_triggers,
+            parts_ready=details.parts_state == PartsState.READY,
+        )
 
     def check_room(self, size_bytes: int) -> None:
-        """A table of just the size in use passes for now: it may be the built-in one."""
+        """A table of just the size in use is accepted for now, since it may be the built-in table."""
         if size_bytes > self.identity.capacity_bytes and size_bytes != self.state().table_bytes:
             raise self._too_large(size_bytes)
 
@@ -74,6 +109,9 @@ class SerialDevice(Device):
         is_held = is_held and self._read_table(progress) == table.image
         if not (is_held or fits):
             raise self._too_large(len(table.image))
+        self._check_parts(tolerates_silence=True)
+        if self.board is not None and (overflow := ram_overflow(self.board, table.modes)):
+            warn(overflow)
         with self._holding():
             if is_held:
                 self.select(0, persist=not self.identity.volatile)
@@ -114,22 +152,48 @@ class SerialDevice(Device):
             raise LinkError(f"{self.port} holds an unreadable table: {error}") from error
 
     def _select(self, beam: int, persist: bool) -> None:
+        self._check_parts()
         self._transport.request(Command.SELECT, protocol.SELECT.pack(beam, persist), persist * self._saving_s)
 
     def use_built_in(self) -> None:
         """Set the stored table aside, and go back to the one in the firmware."""
         self._transport.request(Command.USE_BUILT_IN, b"", self._saving_s)
 
+    def _restart(self) -> None:
+        self._start_parts(always=True, tolerates_silence=False)
+
+    def _check_parts(self, tolerates_silence: bool = False) -> None:
+        """Before a connection's first beam, start any chips that got their power late or lost it."""
+        if not self._parts_are_checked:
+            self._start_parts(always=False, tolerates_silence=tolerates_silence)
+
+    def _start_parts(self, always: bool, tolerates_silence: bool) -> None:
+        """A job that reads the chips back reports their silence itself, with its verdict."""
+        (state,) = self._unpack(
+            protocol.FLAG, self._transport.request(Command.START_PARTS, bytes([always]), _STARTUP_S)
+        )
+        is_unwired = self.board is not None and not self.board.bus_spec.read_back
+        if state != PartsState.READY and not is_unwired:
+            fault = f"{self.port}: {_PARTS_FAULTS.get(state, f'its parts report fault {state}')}"
+            if self.identity.has(Capability.TRANSMIT):
+                raise LinkError(f"{fault}. Any amplifiers stay shut down")
+            fault += ", or set bus.read_back = false and build the firmware again"
+            if not tolerates_silence:
+                raise LinkError(fault)
+            warn(fault)
+        self._parts_are_checked = True
+
     @contextmanager
     def borrowed(self) -> Iterator[None]:
-        """Keeps the board from stepping, and afterwards puts its beam or live codes back."""
+        self._check_parts(tolerates_silence=True)
         with self._holding():
-            beam, codes = self.state().active_beam, self._read_codes()
+            state, codes = self.state(), self._read_codes()
+            beam = state.active_beam
             try:
                 yield
             finally:
                 if self._transport.is_up and beam is None:
-                    self._write_codes(codes)
+                    self._write_codes(codes, Latch.TRANSMIT if state.mode == "tx" else Latch.RECEIVE)
                 elif self._transport.is_up and beam is not None:
                     self.select(beam)
 
@@ -159,16 +223,22 @@ class SerialDevice(Device):
         )
 
     def _set_codes(self, codes: Ints) -> None:
-        self._write_codes(pack_codes(codes, self.require_board().channel.fields))
+        self._write_codes(pack_codes(codes, self.require_board().channel.fields), Latch.RECEIVE)
 
-    def _write_codes(self, data: bytes) -> None:
+    def _set_transmit_codes(self, codes: Ints) -> None:
+        self._write_codes(pack_codes(codes, self.require_board().channel.fields), Latch.TRANSMIT)
+
+    def _write_codes(self, data: bytes, latch: Latch) -> None:
+        self._check_parts()
         chunk = self.identity.max_payload - protocol.SET_CODES.size
         for offset in range(0, len(data), chunk):
-            head = protocol.SET_CODES.pack(offset, offset + chunk >= len(data))
+            head = protocol.SET_CODES.pack(
+                offset, latch if offset + chunk >= len(data) else Latch.MORE_TO_COME
+            )
             self._transport.request(Command.SET_CODES, head + data[offset : offset + chunk])
 
     def codes(self) -> Ints:
-        """The codes now applied, one row an element."""
+        """The codes now applied, one row for each element."""
         return unpack_codes(self._read_codes(), self.require_board().channel.fields)
 
     def _detector_db(self) -> float:
@@ -176,7 +246,7 @@ class SerialDevice(Device):
         return float(self._unpack(protocol.READING, self._transport.request(Command.DETECT))[0] / 1000)
 
     def field(self) -> complex:
-        """One complex reading from the simulated bench's network analyser."""
+        """One complex reading from the simulated bench's network analyzer."""
         return complex(*self._unpack(protocol.FIELD, self._transport.request(Command.FIELD)))
 
     def tune(self, frequency_hz: float) -> None:
@@ -214,13 +284,15 @@ class SerialDevice(Device):
             raise LinkError(f"{self.port} sent {len(reply)} bytes where {count} were asked for")
         return reply
 
-    def _details(self) -> tuple[Any, ...]:
+    def _details(self) -> _Details:
         try:
-            return self._unpack(protocol.DETAILS, self._transport.request(Command.DETAILS))
+            reply = self._transport.request(Command.DETAILS)
         except Refusal as refusal:
             if refusal.status != Status.UNKNOWN_COMMAND:
                 raise
-            return (0, 0, 0, 0)  # a device that has none of these things may leave the command out
+            return _Details()  # a device that has none of these things may leave the command out
+        more = reply[protocol.DETAILS.size :].ljust(protocol.MORE_DETAILS.size, b"\0")
+        return _Details(*self._unpack(protocol.DETAILS, reply), *protocol.MORE_DETAILS.unpack_from(more))
 
     def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
         request = protocol.SELECT.pack(protocol.encode_stepping(stepping), persist)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.operating import Mode
 from hwbeam.hardware.controller import MAX_STEP_MS, Stepping
 from hwbeam.link import protocol
 from hwbeam.link.protocol import Capability
@@ -49,6 +50,9 @@ class State:
     fell_back: bool = False  # the table last flashed is damaged, and an older one is in use
     stepping: Stepping = "hold"
     boot_stepping: Stepping = "hold"
+    mode: Mode = "rx"  # of the beam or live codes last applied
+    missed_triggers: int = 0  # beams skipped to keep up, since the stepping was last set
+    parts_ready: bool = True  # False while the chips do not answer, or have failed their start-up
 
 
 def check_beam(beam: int, beams: int) -> None:

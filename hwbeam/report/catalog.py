@@ -32,13 +32,20 @@ def board_details(board: Board, path: object) -> list[Block]:
     for group in board.bus.groups:
         last = group.first_line + group.lines - 1
         span = f"lines {group.first_line} to {last}" if group.lines > 1 else f"line {last}"
+        packing = f", {group.elements_per_word} elements per word" * (group.elements_per_word > 1)
         lines.append(
-            f"Bus, {span}: {group.kind}, {group.word_bits} bits per element; wiring {_listed(group.wiring)}"
+            f"Bus, {span}: {group.kind}, {group.word_bits} bits per element{packing}; "
+            f"wiring {_listed(group.wiring)}"
         )
     for place in board.bus.chips:
         lines.append(
             f"Bus, line {place.select}: chip address {place.address}; elements {_listed(place.elements)}"
         )
+    if board.bus.control_lines:
+        lines.append(f"Control lines: {', '.join(board.bus.control_lines)}")
+    if board.bus_spec.spi_mode:
+        lines.append(f"SPI mode: {board.bus_spec.spi_mode}")
+    lines += _transmit_lines(board)
     lines.append(
         f"Tolerances (rms): {tolerances.gain_db:g} dB and {tolerances.phase_deg:g} deg per channel, "
         f"{tolerances.state_gain_db:g} dB and {tolerances.state_phase_deg:g} deg per state"
@@ -49,6 +56,35 @@ def board_details(board: Board, path: object) -> list[Block]:
             *(f"  Unconfirmed: {doubt}" for doubt in part.unconfirmed),
         ]
     return lines
+
+
+def _transmit_lines(board: Board) -> list[str]:
+    chip, spec, amplifiers = board.chip, board.bus_spec, board.bus.amplifiers
+    if chip is None:
+        return []
+    lines = (
+        [f"Beam RAM: {chip.beam_ram.positions} beams per direction"]
+        if chip.beam_ram and spec.beam_ram
+        else []
+    )
+    if not board.bus.can_transmit:
+        return [*lines, "Receive only: transmit needs [bus.amplifiers]"]
+    switching = {"spi": "by SPI", "pin": "by the TR pin", "external": "by an external signal on the TR pin"}
+    lines.append(f"Receive and transmit, switched {switching[spec.tr_control]}")
+    if amplifiers is None or chip.bias is None:
+        return [*lines, "Amplifiers: none"]
+    step_v = chip.bias.volts_per_code
+
+    def gate(volts: float | None) -> str:
+        code = amplifiers.dac_code(volts, step_v)
+        return f"{code * step_v:.2f} V ({code:#04x})"
+
+    operating = dict.fromkeys(gate(amplifiers.operating_voltage(one)) for one in range(len(board.array)))
+    return [
+        *lines,
+        f"Amplifier gates: pinch-off {gate(amplifiers.pinch_off_v)}, operating {', '.join(operating)}, "
+        f"limit {amplifiers.gate_limit_v:g} V; drain enable: {amplifiers.drain_enable or 'none'}",
+    ]
 
 
 def part_list(parts: Mapping[str, AnyPart]) -> list[Block]:

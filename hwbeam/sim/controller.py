@@ -1,4 +1,4 @@
-"""The simulated board's firmware: the protocol's commands, on its own reading of the bytes."""
+"""The simulated board's firmware: the protocol's commands, decoded independently of the host."""
 
 import struct
 import time
@@ -7,10 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from hwbeam.base.operating import Mode
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import MAX_STEP_MS
 from hwbeam.link import protocol
-from hwbeam.link.protocol import Capability, Command, Status
+from hwbeam.link.protocol import Capability, Command, Latch, PartsState, Status
+from hwbeam.sim.chips import registers_after
 from hwbeam.sim.memory import Memory, StateFolder
 from hwbeam.sim.options import Options
 from hwbeam.sim.rf import RadioUnit
@@ -19,6 +23,7 @@ from hwbeam.table.quantize import broadside_table
 MAX_PAYLOAD = 240
 WINDOW = 4
 _IMAGE_HEAD = struct.Struct("<4sBxHIIHHQ8x")
+_FIELD_KINDS = {"phase": 1, "atten": 2, "i": 3, "q": 4, "tap": 5}
 
 
 class _Refusal(Exception):
@@ -44,15 +49,29 @@ class Controller:
         self._capacity = board.storage.slot_bytes if options.capacity is None else options.capacity
         self._element_bytes = sum(one.size_bytes for one in board.channel.fields)
         self._beam_bytes = self._element_bytes * len(board.array)
-        # Each seed is another unit with a serial of its own, or one's calibration would be taken for
-        # another's.
+        self._field_list = bytes(
+            n for one in board.channel.fields for n in (_FIELD_KINDS[one.name], one.bits)
+        )
+        # Only the top byte of each field is limited: to this many values, counted from the lowest.
+        self._lowest, self._counts = np.array(
+            [
+                (one.values[0] >> 8 * byte, len(one.values) >> 8 * byte)
+                if byte == one.size_bytes - 1
+                else (0, 256)
+                for one in board.channel.fields
+                for byte in range(one.size_bytes)
+            ]
+        ).T
+        self._codes_are_partial = False
+        # Each seed is a different unit with a separate serial, so that calibrations are not mixed up.
         self._unit = (
             "" if (options.unit, options.seed) == ("typical", 0) else f"{options.unit}-{options.seed}"
         )
         self._can_measure = bool(options.detector)
         self._transfer: _Transfer | None = None
         self._codes = b""
-        self._is_volatile = not board.bus.lines  # as the FPGA that such a board is
+        self._registers: list[dict[int, int]] | None = None
+        self._is_volatile = not board.bus.lines  # such a board is an FPGA
         self._memory = Memory() if self._is_volatile and options.reset else folder.load(board.fingerprint)
         self._image, self._stored = bytes.fromhex(self._memory.table), True
         try:
@@ -66,7 +85,7 @@ class Controller:
         self._stepped_at = time.monotonic()
         self.radio.tune(_IMAGE_HEAD.unpack_from(self._image)[-1])
         self._apply()
-        # Each command's fixed fields, and its handler. One that takes more bytes names the fewest.
+        # Each command's fixed fields, and its handler. One that takes further bytes gives their minimum.
         self._commands: dict[int, tuple[struct.Struct, int | None, Callable[..., bytes | None]]] = {
             Command.IDENTIFY: (struct.Struct(""), None, self._identify),
             Command.STATUS: (struct.Struct(""), None, self._status),
@@ -84,6 +103,8 @@ class Controller:
         }
         if board.chip is not None and board.chip.read_back is not None:
             self._commands[Command.READ_CHIP] = (struct.Struct("B"), 2, self._read_chip)
+        if board.bus.needs_startup:
+            self._commands[Command.START_PARTS] = (protocol.FLAG, None, self._start_parts)
         if self._can_measure:
             self._commands[Command.DETECT] = (struct.Struct(""), None, self._detect)
             self._commands[Command.TURN] = (protocol.TURN, None, self._turn)
@@ -115,6 +136,8 @@ class Controller:
         capabilities = Capability.SIMULATED | (Capability.DETECTOR | Capability.TURNTABLE) * self._can_measure
         capabilities |= Capability.VOLATILE * self._is_volatile
         capabilities |= Capability.TIMER | Capability.CHIPS * (Command.READ_CHIP in self._commands)
+        capabilities |= Capability.TRANSMIT * self._board.bus.can_transmit
+        capabilities |= Capability.START_PARTS * self._board.bus.needs_startup
         return protocol.IDENTITY.pack(
             protocol.PROTOCOL_VERSION,
             WINDOW,
@@ -143,7 +166,14 @@ class Controller:
             self._save(serial=serial.hex())
 
     def _details(self) -> bytes:
-        return protocol.DETAILS.pack(bool(self._memory.table) and not self._stored, *self._steppings, 0)
+        fell_back = bool(self._memory.table) and not self._stored
+        more = protocol.MORE_DETAILS.pack(0, self._mode == "tx", PartsState.READY)
+        return protocol.DETAILS.pack(fell_back, *self._steppings, 0) + more
+
+    def _start_parts(self, always: int) -> bytes:
+        """The simulated chips never lose their power."""
+        _require(always <= 1, Status.OUT_OF_RANGE)
+        return protocol.FLAG.pack(PartsState.READY)
 
     @property
     def _steppings(self) -> tuple[int, int]:
@@ -158,15 +188,15 @@ class Controller:
             Status.OUT_OF_RANGE,
         )
         self._save(stepping=stepping, boot_stepping=stepping if persist else self._memory.boot_stepping)
-        self._stepped_at = time.monotonic()
+        self._stepped_at, self._codes_are_partial = time.monotonic(), False
 
     def _follow_timer(self) -> None:
-        """Nobody can see a beam between two requests, so the steps are made up when one comes."""
+        """A beam can be observed only through a request, so the timer's steps are taken when one arrives."""
         period_s = self._steppings[0] / 1000
         if 0 < self._steppings[0] <= MAX_STEP_MS and not self._is_live:
             steps = int((time.monotonic() - self._stepped_at) / period_s)
             self._stepped_at += steps * period_s
-            if steps:
+            if steps and not self._codes_are_partial:
                 self._save(active_beam=(self._valid(self._memory.active_beam) + steps) % self._beams)
                 self._apply()
 
@@ -176,13 +206,11 @@ class Controller:
         wanted = struct.unpack(f"<{len(addresses) // 2}H", addresses)
         assert chip is not None
         _require(number < len(places) and max(wanted) < 2**chip.address_shift, Status.OUT_OF_RANGE)
-        masks = [2**field.bits - 1 for field in self._board.channel.fields]
-        codes = [
-            None if element < 0 else [self._latched[2 * element + at] & masks[at] for at in (0, 1)]
-            for element in places[number].elements
-        ]
-        registers = {write.address: write.value for write in chip.startup} | chip.registers(codes)
-        return bytes(registers.get(address, 0) for address in wanted)
+        if self._registers is None:
+            codes = np.frombuffer(self._latched, np.uint8).reshape(-1, 2).astype(np.int64)
+            codes %= [2**field.bits for field in self._board.channel.fields]
+            self._registers = registers_after(self._board, codes, self._mode, self._ram_position())
+        return bytes(self._registers[number].get(address, 0) for address in wanted)
 
     def _begin(self, length: int, crc: int, fingerprint: int) -> None:
         _require(fingerprint == self._board.fingerprint, Status.WRONG_BOARD)
@@ -225,10 +253,13 @@ class Controller:
         self._apply()
 
     def _set_codes(self, offset: int, latch: int, data: bytes) -> None:
-        _require(offset + len(data) <= self._beam_bytes and latch <= 1, Status.OUT_OF_RANGE)
+        highest = Latch.TRANSMIT if self._board.bus.can_transmit else Latch.RECEIVE
+        _require(offset + len(data) <= self._beam_bytes and latch <= highest, Status.OUT_OF_RANGE)
+        _require(self._codes_fit(data, offset), Status.OUT_OF_RANGE)
+        self._codes_are_partial = latch == Latch.MORE_TO_COME
         self._codes = self._codes[:offset] + data + self._codes[offset + len(data) :]
         if latch:
-            self._save(live_codes=self._codes.hex())
+            self._save(live_codes=self._codes.hex(), live_mode="tx" if latch == Latch.TRANSMIT else "rx")
             self._apply()
 
     def _detect(self) -> bytes:
@@ -246,10 +277,40 @@ class Controller:
         _require(len(image) >= _IMAGE_HEAD.size + 4, Status.BAD_TABLE)
         _require(zlib.crc32(image[:-4]) == _crc_of(image), Status.BAD_CHECKSUM)
         magic, version, start, length, fingerprint, elements, beams, _ = _IMAGE_HEAD.unpack_from(image)
-        _require((magic, version) == (b"HWBT", 1), Status.BAD_TABLE)
+        _require(magic == b"HWBT" and version in (1, 1 + self._board.bus.can_transmit), Status.BAD_TABLE)
         _require(fingerprint == self._board.fingerprint, Status.WRONG_BOARD)
         _require(elements == len(self._board.array) and beams and start >= _IMAGE_HEAD.size, Status.BAD_TABLE)
         _require(length == len(image) == start + beams * self._beam_bytes + 4, Status.BAD_TABLE)
+        fields_end = _IMAGE_HEAD.size + len(self._field_list)
+        _require(image[5] == len(self._board.channel.fields), Status.BAD_TABLE)
+        _require(image[_IMAGE_HEAD.size : fields_end] == self._field_list, Status.BAD_TABLE)
+        _require(start >= fields_end + (beams + 7) // 8 * (version == 2), Status.BAD_TABLE)
+        _require(self._codes_fit(image[start:-4], 0), Status.BAD_TABLE)
+
+    def _codes_fit(self, data: bytes, offset: int) -> bool:
+        places = (offset + np.arange(len(data))) % self._element_bytes
+        return bool(
+            np.all((np.frombuffer(data, np.uint8) - self._lowest[places]) % 256 < self._counts[places])
+        )
+
+    def _mode_of(self, beam: int) -> Mode:
+        has_modes = _IMAGE_HEAD.unpack_from(self._image)[1] == 2
+        start = _IMAGE_HEAD.size + len(self._field_list)
+        return "tx" if has_modes and self._image[start + beam // 8] >> beam % 8 & 1 else "rx"
+
+    @property
+    def _mode(self) -> Mode:
+        return (
+            self._memory.live_mode if self._is_live else self._mode_of(self._valid(self._memory.active_beam))
+        )
+
+    def _ram_position(self) -> int | None:
+        ram = self._board.chip.beam_ram if self._board.chip and self._board.bus_spec.beam_ram else None
+        if ram is None or self._is_live:
+            return None
+        modes = [self._mode_of(beam) for beam in range(self._beams)]
+        fits = max(modes.count("rx"), modes.count("tx")) <= ram.positions
+        return modes[: self._valid(self._memory.active_beam)].count(self._mode) if fits else None
 
     @property
     def _beams(self) -> int:
@@ -267,13 +328,14 @@ class Controller:
         start += self._valid(self._memory.active_beam) * self._beam_bytes
         live = bytes.fromhex(self._memory.live_codes)
         self._codes = live if self._is_live else self._image[start : start + self._beam_bytes]
-        self._latched = self._codes
+        self._latched, self._codes_are_partial = self._codes, False
+        self._registers = None
         self.radio.latch(self._codes)
 
     def _save(self, **changes: Any) -> None:
         memory = self._memory.model_copy(update=changes)
         try:
-            self._folder.save(self._board.fingerprint, memory)
+            self._folder.save(self._board.fingerprint, memory, changes)
         except OSError:
             raise _Refusal(Status.STORAGE_FAILED) from None
         self._memory = memory

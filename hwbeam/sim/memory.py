@@ -9,6 +9,7 @@ from pydantic import Field
 
 from hwbeam.array.geometry import Array, Band
 from hwbeam.base.errors import LinkError
+from hwbeam.base.operating import Mode
 from hwbeam.base.tomlfile import Section, SectionT
 from hwbeam.base.writing import replace_atomically
 from hwbeam.hardware.board import Board, Storage
@@ -22,7 +23,7 @@ _HEX = "^([0-9a-f]{2})*$"
 
 
 class Memory(Section):
-    """Bytes are hex. The last three fields stand for RAM: the board stays powered between commands."""
+    """Bytes are hex. The last four fields model RAM: the board stays powered between commands."""
 
     format_version: int = Field(default=1, ge=1, le=1)
     table: str = Field(default="", pattern=_HEX)
@@ -33,12 +34,13 @@ class Memory(Section):
     stepping: int | None = Field(default=None, ge=0, le=0xFFFF)
     active_beam: int = Field(default=0, ge=0)
     live_codes: str = Field(default="", pattern=_HEX)
+    live_mode: Mode = "rx"  # written only as "tx", so that receive-only boards keep their released file
 
 
 class LastBoard(Section):
     """Enough to simulate the same board for a command that does not name one."""
 
-    format_version: int = Field(default=1, ge=1, le=1)
+    format_version: int = Field(default=2, ge=1, le=2)
     name: str
     frequency_hz: float | None
     positions_wl: list[list[float]]
@@ -63,9 +65,14 @@ class StateFolder:
     def load(self, fingerprint: int) -> Memory:
         return self._read(f"{fingerprint:08x}.json", Memory) or Memory()
 
-    def save(self, fingerprint: int, memory: Memory) -> None:
-        """Raises OSError, which the board reports as failed storage."""
-        self._write(f"{fingerprint:08x}.json", memory)
+    def save(self, fingerprint: int, memory: Memory, changes: dict[str, Any]) -> None:
+        """Writes only the changes, so that those of another command running at the same time are kept.
+
+        Raises OSError, which the board reports as failed storage.
+        """
+        name = f"{fingerprint:08x}.json"
+        stored = self._read(name, Memory) or memory
+        self._write(name, stored.model_copy(update=changes))
 
     def remember(self, board: Board) -> None:
         facts: dict[str, Any] = {
@@ -115,4 +122,5 @@ class StateFolder:
 
     def _write(self, name: str, content: Section) -> None:
         if self._path is not None:
-            replace_atomically(self._path / name, content.model_dump_json().encode())
+            unused = {"live_mode"} if isinstance(content, Memory) and content.live_mode == "rx" else None
+            replace_atomically(self._path / name, content.model_dump_json(exclude=unused).encode())
