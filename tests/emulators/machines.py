@@ -1,4 +1,4 @@
-"""Each device implementation as a machine that can be switched off and on, with its bus on show."""
+"""Each device implementation as a machine that can be switched off and on, with its bus observable."""
 
 import json
 import re
@@ -10,16 +10,22 @@ import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
+from hwbeam.link import transport
 from tests.support import STRICT, need_tool, serving
 
 HERE = Path(__file__).parent
+# A real board answers in milliseconds whatever the host is doing. An emulator shares the host's processors,
+# and stands still while they are busy.
+EMULATOR_PATIENCE_S = 60.0
+UNO_HZ = 16_000_000
 
 
-def wait_for(condition, seconds=30):
+def wait_for(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
+        assert time.monotonic() < deadline, "timed out"
         time.sleep(0.01)
     return result
 
@@ -32,9 +38,12 @@ class Machine:
 
     def __enter__(self):
         self.power_up()
+        self._patience = mock.patch.object(transport, "PATIENCE_S", EMULATOR_PATIENCE_S)
+        self._patience.start()
         return self
 
     def __exit__(self, *details):
+        self._patience.stop()
         self.power_down()
 
     def power_up(self):
@@ -69,7 +78,7 @@ def build_uno_harness(folder):
 
 
 class Uno(Machine):
-    """`wire` hears each SPI byte and pin change, and answers on the data line."""
+    """`wire` receives each SPI byte and pin change, and answers on the data line."""
 
     def __init__(self, harness, hex_file, folder, wire=None, adc_mv=1500):
         super().__init__()
@@ -77,7 +86,7 @@ class Uno(Machine):
         self.eeprom = folder / "eeprom.bin"
 
     def _start(self, stack):
-        self.events = []
+        self.events, self.cycle = [], 0
         self._process = subprocess.Popen(self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         stack.enter_context(self._process)
         port = self._process.stdout.readline().decode().strip()
@@ -87,9 +96,12 @@ class Uno(Machine):
         return port
 
     def _listen(self):
-        with self._process.stdin as answers:  # closed even if a model objects, which frees the emulator
+        with self._process.stdin as answers:  # closed even if a model raises, which frees the emulator
             for row in self._process.stdout:
                 cycle, kind, number, value = row.decode().split()
+                self.cycle = int(cycle)
+                if kind == "clock":
+                    continue
                 answer = self.wire.byte(int(value)) if kind == "spi" and self.wire else 0xFF
                 if kind == "pin" and self.wire:
                     self.wire.pin(int(number), int(value))
@@ -109,14 +121,21 @@ class Uno(Machine):
     def trigger(self):
         self._process.send_signal(signal.SIGUSR1)
 
+    def trigger_burst(self):
+        """1000 edges, one for each emulated millisecond."""
+        start = len(self.events)
+        self._process.send_signal(signal.SIGUSR2)
+        wait_for(lambda: any(kind == "burst" for _, kind, _, _ in self.events[start:]))
+
     def is_quiet(self):
-        seen = len(self.events)
-        time.sleep(0.4)
+        """Whether the bus stays idle for 50 ms of emulated time."""
+        seen, start = len(self.events), self.cycle
+        wait_for(lambda: self.cycle > start + UNO_HZ // 20)
         return 0 < seen == len(self.events)
 
     def switching_cycles(self):
         """From a trigger's edge to the last change of a line, and how many of those cycles clock bits."""
-        time.sleep(0.05)
+        wait_for(self.is_quiet)
         start = len(self.events)
         self.trigger()
         wait_for(lambda: len(self.events) > start + 2 and self.is_quiet())

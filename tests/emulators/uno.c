@@ -4,7 +4,8 @@
  *
  * It prints the terminal's path and then a line for each event, as "CYCLE KIND NUMBER VALUE". After each "spi"
  * and "pin" line it waits for one byte, the chips' answer, so that their models never lag behind a serial reply.
- * SIGUSR1 pulses pin 2. SIGTERM saves the EEPROM and ends it. */
+ * A "clock" line comes every 10 ms. SIGUSR1 pulses pin 2 once, and SIGUSR2 1000 times at 1 kHz.
+ * SIGTERM saves the EEPROM and ends it. */
 #define _XOPEN_SOURCE 700
 
 #include <errno.h>
@@ -26,11 +27,13 @@
 #include <sim_hex.h>
 
 enum { MCUSR = 0x54, SPCR = 0x4C, SPSR = 0x4D, SPDR = 0x4E, SPIF = 0x80, RAM_END = 0x8FF, HERTZ = 16000000 };
+enum { SLICES_PER_MS = 4, BOOTLOADER_IDLE_MS = 500 /* longer than Optiboot flashes its LED */ };
 
 static avr_t *avr;
 static int terminal, uart_is_full, spi_is_busy, pin_numbers[20], pin_levels[20];
+static unsigned long idle_slices; /* since the last byte on the serial port */
 static uint8_t spi_out, spi_in, eeprom[1024];
-static volatile sig_atomic_t triggers, is_stopping;
+static volatile sig_atomic_t triggers, burst_left, is_stopping;
 
 static void event(const char *kind, int number, int value)
 {
@@ -97,6 +100,7 @@ static void uart_sent(avr_irq_t *irq, uint32_t value, void *parameter)
     uint8_t byte = (uint8_t)value;
 
     (void)irq, (void)parameter;
+    idle_slices = 0;
     if (write(terminal, &byte, 1) != 1) {
         perror("terminal");
     }
@@ -123,6 +127,7 @@ static void on_signal(int number)
 {
     signal(number, on_signal);
     triggers += number == SIGUSR1;
+    burst_left += number == SIGUSR2 ? 1000 : 0;
     is_stopping |= number == SIGTERM;
 }
 
@@ -190,10 +195,28 @@ static void quiet(avr_t *unused, const int level, const char *format, va_list ar
     }
 }
 
+static void pulse_trigger(void)
+{
+    avr_raise_irq(pin(2), 0);
+    avr_raise_irq(pin(2), 1);
+}
+
+/* Optiboot gives up after a second without a byte. On a busy machine the uploader can pause for longer, so
+ * emulated time stops while an idle bootloader waits for it. */
+static void wait_in_bootloader(void)
+{
+    struct pollfd next_byte = {terminal, POLLIN, 0};
+
+    if (++idle_slices > BOOTLOADER_IDLE_MS * SLICES_PER_MS && avr->reset_pc != 0 && avr->pc >= avr->reset_pc) {
+        poll(&next_byte, 1, -1);
+    }
+}
+
 int main(int argc, char **argv)
 {
     avr_eeprom_desc_t stored = {eeprom, 0, sizeof eeprom};
     int lowest_stack = RAM_END, triggers_sent = 0;
+    unsigned long slice = 0;
     double due = seconds();
     FILE *file;
 
@@ -201,6 +224,7 @@ int main(int argc, char **argv)
         return 2;
     }
     signal(SIGUSR1, on_signal);
+    signal(SIGUSR2, on_signal);
     signal(SIGTERM, on_signal);
     open_terminal();
     puts(ptsname(terminal));
@@ -215,14 +239,8 @@ int main(int argc, char **argv)
         avr_ioctl(avr, AVR_IOCTL_EEPROM_SET, &stored);
     }
     connect_peripherals(atoi(argv[3]));
-    if (avr->reset_pc != 0) { /* an uploader resets a real Uno into its bootloader, which then waits a second */
-        struct pollfd first_byte = {terminal, POLLIN, 0};
-
-        poll(&first_byte, 1, -1);
-    }
-
     while (!is_stopping && avr->state != cpu_Crashed && avr->state != cpu_Done) {
-        avr_cycle_count_t until = avr->cycle + HERTZ / 4000;
+        avr_cycle_count_t until = avr->cycle + HERTZ / 1000 / SLICES_PER_MS;
         uint8_t byte;
 
         while (avr->cycle < until && avr_run(avr) == cpu_Running) {
@@ -234,13 +252,22 @@ int main(int argc, char **argv)
         }
         while (!uart_is_full && read(terminal, &byte, 1) == 1) {
             avr_raise_irq(uart(UART_IRQ_INPUT), byte);
+            idle_slices = 0;
+        }
+        wait_in_bootloader();
+        if (++slice % (10 * SLICES_PER_MS) == 0) {
+            event("clock", 0, 0);
         }
         if (triggers_sent < triggers) {
             triggers_sent++;
-            avr_raise_irq(pin(2), 0);
-            avr_raise_irq(pin(2), 1);
+            pulse_trigger();
+        } else if (burst_left > 0 && slice % SLICES_PER_MS == 0) {
+            pulse_trigger();
+            if (--burst_left == 0) {
+                event("burst", 0, 0);
+            }
         }
-        due = (due < seconds() - 0.02 ? seconds() : due) + 1.0 / 4000;
+        due = (due < seconds() - 0.02 ? seconds() : due) + 0.001 / SLICES_PER_MS;
         if (due > seconds() + 0.001) {
             poll(NULL, 0, 1);
         }

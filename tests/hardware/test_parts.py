@@ -6,7 +6,7 @@ import pytest
 from hwbeam import InputError, load_board
 from hwbeam.hardware.partfile import load_part
 from hwbeam.hardware.parts import shipped_parts
-from tests.emulators.chips import IQ_STATES, VGA_DB
+from tests.emulators.adar1000 import IQ_STATES, VGA_DB
 from tests.support import ROOT, db
 
 ADAR = load_part("adar1000", Path())

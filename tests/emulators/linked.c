@@ -1,0 +1,44 @@
+/* A port for tests that load the core as a shared library. Its bus is a callback, and its flash behaves as an
+ * STM32G4's: whole, aligned 8-byte words, each written once after an erase. */
+#include <string.h>
+
+#include "hwb_board.h"
+#include "hwb_port.h"
+
+enum { FLASH_WORD = 8, SEND = 0, BYTE, LINE, CONTROL, WAIT };
+
+int (*on_event)(int kind, int number, int value);
+unsigned refused_writes;
+static uint8_t flash[4][HWB_SLOT_BYTES], is_written[4][HWB_SLOT_BYTES];
+
+void hwb_port_send(uint8_t byte) { on_event(SEND, 0, byte); }
+void hwb_port_bus_write(uint8_t byte) { on_event(BYTE, 0, byte); }
+uint8_t hwb_port_bus_read(void) { return (uint8_t)on_event(BYTE, 0, 0); }
+void hwb_port_bus_line(uint8_t line, uint8_t level) { on_event(LINE, line, level); }
+void hwb_port_control_line(enum hwb_control_line line, uint8_t level) { on_event(CONTROL, (int)line, level); }
+void hwb_port_wait_ms(uint16_t milliseconds) { on_event(WAIT, 0, milliseconds); }
+uint32_t hwb_port_capabilities(void) { return HWB_CAN_READ_CHIPS | HWB_HAS_TIMER | HWB_HAS_TRIGGER; }
+int32_t hwb_port_detect(void) { return 0; }
+
+uint8_t hwb_port_erase(enum hwb_area area, uint32_t length)
+{
+    memset(flash[area], 0xFF, length);
+    memset(is_written[area], 0, length);
+    return 1;
+}
+
+uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data, unsigned count)
+{
+    if (offset % FLASH_WORD || count % FLASH_WORD || memchr(is_written[area] + offset, 1, count)) {
+        refused_writes++;
+        return 0;
+    }
+    memcpy(flash[area] + offset, data, count);
+    memset(is_written[area] + offset, 1, count);
+    return 1;
+}
+
+void hwb_port_read(enum hwb_area area, uint32_t offset, uint8_t *data, unsigned count)
+{
+    memcpy(data, flash[area] + offset, count);
+}

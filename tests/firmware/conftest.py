@@ -1,0 +1,26 @@
+import re
+from functools import cache
+
+import pytest
+
+import hwbeam
+from tests.emulators.linked import build_library
+from tests.support import ROOT
+
+
+@pytest.fixture(scope="session")
+def linked(tmp_path_factory):
+    """A board and its core as a shared library. The board is a shipped one with edits, or a file's text."""
+
+    @cache
+    def build(name, *edits):
+        text = name if "\n" in name else (ROOT / "boards" / f"{name}.toml").read_text()
+        for old, new in edits:
+            text, count = re.subn(old, new, text, count=1)
+            assert count, old
+        folder = tmp_path_factory.mktemp("linked")
+        (folder / "board.toml").write_text(text)
+        board = hwbeam.load_board(folder / "board.toml")
+        return board, build_library(board, folder)
+
+    return build
