@@ -21,15 +21,17 @@ from hwbeam.base.operating import Mode, OperatingPoint
 from hwbeam.base.resources import data_folder
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section, load_toml
-from hwbeam.hardware.bus import Bus, BusSpec, build_bus
+from hwbeam.hardware.bus import Bus, BusSpec
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channels import Channel, FirChannel, IqChannel
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.controller import Firmware
+from hwbeam.hardware.converters import Converter, load_converters
 from hwbeam.hardware.datapath import DataPath, DataPathSpec
 from hwbeam.hardware.partfile import AnyPart, load_part
-from hwbeam.hardware.parts import Part, ShiftRegister, find_file, generic_part, shipped_files
+from hwbeam.hardware.parts import Part, find_file, generic_part, shipped_files
 from hwbeam.hardware.staged import StagedChannel
+from hwbeam.hardware.wiring import build_bus
 
 BOARD_FORMAT_VERSION = 3
 GENERIC_REGISTER = "shift-register"
@@ -143,7 +145,7 @@ class Board:
     datapath_spec: DataPathSpec = field(default_factory=DataPathSpec)
     firmware: Firmware = field(default_factory=Firmware)
     chip: Chip | None = None  # where `parts` are the stages of a beamformer chip
-    registers: tuple[ShiftRegister, ...] = ()
+    registers: tuple[Converter, ...] = ()  # shift registers and DACs
     calibration: Calibration | None = None
     mode: Mode = "rx"
     source: str | None = None  # its shipped name or its file, for as long as that describes it
@@ -440,12 +442,7 @@ def _build(file: BoardFile, folder: Path, source: str) -> Board:
         raise InputError(
             "a beamformer chip is a channel's only part, and a shift register goes in bus.behind"
         )
-    behind = [
-        load_part(name, folder) for name in sorted({one.behind for one in bus.all_groups if one.behind})
-    ]
-    registers = tuple(part for part in behind if isinstance(part, ShiftRegister))
-    if len(registers) < len(behind):
-        raise InputError(f'bus.behind names a part of kind shift-register, such as "{GENERIC_REGISTER}"')
+    bus, registers = load_converters(bus, parts, len(array), folder)
     board = Board(
         name=file.name,
         array=array,
