@@ -106,6 +106,9 @@ def beam_line(document: Document) -> str:
         describe(state["active_beam"], state["stepping"]),
         describe(state["boot_beam"], state["boot_stepping"]),
     )
+    now += ", transmitting" * (state["mode"] == "tx") + " (the chips are not ready)" * (
+        not state["parts_ready"]
+    )
     return f"In use: {now}; after a reset: {'the built-in table' if state['volatile'] else later}"
 
 

@@ -72,7 +72,8 @@ def warn_if_frequency_is_unused(table: Table, options: BoardOptions) -> None:
     asked = PointGrid.of(options.frequency_hz, None).middle_hz
     if asked and table.frequency_hz not in (0, round(asked)) and not options.given(*GEOMETRY[1:]):
         warn(
-            f"{argument('frequency_hz')} has no effect, as the table is for {frequency_text(table.frequency_hz)}"
+            f"{argument('frequency_hz')} has no effect, "
+            f"as the table is for {frequency_text(table.frequency_hz)}"
         )
 
 

@@ -280,6 +280,9 @@ def device_document(device: Device) -> Document:
             "has_trigger": identity.has(Capability.TRIGGER),
             "stepping": state.stepping,
             "boot_stepping": state.boot_stepping,
+            "mode": state.mode,
+            "missed_triggers": state.missed_triggers,
+            "parts_ready": state.parts_ready,
         },
     }
 
