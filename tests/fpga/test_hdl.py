@@ -11,7 +11,8 @@ from hwbeam.fpga.ice40 import clocks_per_sample
 from hwbeam.table.image import Table
 from hwbeam.table.quantize import broadside_table
 from tests.emulators.chips import wire_of
-from tests.emulators.machines import Fpga, build_fpga_harness, wait_for
+from tests.emulators.fpga import Fpga, build_fpga_harness
+from tests.emulators.machines import wait_for
 from tests.support import db, line, need_tool, plain_sum, sine, weights_of
 
 ODD = """
