@@ -1,42 +1,43 @@
-"""What was measured of one unit at one frequency, as a versioned TOML file."""
+"""What was measured of one unit, at one or more operating points, as a versioned TOML file."""
 
 import json
 import os
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Any, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
-from hwbeam.base.numeric import Complexes, from_db, phasor
-from hwbeam.base.tomlfile import Section, dump_toml, load_toml
+from hwbeam.base.operating import Mode, OperatingPoint
+from hwbeam.base.text import frequency_text
+from hwbeam.base.tomlfile import dump_toml, load_toml
 from hwbeam.base.writing import write_new
+from hwbeam.hardware.channel_errors import ChannelErrors, StateTable, interpolate
+
+__all__ = ["CALIBRATION_FORMAT_VERSION", "Calibration", "StateTable", "load_calibration"]
 
 CALIBRATION_FORMAT_VERSION = 2
-_SAME_FREQUENCY = 1e-4  # relative
-
-Decibels = Annotated[float, Field(ge=-300, le=100)]
+_MAX_LISTED_FREQUENCIES = 4  # in a message
 
 
-class StateTable(Section):
-    """One row an element, and one entry for each code of a field."""
-
-    gain_db: list[list[Decibels]]
-    phase_deg: list[list[float]]
-
-
-class Calibration(Section):
+class Calibration(ChannelErrors):
     """Each channel's measured error, relative to the mean of all channels. `Board.calibrated` applies it.
+
+    A calibration may hold several frequencies and both modes. Its attributes are those of its main point.
 
     Attributes
     ----------
     serial : str
         The unit that was measured.
     frequency_hz : float
-        The frequency at which it was measured.
+        The frequency at which it was measured: the middle one, if there are several.
+    mode : str
+        "rx" or "tx".
+    points : list
+        Every operating point that was measured, each with `frequency_hz` and `mode`.
     gain_db, phase_deg : list of float
         The error of each channel, in dB and in degrees.
     gain_uncertainty_db, phase_uncertainty_deg : list of float or None
@@ -46,7 +47,7 @@ class Calibration(Section):
 
     Methods
     -------
-    save
+    at, save
 
     Examples
     --------
@@ -59,33 +60,24 @@ class Calibration(Section):
     board: str
     fingerprint: str = Field(pattern="^0x[0-9a-fA-F]{8}$")
     serial: str = Field(min_length=1)
-    frequency_hz: float = Field(ge=0)  # 0: the board states none
     # The geometry that the fit assumed, as an error in it becomes a phase error. Version 1 lacks it.
     positions_wl: list[list[float]] | None = None
     method: str
     simulated: bool = False
     source_deg: float | list[float] = 0.0  # assumed, as it cannot be told from a phase slope
     readings: int = Field(default=0, ge=0)
-    misfit: float | None = None  # the fit's residual over what the board's tolerances explain
-    drift_db: float | None = None
     dead_elements: list[int] = Field(default_factory=list)
-    gain_db: list[Decibels] = Field(min_length=1)
-    phase_deg: list[float]
-    gain_uncertainty_db: list[float] | None = None  # one standard deviation
-    phase_uncertainty_deg: list[float] | None = None
-    state_uncertainty_db: float | None = None
-    state_uncertainty_deg: float | None = None
-    states: dict[str, StateTable] = Field(default_factory=dict)
+    interpolate: bool = False  # whether it also holds between its frequencies
+    other_points: list[ChannelErrors] = Field(default_factory=list)
 
     @model_validator(mode="after")
-    def _has_one_entry_an_element(self) -> Self:
-        tables = [rows for table in self.states.values() for rows in (table.gain_db, table.phase_deg)]
-        for values in (self.phase_deg, self.gain_uncertainty_db, self.phase_uncertainty_deg, *tables):
-            if values is not None and len(values) != len(self.gain_db):
-                raise ValueError(f"every list needs one entry for each of the {len(self.gain_db)} elements")
-        for name, table in self.states.items():
-            if len({len(row) for row in table.gain_db + table.phase_deg}) > 1:
-                raise ValueError(f"the rows of states.{name} differ in length")
+    def _points_agree(self) -> Self:
+        if any(len(one.gain_db) != len(self.gain_db) for one in self.other_points):
+            raise ValueError(f"each of other_points needs {len(self.gain_db)} elements")
+        if len(set(self.points)) < len(self.points):
+            raise ValueError("two of its points have the same frequency and mode")
+        if not set(self.dead_elements) < set(range(len(self.gain_db))):
+            raise ValueError(f"dead_elements must be some, not all, of 0 to {len(self.gain_db) - 1}")
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -96,18 +88,101 @@ class Calibration(Section):
         return self.id
 
     @property
-    def gains(self) -> Complexes:
-        return from_db(self.gain_db) * phasor(np.radians(self.phase_deg))
-
-    @property
     def id(self) -> int:
         """What a table records: a CRC-32 of the numbers that change its codes, and never 0."""
-        states = [[name, table.gain_db, table.phase_deg] for name, table in sorted(self.states.items())]
-        numbers = [self.gain_db, self.phase_deg, self.dead_elements, states]
+
+        def states(errors: ChannelErrors) -> list[Any]:
+            return [[name, *table.columns] for name, table in sorted(errors.states.items())]
+
+        numbers: list[Any] = [self.gain_db, self.phase_deg, self.dead_elements, states(self)]
+        if self.other_points or self.mode != "rx":
+            numbers += [
+                [one.frequency_hz, one.mode, one.gain_db, one.phase_deg, states(one)] for one in self.measured
+            ]
         return zlib.crc32(json.dumps(numbers, separators=(",", ":")).encode()) or 1
 
+    @property
+    def measured(self) -> list[ChannelErrors]:
+        """Receive before transmit, and by rising frequency."""
+        return sorted([self, *self.other_points], key=lambda one: (one.mode, one.frequency_hz))
+
+    @property
+    def points(self) -> list[OperatingPoint]:
+        return [one.point for one in self.measured]
+
+    def sweep(self, mode: Mode) -> list[ChannelErrors]:
+        return [one for one in self.measured if one.mode == mode]
+
+    def covers(self, point: OperatingPoint) -> bool:
+        sweep = self.sweep(point.mode)
+        if any(one.is_for(point) for one in sweep):
+            return True
+        return (
+            self.interpolate
+            and bool(sweep)
+            and (sweep[0].frequency_hz < (point.frequency_hz or 0) < sweep[-1].frequency_hz)
+        )
+
+    @property
+    def coverage(self) -> str:
+        """Its operating points, for a message."""
+        texts = []
+        for mode in dict.fromkeys(point.mode for point in self.points):
+            hertz = [frequency_text(one.frequency_hz) for one in self.sweep(mode) if one.frequency_hz]
+            if len(hertz) > (1 if self.interpolate else _MAX_LISTED_FREQUENCIES):
+                count = "" if self.interpolate else f"{len(hertz)} frequencies from "
+                hertz = [f"{count}{hertz[0]} to {hertz[-1]}"]
+            texts.append(f"{', '.join(hertz) or 'no stated frequency'} on {OperatingPoint(None, mode)}")
+        return " and ".join(texts)
+
+    def errors_at(self, point: OperatingPoint) -> ChannelErrors:
+        """Where the point is not covered, as after `force`, the nearest one is taken."""
+        sweep, frequency_hz = self.sweep(point.mode) or self.measured, point.frequency_hz or 0.0
+        nearest = min(sweep, key=lambda one: abs(one.frequency_hz - frequency_hz))
+        if nearest.is_for(point) or not self.covers(point):
+            return nearest
+        return interpolate(sweep, frequency_hz, self.dead_elements)
+
+    def at(self, frequency_hz: float | None = None, mode: Mode | None = None) -> "Calibration":
+        """Give the calibration at one operating point.
+
+        Between two measured frequencies, gains are interpolated in dB, and phases by each channel's delay.
+
+        Parameters
+        ----------
+        frequency_hz : float, optional
+        mode : str, optional
+            "rx" or "tx". Both default to those of the main point.
+
+        Returns
+        -------
+        Calibration
+
+        Examples
+        --------
+        >>> sweep = hwbeam.calibrate("sim://?unit=raw", board="ula8", frequency_hz=[2.4e9, 2.5e9])
+        >>> sweep.at(2.45e9).frequency_hz
+        2450000000.0
+        """
+        point = OperatingPoint(frequency_hz or self.frequency_hz, mode or self.mode)
+        if not self.covers(point):
+            raise InputError(f"the calibration is only for {self.coverage}, not for {point}")
+        return self.with_points([self.errors_at(point)])
+
+    def with_points(self, errors: Sequence[ChannelErrors], **changes: Any) -> "Calibration":
+        """The same unit with other numbers. The first becomes the main point."""
+        keys = dict(self) | errors[0].as_keys() | {"format_version": CALIBRATION_FORMAT_VERSION}
+        keys["positions_wl"] = self.positions_at(errors[0].frequency_hz)
+        keys["other_points"] = [ChannelErrors(**one.as_keys()) for one in errors[1:]]
+        return Calibration(**keys | changes)
+
+    def positions_at(self, frequency_hz: float | None) -> list[list[float]] | None:
+        """The recorded positions, in wavelengths at another frequency."""
+        ratio = frequency_hz / self.frequency_hz if frequency_hz and self.frequency_hz else 1
+        return self.positions_wl and [[round(ratio * one, 6) for one in row] for row in self.positions_wl]
+
     def is_for_frequency(self, frequency_hz: float | None) -> bool:
-        return abs(self.frequency_hz - (frequency_hz or 0)) <= _SAME_FREQUENCY * self.frequency_hz
+        return self.covers(OperatingPoint(frequency_hz, self.mode))
 
     def check_unit(self, serial: str | None, simulated: bool, what: str) -> None:
         """Refuse to correct one unit for the errors of another."""
@@ -124,9 +199,12 @@ class Calibration(Section):
 
     def as_toml(self) -> str:
         heading = "# An hwbeam calibration: each channel's measured error. Tables are corrected for it.\n"
-        return heading + dump_toml(
-            self.model_dump(exclude_none=True, exclude=set() if self.states else {"states"})
-        )
+        keys = self.model_dump(exclude_defaults=True) | {"format_version": self.format_version}
+        keys |= self.model_dump(include={"mode", "simulated", "source_deg", "readings", "dead_elements"})
+        if self.format_version == 1:
+            del keys["mode"]
+        first = ("format_version", "board", "fingerprint", "serial", "method", "frequency_hz")
+        return heading + dump_toml({name: keys[name] for name in first} | keys)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the calibration as TOML. An existing file is never replaced.

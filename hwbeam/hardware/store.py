@@ -4,11 +4,12 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.writing import free_name
 from hwbeam.hardware.board import Board, load_board
 from hwbeam.hardware.calibration import Calibration, load_calibration
@@ -89,7 +90,7 @@ class CalibrationStore:
         Returns
         -------
         Calibration or None
-            The newest one for this board's geometry and frequency.
+            The newest one for this board's geometry, frequency and mode.
 
         Examples
         --------
@@ -114,19 +115,57 @@ class CalibrationStore:
         """
         return [found for folder in sorted(self.folder.glob("*-*")) for found, _ in _newest_first(folder)]
 
-    def find_for_unit(self, board: Board, serial: str | None) -> Stored | None:
-        """As `find`, with the file. A unit with no serial has no calibration."""
-        reasons = []
+    def find_for_unit(
+        self, board: Board, serial: str | None, points: Sequence[OperatingPoint] = ()
+    ) -> Stored | None:
+        """As `find`, with the file, for all of the points (by default the board's).
+
+        A table records one calibration. So where the newest ones of its points are in different files, as
+        after calibrating each mode by itself, they are joined into a new file.
+        """
+        wanted = list(dict.fromkeys(points or [board.point]))
+        newest: dict[OperatingPoint, Stored] = {}
+        passed_over = []
         for calibration, path in (
             _newest_first(self._unit_folder(board.fingerprint, serial)) if serial else ()
         ):
-            reason = board.mismatch_with(calibration)
-            if calibration.serial == serial and reason is None:
-                return calibration, path
-            reasons += [reason] if reason else []
-        if reasons:
-            warn(f"no calibration is used: the newest one of unit {serial} {reasons[0]}")
+            if calibration.serial != serial:
+                continue
+            passed_over.append(calibration)
+            if board.mismatch_with(calibration) is None:
+                newest = {
+                    point: (calibration, path) for point in wanted if calibration.covers(point)
+                } | newest
+            if len(newest) == len(wanted):
+                return self._joined([(point, *newest[point]) for point in wanted])
+        if newest:
+            missing = next(point for point in wanted if point not in newest)
+            raise InputError(
+                f"unit {serial} is calibrated for {next(iter(newest))}, but not for {missing}; "
+                f"calibrate it there too, or give {argument('calibration', False)}"
+            )
+        if usable := [one.coverage for one in passed_over if board.mismatch_with(one) is None]:
+            coverage = "; ".join(dict.fromkeys(usable))
+            warn(f"unit {serial} is calibrated only at {coverage}, so no calibration is used")
+        elif passed_over:
+            reason = board.mismatch_with(passed_over[0])
+            warn(f"no calibration is used: the newest one of unit {serial} {reason}")
         return None
+
+    def _joined(self, found: Sequence[tuple[OperatingPoint, Calibration, Path]]) -> Stored:
+        _, first, path = found[0]
+        sources = {place: calibration for _, calibration, place in found}
+        if len(sources) == 1:
+            return first, path
+        joined = first.with_points(
+            [calibration.errors_at(point) for point, calibration, _ in found],
+            interpolate=False,
+            method=" and ".join(dict.fromkeys(one.method for one in sources.values())),
+            readings=sum(one.readings for one in sources.values()),
+            simulated=any(one.simulated for one in sources.values()),
+            dead_elements=sorted({element for one in sources.values() for element in one.dead_elements}),
+        )
+        return joined, self.add(joined)
 
     def find_by_id(self, fingerprint: int, calibration_id: int, serial: str | None) -> Stored | None:
         """The calibration that made a table. The unit's own folder is searched first."""

@@ -1,13 +1,15 @@
 """Which calibration a job uses. One is never used, or left out, without saying so."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration, load_calibration
-from hwbeam.hardware.store import CalibrationStore, Stored
+from hwbeam.hardware.store import CalibrationStore
 from hwbeam.link.status import Identity
 from hwbeam.table.image import Table
 
@@ -21,7 +23,9 @@ class CalibrationPolicy:
     force: bool = False
     store: CalibrationStore | None = None
 
-    def for_new_table(self, board: Board, unit: Identity | None) -> Calibrated:
+    def for_new_table(
+        self, board: Board, unit: Identity | None, points: Sequence[OperatingPoint] = ()
+    ) -> Calibrated:
         """The calibration given, or else the one that the board already has, or else the connected unit's."""
         if self.disabled:
             return board.calibrated(None), None
@@ -32,7 +36,7 @@ class CalibrationPolicy:
         if board.calibration is not None:
             self._check_unit(board.calibration, None, unit)
             return board, None
-        found = self._of_unit(board, unit)
+        found = self.store.find_for_unit(board, unit.serial, points) if self.store and unit else None
         return self._applied(board, *found, unit) if found else (board, None)
 
     def for_table(self, board: Board, table: Table, unit: Identity | None, required: bool) -> Calibrated:
@@ -43,7 +47,7 @@ class CalibrationPolicy:
                 warn("the table was made with another calibration than the one that predicts it here")
             return board, path
         if not table.calibration_id:
-            if unit is not None and self._of_unit(board, unit):
+            if unit and self.store and self.store.find_for_unit(board, unit.serial):
                 warn(
                     f"unit {unit.serial} has a calibration, but this table was made without one; flash again"
                 )
@@ -61,9 +65,6 @@ class CalibrationPolicy:
             raise InputError(f"{message}; give it as {argument('calibration')}")
         warn(f"{message}; its gains are given as on nominal hardware")
         return board, None
-
-    def _of_unit(self, board: Board, unit: Identity | None) -> Stored | None:
-        return self.store.find_for_unit(board, unit.serial) if self.store and unit else None
 
     def _applied(
         self, board: Board, calibration: Calibration, path: Path | None, unit: Identity | None
