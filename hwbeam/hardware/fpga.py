@@ -1,0 +1,34 @@
+"""The [firmware.fpga] and [firmware.ecp5] tables of a board file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from hwbeam.base.tomlfile import Section
+
+MAX_SIMULTANEOUS_BEAMS = 16  # the FLAGS register has a saturation bit for each
+MAX_TABLE_BEAMS = 2**14  # a beam's index shares 16 bits of TUSER with two flags
+MAX_MULTIPLIERS = 4096
+
+Ecp5Device = Literal[
+    "12k", "25k", "45k", "85k", "um-25k", "um-45k", "um-85k", "um5g-25k", "um5g-45k", "um5g-85k"
+]
+PortName = Annotated[str, Field(pattern=r"^[a-z_]{1,20}(\[\d{1,2}\])?$")]
+
+
+class FpgaSpec(Section):
+    """The development board, and the form of a digital board's AXI core."""
+
+    dev_board: str | None = None
+    transmit: bool = False
+    simultaneous_beams: int = Field(default=1, ge=1, le=MAX_SIMULTANEOUS_BEAMS)
+    multipliers: int | None = Field(default=None, ge=1, le=MAX_MULTIPLIERS)  # of filter-and-sum, per beam
+    table_beams: int | None = Field(default=None, ge=1, le=MAX_TABLE_BEAMS)
+
+
+class Ecp5Spec(Section):
+    device: Ecp5Device | None = None  # by default, the smallest that leaves room to route
+    package: str = Field(default="CABGA381", pattern=r"^[A-Z]{4,6}\d{3}$")
+    speed_grade: Literal[6, 7, 8] = 6
+    clock_hz: float = Field(default=100e6, ge=1e5, le=5e8)
+    pins: dict[PortName, Annotated[str, Field(pattern=r"^[A-Z]{0,2}\d{1,3}$")]] = Field(default_factory=dict)
