@@ -50,6 +50,7 @@ class Device(ABC):
     detector: Detector | None = None
     positioner: Positioner | None = None
     table_location: str | None = None  # where the table is kept, if the board cannot keep it
+    _live_mode: Mode | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -241,14 +242,15 @@ class Device(ABC):
         if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
             raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
         check_codes(given, fields)
-        mode = self.require_board().mode if mode is None else mode
-        if mode == "rx":
-            self._set_codes(given.astype(np.int64))
-        elif mode == "tx":
-            self._require_transmit()
-            self._set_transmit_codes(given.astype(np.int64))
-        else:
-            raise InputError(f'{argument("mode")} is "rx" or "tx", not {mode!r}')
+        mode = mode or self._live_mode or self.require_board().mode
+        self._check_mode(mode)
+        (self._set_transmit_codes if mode == "tx" else self._set_codes)(given.astype(np.int64))
+
+    def set_mode(self, mode: Mode | None) -> None:
+        """Choose the default direction of later `set_codes` calls. None is the connected board's mode."""
+        if mode is not None:
+            self._check_mode(mode)
+        self._live_mode = mode
 
     @abstractmethod
     def codes(self) -> Ints:
@@ -334,6 +336,12 @@ class Device(ABC):
                 f"({self.identity.elements} elements), and {whose} has {fingerprint:#010x}; "
                 f"check {argument('board')} and the firmware. Nothing was written"
             )
+
+    def _check_mode(self, mode: Mode) -> None:
+        if mode not in ("rx", "tx"):
+            raise InputError(f'{argument("mode")} is "rx" or "tx", not {mode!r}')
+        if mode == "tx":
+            self._require_transmit()
 
     def _require_transmit(self) -> None:
         if self.board is not None:

@@ -11,6 +11,9 @@ SERIAL_BYTES = 16
 LIVE_CODES = 0xFFFF  # in place of a beam number
 SMALLEST_PAYLOAD = 48
 STEP_ON_TRIGGER = 0xFFFF  # in place of a period
+# STK500v2's LEAVE_PROGMODE, between zeros so that firmware drops it as noise. Once a Mega 2560's bootloader
+# has received any byte, it otherwise waits for several seconds of silence.
+LEAVE_BOOTLOADER = bytes.fromhex("0000000000 1b 01 0003 0e 110101 06 00")
 
 
 class Command(enum.IntEnum):

@@ -16,7 +16,7 @@ from hwbeam.base.reading import read_text
 from hwbeam.base.version import VERSION
 from hwbeam.base.writing import MARK, write_files
 from hwbeam.link.framing import FrameReader
-from hwbeam.link.protocol import HEAD
+from hwbeam.link.protocol import HEAD, LEAVE_BOOTLOADER
 
 RECORDING_VERSION = 1
 REPLAY_SCHEME = "replay://"
@@ -101,7 +101,8 @@ class Replay:
                 f"{path} has format version {heading[1]}, and this hwbeam reads 1; upgrade hwbeam"
             )
         self.baudrate = int(heading[2])
-        self._events = [self._parse(*line) for line in lines[2:]]
+        events = (self._parse(*line) for line in lines[2:])
+        self._events = [event for event in events if event != (">", LEAVE_BOOTLOADER)]
         writes = FrameReader().feed(b"".join(data for arrow, data in self._events if arrow == ">"))
         if not writes or len(writes[0]) < HEAD.size:
             raise InputError(f"{path} holds no request")
@@ -121,6 +122,8 @@ class Replay:
         return data
 
     def write(self, data: bytes, /) -> None:
+        if data == LEAVE_BOOTLOADER:
+            return
         end = self._next
         while end < len(self._events) and self._events[end] != (">", data):
             arrow, other = self._events[end]
@@ -135,8 +138,8 @@ class Replay:
                 f"give the same command, with {argument('table')} for searched codes"
             )
         self._sent.add(data)
-        while end < len(self._events) and self._events[end][0] != ">":
-            end += 1
+        while end < len(self._events) and (self._events[end][0] != ">" or self._events[end][1] == data):
+            end += 1  # past the recorded retries too, since this run may make fewer
         for arrow, content in self._events[self._next : end]:
             self._received += content * (arrow == "<")
             self._failure = content.decode() if arrow == "!" else self._failure

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from hwbeam.base.errors import LinkError
 from hwbeam.link.framing import FrameReader, encode_frame
-from hwbeam.link.protocol import HEAD, REPLY_FLAG, Command, Status
+from hwbeam.link.protocol import HEAD, LEAVE_BOOTLOADER, REPLY_FLAG, Command, Status
 from hwbeam.link.recording import Port
 
 Trace = Callable[[str], None]
@@ -16,10 +16,11 @@ Trace = Callable[[str], None]
 PATIENCE_S = 3.0  # long enough to wait out a bootloader after the reset that opening a port can cause
 _FIRST_WAIT_S = 0.2
 _SHORTEST_WAIT_S = 0.02
+_LONGEST_SLOW_REPLY_S = 0.7  # twice this still leaves room for a repeat within the patience
 _BACKOFF = 1.3  # gentle, because most timeouts are lost frames and not a slow board
 _ROUND_TRIP_DECAY = 0.8  # the estimate rises at once, and falls over about five requests
-# A Mega 2560's bootloader keeps waiting for as long as bytes arrive, and starts the firmware after about
-# 1.5 s of silence. So a board that has not yet answered gets one pause, after this many tries.
+# Bytes keep a bootloader from starting the firmware. So after this many unanswered tries, a new connection
+# asks the bootloader to leave, and then pauses for longer than the usual wait of 1 to 1.5 s.
 _TRIES_BEFORE_PAUSE = 3
 _BOOTLOADER_PAUSE_S = 1.8
 _BITS_PER_BYTE = 12  # start, data and stop bits, and a margin for framing
@@ -60,6 +61,12 @@ class _Request:
         return encode_frame(HEAD.pack(self.command, self.sequence) + self.payload)
 
 
+@dataclass
+class _Repeats:
+    unanswered: int
+    taken_s: float
+
+
 class Transport:
     def __init__(
         self, port: Port, name: str, trace: Trace | None = None, sequence: int | None = None
@@ -73,7 +80,8 @@ class Transport:
         self._has_answered = False
         self.is_up = True  # False once the board has stopped answering, so that nobody waits for it again
         self._waiting: dict[bytes, _Request] = {}
-        self._last_repeated: tuple[bytes, float] | None = None  # its reply's head, and how long that took
+        self._repeated: dict[bytes, _Repeats] = {}  # answered requests that were sent more than once
+        self._surplus_replies, self._slow_reply_s = 0, 0.0
 
     def request(
         self, command: Command, payload: bytes = b"", busy_s: float = 0.0, reply_bytes: int = 48
@@ -114,41 +122,61 @@ class Transport:
         """Every command is safe to repeat, so it is sent again after a timeout."""
         # Repeating sooner than the line can carry the exchange would only queue up more replies.
         line_s = _BITS_PER_BYTE * (len(request.frame) + reply_bytes) * queued / self.port.baudrate
-        longest_wait = _FIRST_WAIT_S + line_s
-        wait = max(_SHORTEST_WAIT_S, line_s, 3 * self._round_trip_s.get(request.command, longest_wait / 3))
+        longest_wait, patience_s = _FIRST_WAIT_S + line_s, PATIENCE_S + 3 * busy_s + 2 * line_s
+        usual_wait = 3 * self._round_trip_s.get(request.command, longest_wait / 3)
+        wait = max(_SHORTEST_WAIT_S, line_s, usual_wait, 2 * self._slow_reply_s)
         started, self._bytes_received = time.monotonic(), 0
-        deadline, attempt = started + PATIENCE_S + 3 * busy_s + 2 * line_s, 1
-        while (reply := self._listen(request, min(time.monotonic() + wait + busy_s, deadline))) is None:
+        deadline, attempt = started + patience_s, 1
+        while True:
+            is_pause = attempt == _TRIES_BEFORE_PAUSE and not self._has_answered
+            if is_pause:
+                self._write(LEAVE_BOOTLOADER)
+            until = time.monotonic() + (max(wait, _BOOTLOADER_PAUSE_S) if is_pause else wait) + busy_s
+            surplus_replies = self._surplus_replies
+            if (reply := self._listen(request, min(until, deadline))) is not None:
+                break
+            if self._surplus_replies > surplus_replies:  # it is still working through earlier repeats
+                deadline, wait = time.monotonic() + patience_s, max(wait, 2 * self._slow_reply_s)
+                continue
             if time.monotonic() >= deadline:
-                self.is_up = False
-                cause = (
-                    "sends no valid reply; check the baud rate and firmware" if self._bytes_received else ""
-                )
-                raise LinkError(
-                    f"{self.name} {cause or 'does not answer; check the cable, power and firmware'} "
-                    f"({request.command.name}, {attempt} tries in {time.monotonic() - started:.0f} s)"
-                )
-            if attempt == _TRIES_BEFORE_PAUSE and not self._has_answered:
-                pause_ends = min(time.monotonic() + _BOOTLOADER_PAUSE_S - wait, deadline)
-                if (reply := self._listen(request, pause_ends)) is not None:
-                    break
+                raise self._no_reply(request, attempt, time.monotonic() - started)
             attempt, wait = attempt + 1, max(wait, min(_BACKOFF * wait, longest_wait))
             self._send(request)
-        self.is_up = self._has_answered = True
+        taken = time.monotonic() - started - busy_s
         if attempt == 1:  # after a repeat it is unclear which copy was answered
-            taken = time.monotonic() - started - busy_s
-            self._round_trip_s[request.command] = max(
-                taken, _ROUND_TRIP_DECAY * self._round_trip_s.get(request.command, 0)
-            )
-        else:
-            self._last_repeated = (request.reply_head, time.monotonic() - started - busy_s)
+            decayed = _ROUND_TRIP_DECAY * self._round_trip_s.get(request.command, 0)
+            self._round_trip_s[request.command] = max(taken, decayed)
+            self._slow_reply_s = max(min(taken, self._slow_reply_s), _ROUND_TRIP_DECAY * self._slow_reply_s)
+        elif self._has_answered:
+            self._repeated[request.reply_head] = _Repeats(attempt - 1, min(taken, _LONGEST_SLOW_REPLY_S))
+        self.is_up = self._has_answered = True
         return reply
+
+    def _note_surplus_reply(self, head: bytes) -> None:
+        """Two copies were answered, so the board is slow, and further repeats would slow it more."""
+        repeats = self._repeated.get(head)
+        if repeats is not None and repeats.unanswered > 0:
+            repeats.unanswered -= 1
+            self._surplus_replies += 1
+            self._slow_reply_s = max(self._slow_reply_s, repeats.taken_s)
+
+    def _no_reply(self, request: _Request, tries: int, waited_s: float) -> LinkError:
+        self.is_up = False
+        cause = (
+            "sends no valid reply; check the baud rate and firmware"
+            if self._bytes_received
+            else "does not answer; check the cable, power and firmware"
+        )
+        return LinkError(f"{self.name} {cause} ({request.command.name}, {tries} tries in {waited_s:.0f} s)")
 
     def _send(self, request: _Request) -> None:
         self._log(">", request, request.command.name, request.payload)
         self._waiting[request.reply_head] = request
+        self._write(request.frame)
+
+    def _write(self, data: bytes) -> None:
         try:
-            self.port.write(request.frame)
+            self.port.write(data)
         except OSError as error:
             raise self._lost(error) from error
 
@@ -167,13 +195,8 @@ class Transport:
                     self._log(
                         "<", request, f"{request.command.name} status {request.reply[0]}", request.reply[1:]
                     )
-                elif self._last_repeated is not None and body[: HEAD.size] == self._last_repeated[0]:
-                    # Two copies were answered, so the board is slow and nothing was lost. Further needless
-                    # repeats would queue up in front of it and slow it more.
-                    self._round_trip_s[body[0] & ~REPLY_FLAG], self._last_repeated = (
-                        self._last_repeated[1],
-                        None,
-                    )
+                else:
+                    self._note_surplus_reply(body[: HEAD.size])
         return wanted.reply
 
     def _lost(self, error: OSError) -> LinkError:

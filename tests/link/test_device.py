@@ -1,6 +1,5 @@
 import errno
 import os
-import time
 from pathlib import Path
 
 import numpy as np
@@ -33,15 +32,6 @@ def test_flashing_survives_a_lossy_link_and_a_slow_boot(cli, now, seed):
     assert result.json["verified"] == "pattern"
     frames = [row.split() for row in result.err.splitlines()]
     assert sum(row[0] == ">" for row in frames) > 1.1 * sum(row[0] == "<" for row in frames)
-
-
-@pytest.fixture
-def now(monkeypatch):
-    """A clock that advances only while the program waits."""
-    now = [0.0]
-    monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(time, "sleep", lambda seconds: now.append(now.pop() + seconds))
-    return now
 
 
 def test_a_slow_line_is_not_flooded_with_repeats(cli, now, monkeypatch):
