@@ -15,7 +15,7 @@ from hwbeam.report.figures import Canvas
 from hwbeam.report.grid import Block
 from hwbeam.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
 from hwbeam.table.image import Table
-from hwbeam.workflow.devices import DeviceLike, Link
+from hwbeam.workflow.devices import DeviceLike, Link, warn_if_frequency_is_unused
 from hwbeam.workflow.evaluation import (
     Evaluation,
     calibration_document,
@@ -140,6 +140,7 @@ def read(
     given = BoardOptions.of(options)
     with Link(port, baud, record).opened_for(given) as device:
         table, board, path = device.read(progress), device.board, None
+        warn_if_frequency_is_unused(table, given)
         if board is None and (shipped := shipped_board_of(table)):
             board = named_board(given.with_board(shipped))
         if board is not None:

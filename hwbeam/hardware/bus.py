@@ -9,7 +9,6 @@ from pydantic import Field
 from hwbeam.base.errors import InputError
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.amplifiers import Amplifiers
-from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.parts import Bits, Part
 from hwbeam.hardware.steps import ControlLine
 from hwbeam.hardware.words import WordPiece
@@ -221,9 +220,3 @@ class Bus:
                         f"{part.name} has no serial output, so it cannot be chained; put it "
                         'behind = "shift-register", or give it a group of kind "separate-latches"'
                     )
-
-
-def build_bus(spec: BusSpec, parts: Sequence[Part], chip: Chip | None, elements: int) -> Bus:
-    from hwbeam.hardware import wiring
-
-    return wiring.build_bus(spec, parts, chip, elements)

@@ -27,10 +27,11 @@ EXPECTED = {  # slot bytes and capabilities
     "microbit": (32768, TIMER | TRIGGER),
     "fpga": (32768, SIMULATED | VOLATILE),
 }
+CHECKS_CODES = [kind for kind in EXPECTED if kind != "fpga"]
 
 
 def devices_with(capability):
-    """What a device declares is checked against EXPECTED, so it cannot dodge a test unseen."""
+    """What a device declares is checked against EXPECTED, so it cannot avoid a test unnoticed."""
     kinds = [kind for kind, (_, declared) in EXPECTED.items() if declared & capability]
     return pytest.mark.parametrize("bench", kinds, indirect=True)
 
@@ -216,6 +217,41 @@ def test_bad_tables_are_refused(client, images):
     assert client.table() == images[1]
 
 
+@pytest.mark.parametrize("bench", CHECKS_CODES, indirect=True)
+def test_fields_and_codes_must_be_the_boards(client, images):
+    good = images[0]
+    client.flash(images[1])
+
+    def changed(offset, data):
+        return sealed(good[:offset] + data + good[offset + len(data) : -4])
+
+    swapped_fields, other_bits, one_field = changed(36, b"\2\6\1\6"), changed(37, b"\x08"), changed(5, b"\1")
+    for image in (swapped_fields, other_bits, one_field, changed(40, b"\x40"), changed(87, b"\xff")):
+        assert client.status(COMMIT, "I", client.write(image)) == BAD_TABLE
+    assert client.table() == images[1]
+    assert client.status(SET_CODES, "IB", 3, 1, data=b"\x40") == OUT_OF_RANGE
+    assert client.status(SET_CODES, "IB", 0, 2, data=bytes(16)) == OUT_OF_RANGE  # ula8 cannot transmit
+    assert client.codes() == beam(images[1], 0)
+
+
+def test_bytes_between_the_field_list_and_the_codes_are_skipped(client, images):
+    good, extra = images[0], b"\xff" * 21
+    head = good[:6] + struct.pack("<HI", 40 + len(extra), len(good) + len(extra)) + good[12:40]
+    client.flash(sealed(head + extra + good[40:-4]))
+    client.ok(SELECT, "HB", 2, 0)
+    assert client.codes() == beam(good, 2)
+
+
+@devices_with(TIMER)
+def test_a_step_does_not_overwrite_the_first_part_of_live_codes(client, images):
+    client.flash(images[0])
+    client.ok(STEP, "HB", 1, 0)
+    client.ok(SET_CODES, "IB", 0, 0, data=bytes(range(10)))
+    time.sleep(0.05)
+    client.ok(SET_CODES, "IB", 10, 1, data=bytes(range(10, 16)))
+    assert client.codes() == bytes(range(16))
+
+
 def test_bad_requests_are_refused(client, images):
     client.flash(images[0])
     client.ok(BEGIN, "III", 8, 0, FINGERPRINT)
@@ -258,7 +294,7 @@ def test_noise_gets_no_reply_and_the_next_frame_does(client):
         assert client.state()["beams"] == 1
 
 
-def test_random_requests_leave_the_device_sound(client, images):
+def test_random_requests_leave_the_table_intact(client, images):
     client.flash(images[1])
     rng = random.Random(1)
     commands = [STATUS, BEGIN, WRITE, COMMIT, READ, SELECT, SET_CODES, GET_CODES, 0x00, 0x7E]
@@ -284,7 +320,7 @@ def test_the_same_table_again_starts_at_beam_0_and_a_forgery_of_it_is_refused(cl
     assert client.table() == images[0]
 
 
-def test_the_built_in_table_can_be_taken_back(bench, client, images):
+def test_the_built_in_table_can_be_restored(bench, client, images):
     built_in = client.table()
     client.flash(images[0])
     for _ in range(2):

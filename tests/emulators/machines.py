@@ -99,6 +99,8 @@ class Uno(Machine):
         with self._process.stdin as answers:  # closed even if a model raises, which frees the emulator
             for row in self._process.stdout:
                 cycle, kind, number, value = row.decode().split()
+                if self.wire:
+                    self.wire.wait((int(cycle) - self.cycle) * 1000 / UNO_HZ)
                 self.cycle = int(cycle)
                 if kind == "clock":
                     continue
@@ -122,7 +124,7 @@ class Uno(Machine):
         self._process.send_signal(signal.SIGUSR1)
 
     def trigger_burst(self):
-        """1000 edges, one for each emulated millisecond."""
+        """100 edges, one for each emulated millisecond."""
         start = len(self.events)
         self._process.send_signal(signal.SIGUSR2)
         wait_for(lambda: any(kind == "burst" for _, kind, _, _ in self.events[start:]))

@@ -4,7 +4,7 @@
  *
  * It prints the terminal's path and then a line for each event, as "CYCLE KIND NUMBER VALUE". After each "spi"
  * and "pin" line it waits for one byte, the chips' answer, so that their models never lag behind a serial reply.
- * A "clock" line comes every 10 ms. SIGUSR1 pulses pin 2 once, and SIGUSR2 1000 times at 1 kHz.
+ * A "clock" line comes every 10 ms. SIGUSR1 pulses pin 2 once, and SIGUSR2 100 times at 1 kHz.
  * SIGTERM saves the EEPROM and ends it. */
 #define _XOPEN_SOURCE 700
 
@@ -127,7 +127,7 @@ static void on_signal(int number)
 {
     signal(number, on_signal);
     triggers += number == SIGUSR1;
-    burst_left += number == SIGUSR2 ? 1000 : 0;
+    burst_left += number == SIGUSR2 ? 100 : 0;
     is_stopping |= number == SIGTERM;
 }
 

@@ -90,7 +90,7 @@ def test_a_power_cut_in_any_write_or_erase_leaves_a_whole_table_and_the_serial(c
             assert held in (old, new) and not device.state().fell_back
             assert (device.identity.serial, device.codes().tolist()) == ("SN-7", held.codes[0].tolist())
             outcomes.append(held == new)
-            device.flash(older)  # and the wreck is no hindrance
+            device.flash(older)  # the interrupted write does not get in the way
     writes = len(new.image) + 32
     assert outcomes == sorted(outcomes) and outcomes[-1]
     assert len(outcomes) == writes + 1 if storage == "eeprom" else len(outcomes) > 1.8 * writes

@@ -8,7 +8,7 @@ import pytest
 
 import hwbeam
 from tests.emulators.chips import Pe44820, Wire, wire_of
-from tests.emulators.machines import Microbit, Uno, wait_for
+from tests.emulators.machines import UNO_HZ, Microbit, Uno, wait_for
 from tests.support import ROOT, db, need_tool, plain_sum, rounded_table, weights_of
 
 UNO_PINS = [10, 9, 8, 7, 6, 5, 4, 3, 15]
@@ -74,7 +74,7 @@ def test_the_unos_wires_carry_the_predicted_beam(cli, uno, board, target):
         assert_radiates(machine.wire.gains(), document)
         machine.wire = wire_of(board, UNO_PINS)
         machine.power_up()  # with no host from here on
-        wait_for(lambda: machine.is_quiet() and getattr(machine.wire.parts[0], "loads", 1))
+        wait_for(lambda: getattr(machine.wire.parts[0], "loads", 1) and machine.is_quiet())
         assert_radiates(machine.wire.gains(), document)
 
 
@@ -144,6 +144,47 @@ def test_switching_beams_takes_little_longer_than_its_bits(uno, board):
         total, clocking = machine.switching_cycles()
     print(f"{board}: {total} cycles, {total / clocking:.2f} times its bits")
     assert clocking % 128 == 0 and total <= 1.5 * clocking
+
+
+def test_triggers_that_come_too_fast_are_counted_and_the_board_stays_in_step(uno):
+    model = hwbeam.load_board("adar16")
+    with uno("adar16", wire=None) as machine:
+        with hwbeam.connect(machine.port, model) as device, pytest.warns(match="not answer"):
+            device.flash(rounded_table(model, "0:60:10"))
+        machine.wire = wire_of("adar16", UNO_PINS)  # the chips get their power late
+        chip = machine.wire.parts[0]
+        wait_for(lambda: chip.loads and machine.is_quiet())
+        loads = chip.loads
+        machine.trigger_burst()
+        wait_for(machine.is_quiet)
+        with pytest.warns(hwbeam.HwbeamWarning, match="skipped"), hwbeam.connect(machine.port) as device:
+            state = device.state()
+    (last_edge,) = (cycle for cycle, kind, _, _ in machine.events if kind == "burst")
+    last_byte = max(cycle for cycle, kind, _, _ in machine.events if kind == "spi")
+    assert (state.active_beam, chip.loads - loads + state.missed_triggers) == (100 % 7, 100)
+    assert state.missed_triggers > 10 and last_byte - last_edge < 0.004 * UNO_HZ
+
+
+@pytest.mark.parametrize("target", ["uno", "arduino"])
+def test_adar16_tr_transmits_safely_from_its_pins(cli, uno, target):
+    with uno("adar16-tr", target) as machine:
+        options = "--board adar16-tr --mode both --steer 20 --quantizer round --json --port"
+        document = cli(f"flash {options}", machine.port).json
+        assert document["registers"]["checked"] and not document["registers"]["wrong"]
+        cli("select 1 --restart --port", machine.port)
+        amplifiers = machine.wire.amplifiers
+        assert amplifiers.gates == pytest.approx([-1.1] * 16, abs=0.01) and amplifiers.is_enabled
+        assert machine.wire.gains() == pytest.approx(weights_of(document["beams"][1]["quantized"]), rel=0.01)
+    assert amplifiers.faults == []
+
+
+def test_the_watchdog_restarts_a_firmware_that_hangs(cli, uno):
+    cli("build --target uno --board ula8 -o fw")
+    port = Path("fw/port.c")
+    port.write_text(port.read_text().replace("        wdt_reset();\n", "").replace("WDTO_8S", "WDTO_30MS"))
+    subprocess.run(["make", "-s", "-C", "fw"], check=True, capture_output=True)
+    with uno(program="fw/firmware.hex") as machine:
+        wait_for(lambda: sum(event[1:] == ("pin", 10, 1) for event in machine.events) > 2)
 
 
 def test_ula8_fits_a_quarter_of_the_uno(cli, uno, ula8):
