@@ -10,6 +10,8 @@ from benchmarks.measure import Figure
 from hwbeam.firmware.project import build_firmware
 from hwbeam.fpga.project import build_fpga
 from hwbeam.table.quantize import broadside_table
+from tests.emulators.chips import UNO_PINS, transceiver_wire, wire_of
+from tests.emulators.linked import LinkedCore, build_library
 from tests.emulators.machines import Uno, build_uno_harness
 
 
@@ -19,6 +21,7 @@ def run() -> Iterator[Figure]:
         harness = build_uno_harness(Path(name))
         for board in map(hwbeam.load_board, ("ula8", "pe8", "adar8", "adar16")):
             yield from _on_the_uno(board, harness, Path(name, board.name))
+        yield _beam_ram_bytes(Path(name, "ram"))
         board = hwbeam.load_board("fpga16")
         usage = build_fpga(board, broadside_table(board), "ice40", Path(name, "fpga")).usage
     yield Figure("fpga16 on an UP5K: highest clock (MHz)", usage["max_clock_hz"] / 1e6, at_least=12)
@@ -27,10 +30,19 @@ def run() -> Iterator[Figure]:
         yield Figure(f"fpga16: {key.replace('_', ' ')}", usage[key], at_most=usage[f"{key}_available"])
 
 
+def _beam_ram_bytes(folder: Path) -> Figure:
+    board = hwbeam.load_board("adar16-tr")
+    core = LinkedCore(build_library(board, folder), transceiver_wire(range(4), "drain"))
+    core.call("hwb_init")
+    core.connect(board).flash(hwbeam.quantize(board, hwbeam.design(board, steer_deg=[10, 20]), "round"))
+    count = core.bytes_sent_by(lambda: core.call("hwb_trigger"))
+    return Figure("adar16-tr: SPI bytes for a beam change", count, at_most=12)
+
+
 def _on_the_uno(board: hwbeam.Board, harness: Path, folder: Path) -> Iterator[Figure]:
     usage = build_firmware(board, broadside_table(board), "uno", folder).usage
     with (
-        Uno(harness, folder / "firmware.hex", folder) as machine,
+        Uno(harness, folder / "firmware.hex", folder, wire_of(board.name, UNO_PINS)) as machine,
         hwbeam.connect(machine.port, board) as device,
     ):
         device.flash(hwbeam.quantize(board, hwbeam.design(board, "kaiser", steer_deg=[10, 20]), "round"))

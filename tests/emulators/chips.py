@@ -7,6 +7,8 @@ import numpy as np
 
 from tests.emulators.adar1000 import Adar1000, Amplifiers, polar
 
+UNO_PINS = [10, 9, 8, 7, 6, 5, 4, 3, 15]  # the lines of the shipped boards, in order
+
 
 class Register:
     """The last `size` bits that were clocked in, oldest first. A rising latch applies them."""

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 import hwbeam
-from tests.emulators.chips import Pe44820, Wire, wire_of
+from tests.emulators.chips import UNO_PINS, Pe44820, Wire, wire_of
 from tests.emulators.machines import UNO_HZ, Microbit, Uno, wait_for
 from tests.support import ROOT, db, need_tool, plain_sum, rounded_table, weights_of
 
-UNO_PINS = [10, 9, 8, 7, 6, 5, 4, 3, 15]
 MICROBIT_PINS = [16, 18, 20, 1, 2, 4, 5, 6, 10]
 OPTIBOOT = "/usr/share/arduino/hardware/arduino/avr/bootloaders/optiboot/optiboot_atmega328.hex"
 LINE_BEAM = "--method taylor --sidelobe 28 --steer 23 --null -37"
