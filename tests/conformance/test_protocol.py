@@ -168,6 +168,14 @@ def test_an_unfinished_transfer_changes_nothing(bench, client, images):
     assert (client.table(), client.codes()) == kept
 
 
+def test_an_early_commit_leaves_the_transfer_open(client, images):
+    crc = client.write(images[0], stop=88)
+    assert client.status(COMMIT, "I", crc) == BAD_CHECKSUM
+    client.ok(WRITE, "I", 88, data=images[0][88:])
+    client.ok(COMMIT, "I", crc)
+    assert client.table() == images[0]
+
+
 def test_what_survives_a_power_cycle(bench, client, images):
     client.ok(SET_SERIAL, "16s", b"SN-0042")
     assert client.ok(IDENTIFY)[20:28] == b"SN-0042\0"

@@ -1,13 +1,16 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from hwbeam import InputError, load_board
+from hwbeam.hardware.drivers import bus_driver
 from hwbeam.hardware.partfile import load_part
 from hwbeam.hardware.parts import shipped_parts
+from hwbeam.hardware.steps import SetControl, Transfer
 from tests.emulators.adar1000 import IQ_STATES, VGA_DB
-from tests.support import ROOT, db
+from tests.support import FIXTURES, ROOT, db
 
 ADAR = load_part("adar1000", Path())
 
@@ -87,3 +90,23 @@ def test_a_new_board_file_works_as_written_and_is_never_replaced(cli):
     assert cli("flash --board mine.toml --steer 10 --json").json["frequency_hz"] == 5.8e9
     assert not cli("build --target library --board mine.toml").err
     assert "exists" in cli("boards new mine.toml", status=2).err
+
+
+def test_the_samples_of_boards_with_amplifiers_and_dacs(cli):
+    """These files never change, and neither do their fingerprints."""
+    folder = FIXTURES / "v3" / "transceiver"
+    boards = [load_board(name) for name in (folder / "board.toml", folder / "dac-board.toml", "adar16-tr")]
+    assert [board.fingerprint for board in boards] == [0x7DE0ADFA, 0xED94C52F, 0x49559D14]
+    shutil.copytree(folder / "sim", "sim")
+    assert cli("select 1 --json --port sim://?state=sim").json["device"]["mode"] == "tx"
+
+
+def test_each_bias_setting_reaches_its_register():
+    board = load_board(FIXTURES / "v3" / "transceiver" / "board.toml")
+    steps = bus_driver(board).start()
+    writes = [step.data for step in steps if isinstance(step, Transfer) and not step.reads]
+    registers = {int.from_bytes(data[:2]): data[2] for data in writes}
+    volts = [-4.8 / 255 * registers[address] for address in (0x029, 0x02A, 0x02B, 0x02C, 0x046, 0x02D, 0x04A)]
+    assert volts == pytest.approx([-1.2, -1.1, -1.0, -2.5, -2.5, -0.5, -2], abs=0.01)
+    assert (registers[0x030], registers[0x031]) == (0xD0, 0x14)
+    assert [step.level for step in steps if isinstance(step, SetControl) and step.line == "drain"] == [1, 0]
