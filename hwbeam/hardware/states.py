@@ -5,10 +5,19 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hwbeam.base.errors import warn
 from hwbeam.base.numeric import FLOOR_DB, Floats
+from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section
 
 BIT_RANGES = {"phase-shifter": (1, 16), "attenuator": (1, 12), "iq": (2, 32), "fir": (4, 32)}
+_EDGE = 1e-6  # relative: a frequency this close to the measured range is in it
+
+
+class StatesAtFrequency(Section):
+    frequency_hz: float = Field(gt=0)
+    phase_deg: list[float]
+    gain_db: list[float]
 
 
 class States(Section):
@@ -19,6 +28,7 @@ class States(Section):
     step_db: float | None = Field(default=None, ge=0.001, le=60)  # attenuation per code
     phase_deg: list[float] | None = None
     gain_db: list[float] | None = None
+    by_frequency: list[StatesAtFrequency] | None = None  # those two tables, at rising frequencies
     words: list[int] | None = None  # what is sent for each state, where that is not its code
     word_bits: int | None = Field(default=None, ge=1, le=16)
     off_word: int | None = None  # gives an attenuator one more state, in which the channel is off
@@ -49,7 +59,7 @@ class States(Section):
             raise ValueError(f"{self.kind} bits must be from {low} to {high}, not {self.bits}")
         tables = {"phase_deg": self.phase_deg, "gain_db": self.gain_db, "words": self.words}
         step = {"phase-shifter": "step_deg", "attenuator": "step_db"}.get(self.kind)
-        for name in ("step_deg", "step_db", *(() if step else (*tables, "count"))):
+        for name in ("step_deg", "step_db", *(() if step else (*tables, "count", "by_frequency"))):
             if (getattr(self, name) is not None) != (name == step):
                 raise ValueError(f"a part of kind {self.kind} {'needs' if name == step else 'has no'} {name}")
         if self.usable > 2**self.bits:
@@ -59,11 +69,37 @@ class States(Section):
                 need = f"count is {self.count}" if self.count else f"{self.bits} bits need {self.listed}"
                 raise ValueError(f"{name} has {len(table)} entries; {need}")
         self._check_words()
+        self._check_frequencies()
         if self.step_deg is not None:
             self._check_phase_shifter(self.step_deg)
         if self.step_db is not None and self.gain_db is not None:
             self._check_order("gain_db", -np.diff(self.gain_db), self.step_db, "dB")
         return self
+
+    def _check_frequencies(self) -> None:
+        tables = self.by_frequency or []
+        if any(len(one.phase_deg) != self.listed or len(one.gain_db) != self.listed for one in tables):
+            raise ValueError(f"each table in by_frequency needs {self.listed} entries")
+        if (np.diff([one.frequency_hz for one in tables]) <= 0).any():
+            raise ValueError("the frequencies in by_frequency must rise")
+
+    def at_frequency(self, frequency_hz: float) -> Self:
+        """With the tables interpolated, where the part was measured over frequency."""
+        if not self.by_frequency:
+            return self
+        hertz = [one.frequency_hz for one in self.by_frequency]
+        if not hertz[0] * (1 - _EDGE) <= frequency_hz <= hertz[-1] * (1 + _EDGE):
+            warn(
+                f"the {self.kind} was measured from {frequency_text(hertz[0])} to "
+                f"{frequency_text(hertz[-1])}; outside that range, its states at the nearer end are used"
+            )
+        shares = np.array([np.interp(frequency_hz, hertz, column) for column in np.eye(len(hertz))])
+        phase_deg = np.array([one.phase_deg for one in self.by_frequency])
+        phase_deg = np.unwrap(phase_deg - phase_deg[:, :1], period=360, axis=0)  # without the common delay
+        gain_db = np.array([one.gain_db for one in self.by_frequency])
+        return self.model_copy(
+            update={"phase_deg": (shares @ phase_deg).tolist(), "gain_db": (shares @ gain_db).tolist()}
+        )
 
     def _check_words(self) -> None:
         if self.words is None and (self.word_bits is not None or self.off_word is not None):
