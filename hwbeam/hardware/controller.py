@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hwbeam.base.tomlfile import Section
+from hwbeam.hardware.fpga import Ecp5Spec, FpgaSpec
 
 DEFAULT_BAUD = 115200
 MAX_STEP_MS = 60000
@@ -61,4 +62,6 @@ class Firmware(Section):
     uno: UnoPins = Field(default_factory=UnoPins)
     arduino: ArduinoPins | None = None  # by default, as the Uno
     ice40: Ice40Pins = Field(default_factory=Ice40Pins)
+    ecp5: Ecp5Spec = Field(default_factory=Ecp5Spec)
+    fpga: FpgaSpec = Field(default_factory=FpgaSpec)
     microbit: MicrobitPins = Field(default_factory=MicrobitPins)
