@@ -23,6 +23,7 @@ from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section, load_toml
 from hwbeam.hardware.bus import Bus, BusSpec
 from hwbeam.hardware.calibration import Calibration
+from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.hardware.channels import Channel, FirChannel, IqChannel
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.controller import Firmware
@@ -148,6 +149,7 @@ class Board:
     registers: tuple[Converter, ...] = ()  # shift registers and DACs
     calibration: Calibration | None = None
     mode: Mode = "rx"
+    nominal_hz: float | None = None  # the frequency that it was described at, once it is at another
     source: str | None = None  # its shipped name or its file, for as long as that describes it
 
     def __post_init__(self) -> None:
@@ -185,7 +187,7 @@ class Board:
             raise InputError(
                 f"a channel is a phase shifter, an attenuator, one of each, or one I/Q part, not {kinds}"
             )
-        return StagedChannel(self.parts, self.calibration.states if self.calibration else {})
+        return StagedChannel(self.parts, self.channel_errors.states if self.channel_errors else {})
 
     @cached_property
     def bus(self) -> Bus:
@@ -210,9 +212,14 @@ class Board:
         return (*([self.chip] if self.chip else self.parts), *self.registers)
 
     @cached_property
+    def channel_errors(self) -> ChannelErrors | None:
+        """What the calibration says about this operating point."""
+        return self.calibration.errors_at(self.point) if self.calibration else None
+
+    @cached_property
     def element_gains(self) -> Complexes:
         """Each element's own factor on its channel's gain."""
-        gains = self.calibration.gains if self.calibration else np.ones(len(self.array), complex)
+        gains = self.channel_errors.gains if self.channel_errors else np.ones(len(self.array), complex)
         gains[list(self.dead_elements)] = 0
         return gains
 
@@ -274,7 +281,10 @@ class Board:
             raise InputError(
                 f"the calibration has {len(calibration.gain_db)} elements, and {self.name} {len(self.array)}"
             )
-        if not force and (mismatch := self.mismatch_with(calibration)):
+        mismatch = self.mismatch_with(calibration)
+        if mismatch is None and not calibration.covers(self.point):
+            mismatch = f"is only for {calibration.coverage}, not for {self.point}"
+        if mismatch and not force:
             raise InputError(
                 f"the calibration {mismatch}; calibrate again, "
                 f"or give {argument('force', True)} to use it anyway"
@@ -290,12 +300,10 @@ class Board:
         return replace(self, calibration=calibration, dead_elements=dead)
 
     def mismatch_with(self, calibration: Calibration) -> str | None:
-        """Why the calibration does not describe this board, as the rest of a sentence about it."""
+        """Why the calibration is not of this wiring and geometry, as the rest of a sentence about it."""
         if int(calibration.fingerprint, 16) != self.fingerprint:
             return f"is for another board, {calibration.board}"
-        if not calibration.is_for_frequency(self.frequency_hz):
-            return f"is only for {calibration.frequency_hz:.9g} Hz, not {self.frequency_hz or 0:.9g}"
-        recorded, positions = calibration.positions_wl, self.array.positions_wl
+        recorded, positions = calibration.positions_at(self.frequency_hz), self.array.positions_wl
         if recorded is not None and not (
             np.shape(recorded) == positions.shape and np.allclose(recorded, positions, atol=_SAME_POSITION_WL)
         ):
@@ -307,7 +315,13 @@ class Board:
         return OperatingPoint(self.frequency_hz, self.mode)
 
     def at(self, point: OperatingPoint) -> "Board":
-        return self.at_frequency(point.frequency_hz).in_mode(point.mode)
+        board = self._in_mode(point.mode)._at_frequency(point.frequency_hz)
+        if board is not self and self.calibration is not None and not self.calibration.covers(board.point):
+            raise InputError(
+                f"the board's calibration is only for {self.calibration.coverage}, not for {board.point}; "
+                f"calibrate there, or use none with {argument('calibration', False)}"
+            )
+        return board
 
     def in_mode(self, mode: Mode) -> "Board":
         """Give the same hardware on receive or on transmit.
@@ -331,18 +345,21 @@ class Board:
         >>> hwbeam.load_board("ula8").in_mode("rx").mode
         'rx'
         """
+        return self.at(OperatingPoint(None, mode))
+
+    def _in_mode(self, mode: Mode) -> "Board":
         if mode == self.mode:
             return self
         if mode not in ("rx", "tx"):
             raise InputError(f'a board\'s mode is "rx" or "tx", not {mode!r}')
         if mode == "tx":
             self.bus.require_transmit(self.name)
-        if self.calibration is not None:
-            raise InputError(f"the board's calibration does not hold in mode {mode}; calibrate in that mode")
         return replace(self, mode=mode)
 
     def at_frequency(self, frequency_hz: float | None) -> "Board":
-        """Give the same hardware at another frequency. Spacings in wavelengths change; the states do not.
+        """Give the same hardware at another frequency. Its spacings in wavelengths change.
+
+        So do the states of parts that were measured over frequency.
 
         Parameters
         ----------
@@ -364,6 +381,9 @@ class Board:
         >>> board.array.positions_wl[:, 0]
         array([-0.375,  0.375])
         """
+        return self.at(OperatingPoint(frequency_hz, self.mode))
+
+    def _at_frequency(self, frequency_hz: float | None) -> "Board":
         if frequency_hz is None or (self.frequency_hz and abs(frequency_hz - self.frequency_hz) < 1):
             return self
         require_range("the frequency, in Hz,", frequency_hz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
@@ -372,12 +392,13 @@ class Board:
             raise InputError(
                 f"{frequency_hz:g} Hz is far from the board's {self.frequency_hz:g} Hz; check the unit"
             )
-        if self.calibration is not None and not self.calibration.is_for_frequency(frequency_hz):
-            raise InputError(
-                f"the board's calibration is only for {self.calibration.frequency_hz:.9g} Hz, not "
-                f"{frequency_hz:.9g}; calibrate at this frequency, or remove it first with calibrated(None)"
-            )
-        return replace(self, array=self.array.scaled(ratio), frequency_hz=frequency_hz)
+        return replace(
+            self,
+            array=self.array.scaled(ratio),
+            parts=tuple(part.at_frequency(frequency_hz) for part in self.parts),
+            frequency_hz=frequency_hz,
+            nominal_hz=self.nominal_hz or self.frequency_hz,
+        )
 
 
 def shipped_boards() -> dict[str, Path]:
@@ -446,7 +467,7 @@ def _build(file: BoardFile, folder: Path, source: str) -> Board:
     board = Board(
         name=file.name,
         array=array,
-        parts=chip.parts if chip else parts,
+        parts=tuple(part.at_frequency(file.frequency_hz) for part in (chip.parts if chip else parts)),
         frequency_hz=file.frequency_hz,
         description=file.description,
         dead_elements=tuple(file.channel.dead_elements),

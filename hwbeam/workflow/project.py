@@ -110,7 +110,7 @@ class Project:
         """With a `unit`, the calibration is its own. A pattern that is predicted needs the table's."""
         board, policy = self.setup.require_board(), self.options.policy
         if self.given_table is None:
-            return policy.for_new_table(board, unit)
+            return policy.for_new_table(board, unit, self.setup.points)
         return policy.for_table(board, self.given_table, unit, required=predicts)
 
     def table_for(self, board: Board, progress: Progress) -> Table:
