@@ -24,6 +24,8 @@ class Backend(Protocol):
     - `name`: what reports call it.
     - `serial`: the unit's serial, under which its calibration is stored and found.
     - `simulated`: True if there is no hardware behind it.
+    - `set_transmit_codes(codes)`: as `set_codes`, for the transmit path, and switch to it. Without it,
+      transmit beams are refused. `set_codes` switches back. Protecting any amplifiers is up to you.
     - `codes()`: the codes now applied. They are checked after a flash, and restored after a measurement.
     - `store_table(image)` and `load_table()`: keep a table's bytes, and return them or None.
     - `chip_registers(chip, addresses)`: the bytes in a beamformer chip's registers, for read-back.
@@ -61,12 +63,15 @@ class Detector(Protocol):
 
     Notes
     -----
-    These attributes are optional.
+    These members are optional.
 
     - `coherent`: True if the readings have a phase, as a network analyser's S21 does. The default is False.
     - `name`: what reports call it.
     - `noise_db`: the rms noise of one reading, in dB. The default is the board file's.
     - `floor_db`: the noise floor, in dB below all elements at full gain. The default is the board file's.
+    - `tune(frequency_hz)`: move the detector and its source to a frequency. It is called before the first
+      reading, and lets one run measure several frequencies.
+    - `read_sweep(frequencies_hz)`: one reading for each frequency, from one sweep.
 
     Examples
     --------

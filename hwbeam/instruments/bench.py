@@ -1,13 +1,12 @@
 """A board with the instruments around it."""
 
-import cmath
 import math
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,9 +14,12 @@ from hwbeam.array.directions import Direction, parse_directions
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.interfaces import Detector, Positioner
+from hwbeam.base.numeric import Complexes
+from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import validate
 from hwbeam.hardware.board import Board
 from hwbeam.instruments.benchfile import BenchFile, DetectorSpec, load_bench_file
+from hwbeam.instruments.detectors import BoardDetector, DetectorDriver, GivenDetector
 from hwbeam.instruments.positioners import BoardTurntable, ByHand, GivenPositioner, Grbl, PositionerDriver
 from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
@@ -29,57 +31,6 @@ _SETTLE_AFTER_MOVE_S = 0.3
 Angle = (
     float | str | Sequence[float]
 )  # in degrees: one angle, a (theta, phi) pair, or text as on the command line
-
-
-class DetectorDriver(Protocol):
-    name: str
-    coherent: bool
-
-    def read(self) -> complex:
-        """An amplitude on any fixed scale; with a phase only if `coherent`."""
-
-    def close(self) -> None: ...
-
-
-class BoardDetector:
-    """The controller's ADC, whose log law the firmware applies.
-
-    The simulated board can also give the phase.
-    """
-
-    def __init__(self, device: SerialDevice, coherent: bool) -> None:
-        self._device, self.coherent = device, coherent
-        self.name = "the simulated network analyser" if coherent else "the board's detector"
-
-    def read(self) -> complex:
-        return (
-            self._device.field()
-            if self.coherent
-            else complex(10 ** (min(self._device.detector_db(), 1000) / 20))
-        )
-
-    def close(self) -> None:
-        """It belongs to the board's link."""
-
-
-class GivenDetector:
-    """A user's `Detector`, with defaults for what it leaves out."""
-
-    def __init__(self, detector: Detector) -> None:
-        self._detector, self.coherent = detector, bool(getattr(detector, "coherent", False))
-        self.name = str(getattr(detector, "name", type(detector).__name__))
-
-    def read(self) -> complex:
-        value = complex(self._detector.read())
-        if not self.coherent and value.imag == 0 and value.real < 0:
-            raise InputError(
-                f"{self.name} gave the reading {value.real:g}; a detector returns a linear amplitude, "
-                "which is 10 ** (dB / 20)"
-            )
-        return value
-
-    def close(self) -> None:
-        """It belongs to the user."""
 
 
 @dataclass(frozen=True)
@@ -102,9 +53,15 @@ class Instruments:
 
 class Bench:
     def __init__(
-        self, file: BenchFile, detector: DetectorDriver | None, positioner: PositionerDriver | None
+        self,
+        file: BenchFile,
+        detector: DetectorDriver | None,
+        positioner: PositionerDriver | None,
+        device: Device | None = None,
+        frequency_hz: float | None = None,
     ) -> None:
         self.file, self.detector, self.positioner = file, detector, positioner
+        self._device, self._frequency_hz = device, frequency_hz
         self._angles_deg: tuple[float, float] | None = None
 
     @property
@@ -118,6 +75,16 @@ class Bench:
     @property
     def coherent(self) -> bool:
         return self.detector is not None and self.detector.coherent
+
+    @property
+    def can_tune(self) -> bool:
+        """Whether `tune` can reach another frequency. A `frequency_hz` in the bench file prevents it."""
+        return self.detector is not None and self.detector.can_tune and not self.file.detector.frequency_hz
+
+    @property
+    def can_sweep(self) -> bool:
+        """Whether one sweep of the detector gives several frequencies."""
+        return self.detector is not None and self.detector.can_sweep and not self.file.detector.frequency_hz
 
     def description(self) -> dict[str, str | None]:
         swept = "none: the beam is swept electronically" if self.sweeps_electronically else None
@@ -169,16 +136,56 @@ class Bench:
             self._angles_deg = theta_deg, phi_deg
             _wait(_SETTLE_AFTER_MOVE_S * (spec.kind == "grbl") if spec.settle_s is None else spec.settle_s)
 
+    def tune(self, frequency_hz: float | None) -> None:
+        """Take later readings at this frequency."""
+        if frequency_hz is None or abs(frequency_hz - (self._frequency_hz or 0)) < 1:
+            return
+        if not self.can_tune:
+            raise self._fixed_frequency(frequency_hz)
+        self.require_detector().tune(frequency_hz)
+        if self._device is not None:
+            self._device.tune(frequency_hz)
+        self._frequency_hz = frequency_hz
+
     def read(self) -> complex:
-        """After the settling time, and averaged: as fields if they have a phase, and as powers if not."""
+        detector = self.require_detector()
+        return complex(self._averaged(lambda: [detector.read()])[0])
+
+    def read_sweep(self, frequencies_hz: Sequence[float]) -> Complexes:
+        """One value for each frequency: from one sweep if `can_sweep`, and otherwise by tuning to each."""
+        detector, wanted = self.require_detector(), [float(one) for one in frequencies_hz]
+        if self.can_sweep:
+            return self._averaged(lambda: detector.read_sweep(wanted))
+        before, values = self._frequency_hz, []
+        for frequency_hz in wanted:
+            self.tune(frequency_hz)
+            values.append(self.read())
+        self.tune(before)
+        return np.array(values, complex)
+
+    def _averaged(self, read: Callable[[], list[complex]]) -> Complexes:
+        """After the settling time. Readings with a phase are averaged as fields, and others as powers."""
         detector, spec = self.require_detector(), self.file.detector
         _wait(spec.settle_s)
-        values = [detector.read() for _ in range(spec.averages)]
-        if not all(map(cmath.isfinite, values)):
+        values = np.array([read() for _ in range(spec.averages)], complex)
+        if not np.isfinite(values).all():
             raise LinkError(f"{detector.name} gave a reading that is not a number")
+        if spec.averages == 1:
+            return np.asarray(values[0] if detector.coherent else np.abs(values[0]), complex)
         if detector.coherent:
-            return sum(values) / len(values)
-        return complex(math.hypot(*map(abs, values)) / math.sqrt(len(values)))
+            return np.asarray(values.mean(axis=0))
+        return np.asarray(np.hypot.reduce(np.abs(values)) / math.sqrt(spec.averages), complex)
+
+    def _fixed_frequency(self, frequency_hz: float) -> InputError:
+        name = self.require_detector().name
+        if self.file.detector.frequency_hz:
+            cause = f"the bench file's frequency_hz holds {name} at one frequency"
+        else:
+            cause = f"hwbeam cannot tune the source that {name} hears"
+        return InputError(
+            f"cannot measure at {frequency_text(frequency_hz)} in the same run, since {cause}; "
+            "measure one frequency in each run, or use a network analyser"
+        )
 
 
 @contextmanager
@@ -195,6 +202,8 @@ def open_bench(
             detector = _open_detector(file, device, board, wants_phase)
         else:
             detector, file = GivenDetector(given_detector), _with_noise_of(given_detector, file)
+            if frequency_hz := file.detector.frequency_hz or board.frequency_hz:
+                detector.tune(frequency_hz)
         if detector is not None:
             stack.enter_context(closing(detector))
         positioner = (
@@ -204,7 +213,7 @@ def open_bench(
             stack.enter_context(closing(positioner))
         elif given_detector is not None:
             file = file.model_copy(update={"positioner": file.positioner.model_copy(update={"kind": "none"})})
-        yield Bench(file, detector, positioner)
+        yield Bench(file, detector, positioner, device, board.frequency_hz)
 
 
 def direction_text(angle: Angle) -> str:
@@ -228,9 +237,9 @@ def _with_noise_of(detector: Detector, file: BenchFile) -> BenchFile:
 def _open_detector(file: BenchFile, device: Device, board: Board, wants_phase: bool) -> DetectorDriver | None:
     spec = file.detector
     if spec.kind == "board":
-        has_phase = wants_phase and device.identity.has(Capability.TURNTABLE | Capability.SIMULATED)
-        has_one = device.identity.has(Capability.DETECTOR)
-        return BoardDetector(device, has_phase) if has_one and isinstance(device, SerialDevice) else None
+        if isinstance(device, SerialDevice) and device.identity.has(Capability.DETECTOR):
+            return BoardDetector(device, wants_phase, board.frequency_hz)
+        return None
     frequency_hz = spec.frequency_hz or board.frequency_hz
     if frequency_hz is None:
         raise InputError(f"an instrument needs a frequency to listen on; add {argument('frequency_hz')}")

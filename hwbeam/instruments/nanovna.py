@@ -8,6 +8,7 @@ import contextlib
 from hwbeam.base.errors import LinkError
 from hwbeam.instruments.benchfile import DetectorSpec
 from hwbeam.instruments.console import Console
+from hwbeam.instruments.detectors import DetectorDriver
 
 _PROMPT = b"ch> "
 _POINTS = 11  # the fewest that some firmware takes
@@ -15,8 +16,8 @@ _FREQUENCY_AND_S21 = 0b101
 _HALF_SPAN_HZ = 500
 
 
-class NanoVna:
-    coherent = True
+class NanoVna(DetectorDriver):
+    coherent = can_tune = True
 
     def __init__(self, spec: DetectorSpec, frequency_hz: float) -> None:
         self._console, self._timeout_s = Console("the NanoVNA", str(spec.port), 115200), spec.timeout_s
@@ -44,6 +45,9 @@ class NanoVna:
             f"{self.name} answered {command!r} with {' '.join(lines)[:80]!r}; "
             "check its frequency range, and that its firmware's scan takes an output mask"
         )
+
+    def tune(self, frequency_hz: float) -> None:
+        self._hertz = round(frequency_hz)
 
     def close(self) -> None:
         with contextlib.suppress(LinkError):

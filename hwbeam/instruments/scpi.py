@@ -15,6 +15,7 @@ import numpy as np
 
 from hwbeam.base.errors import InputError, LinkError
 from hwbeam.instruments.benchfile import DetectorSpec
+from hwbeam.instruments.detectors import DetectorDriver
 
 _VNA_SPAN_HZ = 1000  # as good as none, which some analysers refuse
 _INVALID = 9e37  # SCPI's stand-in for infinity and for not-a-number
@@ -57,9 +58,9 @@ _DIALECTS = {
 }
 
 
-class ScpiAnalyser:
+class ScpiAnalyser(DetectorDriver):
     def __init__(self, spec: DetectorSpec, frequency_hz: float) -> None:
-        self.coherent = spec.kind == "scpi-vna"
+        self.coherent = self.can_tune = spec.kind == "scpi-vna"
         self._spec, self._dialect = spec, _DIALECTS[spec.dialect if self.coherent else "spectrum"]
         self.name, self._is_up = f"the analyser at {spec.resource}", True
         self._open()
@@ -90,6 +91,9 @@ class ScpiAnalyser:
         if self.coherent:
             return complex(np.mean(values[0::2]), np.mean(values[1::2]))
         return complex(10 ** (min(values[0], 1000) / 20))
+
+    def tune(self, frequency_hz: float) -> None:
+        self._send(f"{self._dialect.frequency} {frequency_hz:.0f}")
 
     def close(self) -> None:
         with contextlib.suppress(LinkError):

@@ -12,6 +12,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError, RequirementError
 from hwbeam.base.interfaces import Backend
 from hwbeam.base.numeric import Ints, to_db
+from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.hardware.board import Board
@@ -31,6 +32,7 @@ class _HostMemory:
     table: Table | None = None
     beam: int | None = None
     codes: Ints | None = None
+    mode: Mode = "rx"
 
 
 _MEMORIES: dict[int, _HostMemory] = {}
@@ -58,6 +60,7 @@ class BackendDevice(Device):
         self.table_location = None if self._stores else "this program's memory"
         capabilities = Capability.SIMULATED * bool(getattr(backend, "simulated", False))
         capabilities |= Capability.CHIPS * hasattr(backend, "chip_registers")
+        capabilities |= Capability.TRANSMIT * hasattr(backend, "set_transmit_codes")
         self.identity = Identity(
             protocol_version=0,
             window=0,
@@ -83,7 +86,9 @@ class BackendDevice(Device):
         table = self._memory.table
         if table is None:
             return State(0, 0, 0, None, 0, stored=False)
-        return State(len(table.image), table.crc32, len(table), self._memory.beam, 0, stored=True)
+        return State(
+            len(table.image), table.crc32, len(table), self._memory.beam, 0, True, mode=self._memory.mode
+        )
 
     def read(self, progress: Progress = no_progress) -> Table:
         if self._memory.table is None:
@@ -98,7 +103,7 @@ class BackendDevice(Device):
 
     @contextmanager
     def borrowed(self) -> Iterator[None]:
-        beam, codes = self._memory.beam, self._applied_codes()
+        beam, codes, mode = self._memory.beam, self._applied_codes(), self._memory.mode
         try:
             yield
         finally:
@@ -106,7 +111,7 @@ class BackendDevice(Device):
                 if beam is not None:
                     self._select(beam, persist=False)
                 elif codes is not None:
-                    self._set_codes(codes)
+                    self._apply(codes, mode)
 
     def check_room(self, size_bytes: int) -> None:
         """A backend that stores tables refuses one that is too large when it is given it."""
@@ -136,7 +141,7 @@ class BackendDevice(Device):
         if persist:
             raise LinkError(f"{self.port} runs no hwbeam firmware, so it has no beam to restore at reset")
         assert self._memory.table is not None
-        self._set_codes(self._memory.table.codes[beam])
+        self._apply(self._memory.table.codes[beam], self._memory.table.modes[beam])
         self._memory.beam = beam
 
     def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
@@ -150,9 +155,15 @@ class BackendDevice(Device):
         self._memory.serial = serial
 
     def _set_codes(self, codes: Ints) -> None:
+        self._apply(codes, "rx")
+
+    def _set_transmit_codes(self, codes: Ints) -> None:
+        self._apply(codes, "tx")
+
+    def _apply(self, codes: Ints, mode: Mode) -> None:
         self._memory.beam = None
-        self._backend.set_codes(codes.copy())
-        self._memory.codes = codes.copy()
+        (self._backend.set_codes if mode == "rx" else self._backend.set_transmit_codes)(codes.copy())
+        self._memory.codes, self._memory.mode = codes.copy(), mode
 
     def _detector_db(self) -> float:
         if self.detector is None:
