@@ -43,6 +43,7 @@ def upload(build: Build, port: str, board: Board, table: Table) -> None:
         state = device.state()
     if state.stored and state.table_crc32 != table.crc32:
         warn(
-            f"the table stored on the board (CRC-32 {state.table_crc32:#010x}) wins over the built-in one; "
+            f"the table stored on the board (CRC-32 {state.table_crc32:#010x}) is used, "
+            "not the built-in one; "
             "`hwbeam select 0 --built-in` sets it aside"
         )
