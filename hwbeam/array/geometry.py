@@ -69,7 +69,22 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """Element positions in wavelengths from the array's centre, one [x, y] row each."""
+    """The elements of an array: where they are, and what each one radiates.
+
+    Attributes
+    ----------
+    positions_wl : ndarray, shape (elements, 2)
+        Each element's x and y, in wavelengths from the array's centre.
+
+    Methods
+    -------
+    grid, from_positions
+
+    Examples
+    --------
+    >>> len(hwbeam.Array.grid(4, 2))
+    8
+    """
 
     positions_wl: Floats
     element_patterns: ElementPatterns | None = None
@@ -77,7 +92,26 @@ class Array:
 
     @classmethod
     def grid(cls, columns: int, rows: int = 1, spacing_wl: float | Sequence[float] = 0.5) -> Self:
-        """A uniform line or rectangle. Elements run x fastest."""
+        """Make a uniform line or rectangle. Elements are numbered along x first.
+
+        Parameters
+        ----------
+        columns : int
+            The number of elements along x.
+        rows : int, optional
+            The number of elements along y.
+        spacing_wl : float or pair of float, optional
+            In wavelengths: one for both axes, or one for x and one for y.
+
+        Returns
+        -------
+        Array
+
+        Examples
+        --------
+        >>> hwbeam.Array.grid(3).positions_wl[:, 0]
+        array([-0.5,  0. ,  0.5])
+        """
         if min(columns, rows) < 1:
             raise InputError(f"the number of elements must be at least 1, not {min(columns, rows)}")
         require_range("the number of elements", columns * rows, 1, MAX_ELEMENTS)
@@ -91,7 +125,22 @@ class Array:
 
     @classmethod
     def from_positions(cls, positions_wl: ArrayLike) -> Self:
-        """From x values or [x, y] rows. The origin moves to their centroid."""
+        """Make an array of any shape. The origin moves to the centroid of the elements.
+
+        Parameters
+        ----------
+        positions_wl : array_like
+            In wavelengths: x values, or [x, y] rows.
+
+        Returns
+        -------
+        Array
+
+        Examples
+        --------
+        >>> hwbeam.Array.from_positions([0, 0.5, 2.5]).positions_wl[:, 0]
+        array([-1. , -0.5,  1.5])
+        """
         given = np.asarray(positions_wl, float)
         if given.ndim == 1:
             given = np.column_stack([given, np.zeros_like(given)])

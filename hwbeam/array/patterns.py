@@ -13,9 +13,24 @@ _BLOCK_VALUES = 2**18  # per temporary array; small enough to stay near the cach
 
 
 def pattern(target: Array | HasArray, weights: ArrayLike, u: ArrayLike, v: ArrayLike = 0.0) -> Complexes:
-    """The complex field of an array or board at direction cosines u and v, which broadcast.
+    """Compute the complex field of an array: the array factor, times the element patterns if it has any.
 
-    `weights` may hold several beams, one a row; the result then has one row a beam.
+    Parameters
+    ----------
+    target : Array or Board
+    weights : array_like of complex, shape (elements,) or (beams, elements)
+    u, v : array_like
+        The direction cosines sin(theta) cos(phi) and sin(theta) sin(phi). They broadcast.
+
+    Returns
+    -------
+    ndarray of complex
+        In the shape of `u` and `v`, after an axis for the beams if there are several.
+
+    Examples
+    --------
+    >>> abs(hwbeam.pattern(hwbeam.Array.grid(4), np.ones(4), [0, 0.5])).round(6)
+    array([4., 0.])
     """
     array = array_of(target)
     beams = np.asarray(weights, complex)
