@@ -27,9 +27,32 @@ def to_fixed(values: Floats, bits: int, frac_bits: int | None = None) -> Ints:
 
 @dataclass(frozen=True)
 class DataPath:
-    """Products are summed in an accumulator that wraps. The sum loses `shift` bits, and saturates.
+    """A bit-true model of the fixed-point arithmetic in the generated C and HDL.
 
-    "nearest" rounds halves up; "floor" drops the bits, as CMSIS-DSP does.
+    Products are summed in an accumulator that wraps. The sum then loses `shift` bits, and saturates.
+
+    Attributes
+    ----------
+    sample_bits : int
+        The width of an input sample, from 2 to 32 bits. All numbers are in two's complement.
+    accumulator_bits : int
+        The width of the accumulator, from 4 to 64 bits.
+    shift : int
+        How many low bits of the sum are dropped.
+    output_bits : int
+        The width of an output, from 2 to 32 bits.
+    rounding : {"nearest", "floor"}
+        "nearest" rounds halves up. "floor" drops the bits, as CMSIS-DSP does.
+
+    Methods
+    -------
+    weight_and_sum, filter_and_sum, headroom_db
+
+    Examples
+    --------
+    >>> path = hwbeam.DataPath(sample_bits=8, accumulator_bits=20, shift=4, output_bits=8)
+    >>> path.filter_and_sum([32], [10, -10, 100]).tolist()
+    [20, -20, 127]
     """
 
     sample_bits: int
@@ -47,13 +70,50 @@ class DataPath:
             raise InputError(f'rounding is "nearest" or "floor", not {self.rounding!r}')
 
     def weight_and_sum(self, codes: ArrayLike, samples: ArrayLike) -> Ints:
-        """`codes` is element by [I, Q], and `samples` time by element by [I, Q]. Gives time by [I, Q]."""
+        """Multiply each element's complex sample by its weight, and sum over the elements.
+
+        Parameters
+        ----------
+        codes : array_like of int, shape (elements, 2)
+            The I and Q of each weight. They are not conjugated.
+        samples : array_like of int, shape (time, elements, 2)
+            The I and Q of each sample.
+
+        Returns
+        -------
+        ndarray of int, shape (time, 2)
+            The I and Q of each output.
+
+        Examples
+        --------
+        >>> path = hwbeam.DataPath(sample_bits=8, accumulator_bits=20, shift=4, output_bits=8)
+        >>> path.weight_and_sum([[16, 0], [0, -16]], [[[30, 0], [0, 30]]]).tolist()
+        [[60, 0]]
+        """
         weights, given = np.asarray(codes, np.int64), self._checked(samples, np.shape(codes))
         (i, q), (wi, wq) = np.moveaxis(given, -1, 0), weights.T
         return self._finish(np.stack([i @ wi - q @ wq, i @ wq + q @ wi], axis=-1))
 
     def filter_and_sum(self, taps: ArrayLike, samples: ArrayLike) -> Ints:
-        """`taps` is element by tap and `samples` time by element, or both are of one filter."""
+        """Pass each element's real samples through its FIR filter, and sum over the elements.
+
+        Parameters
+        ----------
+        taps : array_like of int, shape (elements, taps) or (taps,)
+            The first tap multiplies the newest sample.
+        samples : array_like of int, shape (time, elements) or (time,)
+            The samples before the first are taken as 0.
+
+        Returns
+        -------
+        ndarray of int, shape (time,)
+
+        Examples
+        --------
+        >>> path = hwbeam.DataPath(sample_bits=8, accumulator_bits=20, shift=4, output_bits=8)
+        >>> path.filter_and_sum([4, 8, 4], [100, 0, 0, 0]).tolist()
+        [25, 50, 25, 0]
+        """
         rows = np.atleast_2d(np.asarray(taps, np.int64))
         given = self._checked(samples, np.shape(taps)[:-1]).reshape(-1, len(rows))
         return self._finish(
@@ -64,7 +124,24 @@ class DataPath:
         )
 
     def headroom_db(self, codes: ArrayLike) -> float:
-        """Of the worst input, against the output's range or the accumulator's. Below 0, it can overflow."""
+        """How far the worst input stays below the range of the output and of the accumulator.
+
+        Parameters
+        ----------
+        codes : array_like of int
+            The weights or the taps of one beam.
+
+        Returns
+        -------
+        float
+            In dB. Below 0, some input saturates the output or wraps the accumulator.
+
+        Examples
+        --------
+        >>> path = hwbeam.DataPath(sample_bits=8, accumulator_bits=20, shift=4, output_bits=8)
+        >>> round(path.headroom_db([2, 4, 2]), 1)
+        6.0
+        """
         worst = int(np.abs(np.asarray(codes, np.int64)).sum()) << self.sample_bits - 1
         room = min((2 ** (self.output_bits - 1) - 1) << self.shift, 2 ** (self.accumulator_bits - 1) - 1)
         return 20 * math.log10(room / max(worst, 1))
