@@ -1,9 +1,11 @@
 """Output files: written whole or not at all, and never over a file that hwbeam did not make."""
 
+import errno
 import hashlib
 import os
 import secrets
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -17,6 +19,37 @@ _OWN_OPENINGS = (TABLE_MAGIC, b"hwbeam_study_format,", b"hwbeam_table_format,")
 _MARK_WINDOW_BYTES = 1024
 # The hashes of outputs that can carry no mark, so that they are still known as ours.
 _LEDGER = ".hwbeam-files"
+_LOCK = ".hwbeam-lock"
+# A lock is held for one read and write. Even a slow network share needs far less than this.
+_LOCK_TIMEOUT_S = 60.0
+# A draft lives for one write, so one of this age was left by a command that was killed.
+_ABANDONED_DRAFT_S = 600.0
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other commands and threads out of a folder while its files are read, changed and written back.
+
+    It makes the folder, may be nested, and is freed by the system if the process is killed. Hold it briefly.
+    Raises OSError, as a write does; `TimeoutError` if another command keeps the lock.
+    """
+    from filelock import FileLock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    path = Path(os.path.realpath(folder)) / _LOCK
+    lock = FileLock(path, is_singleton=True)
+    try:
+        lock.acquire(timeout=_LOCK_TIMEOUT_S, poll_interval=0.01)
+    except TimeoutError as error:
+        raise TimeoutError(errno.ETIMEDOUT, f"another command has kept {folder} locked") from error
+    try:
+        yield
+    finally:
+        if lock.lock_counter == 1:
+            # Safe while it is held: filelock tries again if the file that it has locked has lost its name.
+            with suppress(OSError):
+                path.unlink()
+        lock.release()
 
 
 def check_writable(path: Path) -> None:
@@ -41,17 +74,43 @@ def _check_folder(path: Path) -> None:
 
 def write_files(files: Mapping[Path, str | bytes]) -> list[Path]:
     """Write generated files. One refused path stops them all."""
-    for path in files:
-        check_writable(path)
     contents = {
         path: one.encode(errors="replace") if isinstance(one, str) else one for path, one in files.items()
     }
-    unmarked = {path: _digest(data) for path, data in contents.items() if not _is_marked(data)}
-    for folder in {path.parent for path in unmarked}:
-        digests = _ledger(folder) | {digest for path, digest in unmarked.items() if path.parent == folder}
-        contents[folder / _LEDGER] = "".join(f"{digest}\n" for digest in sorted(digests)).encode()
-    _write_all(contents)
+    for path in files:
+        check_writable(path)  # before any folder is made
+    with _holding(path.parent for path in files):
+        for path in files:
+            check_writable(path)
+        unmarked = {path: _digest(data) for path, data in contents.items() if not _is_marked(data)}
+        ledgers = {}
+        for folder in {path.parent for path in unmarked}:
+            digests = _ledger(folder) | {digest for path, digest in unmarked.items() if path.parent == folder}
+            ledgers[folder / _LEDGER] = "".join(f"{digest}\n" for digest in sorted(digests)).encode()
+        # The ledgers go first, so that a file is known as ours from the moment that it exists.
+        _write_all(ledgers | contents)
     return list(files)
+
+
+@contextmanager
+def _holding(folders: Iterable[Path]) -> Iterator[None]:
+    """Lock folders in a fixed order, so that two commands cannot wait for each other."""
+    with ExitStack() as stack:
+        for folder in sorted({Path(os.path.realpath(one)) for one in folders}):
+            try:
+                stack.enter_context(locked(folder))
+            except OSError as error:
+                raise InputError(f"cannot write in {folder}: {error.strerror}") from error
+            _remove_abandoned_drafts(folder)
+        yield
+
+
+def _remove_abandoned_drafts(folder: Path) -> None:
+    """Those of `write_files` are made under the lock, so whoever holds it may remove any that it finds."""
+    for draft in folder.glob(".hwbeam-" + "[0-9a-f]" * 12 + "*.tmp"):
+        with suppress(OSError):
+            if ".unlocked" not in draft.name or time.time() - draft.stat().st_mtime > _ABANDONED_DRAFT_S:
+                draft.unlink()
 
 
 def _write_all(contents: Mapping[Path, bytes]) -> None:
@@ -60,7 +119,7 @@ def _write_all(contents: Mapping[Path, bytes]) -> None:
         try:
             drafts = {}
             for path, data in contents.items():
-                drafts[path] = stack.enter_context(_draft(path, data))
+                drafts[path] = stack.enter_context(_draft(path, data, is_locked=not path.is_symlink()))
             for path, draft in drafts.items():
                 draft.replace(os.path.realpath(path))
         except OSError as error:
@@ -93,20 +152,21 @@ def check_new(path: Path) -> None:
 
 def write_new(path: Path, text: str) -> None:
     """For a file that is the user's to keep or edit."""
-    check_new(path)
-    _write_all({path: text.encode(errors="replace")})
+    with _holding([path.parent]):
+        check_new(path)
+        _write_all({path: text.encode(errors="replace")})
 
 
 def replace_atomically(path: Path, data: bytes) -> None:
-    with _draft(path, data) as draft:
+    with _draft(path, data, is_locked=False) as draft:
         draft.replace(os.path.realpath(path))
 
 
 @contextmanager
-def _draft(path: Path, data: bytes) -> Iterator[Path]:
+def _draft(path: Path, data: bytes, is_locked: bool) -> Iterator[Path]:
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".hwbeam-{secrets.token_hex(6)}.tmp")
+    draft = path.with_name(f".hwbeam-{secrets.token_hex(6)}{'' if is_locked else '.unlocked'}.tmp")
     try:
         draft.write_bytes(data)
         yield draft
