@@ -15,6 +15,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 VAN_TREES = "Van Trees, Optimum Array Processing"
 _FAMILIES = ("windows", "sidelobes", "difference", "shaped", "minimax", "optimum", "beamsets", "given")
+# What textbooks, SciPy and MATLAB call the same methods.
+_OTHER_NAMES = {
+    "uniform": ("rectangular", "rectangle", "rect", "rectwin", "boxcar", "delay-and-sum"),
+    "chebyshev": ("dolph", "dolph-chebyshev", "chebychev", "tchebyscheff", "chebwin", "cheby", "cheb"),
+    "triangular": ("bartlett", "triangle", "triang"),
+    "hann": ("hanning", "von-hann"),
+    "cosine": ("sine",),
+    "gaussian": ("gauss", "gausswin"),
+    "kaiser": ("kaiser-bessel",),
+    "tukey": ("tukeywin",),
+    "taylor": ("taylorwin",),
+    "dpss": ("slepian",),
+    "woodward": ("woodward-lawson",),
+    "least-squares": ("firls", "ls"),
+    "minimax": ("remez", "parks-mcclellan", "firpm", "equiripple"),
+}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -108,8 +124,21 @@ def all_methods() -> Mapping[str, Method]:
     return _METHODS
 
 
+@cache
+def _spellings() -> Mapping[str, Method]:
+    return {
+        _letters(spelling): one
+        for name, one in all_methods().items()
+        for spelling in (name, *_OTHER_NAMES.get(name, ()))
+    }
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
+
+
 def get_method(name: str) -> Method:
-    found = all_methods().get(name.strip().lower().replace("_", "-"))
+    found = _spellings().get(_letters(name))
     if found is None:
         raise InputError(f"unknown method {name!r}; {suggest(name, all_methods(), 'see `hwbeam methods`')}")
     return found
