@@ -4,17 +4,19 @@ import multiprocessing
 import os
 import re
 import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
 from hwbeam.base.arguments import Spelling, argument, current_spelling, spelt_by
-from hwbeam.base.errors import InputError, ToolchainError, require_range
+from hwbeam.base.errors import InputError, ToolchainError, require_range, warn
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -26,10 +28,24 @@ MAX_WORKERS = 256
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}/?")
 _MAX_RESTARTS = 5
 _CONNECT_TIMEOUT_S = 4
+_MAX_WINDOWS_WORKERS = 61  # ProcessPoolExecutor refuses more there
+# A cluster with no workers is reported after the first time, and given up after the second. That is long
+# enough for workers that are started together with their scheduler, or by an adaptive cluster.
+_NO_WORKERS_WARNING_S = 2.0
+_NO_WORKERS_LIMIT_S = 30.0
 
 
 def no_progress(stage: str, done: int, total: int) -> None:
     """The default for callers that show no progress."""
+
+
+@dataclass
+class _Pool:
+    executor: Executor
+    slots: int  # jobs that can run at once
+    has_workers: Callable[[], bool] = lambda: True
+    has_started: Callable[[], bool] = lambda: True  # whether any worker got as far as waiting for a job
+    reported: bool = False  # whether the user was told that it has no workers
 
 
 @dataclass(frozen=True)
@@ -57,29 +73,52 @@ class Workers:
         waiting = iter(jobs)
         running: dict[Future[Result], tuple[Any, Job]] = {}
         lost: list[tuple[Any, Job]] = []
-        restarts = 0
+        restarts, pool = 0, None
         while restarts <= _MAX_RESTARTS:
             try:
                 with ExitStack() as stack:
-                    executor, slots = self._start(stack, count)
+                    pool = self._start(stack, count)
                     while True:
-                        lost += islice(waiting, max(0, 3 * slots - len(running) - len(lost)))
+                        lost += islice(waiting, max(0, 3 * pool.slots - len(running) - len(lost)))
                         while lost:
-                            future = executor.submit(_run_job, function, lost[-1][1], current_spelling())
+                            future = pool.executor.submit(_run_job, function, lost[-1][1], current_spelling())
                             running[future] = lost.pop()
                         if not running:
                             return
-                        for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        for future in self._finished(running, pool):
                             result = self._result(future)
                             restarts = 0
                             yield running.pop(future)[0], result
             except BrokenExecutor:
+                if pool is not None and not pool.has_started():
+                    raise ToolchainError(
+                        "the worker processes failed as they started. Each runs the main script again, so a "
+                        'script must keep its work under `if __name__ == "__main__":`; '
+                        f"or use {argument('workers', 1)}"
+                    ) from None
                 restarts += 1
                 lost += running.values()
                 running.clear()
         raise ToolchainError(
             f"worker processes keep dying, perhaps for lack of memory; try {argument('workers', 1)}"
         )
+
+    def _finished(self, running: Iterable[Future[Result]], pool: _Pool) -> set[Future[Result]]:
+        """Wait for at least one job, for as long as there is a worker to run it."""
+        staffed_at = time.monotonic()
+        while not (done := wait(running, _NO_WORKERS_WARNING_S, FIRST_COMPLETED).done):
+            if pool.has_workers():
+                staffed_at = time.monotonic()
+                continue
+            advice = f"start some with `dask worker {self.scheduler}`"
+            if time.monotonic() - staffed_at > _NO_WORKERS_LIMIT_S:
+                raise ToolchainError(f"the Dask scheduler at {self.scheduler} has no workers; {advice}")
+            if not pool.reported:
+                warn(
+                    f"waiting up to {_NO_WORKERS_LIMIT_S:g} s, as the Dask scheduler has no workers; {advice}"
+                )
+                pool.reported = True
+        return done
 
     def _result(self, future: Future[Result]) -> Result:
         try:
@@ -92,16 +131,20 @@ class Workers:
                 "check that it is up and that its workers have this version of hwbeam"
             ) from error
 
-    def _start(self, stack: ExitStack, count: int) -> tuple[Executor, int]:
+    def _start(self, stack: ExitStack, count: int) -> _Pool:
         if self.scheduler is not None:
             client = stack.enter_context(_dask_client(self.scheduler))
-            return client.get_executor(pure=False), max(2, sum(client.nthreads().values()))
+            slots = max(2, sum(client.nthreads().values()))
+            return _Pool(client.get_executor(pure=False), slots, has_workers=partial(_has_workers, client))
         from concurrent.futures import ProcessPoolExecutor
 
         # "spawn" behaves the same on every system and is safe beside the progress bar's thread.
-        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+        context = multiprocessing.get_context("spawn")
+        count = min(count, _MAX_WINDOWS_WORKERS) if sys.platform == "win32" else count
+        started = context.RawValue("b", 0)
+        pool = ProcessPoolExecutor(count, context, _follow_parent, (started,))
         stack.callback(pool.shutdown, wait=True, cancel_futures=True)
-        return pool, count
+        return _Pool(pool, count, has_started=lambda: bool(started.value))
 
 
 IN_PROCESS = Workers()
@@ -121,9 +164,16 @@ def _dask_client(address: str) -> AbstractContextManager[Any]:
         raise ToolchainError(f"no Dask scheduler answers at {address}; check the address") from error
 
 
+def _has_workers(client: Any) -> bool:
+    try:
+        return bool(client.nthreads())
+    except (OSError, RuntimeError, AttributeError):  # the scheduler itself has gone
+        return False
+
+
 def _usable_cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, 61)  # Windows allows 61
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MAX_WORKERS)
 
 
 @cache
@@ -143,8 +193,9 @@ def _run_job(function: Callable[[Job], Result], job: Job, spelling: Spelling) ->
             return function(job)
 
 
-def _follow_parent() -> None:
+def _follow_parent(started: Any) -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    started.value = 1
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
