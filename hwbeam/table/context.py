@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ def table_context(board: Board, table: Table, name: str) -> Context:
     names = origin.beam_names if origin else [f"beam {index}" for index in range(len(table))]
     calibration = f"{table.calibration_id:#010x}" if table.calibration_id else "none"
     facts = [f"Board: {board.name}", f"Table CRC-32: {table.crc32:#010x}. Calibration: {calibration}"]
+    facts += operating_point_lines(table)
     design = (
         ["The design that made it:", *(f"  {line}" for line in origin.design_toml.rstrip().split("\n"))]
         if origin
@@ -32,16 +34,38 @@ def table_context(board: Board, table: Table, name: str) -> Context:
     context = _context(
         name, table.codes, table.fields, part.bits - 1 if part.is_digital else None, facts, design
     )
-    beams = zip(names, table.codes.tolist(), table.gains(board), strict=True)
+    beams = zip(names, table.codes.tolist(), table.gains(board), table.points, strict=True)
     return context | {
         "board": board.name,
         "frequency_hz": table.frequency_hz or None,
         "sample_rate_hz": board.array.band and board.array.band.sample_rate_hz,
         "positions_wl": board.array.positions_wl.tolist(),
         "crc32": table.crc32,
-        "beams": [{"name": label, "codes": codes, "weights": pairs(gains)} for label, codes, gains in beams],
+        "has_operating_points": bool(table.beam_points),
+        "beams": [
+            {
+                "name": label,
+                "codes": codes,
+                "weights": pairs(gains),
+                "frequency_hz": round(point.frequency_hz or 0) or None,
+                "mode": point.mode,
+            }
+            for label, codes, gains, point in beams
+        ],
         "datapath": board.datapath and asdict(board.datapath),
     }
+
+
+def operating_point_lines(table: Table) -> list[str]:
+    """A line for each run of beams; none if all are on receive at one frequency."""
+    lines, first = [], 0
+    for point, run in groupby(table.beam_points):
+        last = first + len(list(run)) - 1
+        beams = f"Beams {first} to {last}" if last > first else f"Beam {first}"
+        frequency = f" at {point.frequency_hz:.0f} Hz" if point.frequency_hz else ""
+        lines.append(f"{beams}: {'transmit' if point.mode == 'tx' else 'receive'}{frequency}")
+        first = last + 1
+    return lines
 
 
 def fir_context(fir: Fir, datapath: DataPath, name: str) -> Context:
@@ -60,7 +84,16 @@ def fir_context(fir: Fir, datapath: DataPath, name: str) -> Context:
         "sample_rate_hz": fir.sample_rate_hz,
         "positions_wl": None,
         "crc32": zlib.crc32(np.append(fir.taps, [fir.bits, fir.frac_bits]).astype("<i8").tobytes()),
-        "beams": [{"name": fir.method, "codes": [fir.taps.tolist()], "weights": None}],
+        "has_operating_points": False,
+        "beams": [
+            {
+                "name": fir.method,
+                "codes": [fir.taps.tolist()],
+                "weights": None,
+                "frequency_hz": None,
+                "mode": "rx",
+            }
+        ],
         "datapath": asdict(datapath),
     }
 

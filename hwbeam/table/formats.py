@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,8 @@ from hwbeam.table.context import Context
 
 TABLE_CSV_VERSION = 1
 _HEX_RECORD_BYTES = 16
+# CMSIS-DSP's Helium builds read taps a whole vector at a time (arm_fir_init_q15.c and arm_fir_init_q31.c).
+_HELIUM_VECTOR_BITS = 128
 
 Files = dict[str, str | bytes]
 
@@ -28,24 +30,41 @@ def _fir_coe(context: Context) -> Files:
     return _from_template("memory/fir.coe", "_fir.coe", context)
 
 
-def _intel_hex(context: Context) -> Files:
+def _hex_record(address: int, kind: int, data: bytes) -> str:
+    body = bytes([len(data), address >> 8, address & 0xFF, kind]) + data
+    return f":{body.hex().upper()}{-sum(body) & 0xFF:02X}\n"
+
+
+def _hex_files(context: Context, stem: str, records: Iterable[tuple[int, bytes]], layout: str) -> Files:
     """The format has no comments, so a text file beside it says what it holds."""
+    lines = []
+    for address, data in records:
+        if address and address % 0x10000 == 0:
+            lines.append(_hex_record(0, 4, (address >> 16).to_bytes(2, "big")))
+        lines.append(_hex_record(address & 0xFFFF, 0, data))
+    return {
+        f"{stem}.hex": "".join(lines) + _hex_record(0, 1, b""),
+        f"{stem}_hex.txt": render("memory/hex.txt.j2", **context, layout=f"{stem}.hex {layout}"),
+    }
 
-    def record(address: int, kind: int, data: bytes) -> str:
-        body = bytes([len(data), address >> 8, address & 0xFF, kind]) + data
-        return f":{body.hex().upper()}{-sum(body) & 0xFF:02X}\n"
 
-    data, lines = (
-        b"".join(word.to_bytes((context["word_bits"] + 7) // 8, "little") for word in context["words"]),
-        [],
+def _intel_hex(context: Context) -> Files:
+    size = (context["word_bits"] + 7) // 8
+    data = b"".join(word.to_bytes(size, "little") for word in context["words"])
+    records = ((at, data[at : at + _HEX_RECORD_BYTES]) for at in range(0, len(data), _HEX_RECORD_BYTES))
+    layout = (
+        f"has byte addresses. Each word takes {size} bytes, the lowest first. "
+        "For a memory in Quartus, use the format quartus-hex."
     )
-    for start in range(0, len(data), _HEX_RECORD_BYTES):
-        if start and start % 0x10000 == 0:
-            lines.append(record(0, 4, (start >> 16).to_bytes(2, "big")))
-        lines.append(record(start & 0xFFFF, 0, data[start : start + _HEX_RECORD_BYTES]))
-    return {f"{context['name']}.hex": "".join(lines) + record(0, 1, b"")} | _from_template(
-        "memory/hex.txt", "_hex.txt", context
-    )
+    return _hex_files(context, context["name"], records, layout)
+
+
+def _quartus_hex(context: Context) -> Files:
+    """As convert_hex2ver in Altera's simulation library reads it: word addresses, and the high byte first."""
+    size = (context["word_bits"] + 7) // 8
+    records = enumerate(word.to_bytes(size, "big") for word in context["words"])
+    layout = f"has word addresses. Each record is one word of {size} bytes, the highest first."
+    return _hex_files(context, f"{context['name']}_quartus", records, layout)
 
 
 def _csv(context: Context) -> Files:
@@ -57,24 +76,31 @@ def _csv(context: Context) -> Files:
         if context["taps"]
         else [*(one["name"] for one in context["fields"]), "re", "im"]
     )
-    writer.writerow(["hwbeam_table_format", "beam", "name", "element", *columns])
+    point_keys = ["frequency_hz", "mode"] * context["has_operating_points"]
+    writer.writerow(["hwbeam_table_format", "beam", "name", "element", *columns, *point_keys])
     for number, beam in enumerate(context["beams"]):
+        point = [beam[key] for key in point_keys]
         for element, codes in enumerate(beam["codes"]):
             start = [TABLE_CSV_VERSION, number, spreadsheet_text(beam["name"]), element]
             if context["taps"]:
-                writer.writerows([*start, index, tap, tap / scale] for index, tap in enumerate(codes))
+                writer.writerows([*start, index, tap, tap / scale, *point] for index, tap in enumerate(codes))
             else:
-                writer.writerow([*start, *codes, *(f"{part:z.9f}" for part in beam["weights"][element])])
+                writer.writerow(
+                    [*start, *codes, *(f"{part:z.9f}" for part in beam["weights"][element]), *point]
+                )
     return {f"{context['name']}.csv": text.getvalue()}
 
 
 def filter_c(context: Context) -> Files:
     bits, taps = context["fields"][0]["bits"], context["taps"]
-    width, padding = 16 if bits <= 16 else 32, max(4, taps + taps % 2) - taps
+    width = 16 if bits <= 16 else 32
+    multiple = _HELIUM_VECTOR_BITS // width
+    padding = -taps % multiple
     codes = np.array([beam["codes"] for beam in context["beams"]])
     values = {
         "macro": context["name"].upper(),
         "width": width,
+        "multiple": multiple,
         "cmsis": (np.pad(codes[..., ::-1], ((0, 0), (0, 0), (padding, 0))) << width - bits).tolist(),
         "sample_type": f"int{16 if context['datapath']['sample_bits'] <= 16 else 32}_t",
     }
@@ -91,5 +117,6 @@ SHARED_FORMATS: dict[str, Callable[[Context], Files]] = {
     "mif": partial(_from_template, "memory/table.mif", ".mif"),
     "mem": partial(_from_template, "memory/table.mem", ".mem"),
     "hex": _intel_hex,
+    "quartus-hex": _quartus_hex,
     "csv": _csv,
 }

@@ -18,7 +18,7 @@ from hwbeam.base.writing import write_files
 from hwbeam.filters.design import Fir
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import DataPath, to_fixed
-from hwbeam.table.context import Context, fir_context, table_context
+from hwbeam.table.context import Context, fir_context, operating_point_lines, table_context
 from hwbeam.table.formats import SHARED_FORMATS, Files, filter_c
 from hwbeam.table.image import Table
 
@@ -108,6 +108,7 @@ def _weights_c(board: Board, table: Table, name: str) -> Files:
         "name": name,
         "macro": name.upper(),
         "code_type": f"{'' if table.fields[0].signed else 'u'}int{width}_t",
+        "operating_points": operating_point_lines(table),
         "codes": table.codes.tolist(),
         "weights": to_fixed(np.stack([gains.real, gains.imag], axis=-1), 16).tolist(),
     }

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import hwbeam
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.table.formats import SHARED_FORMATS
 from hwbeam.table.image import Table
 from tests.support import STRICT, generic_board, need_tool, shared_data
 
@@ -54,6 +56,21 @@ def mif(text):
     return [memory[address] for address in range(int(settings["DEPTH"]))]
 
 
+def quartus_hex(text, bits):
+    """Altera: an address counts words, and a record's digits are the word's own, in the order written."""
+    memory, base = {}, 0
+    for line in text.splitlines():
+        count, high, low, kind, *data, _ = record = bytes.fromhex(line.removeprefix(":"))
+        assert sum(record) % 256 == 0 and count == len(data)
+        if kind == 4:
+            base = int(line[9:-2], 16) * 0x10000
+        elif kind == 0:
+            assert count == -(-bits // 8)
+            memory[base + high * 256 + low] = int(line[9:-2], 16)
+    assert kind == 1
+    return [memory[address] for address in range(len(memory))]
+
+
 def simulated(body):
     Path("bench.v").write_text(f"module bench; integer n; {body} endmodule")
     run("iverilog", "-g2005", "-o", "bench", *map(str, Path().glob("*.v")))
@@ -88,6 +105,8 @@ def read_back(format, count, bits):
         run("srec_cat", "t.hex", "-intel", "-o", "t.bin", "-binary")
         data, size = Path("t.bin").read_bytes(), -(-bits // 8)
         return [int.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]
+    if format == "quartus-hex":
+        return quartus_hex(Path("t_quartus.hex").read_text(), bits)
     return {"coe": coe, "mif": mif}[format](Path(f"t.{format}").read_text())
 
 
@@ -96,7 +115,7 @@ def test_the_test_parser_reads_a_real_coe_file():
     assert words == [int(word, 2) for word in shared_data("xilinx-coe/rot_lut.mif").read_text().split()]
 
 
-@pytest.mark.parametrize("format", ["verilog", "vhdl", "coe", "mif", "mem", "hex"])
+@pytest.mark.parametrize("format", ["verilog", "vhdl", "coe", "mif", "mem", "hex", "quartus-hex"])
 @pytest.mark.parametrize(
     ("hardware", "elements"),
     [
@@ -117,7 +136,7 @@ def test_tables_with_extreme_values(format, hardware, elements):
     assert read_back(format, len(expected), sum(field.bits for field in board.channel.fields)) == expected
 
 
-@pytest.mark.parametrize("format", ["verilog", "vhdl", "coe", "mif", "mem", "hex"])
+@pytest.mark.parametrize("format", ["verilog", "vhdl", "coe", "mif", "mem", "hex", "quartus-hex"])
 def test_filters(cli, format):
     taps = cli(FIR, "--format", format).json["taps"]
     assert min(taps) < 0 and read_back(format, 21, 10) == [tap % 1024 for tap in taps]
@@ -131,6 +150,31 @@ def test_hex_beyond_64_kilobytes_and_the_fir_compilers_sets(cli):
     with Path("t.csv").open() as file:
         assert [int(row["tap"]) for row in csv.DictReader(file)] == taps.tolist()
     assert "use coe" in cli("generate --board fpga16 --format coe-fir -o .", status=2).err
+
+
+def test_quartus_hex_beyond_65536_words():
+    words = np.random.default_rng(0).integers(0, 1024, 70_000).tolist()
+    files = SHARED_FORMATS["quartus-hex"]({"name": "t", "words": words, "word_bits": 10, "heading": []})
+    assert quartus_hex(files["t_quartus.hex"], 10) == words
+
+
+def test_every_format_states_each_beams_frequency_and_mode():
+    board = hwbeam.load_board("adar16-tr")
+    points = [OperatingPoint(hertz, mode) for hertz in (10e9, 10.5e9) for mode in ("rx", "rx", "tx")]
+    table = Table.for_board(board, np.zeros((6, 16, len(board.channel.fields)), int), points=points)
+    hwbeam.generate(board, table, ".", "c,verilog,vhdl,coe,mif,mem,hex,quartus-hex,csv", "t")
+    for name in ("t.h", "t.v", "t.vhd", "t.coe", "t.mif", "t.mem", "t_hex.txt", "t_quartus_hex.txt"):
+        assert "Beams 3 to 4: receive at 10500000000 Hz" in Path(name).read_text()
+        assert "Beam 2: transmit at 10000000000 Hz" in Path(name).read_text()
+    with Path("t.csv").open() as file:
+        rows = list(csv.DictReader(file))[::16]
+    assert [OperatingPoint(float(row["frequency_hz"]), row["mode"]) for row in rows] == points
+    Path("main.c").write_text(
+        '#include <stdio.h>\n#include "t.h"\nint main(void) { int n; for (n = 0; n < T_BEAMS; n++) '
+        'printf("%.0f %s\\n", (double)t_frequency_hz[n], t_is_transmit[n] ? "tx" : "rx"); return 0; }\n'
+    )
+    run("gcc", "-std=c99", *STRICT, "main.c", "t.c", "-o", "main")
+    assert run("./main").splitlines() == [f"{one.frequency_hz:.0f} {one.mode}" for one in points]
 
 
 def test_csv_of_weights(cli):
