@@ -14,6 +14,7 @@ from tests.support import EXAMPLES, ROOT, need_tool
 
 LAYERS = [
     "base",
+    "farfield",
     "array",
     "synthesis",
     "hardware",
