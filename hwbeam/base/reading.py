@@ -16,20 +16,20 @@ _MARKED_ENCODINGS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(limit_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    if len(data) > limit_bytes:
+        raise InputError(f"{path} is larger than the limit of {limit_bytes // 2**20} MiB")
     return data
 
 
-def read_text(path: Path, holds_names: bool = False) -> str:
+def read_text(path: Path, holds_names: bool = False, limit_bytes: int = MAX_FILE_BYTES) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
-    data = read_bytes(path)
+    data = read_bytes(path, limit_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive; save it as text (CSV)")
     try:
