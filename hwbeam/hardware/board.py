@@ -197,9 +197,10 @@ class Board:
     def datapath(self) -> DataPath | None:
         """The arithmetic of a digital board.
 
-        By default its output has room for every element at full gain, twice.
+        By default its output has room for every element at full gain, twice; on transmit, for every beam.
         """
-        part, count = self.parts[0], len(self.array)
+        part, fpga = self.parts[0], self.firmware.fpga
+        count = fpga.simultaneous_beams if fpga.transmit else len(self.array)
         if not part.is_digital:
             return None
         return self.datapath_spec.build(
