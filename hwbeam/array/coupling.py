@@ -1,27 +1,28 @@
-"""Element patterns from an array's S-matrix."""
+"""Mutual coupling from an array's S-matrix."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hwbeam.array.geometry import Array, ElementPatterns
+from hwbeam.array.feeds import COUPLING_MODELS as COUPLING_MODELS
+from hwbeam.array.feeds import Coupling
+from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.touchstone import read_touchstone
 
-COUPLING_MODELS = ("current", "voltage")
-_ANGLES_DEG = np.linspace(-90, 90, 721)
+_PASSIVE = 1.05  # the largest singular value of a passive network is 1; the rest allows for measurement
 
 
 def with_coupling(array: Array, path: Path, frequency_hz: float | None, model: str) -> Array:
-    """An element radiates by its port's current (I - S: wires) or voltage (I + S: slots, patches)."""
-    s = read_touchstone(path).at(frequency_hz)
-    if array.planar or len(s) != len(array):
-        raise InputError(
-            f"{path} couples a line of {len(s)} elements; this array "
-            + ("is planar" if array.planar else f"has {len(array)}")
-        )
-    if np.linalg.norm(s, 2) > 1.05:
+    embedded = array.element_model is not None and not array.element_model.is_shared
+    coupling = Coupling(read_touchstone(path), frequency_hz, None if embedded else model)
+    if len(coupling.s) != len(array):
+        raise InputError(f"{path} couples {len(coupling.s)} elements; this array has {len(array)}")
+    if np.linalg.norm(coupling.s, 2) > _PASSIVE:
         warn(f"{path} gives out more power than it takes in; check that it is the array's own S-matrix")
-    drive = np.eye(len(s)) + (-s if model == "current" else s)
-    responses = array.steering_vectors(np.sin(np.radians(_ANGLES_DEG))) @ drive
-    return Array(array.positions_wl, ElementPatterns(_ANGLES_DEG, responses))
+    if embedded:
+        warn(
+            f"patterns of each element already hold the coupling, so {path} gives only the active reflection"
+        )
+    return replace(array, coupling=coupling)

@@ -51,9 +51,7 @@ class Cut:
 
     @cached_property
     def _floor(self) -> float:
-        patterns = self.array.element_patterns
-        strongest = 1.0 if patterns is None else float(np.abs(patterns.fields).max())
-        return NOISE_FLOOR * float(strongest * np.abs(self.weights).sum()) ** 2
+        return noise_floor(self.array, self.weights)
 
     @cached_property
     def positions(self) -> Floats:
@@ -147,6 +145,11 @@ class Cut:
             shift = parabola_peak(powers[rows, best - 1], powers[rows, best], powers[rows, best + 1])[0]
             positions = (trials[rows, best] + shift * reach).clip(-self.horizon, self.horizon)
         return positions, self.power_at(positions)
+
+
+def noise_floor(array: Array, weights: Complexes) -> float:
+    """As a power."""
+    return NOISE_FLOOR * float(array.full_gain_level * np.abs(weights).mean()) ** 2
 
 
 def half_power_width(cut: Cut, lobe: Lobe) -> tuple[float | None, float | None]:

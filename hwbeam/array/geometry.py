@@ -4,47 +4,29 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hwbeam.array import steering
+from hwbeam.array.elements import ONE_FREQUENCY, CutModel, ElementModel
+from hwbeam.array.elements import ElementPatterns as ElementPatterns
+from hwbeam.array.feeds import Coupling, Feed
+from hwbeam.array.lattice import Lattice, find_lattice
+from hwbeam.array.polarization import strongest_polarization
+from hwbeam.array.vectors import coarse_sphere, unit_vectors
 from hwbeam.base.errors import InputError, require_range
-from hwbeam.base.numeric import Complexes, Floats, Ints, phasor
+from hwbeam.base.numeric import Complexes, Floats, phasor
 
 MAX_ELEMENTS = 16384
 MAX_LINE_WL = 8192
 MAX_PLANE_WL = 128
 SPEED_OF_LIGHT = 299_792_458.0
+MAX_SOLID_WL = 40  # with depth, patterns are sampled evenly in angle, which takes up to ten times the points
 
-# Positions typed in millimetres are rounded; a taper need not care.
-_LATTICE_TOLERANCE_WL = 2e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """A full rectangular grid, whatever order its elements are listed in."""
-
-    columns: int
-    rows: int
-    dx_wl: float
-    dy_wl: float
-    column_of: Ints
-    row_of: Ints
-    exact: bool
-
-    def to_matrix(self, weights: Complexes) -> Complexes:
-        matrix = np.zeros((self.rows, self.columns), complex)
-        matrix[self.row_of, self.column_of] = weights
-        return matrix
-
-
-@dataclass(frozen=True, eq=False)
-class ElementPatterns:
-    """Each element's complex response along the cut, position phase included."""
-
-    angles_deg: Floats
-    fields: Complexes  # angle by element
+# An array at least this deep for its width has no front: a hemisphere (0.5) has none, a curved panel has.
+_SOLID_DEPTH = 0.4
 
 
 @dataclass(frozen=True)
@@ -73,8 +55,8 @@ class Array:
 
     Attributes
     ----------
-    positions_wl : ndarray, shape (elements, 2)
-        Each element's x and y, in wavelengths from the array's centre.
+    positions_wl : ndarray, shape (elements, 2) or (elements, 3)
+        Each element's x and y, in wavelengths from the array's centre, and z if they are not in one plane.
 
     Methods
     -------
@@ -87,8 +69,15 @@ class Array:
     """
 
     positions_wl: Floats
-    element_patterns: ElementPatterns | None = None
+    element_patterns: ElementPatterns | ElementModel | None = None
     band: Band | None = None
+    orientations: Floats | None = None  # (elements, 3, 3); the columns are each element's own x, y and z axes
+    polarization: str | None = None  # None follows the elements' own polarization, for the total field
+    coupling: Coupling | None = None
+    feed: Feed | None = None
+    focus_wl: Floats | None = None  # patterns are then taken on the sphere through this point
+    up: Literal["y", "z"] | None = None  # the vertical axis, about which azimuth turns
+    judges_back: bool | None = None  # overrides the default of `whole_sphere`
 
     @classmethod
     def grid(cls, columns: int, rows: int = 1, spacing_wl: float | Sequence[float] = 0.5) -> Self:
@@ -121,7 +110,7 @@ class Array:
         x, y = np.meshgrid(
             (np.arange(columns) - (columns - 1) / 2) * dx, (np.arange(rows) - (rows - 1) / 2) * dy
         )
-        return cls(np.column_stack([x.ravel(), y.ravel()]))
+        return cls(np.column_stack([x.ravel(), y.ravel()]), up="y")
 
     @classmethod
     def from_positions(cls, positions_wl: ArrayLike) -> Self:
@@ -130,7 +119,7 @@ class Array:
         Parameters
         ----------
         positions_wl : array_like
-            In wavelengths: x values, or [x, y] rows.
+            In wavelengths: x values, [x, y] rows or [x, y, z] rows.
 
         Returns
         -------
@@ -144,8 +133,8 @@ class Array:
         given = np.asarray(positions_wl, float)
         if given.ndim == 1:
             given = np.column_stack([given, np.zeros_like(given)])
-        if given.ndim != 2 or given.shape[1] != 2 or not np.isfinite(given).all():
-            raise InputError("positions must be finite x values or [x, y] pairs")
+        if given.ndim != 2 or given.shape[1] not in (2, 3) or not np.isfinite(given).all():
+            raise InputError("positions must be finite x values, [x, y] pairs or [x, y, z] triples")
         require_range("the number of elements", len(given), 1, MAX_ELEMENTS)
         centred = np.where(np.ptp(given, axis=0) > 1e-9, given - given.mean(axis=0), 0.0)
         _, first, inverse = np.unique(centred.round(6) + 0.0, axis=0, return_index=True, return_inverse=True)
@@ -154,13 +143,13 @@ class Array:
             raise InputError(
                 f"elements {first[inverse.ravel()[twins[0]]]} and {twins[0]} are in the same place"
             )
-        return cls(centred)
+        return cls(centred if centred[:, 2:].any() else centred[:, :2])
 
     def __post_init__(self) -> None:
-        limit = MAX_PLANE_WL if self.planar else MAX_LINE_WL
-        if max(self.extent_wl) > limit:
+        limit = MAX_SOLID_WL if self.has_depth else MAX_PLANE_WL if self.planar else MAX_LINE_WL
+        if (size := max(*self.extent_wl, self.depth_wl)) > limit:
             raise InputError(
-                f"the array is {max(self.extent_wl):g} wavelengths across and the limit is {limit}; "
+                f"the array is {size:g} wavelengths across and the limit is {limit}; "
                 "check the spacing and its unit"
             )
 
@@ -179,15 +168,59 @@ class Array:
     def extent_wl(self) -> tuple[float, float]:
         return float(np.ptp(self.x)), float(np.ptp(self.y))
 
+    @cached_property
+    def xyz_wl(self) -> Floats:
+        return np.pad(self.positions_wl, ((0, 0), (0, 3 - self.positions_wl.shape[1])))
+
+    @cached_property
+    def depth_wl(self) -> float:
+        return float(np.ptp(self.positions_wl[:, 2])) if self.positions_wl.shape[1] == 3 else 0.0
+
+    @property
+    def has_depth(self) -> bool:
+        return self.depth_wl > 0
+
+    @cached_property
+    def diameter_wl(self) -> float:
+        """Of the sphere about the centre that holds every element."""
+        return 2 * float(np.linalg.norm(self.positions_wl, axis=1).max())
+
     @property
     def planar(self) -> bool:
-        return self.extent_wl[1] > 0
+        """Whether a direction takes two angles: true of every array but a line along x."""
+        return self.extent_wl[1] > 0 or self.has_depth
+
+    @cached_property
+    def whole_sphere(self) -> bool:
+        """Whether beams and sidelobes behind the x-y plane count. A flat array only mirrors its front."""
+        if not self.has_depth or self.judges_back is not None:
+            return self.has_depth and bool(self.judges_back)
+        faces_sideways = self.orientations is not None and self.orientations[:, 2, 2].min() < 0.1
+        return bool(faces_sideways or self.depth_wl >= _SOLID_DEPTH * max(self.extent_wl))
+
+    @cached_property
+    def is_ideal(self) -> bool:
+        """Whether the steering vector is just exp(j 2 pi (x u + y v)), as closed forms assume."""
+        return not (self.has_real_elements or self.has_depth or self.feed or self.focus_wl is not None)
+
+    @property
+    def has_real_elements(self) -> bool:
+        """Whether there is an element model or mutual coupling."""
+        return self.element_patterns is not None or self.coupling is not None
+
+    @cached_property
+    def bare(self) -> "Array":
+        """Isotropic elements at the same positions, seen from the far field."""
+        if self.is_ideal and self.band is None:
+            return self
+        return Array(self.positions_wl, up=self.up, judges_back=self.whole_sphere)
 
     @cached_property
     def aperture_wl(self) -> tuple[float, float]:
         """The extent plus one spacing, on each axis. A sidelobe is about 1 / aperture wide in u."""
         spacings = (self.lattice.dx_wl, self.lattice.dy_wl) if self.lattice else (0.5, 0.5)
-        return self.extent_wl[0] + spacings[0], self.extent_wl[1] + spacings[1]
+        x, y = (max(extent, self.depth_wl) for extent in self.extent_wl)
+        return x + spacings[0], y + spacings[1]
 
     @property
     def lobes_in_u(self) -> float:
@@ -199,47 +232,90 @@ class Array:
 
     @cached_property
     def lattice(self) -> Lattice | None:
-        (column_of, dx, x_error), (row_of, dy, y_error) = _axis_steps(self.x), _axis_steps(self.y)
-        columns, rows, error = int(column_of.max()) + 1, int(row_of.max()) + 1, max(x_error, y_error)
-        filled = columns * rows == len(self) == len(set((row_of * columns + column_of).tolist()))
-        if error > _LATTICE_TOLERANCE_WL or not filled:
-            return None
-        return Lattice(columns, rows, dx, dy, column_of, row_of, exact=error < 1e-12)
+        """Of x and y alone, so that a curved panel still takes a separable taper."""
+        return find_lattice(self.x, self.y)
+
+    @cached_property
+    def element_model(self) -> ElementModel | None:
+        patterns = self.element_patterns
+        return CutModel(patterns, self.x) if isinstance(patterns, ElementPatterns) else patterns
+
+    @cached_property
+    def co_polarization(self) -> str:
+        """The chosen polarization, or else the one in which the elements radiate most."""
+        if self.polarization is not None:
+            return self.polarization
+        directions = coarse_sphere(15)
+        directions = directions if self.whole_sphere else directions[directions[:, 2] > 0]
+        fields = steering.element_fields(self, directions[:, None], directions)
+        return "x" if fields.shape[-1] == 1 else strongest_polarization(fields, directions)
+
+    @cached_property
+    def feed_factors(self) -> Complexes:
+        return steering.feed_factors(self)
+
+    @cached_property
+    def strongest_steering_vector(self) -> Complexes:
+        """At the focus, or else in the direction where the elements can give the most field."""
+        if self.focus_wl is not None:
+            directions = self.focus_wl[None] / np.linalg.norm(self.focus_wl)
+        elif not self.has_real_elements:
+            directions = unit_vectors([0.0], 0.0)
+        elif self.planar:
+            directions = coarse_sphere(3 if len(self) <= 256 else 10)
+            directions = directions if self.whole_sphere else directions[directions[:, 2] > 0]
+        else:
+            sampled = self.element_patterns
+            angles = sampled.angles_deg if isinstance(sampled, ElementPatterns) else np.arange(-90, 90.1, 0.5)
+            directions = unit_vectors(np.sin(np.radians(angles)), 0.0)
+        vectors = steering.steering_vectors(self, directions)
+        return np.array(vectors[np.abs(vectors).sum(axis=1).argmax()])
 
     @property
     def full_gain_level(self) -> float:
         """The highest field that weights of magnitude 1 can give."""
-        if self.element_patterns is None:
-            return len(self)
-        return float(np.abs(self.element_patterns.fields).sum(axis=1).max())
+        return len(self) if self.is_ideal else float(np.abs(self.strongest_steering_vector).sum())
 
     def scaled(self, ratio: float) -> "Array":
         """The same hardware at `ratio` times the frequency."""
         if ratio == 1:
             return self
-        if self.element_patterns is not None:
-            raise InputError("element patterns hold at one frequency only; leave out the other frequency")
-        band = self.band and replace(self.band, frequency_hz=self.band.frequency_hz * ratio)
-        return Array(self.positions_wl * ratio, band=band)
+        if isinstance(self.element_patterns, ElementPatterns):
+            raise InputError(ONE_FREQUENCY)
+        return replace(
+            self,
+            positions_wl=self.positions_wl * ratio,
+            element_patterns=self.element_patterns and self.element_patterns.scaled(ratio),
+            band=self.band and replace(self.band, frequency_hz=self.band.frequency_hz * ratio),
+            coupling=self.coupling and self.coupling.scaled(ratio),
+            feed=self.feed and self.feed.scaled(ratio),
+            focus_wl=None if self.focus_wl is None else self.focus_wl * ratio,
+        )
+
+    def unit_vectors(self, u: ArrayLike, v: ArrayLike = 0.0) -> Floats:
+        return unit_vectors(u, v, self.whole_sphere)
 
     def steering_vectors(self, u: ArrayLike, v: ArrayLike = 0.0) -> Complexes:
-        """g[n](u, v), with the elements on the last axis."""
+        """g[n](u, v), with the elements on the last axis. The pattern of weights w is g @ w."""
         u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
-        result = phasor(2 * np.pi * (u[..., None] * self.x + v[..., None] * self.y))
-        if self.element_patterns is not None:
-            angles = self.element_patterns.angles_deg
-            result *= self._element_factor(np.degrees(np.arcsin(u.clip(-1, 1))).clip(angles[0], angles[-1]))
-        return result
+        if self.is_ideal:
+            return phasor(2 * np.pi * (u[..., None] * self.x + v[..., None] * self.y))
+        vectors = steering.steering_vectors(self, self.unit_vectors(u.ravel(), v.ravel()))
+        return vectors.reshape(*u.shape, len(self))
 
-    @cached_property
-    def _element_factor(self) -> Any:
-        """The patterns without their position phase, which turns too fast to interpolate."""
-        from scipy.interpolate import CubicSpline
+    @property
+    def signature(self) -> tuple[Floats | Complexes, ...]:
+        """Numbers that differ between arrays whose patterns differ, for the key of a stored result."""
+        if self.is_ideal:
+            return (self.positions_wl,)
+        return self.positions_wl, steering.steering_vectors(self, coarse_sphere(15)).round(9) + 0.0
 
-        assert self.element_patterns is not None
-        angles = self.element_patterns.angles_deg
-        position_phase = phasor(2 * np.pi * np.outer(np.sin(np.radians(angles)), self.x))
-        return CubicSpline(angles, self.element_patterns.fields / position_phase)
+    def cut_patterns(self) -> ElementPatterns:
+        """The steering vectors of a linear array in the x-z plane, every quarter of a degree."""
+        if self.planar:
+            raise InputError("a cut describes only a line of elements, and this array is not one")
+        angles_deg = np.linspace(-90, 90, 721)
+        return ElementPatterns(angles_deg, self.steering_vectors(np.sin(np.radians(angles_deg))))
 
 
 class HasArray(Protocol):
@@ -249,13 +325,3 @@ class HasArray(Protocol):
 
 def array_of(target: Array | HasArray) -> Array:
     return target if isinstance(target, Array) else target.array
-
-
-def _axis_steps(values: Floats) -> tuple[Ints, float, float]:
-    """Each value's index on an evenly spaced axis, the spacing, and the worst misfit."""
-    steps = int(np.count_nonzero(np.diff(np.sort(values)) > 2 * _LATTICE_TOLERANCE_WL))
-    if steps == 0:
-        return np.zeros(len(values), int), 0.5, float(np.abs(values).max())
-    spacing = float(np.ptp(values)) / steps
-    indexes = np.rint((values - values.min()) / spacing).astype(int)
-    return indexes, spacing, float(np.abs(values - (indexes - steps / 2) * spacing).max())

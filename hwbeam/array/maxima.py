@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hwbeam.array.cuts import NOISE_FLOOR, TIE
+from hwbeam.array.cuts import TIE, noise_floor
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid, onto_disc
@@ -60,7 +60,7 @@ class LocalMaxima:
         """Grid maxima with their estimated true power, highest first."""
         sky = self._sky
         samples = power(sky.field(self.array, self.weights))
-        is_top = samples > 4 * NOISE_FLOOR * np.abs(self.weights).sum() ** 2
+        is_top = samples > 4 * noise_floor(self.array, self.weights)
         for side in sky.neighbours:
             is_top &= samples >= samples[side]
         found = np.flatnonzero(is_top)

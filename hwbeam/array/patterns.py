@@ -5,14 +5,25 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwbeam.array.geometry import Array, HasArray, Lattice, array_of
-from hwbeam.base.errors import InputError
+from hwbeam.array import steering
+from hwbeam.array.geometry import Array, HasArray, array_of
+from hwbeam.array.lattice import Lattice
+from hwbeam.array.polarization import POLARIZATIONS, component, polarization_vector
+from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.numeric import Complexes, Floats, phasor
 
 _BLOCK_VALUES = 2**18  # per temporary array; small enough to stay near the cache
 
 
-def pattern(target: Array | HasArray, weights: ArrayLike, u: ArrayLike, v: ArrayLike = 0.0) -> Complexes:
+def pattern(
+    target: Array | HasArray,
+    weights: ArrayLike,
+    u: ArrayLike,
+    v: ArrayLike = 0.0,
+    *,
+    behind: bool = False,
+    polarization: str | None = None,
+) -> Complexes:
     """Compute the complex field of an array: the array factor, times the element patterns if it has any.
 
     Parameters
@@ -21,6 +32,11 @@ def pattern(target: Array | HasArray, weights: ArrayLike, u: ArrayLike, v: Array
     weights : array_like of complex, shape (elements,) or (beams, elements)
     u, v : array_like
         The direction cosines sin(theta) cos(phi) and sin(theta) sin(phi). They broadcast.
+    behind : bool, optional
+        Take the directions behind the x-y plane, where theta is over 90 degrees.
+    polarization : str, optional
+        Of polarized elements: "x" or "y" (Ludwig 3), "theta", "phi", "rhcp" or "lhcp". The default is the
+        array's, which is the total field unless one was chosen.
 
     Returns
     -------
@@ -38,10 +54,13 @@ def pattern(target: Array | HasArray, weights: ArrayLike, u: ArrayLike, v: Array
         raise InputError(f"the array has {len(array)} elements, and the weights have shape {beams.shape}")
     u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
     shape, u, v = beams.shape[:-1] + u.shape, u.ravel(), v.ravel()
-    lattice = array.lattice
     rows = beams.reshape(-1, len(array))
-    few_beams = 0 < len(rows) <= max(1, len(array) // 16)  # many share one matrix of responses instead
-    if lattice and lattice.exact and array.element_patterns is None and u.size > 64 and few_beams:
+    if behind or polarization is not None or (not array.is_ideal and has_array_factor(array)):
+        directions = array.unit_vectors(u, v) * (1, 1, -1 if behind else 1)
+        return field_toward(array, rows, directions, polarization).reshape(shape)
+    lattice = array.lattice
+    few_beams = 0 < len(rows) <= max(1, len(array) // 16)  # many share one matrix of steering vectors instead
+    if lattice and lattice.exact and array.is_ideal and u.size > 64 and few_beams:
         return np.array([_lattice_pattern(lattice, row, u, v) for row in rows]).reshape(shape)
     field = np.empty((*beams.shape[:-1], u.size), complex)
     for block in _blocks(u.size, len(array)):
@@ -49,11 +68,63 @@ def pattern(target: Array | HasArray, weights: ArrayLike, u: ArrayLike, v: Array
     return field.reshape(shape)
 
 
+def field_toward(
+    array: Array, beams: Complexes, directions: Floats, polarization: str | None = None
+) -> Complexes:
+    """For rows of weights and unit vectors, with shape (beams, directions)."""
+    if polarization is not None:
+        if polarization not in POLARIZATIONS:
+            raise InputError(f"unknown polarization {polarization!r}; {suggest(polarization, POLARIZATIONS)}")
+        fields = polarized_field(array, beams, directions)
+        if fields.shape[-1] == 1:
+            raise InputError("this array's elements have no polarization")
+        return component(fields.swapaxes(0, 1), polarization_vector(polarization, directions)).T
+    if has_array_factor(array):
+        factor = pattern(array.bare, _excitations(array, beams), directions[:, 0], directions[:, 1])
+        return factor * _element_factor(array, directions)
+    field = np.empty((len(beams), len(directions)), complex)
+    for block in _blocks(len(directions), len(array)):
+        field[:, block] = beams @ steering.steering_vectors(array, directions[block]).T
+    return field
+
+
+def polarized_field(array: Array, beams: Complexes, directions: Floats) -> Complexes:
+    """With shape (beams, directions, 1 or 2): a scalar field, or its Ludwig 3 x and y components."""
+    if has_array_factor(array):
+        factor = pattern(array.bare, _excitations(array, beams), directions[:, 0], directions[:, 1])
+        return factor[..., None] * steering.element_fields(array, directions[:, None], directions)[:, 0]
+    blocks = _blocks(len(directions), len(array)) or [slice(0)]
+    parts = [steering.polarized_steering_vectors(array, directions[block]) @ beams.T for block in blocks]
+    return np.concatenate(parts, axis=1).T
+
+
+def has_array_factor(array: Array) -> bool:
+    """Whether the pattern is one element's pattern times the array factor of a flat array."""
+    model = array.element_model
+    alike = model is None or (model.is_shared and array.orientations is None)
+    return alike and not array.has_depth and array.focus_wl is None
+
+
+def _excitations(array: Array, beams: Complexes) -> Complexes:
+    """What drives each element, after the feed and the coupling."""
+    beams = beams if array.feed is None else beams * array.feed_factors
+    drive = array.coupling.drive if array.coupling else None
+    return beams if drive is None else beams @ drive.T
+
+
+def _element_factor(array: Array, directions: Floats) -> Complexes | float:
+    if array.element_model is None:
+        return 1.0
+    directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+    fields = steering.element_fields(array, directions[:, None], directions)
+    return steering.one_component(array, fields, directions)[:, 0]
+
+
 def pattern_on_line(
     array: Array, weights: Complexes, start: tuple[float, float], step: tuple[float, float], count: int
 ) -> Complexes:
     """The field at start + k step. Even steps factor into coarse times fine, for any geometry."""
-    if array.element_patterns is not None or count < 256:
+    if not array.is_ideal or count < 256:
         steps = np.arange(count)
         return pattern(array, weights, start[0] + steps * step[0], start[1] + steps * step[1])
     fine_count = math.isqrt(count)
@@ -63,7 +134,13 @@ def pattern_on_line(
 
 
 def pattern_on_grid(array: Array, weights: Complexes, u: Floats, v: Floats) -> Complexes:
-    """The field of isotropic elements at every (u, v), one row for each v."""
+    """The field at every (u, v), one row for each v."""
+    if not array.is_ideal:
+        if not has_array_factor(array):
+            return pattern(array, weights, u, v[:, None])
+        field = pattern_on_grid(array.bare, _excitations(array, weights), u, v)
+        directions = array.unit_vectors(u, v[:, None]).reshape(-1, 3)
+        return (field.ravel() * _element_factor(array, directions)).reshape(field.shape)
     lattice = array.lattice
     if lattice and lattice.exact:
         along_x = phasor(2 * np.pi * lattice.dx_wl * np.outer(_centred(lattice.columns), u))

@@ -21,9 +21,7 @@ def warn_if_mispointed(realised: Iterable[tuple[Array, Board | None, Beam, Compl
         if beam.kind != "pencil" or beam.method == "weights" or not weights.any():
             continue
         level = abs(array.steering_vectors(beam.steer.u, beam.steer.v) @ weights)
-        bound = (
-            np.abs(weights).max() * array.full_gain_level if array.element_patterns else np.abs(weights).sum()
-        )
+        bound = np.abs(weights).max() * array.full_gain_level if not array.is_ideal else np.abs(weights).sum()
         if to_db(level / bound) > _OUTSIDE_THE_BEAM_DB:  # no direction can be much stronger
             continue
         peak, peak_level = find_peak(array, weights, beam.steer)
@@ -41,7 +39,7 @@ def _likely_cause(array: Array, board: Board | None, beam: Beam) -> str:
     shifters = [part for part in board.parts if part.kind != "attenuator"] if board else []
     if board is not None and not shifters and board.exact != "phase":
         return "the board has no phase shifter"
-    if array.element_patterns is not None:
+    if array.has_real_elements:
         return "the elements radiate little that way, or their patterns are in the wrong order"
     if beam.nulls:
         return "a null lies too close to it"

@@ -1,0 +1,47 @@
+"""Recognizes a full rectangular grid, which has fast paths and takes the separable tapers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwbeam.base.numeric import Complexes, Floats, Ints
+
+# Positions typed in millimetres are rounded; a taper need not care.
+_TOLERANCE_WL = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """A full rectangular grid, whatever order its elements are listed in."""
+
+    columns: int
+    rows: int
+    dx_wl: float
+    dy_wl: float
+    column_of: Ints
+    row_of: Ints
+    exact: bool
+
+    def to_matrix(self, weights: Complexes) -> Complexes:
+        matrix = np.zeros((self.rows, self.columns), complex)
+        matrix[self.row_of, self.column_of] = weights
+        return matrix
+
+
+def find_lattice(x: Floats, y: Floats) -> Lattice | None:
+    (column_of, dx, x_error), (row_of, dy, y_error) = _axis_steps(x), _axis_steps(y)
+    columns, rows, error = int(column_of.max()) + 1, int(row_of.max()) + 1, max(x_error, y_error)
+    filled = columns * rows == len(x) == len(set((row_of * columns + column_of).tolist()))
+    if error > _TOLERANCE_WL or not filled:
+        return None
+    return Lattice(columns, rows, dx, dy, column_of, row_of, exact=error < 1e-12)
+
+
+def _axis_steps(values: Floats) -> tuple[Ints, float, float]:
+    """Each value's index on an evenly spaced axis, the spacing, and the largest residual."""
+    steps = int(np.count_nonzero(np.diff(np.sort(values)) > 2 * _TOLERANCE_WL))
+    if steps == 0:
+        return np.zeros(len(values), int), 0.5, float(np.abs(values).max())
+    spacing = float(np.ptp(values)) / steps
+    indexes = np.rint((values - values.min()) / spacing).astype(int)
+    return indexes, spacing, float(np.abs(values - (indexes - steps / 2) * spacing).max())

@@ -1,0 +1,117 @@
+"""The steering vector: the field that a unit weight on each element gives in a direction or at a point.
+
+    g = ((element field) (path factor)) @ (coupling) * (feed)
+
+The path factor is exp(+j 2 pi p.r) in the far field. On a sphere of radius R about the array's centre it is
+(R / d) exp(-j 2 pi (d - R)), for the distance d from the element, which tends to the same as R grows.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hwbeam.array.polarization import component, ludwig3_basis, matched_polarization, polarization_vector
+from hwbeam.base.numeric import Complexes, Floats, phasor
+
+if TYPE_CHECKING:
+    from hwbeam.array.geometry import Array
+
+_NEAREST_WL = 0.5  # closer to an element than this, its far-field pattern and 1/d no longer hold
+
+
+def steering_vectors(array: "Array", directions: Floats) -> Complexes:
+    """For unit vectors (M, 3), with shape (M, elements). Of polarized elements, one component."""
+    paths, seen = _paths(array, directions)
+    if array.element_model is not None:
+        paths *= one_component(array, element_fields(array, seen, directions), directions)
+    return _at_channels(array, paths)
+
+
+def polarized_steering_vectors(array: "Array", directions: Floats) -> Complexes:
+    """With shape (1 or 2, M, elements): a scalar field, or the Ludwig 3 x and y components."""
+    paths, seen = _paths(array, directions)
+    return _at_channels(array, paths * np.moveaxis(element_fields(array, seen, directions), -1, 0))
+
+
+def element_fields(array: "Array", seen: Floats, directions: Floats) -> Complexes:
+    """The model's fields along each element's own ray, `seen`, in the Ludwig 3 basis of `directions`."""
+    model = array.element_model
+    if model is None:
+        return np.ones((len(directions), 1, 1), complex)
+    turns = array.orientations if model.is_shared else None
+    local = seen if turns is None else np.einsum("mnj,njk->mnk", seen, turns, optimize=True)
+    fields = model.fields(local)
+    if fields.shape[-1] == 1 or (turns is None and seen.shape[1] == 1):
+        return fields
+    basis = ludwig3_basis(local)
+    cartesian = fields[..., :1] * basis[..., 0, :] + fields[..., 1:] * basis[..., 1, :]
+    if turns is not None:
+        cartesian = (cartesian.swapaxes(0, 1) @ turns.swapaxes(1, 2)).swapaxes(0, 1)
+    return np.asarray(cartesian @ ludwig3_basis(directions).swapaxes(1, 2))
+
+
+def one_component(array: "Array", fields: Complexes, directions: Floats) -> Complexes:
+    """The array's chosen polarization, or else the one that its elements share in each direction."""
+    if fields.shape[-1] == 1:
+        return fields[..., 0]
+    reference = polarization_vector(array.co_polarization, directions)
+    return component(fields, reference if array.polarization else matched_polarization(fields, reference))
+
+
+def path_factors(array: "Array", directions: Floats) -> Complexes:
+    """The steering vectors that the same geometry and feed would have with isotropic, uncoupled elements."""
+    paths = _paths(array, directions)[0]
+    return paths if array.feed is None else paths * array.feed_factors
+
+
+def feed_factors(array: "Array") -> Complexes:
+    """What each element's weight is multiplied by. The strongest illumination is 1."""
+    factors, feed, places = np.ones(len(array), complex), array.feed, array.xyz_wl
+    if feed is None:
+        return factors
+    if feed.point_wl is not None:
+        rays = feed.point_wl - places
+        distances = np.linalg.norm(rays, axis=1)
+        rays, axis = rays / distances[:, None], feed.point_wl / np.linalg.norm(feed.point_wl)
+        spread = (rays @ axis).clip(0) ** (feed.exponent / 2) / distances
+        factors = spread * phasor(-2 * np.pi * (distances - np.linalg.norm(feed.point_wl)))
+        factors *= _reception(array, rays, axis)
+    elif feed.incident is not None:
+        factors = phasor(2 * np.pi * (places @ feed.incident))
+        factors *= _reception(array, feed.incident[None], feed.incident)
+    factors /= np.abs(factors).max() or 1.0
+    if feed.line_gains is not None:
+        factors *= feed.line_gains
+    if feed.line_lengths_wl is not None:
+        factors *= phasor(-2 * np.pi * feed.line_lengths_wl)
+    return factors
+
+
+def _reception(array: "Array", rays: Floats, axis: Floats) -> Complexes:
+    """An element of a surface receives the feed's wave through the pattern that it radiates with."""
+    return np.asarray(one_component(array, element_fields(array, rays[None], axis[None]), axis[None])[0])
+
+
+def _paths(array: "Array", directions: Floats) -> tuple[Complexes, Floats]:
+    """The path factors, and the unit vectors along which the elements see each direction or point."""
+    places = array.xyz_wl
+    along = directions @ places.T
+    if array.focus_wl is None:
+        return phasor(2 * np.pi * along), _unit(directions)[:, None]
+    radius = float(np.linalg.norm(array.focus_wl))
+    rays = radius * directions[:, None] - places
+    distances = np.linalg.norm(rays, axis=-1).clip(1e-12)
+    # d - R, in a form that does not cancel when R is large
+    extra = ((places**2).sum(axis=1) - 2 * radius * along) / (distances + radius)
+    return phasor(-2 * np.pi * extra) * (radius / distances.clip(_NEAREST_WL)), rays / distances[..., None]
+
+
+def _unit(directions: Floats) -> Floats:
+    """In the invisible region the array factor goes on, and the elements keep their value at the horizon."""
+    return np.asarray(directions / np.linalg.norm(directions, axis=-1, keepdims=True))
+
+
+def _at_channels(array: "Array", vectors: Complexes) -> Complexes:
+    if array.coupling is not None and array.coupling.drive is not None:
+        vectors = vectors @ array.coupling.drive
+    return vectors if array.feed is None else vectors * array.feed_factors
