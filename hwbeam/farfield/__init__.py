@@ -1,0 +1,1 @@
+"""Readers of simulators' far fields, element patterns and element positions."""
