@@ -235,9 +235,7 @@ def import_coupling(source: PathLike, output: PathLike, **options: Any) -> Impor
     """
     given = BoardOptions.of(options)
     given.refuse(("coupling", "dead_elements", "phase_only"), "this imports the S-matrix of the whole array")
-    found = Setup.of(replace(given, coupling=source)).array.element_patterns
-    assert found is not None
-    return _written(output, found)
+    return _written(output, Setup.of(replace(given, coupling=source)).array.cut_patterns())
 
 
 @job
