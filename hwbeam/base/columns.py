@@ -2,24 +2,27 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.sheet import Sheet, column_name
 
 ANGLE_UNITS = {"deg": "deg", "rad": "rad"}
-LEVEL_UNITS = dict.fromkeys(("db", "dbi", "dbm", "dbw", "dbc", "db10", "db20", "dbic"), "db") | {
-    "amplitude": "amplitude",
-    "v": "amplitude",
-    "mv": "amplitude",
-    "power": "power",
-    "w": "power",
-    "mw": "power",
-}
+DECIBEL_WORDS = (
+    *("db", "dbi", "dbic", "dbd", "dbm", "dbw", "dbmw", "dbc", "dbr", "db10", "db20"),
+    *("dbv", "dbmv", "dbuv", "dbfs", "dbspl"),
+)
+LEVEL_UNITS = (
+    dict.fromkeys(DECIBEL_WORDS, "db")
+    | dict.fromkeys(("amplitude", "voltage", "v", "mv", "uv", "volts", "vrms", "pa"), "amplitude")
+    | dict.fromkeys(("power", "w", "mw", "uw", "watts"), "power")
+)
+LOSS_WORDS = frozenset(("loss", "attenuation", "atten", "attn", "att", "il"))
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Quantity:
     def named(self, columns: Sequence[str]) -> list[str]:
         """The columns that the user's words fit: a number from 1, a whole name, or words of a name."""
         wanted = column_name(self.column or "")
+        if not wanted:
+            return []
         if re.fullmatch(r"\d{1,4}", wanted) and wanted not in columns:
             return list(columns[int(wanted) - 1 : int(wanted)])
         return [wanted] if wanted in columns else [name for name in columns if f"_{wanted}_" in f"_{name}_"]
@@ -46,6 +51,8 @@ class Quantity:
         """None if no column looks like it."""
         if self.column is None:
             found = [name for name in self.candidates(sheet.columns) if name not in but]
+        elif self.column in sheet.titles and not self.column.isdigit():
+            found = [name for name in sheet.columns if sheet.title(name) == self.column]
         elif not (found := self.named(sheet.columns)):
             raise InputError(
                 f"{sheet.source} has no column {self.column!r}; it has "
@@ -75,6 +82,12 @@ class Quantity:
                 f"{sheet.source}: the column {column!r} does not state its unit; put it in the header, "
                 f"or give {argument(self.option + '_unit')} as {'|'.join(dict.fromkeys(self.units.values()))}"
             )
+        # "amplitude" and "power" may be mere names.
+        if self.unit is not None and self.unit not in stated and stated & {"db", "deg", "rad"}:
+            warn(
+                f"{sheet.source}: {sheet.label(column)} is read as "
+                f"{argument(self.option + '_unit', self.unit)} says, against its header"
+            )
         return self.unit or stated.pop()
 
     def degrees(self, sheet: Sheet, column: str, blank: float | None = None) -> Floats:
@@ -100,6 +113,8 @@ def signed_degrees(angles_deg: Floats) -> Floats:
 
 def without_radians(sheet: Sheet) -> Sheet:
     """For files with fixed column names: NAME_rad becomes NAME_deg."""
+    if not any(name.endswith("_rad") for name in sheet.columns):
+        return sheet
     columns, rows = list(sheet.columns), [list(cells) for _, cells in sheet.rows]
     for index, name in enumerate(sheet.columns):
         if name.endswith("_rad") and (renamed := name.removesuffix("rad") + "deg") not in columns:
@@ -109,4 +124,4 @@ def without_radians(sheet: Sheet) -> Sheet:
                 value = round(value) if abs(abs(value) - 90) < 0.06 else round(value, 9)
                 row[index] = repr(value).replace(".", "," if sheet.has_decimal_commas else ".")
     numbered = tuple((line, tuple(row)) for (line, _), row in zip(sheet.rows, rows, strict=True))
-    return Sheet(sheet.source, tuple(columns), numbered)
+    return replace(sheet, columns=tuple(columns), rows=numbered)

@@ -2,9 +2,13 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.text import printable
 
 MAX_FILE_BYTES = 64 * 2**20
 
@@ -14,24 +18,63 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_readings: ContextVar[tuple[list[str], ...]] = ContextVar("readings", default=())
+
+
+def note_reading(source: str | Path, how: str) -> None:
+    """The one line that says how a file was read. The result of the running call prints it."""
+    for lines in _readings.get():
+        if (line := printable(f"Read {source}: {how}")) not in lines:
+            lines.append(line)
+
+
+@contextmanager
+def recording_readings(lines: list[str]) -> Iterator[None]:
+    token = _readings.set((*_readings.get(), lines))
+    try:
+        yield
+    finally:
+        _readings.reset(token)
+
+
+def file_and_part(path: Path) -> tuple[Path, str | None]:
+    """BOOK.xlsx#NAME is one worksheet, and FILE.mat#NAME one variable."""
+    match = re.fullmatch(r"(.+\.(?:xls[xm]|mat))#(.+)", path.name, re.IGNORECASE)
+    return (path.with_name(match[1]), match[2]) if match and not path.exists() else (path, None)
+
+
+def read_start(path: Path, count: int) -> bytes:
+    """Nothing from a pipe, which can be read only once."""
+    try:
+        return _read(path, count) if path.is_file() else b""
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
 def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
-        with path.open("rb") as file:
-            data = file.read(limit_bytes + 1)
+        is_too_large = path.stat().st_size > limit_bytes
+        data = b"" if is_too_large else _read(path, limit_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if len(data) > limit_bytes:
+    if is_too_large or len(data) > limit_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_bytes // 2**20} MiB")
     return data
 
 
+def _read(path: Path, count: int) -> bytes:
+    with path.open("rb") as file:
+        return file.read(count)
+
+
 def read_text(path: Path, holds_names: bool = False, limit_bytes: int = MAX_FILE_BYTES) -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
-    data = read_bytes(path, limit_bytes)
+    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252; or a workbook's table."""
+    file, part = file_and_part(path)
+    data = read_bytes(file, limit_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook or an archive; save it as text (CSV)")
+        from hwbeam.base.workbook import workbook_as_text
+
+        return workbook_as_text(str(file), data, part)
     try:
         text = data.decode(_marked_encoding(data))
     except UnicodeDecodeError:

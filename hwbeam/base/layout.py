@@ -1,0 +1,211 @@
+"""Where a table lies among a file's lines: its separator, its header and its rows."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from hwbeam.base.cells import (
+    GAP,
+    NUMBER_START,
+    column_name,
+    is_comment,
+    is_value,
+    plain_data_line,
+    split_cells,
+)
+from hwbeam.base.lines import HEADER_LINES, Lines
+
+IsHeader = Callable[[Sequence[str]], bool]
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_SAMPLE_ROWS = 40
+_LABEL_LINES = 3  # how far above the header the labels of its groups of columns may stand
+_UNIT_WORDS = {
+    *("", "deg", "rad", "mm", "cm", "m", "wl", "hz", "khz", "mhz", "ghz", "v", "mv", "v_m", "mw", "w"),
+    *("db", "dbi", "dbm", "dbw", "dbc", "dbv", "dbuv", "dbuv_m", "dbfs", "lin", "linear", "hex", "bin"),
+}
+_FREQUENCY = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?([kmg]?hz)?(?!\w)", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(
+    r"\s*\(?[-+]?\d+(,\d+)?(e[-+]?\d+)?([-+]\d+(,\d+)?(e[-+]?\d+)?[ij])?\)?\s*", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    titles: list[str]  # the header's cells as written; all empty where there is no header
+    separator: str
+    body: Lines
+    above: Lines  # what stands before the header
+
+
+def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
+    """The table under the first line that `is_header` accepts."""
+    for index, (_, line) in enumerate(lines[:HEADER_LINES]):
+        below = lines[index + 1][1] if index + 1 < len(lines) else ""
+        read = {separator: _titles(line, below, separator) for separator in _SEPARATORS}
+        usable = [separator for separator in _SEPARATORS if is_header(_names(read[separator][0]))]
+        if not usable:
+            continue
+        # The separator that gives the most columns; a space only if nothing else is in the line.
+        separator = max(usable, key=lambda mark: (mark != " ", len(read[mark][0])))
+        titles, height = read[separator]
+        body = _data_lines(lines[index + height :])
+        is_text = body and not any(map(NUMBER_START.match, split_cells(body[0][1], separator)))
+        if is_text and any(is_header(_names(split_cells(body[0][1], mark))) for mark in _SEPARATORS):
+            continue  # a title that happens to name the columns
+        return TableLayout(_with_labels(titles, lines[:index], separator), separator, body, lines[:index])
+    return None
+
+
+def fits_its_rows(layout: TableLayout) -> bool:
+    """False for a title that only sounds like a header: it does not have the rows' number of cells."""
+    sample = [line for _, line in layout.body[:_SAMPLE_ROWS]]
+    if len(layout.titles) == 1:
+        return all(_DECIMAL_COMMA.fullmatch(line) for line in sample) or _shape(sample)[1] == 1
+    widths = Counter(len(split_cells(line, layout.separator)) for line in sample)
+    width = widths.most_common(1)[0][0] if widths else len(layout.titles)
+    return width == len(layout.titles) if layout.separator == " " else width > 1
+
+
+def by_shape(lines: Lines) -> TableLayout | None:
+    """The block of numbers in the file. The line above it is its header, if that has as many cells."""
+    data = _data_lines(lines)
+    numeric = [line for _, line in data[: HEADER_LINES + _SAMPLE_ROWS] if _has_value(line)]
+    sample = numeric[len(numeric) // 2 :][-_SAMPLE_ROWS:]
+    if not sample:
+        return None
+    separator, width = _shape(sample)
+    rows = [split_cells(line, separator) for line in sample]
+    columns = [
+        index
+        for index in range(width)
+        if 2 * sum(index < len(row) and is_value(row[index]) for row in rows) >= len(rows)
+    ]
+
+    def is_row(line: str) -> bool:
+        cells = split_cells(line, separator)
+        if len(cells) < width or any(cells[width:]) or (separator != " " and _is_pandas_header(cells)):
+            return False
+        is_damaged = width == 1 and ((NUMBER_START.match(line) and " " not in line.strip()) or line[0] == "#")
+        return bool(is_damaged) or all(is_value(cells[at]) or GAP.fullmatch(cells[at]) for at in columns)
+
+    start = next((at for at, (_, line) in enumerate(data[:HEADER_LINES]) if is_row(line)), None)
+    if start is None or not columns:
+        return None
+    above = [(number, line) for number, line in lines if number < data[start][0]]
+    titles, height = _header_above(above, separator, width)
+    above = above[: len(above) - height]
+    return TableLayout(_with_labels(titles, above, separator), separator, data[start:], above)
+
+
+def _names(titles: Sequence[str]) -> list[str]:
+    return [column_name(title) for title in titles]
+
+
+def _data_lines(lines: Lines) -> Lines:
+    plain = ((number, plain_data_line(line)) for number, line in lines if not is_comment(line))
+    return [(number, line) for number, line in plain if line]
+
+
+def _has_value(line: str) -> bool:
+    return any(map(is_value, re.split(r'[,;|\s"]+', line, maxsplit=20)[:20]))
+
+
+def _is_pandas_header(cells: list[str]) -> bool:
+    return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+
+
+def _shape(sample: list[str]) -> tuple[str, int]:
+    """The separator of these rows, and their usual number of cells."""
+
+    def width(separator: str) -> int:
+        rows = [split_cells(line, separator) for line in sample]
+        usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 1
+        while usual > 1 and not any(row[usual - 1] for row in rows if len(row) >= usual):
+            usual -= 1  # a separator at the end of each line
+        return usual
+
+    for separator in "\t;|":
+        ends_rows = separator == ";" and any("." in line and "," in line for line in sample)  # as in MATLAB
+        if 2 * sum(separator in line for line in sample) > len(sample) and not ends_rows:
+            return separator, width(separator)
+    text = "\n".join(sample)
+    if "." not in text and "," in text:
+        # A comma in some rows only, or between the digits of both parts of a complex number, marks decimals.
+        commas = {line.count(",") for line in sample}
+        if all(map(_DECIMAL_COMMA.fullmatch, sample)) and (len(commas) > 1 or re.search("[ij]", text)):
+            return "\t", 1
+        if re.search(r"[\dij] +[-+]?\d", text):
+            return " ", width(" ")
+    separator = "," if "," in text else " "
+    return separator, width(separator)
+
+
+def _header_cells(line: str, separator: str) -> list[str]:
+    return split_cells(line.lstrip("#%! "), separator)
+
+
+def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
+    """A header's cells, and how many lines it takes: units, or the names within groups, may follow it."""
+    first, second = _header_cells(line, separator), split_cells(below, separator)
+    if len(first) == len(second) and any(_names(second)) and set(_names(second)) <= _UNIT_WORDS:
+        return [f"{name} {unit}".strip() for name, unit in zip(first, second, strict=True)], 2
+    has_groups = len(first) > 2 and not second[0] and len(second) - len(first) in (0, 1)
+    if has_groups and all(cell[:1].isalpha() and not GAP.fullmatch(cell) for cell in second[1:]):
+        titles, group = [], ""
+        for name, within in zip([*first, ""], second, strict=False):
+            group = name or group
+            titles.append(f"{group} {within}".strip())
+        return titles, 2
+    return first, 1
+
+
+def _header_above(above: Lines, separator: str, width: int) -> tuple[list[str], int]:
+    """The titles, and the number of lines that they take."""
+    last = above[-1][1] if above else ""
+    if width == 1:
+        # Of comments, only the sort that numpy.savetxt writes; Octave's "# columns: 1" is none.
+        is_title = not last or (is_comment(last) and (":" in last or len(last.split()) > 4))
+        return ([""], 0) if is_title else ([last.lstrip("#%! ").strip(' \t,;"')], 1)
+    for mark in dict.fromkeys((separator, *_SEPARATORS)):
+        if len(above) > 1 and (read := _titles(above[-2][1], last, mark))[1] == 2 and len(read[0]) == width:
+            return read
+        cells = _header_cells(last, mark)
+        if mark == " " and len(cells) != width:
+            cells = re.split(r" {2,}", last.lstrip("#%! ").strip())  # names of several words, lined up
+        if mark == separator != " " and len(cells) == width - 1 > 1:
+            cells = ["", *cells]  # R leaves out the name of its index
+        is_setting = mark != separator and any(map(is_value, cells))  # such as "Frequency 2.4"
+        is_setting |= width == 2 and cells[0].endswith((":", "="))
+        if len(cells) >= width and not any(cells[width:]) and any(cells[1:]) and not is_setting:
+            return cells[:width], 1
+    return [""] * width, 0
+
+
+def _with_labels(titles: list[str], above: Lines, separator: str) -> list[str]:
+    """Titles that repeat are told apart by a line above them that has a label for each repeat."""
+    counts = Counter(filter(None, titles))
+    repeats = {count for count in counts.values() if count > 1}
+    if len(repeats) != 1:
+        return titles
+    count = repeats.pop()
+    for _, line in above[: -_LABEL_LINES - 1 : -1]:
+        if labels := _labels(line, separator, count):
+            following = {title: iter(labels) for title in counts if counts[title] > 1}
+            return [f"{next(following[title])} {title}" if title in following else title for title in titles]
+    return titles
+
+
+def _labels(line: str, separator: str, count: int) -> list[str]:
+    cells = [cell for cell in _header_cells(line, separator) if cell]
+    unit = re.search(r"(?<![a-z])[kmg]?hz\b", line, re.IGNORECASE)
+    frequencies = [
+        f"{number} {own or (unit[0] if unit else '')}".strip()
+        for cell in cells
+        for number, own in _FREQUENCY.findall(cell)
+    ]
+    for labels in (frequencies, cells, cells[1:]):
+        if len(distinct := list(dict.fromkeys(labels))) == count:
+            return distinct
+    return []
