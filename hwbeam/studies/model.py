@@ -77,7 +77,8 @@ class Model:
             weights *= failure_rng.random(shape) >= errors.failure_rate
         if not errors.position_error_wl:
             return weights, None
-        moves = position_rng.standard_normal((*shape, 2), dtype=np.float32) * self._position_error_wl
+        axes = self.array.positions_wl.shape[1]
+        moves = position_rng.standard_normal((*shape, axes), dtype=np.float32) * self._position_error_wl
         moves[..., 1] *= self.array.planar
         return weights, moves
 
@@ -91,15 +92,16 @@ class Model:
         variance = (errors.gain_error_db * NEPERS_PER_DB) ** 2
         half_step = steps.gain_db * NEPERS_PER_DB / 2
         alive = 1 - errors.failure_rate
+        moved = (self.array.unit_vectors(u, v)[..., : self.array.positions_wl.shape[1]] ** 2).sum(axis=-1)
         coherent = (
             (alive * _sinhc(half_step) * float(np.sinc(steps.phase_rad / (2 * math.pi)))) ** 2
             * math.exp(variance - math.radians(errors.phase_error_deg) ** 2)
-            * np.exp(-((2 * math.pi * self._position_error_wl) ** 2) * (u**2 + v**2))
+            * np.exp(-((2 * math.pi * self._position_error_wl) ** 2) * moved)
         )
         total = (
             alive * math.exp(2 * variance) * (power(self.gains) * _sinhc(2 * half_step) + steps.word**2 / 6)
         )
-        if self.array.element_patterns is None:
+        if self.array.is_ideal:
             scattered, own = total.sum(), power(self.gains).sum()
         else:
             scattered, own = np.array([total, power(self.gains)]) @ power(self.array.steering_vectors(u, v)).T

@@ -253,10 +253,9 @@ def _nominal_gains(
 
 
 def _facts(array: Array, beam: Beam) -> tuple[Any, ...]:
-    patterns, mask = array.element_patterns, beam.mask
+    mask = beam.mask
     return (
-        *(array.positions_wl, beam.weights, beam.kind, beam.steer, beam.nulls),
-        *((patterns.angles_deg, patterns.fields) if patterns else ()),
+        *(*array.signature, beam.weights, beam.kind, beam.steer, beam.nulls),
         *((mask.u, mask.level) if mask else ()),
     )
 

@@ -14,6 +14,7 @@ from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid, onto_disc
 from hwbeam.array.patterns import pattern
+from hwbeam.array.vectors import unit_vectors
 from hwbeam.base.numeric import FLOOR_DB, Bools, Complexes, Floats, Ints, phasor, power
 from hwbeam.studies.model import Model
 from hwbeam.synthesis.lobes import lobe_maxima, main_lobe
@@ -137,7 +138,7 @@ class Evaluator:
             arrays = (
                 [array] * len(weights)
                 if moves is None
-                else [Array(array.positions_wl + move) for move in moves]
+                else [replace(array, positions_wl=array.positions_wl + move) for move in moves]
             )
             sky = self._sky
             fields = (
@@ -205,8 +206,8 @@ class Evaluator:
 
     def _responses(self, u: Floats, v: Floats, moves: Floats | None) -> Complexes:
         array = self._model.array
-        cosines = np.column_stack([u, v])
-        if array.element_patterns is None:
+        cosines = np.column_stack([u, v]) if not array.has_depth else array.unit_vectors(u, v)
+        if array.is_ideal:
             turns = cosines @ array.positions_wl.T
             # Whole turns go first, so that single precision serves a wide array too.
             responses = phasor((turns - np.rint(turns)).astype(np.float32) * np.float32(2 * math.pi))
@@ -226,6 +227,5 @@ def _halved_ends(count: int) -> Floats:
 
 
 def _degrees_from(steer: Direction, u: Floats, v: Floats) -> Floats:
-    heights = np.sqrt((1 - u**2 - v**2).clip(0)) - math.sqrt(max(0.0, 1 - steer.u**2 - steer.v**2))
-    chord = np.sqrt((u - steer.u) ** 2 + (v - steer.v) ** 2 + heights**2)
+    chord = np.linalg.norm(unit_vectors(u, v) - unit_vectors(steer.u, steer.v), axis=-1)
     return np.asarray(np.degrees(2 * np.arcsin((chord / 2).clip(max=1))))
