@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 import numpy as np
 
 from hwbeam.base.errors import InputError, recording_warnings
+from hwbeam.base.reading import recording_readings
 from hwbeam.base.writing import write_files
 from hwbeam.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_format
 from hwbeam.report.grid import Block
@@ -31,6 +32,7 @@ _LONGEST_ARGUMENT = 200  # characters of each in a report's record of the call
 class _Record:
     call: str = ""
     warnings: list[str] = field(default_factory=list)
+    files_read: list[str] = field(default_factory=list)
     document: Document | None = None
 
 
@@ -41,6 +43,8 @@ class Result(ABC):
     ----------
     warnings : list of str
         The warnings that the call gave.
+    files_read : list of str
+        A line for each of your files that says how it was read.
 
     Methods
     -------
@@ -61,6 +65,10 @@ class Result(ABC):
     def warnings(self) -> list[str]:
         return list(self._record.warnings)
 
+    @property
+    def files_read(self) -> list[str]:
+        return list(self._record.files_read)
+
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data: what the command prints with `--json`.
 
@@ -75,7 +83,7 @@ class Result(ABC):
         -30
         """
         document: Document = _as_json(self._document | {"warnings": self.warnings})
-        return document
+        return document | ({"files_read": self.files_read} if self.files_read else {})
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write a self-contained HTML report. A file that hwbeam did not generate is never replaced.
@@ -138,7 +146,8 @@ class Result(ABC):
     def __repr__(self) -> str:
         from hwbeam.report.terminal import as_text
 
-        return as_text(self.summary())
+        blocks = self.summary()  # it may still read a file
+        return as_text([*self.files_read, *blocks])
 
     def __str__(self) -> str:
         return repr(self)
@@ -170,7 +179,7 @@ class Result(ABC):
 
     @contextmanager
     def _recording(self) -> Iterator[None]:
-        with recording_warnings(self._record.warnings):
+        with recording_warnings(self._record.warnings), recording_readings(self._record.files_read):
             yield
 
 
@@ -239,9 +248,11 @@ def job(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned
     @wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         texts: list[str] = []
-        with recording_warnings(texts):
+        files_read: list[str] = []
+        with recording_warnings(texts), recording_readings(files_read):
             result = function(*arguments, **keywords)
         result._record.warnings[:] = texts
+        result._record.files_read[:] = files_read
         result._record.call = _call_text(function.__name__, arguments, keywords)
         return result
 

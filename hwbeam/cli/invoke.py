@@ -57,7 +57,7 @@ def print_result(result: "Result", as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(result.to_dict(), allow_nan=False))
     else:
-        print_blocks(result.summary())
+        print_blocks([*result.files_read, *result.summary()])
 
 
 def _keywords(options: dict[str, Any]) -> dict[str, Any]:
