@@ -8,6 +8,7 @@ from hwbeam.api.result import Document, Result, job
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.writing import write_files
+from hwbeam.hardware.board import load_board
 from hwbeam.report.grid import Block
 from hwbeam.sim.benchfile import DETECTORS, add_instruments
 from hwbeam.sim.board import SimulatedBoard
@@ -38,8 +39,9 @@ class Simulation(Result):
 
     _command = "sim"
 
-    def __init__(self, server: Server, stack: ExitStack, port: str, board: str) -> None:
-        self._server, self._stack, self.port, self._board = server, stack, port, board
+    def __init__(self, server: Server, stack: ExitStack, facts: Document) -> None:
+        self._server, self._stack, self._facts = server, stack, facts
+        self.port: str = facts["port"]
 
     def __enter__(self) -> Self:
         return self
@@ -59,7 +61,7 @@ class Simulation(Result):
         return [self.port]
 
     def _describe(self) -> Document:
-        return {"port": self.port, "board": self._board, "simulated": True}
+        return self._facts | {"simulated": True}
 
 
 @job
@@ -73,14 +75,16 @@ def simulate(
 ) -> Simulation:
     """Open a port on which the simulated board can serve other programs, as `hwbeam sim` does.
 
-    Within one program, the port "sim://" needs no server.
+    Within one program, the port "sim://" needs no server. The board "phaser" is served as a whole kit, with
+    its Pluto and its source, in the IIO network protocol.
 
     Parameters
     ----------
     port : str, optional
         The unit, its faults and its state folder, as in "sim://?unit=raw&seed=1".
     tcp : int, optional
-        Serve on this loopback socket in place of a pseudo-terminal. 0 takes any free one.
+        Serve on this loopback socket in place of a pseudo-terminal. 0 takes any free one. A Phaser kit
+        takes a real kit's ports by default, if they are free.
     bench : str or path, optional
         Also serve simulated instruments, and write their bench file here.
     detector : str, optional
@@ -108,10 +112,25 @@ def simulate(
         raise InputError(f"unknown detector {detector!r}; {suggest(str(detector), DETECTORS)}")
     if detector is not None and bench is None:
         warn(f"{argument('detector')} has no effect without {argument('bench')}")
-    unit = SimulatedBoard(parse_url(port), named_board(BoardOptions.of(options)))
+    unit, board = parse_url(port), named_board(BoardOptions.of(options))
+    board = load_board(unit.board) if unit.board else board
     with ExitStack() as stack:
         server = stack.enter_context(Server())
-        served = server.add_serial(unit.exchange, tcp)
+        if board is not None and board.bus_spec.kit == "phaser":
+            from hwbeam.sim.phaser import SimulatedPhaser
+
+            kit = SimulatedPhaser(board, unit)
+            radio, (kit_port, pluto_port) = kit.radio, kit.serve_on(server, tcp)
+            facts = {
+                "port": f"iio://127.0.0.1:{kit_port}",
+                "board": board.name,
+                "iio_uri": f"ip:127.0.0.1:{kit_port}",
+                "pluto_uri": f"ip:127.0.0.1:{pluto_port}",
+            }
+        else:
+            simulated = SimulatedBoard(unit, board)
+            radio = simulated.radio
+            facts = {"port": server.add_serial(simulated.exchange, tcp), "board": simulated.board.name}
         if bench is not None:
-            write_files({Path(bench): add_instruments(server, unit.radio, detector or DETECTORS[0])})
-        return Simulation(server, stack.pop_all(), served, unit.board.name)
+            write_files({Path(bench): add_instruments(server, radio, detector or DETECTORS[0])})
+        return Simulation(server, stack.pop_all(), facts)

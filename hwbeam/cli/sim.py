@@ -31,7 +31,8 @@ from hwbeam.cli.invoke import print_result, run_call
 def command(**options: Any) -> int:
     """Serve the simulated board on a pty or a local socket.
 
-    The first line printed is the port to give to other commands. Ctrl-C stops it.
+    The first line printed is the port to give to other commands. Ctrl-C stops it. With --board phaser it
+    serves a whole kit over IIO, which pyadi-iio can also drive.
     """
     as_json = options.pop("as_json")
     with run_call(hwbeam.simulate, options) as simulation, contextlib.suppress(KeyboardInterrupt):

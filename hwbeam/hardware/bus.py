@@ -61,6 +61,7 @@ class BusSpec(GroupSpec):
     beam_ram: bool = False
     invert_switch_driver: bool = False
     negative_switch_driver: bool = False
+    kit: Literal["phaser"] | None = None  # it only receives, and `hwbeam sim` serves it over IIO
 
     @property
     def all_groups(self) -> Sequence[GroupSpec]:
@@ -144,9 +145,11 @@ class Bus:
 
     @property
     def can_transmit(self) -> bool:
-        return self.has_transmit_path and self.spec.amplifiers is not None
+        return self.has_transmit_path and self.spec.amplifiers is not None and self.spec.kit is None
 
     def require_transmit(self, board_name: str) -> None:
+        if self.spec.kit is not None:
+            raise InputError(f"{board_name} cannot transmit: the Phaser kit's array only receives")
         if self.chips and not self.has_transmit_path:
             raise InputError(
                 f"the part file of {board_name}'s chips has no [transmit] table; "

@@ -48,7 +48,51 @@ def _memory_of(backend: Backend) -> _HostMemory:
     return _MEMORIES.setdefault(id(backend), _HostMemory())
 
 
-class BackendDevice(Device):
+def identity_of(board: Board, capabilities: int, serial: str | None) -> Identity:
+    return Identity(
+        protocol_version=0,
+        window=0,
+        max_payload=0,
+        capabilities=capabilities,
+        fingerprint=board.fingerprint,
+        capacity_bytes=MAX_FILE_BYTES,
+        elements=len(board.array),
+        element_bytes=sum(field.size_bytes for field in board.channel.fields),
+        serial=serial,
+    )
+
+
+class DeviceWithoutFirmware(Device):
+    """Refuses what only firmware can do."""
+
+    def check_room(self, size_bytes: int) -> None:
+        """A backend that stores tables refuses one that is too large when it is given it."""
+
+    def use_built_in(self) -> None:
+        raise LinkError(f"{self.port} runs no hwbeam firmware, so it has no built-in table")
+
+    def tune(self, frequency_hz: float) -> None:
+        """The user tunes the instruments of a backend."""
+
+    def _refuse_to_persist(self, persist: bool) -> None:
+        if persist:
+            raise LinkError(f"{self.port} runs no hwbeam firmware, so it has no beam to restore at reset")
+
+    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
+        raise LinkError(f"{self.port} runs no hwbeam firmware, so it cannot step through beams")
+
+    def _detector_db(self) -> float:
+        if self.detector is None:
+            raise LinkError(f"{self.port} has no detector")
+        return float(to_db(self.detector.read()))
+
+    def _turn(self, theta_deg: float, phi_deg: float) -> None:
+        if self.positioner is None:
+            raise LinkError(f"{self.port} has no positioner")
+        self.positioner.move(theta_deg, phi_deg)
+
+
+class BackendDevice(DeviceWithoutFirmware):
     def __init__(self, backend: Backend, board: Board | None) -> None:
         self._backend: Any = backend
         self._memory = memory = _memory_of(backend)
@@ -61,16 +105,8 @@ class BackendDevice(Device):
         capabilities = Capability.SIMULATED * bool(getattr(backend, "simulated", False))
         capabilities |= Capability.CHIPS * hasattr(backend, "chip_registers")
         capabilities |= Capability.TRANSMIT * hasattr(backend, "set_transmit_codes")
-        self.identity = Identity(
-            protocol_version=0,
-            window=0,
-            max_payload=0,
-            capabilities=capabilities,
-            fingerprint=self.board.fingerprint,
-            capacity_bytes=MAX_FILE_BYTES,
-            elements=len(self.board.array),
-            element_bytes=sum(field.size_bytes for field in self.board.channel.fields),
-            serial=getattr(backend, "serial", None) or memory.serial,
+        self.identity = identity_of(
+            self.board, capabilities, getattr(backend, "serial", None) or memory.serial
         )
         if self._stores:
             memory.table = self._stored_table()
@@ -113,17 +149,8 @@ class BackendDevice(Device):
                 elif codes is not None:
                     self._apply(codes, mode)
 
-    def check_room(self, size_bytes: int) -> None:
-        """A backend that stores tables refuses one that is too large when it is given it."""
-
     def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
         return bytes(self._backend.chip_registers(chip, list(addresses)))
-
-    def use_built_in(self) -> None:
-        raise LinkError(f"{self.port} runs no hwbeam firmware, so it has no built-in table")
-
-    def tune(self, frequency_hz: float) -> None:
-        """The user tunes the instruments of a backend."""
 
     def _flash(self, table: Table, progress: Progress) -> bool:
         written = self._memory.table != table
@@ -138,14 +165,10 @@ class BackendDevice(Device):
         return written
 
     def _select(self, beam: int, persist: bool) -> None:
-        if persist:
-            raise LinkError(f"{self.port} runs no hwbeam firmware, so it has no beam to restore at reset")
+        self._refuse_to_persist(persist)
         assert self._memory.table is not None
         self._apply(self._memory.table.codes[beam], self._memory.table.modes[beam])
         self._memory.beam = beam
-
-    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
-        raise LinkError(f"{self.port} runs no hwbeam firmware, so it cannot step through beams")
 
     def _label(self, serial: str) -> None:
         if getattr(self._backend, "serial", None) not in (None, serial):
@@ -164,16 +187,6 @@ class BackendDevice(Device):
         self._memory.beam = None
         (self._backend.set_codes if mode == "rx" else self._backend.set_transmit_codes)(codes.copy())
         self._memory.codes, self._memory.mode = codes.copy(), mode
-
-    def _detector_db(self) -> float:
-        if self.detector is None:
-            raise LinkError(f"{self.port} has no detector")
-        return float(to_db(self.detector.read()))
-
-    def _turn(self, theta_deg: float, phi_deg: float) -> None:
-        if self.positioner is None:
-            raise LinkError(f"{self.port} has no positioner")
-        self.positioner.move(theta_deg, phi_deg)
 
     def _applied_codes(self) -> Ints | None:
         read_back = getattr(self._backend, "codes", None)  # a user's class may keep plain data by this name

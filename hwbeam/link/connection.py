@@ -15,6 +15,7 @@ from hwbeam.link.recording import REPLAY_SCHEME, Port, Recorder, Replay
 from hwbeam.link.serial_device import SerialDevice
 from hwbeam.link.transport import Trace, Transport
 
+_IIO, _SPIDEV = "iio://", "spidev://"
 _log = logging.getLogger("hwbeam.link")
 
 
@@ -33,7 +34,8 @@ def connect(
     Parameters
     ----------
     port : str or Backend, optional
-        A serial port, a pyserial URL, "sim://", "replay://FILE", or your own `Backend`. The default is the
+        A serial port, a pyserial URL, "sim://", "replay://FILE", "iio://HOST" for a Phaser kit,
+        "spidev://BUS.DEVICE" for parts on this computer's SPI bus, or your own `Backend`. The default is the
         environment variable HWBEAM_PORT, or else "sim://".
     board : Board, str or path, optional
         The board that is expected. One with other wiring is refused.
@@ -56,15 +58,31 @@ def connect(
     """
     board = board if board is None or isinstance(board, Board) else load_board(board)
     if port is None or isinstance(port, str | os.PathLike):
-        return _connect_serial(os.fspath(port or default_port()), board, baud, trace, record)
+        url = os.fspath(port or default_port())
+        if url.lower().startswith((_IIO, _SPIDEV)):
+            _refuse_serial_options(url.partition("?")[0], baud=baud, record=record)
+            return _connect_hosted(url, board, _with_logging(trace))
+        if url.lower().startswith("ip:"):
+            raise InputError(f"write a Phaser kit's address as iio://{url[3:].lstrip('/')}")
+        return _connect_serial(url, board, baud, trace, record)
     if not isinstance(port, Backend):
         raise InputError(f"{argument('port')} is a port's name or an object with a set_codes method")
-    for name, value in (("baud", baud), ("trace", trace), ("record", record)):
-        if value is not None:
-            raise InputError(f"{argument(name)} is for a serial link, not for a backend")
+    _refuse_serial_options("a backend", baud=baud, trace=trace, record=record)
     from hwbeam.link.backend_device import BackendDevice
 
     return BackendDevice(port, board)
+
+
+def _refuse_serial_options(port: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{argument(name)} is for a serial link, not for {port}")
+
+
+def _connect_hosted(url: str, board: Board | None, trace: Trace | None) -> Device:
+    from hwbeam.link.phaser import open_phaser
+
+    return open_phaser(url, board, trace)
 
 
 def _connect_serial(

@@ -1,7 +1,7 @@
 """A connected board, whatever the link to it. Every check that protects the unit is made here."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Self
@@ -50,6 +50,7 @@ class Device(ABC):
     detector: Detector | None = None
     positioner: Positioner | None = None
     table_location: str | None = None  # where the table is kept, if the board cannot keep it
+    own_registers: Mapping[int, int] = {}  # start-up values that it uses in place of the part file's
     _live_mode: Mode | None = None
 
     def __enter__(self) -> Self:
@@ -162,7 +163,7 @@ class Device(ABC):
         >>> with hwbeam.connect("sim://") as device:
         ...     device.select(0)
         """
-        check_beam(beam, self.state().beams)
+        check_beam(beam, self._count_beams())
         if persist and self.identity.volatile:
             warn(f"{self.port} is volatile, so nothing persists through its reset")
         self._select(beam, persist)
@@ -336,6 +337,9 @@ class Device(ABC):
                 f"({self.identity.elements} elements), and {whose} has {fingerprint:#010x}; "
                 f"check {argument('board')} and the firmware. Nothing was written"
             )
+
+    def _count_beams(self) -> int:
+        return self.state().beams
 
     def _check_mode(self, mode: Mode) -> None:
         if mode not in ("rx", "tx"):

@@ -56,6 +56,8 @@ class State:
 
 
 def check_beam(beam: int, beams: int) -> None:
+    if not beams:
+        raise InputError("the board has no table; flash one first")
     if not 0 <= beam < beams:
         raise InputError(f"there is no beam {beam}: the board's table has beams 0 to {beams - 1}")
 

@@ -6,12 +6,19 @@ import socket
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import NoReturn, Self
+from functools import partial
+from typing import NoReturn, Protocol, Self
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import LinkError
 
 Exchange = Callable[[bytes], bytes]
+_STALLED_CLIENT_S = 10.0  # one that reads nothing for this long is dropped, so that the others are served
+
+
+class Session(Protocol):
+    def exchange(self, data: bytes) -> bytes: ...
+    def close(self) -> None: ...
 
 
 class Server:
@@ -20,11 +27,14 @@ class Server:
     def __init__(self) -> None:
         self._stack = ExitStack()
         self._selector = self._stack.enter_context(selectors.DefaultSelector())
+        self._clients: set[socket.socket] = set()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *details: object) -> None:
+        for client in self._clients:
+            client.close()
         self._stack.close()
 
     def add_serial(self, exchange: Exchange, tcp_port: int | None = None) -> str:
@@ -48,12 +58,7 @@ class Server:
 
     def add_socket(self, exchange: Exchange, port: int = 0) -> int:
         """One client at a time, as on a serial port. Port 0 takes any free one."""
-        try:
-            listener = self._stack.enter_context(socket.create_server(("127.0.0.1", port)))
-        except OSError as error:
-            raise LinkError(
-                f"cannot listen on port {port}: {error.strerror}; use {argument('tcp', 0)} for any free one"
-            ) from error
+        listener = self._listen(port)
 
         def accept() -> None:
             client = self._stack.enter_context(listener.accept()[0])
@@ -76,6 +81,42 @@ class Server:
 
         self._selector.register(listener, selectors.EVENT_READ, accept)
         return int(listener.getsockname()[1])
+
+    def add_sessions(self, start: Callable[[], Session], port: int = 0) -> int:
+        """Any number of clients at once, each with its own session."""
+        listener = self._listen(port)
+
+        def accept() -> None:
+            client = listener.accept()[0]
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            client.settimeout(_STALLED_CLIENT_S)
+            self._clients.add(client)
+            self._selector.register(client, selectors.EVENT_READ, partial(serve, client, start()))
+
+        def serve(client: socket.socket, session: Session) -> None:
+            try:
+                if data := client.recv(65536):
+                    client.sendall(session.exchange(data))
+                if sys.platform == "linux":  # libiio sends a value apart from its request
+                    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+            except OSError:
+                data = b""
+            if not data:
+                session.close()
+                self._selector.unregister(client)
+                self._clients.remove(client)
+                client.close()
+
+        self._selector.register(listener, selectors.EVENT_READ, accept)
+        return int(listener.getsockname()[1])
+
+    def _listen(self, port: int) -> socket.socket:
+        try:
+            return self._stack.enter_context(socket.create_server(("127.0.0.1", port)))
+        except OSError as error:
+            raise LinkError(
+                f"cannot listen on port {port}: {error.strerror}; use {argument('tcp', 0)} for any free one"
+            ) from error
 
     def serve_once(self, timeout_s: float) -> None:
         for key, _ in self._selector.select(timeout_s):

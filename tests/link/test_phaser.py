@@ -1,0 +1,241 @@
+"""The Phaser backend against the simulated kit, with Analog Devices' own pyadi-iio as the witness."""
+
+import json
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hwbeam
+from hwbeam.link import iio, pluto
+from hwbeam.sim.iiod import Context, Session
+from hwbeam.sim.options import parse_url
+from hwbeam.sim.phaser import SimulatedPhaser
+from hwbeam.sim.server import Server
+from tests.support import HWBEAM, serving, unavailable
+
+FLASH = "flash --board phaser --method taylor --quantizer round --json --steer"
+
+
+@pytest.fixture(autouse=True)
+def no_wait_for_the_oscillator(monkeypatch):
+    monkeypatch.setattr(pluto, "_PLL_SETTLE_S", 0)
+
+
+@contextmanager
+def served(*starts):
+    """Yields one loopback port for each way of starting a session."""
+    stop = threading.Event()
+    with Server() as server:
+        ports = [server.add_sessions(start) for start in starts]
+
+        def serve():
+            while not stop.is_set():
+                server.serve_once(0.02)
+
+        thread = threading.Thread(target=serve)
+        thread.start()
+        try:
+            yield ports
+        finally:
+            stop.set()
+            thread.join()
+
+
+@pytest.fixture
+def kit(monkeypatch):
+    """Makes a kit whose Raspberry Pi and Pluto are on separate ports, as a real one's are."""
+    with ExitStack() as stack:
+
+        def make(options="", edit=lambda kit: None):
+            made = SimulatedPhaser(hwbeam.load_board("phaser"), parse_url(f"sim://?{options}"))
+            edit(made)
+            starts = (partial(Session, one) for one in (made.raspberry_pi, made.pluto))
+            port, made.pluto_port = stack.enter_context(served(*starts))
+            monkeypatch.setattr(pluto, "FORWARDED_PORT", made.pluto_port)
+            made.url = f"iio://127.0.0.1:{port}"
+            monkeypatch.setenv("HWBEAM_PORT", made.url)
+            return made
+
+        yield make
+
+
+def beam_registers(kit):
+    return [[chip.receiving(channel) for channel in range(4)] for chip in kit.chips]
+
+
+def test_pyadi_iio_reads_the_beam_back_and_finds_the_source(cli):
+    with serving(*HWBEAM, "sim", "--board", "phaser", "--tcp", 0, "--port", "sim://?source=20") as (url, _):
+        assert url.startswith("iio://127.0.0.1:")
+        flashed = cli(f"{FLASH} 25 --no-measure --port", url).json
+        witness = subprocess.run(
+            [sys.executable, Path(__file__).with_name("pyadi_witness.py"), url.replace("iio://", "ip:")],
+            capture_output=True,
+            text=True,
+        )
+        if "ModuleNotFoundError" in witness.stderr or "libiio" in witness.stderr.partition("Error")[2]:
+            unavailable("pyadi-iio, pylibiio 0.25 and libiio 0.x are not installed")
+        assert witness.returncode == 0, witness.stderr
+        after = cli("read --json --port", url).json
+    seen, codes = json.loads(witness.stdout), flashed["beams"][0]["quantized"]["codes"]
+    assert (flashed["verified"], flashed["simulated"]) == ("readback", True)
+    assert seen["phases_deg"] == [code["phase"] * 2.8125 for code in codes]
+    assert seen["gains"] == [127 - code["atten"] for code in codes]
+    assert not any(seen["attenuators"])
+    # The phase falls toward the last element, which Analog Devices' software calls a negative angle.
+    slope_deg = np.diff(np.unwrap(seen["phases_deg"], period=360)).mean()
+    assert slope_deg == pytest.approx(-360 * 0.014 * 10.525e9 / 299792458 * np.sin(np.radians(25)), abs=1)
+    assert seen["peak_deg"] == pytest.approx(-20, abs=2)
+    assert (flashed["device"]["active_beam"], after["device"]["active_beam"]) == (0, None)
+
+
+def test_a_raw_kit_fails_calibrates_and_passes(cli, kit):
+    kit("unit=raw&seed=3")
+    assert not cli(f"{FLASH} 20", status=1).json["passed"]
+    assert cli("calibrate --json").json["board"] == "phaser"
+    result = cli(f"{FLASH} 20").json
+    assert (result["passed"], result["verified"]) == (True, "pattern")
+    assert "Pluto" in result["bench"]["detector"]
+    assert cli("verify --json").json["calibration"] == result["calibration"]
+
+
+def test_the_table_is_kept_on_this_computer(cli, kit):
+    made = kit()
+    assert "flash one first" in cli("select 0", status=2).err
+    result = cli(f"{FLASH} -30:30:30 --no-measure").json
+    first = beam_registers(made)
+    assert Path(result["table_location"]).is_file()
+    assert result["table_location"] in cli("verify --no-measure").out
+    assert beam_registers(made) == first
+    assert cli("select 2 --json").json["device"]["active_beam"] == 2
+    assert beam_registers(made) != first
+    for flag in ("--persist", "--every 10"):
+        cli(f"select 1 {flag}", status=3)
+    for chip in made.chips:
+        chip.reset()
+    assert "no longer holds beam 2" in cli("verify --no-measure --json").json["warnings"][0]
+    cli("select 0")
+    assert beam_registers(made) == first
+
+
+@pytest.mark.parametrize("source_hz", [10.0421e9, 10.4e9, 10.523e9, 10.6989e9])
+def test_the_source_is_found_anywhere_in_the_band(kit, source_hz):
+    made = kit(edit=lambda kit: setattr(kit, "source_hz", source_hz))
+    with hwbeam.connect(made.url) as device, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pluto, "warn", (warnings := []).append)
+        device.set_codes(np.zeros((8, 2), int))
+        before = beam_registers(made)
+        assert float(device.detector.name.split()[-2]) == pytest.approx(source_hz / 1e9, abs=2e-4)
+        assert beam_registers(made) == before
+        assert bool(warnings) == (source_hz != 10.523e9)
+        levels_db = []
+        for _ in range(15):  # it drifts by more than the receiver's bandwidth
+            made.source_hz += 0.4e6
+            levels_db.append(device.detector_db())
+    assert np.ptp(levels_db) < 0.7
+
+
+def test_no_source_is_an_error_before_anything_is_stored(cli, kit):
+    made = kit(edit=lambda kit: setattr(kit, "source_hz", None))
+    result = cli(f"{FLASH} 0 --port", f"{made.url}?source_hz=10.4GHz", status=1)
+    assert "hears no source between 10.38 GHz and 10.42 GHz" in result.err + result.out
+    assert "no table" in cli("read", status=2).err
+    assert cli(f"{FLASH} 0 --port", f"{made.url}?pluto=none").json["verified"] == "readback"
+
+
+def test_an_overloaded_receiver_is_reported(kit):
+    made = kit()
+    with pytest.raises(hwbeam.RequirementError, match="overloaded"):
+        hwbeam.flash("phaser", "uniform", quantizer="round", port=f"{made.url}?gain_db=20")
+
+
+def test_diagnose_names_a_dead_element(cli, kit):
+    made = kit("fault=dead:5")
+    url = f"{made.url}?pluto=127.0.0.1:{made.pluto_port}"
+    assert cli("diagnose --json --port", url, status=1).json["faults"] == [{"kind": "dead", "elements": [5]}]
+
+
+def test_a_wrong_entry_in_the_drivers_phase_table_is_written_over(kit):
+    made = kit()
+    for chip in made.chips:
+        chip.phase_table[22] = (0x2F, 0x03)  # as once published
+    with hwbeam.connect(made.url) as device:
+        device.set_codes([[22, 0]] * 7 + [[5, 217]])
+        assert device.codes().tolist() == [[22, 0]] * 7 + [[5, 217]]
+    assert beam_registers(made)[1] == [(0xFF, 0x2F, 0x3A)] * 4
+    assert beam_registers(made)[0][1] is None  # the last element is on channel 2 of BEAM0
+
+
+def test_a_chip_that_takes_no_writes_fails_and_the_table_is_kept(kit):
+    made = kit()
+    first = hwbeam.flash("phaser", "hann", quantizer="round", measure=False).table
+    made.chips[1].write_register = lambda address, value: None
+    with pytest.raises(hwbeam.RequirementError, match="of BEAM1"):
+        hwbeam.flash("phaser", "hann", steer_deg=10, quantizer="round", measure=False)
+    assert hwbeam.read().table == first
+
+
+def test_ctrl_c_leaves_the_kit_as_it_was(kit):
+    made = kit()
+    hwbeam.flash("phaser", "hann", quantizer="round", measure=False)
+    before, requests = beam_registers(made), iter(range(900))
+
+    def interrupt(line):
+        if line.startswith(">") and next(requests, None) == 899:
+            raise KeyboardInterrupt
+
+    with hwbeam.connect(made.url, trace=interrupt) as device, pytest.raises(KeyboardInterrupt):
+        hwbeam.verify(device)
+    assert beam_registers(made) == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--port iio://", "needs a host name"),
+        ("--port iio://:30431", "needs a host name"),
+        ("--port iio://127.0.0.1:port", "needs a host name"),
+        ("--port iio://127.0.0.1?plutp=none", "did you mean 'pluto'"),
+        ("--port iio://127.0.0.1?gain_db=loud", "gain_db"),
+        ("--port ip:127.0.0.1", "as iio://127.0.0.1"),
+        ("--port iio://127.0.0.1 --baud 9600", "for a serial link"),
+        ("--port iio://127.0.0.1 --mode tx", "only receives"),
+        ("--port iio://127.0.0.1 --board ula8", "other parts or wiring"),
+    ],
+)
+def test_a_bad_request_opens_no_connection(cli, monkeypatch, arguments, message):
+    monkeypatch.setattr(socket, "create_connection", lambda *given: pytest.fail(f"connected to {given}"))
+    assert message in cli(f"flash --board phaser --quantizer round {arguments}", status=2).err
+
+
+def test_other_servers_are_told_from_a_kit(kit, monkeypatch):
+    class Fixed:
+        def __init__(self, reply):
+            self.exchange, self.close = lambda data: reply, lambda: None
+
+    def without_load(kit):
+        del kit.raspberry_pi.devices[0].attributes[""]["rx_load_spi"]
+
+    made = kit(edit=without_load)
+    replies = [b"HTTP/1.1 400 Bad Request\r\n", b"3\nabc\n", b""]
+    with served(*(partial(Fixed, one) for one in replies), partial(Session, Context([]))) as ports:
+        messages = ["as an IIO server does"] * 2 + ["does not answer within", "not a Phaser kit"]
+        for port, message in zip(ports, messages, strict=True):
+            with monkeypatch.context() as patch, pytest.raises(hwbeam.LinkError, match=message):
+                patch.setattr(iio, "TIMEOUT_S", 0.05 if "within" in message else 10)
+                hwbeam.connect(f"iio://127.0.0.1:{port}")
+    with pytest.raises(hwbeam.LinkError, match="early ADAR1000 driver"):
+        hwbeam.connect(made.url)
+
+
+def test_one_command_at_a_time_drives_a_kit(kit):
+    url = kit().url
+    with hwbeam.connect(url), pytest.raises(hwbeam.LinkError, match="busy"):
+        hwbeam.connect(url)
+    hwbeam.connect(url).close()
