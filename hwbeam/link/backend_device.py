@@ -121,7 +121,7 @@ class BackendDevice(DeviceWithoutFirmware):
     def state(self) -> State:
         table = self._memory.table
         if table is None:
-            return State(0, 0, 0, None, 0, stored=False)
+            return State(0, 0, 0, None, 0, stored=False, mode=self._memory.mode)
         return State(
             len(table.image), table.crc32, len(table), self._memory.beam, 0, True, mode=self._memory.mode
         )
