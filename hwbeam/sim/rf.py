@@ -104,10 +104,10 @@ class RadioUnit:
 
     def _field(self) -> complex:
         array = self._board.array
-        if array.element_patterns is None:
+        if array.is_ideal:
             paths = np.exp(1j * self._wavenumber * (array.x * self._u + array.y * self._v))
         else:
-            paths = array.steering_vectors(self._u)
+            paths = array.steering_vectors(self._u, self._v)
         self._drift_db = min(max(self._drift_db + self._options.drift / 100, -100), 100)
         drift = cmath.rect(10 ** (self._drift_db / 20), math.radians(10 * self._drift_db))
         return complex(paths @ self._gains * drift)
