@@ -18,6 +18,7 @@ _DESCENT_TRIES = 80
 _SIGMAS = 5.0
 _FINEST_DB = 0.05
 _ABOVE_FLOOR = 4.0
+_REPEATS = 5  # noise alone separates two such groups by more than their ranges about once in 10,000 tries
 _TELLING_CHANGE = 0.15  # of full gain: a flip this large shows how strong its element is
 _CERTAIN = math.log(1e-5)  # the chance that a working bit would have shown nothing each time
 
@@ -96,6 +97,13 @@ class BitTest:
                 codes, size = tried, found
         return codes
 
+    def _repeats(self, codes: Ints, element: int, bit: int) -> bool:
+        """Whether a change near the floor shows again. A receiver's floor is noise, and not a fixed level."""
+        pair = (codes, self._flipped(codes, element, bit))
+        sizes = np.array([[self._size(one) for one in pair] for _ in range(_REPEATS)])
+        gap = (sizes.min(axis=0) - sizes.max(axis=0)[::-1]).max()
+        return bool(gap > np.ptp(sizes, axis=0).max())
+
     def _try_bits(self, codes: Ints, open_bits: Ints) -> None:
         levels = [self._size(codes) for _ in range(3)]
         # A real detector is noisier near a null than its file says, and a drifting null noisier still.
@@ -112,6 +120,8 @@ class BitTest:
                     self._size(self._flipped(codes, element, bit)),
                 )
                 if abs(to_db(found / size)) > threshold_db:
+                    if abs(found - size) < 2 * self._lowest and not self._repeats(codes, element, bit):
+                        continue
                     self.works[element, bit] = True
                     if change > _TELLING_CHANGE:
                         self._strength[element] = max(self._strength[element], abs(found - size) / change)

@@ -46,6 +46,7 @@ def check_registers(
         position = positions[beam] if positions else None
         chips = driver.expected_registers(table.codes[beam], table.modes[beam], position, settings=not done)
         for number, expected in enumerate(chips):
+            expected.update(device.own_registers)
             found = device.chip_registers(number, list(expected))
             seen += found
             wrong += [
