@@ -47,7 +47,7 @@ class Design(BeamResult, designer.Design):
 
     Methods
     -------
-    save
+    save, to_toml
 
     Examples
     --------
@@ -102,6 +102,20 @@ class Design(BeamResult, designer.Design):
         (1, 8)
         """
         return self.write(design=path)[0]
+
+    def to_toml(self) -> str:
+        """Give the text of a design file, in which the names of other files start from the working folder.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> 'method = "kaiser"' in hwbeam.design("ula8", "kaiser").to_toml()
+        True
+        """
+        return self._project.as_toml(Path("design.toml"))
 
     def _describe(self) -> Document:
         document = super()._describe()
