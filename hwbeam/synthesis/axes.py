@@ -124,7 +124,7 @@ class Recipe:
 
 def steered(beam: Beam, array: Array, steer: Direction) -> Beam:
     """A broadside design moved by a phase slope."""
-    slope = np.exp(-2j * np.pi * (array.positions_wl @ (steer.u, steer.v)))
+    slope = np.exp(-2j * np.pi * (array.x * steer.u + array.y * steer.v))
     mask = beam.mask and beam.mask.steered(steer.u)
     return replace(beam, weights=beam.weights * slope, steer=steer, mask=mask)
 

@@ -11,14 +11,15 @@ from hwbeam.array.directivity import radiated_power
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak, grating_lobe
 from hwbeam.array.patterns import pattern
+from hwbeam.array.steering import path_factors
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, power, to_db
 from hwbeam.base.operating import OperatingPoint
+from hwbeam.synthesis.aiming import on_real_array
 from hwbeam.synthesis.axes import Recipe, steered
 from hwbeam.synthesis.beam import Beam, Request
 from hwbeam.synthesis.broadband import prototype, widened
-from hwbeam.synthesis.correction import corrected
 from hwbeam.synthesis.masktable import MaskTable
 from hwbeam.synthesis.nulls import constraint_basis, null_levels, project_onto_null_space
 from hwbeam.synthesis.registry import Method, all_methods, get_method
@@ -106,27 +107,18 @@ def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int)
     )
     broadside = [] if recipe.steers else recipe.run(request)
     directions = spec.directions(array.planar)
-    corrects = array.element_patterns is not None and _wants_correction(spec, method)
     beams: list[Beam] = []
     for steer in directions:
         made = [steered(beam, array, steer) for beam in broadside] or recipe.run(
             replace(request, steer=steer)
         )
         _check_size(array, beams_before + len(made) * len(directions))
-        made = [corrected(array, beam) for beam in made] if corrects else made
+        made = [on_real_array(array, beam, method, spec.correct) for beam in made]
         beams += [
             _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
         ]
     name = spec.name or method.name
     return [replace(beam, name=name) for beam in beams]
-
-
-def _wants_correction(spec: BeamSpec, method: Method) -> bool:
-    """Uniform and given weights name the weights, not a pattern, so by default they stand."""
-    if method.name in ("uniform", "weights"):
-        return bool(spec.correct)
-    knows_the_elements = method.steers and (method.planar or not method.uniform_only)
-    return spec.correct is not False and not knows_the_elements
 
 
 def _check_inputs(spec: BeamSpec, method: Method) -> None:
@@ -144,7 +136,7 @@ def _finish(array: Array, beam: Beam, method: Method) -> Beam:
         )
     if beam.nulls and not method.places_nulls:
         beam = _with_nulls(array, beam)
-    gain = float(abs(pattern(Array(array.positions_wl), beam.weights, beam.steer.u, beam.steer.v)))
+    gain = float(abs(path_factors(array, array.unit_vectors([beam.steer.u], beam.steer.v))[0] @ beam.weights))
     if gain < 0.5 * np.abs(beam.weights).sum():
         _warn_if_fragile(array, beam)
     if beam.kind == "pencil" and method.name != "weights" and gain > 0:
@@ -187,7 +179,7 @@ def _in_main_beam(array: Array, beam: Beam, direction: Direction, level: float) 
 
 
 def _warn_if_fragile(array: Array, beam: Beam) -> None:
-    isotropic, weights = Array(array.positions_wl), beam.weights / np.abs(beam.weights).max()
+    isotropic, weights = array.bare, beam.weights * array.feed_factors / np.abs(beam.weights).max()
     total = float(power(weights).sum())
     if total > _SUPERDIRECTIVE_Q * radiated_power(isotropic, weights):
         sensitivity = total / find_peak(isotropic, weights)[1] ** 2

@@ -10,6 +10,7 @@ from hwbeam.array.metrics import find_peak, peak_sidelobe_db
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes
+from hwbeam.synthesis.aiming import moved_from_broadside
 from hwbeam.synthesis.beam import Beam, Kind, Request
 from hwbeam.synthesis.nulls import constraint_basis, project_onto_null_space
 from hwbeam.synthesis.registry import VAN_TREES, Param, method
@@ -31,7 +32,7 @@ def given_weights(request: Request, kind: str) -> list[Beam]:
     if request.weights is None:
         raise InputError(f"the weights method needs {argument('weights')}")
     array, steer = request.array, request.steer
-    steered = request.weights * Array(array.positions_wl).steering_vectors(steer.u, steer.v).conj()
+    steered = moved_from_broadside(array, request.weights, steer)
     return [_as_found(array, weights, steer, kind) for weights in steered]
 
 

@@ -99,10 +99,12 @@ def _row_space(rows: Complexes, count: int) -> Complexes:
 
 def _derivatives(array: Array, null: Null) -> list[Complexes]:
     u, v = null.start.u, null.start.v
-    if array.element_patterns is None:
+    if array.is_ideal:
         response = array.steering_vectors(u, v)
         exponents = [(a, b) for a in range(null.order + 1) for b in range(null.order + 1 - a)]
         return [response * array.x**a * array.y**b for a, b in exponents]
     step = 1e-3 / array.aperture_wl[0]
-    before, here, after = array.steering_vectors(u + step * np.array([-1, 0, 1]))
-    return [here, after - before, after - 2 * here + before][: null.order + 1]
+    offsets, stencils = step * np.array([-1, 0, 1]), np.array([[0, 1, 0], [-1, 0, 1], [1, -2, 1]])
+    around = array.steering_vectors(u + offsets[:, None], v + offsets * array.planar)
+    orders = [(a, b) for a in range(null.order + 1) for b in range((null.order - a) * array.planar + 1)]
+    return [stencils[a] @ (stencils[b] @ around) for a, b in orders]

@@ -144,7 +144,7 @@ def eigen(request: Request, **params: Any) -> Beam:
 
 def is_symmetric(array: Array) -> bool:
     x = np.sort(array.x)
-    return array.element_patterns is None and np.allclose(x, -x[::-1], rtol=0, atol=1e-9)
+    return array.is_ideal and np.allclose(x, -x[::-1], rtol=0, atol=1e-9)
 
 
 def _mirror_pairs(array: Array) -> Floats:

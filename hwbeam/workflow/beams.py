@@ -30,7 +30,7 @@ def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
     """A keyword goes to the methods that take it, or to all of them if none does, so that it is refused."""
     for name in () if options.given("nulls_deg") else options.given("null_order", "null_depth_db"):
         warn(f"{argument(name)} has no effect without {argument('nulls_deg')}")
-    if options.correct is not None and array.element_patterns is None:
+    if options.correct is not None and array.is_ideal:
         warn(f"{argument('correct', options.correct)} has no effect, as the array has no element patterns")
     requests = [_request(text) for text in _method_texts(options)]
     shared = plain(options.params or {})
