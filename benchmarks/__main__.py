@@ -2,18 +2,13 @@
 
 import sys
 from importlib import import_module
+from pathlib import Path
 
-NAMES = (
-    "calibration",
-    "commands",
-    "filters",
-    "firmware",
-    "link",
-    "patterns",
-    "search",
-    "studies",
-    "verification",
-)
+NAMES = [
+    path.stem
+    for path in sorted(Path(__file__).parent.glob("*.py"))
+    if "\ndef run(" in path.read_text("utf-8")
+]
 
 
 def main() -> int:
