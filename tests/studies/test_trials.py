@@ -66,7 +66,7 @@ def test_planar_trials_match_the_metrics(errors):
 def test_independent_rounding_agrees_with_the_finite_n_theory(cli, count, bits):
     case = cli(
         f"study --elements {count} --method hamming --phase-bits {bits} "
-        "--quantizer independent --trials 20000 --json"
+        "--quantizer independent --trials 100000 --json"
     ).json["cases"][0]
     w = design(Array.grid(count), "hamming").weights[0].real
     c = (np.sin(np.pi / 2**bits) / (np.pi / 2**bits)) ** 2
@@ -77,7 +77,9 @@ def test_independent_rounding_agrees_with_the_finite_n_theory(cli, count, bits):
         * np.log10(c * np.mean(np.abs(plain_sum(line(count), w, u)) ** 2) + (1 - c) * w @ w),
     }
     for name, value in theory.items():
-        assert case[name]["mean_low"] <= value <= case[name]["mean_high"]
+        # Twelve 95% intervals all hold for only half of the seeds. At 4.4 sigma they miss once in 8000.
+        sigma = (case[name]["mean_high"] - case[name]["mean_low"]) / 2 / 1.96
+        assert case[name]["mean"] == pytest.approx(value, abs=4.4 * sigma)
         assert case["theory"][name] == pytest.approx(value, abs=0.003)
     assert case["textbook"]["gain_loss_db"] == pytest.approx(theory["gain_loss_db"])
     assert case["textbook"]["sidelobe_floor_db"] == pytest.approx(
