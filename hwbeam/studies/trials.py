@@ -40,16 +40,16 @@ class Evaluator:
     def __init__(self, model: Model) -> None:
         self._model, array, ratio = model, model.array, model.frequency_ratio
         beam = replace(model.beam, steer=Direction(model.beam.steer.u / ratio, model.beam.steer.v / ratio))
-        self._sky = sky = (
+        self._grid = grid = (
             DirectionGrid.over(array, 6, 41)
             if array.planar
             else DirectionGrid.over(array, _FINE_PER_LOBE, 1025)
         )
-        field = sky.field(array, model.gains)
+        field = grid.field(array, model.gains)
         level = np.abs(field)
-        main = main_lobe(beam, sky, level, lobe_maxima(sky, level))
+        main = main_lobe(beam, grid, level, lobe_maxima(grid, level))
         kept = np.arange(len(level)) if array.planar else self._thinned(main, level)
-        self._u, self._v, self._field, main = sky.u[kept], sky.v[kept], field[kept], main[kept]
+        self._u, self._v, self._field, main = grid.u[kept], grid.v[kept], field[kept], main[kept]
         self._main = np.flatnonzero(main)
         # Maxima here are no sidelobes. On a line's pencil beam only the peak is exempt, as in the metrics.
         core = main & (level[kept] > 0.1 * level.max()) if beam.kind == "pencil" else main
@@ -64,7 +64,7 @@ class Evaluator:
         self._extra_u, self._extra_v = np.concatenate([gain_point, *nulls], axis=1)
 
     def _thinned(self, main: Bools, level: Floats) -> Ints:
-        u, aperture = self._sky.u, self._model.array.aperture_wl[0]
+        u, aperture = self._grid.u, self._model.array.aperture_wl[0]
         near = (u > u[main][0] - 1.25 / aperture) & (u < u[main][-1] + 1.25 / aperture)
         keep = near & ~(main & (level > 0.5 * level.max()))
         keep[::_COARSE_STRIDE] = keep[-1] = keep[np.argmax(level * main)] = True
@@ -98,7 +98,7 @@ class Evaluator:
         top = self._main[powers[:, self._main].argmax(axis=1)]
         lobes = np.where(self._is_maximum(powers), powers, np.float32(0))
         lobes[rows, top] = lobes[:, self._core] = 0
-        if not self._sky.planar:  # two samples can tie for the peak
+        if not self._grid.planar:  # two samples can tie for the peak
             lobes[rows, (top + 1).clip(max=len(self._u) - 1)] = 0
         threshold = np.maximum(0.75 * lobes.max(axis=1), _SINGLE_PRECISION_FLOOR * powers[rows, top])
         trial, point = np.divmod(np.flatnonzero(lobes > threshold[:, None]), len(self._u))
@@ -140,9 +140,9 @@ class Evaluator:
                 if moves is None
                 else [replace(array, positions_wl=array.positions_wl + move) for move in moves]
             )
-            sky = self._sky
+            grid = self._grid
             fields = (
-                sky.field(one, row) if array.planar else pattern(one, row, self._u)
+                grid.field(one, row) if array.planar else pattern(one, row, self._u)
                 for one, row in zip(arrays, weights, strict=True)
             )
             return np.array([power(field) for field in fields], np.float32)
@@ -158,8 +158,8 @@ class Evaluator:
 
     def _is_maximum(self, powers: Floats) -> Bools:
         is_top = np.ones(powers.shape, bool)
-        if self._sky.planar:
-            for side in self._sky.neighbours:
+        if self._grid.planar:
+            for side in self._grid.neighbours:
                 is_top &= powers >= powers.take(side, axis=1)
         else:
             rising = powers[:, 1:] >= powers[:, :-1]
@@ -172,7 +172,7 @@ class Evaluator:
     ) -> tuple[Floats, Floats, Floats]:
         """Where each given grid maximum really peaks, and its power there."""
         u, v, best = self._u[point], self._v[point], powers[trial, point]
-        if not self._sky.planar:
+        if not self._grid.planar:
             middle = point.clip(1, len(self._u) - 2)
             three = middle + np.array([[-1], [0], [1]])
             (x0, x1, x2), (y0, y1, y2) = self._u[three], powers[trial, three]
@@ -181,7 +181,7 @@ class Evaluator:
             vertex = np.where(left > right, ((x0 + x1) / 2 + share * (x2 - x0) / 2).clip(x0, x2), u)
             exact = self._exact(weights, moves, trial, vertex, v)
             return np.where(exact > best, vertex, u), v, np.maximum(exact, best)
-        du, dv = self._sky.steps
+        du, dv = self._grid.steps
         rows = np.arange(len(trial))
         for reach in (0.45, 0.3, 0.12, 0.04):
             us, vs = onto_disc(
