@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from hwbeam.hardware.store import CalibrationStore
     from hwbeam.link.connection import connect
     from hwbeam.link.device import Device
+    from hwbeam.live.server import LivePage, serve
     from hwbeam.table.image import Table, load_table
     from hwbeam.workflow.options import BoardOptions, DesignOptions
 
@@ -78,6 +79,7 @@ __all__ = [
     "InputError",
     "LinkError",
     "Listing",
+    "LivePage",
     "PlottableResult",
     "Positioner",
     "Readout",
@@ -119,6 +121,7 @@ __all__ = [
     "quantize",
     "read",
     "select",
+    "serve",
     "simulate",
     "study",
     "verify",
@@ -146,6 +149,7 @@ _MODULES = {
     "ImportedPatterns": "api.imports",
     "ImportedStates": "api.imports",
     "Listing": "api.catalog",
+    "LivePage": "live.server",
     "PlottableResult": "api.result",
     "Positioner": "base.interfaces",
     "Readout": "api.unit",
@@ -184,6 +188,7 @@ _MODULES = {
     "quantize": "api.design",
     "read": "api.unit",
     "select": "api.unit",
+    "serve": "live.server",
     "simulate": "api.simulate",
     "study": "api.study",
     "verify": "api.flash",

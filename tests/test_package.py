@@ -33,6 +33,7 @@ LAYERS = [
     "report",
     "api",
     "cli",
+    "live",
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -40,6 +40,7 @@ COMMANDS = (
     "methods",
     "ports",
     "sim",
+    "serve",
     "completion",
 )
 _MAX_PRINTED_WARNINGS = 8

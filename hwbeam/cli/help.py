@@ -31,6 +31,7 @@ EXAMPLES = {
     "methods": "methods taylor",
     "ports": "ports",
     "sim": "sim --board ula8 --port 'sim://?unit=raw' --bench bench.toml",
+    "serve": "serve --board ula8 --port 'sim://?unit=raw'",
     "completion": "completion bash > ~/.local/share/bash-completion/completions/hwbeam",
 }
 

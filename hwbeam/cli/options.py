@@ -217,11 +217,14 @@ table_options = together(
 saved_table_option = click.option("--table", type=FILE, metavar="FILE", help="Use saved codes as they are.")
 save_table_option = click.option("--save-table", type=FILE, metavar="FILE", help="Save the table's image.")
 
-port_options = together(
+link_options = together(
     click.option(
         "--port", metavar="URL", help="A serial port or pyserial URL.  [default: HWBEAM_PORT, or sim://]"
     ),
     click.option("--baud", type=int, metavar="N", help="[default: the board file's, or 115200]"),
+)
+port_options = together(
+    link_options,
     click.option("--trace", is_flag=True, help="Print every frame on stderr."),
     click.option("--record", type=FILE, metavar="FILE", help="Save the exchange, for --port replay://FILE."),
 )

@@ -76,7 +76,11 @@ def test_every_command_has_a_case():
     untested = {
         name for name in all_commands() if not any(f"{line} ".startswith(f"{name} ") for line in CASES)
     }
-    assert untested == {"sim", "completion"}  # the first has its own test, and the second has no JSON
+    assert untested == {
+        "sim",
+        "serve",
+        "completion",
+    }  # the servers have their own tests; the last has no JSON
 
 
 @pytest.mark.parametrize("line", CASES)

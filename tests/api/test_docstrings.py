@@ -9,7 +9,7 @@ from docs.reference import PAGE, names_in, public_objects, reference, sections
 
 PUBLIC = dict(public_objects())
 # Their class's example shows them: a protocol's method is the user's to write, and a server never returns.
-SHOWN_BY_THEIR_CLASS = ("Backend.", "Detector.", "Positioner.", "Simulation.")
+SHOWN_BY_THEIR_CLASS = ("Backend.", "Detector.", "Positioner.", "Simulation.", "LivePage.")
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if not name.startswith(SHOWN_BY_THEIR_CLASS)])
