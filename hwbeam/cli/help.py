@@ -36,8 +36,12 @@ EXAMPLES = {
 }
 
 _SECTIONS = {
-    "Array": "board elements spacing layout gaps positions frequency mode design_frequency dead",
-    "Element patterns": "element_patterns add_position_phase cut component coupling coupling_model correct",
+    "Array": "board elements spacing layout radius gaps positions wave_speed up frequency mode design_frequency dead",
+    "Element patterns": (
+        "element facing polarization element_patterns add_position_phase cut component "
+        "coupling coupling_model correct"
+    ),
+    "Focus and feed": "focus feed feed_exponent incident",
     "Hardware by bit counts": "phase_bits atten_bits atten_step word_bits phase_only",
     "Beams": "method param sidelobe steer null null_order null_depth mask weights design",
     "Codes": "quantizer seed effort max_loss workers scheduler table",

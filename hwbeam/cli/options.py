@@ -83,9 +83,25 @@ array_options = together(
     click.option(
         "--spacing", "spacing_wl", metavar="D|DXxDY", help="In wavelengths, or as 61mm.  [default: 0.5]"
     ),
-    click.option("--layout", metavar="NAME", help="Thin the line: minimum-redundancy or non-redundant."),
+    click.option(
+        "--layout", metavar="NAME", help="ring, cylinder, triangular, minimum-redundancy or non-redundant."
+    ),
+    click.option("--radius", "radius_wl", metavar="R", help="Of a ring: in wavelengths, or as 46mm."),
     click.option("--gaps", metavar="1,3,2", help="A sparse line, in steps of the spacing."),
     click.option("--positions", type=FILE, metavar="FILE", help="CSV with x_wl, x_mm or x_m, and maybe y."),
+    click.option(
+        "--wave-speed", "wave_speed_m_s", metavar="M_S|air|water", help="For sound.  [default: light]"
+    ),
+    click.option("--up", type=click.Choice(("y", "z")), help="The vertical axis, for az=...,el=... angles."),
+    click.option(
+        "--element", metavar="NAME", help="cos:Q, dipole, half-wave-dipole, patch, 3gpp or cardioid."
+    ),
+    click.option(
+        "--facing", type=click.Choice(("broadside", "outward")), help="Which way the elements face."
+    ),
+    click.option(
+        "--polarization", metavar="NAME", help="x, y, theta, phi, rhcp or lhcp.  [default: total field]"
+    ),
     click.option("--element-patterns", metavar="FILE", help="CSV, .ffd, .ffs, NEC output, or a folder."),
     click.option("--add-position-phase", is_flag=True, help="The element patterns lack the position phase."),
     far_field_options,
@@ -95,6 +111,12 @@ array_options = together(
         type=click.Choice(choices("coupling_model")),
         help="Wires or slots.  [default: current]",
     ),
+    click.option("--focus", "focus_m", metavar="X,Y,Z", help="Focus at this point, in metres."),
+    click.option("--feed", "feed_m", metavar="X,Y,Z", help="A reflectarray's feed, in metres."),
+    click.option(
+        "--feed-exponent", type=float, metavar="Q", help="Its power pattern is cos^Q.  [default: 0]"
+    ),
+    click.option("--incident", "incident_deg", metavar="THETA,PHI", help="A plane wave lights the surface."),
     click.option("--phase-only", is_flag=True, help="The channels have no amplitude control."),
     click.option(
         "--dead", "dead_elements", type=int, multiple=True, metavar="N", help="Work around this dead element."
@@ -140,7 +162,7 @@ beam_options = together(
         "steer_deg",
         multiple=True,
         metavar="ANGLE",
-        help="ANGLE, THETA,PHI or START:STOP:STEP. Repeatable.",
+        help="ANGLE, THETA,PHI or az=A,el=E; each may be START:STOP:STEP. Repeatable.",
     ),
     click.option(
         "--null",

@@ -48,11 +48,24 @@ class BoardOptions:
     spacing_wl : float or (float, float), optional
         In wavelengths, or as text with a unit of length, such as "61mm". The default is 0.5.
     layout : str, optional
-        Thins the line: "minimum-redundancy" or "non-redundant".
+        "ring", "cylinder" (`elements` in a ring, and rings) or "triangular"; or, to thin a line,
+        "minimum-redundancy" or "non-redundant".
+    radius_wl : float or str, optional
+        Of a ring or a cylinder: in wavelengths, or as text with a unit of length.
     gaps : sequence of int, optional
         A sparse line, in steps of the spacing.
     positions : str, path or array_like, optional
         A file of positions, or one row per element in wavelengths.
+    wave_speed_m_s : float or str, optional
+        For sound: in metres a second, or "air" (343) or "water" (1500). The default is the speed of light.
+    up : str, optional
+        The vertical axis, about which azimuth turns: "y" as on a panel, or "z" as on a ring.
+    element : str, optional
+        An analytic element: "cos:Q", "dipole", "half-wave-dipole", "patch", "3gpp" or "cardioid".
+    facing : str, optional
+        "broadside" for elements that all face +z, or "outward" from a ring, a cylinder or a sphere.
+    polarization : str, optional
+        "x" or "y" (Ludwig 3), "theta", "phi", "rhcp" or "lhcp". The default is the total field.
     element_patterns : str or path, optional
         A file or folder of element patterns.
     add_position_phase : bool, optional
@@ -63,6 +76,14 @@ class BoardOptions:
         The array's S-matrix, as a Touchstone file.
     coupling_model : str, optional
         "current" (the default) for wires, or "voltage" for slots and patches.
+    focus_m : (float, float, float), optional
+        A point in the near field, in metres. Beams focus there, and patterns are taken at its distance.
+    feed_m : (float, float, float), optional
+        The feed of a reflectarray, in metres.
+    feed_exponent : float, optional
+        That feed's power pattern is cos^Q with this Q. The default is 0.
+    incident_deg : (float, float), optional
+        Theta and phi of the source of a plane wave that lights a surface.
     dead_elements : sequence of int, optional
         Elements to work around, counted from 0.
     frequency_hz : float, str or sequence, optional
@@ -87,14 +108,24 @@ class BoardOptions:
     elements: int | Sequence[int] | str | None = None
     spacing_wl: float | Sequence[float] | str | None = None
     layout: str | None = None
+    radius_wl: float | str | None = None
     gaps: Sequence[int] | str | None = None
     positions: PathLike | ArrayLike | None = None
+    wave_speed_m_s: float | str | None = None
+    up: str | None = None
+    element: str | None = None
+    facing: str | None = None
+    polarization: str | None = None
     element_patterns: PathLike | None = None
     add_position_phase: bool = False
     cut: str | None = None
     component: str | None = None
     coupling: PathLike | None = None
     coupling_model: str | None = None
+    focus_m: Sequence[float] | str | None = None
+    feed_m: Sequence[float] | str | None = None
+    feed_exponent: float | None = None
+    incident_deg: Sequence[float] | float | str | None = None
     dead_elements: Sequence[int] | None = None
     frequency_hz: float | str | Sequence[float | str] | None = None
     mode: str | None = None
