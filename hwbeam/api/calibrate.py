@@ -11,7 +11,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import StoreLike, as_store
 from hwbeam.instruments.bench import Angle, Instruments
-from hwbeam.lab.calibration import DEFAULT_READINGS, Plan, run_calibration
+from hwbeam.lab.calibration import Plan, run_calibration
 from hwbeam.report import lab
 from hwbeam.report.figures import Canvas
 from hwbeam.report.grid import Block
@@ -19,6 +19,7 @@ from hwbeam.report.page import Page
 from hwbeam.workflow.devices import DeviceLike, Link, board_to_measure
 from hwbeam.workflow.evaluation import device_document
 from hwbeam.workflow.options import BoardOptions, PathLike
+from hwbeam.workflow.setup import split_points
 
 
 class CalibrationResult(PlottableResult, Calibration):
@@ -56,7 +57,15 @@ class CalibrationResult(PlottableResult, Calibration):
         return lab.calibration_summary(self, self._document)
 
     def _describe(self) -> Document:
-        return self._facts | self.model_dump(exclude={"format_version"}) | {"id": f"{self.id:#010x}"}
+        return (
+            self._facts
+            | self.model_dump(exclude={"format_version"})
+            | {
+                "id": f"{self.id:#010x}",
+                "delay_ps": self.delays_ps(self.mode),
+                "interpolation_error_deg": self.interpolation_error_deg,
+            }
+        )
 
     def _draw(self, canvas: Canvas) -> None:
         lab.draw_calibration(canvas, self._board, self)
@@ -74,7 +83,8 @@ def calibrate(
     *,
     states: bool = False,
     source_deg: Angle | None = None,
-    readings: int = DEFAULT_READINGS,
+    readings: int | None = None,
+    accuracy_deg: float | None = None,
     restart: bool = False,
     bench: PathLike | None = None,
     detector: Detector | None = None,
@@ -95,11 +105,13 @@ def calibrate(
     method : str, optional
         "power", "rev" or "hadamard". The default is "hadamard" with a coherent detector, or else "power".
     states : bool, optional
-        Also measure every state of every channel.
+        Also measure the states of every channel.
     source_deg : float or (float, float), optional
         Where the source lies, in degrees: an angle, or (theta, phi). A positioner turns it there.
     readings : int, optional
-        The most readings per element.
+        The most readings per element, from 3. The default is 16, or 64 with `accuracy_deg`.
+    accuracy_deg : float, optional
+        Stop once the channels' rms error is below this many degrees, with 95% confidence.
     restart : bool, optional
         Do not resume an interrupted run.
     bench, detector, positioner, baud, record : optional
@@ -112,7 +124,8 @@ def calibrate(
     progress : callable, optional
         Called with the stage's name, the steps done and their total.
     **options
-        The keywords of `BoardOptions`, such as `board` and `frequency_hz`.
+        The keywords of `BoardOptions`, such as `board`. With several frequencies in `frequency_hz`, the
+        calibration also holds between them. `mode` is "rx", "tx" or "both".
 
     Returns
     -------
@@ -132,10 +145,13 @@ def calibrate(
     """
     if output is not None:
         check_new(Path(output))
-    plan, given = Plan(method, states, source_deg, readings, restart), BoardOptions.of(options)
+    given, grid = split_points(BoardOptions.of(options))
     instruments = Instruments(bench, detector, positioner)
     with Link(device, baud, record).opened_for(given) as opened:
         board = board_to_measure(opened, given, progress)
+        plan = Plan(
+            method, states, source_deg, readings, restart, accuracy_deg, tuple(grid.points(board.point))
+        )
         run = run_calibration(opened, board, plan, instruments, as_store(store), progress)
         facts = device_document(opened) | {
             "file": run.path and str(run.path),

@@ -15,12 +15,20 @@ from hwbeam.base.operating import Mode, OperatingPoint
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import dump_toml, load_toml
 from hwbeam.base.writing import write_new
-from hwbeam.hardware.channel_errors import ChannelErrors, StateTable, interpolate
+from hwbeam.hardware.channel_errors import (
+    ChannelErrors,
+    StateTable,
+    delays_s,
+    interpolate,
+    rms_difference_deg,
+    rounded,
+)
 
 __all__ = ["CALIBRATION_FORMAT_VERSION", "Calibration", "StateTable", "load_calibration"]
 
 CALIBRATION_FORMAT_VERSION = 2
 _MAX_LISTED_FREQUENCIES = 4  # in a message
+_MAX_CHECKED_FREQUENCIES = 16  # of a fine sweep, for the error of interpolation
 
 
 class Calibration(ChannelErrors):
@@ -112,6 +120,25 @@ class Calibration(ChannelErrors):
 
     def sweep(self, mode: Mode) -> list[ChannelErrors]:
         return [one for one in self.measured if one.mode == mode]
+
+    @property
+    def interpolation_error_deg(self) -> float | None:
+        """The worst rms error when an inner frequency is predicted from the others. None without one."""
+        errors = [
+            rms_difference_deg(
+                one,
+                interpolate(sweep[:index] + sweep[index + 1 :], one.frequency_hz, self.dead_elements),
+                self.dead_elements,
+            )
+            for sweep in map(self.sweep, ("rx", "tx"))
+            for index, one in list(enumerate(sweep))[1 : -1 : 1 + len(sweep) // _MAX_CHECKED_FREQUENCIES]
+        ]
+        return round(max(errors), 2) if errors else None
+
+    def delays_ps(self, mode: Mode) -> list[float] | None:
+        """Each channel's delay relative to the mean. None with fewer than two frequencies."""
+        sweep = self.sweep(mode)
+        return rounded(1e12 * delays_s(sweep, self.dead_elements), 2) if len(sweep) > 1 else None
 
     def covers(self, point: OperatingPoint) -> bool:
         sweep = self.sweep(point.mode)

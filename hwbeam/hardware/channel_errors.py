@@ -106,6 +106,20 @@ def unwrapped_phases_rad(sweep: Sequence[ChannelErrors], dead_elements: Sequence
     return unwrap_by_delay(frequencies_hz, phases)
 
 
+def delays_s(sweep: Sequence[ChannelErrors], dead_elements: Sequence[int]) -> Floats:
+    """The straight-line fit to each channel's phase, relative to the mean of the live ones."""
+    offsets_hz = np.array([one.frequency_hz - sweep[0].frequency_hz for one in sweep])
+    delays = np.polyfit(offsets_hz, unwrapped_phases_rad(sweep, dead_elements), 1)[0] / (-2 * np.pi)
+    delays -= np.delete(delays, list(dead_elements)).mean()
+    delays[list(dead_elements)] = 0
+    return np.asarray(delays)
+
+
+def rms_difference_deg(first: ChannelErrors, second: ChannelErrors, dead_elements: Sequence[int]) -> float:
+    ratios = np.delete(first.gains / second.gains, list(dead_elements))
+    return float(np.sqrt(np.mean(relative_phases_deg(ratios) ** 2)))
+
+
 def interpolate(
     sweep: Sequence[ChannelErrors], frequency_hz: float, dead_elements: Sequence[int]
 ) -> ChannelErrors:

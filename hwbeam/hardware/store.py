@@ -73,7 +73,7 @@ class CalibrationStore:
         >>> hwbeam.CalibrationStore("calibrations").add(calibration).name
         'calibration-001.toml'
         """
-        folder = self._unit_folder(int(calibration.fingerprint, 16), calibration.serial)
+        folder = self.unit_folder(int(calibration.fingerprint, 16), calibration.serial)
         newest = max(map(_number, folder.glob("*.toml")), default=0)
         path = free_name(folder, "calibration", ".toml", newest + 1)
         calibration.save(path)
@@ -126,9 +126,7 @@ class CalibrationStore:
         wanted = list(dict.fromkeys(points or [board.point]))
         newest: dict[OperatingPoint, Stored] = {}
         passed_over = []
-        for calibration, path in (
-            _newest_first(self._unit_folder(board.fingerprint, serial)) if serial else ()
-        ):
+        for calibration, path in _newest_first(self.unit_folder(board.fingerprint, serial)) if serial else ():
             if calibration.serial != serial:
                 continue
             passed_over.append(calibration)
@@ -169,7 +167,7 @@ class CalibrationStore:
 
     def find_by_id(self, fingerprint: int, calibration_id: int, serial: str | None) -> Stored | None:
         """The calibration that made a table. The unit's own folder is searched first."""
-        folders = [self._unit_folder(fingerprint, serial)] if serial else []
+        folders = [self.unit_folder(fingerprint, serial)] if serial else []
         for folder in dict.fromkeys([*folders, *sorted(self.folder.glob(f"{fingerprint:08x}-*"))]):
             for found in _newest_first(folder):
                 if found[0].id == calibration_id:
@@ -179,9 +177,9 @@ class CalibrationStore:
     def journal_path(self, board: Board, serial: str, *settings: object) -> Path:
         """The readings file of a run. A run resumes only if it is asked for with the same settings."""
         name = f"run-{_digest([board.frequency_hz, *settings])[:12]}.csv"
-        return self._unit_folder(board.fingerprint, serial) / name
+        return self.unit_folder(board.fingerprint, serial) / name
 
-    def _unit_folder(self, fingerprint: int, serial: str) -> Path:
+    def unit_folder(self, fingerprint: int, serial: str) -> Path:
         """The hash tells apart serials that differ only in case, or in what a file name cannot hold."""
         return (
             self.folder / f"{fingerprint:08x}-{re.sub(r'[^A-Za-z0-9-]', '_', serial)}-{_digest(serial)[:6]}"

@@ -1,8 +1,8 @@
-"""Is a measured pattern one that a board within its tolerances could have given?
+"""Whether a measured pattern is one that a board within its tolerances could have given.
 
-Many boards are drawn from the stated tolerances and measured in thought, detector and all. How far they
-stray from the prediction sets the limits. The detector's reference level is unknown, so every pattern is
-first scaled to the prediction's total power.
+A Monte Carlo simulation draws many boards from the stated tolerances, with the detector's noise and floor.
+Their deviations from the prediction set the limits. The detector's reference level is unknown, so every
+pattern is first scaled to the prediction's total power.
 """
 
 from dataclasses import dataclass
@@ -18,9 +18,10 @@ from hwbeam.lab.scan import Scan
 
 # For a whole table. The tails are heavier than the fit, so good boards fail more often; see the docs.
 _AIMED_FALSE_ALARMS = 2e-5
-_BOARDS = 1500
-_TAIL = 0.98
-_RESOLUTION = 2e-4  # of the peak: readings come in steps of 0.001 dB, so even a flawless board strays
+_TRIALS = 1500  # 30 of them lie beyond the quantile below
+_TAIL_QUANTILE = 0.98
+_RESOLUTION = 2e-4  # of the peak: readings come in steps of 0.001 dB, so even a flawless board deviates
+_LOWEST_SIGMA_LIMIT = 3.0  # for a board with no tolerances, where the trials do not scatter
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,19 @@ class Check:
         return self.value <= self.limit
 
 
+@dataclass(frozen=True)
+class Requirement:
+    """The result for one limit of the user's specification."""
+
+    name: str
+    value: float | None  # None: it could not be measured
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return self.value is not None and self.value <= self.limit
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """One beam. Levels are relative to the highest reading; the band is what passes at each point."""
@@ -44,15 +58,18 @@ class Measurement:
     checks: tuple[Check, ...]
     band_db: tuple[Floats, Floats]
     looks_mirrored: bool
+    predicted_db: Floats
     other_frequency_hz: float | None = None  # on a broadband board, where it is not the table's
+    null_db: Floats | None = None  # readings in the beam's nulls; NaN where the bench cannot see one
+    requirements: tuple[Requirement, ...] = ()
 
     @property
     def passed(self) -> bool:
-        return all(check.passed for check in self.checks)
+        return all(check.passed for check in self.checks) and all(one.passed for one in self.requirements)
 
 
 class AcceptanceLimits:
-    """For one beam. `responses` has one row a measured direction; `beams` is how many are judged in all.
+    """For one beam, of `beams` that are judged in all. There is a steering vector per measured direction.
 
     `slack` is a further rms error of each reading, as a share of the peak.
     """
@@ -63,17 +80,18 @@ class AcceptanceLimits:
         tolerances: Tolerances,
         detector: BoardDetectorSpec,
         gains: Complexes,
-        responses: Complexes,
+        steering_vectors: Complexes,
         beams: int,
         slack: float = 0.0,
     ) -> None:
         floor_power = float(array.full_gain_level * from_db(detector.floor_db)) ** 2
-        predicted = np.sqrt(power(responses @ gains) + floor_power)
+        predicted = np.sqrt(power(steering_vectors @ gains) + floor_power)
         self.predicted = predicted / predicted.max()
         rng = np.random.default_rng(0)
-        errors = draw_errors(rng, (_BOARDS, len(gains)), tolerances.total_gain_db, tolerances.total_phase_deg)
+        errors = draw_errors(rng, (_TRIALS, len(gains)), tolerances.total_gain_db, tolerances.total_phase_deg)
         levels = np.sqrt(
-            power((errors * gains.astype(np.complex64)) @ responses.T.astype(np.complex64)) + floor_power
+            power((errors * gains.astype(np.complex64)) @ steering_vectors.T.astype(np.complex64))
+            + floor_power
         )
         noise = rng.standard_normal(levels.shape, dtype=np.float32) * np.float32(
             detector.noise_db * NEPERS_PER_DB
@@ -82,11 +100,13 @@ class AcceptanceLimits:
         if slack:
             deviations += rng.normal(0, slack, deviations.shape)
         self._bias, self._spread = deviations.mean(axis=0), np.hypot(deviations.std(axis=0), _RESOLUTION)
-        # A straight line through the bulk and the near tail, in normal scores, reaches the far tail.
+        # The far tail is extrapolated from the median and the near tail, as on a normal probability plot.
         normal = NormalDist()
-        reach = normal.inv_cdf(1 - _AIMED_FALSE_ALARMS / (2 * beams)) / normal.inv_cdf(_TAIL)
-        middle, tail = np.quantile(self._statistics(deviations), [0.5, _TAIL], axis=1)
-        self._limits = np.maximum(middle + reach * (tail - middle), [100 * _RESOLUTION, 3.0])
+        extrapolation = normal.inv_cdf(1 - _AIMED_FALSE_ALARMS / (2 * beams)) / normal.inv_cdf(_TAIL_QUANTILE)
+        median, tail = np.quantile(self._statistics(deviations), [0.5, _TAIL_QUANTILE], axis=1)
+        self._limits = np.maximum(
+            median + extrapolation * (tail - median), [100 * _RESOLUTION, _LOWEST_SIGMA_LIMIT]
+        )
 
     def measurement(self, beam: int, scan: Scan, level_db: Floats) -> Measurement:
         level_db = level_db.clip(-300)
@@ -94,7 +114,9 @@ class AcceptanceLimits:
         is_mirrored = not all(check.passed for check in checks) and all(
             check.passed for check in self._checks(mirror_image)
         )
-        return Measurement(beam, scan, level_db, checks, self.band(level_db), is_mirrored)
+        return Measurement(
+            beam, scan, level_db, checks, self.band(level_db), is_mirrored, to_db(self.predicted)
+        )
 
     def _checks(self, level_db: Floats) -> tuple[Check, ...]:
         values = self._statistics(self._deviations(from_db(level_db)[None]))[:, 0]
@@ -106,9 +128,9 @@ class AcceptanceLimits:
 
     def band(self, level_db: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest level that passes at each point, in dB on the measurement's own scale."""
-        middle, reach = self.predicted + self._bias, self._limits[1] * self._spread
+        expected, margin = self.predicted + self._bias, self._limits[1] * self._spread
         scale = self._scale(from_db(level_db))
-        return to_db((middle - reach).clip(0) / scale), to_db((middle + reach) / scale)
+        return to_db((expected - margin).clip(0) / scale), to_db((expected + margin) / scale)
 
     def _deviations(self, levels: Floats) -> Floats:
         return np.asarray(levels * self._scale(levels) - self.predicted.astype(levels.dtype))

@@ -13,14 +13,16 @@ from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
 from hwbeam.lab.readings import Meter
 
-_BACKGROUNDS = 24
-_DESCENT_TRIES = 80
-_SIGMAS = 5.0
-_FINEST_DB = 0.05
-_ABOVE_FLOOR = 4.0
+_BACKGROUNDS = 24  # near-null settings of the other elements; a working bit shows in the first few
+_DESCENT_TRIES = 80  # readings spent on deepening each of them
+_SIGMAS = 5.0  # a change this many times the noise counts as real
+_FINEST_DB = 0.05  # and it is never smaller than a good detector resolves
+_ABOVE_FLOOR = 4.0  # 12 dB: the lowest amplitude at which to test, relative to the detector's floor
 _REPEATS = 5  # noise alone separates two such groups by more than their ranges about once in 10,000 tries
-_TELLING_CHANGE = 0.15  # of full gain: a flip this large shows how strong its element is
-_CERTAIN = math.log(1e-5)  # the chance that a working bit would have shown nothing each time
+_LARGE_CHANGE = 0.15  # of full gain: a flip this large shows how strong its element is
+_STUCK_LOG_CHANCE = math.log(1e-5)  # the chance that a working bit would have shown nothing each time
+_UNKNOWN_STRENGTH = 0.1  # assumed of an element on which only small flips have shown
+_CHANGE_MARGIN = 0.7  # a real flip may be 3 dB smaller than its nominal size
 
 
 class BitTest:
@@ -42,15 +44,17 @@ class BitTest:
     @property
     def stuck(self) -> Bools:
         strength = np.where(
-            self._strength > 0, self._strength.clip(max=1), np.where(self.works.any(axis=1), 0.1, 1)
+            self._strength > 0,
+            self._strength.clip(max=1),
+            np.where(self.works.any(axis=1), _UNKNOWN_STRENGTH, 1),
         )
         chance = np.zeros(self.works.shape)
         for element, bit, expected in self._silent:
             # A change at a random angle to the field shows unless it is nearly at right angles to it.
             chance[element, bit] += math.log(
-                2 / math.pi * math.asin(1 / max(1, 0.7 * expected * strength[element]))
+                2 / math.pi * math.asin(1 / max(1, _CHANGE_MARGIN * expected * strength[element]))
             )
-        return np.asarray((chance < _CERTAIN) & ~self.works)
+        return np.asarray((chance < _STUCK_LOG_CHANCE) & ~self.works)
 
     @property
     def undecided(self) -> Bools:
@@ -65,7 +69,7 @@ class BitTest:
             self._try_bits(self._descend(patterns[index], min(filter(None, changes), default=1.0)), open_bits)
             progress("Testing bits", done + 1, _BACKGROUNDS)
 
-    def _size(self, codes: Ints) -> float:
+    def _amplitude(self, codes: Ints) -> float:
         return abs(self._meter.read(codes)) / self._unit
 
     def _flipped(self, codes: Ints, element: int, bit: int) -> Ints:
@@ -83,29 +87,29 @@ class BitTest:
 
     def _descend(self, codes: Ints, smallest_change: float) -> Ints:
         """Flips that lower the level are kept, until it is low enough to show the smallest change."""
-        size, wanted = self._size(codes), max(smallest_change, 2 * self._lowest)
+        size, wanted = self._amplitude(codes), max(smallest_change, 2 * self._lowest)
         for _ in range(_DESCENT_TRIES):
             if size <= wanted:
                 break
             element = int(self._rng.choice(np.flatnonzero(self._live)))
-            misfits = [
+            mismatches = [
                 abs(self._change(codes, element, bit) - size * self._rng.uniform(0.3, 1))
                 for bit in range(len(self.bits))
             ]
-            tried = self._flipped(codes, element, int(np.argmin(misfits)))
-            if self._lowest < (found := self._size(tried)) < size:
+            tried = self._flipped(codes, element, int(np.argmin(mismatches)))
+            if self._lowest < (found := self._amplitude(tried)) < size:
                 codes, size = tried, found
         return codes
 
     def _repeats(self, codes: Ints, element: int, bit: int) -> bool:
         """Whether a change near the floor shows again. A receiver's floor is noise, and not a fixed level."""
         pair = (codes, self._flipped(codes, element, bit))
-        sizes = np.array([[self._size(one) for one in pair] for _ in range(_REPEATS)])
+        sizes = np.array([[self._amplitude(one) for one in pair] for _ in range(_REPEATS)])
         gap = (sizes.min(axis=0) - sizes.max(axis=0)[::-1]).max()
         return bool(gap > np.ptp(sizes, axis=0).max())
 
     def _try_bits(self, codes: Ints, open_bits: Ints) -> None:
-        levels = [self._size(codes) for _ in range(3)]
+        levels = [self._amplitude(codes) for _ in range(3)]
         # A real detector is noisier near a null than its file says, and a drifting null noisier still.
         threshold_db = max(
             _SIGMAS * math.sqrt(2) * self._board.detector.noise_db,
@@ -113,17 +117,17 @@ class BitTest:
             _FINEST_DB,
         )
         for element in np.unique(open_bits[:, 0]).tolist():
-            size = max(self._size(codes), 1e-12)
+            size = max(self._amplitude(codes), 1e-12)
             for bit in open_bits[open_bits[:, 0] == element, 1].tolist():
                 change, found = (
                     self._change(codes, element, bit),
-                    self._size(self._flipped(codes, element, bit)),
+                    self._amplitude(self._flipped(codes, element, bit)),
                 )
                 if abs(to_db(found / size)) > threshold_db:
                     if abs(found - size) < 2 * self._lowest and not self._repeats(codes, element, bit):
                         continue
                     self.works[element, bit] = True
-                    if change > _TELLING_CHANGE:
+                    if change > _LARGE_CHANGE:
                         self._strength[element] = max(self._strength[element], abs(found - size) / change)
                 else:
                     visible = max(size, self._lowest) * (10 ** (threshold_db / 20) - 1)

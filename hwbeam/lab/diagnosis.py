@@ -19,11 +19,13 @@ from hwbeam.lab.model import Model
 from hwbeam.lab.readings import Journal, Meter, Readings
 from hwbeam.link.device import Device
 
-_WEAK_DB = -10.0
+_WEAK_DB = -10.0  # against the median channel
 # A second direction turns the phase less than once across the array, so no two are alike.
 _TURNS_ACROSS = 0.85
-_SIGMAS = 5.0
-_MAX_MISFIT = 12.0
+_SIGMAS = 5.0  # a phase change this far from the expected one is a fault
+_MAX_RESIDUAL_RATIO = 12.0  # four times what a calibration accepts, since the unit may have faults
+_MAX_SOURCE_SINE = 0.6  # 37 degrees, where real elements still radiate well
+_FEWEST_READINGS = 64
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Fault:
     bit: int | None = None  # counted on through the fields
     field: str | None = None
     field_bit: int | None = None
+    # Of a misplaced element: how its phase changed between two source angles, and how it should have.
+    phase_change_deg: float | None = None
+    expected_change_deg: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ def find_faults(
         sources = _sources(board, opened, sources_deg)
         return _examine(
             opened.as_measured(board),
-            Meter(device, opened, Journal(None), progress),
+            Meter(device, opened, Journal(None), progress, [board.point]),
             opened,
             sources,
             progress,
@@ -72,7 +77,7 @@ def _sources(board: Board, bench: Bench, given: Sequence[Angle]) -> list[Directi
         raise InputError('two source angles need a positioner; in a bench file, kind = "manual" will do')
     if sources or positioner is None:
         return sources or [bench.source(array.planar)]
-    u, v = (min(_TURNS_ACROSS / aperture, 0.6) for aperture in array.aperture_wl)
+    u, v = (min(_TURNS_ACROSS / aperture, _MAX_SOURCE_SINE) for aperture in array.aperture_wl)
     angles = [(0.0, 0.0), (u, 0.0)] + [(v, 90.0)] * (array.planar and positioner.has_two_axes)
     return [Direction.from_angles(round(float(np.degrees(np.arcsin(sine))), 1), phi) for sine, phi in angles]
 
@@ -81,7 +86,9 @@ def _examine(
     board: Board, meter: Meter, bench: Bench, sources: list[Direction], progress: Progress
 ) -> Findings:
     live, planar = int(np.count_nonzero(board.element_gains)), board.array.planar
-    chosen = patterns.scattered(board, np.random.default_rng(0), max(DEFAULT_READINGS * live, 64))
+    chosen = patterns.scattered(
+        board, np.random.default_rng(0), max(DEFAULT_READINGS * live, _FEWEST_READINGS)
+    )
     bench.turn_to(sources[0], planar)
     sizes = np.abs(meter.read_all(chosen))
     readings = [meter.since()]
@@ -129,8 +136,10 @@ def _fit(board: Board, readings: Readings, faults: list[Fault], source: Directio
 def _from_fits(
     board: Board, fits: list[ChannelFit], sources: list[Direction], known: list[Fault]
 ) -> list[Fault]:
-    if max(fit.misfit for fit in fits) > _MAX_MISFIT:
-        warn("the readings fit no array well, so the wiring's verdict is weak; check the detector's noise_db")
+    if max(fit.residual_ratio for fit in fits) > _MAX_RESIDUAL_RATIO:
+        warn(
+            "the residual of the fit is large, so the check of the wiring is unreliable; check the detector's noise_db"
+        )
     live, level_db = np.flatnonzero(board.element_gains), to_db(fits[0].gains)
     explained = {fault.elements[0] for fault in known}
     weak = [
@@ -144,41 +153,54 @@ def _from_fits(
 
 
 def _wiring(board: Board, live: Ints, fits: list[ChannelFit], sources: list[Direction]) -> list[Fault]:
-    """How a channel's phase moves with the source tells where its element is."""
+    """How a channel's phase changes with the source tells where its element is."""
     from scipy.optimize import linear_sum_assignment
 
     paths = board.array.steering_vectors([one.u for one in sources], [one.v for one in sources])
-    moves = paths[1:] * paths[0].conj()
+    expected_changes = paths[1:] * paths[0].conj()
     gains = np.array([fit.gains for fit in fits])
-    seen = gains[1:] * gains[0].conj() * moves[:, live]
+    seen = gains[1:] * gains[0].conj() * expected_changes[:, live]
     spread = np.radians(
         [np.hypot(fit.phase_uncertainty_deg, fits[0].phase_uncertainty_deg) for fit in fits[1:]]
     )
-    # Coupling and the room's echoes also move with the source, so a third of the way to a neighbour is let
-    # pass.
-    apart = np.abs(np.angle(moves[:, :, None] * moves[:, None].conj())).max(axis=0) + 9 * np.eye(
-        moves.shape[1]
-    )
+    # Coupling and the room's echoes also move with the source, so an error of up to a third of the
+    # difference to a neighbour is allowed.
+    apart = np.abs(np.angle(expected_changes[:, :, None] * expected_changes[:, None].conj())).max(
+        axis=0
+    ) + 9 * np.eye(expected_changes.shape[1])
     allowed = np.maximum(_SIGMAS * spread, apart.min() / 3)
     if apart.min() < _SIGMAS * np.median(spread):
         first, second = np.unravel_index(apart.argmin(), apart.shape)
         warn(f"from these source angles a swap of elements {first} and {second}, or the like, would not show")
-    straight, mirrored = (_distances(seen, expected, live, allowed) for expected in (moves, moves.conj()))
+    straight, mirrored = (
+        _distances(seen, expected, live, allowed) for expected in (expected_changes, expected_changes.conj())
+    )
     misses = [
         int(np.count_nonzero(distances[np.arange(len(live)), live] > 1)) for distances in (straight, mirrored)
     ]
     is_mirrored = misses[1] < misses[0]
     distances = mirrored if is_mirrored else straight
-    strays = np.flatnonzero(distances[np.arange(len(live)), live] > 1)
-    places = np.concatenate([live[strays], np.flatnonzero(board.element_gains == 0)])
-    rows, columns = linear_sum_assignment(distances[np.ix_(strays, places)] ** 2)
+    out_of_place = np.flatnonzero(distances[np.arange(len(live)), live] > 1)
+    places = np.concatenate([live[out_of_place], np.flatnonzero(board.element_gains == 0)])
+    rows, columns = linear_sum_assignment(distances[np.ix_(out_of_place, places)] ** 2)
     found = {
-        int(live[strays[row]]): int(places[column])
+        int(live[out_of_place[row]]): int(places[column])
         for row, column in zip(rows, columns, strict=True)
-        if distances[strays[row], places[column]] <= 1
+        if distances[out_of_place[row], places[column]] <= 1
     }
     faults = [Fault("mirror", tuple(range(len(board.array))))] * is_mirrored
-    faults += [Fault("misplaced", (element,)) for element in live[strays].tolist() if element not in found]
+    expected = expected_changes.conj() if is_mirrored else expected_changes
+    changes = seen * _common_phase(seen, expected, live, allowed).conj()
+    for index in out_of_place.tolist():
+        if (element := int(live[index])) not in found:
+            pairs = np.angle([changes[:, index], expected[:, element]], deg=True)
+            worst = np.abs(np.angle(changes[:, index] * expected[:, element].conj())).argmax()
+            measured_deg, expected_deg = pairs[:, worst].round(1).tolist()
+            faults.append(
+                Fault(
+                    "misplaced", (element,), phase_change_deg=measured_deg, expected_change_deg=expected_deg
+                )
+            )
     while found:
         cycle = [min(found)]
         while (following := found.pop(cycle[-1], cycle[0])) != cycle[0]:
@@ -188,15 +210,17 @@ def _wiring(board: Board, live: Ints, fits: list[ChannelFit], sources: list[Dire
 
 
 def _distances(seen: Complexes, expected: Complexes, live: Ints, allowed: Floats) -> Floats:
-    """From each channel to each place, in units of what is allowed.
+    """From each channel's phase change to that of each position, in units of what is allowed."""
+    changes = seen * _common_phase(seen, expected, live, allowed).conj()
+    errors = np.angle(changes[:, :, None] * expected[:, None].conj())
+    return np.asarray(np.abs(errors / allowed[:, :, None]).max(axis=0))
 
-    The common phase is what most channels agree on.
-    """
+
+def _common_phase(seen: Complexes, expected: Complexes, live: Ints, allowed: Floats) -> Complexes:
+    """For each further source angle, the phase error that most channels agree on."""
     errors = seen * expected[:, live].conj()
     errors /= np.abs(errors) + 1e-300
     agreeing = np.asarray(
         (np.abs(np.angle(errors[:, :, None] * errors[:, None].conj())) < allowed[:, None]).all(axis=0)
     )
-    common = errors[:, agreeing[agreeing.sum(axis=1).argmax()]].sum(axis=1, keepdims=True)
-    off = np.angle((seen * common.conj())[:, :, None] * expected[:, None].conj())
-    return np.asarray(np.abs(off / allowed[:, :, None]).max(axis=0))
+    return np.asarray(errors[:, agreeing[agreeing.sum(axis=1).argmax()]].sum(axis=1, keepdims=True))

@@ -11,6 +11,7 @@ from hwbeam.hardware.board import Board
 # Gains vary this much, so that no one attenuator state's own error passes for the channel's.
 _GAIN_SPREAD_DB = 5.5
 _NEAR_IN_GAIN = 0.1  # of the attenuator's states
+_WEAKEST_SHARE_DB = -20.0  # weaker states are set as often as this one, so that the gain law's end shows
 
 
 def check_can_turn(board: Board, steps: int) -> None:
@@ -67,16 +68,30 @@ def hadamard(board: Board, rng: np.random.Generator, rounds: int) -> Ints:
 
 
 def every_state(board: Board, rng: np.random.Generator, count: int) -> Ints:
-    """All states equally often.
+    """All states equally often."""
+    return _states(board, rng, [np.arange(count) * part.listed // count for part in board.channel.parts])
+
+
+def useful_states(board: Board, rng: np.random.Generator, count: int) -> Ints:
+    """An attenuator's states in proportion to their amplitude, which is what their errors add to a pattern."""
+    columns = []
+    for part in board.channel.parts:
+        gain_db = part.states()[0][: part.listed] * (part.kind == "attenuator")
+        shares = np.cumsum(from_db(gain_db.clip(_WEAKEST_SHARE_DB)))
+        columns.append(np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1]))
+    return _states(board, rng, columns)
+
+
+def _states(board: Board, rng: np.random.Generator, rising_codes: list[Ints]) -> Ints:
+    """Each element takes each part's codes in an order of its own.
 
     In one reading the elements have like gains, or the weak ones would not show.
     """
-    columns = []
-    for part in board.channel.parts:
-        evenly = np.arange(count) * part.listed // count
+    columns, count = [], len(rising_codes[0])
+    for part, some in zip(board.channel.parts, rising_codes, strict=True):
         disorder = count * (_NEAR_IN_GAIN if part.kind == "attenuator" else 100)
         order = (np.arange(count)[:, None] + disorder * rng.random((count, len(board.array)))).argsort(axis=0)
-        columns.append(evenly[order.argsort(axis=0)])
+        columns.append(some[order.argsort(axis=0)])
     codes = np.stack(columns, axis=-1)[rng.permutation(count)]
     dead = board.element_gains == 0
     codes[:, dead] = codes_for(board, np.ones(len(board.array), complex))[dead]

@@ -4,15 +4,17 @@ from pathlib import PurePath
 
 import numpy as np
 
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.text import frequency_text
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
-from hwbeam.report.beam_tables import simulation_caveat
+from hwbeam.hardware.channel_errors import unwrapped_phases_rad
 from hwbeam.report.figures import Canvas, draw_to_bytes
 from hwbeam.report.grid import Block, Grid, VerdictLine, angle_text, number
 from hwbeam.report.page import Page, Picture
 from hwbeam.report.record import unit_record
 from hwbeam.report.summary import bench_line, port_line
+from hwbeam.report.verdict import simulation_caveat
 from hwbeam.workflow.evaluation import Document
 
 _FAULTS = {
@@ -21,7 +23,10 @@ _FAULTS = {
     "stuck": "Element {elements} has bit {field_bit} of its {field} code stuck.",
     "swap": "Elements {elements} are swapped; check the board file's wiring, and the cables.",
     "mirror": "The pattern is mirrored; check the sign of step_deg, the element order and the positioner.",
-    "misplaced": "Element {elements} does not follow the source as an element in its place would.",
+    "misplaced": (
+        "Element {elements}: the phase change between the two source angles is {phase_change_deg:.0f} deg, "
+        "expected {expected_change_deg:.0f}. Check its position and wiring."
+    ),
 }
 
 
@@ -30,6 +35,12 @@ def calibration_heading(document: Document) -> list[str]:
         document["resumed_readings"]
     )
     frequency = f" at {frequency_text(document['frequency_hz'])}" if document["frequency_hz"] else ""
+    frequency += ", on transmit" * (document["mode"] == "tx")
+    frequency += (
+        f", and {len(document['other_points'])} more operating points"
+        if len(document["other_points"]) > 1
+        else ", and one more operating point" * len(document["other_points"])
+    )
     return [
         f"Board {document['board']}{frequency}",
         port_line(document),
@@ -40,14 +51,37 @@ def calibration_heading(document: Document) -> list[str]:
     ]
 
 
-def calibration_grid(calibration: Calibration) -> Grid:
-    unknown = [None] * len(calibration.gain_db)
-    columns = [
-        (calibration.gain_db, ".2f"),
-        (calibration.gain_uncertainty_db or unknown, ".2f"),
-        (calibration.phase_deg, ".1f"),
-        (calibration.phase_uncertainty_deg or unknown, ".1f"),
+def calibration_grids(calibration: Calibration) -> list[Grid]:
+    """The channels in each mode, at the middle frequency; and a line for each operating point."""
+    modes = dict.fromkeys(point.mode for point in calibration.points)
+    grids = [
+        _channel_grid(calibration, OperatingPoint(calibration.frequency_hz or None, mode)) for mode in modes
     ]
+    if not calibration.other_points:
+        return grids
+    rows = [
+        [
+            str(one.point),
+            number(max(one.gain_uncertainty_db or [0]), ".2f"),
+            number(max(one.phase_uncertainty_deg or [0]), ".1f"),
+            number(one.misfit, ".2f"),
+        ]
+        for one in calibration.measured
+    ]
+    return [*grids, Grid("Operating points", ["", "worst +- (dB)", "worst +- (deg)", "residual"], rows)]
+
+
+def _channel_grid(calibration: Calibration, point: OperatingPoint) -> Grid:
+    errors, unknown = calibration.errors_at(point), [None] * len(calibration.gain_db)
+    header = ["element", "gain (dB)", "+-", "phase (deg)", "+-"]
+    columns = [
+        (errors.gain_db, ".2f"),
+        (errors.gain_uncertainty_db or unknown, ".2f"),
+        (errors.phase_deg, ".1f"),
+        (errors.phase_uncertainty_deg or unknown, ".1f"),
+    ]
+    if delays_ps := calibration.delays_ps(point.mode):
+        header, columns = [*header, "delay (ps)"], [*columns, (delays_ps, ".1f")]
     rows = [
         [
             str(element),
@@ -58,7 +92,9 @@ def calibration_grid(calibration: Calibration) -> Grid:
         ]
         for element in range(len(calibration.gain_db))
     ]
-    return Grid("Each channel's error", ["element", "gain (dB)", "+-", "phase (deg)", "+-"], rows, 0)
+    return Grid(
+        "Each channel's error" + f", {errors.point}" * bool(calibration.other_points), header, rows, 0
+    )
 
 
 def calibration_notes(document: Document) -> list[str]:
@@ -68,8 +104,18 @@ def calibration_notes(document: Document) -> list[str]:
     ]
     if document["states"]:
         lines.append(
-            f"Every state was measured, to {document['state_uncertainty_db']:.2f} dB and "
+            f"The states are known to {document['state_uncertainty_db']:.2f} dB and "
             f"{document['state_uncertainty_deg']:.1f} deg rms."
+        )
+    if document["interpolate"]:
+        error_deg = document["interpolation_error_deg"]
+        lines.append(
+            "Between its frequencies, the calibration is interpolated by each channel's delay. "
+            + (
+                "That takes a third frequency to check."
+                if error_deg is None
+                else f"A frequency that is left out is predicted within {error_deg:.1f} deg rms."
+            )
         )
     return lines
 
@@ -79,11 +125,11 @@ def calibration_summary(calibration: Calibration, document: Document) -> list[Bl
     saved = f"Saved as {', and as '.join(places)}" if places else "Not saved"
     if "port" not in document:  # it was imported
         use = f"; flash uses it on unit {calibration.serial}" * bool(document["file"])
-        return [calibration_grid(calibration), saved + use]
+        return [*calibration_grids(calibration), saved + use]
     return [
         *calibration_heading(document),
         "",
-        calibration_grid(calibration),
+        *calibration_grids(calibration),
         *calibration_notes(document),
         saved,
         VerdictLine(calibration_verdict(document), True),
@@ -108,7 +154,7 @@ def calibration_page(board: Board, calibration: Calibration, document: Document)
         "Each channel's measured error, with one standard deviation.",
         draw_to_bytes(lambda canvas: draw_calibration(canvas, board, calibration), "svg"),
     )
-    title, grids = f"hwbeam calibrate: {board.name}", [calibration_grid(calibration)]
+    title, grids = f"hwbeam calibrate: {board.name}", calibration_grids(calibration)
     return Page(
         title, calibration_verdict(document), True, [picture], grids, calibration_notes(document), record
     )
@@ -118,26 +164,36 @@ def draw_calibration(canvas: Canvas, board: Board, calibration: Calibration) -> 
     live = [
         element for element in range(len(calibration.gain_db)) if element not in calibration.dead_elements
     ]
-    panels = np.array(canvas.panels(2, 1 + len(calibration.states))).reshape(2, -1)
+    sweep = calibration.sweep(calibration.mode)
+    panels = np.array(canvas.panels(2, 1 + len(calibration.states) + (len(sweep) > 1))).reshape(2, -1)
     for upper, lower in panels.T:
         upper.sharex(lower)
-    quantities = (
-        (calibration.gain_db, calibration.gain_uncertainty_db, "gain error (dB)"),
-        (calibration.phase_deg, calibration.phase_uncertainty_deg, "phase error (degrees)"),
-    )
-    for axes, (values, spread, label) in zip(panels[:, 0], quantities, strict=True):
-        axes.errorbar(
-            live,
-            np.array(values)[live],
-            spread and np.array(spread)[live],
-            fmt="o",
-            markersize=4,
-            capsize=3,
+    modes = dict.fromkeys(point.mode for point in calibration.points)
+    for mode in modes:
+        errors = calibration.errors_at(OperatingPoint(calibration.frequency_hz or None, mode))
+        quantities = (
+            (errors.gain_db, errors.gain_uncertainty_db, "gain error (dB)"),
+            (errors.phase_deg, errors.phase_uncertainty_deg, "phase error (degrees)"),
         )
-        axes.set_ylabel(label)
+        for axes, (values, spread, label) in zip(panels[:, 0], quantities, strict=True):
+            style = {"fmt": "o", "markersize": 4, "capsize": 3, "label": str(errors.point)}
+            axes.errorbar(live, np.array(values)[live], spread and np.array(spread)[live], **style)
+            axes.set_ylabel(label)
+    if len(modes) > 1:
+        canvas.legend(panels[0, 0])
+    if len(sweep) > 1:
+        megahertz = [one.frequency_hz / 1e6 for one in sweep]
+        phases_deg = np.degrees(unwrapped_phases_rad(sweep, calibration.dead_elements))[:, live]
+        panels[0, -1].plot(megahertz, np.array([one.gain_db for one in sweep])[:, live], ".-", linewidth=0.7)
+        panels[1, -1].plot(
+            megahertz, phases_deg - phases_deg.mean(axis=1, keepdims=True), ".-", linewidth=0.7
+        )
+        panels[1, -1].set_xlabel("frequency (MHz), by element")
     panels[1, 0].set_xlabel("element")
     panels[1, 0].xaxis.get_major_locator().set_params(integer=True)
-    for column, part in enumerate(board.channel.parts if calibration.states else (), 1):
+    for column, part in enumerate(
+        [one for one in board.channel.parts if one.field_names[0] in calibration.states], 1
+    ):
         table = calibration.states[part.field_names[0]]
         for axes, measured, nominal in zip(
             panels[:, column], (table.gain_db, table.phase_deg), part.states(), strict=True
