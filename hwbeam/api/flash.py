@@ -5,17 +5,28 @@ from typing import Any
 
 from hwbeam.api.beams import BeamResult, check_plot_kind
 from hwbeam.api.result import Document, job
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.hardware.store import StoreLike
 from hwbeam.instruments.bench import Instruments
+from hwbeam.lab.trimming import TrimRequest
 from hwbeam.link.device import Device
 from hwbeam.synthesis.designer import Design
-from hwbeam.table.image import Table
-from hwbeam.workflow.devices import DeviceLike, Link, board_holding
+from hwbeam.table.image import Table, load_table
+from hwbeam.workflow.devices import DeviceLike, Link, board_holding, warn_if_frequency_is_unused
 from hwbeam.workflow.evaluation import Evaluation, device_document
-from hwbeam.workflow.flashing import Requirements, beams_to_measure, flash_project, verify_device
+from hwbeam.workflow.flashing import (
+    Requirements,
+    StatedIntent,
+    beams_to_measure,
+    flash_project,
+    specification_of,
+    verify_device,
+)
 from hwbeam.workflow.options import (
+    GEOMETRY,
     BoardLike,
     BoardOptions,
     CalibrationLike,
@@ -24,6 +35,7 @@ from hwbeam.workflow.options import (
     calibration_policy,
 )
 from hwbeam.workflow.project import Project
+from hwbeam.workflow.setup import shipped_board_of
 
 
 class Verification(BeamResult):
@@ -73,7 +85,8 @@ class Verification(BeamResult):
         return self._verdict.table
 
     def _describe(self) -> Document:
-        return self._device | super()._describe()
+        trim = {"trim": self._verdict.trim} if self._verdict.trim else {}
+        return self._device | super()._describe() | trim
 
     def _title(self) -> str:
         return "hwbeam verify" if self._verdict.written is None else "hwbeam flash"
@@ -94,6 +107,13 @@ def flash(
     measure: bool = True,
     require_hardware: bool = False,
     require_measured: bool = False,
+    require_sidelobe_db: float | None = None,
+    require_null_db: float | None = None,
+    require_pointing_deg: float | None = None,
+    require_hpbw_deg: float | None = None,
+    require_mask: PathLike | None = None,
+    trim: int | None = None,
+    restart: bool = False,
     plot_kind: str | None = None,
     progress: Progress = no_progress,
     **options: Any,
@@ -127,6 +147,17 @@ def flash(
         False reads the table back, and no more.
     require_hardware, require_measured : bool, optional
         Raise `RequirementError` if the board is simulated, or if its pattern cannot be measured.
+    require_sidelobe_db, require_null_db : float, optional
+        The highest measured sidelobe and null that pass, in dB from the peak, of either sign.
+    require_pointing_deg, require_hpbw_deg : float, optional
+        The largest pointing error and half-power beamwidth that pass, in degrees.
+    require_mask : str or path, optional
+        A mask file of upper limits. A design file may hold all five of these as keys.
+    trim : int, optional
+        Before storing, measure the unit and choose better codes, with at most this many readings per beam.
+        What that learns is added to the store as the unit's newest calibration.
+    restart : bool, optional
+        Do not resume an interrupted trim.
     plot_kind : str, optional
         What `plot` and `report` draw by default.
     progress : callable, optional
@@ -143,13 +174,26 @@ def flash(
     >>> hwbeam.flash("ula8", "kaiser", steer_deg=20).passed
     True
     """
-    instruments = Instruments(bench, detector, positioner)
-    requirements = Requirements(
-        require_hardware, require_measured, beams_to_measure(beams, measure), instruments
-    )
+    limits = {
+        "require_sidelobe_db": require_sidelobe_db,
+        "require_null_db": require_null_db,
+        "require_pointing_deg": require_pointing_deg,
+        "require_hpbw_deg": require_hpbw_deg,
+        "require_mask": require_mask,
+    }
+    instruments, chosen = Instruments(bench, detector, positioner), beams_to_measure(beams, measure)
     link = Link(port, baud, record)
     project = Project.of(link.completed(DesignOptions.of(options, board=board, method=method)))
     check_plot_kind(project.array, plot_kind)
+    specification = specification_of(limits, project, measure)
+    if restart and trim is None:
+        warn(f"{argument('restart', True)} has no effect without {argument('trim')}")
+    request = (
+        None if trim is None else TrimRequest(trim, specification, project.options.policy.store, restart)
+    )
+    requirements = Requirements(
+        require_hardware, require_measured, chosen, instruments, specification, request
+    )
     with link.opened(project.check_flashable()) as device:
         return Verification(
             flash_project(project, device, requirements, progress), device, progress, plot_kind
@@ -170,6 +214,15 @@ def verify(
     measure: bool = True,
     require_hardware: bool = False,
     require_measured: bool = False,
+    require_sidelobe_db: float | None = None,
+    require_null_db: float | None = None,
+    require_pointing_deg: float | None = None,
+    require_hpbw_deg: float | None = None,
+    require_mask: PathLike | None = None,
+    design: Design | PathLike | None = None,
+    steer_deg: Any = None,
+    nulls_deg: Any = None,
+    table: Table | PathLike | None = None,
     calibration: CalibrationLike = None,
     force: bool = False,
     store: StoreLike = True,
@@ -190,6 +243,14 @@ def verify(
         As for `flash`.
     measure, require_hardware, require_measured, plot_kind : optional
         As for `flash`.
+    require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask : optional
+        As for `flash`. The beams' directions and nulls are known if the table was flashed from this computer.
+    design : Design, str or path, optional
+        Otherwise, the design that made the table. A design file also brings its board and its specification.
+    steer_deg, nulls_deg : optional
+        Or each beam's direction, and the nulls of all beams, as in `DesignOptions`.
+    table : Table, str or path, optional
+        Measure this table in place of the board's, with live codes. Nothing is written.
     calibration, force, store : optional
         As in `DesignOptions`. By default, the calibration that made the table is looked up in the store.
     **options
@@ -206,14 +267,42 @@ def verify(
     ...     hwbeam.verify(device).passed
     True
     """
-    instruments = Instruments(bench, detector, positioner)
-    requirements = Requirements(
-        require_hardware, require_measured, beams_to_measure(beams, measure), instruments
-    )
+    limits = {
+        "require_sidelobe_db": require_sidelobe_db,
+        "require_null_db": require_null_db,
+        "require_pointing_deg": require_pointing_deg,
+        "require_hpbw_deg": require_hpbw_deg,
+        "require_mask": require_mask,
+    }
     given, policy = BoardOptions.of(options), calibration_policy(calibration, force, store)
-    with Link(device, baud, record).opened_for(given) as opened:
-        table = opened.read(progress)
-        board = board_holding(opened, table, given)
+    if design is not None and (steer_deg is not None or nulls_deg is not None):
+        raise InputError(
+            f"{argument('design')} holds the beams; drop {argument('steer_deg')} and {argument('nulls_deg')}"
+        )
+    if table is not None and not measure:
+        raise InputError(f"{argument('table')} is only measured; drop {argument('measure', False)}")
+    link = Link(device, baud, record)
+    project = None if design is None else Project.of(link.completed(DesignOptions.of(options, design=design)))
+    if project is not None and project.setup.board is not None:
+        given = BoardOptions(board=project.setup.board)
+    requirements = Requirements(
+        require_hardware,
+        require_measured,
+        beams_to_measure(beams, measure),
+        Instruments(bench, detector, positioner),
+        specification_of(limits, project, measure),
+    )
+    stated = StatedIntent(project.design if project else None, steer_deg, nulls_deg)
+    live = table if isinstance(table, Table | None) else load_table(table)
+    if live is not None and not given.given(*GEOMETRY) and getattr(device, "board", None) is None:
+        given = given.with_board(shipped_board_of(live))
+    with link.opened_for(given) as opened:
+        judged = live or opened.read(progress)
+        warn_if_frequency_is_unused(judged, given)
+        board = board_holding(opened, judged, given)
+        opened.check_fingerprint(judged.fingerprint, "the table")
         check_plot_kind(board.array, plot_kind)
-        evaluation = verify_device(opened, board, table, policy, requirements, progress)
+        evaluation = verify_device(
+            opened, board, judged, policy, requirements, progress, stated, live is not None
+        )
         return Verification(evaluation, opened, progress, plot_kind)

@@ -3,19 +3,24 @@
 from typing import Any
 
 from hwbeam.api.result import Document, FileMaker, PlottableResult, Result, job
+from hwbeam.array.directions import parse_directions
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import pairs
+from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
 from hwbeam.hardware.store import StoreLike
+from hwbeam.instruments.bench import Angle, direction_text
+from hwbeam.lab.lookup import beam_toward, beams_at
+from hwbeam.link.device import Device
 from hwbeam.link.status import check_beam, check_serial, check_stepping
 from hwbeam.report.figures import Canvas
 from hwbeam.report.grid import Block
 from hwbeam.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
 from hwbeam.table.image import Table
-from hwbeam.workflow.devices import DeviceLike, Link, warn_if_frequency_is_unused
+from hwbeam.workflow.devices import DeviceLike, Link, board_holding, warn_if_frequency_is_unused
 from hwbeam.workflow.evaluation import (
     Evaluation,
     calibration_document,
@@ -24,7 +29,7 @@ from hwbeam.workflow.evaluation import (
     table_document,
 )
 from hwbeam.workflow.options import BoardLike, BoardOptions, PathLike, calibration_policy
-from hwbeam.workflow.setup import named_board, shipped_board_of
+from hwbeam.workflow.setup import frequency_of, named_board, shipped_board_of
 
 
 class UnitStatus(Result):
@@ -158,9 +163,12 @@ def read(
 
 @job
 def select(
-    beam: int,
+    beam: int | None = None,
     port: DeviceLike = None,
     *,
+    frequency_hz: float | str | None = None,
+    steer_deg: Angle | None = None,
+    mode: Mode | None = None,
     every_ms: int | None = None,
     on_trigger: bool = False,
     hold: bool = False,
@@ -175,8 +183,14 @@ def select(
 
     Parameters
     ----------
-    beam : int
+    beam : int, optional
         Its number, counted from 0.
+    frequency_hz : float or str, optional
+        In place of the number: the beam for this frequency, or for the nearest one of the table's range.
+    steer_deg : float or (float, float), optional
+        And the one that points closest to this angle, or (theta, phi), in degrees.
+    mode : str, optional
+        And the one for "rx" (the default) or "tx".
     port, board, baud, record : optional
         As for `flash`.
     every_ms : int, optional
@@ -201,7 +215,17 @@ def select(
     >>> _ = hwbeam.flash("ula8", steer_deg=[-20, 20], quantizer="round", measure=False)
     >>> hwbeam.select(1, persist=True).active_beam
     1
+    >>> hwbeam.select(steer_deg=-20).active_beam
+    0
     """
+    is_looked_up = any(one is not None for one in (frequency_hz, steer_deg, mode))
+    if is_looked_up == (beam is not None):
+        raise InputError(
+            f"give the beam's number, or else its {argument('frequency_hz')} and {argument('steer_deg')}"
+        )
+    if mode not in (None, "rx", "tx"):
+        raise InputError(f'{argument("mode")} is "rx" or "tx", not {mode!r}')
+    frequency_hz = None if frequency_hz is None else frequency_of(frequency_hz)
     asked: dict[Stepping, bool] = {"trigger": on_trigger, "hold": hold}
     steppings = [one for one in asked if asked[one]] + ([] if every_ms is None else [every_ms])
     if len(steppings) > 1:
@@ -215,11 +239,31 @@ def select(
             device.restart()
         if built_in:
             device.use_built_in()
+        if beam is None:
+            beam = _find_beam(device, frequency_hz, steer_deg, mode)
         check_beam(beam, device.state().beams)
         for stepping in steppings:
             device.step(stepping, persist)
         device.select(beam, persist)
         return UnitStatus(device_document(device), shows_beam=True)
+
+
+def _find_beam(device: Device, frequency_hz: float | None, steer_deg: Angle | None, mode: Mode | None) -> int:
+    table = device.read()
+    numbers = beams_at(table, frequency_hz, mode)
+    if steer_deg is None:
+        if len(numbers) > 1:
+            raise InputError(f"the table has {len(numbers)} such beams; choose with {argument('steer_deg')}")
+        return numbers[0]
+    board = board_holding(device, table, BoardOptions())
+    table.check_geometry(board)
+    board, _ = calibration_policy(None, False, True).for_table(
+        board.at(table.points[0]), table, None, required=True
+    )
+    directions = parse_directions(direction_text(steer_deg), board.array.planar, "steering angle")
+    if len(directions) != 1:
+        raise InputError(f"{argument('steer_deg')} is one direction here, not a range")
+    return beam_toward(table, board, numbers, directions[0])
 
 
 @job

@@ -6,6 +6,7 @@ import hwbeam
 from hwbeam.cli import options as shared
 from hwbeam.cli.help import LongCommand
 from hwbeam.cli.invoke import invoke
+from hwbeam.cli.specification import specification_options
 
 
 @click.command("flash", cls=LongCommand)
@@ -13,6 +14,11 @@ from hwbeam.cli.invoke import invoke
 @shared.saved_table_option
 @shared.port_options
 @shared.measure_options
+@specification_options
+@click.option(
+    "--trim", type=int, metavar="READINGS", help="Measure and correct first, with this budget a beam."
+)
+@click.option("--restart", is_flag=True, help="Do not resume an interrupted trim.")
 @shared.save_table_option
 @shared.report_options
 @shared.plot_kind_option

@@ -8,7 +8,12 @@ from hwbeam.cli.invoke import invoke
 
 
 @click.command("select")
-@click.argument("number", type=int, metavar="N")
+@click.argument("number", type=int, metavar="[N]", required=False)
+@click.option("--frequency", "frequency_hz", metavar="HZ", help="In place of N: the beam for this frequency,")
+@click.option("--steer", "--angle", "steer_deg", metavar="ANGLE", help="and toward ANGLE or THETA,PHI,")
+@click.option(
+    "--mode", type=click.Choice(["rx", "tx"], case_sensitive=False), help="and in this mode.  [default: rx]"
+)
 @click.option(
     "--every",
     "every_ms",
@@ -25,5 +30,5 @@ from hwbeam.cli.invoke import invoke
 @shared.port_options
 @shared.json_option
 def command(**options: Any) -> int:
-    """Switch a board to beam N of its table, counting from 0."""
+    """Switch a board to beam N of its table, counting from 0, or find it by frequency and angle."""
     return invoke(hwbeam.select, options, options.pop("number"))

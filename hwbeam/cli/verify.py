@@ -6,6 +6,7 @@ import hwbeam
 from hwbeam.cli import options as shared
 from hwbeam.cli.help import LongCommand
 from hwbeam.cli.invoke import invoke
+from hwbeam.cli.specification import specification_options
 
 
 @click.command("verify", cls=LongCommand)
@@ -13,6 +14,13 @@ from hwbeam.cli.invoke import invoke
 @shared.hardware_options
 @shared.port_options
 @shared.measure_options
+@specification_options
+@click.option(
+    "--design", type=shared.FILE, metavar="FILE.toml", help="What the beams are for.  [default: as flashed]"
+)
+@click.option("--steer", "steer_deg", multiple=True, metavar="ANGLE", help="Or their directions, in order.")
+@click.option("--null", "nulls_deg", multiple=True, metavar="ANGLE", help="And their nulls. Repeatable.")
+@click.option("--table", type=shared.FILE, metavar="FILE", help="Measure this table, with live codes.")
 @shared.calibration_options
 @shared.report_options
 @shared.plot_kind_option

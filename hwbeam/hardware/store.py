@@ -10,7 +10,7 @@ from pathlib import Path
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import OperatingPoint
-from hwbeam.base.writing import free_name
+from hwbeam.base.writing import free_name, locked
 from hwbeam.hardware.board import Board, load_board
 from hwbeam.hardware.calibration import Calibration, load_calibration
 
@@ -74,9 +74,13 @@ class CalibrationStore:
         'calibration-001.toml'
         """
         folder = self.unit_folder(int(calibration.fingerprint, 16), calibration.serial)
-        newest = max(map(_number, folder.glob("*.toml")), default=0)
-        path = free_name(folder, "calibration", ".toml", newest + 1)
-        calibration.save(path)
+        try:
+            with locked(folder):
+                newest = max(map(_number, folder.glob("*.toml")), default=0)
+                path = free_name(folder, "calibration", ".toml", newest + 1)
+                calibration.save(path)
+        except OSError as error:
+            raise InputError(f"cannot write to {folder}: {error.strerror}") from error
         return path
 
     def find(self, board: Board | str | os.PathLike[str], serial: str) -> Calibration | None:

@@ -15,6 +15,7 @@ from hwbeam.base.numeric import Complexes, Floats, from_db, power, to_db
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
 from hwbeam.lab.scan import Scan
+from hwbeam.synthesis.beam import Beam
 
 # For a whole table. The tails are heavier than the fit, so good boards fail more often; see the docs.
 _AIMED_FALSE_ALARMS = 2e-5
@@ -62,6 +63,7 @@ class Measurement:
     other_frequency_hz: float | None = None  # on a broadband board, where it is not the table's
     null_db: Floats | None = None  # readings in the beam's nulls; NaN where the bench cannot see one
     requirements: tuple[Requirement, ...] = ()
+    intent: Beam | None = None  # what it was judged as, where there is a specification
 
     @property
     def passed(self) -> bool:
@@ -87,6 +89,7 @@ class AcceptanceLimits:
         floor_power = float(array.full_gain_level * from_db(detector.floor_db)) ** 2
         predicted = np.sqrt(power(steering_vectors @ gains) + floor_power)
         self.predicted = predicted / predicted.max()
+        self.floor_db = float(to_db(floor_power**0.5 / predicted.max()))  # relative to the peak
         rng = np.random.default_rng(0)
         errors = draw_errors(rng, (_TRIALS, len(gains)), tolerances.total_gain_db, tolerances.total_phase_deg)
         levels = np.sqrt(

@@ -150,13 +150,14 @@ def _method(plan: Plan, bench: Bench) -> str:
     detector = bench.require_detector()
     if plan.method == "hadamard" and not bench.coherent:
         raise InputError(
-            f"hadamard needs complex readings, and {detector.name} gives power; use {argument('method', 'power')}"
+            f"hadamard needs complex readings, and {detector.name} gives power; "
+            f"use {argument('method', 'power')}"
         )
     return plan.method or ("hadamard" if bench.coherent else "power")
 
 
 def _sweeps(bench: Bench, board: Board, points: Sequence[OperatingPoint]) -> list[list[OperatingPoint]]:
-    """The points that share their readings: a mode's whole sweep on a network analyser, and otherwise each."""
+    """The points that share their readings: on a network analyser a mode's whole sweep, or else each."""
     if not bench.can_sweep:
         for point in (*points, board.point):  # a bench that cannot tune refuses now
             bench.tune(point.frequency_hz)

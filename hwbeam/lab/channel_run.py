@@ -62,7 +62,7 @@ def fit_by_method(
 def fit_adaptively(
     boards: Sequence[Board], meter: Meter, source: Direction, budget: int, wanted_deg: float | None = None
 ) -> list[ChannelFit]:
-    """After a first fit, each batch of readings is chosen to tell most. It stops at an accuracy of `wanted_deg`."""
+    """After a first fit, each batch of readings is chosen to tell most, until `wanted_deg` is reached."""
     board = boards[len(boards) // 2]
     rng, live, start = np.random.default_rng(0), int(np.count_nonzero(board.element_gains)), meter.count
     first = min(budget, max(math.ceil(_FIRST_READINGS[meter.coherent] * live), _FEWEST_PATTERNS))
@@ -110,15 +110,16 @@ def check_fit(fit: ChannelFit, board: Board, max_residual_ratio: float = MAX_RES
     )
     if fit.is_ambiguous:
         raise RequirementError(
-            f"two different sets of channel errors fit the readings equally well; raise {argument('readings')}"
+            f"two different sets of channel errors fit the readings equally well; "
+            f"raise {argument('readings')}"
         )
 
 
 def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertainty_deg: float) -> None:
     for element in np.flatnonzero(board.element_gains)[to_db(gains) - np.median(to_db(gains)) < _WEAK_DB]:
         raise RequirementError(
-            f"element {element} gives almost no signal; "
-            f"run `hwbeam diagnose`, or leave it out with {argument('dead_elements', int(element))}"
+            f"element {element} gives almost no signal; run `hwbeam diagnose`, "
+            f"or leave it out with {argument('dead_elements', int(element))}"
         )
     if not (uncertainty_db <= _MAX_UNCERTAINTY_DB and uncertainty_deg <= _MAX_UNCERTAINTY_DEG):
         raise RequirementError(
@@ -130,8 +131,9 @@ def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertain
 def check_residual(ratio: float, limit: float = MAX_RESIDUAL_RATIO) -> None:
     if not ratio <= limit:
         raise RequirementError(
-            f"the residual of the fit is {ratio:.1f} times what the board's tolerances and the detector's noise "
-            f"explain; check the source and the detector, run `hwbeam diagnose`, or try {argument('states', True)}"
+            f"the residual of the fit is {ratio:.1f} times what the board's tolerances and the detector's "
+            "noise explain; check the source and the detector, run `hwbeam diagnose`, "
+            f"or try {argument('states', True)}"
         )
 
 

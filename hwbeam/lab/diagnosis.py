@@ -138,7 +138,8 @@ def _from_fits(
 ) -> list[Fault]:
     if max(fit.residual_ratio for fit in fits) > _MAX_RESIDUAL_RATIO:
         warn(
-            "the residual of the fit is large, so the check of the wiring is unreliable; check the detector's noise_db"
+            "the residual of the fit is large, so the check of the wiring is unreliable; "
+            "check the detector's noise_db"
         )
     live, level_db = np.flatnonzero(board.element_gains), to_db(fits[0].gains)
     explained = {fault.elements[0] for fault in known}

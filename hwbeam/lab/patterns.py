@@ -73,7 +73,7 @@ def every_state(board: Board, rng: np.random.Generator, count: int) -> Ints:
 
 
 def useful_states(board: Board, rng: np.random.Generator, count: int) -> Ints:
-    """An attenuator's states in proportion to their amplitude, which is what their errors add to a pattern."""
+    """An attenuator's states in proportion to their amplitude, as their errors add to a pattern."""
     columns = []
     for part in board.channel.parts:
         gain_db = part.states()[0][: part.listed] * (part.kind == "attenuator")

@@ -106,7 +106,8 @@ class Journal:
 class Meter:
     """Sets codes and reads the detector, or gives the reading that an interrupted run took.
 
-    With several points, which share their mode, each reading is one sweep. Methods give its middle frequency unless asked.
+    With several points, which share their mode, each reading is one sweep.
+    Methods give its middle frequency unless asked.
     """
 
     def __init__(

@@ -64,7 +64,7 @@ def fit_states(model: Model, gains: Complexes) -> StateFit:
         squares, known = np.bincount(groups, fit.terms**2), np.bincount(groups, measured[terms])
         spreads = np.sqrt(squares / known.clip(1)).clip(_LEAST_SPREAD, 1)
     ends = np.cumsum(fit.sizes)[:-1]
-    # What all of a part's states share belongs to the channel, and weak states count as little as they radiate.
+    # What all of a part's states share belongs to the channel. Weak states count as little as they radiate.
     squares = np.zeros(2)
     for part, some in zip(model.board.channel.parts, np.split(errors, ends, axis=-1), strict=True):
         weights = 10 ** (part.states()[0][: part.usable] / 20)

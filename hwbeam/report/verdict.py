@@ -24,6 +24,10 @@ def simulation_caveat(document: Document) -> str:
     return " on a SIMULATED board" if document["simulated"] else ""
 
 
+def closing_lines(document: Document) -> list[str]:
+    return trim_lines(document.get("trim")) + check_lines(document["beams"]) + advice_lines(document)
+
+
 def check_lines(beams: Sequence[Document]) -> list[str]:
     """Everything about a lone beam. Of many beams, a count, and the first few that failed."""
     measured = [(index, beam["measured"]) for index, beam in enumerate(beams) if "measured" in beam]
@@ -91,7 +95,7 @@ def trim_lines(trim: Document | None) -> list[str]:
     if trim is None:
         return []
     resumed = f", {trim['resumed_readings']} of them from an interrupted run" * bool(trim["resumed_readings"])
-    lines = [f"Trimming took {trim['total_readings']} readings{resumed}."]
+    lines = [f"Trimming took {trim['readings']} readings{resumed}."]
     for index, beam in enumerate(trim["beams"][:_MAX_BEAMS_SHOWN]):
         changes = [
             f"{_FIGURES[name][0]} from {beam['before'][name]:.1f} to {beam['after'][name]:.1f} dB"
@@ -115,7 +119,8 @@ def verdict_line(document: Document) -> str:
     ]
     names = ", ".join(dict.fromkeys(name for some in missed for name in some))
     outside = sum(
-        not one["passed"] for one in measured if not one["requirements"] or not _within_tolerances(one)
+        not one["passed"] and not (some and _within_tolerances(one))
+        for one, some in zip(measured, missed, strict=True)
     )
     if "comparison" in document:
         fit = "differs from the design by more than" if outside else "matches the design within"
@@ -162,7 +167,7 @@ def advice_lines(document: Document) -> list[str]:
         return []
     if all(one["requirements"] and _within_tolerances(one) for one in failed):
         return ["`hwbeam flash --trim READINGS` measures this unit's errors, and chooses codes for them."] * (
-            "trim" not in document
+            not document.get("trim")
         )
     again = " again" * bool(document["calibration"])
     return [f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."]
