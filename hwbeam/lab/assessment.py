@@ -9,7 +9,7 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.errors import warn
 from hwbeam.lab.acceptance import Measurement
 from hwbeam.lab.scan import Scan
-from hwbeam.lab.specification import Specification, measured_metrics, pointing_error_deg, widest_hpbw_deg
+from hwbeam.lab.specification import measured_metrics, pointing_error_deg, widest_hpbw_deg
 from hwbeam.synthesis.beam import Beam
 
 # These sort a figure into "as predicted" or not. They decide no verdict: the tolerances and the user's
@@ -19,15 +19,6 @@ _WIDTH_SHARE = 0.1
 _SIDELOBE_RISE_DB = 3.0
 _NEAR_HORIZON_DEG = 85.0  # beyond it lies less than 0.4% of the range of u
 _WIDEST_STEP_LOBES = 0.5  # a wider step can miss a sidelobe by more than 3 dB
-
-
-def judge_cut(
-    measurement: Measurement, array: Array, beam: Beam, specification: Specification
-) -> Measurement:
-    """For a pattern from a file."""
-    specification.check([beam])
-    warn_of_unjudged_angles(measurement.scan, array)
-    return specification.judge(measurement, beam)
 
 
 def measurement_document(measurement: Measurement, beam: Beam) -> dict[str, Any]:

@@ -123,6 +123,11 @@ class Meter:
         self._codes: list[Ints] = []
         self._rows: list[list[Row]] = []
         self._angles_deg: tuple[float, float] | None = None
+        self._stage: tuple[str, int] | None = None
+
+    def report_as(self, stage: str, total: int) -> None:
+        """Report every reading from now on as part of one stage."""
+        self._stage = stage, total
 
     @property
     def count(self) -> int:
@@ -149,6 +154,8 @@ class Meter:
             rows = self._journal.add(list(values), keys)
         self._codes.append(codes.copy())
         self._rows.append(rows)
+        if self._stage is not None:
+            self._progress(self._stage[0], self._journal.readings, self._stage[1])
         return rows[len(rows) // 2][1]
 
     def _keys(self, codes: Ints) -> list[str]:
@@ -165,7 +172,8 @@ class Meter:
             if reference is not None and index % every == 0:
                 self.read(reference)
             values.append(self.read(codes))
-            self._progress(stage, index + 1, len(patterns))
+            if self._stage is None:
+                self._progress(stage, index + 1, len(patterns))
         if reference is not None:
             self.read(reference)
         return np.array(values)

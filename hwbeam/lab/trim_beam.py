@@ -7,7 +7,6 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.base.numeric import Complexes, Floats, Ints, power, to_db
-from hwbeam.base.parallel import Progress
 from hwbeam.lab import trim_probes
 from hwbeam.lab.readings import Meter
 from hwbeam.lab.trim_search import Candidates, search
@@ -76,7 +75,7 @@ class BeamTrimmer:
         misses = measured / max(measured.max(), 1e-300) - predicted / predicted.max()
         return bool(np.sqrt(np.mean(misses**2)) < _GROSS_MISS)
 
-    def run(self, budget: int, progress: Progress) -> TrimmedBeam:
+    def run(self, budget: int) -> TrimmedBeam:
         """`budget` includes the survey's readings."""
         checks = 1 + (budget >= 4 * _READINGS_PER_ROUND)  # directions of each kind, for each set of codes
         last = budget - 2 * len(self._check_points(checks, upper_bound=True))
@@ -88,7 +87,6 @@ class BeamTrimmer:
                 self._measure(trim_probes.neighbours(self._board, self._centre, radius), count - 1)
                 self._fit()
                 self._choose(radius)
-            progress("Trimming", index + 1, rounds)
         return self._decide(checks)
 
     def _measure(self, working_set: Ints, count: int) -> None:

@@ -147,6 +147,7 @@ class _Run:
     ) -> ChannelErrors:
         """Each beam starts from what the beams before it have learned."""
         meter = Meter(self._device, self._bench, self._journal, self._progress, [board.point])
+        meter.report_as("Trimming", self._request.readings * len(table))
         known = designed_for = self._bench.as_measured(board)
         for number in numbers:
             first, start = meter.count, table.codes[number]
@@ -164,7 +165,7 @@ class _Run:
                 )
                 trimmer.survey()
             left = self._request.readings - (meter.count - first) + SURVEY_READINGS
-            self.results[number] = trimmer.run(left, self._progress)
+            self.results[number] = trimmer.run(left)
             self._readings[number] = meter.count - first
             _check_model(trimmer.model)
             self.offset_rad = trimmer.model.values["offset"]

@@ -154,6 +154,14 @@ class UnitModel:
     def variances(self) -> dict[str, Floats]:
         return self._split(self._posterior.variances * self._whitening**2)
 
+    def channel_variances(self) -> Floats:
+        """Of the live channels' log gains, and of their phases, each relative to their mean."""
+        live, starts = np.flatnonzero(self.board.element_gains), self._starts()
+        rows = np.zeros((2, len(live), len(self._whitening)))
+        for some, name in zip(rows, ("channel_gain", "channel_phase"), strict=True):
+            some[:, starts[name] + live] = np.eye(len(live)) - 1 / len(live)
+        return np.array([self._posterior.variances_of(some * self._whitening) for some in rows])
+
     def state_variances(self, codes: Ints, elements: Ints) -> Floats:
         """Of the complex gain of each of these settings, relative to its size."""
         found, starts = self.states.find(codes, elements), self._starts()

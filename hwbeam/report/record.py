@@ -7,6 +7,7 @@ from hwbeam.report import beam_tables, plots, summary
 from hwbeam.report.figures import draw_to_bytes
 from hwbeam.report.grid import Grid
 from hwbeam.report.page import Page, Picture
+from hwbeam.report.verdict import verdict_line
 from hwbeam.workflow.evaluation import Document, Evaluation
 
 _MOST_BEAM_PICTURES = 8
@@ -16,9 +17,7 @@ _MOST_CODES = 2**16
 def evaluation_page(title: str, evaluation: Evaluation, document: Document, plot_kind: str | None) -> Page:
     judged = "passed" in document
     name = f"{title}: {evaluation.board.name}" if evaluation.board else title
-    verdict = (
-        beam_tables.verdict_line(document) if judged else "DESIGN ONLY: nothing was flashed or measured."
-    )
+    verdict = verdict_line(document) if judged else "DESIGN ONLY: nothing was flashed or measured."
     return Page(
         name,
         verdict,

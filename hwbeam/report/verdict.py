@@ -112,9 +112,9 @@ def trim_lines(trim: Document | None) -> list[str]:
 
 def verdict_line(document: Document) -> str:
     measured = [beam["measured"] for beam in document["beams"] if "measured" in beam]
-    has_specification = any(one["requirements"] for one in measured)
+    has_specification = any(one.get("requirements") for one in measured)
     missed = [
-        [_FIGURES[result["name"]][0] for result in one["requirements"] if not result["passed"]]
+        [_FIGURES[result["name"]][0] for result in one.get("requirements", ()) if not result["passed"]]
         for one in measured
     ]
     names = ", ".join(dict.fromkeys(name for some in missed for name in some))

@@ -17,6 +17,8 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.instruments.bench import Bench, Instruments, open_bench
 from hwbeam.instruments.benchfile import BenchFile
+from hwbeam.lab.acceptance import Measurement
+from hwbeam.lab.assessment import warn_of_unjudged_angles
 from hwbeam.lab.intent import recalled_beams, remember_intent
 from hwbeam.lab.policy import CalibrationPolicy
 from hwbeam.lab.specification import Specification
@@ -223,6 +225,24 @@ def beams_of(
             for one, point in zip(gains, table.points, strict=True)
         ]
     return stated.applied_to(beams, board.array)
+
+
+def judge_compared(
+    measurement: Measurement, evaluation: Evaluation, project: Project, limits: Mapping[str, Any]
+) -> Measurement:
+    """A pattern from a file against the specification. `evaluation` shows its one beam."""
+    specification, shown = specification_of(limits, project, is_measured=True), evaluation.beams[0]
+    warn_of_unjudged_angles(measurement.scan, evaluation.array)
+    if not specification.names:
+        return measurement
+    intent = shown.ideal
+    if intent is None:
+        assert evaluation.table is not None and evaluation.board is not None
+        intent = beams_of(evaluation.table, evaluation.board, specification, project.options.policy.store)[
+            shown.index
+        ]
+    specification.check([intent])
+    return specification.judge(measurement, intent)
 
 
 def verify_device(
