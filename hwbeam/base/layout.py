@@ -50,6 +50,8 @@ def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
         # The separator that gives the most columns; a space only if nothing else is in the line.
         separator = max(usable, key=lambda mark: (mark != " ", len(read[mark][0])))
         titles, height = read[separator]
+        if len(titles) == 1 and is_comment(line) and ":" in line:
+            continue  # such as Octave's "# name: w"
         body = _data_lines(lines[index + height :])
         is_text = body and not any(map(NUMBER_START.match, split_cells(body[0][1], separator)))
         if is_text and any(is_header(_names(split_cells(body[0][1], mark))) for mark in _SEPARATORS):
@@ -97,6 +99,10 @@ def by_shape(lines: Lines) -> TableLayout | None:
     titles, height = _header_above(above, separator, width)
     above = above[: len(above) - height]
     return TableLayout(_with_labels(titles, above, separator), separator, data[start:], above)
+
+
+def with_unit(title: str, unit: str) -> str:
+    return f"{title} ({unit.strip('()[]')})".strip() if unit else title
 
 
 def _names(titles: Sequence[str]) -> list[str]:
@@ -150,7 +156,7 @@ def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
     """A header's cells, and how many lines it takes: units, or the names within groups, may follow it."""
     first, second = _header_cells(line, separator), split_cells(below, separator)
     if len(first) == len(second) and any(_names(second)) and set(_names(second)) <= _UNIT_WORDS:
-        return [f"{name} {unit}".strip() for name, unit in zip(first, second, strict=True)], 2
+        return [with_unit(name, unit) for name, unit in zip(first, second, strict=True)], 2
     has_groups = len(first) > 2 and not second[0] and len(second) - len(first) in (0, 1)
     if has_groups and all(cell[:1].isalpha() and not GAP.fullmatch(cell) for cell in second[1:]):
         titles, group = [], ""

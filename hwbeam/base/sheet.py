@@ -26,7 +26,7 @@ from hwbeam.base.cells import (
     words_of,
 )
 from hwbeam.base.errors import InputError, suggest, warn
-from hwbeam.base.layout import IsHeader, TableLayout, by_shape, fits_its_rows, under_known_header
+from hwbeam.base.layout import IsHeader, TableLayout, by_shape, fits_its_rows, under_known_header, with_unit
 from hwbeam.base.lines import HEADER_LINES, MAX_ROWS, Lines, clean_lines, lines_of, table_text
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
 from hwbeam.base.reading import MAX_FILE_BYTES
@@ -360,5 +360,5 @@ def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]],
     if {unit} | (stated & {"deg", "rad"}) == {"deg", "rad"}:
         raise InputError(f"{source}: the header {titles[index]!r} and its cells have different units")
     by_column[index] = tuple(match[1] if match else cell for match, cell in zip(matches, cells, strict=True))
-    titles[index] = titles[index] if unit in stated else f"{titles[index]} {unit}".strip()
+    titles[index] = titles[index] if unit in stated else with_unit(titles[index], unit)
     return True

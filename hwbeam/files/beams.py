@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from hwbeam.array.geometry import Array
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import pairs
 from hwbeam.files.masks import read_mask
 from hwbeam.files.weights import read_weights
 from hwbeam.synthesis.masktable import MaskTable
 from hwbeam.synthesis.spec import BeamSettings, BeamSpec
-from hwbeam.synthesis.weights import fit_weights
 
 BEAM_FILE_KEYS = ("mask", "weights")
 
@@ -17,12 +18,16 @@ BEAM_FILE_KEYS = ("mask", "weights")
 class BeamEntry(BeamSettings):
     mask: str | MaskTable | None = None
     weights: str | list[list[list[float]]] | None = None
+    weights_layout: str | None = None
 
     def read(self, array: Array) -> BeamSpec:
         """The request with its files read in, so that synthesis sees no path."""
         values: dict[str, Any] = dict(self)
+        layout = values.pop("weights_layout")
         if isinstance(self.mask, str):
             values["mask"] = read_mask(Path(self.mask))
         if isinstance(self.weights, str):
-            values["weights"] = [pairs(beam) for beam in fit_weights(read_weights(Path(self.weights)), array)]
+            values["weights"] = [pairs(beam) for beam in read_weights(Path(self.weights), array, layout)]
+        elif layout is not None:
+            raise InputError(f"{argument('weights_layout')} describes a file given as {argument('weights')}")
         return BeamSpec.model_construct(**values)

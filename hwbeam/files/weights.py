@@ -1,144 +1,237 @@
-"""The user's own weights, from CSV, .npy or .mat. Nothing is unpickled or evaluated."""
+"""The user's own weights, from a table, .npy or .mat."""
 
-import io
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hwbeam.base.errors import InputError
-from hwbeam.base.numeric import Complexes, from_db, phasor
-from hwbeam.base.reading import MAX_FILE_BYTES, read_bytes
-from hwbeam.base.sheet import ELEMENT_COLUMNS, Sheet, clean_lines, find_sheet, is_comment
+from hwbeam.array.geometry import MAX_ELEMENTS, Array
+from hwbeam.base.arguments import argument
+from hwbeam.base.cells import column_name, words_of
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.lines import HEADER_LINES, MAX_ROWS, check_size, lines_of, table_text
+from hwbeam.base.matfile import array_names, is_array_file, read_named_array
+from hwbeam.base.numeric import Complexes
+from hwbeam.base.reading import note_reading
+from hwbeam.base.sheet import Sheet, table_of
+from hwbeam.files.beamrows import beam_column, rows_by_beam
+from hwbeam.files.weightcolumns import (
+    Role,
+    advice,
+    is_header,
+    looks_like_decibels,
+    refuse_other_quantity,
+    role_of,
+    weights_in,
+)
+from hwbeam.synthesis.weights import checked_weights, fit_weights
 
-_SPELLINGS = {
-    "re": ("re", "real", "i", "real_part", "w_re", "weight_re"),
-    "im": ("im", "imag", "imaginary", "q", "imaginary_part", "w_im", "weight_im"),
-    "db": ("db", "gain_db", "level_db", "amplitude_db", "amp_db", "magnitude_db", "mag_db", "weight_db"),
-    "amplitude": ("amplitude", "amp", "magnitude", "mag"),
-    "deg": ("deg", "phase_deg", "angle_deg"),
-    "rad": ("rad", "phase_rad", "angle_rad"),
-    "weight": ("weight", "weights", "w"),
-}
-_ROLE_OF = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings}
-_HEADERS = "re,im or gain_db,phase_deg or amplitude,phase_deg"
-_COMPLEX = re.compile(r"[-+\d.e]*\d[-+\d.eij]*|[-+]?[ij]", re.IGNORECASE)
-
-
-def read_weights(path: Path) -> Complexes:
-    """The numbers in the file, in the shape that they have there."""
-    head = read_bytes(path)[:128]
-    if head.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
-        return _numeric(path, _read_npy(path))
-    if head.startswith(b"MATLAB ") or path.suffix.lower() == ".mat":
-        return _numeric(path, _read_mat(path, head))
-    sheet = find_sheet(path, _is_header)
-    return _from_sheet(sheet) if sheet else _bare_numbers(path)
+_VARIABLE_NAMES = ("w", "weights", "weight")
+_DIRECTIONS = ("rows", "columns")
+# In "Chebyshev 30 dB" or "steered to 20 deg", the unit is that figure's and not the column's.
+_FIGURE = re.compile(r"(?<![\w.])[\d.]+ ?(db|deg(rees)?|\N{DEGREE SIGN})(?!\w)", re.IGNORECASE)
 
 
-def _is_header(names: Sequence[str]) -> bool:
-    return any(name in _ROLE_OF for name in names) and (
-        len(names) == 1 or sum(name in (*_ROLE_OF, *ELEMENT_COLUMNS, "phase", "") for name in names) > 1
+def read_weights(path: Path, array: Array, layout: str | None = None) -> Complexes:
+    """One row a beam. `layout` is "rows" or "columns", for what holds a beam; or the columns' names."""
+    direction = layout.strip().lower() if layout and layout.strip().lower() in _DIRECTIONS else None
+    names = [column_name(name) for name in re.split("[,;]", layout)] if layout and not direction else []
+    if is_array_file(path) and not names and not _has_named_parts(path):
+        variable, values = read_named_array(path, _VARIABLE_NAMES)
+        beams, how = _from_matrix(str(path), np.asarray(values, complex), array, direction)
+        how = f"the variable {variable}, {how}" if variable else how
+    else:
+        sheet = _read_sheet(path, len(array))
+        beams, how = _from_sheet(_renamed(sheet, names) if names else sheet, array, direction)
+    note_reading(path, f"{len(beams)} beam{'s' * (len(beams) > 1)} of {len(array)} weights; {how}")
+    return beams
+
+
+def _has_named_parts(path: Path) -> bool:
+    """Variables such as gain_db and phase_deg, which are read as columns are."""
+    roles = [role_of(column_name(name.rpartition(".")[2])) for name in array_names(path)]
+    return (
+        bool(roles)
+        and all(roles)
+        and (Role.WEIGHT not in roles or roles.count(Role.PHASE) == len(roles) - 1 > 0)
     )
 
 
-def _from_sheet(sheet: Sheet) -> Complexes:
-    if "phase" in sheet.columns:
-        raise InputError(f"{sheet.source}: the phase column has no unit; name it phase_deg or phase_rad")
-    sheet.check_other_columns([*_ROLE_OF, *ELEMENT_COLUMNS])
-    sheet = sheet.in_element_order()
-    named = [name for name in sheet.columns if name in _ROLE_OF]
-    column = {_ROLE_OF[name]: name for name in named}
-    roles = set(column) if len(column) == len(named) else set()
-    if roles == {"weight"}:
-        return np.array([_complex(sheet.source, line, cell) for line, cell in sheet.text(column["weight"])])
-    if roles in ({"re"}, {"re", "im"}):
-        return sheet.numbers(column["re"]) + 1j * (sheet.numbers(column["im"]) if "im" in roles else 0)
-    sizes, phases = roles & {"db", "amplitude"}, roles & {"deg", "rad"}
-    if not roles or roles != sizes | phases or len(sizes) > 1 or len(phases) > 1:
-        raise InputError(f"{sheet.source}: the columns must be {_HEADERS}, not {','.join(named)}")
-    values = {role: sheet.numbers(name) for role, name in column.items()}
-    size = from_db(values["db"].clip(max=2001)) if "db" in roles else values.get("amplitude", 1.0)
-    return size * phasor(values.get("rad", np.radians(values.get("deg", np.zeros(len(sheet.rows))))))
+def _read_sheet(path: Path, elements: int) -> Sheet:
+    text = table_text(path)
+    lists_beams = any("beam" in line.lower() for line in text.split("\n", HEADER_LINES)[:HEADER_LINES])
+    check_size(str(path), text, MAX_ROWS if lists_beams else MAX_ELEMENTS)
+    sheet = table_of(str(path), lines_of(text), is_header)
+    labels = [column_name(cells[0]) for _, cells in sheet.rows[:HEADER_LINES]]
+    if len(sheet.columns) == elements + 1 and not sheet.has_numbers(sheet.columns[0]) and is_header(labels):
+        sheet = _transposed(sheet)
+    names = tuple(
+        column_name(_FIGURE.sub(" ", sheet.title(name))) if _FIGURE.search(sheet.title(name)) else name
+        for name in sheet.columns
+    )
+    return replace(sheet, columns=names) if len(set(names)) == len(set(sheet.columns)) else sheet
 
 
-def _bare_numbers(path: Path) -> Complexes:
-    """No header: real numbers or MATLAB's 1+2i, as a row, a column or a matrix."""
-    lines = [(number, line) for number, line in clean_lines(path) if not is_comment(line)]
-    while lines and not re.match(
-        r"""[\s"'(\[]*[-+]?([.,]?\d|[ij]\b)[-+\d.,;|eij\s"'()\[\]]*$""", lines[0][1], re.I
-    ):
-        if re.match(r"""[\s"']*([-+]?[.,]?\d[-+\d.eij]*\s*[,;\t]|[-+]?(nan|inf)\b|#)""", lines[0][1], re.I):
-            break  # damaged data, not a title
-        lines.pop(0)
-    # MATLAB prints "1.0 + 2.0i"; a sign with a space after it joins the two parts.
-    lines = [(number, re.sub(r"\s*([-+])\s+", r"\1", line).strip(" \t[];")) for number, line in lines]
-    decimal_commas = not any("." in line for _, line in lines) and (
-        any(re.search(r'[;\t]|\d +[-+]?\d|"[^",]+,[^",]+"', line) for _, line in lines)
-        or all(
-            re.fullmatch(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?[-+]\d+(,\d+)?(e[-+]?\d+)?[ij]", line)
-            for _, line in lines
+def _transposed(sheet: Sheet) -> Sheet:
+    """For a table whose names stand at the start of its rows."""
+    rows = [sheet.titles] * sheet.has_header + [cells for _, cells in sheet.rows]
+    lines = ["\t".join(cells) for cells in zip(*rows, strict=True)]
+    return table_of(sheet.source, [(sheet.rows[0][0], line) for line in lines], is_header)
+
+
+def _renamed(sheet: Sheet, names: list[str]) -> Sheet:
+    what = argument("weights_layout")
+    for name in names:
+        if not (role_of(name) or name in ("element", "beam", "skip")):
+            raise InputError(
+                f"{what} is rows, columns, or names such as element, re, im, amplitude, gain_db, phase_deg "
+                f"and skip; not {name!r}"
+            )
+    if len(names) == len(sheet.rows) != len(sheet.columns) and not sheet.has_header:
+        across = zip(*(cells for _, cells in sheet.rows), strict=True)
+        sheet = Sheet(sheet.source, tuple(names), tuple((sheet.rows[0][0], cells) for cells in across))
+    if len(names) == len(sheet.columns) - 1 and sheet.counts(sheet.columns[0]) and "element" not in names:
+        names = ["element", *names]
+    kept = [index for index, name in enumerate(names) if name != "skip"]
+    if len(names) != len(sheet.columns):
+        raise InputError(f"{sheet.source} has {len(sheet.columns)} columns, and {what} names {len(names)}")
+    if len({names[index] for index in kept}) < len(kept) or not any(map(role_of, names)):
+        raise InputError(f"{what} must name the weights' columns, each once")
+    columns = tuple(names[index] for index in kept)
+    return Sheet(
+        sheet.source, columns, tuple((line, tuple(row[at] for at in kept)) for line, row in sheet.rows)
+    )
+
+
+def _from_sheet(sheet: Sheet, array: Array, direction: str | None) -> tuple[Complexes, str]:
+    sheet = _without_pandas_header(sheet, len(array))
+    first, element, beam = sheet.columns[0], sheet.element_column(), beam_column(sheet)
+    is_unknown = element is None and beam != first and not role_of(first) and len(sheet.columns) > 1
+    if is_unknown and len(sheet.rows) == len(array) > 2 and sheet.counts(first):
+        element = first
+    free = [name for name in sheet.columns if name not in (element, beam) and sheet.has_numbers(name)]
+    is_named = any(map(role_of, free)) and not _has_a_column_an_element(free, array)
+    if is_named:
+        if direction:
+            warn(
+                f"{argument('weights_layout', direction)} has no effect, as {sheet.source} names its columns"
+            )
+        values, used, how = weights_in(sheet, [element, beam])
+        rows = rows_by_beam(sheet, element, beam, len(array))
+        beams = checked_weights(values[:, rows].reshape(-1, len(array)))
+    else:
+        used = free
+        if not free:
+            raise InputError(f"{sheet.source} holds no weights; {advice()}")
+        values = np.column_stack([sheet.complexes(name) for name in free])
+        if sheet.has_header and not values.imag.any():
+            direction = _check_unknown_header(sheet, free, array, direction)
+        if element is not None and (len(sheet.rows) == len(array) or len(free) == 1):
+            values = values[rows_by_beam(sheet, element, beam, len(array))].reshape(-1, len(free))
+            values = values.reshape(-1, len(array)).T if len(free) == 1 else values
+            direction = direction or (None if _may_be_parts(values) or element == "index" else "columns")
+        beams, how = _from_matrix(sheet.source, values, array, direction)
+    sheet.warn_of_unused([element, beam, *used])
+    return beams, how + (f", in the order of {sheet.label(element)}" if element else "")
+
+
+def _has_a_column_an_element(names: list[str], array: Array) -> bool:
+    """As in w0,w1,w2,w3 over one row for each beam."""
+    return len(names) == len(array) > 1 and all(role_of(name) is Role.WEIGHT for name in names)
+
+
+def _without_pandas_header(sheet: Sheet, elements: int) -> Sheet:
+    """pandas numbers columns that have no names, in a first row of 0,1,2..."""
+    width, first = len(sheet.columns), list(sheet.rows[0][1])
+    if sheet.has_header:
+        is_numbered = width > 1 and list(sheet.titles) == ["", *map(str, range(width - 1))]
+        return replace(sheet, titles=("",) * width, has_header=False) if is_numbered else sheet
+    is_numbered = first == [str(number) for number in range(width)] and len(sheet.rows) > 1
+    has_floats = all(re.search("[.,j]", cell) for _, cells in sheet.rows[1:] for cell in cells)
+    fits = len(sheet.rows) == elements + 1 or width == elements
+    return sheet.take(range(1, len(sheet.rows))) if is_numbered and has_floats and fits else sheet
+
+
+def _check_unknown_header(sheet: Sheet, names: list[str], array: Array, direction: str | None) -> str | None:
+    """Real numbers under names that do not say what they are."""
+    if direction is not None:
+        return direction
+    if all("beam" in re.sub(r"\d", "", name).split("_") for name in names):
+        return "columns"
+    for name in names:
+        refuse_other_quantity(sheet, name)
+    if len(names) == 1:
+        warn(
+            f"{sheet.source}: {sheet.label(names[0])} does not say what it holds, and is read as "
+            "linear amplitude"
         )
+    elif len({re.sub(r"\d+", "", name) for name in names}) > 1 and not words_of(names[0]) & {"column"}:
+        listed = ", ".join(map(sheet.label, names[:4]))
+        raise InputError(f"{sheet.source}: {listed} do not say what they hold; {advice()}")
+    return None
+
+
+def _may_be_parts(values: Complexes) -> bool:
+    """Real columns are several tapers only if there are more than two, and all lie from 0 to 1."""
+    real = values.real
+    return not values.imag.any() and (min(values.shape) == 2 or real.min() < 0 or real.max() > 1)
+
+
+def _from_matrix(
+    source: str, values: Complexes, array: Array, direction: str | None
+) -> tuple[Complexes, str]:
+    """Numbers without names: one beam, a planar one in the array's shape, or one in each row or column."""
+    values, count, lattice = np.atleast_1d(np.squeeze(values)), len(array), array.lattice
+    kind = "complex numbers" if values.imag.any() else "real numbers, as linear amplitudes"
+    is_plane = (
+        lattice and sorted(values.shape) == sorted((lattice.rows, lattice.columns)) and values.ndim == 2
     )
-    rows = []
-    for number, line in lines:
-        cells = re.split(r"[\s;|,]+", line.replace(",", ".") if decimal_commas else line)
-        rows.append([_complex(str(path), number, cell) for cell in cells if cell.strip("\"'")])
-    widths = {len(row) for row in rows}
-    values = np.array(rows if len(widths) == 1 else [], complex)
-    if values.size == 0 or (widths == {2} and len(rows) > 1 and not values.imag.any()):
-        raise InputError(f"{path} needs a header line that names its columns: {_HEADERS}, or weight")
-    return values
-
-
-def _complex(source: str, line: int, cell: str) -> complex:
-    text = cell.strip("\"'()").replace(" ", "").lower().replace("+-", "-")
-    try:
-        if _COMPLEX.fullmatch(text):
-            return complex(text.replace("i", "j"))
-    except ValueError:
-        pass
-    raise InputError(f"{source}, line {line}: {cell!r} is not a finite number such as 0.5 or 1+2i")
-
-
-def _read_npy(path: Path) -> Any:
-    try:
-        # Mapping checks the header's shape against the file's size before anything is allocated.
-        return np.array(np.load(path, mmap_mode="r", allow_pickle=False))
-    except (ValueError, OSError, EOFError, OverflowError) as error:
+    is_taper = not values.imag.any() and direction is None and values.size == count
+    if is_taper and np.ptp(values.real) and looks_like_decibels(values.real):
         raise InputError(
-            f"{path} is not a .npy file of plain numbers (pickled objects are never loaded)"
-        ) from error
+            f"{source} has negative values, like levels in dB or phases; say which with a header, or with "
+            f"{argument('weights_layout')} as gain_db, phase_deg or amplitude_linear"
+        )
+    if lattice and is_plane:
+        along_x = len(values) == lattice.rows and not (
+            direction == "columns" and len(values.T) == lattice.rows
+        )
+        how = f"{kind}, in the array's shape with x running {'across' if along_x else 'down'}"
+        return fit_weights(values if along_x else values.T, array), how
+    if values.ndim != 2 or count not in values.shape:
+        return _fitted(source, values, array), kind
+    if direction is None:
+        direction = _direction(source, values, count)
+    beams = values if direction == "rows" else values.T
+    if beams.shape[1] != count:
+        raise InputError(
+            f"{source} has {beams.shape[1]} weights in each of its {direction}, for {count} elements"
+        )
+    return checked_weights(beams), f"{kind}, a beam in each {direction[:-1]}"
 
 
-def _read_mat(path: Path, head: bytes) -> Any:
-    from scipy.io import loadmat, whosmat
+def _direction(source: str, values: Complexes, count: int) -> str:
+    either = f"{argument('weights_layout', 'rows')} or {argument('weights_layout', 'columns')}"
+    if _may_be_parts(values):
+        raise InputError(
+            f"{source} has no header to say what its {' x '.join(map(str, values.shape))} real numbers are; "
+            f"{advice()}; for several beams, give {either}"
+        )
+    if values.shape == (count, count) and not np.allclose(values, values.T):
+        if not source.lower().endswith(".npy"):
+            raise InputError(
+                f"{source} is a square matrix, so a beam could be a row or a column; give {either}"
+            )
+        warn(
+            f"{source} is a square matrix, and each row is taken for a beam, as in `Design.weights`; "
+            f"if it is each column, give {argument('weights_layout', 'columns')}"
+        )
+    return "rows" if values.shape[1] == count else "columns"
 
-    if head.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{path} is a version 7.3 file; save it again with save(..., '-v7')")
-    data = read_bytes(path)
+
+def _fitted(source: str, values: Complexes, array: Array) -> Complexes:
     try:
-        listed = {
-            name: int(np.prod(shape))
-            for name, shape, kind in whosmat(io.BytesIO(data))
-            if kind in ("double", "single") or "int" in kind
-        }
-        vectors = [name for name, size in listed.items() if size > 1] or list(listed)
-        chosen = [name for name in vectors if name.lower() in _SPELLINGS["weight"]] or vectors
-        if len(chosen) == 1 and listed[chosen[0]] <= MAX_FILE_BYTES // 16:
-            return loadmat(io.BytesIO(data), variable_names=chosen)[chosen[0]]
-    except Exception as error:  # SciPy's reader fails in many ways on a damaged file
-        raise InputError(f"{path} is not a readable MATLAB file ({error})") from error
-    raise InputError(
-        f"{path} must hold one numeric array, or one named w or weights; it has {', '.join(listed) or 'none'}"
-    )
-
-
-def _numeric(path: Path, values: Any) -> Complexes:
-    if values.dtype.kind not in "iufc" or values.size == 0:
-        raise InputError(f"{path} must hold real or complex numbers")
-    if values.ndim == 2 and values.shape[1] == 2 and len(values) > 2 and values.dtype.kind != "c":
-        raise InputError(f"{path} has two real columns, which is ambiguous; save one complex vector")
-    return np.asarray(values, complex)
+        return fit_weights(values, array)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error

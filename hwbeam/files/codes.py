@@ -1,0 +1,221 @@
+"""Codes that the user already has, from a table with a column for each field."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.cells import base_of, words_of
+from hwbeam.base.columns import DECIBEL_WORDS, LOSS_WORDS
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Ints
+from hwbeam.base.operating import MODE_CHOICES, OperatingPoint
+from hwbeam.base.reading import file_and_part, note_reading, read_start
+from hwbeam.base.sheet import Sheet, read_table
+from hwbeam.base.writing import TABLE_MAGIC
+from hwbeam.files.beamrows import beam_column, rows_by_beam
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.parts import Part
+
+_NEWEST_TABLE_CSV = 1
+_FORMAT_COLUMN = "hwbeam_table_format"
+_FIELD_WORDS = {
+    "phase": {"phase", "ph", "ps", "shifter"},
+    "atten": {*LOSS_WORDS, "attenuator", "dsa"},
+    "i": {"i"},
+    "q": {"q"},
+    "tap": {"tap"},
+}
+_CODE_WORDS = {"code", "codes", "state", "word", "setting"}
+_UNITS = {"deg", "rad", *DECIBEL_WORDS}
+_GAIN_TOLERANCE = 1e-6  # the table CSV has nine decimals
+
+
+@dataclass(frozen=True, eq=False)
+class GivenCodes:
+    codes: Ints  # beam, element, field
+    points: tuple[OperatingPoint, ...] = ()  # one a beam, where the file states them
+
+
+def read_codes(path: Path, board: Board) -> GivenCodes:
+    if read_start(file_and_part(path)[0], len(TABLE_MAGIC)) == TABLE_MAGIC:
+        raise InputError(f"{path} is a table's image; give it as {argument('table')}")
+    sheet, count = read_table(path, _is_header), len(board.array)
+    is_own = _FORMAT_COLUMN in sheet.columns
+    if is_own and (version := sheet.integers(_FORMAT_COLUMN).max()) > _NEWEST_TABLE_CSV:
+        raise InputError(f"{path} has format version {version}; upgrade hwbeam")
+    if not sheet.has_header:
+        sheet = _named(sheet, board)
+    element, beam = sheet.element_column(), beam_column(sheet)
+    if board.channel.fields[0].name == "tap":
+        rows, used = _tap_rows(sheet, element, beam, board), ["tap", "index", "value"]
+        codes, how = sheet.integers("tap")[rows], "'tap' as the taps"
+        first_rows = rows[:, 0, 0]
+    else:
+        columns = {field.name: _column_for(sheet, field.name, board) for field in board.channel.fields}
+        rows, used = rows_by_beam(sheet, element, beam, count), list(columns.values())
+        parts = {name: part for part in board.channel.parts for name in part.field_names}
+        read = [_codes_in(sheet, column, parts[name], is_own) for name, column in columns.items()]
+        codes, first_rows = np.stack([values[rows] for values, _ in read], axis=-1), rows[:, 0]
+        how = ", ".join(
+            f"{sheet.label(column)} as the {name} {meaning}"
+            for (name, column), (_, meaning) in zip(columns.items(), read, strict=True)
+        )
+        _refuse_other_fields(sheet, used, board)
+    check_codes_fit(str(path), codes, board)
+    points = _points(sheet.take(first_rows), board)
+    if is_own and {"re", "im"} <= set(sheet.columns):
+        _check_gains(sheet, rows, codes, points, board)
+    known = (_FORMAT_COLUMN, "name", "re", "im") if is_own else ()
+    sheet.warn_of_unused([element, beam, *used, *known, "frequency_hz", "mode"])
+    order = f", in the order of {sheet.label(element)}" if element else ""
+    note_reading(path, f"{len(codes)} beam{'s' * (len(codes) > 1)} of {count} elements; {how}{order}")
+    return GivenCodes(codes, points)
+
+
+def check_codes_fit(source: str, codes: Ints, board: Board) -> None:
+    parts = {name: part for part in board.channel.parts for name in part.field_names}
+    for index, field in enumerate(board.channel.fields):
+        low = field.values[0]
+        high = field.values[-1] if field.signed else parts[field.name].usable - 1
+        for beam, element in np.argwhere((codes[..., index] < low) | (codes[..., index] > high))[:1]:
+            raise InputError(
+                f"{source}: element {element}{f' of beam {beam}' * (len(codes) > 1)} has the "
+                f"{field.name} code "
+                f"{codes[beam, element, index]}, and {parts[field.name].name} takes {low} to {high}"
+            )
+
+
+def _is_header(names: Sequence[str]) -> bool:
+    known = _CODE_WORDS.union(*_FIELD_WORDS.values())
+    return any(words_of(name) & known for name in names) and not any(name[:1].isdigit() for name in names)
+
+
+def _named(sheet: Sheet, board: Board) -> Sheet:
+    """Without a header, only a board with one field leaves no doubt about what the numbers are."""
+    names, count = [field.name for field in board.channel.fields], len(board.array)
+    width = len(sheet.columns)
+    if len(names) == 1 and len(sheet.rows) == 1 and width == count:
+        line, cells = sheet.rows[0]
+        return Sheet(sheet.source, tuple(names), tuple((line, (cell,)) for cell in cells))
+    if len(names) == 1 and (width == 1 or (width == 2 and sheet.counts(sheet.columns[0]))):
+        return replace(sheet, columns=("element", *names)[-width:], titles=("",) * width)
+    raise InputError(f"{sheet.source} needs a header line that names its columns: element,{','.join(names)}")
+
+
+def _column_for(sheet: Sheet, field: str, board: Board) -> str:
+    like = [name for name in sheet.columns if words_of(name) & _FIELD_WORDS[field]]
+    found = [field] if field in like else [name for name in like if not words_of(name) & _UNITS]
+    if not found and len(board.channel.fields) == 1:
+        other_fields = set().union(*_FIELD_WORDS.values())
+        found = [
+            name
+            for name in sheet.columns
+            if words_of(name) & _CODE_WORDS and not words_of(name) & other_fields
+        ]
+    if len(found) > 1:
+        raise InputError(
+            f"{sheet.source}: the {field} codes could be in "
+            f"{' or '.join(map(sheet.label, found[:4]))}; name one {field}"
+        )
+    if not found and like:
+        raise InputError(
+            f"{sheet.source}: {sheet.label(like[0])} has a unit, so it holds no codes; "
+            f"for gains and phases, use {argument('weights')}"
+        )
+    if not found:
+        wanted = ",".join(one.name for one in board.channel.fields)
+        raise InputError(f"{sheet.source} has no column of {field} codes; {board.name} needs {wanted}")
+    return found[0]
+
+
+def _refuse_other_fields(sheet: Sheet, used: Sequence[str], board: Board) -> None:
+    for name in _FIELD_WORDS.keys() & set(sheet.columns) - set(used):
+        if sheet.varies(name) and not sheet.counts(name):
+            raise InputError(f"{sheet.source} has {name} codes, and {board.name} has no such field")
+
+
+def _codes_in(sheet: Sheet, column: str, part: Part, is_own: bool) -> tuple[Ints, str]:
+    """A part may be sent other words than its codes, and a user's list may hold either."""
+    cells = [cell for _, cell in sheet.text(column)]
+    base = base_of(cells, column)
+    if base == 2 and not words_of(column) & {"bin", "binary"} and not cells[0].lower().startswith("0b"):
+        base = _binary_or_decimal(cells, part)
+    values, written = sheet.integers(column, base), {2: " in binary", 10: "", 16: " in hexadecimal"}[base]
+    if part.is_digital and base != 10:  # two's complement
+        return np.where(values >> (part.bits - 1) == 1, values - 2**part.bits, values), "codes" + written
+    words = part.sent_words()
+    if is_own or words is None or part.words is None:
+        return values, "codes" + written
+    code_of = {word: code for code, word in reversed(list(enumerate(words)))}
+    are_words = all(value in code_of for value in values.tolist())
+    if "word" in words_of(column) and not are_words:
+        wrong = next(value for value in values.tolist() if value not in code_of)
+        raise InputError(f"{sheet.source}: {part.name} has no state with the word {wrong}")
+    if are_words:
+        as_codes = np.array([code_of[value] for value in values.tolist()])
+        if "word" in words_of(column) or values.max() >= part.usable:
+            return as_codes, "words that are sent" + written
+        if (as_codes != values).any() and "code" not in words_of(column):
+            field, value = part.field_names[0], int(values[(as_codes != values).argmax()])
+            warn(
+                f"{sheet.source}: {sheet.label(column)} is read as codes, and {part.name} is "
+                f"sent {words[value]} "
+                f"for code {value}; if the file has the words that are sent, name the column {field}_word"
+            )
+    return values, "codes" + written
+
+
+def _binary_or_decimal(cells: list[str], part: Part) -> int:
+    """Codes may repeat, so 0, 1, 10 and 11 can well be decimal."""
+    digits = [re.sub("[_ ]", "", cell) for cell in cells]
+    is_binary = {len(cell) for cell in digits} == {part.sent_bits} or max(
+        map(float, digits)
+    ) >= 2**part.sent_bits
+    return 2 if is_binary and (max(map(len, digits)) > 2 or part.sent_bits == 2) else 10
+
+
+def _tap_rows(sheet: Sheet, element: str | None, beam: str | None, board: Board) -> Ints:
+    taps = len(board.channel.fields)
+    if not {"index", "tap"} <= set(sheet.columns) or element in (None, "index"):
+        raise InputError(f"{sheet.source} needs the columns element,index,tap, with a row for each tap")
+    index = sheet.integers("index")
+    if set(index.tolist()) != set(range(taps)):
+        raise InputError(f"{sheet.source}: index must count the {taps} taps of {board.name}, from 0")
+    each = [np.flatnonzero(index == tap) for tap in range(taps)]
+    found = [rows[rows_by_beam(sheet.take(rows), element, beam, len(board.array))] for rows in each]
+    if len({len(rows) for rows in found}) > 1:
+        raise InputError(f"{sheet.source}: each beam needs all {taps} taps")
+    return np.stack(found, axis=-1)
+
+
+def _points(sheet: Sheet, board: Board) -> tuple[OperatingPoint, ...]:
+    """`sheet` has one row a beam."""
+    if not {"frequency_hz", "mode"} & set(sheet.columns):
+        return ()
+    count = len(sheet.rows)
+    hertz = sheet.numbers("frequency_hz", blank=0) if "frequency_hz" in sheet.columns else np.zeros(count)
+    modes = sheet.text("mode") if "mode" in sheet.columns else [(0, board.point.mode)] * count
+    for (line, mode), frequency_hz in zip(modes, hertz, strict=True):
+        if mode.lower() not in ("rx", "tx") or frequency_hz < 0:
+            raise InputError(f"{sheet.source}, line {line}: mode is rx or tx, and frequency_hz is positive")
+    return tuple(
+        OperatingPoint(frequency_hz or board.frequency_hz, MODE_CHOICES[mode.lower()][0])
+        for frequency_hz, (_, mode) in zip(hertz.tolist(), modes, strict=True)
+    )
+
+
+def _check_gains(
+    sheet: Sheet, rows: Ints, codes: Ints, points: Sequence[OperatingPoint], board: Board
+) -> None:
+    """hwbeam's own CSV says what its codes gave, which tells whether it is of this board."""
+    stated = (sheet.numbers("re") + 1j * sheet.numbers("im"))[rows[0]]
+    if np.abs((board.at(points[0]) if points else board).gains(codes[0]) - stated).max() > _GAIN_TOLERANCE:
+        warn(
+            f"{sheet.source}: its codes are used, and on {board.name} they do not give its "
+            "columns re and im; "
+            "it was edited, or made for another board, frequency or calibration"
+        )

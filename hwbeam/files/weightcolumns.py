@@ -1,0 +1,226 @@
+"""Complex weights from named columns. The words of a header say what it holds, and in which unit."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.cells import words_of
+from hwbeam.base.columns import DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes, Floats, from_db, phasor
+from hwbeam.base.sheet import Sheet
+
+HEADERS = "re,im or gain_db,phase_deg or amplitude,phase_deg"
+
+_PHASE_WORDS = {"phase", "phases", "ph", "phs", "pha", "arg"}
+_ANGLE_WORDS = {"ang", "angle", "phi", "psi", "shift"}
+_AMPLITUDE_WORDS = {"amplitude", "amplitudes", "ampl", "amp", "magnitude", "mag", "abs", "current", "modulus"}
+_WEIGHT_WORDS = {
+    *("weight", "weights", "w", "wt", "wts", "taper", "window", "excitation", "complex", "value", "values"),
+    *("coeff", "coeffs", "coef", "coefficient", "coefficients"),
+}
+_LINEAR_WORDS = {"lin", "linear", "percent"}
+_CODE_WORDS = {"code", "codes", "state", "word", "bits", "hex", "register", "reg", "dac", "setting"}
+_OTHER_WORDS = {
+    *("x", "y", "z", "position", "pos", "freq", "frequency", "theta", "steer", "scan", "az", "azimuth"),
+    *("elevation", "error", "tolerance", "ns", "ps", "us", "s11", "vswr"),
+    *_CODE_WORDS,
+}
+
+
+class Role(Enum):
+    REAL = "real part"
+    IMAGINARY = "imaginary part"
+    PHASE = "phase"
+    SIZE = "magnitude"
+    WEIGHT = "weight"
+
+
+def role_of(name: str) -> Role | None:
+    words = _words(name)
+    if words & _OTHER_WORDS:
+        return None
+    if words & {"re", "real", "wr"} or words in ({"i"}, {"i", "weight"}, {"in", "phase"}):
+        return Role.REAL
+    if words & {"im", "imag", "imaginary", "wi", "quadrature"} or words in ({"q"}, {"q", "weight"}):
+        return Role.IMAGINARY
+    if words & _PHASE_WORDS or words & {"deg", "rad"}:
+        return Role.PHASE
+    is_sized = words & {*_AMPLITUDE_WORDS, *LOSS_WORDS, *LEVEL_UNITS, "gain", "level"}
+    if is_sized - {"w"}:  # w alone is a weight, not watts
+        return Role.SIZE
+    return Role.WEIGHT if words & _WEIGHT_WORDS else Role.PHASE if words & _ANGLE_WORDS else None
+
+
+def is_header(names: Sequence[str]) -> bool:
+    return any(map(role_of, names)) and not any(re.fullmatch(r"[\d_ej]+", name) for name in names)
+
+
+def weights_in(sheet: Sheet, others: Sequence[str | None]) -> tuple[Complexes, list[str], str]:
+    """One row for each set of columns; the columns used; and how they were read. `others` number the rows."""
+    free = [name for name in sheet.columns if name not in others and sheet.has_numbers(name)]
+    groups = _groups([name for name in free if role_of(name)])
+    found = [_one_beam(sheet, group) for group in groups]
+    used = [name for _, described in found for name in described]
+    roles = {role_of(name) for name in used}
+    is_whole = len(roles) > 1 or (roles == {Role.WEIGHT} and any(values.imag.any() for values, _ in found))
+    for name in free if not is_whole else ():
+        if (
+            name not in used
+            and sheet.varies(name)
+            and not (_words(name) & _OTHER_WORDS or sheet.counts(name))
+        ):
+            raise InputError(f"{sheet.source}: {sheet.label(name)} could be part of the weights; {advice()}")
+    how = ", ".join(f"{sheet.label(name)} as {meaning}" for name, meaning in found[0][1].items())
+    return np.array([values for values, _ in found]), used, how + ", and so on" * (len(found) > 1)
+
+
+def advice(example: str = "amplitude,phase_deg") -> str:
+    return f"head the columns {HEADERS}, or name them in order with {argument('weights_layout', example)}"
+
+
+def refuse_other_quantity(sheet: Sheet, name: str) -> None:
+    """For a column that stands alone under a name that says nothing of weights."""
+    if _words(name) & _CODE_WORDS:
+        raise InputError(
+            f"{sheet.source}: {sheet.label(name)} holds codes, not weights; use {argument('codes')}"
+        )
+    if _words(name) & {*_OTHER_WORDS, "delay"} or re.search(r"[(\[]", sheet.title(name)):
+        raise InputError(
+            f"{sheet.source}: {sheet.label(name)} does not look like weights; {advice('amplitude')}"
+        )
+
+
+def looks_like_decibels(values: Floats) -> bool:
+    """A signed taper has its largest value on the positive side, or on both. Decibels and phases need not."""
+    return bool(values.min() < 0 and (values.max() <= 0 or values.min() < -max(1, 1.5 * values.max())))
+
+
+def _words(name: str) -> set[str]:
+    return {re.sub(r"(?<=[a-z])\d+$", "", word) if word != "s11" else word for word in words_of(name)}
+
+
+def _groups(names: list[str]) -> list[list[str]]:
+    """Columns such as re1,im1,re2,im2 are one beam for each number."""
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for name in names:
+        groups.setdefault(tuple(re.findall(r"\d+", name)), []).append(name)
+    kinds = {tuple(sorted(str(role_of(name)) for name in group)) for group in groups.values()}
+    return list(groups.values()) if len(kinds) == 1 else [names]
+
+
+def _one_beam(sheet: Sheet, names: list[str]) -> tuple[Complexes, dict[str, str]]:
+    by_role: dict[Role | None, list[str]] = {}
+    for name in names:
+        by_role.setdefault(role_of(name), []).append(name)
+    named_phases = [name for name in by_role.get(Role.PHASE, ()) if _words(name) & _PHASE_WORDS]
+    by_role |= {Role.PHASE: named_phases} if named_phases else {}
+    if Role.IMAGINARY in by_role and Role.REAL not in by_role:
+        raise InputError(f"{sheet.source} has an imaginary part and no real one; {advice('re,im')}")
+    forms = []
+    if Role.REAL in by_role:
+        forms.append(_cartesian(sheet, by_role[Role.REAL], by_role.get(Role.IMAGINARY, [])))
+    sizes, phases = by_role.get(Role.SIZE, []) + by_role.get(Role.WEIGHT, []), by_role.get(Role.PHASE, [])
+    for name in [name for name in by_role.get(Role.WEIGHT, ()) if sheet.complexes(name).imag.any()]:
+        forms.append((sheet.complexes(name), {name: "complex weights"}))
+        sizes.remove(name)
+    if (sizes and phases) or not forms:
+        forms += [_polar(sheet, size, phase) for size in _or_none(sizes) for phase in _or_none(phases)]
+    elif sizes or phases:  # half of the polar form, beside a whole one, must agree with it
+        for name in sizes or phases:
+            whole = forms[0][0]
+            part, how = _polar(sheet, name if sizes else None, None if sizes else name)
+            forms.append((part * (phasor(np.angle(whole)) if sizes else np.abs(whole)), how))
+    (values, how), *more = forms
+    for other, other_how in more:
+        if not _agree(values, other):
+            first, second = (" and ".join(map(sheet.label, one)) for one in (how, other_how))
+            raise InputError(
+                f"{sheet.source}: {first} and then {second} give different weights; name the columns in "
+                f"order with {argument('weights_layout')}, and write 'skip' for each that is not to be read"
+            )
+    repeated = {name: "a check on them" for _, other in more for name in other if name not in how}
+    return values, how | repeated
+
+
+def _or_none(names: Sequence[str | None]) -> Sequence[str | None]:
+    return names or [None]
+
+
+def _agree(first: Complexes, second: Complexes) -> bool:
+    """To the two or three digits that a printed table may have."""
+    first, second = (one / max(np.abs(one).max(), 1e-300) for one in (first, second))
+    return bool(np.abs(first - second).max() < 0.03)
+
+
+def _cartesian(sheet: Sheet, real: list[str], imaginary: list[str]) -> tuple[Complexes, dict[str, str]]:
+    if len(real) > 1 or len(imaginary) > 1:
+        raise InputError(f"{sheet.source} has several real or imaginary parts; {advice('re,im,skip,skip')}")
+    values = sheet.numbers(real[0]) + 1j * (sheet.numbers(imaginary[0]) if imaginary else 0)
+    return values, {real[0]: "the real part"} | dict.fromkeys(imaginary, "the imaginary part")
+
+
+def _polar(sheet: Sheet, size: str | None, phase: str | None) -> tuple[Complexes, dict[str, str]]:
+    values, how = np.ones(len(sheet.rows), complex), {}
+    if size is not None:
+        amplitudes, how[size] = _amplitudes(sheet, size)
+        values = values * amplitudes
+    if phase is not None:
+        radians, how[phase] = _radians(sheet, phase)
+        values = values * phasor(radians)
+    return values, how
+
+
+def _amplitudes(sheet: Sheet, name: str) -> tuple[Floats, str]:
+    words = _words(name)
+    if words & set(DECIBEL_WORDS):
+        level_db = sheet.numbers(name)
+        if words & LOSS_WORDS and level_db.min() < 0 < level_db.max() and -level_db.min() > level_db.max():
+            raise InputError(
+                f"{sheet.source}: {sheet.label(name)} is mostly negative; {advice('gain_db,phase_deg')}"
+            )
+        if words & LOSS_WORDS and level_db.max() > 0:  # a loss is written with either sign
+            return from_db(-level_db.clip(min=-2001)), "attenuation in dB"
+        return from_db(level_db.clip(max=2001)), "gain in dB"
+    values, units = sheet.complexes(name), {LEVEL_UNITS.get(word) for word in words - {"amplitude", "power"}}
+    is_linear = bool(words & _LINEAR_WORDS or units & {"amplitude"})
+    is_power = bool("power" in words and (is_linear or "power" in units)) or bool(
+        words & {"mw", "uw", "watts"}
+    )
+    if not (is_linear or is_power or words & {*_AMPLITUDE_WORDS, *_WEIGHT_WORDS}) or words & LOSS_WORDS:
+        raise InputError(
+            f"{sheet.source}: {sheet.label(name)} does not state its unit; {advice('gain_db,phase_deg')}"
+        )
+    if values.imag.any():
+        raise InputError(f"{sheet.source}: {sheet.label(name)} holds complex numbers; {advice('weight')}")
+    size = values.real / (100 if "percent" in words or "%" in sheet.title(name) else 1)
+    # A magnitude is signed only in a taper that is scaled to 1, or that is odd.
+    is_odd = role_of(name) is Role.WEIGHT or size.min() >= -1 or np.isclose(-size.min(), size.max())
+    if size.min() < 0 and (is_power or (not is_linear and (looks_like_decibels(size) or not is_odd))):
+        raise InputError(
+            f"{sheet.source}: {sheet.label(name)} has negative values; if it is in dB, say so in "
+            "the header or "
+            f"with {argument('weights_layout', 'gain_db,phase_deg')}, and if not, call it amplitude_linear"
+        )
+    return (np.sqrt(size), "power") if is_power else (size, "linear amplitude")
+
+
+def _radians(sheet: Sheet, name: str) -> tuple[Floats, str]:
+    words, values = _words(name), sheet.numbers(name)
+    if len(words & {"deg", "rad"}) != 1:
+        raise InputError(
+            f"{sheet.source}: {sheet.label(name)} has no unit; name it phase_deg or phase_rad, "
+            "in the header or "
+            f"with {argument('weights_layout', 'amplitude,phase_deg')}"
+        )
+    radians, unit = (np.radians(values), "degrees") if "deg" in words else (values, "radians")
+    if not words & {"delay", "lag"}:
+        return radians, f"phase in {unit}"
+    if values.min() < 0:
+        raise InputError(
+            f"{sheet.source}: the sign of {sheet.label(name)} is unclear, as a delay is positive; {advice()}"
+        )
+    return -radians, f"phase delay in {unit}"
