@@ -2,7 +2,7 @@
 
 Every state of each half of the array is listed. Two halves can beat the best known result only if their
 fields nearly cancel in every sidelobe direction, which is a range query in a k-d tree. The pairs that
-pass are then judged by the goal itself, so no state that could win is left out.
+pass are then judged by the objective itself, so no state that could win is left out.
 """
 
 import math
@@ -17,11 +17,11 @@ from hwbeam.hardware.board import Board
 from hwbeam.quantization.objective import Objective, Points
 from hwbeam.quantization.search import Result
 
-MAX_STATE_BITS = 36
-_MAX_HALF_BITS = 20
-_MAX_PAIRS = 2e8
-_TREE_DIRECTIONS = 6
-_BATCH_PAIRS = 2**17
+MAX_STATE_BITS = 36  # the worst such cases take about two minutes
+_MAX_HALF_BITS = 20  # a half's states must fit in memory
+_MAX_PAIRS = 2e8  # about two minutes of judging
+_TREE_DIRECTIONS = 6  # 12 real dimensions; a k-d tree gains little from more
+_BATCH_PAIRS = 2**17  # keeps temporary arrays to tens of megabytes
 
 
 def check_size(board: Board) -> None:
@@ -34,41 +34,44 @@ def check_size(board: Board) -> None:
 
 
 def solve_exactly(known: Result) -> Result:
-    """The optimum of `known.goal`. `known` only sets the first bound."""
-    goal, best = known.goal, known
-    points = Points.join(goal.nulls, goal.points[goal.coarse])
+    """The optimum of `known.objective`. `known` only sets the first bound."""
+    objective, best = known.objective, known
+    points = Points.join(objective.nulls, objective.points[objective.coarse])
     if len(points) == 0:
         return known
-    halves = _Halves(goal)
-    array, (least, most) = goal.problem.board.array, goal.limits.power_range
-    responses = array.steering_vectors(points.u, points.v).T
-    reference = array.steering_vectors(goal.reference.u, goal.reference.v).T / np.linalg.norm(
-        goal.reference.wanted
+    halves = _Halves(objective)
+    array, (least, most) = objective.problem.board.array, objective.limits.power_range
+    vectors = array.steering_vectors(points.u, points.v).T
+    reference = array.steering_vectors(objective.reference.u, objective.reference.v).T / np.linalg.norm(
+        objective.reference.wanted
     )
-    for first, second in halves.pairs(reference, points, float(from_db(known.objective_db))):
+    bound = float(from_db(objective.error_to_beat_db(known.objective_db)))
+    for first, second in halves.pairs(reference, points, bound):
         gains = halves.gains[0][first] + halves.gains[1][second]
         beam_power = power(gains @ reference).sum(axis=1)
         alive = np.flatnonzero((beam_power >= least) & (beam_power <= most))
         stride = math.ceil(len(points) / 8)
         for offset in range(stride):  # a few directions at a time, as most pairs fail early
             some = slice(offset, None, stride)
-            level = np.abs(gains[alive] @ responses[:, some]) / np.sqrt(beam_power[alive, None])
+            level = np.abs(gains[alive] @ vectors[:, some]) / np.sqrt(beam_power[alive, None])
             errors = np.abs(level - points.wanted[some]) / points.tolerance[some]
-            alive = alive[errors.max(axis=1) < from_db(best.objective_db)]
+            alive = alive[errors.max(axis=1) < from_db(objective.error_to_beat_db(best.objective_db))]
         for start in range(0, len(alive), 2048):
             rows = alive[start : start + 2048]
-            choice = goal.best_of(gains[rows], best.objective_db)
+            choice = objective.best_of(gains[rows], best.objective_db)
             if choice is not None:
-                best = Result(halves.codes(first[rows[choice[0]]], second[rows[choice[0]]]), choice[1], goal)
+                best = Result(
+                    halves.codes(first[rows[choice[0]]], second[rows[choice[0]]]), choice[1], objective
+                )
     return best
 
 
 class _Halves:
     """Every state of the even and of the odd live elements, as gains over the whole array."""
 
-    def __init__(self, goal: Objective) -> None:
-        problem, channel = goal.problem, goal.problem.board.channel
-        self._goal = goal
+    def __init__(self, objective: Objective) -> None:
+        problem, channel = objective.problem, objective.problem.board.channel
+        self._objective = objective
         live = np.flatnonzero(problem.factors)
         self._elements = (live[0::2], live[1::2])
         codes = channel.all_codes()
@@ -78,7 +81,7 @@ class _Halves:
         self.gains = [self._all_gains(elements) for elements in self._elements]
 
     def _all_gains(self, elements: Ints) -> Complexes:
-        problem = self._goal.problem
+        problem = self._objective.problem
         gains = np.zeros((1, len(problem.factors)), complex)
         for element in elements:
             states = problem.board.channel.gains(self._options[element], element) * problem.factors[element]
@@ -87,7 +90,7 @@ class _Halves:
         return gains
 
     def codes(self, *indexes: int) -> Ints:
-        codes = self._goal.problem.rounded.copy()
+        codes = self._objective.problem.rounded.copy()
         for elements, index in zip(self._elements, indexes, strict=True):
             for element in elements[::-1]:
                 index, option = divmod(index, len(self._options[element]))
@@ -98,7 +101,7 @@ class _Halves:
         """Batches that include every pair whose objective could be under `bound`."""
         from scipy.spatial import KDTree
 
-        least, most = np.sqrt(self._goal.limits.power_range)
+        least, most = np.sqrt(self._objective.limits.power_range)
         compact = np.linalg.qr(reference.T).R.T  # the same powers from fewer columns
         strength = [np.sqrt(power(gains @ compact).sum(axis=1)) for gains in self.gains]
         able = [
@@ -114,7 +117,7 @@ class _Halves:
             tight[np.linspace(0, len(tight) - 1, _TREE_DIRECTIONS).astype(int)], radius.argmin()
         )
         scaled = (
-            self._goal.problem.board.array.steering_vectors(points.u[chosen], points.v[chosen]).T
+            self._objective.problem.board.array.steering_vectors(points.u[chosen], points.v[chosen]).T
             / radius[chosen]
         )
 

@@ -16,8 +16,11 @@ from hwbeam.base.numeric import Bools, Complexes, Floats, parabola_peak, power
 # A hair inside 5% and 10%, so that the result holds however finely it is measured.
 WIDTH_LIMIT = 0.0495
 POINTING_LIMIT = 0.099
-_CUT_POINTS = 121
+GAIN_UNIT_DB = 0.5  # the loss that deviates from the design as much as those do: the default limit
+_CUT_POINTS = 121  # a 30th of a half-width apart, which places a half-power point within 0.02%
 _CUT_REACH = 2.0  # in half-widths
+_NEAR_AIM = 0.04  # of the HPBW: a peak this close to the steering direction leaves room for both limits
+_GAIN_UNIT = GAIN_UNIT_DB * math.log(10) / 10  # in ln(power)
 _LN2 = math.log(2)
 
 
@@ -48,7 +51,7 @@ class Axis:
             pair = slice(below[0] - 1, below[0] + 1)
             ends.append(place + side * float(np.interp(-0.5, -level[pair], offsets[pair])))
         # Pointing counts from the steering direction too, unless the ideal itself is well off it.
-        near = abs(aimed - place) < 0.04 * (ends[1] - ends[0])
+        near = abs(aimed - place) < _NEAR_AIM * (ends[1] - ends[0])
         return cls(cut, place, aimed if near else place, *ends)
 
     @property
@@ -112,7 +115,7 @@ class Axis:
 class Limits:
     axes: tuple[Axis, ...]
     max_loss_db: float
-    rounded_power: float  # of rounding's beam, in the goal's reference direction
+    rounded_power: float  # of rounding's beam, in the objective's reference direction
     rounded: Complexes
     width: float = WIDTH_LIMIT
     pointing: float = POINTING_LIMIT
@@ -128,15 +131,20 @@ class Limits:
         widths = np.array([axis.half_width for axis in self.axes])
         return np.asarray(widths / widths.min())
 
-    def hold(self, gains: Complexes, reference_power: Floats) -> Bools:
-        """Whether each row of gains keeps every limit."""
+    def check(self, gains: Complexes, reference_power: Floats) -> tuple[Bools, Floats]:
+        """For each row of gains: whether it keeps every limit, and how far it deviates from the design.
+
+        The deviation is the largest of the loss, width error and pointing error, each over its default limit.
+        """
         low, high = self.power_range
         kept = (reference_power >= low) & (reference_power <= high)
+        deviation = np.maximum(np.log((self.rounded_power + 1e-300) / reference_power) / _GAIN_UNIT, 0)
         if self.axes:
             width, pointing, peak_power = self._errors(gains)
             least_peak = self._rounded_errors[2] * low / self.rounded_power
             kept &= (width <= self.width) & (pointing <= self.pointing) & (peak_power >= least_peak)
-        return np.asarray(kept)
+            deviation = np.max([deviation, width / WIDTH_LIMIT, pointing / POINTING_LIMIT], axis=0)
+        return kept, deviation
 
     def relaxed(self) -> "Limits":
         """Widened to what rounding itself reaches."""
@@ -158,10 +166,10 @@ class Limits:
 
 
 class LimitModel:
-    """The limits as the walk sees them: from a few probe directions, cheap and differentiable.
+    """The limits as the tabu search sees them: from a few probe directions, cheap and differentiable.
 
     Along each axis, ln(power) is taken as a x - b x^2 - c x^4, with x in half-widths and c the ideal's.
-    `excess` is 0 at a limit and -1 at the ideal.
+    `excess` is 0 at a limit, and about -1 at the ideal.
     """
 
     def __init__(self, limits: Limits) -> None:
@@ -172,7 +180,7 @@ class LimitModel:
         self._to_shift, self._to_curve = np.zeros((2, 1 + 3 * count, count), np.float32)
         self._quartic = np.zeros(count, np.float32)
         low, high = np.log(limits.power_range)
-        bounds = [(np.eye(1 + 2 * count)[0], low, high, 0.115)]
+        bounds = [(np.eye(1 + 2 * count)[0], low, high, _GAIN_UNIT)]
         for index, axis in enumerate(limits.axes):
             halfway = axis.cut.power_at(
                 np.array([axis.peak, (axis.peak + axis.low) / 2, (axis.peak + axis.high) / 2])
@@ -190,10 +198,18 @@ class LimitModel:
         self._offset = np.array(
             [end / unit for _, low, high, unit in bounds for end in (low, -high)], np.float32
         )
+        at_ideal = np.log(limits.rounded_power) * self._matrix[0] + self._offset
+        at_ideal[1] = 0  # more gain than rounding's is no deviation
+        self._room = -at_ideal
         to_features = np.hstack(
             [np.eye(1 + 3 * count, 1), self._to_shift, -self._to_curve / (2 * (_LN2 + self._quartic))]
         )
         self.gradient = (to_features @ self._matrix).T.astype(np.float32)  # of each excess, by each ln(power)
+
+    def tightening(self, deviations: Floats) -> Floats:
+        """What to add to the excess, so that it is 0 at each of these deviations; 1 leaves the limits be."""
+        narrowed = np.maximum(self._room - deviations[:, None], 0)
+        return np.where(deviations[:, None] < 1, narrowed, 0).astype(np.float32)
 
     def excess(self, log_powers: Floats) -> Floats:
         """From ln(power) of the reference and then of each probe."""
@@ -230,6 +246,6 @@ def _axis_bounds(limits: Limits, index: int) -> list[tuple[Floats, float, float,
     in_degrees = angle_change(1, 1) * shift + angle_change(-1, 1) * width
     narrowest, widest = math.log(max(1 - limits.width, 0.01)), math.log(1 + limits.width)
     return [
-        (shift, reach[0], reach[1], 0.2),
-        *((row, narrowest, widest, 0.05) for row in (width, in_degrees)),
+        (shift, reach[0], reach[1], 2 * POINTING_LIMIT),
+        *((row, narrowest, widest, WIDTH_LIMIT) for row in (width, in_degrees)),
     ]

@@ -1,14 +1,17 @@
 """The objective that quantizers are judged by.
 
-Each direction has a wanted level and a tolerance, both relative to the beam. The objective is the
-worst ratio of error to tolerance, in dB. In the sidelobes the wanted level is 0 and the tolerance is
-the ideal pattern's envelope, but no lower than the noise that rounding leaves.
+Each direction has a wanted level and a tolerance, both relative to the beam. The pattern's error is the
+worst ratio of error to tolerance, in dB. In the sidelobes the wanted level is 0 and the tolerance is the
+ideal pattern's envelope, but no lower than the noise that rounding leaves.
+
+Until the design is met, that error is the objective. Among codes that meet it, the objective is the
+deviation from the design's width, gain and pointing instead. docs/quantization.md has the equations.
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,17 +21,25 @@ from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import find_peak, peak_sidelobe_db
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, power, to_db
+from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.quantization.limits import Axis, Limits
 from hwbeam.quantization.rounding import Problem
 from hwbeam.synthesis.lobes import lobe_maxima, main_lobe
 
-_SKIRT_DB = 12.0  # a grating lobe's flank at the horizon is pressed down if it stands no higher than this
+MET_WITHIN_DB = 0.25  # a sidelobe this close to its level meets it: about what a range can measure
+
+_MISS_SHARE = 0.25  # of the objective once met; the last 0.25 dB then outweighs the 0.3% of width it costs
+_FLANK_DB = 12.0  # a grating lobe's flank at the horizon is suppressed if it stands no higher than this
 _REACHABLE_PEAK = (1.6, 2.0)  # over the rms noise, on a line and on a plane: about what a search gets
 _GRATING = 0.7  # a lobe this high is a copy of the beam; no codes can lower it
 _WHOLE_GRATING = 0.98  # at the horizon, a lower one is only the copy's flank
 _NULL_BONUS_DB = 24.0  # how far below rounding's noise a search can put one or two nulls
-_DEEPEST_NULL_DB = -100.0
-_DIFFERENCE_TOLERANCE = 0.05
+_DEEPEST_NULL_DB = -100.0  # single precision holds no more
+_LUCKY_NULL_DB = -65.0  # a null that rounding happens to leave deeper than this need not stay so
+_DIFFERENCE_TOLERANCE = 0.05  # of the level, on a difference beam's lobes: as for a pencil beam's width
+_INVISIBLE_NOISE = 0.003  # of the lowest sidelobe: such noise moves it by under 0.1 dB
+_NEW_LOBE_DB = 0.5  # a peak sidelobe this far over the judged directions is a lobe on the main beam's flank
+_FLAT_NULL_LOBES = 0.08  # half the stretch that stands for each derivative of a null, in lobe widths
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +63,32 @@ class Points:
 NO_POINTS = Points(*np.zeros((4, 0)))
 
 
+class Judged(NamedTuple):
+    """One value for each of a batch of candidates."""
+
+    objective_db: Floats
+    error_db: Floats
+    deviation: Floats
+    allowed: Bools  # it keeps the limits, and has no sidelobe above rounding's
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
     problem: Problem
     points: Points
-    coarse: Bools  # the few points that a walk follows
+    coarse: Bools  # the few points that the tabu search follows
     nulls: Points
     reference: Points  # the beam's level is the rms over these, divided by their `wanted` level's rms
     limits: Limits
     noise: float
     has_grating_lobe: bool
+    met_db: float = -math.inf  # the error at which the design's own sidelobe level is met
 
     def reference_power(self, gains: Complexes) -> Floats:
         return _reference_power(self.problem, self.reference, gains)
 
     def assess(self, gains: Complexes) -> tuple[Floats, Floats]:
-        """For each row of gains: the objective in dB, and the highest level where 0 is wanted."""
+        """For each row of gains: the error in dB, and the highest level where 0 is wanted."""
         points = Points.join(self.points, self.nulls)
         if len(points) == 0:
             return np.zeros(len(gains)), np.zeros(len(gains))
@@ -78,7 +99,7 @@ class Objective:
 
     @cached_property
     def rounding_db(self) -> float:
-        return float(self.assess(self.limits.rounded[None])[0][0])
+        return float(self.judge(self.limits.rounded[None]).objective_db[0])
 
     @cached_property
     def sidelobe_ceiling(self) -> float:
@@ -94,26 +115,66 @@ class Objective:
         if len(self.points) + len(self.nulls) == 0 or self.noise > 1 or self.limits.rounded_power < 1e-12:
             return True
         sidelobes = self.points.tolerance[self.points.wanted == 0]
-        unseen = self.noise < 0.003 * sidelobes.min(initial=1.0)
+        unseen = self.noise < _INVISIBLE_NOISE * sidelobes.min(initial=1.0)
         return bool(unseen and (len(self.nulls) == 0 or self.sidelobe_ceiling < math.inf))
+
+    def judge(self, gains: Complexes) -> Judged:
+        error_db, sidelobe = self.assess(gains)
+        kept, deviation = self.limits.check(gains, self.reference_power(gains))
+        miss = np.clip((error_db - self.met_db) / MET_WITHIN_DB, 0, 1)
+        once_met = _MISS_SHARE * miss + (1 - _MISS_SHARE) * np.minimum(deviation, 1)
+        objective_db = np.where(miss < 1, self.met_db + MET_WITHIN_DB * once_met, error_db)
+        return Judged(objective_db, error_db, deviation, kept & (sidelobe <= self.sidelobe_ceiling))
+
+    def error_to_beat_db(self, objective_db: float) -> float:
+        """No codes with a larger error have a lower objective than this one."""
+        return max(objective_db, self.met_db + MET_WITHIN_DB)
 
     def best_of(self, gains: Complexes, to_beat_db: float) -> tuple[int, float] | None:
         """The best row that keeps the limits and beats `to_beat_db`, and its objective."""
-        objective_db, sidelobe = self.assess(gains)
-        rows = np.flatnonzero((objective_db < to_beat_db - 1e-9) & (sidelobe <= self.sidelobe_ceiling))
-        if rows.size:
-            rows = rows[self.limits.hold(gains[rows], self.reference_power(gains[rows]))]
-        for row in rows[np.argsort(objective_db[rows], kind="stable")]:
-            if self._is_clean(gains[row], float(sidelobe[row])):
-                return int(row), float(objective_db[row])
+        rows = np.flatnonzero(self.assess(gains)[0] < self.error_to_beat_db(to_beat_db))
+        if rows.size == 0:
+            return None
+        judged = self.judge(gains[rows])
+        better = np.flatnonzero(judged.allowed & (judged.objective_db < to_beat_db - 1e-9))
+        for index in better[np.argsort(judged.objective_db[better], kind="stable")]:
+            if self.is_clean(gains[rows[index]]):
+                return int(rows[index]), float(judged.objective_db[index])
         return None
 
-    def _is_clean(self, gains: Complexes, sidelobe: float) -> bool:
+    def is_clean(self, gains: Complexes) -> bool:
         """By the metrics that users see: no new lobe on the beam's flank, and no higher peak sidelobe."""
         if self.problem.beam.kind != "pencil" or self.has_grating_lobe:
             return True
-        ceiling_db = self._rounding_metric_db if self.sidelobe_ceiling < math.inf else math.inf
-        return self._metric_db(gains) <= min(float(to_db(sidelobe)) + 0.5, ceiling_db)
+        metric_db = self._metric_db(gains)
+        if metric_db > to_db(self.assess(gains[None])[1][0]) + _NEW_LOBE_DB:
+            return False
+        return self.sidelobe_ceiling == math.inf or metric_db <= self._rounding_metric_db
+
+    def as_built(self, gains: Complexes) -> Floats:
+        """For each row of gains, an estimate of the worst error once the board's random errors are added.
+
+        The expected maximum of n normal variables is close to a log-sum-exp of their means, at a
+        temperature of sigma / sqrt(2 ln n). So it counts how many lobes are nearly the highest.
+        """
+        board, points = self.problem.board, Points.join(self.points, self.nulls)
+        steer, reference = self.problem.beam.steer, np.sqrt(self.reference_power(gains))[:, None]
+        tolerances = board.tolerances
+        spread = math.hypot(
+            tolerances.total_gain_db * NEPERS_PER_DB, math.radians(tolerances.total_phase_deg)
+        )
+        fields = gains * board.array.steering_vectors(steer.u, steer.v)
+        sigma = spread / math.sqrt(2) * np.linalg.norm(fields, axis=1, keepdims=True) / reference + 1e-9
+        level = np.abs(pattern(board.array, gains, points.u, points.v)) / reference
+        # A null's tolerance lies under what the errors leave, so each tolerance is raised by them.
+        scale = np.hypot(points.tolerance, sigma.mean())
+        errors, sigma = np.hypot(level - points.wanted, sigma) / scale, sigma / np.median(scale)
+        temperature, worst = (
+            sigma / math.sqrt(2 * math.log(gains.shape[1] + 1)),
+            errors.max(axis=1, keepdims=True),
+        )
+        crowding = np.log(np.exp((errors - worst) / temperature).sum(axis=1, keepdims=True))
+        return np.asarray(worst + temperature * crowding + sigma)[:, 0]
 
     @cached_property
     def _rounding_metric_db(self) -> float:
@@ -126,10 +187,10 @@ class Objective:
 def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     array, beam, ideal = problem.board.array, problem.beam, problem.ideal
     rounded, pencil = problem.gains(problem.rounded), beam.kind == "pencil"
-    sky = DirectionGrid.over(array, 9, 49) if array.planar else DirectionGrid.over(array, 32, 513)
-    level = np.abs(sky.field(array, ideal))
-    summits = lobe_maxima(sky, level)
-    main = main_lobe(beam, sky, level, summits)
+    grid = DirectionGrid.over(array, 9, 49) if array.planar else DirectionGrid.over(array, 32, 513)
+    level = np.abs(grid.field(array, ideal))
+    maxima = lobe_maxima(grid, level)
+    main = main_lobe(beam, grid, level, maxima)
     beam_level = (
         float(abs(pattern(array, ideal, beam.steer.u, beam.steer.v))) if pencil else float(level.max())
     )
@@ -137,16 +198,18 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     noise = _noise(problem, rounded) / beam_level
 
     floor = noise * _REACHABLE_PEAK[array.planar]
-    envelope = _envelope(problem, sky, level[summits], main, summits, floor)
+    envelope, top = _envelope(problem, grid, level[maxima], main, maxima, floor)
     shaped = main & (level > envelope) & (not pencil)
     share = _DIFFERENCE_TOLERANCE if beam.kind == "difference" else 0.0
     tolerance = np.where(shaped, np.maximum(floor, share * level), envelope)
-    everywhere = Points(sky.u, sky.v, np.where(shaped, level, 0.0), tolerance)
+    everywhere = Points(grid.u, grid.v, np.where(shaped, level, 0.0), tolerance)
     judged = (~main if pencil else np.ones_like(main)) & np.isfinite(tolerance)
-    sparse = _every_nth(sky, array.aperture_wl)
-    coarse = sparse | ~judged[sky.neighbours[:4]].all(axis=0)
-    if not sky.planar:
+    sparse = _every_nth(grid, array.aperture_wl)
+    coarse = sparse | ~judged[grid.neighbours[:4]].all(axis=0)
+    if not grid.planar:
         coarse[[0, -1]] = True
+    if floor < top:  # the lobes will stay about where they are
+        coarse[maxima] = True
 
     axes: tuple[Axis, ...] = ()
     edges = NO_POINTS
@@ -161,7 +224,7 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
             (sparse & main & (level > 0.5)) | (level == level.max())
         ]
     rounded_power = float(_reference_power(problem, reference, rounded[None])[0])
-    goal = Objective(
+    objective = Objective(
         problem,
         Points.join(everywhere[judged], edges),
         np.append(coarse[judged], np.ones(len(edges), bool)),
@@ -172,11 +235,16 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
         bool(np.isinf(envelope).any()),
     )
     # Where rounding is lucky enough to stay under the envelope, its level is the one to hold.
-    points = goal.points
+    points = objective.points
     capped = np.where(
-        points.wanted == 0, np.minimum(points.tolerance, goal.sidelobe_ceiling), points.tolerance
+        points.wanted == 0, np.minimum(points.tolerance, objective.sidelobe_ceiling), points.tolerance
     )
-    return replace(goal, points=replace(points, tolerance=capped))
+    sidelobes = capped[points.wanted == 0]
+    if beam.kind == "shaped":  # a shape names no level, so its error is simply made small
+        met_db = -math.inf
+    else:
+        met_db = min(0.0, float(to_db(top / sidelobes.min()))) if sidelobes.size else 0.0
+    return replace(objective, points=replace(points, tolerance=capped), met_db=met_db)
 
 
 def _reference_power(problem: Problem, reference: Points, gains: Complexes) -> Floats:
@@ -201,37 +269,41 @@ def _own_peak(problem: Problem) -> Direction:
 
 
 def _envelope(
-    problem: Problem, sky: DirectionGrid, lobe_level: Floats, main: Bools, summits: Ints, floor: float
-) -> Floats:
-    """Each sidelobe's height over its whole width, with the noise added; infinite over grating lobes."""
-    at_horizon = np.hypot(sky.u[summits], sky.v[summits]) > 1 - 1e-9
+    problem: Problem, grid: DirectionGrid, lobe_level: Floats, main: Bools, maxima: Ints, floor: float
+) -> tuple[Floats, float]:
+    """Each sidelobe's height over its whole width, with the noise added; infinite over grating lobes.
+
+    Also the design's own sidelobe level.
+    """
+    at_horizon = np.hypot(grid.u[maxima], grid.v[maxima]) > 1 - 1e-9
     grating = ~main & (lobe_level > np.where(at_horizon, _WHOLE_GRATING, _GRATING))
     sidelobes = ~main & ~grating
     inner = lobe_level[sidelobes & ~at_horizon]
     top = float(inner.max() if inner.size else lobe_level[sidelobes].max(initial=0.0))
-    skirt = sidelobes & (lobe_level > top * from_db(_SKIRT_DB))
+    flank = sidelobes & (lobe_level > top * from_db(_FLANK_DB))
     envelope = np.where(sidelobes, np.minimum(lobe_level, top), top)
     # A closing fills in lobes that are low only because two zeros fell close together.
-    reach = round(0.75 / (problem.board.array.aperture_wl[0] * sky.steps[0]))
+    reach = round(0.75 / (problem.board.array.aperture_wl[0] * grid.steps[0]))
     for pick in (np.maximum, np.minimum):
         for _ in range(min(reach, 64)):
-            envelope = pick(envelope, pick.reduce(envelope[sky.neighbours]))
+            envelope = pick(envelope, pick.reduce(envelope[grid.neighbours]))
     # Nulls ripple an even envelope by a few dB; that ripple is no part of the design's intent.
     envelope[envelope > top * from_db(-6 if problem.beam.nulls else -0.3)] = top
-    envelope = np.where(skirt, lobe_level, np.minimum(np.hypot(envelope, floor), top))
-    return np.where(grating, np.inf, np.maximum(envelope, floor))
+    allowance = floor / 2 if problem.is_fine else floor  # fine steps leave room to put the noise elsewhere
+    envelope = np.where(flank, lobe_level, np.minimum(np.hypot(envelope, allowance), top))
+    return np.where(grating, np.inf, np.maximum(envelope, floor)), top
 
 
-def _every_nth(sky: DirectionGrid, aperture_wl: tuple[float, float]) -> Bools:
+def _every_nth(grid: DirectionGrid, aperture_wl: tuple[float, float]) -> Bools:
     """About 4 points a lobe on a line and 3 each way on a plane; more where they are cheap."""
-    per_lobe, fewest = (3, 16) if sky.planar else (4, 96)
+    per_lobe, fewest = (3, 16) if grid.planar else (4, 96)
     strides = [
         max(1, int((len(axis) - 1) / max(2 * per_lobe * aperture, fewest)))
-        for axis, aperture in zip((sky.u_axis, sky.v_axis), aperture_wl, strict=True)
+        for axis, aperture in zip((grid.u_axis, grid.v_axis), aperture_wl, strict=True)
     ]
-    chosen = np.zeros(sky.cells.shape, bool)
+    chosen = np.zeros(grid.cells.shape, bool)
     chosen[:: strides[1], :: strides[0]] = True
-    return np.asarray(chosen[sky.cells])
+    return np.asarray(chosen[grid.cells])
 
 
 def _first_minima(problem: Problem, peak_u: float, sidelobes: Points) -> Points:
@@ -253,7 +325,10 @@ def _null_points(problem: Problem, noise: float, beam_level: float, unit_rounded
         u, v = null.points(array, 4)
         if null.order:  # a flat null is kept as a short stretch
             offsets = (
-                0.08 * null.order * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]]) / array.aperture_wl
+                _FLAT_NULL_LOBES
+                * null.order
+                * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+                / array.aperture_wl
             )
             u, v = (np.array([u[0], v[0]]) + offsets[: 5 if array.planar else 3]).T
         places.append((u, v))
@@ -262,7 +337,7 @@ def _null_points(problem: Problem, noise: float, beam_level: float, unit_rounded
     freedoms = max(2, int(np.count_nonzero(singular > 0.1 * singular[0])))
     reachable_db = float(to_db(noise)) - _NULL_BONUS_DB * 2 / freedoms
     # Where rounding happens to do better than that, the search must too.
-    rounded_db = max(float(to_db(np.abs(pattern(array, unit_rounded, u, v)).max())) + 0.01, -65.0)
+    rounded_db = max(float(to_db(np.abs(pattern(array, unit_rounded, u, v)).max())) + 0.01, _LUCKY_NULL_DB)
     default_db = max(min(reachable_db, rounded_db), _DEEPEST_NULL_DB)
     depths_db = [-null.depth_db if null.depth_db else default_db for null in nulls]
     tolerance = np.repeat(from_db(depths_db), [len(place[0]) for place in places])

@@ -1,7 +1,7 @@
 """Choosing a quantizer, and running it over many beams."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -17,9 +17,10 @@ from hwbeam.quantization.exact import check_size, solve_exactly
 from hwbeam.quantization.objective import build_objective
 from hwbeam.quantization.rounding import Problem
 from hwbeam.quantization.search import MAX_SEARCH_ELEMENTS, Result, fits_search, search
+from hwbeam.quantization.symmetry import identity, mirror_image
 
 QUANTIZERS = ("round", "search", "exact")
-_ELEMENTS_WORTH_A_POOL = 96  # summed over the beams: about a second of searching
+_ELEMENTS_WORTH_A_POOL = 400  # summed over the beams: two seconds or more, which repays starting the workers
 
 
 class QuantizerSpec(Section):
@@ -61,14 +62,24 @@ class Quantized:
 
 
 def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
+    image = None if spec.name == "round" else mirror_image(problem)
+    return _solve(spec, problem) if image is None else _reversed(_solve(spec, image))
+
+
+def _reversed(result: Quantized) -> Quantized:
+    names = ("codes", "gains", "rounded_codes", "rounded_gains")
+    return replace(result, **{name: getattr(result, name)[::-1].copy() for name in names})
+
+
+def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
     rounded = problem.rounded, problem.gains(problem.rounded)
     if spec.name == "round":
         return Quantized(*rounded, *rounded)
-    goal = build_objective(problem, spec.max_loss_db)
-    result = search(goal, spec.seed, spec.effort)
+    objective = build_objective(problem, spec.max_loss_db)
+    result = search(objective, spec.seed, spec.effort)
     if spec.name == "exact":
-        strict = Result(problem.rounded, goal.rounding_db, goal)
-        proven = solve_exactly(result if result.goal is goal else strict)
+        strict = Result(problem.rounded, objective.rounding_db, objective)
+        proven = solve_exactly(result if result.objective is objective else strict)
         result = solve_exactly(result) if proven is strict else proven
     codes = result.codes if result.codes is problem.rounded else problem.aligned(result.codes)
     return Quantized(
@@ -76,8 +87,8 @@ def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
         problem.gains(codes),
         *rounded,
         result.objective_db,
-        goal.rounding_db,
-        result.goal is goal,
+        objective.rounding_db,
+        result.objective is objective,
     )
 
 
@@ -88,18 +99,25 @@ def quantize_beams(
     max(problems, key=lambda problem: problem.range_needed_db).warn_if_out_of_reach()
     if spec.name == "round":
         return [quantize_beam(spec, problem) for problem in problems]
-    work = len(problems) * len(problems[0].ideal) * spec.effort
-    results: dict[int, Quantized] = {}
+    images = [mirror_image(problem) for problem in problems]
+    searched = [image or problem for image, problem in zip(images, problems, strict=True)]
+    keys = [identity(problem) for problem in searched]
+    distinct = dict(zip(keys, searched, strict=True))
+    work = len(distinct) * len(problems[0].ideal) * spec.effort
+    solved: dict[Hashable, Quantized] = {}
     progress("Searching", 0, len(problems))
-    heavy = len(problems) > 1 and work >= _ELEMENTS_WORTH_A_POOL
-    for index, result in workers.run(partial(quantize_beam, spec), enumerate(problems), heavy=heavy):
-        results[index] = result
-        progress("Searching", len(results), len(problems))
-    strayed = sorted(index for index, result in results.items() if not result.keeps_limits)
-    if strayed:
+    heavy = len(distinct) > 1 and work >= _ELEMENTS_WORTH_A_POOL
+    for key, result in workers.run(partial(_solve, spec), distinct.items(), heavy=heavy):
+        solved[key] = result
+        progress("Searching", len(solved) * len(problems) // len(distinct), len(problems))
+    results = [
+        _reversed(solved[key]) if image else solved[key] for key, image in zip(keys, images, strict=True)
+    ]
+    missed = [index for index, result in enumerate(results) if not result.keeps_limits]
+    if missed:
         warn(
-            f"no codes were found that keep the width and pointing of beam {strayed[0]}"
-            + (f" and {len(strayed) - 1} more" if len(strayed) > 1 else "")
-            + "; they stray no further than rounding does"
+            f"no codes were found that keep the width and pointing of beam {missed[0]}"
+            + (f" and {len(missed) - 1} more" if len(missed) > 1 else "")
+            + "; they deviate no more than rounded codes do"
         )
-    return [results[index] for index in range(len(problems))]
+    return results

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Ints, phasor, to_db
+from hwbeam.base.numeric import Complexes, Ints, phasor, power, to_db
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import to_fixed
 from hwbeam.synthesis.beam import Beam
+
+_FINE_ERROR = 0.085  # rms error of a rounded weight: between that of 4 phase bits (0.113) and 5 (0.057)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,15 @@ class Problem:
         if self.beam.taps is not None:
             return to_fixed(self.beam.taps, self.board.parts[0].bits)
         return self.board.channel.nearest(self.wanted)
+
+    @cached_property
+    def is_fine(self) -> bool:
+        """Whether the steps are so small that a short search does nearly as well as a long one."""
+        noise = self.board.channel.rounding_noise(self.wanted) @ power(self.factors)
+        reach = (
+            power(self.gains(self.rounded) - self.ideal).sum() / 4
+        )  # counts only if weights are out of range
+        return bool(max(noise, reach) < _FINE_ERROR**2 * power(self.ideal).sum())
 
     def gains(self, codes: Ints) -> Complexes:
         return self.board.channel.gains(codes) * self.factors

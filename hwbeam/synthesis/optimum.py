@@ -44,17 +44,21 @@ def max_directivity(request: Request, loading: float) -> Beam:
     weights = solve(radiated)
     if request.sidelobe_db is None and request.mask is None:
         return _beam(request, weights)
-    sky = DirectionGrid.over(array, 8, 65) if array.planar else DirectionGrid.over(array, 48, 513)
-    if len(sky.u) * len(array) > _MAX_MATRIX_VALUES:
+    grid = DirectionGrid.over(array, 8, 65) if array.planar else DirectionGrid.over(array, 48, 513)
+    if len(grid.u) * len(array) > _MAX_MATRIX_VALUES:
         raise InputError("this aperture is too wide for max-directivity's sectors; use a taper")
-    responses, limits, aim = array.steering_vectors(sky.u, sky.v), _limits(request, sky), sky.nearest(steer)
+    responses, limits, aim = (
+        array.steering_vectors(grid.u, grid.v),
+        _limits(request, grid),
+        grid.nearest(steer),
+    )
     # Each small sector has a load, a cost on the power there, that grows while the sector is over its limit.
-    loads, first_load, tightening = np.zeros(len(sky.u)), 0.5 / len(sky.u), 1.0
+    loads, first_load, tightening = np.zeros(len(grid.u)), 0.5 / len(grid.u), 1.0
     closest_db, closest = np.inf, weights
     for iteration in range(_MAX_ITERATIONS):
         level = np.abs(responses @ weights)
-        summits = sky.summits(level)
-        excess = np.where(summits == summits[aim], 0, level / limits)
+        maxima = grid.summits(level)
+        excess = np.where(maxima == maxima[aim], 0, level / limits)
         miss_db = float(to_db(excess.max()))
         excess *= tightening
         slack = loads @ (1 - np.minimum(excess, 1)) / max(loads.sum(), 1e-300)
@@ -108,16 +112,16 @@ def _free_weights(request: Request, look: Complexes) -> Complexes:
     return free
 
 
-def _limits(request: Request, sky: DirectionGrid) -> Floats:
+def _limits(request: Request, grid: DirectionGrid) -> Floats:
     """The highest allowed level at each point, relative to the steering direction."""
-    limits = np.full(len(sky.u), np.inf if request.sidelobe_db is None else from_db(-request.sidelobe_db))
+    limits = np.full(len(grid.u), np.inf if request.sidelobe_db is None else from_db(-request.sidelobe_db))
     if request.mask is not None:
         if (request.mask.level == 0).any():
             raise InputError(
                 "max-directivity reads a mask's levels as limits; give level_db, "
                 f"and {argument('nulls_deg')} for a zero"
             )
-        for shift in (0.0, -sky.steps[0], sky.steps[0]):  # a sector's edge may fall between two points
-            level, weight = request.mask.at(sky.u + shift)
+        for shift in (0.0, -grid.steps[0], grid.steps[0]):  # a sector's edge may fall between two points
+            level, weight = request.mask.at(grid.u + shift)
             limits = np.where(weight > 0, level if shift == 0 else np.minimum(level, limits), limits)
     return limits

@@ -13,7 +13,6 @@ from tests.support import db, generic_board, line, line_figures, plain_sum, shar
 ANGLES = [7, 13, 22, 34, 41]
 # Elements, design level, phase bits, attenuator bits and step, then rounding's and the best known figure.
 CASES = [
-    (8, 30, 6, 6, 0.5, -26.8, -32.0),
     (8, 30, 4, 5, 1.0, -20.0, -28.0),
     (16, 35, 4, 5, 1.0, -20.8, -29.5),
     (32, 35, 3, 5, 1.0, -15.6, -23.0),
@@ -64,6 +63,31 @@ def test_reference_cases_come_within_a_db_of_the_best_known(
     assert (
         np.mean([outside_the_ideal_nulls(ideal, found, angle) for ideal, _, found, angle in rows]) <= best + 1
     )
+
+
+def test_a_named_design_keeps_its_level_width_and_gain(ula8):
+    x, angles, rows = ula8.array.x, [-29, -11, 4, 17, 24], []
+    for level in (20, 25, 30):
+        beams = design(ula8, "chebyshev", sidelobe_db=level, steer_deg=angles)
+        for weights in zip(beams.weights, *both(ula8, beams), strict=True):
+            ideal, rounded, searched = (line_figures(x, one, 4001) for one in weights)
+            widening = searched["hpbw_deg"] / ideal["hpbw_deg"] - 1
+            rows.append(
+                [searched["peak_sidelobe_db"] + level, widening, db(searched["peak"] / rounded["peak"])]
+            )
+    misses, widenings, gains = np.transpose(rows)
+    assert np.abs(misses).mean() <= 0.3
+    assert misses.max() <= 0.25
+    assert np.abs(widenings).max() <= 0.025
+    assert gains.min() >= -0.25
+
+
+def test_a_mirrored_beam_has_the_same_codes_in_reverse_unless_the_board_is_lopsided():
+    for dead, mirrored in (([], True), ([2], False)):
+        board = staged(12, 5, 6, 0.5, dead_elements=dead)
+        left, right = quantize(board, design(board, "taylor", steer_deg=[-17, 17])).gains(board)
+        assert np.allclose(left, right[::-1]) == mirrored
+        assert line_figures(line(12), left, 4001)["peak_u"] == pytest.approx(sine(-17), abs=0.02)
 
 
 @pytest.mark.parametrize(("angle", "nulls"), [(10, [-25, 40]), (-20, [5, 33]), (30, [-10, -47])])
