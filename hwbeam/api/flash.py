@@ -11,6 +11,7 @@ from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.hardware.store import StoreLike
 from hwbeam.instruments.bench import Instruments
+from hwbeam.lab.specification import Limits
 from hwbeam.lab.trimming import TrimRequest
 from hwbeam.link.device import Device
 from hwbeam.synthesis.designer import Design
@@ -174,13 +175,9 @@ def flash(
     >>> hwbeam.flash("ula8", "kaiser", steer_deg=20).passed
     True
     """
-    limits = {
-        "require_sidelobe_db": require_sidelobe_db,
-        "require_null_db": require_null_db,
-        "require_pointing_deg": require_pointing_deg,
-        "require_hpbw_deg": require_hpbw_deg,
-        "require_mask": require_mask,
-    }
+    limits = Limits(
+        require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask
+    )
     instruments, chosen = Instruments(bench, detector, positioner), beams_to_measure(beams, measure)
     link = Link(port, baud, record)
     project = Project.of(link.completed(DesignOptions.of(options, board=board, method=method)))
@@ -267,13 +264,9 @@ def verify(
     ...     hwbeam.verify(device).passed
     True
     """
-    limits = {
-        "require_sidelobe_db": require_sidelobe_db,
-        "require_null_db": require_null_db,
-        "require_pointing_deg": require_pointing_deg,
-        "require_hpbw_deg": require_hpbw_deg,
-        "require_mask": require_mask,
-    }
+    limits = Limits(
+        require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask
+    )
     given, policy = BoardOptions.of(options), calibration_policy(calibration, force, store)
     if design is not None and (steer_deg is not None or nulls_deg is not None):
         raise InputError(

@@ -130,7 +130,7 @@ class Calibration(ChannelErrors):
                 interpolate(sweep[:index] + sweep[index + 1 :], one.frequency_hz, self.dead_elements),
                 self.dead_elements,
             )
-            for sweep in map(self.sweep, ("rx", "tx"))
+            for sweep in (self.sweep("rx"), self.sweep("tx"))
             for index, one in list(enumerate(sweep))[1 : -1 : 1 + len(sweep) // _MAX_CHECKED_FREQUENCIES]
         ]
         return round(max(errors), 2) if errors else None
@@ -198,7 +198,9 @@ class Calibration(ChannelErrors):
 
     def with_points(self, errors: Sequence[ChannelErrors], **changes: Any) -> "Calibration":
         """The same unit with other numbers. The first becomes the main point."""
-        keys = dict(self) | errors[0].as_keys() | {"format_version": CALIBRATION_FORMAT_VERSION}
+        keys: dict[str, Any] = (
+            dict(self) | errors[0].as_keys() | {"format_version": CALIBRATION_FORMAT_VERSION}
+        )
         keys["positions_wl"] = self.positions_at(errors[0].frequency_hz)
         keys["other_points"] = [ChannelErrors(**one.as_keys()) for one in errors[1:]]
         return Calibration(**keys | changes)

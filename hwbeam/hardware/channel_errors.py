@@ -78,7 +78,7 @@ def rounded(values: Floats, digits: int) -> Any:
 
 def relative_phases_deg(gains: Complexes) -> Floats:
     """The common phase cannot be measured, so each phase is given relative to the circular mean."""
-    return np.angle(gains * phasor(np.angle(gains[gains != 0])).sum().conj(), deg=True)
+    return np.asarray(np.angle(gains * phasor(np.angle(gains[gains != 0])).sum().conj(), deg=True))
 
 
 def unwrap_by_delay(frequencies_hz: Floats, phases_rad: Floats) -> Floats:

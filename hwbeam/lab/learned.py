@@ -74,6 +74,7 @@ def calibration_of(board: Board, errors: list[ChannelErrors], **facts: Any) -> C
     """The errors at the board's own operating point become the main ones."""
     main, *others = sorted(errors, key=lambda one: not one.is_for(board.point))
     modes = [one.mode for one in errors]
+    interpolation: dict[str, Any] = {"interpolate": len(set(modes)) < len(modes)}
     calibration = Calibration(
         board=board.name,
         fingerprint=f"{board.fingerprint:#010x}",
@@ -84,7 +85,7 @@ def calibration_of(board: Board, errors: list[ChannelErrors], **facts: Any) -> C
         dead_elements=list(board.dead_elements),
         other_points=[ChannelErrors(**one.as_keys()) for one in others],
         **main.as_keys(),
-        **{"interpolate": len(set(modes)) < len(modes)} | facts,
+        **interpolation | facts,
     )
     if "interpolate" not in facts:
         _warn_of_coarse_sweep(calibration)

@@ -2,10 +2,10 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -41,6 +41,23 @@ class SpecificationKeys(Section):
     require_mask: str | MaskTable | None = None
 
 
+class Limits(NamedTuple):
+    """A call's keywords, as they were given."""
+
+    require_sidelobe_db: float | None = None
+    require_null_db: float | None = None
+    require_pointing_deg: float | None = None
+    require_hpbw_deg: float | None = None
+    require_mask: str | os.PathLike[str] | None = None
+
+
+def saved_specification(keys: SpecificationKeys | None) -> dict[str, Any]:
+    """For another design file, with the mask written into it."""
+    if keys is not None and isinstance(keys.require_mask, str):
+        keys = keys.model_copy(update={"require_mask": read_mask(Path(keys.require_mask))})
+    return keys.model_dump(include=set(KEYWORDS), exclude_none=True) if keys else {}
+
+
 @dataclass(frozen=True, eq=False)
 class Specification:
     """Upper limits. Levels are in dB below the peak, and negative."""
@@ -52,11 +69,11 @@ class Specification:
     mask: Mask | None = None
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any], saved: object = None) -> Self:
-        """The keywords override what a design file has `saved`. Other keywords are passed over."""
-        given = {
-            name: getattr(saved, name, None) if keywords.get(name) is None else keywords[name]
-            for name in KEYWORDS
+    def of(cls, keywords: Limits, saved: object = None) -> Self:
+        """The keywords override what a design file has `saved`."""
+        given: dict[str, Any] = {
+            name: getattr(saved, name, None) if value is None else value
+            for name, value in keywords._asdict().items()
         }
         sidelobe_db, null_db = (
             None if given[name] is None else -level_below_peak(argument(name), given[name])

@@ -65,12 +65,12 @@ def fit_states(model: Model, gains: Complexes) -> StateFit:
         spreads = np.sqrt(squares / known.clip(1)).clip(_LEAST_SPREAD, 1)
     ends = np.cumsum(fit.sizes)[:-1]
     # What all of a part's states share belongs to the channel. Weak states count as little as they radiate.
-    squares = np.zeros(2)
+    variances = np.zeros(2)
     for part, some in zip(model.board.channel.parts, np.split(errors, ends, axis=-1), strict=True):
         weights = 10 ** (part.states()[0][: part.usable] / 20)
         centred = some - np.average(some, -1, weights, keepdims=True)
-        squares += np.average(centred**2, -1, weights).mean(axis=(0, 2)) / len(fit.sizes)
-    gain_spread, phase_spread = np.sqrt(squares)
+        variances += np.average(centred**2, -1, weights).mean(axis=(0, 2)) / len(fit.sizes)
+    gain_spread, phase_spread = np.sqrt(variances)
     factors = np.split(np.exp(fit.logs), ends, axis=1)
     return StateFit(
         fit.gains, factors, gain_spread / NEPERS_PER_DB, math.degrees(phase_spread), fit.noise_scale

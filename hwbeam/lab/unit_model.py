@@ -70,7 +70,7 @@ class UnitModel:
         self.board, self._priors = board, unit_priors | BENCH_PRIORS | dict(priors or {})
         self._spreads = {name: prior.spread for name, prior in self._priors.items()}
         self.states, self._coupling = StateIndex(board), CouplingTerms.of(board.array)
-        self.values = {name: np.zeros(0) for name in self._priors}
+        self.values: dict[str, Floats] = {name: np.zeros(0) for name in self._priors}
         for name, size in (
             *((f"channel_{kind}", len(board.array)) for kind in ("gain", "phase")),
             ("coupling", 2 * len(self._coupling.by_distance)),
@@ -83,7 +83,9 @@ class UnitModel:
         self._noise = max(board.detector.noise_db, FINEST_NOISE_DB) * NEPERS_PER_DB
         self.residual_ratio = 1.0  # the rms residual, relative to the detector's stated noise
         self._scale = 0.0
-        self._crosswise = np.zeros(0)  # for each reading, the field's variance at right angles to itself
+        self._crosswise: Floats = np.zeros(
+            0
+        )  # for each reading, the field's variance at right angles to itself
         self._posterior = Posterior(np.zeros((0, len(self._prior_spreads()))), True)
         self._whitening = self._prior_spreads()
 
@@ -118,7 +120,7 @@ class UnitModel:
 
     def true_directions(self, u: Floats, v: Floats, offset: Floats | None = None) -> tuple[Floats, Floats]:
         """Where the source is when the bench is set to these. The offset is a small rotation, in radians."""
-        along_x, along_y, *_ = *(self.values["offset"] if offset is None else offset), 0.0
+        along_x, along_y = np.append(self.values["offset"] if offset is None else offset, 0.0)[:2]
         cosine = np.sqrt((1 - u**2 - v**2).clip(0))
         return u + along_x * cosine, v + along_y * cosine
 

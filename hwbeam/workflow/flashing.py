@@ -1,6 +1,6 @@
 """Flashing and verifying, with every refusal made before anything is written."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -21,7 +21,7 @@ from hwbeam.lab.acceptance import Measurement
 from hwbeam.lab.assessment import warn_of_unjudged_angles
 from hwbeam.lab.intent import recalled_beams, remember_intent
 from hwbeam.lab.policy import CalibrationPolicy
-from hwbeam.lab.specification import Specification
+from hwbeam.lab.specification import Limits, Specification
 from hwbeam.lab.trimming import TrimRequest, trim_table
 from hwbeam.lab.verification import Inspection, can_measure, verify_table
 from hwbeam.link.device import Device
@@ -100,12 +100,10 @@ class Requirements:
             )
 
 
-def specification_of(
-    keywords: Mapping[str, Any], project: Project | None, is_measured: bool
-) -> Specification:
+def specification_of(keywords: Limits, project: Project | None, is_measured: bool) -> Specification:
     """From the keywords, and from the design file where they are silent."""
     saved = project and project.file
-    if not is_measured and Specification.of({}, saved).names:
+    if not is_measured and Specification.of(Limits(), saved).names:
         warn("the design file's specification is not judged, as no beam is measured")
     return Specification.of(keywords, saved if is_measured else None)
 
@@ -228,7 +226,7 @@ def beams_of(
 
 
 def judge_compared(
-    measurement: Measurement, evaluation: Evaluation, project: Project, limits: Mapping[str, Any]
+    measurement: Measurement, evaluation: Evaluation, project: Project, limits: Limits
 ) -> Measurement:
     """A pattern from a file against the specification. `evaluation` shows its one beam."""
     specification, shown = specification_of(limits, project, is_measured=True), evaluation.beams[0]
