@@ -1,131 +1,283 @@
-"""Element patterns from files."""
+"""Element patterns from files, given to an array."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from hwbeam.array.farfield import is_far_field, main_component, read_far_fields
-from hwbeam.array.geometry import Array, ElementPatterns
+from hwbeam.array.cut_patterns import GainCutModel, cut_patterns, on_line
+from hwbeam.array.cut_patterns import patterns_as_csv as patterns_as_csv
+from hwbeam.array.elements import CutModel, ElementModel, ElementPatterns
+from hwbeam.array.frequency_models import BlendedModel, TunableModel
+from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
+from hwbeam.array.sphere_patterns import (
+    covers_an_area,
+    is_one_polar_cut,
+    revolved_model,
+    sphere_model,
+    warn_if_facing_away,
+)
 from hwbeam.base.arguments import argument
-from hwbeam.base.columns import signed_degrees, without_radians
-from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Floats, phasor
-from hwbeam.base.reading import files_in_order
-from hwbeam.base.sheet import read_sheet
-from hwbeam.base.writing import MARK
+from hwbeam.base.errors import InputError, ignoring_warnings, warn
+from hwbeam.base.numeric import Floats
+from hwbeam.base.reading import note_reading
+from hwbeam.farfield.elements import ElementFields, ElementSource
+from hwbeam.farfield.field import FarField
+from hwbeam.farfield.reading import SAME_FREQUENCY
 
-_ANGLE_COLUMNS = ("angle_deg", "theta_deg")
+# The file's axes that become x, y and z when a line of elements lies along the first letter.
+_AXES = {
+    "xz": np.eye(3),
+    "yz": np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]]),
+    "xy": np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]]),
+}
+_SAME_PLACE_WL = 0.02  # 7 degrees of phase at the horizon
+_OTHER_PLACE_WL = 0.2  # a feed may be this far from the middle of its element
+_LEAST_LIKENESS = 0.9  # of the patterns at two frequencies, for those between to be interpolated
+_KEPT_FREQUENCIES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ElementFiles:
+    """What the files hold, before there is an array to give it to."""
+
+    source: ElementSource
+    found: ElementFields
+    frequency_hz: float | None  # as it was asked for, or else the files' only one
+    cut: str | None
+    component: str | None
+
+    @property
+    def count(self) -> int:
+        return len(self.found.fields)
+
+    @property
+    def positions_m(self) -> Floats | None:
+        """In the array's axes, where the files give them."""
+        positions = self.found.positions_m
+        return None if positions is None else np.asarray(positions @ _AXES[self.line_plane or "xz"].T)
+
+    @property
+    def line_plane(self) -> str | None:
+        """The plane that the user names or that the files' positions suggest, if those lie on a line."""
+        if self.found.positions_m is None:
+            return self.cut
+        x, y, z = np.ptp(self.found.positions_m, axis=0) > 1e-9
+        return None if z or (x and y) else self.cut or ("yz" if y else None)
+
+
+def open_element_files(
+    paths: Sequence[Path], frequency_hz: float | None, cut: str | None = None, component: str | None = None
+) -> ElementFiles:
+    """From one file, from one for each element in order, or from a folder of them."""
+    source = ElementSource.of(paths)
+    found = source.read(frequency_hz)
+    first = found.fields[0]
+    if component is not None and not first.is_polarized:
+        warn(f"{source.name} holds one polarization, so {argument('component')} does not apply to it")
+    if len(found.fields) > 1 and not first.has_phase:
+        warn(f"{source.name} has no phases, so the elements are taken to be in phase at their own positions")
+    return ElementFiles(
+        source, found, frequency_hz or found.frequency_hz, cut, component if first.is_polarized else None
+    )
 
 
 def read_element_patterns(
     paths: Sequence[Path], frequency_hz: float | None, plane: str | None = None, component: str | None = None
 ) -> ElementPatterns:
-    """From one CSV, or from simulators' files: one for each element in order, or a folder of them."""
-    files = [file for path in paths for file in (_far_field_files(path) if path.is_dir() else [path])]
-    if len(files) == 1 and not is_far_field(files[0]):
-        return _read_csv(files[0])
-    cuts = [field.cut(plane) for file in files for field in read_far_fields(file, frequency_hz)]
-    if any(not np.array_equal(cut.angles_deg, cuts[0].angles_deg) for cut in cuts):
-        raise InputError(f"{files[0]} and the other elements' files do not have the same angles")
-    fields = np.stack([cut.fields for cut in cuts], axis=1)
-    return _in_angle_order(files[0], cuts[0].angles_deg, main_component(str(files[0]), fields, component))
-
-
-def patterns_as_csv(patterns: ElementPatterns) -> str:
-    count = patterns.fields.shape[1]
-    header = ",".join(
-        ["angle_deg", *(f"{part}{element}" for element in range(count) for part in ("re", "im"))]
-    )
-    table = np.column_stack([patterns.angles_deg, np.ascontiguousarray(patterns.fields).view(float)]) + 0.0
-    return "\n".join([f"# {MARK}", header, *(",".join(f"{value:.9g}" for value in row) for row in table), ""])
-
-
-def _far_field_files(folder: Path) -> list[Path]:
-    files = [path for path in files_in_order(folder) if path.suffix.lower() in (".ffd", ".ffs", ".out")]
-    if not files:
-        raise InputError(f"{folder} holds no .ffd, .ffs or NEC .out file")
-    return files
-
-
-def _read_csv(path: Path) -> ElementPatterns:
-    def is_header(names: Sequence[str]) -> bool:
-        return len(names) > 2 and any(name.replace("_rad", "_deg") in _ANGLE_COLUMNS for name in names)
-
-    sheet = without_radians(read_sheet(path, is_header, "angle_deg,re0,im0,re1,im1,..."))
-    angle = next(name for name in _ANGLE_COLUMNS if name in sheet.columns)
-    parts = {
-        (match[1], int(match[2])): name
-        for name in sheet.columns
-        if (match := re.fullmatch(r"(re|im)_?(\d{1,5})", name))
-    }
-    sheet.check_other_columns([angle, "re0", "im0", *parts.values()])
-    numbers = sorted({number for _, number in parts})
-    first = 1 if numbers[:1] == [1] else 0
-    wanted = range(first, max(numbers, default=0) + 1)
-    for number in wanted:
-        for part in ("re", "im"):
-            if (part, number) not in parts:
-                raise InputError(f"{path}: the column {part}{number} is missing")
-    columns = [
-        sheet.numbers(parts["re", number]) + 1j * sheet.numbers(parts["im", number]) for number in wanted
-    ]
-    return _in_angle_order(path, sheet.numbers(angle), np.column_stack(columns))
-
-
-def _in_angle_order(path: Path, angles: Floats, responses: Complexes) -> ElementPatterns:
-    angles = signed_degrees(angles)
-    rows = np.flatnonzero(np.abs(angles) <= 90)
-    rows = rows[np.argsort(angles[rows])]
-    angles, responses = angles[rows], responses[rows]
-    # A full circle from 0 to 360 has broadside twice.
-    is_repeat = np.append(
-        False, (np.diff(angles) == 0) & np.isclose(responses[1:], responses[:-1]).all(axis=1)
-    )
-    angles, responses = angles[~is_repeat], responses[~is_repeat]
-    if len(angles) < 4 or angles[0] >= 0 or angles[-1] <= 0 or np.ptp(angles) < 10:
-        raise InputError(f"{path}: angle_deg must be degrees from broadside, on both sides of 0")
-    if (np.diff(angles) == 0).any():
-        raise InputError(f"{path}: the angle {angles[np.argmin(np.diff(angles))]:g} appears twice")
-    if not responses.any():
-        raise InputError(f"{path}: every response is zero")
-    if angles[0] > -89 or angles[-1] < 89:
-        warn(f"{path} covers {angles[0]:g} to {angles[-1]:g} degrees; beyond that its end values are held")
-    return ElementPatterns(angles, responses)
+    """One cut of the files as they are, with or without the position phase."""
+    files = open_element_files(paths, frequency_hz, plane, component)
+    if not _is_at(files.found.frequency_hz, files.frequency_hz):
+        raise InputError(
+            f"the nearest frequency in {files.source.name} is {files.found.frequency_hz:g} Hz; "
+            f"give that as {argument('frequency_hz')}"
+        )
+    note_reading(files.source.name, _described(files.found))
+    return cut_patterns(files.source.name, files.found.fields, files.line_plane, files.component)
 
 
 def with_element_patterns(array: Array, patterns: ElementPatterns, add_position_phase: bool) -> Array:
-    count = patterns.fields.shape[1]
-    if count == 1:  # one pattern for every element
-        patterns = ElementPatterns(patterns.angles_deg, np.repeat(patterns.fields, len(array), axis=1))
-        count, add_position_phase = len(array), True
-    if array.planar or count != len(array):
+    if array.planar or patterns.fields.shape[1] not in (1, len(array)):
+        raise InputError(f"the element patterns describe a line of {patterns.fields.shape[1]} elements")
+    return replace(array, element_patterns=on_line("the file", patterns, array.x, add_position_phase))
+
+
+def with_element_files(array: Array, files: ElementFiles, add_position_phase: bool) -> Array:
+    if files.count not in (1, len(array)):
         raise InputError(
-            f"the element patterns describe a line of {count} elements; this array "
-            + ("is planar" if array.planar else f"has {len(array)}")
+            f"{files.source.name} has the patterns of {files.count} elements, and this array has {len(array)}"
         )
-    position_phase = phasor(2 * np.pi * np.outer(np.sin(np.radians(patterns.angles_deg)), array.x))
-    responses = patterns.fields * position_phase if add_position_phase else patterns.fields
+    if array.planar and files.cut is not None:
+        warn(f"{argument('cut')} does not apply to a planar array's element patterns, which keep their axes")
+    builder = _Builder(
+        files.source,
+        replace(array, element_patterns=None),
+        files.frequency_hz,
+        files.found.frequencies_hz,
+        None if array.planar else files.line_plane,
+        files.component,
+        add_position_phase,
+        _file_order(array, files),
+    )
+    model: ElementModel | ElementPatterns = builder.at(files.frequency_hz, files.found)
+    if files.frequency_hz is not None and len(files.found.frequencies_hz) > 1:
+        assert isinstance(model, ElementModel)
+        model = TunableModel(model, files.frequency_hz, builder.at)
+    elif type(model) is CutModel:
+        model = model.patterns
+    return replace(array, element_patterns=model, polarization=array.polarization or files.component)
 
-    def likeness(assumed_phase: Complexes | float) -> float:
-        """Elements of one array radiate much alike once the right position phase is taken out."""
-        bare = responses / assumed_phase
-        return float(np.abs((bare[:, 1:] * bare[:, :-1].conj()).sum(axis=0)).sum())
 
-    mends = {
-        f"lack the elements' position phase; add {argument('add_position_phase', True)}": likeness(1.0),
-        "are mirrored, or use exp(-jwt); angles must grow toward the last element": likeness(
-            1 / position_phase
-        ),
-    }
-    if add_position_phase:
-        mends = {
-            f"already hold the position phase; drop {argument('add_position_phase', True)}": likeness(
-                position_phase**2
+@dataclass(frozen=True, eq=False)
+class _Builder:
+    """Makes the model at any frequency, by reading the files again."""
+
+    source: ElementSource
+    array: Array
+    frequency_hz: float | None  # of `array`
+    frequencies_hz: list[float]
+    plane: str | None
+    component: str | None
+    add_position_phase: bool
+    order: list[int]  # for each element, which of the files' patterns is its own
+    _models: dict[float | None, ElementModel] = field(default_factory=dict)
+
+    def at(self, hertz: float | None, found: ElementFields | None = None) -> ElementModel:
+        if found is not None:
+            self._models[found.frequency_hz and self._nearest(found.frequency_hz)] = self._model(found)
+        if hertz is None or not self.frequencies_hz:
+            return next(iter(self._models.values()))
+        if _is_at(self._nearest(hertz), hertz):
+            return self._sampled(self._nearest(hertz))
+        if not self.frequencies_hz[0] < hertz < self.frequencies_hz[-1]:
+            low, high = self.frequencies_hz[0], self.frequencies_hz[-1]
+            raise InputError(
+                f"{self.source.name} has patterns from {low:g} to {high:g} Hz, and none at {hertz:g}"
             )
-        }
-    problem = max(mends, key=lambda mend: mends[mend])
-    if mends[problem] > 1.5 * likeness(position_phase):
-        raise InputError(f"the element patterns {problem}")
-    return Array(array.positions_wl, ElementPatterns(patterns.angles_deg, responses))
+        above = int(np.searchsorted(self.frequencies_hz, hertz))
+        low, high = self.frequencies_hz[above - 1 : above + 1]
+        blend = BlendedModel.between(self._sampled(low), self._sampled(high), (hertz - low) / (high - low))
+        if blend.likeness < _LEAST_LIKENESS:
+            raise InputError(
+                f"the patterns in {self.source.name} at {low:g} and {high:g} Hz differ too much to "
+                f"interpolate; give one of those as {argument('frequency_hz')}, or export {hertz:g} Hz"
+            )
+        warn(f"the patterns in {self.source.name} are interpolated between {low:g} and {high:g} Hz")
+        return blend
+
+    def _nearest(self, hertz: float) -> float:
+        return min(self.frequencies_hz, key=lambda known: abs(known - hertz))
+
+    def _sampled(self, hertz: float) -> ElementModel:
+        if hertz not in self._models:
+            while len(self._models) >= _KEPT_FREQUENCIES:
+                del self._models[next(iter(self._models))]
+            with ignoring_warnings():  # they were given for the first frequency
+                self._models[hertz] = self._model(self.source.read(hertz), is_first=False)
+        return self._models[hertz]
+
+    def _model(self, found: ElementFields, is_first: bool = True) -> ElementModel:
+        name, first = self.source.name, found.fields[0]
+        fields = [found.fields[index] for index in self.order]
+        ratio = found.frequency_hz / self.frequency_hz if found.frequency_hz and self.frequency_hz else 1
+        places = self.array.xyz_wl * ratio
+        model: ElementModel
+        if not self.array.planar and (self.plane == "xy" or not covers_an_area(first)):
+            model, how = self._cut_model(fields, places[:, 0]), "along one cut"
+        elif is_one_polar_cut(first):
+            if len(fields) > 1:
+                raise InputError(
+                    f"{name} holds one cut of each element, which describes a line, and this array is "
+                    "planar; export the patterns over theta and phi"
+                )
+            model, how = revolved_model(name, first), "along one cut"
+        else:
+            model, how = self._sphere_model(found, fields, places)
+        if is_first:
+            note_reading(name, f"{_described(found)}, {how}")
+        return model
+
+    def _cut_model(self, fields: list[FarField], x_wl: Floats) -> CutModel:
+        name, first = self.source.name, fields[0]
+        is_known = self.source.listed_positions_m is not None or not first.has_phase
+        adds = self.add_position_phase or (None if is_known else False)
+        patterns = on_line(name, cut_patterns(name, fields, self.plane, self.component), x_wl, adds)
+        return (
+            CutModel(patterns, x_wl)
+            if first.gain_scale is None
+            else GainCutModel(patterns, x_wl, first.gain_scale)
+        )
+
+    def _sphere_model(
+        self, found: ElementFields, fields: list[FarField], places: Floats
+    ) -> tuple[ElementModel, str]:
+        name, array, first = self.source.name, self.array, fields[0]
+        if self.plane == "yz":
+            fields = [
+                replace(one, phi_deg=one.phi_deg - 90) for one in fields
+            ]  # E-theta and E-phi turn along
+        elif not array.planar and self.plane is None and found.positions_m is None:
+            first.choose_plane(None)  # for its warning
+        origin = None
+        if len(fields) == 1 and array.orientations is not None:
+            origin = np.array(first.position_m or (0, 0, 0)) * (found.frequency_hz or 0) / SPEED_OF_LIGHT
+        if len(fields) == 1 or not (array.has_depth or array.orientations is not None or array.up == "z"):
+            warn_if_facing_away(name, first)
+        model, is_included = sphere_model(
+            name, fields, places, self.add_position_phase, component=self.component, origin_wl=origin
+        )
+        if len(fields) == 1:
+            return model, "over theta and phi"
+        if not (
+            is_included or self.add_position_phase or found.positions_m is not None or not first.has_phase
+        ):
+            warn(
+                f"the patterns in {name} lack the position phase, so it is added "
+                f"({argument('add_position_phase', True)})"
+            )
+        return model, f"over theta and phi, {'with' if is_included else 'without'} the position phase"
+
+
+def _is_at(found_hz: float | None, wanted_hz: float | None) -> bool:
+    return not found_hz or not wanted_hz or abs(found_hz / wanted_hz - 1) <= SAME_FREQUENCY
+
+
+def _described(found: ElementFields) -> str:
+    first, count = found.fields[0], len(found.fields)
+    facts = [
+        first.format,
+        "one element pattern" if count == 1 else f"{count} element patterns",
+        *([f"at {first.frequency_hz:g} Hz"] if first.frequency_hz else []),
+        *([] if first.has_phase else ["levels only"]),
+        *(["realized gain"] if first.gain_scale else []),
+    ]
+    return ", ".join(facts)
+
+
+def _file_order(array: Array, files: ElementFiles) -> list[int]:
+    """Where the files say where each element is, the array must agree."""
+    order, name = list(range(files.count)), files.source.name
+    if files.positions_m is None or files.frequency_hz is None or files.count == 1:
+        return order
+    listed = (files.positions_m - files.positions_m.mean(axis=0)) * files.frequency_hz / SPEED_OF_LIGHT
+    errors = np.linalg.norm(listed - array.xyz_wl, axis=1)
+    if errors.max() <= _SAME_PLACE_WL:
+        return order
+    nearest = [int(np.linalg.norm(listed - place, axis=1).argmin()) for place in array.xyz_wl]
+    if nearest != order == sorted(nearest) and np.abs(listed[nearest] - array.xyz_wl).max() <= _SAME_PLACE_WL:
+        moved = next(element for element in order if nearest[element] != element)
+        warn(
+            f"{name} has the elements in another order than the array; each gets the pattern of its place, "
+            f"so element {moved} is the files' element {nearest[moved]} (both counted from 0)"
+        )
+        return nearest
+    worst = int(errors.argmax())
+    there, here = (
+        ", ".join(f"{value + 0:g}" for value in one[worst].round(3)) for one in (listed, array.xyz_wl)
+    )
+    problem = f"{name} has element {worst} at ({there}) wavelengths, and the array has it at ({here})"
+    if errors.max() > _OTHER_PLACE_WL:
+        raise InputError(f"{problem}; correct the array, or describe none to use the files' positions")
+    warn(problem)
+    return order

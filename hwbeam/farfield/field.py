@@ -14,6 +14,7 @@ from hwbeam.base.numeric import Complexes, Floats, power
 PLANES = ("xz", "yz", "xy")
 COMPONENTS = ("theta", "phi")
 FEWEST_CUT_POINTS = 4  # what a cubic spline needs
+MAX_FAR_FIELD_BYTES = 2**30  # a sphere in 1-degree steps takes 6 MiB a frequency
 FREE_SPACE_OHMS = 376.730313
 
 Basis = Literal["spherical", "ludwig3", "circular"]
@@ -128,9 +129,3 @@ def as_spherical(fields: Complexes, basis: Basis, phi_deg: Floats) -> Complexes:
 def gain_scale_for(incident_w: float) -> float:
     """For r E in peak volts: the gain is 4 pi |r E|^2 / (2 eta P)."""
     return 2 * np.pi / (FREE_SPACE_OHMS * incident_w)
-
-
-def unit_vectors(theta_deg: Floats, phi_deg: Floats) -> Floats:
-    """With x, y and z on the last axis."""
-    theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
-    return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)

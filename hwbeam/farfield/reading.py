@@ -11,9 +11,8 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.reading import read_text
 from hwbeam.farfield import cst, feko, grasp, hfss, msi, nec, tables
-from hwbeam.farfield.field import Block, FarField
+from hwbeam.farfield.field import MAX_FAR_FIELD_BYTES, Block, FarField
 
-MAX_FAR_FIELD_BYTES = 2**30  # a sphere in 1-degree steps takes 6 MiB a frequency
 SAME_FREQUENCY = 0.005
 _HEAD_CHARACTERS = 4096
 
@@ -44,11 +43,8 @@ class FarFieldFile:
             return next(iter(known), None)
         best = min(known, key=lambda hertz: abs(hertz - (frequency_hz or 0)))
         if frequency_hz is None or abs(best / frequency_hz - 1) > SAME_FREQUENCY:
-            listed = ", ".join(f"{hertz:g}" for hertz in known[:8]) + (
-                f" ... {known[-1]:g}" if known[8:] else ""
-            )
             raise InputError(
-                f"{self.path} is for {listed} Hz; give one of those as {argument('frequency_hz')}"
+                f"{self.path} is for {listed_hz(known)}; give one of those as {argument('frequency_hz')}"
             )
         return best
 
@@ -62,6 +58,11 @@ class FarFieldFile:
         if not found or not all(_is_usable(one) for one in found):
             raise InputError(f"{self.path} holds no far field of finite numbers")
         return [replace(one, fields=np.where(np.isfinite(one.fields), one.fields, np.nan)) for one in found]
+
+
+def listed_hz(frequencies_hz: list[float]) -> str:
+    shown = [f"{hertz:g}" for hertz in frequencies_hz]
+    return ", ".join(shown if len(shown) <= 8 else [*shown[:6], "...", shown[-1]]) + " Hz"
 
 
 def is_far_field(path: Path, tables: bool = True) -> bool:
@@ -92,9 +93,9 @@ _TABLE_READERS = (cst.ascii_blocks, tables.report_blocks)
 
 
 def _text_or_nothing(path: Path) -> str:
-    """The table reader knows workbooks, and says what is wrong with other files that are not text."""
+    """The table reader says what is wrong with a file that cannot be read."""
     try:
-        return read_text(path, limit_bytes=MAX_FAR_FIELD_BYTES)
+        return read_text(path, limit_bytes=MAX_FAR_FIELD_BYTES) if path.is_file() else ""  # not from a pipe
     except InputError:
         return ""
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.base.sheet import read_sheet
+from hwbeam.base.sheet import find_numeric_table, read_sheet
 from hwbeam.farfield.columns import far_fields_from_columns
-from hwbeam.farfield.field import Block, FarField
-from hwbeam.farfield.headers import Axis, Value, meaning_of
+from hwbeam.farfield.field import MAX_FAR_FIELD_BYTES, Block, FarField
+from hwbeam.farfield.headers import Axis, Value, is_derived, meaning_of
 
 _QUANTITY = r"(?:rE|(?:Realized)?Gain|Dir)(?:Total|Theta|Phi|L3[XY]|[LR]HCP)\)* \[\w*\]"
 # With one trace, a report is a table like any other.
@@ -32,9 +32,24 @@ def _by_frequency(fields: list[FarField]) -> list[Block]:
 
 def _read(source: str) -> list[FarField]:
     def is_header(names: Sequence[str]) -> bool:
-        return {Axis, Value} <= {type(meaning_of(source, name)) for name in names}
+        stems = (
+            re.sub(r"_freq_\d.*|_(phi|theta)_[\d_]+deg.*", "", name) for name in names
+        )  # HFSS's variations
+        return {Axis, Value} <= {type(meaning_of(source, stem)) for stem in stems}
 
-    sheet = read_sheet(Path(source), is_header, "angle_deg,re0,im0,re1,im1,...")
+    if plain := find_numeric_table(Path(source), is_header, MAX_FAR_FIELD_BYTES):
+        sheet, matrix = plain
+        columns = dict(zip(sheet.columns, matrix.T, strict=True))
+    else:
+        sheet = read_sheet(
+            Path(source), is_header, "angle_deg,re0,im0,re1,im1,... or theta_deg,phi_deg,gain_db"
+        )
+        columns = {}
+    used = [name for name in sheet.columns if name and meaning_of(source, sheet.title(name))]
+    sheet.warn_of_unused([*used, *(name for name in sheet.columns if is_derived(sheet.title(name)))])
+    for name in () if columns else used:
+        is_axis = isinstance(meaning_of(source, sheet.title(name)), Axis)
+        columns[name] = sheet.numbers(name, None if is_axis else np.nan)
     return far_fields_from_columns(
-        source, sheet.columns, [sheet.numbers(name, np.nan) for name in sheet.columns]
+        source, [sheet.title(name) for name in used], [columns[name] for name in used]
     )

@@ -1,0 +1,120 @@
+"""The patterns of a line of elements along one cut: from far fields, onto an array, and back to CSV."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwbeam.array.elements import CutModel, ElementPatterns
+from hwbeam.array.sphere_grid import interpolated
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, Floats, phasor
+from hwbeam.base.writing import MARK
+from hwbeam.farfield.field import FEWEST_CUT_POINTS, FarField, main_component
+
+_CLEARLY_MORE_ALIKE = 1.5  # the dipoles and patches that were tried give 3 and more
+
+
+@dataclass(frozen=True, eq=False)
+class GainCutModel(CutModel):
+    """A cut from a file that gives realized gain."""
+
+    scale: float
+
+    @property
+    def gain_scale(self) -> float:
+        return self.scale
+
+
+def cut_patterns(
+    name: str, fields: Sequence[FarField], plane: str | None, component: str | None
+) -> ElementPatterns:
+    """At every angle that any element has. NaN is a gap."""
+    plane = fields[0].choose_plane(plane)
+    for field in fields:
+        _check_repeats(name, field)
+    cuts = [field.cut(plane) for field in fields]
+    angles = np.unique(np.concatenate([cut.angles_deg for cut in cuts]))
+    values = np.full((len(angles), len(cuts), 2), np.nan, complex)
+    for element, cut in enumerate(cuts):
+        found = cut.angles_deg
+        if len(found) < FEWEST_CUT_POINTS or found[0] >= 0 or found[-1] <= 0 or np.ptp(found) < 10:
+            raise InputError(f"{name}: the angles must be degrees from broadside, on both sides of 0")
+        values[np.searchsorted(angles, found), element] = cut.fields
+    if not fields[0].is_polarized:
+        responses = values[..., 0]
+    elif component is None and not fields[0].has_phase:
+        responses = np.linalg.norm(values, axis=-1).astype(complex)
+    else:
+        responses = main_component(name, values, component)
+    if not np.nan_to_num(responses).any():
+        raise InputError(f"{name}: every response is zero")
+    if angles[0] > -89 or angles[-1] < 89:
+        warn(f"{name} covers {angles[0]:g} to {angles[-1]:g} degrees; beyond that its end values are held")
+    return ElementPatterns(angles, responses)
+
+
+def _check_repeats(name: str, field: FarField) -> None:
+    """A full circle from 0 to 360 has broadside twice, but two sweeps in one table are a mistake."""
+    if field.has_plane:
+        return
+    angles = (field.theta_deg + 180) % 360 - 180
+    rows = np.flatnonzero((np.abs(angles) <= 90) & ~np.isnan(field.fields[:, 0]))
+    rows = rows[np.argsort(angles[rows])]
+    values, turns = field.fields[rows, 0], np.abs(np.diff(field.theta_deg[rows]))
+    differs = (np.diff(angles[rows]) == 0) & (turns == 0) & ~np.isclose(values[1:], values[:-1])
+    if differs.any():
+        raise InputError(f"{name}: the angle {angles[rows][differs.argmax()]:g} appears twice")
+
+
+def on_line(
+    name: str, patterns: ElementPatterns, x_wl: Floats, add_position_phase: bool | None
+) -> ElementPatterns:
+    """With the position phase, and without gaps. If `add_position_phase` is None, the patterns decide."""
+    position_phase = phasor(2 * np.pi * np.outer(np.sin(np.radians(patterns.angles_deg)), x_wl))
+    if patterns.fields.shape[1] == 1:
+        return ElementPatterns(patterns.angles_deg, patterns.fields * position_phase)
+
+    def likeness(assumed_phase: Complexes | float) -> float:
+        """Elements of one array radiate much alike once the right position phase is taken out."""
+        bare = np.nan_to_num(patterns.fields) / assumed_phase
+        return float(np.abs((bare[:, 1:] * bare[:, :-1].conj()).sum(axis=0)).sum())
+
+    included, lacking, mirrored = likeness(position_phase), likeness(1.0), likeness(1 / position_phase)
+    adds = lacking > included if add_position_phase is None else add_position_phase
+    flag = argument("add_position_phase", True)
+    problems = {
+        f"already hold the position phase; drop {flag}": included if adds else 0,
+        f"lack the elements' position phase; add {flag}": 0 if adds else lacking,
+        "are mirrored, or use exp(-jwt); angles must grow toward the last element": mirrored,
+    }
+    problem = max(problems, key=lambda text: problems[text])
+    if problems[problem] > _CLEARLY_MORE_ALIKE * (lacking if adds else included):
+        raise InputError(f"the element patterns {problem}")
+    bare = patterns.fields.copy() if adds else patterns.fields / position_phase
+    gaps, widest = np.isnan(bare), 0.0
+    for element in np.flatnonzero(gaps.any(axis=0)):
+        holes = gaps[:, element]
+        found, widths = interpolated(
+            patterns.angles_deg[~holes], bare[~holes, element, None], patterns.angles_deg[holes]
+        )
+        bare[holes, element], widest = found[:, 0], max(widest, float(widths.max()))
+    if widest:
+        warn(
+            f"{name} has gaps at {np.count_nonzero(gaps.any(axis=1))} angles, "
+            f"up to {widest:.3g} degrees wide, which are interpolated"
+        )
+    return ElementPatterns(patterns.angles_deg, bare * position_phase if adds or widest else patterns.fields)
+
+
+def patterns_as_csv(patterns: ElementPatterns) -> str:
+    """A gap is left blank."""
+    count = patterns.fields.shape[1]
+    header = ",".join(
+        ["angle_deg", *(f"{part}{element}" for element in range(count) for part in ("re", "im"))]
+    )
+    fields = np.where(np.isnan(patterns.fields), complex(np.nan, np.nan), patterns.fields)
+    table = np.column_stack([patterns.angles_deg, np.ascontiguousarray(fields).view(float)]) + 0.0
+    rows = (",".join("" if np.isnan(value) else f"{value:.9g}" for value in row) for row in table)
+    return "\n".join([f"# {MARK}", header, *rows, ""])

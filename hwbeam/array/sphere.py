@@ -1,0 +1,110 @@
+"""Element patterns that are sampled over the sphere or a part of it, as cubic splines in theta and phi."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hwbeam.array.elements import ElementModel
+from hwbeam.array.sphere_grid import SphereGrid
+from hwbeam.base.numeric import Complexes, Floats, Ints, phasor
+
+_HORIZON = 1e-9  # a direction this far below the x-y plane is still in front
+
+
+@dataclass(frozen=True, eq=False)
+class _Axis:
+    """The B-splines along one angle, in degrees. Beyond its ends the last value is held."""
+
+    knots: Floats
+    degree: int
+    low: float
+    high: float
+
+    @classmethod
+    def through(cls, angles_deg: Floats, is_periodic: bool) -> tuple[Self, Floats]:
+        """The axis, and the matrix that turns samples at these angles into coefficients."""
+        from scipy.interpolate import make_interp_spline
+
+        samples = np.eye(len(angles_deg))
+        if len(angles_deg) == 1:
+            return cls(angles_deg, 0, angles_deg[0], angles_deg[0]), samples
+        if is_periodic:
+            angles_deg, samples = np.append(angles_deg, angles_deg[0] + 360), np.vstack([samples, samples[0]])
+        degree = min(3, len(angles_deg) - 1)
+        spline = make_interp_spline(angles_deg, samples, degree, bc_type="periodic" if is_periodic else None)
+        # Distant samples count for next to nothing, and such tiny numbers make single precision slow.
+        matrix = np.where(np.abs(spline.c) < 1e-14, 0, spline.c)
+        return cls(spline.t, degree, angles_deg[0], angles_deg[-1]), matrix
+
+    def basis(self, angles_deg: Floats) -> tuple[Ints, Floats]:
+        """For each angle, the indexes of the splines that are not zero there, and their values."""
+        from scipy.interpolate import BSpline
+
+        if self.degree == 0:
+            return np.zeros((len(angles_deg), 1), int), np.ones((len(angles_deg), 1))
+        # The periodic knots go past the ends, which design_matrix checks slowly unless it may extrapolate.
+        matrix = BSpline.design_matrix(angles_deg.clip(self.low, self.high), self.knots, self.degree, True)
+        return matrix.indices.reshape(-1, self.degree + 1), matrix.data.reshape(-1, self.degree + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class SphereModel(ElementModel):
+    theta: _Axis
+    phi: _Axis
+    coefficients: Complexes  # theta, phi, element, component
+    scale: float | None = None
+    centre_wl: Floats | None = None  # of a shared pattern: where it radiates from, in the element's own axes
+
+    @classmethod
+    def through(cls, grid: SphereGrid, scale: float | None = None, centre_wl: Floats | None = None) -> Self:
+        theta, down = _Axis.through(grid.theta_deg, False)
+        phi, around = _Axis.through(grid.phi_deg, grid.is_periodic)
+        values = np.ascontiguousarray(grid.values)
+        parts = values.view(values.real.dtype).reshape(*values.shape[:2], -1)
+        parts = around.astype(parts.dtype) @ parts
+        parts = down.astype(parts.dtype) @ parts.reshape(len(parts), -1)
+        shape = (len(down), len(around), *values.shape[2:])
+        return cls(theta, phi, parts.view(values.dtype).reshape(shape), scale, centre_wl)
+
+    @property
+    def is_shared(self) -> bool:
+        return self.coefficients.shape[2] == 1
+
+    @property
+    def gain_scale(self) -> float | None:
+        return self.scale
+
+    def fields(self, directions: Floats) -> Complexes:
+        from scipy.sparse import csr_array
+
+        *_, elements, components = self.coefficients.shape
+        if directions.size == 0:
+            return np.zeros((len(directions), max(elements, directions.shape[1]), components), complex)
+        cells, weights = self._terms(directions.reshape(-1, 3))
+        table = self.coefficients.reshape(-1, elements * components)
+        if directions.shape[1] > 1 and elements > 1:  # each element is wanted in its own direction
+            cells = cells * elements + np.tile(np.arange(elements), len(directions))[:, None]
+            table = table.reshape(-1, components)
+        starts = np.arange(0, cells.size + 1, cells.shape[1])
+        parts = table.view(table.real.dtype)
+        terms = weights.astype(parts.dtype).ravel(), cells.ravel(), starts
+        found = (csr_array(terms, shape=(len(cells), len(table))) @ parts).view(table.dtype)
+        found = found.reshape(len(directions), -1, components)
+        if self.centre_wl is not None:
+            found = found * phasor(2 * np.pi * (directions @ self.centre_wl))[..., None]
+        return np.asarray(found)
+
+    def _terms(self, directions: Floats) -> tuple[Ints, Floats]:
+        x, y, z = directions.T
+        theta = np.degrees(np.arctan2(np.hypot(x, y), z))
+        middle = (self.phi.low + self.phi.high) / 2
+        phi = (np.degrees(np.arctan2(y, x)) - middle + 180) % 360 + middle - 180
+        (rows, row_weights), (columns, column_weights) = self.theta.basis(theta), self.phi.basis(phi)
+        if (
+            self.theta.low < self.theta.high <= 90
+        ):  # a pattern of the front alone has a ground plane behind it
+            row_weights = row_weights * (z >= -_HORIZON)[:, None]
+        cells = rows[:, :, None] * self.coefficients.shape[1] + columns[:, None, :]
+        weights = row_weights[:, :, None] * column_weights[:, None, :]
+        return cells.reshape(len(x), -1).astype(np.intp), weights.reshape(len(x), -1)

@@ -1,0 +1,143 @@
+"""From the far fields of an array's elements to their model over the sphere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hwbeam.array.phase_centres import locate, phase_centres
+from hwbeam.array.polarization import to_ludwig3
+from hwbeam.array.sphere import SphereModel
+from hwbeam.array.sphere_grid import SphereGrid, on_grid, principal_angles
+from hwbeam.array.vectors import from_angles
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, Floats, phasor, power
+from hwbeam.farfield.field import COMPONENTS, FarField
+
+# Above this many complex numbers (64 MiB) they are kept in single precision, whose noise is at -140 dB.
+_MOST_IN_DOUBLE = 2**22
+_COARSE_STEP_DEG = 30  # between samples; a pattern of a few cuts has 45 or 90
+_WEAK_BROADSIDE = 0.1  # of the peak power
+
+
+def covers_an_area(field: FarField) -> bool:
+    """As against a few cuts."""
+    theta, phi = principal_angles(field.theta_deg, field.phi_deg)
+    inner = theta % 180 != 0
+    directions = len(np.unique(theta[inner] + 1j * phi[inner]))
+    thetas, phis = len(np.unique(theta[inner])), len(np.unique(phi[inner]))
+    return (
+        field.has_plane
+        and min(thetas, phis) >= 5
+        and directions > 3 * (thetas + phis) / 2 + 360 * (phis > 100)
+    )
+
+
+def is_one_polar_cut(field: FarField) -> bool:
+    theta, phi = principal_angles(field.theta_deg, field.phi_deg)
+    return len(np.unique(phi[theta % 180 != 0] % 180)) <= 1
+
+
+def sphere_model(
+    name: str,
+    fields: Sequence[FarField],
+    places_wl: Floats,
+    add_position_phase: bool,
+    *,
+    component: str | None = None,
+    origin_wl: Floats | None = None,
+) -> tuple[SphereModel, bool]:
+    """The model, and whether the files included the position phase.
+
+    `origin_wl` is given for one pattern that turns with each element: the element's place in the file's axes.
+    """
+    theta, phi, values = _samples(fields, component)
+    directions = from_angles(np.radians(theta), np.radians(phi))
+    is_included, centres = False, np.zeros((len(fields), 3))
+    if fields[0].has_phase and len(fields) > 1:
+        is_included, centres = locate(name, directions, values, places_wl, add_position_phase)
+    elif fields[0].has_phase:
+        centres = phase_centres(directions, values, centres[None])
+    for start in range(0, len(values), 1024):  # what is left turns slowly enough to interpolate
+        block = slice(start, start + 1024)
+        values[block] *= phasor(-2 * np.pi * directions[block] @ centres.T)[..., None]
+    if not any(np.nan_to_num(values[:, element]).any() for element in range(len(fields))):
+        raise InputError(f"{name}: every response is zero")
+    grid = on_grid(name, theta, phi, values)
+    _warn_of_coverage(name, grid)
+    centre = None if origin_wl is None else centres[0] - origin_wl
+    return SphereModel.through(grid, fields[0].gain_scale, centre), is_included
+
+
+def revolved_model(name: str, field: FarField) -> SphereModel:
+    """One cut of one element, taken to hold in every plane through broadside."""
+    known = ~np.isnan(field.fields).any(axis=1)
+    theta, phi = principal_angles(field.theta_deg[known], field.phi_deg[known])
+    level, thetas = np.linalg.norm(field.fields[known], axis=1), np.unique(theta)
+    if len(thetas) < 3 or thetas[0] > 15:
+        raise InputError(f"{name}: the angles must be degrees from broadside, and reach it")
+    sides = []
+    for side in np.unique(phi[theta % 180 != 0]):
+        rows = np.flatnonzero((phi == side) | (theta % 180 == 0))
+        rows = rows[np.argsort(theta[rows])]
+        sides.append(np.interp(thetas, theta[rows], level[rows]))
+    warn(f"{name} is one cut; its level is taken to hold in every plane, as the mean of the cut's two halves")
+    grid = SphereGrid(thetas, np.zeros(1), np.mean(sides, axis=0).astype(complex)[:, None, None, None], False)
+    return SphereModel.through(grid, field.gain_scale)
+
+
+def warn_if_facing_away(name: str, field: FarField) -> None:
+    """For a flat array, whose beams are taken to be about +z."""
+    density = np.nan_to_num(power(field.fields).sum(axis=1))
+    theta, phi = principal_angles(field.theta_deg, field.phi_deg)
+    peak = int(density.argmax())
+    ring = density[theta == theta[peak]]
+    is_like_a_monopole = ring.min() > _WEAK_BROADSIDE * ring.max() and theta[peak] <= 100
+    if (
+        (theta <= 20).any()
+        and density[theta <= 20].max() < _WEAK_BROADSIDE * density[peak]
+        and not is_like_a_monopole
+    ):
+        warn(
+            f"{name} radiates most toward theta {theta[peak]:g}, phi {phi[peak]:g} degrees, and little "
+            "toward +z, which is the array's broadside; check the file's axes"
+        )
+
+
+def _samples(fields: Sequence[FarField], component: str | None) -> tuple[Floats, Floats, Complexes]:
+    """Every direction that any element has, and the values there: direction, element, component."""
+    lists = list({id(one.theta_deg): one for one in fields}.values())
+    theta, phi = (np.concatenate([getattr(one, axis) for one in lists]) for axis in ("theta_deg", "phi_deg"))
+    rows = np.arange(len(theta))
+    if len(lists) > 1:
+        _, first, rows = np.unique(theta.round(4) + 1j * phi.round(4), return_index=True, return_inverse=True)
+        theta, phi = theta[first], phi[first]
+    ends = np.cumsum([len(one.theta_deg) for one in lists])
+    rows_of = {id(one.theta_deg): part for one, part in zip(lists, np.split(rows, ends[:-1]), strict=True)}
+    is_vector = fields[0].is_polarized and fields[0].has_phase
+    shape = len(theta), len(fields), 2 if is_vector else 1
+    values = np.full(shape, np.nan, complex if np.prod(shape) <= _MOST_IN_DOUBLE else np.complex64)
+    for element, field in enumerate(fields):
+        if is_vector:
+            found = to_ludwig3(field.fields[:, 0], field.fields[:, 1], np.radians(field.phi_deg))
+        elif field.is_polarized and component is None:
+            found = np.linalg.norm(field.fields, axis=1, keepdims=True)
+        else:
+            found = field.fields[:, [COMPONENTS.index(component) if field.is_polarized and component else 0]]
+        values[rows_of[id(field.theta_deg)], element] = found
+    return theta, phi, values
+
+
+def _warn_of_coverage(name: str, grid: SphereGrid) -> None:
+    theta, phi = grid.theta_deg, grid.phi_deg
+    steps = [np.diff(theta).max(initial=0), np.diff(phi).max(initial=0)]
+    ranges = (
+        [f"theta {theta[0]:g} to {theta[-1]:g}"]
+        if theta[0] > 5 or theta[-1] < 85 or 95 < theta[-1] < 170
+        else []
+    )
+    turn = 360 * (phi[-1] > 360)
+    ranges += [] if grid.is_periodic else [f"phi {phi[0] - turn:g} to {phi[-1] - turn:g}"]
+    if ranges:
+        warn(f"{name} covers {' and '.join(ranges)} degrees; beyond that its edge values are held")
+    if max(steps) > _COARSE_STEP_DEG:
+        warn(f"{name} has samples {max(steps):g} degrees apart; between them the patterns are interpolated")
