@@ -24,7 +24,8 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
     if not board.bus.lines:
         raise InputError(
             f"{board.name} works inside an FPGA; "
-            f"use {argument('target', 'ice40')}, or `hwbeam generate` for C tables"
+            f"use {argument('target', 'rtl')}, {argument('target', 'ecp5')} or "
+            f"{argument('target', 'ice40')}, or `hwbeam generate` for C tables"
         )
     target = TARGETS[name]
     obstacle = target.obstacle(board)
@@ -48,15 +49,18 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
     return Build(folder, written, recipe, True, {"flash_bytes": flash_bytes, "ram_bytes": ram_bytes})
 
 
-def _warn_of_risks(board: Board, table: Table, target: str) -> None:
-    amplifiers = board.bus.amplifiers
+def warn_of_unstated_amplifiers(board: Board) -> None:
     if board.chip is not None and board.bus_spec.amplifiers is None:
         warn(
             f"{board.name} does not say what is on the PA bias pins of its {board.chip.name}s. The soft "
-            "reset at "
-            "start-up puts them at 0 V, which can destroy a powered amplifier; "
+            "reset at start-up puts them at 0 V, which can destroy a powered amplifier; "
             'add [bus.amplifiers] to the board file, with kind = "none" if there are none'
         )
+
+
+def _warn_of_risks(board: Board, table: Table, target: str) -> None:
+    amplifiers = board.bus.amplifiers
+    warn_of_unstated_amplifiers(board)
     if amplifiers is not None and amplifiers.drain_enable is None:
         warn(
             "bus.amplifiers has no drain_enable, so the firmware cannot protect the amplifiers at power-up; "
