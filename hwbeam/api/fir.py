@@ -1,16 +1,24 @@
 """Fixed-point FIR filters."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from hwbeam.api.result import Document, PlottableResult, job
-from hwbeam.array.directions import parse_frequency
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
-from hwbeam.filters import design as filters
+from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.tomlfile import validate
+from hwbeam.filters import fixed
+from hwbeam.filters.bands import parse_bands, parse_sample_rate
+from hwbeam.filters.coefficients import Coefficients, as_coefficients, read_coefficients
+from hwbeam.filters.design import WordFormat, from_bands, from_coefficients
+from hwbeam.filters.response import TYPES, Specification
 from hwbeam.hardware.datapath import DataPath, DataPathSpec
+from hwbeam.quantization.quantizer import QuantizerSpec
 from hwbeam.report import fir as report
 from hwbeam.report.figures import Canvas
 from hwbeam.report.grid import Block
@@ -18,10 +26,9 @@ from hwbeam.table.render import Output
 from hwbeam.workflow.options import PathLike
 
 DEFAULT_NAME = "hwbeam_fir"
-_LOWEST_BARE_RATE_HZ = 1e-3
 
 
-class Fir(PlottableResult, filters.Fir):
+class Fir(PlottableResult, fixed.Fir):
     """A fixed-point filter: `taps / 2**frac_bits`, with `taps[0]` on the newest sample.
 
     Attributes
@@ -31,7 +38,8 @@ class Fir(PlottableResult, filters.Fir):
         Of each tap, with its sign.
     frac_bits : int
     peak_error : float
-        The largest weighted error in the bands.
+        The largest weighted error in the bands. For coefficients that come with no bands, it is the largest
+        change that quantizing makes to their response.
     files : list of Path
         What was written.
 
@@ -48,8 +56,8 @@ class Fir(PlottableResult, filters.Fir):
 
     _command = "fir"
 
-    def __init__(self, designed: filters.Fir, settings: dict[str, Any]) -> None:
-        filters.Fir.__init__(self, **vars(designed))
+    def __init__(self, designed: fixed.Fir, settings: dict[str, Any]) -> None:
+        fixed.Fir.__init__(self, **vars(designed))
         self.files: list[Path] = []
         self._settings = settings
 
@@ -95,6 +103,7 @@ class Fir(PlottableResult, filters.Fir):
             "frac_bits": self.frac_bits,
             "peak_error": self.peak_error,
             "method": self.method,
+            "type": self.type if self.bands else None,
             "quantizer": self.quantizer,
             "gain": self.gain,
             "sample_rate_hz": self.sample_rate_hz,
@@ -114,11 +123,13 @@ class Fir(PlottableResult, filters.Fir):
 
 @job
 def fir(
-    taps: int,
-    bits: int,
-    bands: Sequence[str | Sequence[float]],
+    taps: int | None = None,
+    bits: int | None = None,
+    bands: Sequence[str | Sequence[float]] | None = None,
     method: str = "minimax",
     *,
+    type: str = "symmetric",
+    coefficients: PathLike | ArrayLike | None = None,
     sample_rate_hz: float | str | None = None,
     frac_bits: int | None = None,
     no_overflow: bool = False,
@@ -131,18 +142,25 @@ def fir(
     template: PathLike | None = None,
     **params: Any,
 ) -> Fir:
-    """Design a fixed-point FIR filter from bands, as `hwbeam fir` does.
+    """Design a fixed-point FIR filter from bands, or quantize one designed elsewhere, as `hwbeam fir` does.
 
     Parameters
     ----------
     taps : int
+        From 2 to 1024. Not needed with `coefficients`.
     bits : int
         Of each tap, with its sign: 4 to 32.
     bands : sequence
         Each is (start, end, level) or (start, end, level, weight). Edges are in units of pi, or in hertz if
-        there is a sample rate.
+        there is a sample rate. With `coefficients` they are optional, and say where the response matters.
     method : str, optional
-        "minimax", "least-squares", "window", or a window's name.
+        "minimax" (or "remez"), "least-squares", "window", or a window's name.
+    type : {"symmetric", "hilbert", "differentiator"}, optional
+        A Hilbert transformer delays every phase by 90 degrees. A differentiator's gain is the band's level
+        times the frequency in radians a sample, and its error is relative. Both have antisymmetric taps.
+    coefficients : path or array_like, optional
+        The taps to quantize, with the first on the newest sample: numbers, or a text, CSV, .coe, C, .npy or
+        .mat file.
     sample_rate_hz : float, optional
     frac_bits : int, optional
         The default is `bits - 1`, or fewer if a tap needs the room.
@@ -163,6 +181,8 @@ def fir(
     --------
     >>> hwbeam.fir(35, 16, [(0, 0.4, 1), (0.5, 1, 0)], quantizer="round").peak_error < 0.017
     True
+    >>> hwbeam.fir(bits=8, coefficients=[0.25, 0.5, 0.25]).taps.tolist()
+    [32, 64, 32]
     """
     for keyword, value in (("format", format), ("name", name), ("template", template)):
         if folder is None and value is not None:
@@ -170,20 +190,47 @@ def fir(
     output = None if folder is None else Output.of(folder, format, name or DEFAULT_NAME, template)
     settings = {key: params.pop(key) for key in DataPathSpec.model_fields if key in params}
     params |= params.pop("params", None) or {}
-    if isinstance(sample_rate_hz, str):
-        sample_rate_hz = parse_frequency(sample_rate_hz, _LOWEST_BARE_RATE_HZ)
-    keywords: dict[str, Any] = {
-        "sample_rate_hz": sample_rate_hz,
-        "frac_bits": frac_bits,
-        "no_overflow": no_overflow,
-        "quantizer": quantizer,
-        "seed": seed,
-        "effort": effort,
-    }
-    for key in params.keys() & {*keywords, "taps", "bits", "bands", "method"}:
-        raise InputError(f"{key} is no parameter of a window")
-    result = Fir(filters.fir(taps, bits, bands, method, **keywords, **params), settings)
+    if bits is None:
+        raise InputError(f"give the width of a tap, as in {argument('bits', 16)}")
+    spec = validate(QuantizerSpec, {"name": quantizer, "seed": seed, "effort": effort})
+    for keyword in ("seed", "effort"):
+        if spec.name == "round" and getattr(spec, keyword) != getattr(QuantizerSpec(), keyword):
+            warn(f"{argument(keyword)} has no effect with {argument('quantizer', 'round')}")
+    words = WordFormat(bits, frac_bits, no_overflow, spec)
+    rate_hz = None if sample_rate_hz is None else parse_sample_rate(sample_rate_hz)
+    wanted = _specification(bands, type.strip().lower(), rate_hz)
+    if coefficients is not None:
+        if method != "minimax" or params:
+            unused = argument("params" if params else "method")
+            raise InputError(f"{argument('coefficients')} are already designed; drop {unused}")
+        found = from_coefficients(_given(coefficients, taps, bits), wanted, words)
+    elif taps is None or not wanted.bands:
+        raise InputError(f"give {argument('taps')} and {argument('bands')}, or {argument('coefficients')}")
+    else:
+        found = from_bands(taps, wanted, method, params, words)
+    result = Fir(replace(found, sample_rate_hz=rate_hz), settings)
     datapath = result.datapath()
     if output is not None:
         result.files = output.write_fir(result, datapath)
     return result
+
+
+def _specification(
+    bands: Sequence[str | Sequence[float]] | None, type: str, sample_rate_hz: float | None
+) -> Specification:
+    type = "symmetric" if type == "bandpass" else type  # SciPy's word
+    if type not in TYPES:
+        raise InputError(f"unknown type of filter {type!r}; {suggest(type, TYPES)}")
+    if bands is None and type != "symmetric":
+        raise InputError(f"{argument('type')} says what the bands mean; add {argument('bands')}")
+    return Specification(() if bands is None else parse_bands(bands, sample_rate_hz), type)
+
+
+def _given(coefficients: PathLike | ArrayLike, taps: int | None, bits: int) -> Coefficients:
+    if isinstance(coefficients, str | os.PathLike):
+        given = read_coefficients(Path(coefficients), bits)
+    else:
+        given = as_coefficients(coefficients, argument("coefficients"))
+    if taps not in (None, len(given.values)):
+        raise InputError(f"{given.source} has {len(given.values)} taps, not {taps}; drop {argument('taps')}")
+    return given

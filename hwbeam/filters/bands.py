@@ -1,18 +1,20 @@
 """A filter's wanted response."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
-from hwbeam.array.directions import parse_frequency, parse_number
+from hwbeam.array.directions import parse_frequency
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, require_range
-from hwbeam.base.numeric import Floats
-from hwbeam.synthesis.masktable import MaskTable
+from hwbeam.base.errors import InputError, require_range, warn
+from hwbeam.base.units import DECIBELS, parse_quantity, unit_in
 
 MAX_BANDS = 64
+
+_LOWEST_BARE_RATE_HZ = 1e-3
+_UNITS_OF_PI = {"pi": 1.0, "\N{GREEK SMALL LETTER PI}": 1.0}
+_STOPBAND_DB = -20.0  # a level this low is more likely meant as a stopband's limit
 
 
 @dataclass(frozen=True)
@@ -21,9 +23,6 @@ class Band:
     end: float
     level: float
     weight: float = 1.0
-
-    def grid(self, points_a_pi: int) -> Floats:
-        return np.linspace(self.start, self.end, max(3, round((self.end - self.start) * points_a_pi) + 1))
 
 
 def parse_bands(given: Sequence[str | Sequence[float]], sample_rate_hz: float | None) -> tuple[Band, ...]:
@@ -46,10 +45,7 @@ def _parse(given: str | Sequence[float], sample_rate_hz: float | None) -> Band:
     text = ":".join(parts)
     if len(parts) not in (3, 4):
         raise InputError(f"write a band as FROM:TO:LEVEL or FROM:TO:LEVEL:WEIGHT, not {text!r}")
-    start, end = (
-        parse_frequency(part, 0) / (sample_rate_hz / 2) if sample_rate_hz else parse_number(part, "band edge")
-        for part in parts[:2]
-    )
+    start, end = (_edge(part, sample_rate_hz) for part in parts[:2])
     if not 0 <= start < end <= 1 + 1e-12:
         top = (
             f"half the sample rate, {sample_rate_hz / 2:g} Hz"
@@ -57,14 +53,32 @@ def _parse(given: str | Sequence[float], sample_rate_hz: float | None) -> Band:
             else f"1, in units of pi (for hertz, add {argument('sample_rate_hz')})"
         )
         raise InputError(f"the edges of the band {text} must rise, from 0 to at most {top}")
-    level, weight = (parse_number(part, "band level or weight") for part in [*parts[2:], "1"][:2])
-    require_range(f"the level of the band {text}, an amplitude and not decibels,", level, 0, 1e6)
+    level, weight = _level(parts[2]), parse_quantity([*parts, "1"][3], "band weight")
+    require_range(
+        f"the level of the band {text}, an amplitude and not decibels unless it ends in dB,", level, 0, 1e6
+    )
     require_range(f"the weight of the band {text}", weight, 1e-6, 1e6)
     return Band(start, min(end, 1.0), level, weight)
 
 
-def as_mask(bands: Sequence[Band]) -> MaskTable:
-    """A filter is a line of taps half a wavelength apart, whose u is the frequency in units of pi."""
-    rows = [[band.start, band.end, band.level, band.weight] for band in bands]
-    mirrored = [[-end, -start + 0.0, *rest] for start, end, *rest in rows]
-    return MaskTable(columns=["from_u", "to_u", "level", "weight"], rows=mirrored + rows)
+def parse_sample_rate(given: float | str) -> float:
+    """In hertz, or in samples a second as in 48kHz, 100MSPS or 2.5GS/s."""
+    text = re.sub(r"(sps|sa?/s)\s*$", "Hz", str(given), flags=re.IGNORECASE)
+    return parse_frequency(text, _LOWEST_BARE_RATE_HZ)
+
+
+def _edge(text: str, sample_rate_hz: float | None) -> float:
+    if sample_rate_hz and unit_in(text) not in _UNITS_OF_PI:
+        return parse_frequency(text, 0) / (sample_rate_hz / 2)
+    if re.fullmatch(r"[kmg]|[kmg]?hz", unit_in(text)):
+        raise InputError(f"the band edge {text} is in hertz; add {argument('sample_rate_hz')}")
+    return parse_quantity(text, "band edge", _UNITS_OF_PI)
+
+
+def _level(text: str) -> float:
+    if unit_in(text) not in DECIBELS:
+        return parse_quantity(text, "band level")
+    level_db = parse_quantity(text, "band level", DECIBELS)
+    if level_db <= _STOPBAND_DB:
+        warn(f"the level {text} is a gain to follow, not a limit; for a stopband, give the level 0")
+    return float(10 ** (min(level_db, 200) / 20))

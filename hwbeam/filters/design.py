@@ -1,212 +1,166 @@
-"""Linear-phase FIR filters: designed by the array's own methods, and quantized for their response."""
+"""From bands or given coefficients to a fixed-point filter: its scale, its gain and its taps."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hwbeam.array.geometry import Array
-from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, require_range, suggest, warn
-from hwbeam.base.numeric import Floats, Ints
-from hwbeam.base.tomlfile import validate
-from hwbeam.filters.bands import Band, as_mask, parse_bands
-from hwbeam.hardware.datapath import DataPath, DataPathSpec
-from hwbeam.quantization.lattice import MAX_EXACT_UNKNOWNS, IntegerFit, search, solve_exactly
+from hwbeam.base.errors import InputError, require_range, warn
+from hwbeam.base.numeric import Floats
+from hwbeam.filters.coefficients import Coefficients
+from hwbeam.filters.fixed import GIVEN, Fir, quantize
+from hwbeam.filters.methods import METHODS as METHODS
+from hwbeam.filters.methods import design_taps
+from hwbeam.filters.minimax import minimax, minimax_without_overshoot
+from hwbeam.filters.response import Specification
 from hwbeam.quantization.quantizer import QuantizerSpec
-from hwbeam.synthesis.axes import Recipe
-from hwbeam.synthesis.beam import Request
-from hwbeam.synthesis.registry import all_methods, get_method
 
-METHODS = ("minimax", "least-squares", "window")
-MAX_TAPS = 1024
+MAX_TAPS = 1024  # to design or search; longer given filters are rounded
 
-_FINE_POINTS_A_TAP = 64
-_SEARCH_POINTS_A_TAP = 10
-_WORDS = {
-    "elements": "taps",
-    "the mask's gaps": "the gaps between the bands",
-    "the mask": "the bands",
-    "mask": "band",
-}
+_MAX_FRAC_BITS = 48
+_SATURATION = 2e-9  # a design's tap that is this close to the top of its range is saturated
+_OVERSHOOT = 2.0  # 6 dB above the highest band
+_ENOUGH_STEPS = 0.125  # quantizing adds an error of about a step or more, which hides one this small
+_SMALLEST_FIXED_POINT = 8  # whole numbers below this, such as 1, 2, 1, are the filter's own values
 
 
-@dataclass(frozen=True, eq=False)
-class Fir:
-    """The filter is taps / 2^frac_bits, with taps[0] on the newest sample.
+@dataclass(frozen=True)
+class WordFormat:
+    """How taps become integers."""
 
-    It follows `gain` times the bands.
-    """
-
-    taps: Ints
     bits: int
-    frac_bits: int
-    bands: tuple[Band, ...]
-    ideal: Floats
-    rounded: Ints
-    method: str
-    quantizer: str
-    gain: float = 1.0
-    sample_rate_hz: float | None = None
+    frac_bits: int | None
+    no_overflow: bool
+    quantizer: QuantizerSpec
 
-    def band_errors(self, taps: Floats | None = None) -> list[float]:
-        """The largest error in each band, unweighted and on the bands' own scale."""
-        taps = self.taps / 2.0**self.frac_bits if taps is None else taps
-        grids = [band.grid(_FINE_POINTS_A_TAP * len(taps)) for band in self.bands]
-        return [
-            float(np.abs(amplitude(taps, grid) / self.gain - band.level).max())
-            for band, grid in zip(self.bands, grids, strict=True)
-        ]
+    def __post_init__(self) -> None:
+        require_range("the taps' bits", self.bits, 4, 32)
+        require_range("the fraction bits", self.frac_bits or 0, 0, _MAX_FRAC_BITS)
 
-    @property
-    def peak_error(self) -> float:
-        """The largest of those, each times its band's weight."""
-        return self.peak_error_of(self.taps / 2.0**self.frac_bits)
-
-    def peak_error_of(self, taps: Floats) -> float:
-        return max(
-            error * band.weight for error, band in zip(self.band_errors(taps), self.bands, strict=True)
-        )
-
-    def datapath(self, **settings: Any) -> DataPath:
-        """With the keys of a board's [datapath].
-
-        By default, full scale in gives full scale out at a gain of 1.
-        """
-        return validate(DataPathSpec, settings).build(self.bits, len(self.taps), self.frac_bits)
+    def using(self, quantizer: str) -> "WordFormat":
+        return replace(self, quantizer=self.quantizer.model_copy(update={"name": quantizer}))
 
 
-def amplitude(taps: Floats, frequencies: Floats) -> Floats:
-    """The response of symmetric taps without their delay; frequencies are in units of pi."""
-    return np.asarray(pattern(Array.grid(len(taps)), taps, frequencies).real)
-
-
-def fir(
-    taps: int,
-    bits: int,
-    bands: Sequence[str | Sequence[float]],
-    method: str = "minimax",
-    *,
-    sample_rate_hz: float | None = None,
-    frac_bits: int | None = None,
-    no_overflow: bool = False,
-    quantizer: str | None = None,
-    seed: int = 0,
-    effort: float = 1.0,
-    **params: Any,
+def from_bands(
+    count: int, wanted: Specification, method: str, params: Mapping[str, Any], words: WordFormat
 ) -> Fir:
-    """Design a filter from bands of (start, end, level[, weight]), in units of pi or, with a rate, in Hz.
+    require_range("the number of taps", count, 2, MAX_TAPS)
+    method, ideal = design_taps(count, wanted, method, params)
+    if method == "minimax" and wanted.overshoot(ideal) > _OVERSHOOT:
+        # A high gain between the bands needs large taps, which leaves fewer bits for the bands themselves.
+        candidates = (ideal, minimax_without_overshoot(count, wanted))
+        ideal = min(candidates, key=lambda taps: _rounded_error(taps, wanted, words))
+    if (overshoot := wanted.overshoot(ideal)) > _OVERSHOOT:
+        warn(
+            f"outside the bands, the gain rises to {overshoot:.3g} times their highest; narrow the widest gap"
+        )
+    found = _to_fixed_point(ideal, wanted, method, words)
+    shorter = _shortest_that_serves(found, wanted) if method == "minimax" else None
+    if shorter is None:
+        return found
+    short, padding = _to_fixed_point(shorter, wanted, method, words), (count - len(shorter)) // 2
+    if short.peak_error >= found.peak_error:
+        return found
+    warn(f"in {words.bits} bits, {len(shorter)} taps do better than {count}; the other taps are 0")
+    taps, rounded = np.pad(short.taps, padding), np.pad(short.rounded, padding)
+    return replace(short, taps=taps, rounded=rounded, ideal=np.pad(short.ideal, padding))
 
-    `method` is "minimax", "least-squares", "window" or a window's name. `no_overflow` lowers the gain until
-    no input can take the output past full scale.
-    """
-    require_range("the number of taps", taps, 2, MAX_TAPS)
-    require_range("the taps' bits", bits, 4, 32)
-    require_range("the fraction bits", frac_bits or 0, 0, 48)
-    spec = validate(QuantizerSpec, {"name": quantizer or "search", "seed": seed, "effort": effort})
-    if spec.name == "exact" and taps > 2 * MAX_EXACT_UNKNOWNS:
-        raise InputError(
-            f"exact handles up to {2 * MAX_EXACT_UNKNOWNS} taps; use {argument('quantizer', 'search')}"
+
+def _shortest_that_serves(found: Fir, wanted: Specification) -> Floats | None:
+    """Once the design's own error is far below a step of the taps, more taps only add quantization error."""
+    count, weight = len(found.taps), max(band.weight for band in wanted.bands)
+    enough = _ENOUGH_STEPS * weight * 2.0**-found.frac_bits / found.gain
+    if found.peak_error_of(found.ideal) > enough * _ENOUGH_STEPS:
+        return None
+    lengths = range(2 + count % 2, count, 2)
+
+    def serves(length: int) -> bool:
+        return found.peak_error_of(minimax(length, wanted) * found.gain) <= enough
+
+    place = bisect_left(lengths, True, key=serves)
+    if place == len(lengths):
+        return None
+    taps = minimax(lengths[place], wanted)
+    return taps if wanted.overshoot(taps) <= _OVERSHOOT else None
+
+
+def _rounded_error(ideal: Floats, wanted: Specification, words: WordFormat) -> float:
+    if _fitting_frac_bits(ideal, words.bits) < (words.frac_bits or 0):
+        return np.inf
+    return _to_fixed_point(ideal, wanted, "minimax", words.using("round")).peak_error
+
+
+def from_coefficients(given: Coefficients, wanted: Specification, words: WordFormat) -> Fir:
+    ideal, frac_bits = _scaled(given, wanted, words)
+    if frac_bits is None:  # unlike a design's, a tap of exactly 1 is not saturated
+        fitting = _fitting_frac_bits(ideal * (1 + 2.0**-words.bits + _SATURATION), words.bits)
+        frac_bits = None if words.no_overflow or fitting < 0 else min(words.bits - 1, fitting)
+    if len(ideal) > MAX_TAPS and words.quantizer.name != "round":
+        if words.quantizer.name is not None:
+            raise InputError(f"the search takes up to {MAX_TAPS} taps; use {argument('quantizer', 'round')}")
+        warn(f"the search takes up to {MAX_TAPS} taps; these are plainly rounded")
+        words = words.using("round")
+    found = _to_fixed_point(ideal, wanted, GIVEN, replace(words, frac_bits=frac_bits))
+    if wanted.bands and max(found.band_errors(found.ideal)) > max(band.level for band in wanted.bands) / 2:
+        warn(f"{given.source} does not follow the bands; check their edges and levels")
+    return found
+
+
+def _scaled(given: Coefficients, wanted: Specification, words: WordFormat) -> tuple[Floats, int | None]:
+    """The filter's values, and the fraction bits to use. Fixed-point integers that fit are kept."""
+    values, limit, scale_bits = given.values, 2 ** (words.bits - 1), given.frac_bits
+    are_integers = bool((values == np.rint(values)).all())
+    if not are_integers or (scale_bits is None and np.abs(values).max() < _SMALLEST_FIXED_POINT):
+        return values, words.frac_bits
+    fits = -limit <= values.min() and values.max() < limit
+    if scale_bits is None and fits and words.frac_bits is not None:
+        scale_bits = words.frac_bits
+    elif scale_bits is None:
+        gain = np.abs(np.fft.rfft(values, 16 * len(values))).max()
+        gain /= wanted.highest_gain if wanted.bands else 1
+        scale_bits = int(np.clip(np.rint(np.log2(gain)), 0, _MAX_FRAC_BITS))
+        warn(
+            f"{given.source} holds integers and does not give their scale; they are taken over "
+            f"2^{scale_bits}, for a gain near {'that of the bands' if wanted.bands else 1}"
+            + f". {argument('frac_bits')} sets another"
+            * bool(fits)
         )
-    parsed = parse_bands(bands, sample_rate_hz)
-    if taps % 2 == 0 and parsed[-1].end == 1 and parsed[-1].level:
-        raise InputError("an even number of symmetric taps is 0 at half the sample rate; use an odd number")
-    method, ideal = _design(taps, parsed, method.strip().lower(), params)
-    gain = min(1.0, 1 / float(np.abs(ideal).sum())) if no_overflow else 1.0
-    frac_bits = _frac_bits(ideal * gain, bits, frac_bits)
+    frac_bits = words.frac_bits
+    if frac_bits is None and fits:
+        frac_bits = scale_bits
+    return values / 2.0**scale_bits, frac_bits
+
+
+def _to_fixed_point(ideal: Floats, wanted: Specification, method: str, words: WordFormat) -> Fir:
+    gain = min(1.0, 1 / float(np.abs(ideal).sum())) if words.no_overflow else 1.0
+    frac_bits, none = _frac_bits(ideal * gain, words), np.zeros(0, int)
+    spec = words.using(words.quantizer.name or "search").quantizer
+    plain = Fir(
+        none, words.bits, frac_bits, wanted.bands, ideal, none, method, str(spec.name), type=wanted.type
+    )
     while True:
-        found = _quantize(
-            Fir(
-                np.zeros(0, int),
-                bits,
-                frac_bits,
-                parsed,
-                ideal * gain,
-                np.zeros(0, int),
-                method,
-                str(spec.name),
-                gain,
-                sample_rate_hz,
-            ),
-            spec,
-        )
-        if not no_overflow or np.abs(found.taps).sum() < 2**frac_bits:
+        found = quantize(replace(plain, ideal=ideal * gain, gain=gain), spec)
+        if not words.no_overflow or np.abs(found.taps).sum() < 2**frac_bits:
             break
-        gain *= min(0.995, (2**frac_bits - 1) / int(np.abs(found.taps).sum()))
+        gain *= min(0.995, max(0.5, (2**frac_bits - 1) / int(np.abs(found.taps).sum())))
     if not found.taps.any():
         raise InputError(f"every tap rounds to 0 at {frac_bits} fraction bits; raise {argument('frac_bits')}")
     return found
 
 
-def _design(count: int, bands: tuple[Band, ...], name: str, params: dict[str, Any]) -> tuple[str, Floats]:
-    windows = [one.name for one in all_methods().values() if one.taper]
-    if name not in (*METHODS, *windows):
-        raise InputError(f"unknown FIR method {name!r}; {suggest(name, (*METHODS, *windows))}")
-    if name not in METHODS[:2]:
-        params = {"window": "hamming" if name == "window" else name} | params
-    label = f"{params['window']} window" if "window" in params else name
-    try:
-        recipe = Recipe.resolve(
-            get_method(name if name in METHODS[:2] else "fourier"), params, None, planar=False
-        )
-        (beam,) = recipe.run(Request(Array.grid(count), mask=as_mask(bands).build()))
-    except InputError as error:
-        text = str(error)
-        for theirs, ours in _WORDS.items():
-            text = text.replace(theirs, ours)
-        raise InputError(text) from error
-    ideal = (beam.weights.real + beam.weights.real[::-1]) / 2
-    overshoot = np.abs(np.fft.rfft(ideal, 16 * count)).max() / max(band.level for band in bands)
-    if overshoot > 2:
-        warn(
-            f"outside the bands, the gain rises to {overshoot:.3g} times their highest; narrow the widest gap"
-        )
-    return label, np.asarray(ideal)
+def _fitting_frac_bits(ideal: Floats, bits: int) -> int:
+    return bits - 1 - int(np.ceil(np.log2(np.abs(ideal).max() * (1 - _SATURATION / 2) + 1e-300)))
 
 
-def _frac_bits(ideal: Floats, bits: int, given: int | None) -> int:
+def _frac_bits(ideal: Floats, words: WordFormat) -> int:
     """By default all but the sign bit, or as many as leave room for the largest tap."""
-    fitting = bits - 1 - int(np.ceil(np.log2(np.abs(ideal).max() * (1 - 1e-9) + 1e-300)))
+    fitting, given = _fitting_frac_bits(ideal, words.bits), words.frac_bits
     if fitting < (given or 0):
         raise InputError(
             f"the largest tap is {np.abs(ideal).max():.4g}, "
-            f"which {bits} bits with {given or 0} fraction bits cannot hold"
+            f"which {words.bits} bits with {given or 0} fraction bits cannot hold"
         )
-    return min(bits - 1, fitting) if given is None else given
-
-
-def _quantize(plain: Fir, spec: QuantizerSpec) -> Fir:
-    """Only half the taps are free.
-
-    A minimax filter is held to its bands; any other, to its own ideal response.
-    """
-    count, scale = len(plain.ideal), 2.0**plain.frac_bits
-    mirror = np.minimum(np.arange(count), np.arange(count)[::-1])
-
-    def problem(points_a_tap: int) -> IntegerFit:
-        grids = [band.grid(points_a_tap * count) for band in plain.bands]
-        level, weight = (
-            np.repeat([getattr(band, name) for band in plain.bands], list(map(len, grids)))
-            for name in ("level", "weight")
-        )
-        places = (count - 1) / 2 - np.arange((count + 1) // 2)
-        rows = np.cos(np.pi * np.outer(np.concatenate(grids), places)) * np.bincount(mirror) * weight[:, None]
-        fit = IntegerFit(
-            rows, level * weight * plain.gain * scale, plain.ideal[: len(places)] * scale, plain.bits
-        )
-        if plain.method == "minimax":
-            return fit
-        ceiling = float(fit.cost(fit.rounded))
-        return replace(fit, target=rows @ fit.ideal, other_target=fit.target, ceiling=ceiling)
-
-    coarse = problem(_SEARCH_POINTS_A_TAP)
-    rounded = replace(plain, taps=coarse.rounded[mirror], rounded=coarse.rounded[mirror])
-    if spec.name == "round":
-        return rounded
-    best = search(coarse, spec.seed, spec.effort)
-    if spec.name == "exact":
-        best = solve_exactly(problem(_FINE_POINTS_A_TAP), best)
-    found = replace(rounded, taps=best[mirror])
-    return found if found.peak_error <= rounded.peak_error else rounded
+    return min(words.bits - 1, fitting) if given is None else given

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from hwbeam.base.numeric import to_db
-from hwbeam.filters.design import Fir, amplitude
+from hwbeam.filters.fixed import Fir
+from hwbeam.filters.response import response
 from hwbeam.report.figures import Canvas
 from hwbeam.report.grid import Block, Grid
 from hwbeam.report.summary import datapath_line
@@ -15,7 +16,7 @@ from hwbeam.workflow.evaluation import Document
 def heading_line(fir: Fir) -> str:
     gain = f", gain {fir.gain:.4g}" * (fir.gain != 1)
     return (
-        f"FIR filter: {len(fir.taps)} taps of {fir.bits} bits over 2^{fir.frac_bits}, by {fir.method}, "
+        f"{fir.title}: {len(fir.taps)} taps of {fir.bits} bits over 2^{fir.frac_bits}, {fir.origin}, "
         f"quantizer {fir.quantizer}{gain}"
     )
 
@@ -32,17 +33,26 @@ def bands_grid(fir: Fir) -> Grid:
         ]
         for band, *some in zip(fir.bands, *errors, strict=True)
     ]
-    return Grid("Largest error in each band", [f"band ({unit})", "level", "weight", *_stages(fir)], rows)
+    title = "Largest error in each band" + " (relative, in a passband)" * (fir.type == "differentiator")
+    return Grid(title, [f"band ({unit})", "level", "weight", *_stages(fir)], rows)
 
 
 def summary(fir: Fir, document: Document) -> list[Block]:
+    error, ideal, rounded = (one["peak_error"] for one in (document, document["ideal"], document["rounded"]))
+    if fir.bands:
+        error_line = f"Peak weighted error: {error:.5g} (ideal {ideal:.5g}, rounded {rounded:.5g})."
+    elif error:
+        error_line = (
+            f"Largest change in the response: {error:.5g}, or {to_db(error):.1f} dB (rounded {rounded:.5g})."
+        )
+    else:
+        error_line = "The taps are exact in this format."
     return [
         heading_line(fir),
         "",
-        bands_grid(fir),
+        *([bands_grid(fir)] if fir.bands else []),
         f"Taps: {' '.join(map(str, document['taps']))}",
-        f"Peak weighted error: {document['peak_error']:.5g} (ideal {document['ideal']['peak_error']:.5g}, "
-        f"rounded {document['rounded']['peak_error']:.5g}).",
+        error_line,
         datapath_line(document["datapath"]),
         *[f"Wrote {', '.join(document['files'])}"] * bool(document["files"]),
     ]
@@ -55,28 +65,25 @@ def draw(canvas: Canvas, fir: Fir) -> None:
         "rounded": {"color": "C1", "linewidth": 1},
         "quantized": {"color": "C0", "linewidth": 1.5},
     }
-    response, error = canvas.panels(2, height_ratios=[2, 1])
-    response.sharex(error)
+    gain, error = canvas.panels(2, height_ratios=[2, 1])
+    gain.sharex(error)
     for stage, taps in _stages(fir).items():
-        response.plot(frequencies * scale, to_db(amplitude(taps, frequencies)), label=stage, **styles[stage])
-        for band in fir.bands:
-            grid = band.grid(len(frequencies))
-            error.plot(
-                grid * scale,
-                band.weight * (amplitude(taps, grid) / fir.gain - band.level),
-                **styles[stage],
-            )
-    floor_db = float(to_db(min(fir.band_errors(fir.ideal)) * fir.gain).clip(-180)) - 25
-    response.set(
-        ylabel="gain (dB)",
-        ylim=(floor_db, float(to_db(fir.gain * max(band.level for band in fir.bands))) + 6),
-    )
+        gain.plot(
+            frequencies * scale, to_db(np.abs(response(taps, frequencies))), label=stage, **styles[stage]
+        )
+        for band in fir.bands or [None]:
+            grid, errors = fir.errors(taps, band, len(frequencies))
+            error.plot(grid * scale, errors * (band.weight if band else 1), **styles[stage])
+    top_db = float(to_db(np.abs(response(fir.ideal, frequencies)).max()))
+    smallest_error = min(fir.band_errors() or [fir.peak_error or 2.0**-fir.frac_bits])
+    floor_db = min(float(to_db(smallest_error * fir.gain).clip(-180)), top_db) - 30
+    gain.set(ylabel="gain (dB)", ylim=(floor_db, top_db + 6))
     error.set(
-        ylabel="weighted error",
+        ylabel="weighted error" if fir.bands else "change in the response",
         xlabel=f"frequency ({'Hz' if fir.sample_rate_hz else 'units of pi'})",
         xlim=(0, scale),
     )
-    canvas.legend(response)
+    canvas.legend(gain)
     canvas.title(heading_line(fir))
 
 

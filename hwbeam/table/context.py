@@ -9,7 +9,7 @@ import numpy as np
 
 from hwbeam.base.numeric import Ints, pairs
 from hwbeam.base.writing import MARK
-from hwbeam.filters.design import Fir
+from hwbeam.filters.fixed import Fir
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.channels import CodeField
 from hwbeam.hardware.datapath import DataPath
@@ -73,9 +73,10 @@ def fir_context(fir: Fir, datapath: DataPath, name: str) -> Context:
         f"{band.start:g} to {band.end:g} at {band.level:g} (weight {band.weight:g})" for band in fir.bands
     )
     facts = [
-        f"FIR filter: {len(fir.taps)} taps by {fir.method}, "
+        f"{fir.title}: {len(fir.taps)} taps {fir.origin}, "
         f"quantizer {fir.quantizer}; peak error {fir.peak_error:.4g}",
-        f"Bands, in units of pi: {bands}" + (f"; all times {fir.gain:.6g}" if fir.gain != 1 else ""),
+        (f"Bands, in units of pi: {bands}" if bands else "The error is against the given response")
+        + (f"; all times {fir.gain:.6g}" if fir.gain != 1 else ""),
     ]
     fields = (CodeField("tap", fir.bits),) * len(fir.taps)
     return _context(name, fir.taps[None, None], fields, fir.frac_bits, facts, []) | {

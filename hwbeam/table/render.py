@@ -15,7 +15,7 @@ from hwbeam.base.resources import data_folder
 from hwbeam.base.templates import render
 from hwbeam.base.usertemplate import render_users
 from hwbeam.base.writing import write_files
-from hwbeam.filters.design import Fir
+from hwbeam.filters.fixed import Fir
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import DataPath, to_fixed
 from hwbeam.table.context import Context, fir_context, operating_point_lines, table_context

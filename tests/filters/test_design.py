@@ -46,7 +46,7 @@ def test_the_published_cases(cli, taps, bands, ideal, rounded, optimum):
     ("taps", "bands", "optimum"), [(*case[:2], case[4]) for case in CASES if case[0] == 35]
 )
 def test_exact_reaches_the_optimum_even_from_a_poor_start(monkeypatch, taps, bands, optimum):
-    monkeypatch.setattr("hwbeam.filters.design.search", lambda fit, seed, effort: fit.rounded)
+    monkeypatch.setattr("hwbeam.filters.fixed.search", lambda fit, seed, effort: fit.rounded)
     assert peak_error(hwbeam.fir(taps, 8, bands, quantizer="exact").taps / 128, bands) == pytest.approx(
         optimum, rel=0.01
     )
@@ -128,7 +128,7 @@ def test_the_headroom_is_that_of_the_worst_input(cli, more):
         ("--taps 11 --bits 8 --band 0:0.2:0", "nothing would pass"),
         ("--taps 11 --bits 8 --band 0:0.3:1 --band 0.6:1:0 --frac-bits 12", "cannot hold"),
         ("--taps 101 --bits 8 --band 0:0.2:1 --quantizer exact", "up to 64 taps"),
-        ("--taps 11 --bits 8 --band 0:0.2:1 --format coe", "-o DIR"),
+        ("--taps 11 --bits 8 --band 0:0.2:1 --format coe", "--output"),
         ("--taps 11 --bits 8 --band 0:0.2:1 --method remes", "unknown FIR method"),
     ],
 )
