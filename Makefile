@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench fuzz tools reference
+.PHONY: demo test lint bench fuzz tools reference docs
 
 demo: $(VENV)/installed
 	$(BIN)/hwbeam flash --board ula8 --method kaiser
@@ -23,6 +23,10 @@ fuzz: tools $(VENV)/installed-dev
 
 reference: $(VENV)/installed
 	$(BIN)/python docs/reference.py
+
+docs: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/manual
 
 tools:
 	bash .ci/install-tools

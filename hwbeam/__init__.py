@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from hwbeam.api.compare import Comparison, compare
     from hwbeam.api.design import Design, design, metrics, quantize
     from hwbeam.api.diagnose import Diagnosis, diagnose
+    from hwbeam.api.examples import examples
     from hwbeam.api.fir import Fir, fir
     from hwbeam.api.flash import Verification, flash, verify
     from hwbeam.api.generate import GeneratedFiles, generate
@@ -100,6 +101,7 @@ __all__ = [
     "connect",
     "design",
     "diagnose",
+    "examples",
     "fir",
     "flash",
     "generate",
@@ -167,6 +169,7 @@ _MODULES = {
     "connect": "link.connection",
     "design": "api.design",
     "diagnose": "api.diagnose",
+    "examples": "api.examples",
     "fir": "api.fir",
     "flash": "api.flash",
     "generate": "api.generate",

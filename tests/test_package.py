@@ -1,7 +1,6 @@
 import ast
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from docs.walk_through import blocks, follow
 from hwbeam.synthesis.registry import all_methods
 from tests.support import EXAMPLES, ROOT, need_tool
 
@@ -35,11 +35,7 @@ LAYERS = [
     "cli",
     "live",
 ]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - {ROOT / "docs" / "index.md"})]
 
 
 def test_a_package_imports_only_those_before_it():
@@ -65,13 +61,15 @@ def test_every_method_is_documented():
 )
 def test_the_examples_in_the_docs_run(cli, page, monkeypatch):
     """Commands in console blocks and programs in python blocks. Those that need hardware are in sh blocks."""
-    shutil.copytree(EXAMPLES, "examples")
+    if page.parent.name != "guides":  # a walk-through starts in an empty folder
+        shutil.copytree(EXAMPLES, "examples")
     monkeypatch.delenv("HWBEAM_PORT")
-    for block in blocks(page, "console"):
-        for row in block.replace("\\\n", "").splitlines():
-            words = shlex.split(row, comments=True)
-            assert words[:2] == ["$", "hwbeam"]
-            cli("", *words[2:], status=int("exits 1" in row))
+
+    def run(arguments, status):
+        result = cli("", *arguments, status=status)
+        return result.out + result.err
+
+    follow(page, run)
     for block in blocks(page, "python"):
         subprocess.run([sys.executable, "-c", block], check=True)
 
@@ -95,7 +93,7 @@ def test_the_docs_links_lead_somewhere():
             if anchor:
                 headings = re.findall("^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
                 assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
-        assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8")
+        assert page == PAGES[0] or page.relative_to(ROOT).as_posix() in PAGES[0].read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -118,5 +116,7 @@ def test_an_installed_copy_works_in_an_empty_folder(source, tmp_path):
     assert "PASS" in installed("flash --board ula8 --method kaiser")
     assert not list(Path().iterdir())
     assert str(site) in installed("boards ula8")
+    installed("examples")
+    assert Path("examples/beams.toml").read_bytes() == (EXAMPLES / "beams.toml").read_bytes()
     installed("build --target host --board ula8 -o firmware")
     assert Path("firmware/hwb_bus.c").exists()

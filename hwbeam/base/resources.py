@@ -1,4 +1,4 @@
-"""Where the shipped boards, templates and firmware sources are."""
+"""Where the shipped boards, templates, examples and firmware sources are."""
 
 from pathlib import Path
 

@@ -39,6 +39,7 @@ COMMANDS = (
     "parts",
     "methods",
     "ports",
+    "examples",
     "sim",
     "serve",
     "completion",

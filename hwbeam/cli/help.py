@@ -30,13 +30,17 @@ EXAMPLES = {
     "parts": "parts adar1000",
     "methods": "methods taylor",
     "ports": "ports",
+    "examples": "examples",
     "sim": "sim --board ula8 --port 'sim://?unit=raw' --bench bench.toml",
     "serve": "serve --board ula8 --port 'sim://?unit=raw'",
     "completion": "completion bash > ~/.local/share/bash-completion/completions/hwbeam",
 }
 
 _SECTIONS = {
-    "Array": "board elements spacing layout radius gaps positions wave_speed up frequency mode design_frequency dead",
+    "Array": (
+        "board elements spacing layout radius gaps positions wave_speed up "
+        "frequency mode design_frequency dead"
+    ),
     "Element patterns": (
         "element facing polarization element_patterns add_position_phase cut component "
         "coupling coupling_model correct"

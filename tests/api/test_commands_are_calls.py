@@ -58,6 +58,7 @@ CASES = {
     "parts": hwbeam.parts,
     "methods taylor": lambda: hwbeam.methods("taylor"),
     "ports": hwbeam.ports,
+    "examples out": lambda: hwbeam.examples("out"),
 }
 
 

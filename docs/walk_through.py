@@ -1,0 +1,82 @@
+"""Runs a page's console blocks in an empty folder, and copies the pictures that it shows beside it.
+
+    python -m docs.walk_through docs/guides/*.md
+
+A command is followed by some lines of its output, with "..." for the rest. "# exits 1" marks one that fails,
+and a final "&" a server, whose first line is its address. The tests run every page in the same way.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, chdir
+from pathlib import Path
+
+HWBEAM = [sys.executable, "-m", "hwbeam"]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def steps(page):
+    """Each command, with the lines of output that are shown for it."""
+    for block in blocks(page, "console"):
+        for step in re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.M)[1:]:
+            command, *shown = step.splitlines()
+            yield command, [line for line in shown if line.strip() not in ("", "...")]
+
+
+def without_figures(text):
+    """Figures may differ between machines, and with them the spacing of a table. The words may not."""
+    text = re.sub(r"0x[0-9a-f]+|unit-[0-9a-f]{8}|[-+]?\d+(\.\d+)?(e[-+]?\d+)?", "#", text)
+    return re.sub(r"-{3,}", "---", re.sub(r"[ \t]+", " ", text)).strip()
+
+
+def follow(page, run):
+    """`run(arguments, status)` runs hwbeam in the working folder, and returns all that it printed."""
+    addresses = {}
+    with ExitStack() as servers:
+        for command, shown in steps(page):
+            for documented, real in addresses.items():
+                command = command.replace(documented, real)
+            program, *words = shlex.split(command, comments=True)
+            assert program == "hwbeam", command
+            if words[-1] == "&":
+                words[words.index("--tcp") + 1] = "0"
+                server = servers.enter_context(
+                    subprocess.Popen([*HWBEAM, *words[:-1]], stdout=subprocess.PIPE)
+                )
+                servers.callback(server.terminate)
+                addresses[shown[0]] = server.stdout.readline().decode().strip()
+                assert without_figures(addresses[shown[0]]) == without_figures(shown[0])
+                continue
+            printed = run(words, int("exits 1" in command))
+            for line in shown:
+                for part in line.split("..."):
+                    assert without_figures(part) in without_figures(printed), (
+                        f"{line!r} is not in:\n{printed}"
+                    )
+
+
+def _run(arguments, status):
+    done = subprocess.run([*HWBEAM, *arguments], capture_output=True, text=True)
+    print(f"$ hwbeam {shlex.join(arguments)}\n{done.stdout}{done.stderr}")
+    assert done.returncode == status, f"it exited {done.returncode}"
+    return done.stdout + done.stderr
+
+
+if __name__ == "__main__":
+    for page in [Path(name).resolve() for name in sys.argv[1:]]:
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            for name in ("HWBEAM_PORT", "HWBEAM_BENCH"):
+                os.environ.pop(name, None)
+            os.environ |= {"XDG_STATE_HOME": f"{folder}/.state", "HWBEAM_CALIBRATIONS": "calibrations"}
+            follow(page, _run)
+            for name in re.findall(r"!\[.*?\]\((.*?)\)", page.read_text(encoding="utf-8")):
+                if Path(name).exists():
+                    shutil.copy(name, page.parent / name)
