@@ -182,7 +182,12 @@ beam_options = together(
         help="The depth that sectors and the search aim for.",
     ),
     click.option("--mask", metavar="FILE", help="CSV of bands or samples."),
-    click.option("--weights", metavar="FILE", help="Your own weights: CSV, .npy or .mat."),
+    click.option("--weights", metavar="FILE", help="Your own weights: CSV, .xlsx, .npy or .mat."),
+    click.option(
+        "--weights-layout",
+        metavar="NAMES",
+        help="That file's columns in order, as re,im; or rows or columns.",
+    ),
     click.option(
         "--correct/--no-correct", default=None, help="For the element patterns.  [default: tapers and shapes]"
     ),
@@ -236,7 +241,12 @@ table_options = together(
     calibration_options,
 )
 
-saved_table_option = click.option("--table", type=FILE, metavar="FILE", help="Use saved codes as they are.")
+saved_table_option = together(
+    click.option("--table", type=FILE, metavar="FILE", help="Use a saved table's codes as they are."),
+    click.option(
+        "--codes", type=FILE, metavar="FILE", help="Use known codes as they are: a column per field."
+    ),
+)
 save_table_option = click.option("--save-table", type=FILE, metavar="FILE", help="Save the table's image.")
 
 link_options = together(

@@ -28,7 +28,7 @@ GEOMETRY = ("board", "elements", "positions", "gaps")
 SETUP = (*GEOMETRY, "element_patterns", "coupling")  # any of these describes an array
 BEAMS = (
     *("method", "params", "sidelobe_db", "steer_deg", "nulls_deg", "null_order", "null_depth_db"),
-    *("mask", "weights", "correct"),
+    *("mask", "weights", "weights_layout", "correct"),
 )
 SEARCH = ("quantizer", "seed", "effort", "max_loss_db")
 
@@ -189,12 +189,18 @@ class DesignOptions(BoardOptions):
         A mask file, or its columns by name, as in {"angle_deg": [...], "level": [...]}.
     weights : str, path or array_like, optional
         Your own complex weights: a file, or one row per beam.
+    weights_layout : str, optional
+        Where that file leaves it open: "rows" or "columns" for what holds a beam, or the names of its
+        columns in order, such as "element,amplitude,phase_deg".
     correct : bool, optional
         Whether to correct the weights for the element patterns. By default, tapers and shapes are corrected.
     design : Design, str or path, optional
         Beams that are already designed, or a design file, in place of the keywords above.
     table : Table, str or path, optional
         Finished codes, which are used as they are, in place of a design.
+    codes : str, path or array_like, optional
+        Known codes, which are used as they are: a table with a column for each field, or whole numbers of
+        shape (beams, elements, fields).
     quantizer : str, optional
         "round", "search" (the default) or "exact".
     seed : int, optional
@@ -230,9 +236,11 @@ class DesignOptions(BoardOptions):
     null_depth_db: float | None = None
     mask: PathLike | Mapping[str, ArrayLike] | None = None
     weights: PathLike | ArrayLike | None = None
+    weights_layout: str | None = None
     correct: bool | None = None
     design: Design | PathLike | None = None
     table: Table | PathLike | None = None
+    codes: PathLike | ArrayLike | None = None
     quantizer: str | None = None
     seed: int | None = None
     effort: float | None = None
@@ -259,7 +267,7 @@ class DesignOptions(BoardOptions):
 
     @property
     def has_beams(self) -> bool:
-        return bool(self.given(*BEAMS, "design", "table"))
+        return bool(self.given(*BEAMS, "design", "table", "codes"))
 
     @property
     def policy(self) -> CalibrationPolicy:

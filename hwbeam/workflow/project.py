@@ -14,8 +14,9 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress
+from hwbeam.base.reading import read_start
 from hwbeam.base.tomlfile import dump_toml, load_toml, validate
-from hwbeam.base.writing import EDITABLE_HEADING
+from hwbeam.base.writing import EDITABLE_HEADING, TABLE_MAGIC
 from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
 from hwbeam.hardware.board import Board
 from hwbeam.lab.policy import Calibrated
@@ -27,6 +28,7 @@ from hwbeam.table.image import Table, load_table
 from hwbeam.table.pointing import warn_if_mispointed
 from hwbeam.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
 from hwbeam.workflow.beams import beam_entries
+from hwbeam.workflow.codes import table_of_codes
 from hwbeam.workflow.evaluation import Evaluation
 from hwbeam.workflow.options import BEAMS, SEARCH, DesignOptions
 from hwbeam.workflow.setup import Setup, SetupSpec, named_board, plain_values, recognised_board
@@ -52,6 +54,9 @@ class Project:
     @classmethod
     def of(cls, options: DesignOptions) -> Self:
         _ = options.pool  # checks it before any work
+        if options.codes is not None:
+            setup = Setup.of(options)
+            return cls(options, setup, None, table_of_codes(options, setup))
         if options.table is not None:
             return cls._of_table(options, options.table)
         file = None
@@ -70,6 +75,12 @@ class Project:
             f"{argument('table')} holds finished codes",
         )
         options.warn_of_unused(("seed", "scheduler"), f"{argument('table')} holds finished codes")
+        if not isinstance(given, Table) and Path(given).suffix.lower() in (".csv", ".txt", ".xlsx"):
+            start = read_start(Path(given), len(TABLE_MAGIC))
+            if start and start != TABLE_MAGIC:
+                raise InputError(
+                    f"{given} is not a table's image; for a list of codes, use {argument('codes')}"
+                )
         table = given if isinstance(given, Table) else load_table(given)
         board = named_board(options) or recognised_board(table, options)
         table.check_board(board)
@@ -103,7 +114,8 @@ class Project:
 
     def require_design(self) -> Design:
         if self.design is None:
-            raise InputError(f"this needs a design, and {argument('table')} holds only codes")
+            given = "table" if self.options.codes is None else "codes"
+            raise InputError(f"this needs a design, and {argument(given)} holds only codes")
         return self.design
 
     def calibrated_board(self, unit: Identity | None = None, predicts: bool = True) -> Calibrated:
@@ -111,9 +123,15 @@ class Project:
         board, policy = self.setup.require_board(), self.options.policy
         if self.given_table is None:
             return policy.for_new_table(board, unit, self.setup.points)
+        if (
+            self.options.codes is not None
+        ):  # bare codes record no calibration, so the unit's own predicts them
+            return policy.for_new_table(board, unit, list(dict.fromkeys(self.given_table.points)))
         return policy.for_table(board, self.given_table, unit, required=predicts)
 
     def table_for(self, board: Board, progress: Progress) -> Table:
+        if self.given_table is not None and self.options.codes is not None:
+            return Table.for_board(board, self.given_table.codes, points=self.given_table.points)
         if self.given_table is not None:
             return self.given_table
         if self.quantizer.name == "round" or board.array.band is not None:
