@@ -20,6 +20,7 @@ from hwbeam.base.writing import EDITABLE_HEADING, TABLE_MAGIC
 from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
 from hwbeam.hardware.board import Board
 from hwbeam.lab.policy import Calibrated
+from hwbeam.lab.specification import SpecificationKeys, saved_specification
 from hwbeam.link.status import Identity
 from hwbeam.quantization.quantizer import QuantizerSpec
 from hwbeam.quantization.rounding import Problem
@@ -34,7 +35,7 @@ from hwbeam.workflow.options import BEAMS, SEARCH, DesignOptions
 from hwbeam.workflow.setup import Setup, SetupSpec, named_board, plain_values, recognised_board
 
 
-class DesignFile(SetupSpec):
+class DesignFile(SetupSpec, SpecificationKeys):
     format_version: int
     name: str | None = None
     description: str | None = None
@@ -180,6 +181,7 @@ class Project:
         document = {
             "format_version": DESIGN_FORMAT_VERSION,
             **labels,
+            **saved_specification(self.file),
             **setup.model_dump(exclude_defaults=True),
         }
         return EDITABLE_HEADING + dump_toml(document | design_document(self.require_design(), spec))
@@ -192,6 +194,7 @@ def _load_design_file(path: Path) -> DesignFile:
         return str(path.parent / name)
 
     file: DesignFile = _with_paths(load_toml(path, DesignFile, DESIGN_FORMAT_VERSION), from_folder)
+    file = _converted(file, ("require_mask",), from_folder)
     beams = [_converted(beam, BEAM_FILE_KEYS, from_folder) for beam in file.beams]
     return file.model_copy(update={"beams": beams})
 
