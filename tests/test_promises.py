@@ -61,7 +61,8 @@ def offered():
 
 def test_the_public_api_and_the_flags_are_those_promised():
     promised, now = set((FIXTURES / "promises.txt").read_text(encoding="utf-8").splitlines()), offered()
-    assert not promised - now, "a program that uses these would break"
+    once_required = {re.sub(r" = .*\)$", ")", line) for line in now}  # an argument may gain a default
+    assert not promised - now - once_required, "a program that uses these would break"
     assert not now - promised, "add these lines, once their names are right for good"
 
 

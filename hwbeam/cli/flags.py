@@ -4,6 +4,7 @@ import re
 
 # Any other flag is its argument's name with hyphens, and without the unit.
 _IRREGULAR = {
+    "bands": "--band",
     "beams": "--beam",
     "dead_elements": "--dead",
     "folder": "--output",
