@@ -20,9 +20,11 @@ from hwbeam.base.tomlfile import validate
 from hwbeam.files.cuts import ANGLE, LEVEL, Layout, checked_cut, read_pattern
 from hwbeam.hardware.board import Board, BoardDetectorSpec, Tolerances
 from hwbeam.lab.comparison import CutComparison, compare_cut
+from hwbeam.lab.specification import Limits
 from hwbeam.synthesis.designer import Design
 from hwbeam.table.image import Table
 from hwbeam.workflow.evaluation import Evaluation
+from hwbeam.workflow.flashing import judge_compared
 from hwbeam.workflow.options import BoardLike, DesignOptions, PathLike
 from hwbeam.workflow.project import Project
 
@@ -102,6 +104,11 @@ def compare(
     floor_db: float | None = None,
     gain_error_db: float | None = None,
     phase_error_deg: float | None = None,
+    require_sidelobe_db: float | None = None,
+    require_null_db: float | None = None,
+    require_pointing_deg: float | None = None,
+    require_hpbw_deg: float | None = None,
+    require_mask: PathLike | None = None,
     plot_kind: str | None = None,
     progress: Progress = no_progress,
     **options: Any,
@@ -134,6 +141,8 @@ def compare(
         The noise floor, in dB below the peak. By default it is estimated.
     gain_error_db, phase_error_deg : float, optional
         The rms error of a good channel. The default is the board's.
+    require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask : optional
+        As for `flash`.
     plot_kind, progress : optional
         As for `flash`.
     **options
@@ -180,6 +189,10 @@ def compare(
         evaluation.array.planar and cut == "yz",
         fit_offset,
         floor_db,
+    )
+    limits = (require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask)
+    found = replace(
+        found, measurement=judge_compared(found.measurement, evaluation, project, Limits(*limits))
     )
     return Comparison(evaluation, found, source, progress, plot_kind)
 

@@ -6,6 +6,7 @@ import hwbeam
 from hwbeam.cli import options as shared
 from hwbeam.cli.help import LongCommand
 from hwbeam.cli.invoke import invoke
+from hwbeam.cli.specification import specification_options
 
 
 @click.command("compare", cls=LongCommand)
@@ -46,6 +47,7 @@ from hwbeam.cli.invoke import invoke
     help="Rms error of a good channel.  [default: the board's]",
 )
 @click.option("--phase-error", "phase_error_deg", type=float, metavar="DEG", help="Likewise.")
+@specification_options
 @shared.report_options
 @shared.plot_kind_option
 @shared.json_option
