@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
 from hwbeam.base.arguments import argument
@@ -18,6 +17,7 @@ from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.lab.acceptance import Measurement
+from hwbeam.lab.assessment import measurement_document
 from hwbeam.lab.verification import Verdict
 from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
@@ -170,7 +170,9 @@ class Evaluation:
             }
         if evaluated.gains is None or self.table is None or board is None:
             return entry | (
-                {"measured": _measured(evaluated.measurement, beam)} if evaluated.measurement and beam else {}
+                {"measured": measurement_document(evaluated.measurement, beam)}
+                if evaluated.measurement and beam
+                else {}
             )
         if not evaluated.gains.any():
             return entry | {
@@ -198,7 +200,7 @@ class Evaluation:
                 entry["rounded"]["objective_db"] = result.rounding_objective_db
             entry["expected"] = expected_under_tolerances(board, beam, evaluated.gains)
         if evaluated.measurement is not None:
-            entry["measured"] = _measured(evaluated.measurement, known)
+            entry["measured"] = measurement_document(evaluated.measurement, known)
         if self.array.band is not None:
             entry["band"] = self._across_band(board, self.table.codes[index], known, index)
             if "measured" in entry:
@@ -223,7 +225,9 @@ class Evaluation:
             widths.append(metrics["hpbw_deg"] or np.nan)
             if hertz in listed:
                 entries.append({"frequency_hz": hertz, "metrics": metrics})
-                entries[-1] |= {"measured": _measured(measured[hertz], beam)} if hertz in measured else {}
+                entries[-1] |= (
+                    {"measured": measurement_document(measured[hertz], beam)} if hertz in measured else {}
+                )
         spread = float(np.ptp(widths) / np.min(widths))
         return {"hpbw_spread": None if np.isnan(spread) else spread, "frequencies": entries}
 
@@ -284,24 +288,4 @@ def device_document(device: Device) -> Document:
             "missed_triggers": state.missed_triggers,
             "parts_ready": state.parts_ready,
         },
-    }
-
-
-def _measured(measurement: Measurement, beam: Beam) -> Document:
-    scan = measurement.scan
-    angles = np.column_stack([scan.theta_deg, scan.phi_deg]) if scan.array.planar else scan.theta_deg
-    return {
-        "angles_deg": angles.tolist(),
-        "level_db": measurement.level_db.round(3).tolist(),
-        "metrics": scan.metrics(
-            measurement.level_db,
-            Direction(beam.steer.v) if scan.plane_phi_deg else beam.steer,
-            beam.kind == "difference",
-        ),
-        "checks": [
-            {"name": one.name, "value": one.value, "limit": one.limit, "passed": one.passed}
-            for one in measurement.checks
-        ],
-        "looks_mirrored": measurement.looks_mirrored,
-        "passed": measurement.passed,
     }
