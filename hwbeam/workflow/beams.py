@@ -23,7 +23,7 @@ from hwbeam.workflow.setup import plain, plain_values
 
 _FOR_EVERY_METHOD = ("null_order", "null_depth_db", "correct")
 # The keywords that only some methods take, under the names that those methods list as their `inputs`.
-_INPUTS = {"sidelobe_db": "sidelobe", "mask": "mask", "weights": "weights"}
+_INPUTS = {"sidelobe_db": "sidelobe", "mask": "mask", "weights": "weights", "weights_layout": "weights"}
 
 
 def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
