@@ -6,6 +6,7 @@ from pydantic import Field
 
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.fpga import Ecp5Spec, FpgaSpec
+from hwbeam.hardware.linux import LinuxPins
 
 DEFAULT_BAUD = 115200
 MAX_STEP_MS = 60000
@@ -64,4 +65,5 @@ class Firmware(Section):
     ice40: Ice40Pins = Field(default_factory=Ice40Pins)
     ecp5: Ecp5Spec = Field(default_factory=Ecp5Spec)
     fpga: FpgaSpec = Field(default_factory=FpgaSpec)
+    linux: LinuxPins = Field(default_factory=LinuxPins)
     microbit: MicrobitPins = Field(default_factory=MicrobitPins)
