@@ -8,7 +8,8 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.array.patterns import pattern, pattern_on_line
+from hwbeam.array.patterns import field_toward, pattern, pattern_on_line
+from hwbeam.array.vectors import tangents
 from hwbeam.base.numeric import Complexes, Floats, parabola_peak, power
 
 # Below -240 dB of the weights' sum a pattern is rounding noise, which must not count as lobes.
@@ -160,3 +161,28 @@ def half_power_width(cut: Cut, lobe: Lobe) -> tuple[float | None, float | None]:
     ends = (-cut.horizon if low is None else low, cut.horizon if high is None else high)
     degrees = cut.direction(ends[0]).degrees_to(cut.direction(ends[1]))
     return degrees * (2 if low is None or high is None else 1), ends[1] - ends[0]
+
+
+def great_circle(through: Direction, axis: int, angles_rad: Floats) -> Floats:
+    """Unit vectors at these angles from a direction: along theta (axis 0), or at right angles to that."""
+    start = through.unit_vector
+    return np.asarray(
+        np.cos(angles_rad)[:, None] * start + np.sin(angles_rad)[:, None] * tangents(start)[axis]
+    )
+
+
+def great_circle_width(array: Array, weights: Complexes, peak: Direction, axis: int) -> float | None:
+    """The half-power width in degrees. Unlike a cut in u or v, it keeps its meaning at the horizon."""
+
+    def power_at(angles_rad: Floats) -> Floats:
+        return power(field_toward(array, weights[None], great_circle(peak, axis, angles_rad))[0])
+
+    angles, width = np.append(0, np.geomspace(0.05 / (array.diameter_wl + 1), np.pi, 96)), 0.0
+    for side in (-1, 1):
+        levels = power_at(side * angles)
+        below = np.flatnonzero(levels < levels[0] / 2)
+        if below.size == 0:
+            return None
+        close = np.linspace(angles[below[0] - 1], angles[below[0]], _ZOOM_POINTS)
+        width += float(np.interp(-levels[0] / 2, -power_at(side * close), close))
+    return math.degrees(width)

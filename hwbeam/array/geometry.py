@@ -78,6 +78,8 @@ class Array:
     focus_wl: Floats | None = None  # patterns are then taken on the sphere through this point
     up: Literal["y", "z"] | None = None  # the vertical axis, about which azimuth turns
     judges_back: bool | None = None  # overrides the default of `whole_sphere`
+    wave_speed_m_s: float | None = None  # None where the array was given only in wavelengths
+    centre_wl: Floats | None = None  # the centroid, as [x, y, z] in the coordinates that the positions had
 
     @classmethod
     def grid(cls, columns: int, rows: int = 1, spacing_wl: float | Sequence[float] = 0.5) -> Self:
@@ -143,7 +145,8 @@ class Array:
             raise InputError(
                 f"elements {first[inverse.ravel()[twins[0]]]} and {twins[0]} are in the same place"
             )
-        return cls(centred if centred[:, 2:].any() else centred[:, :2])
+        centre = np.pad(given.mean(axis=0), (0, 3 - given.shape[1]))
+        return cls(centred if centred[:, 2:].any() else centred[:, :2], centre_wl=centre)
 
     def __post_init__(self) -> None:
         limit = MAX_SOLID_WL if self.has_depth else MAX_PLANE_WL if self.planar else MAX_LINE_WL
@@ -290,6 +293,7 @@ class Array:
             coupling=self.coupling and self.coupling.scaled(ratio),
             feed=self.feed and self.feed.scaled(ratio),
             focus_wl=None if self.focus_wl is None else self.focus_wl * ratio,
+            centre_wl=None if self.centre_wl is None else self.centre_wl * ratio,
         )
 
     def unit_vectors(self, u: ArrayLike, v: ArrayLike = 0.0) -> Floats:

@@ -2,32 +2,45 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.array.patterns import pattern, pattern_on_grid, pattern_on_line
+from hwbeam.array.patterns import has_array_factor, pattern, pattern_on_grid, pattern_on_line
+from hwbeam.array.vectors import from_angles, tangents, to_uv, unit_vectors
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
+
+_KEPT_VALUES = 2**23  # steering vectors of a grid are kept up to this size, 128 MB
+# A map in angle has its coarsest step only along theta; along phi it is finer, and so it may be thinned.
+_MAP_DENSITY = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
 class DirectionGrid:
     """Points of a u-v grid (one row for a linear array). Cells just past the horizon are moved onto it.
 
-    Values over a sky are flat arrays, one entry for each of `u` and `v`.
+    The lobes of an array with depth crowd together in u and v near the horizon. Its grid is an azimuthal
+    equidistant map instead: the radius on the axes is theta / `reach_rad`.
+
+    Values over a grid are flat arrays, one entry for each of `u` and `v`.
     """
 
     u_axis: Floats
     v_axis: Floats
+    reach_rad: float | None = None
 
     @classmethod
     def over(cls, array: Array, points_per_lobe: float, at_least: int = 9) -> Self:
         def axis(aperture_wl: float) -> Floats:
             return np.linspace(-1, 1, 2 * max(math.ceil(points_per_lobe * aperture_wl), at_least // 2) + 1)
 
+        if array.has_depth:
+            reach_rad = math.pi if array.whole_sphere else math.pi / 2
+            both = axis(_MAP_DENSITY * reach_rad * max(array.aperture_wl))
+            return cls(both, both, reach_rad)
         return cls(axis(array.aperture_wl[0]), axis(array.aperture_wl[1]) if array.planar else np.zeros(1))
 
     @property
@@ -36,12 +49,14 @@ class DirectionGrid:
 
     @property
     def steps(self) -> tuple[float, float]:
-        return 2 / (len(self.u_axis) - 1), 2 / (len(self.v_axis) - 1) if self.planar else 0.0
+        """In u and v, or on a map in radians."""
+        width = 2 * (self.reach_rad or 1)
+        return width / (len(self.u_axis) - 1), width / (len(self.v_axis) - 1) if self.planar else 0.0
 
     @cached_property
     def cells(self) -> Bools:
-        """Which cells of the grid are points of the sky."""
-        du, dv = self.steps
+        """Which cells of the grid are among its points."""
+        du, dv = np.divide(self.steps, self.reach_rad or 1)
         inner_u, inner_v = (np.abs(self.u_axis) - du).clip(0), (np.abs(self.v_axis) - dv).clip(0)
         return np.asarray(np.hypot(inner_u, inner_v[:, None]) < 1)
 
@@ -49,7 +64,10 @@ class DirectionGrid:
     def _points(self) -> tuple[Floats, Floats, Bools]:
         rows, columns = np.nonzero(self.cells)
         u, v = self.u_axis[columns], self.v_axis[rows]
-        return *onto_disc(u, v), np.hypot(u, v) > 1
+        radius = np.hypot(u, v)
+        if self.reach_rad is None:
+            return *onto_disc(u, v), radius > 1
+        return *to_uv(from_angles(radius.clip(max=1) * self.reach_rad, np.arctan2(v, u))), radius > 1
 
     @property
     def u(self) -> Floats:
@@ -63,9 +81,28 @@ class DirectionGrid:
         return Direction(float(self.u[point]), float(self.v[point]))
 
     def nearest(self, direction: Direction) -> int:
+        if self.reach_rad is not None:
+            return int(np.argmax(unit_vectors(self.u, self.v) @ direction.unit_vector))
         return int(np.argmin(np.hypot(self.u - direction.u, self.v - direction.v)))
 
+    def around(self, u: Floats, v: Floats, along_u: Floats, along_v: Floats) -> tuple[Floats, Floats]:
+        """The visible directions that lie some steps from (u, v). The arguments broadcast."""
+        du, dv = self.steps
+        if self.reach_rad is None:
+            return onto_disc(u + along_u * du, v + along_v * dv)
+        start = unit_vectors(u, v)
+        axes = tangents(start)
+        moved = start + du * along_u[..., None] * axes[..., 0, :] + dv * along_v[..., None] * axes[..., 1, :]
+        if self.reach_rad < math.pi:
+            moved[..., 2] = moved[..., 2].clip(0)
+        return to_uv(moved / np.linalg.norm(moved, axis=-1, keepdims=True))
+
     def field(self, array: Array, weights: Complexes) -> Complexes:
+        if self.planar and not has_array_factor(array):
+            if len(self.u) * len(array) > _KEPT_VALUES:
+                return pattern(array, weights, self.u, self.v)
+            axes = self.u_axis.tobytes(), self.v_axis.tobytes()
+            return _steering_matrix(array, *axes, self.reach_rad) @ weights
         if not self.planar:
             return pattern_on_line(array, weights, (-1, 0), self.steps, len(self.u_axis))
         field, moved = pattern_on_grid(array, weights, self.u_axis, self.v_axis)[self.cells], self._points[2]
@@ -100,6 +137,14 @@ class DirectionGrid:
         while not np.array_equal(further := uphill[uphill], uphill):
             uphill = further
         return uphill
+
+
+@lru_cache(maxsize=3)
+def _steering_matrix(array: Array, u_axis: bytes, v_axis: bytes, reach_rad: float | None) -> Complexes:
+    """Kept, as a search asks for many patterns of one array, and element patterns are slow to interpolate."""
+    grid = DirectionGrid(np.frombuffer(u_axis), np.frombuffer(v_axis), reach_rad)
+    blocks = [slice(start, start + 1024) for start in range(0, len(grid.u), 1024)]
+    return np.concatenate([array.steering_vectors(grid.u[block], grid.v[block]) for block in blocks])
 
 
 def onto_disc(u: Floats, v: Floats) -> tuple[Floats, Floats]:

@@ -37,6 +37,20 @@ def find_lattice(x: Floats, y: Floats) -> Lattice | None:
     return Lattice(columns, rows, dx, dy, column_of, row_of, exact=error < 1e-12)
 
 
+def reciprocal_basis(x: Floats, y: Floats) -> list[tuple[float, float]]:
+    """The two steps in (u, v) by which a pattern repeats, if the elements lie on an oblique lattice."""
+    centre = np.argmin(np.hypot(x, y))
+    offsets = np.column_stack([x - x[centre], y - y[centre]])
+    offsets = offsets[np.argsort(np.hypot(*offsets.T), kind="stable")[1:]]
+    areas = np.abs(offsets[0, 0] * offsets[:, 1] - offsets[0, 1] * offsets[:, 0])
+    crossing = np.flatnonzero(areas > 10 * _TOLERANCE_WL * np.hypot(*offsets.T))
+    if crossing.size == 0:
+        return []
+    inverse = np.linalg.inv(offsets[[0, crossing[0]]])
+    counts = offsets @ inverse
+    return [(a, b) for a, b in inverse.T.tolist()] if np.abs(counts - np.rint(counts)).max() < 0.02 else []
+
+
 def _axis_steps(values: Floats) -> tuple[Ints, float, float]:
     """Each value's index on an evenly spaced axis, the spacing, and the largest residual."""
     steps = int(np.count_nonzero(np.diff(np.sort(values)) > 2 * _TOLERANCE_WL))

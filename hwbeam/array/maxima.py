@@ -8,8 +8,9 @@ import numpy as np
 from hwbeam.array.cuts import TIE, noise_floor
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.array.grid import DirectionGrid, onto_disc
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.patterns import pattern
+from hwbeam.array.vectors import from_angles, to_uv
 from hwbeam.base.numeric import Complexes, Floats, parabola_peak, power
 
 _POINTS_PER_LOBE = 8
@@ -21,7 +22,7 @@ _STENCIL = np.array([(0, 0), *((du, dv) for du in (-1, 0, 1) for dv in (-1, 0, 1
 
 @dataclass(frozen=True, eq=False)
 class LocalMaxima:
-    """The local maxima of the power over the visible disc, its rim included."""
+    """The local maxima of the power over the visible directions, the horizon included."""
 
     array: Array
     weights: Complexes
@@ -46,29 +47,29 @@ class LocalMaxima:
             for index in np.argsort(-powers):
                 if best is not None and powers[index] <= best[1]:
                     break
-                summit = Direction(float(u[index]), float(v[index]))
-                if all(self._dips_between(peak, summit) for peak in peaks):
-                    best = summit, float(powers[index])
+                maximum = Direction(float(u[index]), float(v[index]))
+                if all(self._dips_between(peak, maximum) for peak in peaks):
+                    best = maximum, float(powers[index])
         return best
 
     @cached_property
-    def _sky(self) -> DirectionGrid:
+    def _grid(self) -> DirectionGrid:
         return DirectionGrid.over(self.array, _POINTS_PER_LOBE, _MIN_POINTS)
 
     @cached_property
     def _candidates(self) -> tuple[Floats, Floats, Floats]:
         """Grid maxima with their estimated true power, highest first."""
-        sky = self._sky
-        samples = power(sky.field(self.array, self.weights))
+        grid = self._grid
+        samples = power(grid.field(self.array, self.weights))
         is_top = samples > 4 * noise_floor(self.array, self.weights)
-        for side in sky.neighbours:
+        for side in grid.neighbours:
             is_top &= samples >= samples[side]
         found = np.flatnonzero(is_top)
-        level, beside = np.sqrt(samples[found]), np.sqrt(samples[sky.neighbours[:4, found]])
+        level, beside = np.sqrt(samples[found]), np.sqrt(samples[grid.neighbours[:4, found]])
         rise = [parabola_peak(beside[side], level, beside[side + 1])[1] - level for side in (0, 2)]
         estimates = (level + rise[0] + rise[1]) ** 2
         order = np.argsort(-estimates)
-        return sky.u[found[order]], sky.v[found[order]], estimates[order]
+        return grid.u[found[order]], grid.v[found[order]], estimates[order]
 
     def _power_at(self, u: Floats, v: Floats) -> Floats:
         return power(pattern(self.array, self.weights, u, v))
@@ -76,14 +77,12 @@ class LocalMaxima:
     def _climb(self, u: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
         """Compass search: step to the best neighbour, and shrink the step where none is better."""
         u, v, reach = u.copy(), v.copy(), np.full(len(u), 0.5)
-        du, dv = self._sky.steps
         for _ in range(60):
             moving = np.flatnonzero(reach > 1e-4)
             if moving.size == 0:
                 break
-            trial_u, trial_v = onto_disc(
-                u[moving, None] + reach[moving, None] * du * _STENCIL[:, 0],
-                v[moving, None] + reach[moving, None] * dv * _STENCIL[:, 1],
+            trial_u, trial_v = self._grid.around(
+                u[moving, None], v[moving, None], *(reach[moving, None] * _STENCIL.T[:, None])
             )
             powers = self._power_at(trial_u, trial_v)
             powers[:, 0] *= 1 + 1e-13  # stay put on a level ridge
@@ -93,8 +92,21 @@ class LocalMaxima:
         return u, v, self._power_at(u, v)
 
     def _dips_between(self, start: Direction, end: Direction) -> bool:
-        du, dv = self._sky.steps
-        cells = max(abs(end.u - start.u) / du, abs(end.v - start.v) / dv)
-        share = np.linspace(0, 1, int(2 * cells) + 16)
-        path = self._power_at(start.u + share * (end.u - start.u), start.v + share * (end.v - start.v))
-        return bool(path.min() < min(path[0], path[-1]) * (1 - 1e-6))
+        levels = (self._power_at(u, v) for u, v in self._paths(start, end))
+        return all(path.min() < min(path[0], path[-1]) * (1 - 1e-6) for path in levels)
+
+    def _paths(self, start: Direction, end: Direction) -> list[tuple[Floats, Floats]]:
+        """A straight line in u and v; with depth a great circle, and the way round a cone about z."""
+        du, dv = self._grid.steps
+        if not self.array.has_depth:
+            cells = max(abs(end.u - start.u) / du, abs(end.v - start.v) / dv)
+            share = np.linspace(0, 1, int(2 * cells) + 16)
+            return [(start.u + share * (end.u - start.u), start.v + share * (end.v - start.v))]
+        share = np.linspace(0, 1, int(4 * np.radians(start.degrees_to(end)) / du) + 16)
+        theta = start.theta_deg + share * (end.theta_deg - start.theta_deg)
+        phi = start.phi_deg + share * ((end.phi_deg - start.phi_deg + 180) % 360 - 180)
+        paths = [from_angles(np.radians(theta), np.radians(phi))]
+        if start.degrees_to(end) < 120:
+            chord = start.unit_vector + share[:, None] * (end.unit_vector - start.unit_vector)
+            paths.append(chord / np.linalg.norm(chord, axis=1, keepdims=True))
+        return [to_uv(path) for path in paths]

@@ -1,19 +1,24 @@
 """The figures of a pattern, under the names that JSON output uses."""
 
+import itertools
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwbeam.array.cuts import Cut, half_power_width
+from hwbeam.array.cuts import Cut, great_circle_width, half_power_width
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.directivity import radiated_power
+from hwbeam.array.elementmetrics import element_metrics
 from hwbeam.array.geometry import Array, HasArray, array_of
+from hwbeam.array.lattice import reciprocal_basis
 from hwbeam.array.maxima import LocalMaxima
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, power
 
 Metrics = dict[str, float | None]
+
+_STEEPEST_CUT_DEG = 60  # with depth, a cut in u or v through a peak beyond this ends inside the beam
 
 
 def metrics(target: Array | HasArray, weights: ArrayLike) -> Metrics:
@@ -34,7 +39,7 @@ def pattern_metrics(
     """
     scale = float(np.abs(weights).max())
     weights = weights / scale
-    result, peak_power, sidelobe = (_plane if array.planar else _line)(array, weights, near, twin_lobes)
+    result, peak, peak_power, sidelobe = (_plane if array.planar else _line)(array, weights, near, twin_lobes)
     radiated = radiated_power(array, weights)
     directivity = peak_power / radiated if radiated > 0 else None
     total_power = float(power(weights).sum())
@@ -45,6 +50,8 @@ def pattern_metrics(
         "taper_efficiency": float(np.abs(weights).sum()) ** 2 / (len(array) * total_power),
         "sensitivity": total_power / peak_power,
     }
+    if array.has_real_elements:
+        result |= element_metrics(array, weights, peak, peak_power)
     return result, scale * math.sqrt(peak_power)
 
 
@@ -59,8 +66,14 @@ def find_peak(array: Array, weights: Complexes, near: Direction = BROADSIDE) -> 
 
 def peak_sidelobe_db(array: Array, weights: Complexes, near: Direction = BROADSIDE) -> float:
     """As in `metrics`, but -inf where there is no sidelobe."""
-    level = pattern_metrics(array, weights, near)[0]["peak_sidelobe_db"]
-    return -math.inf if level is None else level
+    weights = weights / np.abs(weights).max()
+    if array.planar:
+        _, peak_power, sidelobe = _peak_and_sidelobe(array, weights, near, twin_lobes=False)
+    else:
+        cut = Cut(array, weights)
+        peak, peak_power = cut.peak(near.u)
+        sidelobe = cut.highest_outside(cut.first_minimum(peak, -1), cut.first_minimum(peak, 1))
+    return -math.inf if sidelobe is None else 10 * math.log10(sidelobe / peak_power)
 
 
 def peak_metrics(peak: Direction, planar: bool) -> Metrics:
@@ -68,15 +81,15 @@ def peak_metrics(peak: Direction, planar: bool) -> Metrics:
         return {
             "peak_theta_deg": peak.theta_deg,
             "peak_phi_deg": peak.phi_deg,
-            "peak_u": peak.u,
-            "peak_v": peak.v,
+            "peak_u": float(peak.unit_vector[0]),
+            "peak_v": float(peak.unit_vector[1]),
         }
     return {"peak_deg": peak.angle_deg, "peak_u": peak.u}
 
 
 def _line(
     array: Array, weights: Complexes, near: Direction, twin_lobes: bool
-) -> tuple[Metrics, float, float | None]:
+) -> tuple[Metrics, Direction, float, float | None]:
     cut = Cut(array, weights)
     peak, peak_power = cut.peak(near.u)
     lobe = cut.lobe(peak, peak_power)
@@ -93,36 +106,50 @@ def _line(
         "hpbw_u": hpbw_u,
         "bwnn_u": high - low,
     }
-    return result, peak_power, cut.highest_outside(low, high)
+    return result, Direction(peak), peak_power, cut.highest_outside(low, high)
+
+
+def _peak_and_sidelobe(
+    array: Array, weights: Complexes, near: Direction, twin_lobes: bool
+) -> tuple[Direction, float, float | None]:
+    maxima = LocalMaxima(array, weights)
+    peak, peak_power = maxima.peak(near)
+    sidelobe = maxima.highest_apart_from([peak])
+    if twin_lobes and sidelobe is not None:
+        sidelobe = maxima.highest_apart_from([peak, sidelobe[0]])
+    return peak, peak_power, None if sidelobe is None else sidelobe[1]
 
 
 def _plane(
     array: Array, weights: Complexes, near: Direction, twin_lobes: bool
-) -> tuple[Metrics, float, float | None]:
-    summits = LocalMaxima(array, weights)
-    peak, peak_power = summits.peak(near)
-    sidelobe = summits.highest_apart_from([peak])
-    if twin_lobes and sidelobe is not None:
-        sidelobe = summits.highest_apart_from([peak, sidelobe[0]])
+) -> tuple[Metrics, Direction, float, float | None]:
+    peak, peak_power, sidelobe = _peak_and_sidelobe(array, weights, near, twin_lobes)
     result = peak_metrics(peak, planar=True)
     for axis, (name, cosine) in enumerate((("x", "u"), ("y", "v"))):
+        if array.has_depth and peak.theta_deg > _STEEPEST_CUT_DEG:
+            result |= dict.fromkeys((f"hpbw_{name}_deg", f"hpbw_{cosine}", f"bwnn_{cosine}"))
+            continue
         position, fixed = (peak.v, peak.u) if axis else (peak.u, peak.v)
         cut = Cut(array, weights, axis, fixed)
         lobe = cut.lobe(position, peak_power)
         result[f"hpbw_{name}_deg"], result[f"hpbw_{cosine}"] = half_power_width(cut, lobe)
         result[f"bwnn_{cosine}"] = lobe.minima[1] - lobe.minima[0]
-    return result, peak_power, None if sidelobe is None else sidelobe[1]
+    for axis, name in enumerate(("theta", "phi")):
+        result[f"hpbw_{name}_deg"] = great_circle_width(array, weights, peak, axis)
+    return result, peak, peak_power, sidelobe
 
 
 def grating_lobe(array: Array, steer: Direction) -> Direction | None:
-    """The nearest visible repeat of a beam steered to `steer` on a regular grid."""
+    """The nearest visible repeat of a beam steered to `steer` on a rectangular or triangular grid."""
     lattice = array.lattice
-    if lattice is None:
+    if array.has_depth:
         return None
-    repeats = [
-        Direction(steer.u + column / lattice.dx_wl, steer.v + row / lattice.dy_wl)
-        for column in ((0, -1, 1) if lattice.columns > 1 else (0,))
-        for row in ((0, -1, 1) if lattice.rows > 1 else (0,))
-        if column or row
-    ]
+    if lattice is not None:
+        steps = [(1 / lattice.dx_wl, 0.0)] * (lattice.columns > 1) + [(0.0, 1 / lattice.dy_wl)] * (
+            lattice.rows > 1
+        )
+    else:
+        steps = reciprocal_basis(array.x, array.y) if array.planar else []
+    orders = itertools.islice(itertools.product((0, -1, 1), repeat=len(steps)), 1, None)
+    repeats = (Direction(*np.add((steer.u, steer.v), np.dot(order, steps)).tolist()) for order in orders)
     return next((lobe for lobe in repeats if math.hypot(lobe.u, lobe.v) <= 1 + 1e-9), None)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hwbeam.array.directions import Direction, parse_directions
+from hwbeam.array.directions import Direction, default_direction, parse_directions, takes_two_angles
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes
@@ -38,15 +38,15 @@ class BeamSpec(BeamSettings):
     mask: MaskTable | None = None
     weights: list[list[list[float]]] | None = None  # beam, element, [re, im]
 
-    def spelt_out(self, method: str, params: Mapping[str, Any], planar: bool) -> "BeamSpec":
+    def spelt_out(self, method: str, params: Mapping[str, Any], array: Array | bool) -> "BeamSpec":
         """With defaults written in and one spelling for each value, so that equal requests hash alike."""
         every = dict(self.params or {}) | {name: value for name, value in params.items() if value is not None}
         changes = {
             "method": method,
             "params": dict(sorted(every.items())) or None,
             "sidelobe_db": self.level_db,
-            "steer_deg": _angle_texts(self.steer_deg, planar),
-            "nulls_deg": None if self.nulls_deg is None else _angle_texts(self.nulls_deg, planar),
+            "steer_deg": self._steer_texts(array),
+            "nulls_deg": None if self.nulls_deg is None else angle_texts(self.nulls_deg, array),
         }
         return self.model_copy(update=changes)
 
@@ -54,16 +54,27 @@ class BeamSpec(BeamSettings):
     def level_db(self) -> float | None:
         return None if self.sidelobe_db is None else level_below_peak("the sidelobe level", self.sidelobe_db)
 
-    def directions(self, planar: bool) -> list[Direction]:
-        texts = _angle_texts(self.steer_deg, planar)
+    def directions(self, array: Array | bool) -> list[Direction]:
+        texts = self._steer_texts(array)
         if not texts:
             raise InputError("steer_deg is empty; give at least one direction")
-        return [direction for text in texts for direction in parse_directions(text, planar, "steer")]
+        return [direction for text in texts for direction in parse_directions(text, array, "steer")]
 
-    def nulls(self, planar: bool) -> tuple[Null, ...]:
+    def _steer_texts(self, array: Array | bool) -> list[str]:
+        """Given weights are only looked at from the focus's distance; every other beam is aimed at it."""
+        is_steered = "steer_deg" in self.model_fields_set or self.weights is not None
+        if isinstance(array, Array) and array.focus_wl is not None and not is_steered:
+            return angle_texts(plain_angles(default_direction(array).angles_deg(array)), array)
+        return angle_texts(self.steer_deg, array)
+
+    def nulls(self, array: Array | bool) -> tuple[Null, ...]:
         depth = None if self.null_depth_db is None else level_below_peak("the null depth", self.null_depth_db)
-        texts = [] if self.nulls_deg is None else _angle_texts(self.nulls_deg, planar)
-        nulls = [null for text in texts for null in parse_nulls(text, planar, self.null_order, depth)]
+        texts = [] if self.nulls_deg is None else angle_texts(self.nulls_deg, array)
+        nulls = [
+            null
+            for text in texts
+            for null in parse_nulls(text, takes_two_angles(array), self.null_order, depth)
+        ]
         require_range("the number of nulls", len(nulls), 0, MAX_NULLS)
         return tuple(nulls)
 
@@ -92,9 +103,13 @@ def plain_angles(value: Any) -> Any:
     return value
 
 
-def _angle_texts(angles: Angles, planar: bool) -> list[str]:
-    """In the command line's syntax. On a planar array, a pair of numbers is one THETA,PHI."""
-    is_pair = planar and isinstance(angles, list) and [type(angle) for angle in angles] == [float, float]
+def angle_texts(angles: Angles, array: Array | bool) -> list[str]:
+    """In the command line's syntax. Off a line, a pair of numbers is one THETA,PHI."""
+    is_pair = (
+        takes_two_angles(array)
+        and isinstance(angles, list)
+        and [type(angle) for angle in angles] == [float, float]
+    )
     items: list[Any] = angles if isinstance(angles, list) and not is_pair else [angles]
     texts = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in items]
     return [re.sub(r"(?<=\d)\.0+(?![\de])", "", text.strip()) for text in texts]

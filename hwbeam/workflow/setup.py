@@ -1,35 +1,28 @@
 """An array and its hardware, from a board, from keywords, or from a design file that keywords override."""
 
 import os
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-import numpy as np
 from pydantic import Field
 
 from hwbeam.array.directions import parse_frequency
 from hwbeam.array.geometry import Array
-from hwbeam.array.positionfile import read_positions
 from hwbeam.array.spec import ArraySpec
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.tomlfile import Section, validate
-from hwbeam.base.units import METRES, WAVELENGTHS, parse_quantity, unit_in
 from hwbeam.hardware.board import Board, find_board, load_board, shipped_boards
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.table.image import Table
+from hwbeam.workflow.keys import array_keys, placement_keys
+from hwbeam.workflow.keys import plain as plain
+from hwbeam.workflow.keys import plain_values as plain_values
 from hwbeam.workflow.options import GEOMETRY, SETUP, BoardOptions
 from hwbeam.workflow.points import PointGrid
-
-# Keywords that are keys of the [array] table as they stand.
-_ARRAY_KEYS = (
-    *("layout", "element_patterns", "add_position_phase", "cut", "component", "coupling", "coupling_model"),
-)
 
 
 class SetupSpec(Section):
@@ -56,7 +49,7 @@ class Setup:
         if options.given("board", "word_bits"):
             document.pop("hardware", None)
         sections = {
-            "array": _array_keys(options),
+            "array": array_keys(options),
             "hardware": plain_values(options, *HardwareSpec.model_fields),
         }
         document |= {name: document.get(name, {}) | values for name, values in sections.items()}
@@ -100,7 +93,14 @@ class Setup:
     def array(self) -> Array:
         geometry = self.named_board.array if self.named_board else self.given
         assert not isinstance(geometry, Board)
-        return self.spec.array.build(self.frequency_hz, Path(), geometry)
+        keys = self.spec.array
+        array = keys.build(self.frequency_hz, Path(), geometry)
+        is_used = keys.is_metric or keys.focus_m or keys.feed_m or keys.element_patterns
+        if keys.wave_speed_m_s is not None and not is_used:
+            warn(
+                f"{argument('wave_speed_m_s')} has no effect, as no length is given in metres or millimetres"
+            )
+        return array
 
     def board_with(self, hardware: HardwareSpec) -> Board | None:
         board = hardware.apply(self.array, self.frequency_hz, self.named_board)
@@ -124,8 +124,10 @@ class Setup:
         given, spec = self.given, self.spec
         if given is None:
             return spec
-        if isinstance(given, Array) and given.element_patterns is None:
-            keys = spec.array.model_dump(exclude_unset=True) | {"positions_wl": given.positions_wl.tolist()}
+        if isinstance(given, Array) and not (
+            given.has_real_elements or given.feed or given.focus_wl is not None
+        ):
+            keys = spec.array.model_dump(exclude_unset=True) | placement_keys(given)
             return spec.model_copy(update={"array": validate(ArraySpec, keys)})
         if not isinstance(given, Board) or given.source is None:
             raise InputError(
@@ -182,56 +184,3 @@ def recognised_board(table: Table, options: BoardOptions) -> Board:
 
 def frequency_of(value: float | str) -> float:
     return parse_frequency(value) if isinstance(value, str) else float(value)
-
-
-def plain_values(options: BoardOptions, *names: str) -> dict[str, Any]:
-    """The keywords given among these, as the types that a TOML file would hold."""
-    return {name: plain(getattr(options, name)) for name in options.given(*names)}
-
-
-def plain(value: Any) -> Any:
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, list | tuple | range | set) else value
-
-
-def _array_keys(options: BoardOptions) -> dict[str, Any]:
-    keys = plain_values(options, *_ARRAY_KEYS, "elements", "gaps", "spacing_wl")
-    if isinstance(options.elements, str):
-        form = f"{argument('elements')} is N or NxM"
-        counts = _whole_numbers(options.elements, "[xX\N{MULTIPLICATION SIGN}]", form)
-        keys["elements"] = counts[0] if len(counts) == 1 else counts
-    if isinstance(options.gaps, str):
-        keys["gaps"] = _whole_numbers(options.gaps, ",", f"{argument('gaps')} is a list such as 1,3,2")
-    if isinstance(options.spacing_wl, str):
-        keys |= _spacing(keys.pop("spacing_wl"))
-    if isinstance(options.positions, str | os.PathLike):
-        unit, positions = read_positions(Path(options.positions))
-        keys[f"positions_{unit}"] = positions
-    elif options.positions is not None:
-        keys["positions_wl"] = Array.from_positions(options.positions).positions_wl.tolist()
-    return keys
-
-
-def _spacing(text: str) -> dict[str, Any]:
-    """D or DXxDY, in wavelengths or with a unit of length. One unit at the end serves both numbers."""
-    parts, what = (
-        re.split("[x\N{MULTIPLICATION SIGN}]", text.lower()),
-        f"{argument('spacing_wl')} (D or DXxDY)",
-    )
-    parts = [part if unit_in(part) else part + unit_in(parts[-1]) for part in parts]
-    is_metric = unit_in(parts[-1]) in METRES
-    values = [parse_quantity(part, what, METRES if is_metric else WAVELENGTHS) for part in parts]
-    values = [round(1000 * value, 9) for value in values] if is_metric else values
-    return {"spacing_mm" if is_metric else "spacing_wl": values[0] if len(values) == 1 else values}
-
-
-def _whole_numbers(text: str, separator: str, form: str) -> list[int]:
-    parts = re.split(separator, text)
-    if not all(re.fullmatch(r"\s*-?[0-9]{1,15}\s*", part) for part in parts):
-        raise InputError(f"{form}, not {text!r}")
-    return [int(part) for part in parts]
