@@ -177,7 +177,7 @@ class ArraySpec(Placement):
         nearest = min(np.linalg.norm(array.xyz_wl - point, axis=1).min(), np.linalg.norm(point))
         if nearest < _NEAREST_POINT_WL:
             raise InputError(
-                f"{argument(name)} is only {nearest:.2g} wavelengths from the array, and the model holds from "
+                f"{argument(name)} is only {nearest:.2g} wavelengths from the array, and the limit is "
                 f"{_NEAREST_POINT_WL}; check its unit (metres), {argument('frequency_hz')} and "
                 f"{argument('wave_speed_m_s')}"
             )
