@@ -76,7 +76,7 @@ def locate(
         found = (centres - (centres - places_wl)[alive].mean(axis=0))[alive, axes]
         nearest = [np.linalg.norm(places_wl[alive, axes] - one, axis=1).argmin() for one in found]
         is_reordered = sorted(nearest) == list(range(len(found))) != nearest
-        if is_reordered or included > _CLEARLY_BETTER * lacking:
+        if is_reordered or included > min(_CLEARLY_BETTER * lacking, _COUPLING_SHIFT_WL):
             raise _mismatch(name, centres, places_wl, alive, errors(1))
         warn(str(_mismatch(name, centres, places_wl, alive, errors(1))))
     own = places_wl * is_included
