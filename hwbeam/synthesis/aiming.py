@@ -6,25 +6,60 @@ import numpy as np
 
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import peak_sidelobe_db
 from hwbeam.array.steering import path_factors
-from hwbeam.base.numeric import Complexes, phasor
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import warn
+from hwbeam.base.numeric import Complexes, phasor, to_db
 from hwbeam.synthesis.beam import Beam
-from hwbeam.synthesis.correction import corrected
+from hwbeam.synthesis.correction import corrected, in_phase, isotropic_twin
 from hwbeam.synthesis.registry import Method
+
+_OUT_OF_PHASE_DB = -1.0  # coupling costs a plain phase slope a few tenths; more means unequal element phases
+_WEAKEST_FEED = 0.1  # a feed's loss is made up for down to this share of the strongest element's field
+_MISSED_DB = 3.0  # tapers miss their nominal level by up to 2 dB on small arrays, and say so themselves
 
 
 def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None) -> Beam:
     """Uniform and given weights name the weights, not a pattern, so by default they are not corrected."""
-    if array.is_ideal:
+    if array.is_ideal or (method.name == "weights" and not correct):
         return beam
-    if method.name == "weights":
-        return corrected(array, beam) if correct else beam
-    if method.steers and (method.planar or not (method.uniform_only or array.planar)):
-        return beam  # the method used the array's own steering vectors
-    flat = phasor(2 * np.pi * (array.x * beam.steer.u + array.y * beam.steer.v))
-    beam = replace(beam, weights=beam.weights * flat * steering_phases(array, beam.steer))
+    if method.name != "weights":
+        if _uses_steering_vectors(array, method):
+            return beam
+        flat = phasor(2 * np.pi * (array.x * beam.steer.u + array.y * beam.steer.v))
+        beam = replace(beam, weights=beam.weights * flat * steering_phases(isotropic_twin(array), beam.steer))
     wants_correction = method.name != "uniform" if correct is None else correct
-    return corrected(array, beam) if wants_correction and array.has_real_elements else beam
+    if wants_correction and array.has_real_elements:
+        return corrected(array, beam)
+    feed = array.feed_factors
+    weights = beam.weights * phasor(-np.angle(feed))
+    if wants_correction:
+        weights = weights / np.abs(feed).clip(_WEAKEST_FEED * np.abs(feed).max())
+    elif correct is None and array.has_real_elements:
+        terms = array.steering_vectors(beam.steer.u, beam.steer.v) * weights
+        loss_db = float(to_db(terms.sum()) - to_db(np.abs(terms).sum()))
+        if loss_db < _OUT_OF_PHASE_DB and array.orientations is None:
+            warn(
+                f"a plain phase slope would lose over {-_OUT_OF_PHASE_DB:g} dB with these elements, "
+                f"so their own phases are undone; {argument('correct', False)} keeps the slope"
+            )
+        if loss_db < _OUT_OF_PHASE_DB or array.orientations is not None:
+            weights = in_phase(array, beam)
+    return replace(beam, weights=weights)
+
+
+def warn_if_level_missed(array: Array, beam: Beam, method: Method, sidelobe_db: float | None) -> None:
+    """A taper along x and y gives its level only on a flat, filled grid."""
+    is_grid = array.lattice is not None and not array.has_depth
+    if sidelobe_db is None or is_grid or not array.planar or method.planar or beam.kind != "pencil":
+        return
+    level_db = peak_sidelobe_db(array, beam.weights, beam.steer)
+    if level_db > _MISSED_DB - sidelobe_db:
+        warn(
+            f"{method.name} is a taper for rectangular grids, and gives sidelobes of {level_db:.1f} dB "
+            f"on this array, not {-sidelobe_db:g}; use max-directivity or min-sidelobe"
+        )
 
 
 def steering_phases(array: Array, steer: Direction) -> Complexes:
@@ -34,3 +69,8 @@ def steering_phases(array: Array, steer: Direction) -> Complexes:
 
 def moved_from_broadside(array: Array, weights: Complexes, steer: Direction) -> Complexes:
     return np.asarray(weights * steering_phases(array, steer) / steering_phases(array, BROADSIDE))
+
+
+def _uses_steering_vectors(array: Array, method: Method) -> bool:
+    """Other methods work on ideal lines, one for each axis."""
+    return method.steers and (method.planar or not (method.uniform_only or array.planar))
