@@ -13,11 +13,12 @@ from hwbeam.api.beams import BeamResult, check_plot_kind
 from hwbeam.api.result import Document, job
 from hwbeam.array.directions import parse_number
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, require_range
-from hwbeam.base.numeric import Floats
+from hwbeam.base.errors import InputError, require_range, warn
+from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.tomlfile import validate
-from hwbeam.files.cuts import ANGLE, LEVEL, Layout, checked_cut, read_pattern
+from hwbeam.files.chamber import ANGLE, LEVEL, Layout
+from hwbeam.files.cuts import checked_cut, read_pattern
 from hwbeam.hardware.board import Board, BoardDetectorSpec, Tolerances
 from hwbeam.lab.comparison import CutComparison, compare_cut
 from hwbeam.lab.specification import Limits
@@ -25,8 +26,10 @@ from hwbeam.synthesis.designer import Design
 from hwbeam.table.image import Table
 from hwbeam.workflow.evaluation import Evaluation
 from hwbeam.workflow.flashing import judge_compared
-from hwbeam.workflow.options import BoardLike, DesignOptions, PathLike
+from hwbeam.workflow.options import SEARCH, BoardLike, DesignOptions, PathLike
 from hwbeam.workflow.project import Project
+
+_ON_A_STATE = 0.005  # rms share: weights that are written to three digits lie this close to their states
 
 
 class Comparison(BeamResult):
@@ -39,6 +42,8 @@ class Comparison(BeamResult):
         Between the measured and the predicted pattern, in the top 30 dB and clear of the noise floor.
     offset_deg : float or None
         The angle offset that was fitted and removed.
+    covered_deg : (float, float)
+        The first and the last angle that were judged.
 
     Examples
     --------
@@ -77,6 +82,10 @@ class Comparison(BeamResult):
     @property
     def offset_deg(self) -> float | None:
         return self._found.offset_deg
+
+    @property
+    def covered_deg(self) -> tuple[float, float]:
+        return self._found.from_deg, self._found.to_deg
 
     def _describe(self) -> Document:
         facts = {name: value for name, value in vars(self._found).items() if name != "measurement"}
@@ -120,7 +129,8 @@ def compare(
     measured : str, path or (array_like, array_like)
         A chamber's or a simulator's file; or the angles in degrees and their levels in dB.
     board, method : optional
-        As for `flash`. An array without hardware will do.
+        As for `flash`. An array without hardware will do. The keywords `codes` and `table` give the codes
+        that the board had. Given `weights` are rounded, unless a `quantizer` is named.
     beam : int, optional
         Which beam was measured, where there are several.
     angle_column, level_column : str or int, optional
@@ -171,12 +181,18 @@ def compare(
         boresight_deg,
         reverse,
     )
-    if options.get("element_patterns") is not None:  # they are cut as the measured file is
+    has_patterns = options.get("element_patterns") is not None
+    if has_patterns:  # they are cut as the measured file is
         options |= {"cut": cut, "component": component}
     project = Project.of(DesignOptions.of(options, board=board, method=method))
     check_plot_kind(project.array, plot_kind)
-    source, readings = _readings(measured, layout, project.setup.frequency_hz)
-    evaluation = project.evaluation(progress).only(beam)
+    project.check_without_hardware()
+    used_elsewhere = (
+        ("cut", "component") if has_patterns else ("cut",) * (project.array.planar and cut != "xy")
+    )
+    layout = replace(layout, used_elsewhere=used_elsewhere)
+    source, readings = _readings(measured, layout, _frequency_of_beam(project, beam))
+    evaluation = _evaluation(project, beam, progress)
     hardware = evaluation.board
     found = compare_cut(
         evaluation.array,
@@ -189,6 +205,7 @@ def compare(
         evaluation.array.planar and cut == "yz",
         fit_offset,
         floor_db,
+        reverse,
     )
     limits = (require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask)
     found = replace(
@@ -197,11 +214,50 @@ def compare(
     return Comparison(evaluation, found, source, progress, plot_kind)
 
 
+def _frequency_of_beam(project: Project, beam: int | None) -> float | None:
+    stated = project.given_table.beam_points if project.given_table else project.require_design().points
+    return stated[beam or 0].frequency_hz if 0 <= (beam or 0) < len(stated) else project.setup.frequency_hz
+
+
+def _evaluation(project: Project, beam: int | None, progress: Progress) -> Evaluation:
+    """Given weights are rounded, as a search would put other codes in their place.
+
+    A design has no codes of its own, so it gets those that `flash` gives it.
+    """
+    if project.setup.board is None or project.design is None:
+        return project.evaluation(progress).only(beam)
+    options = project.options
+    is_chosen = bool(options.given(*SEARCH)) or project.quantizer.name is not None
+    are_given = not is_chosen and all(one.method == "weights" for one in project.design.beams)
+    if are_given:
+        project = replace(project, options=replace(options, quantizer="round", design=project.design))
+    evaluation = project.evaluation(progress).only(beam)
+    shown, table = evaluation.beams[0], evaluation.table
+    assert table is not None
+    assert shown.ideal is not None
+    advice = f"if the board had other codes, give those as {argument('codes')} or {argument('table')}"
+    if are_given and not _is_proportional(shown.ideal.weights, shown.weights):
+        warn(
+            "the weights lie between the board's states and were rounded to the nearest; "
+            f"{argument('quantizer', 'search')} gives the codes that `flash` chooses, and {advice}"
+        )
+    found = table.origin.beams[shown.index] if table.origin else None
+    if not is_chosen and found is not None and not np.array_equal(found.codes, found.rounded_codes):
+        warn(f"no codes are given, so those that `flash` chooses for this design are judged; {advice}")
+    return evaluation
+
+
+def _is_proportional(wanted: Complexes, gains: Complexes) -> bool:
+    scaled = wanted * np.vdot(wanted, gains) / np.vdot(wanted, wanted)
+    return bool(np.linalg.norm(gains - scaled) <= _ON_A_STATE * np.linalg.norm(gains))
+
+
 def _readings(
     measured: PathLike | tuple[ArrayLike, ArrayLike], layout: Layout, frequency_hz: float | None
 ) -> tuple[str, tuple[Floats, Floats]]:
     if isinstance(measured, str | os.PathLike):
         return str(measured), read_pattern(Path(measured), layout, frequency_hz)
+    layout.warn_of_unused([*layout.table_options(), "cut", "component"], "the pattern is given as numbers")
     try:
         angles_deg, level_db = np.array(measured, float)
     except (ValueError, TypeError) as error:

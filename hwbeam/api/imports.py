@@ -12,9 +12,12 @@ from hwbeam.array.elementfiles import patterns_as_csv, read_element_patterns
 from hwbeam.array.geometry import ElementPatterns
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.text import frequency_text
 from hwbeam.base.writing import check_new, write_files
 from hwbeam.files.phaser import read_phaser_lists
-from hwbeam.files.states import GAIN, PHASE, part_as_toml, part_from, read_state_folder, read_state_table
+from hwbeam.files.statefolder import read_state_folder
+from hwbeam.files.states import part_as_toml, part_from
+from hwbeam.files.statetable import GAIN, PHASE, read_state_table
 from hwbeam.hardware.partfile import load_part, part_summary
 from hwbeam.hardware.parts import Part
 from hwbeam.hardware.store import StoreLike, as_store
@@ -47,8 +50,10 @@ class ImportedStates(PlottableResult):
         self.path, self._part, self._labels = path, part, labels
 
     def summary(self) -> list[Block]:
+        hertz = [frequency_text(one.frequency_hz) for one in self._part.by_frequency or ()]
         return [
-            f"Wrote {self.path}: {part_summary(self._part)}",
+            f"Wrote {self.path}: {part_summary(self._part)}"
+            + (f", from {hertz[0]} to {hertz[-1]}" if hertz else ""),
             f"Code 0 is {self._labels[0]}, and code {len(self._labels) - 1} is {self._labels[-1]}",
         ]
 
@@ -124,7 +129,7 @@ def import_states(
     output : str or path
         The part file to write.
     frequency_hz : float, optional
-        Where the files hold several frequencies.
+        Where the files hold several frequencies: that of the part's main tables. The others are kept too.
     like : str or path, optional
         The part that was measured. Its serial word is kept.
     settings : mapping, optional
@@ -157,18 +162,29 @@ def import_states(
             f"for a chip, calibrate with {argument('states', True)}"
         )
     if Path(source).is_dir():
+        columns = {
+            "phase_column": phase_column,
+            "phase_unit": phase_unit,
+            "gain_column": gain_column,
+            "gain_unit": gain_unit,
+        }
+        for option in (option for option, value in columns.items() if value is not None):
+            warn(f"{argument(option)} has no effect, as Touchstone files say what their numbers are")
         found = read_state_folder(Path(source), _frequency(frequency_hz))
     else:
         found = read_state_table(
             Path(source),
             replace(PHASE, column=None if phase_column is None else str(phase_column), unit=phase_unit),
             replace(GAIN, column=None if gain_column is None else str(gain_column), unit=gain_unit),
+            _frequency(frequency_hz),
         )
-    if negate_phase and found.phase_deg is not None:
-        found = replace(found, phase_deg=-found.phase_deg)
-    part = part_from(found, original, kind, name, settings or {})
+    if negate_phase and found.phase_deg is None:
+        warn(f"{argument('negate_phase', True)} has no effect, as {source} has no phases")
+    part, labels = part_from(
+        found.with_phase_negated() if negate_phase else found, original, kind, name, settings or {}
+    )
     write_files({Path(output): part_as_toml(part)})
-    return ImportedStates(Path(output), part, found.labels)
+    return ImportedStates(Path(output), part, labels)
 
 
 @job

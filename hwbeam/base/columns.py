@@ -25,6 +25,10 @@ LOSS_WORDS = frozenset(("loss", "attenuation", "atten", "attn", "att", "il"))
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
+class MissingUnitError(InputError):
+    """Neither the header nor the user gives a column's unit."""
+
+
 @dataclass(frozen=True)
 class Quantity:
     """`option` names the arguments OPTION_column and OPTION_unit, which settle what a header leaves open."""
@@ -47,39 +51,44 @@ class Quantity:
             return list(columns[int(wanted) - 1 : int(wanted)])
         return [wanted] if wanted in columns else [name for name in columns if f"_{wanted}_" in f"_{name}_"]
 
+    def matches(self, sheet: Sheet) -> list[str]:
+        """The columns that the user named, or else all that look like it."""
+        if self.column is None:
+            return self.candidates(sheet.columns)
+        is_title = self.column in sheet.titles and not self.column.isdigit()
+        found = [name for name in sheet.columns if is_title and sheet.title(name) == self.column]
+        if not (found := found or self.named(sheet.columns)):
+            raise InputError(f"{sheet.source} has no column {self.column!r}; it has {_listed(sheet)}")
+        return found
+
     def find(self, sheet: Sheet, but: Sequence[str | None] = ()) -> str | None:
         """None if no column looks like it."""
-        if self.column is None:
-            found = [name for name in self.candidates(sheet.columns) if name not in but]
-        elif self.column in sheet.titles and not self.column.isdigit():
-            found = [name for name in sheet.columns if sheet.title(name) == self.column]
-        elif not (found := self.named(sheet.columns)):
-            raise InputError(
-                f"{sheet.source} has no column {self.column!r}; it has "
-                f"{', '.join(filter(None, sheet.columns))[:400]}"
-            )
+        found = [name for name in self.matches(sheet) if self.column is not None or name not in but]
         if len(found) > 1:
-            raise InputError(
-                f"{sheet.source}: the {self.option} could be in {' or '.join(map(repr, found[:6]))}; "
-                f"choose with {argument(self.option + '_column')}"
-            )
+            raise self.undecided(sheet, found)
         return found[0] if found else None
 
     def require(self, sheet: Sheet, but: Sequence[str | None] = ()) -> str:
         found = self.find(sheet, but)
         if found is None:
-            raise InputError(
-                f"{sheet.source}: none of {', '.join(filter(None, sheet.columns))[:400]} looks like the "
-                f"{self.option}; choose with {argument(self.option + '_column')}"
-            )
+            raise self.undecided(sheet, [])
         return found
+
+    def undecided(self, sheet: Sheet, found: Sequence[str]) -> InputError:
+        """For when no column fits, or several do."""
+        problem = (
+            f"the {self.option} could be in {' or '.join(map(repr, found[:6]))[:300]}"
+            if found
+            else f"none of {_listed(sheet)} looks like the {self.option}"
+        )
+        return InputError(f"{sheet.source}: {problem}; choose with {argument(self.option + '_column')}")
 
     def unit_of(self, sheet: Sheet, column: str) -> str:
         stated = {self.units[word] for word in column.split("_") if word in self.units}
         stated = {"db"} if "db" in stated else stated  # "power (dBm)" is in decibels
         if self.unit is None and len(stated) != 1:
-            raise InputError(
-                f"{sheet.source}: the column {column!r} does not state its unit; put it in the header, "
+            raise MissingUnitError(
+                f"{sheet.source}: {sheet.label(column)} does not state its unit; put it in the header, "
                 f"or give {argument(self.option + '_unit')} as {'|'.join(dict.fromkeys(self.units.values()))}"
             )
         # "amplitude" and "power" may be mere names.
@@ -104,6 +113,10 @@ class Quantity:
                 f"{sheet.source}: {column} has negative values; if it is in dB, say so in the header"
             )
         return np.asarray((20 if unit == "amplitude" else 10) * np.log10(np.maximum(values, 1e-50)))
+
+
+def _listed(sheet: Sheet) -> str:
+    return ", ".join(filter(None, sheet.columns))[:300]
 
 
 def signed_degrees(angles_deg: Floats) -> Floats:

@@ -87,7 +87,8 @@ def by_shape(lines: Lines) -> TableLayout | None:
 
     def is_row(line: str) -> bool:
         cells = split_cells(line, separator)
-        if len(cells) < width or any(cells[width:]) or (separator != " " and _is_pandas_header(cells)):
+        has_empty_corner = width > 1 and not cells[0] and 0 in columns  # as over pandas' index
+        if len(cells) < width or any(cells[width:]) or has_empty_corner:
             return False
         is_damaged = width == 1 and ((NUMBER_START.match(line) and " " not in line.strip()) or line[0] == "#")
         return bool(is_damaged) or all(is_value(cells[at]) or GAP.fullmatch(cells[at]) for at in columns)
@@ -116,10 +117,6 @@ def _data_lines(lines: Lines) -> Lines:
 
 def _has_value(line: str) -> bool:
     return any(map(is_value, re.split(r'[,;|\s"]+', line, maxsplit=20)[:20]))
-
-
-def _is_pandas_header(cells: list[str]) -> bool:
-    return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
 
 
 def _shape(sample: list[str]) -> tuple[str, int]:

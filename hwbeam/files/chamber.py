@@ -1,0 +1,295 @@
+"""Angles and levels from a table, as an antenna range or a report writes it."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.cells import words_of
+from hwbeam.base.columns import ANGLE_UNITS, DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, Quantity
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Floats, from_db, to_db
+from hwbeam.base.sheet import Sheet, read_table
+from hwbeam.base.text import frequency_text
+from hwbeam.farfield.field import FarField
+from hwbeam.files.frequencies import column_frequencies, frequency_column, listed, nearest, row_frequencies
+
+ANGLE = Quantity(
+    "angle",
+    ("angle", "theta", "phi", "azimuth", "az", "elevation", "el", "position", "turntable", "deg", "rad"),
+    ANGLE_UNITS,
+)
+LEVEL = Quantity(
+    "level",
+    (
+        *("level", "gain", "power", "amplitude", "ampl", "amp", "magnitude", "mag", "logmag", "s21", "s12"),
+        *("directivity", "rssi", "voltage", "mw", "mv", "loss", *DECIBEL_WORDS),
+    ),
+    LEVEL_UNITS,
+)
+_PHASE_WORDS = {"phase", "phs", "ang", "arg"}
+_UNIT_NAMES = {
+    "deg": "degrees",
+    "rad": "radians",
+    "db": "dB",
+    "amplitude": "linear amplitude",
+    "power": "linear power",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user says about the file, where the file does not."""
+
+    angle: Quantity = ANGLE
+    level: Quantity = LEVEL
+    where: Mapping[str, float] = field(default_factory=dict)
+    plane: str | None = None
+    component: str | None = None
+    boresight_deg: float | None = None
+    reverse: bool = False
+    used_elsewhere: Collection[str] = ()  # keywords that act on the design, whatever the file holds
+
+    def table_options(self) -> list[str]:
+        """The keywords given that apply to a table's columns and rows."""
+        given = {
+            "angle_column": self.angle.column,
+            "angle_unit": self.angle.unit,
+            "level_column": self.level.column,
+            "level_unit": self.level.unit,
+            "where": self.where,
+        }
+        return [name for name, value in given.items() if value]
+
+    def warn_of_unused(self, names: Iterable[str], reason: str) -> None:
+        given = {*self.table_options(), self.plane and "cut", self.component and "component"}
+        for name in names:
+            if name in given and name not in self.used_elsewhere:
+                warn(f"{argument(name)} has no effect, as {reason}")
+
+
+def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -> tuple[Floats, Floats, str]:
+    """The angles in degrees, the levels in dB with NaN at gaps, and how they were read."""
+
+    def is_header(names: Sequence[str]) -> bool:
+        is_named = layout.angle.column is not None and not layout.angle.column.isdigit()
+        found = layout.angle.named(names) if is_named else ANGLE.candidates(names)
+        return len(names) > 1 and any(re.search("[a-z]", name) for name in found)
+
+    sheet = read_table(path, is_header)
+    if len(sheet.columns) < 2:
+        raise InputError(f"{path} needs a column of angles and one of levels, such as angle_deg,level_db")
+    sheet, used, facts = _chosen_rows(sheet, layout, frequency_hz)
+    if not sheet.has_header:
+        layout = _by_position(sheet, layout)
+    levels = _level_columns(sheet, layout, frequency_hz)
+    angles, fixed = _angle_columns(sheet, layout, levels)
+    level_db, how = _level_db(sheet, layout.level, levels)
+    degrees = [layout.angle.degrees(sheet, column, np.nan) for column in angles]
+    unit = _UNIT_NAMES[layout.angle.unit_of(sheet, angles[0])]
+    facts = [f"{' and '.join(map(sheet.label, angles))} as the angle in {unit}", how, *facts]
+    if len(angles) == 2:
+        degrees[0], level_db, plane = _cut_of_sphere(sheet, degrees[0], degrees[1], level_db, layout.plane)
+        facts.append(f"in the {plane} plane")
+    else:
+        layout.warn_of_unused(["cut"], f"{path} holds one cut")
+        _check_angles(sheet, angles[0], degrees[0], level_db, layout)
+    sheet.warn_of_unused([*used, *levels, *angles, *fixed])
+    return degrees[0], level_db, ", ".join(facts)
+
+
+def _chosen_rows(
+    sheet: Sheet, layout: Layout, frequency_hz: float | None
+) -> tuple[Sheet, list[str], list[str]]:
+    """The rows that `where` asks for, at the design's frequency; the columns that chose them; and how."""
+    used, facts = [], []
+    for name, value in layout.where.items():
+        column = Quantity("where", (), {}, name).require(sheet)
+        rows = np.flatnonzero(np.isclose(sheet.numbers(column, np.nan), value, rtol=1e-6, atol=1e-9))
+        if len(rows) == 0:
+            raise InputError(f"{sheet.source} has no row where {column} is {value:g}")
+        sheet = sheet.take(rows)
+        used.append(column)
+        facts.append(f"where {sheet.label(column)} is {value:g}")
+    stating = frequency_column(sheet)
+    hertz = None if stating is None else row_frequencies(sheet, stating, frequency_hz)
+    if stating is None or hertz is None:
+        return sheet, used, facts
+    best = nearest(hertz, frequency_hz)
+    if not np.ptp(hertz):
+        _warn_of_other_frequency(sheet.source, float(hertz[0]), frequency_hz)
+    elif best is None:
+        raise InputError(
+            f"{sheet.source} is for {listed(hertz)}; give one of those as "
+            f"{argument('frequency_hz')}, or pick "
+            f"one sweep with {argument('where')}"
+        )
+    else:
+        sheet = sheet.take(np.flatnonzero(hertz == best))
+        facts.append(f"the rows at {frequency_text(best)}")
+    return sheet, [*used, stating], facts
+
+
+def _warn_of_other_frequency(what: str, stated_hz: float, design_hz: float | None) -> None:
+    if design_hz and stated_hz > 0 and nearest(np.array([stated_hz]), design_hz) is None:
+        warn(
+            f"{what} is for {frequency_text(stated_hz)}, and the pattern is predicted at "
+            f"{frequency_text(design_hz)}; check {argument('frequency_hz')}"
+        )
+
+
+def _by_position(sheet: Sheet, layout: Layout) -> Layout:
+    """Without a header: angles come first and levels second, in units that their values leave no doubt of."""
+    angle, level, assumed = layout.angle, layout.level, []
+    if level.column is None and len(sheet.columns) == 2:
+        level = replace(level, column="1" if angle.column == "2" else "2")
+    if angle.column is None and level.column not in (None, "1"):
+        steps = np.diff(sheet.numbers(sheet.columns[0], np.nan))
+        is_sweep = max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9 if len(steps) else False
+        is_counter = len(sheet.columns) > 2 and sheet.counts(sheet.columns[0])
+        angle = replace(angle, column="1") if is_sweep and not is_counter else angle
+    if angle.column is None or level.column is None:
+        raise InputError(
+            f"{sheet.source} has {len(sheet.columns)} columns and no header; give their numbers as "
+            f"{argument('angle_column')} and {argument('level_column')}"
+        )
+    angles, levels = (sheet.numbers(one.require(sheet), np.nan, one is level) for one in (angle, level))
+    if angle.unit is None and (np.abs(angles) > 2 * np.pi + 0.01).any():
+        angle = replace(angle, unit="deg")
+        assumed.append(f"degrees in column {angle.column}")
+    if level.unit is None and 2 * np.count_nonzero(levels < -1) > len(levels):
+        level = replace(level, unit="db")
+        assumed.append(f"dB in column {level.column}")
+    if assumed and angle.unit and level.unit:
+        warn(
+            f"{sheet.source} has no header, and by its values has {' and '.join(assumed)}; "
+            f"{argument('angle_unit')} and {argument('level_unit')} say so for certain"
+        )
+    return replace(layout, angle=angle, level=level)
+
+
+def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> list[str]:
+    """One column, or the real and the imaginary part."""
+    level, names = layout.level, [name for name in sheet.columns if name and sheet.has_numbers(name)]
+    real = [name for name in names if words_of(name) & {"re", "real"} or name == "i"]
+    imaginary = [name for name in names if words_of(name) & {"im", "imag", "imaginary"} or name == "q"]
+    if level.column is not None:
+        groups = [[name] for name in level.matches(sheet)]
+    elif real and len(real) == len(imaginary):
+        groups = [list(pair) for pair in zip(real, imaginary, strict=True)]
+    else:
+        taken = layout.angle.matches(sheet) if layout.angle.column else []
+        free = [
+            name
+            for name in names
+            if name not in taken and not _is_phase(name) and name != frequency_column(sheet)
+        ]
+        others = [name for name in free if not ANGLE.candidates([name]) and name != "index"]
+        is_by_frequency = column_frequencies(sheet, others, frequency_hz)
+        groups = [[name] for name in level.candidates(free) or (others if is_by_frequency else ())]
+    hertz = column_frequencies(sheet, [group[0] for group in groups], frequency_hz)
+    if len(set(hertz.values())) > 1:
+        known = np.array(list(hertz.values()))
+        if (best := nearest(known, frequency_hz)) is None:
+            raise InputError(
+                f"{sheet.source} has levels at {listed(known)}; give one of those as "
+                f"{argument('frequency_hz')}, "
+                f"or choose with {argument('level_column')}"
+            )
+        groups = [group for group in groups if hertz[group[0]] == best]
+    polarized = [
+        group for group in groups if layout.component and _names_component(sheet, group[0], layout.component)
+    ]
+    if not polarized:
+        layout.warn_of_unused(["component"], f"no column of {sheet.source} is named for that polarization")
+    groups = polarized or groups
+    if len(groups) != 1:
+        kept = [group[0] for group in groups]
+        raise level.undecided(sheet, kept)
+    if hertz:
+        _warn_of_other_frequency(
+            f"{sheet.source}: {sheet.label(groups[0][0])}", hertz[groups[0][0]], frequency_hz
+        )
+    return groups[0]
+
+
+def _is_phase(name: str) -> bool:
+    words = words_of(name)
+    return bool(words & _PHASE_WORDS and name not in ("ang", "ang_deg", "ang_rad"))
+
+
+def _names_component(sheet: Sheet, column: str, component: str) -> bool:
+    """Phi='0deg' in a header names the cut, not the polarization."""
+    return bool(re.search(rf"{component}(?!\s*=)", sheet.title(column), re.IGNORECASE))
+
+
+def _angle_columns(sheet: Sheet, layout: Layout, levels: Sequence[str]) -> tuple[list[str], list[str]]:
+    """One, or theta and phi where both vary; and those that stay at one angle."""
+    angle = layout.angle
+    # A level's header may name the cut, as in dB(Gain) Phi='0deg'.
+    like = [
+        name
+        for name in ANGLE.candidates(sheet.columns)
+        if name not in levels and not LEVEL.candidates([name]) and not _is_phase(name)
+    ]
+    with_units = [name for name in like if words_of(name) & set(ANGLE_UNITS)]
+    like = with_units or like  # beside Theta [deg], Abs(Theta) is a level
+    varying = [name for name in like if sheet.varies(name)]
+    fixed = [name for name in like if name not in varying]
+    found = varying or like if angle.column is None else angle.matches(sheet)
+    if sorted(name.split("_")[0] for name in varying) == ["phi", "theta"] and set(found) <= set(varying):
+        theta, phi = sorted(varying, reverse=True)
+        is_one_sweep = len({cell for _, cell in sheet.text(found[0])}) > 0.8 * len(sheet.rows)
+        if angle.column is None or (found == [theta] and not is_one_sweep and layout.boresight_deg is None):
+            return [theta, phi], fixed
+    if len(found) > 1 and len({re.sub(r"[\d_]|column|[kmg]?hz", "", name) for name in found}) == 1:
+        # Each level has its own column of angles, to its left.
+        before = [name for name in found if sheet.columns.index(name) < sheet.columns.index(levels[0])]
+        between = sheet.columns[sheet.columns.index(found[0]) : sheet.columns.index(found[1])]
+        found = before[-1:] if before and len(between) > 1 else found
+    if len(found) != 1:
+        raise angle.undecided(sheet, found)
+    if found[0] in levels:
+        raise InputError(f"{sheet.source}: {sheet.label(found[0])} cannot be both the angle and the level")
+    return found, fixed
+
+
+def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Floats, str]:
+    labels = " and ".join(map(sheet.label, columns))
+    if len(columns) == 2:
+        if level.unit not in (None, "amplitude"):
+            warn(f"{argument('level_unit')} has no effect, as {sheet.source} has real and imaginary parts")
+        return to_db(np.hypot(*(sheet.numbers(name, np.nan) for name in columns))), f"{labels} as the field"
+    level_db, unit = level.decibels(sheet, columns[0], np.nan), level.unit_of(sheet, columns[0])
+    if words_of(columns[0]) & LOSS_WORDS and unit == "db" and np.nansum(level_db) > 0:
+        return -level_db, f"{labels} as the loss in dB"
+    return level_db, f"{labels} as the level in {_UNIT_NAMES[unit]}"
+
+
+def _cut_of_sphere(
+    sheet: Sheet, theta: Floats, phi: Floats, level_db: Floats, plane: str | None
+) -> tuple[Floats, Floats, str]:
+    if len(set(zip(theta.tolist(), phi.tolist(), strict=True))) < len(level_db):
+        raise InputError(
+            f"{sheet.source} has several rows for each direction; pick one sweep with {argument('where')}"
+        )
+    rows = np.flatnonzero(np.isfinite(level_db + theta + phi))
+    fields = np.outer(from_db(level_db[rows]), [1, 0]).astype(complex)
+    sphere = FarField(sheet.source, None, theta[rows], phi[rows], fields)
+    plane = sphere.choose_plane(plane)
+    cut = sphere.cut(plane)
+    return cut.angles_deg, to_db(cut.fields[:, 0]), plane
+
+
+def _check_angles(sheet: Sheet, column: str, degrees: Floats, level_db: Floats, layout: Layout) -> None:
+    for row in np.flatnonzero(np.isnan(degrees) & ~np.isnan(level_db))[:1]:
+        raise InputError(f"{sheet.source}, line {sheet.rows[row][0]} has a level but no angle")
+    known = degrees[~np.isnan(degrees)]
+    if len(known) and layout.boresight_deg is None and known.min() >= 0 and 90 < known.max() <= 270:
+        raise InputError(
+            f"{sheet.source}: {sheet.label(column)} runs from {known.min():g} to {known.max():g}, "
+            f"which leaves open where broadside is; give {argument('boresight_deg', 90)}, or 0"
+        )

@@ -1,0 +1,87 @@
+"""A part's measured states, as they are read from a folder or a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from hwbeam.base.numeric import Floats, from_db
+
+MAX_STATES = 2**16
+BASE_NAMES = {2: ", in binary", 10: "", 16: ", in hexadecimal"}
+
+_TOLERANCE = 1e-3  # of a state's complex gain: 0.06 deg or 0.009 dB, less than a VNA's uncertainty
+_LARGEST_STEP_DEG = 90.0  # between frequencies that are kept, so that the phase can be unwrapped again
+_MOST_FREQUENCIES = 101
+_MOST_VALUES = 2**13  # of each kind in a part file, which is parsed at every command
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The states over frequency, with a row for each frequency."""
+
+    frequencies_hz: Floats
+    gain_db: Floats
+    phase_deg: Floats
+    chosen: int  # the row at the frequency that was asked for
+
+    def thinned(self, phase_deg: Floats) -> Self:
+        """The fewest rows that give the rest by linear interpolation, with phases counted from state 0.
+
+        `phase_deg` is the chosen row, as the part file has it unwrapped.
+        """
+        hertz, centre = self.frequencies_hz, self.frequencies_hz[self.chosen]
+        phases = np.unwrap(self.phase_deg - self.phase_deg[:, :1], period=360, axis=0)
+        phases += 360 * np.round((phase_deg - phases[self.chosen]) / 360)
+        log_gain = np.log(from_db(self.gain_db)) + 1j * np.radians(phases)
+        # If not all can be kept, noise far outside the part's band must not take the place of what is in it.
+        priority = 1 / (1 + (4 * np.log(hertz / centre)) ** 2)
+        kept, errors = sorted({0, self.chosen, len(hertz) - 1}), np.zeros(len(hertz))
+
+        def update(low: int, high: int) -> None:
+            share = ((hertz[low : high + 1] - hertz[low]) / (hertz[high] - hertz[low]))[:, None]
+            line = log_gain[low] + share * (log_gain[high] - log_gain[low])
+            errors[low : high + 1] = np.abs(log_gain[low : high + 1] - line).max(axis=1)
+            if high > low + 1 and np.abs(phases[high] - phases[low]).max() > _LARGEST_STEP_DEG:
+                errors[(low + high) // 2] = np.pi
+
+        for low, high in pairwise(kept):
+            update(low, high)
+        most = np.clip(_MOST_VALUES // phases.shape[1], 5, _MOST_FREQUENCIES)
+        while len(kept) < most and errors.max() > _TOLERANCE:
+            row = int((errors * priority * (errors > _TOLERANCE)).argmax())
+            place = int(np.searchsorted(kept, row))
+            kept.insert(place, row)
+            update(kept[place - 1], row)
+            update(row, kept[place + 1])
+        return type(self)(hertz[kept], self.gain_db[kept], phases[kept], kept.index(self.chosen))
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredStates:
+    source: str
+    labels: list[str]  # each state's file or number
+    gain_db: Floats | None
+    phase_deg: Floats | None
+    numbers: list[int] | None = None  # each state's code in the file; None where the file has none
+    sweep: Sweep | None = None
+
+    def take(self, states: Sequence[int]) -> Self:
+        chosen, sweep = list(states), self.sweep
+        return type(self)(
+            self.source,
+            [self.labels[state] for state in chosen],
+            None if self.gain_db is None else self.gain_db[chosen],
+            None if self.phase_deg is None else self.phase_deg[chosen],
+            [self.numbers[state] for state in chosen] if self.numbers else chosen,
+            sweep and replace(sweep, gain_db=sweep.gain_db[:, chosen], phase_deg=sweep.phase_deg[:, chosen]),
+        )
+
+    def with_phase_negated(self) -> Self:
+        return replace(
+            self,
+            phase_deg=None if self.phase_deg is None else -self.phase_deg,
+            sweep=self.sweep and replace(self.sweep, phase_deg=-self.sweep.phase_deg),
+        )

@@ -1,0 +1,302 @@
+"""A part's states from a table: a row for each state, or for each state at each frequency."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.cells import base_of, words_of
+from hwbeam.base.columns import ANGLE_UNITS, DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, Quantity
+from hwbeam.base.errors import InputError, require_range, warn
+from hwbeam.base.numeric import Floats, Ints, to_db
+from hwbeam.base.reading import note_reading
+from hwbeam.base.sheet import Sheet, read_table
+from hwbeam.base.text import frequency_text
+from hwbeam.files.frequencies import (
+    SAME_FREQUENCY,
+    column_frequencies,
+    frequency_column,
+    listed,
+    row_frequencies,
+)
+from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep
+
+PHASE = Quantity("phase", ("phase", "ang", "angle", "arg", "deg", "rad"), ANGLE_UNITS)
+GAIN = Quantity("gain", ("gain", "mag", "magnitude", "amplitude", *LOSS_WORDS, *DECIBEL_WORDS), LEVEL_UNITS)
+
+# In the order of preference, where a table has several.
+_STATE_WORDS = (
+    "state",
+    "code",
+    "word",
+    "setting",
+    "control",
+    "dac",
+    "decimal",
+    "dec",
+    "hex",
+    "binary",
+    "bin",
+    "bits",
+)
+_COUNTER_WORDS = {"index", "n", "no", "nr", "number", "step", "idx"}
+_UNITS = {"deg", "rad", "v", "mv", *DECIBEL_WORDS}
+_MATCH_WORDS = {"s11", "s22", "return", "rl", "vswr", "error", "err"}  # never the state's own gain or phase
+_BIT = re.compile(r"([a-z]{1,3})_?(\d{1,2})")
+
+Tables = dict[
+    float, tuple[Floats | None, Floats | None]
+]  # gain and phase by frequency; 0 where none is stated
+
+
+def read_state_table(
+    path: Path, phase: Quantity = PHASE, gain: Quantity = GAIN, frequency_hz: float | None = None
+) -> MeasuredStates:
+    def is_header(names: Sequence[str]) -> bool:
+        chosen = [one for one in (phase, gain) if one.column and not one.column.isdigit()]
+        has_values = (
+            any(one.named(names) for one in chosen) or phase.candidates(names) or gain.candidates(names)
+        )
+        return bool(has_values or {"re", "im"} <= set(names)) and (len(names) > 1 or names[0].count("_") <= 1)
+
+    sheet = read_table(path, is_header)
+    chosen = [name for one in (phase, gain) if one.column for name in one.matches(sheet)]
+    state_columns, numbers, facts = _state_numbers(sheet, chosen)
+    stating = frequency_column(sheet)
+    free = [
+        name for name in sheet.columns if name not in (*state_columns, stating) and sheet.has_numbers(name)
+    ]
+    by_frequency = _value_columns(sheet, free, phase, gain, frequency_hz)
+    tables: Tables = {}
+    for hertz, columns in by_frequency.items():
+        gain_db, phase_deg, how = _values(sheet, columns, phase, gain)
+        tables[hertz] = gain_db, phase_deg
+    facts += [how + ", and likewise at the other frequencies" * (len(tables) > 1)]
+    rows = np.arange(len(sheet.rows))
+    if stating is not None and len(tables) == 1:
+        tables, numbers, rows = _by_row_frequency(sheet, stating, tables.popitem()[1], numbers, frequency_hz)
+    if numbers is not None and (
+        len(set(numbers.tolist())) < len(numbers) or not 0 <= numbers.min() <= numbers.max() < MAX_STATES
+    ):
+        raise InputError(
+            f"{path}: {sheet.label(state_columns[0])} must give each state a whole number of its own"
+        )
+    states = _at_frequency(path, tables, numbers, frequency_hz)
+    states = _without_gaps(states, [sheet.rows[row][0] for row in rows])
+    require_range(f"the number of states in {path}", len(states.labels), 2, MAX_STATES)
+    sheet.warn_of_unused(
+        [*state_columns, stating, *(name for one in by_frequency.values() for name in one.values())]
+    )
+    at = f" at {frequency_text(frequency_hz)}" if frequency_hz and 0 not in tables else ""
+    note_reading(path, f"{len(states.labels)} states{at}; {', '.join(facts)}")
+    return states if states.numbers is None else states.take(np.argsort(states.numbers).tolist())
+
+
+def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints | None, list[str]]:
+    """The columns that number the states, the number in each row, and how they were read."""
+    free = [name for name in sheet.columns if name and name not in taken and not words_of(name) & _UNITS]
+    named = [name for word in _STATE_WORDS for name in free if word in words_of(name)]
+    bits = [
+        name for name in free if _BIT.fullmatch(name) and {cell for _, cell in sheet.text(name)} <= {"0", "1"}
+    ]
+    if not named and len(bits) > 1:  # a data sheet's truth table
+        bits.sort(key=lambda name: int(re.sub(r"\D", "", name)))
+        numbers = np.column_stack([sheet.integers(name) for name in bits[:32]]) @ 2 ** np.arange(
+            len(bits[:32])
+        )
+        return bits, numbers, [f"{sheet.label(bits[-1])} down to {sheet.label(bits[0])} as the code's bits"]
+    named += [name for name in free if words_of(name) <= _COUNTER_WORDS]
+    first = sheet.columns[0]
+    is_unknown = (
+        first in free
+        and first != frequency_column(sheet)
+        and not (PHASE.candidates([first]) or GAIN.candidates([first]))
+    )
+    if (
+        is_unknown
+        and len(sheet.columns) > 1
+        and first not in ("re", "real")
+        and _looks_like_codes(sheet, first)
+    ):
+        named.append(first)
+    if not named:
+        return [], None, ["a row for each code from 0"]
+    base = base_of([cell for _, cell in sheet.text(named[0])], named[0])
+    return (
+        named[:1],
+        sheet.integers(named[0], base),
+        [f"{sheet.label(named[0])} as the code{BASE_NAMES[base]}"],
+    )
+
+
+def _looks_like_codes(sheet: Sheet, column: str) -> bool:
+    return all(re.fullmatch(r"\d+|0x[\da-f]+|0b[01]+", cell.lower()) for _, cell in sheet.text(column))
+
+
+def _value_columns(
+    sheet: Sheet, free: list[str], phase: Quantity, gain: Quantity, frequency_hz: float | None
+) -> dict[float, dict[str, str]]:
+    """At each frequency that the headers state, or else at 0: the column of the gain, the phase, re or im."""
+    own = [name for name in free if not words_of(name) & _MATCH_WORDS]
+    found = {
+        "re": [name for name in own if words_of(name) & {"re", "real"}],
+        "im": [name for name in own if words_of(name) & {"im", "imag", "imaginary"}],
+    }
+    if phase.column or gain.column or not all(found.values()):
+        phases = (
+            phase.matches(sheet)
+            if phase.column
+            else [name for name in phase.candidates(own) if not words_of(name) & set(DECIBEL_WORDS)]
+        )
+        gains = (
+            gain.matches(sheet)
+            if gain.column
+            else [name for name in gain.candidates(own) if name not in phases]
+        )
+        phases = [name for name in phases if phase.column or name not in gains]
+        found = {"phase": phases, "gain": gains}
+    if not any(found.values()):
+        raise InputError(
+            f"{sheet.source} has no header line that gives the units; expected state,phase_deg,gain_db, or "
+            f"choose with {argument('phase_column')} and {argument('gain_column')}"
+        )
+    stated = column_frequencies(sheet, [name for names in found.values() for name in names], frequency_hz)
+    columns: dict[float, dict[str, str]] = {}
+    for role, names in found.items():
+        for hertz in dict.fromkeys(stated.get(name, 0.0) for name in names):
+            alike = [name for name in names if stated.get(name, 0.0) == hertz]
+            if len(alike) > 1:
+                raise (gain if role == "gain" else phase).undecided(sheet, alike)
+            columns.setdefault(hertz, {})[role] = alike[0]
+    if len({tuple(one) for one in columns.values()}) > 1:
+        raise InputError(f"{sheet.source} does not have the same columns for each frequency")
+    roles = next(iter(columns.values()))
+    for one in (phase, gain):
+        if one.unit is not None and one.option not in roles:
+            warn(
+                f"{argument(one.option + '_unit')} has no effect, as {sheet.source} has no "
+                f"{one.option} column"
+            )
+    return columns
+
+
+def _values(
+    sheet: Sheet, columns: dict[str, str], phase: Quantity, gain: Quantity
+) -> tuple[Floats | None, Floats | None, str]:
+    if "re" in columns:
+        s21 = sheet.numbers(columns["re"], np.nan) + 1j * sheet.numbers(columns["im"], np.nan)
+        return (
+            to_db(s21),
+            np.angle(s21, deg=True),
+            f"{' and '.join(map(sheet.label, columns.values()))} as S21",
+        )
+    gain_db, phase_deg, facts = None, None, []
+    if name := columns.get("phase"):
+        phase_deg = phase.degrees(sheet, name, np.nan)
+        facts.append(f"{sheet.label(name)} as the phase in {phase.unit_of(sheet, name)}")
+    if name := columns.get("gain"):
+        gain_db, unit = gain.decibels(sheet, name, np.nan), gain.unit_of(sheet, name)
+        is_loss = (
+            bool(LOSS_WORDS & words_of(name)) and np.nansum(gain_db) > 0
+        )  # it is written with either sign
+        gain_db = -gain_db if is_loss else gain_db
+        facts.append(
+            f"{sheet.label(name)} as the {'loss' if is_loss else 'gain'} in {unit.replace('db', 'dB')}"
+        )
+    return gain_db, phase_deg, ", ".join(facts)
+
+
+def _by_row_frequency(
+    sheet: Sheet,
+    column: str,
+    values: tuple[Floats | None, Floats | None],
+    numbers: Ints | None,
+    frequency_hz: float | None,
+) -> tuple[Tables, Ints | None, Ints]:
+    """A table for each frequency, the states' numbers, and the rows of the table nearest the frequency."""
+    hertz = row_frequencies(sheet, column, frequency_hz)
+    if hertz is None and not sheet.varies(column):
+        return {0.0: values}, numbers, np.arange(len(sheet.rows))
+    if hertz is None or hertz.min() <= 0:
+        raise InputError(
+            f"{sheet.source}: {sheet.label(column)} needs positive values and a unit in its header, and "
+            f"{argument('frequency_hz')} within their range"
+        )
+    groups = {one: np.flatnonzero(hertz == one) for one in np.unique(hertz).tolist()}
+    if numbers is not None:
+        groups = {one: rows[np.argsort(numbers[rows])] for one, rows in groups.items()}
+    rows = groups[min(groups, key=lambda one: abs(one - (frequency_hz or 0)))]
+    if any(
+        len(one) != len(rows) or (numbers is not None and (numbers[one] != numbers[rows]).any())
+        for one in groups.values()
+    ):
+        raise InputError(f"{sheet.source} does not list the same states at each frequency")
+    gain_db, phase_deg = values
+    tables: Tables = {
+        one: (None if gain_db is None else gain_db[each], None if phase_deg is None else phase_deg[each])
+        for one, each in groups.items()
+    }
+    return tables, None if numbers is None else numbers[rows], rows
+
+
+def _at_frequency(
+    path: Path, tables: Tables, numbers: Ints | None, frequency_hz: float | None
+) -> MeasuredStates:
+    hertz = np.array(sorted(tables))
+    gain_db, phase_deg = tables[hertz[0]]
+    count = max(len(one) for one in (gain_db, phase_deg) if one is not None)
+    codes = None if numbers is None else numbers.tolist()
+    labels = [str(code) for code in codes or range(count)]
+    is_covered = frequency_hz and hertz[0] * (1 - SAME_FREQUENCY) <= frequency_hz <= hertz[-1] * (
+        1 + SAME_FREQUENCY
+    )
+    if hertz[0] == 0 and frequency_hz:
+        warn(f"{argument('frequency_hz')} has no effect, as {path} states no frequency")
+    elif not is_covered and (frequency_hz or len(hertz) > 1):
+        raise InputError(f"{path} is for {listed(hertz)}; give {argument('frequency_hz')} within that range")
+    if len(hertz) == 1 or frequency_hz is None:
+        return MeasuredStates(path.name, labels, gain_db, phase_deg, codes)
+    gains, phases = (
+        np.array([np.zeros(count) if (one := tables[at][kind]) is None else one for at in hertz])
+        for kind in (0, 1)
+    )
+    grid = np.union1d(hertz, [frequency_hz])
+    # A cable's delay may turn the phase by more than half a circle from one frequency to the next.
+    reference = int(np.isnan(phases).sum(axis=0).argmin())
+    phases = phases - phases[:, [reference]]
+    gains, phases = _on_grid(grid, hertz, gains), _on_grid(grid, hertz, phases, period=360)
+    chosen = int(np.searchsorted(grid, frequency_hz))
+    return MeasuredStates(
+        path.name,
+        labels,
+        None if gain_db is None else gains[chosen],
+        None if phase_deg is None else phases[chosen],
+        codes,
+        Sweep(grid, gains, phases, chosen),
+    )
+
+
+def _on_grid(grid: Floats, hertz: Floats, values: Floats, period: float | None = None) -> Floats:
+    """Each state is interpolated across its own gaps."""
+    result = np.full((len(grid), values.shape[1]), np.nan)
+    for state, column in enumerate(values.T):
+        if (known := ~np.isnan(column)).any():
+            smooth = np.unwrap(column[known], period=period) if period else column[known]
+            result[:, state] = np.interp(grid, hertz[known], smooth)
+    return result
+
+
+def _without_gaps(states: MeasuredStates, lines: Sequence[int]) -> MeasuredStates:
+    is_gap = np.isnan([one for one in (states.gain_db, states.phase_deg) if one is not None]).any(axis=0)
+    if not is_gap.any():
+        return states
+    named = ", ".join(f"{states.labels[state]} (line {lines[state]})" for state in np.flatnonzero(is_gap)[:8])
+    if np.count_nonzero(~is_gap) < 2:
+        raise InputError(f"{states.source} has no reading for state {named}")
+    warn(
+        f"{states.source} has no reading for state "
+        f"{named}{' and more' * bool(is_gap.sum() > 8)}, which is left out"
+    )
+    return states.take(np.flatnonzero(~is_gap).tolist())
