@@ -39,10 +39,6 @@ _SUMMARY_KEYS = (
 )
 _MOST_BAND_GRIDS = 3
 _STAGES = {"ideal": "ideal", "rounded": "rounded", "quantized": "predicted", "measured": "measured"}
-_CHECK_LABELS = {
-    "rms_deviation_percent": "rms deviation {:.2f}% (limit {:.2f}%)",
-    "worst_point_sigma": "worst point {:.1f} sigma (limit {:.1f})",
-}
 
 
 def beam_title(index: int, beam: Document) -> str:
@@ -136,55 +132,6 @@ def expectation_line(expected: Document) -> str:
     ]
     errors = f"{expected['gain_error_db']:.2f} dB and {expected['phase_error_deg']:.1f} deg rms"
     return f"Expect, with channel errors of {errors} (median / 95% of boards): {', '.join(parts)}."
-
-
-def check_lines(beams: Sequence[Document]) -> list[str]:
-    """Every check of a lone beam; of many beams, those of the first few that failed."""
-    measured = [(index, beam["measured"]) for index, beam in enumerate(beams) if "measured" in beam]
-    lines = []
-    for index, one in [pair for pair in measured if len(measured) == 1 or not pair[1]["passed"]][:8]:
-        checks = ", ".join(
-            _CHECK_LABELS[check["name"]].format(check["value"], check["limit"]) for check in one["checks"]
-        )
-        lines.append(f"Beam {index} against its prediction: {checks}.")
-        if one["looks_mirrored"]:
-            lines.append(
-                "It matches the mirror image: check the phase sign, the element order and the turntable."
-            )
-    return lines
-
-
-def simulation_caveat(document: Document) -> str:
-    return " on a SIMULATED board" if document["simulated"] else ""
-
-
-def verdict_line(document: Document) -> str:
-    if "comparison" in document:
-        fit = "matches the design within" if document["passed"] else "differs from the design by more than"
-        return f"{'PASS' if document['passed'] else 'FAIL'}: the file's pattern {fit} the tolerances."
-    where = simulation_caveat(document)
-    stored = "the codes were applied" if "table_location" in document else "the table was read back"
-    measured = [beam["measured"]["passed"] for beam in document["beams"] if "measured" in beam]
-    if (document.get("registers") or {}).get("wrong"):
-        return f"FAIL{where}: {stored}, but the chips do not hold it."
-    if not measured:
-        return f"PASS{where}: {stored}; the pattern was not measured."
-    total = len(document["beams"])
-    if all(measured):
-        which = (
-            "the measured pattern matches"
-            if total == 1
-            else f"{len(measured)} of {total} beams were measured and match"
-        )
-        return f"PASS{where}: {stored}, and {which} the prediction."
-    which = (
-        "the measured pattern is"
-        if total == 1
-        else "the one measured beam is"
-        if len(measured) == 1
-        else f"{measured.count(False)} of {len(measured)} measured beams fell"
-    )
-    return f"FAIL{where}: {stored}, but {which} outside the board's tolerances."
 
 
 def weights_grid(beam: Document) -> Grid:

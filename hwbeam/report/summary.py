@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from hwbeam.base.text import frequency_text
 from hwbeam.lab.comparison import ERROR_RANGE_DB
-from hwbeam.report import beam_tables
+from hwbeam.report import beam_tables, verdict
 from hwbeam.report.curves import curves, cut_phi_deg
 from hwbeam.report.grid import Block, Grid, VerdictLine
 from hwbeam.report.sketch import MARKS, sketch
@@ -131,13 +131,7 @@ def closing_lines(document: Document) -> list[str]:
     lines = [beam_tables.expectation_line(expected)] if expected else []
     lines += [datapath_line(document["datapath"])] if "datapath" in document else []
     lines += comparison_lines(document["comparison"]) if "comparison" in document else []
-    lines += register_lines(document.get("registers")) + beam_tables.check_lines(beams)
-    if "port" in document and not all(beam.get("measured", {}).get("passed", True) for beam in beams):
-        again = " again" * bool(document["calibration"])
-        lines.append(
-            f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."
-        )
-    return lines
+    return lines + register_lines(document.get("registers")) + verdict.closing_lines(document)
 
 
 def datapath_line(path: Document) -> str:
@@ -189,5 +183,5 @@ def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block
 
     blocks += closing_lines(document)
     if "passed" in document:
-        blocks.append(VerdictLine(beam_tables.verdict_line(document), document["passed"]))
+        blocks.append(VerdictLine(verdict.verdict_line(document), document["passed"]))
     return blocks
