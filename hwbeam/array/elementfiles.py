@@ -97,12 +97,6 @@ def read_element_patterns(
     return cut_patterns(files.source.name, files.found.fields, files.line_plane, files.component)
 
 
-def with_element_patterns(array: Array, patterns: ElementPatterns, add_position_phase: bool) -> Array:
-    if array.planar or patterns.fields.shape[1] not in (1, len(array)):
-        raise InputError(f"the element patterns describe a line of {patterns.fields.shape[1]} elements")
-    return replace(array, element_patterns=on_line("the file", patterns, array.x, add_position_phase))
-
-
 def with_element_files(array: Array, files: ElementFiles, add_position_phase: bool) -> Array:
     if files.count not in (1, len(array)):
         raise InputError(

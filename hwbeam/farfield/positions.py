@@ -2,44 +2,76 @@
 
 import re
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
+from hwbeam.base.columns import without_radians
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
-from hwbeam.base.reading import read_text
-from hwbeam.base.sheet import ELEMENT_COLUMNS, read_sheet
+from hwbeam.base.reading import note_reading, read_text
+from hwbeam.base.sheet import ELEMENT_COLUMNS, Sheet, read_sheet
 from hwbeam.base.units import METRES
 from hwbeam.farfield.hfss import read_element_list
 from hwbeam.farfield.numbers import number
 
 _MILLIMETRES = {unit: round(1000 * metres, 12) for unit, metres in METRES.items()}
 _COLUMNS = [f"{axis}_{unit}" for axis in "xyz" for unit in ("wl", *_MILLIMETRES)]
+_NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"), ("normal_theta_deg", "normal_phi_deg"))
+_ORIENTATION_COLUMNS = (*(name for names in _NORMALS for name in names), "rotation_deg")
+
+
+def position_keys(path: Path) -> dict[str, Any]:
+    """The keys of an [array] table: positions_wl or positions_mm, and perhaps normals and rotation_deg.
+
+    A position is [x, y], or [x, y, z] unless every z is zero.
+    """
+    keys: dict[str, Any] = {}
+    if (listed := read_element_list(path)) is not None:
+        unit, positions, form = "mm", 1000 * listed.positions_m, "HFSS element list"
+    elif path.suffix.lower() == ".xml":
+        unit, positions, form = "mm", 1000 * _acoular_positions_m(path), "Acoular XML"
+    else:
+        sheet = read_sheet(path, lambda names: bool(set(names) & set(_COLUMNS)), "x_wl, x_mm or x_m")
+        sheet = without_radians(sheet)
+        sheet.check_other_columns([*_COLUMNS, *_ORIENTATION_COLUMNS, *ELEMENT_COLUMNS])
+        sheet = sheet.in_element_order()
+        (unit, positions), keys = _table_positions(sheet), _orientation_keys(sheet)
+        form = ", ".join(name for name in sheet.columns if name in (*_COLUMNS, *_ORIENTATION_COLUMNS))
+    note_reading(path, f"{len(positions)} positions ({form})")
+    return {f"positions_{unit}": positions[:, : 3 if positions[:, 2].any() else 2].tolist(), **keys}
 
 
 def read_positions(path: Path) -> tuple[str, list[list[float]]]:
-    """The unit ('wl' or 'mm'), and for each element [x, y], or [x, y, z] where z varies."""
-    if (listed := read_element_list(path)) is not None:
-        unit, positions = "mm", 1000 * listed.positions_m
-    elif path.suffix.lower() == ".xml":
-        unit, positions = "mm", 1000 * _acoular_positions_m(path)
-    else:
-        unit, positions = _table_positions(path)
-    rows: list[list[float]] = positions[:, : 3 if np.ptp(positions[:, 2]) > 1e-9 else 2].tolist()
-    return unit, rows
+    """The unit ('wl' or 'mm') and the positions alone."""
+    key, positions = next(iter(position_keys(path).items()))
+    return key.removeprefix("positions_"), positions
 
 
-def _table_positions(path: Path) -> tuple[str, Floats]:
-    sheet = read_sheet(path, lambda names: bool(set(names) & set(_COLUMNS)), "x_wl, x_mm or x_m")
-    sheet.check_other_columns([*_COLUMNS, *ELEMENT_COLUMNS])
-    sheet = sheet.in_element_order()
+def _table_positions(sheet: Sheet) -> tuple[str, Floats]:
     given = [name.split("_") for name in sheet.columns if name in _COLUMNS]
     if len({axis for axis, _ in given}) < len(given) or len({unit == "wl" for _, unit in given}) > 1:
-        raise InputError(f"{path}: give each axis once, and all in wavelengths or all in units of length")
+        raise InputError(
+            f"{sheet.source}: give each axis once, and all in wavelengths or all in units of length"
+        )
     axes = {axis: sheet.numbers(f"{axis}_{unit}") * _MILLIMETRES.get(unit, 1.0) for axis, unit in given}
-    zeros = np.zeros_like(next(iter(axes.values())))
+    zeros = np.zeros(len(sheet.rows))
     return "wl" if given[0][1] == "wl" else "mm", np.column_stack([axes.get(axis, zeros) for axis in "xyz"])
+
+
+def _orientation_keys(sheet: Sheet) -> dict[str, Any]:
+    keys = {"rotation_deg": sheet.numbers("rotation_deg").tolist()} if "rotation_deg" in sheet.columns else {}
+    forms = [names for names in _NORMALS if set(names) & set(sheet.columns)]
+    if not forms:
+        return keys
+    if len(forms) > 1 or not set(forms[0]) <= set(sheet.columns):
+        raise InputError(f"{sheet.source}: give the normals as {' or as '.join(map(', '.join, _NORMALS))}")
+    normals = [sheet.numbers(name) for name in forms[0]]
+    if len(normals) == 2:
+        theta, phi = np.radians(normals)
+        normals = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    return keys | {"normals": (np.column_stack(normals).round(12) + 0.0).tolist()}
 
 
 def _acoular_positions_m(path: Path) -> Floats:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hwbeam import InputError
 from hwbeam.base.reading import MAX_FILE_BYTES
-from hwbeam.farfield.positions import read_positions
+from hwbeam.farfield.positions import position_keys, read_positions
 from hwbeam.farfield.reading import is_far_field, read_far_fields
 from tests.farfield import writers
 from tests.farfield.writers import Source
@@ -280,3 +280,19 @@ def test_positions_with_heights(name, text, encoding):
 def test_bad_xml_is_refused(text, problem):
     with pytest.raises(InputError, match=problem):
         read_positions(save("p.xml", text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x_wl,z_wl,nx,ny,nz,rotation_deg\n0,0,0,0,1,0\n0.5,-0.1,0,1,0,90\n",
+        "n,x_wl,z_wl,Normal theta (deg),Normal phi (deg),Rotation (rad)\n2,0.5,-0.1,90,90,1.5708\n"
+        "1,0,0,0,0,0\n",
+    ],
+)
+def test_positions_with_orientations(text):
+    assert position_keys(save("p.csv", text)) == {
+        "positions_wl": [[0, 0, 0], [0.5, 0, -0.1]],
+        "normals": [[0, 0, 1], [0, 1, 0]],
+        "rotation_deg": [0, 90],
+    }
