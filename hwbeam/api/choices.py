@@ -8,9 +8,9 @@ from hwbeam.base.errors import InputError, suggest
 _SOURCES = {
     "board": ("hardware.board", "shipped_boards"),
     "calibration_method": ("lab.calibration", "METHODS"),
-    "component": ("array.farfield", "COMPONENTS"),
+    "component": ("farfield.field", "COMPONENTS"),
     "coupling_model": ("array.coupling", "COUPLING_MODELS"),
-    "cut": ("array.farfield", "PLANES"),
+    "cut": ("farfield.field", "PLANES"),
     "fir_format": ("table.render", "FIR_FORMATS"),
     "fir_method": ("filters.design", "METHODS"),
     "format": ("table.render", "FORMATS"),
