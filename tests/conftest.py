@@ -43,7 +43,7 @@ def own_folders(tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(tmp_path / name))
     monkeypatch.setenv("HWBEAM_PORT", f"sim://?state={tmp_path / 'sim'}")
     monkeypatch.setenv("HWBEAM_DEBUG", "1")
-    for name in ("CC", "HWBEAM_BENCH"):
+    for name in ("CC", "HWBEAM_UNITS", "HWBEAM_BENCH"):
         monkeypatch.delenv(name, raising=False)
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")

@@ -251,7 +251,9 @@ save_table_option = click.option("--save-table", type=FILE, metavar="FILE", help
 
 link_options = together(
     click.option(
-        "--port", metavar="URL", help="A serial port or pyserial URL.  [default: HWBEAM_PORT, or sim://]"
+        "--port",
+        metavar="URL",
+        help="A serial port, a pyserial URL, iio://HOST or spidev://0.0.  [default: HWBEAM_PORT, or sim://]",
     ),
     click.option("--baud", type=int, metavar="N", help="[default: the board file's, or 115200]"),
 )
