@@ -270,6 +270,7 @@ def device_document(device: Device) -> Document:
     return {
         "port": device.port,
         "simulated": identity.simulated,
+        **({} if device.table_location is None else {"table_location": device.table_location}),
         "device": {
             "serial": identity.serial,
             "protocol_version": identity.protocol_version,
