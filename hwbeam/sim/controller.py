@@ -161,7 +161,7 @@ class Controller:
 
     def _set_serial(self, serial: bytes) -> None:
         if self._unit:
-            self._save(other_serials=self._memory.other_serials | {self._unit: serial.hex()})
+            self._save(other_serials={self._unit: serial.hex()})
         else:
             self._save(serial=serial.hex())
 
@@ -187,7 +187,7 @@ class Controller:
             (stepping <= MAX_STEP_MS or stepping == protocol.STEP_ON_TRIGGER) and persist <= 1,
             Status.OUT_OF_RANGE,
         )
-        self._save(stepping=stepping, boot_stepping=stepping if persist else self._memory.boot_stepping)
+        self._save(stepping=stepping, **({"boot_stepping": stepping} if persist else {}))
         self._stepped_at, self._codes_are_partial = time.monotonic(), False
 
     def _follow_timer(self) -> None:
@@ -249,7 +249,7 @@ class Controller:
 
     def _select(self, beam: int, persist: int) -> None:
         _require(beam < self._beams and persist <= 1, Status.OUT_OF_RANGE)
-        self._save(active_beam=beam, live_codes="", boot_beam=beam if persist else self._memory.boot_beam)
+        self._save(active_beam=beam, live_codes="", **({"boot_beam": beam} if persist else {}))
         self._apply()
 
     def _set_codes(self, offset: int, latch: int, data: bytes) -> None:

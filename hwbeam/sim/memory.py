@@ -11,7 +11,7 @@ from hwbeam.array.geometry import Array, Band
 from hwbeam.base.errors import LinkError
 from hwbeam.base.operating import Mode
 from hwbeam.base.tomlfile import Section, SectionT
-from hwbeam.base.writing import replace_atomically
+from hwbeam.base.writing import locked, replace_atomically
 from hwbeam.hardware.board import Board, Storage
 from hwbeam.hardware.bus import BusSpec
 from hwbeam.hardware.chips import Chip
@@ -71,8 +71,11 @@ class StateFolder:
         Raises OSError, which the board reports as failed storage.
         """
         name = f"{fingerprint:08x}.json"
-        stored = self._read(name, Memory) or memory
-        self._write(name, stored.model_copy(update=changes))
+        with locked(self._path) if self._path else contextlib.nullcontext():
+            stored = self._read(name, Memory) or memory
+            if "other_serials" in changes:
+                changes = changes | {"other_serials": stored.other_serials | changes["other_serials"]}
+            self._write(name, stored.model_copy(update=changes))
 
     def remember(self, board: Board) -> None:
         facts: dict[str, Any] = {
