@@ -177,7 +177,7 @@ static enum hwb_status start_parts(uint8_t always, uint8_t **reply)
         return HWB_OUT_OF_RANGE;
     }
     if (always) {
-        (void)hwb_restart(1);
+        (void)hwb_restart(HWB_TRANSMITS); /* otherwise the amplifiers are unknown, and their drain may be on */
     } else {
         hwb_parts_check();
     }

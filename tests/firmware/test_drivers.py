@@ -141,6 +141,19 @@ def test_vector_modulators_get_offset_binary_on_their_dac_channels_and_one_ldac_
     )
 
 
+def test_varactor_phase_shifters_get_their_measured_dac_values(linked, tmp_path):
+    words, phases_deg = [0, 9000, 21000, 65535], [0, -95, -178, -265]
+    (tmp_path / "varactor.toml").write_text(
+        'format_version = 2\nname = "varactor"\nkind = "phase-shifter"\ninterface = "analog"\nbits = 2\n'
+        f"step_deg = -90\nword_bits = 16\nwords = {words}\nphase_deg = {phases_deg}\n"
+    )
+    parts = f"channel = {{ parts = ['{tmp_path / 'varactor.toml'}'] }}"
+    board, codes, frames, _ = applied(linked, f'{HEAD}array.elements = 12\n{parts}\nbus.behind = "ad5370"\n')
+    values = {(word >> 16 & 0x3F) - 8: word & 0xFFFF for _, word in frames}
+    found = np.exp(1j * np.radians([phases_deg[words.index(values[n])] for n in range(12)]))
+    assert found == pytest.approx(board.gains(codes))
+
+
 def test_packed_words_hold_eight_elements_under_their_register_number(linked):
     _, codes, frames, _ = applied(linked, PACKED)
     registers = {(line, word >> 48): word for line, word in frames}

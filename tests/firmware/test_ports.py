@@ -44,9 +44,9 @@ class Sketch(InProcessPort):
         self.core.receive(data, len(data))
 
 
-@pytest.mark.parametrize("core", ["ESP32", "RP2040", "STM32"])
+@pytest.mark.parametrize("core", ["ESP32", "ESP8266", "RP2040", "STM32"])
 def test_the_sketch_erases_once_reports_failed_storage_and_scales_its_adc(core):
-    board = board_with(PINS)
+    board = board_with(PINS.replace("adc_bits = 12", "adc_bits = 10") if core == "ESP8266" else PINS)
     sketch, old, new = Sketch(board, core), rounded_table(board, "-48:48:4"), rounded_table(board, 9)
     device = sketch.connect(board)
     device.flash(old)
@@ -64,7 +64,7 @@ def test_the_sketch_erases_once_reports_failed_storage_and_scales_its_adc(core):
 
     for millivolts in (700, 1900):
         sketch.variable("adc_millivolts").value = millivolts
-        assert device.detector_db() == pytest.approx(20 - millivolts / 25, abs=0.1)
+        assert device.detector_db() == pytest.approx(20 - millivolts / 25, abs=0.15)
 
 
 @pytest.mark.filterwarnings("ignore::hwbeam.HwbeamWarning")

@@ -189,6 +189,7 @@ def test_receive_only_chips_that_get_power_late_are_started(linked):
         chip.power(True)
     core.connect().select(1)
     assert_applied(wire, board, table.codes[1])
+    core.connect().restart()
     assert [chip.resets for chip in wire.parts] == resets, "other software may have set their bias"
 
 
