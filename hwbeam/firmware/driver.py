@@ -12,6 +12,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.bus import Group
 from hwbeam.hardware.channels import CodeField
 from hwbeam.hardware.chips import Chip
+from hwbeam.hardware.drivers import chip_check_ms
 from hwbeam.hardware.steps import SetControl, Wait
 from hwbeam.hardware.words import WordPiece, whole_bytes
 
@@ -19,7 +20,6 @@ Bit = int | tuple[str, int]  # a constant, or a byte's name and a bit of it
 Chunks = list[tuple[str, int]]  # C expressions, each with up to 8 bits at the top of a byte
 
 # How often chips with amplifiers are checked. It bounds how long a drain stays on after a chip loses power.
-_AMPLIFIER_CHECK_MS = 100
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,6 @@ def _chip_driver(board: Board, chip: Chip) -> Driver:
         "startup": startup.startup_sequence(chip, bus),
         "shutdown": startup.shutdown_sequence(chip, bus),
     }
-    check_ms = board.firmware.chip_check_ms
     return Driver(
         tables,
         sequences={name: list(map(_sequence_step, steps)) for name, steps in sequences.items()},
@@ -116,7 +115,7 @@ def _chip_driver(board: Board, chip: Chip) -> Driver:
             startup.direction_write(chip, bus, one).value for one in (False, True) if bus.can_transmit
         ],
         probes=bus.spec.read_back and None not in (chip.read_back, chip.scratch_pad),
-        chip_check_ms=_AMPLIFIER_CHECK_MS * (bus.amplifiers is not None) if check_ms is None else check_ms,
+        chip_check_ms=chip_check_ms(board),
     )
 
 

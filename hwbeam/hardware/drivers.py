@@ -10,6 +10,14 @@ from hwbeam.hardware.chips import Write
 from hwbeam.hardware.steps import Latch, SetControl, Step, Transfer
 from hwbeam.hardware.words import WordPiece, whole_bytes
 
+_AMPLIFIER_CHECK_MS = 100
+
+
+def chip_check_ms(board: Board) -> int:
+    """How often running chips are checked for a loss of power; 0 is never."""
+    stated = board.firmware.chip_check_ms
+    return _AMPLIFIER_CHECK_MS * (board.bus.amplifiers is not None) if stated is None else stated
+
 
 def ram_positions(board: Board, modes: Sequence[str]) -> list[int] | None:
     """Each beam's position in the beam RAM; None if the board does not use it, or the table is too long."""

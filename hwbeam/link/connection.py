@@ -73,6 +73,19 @@ def connect(
     return BackendDevice(port, board)
 
 
+def implied_board(port: object) -> Board | None:
+    """The board that a port has before it is opened: an object's own, a kit, or the last one flashed."""
+    if port is not None and not isinstance(port, str):
+        known = getattr(port, "board", None)
+        return known if isinstance(known, Board) else None
+    url = port or default_port()
+    if url.lower().startswith(_SPIDEV):
+        from hwbeam.link.spidev_device import last_flashed_board
+
+        return last_flashed_board(url)
+    return load_board("phaser") if url.lower().startswith(_IIO) else None
+
+
 def _refuse_serial_options(port: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
@@ -80,9 +93,13 @@ def _refuse_serial_options(port: str, **options: object) -> None:
 
 
 def _connect_hosted(url: str, board: Board | None, trace: Trace | None) -> Device:
-    from hwbeam.link.phaser import open_phaser
+    if url.lower().startswith(_IIO):
+        from hwbeam.link.phaser import open_phaser
 
-    return open_phaser(url, board, trace)
+        return open_phaser(url, board, trace)
+    from hwbeam.link.spidev_device import open_spidev
+
+    return open_spidev(url, board, trace)
 
 
 def _connect_serial(

@@ -109,7 +109,7 @@ class PlutoDetector:
 
     @property
     def name(self) -> str:
-        return f"the kit's Pluto, with the source at {_gigahertz(self._found_hz())}"
+        return f"the kit's Pluto (source at {_gigahertz(self._found_hz())})"
 
     @property
     def floor_db(self) -> float:

@@ -23,6 +23,8 @@ class UnitRecord(Section):
     serial: str | None = None
     table: str = Field(default="", pattern="^[0-9a-f]*$")  # the image, in hex
     beam: int | None = Field(default=None, ge=0)  # the one last selected
+    board: str | None = None  # on spidev, the name or the file of the board that was flashed
+    boot_id: str | None = None  # and the boot of this computer in which the beam was applied
     source_hz: float | None = Field(default=None, gt=0, le=1e12)  # where a Phaser last found its source
     receiver_serial: str | None = None  # of the Pluto that it last measured with
 

@@ -12,7 +12,7 @@ from hwbeam.base.interfaces import Backend
 from hwbeam.base.parallel import Progress
 from hwbeam.base.text import frequency_text
 from hwbeam.hardware.board import Board
-from hwbeam.link.connection import connect
+from hwbeam.link.connection import connect, implied_board
 from hwbeam.link.device import Device
 from hwbeam.table.image import Table
 from hwbeam.workflow.options import GEOMETRY, BoardOptions, PathLike
@@ -52,12 +52,10 @@ class Link:
         return self.opened(named_board(self.completed(options)))
 
     def completed(self, options: Options) -> Options:
-        """Keywords that name no board apply to the one that a device or a backend already has."""
-        known = getattr(self.port, "board", None)
+        """Keywords that name no board apply to the one that the port already has."""
         has_design_file = isinstance(getattr(options, "design", None), str | os.PathLike)
-        if not isinstance(known, Board) or options.given(*GEOMETRY) or has_design_file:
-            return options
-        return options.with_board(known)
+        known = None if options.given(*GEOMETRY) or has_design_file else implied_board(self.port)
+        return options if known is None else options.with_board(known)
 
 
 def board_holding(device: Device, table: Table, options: BoardOptions) -> Board:

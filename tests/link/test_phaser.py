@@ -113,6 +113,7 @@ def test_the_table_is_kept_on_this_computer(cli, kit):
     assert Path(result["table_location"]).is_file()
     assert result["table_location"] in cli("verify --no-measure").out
     assert beam_registers(made) == first
+    assert result["table_location"] in cli("read").out and "after a reset" not in cli("select 1").out
     assert cli("select 2 --json").json["device"]["active_beam"] == 2
     assert beam_registers(made) != first
     for flag in ("--persist", "--every 10"):
@@ -139,6 +140,15 @@ def test_the_source_is_found_anywhere_in_the_band(kit, source_hz):
             made.source_hz += 0.4e6
             levels_db.append(device.detector_db())
     assert np.ptp(levels_db) < 0.7
+
+
+def test_a_source_off_broadside_and_off_frequency(cli, kit):
+    kit("unit=raw&source=-15", lambda kit: setattr(kit, "source_hz", 10.41e9)).radio.tune(10.41e9)
+    Path("bench.toml").write_text("format_version = 1\nsource_deg = -15\n")
+    options = "--frequency 10.41GHz --bench bench.toml --json"
+    calibration = cli(f"calibrate {options}").json
+    assert calibration["frequency_hz"] == 10.41e9 and "source" not in str(calibration["warnings"])
+    assert cli(f"flash --steer 30 --quantizer round {options}").json["verified"] == "pattern"
 
 
 def test_no_source_is_an_error_before_anything_is_stored(cli, kit):

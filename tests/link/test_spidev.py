@@ -1,0 +1,294 @@
+"""spidev://, with the kernel's side replaced, against the host firmware's bus log and chip models."""
+
+import errno
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import hwbeam
+from hwbeam.link import linux_bus
+from tests.emulators.chips import transceiver_wire, wire_of
+from tests.emulators.machines import HERE, wait_for
+from tests.firmware.test_emulated import BOARDS
+from tests.firmware.test_transmit import OPERATING_V, PINCH_OFF_V, assert_applied, random_table
+from tests.support import FIXTURES, HWBEAM, ROOT, STRICT, need_tool, rounded_table, serving
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="spidev and gpiod are for Linux")
+PORT = "spidev://0.0"
+SELECTS, DRAIN = [25, 24, 23, 22], 27
+
+
+class Kernel:
+    """Takes the place of /dev/spidev0.N and the GPIO chip. `log` is in the host firmware's format."""
+
+    def __init__(self, monkeypatch, board, wire):
+        import gpiod
+        import spidev
+
+        self.wire, self.log, self.levels, self.fails_after = wire, [], {}, None
+        self._lines, self._selects = board.firmware.linux.line_pins, board.bus.lines_are_selects
+        kernel = self
+
+        class SpiDev:
+            lsbfirst = False
+
+            def open(self, bus, device):
+                self.select = None if kernel._lines else device
+
+            def xfer2(self, data):
+                assert (self.mode, self.max_speed_hz, self.bits_per_word) == (0, 1_000_000, 8)
+                return kernel._transfer(self.select, data)
+
+            def close(self):
+                pass
+
+        monkeypatch.setattr(spidev, "SpiDev", SpiDev)
+        monkeypatch.setattr(gpiod, "request_lines", self._request)
+        monkeypatch.setattr(linux_bus, "time", SimpleNamespace(sleep=self._sleep))
+
+    def _request(self, path, consumer, config):
+        assert path == "/dev/gpiochip0" and {one.direction.name for one in config.values()} == {"OUTPUT"}
+        for pin, settings in config.items():
+            self.levels[pin] = settings.output_value.value
+            self.wire.pin(pin, self.levels[pin])
+        return self
+
+    def set_values(self, values):
+        for pin, value in values.items():
+            assert pin in self.levels
+            self.levels[pin] = value.value
+            self._line(self._lines.index(pin) if pin in self._lines else None, pin, value.value)
+
+    def release(self):
+        self.levels.clear()
+
+    def _line(self, number, pin, level):
+        self.wire.pin(pin, level)
+        if number is None:
+            self.log.append(f"drain:{level}")
+        elif self._selects:
+            self.log.append(f"{'release' if level else 'select'}:{number}")
+        elif level:
+            self.log.append("latch" if len(self._lines) == 1 else f"latch:{number}")
+
+    def _transfer(self, select, data):
+        if self.fails_after is not None and len(self.log) > self.fails_after[0]:
+            error, self.fails_after = self.fails_after[1], None
+            raise error
+        if select is not None:
+            self._line(select, select, 0)
+        self.log += [f"{byte:02x}" for byte in data]
+        received = [self.wire.byte(byte) for byte in data]
+        if select is not None:
+            self._line(select, select, 1)
+        return received
+
+    def _sleep(self, seconds):
+        self.log.append(f"wait:{round(1000 * seconds)}")
+        self.wire.wait(1000 * seconds)
+
+
+def edited(name, *edits):
+    text = (ROOT / "boards" / f"{name}.toml").read_text()
+    for old, new in edits:
+        assert old in text
+        text = text.replace(old, new)
+    Path("board.toml").write_text(text)
+    return hwbeam.load_board("board.toml")
+
+
+@pytest.fixture
+def attach(monkeypatch):
+    def make(board):
+        pins = [*(board.firmware.linux.line_pins or range(2)), DRAIN]
+        return Kernel(monkeypatch, board, wire_of(board.name, pins))
+
+    return make
+
+
+NO_WATCH = ("[firmware]\n", "[firmware]\nchip_check_ms = 0\n")
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_the_bytes_equal_the_host_firmwares_bus_log(attach, compiled, name):
+    board = hwbeam.load_board(name)
+    first = rounded_table(board, "20,30" if board.array.planar else [-20, 35], "hann")
+    table = random_table(board, ["rx", "tx", "rx"]) if board.bus.can_transmit else first
+
+    def drive(device):
+        device.flash(table)
+        if board.bus.needs_startup:
+            device.restart()
+        device.select(len(table) - 1)
+        device.select(len(table) // 2)
+        device.set_codes(first.codes[0])
+
+    with (
+        serving(compiled("host", name), "--bus-log", "bus.log") as (port, _),
+        hwbeam.connect(port, board) as one,
+    ):
+        one.flash(table)
+        before = len(Path("bus.log").read_text().split())
+        drive(one)
+    expected = Path("bus.log").read_text().split()[before:]
+
+    # The host firmware has no chips to read, so it does not check that they are running.
+    edits = [NO_WATCH] + [
+        ("[[bus.chips]]  # BEAM0", "[firmware.linux]\nline_pins = [8, 7]\n[[bus.chips]]")
+    ] * (name == "adar8")
+    kernel = attach(board := edited(name, *edits))
+    with pytest.MonkeyPatch.context() as patch, hwbeam.connect(PORT, board) as device:
+        patch.setattr(device, "_chips_are_running", lambda: True)
+        device.flash(table)
+        kernel.log.clear()
+        drive(device)
+        sent = list(kernel.log)
+        assert_applied(kernel.wire, board, first.codes[0])
+    assert sent == expected and len(sent) > 20
+
+
+@pytest.mark.parametrize("name", ["ula8", "adar8"])
+def test_commands_share_the_table_and_never_reset_unknown_amplifiers(cli, attach, name):
+    kernel = attach(board := hwbeam.load_board(name))
+    assert "give --board" in cli("select 0 --port", PORT, status=2).err
+    flashed = cli(f"flash --board {name} --steer -20:20:40 --quantizer round --json --port", PORT).json
+    assert flashed["verified"] == ("readback" if board.chip else "none")
+    assert Path(flashed["table_location"]).is_file()
+    assert (
+        cli("select 1 --json --port", PORT, *["--restart"] * bool(board.chip)).json["device"]["active_beam"]
+        == 1
+    )
+    assert cli("verify --json --port", PORT).json["passed"]
+    assert_applied(kernel.wire, board, hwbeam.read(PORT).table.codes[1])
+    assert not any(getattr(part, "resets", 0) for part in kernel.wire.parts)
+    assert "give --board" in cli("read --port", f"{PORT}?line_pins=5", status=2).err
+
+
+def test_chips_with_no_power_are_an_error(attach):
+    kernel = attach(hwbeam.load_board("adar8"))
+    kernel.wire.parts[1].power(False)
+    with pytest.raises(hwbeam.LinkError, match="do not answer"):
+        hwbeam.flash("adar8", "hann", quantizer="round", port=PORT)
+
+
+def test_amplifiers_are_powered_only_while_the_port_is_open(attach):
+    kernel = attach(board := hwbeam.load_board("adar16-tr"))
+    amplifiers, table = kernel.wire.amplifiers, random_table(board, ["rx", "tx"])
+    for _ in range(2):  # the second start-up begins with the drain still charged
+        with pytest.warns(match="stops transmitting"), hwbeam.connect(PORT, board) as device:
+            device.flash(table)
+            assert amplifiers.is_enabled and amplifiers.gates == PINCH_OFF_V
+            device.select(1)
+            assert amplifiers.gates == OPERATING_V
+            assert_applied(kernel.wire, board, table.codes[1])
+        assert not amplifiers.is_enabled and amplifiers.gates == PINCH_OFF_V
+    assert hwbeam.read(PORT).to_dict()["device"]["active_beam"] is None
+    assert amplifiers.faults == []
+
+
+def test_a_failure_or_ctrl_c_at_any_point_leaves_the_amplifiers_safe(attach):
+    kernel = attach(board := edited("adar16-tr", NO_WATCH))
+    amplifiers, codes = kernel.wire.amplifiers, np.zeros((16, 2), int)
+    with hwbeam.connect(PORT, board) as device:
+        device.set_codes(codes, "tx")
+        for number, point in enumerate(range(0, len(kernel.log) - 10, 83)):
+            kernel.log.clear()
+            kernel.fails_after = point, [KeyboardInterrupt(), OSError(errno.EIO, "I/O error")][number % 2]
+            with pytest.raises((KeyboardInterrupt, hwbeam.LinkError)):
+                device.restart()
+            assert not amplifiers.is_enabled
+        device.set_codes(codes, "tx")
+        assert number > 10 and amplifiers.gates == OPERATING_V
+    assert amplifiers.faults == []
+
+
+def test_a_gate_that_does_not_read_back_keeps_the_drain_off(attach):
+    kernel = attach(board := hwbeam.load_board("adar16-tr"))
+    kernel.wire.parts[2].stuck = {0x02A: 0x40}
+    with pytest.raises(hwbeam.LinkError, match="stay shut down"):
+        hwbeam.flash(board, "hann", quantizer="round", port=PORT)
+    assert "drain:1" not in kernel.log and kernel.wire.amplifiers.faults == []
+
+
+def test_a_chip_that_loses_power_takes_the_drain_down(attach):
+    kernel = attach(board := edited("adar16-tr", ("[firmware]\n", "[firmware]\nchip_check_ms = 5\n")))
+    with hwbeam.connect(PORT, board) as device:
+        device.set_codes(np.zeros((16, 2), int))
+        with device._lock:
+            kernel.wire.parts[3].power(False)
+        wait_for(lambda: not kernel.wire.amplifiers.is_enabled)
+        assert not device.state().parts_ready
+
+
+def test_without_a_drain_line_there_is_never_a_reset(monkeypatch):
+    board = edited("adar16-tr", ('drain_enable = "active-high"', ""), ("drain_pin = 27", ""))
+    kernel = Kernel(monkeypatch, board, transceiver_wire(SELECTS, None))
+    with hwbeam.connect(PORT, board) as device:
+        device.set_codes(np.zeros((16, 2), int), "tx")
+        kernel.wire.amplifiers.always_on = True
+        device.restart()
+    assert [chip.resets for chip in kernel.wire.parts] == [0] * 4
+    assert kernel.wire.amplifiers.gates == PINCH_OFF_V and kernel.wire.amplifiers.faults == []
+
+
+@pytest.mark.parametrize(
+    ("board", "port", "message"),
+    [
+        ("ula8", "spidev://0", "as spidev://BUS.DEVICE"),
+        ("ula8", f"{PORT}?line_pin=3", "did you mean 'line_pins'"),
+        ("ula8", f"{PORT}?line_pins=3,4", "has 1 latch or select lines, and 2"),
+        ("ula8", f"{PORT}?line_pins=-1", "line_pins"),
+        ("ula8", f"{PORT}?drain_pin=4", "would never be driven"),
+        ("adar16-tr", f"{PORT}?drain_pin=24", "24 is given twice"),
+        ("fpga16", PORT, "no parts on an SPI bus"),
+    ],
+)
+def test_pins_that_cannot_work_are_refused(cli, attach, board, port, message):
+    kernel = attach(hwbeam.load_board("ula8"))
+    assert message in cli(f"read --board {board} --port", port, status=2).err
+    assert not kernel.levels
+
+
+def test_the_real_spidev_package_sends_the_beam():
+    """Its system calls go to a shim, which keeps the bytes in a file."""
+    need_tool("gcc")
+    subprocess.run(["gcc", *STRICT, "-shared", "-fPIC", HERE / "spidev_shim.c", "-o", "shim.so"], check=True)
+    board = edited("adar16", ("[bus]", "[bus]\nread_back = false"))
+    flash = [
+        *HWBEAM,
+        "flash",
+        "--board",
+        "board.toml",
+        "--steer",
+        "17",
+        "--quantizer",
+        "round",
+        "--port",
+        PORT,
+    ]
+    subprocess.run(flash, check=True, capture_output=True, env=os.environ | {"LD_PRELOAD": "./shim.so"})
+    wire = wire_of("adar16", [0])
+    for frame in Path("spi.log").read_text().splitlines():
+        wire.pin(0, 0)
+        for byte in bytes.fromhex(frame):
+            wire.byte(byte)
+        wire.pin(0, 1)
+    assert_applied(wire, board, hwbeam.quantize(board, hwbeam.design(board, steer_deg=17), "round").codes[0])
+
+
+def test_the_sample_of_a_units_file_opens(attach, monkeypatch):
+    monkeypatch.setenv("HWBEAM_UNITS", str(shutil.copytree(FIXTURES / "v3" / "units", "units")))
+    attach(hwbeam.load_board("ula8"))
+    with hwbeam.connect(PORT) as device:
+        assert (device.identity.serial, device.read().crc32) == ("SN-7", 0xD9C4D337)
+        assert device.state().active_beam is None  # this computer has been restarted since
+    (path,) = Path("units").glob("*.json")
+    path.write_text(path.read_text().replace('"format_version":1', '"format_version":2'))
+    with pytest.raises(hwbeam.LinkError, match="from a newer hwbeam"):
+        hwbeam.connect(PORT)
