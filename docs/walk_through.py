@@ -1,4 +1,4 @@
-"""Runs a page's console blocks in an empty folder, and copies the pictures that it shows beside it.
+"""Runs a page's console blocks in an empty folder, and brings its figures and pictures up to date.
 
     python -m docs.walk_through docs/guides/*.md
 
@@ -38,8 +38,11 @@ def without_figures(text):
 
 
 def follow(page, run):
-    """`run(arguments, status)` runs hwbeam in the working folder, and returns all that it printed."""
-    addresses = {}
+    """`run(arguments, status)` runs hwbeam in the working folder, and returns all that it printed.
+
+    Returns the page's text with the figures that were printed.
+    """
+    addresses, text, place = {}, page.read_text(encoding="utf-8"), 0
     with ExitStack() as servers:
         for command, shown in steps(page):
             for documented, real in addresses.items():
@@ -57,10 +60,18 @@ def follow(page, run):
                 continue
             printed = run(words, int("exits 1" in command))
             for line in shown:
-                for part in line.split("..."):
-                    assert without_figures(part) in without_figures(printed), (
-                        f"{line!r} is not in:\n{printed}"
-                    )
+                real = _real_line(line, printed)
+                place = text.index(f"\n{line}\n", place) + 1
+                text = text[:place] + real + text[place + len(line) :]
+    return text
+
+
+def _real_line(line, printed):
+    for part in line.split("..."):
+        assert without_figures(part) in without_figures(printed), f"{line!r} is not in:\n{printed}"
+    alike = [one for one in printed.splitlines() if without_figures(one) == without_figures(line)]
+    # The rows of a table are told apart by their first columns.
+    return max(alike, key=lambda one: list(map(str.__eq__, one.split(), line.split())), default=line)
 
 
 def _run(arguments, status):
@@ -76,7 +87,7 @@ if __name__ == "__main__":
             for name in ("HWBEAM_PORT", "HWBEAM_BENCH"):
                 os.environ.pop(name, None)
             os.environ |= {"XDG_STATE_HOME": f"{folder}/.state", "HWBEAM_CALIBRATIONS": "calibrations"}
-            follow(page, _run)
+            page.write_text(follow(page, _run), encoding="utf-8")
             for name in re.findall(r"!\[.*?\]\((.*?)\)", page.read_text(encoding="utf-8")):
                 if Path(name).exists():
                     shutil.copy(name, page.parent / name)
