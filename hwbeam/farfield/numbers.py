@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from hwbeam.base.floats import plain_rows
 from hwbeam.base.numeric import Complexes, Floats
 
 # Fortran drops the E from an exponent of three digits.
@@ -15,6 +16,8 @@ def number_rows(text: str, columns: int) -> Floats:
     """Rows parted by spaces or semicolons, where a comma is a decimal mark, or else parted by commas."""
     if not text or text.isspace():
         return np.empty((0, columns))
+    if (rows := plain_rows(text, columns)) is not None:
+        return rows
     try:
         rows = np.loadtxt(text.split("\n"), ndmin=2, comments=None)
     except ValueError:
