@@ -98,7 +98,12 @@ def boards(name: PathLike | None = None) -> Listing:
 
 @job
 def new_board(
-    path: PathLike = "my-board.toml", *, elements: int = 8, frequency_hz: float | str = 2.45e9
+    path: PathLike = "my-board.toml",
+    *,
+    elements: int = 8,
+    frequency_hz: float | str = 2.45e9,
+    spacing_wl: float | str = 0.5,
+    parts: PathLike | Sequence[PathLike] = (),
 ) -> Listing:
     """Write a commented board file to start from, as `hwbeam boards new` does.
 
@@ -107,9 +112,14 @@ def new_board(
     path : str or path, optional
         An existing file is never replaced.
     elements : int, optional
-        The number of elements, in a line at half-wave spacing.
+        The number of elements, in a line.
     frequency_hz : float, optional
         In hertz.
+    spacing_wl : float or str, optional
+        In wavelengths, or as text with a unit of length, such as "61mm".
+    parts : str, path or a sequence of those, optional
+        Behind each element: shipped parts, or part files such as `import_states` writes. The default is a
+        6-bit phase shifter and a 6-bit attenuator.
 
     Returns
     -------
@@ -121,7 +131,8 @@ def new_board(
     >>> len(hwbeam.load_board(hwbeam.new_board("mine.toml", elements=12).names[0]).array)
     12
     """
-    written = write_starter(Path(path), elements, frequency_of(frequency_hz))
+    names = [os.fspath(name) for name in ([parts] if isinstance(parts, str | os.PathLike) else parts)]
+    written = write_starter(Path(path), elements, frequency_of(frequency_hz), spacing_wl, names)
     document = {"file": str(written), "boards": [_board_document(load_board(written))]}
     advice = f"Wrote {written}. Edit it, then check it with: hwbeam boards {written}"
     return Listing([str(written)], document, [advice])

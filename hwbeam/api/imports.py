@@ -28,6 +28,8 @@ from hwbeam.report.imports import draw_element_patterns, draw_states
 from hwbeam.workflow.options import BoardLike, BoardOptions, PathLike
 from hwbeam.workflow.setup import Setup, frequency_of
 
+_OF_A_BEAM = ("focus_m", "feed_m", "feed_exponent", "incident_deg", "up")
+
 
 class ImportedStates(PlottableResult):
     """The part file that `import_states` wrote. Its plot shows gain and phase against code.
@@ -251,6 +253,7 @@ def import_coupling(source: PathLike, output: PathLike, **options: Any) -> Impor
     """
     given = BoardOptions.of(options)
     given.refuse(("coupling", "dead_elements", "phase_only"), "this imports the S-matrix of the whole array")
+    given.refuse(_OF_A_BEAM, "this gives the elements' own far fields")
     return _written(output, Setup.of(replace(given, coupling=source)).array.cut_patterns())
 
 

@@ -22,6 +22,13 @@ LEVEL_UNITS = (
     | dict.fromkeys(("power", "w", "mw", "uw", "watts"), "power")
 )
 LOSS_WORDS = frozenset(("loss", "attenuation", "atten", "attn", "att", "il"))
+UNIT_NAMES = {
+    "deg": "degrees",
+    "rad": "radians",
+    "db": "dB",
+    "amplitude": "linear amplitude",
+    "power": "linear power",
+}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 

@@ -16,6 +16,16 @@ from hwbeam.cli.invoke import invoke
 @click.option(
     "--frequency", "frequency_hz", metavar="HZ", help="With new: as 2.45e9 or 2.45GHz.  [default: 2.45GHz]"
 )
+@click.option(
+    "--spacing", "spacing_wl", metavar="D", help="With new: in wavelengths, or as 61mm.  [default: 0.5]"
+)
+@click.option(
+    "--part",
+    "parts",
+    multiple=True,
+    metavar="NAME|FILE",
+    help="With new: a part behind each element. Repeatable.",
+)
 @shared.json_option
 def command(**options: Any) -> int:
     """List the shipped boards, or check and describe one.
@@ -27,6 +37,6 @@ def command(**options: Any) -> int:
         raise InputError("give the new file's name once, as FILE or as --output")
     if name == "new":
         return invoke(hwbeam.new_board, options, *paths)
-    if paths or any(value is not None for key, value in options.items() if key != "as_json"):
+    if paths or any(value not in (None, ()) for key, value in options.items() if key != "as_json"):
         raise InputError("a second name and the options other than --json belong to `hwbeam boards new`")
     return invoke(hwbeam.boards, options, name)

@@ -26,7 +26,7 @@ from hwbeam.cli.specification import specification_options
 @click.option(
     "--boresight",
     "boresight_deg",
-    type=float,
+    type=shared.DEGREES,
     metavar="DEG",
     help="The file's angle at broadside.  [default: 0]",
 )
@@ -35,18 +35,18 @@ from hwbeam.cli.specification import specification_options
 @click.option(
     "--floor",
     "floor_db",
-    type=float,
+    type=shared.DECIBELS,
     metavar="DB",
     help="The noise floor, below the peak.  [default: estimated]",
 )
 @click.option(
     "--gain-error",
     "gain_error_db",
-    type=float,
+    type=shared.DECIBELS,
     metavar="DB",
     help="Rms error of a good channel.  [default: the board's]",
 )
-@click.option("--phase-error", "phase_error_deg", type=float, metavar="DEG", help="Likewise.")
+@click.option("--phase-error", "phase_error_deg", type=shared.DEGREES, metavar="DEG", help="Likewise.")
 @specification_options
 @shared.report_options
 @shared.plot_kind_option
@@ -54,6 +54,6 @@ from hwbeam.cli.specification import specification_options
 def command(**options: Any) -> int:
     """Judge a measured pattern file against a design.
 
-    MEASURED is a table of angle and level, HFSS .ffd, CST .ffs or NEC output.
+    MEASURED is a table of angle and level (text, .xlsx or .mat), or a simulator's far field.
     """
     return invoke(hwbeam.compare, options)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.cells import words_of
-from hwbeam.base.columns import ANGLE_UNITS, DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, Quantity
+from hwbeam.base.columns import ANGLE_UNITS, DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, UNIT_NAMES, Quantity
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats, from_db, to_db
 from hwbeam.base.sheet import Sheet, read_table
@@ -31,13 +31,6 @@ LEVEL = Quantity(
     LEVEL_UNITS,
 )
 _PHASE_WORDS = {"phase", "phs", "ang", "arg"}
-_UNIT_NAMES = {
-    "deg": "degrees",
-    "rad": "radians",
-    "db": "dB",
-    "amplitude": "linear amplitude",
-    "power": "linear power",
-}
 
 
 @dataclass(frozen=True)
@@ -89,7 +82,7 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
     angles, fixed = _angle_columns(sheet, layout, levels)
     level_db, how = _level_db(sheet, layout.level, levels)
     degrees = [layout.angle.degrees(sheet, column, np.nan) for column in angles]
-    unit = _UNIT_NAMES[layout.angle.unit_of(sheet, angles[0])]
+    unit = UNIT_NAMES[layout.angle.unit_of(sheet, angles[0])]
     facts = [f"{' and '.join(map(sheet.label, angles))} as the angle in {unit}", how, *facts]
     if len(angles) == 2:
         degrees[0], level_db, plane = _cut_of_sphere(sheet, degrees[0], degrees[1], level_db, layout.plane)
@@ -266,7 +259,7 @@ def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Fl
     level_db, unit = level.decibels(sheet, columns[0], np.nan), level.unit_of(sheet, columns[0])
     if words_of(columns[0]) & LOSS_WORDS and unit == "db" and np.nansum(level_db) > 0:
         return -level_db, f"{labels} as the loss in dB"
-    return level_db, f"{labels} as the level in {_UNIT_NAMES[unit]}"
+    return level_db, f"{labels} as the level in {UNIT_NAMES[unit]}"
 
 
 def _cut_of_sphere(

@@ -17,6 +17,7 @@ from hwbeam.base.reading import file_and_part, note_reading, read_start
 from hwbeam.base.sheet import Sheet, read_table
 from hwbeam.base.writing import TABLE_MAGIC
 from hwbeam.files.beamrows import beam_column, rows_by_beam
+from hwbeam.files.measured import BASE_NAMES, MEASURED_IN
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.parts import Part
 
@@ -139,34 +140,46 @@ def _refuse_other_fields(sheet: Sheet, used: Sequence[str], board: Board) -> Non
 
 
 def _codes_in(sheet: Sheet, column: str, part: Part, is_own: bool) -> tuple[Ints, str]:
-    """A part may be sent other words than its codes, and a user's list may hold either."""
     cells = [cell for _, cell in sheet.text(column)]
     base = base_of(cells, column)
     if base == 2 and not words_of(column) & {"bin", "binary"} and not cells[0].lower().startswith("0b"):
         base = _binary_or_decimal(cells, part)
-    values, written = sheet.integers(column, base), {2: " in binary", 10: "", 16: " in hexadecimal"}[base]
+    values, written = sheet.integers(column, base), BASE_NAMES[base]
     if part.is_digital and base != 10:  # two's complement
         return np.where(values >> (part.bits - 1) == 1, values - 2**part.bits, values), "codes" + written
-    words = part.sent_words()
-    if is_own or words is None or part.words is None:
+    if is_own or part.words is None:
         return values, "codes" + written
-    code_of = {word: code for code, word in reversed(list(enumerate(words)))}
-    are_words = all(value in code_of for value in values.tolist())
-    if "word" in words_of(column) and not are_words:
-        wrong = next(value for value in values.tolist() if value not in code_of)
-        raise InputError(f"{sheet.source}: {part.name} has no state with the word {wrong}")
-    if are_words:
-        as_codes = np.array([code_of[value] for value in values.tolist()])
-        if "word" in words_of(column) or values.max() >= part.usable:
-            return as_codes, "words that are sent" + written
-        if (as_codes != values).any() and "code" not in words_of(column):
-            field, value = part.field_names[0], int(values[(as_codes != values).argmax()])
-            warn(
-                f"{sheet.source}: {sheet.label(column)} is read as codes, and {part.name} is "
-                f"sent {words[value]} "
-                f"for code {value}; if the file has the words that are sent, name the column {field}_word"
+    codes, meaning = _codes_or_words(sheet, column, part, values)
+    return codes, meaning + written
+
+
+def _codes_or_words(sheet: Sheet, column: str, part: Part, values: Ints) -> tuple[Ints, str]:
+    """A part may be sent other words than its codes, and a user's list may hold either."""
+    sent, named = part.sent_words() or [], words_of(column)
+    code_of = {word: code for code, word in reversed(list(enumerate(sent)))}
+    # The user knows an imported part's states by the numbers that they were measured under.
+    is_imported = any(source.startswith(MEASURED_IN) for source in part.sources)
+    wants_words = "word" in named or (is_imported and "code" not in named)
+    field = part.field_names[0]
+    if unknown := [value for value in values.tolist() if value not in code_of]:
+        if wants_words:
+            raise InputError(
+                f"{sheet.source}: {part.name} has no state that is sent as {unknown[0]}; if the "
+                "file counts its "
+                f"{part.usable} states from 0, name the column {field}_code"
             )
-    return values, "codes" + written
+        return values, "codes"
+    codes = np.array([code_of[value] for value in values.tolist()])
+    are_codes = values.max() < part.usable
+    if are_codes and (codes != values).any() and not named & {"word", "code"}:
+        code = int(values[(codes != values).argmax()])
+        read, other = ("the words that are sent", "code") if wants_words else ("codes", "word")
+        warn(
+            f"{sheet.source}: {sheet.label(column)} is read as {read}, and {part.name} is sent "
+            f"{sent[code]} for "
+            f"hwbeam's code {code}; if the file has {other}s, name the column {field}_{other}"
+        )
+    return (codes, "words that are sent") if wants_words or not are_codes else (values, "codes")
 
 
 def _binary_or_decimal(cells: list[str], part: Part) -> int:

@@ -10,7 +10,8 @@ import numpy as np
 from hwbeam.base.numeric import Floats, from_db
 
 MAX_STATES = 2**16
-BASE_NAMES = {2: ", in binary", 10: "", 16: ", in hexadecimal"}
+MEASURED_IN = "States measured in"  # how an imported part's first source begins
+BASE_NAMES = {2: " in binary", 10: "", 16: " in hexadecimal"}
 
 _TOLERANCE = 1e-3  # of a state's complex gain: 0.06 deg or 0.009 dB, less than a VNA's uncertainty
 _LARGEST_STEP_DEG = 90.0  # between frequencies that are kept, so that the phase can be unwrapped again

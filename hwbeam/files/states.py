@@ -11,7 +11,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.tomlfile import dump_toml, validate
 from hwbeam.base.writing import EDITABLE_HEADING
-from hwbeam.files.measured import MAX_STATES, MeasuredStates
+from hwbeam.files.measured import MAX_STATES, MEASURED_IN, MeasuredStates
 from hwbeam.hardware.parts import PART_FORMAT_VERSION, Part
 
 _KEPT_FROM_LIKE = {
@@ -80,7 +80,7 @@ def part_from(
         "count": None if count == 2**bits else count,
         "step_deg" if kind == "phase-shifter" else "step_db": round(step, 4),
         "max_backstep": math.ceil(100 * backstep + 1) / 100 if backstep > 0 else 0.0,
-        "sources": [f"States measured in {states.source}", *(like.sources if like else ())],
+        "sources": [f"{MEASURED_IN} {states.source}", *(like.sources if like else ())],
         "unconfirmed": like.unconfirmed if like else ["Its serial word is taken to be the bare code."],
     }
     for key, table in (("phase_deg", phase_deg), ("gain_db", gain_db)):

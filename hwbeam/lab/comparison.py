@@ -130,28 +130,25 @@ def _deviation(predict: Callable[[Floats], Floats], angles: Floats, level: Float
 
 
 def _not_judged(angles: Floats, length_wl: float) -> list[list[float]]:
-    """Ends that the readings do not reach, and holes between them. Each draws a warning."""
+    """Ends that the readings do not reach, and holes between them. The assessment warns of the ends."""
     edges, step = np.array([-90, *angles, 90]), float(np.median(np.diff(angles)))
     widths = np.diff(edges)
     # A file may be sampled more coarsely in places; that is no hole while each lobe gets four readings.
     skips_lobes = np.diff(np.sin(np.radians(edges))) * length_wl > 0.25
     is_hole = (widths > _MISSED_STEPS * step) & (skips_lobes | (widths > 10))
     is_hole[[0, -1]] = widths[[0, -1]] > max(step, 2.0) + 1e-6
-    ranges = [[round(edges[at], 3), round(edges[at + 1], 3)] for at in np.flatnonzero(is_hole)]
-    if ranges:
-        listed = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in ranges[:4])
+    ranges = [edges[at : at + 2].round(3).tolist() for at in np.flatnonzero(is_hole)]
+    if holes := [
+        f"{low:.4g} to {high:.4g}"
+        for low, high in ranges
+        if low >= angles[0] - 1e-3 and high <= angles[-1] + 1e-3
+    ]:
+        more = ", and elsewhere" * (len(holes) > 4)
         warn(
-            f"only part of the pattern was judged: the readings run from {angles[0]:.4g} to "
-            f"{angles[-1]:.4g} deg, and "
-            f"there are none from {listed} deg{', and elsewhere' * (len(ranges) > 4)}"
+            f"there are no readings from {' and from '.join(holes[:4])} deg{more}; those angles "
+            "were not judged"
         )
-    if np.radians(step) * length_wl > 1:
-        warn(
-            f"the readings are {step:.3g} deg apart and a lobe is "
-            f"{np.degrees(1 / length_wl):.3g} deg wide, so "
-            "whole lobes were not judged"
-        )
-    return [[float(low), float(high)] for low, high in ranges]
+    return ranges
 
 
 def _best_offset(predict: Callable[[Floats], Floats], angles: Floats, level: Floats) -> float:
