@@ -85,6 +85,8 @@ def read_text(path: Path, holds_names: bool = False, limit_bytes: int = MAX_FILE
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -26,6 +26,7 @@ from hwbeam.base.cells import (
     words_of,
 )
 from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.floats import plain_rows
 from hwbeam.base.layout import IsHeader, TableLayout, by_shape, fits_its_rows, under_known_header, with_unit
 from hwbeam.base.lines import HEADER_LINES, MAX_ROWS, Lines, clean_lines, lines_of, table_text
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
@@ -284,13 +285,11 @@ def find_numeric_table(
     if (layout := under_known_header(start, is_header)) is None or not layout.body:
         return None
     sheet = _sheet(str(path), layout, allows_repeats=False)
+    body = text.split("\n", layout.body[0][0] - 1)[-1]
     try:
-        values = np.loadtxt(
-            io.BytesIO(text.encode()),
-            delimiter=None if layout.separator == " " else layout.separator,
-            skiprows=layout.body[0][0] - 1,
-            ndmin=2,
-        )
+        if (values := plain_rows(body, len(sheet.columns), layout.separator)) is None:
+            delimiter = None if layout.separator == " " else layout.separator
+            values = np.loadtxt(io.BytesIO(body.encode()), delimiter=delimiter, ndmin=2)
     except ValueError:
         return None
     is_plain = np.abs(values).max() < 0.99 * _SCPI_OVERRANGE and not (
