@@ -1,6 +1,8 @@
 """A simulated Phaser kit: two ADAR1000s, the oscillator, a Pluto with two receivers, and the source."""
 
 import math
+import secrets
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -16,7 +18,7 @@ from hwbeam.link.phaser import SIMULATED_ATTRIBUTE
 from hwbeam.link.pluto import FORWARDED_PORT
 from hwbeam.sim.adar1000 import SimulatedAdar1000
 from hwbeam.sim.iiod import Attribute, Context, Session, SimulatedDevice, constant, setting
-from hwbeam.sim.options import Options
+from hwbeam.sim.options import NO_STATE, Options
 from hwbeam.sim.rf import RadioUnit
 from hwbeam.sim.server import Server
 
@@ -59,7 +61,6 @@ _LINE_OPTIONS = (
     "reset",
     "baud",
     "latency",
-    "state",
     "detector",
 )
 
@@ -100,7 +101,7 @@ class SimulatedPhaser:
         self._loaded: object = None
         self._update_radio()
         self._pll, self._gpio, self._receiver = _oscillator(), _gpio(), _receiver()
-        facts = {SIMULATED_ATTRIBUTE: "1", "hw_serial": f"{options.unit}-{options.seed}"}
+        facts = {SIMULATED_ATTRIBUTE: "1", "hw_serial": _serial(options)}
         beamformers = [chip.device(f"adar1000_{n}", f"BEAM{n}") for n, chip in enumerate(self.chips)]
         self.raspberry_pi = Context([*beamformers, self._pll, self._gpio, _monitor()], facts)
         converter = SimulatedDevice(
@@ -190,6 +191,12 @@ class SimulatedPhaser:
         signals += _IMAGE_RATIO * signals.conj() + _LEAKAGE_COUNTS
         columns = [column for column in range(4) if mask >> column & 1]
         return bytes(np.rint(signals.view(float)[:, columns]).clip(-2048, 2047).astype("<i2").tobytes())
+
+
+def _serial(options: Options) -> str:
+    """The host keeps a table for each serial, so each state folder makes a kit of its own."""
+    place = secrets.token_hex() if options.state == NO_STATE else options.state
+    return f"{options.unit}-{options.seed}" + (f"-{zlib.crc32(place.encode()):08x}" if place else "")
 
 
 def _angle(i: int, q: int) -> float:

@@ -248,4 +248,5 @@ def test_one_command_at_a_time_drives_a_kit(kit):
     url = kit().url
     with hwbeam.connect(url), pytest.raises(hwbeam.LinkError, match="busy"):
         hwbeam.connect(url)
-    hwbeam.connect(url).close()
+    with hwbeam.connect(url):
+        hwbeam.connect(kit("state=another").url).close()
