@@ -159,8 +159,6 @@ class Board:
             raise InputError("every element is marked dead")
         if (band := self.array.band) is not None:
             require_range("the frequency, in Hz,", round(band.frequency_hz, 3), band.low_hz, band.high_hz)
-            if self.dead_elements or self.calibration:
-                raise InputError("a broadband board takes neither dead elements nor a calibration")
         _ = self.bus  # checks the parts and the wiring now, not at first use
 
     def __repr__(self) -> str:
@@ -178,9 +176,7 @@ class Board:
         if self.array.band is not None and kinds == ["fir"]:
             return FirChannel(self.parts[0], self.array.band)
         if self.array.band is not None or "fir" in kinds:
-            raise InputError(
-                "FIR taps and [broadband] go together, with channel.word_bits and isotropic elements"
-            )
+            raise InputError("FIR taps and [broadband] go together, with channel.word_bits")
         if kinds == ["iq"]:
             return IqChannel(self.parts[0])
         if not kinds or "iq" in kinds or len(set(kinds)) < len(kinds):
@@ -283,7 +279,7 @@ class Board:
                 f"the calibration has {len(calibration.gain_db)} elements, and {self.name} {len(self.array)}"
             )
         mismatch = self.mismatch_with(calibration)
-        if mismatch is None and not calibration.covers(self.point):
+        if mismatch is None and not self._is_covered(calibration):
             mismatch = f"is only for {calibration.coverage}, not for {self.point}"
         if mismatch and not force:
             raise InputError(
@@ -299,6 +295,10 @@ class Board:
             raise InputError(f"the calibration has states for {name!r}, which {self.name} lacks")
         dead = tuple(sorted({*self.dead_elements, *calibration.dead_elements}))
         return replace(self, calibration=calibration, dead_elements=dead)
+
+    def _is_covered(self, calibration: Calibration) -> bool:
+        """A broadband beam spans frequencies that were never measured, and takes the nearest for those."""
+        return calibration.covers(self.point) or bool(self.array.band and calibration.sweep(self.mode))
 
     def mismatch_with(self, calibration: Calibration) -> str | None:
         """Why the calibration is not of this wiring and geometry, as the rest of a sentence about it."""
@@ -317,7 +317,7 @@ class Board:
 
     def at(self, point: OperatingPoint) -> "Board":
         board = self._in_mode(point.mode)._at_frequency(point.frequency_hz)
-        if board is not self and self.calibration is not None and not self.calibration.covers(board.point):
+        if board is not self and self.calibration is not None and not board._is_covered(self.calibration):
             raise InputError(
                 f"the board's calibration is only for {self.calibration.coverage}, not for {board.point}; "
                 f"calibrate there, or use none with {argument('calibration', False)}"

@@ -70,11 +70,7 @@ class BeamSpec(BeamSettings):
     def nulls(self, array: Array | bool) -> tuple[Null, ...]:
         depth = None if self.null_depth_db is None else level_below_peak("the null depth", self.null_depth_db)
         texts = [] if self.nulls_deg is None else angle_texts(self.nulls_deg, array)
-        nulls = [
-            null
-            for text in texts
-            for null in parse_nulls(text, takes_two_angles(array), self.null_order, depth)
-        ]
+        nulls = [null for text in texts for null in parse_nulls(text, array, self.null_order, depth)]
         require_range("the number of nulls", len(nulls), 0, MAX_NULLS)
         return tuple(nulls)
 

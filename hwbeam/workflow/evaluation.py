@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.array.elementmetrics import is_polarized
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
 from hwbeam.base.arguments import argument
@@ -130,6 +131,8 @@ class Evaluation:
             "convention": CONVENTION,
             "positions_wl": (self.array.positions_wl + 0.0).tolist(),
         }
+        if is_polarized(self.array):
+            document["co_polarization"] = self.array.co_polarization
         if self.board is not None:
             document |= {
                 "board": self.board.name,
@@ -159,11 +162,11 @@ class Evaluation:
         return document
 
     def _describe(self, evaluated: EvaluatedBeam) -> Document:
-        index, beam, planar = evaluated.index, evaluated.ideal, self.array.planar
+        index, beam = evaluated.index, evaluated.ideal
         array, board = evaluated.array, evaluated.board
         entry: Document = {"name": evaluated.name, **asdict(evaluated.point)}
         if beam is not None:
-            entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.steer.angles_deg(planar)}
+            entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.steer.angles_deg(array)}
             entry["ideal"] = {
                 "weights": pairs(beam.weights),
                 "metrics": beam_metrics(array, beam, beam.weights),
@@ -222,7 +225,7 @@ class Evaluation:
         for hertz in sorted({*listed, *band.frequencies(6).tolist()}):
             tuned = board.at_frequency(hertz)
             metrics = beam_metrics(tuned.array, beam, tuned.gains(codes), hardware_scale=True)
-            widths.append(metrics["hpbw_deg"] or np.nan)
+            widths.append(metrics["hpbw_deg" if "hpbw_deg" in metrics else "hpbw_phi_deg"] or np.nan)
             if hertz in listed:
                 entries.append({"frequency_hz": hertz, "metrics": metrics})
                 entries[-1] |= (

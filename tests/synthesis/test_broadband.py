@@ -72,7 +72,7 @@ def test_what_a_broadband_board_cannot_do(cli):
         ("design --board nested29 --frequency 10kHz", "from 400 to 6400"),
         ("design --board nested29 --phase-bits 4", "--word-bits"),
         ("design --board nested29 --quantizer search", "rounded"),
-        ("calibrate --board nested29", "broadband"),
+        ("diagnose --board nested29", "broadband"),
     ):
         assert cause in cli(command, status=2).err
     Path("short.toml").write_text(
