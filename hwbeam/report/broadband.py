@@ -1,10 +1,14 @@
 """A broadband beam across its band: the table of its figures, and angle against frequency."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from hwbeam.array.patterns import pattern
+from hwbeam.array.patterns import field_toward
+from hwbeam.array.vectors import from_angles
 from hwbeam.base.numeric import to_db
 from hwbeam.base.text import frequency_text
+from hwbeam.report.curves import azimuth_cone_deg, cut_phi_deg, is_seen_in_azimuth
 from hwbeam.report.figures import Canvas
 from hwbeam.report.grid import Grid, number
 from hwbeam.workflow.evaluation import Document, EvaluatedBeam, Evaluation
@@ -12,8 +16,12 @@ from hwbeam.workflow.evaluation import Document, EvaluatedBeam, Evaluation
 _RANGE_DB = 50
 _COLUMNS = (
     ("peak_deg", "peak (deg)"),
+    ("peak_theta_deg", "peak theta (deg)"),
+    ("peak_phi_deg", "peak phi (deg)"),
     ("hpbw_deg", "HPBW (deg)"),
+    ("hpbw_phi_deg", "HPBW along phi (deg)"),
     ("peak_sidelobe_db", "sidelobe (dB)"),
+    ("directivity_dbi", "directivity (dBi)"),
     ("gain_db", "gain (dB of full)"),
 )
 
@@ -21,15 +29,16 @@ _COLUMNS = (
 def band_grid(index: int, beam: Document) -> Grid:
     entries = beam["band"]["frequencies"]
     is_measured = any("measured" in entry for entry in entries)
+    columns = [column for column in _COLUMNS if column[0] in entries[0]["metrics"]]
     rows = []
     for entry in entries:
         row = [
             frequency_text(round(entry["frequency_hz"])),
-            *(number(entry["metrics"].get(key), ".2f") for key, _ in _COLUMNS),
+            *(number(entry["metrics"].get(key), ".2f") for key, _ in columns),
         ]
         measured = entry.get("measured")
         row += (
-            [number(measured["metrics"]["hpbw_deg"], ".2f"), "pass" if measured["passed"] else "FAIL"]
+            [number(measured["metrics"].get("hpbw_deg"), ".2f"), "pass" if measured["passed"] else "FAIL"]
             if measured
             else [""] * 2 * is_measured
         )
@@ -40,7 +49,7 @@ def band_grid(index: int, beam: Document) -> Grid:
     )
     return Grid(
         title,
-        ["frequency", *(label for _, label in _COLUMNS), *["measured HPBW", "verdict"] * is_measured],
+        ["frequency", *(label for _, label in columns), *["measured HPBW", "verdict"] * is_measured],
         rows,
     )
 
@@ -48,14 +57,21 @@ def band_grid(index: int, beam: Document) -> Grid:
 def band_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
     board, table, band = evaluation.board, evaluation.table, evaluation.array.band
     assert board is not None and table is not None and band is not None
-    frequencies, angles = band.frequencies(32), np.linspace(-90, 90, 361)
+    frequencies = band.frequencies(32)
     boards = [board.at_frequency(hertz) for hertz in frequencies.tolist()]
     columns = min(len(beams), 3)
     panels = canvas.panels(-(-len(beams) // columns), columns, count=len(beams))
     for axes, beam in zip(panels, beams, strict=True):
-        fields = [
-            pattern(one, one.gains(table.codes[beam.index]), np.sin(np.radians(angles))) for one in boards
-        ]
+        if is_seen_in_azimuth(replace(beam, measurement=None)):
+            reach, label = 180, f"phi at theta = {azimuth_cone_deg(beam):.4g} (degrees)"
+            angles = np.linspace(-reach, reach, 361)
+            directions = from_angles(np.radians(azimuth_cone_deg(beam)), np.radians(angles))
+        else:
+            reach, label = 90, "angle from broadside (degrees)"
+            angles = np.linspace(-reach, reach, 361)
+            directions = from_angles(np.radians(angles), np.radians(cut_phi_deg(beam.array, beam)))
+        codes = table.codes[beam.index]
+        fields = [field_toward(one.array, one.gains(codes)[None], directions)[0] for one in boards]
         level_db = to_db(fields).T - to_db(fields).max()
         mesh = axes.pcolormesh(frequencies, angles, level_db, vmin=-_RANGE_DB, vmax=0, rasterized=True)
         axes.contour(
@@ -70,8 +86,8 @@ def band_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam])
         axes.set(
             xscale="log",
             xlabel="frequency (Hz)",
-            ylabel="angle from broadside (degrees)",
-            yticks=range(-90, 91, 30),
+            ylabel=label,
+            yticks=range(-reach, reach + 1, reach // 3),
         )
         axes.set(title=f"beam {beam.index}" * (len(beams) > 1))
         axes.set_xticks(band.frequencies(1), [f"{hertz:.4g}" for hertz in band.frequencies(1)])

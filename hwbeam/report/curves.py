@@ -6,13 +6,15 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
-from hwbeam.array.patterns import pattern_on_line
+from hwbeam.array.patterns import field_toward, pattern_on_line
+from hwbeam.array.vectors import from_angles
 from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.hardware.board import Board
 from hwbeam.lab.acceptance import AcceptanceLimits
 from hwbeam.workflow.evaluation import EvaluatedBeam
 
 _MAX_BAND_VALUES = 2**22
+_AZIMUTH_FROM_DEG = 75
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +25,11 @@ class Curve:
     sines: Floats
     level_db: Floats
     band_db: tuple[Floats, Floats] | None = None
+    phi_deg: Floats | None = None  # of a cut around the z axis, which has one value of `sines`
 
     @property
     def angles_deg(self) -> Floats:
-        return np.asarray(np.degrees(np.arcsin(self.sines.clip(-1, 1))))
+        return np.degrees(np.arcsin(self.sines.clip(-1, 1))) if self.phi_deg is None else self.phi_deg
 
 
 def cut_phi_deg(array: Array, beam: EvaluatedBeam) -> float:
@@ -78,6 +81,39 @@ def curves(array: Array, beam: EvaluatedBeam) -> list[Curve]:
         near = np.flatnonzero(lobes < 0.03)
         found.append(Curve("measured", along[near], beam.measurement.level_db[near]))
     return found
+
+
+def azimuth_cone_deg(beam: EvaluatedBeam) -> float:
+    """The theta at which a cut around the z axis passes through the beam; the horizon for one at a pole."""
+    aim = beam.ideal.steer if beam.ideal else find_peak(beam.array, beam.weights)[0]
+    return aim.theta_deg if 1 < aim.theta_deg < 179 else 90.0
+
+
+def is_seen_in_azimuth(beam: EvaluatedBeam) -> bool:
+    """Whether a beam lies so far from broadside that the cut around the z axis shows it best."""
+    array = beam.array
+    if not array.planar or beam.measurement is not None or not beam.weights.any():
+        return False
+    aim = beam.ideal.steer if beam.ideal else find_peak(array, beam.weights)[0]
+    return aim.theta_deg >= _AZIMUTH_FROM_DEG
+
+
+def azimuth_curves(beam: EvaluatedBeam) -> tuple[float, list[Curve]]:
+    """The cut around the z axis, and its theta."""
+    array, theta_deg = beam.array, azimuth_cone_deg(beam)
+    phi_deg = np.linspace(-180, 180, max(1441, 96 * round(max(array.aperture_wl)) + 1))
+    directions = from_angles(np.radians(theta_deg), np.radians(phi_deg))
+    sines = np.hypot(directions[:, 0], directions[:, 1])
+    return theta_deg, [
+        Curve(
+            stage,
+            sines,
+            to_db(field_toward(array, weights[None], directions)[0] / find_peak(array, weights)[1]),
+            None,
+            phi_deg,
+        )
+        for stage, weights in weights_by_stage(beam).items()
+    ]
 
 
 def tolerance_band(board: Board, beam: EvaluatedBeam) -> Curve | None:

@@ -1,6 +1,5 @@
 """Plots of patterns, weights, zeros and the co-array."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from hwbeam.array.geometry import Array
-from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.layouts import coarray
 from hwbeam.array.metrics import find_peak
 from hwbeam.array.zeros import pattern_zeros
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.numeric import to_db
-from hwbeam.base.text import printable
 from hwbeam.report.broadband import band_map
 from hwbeam.report.curves import curves, cut_phi_deg, floor_db, tolerance_band, weights_by_stage
 from hwbeam.report.figures import PLOT_KINDS, Canvas
+from hwbeam.report.series import beam_label, legend, series_style
+from hwbeam.report.spatial import azimuth_cut, layout, surface, uv_map
 from hwbeam.workflow.evaluation import EvaluatedBeam, Evaluation
 
 _MAX_CURVES = 16
@@ -28,18 +27,17 @@ _PLACES: dict[str, Callable[[Any], Any]] = {
     "u": np.asarray,
     "polar": np.arcsin,
 }
-_COLOURS = {"ideal": "0.45", "predicted": "C0", "measured": "C3"}
 
 
 def draw(canvas: Canvas, evaluation: Evaluation, kind: str | None) -> None:
     is_cut = any(beam.measurement and not beam.measurement.scan.array.planar for beam in evaluation.beams)
     kind = check_kind(evaluation.array, kind or ("angle" if is_cut and not evaluation.array.band else None))
     every = [beam for beam in evaluation.beams if beam.measurement] or evaluation.beams
-    limit = _MAX_MAPS if kind in ("uv", "band") else _MAX_CURVES
+    limit = _MAX_MAPS if kind in ("uv", "band", "3d", "layout") else _MAX_CURVES
     chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
     DRAWINGS[kind](canvas, evaluation, [every[index] for index in chosen])
     title = [evaluation.board.name if evaluation.board else f"{len(evaluation.array)} elements"]
-    title += [_label(evaluation.array, every[0])] if len(every) == 1 else []
+    title += [beam_label(evaluation, every[0])] if len(every) == 1 else []
     title += [f"{len(chosen)} of {len(every)} beams"] if len(chosen) < len(every) else []
     title += ["SIMULATED board"] if evaluation.verdict and evaluation.verdict.simulated else []
     canvas.title(", ".join(title))
@@ -50,52 +48,30 @@ def check_kind(array: Array, kind: str | None) -> str:
         raise InputError(f"unknown kind of plot {kind!r}; {suggest(str(kind), PLOT_KINDS)}")
     if kind == "uv" and not array.planar:
         raise InputError(f"a u-v map needs a planar array; use {argument('plot_kind', 'u')}")
+    if kind == "azimuth" and not array.planar:
+        raise InputError(f"a cut in phi needs a ring or a plane; use {argument('plot_kind', 'polar')}")
     if kind == "band" and array.band is None:
         raise InputError("angle against frequency needs a broadband board")
     if kind == "zeros":
         pattern_zeros(array, np.eye(len(array), 1, dtype=complex)[:, 0])  # raises if they do not apply
     if kind == "coarray":
         coarray(array)
-    return kind or ("uv" if array.planar else "band" if array.band else "angle")
-
-
-def _label(array: Array, beam: EvaluatedBeam) -> str:
-    name = printable(beam.name)[:60].lstrip("_")  # a leading underscore would hide it from the legend
-    return f"{name} at {beam.ideal.steer.text(array.planar)}\N{DEGREE SIGN}" if beam.ideal else name
-
-
-def _series(array: Array, beams: list[EvaluatedBeam], index: int, stage: str) -> dict[str, Any]:
-    """One beam is coloured by stage; several are coloured by beam, and their stages differ in line."""
-    style: dict[str, Any] = (
-        {"linestyle": "none", "marker": "o", "markersize": 2.5} if stage == "measured" else {"linewidth": 1.4}
-    )
-    has_prediction = beams[index].gains is not None
-    if stage == "ideal" and has_prediction:
-        style |= {"linestyle": "--", "linewidth": 1.0}
-    if len(beams) == 1:
-        return style | {"color": _COLOURS[stage] if has_prediction else "C0", "label": stage}
-    leads = stage == ("predicted" if has_prediction else "ideal")
-    return style | {"color": f"C{index % 10}", "label": _label(array, beams[index]) if leads else None}
-
-
-def _legend(canvas: Canvas, axes: Any, beams: list[EvaluatedBeam]) -> None:
-    staged = len(beams) > 1 and beams[0].gains is not None and beams[0].ideal is not None
-    canvas.legend(axes, "dashed: ideal" if staged else None)
+    return kind or ("band" if array.band else "uv" if array.planar else "angle")
 
 
 def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam], against: str) -> None:
     array = evaluation.array
     (axes,) = canvas.panels(projection="polar" if against == "polar" else None)
-    found = [curves(array, beam) for beam in beams]
+    found = [curves(beam.array, beam) for beam in beams]
     floor = min(map(floor_db, found))
     place = _PLACES[against]
     for index, (beam, beam_curves) in enumerate(zip(beams, found, strict=True)):
         for curve in beam_curves:
             x = place(curve.sines.clip(-1, 1))
-            axes.plot(x, curve.level_db.clip(floor), **_series(array, beams, index, curve.stage))
+            axes.plot(x, curve.level_db.clip(floor), **series_style(evaluation, beams, index, curve.stage))
         banded = next((curve for curve in beam_curves if curve.band_db), None) if len(beams) == 1 else None
-        if banded is None and len(beams) == 1 and evaluation.board is not None:
-            banded = tolerance_band(evaluation.board, beam)
+        if banded is None and len(beams) == 1 and beam.board is not None:
+            banded = tolerance_band(beam.board, beam)
         if banded is not None and banded.band_db is not None:
             low, high = np.clip(banded.band_db, floor, None)
             axes.fill_between(
@@ -108,8 +84,8 @@ def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam],
                 label="within limits",
             )
         if beam.ideal is not None and not array.planar and index == 0:
-            _draw_intent(axes, array, beam, place, floor)
-    cuts = {cut_phi_deg(array, beam) for beam in beams}
+            _draw_intent(axes, beam.array, beam, place, floor)
+    cuts = {cut_phi_deg(beam.array, beam) for beam in beams}
     where = (
         ""
         if not array.planar
@@ -135,7 +111,7 @@ def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam],
         )
     if against == "angle":
         axes.set_xticks(range(-90, 91, 30))
-    _legend(canvas, axes, beams)
+    legend(canvas, axes, beams)
 
 
 def _draw_intent(
@@ -165,7 +141,7 @@ def _weights(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam])
     phase_axes.sharex(level_axes)
     for index, beam in enumerate(beams):
         for stage, weights in weights_by_stage(beam).items():
-            style = _series(array, beams, index, stage) | {
+            style = series_style(evaluation, beams, index, stage) | {
                 "marker": "o" if len(array) <= 128 else None,
                 "markersize": 4,
             }
@@ -178,46 +154,15 @@ def _weights(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam])
     level_axes.set(ylabel="amplitude (dB)")
     phase_axes.set(xlabel="element", ylabel="phase (degrees)", ylim=(-195, 195), yticks=range(-180, 181, 90))
     phase_axes.locator_params(axis="x", integer=True)
-    _legend(canvas, level_axes, beams)
-
-
-def _uv(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
-    array = evaluation.array
-    sky = DirectionGrid.over(array, 6, 241)
-    maps: list[tuple[str, Any]] = []
-    for beam in beams:
-        stages = weights_by_stage(beam)
-        for stage in stages if len(beams) == 1 else list(stages)[-1:]:
-            level = np.abs(sky.field(array, stages[stage]))
-            maps.append(
-                (
-                    stage if len(beams) == 1 else f"{_label(array, beam)}, {stage}",
-                    sky.to_grid(to_db(level / level.max()), np.nan),
-                )
-            )
-    measurement = beams[0].measurement
-    if measurement is not None and len(beams) == 1:
-        grid = np.full(measurement.scan.cells.shape, np.nan)
-        grid[measurement.scan.cells] = measurement.level_db
-        maps.append(("measured", grid))
-    columns = min(len(maps), 3)
-    rows = math.ceil(len(maps) / columns)
-    panels = canvas.panels(rows, columns, count=len(maps), inches=(3.8 * columns + 1.6, 3.8 * rows + 0.7))
-    floor = float(np.clip(10 * np.floor(min(np.nanpercentile(grid, 30) for _, grid in maps) / 10), -80, -50))
-    for axes, (title, grid) in zip(panels, maps, strict=True):
-        u, v = np.linspace(-1, 1, grid.shape[1]), np.linspace(-1, 1, len(grid))
-        image = axes.pcolormesh(u, v, grid, vmin=floor, vmax=0, rasterized=True)
-        axes.set(title=title, xlabel="u", ylabel="v", aspect="equal", xlim=(-1, 1), ylim=(-1, 1))
-        axes.locator_params(nbins=4)
-    canvas.colorbar(image, "level (dB)", shrink=0.8)
+    legend(canvas, level_axes, beams)
 
 
 def _zeros(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
-    array = evaluation.array
+    array = beams[0].array
     (axes,), reach = canvas.panels(inches=(8, 5.5)), 1.2
     for index, beam in enumerate(beams):
         for stage, weights in weights_by_stage(beam).items():
-            zeros = pattern_zeros(array, weights)
+            zeros = pattern_zeros(beam.array, weights)
             reach = max(reach, min(1.1 * float(np.abs(zeros).max(initial=0)), 4))
             marker = {
                 "linestyle": "none",
@@ -225,7 +170,7 @@ def _zeros(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
                 "fillstyle": "none",
                 "markersize": 7,
             }
-            axes.plot(zeros.real, zeros.imag, **_series(array, beams, index, stage) | marker)
+            axes.plot(zeros.real, zeros.imag, **series_style(evaluation, beams, index, stage) | marker)
     assert array.lattice is not None
     circle = np.linspace(-np.pi, np.pi, 721)
     visible = circle * min(1.0, 2 * array.lattice.dx_wl)
@@ -244,7 +189,7 @@ def _zeros(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
 
 
 def _coarray(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
-    array = evaluation.array
+    array = beams[0].array
     layout_axes, axes = canvas.panels(2, height_ratios=(1, 4))
     layout_axes.plot(array.x, np.zeros(len(array)), "v")
     layout_axes.set(xlabel="element positions (wavelengths)", yticks=[])
@@ -259,7 +204,10 @@ DRAWINGS: dict[str, Callable[[Canvas, Evaluation, list[EvaluatedBeam]], None]] =
     "u": partial(_pattern, against="u"),
     "polar": partial(_pattern, against="polar"),
     "weights": _weights,
-    "uv": _uv,
+    "uv": uv_map,
+    "azimuth": azimuth_cut,
+    "3d": surface,
+    "layout": layout,
     "zeros": _zeros,
     "coarray": _coarray,
 }

@@ -2,18 +2,32 @@
 
 import numpy as np
 
-from hwbeam.report.curves import Curve, floor_db
+from hwbeam.array.directions import takes_two_angles
+from hwbeam.report.curves import Curve, azimuth_curves, curves, cut_phi_deg, floor_db, is_seen_in_azimuth
+from hwbeam.workflow.evaluation import EvaluatedBeam
 
 _SKETCH_COLUMNS, _SKETCH_ROWS = 61, 11
 MARKS = {"ideal": ".", "predicted": "-", "measured": "o"}
 
 
-def sketch(found: list[Curve]) -> list[str]:
+def beam_sketch(beam: EvaluatedBeam) -> list[str]:
+    """A title with the legend, and the cut that shows the beam."""
+    if is_seen_in_azimuth(beam):
+        theta_deg, found = azimuth_curves(beam)
+        cut, reach_deg = f", against phi at theta = {round(theta_deg, 3):g}", 180
+    else:
+        found, reach_deg = curves(beam.array, beam), 90
+        cut = f", cut at phi = {cut_phi_deg(beam.array, beam):g}" * takes_two_angles(beam.array)
+    legend = "  ".join(f"{MARKS[curve.stage]} {curve.stage}" for curve in found)
+    return [f"Beam {beam.index}{cut}:  {legend}", *sketch(found, reach_deg)]
+
+
+def sketch(found: list[Curve], reach_deg: int = 90) -> list[str]:
     """dB against angle in plain ASCII, which every terminal and log file can show."""
     floor = floor_db(found)
     canvas = np.full((_SKETCH_ROWS, _SKETCH_COLUMNS), " ")
     for curve in found:
-        columns = np.rint((curve.angles_deg + 90) / 180 * (_SKETCH_COLUMNS - 1)).astype(int)
+        columns = np.rint((curve.angles_deg / reach_deg + 1) / 2 * (_SKETCH_COLUMNS - 1)).astype(int)
         highest = np.full(_SKETCH_COLUMNS, -np.inf)
         np.maximum.at(highest, columns, curve.level_db)
         shown = np.flatnonzero(highest >= floor)
@@ -25,5 +39,7 @@ def sketch(found: list[Curve]) -> list[str]:
     return [
         *(f"{label:>7} |{''.join(row)}".rstrip() for label, row in zip(labels, canvas, strict=True)),
         " " * 9 + "+---------" * 6 + "+",
-        " " * 5 + "".join(f"{angle:^10}" for angle in range(-90, 91, 30)).rstrip() + " deg",
+        " " * 5
+        + "".join(f"{angle:^10}" for angle in range(-reach_deg, reach_deg + 1, reach_deg // 3)).rstrip()
+        + " deg",
     ]
