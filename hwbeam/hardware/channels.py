@@ -124,7 +124,11 @@ class FirChannel(Channel):
         return np.asarray(codes @ self._responses)
 
     def nearest(self, wanted: Complexes) -> Ints:
-        self._refuse()
+        """The smallest taps with that gain at this one frequency, which is all that a calibration needs."""
+        inverse = np.linalg.pinv(np.array([self._responses.real, self._responses.imag]))
+        limit = 2 ** (self.parts[0].bits - 1) - 1
+        taps = np.stack([wanted.real, wanted.imag], axis=-1) @ inverse.T
+        return np.asarray(np.rint(taps).clip(-limit, limit), np.int64)
 
     def shifted(self, codes: Ints, steps: Ints, elements: Elements = None) -> Ints:
         self._refuse()
