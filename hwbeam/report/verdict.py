@@ -126,7 +126,9 @@ def verdict_line(document: Document) -> str:
         fit = "differs from the design by more than" if outside else "matches the design within"
         more = f", {'and' if outside else 'but'} misses the specification ({names})" if names else ""
         more = more or ", and meets the specification" * (has_specification and not outside)
-        return f"{'PASS' if document['passed'] else 'FAIL'}: the file's pattern {fit} the tolerances{more}."
+        verdict = "PASS" if document["passed"] else "FAIL"
+        span = "from {from_deg:.4g} to {to_deg:.4g} deg".format(**document["comparison"])
+        return f"{verdict}: the file's pattern {fit} the tolerances {span}{more}."
     where, total = simulation_caveat(document), len(document["beams"])
     stored = "the codes were applied" if "table_location" in document else "the table was read back"
     if (document.get("registers") or {}).get("wrong"):
