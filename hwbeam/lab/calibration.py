@@ -67,7 +67,7 @@ class Plan:
             raise InputError(
                 f"unknown calibration method {self.method!r}; {suggest(str(self.method), METHODS)}"
             )
-        check_size(board)
+        _check_count(board)
         most = max(_READINGS_FOR_ACCURACY, 2**14 // len(board.array))
         require_range("the readings for each element", self.budget, FEWEST_READINGS, most)
         if self.accuracy_deg is not None:
@@ -91,7 +91,11 @@ class Run:
 
 def check_size(board: Board) -> None:
     if board.array.band is not None:
-        raise InputError("a broadband board can be neither calibrated nor diagnosed")
+        raise InputError("a broadband board can be calibrated, but neither diagnosed nor trimmed")
+    _check_count(board)
+
+
+def _check_count(board: Board) -> None:
     require_range(
         "the number of live elements to measure", int(np.count_nonzero(board.element_gains)), 2, MAX_ELEMENTS
     )
@@ -107,6 +111,10 @@ def run_calibration(
 ) -> Run:
     plan.check(board)
     points = plan.points or (board.point,)
+    if board.array.band is not None and points == (board.point,):
+        points = tuple(
+            OperatingPoint(hertz, board.mode) for hertz in board.array.band.frequencies(1).tolist()
+        )
     for point in points:  # so that a point the board cannot reach is refused before the first reading
         board.at(point)
     with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:

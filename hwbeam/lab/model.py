@@ -92,9 +92,12 @@ class Model:
 
         codes = self.readings.codes[:, self.live][linear.reading]
         sizes = [part.usable for part in self.board.channel.parts]
-        if self.board.channel.parts[0].kind == "iq":
-            # The two words make one state; a hash will do for its number.
-            codes, sizes = (40503 * codes[..., :1] + codes[..., 1:]) % 65536, [65536]
+        if self.board.channel.parts[0].is_digital:
+            # The words make one state; a hash will do for its number.
+            codes, sizes = (
+                (40503 * codes[..., :1] + codes[..., 1:].sum(axis=-1, keepdims=True)) % 65536,
+                [65536],
+            )
         starts = np.cumsum([0, *sizes])
         columns = codes + starts[:-1] + starts[-1] * np.arange(len(self.live))[:, None]
         changes = np.repeat(linear.along[:, None] * terms[linear.reading], len(sizes), axis=1).ravel()
