@@ -3,7 +3,6 @@
 from typing import Any
 
 from hwbeam.api.result import Document, FileMaker, PlottableResult, Result, job
-from hwbeam.array.directions import parse_directions
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import pairs
@@ -12,8 +11,9 @@ from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
 from hwbeam.hardware.store import StoreLike
-from hwbeam.instruments.bench import Angle, direction_text
+from hwbeam.instruments.bench import Angle
 from hwbeam.lab.lookup import beam_toward, beams_at
+from hwbeam.lab.viewpoints import one_direction
 from hwbeam.link.device import Device
 from hwbeam.link.status import check_beam, check_serial, check_stepping
 from hwbeam.report.figures import Canvas
@@ -260,10 +260,7 @@ def _find_beam(device: Device, frequency_hz: float | None, steer_deg: Angle | No
     board, _ = calibration_policy(None, False, True).for_table(
         board.at(table.points[0]), table, None, required=True
     )
-    directions = parse_directions(direction_text(steer_deg), board.array.planar, "steering angle")
-    if len(directions) != 1:
-        raise InputError(f"{argument('steer_deg')} is one direction here, not a range")
-    return beam_toward(table, board, numbers, directions[0])
+    return beam_toward(table, board, numbers, one_direction(steer_deg, board.array, "steering angle"))
 
 
 @job

@@ -19,7 +19,6 @@ from hwbeam.instruments.bench import Angle, Bench, Instruments, open_bench
 from hwbeam.lab import patterns, state_run
 from hwbeam.lab.channel_run import (
     FEWEST_WITH_REFERENCE,
-    MAX_RESIDUAL_RATIO,
     accuracy_deg,
     check_fit,
     fit_adaptively,
@@ -37,9 +36,6 @@ FEWEST_READINGS = 3  # per element: each has two unknowns, and power readings ne
 
 _READINGS_FOR_ACCURACY = 64  # per element: the default budget when the run stops by itself
 _ACCURACY_RANGE_DEG = (0.05, 20.0)
-_UNMEASURED_STATES_RATIO = (
-    4  # on the residual's limit, while states that are far off are still to be measured
-)
 
 
 @dataclass(frozen=True)
@@ -184,7 +180,7 @@ def _measure(
     else:
         fits = fit_by_method(boards, meter, source, method, budget)
     for fit, board in zip(fits, boards, strict=True):
-        check_fit(fit, board, MAX_RESIDUAL_RATIO * (_UNMEASURED_STATES_RATIO if plan.states else 1))
+        check_fit(fit, board, plan.states)
     if plan.states:
         states = state_run.measure_states(boards, meter, source, fits, plan.accuracy_deg)
         return [fitted_errors(*one) for one in zip(boards, fits, states, strict=True)]

@@ -21,9 +21,10 @@ from hwbeam.lab.readings import Meter, reference_interval
 
 MAX_RESIDUAL_RATIO = 3.0  # a sound unit gives about 1, and one stuck bit 4 or more
 FEWEST_WITH_REFERENCE = 6  # readings per element; with fewer, none is spent on a drift reference
+_UNMEASURED_STATES_RATIO = 4  # on that limit, while states that are far off are still to be measured
 _WEAK_DB = -15.0  # against the median channel
 _MAX_UNCERTAINTY_DB, _MAX_UNCERTAINTY_DEG = 1.0, 7.0  # no better than an uncalibrated board's gains
-_FEWEST_PATTERNS = 12
+FEWEST_PATTERNS = 12
 _FIRST_READINGS = {False: 3, True: 2}  # per element, by coherence: enough for a first fit
 _CANDIDATES_PER_READING = 8
 _MAX_CANDIDATES = 1024
@@ -42,7 +43,7 @@ def fit_by_method(
     fitting = (
         count for count in range(spare, 0, -1) if count + math.ceil(count / reference_interval(count)) < spare
     )
-    count = max(next(fitting, 0), _FEWEST_PATTERNS)
+    count = max(next(fitting, 0), FEWEST_PATTERNS)
     guess = None
     if method == "rev":
         steps = count // live
@@ -65,7 +66,7 @@ def fit_adaptively(
     """After a first fit, each batch of readings is chosen to tell most, until `wanted_deg` is reached."""
     board = boards[len(boards) // 2]
     rng, live, start = np.random.default_rng(0), int(np.count_nonzero(board.element_gains)), meter.count
-    first = min(budget, max(math.ceil(_FIRST_READINGS[meter.coherent] * live), _FEWEST_PATTERNS))
+    first = min(budget, max(math.ceil(_FIRST_READINGS[meter.coherent] * live), FEWEST_PATTERNS))
     is_orthogonal = meter.coherent and patterns.hadamard_order(len(board.array)) <= budget
     meter.read_all(
         patterns.hadamard(board, rng, 1) if is_orthogonal else patterns.scattered(board, rng, first)
@@ -103,8 +104,10 @@ def _reaches(fits: Sequence[ChannelFit], wanted_deg: float) -> bool:
     return is_sound and accuracy_deg(fits) <= wanted_deg
 
 
-def check_fit(fit: ChannelFit, board: Board, max_residual_ratio: float = MAX_RESIDUAL_RATIO) -> None:
-    check_residual(fit.residual_ratio, max_residual_ratio)
+def check_fit(fit: ChannelFit, board: Board, states_follow: bool = False) -> None:
+    check_residual(
+        fit.residual_ratio, MAX_RESIDUAL_RATIO * (_UNMEASURED_STATES_RATIO if states_follow else 1)
+    )
     check_gains(
         board, fit.gains, float(fit.gain_uncertainty_db.max()), float(fit.phase_uncertainty_deg.max())
     )

@@ -1,5 +1,6 @@
 """From fitted numbers to the channel errors that a calibration stores."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,6 +91,11 @@ def calibration_of(board: Board, errors: list[ChannelErrors], **facts: Any) -> C
     if "interpolate" not in facts:
         _warn_of_coarse_sweep(calibration)
     return calibration
+
+
+def with_errors(board: Board, errors: ChannelErrors) -> Board:
+    """For work in progress: the calibration has no unit, and is never stored."""
+    return replace(board, calibration=calibration_of(board, [errors], serial="none", method="none"))
 
 
 def _warn_of_coarse_sweep(calibration: Calibration) -> None:

@@ -19,7 +19,7 @@ from hwbeam.lab.state_fit import StateFit, fit_states
 _FIRST_READINGS = 166  # per element: several for each term of the model, and 1,500 in all on eight elements
 _READINGS_PER_STATE = 3  # to measure each state by itself: its gain, its phase, and one to spare
 _MAX_VALUES = 2**23  # readings times elements
-_GOOD_ENOUGH_DEG = 1.0  # rms per part: below the rounding error of a 6-bit phase shifter, which is 1.6
+GOOD_ENOUGH_DEG = 1.0  # rms per part: below the rounding error of a 6-bit phase shifter, which is 1.6
 
 
 def check_can_measure(board: Board) -> None:
@@ -65,7 +65,7 @@ def measure_states(
             for index, (one, fit) in enumerate(zip(boards, channels, strict=True))
         ]
 
-    fits, wanted_deg = measured(first_series(board)), accuracy_deg or _GOOD_ENOUGH_DEG
+    fits, wanted_deg = measured(first_series(board)), accuracy_deg or GOOD_ENOUGH_DEG
     more = min(full_count(board), _MAX_VALUES // len(board.array)) - first_count(board)
     if more > 0 and max(fit.worst_deg for fit in fits) > wanted_deg:
         fits = measured(patterns.every_state(board, np.random.default_rng(2), more))

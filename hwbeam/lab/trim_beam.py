@@ -27,6 +27,7 @@ _FIT_STEPS = 3
 _GAIN_HEADROOM = 1.03  # an element may fall this far short before the whole beam is turned down
 _GROSS_MISS = 0.2  # of the peak, rms: the unit is uncalibrated, and far outside any linear model
 _OFFSET_SIGMAS = 3.5  # a phase slope this unlikely under the tolerances is put down to the source's direction
+_OFFSET_ROUNDS = 3  # by then it has shown, and later fits are slow
 _OFFSET_SPREAD_RAD = math.radians(1.0)
 
 
@@ -83,11 +84,24 @@ class BeamTrimmer:
         radius = trim_probes.working_radius(self._board, last * (1 + self._meter.coherent))
         for index in range(rounds):
             count = (last - len(self._places)) // (rounds - index)
+            if index < _OFFSET_ROUNDS and count > _READINGS_PER_DIRECTION:
+                count -= self._measure_flanks()
             if count > 1:
                 self._measure(trim_probes.neighbours(self._board, self._centre, radius), count - 1)
-                self._fit()
+                self._fit(index)
                 self._choose(radius)
         return self._decide(checks)
+
+    def _measure_flanks(self) -> int:
+        """The main lobe's flanks show where it points, which readings near nulls leave open."""
+        target = self._target
+        lobe = np.arange(len(target.u))[target.main_lobe][self._seen[target.main_lobe]]
+        if len(lobe) < 2:
+            return 0
+        axes = (target.u[lobe], target.v[lobe])[: 1 + self._view.has_phi]
+        points = np.unique([lobe[pick(axis)] for axis in axes for pick in (np.argmin, np.argmax)])
+        self._read(np.tile(self._best, (len(points), 1, 1)), target.u[points], target.v[points])
+        return len(points)
 
     def _measure(self, working_set: Ints, count: int) -> None:
         codes, u, v = self._draw(
@@ -155,22 +169,17 @@ class BeamTrimmer:
         u, v, visits = np.transpose(self._places)
         return Observations(self._meter.since(self._first), u, v, visits.astype(int))
 
-    def _fit(self) -> None:
-        self.model.fit(self._observations(), _FIT_STEPS)
-        if not self.model.values["offset"].any() and self._has_phase_slope():
-            self.model.allow_offset(_OFFSET_SPREAD_RAD)
-            self.model.fit(self._observations(), _FIT_STEPS)
-
-    def _has_phase_slope(self) -> bool:
+    def _fit(self, round_number: int) -> None:
         """A source that is off looks like a phase slope, which independent channel errors rarely give."""
-        live, array = self._board.element_gains != 0, self._board.array
-        places = array.positions_wl[live, : 1 + array.planar]
-        places, phases = places - places.mean(axis=0), self.model.values["channel_phase"][live]
-        fitted = places @ np.linalg.lstsq(places, phases)[0]
-        scatter = max(
-            float(np.std(phases - fitted)), math.radians(self._board.tolerances.total_phase_deg), 1e-3
-        )
-        return bool(np.linalg.norm(fitted) > _OFFSET_SIGMAS * scatter)
+        observed = self._observations()
+        may_be_off = not self.model.values["offset"].any() and round_number < _OFFSET_ROUNDS
+        rival = self.model.copy() if may_be_off else None
+        self.model.fit(observed, _FIT_STEPS)
+        if rival is not None:
+            rival.allow_offset(_OFFSET_SPREAD_RAD)
+            rival.fit(observed, 2 * _FIT_STEPS)
+            if (rival.values["offset"] ** 2 / rival.variances()["offset"]).sum() > _OFFSET_SIGMAS**2:
+                self.model = rival
 
     def _corrected(self) -> Ints:
         """The wanted gains, rounded again with the channel errors that are now known."""

@@ -23,7 +23,7 @@ _MAIN_LOBE_TOLERANCE = 0.025  # of the peak: at half power, that is 5% of the wi
 _GAIN_TOLERANCE = 0.04  # 0.35 dB
 _POINTS_PER_LOBE = {False: 10, True: 3.5}  # on a line and on a plane
 _SPECIFICATION_MARGIN_DB = 1.0  # a required level is aimed for with this much to spare
-_NULL_ALLOWANCE_DB = 0.5  # how far above the design the sidelobes may rise for the sake of a null
+_NULL_ALLOWANCE_DB = 0.5  # how far sidelobes that meet the design may rise for the sake of a null
 _LOWEST_RATIO = 0.5  # nothing is gained by doing more than 6 dB better than the tolerance
 _VIOLATION_COST = 20.0  # per dB by which a figure is worse than it may be
 
@@ -105,7 +105,9 @@ class Target:
     def ceilings(self, start: Floats) -> Floats:
         """The highest figures that are no worse than those of the start."""
         allowance = float(from_db(_NULL_ALLOWANCE_DB)) if self.has_nulls else 0.0
-        return np.maximum(start, [0.0, allowance, allowance, 1.0])
+        ceilings = np.maximum(start, [0.0, allowance, allowance, 1.0])
+        ceilings[PEAK_SIDELOBE] = min(ceilings[PEAK_SIDELOBE], start[PEAK_SIDELOBE] * max(allowance, 1))
+        return np.asarray(ceilings)
 
     def cost(self, figures: Floats, ceilings: Floats) -> Floats:
         """In dB."""

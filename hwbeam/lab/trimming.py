@@ -23,7 +23,7 @@ from hwbeam.instruments.bench import Bench
 from hwbeam.lab import patterns
 from hwbeam.lab.calibration import check_size
 from hwbeam.lab.channel_run import check_fit, fit_adaptively
-from hwbeam.lab.learned import calibration_of, fitted_errors, learned_errors
+from hwbeam.lab.learned import calibration_of, fitted_errors, learned_errors, with_errors
 from hwbeam.lab.readings import Journal, Meter
 from hwbeam.lab.runs import exclusive_run, serial_of
 from hwbeam.lab.specification import Specification, null_directions
@@ -169,7 +169,7 @@ class _Run:
             self._readings[number] = meter.count - first
             _check_model(trimmer.model)
             self.offset_rad = trimmer.model.values["offset"]
-            known = _with_errors(known, errors := learned_errors(trimmer.model))
+            known = with_errors(known, errors := learned_errors(trimmer.model))
         return errors
 
     def _model(self, board: Board) -> UnitModel:
@@ -202,7 +202,7 @@ class _Run:
             meter.aim(*self._view.angles_deg(source.u, source.v))
         (fit,) = fit_adaptively([bare], meter, source, needed)
         check_fit(fit, bare)
-        return _with_errors(bare, fitted_errors(bare, fit))
+        return with_errors(bare, fitted_errors(bare, fit))
 
     def document(self, is_abandoned: bool = False) -> dict[str, Any]:
         beams = [
@@ -233,10 +233,6 @@ def _check_model(model: UnitModel) -> None:
             f"the residual of the fit is {model.residual_ratio:.0f} times the detector's noise; "
             "check the bench, and run `hwbeam diagnose`"
         )
-
-
-def _with_errors(board: Board, errors: ChannelErrors) -> Board:
-    return replace(board, calibration=calibration_of(board, [errors], serial="being trimmed", method="trim"))
 
 
 def _updated_calibration(

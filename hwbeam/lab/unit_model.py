@@ -8,6 +8,7 @@ numbers. Gauss-Newton steps find the most probable values, and the width of most
 too (MacKay's evidence updates), so that a term which the unit does not have fades away.
 """
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.model import FINEST_NOISE_DB
 from hwbeam.lab.posterior import Posterior, most_informative
-from hwbeam.lab.unit_terms import CouplingTerms, Observations, StateIndex, bench_terms
+from hwbeam.lab.unit_terms import CouplingTerms, Observations, StateIndex, bench_terms, element_pattern_terms
 
 _FIXED = math.inf
 _LEAST_SPREAD = 1e-3  # nepers or radians, for a board file that states no tolerance
@@ -124,6 +125,9 @@ class UnitModel:
         cosine = np.sqrt((1 - u**2 - v**2).clip(0))
         return u + along_x * cosine, v + along_y * cosine
 
+    def copy(self) -> "UnitModel":
+        return copy.deepcopy(self, {id(self.board): self.board})
+
     def allow_offset(self, spread_rad: float) -> None:
         """From now on, a phase slope across the array is put down to the direction of the source."""
         self._priors["offset"], self._spreads["offset"] = Prior(spread_rad), spread_rad
@@ -147,6 +151,9 @@ class UnitModel:
             self._posterior = posterior = Posterior.of(jacobian)
             now = np.concatenate(list(self.values.values())) / np.where(spreads > 0, spreads, 1)
             step = posterior.times(jacobian.T @ (residual + jacobian @ now)) - now
+            # The floor's step is far too long while the rest is wrong, and must not hold the rest back.
+            floor = self._starts()["floor"]
+            step[floor] = np.clip(step[floor], -_MAX_STEP / spreads[floor], _MAX_STEP / spreads[floor])
             step /= max(1, np.abs(step * spreads).max() / _MAX_STEP)
             self.values = self._split((now + step) * spreads)
             if crosswise is not None:
@@ -205,6 +212,16 @@ class UnitModel:
         return np.asarray(
             (self.steering_vectors(*self.true_directions(u, v)) * self.gains(codes)).sum(axis=-1)
         )
+
+    def element_fields(self, u: Floats, v: Floats) -> Complexes:
+        """The steering vectors with the element pattern that has been learned."""
+        logs = sum(basis @ self.values[name] for name, basis in element_pattern_terms(u, v).items())
+        return np.asarray(self.steering_vectors(u, v) * np.exp(logs)[:, None])
+
+    def level(self, codes: Ints, u: Floats, v: Floats, with_floor: bool = False) -> Floats:
+        """The amplitude pattern of one set of codes, or of one set for each direction."""
+        field = (self.element_fields(u, v) * self.gains(codes)).sum(axis=-1)
+        return np.asarray(np.sqrt(power(field) + self.floor_power * with_floor))
 
     def _start(self, observations: Observations, terms: Mapping[str, Floats]) -> None:
         """First values for the unknowns that new readings bring."""

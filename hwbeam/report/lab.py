@@ -125,7 +125,8 @@ def calibration_summary(calibration: Calibration, document: Document) -> list[Bl
     saved = f"Saved as {', and as '.join(places)}" if places else "Not saved"
     if "port" not in document:  # it was imported
         use = f"; flash uses it on unit {calibration.serial}" * bool(document["file"])
-        return [*calibration_grids(calibration), saved + use]
+        notes = calibration_notes(document) if document["misfit"] is not None else []
+        return [*calibration_grids(calibration), *notes, saved + use]
     return [
         *calibration_heading(document),
         "",

@@ -76,6 +76,11 @@ class RadioUnit:
             self._errors[self._mode] * np.exp(-2j * np.pi * detuning * self._delays[self._mode])
         )
 
+    @property
+    def gains(self) -> Complexes:
+        """What each channel truly gives now. For tests and benchmarks: the host has no way to it."""
+        return self._gains
+
     def latch(self, codes: bytes, mode: Mode = "rx") -> None:
         """Take one beam's codes."""
         size = len(codes) // len(self._gains)

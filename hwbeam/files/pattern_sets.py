@@ -1,0 +1,64 @@
+"""Several measured cuts, one for each beam: from as many files, from a folder, or from one table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.cells import words_of
+from hwbeam.base.errors import InputError, ignoring_warnings
+from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.sheet import read_table
+from hwbeam.base.writing import MARK
+from hwbeam.files.cuts import Layout, read_pattern
+from hwbeam.files.plans import in_number_order
+
+_BEAM_WORDS = {"beam", "pattern", "step", "state"}
+
+
+def read_pattern_set(
+    paths: Sequence[Path], count: int, layout: Layout, frequency_hz: float | None
+) -> list[tuple[Floats, Floats]]:
+    """Each cut's angles and levels. `count` are expected."""
+    if len(paths) == 1 and paths[0].is_dir():
+        paths = in_number_order([one for one in paths[0].iterdir() if one.is_file() and one.name[0] != "."])
+    if len(paths) != 1:
+        return [read_pattern(path, layout, frequency_hz) for path in paths]
+    first, *others = _layouts_in(paths[0], count, layout)
+    with ignoring_warnings():  # each cut would name the others' columns as unused
+        return [read_pattern(paths[0], one, frequency_hz) for one in (first, *others)]
+
+
+def _layouts_in(path: Path, count: int, layout: Layout) -> list[Layout]:
+    sheet = read_table(path)
+    for name in sheet.columns:
+        if words_of(name) <= _BEAM_WORDS and sheet.varies(name):
+            return [
+                replace(layout, where={**layout.where, name: one})
+                for one in np.unique(sheet.numbers(name)).tolist()
+            ]
+    numbers = [
+        str(place)
+        for place, name in enumerate(sheet.columns, 1)
+        if sheet.has_numbers(name) and name != "index"
+    ]
+    if len(numbers) != count + 1 or layout.level.column or layout.angle.column:
+        raise InputError(
+            f"{path} should hold {count} patterns: with a column named beam, or as a column of angles "
+            f"and then {count} of levels"
+        )
+    angle = replace(layout.angle, column=numbers[0])
+    return [replace(layout, angle=angle, level=replace(layout.level, column=one)) for one in numbers[1:]]
+
+
+def element_fields_as_csv(fields_at: Callable[[Floats, Floats], Complexes]) -> str:
+    """A line's element patterns at every degree, with their position phase."""
+    angles_deg = np.arange(-90.0, 91)
+    fields = fields_at(np.sin(np.radians(angles_deg)), np.zeros_like(angles_deg))
+    header = ",".join(["angle_deg", *(f"re{one},im{one}" for one in range(fields.shape[1]))])
+    rows = [
+        ",".join([f"{angle:g}", *(f"{one.real:.6f},{one.imag:.6f}" for one in row)])
+        for angle, row in zip(angles_deg, fields, strict=True)
+    ]
+    return "\n".join([f"# {MARK}: fitted element patterns", header, *rows, ""])

@@ -1,0 +1,214 @@
+"""A plan of codes for a chamber's own software, and the readings that come back from it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.cells import words_of
+from hwbeam.base.columns import ANGLE_UNITS, HERTZ, LEVEL_UNITS, Quantity
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor
+from hwbeam.base.reading import note_reading
+from hwbeam.base.sheet import Sheet, read_table
+from hwbeam.base.touchstone import read_touchstone
+from hwbeam.files.codes import check_codes_fit, read_codes
+from hwbeam.hardware.board import Board
+
+PLAN_FORMAT_VERSION = 1
+LEVEL = Quantity(
+    "level",
+    ("level", "power", "gain", "amplitude", "magnitude", "mag", "s21", "db", "dbm", "rssi"),
+    LEVEL_UNITS,
+)
+PHASE = Quantity("phase", ("phase", "arg", "ang"), ANGLE_UNITS)
+
+_FORMAT_COLUMN = "hwbeam_plan_format"
+_STEP_WORDS = {"step", "beam", "state", "reading", "row", "index", "n", "no", "nr", "number", "id"}
+_FREQUENCY_WORDS = {"frequency", "freq", "f"}
+_COMPLEX_WORDS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
+
+
+@dataclass(frozen=True, eq=False)
+class CodePlan:
+    codes: Ints  # step, element, field
+    has_states: bool = False  # whether it has the series that measures the states
+
+
+@dataclass(frozen=True, eq=False)
+class PlanReadings:
+    """One entry per reading, in the order of the file."""
+
+    steps: Ints
+    values: Complexes
+    frequencies_hz: Floats | None
+    coherent: bool
+
+
+def plan_as_csv(board: Board, channels: Ints, states: Ints) -> str:
+    """One row a reading, with an empty column for its level."""
+    header = ",".join([_FORMAT_COLUMN, "step", "series", *_code_columns(board), "level_db"])
+    series = ["channels"] * len(channels) + ["states"] * len(states)
+    rows = np.concatenate([channels, states]).reshape(len(series), -1).tolist()
+    lines = [
+        f"{PLAN_FORMAT_VERSION},{step},{name},{','.join(map(str, row))},"
+        for step, (name, row) in enumerate(zip(series, rows, strict=True))
+    ]
+    return "\n".join([header, *lines, ""])
+
+
+def read_plan(path: Path, board: Board) -> CodePlan:
+    """A plan, or any file of codes with a beam for each step."""
+    return _plan_in(read_table(path, _is_header), board) or CodePlan(read_codes(path, board).codes)
+
+
+def read_readings(
+    path: Path, board: Board, plan: CodePlan | None, level: Quantity = LEVEL, phase: Quantity = PHASE
+) -> tuple[CodePlan, PlanReadings]:
+    """Without a plan, each row holds its own codes. Rows without a reading are left out."""
+    sheet = read_table(path, _is_header)
+    own = _plan_in(sheet, board, in_step_order=False)
+    if own is not None and plan is not None:
+        warn(f"{path} has its own codes, so those of the plan are not used")
+    codes = own or plan
+    if codes is None:
+        raise InputError(f"{path} has no columns of codes; give the plan as {argument('codes')}")
+    step, frequency = _step_column(sheet), _frequency_column(sheet)
+    others = [*_code_columns(board), _FORMAT_COLUMN, "series", step, frequency]
+    others += [name for name in sheet.columns if not sheet.has_numbers(name)]
+    values, used, coherent = _values(sheet, level, phase, others)
+    sheet.warn_of_unused([*others, *used])
+    frequencies_hz = None if frequency is None else _frequencies_hz(sheet, frequency)
+    steps = np.arange(len(values)) if own else _steps(sheet, step, frequencies_hz, len(codes.codes))
+    kept = np.isfinite(values)
+    if not kept.all():
+        warn(f"{path}: {np.count_nonzero(~kept)} of its {len(kept)} rows have no reading, and are left out")
+    how = " and ".join(map(sheet.label, used)) + (" as S21" if coherent else " as power")
+    note_reading(path, f"{np.count_nonzero(kept)} readings; {how}")
+    return codes, PlanReadings(
+        steps[kept], values[kept], None if frequencies_hz is None else frequencies_hz[kept], coherent
+    )
+
+
+def read_touchstone_readings(folder: Path, count: int, frequencies_hz: Sequence[float]) -> PlanReadings:
+    """S21 from a two-port file for each of `count` steps."""
+    paths = in_number_order([path for path in folder.iterdir() if path.suffix.lower() == ".s2p"])
+    if len(paths) != count:
+        raise InputError(f"{folder} has {len(paths)} .s2p files, and the plan has {count} steps")
+    values = [
+        [network.at(hertz)[1, 0] for hertz in frequencies_hz] for network in map(read_touchstone, paths)
+    ]
+    note_reading(folder, f"S21 of {count} files, from {paths[0].name} to {paths[-1].name}")
+    steps = np.repeat(np.arange(count), len(frequencies_hz))
+    return PlanReadings(steps, np.ravel(values), np.tile(frequencies_hz, count), True)
+
+
+def in_number_order(paths: Sequence[Path]) -> list[Path]:
+    return sorted(
+        paths, key=lambda path: ([int(one) for one in re.findall(r"\d{1,15}", path.stem)], path.name)
+    )
+
+
+def _code_columns(board: Board) -> list[str]:
+    return [
+        f"{field.name}_{element}" for element in range(len(board.array)) for field in board.channel.fields
+    ]
+
+
+def _is_header(names: Sequence[str]) -> bool:
+    known = {*LEVEL.words, *PHASE.words, *_STEP_WORDS, "re", "real"}
+    return any(words_of(name) & known for name in names) and not any(name[:1].isdigit() for name in names)
+
+
+def _plan_in(sheet: Sheet, board: Board, in_step_order: bool = True) -> CodePlan | None:
+    columns = _code_columns(board)
+    present = {name for name in sheet.columns if re.fullmatch(r"(phase|atten|i|q)_\d+", name)}
+    if (
+        _FORMAT_COLUMN in sheet.columns
+        and (version := sheet.integers(_FORMAT_COLUMN).max()) > PLAN_FORMAT_VERSION
+    ):
+        raise InputError(f"{sheet.source} has format version {version}; upgrade hwbeam")
+    if not present:
+        return None
+    for name in sorted(present ^ set(columns))[:1]:
+        raise InputError(
+            f"{sheet.source} is for another board: {board.name} has the columns {columns[0]} to "
+            f"{columns[-1]}, and the file {'has' if name in present else 'lacks'} {name}"
+        )
+    if in_step_order and "step" in sheet.columns:
+        if not sheet.counts("step"):
+            raise InputError(f"{sheet.source}: the step column must count each step once")
+        sheet = sheet.take(np.argsort(sheet.integers("step")))
+    codes = np.column_stack([sheet.integers(name) for name in columns]).reshape(
+        len(sheet.rows), len(board.array), -1
+    )
+    check_codes_fit(sheet.source, codes, board)
+    series = {cell.lower() for _, cell in sheet.text("series")} if "series" in sheet.columns else set()
+    return CodePlan(codes, "states" in series)
+
+
+def _step_column(sheet: Sheet) -> str | None:
+    found = [name for name in sheet.columns if words_of(name) <= _STEP_WORDS and sheet.has_numbers(name)]
+    if not sheet.has_header and len(sheet.columns) > 1 and sheet.counts(sheet.columns[0]):
+        return sheet.columns[0]
+    return min(found, key=lambda name: ("step" not in words_of(name), name == "index"), default=None)
+
+
+def _frequency_column(sheet: Sheet) -> str | None:
+    return next((name for name in sheet.columns if words_of(name) & {*_FREQUENCY_WORDS, *HERTZ}), None)
+
+
+def _frequencies_hz(sheet: Sheet, column: str) -> Floats:
+    units, values = words_of(column) & HERTZ.keys(), sheet.numbers(column)
+    if not units and values.min() < 1e6:
+        raise InputError(f"{sheet.source}: {sheet.label(column)} does not state its unit, such as Hz or GHz")
+    return np.asarray((values * (HERTZ[units.pop()] if units else 1)).round())
+
+
+def _steps(sheet: Sheet, column: str | None, frequencies_hz: Floats | None, count: int) -> Ints:
+    """Without a column of steps, each frequency's rows are in the plan's order."""
+    if column is not None:
+        steps = sheet.integers(column)
+        steps = steps - (steps.min() == 1 and steps.max() == count)
+        if steps.min() < 0 or steps.max() >= count:
+            raise InputError(
+                f"{sheet.source}: {sheet.label(column)} runs from {steps.min()} to {steps.max()}, "
+                f"and the plan has the steps 0 to {count - 1}"
+            )
+        return np.asarray(steps)
+    groups, steps = (
+        np.zeros(len(sheet.rows)) if frequencies_hz is None else frequencies_hz,
+        np.zeros(len(sheet.rows), int),
+    )
+    for hertz in np.unique(groups):
+        if (found := np.count_nonzero(groups == hertz)) != count:
+            raise InputError(
+                f"{sheet.source} has {found} readings{' at a frequency' * bool(hertz)}, and the plan has "
+                f"{count} steps; add a column named step"
+            )
+        steps[groups == hertz] = np.arange(count)
+    return steps
+
+
+def _values(
+    sheet: Sheet, level: Quantity, phase: Quantity, others: Sequence[str | None]
+) -> tuple[Complexes, list[str], bool]:
+    """The amplitudes, the columns that they are from, and whether they have a phase."""
+    free = [name for name in sheet.columns if name not in others]
+    if not free:
+        raise InputError(f"{sheet.source} holds no readings; fill in its column level_db")
+    for pair in _COMPLEX_WORDS if level.column is None else ():
+        columns = [name for word in pair for name in free if word in words_of(name)]
+        if len(columns) == 2:
+            return sheet.numbers(columns[0], np.nan) + 1j * sheet.numbers(columns[1], np.nan), columns, True
+    angles = phase.find(sheet, others)
+    is_lone = len(free) == 1 and level.column is None and angles is None
+    levels = free[0] if is_lone else level.require(sheet, [*others, angles])
+    level_db = level.decibels(sheet, levels, np.nan)
+    amplitudes = from_db(level_db - np.nanmax(level_db, initial=-1000)).astype(complex)
+    if angles is None:
+        return amplitudes, [levels], False
+    return amplitudes * phasor(np.radians(phase.degrees(sheet, angles, np.nan))), [levels, angles], True
