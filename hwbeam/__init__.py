@@ -22,12 +22,14 @@ if TYPE_CHECKING:
     from hwbeam.api.build import BuildResult, build
     from hwbeam.api.calibrate import CalibrationResult, calibrate
     from hwbeam.api.catalog import Listing, boards, make_board, methods, new_board, parts, ports
+    from hwbeam.api.chamber import CalibrationPlan, import_readings, plan
     from hwbeam.api.choices import choices
     from hwbeam.api.compare import Comparison, compare
     from hwbeam.api.design import Design, design, metrics, quantize
     from hwbeam.api.diagnose import Diagnosis, diagnose
     from hwbeam.api.examples import examples
     from hwbeam.api.fir import Fir, fir
+    from hwbeam.api.fit import PatternFit, fit
     from hwbeam.api.flash import Verification, flash, verify
     from hwbeam.api.generate import GeneratedFiles, generate
     from hwbeam.api.imports import (
@@ -62,6 +64,7 @@ __all__ = [
     "BoardOptions",
     "BuildResult",
     "Calibration",
+    "CalibrationPlan",
     "CalibrationResult",
     "CalibrationStore",
     "Comparison",
@@ -81,6 +84,7 @@ __all__ = [
     "LinkError",
     "Listing",
     "LivePage",
+    "PatternFit",
     "PlottableResult",
     "Positioner",
     "Readout",
@@ -103,11 +107,13 @@ __all__ = [
     "diagnose",
     "examples",
     "fir",
+    "fit",
     "flash",
     "generate",
     "import_coupling",
     "import_patterns",
     "import_phaser",
+    "import_readings",
     "import_states",
     "label",
     "load_board",
@@ -119,6 +125,7 @@ __all__ = [
     "new_board",
     "parts",
     "pattern",
+    "plan",
     "ports",
     "quantize",
     "read",
@@ -137,6 +144,7 @@ _MODULES = {
     "BoardOptions": "workflow.options",
     "BuildResult": "api.build",
     "Calibration": "hardware.calibration",
+    "CalibrationPlan": "api.chamber",
     "CalibrationResult": "api.calibrate",
     "CalibrationStore": "hardware.store",
     "Comparison": "api.compare",
@@ -152,6 +160,7 @@ _MODULES = {
     "ImportedStates": "api.imports",
     "Listing": "api.catalog",
     "LivePage": "live.server",
+    "PatternFit": "api.fit",
     "PlottableResult": "api.result",
     "Positioner": "base.interfaces",
     "Readout": "api.unit",
@@ -171,11 +180,13 @@ _MODULES = {
     "diagnose": "api.diagnose",
     "examples": "api.examples",
     "fir": "api.fir",
+    "fit": "api.fit",
     "flash": "api.flash",
     "generate": "api.generate",
     "import_coupling": "api.imports",
     "import_patterns": "api.imports",
     "import_phaser": "api.imports",
+    "import_readings": "api.chamber",
     "import_states": "api.imports",
     "label": "api.unit",
     "load_board": "hardware.board",
@@ -187,6 +198,7 @@ _MODULES = {
     "new_board": "api.catalog",
     "parts": "api.catalog",
     "pattern": "array.patterns",
+    "plan": "api.chamber",
     "ports": "api.catalog",
     "quantize": "api.design",
     "read": "api.unit",

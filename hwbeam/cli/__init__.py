@@ -31,6 +31,8 @@ COMMANDS = (
     "select",
     "verify",
     "calibrate",
+    "plan",
+    "fit",
     "diagnose",
     "compare",
     "import",
