@@ -93,6 +93,10 @@ def read_element_patterns(
             f"the nearest frequency in {files.source.name} is {files.found.frequency_hz:g} Hz; "
             f"give that as {argument('frequency_hz')}"
         )
+    if frequency_hz is not None and files.found.frequency_hz is None:
+        warn(f"{argument('frequency_hz')} has no effect, as {files.source.name} states no frequency")
+    if plane is not None and not files.found.fields[0].has_plane:
+        warn(f"{argument('cut')} has no effect, as {files.source.name} holds one cut")
     note_reading(files.source.name, _described(files.found))
     return cut_patterns(files.source.name, files.found.fields, files.line_plane, files.component)
 
