@@ -17,7 +17,8 @@ from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Floats, Ints, pairs, to_db
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.writing import check_new, check_writable, write_files
-from hwbeam.files.cuts import ANGLE, LEVEL, Layout, checked_cut
+from hwbeam.files.chamber import ANGLE, LEVEL, Layout
+from hwbeam.files.cuts import checked_cut
 from hwbeam.files.pattern_sets import element_fields_as_csv, read_pattern_set
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
@@ -197,6 +198,7 @@ def fit(
         component=options.get("component"),
         boresight_deg=boresight_deg,
         reverse=reverse,
+        used_elsewhere=("cut", "component"),
     )
     if options.get("element_patterns") is None:  # otherwise they are cut as the measured files are
         options = {name: value for name, value in options.items() if name not in ("cut", "component")}

@@ -11,7 +11,8 @@ from hwbeam.base.errors import InputError, ignoring_warnings
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.sheet import read_table
 from hwbeam.base.writing import MARK
-from hwbeam.files.cuts import Layout, read_pattern
+from hwbeam.files.chamber import Layout
+from hwbeam.files.cuts import read_pattern
 from hwbeam.files.plans import in_number_order
 
 _BEAM_WORDS = {"beam", "pattern", "step", "state"}
