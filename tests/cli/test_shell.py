@@ -54,7 +54,7 @@ def test_version(cli):
     ("typed", "offered"),
     [
         ("fl", {"flash"}),
-        ("flash --board ada", {"adar8", "adar16"}),
+        ("flash --board ada", {"adar8", "adar16", "adar16-tr"}),
         ("design --method kai", {"kaiser"}),
         ("generate --format v", {"verilog", "vhdl"}),
         ("import st", {"states"}),
