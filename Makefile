@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/hwbeam flash --board ula8 --method kaiser
 
 test: tools lint
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
