@@ -193,6 +193,11 @@ class Array:
         """Whether a direction takes two angles: true of every array but a line along x."""
         return self.extent_wl[1] > 0 or self.has_depth
 
+    @property
+    def axes(self) -> int:
+        """The number of axes that a pattern varies along: u, and off a line also v."""
+        return 1 + self.planar
+
     @cached_property
     def whole_sphere(self) -> bool:
         """Whether beams and sidelobes behind the x-y plane count. A flat array only mirrors its front."""

@@ -176,7 +176,7 @@ def _null_rows(array: Array, nulls: Sequence[Null]) -> Complexes:
 def _held_rows(array: Array, beam: Beam) -> Complexes:
     """Each of unit length."""
     rows = [*_null_rows(array, beam.all_nulls), array.steering_vectors(beam.steer.u, beam.steer.v)]
-    for axis in range(1 + array.planar):
+    for axis in range(array.axes):
         before, after = steering_vectors(array, great_circle(beam.steer, axis, np.array([-1e-4, 1e-4])))
         rows.append(after - before)
     lengths = np.linalg.norm(rows, axis=1)

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from hwbeam.array.cuts import great_circle
-from hwbeam.array.directions import takes_two_angles
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
 from hwbeam.array.patterns import field_toward
@@ -52,9 +51,7 @@ def _squint(array: Array, beam: Beam) -> str | None:
         return None
     step = _PROBE_LOBES / max(array.aperture_wl)
     angles = np.array([0, -step, step])
-    around = np.concatenate(
-        [great_circle(beam.steer, axis, angles) for axis in range(1 + takes_two_angles(array))]
-    )
+    around = np.concatenate([great_circle(beam.steer, axis, angles) for axis in range(array.axes)])
     levels = np.abs(field_toward(array, beam.weights[None], around)[0])
     if levels[0] >= levels.max():
         return None
