@@ -20,7 +20,7 @@ from hwbeam.base.tomlfile import validate
 from hwbeam.hardware.board import Board
 from hwbeam.instruments.benchfile import BenchFile, DetectorSpec, load_bench_file
 from hwbeam.instruments.detectors import BoardDetector, DetectorDriver, GivenDetector
-from hwbeam.instruments.positioners import BoardTurntable, ByHand, GivenPositioner, Grbl, PositionerDriver
+from hwbeam.instruments.positioners import BoardTurntable, ByHand, GivenPositioner, PositionerDriver
 from hwbeam.link.device import Device
 from hwbeam.link.protocol import Capability
 from hwbeam.link.serial_device import SerialDevice
@@ -243,10 +243,10 @@ def _open_detector(file: BenchFile, device: Device, board: Board, wants_phase: b
     frequency_hz = spec.frequency_hz or board.frequency_hz
     if frequency_hz is None:
         raise InputError(f"an instrument needs a frequency to listen on; add {argument('frequency_hz')}")
-    if spec.kind == "nanovna":
-        from hwbeam.instruments.nanovna import NanoVna
+    if spec.kind in ("nanovna", "tinysa"):
+        from hwbeam.instruments.shells import NanoVna, TinySa
 
-        return NanoVna(spec, frequency_hz)
+        return (NanoVna if spec.kind == "nanovna" else TinySa)(spec, frequency_hz)
     from hwbeam.instruments.scpi import ScpiAnalyser
 
     return ScpiAnalyser(spec, frequency_hz)
@@ -256,7 +256,11 @@ def _open_positioner(file: BenchFile, device: Device) -> PositionerDriver | None
     kind = file.positioner.kind
     if kind == "board" and device.identity.has(Capability.TURNTABLE):
         return BoardTurntable(device)
-    return Grbl(file.positioner) if kind == "grbl" else ByHand() if kind == "manual" else None
+    if kind == "grbl":
+        from hwbeam.instruments.turntable import Grbl
+
+        return Grbl(file.positioner)
+    return ByHand() if kind == "manual" else None
 
 
 def _wait(seconds: float) -> None:

@@ -6,21 +6,25 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hwbeam.base.errors import warn
 from hwbeam.base.tomlfile import Section, load_toml
 
-BENCH_FORMAT_VERSION = 1
+BENCH_FORMAT_VERSION = 2
 
-Line = Annotated[
-    str, Field(pattern=r"^[ -~]{1,200}$")
-]  # one command, with no way to hide a second line in it
+# One command, with no way to hide a second line in it.
+Line = Annotated[str, Field(pattern=r"^[ -~]{1,200}$")]
 Axis = Literal["X", "Y", "Z", "A", "B", "C"]
+_ADDRESS_KEYS = {"scpi-vna": "resource", "scpi-spectrum": "resource", "nanovna": "port", "tinysa": "port"}
 
 
 class DetectorSpec(Section):
-    kind: Literal["board", "scpi-vna", "scpi-spectrum", "nanovna"] = "board"
+    kind: Literal["board", "scpi-vna", "scpi-spectrum", "nanovna", "tinysa"] = "board"
     resource: str | None = None  # a VISA name
     port: str | None = None
-    dialect: Literal["pna", "ena"] = "pna"
+    dialect: str | None = (
+        None  # a shipped one's name, or a file; by default the instrument's identity chooses
+    )
+    parameter: Line | None = None  # what a network analyser measures, if not S21
     frequency_hz: float | None = Field(default=None, ge=1, le=1e13)  # where it listens, if not on the board's
     span_hz: float = Field(default=1e6, ge=0, le=1e11)
     setup: list[Line] = Field(default_factory=list)
@@ -34,7 +38,9 @@ class DetectorSpec(Section):
 
     @model_validator(mode="after")
     def _has_its_address(self) -> Self:
-        needed = "resource" if self.kind.startswith("scpi") else "port" if self.kind == "nanovna" else None
+        needed = _ADDRESS_KEYS.get(self.kind)
+        if self.parameter is not None and self.kind != "scpi-vna":
+            raise ValueError(f"a detector of kind {self.kind} has no parameter")
         for name in ("resource", "port"):
             if (getattr(self, name) is not None) != (name == needed):
                 raise ValueError(
@@ -54,6 +60,8 @@ class PositionerSpec(Section):
     setup: list[Line] = Field(default_factory=list)
     settle_s: float | None = Field(default=None, ge=0, le=600)
     timeout_s: float = Field(default=10.0, gt=0, le=3600)  # beyond what the move should take
+    home_deg: float | None = Field(default=None, ge=-720, le=720)  # the angle after homing, which it asks for
+    phi_home_deg: float = Field(default=0.0, ge=-720, le=720)
     reach_deg: float = Field(default=90.0, ge=10, le=90)
     step_deg: float | None = Field(default=None, ge=0.01, le=30)
 
@@ -61,6 +69,10 @@ class PositionerSpec(Section):
     def _is_complete(self) -> Self:
         if (self.port is not None) != (self.kind == "grbl"):
             raise ValueError("a positioner has a port if, and only if, its kind is grbl")
+        if (self.home_deg is not None and self.kind != "grbl") or (
+            self.phi_home_deg and self.home_deg is None
+        ):
+            raise ValueError("home_deg is for a positioner of kind grbl, and phi_home_deg needs home_deg")
         if self.units_per_deg == 0 or self.axis == self.phi_axis:
             raise ValueError("units_per_deg cannot be 0, and phi_axis cannot be the same as axis")
         return self
@@ -76,4 +88,18 @@ class BenchFile(Section):
 def load_bench_file(path: str | os.PathLike[str] | None) -> BenchFile:
     """With no path: HWBEAM_BENCH's, or else the board's own detector and turntable."""
     path = path or os.environ.get("HWBEAM_BENCH")
-    return load_toml(Path(path), BenchFile, BENCH_FORMAT_VERSION) if path else BenchFile()
+    if not path:
+        return BenchFile()
+    file = load_toml(Path(path), BenchFile, BENCH_FORMAT_VERSION)
+    detector = file.detector
+    if not detector.kind.startswith("scpi"):
+        for key in sorted(detector.model_fields_set & {"dialect", "trigger", "query"}):
+            warn(f"{path}: {key} has no effect on a detector of kind {detector.kind}")
+    if detector.dialect is not None and is_dialect_file(detector.dialect):
+        beside = str(Path(path).parent / detector.dialect)
+        return file.model_copy(update={"detector": detector.model_copy(update={"dialect": beside})})
+    return file
+
+
+def is_dialect_file(name: str) -> bool:
+    return name.lower().endswith(".toml")

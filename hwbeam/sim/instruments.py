@@ -1,25 +1,22 @@
-"""Stand-ins for lab instruments. Each takes bytes and gives bytes, and looks at the simulated array."""
+"""Simulated lab instruments take bytes and give bytes, and look at the simulated array.
 
-import re
+The two with a serial shell are here. They follow cmd_scan and cmd_sweep in each firmware's main.c.
+"""
+
 from abc import ABC, abstractmethod
+
+import numpy as np
 
 from hwbeam.sim.rf import RadioUnit
 
-_SCPI_SETTINGS = (
-    "SENS1:FREQ:SPAN",
-    "SENS:FREQ:SPAN",
-    "SENS1:SWE:POIN",
-    "FORM:DATA",
-    "INIT1:CONT",
-    "INIT:CONT",
-    "TRIG:SOUR",
-    "UNIT:POW",
-    "CALC:MARK1:STAT",
-    "SENS1:BAND",
-    "SOUR1:POW",
-)
-_HIGHEST_HZ = 26.5e9
-_NOTHING_DBM = -120.0
+NOTHING_DBM = -120.0
+_SAME_READING_HZ = 2000  # a narrow sweep is one reading, so that the board file's noise is that of one sweep
+
+
+def s21_trace(radio: RadioUnit, start_hz: float, stop_hz: float, points: int) -> list[complex]:
+    if stop_hz - start_hz <= _SAME_READING_HZ:
+        return [radio.detect_field((start_hz + stop_hz) / 2)] * points
+    return [radio.detect_field(float(hertz)) for hertz in np.linspace(start_hz, stop_hz, points)]
 
 
 class LineInstrument(ABC):
@@ -37,102 +34,73 @@ class LineInstrument(ABC):
     def answer(self, line: str) -> str: ...
 
 
-class Analyser(LineInstrument):
-    """A network analyser and a spectrum analyser in one. Its trace changes only when it is triggered."""
+class _Shell(LineInstrument):
+    ending = b"\r"
+    version: str
+    highest_hz: int
+    most_points: int
 
     def __init__(self, radio: RadioUnit) -> None:
         super().__init__(radio)
-        self.errors: list[str] = []
-        self.settings = {"SENS1:SWE:POIN": "201", "SENS1:FREQ:SPAN": "1e9"}
-        self._centre_hz, self._field, self._peak_dbm, self._marker_dbm = 1e9, 0j, _NOTHING_DBM, _NOTHING_DBM
-
-    def answer(self, line: str) -> str:
-        header, _, value = line.upper().lstrip(":").partition(" ")
-        if header.endswith("?"):
-            reply = self._query(header, value)
-            return "" if reply is None else f"{reply}\n"
-        if header in ("SENS1:FREQ:CENT", "SENS:FREQ:CENT") and re.fullmatch(r"\d+", value):
-            self._centre_hz = min(float(value), _HIGHEST_HZ)
-        elif header in _SCPI_SETTINGS and value:
-            self.settings[header] = value
-        elif header in ("INIT1:IMM", "TRIG:SING"):
-            self._field = self._radio.detect_field() * self._radio.is_tuned(self._centre_hz)
-        elif header == "INIT:IMM":
-            self._peak_dbm = (
-                self._radio.detect_db() if self._radio.is_tuned(self._centre_hz) else _NOTHING_DBM
-            )
-        elif header == "CALC:MARK1:MAX":
-            self._marker_dbm = self._peak_dbm
-        elif header == "*CLS":
-            self.errors.clear()
-        elif header:
-            self.errors.append('-113,"Undefined header"')
-        return ""
-
-    def _query(self, header: str, value: str) -> str | None:
-        if (header, value) in (("CALC1:DATA?", "SDATA"), ("CALC1:DATA:SDAT?", "")):
-            points = self.settings["SENS1:SWE:POIN"]
-            return ",".join(
-                [f"{self._field.real:+.9E},{self._field.imag:+.9E}"]
-                * (int(points[:4]) if points.isdigit() else 1)
-            )
-        if header == "SYST:ERR?":
-            return self.errors.pop(0) if self.errors else '+0,"No error"'
-        replies = {
-            "*IDN?": "hwbeam,SIMULATED analyser,0,1",
-            "*OPC?": "+1",
-            "CALC:MARK1:Y?": f"{self._marker_dbm:.3f}",
-        }
-        replies |= dict.fromkeys(("SENS1:FREQ:CENT?", "SENS:FREQ:CENT?"), f"{self._centre_hz:+.11E}")
-        if header not in replies:
-            self.errors.append('-113,"Undefined header"')
-        return replies.get(header)
-
-
-class NanoVnaShell(LineInstrument):
-    ending = b"\r"
+        self.sweep, self.is_paused = [50_000, 900_000_000, self.most_points], False
 
     def answer(self, line: str) -> str:
         return "".join(f"{row}\r\n" for row in (line, *self._rows(*line.split() or [""]))) + "ch> "
 
     def _rows(self, command: str, *arguments: str) -> list[str]:
-        if command != "scan":
-            return {"": [], "resume": [], "bandwidth": [], "version": ["SIMULATED"]}.get(
-                command, [f"{command}?"]
-            )
-        if len(arguments) != 4 or not all(map(str.isdigit, arguments)):
-            return ["usage: scan {start(Hz)} {stop(Hz)} [points] [outmask]"]
-        start, stop, points, mask = map(int, arguments)
-        if not 0 < start <= stop < 2**32:
+        if command in ("scan", "sweep"):
+            if (
+                not all(map(str.isdigit, arguments))
+                or len(arguments) not in ((4,), range(4))[command == "sweep"]
+            ):
+                return [f"usage: {command} {{start(Hz)}} {{stop(Hz)}} [points]"]
+            return (self._scan if command == "scan" else self._set_sweep)(*map(int, arguments))
+        self.is_paused &= command != "resume"
+        known = {"version": [self.version], "info": ["SIMULATED"]}
+        return [] if command in ("", "resume", "bandwidth", "rbw") else known.get(command, [f"{command}?"])
+
+    def _set_sweep(self, *values: int) -> list[str]:
+        self.sweep[: len(values)] = map(min, values, (self.highest_hz, self.highest_hz, self.most_points))
+        return [] if values else [" ".join(map(str, self.sweep))]
+
+    def _scan(self, start: int, stop: int, points: int, mask: int) -> list[str]:
+        """It takes any frequency, even one that it cannot reach."""
+        if not 0 < start <= stop:
             return ["frequency range is invalid"]
-        if not 2 <= points <= 101:
-            return ["sweep points exceeds range 101"]
-        s21 = self._radio.detect_field() * self._radio.is_tuned(start)
-        columns = [(2, "0.100000 0.000000"), (4, f"{s21.real:.9f} {s21.imag:.9f}")]
-        values = " ".join(text for bit, text in columns if mask & bit)
-        return [f"{start + (stop - start) * n // (points - 1)} " * (mask & 1) + values for n in range(points)]
+        if not 2 <= points <= self.most_points:
+            return [f"sweep points exceeds range {self.most_points}"]
+        self.is_paused = True
+        return [
+            f"{start + (stop - start) * index // (points - 1)} " * (mask & 1)
+            + "".join(text for bit, text in zip((2, 4), columns, strict=True) if mask & bit)
+            for index, columns in enumerate(self._columns(start, stop, points))
+        ]
+
+    @abstractmethod
+    def _columns(self, start: int, stop: int, points: int) -> list[tuple[str, str]]: ...
 
 
-class GrblTurntable(LineInstrument):
-    """X is theta and Y is phi, in degrees. A move is only planned at first, and is over once a dwell is."""
+class NanoVnaShell(_Shell):
+    """Its range is wider than a real one's, so that it serves every shipped board."""
 
-    def __init__(self, radio: RadioUnit) -> None:
-        super().__init__(radio)
-        self.is_locked, self.planned = False, {"X": 0.0, "Y": 0.0}
+    version, highest_hz, most_points = "SIMULATED", 26_500_000_000, 101
 
-    def answer(self, line: str) -> str:
-        line = line.upper().replace(" ", "")
-        if line in ("", "$H", "$X"):
-            self.is_locked = self.is_locked and not line
-            return "ok\r\n"
-        words = re.findall(r"([GXYFP])([-+]?\d+\.?\d*)", line)
-        if self.is_locked or "".join(map("".join, words)) != line:
-            return f"error:{9 if self.is_locked else 20}\r\n"
-        target = {axis: float(value) for axis, value in words if axis in self.planned}
-        if abs(target.get("X", 0)) > 90:
-            self.is_locked = True
-            return "ALARM:2\r\n"
-        self.planned |= target
-        if ("G", "4") in words:
-            self._radio.turn(self.planned["X"], self.planned["Y"])
-        return "ok\r\n"
+    def _columns(self, start: int, stop: int, points: int) -> list[tuple[str, str]]:
+        self.sweep[2] = points
+        if stop > self.highest_hz:
+            trace = list(np.random.default_rng(self.sweep[2]).normal(0, 1e-4, (points, 2)) @ [1, 1j])
+        else:
+            trace = s21_trace(self._radio, start, stop, points)
+        return [("0.100000 0.000000 ", f"{s21.real:.9f} {s21.imag:.9f} ") for s21 in trace]
+
+
+class TinySaShell(_Shell):
+    version, highest_hz, most_points = "tinySA4_SIMULATED", 12_000_000_000, 290
+
+    def _columns(self, start: int, stop: int, points: int) -> list[tuple[str, str]]:
+        """The live trace and the stored one, in dBm."""
+        floor = "-:.000000e+01 0.000000000 "  # -100, as its printf rounds it
+        columns = [(floor, floor)] * points
+        if stop <= self.highest_hz and self._radio.is_tuned((start + stop) / 2):
+            columns[points // 2] = (f"{self._radio.detect_db():.6e} 0.000000000 ", floor)
+        return columns

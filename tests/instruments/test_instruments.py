@@ -1,67 +1,15 @@
-"""The drivers over real sockets and ptys, against stand-ins that look at a simulated array."""
+"""The drivers over real sockets and ptys, against simulated instruments that look at a simulated array."""
 
 import io
-import threading
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from hwbeam.sim.board import SimulatedBoard
-from hwbeam.sim.instruments import Analyser, GrblTurntable, NanoVnaShell
-from hwbeam.sim.options import parse_url
 from hwbeam.sim.server import Server
+from tests.instruments.lab import FLASH
 from tests.support import HWBEAM, serving
-
-FLASH = "flash --board ula8 --method kaiser --steer 20 --json"
-
-
-class Lab:
-    def __init__(self, server, board):
-        self.radio, self.heard = board.radio, []
-        self.analyser, self.nanovna, self.turntable = (
-            Analyser(self.radio),
-            NanoVnaShell(self.radio),
-            GrblTurntable(self.radio),
-        )
-        self.port = server.add_serial(board.exchange)
-        self.addresses = {
-            "scpi": f'resource = "TCPIP::127.0.0.1::{server.add_socket(self._tap(self.analyser))}::SOCKET"',
-            "nanovna": f'port = "{server.add_serial(self._tap(self.nanovna))}"',
-            "grbl": f'port = "{server.add_serial(self._tap(self.turntable))}"\nsettle_s = 0.0',
-        }
-
-    def _tap(self, instrument):
-        return lambda data: self.heard.append(data) or instrument.exchange(data)
-
-    @property
-    def lines(self):
-        return b"".join(self.heard).decode().splitlines()
-
-    def options(self, detector="board", positioner="grbl", more="", turning=""):
-        Path("bench.toml").write_text(
-            "format_version = 1\n[detector]\nkind = "
-            f'"{detector}"\n{self.addresses.get(detector.split("-")[0], "")}\n{more}\n'
-            f'[positioner]\nkind = "{positioner}"\n{self.addresses.get(positioner, "")}\n{turning}\n'
-        )
-        return "--bench", "bench.toml", "--port", self.port
-
-
-@pytest.fixture
-def lab(request, ula8):
-    options, running = getattr(request, "param", "unit=typical"), [True]
-    with Server() as server:
-        lab = Lab(server, SimulatedBoard(parse_url(f"sim://?state=:memory:&{options}"), ula8))
-
-        def serve():
-            while running:
-                server.serve_once(0.02)
-
-        (thread := threading.Thread(target=serve)).start()
-        yield lab
-        running.clear()
-        thread.join()
 
 
 @pytest.mark.parametrize("lab", ["unit=raw&seed=4"], indirect=True)
@@ -69,7 +17,7 @@ def lab(request, ula8):
     ("detector", "more", "method"),
     [
         ("scpi-vna", "", "hadamard"),
-        ("scpi-vna", 'dialect = "ena"', "hadamard"),
+        ("tinysa", "", "power"),
         ("scpi-spectrum", "", "power"),
         ("nanovna", "", "hadamard"),
     ],
@@ -80,7 +28,7 @@ def test_each_detector_calibrates_a_raw_unit(cli, lab, detector, more, method):
     assert cli("calibrate --source-angle 14 --json", *options).json["method"] == method
     measured = cli(FLASH, *options).json["beams"][0]["measured"]
     assert len(measured["angles_deg"]) == 61 and measured["metrics"]["peak_deg"] == pytest.approx(20, abs=1.5)
-    assert lab.turntable.planned["X"] == 0
+    assert not lab.turntable.angles_deg.any()
 
 
 def test_the_served_bench_works_at_another_frequency(cli):
@@ -176,8 +124,8 @@ def test_settling_and_averaging(cli, lab, monkeypatch):
         ("scpi-vna", 'query = ":NO:SUCH?"\ntimeout_s = 0.3', "", "did not answer :NO:SUCH?"),
         ("scpi-vna", 'query = "*IDN?"', "", "no reading"),
         ("scpi-spectrum", "frequency_hz = 40e9", "", "check its range"),
-        ("nanovna", "frequency_hz = 10e9", "", "frequency range is invalid"),
-        ("board", "", "units_per_deg = 2", "soft limits"),
+        ("nanovna", "frequency_hz = 40e9", "", "outside the range"),
+        ("board", "", "units_per_deg = 2", "limit switch"),
         ("board", "", 'axis = "A"', "no such axis"),
     ],
 )
@@ -189,7 +137,7 @@ def test_an_instruments_error_is_named_and_the_beam_is_restored(cli, lab, detect
 
 
 def test_silent_locked_and_absent_instruments(cli, lab, monkeypatch):
-    lab.turntable.is_locked = True
+    lab.turntable.state = "Alarm"
     assert "$X" in cli(FLASH, *lab.options(), status=3).err
     assert cli("read --json --port", lab.port).json["device"]["table_source"] == "built-in"
     cli(FLASH, *lab.options(turning='setup = ["$X"]'))
@@ -198,7 +146,7 @@ def test_silent_locked_and_absent_instruments(cli, lab, monkeypatch):
     assert "did not answer" in cli(FLASH, *lab.options("nanovna", more="timeout_s = 0.2"), status=3).err
     assert time.monotonic() > started + 0.2
     with Server() as closed:
-        lab.addresses["scpi"] = f'resource = "TCPIP::127.0.0.1::{closed.add_socket(bytes)}::SOCKET"'
+        lab.addresses["scpi-vna"] = f'resource = "TCPIP::127.0.0.1::{closed.add_socket(bytes)}::SOCKET"'
     assert "cannot reach" in cli(FLASH, *lab.options("scpi-vna"), status=3).err
 
 
@@ -208,6 +156,8 @@ def test_silent_locked_and_absent_instruments(cli, lab, monkeypatch):
         ('[detector]\nkind = "nanovna"', "needs a port"),
         ('[detector]\nsetup = ["A\\nB"]', "setup"),
         ('[positioner]\nkind = "grbl"', "port"),
+        ('[detector]\nkind = "scpi-vna"\nresource = "x"\ndialect = "fieldfux"', "did you mean 'fieldfox'"),
+        ('[detector]\nkind = "scpi-vna"\nresource = "x"\ndialect = "rigol"', "kind scpi-spectrum"),
         ("[detektor]", "did you mean 'detector'"),
     ],
 )

@@ -1,0 +1,47 @@
+"""A simulated board and every simulated instrument, on sockets and ptys."""
+
+from pathlib import Path
+
+from hwbeam.sim.analysers import ANALYSERS
+from hwbeam.sim.instruments import NanoVnaShell, TinySaShell
+from hwbeam.sim.turntable import GrblTurntable
+
+FLASH = "flash --board ula8 --method kaiser --steer 20 --quantizer round --json"
+
+
+class Lab:
+    def __init__(self, server, board):
+        self.radio, self.heard, self._server = board.radio, [], server
+        self.nanovna, self.turntable = NanoVnaShell(self.radio), GrblTurntable(self.radio)
+        self.tinysa = TinySaShell(self.radio)
+        self.port = server.add_serial(board.exchange)
+        self.addresses = {
+            "nanovna": f'port = "{server.add_serial(self._tap(self.nanovna))}"',
+            "tinysa": f'port = "{server.add_serial(self._tap(self.tinysa))}"',
+            "grbl": f'port = "{server.add_serial(self._tap(self.turntable))}"\nsettle_s = 0.0',
+        }
+        self.analysers = {name: kind(self.radio) for name, kind in ANALYSERS.items()}
+        self._tcp_ports = {name: server.add_socket(self._tap(one)) for name, one in self.analysers.items()}
+        self.connect("spectrum")
+        self.connect("pna")
+
+    def connect(self, model):
+        """Make this the analyser of its kind. Returns it."""
+        self.kind = "scpi-spectrum" if model in ("spectrum", "rigol") else "scpi-vna"
+        self.addresses[self.kind] = f'resource = "TCPIP::127.0.0.1::{self._tcp_ports[model]}::SOCKET"'
+        return self.analysers[model]
+
+    def _tap(self, instrument):
+        return lambda data: self.heard.append(data) or instrument.exchange(data)
+
+    @property
+    def lines(self):
+        return [line.lstrip("?") for line in b"".join(self.heard).decode().splitlines()]
+
+    def options(self, detector="board", positioner="grbl", more="", turning=""):
+        Path("bench.toml").write_text(
+            "format_version = 1\n"
+            f'[detector]\nkind = "{detector}"\n{self.addresses.get(detector, "")}\n{more}\n'
+            f'[positioner]\nkind = "{positioner}"\n{self.addresses.get(positioner, "")}\n{turning}\n'
+        )
+        return "--bench", "bench.toml", "--port", self.port

@@ -1,0 +1,169 @@
+"""Each analyser gives the true field, however it was left, and is left so again."""
+
+import socket
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hwbeam
+from hwbeam.instruments.bench import Instruments, open_bench
+from hwbeam.instruments.benchfile import load_bench_file
+from hwbeam.instruments.dialect import dialect_for, shipped_dialects
+from hwbeam.instruments.scpi import ScpiAnalyser
+from hwbeam.instruments.sweeps import read_frequencies
+from hwbeam.sim.analysers import ANALYSERS
+from tests.instruments.lab import FLASH
+from tests.support import FIXTURES
+
+COARSE = "step_deg = 6"
+VNAS = [name for name in ANALYSERS if name not in ("spectrum", "rigol")]
+LEFT_BEHIND = {
+    **{"SENS:AVER": "1", "SENS:AVER:COUN": "8", "VNA:ACQ:AVG": "8", "TRAC:MODE": "MAXH"},
+    **{"SENS:SWE:TYPE": "CW", "FORM": "REAL,+64", "INIT:CONT": "0", "UNIT:POW": "DBUV"},
+}
+
+
+def test_every_dialect_has_a_simulated_instrument_and_is_known_by_its_identity(lab):
+    assert sorted(ANALYSERS) == shipped_dialects()
+    for model in ANALYSERS:
+        assert dialect_for(lab.connect(model).identity, lab.kind) == model
+
+
+@pytest.mark.parametrize("model", ANALYSERS)
+def test_a_good_board_passes_whatever_the_last_user_left(cli, lab, model):
+    analyser = lab.connect(model)
+    analyser.settings |= {name: value for name, value in LEFT_BEHIND.items() if name in analyser.settings}
+    before, selected = analyser.state(), getattr(analyser, "selected", None)
+    result = cli(FLASH, *lab.options(lab.kind, turning=COARSE))
+    assert result.json["beams"][0]["measured"]["metrics"]["peak_deg"] == pytest.approx(
+        20, abs=3
+    )  # half a step
+    assert analyser.state() == before and not analyser.errors and "SIMULATED" not in result.err
+    assert model not in ("ena", "rohde-schwarz") or analyser.selected == selected
+
+
+def test_a_pna_has_its_s21_measurement_selected(cli, lab):
+    cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+    assert lab.analysers["pna"].selected == "CH1_S21_2"
+
+
+def test_averaging_alone_fails_no_good_board(cli, lab):
+    analyser = lab.connect("ena")
+    analyser.selected, analyser.settings["SENS:AVER"] = "2", "1"
+    cli(FLASH, *lab.options("scpi-vna", more='dialect = "ena"', turning=COARSE))
+
+
+def test_a_missing_or_unusual_trace_is_named(cli, lab):
+    analyser = lab.connect("pna")
+    analyser.traces, analyser.selected = {"a": "S11", "b": "S12"}, "a"
+    assert "no S21 trace on channel 1, only S11, S12" in cli(FLASH, *lab.options("scpi-vna"), status=3).err
+    assert "S12" not in cli(FLASH, *lab.options("scpi-vna", more='parameter = "s12"', turning=COARSE)).err
+    analyser.selected = "b"
+    assert "in place of S21" in cli(FLASH, *lab.options("scpi-vna", turning=COARSE)).err
+
+
+def test_silence_is_explained_by_the_error_queue_and_the_settings_go_back(cli, lab):
+    before = lab.analysers["pna"].state()
+    more = 'query = ":CALC1:DATA? SDATA"\ntimeout_s = 2\nsetup = [":SOUR1:POW -10"]'
+    assert "+103" in cli(FLASH, *lab.options("scpi-vna", more=more), status=3).err
+    assert lab.analysers["pna"].state() == before
+
+
+def test_a_sweep_that_is_not_over_is_waited_for(cli, lab):
+    lab.connect("spectrum").busy_polls = 2
+    cli(FLASH, *lab.options("scpi-spectrum", turning=COARSE))
+
+
+def test_an_analyser_that_lacks_a_setting_still_serves_and_draws_a_warning(cli, lab, monkeypatch):
+    monkeypatch.setattr("hwbeam.instruments.visa._SETTING_TIMEOUT_S", 0.001)  # slow answers are not lost
+    del lab.connect("spectrum").settings["SENS:AVER"]
+    assert "that averaging is off" in cli(FLASH, *lab.options("scpi-spectrum", turning=COARSE)).err
+
+
+def test_the_released_bench_and_dialect_files(cli, lab):
+    stored = load_bench_file(FIXTURES / "v2" / "bench.toml")
+    assert (stored.detector.parameter, stored.positioner.home_deg) == ("S21", 99)
+    analyser = lab.connect("fieldfox")
+    analyser.identity = "Other,VNA,0,1"
+    cli(FLASH, *lab.options("scpi-vna", more=f"dialect = '{stored.detector.dialect}'", turning=COARSE))
+    assert analyser.sweeps == 31
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('format_version = 99\nbased_on = "pna"', "upgrade hwbeam"),
+        ('based_on = "pna"\ntriger = []', "did you mean 'trigger'"),
+        ('based_on = "pna"\nquery = "A\\nB"', "query"),
+        ('kind = "scpi-vna"', "is missing"),
+    ],
+)
+def test_a_bad_dialect_is_refused_before_anything_is_sent(cli, lab, text, cause):
+    Path("mine.toml").write_text(text)
+    assert cause in cli(FLASH, *lab.options("scpi-vna", more='dialect = "mine.toml"'), status=2).err
+    assert not lab.heard
+
+
+@pytest.mark.parametrize("lab", ["unit=ideal&source=25"], indirect=True)
+@pytest.mark.parametrize("model", [*VNAS, "nanovna"])
+def test_one_sweep_gives_every_frequency(lab, ula8, model):
+    analyser = lab.connect(model) if model != "nanovna" else None
+    lab.options(lab.kind if analyser else model, "none")
+    frequencies = [2.6e9, 2.3e9, 2.35e9, 2.45e9]
+    with (
+        hwbeam.connect(lab.port, ula8) as device,
+        open_bench(Instruments("bench.toml"), device, ula8) as bench,
+    ):
+        swept = bench.read_sweep(frequencies)
+        assert (analyser.sweeps if analyser else sum(one.startswith("scan") for one in lab.lines)) <= 1 + (
+            model == "librevna"  # which sweeps once as it is set to single sweeps
+        )
+        bench.tune(2.35e9)
+        single = bench.read()
+    true = np.array([lab.radio.detect_field(hertz) for hertz in frequencies])
+    assert swept == pytest.approx(true, rel=1e-4) and single == pytest.approx(true[2], rel=1e-4)
+    assert abs(true[0] / true[1] - 1) > 0.05
+
+
+@given(st.lists(st.integers(0, 400), min_size=1, max_size=30), st.sampled_from([1e6, 1e7 / 3, 1234567.0]))
+def test_each_frequency_gets_its_own_point(steps, step_hz):
+    def measure(sweep):
+        assert 11 <= sweep.points <= 101
+        return np.linspace(sweep.start_hz, sweep.stop_hz, sweep.points)
+
+    frequencies = [2e9 + step * step_hz for step in steps]
+    assert np.real(read_frequencies(frequencies, 101, measure)) == pytest.approx(frequencies, abs=502, rel=0)
+
+
+def test_a_nanovna_out_of_range_blames_no_element(cli, lab):
+    lab.nanovna.highest_hz = 1_500_000_000
+    assert "outside the range" in cli("diagnose --board ula8", *lab.options("nanovna"), status=3).err
+
+
+def test_a_tinysa_is_not_taken_for_a_nanovna(cli, lab):
+    lab.addresses["nanovna"] = lab.addresses["tinysa"]
+    assert 'kind = "tinysa"' in cli(FLASH, *lab.options("nanovna", turning=COARSE), status=3).err
+
+
+@pytest.mark.parametrize("kind", ["nanovna", "tinysa"])
+def test_a_shell_gets_its_sweep_back(cli, lab, kind):
+    shell = getattr(lab, kind)
+    before = list(shell.sweep)
+    cli(FLASH, *lab.options(kind, turning=COARSE))
+    assert (shell.sweep, shell.is_paused) == (before, False)
+
+
+def test_commands_are_sent_without_delay(lab, monkeypatch):
+    links, connect = [], socket.socket.connect_ex
+    monkeypatch.setattr(socket.socket, "connect_ex", lambda link, to: links.append(link) or connect(link, to))
+    lab.options("scpi-vna")
+    with closing(ScpiAnalyser(load_bench_file("bench.toml").detector, 2.45e9)):
+        assert links[0].getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+def test_the_lab_extra_has_a_usb_back_end():
+    assert "pyvisa-py[usb]" in (FIXTURES.parents[1] / "pyproject.toml").read_text()

@@ -1,0 +1,107 @@
+"""Where broadside is, judged by the simulated table's true angle."""
+
+import _thread
+import re
+from pathlib import Path
+
+import pytest
+
+from hwbeam.cli import run
+from hwbeam.sim.turntable import GREETING
+from tests.instruments.lab import FLASH
+
+STEPS = "step_deg = 6\n"
+SCAN = [*range(-90, 91, 6), 0]
+
+
+def interrupt():
+    _thread.interrupt_main()
+
+
+def after_each_exchange(lab, monkeypatch, react):
+    """`react` gets what the table heard, and may return more for it to say."""
+    exchange = lab.turntable.exchange
+    monkeypatch.setattr(lab.turntable, "exchange", lambda data: exchange(data) + (react(data) or "").encode())
+
+
+@pytest.fixture
+def visited(lab, monkeypatch):
+    angles, turn = [], lab.radio.turn
+
+    def note(theta_deg, phi_deg):
+        angles.extend([theta_deg] * (theta_deg != (angles or [0])[-1]))
+        turn(theta_deg, phi_deg)
+
+    monkeypatch.setattr(lab.radio, "turn", note)
+    return angles
+
+
+@pytest.mark.parametrize(("offset", "in_inches"), [(5, False), (20, True)])
+def test_a_stored_work_offset_moves_nothing(cli, lab, visited, offset, in_inches):
+    lab.turntable.stored_offset[0], lab.turntable.reports_inches = offset, in_inches
+    lab.turntable.modes = {"units": 20, "distance": 91}
+    result = cli(FLASH, *lab.options(turning=STEPS))
+    assert visited == pytest.approx(SCAN, abs=0.01)
+    assert "work zero" in result.err and lab.turntable.modes == {"units": 20, "distance": 91}
+
+
+def test_homing_needs_the_angle_of_home(cli, lab, visited):
+    lab.turntable.state = "Alarm"
+    assert "home_deg" in cli(FLASH, *lab.options(turning='setup = ["$H"]'), status=2).err
+    assert visited == []
+    cli(FLASH, *lab.options(turning=f"{STEPS}home_deg = 99"))
+    assert visited == [99, *SCAN]
+
+
+def test_a_work_zero_can_be_named_as_broadside(cli, lab, visited):
+    lab.turntable.stored_offset[0] = -100
+    cli(FLASH, *lab.options(turning=f'{STEPS}setup = ["$H", "G54"]'))
+    assert visited == [99, *SCAN]
+
+
+@pytest.mark.parametrize("resets_on_open", [False, True])
+def test_after_ctrl_c_the_next_run_starts_from_broadside(cli, lab, visited, monkeypatch, resets_on_open):
+    table, options = lab.turntable, lab.options(turning=STEPS)
+    table.moves_until_stall = 3
+    after_each_exchange(lab, monkeypatch, lambda data: b"G4" in data and table.state == "Run" and interrupt())
+    cli_status = run([*FLASH.split(), *options])
+    assert (cli_status, table.state, visited) == (130, "Idle", [-90, -84, -81, 0])
+    if resets_on_open:
+        table.restart()
+    cli(FLASH, *options)
+    assert visited[4:] == SCAN
+
+
+@pytest.mark.parametrize("resets_on_open", [False, True])
+def test_a_killed_run_is_remembered(cli, lab, visited, monkeypatch, resets_on_open):
+    options = lab.options(turning=STEPS)
+    with monkeypatch.context() as patch:
+        patch.setattr("hwbeam.instruments.turntable.Grbl.close", lambda self: self._console.close())
+        cli(FLASH, *options)
+    assert visited[-1] == 90
+    if resets_on_open:
+        lab.turntable.restart()
+        message = cli(FLASH, *options, status=3).err
+        assert "turn it back" in message and visited[-1] == 90
+        lab.turntable.angles_deg[0] = 0
+        Path(re.search(r"delete (\S+)", message)[1]).unlink()
+    cli(FLASH, *options)
+    assert visited[-len(SCAN) :] == SCAN
+
+
+def test_a_late_greeting_is_no_restart(cli, lab, visited, monkeypatch):
+    greetings = [GREETING.replace("Grbl", "GrblHAL")]
+    after_each_exchange(lab, monkeypatch, lambda data: b"G1" in data and greetings and greetings.pop())
+    cli(FLASH, *lab.options(turning=STEPS))
+    assert visited == SCAN
+
+
+def test_a_real_restart_ends_the_run(cli, lab, visited, monkeypatch):
+    def restart_between_moves(data):
+        if b"G4" in data and visited[-1:] == [-78]:
+            lab.turntable.restart()
+            return GREETING
+
+    after_each_exchange(lab, monkeypatch, restart_between_moves)
+    assert "restarted" in cli(FLASH, *lab.options(turning=STEPS), status=3).err
+    assert visited == [-90, -84, -78]
