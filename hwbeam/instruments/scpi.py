@@ -237,7 +237,7 @@ class ScpiAnalyser(DetectorDriver):
         rows = values.reshape(-1, width)
         if width == 3 and not sweep.has_frequencies(rows[:, 0].tolist()):
             raise LinkError(
-                f"{self.name} gave a trace from {rows[0, 0]:g} to {rows[-1, 0]:g} Hz, which is not its sweep; "
+                f"{self.name} gave a trace from {rows[0, 0]:g} to {rows[-1, 0]:g} Hz, not its sweep; "
                 "check that the trace is live, and has no time-domain math"
             )
         return np.asarray(rows[:, -2] + 1j * rows[:, -1])
