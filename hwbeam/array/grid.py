@@ -34,14 +34,17 @@ class DirectionGrid:
 
     @classmethod
     def over(cls, array: Array, points_per_lobe: float, at_least: int = 9) -> Self:
-        def axis(aperture_wl: float) -> Floats:
-            return np.linspace(-1, 1, 2 * max(math.ceil(points_per_lobe * aperture_wl), at_least // 2) + 1)
+        if not array.has_depth:
+            return cls.in_u_and_v(array, points_per_lobe, at_least)
+        reach_rad = math.pi if array.whole_sphere else math.pi / 2
+        both = _axis(points_per_lobe * _MAP_DENSITY * reach_rad * max(array.aperture_wl), at_least)
+        return cls(both, both, reach_rad)
 
-        if array.has_depth:
-            reach_rad = math.pi if array.whole_sphere else math.pi / 2
-            both = axis(_MAP_DENSITY * reach_rad * max(array.aperture_wl))
-            return cls(both, both, reach_rad)
-        return cls(axis(array.aperture_wl[0]), axis(array.aperture_wl[1]) if array.planar else np.zeros(1))
+    @classmethod
+    def in_u_and_v(cls, array: Array, points_per_lobe: float, at_least: int = 9) -> Self:
+        """Of the front half alone, whatever the array's depth."""
+        u_axis, v_axis = (_axis(points_per_lobe * aperture_wl, at_least) for aperture_wl in array.aperture_wl)
+        return cls(u_axis, v_axis if array.planar else np.zeros(1))
 
     @property
     def planar(self) -> bool:
@@ -137,6 +140,10 @@ class DirectionGrid:
         while not np.array_equal(further := uphill[uphill], uphill):
             uphill = further
         return uphill
+
+
+def _axis(points_each_side: float, at_least: int) -> Floats:
+    return np.linspace(-1, 1, 2 * max(math.ceil(points_each_side), at_least // 2) + 1)
 
 
 @lru_cache(maxsize=3)

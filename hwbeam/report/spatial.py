@@ -14,7 +14,7 @@ from hwbeam.array.metrics import find_peak
 from hwbeam.array.patterns import field_toward
 from hwbeam.array.vectors import from_angles, to_uv
 from hwbeam.base.errors import InputError
-from hwbeam.base.numeric import Complexes, Floats, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, to_db
 from hwbeam.report.curves import azimuth_curves, floor_db, weights_by_stage
 from hwbeam.report.figures import Canvas
 from hwbeam.report.series import beam_label, legend, series_style
@@ -39,9 +39,7 @@ def uv_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
         raise InputError("every element of this beam is switched off, so it has no pattern to draw")
     measurement = beams[0].measurement
     if measurement is not None and len(beams) == 1 and len(measurement.scan.cells) > 1:
-        measured = np.full(measurement.scan.cells.shape, np.nan)
-        measured[measurement.scan.cells] = measurement.level_db
-        maps.append(("measured", measured))
+        maps.append(("measured", _measured_map(grid, measurement.scan.cells, measurement.level_db)))
     count = len(maps) + 2 * (len(beams) == 1)
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
@@ -61,6 +59,19 @@ def uv_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
     if len(beams) == 1:
         _cuts_through_peak(panels[-2:], panels[: len(maps)], evaluation, beams[0], floor)
     canvas.colorbar(image, "level (dB)", shrink=0.8)
+
+
+def _measured_map(grid: DirectionGrid, cells: Bools, level_db: Floats) -> Floats:
+    """A scan is even in u and v. On a map in angle, each point shows the nearest reading."""
+    levels = np.full(cells.shape, np.nan)
+    levels[cells] = level_db
+    if grid.reach_rad is None:
+        return levels
+    rows, columns = (
+        np.rint((axis.clip(-1, 1) + 1) * (size - 1) / 2).astype(int)
+        for axis, size in zip((grid.v, grid.u), cells.shape, strict=True)
+    )
+    return grid.to_grid(np.where(np.hypot(grid.u, grid.v) > 1, np.nan, levels[rows, columns]), np.nan)
 
 
 def _cuts_through_peak(
@@ -189,7 +200,7 @@ def layout(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
             canvas.figure.colorbar(dots, ax=axes, shrink=0.8, pad=0.12 if is_solid else 0.03)
 
 
-def _elements(axes: Any, array: Array, on: Any, values: Floats, style: dict[str, Any]) -> Any:
+def _elements(axes: Any, array: Array, on: Bools, values: Floats, style: dict[str, Any]) -> Any:
     places = array.positions_wl
     across = len(array) if array.extent_wl[1] == 0 and not array.has_depth else math.sqrt(len(array))
     size = float(np.clip((110 if array.has_depth else 190) / across, 1, 19)) ** 2
