@@ -79,7 +79,8 @@ class Model:
             return weights, None
         axes = self.array.positions_wl.shape[1]
         moves = position_rng.standard_normal((*shape, axes), dtype=np.float32) * self._position_error_wl
-        moves[..., 1] *= self.array.planar
+        if self.array.axes == 1:
+            moves[..., 1] = 0
         return weights, moves
 
     @property

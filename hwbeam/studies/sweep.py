@@ -212,7 +212,7 @@ def _describe(study: Study, realization: _Realization, frequency_hz: float | Non
         "name": realization.beam.name,
         "method": realization.beam.method,
         "quantizer": realization.quantizer,
-        "steer_deg": realization.beam.steer.angles_deg(study.design.array.planar),
+        "steer_deg": realization.beam.steer.angles_deg(study.design.array),
         "frequency_hz": frequency_hz,
         "phase_bits": shifter and shifter.bits,
         "atten_bits": attenuator and attenuator.bits,

@@ -12,7 +12,7 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.array.grid import DirectionGrid, onto_disc
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.patterns import pattern
 from hwbeam.array.vectors import unit_vectors
 from hwbeam.base.numeric import FLOOR_DB, Bools, Complexes, Floats, Ints, phasor, power
@@ -181,12 +181,9 @@ class Evaluator:
             vertex = np.where(left > right, ((x0 + x1) / 2 + share * (x2 - x0) / 2).clip(x0, x2), u)
             exact = self._exact(weights, moves, trial, vertex, v)
             return np.where(exact > best, vertex, u), v, np.maximum(exact, best)
-        du, dv = self._grid.steps
         rows = np.arange(len(trial))
         for reach in (0.45, 0.3, 0.12, 0.04):
-            us, vs = onto_disc(
-                u[:, None] + reach * du * _COMPASS[:, 0], v[:, None] + reach * dv * _COMPASS[:, 1]
-            )
+            us, vs = self._grid.around(u[:, None], v[:, None], *(reach * _COMPASS.T))
             around = self._exact(
                 weights, moves, np.repeat(trial, len(_COMPASS)), us.ravel(), vs.ravel()
             ).reshape(us.shape)
