@@ -109,6 +109,8 @@ def beam_line(document: Document) -> str:
     now += ", transmitting" * (state["mode"] == "tx") + " (the chips are not ready)" * (
         not state["parts_ready"]
     )
+    if not state["protocol_version"]:  # the host drives it, so nothing is applied after a reset
+        return f"In use: {now}"
     return f"In use: {now}; after a reset: {'the built-in table' if state['volatile'] else later}"
 
 
