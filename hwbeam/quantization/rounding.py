@@ -9,6 +9,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Ints, phasor, power, to_db
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import to_fixed
+from hwbeam.quantization.taps import board_taps
 from hwbeam.synthesis.beam import Beam
 
 _FINE_ERROR = 0.085  # rms error of a rounded weight: between that of 4 phase bits (0.113) and 5 (0.057)
@@ -44,7 +45,7 @@ class Problem:
     @cached_property
     def rounded(self) -> Ints:
         if self.beam.taps is not None:
-            return to_fixed(self.beam.taps, self.board.parts[0].bits)
+            return to_fixed(board_taps(self.board, self.beam), self.board.parts[0].bits)
         return self.board.channel.nearest(self.wanted)
 
     @cached_property

@@ -20,6 +20,8 @@ _FIGURES = (
     ("hpbw_deg", "HPBW (deg)", ".2f"),
     ("hpbw_x_deg", "HPBW along x (deg)", ".2f"),
     ("hpbw_y_deg", "HPBW along y (deg)", ".2f"),
+    ("hpbw_theta_deg", "HPBW along theta (deg)", ".2f"),
+    ("hpbw_phi_deg", "HPBW along phi (deg)", ".2f"),
     ("bwnn_u", "null to null (u)", ".4f"),
     ("bwnn_v", "null to null (v)", ".4f"),
     ("peak_sidelobe_db", "sidelobe (dB)", ".2f"),
@@ -29,14 +31,20 @@ _FIGURES = (
     ("central_null_db", "central null (dB)", ".1f"),
     ("slope_per_deg", "slope (1/deg)", ".4f"),
     ("directivity_dbi", "directivity (dBi)", ".2f"),
+    ("realized_gain_dbi", "realized gain (dBi)", ".2f"),
+    ("scan_loss_db", "scan loss (dB)", ".2f"),
+    ("cross_polar_db", "cross-polar (dB)", ".1f"),
+    ("active_reflection_db", "worst active reflection (dB)", ".1f"),
     ("taper_efficiency", "taper efficiency", ".3f"),
     ("gain_db", "gain (dB of full)", ".2f"),
     ("objective_db", "objective (dB)", ".2f"),
 )
 _SUMMARY_KEYS = (
-    *("peak_deg", "peak_theta_deg", "peak_phi_deg", "hpbw_deg", "hpbw_x_deg", "bwnn_u", "peak_sidelobe_db"),
-    *("ripple_db", "stopband_db", "null_depth_db", "central_null_db", "directivity_dbi"),
+    *("peak_deg", "peak_theta_deg", "peak_phi_deg", "hpbw_deg", "hpbw_x_deg", "hpbw_phi_deg", "bwnn_u"),
+    "peak_sidelobe_db",
+    *("ripple_db", "stopband_db", "null_depth_db", "central_null_db", "directivity_dbi", "realized_gain_dbi"),
 )
+_STEEP_DEG = 60
 _MOST_BAND_GRIDS = 3
 _STAGES = {"ideal": "ideal", "rounded": "rounded", "quantized": "predicted", "measured": "measured"}
 
@@ -54,6 +62,13 @@ def _figures(beam: Document, stage: str) -> Document:
     if beam.get("kind") == "shaped":  # these describe one ripple of the top, not the shape
         for key in ("peak_sidelobe_db", "bwnn_u", "bwnn_v"):
             figures.pop(key, None)
+    # Cuts in u and v do not show a beam at the horizon, and elsewhere one pair of widths is enough.
+    aim_deg = beam.get("steer_deg", [figures.get("peak_theta_deg", 0)])
+    is_steep = isinstance(aim_deg, list) and aim_deg[0] > _STEEP_DEG
+    for key in (
+        ("hpbw_x_deg", "hpbw_y_deg", "bwnn_u", "bwnn_v") if is_steep else ("hpbw_theta_deg", "hpbw_phi_deg")
+    ):
+        figures.pop(key, None)
     return figures
 
 

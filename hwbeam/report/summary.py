@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from hwbeam.base.text import frequency_text
 from hwbeam.lab.comparison import ERROR_RANGE_DB
 from hwbeam.report import beam_tables, verdict
-from hwbeam.report.curves import curves, cut_phi_deg
 from hwbeam.report.grid import Block, Grid, VerdictLine
-from hwbeam.report.sketch import MARKS, sketch
+from hwbeam.report.sketch import beam_sketch
 from hwbeam.table.image import Table
 from hwbeam.workflow.evaluation import Document, Evaluation
 
@@ -177,11 +176,7 @@ def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block
     measured = [index for index, beam in enumerate(beams) if "measured" in beam]
     if len(beams) == 1 or measured:
         index = min(measured, key=lambda index: beams[index]["measured"]["passed"], default=0)
-        beam = evaluation.beams[index]
-        found = curves(beam.array, beam)
-        cut = f", cut at phi = {cut_phi_deg(beam.array, beam):g}" if evaluation.array.planar else ""
-        legend = "  ".join(f"{MARKS[curve.stage]} {curve.stage}" for curve in found)
-        blocks += [f"Beam {beam.index}{cut}:  {legend}", *sketch(found), ""]
+        blocks += [*beam_sketch(evaluation.beams[index]), ""]
 
     blocks += closing_lines(document)
     if "passed" in document:

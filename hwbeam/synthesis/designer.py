@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,10 +17,10 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, power, to_db
 from hwbeam.base.operating import OperatingPoint
-from hwbeam.synthesis.aiming import on_real_array
+from hwbeam.synthesis.aiming import on_real_array, warn_if_level_missed
 from hwbeam.synthesis.axes import Recipe, steered
 from hwbeam.synthesis.beam import Beam, Request
-from hwbeam.synthesis.broadband import prototype, widened
+from hwbeam.synthesis.broadband import broadband_beams
 from hwbeam.synthesis.masktable import MaskTable
 from hwbeam.synthesis.nulls import constraint_basis, null_levels, project_onto_null_space
 from hwbeam.synthesis.registry import Method, all_methods, get_method
@@ -51,23 +52,19 @@ class Design:
 
 
 def design_all(array: Array, specs: Sequence[BeamSpec]) -> Design:
-    _check_size(array, sum(len(spec.directions(array.planar)) for spec in specs))
+    _check_size(array, sum(len(spec.directions(array)) for spec in specs))
     beams: list[Beam] = []
     resolved = []
     for spec in specs:
-        if array.band is not None and spec.weights is not None:
-            raise InputError("weights hold at one frequency, and this board is broadband; choose a method")
         method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
         _check_inputs(spec, method)
         recipe = Recipe.resolve(method, spec.params or {}, spec.level_db, array.planar)
         if array.band is None:
             beams += _synthesize(array, spec, recipe, len(beams))
         else:
-            line = prototype(array, array.band, method)
-            beams += [
-                widened(array, array.band, line, beam) for beam in _synthesize(line, spec, recipe, len(beams))
-            ]
-        resolved.append(spec.spelt_out(method.name, recipe.params, array.planar))
+            narrowband = partial(_synthesize, recipe=recipe, beams_before=len(beams))
+            beams += broadband_beams(array, method, spec, narrowband)
+        resolved.append(spec.spelt_out(method.name, recipe.params, array))
     if array.band is None:
         _warn_of_grating_lobes(array, beams)
     return Design(array, tuple(beams), tuple(resolved))
@@ -101,12 +98,12 @@ def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int)
     request = Request(
         array,
         sidelobe_db=recipe.sidelobe_db,
-        nulls=spec.nulls(array.planar),
+        nulls=spec.nulls(array),
         mask=spec.mask.build() if isinstance(spec.mask, MaskTable) else None,
         weights=spec.given_weights(array),
     )
     broadside = [] if recipe.steers else recipe.run(request)
-    directions = spec.directions(array.planar)
+    directions = spec.directions(array)
     beams: list[Beam] = []
     for steer in directions:
         made = [steered(beam, array, steer) for beam in broadside] or recipe.run(
@@ -117,6 +114,7 @@ def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int)
         beams += [
             _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
         ]
+    warn_if_level_missed(array, beams[0], method, recipe.sidelobe_db)
     name = spec.name or method.name
     return [replace(beam, name=name) for beam in beams]
 
@@ -149,7 +147,7 @@ def _with_nulls(array: Array, beam: Beam) -> Beam:
     for null, level in zip(beam.nulls, null_levels(array, beam.weights, beam.nulls), strict=True):
         if to_db(level / peak) > _MAIN_BEAM_DB and _in_main_beam(array, beam, null.start, level / peak):
             raise InputError(
-                f"the null at {null.text(array.planar)} degrees lies in the main beam "
+                f"the null at {null.text(array)} degrees lies in the main beam "
                 f"({to_db(level / peak):.1f} dB there); move the null or the beam, or use more elements"
             )
     weights = project_onto_null_space(constraint_basis(array, beam.nulls, beam.weights, peak), beam.weights)
@@ -200,6 +198,6 @@ def _warn_of_grating_lobes(array: Array, beams: Sequence[Beam]) -> None:
         beam, lobe = found[0]
         others = f" (and {len(found) - 1} more beams have one)" if len(found) > 1 else ""
         warn(
-            f"the beam at {beam.steer.text(array.planar)} degrees has a grating lobe at "
-            f"{lobe.text(array.planar)}{others}; steer less or space the elements closer"
+            f"the beam at {beam.steer.text(array)} degrees has a grating lobe at "
+            f"{lobe.text(array)}{others}; steer less or space the elements closer"
         )

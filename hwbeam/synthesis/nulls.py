@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwbeam.array.directions import Direction, parse_directions, parse_number, split_theta_phi
+from hwbeam.array.directions import Direction, parse_angle, parse_directions, split_theta_phi
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.errors import InputError
@@ -33,22 +33,22 @@ class Null:
         count = math.ceil(lobes * per_lobe) + 4 if self.end else 1
         return np.linspace(self.start.u, end.u, count), np.linspace(self.start.v, end.v, count)
 
-    def text(self, planar: bool) -> str:
-        return self.start.text(planar) + (f" to {self.end.text(planar)}" if self.end else "")
+    def text(self, array: Array | bool) -> str:
+        return self.start.text(array) + (f" to {self.end.text(array)}" if self.end else "")
 
 
-def parse_nulls(text: str, planar: bool, order: int, depth_db: float | None) -> list[Null]:
+def parse_nulls(text: str, array: Array | bool, order: int, depth_db: float | None) -> list[Null]:
     """ANGLE, FROM:TO (a sector) or START:STOP:STEP (a row of nulls), each with an optional @ORDER."""
     place, marked, order_text = text.partition("@")
     order_text = order_text.strip() if marked else str(order)
     if order_text not in ("0", "1", "2"):
         raise InputError(f"a null's derivative order is 0, 1 or 2, not {order_text!r}")
-    theta, phi = split_theta_phi(place, planar, "null")
+    theta, phi = ("", "") if "=" in place else split_theta_phi(place, array, "null")
     if theta.count(":") != 1:
-        directions = parse_directions(place, planar, "null")
+        directions = parse_directions(place, array, "null")
         return [Null(direction, None, int(order_text), depth_db) for direction in directions]
-    ends = sorted(parse_number(end, "null") for end in theta.split(":"))
-    start, end = (Direction.from_angles(angle, parse_number(phi, "null")) for angle in ends)
+    ends = sorted(parse_angle(end, "null") for end in theta.split(":"))
+    start, end = (Direction.from_angles(angle, parse_angle(phi, "null")) for angle in ends)
     return [Null(start, None if end == start else end, 0, depth_db)]
 
 
