@@ -10,7 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from hwbeam.array.directions import Direction, parse_directions
+from hwbeam.array.directions import Direction, parse_directions, takes_two_angles
+from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.interfaces import Detector, Positioner
@@ -101,9 +102,9 @@ class Bench:
             )
         return self.detector
 
-    def source(self, planar: bool, given: Angle | None = None) -> Direction:
+    def source(self, array: Array | bool, given: Angle | None = None) -> Direction:
         text = direction_text(self.file.source_deg if given is None else given)
-        found = parse_directions(text, planar, "source angle")
+        found = parse_directions(text, array, "source angle")
         if len(found) != 1:
             raise InputError("a source angle is one direction, not a range")
         return found[0]
@@ -115,10 +116,10 @@ class Bench:
         detector = own.model_copy(update={"noise_db": noise_db, "floor_db": spec.floor_db or own.floor_db})
         return board if detector == own else replace(board, detector=detector)
 
-    def turn_to(self, direction: Direction, planar: bool) -> None:
+    def turn_to(self, direction: Direction, array: Array | bool) -> None:
         """With no positioner, the source is taken to be there already."""
         positioner = self.positioner
-        if positioner is not None and planar and positioner.has_two_axes:
+        if positioner is not None and takes_two_angles(array) and positioner.has_two_axes:
             self.move(direction.theta_deg, direction.phi_deg)
         elif positioner is not None and abs(direction.v) > 1e-9:
             raise InputError(f"{positioner.name} has one axis, so the source's phi must be 0 or 180")
