@@ -5,6 +5,7 @@ import click
 import hwbeam
 from hwbeam.cli import options as shared
 from hwbeam.cli.invoke import invoke
+from hwbeam.cli.plan import import_readings
 
 _frequency_option = click.option(
     "--frequency", "frequency_hz", metavar="HZ", help="Where the files hold several."
@@ -83,3 +84,6 @@ def coupling(**options: Any) -> int:
 def phaser(**options: Any) -> int:
     """A calibration from the lists of a CN0566 Phaser's production test."""
     return invoke(hwbeam.import_phaser, options)
+
+
+command.add_command(import_readings)
