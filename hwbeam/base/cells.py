@@ -32,9 +32,10 @@ _UNIT_SPELLINGS = {
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|###+[,;\t])")
 _UNIT_IN_BRACKETS = re.compile(r"(?<=[\w)]) ?(\[[^\]\d]*\]|\([^)\d]*\))")
 _COMPLEX = re.compile(r"[-+\d.e]*\d[-+\d.eij]*|[-+]?[ij]", re.IGNORECASE)
-_SPACED_COMPLEX = re.compile(r"(?<=\d) *([-+]) +(?=[\d.,]+(?:e[-+]?\d+)?[ij]\b)", re.IGNORECASE)
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([-+]) *(?=[\d.,]+(?:e[-+]?\d+)?[ij]\b)", re.IGNORECASE)
+_ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=\[)")
 _OCTAVE_COMPLEX = re.compile(rf"\(([-+]?{_UNSIGNED}), ?([-+]?{_UNSIGNED})\)", re.IGNORECASE)
-_PREFIXED_INTEGER = re.compile(r"0x[\da-f]+|0b[01]+|[\da-f]+h", re.IGNORECASE)
+_PREFIXED_INTEGER = re.compile(r"0x[\da-f]+|0b[01]+|\d[\da-f]*h", re.IGNORECASE)
 
 
 def is_comment(line: str) -> bool:
@@ -57,7 +58,9 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def plain_data_line(line: str) -> str:
-    """Without a matrix's brackets, and with MATLAB's 1 + 2i and Octave's (1,2) as single cells."""
+    """Without w = [ and ], and with MATLAB's 1 + 2i and Octave's (1,2) as single cells."""
+    if "=" in line:
+        line = _ASSIGNMENT.sub("", line)
     if "i" in line or "j" in line:
         line = _SPACED_COMPLEX.sub(r"\1", line)
     if "(" in line:

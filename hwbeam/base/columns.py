@@ -30,6 +30,8 @@ UNIT_NAMES = {
     "power": "linear power",
 }
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+# In "Chebyshev 30 dB" or "steered to 20 deg", the unit is that figure's and not the column's.
+_FIGURE = re.compile(r"(?<![\w.])[\d.]+ ?(db|deg(rees)?|\N{DEGREE SIGN})(?!\w)", re.IGNORECASE)
 
 
 class MissingUnitError(InputError):
@@ -129,6 +131,15 @@ def _listed(sheet: Sheet) -> str:
 def signed_degrees(angles_deg: Floats) -> Floats:
     """0 to 360 becomes -180 to 180; angles already there keep every digit."""
     return np.where(np.abs(angles_deg) > 180, (angles_deg + 180) % 360 - 180, angles_deg)
+
+
+def without_figures(sheet: Sheet) -> Sheet:
+    """So that a figure in a title does not lend its unit to the column below it."""
+    names = tuple(
+        column_name(_FIGURE.sub(" ", sheet.title(name))) if _FIGURE.search(sheet.title(name)) else name
+        for name in sheet.columns
+    )
+    return replace(sheet, columns=names) if len(set(names)) == len(set(sheet.columns)) else sheet
 
 
 def without_radians(sheet: Sheet) -> Sheet:

@@ -50,8 +50,8 @@ def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
         # The separator that gives the most columns; a space only if nothing else is in the line.
         separator = max(usable, key=lambda mark: (mark != " ", len(read[mark][0])))
         titles, height = read[separator]
-        if len(titles) == 1 and is_comment(line) and ":" in line:
-            continue  # such as Octave's "# name: w"
+        if (len(titles) == 1 and is_comment(line) and ":" in line) or re.match(r"\s*\w+\s*=\s*\[", line):
+            continue  # such as Octave's "# name: w", or an assignment
         body = _data_lines(lines[index + height :])
         is_text = body and not any(map(NUMBER_START.match, split_cells(body[0][1], separator)))
         if is_text and any(is_header(_names(split_cells(body[0][1], mark))) for mark in _SEPARATORS):
@@ -63,10 +63,16 @@ def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
 def fits_its_rows(layout: TableLayout) -> bool:
     """False for a title that only sounds like a header: it does not have the rows' number of cells."""
     sample = [line for _, line in layout.body[:_SAMPLE_ROWS]]
+    if not sample:
+        return True
+    separator, width = _shape(sample)
+    if not any(is_value(cell) or GAP.fullmatch(cell) for cell in split_cells(sample[0], separator) if cell):
+        return False  # the header is still to come
     if len(layout.titles) == 1:
-        return all(_DECIMAL_COMMA.fullmatch(line) for line in sample) or _shape(sample)[1] == 1
-    widths = Counter(len(split_cells(line, layout.separator)) for line in sample)
-    width = widths.most_common(1)[0][0] if widths else len(layout.titles)
+        return width == 1 or all(map(_DECIMAL_COMMA.fullmatch, sample))
+    if layout.separator in " ," and separator not in " ,":
+        return False
+    width = Counter(len(split_cells(line, layout.separator)) for line in sample).most_common(1)[0][0]
     return width == len(layout.titles) if layout.separator == " " else width > 1
 
 
@@ -103,7 +109,8 @@ def by_shape(lines: Lines) -> TableLayout | None:
 
 
 def with_unit(title: str, unit: str) -> str:
-    return f"{title} ({unit.strip('()[]')})".strip() if unit else title
+    unit = unit.strip("()[] -")
+    return f"{title} ({unit})".strip() if unit else title
 
 
 def _names(titles: Sequence[str]) -> list[str]:
@@ -139,7 +146,7 @@ def _shape(sample: list[str]) -> tuple[str, int]:
         commas = {line.count(",") for line in sample}
         if all(map(_DECIMAL_COMMA.fullmatch, sample)) and (len(commas) > 1 or re.search("[ij]", text)):
             return "\t", 1
-        if re.search(r"[\dij] +[-+]?\d", text):
+        if re.search(r"[^\s,] +\(?[-+]?\d", text):
             return " ", width(" ")
     separator = "," if "," in text else " "
     return separator, width(separator)
@@ -152,7 +159,11 @@ def _header_cells(line: str, separator: str) -> list[str]:
 def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
     """A header's cells, and how many lines it takes: units, or the names within groups, may follow it."""
     first, second = _header_cells(line, separator), split_cells(below, separator)
-    if len(first) == len(second) and any(_names(second)) and set(_names(second)) <= _UNIT_WORDS:
+    if separator == " " and below.lstrip().startswith(("(", "[")):
+        second = re.findall(r"[(\[][^)\]]*[)\]]|\S+", below)
+    has_units = any(_names(second)) or all(cell in ("()", "[]") for cell in second)
+    has_units &= below.strip() != "w"  # a weight, not watts
+    if len(first) == len(second) and has_units and set(_names(second)) <= _UNIT_WORDS:
         return [with_unit(name, unit) for name, unit in zip(first, second, strict=True)], 2
     has_groups = len(first) > 2 and not second[0] and len(second) - len(first) in (0, 1)
     if has_groups and all(cell[:1].isalpha() and not GAP.fullmatch(cell) for cell in second[1:]):

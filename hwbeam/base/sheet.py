@@ -65,6 +65,7 @@ class Sheet:
     rows: tuple[tuple[int, tuple[str, ...]], ...]
     titles: tuple[str, ...] = ()  # the header's cells as written
     has_header: bool = True
+    caption: str = ""  # the last line above the table and its header
 
     def title(self, column: str) -> str:
         """The column's header as it is written."""
@@ -311,7 +312,8 @@ def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
             raise InputError(f"{source}: the column {name!r} appears twice")
         if (counts[name] > 1 or not name) and (name or any(by_column[index])):
             names[index] = f"{name}_column_{index + 1}".lstrip("_")
-    sheet = Sheet(source, tuple(names), tuple(rows), tuple(titles), any(layout.titles))
+    caption = layout.above[-1][1].strip(' \t,;"#%!') if layout.above else ""
+    sheet = Sheet(source, tuple(names), tuple(rows), tuple(titles), any(layout.titles), caption)
     is_nameless = sheet.has_header and names[0] in ("column_1", "unnamed_0") and "index" not in names
     if is_nameless and len(names) > 1 and sheet.counts(names[0]):  # as pandas writes its index
         return replace(sheet, columns=("index", *names[1:]))
@@ -352,12 +354,12 @@ def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]],
     if not any(map(NUMBER_WITH_UNIT.fullmatch, cells[:HEADER_LINES])):
         return False
     matches = [NUMBER_WITH_UNIT.fullmatch(cell) for cell in cells]
-    units = {column_name(match[2]) or "percent" for match in matches if match}
+    units = {column_name(match[2]): match[2] for match in matches if match}
     if len(units) > 1:
         return False  # its cells are refused by line, if the column is read
-    unit, stated = units.pop(), words_of(column_name(titles[index]))
+    (unit, written), stated = units.popitem(), words_of(column_name(titles[index]))
     if {unit} | (stated & {"deg", "rad"}) == {"deg", "rad"}:
         raise InputError(f"{source}: the header {titles[index]!r} and its cells have different units")
     by_column[index] = tuple(match[1] if match else cell for match, cell in zip(matches, cells, strict=True))
-    titles[index] = titles[index] if unit in stated else with_unit(titles[index], unit)
+    titles[index] = titles[index] if unit in stated else with_unit(titles[index], written)
     return True

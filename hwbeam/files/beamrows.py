@@ -1,7 +1,11 @@
 """Tables with a row for each element of each beam."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
+from hwbeam.array.geometry import Array
 from hwbeam.base.cells import words_of
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Ints
@@ -12,6 +16,46 @@ _BEAM_WORDS = {"beam", "no", "nr", "number", "id", "index", "name"}
 
 def beam_column(sheet: Sheet) -> str | None:
     return next((name for name in sheet.columns if {"beam"} <= words_of(name) <= _BEAM_WORDS), None)
+
+
+def with_element_numbers(sheet: Sheet, array: Array) -> Sheet:
+    """With a column `element` in the place of `row` and `col`, or of labels such as Port 3."""
+    column = next((name for name in ("col", "column") if name in sheet.columns), None)
+    if column and "row" in sheet.columns and array.lattice and sheet.element_column() in ("row", "index"):
+        places = zip(array.lattice.row_of.tolist(), array.lattice.column_of.tolist(), strict=True)
+        element_at = {place: element for element, place in enumerate(places)}
+        rows, columns = (one - one.min() for one in map(sheet.integers, ("row", column)))
+        numbers = [element_at.get(place) for place in zip(rows.tolist(), columns.tolist(), strict=True)]
+        if None in numbers:
+            raise InputError(
+                f"{sheet.source} has {rows.max() + 1} rows and {columns.max() + 1} columns of "
+                "elements, and the "
+                f"array has {array.lattice.rows} and {array.lattice.columns}"
+            )
+        return _with_numbers(sheet, ("row", column), list(map(str, numbers)))
+    first = sheet.columns[0]
+    if sheet.element_column() or first == beam_column(sheet) or sheet.has_numbers(first):
+        return sheet
+    for numbers_at in zip(*(re.findall(r"\d{1,6}", cells[0]) for _, cells in sheet.rows), strict=False):
+        if set(map(int, numbers_at)) in (set(range(start, start + len(array))) for start in (0, 1)):
+            return _with_numbers(sheet, (first,), list(numbers_at))
+    return sheet
+
+
+def _with_numbers(sheet: Sheet, replaced: tuple[str, ...], numbers: list[str]) -> Sheet:
+    kept = [index for index, name in enumerate(sheet.columns) if name not in replaced]
+    return replace(
+        sheet,
+        columns=("element", *(sheet.columns[index] for index in kept)),
+        titles=(
+            " and ".join(map(sheet.title, replaced)),
+            *(sheet.titles[index] if sheet.titles else sheet.columns[index] for index in kept),
+        ),
+        rows=tuple(
+            (line, (number, *(cells[index] for index in kept)))
+            for number, (line, cells) in zip(numbers, sheet.rows, strict=True)
+        ),
+    )
 
 
 def rows_by_beam(sheet: Sheet, element: str | None, beam: str | None, count: int) -> Ints:

@@ -9,7 +9,15 @@ import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.cells import words_of
-from hwbeam.base.columns import ANGLE_UNITS, DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, UNIT_NAMES, Quantity
+from hwbeam.base.columns import (
+    ANGLE_UNITS,
+    DECIBEL_WORDS,
+    LEVEL_UNITS,
+    LOSS_WORDS,
+    UNIT_NAMES,
+    Quantity,
+    without_figures,
+)
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats, from_db, to_db
 from hwbeam.base.sheet import Sheet, read_table
@@ -26,7 +34,7 @@ LEVEL = Quantity(
     "level",
     (
         *("level", "gain", "power", "amplitude", "ampl", "amp", "magnitude", "mag", "logmag", "s21", "s12"),
-        *("directivity", "rssi", "voltage", "mw", "mv", "loss", *DECIBEL_WORDS),
+        *("directivity", "rssi", "voltage", "mw", "mv", *LOSS_WORDS, *DECIBEL_WORDS),
     ),
     LEVEL_UNITS,
 )
@@ -72,7 +80,7 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
         found = layout.angle.named(names) if is_named else ANGLE.candidates(names)
         return len(names) > 1 and any(re.search("[a-z]", name) for name in found)
 
-    sheet = read_table(path, is_header)
+    sheet = without_figures(read_table(path, is_header))
     if len(sheet.columns) < 2:
         raise InputError(f"{path} needs a column of angles and one of levels, such as angle_deg,level_db")
     sheet, used, facts = _chosen_rows(sheet, layout, frequency_hz)

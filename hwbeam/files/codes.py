@@ -16,7 +16,7 @@ from hwbeam.base.operating import MODE_CHOICES, OperatingPoint
 from hwbeam.base.reading import file_and_part, note_reading, read_start
 from hwbeam.base.sheet import Sheet, read_table
 from hwbeam.base.writing import TABLE_MAGIC
-from hwbeam.files.beamrows import beam_column, rows_by_beam
+from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
 from hwbeam.files.measured import BASE_NAMES, MEASURED_IN
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.parts import Part
@@ -50,6 +50,7 @@ def read_codes(path: Path, board: Board) -> GivenCodes:
         raise InputError(f"{path} has format version {version}; upgrade hwbeam")
     if not sheet.has_header:
         sheet = _named(sheet, board)
+    sheet = with_element_numbers(sheet, board.array)
     element, beam = sheet.element_column(), beam_column(sheet)
     if board.channel.fields[0].name == "tap":
         rows, used = _tap_rows(sheet, element, beam, board), ["tap", "index", "value"]

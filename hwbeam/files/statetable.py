@@ -24,7 +24,11 @@ from hwbeam.files.frequencies import (
 from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep
 
 PHASE = Quantity("phase", ("phase", "ang", "angle", "arg", "deg", "rad"), ANGLE_UNITS)
-GAIN = Quantity("gain", ("gain", "mag", "magnitude", "amplitude", *LOSS_WORDS, *DECIBEL_WORDS), LEVEL_UNITS)
+GAIN = Quantity(
+    "gain",
+    ("gain", "mag", "magnitude", "amplitude", "power", "level", *LOSS_WORDS, *DECIBEL_WORDS),
+    LEVEL_UNITS,
+)
 
 # In the order of preference, where a table has several.
 _STATE_WORDS = (
@@ -132,7 +136,7 @@ def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints 
 
 
 def _looks_like_codes(sheet: Sheet, column: str) -> bool:
-    return all(re.fullmatch(r"\d+|0x[\da-f]+|0b[01]+", cell.lower()) for _, cell in sheet.text(column))
+    return all(re.fullmatch(r"(0x)?[\da-f]+h?", cell.lower()) for _, cell in sheet.text(column))
 
 
 def _value_columns(

@@ -47,6 +47,8 @@ def role_of(name: str) -> Role | None:
         return Role.REAL
     if words & {"im", "imag", "imaginary", "wi", "quadrature"} or words in ({"q"}, {"q", "weight"}):
         return Role.IMAGINARY
+    if words & _PHASE_WORDS and words & {*_AMPLITUDE_WORDS, *DECIBEL_WORDS, "gain"}:
+        return None  # a title, such as "Amplitude and phase"
     if words & _PHASE_WORDS or words & {"deg", "rad"}:
         return Role.PHASE
     is_sized = words & {*_AMPLITUDE_WORDS, *LOSS_WORDS, *LEVEL_UNITS, "gain", "level"}
@@ -190,6 +192,8 @@ def _amplitudes(sheet: Sheet, name: str) -> tuple[Floats, str]:
     is_power = bool("power" in words and (is_linear or "power" in units)) or bool(
         words & {"mw", "uw", "watts"}
     )
+    if re.search(r"\s[(\[]W[)\]]", sheet.title(name), re.IGNORECASE):  # as HFSS gives a source's magnitude
+        is_power = True
     if not (is_linear or is_power or words & {*_AMPLITUDE_WORDS, *_WEIGHT_WORDS}) or words & LOSS_WORDS:
         raise InputError(
             f"{sheet.source}: {sheet.label(name)} does not state its unit; {advice('gain_db,phase_deg')}"

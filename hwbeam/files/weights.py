@@ -8,14 +8,15 @@ import numpy as np
 
 from hwbeam.array.geometry import MAX_ELEMENTS, Array
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import column_name, words_of
+from hwbeam.base.cells import column_name, is_value, split_cells, words_of
+from hwbeam.base.columns import without_figures
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.lines import HEADER_LINES, MAX_ROWS, check_size, lines_of, table_text
+from hwbeam.base.lines import HEADER_LINES, MAX_ROWS, Lines, check_size, lines_of, table_text
 from hwbeam.base.matfile import array_names, is_array_file, read_named_array
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
 from hwbeam.base.sheet import Sheet, table_of
-from hwbeam.files.beamrows import beam_column, rows_by_beam
+from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
 from hwbeam.files.weightcolumns import (
     Role,
     advice,
@@ -29,8 +30,7 @@ from hwbeam.synthesis.weights import checked_weights, fit_weights
 
 _VARIABLE_NAMES = ("w", "weights", "weight")
 _DIRECTIONS = ("rows", "columns")
-# In "Chebyshev 30 dB" or "steered to 20 deg", the unit is that figure's and not the column's.
-_FIGURE = re.compile(r"(?<![\w.])[\d.]+ ?(db|deg(rees)?|\N{DEGREE SIGN})(?!\w)", re.IGNORECASE)
+_LARGEST_USUAL_AMPLITUDE = 5  # tapers are scaled to 1 at their middle, or to 1 at their ends
 
 
 def read_weights(path: Path, array: Array, layout: str | None = None) -> Complexes:
@@ -62,22 +62,21 @@ def _read_sheet(path: Path, elements: int) -> Sheet:
     text = table_text(path)
     lists_beams = any("beam" in line.lower() for line in text.split("\n", HEADER_LINES)[:HEADER_LINES])
     check_size(str(path), text, MAX_ROWS if lists_beams else MAX_ELEMENTS)
-    sheet = table_of(str(path), lines_of(text), is_header)
-    labels = [column_name(cells[0]) for _, cells in sheet.rows[:HEADER_LINES]]
-    if len(sheet.columns) == elements + 1 and not sheet.has_numbers(sheet.columns[0]) and is_header(labels):
-        sheet = _transposed(sheet)
-    names = tuple(
-        column_name(_FIGURE.sub(" ", sheet.title(name))) if _FIGURE.search(sheet.title(name)) else name
-        for name in sheet.columns
-    )
-    return replace(sheet, columns=names) if len(set(names)) == len(set(sheet.columns)) else sheet
+    lines = lines_of(text)
+    return without_figures(table_of(str(path), _transposed(lines, elements) or lines, is_header))
 
 
-def _transposed(sheet: Sheet) -> Sheet:
+def _transposed(lines: Lines, elements: int) -> Lines | None:
     """For a table whose names stand at the start of its rows."""
-    rows = [sheet.titles] * sheet.has_header + [cells for _, cells in sheet.rows]
-    lines = ["\t".join(cells) for cells in zip(*rows, strict=True)]
-    return table_of(sheet.source, [(sheet.rows[0][0], line) for line in lines], is_header)
+    for separator in "\t;, " if len(lines) < HEADER_LINES else "":
+        split = ((number, split_cells(line.rstrip(separator), separator)) for number, line in lines)
+        rows = [(number, cells) for number, cells in split if len(cells) == elements + 1]
+        is_labelled = all(not is_value(cells[0]) and all(map(is_value, cells[1:])) for _, cells in rows)
+        has_all = len(rows) == sum(len(split_cells(line, separator)) > elements for _, line in lines)
+        labels = [column_name(cells[0]) for _, cells in rows]
+        if elements > 2 and is_labelled and has_all and is_header(labels):
+            return [(rows[0][0], "\t".join(cells)) for cells in zip(*(row for _, row in rows), strict=True)]
+    return None
 
 
 def _renamed(sheet: Sheet, names: list[str]) -> Sheet:
@@ -105,7 +104,7 @@ def _renamed(sheet: Sheet, names: list[str]) -> Sheet:
 
 
 def _from_sheet(sheet: Sheet, array: Array, direction: str | None) -> tuple[Complexes, str]:
-    sheet = _without_pandas_header(sheet, len(array))
+    sheet = with_element_numbers(_without_pandas_header(sheet, len(array)), array)
     first, element, beam = sheet.columns[0], sheet.element_column(), beam_column(sheet)
     is_unknown = element is None and beam != first and not role_of(first) and len(sheet.columns) > 1
     if is_unknown and len(sheet.rows) == len(array) > 2 and sheet.counts(first):
@@ -121,19 +120,31 @@ def _from_sheet(sheet: Sheet, array: Array, direction: str | None) -> tuple[Comp
         rows = rows_by_beam(sheet, element, beam, len(array))
         beams = checked_weights(values[:, rows].reshape(-1, len(array)))
     else:
-        used = free
+        used, meaning = free, None
         if not free:
             raise InputError(f"{sheet.source} holds no weights; {advice()}")
         values = np.column_stack([sheet.complexes(name) for name in free])
         if sheet.has_header and not values.imag.any():
             direction = _check_unknown_header(sheet, free, array, direction)
+        if not sheet.has_header and not values.imag.any() and (described := _by_caption(sheet, free)):
+            values, meaning = described
         if element is not None and (len(sheet.rows) == len(array) or len(free) == 1):
             values = values[rows_by_beam(sheet, element, beam, len(array))].reshape(-1, len(free))
             values = values.reshape(-1, len(array)).T if len(free) == 1 else values
             direction = direction or (None if _may_be_parts(values) or element == "index" else "columns")
-        beams, how = _from_matrix(sheet.source, values, array, direction)
+        beams, how = _from_matrix(sheet.source, values, array, direction, meaning)
     sheet.warn_of_unused([element, beam, *used])
     return beams, how + (f", in the order of {sheet.label(element)}" if element else "")
+
+
+def _by_caption(sheet: Sheet, names: list[str]) -> tuple[Complexes, str] | None:
+    """A row or a matrix under a line such as "Attenuation (dB)", which says what all of its cells are."""
+    rows = tuple((line, (cells[sheet.columns.index(name)],)) for line, cells in sheet.rows for name in names)
+    cells = without_figures(Sheet(sheet.source, (column_name(sheet.caption),), rows, (sheet.caption,)))
+    if role_of(cells.columns[0]) not in (Role.PHASE, Role.SIZE):
+        return None
+    values, _, how = weights_in(cells, [])
+    return values.reshape(len(sheet.rows), len(names)), how
 
 
 def _has_a_column_an_element(names: list[str], array: Array) -> bool:
@@ -179,19 +190,25 @@ def _may_be_parts(values: Complexes) -> bool:
 
 
 def _from_matrix(
-    source: str, values: Complexes, array: Array, direction: str | None
+    source: str, values: Complexes, array: Array, direction: str | None, meaning: str | None = None
 ) -> tuple[Complexes, str]:
     """Numbers without names: one beam, a planar one in the array's shape, or one in each row or column."""
     values, count, lattice = np.atleast_1d(np.squeeze(values)), len(array), array.lattice
-    kind = "complex numbers" if values.imag.any() else "real numbers, as linear amplitudes"
+    kind = meaning or ("complex numbers" if values.imag.any() else "real numbers, as linear amplitudes")
     is_plane = (
         lattice and sorted(values.shape) == sorted((lattice.rows, lattice.columns)) and values.ndim == 2
     )
-    is_taper = not values.imag.any() and direction is None and values.size == count
+    is_taper = not values.imag.any() and direction is None and meaning is None and values.size == count
     if is_taper and np.ptp(values.real) and looks_like_decibels(values.real):
         raise InputError(
             f"{source} has negative values, like levels in dB or phases; say which with a header, or with "
             f"{argument('weights_layout')} as gain_db, phase_deg or amplitude_linear"
+        )
+    if is_taper and values.real.max() > _LARGEST_USUAL_AMPLITUDE:
+        warn(
+            f"{source} has values up to {values.real.max():g}, which are read as linear "
+            "amplitudes; if they are "
+            f"not, give {argument('weights_layout')} as phase_deg or attenuation_db"
         )
     if lattice and is_plane:
         along_x = len(values) == lattice.rows and not (
