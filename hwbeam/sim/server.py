@@ -70,8 +70,6 @@ class Server:
             try:
                 data = client.recv(4096)
                 client.sendall(exchange(data) if data else b"")
-                if sys.platform == "linux":  # or a client's next command waits 40 ms for this one's ACK
-                    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
             except ConnectionError:
                 data = b""
             if not data:
