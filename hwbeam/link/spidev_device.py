@@ -2,6 +2,7 @@
 
 import atexit
 import re
+import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -85,6 +86,27 @@ def _with_options(pins: LinuxPins, options: Mapping[str, str]) -> LinuxPins:
     return validate(LinuxPins, pins.model_dump() | values, "the spidev:// option ")
 
 
+@contextmanager
+def _called_at_exit(function: Callable[[], None]) -> Iterator[None]:
+    """Also after `kill` or a dropped SSH session, unless the program handles those signals itself."""
+
+    def leave(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    def replace_handlers(old: Any, new: Any) -> None:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if threading.current_thread() is threading.main_thread() and signal.getsignal(number) == old:
+                signal.signal(number, new)
+
+    atexit.register(function)
+    replace_handlers(signal.SIG_DFL, leave)
+    try:
+        yield
+    finally:
+        replace_handlers(leave, signal.SIG_DFL)
+        atexit.unregister(function)
+
+
 class SpidevDevice(HostedDevice):
     """Amplifiers are powered only while this is open, since nothing else would watch their gates."""
 
@@ -102,14 +124,15 @@ class SpidevDevice(HostedDevice):
         if unit.record.beam is not None and unit.record.boot_id != boot_id:
             unit.update(beam=None)  # the parts have most likely lost their power too
         self._boot_id = boot_id
-        atexit.register(self.close)
+        self._hooks = ExitStack()
+        if board.bus.amplifiers is not None:
+            self._hooks.enter_context(_called_at_exit(self.close))
 
     def close(self) -> None:
         if self._closing.is_set():
             return
         self._closing.set()
-        atexit.unregister(self.close)
-        with closing(self._unit), closing(self._bus), self._lock:
+        with self._hooks, closing(self._unit), closing(self._bus), self._lock:
             has_amplifiers = self._wiring.bus.amplifiers is not None
             if self._is_started and has_amplifiers:
                 self._bus.run(self._driver.shutdown())

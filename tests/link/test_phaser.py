@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hwbeam
 from hwbeam.link import iio, pluto
@@ -250,3 +252,19 @@ def test_one_command_at_a_time_drives_a_kit(kit):
         hwbeam.connect(url)
     with hwbeam.connect(url):
         hwbeam.connect(kit("state=another").url).close()
+
+
+PLACES = ["BEAM0 INPUT voltage1 phase", "BEAM1 DEBUG direct_reg_access", "BEAM0 rx_en", "BEAM0 missing"]
+PLACES += ["ad9361-phy INPUT voltage0 hardwaregain", "adf4159 OUTPUT altvoltage0 ramp_mode"]
+VALUES = st.sampled_from(["", "nan", "inf", "-1", "1e400", "0x2e", "0x28 1"]) | st.text(max_size=6)
+
+
+@given(st.lists(st.tuples(st.sampled_from(PLACES), VALUES), max_size=6), st.integers(1, 40))
+def test_the_simulated_kit_answers_each_write_however_it_is_split(writes, piece):
+    made = SimulatedPhaser(hwbeam.load_board("phaser"), parse_url("sim://"))
+    session = Session(Context(made.raspberry_pi.devices + made.pluto.devices))
+    values = [(place.encode(), value.encode()) for place, value in writes]
+    data = b"".join(b"WRITE %b %d\r\n%b" % (place, len(value), value) for place, value in values)
+    replies = b"".join(session.exchange(data[at : at + piece]) for at in range(0, len(data), piece))
+    for (_, value), reply in zip(values, replies.split(), strict=True):
+        assert int(reply) in (len(value), -2, -22)

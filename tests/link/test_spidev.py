@@ -3,8 +3,10 @@
 import errno
 import os
 import shutil
+import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -206,6 +208,16 @@ def test_a_failure_or_ctrl_c_at_any_point_leaves_the_amplifiers_safe(attach):
         device.set_codes(codes, "tx")
         assert number > 10 and amplifiers.gates == OPERATING_V
     assert amplifiers.faults == []
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_that_ends_the_program_shuts_the_amplifiers_down(attach, request, name):
+    kernel, number = attach(board := hwbeam.load_board("adar16-tr")), getattr(signal, name)
+    request.addfinalizer(partial(signal.signal, number, signal.signal(number, signal.SIG_DFL)))
+    with pytest.raises(SystemExit), hwbeam.connect(PORT, board) as device:
+        device.set_codes(np.zeros((16, 2), int), "tx")
+        signal.getsignal(number)(number, None)
+    assert not kernel.wire.amplifiers.is_enabled and signal.getsignal(number) == signal.SIG_DFL
 
 
 def test_a_gate_that_does_not_read_back_keeps_the_drain_off(attach):
