@@ -9,6 +9,7 @@ from hwbeam.array.elements import ElementModel
 from hwbeam.array.sphere_grid import SphereGrid
 from hwbeam.base.numeric import Complexes, Floats, Ints, phasor
 
+_ROWS_PAST_POLE = 4  # the effect of a spline's end falls fourfold with each sample
 _HORIZON = 1e-9  # a direction this far below the x-y plane is still in front
 
 
@@ -58,11 +59,21 @@ class SphereModel(ElementModel):
 
     @classmethod
     def through(cls, grid: SphereGrid, scale: float | None = None, centre_wl: Floats | None = None) -> Self:
-        theta, down = _Axis.through(grid.theta_deg, False)
         phi, around = _Axis.through(grid.phi_deg, grid.is_periodic)
-        values = np.ascontiguousarray(grid.values)
-        parts = values.view(values.real.dtype).reshape(*values.shape[:2], -1)
-        parts = around.astype(parts.dtype) @ parts
+        values, thetas = np.ascontiguousarray(grid.values), grid.theta_deg
+        samples = values.view(values.real.dtype).reshape(*values.shape[:2], -1)
+        # A cut goes on through a pole at the opposite phi. Without those samples it would have a kink there.
+        inner = np.flatnonzero(thetas % 180) if grid.is_periodic else np.arange(0)
+        step = np.diff(thetas).max(initial=0)
+        front = inner[: _ROWS_PAST_POLE if thetas[0] <= step else 0][::-1]
+        back = inner[::-1][: _ROWS_PAST_POLE if thetas[-1] > 90 and 180 - thetas[-1] <= step else 0]
+        theta, down = _Axis.through(np.concatenate([-thetas[front], thetas, 360 - thetas[back]]), False)
+        columns, weights = phi.basis((grid.phi_deg + 180 - phi.low) % 360 + phi.low)
+        opposite = (around @ (weights[..., None] * around[columns]).sum(axis=1)).astype(samples.dtype)
+        parts = np.empty((len(down), len(around), samples.shape[2]), samples.dtype)
+        past = len(front) + len(thetas)
+        parts[: len(front)], parts[past:] = opposite @ samples[front], opposite @ samples[back]
+        np.matmul(around.astype(samples.dtype), samples, out=parts[len(front) : past])
         parts = down.astype(parts.dtype) @ parts.reshape(len(parts), -1)
         shape = (len(down), len(around), *values.shape[2:])
         return cls(theta, phi, parts.view(values.dtype).reshape(shape), scale, centre_wl)
