@@ -88,10 +88,9 @@ def takes_two_angles(array: Array | bool) -> bool:
     return array.planar if isinstance(array, Array) else array
 
 
-def default_direction(array: Array) -> Direction:
-    """Where a beam points if it is not steered: at the focus, or else broadside."""
+def focus_direction(array: Array) -> Direction | None:
     if array.focus_wl is None:
-        return BROADSIDE
+        return None
     toward = Direction.toward(array.focus_wl)
     return toward if array.planar else Direction(float(toward.unit_vector[0]))
 

@@ -63,7 +63,8 @@ def cylinder(around: int, rings: int, radius_wl: float, ring_spacing_wl: float) 
     require_range("the spacing, in wavelengths,", ring_spacing_wl, 1e-3, 100)
     phi, z = np.meshgrid(2 * np.pi * np.arange(around) / around, np.arange(rings) * ring_spacing_wl)
     places = np.column_stack([radius_wl * np.cos(phi).ravel(), radius_wl * np.sin(phi).ravel(), z.ravel()])
-    return replace(Array.from_positions(places), up="z", judges_back=True, centre_wl=None)
+    centred = Array.from_positions(places).positions_wl.round(12) + 0.0  # so that a zero is printed as one
+    return Array(centred, up="z", judges_back=True)
 
 
 def ring_radius(elements: int, spacing_wl: float) -> float:

@@ -217,13 +217,3 @@ def _filters(band: Band, frequencies: Floats, bins: Complexes) -> Floats:
     return np.asarray(
         np.linalg.lstsq(np.vstack([rows.real, rows.imag]), np.vstack([wanted.real, wanted.imag]))[0].T
     )
-
-
-def prototype(array: Array, band: Band, method: Method) -> Array:
-    if (line := _prototype(array, band, method)) is None:
-        raise InputError("a broadband beam needs a line of isotropic elements")
-    return line
-
-
-def widened(array: Array, band: Band, line: Array, beam: Beam) -> Beam:
-    return _with_taps(array, band, beam, _bins(band), _like_prototype(array, band, line, beam))

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hwbeam.array.directions import Direction, default_direction, parse_directions, takes_two_angles
+from hwbeam.array.directions import Direction, focus_direction, parse_directions, takes_two_angles
 from hwbeam.array.geometry import Array
-from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.tomlfile import Section
 from hwbeam.synthesis.masktable import MaskTable
@@ -25,7 +26,7 @@ Angles = float | str | list[float | str | list[float]]
 class BeamSettings(Section):
     name: str | None = None
     method: str | None = None
-    steer_deg: Angles = 0.0
+    steer_deg: Angles | None = None  # by default, toward the focus or else broadside
     sidelobe_db: float | None = None
     nulls_deg: Angles | None = None
     null_order: int = 0
@@ -58,14 +59,20 @@ class BeamSpec(BeamSettings):
         texts = self._steer_texts(array)
         if not texts:
             raise InputError("steer_deg is empty; give at least one direction")
-        return [direction for text in texts for direction in parse_directions(text, array, "steer")]
+        found = [direction for text in texts for direction in parse_directions(text, array, "steer")]
+        focus = self._focus(array)
+        if focus is not None and (len(found) > 1 or focus.degrees_to(found[0]) > 1e-3):
+            warn(f"{argument('steer_deg')} sets the direction, and {argument('focus_m')} only the distance")
+        return found
 
     def _steer_texts(self, array: Array | bool) -> list[str]:
-        """Given weights are only looked at from the focus's distance; every other beam is aimed at it."""
-        is_steered = "steer_deg" in self.model_fields_set or self.weights is not None
-        if isinstance(array, Array) and array.focus_wl is not None and not is_steered:
-            return angle_texts(plain_angles(default_direction(array).angles_deg(array)), array)
-        return angle_texts(self.steer_deg, array)
+        if self.steer_deg is None and (focus := self._focus(array)) is not None:
+            return angle_texts(plain_angles(focus.angles_deg(array)), array)
+        return angle_texts(0.0 if self.steer_deg is None else self.steer_deg, array)
+
+    def _focus(self, array: Array | bool) -> Direction | None:
+        """Given weights are only seen from the focus's distance; every other beam is aimed at it."""
+        return focus_direction(array) if isinstance(array, Array) and self.weights is None else None
 
     def nulls(self, array: Array | bool) -> tuple[Null, ...]:
         depth = None if self.null_depth_db is None else level_below_peak("the null depth", self.null_depth_db)
