@@ -147,4 +147,4 @@ def test_a_cylinder_is_saved_generated_and_verified(cli):
     cli("generate --design d.toml -o out")
     assert "(0.50000, 0.00000, -0.25000)" in next(Path("out").glob("*.h")).read_text()
     assert cli("flash --design d.toml --json").json["passed"]
-    assert not cli("flash --design d.toml --port sim://?fault=swap:0:1 --json", status=1).json["passed"]
+    assert not cli("flash --design d.toml --port sim://?fault=swap:0,1 --json", status=1).json["passed"]
