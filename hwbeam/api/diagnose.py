@@ -67,7 +67,7 @@ class Diagnosis(PlottableResult):
                 for one in found.faults
             ],
             "readings": found.readings,
-            "sources_deg": [source.angles_deg(self._board.array.planar) for source in found.sources],
+            "sources_deg": [source.angles_deg(self._board.array) for source in found.sources],
             "wiring_checked": found.wiring_checked,
             "untested_bits": [{"element": element, "bit": bit} for element, bit in found.untested_bits],
             "passed": self.passed,

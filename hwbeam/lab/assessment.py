@@ -85,6 +85,8 @@ def warn_of_unjudged_angles(scan: Scan, array: Array) -> None:
     low, high = float(scan.theta_deg.min()), float(scan.theta_deg.max())
     if array.planar and not scan.array.planar:
         warn(f"only the cut at phi = {scan.plane_phi_deg:g} deg of this planar array was measured and judged")
+    if array.whole_sphere:
+        warn("the pattern was measured in front of the x-y plane; theta beyond 90 deg was not judged")
     if high < _NEAR_HORIZON_DEG or (low > -_NEAR_HORIZON_DEG and not scan.array.planar):
         warn(f"the pattern was measured from {low:g} to {high:g} deg; the angles beyond were not judged")
     if not scan.array.planar and np.diff(scan.u).max(initial=0) * scan.array.lobes_in_u > _WIDEST_STEP_LOBES:

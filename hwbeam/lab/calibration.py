@@ -114,7 +114,7 @@ def run_calibration(
     for point in points:  # so that a point the board cannot reach is refused before the first reading
         board.at(point)
     with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
-        method, source = _method(plan, bench), bench.source(board.array.planar, plan.source)
+        method, source = _method(plan, bench), bench.source(board.array, plan.source)
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
         sweeps = _sweeps(bench, board, points)
         board, serial = bench.as_measured(board), serial_of(device)
@@ -124,7 +124,7 @@ def run_calibration(
         with exclusive_run(device, board, store):
             path = store.journal_path(board, serial, *settings) if store else None
             journal, errors = Journal(path, plan.restart, has_conditions), []
-            bench.turn_to(source, board.array.planar)
+            bench.turn_to(source, board.array)
             try:
                 for sweep in sweeps:
                     meter = Meter(device, bench, journal, progress, sweep)
@@ -141,7 +141,7 @@ def run_calibration(
                 serial=serial,
                 method=method,
                 simulated=device.identity.simulated,
-                source_deg=source.angles_deg(board.array.planar),
+                source_deg=source.angles_deg(board.array),
                 readings=journal.readings,
             )
             saved = store.add(calibration) if store else None

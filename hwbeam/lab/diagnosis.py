@@ -72,11 +72,11 @@ def find_faults(
 
 def _sources(board: Board, bench: Bench, given: Sequence[Angle]) -> list[Direction]:
     array, positioner = board.array, bench.positioner
-    sources = list(dict.fromkeys(bench.source(array.planar, angle) for angle in given))
+    sources = list(dict.fromkeys(bench.source(array, angle) for angle in given))
     if len(sources) > 1 and positioner is None:
         raise InputError('two source angles need a positioner; in a bench file, kind = "manual" will do')
     if sources or positioner is None:
-        return sources or [bench.source(array.planar)]
+        return sources or [bench.source(array)]
     u, v = (min(_TURNS_ACROSS / aperture, _MAX_SOURCE_SINE) for aperture in array.aperture_wl)
     angles = [(0.0, 0.0), (u, 0.0)] + [(v, 90.0)] * (array.planar and positioner.has_two_axes)
     return [Direction.from_angles(round(float(np.degrees(np.arcsin(sine))), 1), phi) for sine, phi in angles]
@@ -85,11 +85,11 @@ def _sources(board: Board, bench: Bench, given: Sequence[Angle]) -> list[Directi
 def _examine(
     board: Board, meter: Meter, bench: Bench, sources: list[Direction], progress: Progress
 ) -> Findings:
-    live, planar = int(np.count_nonzero(board.element_gains)), board.array.planar
+    live = int(np.count_nonzero(board.element_gains))
     chosen = patterns.scattered(
         board, np.random.default_rng(0), max(DEFAULT_READINGS * live, _FEWEST_READINGS)
     )
-    bench.turn_to(sources[0], planar)
+    bench.turn_to(sources[0], board.array)
     sizes = np.abs(meter.read_all(chosen))
     readings = [meter.since()]
     paths = np.abs(board.array.steering_vectors(sources[0].u, sources[0].v)) * (board.element_gains != 0)
@@ -110,7 +110,7 @@ def _examine(
                 )
             )
     for source in sources[1:]:
-        bench.turn_to(source, planar)
+        bench.turn_to(source, board.array)
         start = meter.count
         meter.read_all(chosen)
         readings.append(meter.since(start))

@@ -65,9 +65,9 @@ def beam_toward(table: Table, board: Board, numbers: list[int], direction: Direc
     )
     losses_db = -to_db(levels / tops.clip(1e-300))
     best = int(np.argmax(losses_db <= losses_db.min() + _SAME_LOSS_DB))
-    wanted, found = (one.text(array.planar) for one in (direction, peaks[best]))
+    wanted, found = (one.text(array) for one in (direction, peaks[best]))
     if losses_db[best] > _MAX_LOSS_DB:
-        closest = min(peaks, key=direction.degrees_to).text(array.planar)
+        closest = min(peaks, key=direction.degrees_to).text(array)
         raise InputError(f"no beam of the table covers {wanted} deg; the closest points to {closest} deg")
     if losses_db[best] > _NOTABLE_LOSS_DB:
         warn(f"beam {numbers[best]} points to {found} deg: {losses_db[best]:.1f} dB down at {wanted} deg")

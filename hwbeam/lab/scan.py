@@ -39,7 +39,7 @@ class Scan:
                 else round(reach_deg * math.ceil(math.radians(6 * array.aperture_wl[0])))
             )
             return cls.of_cut(array, np.linspace(-reach_deg, reach_deg, 2 * steps + 1).round(3))
-        sky = DirectionGrid.over(array, 4, 25)
+        sky = DirectionGrid.in_u_and_v(array, 4, 25)
         theta = np.degrees(np.arcsin(np.hypot(sky.u, sky.v).clip(max=1))).round(3)
         cells, within = sky.cells.copy(), theta <= reach_deg
         cells[sky.cells] = within
@@ -124,7 +124,7 @@ class Scan:
 
     def _fit_peak(self, grid: "_Grid", top: int) -> tuple[Direction, float]:
         """A quadratic in dB through the top of the lobe averages the noise out."""
-        level, axes = grid.level_db, 1 + self.array.planar
+        level, axes = grid.level_db, self.array.axes
         places = np.column_stack([self.u, self.v])
         offsets = (places - places[top])[:, :axes]
         close = (np.abs(offsets) * (self.array.lobes_in_u, self.array.aperture_wl[1])[:axes] <= 0.6).all(

@@ -85,7 +85,7 @@ def trim_table(
 ) -> Trimmed:
     """If the unit cannot be modelled, the table comes back as it was, with a warning."""
     serial, store = serial_of(device), request.store
-    view = Viewpoints.of(bench, board.array.planar)
+    view = Viewpoints.of(bench, board.array)
     _warn_of_unseen_angles(view, board, beams)
     settings = [
         "trim",
@@ -280,7 +280,7 @@ def _warn_of_unseen_angles(view: Viewpoints, board: Board, beams: Sequence[Beam]
     for number, beam in enumerate(beams):
         u, v = np.hstack([null_directions(board.array, beam), [[beam.steer.u], [beam.steer.v]]])
         for point in np.flatnonzero(~view.sees(u, v))[:1]:
-            angle = Direction(float(u[point]), float(v[point])).text(board.array.planar)
+            angle = Direction(float(u[point]), float(v[point])).text(board.array)
             warn(
                 f"the bench cannot see {angle} deg, which beam {number} needs; "
                 f"it is trimmed there {consequence}"

@@ -76,7 +76,7 @@ class UnitModel:
             *((f"channel_{kind}", len(board.array)) for kind in ("gain", "phase")),
             ("coupling", 2 * len(self._coupling.by_distance)),
             ("pair_coupling", 2 * self._coupling.pairs.shape[1]),
-            ("offset", 1 + board.array.planar),
+            ("offset", board.array.axes),
             ("floor", 1),
         ):
             self._grow(name, size)

@@ -166,7 +166,7 @@ class _Inspector:
         u, v = null_directions(board.array, intent)
         if self.bench.sweeps_electronically:
             return self._sweep(board, u, v, gains)[0]
-        view, level_db = Viewpoints.of(self.bench, board.array.planar), np.full(len(u), np.nan)
+        view, level_db = Viewpoints.of(self.bench, board.array), np.full(len(u), np.nan)
         self._apply(beam)
         for index in np.flatnonzero(view.sees(u, v)).tolist():
             self.bench.move(*view.angles_deg(u[index], v[index]))
@@ -198,7 +198,7 @@ class _Inspector:
 
         Gives the levels, and each element's predicted part in them.
         """
-        source, factors = self.bench.source(board.array.planar), board.element_gains
+        source, factors = self.bench.source(board.array), board.element_gains
         toward_source = board.array.steering_vectors(source.u, source.v)
         slopes = phasor(np.angle(board.array.steering_vectors(u, v) * toward_source.conj()))
         codes = board.channel.nearest(

@@ -16,7 +16,7 @@ _ANGLE_DIGITS = 3  # the link to a turntable carries thousandths of a degree
 
 
 def one_direction(angle: Angle, array: Array, what: str) -> Direction:
-    found = parse_directions(direction_text(angle), array.planar, what)
+    found = parse_directions(direction_text(angle), array, what)
     if len(found) != 1:
         raise InputError(f"a {what} is one direction here, not a range")
     return found[0]
@@ -29,10 +29,10 @@ class Viewpoints:
     reach_deg: float
 
     @classmethod
-    def of(cls, bench: Bench, planar: bool) -> Self:
+    def of(cls, bench: Bench, array: Array) -> Self:
         if bench.positioner is None:
-            return cls(bench.source(planar), planar, 90.0)
-        return cls(None, planar and bench.positioner.has_two_axes, bench.file.positioner.reach_deg)
+            return cls(bench.source(array), array.axes == 2, 90.0)
+        return cls(None, array.axes == 2 and bench.positioner.has_two_axes, bench.file.positioner.reach_deg)
 
     def sees(self, u: Floats, v: Floats) -> Bools:
         if self.source is not None:

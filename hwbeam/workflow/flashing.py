@@ -179,9 +179,9 @@ class StatedIntent:
         }
         spec = validate(BeamSpec, {"method": "uniform", **keywords})
         if self.nulls_deg is not None:
-            beams = [replace(beam, nulls=spec.nulls(array.planar)) for beam in beams]
+            beams = [replace(beam, nulls=spec.nulls(array)) for beam in beams]
         if self.steer_deg is not None:
-            directions = _one_each(spec.directions(array.planar), beams, "steer_deg")
+            directions = _one_each(spec.directions(array), beams, "steer_deg")
             beams = [replace(beam, steer=one) for beam, one in zip(beams, directions, strict=True)]
         return beams
 
