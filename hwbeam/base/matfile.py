@@ -25,6 +25,7 @@ _NUMERIC_CLASSES = {
     *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
 }
 _HEADER_BYTES = 128
+_HDF5_SIGNATURE = b"\x89HDF"
 _COMPRESSED = 15  # miCOMPRESSED, in the MAT-file format's table of data types
 
 
@@ -38,7 +39,7 @@ class _Variable:
 def is_array_file(path: Path) -> bool:
     file = file_and_part(path)[0]
     return file.suffix.lower() in (".npy", ".mat") or read_start(file, 10).startswith(
-        (b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.3")
+        (b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.0", b"MATLAB 7.3")
     )
 
 
@@ -111,7 +112,7 @@ def _variables(path: Path) -> list[_Variable]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            is_hdf5 = data.startswith((b"MATLAB 7.3", b"\x89HDF"))
+            is_hdf5 = _HDF5_SIGNATURE in (data[:4], data[512:516])  # MATLAB puts its own header first
             found = list(_hdf5_variables(file, data) if is_hdf5 else _classic_variables(data))
     except InputError:
         raise
