@@ -11,7 +11,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import StoreLike, as_store
 from hwbeam.instruments.bench import Angle, Instruments
-from hwbeam.lab.calibration import Plan, run_calibration
+from hwbeam.lab.calibration import DEFAULT_READINGS, Plan, run_calibration
 from hwbeam.report import lab
 from hwbeam.report.figures import Canvas
 from hwbeam.report.grid import Block
@@ -83,7 +83,7 @@ def calibrate(
     *,
     states: bool = False,
     source_deg: Angle | None = None,
-    readings: int | None = None,
+    readings: int = DEFAULT_READINGS,
     accuracy_deg: float | None = None,
     restart: bool = False,
     bench: PathLike | None = None,
@@ -109,7 +109,7 @@ def calibrate(
     source_deg : float or (float, float), optional
         Where the source lies, in degrees: an angle, or (theta, phi). A positioner turns it there.
     readings : int, optional
-        The most readings per element, from 3. The default is 16, or 64 with `accuracy_deg`.
+        The most readings per element, from 3.
     accuracy_deg : float, optional
         Stop once the channels' rms error is below this many degrees, with 95% confidence.
     restart : bool, optional

@@ -23,7 +23,7 @@ from hwbeam.files.plans import (
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.store import StoreLike, as_store
 from hwbeam.instruments.bench import Angle
-from hwbeam.lab.calibration import Plan, check_size
+from hwbeam.lab.calibration import DEFAULT_READINGS, Plan, check_size
 from hwbeam.lab.learned import calibration_of
 from hwbeam.lab.offline import fit_readings, frequencies_to_fit, planned_codes
 from hwbeam.lab.state_run import check_can_measure
@@ -70,7 +70,7 @@ class CalibrationPlan(Result):
 
 @job
 def plan(
-    board: BoardLike, output: PathLike, *, readings: int | None = None, states: bool = False, **options: Any
+    board: BoardLike, output: PathLike, *, readings: int = DEFAULT_READINGS, states: bool = False, **options: Any
 ) -> CalibrationPlan:
     """Write the codes of a calibration for other software to measure, as `hwbeam plan` does.
 
@@ -80,7 +80,7 @@ def plan(
     output : str or path
         The CSV file to write, with one row per reading. An existing file is never replaced.
     readings : int, optional
-        Per element, from 3. The default is 16.
+        Per element, from 3.
     states : bool, optional
         Add the series that measures the states.
     **options

@@ -34,7 +34,6 @@ MAX_ELEMENTS = 256
 DEFAULT_READINGS = 16
 FEWEST_READINGS = 3  # per element: each has two unknowns, and power readings need some to spare
 
-_READINGS_FOR_ACCURACY = 64  # per element: the default budget when the run stops by itself
 _ACCURACY_RANGE_DEG = (0.05, 20.0)
 
 
@@ -43,20 +42,14 @@ class Plan:
     method: str | None = None  # None: by what the detector gives
     states: bool = False
     source: Angle | None = None  # None: the bench file's
-    readings: int | None = None  # at most, for each element
+    readings: int = DEFAULT_READINGS  # at most, for each element
     restart: bool = False
     accuracy_deg: float | None = None
     points: tuple[OperatingPoint, ...] = ()  # empty: the board's own
 
     @property
-    def budget(self) -> int:
-        if self.readings is not None:
-            return self.readings
-        return DEFAULT_READINGS if self.accuracy_deg is None else _READINGS_FOR_ACCURACY
-
-    @property
     def is_adaptive(self) -> bool:
-        return self.accuracy_deg is not None or self.budget < FEWEST_WITH_REFERENCE
+        return self.accuracy_deg is not None or self.readings < FEWEST_WITH_REFERENCE
 
     def check(self, board: Board) -> None:
         if self.method not in (None, *METHODS):
@@ -64,8 +57,8 @@ class Plan:
                 f"unknown calibration method {self.method!r}; {suggest(str(self.method), METHODS)}"
             )
         _check_count(board)
-        most = max(_READINGS_FOR_ACCURACY, 2**14 // len(board.array))
-        require_range("the readings for each element", self.budget, FEWEST_READINGS, most)
+        most = max(DEFAULT_READINGS, 2**14 // len(board.array))
+        require_range("the readings for each element", self.readings, FEWEST_READINGS, most)
         if self.accuracy_deg is not None:
             require_range(f"{argument('accuracy_deg')}, in degrees,", self.accuracy_deg, *_ACCURACY_RANGE_DEG)
         if self.method == "rev" and self.is_adaptive:
@@ -119,7 +112,7 @@ def run_calibration(
         sweeps = _sweeps(bench, board, points)
         board, serial = bench.as_measured(board), serial_of(device)
         has_conditions = points != (OperatingPoint(board.frequency_hz),)
-        settings = [method, plan.states, plan.budget, source, bench.file.detector.kind, board.dead_elements]
+        settings = [method, plan.states, plan.readings, source, bench.file.detector.kind, board.dead_elements]
         settings += [points] * has_conditions + [plan.accuracy_deg] * (plan.accuracy_deg is not None)
         with exclusive_run(device, board, store):
             path = store.journal_path(board, serial, *settings) if store else None
@@ -174,7 +167,7 @@ def _sweeps(bench: Bench, board: Board, points: Sequence[OperatingPoint]) -> lis
 def _measure(
     boards: Sequence[Board], meter: Meter, method: str, plan: Plan, source: Direction
 ) -> list[ChannelErrors]:
-    budget = plan.budget * int(np.count_nonzero(boards[0].element_gains))
+    budget = plan.readings * int(np.count_nonzero(boards[0].element_gains))
     if plan.is_adaptive:
         fits = fit_adaptively(boards, meter, source, budget, plan.accuracy_deg)
     else:

@@ -28,7 +28,7 @@ def planned_codes(board: Board, plan: Plan) -> tuple[Ints, Ints]:
     """The series for the channels, and that for the states. Both serve power and S21 alike."""
     plan.check(board)
     patterns.check_can_turn(board, 2)
-    count = max(plan.budget * int(np.count_nonzero(board.element_gains)), FEWEST_PATTERNS)
+    count = max(plan.readings * int(np.count_nonzero(board.element_gains)), FEWEST_PATTERNS)
     channels = patterns.scattered(board, np.random.default_rng(0), count)
     return channels, state_run.first_series(board) if plan.states else channels[:0]
 

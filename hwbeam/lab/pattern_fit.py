@@ -22,9 +22,10 @@ _PROJECTIONS = 200
 _START_REACH = math.sin(math.radians(65))  # beyond it the element pattern, which a start lacks, is strong
 _RIVALS = 3  # distinct starts that the whole model is fitted from
 _DISTINCT = 0.1  # relative rms difference: 6 degrees or 0.9 dB
-_TRIAL_STEPS, _STEPS = 8, 12
+_STEPS = 8  # of Gauss-Newton; coupling of -13 dB takes three
 _RIVAL_RATIO = 1.15  # gains whose residual is within this factor of the best explain the patterns too
 _COUPLING_RATIO = 1.1  # by which coupling must lower the residual; its free terms alone give about 1.02
+_WEAKEST_COUPLING_DB = -32.0  # the states' own errors pass for coupling weaker than this
 _FLOOR_DB = -55.0  # a chamber's usual floor, from which the fit starts
 _PRIORS = {
     "channel_gain": Prior(0.15),
@@ -34,6 +35,8 @@ _PRIORS = {
     "gain_wander": Prior(0.0),
     "floor": Prior(3.0),
 }
+# A state that one pattern alone has can explain any error in it, so models are compared without them.
+_NO_STATES = {"state_gain": Prior(0.0), "state_phase": Prior(0.0)}
 _NO_COUPLING = {"coupling": Prior(0.0), "pair_coupling": Prior(0.0)}
 
 
@@ -62,9 +65,7 @@ class FittedUnit:
 
     @property
     def coupling_db(self) -> float | None:
-        """Between the most strongly coupled elements, as the mean over all such neighbours."""
-        sizes = np.abs(self.model.coupling - np.eye(len(self.model.coupling)))
-        return round(float(to_db(sizes.max(axis=1).mean())), 1) if self.has_coupling else None
+        return round(_coupling_db(self.model), 1) if self.has_coupling else None
 
 
 def nominal_level(board: Board, pattern: MeasuredPattern) -> Floats:
@@ -75,22 +76,29 @@ def fit_patterns(board: Board, patterns: Sequence[MeasuredPattern], progress: Pr
     board = replace(board, detector=board.detector.model_copy(update={"floor_db": _FLOOR_DB}))
     observed = _observations(board, patterns)
     starts = _starts(board, observed)
-    models, total = [], len(starts) + 2
+    models, total = [], len(starts) + 1
     for start in starts:
-        models.append(_fitted(board, observed, start, _TRIAL_STEPS))
+        models.append(_fitted(board, observed, start, _NO_STATES))
         progress("Fitting", len(models), total)
     best, *rivals = sorted(models, key=lambda model: _residual(model, observed))
-    limit = _RIVAL_RATIO * _residual(best, observed)
+    least = _residual(best, observed)
     is_ambiguous = any(
-        _residual(one, observed) < limit and distances(_gains(one)[:, None], _gains(best))[0] > _DISTINCT
+        _residual(one, observed) < _RIVAL_RATIO * least
+        and distances(_gains(one)[:, None], _gains(best))[0] > _DISTINCT
         for one in rivals
     )
-    coupled = _fitted(board, observed, _gains(best), _STEPS)
-    progress("Fitting", total - 1, total)
-    plain = _fitted(board, observed, _gains(coupled), _STEPS, has_coupling=False)
+    plain = _fitted(board, observed, _gains(best), _NO_STATES | _NO_COUPLING)
+    has_coupling = (
+        _residual(plain, observed) > _COUPLING_RATIO * least and _coupling_db(best) > _WEAKEST_COUPLING_DB
+    )
+    model = _fitted(board, observed, _gains(best), {} if has_coupling else _NO_COUPLING)
     progress("Fitting", total, total)
-    has_coupling = _residual(plain, observed) > _COUPLING_RATIO * _residual(coupled, observed)
-    return FittedUnit(coupled if has_coupling else plain, has_coupling, is_ambiguous)
+    return FittedUnit(model, has_coupling, is_ambiguous)
+
+
+def _coupling_db(model: UnitModel) -> float:
+    """The mean over the elements of each one's strongest coupling."""
+    return float(to_db(np.abs(model.coupling - np.eye(len(model.coupling))).max(axis=1).mean()))
 
 
 def held_out_errors(board: Board, patterns: Sequence[MeasuredPattern], unit: FittedUnit) -> tuple[int, float]:
@@ -98,7 +106,7 @@ def held_out_errors(board: Board, patterns: Sequence[MeasuredPattern], unit: Fit
     number, start = len(patterns) // 2, _gains(unit.model)
     left_out, others = patterns[number], [*patterns[:number], *patterns[number + 1 :]]
     board = replace(board, detector=unit.model.board.detector)
-    model = _fitted(board, _observations(board, others), start, _STEPS, unit.has_coupling)
+    model = _fitted(board, _observations(board, others), start, {} if unit.has_coupling else _NO_COUPLING)
     return number, left_out.error_percent(model.level(left_out.codes, left_out.u, left_out.v))
 
 
@@ -150,15 +158,13 @@ def _starts(board: Board, observed: Observations) -> list[Complexes]:
     return chosen
 
 
-def _fitted(
-    board: Board, observed: Observations, start: Complexes, steps: int, has_coupling: bool = True
-) -> UnitModel:
+def _fitted(board: Board, observed: Observations, start: Complexes, priors: dict[str, Prior]) -> UnitModel:
     unknown = np.zeros(len(start))
     model = UnitModel(
         with_errors(board, channel_errors(board, start, unknown, unknown)),
-        _PRIORS | ({} if has_coupling else _NO_COUPLING),
+        _PRIORS | priors,
     )
-    model.fit(observed, steps)
+    model.fit(observed, _STEPS)
     return model
 
 

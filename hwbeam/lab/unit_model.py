@@ -331,7 +331,7 @@ class UnitModel:
         tables = self.board.channel_errors.states if self.board.channel_errors else {}
         nominal = math.hypot(self._priors["state_gain"].spread, self._priors["state_phase"].spread)
         for index, part in enumerate(self.board.channel.parts):
-            if (table := tables.get(part.field_names[0])) and table.uncertainty:
+            if (table := tables.get(part.field_names[0])) and table.uncertainty and nominal:
                 own = fields == index
                 shares[own] = (np.array(table.uncertainty)[elements[own], codes[own]] / nominal).clip(
                     _LEAST_STATE_SHARE
