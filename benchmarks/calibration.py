@@ -10,21 +10,18 @@ import numpy as np
 
 import hwbeam
 from benchmarks.measure import Figure
+from benchmarks.units import left_over, unit_url
 from hwbeam.hardware.generic import HardwareSpec
-from hwbeam.sim.options import parse_url
-from hwbeam.sim.rf import RadioUnit
 
 
 def _url(seed: int, more: str = "") -> str:
-    return f"sim://?state=:memory:&unit=raw&seed={seed}&{more}"
+    return unit_url(seed, f"unit=raw&{more}")
 
 
 def _left_over(board: hwbeam.Board, method: str, seed: int) -> tuple[float, float]:
     with hwbeam.connect(_url(seed), board) as device:
         gains = hwbeam.calibrate(device, method).gains
-    errors = RadioUnit(board, parse_url(_url(seed))).channel_errors / gains
-    logs = np.log(errors / np.mean(errors / np.abs(errors)))
-    return np.degrees(logs.imag.std()), 20 / np.log(10) * logs.real.std()
+    return left_over(board, _url(seed), gains)
 
 
 def _faults(board: hwbeam.Board, seed: int, fault: str) -> list[str]:

@@ -1,10 +1,15 @@
 """The true field of a simulated unit, which the host never sees."""
 
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
 import numpy as np
 
 import hwbeam
 from hwbeam.sim.options import parse_url
 from hwbeam.sim.rf import RadioUnit
+from hwbeam.workflow.setup import Setup
 
 
 def unit_url(seed: int, more: str = "") -> str:
@@ -32,17 +37,84 @@ class Bench:
     def __init__(
         self, truth: hwbeam.Board, url: str, offset_deg: float = 0.0, coherent: bool = False
     ) -> None:
-        self._radio, self._offset_deg = RadioUnit(truth, parse_url(url)), offset_deg
+        self.radio, self._offset_deg = RadioUnit(truth, parse_url(url)), offset_deg
         self.detector = self.positioner = self
         self.coherent, self.has_two_axes, self.readings = coherent, truth.array.planar, 0
 
     def set_codes(self, codes: np.ndarray) -> None:
         self.applied = codes.copy()
-        self._radio.latch(codes.astype(np.uint8).tobytes())
+        self.radio.latch(codes.astype(np.uint8).tobytes())
 
     def move(self, theta_deg: float, phi_deg: float) -> None:
-        self._radio.turn(theta_deg + self._offset_deg, phi_deg)
+        self.radio.turn(theta_deg + self._offset_deg, phi_deg)
 
     def read(self) -> complex:
         self.readings += 1
-        return self._radio.detect_field() if self.coherent else 10 ** (self._radio.detect_db() / 20)
+        return self.radio.detect_field() if self.coherent else 10 ** (self.radio.detect_db() / 20)
+
+
+class TrueFigures(NamedTuple):
+    null_db: float
+    sidelobe_db: float
+    peak_deg: float
+
+
+def true_figures(
+    board: hwbeam.Board, url: str, codes: np.ndarray, nulls_deg: list[float] | None = None
+) -> TrueFigures:
+    gains = true_gains(board, url, codes)
+    metrics = hwbeam.metrics(board, gains)
+    peak, *nulls = np.abs(
+        hwbeam.pattern(board, gains, np.sin(np.radians([metrics["peak_deg"], *(nulls_deg or ())])))
+    )
+    null_db = float(20 * np.log10(max(nulls, default=peak) / peak))
+    return TrueFigures(null_db, metrics["peak_sidelobe_db"], metrics["peak_deg"])
+
+
+def coupled(board: hwbeam.Board) -> hwbeam.Board:
+    """With coupling of -20 dB between neighbours, which differs by a tenth from pair to pair."""
+    count, rng = len(board.array), np.random.default_rng(0)
+    apart = np.abs(np.subtract.outer(range(count), range(count)))
+    scatter = 1 + 0.1 * rng.standard_normal((count, count, 2)) @ [1, 1j]
+    matrix = (
+        0.1
+        * np.exp(-1j * (np.pi * apart + 0.6))
+        / apart.clip(1) ** 1.5
+        * (apart > 0)
+        * (scatter + scatter.T)
+        / 2
+    )
+    lines = [
+        " ".join(f"{one.real} {one.imag}" for one in row[start : start + 4])
+        for row in matrix
+        for start in range(0, count, 4)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"array.s{count}p"
+        path.write_text(f"# Hz S RI R 50\n{board.frequency_hz} " + "\n".join(lines))
+        return Setup.of(hwbeam.BoardOptions(board=board, coupling=path)).require_board()
+
+
+def noisy_nec_patterns(
+    data: Path, board: hwbeam.Board, codes: np.ndarray, seed: int
+) -> tuple[np.ndarray, ...]:
+    """Angles, true amplitudes, levels in dB and channel errors of the NEC dipoles, at each set of codes.
+
+    The channels are off by 1 dB and 10 degrees rms, with 0.2 dB of noise over a floor of -45 dB.
+    """
+    rng, columns = np.random.default_rng(seed), np.loadtxt(data / "patterns.csv", delimiter=",", skiprows=1)
+    errors = 10 ** (rng.normal(0, 1, 8) / 20) * np.exp(1j * np.radians(rng.normal(0, 10, 8)))
+    fields = (board.gains(codes) * errors) @ (columns[:, 1::2] + 1j * columns[:, 2::2]).T
+    fields /= np.abs(fields).max(axis=1, keepdims=True)
+    floor = 10 ** (-45 / 20) * rng.standard_normal((*fields.shape, 2)) @ [1, 1j] / np.sqrt(2)
+    return (
+        columns[:, 0],
+        np.abs(fields),
+        20 * np.log10(np.abs(fields + floor)) + rng.normal(0, 0.2, fields.shape),
+        errors,
+    )
+
+
+def prediction_error(true: np.ndarray, predicted: np.ndarray) -> float:
+    """Rms, as a share of the peak, at the scale that fits best."""
+    return float(np.sqrt(np.mean((true - predicted * (predicted @ true) / (predicted @ predicted)) ** 2)))

@@ -70,7 +70,12 @@ class CalibrationPlan(Result):
 
 @job
 def plan(
-    board: BoardLike, output: PathLike, *, readings: int = DEFAULT_READINGS, states: bool = False, **options: Any
+    board: BoardLike,
+    output: PathLike,
+    *,
+    readings: int = DEFAULT_READINGS,
+    states: bool = False,
+    **options: Any,
 ) -> CalibrationPlan:
     """Write the codes of a calibration for other software to measure, as `hwbeam plan` does.
 

@@ -36,7 +36,7 @@ from hwbeam.workflow.options import BoardLike, BoardOptions, PathLike
 Cut = tuple[ArrayLike, ArrayLike]
 
 _PATTERNS = (2, 256)
-_MAX_ERROR_PERCENT = 8.0  # rms: a model that is this far from its own data explains nothing
+_MAX_ERROR_PERCENT = 12.0  # rms: a model that is this far from its own data explains nothing
 _UNKNOWN_SERIAL = "unknown"
 
 
@@ -51,6 +51,8 @@ class PatternFit(PlottableResult):
         Column n is what the elements radiate when channel n is driven. None if the patterns show no coupling.
     path : Path or None
         The calibration's file in the store.
+    passed : bool
+        False if a calibration was to be saved, and the patterns do not determine one.
 
     Methods
     -------
@@ -76,6 +78,7 @@ class PatternFit(PlottableResult):
     ) -> None:
         self._board, self._patterns, self._unit, self._facts = board, patterns, unit, facts
         self.calibration, self.coupling = calibration, unit.model.coupling if unit.has_coupling else None
+        self.passed: bool = facts["passed"]
         self.path = Path(facts["file"]) if facts["file"] else None
 
     def predict(self, codes: ArrayLike, angles_deg: ArrayLike, phi_deg: float = 0.0) -> Floats:
@@ -218,6 +221,9 @@ def fit(
         readings=sum(len(one.u) for one in measured),
     )
     facts["determined"] = _is_determined(hardware, unit, calibration)
+    facts["passed"] = facts["determined"] or (serial is None and output is None)
+    if not facts["determined"]:
+        output = None
     if output is not None:
         calibration.save(output)
     if save_patterns is not None:
@@ -292,13 +298,14 @@ def _errors(board: Board, measured: Sequence[MeasuredPattern], unit: FittedUnit)
         for one in measured
     ]
     errors = [one["fitted_error_percent"] for one in each]
-    if not np.median(errors) <= _MAX_ERROR_PERCENT:
+    if not unit.unexplained_percent <= _MAX_ERROR_PERCENT:
         raise RequirementError(
-            f"no channel errors explain these patterns: the best fit is off by {np.median(errors):.0f}% "
+            f"no channel errors explain these patterns: the best fit is off "
+            f"by {unit.unexplained_percent:.0f}% "
             "of the peak; check the order of the codes, "
             f"{argument('boresight_deg')} and {argument('reverse', True)}"
         )
-    if max(errors) > max(3 * float(np.median(errors)), _MAX_ERROR_PERCENT / 2):
+    if max(errors) > max(3 * float(np.median(errors)), _MAX_ERROR_PERCENT / 3):
         warn(f"pattern {np.argmax(errors)} fits far worse than the others; check its file and its codes")
     number, error = held_out_errors(board, measured, unit)
     return {"patterns": each, "held_out": {"pattern": number, "error_percent": round(error, 3)}}
@@ -316,7 +323,7 @@ def _is_determined(board: Board, unit: FittedUnit, calibration: Calibration) -> 
         reason = str(error).partition(";")[0]
     if reason:
         warn(
-            f"the patterns do not give a calibration, as {reason}, so none is stored. Beams that are only "
+            f"the patterns do not give a calibration, as {reason}, so none is saved. Beams that are only "
             "steered look much alike; add patterns at unlike codes, such as those of `hwbeam plan`"
         )
     return reason is None

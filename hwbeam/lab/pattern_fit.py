@@ -62,6 +62,7 @@ class FittedUnit:
     model: UnitModel
     has_coupling: bool
     is_ambiguous: bool  # other channel errors explain the patterns as well
+    unexplained_percent: float  # the median rms error of the patterns, before the states take any of it
 
     @property
     def coupling_db(self) -> float | None:
@@ -93,7 +94,8 @@ def fit_patterns(board: Board, patterns: Sequence[MeasuredPattern], progress: Pr
     )
     model = _fitted(board, observed, _gains(best), {} if has_coupling else _NO_COUPLING)
     progress("Fitting", total, total)
-    return FittedUnit(model, has_coupling, is_ambiguous)
+    errors = [one.error_percent(best.level(one.codes, one.u, one.v)) for one in patterns]
+    return FittedUnit(model, has_coupling, is_ambiguous, float(np.median(errors)))
 
 
 def _coupling_db(model: UnitModel) -> float:

@@ -12,6 +12,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.link.device import Device
+from hwbeam.link.protocol import Capability
 
 _BEAM_FILE = "beam-before-run.json"
 
@@ -97,5 +98,7 @@ def _restore_beam(device: Device, path: Path) -> None:
         and state.table_crc32 == before.table_crc32
     ):
         device.select(before.beam)
-        if before.stepping != state.stepping:
+        if before.stepping != state.stepping and (
+            before.stepping != "trigger" or device.identity.has(Capability.TRIGGER)
+        ):
             device.step(before.stepping)

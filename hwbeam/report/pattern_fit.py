@@ -11,7 +11,7 @@ from hwbeam.hardware.calibration import Calibration
 from hwbeam.lab.pattern_fit import MeasuredPattern, nominal_level
 from hwbeam.lab.unit_model import UnitModel
 from hwbeam.report.figures import Canvas
-from hwbeam.report.grid import Block, Grid, number
+from hwbeam.report.grid import Block, Grid, VerdictLine, number
 from hwbeam.report.lab import calibration_grids
 from hwbeam.workflow.evaluation import Document
 
@@ -40,6 +40,8 @@ def fit_summary(calibration: Calibration, document: Document) -> list[Block]:
         blocks.append(f"Saved as {', and as '.join(places)}{use}")
     if document["patterns_file"]:
         blocks.append(f"Wrote {document['patterns_file']}: the element patterns, to design with")
+    if not document["passed"]:
+        blocks.append(VerdictLine("FAIL: the patterns do not determine the channel errors.", False))
     return blocks
 
 

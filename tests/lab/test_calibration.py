@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hwbeam
+from benchmarks.units import left_over
 from hwbeam.sim.options import parse_url
 from hwbeam.sim.rf import RadioUnit
 from tests.support import ROOT, generic_board, serving
@@ -17,13 +18,6 @@ FLASH = "flash --board ula8 --method kaiser --steer 20 --json --port"
 
 def unit(options="", seed=0):
     return f"{os.environ['HWBEAM_PORT']}&unit=raw&seed={seed}&{options}"
-
-
-def left_over(board, url, gains):
-    """Rms degrees and dB, common gain and phase aside."""
-    errors = RadioUnit(board, parse_url(url)).channel_errors / gains
-    logs = np.log(errors / np.mean(errors / np.abs(errors)))
-    return np.degrees(logs.imag.std()), 20 / np.log(10) * logs.real.std()
 
 
 def calibrations(board, seeds, options="", **how):
@@ -72,6 +66,50 @@ def test_drift_and_a_source_off_boresight_are_taken_out(ula8, method, limit_deg)
         assert calibration.source_deg == -27
 
 
+@pytest.mark.parametrize(
+    ("readings", "method", "limit_deg"), [(4, "power", 2), (3, "power", 4), (3, "hadamard", 2)]
+)
+def test_few_readings(ula8, readings, method, limit_deg):
+    for calibration, left in calibrations(ula8, range(6), readings=readings, method=method):
+        assert calibration.readings == 8 * readings and left[0] < limit_deg
+
+
+def test_accuracy_stops_the_run(ula8, cli):
+    (rough, rough_left), (fine, fine_left) = (
+        next(calibrations(ula8, [1], accuracy_deg=one)) for one in (3, 0.8)
+    )
+    assert rough.readings < fine.readings < 16 * 8
+    assert rough_left[0] < 3 and fine_left[0] < 0.8
+    assert "not 0.1" in cli("calibrate --board ula8 --accuracy 0.1 --readings 4 --port", unit()).err
+    assert "rev" in cli("calibrate --board ula8 --method rev --readings 4", status=2).err
+
+
+def test_a_model_of_the_bits_and_the_gain_law_needs_few_readings():
+    """Each bit and the attenuator's slope are off. No state is set often enough to be measured by itself."""
+    board, rng = generic_board(4, phase_bits=7, atten_bits=7, atten_step_db=0.125), np.random.default_rng(0)
+    bit_errors_deg, slopes = rng.normal(0, 4, (4, 7)), rng.normal(1, 0.08, 4)
+
+    def gains(codes):
+        errors_deg = ((codes[..., :1] >> np.arange(7) & 1) * bit_errors_deg).sum(axis=-1) + codes[..., 1] / 8
+        nominal = board.gains(codes)
+        return nominal * np.abs(nominal) ** (slopes - 1) * np.exp(1j * np.radians(errors_deg))
+
+    class Unit:
+        serial = "bits"
+
+        def set_codes(self, codes):
+            self.field = gains(codes).sum()
+
+        def read(self):
+            return abs(self.field) * 10 ** (rng.normal(0, 0.1) / 20)
+
+    found = hwbeam.calibrate(own := Unit(), board=board, detector=own, states=True)
+    codes = rng.integers(0, 128, (200, 4, 2))
+    errors = gains(codes) / board.calibrated(found).gains(codes)
+    assert found.readings < 4 * 256 and np.std(errors / errors.mean()) < 0.01
+    assert np.std(gains(codes) / board.gains(codes)) > 0.1
+
+
 def test_a_wrong_source_angle_shows_as_a_phase_slope(cli, ula8):
     Path("bench.toml").write_text('format_version = 1\n[positioner]\nkind = "none"\n')
     phases = [
@@ -106,7 +144,7 @@ def test_measured_states_predict_the_unit_better_and_the_search_uses_them(cli):
 
     def real_gains(codes):
         radio.latch(codes.astype(np.uint8).tobytes())
-        return radio._gains
+        return radio.gains
 
     codes = np.random.default_rng(0).integers(0, (64, 40), (100, 6, 2))
     errors = np.array([real_gains(one) for one in codes]) / board.calibrated(calibration).gains(codes)
@@ -185,7 +223,8 @@ def test_a_calibration_is_for_one_unit_and_frequency_and_is_never_replaced(cli):
     assert "for unit A" in cli("flash --table a.hwbt --port", unit(seed=1), status=2).err
     cli(FLASH, unit(seed=1), "--calibration", "a.toml", "--force", status=1)
     assert "--force" in cli(FLASH, unit(), "--calibration", "a.toml", "--frequency", "2.4GHz", status=2).err
-    assert "calibrated only at" in cli(FLASH, unit(), "--frequency", "2.4GHz", status=1).err
+    warning = "unit A is calibrated only at 2.45 GHz on receive, so no calibration is used"
+    assert warning in cli(FLASH, unit(), "--frequency", "2.4GHz", status=1).err
     assert "6" in cli("design --board ula6 --calibration a.toml --force", status=2).err
 
 

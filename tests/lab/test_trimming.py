@@ -1,0 +1,103 @@
+"""Trimming is judged by the simulated unit's true field, which the host never sees."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hwbeam
+from benchmarks.units import Bench, coupled, true_figures, true_gains, unit_url
+
+NULLS = {
+    "method": "chebyshev",
+    "sidelobe_db": 25,
+    "steer_deg": 10,
+    "nulls_deg": [-25, 40],
+    "quantizer": "round",
+}
+FLASH = "flash --board ula8 --method chebyshev --sidelobe 25 --steer 10 --null -25 --quantizer round --json"
+
+
+def trimmed(board, truth, url, readings, design=NULLS, **bench):
+    """The true worst null and peak sidelobe, before and after."""
+    unit, first = Bench(truth, url, **bench), hwbeam.design(board, **design)
+    result = hwbeam.flash(board, first, port=unit, trim=readings, measure=False, store=None)
+    assert unit.readings == result.to_dict()["trim"]["readings"] <= readings
+    assert np.array_equal(unit.applied, result.table.codes[0])
+    tables = (first.table, result.table)
+    return *(true_figures(truth, url, one.codes[0], design.get("nulls_deg")) for one in tables), result
+
+
+def test_two_nulls_reach_60_db_from_300_power_readings():
+    board = hwbeam.load_board("adar16")
+    before, after, _ = trimmed(board, board, unit_url(1), 300, NULLS | {"sidelobe_db": 30})
+    assert before.null_db > -45 and after.null_db < -60
+    assert after.sidelobe_db < before.sidelobe_db + 0.5
+
+
+def test_low_sidelobes_from_s21(ula8):
+    design = {"method": "chebyshev", "sidelobe_db": 40, "steer_deg": 13, "quantizer": "round"}
+    before, after, _ = trimmed(ula8, ula8, unit_url(2), 70, design, coherent=True)
+    assert after.sidelobe_db < min(before.sidelobe_db - 3, -34)
+    assert after.peak_deg == pytest.approx(13, abs=0.6)
+
+
+def test_it_helps_with_unstated_coupling_drift_and_a_source_that_is_off(ula8):
+    before, after, _ = trimmed(ula8, coupled(ula8), unit_url(0, "drift=1"), 100, offset_deg=0.5)
+    assert after.null_db < before.null_db - 6
+    assert after.sidelobe_db < before.sidelobe_db + 0.7
+
+
+def test_a_raw_unit_is_calibrated_within_the_budget_or_left_as_it_was(ula8):
+    _, after, _ = trimmed(ula8, ula8, unit_url(0, "unit=raw"), 100)
+    assert after.null_db < -45 and after.sidelobe_db < -21
+    before, after, result = trimmed(ula8, ula8, unit_url(0, "unit=raw"), 30)
+    assert before == after
+    assert any("run `hwbeam calibrate` first" in text for text in result.warnings)
+
+
+def test_a_cancelled_trim_leaves_the_beam_and_resumes(ula8, cli):
+    first = hwbeam.flash(ula8, steer_deg=[0, 20], quantizer="round", measure=False).table
+    hwbeam.select(1)
+
+    def cancel(stage, done, total):
+        if (stage, done) == ("Trimming", 33):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        hwbeam.flash(ula8, **NULLS | {"nulls_deg": -25}, trim=60, require_null_db=45, progress=cancel)
+    held = hwbeam.read()
+    assert held.table == first and held.to_dict()["device"]["active_beam"] == 1
+    found = cli(FLASH, "--trim", 60, "--require-null", 45).json
+    assert (found["trim"]["resumed_readings"], found["calibration"]["method"]) == (33, "trim")
+
+    # What it learned predicts the trimmed table, and gives the next beam a better start.
+    verified = cli("verify --require-null 45 --json").json
+    assert verified["calibration"]["id"] == found["calibration"]["id"]
+    assert verified["beams"][0]["quantized"]["weights"] == found["beams"][0]["quantized"]["weights"]
+    later = hwbeam.flash(ula8, "hamming", steer_deg=-30, quantizer="round", measure=False)
+    truth, codes = true_gains(ula8, os.environ["HWBEAM_PORT"], later.table.codes[0]), later.table.codes[0]
+    learned = ula8.calibrated(hwbeam.load_calibration(found["calibration"]["file"]))
+    nominal_error, learned_error = (np.std(truth / board.gains(codes)) for board in (ula8, learned))
+    assert learned_error < 0.8 * nominal_error
+
+
+@pytest.mark.parametrize(
+    ("positioner", "warning"), [('kind = "none"', "no positioner"), ("reach_deg = 20", "cannot see -25 deg")]
+)
+def test_it_says_when_the_bench_cannot_see_a_null(cli, positioner, warning):
+    Path("bench.toml").write_text(f"format_version = 1\n[positioner]\n{positioner}\n")
+    found = cli(FLASH, "--trim", 40, "--bench", "bench.toml", "--no-measure").json
+    assert any(warning in text for text in found["warnings"])
+
+
+def test_refusals_come_before_anything_is_written(cli):
+    before = cli("read --board ula8 --save-table t.hwbt --json").json["table"]
+    assert "from 20" in cli(FLASH, "--trim", 5, status=2).err
+    assert "design" in cli("flash --table t.hwbt --trim 40", status=2).err
+    assert (
+        "no detector"
+        in cli(FLASH, "--trim", 40, "--port", os.environ["HWBEAM_PORT"] + "&detector=0", status=3).err
+    )
+    assert cli("read --json").json["table"] == before
