@@ -199,7 +199,9 @@ def _records(path: Path, contents: _Contents, ports: int, length: int) -> Floats
             )
         values += numbers
     count, stated = len(values) // length, contents.keywords.get("number of frequencies")
-    if not values or len(values) % length:
+    if not values:
+        raise InputError(f"{path} holds no network data")
+    if len(values) % length:
         raise InputError(f"{path} is cut short: it needs {length} numbers for each frequency")
     if stated is not None and stated.lstrip("0") != str(count):
         raise InputError(f"{path} has {count} frequencies, and its [Number of Frequencies] is {stated[:20]}")

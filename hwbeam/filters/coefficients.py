@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.matfile import is_array_file, read_array
-from hwbeam.base.numeric import Floats
+from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.reading import note_reading, read_text
 from hwbeam.base.sheet import Sheet, read_table
 from hwbeam.base.writing import MARK
@@ -22,6 +22,7 @@ _NAMES = (
     *("h", "h_n", "b", "b_n", "num", "numerator", "fir", "tap", "taps", "value"),
     *("coef", "coefs", "coeff", "coeffs", "coefficient", "coefficients"),
 )
+_SHORTEST_INDEX = 4  # 1, 2, 3 may be a filter
 _LARGEST = 2.0**53
 _DECIMAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[fl]?", re.IGNORECASE)
 # The scale of integers, in hwbeam's own headings and in MATLAB's ("Numerator : s16,15").
@@ -88,21 +89,27 @@ def _from_text(path: Path, bits: int) -> Coefficients:
 
 def _list_in(path: Path, code: str) -> list[float] | None:
     """The numbers of a C, Python or MATLAB array, or of a list whose lines end in commas."""
-    lines = [line.strip() for line in code.splitlines() if line.strip()]
-    is_wrapped = (
-        len(lines) > 1 and all(line.endswith(",") for line in lines[:-1]) and not lines[-1].endswith(",")
-    )
+    *lines, last = [line.strip() for line in code.splitlines() if line.strip()] or [""]
+    is_wrapped = lines and all(line.endswith(",") for line in lines) and not last.endswith(",")
+    if is_wrapped and "." in code and all(map(_DECIMAL.fullmatch, _words(code))):
+        code = f"[{code}]"
+    if len(re.findall(r"^\s*[-+]?[.,]?\d", _LIST.sub("", code), re.MULTILINE)) > 1:
+        return None  # a table, whose title happens to have brackets
     lists = []
-    for body in _LIST.findall(code) or [code] * (is_wrapped and "." in code):
-        words = [word for word in re.split(r"[\s,;\\]+", re.sub(r"\.\.\.[ \t]*\n", " ", body)) if word]
+    for words in map(_words, _LIST.findall(code)):
         matches = [_DECIMAL.fullmatch(word) for word in words]
         if len(words) > 1 and all(matches):
             lists.append([float(match[1]) for match in matches if match])
-        elif len(words) > 2 and sum(map(bool, matches)) > 1:
+        elif sum(map(bool, matches)) > 1:
             raise InputError(f"{path}: {words[matches.index(None)][:20]!r} is not a decimal number")
     if len(lists) > 1:
         raise InputError(f"{path} holds {len(lists)} lists of numbers; keep only the FIR filter's")
     return lists[0] if lists else None
+
+
+def _words(text: str) -> list[str]:
+    """Without separators, and the marks that continue a line in C and MATLAB."""
+    return re.sub(r"\.\.\.[ \t]*\n|[,;\\]", " ", text).split()
 
 
 def _coe_values(path: Path, text: str, bits: int) -> list[float]:
@@ -143,8 +150,9 @@ def _from_table(path: Path) -> Coefficients:
         return _from_own_csv(sheet)
     columns = [name for name in sheet.columns if any(cell for _, cell in sheet.text(name))]
     if len(sheet.rows) == 1:
-        return as_coefficients([sheet.complexes(name) for name in columns], sheet.source)
-    counting = [name for name in columns if sheet.counts(name)] if len(columns) > 1 else []
+        row = sheet.columns[: sheet.columns.index(columns[-1]) + 1]
+        return as_coefficients([_column(sheet, name) for name in row], sheet.source)
+    counting = [name for name in columns if sheet.counts(name)][:1] if len(columns) > 1 else []
     if len(columns) == 2 and not counting and not sheet.has_header:
         # One column with decimal commas looks like two. As a pair, neither would be an index.
         joined = [".".join(cells[:2]) for _, cells in sheet.rows]
@@ -157,8 +165,27 @@ def _from_table(path: Path) -> Coefficients:
             f"{sheet.source} has {len(others)} columns of values; keep one FIR filter's taps, in one row or "
             "one column, or name their column 'coefficient'"
         )
+    if len(sheet.rows) >= _SHORTEST_INDEX and sheet.counts(chosen[0]):
+        raise InputError(f"{sheet.source} has only a column that counts, and no taps")
+    title = sheet.title(chosen[0]) if sheet.has_header else ""
+    if re.search(r"\d[.,]\d|^#[A-Z/0]+[!?]", title) or (counting and _is_damaged_row(sheet, counting[0])):
+        warn(f"{sheet.source}: the line with {title[:40]!r} is taken for a header, and not for the first tap")
     sheet.warn_of_unused([*chosen, *counting])
-    return as_coefficients(sheet.complexes(chosen[0]), sheet.source)
+    return as_coefficients(_column(sheet, chosen[0]), sheet.source)
+
+
+def _is_damaged_row(sheet: Sheet, index: str) -> bool:
+    """Whether the header continues the index."""
+    return sheet.has_header and sheet.title(index).strip() in ("0", "1")
+
+
+def _column(sheet: Sheet, name: str) -> Complexes:
+    for line, cell in sheet.text(name):
+        if re.fullmatch(r"\([\d.]+\)", cell):
+            raise InputError(
+                f"{sheet.source}, line {line}: {cell} may be negative; write it without brackets"
+            )
+    return sheet.complexes(name)
 
 
 def _from_own_csv(sheet: Sheet) -> Coefficients:

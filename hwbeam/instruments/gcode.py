@@ -10,6 +10,7 @@ import re
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 from hwbeam.base.errors import LinkError
 from hwbeam.instruments.console import Console
@@ -17,6 +18,8 @@ from hwbeam.instruments.console import Console
 _START_S = 2.5  # opening the port resets most boards, and a byte can keep their bootloader waiting
 _STATUS_POLLS = 31  # the work offset comes with every 10th report, or every 30th in motion
 _POLL_S = 0.02
+_QUIET_S = 0.1  # with no line for this long, it has said everything
+_MOST_STALE_LINES = 200
 _SOFT_RESET = "\x18"
 _AXES = "XYZABC"
 _MM_PER_INCH = 25.4
@@ -100,10 +103,14 @@ class Controller:
 
     def wait_for_rest(self, longest_s: float) -> Status:
         deadline = time.monotonic() + longest_s
-        while (status := self.status()).is_moving:
+        status = first = self.status()
+        while status.is_moving:
             if time.monotonic() > deadline:
                 raise LinkError(f"{self.name} is still moving after {longest_s:.3g} s")
             time.sleep(_POLL_S)
+            status = self.status()
+        if first.is_moving:
+            self._drain()  # the answers to lines that waited for the move
         return status
 
     def reset(self) -> None:
@@ -123,11 +130,11 @@ class Controller:
             ):
                 line = self._console.until(b"\n", _START_S)
             if line is not None and not _is_greeting(line):
-                rest = [line]
-                while (line := self._console.until(b"\n", 0.1)) is not None:
-                    rest.append(line)
-                return any(one.lstrip().startswith("<") for one in rest)
+                return any(one.lstrip().startswith("<") for one in (line, *self._drain()))
         raise LinkError(f"{self.name} did not answer; check the port, and that baud is the controller's")
+
+    def _drain(self) -> list[str]:
+        return list(islice(iter(lambda: self._console.until(b"\n", _QUIET_S) or "", ""), _MOST_STALE_LINES))
 
     def _line(self, timeout_s: float, what: str) -> str:
         """A greeting need not mean a restart: grblHAL on native USB greets a moment after the port opens."""

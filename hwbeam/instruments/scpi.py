@@ -20,6 +20,7 @@ _POLL_S = 0.005
 _MAX_TRACES = 64
 _TRUTH = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
 _PLAIN_SETTING = re.compile(r"(:?[A-Z][\w:]*) +([-+.\d][^,;]*|ON|OFF)", re.IGNORECASE)
+_AVERAGING_ON = re.compile(r".*AVER(AGE)?(:STATE?)? +(ON|1)", re.IGNORECASE)
 _REFLECTION = re.compile(r"S(\d+)_?\1")
 
 
@@ -90,6 +91,8 @@ class ScpiAnalyser(DetectorDriver):
         for command in self._spec.setup:
             if plain := _PLAIN_SETTING.fullmatch(command):
                 self._remember(plain[1])
+            if _AVERAGING_ON.fullmatch(command):
+                warn(f"{command} mixes earlier beams into each reading; use averages in the bench file")
             session.command(command)
         if self._spec.setup:
             self._check_frequency(self._single_sweep())
@@ -117,6 +120,8 @@ class ScpiAnalyser(DetectorDriver):
 
     def _remember(self, command: str) -> None:
         if (found := self._session.ask_if_known(f"{command}?")) is not None:
+            with suppress(ValueError):  # some answer +2.01E+02 and take only 201
+                found = f"{float(found):.15g}"
             self._undo.append(f"{command} {found}")
 
     def _remember_sweep(self) -> None:

@@ -57,6 +57,12 @@ def test_averaging_alone_fails_no_good_board(cli, lab):
     cli(FLASH, *lab.options("scpi-vna", more='dialect = "ena"', turning=COARSE))
 
 
+def test_averaging_in_setup_draws_a_warning(cli, lab):
+    options = lab.options("scpi-vna", more='setup = [":SENS1:AVER ON"]', turning=COARSE)
+    assert "use averages" in cli(FLASH, *options, status=1).err
+    assert lab.analysers["pna"].settings["SENS:AVER"] == "0"
+
+
 def test_a_missing_or_unusual_trace_is_named(cli, lab):
     analyser = lab.connect("pna")
     analyser.traces, analyser.selected = {"a": "S11", "b": "S12"}, "a"

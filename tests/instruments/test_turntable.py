@@ -89,6 +89,13 @@ def test_a_killed_run_is_remembered(cli, lab, visited, monkeypatch, resets_on_op
     assert visited[-len(SCAN) :] == SCAN
 
 
+def test_a_table_that_another_program_left_on_hold_is_released_and_not_trusted(cli, lab):
+    lab.turntable.exchange(b"G1 X40 F600\nG4 P0\n!")
+    for _ in range(2):
+        assert "turn it back" in cli(FLASH, *lab.options(turning=STEPS), status=3).err
+    assert (lab.turntable.state, lab.turntable.angles_deg[0]) == ("Idle", 40)
+
+
 def test_a_late_greeting_is_no_restart(cli, lab, visited, monkeypatch):
     greetings = [GREETING.replace("Grbl", "GrblHAL")]
     after_each_exchange(lab, monkeypatch, lambda data: b"G1" in data and greetings and greetings.pop())
