@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwbeam.base.numeric import Complexes, Floats, Ints, power
+from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.quantization.limits import LimitModel
 from hwbeam.quantization.objective import Objective, Points
+from hwbeam.synthesis.steering_matrix import is_separable, steering_matrix
 
 _TINY_POWER = np.float32(1e-20)  # keeps logarithms and ratios finite in an exact null
 
@@ -22,7 +23,7 @@ class Scores(NamedTuple):
     excess: Floats  # over each limit; see LimitModel
 
     def pick(self, rows: Ints, columns: Ints) -> "Scores":
-        return Scores(*(part[rows, columns] for part in self))
+        return Scores._make(part[rows, columns] for part in self)
 
 
 class CostFunction:
@@ -40,30 +41,42 @@ class CostFunction:
         everything = Points.join(points, nulls, reference, probes)
         # Scaled so that a point's power is its squared error, when the reference power is 1.
         scale = 1 / everything.tolerance
-        scale[self.reference], scale[self.probes] = 1 / np.linalg.norm(reference.wanted), 1
+        scale[self.reference], scale[self.probes] = 1 / (np.linalg.norm(reference.wanted) or 1), 1
         unit_power, problem = objective.limits.rounded_power, objective.problem
         self._log_unit_power = np.float32(np.log(unit_power))
-        vectors = problem.board.array.steering_vectors(everything.u, everything.v) * problem.factors
-        self.rows = (vectors * scale[:, None] / np.sqrt(unit_power)).astype(np.complex64)
-        self.columns = np.ascontiguousarray(self.rows.T)
-        self.row_powers = power(self.rows[self.points])
+        self.matrix = steering_matrix(
+            problem.board.array, everything.u, everything.v, scale / np.sqrt(unit_power), problem.factors
+        )
+        self.is_separable = is_separable(problem.board.array)
+        self.null_columns = (
+            problem.board.array.steering_vectors(nulls.u, nulls.v).T
+            * np.outer(problem.factors, scale[self.nulls] / np.sqrt(unit_power))
+        ).astype(np.complex64)
         self.wanted = (points.wanted / points.tolerance).astype(np.float32) if points.wanted.any() else None
         self.sidelobe_scale = (
             ((points.tolerance * (points.wanted == 0) / objective.sidelobe_ceiling).clip(max=1e6)) ** 2
         ).astype(np.float32)
 
+    def misses(self, levels: Floats) -> Floats:
+        """From powers relative to the reference: the signed error of each point, over its tolerance."""
+        assert self.wanted is not None
+        misses = np.sqrt(levels) - self.wanted
+        return np.asarray(np.minimum(misses, 0) if self.objective.is_absolute else misses)
+
     def score_codes(self, codes: Ints, tightening: Floats | float = 0.0) -> Scores:
         gains = self.objective.problem.board.channel.gains(codes).astype(np.complex64)
-        return self.score(gains @ self.columns, tightening)
+        return self.score(self.matrix.fields(gains), tightening)
 
     def score(self, field: Complexes, tightening: Floats | float) -> Scores:
         powers = np.abs(field)
         powers *= powers
         powers += _TINY_POWER
         reference = powers[..., self.reference].sum(axis=-1, keepdims=True)
+        if self.objective.is_absolute:
+            reference += 1
         errors = powers[..., self.points] / reference
         if self.wanted is not None:
-            errors = (np.sqrt(errors) - self.wanted) ** 2
+            errors = self.misses(errors) ** 2
         log_powers = np.log(np.concatenate([reference, powers[..., self.probes]], axis=-1))
         excess = self.model.excess(log_powers + self._log_unit_power) + tightening
         return Scores(field, powers, reference, errors, powers[..., self.nulls] / reference, excess)

@@ -73,11 +73,8 @@ class Axis:
     def _visible_width(self, low: Floats | float, high: Floats | float) -> Floats:
         return np.asarray(np.minimum(high, self.cut.horizon) - np.maximum(low, -self.cut.horizon) + 1e-12)
 
-    def errors(self, gains: Complexes) -> tuple[Floats, Floats, Floats]:
-        """For each row of gains: errors of width and pointing, as shares of the HPBW, and the peak power.
-
-        Each error is the larger of the one in sines and the one in degrees.
-        """
+    def measure(self, gains: Complexes) -> tuple[Floats, list[Floats], Floats]:
+        """For each row of gains: where the peak and the two half-power points lie, and the peak power."""
         positions = self.peak + self.half_width * np.linspace(-_CUT_REACH, _CUT_REACH, _CUT_POINTS)
         step, rows = positions[1] - positions[0], np.arange(len(gains))
         level = power(pattern(self.cut.array, gains, *self.points(positions))) + 1e-300
@@ -93,6 +90,14 @@ class Axis:
                 (level[rows, inner] - peak_power / 2).clip(0, fall) / fall
             )
             ends.append(np.where(distance[rows, outer] > 0, crossing, positions[0 if side < 0 else -1]))
+        return peak, ends, peak_power
+
+    def errors(self, gains: Complexes) -> tuple[Floats, Floats, Floats]:
+        """For each row of gains: errors of width and pointing, as shares of the HPBW, and the peak power.
+
+        Each error is the larger of the one in sines and the one in degrees.
+        """
+        peak, ends, peak_power = self.measure(gains)
         ideal_angle = self.width_angle(self.low, self.high)
         ratios = [
             (ends[1] - ends[0]) / (2 * self.half_width),
@@ -130,6 +135,10 @@ class Limits:
         """Each cut's width over the narrowest. Pointing is judged by the narrowest, in every direction."""
         widths = np.array([axis.half_width for axis in self.axes])
         return np.asarray(widths / widths.min())
+
+    def width_ranges(self, index: int) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The least and greatest width along an axis, over the ideal's: in sines, and in degrees."""
+        return ((max(1 - self.width, 0.01), 1 + self.width),) * 2
 
     def check(self, gains: Complexes, reference_power: Floats) -> tuple[Bools, Floats]:
         """For each row of gains: whether it keeps every limit, and how far it deviates from the design.
@@ -207,9 +216,12 @@ class LimitModel:
         self.gradient = (to_features @ self._matrix).T.astype(np.float32)  # of each excess, by each ln(power)
 
     def tightening(self, deviations: Floats) -> Floats:
-        """What to add to the excess, so that it is 0 at each of these deviations; 1 leaves the limits be."""
+        """What to add to the excess, so that it is 0 at each of these deviations; 1 leaves the limits be.
+
+        Above 1, they widen.
+        """
         narrowed = np.maximum(self._room - deviations[:, None], 0)
-        return np.where(deviations[:, None] < 1, narrowed, 0).astype(np.float32)
+        return np.where(deviations[:, None] < 1, narrowed, 1 - deviations[:, None]).astype(np.float32)
 
     def excess(self, log_powers: Floats) -> Floats:
         """From ln(power) of the reference and then of each probe."""
@@ -244,8 +256,8 @@ def _axis_bounds(limits: Limits, index: int) -> list[tuple[Floats, float, float,
         return float(np.clip(np.log((moved[0] + 1e-9) / (moved[1] + 1e-9)) / 0.04, -4, 4))
 
     in_degrees = angle_change(1, 1) * shift + angle_change(-1, 1) * width
-    narrowest, widest = math.log(max(1 - limits.width, 0.01)), math.log(1 + limits.width)
+    widths = zip((width, in_degrees), np.log(limits.width_ranges(index)), strict=True)
     return [
         (shift, reach[0], reach[1], 2 * POINTING_LIMIT),
-        *((row, narrowest, widest, WIDTH_LIMIT) for row in (width, in_degrees)),
+        *((row, narrowest, widest, WIDTH_LIMIT) for row, (narrowest, widest) in widths),
     ]

@@ -17,6 +17,7 @@ import numpy as np
 
 from hwbeam.array.cuts import Cut
 from hwbeam.array.directions import Direction
+from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import find_peak, peak_sidelobe_db
 from hwbeam.array.patterns import pattern
@@ -25,6 +26,7 @@ from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.quantization.limits import Axis, Limits
 from hwbeam.quantization.rounding import Problem
 from hwbeam.synthesis.lobes import lobe_maxima, main_lobe
+from hwbeam.synthesis.steering_matrix import SteeringMatrix, is_separable, steering_matrix
 
 MET_WITHIN_DB = 0.25  # a sidelobe this close to its level meets it: about what a range can measure
 
@@ -39,7 +41,7 @@ _LUCKY_NULL_DB = -65.0  # a null that rounding happens to leave deeper than this
 _DIFFERENCE_TOLERANCE = 0.05  # of the level, on a difference beam's lobes: as for a pencil beam's width
 _INVISIBLE_NOISE = 0.003  # of the lowest sidelobe: such noise moves it by under 0.1 dB
 _NEW_LOBE_DB = 0.5  # a peak sidelobe this far over the judged directions is a lobe on the main beam's flank
-_FLAT_NULL_LOBES = 0.08  # half the stretch that stands for each derivative of a null, in lobe widths
+_KEPT_VALUES = 2**22  # directions times elements of a steering matrix that is worth keeping: 64 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,10 @@ class Points:
     @classmethod
     def join(cls, *parts: "Points") -> Self:
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
+
+    @classmethod
+    def at(cls, direction: Direction) -> Self:
+        return cls(*np.array([[direction.u], [direction.v], [1.0], [1.0]]))
 
     def __len__(self) -> int:
         return len(self.u)
@@ -83,19 +89,45 @@ class Objective:
     noise: float
     has_grating_lobe: bool
     met_db: float = -math.inf  # the error at which the design's own sidelobe level is met
+    is_thorough: bool = False  # the method asks for the best, so fine hardware gets the full search too
+    alternatives: Complexes | None = None  # other weights to start from, one a row
+
+    @property
+    def is_absolute(self) -> bool:
+        """With no reference, the wanted levels are gains, and only falling short of them is an error."""
+        return len(self.reference) == 0
 
     def reference_power(self, gains: Complexes) -> Floats:
+        if self.is_absolute:
+            return np.full(len(gains), self.limits.rounded_power)
         return _reference_power(self.problem, self.reference, gains)
 
     def assess(self, gains: Complexes) -> tuple[Floats, Floats]:
         """For each row of gains: the error in dB, and the highest level where 0 is wanted."""
-        points = Points.join(self.points, self.nulls)
+        points = self._judged
         if len(points) == 0:
             return np.zeros(len(gains)), np.zeros(len(gains))
-        level = np.abs(pattern(self.problem.board.array, gains, points.u, points.v))
-        level /= np.sqrt(self.reference_power(gains))[:, None]
-        worst = (np.abs(level - points.wanted) / points.tolerance).max(axis=1)
-        return to_db(worst), (level * (points.wanted == 0)).max(axis=1)
+        errors = self._errors(gains)
+        return to_db((errors / points.tolerance).max(axis=1)), (errors * (points.wanted == 0)).max(axis=1)
+
+    @cached_property
+    def _judged(self) -> Points:
+        return Points.join(self.points, self.nulls)
+
+    @cached_property
+    def _matrix(self) -> SteeringMatrix | None:
+        array, points = self.problem.board.array, self._judged
+        fits = is_separable(array) or len(points) * len(array) <= _KEPT_VALUES
+        return steering_matrix(array, points.u, points.v, dtype=np.complex128) if fits else None
+
+    def _errors(self, gains: Complexes) -> Floats:
+        """The distance from the wanted level, in each direction."""
+        array, points = self.problem.board.array, self._judged
+        field = self._matrix.fields(gains) if self._matrix else pattern(array, gains, points.u, points.v)
+        errors = np.abs(field) / np.sqrt(self.reference_power(gains))[:, None] - points.wanted
+        return np.abs(
+            np.where(points.wanted > 0, np.minimum(errors, 0), errors) if self.is_absolute else errors
+        )
 
     @cached_property
     def rounding_db(self) -> float:
@@ -105,7 +137,7 @@ class Objective:
     def sidelobe_ceiling(self) -> float:
         """Rounding's highest sidelobe, which no gain elsewhere makes up for, unless a null needs it."""
         rounded = self.limits.rounded[None]
-        if len(self.nulls) and replace(self, points=NO_POINTS).assess(rounded)[0][0] > 0:
+        if (self._errors(rounded)[0, len(self.points) :] > self.nulls.tolerance).any():
             return math.inf
         return max(float(self.assess(rounded)[1][0]) * (1 + 1e-9), float(from_db(_DEEPEST_NULL_DB)))
 
@@ -147,9 +179,14 @@ class Objective:
         if self.problem.beam.kind != "pencil" or self.has_grating_lobe:
             return True
         metric_db = self._metric_db(gains)
-        if metric_db > to_db(self.assess(gains[None])[1][0]) + _NEW_LOBE_DB:
+        if not self.has_no_new_lobe(gains, metric_db):
             return False
         return self.sidelobe_ceiling == math.inf or metric_db <= self._rounding_metric_db
+
+    def has_no_new_lobe(self, gains: Complexes, peak_sidelobe_db: float | None) -> bool:
+        if peak_sidelobe_db is None or self.has_grating_lobe:
+            return True
+        return bool(peak_sidelobe_db <= to_db(self.assess(gains[None])[1][0]) + _NEW_LOBE_DB)
 
     def as_built(self, gains: Complexes) -> Floats:
         """For each row of gains, an estimate of the worst error once the board's random errors are added.
@@ -157,7 +194,7 @@ class Objective:
         The expected maximum of n normal variables is close to a log-sum-exp of their means, at a
         temperature of sigma / sqrt(2 ln n). So it counts how many lobes are nearly the highest.
         """
-        board, points = self.problem.board, Points.join(self.points, self.nulls)
+        board, points = self.problem.board, self._judged
         steer, reference = self.problem.beam.steer, np.sqrt(self.reference_power(gains))[:, None]
         tolerances = board.tolerances
         spread = math.hypot(
@@ -165,10 +202,9 @@ class Objective:
         )
         fields = gains * board.array.steering_vectors(steer.u, steer.v)
         sigma = spread / math.sqrt(2) * np.linalg.norm(fields, axis=1, keepdims=True) / reference + 1e-9
-        level = np.abs(pattern(board.array, gains, points.u, points.v)) / reference
         # A null's tolerance lies under what the errors leave, so each tolerance is raised by them.
         scale = np.hypot(points.tolerance, sigma.mean())
-        errors, sigma = np.hypot(level - points.wanted, sigma) / scale, sigma / np.median(scale)
+        errors, sigma = np.hypot(self._errors(gains), sigma) / scale, sigma / np.median(scale)
         temperature, worst = (
             sigma / math.sqrt(2 * math.log(gains.shape[1] + 1)),
             errors.max(axis=1, keepdims=True),
@@ -187,7 +223,7 @@ class Objective:
 def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     array, beam, ideal = problem.board.array, problem.beam, problem.ideal
     rounded, pencil = problem.gains(problem.rounded), beam.kind == "pencil"
-    grid = DirectionGrid.over(array, 9, 49) if array.planar else DirectionGrid.over(array, 32, 513)
+    grid = dense_grid(array)
     level = np.abs(grid.field(array, ideal))
     maxima = lobe_maxima(grid, level)
     main = main_lobe(beam, grid, level, maxima)
@@ -204,24 +240,20 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     tolerance = np.where(shaped, np.maximum(floor, share * level), envelope)
     everywhere = Points(grid.u, grid.v, np.where(shaped, level, 0.0), tolerance)
     judged = (~main if pencil else np.ones_like(main)) & np.isfinite(tolerance)
-    sparse = _every_nth(grid, array.aperture_wl)
-    coarse = sparse | ~judged[grid.neighbours[:4]].all(axis=0)
-    if not grid.planar:
-        coarse[[0, -1]] = True
-    if floor < top:  # the lobes will stay about where they are
+    coarse = guiding(grid, array, judged)
+    if floor < top and not is_separable(array):  # the lobes will stay about where they are
         coarse[maxima] = True
 
     axes: tuple[Axis, ...] = ()
     edges = NO_POINTS
     if pencil:
-        reference = Points(*np.array([[beam.steer.u], [beam.steer.v], [1.0], [1.0]]))
+        reference = Points.at(beam.steer)
         peak = _own_peak(problem)
-        found = (Axis.find(array, ideal, peak, beam.steer, index) for index in range(1 + array.planar))
-        axes = tuple(axis for axis in found if axis is not None)
+        axes = main_lobe_axes(problem, peak)
         edges = NO_POINTS if array.planar else _first_minima(problem, peak.u, everywhere[judged])
     else:
         reference = replace(everywhere, wanted=level)[
-            (sparse & main & (level > 0.5)) | (level == level.max())
+            (coarse & main & (level > 0.5)) | (level == level.max())
         ]
     rounded_power = float(_reference_power(problem, reference, rounded[None])[0])
     objective = Objective(
@@ -245,6 +277,27 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     else:
         met_db = min(0.0, float(to_db(top / sidelobes.min()))) if sidelobes.size else 0.0
     return replace(objective, points=replace(points, tolerance=capped), met_db=met_db)
+
+
+def dense_grid(array: Array) -> DirectionGrid:
+    """The directions that results are judged on. Between them, a lobe's peak hides by 0.15 dB at most."""
+    return DirectionGrid.over(array, 9, 49) if array.planar else DirectionGrid.over(array, 32, 513)
+
+
+def guiding(grid: DirectionGrid, array: Array, judged: Bools, per_lobe: int = 4) -> Bools:
+    """The few directions that the tabu search follows: some in each lobe, and the rim of those judged."""
+    chosen = _every_nth(grid, array.aperture_wl, per_lobe) | ~judged[grid.neighbours[:4]].all(axis=0)
+    if not grid.planar:
+        chosen[[0, -1]] = True
+    return np.asarray(chosen)
+
+
+def main_lobe_axes(problem: Problem, peak: Direction | None = None) -> tuple[Axis, ...]:
+    array, peak = problem.board.array, peak or _own_peak(problem)
+    found = (
+        Axis.find(array, problem.ideal, peak, problem.beam.steer, index) for index in range(1 + array.planar)
+    )
+    return tuple(axis for axis in found if axis is not None)
 
 
 def _reference_power(problem: Problem, reference: Points, gains: Complexes) -> Floats:
@@ -294,9 +347,9 @@ def _envelope(
     return np.where(grating, np.inf, np.maximum(envelope, floor)), top
 
 
-def _every_nth(grid: DirectionGrid, aperture_wl: tuple[float, float]) -> Bools:
-    """About 4 points a lobe on a line and 3 each way on a plane; more where they are cheap."""
-    per_lobe, fewest = (3, 16) if grid.planar else (4, 96)
+def _every_nth(grid: DirectionGrid, aperture_wl: tuple[float, float], per_lobe: int) -> Bools:
+    """So many points a lobe on a line, and 3 each way on a plane; more where they are cheap."""
+    per_lobe, fewest = (3, 16) if grid.planar else (per_lobe, 96)
     strides = [
         max(1, int((len(axis) - 1) / max(2 * per_lobe * aperture, fewest)))
         for axis, aperture in zip((grid.u_axis, grid.v_axis), aperture_wl, strict=True)
@@ -320,18 +373,7 @@ def _null_points(problem: Problem, noise: float, beam_level: float, unit_rounded
     array, nulls = problem.board.array, problem.beam.all_nulls
     if not nulls:
         return NO_POINTS
-    places = []
-    for null in nulls:
-        u, v = null.points(array, 4)
-        if null.order:  # a flat null is kept as a short stretch
-            offsets = (
-                _FLAT_NULL_LOBES
-                * null.order
-                * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
-                / array.aperture_wl
-            )
-            u, v = (np.array([u[0], v[0]]) + offsets[: 5 if array.planar else 3]).T
-        places.append((u, v))
+    places = [null.stretch(array) for null in nulls]
     u, v = np.concatenate(places, axis=1)
     singular = np.linalg.svd(array.steering_vectors(u, v), compute_uv=False)
     freedoms = max(2, int(np.count_nonzero(singular > 0.1 * singular[0])))

@@ -1,23 +1,32 @@
 """Choosing a quantizer, and running it over many beams."""
 
+import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
+from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Ints
+from hwbeam.base.numeric import Complexes, Ints, to_db
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.board import Board
 from hwbeam.quantization.exact import check_size, solve_exactly
+from hwbeam.quantization.max_gain import strongest_codes
+from hwbeam.quantization.min_sidelobe import lowest_sidelobe
 from hwbeam.quantization.objective import build_objective
 from hwbeam.quantization.rounding import Problem
 from hwbeam.quantization.search import MAX_SEARCH_ELEMENTS, Result, fits_search, search
+from hwbeam.quantization.shapes import needs_free_phase, shape_miss, shape_objective, wide_objective
 from hwbeam.quantization.symmetry import identity, mirror_image
+from hwbeam.synthesis.goals import MaxGain, MaxMinGain, MinSidelobe
+from hwbeam.synthesis.wide import co_phased
 
 QUANTIZERS = ("round", "search", "exact")
 _ELEMENTS_WORTH_A_POOL = 400  # summed over the beams: two seconds or more, which repays starting the workers
@@ -59,6 +68,7 @@ class Quantized:
     objective_db: float | None = None
     rounding_objective_db: float | None = None
     keeps_limits: bool = True
+    missed: str = ""  # which of a method's own limits it breaks, in words
 
 
 def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
@@ -72,33 +82,84 @@ def _reversed(result: Quantized) -> Quantized:
 
 
 def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
-    rounded = problem.rounded, problem.gains(problem.rounded)
+    rounded = Quantized(*(problem.rounded, problem.gains(problem.rounded)) * 2)
+    goal = problem.beam.goal
+    if spec.name == "round" and problem.loses_the_beam:
+        return _solve(spec, problem.with_weights(co_phased(problem.board.array, problem.beam.steer)))
     if spec.name == "round":
-        return Quantized(*rounded, *rounded)
-    objective = build_objective(problem, spec.max_loss_db)
+        return rounded
+    if isinstance(goal, MaxGain) or problem.loses_the_beam:
+        return _with_most_gain(problem, rounded)
+    if spec.name == "exact" and (goal is not None or needs_free_phase(problem)):
+        raise InputError(
+            f"exact cannot solve {problem.beam.method} here; use {argument('quantizer', 'search')}"
+        )
+    if isinstance(goal, MinSidelobe):
+        result, missed = lowest_sidelobe(problem, goal, spec.seed, spec.effort)
+        return replace(_found(result, rounded), keeps_limits=not missed, missed=missed)
+    if isinstance(goal, MaxMinGain):
+        objective = wide_objective(problem, goal)
+    elif needs_free_phase(problem):
+        objective = shape_objective(problem, spec.max_loss_db)
+    else:
+        objective = build_objective(problem, spec.max_loss_db)
     result = search(objective, spec.seed, spec.effort)
     if spec.name == "exact":
         strict = Result(problem.rounded, objective.rounding_db, objective)
         proven = solve_exactly(result if result.objective is objective else strict)
         result = solve_exactly(result) if proven is strict else proven
+    return replace(_found(result, rounded), keeps_limits=result.objective is objective)
+
+
+def _found(result: Result, rounded: Quantized) -> Quantized:
+    objective, problem = result.objective, result.objective.problem
     codes = result.codes if result.codes is problem.rounded else problem.aligned(result.codes)
-    return Quantized(
-        codes,
-        problem.gains(codes),
-        *rounded,
-        result.objective_db,
-        objective.rounding_db,
-        result.objective is objective,
+    gains = problem.gains(codes)
+    found_db, rounding_db = objective.judge(np.array([gains, rounded.gains])).objective_db.tolist()
+    if result.objective_db < math.inf:  # the very figure that it was chosen by
+        found_db, rounding_db = (
+            result.objective_db,
+            result.objective_db if codes is rounded.codes else rounding_db,
+        )
+    return replace(
+        rounded, codes=codes, gains=gains, objective_db=found_db, rounding_objective_db=rounding_db
     )
+
+
+def _with_most_gain(problem: Problem, rounded: Quantized) -> Quantized:
+    """The objective is the loss against full gain."""
+    array, steer, codes = problem.board.array, problem.beam.steer, problem.aligned(strongest_codes(problem))
+    gains = problem.gains(codes)
+    losses_db = -to_db(pattern(array, [gains, rounded.gains], steer.u, steer.v) / array.full_gain_level)
+    if losses_db[0] >= losses_db[1]:
+        codes, gains, losses_db[0] = rounded.codes, rounded.gains, losses_db[1]
+    return Quantized(codes, gains, rounded.codes, rounded.gains, float(losses_db[0]), float(losses_db[1]))
 
 
 def quantize_beams(
     problems: Sequence[Problem], spec: QuantizerSpec, workers: Workers, progress: Progress
 ) -> list[Quantized]:
     """`spec` comes from `for_board`. Each beam's codes depend on that beam and the seed alone."""
-    max(problems, key=lambda problem: problem.range_needed_db).warn_if_out_of_reach()
+    # A method that is solved on the hardware does not follow its ideal weights, so needs no range for them.
+    following = [
+        one
+        for one in problems
+        if spec.name == "round" or not (one.beam.goal or needs_free_phase(one) or one.loses_the_beam)
+    ]
+    max(following or problems, key=lambda problem: problem.range_needed_db).warn_if_out_of_reach(
+        bool(following)
+    )
     if spec.name == "round":
-        return [quantize_beam(spec, problem) for problem in problems]
+        results = [quantize_beam(spec, problem) for problem in problems]
+    else:
+        results = _search_beams(problems, spec, workers, progress)
+    _warn_of_misses(problems, results, searched=spec.name != "round")
+    return results
+
+
+def _search_beams(
+    problems: Sequence[Problem], spec: QuantizerSpec, workers: Workers, progress: Progress
+) -> list[Quantized]:
     images = [mirror_image(problem) for problem in problems]
     searched = [image or problem for image, problem in zip(images, problems, strict=True)]
     keys = [identity(problem) for problem in searched]
@@ -110,14 +171,23 @@ def quantize_beams(
     for key, result in workers.run(partial(_solve, spec), distinct.items(), heavy=heavy):
         solved[key] = result
         progress("Searching", len(solved) * len(problems) // len(distinct), len(problems))
-    results = [
-        _reversed(solved[key]) if image else solved[key] for key, image in zip(keys, images, strict=True)
-    ]
-    missed = [index for index, result in enumerate(results) if not result.keeps_limits]
-    if missed:
-        warn(
-            f"no codes were found that keep the width and pointing of beam {missed[0]}"
-            + (f" and {len(missed) - 1} more" if len(missed) > 1 else "")
-            + "; they deviate no more than rounded codes do"
-        )
-    return results
+    return [_reversed(solved[key]) if image else solved[key] for key, image in zip(keys, images, strict=True)]
+
+
+def _warn_of_misses(problems: Sequence[Problem], results: Sequence[Quantized], searched: bool) -> None:
+    """One warning of each kind, for the first beam that earns it."""
+    found: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    for index, (problem, result) in enumerate(zip(problems, results, strict=True)):
+        if result.missed:
+            found["no codes were found that keep the limits of {}: {}"].append((index, result.missed))
+        elif not result.keeps_limits:
+            text = "they deviate no more than rounded codes do"
+            found["no codes were found that keep the width and pointing of {}; {}"].append((index, text))
+        if miss := shape_miss(problem, result.gains):
+            advice = "" if searched else f"; {argument('quantizer', 'search')} fits the shape to the hardware"
+            found["the hardware misses the shape of {}: {}"].append((index, miss + advice))
+        if problem.loses_the_beam:
+            text = "its phases alone would lose the beam, so the elements are put in phase instead"
+            found["the hardware lacks the amplitude range for {}; {}"].append((index, text))
+    for message, ((index, detail), *others) in found.items():
+        warn(message.format(f"beam {index}" + f" and {len(others)} more" * bool(others), detail))

@@ -1,17 +1,20 @@
 """One beam on one board, and plain rounding."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Ints, phasor, power, to_db
+from hwbeam.base.numeric import Complexes, Ints, from_db, phasor, power, to_db
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import to_fixed
 from hwbeam.quantization.taps import board_taps
 from hwbeam.synthesis.beam import Beam
+from hwbeam.synthesis.descent import AmplitudeRange
 
+_LOST_COHERENCE = 0.89  # of the sum in phase: 1 dB, twice what the search may give up by default
 _FINE_ERROR = 0.085  # rms error of a rounded weight: between that of 4 phase bits (0.113) and 5 (0.057)
 
 
@@ -49,13 +52,30 @@ class Problem:
         return self.board.channel.nearest(self.wanted)
 
     @cached_property
+    def rounding_error(self) -> float:
+        """The rms error that the steps leave in a weight, relative to the rms weight."""
+        noise = self.board.channel.rounding_noise(self.wanted) @ power(self.factors)
+        return math.sqrt(noise / power(self.ideal).sum())
+
+    @cached_property
     def is_fine(self) -> bool:
         """Whether the steps are so small that a short search does nearly as well as a long one."""
-        noise = self.board.channel.rounding_noise(self.wanted) @ power(self.factors)
-        reach = (
-            power(self.gains(self.rounded) - self.ideal).sum() / 4
-        )  # counts only if weights are out of range
-        return bool(max(noise, reach) < _FINE_ERROR**2 * power(self.ideal).sum())
+        found = np.linalg.norm(self.gains(self.rounded) - self.ideal) / np.linalg.norm(self.ideal)
+        return bool(max(self.rounding_error, found / 2) < _FINE_ERROR)  # `found` counts if out of range
+
+    def amplitude_range(self, may_set_exact: bool = False) -> AmplitudeRange:
+        """What each element can give. An exact amplitude is the ideal's, unless it may be designed anew."""
+        strongest = np.abs(self.board.element_gains)
+        if self.board.exact == "amplitude":
+            return (
+                AmplitudeRange(0 * strongest, strongest)
+                if may_set_exact
+                else AmplitudeRange.fixed(np.abs(self.factors))
+            )
+        return AmplitudeRange(strongest * from_db(-self.board.channel.range_db), strongest)
+
+    def with_weights(self, weights: Complexes) -> "Problem":
+        return replace(self, beam=replace(self.beam, weights=weights))
 
     def gains(self, codes: Ints) -> Complexes:
         return self.board.channel.gains(codes) * self.factors
@@ -70,13 +90,32 @@ class Problem:
         codes[:, 0] = (codes[:, 0] + turn * (self.factors != 0)) % len(channel.fields[0].values)
         return codes
 
+    @cached_property
+    def loses_the_beam(self) -> bool:
+        """Whether the weights rely on amplitudes that the hardware lacks, as a correction for coupling can.
+
+        Their phases alone then point elsewhere.
+        """
+        array, beam = self.board.array, self.beam
+        if array.is_ideal or beam.kind != "pencil" or beam.goal or beam.nulls or beam.taps is not None:
+            return False
+        if beam.method == "weights" or self.range_needed_db <= self.board.channel.range_db:
+            return False
+        amplitudes = self.amplitude_range()
+        reached = np.abs(self.ideal).clip(amplitudes.low, amplitudes.high) * phasor(np.angle(self.ideal))
+        vector = array.steering_vectors(beam.steer.u, beam.steer.v)
+        found, wanted = (
+            abs(vector @ weights) / np.abs(vector * weights).sum() for weights in (reached, self.ideal)
+        )
+        return bool(found < _LOST_COHERENCE * (1 if amplitudes.is_fixed else wanted))
+
     @property
     def range_needed_db(self) -> float:
         return -float(to_db(self.wanted[self.factors != 0]).min())
 
-    def warn_if_out_of_reach(self) -> None:
+    def warn_if_out_of_reach(self, follows_amplitudes: bool = True) -> None:
         channel, needed_db = self.board.channel, self.range_needed_db
-        if needed_db > channel.range_db + 0.01:
+        if follows_amplitudes and needed_db > channel.range_db + 0.01:
             need = (
                 f"{needed_db:.1f} dB of range"
                 if needed_db < 200

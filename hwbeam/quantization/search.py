@@ -12,21 +12,25 @@ from hwbeam.quantization.cost import CostFunction
 from hwbeam.quantization.limits import POINTING_LIMIT
 from hwbeam.quantization.objective import MET_WITHIN_DB, Objective
 from hwbeam.quantization.tabu import TabuSearch
+from hwbeam.synthesis.steering_matrix import MAX_DENSE_VALUES, is_separable
 
-MAX_SEARCH_ELEMENTS = 1024
+MAX_SEARCH_ELEMENTS = 4096  # 64x64 takes about half a minute
 
-_MAX_VALUES = 2**24  # directions times elements: 128 MB of steering vectors
+_MAX_GRID_POINTS = 2**21  # of the dense grid: 64x64 at a spacing of 1.2 wavelengths
 # The figures below were tuned on the cases of benchmarks/search.py.
 _WORK = 6e7  # of one round, in the units of `_plan`: about a second
 _WALKS = (3, 24)  # more than 24 no longer share NumPy's overhead for each call
 _STEPS_AN_ELEMENT = 64  # on coarse hardware; four times as many gain about 0.1 dB
 _FINE_STEPS_AN_ELEMENT = 6  # on fine hardware, where the rest would gain about 0.2 dB
+_SEPARABLE_STEPS = 300  # each moves many elements; twice as many gain about 0.2 dB
+_DITHERED_FROM = 200  # elements; on fewer, the first steps remove quantization lobes as well
 _STARTS_A_WALK = 10
 _DEEPEST_START = 0.35  # nepers of extra taper at the array's edge: widens a beam by about 5%
 _STRONGEST_START = 0.06  # nepers: the 0.5 dB by which the gain may rise
 _STEPS_A_CHECK = 16  # while the design may be met; judging costs about as much as 4 steps
 _CLOSE_ENOUGH = 0.2  # a deviation of 1% in width or 0.1 dB in gain, which no range would show
 _NARROWER = (0.35, 0.95)  # of the least deviation so far: the span of the limits that the walks then get
+_AROUND_THE_LIMITS = (1.0, 1.1)  # the best codes lie right at a limit, which its model can misplace by 0.1
 _JUDGED_VALUES = 4e5  # candidates times directions in one batch
 _NEARLY_AS_GOOD_DB = 0.2, 0.005  # before and once the design is met; the second is 0.13% of width
 
@@ -40,8 +44,10 @@ class Result:
 
 def fits_search(array: Array) -> bool:
     width, height = array.aperture_wl
-    directions = 30 * width * max(height, 3) if array.planar else 8 * width
-    return len(array) <= MAX_SEARCH_ELEMENTS and directions * max(len(array), 256) <= _MAX_VALUES
+    if is_separable(array):
+        return len(array) <= MAX_SEARCH_ELEMENTS and 18 * width * 18 * height <= _MAX_GRID_POINTS
+    directions = 30 * width * max(height, 3) if array.planar else 8 * width  # about, of those that guide it
+    return len(array) <= MAX_SEARCH_ELEMENTS and directions * max(len(array), 256) <= MAX_DENSE_VALUES
 
 
 def search(objective: Objective, seed: int, effort: float) -> Result:
@@ -73,7 +79,7 @@ class _Candidates:
             self._found += zip(judged.objective_db[judged.allowed], batch[judged.allowed], strict=True)
             met = judged.allowed & (judged.error_db <= objective.met_db + MET_WITHIN_DB / 2)
             self.least_deviation = float(judged.deviation[met].min(initial=self.least_deviation))
-            if judged.allowed.any():
+            if judged.allowed.any() and not objective.is_thorough:
                 break
 
     def best(self) -> Result:
@@ -81,7 +87,7 @@ class _Candidates:
         better = sorted(
             (one for one in self._found if one[0] < objective.rounding_db - 1e-9), key=lambda one: one[0]
         )
-        if better and problem.board.tolerances.model_fields_set:
+        if better and problem.board.tolerances.model_fields_set and problem.beam.goal is None:
             better = self._most_robust_first(better)
         for objective_db, codes in better[: 6 * self._batch]:
             if objective.is_clean(problem.gains(codes)):
@@ -124,6 +130,8 @@ def _run_round(
     # On fine hardware the design is likely to be met, so most of the walks start well within the limits.
     hopeful = objective.met_db == 0 and objective.problem.is_fine and not cost.has_nulls
     deviations = np.minimum(np.geomspace(0.7 * _CLOSE_ENOUGH, 2, walks), 1) if hopeful else np.ones(walks)
+    if objective.is_thorough:
+        deviations = np.linspace(*_AROUND_THE_LIMITS, walks)
     tabu = TabuSearch(cost, _starts(cost, deviations, rng), rng)
     tabu.narrow_limits(deviations)
     left, bound, chunk = steps, math.inf, _STEPS_A_CHECK
@@ -148,21 +156,23 @@ def _fine_steps(cost: CostFunction) -> int:
 
 def _plan(cost: CostFunction) -> tuple[int, int]:
     """Walks and steps. Work is counted from the sizes, never from a clock."""
-    directions, elements = cost.rows.shape
-    work_per_step = directions * (6 + elements / 24) + 6 * elements + 2200 * cost.has_nulls  # by profiling
-    wanted_steps = int(np.clip(_STEPS_AN_ELEMENT * (elements - 5), 120, 1000)) * (1 + cost.has_nulls)
-    walks = int(np.clip(_WORK / (work_per_step * wanted_steps), *_WALKS))
-    steps = int(np.clip(_WORK / (work_per_step * walks), 60, wanted_steps))
-    return walks, min(
-        steps, _fine_steps(cost)
-    ) if cost.objective.problem.is_fine and not cost.has_nulls else steps
+    directions, elements = cost.matrix.shape
+    if cost.is_separable:
+        walks, steps = _WALKS[0] if elements <= 1024 else 1, _SEPARABLE_STEPS
+    else:
+        work_per_step = directions * (6 + elements / 24) + 6 * elements + 2200 * cost.has_nulls  # profiled
+        wanted_steps = int(np.clip(_STEPS_AN_ELEMENT * (elements - 5), 120, 1000)) * (1 + cost.has_nulls)
+        walks = int(np.clip(_WORK / (work_per_step * wanted_steps), *_WALKS))
+        steps = int(np.clip(_WORK / (work_per_step * walks), 60, wanted_steps))
+    is_short = cost.objective.problem.is_fine and not (cost.has_nulls or cost.objective.is_thorough)
+    return walks, min(steps, _fine_steps(cost)) if is_short else steps
 
 
 def _starts(cost: CostFunction, deviations: Floats, rng: np.random.Generator) -> Ints:
     """For each walk, the best of many roundings with their own common phase, scale, pointing and width."""
     problem, limits, count = cost.objective.problem, cost.objective.limits, len(deviations)
     reach = np.tile(deviations, _STARTS_A_WALK)[:, None]
-    loss = min(limits.max_loss_db, 6) * NEPERS_PER_DB
+    loss = 0 if cost.objective.is_absolute else min(limits.max_loss_db, 6) * NEPERS_PER_DB
     phase = rng.uniform(0, 2 * np.pi, reach.shape)
     log_gain = reach * rng.uniform(-loss, _STRONGEST_START, reach.shape)
     for axis in limits.axes:
@@ -174,7 +184,14 @@ def _starts(cost: CostFunction, deviations: Floats, rng: np.random.Generator) ->
         taper = 0.2 - (place / np.abs(place).max()) ** 2  # about 0 on average, so the gain stays
         log_gain = log_gain + taper * reach * rng.uniform(0, _DEEPEST_START, reach.shape)
     phase[: count // 2] *= 0  # symmetric starts keep what symmetry gives for free
-    wanted = problem.wanted * np.exp(log_gain) * phasor(phase)
+    wanted = problem.wanted
+    if (alternatives := cost.objective.alternatives) is not None:
+        others = np.array([problem.with_weights(weights).wanted for weights in alternatives])
+        wanted = others[np.arange(len(reach)) % len(others)]
+    if len(problem.ideal) >= _DITHERED_FROM:  # errors that repeat across the aperture add up to lobes
+        dither = rng.uniform(-math.sqrt(3), math.sqrt(3), (len(reach), len(problem.ideal)))
+        phase = phase + problem.rounding_error * dither * np.linspace(0, 1, len(reach))[:, None]
+    wanted = wanted * np.exp(log_gain) * phasor(phase)
     codes = problem.board.channel.nearest(wanted / np.maximum(np.abs(wanted), 1))
     codes[0] = problem.rounded
     codes[:, problem.factors == 0] = problem.rounded[problem.factors == 0]

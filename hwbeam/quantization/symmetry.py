@@ -10,6 +10,7 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.quantization.rounding import Problem
+from hwbeam.synthesis.goals import MaxMinGain, MaxSinr
 
 _PROBES = np.array([[0.137, -0.583, 0.911], [0.291, 0.419, -0.173]])  # u and v, with no symmetry of their own
 _DIGITS = 9  # of weights and directions; a beam and its mirror image differ by rounding errors alone
@@ -19,6 +20,8 @@ def mirror_image(problem: Problem) -> Problem | None:
     """The same problem steered toward positive u, if it points the other way and the board is symmetric."""
     board, beam = problem.board, problem.beam
     if (beam.steer.u, beam.steer.v) >= (0, 0) or beam.mask is not None or board.calibration is not None:
+        return None
+    if isinstance(beam.goal, MaxMinGain | MaxSinr):
         return None
     ahead, behind = (board.array.steering_vectors(*side * _PROBES) * board.element_gains for side in (1, -1))
     if not np.allclose(ahead, behind[:, ::-1], rtol=0, atol=10.0**-_DIGITS):
@@ -35,7 +38,7 @@ def identity(problem: Problem) -> Hashable:
     """Equal for problems that have the same solution."""
     beam = problem.beam
     numbers = np.append(problem.ideal, [beam.steer.u, beam.steer.v]).round(_DIGITS) + 0.0
-    return problem.board, beam.kind, beam.nulls, beam.mask, numbers.tobytes()
+    return problem.board, beam.kind, beam.nulls, beam.mask, beam.goal, numbers.tobytes()
 
 
 def _opposite(direction: Direction) -> Direction:

@@ -87,7 +87,8 @@ class TabuSearch:
             return np.tile(np.eye(_SCORED_MOVES, dtype=np.float32), 2)
         if elements <= _ONE_AT_A_TIME:
             return np.eye(min(_SCORED_MOVES, elements), dtype=np.float32)
-        most = min(elements // 8, _ONE_AT_A_TIME)
+        # A separable matrix takes any number of changes for the same work.
+        most = elements // 8 if self._cost.is_separable else min(elements // 8, _ONE_AT_A_TIME)
         sizes = np.geomspace(2, most, 4).round()
         return np.vstack([np.eye(3, most), np.arange(most) < sizes[:, None]]).astype(np.float32)
 
@@ -99,9 +100,8 @@ class TabuSearch:
         moves, elements = (
             self._propose_pairs(estimates, worst) if self._in_pairs else self._propose(estimates)
         )
-        fields = cost.columns[elements] * self._changes[rows[:, None], moves, elements][..., None]
-        if self._combinations.shape[0] != self._combinations.shape[1]:
-            fields = (self._combinations @ fields.view(np.float32)).view(np.complex64)
+        changes = self._changes[rows[:, None], moves, elements]
+        fields = cost.matrix.changed_fields(elements, changes, self._combinations)
         fields += now.field[:, None]
         tried = cost.score(fields, self._tightening[:, None])
         broken = np.maximum(tried.excess, 0)
@@ -140,14 +140,14 @@ class TabuSearch:
 
         by_power = np.zeros(now.powers.shape, np.float32)
         level = now.errors if cost.wanted is None else now.powers[:, cost.points] / now.reference
-        by_level = by_error if cost.wanted is None else by_error * (1 - cost.wanted / np.sqrt(level))
+        by_level = by_error if cost.wanted is None else by_error * cost.misses(level) / np.sqrt(level)
         by_power[:, cost.points] = by_level / now.reference
         by_log_reference = by_log_power[:, :1] - (by_level * level).sum(axis=1, keepdims=True)
         by_power[:, cost.reference] = by_log_reference / now.reference
         by_power[:, cost.probes] = by_log_power[:, 1:] / now.powers[:, cost.probes]
 
-        slope = 2 * ((by_power * now.field.conj()) @ cost.rows)[:, None]
-        bend = ((by_error @ cost.row_powers) * (_CURVATURE / now.reference))[:, None]
+        slope = 2 * cost.matrix.transposed(by_power * now.field.conj())[:, None]
+        bend = (cost.matrix.power_sums(by_error) * (_CURVATURE / now.reference))[:, None]
         sizes = power(self._changes)
         estimates = (self._changes * slope).real + sizes * bend
         estimates[sizes == 0] = _BLOCKED  # the end of a range
@@ -167,7 +167,7 @@ class TabuSearch:
         shortlist = np.argpartition(flat, count - 1, axis=1)[:, :count]
         moves, elements = np.divmod(shortlist, estimates.shape[2])
         # With half the present field on each side, a pair's null cost is |a + b|^2.
-        halves = cost.columns[:, cost.nulls][elements] * self._changes[rows, moves, elements][..., None]
+        halves = cost.null_columns[elements] * self._changes[rows, moves, elements][..., None]
         halves += now.field[:, None, cost.nulls] / 2
         halves *= np.sqrt(_NULL_WEIGHT / (worst * now.reference))[:, None]
         vectors = np.ascontiguousarray(halves).view(np.float32)

@@ -37,12 +37,15 @@ _FIGURES = (
     ("active_reflection_db", "worst active reflection (dB)", ".1f"),
     ("taper_efficiency", "taper efficiency", ".3f"),
     ("gain_db", "gain (dB of full)", ".2f"),
+    ("min_gain_db", "least gain (dB of full)", ".2f"),
+    ("sinr_db", "SINR (dB)", ".2f"),
     ("objective_db", "objective (dB)", ".2f"),
 )
 _SUMMARY_KEYS = (
     *("peak_deg", "peak_theta_deg", "peak_phi_deg", "hpbw_deg", "hpbw_x_deg", "hpbw_phi_deg", "bwnn_u"),
     "peak_sidelobe_db",
     *("ripple_db", "stopband_db", "null_depth_db", "central_null_db", "directivity_dbi", "realized_gain_dbi"),
+    *("min_gain_db", "sinr_db"),
 )
 _STEEP_DEG = 60
 _MOST_BAND_GRIDS = 3

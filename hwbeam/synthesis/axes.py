@@ -30,7 +30,11 @@ class Recipe:
     def resolve(
         cls, method: Method, given: Mapping[str, Value], sidelobe_db: float | None, planar: bool
     ) -> Self:
-        own = {name: value for name, value in given.items() if not name.startswith(CROSS_PREFIX)}
+        own = {
+            name: value
+            for name, value in given.items()
+            if not name.startswith(CROSS_PREFIX) or (planar and name in method.params)
+        }
         cross = {name.removeprefix(CROSS_PREFIX): value for name, value in given.items() if name not in own}
         recipe = cls(method, method.resolve(own, sidelobe_db is not None), sidelobe_db)
         if planar and not method.planar:

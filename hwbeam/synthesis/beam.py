@@ -6,6 +6,7 @@ from typing import Literal
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.synthesis.goals import Goal
 from hwbeam.synthesis.masks import Mask
 from hwbeam.synthesis.nulls import Null
 
@@ -34,6 +35,7 @@ class Beam:
     name: str = ""
     method: str = ""
     taps: Floats | None = None  # of a broadband beam, by element; `weights` are then their response
+    goal: Goal | None = None  # what the quantizer optimizes, in place of following the weights
 
     @property
     def all_nulls(self) -> tuple[Null, ...]:

@@ -9,6 +9,7 @@ from hwbeam.array.metrics import Metrics, pattern_metrics
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Complexes, to_db
 from hwbeam.synthesis.beam import Beam
+from hwbeam.synthesis.goals import MaxMinGain
 from hwbeam.synthesis.masks import Mask
 from hwbeam.synthesis.nulls import null_levels
 
@@ -22,6 +23,10 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
         metrics["null_depth_db"] = float(to_db(max(null_levels(array, weights, beam.nulls)) / peak))
     if beam.kind == "difference":
         metrics |= _central_null(array, beam, weights / peak)
+    if isinstance(beam.goal, MaxMinGain):
+        level = np.abs(pattern(array, weights, beam.goal.u, beam.goal.v)).min()
+        full = array.full_gain_level * (1 if hardware_scale else np.abs(weights).max())
+        metrics["min_gain_db"] = float(to_db(level / full))
     if beam.mask is not None:
         metrics |= _against_mask(array, beam.mask, beam.steer.v, weights / peak)
     return metrics

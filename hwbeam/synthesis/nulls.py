@@ -14,6 +14,8 @@ from hwbeam.base.numeric import Complexes, Floats
 
 MAX_NULLS = 1024
 SECTOR_DEPTH_DB = 70.0
+_FLAT_NULL_LOBES = 0.08  # half the stretch that stands for each derivative of a null, in lobe widths
+_CROSS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 _DEPENDENT = 1e-11  # a constraint that adds less than this to the others is already met
 
 
@@ -32,6 +34,14 @@ class Null:
         lobes = math.hypot(end.u - self.start.u, end.v - self.start.v) * max(array.aperture_wl)
         count = math.ceil(lobes * per_lobe) + 4 if self.end else 1
         return np.linspace(self.start.u, end.u, count), np.linspace(self.start.v, end.v, count)
+
+    def stretch(self, array: Array) -> tuple[Floats, Floats]:
+        """The few directions where an optimizer holds it down. A flat null is kept as a short stretch."""
+        u, v = self.points(array, 4)
+        if not self.order:
+            return u, v
+        offsets = _FLAT_NULL_LOBES * self.order * _CROSS[: 5 if array.planar else 3] / array.aperture_wl
+        return u[0] + offsets[:, 0], v[0] + offsets[:, 1]
 
     def text(self, array: Array | bool) -> str:
         return self.start.text(array) + (f" to {self.end.text(array)}" if self.end else "")

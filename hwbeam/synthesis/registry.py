@@ -14,7 +14,18 @@ Value = bool | int | float | str
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 VAN_TREES = "Van Trees, Optimum Array Processing"
-_FAMILIES = ("windows", "sidelobes", "difference", "shaped", "minimax", "optimum", "beamsets", "given")
+_FAMILIES = (
+    "windows",
+    "sidelobes",
+    "difference",
+    "shaped",
+    "minimax",
+    "optimum",
+    "wide",
+    "min_sidelobe",
+    "beamsets",
+    "given",
+)
 # What textbooks, SciPy and MATLAB call the same methods.
 _OTHER_NAMES = {
     "uniform": ("rectangular", "rectangle", "rect", "rectwin", "boxcar", "delay-and-sum"),
@@ -29,6 +40,8 @@ _OTHER_NAMES = {
     "dpss": ("slepian",),
     "woodward": ("woodward-lawson",),
     "least-squares": ("firls", "ls"),
+    "max-gain": ("maximum-gain", "conjugate"),
+    "min-sidelobe": ("minimum-sidelobe", "min-sidelobes"),
     "minimax": ("remez", "parks-mcclellan", "firpm", "equiripple"),
 }
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

@@ -262,6 +262,6 @@ def test_the_search_comes_close_to_the_proven_optimum(count, hardware, angle):
 def test_sizes_past_a_quantizers_limit(cli):
     assert "--quantizer search" in cli("design --board ula8 --quantizer exact", status=2).err
     assert (
-        "--quantizer round" in cli("design --elements 2000 --phase-bits 4 --quantizer search", status=2).err
+        "--quantizer round" in cli("design --elements 5000 --phase-bits 4 --quantizer search", status=2).err
     )
-    assert "plainly rounded" in cli("design --elements 1100 --phase-bits 4").err
+    assert "plainly rounded" in cli("design --elements 3000 --phase-bits 4").err
