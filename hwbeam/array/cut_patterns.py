@@ -32,8 +32,6 @@ def cut_patterns(
 ) -> ElementPatterns:
     """At every angle that any element has. NaN is a gap."""
     plane = fields[0].choose_plane(plane)
-    for field in fields:
-        _check_repeats(name, field)
     cuts = [field.cut(plane) for field in fields]
     angles = np.unique(np.concatenate([cut.angles_deg for cut in cuts]))
     values = np.full((len(angles), len(cuts), 2), np.nan, complex)
@@ -42,6 +40,8 @@ def cut_patterns(
         if len(found) < FEWEST_CUT_POINTS or found[0] >= 0 or found[-1] <= 0 or np.ptp(found) < 10:
             raise InputError(f"{name}: the angles must be degrees from broadside, on both sides of 0")
         values[np.searchsorted(angles, found), element] = cut.fields
+    if np.isnan(values[..., 0]).any(axis=1).mean() > 0.5:
+        raise InputError(f"{name}: the elements' patterns have too few angles in common")
     if not fields[0].is_polarized:
         responses = values[..., 0]
     elif component is None and not fields[0].has_phase:
@@ -53,19 +53,6 @@ def cut_patterns(
     if angles[0] > -89 or angles[-1] < 89:
         warn(f"{name} covers {angles[0]:g} to {angles[-1]:g} degrees; beyond that its end values are held")
     return ElementPatterns(angles, responses)
-
-
-def _check_repeats(name: str, field: FarField) -> None:
-    """A full circle from 0 to 360 has broadside twice, but two sweeps in one table are a mistake."""
-    if field.has_plane:
-        return
-    angles = (field.theta_deg + 180) % 360 - 180
-    rows = np.flatnonzero((np.abs(angles) <= 90) & ~np.isnan(field.fields[:, 0]))
-    rows = rows[np.argsort(angles[rows])]
-    values, turns = field.fields[rows, 0], np.abs(np.diff(field.theta_deg[rows]))
-    differs = (np.diff(angles[rows]) == 0) & (turns == 0) & ~np.isclose(values[1:], values[:-1])
-    if differs.any():
-        raise InputError(f"{name}: the angle {angles[rows][differs.argmax()]:g} appears twice")
 
 
 def on_line(

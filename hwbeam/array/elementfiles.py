@@ -221,7 +221,7 @@ class _Builder:
         if len(fields) == 1 and array.orientations is not None:
             origin = np.array(first.position_m or (0, 0, 0)) * (found.frequency_hz or 0) / SPEED_OF_LIGHT
         if len(fields) == 1 or not (array.has_depth or array.orientations is not None or array.up == "z"):
-            warn_if_facing_away(name, first)
+            warn_if_facing_away(name, found.fields, not array.planar)
         model, is_included = sphere_model(
             name, fields, places, self.add_position_phase, component=self.component, origin_wl=origin
         )

@@ -12,6 +12,7 @@ from hwbeam.base.numeric import Complexes, Floats, phasor
 
 _PROBED_DIRECTIONS = 600  # with 0.5 dB and 3 degrees of noise on a 1-degree grid, good to 0.05 wavelength
 _NEIGHBOURS = 4
+_MOST_MISSING = 0.3  # with more gaps, half of the pairs of neighbours would have one
 _NEWTON_STEPS = 4
 _CLEARLY_BETTER = 0.6  # the ratio of two readings' rms errors at which the smaller is believed
 _COUPLING_SHIFT_WL = 0.3  # coupling moves a phase centre by less; dipoles 0.55 apart over ground show 0.05
@@ -22,6 +23,13 @@ def phase_centres(directions: Floats, fields: Complexes, guesses_wl: Floats) -> 
 
     On a coarse grid the phase steps wrap, so each fit starts from the guess that explains them best.
     """
+    missing = np.isnan(fields[..., 0])
+    if missing.mean() > _MOST_MISSING:  # each element has directions of its own
+        alone = [
+            phase_centres(directions[known], fields[known, element, None], guesses_wl[:, element, None])
+            for element, known in enumerate(~missing.T)
+        ]
+        return np.concatenate(alone)
     steps, products = _phase_steps(directions, fields)
     centres = np.empty(guesses_wl.shape[1:])
     for element, product in enumerate(products.T):
@@ -44,7 +52,7 @@ def locate(
     corner = places_wl[np.argmin(places_wl.sum(axis=1))]
     guesses = np.stack([0 * places_wl, places_wl, places_wl - places_wl[0], places_wl - corner, -places_wl])
     centres = phase_centres(directions, fields, guesses)
-    strength = np.nansum(np.abs(fields[:: max(1, len(fields) // _PROBED_DIRECTIONS)]), axis=(0, 2))
+    strength = np.fmax.reduce(np.abs(fields), axis=0).max(axis=1)
     alive = strength > 0.03 * np.median(strength)  # a dead element's pattern is noise
     if alive.sum() < 2:
         return False, np.tile(centres[np.argmax(strength)], (len(places_wl), 1))

@@ -9,6 +9,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Bools, Complexes, Floats
 
 _ANGLE_DECIMALS = 4
+_JITTER_DEG = 0.2  # of a turntable's readings about its nominal steps
 _LEAST_FILLED = 0.6  # of its grid; samples that fill less are taken as scattered
 _SILENT = 1e-7  # of the peak field: what simulators write behind a ground plane
 _WIDE_GAP_DEG = 15  # an embedded pattern of a few wavelengths' ground has ripples of about this width
@@ -24,26 +25,26 @@ class SphereGrid:
 
 def on_grid(name: str, theta_deg: Floats, phi_deg: Floats, values: Complexes) -> SphereGrid:
     """`values` (direction, element, component) are smooth scalars or Ludwig 3 components. NaN is a gap."""
-    theta, phi = principal_angles(theta_deg, phi_deg)
+    theta, phi = principal_angles(_snapped(theta_deg), _snapped(phi_deg))
     thetas, rows = np.unique(theta, return_inverse=True)
     at_pole = (theta == 0) | (theta == 180)
     phis = np.unique(phi[~at_pole])
     distinct = len(np.unique(theta[~at_pole] + 1j * phi[~at_pole]))
     if distinct < 4:
         raise InputError(f"{name} has too few directions for a pattern")
-    if len(theta) > 2.2 * distinct + 2 * len(phis) + 4:  # theta and phi may each go a full turn, but no more
-        raise InputError(f"{name} has several rows for each direction; keep one sweep in it")
     if distinct < _LEAST_FILLED * len(phis) * np.count_nonzero(thetas % 180):
         return _resampled(name, theta, phi, values)
     phis, is_periodic = _phi_range(phis)
     turned = (phi - phis[0]).round(_ANGLE_DECIMALS) % 360 + phis[0]
     columns = np.searchsorted(phis, turned - 1e-6).clip(max=len(phis) - 1)
     grid = np.full((len(thetas), len(phis), *values.shape[1:]), np.nan, values.dtype)
-    # Where a direction is there twice, the sample with fewer gaps is written last.
-    order = np.argsort(-np.isnan(values[:, :, 0]).sum(axis=1), kind="stable")
-    order = order[np.abs(phis[columns] - turned)[order] < 1e-3]
-    for block in np.array_split(order, 1 + len(order) // 4096):
-        grid[rows[block], columns[block]] = values[block]
+    usable = (np.abs(phis[columns] - turned) < 1e-3)[:, None] & ~np.isnan(values).any(axis=-1)
+    for block in np.array_split(np.arange(len(values)), 1 + len(values) // 1024):
+        if usable[block].all():
+            grid[rows[block], columns[block]] = values[block]
+        else:  # a gap must not replace another sample of the same direction
+            samples, elements = np.nonzero(usable[block])
+            grid[rows[block[samples]], columns[block[samples]], elements] = values[block[samples], elements]
     for row in np.flatnonzero(thetas % 180 == 0):
         _fill_pole(
             grid[row], phis, values[theta == thetas[row]], phi[theta == thetas[row]], thetas[row] == 180
@@ -59,6 +60,21 @@ def principal_angles(theta_deg: Floats, phi_deg: Floats) -> tuple[Floats, Floats
     theta = (theta_deg + 180) % 360 - 180
     phi = (phi_deg + 180 * ((theta < 0) & (theta > -180))).round(_ANGLE_DECIMALS) % 360
     return np.abs(theta).round(_ANGLE_DECIMALS), phi.round(_ANGLE_DECIMALS)
+
+
+def _snapped(angles_deg: Floats) -> Floats:
+    """A positioner reports 4.98 and 5.03 for the same step. Such angles become that step's."""
+    distinct, which = np.unique(angles_deg, return_inverse=True)
+    starts = np.flatnonzero(np.diff(distinct, prepend=-np.inf) > _JITTER_DEG)
+    ends = np.append(starts[1:], len(distinct)) - 1
+    if len(starts) == len(distinct) or (distinct[ends] - distinct[starts]).max() > 2 * _JITTER_DEG:
+        return angles_deg
+    middles = (distinct[starts] + distinct[ends]) / 2
+    if np.diff(middles).min(initial=np.inf) < 4 * _JITTER_DEG:
+        return angles_deg
+    halves = np.round(2 * middles) / 2
+    middles = np.where(np.abs(halves - middles) < _JITTER_DEG, halves, middles)
+    return np.asarray(np.repeat(middles, ends - starts + 1)[which])
 
 
 def _phi_range(phis: Floats) -> tuple[Floats, bool]:

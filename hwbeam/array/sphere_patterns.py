@@ -9,8 +9,10 @@ from hwbeam.array.polarization import to_ludwig3
 from hwbeam.array.sphere import SphereModel
 from hwbeam.array.sphere_grid import SphereGrid, on_grid, principal_angles
 from hwbeam.array.vectors import from_angles
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
+from hwbeam.farfield.elements import check_samples
 from hwbeam.farfield.field import COMPONENTS, FarField
 
 # Above this many complex numbers (64 MiB) they are kept in single precision, whose noise is at -140 dB.
@@ -85,21 +87,19 @@ def revolved_model(name: str, field: FarField) -> SphereModel:
     return SphereModel.through(grid, field.gain_scale)
 
 
-def warn_if_facing_away(name: str, field: FarField) -> None:
-    """For a flat array, whose beams are taken to be about +z."""
-    density = np.nan_to_num(power(field.fields).sum(axis=1))
-    theta, phi = principal_angles(field.theta_deg, field.phi_deg)
-    peak = int(density.argmax())
+def warn_if_facing_away(name: str, fields: Sequence[FarField], is_line: bool) -> None:
+    """A flat array is taken to face +z, unless it radiates all round that axis, as a ring does."""
+    alike = [one for one in fields[:: 1 + len(fields) // 16] if one.theta_deg is fields[0].theta_deg]
+    density = np.nan_to_num(np.sum([power(one.fields).sum(axis=1) for one in alike], axis=0))
+    theta, phi = principal_angles(fields[0].theta_deg, fields[0].phi_deg)
+    peak, near = int(density.argmax()), density[theta <= 20]
     ring = density[theta == theta[peak]]
-    is_like_a_monopole = ring.min() > _WEAK_BROADSIDE * ring.max() and theta[peak] <= 100
-    if (
-        (theta <= 20).any()
-        and density[theta <= 20].max() < _WEAK_BROADSIDE * density[peak]
-        and not is_like_a_monopole
-    ):
+    is_all_round = not is_line and ring.min() > _WEAK_BROADSIDE * ring.max() and theta[peak] <= 100
+    if near.size and near.mean() < _WEAK_BROADSIDE * density[peak] and not is_all_round:
         warn(
             f"{name} radiates most toward theta {theta[peak]:g}, phi {phi[peak]:g} degrees, and little "
             "toward +z, which is the array's broadside; check the file's axes"
+            + (f", and {argument('cut')}" if is_line else "")
         )
 
 
@@ -113,6 +113,7 @@ def _samples(fields: Sequence[FarField], component: str | None) -> tuple[Floats,
         theta, phi = theta[first], phi[first]
     ends = np.cumsum([len(one.theta_deg) for one in lists])
     rows_of = {id(one.theta_deg): part for one, part in zip(lists, np.split(rows, ends[:-1]), strict=True)}
+    check_samples(fields[0].source, len(fields), len(theta))
     is_vector = fields[0].is_polarized and fields[0].has_phase
     shape = len(theta), len(fields), 2 if is_vector else 1
     values = np.full(shape, np.nan, complex if np.prod(shape) <= _MOST_IN_DOUBLE else np.complex64)

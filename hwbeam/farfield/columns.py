@@ -17,6 +17,7 @@ _BASES: dict[Basis, tuple[str, str]] = {
 }
 # Where a file gives the level in several ways, the first of these is used.
 _KINDS = ("realized", "field", "power", "absolute", "gain", "directivity")
+_MOST_NAMED = 8  # columns in one message
 _LEVELS = ("db", "amplitude", "power")
 
 
@@ -32,6 +33,7 @@ class _Component:
     field: Complexes
     kind: str
     has_phase: bool
+    columns: tuple[_Column, ...]
 
 
 def far_fields_from_columns(
@@ -66,10 +68,12 @@ def far_fields_from_columns(
     if not groups:
         raise InputError(f"{source} has no column of a field, such as re0 and im0, or gain_db and phase_deg")
     found: dict[tuple[float, float], list[FarField]] = {}
+    unused: list[str] = []
     for (element, fixed), group in groups.items():
         count = len(group[0].numbers)
         where = axes | {name: np.full(count, value) for name, value in fixed}
-        whole = _far_field(source, where, group)
+        whole, used = _far_field(source, where, group)
+        unused += [column.header for column in group if column not in used]
         hertz, elements = where.get("frequency", np.zeros(1)), where.get("element", np.full(1, element or 0))
         if element is not None and "element" in axes:
             raise InputError(f"{source} numbers its elements both in a column and in the headers")
@@ -78,6 +82,12 @@ def far_fields_from_columns(
                 part = replace(whole, theta_deg=whole.theta_deg[rows], phi_deg=whole.phi_deg[rows])
                 part = replace(part, fields=whole.fields[rows], frequency_hz=one_hertz or None)
                 found.setdefault((one_hertz, number), []).append(part)
+    if unused and bare_gain_unit is None:  # a simulator's own columns only repeat the field
+        more = f" and {len(unused) - _MOST_NAMED} more" if unused[_MOST_NAMED:] else ""
+        warn(
+            f"{source}: other columns give the pattern, so these are not used: "
+            f"{', '.join(map(repr, unused[:_MOST_NAMED]))}{more}"
+        )
     _check_numbering(source, list(found), {element for element, _ in groups})
     return [joined(found[key]) for key in sorted(found)]
 
@@ -136,7 +146,8 @@ def _with_units(
     return replace(value, unit=value.unit or angle_unit)
 
 
-def _far_field(source: str, axes: dict[str, Floats], group: list[_Column]) -> FarField:
+def _far_field(source: str, axes: dict[str, Floats], group: list[_Column]) -> tuple[FarField, list[_Column]]:
+    """All the rows as one field, and the columns that it comes from."""
     theta, phi, has_plane = _directions(source, axes)
     others = [column for column in group if column.value.part not in ("re", "im")]
     if others and not any(column.numbers.any() for column in group if column not in others):
@@ -159,6 +170,9 @@ def _far_field(source: str, axes: dict[str, Floats], group: list[_Column]) -> Fa
     if len({one.kind for one in used}) > 1:
         raise InputError(f"{source} gives one component as {used[0].kind} and the other as {used[1].kind}")
     has_phase = all(one.has_phase for one in used)
+    if not has_phase and any(one.has_phase for one in used):
+        lacking = next(one.columns[0].header for one in used if not one.has_phase)
+        raise InputError(f"{source} has the phase of one polarization, and none for {lacking!r}")
     fields: Complexes = np.column_stack(
         [found[name].field if name in found else np.zeros(len(theta), complex) for name in names]
     )
@@ -169,26 +183,32 @@ def _far_field(source: str, axes: dict[str, Floats], group: list[_Column]) -> Fa
         total = used[0].field if len(used) == 1 else np.linalg.norm(fields, axis=1)
         fields = np.column_stack([total, np.zeros(len(theta), complex)])
     fields[~np.isfinite(fields).all(axis=1)] = np.nan
-    return FarField(
+    if {"u", "v"} <= set(axes):  # the corners of a grid of u and v are no directions
+        fields[np.hypot(axes["u"], axes["v"]) > 1 + 1e-6] = np.nan
+    gains = [
+        column
+        for column in group
+        if (column.value.kind, column.value.component) == ("realized", "total")
+        and column.value.part in _LEVELS
+    ][:1]
+    scale = 1.0 if used[0].kind == "realized" else _gain_scale(source, fields, gains[0]) if gains else None
+    whole = FarField(
         source,
         None,
         theta,
         phi,
         fields,
-        gain_scale=1.0 if used[0].kind == "realized" else _gain_scale(source, fields, group),
+        gain_scale=scale,
         has_phase=has_phase,
         is_polarized=is_polarized,
         has_plane=has_plane,
         is_normalized=used[0].kind in ("absolute", "gain", "directivity"),
     )
+    return whole, [*gains, *(column for one in used for column in one.columns)]
 
 
-def _gain_scale(source: str, fields: Complexes, group: list[_Column]) -> float | None:
-    """From a column of total realized gain beside the field."""
-    gains = [one for one in group if (one.value.kind, one.value.component) == ("realized", "total")]
-    if not gains or gains[0].value.part not in _LEVELS:
-        return None
-    gain, density = _amplitude(source, gains[0]) ** 2, power(fields).sum(axis=1)
+def _gain_scale(source: str, fields: Complexes, total_gain: _Column) -> float | None:
+    gain, density = _amplitude(source, total_gain) ** 2, power(fields).sum(axis=1)
     known = ~np.isnan(gain + density)
     return float(gain[known].sum() / density[known].sum()) if density[known].any() else None
 
@@ -203,25 +223,24 @@ def _component(source: str, columns: list[_Column]) -> _Component | None:
                 f"{source}: the columns {other.header!r} and {column.header!r} give the same thing"
             )
     real, imaginary, phase = (by_part.get((part, "")) for part in ("re", "im", "phase"))
-    level = next(
-        (by_part[part, kind] for kind in _KINDS for part in _LEVELS if (part, kind) in by_part), None
-    )
+    levels = [by_part[part, kind] for kind in _KINDS for part in _LEVELS if (part, kind) in by_part]
+    level = min(levels, key=lambda column: column.value.has_other_words, default=None)
     if real and imaginary:
         field = real.numbers * real.value.scale + 1j * imaginary.numbers * imaginary.value.scale
-        return _Component(field, "field", True)
+        return _Component(field, "field", True, (real, imaginary))
     if lone := real or imaginary:
         missing = f"{'im' if real else 're'}{'' if lone.value.element is None else lone.value.element}"
         raise InputError(f"{source}: the column {missing} is missing beside {lone.header!r}")
     if level is None:
         return None
     if phase is None:
-        return _Component(_amplitude(source, level).astype(complex), level.value.kind, False)
+        return _Component(_amplitude(source, level).astype(complex), level.value.kind, False, (level,))
     unit = phase.value.unit or ("deg" if (np.abs(phase.numbers) > 7).any() else None)
     if unit is None and phase.numbers.any():
         raise InputError(f"{source}: the column {phase.header!r} does not state its unit; add (deg) or (rad)")
     radians = phase.numbers if unit == "rad" else np.radians(phase.numbers)
     turn = phasor(np.where(np.isfinite(radians), radians, np.nan))
-    return _Component(_amplitude(source, level) * turn, level.value.kind, True)
+    return _Component(_amplitude(source, level) * turn, level.value.kind, True, (level, phase))
 
 
 def _amplitude(source: str, column: _Column) -> Floats:

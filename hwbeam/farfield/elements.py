@@ -18,6 +18,8 @@ from hwbeam.farfield.headers import HERTZ
 from hwbeam.farfield.hfss import ElementList, read_element_list
 from hwbeam.farfield.reading import SAME_FREQUENCY, FarFieldFile, listed_hz, open_far_fields
 
+MAX_SAMPLES = 2**25  # elements times directions: 512 whole spheres in 1-degree steps, which take 4 GB
+_SAME_READING = 0.02  # of the peak field; a chamber repeats a reading this well
 _SIMULATOR_SUFFIXES = (".ffd", ".ffs", ".ffe", ".out", ".cut", ".msi", ".pln")
 _TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".xlsx")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
@@ -79,7 +81,12 @@ class ElementSource:
             if abs(nearest_rounded - (frequency_hz or 0)) < abs(best - (frequency_hz or 0)):
                 best, fields = nearest_rounded, []
             if nearest_rounded == best:
-                fields += [_sharing_angles(one, fields) for one in file.at(nearest or None)]
+                for one in file.at(nearest or None):
+                    fields.append(_sharing_angles(one, fields))
+                expected = (
+                    len(fields) if _NAMED_FREQUENCY.search(path.stem) else max(len(fields), len(self.files))
+                )
+                check_samples(self.name, expected, len(fields[0].fields))
         known = sorted(hertz for hertz in counts if hertz)
         if len(set(counts.values())) > 1 or (known and 0 in counts):
             raise InputError(f"{self.name} does not have every element at the same frequencies")
@@ -106,10 +113,34 @@ def _rounded(hertz: float) -> float:
 
 
 def _sharing_angles(field: FarField, earlier: list[FarField]) -> FarField:
-    first = earlier[0] if earlier else field
-    if np.array_equal(first.theta_deg, field.theta_deg) and np.array_equal(first.phi_deg, field.phi_deg):
+    """Equal angles are kept once, and checked once."""
+    first = earlier[0] if earlier else None
+    if (
+        first
+        and np.array_equal(first.theta_deg, field.theta_deg)
+        and np.array_equal(first.phi_deg, field.phi_deg)
+    ):
         return replace(field, theta_deg=first.theta_deg, phi_deg=first.phi_deg)
+    rows = np.flatnonzero(~np.isnan(field.fields).any(axis=1))
+    rows = rows[np.lexsort((field.phi_deg[rows], field.theta_deg[rows]))]
+    values, is_repeat = (
+        field.fields[rows],
+        (np.diff(field.theta_deg[rows]) == 0) & (np.diff(field.phi_deg[rows]) == 0),
+    )
+    differs = is_repeat & (np.abs(np.diff(values, axis=0)).max(axis=1) > _SAME_READING * np.abs(values).max())
+    if differs.any():
+        row = rows[differs.argmax()]
+        where = f"{field.theta_deg[row]:g}" + (f",{field.phi_deg[row]:g}" if field.has_plane else "")
+        raise InputError(f"{field.source}: the angle {where} appears twice; keep one sweep of each element")
     return field
+
+
+def check_samples(name: str, elements: int, directions: int) -> None:
+    if elements * directions > MAX_SAMPLES:
+        raise InputError(
+            f"{name} has {elements} patterns of {directions} directions, and the limit is {MAX_SAMPLES} "
+            "samples in all; export them in larger steps, or over the front alone"
+        )
 
 
 def _on_one_scale(name: str, fields: list[FarField]) -> list[FarField]:

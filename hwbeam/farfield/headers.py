@@ -4,6 +4,7 @@ The same words serve hwbeam's own `re0`, a chamber's `Gain (dBi)`, FEKO's `Re(Et
 `Phase(Copol)[deg.]` and HFSS's `dB(RealizedGainPhi) [] - Freq='2.4GHz' Phi='90deg'`.
 """
 
+import math
 import re
 from dataclasses import dataclass, field
 
@@ -53,6 +54,7 @@ _VOCABULARY = {*_PARTS, *_MAGNITUDES, *_COMPONENTS, *_KINDS, *_DECIBELS, *_ANGLE
     "p",
     "h",
 }
+_FREQUENCY = re.compile(r"(\d+(?:[.,p]\d+)?) ?([kmgt]?hz)(?![a-z])", re.IGNORECASE)
 _VARIATION = re.compile(r"(\w+)\s*=\s*'?([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*([a-z]*)'?", re.IGNORECASE)
 
 
@@ -75,6 +77,7 @@ class Value:
     scale: float = 1.0
     element: int | None = None
     fixed: dict[str, float] = field(default_factory=dict)  # the frequency or angle that the header names
+    has_other_words: bool = False  # as "noise floor (dB)" has
 
 
 def is_derived(header: str) -> bool:
@@ -83,7 +86,7 @@ def is_derived(header: str) -> bool:
 
 
 def meaning_of(source: str, header: str) -> Axis | Value | None:
-    name = _VARIATION.sub(" ", header)
+    name = _FREQUENCY.sub(" ", _VARIATION.sub(" ", header))
     name = re.sub(r"rE(?=[A-Z])|(?i:(?<=\()re(?=theta|phi|total|l3|[lr]hcp))", "E ", name)  # HFSS's r times E
     name = name.lower().replace("\N{DEGREE SIGN}", " deg ").replace("\N{GREEK SMALL LETTER THETA}", " theta ")
     name = re.sub("[\N{GREEK SMALL LETTER PHI}\N{GREEK PHI SYMBOL}]", " phi ", name)
@@ -104,6 +107,8 @@ def meaning_of(source: str, header: str) -> Axis | Value | None:
     if kind == "realized" and {"normalize", "normalized"} & set(words):
         kind = "gain"
     part = next((_PARTS[word] for word in words if word in _PARTS), None) or _level(words, kind, bool(kinds))
+    if part == "level" and "[]" in header:  # HFSS's mark of a plain ratio
+        part = "power"
     if part is None or len(numbers) > 1 or any(len(digits) > 5 for digits in numbers):
         return None
     return Value(
@@ -114,6 +119,7 @@ def meaning_of(source: str, header: str) -> Axis | Value | None:
         next(((_VOLTS | _WATTS)[word] for word in words if word in _VOLTS | _WATTS), 1.0),
         int(numbers[0]) if numbers else None,
         dict(_fixed(source, header)),
+        not set(words) <= {*_VOCABULARY, *_AXES, *_VOLTS, *_WATTS},
     )
 
 
@@ -144,10 +150,13 @@ def _pieces(word: str) -> list[str] | None:
 
 
 def _fixed(source: str, header: str) -> list[tuple[str, float]]:
-    found = []
+    stated = _FREQUENCY.search(_VARIATION.sub(" ", header))
+    found = (
+        [("frequency", float(re.sub("[,pP]", ".", stated[1])) * HERTZ[stated[2].lower()])] if stated else []
+    )
     for name, digits, unit in _VARIATION.findall(header):
         axis = _AXES.get(name.lower())
-        sizes = HERTZ if axis == "frequency" else {"deg": 1.0, "rad": 57.29577951308232}
+        sizes = HERTZ if axis == "frequency" else {"": 1.0, "deg": 1.0, "rad": math.degrees(1)}
         if axis in ("frequency", "theta", "phi"):
             if unit.lower() not in sizes:
                 raise InputError(f"{source}: {name} has no known unit in the column {header!r}")

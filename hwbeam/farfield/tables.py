@@ -16,6 +16,7 @@ from hwbeam.farfield.headers import Axis, Value, is_derived, meaning_of
 _QUANTITY = r"(?:rE|(?:Realized)?Gain|Dir)(?:Total|Theta|Phi|L3[XY]|[LR]HCP)\)* \[\w*\]"
 # With one trace, a report is a table like any other.
 REPORT_HEADING = re.compile(rf"{_QUANTITY}.*{_QUANTITY}")
+_VARIATIONS = re.compile(r"_freq_\d.*|_(phi|theta)_[\d_]+deg.*|[\d_]+[kmg]?hz")  # in a column's plain name
 
 
 def table_blocks(source: str, text: str) -> list[Block]:
@@ -32,9 +33,7 @@ def _by_frequency(fields: list[FarField]) -> list[Block]:
 
 def _read(source: str) -> list[FarField]:
     def is_header(names: Sequence[str]) -> bool:
-        stems = (
-            re.sub(r"_freq_\d.*|_(phi|theta)_[\d_]+deg.*", "", name) for name in names
-        )  # HFSS's variations
+        stems = [_VARIATIONS.sub("", name) for name in names]
         return {Axis, Value} <= {type(meaning_of(source, stem)) for stem in stems}
 
     if plain := find_numeric_table(Path(source), is_header, MAX_FAR_FIELD_BYTES):

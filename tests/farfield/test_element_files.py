@@ -289,3 +289,22 @@ def test_an_element_that_faces_another_axis_draws_a_warning():
     gain_db = 20 * writers.direction(theta, phi)[:, 0]
     Path("a.csv").write_text("theta_deg,phi_deg,gain_db\n" + writers.rows(theta, phi, gain_db, separator=","))
     assert "most toward theta 90, phi 0" in build("a.csv", **GRID)[1]
+
+
+def test_angles_as_a_turntable_reports_them():
+    texts = []
+    for source in sources():
+        theta, phi = (one + RANDOM.uniform(-0.05, 0.05, len(one)) for one in writers.grid(*HEMISPHERE))
+        texts.append(writers.table(source, theta, phi))
+    array, said = build(folder(texts, "{}.csv"), **GRID)
+    assert error(array, sources()) < 3e-3 and not said
+
+
+def test_two_sweeps_in_one_table_and_too_many_samples_are_refused(monkeypatch):
+    first, second = (writers.table(one, *writers.grid(*HEMISPHERE)) for one in sources()[:2])
+    Path("a.csv").write_text(first + second.partition("\n")[2])
+    with pytest.raises(InputError, match="appears twice"):
+        build("a.csv", **GRID)
+    monkeypatch.setattr("hwbeam.farfield.elements.MAX_SAMPLES", 1000)
+    with pytest.raises(InputError, match="6 patterns of 250 directions"):
+        build(ffds(sources()), **GRID)

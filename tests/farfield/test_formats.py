@@ -233,6 +233,7 @@ def test_the_cst_source_has_the_efficiency_that_its_header_states():
         ("angle_deg,re0,im0,re2,im2", "element 1 is missing"),
         ("angle_deg,re0,im0,re1", "im1 is missing"),
         ("angle_deg,gain_db,Gain measured (dB)", "give the same thing"),
+        ("angle_deg,gain_theta_db,phase_theta_deg,gain_phi_db", "phase of one polarization"),
         ("angle_deg,gain_db,phase", "does not state its unit"),
         ("angle_deg,frequency,gain_db", "does not state its unit"),
     ],
@@ -296,3 +297,20 @@ def test_positions_with_orientations(text):
         "normals": [[0, 0, 1], [0, 1, 0]],
         "rotation_deg": [0, 90],
     }
+
+
+@pytest.mark.parametrize(
+    ("header", "hertz", "unused"),
+    [
+        ("Angle (deg),Noise floor (dB),Gain (dB)", None, "Noise floor"),
+        ("angle_deg,crosspol_db,gain_db", None, "crosspol_db"),
+        ("angle_deg,temperature,gain_db", None, "temperature"),
+        ("angle_deg,Gain 1GHz (dB),Gain 2GHz (dB)", 2e9, None),
+        ("angle_deg,gain_2.4GHz_db,gain_2.45GHz_db", HZ, None),
+    ],
+)
+def test_the_right_column_is_used_and_another_is_named(header, hertz, unused, recwarn):
+    body = "".join(f"{angle},-40,-20\n" for angle in range(-90, 91, 30))
+    (field,) = read_far_fields(save("a.csv", f"{header}\n{body}"), hertz)
+    assert field.fields[:, 0] == pytest.approx(0.1)
+    assert [unused in str(one.message) for one in recwarn] == ([True] if unused else [])
