@@ -49,6 +49,7 @@ class LastBoard(Section):
     storage: Storage
     band: Band | None = None
     chip: Chip | None = None
+    nominal_hz: float | None = None  # the channels' delay errors are relative to it
     firmware: Firmware = Field(default_factory=Firmware)
 
 
@@ -79,7 +80,8 @@ class StateFolder:
 
     def remember(self, board: Board) -> None:
         facts: dict[str, Any] = {
-            name: getattr(board, name) for name in ("name", "frequency_hz", "storage", "chip", "firmware")
+            name: getattr(board, name)
+            for name in ("name", "frequency_hz", "nominal_hz", "storage", "chip", "firmware")
         }
         last = LastBoard(
             **facts,
@@ -104,6 +106,7 @@ class StateFolder:
             bus_spec=last.bus,
             storage=last.storage,
             chip=last.chip,
+            nominal_hz=last.nominal_hz,
             firmware=last.firmware,
         )
 
