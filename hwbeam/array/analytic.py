@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hwbeam.array.elements import ElementModel
-from hwbeam.array.polarization import ludwig3_basis, to_ludwig3
+from hwbeam.array.polarization import ludwig3_basis
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, suggest
 from hwbeam.base.numeric import Complexes, Floats
@@ -71,9 +71,9 @@ class Patch(_Analytic):
     def fields(self, directions: Floats) -> Complexes:
         x, y, z = np.moveaxis(directions, -1, 0)
         length_wl, width_wl = 0.5 / math.sqrt(self.permittivity), math.sqrt(0.5 / (self.permittivity + 1))
-        slots = (np.cos(np.pi * length_wl * y) * np.sinc(width_wl * x) * (z > _HORIZON)).astype(complex)
-        phi = np.arctan2(y, x)
-        return to_ludwig3(slots * np.sin(phi), slots * z * np.cos(phi), phi)
+        slots = np.cos(np.pi * length_wl * y) * np.sinc(width_wl * x) * (z > _HORIZON)
+        bend = x / (1 + np.abs(z))  # E-theta is sin(phi), and E-phi is cos(theta) cos(phi)
+        return np.stack([slots * bend * y, slots * (1 - bend * x)], axis=-1).astype(complex)
 
 
 @dataclass(frozen=True)

@@ -174,15 +174,17 @@ def great_circle(through: Direction, axis: int, angles_rad: Floats) -> Floats:
 def great_circle_width(array: Array, weights: Complexes, peak: Direction, axis: int) -> float | None:
     """The half-power width in degrees. Unlike a cut in u or v, it keeps its meaning at the horizon."""
 
-    def power_at(angles_rad: Floats) -> Floats:
-        return power(field_toward(array, weights[None], great_circle(peak, axis, angles_rad))[0])
+    def powers_at(angles_rad: Floats) -> Floats:
+        """One row for each side of the peak."""
+        directions = great_circle(peak, axis, (angles_rad * [[-1], [1]]).ravel())
+        return power(field_toward(array, weights[None], directions)).reshape(2, -1)
 
-    angles, width = np.append(0, np.geomspace(0.05 / (array.diameter_wl + 1), np.pi, 96)), 0.0
-    for side in (-1, 1):
-        levels = power_at(side * angles)
-        below = np.flatnonzero(levels < levels[0] / 2)
-        if below.size == 0:
-            return None
-        close = np.linspace(angles[below[0] - 1], angles[below[0]], _ZOOM_POINTS)
-        width += float(np.interp(-levels[0] / 2, -power_at(side * close), close))
-    return math.degrees(width)
+    angles = np.append(0, np.geomspace(0.05 / (array.diameter_wl + 1), np.pi, 64))
+    powers = powers_at(angles)
+    is_below = powers < powers[0, 0] / 2
+    if not is_below.any(axis=1).all():
+        return None
+    first = is_below.argmax(axis=1)
+    close = np.linspace(angles[first - 1], angles[first], _ZOOM_POINTS, axis=1)
+    halves = (np.interp(-powers[0, 0] / 2, -row, at) for row, at in zip(powers_at(close), close, strict=True))
+    return math.degrees(sum(halves))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from hwbeam.array.patterns import has_array_factor, pattern, pattern_on_grid, pa
 from hwbeam.array.vectors import from_angles, tangents, to_uv, unit_vectors
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
 
-_KEPT_VALUES = 2**23  # steering vectors of a grid are kept up to this size, 128 MB
 # A map in angle has its coarsest step only along theta; along phi it is finer, and so it may be thinned.
 _MAP_DENSITY = 2 / 3
 
@@ -102,10 +101,7 @@ class DirectionGrid:
 
     def field(self, array: Array, weights: Complexes) -> Complexes:
         if self.planar and not has_array_factor(array):
-            if len(self.u) * len(array) > _KEPT_VALUES:
-                return pattern(array, weights, self.u, self.v)
-            axes = self.u_axis.tobytes(), self.v_axis.tobytes()
-            return _steering_matrix(array, *axes, self.reach_rad) @ weights
+            return pattern(array, weights, self.u, self.v)
         if not self.planar:
             return pattern_on_line(array, weights, (-1, 0), self.steps, len(self.u_axis))
         field, moved = pattern_on_grid(array, weights, self.u_axis, self.v_axis)[self.cells], self._points[2]
@@ -144,14 +140,6 @@ class DirectionGrid:
 
 def _axis(points_each_side: float, at_least: int) -> Floats:
     return np.linspace(-1, 1, 2 * max(math.ceil(points_each_side), at_least // 2) + 1)
-
-
-@lru_cache(maxsize=3)
-def _steering_matrix(array: Array, u_axis: bytes, v_axis: bytes, reach_rad: float | None) -> Complexes:
-    """Kept, as a search asks for many patterns of one array, and element patterns are slow to interpolate."""
-    grid = DirectionGrid(np.frombuffer(u_axis), np.frombuffer(v_axis), reach_rad)
-    blocks = [slice(start, start + 1024) for start in range(0, len(grid.u), 1024)]
-    return np.concatenate([array.steering_vectors(grid.u[block], grid.v[block]) for block in blocks])
 
 
 def onto_disc(u: Floats, v: Floats) -> tuple[Floats, Floats]:

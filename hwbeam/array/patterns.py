@@ -1,6 +1,7 @@
 """The pattern AF(u, v) = sum of w[n] g[n](u, v), in bounded memory."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.numeric import Complexes, Floats, phasor
 
 _BLOCK_VALUES = 2**18  # per temporary array; small enough to stay near the cache
+_KEPT_VALUES = 2**23  # a matrix of steering vectors is kept up to this size, 128 MB
 
 
 def pattern(
@@ -55,12 +57,12 @@ def pattern(
     u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
     shape, u, v = beams.shape[:-1] + u.shape, u.ravel(), v.ravel()
     rows = beams.reshape(-1, len(array))
-    if behind or polarization is not None or (not array.is_ideal and has_array_factor(array)):
+    if behind or polarization is not None or not array.is_ideal:
         directions = array.unit_vectors(u, v) * (1, 1, -1 if behind else 1)
         return field_toward(array, rows, directions, polarization).reshape(shape)
     lattice = array.lattice
     few_beams = 0 < len(rows) <= max(1, len(array) // 16)  # many share one matrix of steering vectors instead
-    if lattice and lattice.exact and array.is_ideal and u.size > 64 and few_beams:
+    if lattice and lattice.exact and u.size > 64 and few_beams:
         return np.array([_lattice_pattern(lattice, row, u, v) for row in rows]).reshape(shape)
     field = np.empty((*beams.shape[:-1], u.size), complex)
     for block in _blocks(u.size, len(array)):
@@ -82,10 +84,22 @@ def field_toward(
     if has_array_factor(array):
         factor = pattern(array.bare, _excitations(array, beams), directions[:, 0], directions[:, 1])
         return factor * _element_factor(array, directions)
+    if _BLOCK_VALUES < len(directions) * len(array) <= _KEPT_VALUES:
+        return beams @ _steering_matrix(array, np.asarray(directions, float).tobytes()).T
     field = np.empty((len(beams), len(directions)), complex)
     for block in _blocks(len(directions), len(array)):
         field[:, block] = beams @ steering.steering_vectors(array, directions[block]).T
     return field
+
+
+@lru_cache(maxsize=4)
+def _steering_matrix(array: Array, packed_directions: bytes) -> Complexes:
+    """Kept, as a search asks for many patterns on the same points, and real elements are slow to evaluate."""
+    directions = np.frombuffer(packed_directions).reshape(-1, 3)
+    matrix = np.empty((len(directions), len(array)), complex)
+    for block in _blocks(len(directions), 8 * len(array)):
+        matrix[block] = steering.steering_vectors(array, directions[block])
+    return matrix
 
 
 def polarized_field(array: Array, beams: Complexes, directions: Floats) -> Complexes:

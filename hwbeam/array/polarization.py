@@ -5,8 +5,10 @@ A polarized field is two numbers on its last axis: its x and y components by Lud
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hwbeam.base.numeric import Complexes, Floats, power
 
@@ -24,12 +26,19 @@ def to_ludwig3(e_theta: Complexes, e_phi: Complexes, phi_rad: Floats) -> Complex
 
 def ludwig3_basis(directions: Floats) -> Floats:
     """The Cartesian unit vectors of the x and y components, with shape (..., 2, 3)."""
+    return np.stack([to_cartesian(np.array(unit), directions) for unit in ((1.0, 0.0), (0.0, 1.0))], axis=-2)
+
+
+def to_cartesian(fields: NDArray[Any], directions: Floats) -> NDArray[Any]:
+    """Ludwig 3 components, real or complex, as vectors in space. Straight behind, phi counts as 0."""
     x, y, z = np.moveaxis(directions, -1, 0)
-    phi = np.arctan2(y, x)
-    cos, sin, drop = np.cos(phi), np.sin(phi), 1 - z
-    along_x = np.stack([1 - drop * cos**2, -drop * cos * sin, -x], axis=-1)
-    along_y = np.stack([-drop * cos * sin, 1 - drop * sin**2, -y], axis=-1)
-    return np.stack([along_x, along_y], axis=-2)
+    along_x, along_y = fields[..., 0], fields[..., 1]
+    radial = along_x * x + along_y * y
+    # (1 - z) / (x^2 + y^2) is 1 / (1 + z), in the form that does not cancel behind the array.
+    sine_squared = x * x + y * y
+    bend = radial * ((1 - z) / np.maximum(sine_squared, 1e-300))
+    along_x = np.where((sine_squared == 0) & (z < 0), -along_x, along_x)
+    return np.stack([along_x - bend * x, along_y - bend * y, -radial], axis=-1)
 
 
 def polarization_vector(name: str, directions: Floats) -> Complexes:

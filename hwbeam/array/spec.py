@@ -7,9 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hwbeam.array.analytic import analytic_element
 from hwbeam.array.coupling import with_coupling
-from hwbeam.array.elementfiles import open_element_files, with_element_files
 from hwbeam.array.elementmetrics import is_polarized
 from hwbeam.array.feeds import Feed
 from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
@@ -71,6 +69,8 @@ class ArraySpec(Placement):
         else:
             array = self._with_pattern_files(frequency_hz, folder / self.element_patterns, geometry)
         if self.element is not None:
+            from hwbeam.array.analytic import analytic_element
+
             dipole_axis = "z" if array.up == "z" and array.orientations is None else "y"
             array = replace(array, element_patterns=analytic_element(self.element, dipole_axis))
         if self.polarization is not None:
@@ -84,6 +84,9 @@ class ArraySpec(Placement):
         return array
 
     def _with_pattern_files(self, frequency_hz: float | None, path: Path, geometry: Array | None) -> Array:
+        # The readers take a tenth of the main job's time to import.
+        from hwbeam.array.elementfiles import open_element_files, with_element_files
+
         files = open_element_files([path], frequency_hz, self.cut, self.component)
         if (
             geometry is None

@@ -10,7 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hwbeam.array.polarization import component, ludwig3_basis, matched_polarization, polarization_vector
+from hwbeam.array.polarization import (
+    component,
+    ludwig3_basis,
+    matched_polarization,
+    polarization_vector,
+    to_cartesian,
+)
 from hwbeam.base.numeric import Complexes, Floats, phasor
 
 if TYPE_CHECKING:
@@ -39,15 +45,14 @@ def element_fields(array: "Array", seen: Floats, directions: Floats) -> Complexe
     if model is None:
         return np.ones((len(directions), 1, 1), complex)
     turns = array.orientations if model.is_shared else None
-    local = seen if turns is None else np.einsum("mnj,njk->mnk", seen, turns, optimize=True)
+    local = seen if turns is None else (seen.swapaxes(0, 1) @ turns).swapaxes(0, 1)
     fields = model.fields(local)
     if fields.shape[-1] == 1 or (turns is None and seen.shape[1] == 1):
         return fields
-    basis = ludwig3_basis(local)
-    cartesian = fields[..., :1] * basis[..., 0, :] + fields[..., 1:] * basis[..., 1, :]
+    cartesian = to_cartesian(fields if fields.imag.any() else fields.real, local)  # real is twice as fast
     if turns is not None:
         cartesian = (cartesian.swapaxes(0, 1) @ turns.swapaxes(1, 2)).swapaxes(0, 1)
-    return np.asarray(cartesian @ ludwig3_basis(directions).swapaxes(1, 2))
+    return np.asarray(cartesian @ ludwig3_basis(directions).swapaxes(1, 2), complex)
 
 
 def one_component(array: "Array", fields: Complexes, directions: Floats) -> Complexes:
@@ -100,7 +105,7 @@ def _paths(array: "Array", directions: Floats) -> tuple[Complexes, Floats]:
         return phasor(2 * np.pi * along), _unit(directions)[:, None]
     radius = float(np.linalg.norm(array.focus_wl))
     rays = radius * directions[:, None] - places
-    distances = np.linalg.norm(rays, axis=-1).clip(1e-12)
+    distances = np.sqrt(np.einsum("mnk,mnk->mn", rays, rays)).clip(1e-12)
     # d - R, in a form that does not cancel when R is large
     extra = ((places**2).sum(axis=1) - 2 * radius * along) / (distances + radius)
     return phasor(-2 * np.pi * extra) * (radius / distances.clip(_NEAREST_WL)), rays / distances[..., None]

@@ -30,6 +30,7 @@ _WEAKEST_ELEMENT = 0.3  # a roll-off deeper than this is not made up for
 _FARTHEST_AIMED_U = 0.87  # beyond 60 degrees, undoing the squint would only raise a grating lobe
 _MAX_FIT_VALUES = 2**24  # directions times elements; 256 MB for each of the fit's matrices
 _COSTLIEST_FIT_DB = 6.0  # a fit that loses more gain than this is fighting elements that are not alike
+_SHADOW = 1e-6  # of the strongest element's field
 _SILENT = 0.05  # of the elements' strongest field
 
 
@@ -39,9 +40,13 @@ def isotropic_twin(array: Array) -> Array:
 
 
 def in_phase(array: Array, beam: Beam) -> Complexes:
-    """The twin's weights, with each element's own phase in the steering direction undone."""
+    """The twin's weights, with each element's own phase in the steering direction undone.
+
+    An element that is in shadow there could only add sidelobes, and is switched off.
+    """
     real, ideal = (one.steering_vectors(beam.steer.u, beam.steer.v) for one in (array, isotropic_twin(array)))
-    return np.asarray(beam.weights * phasor(np.angle(ideal) - np.angle(real)))
+    is_lit = np.abs(real) >= _SHADOW * np.abs(real).max()
+    return np.asarray(beam.weights * is_lit * phasor(np.angle(ideal) - np.angle(real)))
 
 
 def corrected(array: Array, beam: Beam) -> Beam:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hwbeam.array.directions import Direction, focus_direction, parse_directions, takes_two_angles
+from hwbeam.array.elements import CutModel
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
@@ -19,6 +20,7 @@ from hwbeam.synthesis.registry import Value
 from hwbeam.synthesis.weights import checked_weights
 
 MAX_SIDELOBE_DB = 200
+_NO_RADIATION = 1e-7  # of the elements' strongest field; at the horizon cos(theta) rounds to 1e-8
 
 Angles = float | str | list[float | str | list[float]]
 
@@ -60,6 +62,8 @@ class BeamSpec(BeamSettings):
         if not texts:
             raise InputError("steer_deg is empty; give at least one direction")
         found = [direction for text in texts for direction in parse_directions(text, array, "steer")]
+        if isinstance(array, Array) and self.weights is None:
+            _require_radiation(array, found)
         focus = self._focus(array)
         if focus is not None and (len(found) > 1 or focus.degrees_to(found[0]) > 1e-3):
             warn(f"{argument('steer_deg')} sets the direction, and {argument('focus_m')} only the distance")
@@ -89,6 +93,20 @@ class BeamSpec(BeamSettings):
         ):
             raise InputError(f"inline weights are a list of beams, each of {len(array)} [re, im] pairs")
         return checked_weights(np.array(self.weights) @ np.array([1, 1j]))
+
+
+def _require_radiation(array: Array, directions: list[Direction]) -> None:
+    """No weights make a beam in a null of every element. A sampled cut has no exact one."""
+    if array.element_model is None or isinstance(array.element_model, CutModel):
+        return
+    for start in range(0, len(directions), 256):
+        some = directions[start : start + 256]
+        levels = np.abs(array.steering_vectors(*np.transpose([(one.u, one.v) for one in some]))).sum(axis=1)
+        if levels.min() < _NO_RADIATION * array.full_gain_level:
+            raise InputError(
+                f"the elements radiate nothing toward {some[levels.argmin()].text(array)} degrees; "
+                f"give {argument('steer_deg')} another direction, or turn the elements"
+            )
 
 
 def level_below_peak(what: str, level_db: float) -> float:

@@ -26,7 +26,7 @@ def write_s_matrix(s):
 @pytest.mark.parametrize(
     ("element", "directivity"),
     [
-        *(("dipole", 1.5), ("dipole:z", 1.5), ("half-wave-dipole:x", 1.6409), ("cardioid", 3)),
+        *(("dipole", 1.5), ("dipole:x", 1.5), ("half-wave-dipole:x", 1.6409), ("cardioid", 3)),
         *((f"cos:{q}", 2 * (q + 1)) for q in (0, 0.5, 1, 3, 100)),
     ],
 )
@@ -147,7 +147,11 @@ def test_a_beam_points_where_it_was_steered_or_says_why_not():
     assert metrics["peak_deg"] < 48 and "radiate more strongly" in result.warnings[0]
     result, metrics = designed(elements=8, element="cos:2", steer_deg=50, correct=True)
     assert metrics["peak_deg"] == pytest.approx(50, abs=0.01) and not result.warnings
-    assert "radiate little" in designed(elements=8, layout="ring", element="dipole")[0].warnings[0]
+    assert (
+        "radiate little" in designed(elements=8, layout="ring", element="dipole", steer_deg=2)[0].warnings[0]
+    )
+    with pytest.raises(hwbeam.InputError, match="radiate nothing toward 0,0"):
+        designed(elements=8, layout="ring", element="dipole")
 
 
 @pytest.mark.parametrize(
