@@ -46,7 +46,7 @@ class DataPath:
 
     Methods
     -------
-    weight_and_sum, filter_and_sum, headroom_db
+    weight_and_sum, weight_and_split, filter_and_sum, headroom_db
 
     Examples
     --------
@@ -93,6 +93,31 @@ class DataPath:
         weights, given = np.asarray(codes, np.int64), self._checked(samples, np.shape(codes))
         (i, q), (wi, wq) = np.moveaxis(given, -1, 0), weights.T
         return self._finish(np.stack([i @ wi - q @ wq, i @ wq + q @ wi], axis=-1))
+
+    def weight_and_split(self, codes: ArrayLike, samples: ArrayLike) -> Ints:
+        """Multiply a complex sample by each element's weight, as a transmitter does.
+
+        Parameters
+        ----------
+        codes : array_like of int, shape (elements, 2) or (beams, elements, 2)
+            The I and Q of each weight. Each element adds up its simultaneous beams.
+        samples : array_like of int, shape (time, 2) or (time, beams, 2)
+            The I and Q of each beam's sample.
+
+        Returns
+        -------
+        ndarray of int, shape (time, elements, 2)
+
+        Examples
+        --------
+        >>> path = hwbeam.DataPath(sample_bits=8, accumulator_bits=20, shift=4, output_bits=8)
+        >>> path.weight_and_split([[16, 0], [0, -8]], [[30, 0]]).tolist()
+        [[[30, 0], [0, -15]]]
+        """
+        weights = np.asarray(codes, np.int64)
+        by_beam = weights.reshape(-1, *weights.shape[-2:])
+        given = self._checked(samples, (*weights.shape[:-2], 2)).reshape(-1, len(by_beam), 2)
+        return np.stack([self.weight_and_sum(one, given) for one in by_beam.swapaxes(0, 1)], axis=1)
 
     def filter_and_sum(self, taps: ArrayLike, samples: ArrayLike) -> Ints:
         """Pass each element's real samples through its FIR filter, and sum over the elements.
@@ -155,10 +180,14 @@ class DataPath:
         return given.astype(np.int64)
 
     def _finish(self, sums: Ints) -> Ints:
-        spare, limit = MAX_ACCUMULATOR_BITS - self.accumulator_bits, 2 ** (self.output_bits - 1)
+        spare = MAX_ACCUMULATOR_BITS - self.accumulator_bits
         wrapped = (sums << spare) >> spare
         half = (wrapped >> self.shift - 1) & 1 if self.shift and self.rounding == "nearest" else 0
-        return np.asarray(((wrapped >> self.shift) + half).clip(-limit, limit - 1))
+        return self._saturated((wrapped >> self.shift) + half)
+
+    def _saturated(self, values: Ints) -> Ints:
+        limit = 2 ** (self.output_bits - 1)
+        return np.asarray(values.clip(-limit, limit - 1))
 
 
 class DataPathSpec(Section):
