@@ -2,6 +2,7 @@
 //
 // Every command is a few moves of bytes from a source to a destination. A beam leaves as a stream of bytes, laid out
 // as in a table image; a request is answered once the stream's taker is ready again.
+// With SENDS_TABLE, a beam of the table is sent as the whole table, and `active_beam` says which of it is meant.
 `default_nettype none
 
 module hwb_endpoint #(
@@ -13,7 +14,8 @@ module hwb_endpoint #(
     parameter integer BUILT_IN_BYTES = 46,
     parameter integer BUILT_IN_BEAMS = 1,
     parameter [31:0] BUILT_IN_CRC = 32'd0,
-    parameter [0:0] SIMULATED = 1'b0
+    parameter [0:0] SIMULATED = 1'b0,
+    parameter [0:0] SENDS_TABLE = 1'b0
 ) (
     input  wire                              clk,
     input  wire                              reset,
@@ -24,7 +26,9 @@ module hwb_endpoint #(
     output wire                              beam_valid,
     input  wire                              beam_ready,
     output wire [                       7:0] beam_byte,
-    output wire                              beam_last
+    output wire                              beam_last,
+    output reg  [                      15:0] active_beam,       // all ones for codes that are not from the table
+    output reg  [                      31:0] table_crc
 );
     localparam [7:0] IDENTIFY = 8'h01, STATUS = 8'h02, SET_SERIAL = 8'h03, BEGIN = 8'h10, WRITE = 8'h11,
         COMMIT = 8'h12, READ = 8'h13, USE_BUILT_IN = 8'h14, SELECT = 8'h20, SET_CODES = 8'h21, GET_CODES = 8'h22;
@@ -73,8 +77,8 @@ module hwb_endpoint #(
     // The table in use, the transfer, and the current codes.
     reg is_stored, slot, is_open, is_starting;
     reg [W-1:0] table_bytes, transfer_bytes, written, beams_bytes;
-    reg [31:0] table_crc, transfer_crc, scanned_crc;
-    reg [15:0] codes_start, beams, active_beam, boot_beam;
+    reg [31:0] transfer_crc, scanned_crc;
+    reg [15:0] codes_start, beams, boot_beam;
     reg [127:0] serial;
     reg [159:0] header;
     reg [7:0] slots[0:2**(SLOT_BITS+1)-1];
@@ -83,6 +87,7 @@ module hwb_endpoint #(
     wire image_is_whole;
     wire [31:0] unused_crc;
 
+    wire [W-1:0] first_code = {{W - 16{1'b0}}, codes_start};
     wire writes_slot = stores && destination == SPARE;
     wire [SLOT_BITS:0] slot_address =
         writes_slot ? {!slot, to[SLOT_BITS-1:0]} : {slot ^ (source == SPARE), from[SLOT_BITS-1:0]};
@@ -242,8 +247,10 @@ module hwb_endpoint #(
                 end
             end
             ADOPT: {to, state} <= {{W{1'b0}}, LOAD};  // a clock for the multiplier
-            LOAD: move(TABLE, {{W - 16{1'b0}}, codes_start} + beams_bytes, CODES, BEAM_BYTES[W-1:0], LATCH);
-            LATCH: move(CODES, 0, BEAM, BEAM_BYTES[W-1:0], ANSWER);
+            LOAD: move(TABLE, first_code + beams_bytes, CODES, BEAM_BYTES[W-1:0], LATCH);
+            LATCH:
+            if (SENDS_TABLE && active_beam != LIVE_CODES) move(TABLE, first_code, BEAM, table_bytes - first_code - 4, ANSWER);
+            else move(CODES, 0, BEAM, BEAM_BYTES[W-1:0], ANSWER);
             ANSWER:
             if (is_starting) {is_starting, state} <= {1'b0, IDLE};
             else if (beam_ready && reply_ready) move(FACTS, 0, REPLY, 4, status == OK ? BODY : FINISH);

@@ -14,7 +14,7 @@ module hwb_history #(
     input  wire                               in_valid,
     output wire                               in_ready,
     input  wire [                   BITS-1:0] in_data,
-    input  wire                               in_last,    // optional: ends a set, so that a lost beat heals
+    input  wire                               in_last,    // optional: ends a set, to recover from a lost beat
     input  wire                               may_start,
     output reg                                is_playing,
     output reg  [$clog2(CHANNELS*TAPS+1)-1:0] index,      // channel * TAPS + tap; the rest follow a clock later
