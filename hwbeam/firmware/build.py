@@ -1,5 +1,6 @@
 """Writing a project's files, and running its tools."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,24 +17,40 @@ class Build:
     recipe: Recipe
     compiled: bool
     usage: dict[str, int | float] = field(default_factory=dict)  # of the chip's resources
+    product: int | None = 0  # which of the recipe's products is the program, if any is
+    chip: str = ""  # an FPGA's name
+    outcome: str | None = None  # what was done, where "compiled" does not say it
+    pins: dict[str, str] = field(default_factory=dict)  # of an FPGA's ports
 
     @property
     def program(self) -> Path | None:
-        return self.folder / self.recipe.products[0] if self.compiled else None
+        has_program = self.compiled and self.product is not None
+        return self.folder / self.recipe.products[self.product or 0] if has_program else None
 
 
 def write_and_make(
-    folder: Path, files: dict[str, str], recipe: Recipe, obstacle: str | None = None
+    folder: Path,
+    files: dict[str, str],
+    recipe: Recipe,
+    obstacle: str | None = None,
+    stale: Iterable[str] = (),
 ) -> tuple[list[Path], str | None]:
-    """The files written, and what the tools printed; None without a toolchain."""
-    if not (folder / "Makefile").exists():  # in a project of ours, products need no mark of their own
-        for product in recipe.products:
+    """The files written, and what the tools printed; None without a toolchain.
+
+    `stale` names what an earlier build in this folder may have made. It is removed if that build's
+    Makefile names it.
+    """
+    earlier = _words_in(folder / "Makefile")
+    for product in recipe.products:
+        if product not in earlier:  # what our own Makefile makes needs no mark
             check_writable(folder / product)
     sources = sorted(files)
     written = write_files(
         {folder / name: text for name, text in (files | {"Makefile": recipe.makefile(sources)}).items()}
     )
-    remove_products(folder, recipe.products)  # they were built from other sources
+    remove_products(
+        folder, {*recipe.products, *earlier.intersection(stale)}
+    )  # they were built from other sources
     if missing := recipe.missing():
         obstacle = (
             obstacle or f"{missing} was not found, so the project is not compiled; install {recipe.install}"
@@ -42,6 +59,13 @@ def write_and_make(
         warn(obstacle)
         return written, None
     return written, make_products(recipe, folder, sources)
+
+
+def _words_in(makefile: Path) -> set[str]:
+    try:
+        return set(re.findall(r"[\w.]+", makefile.read_text(encoding="utf-8", errors="replace")))
+    except OSError:
+        return set()
 
 
 def remove_products(folder: Path, names: Iterable[str]) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hwbeam.base.tomlfile import Section
-from hwbeam.hardware.fpga import Ecp5Spec, FpgaSpec
+from hwbeam.hardware.fpga import Ecp5Spec, FpgaSpec, PortName
 from hwbeam.hardware.linux import LinuxPins
 
 DEFAULT_BAUD = 115200
@@ -49,9 +49,7 @@ class MicrobitPins(Pins):
 
 class Ice40Pins(Section):
     clock_hz: float = Field(default=12e6, ge=1e5, le=3e8)
-    pins: dict[
-        Annotated[str, Field(pattern=r"^[a-z_]{1,20}(\[\d{1,2}\])?$")], Annotated[int, Field(ge=1, le=48)]
-    ] = Field(default_factory=dict)
+    pins: dict[PortName, Annotated[int, Field(ge=1, le=48)]] = Field(default_factory=dict)
 
 
 class Firmware(Section):

@@ -14,21 +14,24 @@ Ecp5Device = Literal[
     "12k", "25k", "45k", "85k", "um-25k", "um-45k", "um-85k", "um5g-25k", "um5g-45k", "um5g-85k"
 ]
 PortName = Annotated[str, Field(pattern=r"^[a-z_]{1,20}(\[\d{1,2}\])?$")]
+PinName = Annotated[str, Field(pattern=r"^[A-Z]{0,2}\d{1,3}$")]
+Package = Annotated[str, Field(pattern=r"^[A-Z]{4,6}\d{3}$")]
 
 
 class FpgaSpec(Section):
     """The development board, and the form of a digital board's AXI core."""
 
     dev_board: str | None = None
+    prefix: str = Field(default="hwb", pattern=r"^[a-z][a-z0-9_]{0,19}$")  # of the modules' and C names
     transmit: bool = False
     simultaneous_beams: int = Field(default=1, ge=1, le=MAX_SIMULTANEOUS_BEAMS)
-    multipliers: int | None = Field(default=None, ge=1, le=MAX_MULTIPLIERS)  # of filter-and-sum, per beam
+    multipliers: int | None = Field(default=None, ge=1, le=MAX_MULTIPLIERS)  # for each beam of filters
     table_beams: int | None = Field(default=None, ge=1, le=MAX_TABLE_BEAMS)
 
 
 class Ecp5Spec(Section):
     device: Ecp5Device | None = None  # by default, the smallest that leaves room to route
-    package: str = Field(default="CABGA381", pattern=r"^[A-Z]{4,6}\d{3}$")
+    package: Package = "CABGA381"
     speed_grade: Literal[6, 7, 8] = 6
     clock_hz: float = Field(default=100e6, ge=1e5, le=5e8)
-    pins: dict[PortName, Annotated[str, Field(pattern=r"^[A-Z]{0,2}\d{1,3}$")]] = Field(default_factory=dict)
+    pins: dict[PortName, PinName] = Field(default_factory=dict)
