@@ -1,9 +1,10 @@
 // hwb_top in Verilator, with its UART driven bit by bit from a pseudo-terminal, whose path it prints first.
 //
-// With SHIFTER, it then prints "bit B" for each rising clock and "pin N LEVEL" for each change of a latch.
+// With LINES, the name of the latch or select port, it then prints "bit B" for each rising clock and "pin N LEVEL" for
+// each change of a line.
 // Otherwise it takes lines on its input. "stream IN OUT BEATS_A_SET STALL_PERCENT REPEATS" feeds the file IN, of 32-bit
 // numbers, to the data path while both sides stall at random. With REPEATS 0 that goes on until "stop".
-// It answers "done CLOCKS" once OUT holds every output.
+// It answers "done CLOCKS" once OUT holds every output. With HAS_TRIGGER, "trigger" gives one pulse.
 #include <fcntl.h>
 #include <poll.h>
 #include <termios.h>
@@ -57,7 +58,7 @@ static void drive_uart()
     }
 }
 
-#ifdef SHIFTER
+#ifdef LINES
 static void before_edge()
 {
 }
@@ -66,20 +67,20 @@ static void after_edge()
 {
     static unsigned long long sck, mosi, latch;
 
-    if (top->sck && (top->mosi != mosi || top->latch)) {
-        exit(1);  // the data must stand before and during a clock, and no latch may be open
+    if (top->sck && (top->mosi != mosi || top->LINES != latch)) {
+        exit(1);  // the data and the lines must stand before and during a clock
     }
     if (top->sck && !sck) {
         printf("bit %d\n", top->mosi);
         quiet = 0;
     }
-    for (int line = 0; line < 64 && top->latch != latch; line++) {
-        if ((top->latch ^ latch) >> line & 1) {
-            printf("pin %d %d\n", line, int((unsigned long long)top->latch >> line & 1));
+    for (int line = 0; line < 64 && top->LINES != latch; line++) {
+        if ((top->LINES ^ latch) >> line & 1) {
+            printf("pin %d %d\n", line, int((unsigned long long)top->LINES >> line & 1));
             fflush(stdout);
         }
     }
-    sck = top->sck, mosi = top->mosi, latch = top->latch;
+    sck = top->sck, mosi = top->mosi, latch = top->LINES;
 }
 #else
 static std::vector<int> input;
@@ -102,6 +103,12 @@ static void take_command()
     if (!fgets(line, sizeof line, stdin)) {
         exit(0);
     }
+#ifdef HAS_TRIGGER
+    if (line[0] == 't') {
+        top->trigger = 1;
+        return;
+    }
+#endif
     if (sscanf(line, "stream %399s %399s %ld %ld %ld", in_name, out_name, &beats_a_set, &stall_percent, &repeats) != 5) {
         to_feed = (fed / beats_a_set + 1) * beats_a_set;
         return;
@@ -118,6 +125,9 @@ static void take_command()
 
 static void before_edge()
 {
+#ifdef HAS_TRIGGER
+    top->trigger = 0;
+#endif
     if (++clocks % 256 == 0) {
         take_command();
     }
@@ -170,6 +180,11 @@ int main()
     Verilated::randSeed(1);
     top = new Vhwb_top;
     top->rx = 1;
+#ifdef HAS_TRIGGER
+    top->trigger = 0;
+#endif
+    puts(ptsname(terminal));
+    fflush(stdout);
     for (long clock = 0;; clock++) {
         top->clk = 0;
         top->eval();
@@ -177,18 +192,12 @@ int main()
             drive_uart();
             before_edge();
         }
-#ifndef SHIFTER
+#ifndef LINES
         top->in_valid &= clock > 300;
 #endif
         top->clk = 1;
         top->eval();
-        if (clock > 300) {
-            after_edge();
-        }
-        if (clock == 300) {
-            puts(ptsname(terminal));
-            fflush(stdout);
-        }
+        after_edge();
         if (++quiet > QUIET_CLOCKS && quiet % 256 == 0) {
             usleep(1000);
         }

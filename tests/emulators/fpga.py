@@ -3,28 +3,21 @@
 import queue
 import subprocess
 import threading
+import warnings
 from pathlib import Path
 
 import numpy as np
 
-from hwbeam.fpga import ice40
+from hwbeam.fpga.project import design_for
 from tests.emulators.machines import HERE, Machine
 from tests.support import need_tool
 
 
-def build_fpga_harness(board, table, folder):
-    """The board's HDL as `hwbeam build` writes it, linted, and compiled with the test bench."""
+def verilate(sources, top, folder, *more):
+    """Lints the HDL with every warning on, and compiles it with its C++ test bench."""
     need_tool("verilator")
-    sources = []
-    for name, text in ice40.hdl_sources(board, table).items():
-        sources.append(folder / name)
-        sources[-1].write_text(text)
-    path = board.datapath
-    defines = (
-        "-DSHIFTER"
-        if board.bus.groups
-        else f"-DSAMPLE_BITS={path.sample_bits} -DOUTPUT_BITS={path.output_bits}"
-    )
+    for name, text in sources.items():
+        (folder / name).write_text(text)
     command = [
         "verilator",
         "-Wall",
@@ -32,29 +25,36 @@ def build_fpga_harness(board, table, folder):
         "--exe",
         "--build",
         "--top-module",
-        "hwb_top",
+        top,
         "--Mdir",
         folder / "obj",
     ]
-    command += [
-        "-GCLOCKS_PER_BIT=8",
-        "-GSIMULATED=1'b1",
-        "-CFLAGS",
-        defines,
-        "-MAKEFLAGS",
-        "OPT_FAST=-O1 OPT_GLOBAL=-O0",
-    ]
-    run = subprocess.run([*command, *sources, HERE / "fpga.cpp"], capture_output=True, text=True)
+    command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", *(folder / name for name in sources), *more]
+    run = subprocess.run(command, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
-    return folder / "obj" / "Vhwb_top"
+    return folder / "obj" / f"V{top}"
+
+
+def build_fpga_harness(board, table, folder, target="ice40", dev_board=None):
+    """The board's hwb_top, as `hwbeam build` writes it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*PA bias pins")
+        design = design_for(board, table, target, dev_board)
+    if board.datapath is None:
+        defines = f"-DLINES={design.ports[-1].name}"
+    else:
+        bits = [design.pin_bits or one for one in design.stream_bits]
+        defines = "-DSAMPLE_BITS={} -DOUTPUT_BITS={}".format(*bits) + " -DHAS_TRIGGER" * bool(design.core)
+    settings = ["-GCLOCKS_PER_BIT=8", "-GSIMULATED=1'b1", "-CFLAGS", defines]
+    return verilate(design.sources(), "hwb_top", folder, *settings, HERE / "fpga.cpp")
 
 
 class Fpga(Machine):
-    """A shifter's lines go to `wire`; a data path is fed through `stream`."""
+    """The bus goes to `wire`, in groups of `word_bits`. A data path is fed through `stream`."""
 
-    def __init__(self, harness, wire=None):
+    def __init__(self, harness, wire=None, word_bits=1):
         super().__init__()
-        self._harness, self.wire = harness, wire
+        self._harness, self.wire, self._word_bits = harness, wire, word_bits
 
     def _start(self, stack):
         self._process = subprocess.Popen(
@@ -68,12 +68,16 @@ class Fpga(Machine):
         return port
 
     def _listen(self):
+        bits = ""
         for kind, *numbers in map(str.split, self._process.stdout):
             if kind == "done":
                 self._finished.put(int(numbers[0]))
             elif kind == "bit" and self.wire:
-                for part in self.wire.parts:
-                    part.clock(numbers[0])
+                bits += numbers[0]
+                if len(bits) == self._word_bits:
+                    for part in self.wire.parts:
+                        part.clock(bits)
+                    bits = ""
             elif self.wire:
                 self.wire.pin(*map(int, numbers))
                 self.latches += numbers[1] == "0"
@@ -90,6 +94,9 @@ class Fpga(Machine):
             f"{stall_percent} {repeats}"
         )
         print(line, file=self._process.stdin, flush=True)
+
+    def trigger(self):
+        print("trigger", file=self._process.stdin, flush=True)
 
     def outputs(self, stop=False):
         if stop:

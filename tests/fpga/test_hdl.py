@@ -1,19 +1,19 @@
 """The HDL in Verilator, flashed over its own UART and held to the Python model bit for bit."""
 
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.fpga.ice40 import clocks_per_sample
+from hwbeam.fpga.pins import load_dev_board
+from hwbeam.fpga.project import design_for
 from hwbeam.table.image import Table
 from hwbeam.table.quantize import broadside_table
 from tests.emulators.chips import wire_of
 from tests.emulators.fpga import Fpga, build_fpga_harness
 from tests.emulators.machines import wait_for
-from tests.support import db, line, need_tool, plain_sum, sine, weights_of
+from tests.support import db, line, need_tool, plain_sum, rounded_table, sine, weights_of
 
 ODD = """
 format_version = 2
@@ -32,6 +32,17 @@ def extremes(rng, bits, shape):
     return np.where(
         rng.random(shape) < 0.6, rng.choice([low, high], shape), rng.integers(low, high + 1, shape)
     )
+
+
+def clocks_per_sample(board, target="ice40", dev_board=None):
+    return design_for(board, broadside_table(board), target, dev_board).timing()[0]
+
+
+def through_pins(machine, samples, pin_bits, sample_bits=16):
+    """Sends each number in pieces, lowest first, and puts the 16-bit outputs together again."""
+    pieces = samples[..., None] >> np.arange(0, sample_bits, pin_bits) & 2**pin_bits - 1
+    outputs = machine.stream(pieces).reshape(-1, 16 // pin_bits) & 2**pin_bits - 1
+    return (outputs << np.arange(0, 16, pin_bits)).sum(axis=1).astype(np.int16).reshape(len(samples), -1)
 
 
 def sample_shape(board):
@@ -153,20 +164,72 @@ def test_the_shifted_bits_decode_to_the_right_states(cli, fpga_harness, name, la
         assert machine.wire.gains() == pytest.approx(weights_of(document["beams"][0]["quantized"]))
 
 
-def test_fpga16_meets_timing_on_an_up5k(cli):
+def test_the_spi_master_starts_the_chips_and_sets_their_gains(cli, fpga_harness):
+    wire = wire_of("adar8", range(2))
+
+    def reaches(gains):
+        wait_for(lambda: all(chip.loads for chip in wire.parts))
+        wait_for(lambda: np.allclose(wire.gains(), gains, rtol=0.002))
+
+    with Fpga(fpga_harness("adar8"), wire, word_bits=8) as machine:
+        board = hwbeam.load_board("adar8")
+        with hwbeam.connect(machine.port, board) as device:
+            tapers = [np.ones(8), [0, 0.3, 0.6j, 1, -1, 0.6, 0.3, 0], [1, 0, 0, 0.5, 0.5j, 0, 0, -1]]
+            table = hwbeam.quantize(board, hwbeam.design(board, weights=np.array(tapers)), "round")
+            device.flash(table)
+            for beam in (1, 2, 0):
+                device.select(beam)
+                reaches(table.gains(board)[beam])
+        document = cli("flash --board adar8 --method taylor --steer 23 --json --port", machine.port).json
+        reaches(weights_of(document["beams"][0]["quantized"]))
+
+
+def test_the_core_is_flashed_through_its_uart(cli, tmp_path):
+    board, rng = hwbeam.load_board("axi8"), np.random.default_rng(0)
+    samples = extremes(rng, 16, (50, 8, 2))
+
+    def uses(codes):
+        return np.array_equal(through_pins(machine, samples, 8), model(board, codes, samples))
+
+    with Fpga(build_fpga_harness(board, broadside_table(board), tmp_path, "rtl")) as machine:
+        line = "flash --board axi8 --method taylor --steer -30:30:30 --quantizer round --json --port"
+        beams = cli(line, machine.port).json["beams"]
+        codes = np.array([[list(code.values()) for code in beam["quantized"]["codes"]] for beam in beams])
+        assert uses(codes[0])
+        with hwbeam.connect(machine.port, board) as device:
+            device.select(1)
+            assert uses(codes[1])
+            for beam in (2, 0):  # the whole table is in the core, and not only the selected beam
+                machine.trigger()
+                assert uses(codes[beam])
+            device.set_codes(-codes[2] // 2)
+            assert uses(-codes[2] // 2)
+            full = extremes(rng, 16, (256, 8, 2))
+            device.flash(Table(full, board.channel.fields, board.fingerprint))
+            device.select(255)
+            assert uses(full[255])
+            with pytest.raises(hwbeam.HwbeamError):
+                device.flash(Table(np.tile(codes, (86, 1, 1))[:257], board.channel.fields, board.fingerprint))
+            assert uses(full[255])
+        assert machine.clocks // len(samples) == clocks_per_sample(board, "rtl")
+
+
+def test_fpga16_works_through_the_pmods_of_an_icebreaker(tmp_path):
+    board, icebreaker = hwbeam.load_board("fpga16"), load_dev_board("icebreaker")
+    table, samples = rounded_table(board, 20), extremes(np.random.default_rng(0), 12, (300, 16, 2))
+    with Fpga(build_fpga_harness(board, table, tmp_path, dev_board=icebreaker)) as machine:
+        assert np.array_equal(through_pins(machine, samples, 4, 12), model(board, table.codes[0], samples))
+        assert machine.clocks // len(samples) == pytest.approx(
+            clocks_per_sample(board, "ice40", icebreaker), 0.1
+        )
+
+
+def test_fpga16_meets_timing_on_an_icebreaker(cli):
     need_tool("nextpnr-ice40")
-    found = cli("build --board fpga16 --target ice40 --method taylor --steer -30:30:15 -o fw --json").json
-    print({key: value for key, value in found.items() if isinstance(value, int)})
+    line = "build --board fpga16 --target ice40 --dev-board iCEBreaker --method taylor --steer -30:30:15"
+    found = cli(line, "-o", "fw", "--json").json
     assert found["max_clock_hz"] >= 12e6 and Path(found["program"]).stat().st_size > 100_000
     assert 0 < found["logic_cells"] <= 5280 and found["multipliers"] == 2
-    subprocess.run(
-        ["verilator", "--lint-only", "-Wall", "--top-module", "hwb_top", *Path("fw").glob("*.v")], check=True
-    )
-
-
-def test_what_the_fpga_cannot_do_is_said(cli):
-    assert "microcontroller" in cli("build --board adar8 --target ice40", status=2).err
-    assert "--target ice40" in cli("build --board fpga16 --target uno", status=2).err
-    assert "block RAM" in cli("build --board nested29 --target ice40 -o fw").err
-    need_tool("iverilog")
-    subprocess.run(["iverilog", "-g2005", "-o", "top", *Path("fw").glob("*.v")], check=True)
+    used = {int(row.split()[2]) for row in Path("fw/pins.pcf").read_text().splitlines()[1:]}
+    flash, buttons_and_leds = set(range(12, 18)), {10, 11, 18, 19, 20, 21, 23, 25, 26, 27, 37, 39, 40, 41}
+    assert len(used) == 17 and not used & (flash | buttons_and_leds)

@@ -1,0 +1,81 @@
+"""Proofs for all time, by ABC's property-directed reachability. Each must also find the bugs planted here."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hwbeam
+from hwbeam.fpga.project import design_for
+from hwbeam.table.image import Table
+from tests.fpga.boards import write_board
+from tests.support import need_tool
+
+
+def holds(harness, sources, parameters="", bug=None):
+    need_tool("yosys")
+    if bug is not None:
+        name, right, wrong = bug
+        assert sources[name].count(right) == 1
+        sources = sources | {name: sources[name].replace(right, wrong)}
+    for name, text in sources.items():
+        Path(name).write_text(text)
+    shutil.copy(Path(__file__).with_name(f"{harness}.v"), "harness.v")
+    shutil.copy(Path(__file__).with_name("formal_clocks.v"), "clocks.v")
+    # Each flip-flop steps when its clock input is high, so every order of the clocks' edges is explored.
+    script = f"""
+        read_verilog {" ".join(sources)}; read_verilog -formal harness.v
+        hierarchy -top {harness} {parameters}
+        proc; flatten; opt_clean; memory -nordff; setundef -zero -undriven -init; opt -fast; dffunmap
+        techmap -map clocks.v; techmap; setundef -zero; opt_clean; aigmap; write_aiger -zinit model.aig
+    """
+    Path("proof.ys").write_text(script)
+    subprocess.run(["yosys", "-q", "proof.ys"], check=True)
+    steps = "read model.aig; scleanup; scorr; dc2; scorr; pdr"
+    verdict = subprocess.check_output(["yosys-abc", "-c", steps], text=True)
+    assert ("Property proved" in verdict) != ("was asserted in frame" in verdict), verdict
+    return "Property proved" in verdict
+
+
+@pytest.fixture
+def sources():
+    board = hwbeam.load_board(
+        write_board(2, 4, "sample_bits = 2, output_bits = 2, shift = 0", "table_beams = 2")
+    )
+    codes = np.array([[[0, 0], [0, 0]], [[1, 0], [1, 0]]])
+    return design_for(board, Table(codes, board.channel.fields, board.fingerprint), "rtl").core_sources()
+
+
+@pytest.mark.parametrize(
+    ("steps", "bug"),
+    [
+        (1, None),
+        (2, None),
+        (1, ("hwb_flow.v", "if (advances) out_valid <=", "out_valid <=")),
+        (1, ("hwb_flow.v", "outstanding < ALMOST_FULL[DEPTH_BITS:0]", "outstanding <= DEPTH")),
+    ],
+    ids=["every-clock", "every-other-clock", "drops-tvalid", "overflows"],
+)
+def test_the_stream_keeps_its_handshake(sources, steps, bug):
+    used = {name: sources[name] for name in ("hwb_flow.v", "hwb_delay.v")}
+    assert holds("formal_stream", used, f"-chparam STEPS {steps}", bug) == (bug is None)
+
+
+@pytest.mark.parametrize(
+    "bug",
+    [
+        None,
+        ("hwb_control.v", "code_fits && swapping == 0", "code_fits"),
+        (
+            "hwb_table_rams.v",
+            "stream_2 <= lane_2[stream_address]",
+            "if (stream_address[0]) stream_2 <= lane_2[stream_address]",
+        ),
+    ],
+    ids=["as-shipped", "writes-during-a-swap", "one-weight-changes-late"],
+)
+def test_no_output_mixes_two_beams(sources, bug):
+    sources["hwb_flow.v"] = Path(__file__).with_name("formal_no_fifo.v").read_text()
+    assert holds("formal_beams", sources, bug=bug) == (bug is None)
