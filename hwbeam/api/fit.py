@@ -1,5 +1,6 @@
 """Fitting a unit's errors to patterns that were measured at known codes."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -37,6 +38,7 @@ Cut = tuple[ArrayLike, ArrayLike]
 
 _PATTERNS = (2, 256)
 _MAX_ERROR_PERCENT = 12.0  # rms: a model that is this far from its own data explains nothing
+_MAX_COUPLING_DB = -5.0  # two neighbours would take most of the power
 _UNKNOWN_SERIAL = "unknown"
 
 
@@ -298,12 +300,16 @@ def _errors(board: Board, measured: Sequence[MeasuredPattern], unit: FittedUnit)
         for one in measured
     ]
     errors = [one["fitted_error_percent"] for one in each]
+    advice = f"check the order of the codes, {argument('boresight_deg')} and {argument('reverse', True)}"
     if not unit.unexplained_percent <= _MAX_ERROR_PERCENT:
         raise RequirementError(
-            f"no channel errors explain these patterns: the best fit is off "
-            f"by {unit.unexplained_percent:.0f}% "
-            "of the peak; check the order of the codes, "
-            f"{argument('boresight_deg')} and {argument('reverse', True)}"
+            "no channel errors explain these patterns: "
+            f"the best fit is off by {unit.unexplained_percent:.0f}% of the peak; {advice}"
+        )
+    if (unit.coupling_db or -math.inf) > _MAX_COUPLING_DB:
+        raise RequirementError(
+            f"only coupling of {unit.coupling_db:.0f} dB would explain these patterns, "
+            f"which no array has; {advice}"
         )
     if max(errors) > max(3 * float(np.median(errors)), _MAX_ERROR_PERCENT / 3):
         warn(f"pattern {np.argmax(errors)} fits far worse than the others; check its file and its codes")

@@ -18,8 +18,8 @@ from hwbeam.link.device import Device
 
 READINGS_FORMAT_VERSION = 2
 _HEADING = f"# {MARK}: readings, format_version "
-# "sitting" numbers the runs. Version 1 is still written where all readings have the same conditions.
-_COLUMNS = {1: "sitting,re,im,codes", 2: "sitting,re,im,codes,mode,frequency_hz,theta_deg,phi_deg"}
+# The first column numbers the runs. Version 1 is still written where all readings have the same conditions.
+_COLUMNS = {1: "sitting,re,im,codes", 2: "run,re,im,codes,mode,frequency_hz,theta_deg,phi_deg"}
 _REFERENCE_INTERVAL = 24  # the fewest patterns between reference readings, and the most such readings
 
 Row = tuple[int, complex, str]  # the run, the value, and the rest of its line

@@ -76,7 +76,7 @@ class Specification:
             for name, value in keywords._asdict().items()
         }
         sidelobe_db, null_db = (
-            None if given[name] is None else -level_below_peak(argument(name), given[name])
+            None if given[name] is None else -float(level_below_peak(argument(name), given[name]))
             for name in ("require_sidelobe_db", "require_null_db")
         )
         for name in ("require_pointing_deg", "require_hpbw_deg"):

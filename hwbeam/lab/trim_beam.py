@@ -267,7 +267,8 @@ class BeamTrimmer:
         costs = target.cost(figures, target.ceilings(figures[0]))
         before, after = map(self._levels_db, self._errors(pair))
         kept = TrimmedBeam(self._start, False, before, before)
-        return replace(kept, codes=self._best, changed=True, after=after) if costs[1] < costs[0] else kept
+        is_better = costs[1] < costs[0] and not np.array_equal(self._start, self._best)
+        return replace(kept, codes=self._best, changed=True, after=after) if is_better else kept
 
     def _levels_db(self, errors: Floats) -> dict[str, float | None]:
         parts = {"null_db": errors[self._target.nulls], "sidelobe_db": errors[self._target.sidelobes]}

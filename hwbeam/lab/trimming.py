@@ -90,7 +90,7 @@ def trim_table(
     settings = [
         "trim",
         table.crc32,
-        request.readings,
+        int(request.readings),
         request.specification.levels,
         view,
         bench.file.detector.kind,
