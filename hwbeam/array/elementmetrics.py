@@ -68,7 +68,7 @@ def _polarization_levels(
     array: Array, weights: Complexes, peak: Direction, peak_power: float
 ) -> dict[str, float | None]:
     co, cross = (field[0] for field in co_and_cross(array, weights, np.array([peak.u]), np.array([peak.v])))
-    grid = DirectionGrid.over(array, 4, 33) if array.planar else DirectionGrid.over(array, 16, 257)
+    grid = DirectionGrid.sized(array, line=(16, 257), plane=(4, 33))
     u, v = grid.u, grid.v
     for reach in (0.5, 0.25, 0.125, 0.0):
         levels = np.abs(co_and_cross(array, weights, u, v)[1])

@@ -40,6 +40,11 @@ class DirectionGrid:
         return cls(both, both, reach_rad)
 
     @classmethod
+    def sized(cls, array: Array, *, line: tuple[float, int], plane: tuple[float, int]) -> Self:
+        """Each is the points per lobe and the fewest on an axis. A plane can afford fewer."""
+        return cls.over(array, *(plane if array.planar else line))
+
+    @classmethod
     def in_u_and_v(cls, array: Array, points_per_lobe: float, at_least: int = 9) -> Self:
         """Of the front half alone, whatever the array's depth."""
         u_axis, v_axis = (_axis(points_per_lobe * aperture_wl, at_least) for aperture_wl in array.aperture_wl)

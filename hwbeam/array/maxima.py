@@ -1,4 +1,4 @@
-"""The peak and the highest sidelobe of a planar pattern, refined beyond the grid."""
+"""The peak and the highest sidelobe of a pattern in two angles, refined beyond the grid."""
 
 from dataclasses import dataclass
 from functools import cached_property

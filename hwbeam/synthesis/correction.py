@@ -59,7 +59,7 @@ def corrected(array: Array, beam: Beam) -> Beam:
     if np.ptp(normals, axis=0).max() > 1e-6:
         # Elements that face different ways share no pattern to fit. Each counts as much as it contributes.
         return replace(beam, weights=_aimed(array, beam, plain * np.abs(look) / np.abs(look).max()))
-    grid = DirectionGrid.over(array, 7, 81) if array.planar else DirectionGrid.over(array, 24, 401)
+    grid = DirectionGrid.sized(array, line=(24, 401), plane=(7, 81))
     if len(grid.u) * len(array) > _MAX_FIT_VALUES:
         return replace(beam, weights=_aimed(array, beam, plain))
     weights = _fitted(array, beam, grid, plain)

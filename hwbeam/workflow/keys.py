@@ -14,7 +14,6 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.units import METRES, WAVELENGTHS, parse_quantity, unit_in
-from hwbeam.farfield.positions import position_keys
 from hwbeam.synthesis.spec import angle_texts, plain_angles
 from hwbeam.workflow.options import BoardOptions
 
@@ -51,6 +50,8 @@ def array_keys(options: BoardOptions) -> dict[str, Any]:
     if isinstance(options.spacing_wl, str):
         keys |= _spacing(keys.pop("spacing_wl"))
     if isinstance(options.positions, str | os.PathLike):
+        from hwbeam.farfield.positions import position_keys  # slow to import, and seldom needed
+
         keys |= position_keys(Path(options.positions))
     elif options.positions is not None:
         keys |= placement_keys(Array.from_positions(options.positions))
