@@ -330,7 +330,7 @@ class Controller:
         self._codes = live if self._is_live else self._image[start : start + self._beam_bytes]
         self._latched, self._codes_are_partial = self._codes, False
         self._registers = None
-        self.radio.latch(self._codes)
+        self.radio.latch(self._codes, self._mode)
 
     def _save(self, **changes: Any) -> None:
         memory = self._memory.model_copy(update=changes)
