@@ -127,4 +127,12 @@ def write_small_inputs(folder):
     rows = (f"{angle},{np.cos(np.radians(angle))},0\n" for angle in range(-90, 91, 10))
     (folder / "element.csv").write_text("angle_deg,re0,im0\n" + "".join(rows))
     (folder / "pair.s2p").write_text("# GHz S RI R 50\n2.45 0.1 0 0 0.2 0 0.2 0.1 0\n")
+    rows = (f"{one // 4},{one % 4},{db(1j ** (one // 4) + (0.9 + 0.3j) * 1j**one)}\n" for one in range(16))
+    (folder / "readings.csv").write_text("phase_0,phase_1,level_db\n" + "".join(rows))
+    (folder / "cut-codes.csv").write_text("phase_0,phase_1\n0,0\n0,1\n")
+    angles = np.arange(-90, 91, 10)
+    cuts = np.column_stack(
+        [angles, *(db(plain_sum(line(2), [1, 0.9 * one], sine(angles))) for one in (1, 1j))]
+    )
+    np.savetxt(folder / "cuts.csv", cuts, delimiter=",", header="angle_deg,first_db,second_db", comments="")
     (folder / "lists.txt").write_text(f"Gain Calibration: {[1.0] * 8}\nPhase Calibration: {[0.0, 5.0] * 4}")

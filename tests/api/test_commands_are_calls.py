@@ -51,6 +51,13 @@ CASES = {
     "import coupling in/pair.s2p --elements 2 -o out/p.csv": lambda: hwbeam.import_coupling(
         "in/pair.s2p", "out/p.csv", elements=2
     ),
+    "plan --board ula6 --readings 4 -o out/plan.csv": lambda: hwbeam.plan("ula6", "out/plan.csv", readings=4),
+    "import readings in/readings.csv --elements 2 --phase-bits 2 --phase-only --serial 7": lambda: (
+        hwbeam.import_readings("in/readings.csv", "7", elements=2, phase_bits=2, phase_only=True)
+    ),
+    "fit in/cuts.csv --elements 2 --phase-bits 2 --phase-only --codes in/cut-codes.csv": lambda: hwbeam.fit(
+        "in/cuts.csv", codes="in/cut-codes.csv", elements=2, phase_bits=2, phase_only=True
+    ),
     "import phaser in/lists.txt --serial 7": lambda: hwbeam.import_phaser("in/lists.txt", "7"),
     "label SN-3": lambda: hwbeam.label("SN-3"),
     "boards ula8": lambda: hwbeam.boards("ula8"),
