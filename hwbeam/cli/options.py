@@ -287,7 +287,7 @@ report_options = together(
 plot_kind_option = click.option(
     "--plot-kind",
     type=click.Choice(choices("plot_kind")),
-    help="[default: angle; uv if planar; band if broadband]",
+    help="[default: angle on a line, else uv; band if broadband]",
 )
 
 

@@ -179,7 +179,7 @@ class DesignOptions(BoardOptions):
     sidelobe_db : float, optional
         The sidelobe level, in dB of either sign.
     steer_deg, nulls_deg : optional
-        An angle in degrees, a (theta, phi) pair on a planar array, text such as "-30:30:15", or a list of
+        An angle in degrees, a (theta, phi) pair, text such as "-30:30:15" or "az=20,el=5", or a list of
         those. Each steering angle gives one beam.
     null_order : int, optional
         The derivative order of the nulls: 0, 1 or 2.
