@@ -22,8 +22,9 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.reading import note_reading
+from hwbeam.farfield import msi
 from hwbeam.farfield.elements import ElementFields, ElementSource
-from hwbeam.farfield.field import FarField
+from hwbeam.farfield.field import FarField, main_component
 from hwbeam.farfield.reading import SAME_FREQUENCY
 
 # The file's axes that become x, y and z when a line of elements lies along the first letter.
@@ -217,6 +218,12 @@ class _Builder:
             ]  # E-theta and E-phi turn along
         elif not array.planar and self.plane is None and found.positions_m is None:
             first.choose_plane(None)  # for its warning
+        if self.component is not None:  # for its check
+            main_component(
+                name, (first if array.planar else first.cut(self.plane or "xz")).fields, self.component
+            )
+        if first.format == msi.FORMAT:
+            fields = [msi.over_the_sphere(one) for one in fields]
         origin = None
         if len(fields) == 1 and array.orientations is not None:
             origin = np.array(first.position_m or (0, 0, 0)) * (found.frequency_hz or 0) / SPEED_OF_LIGHT

@@ -100,8 +100,8 @@ def _mismatch(name: str, centres: Floats, places_wl: Floats, alive: np.ndarray, 
     )
     return InputError(
         f"the pattern of element {worst} in {name} radiates from ({seen}) wavelengths, and the array has it "
-        f"at ({placed}); check the spacing, the axes and the order of the elements (x runs fastest), or "
-        f"give {argument('add_position_phase', True)} if each pattern is referred to its own element"
+        f"at ({placed}); check the spacing, the layout, the axes and the order of the elements (x runs "
+        f"fastest), or give {argument('add_position_phase', True)} if each pattern has its own origin"
     )
 
 

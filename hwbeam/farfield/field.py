@@ -15,6 +15,7 @@ PLANES = ("xz", "yz", "xy")
 COMPONENTS = ("theta", "phi")
 FEWEST_CUT_POINTS = 4  # what a cubic spline needs
 MAX_FAR_FIELD_BYTES = 2**30  # a sphere in 1-degree steps takes 6 MiB a frequency
+_ROUNDING_NOISE = 1e-10  # in power: what is left of a component that is zero by symmetry
 FREE_SPACE_OHMS = 376.730313
 
 Basis = Literal["spherical", "ludwig3", "circular"]
@@ -102,8 +103,8 @@ def main_component(source: str, fields: Complexes, component: str | None) -> Com
     """`fields` has the components on its last axis."""
     strength = np.nansum(power(fields).reshape(-1, 2), axis=0)
     if component is not None:
-        if not strength[COMPONENTS.index(component)] > 0:
-            raise InputError(f"{source} has no E-{component} in this cut; leave out {argument('component')}")
+        if not strength[COMPONENTS.index(component)] > _ROUNDING_NOISE * strength.sum():
+            raise InputError(f"{source} has no E-{component} there; leave out {argument('component')}")
         return fields[..., COMPONENTS.index(component)]
     if strength.max() < 4 * strength.min():
         raise InputError(

@@ -5,15 +5,17 @@ cut becomes the yz plane; its angles grow downward, which is toward -y.
 """
 
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from hwbeam.base.errors import InputError
-from hwbeam.base.numeric import from_db
+from hwbeam.base.numeric import Floats, from_db
 from hwbeam.farfield.field import Block, FarField, joined
 from hwbeam.farfield.numbers import counted_rows, number
 
+FORMAT = "MSI Planet"
 SECTION = re.compile(r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]+(\d+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _FREQUENCY = re.compile(r"^\s*FREQUENCY[ \t]+(\d+[.,]?\d*)[ \t]*(GHz|MHz)?[ \t]*$", _FLAGS)
@@ -46,8 +48,23 @@ def msi_blocks(source: str, text: str) -> list[Block]:
         fields = np.outer(from_db(-loss_db), [1, 0]).astype(complex)
         phi = np.full(len(angles), _PHI_DEG[name.lower()])
         cuts.append(
-            FarField(
-                source, hertz, angles, phi, fields, "MSI Planet", scale, has_phase=False, is_polarized=False
-            )
+            FarField(source, hertz, angles, phi, fields, FORMAT, scale, has_phase=False, is_polarized=False)
         )
     return [Block(hertz, partial(list, [joined(cuts)]))]
+
+
+def over_the_sphere(cuts: FarField) -> FarField:
+    """As planning tools do: the losses at a direction's azimuth and at its elevation are added."""
+
+    def level(name: str, angles_rad: Floats) -> Floats:
+        rows = cuts.phi_deg == _PHI_DEG[name]
+        return np.interp(np.degrees(angles_rad), cuts.theta_deg[rows], cuts.fields[rows, 0].real, period=360)
+
+    theta_deg, phi_deg = (axis.ravel() for axis in np.meshgrid(np.arange(181.0), np.arange(0.0, 360, 2)))
+    theta, phi = np.radians(theta_deg), np.radians(phi_deg)
+    azimuth, downward = (
+        np.arctan2(np.sin(theta) * np.cos(phi), np.cos(theta)),
+        -np.arcsin(np.sin(theta) * np.sin(phi)),
+    )
+    fields = np.outer(level("horizontal", azimuth) * level("vertical", downward), [1, 0]).astype(complex)
+    return replace(cuts, theta_deg=theta_deg, phi_deg=phi_deg, fields=fields)

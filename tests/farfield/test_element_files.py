@@ -308,3 +308,20 @@ def test_two_sweeps_in_one_table_and_too_many_samples_are_refused(monkeypatch):
     monkeypatch.setattr("hwbeam.farfield.elements.MAX_SAMPLES", 1000)
     with pytest.raises(InputError, match="6 patterns of 250 directions"):
         build(ffds(sources()), **GRID)
+
+
+def test_a_component_that_is_not_there_is_refused():
+    Path("a.ffd").write_text(writers.ffd({HZ: Source((8, 0, 0))}, *HEMISPHERE))
+    with pytest.raises(InputError, match="no E-phi"):
+        build("a.ffd", elements=4, component="phi")
+    assert build("a.ffd", elements=4, component="phi", cut="yz")[0].polarization == "phi"
+
+
+def test_the_two_cuts_of_an_msi_file_add_up_on_a_planar_array():
+    angles = np.arange(360)
+    signed = (angles + 180) % 360 - 180
+    cuts = writers.rows(angles, (signed / 30) ** 2), writers.rows(angles, ((signed - 10) / 20) ** 2)
+    Path("a.msi").write_text("NAME a\nHORIZONTAL 360\n{}VERTICAL 360\n{}".format(*cuts))
+    azimuth, elevation = np.radians([30, -50])
+    found = build("a.msi", **GRID)[0].steering_vectors(np.sin(azimuth) * np.cos(elevation), np.sin(elevation))
+    assert 20 * np.log10(abs(found)) == pytest.approx(-1 - 4, abs=0.01)
