@@ -35,11 +35,14 @@ class BeamSettings(Section):
     null_depth_db: float | None = None
     correct: bool | None = None  # for the element patterns; by default, all but plain uniform weights
     params: dict[str, Value] | None = None
+    interferers: list[str] | None = None  # each as ANGLE:INR_DB
+    snapshots: int | None = None  # that the covariance was estimated from
 
 
 class BeamSpec(BeamSettings):
     mask: MaskTable | None = None
     weights: list[list[list[float]]] | None = None  # beam, element, [re, im]
+    covariance: list[list[list[float]]] | None = None  # row, column, [re, im]
 
     def spelt_out(self, method: str, params: Mapping[str, Any], array: Array | bool) -> "BeamSpec":
         """With defaults written in and one spelling for each value, so that equal requests hash alike."""
