@@ -17,6 +17,7 @@ from hwbeam.base.units import DEGREES, parse_quantity, unit_in
 
 MAX_RANGE_STEPS = 65534
 _FREQUENCY_UNITS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_ARC_STEP_DEG = 2.5  # a chord this long stays within 0.0003 of its arc, in u and v
 _NAMED_ANGLES = {"az": "az", "azimuth": "az", "el": "el", "elevation": "el", "theta": "theta", "phi": "phi"}
 
 
@@ -200,6 +201,32 @@ def parse_directions(text: str, array: Array | bool, what: str) -> list[Directio
         return [Direction.from_angles(theta, phi, whole_sphere) for theta, phi in angles]
     except InputError as error:
         raise InputError(f"{what}: {error}") from error
+
+
+def parse_sector(text: str, array: Array | bool, what: str) -> list[Direction] | None:
+    """Directions along a sector, where one angle is FROM:TO; None where none is.
+
+    Neighbours are joined by straight lines in u and v. A sector in theta is one, and an arc is many.
+    """
+    parts = text.split(",")
+    places = [index for index, part in enumerate(parts) if ":" in part]
+    if not any(parts[index].count(":") == 1 for index in places):
+        return None
+    if len(places) > 1:
+        raise InputError(f"{what} {text}: a sector has FROM:TO in one angle, and one number in the other")
+    name, equals, span = parts[places[0]].rpartition("=")
+    first, last = span.split(":")
+    low, high = sorted(
+        parse_angle(end if unit_in(end) else end + unit_in(last), what) for end in (first, last)
+    )
+    require_range(f"{what}: the width of a sector, in degrees,", high - low, 0, 360)
+    is_straight = not takes_two_angles(array) or name.strip().lower() == "theta" or not (equals or places[0])
+    pieces = 1 if is_straight else math.ceil((high - low) / _ARC_STEP_DEG)
+    found = []
+    for angle in dict.fromkeys(np.linspace(low, high, pieces + 1).tolist()):
+        parts[places[0]] = f"{name}{equals}{angle!r}"
+        found += parse_directions(",".join(parts), array, what)
+    return found
 
 
 def _named_angles(text: str, what: str) -> dict[str, str]:

@@ -67,7 +67,9 @@ class ArraySpec(Placement):
         if self.element_patterns is None:
             array = self._oriented(self.place(frequency_hz, self.elements, geometry))
         else:
-            array = self._with_pattern_files(frequency_hz, folder / self.element_patterns, geometry)
+            array, frequency_hz = self._with_pattern_files(
+                frequency_hz, folder / self.element_patterns, geometry
+            )
         if self.element is not None:
             from hwbeam.array.analytic import analytic_element
 
@@ -83,7 +85,10 @@ class ArraySpec(Placement):
         self._warn_of_unused(array)
         return array
 
-    def _with_pattern_files(self, frequency_hz: float | None, path: Path, geometry: Array | None) -> Array:
+    def _with_pattern_files(
+        self, frequency_hz: float | None, path: Path, geometry: Array | None
+    ) -> tuple[Array, float | None]:
+        """Also the frequency, which is the files' own if none is given."""
         # The readers take a tenth of the main job's time to import.
         from hwbeam.array.elementfiles import open_element_files, with_element_files
 
@@ -98,7 +103,7 @@ class ArraySpec(Placement):
             geometry = Array.from_positions(files.positions_m / wavelength_m)
         elements = files.count if self.elements is None and files.count > 1 else self.elements
         array = self._oriented(self.place(files.frequency_hz, elements, geometry))
-        return with_element_files(array, files, self.add_position_phase)
+        return with_element_files(array, files, self.add_position_phase), frequency_hz or files.frequency_hz
 
     def _oriented(self, array: Array) -> Array:
         if self.up is not None:

@@ -50,6 +50,10 @@ def broadband_beams(array: Array, method: Method, spec: BeamSpec, synthesize: Sy
     assert band is not None
     if spec.weights is not None:
         raise InputError("weights hold at one frequency, and this board is broadband; choose a method")
+    if spec.covariance is not None:
+        raise InputError(
+            "a covariance holds at one frequency, and this board is broadband; name the interferers"
+        )
     frequencies = _bins(band)
     if (line := _prototype(array, band, method)) is not None:
         found = [(beam, _like_prototype(array, band, line, beam)) for beam in synthesize(line, spec)]
@@ -133,7 +137,10 @@ def _at_each_frequency(
             ):  # the worst for superdirectivity
                 designs.append(synthesize(tuned, spec))
         except InputError as error:
-            raise InputError(f"at {frequency_text(round(hertz))}, {error}") from error
+            advice = "; max-directivity places nulls closer to the beam" * (
+                "in the main beam (" in str(error)
+            )
+            raise InputError(f"at {frequency_text(round(hertz))}, {error}{advice}") from error
     if len({len(beams) for beams in designs}) > 1:
         raise InputError("this method gives another number of beams at each frequency; choose another")
     bin_arrays = [_narrowband(array, band, hertz) for hertz in _bins(band).tolist()]

@@ -140,9 +140,16 @@ def _aim(array: Array, beam: Beam) -> Complexes:
 
 
 def _aimed(array: Array, beam: Beam, weights: Complexes) -> Complexes:
-    """The least change, in proportion to each weight, that makes a pencil beam peak where it is steered."""
-    if beam.kind != "pencil":
+    """The least change, in proportion to each weight, that makes a pencil beam peak where it is steered.
+
+    A difference beam gets its null there.
+    """
+    if beam.kind == "shaped":
         return weights
+    if beam.kind == "difference":
+        look = array.steering_vectors(beam.steer.u, beam.steer.v)
+        change = np.abs(weights) * look.conj()
+        return np.asarray(weights - change * (look @ weights) / ((look @ change) or 1))
     aim = _aim(array, beam)
     weights = weights / (aim[0] @ weights)
     spread = np.abs(weights)[:, None] * aim.conj().T

@@ -58,7 +58,7 @@ def _squint(array: Array, beam: Beam) -> str | None:
     peak, peak_level = find_peak(array, beam.weights, beam.steer)
     if to_db(levels[0] / peak_level) > _SQUINT_DB or peak.degrees_to(beam.steer) < _SQUINT_DEG:
         return None
-    can_aim = beam.method == "uniform" and beam.steer.theta_deg <= 60
+    can_aim = beam.method == "uniform" and (array.whole_sphere or beam.steer.theta_deg <= 60)
     remedy = f"; {argument('correct', True)} aims it" if can_aim else ""
     return (
         f"the beam steered to {beam.steer.text(array)} degrees peaks at {peak.text(array)}, "
