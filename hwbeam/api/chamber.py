@@ -209,7 +209,7 @@ def import_readings(
         [fit_readings(one, known, found, direction, states) for one in boards],
         serial=serial,
         method="imported S21" if found.coherent else "imported power",
-        source_deg=direction.angles_deg(board.array.planar),
+        source_deg=direction.angles_deg(board.array),
         readings=len(np.unique(found.steps)),
     )
     if output is not None:
