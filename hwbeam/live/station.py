@@ -26,6 +26,8 @@ _KEPT_DESIGNS = 8  # enough that a job finds the codes on screen without a secon
 class Station:
     """`setup`, `instruments` and `calibration` are the keywords that the server was started with."""
 
+    device: Document  # what the device last said of itself
+
     def __init__(
         self,
         connect: Callable[[], hwbeam.Device],
@@ -108,7 +110,7 @@ class Station:
     def _run(self, device: hwbeam.Device, request: JobRequest, progress: Progress) -> Document:
         settings, kind = request.settings, request.kind
         board = self.board.in_mode(settings.mode)
-        measuring = self._instruments | {"progress": progress}
+        measuring: Keywords = self._instruments | {"progress": progress}
         result: hwbeam.Result
         if kind == "calibrate":
             if "calibration" in self._calibration or self._calibration.get("store", True) in (None, False):
@@ -123,7 +125,7 @@ class Station:
             )
             return self._ending(result, command)
         if kind in ("flash", "trim"):
-            trim = {"trim": request.trim_readings} if kind == "trim" else {}
+            trim: Keywords = {"trim": request.trim_readings} if kind == "trim" else {}
             keywords = self._hardware_keywords(settings) | trim
             result = hwbeam.flash(board, port=device, **keywords, **self._calibration, **measuring)
             beam = min(settings.beam, len(result.table) - 1)
@@ -203,7 +205,7 @@ class Station:
     def _note_device(self, device: hwbeam.Device) -> None:
         """Only the job's thread talks to the device, so requests are answered from this copy."""
         device.board, self._identity = self.board, device.identity
-        self.device: Document = device_document(device) | {"connected": True}
+        self.device = device_document(device) | {"connected": True}
 
 
 def _design_file(design: hwbeam.Design) -> str | None:

@@ -193,8 +193,8 @@ def _load_design_file(path: Path) -> DesignFile:
     def from_folder(name: str) -> str:
         return str(path.parent / name)
 
-    file: DesignFile = _with_paths(load_toml(path, DesignFile, DESIGN_FORMAT_VERSION), from_folder)
-    file = _converted(file, ("require_mask",), from_folder)
+    loaded = _with_paths(load_toml(path, DesignFile, DESIGN_FORMAT_VERSION), from_folder)
+    file: DesignFile = _converted(loaded, ("require_mask",), from_folder)
     beams = [_converted(beam, BEAM_FILE_KEYS, from_folder) for beam in file.beams]
     return file.model_copy(update={"beams": beams})
 
