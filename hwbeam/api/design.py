@@ -162,7 +162,7 @@ def design(
     method : str or list of str, optional
         A name that `methods` lists. The default is uniform weights.
     steer_deg, nulls_deg : optional
-        An angle in degrees, a (theta, phi) pair on a planar array, text such as "-30:30:15", or a list of
+        An angle in degrees, a (theta, phi) pair, text such as "-30:30:15" or "az=20,el=5", or a list of
         those. Each steering angle gives one beam.
     sidelobe_db, null_depth_db : float, optional
         In dB below the peak, of either sign.

@@ -52,7 +52,7 @@ def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None
 def warn_if_level_missed(array: Array, beam: Beam, method: Method, sidelobe_db: float | None) -> None:
     """A taper along x and y gives its level only on a flat, filled grid."""
     is_grid = array.lattice is not None and not array.has_depth
-    if sidelobe_db is None or is_grid or not array.planar or method.planar or beam.kind != "pencil":
+    if sidelobe_db is None or is_grid or not array.planar or method.whole_array or beam.kind != "pencil":
         return
     level_db = peak_sidelobe_db(array, beam.weights, beam.steer)
     if level_db > _MISSED_DB - sidelobe_db:
@@ -73,4 +73,4 @@ def moved_from_broadside(array: Array, weights: Complexes, steer: Direction) -> 
 
 def _uses_steering_vectors(array: Array, method: Method) -> bool:
     """Other methods work on ideal lines, one for each axis."""
-    return method.steers and (method.planar or not (method.uniform_only or array.planar))
+    return method.steers and (method.whole_array or not (method.uniform_only or array.planar))

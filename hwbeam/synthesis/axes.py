@@ -37,7 +37,7 @@ class Recipe:
         }
         cross = {name.removeprefix(CROSS_PREFIX): value for name, value in given.items() if name not in own}
         recipe = cls(method, method.resolve(own, sidelobe_db is not None), sidelobe_db)
-        if planar and not method.planar:
+        if planar and not method.whole_array:
             return replace(recipe, cross=recipe._resolve_cross(own, cross))
         if cross or recipe.params.get("axis") == "y":
             reason = f"{method.name} does not work axis by axis" if planar else "the array is linear"
@@ -49,7 +49,7 @@ class Recipe:
         level = given.pop("sidelobe_db", None)
         named = given.pop("method", None)
         method = get_method(str(named)) if named else _default_cross_method(self.method, self.params)
-        if method.planar:
+        if method.whole_array:
             raise InputError(f"{method.name} cannot serve one axis; choose a taper for y_method")
         solved = {name for name, param in method.all_params(given).items() if param.solved}
         if level is not None:
@@ -68,7 +68,7 @@ class Recipe:
         return self.method.steers or (self.cross is not None and self.cross.steers)
 
     def run(self, request: Request) -> list[Beam]:
-        if self.method.planar:
+        if self.method.whole_array:
             self._check(request.array)
             return _as_beams(self.method.function(request, **self.params))
         axis = int(self.params.get("axis") == "y")

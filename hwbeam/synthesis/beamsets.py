@@ -25,7 +25,7 @@ _BEAMS = Param(3, "how many beams", 1, _MAX_SET_ELEMENTS, kind=int)
     },
     steers=True,
     uniform_only=True,
-    planar=True,
+    whole_array=True,
     max_elements=_MAX_SET_ELEMENTS,
 )
 def butler(request: Request, half_step: bool) -> list[Beam]:
@@ -41,6 +41,8 @@ def butler(request: Request, half_step: bool) -> list[Beam]:
         for u in centres(lattice.columns, lattice.dx_wl)
     ]
     visible = [aim for aim in aims if np.hypot(aim.u, aim.v) <= 1 + 1e-9]
+    # Elements over a ground plane radiate nothing along it.
+    visible = [aim for aim in visible if np.abs(array.steering_vectors(aim.u, aim.v)).max() > 1e-7]
     if len(visible) < len(aims):
         warn(
             f"{len(aims) - len(visible)} of the {len(aims)} DFT beams point past the horizon and are left out"

@@ -26,7 +26,7 @@ from hwbeam.synthesis.registry import VAN_TREES, Param, method
     example="--board ula8 --weights examples/weights.csv",
     inputs=("weights",),
     steers=True,
-    planar=True,
+    whole_array=True,
 )
 def given_weights(request: Request, kind: str) -> list[Beam]:
     if request.weights is None:
@@ -42,7 +42,7 @@ def given_weights(request: Request, kind: str) -> list[Beam]:
     f"{VAN_TREES}, 3.2",
     example="--board ula8 --null=-40 --null 25 --null 50",
     steers=True,
-    planar=True,
+    whole_array=True,
     places_nulls=True,
 )
 def schelkunoff(request: Request) -> Beam:

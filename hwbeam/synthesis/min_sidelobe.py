@@ -52,7 +52,7 @@ _LOWEST_DB = -100.0  # single precision holds no lower sidelobe
     },
     example="--board ula8 --param hpbw_deg=17",
     steers=True,
-    planar=True,
+    whole_array=True,
     places_nulls=True,
     max_elements=4096,
 )

@@ -40,7 +40,7 @@ class Null:
         u, v = self.points(array, 4)
         if not self.order:
             return u, v
-        offsets = _FLAT_NULL_LOBES * self.order * _CROSS[: 5 if array.planar else 3] / array.aperture_wl
+        offsets = _FLAT_NULL_LOBES * self.order * _CROSS[: 1 + 2 * array.axes] / array.aperture_wl
         return u[0] + offsets[:, 0], v[0] + offsets[:, 1]
 
     def text(self, array: Array | bool) -> str:
@@ -115,6 +115,8 @@ def _derivatives(array: Array, null: Null) -> list[Complexes]:
         return [response * array.x**a * array.y**b for a, b in exponents]
     step = 1e-3 / array.aperture_wl[0]
     offsets, stencils = step * np.array([-1, 0, 1]), np.array([[0, 1, 0], [-1, 0, 1], [1, -2, 1]])
-    around = array.steering_vectors(u + offsets[:, None], v + offsets * array.planar)
-    orders = [(a, b) for a in range(null.order + 1) for b in range((null.order - a) * array.planar + 1)]
+    around = array.steering_vectors(u + offsets[:, None], v + offsets)
+    orders = [
+        (a, b) for a in range(null.order + 1) for b in range(null.order - a + 1 if array.axes == 2 else 1)
+    ]
     return [stencils[a] @ (stencils[b] @ around) for a, b in orders]

@@ -26,7 +26,7 @@ _GOOD_ENOUGH_DB = 0.15
     example="--elements 10 --sidelobe 30",
     inputs=("sidelobe", "mask"),
     steers=True,
-    planar=True,
+    whole_array=True,
     places_nulls=True,
     max_elements=256,
 )
@@ -44,7 +44,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
     weights = solve(radiated)
     if request.sidelobe_db is None and request.mask is None:
         return _beam(request, weights)
-    grid = DirectionGrid.over(array, 8, 65) if array.planar else DirectionGrid.over(array, 48, 513)
+    grid = DirectionGrid.sized(array, line=(48, 513), plane=(8, 65))
     if len(grid.u) * len(array) > _MAX_MATRIX_VALUES:
         raise InputError("this aperture is too wide for max-directivity's sectors; use a taper")
     responses, limits, aim = (
@@ -94,7 +94,7 @@ def _beam(request: Request, weights: Complexes) -> Beam:
     array, steer = request.array, request.steer
     peak = find_peak(array, weights, steer)[0]
     if np.hypot(*(np.array([peak.u - steer.u, peak.v - steer.v]) * array.aperture_wl)) > 0.1:
-        warn(f"the beam steered to {steer.text(array.planar)} degrees peaks at {peak.text(array.planar)}")
+        warn(f"the beam steered to {steer.text(array)} degrees peaks at {peak.text(array)}")
     return Beam(weights, steer=steer)
 
 

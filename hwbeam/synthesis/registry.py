@@ -93,7 +93,7 @@ class Method:
     taper: bool = False  # real weights for a broadside pencil beam; others may build on it
     steers: bool = False  # it reads request.steer; otherwise it is designed once and then steered
     uniform_only: bool = False
-    planar: bool = False  # it takes a planar array whole; otherwise it is applied along x and y
+    whole_array: bool = False  # it takes any geometry whole; otherwise it is applied along x and along y
     places_nulls: bool = False  # it meets request.nulls itself
     taper_param: str | None = None  # the parameter that names a taper, whose parameters it then takes too
     max_elements: int = MAX_ELEMENTS

@@ -39,7 +39,7 @@ _LARGEST_JITTER = 2.0  # radians rms, added to a start's phases to reach other l
     "the Minkowski sum of the channels' states; see docs/methods.md",
     example="--elements 16 --phase-bits 2 --phase-only --steer 20",
     steers=True,
-    planar=True,
+    whole_array=True,
 )
 def max_gain(request: Request) -> Beam:
     weights = co_phased(request.array, request.steer)
@@ -66,7 +66,7 @@ def co_phased(array: Array, steer: Direction) -> Complexes:
     },
     example="--elements 16 --phase-bits 6 --phase-only --param from_deg=-30 --param to_deg=30",
     steers=True,
-    planar=True,
+    whole_array=True,
     places_nulls=True,
     max_elements=4096,
 )
