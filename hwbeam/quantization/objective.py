@@ -33,6 +33,7 @@ MET_WITHIN_DB = 0.25  # a sidelobe this close to its level meets it: about what 
 _MISS_SHARE = 0.25  # of the objective once met; the last 0.25 dB then outweighs the 0.3% of width it costs
 _FLANK_DB = 12.0  # a grating lobe's flank at the horizon is suppressed if it stands no higher than this
 _REACHABLE_PEAK = (1.6, 2.0)  # over the rms noise, on a line and on a plane: about what a search gets
+_PEAK_GROWTH = 0.13  # and how that grows with the elements beyond 256; fitted on 32x32 and 64x64
 _GRATING = 0.7  # a lobe this high is a copy of the beam; no codes can lower it
 _WHOLE_GRATING = 0.98  # at the horizon, a lower one is only the copy's flank
 _NULL_BONUS_DB = 24.0  # how far below rounding's noise a search can put one or two nulls
@@ -233,7 +234,7 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     level /= beam_level
     noise = _noise(problem, rounded) / beam_level
 
-    floor = noise * _REACHABLE_PEAK[array.planar]
+    floor = noise * _REACHABLE_PEAK[array.planar] * max(len(array) / 256, 1) ** _PEAK_GROWTH
     envelope, top = _envelope(problem, grid, level[maxima], main, maxima, floor)
     shaped = main & (level > envelope) & (not pencil)
     share = _DIFFERENCE_TOLERANCE if beam.kind == "difference" else 0.0

@@ -14,7 +14,7 @@ from hwbeam.quantization.objective import MET_WITHIN_DB, Objective
 from hwbeam.quantization.tabu import TabuSearch
 from hwbeam.synthesis.steering_matrix import MAX_DENSE_VALUES, is_separable
 
-MAX_SEARCH_ELEMENTS = 4096  # 64x64 takes about half a minute
+MAX_SEARCH_ELEMENTS = 4096  # 64x64 takes about ten seconds
 
 _MAX_GRID_POINTS = 2**21  # of the dense grid: 64x64 at a spacing of 1.2 wavelengths
 # The figures below were tuned on the cases of benchmarks/search.py.
@@ -22,7 +22,7 @@ _WORK = 6e7  # of one round, in the units of `_plan`: about a second
 _WALKS = (3, 24)  # more than 24 no longer share NumPy's overhead for each call
 _STEPS_AN_ELEMENT = 64  # on coarse hardware; four times as many gain about 0.1 dB
 _FINE_STEPS_AN_ELEMENT = 6  # on fine hardware, where the rest would gain about 0.2 dB
-_SEPARABLE_STEPS = 300  # each moves many elements; twice as many gain about 0.2 dB
+_SEPARABLE_STEPS = 600  # each moves many elements; twice as many gain about 0.2 dB
 _DITHERED_FROM = 200  # elements; on fewer, the first steps remove quantization lobes as well
 _STARTS_A_WALK = 10
 _DEEPEST_START = 0.35  # nepers of extra taper at the array's edge: widens a beam by about 5%

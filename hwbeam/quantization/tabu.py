@@ -17,6 +17,7 @@ from hwbeam.quantization.cost import CostFunction, Scores
 _SCORED_MOVES = 6  # scored exactly in each step; the model's best is rarely outside these
 _PAIR_SHORTLIST = 48  # moves whose pairs are ranked: about a thousand pairs, of which some cancel in a null
 _MEMORY_RATE = np.float32(0.02)  # a direction's weight follows the last 50 steps or so
+_SLOW_MEMORY_RATE = np.float32(0.004)  # among the thousands of lobes of a large plane, each is rarely the worst
 _MULTIPLIER_RATE = np.float32(0.05)  # a limit that is broken by its own size is enforced within 20 steps
 _CURVATURE = np.float32(2.5)  # the soft maximum bends more than its weighted squares do
 _NULL_WEIGHT = 0.004  # low, so that a walk can pass through states with shallow nulls
@@ -55,6 +56,7 @@ class TabuSearch:
         self._near, changes = neighbours(self._channel, codes, np.arange(elements))
         self._changes = np.ascontiguousarray(changes.transpose(0, 2, 1), np.complex64)  # walk, move, element
         self._memory = np.ones_like(self._now.errors)
+        self._memory_rate = _SLOW_MEMORY_RATE if cost.is_separable else _MEMORY_RATE
         self._multipliers, self._tightening = np.zeros((2, *self._now.excess.shape), np.float32)
         self._tabu_until = np.zeros((count, elements), int)
         self._tabu_until[:, cost.objective.problem.factors == 0] = np.iinfo(int).max
@@ -130,7 +132,7 @@ class TabuSearch:
         cost, now = self._cost, self._now
         relative = now.errors / worst + np.float32(1e-4)
         soft = _soften(relative)
-        self._memory += _MEMORY_RATE * (
+        self._memory += self._memory_rate * (
             soft * (soft.shape[1] / soft.sum(axis=1, keepdims=True)) - self._memory
         )
         soft *= self._memory
