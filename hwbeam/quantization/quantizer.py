@@ -24,8 +24,9 @@ from hwbeam.quantization.objective import build_objective
 from hwbeam.quantization.rounding import Problem
 from hwbeam.quantization.search import MAX_SEARCH_ELEMENTS, Result, fits_search, search
 from hwbeam.quantization.shapes import needs_free_phase, shape_miss, shape_objective, wide_objective
+from hwbeam.quantization.sinr import SinrCost, best_sinr
 from hwbeam.quantization.symmetry import identity, mirror_image
-from hwbeam.synthesis.goals import MaxGain, MaxMinGain, MinSidelobe
+from hwbeam.synthesis.goals import MaxGain, MaxMinGain, MaxSinr, MinSidelobe
 from hwbeam.synthesis.wide import co_phased
 
 QUANTIZERS = ("round", "search", "exact")
@@ -97,6 +98,13 @@ def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
     if isinstance(goal, MinSidelobe):
         result, missed = lowest_sidelobe(problem, goal, spec.seed, spec.effort)
         return replace(_found(result, rounded), keeps_limits=not missed, missed=missed)
+    if isinstance(goal, MaxSinr):
+        cost = SinrCost(problem, goal)
+        problem, codes = best_sinr(problem, cost, spec.max_loss_db, spec.seed, spec.effort)
+        gains = problem.gains(codes)
+        return Quantized(
+            codes, gains, rounded.codes, rounded.gains, cost.in_db(gains), cost.in_db(rounded.gains)
+        )
     if isinstance(goal, MaxMinGain):
         objective = wide_objective(problem, goal)
     elif needs_free_phase(problem):

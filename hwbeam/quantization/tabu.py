@@ -17,7 +17,9 @@ from hwbeam.quantization.cost import CostFunction, Scores
 _SCORED_MOVES = 6  # scored exactly in each step; the model's best is rarely outside these
 _PAIR_SHORTLIST = 48  # moves whose pairs are ranked: about a thousand pairs, of which some cancel in a null
 _MEMORY_RATE = np.float32(0.02)  # a direction's weight follows the last 50 steps or so
-_SLOW_MEMORY_RATE = np.float32(0.004)  # among the thousands of lobes of a large plane, each is rarely the worst
+_SLOW_MEMORY_RATE = np.float32(
+    0.004
+)  # among the thousands of lobes of a large plane, each is rarely the worst
 _MULTIPLIER_RATE = np.float32(0.05)  # a limit that is broken by its own size is enforced within 20 steps
 _CURVATURE = np.float32(2.5)  # the soft maximum bends more than its weighted squares do
 _NULL_WEIGHT = 0.004  # low, so that a walk can pass through states with shallow nulls

@@ -7,6 +7,7 @@ from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.synthesis.goals import Goal
+from hwbeam.synthesis.interference import Interference
 from hwbeam.synthesis.masks import Mask
 from hwbeam.synthesis.nulls import Null
 
@@ -21,6 +22,7 @@ class Request:
     nulls: tuple[Null, ...] = ()
     mask: Mask | None = None
     weights: Complexes | None = None
+    interference: Interference | None = None
 
 
 @dataclass(frozen=True, eq=False)

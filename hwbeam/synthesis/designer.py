@@ -21,9 +21,10 @@ from hwbeam.synthesis.aiming import on_real_array, warn_if_level_missed
 from hwbeam.synthesis.axes import Recipe, steered
 from hwbeam.synthesis.beam import Beam, Request
 from hwbeam.synthesis.broadband import broadband_beams
+from hwbeam.synthesis.interference import Interference
 from hwbeam.synthesis.masktable import MaskTable
 from hwbeam.synthesis.nulls import constraint_basis, null_levels, project_onto_null_space
-from hwbeam.synthesis.registry import Method, all_methods, get_method
+from hwbeam.synthesis.registry import INPUTS, Method, all_methods, get_method
 from hwbeam.synthesis.spec import BeamSpec
 
 MAX_BEAMS = MAX_RANGE_STEPS
@@ -74,6 +75,8 @@ def design_at_points(
     array: Array, frequency_hz: float | None, specs: Sequence[BeamSpec], points: Sequence[OperatingPoint]
 ) -> Design:
     """The same requests at each point in turn. The ideal weights do not depend on the mode."""
+    if len({point.frequency_hz for point in points}) > 1 and any(spec.covariance for spec in specs):
+        raise InputError(f"a covariance holds at one frequency; give one {argument('frequency_hz')}")
     by_frequency: dict[float | None, Design] = {}
     for hertz in dict.fromkeys(point.frequency_hz for point in points):
         by_frequency[hertz] = design_all(scaled_to(array, frequency_hz, hertz), specs)
@@ -101,6 +104,7 @@ def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int)
         nulls=spec.nulls(array),
         mask=spec.mask.build() if isinstance(spec.mask, MaskTable) else None,
         weights=spec.given_weights(array),
+        interference=_interference(array, spec),
     )
     broadside = [] if recipe.steers else recipe.run(request)
     directions = spec.directions(array)
@@ -119,11 +123,27 @@ def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int)
     return [replace(beam, name=name) for beam in beams]
 
 
+def _interference(array: Array, spec: BeamSpec) -> Interference | None:
+    if spec.covariance is None:
+        if spec.snapshots is not None:
+            raise InputError("snapshots describes a covariance, and there is none")
+        return Interference.of_interferers(array, spec.interferers) if spec.interferers else None
+    if spec.interferers:
+        raise InputError(
+            f"a measured covariance holds the interference already; drop {argument('interferers')}"
+        )
+    if {len(pair) for row in spec.covariance for pair in row} != {2} or len(
+        set(map(len, spec.covariance))
+    ) > 1:
+        raise InputError("an inline covariance is a list of equally long rows of [re, im] pairs")
+    return Interference.measured(array, np.array(spec.covariance) @ np.array([1, 1j]), spec.snapshots)
+
+
 def _check_inputs(spec: BeamSpec, method: Method) -> None:
-    for name, value in (("sidelobe", spec.sidelobe_db), ("mask", spec.mask), ("weights", spec.weights)):
-        if value is not None and name not in method.inputs:
+    for keyword, name in INPUTS.items():
+        if getattr(spec, keyword, None) is not None and name not in method.inputs:
             takers = [other.name for other in all_methods().values() if name in other.inputs]
-            given = argument("sidelobe_db" if name == "sidelobe" else name)
+            given = argument("samples" if keyword == "covariance" and spec.snapshots else keyword)
             raise InputError(f"{method.name} does not use {given}; these methods do: {', '.join(takers)}")
 
 

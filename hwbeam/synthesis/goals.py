@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.synthesis.interference import Interference
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,11 @@ class MaxMinGain:
 
 @dataclass(frozen=True, eq=False)
 class MaxSinr:
-    """The highest SINR. For weights w, the power of interference and noise is |disturbance @ w|^2."""
+    """The highest SINR for a signal from the steering direction."""
 
-    disturbance: Complexes  # on a scale where each element's noise power is 1
-    penalized: Complexes  # the same with the diagonal loading and the constraints, which the search minimizes
+    interference: Interference
+    loading: float  # over the noise power, as is the signal's
+    constraints: Complexes  # rows whose product with the weights should stay under the look response
     signal_power: float
 
 

@@ -9,7 +9,7 @@ from hwbeam.array.metrics import Metrics, pattern_metrics
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Complexes, to_db
 from hwbeam.synthesis.beam import Beam
-from hwbeam.synthesis.goals import MaxMinGain
+from hwbeam.synthesis.goals import MaxMinGain, MaxSinr
 from hwbeam.synthesis.masks import Mask
 from hwbeam.synthesis.nulls import null_levels
 
@@ -27,6 +27,9 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
         level = np.abs(pattern(array, weights, beam.goal.u, beam.goal.v)).min()
         full = array.full_gain_level * (1 if hardware_scale else np.abs(weights).max())
         metrics["min_gain_db"] = float(to_db(level / full))
+    if isinstance(beam.goal, MaxSinr):
+        signal = beam.goal.signal_power * abs(pattern(array, weights, beam.steer.u, beam.steer.v)) ** 2
+        metrics["sinr_db"] = float(to_db(signal / beam.goal.interference.output_power(weights))) / 2
     if beam.mask is not None:
         metrics |= _against_mask(array, beam.mask, beam.steer.v, weights / peak)
     return metrics

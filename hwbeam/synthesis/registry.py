@@ -23,9 +23,19 @@ _FAMILIES = (
     "optimum",
     "wide",
     "min_sidelobe",
+    "adaptive",
     "beamsets",
     "given",
 )
+# The keywords that only some methods take, and the names that those methods list as their `inputs`.
+INPUTS = {
+    "sidelobe_db": "sidelobe",
+    "mask": "mask",
+    **dict.fromkeys(("weights", "weights_layout"), "weights"),
+    "interferers": "interferer",
+    "covariance": "covariance",
+    "samples": "samples",
+}
 # What textbooks, SciPy and MATLAB call the same methods.
 _OTHER_NAMES = {
     "uniform": ("rectangular", "rectangle", "rect", "rectwin", "boxcar", "delay-and-sum"),
@@ -42,6 +52,7 @@ _OTHER_NAMES = {
     "least-squares": ("firls", "ls"),
     "max-gain": ("maximum-gain", "conjugate"),
     "min-sidelobe": ("minimum-sidelobe", "min-sidelobes"),
+    "mvdr": ("capon", "mpdr"),
     "minimax": ("remez", "parks-mcclellan", "firpm", "equiripple"),
 }
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -89,7 +100,7 @@ class Method:
     source: str
     params: Mapping[str, Param] = field(default_factory=dict)
     example: str = "--board ula8"
-    inputs: tuple[str, ...] = ()  # which of "sidelobe", "mask" and "weights" it reads
+    inputs: tuple[str, ...] = ()  # which of the values of INPUTS it reads
     taper: bool = False  # real weights for a broadside pencil beam; others may build on it
     steers: bool = False  # it reads request.steer; otherwise it is designed once and then steered
     uniform_only: bool = False

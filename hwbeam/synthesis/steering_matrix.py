@@ -62,16 +62,18 @@ def steering_matrix(
     dtype: type[np.complexfloating[Any, Any]] = np.complex64,
 ) -> SteeringMatrix:
     rows, columns = np.broadcast_to(row_scale, u.shape), np.broadcast_to(column_scale, len(array))
-    return (_Separable if is_separable(array) else _Dense)(array, u, v, rows, columns, dtype)
+    if is_separable(array):
+        return _Separable(array, u, v, rows, columns, dtype)
+    matrix, size = np.empty((len(array), len(u)), dtype), max(1, _BLOCK_VALUES // len(array))
+    for block in (slice(start, start + size) for start in range(0, len(u), size)):
+        matrix[:, block] = (array.steering_vectors(u[block], v[block]) * columns).T * rows[block]
+    return DenseMatrix(matrix)
 
 
-class _Dense(SteeringMatrix):
-    def __init__(self, array: Array, u: Floats, v: Floats, rows: Floats, columns: Any, dtype: Any) -> None:
-        self.shape = len(u), len(array)
-        self._columns = np.empty(self.shape[::-1], dtype)
-        size = max(1, _BLOCK_VALUES // len(array))
-        for block in (slice(start, start + size) for start in range(0, len(u), size)):
-            self._columns[:, block] = (array.steering_vectors(u[block], v[block]) * columns).T * rows[block]
+class DenseMatrix(SteeringMatrix):
+    def __init__(self, columns: Complexes) -> None:
+        """`columns` has one row for each element."""
+        self._columns, self.shape = columns, (columns.shape[1], len(columns))
         self._powers: Floats | None = None
 
     def fields(self, weights: Complexes) -> Complexes:
