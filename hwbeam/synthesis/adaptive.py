@@ -46,7 +46,7 @@ _COSTLY_DB = 10.0  # of white-noise gain lost
     example="--board ula8 --steer 10 --interferer=-30:30 --interferer 40:20",
     inputs=("interferer", "covariance", "samples"),
     steers=True,
-    planar=True,
+    whole_array=True,
     places_nulls=True,
     max_elements=MAX_ELEMENTS,
 )
@@ -66,7 +66,7 @@ def mvdr(request: Request, loading_db: float | None, snr_db: float) -> Beam:
     example="--board ula8 --interferer 40:30 --null=-30 --param flat_order=1",
     inputs=("interferer", "covariance", "samples"),
     steers=True,
-    planar=True,
+    whole_array=True,
     places_nulls=True,
     max_elements=MAX_ELEMENTS,
 )
