@@ -50,7 +50,7 @@ _SECTIONS = {
     ),
     "Focus and feed": "focus feed feed_exponent incident",
     "Hardware by bit counts": "phase_bits atten_bits atten_step word_bits phase_only",
-    "Beams": "method param sidelobe steer null null_order null_depth mask weights design",
+    "Beams": "method param sidelobe steer null null_order null_depth mask weights interferer design",
     "Codes": "quantizer seed effort max_loss workers scheduler table",
     "Calibration": "calibration no_calibration force",
     "Link": "port baud trace record",

@@ -189,6 +189,15 @@ beam_options = together(
         help="That file's columns in order, as re,im; or rows or columns.",
     ),
     click.option(
+        "--interferer",
+        "interferers",
+        multiple=True,
+        metavar="ANGLE:INR_DB",
+        help="For mvdr and lcmv. Repeatable.",
+    ),
+    click.option("--covariance", metavar="FILE", help="Of interference and noise, for mvdr and lcmv."),
+    click.option("--samples", metavar="FILE", help="Recorded I/Q snapshots, in place of a covariance."),
+    click.option(
         "--correct/--no-correct", default=None, help="For the element patterns.  [default: tapers and shapes]"
     ),
     click.option("--design", type=FILE, metavar="FILE.toml", help="A saved set of beams."),

@@ -28,7 +28,7 @@ GEOMETRY = ("board", "elements", "positions", "gaps")
 SETUP = (*GEOMETRY, "element_patterns", "coupling")  # any of these describes an array
 BEAMS = (
     *("method", "params", "sidelobe_db", "steer_deg", "nulls_deg", "null_order", "null_depth_db"),
-    *("mask", "weights", "weights_layout", "correct"),
+    *("mask", "weights", "weights_layout", "correct", "interferers", "covariance", "samples"),
 )
 SEARCH = ("quantizer", "seed", "effort", "max_loss_db")
 
@@ -192,6 +192,10 @@ class DesignOptions(BoardOptions):
     weights_layout : str, optional
         Where that file leaves it open: "rows" or "columns" for what holds a beam, or the names of its
         columns in order, such as "element,amplitude,phase_deg".
+    interferers : sequence, optional
+        For mvdr and lcmv: (direction, INR in dB) pairs, or texts such as "30:20".
+    covariance, samples : str, path or array_like, optional
+        For those too: the covariance of interference and noise, or complex snapshots of every element.
     correct : bool, optional
         Whether to correct the weights for the element patterns. By default, tapers and shapes are corrected.
     design : Design, str or path, optional
@@ -237,6 +241,9 @@ class DesignOptions(BoardOptions):
     mask: PathLike | Mapping[str, ArrayLike] | None = None
     weights: PathLike | ArrayLike | None = None
     weights_layout: str | None = None
+    interferers: Any = None
+    covariance: PathLike | ArrayLike | None = None
+    samples: PathLike | ArrayLike | None = None
     correct: bool | None = None
     design: Design | PathLike | None = None
     table: Table | PathLike | None = None

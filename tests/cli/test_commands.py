@@ -10,6 +10,8 @@ from hwbeam.synthesis.registry import all_methods
 from tests.support import EXAMPLES, ROOT
 
 NEEDS = {
+    "lcmv": ["--board", "ula8", "--interferer", "40:20", "--null", -30],
+    "mvdr": ["--board", "ula8", "--interferer", "40:20"],
     "riblet": ["--elements", 7, "--spacing", 0.45, "--phase-bits", 6, "--atten-bits", 6],
     "schelkunoff": ["--board", "ula8", "--null", -30],
     "weights": ["--board", "ula8", "--weights", EXAMPLES / "weights.csv"],
