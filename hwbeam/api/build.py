@@ -160,9 +160,10 @@ def build(
     upload_port = uploading.upload_port(target, port) if upload else None
 
     given = DesignOptions.of(options, board=board, method=method)
+    if dev_board is not None and Path(dev_board).suffix:  # or it would be sought beside the board file
+        dev_board = Path(dev_board).resolve()
     settings: dict[str, Any] = {
-        "dev_board": dev_board
-        and (str(Path(dev_board).resolve()) if Path(dev_board).suffix else str(dev_board)),
+        "dev_board": dev_board and str(dev_board),
         "simultaneous_beams": simultaneous_beams,
         "multipliers": multipliers,
         "prefix": prefix,
@@ -173,6 +174,11 @@ def build(
     if target in CORE_TARGETS and str(given.mode).lower() in ("rx", "tx"):
         # A core's weights are the same in both directions, so the mode only chooses its form.
         settings["transmit"], given = str(given.mode).lower() == "tx", replace(given, mode=None)
+    elif target in CORE_TARGETS and str(given.mode).lower() == "both":
+        raise InputError(
+            f"an FPGA design works in one direction; build one with {argument('mode', 'rx')}, "
+            f"and one with {argument('mode', 'tx')} and another {argument('prefix')}"
+        )
     validate(FpgaSpec, settings)  # before any long work
 
     project = Project.of(given)
@@ -182,15 +188,15 @@ def build(
     # With no beams, several frequencies or modes get a broadside beam each.
     has_design = given.has_beams or not project.setup.grid.is_single
     if has_design:
+        project.check_flashable()
         table = project.table_for(calibrated, progress)
     else:
         table = broadside_table(calibrated)
         _warn_of_options_for_beams(given)
-    made = (
-        build_fpga(calibrated, table, target, Path(folder))
-        if target in FPGA_TARGETS
-        else build_firmware(calibrated, table, target, Path(folder), sanitize)
-    )
+    if target in FPGA_TARGETS:
+        made = build_fpga(calibrated, table, target, Path(folder))
+    else:
+        made = build_firmware(calibrated, table, target, Path(folder), sanitize)
     if upload_port is not None:
         uploading.upload(made, upload_port, calibrated, table)
     result = BuildResult(project.design if has_design else None, calibrated, table, path)

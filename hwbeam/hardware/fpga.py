@@ -2,8 +2,10 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
+from hwbeam.base.numeric import Ints
 from hwbeam.base.tomlfile import Section
 
 MAX_SIMULTANEOUS_BEAMS = 16  # the FLAGS register has a saturation bit for each
@@ -27,6 +29,13 @@ class FpgaSpec(Section):
     simultaneous_beams: int = Field(default=1, ge=1, le=MAX_SIMULTANEOUS_BEAMS)
     multipliers: int | None = Field(default=None, ge=1, le=MAX_MULTIPLIERS)  # for each beam of filters
     table_beams: int | None = Field(default=None, ge=1, le=MAX_TABLE_BEAMS)
+
+    def summed_codes(self, table_codes: Ints) -> Ints:
+        """The sets of codes that can meet in one sum. On transmit, that is one weight from each beam."""
+        if not self.transmit:
+            return table_codes
+        largest = table_codes.reshape(-1, 2)[abs(table_codes).sum(axis=-1).argmax()]
+        return np.tile(largest, (1, self.simultaneous_beams, 1))
 
 
 class Ecp5Spec(Section):

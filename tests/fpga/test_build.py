@@ -149,6 +149,8 @@ def test_with_no_beams_each_frequency_gets_a_broadside_beam(cli, tools):
         ("--board axi8 --target rtl --simultaneous-beams 17", "16"),
         ("--board axi8 --target rtl --multipliers 4", "filter-and-sum only"),
         ("--board axi8 --target rtl --prefix 2;x", "prefix"),
+        ("--board axi8 --target rtl --mode both", "one direction"),
+        ("--elements 8 --phase-bits 6 --method hann --target library", "exact amplitude"),
         ("--board nested29 --target rtl --mode tx", "has filters"),
         ("--board axi8 --target ecp5 --dev-board ulx3s", "ulx3s-45f"),
         ("--board axi8 --target ecp5 --dev-board icebreaker", "--target ice40"),
@@ -182,6 +184,16 @@ def test_wrong_pins_are_refused(cli, target, more, words):
 def test_a_table_must_fit_the_capacity_that_the_board_states(cli):
     board = write_board(fpga="table_beams = 2")
     assert "holds 2" in cli("build --target rtl --steer 0:20:10 --board", board, status=2).err
+
+
+def test_a_transmitters_headroom_is_that_of_one_element():
+    board = hwbeam.load_board(write_board(16, 16, fpga="transmit = true, simultaneous_beams = 2"))
+    codes = hwbeam.quantize(board, hwbeam.design(board), "round").codes
+    largest = board.datapath.weight_and_split(np.tile(codes, (2, 1, 1)), np.full((1, 2, 2), 32767)).max()
+    headroom_db = 20 * np.log10(32767 / largest)
+    assert headroom_db == pytest.approx(6.02, abs=0.01)
+    summed = board.firmware.fpga.summed_codes(codes)
+    assert min(map(board.datapath.headroom_db, summed)) == pytest.approx(headroom_db, abs=0.01)
 
 
 @given(st.integers(1, 600))
