@@ -1,5 +1,6 @@
 """The HDL in Verilator, flashed over its own UART and held to the Python model bit for bit."""
 
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from hwbeam.table.quantize import broadside_table
 from tests.emulators.chips import wire_of
 from tests.emulators.fpga import Fpga, build_fpga_harness
 from tests.emulators.machines import wait_for
+from tests.fpga.boards import write_board
 from tests.support import db, line, need_tool, plain_sum, rounded_table, sine, weights_of
 
 ODD = """
@@ -233,3 +235,29 @@ def test_fpga16_meets_timing_on_an_icebreaker(cli):
     used = {int(row.split()[2]) for row in Path("fw/pins.pcf").read_text().splitlines()[1:]}
     flash, buttons_and_leds = set(range(12, 18)), {10, 11, 18, 19, 20, 21, 23, 25, 26, 27, 37, 39, 40, 41}
     assert len(used) == 17 and not used & (flash | buttons_and_leds)
+
+
+@pytest.mark.parametrize(("taps", "beats"), [(None, 6), (5, 3)])
+def test_the_serial_data_path_has_the_latency_that_build_prints(taps, beats):
+    need_tool("iverilog")
+    board = hwbeam.load_board(write_board(taps=taps))
+    design = design_for(board, broadside_table(board), "ice40")
+    bench = f"""
+        module bench;
+            reg clk = 0;
+            integer clocks = 0, sent = 0, last_sent;
+            wire ready, done;
+            wire valid = clocks > 500 && sent < {beats};
+            hwb_top top (.clk(clk), .rx(1'b1), .in_valid(valid), .in_ready(ready), .in_data(16'd0),
+                .in_last(1'b0), .out_valid(done), .out_ready(1'b1));
+            always #1 clk = !clk;
+            always @(posedge clk) begin
+                clocks <= clocks + 1;
+                if (valid && ready) {{sent, last_sent}} <= {{sent + 32'd1, clocks}};
+                if (done || clocks > 1000) begin $display("%0d", clocks - last_sent); $finish; end
+            end
+        endmodule
+    """
+    Path("all.v").write_text(bench + "".join(design.sources().values()))
+    subprocess.run(["iverilog", "-o", "bench", "all.v"], check=True)
+    assert int(subprocess.check_output(["vvp", "bench"], text=True).split()[0]) == design.timing()[1]
