@@ -143,9 +143,8 @@ class Evaluation:
         if self.table is not None:
             document["table"] = table_document(self.table)
         if self.table is not None and self.board and (path := self.board.datapath):
-            document["datapath"] = asdict(path) | {
-                "headroom_db": min(map(path.headroom_db, self.table.codes))
-            }
+            summed = self.board.firmware.fpga.summed_codes(self.table.codes)
+            document["datapath"] = asdict(path) | {"headroom_db": min(map(path.headroom_db, summed))}
         if self.verdict is not None:
             verdict = self.verdict
             document |= {
