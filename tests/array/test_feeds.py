@@ -4,9 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import hwbeam
-from tests.support import db, weights_of
+from hwbeam.array.grid import DirectionGrid
+from hwbeam.array.spec import ArraySpec
+from tests.support import FIXTURES, db, weights_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hwbeam.HwbeamWarning")
 
@@ -79,8 +83,8 @@ def test_the_quantization_loss_of_a_fed_surface(bits, loss_db):
 def test_a_plain_surface_reflects_like_a_mirror():
     result = hwbeam.design(None, elements="6x6", incident_deg="30,70", steer_deg=(30, 250))
     assert spread_deg(result.weights[0]) < 1e-9
-    given = hwbeam.design(None, elements="6x6", incident_deg=(30, 70), weights=np.ones(36))
-    assert given.to_dict()["beams"][0]["steer_deg"] == pytest.approx([30, 250], abs=0.01)
+    plain = hwbeam.design(None, elements="6x6", incident_deg=(30, 70), weights=np.ones(36))
+    assert plain.to_dict()["beams"][0]["steer_deg"] == pytest.approx([30, 250], abs=0.01)
 
 
 def test_a_feeds_pattern_tapers_the_surface():
@@ -124,3 +128,31 @@ def test_feed_lines_are_undone_and_a_delay_grows_with_frequency(cli):
 )
 def test_what_is_refused(cli, flags, cause):
     assert cause in cli(f"design --elements 4x4 {flags}", status=2).err
+
+
+def test_the_stored_sample_of_a_conformal_board():
+    board = hwbeam.load_board(FIXTURES / "v3" / "conformal-board.toml")
+    lines = np.array([np.exp(-2j * np.pi * 0.299792458), 1j, 10 ** (-6 / 20)])
+    expected = lines * np.array([0.5**0.5, 1, 0.5**0.5]) * np.exp(2j * np.pi * np.array([-0.1, 0.2, -0.1]))
+    assert hwbeam.pattern(board, np.eye(3), 0) == pytest.approx(expected)
+
+
+@settings(max_examples=10)
+@given(
+    st.sampled_from(["cos:1.5", "dipole:x", "patch", "3gpp"]),
+    st.integers(2, 5),
+    st.integers(1, 4),
+    st.integers(0, 99),
+)
+def test_every_fast_path_is_the_sum_over_the_steering_vector(element, columns, rows, seed):
+    rng = np.random.default_rng(seed)
+    keys = {"elements": [columns, rows], "element": element, "feed_m": [rng.uniform(-2, 2), 0.5, 3.0]}
+    array = ArraySpec(**keys).build(ONE_METRE_HZ, Path())
+    weights = rng.standard_normal((len(array), 2)) @ [1, 1j]
+    grid = DirectionGrid.over(array, 4, 81)
+    plain = array.steering_vectors(grid.u, grid.v) @ weights
+    assert np.allclose(grid.field(array, weights), plain, atol=1e-5)
+    assert np.allclose(hwbeam.pattern(array, weights, grid.u, grid.v), plain)
+    # Elements that are turned by nothing take the general path, through space.
+    turned = ArraySpec(**keys, rotation_deg=0.0).build(ONE_METRE_HZ, Path())
+    assert np.allclose(hwbeam.pattern(turned, weights, grid.u[::7], grid.v[::7]), plain[::7], atol=1e-6)

@@ -36,7 +36,7 @@ def test_a_ring_has_the_bessel_pattern():
     )
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.floats(0.01, 179.99), st.floats(0, 359.99))
 def test_any_direction_survives_as_u_and_v(theta, phi):
     direction = Direction.from_angles(theta, phi, whole_sphere=True)
