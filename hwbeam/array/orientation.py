@@ -17,7 +17,7 @@ def orientations(normals: ArrayLike, rotation_deg: ArrayLike, up: str | None) ->
     if not (np.isfinite(lengths).all() and lengths.all()):
         raise InputError("each element's normal must be a finite vector that is not zero")
     z = z / lengths
-    is_upright = up == "z" or (up is None and np.abs(z[:, 2]).max() < 1e-6)
+    is_upright = up == "z" or np.abs(z[:, 2]).max() < 1e-6
     x = np.cross([0, 0, 1] if is_upright else [0, 1, 0], z)
     x[np.linalg.norm(x, axis=1) < 1e-9] = 1, 0, 0  # these face straight up or down
     x /= np.linalg.norm(x, axis=1, keepdims=True)
