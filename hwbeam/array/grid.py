@@ -131,7 +131,7 @@ class DirectionGrid:
         found = [numbers[row : row + rows, column : column + columns][self.cells] for row, column in sides]
         return np.array([np.where(side < 0, own, side) for side in found])
 
-    def summits(self, level: Floats) -> Ints:
+    def local_maxima(self, level: Floats) -> Ints:
         """For each point, the top of its lobe: where steepest ascent from it ends."""
         uphill, height = np.arange(len(level)), level
         for side in self.neighbours:
@@ -141,6 +141,8 @@ class DirectionGrid:
         while not np.array_equal(further := uphill[uphill], uphill):
             uphill = further
         return uphill
+
+    summits = local_maxima
 
 
 def _axis(points_each_side: float, at_least: int) -> Floats:

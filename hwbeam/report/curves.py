@@ -123,8 +123,8 @@ def tolerance_band(board: Board, beam: EvaluatedBeam) -> Curve | None:
     if beam.gains is None or not beam.gains.any() or len(sines) * max(len(array), 1024) > _MAX_BAND_VALUES:
         return None
     phi = np.radians(cut_phi_deg(array, beam))
-    responses = array.steering_vectors(sines * np.cos(phi), sines * np.sin(phi))
-    limits = AcceptanceLimits(array, board.tolerances, board.detector, beam.gains, responses, 1)
+    vectors = array.steering_vectors(sines * np.cos(phi), sines * np.sin(phi))
+    limits = AcceptanceLimits(array, board.tolerances, board.detector, beam.gains, vectors, 1)
     return Curve("predicted", sines, to_db(limits.predicted), limits.band(to_db(limits.predicted)))
 
 
