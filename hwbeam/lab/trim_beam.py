@@ -35,7 +35,7 @@ _OFFSET_SPREAD_RAD = math.radians(1.0)
 class TrimmedBeam:
     codes: Ints
     changed: bool
-    before: dict[str, float | None]  # the worst null and the peak sidelobe in dB, by the fitted model
+    before: dict[str, float | None]  # the worst null and the peak sidelobe in dB: read last, or else modelled
     after: dict[str, float | None]
 
 
@@ -265,7 +265,7 @@ class BeamTrimmer:
             self.model.fit(self._observations(), 1)
         figures = target.figures(errors)
         costs = target.cost(figures, target.ceilings(figures[0]))
-        before, after = map(self._levels_db, self._errors(pair))
+        before, after = map(self._levels_db, errors)
         kept = TrimmedBeam(self._start, False, before, before)
         is_better = costs[1] < costs[0] and not np.array_equal(self._start, self._best)
         return replace(kept, codes=self._best, changed=True, after=after) if is_better else kept

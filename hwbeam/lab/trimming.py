@@ -22,7 +22,7 @@ from hwbeam.hardware.store import CalibrationStore
 from hwbeam.instruments.bench import Bench
 from hwbeam.lab import patterns
 from hwbeam.lab.calibration import check_size
-from hwbeam.lab.channel_run import check_fit, fit_adaptively
+from hwbeam.lab.channel_run import MAX_RESIDUAL_RATIO, check_fit, fit_adaptively
 from hwbeam.lab.learned import calibration_of, fitted_errors, learned_errors, with_errors
 from hwbeam.lab.readings import Journal, Meter
 from hwbeam.lab.runs import exclusive_run, serial_of
@@ -39,7 +39,7 @@ from hwbeam.table.image import Table
 
 MIN_READINGS, MAX_READINGS = 20, 4096  # per beam; the fit's time grows with the square of the most
 _CALIBRATION_READINGS = 4  # per element, for a unit that turns out to be uncalibrated
-_MAX_RESIDUAL_RATIO = 10.0  # beyond it, the unit has a fault that the model cannot describe
+_FAULTY_RESIDUAL_RATIO = 10.0  # beyond it, the unit has a fault that the model cannot describe
 _WEAK_DB = -10.0  # as in diagnosis
 _KNOWN_CHANNEL_SHARE = 0.05  # of the tolerance: the prior of channels whose states were measured before
 
@@ -167,7 +167,7 @@ class _Run:
             left = self._request.readings - (meter.count - first) + SURVEY_READINGS
             self.results[number] = trimmer.run(left)
             self._readings[number] = meter.count - first
-            _check_model(trimmer.model)
+            _check_model(trimmer.model, self.results[number].changed)
             self.offset_rad = trimmer.model.values["offset"]
             known = with_errors(known, errors := learned_errors(trimmer.model))
         return errors
@@ -223,12 +223,13 @@ class _Run:
         }
 
 
-def _check_model(model: UnitModel) -> None:
+def _check_model(model: UnitModel, has_helped: bool) -> None:
+    """A model that has found better codes may be rough. One that has not must fit well to be kept."""
     live = np.flatnonzero(model.board.element_gains)
     level_db = to_db(model.board.element_gains * model.channel_factors)[live]
     for element in live[level_db - np.median(level_db) < _WEAK_DB]:
         raise RequirementError(f"element {element} gives almost no signal; run `hwbeam diagnose`")
-    if not model.residual_ratio <= _MAX_RESIDUAL_RATIO:
+    if not model.residual_ratio <= (_FAULTY_RESIDUAL_RATIO if has_helped else MAX_RESIDUAL_RATIO):
         raise RequirementError(
             f"the residual of the fit is {model.residual_ratio:.0f} times the detector's noise; "
             "check the bench, and run `hwbeam diagnose`"

@@ -103,10 +103,7 @@ def trim_lines(trim: Document | None) -> list[str]:
             if beam["before"][name] is not None
         ]
         text = ", ".join(changes) or "closer to its design"
-        lines.append(
-            f"Beam {index} "
-            + (f"was trimmed: {text}, by the fitted model." if beam["changed"] else "keeps its codes.")
-        )
+        lines.append(f"Beam {index} " + (f"was trimmed: {text}." if beam["changed"] else "keeps its codes."))
     return lines
 
 

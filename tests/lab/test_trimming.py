@@ -57,6 +57,12 @@ def test_a_raw_unit_is_calibrated_within_the_budget_or_left_as_it_was(ula8):
     assert any("run `hwbeam calibrate` first" in text for text in result.warnings)
 
 
+def test_a_faulty_unit_keeps_its_codes_and_gets_no_calibration(cli):
+    found = cli(FLASH, "--trim", 60, "--port", "sim://?fault=dead:3", status=1).json
+    assert any("not trimmed" in text and "diagnose" in text for text in found["warnings"])
+    assert found["calibration"] is None and hwbeam.CalibrationStore().calibrations() == []
+
+
 def test_a_cancelled_trim_leaves_the_beam_and_resumes(ula8, cli):
     first = hwbeam.flash(ula8, steer_deg=[0, 20], quantizer="round", measure=False).table
     hwbeam.select(1)
