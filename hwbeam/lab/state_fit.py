@@ -25,7 +25,10 @@ _FIRST_SPREAD = 0.05  # nepers and radians: about 0.4 dB and 3 degrees
 _LEAST_SPREAD = 1e-3
 _NULL_SHARE = 0.05  # a reading near a null is trusted no more than one at this share of the usual power
 _DRAWS = 3  # from the posterior, for its variances
-_STEPS = (4, 2, 1, 1, 1, 1, 2)  # of Gauss-Newton, between updates of the spreads
+_STEPS = (3, 2, 1, 1, 1, 1)  # of Gauss-Newton, between updates of the spreads
+_MAX_DENSE_ROWS = 3000  # up to here a Cholesky factor is faster than conjugate gradients
+_DENSE_SHARE = 0.05  # of the rows: a column that is in more is multiplied as a dense one
+_MAX_ITERATIONS = 400  # of conjugate gradients; the next Gauss-Newton step goes on from there
 _HARMONICS = 4
 _LAW_SPACING_DB = 3.0  # between the knots of the gain law
 
@@ -51,9 +54,9 @@ def fit_states(model: Model, gains: Complexes) -> StateFit:
     for steps in _STEPS:
         for _ in range(steps):
             system, residual = fit.system(spreads[groups])
-            fit.advance(_solve(system, residual, fit.scaled))
+            fit.advance(system.solve(residual, fit.scaled))
         priors = rng.standard_normal((_DRAWS, system.shape[1]))
-        draws = np.array([_solve(system, rng.standard_normal(len(residual)), prior) for prior in priors])
+        draws = np.array([system.solve(rng.standard_normal(len(residual)), prior) for prior in priors])
         # A draw keeps whatever of its prior the readings do not show. What it lost is what was measured.
         measured = np.mean((draws + priors) ** 2, axis=0)
         residual_ratio = math.sqrt(
@@ -154,30 +157,42 @@ class _Fit:
 
 
 class _System:
-    """The product of two sparse matrices, which would be far denser than either."""
+    """The Jacobian, as the product of two sparse matrices, which is far denser than either."""
 
     def __init__(self, rows: Any, basis: Any) -> None:
         self._rows, self._basis, self._transposes = rows, basis, (basis.T.tocsr(), rows.T.tocsr())
         self.shape = rows.shape[0], basis.shape[1]
-        self.diagonal = basis.multiply(basis).T @ rows.multiply(rows).sum(axis=0)  # of its square, nearly
+        self._factor = self._factorize() if self.shape[0] <= _MAX_DENSE_ROWS else None
 
-    def times(self, step: Floats) -> Floats:
+    def _factorize(self) -> Any:
+        """Of I + J J'. The model's terms are few and in most rows; the remainders are many and in few."""
+        from scipy.linalg import cho_factor
+
+        jacobian = (self._rows @ self._basis).tocsc()
+        is_dense = np.diff(jacobian.indptr) > _DENSE_SHARE * self.shape[0]
+        dense, sparse = jacobian[:, is_dense].toarray(), jacobian[:, ~is_dense]
+        gram = dense @ dense.T + (sparse @ sparse.T).toarray() + np.eye(self.shape[0])
+        return cho_factor(gram, overwrite_a=True, check_finite=False)
+
+    def _times(self, step: Floats) -> Floats:
         return np.asarray(self._rows @ (self._basis @ step))
 
-    def transposed_times(self, residual: Floats) -> Floats:
+    def _transposed_times(self, residual: Floats) -> Floats:
         return np.asarray(self._transposes[0] @ (self._transposes[1] @ residual))
 
+    def solve(self, residual: Floats, now: Floats) -> Floats:
+        """The step that minimises |J step - residual|^2 + |now + step|^2."""
+        from scipy.linalg import cho_solve
+        from scipy.sparse import diags_array
+        from scipy.sparse.linalg import LinearOperator, cg
 
-def _solve(system: _System, residual: Floats, now: Floats) -> Floats:
-    """The step that minimises |system step - residual|^2 + |now + step|^2."""
-    from scipy.sparse import diags_array
-    from scipy.sparse.linalg import LinearOperator, cg
-
-    size = system.shape[1]
-    normal = LinearOperator(
-        (size, size), lambda step: system.transposed_times(system.times(step)) + step, dtype=float
-    )
-    scaling = diags_array(1 / (system.diagonal + 1))
-    return np.asarray(
-        cg(normal, system.transposed_times(residual) - now, rtol=1e-6, maxiter=600, M=scaling)[0]
-    )
+        if self._factor is not None:
+            weights = cho_solve(self._factor, residual + self._times(now), check_finite=False)
+            return self._transposed_times(weights) - now
+        size = self.shape[1]
+        normal = LinearOperator(
+            (size, size), lambda step: self._transposed_times(self._times(step)) + step, dtype=float
+        )
+        diagonal = self._basis.multiply(self._basis).T @ self._rows.multiply(self._rows).sum(axis=0)  # nearly
+        wanted, scaling = self._transposed_times(residual) - now, diags_array(1 / (diagonal + 1))
+        return np.asarray(cg(normal, wanted, rtol=1e-6, maxiter=_MAX_ITERATIONS, M=scaling)[0])

@@ -39,7 +39,8 @@ from hwbeam.table.image import Table
 
 MIN_READINGS, MAX_READINGS = 20, 4096  # per beam; the fit's time grows with the square of the most
 _CALIBRATION_READINGS = 4  # per element, for a unit that turns out to be uncalibrated
-_FAULTY_RESIDUAL_RATIO = 10.0  # beyond it, the unit has a fault that the model cannot describe
+_FAULTY_RESIDUAL_RATIO = 4.0  # sound units give 1 to 2, and one with a dead channel 6 or more
+_MAX_COUPLING_DB = -8.0  # half-wave dipoles have -13; a dead or swapped channel passes for more
 _WEAK_DB = -10.0  # as in diagnosis
 _KNOWN_CHANNEL_SHARE = 0.05  # of the tolerance: the prior of channels whose states were measured before
 
@@ -229,10 +230,14 @@ def _check_model(model: UnitModel, has_helped: bool) -> None:
     level_db = to_db(model.board.element_gains * model.channel_factors)[live]
     for element in live[level_db - np.median(level_db) < _WEAK_DB]:
         raise RequirementError(f"element {element} gives almost no signal; run `hwbeam diagnose`")
+    if (coupling_db := float(to_db(model.coupling - np.eye(len(model.coupling))).max())) > _MAX_COUPLING_DB:
+        raise RequirementError(
+            f"only coupling of {coupling_db:.0f} dB explains the readings; run `hwbeam diagnose`"
+        )
     if not model.residual_ratio <= (_FAULTY_RESIDUAL_RATIO if has_helped else MAX_RESIDUAL_RATIO):
         raise RequirementError(
             f"the residual of the fit is {model.residual_ratio:.0f} times the detector's noise; "
-            "check the bench, and run `hwbeam diagnose`"
+            "check the bench and its noise_db, and run `hwbeam diagnose`"
         )
 
 
