@@ -22,7 +22,7 @@ module hwb_arithmetic #(
 ) (
     input  wire                                                clk,
     input  wire                                                reset,
-    input  wire [                      INPUTS*SAMPLE_BITS-1:0] samples,      // two clocks before `starts`
+    input  wire [                      INPUTS*SAMPLE_BITS-1:0] samples,      // three clocks before `starts`
     input  wire                                                starts,       // the clock before the first step
     input  wire                                                is_stepping,
     input  wire [BEAMS*ELEMENT_LANES*CODE_LANES*CODE_BITS-1:0] codes,        // two clocks after their step
@@ -36,7 +36,7 @@ module hwb_arithmetic #(
     wire [OUTPUTS*SUM_BITS-1:0] sums;
     wire [OUTPUTS-1:0] is_clipped;
 
-    hwb_delay #(.BITS(INPUTS * SAMPLE_BITS), .CLOCKS(FILTERS ? 2 : 5)) wait_for_codes (
+    hwb_delay #(.BITS(INPUTS * SAMPLE_BITS), .CLOCKS(FILTERS ? 3 : 6)) wait_for_codes (
         .clk(clk), .reset(1'b0), .in(samples), .out(delayed)
     );
 

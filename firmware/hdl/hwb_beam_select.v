@@ -32,7 +32,7 @@ module hwb_beam_select #(
     output reg  [               BEAMS-1:0] saturated,
     output reg                             bad_index,
     // The table's read address.
-    output reg                             starts,         // two clocks after a beat, and one before its first step
+    output reg                             starts,         // three clocks after a beat, and one before its first step
     output reg                             is_stepping,
     output wire                            is_last_step,
     output reg  [           STEP_BITS-1:0] step,
@@ -40,10 +40,14 @@ module hwb_beam_select #(
 );
     localparam integer LAST_STEP = STEPS - 1, WAIT_BITS = $clog2(STEPS + 1);
 
+    // A beat's request is registered, then checked against the table's length, and then applied. The settings wait a
+    // clock too, so that a request is applied to the table that it was checked against.
     reg [16*BEAMS-1:0] requested;
-    reg live_bank = 1'b0, accepted = 1'b0, trigger_was = 1'b0, triggered = 1'b0;
+    reg [1:0] accepted = 2'b00, triggered = 2'b00;
+    reg trigger_was = 1'b0, applies = 1'b0, next_bank = 1'b0, live_bank = 1'b0;
+    reg [INDEX_BITS-1:0] wraps_at;
+    reg [BEAMS-1:0] is_named = 0, is_refused = 0;
     reg [WAIT_BITS-1:0] wait_left = 0;
-    wire [BEAMS-1:0] is_refused;
 
     initial {saturated, bad_index, starts, is_stepping} = 0;
     initial current = INITIAL_BEAMS;
@@ -52,34 +56,35 @@ module hwb_beam_select #(
     assign replies = wait_left == 1;
 
     always @(posedge clk) begin
-        {accepted, starts, requested} <= {accepts, accepted, requests};
-        {trigger_was, triggered} <= {trigger, trigger && !trigger_was && trigger_enable};
+        {starts, accepted, requested} <= {accepted, accepts, requests};
+        {trigger_was, triggered} <= {trigger, triggered[0], trigger && !trigger_was && trigger_enable};
+        {applies, wraps_at, next_bank, live_bank} <= {arrived, last_beam, bank, next_bank};
         is_stepping <= starts || (is_stepping && !is_last_step);
         step <= starts || is_last_step || !is_stepping ? 0 : step + 1'b1;
-        live_bank <= bank;
         // The reply lets software write to the old bank, so it waits for the last beat that reads from there.
-        if (arrived) wait_left <= bank == live_bank ? 1 : STEPS[WAIT_BITS-1:0];
+        if (applies) wait_left <= next_bank == live_bank ? 1 : STEPS[WAIT_BITS-1:0];
         else if (wait_left != 0) wait_left <= wait_left - 1'b1;
         saturated <= (replies ? 0 : saturated) | saturates;
         bad_index <= (bad_index && !replies) || is_refused != 0;
-        if (reset) {accepted, starts, is_stepping, triggered} <= 4'b0000;
+        if (reset) {accepted, starts, is_stepping, triggered} <= 0;
     end
 
     genvar beam;
     generate
         for (beam = 0; beam < BEAMS; beam = beam + 1) begin : beams
-            wire [14:0] index = requested[16*beam+:15];
-            wire asks = accepted && !reset && index_enable && requested[16*beam+15];
-            wire exists = index <= {{15 - INDEX_BITS{1'b0}}, last_beam};
-            wire [INDEX_BITS-1:0] now = current[beam*INDEX_BITS+:INDEX_BITS];
-            wire [INDEX_BITS-1:0] base = reset || (arrived && reselect[beam]) ? selected[beam*INDEX_BITS+:INDEX_BITS] : now;
-            wire [INDEX_BITS-1:0] following = base == last_beam ? 0 : base + 1'b1;
+            reg [INDEX_BITS-1:0] named;
 
-            assign is_refused[beam] = asks && !exists;
+            wire [14:0] index = requested[16*beam+:15];
+            wire asks = accepted[0] && !reset && index_enable && requested[16*beam+15];
+            wire exists = index[14:INDEX_BITS] == 0 && index[INDEX_BITS-1:0] <= last_beam;
+            wire [INDEX_BITS-1:0] now = current[beam*INDEX_BITS+:INDEX_BITS];
 
             always @(posedge clk) begin
-                current[beam*INDEX_BITS+:INDEX_BITS] <= asks && exists ? index[INDEX_BITS-1:0] :
-                    triggered && !reset ? following : base;
+                {is_named[beam], is_refused[beam], named} <= {asks && exists, asks && !exists, index[INDEX_BITS-1:0]};
+                if (is_named[beam] && !reset) current[beam*INDEX_BITS+:INDEX_BITS] <= named;
+                else if (reset || (applies && reselect[beam]))
+                    current[beam*INDEX_BITS+:INDEX_BITS] <= selected[beam*INDEX_BITS+:INDEX_BITS];
+                else if (triggered[1]) current[beam*INDEX_BITS+:INDEX_BITS] <= now == wraps_at ? 0 : now + 1'b1;
                 if (starts) rows[beam*(INDEX_BITS+1)+:INDEX_BITS+1] <= {live_bank, now};
             end
         end

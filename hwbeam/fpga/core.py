@@ -13,7 +13,7 @@ from hwbeam.hardware.fpga import MAX_MULTIPLIERS, MAX_TABLE_BEAMS
 
 _WEIGHT_TABLE_BEAMS = 256  # two banks of these fit the smallest block RAM of most families
 _FILTER_TABLE_BEAMS = 4  # a beam of filters takes several block RAMs
-_PIPELINE_CLOCKS = 12  # the core's latency, without its steps and its adder tree
+_PIPELINE_CLOCKS = 13  # the core's latency, without its steps and its adder tree
 _REGISTER_ADDRESS_BITS = 8
 _MAX_TABLE_CODES = 2**22  # in both banks; more than the block RAM of all but the largest FPGAs
 
