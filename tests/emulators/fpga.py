@@ -12,6 +12,8 @@ from hwbeam.fpga.project import design_for
 from tests.emulators.machines import HERE, Machine
 from tests.support import need_tool
 
+_runtime = []  # Verilator's own objects take half of a build, so later builds link those of the first
+
 
 def verilate(sources, top, folder, *more):
     """Lints the HDL with every warning on, and compiles it with its C++ test bench."""
@@ -30,8 +32,11 @@ def verilate(sources, top, folder, *more):
         folder / "obj",
     ]
     command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", *(folder / name for name in sources), *more]
+    if _runtime and all(path.exists() for path in _runtime):
+        command += ["-MAKEFLAGS", "VM_GLOBAL_FAST=", *_runtime]
     run = subprocess.run(command, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+    _runtime[:] = list(folder.glob("obj/verilated*.o")) or _runtime
     return folder / "obj" / f"V{top}"
 
 
