@@ -17,36 +17,55 @@ _HORIZON = 1e-9  # a direction this far below the x-y plane is still in front
 class _Axis:
     """The B-splines along one angle, in degrees. Beyond its ends the last value is held."""
 
-    knots: Floats
-    degree: int
-    low: float
-    high: float
+    edges: Floats  # of the pieces
+    polynomials: Floats  # piece, power of the share of the way through it, spline
+    splines: Ints  # piece, spline: the ones that are not zero in each piece
 
     @classmethod
     def through(cls, angles_deg: Floats, is_periodic: bool) -> tuple[Self, Floats]:
         """The axis, and the matrix that turns samples at these angles into coefficients."""
-        from scipy.interpolate import make_interp_spline
+        from scipy.interpolate import BSpline, make_interp_spline
 
         samples = np.eye(len(angles_deg))
         if len(angles_deg) == 1:
-            return cls(angles_deg, 0, angles_deg[0], angles_deg[0]), samples
+            return cls(
+                angles_deg[0] + np.array([0, 1e-9]), np.ones((1, 1, 1)), np.zeros((1, 1), int)
+            ), samples
         if is_periodic:
             angles_deg, samples = np.append(angles_deg, angles_deg[0] + 360), np.vstack([samples, samples[0]])
-        degree = min(3, len(angles_deg) - 1)
-        spline = make_interp_spline(angles_deg, samples, degree, bc_type="periodic" if is_periodic else None)
+        order = min(4, len(angles_deg))
+        spline = make_interp_spline(
+            angles_deg, samples, order - 1, bc_type="periodic" if is_periodic else None
+        )
         # Distant samples count for next to nothing, and such tiny numbers make single precision slow.
         matrix = np.where(np.abs(spline.c) < 1e-14, 0, spline.c)
-        return cls(spline.t, degree, angles_deg[0], angles_deg[-1]), matrix
+        # SciPy takes a millisecond for each call, and a search makes thousands, so the pieces are kept here.
+        edges = np.unique(spline.t.clip(angles_deg[0], angles_deg[-1]))
+        shares = (np.arange(order) + 0.5) / order
+        probes = edges[:-1, None] + np.diff(edges)[:, None] * shares
+        basis = BSpline.design_matrix(probes.ravel(), spline.t, order - 1)
+        polynomials = np.linalg.solve(
+            np.vander(shares, increasing=True), basis.data.reshape(-1, order, order)
+        )
+        return cls(edges, polynomials, basis.indices.reshape(-1, order, order)[:, 0].astype(int)), matrix
+
+    @property
+    def low(self) -> float:
+        return float(self.edges[0])
+
+    @property
+    def high(self) -> float:
+        return float(self.edges[-1])
 
     def basis(self, angles_deg: Floats) -> tuple[Ints, Floats]:
         """For each angle, the indexes of the splines that are not zero there, and their values."""
-        from scipy.interpolate import BSpline
-
-        if self.degree == 0:
-            return np.zeros((len(angles_deg), 1), int), np.ones((len(angles_deg), 1))
-        # The periodic knots go past the ends, which design_matrix checks slowly unless it may extrapolate.
-        matrix = BSpline.design_matrix(angles_deg.clip(self.low, self.high), self.knots, self.degree, True)
-        return matrix.indices.reshape(-1, self.degree + 1), matrix.data.reshape(-1, self.degree + 1)
+        place = np.interp(angles_deg, self.edges, np.arange(len(self.edges)))
+        piece = np.minimum(place.astype(int), len(self.edges) - 2)
+        share, terms = (place - piece)[:, None], self.polynomials[piece]
+        values = terms[:, -1]
+        for power in range(terms.shape[1] - 2, -1, -1):
+            values = values * share + terms[:, power]
+        return self.splines[piece], values
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +132,9 @@ class SphereModel(ElementModel):
         phi = (np.degrees(np.arctan2(y, x)) - middle + 180) % 360 + middle - 180
         (rows, row_weights), (columns, column_weights) = self.theta.basis(theta), self.phi.basis(phi)
         if (
-            self.theta.low < self.theta.high <= 90
+            self.coefficients.shape[0] > 1 and self.theta.high <= 90
         ):  # a pattern of the front alone has a ground plane behind it
             row_weights = row_weights * (z >= -_HORIZON)[:, None]
         cells = rows[:, :, None] * self.coefficients.shape[1] + columns[:, None, :]
         weights = row_weights[:, :, None] * column_weights[:, None, :]
-        return cells.reshape(len(x), -1).astype(np.intp), weights.reshape(len(x), -1)
+        return cells.reshape(len(x), -1), weights.reshape(len(x), -1)

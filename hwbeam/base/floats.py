@@ -1,5 +1,7 @@
 """Large blocks of plain numbers, parsed quickly."""
 
+import re
+
 import numpy as np
 from pydantic_core import from_json
 
@@ -15,17 +17,18 @@ def plain_rows(text: str, columns: int, separator: str = " ") -> Floats | None:
     """
     if any(mark in text for mark in 'ul"[{' + "," * (separator != ",")):  # true, false, null and the like
         return None
-    text, parts, start = text.strip(), [], 0
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK_CHARACTERS) % (len(text) + 1)
+    first, parts, stop = re.search(r"\S.*", text), [], len(text)
+    if first is None:
+        return None
+    is_padded = separator == " " and bool(re.search(r"\s\s|\t", text[first.start() : first.end() + 2]))
+    while text[stop - 1].isspace():
+        stop -= 1
+    start, to_commas = first.start(), str.maketrans(separator + "\n", ",,")
+    while start < stop:
+        end = text.find("\n", start + _CHUNK_CHARACTERS, stop) % (stop + 1)
         chunk, start = text[start:end], end + 1
-        first_line = chunk.partition("\n")[0]
-        if separator == " " and first_line != " ".join(first_line.split()):
-            cells = ",".join(chunk.split())
-        else:
-            cells = chunk.replace(separator, ",").replace("\n", ",")
         try:
-            numbers = from_json(f"[{cells}]")
+            numbers = from_json(f"[{','.join(chunk.split()) if is_padded else chunk.translate(to_commas)}]")
             parts.append(np.fromiter(numbers, float, len(numbers)))
         except (ValueError, OverflowError):
             return None

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hwbeam import InputError
+from hwbeam.base.floats import plain_rows
 from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.farfield.positions import position_keys, read_positions
 from hwbeam.farfield.reading import is_far_field, read_far_fields
@@ -314,3 +315,16 @@ def test_the_right_column_is_used_and_another_is_named(header, hertz, unused, re
     (field,) = read_far_fields(save("a.csv", f"{header}\n{body}"), hertz)
     assert field.fields[:, 0] == pytest.approx(0.1)
     assert [unused in str(one.message) for one in recwarn] == ([True] if unused else [])
+
+
+@given(
+    st.lists(st.lists(st.floats(-1e30, 1e30), min_size=3, max_size=3), min_size=1, max_size=6),
+    st.sampled_from([(" ", " "), (" ", "   "), (" ", "\t"), (",", ","), (",", ", "), (";", ";")]),
+    st.sampled_from(["", " "]),
+)
+def test_the_fast_parser_gives_every_digit(monkeypatch, numbers, separators, margin):
+    monkeypatch.setattr("hwbeam.base.floats._CHUNK_CHARACTERS", 50)
+    text = "".join(margin + separators[1].join(f"{value:.16e}" for value in row) + "\n" for row in numbers)
+    assert plain_rows(f"\n{text}\n", 3, separators[0]).tolist() == numbers
+    for damaged in (text + "1\n", text.replace("e", "x", 1), text + separators[1].join(["true"] * 3)):
+        assert plain_rows(damaged, 3, separators[0]) is None
