@@ -67,7 +67,10 @@ def make_app(station: Station, jobs: JobRunner, token: str, port: int) -> Starle
         return JSONResponse(_board_document(station.board))
 
     async def preview(request: Request) -> Response:
-        return JSONResponse(await run_in_threadpool(station.preview, await _body(request, Settings)))
+        try:
+            return JSONResponse(await run_in_threadpool(station.preview, await _body(request, Settings)))
+        except hwbeam.HwbeamError as error:  # a half-typed value is no failure for the browser to log
+            return _error(200, str(error))
 
     async def job(request: Request) -> Response:
         if request.method == "POST":
@@ -145,8 +148,8 @@ async def _body(request: Request, model: type[Model]) -> Model:
         first = error.errors()[0]
         place = ".".join(str(part) for part in first["loc"] if part != "settings") or "the request"
         if first["type"] == "string_pattern_mismatch":
-            raise HTTPException(400, f"{place} cannot be {json.dumps(first['input'])}") from None
-        raise HTTPException(400, f"{place}: {first['msg']}") from None
+            raise hwbeam.InputError(f"{place} cannot be {json.dumps(first['input'])}") from None
+        raise hwbeam.InputError(f"{place}: {first['msg']}") from None
 
 
 def _refusal(request: Request, error: Exception) -> Response:

@@ -57,8 +57,7 @@ class Settings(_Strict):
             "steer_deg": steer if self.theta_deg else None,
             "nulls_deg": self.nulls_deg or None,
             "interferers": self.interferers or None,
-            **(self.bits.keywords() if self.bits else {}),
-            **self.mode_keywords(),
+            **(self.bits.keywords() if self.bits else self.mode_keywords()),  # bit counts have one mode
             "quantizer": None if self.quantizer == "search" else self.quantizer,
         }
         return {name: value for name, value in given.items() if value is not None}

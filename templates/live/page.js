@@ -179,9 +179,10 @@ function draw() {
   byId("measured-figure").hidden = !measured?.map;
   byId("measured-figure").classList.toggle("outdated", !isCurrent);
   byId("measured-key").hidden = !isInCut;
-  byId("measured-name").textContent = isCurrent ? "measured" : "measured earlier, with other codes";
+  byId("measured-name").textContent = isCurrent ? measured.name : "measured earlier, with other codes";
+  if (status?.job.measured) byId("outcome").classList.toggle("earlier", !isCurrent); // a verdict on another beam
 
-  const stages = { ...view.metrics, ...(isCurrent && { measured: measured.metrics }) };
+  const stages = { ...view.metrics, ...(isCurrent && { [measured.name]: measured.metrics }) };
   const rows = METRICS.map(([key, name]) => [name, ...Object.values(stages).map((one) => figure(one[key]))]);
   fillTable(byId("metrics"), ["", ...Object.keys(stages)], rows.filter((row) => row.slice(1).some(Boolean)));
   if (byId("elements-box").open) {
@@ -257,7 +258,7 @@ function showEnding(job) {
     byId("last-job").hidden = false;
   }
   if (job.kind === "calibrate" && measured) measured.isSuperseded = true;
-  if (job.measured) measured = job.measured;
+  if (job.measured) measured = { ...job.measured, name: job.kind === "trim" ? "trimmed" : "measured" };
   if (job.state === "failed" || job.kind === "trim") byId("follow").checked = false; // it would undo the trim
   if (job.kind === "calibrate" || job.kind === "trim") changed();
   else if (job.measured) draw();

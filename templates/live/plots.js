@@ -116,5 +116,5 @@ function drawPredictedMap(canvas, rows) {
 }
 
 function drawMeasuredMap(canvas, points) {
-  drawMap(canvas, points, Math.min(0.05, Math.sqrt(Math.PI / points.length)));
+  drawMap(canvas, points, Math.min(0.1, Math.sqrt(Math.PI / points.length)));
 }

@@ -38,7 +38,7 @@ class Client:
 
     def preview(self, **settings):
         status, answer = self.send("POST /api/preview", settings)
-        assert status == 200, answer
+        assert (status, answer.get("error")) == (200, None)
         return answer
 
     def start(self, kind, settings=ROUND, **more):
@@ -155,7 +155,7 @@ def test_no_request_can_name_a_file(client):
         {"design": "secret.csv"},
         {"nulls_deg": ["secret.csv"]},
     ):
-        assert client.send("POST /api/preview", settings)[0] == 400, settings
+        assert list(client.send("POST /api/preview", settings)[1]) == ["error"], settings
     for path in ("/secret.csv", "/../work/secret.csv", "/page.js", f"/{Path('secret.csv').resolve()}"):
         assert client.send(f"GET {path}")[0] == 404
 
@@ -163,7 +163,7 @@ def test_no_request_can_name_a_file(client):
 def test_bad_requests_get_a_message(client):
     assert "did you mean 'kaiser'" in client.send("POST /api/preview", {"method": "kasier"})[1]["error"]
     assert "theta_deg" in client.send("POST /api/preview", '{"theta_deg": NaN}')[1]["error"]
-    assert client.send("POST /api/preview", "[")[0] == 400
+    assert client.send("POST /api/job", "[")[0] == 400
     assert client.send("POST /api/preview", " " * 70_000)[0] == 413
     assert "no report yet" in client.send("GET /api/report")[1]["error"]
 
@@ -263,6 +263,7 @@ def test_transmit_needs_a_confirmation_and_ends_with_the_server():
     rig.board = hwbeam.load_board("adar16-tr")
     with hwbeam.serve(port=rig) as live:
         client = Client(live.url)
+        assert client.preview(bits={"phase_bits": 3}, **transmit)["codes"]
         assert 'mode = "tx"' in client.preview(**transmit)["design_file"]
         for kind in ("apply", "sweep", "calibrate", "trim", "flash"):
             assert client.start(kind, transmit)[0] == 403
