@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from hwbeam.array.directions import Direction, parse_angle, parse_directions, split_theta_phi
+from hwbeam.array.directions import Direction, parse_directions, parse_sector
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.errors import InputError
@@ -53,13 +54,12 @@ def parse_nulls(text: str, array: Array | bool, order: int, depth_db: float | No
     order_text = order_text.strip() if marked else str(order)
     if order_text not in ("0", "1", "2"):
         raise InputError(f"a null's derivative order is 0, 1 or 2, not {order_text!r}")
-    theta, phi = ("", "") if "=" in place else split_theta_phi(place, array, "null")
-    if theta.count(":") != 1:
-        directions = parse_directions(place, array, "null")
-        return [Null(direction, None, int(order_text), depth_db) for direction in directions]
-    ends = sorted(parse_angle(end, "null") for end in theta.split(":"))
-    start, end = (Direction.from_angles(angle, parse_angle(phi, "null")) for angle in ends)
-    return [Null(start, None if end == start else end, 0, depth_db)]
+    along = parse_sector(place, array, "null")
+    if along is None:
+        return [Null(one, None, int(order_text), depth_db) for one in parse_directions(place, array, "null")]
+    return [Null(start, end, 0, depth_db) for start, end in pairwise(along)] or [
+        Null(along[0], None, 0, depth_db)
+    ]
 
 
 def null_levels(array: Array, weights: Complexes, nulls: Sequence[Null]) -> list[float]:
