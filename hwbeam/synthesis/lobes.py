@@ -12,7 +12,7 @@ _FLOOR = 1e-11
 
 def lobe_maxima(grid: DirectionGrid, level: Floats) -> Ints:
     """For each point, its lobe's local maximum, with rounding noise flattened so that it makes no lobes."""
-    return grid.summits(np.maximum(level, _FLOOR * level.max()))
+    return grid.local_maxima(np.maximum(level, _FLOOR * level.max()))
 
 
 def main_lobe(beam: Beam, grid: DirectionGrid, level: Floats, maxima: Ints) -> Bools:

@@ -57,7 +57,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
     closest_db, closest = np.inf, weights
     for iteration in range(_MAX_ITERATIONS):
         level = np.abs(responses @ weights)
-        maxima = grid.summits(level)
+        maxima = grid.local_maxima(level)
         excess = np.where(maxima == maxima[aim], 0, level / limits)
         miss_db = float(to_db(excess.max()))
         excess *= tightening
