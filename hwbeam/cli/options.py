@@ -88,7 +88,7 @@ array_options = together(
     ),
     click.option("--radius", "radius_wl", metavar="R", help="Of a ring: in wavelengths, or as 46mm."),
     click.option("--gaps", metavar="1,3,2", help="A sparse line, in steps of the spacing."),
-    click.option("--positions", type=FILE, metavar="FILE", help="CSV with x_wl, x_mm or x_m, and maybe y."),
+    click.option("--positions", type=FILE, metavar="FILE", help="CSV with x_mm, y_mm, z_mm; or Acoular XML."),
     click.option(
         "--wave-speed", "wave_speed_m_s", metavar="M_S|air|water", help="For sound.  [default: light]"
     ),
@@ -102,7 +102,7 @@ array_options = together(
     click.option(
         "--polarization", metavar="NAME", help="x, y, theta, phi, rhcp or lhcp.  [default: total field]"
     ),
-    click.option("--element-patterns", metavar="FILE", help="CSV, .ffd, .ffs, NEC output, or a folder."),
+    click.option("--element-patterns", metavar="FILE", help="HFSS, CST, FEKO, NEC or CSV; or a folder."),
     click.option("--add-position-phase", is_flag=True, help="The element patterns lack the position phase."),
     far_field_options,
     click.option("--coupling", metavar="FILE.sNp", help="The array's S-matrix."),
