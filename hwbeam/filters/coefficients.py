@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.matfile import is_array_file, read_array
+from hwbeam.base.matfile import array_names, is_array_file, read_array
 from hwbeam.base.numeric import Complexes, Floats
-from hwbeam.base.reading import note_reading, read_text
+from hwbeam.base.reading import file_and_part, note_reading, read_text
 from hwbeam.base.sheet import Sheet, read_table
 from hwbeam.base.writing import MARK
+from hwbeam.filters.listings import listed_taps, signed, without_comments
 
 MAX_GIVEN_TAPS = 8192
 
@@ -22,13 +23,11 @@ _NAMES = (
     *("h", "h_n", "b", "b_n", "num", "numerator", "fir", "tap", "taps", "value"),
     *("coef", "coefs", "coeff", "coeffs", "coefficient", "coefficients"),
 )
+_DENOMINATORS = ("a", "den", "denominator")
 _SHORTEST_INDEX = 4  # 1, 2, 3 may be a filter
 _LARGEST = 2.0**53
-_DECIMAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[fl]?", re.IGNORECASE)
 # The scale of integers, in hwbeam's own headings and in MATLAB's ("Numerator : s16,15").
 _STATED_SCALE = re.compile(r"scaled by 2\^(\d{1,2})\b|Numerator\s*:\s*s\d+,(\d{1,2})\b")
-_COMMENT = re.compile(r"/\*.*?\*/|(//|[#%])[^\n]*", re.DOTALL)
-_LIST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,59 +56,50 @@ def as_coefficients(values: ArrayLike, source: str) -> Coefficients:
 def read_coefficients(path: Path, bits: int) -> Coefficients:
     """`bits` may also be the width of the hexadecimal words in a .coe file that does not give one."""
     if is_array_file(path):
+        _refuse_a_denominator(path)
         found = as_coefficients(read_array(path, _NAMES), str(path))
     else:
         found = _from_text(path, bits)
+    if len(found.values) == 6 and found.values[3] == 1 and (found.values != np.rint(found.values)).any():
+        warn(f"{path} is read as 6 taps, but looks like a second-order section of an IIR filter")
     note_reading(str(path), f"{len(found.values)} taps")
     return found
 
 
+def _refuse_a_denominator(path: Path) -> None:
+    names = array_names(path)
+    for name in names if len(names) > 1 else ():
+        if name.lower().rpartition(".")[2] in _DENOMINATORS:
+            denominator = read_array(Path(f"{file_and_part(path)[0]}#{name}")).ravel()
+            if denominator[0] == 1 and denominator[1:].any():
+                raise _iir_error(path)
+
+
+def _iir_error(path: Path) -> InputError:
+    return InputError(f"{path} is an IIR filter, as it has a denominator; only FIR filters are taken")
+
+
 def _from_text(path: Path, bits: int) -> Coefficients:
     text = read_text(path).replace("\N{MINUS SIGN}", "-")
-    code = _COMMENT.sub("", text)
-    if re.search(r"Coefficient Format: *(Hex|Bin)", text):
-        raise InputError(f"{path} is not in decimal; export it again with the format Decimal")
-    if re.search(r"^\W*(Denominator|SOS Matrix)\b|Discrete-Time IIR", text, re.MULTILINE | re.IGNORECASE):
-        raise InputError(f"{path} is an IIR filter; only FIR filters are taken")
+    if re.search(
+        r"^\W*(Denominator|SOS Matrix)\b|Discrete-Time IIR|^restype,iir", text, re.MULTILINE | re.IGNORECASE
+    ):
+        raise _iir_error(path)
     if MARK in text and ("#include" in text or re.search(r"Number of sets: (?!1\.)|for \d+ beams", text)):
         raise InputError(
             f"{path} is not a plain list of one filter's taps; use the csv or coe-fir of `hwbeam fir`"
         )
     if path.suffix.lower() == ".coe" or re.search(r"^\s*\w*radix\s*=", text, re.MULTILINE | re.IGNORECASE):
         found = as_coefficients(_coe_values(path, text, bits), str(path))
-    elif (listed := _list_in(path, code)) is not None:
+    elif (listed := listed_taps(path, text)) is not None:
         found = as_coefficients(listed, str(path))
-        if re.search(r"\b(q7|q15|q31|float32)_t\b", code) and not np.allclose(listed, listed[::-1]):
+        is_cmsis = re.search(r"\b(q7|q15|q31|float32)_t\b", without_comments(text))
+        if is_cmsis and not np.allclose(listed, listed[::-1]):
             warn(f"{path} is read with its first tap on the newest sample; CMSIS-DSP's arrays are reversed")
     else:
         found = _from_table(path)
     stated = _STATED_SCALE.search(text)
     return replace(found, frac_bits=int(stated[1] or stated[2])) if stated else found
-
-
-def _list_in(path: Path, code: str) -> list[float] | None:
-    """The numbers of a C, Python or MATLAB array, or of a list whose lines end in commas."""
-    *lines, last = [line.strip() for line in code.splitlines() if line.strip()] or [""]
-    is_wrapped = lines and all(line.endswith(",") for line in lines) and not last.endswith(",")
-    if is_wrapped and "." in code and all(map(_DECIMAL.fullmatch, _words(code))):
-        code = f"[{code}]"
-    if len(re.findall(r"^\s*[-+]?[.,]?\d", _LIST.sub("", code), re.MULTILINE)) > 1:
-        return None  # a table, whose title happens to have brackets
-    lists = []
-    for words in map(_words, _LIST.findall(code)):
-        matches = [_DECIMAL.fullmatch(word) for word in words]
-        if len(words) > 1 and all(matches):
-            lists.append([float(match[1]) for match in matches if match])
-        elif sum(map(bool, matches)) > 1:
-            raise InputError(f"{path}: {words[matches.index(None)][:20]!r} is not a decimal number")
-    if len(lists) > 1:
-        raise InputError(f"{path} holds {len(lists)} lists of numbers; keep only the FIR filter's")
-    return lists[0] if lists else None
-
-
-def _words(text: str) -> list[str]:
-    """Without separators, and the marks that continue a line in C and MATLAB."""
-    return re.sub(r"\.\.\.[ \t]*\n|[,;\\]", " ", text).split()
 
 
 def _coe_values(path: Path, text: str, bits: int) -> list[float]:
@@ -140,8 +130,7 @@ def _coe_values(path: Path, text: str, bits: int) -> list[float]:
             f"{path} does not give its words' width, and at {assumed} bits no tap is negative; "
             "if some should be, add 'coefficient_width = N;'"
         )
-    sign = 2 ** ((width or assumed) - 1)
-    return [float(value - 2 * sign if value >= sign else value) for value in values]
+    return signed(values, width or assumed)
 
 
 def _from_table(path: Path) -> Coefficients:
@@ -160,7 +149,7 @@ def _from_table(path: Path) -> Coefficients:
             return as_coefficients(list(map(float, joined)), sheet.source)
     others = [name for name in columns if name not in counting]
     chosen = [name for name in others if name in _NAMES] or others
-    if len(chosen) != 1 or {"a", "den", "im", "imag"} & set(others):
+    if len(chosen) != 1 or {*_DENOMINATORS, "im", "imag"} & set(others):
         raise InputError(
             f"{sheet.source} has {len(others)} columns of values; keep one FIR filter's taps, in one row or "
             "one column, or name their column 'coefficient'"
@@ -171,7 +160,18 @@ def _from_table(path: Path) -> Coefficients:
     if re.search(r"\d[.,]\d|^#[A-Z/0]+[!?]", title) or (counting and _is_damaged_row(sheet, counting[0])):
         warn(f"{sheet.source}: the line with {title[:40]!r} is taken for a header, and not for the first tap")
     sheet.warn_of_unused([*chosen, *counting])
-    return as_coefficients(_column(sheet, chosen[0]), sheet.source)
+    if counting:
+        sheet = sheet.take(np.argsort(sheet.numbers(counting[0])))
+    found = as_coefficients(_column(sheet, chosen[0]), sheet.source)
+    if not sheet.has_header and not counting and _starts_with_pandas_header(sheet, found.values):
+        warn(f"{sheet.source}: its first line, 0, is read as a tap; remove it if it is pandas' header")
+    return found
+
+
+def _starts_with_pandas_header(sheet: Sheet, taps: Floats) -> bool:
+    """pandas calls an unnamed column 0. It shows where the other taps are symmetric without it."""
+    others = np.abs(taps[1:])
+    return sheet.rows[0][1][0] == "0" and len(others) > 1 and np.allclose(others, others[::-1])
 
 
 def _is_damaged_row(sheet: Sheet, index: str) -> bool:

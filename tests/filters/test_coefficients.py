@@ -42,6 +42,18 @@ TEXTS = {
     f"CoefData = {joined(',', '{:04x}', np.mod(Q15, 2**16))};",
     "binary.coe": f"radix=2;\ncoefdata={joined(' ', '{:016b}', np.mod(Q15, 2**16))};",
     "integers.txt": joined("\n", values=Q15),
+    "descending.csv": "n,h\n" + "".join(f"{n},{H[n]}\n" for n in range(4, -1, -1)),
+    "numpy2.txt": f"[{joined(', ', 'np.float64({})')}]",
+    "divided.m": f"h = [{joined(' ', values=4 * H)}] / 4;",
+    "power.py": f"h = np.array([{joined(', ', values=Q15)}]) / 2**15",
+    "assigned.m": "".join(f"h({n + 1}) = {h};\n" for n, h in enumerate(H)),
+    "console.txt": "b =\n\n  1.0e-01 *\n\n  Columns 1 through 4\n\n"
+    f"  -0.30487060546875 {joined('  ', values=10 * H[1:4])}\n\n  Column 5\n\n  -0.625\n",
+    "gnuradio.csv": f"restype,fir\nfs,48000\nntaps,5\ntaps,{joined(',')}\n",
+    "hex.h": f"const int16_t h[5] = {{{joined(', ', '0x{:04X}', np.mod(Q15, 2**16))}}};",
+    "double.fcf": "% Coefficient Format: Hexadecimal\nNumerator:\n" + H.astype(">f8").tobytes().hex("\n", 8),
+    "fixed.fcf": "% Coefficient Format: Binary\n% Numerator : s16,15 -> [-1 1)\nNumerator:\n"
+    + joined("\n", "{:016b}", np.mod(Q15, 2**16)),
 }
 
 
@@ -65,6 +77,18 @@ def test_its_own_files_read_back_with_their_scale(format, name):
         first.frac_bits,
         [],
     )
+
+
+def test_a_saved_iir_filter_is_not_taken_for_its_numerator(cli):
+    io.savemat("iir.mat", dict(zip(("Num", "Den"), signal.butter(4, 0.3), strict=True)))
+    assert "IIR" in cli("fir --bits 16 --coefficients iir.mat", status=2).err
+    np.savetxt("sos.txt", signal.butter(2, 0.3, output="sos"))
+    assert "second-order section" in cli("fir --bits 16 --coefficients sos.txt").err
+
+
+def test_the_header_that_pandas_gives_a_column_is_pointed_out(cli):
+    Path("h.csv").write_text("0\n0.25\n0.5\n0.25\n")
+    assert "pandas" in cli("fir --bits 16 --coefficients h.csv").err
 
 
 def test_integers_of_unknown_scale():
@@ -122,6 +146,10 @@ def test_any_taps_fit_keep_their_symmetry_and_report_their_true_error(count, bit
     ("text", "more", "cause"),
     [
         ("b,a\n0.1,1\n0.2,-0.5\n0.1,0.2", "", "2 columns"),
+        ("h = 0.25 * [1 2 1];", "", "arithmetic"),
+        ("h = [1 2 1] / sum(w);", "", "arithmetic"),
+        ("int h[] = {0x0012, 0xFF80};", "", "int16_t"),
+        ("h[0] = 0.1\nh[2] = 0.3", "", "each tap"),
         ("0.1+0.2i\n0.3-0.1i", "", "complex"),
         ("0.1\nnan\n0.3", "", "line 2"),
         ("Numerator:\n0.1\n0.2\nDenominator:\n1\n0.5", "", "IIR"),
