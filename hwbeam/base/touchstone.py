@@ -90,6 +90,9 @@ def read_touchstone(path: Path) -> Network:
         frequencies_hz = records[:, 0] * _UNITS_HZ[options["unit"]]
     if not (np.isfinite(matrices).all() and np.isfinite(frequencies_hz).all() and frequencies_hz.min() >= 0):
         raise InputError(f"{path} needs finite values, at frequencies that are not negative")
+    states_order = contents.is_version_1 or "two port data order" in contents.keywords
+    if ports == 2 and not states_order and not np.allclose(matrices[:, 0, 1], matrices[:, 1, 0]):
+        warn(f"{path} has no [Two-Port Data Order]; it is read as 21_12, with S21 before S12")
     if options["parameter"] != "s":
         # Version 1 stores them divided by the reference resistance already.
         references = np.ones(ports) if contents.is_version_1 else references
@@ -138,7 +141,9 @@ def _options(path: Path, contents: _Contents, ports: int) -> tuple[dict[str, str
         warn(f"{path} has no option line (such as '# Hz S RI R 50'); it is read as GHz, magnitude and angle")
     given: dict[str, str] = {}
     resistances = []
-    for word in re.sub(r"\br(?=\d)", "r ", contents.options or "").split():
+    # Some releases of scikit-rf write the resistance as (50+0j).
+    line = re.sub(r"\(([\d.]+)[-+]0\.?0*j\)", r"\1", contents.options or "")
+    for word in re.sub(r"\br(?=\d)", "r ", line).split():
         if word[0].isdigit():
             resistances.append(word)
         elif word not in ("r", "ohm", "ohms") and (
@@ -176,7 +181,7 @@ def _records(path: Path, contents: _Contents, ports: int, length: int) -> Floats
     values: list[float] = []
     for index, (number, words) in enumerate(contents.rows):
         try:
-            numbers = [float(word) for word in words]
+            numbers = [float(word.replace("d", "e")) for word in words]  # Fortran writes 1.0D+9
         except ValueError:
             raise InputError(
                 f"{path} is not a readable Touchstone file: line {number} has {' '.join(words)[:40]!r}, "

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hwbeam import InputError
+from hwbeam import HwbeamWarning, InputError
 from hwbeam.base.touchstone import read_touchstone
 from tests.support import shared_data
 
@@ -80,6 +80,12 @@ def test_layouts_of_one_network(text):
 def test_damaged_files_are_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_spellings_outside_the_specification():
+    assert read(f"# Hz S RI R (50+0j)\n1.0D+9{ROW}").frequencies_hz.tolist() == [1e9]
+    with pytest.warns(HwbeamWarning, match="no .Two-Port Data Order"):
+        assert read(f"[Version] 2.0\n# RI\n[Network Data]\n1{ROW}").s[0] == pytest.approx(S)
 
 
 @given(ports=st.integers(1, 6), form=st.sampled_from(["ri", "ma", "db"]), seed=st.integers(0, 99))
