@@ -6,6 +6,7 @@ Each line gets 'ok' or 'error:N', and a dwell's comes once all motion is over. T
 Ctrl-X act at once, even while lines wait.
 """
 
+import math
 import re
 import time
 from contextlib import suppress
@@ -79,6 +80,10 @@ class Controller:
         """In millimetres; 0 if it is not known."""
         steps_per_mm = self.settings.get(100 + _AXES.index(axis))
         return 1 / steps_per_mm if steps_per_mm else 0.0
+
+    def travel(self, axis: str) -> float:
+        """In millimetres; infinite if it is not known."""
+        return self.settings.get(130 + _AXES.index(axis)) or math.inf
 
     def status(self, with_work_offset: bool = False) -> Status:
         for _ in range(_STATUS_POLLS if with_work_offset else 1):

@@ -56,7 +56,8 @@ def read_frequencies(
     frequencies_hz: Sequence[float], max_points: int, measure: Callable[[Sweep], Complexes]
 ) -> list[complex]:
     """From one sweep if a linear one has them all among its points, and otherwise from several."""
-    remaining, found = sorted(set(frequencies_hz)), {}
+    remaining = sorted(set(frequencies_hz))
+    found: dict[float, complex] = {}
     while remaining:
         count = len(remaining)
         while (sweep := _sweep_through(remaining[:count], max_points)) is None:

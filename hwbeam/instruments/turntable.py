@@ -94,16 +94,14 @@ class Grbl:
         setup = " ".join(spec.setup).upper()
         names_zero, after_homing = bool(_SETS_WORK_ZERO.search(setup)), setup.rpartition("$H")[2]
         homes = "$H" in setup or spec.home_deg is not None
-        if homes and spec.home_deg is None and not (names_zero or _MOVES.search(after_homing)):
-            raise InputError(
-                "$H leaves the turntable at its switch, which is not broadside; give the angle there as "
-                "home_deg, or add G54 to setup if that work zero is broadside"
-            )
         status = controller.wait_for_rest(spec.timeout_s + 360 / spec.speed_deg_per_s)
         was_held = status.state.startswith(("Hold", "Door", "Sleep", "Check"))
         if was_held:
             controller.reset()
         controller.read_settings()
+        if homes and spec.home_deg is None and not (names_zero or _MOVES.search(after_homing)):
+            self._require_work_zero_within_travel()
+            names_zero = True
         self._found_modes = " ".join(_OTHER_MODES.findall(controller.ask_if_known("$G")))
         remembered = None if homes else self._remembered_broadside(was_held)
         if spec.home_deg is not None:
@@ -124,6 +122,24 @@ class Grbl:
                     f"{self.name} is not at its work zero, and where it stands now is taken for broadside; "
                     "if the work zero is broadside, add G54 to setup"
                 )
+
+    def _require_work_zero_within_travel(self) -> None:
+        """With only $H in setup, the work zero is broadside if a whole scan around it fits the travel."""
+        spec, controller = self._spec, self._controller
+        controller.status(with_work_offset=True)
+        # Machine zero is one end of the travel, and the switches are at the ends.
+        from_end, reach = abs(self._work_zero()[spec.axis]), spec.reach_deg * abs(spec.units_per_deg)
+        if not reach <= from_end <= controller.travel(spec.axis) - reach:
+            raise InputError(
+                "$H leaves the turntable at its switch, which is not broadside, and its work zero leaves "
+                f"no room to turn {spec.reach_deg:g} degrees each way. In the bench file's [positioner], "
+                'replace "$H" in setup with the key home_deg: the angle of the source when the table is at '
+                'its switch, such as home_deg = 95. If the work zero is broadside, add "G54" to setup'
+            )
+        warn(
+            f'the work zero of {self.name} is taken for broadside; to confirm that, add "G54" to setup in '
+            "the bench file's [positioner], or else give home_deg there"
+        )
 
     def _remembered_broadside(self, was_held: bool) -> Position | None:
         """None if the last run ended at broadside. Otherwise the controller must have kept its position."""

@@ -59,6 +59,15 @@ def test_a_work_zero_can_be_named_as_broadside(cli, lab, visited):
     assert visited == [99, *SCAN]
 
 
+def test_a_released_bench_file_that_homes_works_if_its_work_zero_is_in_the_middle(cli, lab, visited):
+    options = lab.options(turning=f'{STEPS}setup = ["$H"]')
+    lab.turntable.stored_offset[0] = -5
+    assert 'replace "$H" in setup with the key home_deg' in cli(FLASH, *options, status=2).err
+    lab.turntable.stored_offset[0] = -100
+    assert "is taken for broadside" in cli(FLASH, *options).err
+    assert visited == [99, *SCAN]
+
+
 @pytest.mark.parametrize("resets_on_open", [False, True])
 def test_after_ctrl_c_the_next_run_starts_from_broadside(cli, lab, visited, monkeypatch, resets_on_open):
     table, options = lab.turntable, lab.options(turning=STEPS)
