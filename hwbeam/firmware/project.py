@@ -66,6 +66,11 @@ def _warn_of_risks(board: Board, table: Table, target: str) -> None:
             "bus.amplifiers has no drain_enable, so the firmware cannot protect the amplifiers at power-up; "
             "keep their drain supply off until it has started"
         )
+    if amplifiers is not None and table.modes[0] == "tx":
+        warn(
+            "the built-in table starts with a transmit beam, so the amplifiers conduct from power-up; "
+            f"with {argument('mode', 'both')} the board starts in receive"
+        )
     if target == "library" and board.bus_spec.spi_mode:
         warn(
             f"this board's parts need SPI mode {board.bus_spec.spi_mode}; set your port's SPI to HWB_SPI_MODE"

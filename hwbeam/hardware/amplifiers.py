@@ -44,6 +44,11 @@ class Amplifiers(Section):
         for name, volts in self._gate_voltages():
             if volts > 0:
                 raise ValueError(f"{name} is {volts:g} V, but gate voltages are negative")
+            if name == "operating_v" and volts == 0:
+                raise ValueError(
+                    "operating_v is 0 V, which turns a depletion-mode amplifier fully on; "
+                    "give the gate voltage for its rated drain current"
+                )
             if volts < self.gate_limit_v:
                 raise ValueError(
                     f"{name} is {volts:g} V, which is past gate_limit_v ({self.gate_limit_v:g} V)"

@@ -242,6 +242,7 @@ def edited(old, new, name="adar16-tr"):
         ("gate_limit_v = -2.0", "", "gate_limit_v is missing"),
         ("pinch_off_v = -1.75", "pinch_off_v = -2.5", "past gate_limit_v"),
         ("pinch_off_v = -1.75", "pinch_off_v = 1.75", "are negative"),
+        ("operating_v = -1.1", "operating_v = 0", "fully on"),
         ("operating_v = -1.1", "operating_v = -1.9", "less negative than pinch_off_v"),
         ("operating_v = -1.1", "operating_v = [-1.1, -1.2]", "each of the 16 elements"),
         ("operating_v = -1.1", "operating_v = -1.1\nlna_on_v = 0\nlna_off_v = -3", "lna_off_v is -3 V"),
@@ -255,6 +256,10 @@ def edited(old, new, name="adar16-tr"):
 )
 def test_unsafe_board_files_are_refused(cli, old, new, cause):
     assert cause in cli("build --target uno -o fw --board", edited(old, new), status=2).err
+
+
+def test_firmware_that_would_transmit_from_power_up_draws_a_warning(cli):
+    assert "conduct from power-up" in cli("build --target library -o fw --board adar16-tr --mode tx").err
 
 
 def test_rounding_never_takes_a_gate_past_its_limit():
