@@ -1,4 +1,4 @@
-"""A design file's [[beams]] table, whose mask and weights may be files."""
+"""A design file's [[beams]] table, whose mask, weights and covariance may be files."""
 
 from pathlib import Path
 from typing import Any
@@ -7,18 +7,21 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import pairs
+from hwbeam.files.covariance import read_covariance, read_samples
 from hwbeam.files.masks import read_mask
 from hwbeam.files.weights import read_weights
 from hwbeam.synthesis.masktable import MaskTable
 from hwbeam.synthesis.spec import BeamSettings, BeamSpec
 
-BEAM_FILE_KEYS = ("mask", "weights")
+BEAM_FILE_KEYS = ("mask", "weights", "covariance", "samples")
 
 
 class BeamEntry(BeamSettings):
     mask: str | MaskTable | None = None
     weights: str | list[list[list[float]]] | None = None
     weights_layout: str | None = None
+    covariance: str | list[list[list[float]]] | None = None
+    samples: str | None = None
 
     def read(self, array: Array) -> BeamSpec:
         """The request with its files read in, so that synthesis sees no path."""
@@ -30,4 +33,11 @@ class BeamEntry(BeamSettings):
             values["weights"] = [pairs(beam) for beam in read_weights(Path(self.weights), array, layout)]
         elif layout is not None:
             raise InputError(f"{argument('weights_layout')} describes a file given as {argument('weights')}")
+        if (samples := values.pop("samples")) is not None:
+            if self.covariance is not None:
+                raise InputError(f"give {argument('covariance')} or {argument('samples')}, not both")
+            covariance, values["snapshots"] = read_samples(Path(samples), array)
+            values["covariance"] = [pairs(row) for row in covariance]
+        elif isinstance(self.covariance, str):
+            values["covariance"] = [pairs(row) for row in read_covariance(Path(self.covariance), array)]
         return BeamSpec.model_construct(**values)
