@@ -54,7 +54,7 @@ def states(**options: Any) -> int:
 @shared.far_field_options
 @shared.json_option
 def patterns(**options: Any) -> int:
-    """Element patterns from .ffd, .ffs or NEC output: a file for each element, in order, or a folder."""
+    """Element patterns from HFSS, CST, FEKO, GRASP, MSI or NEC: a file for each element, or a folder."""
     return invoke(hwbeam.import_patterns, options)
 
 
