@@ -1,9 +1,10 @@
-"""Arrays of numbers from NumPy's .npy and MATLAB's .mat files. Nothing is unpickled or evaluated."""
+"""Arrays of numbers from NumPy's .npy and .npz and MATLAB's .mat files. Nothing is unpickled or run."""
 
 import io
 import math
 import struct
 import warnings
+import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
@@ -38,7 +39,7 @@ class _Variable:
 
 def is_array_file(path: Path) -> bool:
     file = file_and_part(path)[0]
-    return file.suffix.lower() in (".npy", ".mat") or read_start(file, 10).startswith(
+    return file.suffix.lower() in (".npy", ".npz", ".mat") or read_start(file, 10).startswith(
         (b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.0", b"MATLAB 7.3")
     )
 
@@ -98,7 +99,7 @@ def _loaded(path: Path, variable: _Variable, most: int) -> NDArray[Any]:
     try:
         values = np.array(variable.load())
     except Exception as error:  # SciPy and h5py fail in many ways on a damaged file
-        raise InputError(f"{path} is not a readable MATLAB file ({str(error)[:120]})") from error
+        raise _unreadable(path, error) from error
     if values.dtype.kind not in "iufc" or values.size == 0:
         raise InputError(f"{path} must hold real or complex numbers")
     return values
@@ -113,11 +114,14 @@ def _variables(path: Path) -> list[_Variable]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             is_hdf5 = _HDF5_SIGNATURE in (data[:4], data[512:516])  # MATLAB puts its own header first
-            found = list(_hdf5_variables(file, data) if is_hdf5 else _classic_variables(data))
+            if _is_npz(file):
+                found = list(_npz_variables(data))
+            else:
+                found = list(_hdf5_variables(file, data) if is_hdf5 else _classic_variables(data))
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{file} is not a readable MATLAB file ({str(error)[:120]})") from error
+        raise _unreadable(file, error) from error
     if part is None:
         return found
     if not (named := [one for one in found if part in (one.name, one.name.partition(".")[0])]):
@@ -125,6 +129,32 @@ def _variables(path: Path) -> list[_Variable]:
             f"{file} has no numeric variable {part!r}; {suggest(part, (one.name for one in found))}"
         )
     return named
+
+
+def _is_npz(path: Path) -> bool:
+    return file_and_part(path)[0].suffix.lower() == ".npz"
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    kind = "NumPy" if _is_npz(path) else "MATLAB"
+    return InputError(f"{path} is not a readable {kind} file ({str(error)[:120]})")
+
+
+def _npz_variables(data: bytes) -> Iterator[_Variable]:
+    """Each array's header gives its size before it is unpacked."""
+    archive, npy = zipfile.ZipFile(io.BytesIO(data)), np.lib.format
+
+    def load(name: str) -> Any:
+        return npy.read_array(archive.open(name), allow_pickle=False)
+
+    for name in archive.namelist():
+        with archive.open(name) as member:
+            is_first_version = npy.read_magic(member) == (1, 0)
+            shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(
+                member
+            )
+        if dtype.kind in "iufc":
+            yield _Variable(name.removesuffix(".npy"), math.prod(shape), partial(load, name))
 
 
 def _npy(path: Path) -> _Variable:

@@ -39,7 +39,7 @@ def recording_readings(lines: list[str]) -> Iterator[None]:
 
 def file_and_part(path: Path) -> tuple[Path, str | None]:
     """BOOK.xlsx#NAME is one worksheet, and FILE.mat#NAME one variable."""
-    match = re.fullmatch(r"(.+\.(?:xls[xm]|mat))#(.+)", path.name, re.IGNORECASE)
+    match = re.fullmatch(r"(.+\.(?:xls[xm]|mat|npz))#(.+)", path.name, re.IGNORECASE)
     return (path.with_name(match[1]), match[2]) if match and not path.exists() else (path, None)
 
 

@@ -21,6 +21,13 @@ def weights(source, **more):
     return design(Array.grid(4), weights=source, **more).weights
 
 
+def test_numpy_archives_give_their_arrays_and_are_never_unpickled():
+    np.savez_compressed("w.npz", w=WEIGHTS, other=np.arange(3), notes=np.array([{}], object))
+    assert read_array(Path("w.npz#w")).tolist() == WEIGHTS.tolist()
+    with pytest.raises(InputError, match="no numeric variable 'notes'"):
+        read_array(Path("w.npz#notes"))
+
+
 def save_book(**sheets):
     book = openpyxl.Workbook()
     for name, rows in sheets.items():
