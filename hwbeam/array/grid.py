@@ -142,8 +142,6 @@ class DirectionGrid:
             uphill = further
         return uphill
 
-    summits = local_maxima
-
 
 def _axis(points_each_side: float, at_least: int) -> Floats:
     return np.linspace(-1, 1, 2 * max(math.ceil(points_each_side), at_least // 2) + 1)

@@ -148,3 +148,16 @@ def test_a_cylinder_is_saved_generated_and_verified(cli):
     assert "(0.50000, 0.00000, -0.25000)" in next(Path("out").glob("*.h")).read_text()
     assert cli("flash --design d.toml --json").json["passed"]
     assert not cli("flash --design d.toml --port sim://?fault=swap:0,1 --json", status=1).json["passed"]
+
+
+@pytest.mark.parametrize(("shape", "sector"), [("ring", "az=100:130"), ("cylinder", "90,100:130deg")])
+def test_a_sector_null_in_azimuth_follows_the_horizon(shape, sector):
+    elements = 16 if shape == "ring" else "12x2"
+    result = hwbeam.design(
+        None, elements=elements, layout=shape, steer_deg=(90, 0), nulls_deg=sector, null_depth_db=50
+    )
+    field = (
+        np.exp(2j * np.pi * toward(90, np.arange(100, 130.1, 0.5)) @ result.array.xyz_wl.T)
+        @ result.weights[0]
+    )
+    assert db(field).max() < -49.5
