@@ -40,8 +40,8 @@ def outward_normals(array: Array) -> Floats:
 
 def likely_up(array: Array) -> str:
     """A ring or a cylinder stands on the x-y plane. A panel stands upright and faces +z."""
-    if array.up is not None or not array.planar:
-        return array.up or "y"
+    if array.up is not None:
+        return array.up
     rim = array.xyz_wl[np.hypot(array.x, array.y) > 0.1 * max(array.extent_wl), :2]  # not a centre element
     is_ring = array.lattice is None and _from_centre(rim) is not None
     return "z" if is_ring or array.whole_sphere else "y"

@@ -183,18 +183,11 @@ def layout(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
         on, level_db = weights != 0, to_db(weights)
         lowest_db = float(np.clip(np.floor(level_db[on].min(initial=0)), -40, -3))
         name = f"{beam_label(evaluation, beam)}: " * (len(beams) > 1)
-        for axes, (label, values, style) in zip(
-            panels[2 * row : 2 * row + 2],
-            (
-                ("gain (dB)", level_db, {"vmin": lowest_db, "vmax": 0}),
-                (
-                    "phase (degrees)",
-                    np.angle(weights, deg=True),
-                    {"vmin": -180, "vmax": 180, "cmap": "twilight"},
-                ),
-            ),
-            strict=True,
-        ):
+        views: list[tuple[str, Floats, dict[str, Any]]] = [
+            ("gain (dB)", level_db, {"vmin": lowest_db, "vmax": 0}),
+            ("phase (degrees)", np.angle(weights, deg=True), {"vmin": -180, "vmax": 180, "cmap": "twilight"}),
+        ]
+        for axes, (label, values, style) in zip(panels[2 * row : 2 * row + 2], views, strict=True):
             dots = _elements(axes, beam.array, on, values, style)
             axes.set_title(name + label + "; x: off or dead" * (not on.all()), fontsize="medium")
             canvas.figure.colorbar(dots, ax=axes, shrink=0.8, pad=0.12 if is_solid else 0.03)

@@ -78,7 +78,7 @@ def for_channels(array: Array, beam: Beam, gains_at: Callable[[Floats], Complexe
         held = _held_rows(tuned, beam)
         cost = power_matrix(tuned)
         cost = cost / np.trace(cost).real * len(array) + _HELD * held.conj().T @ held
-        among_live = cost[np.ix_(live, live)] + _REPAIR_LOADING * np.eye(np.count_nonzero(live))
+        among_live = cost[np.ix_(live, live)] + _REPAIR_LOADING * np.eye(int(live.sum()))
         weights[live] += np.linalg.solve(among_live, cost[np.ix_(live, ~live)] @ weights[~live])
     wanted = np.divide(bins, gains, out=np.zeros_like(bins), where=live)
     taps = _with_taps(array, band, beam, frequencies, wanted, gains).taps
