@@ -22,7 +22,7 @@ _PROBE_LOBES = 0.07  # a beam that is lower this far to each side peaks within h
 
 def warn_if_mispointed(realised: Iterable[tuple[Array, Board | None, Beam, Complexes]]) -> None:
     """Each beam comes with the weights or gains that realise it."""
-    missed = []
+    missed: list[str] = []
     for array, board, beam, weights in realised:
         if beam.kind == "pencil" and beam.method != "weights" and weights.any():
             missed += filter(None, [_miss(array, board, beam, weights) or _squint(array, beam)])
