@@ -173,8 +173,8 @@ def compare(
     require_range(argument("boresight_deg"), boresight_deg or 0, -360, 360)
     require_range(argument("floor_db"), floor_db or 0, -300, 300)
     layout = Layout(
-        replace(ANGLE, column=None if angle_column is None else str(angle_column), unit=angle_unit),
-        replace(LEVEL, column=None if level_column is None else str(level_column), unit=level_unit),
+        ANGLE.as_given(angle_column, angle_unit),
+        LEVEL.as_given(level_column, level_unit),
         {name: parse_number(str(value), argument("where")) for name, value in (where or {}).items()},
         cut,
         component,

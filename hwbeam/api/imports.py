@@ -176,10 +176,16 @@ def import_states(
     else:
         found = read_state_table(
             Path(source),
-            replace(PHASE, column=None if phase_column is None else str(phase_column), unit=phase_unit),
-            replace(GAIN, column=None if gain_column is None else str(gain_column), unit=gain_unit),
+            PHASE.as_given(phase_column, phase_unit),
+            GAIN.as_given(gain_column, gain_unit),
             _frequency(frequency_hz),
         )
+    if found.is_delay and not negate_phase:
+        warn(
+            f"{source} gives its phases as delays, so they are negated, as "
+            f"{argument('negate_phase', True)} would do"
+        )
+        negate_phase = True
     if negate_phase and found.phase_deg is None:
         warn(f"{argument('negate_phase', True)} has no effect, as {source} has no phases")
     part, labels = part_from(

@@ -31,7 +31,7 @@ _UNIT_SPELLINGS = {
 }
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|###+[,;\t])")
 _UNIT_IN_BRACKETS = re.compile(r"(?<=[\w)]) ?(\[[^\]\d]*\]|\([^)\d]*\))")
-_COMPLEX = re.compile(r"[-+\d.e]*\d[-+\d.eij]*|[-+]?[ij]", re.IGNORECASE)
+_COMPLEX = re.compile(r"[-+.e]*\d[-+\d.eij]*|[-+]?[ij]", re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([-+]) *(?=[\d.,]+(?:e[-+]?\d+)?[ij]\b)", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=\[)")
 _OCTAVE_COMPLEX = re.compile(rf"\(([-+]?{_UNSIGNED}), ?([-+]?{_UNSIGNED})\)", re.IGNORECASE)
@@ -105,9 +105,8 @@ def base_of(cells: Sequence[str], name: str = "") -> int:
     lower, words = [cell.lower() for cell in cells], words_of(name)
     if all(re.fullmatch(r"0b[01_ ]+", cell) for cell in lower):
         return 2
-    if words & {"hex", "hexadecimal"} or any(
-        re.fullmatch(r"0x.*|[\da-f]*[a-fh]|[a-f]+\d+", c) for c in lower
-    ):
+    has_letters = any(re.fullmatch(r"[\da-f]*[a-fh]|[a-f]+\d+", cell) for cell in lower)
+    if words & {"hex", "hexadecimal"} or has_letters or all(cell.startswith("0x") for cell in lower):
         return 16
     if words & {"bin", "binary"}:
         return 2

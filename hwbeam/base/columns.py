@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -47,6 +48,14 @@ class Quantity:
     units: Mapping[str, str]
     column: str | None = None
     unit: str | None = None
+
+    def as_given(self, column: str | int | None, unit: str | None) -> Self:
+        """With the user's choice of column and unit."""
+        known = None if unit is None else self.units.get(column_name(unit))
+        if unit is not None and known is None:
+            choices = "|".join(dict.fromkeys(self.units.values()))
+            raise InputError(f"{argument(self.option + '_unit')} is {choices}, not {unit!r}")
+        return replace(self, column=None if column is None else str(column), unit=known)
 
     def candidates(self, columns: Sequence[str]) -> list[str]:
         return [name for name in columns if set(name.split("_")) & set(self.words)]

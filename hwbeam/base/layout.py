@@ -25,6 +25,7 @@ _UNIT_WORDS = {
     *("", "deg", "rad", "mm", "cm", "m", "wl", "hz", "khz", "mhz", "ghz", "v", "mv", "v_m", "mw", "w"),
     *("db", "dbi", "dbm", "dbw", "dbc", "dbv", "dbuv", "dbuv_m", "dbfs", "lin", "linear", "hex", "bin"),
 }
+_NO_UNIT = {"()", "[]", "-", "(-)", "[-]"}
 _FREQUENCY = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?([kmg]?hz)?(?!\w)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(
     r"\s*\(?[-+]?\d+(,\d+)?(e[-+]?\d+)?([-+]\d+(,\d+)?(e[-+]?\d+)?[ij])?\)?\s*", re.IGNORECASE
@@ -66,7 +67,7 @@ def fits_its_rows(layout: TableLayout) -> bool:
     if not sample:
         return True
     separator, width = _shape(sample)
-    if not any(is_value(cell) or GAP.fullmatch(cell) for cell in split_cells(sample[0], separator) if cell):
+    if not any(map(_is_entry, filter(None, split_cells(sample[0], separator)))):
         return False  # the header is still to come
     if len(layout.titles) == 1:
         return width == 1 or all(map(_DECIMAL_COMMA.fullmatch, sample))
@@ -88,7 +89,7 @@ def by_shape(lines: Lines) -> TableLayout | None:
     columns = [
         index
         for index in range(width)
-        if 2 * sum(index < len(row) and is_value(row[index]) for row in rows) >= len(rows)
+        if 2 * sum(any(map(_is_entry, filter(None, row[index : index + 1]))) for row in rows) >= len(rows)
     ]
 
     def is_row(line: str) -> bool:
@@ -97,7 +98,7 @@ def by_shape(lines: Lines) -> TableLayout | None:
         if len(cells) < width or any(cells[width:]) or has_empty_corner:
             return False
         is_damaged = width == 1 and ((NUMBER_START.match(line) and " " not in line.strip()) or line[0] == "#")
-        return bool(is_damaged) or all(is_value(cells[at]) or GAP.fullmatch(cells[at]) for at in columns)
+        return bool(is_damaged) or all(_is_entry(cells[at]) for at in columns)
 
     start = next((at for at, (_, line) in enumerate(data[:HEADER_LINES]) if is_row(line)), None)
     if start is None or not columns:
@@ -120,6 +121,11 @@ def _names(titles: Sequence[str]) -> list[str]:
 def _data_lines(lines: Lines) -> Lines:
     plain = ((number, plain_data_line(line)) for number, line in lines if not is_comment(line))
     return [(number, line) for number, line in plain if line]
+
+
+def _is_entry(cell: str) -> bool:
+    """A number, a gap, or a damaged number such as 30-, which is then refused by its line."""
+    return bool(is_value(cell) or GAP.fullmatch(cell) or re.fullmatch(r"\(?[-+]?[\d.,]+[-)*?]", cell))
 
 
 def _has_value(line: str) -> bool:
@@ -146,7 +152,7 @@ def _shape(sample: list[str]) -> tuple[str, int]:
         commas = {line.count(",") for line in sample}
         if all(map(_DECIMAL_COMMA.fullmatch, sample)) and (len(commas) > 1 or re.search("[ij]", text)):
             return "\t", 1
-        if re.search(r"[^\s,] +\(?[-+]?\d", text):
+        if 2 * sum(bool(re.search(r"[^\s,] +\(?[-+]?\d", line)) for line in sample) > len(sample):
             return " ", width(" ")
     separator = "," if "," in text else " "
     return separator, width(separator)
@@ -161,7 +167,7 @@ def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
     first, second = _header_cells(line, separator), split_cells(below, separator)
     if separator == " " and below.lstrip().startswith(("(", "[")):
         second = re.findall(r"[(\[][^)\]]*[)\]]|\S+", below)
-    has_units = any(_names(second)) or all(cell in ("()", "[]") for cell in second)
+    has_units = any(_names(second)) or (len(second) > 1 and set(second) <= _NO_UNIT) or second == ["()"]
     has_units &= below.strip() != "w"  # a weight, not watts
     if len(first) == len(second) and has_units and set(_names(second)) <= _UNIT_WORDS:
         return [with_unit(name, unit) for name, unit in zip(first, second, strict=True)], 2

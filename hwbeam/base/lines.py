@@ -20,6 +20,9 @@ _DASHES = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-")
 _INVISIBLE = dict.fromkeys((0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF))
 _DEGREE_SIGNS = dict.fromkeys((0x00BA, 0x02DA), "\N{DEGREE SIGN}")
 _RULE = re.compile(r"[-=_\s|+:]{6,}")  # the line that some exports draw under their header
+# No number or name is this long. Cutting it short bounds the time that the patterns for cells can take.
+_LONGEST_CELL = 200
+_OVERLONG = re.compile(rf"(?<![^\s,;|])([^\s,;|]{{40}})[^\s,;|]{{{_LONGEST_CELL - 40},}}")
 _ROW = re.compile(r"^[ \t,;|\"]*[^\s,;|\"#%!]", re.MULTILINE)
 
 
@@ -54,7 +57,7 @@ def lines_of(text: str) -> Lines:
         text = unicodedata.normalize("NFKC", text.translate(_DASHES | _INVISIBLE | _DEGREE_SIGNS))
     # A lone "" is how a one-column file marks a missing value.
     return [
-        (number, line)
+        (number, _OVERLONG.sub(r"\1...", line) if len(line) > _LONGEST_CELL else line)
         for number, line in enumerate(text.split("\n"), 1)
         if (line.strip(' \t,;|"') and not _RULE.fullmatch(line)) or line == '""'
     ]

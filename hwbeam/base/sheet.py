@@ -69,11 +69,11 @@ class Sheet:
 
     def title(self, column: str) -> str:
         """The column's header as it is written."""
-        return (self.titles[self.columns.index(column)] if self.titles else "") or column
+        return (self.titles[self._places[column]] if self.titles else "") or column
 
     def label(self, column: str) -> str:
         """How a message names the column."""
-        index = self.columns.index(column)
+        index = self._places[column]
         return (
             f"column {index + 1}" if self.titles and not self.titles[index] else repr(self.title(column)[:60])
         )
@@ -132,16 +132,16 @@ class Sheet:
         return np.array(values, np.int64)
 
     def has_numbers(self, column: str) -> bool:
-        index = self.columns.index(column)
+        index = self._places[column]
         return any(is_value(cells[index]) for _, cells in self.rows)
 
     def varies(self, column: str) -> bool:
-        index = self.columns.index(column)
+        index = self._places[column]
         return any(cells[index] != self.rows[0][1][index] for _, cells in self.rows)
 
     def counts(self, column: str) -> bool:
         """Whether the column numbers the rows, from 0 or 1 and in any order."""
-        index = self.columns.index(column)
+        index = self._places[column]
         numbers = {as_integer(cells[index].replace(",", ".")) for _, cells in self.rows}
         return any(numbers == set(range(first, first + len(self.rows))) for first in (0, 1))
 
@@ -183,12 +183,13 @@ class Sheet:
         self.warn_of_unused(used)
 
     def warn_of_unused(self, used: Collection[str | None]) -> None:
-        """One warning that names every other column that holds something, except a row counter."""
+        """One warning that names every other column, except a row counter."""
+        used = set(used)
         unused = [
             self.label(name)
             for index, name in enumerate(self.columns)
             if name not in used
-            and any(cells[index] for _, cells in self.rows)
+            and (name or any(cells[index] for _, cells in self.rows))
             and not (words_of(name) <= {"index", "n", *_COUNTING_WORDS} and self.counts(name))
         ]
         more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
@@ -202,11 +203,15 @@ class Sheet:
                 f"{self.source} has both '.' and ',' inside numbers, so 1,234 is ambiguous; "
                 "save it with one decimal mark and no thousands separator"
             )
-        cells = self._by_column[self.columns.index(column)]
+        cells = self._by_column[self._places[column]]
         return [cell.replace(",", ".") for cell in cells] if self._has_commas else cells
 
     def _error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.source}, line {self.rows[row][0]}: {problem}")
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: index for index, name in reversed(list(enumerate(self.columns)))}
 
     @cached_property
     def _by_column(self) -> list[tuple[str, ...]]:
@@ -308,7 +313,7 @@ def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
     names = [column_name(title) for title in titles]
     counts = Counter(names)
     for index, name in enumerate(names):
-        if name and counts[name] > 1 and titles.count(titles[index]) > 1 and not allows_repeats:
+        if name and counts[name] > 1 and not allows_repeats and titles.count(titles[index]) > 1:
             raise InputError(f"{source}: the column {name!r} appears twice")
         if (counts[name] > 1 or not name) and (name or any(by_column[index])):
             names[index] = f"{name}_column_{index + 1}".lstrip("_")

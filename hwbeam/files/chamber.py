@@ -161,7 +161,7 @@ def _by_position(sheet: Sheet, layout: Layout) -> Layout:
     if angle.unit is None and (np.abs(angles) > 2 * np.pi + 0.01).any():
         angle = replace(angle, unit="deg")
         assumed.append(f"degrees in column {angle.column}")
-    if level.unit is None and 2 * np.count_nonzero(levels < -1) > len(levels):
+    if level.unit is None and (levels < -1).any():
         level = replace(level, unit="db")
         assumed.append(f"dB in column {level.column}")
     if assumed and angle.unit and level.unit:
@@ -175,6 +175,8 @@ def _by_position(sheet: Sheet, layout: Layout) -> Layout:
 def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> list[str]:
     """One column, or the real and the imaginary part."""
     level, names = layout.level, [name for name in sheet.columns if name and sheet.has_numbers(name)]
+    if level.column is None and LEVEL.candidates(sheet.columns) and len(names) < 2:
+        raise InputError(f"{sheet.source}: its column of levels or of angles is empty")
     real = [name for name in names if words_of(name) & {"re", "real"} or name == "i"]
     imaginary = [name for name in names if words_of(name) & {"im", "imag", "imaginary"} or name == "q"]
     if level.column is not None:

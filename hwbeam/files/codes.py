@@ -146,8 +146,11 @@ def _codes_in(sheet: Sheet, column: str, part: Part, is_own: bool) -> tuple[Ints
     if base == 2 and not words_of(column) & {"bin", "binary"} and not cells[0].lower().startswith("0b"):
         base = _binary_or_decimal(cells, part)
     values, written = sheet.integers(column, base), BASE_NAMES[base]
-    if part.is_digital and base != 10:  # two's complement
-        return np.where(values >> (part.bits - 1) == 1, values - 2**part.bits, values), "codes" + written
+    if part.is_digital:
+        is_twos_complement = np.array([base != 10 or cell.lower().startswith(("0x", "0b")) for cell in cells])
+        return np.where(
+            is_twos_complement & (values >> (part.bits - 1) == 1), values - 2**part.bits, values
+        ), "codes" + written
     if is_own or part.words is None:
         return values, "codes" + written
     codes, meaning = _codes_or_words(sheet, column, part, values)

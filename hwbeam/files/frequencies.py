@@ -27,7 +27,7 @@ def frequency_column(sheet: Sheet) -> str | None:
 
 def row_frequencies(sheet: Sheet, column: str, near_hz: float | None) -> Floats | None:
     """In hertz; None if the column has no unit, and none puts `near_hz` within its range."""
-    values = sheet.numbers(column)
+    values = sheet.numbers(column).clip(-1e100, 1e100)
     units = [HERTZ[word] for word in words_of(column) if word in HERTZ]
     return values * units[0] if units else _scaled(values, near_hz)
 

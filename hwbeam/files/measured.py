@@ -68,16 +68,18 @@ class MeasuredStates:
     phase_deg: Floats | None
     numbers: list[int] | None = None  # each state's code in the file; None where the file has none
     sweep: Sweep | None = None
+    is_delay: bool = False  # the file says that its phases are delays
 
     def take(self, states: Sequence[int]) -> Self:
         chosen, sweep = list(states), self.sweep
-        return type(self)(
-            self.source,
-            [self.labels[state] for state in chosen],
-            None if self.gain_db is None else self.gain_db[chosen],
-            None if self.phase_deg is None else self.phase_deg[chosen],
-            [self.numbers[state] for state in chosen] if self.numbers else chosen,
-            sweep and replace(sweep, gain_db=sweep.gain_db[:, chosen], phase_deg=sweep.phase_deg[:, chosen]),
+        return replace(
+            self,
+            labels=[self.labels[state] for state in chosen],
+            gain_db=None if self.gain_db is None else self.gain_db[chosen],
+            phase_deg=None if self.phase_deg is None else self.phase_deg[chosen],
+            numbers=[self.numbers[state] for state in chosen] if self.numbers else chosen,
+            sweep=sweep
+            and replace(sweep, gain_db=sweep.gain_db[:, chosen], phase_deg=sweep.phase_deg[:, chosen]),
         )
 
     def with_phase_negated(self) -> Self:
@@ -86,3 +88,9 @@ class MeasuredStates:
             phase_deg=None if self.phase_deg is None else -self.phase_deg,
             sweep=self.sweep and replace(self.sweep, phase_deg=-self.sweep.phase_deg),
         )
+
+
+def are_degrees(numbers: Sequence[float], phase_deg: Floats) -> bool:
+    """As in 0, 45, 90: rising whole numbers that are no codes, but the phases that were set."""
+    steps, moved = np.diff(numbers), np.abs(np.diff(np.unwrap(phase_deg, period=360)))
+    return bool(steps.min() > 4 and np.abs(moved / steps - 1).mean() < 0.15)

@@ -9,11 +9,11 @@ import numpy as np
 
 from hwbeam.base.cells import as_integer, base_of
 from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.numeric import Complexes, Floats, to_db
+from hwbeam.base.numeric import Floats, to_db
 from hwbeam.base.reading import files_in_order, note_reading
 from hwbeam.base.text import frequency_text
 from hwbeam.base.touchstone import Network, is_touchstone, read_touchstone
-from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep
+from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep, are_degrees
 
 _DECIMAL = re.compile(r"((?<![a-z\d])0x[\da-f]+|(?<![a-z\d])0b[01]+|\d+(?:[.,p]\d+)?)")
 _HEXADECIMAL = re.compile(
@@ -35,7 +35,7 @@ def read_state_folder(folder: Path, frequency_hz: float | None) -> MeasuredState
     networks = [read_touchstone(path) for path in files]
     s21 = np.array([_s21(network, frequency_hz) for network in networks])
     numbers = sorted(numbers)
-    if base and _are_settings(numbers, s21):
+    if base and are_degrees(numbers, np.angle(s21, deg=True)):
         base = None
     skipped = [path.name for path in everything if path not in pieces]
     skipped += sorted(f"{path.name}/" for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
@@ -112,13 +112,6 @@ def _numbers(folder: Path, names: list[list[str]], is_hexadecimal: bool) -> tupl
             "keep one file a state, named with its code, as in state_12.s2p"
         )
     return readings[0][0], readings[0][1] or None
-
-
-def _are_settings(numbers: Sequence[float], s21: Complexes) -> bool:
-    """As in 0, 45, 90: whole numbers that do not count, and that are the measured degrees."""
-    steps = np.diff(numbers)
-    moved = np.abs(np.angle(s21[1:] / s21[:-1], deg=True))
-    return bool(steps.min() > 4 and np.abs(moved / steps - 1).mean() < 0.15 and np.ptp(numbers) > 255)
 
 
 def _s21(network: Network, frequency_hz: float | None) -> complex:

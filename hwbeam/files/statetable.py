@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from hwbeam.files.frequencies import (
     listed,
     row_frequencies,
 )
-from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep
+from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep, are_degrees
 
 PHASE = Quantity("phase", ("phase", "ang", "angle", "arg", "deg", "rad"), ANGLE_UNITS)
 GAIN = Quantity(
@@ -48,6 +49,14 @@ _STATE_WORDS = (
 _COUNTER_WORDS = {"index", "n", "no", "nr", "number", "step", "idx"}
 _UNITS = {"deg", "rad", "v", "mv", *DECIBEL_WORDS}
 _MATCH_WORDS = {"s11", "s22", "return", "rl", "vswr", "error", "err"}  # never the state's own gain or phase
+_NOMINAL_WORDS = {
+    "setting",
+    "set",
+    "nominal",
+    "ideal",
+    "desired",
+    "target",
+}  # a measured column goes before these
 _BIT = re.compile(r"([a-z]{1,3})_?(\d{1,2})")
 
 Tables = dict[
@@ -95,7 +104,16 @@ def read_state_table(
     )
     at = f" at {frequency_text(frequency_hz)}" if frequency_hz and 0 not in tables else ""
     note_reading(path, f"{len(states.labels)} states{at}; {', '.join(facts)}")
-    return states if states.numbers is None else states.take(np.argsort(states.numbers).tolist())
+    if states.numbers is not None:
+        states = states.take(np.argsort(states.numbers).tolist())
+        if states.phase_deg is not None and are_degrees(states.numbers or [], states.phase_deg):
+            warn(
+                f"{path}: {sheet.label(state_columns[0])} is in degrees, so the codes count the states from 0"
+            )
+            states = replace(states, numbers=None)
+    name = next(iter(by_frequency.values())).get("phase", "")
+    is_delay = bool(words_of(name) & {"delay", "lag"}) and np.nansum(sheet.numbers(name, np.nan)) > 0
+    return replace(states, is_delay=bool(is_delay))
 
 
 def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints | None, list[str]]:
@@ -111,6 +129,12 @@ def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints 
             len(bits[:32])
         )
         return bits, numbers, [f"{sheet.label(bits[-1])} down to {sheet.label(bits[0])} as the code's bits"]
+    named = [
+        name for name in named if not any(re.search(r"\.\d*[1-9]", cell) for _, cell in sheet.text(name))
+    ]
+    sent = [name for name in dict.fromkeys(named) if words_of(name) & {"code", "word"}]
+    if len(sent) == 1:  # beside it, a column of states only counts the rows
+        named.insert(0, sent[0])
     named += [name for name in free if words_of(name) <= _COUNTER_WORDS]
     first = sheet.columns[0]
     is_unknown = (
@@ -144,6 +168,14 @@ def _value_columns(
 ) -> dict[float, dict[str, str]]:
     """At each frequency that the headers state, or else at 0: the column of the gain, the phase, re or im."""
     own = [name for name in free if not words_of(name) & _MATCH_WORDS]
+    nominal = {name for name in own if words_of(name) & _NOMINAL_WORDS}
+    outranked = {
+        name
+        for names in (PHASE.candidates(own), GAIN.candidates(own))
+        if set(names) - nominal
+        for name in nominal & set(names)
+    }
+    own = [name for name in own if name not in outranked]
     found = {
         "re": [name for name in own if words_of(name) & {"re", "real"}],
         "im": [name for name in own if words_of(name) & {"im", "imag", "imaginary"}],

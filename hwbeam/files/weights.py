@@ -139,7 +139,7 @@ def _from_sheet(sheet: Sheet, array: Array, direction: str | None) -> tuple[Comp
 
 def _by_caption(sheet: Sheet, names: list[str]) -> tuple[Complexes, str] | None:
     """A row or a matrix under a line such as "Attenuation (dB)", which says what all of its cells are."""
-    rows = tuple((line, (cells[sheet.columns.index(name)],)) for line, cells in sheet.rows for name in names)
+    rows = tuple((line, (cell,)) for row in zip(*map(sheet.text, names), strict=True) for line, cell in row)
     cells = without_figures(Sheet(sheet.source, (column_name(sheet.caption),), rows, (sheet.caption,)))
     if role_of(cells.columns[0]) not in (Role.PHASE, Role.SIZE):
         return None

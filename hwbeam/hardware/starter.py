@@ -66,8 +66,8 @@ def _word(names: Sequence[str]) -> list[str]:
         part = load_part(name, Path())
         if not isinstance(part, Part) or part.interface == "analog":
             raise InputError(
-                f"{part.name} cannot sit behind a shift register, as a starter file's parts do; leave out "
-                f"{argument('parts')}, and follow the comments in the file"
+                f"{part.name} cannot sit behind a shift register, as a starter file's parts do; leave it "
+                "out, and follow the comments in the file"
             )
         for field in part.field_names:
             word += [padding, field] if (padding := "0" * (-part.sent_bits % 8)) else [field]

@@ -187,3 +187,18 @@ def test_the_reverse_hint_needs_a_clearly_better_fit(measured, designed, is_hint
 def test_flags_that_cannot_act_on_a_comparison_are_named(cli, flag):
     save("m.csv", "angle_deg,level_db", ANGLES, cut(0))
     assert f"{flag.split()[0]} has no effect" in cli(f"compare m.csv --elements 6 {flag}").err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "State,Phase delay (deg)\n0,0\n1,90\n2,180\n3,270",
+        "Phase setting,Phase (deg)\n0,0\n90,-90\n180,-180\n270,-270",
+        "State,Control word,Phase (deg)\n1,11,-270\n2,10,-180\n3,01,-90\n4,00,0",
+        "Ideal (deg),Measured (deg),S11 (dB)\n0,0,-20\n88,-90,-9\n176,-180,-20\n264,-270,-20",
+    ],
+)
+def test_state_tables_with_other_columns(text):
+    Path("s.csv").write_text(text)
+    part = hwbeam.import_states("s.csv", "p.toml").to_dict()["part"]
+    assert (part["phase_deg"], part.keys() & {"words", "gain_db"}) == ([0, -90, -180, -270], set())
