@@ -29,6 +29,7 @@ from hwbeam.files.weightcolumns import (
 from hwbeam.synthesis.weights import checked_weights, fit_weights
 
 _VARIABLE_NAMES = ("w", "weights", "weight")
+_COMPLEX = "complex numbers"
 _DIRECTIONS = ("rows", "columns")
 _LARGEST_USUAL_AMPLITUDE = 5  # tapers are scaled to 1 at their middle, or to 1 at their ends
 
@@ -39,7 +40,8 @@ def read_weights(path: Path, array: Array, layout: str | None = None) -> Complex
     names = [column_name(name) for name in re.split("[,;]", layout)] if layout and not direction else []
     if is_array_file(path) and not names and not _has_named_parts(path):
         variable, values = read_named_array(path, _VARIABLE_NAMES)
-        beams, how = _from_matrix(str(path), np.asarray(values, complex), array, direction)
+        meaning = _COMPLEX if values.dtype.kind == "c" else None
+        beams, how = _from_matrix(str(path), np.asarray(values, complex), array, direction, meaning)
         how = f"the variable {variable}, {how}" if variable else how
     else:
         sheet = _read_sheet(path, len(array))
@@ -124,14 +126,18 @@ def _from_sheet(sheet: Sheet, array: Array, direction: str | None) -> tuple[Comp
         if not free:
             raise InputError(f"{sheet.source} holds no weights; {advice()}")
         values = np.column_stack([sheet.complexes(name) for name in free])
-        if sheet.has_header and not values.imag.any():
+        if any(re.search("[ij]", cell, re.IGNORECASE) for name in free for _, cell in sheet.text(name)):
+            meaning = _COMPLEX
+        elif sheet.has_header:
             direction = _check_unknown_header(sheet, free, array, direction)
-        if not sheet.has_header and not values.imag.any() and (described := _by_caption(sheet, free)):
+        elif described := _by_caption(sheet, free):
             values, meaning = described
         if element is not None and (len(sheet.rows) == len(array) or len(free) == 1):
             values = values[rows_by_beam(sheet, element, beam, len(array))].reshape(-1, len(free))
             values = values.reshape(-1, len(array)).T if len(free) == 1 else values
-            direction = direction or (None if _may_be_parts(values) or element == "index" else "columns")
+            direction = direction or (
+                None if (meaning is None and _may_be_parts(values)) or element == "index" else "columns"
+            )
         beams, how = _from_matrix(sheet.source, values, array, direction, meaning)
     sheet.warn_of_unused([element, beam, *used])
     return beams, how + (f", in the order of {sheet.label(element)}" if element else "")
@@ -194,11 +200,11 @@ def _from_matrix(
 ) -> tuple[Complexes, str]:
     """Numbers without names: one beam, a planar one in the array's shape, or one in each row or column."""
     values, count, lattice = np.atleast_1d(np.squeeze(values)), len(array), array.lattice
-    kind = meaning or ("complex numbers" if values.imag.any() else "real numbers, as linear amplitudes")
+    kind = meaning or "real numbers, as linear amplitudes"
     is_plane = (
         lattice and sorted(values.shape) == sorted((lattice.rows, lattice.columns)) and values.ndim == 2
     )
-    is_taper = not values.imag.any() and direction is None and meaning is None and values.size == count
+    is_taper = direction is None and meaning is None and values.size == count
     if is_taper and np.ptp(values.real) and looks_like_decibels(values.real):
         raise InputError(
             f"{source} has negative values, like levels in dB or phases; say which with a header, or with "
@@ -219,7 +225,7 @@ def _from_matrix(
     if values.ndim != 2 or count not in values.shape:
         return _fitted(source, values, array), kind
     if direction is None:
-        direction = _direction(source, values, count)
+        direction = _direction(source, values, count, meaning)
     beams = values if direction == "rows" else values.T
     if beams.shape[1] != count:
         raise InputError(
@@ -228,9 +234,9 @@ def _from_matrix(
     return checked_weights(beams), f"{kind}, a beam in each {direction[:-1]}"
 
 
-def _direction(source: str, values: Complexes, count: int) -> str:
+def _direction(source: str, values: Complexes, count: int, meaning: str | None) -> str:
     either = f"{argument('weights_layout', 'rows')} or {argument('weights_layout', 'columns')}"
-    if _may_be_parts(values):
+    if meaning is None and _may_be_parts(values):
         raise InputError(
             f"{source} has no header to say what its {' x '.join(map(str, values.shape))} real numbers are; "
             f"{advice()}; for several beams, give {either}"

@@ -152,7 +152,7 @@ def _not_judged(angles: Floats, length_wl: float) -> list[list[float]]:
 
 
 def _best_offset(predict: Callable[[Floats], Floats], angles: Floats, level: Floats) -> float:
-    def likeness(offset: float) -> float:
+    def correlation(offset: float) -> float:
         inside = np.abs(angles - offset) <= 90
         predicted = predict(angles[inside] - offset)
         return float(
@@ -161,7 +161,7 @@ def _best_offset(predict: Callable[[Floats], Floats], angles: Floats, level: Flo
 
     best = 0.0
     for reach, count in ((_WIDEST_OFFSET_DEG, 301), (0.1, 21), (0.01, 21)):
-        best = max((best + np.linspace(-reach, reach, count)).tolist(), key=likeness)
+        best = max((best + np.linspace(-reach, reach, count)).tolist(), key=correlation)
     return round(best, 3) + 0.0
 
 

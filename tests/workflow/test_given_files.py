@@ -7,7 +7,7 @@ import pytest
 
 import hwbeam
 from hwbeam import InputError
-from tests.support import db, line, plain_sum, sine
+from tests.support import FIXTURES, db, line, plain_sum, sine
 
 ANGLES = np.arange(-90, 91, 3.0)
 CODES = [[0, 12], [5, 3], [10, 0], [15, 0], [20, 3], [25, 12]]
@@ -202,3 +202,17 @@ def test_state_tables_with_other_columns(text):
     Path("s.csv").write_text(text)
     part = hwbeam.import_states("s.csv", "p.toml").to_dict()["part"]
     assert (part["phase_deg"], part.keys() & {"words", "gain_db"}) == ([0, -90, -180, -270], set())
+
+
+def test_complex_weights_with_no_imaginary_part_are_not_taken_for_two_parts():
+    beams = np.array([TAPER, [1, -2, 2, 1]], complex)
+    np.save("w.npy", beams)
+    np.savetxt("w.txt", beams)
+    for name in ("w.npy", "w.txt"):
+        assert hwbeam.design(hwbeam.Array.grid(4), weights=name).weights == pytest.approx(beams)
+
+
+def test_a_stored_part_with_several_frequencies_opens():
+    hwbeam.new_board("b.toml", elements=2, frequency_hz=5.8e9, parts=FIXTURES / "v3" / "swept-part.toml")
+    gains = hwbeam.design("b.toml", codes=[0, 8], frequency_hz=5.9e9).weights[0]
+    assert np.angle(gains[1] / gains[0], deg=True) == pytest.approx(-174 * (1 + 0.5 * 0.1 / 5.8), abs=0.06)
