@@ -15,15 +15,19 @@ from hwbeam.base.text import key_values
 from hwbeam.base.tomlfile import validate
 from hwbeam.files.beams import BeamEntry
 from hwbeam.synthesis.axes import CROSS_PREFIX
-from hwbeam.synthesis.registry import Method, get_method
-from hwbeam.synthesis.spec import plain_angles
+from hwbeam.synthesis.interference import sample_covariance
+from hwbeam.synthesis.registry import INPUTS, Method, get_method
+from hwbeam.synthesis.spec import angle_texts, plain_angles
 from hwbeam.synthesis.weights import fit_weights
 from hwbeam.workflow.options import DesignOptions
 from hwbeam.workflow.setup import plain, plain_values
 
 _FOR_EVERY_METHOD = ("null_order", "null_depth_db", "correct")
-# The keywords that only some methods take, under the names that those methods list as their `inputs`.
-_INPUTS = {"sidelobe_db": "sidelobe", "mask": "mask", "weights": "weights", "weights_layout": "weights"}
+_IMPLIED_METHODS = {
+    "weights": "weights",
+    "mask": "least-squares",
+    **dict.fromkeys(("interferer", "covariance", "samples"), "mvdr"),
+}
 
 
 def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
@@ -32,6 +36,7 @@ def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
         warn(f"{argument(name)} has no effect without {argument('nulls_deg')}")
     if options.correct is not None and array.is_ideal:
         warn(f"{argument('correct', options.correct)} has no effect, as the array has no element patterns")
+    options.refuse(["samples"] if options.given("covariance") else [], f"{argument('covariance')} is given")
     requests = [_request(text) for text in _method_texts(options)]
     shared = plain(options.params or {})
     common = plain_values(options, *_FOR_EVERY_METHOD)
@@ -45,10 +50,10 @@ def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
         chosen = [entry for entry, request in zip(entries, requests, strict=True) if takes(*request[1:], key)]
         return chosen or entries
 
-    for name in options.given(*_INPUTS):
-        value = _input(name, getattr(options, name), array)
-        for entry in takers(lambda method, own, key: key in method.inputs, _INPUTS[name]):
-            entry[name] = value
+    for name in options.given(*INPUTS):
+        values = _input(name, getattr(options, name), array)
+        for entry in takers(lambda method, own, key: key in method.inputs, INPUTS[name]):
+            entry |= values
     for key, value in shared.items():
         chosen = takers(
             lambda method, own, key: key.startswith(CROSS_PREFIX) or key in method.all_params(shared | own),
@@ -64,9 +69,8 @@ def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
 def _method_texts(options: DesignOptions) -> Sequence[str]:
     if options.method:
         return [options.method] if isinstance(options.method, str) else options.method
-    return [
-        "weights" if options.given("weights") else "least-squares" if options.given("mask") else "uniform"
-    ]
+    implied = (_IMPLIED_METHODS.get(INPUTS[name]) for name in options.given(*INPUTS)[::-1])
+    return [next(filter(None, implied), "uniform")]
 
 
 def _request(text: str) -> tuple[str, Method, dict[str, str]]:
@@ -76,20 +80,39 @@ def _request(text: str) -> tuple[str, Method, dict[str, str]]:
     return text if own else method.name, method, key_values(own)
 
 
-def _input(name: str, value: Any, array: Array) -> Any:
+def _input(name: str, value: Any, array: Array) -> dict[str, Any]:
+    """A keyword's value, as the keys of a design file."""
+    if name == "interferers":
+        return {name: _interferer_texts(value, array)}
     if isinstance(value, str | os.PathLike):
-        return os.fspath(value)
+        return {name: os.fspath(value)}
     try:
-        if name == "weights":
-            numbers = np.asarray(value, complex)
-        elif name == "mask":
-            return {
-                "columns": list(value),
-                "rows": np.column_stack(list(value.values())).astype(float).tolist(),
-            }
-        else:
-            return plain(value)
+        if name == "mask":
+            rows = np.column_stack(list(value.values())).astype(float).tolist()
+            return {name: {"columns": list(value), "rows": rows}}
+        if name not in ("weights", "covariance", "samples"):
+            return {name: plain(value)}
+        numbers = np.asarray(value, complex)
     except (ValueError, TypeError, AttributeError) as error:
-        form = "complex numbers" if name == "weights" else "a mapping of equally long columns"
+        form = "a mapping of equally long columns" if name == "mask" else "complex numbers"
         raise InputError(f"{argument(name)} is a file or {form}") from error
-    return [pairs(beam) for beam in fit_weights(numbers, array)]
+    if name == "weights":
+        return {name: [pairs(beam) for beam in fit_weights(numbers, array)]}
+    covariance, snapshots = sample_covariance(numbers, len(array)) if name == "samples" else (numbers, None)
+    if covariance.ndim != 2:
+        raise InputError(f"{argument(name)} is a file or a square matrix")
+    return {"covariance": [pairs(row) for row in covariance], "snapshots": snapshots}
+
+
+def _interferer_texts(given: Any, array: Array) -> list[str]:
+    """From texts, or from (direction, INR) pairs or a mapping of them."""
+    items = plain_angles(given.items() if isinstance(given, Mapping) else given)
+    if not isinstance(items, list) or (len(items) == 2 and isinstance(items[1], float)):
+        items = [items]
+    texts = []
+    for item in items:
+        if isinstance(item, list) and len(item) == 2 and isinstance(item[1], float):
+            texts += [f"{place}:{item[1]:.12g}" for place in angle_texts(item[0], array)]
+        else:
+            texts.append(str(item))
+    return texts
