@@ -16,12 +16,9 @@ _OUTLINE = (
 )
 
 
-def strongest_codes(problem: Problem, vector: Complexes | None = None) -> Ints:
-    """`vector` is the steering vector, by default that of the beam's direction."""
+def strongest_codes(problem: Problem) -> Ints:
     board, steer = problem.board, problem.beam.steer
-    if vector is None:
-        vector = board.array.steering_vectors(steer.u, steer.v)
-    turns, codes = vector * problem.factors, _strong_codes(problem)
+    turns, codes = board.array.steering_vectors(steer.u, steer.v) * problem.factors, _strong_codes(problem)
     live = np.flatnonzero(turns)
     if live.size == 0:
         return problem.rounded

@@ -17,6 +17,7 @@ from hwbeam.base.numeric import Complexes, Ints, to_db
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.board import Board
+from hwbeam.quantization.cells import best_for_cell
 from hwbeam.quantization.exact import check_size, solve_exactly
 from hwbeam.quantization.max_gain import strongest_codes
 from hwbeam.quantization.min_sidelobe import lowest_sidelobe
@@ -26,7 +27,7 @@ from hwbeam.quantization.search import MAX_SEARCH_ELEMENTS, Result, fits_search,
 from hwbeam.quantization.shapes import needs_free_phase, shape_miss, shape_objective, wide_objective
 from hwbeam.quantization.sinr import SinrCost, best_sinr
 from hwbeam.quantization.symmetry import identity, mirror_image
-from hwbeam.synthesis.goals import MaxGain, MaxMinGain, MaxSinr, MinSidelobe
+from hwbeam.synthesis.goals import CoverCell, MaxGain, MaxMinGain, MaxSinr, MinSidelobe
 from hwbeam.synthesis.wide import co_phased
 
 QUANTIZERS = ("round", "search", "exact")
@@ -98,6 +99,9 @@ def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
     if isinstance(goal, MinSidelobe):
         result, missed = lowest_sidelobe(problem, goal, spec.seed, spec.effort)
         return replace(_found(result, rounded), keeps_limits=not missed, missed=missed)
+    if isinstance(goal, CoverCell):
+        codes, found_db, rounding_db = best_for_cell(problem, goal, spec.seed, spec.effort)
+        return Quantized(codes, problem.gains(codes), rounded.codes, rounded.gains, found_db, rounding_db)
     if isinstance(goal, MaxSinr):
         cost = SinrCost(problem, goal)
         problem, codes = best_sinr(problem, cost, spec.max_loss_db, spec.seed, spec.effort)

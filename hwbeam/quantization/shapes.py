@@ -15,7 +15,7 @@ from hwbeam.quantization.objective import NO_POINTS, Objective, Points, dense_gr
 from hwbeam.quantization.rounding import Problem
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.descent import descend, soft_maximum
-from hwbeam.synthesis.goals import MaxMinGain
+from hwbeam.synthesis.goals import CoverCell, MaxMinGain
 from hwbeam.synthesis.steering_matrix import steering_matrix
 from hwbeam.synthesis.wide import NULL_DEPTH_DB, null_directions, raise_minimum, spoiled_starts
 
@@ -114,7 +114,7 @@ def shape_objective(problem: Problem, max_loss_db: float) -> Objective:
 def shape_miss(problem: Problem, gains: Complexes) -> str:
     """In words, how the gains miss a shaped beam's shape by much; or empty."""
     array, beam = problem.board.array, problem.beam
-    if beam.kind != "shaped" or beam.taps is not None or not gains.any():
+    if beam.kind != "shaped" or beam.taps is not None or isinstance(beam.goal, CoverCell) or not gains.any():
         return ""
     if isinstance(beam.goal, MaxMinGain):
         level = np.abs(pattern(array, gains, beam.goal.u, beam.goal.v))

@@ -119,8 +119,7 @@ def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int)
             _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
         ]
     warn_if_level_missed(array, beams[0], method, recipe.sidelobe_db)
-    name = spec.name or method.name
-    return [replace(beam, name=name) for beam in beams]
+    return [replace(beam, name=beam.name or spec.name or method.name) for beam in beams]
 
 
 def _interference(array: Array, spec: BeamSpec) -> Interference | None:

@@ -39,4 +39,15 @@ class MaxSinr:
     signal_power: float
 
 
-Goal = MaxGain | MinSidelobe | MaxMinGain | MaxSinr
+@dataclass(frozen=True, eq=False)
+class CoverCell:
+    """A codebook's beam serves these directions. It raises the sum, or the least, of weight times power."""
+
+    u: Floats
+    v: Floats
+    weights: Floats
+    raises_minimum: bool
+    group: int | None = None  # which of the codebook's wide beams lies over it
+
+
+Goal = MaxGain | MinSidelobe | MaxMinGain | MaxSinr | CoverCell

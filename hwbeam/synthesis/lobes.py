@@ -2,12 +2,23 @@
 
 import numpy as np
 
+from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.base.numeric import Bools, Floats, Ints
 from hwbeam.synthesis.beam import Beam
 
 _LIT = 0.4  # of the peak: a lobe this high belongs to a shaped beam
 _FLOOR = 1e-11
+
+
+def lobe_scale(array: Array) -> Floats:
+    """The matrix that takes differences of unit vectors to lobe widths: 1 at a uniform beam's first null.
+
+    It is the square root of 12 times the covariance of the positions, as a uniform aperture of length L has
+    a variance of L^2 / 12.
+    """
+    values, vectors = np.linalg.eigh(12 * np.cov(array.xyz_wl.T, bias=True))
+    return np.asarray(vectors * np.sqrt(values.clip(0)) @ vectors.T)
 
 
 def lobe_maxima(grid: DirectionGrid, level: Floats) -> Ints:

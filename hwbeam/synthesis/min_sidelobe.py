@@ -16,7 +16,7 @@ from hwbeam.base.numeric import Bools, Complexes, Floats, phasor, to_db
 from hwbeam.synthesis.beam import Beam, Request
 from hwbeam.synthesis.descent import AmplitudeRange, descend, soft_maximum
 from hwbeam.synthesis.goals import MinSidelobe
-from hwbeam.synthesis.lobes import lobe_maxima
+from hwbeam.synthesis.lobes import lobe_maxima, lobe_scale
 from hwbeam.synthesis.nulls import Null
 from hwbeam.synthesis.registry import Param, method
 from hwbeam.synthesis.steering_matrix import MAX_DENSE_VALUES, is_separable, steering_matrix
@@ -225,12 +225,7 @@ class SidelobeProblem:
         return np.vstack([beam, lobes[is_copy]])
 
     def _lobes(self, offsets: Floats) -> Floats:
-        """A uniform aperture of length L has a variance of L^2 / 12 in its positions."""
-        return np.asarray(np.sqrt(12 * np.einsum("mi,ij,mj->m", offsets, self._spread, offsets).clip(0)))
-
-    @cached_property
-    def _spread(self) -> Floats:
-        return np.asarray(np.cov(self.array.xyz_wl.T, bias=True))
+        return np.asarray(np.linalg.norm(offsets @ lobe_scale(self.array), axis=1))
 
     @cached_property
     def _half_power_probes(self) -> Floats:

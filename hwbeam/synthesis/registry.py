@@ -24,6 +24,7 @@ _FAMILIES = (
     "wide",
     "min_sidelobe",
     "adaptive",
+    "codebook",
     "beamsets",
     "given",
 )

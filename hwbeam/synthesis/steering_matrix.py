@@ -64,10 +64,23 @@ def steering_matrix(
     rows, columns = np.broadcast_to(row_scale, u.shape), np.broadcast_to(column_scale, len(array))
     if is_separable(array):
         return _Separable(array, u, v, rows, columns, dtype)
+    return DenseMatrix(dense_matrix(array, u, v, rows, columns, dtype))
+
+
+def dense_matrix(
+    array: Array,
+    u: Floats,
+    v: Floats,
+    row_scale: Floats | float = 1.0,
+    columns: Complexes | Floats | float = 1.0,
+    dtype: type[np.complexfloating[Any, Any]] = np.complex64,
+) -> Complexes:
+    """With one row for each element. It is filled in blocks, to keep temporary arrays small."""
+    rows = np.broadcast_to(row_scale, u.shape)
     matrix, size = np.empty((len(array), len(u)), dtype), max(1, _BLOCK_VALUES // len(array))
     for block in (slice(start, start + size) for start in range(0, len(u), size)):
         matrix[:, block] = (array.steering_vectors(u[block], v[block]) * columns).T * rows[block]
-    return DenseMatrix(matrix)
+    return matrix
 
 
 class DenseMatrix(SteeringMatrix):
