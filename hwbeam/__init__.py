@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hwbeam.api.catalog import Listing, boards, make_board, methods, new_board, parts, ports
     from hwbeam.api.chamber import CalibrationPlan, import_readings, plan
     from hwbeam.api.choices import choices
+    from hwbeam.api.codebook import Codebook, codebook
     from hwbeam.api.compare import Comparison, compare
     from hwbeam.api.design import Design, design, metrics, quantize
     from hwbeam.api.diagnose import Diagnosis, diagnose
@@ -67,6 +68,7 @@ __all__ = [
     "CalibrationPlan",
     "CalibrationResult",
     "CalibrationStore",
+    "Codebook",
     "Comparison",
     "DataPath",
     "Design",
@@ -101,6 +103,7 @@ __all__ = [
     "build",
     "calibrate",
     "choices",
+    "codebook",
     "compare",
     "connect",
     "design",
@@ -147,6 +150,7 @@ _MODULES = {
     "CalibrationPlan": "api.chamber",
     "CalibrationResult": "api.calibrate",
     "CalibrationStore": "hardware.store",
+    "Codebook": "api.codebook",
     "Comparison": "api.compare",
     "DataPath": "hardware.datapath",
     "Design": "api.design",
@@ -174,6 +178,7 @@ _MODULES = {
     "build": "api.build",
     "calibrate": "api.calibrate",
     "choices": "api.choices",
+    "codebook": "api.codebook",
     "compare": "api.compare",
     "connect": "link.connection",
     "design": "api.design",

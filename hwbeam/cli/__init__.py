@@ -23,6 +23,7 @@ from hwbeam.cli.help import with_examples
 COMMANDS = (
     "flash",
     "design",
+    "codebook",
     "generate",
     "build",
     "study",

@@ -10,6 +10,7 @@ from hwbeam import choices
 EXAMPLES = {
     "flash": "flash --board ula8 --method kaiser --steer 20",
     "design": "design --elements 16 --method taylor --sidelobe 30 --null 40 --plot beam.png",
+    "codebook": "codebook --board adar16 --cover=-45:45 --max-scan-loss 1 --save-design book.toml",
     "generate": "generate --board fpga16 --method taylor --steer -30:30:15 --format verilog -o tables",
     "build": "build --board ula8 --target uno -o ula8-uno",
     "study": "study --elements 16 --method chebyshev --steer 13 --phase-bits 3,4,5 --phase-error 2",

@@ -24,6 +24,7 @@ CASES = {
     "design --elements 4x3 --spacing 0.9 --steer 30,45": lambda: hwbeam.design(
         None, elements=(4, 3), spacing_wl=0.9, steer_deg=(30, 45)
     ),
+    "codebook --board ula8 --cover=-20:20 --beams 3": lambda: hwbeam.codebook("ula8", (-20, 20), beams=3),
     "generate --board ula8 --steer 10 --quantizer round --format csv,mem -o out": lambda: hwbeam.generate(
         "ula8", None, "out", ["csv", "mem"], steer_deg=10, **ROUND
     ),
