@@ -110,7 +110,7 @@ def generate(
     output = Output.of(folder, format, name, template)
     beams = {"design" if isinstance(table, Design) else "table": table}
     project = Project.of(DesignOptions.of(options, board=board, **beams))
-    calibrated, path = project.calibrated_board(predicts=False)
+    calibrated, path = project.board_to_render()
     result = GeneratedFiles(project.design, calibrated, project.table_for(calibrated, progress), path)
     result.extend(output.write_table(calibrated, result.table))
     return result

@@ -110,7 +110,7 @@ def parse_frequency(text: str, lowest_bare_hz: float = 1e3) -> float:
     """2.45e9, 2.45GHz or '2450 MHz'. A small number with no unit is more likely gigahertz than hertz."""
     match = re.fullmatch(r"(.*?)\s*([kmgt]?)(hz)?", text.strip().lower(), re.DOTALL)
     assert match is not None
-    hertz = parse_number(match[1] or text, "frequency") * _FREQUENCY_UNITS[match[2]]
+    hertz = parse_quantity(match[1] or text, "frequency") * _FREQUENCY_UNITS[match[2]]
     if hertz < lowest_bare_hz and not (match[3] and hertz >= 1):
         raise InputError(
             f"the frequency {text} is under {lowest_bare_hz:g} Hz; give its unit, as in 2.45GHz or 500Hz"

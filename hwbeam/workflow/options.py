@@ -26,6 +26,11 @@ CalibrationLike = Calibration | PathLike | bool | None
 
 GEOMETRY = ("board", "elements", "positions", "gaps")
 SETUP = (*GEOMETRY, "element_patterns", "coupling")  # any of these describes an array
+# These change the pattern that given codes make, and nothing else.
+RADIATION = (
+    *("element", "facing", "polarization", "element_patterns", "coupling", "dead_elements"),
+    *("focus_m", "feed_m", "feed_exponent", "incident_deg"),
+)
 BEAMS = (
     *("method", "params", "sidelobe_db", "steer_deg", "nulls_deg", "null_order", "null_depth_db"),
     *("mask", "weights", "weights_layout", "correct", "interferers", "covariance", "samples"),

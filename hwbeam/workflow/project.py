@@ -31,7 +31,7 @@ from hwbeam.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_doc
 from hwbeam.workflow.beams import beam_entries
 from hwbeam.workflow.codes import table_of_codes
 from hwbeam.workflow.evaluation import Evaluation
-from hwbeam.workflow.options import BEAMS, SEARCH, DesignOptions
+from hwbeam.workflow.options import BEAMS, RADIATION, SEARCH, DesignOptions
 from hwbeam.workflow.setup import Setup, SetupSpec, named_board, plain_values, recognised_board
 
 
@@ -129,6 +129,12 @@ class Project:
         ):  # bare codes record no calibration, so the unit's own predicts them
             return policy.for_new_table(board, unit, list(dict.fromkeys(self.given_table.points)))
         return policy.for_table(board, self.given_table, unit, required=predicts)
+
+    def board_to_render(self) -> Calibrated:
+        """For jobs that write the table out, and predict no pattern."""
+        if self.given_table is not None:
+            self.options.warn_of_unused(RADIATION, "the given codes are written as they are")
+        return self.calibrated_board(predicts=False)
 
     def table_for(self, board: Board, progress: Progress) -> Table:
         if self.given_table is not None and self.options.codes is not None:
