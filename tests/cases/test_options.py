@@ -60,5 +60,6 @@ def test_a_flag_with_nothing_to_do_is_named(capsys, line, idle):
         Path("p.toml").unlink(missing_ok=True)
         run([*words, *flag.split()])
         # A message may name the flag, or what it sets.
-        name = flag.split()[0].removeprefix("--").replace("-", "[- ]").replace("param", "beta")
+        name = flag.split()[0].removeprefix("--").replace("-", "[- ]")
+        name = {"param": "beta", "bench": "instruments"}.get(name, name)
         assert re.search(rf"^(warning|error): .*{name}", capsys.readouterr().err, re.M), flag
