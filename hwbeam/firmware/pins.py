@@ -128,7 +128,7 @@ def _roles(board: Board, pins: Pins, target: str, defaults: Sequence[Pin]) -> di
         pin = getattr(pins, f"{line}_pin")
         if line in board.bus.control_lines and pin is None:
             raise InputError(
-                f"the bus has a {line} line, so firmware.{target}.{line}_pin is needed; it has no default"
+                f"the bus has the line {line}, so firmware.{target}.{line}_pin is needed; it has no default"
             )
         if line not in board.bus.control_lines and pin is not None:
             raise InputError(

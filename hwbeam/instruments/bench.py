@@ -16,6 +16,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.numeric import Complexes
+from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import validate
 from hwbeam.hardware.board import Board
@@ -197,7 +198,7 @@ def open_bench(
     device.tune(board.frequency_hz or 0)
     given_detector = _chosen(instruments.detector, device.detector, file.detector.kind)
     given_positioner = _chosen(instruments.positioner, device.positioner, file.positioner.kind)
-    with ExitStack() as stack:
+    with unwinding_on_signals(), ExitStack() as stack:
         detector: DetectorDriver | None
         if given_detector is None:
             detector = _open_detector(file, device, board, wants_phase)

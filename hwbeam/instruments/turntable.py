@@ -169,7 +169,7 @@ class Grbl:
         for line in lines:
             try:
                 self._controller.command(line, 360 / self._spec.speed_deg_per_s)
-            except KeyboardInterrupt:
+            except (KeyboardInterrupt, SystemExit):
                 self._console.send("\x18")  # homing takes no feed hold
                 raise
 

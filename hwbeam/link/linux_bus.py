@@ -107,7 +107,7 @@ def _check_pins(board: Board, pins: LinuxPins) -> tuple[list[GpioLine], dict[str
     }
     for line in sorted(bus.control_lines.keys() - controls.keys()):
         raise InputError(
-            f"the bus has a {line} line, so firmware.linux.{line}_pin is needed; it has no default"
+            f"the bus has the line {line}, so firmware.linux.{line}_pin is needed; it has no default"
         )
     for name in sorted(controls.keys() - bus.control_lines.keys()):
         raise InputError(f"firmware.linux.{name}_pin would never be driven, since the bus has no such line")

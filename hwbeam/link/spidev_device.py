@@ -2,7 +2,6 @@
 
 import atexit
 import re
-import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -17,6 +16,7 @@ from hwbeam.base.errors import InputError, LinkError, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress
+from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.base.tomlfile import validate
 from hwbeam.hardware.board import Board, load_board, shipped_boards
 from hwbeam.hardware.drivers import (
@@ -89,21 +89,11 @@ def _with_options(pins: LinuxPins, options: Mapping[str, str]) -> LinuxPins:
 @contextmanager
 def _called_at_exit(function: Callable[[], None]) -> Iterator[None]:
     """Also after `kill` or a dropped SSH session, unless the program handles those signals itself."""
-
-    def leave(number: int, frame: object) -> None:
-        raise SystemExit(128 + number)
-
-    def replace_handlers(old: Any, new: Any) -> None:
-        for number in (signal.SIGTERM, signal.SIGHUP):
-            if threading.current_thread() is threading.main_thread() and signal.getsignal(number) == old:
-                signal.signal(number, new)
-
     atexit.register(function)
-    replace_handlers(signal.SIG_DFL, leave)
     try:
-        yield
+        with unwinding_on_signals():
+            yield
     finally:
-        replace_handlers(leave, signal.SIG_DFL)
         atexit.unregister(function)
 
 
