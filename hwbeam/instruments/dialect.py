@@ -30,12 +30,14 @@ class Setting(Section):
 class Traces(Section):
     """How to find the trace that measures a parameter. One of the first three queries lists the traces."""
 
-    catalog: Line | None = None  # gives each trace's name and then its parameter
+    # Gives each trace's name and then its parameter. Of several queries, the first that is answered counts.
+    catalog: Line | Annotated[list[Line], Field(min_length=1)] | None = None
     names: Line | None = None
     count: Line | None = None  # the traces are numbered from 1
     parameter: Line | None = None
     selected: Line | None = None
     select: Line | None = None
+    select_first: Line | None = None  # for an instrument that lists no traces, and has none selected
 
     @model_validator(mode="after")
     def _can_list_them(self) -> Self:

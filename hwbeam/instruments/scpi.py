@@ -170,6 +170,9 @@ class ScpiAnalyser(DetectorDriver):
         wanted = (stated or "S21").upper()
         if parameters is None:
             warn(f"{self.name} could not be asked for its traces; make sure that {wanted} is selected")
+            if traces.select_first and self._session.ask_if_known(self._filled(self._dialect.query)) is None:
+                self._session.send(traces.select_first)
+                self._session.errors()  # if it fails too, the first reading says why
             return
         reply = self._session.ask_if_known(traces.selected) if traces.selected else None
         self._session.errors()  # to some, having none selected is an error
@@ -199,8 +202,9 @@ class ScpiAnalyser(DetectorDriver):
 
     def _list_traces(self, traces: Traces) -> dict[str, str] | None:
         """Each trace's parameter, by its name or number."""
-        reply = self._session.ask_if_known(str(traces.catalog or traces.names or traces.count))
-        if reply is None:
+        listing = traces.catalog or str(traces.names or traces.count)
+        replies = map(self._session.ask_if_known, [listing] if isinstance(listing, str) else listing)
+        if (reply := next(filter(None, replies), None)) is None:
             return None
         words = [_unquoted(word) for word in reply.split(",")]
         if traces.parameter is None:

@@ -185,6 +185,9 @@ class Pna(_Vna):
             self.catalog: lambda _: quoted(",".join(map(",".join, self.traces.items()))),
             "CALC:PAR:SEL": lambda name: self._select(name.strip("\"'")),
             "CALC:PAR:SEL?": lambda _: quoted(self.selected or ""),
+            "CALC:PAR:MNUM": lambda number: self._select(
+                dict(enumerate(self.traces, 1)).get(int(number), "")
+            ),
         }
 
 

@@ -1,5 +1,6 @@
 """Each analyser gives the true field, however it was left, and is left so again."""
 
+import signal
 import socket
 from contextlib import closing
 from pathlib import Path
@@ -49,6 +50,34 @@ def test_a_good_board_passes_whatever_the_last_user_left(cli, lab, model):
 def test_a_pna_has_its_s21_measurement_selected(cli, lab):
     cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
     assert lab.analysers["pna"].selected == "CH1_S21_2"
+
+
+def test_an_unknown_analyser_with_the_short_catalog_has_its_s21_trace_found(cli, lab, monkeypatch):
+    monkeypatch.setattr("hwbeam.instruments.visa._SETTING_TIMEOUT_S", 0.001)
+    lab.connect("rohde-schwarz").identity = "Other,VNA,0,1"
+    cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+
+
+def test_a_pna_that_lists_no_traces_has_its_first_measurement_selected(cli, lab, monkeypatch):
+    monkeypatch.setattr("hwbeam.instruments.visa._SETTING_TIMEOUT_S", 0.001)
+    analyser = lab.connect("pna")
+    analyser.traces = {"only": "S21"}
+    del analyser._handlers[analyser.catalog]
+    assert "make sure that S21" in cli(FLASH, *lab.options("scpi-vna", turning=COARSE)).err
+
+
+def test_kill_leaves_the_analyser_and_the_turntable_as_they_were(lab):
+    analyser, bench = lab.connect("pna"), Instruments(lab.options("scpi-vna")[1])
+    before = analyser.state()
+    with (
+        hwbeam.connect(lab.port, "ula8") as device,
+        pytest.raises(SystemExit),
+        open_bench(bench, device, device.board) as opened,
+    ):
+        opened.move(30, 0)
+        assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL  # or the next line would end the tests
+        signal.raise_signal(signal.SIGTERM)
+    assert analyser.state() == before and not lab.turntable.angles_deg.any()
 
 
 def test_averaging_alone_fails_no_good_board(cli, lab):
