@@ -61,8 +61,10 @@ def signed(words: list[int], bits: int) -> list[float]:
 
 def _gnu_radio(lines: list[str]) -> list[float] | None:
     """gr_filter_design saves a row for each setting, and one named taps."""
-    rows = {name: cells for name, *cells in (line.split(",") for line in lines)}
-    return _decimals(rows.get("taps", [])) if rows.get("restype") == ["fir"] else None
+    cells = (re.findall(r'[^\s,;"]+', line.lower()) for line in lines)
+    rows = {row[0]: row[1:] for row in cells if row}
+    taps = rows.get("taps", [])  # with no points, a spreadsheet may have given them decimal commas
+    return _decimals(taps) if rows.get("restype") == ["fir"] and any("." in tap for tap in taps) else None
 
 
 def _matlab_console(lines: list[str]) -> list[float] | None:
@@ -86,7 +88,7 @@ def _matlab_console(lines: list[str]) -> list[float] | None:
 def _assignments(path: Path, lines: list[str]) -> list[float] | None:
     """A line for each tap, as in h[3] = 0.25."""
     matches = [match for match in map(_ASSIGNMENT.fullmatch, lines) if match]
-    if len(matches) < 2 or len(matches) < len(lines):
+    if len(matches) < 2 or len(matches) < sum("=" in line for line in lines):
         return None
     indices, values = zip(*sorted((int(one[1]), float(one[2])) for one in matches), strict=True)
     if indices[0] > 1 or indices != tuple(range(indices[0], indices[0] + len(indices))):

@@ -46,10 +46,10 @@ TEXTS = {
     "numpy2.txt": f"[{joined(', ', 'np.float64({})')}]",
     "divided.m": f"h = [{joined(' ', values=4 * H)}] / 4;",
     "power.py": f"h = np.array([{joined(', ', values=Q15)}]) / 2**15",
-    "assigned.m": "".join(f"h({n + 1}) = {h};\n" for n, h in enumerate(H)),
+    "assigned.m": "Low-pass filter\n" + "".join(f"h({n + 1}) = {h};\n" for n, h in enumerate(H)),
     "console.txt": "b =\n\n  1.0e-01 *\n\n  Columns 1 through 4\n\n"
     f"  -0.30487060546875 {joined('  ', values=10 * H[1:4])}\n\n  Column 5\n\n  -0.625\n",
-    "gnuradio.csv": f"restype,fir\nfs,48000\nntaps,5\ntaps,{joined(',')}\n",
+    "gnuradio.csv": f"restype,fir,,,,\nfs,48000,,,,\nntaps,5\ntaps,{joined(',')}\n",
     "hex.h": f"const int16_t h[5] = {{{joined(', ', '0x{:04X}', np.mod(Q15, 2**16))}}};",
     "double.fcf": "% Coefficient Format: Hexadecimal\nNumerator:\n" + H.astype(">f8").tobytes().hex("\n", 8),
     "fixed.fcf": "% Coefficient Format: Binary\n% Numerator : s16,15 -> [-1 1)\nNumerator:\n"
