@@ -4,7 +4,7 @@ import json
 import shutil
 import sysconfig
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hwbeam.base.writing import MARK
@@ -21,6 +21,10 @@ class Flow:
     cells: Mapping[str, str]  # nextpnr's name for each resource
     obstacle: str | None  # why the chip cannot take the design, where that is plain without trying
 
+    def with_seed(self, seed: int) -> Recipe:
+        commands = [[*one, "--seed", str(seed)] if "--report" in one else one for one in self.recipe.commands]
+        return replace(self.recipe, commands=commands)
+
 
 def synthesis_script(sources: Sequence[str], command: str) -> dict[str, str]:
     return {
@@ -29,7 +33,7 @@ def synthesis_script(sources: Sequence[str], command: str) -> dict[str, str]:
 
 
 def place_and_route(tool: str, chip: Sequence[str], clock_hz: float, *more: str) -> list[list[str]]:
-    settings = ["--freq", f"{clock_hz / 1e6:g}", "--seed", "1", "--json", NETLIST]
+    settings = ["--freq", f"{clock_hz / 1e6:g}", "--json", NETLIST]
     outputs = ["--quiet", "--log", TIMING_LOG, "--report", REPORT]
     return [["yosys", "-q", "-s", "synthesis.ys"], [tool, *chip, *settings, *outputs, *more]]
 

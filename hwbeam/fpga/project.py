@@ -26,6 +26,8 @@ _SIMULATION, _SIMULATION_LOG = "simulation.vvp", "simulation.log"
 # Any of these may be left from an earlier build with other settings.
 _PRODUCTS = (ice40.BITSTREAM, ecp5.BITSTREAM, TIMING_LOG, REPORT, _SIMULATION, _SIMULATION_LOG)
 _NIBBLE, _BYTE = 4, 8
+# Placements of one design differ by a fifth in their clock, so a near miss is worth another seed.
+_SEEDS, _WITHIN_REACH = (1, 2, 3), 0.85
 
 
 def build_fpga(board: Board, table: Table, target: str, folder: Path) -> Build:
@@ -46,21 +48,25 @@ def build_fpga(board: Board, table: Table, target: str, folder: Path) -> Build:
     obstacle = (
         flow.obstacle and f"{flow.obstacle}, so the project is not compiled; its HDL suits a larger FPGA"
     )
-    written, printed = write_and_make(folder, files, flow.recipe, obstacle, _PRODUCTS)
-    if printed is None:
-        return Build(folder, written, flow.recipe, False)
-    usage = usage_reported(folder, flow.cells)
+    for seed in _SEEDS:
+        recipe = flow.with_seed(seed)
+        written, printed = write_and_make(folder, files, recipe, obstacle, _PRODUCTS)
+        if printed is None:
+            return Build(folder, written, recipe, False)
+        usage = usage_reported(folder, flow.cells)
+        if not _WITHIN_REACH * design.clock_hz <= usage["max_clock_hz"] < design.clock_hz:
+            break
     clock_hz = min(design.clock_hz, usage["max_clock_hz"])
     if clock_hz < design.clock_hz:
         warn(f"the design reaches {clock_hz / 1e6:g} MHz, not the {design.clock_hz / 1e6:g} MHz of its clock")
     usage |= _rates(design, clock_hz, at_pins=bool(pins) or design.core is None)
     if pins:
         where = {port: labels.get(pin, pin) for port, pin in pins.items()}
-        return Build(folder, written, flow.recipe, True, usage, -1, flow.chip, pins=where)
+        return Build(folder, written, recipe, True, usage, -1, flow.chip, pins=where)
     outcome = (
         f"Stopped after the timing report, {folder / TIMING_LOG}: a bitstream needs {_pins_advice(target)}"
     )
-    return Build(folder, written, flow.recipe, True, usage, None, flow.chip, outcome)
+    return Build(folder, written, recipe, True, usage, None, flow.chip, outcome)
 
 
 def design_for(board: Board, table: Table, target: str, dev_board: DevBoard | None = None) -> FpgaDesign:

@@ -81,6 +81,7 @@ def test_without_pins_the_core_is_timed_alone(cli, tools, board, chip):
     )
     assert "up to 98.7 MHz, and 92.3 MHz for the registers" in found.out and "Latency" in found.out
     assert "reaches 98.66 MHz, not the 100 MHz" in found.err and "Sample rate at 98.66 MHz" in found.out
+    assert "--seed 3" in Path("build/timing.log").read_text()
     assert "-top hwb_core" in Path("build/synthesis.ys").read_text() and not list(Path().glob("build/*.bit"))
 
 
