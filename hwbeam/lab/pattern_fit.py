@@ -153,7 +153,8 @@ def _starts(board: Board, observed: Observations) -> list[Complexes]:
         gains /= np.sqrt(power(gains).mean(axis=0))
     errors = ((np.abs(sums) - wanted) ** 2).sum(axis=0) / power(sums).sum(axis=0)
     # Reversed and conjugated, gains give the same pattern under a symmetric taper. So those are tried too.
-    best, chosen = gains[:, errors.argmin()], []
+    best = gains[:, errors.argmin()]
+    chosen: list[Complexes] = []
     for one in (best, best[::-1].conj(), *gains.T[errors.argsort(kind="stable")]):
         if len(chosen) < _RIVALS and (not chosen or distances(np.transpose(chosen), one).min() > _DISTINCT):
             chosen.append(one)

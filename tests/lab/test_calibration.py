@@ -137,7 +137,7 @@ def test_measured_states_predict_the_unit_better_and_the_search_uses_them(cli):
             "state_gain_db = 0.1", "state_gain_db = 0.6"
         )
     )
-    board, url = hwbeam.load_board("rough.toml"), unit()
+    board, url = hwbeam.load_board("rough.toml"), "sim://?state=:memory:&unit=raw"
     found = cli("calibrate --board rough.toml --states -o cal.toml --plot cal.png --json --port", url).json
     assert np.shape(found["states"]["phase"]["phase_deg"]) == (6, 64)
     calibration, radio = hwbeam.load_calibration("cal.toml"), RadioUnit(board, parse_url(url))
@@ -152,12 +152,11 @@ def test_measured_states_predict_the_unit_better_and_the_search_uses_them(cli):
     levels = {}
     for quantizer, states in itertools.product(("round", "search"), (calibration.states, {})):
         known = board.calibrated(calibration.model_copy(update={"states": states}))
-        table = hwbeam.quantize(
-            known, hwbeam.design(known, "chebyshev", sidelobe_db=30, steer_deg=12), quantizer
+        beams = hwbeam.design(known, "chebyshev", sidelobe_db=33, steer_deg=[-20, 5, 12, 27])
+        table = hwbeam.quantize(known, beams, quantizer)
+        levels[quantizer, bool(states)] = np.mean(
+            [hwbeam.metrics(board, real_gains(codes))["peak_sidelobe_db"] for codes in table.codes]
         )
-        levels[quantizer, bool(states)] = hwbeam.metrics(board, real_gains(table.codes[0]))[
-            "peak_sidelobe_db"
-        ]
     assert levels["round", True] < levels["round", False] - 2
     assert levels["search", True] < min(-29, levels["search", False] - 5)
 
