@@ -75,8 +75,10 @@ def open_element_files(
     source = ElementSource.of(paths)
     found = source.read(frequency_hz)
     first = found.fields[0]
+    if cut is not None and not first.has_plane:
+        warn(f"{argument('cut')} has no effect on {source.name}, which holds one cut")
     if component is not None and not first.is_polarized:
-        warn(f"{source.name} holds one polarization, so {argument('component')} does not apply to it")
+        warn(f"{argument('component')} has no effect on {source.name}, which holds one polarization")
     if len(found.fields) > 1 and not first.has_phase:
         warn(f"{source.name} has no phases, so the elements are taken to be in phase at their own positions")
     return ElementFiles(
@@ -96,8 +98,6 @@ def read_element_patterns(
         )
     if frequency_hz is not None and files.found.frequency_hz is None:
         warn(f"{argument('frequency_hz')} has no effect, as {files.source.name} states no frequency")
-    if plane is not None and not files.found.fields[0].has_plane:
-        warn(f"{argument('cut')} has no effect, as {files.source.name} holds one cut")
     note_reading(files.source.name, _described(files.found))
     return cut_patterns(files.source.name, files.found.fields, files.line_plane, files.component)
 
@@ -107,7 +107,7 @@ def with_element_files(array: Array, files: ElementFiles, add_position_phase: bo
         raise InputError(
             f"{files.source.name} has the patterns of {files.count} elements, and this array has {len(array)}"
         )
-    if array.planar and files.cut is not None:
+    if array.planar and files.cut is not None and files.found.fields[0].has_plane:
         warn(f"{argument('cut')} does not apply to a planar array's element patterns, which keep their axes")
     builder = _Builder(
         files.source,

@@ -33,7 +33,7 @@ def cut_blocks(source: str, text: str) -> list[Block]:
         start, step, count, constant, components, kind, width = number_rows(lines[at], 7)[0]
         rows = counted_rows("\n".join(lines[at + 1 : at + 1 + int(count)]), int(count), 2 * int(width))
         at += 1 + int(count)
-        stated = _FREQUENCY.search(title)
+        stated = _FREQUENCY.search(title[:200])
         hertz = stated and number(stated[1]) * 1000.0 ** " kmg".index(stated[2].lower() or " ")
         cuts = sets.setdefault(hertz or None, {})
         if (kind, constant) in cuts:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from hwbeam.base.errors import InputError
 
+LONGEST_HEADER = 2000  # HFSS lists every design variable in it; the searches below slow down with length
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "kv": 1e3}
 _WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6}
@@ -55,7 +56,7 @@ _VOCABULARY = {*_PARTS, *_MAGNITUDES, *_COMPONENTS, *_KINDS, *_DECIBELS, *_ANGLE
     "h",
 }
 _FREQUENCY = re.compile(r"(\d+(?:[.,p]\d+)?) ?([kmgt]?hz)(?![a-z])", re.IGNORECASE)
-_VARIATION = re.compile(r"(\w+)\s*=\s*'?([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*([a-z]*)'?", re.IGNORECASE)
+_VARIATION = re.compile(r"\b(\w+)\s*=\s*'?([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*([a-z]*)'?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ def is_derived(header: str) -> bool:
 
 
 def meaning_of(source: str, header: str) -> Axis | Value | None:
+    if len(header) > LONGEST_HEADER:
+        return None
     name = _FREQUENCY.sub(" ", _VARIATION.sub(" ", header))
     name = re.sub(r"rE(?=[A-Z])|(?i:(?<=\()re(?=theta|phi|total|l3|[lr]hcp))", "E ", name)  # HFSS's r times E
     name = name.lower().replace("\N{DEGREE SIGN}", " deg ").replace("\N{GREEK SMALL LETTER THETA}", " theta ")

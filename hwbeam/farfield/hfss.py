@@ -30,7 +30,7 @@ class ElementList:
 
 
 def ffd_blocks(source: str, text: str) -> list[Block]:
-    head = re.match(r"\s*(.+)\n\s*(.+)\n", text)
+    head = re.match(r"\s*(\S.*)\n\s*(\S.*)\n", text)
     if head is None:
         raise ValueError("it must start with the ranges of theta and phi")
     sweeps = number_rows(head[1], 3)[0], number_rows(head[2], 3)[0]

@@ -18,8 +18,8 @@ from hwbeam.farfield.numbers import counted_rows, number
 FORMAT = "MSI Planet"
 SECTION = re.compile(r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]+(\d+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _FLAGS = re.IGNORECASE | re.MULTILINE
-_FREQUENCY = re.compile(r"^\s*FREQUENCY[ \t]+(\d+[.,]?\d*)[ \t]*(GHz|MHz)?[ \t]*$", _FLAGS)
-_GAIN = re.compile(r"^\s*GAIN[ \t]+([-+]?\d+[.,]?\d*)[ \t]*(dBi|dBd)?[ \t]*$", _FLAGS)
+_FREQUENCY = re.compile(r"^[ \t]*FREQUENCY[ \t]+(\d+[.,]?\d*)[ \t]*(GHz|MHz)?[ \t]*$", _FLAGS)
+_GAIN = re.compile(r"^[ \t]*GAIN[ \t]+([-+]?\d+[.,]?\d*)[ \t]*(dBi|dBd)?[ \t]*$", _FLAGS)
 _PHI_DEG = {"horizontal": 0.0, "vertical": 270.0}
 _DIPOLE_DBI = 2.15  # a gain with no unit is in dBd
 

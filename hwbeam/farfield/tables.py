@@ -11,7 +11,7 @@ import numpy as np
 from hwbeam.base.sheet import find_numeric_table, read_sheet
 from hwbeam.farfield.columns import far_fields_from_columns
 from hwbeam.farfield.field import MAX_FAR_FIELD_BYTES, Block, FarField
-from hwbeam.farfield.headers import Axis, Value, is_derived, meaning_of
+from hwbeam.farfield.headers import LONGEST_HEADER, Axis, Value, is_derived, meaning_of
 
 _QUANTITY = r"(?:rE|(?:Realized)?Gain|Dir)(?:Total|Theta|Phi|L3[XY]|[LR]HCP)\)* \[\w*\]"
 # With one trace, a report is a table like any other.
@@ -33,7 +33,7 @@ def _by_frequency(fields: list[FarField]) -> list[Block]:
 
 def _read(source: str) -> list[FarField]:
     def is_header(names: Sequence[str]) -> bool:
-        stems = [_VARIATIONS.sub("", name) for name in names]
+        stems = [_VARIATIONS.sub("", name) for name in names if len(name) <= LONGEST_HEADER]
         return {Axis, Value} <= {type(meaning_of(source, stem)) for stem in stems}
 
     if plain := find_numeric_table(Path(source), is_header, MAX_FAR_FIELD_BYTES):
