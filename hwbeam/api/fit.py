@@ -203,7 +203,7 @@ def fit(
         component=options.get("component"),
         boresight_deg=boresight_deg,
         reverse=reverse,
-        used_elsewhere=("cut", "component"),
+        used_elsewhere=("cut", "component") if options.get("element_patterns") is not None else (),
     )
     if options.get("element_patterns") is None:  # otherwise they are cut as the measured files are
         options = {name: value for name, value in options.items() if name not in ("cut", "component")}
@@ -212,6 +212,8 @@ def fit(
         raise InputError(
             f"cuts do not give a planar array's element patterns; drop {argument('save_patterns')}"
         )
+    if hardware.array.planar:  # the cut says along which axis the patterns lie
+        layout = replace(layout, used_elsewhere=(*layout.used_elsewhere, "cut"))
     measured = _measured(patterns, _known(hardware, codes, table), layout, hardware)
     unit = fit_patterns(hardware, measured, progress)
     facts = _errors(hardware, measured, unit)
@@ -274,6 +276,9 @@ def _measured(
     if len(paths) == len(items):
         cuts = read_pattern_set(paths, len(codes), layout, board.frequency_hz)
     else:
+        layout.warn_of_unused(
+            [*layout.table_options(), "cut", "component"], "the patterns are given as numbers"
+        )
         try:
             arrays = [np.array(item, float).reshape(2, len(item[0])) for item in items]  # type: ignore[index, arg-type]
         except (ValueError, TypeError) as error:

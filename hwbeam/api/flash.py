@@ -272,6 +272,9 @@ def verify(
         raise InputError(
             f"{argument('design')} holds the beams; drop {argument('steer_deg')} and {argument('nulls_deg')}"
         )
+    for name, value in (("steer_deg", steer_deg), ("nulls_deg", nulls_deg)):
+        if value is not None and not measure:
+            warn(f"{argument(name)} has no effect, as no beam is measured")
     if table is not None and not measure:
         raise InputError(f"{argument('table')} is only measured; drop {argument('measure', False)}")
     link = Link(device, baud, record)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.base.cells import words_of
-from hwbeam.base.errors import InputError, ignoring_warnings
+from hwbeam.base.errors import InputError, ignoring_warnings, recording_warnings, warn
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.sheet import read_table
 from hwbeam.base.writing import MARK
@@ -26,9 +26,13 @@ def read_pattern_set(
         paths = in_number_order([one for one in paths[0].iterdir() if one.is_file() and one.name[0] != "."])
     if len(paths) != 1:
         return [read_pattern(path, layout, frequency_hz) for path in paths]
-    first, *others = _layouts_in(paths[0], count, layout)
-    with ignoring_warnings():  # each cut would name the others' columns as unused
-        return [read_pattern(paths[0], one, frequency_hz) for one in (first, *others)]
+    layouts, texts = _layouts_in(paths[0], count, layout), list[str]()
+    with ignoring_warnings(), recording_warnings(texts):
+        cuts = [read_pattern(paths[0], one, frequency_hz) for one in layouts]
+    for text in texts:
+        if not text.endswith(" not used"):  # each cut names the others' columns
+            warn(text)
+    return cuts
 
 
 def _layouts_in(path: Path, count: int, layout: Layout) -> list[Layout]:

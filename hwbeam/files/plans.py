@@ -81,6 +81,17 @@ def read_readings(
     others += [name for name in sheet.columns if not sheet.has_numbers(name)]
     values, used, coherent = _values(sheet, level, phase, others)
     sheet.warn_of_unused([*others, *used])
+    is_complex = (
+        coherent
+        and not any(words_of(name) & {*PHASE.words, *ANGLE_UNITS} for name in used)
+        and not phase.column
+    )
+    for quantity, is_unused in ((phase, is_complex or not coherent), (level, is_complex)):
+        if is_unused and quantity.unit is not None:
+            warn(
+                f"{argument(quantity.option + '_unit')} has no effect, "
+                f"as {path} has no column of {quantity.option}s"
+            )
     frequencies_hz = None if frequency is None else _frequencies_hz(sheet, frequency)
     steps = np.arange(len(values)) if own else _steps(sheet, step, frequencies_hz, len(codes.codes))
     kept = np.isfinite(values)

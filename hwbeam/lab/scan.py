@@ -39,11 +39,16 @@ class Scan:
                 else round(reach_deg * math.ceil(math.radians(6 * array.aperture_wl[0])))
             )
             return cls.of_cut(array, np.linspace(-reach_deg, reach_deg, 2 * steps + 1).round(3))
-        sky = DirectionGrid.in_u_and_v(array, 4, 25)
-        theta = np.degrees(np.arcsin(np.hypot(sky.u, sky.v).clip(max=1))).round(3)
-        cells, within = sky.cells.copy(), theta <= reach_deg
-        cells[sky.cells] = within
-        return cls(array, theta[within], (np.degrees(np.arctan2(sky.v, sky.u)) % 360).round(3)[within], cells)
+        directions = DirectionGrid.in_u_and_v(array, 4, 25)
+        theta = np.degrees(np.arcsin(np.hypot(directions.u, directions.v).clip(max=1))).round(3)
+        cells, within = directions.cells.copy(), theta <= reach_deg
+        cells[directions.cells] = within
+        return cls(
+            array,
+            theta[within],
+            (np.degrees(np.arctan2(directions.v, directions.u)) % 360).round(3)[within],
+            cells,
+        )
 
     @classmethod
     def of_cut(cls, array: Array, angles_deg: Floats, along_y: bool = False) -> Self:
@@ -83,13 +88,13 @@ class Scan:
         numbers = np.full(self.cells.shape, -1)
         numbers[self.cells] = np.arange(len(self))
         grid = _Grid(numbers, level_db)
-        summits = grid.summits()
-        high = summits[level_db[summits] >= level_db.max() - 1]
+        maxima = grid.maxima()
+        high = maxima[level_db[maxima] >= level_db.max() - 1]
         nearest = int(high[np.argmin(np.hypot(u[high] - near.u, v[high] - near.v))])
         top = next(int(point) for point in high if not grid.dips_between(nearest, point))
         peak, peak_db = self._fit_peak(grid, top)
         main = [top]
-        for point in summits:
+        for point in maxima:
             if all(grid.dips_between(known, point) for known in main):
                 main.append(int(point))
                 if len(main) == 2 + twin_lobes:
@@ -151,7 +156,7 @@ class _Grid:
         row, column = np.argwhere(self.numbers == point)[0]
         return int(row), int(column)
 
-    def summits(self) -> Ints:
+    def maxima(self) -> Ints:
         """The local maxima, highest first."""
         rows, columns = self.numbers.shape
         padded = np.pad(

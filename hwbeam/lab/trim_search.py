@@ -11,13 +11,13 @@ import numpy as np
 from hwbeam.base.numeric import Complexes, Floats, Ints, power
 from hwbeam.lab.trim_target import NULL, PATTERN, PEAK_SIDELOBE, Target
 
-_WORK = 2.5e6  # walkers times steps times directions, for about a fifth of a second
-_WALKERS = (4, 24)
+_WORK = 2.5e6  # searches times steps times directions, for about a fifth of a second
+_SEARCHES = (4, 24)
 _STEPS = (30, 200)
 _SHORTLIST = 4  # moves that are evaluated exactly, after a quadratic estimate of all
 _TABU_STEPS = 4  # for which a changed element stays as it is
 _RISK = 2.0  # a variance counts this many times, since the worst of several directions is what shows
-# Walkers aim for different improvements over the present codes, since what is in reach is not known.
+# The searches aim for different improvements over the present codes, since what is in reach is not known.
 _MAX_NULL_AIM, _MAX_PATTERN_AIM = 10.0, 1.3
 
 
@@ -36,18 +36,18 @@ class Candidates:
 
 
 def search(target: Target, candidates: Candidates, ceilings: Floats, rng: np.random.Generator) -> Ints:
-    """Each walker's best choice of settings, the best of all first."""
+    """Each parallel search's best choice of settings, the best of all first."""
     gains, steering = candidates.gains.astype(np.complex64), candidates.steering.astype(np.complex64)
     (count, settings), directions = gains.shape, len(steering)
-    walkers = int(np.clip(_WORK / (directions * _STEPS[1]), *_WALKERS))
-    steps = int(np.clip(_WORK / (directions * walkers), *_STEPS))
+    searches = int(np.clip(_WORK / (directions * _STEPS[1]), *_SEARCHES))
+    steps = int(np.clip(_WORK / (directions * searches), *_STEPS))
     risks, spreads = (_RISK * candidates.variances).astype(np.float32), power(steering)
-    choices, rows, elements = np.zeros((walkers, count), int), np.arange(walkers), np.arange(count)
+    choices, rows, elements = np.zeros((searches, count), int), np.arange(searches), np.arange(count)
     figures = target.figures(candidates.errors(target, choices[:1]))[0]
-    best, best_cost = choices.copy(), np.full(walkers, target.cost(figures, ceilings))
-    weights = (1 / _aims(target, np.minimum(figures, ceilings), walkers, rng) ** 2).astype(np.float32)
+    best, best_cost = choices.copy(), np.full(searches, target.cost(figures, ceilings))
+    weights = (1 / _aims(target, np.minimum(figures, ceilings), searches, rng) ** 2).astype(np.float32)
     field, variance = gains[elements, choices] @ steering.T, risks[elements, choices] @ spreads.T
-    errors, free_at = target.errors(np.abs(field), variance), np.zeros((walkers, count), int)
+    errors, free_at = target.errors(np.abs(field), variance), np.zeros((searches, count), int)
     wanted = target.wanted.astype(np.float32)
     for step in range(steps):
         # The cost is the sum of (error / aim)^8. About the present errors, it is a weighted sum of squares.
@@ -60,7 +60,7 @@ def search(target: Target, candidates: Candidates, ceilings: Floats, rng: np.ran
             2 * (change * slope[..., None]).real + (power(change) + risk) * (emphasis @ spreads)[..., None]
         )
         estimate[(change == 0) | (free_at > step)[..., None]] = np.inf
-        shortlist = np.argpartition(estimate.reshape(walkers, -1), _SHORTLIST, axis=1)[:, :_SHORTLIST]
+        shortlist = np.argpartition(estimate.reshape(searches, -1), _SHORTLIST, axis=1)[:, :_SHORTLIST]
         element, setting = np.divmod(shortlist, settings)
         moves = rows[:, None], element, setting
         fields = field[:, None] + change[moves][..., None] * steering.T[element]
@@ -71,7 +71,7 @@ def search(target: Target, candidates: Candidates, ceilings: Floats, rng: np.ran
         field, variance, errors = fields[taken], variances[taken], tried[taken]
         choices[rows, element[taken]] = setting[taken]
         free_at[rows, element[taken]] = (
-            step + 2 + rng.integers(min(_TABU_STEPS, count // 2 + 1), size=walkers)
+            step + 2 + rng.integers(min(_TABU_STEPS, count // 2 + 1), size=searches)
         )
         cost = target.cost(target.figures(errors), ceilings)
         better = cost < best_cost
@@ -79,11 +79,11 @@ def search(target: Target, candidates: Candidates, ceilings: Floats, rng: np.ran
     return np.asarray(best[np.argsort(best_cost, kind="stable")])
 
 
-def _aims(target: Target, figures: Floats, walkers: int, rng: np.random.Generator) -> Floats:
-    """The error that each walker aims for in each direction."""
-    aims = np.tile(target.tolerance, (walkers, 1))
-    improvement = _MAX_PATTERN_AIM ** rng.random((walkers, 1))
-    aims[:, target.nulls] *= figures[NULL] / _MAX_NULL_AIM ** rng.random((walkers, 1))
+def _aims(target: Target, figures: Floats, searches: int, rng: np.random.Generator) -> Floats:
+    """The error that each search aims for in each direction."""
+    aims = np.tile(target.tolerance, (searches, 1))
+    improvement = _MAX_PATTERN_AIM ** rng.random((searches, 1))
+    aims[:, target.nulls] *= figures[NULL] / _MAX_NULL_AIM ** rng.random((searches, 1))
     aims[:, target.pattern] *= figures[PATTERN] / improvement
     peak = figures[PEAK_SIDELOBE] * target.design_sidelobe / improvement
     aims[:, target.sidelobes] = np.minimum(aims[:, target.sidelobes], peak)

@@ -69,6 +69,9 @@ def test_on_another_computer_verify_is_told_the_nulls(cli, monkeypatch):
     cli("verify --require-null 28 --null 15", status=1)
     assert "predicted peak" in cli("verify --require-pointing 1").err
     cli("verify --require-pointing 1 --steer 23", status=1)
+    measured = cli("verify --steer 23 --null -40 --json").json["beams"][0]["measured"]
+    assert measured["figures"]["pointing_deg"]["measured"] == pytest.approx(3, abs=0.5)
+    assert measured["metrics"]["null_depth_db"] < -28
 
 
 def test_what_cannot_be_measured_never_passes(cli):
