@@ -27,6 +27,7 @@ class GrblTurntable:
         self._radio = radio
         self.angles_deg, self.stored_offset = np.zeros(3), np.zeros(3)  # G54 is kept in EEPROM
         self.reports_inches = False
+        self._unread, self._is_blocked = "", False  # lines wait while a move or an alarm blocks it
         self.moves_until_stall = -1  # that move stays half done, as a slow one is when it is interrupted
         self.restart()
 
