@@ -35,7 +35,8 @@ LAYERS = [
     "cli",
     "live",
 ]
-PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - {ROOT / "docs" / "index.md"})]
+INCLUDES = {ROOT / "docs" / name for name in ("index.md", "changelog.md")}  # the site's, of the first two
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(set((ROOT / "docs").rglob("*.md")) - INCLUDES)]
 
 
 def test_a_package_imports_only_those_before_it():
