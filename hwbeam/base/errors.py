@@ -2,10 +2,12 @@
 
 import difflib
 import math
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from traceback import walk_stack
 
 
 class HwbeamError(Exception):
@@ -104,7 +106,22 @@ def warn(message: str) -> None:
     for texts in _recorders.get():
         if message not in texts:
             texts.append(message)
-    warnings.warn(message, HwbeamWarning, stacklevel=2)
+    warnings.warn(message, HwbeamWarning, stacklevel=_levels_to_caller())
+
+
+def _levels_to_caller() -> int:
+    """So that a warning shows the user's own line, not one of hwbeam's."""
+    packages = [
+        frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in walk_stack(sys._getframe(1))
+    ]
+    return next(
+        (
+            level
+            for level, name in enumerate(packages, 1)
+            if name not in ("hwbeam", "functools", "contextlib")
+        ),
+        1,
+    )
 
 
 @contextmanager

@@ -98,3 +98,9 @@ def test_each_beam_points_right_at_its_own_frequency(ula8):
     for gains, point, sine in zip(back.gains(ula8), back.points, [-0.5, 0.5] * 3, strict=True):
         x = ula8.array.positions_wl[:, 0] * point.frequency_hz / 2.45e9
         assert line_figures(x, gains, 2001)["peak_u"] == pytest.approx(sine, abs=0.01)
+
+
+def test_a_warning_shows_the_callers_own_line():
+    with pytest.warns(hwbeam.HwbeamWarning, match="grating lobe") as caught:
+        hwbeam.design(hwbeam.Array.grid(8, spacing_wl=0.9), steer_deg=30)
+    assert caught[0].filename == __file__
