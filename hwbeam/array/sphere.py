@@ -99,7 +99,7 @@ class SphereModel(ElementModel):
 
     @property
     def is_shared(self) -> bool:
-        return self.coefficients.shape[2] == 1
+        return int(self.coefficients.shape[2]) == 1
 
     @property
     def gain_scale(self) -> float | None:

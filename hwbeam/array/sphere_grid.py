@@ -110,7 +110,7 @@ def _radiating_rows(thetas: Floats, grid: Complexes) -> slice:
 
 def _fill_gaps(name: str, grid: SphereGrid) -> None:
     """Along whichever of theta and phi has the nearer samples. Beyond the last sample its value is held."""
-    missing = np.isnan(grid.values).any(axis=-1)
+    missing = np.asarray(np.isnan(grid.values).any(axis=-1))
     if not missing.any():
         return
     if (empty := missing.all(axis=(0, 1))).any():
@@ -175,9 +175,8 @@ def _resampled(name: str, theta: Floats, phi: Floats, values: Complexes) -> Sphe
     from scipy.spatial import KDTree, QhullError
 
     def flattened(theta_deg: Floats, phi_deg: Floats) -> Floats:
-        return theta_deg[:, None] * np.column_stack(
-            [np.cos(np.radians(phi_deg)), np.sin(np.radians(phi_deg))]
-        )
+        turn = np.radians(phi_deg)
+        return np.column_stack([theta_deg * np.cos(turn), theta_deg * np.sin(turn)])
 
     directions = from_angles(np.radians(theta), np.radians(phi))
     distinct = np.unique(directions.round(7) + 0.0, axis=0, return_index=True)[1]

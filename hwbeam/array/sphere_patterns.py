@@ -54,7 +54,8 @@ def sphere_model(
     """
     theta, phi, values = _samples(fields, component)
     directions = from_angles(np.radians(theta), np.radians(phi))
-    is_included, centres = False, np.zeros((len(fields), 3))
+    is_included = False
+    centres: Floats = np.zeros((len(fields), 3))
     if fields[0].has_phase and len(fields) > 1:
         is_included, centres = locate(name, directions, values, places_wl, add_position_phase)
     elif fields[0].has_phase:

@@ -58,7 +58,9 @@ def over_the_sphere(cuts: FarField) -> FarField:
 
     def level(name: str, angles_rad: Floats) -> Floats:
         rows = cuts.phi_deg == _PHI_DEG[name]
-        return np.interp(np.degrees(angles_rad), cuts.theta_deg[rows], cuts.fields[rows, 0].real, period=360)
+        return np.asarray(
+            np.interp(np.degrees(angles_rad), cuts.theta_deg[rows], cuts.fields[rows, 0].real, period=360)
+        )
 
     theta_deg, phi_deg = (axis.ravel() for axis in np.meshgrid(np.arange(181.0), np.arange(0.0, 360, 2)))
     theta, phi = np.radians(theta_deg), np.radians(phi_deg)

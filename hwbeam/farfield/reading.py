@@ -9,11 +9,13 @@ import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Bools, Complexes
 from hwbeam.base.reading import read_text
 from hwbeam.farfield import cst, feko, grasp, hfss, msi, nec, tables
 from hwbeam.farfield.field import MAX_FAR_FIELD_BYTES, Block, FarField
 
 SAME_FREQUENCY = 0.005
+_OVERFLOW = 1e15  # no field is this large in any unit; instruments write 9.91e37 for a gap
 _HEAD_CHARACTERS = 4096
 
 Reader = Callable[[str, str], list[Block]]
@@ -55,9 +57,10 @@ class FarFieldFile:
             found = [
                 one for block in self.blocks if (block.frequency_hz or None) == wanted for one in block.read()
             ]
+        found = [replace(one, fields=np.where(_is_number(one.fields), one.fields, np.nan)) for one in found]
         if not found or not all(_is_usable(one) for one in found):
             raise InputError(f"{self.path} holds no far field of finite numbers")
-        return [replace(one, fields=np.where(np.isfinite(one.fields), one.fields, np.nan)) for one in found]
+        return found
 
 
 def listed_hz(frequencies_hz: list[float]) -> str:
@@ -114,6 +117,10 @@ def _reader_for(path: Path, text: str) -> Reader | None:
         (suffix != ".csv" and f"- {nec.PATTERN_HEADING} -" in text, nec.nec_blocks),
     ]
     return next((reader for sign, reader in signs if sign), None)
+
+
+def _is_number(fields: Complexes) -> Bools:
+    return (np.abs(fields.real) < _OVERFLOW) & (np.abs(fields.imag) < _OVERFLOW)
 
 
 def _is_usable(field: FarField) -> bool:
