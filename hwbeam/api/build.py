@@ -182,7 +182,7 @@ def build(
     validate(FpgaSpec, settings)  # before any long work
 
     project = Project.of(given)
-    calibrated, path = project.calibrated_board(predicts=False)
+    calibrated, path = project.board_to_render()
     if settings:
         calibrated = _with_fpga_settings(calibrated, settings)
     # With no beams, several frequencies or modes get a broadside beam each.
