@@ -1,6 +1,6 @@
 """What trimming reaches on simulated units, by their true field.
 
-`python -m benchmarks.trimming 50` runs every case on 50 units, which takes about a quarter of an hour.
+`python -m benchmarks.trimming 50` runs every case on 50 units, which takes about fifteen CPU-minutes.
 """
 
 import sys

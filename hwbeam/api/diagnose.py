@@ -62,6 +62,7 @@ class Diagnosis(PlottableResult):
         found = self._findings
         return self._device | {
             "board": self._board.name,
+            "mode": self._board.mode,
             "faults": [
                 {key: value for key, value in asdict(one).items() if value is not None}
                 for one in found.faults
@@ -106,7 +107,7 @@ def diagnose(
     progress : callable, optional
         Called with the stage's name, the steps done and their total.
     **options
-        The keywords of `BoardOptions`, such as `board`.
+        The keywords of `BoardOptions`, such as `board`, and `mode` for the transmit path.
 
     Returns
     -------

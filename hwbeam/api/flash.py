@@ -12,7 +12,6 @@ from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.hardware.store import StoreLike
 from hwbeam.instruments.bench import Instruments
 from hwbeam.lab.specification import Limits
-from hwbeam.lab.trimming import TrimRequest
 from hwbeam.link.device import Device
 from hwbeam.synthesis.designer import Design
 from hwbeam.table.image import Table, load_table
@@ -183,11 +182,13 @@ def flash(
     project = Project.of(link.completed(DesignOptions.of(options, board=board, method=method)))
     check_plot_kind(project.array, plot_kind)
     specification = specification_of(limits, project, measure)
-    if restart and trim is None:
+    request = None
+    if trim is not None:
+        from hwbeam.lab.trimming import TrimRequest  # and with it the fits, which a plain flash does not need
+
+        request = TrimRequest(trim, specification, project.options.policy.store, restart)
+    elif restart:
         warn(f"{argument('restart', True)} has no effect without {argument('trim')}")
-    request = (
-        None if trim is None else TrimRequest(trim, specification, project.options.policy.store, restart)
-    )
     requirements = Requirements(
         require_hardware, require_measured, chosen, instruments, specification, request
     )

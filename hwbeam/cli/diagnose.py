@@ -11,6 +11,9 @@ from hwbeam.cli.invoke import invoke
 @click.command("diagnose", cls=LongCommand)
 @shared.array_options
 @shared.hardware_options
+@click.option(
+    "--mode", type=click.Choice(["rx", "tx"], case_sensitive=False), help="The path to test.  [default: rx]"
+)
 @shared.port_options
 @shared.bench_option
 @click.option(

@@ -17,7 +17,6 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats, from_db, to_db
 from hwbeam.base.tomlfile import Section
-from hwbeam.files.masks import read_mask
 from hwbeam.lab.acceptance import Measurement, Requirement
 from hwbeam.lab.scan import Scan
 from hwbeam.synthesis.beam import Beam
@@ -54,7 +53,7 @@ class Limits(NamedTuple):
 def saved_specification(keys: SpecificationKeys | None) -> dict[str, Any]:
     """For another design file, with the mask written into it."""
     if keys is not None and isinstance(keys.require_mask, str):
-        keys = keys.model_copy(update={"require_mask": read_mask(Path(keys.require_mask))})
+        keys = keys.model_copy(update={"require_mask": _read_mask(Path(keys.require_mask))})
     return keys.model_dump(include=set(KEYWORDS), exclude_none=True) if keys else {}
 
 
@@ -219,10 +218,16 @@ def _mask(given: str | os.PathLike[str] | MaskTable | None) -> Mask | None:
         return None
     if not isinstance(given, str | os.PathLike | MaskTable):
         raise InputError(f"{argument('require_mask')} is the path of a mask file")
-    mask = (given if isinstance(given, MaskTable) else read_mask(Path(given))).build()
+    mask = (given if isinstance(given, MaskTable) else _read_mask(Path(given))).build()
     if to_db(mask.level).min() < _LOWEST_LIMIT_DB:
         raise InputError(
             f"{argument('require_mask')} takes upper limits, and no pattern meets a level of 0; "
             "state the limit in a level_db column"
         )
     return mask
+
+
+def _read_mask(path: Path) -> MaskTable:
+    from hwbeam.files.masks import read_mask  # the table reader is slow to import
+
+    return read_mask(path)

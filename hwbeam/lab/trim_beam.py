@@ -9,6 +9,7 @@ from hwbeam.array.directions import Direction
 from hwbeam.base.numeric import Complexes, Floats, Ints, power, to_db
 from hwbeam.lab import trim_probes
 from hwbeam.lab.readings import Meter
+from hwbeam.lab.trim_goal import GoalCost
 from hwbeam.lab.trim_search import Candidates, search
 from hwbeam.lab.trim_target import Target
 from hwbeam.lab.unit_model import UnitModel
@@ -27,6 +28,7 @@ _FIT_STEPS = 3
 _GAIN_HEADROOM = 1.03  # an element may fall this far short before the whole beam is turned down
 _GROSS_MISS = 0.2  # of the peak, rms: the unit is uncalibrated, and far outside any linear model
 _OFFSET_SIGMAS = 3.5  # a phase slope this unlikely under the tolerances is put down to the source's direction
+_LEAST_IMPROVEMENT_DB = 0.05  # of a goal: less is within the model's own error
 _OFFSET_ROUNDS = 3  # by then it has shown, and later fits are slow
 _OFFSET_SPREAD_RAD = math.radians(1.0)
 
@@ -37,16 +39,28 @@ class TrimmedBeam:
     changed: bool
     before: dict[str, float | None]  # the worst null and the peak sidelobe in dB: read last, or else modelled
     after: dict[str, float | None]
+    goal_gain_db: float | None = None  # by the model, where the method has a goal of its own
 
 
 class BeamTrimmer:
-    """`wanted` is the gains that the `start` codes were chosen to give."""
+    """`wanted` is the gains that the `start` codes were chosen to give.
+
+    A `goal` takes the place of the target's figures in choosing codes. The target still guides the readings.
+    """
 
     def __init__(
-        self, meter: Meter, view: Viewpoints, model: UnitModel, target: Target, start: Ints, wanted: Complexes
+        self,
+        meter: Meter,
+        view: Viewpoints,
+        model: UnitModel,
+        target: Target,
+        start: Ints,
+        wanted: Complexes,
+        goal: GoalCost | None = None,
     ) -> None:
         self._meter, self._view, self.model, self._target = meter, view, model, target
         self._start, self._wanted, self._board = start, wanted, model.board
+        self._goal = goal
         self._rng, self._first = np.random.default_rng(0), meter.count
         self._places: list[tuple[float, float, int]] = []  # u, v and the visit of each reading
         self._seen = view.sees(target.u, target.v)
@@ -202,7 +216,18 @@ class BeamTrimmer:
     def _ceilings(self) -> Floats:
         return self._target.ceilings(self._target.figures(self._errors(self._start)))
 
+    def _goal_costs(self, goal: GoalCost, codes: Ints, limits_loss: bool = True) -> Floats:
+        fields = self.model.gains(codes) @ goal.rows(self.model.coupling).T
+        return goal(fields, 0.0, self._first_gain_db(goal) if limits_loss else -math.inf)
+
+    def _first_gain_db(self, goal: GoalCost) -> float:
+        """The higher of the first codes' and the corrected ones', which differ on an uncalibrated unit."""
+        gains = self.model.gains(np.array([self._start, self._corrected()]))
+        return float(goal.gain_db(gains @ goal.rows(self.model.coupling).T).max())
+
     def _better_of(self, first: Ints, second: Ints) -> Ints:
+        if self._goal is not None:
+            return (first, second)[self._goal_costs(self._goal, np.array([first, second])).argmin()]
         costs = self._target.cost(
             self._target.figures(self._errors(np.array([first, second]))), self._ceilings()
         )
@@ -224,8 +249,12 @@ class BeamTrimmer:
         # What all of an element's settings share is mostly the common gain and phase, which do not matter.
         variances -= variances.min(axis=1, keepdims=True)
         gains = self.model.gains(settings, elements)
-        candidates = Candidates(gains, variances * power(gains), self._steering())
-        choices = search(self._target, candidates, self._ceilings(), self._rng)[:_FINALISTS]
+        if (goal := self._goal) is None:
+            candidates = Candidates(gains, variances * power(gains), self._steering())
+            choices = search(self._target, candidates, self._ceilings(), self._rng)[:_FINALISTS]
+        else:
+            rows = goal.rows(self.model.coupling)
+            choices = goal.search(rows, gains, variances * power(gains), self._first_gain_db(goal))[None]
         self._finalists = settings[elements[:, 0], choices]
         self._best = self._finalists[0]
         is_inside = (working_set == self._best).all(axis=-1).any(axis=0)
@@ -266,9 +295,17 @@ class BeamTrimmer:
         figures = target.figures(errors)
         costs = target.cost(figures, target.ceilings(figures[0]))
         before, after = map(self._levels_db, errors)
+        gained_db = None
+        if self._goal is not None:
+            costs = self._goal_costs(self._goal, pair) + np.array([0, _LEAST_IMPROVEMENT_DB])
+            gained_db = round(float(np.ptp(self._goal_costs(self._goal, pair, limits_loss=False))), 2)
         kept = TrimmedBeam(self._start, False, before, before)
         is_better = costs[1] < costs[0] and not np.array_equal(self._start, self._best)
-        return replace(kept, codes=self._best, changed=True, after=after) if is_better else kept
+        return (
+            replace(kept, codes=self._best, changed=True, after=after, goal_gain_db=gained_db)
+            if is_better
+            else kept
+        )
 
     def _levels_db(self, errors: Floats) -> dict[str, float | None]:
         parts = {"null_db": errors[self._target.nulls], "sidelobe_db": errors[self._target.sidelobes]}

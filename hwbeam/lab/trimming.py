@@ -28,6 +28,7 @@ from hwbeam.lab.readings import Journal, Meter
 from hwbeam.lab.runs import exclusive_run, serial_of
 from hwbeam.lab.specification import Specification, null_directions
 from hwbeam.lab.trim_beam import SURVEY_READINGS, BeamTrimmer, TrimmedBeam
+from hwbeam.lab.trim_goal import GoalCost
 from hwbeam.lab.trim_target import Target
 from hwbeam.lab.unit_model import Prior, UnitModel
 from hwbeam.lab.viewpoints import Viewpoints
@@ -152,18 +153,16 @@ class _Run:
         known = designed_for = self._bench.as_measured(board)
         for number in numbers:
             first, start = meter.count, table.codes[number]
+            problem = Problem(designed_for, beams[number])
             with ignoring_warnings():  # the quantizer has given them
-                target = Target.of(Problem(designed_for, beams[number]), self._request.specification)
-            trimmer = BeamTrimmer(
-                meter, self._view, self._model(known), target, start, designed_for.gains(start)
-            )
+                target, goal = Target.of(problem, self._request.specification), GoalCost.of(problem)
+            aims = target, start, designed_for.gains(start), goal
+            trimmer = BeamTrimmer(meter, self._view, self._model(known), *aims)
             if not trimmer.survey():
                 known = self._calibrated(
                     known, meter, trimmer.anchor, self._request.readings - SURVEY_READINGS
                 )
-                trimmer = BeamTrimmer(
-                    meter, self._view, self._model(known), target, start, designed_for.gains(start)
-                )
+                trimmer = BeamTrimmer(meter, self._view, self._model(known), *aims)
                 trimmer.survey()
             left = self._request.readings - (meter.count - first) + SURVEY_READINGS
             self.results[number] = trimmer.run(left)
@@ -212,6 +211,7 @@ class _Run:
                 "changed": one.changed,
                 "before": one.before,
                 "after": one.after,
+                "goal_gain_db": one.goal_gain_db,
             }
             for number, one in sorted(self.results.items())
         ]

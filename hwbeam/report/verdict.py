@@ -103,6 +103,8 @@ def trim_lines(trim: Document | None) -> list[str]:
             if beam["before"][name] is not None
         ]
         text = ", ".join(changes) or "closer to its design"
+        if beam["goal_gain_db"] is not None:
+            text = f"{beam['goal_gain_db']:.2f} dB better by its method's goal, as the fitted model predicts"
         lines.append(f"Beam {index} " + (f"was trimmed: {text}." if beam["changed"] else "keeps its codes."))
     return lines
 

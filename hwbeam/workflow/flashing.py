@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hwbeam.array.directions import BROADSIDE
 from hwbeam.array.geometry import Array
@@ -22,7 +22,6 @@ from hwbeam.lab.assessment import warn_of_unjudged_angles
 from hwbeam.lab.intent import recalled_beams, remember_intent
 from hwbeam.lab.policy import CalibrationPolicy
 from hwbeam.lab.specification import Limits, Specification
-from hwbeam.lab.trimming import TrimRequest, trim_table
 from hwbeam.lab.verification import Inspection, can_measure, verify_table
 from hwbeam.link.device import Device
 from hwbeam.synthesis.beam import Beam
@@ -31,6 +30,9 @@ from hwbeam.synthesis.spec import BeamSpec, plain_angles
 from hwbeam.table.image import Table, image_size
 from hwbeam.workflow.evaluation import Evaluation
 from hwbeam.workflow.project import Project
+
+if TYPE_CHECKING:
+    from hwbeam.lab.trimming import TrimRequest
 
 Item = TypeVar("Item")
 
@@ -44,7 +46,7 @@ class Requirements:
     beams: tuple[int, ...] | None = None
     instruments: Instruments = field(default_factory=Instruments)
     specification: Specification = field(default_factory=Specification)
-    trim: TrimRequest | None = None
+    trim: "TrimRequest | None" = None
 
     def __post_init__(self) -> None:
         if self.beams == () and self.instruments.are_named and self.trim is None:
@@ -135,6 +137,8 @@ def flash_project(
             device.check_room(image_size(board.channel.fields, len(board.array), len(points)))
         table = project.table_for(board, progress)
         if trim is not None:
+            from hwbeam.lab.trimming import trim_table
+
             trimmed = trim_table(device, bench, board, table, intents, trim, progress)
             table, board, path = trimmed.table, trimmed.board, trimmed.path if trimmed.is_new else path
             device.board = board

@@ -54,6 +54,20 @@ def test_each_mode_has_its_own_errors(cli):
     assert cli("select --mode tx --json").json["device"]["mode"] == "tx"
 
 
+def test_diagnose_sets_the_transmit_path():
+    unit = Bench(board := hwbeam.load_board("adar16-tr"), unit_url(0))
+    unit.set_transmit_codes = unit.set_codes
+    unit.set_codes = lambda codes: pytest.fail("the receive path was set")
+
+    def cancel(stage, done, total):
+        if done == 5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        hwbeam.diagnose(unit, board=board, mode="tx", progress=cancel)
+    assert unit.readings == 5
+
+
 def test_a_bench_that_cannot_tune_is_refused_before_any_reading(ula8):
     unit, several = Bench(ula8, unit_url(0)), {"frequency_hz": [2.4e9, 2.5e9], "board": ula8}
     with pytest.raises(hwbeam.InputError, match="cannot tune"):

@@ -43,6 +43,17 @@ def test_low_sidelobes_from_s21(ula8):
     assert after.peak_deg == pytest.approx(13, abs=0.6)
 
 
+def test_an_mvdr_beam_is_trimmed_for_its_sinr(ula8):
+    url, design = unit_url(1), hwbeam.design(ula8, "mvdr", steer_deg=10, interferers=["40:50"], effort=0.3)
+    result = hwbeam.flash(ula8, design, port=Bench(ula8, url), trim=80, measure=False, store=None)
+    sinr = []
+    for table in (design.table, result.table):
+        gains = true_gains(ula8, url, table.codes[0])
+        signal, interferer = np.abs(hwbeam.pattern(ula8, gains, np.sin(np.radians([10, 40])))) ** 2
+        sinr.append(signal / (1e5 * interferer + np.sum(np.abs(gains) ** 2)))
+    assert sinr[1] > 4 * sinr[0]
+
+
 def test_it_helps_with_unstated_coupling_drift_and_a_source_that_is_off(ula8):
     before, after, _ = trimmed(ula8, coupled(ula8), unit_url(0, "drift=1"), 100, offset_deg=0.5)
     assert after.null_db < before.null_db - 6
