@@ -9,12 +9,13 @@ from hwbeam.array.feeds import COUPLING_MODELS as COUPLING_MODELS
 from hwbeam.array.feeds import Coupling
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.touchstone import read_touchstone
 
 _PASSIVE = 1.05  # the largest singular value of a passive network is 1; the rest allows for measurement
 
 
 def with_coupling(array: Array, path: Path, frequency_hz: float | None, model: str) -> Array:
+    from hwbeam.base.touchstone import read_touchstone  # slow to import, and seldom needed
+
     embedded = array.element_model is not None and not array.element_model.is_shared
     coupling = Coupling(read_touchstone(path), frequency_hz, None if embedded else model)
     if len(coupling.s) != len(array):

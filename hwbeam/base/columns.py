@@ -11,6 +11,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.sheet import Sheet, column_name
+from hwbeam.base.units import signed_degrees as signed_degrees
 
 ANGLE_UNITS = {"deg": "deg", "rad": "rad"}
 DECIBEL_WORDS = (
@@ -135,11 +136,6 @@ class Quantity:
 
 def _listed(sheet: Sheet) -> str:
     return ", ".join(filter(None, sheet.columns))[:300]
-
-
-def signed_degrees(angles_deg: Floats) -> Floats:
-    """0 to 360 becomes -180 to 180; angles already there keep every digit."""
-    return np.where(np.abs(angles_deg) > 180, (angles_deg + 180) % 360 - 180, angles_deg)
 
 
 def without_figures(sheet: Sheet) -> Sheet:

@@ -4,7 +4,10 @@ import math
 import re
 from collections.abc import Mapping
 
+import numpy as np
+
 from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Floats
 
 # Each maps a unit's spellings to its size in the first unit, which a bare number has.
 Units = Mapping[str, float]
@@ -45,3 +48,8 @@ def unit_in(text: str) -> str:
     """In lower case; empty if the text has none, or is no quantity."""
     match = _QUANTITY.fullmatch(text.translate(_DASHES).strip().lower())
     return match[2] if match else ""
+
+
+def signed_degrees(angles_deg: Floats) -> Floats:
+    """0 to 360 becomes -180 to 180; angles already there keep every digit."""
+    return np.where(np.abs(angles_deg) > 180, (angles_deg + 180) % 360 - 180, angles_deg)

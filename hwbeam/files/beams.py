@@ -7,9 +7,6 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import pairs
-from hwbeam.files.covariance import read_covariance, read_samples
-from hwbeam.files.masks import read_mask
-from hwbeam.files.weights import read_weights
 from hwbeam.synthesis.masktable import MaskTable
 from hwbeam.synthesis.spec import BeamSettings, BeamSpec
 
@@ -27,17 +24,26 @@ class BeamEntry(BeamSettings):
         """The request with its files read in, so that synthesis sees no path."""
         values: dict[str, Any] = dict(self)
         layout = values.pop("weights_layout")
+        # The readers are slow to import, and most requests name no file.
         if isinstance(self.mask, str):
+            from hwbeam.files.masks import read_mask
+
             values["mask"] = read_mask(Path(self.mask))
         if isinstance(self.weights, str):
+            from hwbeam.files.weights import read_weights
+
             values["weights"] = [pairs(beam) for beam in read_weights(Path(self.weights), array, layout)]
         elif layout is not None:
             raise InputError(f"{argument('weights_layout')} describes a file given as {argument('weights')}")
         if (samples := values.pop("samples")) is not None:
+            from hwbeam.files.covariance import read_samples
+
             if self.covariance is not None:
                 raise InputError(f"give {argument('covariance')} or {argument('samples')}, not both")
             covariance, values["snapshots"] = read_samples(Path(samples), array)
             values["covariance"] = [pairs(row) for row in covariance]
         elif isinstance(self.covariance, str):
+            from hwbeam.files.covariance import read_covariance
+
             values["covariance"] = [pairs(row) for row in read_covariance(Path(self.covariance), array)]
         return BeamSpec.model_construct(**values)

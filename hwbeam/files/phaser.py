@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.columns import signed_degrees
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import to_db
 from hwbeam.base.reading import read_bytes, read_text
+from hwbeam.base.units import signed_degrees
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 

@@ -8,10 +8,11 @@ from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.text import frequency_text
 from hwbeam.hardware.board import Board
 from hwbeam.synthesis.beam import Beam
-from hwbeam.synthesis.broadband import for_channels
 
 
 def board_taps(board: Board, beam: Beam) -> Floats:
+    from hwbeam.synthesis.broadband import for_channels  # slow to import, and seldom needed
+
     assert beam.taps is not None
     if board.calibration is None and not board.dead_elements:
         return beam.taps

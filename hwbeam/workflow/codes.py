@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
-from hwbeam.files.codes import GivenCodes, check_codes_fit, read_codes
+from hwbeam.base.numeric import Ints
 from hwbeam.hardware.board import Board
 from hwbeam.synthesis.designer import MAX_BEAMS
 from hwbeam.table.image import Table
@@ -18,6 +18,8 @@ from hwbeam.workflow.setup import Setup
 
 def table_of_codes(options: DesignOptions, setup: Setup) -> Table:
     """With several frequencies or modes, the same codes stand at each."""
+    from hwbeam.files.codes import GivenCodes, check_codes_fit, read_codes  # slow to import
+
     reason = f"{argument('codes')} holds finished codes"
     options.refuse((*BEAMS, "quantizer", "effort", "max_loss_db", "design", "table"), reason)
     options.warn_of_unused(("seed", "scheduler"), reason)
@@ -26,7 +28,8 @@ def table_of_codes(options: DesignOptions, setup: Setup) -> Table:
     if isinstance(source, str | os.PathLike):
         given = read_codes(Path(source), board)
     else:
-        given = _from_array(source, board)
+        given = GivenCodes(_from_array(source, board))
+        check_codes_fit(argument("codes"), given.codes, board)
     codes, points = given.codes, given.points
     if points:
         options.refuse(("frequency_hz", "mode"), f"{argument('codes')} states each beam's frequency and mode")
@@ -39,7 +42,7 @@ def table_of_codes(options: DesignOptions, setup: Setup) -> Table:
     return Table.for_board(board, np.tile(codes, (len(points) // len(codes), 1, 1)), points=points)
 
 
-def _from_array(source: ArrayLike, board: Board) -> GivenCodes:
+def _from_array(source: ArrayLike, board: Board) -> Ints:
     names = [field.name for field in board.channel.fields]
     shape = (len(board.array), len(names))
     form = f"{argument('codes')} is a file, or whole numbers of shape {shape} for each beam"
@@ -53,6 +56,4 @@ def _from_array(source: ArrayLike, board: Board) -> GivenCodes:
         raise InputError(form)
     if (values % 1).any():
         raise InputError(form)
-    codes = values.astype(np.int64).reshape(-1, *shape)
-    check_codes_fit(argument("codes"), codes, board)
-    return GivenCodes(codes)
+    return values.astype(np.int64).reshape(-1, *shape)
