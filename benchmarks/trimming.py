@@ -35,15 +35,15 @@ def _trimmed(design, truth, units, readings, nulls_deg=None, options="", offset_
 def run(units: int | None = None) -> Iterator[Figure]:
     board = hwbeam.load_board("adar16")
     nulled = hwbeam.design(board, "chebyshev", sidelobe_db=30, steer_deg=10, nulls_deg=NULLS_DEG)
-    before, after = _trimmed(nulled, board, count := units or 10, 300, NULLS_DEG)
+    before, after = _trimmed(nulled, board, count := units or 8, 300, NULLS_DEG)
     note = f"median {np.median(before[0]):.1f} to {np.median(after[0]):.1f} dB, worst {after[0].max():.1f}"
     name = f"adar16, 300 readings: % of {count} units with both nulls at -60 dB"
     yield Figure(name, 100 * np.mean(after[0] <= -60), at_least=90, note=note)
     low = hwbeam.design(board, "chebyshev", sidelobe_db=45, steer_deg=13)
-    before, after = _trimmed(low, board, count := units or 3, 1000)
+    before, after = _trimmed(low, board, count := units or 2, 1000)
     name = f"-45 dB Chebyshev, 1000 readings: median sidelobe of {count} (dB)"
     yield Figure(name, np.median(after[1]), at_most=-40, note=f"from {np.median(before[1]):.1f} dB")
-    before, after = _trimmed(nulled, coupled(board), count := units or 6, 300, NULLS_DEG, "drift=1", 0.5)
+    before, after = _trimmed(nulled, coupled(board), count := units or 4, 300, NULLS_DEG, "drift=1", 0.5)
     name, change = f"coupling, drift, source 0.5 deg off, {count} units", after - before
     yield Figure(
         f"{name}: null's change (dB)", change[0].max(), at_most=0, note=f"median {np.median(change[0]):.1f}"

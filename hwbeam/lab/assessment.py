@@ -9,7 +9,7 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.errors import warn
 from hwbeam.lab.acceptance import Measurement
 from hwbeam.lab.scan import Scan
-from hwbeam.lab.specification import measured_metrics, pointing_error_deg, widest_hpbw_deg
+from hwbeam.lab.specification import measured_metrics, pointing_error_deg, resolves_main_lobe, widest_hpbw_deg
 from hwbeam.synthesis.beam import Beam
 
 # These sort a figure into "as predicted" or not. They decide no verdict: the tolerances and the user's
@@ -54,7 +54,7 @@ def _figures(measurement: Measurement, beam: Beam, metrics: dict[str, Any]) -> d
         if value is not None or expected is not None:
             figures[name] = {"measured": value, "predicted": expected, "as_predicted": bool(is_close)}
 
-    if beam.kind == "pencil":
+    if beam.kind == "pencil" and resolves_main_lobe(scan, beam):
         width, expected_width = widest_hpbw_deg(metrics), widest_hpbw_deg(predicted)
         error, expected_error = (pointing_error_deg(scan, one, beam) for one in (metrics, predicted))
         allowed = _POINTING_SHARE * (expected_width or 180)

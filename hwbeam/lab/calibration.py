@@ -27,6 +27,7 @@ from hwbeam.lab.channel_run import (
 from hwbeam.lab.learned import calibration_of, fitted_errors
 from hwbeam.lab.readings import Journal, Meter
 from hwbeam.lab.runs import exclusive_run, serial_of
+from hwbeam.lab.source import choose_source
 from hwbeam.link.device import Device
 
 METHODS = ("power", "rev", "hadamard")
@@ -107,7 +108,7 @@ def run_calibration(
     for point in points:  # so that a point the board cannot reach is refused before the first reading
         board.at(point)
     with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
-        method, source = _method(plan, bench), bench.source(board.array, plan.source)
+        method, source = _method(plan, bench), choose_source(bench, board, plan.source)
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
         sweeps = _sweeps(bench, board, points)
         board, serial = bench.as_measured(board), serial_of(device)

@@ -17,6 +17,7 @@ from hwbeam.lab.calibration import DEFAULT_READINGS, check_size
 from hwbeam.lab.channel_fit import ChannelFit, fit_channels
 from hwbeam.lab.model import Model
 from hwbeam.lab.readings import Journal, Meter, Readings
+from hwbeam.lab.source import choose_source, unseen_elements
 from hwbeam.link.device import Device
 
 _WEAK_DB = -10.0  # against the median channel
@@ -72,12 +73,17 @@ def find_faults(
 
 def _sources(board: Board, bench: Bench, given: Sequence[Angle]) -> list[Direction]:
     array, positioner = board.array, bench.positioner
-    sources = list(dict.fromkeys(bench.source(array, angle) for angle in given))
+    sources = list(dict.fromkeys(choose_source(bench, board, angle) for angle in given))
     if len(sources) > 1 and positioner is None:
         raise InputError('two source angles need a positioner; in a bench file, kind = "manual" will do')
     if sources or positioner is None:
-        return sources or [bench.source(array)]
+        return sources or [choose_source(bench, board, None)]
     u, v = (min(_TURNS_ACROSS / aperture, _MAX_SOURCE_SINE) for aperture in array.aperture_wl)
+    if (best := choose_source(bench, board, None)) != bench.source(array):  # broadside is out of sight
+        step_deg, theta, phi = float(np.degrees(np.arcsin(min(u, v)))), best.theta_deg, best.phi_deg
+        nearby = [(theta - step_deg, phi), *[(theta, (phi + step_deg) % 360)] * positioner.has_two_axes]
+        others = [Direction.from_angles(round(theta, 1), round(phi, 1)) for theta, phi in nearby]
+        return [best, *(one for one in others if not unseen_elements(board, one))]
     angles = [(0.0, 0.0), (u, 0.0)] + [(v, 90.0)] * (array.planar and positioner.has_two_axes)
     return [Direction.from_angles(round(float(np.degrees(np.arcsin(sine))), 1), phi) for sine, phi in angles]
 

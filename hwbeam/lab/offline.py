@@ -18,6 +18,7 @@ from hwbeam.lab.channel_run import FEWEST_PATTERNS, check_fit, check_residual
 from hwbeam.lab.learned import fitted_errors
 from hwbeam.lab.model import Model
 from hwbeam.lab.readings import Readings
+from hwbeam.lab.source import check_source
 from hwbeam.lab.state_fit import fit_states
 
 _SAME_FREQUENCY = 1e-4  # relative
@@ -56,6 +57,7 @@ def fit_readings(
     board: Board, plan: CodePlan, found: PlanReadings, source: Direction, with_states: bool
 ) -> ChannelErrors:
     """At the board's frequency. The readings are taken to be in order of time, for their drift."""
+    check_source(board, source)
     rows = np.arange(len(found.steps))
     if found.frequencies_hz is not None:
         rows = rows[np.abs(found.frequencies_hz - (board.frequency_hz or 0)) < 1]

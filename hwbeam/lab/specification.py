@@ -27,6 +27,7 @@ from hwbeam.synthesis.spec import level_below_peak
 _NULL_POINTS_PER_LOBE = 8  # across a sector: the ripple's peaks are then missed by at most 0.2 dB
 _ON_THE_CUT = 0.13  # in lobes: half the step of a planar scan
 _AT_THE_NULL = 0.01  # in lobes: a sample this close stands for the null itself
+_HIGHEST_THETA_DEG = 70.0  # the last 20 degrees are 0.06 in u, about one step of a planar scan
 _LOWEST_LIMIT_DB = -200.0
 
 
@@ -140,6 +141,14 @@ class Specification:
             "require_hpbw_deg": widest_hpbw_deg(metrics),
             "require_mask": float(excess_db.max()) if np.isfinite(excess_db).any() else None,
         }
+        if not resolves_main_lobe(scan, beam) and {"require_pointing_deg", "require_hpbw_deg"} & set(
+            self.names
+        ):
+            warn(
+                f"a scan over u and v cannot give the pointing or width "
+                f"of a beam beyond {_HIGHEST_THETA_DEG:g} deg"
+            )
+            values |= {"require_pointing_deg": None, "require_hpbw_deg": None}
         if self.null_db is not None and beam.all_nulls:
             values["require_null_db"] = _worst_null_db(measurement, beam)
         requirements = [
@@ -160,6 +169,10 @@ def null_directions(array: Array, beam: Beam) -> tuple[Floats, Floats]:
     places = [null.points(array, _NULL_POINTS_PER_LOBE) for null in beam.all_nulls]
     u, v = np.concatenate([np.zeros((2, 0)), *places], axis=1)
     return u, v
+
+
+def resolves_main_lobe(scan: Scan, beam: Beam) -> bool:
+    return not scan.array.planar or beam.steer.theta_deg <= _HIGHEST_THETA_DEG
 
 
 def measured_metrics(scan: Scan, level_db: Floats, beam: Beam) -> Metrics:

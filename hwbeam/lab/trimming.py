@@ -26,6 +26,7 @@ from hwbeam.lab.channel_run import MAX_RESIDUAL_RATIO, check_fit, fit_adaptively
 from hwbeam.lab.learned import calibration_of, fitted_errors, learned_errors, with_errors
 from hwbeam.lab.readings import Journal, Meter
 from hwbeam.lab.runs import exclusive_run, serial_of
+from hwbeam.lab.source import unseen_elements
 from hwbeam.lab.specification import Specification, null_directions
 from hwbeam.lab.trim_beam import SURVEY_READINGS, BeamTrimmer, TrimmedBeam
 from hwbeam.lab.trim_goal import GoalCost
@@ -198,6 +199,8 @@ class _Run:
                 "the unit is far from its prediction; run `hwbeam calibrate` first, "
                 f"or give {argument('trim', needed + MIN_READINGS + SURVEY_READINGS)} or more"
             )
+        if unseen_elements(bare, source):
+            raise RequirementError("the unit is far from its prediction; run `hwbeam calibrate` first")
         if self._view.source is None:
             meter.aim(*self._view.angles_deg(source.u, source.v))
         (fit,) = fit_adaptively([bare], meter, source, needed)

@@ -244,3 +244,13 @@ def test_hardware_that_cannot_be_calibrated_is_refused(cli):
     assert "3 phases" in cli("calibrate --elements 4 --phase-bits 1 --phase-only", status=2).err
     assert "from 2 to 256" in cli("calibrate --elements 300 --phase-bits 4 --phase-only", status=2).err
     assert "no states" in cli("calibrate --elements 4 --word-bits 8 --states", status=2).err
+
+
+def test_the_source_goes_where_every_element_radiates(cli):
+    ring = "--elements 6 --layout ring --phase-bits 6 --atten-bits 6 --element dipole"
+    found = cli(f"calibrate {ring} --readings 6 --json --port", unit()).json
+    assert found["source_deg"][0] >= 80 and max(found["phase_uncertainty_deg"]) < 2
+    assert (
+        "out of sight of elements 0, 1"
+        in cli(f"calibrate {ring} --source-angle 0 --port", unit(), status=2).err
+    )
