@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from hwbeam.base.text import frequency_text
-from hwbeam.lab.comparison import ERROR_RANGE_DB
 from hwbeam.report import beam_tables, verdict
 from hwbeam.report.grid import Block, Grid, VerdictLine
 from hwbeam.report.sketch import beam_sketch
@@ -149,6 +148,8 @@ def datapath_line(path: Document) -> str:
 
 
 def comparison_lines(comparison: Document) -> list[str]:
+    from hwbeam.lab.comparison import ERROR_RANGE_DB  # only `compare` needs that module
+
     offset = comparison["offset_deg"]
     floor = (
         f"{'Estimated noise' if comparison['floor_estimated'] else 'Noise'} floor: "

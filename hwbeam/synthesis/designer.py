@@ -20,7 +20,6 @@ from hwbeam.base.operating import OperatingPoint
 from hwbeam.synthesis.aiming import on_real_array, warn_if_level_missed
 from hwbeam.synthesis.axes import Recipe, steered
 from hwbeam.synthesis.beam import Beam, Request
-from hwbeam.synthesis.broadband import broadband_beams
 from hwbeam.synthesis.interference import Interference
 from hwbeam.synthesis.masktable import MaskTable
 from hwbeam.synthesis.nulls import constraint_basis, null_levels, project_onto_null_space
@@ -63,6 +62,8 @@ def design_all(array: Array, specs: Sequence[BeamSpec]) -> Design:
         if array.band is None:
             beams += _synthesize(array, spec, recipe, len(beams))
         else:
+            from hwbeam.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
+
             narrowband = partial(_synthesize, recipe=recipe, beams_before=len(beams))
             beams += broadband_beams(array, method, spec, narrowband)
         resolved.append(spec.spelt_out(method.name, recipe.params, array))

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hwbeam.base.columns import signed_degrees
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats, from_db
 from hwbeam.base.tomlfile import Section
+from hwbeam.base.units import signed_degrees
 from hwbeam.synthesis.masks import Mask
 
 MAX_MASK_ROWS = 20001
