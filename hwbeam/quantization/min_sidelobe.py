@@ -9,7 +9,7 @@ import numpy as np
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import Metrics
 from hwbeam.base.numeric import Bools, Complexes, Floats, from_db, power, to_db
-from hwbeam.quantization.limits import POINTING_LIMIT, Limits
+from hwbeam.quantization.limits import POINTING_LIMIT, Axis, Limits
 from hwbeam.quantization.objective import Objective, Points, dense_grid, guiding, main_lobe_axes
 from hwbeam.quantization.rounding import Problem
 from hwbeam.quantization.search import Result, search
@@ -42,10 +42,8 @@ class _StatedLimits(Limits):
 
     def width_ranges(self, index: int) -> tuple[tuple[float, float], tuple[float, float]]:
         axis = self.axes[index]
-        stated = self.widest_deg[axis.cut.axis]
-        widest = (
-            _WIDEST if stated is None else math.radians(stated) / float(axis.width_angle(axis.low, axis.high))
-        )
+        widest = self._widest_rad(axis) / float(axis.width_angle(axis.low, axis.high))
+        widest = _WIDEST if widest == math.inf else widest
         return (_NARROWEST, max(_WIDEST, widest)), (min(_NARROWEST, widest / 2), widest)
 
     def check(self, gains: Complexes, reference_power: Floats) -> tuple[Bools, Floats]:
@@ -54,14 +52,19 @@ class _StatedLimits(Limits):
             peak, ends, peak_power = axis.measure(gains)
             strongest = np.maximum(strongest, peak_power)
             kept &= np.abs(peak - axis.aim) <= self.pointing * (ends[1] - ends[0])
-            kept &= (
-                np.degrees(axis.width_angle(*ends))
-                <= (self.widest_deg[axis.cut.axis] or math.inf) * _LENIENCE
-            )
+            kept &= axis.width_angle(*ends) <= self._widest_rad(axis) * _LENIENCE
         return kept & (strongest * _LENIENCE >= self.least_power), np.zeros(len(gains))
 
     def relaxed(self) -> Limits:
         return self
+
+    def _widest_rad(self, axis: Axis) -> float:
+        """A cut that misses broadside is a small circle, on which the same width spans a larger angle."""
+        stated = self.widest_deg[axis.cut.axis]
+        chord = (
+            math.inf if stated is None else math.sin(math.radians(stated) / 2) / max(axis.cut.horizon, 1e-9)
+        )
+        return 2 * math.asin(chord) if chord <= 1 else math.inf
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,8 +99,10 @@ def lowest_sidelobe(problem: Problem, goal: MinSidelobe, seed: int, effort: floa
     """Also, in words, any limit that no codes were found to keep."""
     array, beam = problem.board.array, problem.beam
     exact = SidelobeProblem(array, beam.steer, beam.nulls, goal)
-    # Independent errors of variance s^2 cost a share s^2 of the gain; the search wins about half of it back.
-    loss_db = -10 * math.log10(1 - min(problem.rounding_error**2 / 2, 0.9))
+    # Independent errors of variance s^2 cost a share s^2 of the gain. The search can win that back by
+    # easing the taper, unless the taper is in exact amplitudes, which have no codes.
+    share = 1.5 if problem.board.exact == "amplitude" else 0.5
+    loss_db = -10 * math.log10(1 - min(share * problem.rounding_error**2, 0.9))
     weights, edge = exact.solve(problem.amplitude_range(may_set_exact=True), loss_db)
     problem = problem.with_weights(weights)
     grid = dense_grid(array)
@@ -108,11 +113,11 @@ def lowest_sidelobe(problem: Problem, goal: MinSidelobe, seed: int, effort: floa
         return search(objective, round_seed, effort)
 
     def level_db(result: Result) -> float:
-        if result.objective_db == math.inf or beam.nulls or exact.has_grating_lobes:
+        """By the metrics themselves, where they measure the same as the objective."""
+        if beam.nulls or exact.has_grating_lobes:
             return result.objective_db
-        return (
-            metrics_with_gain(array, problem.gains(result.codes), beam.steer)["peak_sidelobe_db"] or -math.inf
-        )
+        metrics = metrics_with_gain(array, problem.gains(result.codes), beam.steer)
+        return math.inf if missed_limits(goal, metrics) else metrics["peak_sidelobe_db"] or -math.inf
 
     tried = {1.0: attempt(goal, 1.0, seed, effort)}
     best, levels = 1.0, {1.0: level_db(tried[1.0])}
@@ -128,7 +133,7 @@ def lowest_sidelobe(problem: Problem, goal: MinSidelobe, seed: int, effort: floa
             tried[_EDGE_STEP] = attempt(goal, _EDGE_STEP, seed, effort)
             best = _EDGE_STEP if level_db(tried[_EDGE_STEP]) < levels[best] else best
         tried[best] = min(tried[best], attempt(goal, best, seed + 1, _FINAL_EFFORT * effort), key=level_db)
-    if tried[best].objective_db < math.inf:
+    if level_db(tried[best]) < math.inf:
         return tried[best], ""
     # The limits give way to what rounding reaches.
     rounded = metrics_with_gain(array, problem.gains(problem.rounded), beam.steer)

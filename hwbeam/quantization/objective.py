@@ -38,6 +38,7 @@ _GRATING = 0.7  # a lobe this high is a copy of the beam; no codes can lower it
 _WHOLE_GRATING = 0.98  # at the horizon, a lower one is only the copy's flank
 _NULL_BONUS_DB = 24.0  # how far below rounding's noise a search can put one or two nulls
 _DEEPEST_NULL_DB = -100.0  # single precision holds no more
+_NULL_RIPPLE_DB = 6.0  # the most by which placing nulls is taken to have rippled an even envelope
 _LUCKY_NULL_DB = -65.0  # a null that rounding happens to leave deeper than this need not stay so
 _DIFFERENCE_TOLERANCE = 0.05  # of the level, on a difference beam's lobes: as for a pencil beam's width
 _INVISIBLE_NOISE = 0.003  # of the lowest sidelobe: such noise moves it by under 0.1 dB
@@ -342,7 +343,9 @@ def _envelope(
         for _ in range(min(reach, 64)):
             envelope = pick(envelope, pick.reduce(envelope[grid.neighbours]))
     # Nulls ripple an even envelope by a few dB; that ripple is no part of the design's intent.
-    envelope[envelope > top * from_db(-6 if problem.beam.nulls else -0.3)] = top
+    envelope[envelope > top * from_db(-_NULL_RIPPLE_DB if problem.beam.nulls else -0.3)] = top
+    if problem.beam.sidelobe_db is not None and top > 0:
+        top = float(np.clip(from_db(problem.beam.sidelobe_db), top * from_db(-_NULL_RIPPLE_DB), top))
     allowance = floor / 2 if problem.is_fine else floor  # fine steps leave room to put the noise elsewhere
     envelope = np.where(flank, lobe_level, np.minimum(np.hypot(envelope, allowance), top))
     return np.where(grating, np.inf, np.maximum(envelope, floor)), top

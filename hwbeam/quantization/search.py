@@ -31,6 +31,7 @@ _STEPS_A_CHECK = 16  # while the design may be met; judging costs about as much 
 _CLOSE_ENOUGH = 0.2  # a deviation of 1% in width or 0.1 dB in gain, which no range would show
 _NARROWER = (0.35, 0.95)  # of the least deviation so far: the span of the limits that the walks then get
 _AROUND_THE_LIMITS = (1.0, 1.1)  # the best codes lie right at a limit, which its model can misplace by 0.1
+_CHECKED = 40  # the most candidates whose metrics are worked out; the first nearly always passes
 _JUDGED_VALUES = 4e5  # candidates times directions in one batch
 _NEARLY_AS_GOOD_DB = 0.2, 0.005  # before and once the design is met; the second is 0.13% of width
 
@@ -89,7 +90,9 @@ class _Candidates:
         )
         if better and problem.board.tolerances.model_fields_set and problem.beam.goal is None:
             better = self._most_robust_first(better)
-        for objective_db, codes in better[: 6 * self._batch]:
+        # The metrics are slow, and codes of like rank tend to fail them alike, so the strides lengthen.
+        for rank in np.unique(np.geomspace(1, len(better), _CHECKED).round().astype(int)) if better else ():
+            objective_db, codes = better[rank - 1]
             if objective.is_clean(problem.gains(codes)):
                 return Result(codes, float(objective_db), objective)
         return Result(problem.rounded, objective.rounding_db, objective)

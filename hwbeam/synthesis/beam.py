@@ -37,6 +37,7 @@ class Beam:
     name: str = ""
     method: str = ""
     taps: Floats | None = None  # of a broadband beam, by element; `weights` are then their response
+    sidelobe_db: float | None = None  # the peak sidelobe before nulls were placed, which raise it a little
     goal: Goal | None = None  # what the quantizer optimizes, in place of following the weights
 
     @property

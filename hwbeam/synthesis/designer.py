@@ -10,7 +10,7 @@ import numpy as np
 from hwbeam.array.directions import MAX_RANGE_STEPS, Direction
 from hwbeam.array.directivity import radiated_power
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import find_peak, grating_lobe
+from hwbeam.array.metrics import find_peak, grating_lobe, peak_sidelobe_db
 from hwbeam.array.patterns import pattern
 from hwbeam.array.steering import path_factors
 from hwbeam.base.arguments import argument
@@ -65,7 +65,8 @@ def design_all(array: Array, specs: Sequence[BeamSpec]) -> Design:
             from hwbeam.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
 
             narrowband = partial(_synthesize, recipe=recipe, beams_before=len(beams))
-            beams += broadband_beams(array, method, spec, narrowband)
+            # A goal holds at one frequency, and taps are only rounded.
+            beams += [replace(one, goal=None) for one in broadband_beams(array, method, spec, narrowband)]
         resolved.append(spec.spelt_out(method.name, recipe.params, array))
     if array.band is None:
         _warn_of_grating_lobes(array, beams)
@@ -182,7 +183,8 @@ def _with_nulls(array: Array, beam: Beam) -> Beam:
         )
     if loss_db > 3:
         warn(f"the nulls cost the beam {loss_db:.1f} dB")
-    return replace(beam, weights=weights)
+    sidelobe_db = peak_sidelobe_db(array, beam.weights, beam.steer) if beam.kind == "pencil" else None
+    return replace(beam, weights=weights, sidelobe_db=sidelobe_db)
 
 
 def _in_main_beam(array: Array, beam: Beam, direction: Direction, level: float) -> bool:
