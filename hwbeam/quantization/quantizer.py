@@ -1,34 +1,24 @@
 """Choosing a quantizer, and running it over many beams."""
 
-import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Ints, to_db
+from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.board import Board
-from hwbeam.quantization.cells import best_for_cell
-from hwbeam.quantization.exact import check_size, solve_exactly
-from hwbeam.quantization.max_gain import strongest_codes
-from hwbeam.quantization.min_sidelobe import lowest_sidelobe
 from hwbeam.quantization.objective import build_objective
 from hwbeam.quantization.rounding import Problem
 from hwbeam.quantization.search import MAX_SEARCH_ELEMENTS, Result, fits_search, search
-from hwbeam.quantization.shapes import needs_free_phase, shape_miss, shape_objective, wide_objective
-from hwbeam.quantization.sinr import SinrCost, best_sinr
 from hwbeam.quantization.symmetry import identity, mirror_image
-from hwbeam.synthesis.goals import CoverCell, MaxGain, MaxMinGain, MaxSinr, MinSidelobe
-from hwbeam.synthesis.wide import co_phased
 
 QUANTIZERS = ("round", "search", "exact")
 _ELEMENTS_WORTH_A_POOL = 400  # summed over the beams: two seconds or more, which repays starting the workers
@@ -49,6 +39,8 @@ class QuantizerSpec(Section):
                 raise InputError(f"a broadband board's taps are rounded; drop {argument('quantizer')}")
             return self.model_copy(update={"name": "round"})
         if self.name == "exact":
+            from hwbeam.quantization.exact import check_size
+
             check_size(board)
         if self.name == "round" or fits_search(board.array):
             return self.model_copy(update={"name": self.name or "search"})
@@ -72,6 +64,25 @@ class Quantized:
     keeps_limits: bool = True
     missed: str = ""  # which of a method's own limits it breaks, in words
 
+    @classmethod
+    def rounded(cls, problem: Problem) -> Self:
+        gains = problem.gains(problem.rounded)
+        return cls(problem.rounded, gains, problem.rounded, gains)
+
+    def improved_by(self, result: Result) -> Self:
+        """Of plain rounding: the search's codes, with this as what they are compared with."""
+        objective, problem = result.objective, result.objective.problem
+        codes = result.codes if result.codes is problem.rounded else problem.aligned(result.codes)
+        gains = problem.gains(codes)
+        found_db, rounding_db = objective.judge(np.array([gains, self.gains])).objective_db.tolist()
+        return replace(
+            self,
+            codes=codes,
+            gains=gains,
+            objective_db=rounding_db if codes is self.codes else found_db,
+            rounding_objective_db=rounding_db,
+        )
+
 
 def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
     image = None if spec.name == "round" else mirror_image(problem)
@@ -84,68 +95,22 @@ def _reversed(result: Quantized) -> Quantized:
 
 
 def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
-    rounded = Quantized(*(problem.rounded, problem.gains(problem.rounded)) * 2)
-    goal = problem.beam.goal
-    if spec.name == "round" and problem.loses_the_beam:
-        return _solve(spec, problem.with_weights(co_phased(problem.board.array, problem.beam.steer)))
+    if problem.loses_the_beam or (spec.name != "round" and not problem.follows_weights):
+        from hwbeam.quantization.goals import solve_for_goal  # here, as most jobs need none of its modules
+
+        return solve_for_goal(spec, problem)
+    rounded = Quantized.rounded(problem)
     if spec.name == "round":
         return rounded
-    if isinstance(goal, MaxGain) or problem.loses_the_beam:
-        return _with_most_gain(problem, rounded)
-    if spec.name == "exact" and (goal is not None or needs_free_phase(problem)):
-        raise InputError(
-            f"exact cannot solve {problem.beam.method} here; use {argument('quantizer', 'search')}"
-        )
-    if isinstance(goal, MinSidelobe):
-        result, missed = lowest_sidelobe(problem, goal, spec.seed, spec.effort)
-        return replace(_found(result, rounded), keeps_limits=not missed, missed=missed)
-    if isinstance(goal, CoverCell):
-        codes, found_db, rounding_db = best_for_cell(problem, goal, spec.seed, spec.effort)
-        return Quantized(codes, problem.gains(codes), rounded.codes, rounded.gains, found_db, rounding_db)
-    if isinstance(goal, MaxSinr):
-        cost = SinrCost(problem, goal)
-        problem, codes = best_sinr(problem, cost, spec.max_loss_db, spec.seed, spec.effort)
-        gains = problem.gains(codes)
-        return Quantized(
-            codes, gains, rounded.codes, rounded.gains, cost.in_db(gains), cost.in_db(rounded.gains)
-        )
-    if isinstance(goal, MaxMinGain):
-        objective = wide_objective(problem, goal)
-    elif needs_free_phase(problem):
-        objective = shape_objective(problem, spec.max_loss_db)
-    else:
-        objective = build_objective(problem, spec.max_loss_db)
+    objective = build_objective(problem, spec.max_loss_db)
     result = search(objective, spec.seed, spec.effort)
     if spec.name == "exact":
+        from hwbeam.quantization.exact import solve_exactly
+
         strict = Result(problem.rounded, objective.rounding_db, objective)
         proven = solve_exactly(result if result.objective is objective else strict)
         result = solve_exactly(result) if proven is strict else proven
-    return replace(_found(result, rounded), keeps_limits=result.objective is objective)
-
-
-def _found(result: Result, rounded: Quantized) -> Quantized:
-    objective, problem = result.objective, result.objective.problem
-    codes = result.codes if result.codes is problem.rounded else problem.aligned(result.codes)
-    gains = problem.gains(codes)
-    found_db, rounding_db = objective.judge(np.array([gains, rounded.gains])).objective_db.tolist()
-    if result.objective_db < math.inf:  # the very figure that it was chosen by
-        found_db, rounding_db = (
-            result.objective_db,
-            result.objective_db if codes is rounded.codes else rounding_db,
-        )
-    return replace(
-        rounded, codes=codes, gains=gains, objective_db=found_db, rounding_objective_db=rounding_db
-    )
-
-
-def _with_most_gain(problem: Problem, rounded: Quantized) -> Quantized:
-    """The objective is the loss against full gain."""
-    array, steer, codes = problem.board.array, problem.beam.steer, problem.aligned(strongest_codes(problem))
-    gains = problem.gains(codes)
-    losses_db = -to_db(pattern(array, [gains, rounded.gains], steer.u, steer.v) / array.full_gain_level)
-    if losses_db[0] >= losses_db[1]:
-        codes, gains, losses_db[0] = rounded.codes, rounded.gains, losses_db[1]
-    return Quantized(codes, gains, rounded.codes, rounded.gains, float(losses_db[0]), float(losses_db[1]))
+    return replace(rounded.improved_by(result), keeps_limits=result.objective is objective)
 
 
 def quantize_beams(
@@ -153,11 +118,7 @@ def quantize_beams(
 ) -> list[Quantized]:
     """`spec` comes from `for_board`. Each beam's codes depend on that beam and the seed alone."""
     # A method that is solved on the hardware does not follow its ideal weights, so needs no range for them.
-    following = [
-        one
-        for one in problems
-        if spec.name == "round" or not (one.beam.goal or needs_free_phase(one) or one.loses_the_beam)
-    ]
+    following = [one for one in problems if spec.name == "round" or one.follows_weights]
     max(following or problems, key=lambda problem: problem.range_needed_db).warn_if_out_of_reach(
         bool(following)
     )
@@ -186,6 +147,14 @@ def _search_beams(
     return [_reversed(solved[key]) if image else solved[key] for key, image in zip(keys, images, strict=True)]
 
 
+def _shape_miss(problem: Problem, result: Quantized) -> str:
+    if problem.beam.kind != "shaped":
+        return ""
+    from hwbeam.quantization.shapes import shape_miss
+
+    return shape_miss(problem, result.gains)
+
+
 def _warn_of_misses(problems: Sequence[Problem], results: Sequence[Quantized], searched: bool) -> None:
     """One warning of each kind, for the first beam that earns it."""
     found: dict[str, list[tuple[int, str]]] = defaultdict(list)
@@ -195,7 +164,7 @@ def _warn_of_misses(problems: Sequence[Problem], results: Sequence[Quantized], s
         elif not result.keeps_limits:
             text = "they deviate no more than rounded codes do"
             found["no codes were found that keep the width and pointing of {}; {}"].append((index, text))
-        if miss := shape_miss(problem, result.gains):
+        if miss := _shape_miss(problem, result):
             advice = "" if searched else f"; {argument('quantizer', 'search')} fits the shape to the hardware"
             found["the hardware misses the shape of {}: {}"].append((index, miss + advice))
         if problem.loses_the_beam:

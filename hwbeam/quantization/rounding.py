@@ -14,6 +14,10 @@ from hwbeam.quantization.taps import board_taps
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.descent import AmplitudeRange
 
+OUT_OF_REACH = (
+    0.05  # rms error from weights too weak for the attenuator; it fills a stop band to about -26 dB
+)
+
 _LOST_COHERENCE = 0.89  # of the sum in phase: 1 dB, twice what the search may give up by default
 _FINE_ERROR = 0.085  # rms error of a rounded weight: between that of 4 phase bits (0.113) and 5 (0.057)
 
@@ -89,6 +93,20 @@ class Problem:
         codes = codes.copy()
         codes[:, 0] = (codes[:, 0] + turn * (self.factors != 0)) % len(channel.fields[0].values)
         return codes
+
+    @cached_property
+    def follows_weights(self) -> bool:
+        """Whether the search stays near the ideal weights.
+
+        It does not where the method has a goal of its own, or where a shape needs amplitudes that are far out
+        of the hardware's range.
+        """
+        if self.beam.goal is not None or self.loses_the_beam:
+            return False
+        if self.beam.kind != "shaped" or "phase" not in [field.name for field in self.board.channel.fields]:
+            return True
+        lacking = np.maximum(self.amplitude_range().low - np.abs(self.ideal), 0)
+        return bool(np.linalg.norm(lacking) <= OUT_OF_REACH * np.linalg.norm(self.ideal))
 
     @cached_property
     def loses_the_beam(self) -> bool:

@@ -12,7 +12,7 @@ from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Bools, Complexes, Floats, phasor, power, to_db
 from hwbeam.quantization.limits import Limits
 from hwbeam.quantization.objective import NO_POINTS, Objective, Points, dense_grid, guiding
-from hwbeam.quantization.rounding import Problem
+from hwbeam.quantization.rounding import OUT_OF_REACH, Problem
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.descent import descend, soft_maximum
 from hwbeam.synthesis.goals import CoverCell, MaxMinGain
@@ -21,9 +21,6 @@ from hwbeam.synthesis.wide import NULL_DEPTH_DB, null_directions, raise_minimum,
 
 _ABOVE_THE_MEAN = 1.05  # a wide beam's shortfall is counted from this far over its rms level
 _ANY_LOSS_DB = 60.0
-_OUT_OF_REACH = (
-    0.05  # rms error from weights too weak for the attenuator; it fills a stop band to -26 dB or so
-)
 _LIT = 0.03  # of a mask's peak: a lower level is a limit to stay under, not a level to follow
 # A ripple of +-0.9 dB counts as much as -12 dB outside the shape: the balance that phase alone can strike.
 _RIPPLE, _STOP_LEVEL = 0.1, 0.25
@@ -75,16 +72,6 @@ def wide_objective(problem: Problem, goal: MaxMinGain) -> Objective:
     )
 
 
-def needs_free_phase(problem: Problem) -> bool:
-    """Whether a shape's amplitudes are so far out of the hardware's range that they cannot be followed."""
-    if problem.beam.kind != "shaped" or problem.beam.goal is not None or problem.beam.taps is not None:
-        return False
-    if "phase" not in [field.name for field in problem.board.channel.fields]:
-        return False
-    lacking = np.maximum(problem.amplitude_range().low - np.abs(problem.ideal), 0)
-    return bool(np.linalg.norm(lacking) > _OUT_OF_REACH * np.linalg.norm(problem.ideal))
-
-
 def shape_objective(problem: Problem, max_loss_db: float) -> Objective:
     array, beam = problem.board.array, problem.beam
     grid = dense_grid(array)
@@ -121,7 +108,7 @@ def shape_miss(problem: Problem, gains: Complexes) -> str:
         hole_db = float(to_db(math.sqrt(power(level).mean())) - to_db(level.min()))
         return f"its weakest point is {hole_db:.1f} dB under its mean" * (hole_db > _MISSED_RIPPLE_DB)
     if (
-        np.linalg.norm(gains - problem.ideal) < _OUT_OF_REACH * np.linalg.norm(problem.ideal)
+        np.linalg.norm(gains - problem.ideal) < OUT_OF_REACH * np.linalg.norm(problem.ideal)
         or problem.is_fine
     ):
         return ""

@@ -144,18 +144,20 @@ def method(name: str, summary: str, source: str, **traits: Any) -> Callable[[Fun
 
 @cache
 def all_methods() -> Mapping[str, Method]:
-    for family in _FAMILIES:
-        import_module(f"hwbeam.synthesis.{family}")
-    return _METHODS
+    """In the order of the families, whichever was imported first."""
+    rank = {import_module(f"hwbeam.synthesis.{family}").__name__: at for at, family in enumerate(_FAMILIES)}
+    return dict(sorted(_METHODS.items(), key=lambda item: rank.get(item[1].function.__module__, 0)))
 
 
 @cache
-def _spellings() -> Mapping[str, Method]:
-    return {
-        _letters(spelling): one
-        for name, one in all_methods().items()
-        for spelling in (name, *_OTHER_NAMES.get(name, ()))
-    }
+def _find(letters: str) -> Method | None:
+    """Loads no more families than it must, as each adds to the time of every command."""
+    for family in _FAMILIES:
+        import_module(f"hwbeam.synthesis.{family}")
+        for name, one in _METHODS.items():
+            if letters in map(_letters, (name, *_OTHER_NAMES.get(name, ()))):
+                return one
+    return None
 
 
 def _letters(name: str) -> str:
@@ -163,7 +165,7 @@ def _letters(name: str) -> str:
 
 
 def get_method(name: str) -> Method:
-    found = _spellings().get(_letters(name))
+    found = _find(_letters(name))
     if found is None:
         raise InputError(f"unknown method {name!r}; {suggest(name, all_methods(), 'see `hwbeam methods`')}")
     return found
