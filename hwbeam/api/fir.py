@@ -123,9 +123,9 @@ class Fir(PlottableResult, fixed.Fir):
 
 @job
 def fir(
-    taps: int | None = None,
-    bits: int | None = None,
-    bands: Sequence[str | Sequence[float]] | None = None,
+    taps: int | None,
+    bits: int | None,
+    bands: Sequence[str | Sequence[float]] | None,
     method: str = "minimax",
     *,
     type: str = "symmetric",
@@ -146,13 +146,13 @@ def fir(
 
     Parameters
     ----------
-    taps : int
-        From 2 to 1024. Not needed with `coefficients`.
+    taps : int or None
+        From 2 to 1024, or None with `coefficients`.
     bits : int
         Of each tap, with its sign: 4 to 32.
-    bands : sequence
+    bands : sequence or None
         Each is (start, end, level) or (start, end, level, weight). Edges are in units of pi, or in hertz if
-        there is a sample rate. With `coefficients` they are optional, and say where the response matters.
+        there is a sample rate. With `coefficients` they may be None, or say where the response matters.
     method : str, optional
         "minimax" (or "remez"), "least-squares", "window", or a window's name.
     type : {"symmetric", "hilbert", "differentiator"}, optional
@@ -181,7 +181,7 @@ def fir(
     --------
     >>> hwbeam.fir(35, 16, [(0, 0.4, 1), (0.5, 1, 0)], quantizer="round").peak_error < 0.017
     True
-    >>> hwbeam.fir(bits=8, coefficients=[0.25, 0.5, 0.25]).taps.tolist()
+    >>> hwbeam.fir(None, 8, None, coefficients=[0.25, 0.5, 0.25]).taps.tolist()
     [32, 64, 32]
     """
     for keyword, value in (("format", format), ("name", name), ("template", template)):

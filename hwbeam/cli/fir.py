@@ -69,4 +69,5 @@ class Bits(click.ParamType):  # type: ignore[type-arg]  # only newer releases of
 @shared.json_option
 def command(**options: Any) -> int:
     """Design a fixed-point FIR filter from bands, or quantize one designed elsewhere."""
-    return invoke(hwbeam.fir, options)
+    taps, bits, bands = map(options.pop, ("taps", "bits", "bands"))
+    return invoke(hwbeam.fir, options, taps, bits, bands or None)

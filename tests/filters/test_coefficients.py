@@ -71,7 +71,7 @@ def test_each_export_gives_the_same_taps(cli, name):
 def test_its_own_files_read_back_with_their_scale(format, name):
     bands = [(0, 0.2, 3), (0.5, 1, 0)]
     first = hwbeam.fir(15, 10, bands, quantizer="round", folder=".", format=format, name="t")
-    again = hwbeam.fir(bits=10, coefficients=name)
+    again = hwbeam.fir(None, 10, None, coefficients=name)
     assert (again.taps.tolist(), again.frac_bits, again.warnings) == (
         first.taps.tolist(),
         first.frac_bits,
@@ -92,23 +92,23 @@ def test_the_header_that_pandas_gives_a_column_is_pointed_out(cli):
 
 
 def test_integers_of_unknown_scale():
-    assert "2^15" in hwbeam.fir(bits=16, coefficients=Q15).warnings[0]
-    told = hwbeam.fir(bits=16, coefficients=Q15, frac_bits=14)
+    assert "2^15" in hwbeam.fir(None, 16, None, coefficients=Q15).warnings[0]
+    told = hwbeam.fir(None, 16, None, coefficients=Q15, frac_bits=14)
     assert (told.taps.tolist(), told.frac_bits, told.warnings) == (Q15, 14, [])
-    narrower = hwbeam.fir(bits=8, coefficients=Q15, quantizer="round")
+    narrower = hwbeam.fir(None, 8, None, coefficients=Q15, quantizer="round")
     assert (narrower.taps.tolist(), narrower.frac_bits) == ([-4, 16, 64, 32, -8], 7)
-    difference = hwbeam.fir(bits=8, coefficients=[1, -1])
+    difference = hwbeam.fir(None, 8, None, coefficients=[1, -1])
     assert (difference.taps / 2**difference.frac_bits).tolist() == [1, -1]
 
 
 def test_a_remez_filter_with_its_bands_reaches_the_published_optimum():
     count, bands, _, _, optimum = CASES[2]
     taps = signal.remez(count, [edge for band in bands for edge in band[:2]], [1, 0, 1], fs=2)
-    assert peak_error(hwbeam.fir(bits=8, bands=bands, coefficients=taps).taps / 128, bands) < 1.1 * optimum
+    assert peak_error(hwbeam.fir(None, 8, bands, coefficients=taps).taps / 128, bands) < 1.1 * optimum
 
 
 def test_a_half_band_filter_keeps_its_zeros_and_its_symmetry():
-    found = hwbeam.fir(bits=9, coefficients=np.append(signal.firwin(31, 0.5), 0), effort=0.1)
+    found = hwbeam.fir(None, 9, None, coefficients=np.append(signal.firwin(31, 0.5), 0), effort=0.1)
     assert np.flatnonzero(found.taps[1::2]).tolist() == [7]
     assert found.taps[:31].tolist() == found.taps[30::-1].tolist()
 
@@ -119,7 +119,7 @@ def change(found, taps, ideal):
 
 def test_a_minimum_phase_filter_changes_less_than_by_rounding():
     ideal = signal.minimum_phase(signal.firwin(61, 0.3))
-    found = hwbeam.fir(bits=8, coefficients=ideal)
+    found = hwbeam.fir(None, 8, None, coefficients=ideal)
     assert change(found, found.taps, ideal) < 0.95 * change(found, np.rint(ideal * 128), ideal)
 
 
@@ -135,7 +135,7 @@ def test_any_taps_fit_keep_their_symmetry_and_report_their_true_error(count, bit
     ideal = np.random.default_rng(seed).normal(size=count)
     ideal += sign * ideal[::-1]
     ideal *= size / np.abs(ideal).max()
-    found = hwbeam.fir(bits=bits, coefficients=ideal, effort=0.01)
+    found = hwbeam.fir(None, bits, None, coefficients=ideal, effort=0.01)
     assert -(2 ** (bits - 1)) <= found.taps.min() <= found.taps.max() < 2 ** (bits - 1)
     assert not sign or (found.taps == sign * found.taps[::-1]).all()
     assert found.peak_error == pytest.approx(change(found, found.taps, ideal), rel=0.01, abs=1e-15)
