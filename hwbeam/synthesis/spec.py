@@ -21,6 +21,7 @@ from hwbeam.synthesis.weights import checked_weights
 
 MAX_SIDELOBE_DB = 200
 _NO_RADIATION = 1e-7  # of the elements' strongest field; at the horizon cos(theta) rounds to 1e-8
+_REGION_METHODS = ("codebook", "wide")  # their parameters say where they radiate
 
 Angles = float | str | list[float | str | list[float]]
 
@@ -65,7 +66,8 @@ class BeamSpec(BeamSettings):
         if not texts:
             raise InputError("steer_deg is empty; give at least one direction")
         found = [direction for text in texts for direction in parse_directions(text, array, "steer")]
-        if isinstance(array, Array) and self.weights is None:
+        covers_region = self.steer_deg is None and (self.method or "").partition(":")[0] in _REGION_METHODS
+        if isinstance(array, Array) and self.weights is None and not covers_region:
             _require_radiation(array, found)
         focus = self._focus(array)
         if focus is not None and (len(found) > 1 or focus.degrees_to(found[0]) > 1e-3):
