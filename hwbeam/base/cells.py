@@ -8,7 +8,9 @@ COMMENT_MARKS = ("#", "%", "!", "//", "```")
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 NUMBER = re.compile(rf"[-+]?{_UNSIGNED}", re.IGNORECASE)
 NUMBER_START = re.compile(r"[(\s]*[-+]?[.,]?\d")
-GAP = re.compile(r"[-+]?(nan|inf(inity)?|\u221e)|n/?a|#N/A|#NV|null|none|-+|", re.IGNORECASE)
+GAP = re.compile(
+    r"[-+]?(nan|inf(inity)?|\u221e|1\.#(inf|ind|qnan)0*)|n/?a|#N/A|#NV|null|none|ovld|-+|", re.IGNORECASE
+)
 MINUS_INFINITY = re.compile(r"-(inf(inity)?|\u221e)", re.IGNORECASE)
 NUMBER_WITH_UNIT = re.compile(
     r"([-+]?[\d.,]+(?:e[-+]?\d+)?) ?"
@@ -121,6 +123,8 @@ def as_integer(cell: str, base: int = 10) -> int | None:
     """A prefix 0x or 0b overrides the base. None for what is not a whole number."""
     text = cell.lower()
     try:
+        if sized := re.fullmatch(r"\d*'([bdh])(\w+)", text):  # as in Verilog
+            return int(sized[2], {"b": 2, "d": 10, "h": 16}[sized[1]])
         if text.lstrip("+-").startswith("0x") or (base != 16 and text.startswith("0b")):
             return int(text, 0)
         if base != 10:

@@ -11,7 +11,6 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.sheet import Sheet, column_name
-from hwbeam.base.units import signed_degrees as signed_degrees
 
 ANGLE_UNITS = {"deg": "deg", "rad": "rad"}
 DECIBEL_WORDS = (
@@ -24,6 +23,10 @@ LEVEL_UNITS = (
     | dict.fromkeys(("power", "w", "mw", "uw", "watts"), "power")
 )
 LOSS_WORDS = frozenset(("loss", "attenuation", "atten", "attn", "att", "il"))
+# These tell the sign of a column in dB. Without that unit they may as well head a part's codes.
+_OTHER_LOSS_WORDS = frozenset(
+    ("attenuator", "dsa", "pad", "losses", "backoff", "reduction", "down", "below", "dämpfung", "atténuation")
+)
 UNIT_NAMES = {
     "deg": "degrees",
     "rad": "radians",
@@ -132,6 +135,11 @@ class Quantity:
                 f"{sheet.source}: {column} has negative values; if it is in dB, say so in the header"
             )
         return np.asarray((20 if unit == "amplitude" else 10) * np.log10(np.maximum(values, 1e-50)))
+
+
+def names_a_loss(column: str) -> bool:
+    """For a column in dB. A loss is written with either sign."""
+    return any(word.rstrip("0123456789") in LOSS_WORDS | _OTHER_LOSS_WORDS for word in column.split("_"))
 
 
 def _listed(sheet: Sheet) -> str:

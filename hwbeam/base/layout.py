@@ -229,3 +229,18 @@ def _labels(line: str, separator: str, count: int) -> list[str]:
         if len(distinct := list(dict.fromkeys(labels))) == count:
             return distinct
     return []
+
+
+def transposed(lines: Lines, is_header: IsHeader, count: int | None = None) -> Lines | None:
+    """For a table whose names stand at the start of its rows, each before `count` values or else the most."""
+    for separator in "\t;, " if len(lines) < HEADER_LINES else "":
+        split = [(number, split_cells(line.rstrip(separator), separator)) for number, line in lines]
+        width = 1 + count if count else max((len(cells) for _, cells in split), default=0)
+        rows = [(number, cells) for number, cells in split if len(cells) == width]
+        is_labelled = all(not is_value(cells[0]) and all(map(is_value, cells[1:])) for _, cells in rows)
+        has_all = len(rows) == sum(len(split_cells(line, separator)) >= width for _, line in lines)
+        if count is None and any(is_value(cells[0]) for _, cells in split):
+            return None  # wide titles above an ordinary table
+        if width > 3 and is_labelled and has_all and is_header([column_name(cells[0]) for _, cells in rows]):
+            return [(rows[0][0], "\t".join(cells)) for cells in zip(*(row for _, row in rows), strict=True)]
+    return None

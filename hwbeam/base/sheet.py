@@ -239,7 +239,7 @@ class Sheet:
 def gap_markers(values: Floats, in_db: bool = False, in_degrees: bool = False) -> Bools:
     """Where a number stands for a missing reading. -999 is one only where it cannot be a value."""
     overrange = np.isclose(np.abs(values), _SCPI_OVERRANGE, rtol=2e-3)
-    marked = np.isin(values, _MISSING_READINGS)
+    marked = np.isin(-np.abs(values) if in_db else values, _MISSING_READINGS)
     if marked.any() and not in_db:
         others = np.where(marked | overrange | np.isnan(values), 0, values)
         if in_degrees:  # an unwrapped phase may pass through -999, next to a value like it

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import words_of
+from hwbeam.base.cells import as_complex, words_of
 from hwbeam.base.columns import (
     ANGLE_UNITS,
     DECIBEL_WORDS,
@@ -16,11 +16,14 @@ from hwbeam.base.columns import (
     LOSS_WORDS,
     UNIT_NAMES,
     Quantity,
+    names_a_loss,
     without_figures,
 )
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.layout import transposed
+from hwbeam.base.lines import clean_lines
 from hwbeam.base.numeric import Floats, from_db, to_db
-from hwbeam.base.sheet import Sheet, read_table
+from hwbeam.base.sheet import Sheet, table_of
 from hwbeam.base.text import frequency_text
 from hwbeam.farfield.field import FarField
 from hwbeam.files.frequencies import column_frequencies, frequency_column, listed, nearest, row_frequencies
@@ -39,6 +42,8 @@ LEVEL = Quantity(
     LEVEL_UNITS,
 )
 _PHASE_WORDS = {"phase", "phs", "ang", "arg"}
+_CROSS_POLAR_WORDS = {"cross", "crosspol", "crosspolar", "xpol"}
+_JITTER = 0.005  # of the sweep's span: an axis that stands still reads back within this
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,8 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
         found = layout.angle.named(names) if is_named else ANGLE.candidates(names)
         return len(names) > 1 and any(re.search("[a-z]", name) for name in found)
 
-    sheet = without_figures(read_table(path, is_header))
+    lines = clean_lines(path)
+    sheet = without_figures(table_of(str(path), transposed(lines, is_header) or lines, is_header))
     if len(sheet.columns) < 2:
         raise InputError(f"{path} needs a column of angles and one of levels, such as angle_deg,level_db")
     sheet, used, facts = _chosen_rows(sheet, layout, frequency_hz)
@@ -209,6 +215,8 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
     if not polarized:
         layout.warn_of_unused(["component"], f"no column of {sheet.source} is named for that polarization")
     groups = polarized or groups
+    if level.column is None:
+        groups = [group for group in groups if not words_of(group[0]) & _CROSS_POLAR_WORDS] or groups
     if len(groups) != 1:
         kept = [group[0] for group in groups]
         raise level.undecided(sheet, kept)
@@ -240,7 +248,9 @@ def _angle_columns(sheet: Sheet, layout: Layout, levels: Sequence[str]) -> tuple
     ]
     with_units = [name for name in like if words_of(name) & set(ANGLE_UNITS)]
     like = with_units or like  # beside Theta [deg], Abs(Theta) is a level
-    varying = [name for name in like if sheet.varies(name)]
+    # Beside "2.4 GHz (dB)", "2.4 GHz (deg)" is a phase.
+    like = [name for name in like if not re.fullmatch(r"[\d_]+[kmg]?hz_(deg|rad)", name)] or like
+    varying = _swept(sheet, like)
     fixed = [name for name in like if name not in varying]
     found = varying or like if angle.column is None else angle.matches(sheet)
     if sorted(name.split("_")[0] for name in varying) == ["phi", "theta"] and set(found) <= set(varying):
@@ -260,6 +270,15 @@ def _angle_columns(sheet: Sheet, layout: Layout, levels: Sequence[str]) -> tuple
     return found, fixed
 
 
+def _swept(sheet: Sheet, columns: Sequence[str]) -> list[str]:
+    varying = [name for name in columns if sheet.varies(name)]
+    if len(varying) < 2:
+        return varying
+    values = ({as_complex(cell) for cell in {cell for _, cell in sheet.text(name)}} for name in varying)
+    spans = [np.ptp([value.real for value in one if value is not None] or [0]) for one in values]
+    return [name for name, span in zip(varying, spans, strict=True) if span >= _JITTER * max(spans)]
+
+
 def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Floats, str]:
     labels = " and ".join(map(sheet.label, columns))
     if len(columns) == 2:
@@ -267,7 +286,7 @@ def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Fl
             warn(f"{argument('level_unit')} has no effect, as {sheet.source} has real and imaginary parts")
         return to_db(np.hypot(*(sheet.numbers(name, np.nan) for name in columns))), f"{labels} as the field"
     level_db, unit = level.decibels(sheet, columns[0], np.nan), level.unit_of(sheet, columns[0])
-    if words_of(columns[0]) & LOSS_WORDS and unit == "db" and np.nansum(level_db) > 0:
+    if names_a_loss(columns[0]) and unit == "db" and np.nansum(level_db) > 0:
         return -level_db, f"{labels} as the loss in dB"
     return level_db, f"{labels} as the level in {UNIT_NAMES[unit]}"
 
@@ -292,7 +311,8 @@ def _check_angles(sheet: Sheet, column: str, degrees: Floats, level_db: Floats, 
         raise InputError(f"{sheet.source}, line {sheet.rows[row][0]} has a level but no angle")
     known = degrees[~np.isnan(degrees)]
     if len(known) and layout.boresight_deg is None and known.min() >= 0 and 90 < known.max() <= 270:
+        likely = 180 if known.min() > 45 else 90
         raise InputError(
             f"{sheet.source}: {sheet.label(column)} runs from {known.min():g} to {known.max():g}, "
-            f"which leaves open where broadside is; give {argument('boresight_deg', 90)}, or 0"
+            f"which leaves open where broadside is; give {argument('boresight_deg', likely)}, or 0"
         )

@@ -9,7 +9,15 @@ import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.cells import base_of, words_of
-from hwbeam.base.columns import ANGLE_UNITS, DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, UNIT_NAMES, Quantity
+from hwbeam.base.columns import (
+    ANGLE_UNITS,
+    DECIBEL_WORDS,
+    LEVEL_UNITS,
+    LOSS_WORDS,
+    UNIT_NAMES,
+    Quantity,
+    names_a_loss,
+)
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats, Ints, to_db
 from hwbeam.base.reading import note_reading
@@ -234,9 +242,7 @@ def _values(
         facts.append(f"{sheet.label(name)} as the phase in {UNIT_NAMES[phase.unit_of(sheet, name)]}")
     if name := columns.get("gain"):
         gain_db, unit = gain.decibels(sheet, name, np.nan), gain.unit_of(sheet, name)
-        is_loss = (
-            bool(LOSS_WORDS & words_of(name)) and np.nansum(gain_db) > 0
-        )  # it is written with either sign
+        is_loss = names_a_loss(name) and np.nansum(gain_db) > 0
         gain_db = -gain_db if is_loss else gain_db
         facts.append(f"{sheet.label(name)} as the {'loss' if is_loss else 'gain'} in {UNIT_NAMES[unit]}")
     return gain_db, phase_deg, ", ".join(facts)

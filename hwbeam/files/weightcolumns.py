@@ -8,7 +8,7 @@ import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.cells import words_of
-from hwbeam.base.columns import DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS
+from hwbeam.base.columns import DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, names_a_loss
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor
 from hwbeam.base.sheet import Sheet
@@ -21,6 +21,14 @@ _AMPLITUDE_WORDS = {"amplitude", "amplitudes", "ampl", "amp", "magnitude", "mag"
 _WEIGHT_WORDS = {
     *("weight", "weights", "w", "wt", "wts", "taper", "window", "excitation", "complex", "value", "values"),
     *("coeff", "coeffs", "coef", "coefficient", "coefficients"),
+}
+_GAIN_WORDS = {*_AMPLITUDE_WORDS, "gain", "gains", "level", "power", "voltage", "s"}  # s is for S21
+_RADIANS_IN = {
+    "deg": (np.pi / 180, "degrees"),
+    "rad": (1.0, "radians"),
+    "mrad": (1e-3, "milliradians"),
+    **dict.fromkeys(("pi", "\N{GREEK SMALL LETTER PI}"), (np.pi, "units of pi")),
+    **dict.fromkeys(("cycles", "turns"), (2 * np.pi, "cycles")),
 }
 _LINEAR_WORDS = {"lin", "linear", "percent"}
 _CODE_WORDS = {"code", "codes", "state", "word", "bits", "hex", "register", "reg", "dac", "setting"}
@@ -41,6 +49,8 @@ class Role(Enum):
 
 def role_of(name: str) -> Role | None:
     words = _words(name)
+    if words & {"db", "deg", "rad"}:  # "Phase setting (deg)" holds no codes
+        words -= {"setting", "state"}
     if words & _OTHER_WORDS:
         return None
     if words & {"re", "real", "wr"} or words in ({"i"}, {"i", "weight"}, {"in", "phase"}):
@@ -49,7 +59,7 @@ def role_of(name: str) -> Role | None:
         return Role.IMAGINARY
     if words & _PHASE_WORDS and words & {*_AMPLITUDE_WORDS, *DECIBEL_WORDS, "gain"}:
         return None  # a title, such as "Amplitude and phase"
-    if words & _PHASE_WORDS or words & {"deg", "rad"}:
+    if words & {*_PHASE_WORDS, "deg", "rad"} or (words & {"angle"} and words & _WEIGHT_WORDS):
         return Role.PHASE
     is_sized = words & {*_AMPLITUDE_WORDS, *LOSS_WORDS, *LEVEL_UNITS, "gain", "level"}
     if is_sized - {"w"}:  # w alone is a weight, not watts
@@ -180,12 +190,18 @@ def _amplitudes(sheet: Sheet, name: str) -> tuple[Floats, str]:
     words = _words(name)
     if words & set(DECIBEL_WORDS):
         level_db = sheet.numbers(name)
-        if words & LOSS_WORDS and level_db.min() < 0 < level_db.max() and -level_db.min() > level_db.max():
+        if names_a_loss(name) and level_db.min() < 0 < level_db.max() and -level_db.min() > level_db.max():
             raise InputError(
                 f"{sheet.source}: {sheet.label(name)} is mostly negative; {advice('gain_db,phase_deg')}"
             )
-        if words & LOSS_WORDS and level_db.max() > 0:  # a loss is written with either sign
+        if names_a_loss(name) and level_db.max() > 0:
             return from_db(-level_db.clip(min=-2001)), "attenuation in dB"
+        if "db" in words and not words & _GAIN_WORDS and 0 <= level_db.min() < level_db.max():
+            raise InputError(
+                f"{sheet.source}: {sheet.label(name)} has no negative value, so it could be a gain or an "
+                f"attenuation; name it gain_db or attenuation_db, in the header or with "
+                f"{argument('weights_layout')}"
+            )
         return from_db(level_db.clip(max=2001)), "gain in dB"
     values, units = sheet.complexes(name), {LEVEL_UNITS.get(word) for word in words - {"amplitude", "power"}}
     is_linear = bool(words & _LINEAR_WORDS or units & {"amplitude"})
@@ -214,13 +230,16 @@ def _amplitudes(sheet: Sheet, name: str) -> tuple[Floats, str]:
 
 def _radians(sheet: Sheet, name: str) -> tuple[Floats, str]:
     words, values = _words(name), sheet.numbers(name)
-    if len(words & {"deg", "rad"}) != 1:
+    units = words & _RADIANS_IN.keys()
+    units = units - {"rad"} if "deg" not in units and len(units) > 1 else units  # as in "pi rad"
+    if len(units) != 1:
         raise InputError(
             f"{sheet.source}: {sheet.label(name)} has no unit; name it phase_deg or phase_rad, "
             "in the header or "
             f"with {argument('weights_layout', 'amplitude,phase_deg')}"
         )
-    radians, unit = (np.radians(values), "degrees") if "deg" in words else (values, "radians")
+    size, unit = _RADIANS_IN[units.pop()]
+    radians = size * values
     if not words & {"delay", "lag"}:
         return radians, f"phase in {unit}"
     if values.min() < 0:

@@ -8,10 +8,11 @@ import numpy as np
 
 from hwbeam.array.geometry import MAX_ELEMENTS, Array
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import column_name, is_value, split_cells, words_of
+from hwbeam.base.cells import column_name, words_of
 from hwbeam.base.columns import without_figures
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.lines import HEADER_LINES, MAX_ROWS, Lines, check_size, lines_of, table_text
+from hwbeam.base.layout import transposed
+from hwbeam.base.lines import HEADER_LINES, MAX_ROWS, check_size, lines_of, table_text
 from hwbeam.base.matfile import array_names, is_array_file, read_named_array
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
@@ -65,20 +66,7 @@ def _read_sheet(path: Path, elements: int) -> Sheet:
     lists_beams = any("beam" in line.lower() for line in text.split("\n", HEADER_LINES)[:HEADER_LINES])
     check_size(str(path), text, MAX_ROWS if lists_beams else MAX_ELEMENTS)
     lines = lines_of(text)
-    return without_figures(table_of(str(path), _transposed(lines, elements) or lines, is_header))
-
-
-def _transposed(lines: Lines, elements: int) -> Lines | None:
-    """For a table whose names stand at the start of its rows."""
-    for separator in "\t;, " if len(lines) < HEADER_LINES else "":
-        split = ((number, split_cells(line.rstrip(separator), separator)) for number, line in lines)
-        rows = [(number, cells) for number, cells in split if len(cells) == elements + 1]
-        is_labelled = all(not is_value(cells[0]) and all(map(is_value, cells[1:])) for _, cells in rows)
-        has_all = len(rows) == sum(len(split_cells(line, separator)) > elements for _, line in lines)
-        labels = [column_name(cells[0]) for _, cells in rows]
-        if elements > 2 and is_labelled and has_all and is_header(labels):
-            return [(rows[0][0], "\t".join(cells)) for cells in zip(*(row for _, row in rows), strict=True)]
-    return None
+    return without_figures(table_of(str(path), transposed(lines, is_header, elements) or lines, is_header))
 
 
 def _renamed(sheet: Sheet, names: list[str]) -> Sheet:
@@ -108,7 +96,8 @@ def _renamed(sheet: Sheet, names: list[str]) -> Sheet:
 def _from_sheet(sheet: Sheet, array: Array, direction: str | None) -> tuple[Complexes, str]:
     sheet = with_element_numbers(_without_pandas_header(sheet, len(array)), array)
     first, element, beam = sheet.columns[0], sheet.element_column(), beam_column(sheet)
-    is_unknown = element is None and beam != first and not role_of(first) and len(sheet.columns) > 1
+    is_free = not role_of(first) or (first == "i" and "q" not in sheet.columns)
+    is_unknown = element is None and beam != first and is_free and len(sheet.columns) > 1
     if is_unknown and len(sheet.rows) == len(array) > 2 and sheet.counts(first):
         element = first
     free = [name for name in sheet.columns if name not in (element, beam) and sheet.has_numbers(name)]

@@ -34,6 +34,11 @@ def cut(steer_deg, angles=ANGLES):
         ("Phase delay (deg)\n0\n90\n180\n270", [[1, -1j, -1, 1j]]),
         ("beam,weight\n" + "2,1\n" * 4 + "1,.5\n1,1\n1,1\n1,.5", [TAPER, [1] * 4]),
         ("re1,im1,re2,im2\n.5,0,0,1\n1,0,0,1\n1,0,0,1\n.5,0,0,1", [TAPER, [1j] * 4]),
+        ("Attenuator setting (dB)\n6.0206\n0\n0\n6.0206", [TAPER]),
+        ("DSA1 (dB),Phase state (deg)\n6.0206,0\n0,90\n0,0\n6.0206,0", [[0.5, 1j, 1, 0.5]]),
+        ("Port,Phase (pi rad)\n1,0\n2,0.5\n3,1\n4,-0.5", [[1, 1j, -1, -1j]]),
+        ("Port,Phase (cycles)\n1,0\n2,0.25\n3,0.5\n4,0.75", [[1, 1j, -1, -1j]]),
+        ("i,re,im\n1,0,1\n0,.5,0\n2,1,0\n3,.5,0", [[0.5, 1j, 1, 0.5]]),
         ("Row,Col,Amp\n1,1,1\n2,1,3\n1,2,2\n2,2,4", [[1, 2, 3, 4]]),
     ],
 )
@@ -216,3 +221,40 @@ def test_a_stored_part_with_several_frequencies_opens():
     hwbeam.new_board("b.toml", elements=2, frequency_hz=5.8e9, parts=FIXTURES / "v3" / "swept-part.toml")
     gains = hwbeam.design("b.toml", codes=[0, 8], frequency_hz=5.9e9).weights[0]
     assert np.angle(gains[1] / gains[0], deg=True) == pytest.approx(-174 * (1 + 0.5 * 0.1 / 5.8), abs=0.06)
+
+
+def test_positive_decibels_without_a_meaning_are_refused():
+    save("w.csv", "Taper (dB)", [6.0206, 0, 0, 6.0206])
+    with pytest.raises(InputError, match="gain or an attenuation"):
+        hwbeam.design(None, elements=4, weights="w.csv")
+    found = hwbeam.design(None, elements=4, weights="w.csv", weights_layout="attenuation_db")
+    assert found.weights[0] == pytest.approx(TAPER, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "columns",
+    [
+        ("Angle (deg),Attenuator (dB)", ANGLES, -cut(20)),
+        ("Az (deg),El (deg),Power (dBm)", ANGLES, np.resize([0.01, -0.02, 0], len(ANGLES)), cut(20)),
+        ("Angle (deg),Cross-pol (dB),Co-pol (dB)", ANGLES, cut(-30) - 20, cut(20)),
+        ("Frequency (GHz),2,2,3,3\nAngle (deg),dB,deg,dB,deg", ANGLES, cut(-30), ANGLES, cut(20), ANGLES),
+        ("Angle (deg),Gain (dB)", ANGLES, [*cut(20)[:9], "-1.#INF", "OVLD", 999, *cut(20)[12:]]),
+        ("Scan", *zip(["Angle (deg)", *ANGLES], ["Gain (dB)", *cut(20)], strict=True)),
+    ],
+)
+def test_cuts_in_other_layouts(columns):
+    save("cut.csv", *columns)
+    assert hwbeam.compare("cut.csv", elements=6, steer_deg=20, frequency_hz=3e9).passed
+    assert not hwbeam.compare("cut.csv", elements=6, steer_deg=-30, frequency_hz=3e9).passed
+
+
+def test_states_numbered_as_in_verilog():
+    save("s.csv", "Word,Attenuator (dB)", ["2'b10", "2'b00", "2'b11", "2'b01"], [3, 1, 4, 2])
+    hwbeam.import_states("s.csv", output="part.toml")
+    assert "gain_db = [-1.0, -2.0, -3.0, -4.0]" in Path("part.toml").read_text()
+
+
+def test_a_new_board_may_be_planar_and_for_sound():
+    hwbeam.new_board("b.toml", elements="4x3", spacing_wl="4mm", frequency_hz=4e4, wave_speed_m_s="air")
+    assert hwbeam.load_board("b.toml").array.extent_wl == pytest.approx(np.array([12, 8]) * 40 / 343)
