@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from hwbeam.api.result import Document, Result, job
+from hwbeam.array.placement import Placement
 from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.tomlfile import validate
 from hwbeam.hardware.board import Board, load_board, shipped_boards
 from hwbeam.hardware.partfile import load_part
 from hwbeam.hardware.parts import shipped_parts
@@ -15,6 +17,7 @@ from hwbeam.link.ports import DEFAULT_PORT, default_port
 from hwbeam.report import catalog
 from hwbeam.report.grid import Block
 from hwbeam.synthesis.registry import Method, all_methods, get_method
+from hwbeam.workflow.keys import array_keys
 from hwbeam.workflow.options import BoardOptions, PathLike
 from hwbeam.workflow.setup import Setup, frequency_of
 
@@ -100,10 +103,11 @@ def boards(name: PathLike | None = None) -> Listing:
 def new_board(
     path: PathLike = "my-board.toml",
     *,
-    elements: int = 8,
+    elements: int | Sequence[int] | str = 8,
     frequency_hz: float | str = 2.45e9,
     spacing_wl: float | str = 0.5,
     parts: PathLike | Sequence[PathLike] = (),
+    wave_speed_m_s: float | str | None = None,
 ) -> Listing:
     """Write a commented board file to start from, as `hwbeam boards new` does.
 
@@ -111,8 +115,8 @@ def new_board(
     ----------
     path : str or path, optional
         An existing file is never replaced.
-    elements : int, optional
-        The number of elements, in a line.
+    elements : int or (int, int), optional
+        The number of elements in a line, or the columns and rows of a rectangle.
     frequency_hz : float, optional
         In hertz.
     spacing_wl : float or str, optional
@@ -120,6 +124,8 @@ def new_board(
     parts : str, path or a sequence of those, optional
         Behind each element: shipped parts, or part files such as `import_states` writes. The default is a
         6-bit phase shifter and a 6-bit attenuator.
+    wave_speed_m_s : float or str, optional
+        For sound: in metres a second, "air" or "water".
 
     Returns
     -------
@@ -132,7 +138,11 @@ def new_board(
     12
     """
     names = [os.fspath(name) for name in ([parts] if isinstance(parts, str | os.PathLike) else parts)]
-    written = write_starter(Path(path), elements, frequency_of(frequency_hz), spacing_wl, names)
+    given = BoardOptions.of({"elements": elements, "wave_speed_m_s": wave_speed_m_s})
+    place = validate(Placement, array_keys(given), "")
+    counts = place.elements if isinstance(place.elements, list) else [place.elements or 0]
+    hertz = frequency_of(frequency_hz)
+    written = write_starter(Path(path), counts, hertz, spacing_wl, names, place.wave_speed_m_s)
     document = {"file": str(written), "boards": [_board_document(load_board(written))]}
     advice = f"Wrote {written}. Edit it, then check it with: hwbeam boards {written}"
     return Listing([str(written)], document, [advice])

@@ -12,13 +12,14 @@ from hwbeam.cli.invoke import invoke
 @click.argument("name", required=False, metavar="[NAME|FILE|new]")
 @click.argument("file", required=False, type=shared.FILE)
 @click.option("-o", "--output", type=shared.FILE, metavar="FILE", help="With new: the same as FILE.")
-@click.option("--elements", type=int, metavar="N", help="With new: the number of elements.  [default: 8]")
+@click.option("--elements", metavar="N|NxM", help="With new: a line or a rectangle.  [default: 8]")
 @click.option(
     "--frequency", "frequency_hz", metavar="HZ", help="With new: as 2.45e9 or 2.45GHz.  [default: 2.45GHz]"
 )
 @click.option(
     "--spacing", "spacing_wl", metavar="D", help="With new: in wavelengths, or as 61mm.  [default: 0.5]"
 )
+@click.option("--wave-speed", "wave_speed_m_s", metavar="M_S|air|water", help="With new: for sound.")
 @click.option(
     "--part",
     "parts",

@@ -1,5 +1,6 @@
 """A commented board file to start from."""
 
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,9 +20,16 @@ _DEFAULT_PARTS = ("maps-010164", "pe4312")
 
 
 def write_starter(
-    path: Path, elements: int, frequency_hz: float, spacing: float | str = 0.5, parts: Sequence[str] = ()
+    path: Path,
+    elements: Sequence[int],
+    frequency_hz: float,
+    spacing: float | str = 0.5,
+    parts: Sequence[str] = (),
+    wave_speed_m_s: float | None = None,
 ) -> Path:
-    require_range("the number of elements", elements, 1, MAX_ELEMENTS)
+    """`elements` is the count in a line, or the columns and rows."""
+    for count in (*elements, math.prod(elements)):
+        require_range("the number of elements", count, 1, MAX_ELEMENTS)
     require_range("the frequency, in Hz,", frequency_hz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
     path = path if path.suffix or not path.name else path.with_suffix(".toml")
     chosen = parts or _DEFAULT_PARTS
@@ -29,7 +37,8 @@ def write_starter(
         "board.toml.j2",
         version=BOARD_FORMAT_VERSION,
         name=path.stem[:200].encode(errors="replace").decode(),
-        elements=elements,
+        elements=list(elements) if elements[1:] else elements[0],
+        wave_speed_m_s=wave_speed_m_s,
         frequency_hz=frequency_hz,
         spacing=_spacing_line(str(spacing)),
         shipped=list(shipped_parts()),
