@@ -75,6 +75,8 @@ class ArraySpec(Placement):
 
             dipole_axis = "z" if array.up == "z" and array.orientations is None else "y"
             array = replace(array, element_patterns=analytic_element(self.element, dipole_axis))
+            if "dipole" not in self.element.lower() and array.element_model is not None:
+                _warn_if_edge_on(array)
         if self.polarization is not None:
             if not is_polarized(array):
                 raise InputError(f"{argument('polarization')} needs polarized elements, and these are not")
@@ -209,3 +211,13 @@ class ArraySpec(Placement):
         if (self.facing or self.normals or self.rotation_deg) and (model is None or not model.is_shared):
             reason = "they are isotropic" if model is None else "their patterns already hold it"
             warn(f"the elements' orientation has no effect, as {reason}; see {argument('element')}")
+
+
+def _warn_if_edge_on(array: Array) -> None:
+    """Some programs put a panel in the y-z plane, where elements that face +z look along it."""
+    is_upright = array.has_depth and np.linalg.matrix_rank(array.xyz_wl[:, :2], tol=1e-3) == 1
+    if is_upright and array.orientations is None and np.linalg.matrix_rank(array.xyz_wl, tol=1e-3) == 2:
+        warn(
+            "the elements face +z, which is along the plane of their positions; give the way they face as "
+            f"the columns nx, ny and nz of {argument('positions')}, or put the panel in the x-y plane"
+        )

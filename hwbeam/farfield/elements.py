@@ -226,6 +226,14 @@ def _check_numbers(folder: Path, files: list[Path]) -> None:
     if varying.shape[1] == 1 and (steps := np.diff(varying[:, 0])).max() > 1.5 * steps.min():
         before, after = files[int(steps.argmax())], files[int(steps.argmax()) + 1]
         warn(f"{folder}: the numbers jump from {before.name} to {after.name}; check that no file is missing")
+    if varying.shape[1] > 1 and not _NAMED_FREQUENCY.search(files[0].stem):
+        label = _NUMBER.split(files[0].stem.lower())[int(np.ptp(numbers, axis=0).nonzero()[0][0])]
+        differs = np.ptp(varying - varying[:, :1], axis=0).any()
+        if differs and not re.search(r"(?<![a-z])(y|r|row)[\W_]*$", label):
+            warn(
+                f"{folder}: the elements are taken in the order {files[0].name}, {files[1].name} and so on, "
+                "and a grid is numbered along x first; if the last number is not the column, rename the files"
+            )
 
 
 def _name_unused(folder: Path, present: list[Path], used: list[Path]) -> None:

@@ -161,3 +161,14 @@ def test_a_sector_null_in_azimuth_follows_the_horizon(shape, sector):
         @ result.weights[0]
     )
     assert db(field).max() < -49.5
+
+
+def test_a_ring_of_vertical_dipoles_has_a_codebook():
+    book = hwbeam.codebook(None, "70:90", beams=2, elements=4, layout="ring", element="dipole")
+    assert len(book.weights) == 2
+
+
+def test_elements_that_look_along_their_panel_draw_a_warning():
+    panel = [[0, y, z] for y in (0, 0.5) for z in (0, 0.5)]
+    with pytest.warns(UserWarning, match="along the plane of their positions"):
+        hwbeam.design(None, positions=panel, element="cos:1")

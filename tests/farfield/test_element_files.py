@@ -325,3 +325,11 @@ def test_the_two_cuts_of_an_msi_file_add_up_on_a_planar_array():
     azimuth, elevation = np.radians([30, -50])
     found = build("a.msi", **GRID)[0].steering_vectors(np.sin(azimuth) * np.cos(elevation), np.sin(elevation))
     assert 20 * np.log10(abs(found)) == pytest.approx(-1 - 4, abs=0.01)
+
+
+@pytest.mark.parametrize(("name", "is_doubtful"), [("x{}_y{}.ffd", True), ("row{}_col{}.ffd", False)])
+def test_names_with_two_numbers_that_may_run_along_y_draw_a_warning(name, is_doubtful):
+    ffds(sources())
+    for number in range(6):
+        Path(f"patterns/port_{8 + number}.ffd").rename(Path("patterns", name.format(*divmod(number, 3))))
+    assert ("numbered along x first" in build("patterns", **GRID)[1]) == is_doubtful
