@@ -161,3 +161,15 @@ def test_newer_readings_images_and_boards_memories_are_refused(cli, host_firmwar
     refusal = subprocess.run([host_firmware], capture_output=True, text=True, timeout=20)
     assert (refusal.returncode > 0, Path("flash.bin").read_bytes()) == (True, flash)
     assert "flash.bin" in refusal.stderr
+
+
+def test_a_design_and_its_image_over_frequencies_and_modes(cli):
+    table = hwbeam.load_table(V2 / "table.hwbt")
+    assert table.image == (V2 / "table.hwbt").read_bytes()
+    points = [(10e9, "rx"), (11e9, "rx"), (10e9, "tx"), (11e9, "tx")]
+    beams = cli("flash --json --design", V2 / "design.toml").json["beams"]
+    assert [(beam["frequency_hz"], beam["mode"]) for beam in beams] == points
+    assert [one["limit"] for one in beams[0]["measured"]["requirements"]] == [1.5]
+    assert hwbeam.read().table.codes.tolist() == table.codes.tolist()
+    stored = cli("design --json --table", V2 / "table.hwbt").json["beams"]
+    assert [(beam["frequency_hz"], beam["mode"]) for beam in stored] == points
