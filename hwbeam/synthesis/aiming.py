@@ -14,9 +14,12 @@ from hwbeam.base.numeric import Complexes, phasor, to_db
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.correction import corrected, in_phase, isotropic_twin
 from hwbeam.synthesis.registry import Method
+from hwbeam.synthesis.sidelobes import DEFAULT_SIDELOBE_DB
 
 _OUT_OF_PHASE_DB = -1.0  # coupling costs a plain phase slope a few tenths; more means unequal element phases
 _WEAKEST_FEED = 0.1  # a feed's loss is made up for down to this share of the strongest element's field
+# These aim for a level even if none is given.
+_LEVELLED_TAPERS = ("chebyshev", "riblet", "taylor", "villeneuve")
 _MISSED_DB = 3.0  # tapers miss their nominal level by up to 2 dB on small arrays, and say so themselves
 
 
@@ -50,14 +53,18 @@ def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None
 
 
 def warn_if_level_missed(array: Array, beam: Beam, method: Method, sidelobe_db: float | None) -> None:
-    """A taper along x and y gives its level only on a flat, filled grid."""
-    is_grid = array.lattice is not None and not array.has_depth
-    if sidelobe_db is None or is_grid or not array.planar or method.whole_array or beam.kind != "pencil":
+    """A taper along x and y gives its level only on a flat, filled grid, seen from afar."""
+    is_grid = not array.planar or (array.lattice is not None and not array.has_depth)
+    is_near = array.focus_wl is not None
+    if sidelobe_db is None and method.name in _LEVELLED_TAPERS:
+        sidelobe_db = DEFAULT_SIDELOBE_DB
+    if sidelobe_db is None or (is_grid and not is_near) or method.whole_array or beam.kind != "pencil":
         return
     level_db = peak_sidelobe_db(array, beam.weights, beam.steer)
     if level_db > _MISSED_DB - sidelobe_db:
+        use = "the far field" if is_grid else "rectangular grids"
         warn(
-            f"{method.name} is a taper for rectangular grids, and gives sidelobes of {level_db:.1f} dB "
+            f"{method.name} is a taper for {use}, and gives sidelobes of {level_db:.1f} dB "
             f"on this array, not {-sidelobe_db:g}; use max-directivity or min-sidelobe"
         )
 
