@@ -73,7 +73,7 @@ def test_a_bitstream_of_the_users_own_is_left_alone(cli, tools):
     assert Path("firmware.bit").read_text() == "mine"
 
 
-@pytest.mark.parametrize(("board", "chip"), [("axi8", "45F"), ("axi16", "85F"), ("nested29", "25F")])
+@pytest.mark.parametrize(("board", "chip"), [("axi8", "45F"), ("fpga16", "85F"), ("nested29", "25F")])
 def test_without_pins_the_core_is_timed_alone(cli, tools, board, chip):
     found = cli(f"build --target ecp5 --board {board}")
     assert (
