@@ -25,6 +25,8 @@ _LAYOUT_SPELLINGS = {
 }
 _SMALL_WL = 0.1  # an array under this size changes the phase by only 36 degrees from end to end
 _NO_ARRAY_WL = 0.01
+_USUAL_SPACING_WL = (0.25, 1.0)
+_ODD_SPACING_WL = (0.1, 4.0)  # hardly any array is spaced outside these
 
 
 class Placement(Section):
@@ -102,6 +104,8 @@ class Placement(Section):
                     f"the array is only {array.diameter_wl:.2g} wavelengths across, too small for a beam; "
                     "a spacing with no unit is in wavelengths, so write metres as 0.01m"
                 )
+            elif frequency_hz and isinstance(self.spacing_wl, float):
+                _warn_if_a_length(self.spacing_wl, (speed or SPEED_OF_LIGHT) / frequency_hz)
             return replace(array, wave_speed_m_s=speed or SPEED_OF_LIGHT)
         if speed is None or speed == given.wave_speed_m_s:
             return given
@@ -171,3 +175,12 @@ class Placement(Section):
             return Array.grid(columns, rows, spacing)
         line = Array.from_positions(np.cumsum([0, *gaps]) * Array.grid(2, 1, spacing).extent_wl[0])
         return replace(line, centre_wl=None)
+
+
+def _warn_if_a_length(spacing_wl: float, wavelength_m: float) -> None:
+    """For a number that is odd as wavelengths, and usual as metres or millimetres."""
+    if _ODD_SPACING_WL[0] <= spacing_wl <= _ODD_SPACING_WL[1]:
+        return
+    for unit, metres in (("m", 1.0), ("mm", 1e-3)):
+        if _USUAL_SPACING_WL[0] <= spacing_wl * metres / wavelength_m <= _USUAL_SPACING_WL[1]:
+            warn(f"the spacing is {spacing_wl:g} wavelengths; if it is a length, write {spacing_wl:g}{unit}")

@@ -172,3 +172,15 @@ def test_elements_that_look_along_their_panel_draw_a_warning():
     panel = [[0, y, z] for y in (0, 0.5) for z in (0, 0.5)]
     with pytest.warns(UserWarning, match="along the plane of their positions"):
         hwbeam.design(None, positions=panel, element="cos:1")
+
+
+@pytest.mark.parametrize(("spacing", "meant"), [(0.061, "0.061m"), (61, "61mm")])
+def test_a_spacing_that_looks_like_a_length_draws_a_warning(spacing, meant):
+    with pytest.warns(UserWarning) as said:
+        hwbeam.design(None, elements=8, spacing_wl=spacing, frequency_hz=2.45e9)
+    assert any(f"write {meant}" in str(one.message) for one in said)
+
+
+def test_a_taper_that_misses_its_level_at_a_focus_draws_a_warning():
+    with pytest.warns(UserWarning, match="taper for the far field"):
+        hwbeam.design(None, "chebyshev", elements=16, frequency_hz=3e9, focus_m=(0.1, 0, 0.4))
