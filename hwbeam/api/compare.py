@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from hwbeam.api.beams import BeamResult, check_plot_kind
 from hwbeam.api.result import Document, job
 from hwbeam.array.directions import parse_number
+from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, require_range, warn
+from hwbeam.base.errors import InputError, ignoring_warnings, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.tomlfile import validate
 from hwbeam.files.chamber import ANGLE, LEVEL, Layout
-from hwbeam.files.cuts import checked_cut, read_pattern
+from hwbeam.files.cuts import checked_cut, principal_cuts, read_pattern
 from hwbeam.hardware.board import Board, BoardDetectorSpec, Tolerances
 from hwbeam.lab.comparison import CutComparison, compare_cut
 from hwbeam.lab.specification import Limits
@@ -29,6 +30,7 @@ from hwbeam.workflow.flashing import judge_compared
 from hwbeam.workflow.options import SEARCH, BoardLike, DesignOptions, PathLike
 from hwbeam.workflow.project import Project
 
+_WEAKEST_CUT = 0.1  # of the other cut's peak; 20 dB down, a cut shows little but the errors
 _ON_A_STATE = 0.005  # rms share: weights that are written to three digits lie this close to their states
 
 
@@ -141,6 +143,7 @@ def compare(
         Keep only the rows that have these values in these columns.
     cut, component : str, optional
         In a simulator's file: the plane ("xz", "yz" or "xy") and the polarization ("theta" or "phi").
+        On a planar array both xz and yz are tried by default, and one that fails is the one reported.
     boresight_deg : float, optional
         The file's angle at broadside, in degrees.
     reverse : bool, optional
@@ -191,27 +194,50 @@ def compare(
         ("cut", "component") if has_patterns else ("cut",) * (project.array.planar and cut != "xy")
     )
     layout = replace(layout, used_elsewhere=used_elsewhere)
-    source, readings = _readings(measured, layout, _frequency_of_beam(project, beam))
+    frequency_hz, array = _frequency_of_beam(project, beam), project.array
+    cuts = {}
+    if array.planar and cut is None and isinstance(measured, str | os.PathLike):
+        with ignoring_warnings():  # the cut that is chosen is read again, and reports for itself
+            cuts = principal_cuts(Path(measured), layout, frequency_hz)
+    # A file that cannot be read is refused before the search for codes.
+    given = None if cuts else _readings(measured, layout, frequency_hz)
     evaluation = _evaluation(project, beam, progress)
     hardware = evaluation.board
-    found = compare_cut(
-        evaluation.array,
-        evaluation.beams[0].weights,
-        readings,
-        (
-            _tolerances(hardware, gain_error_db, phase_error_deg),
-            hardware.detector if hardware else BoardDetectorSpec(),
-        ),
-        evaluation.array.planar and cut == "yz",
-        fit_offset,
-        floor_db,
-        reverse,
+    expected = (
+        _tolerances(hardware, gain_error_db, phase_error_deg),
+        hardware.detector if hardware else BoardDetectorSpec(),
     )
+
+    def judge(readings: tuple[Floats, Floats], plane: str | None) -> CutComparison:
+        weights, along_y = evaluation.beams[0].weights, array.planar and plane == "yz"
+        return compare_cut(
+            evaluation.array, weights, readings, expected, along_y, fit_offset, floor_db, reverse
+        )
+
+    if cuts:
+        with ignoring_warnings():
+            planes = _lit_planes(evaluation, list(cuts))
+            cut = next((one for one in planes if not judge(cuts[one], one).measurement.passed), planes[0])
+    source, readings = given or _readings(measured, replace(layout, plane=cut), frequency_hz)
+    found = judge(readings, cut)
     limits = (require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask)
     found = replace(
         found, measurement=judge_compared(found.measurement, evaluation, project, Limits(*limits))
     )
     return Comparison(evaluation, found, source, progress, plot_kind)
+
+
+def _lit_planes(evaluation: Evaluation, planes: list[str]) -> list[str]:
+    """The strongest cut first, and without one that runs along a null of the predicted pattern."""
+    sines, weights = np.linspace(-1, 1, 1001), evaluation.beams[0].weights
+    tops = {
+        plane: np.abs(
+            pattern(evaluation.array, weights, sines * (plane == "xz"), sines * (plane == "yz"))
+        ).max()
+        for plane in planes
+    }
+    lit = [plane for plane in planes if tops[plane] >= _WEAKEST_CUT * max(tops.values())]
+    return sorted(lit, key=lambda plane: -round(tops[plane] / (max(tops.values()) or 1), 3))
 
 
 def _frequency_of_beam(project: Project, beam: int | None) -> float | None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,7 +43,6 @@ LEVEL = Quantity(
     LEVEL_UNITS,
 )
 _PHASE_WORDS = {"phase", "phs", "ang", "arg"}
-_CROSS_POLAR_WORDS = {"cross", "crosspol", "crosspolar", "xpol"}
 _JITTER = 0.005  # of the sweep's span: an axis that stands still reads back within this
 
 
@@ -77,9 +77,14 @@ class Layout:
                 warn(f"{argument(name)} has no effect, as {reason}")
 
 
-def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -> tuple[Floats, Floats, str]:
-    """The angles in degrees, the levels in dB with NaN at gaps, and how they were read."""
+class Readings(NamedTuple):
+    angles_deg: Floats
+    level_db: Floats  # NaN at gaps
+    how: str
+    plane: str | None  # None if the file names none
 
+
+def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -> Readings:
     def is_header(names: Sequence[str]) -> bool:
         is_named = layout.angle.column is not None and not layout.angle.column.isdigit()
         found = layout.angle.named(names) if is_named else ANGLE.candidates(names)
@@ -98,6 +103,7 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
     degrees = [layout.angle.degrees(sheet, column, np.nan) for column in angles]
     unit = UNIT_NAMES[layout.angle.unit_of(sheet, angles[0])]
     facts = [f"{' and '.join(map(sheet.label, angles))} as the angle in {unit}", how, *facts]
+    plane = None
     if len(angles) == 2:
         degrees[0], level_db, plane = _cut_of_sphere(sheet, degrees[0], degrees[1], level_db, layout.plane)
         facts.append(f"in the {plane} plane")
@@ -105,7 +111,7 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
         layout.warn_of_unused(["cut"], f"{path} holds one cut")
         _check_angles(sheet, angles[0], degrees[0], level_db, layout)
     sheet.warn_of_unused([*used, *levels, *angles, *fixed])
-    return degrees[0], level_db, ", ".join(facts)
+    return Readings(degrees[0], level_db, ", ".join(facts), plane)
 
 
 def _chosen_rows(
@@ -215,8 +221,6 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
     if not polarized:
         layout.warn_of_unused(["component"], f"no column of {sheet.source} is named for that polarization")
     groups = polarized or groups
-    if level.column is None:
-        groups = [group for group in groups if not words_of(group[0]) & _CROSS_POLAR_WORDS] or groups
     if len(groups) != 1:
         kept = [group[0] for group in groups]
         raise level.undecided(sheet, kept)

@@ -1,5 +1,7 @@
 """One measured or simulated pattern cut, from a chamber's table or a simulator's far field."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ from hwbeam.base.text import frequency_text
 from hwbeam.base.units import signed_degrees
 from hwbeam.farfield.field import main_component
 from hwbeam.farfield.reading import is_far_field, read_far_fields
-from hwbeam.files.chamber import Layout, read_chamber_table
+from hwbeam.files.chamber import Layout, Readings, read_chamber_table
 
 MAX_POINTS = 8001
 _FEWEST_POINTS = 8
@@ -22,22 +24,39 @@ _MOST_NAMED_GAPS = 8
 
 def read_pattern(path: Path, layout: Layout, frequency_hz: float | None) -> tuple[Floats, Floats]:
     """Rising angles from broadside within +-90 degrees, and their levels in dB. Gaps are left out."""
-    names_columns = bool(layout.table_options() or layout.boresight_deg is not None)
-    if is_far_field(path, tables=not names_columns):
-        layout.warn_of_unused(layout.table_options(), f"the format of {path} says what its numbers are")
-        angles, level_db, how = _from_far_field(path, layout, frequency_hz)
-    else:
-        try:
-            angles, level_db, how = read_chamber_table(path, layout, frequency_hz)
-        except MissingUnitError:  # a simulator's export may leave a unit blank, which its own reader knows
-            if layout.where or layout.boresight_deg is not None or not is_far_field(path):
-                raise
-            layout.warn_of_unused(layout.table_options(), f"{path} is read as a simulator's far field")
-            angles, level_db, how = _from_far_field(path, layout, frequency_hz)
+    angles, level_db, how, _ = _read(path, layout, frequency_hz)
     cut = checked_cut(str(path), angles, level_db, layout)
     behind = np.count_nonzero(np.abs(signed_degrees(angles - (layout.boresight_deg or 0))) > 90 + 1e-3)
     note_reading(path, how + f"; {behind} readings behind the array are left out" * bool(behind))
     return cut
+
+
+def principal_cuts(
+    path: Path, layout: Layout, frequency_hz: float | None
+) -> dict[str, tuple[Floats, Floats]]:
+    """Those of the xz and yz cuts that the file has; none if it names no plane, or cannot be read."""
+    cuts = {}
+    for plane in ("xz", "yz"):
+        with suppress(InputError):
+            found = _read(path, replace(layout, plane=plane), frequency_hz)
+            if found.plane is None:
+                return {}
+            cuts[plane] = checked_cut(str(path), found.angles_deg, found.level_db, layout)
+    return cuts
+
+
+def _read(path: Path, layout: Layout, frequency_hz: float | None) -> Readings:
+    names_columns = bool(layout.table_options() or layout.boresight_deg is not None)
+    if is_far_field(path, tables=not names_columns):
+        layout.warn_of_unused(layout.table_options(), f"the format of {path} says what its numbers are")
+        return _from_far_field(path, layout, frequency_hz)
+    try:
+        return read_chamber_table(path, layout, frequency_hz)
+    except MissingUnitError:  # a simulator's export may leave a unit blank, which its own reader knows
+        if layout.where or layout.boresight_deg is not None or not is_far_field(path):
+            raise
+        layout.warn_of_unused(layout.table_options(), f"{path} is read as a simulator's far field")
+        return _from_far_field(path, layout, frequency_hz)
 
 
 def checked_cut(source: str, angles: Floats, level_db: Floats, layout: Layout) -> tuple[Floats, Floats]:
@@ -64,7 +83,7 @@ def checked_cut(source: str, angles: Floats, level_db: Floats, layout: Layout) -
     return angles, to_db(np.bincount(which, from_db(level_db)) / np.bincount(which))
 
 
-def _from_far_field(path: Path, layout: Layout, frequency_hz: float | None) -> tuple[Floats, Floats, str]:
+def _from_far_field(path: Path, layout: Layout, frequency_hz: float | None) -> Readings:
     field, *others = read_far_fields(path, frequency_hz)
     if others:
         raise InputError(f"{path} holds {1 + len(others)} patterns; keep one run in it")
@@ -80,4 +99,4 @@ def _from_far_field(path: Path, layout: Layout, frequency_hz: float | None) -> t
     facts = [field.format, f"E-{component}" if component else "the total field"]
     facts += [f"in the {plane} plane"] * field.has_plane
     facts += [f"at {frequency_text(field.frequency_hz)}"] if field.frequency_hz else []
-    return cut.angles_deg, to_db(levels), ", ".join(facts)
+    return Readings(cut.angles_deg, to_db(levels), ", ".join(facts), plane if field.has_plane else None)

@@ -237,7 +237,6 @@ def test_positive_decibels_without_a_meaning_are_refused():
     [
         ("Angle (deg),Attenuator (dB)", ANGLES, -cut(20)),
         ("Az (deg),El (deg),Power (dBm)", ANGLES, np.resize([0.01, -0.02, 0], len(ANGLES)), cut(20)),
-        ("Angle (deg),Cross-pol (dB),Co-pol (dB)", ANGLES, cut(-30) - 20, cut(20)),
         ("Frequency (GHz),2,2,3,3\nAngle (deg),dB,deg,dB,deg", ANGLES, cut(-30), ANGLES, cut(20), ANGLES),
         ("Angle (deg),Gain (dB)", ANGLES, [*cut(20)[:9], "-1.#INF", "OVLD", 999, *cut(20)[12:]]),
         ("Scan", *zip(["Angle (deg)", *ANGLES], ["Gain (dB)", *cut(20)], strict=True)),
@@ -258,3 +257,16 @@ def test_states_numbered_as_in_verilog():
 def test_a_new_board_may_be_planar_and_for_sound():
     hwbeam.new_board("b.toml", elements="4x3", spacing_wl="4mm", frequency_hz=4e4, wave_speed_m_s="air")
     assert hwbeam.load_board("b.toml").array.extent_wl == pytest.approx(np.array([12, 8]) * 40 / 343)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("phis", [(0, 90, 180, 270), (90, 270)])
+def test_a_planar_pattern_is_judged_in_the_planes_that_the_file_has(phis):
+    theta, phi = (angles.ravel() for angles in np.meshgrid(np.arange(0, 91, 3), phis))
+    u, v = (sine(theta) * sine(turn) - sine(25) * sine(aim) for turn, aim in ((90 - phi, 30), (phi, 60)))
+    level = db(plain_sum(line(4), np.ones(4), u) * plain_sum(line(4), np.ones(4), v))
+    save("far.csv", "theta_deg,phi_deg,gain_db", theta, phi, level)
+    assert hwbeam.compare("far.csv", elements=(4, 4), steer_deg=(25, 60)).passed
+    assert not hwbeam.compare("far.csv", elements=(4, 4), steer_deg=(25, 300)).passed
+    if 0 in phis:
+        assert not hwbeam.compare("far.csv", elements=(4, 4), steer_deg=(25, 120)).passed
