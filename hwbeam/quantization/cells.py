@@ -7,7 +7,7 @@ from hwbeam.quantization.rounding import Problem
 from hwbeam.quantization.tabu import neighbours
 from hwbeam.synthesis.goals import CoverCell
 
-_ROUNDINGS = 64  # each with its own common phase; this alone comes within 0.01 dB of max-gain
+_ROUNDINGS = 64  # each with its own common phase, which sweeps the same states as max-gain does
 _CLIMBS = 4  # of the best roundings, each improved one element at a time
 _MOST_DIRECTIONS = 160  # of a cell: its weakest, and an even choice of the rest
 

@@ -13,18 +13,18 @@ from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Floats, Ints
 from hwbeam.hardware.datapath import to_fixed
 
-MAX_EXACT_UNKNOWNS = 32
+MAX_EXACT_UNKNOWNS = 32  # the integer program takes minutes beyond this
 
-_MAX_REDUCED_UNKNOWNS = 80
+_MAX_REDUCED_UNKNOWNS = 80  # the reduction is in Python, and its work grows as the fourth power
 _RIDGE = 1e-4  # on the distance from the ideal, so that what no row sees stays tame
 _BEAM_WORK = 4e6  # candidates times unknowns squared
 _WALK_WORK = 6e7  # moves times rows, over all steps
-_WALKERS = 24
-_ROWS_AN_UNKNOWN = 8
-_BROKEN = 100.0
-_MAX_NODES = 80_000
-_BETTER = 0.999
-_INFEASIBLE = 2
+_WALKS = 24  # as in the tabu search
+_ROWS_AN_UNKNOWN = 8  # that the integer program starts with: about two for each ripple
+_BROKEN = 100.0  # the cost of passing the ceiling, against that of the error itself
+_MAX_NODES = 80_000  # of branch and bound, before the proof is given up
+_BETTER = 0.999  # so that the optimum is proven within 0.1%
+_INFEASIBLE = 2  # scipy.optimize.milp's status
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ def search(fit: IntegerFit, seed: int, effort: float) -> Ints:
         [fit.rounded, _closest(fit, int(np.clip(effort * _BEAM_WORK / len(fit.ideal) ** 2, 16, 20000)))]
     )
     costs = np.concatenate([fit.cost(candidates[at : at + 512]) for at in range(0, len(candidates), 512)])
-    starts = candidates[np.argsort(costs, kind="stable")[:_WALKERS]]
+    starts = candidates[np.argsort(costs, kind="stable")[:_WALKS]]
     found = np.vstack([starts, _walk(fit, starts, np.random.default_rng(seed), effort)])
     return np.asarray(found[fit.cost(found).argmin()])
 
@@ -127,8 +127,8 @@ def _moves(fit: IntegerFit) -> Ints:
 
 
 def _walk(fit: IntegerFit, starts: Ints, rng: np.random.Generator, effort: float) -> Ints:
-    """Walkers take moves that lower a weighted square error; rows that stay worst gain weight."""
-    moves, walkers = _moves(fit), np.arange(len(starts))
+    """The walks take moves that lower a weighted square error; rows that stay worst gain weight."""
+    moves, walks = _moves(fit), np.arange(len(starts))
     changes = (moves @ fit.rows.T).astype(np.float32)
     squares = changes * changes
     states, best, best_costs = starts.copy(), starts.copy(), fit.cost(starts)
@@ -142,9 +142,9 @@ def _walk(fit: IntegerFit, starts: Ints, rng: np.random.Generator, effort: float
         costs = fit.cost(states[:, None] + moves[shortlist])
         shaken = costs * rng.uniform(1, 1.15, costs.shape)
         better = costs.min(axis=1) < best_costs
-        best[better] = (states + moves[shortlist[walkers, costs.argmin(axis=1)]])[better]
+        best[better] = (states + moves[shortlist[walks, costs.argmin(axis=1)]])[better]
         best_costs = np.minimum(best_costs, costs.min(axis=1))
-        states += moves[shortlist[walkers, shaken.argmin(axis=1)]] * np.isfinite(
+        states += moves[shortlist[walks, shaken.argmin(axis=1)]] * np.isfinite(
             shaken.min(axis=1, keepdims=True)
         )
     return best

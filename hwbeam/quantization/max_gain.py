@@ -11,9 +11,8 @@ from hwbeam.base.numeric import Complexes, Ints, phasor
 from hwbeam.quantization.rounding import Problem
 
 _MAX_LISTED_BITS = 16  # of a channel; with more, only its strongest states are listed
-_OUTLINE = (
-    64  # directions whose extreme states outline the hull, so that the states inside are dropped at once
-)
+# Directions whose extreme states outline the hull, so that the states inside are dropped at once.
+_OUTLINE = 64
 
 
 def strongest_codes(problem: Problem) -> Ints:

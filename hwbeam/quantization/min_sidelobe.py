@@ -22,10 +22,10 @@ from hwbeam.synthesis.wide import null_directions
 _EDGE_STEP = 1.14
 _NEAREST_EDGE = 0.8  # lobe widths: where a uniform beam falls to its sidelobe level
 _CLEARLY_WORSE_DB = 0.15  # two searches of one problem differ by about this much
-_FINAL_EFFORT = 2.0
+_FINAL_EFFORT = 2.0  # of the last search, at the best edge
 _NARROWEST = 0.6  # of the exact weights' width: no limit in effect, but it keeps the limits' model valid
 _WIDEST = 1.6  # likewise, where no width is given
-_ANY_RISE_DB = 20.0
+_ANY_RISE = 1e4  # in power: the gain has no upper limit, but the limits' model needs one
 _LENIENCE = 1.0003  # the error of the quick measurement; the metrics themselves have the last word
 _START_LOSS_DB = 0.2  # how far the scale of the starts varies
 _MOST_FOR_SEVERAL_EDGES = 512  # elements; on more, the sidelobes hardly depend on the edge
@@ -38,7 +38,7 @@ class _StatedLimits(Limits):
 
     @property
     def power_range(self) -> tuple[float, float]:
-        return self.least_power, self.least_power * float(from_db(_ANY_RISE_DB)) ** 4
+        return self.least_power, self.least_power * _ANY_RISE
 
     def width_ranges(self, index: int) -> tuple[tuple[float, float], tuple[float, float]]:
         axis = self.axes[index]

@@ -14,9 +14,8 @@ from hwbeam.quantization.taps import board_taps
 from hwbeam.synthesis.beam import Beam
 from hwbeam.synthesis.descent import AmplitudeRange
 
-OUT_OF_REACH = (
-    0.05  # rms error from weights too weak for the attenuator; it fills a stop band to about -26 dB
-)
+# Rms error from weights too weak for the attenuator; it fills a stop band to about -26 dB.
+OUT_OF_REACH = 0.05
 
 _LOST_COHERENCE = 0.89  # of the sum in phase: 1 dB, twice what the search may give up by default
 _FINE_ERROR = 0.085  # rms error of a rounded weight: between that of 4 phase bits (0.113) and 5 (0.057)

@@ -20,7 +20,7 @@ from hwbeam.synthesis.steering_matrix import steering_matrix
 from hwbeam.synthesis.wide import NULL_DEPTH_DB, null_directions, raise_minimum, spoiled_starts
 
 _ABOVE_THE_MEAN = 1.05  # a wide beam's shortfall is counted from this far over its rms level
-_ANY_LOSS_DB = 60.0
+_ANY_LOSS_DB = 60.0  # a wide beam's gain is its objective, so it needs no limit
 _LIT = 0.03  # of a mask's peak: a lower level is a limit to stay under, not a level to follow
 # A ripple of +-0.9 dB counts as much as -12 dB outside the shape: the balance that phase alone can strike.
 _RIPPLE, _STOP_LEVEL = 0.1, 0.25
@@ -32,7 +32,7 @@ _STARTS, _START_WORK = (4, 32), 4e6  # as for a wide beam
 # A shape is missed by much when its level is off by over 3 dB either way, or when the rest is nearly as
 # strong, or when a stated limit is passed tenfold.
 _MISSED_RIPPLE_DB, _MISSED_STOP_DB, _MISSED_LIMIT_DB = 6.0, -8.0, 10.0
-_WORSE_THAN_IDEAL_DB = 3.0
+_WORSE_THAN_IDEAL_DB = 3.0  # and only if it is the hardware, not the method, that misses it
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from hwbeam.synthesis.steering_matrix import DenseMatrix
 
 _CONSTRAINT_COST = 0.25  # a constraint that is missed by its tolerance costs 1 dB of SINR
 _ROUNDINGS = 128  # with their own common phase and scale
-_WALKS, _STEPS = 6, 100  # four times the work gains under 0.1 dB on 8 to 32 elements
+_WALKS, _STEPS = 6, 100  # enough to find the best of all codes on 8 elements with 2 bits
 _SHORTLIST = 96  # moves whose pairs are scored: all of them on 16 elements
 _TENURE = 3  # as in the tabu search
 _CLOSE_ENOUGH = 1.005  # 0.02 dB from the SINR of exact weights

@@ -17,9 +17,8 @@ from hwbeam.quantization.cost import CostFunction, Scores
 _SCORED_MOVES = 6  # scored exactly in each step; the model's best is rarely outside these
 _PAIR_SHORTLIST = 48  # moves whose pairs are ranked: about a thousand pairs, of which some cancel in a null
 _MEMORY_RATE = np.float32(0.02)  # a direction's weight follows the last 50 steps or so
-_SLOW_MEMORY_RATE = np.float32(
-    0.004
-)  # among the thousands of lobes of a large plane, each is rarely the worst
+# Among the thousands of lobes of a large plane, each is rarely the worst.
+_SLOW_MEMORY_RATE = np.float32(0.004)
 _MULTIPLIER_RATE = np.float32(0.05)  # a limit that is broken by its own size is enforced within 20 steps
 _CURVATURE = np.float32(2.5)  # the soft maximum bends more than its weighted squares do
 _NULL_WEIGHT = 0.004  # low, so that a walk can pass through states with shallow nulls
@@ -27,7 +26,7 @@ _LONGEST_TENURE = 3  # steps for which a moved element is left alone; longer did
 _NEAR_MISS = 1.05  # in power, 0.2 dB: about what sampling a lobe at a few points can misjudge it by
 _REFRESH_STEPS = 256  # single-precision errors in the running field stay under -120 dB for this long
 _ONE_AT_A_TIME = 64  # elements; on more, single moves would not reach them all within the steps allowed
-_BLOCKED = np.float32(1e9)
+_BLOCKED = np.float32(1e9)  # the cost of a move that is not allowed
 
 # Steps along each field, by the channel's field names.
 _MOVES = {

@@ -31,7 +31,7 @@ _GRATING = 0.9  # a lobe of the co-phased beam that is this high is a copy of it
 # The main lobe's edge, in lobe widths: a uniform beam falls to its sidelobe level at 0.8, and a -60 dB
 # Chebyshev beam at 2.4. With a width given, the same in half-power half-widths: 1.85 and 3.2.
 _EDGES, _EDGES_BY_WIDTH = (0.8, 3.0), (1.5, 3.4)
-_TRIED_EDGES = 8
+_TRIED_EDGES = 8  # 12 to 20% apart, which the second pass narrows
 _EDGE_COST_DB = 6.0  # for each neper that the edge moves out: a quarter of a Chebyshev beam's trade
 # Sharpness on ln(power) and iterations: for all the edges, and then for a few near the best.
 _ROUGH = ((2.0, 40), (8.0, 50), (30.0, 60))

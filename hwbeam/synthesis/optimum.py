@@ -47,7 +47,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
     grid = DirectionGrid.sized(array, line=(48, 513), plane=(8, 65))
     if len(grid.u) * len(array) > _MAX_MATRIX_VALUES:
         raise InputError("this aperture is too wide for max-directivity's sectors; use a taper")
-    responses, limits, aim = (
+    vectors, limits, aim = (
         array.steering_vectors(grid.u, grid.v),
         _limits(request, grid),
         grid.nearest(steer),
@@ -56,7 +56,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
     loads, first_load, tightening = np.zeros(len(grid.u)), 0.5 / len(grid.u), 1.0
     closest_db, closest = np.inf, weights
     for iteration in range(_MAX_ITERATIONS):
-        level = np.abs(responses @ weights)
+        level = np.abs(vectors @ weights)
         maxima = grid.local_maxima(level)
         excess = np.where(maxima == maxima[aim], 0, level / limits)
         miss_db = float(to_db(excess.max()))
@@ -79,7 +79,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
         loads[loads < max(first_load * 1e-2, loads.max() * 1e-9) * (excess < 1)] = 0
         if loads.max() > 1e12:
             break
-        loaded = responses[loads > 0]
+        loaded = vectors[loads > 0]
         weights = solve(radiated + loaded.conj().T @ (loaded * loads[loads > 0, None]))
     if closest_db <= _GOOD_ENOUGH_DB:
         return _beam(request, closest)

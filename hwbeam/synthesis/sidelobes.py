@@ -168,7 +168,9 @@ def reached_level_db(request: Request, weights: Floats, twin: bool = False) -> f
     return -math.inf if level is None else level
 
 
-def warn_if_level_missed(name: str, request: Request, weights: Floats, mend: str, twin: bool = False) -> None:
+def warn_if_level_missed(
+    name: str, request: Request, weights: Floats, advice: str, twin: bool = False
+) -> None:
     level = reached_level_db(request, weights, twin)
     if level > _MISS_DB - wanted_level_db(request):
-        warn(f"{name} reaches {level:.1f} dB here, not -{wanted_level_db(request):g}; try {mend}")
+        warn(f"{name} reaches {level:.1f} dB here, not -{wanted_level_db(request):g}; try {advice}")
