@@ -196,7 +196,7 @@ def _amplitudes(sheet: Sheet, name: str) -> tuple[Floats, str]:
             )
         if names_a_loss(name) and level_db.max() > 0:
             return from_db(-level_db.clip(min=-2001)), "attenuation in dB"
-        if "db" in words and not words & _GAIN_WORDS and 0 <= level_db.min() < level_db.max():
+        if words > {"db"} and not words & _GAIN_WORDS and 0 <= level_db.min() < level_db.max():
             raise InputError(
                 f"{sheet.source}: {sheet.label(name)} has no negative value, so it could be a gain or an "
                 f"attenuation; name it gain_db or attenuation_db, in the header or with "

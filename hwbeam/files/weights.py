@@ -225,13 +225,17 @@ def _from_matrix(
 
 def _direction(source: str, values: Complexes, count: int, meaning: str | None) -> str:
     either = f"{argument('weights_layout', 'rows')} or {argument('weights_layout', 'columns')}"
-    if meaning is None and _may_be_parts(values):
+    is_numpy = source.lower().endswith(".npy")
+    # NumPy stores complex numbers as they are, so rows of real ones that look like tapers are tapers.
+    lowest = 0 if len(values) == 2 else -1
+    are_tapers = values.shape[1] == count and lowest <= values.real.min() <= values.real.max() <= 1
+    if meaning is None and _may_be_parts(values) and not (is_numpy and are_tapers):
         raise InputError(
             f"{source} has no header to say what its {' x '.join(map(str, values.shape))} real numbers are; "
             f"{advice()}; for several beams, give {either}"
         )
     if values.shape == (count, count) and not np.allclose(values, values.T):
-        if not source.lower().endswith(".npy"):
+        if not is_numpy:
             raise InputError(
                 f"{source} is a square matrix, so a beam could be a row or a column; give {either}"
             )

@@ -39,6 +39,7 @@ def cut(steer_deg, angles=ANGLES):
         ("Port,Phase (pi rad)\n1,0\n2,0.5\n3,1\n4,-0.5", [[1, 1j, -1, -1j]]),
         ("Port,Phase (cycles)\n1,0\n2,0.25\n3,0.5\n4,0.75", [[1, 1j, -1, -1j]]),
         ("i,re,im\n1,0,1\n0,.5,0\n2,1,0\n3,.5,0", [[0.5, 1j, 1, 0.5]]),
+        ("dB,deg\n0,0\n6.0206,0\n6.0206,0\n0,0", [[1, 2, 2, 1]]),
         ("Row,Col,Amp\n1,1,1\n2,1,3\n1,2,2\n2,2,4", [[1, 2, 3, 4]]),
     ],
 )
@@ -270,3 +271,13 @@ def test_a_planar_pattern_is_judged_in_the_planes_that_the_file_has(phis):
     assert not hwbeam.compare("far.csv", elements=(4, 4), steer_deg=(25, 300)).passed
     if 0 in phis:
         assert not hwbeam.compare("far.csv", elements=(4, 4), steer_deg=(25, 120)).passed
+
+
+def test_two_real_tapers_from_numpy_are_two_beams_but_two_parts_are_not():
+    np.save("w.npy", [TAPER, [1] * 4])
+    assert hwbeam.design(None, elements=4, weights="w.npy").weights == pytest.approx(
+        np.array([TAPER, [1] * 4])
+    )
+    np.save("w.npy", [[1, 0, -1, 0], [0, 1, 0, -1]])
+    with pytest.raises(InputError, match="no header"):
+        hwbeam.design(None, elements=4, weights="w.npy")
