@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hwbeam.base.cells import column_name
+from hwbeam.base.columns import names_a_loss
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor, power
 from hwbeam.farfield.field import Basis, FarField, as_spherical, joined
@@ -245,7 +247,9 @@ def _component(source: str, columns: list[_Column]) -> _Component | None:
 
 def _amplitude(source: str, column: _Column) -> Floats:
     if column.value.part == "db":
-        return from_db(column.numbers.clip(-1000, 1000))
+        level_db = column.numbers.clip(-1000, 1000)
+        is_loss = names_a_loss(column_name(column.header)) and np.nansum(level_db) > 0
+        return from_db(-level_db if is_loss else level_db)
     if (column.numbers < 0).any():
         raise InputError(
             f"{source}: {column.header} has negative values; if it is in dB, say so in the header"

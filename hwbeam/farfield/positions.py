@@ -1,6 +1,8 @@
 """Position files: a table, Acoular's XML, or the list of elements that HFSS exports."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -18,6 +20,7 @@ from hwbeam.farfield.numbers import number
 
 _MILLIMETRES = {unit: round(1000 * metres, 12) for unit, metres in METRES.items()}
 _COLUMNS = [f"{axis}_{unit}" for axis in "xyz" for unit in ("wl", *_MILLIMETRES)]
+_PLACE_WORDS = {"pos", "position", "coord", "coordinate", "location", "loc"}
 _NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"), ("normal_theta_deg", "normal_phi_deg"))
 _ORIENTATION_COLUMNS = (*(name for names in _NORMALS for name in names), "rotation_deg")
 
@@ -33,8 +36,10 @@ def position_keys(path: Path) -> dict[str, Any]:
     elif path.suffix.lower() == ".xml":
         unit, positions, form = "mm", 1000 * _acoular_positions_m(path), "Acoular XML"
     else:
-        sheet = read_sheet(path, lambda names: bool(set(names) & set(_COLUMNS)), "x_wl, x_mm or x_m")
-        sheet = without_radians(sheet)
+        sheet = read_sheet(path, _is_header, "x_wl, x_mm or x_m")
+        sheet = without_radians(replace(sheet, columns=tuple(map(_plain_name, sheet.columns))))
+        for axis in sorted({"x", "y", "z"} & set(sheet.columns)):
+            raise InputError(f"{path}: the column {axis!r} needs a unit, as in {axis}_mm")
         sheet.check_other_columns([*_COLUMNS, *_ORIENTATION_COLUMNS, *ELEMENT_COLUMNS])
         sheet = sheet.in_element_order()
         (unit, positions), keys = _table_positions(sheet), _orientation_keys(sheet)
@@ -47,6 +52,16 @@ def read_positions(path: Path) -> tuple[str, list[list[float]]]:
     """The unit ('wl' or 'mm') and the positions alone."""
     key, positions = next(iter(position_keys(path).items()))
     return key.removeprefix("positions_"), positions
+
+
+def _plain_name(name: str) -> str:
+    """'Pos X (mm)' and 'x position [mm]' are x_mm."""
+    plain = "_".join(word for word in name.split("_") if word not in _PLACE_WORDS)
+    return plain if plain in _COLUMNS else name
+
+
+def _is_header(names: Sequence[str]) -> bool:
+    return any(_plain_name(name) in _COLUMNS for name in names)
 
 
 def _table_positions(sheet: Sheet) -> tuple[str, Floats]:

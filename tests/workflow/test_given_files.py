@@ -281,3 +281,17 @@ def test_two_real_tapers_from_numpy_are_two_beams_but_two_parts_are_not():
     np.save("w.npy", [[1, 0, -1, 0], [0, 1, 0, -1]])
     with pytest.raises(InputError, match="no header"):
         hwbeam.design(None, elements=4, weights="w.npy")
+
+
+def test_an_element_pattern_may_be_given_as_attenuation():
+    save("e.csv", "Angle (deg),Attenuation (dB)", ANGLES, 3 + 12 * (ANGLES / 60) ** 2)
+    array = hwbeam.design(None, elements=2, element_patterns="e.csv").array
+    assert np.diff(db(hwbeam.pattern(array, [1, 0], sine(np.array([0, 60]))))) == pytest.approx(-12, abs=0.01)
+
+
+def test_positions_under_longer_names_and_without_a_unit():
+    Path("p.csv").write_text("Pos X [wl]\tY position (wl)\n0\t0\n1\t2")
+    assert hwbeam.design(None, positions="p.csv").array.extent_wl == (1, 2)
+    save("p.csv", "x_wl,y_wl,z", [0, 1], [0, 0], [0, 1])
+    with pytest.raises(InputError, match="'z' needs a unit"):
+        hwbeam.design(None, positions="p.csv")
