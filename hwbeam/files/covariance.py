@@ -1,5 +1,6 @@
 """A covariance matrix or recorded snapshots, from a table, .npy or .mat."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,16 @@ def _words(name: str) -> set[str]:
     return {word.strip("0123456789") for word in words_of(name)}
 
 
+def _by_number(names: list[str]) -> list[str]:
+    """In the order of the element numbers in them, if each has its own."""
+    numbers = [tuple(map(int, re.findall(r"\d+", name))) for name in names]
+    return (
+        [name for _, name in sorted(zip(numbers, names, strict=True))]
+        if all(numbers) and len(set(numbers)) == len(names)
+        else names
+    )
+
+
 def _listed_entries(sheet: Sheet, count: int) -> tuple[Complexes, str] | None:
     """One entry a line: its row, its column, and then its value."""
     names = list(sheet.columns)
@@ -87,7 +98,8 @@ def _complex_columns(sheet: Sheet, count: int, is_covariance: bool) -> tuple[Com
         names = names[1:]
     else:
         sheet.warn_of_unused(names)
-    values = np.column_stack([sheet.complexes(name) for name in names] or [np.zeros(0)])
+    names = _by_number(names) if len(names) == count else names
+    values = np.column_stack([sheet.complexes(name) for name in names] or [np.zeros(0, complex)])
     if values.imag.any() or len(names) != 2 * count:
         return values, ""
     values, is_named = _joined(sheet, names)
@@ -106,7 +118,9 @@ def _joined(sheet: Sheet, names: list[str]) -> tuple[Complexes, bool]:
     for name in names:
         if _words(name) & _POLAR:
             raise InputError(f"{sheet.source}: {sheet.label(name)} is polar; give real and imaginary parts")
-    real, imaginary = ([name for name in names if _words(name) & words] for words in (_REAL, _IMAGINARY))
+    real, imaginary = (
+        _by_number([name for name in names if _words(name) & words]) for words in (_REAL, _IMAGINARY)
+    )
     is_named = len(real) == len(imaginary) == len(names) / 2
     pairs = zip(*((real, imaginary) if is_named else (names[::2], names[1::2])), strict=True)
-    return np.column_stack([sheet.numbers(re) + 1j * sheet.numbers(im) for re, im in pairs]), is_named
+    return np.column_stack([sheet.numbers(i) + 1j * sheet.numbers(q) for i, q in pairs]), is_named

@@ -17,7 +17,7 @@ def best_for_cell(problem: Problem, cell: CoverCell, seed: int, effort: float) -
     array, channel, rng = problem.board.array, problem.board.channel, np.random.default_rng(seed)
     vectors = array.steering_vectors(cell.u, cell.v) * np.sqrt(cell.weights)[:, None] / array.full_gain_level
     if not cell.raises_minimum:  # the same sum of powers from no more rows than there are elements
-        vectors = np.linalg.qr(vectors / np.sqrt(cell.weights.sum() + 1e-30), mode="r")
+        vectors = np.linalg.qr(vectors / np.sqrt(cell.weights.sum() + 1e-30)).R
     elif len(vectors) > _MOST_DIRECTIONS:
         order, half = np.argsort(np.abs(vectors @ problem.ideal), kind="stable"), _MOST_DIRECTIONS // 2
         vectors = vectors[np.append(order[:half], order[np.linspace(half, len(order) - 1, half).astype(int)])]

@@ -18,8 +18,8 @@ _OUTLINE = 64
 def strongest_codes(problem: Problem) -> Ints:
     board, steer = problem.board, problem.beam.steer
     turns, codes = board.array.steering_vectors(steer.u, steer.v) * problem.factors, _strong_codes(problem)
-    live = np.flatnonzero(turns)
-    if live.size == 0:
+    live = np.flatnonzero(turns).tolist()
+    if not live:
         return problem.rounded
     shared = (
         None if board.channel_errors and board.channel_errors.states else _hull(board.channel.gains(codes, 0))

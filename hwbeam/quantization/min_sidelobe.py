@@ -179,7 +179,7 @@ def _objective(
         Points(u, v, np.zeros_like(u), depths / expected),
         Points.at(steer),
         limits,
-        noise,
+        float(noise),
         has_grating_lobe,
         is_thorough=True,
         goal=goal,

@@ -21,7 +21,9 @@ from hwbeam.synthesis.wide import NULL_DEPTH_DB, null_directions, raise_minimum,
 
 _ABOVE_THE_MEAN = 1.05  # a wide beam's shortfall is counted from this far over its rms level
 _ANY_LOSS_DB = 60.0  # a wide beam's gain is its objective, so it needs no limit
-_LIT = 0.03  # of a mask's peak: a lower level is a limit to stay under, not a level to follow
+# Of a mask's peak. A flat band at -20 dB or less is a limit to stay under, not a level to follow; a slope,
+# such as a cosecant's tail, is followed down to -30 dB.
+_HIGHEST_LIMIT, _FAINTEST_SLOPE = 0.101, 0.03
 # A ripple of +-0.9 dB counts as much as -12 dB outside the shape: the balance that phase alone can strike.
 _RIPPLE, _STOP_LEVEL = 0.1, 0.25
 _FAINTEST_FOLLOWED = 0.2  # of the peak: below it the tolerance no longer shrinks with the level
@@ -142,7 +144,8 @@ def _wanted_shape(problem: Problem, grid: DirectionGrid) -> tuple[Points, Bools]
     if mask is not None and not array.planar:
         wanted, weight = mask.at(grid.u)
         wanted = wanted / mask.level.max()
-        wanted[wanted < _LIT] = 0
+        is_flat = np.isclose(wanted[grid.neighbours], wanted, rtol=1e-9, atol=0).any(axis=0)
+        wanted[wanted < np.where(is_flat, _HIGHEST_LIMIT, _FAINTEST_SLOPE)] = 0
         weight = weight / weight[wanted > 0].max(initial=1e-9)
     else:
         level = np.abs(grid.field(array, problem.ideal))

@@ -45,7 +45,7 @@ def best_sinr(
     rng, first = np.random.default_rng(seed), problem
     starts = _reachable_optima(problem, cost, rng)
     problem = problem.with_weights(starts[0]) if len(starts) > 1 else problem
-    least_gain = abs(problem.gains(problem.rounded) @ cost.look) * from_db(-max_loss_db)
+    least_gain = float(abs(problem.gains(problem.rounded) @ cost.look) * from_db(-max_loss_db))
     scale = from_db(-rng.uniform(0, min(max_loss_db, 6), (_ROUNDINGS, 1))) * phasor(
         rng.uniform(0, 2 * np.pi, (_ROUNDINGS, 1))
     )

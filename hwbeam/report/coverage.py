@@ -93,7 +93,7 @@ def _cover_text(coverage: Document) -> str:
         return "{:g} to {:g} deg".format(*coverage["angles_deg"])
     is_round = coverage["phi_deg"][1] - coverage["phi_deg"][0] == 360
     phi = "" if is_round else " and phi {:g} to {:g}".format(*coverage["phi_deg"])
-    return "theta {:g} to {:g}{} deg".format(*coverage["theta_deg"], phi)
+    return "theta {:g} to {:g}".format(*coverage["theta_deg"]) + f"{phi} deg"
 
 
 def _db(gains: Floats) -> Floats:

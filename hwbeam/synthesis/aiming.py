@@ -48,7 +48,7 @@ def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None
                 f"so their own phases are undone; {argument('correct', False)} keeps the slope"
             )
         if loss_db < _OUT_OF_PHASE_DB or array.orientations is not None:
-            weights = in_phase(array, beam)
+            weights = np.asarray(in_phase(array, beam))
     return replace(beam, weights=weights)
 
 

@@ -201,9 +201,8 @@ class SidelobeProblem:
             starts = descend(matrix, cost, starts, amplitudes, iterations)[0]
             last = np.abs(matrix.fields(starts)[:, -len(unit) :]).astype(float) + 1e-10
             multipliers = np.maximum(multipliers + _STIFFNESS * (2 * np.log(last) @ rows.T + offsets), 0)
-        return starts * (amplitudes.high / np.maximum(np.abs(starts), 1e-12))[:, amplitudes.high > 0].min(
-            axis=1, keepdims=True
-        )
+        headroom = (amplitudes.high / np.maximum(np.abs(starts), 1e-12))[:, amplitudes.high > 0]
+        return np.asarray(starts * headroom.min(axis=1, keepdims=True))
 
     @cached_property
     def _grid(self) -> DirectionGrid:

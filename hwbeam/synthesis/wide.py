@@ -195,7 +195,7 @@ def _sector_directions(array: Array, u_ends: Floats, v_ends: Floats) -> tuple[Fl
             raise InputError("steering moves the sector past the horizon; steer less")
         ends = ends.clip(-1, 1)
         steps = max(math.ceil(np.ptp(ends) * aperture * per_lobe), 4) * between if np.ptp(ends) else 0
-        axes.append(np.linspace(*ends, steps + 1))
+        axes.append(np.linspace(ends[0], ends[1], steps + 1))
         is_coarse.append(np.arange(steps + 1) % between == 0)
     u, v = (part.ravel() for part in np.meshgrid(*axes))
     coarse, visible = np.outer(is_coarse[1], is_coarse[0]).ravel(), np.hypot(u, v) <= 1 + 1e-9

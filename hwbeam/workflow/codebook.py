@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
@@ -159,5 +160,5 @@ def _gains(beams: list[EvaluatedBeam]) -> Complexes:
     return np.array([one.weights / (np.abs(one.weights).max() if one.gains is None else 1) for one in beams])
 
 
-def _db(power_ratio: float) -> float:
+def _db(power_ratio: ArrayLike) -> float:
     return float(to_db(power_ratio)) / 2

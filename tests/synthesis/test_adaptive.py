@@ -89,10 +89,10 @@ def test_every_layout_of_a_file_gives_the_same_beam(cli):
     )
     np.savetxt(
         "blocks.csv",
-        np.hstack([samples.real, samples.imag]),
+        np.hstack([samples.real[:, ::-1], samples.imag[:, ::-1]]),
         delimiter=";",
         comments="",
-        header=";".join(f"{part}_{n}" for part in ("re", "im") for n in range(8)),
+        header=";".join(f"{part}_{n}" for part in ("re", "im") for n in reversed(range(8))),
     )
     np.savetxt("complex.txt", covariance)
     np.savetxt("halves.csv", np.hstack([covariance.real, covariance.imag]), delimiter=",")

@@ -148,6 +148,14 @@ def test_a_sector_needs_no_amplitude_control(cli, hardware):
     assert "misses the shape of beam 0: its level varies by" in cli(f"{options} --quantizer round").err
 
 
+def test_a_masks_low_level_is_a_limit_and_missing_it_is_said():
+    mask = {"from_deg": [-90, -15, 30], "to_deg": [-30, 15, 90], "level_db": [-30, 0, -30]}
+    board = hwbeam.make_board(32, phase_bits=5, phase_only=True)
+    with pytest.warns(hwbeam.HwbeamWarning, match="dB over the mask's low levels"):
+        gains = hwbeam.design(board, mask=mask, effort=0.2).table.gains(board)[0]
+    assert np.ptp(db(plain_sum(line(32), gains, np.linspace(*sine([-15, 15]), 301)))) < 2.5
+
+
 def test_a_cosecant_is_followed_with_phase_alone(cli):
     options = (
         "--elements 32 --phase-bits 5 --phase-only --method woodward --param shape=cosecant --effort 0.2"
