@@ -30,7 +30,7 @@ from hwbeam.synthesis.steering_matrix import SteeringMatrix, is_separable, steer
 
 MET_WITHIN_DB = 0.25  # a sidelobe this close to its level meets it: about what a range can measure
 
-_MISS_SHARE = 0.125  # of the objective once met: the last 0.25 dB is worth 0.7% of width, twice what it costs
+_MISS_SHARE = 0.25  # of the objective once met: the last 0.25 dB outweighs 1.6% of width
 _FLANK_DB = 12.0  # a grating lobe's flank at the horizon is suppressed if it stands no higher than this
 _REACHABLE_PEAK = (1.6, 2.0)  # over the rms noise, on a line and on a plane: about what a search gets
 _PEAK_GROWTH = 0.13  # and how that grows with the elements beyond 256; fitted on 32x32 and 64x64

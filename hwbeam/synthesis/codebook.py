@@ -55,11 +55,15 @@ def codebook(request: Request, cover: str, beams: int, optimize: str, group: int
     array = request.array
     if request.nulls:
         raise InputError(f"a codebook places no nulls; drop {argument('nulls_deg')}")
-    if request.steer != BROADSIDE and array.focus_wl is None:
-        raise InputError(f"a codebook's directions are its cover; drop {argument('steer_deg')}")
     if array.band is not None:
         raise InputError("a codebook holds at one frequency, and this board is broadband")
-    layout = _Layout(Region.parse(array, cover))
+    region = Region.parse(array, cover)
+    if request.steer != BROADSIDE and array.focus_wl is None:  # on a line it shifts the cover, as any shape
+        low, high = np.arcsin((np.sin(region.theta) + request.steer.u).clip(-1, 1)).tolist()
+        if array.planar or low >= high:
+            raise InputError(f"this cover cannot be steered there; drop {argument('steer_deg')}")
+        region = replace(region, theta=(low, high))
+    layout = _Layout(region)
     found = layout.least_scan_loss(beams) if optimize == "scan-loss" else layout.best_mean(beams)
     narrow, cells = layout.as_beams(found, optimize == "scan-loss")
     return narrow if group is None else layout.with_wide_beams(narrow, cells, group)

@@ -265,3 +265,29 @@ def test_sizes_past_a_quantizers_limit(cli):
         "--quantizer round" in cli("design --elements 5000 --phase-bits 4 --quantizer search", status=2).err
     )
     assert "plainly rounded" in cli("design --elements 3000 --phase-bits 4").err
+
+
+def test_a_large_plane_is_searched_and_loses_its_quantization_lobes():
+    board = staged(Array.grid(32, 32), 3, 6, 0.5)
+    beams = design(board, "taylor", sidelobe_db=35, steer_deg=(20, 30))
+    rounded, searched = (metrics(board, gains[0]) for gains in both(board, beams, effort=0.2))
+    assert rounded["peak_sidelobe_db"] > -18
+    assert searched["peak_sidelobe_db"] < -31
+    assert searched["hpbw_u"] == pytest.approx(metrics(board, beams)["hpbw_u"], rel=0.05)
+
+
+def test_the_as_built_estimate_ranks_codes_as_a_monte_carlo_simulation_does(ula8):
+    beams, rng = design(ula8, "chebyshev", sidelobe_db=28, steer_deg=11), np.random.default_rng(0)
+    problem = Problem(ula8, beams.beams[0])
+    objective = build_objective(problem, 0.5)
+    gains = problem.gains(
+        ula8.channel.nearest(problem.wanted * 0.97 * np.exp(rng.normal(0, 0.02, (30, 8, 2)) @ [1, 1j]))
+    )
+    errors = np.exp(rng.normal(0, 1, (600, 1, 8, 2)) @ [0.224 * np.log(10) / 20, 1j * np.radians(2.24)])
+    u = np.append(objective.points.u[::4], sine(11))
+    level = np.abs(gains * errors @ np.exp(2j * np.pi * np.outer(ula8.array.x, u)))
+    simulated = (level[..., :-1].max(axis=-1) / level[..., -1]).mean(axis=0)
+    estimated, nominal = (
+        np.corrcoef(one, simulated)[0, 1] for one in (objective.as_built(gains), objective.assess(gains)[1])
+    )
+    assert estimated > max(nominal, 0.95)
