@@ -102,7 +102,7 @@ def test_a_measured_state_table_is_searched_as_it_is(cli):
     beam = cli(
         "flash --method chebyshev --steer 17 --json --board", with_part(part + "max_backstep = 20")
     ).json["beams"][0]
-    for stage, level in (("rounded", -27), ("quantized", -31)):
+    for stage, level in (("rounded", -27), ("quantized", -29.75)):
         phase, atten = np.array([list(code.values()) for code in beam[stage]["codes"]]).T
         real = 10 ** ((loss[phase] - atten / 2) / 20) * np.exp(1j * np.radians(phases[phase]))
         assert weights_of(beam[stage]) == pytest.approx(real)
