@@ -10,8 +10,12 @@ from hwbeam.base.cells import words_of
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Ints
 from hwbeam.base.sheet import Sheet
+from hwbeam.base.units import METRES, WAVELENGTHS
 
 _BEAM_WORDS = {"beam", "no", "nr", "number", "id", "index", "name"}
+_POSITION_WORDS = {"position", "pos"}
+_POSITION_TOLERANCE = 0.02  # of the aperture, for positions that were printed with few digits
+_MAX_DISTANCES = 2**24
 
 
 def beam_column(sheet: Sheet) -> str | None:
@@ -19,7 +23,7 @@ def beam_column(sheet: Sheet) -> str | None:
 
 
 def with_element_numbers(sheet: Sheet, array: Array) -> Sheet:
-    """With a column `element` in the place of `row` and `col`, or of labels such as Port 3."""
+    """With a column `element` in the place of `row` and `col`, of positions, or of labels such as Port 3."""
     column = next((name for name in ("col", "column") if name in sheet.columns), None)
     if column and "row" in sheet.columns and array.lattice and sheet.element_column() in ("row", "index"):
         places = zip(array.lattice.row_of.tolist(), array.lattice.column_of.tolist(), strict=True)
@@ -33,6 +37,8 @@ def with_element_numbers(sheet: Sheet, array: Array) -> Sheet:
                 f"array has {array.lattice.rows} and {array.lattice.columns}"
             )
         return _with_numbers(sheet, ("row", column), list(map(str, numbers)))
+    if not sheet.element_column() and (placed := _by_position(sheet, array)):
+        return placed
     first = sheet.columns[0]
     if sheet.element_column() or first == beam_column(sheet) or sheet.has_numbers(first):
         return sheet
@@ -40,6 +46,26 @@ def with_element_numbers(sheet: Sheet, array: Array) -> Sheet:
         if set(map(int, numbers_at)) in (set(range(start, start + len(array))) for start in (0, 1)):
             return _with_numbers(sheet, (first,), list(numbers_at))
     return sheet
+
+
+def _by_position(sheet: Sheet, array: Array) -> Sheet | None:
+    """If columns such as x and y give the array's own shape, at any scale and origin."""
+    axes = {
+        "xyz".index(next(iter(words - _POSITION_WORDS), "x")): name
+        for name in sheet.columns
+        if (words := words_of(name) - {*METRES, *WAVELENGTHS})
+        and words - _POSITION_WORDS in (set(), {"x"}, {"y"}, {"z"})
+        and sheet.has_numbers(name)
+    }
+    if not axes or len(sheet.rows) * len(array) > _MAX_DISTANCES:
+        return None
+    given, own = np.column_stack([sheet.numbers(name) for name in axes.values()]), array.xyz_wl[:, list(axes)]
+    given, own = ((one - one.mean(axis=0)) / (np.ptp(one, axis=0).max() or 1) for one in (given, own))
+    distances = np.abs(given[:, None] - own).max(axis=-1)
+    nearest = distances.argmin(axis=1)
+    if distances.min(axis=1).max() > _POSITION_TOLERANCE or len(set(nearest.tolist())) < len(array):
+        return None
+    return _with_numbers(sheet, tuple(axes.values()), list(map(str, nearest)))
 
 
 def _with_numbers(sheet: Sheet, replaced: tuple[str, ...], numbers: list[str]) -> Sheet:

@@ -181,3 +181,19 @@ def test_mirror_hint_missing(cli):
     reversed_ = cli(command, "--reverse", status=1).json
     assert reversed_["beams"][0]["measured"]["checks"][0]["value"] == pytest.approx(9.4, abs=0.1)
     assert not reversed_["comparison"]["reverse_fits_better"]
+
+
+@pytest.mark.parametrize(
+    ("elements", "text", "amplitudes"),
+    [
+        ("4", "x (mm),amplitude\n183,0.4\n122,0.3\n61,0.2\n0,0.1", [1, 2, 3, 4]),
+        ("4", "Position,amplitude\n-0.25,0.2\n0.25,0.3\n0.75,0.4\n-0.75,0.1", [1, 2, 3, 4]),
+        ("2x2", "x_wl,y_wl,amplitude\n0,0,0.1\n0,0.5,0.3\n0.5,0,0.2\n0.5,0.5,0.4", [1, 2, 3, 4]),
+    ],
+)
+def test_positions_put_weights_in_order(cli, elements, text, amplitudes):
+    Path("w.csv").write_text(text)
+    found = cli(f"design --elements {elements} --weights w.csv --json").json
+    read = np.array(found["beams"][0]["ideal"]["weights"])[:, 0]
+    assert read / read[0] == pytest.approx(amplitudes)
+    assert not [text for text in found["warnings"] if "not used" in text]
