@@ -98,7 +98,9 @@ def by_shape(lines: Lines) -> TableLayout | None:
         if len(cells) < width or any(cells[width:]) or has_empty_corner:
             return False
         is_damaged = width == 1 and ((NUMBER_START.match(line) and " " not in line.strip()) or line[0] == "#")
-        return bool(is_damaged) or all(_is_entry(cells[at]) for at in columns)
+        # One bad cell among numbers does not make a header, which would drop the row without a word.
+        allowed = int(len(columns) > 2 and is_value(cells[0]))
+        return bool(is_damaged) or sum(not _is_entry(cells[at]) for at in columns) <= allowed
 
     start = next((at for at, (_, line) in enumerate(data[:HEADER_LINES]) if is_row(line)), None)
     if start is None or not columns:

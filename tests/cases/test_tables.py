@@ -197,3 +197,8 @@ def test_positions_put_weights_in_order(cli, elements, text, amplitudes):
     read = np.array(found["beams"][0]["ideal"]["weights"])[:, 0]
     assert read / read[0] == pytest.approx(amplitudes)
     assert not [text for text in found["warnings"] if "not used" in text]
+
+
+def test_a_damaged_first_row_is_not_taken_for_the_header(cli):
+    Path("s.csv").write_text("i0,q0,i1,q1\n0.1,abc0.2,0.3,0.4\n" + "0.5,0.1,-0.2,0.3\n0.2,-0.4,0.1,0.6\n" * 5)
+    assert "line 2" in cli("design --elements 2 --method mvdr --samples s.csv", status=2).err
