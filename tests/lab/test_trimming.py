@@ -55,9 +55,12 @@ def test_an_mvdr_beam_is_trimmed_for_its_sinr(ula8):
 
 
 def test_it_helps_with_unstated_coupling_drift_and_a_source_that_is_off(ula8):
-    before, after, _ = trimmed(ula8, coupled(ula8), unit_url(0, "drift=1"), 100, offset_deg=0.5)
-    assert after.null_db < before.null_db - 6
-    assert after.sidelobe_db < before.sidelobe_db + 0.7
+    truth, gains_db = coupled(ula8), []
+    for seed in range(4):
+        before, after, _ = trimmed(ula8, truth, unit_url(seed, "drift=1"), 100, offset_deg=0.5)
+        assert after.null_db < before.null_db and after.sidelobe_db < before.sidelobe_db + 0.7
+        gains_db.append(before.null_db - after.null_db)
+    assert np.mean(gains_db) > 6
 
 
 def test_a_raw_unit_is_calibrated_within_the_budget_or_left_as_it_was(ula8):
