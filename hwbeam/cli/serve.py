@@ -1,5 +1,4 @@
 import contextlib
-import signal
 import warnings
 from typing import Any
 
@@ -28,10 +27,7 @@ def command(**options: Any) -> int:
     The first line printed is the URL to open. Ctrl-C stops it.
     """
     as_json = options.pop("as_json")
-    for name in ("SIGTERM", "SIGHUP"):  # stop as Ctrl-C does, so that a running job restores the beam
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.default_int_handler)
-    with run_call(hwbeam.serve, options) as page, contextlib.suppress(KeyboardInterrupt):
+    with run_call(hwbeam.serve, options) as page, contextlib.suppress(KeyboardInterrupt, SystemExit):
         warnings.simplefilter("ignore", hwbeam.HwbeamWarning)  # from here on, the page shows them
         print_result(page, as_json)
         facts = page.to_dict()

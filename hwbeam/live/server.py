@@ -13,6 +13,7 @@ from hwbeam.api.result import Document, Result, job
 from hwbeam.base.arguments import argument, spelt_by
 from hwbeam.base.errors import InputError, ToolchainError, require_range
 from hwbeam.base.interfaces import Backend, Detector, Positioner
+from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.cli.flags import as_flag
 from hwbeam.hardware.store import StoreLike
 from hwbeam.instruments.bench import Instruments
@@ -58,8 +59,9 @@ class LivePage(Result):
 
     def wait(self) -> None:
         """Block until the program is interrupted, or another thread closes the page."""
-        while self._thread.is_alive():
-            self._thread.join(0.5)  # on Windows, Ctrl-C cannot interrupt an endless wait
+        with unwinding_on_signals():
+            while self._thread.is_alive():
+                self._thread.join(0.5)  # on Windows, Ctrl-C cannot interrupt an endless wait
 
     def close(self) -> None:
         """Cancel the running job, wait until it has restored the beam, and release the ports."""

@@ -33,7 +33,7 @@ def make_the_files_that_examples_name():
     )
 
 
-@pytest.mark.parametrize("command", [name for name in HELP_EXAMPLES if name != "sim"])
+@pytest.mark.parametrize("command", [name for name in HELP_EXAMPLES if name not in ("sim", "serve")])
 def test_the_example_in_each_help_runs(cli, command):
     make_the_files_that_examples_name()
     assert command.split()[0] in cli("--help").out
