@@ -124,6 +124,12 @@ class Core:
         return 2 * self.capacity * self.row_words
 
     @property
+    def history_words(self) -> int:
+        """Of each lane of hwb_fir_bank.v."""
+        time_bits = bits_for(max(self.codes + 1, self.passes * self.code_lanes))
+        return self.steps // self.passes << time_bits if self.is_filter else 0
+
+    @property
     def element_stride(self) -> int:
         """In bytes of the AXI4-Lite address, where each code has a word."""
         return 4 << bits_for(self.codes)
@@ -222,5 +228,6 @@ def _filter_lanes(elements: int, taps: int, multipliers: int | None, clocks: int
         for along in range(1, min(taps, (multipliers or MAX_MULTIPLIERS) // across) + 1)
     ]
     fast_enough = [choice for choice in choices if multipliers is None and choice[0] <= clocks]
-    *_, along, across = min(fast_enough, key=lambda one: (one[1], one)) if fast_enough else min(choices)
+    # Lanes that share an element each keep a copy of its history, so separate elements take less RAM.
+    *_, along, across = min(fast_enough, key=lambda one: one[1:]) if fast_enough else min(choices)
     return across, along

@@ -102,6 +102,10 @@ def _block_rams(design: FpgaDesign, has_uart: bool) -> int:
         shapes = _BLOCK_RAM_SHAPES.items()
         return min(math.ceil(bits / width) * math.ceil(words / depth) for width, depth in shapes)
 
-    core, slot_words = design.core, 2 << (design.slot_bytes - 1).bit_length()
-    uart = blocks(slot_words, 8) + blocks(len(design.table.image), 8) if has_uart or core is None else 0
-    return uart + (core.beams * core.lanes * blocks(core.ram_words, core.code_bits) if core else 0)
+    core, image_bytes = design.core, len(design.table.image)
+    slot_words = 2 << (design.slot_bytes - 1).bit_length()
+    uart = sum(blocks(words, 8) for words in (slot_words, image_bytes, image_bytes // len(design.table)))
+    if core is None:
+        return uart
+    lane = core.beams * blocks(core.ram_words, core.code_bits)
+    return uart * has_uart + core.lanes * (lane + blocks(core.history_words, core.path.sample_bits))
