@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.interfaces import Detector
 from hwbeam.link.protocol import Capability
 from hwbeam.link.serial_device import SerialDevice
@@ -23,7 +23,7 @@ class DetectorDriver(ABC):
 
     def read_sweep(self, frequencies_hz: Sequence[float]) -> list[complex]:
         """One value for each frequency, if `can_sweep`. Later readings are at the frequency last tuned."""
-        raise NotImplementedError
+        raise LinkError(f"{self.name} has no source of its own, so it cannot sweep")
 
     def tune(self, frequency_hz: float) -> None:  # noqa: B027
         """Take later readings at this frequency."""
