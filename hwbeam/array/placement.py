@@ -156,7 +156,7 @@ class Placement(Section):
             raise InputError(
                 f"no array given; use {argument('board')}, {argument('elements')} or {argument('positions')}"
             )
-        columns, rows = elements if isinstance(elements, list) else (elements or 1, 1)
+        columns, rows = elements if isinstance(elements, list) else (1 if elements is None else elements, 1)
         if self.layout == "triangular":
             equilateral = [spacing[0], spacing[0] * 3**0.5 / 2]
             return triangular(columns, rows, spacing if isinstance(given, list) else equilateral)
