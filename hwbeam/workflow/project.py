@@ -12,7 +12,7 @@ from pydantic import Field
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.parallel import Progress
 from hwbeam.base.reading import read_start
 from hwbeam.base.tomlfile import dump_toml, load_toml, validate
@@ -134,6 +134,9 @@ class Project:
         """For jobs that write the table out, and predict no pattern."""
         if self.given_table is not None:
             self.options.warn_of_unused(RADIATION, "the given codes are written as they are")
+        board = self.setup.require_board()
+        if needed := self._missing_hardware(board):
+            warn(f"the table leaves out the design's {board.exact}, as no part sets it; add {needed}")
         return self.calibrated_board(predicts=False)
 
     def table_for(self, board: Board, progress: Progress) -> Table:
@@ -152,17 +155,18 @@ class Project:
         board = self.setup.require_board()
         if "tx" in self.setup.grid.modes:
             board.bus.require_transmit(board.name)
-        for beam in (
-            self.design.beams if self.design else ()
-        ):  # so a bad request is refused before a port opens
-            if board.exact and not np.allclose(Problem(board, beam).factors, board.element_gains):
-                needed = (
-                    f"{argument('atten_bits')} or {argument('phase_only', True)}"
-                    if board.exact == "amplitude"
-                    else argument("phase_bits")
-                )
-                raise InputError(f"a board cannot set an exact {board.exact}; add {needed}")
+        if needed := self._missing_hardware(board):  # so a bad request is refused before a port opens
+            raise InputError(f"a board cannot set an exact {board.exact}; add {needed}")
         return board
+
+    def _missing_hardware(self, board: Board) -> str | None:
+        """The options that would let codes hold all of the design, if it rests on an exact part."""
+        beams = self.design.beams if self.design and board.exact else ()
+        if all(np.allclose(Problem(board, beam).factors, board.element_gains) for beam in beams):
+            return None
+        if board.exact == "amplitude":
+            return f"{argument('atten_bits')} or {argument('phase_only', True)}"
+        return argument("phase_bits")
 
     def evaluation(self, progress: Progress) -> Evaluation:
         """The design, with its table where there is hardware."""

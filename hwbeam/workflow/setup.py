@@ -79,8 +79,8 @@ class Setup:
         """The board that a name, a file or an object gives, before the other keywords change it."""
         if (self.spec.board is not None or self.given is not None) and self.spec.array.has_geometry:
             raise InputError(
-                f"a board has its own geometry; give {argument('board')}, or describe an array with "
-                f"{argument('elements')} or {argument('positions')}, but not both"
+                f"a board has its own geometry and spacing; give {argument('board')}, or describe an "
+                f"array with {argument('elements')} or {argument('positions')}, but not both"
             )
         board = self.given if self.spec.board is None else find_board(self.spec.board, Path())
         return board.at_frequency(self.grid.middle_hz) if isinstance(board, Board) else None

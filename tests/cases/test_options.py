@@ -61,5 +61,11 @@ def test_a_flag_with_nothing_to_do_is_named(capsys, line, idle):
         run([*words, *flag.split()])
         # A message may name the flag, or what it sets.
         name = flag.split()[0].removeprefix("--").replace("-", "[- ]")
-        name = {"param": "beta", "bench": "instruments"}.get(name, name)
+        name = {"param": "beta", "bench": "instruments", "phase[- ]bits": "other parts"}.get(name, name)
         assert re.search(rf"^(warning|error): .*{name}", capsys.readouterr().err, re.M), flag
+
+
+def test_a_table_that_cannot_hold_the_taper_says_so(cli):
+    line = "generate --elements 8 --phase-bits 4 --quantizer round -o out --method"
+    assert "leaves out the design's amplitude" in cli(line, "hann").err
+    assert not cli(line, "uniform").err
