@@ -62,7 +62,12 @@ class CalibrationPlan(Result):
         ]
 
     def _describe(self) -> Document:
-        return {"file": str(self.path), "board": self._board.name, "steps": len(self.table)}
+        return {
+            "file": str(self.path),
+            "board": self._board.name,
+            "frequency_hz": self._board.frequency_hz,
+            "steps": len(self.table),
+        }
 
     def _files(self) -> dict[str, FileMaker]:
         return {"table": lambda path: self.table.image}
@@ -100,7 +105,9 @@ def plan(
     >>> len(hwbeam.plan("ula8", "plan.csv").table)
     128
     """
-    measured = board_named(BoardOptions.of(options, board=board))
+    given = BoardOptions.of(options, board=board)
+    given.warn_of_unused(("element", "focus_m", "feed_m", "incident_deg"), "a plan holds only codes")
+    measured = board_named(given)
     channels, more = planned_codes(measured, Plan(states=states, readings=readings))
     write_new(Path(output), plan_as_csv(measured, channels, more))
     return CalibrationPlan(

@@ -62,6 +62,7 @@ class Diagnosis(PlottableResult):
         found = self._findings
         return self._device | {
             "board": self._board.name,
+            "frequency_hz": self._board.frequency_hz,
             "mode": self._board.mode,
             "faults": [
                 {key: value for key, value in asdict(one).items() if value is not None}
