@@ -142,7 +142,6 @@ def method(name: str, summary: str, source: str, **traits: Any) -> Callable[[Fun
     return register
 
 
-@cache
 def all_methods() -> Mapping[str, Method]:
     """In the order of the families, whichever was imported first."""
     rank = {import_module(f"hwbeam.synthesis.{family}").__name__: at for at, family in enumerate(_FAMILIES)}

@@ -181,5 +181,5 @@ def test_a_new_method_is_one_function_and_one_registration(cli):
             cli("flash --board ula6 --method ramp --param rise=2 --json").json["beams"][0]["ideal"]
         )
     finally:
-        del registry.all_methods()["ramp"]
+        del registry._METHODS["ramp"]
     assert weights == pytest.approx(np.arange(1, 12, 2) / 36)
