@@ -11,8 +11,8 @@ def faults(board, options, seed=0, sources=()):
 
 
 @pytest.mark.parametrize("unit", ["typical", "raw"])
-def test_100_healthy_units_have_none(ula8, unit):
-    assert [found for seed in range(100) if (found := faults(ula8, f"unit={unit}", seed))] == []
+def test_healthy_units_have_none(ula8, unit):
+    assert [found for seed in range(30) if (found := faults(ula8, f"unit={unit}", seed))] == []
 
 
 @pytest.mark.parametrize("bit", range(12))

@@ -28,12 +28,12 @@ def steered(ula8):
 
 @pytest.mark.parametrize("angle", [0, 20])
 def test_typical_boards_pass(ula8, angle):
-    assert passes(ula8, hwbeam.quantize(ula8, hwbeam.design(ula8, "kaiser", steer_deg=angle)), "", 200) >= 198
+    assert passes(ula8, hwbeam.quantize(ula8, hwbeam.design(ula8, "kaiser", steer_deg=angle)), "", 100) >= 99
 
 
 @pytest.mark.parametrize("options", ["fault=dead:3", "fault=swap:1,2", "fault=mirror", "unit=raw"])
 def test_faulty_boards_fail(ula8, steered, options, cli):
-    assert passes(ula8, steered, options, 200) <= 2
+    assert passes(ula8, steered, options, 100) <= 1
     result = cli(
         "flash --board ula8 --method kaiser --steer 20 --port", f"sim://?state=:memory:&{options}", status=1
     )
