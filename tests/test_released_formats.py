@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import hwbeam
+from hwbeam.fpga.pins import load_dev_board
 from hwbeam.instruments.benchfile import load_bench_file
 from hwbeam.lab.readings import read_journal
 from tests.support import FIXTURES, serving
@@ -173,3 +174,8 @@ def test_a_design_and_its_image_over_frequencies_and_modes(cli):
     assert hwbeam.read().table.codes.tolist() == table.codes.tolist()
     stored = cli("design --json --table", V2 / "table.hwbt").json["beams"]
     assert [(beam["frequency_hz"], beam["mode"]) for beam in stored] == points
+
+
+def test_a_development_boards_pins():
+    board = load_dev_board("dev-board.toml", V1)
+    assert (board.target, board.clock_hz, board.pins["clk"]) == ("ice40", 12e6, "35")

@@ -20,8 +20,9 @@ NEEDS = {
 
 @pytest.mark.parametrize("method", all_methods())
 def test_every_method_goes_through_flash(cli, method, monkeypatch):
+    aim = "--param cover=-20:20 --param beams=2" if method == "codebook" else "--steer 5"
     found = cli(
-        f"flash --method {method} --steer 5 --effort 0.2 --json", *NEEDS.get(method, ["--board", "ula8"])
+        f"flash --method {method} {aim} --effort 0.2 --json", *NEEDS.get(method, ["--board", "ula8"])
     ).json
     assert (found["passed"], found["verified"], found["simulated"]) == (True, "pattern", True)
     assert [beam["quantized"]["codes"] for beam in cli("read --json").json["beams"]] == [

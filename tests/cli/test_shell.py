@@ -9,12 +9,13 @@ import signal
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hwbeam
 from hwbeam.cli import COMMANDS
 from hwbeam.cli.help import EXAMPLES as HELP_EXAMPLES
-from tests.support import EXAMPLES, HWBEAM, need_tool, serving
+from tests.support import EXAMPLES, HWBEAM, db, line, need_tool, plain_sum, serving, sine
 
 
 def example_of(cli, command):
@@ -33,9 +34,24 @@ def make_the_files_that_examples_name():
     )
 
 
+def make_the_files_of_a_chamber():
+    """The readings of a plan, and the patterns of its first rows."""
+    board, angles = hwbeam.load_board("ula8"), np.arange(-90, 91, 3)
+    table = hwbeam.plan(board, "plan.csv", readings=4).table
+    gains = table.gains(board)
+    np.savetxt("chamber.csv", db(gains.sum(axis=1)), header="level_db", comments="")
+    hwbeam.design(board, codes=table.codes[1:7]).write(table="beams.hwbt")
+    for index, weights in enumerate(gains[1:7]):
+        cut = np.column_stack([angles, db(plain_sum(line(8), weights, sine(angles)))])
+        np.savetxt(f"beam{index}.csv", cut, delimiter=",", header="angle_deg,level_db", comments="")
+
+
 @pytest.mark.parametrize("command", [name for name in HELP_EXAMPLES if name not in ("sim", "serve")])
 def test_the_example_in_each_help_runs(cli, command):
-    make_the_files_that_examples_name()
+    if command in ("fit", "import readings"):
+        make_the_files_of_a_chamber()
+    else:
+        make_the_files_that_examples_name()
     assert command.split()[0] in cli("--help").out
     assert cli("", *example_of(cli, command)).out
 

@@ -19,7 +19,11 @@ def test_angle_against_frequency(cli):
 
 @pytest.mark.parametrize("kind", [kind for kind in PLOT_KINDS if kind != "band"])
 def test_every_plot_draws_and_shows_its_beams(cli, kind):
-    arrays = ("--board ura6x2", "--elements 5x5") if kind == "uv" else ("--board ula8", "--elements 9")
+    arrays = (
+        ("--board ura6x2", "--elements 5x5")
+        if kind in ("uv", "azimuth")
+        else ("--board ula8", "--elements 9")
+    )
     pictures = []
     for options in (
         f"flash {arrays[0]} --steer 20",
