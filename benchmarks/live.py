@@ -8,7 +8,8 @@ from benchmarks.measure import Figure
 from tests.live.browser import chromium
 
 # The command on the page changes in the same step as the plot.
-_MOVE_SLIDER = """(angle) => new Promise((resolve) => {
+_MOVE_SLIDER = """(angle) => new Promise((resolve, reject) => {
+  setTimeout(() => reject(new Error("the plot did not change")), 60000);
   const [slider, command] = [document.getElementById("theta"), document.getElementById("command")];
   const start = performance.now();
   new MutationObserver((_, observer) => {
@@ -24,7 +25,7 @@ _MOVE_SLIDER = """(angle) => new Promise((resolve) => {
 def run() -> Iterator[Figure]:
     with chromium() as browser:
         for board, limit_ms in (("ula8", 100), ("ura16x16", float("inf"))):
-            with hwbeam.serve(board, port="sim://?state=:memory:", store=None) as live:
+            with hwbeam.serve(board, port="sim://?state=:memory:", calibration=False) as live:
                 page = browser.new_page()
                 page.goto(live.url)
                 page.get_by_text("searched codes").wait_for(timeout=120_000)
