@@ -16,7 +16,6 @@ from hwbeam.base.writing import MARK, free_name, replace_atomically
 from hwbeam.instruments.bench import Bench
 from hwbeam.link.device import Device
 
-READINGS_FORMAT_VERSION = 2
 _HEADING = f"# {MARK}: readings, format_version "
 # The first column numbers the runs. Version 1 is still written where all readings have the same conditions.
 _COLUMNS = {1: "sitting,re,im,codes", 2: "run,re,im,codes,mode,frequency_hz,theta_deg,phi_deg"}

@@ -51,7 +51,6 @@ class Device(ABC):
     positioner: Positioner | None = None
     table_location: str | None = None  # where the table is kept, if the board cannot keep it
     own_registers: Mapping[int, int] = {}  # start-up values that it uses in place of the part file's
-    _live_mode: Mode | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -243,15 +242,9 @@ class Device(ABC):
         if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
             raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
         check_codes(given, fields)
-        mode = mode or self._live_mode or self.require_board().mode
+        mode = mode or self.require_board().mode
         self._check_mode(mode)
         (self._set_transmit_codes if mode == "tx" else self._set_codes)(given.astype(np.int64))
-
-    def set_mode(self, mode: Mode | None) -> None:
-        """Choose the default direction of later `set_codes` calls. None is the connected board's mode."""
-        if mode is not None:
-            self._check_mode(mode)
-        self._live_mode = mode
 
     @abstractmethod
     def codes(self) -> Ints:

@@ -188,11 +188,10 @@ class SerialDevice(Device):
         self._check_parts(tolerates_silence=True)
         with self._holding():
             state, codes = self.state(), self._read_codes()
-            beam, live_mode = state.active_beam, self._live_mode
+            beam = state.active_beam
             try:
                 yield
             finally:
-                self._live_mode = live_mode
                 if self._transport.is_up and beam is None:
                     self._write_codes(codes, Latch.TRANSMIT if state.mode == "tx" else Latch.RECEIVE)
                 elif self._transport.is_up and beam is not None:

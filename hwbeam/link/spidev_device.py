@@ -200,11 +200,10 @@ class SpidevDevice(HostedDevice):
 
     @contextmanager
     def _restoring(self) -> Iterator[None]:
-        put_back, live_mode = self._way_back(), self._live_mode
+        put_back = self._way_back()
         try:
             yield
         finally:
-            self._live_mode = live_mode
             if not self._has_failed:
                 put_back()
 
