@@ -7,9 +7,9 @@ from pathlib import Path
 
 import hwbeam
 from benchmarks.measure import Figure
-from hwbeam.firmware.project import build_firmware
-from hwbeam.fpga.project import build_fpga
-from hwbeam.table.quantize import broadside_table
+from hwbeam.targets.firmware.project import build_firmware
+from hwbeam.targets.fpga.project import build_fpga
+from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.chips import UNO_PINS, transceiver_wire, wire_of
 from tests.emulators.linked import LinkedCore, build_library
 from tests.emulators.machines import Uno, build_uno_harness

@@ -10,11 +10,11 @@ import phased_array
 
 import hwbeam
 from benchmarks.measure import HWBEAM, Figure, best_time, run_process
-from hwbeam.quantization.quantizer import QuantizerSpec
-from hwbeam.studies.checkpoint import Checkpoint
-from hwbeam.studies.model import Errors
-from hwbeam.studies.sweep import Study, beam_model, run_study
-from hwbeam.studies.trials import Evaluator
+from hwbeam.beams.quantization.quantizer import QuantizerSpec
+from hwbeam.beams.studies.checkpoint import Checkpoint
+from hwbeam.beams.studies.model import Errors
+from hwbeam.beams.studies.sweep import Study, beam_model, run_study
+from hwbeam.beams.studies.trials import Evaluator
 
 TRIALS = 1000
 STUDY = (

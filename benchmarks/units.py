@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 import hwbeam
-from hwbeam.sim.options import parse_url
-from hwbeam.sim.rf import RadioUnit
-from hwbeam.workflow.setup import Setup
+from hwbeam.app.workflow.setup import Setup
+from hwbeam.devices.sim.options import parse_url
+from hwbeam.devices.sim.rf import RadioUnit
 
 
 def unit_url(seed: int, more: str = "") -> str:

@@ -19,21 +19,21 @@ from hwbeam.base.errors import (
 from hwbeam.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from hwbeam.api.build import BuildResult, build
-    from hwbeam.api.calibrate import CalibrationResult, calibrate
-    from hwbeam.api.catalog import Listing, boards, make_board, methods, new_board, parts, ports
-    from hwbeam.api.chamber import CalibrationPlan, import_readings, plan
-    from hwbeam.api.choices import choices
-    from hwbeam.api.codebook import Codebook, codebook
-    from hwbeam.api.compare import Comparison, compare
-    from hwbeam.api.design import Design, design, metrics, quantize
-    from hwbeam.api.diagnose import Diagnosis, diagnose
-    from hwbeam.api.examples import examples
-    from hwbeam.api.fir import Fir, fir
-    from hwbeam.api.fit import PatternFit, fit
-    from hwbeam.api.flash import Verification, flash, verify
-    from hwbeam.api.generate import GeneratedFiles, generate
-    from hwbeam.api.imports import (
+    from hwbeam.app.api.build import BuildResult, build
+    from hwbeam.app.api.calibrate import CalibrationResult, calibrate
+    from hwbeam.app.api.catalog import Listing, boards, make_board, methods, new_board, parts, ports
+    from hwbeam.app.api.chamber import CalibrationPlan, import_readings, plan
+    from hwbeam.app.api.choices import choices
+    from hwbeam.app.api.codebook import Codebook, codebook
+    from hwbeam.app.api.compare import Comparison, compare
+    from hwbeam.app.api.design import Design, design, metrics, quantize
+    from hwbeam.app.api.diagnose import Diagnosis, diagnose
+    from hwbeam.app.api.examples import examples
+    from hwbeam.app.api.fir import Fir, fir
+    from hwbeam.app.api.fit import PatternFit, fit
+    from hwbeam.app.api.flash import Verification, flash, verify
+    from hwbeam.app.api.generate import GeneratedFiles, generate
+    from hwbeam.app.api.imports import (
         ImportedPatterns,
         ImportedStates,
         import_coupling,
@@ -41,22 +41,22 @@ if TYPE_CHECKING:
         import_phaser,
         import_states,
     )
-    from hwbeam.api.result import PlottableResult, Result
-    from hwbeam.api.simulate import Simulation, simulate
-    from hwbeam.api.study import StudyResult, study
-    from hwbeam.api.unit import Readout, UnitStatus, label, read, select
+    from hwbeam.app.api.result import PlottableResult, Result
+    from hwbeam.app.api.simulate import Simulation, simulate
+    from hwbeam.app.api.study import StudyResult, study
+    from hwbeam.app.api.unit import Readout, UnitStatus, label, read, select
+    from hwbeam.app.live.server import LivePage, serve
+    from hwbeam.app.workflow.options import BoardOptions, DesignOptions
     from hwbeam.array.geometry import Array
     from hwbeam.array.patterns import pattern
     from hwbeam.base.interfaces import Backend, Detector, Positioner
+    from hwbeam.devices.link.connection import connect
+    from hwbeam.devices.link.device import Device
     from hwbeam.hardware.board import Board, load_board
     from hwbeam.hardware.calibration import Calibration, load_calibration
     from hwbeam.hardware.datapath import DataPath
     from hwbeam.hardware.store import CalibrationStore
-    from hwbeam.link.connection import connect
-    from hwbeam.link.device import Device
-    from hwbeam.live.server import LivePage, serve
-    from hwbeam.table.image import Table, load_table
-    from hwbeam.workflow.options import BoardOptions, DesignOptions
+    from hwbeam.targets.table.image import Table, load_table
 
 __all__ = [
     "Array",
@@ -144,78 +144,78 @@ _MODULES = {
     "Array": "array.geometry",
     "Backend": "base.interfaces",
     "Board": "hardware.board",
-    "BoardOptions": "workflow.options",
-    "BuildResult": "api.build",
+    "BoardOptions": "app.workflow.options",
+    "BuildResult": "app.api.build",
     "Calibration": "hardware.calibration",
-    "CalibrationPlan": "api.chamber",
-    "CalibrationResult": "api.calibrate",
+    "CalibrationPlan": "app.api.chamber",
+    "CalibrationResult": "app.api.calibrate",
     "CalibrationStore": "hardware.store",
-    "Codebook": "api.codebook",
-    "Comparison": "api.compare",
+    "Codebook": "app.api.codebook",
+    "Comparison": "app.api.compare",
     "DataPath": "hardware.datapath",
-    "Design": "api.design",
-    "DesignOptions": "workflow.options",
+    "Design": "app.api.design",
+    "DesignOptions": "app.workflow.options",
     "Detector": "base.interfaces",
-    "Device": "link.device",
-    "Diagnosis": "api.diagnose",
-    "Fir": "api.fir",
-    "GeneratedFiles": "api.generate",
-    "ImportedPatterns": "api.imports",
-    "ImportedStates": "api.imports",
-    "Listing": "api.catalog",
-    "LivePage": "live.server",
-    "PatternFit": "api.fit",
-    "PlottableResult": "api.result",
+    "Device": "devices.link.device",
+    "Diagnosis": "app.api.diagnose",
+    "Fir": "app.api.fir",
+    "GeneratedFiles": "app.api.generate",
+    "ImportedPatterns": "app.api.imports",
+    "ImportedStates": "app.api.imports",
+    "Listing": "app.api.catalog",
+    "LivePage": "app.live.server",
+    "PatternFit": "app.api.fit",
+    "PlottableResult": "app.api.result",
     "Positioner": "base.interfaces",
-    "Readout": "api.unit",
-    "Result": "api.result",
-    "Simulation": "api.simulate",
-    "StudyResult": "api.study",
-    "Table": "table.image",
-    "UnitStatus": "api.unit",
-    "Verification": "api.flash",
-    "boards": "api.catalog",
-    "build": "api.build",
-    "calibrate": "api.calibrate",
-    "choices": "api.choices",
-    "codebook": "api.codebook",
-    "compare": "api.compare",
-    "connect": "link.connection",
-    "design": "api.design",
-    "diagnose": "api.diagnose",
-    "examples": "api.examples",
-    "fir": "api.fir",
-    "fit": "api.fit",
-    "flash": "api.flash",
-    "generate": "api.generate",
-    "import_coupling": "api.imports",
-    "import_patterns": "api.imports",
-    "import_phaser": "api.imports",
-    "import_readings": "api.chamber",
-    "import_states": "api.imports",
-    "label": "api.unit",
+    "Readout": "app.api.unit",
+    "Result": "app.api.result",
+    "Simulation": "app.api.simulate",
+    "StudyResult": "app.api.study",
+    "Table": "targets.table.image",
+    "UnitStatus": "app.api.unit",
+    "Verification": "app.api.flash",
+    "boards": "app.api.catalog",
+    "build": "app.api.build",
+    "calibrate": "app.api.calibrate",
+    "choices": "app.api.choices",
+    "codebook": "app.api.codebook",
+    "compare": "app.api.compare",
+    "connect": "devices.link.connection",
+    "design": "app.api.design",
+    "diagnose": "app.api.diagnose",
+    "examples": "app.api.examples",
+    "fir": "app.api.fir",
+    "fit": "app.api.fit",
+    "flash": "app.api.flash",
+    "generate": "app.api.generate",
+    "import_coupling": "app.api.imports",
+    "import_patterns": "app.api.imports",
+    "import_phaser": "app.api.imports",
+    "import_readings": "app.api.chamber",
+    "import_states": "app.api.imports",
+    "label": "app.api.unit",
     "load_board": "hardware.board",
     "load_calibration": "hardware.calibration",
-    "load_table": "table.image",
-    "make_board": "api.catalog",
-    "methods": "api.catalog",
-    "metrics": "api.design",
-    "new_board": "api.catalog",
-    "parts": "api.catalog",
+    "load_table": "targets.table.image",
+    "make_board": "app.api.catalog",
+    "methods": "app.api.catalog",
+    "metrics": "app.api.design",
+    "new_board": "app.api.catalog",
+    "parts": "app.api.catalog",
     "pattern": "array.patterns",
-    "plan": "api.chamber",
-    "ports": "api.catalog",
-    "quantize": "api.design",
-    "read": "api.unit",
-    "select": "api.unit",
-    "serve": "live.server",
-    "simulate": "api.simulate",
-    "study": "api.study",
-    "verify": "api.flash",
+    "plan": "app.api.chamber",
+    "ports": "app.api.catalog",
+    "quantize": "app.api.design",
+    "read": "app.api.unit",
+    "select": "app.api.unit",
+    "serve": "app.live.server",
+    "simulate": "app.api.simulate",
+    "study": "app.api.study",
+    "verify": "app.api.flash",
 }
 
-# pyserial finds sim:// as hwbeam.sim.protocol_sim.
-serial.protocol_handler_packages.append("hwbeam.sim")
+# pyserial finds sim:// as hwbeam.devices.sim.protocol_sim.
+serial.protocol_handler_packages.append("hwbeam.devices.sim")
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 def main() -> NoReturn:
     try:
-        from hwbeam import cli
+        from hwbeam.app import cli
 
         cli.main()
     except KeyboardInterrupt:

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import hwbeam
-from hwbeam.cli import run
-from hwbeam.firmware.project import build_firmware
-from hwbeam.table.quantize import broadside_table
+from hwbeam.app.cli import run
+from hwbeam.targets.firmware.project import build_firmware
+from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.fpga import build_fpga_harness
 from tests.emulators.machines import build_uno_harness
 from tests.support import need_tool, unavailable

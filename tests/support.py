@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.cli import COMMANDS, group
+from hwbeam.app.cli import COMMANDS, group
 from hwbeam.hardware.generic import HardwareSpec
 
 ROOT = Path(__file__).resolve().parent.parent

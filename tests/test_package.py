@@ -9,45 +9,53 @@ from pathlib import Path
 import pytest
 
 from docs.walk_through import blocks, follow
-from hwbeam.synthesis.registry import all_methods
+from hwbeam.beams.synthesis.registry import all_methods
 from tests.support import EXAMPLES, ROOT, need_tool
 
 LAYERS = [
     "base",
-    "farfield",
     "array",
-    "synthesis",
     "hardware",
+    *(f"beams.{name}" for name in ("synthesis", "quantization", "filters", "studies")),
     "files",
-    "quantization",
-    "filters",
-    "table",
-    "link",
-    "firmware",
-    "fpga",
-    "sim",
-    "instruments",
-    "lab",
-    "studies",
-    "workflow",
-    "report",
-    "api",
-    "cli",
-    "live",
+    *("targets", "targets.table", "targets.firmware", "targets.fpga"),
+    *("devices.link", "devices.sim", "devices.instruments", "devices"),
+    *(f"lab.{name}" for name in ("measuring", "fitting", "verification", "calibration")),
+    *("lab.trimming", "lab.diagnosis"),
+    *(f"app.{name}" for name in ("workflow", "report", "api", "cli", "live")),
 ]
 INCLUDES = {ROOT / "docs" / name for name in ("index.md", "changelog.md")}  # the site's, of the first two
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(set((ROOT / "docs").rglob("*.md")) - INCLUDES)]
 
 
+def imports_by_module():
+    """Every import of hwbeam's own modules, also those inside functions and for type checking."""
+    paths = {
+        ".".join(path.relative_to(ROOT / "hwbeam").with_suffix("").parts): path
+        for path in (ROOT / "hwbeam").glob("*/**/*.py")
+    }
+    found = {}
+    for module, path in paths.items():
+        names = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                names |= {node.module, *(f"{node.module}.{one.name}" for one in node.names)}
+            if isinstance(node, ast.Import):
+                names |= {one.name for one in node.names}
+        found[module] = {name.removeprefix("hwbeam.") for name in names} & paths.keys()
+    return found
+
+
+def layer_of(module):
+    return LAYERS.index(max((name for name in LAYERS if module.startswith(f"{name}.")), key=len))
+
+
 def test_a_package_imports_only_those_before_it():
-    for path in (ROOT / "hwbeam").glob("*/*.py"):
-        imported = [
-            node.module
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            if isinstance(node, ast.ImportFrom)
-        ]
-        used = {name.split(".")[1] for name in imported if name.startswith("hwbeam.")}
-        assert used <= set(LAYERS[: LAYERS.index(path.parent.name) + 1]), path
+    imports = imports_by_module()
+    assert "beams.synthesis.windows" in imports  # nested packages are seen
+    for module, used in imports.items():
+        for name in used:
+            assert layer_of(name) <= layer_of(module), (module, name)
 
 
 def test_every_method_is_documented():

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import hwbeam
-from hwbeam.fpga.pins import load_dev_board
-from hwbeam.instruments.benchfile import load_bench_file
-from hwbeam.lab.readings import read_journal
+from hwbeam.devices.instruments.benchfile import load_bench_file
+from hwbeam.lab.measuring.readings import read_journal
+from hwbeam.targets.fpga.pins import load_dev_board
 from tests.support import FIXTURES, serving
 
 V1, V2 = FIXTURES / "v1", FIXTURES / "v2"

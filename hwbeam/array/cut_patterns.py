@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwbeam.array.elements import CutModel, ElementPatterns
+from hwbeam.array.farfield.field import FEWEST_CUT_POINTS, FarField, main_component
 from hwbeam.array.sphere_grid import interpolated
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor
 from hwbeam.base.writing import MARK
-from hwbeam.farfield.field import FEWEST_CUT_POINTS, FarField, main_component
 
 _CLEARLY_MORE_ALIKE = 1.5  # the dipoles and patches that were tried give 3 and more
 

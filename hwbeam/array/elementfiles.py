@@ -9,6 +9,10 @@ import numpy as np
 from hwbeam.array.cut_patterns import GainCutModel, cut_patterns, on_line
 from hwbeam.array.cut_patterns import patterns_as_csv as patterns_as_csv
 from hwbeam.array.elements import CutModel, ElementModel, ElementPatterns
+from hwbeam.array.farfield import msi
+from hwbeam.array.farfield.elements import ElementFields, ElementSource
+from hwbeam.array.farfield.field import FarField, main_component
+from hwbeam.array.farfield.reading import SAME_FREQUENCY
 from hwbeam.array.frequency_models import BlendedModel, TunableModel
 from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
 from hwbeam.array.sphere_patterns import (
@@ -22,10 +26,6 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.reading import note_reading
-from hwbeam.farfield import msi
-from hwbeam.farfield.elements import ElementFields, ElementSource
-from hwbeam.farfield.field import FarField, main_component
-from hwbeam.farfield.reading import SAME_FREQUENCY
 
 # The file's axes that become x, y and z when a line of elements lies along the first letter.
 _AXES = {

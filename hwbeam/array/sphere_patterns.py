@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hwbeam.array.farfield.elements import check_samples
+from hwbeam.array.farfield.field import COMPONENTS, FarField
 from hwbeam.array.phase_centres import locate, phase_centres
 from hwbeam.array.polarization import to_ludwig3
 from hwbeam.array.sphere import SphereModel
@@ -12,8 +14,6 @@ from hwbeam.array.vectors import from_angles
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
-from hwbeam.farfield.elements import check_samples
-from hwbeam.farfield.field import COMPONENTS, FarField
 
 # Above this many complex numbers (64 MiB) they are kept in single precision, whose noise is at -140 dB.
 _MOST_IN_DOUBLE = 2**22

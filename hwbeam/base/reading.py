@@ -72,7 +72,7 @@ def read_text(path: Path, holds_names: bool = False, limit_bytes: int = MAX_FILE
     file, part = file_and_part(path)
     data = read_bytes(file, limit_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from hwbeam.base.workbook import workbook_as_text
+        from hwbeam.base.tables.workbook import workbook_as_text
 
         return workbook_as_text(str(file), data, part)
     try:

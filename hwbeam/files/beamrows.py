@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hwbeam.array.geometry import Array
-from hwbeam.base.cells import words_of
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Ints
-from hwbeam.base.sheet import Sheet
+from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.sheet import Sheet
 from hwbeam.base.units import METRES, WAVELENGTHS
 
 _BEAM_WORDS = {"beam", "no", "nr", "number", "id", "index", "name"}

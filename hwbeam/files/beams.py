@@ -7,8 +7,8 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import pairs
-from hwbeam.synthesis.masktable import MaskTable
-from hwbeam.synthesis.spec import BeamSettings, BeamSpec
+from hwbeam.beams.synthesis.masktable import MaskTable
+from hwbeam.beams.synthesis.spec import BeamSettings, BeamSpec
 
 BEAM_FILE_KEYS = ("mask", "weights", "covariance", "samples")
 

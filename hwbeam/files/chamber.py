@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwbeam.array.farfield.field import FarField
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import as_complex, words_of
-from hwbeam.base.columns import (
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Floats, from_db, to_db
+from hwbeam.base.tables.cells import as_complex, words_of
+from hwbeam.base.tables.columns import (
     ANGLE_UNITS,
     DECIBEL_WORDS,
     LEVEL_UNITS,
@@ -20,13 +23,10 @@ from hwbeam.base.columns import (
     names_a_loss,
     without_figures,
 )
-from hwbeam.base.errors import InputError, warn
-from hwbeam.base.layout import transposed
-from hwbeam.base.lines import clean_lines
-from hwbeam.base.numeric import Floats, from_db, to_db
-from hwbeam.base.sheet import Sheet, table_of
+from hwbeam.base.tables.layout import transposed
+from hwbeam.base.tables.lines import clean_lines
+from hwbeam.base.tables.sheet import Sheet, table_of
 from hwbeam.base.text import frequency_text
-from hwbeam.farfield.field import FarField
 from hwbeam.files.frequencies import column_frequencies, frequency_column, listed, nearest, row_frequencies
 
 ANGLE = Quantity(

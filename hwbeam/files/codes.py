@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import base_of, words_of
-from hwbeam.base.columns import DECIBEL_WORDS, LOSS_WORDS
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import MODE_CHOICES, OperatingPoint
 from hwbeam.base.reading import file_and_part, note_reading, read_start
-from hwbeam.base.sheet import Sheet, read_table
+from hwbeam.base.tables.cells import base_of, words_of
+from hwbeam.base.tables.columns import DECIBEL_WORDS, LOSS_WORDS
+from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.writing import TABLE_MAGIC
 from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
 from hwbeam.files.measured import BASE_NAMES, MEASURED_IN

@@ -7,13 +7,13 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
-from hwbeam.base.cells import words_of
 from hwbeam.base.errors import InputError
-from hwbeam.base.matfile import is_array_file, read_array
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
-from hwbeam.base.sheet import Sheet, read_table
-from hwbeam.synthesis.interference import Interference, is_hermitian, sample_covariance
+from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.matfile import is_array_file, read_array
+from hwbeam.base.tables.sheet import Sheet, read_table
+from hwbeam.beams.synthesis.interference import Interference, is_hermitian, sample_covariance
 
 _REAL, _IMAGINARY = {"re", "real", "i"}, {"im", "imag", "imaginary", "q"}
 _LABELS = {"t", "time", "index", "sample", "snapshot", "row", "element", "channel"}

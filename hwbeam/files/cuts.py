@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from hwbeam.array.farfield.field import main_component
+from hwbeam.array.farfield.reading import is_far_field, read_far_fields
 from hwbeam.base.arguments import argument
-from hwbeam.base.columns import MissingUnitError
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats, from_db, to_db
 from hwbeam.base.reading import note_reading
+from hwbeam.base.tables.columns import MissingUnitError
 from hwbeam.base.text import frequency_text
 from hwbeam.base.units import signed_degrees
-from hwbeam.farfield.field import main_component
-from hwbeam.farfield.reading import is_far_field, read_far_fields
 from hwbeam.files.chamber import Layout, Readings, read_chamber_table
 
 MAX_POINTS = 8001

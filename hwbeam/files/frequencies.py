@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hwbeam.base.cells import words_of
-from hwbeam.base.columns import HERTZ
 from hwbeam.base.numeric import Floats
-from hwbeam.base.sheet import Sheet
+from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.columns import HERTZ
+from hwbeam.base.tables.sheet import Sheet
 from hwbeam.base.text import frequency_text
 
 SAME_FREQUENCY = 0.005  # a header rounds to three digits, as in 2.45 GHz

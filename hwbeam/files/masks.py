@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.base.cells import words_of
-from hwbeam.base.columns import DECIBEL_WORDS, without_radians
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import from_db
 from hwbeam.base.reading import note_reading
-from hwbeam.base.sheet import read_sheet
-from hwbeam.synthesis.masktable import MASK_HEADERS, MaskTable, layout_of
+from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.columns import DECIBEL_WORDS, without_radians
+from hwbeam.base.tables.sheet import read_sheet
+from hwbeam.beams.synthesis.masktable import MASK_HEADERS, MaskTable, layout_of
 
 _LEVEL_WORDS = {"level", "gain", "amplitude", "magnitude", "power", "limit", "mask", "target"}
 

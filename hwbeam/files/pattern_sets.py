@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.base.cells import words_of
 from hwbeam.base.errors import InputError, ignoring_warnings, recording_warnings, warn
 from hwbeam.base.numeric import Complexes, Floats
-from hwbeam.base.sheet import read_table
+from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.sheet import read_table
 from hwbeam.base.writing import MARK
 from hwbeam.files.chamber import Layout
 from hwbeam.files.cuts import read_pattern

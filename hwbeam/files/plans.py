@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import words_of
-from hwbeam.base.columns import ANGLE_UNITS, HERTZ, LEVEL_UNITS, Quantity
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor
 from hwbeam.base.reading import note_reading
-from hwbeam.base.sheet import Sheet, read_table
+from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.columns import ANGLE_UNITS, HERTZ, LEVEL_UNITS, Quantity
+from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.touchstone import read_touchstone
 from hwbeam.files.codes import check_codes_fit, read_codes
 from hwbeam.hardware.board import Board

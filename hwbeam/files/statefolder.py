@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.base.cells import as_integer, base_of
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats, to_db
 from hwbeam.base.reading import files_in_order, note_reading
+from hwbeam.base.tables.cells import as_integer, base_of
 from hwbeam.base.text import frequency_text
 from hwbeam.base.touchstone import Network, is_touchstone, read_touchstone
 from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep, are_degrees

@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import base_of, words_of
-from hwbeam.base.columns import (
+from hwbeam.base.errors import InputError, require_range, warn
+from hwbeam.base.numeric import Floats, Ints, to_db
+from hwbeam.base.reading import note_reading
+from hwbeam.base.tables.cells import base_of, words_of
+from hwbeam.base.tables.columns import (
     ANGLE_UNITS,
     DECIBEL_WORDS,
     LEVEL_UNITS,
@@ -18,10 +21,7 @@ from hwbeam.base.columns import (
     Quantity,
     names_a_loss,
 )
-from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.numeric import Floats, Ints, to_db
-from hwbeam.base.reading import note_reading
-from hwbeam.base.sheet import Sheet, read_table
+from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.text import frequency_text
 from hwbeam.files.frequencies import (
     SAME_FREQUENCY,

@@ -7,11 +7,11 @@ from enum import Enum
 import numpy as np
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import words_of
-from hwbeam.base.columns import DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, names_a_loss
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor
-from hwbeam.base.sheet import Sheet
+from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.columns import DECIBEL_WORDS, LEVEL_UNITS, LOSS_WORDS, names_a_loss
+from hwbeam.base.tables.sheet import Sheet
 
 HEADERS = "re,im or gain_db,phase_deg or amplitude,phase_deg"
 

@@ -8,15 +8,16 @@ import numpy as np
 
 from hwbeam.array.geometry import MAX_ELEMENTS, Array
 from hwbeam.base.arguments import argument
-from hwbeam.base.cells import column_name, words_of
-from hwbeam.base.columns import without_figures
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.layout import transposed
-from hwbeam.base.lines import HEADER_LINES, MAX_ROWS, check_size, lines_of, table_text
-from hwbeam.base.matfile import array_names, is_array_file, read_named_array
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
-from hwbeam.base.sheet import Sheet, table_of
+from hwbeam.base.tables.cells import column_name, words_of
+from hwbeam.base.tables.columns import without_figures
+from hwbeam.base.tables.layout import transposed
+from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, check_size, lines_of, table_text
+from hwbeam.base.tables.matfile import array_names, is_array_file, read_named_array
+from hwbeam.base.tables.sheet import Sheet, table_of
+from hwbeam.beams.synthesis.weights import checked_weights, fit_weights
 from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
 from hwbeam.files.weightcolumns import (
     Role,
@@ -27,7 +28,6 @@ from hwbeam.files.weightcolumns import (
     role_of,
     weights_in,
 )
-from hwbeam.synthesis.weights import checked_weights, fit_weights
 
 _VARIABLE_NAMES = ("w", "weights", "weight")
 _COMPLEX = "complex numbers"

@@ -1,1 +1,1 @@
-"""Measuring a pattern, and judging it against the prediction."""
+"""Jobs that measure a unit: verification, calibration, trimming and diagnosis."""

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import hwbeam
-from hwbeam.cli.flags import as_flag
+from hwbeam.app.cli.flags import as_flag
 from tests.support import EXAMPLES, HWBEAM, ROOT, all_commands, serving, write_small_inputs
 
 FRESH = "sim://?state=:memory:"
@@ -144,11 +144,18 @@ def test_a_plot_stays_within_the_axes_that_it_is_given():
         hwbeam.design(hwbeam.Array.grid(8)).plot(right, "polar")
 
 
-PRINTING = {"report.terminal", "report.outputs", "base.errors", "base.text", "base.arguments", "base.version"}
+PRINTING = {
+    "app.report.terminal",
+    "app.report.outputs",
+    "base.errors",
+    "base.text",
+    "base.arguments",
+    "base.version",
+}
 
 
 def test_the_command_line_uses_only_the_public_api_and_printing():
-    for path in (ROOT / "hwbeam" / "cli").glob("*.py"):
+    for path in (ROOT / "hwbeam" / "app" / "cli").glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "hwbeam":
                 assert node.attr in hwbeam.__all__, (path, node.attr)
@@ -159,14 +166,14 @@ def test_the_command_line_uses_only_the_public_api_and_printing():
                     is_printing = name.rpartition(".")[0] in PRINTING
                     assert (
                         name in hwbeam.__all__
-                        or name.startswith("cli.")
+                        or name.startswith("app.cli.")
                         or is_printing
                         or name == "base.units"
                     ), (path, name)
 
 
 def library_nodes():
-    for path in (ROOT / "hwbeam").glob("*/*.py"):
+    for path in (ROOT / "hwbeam").glob("*/**/*.py"):
         if path.parent.name != "cli":
             yield from ((path, node) for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
 

@@ -10,8 +10,8 @@ import pytest
 import scipy.io
 
 from hwbeam import Array, HwbeamWarning, InputError, design
-from hwbeam.base.matfile import read_array
-from hwbeam.base.sheet import read_table
+from hwbeam.base.tables.matfile import read_array
+from hwbeam.base.tables.sheet import read_table
 from tests.support import unavailable
 
 WEIGHTS = np.array([0.5j, -1, 0.1, 1])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from hwbeam.cli import run
+from hwbeam.app.cli import run
 from tests.support import shared_data
 
 LOWPASS = "--param shape=sector --param from_deg=-15 --param to_deg=15"

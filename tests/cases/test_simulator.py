@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import hwbeam
-from hwbeam.sim.memory import StateFolder
+from hwbeam.devices.sim.memory import StateFolder
 from tests.support import rounded_table
 
 PORT = "sim://?state=st"

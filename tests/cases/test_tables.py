@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwbeam.base import lines
+from hwbeam.base.tables import lines
 from tests.support import line, sine, weights_of
 
 TAPER = np.array([0.26, 0.52, 0.81, 1, 1, 0.81, 0.52, 0.26])

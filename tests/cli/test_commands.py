@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from hwbeam.cli.help import EXAMPLES as HELP_EXAMPLES
-from hwbeam.synthesis.registry import all_methods
+from hwbeam.app.cli.help import EXAMPLES as HELP_EXAMPLES
+from hwbeam.beams.synthesis.registry import all_methods
 from tests.support import EXAMPLES, ROOT
 
 NEEDS = {
@@ -155,7 +155,9 @@ def test_bad_input_exits_2_with_one_line(cli, options, cause):
 
 def test_the_main_job_loads_nothing_heavy_and_nothing_posix_only():
     blocked = ["scipy", "matplotlib", "jinja2", "distributed", "tty", "pty", "resource"]
-    code = f"import sys; sys.modules.update(dict.fromkeys({blocked})); from hwbeam.cli import main; main()"
+    code = (
+        f"import sys; sys.modules.update(dict.fromkeys({blocked})); from hwbeam.app.cli import main; main()"
+    )
     arguments = ["flash", "--board", "ula8", "--method", "kaiser"]
     run = subprocess.run(
         [sys.executable, "-c", code, *arguments],

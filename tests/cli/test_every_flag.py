@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.cli import run
+from hwbeam.app.cli import run
 from tests.support import EXAMPLES, all_commands, rounded_table, sine, write_small_inputs
 
 ULA6 = "--board ula6 --quantizer round"

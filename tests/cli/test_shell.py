@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.cli import COMMANDS
-from hwbeam.cli.help import EXAMPLES as HELP_EXAMPLES
+from hwbeam.app.cli import COMMANDS
+from hwbeam.app.cli.help import EXAMPLES as HELP_EXAMPLES
 from tests.support import EXAMPLES, HWBEAM, db, line, need_tool, plain_sum, serving, sine
 
 

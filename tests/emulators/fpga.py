@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.fpga.project import design_for
+from hwbeam.targets.fpga.project import design_for
 from tests.emulators.machines import HERE, Machine
 from tests.support import need_tool
 

@@ -6,10 +6,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from hwbeam.firmware.project import c_sources
-from hwbeam.link.serial_device import SerialDevice
-from hwbeam.link.transport import Transport
-from hwbeam.table.quantize import broadside_table
+from hwbeam.devices.link.serial_device import SerialDevice
+from hwbeam.devices.link.transport import Transport
+from hwbeam.targets.firmware.project import c_sources
+from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.machines import HERE
 from tests.support import STRICT, need_tool
 

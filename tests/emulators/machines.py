@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
 
-from hwbeam.link import transport
+from hwbeam.devices.link import transport
 from tests.support import STRICT, need_tool, serving
 
 HERE = Path(__file__).parent

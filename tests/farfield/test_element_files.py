@@ -305,7 +305,7 @@ def test_two_sweeps_in_one_table_and_too_many_samples_are_refused(monkeypatch):
     Path("a.csv").write_text(first + second.partition("\n")[2])
     with pytest.raises(InputError, match="appears twice"):
         build("a.csv", **GRID)
-    monkeypatch.setattr("hwbeam.farfield.elements.MAX_SAMPLES", 1000)
+    monkeypatch.setattr("hwbeam.array.farfield.elements.MAX_SAMPLES", 1000)
     with pytest.raises(InputError, match="6 patterns of 250 directions"):
         build(ffds(sources()), **GRID)
 

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hwbeam import InputError
-from hwbeam.base.floats import plain_rows
+from hwbeam.array.farfield.positions import position_keys, read_positions
+from hwbeam.array.farfield.reading import is_far_field, read_far_fields
 from hwbeam.base.reading import MAX_FILE_BYTES
-from hwbeam.farfield.positions import position_keys, read_positions
-from hwbeam.farfield.reading import is_far_field, read_far_fields
+from hwbeam.base.tables.floats import plain_rows
 from tests.farfield import writers
 from tests.farfield.writers import Source
 from tests.support import need_tool, shared_data
@@ -323,7 +323,7 @@ def test_the_right_column_is_used_and_another_is_named(header, hertz, unused, re
     st.sampled_from(["", " "]),
 )
 def test_the_fast_parser_gives_every_digit(monkeypatch, numbers, separators, margin):
-    monkeypatch.setattr("hwbeam.base.floats._CHUNK_CHARACTERS", 50)
+    monkeypatch.setattr("hwbeam.base.tables.floats._CHUNK_CHARACTERS", 50)
     text = "".join(margin + separators[1].join(f"{value:.16e}" for value in row) + "\n" for row in numbers)
     assert plain_rows(f"\n{text}\n", 3, separators[0]).tolist() == numbers
     for damaged in (text + "1\n", text.replace("e", "x", 1), text + separators[1].join(["true"] * 3)):

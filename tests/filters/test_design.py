@@ -44,7 +44,7 @@ def test_the_published_cases(cli, taps, bands, ideal, rounded, optimum):
 
 def test_exact_reaches_the_optimum_even_from_a_poor_start(monkeypatch):
     taps, bands, _, _, optimum = CASES[0]  # the benchmark solves them all
-    monkeypatch.setattr("hwbeam.filters.fixed.search", lambda fit, seed, effort: fit.rounded)
+    monkeypatch.setattr("hwbeam.beams.filters.fixed.search", lambda fit, seed, effort: fit.rounded)
     assert peak_error(hwbeam.fir(taps, 8, bands, quantizer="exact").taps / 128, bands) == pytest.approx(
         optimum, rel=0.01
     )

@@ -5,9 +5,9 @@ import pytest
 from scipy import signal
 
 import hwbeam
-from hwbeam.filters.bands import parse_bands
-from hwbeam.filters.minimax import minimax
-from hwbeam.filters.response import Specification
+from hwbeam.beams.filters.bands import parse_bands
+from hwbeam.beams.filters.minimax import minimax
+from hwbeam.beams.filters.response import Specification
 from tests.filters.test_design import peak_error
 
 ROUND = {"quantizer": "round"}
@@ -25,7 +25,7 @@ ROUND = {"quantizer": "round"}
 def test_the_linear_program_finds_what_remez_finds(monkeypatch, count, bands, type):
     wanted = Specification(parse_bands(bands, None), type)
     by_remez = minimax(count, wanted)
-    monkeypatch.setattr("hwbeam.filters.minimax._remez", lambda *given: None)
+    monkeypatch.setattr("hwbeam.beams.filters.minimax._remez", lambda *given: None)
     by_program = minimax(count, wanted)
     assert by_program == pytest.approx(by_remez, abs=2e-5) and (by_program != by_remez).any()
 

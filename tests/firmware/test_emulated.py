@@ -240,7 +240,7 @@ def test_an_uploader_that_hangs_is_stopped(cli, monkeypatch):
     Path("avrdude").write_text("#!/bin/sh\nexec sleep 60\n")
     Path("avrdude").chmod(0o755)
     monkeypatch.setenv("PATH", str(Path.cwd()), prepend=":")
-    monkeypatch.setattr("hwbeam.firmware.upload._TIMEOUT_S", 0.2)
+    monkeypatch.setattr("hwbeam.devices.upload._TIMEOUT_S", 0.2)
     assert "did not finish" in cli("build --target uno --board ula8 --upload --port ./none", status=3).err
 
 

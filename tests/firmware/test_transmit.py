@@ -7,7 +7,7 @@ import pytest
 
 import hwbeam
 from hwbeam.base.operating import OperatingPoint
-from hwbeam.lab.registers import check_registers
+from hwbeam.lab.verification.registers import check_registers
 from tests.emulators.chips import transceiver_wire, wire_of
 from tests.emulators.linked import BYTE, LINE, LinkedCore
 from tests.support import ROOT

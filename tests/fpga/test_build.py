@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hwbeam
-from hwbeam.fpga.core import core_of
-from hwbeam.fpga.pins import dev_boards
+from hwbeam.targets.fpga.core import core_of
+from hwbeam.targets.fpga.pins import dev_boards
 from tests.fpga.boards import write_board
 from tests.support import ROOT
 

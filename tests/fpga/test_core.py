@@ -10,8 +10,8 @@ from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
 import hwbeam
-from hwbeam.fpga.project import design_for
-from hwbeam.table.quantize import broadside_table
+from hwbeam.targets.fpga.project import design_for
+from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.fpga import verilate
 from tests.fpga.boards import write_board
 from tests.support import ROOT, STRICT, need_tool, rounded_table

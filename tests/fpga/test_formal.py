@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.fpga.project import design_for
-from hwbeam.table.image import Table
+from hwbeam.targets.fpga.project import design_for
+from hwbeam.targets.table.image import Table
 from tests.fpga.boards import write_board
 from tests.support import need_tool
 

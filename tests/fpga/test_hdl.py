@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.fpga.pins import load_dev_board
-from hwbeam.fpga.project import design_for
-from hwbeam.table.image import Table
-from hwbeam.table.quantize import broadside_table
+from hwbeam.targets.fpga.pins import load_dev_board
+from hwbeam.targets.fpga.project import design_for
+from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.chips import wire_of
 from tests.emulators.fpga import Fpga, build_fpga_harness
 from tests.emulators.machines import wait_for

@@ -6,14 +6,16 @@ import zlib
 
 import atheris
 
-with atheris.instrument_imports(include=["hwbeam.link", "hwbeam.table.image", "hwbeam.sim"]):
+with atheris.instrument_imports(
+    include=["hwbeam.devices.link", "hwbeam.targets.table.image", "hwbeam.devices.sim"]
+):
     import hwbeam
-    from hwbeam.link.framing import FrameReader, cobs_decode, cobs_encode, encode_frame
-    from hwbeam.sim.controller import Controller
-    from hwbeam.sim.memory import StateFolder
-    from hwbeam.sim.options import NO_STATE, Options
-    from hwbeam.table.image import Table
-    from hwbeam.table.quantize import broadside_table
+    from hwbeam.devices.link.framing import FrameReader, cobs_decode, cobs_encode, encode_frame
+    from hwbeam.devices.sim.controller import Controller
+    from hwbeam.devices.sim.memory import StateFolder
+    from hwbeam.devices.sim.options import NO_STATE, Options
+    from hwbeam.targets.table.image import Table
+    from hwbeam.targets.table.quantize import broadside_table
 
 BOARD = hwbeam.load_board("adar8")
 GOOD = broadside_table(BOARD).image

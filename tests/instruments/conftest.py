@@ -2,9 +2,9 @@ import threading
 
 import pytest
 
-from hwbeam.sim.board import SimulatedBoard
-from hwbeam.sim.options import parse_url
-from hwbeam.sim.server import Server
+from hwbeam.devices.sim.board import SimulatedBoard
+from hwbeam.devices.sim.options import parse_url
+from hwbeam.devices.sim.server import Server
 from tests.instruments.lab import Lab
 
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from hwbeam.sim.analysers import ANALYSERS
-from hwbeam.sim.instruments import NanoVnaShell, TinySaShell
-from hwbeam.sim.turntable import GrblTurntable
+from hwbeam.devices.sim.analysers import ANALYSERS
+from hwbeam.devices.sim.instruments import NanoVnaShell, TinySaShell
+from hwbeam.devices.sim.turntable import GrblTurntable
 
 FLASH = "flash --board ula8 --method kaiser --steer 20 --quantizer round --json"
 

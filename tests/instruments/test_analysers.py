@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hwbeam
-from hwbeam.instruments.bench import Instruments, open_bench
-from hwbeam.instruments.benchfile import load_bench_file
-from hwbeam.instruments.dialect import dialect_for, shipped_dialects
-from hwbeam.instruments.scpi import ScpiAnalyser
-from hwbeam.instruments.sweeps import read_frequencies
-from hwbeam.sim.analysers import ANALYSERS
+from hwbeam.devices.instruments.bench import Instruments, open_bench
+from hwbeam.devices.instruments.benchfile import load_bench_file
+from hwbeam.devices.instruments.dialect import dialect_for, shipped_dialects
+from hwbeam.devices.instruments.scpi import ScpiAnalyser
+from hwbeam.devices.instruments.sweeps import read_frequencies
+from hwbeam.devices.sim.analysers import ANALYSERS
 from tests.instruments.lab import FLASH
 from tests.support import FIXTURES
 
@@ -53,13 +53,13 @@ def test_a_pna_has_its_s21_measurement_selected(cli, lab):
 
 
 def test_an_unknown_analyser_with_the_short_catalog_has_its_s21_trace_found(cli, lab, monkeypatch):
-    monkeypatch.setattr("hwbeam.instruments.visa._SETTING_TIMEOUT_S", 0.001)
+    monkeypatch.setattr("hwbeam.devices.instruments.visa._SETTING_TIMEOUT_S", 0.001)
     lab.connect("rohde-schwarz").identity = "Other,VNA,0,1"
     cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
 
 
 def test_a_pna_that_lists_no_traces_has_its_first_measurement_selected(cli, lab, monkeypatch):
-    monkeypatch.setattr("hwbeam.instruments.visa._SETTING_TIMEOUT_S", 0.001)
+    monkeypatch.setattr("hwbeam.devices.instruments.visa._SETTING_TIMEOUT_S", 0.001)
     analyser = lab.connect("pna")
     analyser.traces = {"only": "S21"}
     del analyser._handlers[analyser.catalog]
@@ -114,7 +114,9 @@ def test_a_sweep_that_is_not_over_is_waited_for(cli, lab):
 
 
 def test_an_analyser_that_lacks_a_setting_still_serves_and_draws_a_warning(cli, lab, monkeypatch):
-    monkeypatch.setattr("hwbeam.instruments.visa._SETTING_TIMEOUT_S", 0.001)  # slow answers are not lost
+    monkeypatch.setattr(
+        "hwbeam.devices.instruments.visa._SETTING_TIMEOUT_S", 0.001
+    )  # slow answers are not lost
     del lab.connect("spectrum").settings["SENS:AVER"]
     assert "that averaging is off" in cli(FLASH, *lab.options("scpi-spectrum", turning=COARSE)).err
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwbeam.sim.server import Server
+from hwbeam.devices.sim.server import Server
 from tests.instruments.lab import FLASH
 from tests.support import HWBEAM, serving
 
@@ -85,7 +85,7 @@ def test_turning_by_hand(cli, lab, monkeypatch):
     result = cli(FLASH, *lab.options(positioner="manual"))
     assert result.err.count("press Enter") == 19 and "source is at -80 degrees" in result.err
     monkeypatch.setattr("sys.stdin", io.StringIO())
-    from hwbeam.cli import run
+    from hwbeam.app.cli import run
 
     assert run(["verify", *lab.options(positioner="manual")]) == 2
 
@@ -103,7 +103,7 @@ def test_a_planar_array_on_one_axis_is_measured_in_one_cut(cli):
 
 def test_settling_and_averaging(cli, lab, monkeypatch):
     waits = []
-    monkeypatch.setattr("hwbeam.instruments.bench.time", type("Clock", (), {"sleep": waits.append}))
+    monkeypatch.setattr("hwbeam.devices.instruments.bench.time", type("Clock", (), {"sleep": waits.append}))
     spreads = [
         np.mean(
             cli(

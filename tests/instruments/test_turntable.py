@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from hwbeam.cli import run
-from hwbeam.sim.turntable import GREETING
+from hwbeam.app.cli import run
+from hwbeam.devices.sim.turntable import GREETING
 from tests.instruments.lab import FLASH
 
 STEPS = "step_deg = 6\n"
@@ -85,7 +85,7 @@ def test_after_ctrl_c_the_next_run_starts_from_broadside(cli, lab, visited, monk
 def test_a_killed_run_is_remembered(cli, lab, visited, monkeypatch, resets_on_open):
     options = lab.options(turning=STEPS)
     with monkeypatch.context() as patch:
-        patch.setattr("hwbeam.instruments.turntable.Grbl.close", lambda self: self._console.close())
+        patch.setattr("hwbeam.devices.instruments.turntable.Grbl.close", lambda self: self._console.close())
         cli(FLASH, *options)
     assert visited[-1] == 90
     if resets_on_open:

@@ -9,8 +9,8 @@ import pytest
 
 import hwbeam
 from benchmarks.units import left_over
-from hwbeam.sim.options import parse_url
-from hwbeam.sim.rf import RadioUnit
+from hwbeam.devices.sim.options import parse_url
+from hwbeam.devices.sim.rf import RadioUnit
 from tests.support import ROOT, generic_board, serving
 
 FLASH = "flash --board ula8 --method kaiser --steer 20 --json --port"

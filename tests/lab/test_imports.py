@@ -9,9 +9,9 @@ import pytest
 
 import hwbeam
 from hwbeam.array.elementfiles import read_element_patterns
+from hwbeam.array.farfield.positions import read_positions
+from hwbeam.array.farfield.reading import read_far_fields
 from hwbeam.base.touchstone import read_touchstone
-from hwbeam.farfield.positions import read_positions
-from hwbeam.farfield.reading import read_far_fields
 from tests.support import ROOT, db, need_tool, shared_data, sine, weights_of
 
 FFS = "cst-bowtie/farfield_source_(f=5)_[1].ffs"

@@ -8,8 +8,8 @@ import pytest
 
 import hwbeam
 from benchmarks.units import Bench, unit_url
-from hwbeam.sim.options import parse_url
-from hwbeam.sim.rf import RadioUnit
+from hwbeam.devices.sim.options import parse_url
+from hwbeam.devices.sim.rf import RadioUnit
 
 FLASH = "flash --board ula8 --method taylor --quantizer round --json"
 

@@ -8,8 +8,8 @@ import pytest
 
 import hwbeam
 from hwbeam.files.plans import read_plan
-from hwbeam.lab.intent import recalled_beams
-from hwbeam.lab.readings import read_journal
+from hwbeam.lab.measuring.readings import read_journal
+from hwbeam.targets.table.intent import recalled_beams
 from tests.support import FIXTURES
 
 V1, V2 = FIXTURES / "v1", FIXTURES / "v2"

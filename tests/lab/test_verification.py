@@ -7,7 +7,7 @@ import hwbeam
 from hwbeam.array.directions import BROADSIDE
 from hwbeam.hardware.board import Tolerances
 from hwbeam.hardware.staged import StagedChannel
-from hwbeam.lab.scan import Scan
+from hwbeam.lab.verification.scan import Scan
 from tests.support import db, rounded_table
 
 

@@ -7,10 +7,10 @@ import pytest
 import serial
 
 import hwbeam
-from hwbeam.link import ports, transport
-from hwbeam.link.framing import FrameReader, encode_frame
-from hwbeam.sim import protocol_sim
-from hwbeam.sim.board import SimulatedBoard
+from hwbeam.devices.link import ports, transport
+from hwbeam.devices.link.framing import FrameReader, encode_frame
+from hwbeam.devices.sim import protocol_sim
+from hwbeam.devices.sim.board import SimulatedBoard
 from tests.support import HWBEAM, rounded_table, serving
 
 

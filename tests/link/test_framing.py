@@ -2,7 +2,7 @@ from cobs import cobs
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from hwbeam.link.framing import FrameReader, cobs_decode, cobs_encode, encode_frame
+from hwbeam.devices.link.framing import FrameReader, cobs_decode, cobs_encode, encode_frame
 
 runs = st.lists(st.sampled_from([0, 1, 253, 254, 255, 508]), max_size=4).map(
     lambda sizes: b"\0".join(b"x" * size for size in sizes)

@@ -13,8 +13,8 @@ import serial
 from serial import rfc2217
 
 import hwbeam
-from hwbeam.sim import protocol_sim
-from hwbeam.sim.board import SimulatedBoard
+from hwbeam.devices.sim import protocol_sim
+from hwbeam.devices.sim.board import SimulatedBoard
 from tests.support import FIXTURES, rounded_table
 
 
@@ -57,7 +57,7 @@ def test_repeats_do_not_pile_up_in_front_of_a_slow_board(ula8, now, monkeypatch)
     with hwbeam.connect(os.environ["HWBEAM_PORT"], ula8) as device:
         device.flash(table)
         monkeypatch.setattr(protocol_sim.Serial, "write", half_a_second_for_each_frame)
-        monkeypatch.setattr("hwbeam.link.serial_device.SerialDevice._window", 1)
+        monkeypatch.setattr("hwbeam.devices.link.serial_device.SerialDevice._window", 1)
         assert device.read() == table
     assert len(frames) < 1.5 * len(set(frames))
 

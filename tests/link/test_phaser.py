@@ -15,11 +15,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hwbeam
-from hwbeam.link import iio, pluto
-from hwbeam.sim.iiod import Context, Session
-from hwbeam.sim.options import parse_url
-from hwbeam.sim.phaser import SimulatedPhaser
-from hwbeam.sim.server import Server
+from hwbeam.devices.link import iio, pluto
+from hwbeam.devices.sim.iiod import Context, Session
+from hwbeam.devices.sim.options import parse_url
+from hwbeam.devices.sim.phaser import SimulatedPhaser
+from hwbeam.devices.sim.server import Server
 from tests.support import HWBEAM, serving, unavailable
 
 FLASH = "flash --board phaser --method taylor --quantizer round --json --steer"

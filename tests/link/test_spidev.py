@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.link import linux_bus
+from hwbeam.devices.link import linux_bus
 from tests.emulators.chips import transceiver_wire, wire_of
 from tests.emulators.machines import HERE, wait_for
 from tests.firmware.test_emulated import BOARDS

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hwbeam import Array, design, metrics, quantize
-from hwbeam.quantization.objective import build_objective
-from hwbeam.quantization.rounding import Problem
+from hwbeam.beams.quantization.objective import build_objective
+from hwbeam.beams.quantization.rounding import Problem
 from tests.support import db, generic_board, line, line_figures, plain_sum, shared_data, sine, weights_of
 
 ANGLES = [7, 13, 22, 34, 41]

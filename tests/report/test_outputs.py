@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 from matplotlib import image
 
-from hwbeam.report import plots
-from hwbeam.report.figures import PLOT_KINDS
+from hwbeam.app.report import plots
+from hwbeam.app.report.figures import PLOT_KINDS
 
 
 def test_the_command_line_offers_every_plot():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.link.protocol import Command
-from hwbeam.link.transport import Transport
+from hwbeam.devices.link.transport import Transport
+from hwbeam.targets.protocol import Command
 from tests.api.test_own_hardware import Radio, Receiver
 from tests.support import rounded_table
 

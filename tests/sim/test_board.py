@@ -6,9 +6,9 @@ import pytest
 import serial
 
 import hwbeam
-from hwbeam.link.framing import FrameReader, encode_frame
-from hwbeam.sim.options import parse_url
-from hwbeam.sim.rf import RadioUnit
+from hwbeam.devices.link.framing import FrameReader, encode_frame
+from hwbeam.devices.sim.options import parse_url
+from hwbeam.devices.sim.rf import RadioUnit
 from tests.support import HWBEAM, db, line, plain_sum, rounded_table, serving, sine
 
 ANGLES = np.arange(-60, 61, 15)
@@ -113,5 +113,5 @@ def test_a_state_folder_that_cannot_be_written_is_named(cli, monkeypatch):
         raise OSError(28, "No space left on device")
 
     cli("read")
-    monkeypatch.setattr("hwbeam.sim.memory.replace_atomically", full)
+    monkeypatch.setattr("hwbeam.devices.sim.memory.replace_atomically", full)
     assert "state folder is full" in cli("label A", status=3).err

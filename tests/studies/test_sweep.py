@@ -13,10 +13,10 @@ from distributed import LocalCluster
 
 import hwbeam
 from hwbeam.base.parallel import Workers
-from hwbeam.quantization.quantizer import QuantizerSpec
-from hwbeam.studies.checkpoint import Checkpoint
-from hwbeam.studies.model import Errors
-from hwbeam.studies.sweep import Study, run_study
+from hwbeam.beams.quantization.quantizer import QuantizerSpec
+from hwbeam.beams.studies.checkpoint import Checkpoint
+from hwbeam.beams.studies.model import Errors
+from hwbeam.beams.studies.sweep import Study, run_study
 from tests.support import HWBEAM, generic_board, sine
 
 

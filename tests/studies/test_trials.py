@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from hwbeam import Array, design, metrics
-from hwbeam.studies.model import Errors
-from hwbeam.studies.statistics import yield_of
-from hwbeam.studies.sweep import beam_model
-from hwbeam.studies.trials import Evaluator
+from hwbeam.beams.studies.model import Errors
+from hwbeam.beams.studies.statistics import yield_of
+from hwbeam.beams.studies.sweep import beam_model
+from hwbeam.beams.studies.trials import Evaluator
 from tests.support import db, line, line_figures, plain_sum, shared_data, sine
 
 SPREAD = Errors(gain_error_db=0.5, phase_error_deg=4.0)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal.windows import chebwin
 
 import hwbeam
-from hwbeam.synthesis.steering_matrix import is_separable, steering_matrix
+from hwbeam.beams.synthesis.steering_matrix import is_separable, steering_matrix
 from tests.support import db, line, line_figures, plain_sum, sine, weights_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:This window is not suitable")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import io
 
 from hwbeam import Array, InputError, design, metrics
-from hwbeam.synthesis import registry
+from hwbeam.beams.synthesis import registry
 from tests.support import EXAMPLES, db, line, line_figures, plain_sum, shared_data, sine, weights_of
 
 WEIGHTS = np.array([0.5j, -1, 0.1, 1])

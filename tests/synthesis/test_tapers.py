@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import windows
 
 from hwbeam import Array, HwbeamWarning, InputError, design, metrics
-from hwbeam.synthesis.registry import all_methods
+from hwbeam.beams.synthesis.registry import all_methods
 from tests.support import db, line, line_figures, plain_sum, sine
 
 TAPERS = [name for name, method in all_methods().items() if method.taper]

@@ -10,8 +10,8 @@ import pytest
 
 import hwbeam
 from hwbeam.base.operating import OperatingPoint
-from hwbeam.table.formats import SHARED_FORMATS
-from hwbeam.table.image import Table
+from hwbeam.targets.table.formats import SHARED_FORMATS
+from hwbeam.targets.table.image import Table
 from tests.support import STRICT, generic_board, need_tool, shared_data
 
 FIR = "fir --taps 21 --bits 10 --band 0:0.3:1 --band 0.45:1:0 --name t -o . --json"

@@ -1,0 +1,245 @@
+"""Calibration with no link to the unit, for a chamber that has its own software."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hwbeam.app.api.calibrate import CalibrationResult
+from hwbeam.app.api.result import Document, FileMaker, Result, job
+from hwbeam.app.report.grid import Block
+from hwbeam.app.workflow.options import SETUP, BoardLike, BoardOptions, PathLike
+from hwbeam.app.workflow.setup import named_board, split_points
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
+from hwbeam.base.writing import check_new, write_new
+from hwbeam.devices.instruments.bench import Angle
+from hwbeam.devices.link.status import check_serial
+from hwbeam.files.plans import (
+    LEVEL,
+    PHASE,
+    CodePlan,
+    plan_as_csv,
+    read_plan,
+    read_readings,
+    read_touchstone_readings,
+)
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.store import StoreLike, as_store
+from hwbeam.lab.calibration.offline import fit_readings, frequencies_to_fit, planned_codes
+from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, check_size
+from hwbeam.lab.calibration.state_run import check_can_measure
+from hwbeam.lab.fitting.learned import calibration_of
+from hwbeam.lab.measuring.directions import one_direction
+from hwbeam.targets.table.image import Table, load_table
+
+
+class CalibrationPlan(Result):
+    """The codes that `plan` wrote.
+
+    Attributes
+    ----------
+    path : Path
+    table : Table
+        The same codes, with a beam for each step. A board can hold it, and step through it on a trigger.
+
+    Examples
+    --------
+    >>> hwbeam.plan("ula8", "plan.csv", readings=4).table.codes.shape
+    (32, 8, 2)
+    """
+
+    _command = "plan"
+
+    def __init__(self, path: Path, board: Board, table: Table) -> None:
+        self.path, self._board, self.table = path, board, table
+
+    def summary(self) -> list[Block]:
+        return [
+            f"Wrote {self.path}: {len(self.table)} sets of codes for {self._board.name}",
+            "Take a reading at each, from one direction, and give them to `hwbeam import readings`.",
+        ]
+
+    def _describe(self) -> Document:
+        return {
+            "file": str(self.path),
+            "board": self._board.name,
+            "frequency_hz": self._board.frequency_hz,
+            "steps": len(self.table),
+        }
+
+    def _files(self) -> dict[str, FileMaker]:
+        return {"table": lambda path: self.table.image}
+
+
+@job
+def plan(
+    board: BoardLike,
+    output: PathLike,
+    *,
+    readings: int = DEFAULT_READINGS,
+    states: bool = False,
+    **options: Any,
+) -> CalibrationPlan:
+    """Write the codes of a calibration for other software to measure, as `hwbeam plan` does.
+
+    Parameters
+    ----------
+    board : Board, str or path
+    output : str or path
+        The CSV file to write, with one row per reading. An existing file is never replaced.
+    readings : int, optional
+        Per element, from 3.
+    states : bool, optional
+        Add the series that measures the states.
+    **options
+        The keywords of `BoardOptions`, such as `dead_elements`.
+
+    Returns
+    -------
+    CalibrationPlan
+
+    Examples
+    --------
+    >>> len(hwbeam.plan("ula8", "plan.csv").table)
+    128
+    """
+    given = BoardOptions.of(options, board=board)
+    given.warn_of_unused(("element", "focus_m", "feed_m", "incident_deg"), "a plan holds only codes")
+    measured = board_named(given)
+    channels, more = planned_codes(measured, Plan(states=states, readings=readings))
+    write_new(Path(output), plan_as_csv(measured, channels, more))
+    return CalibrationPlan(
+        Path(output), measured, Table.for_board(measured, np.concatenate([channels, more]))
+    )
+
+
+@job
+def import_readings(
+    source: PathLike,
+    serial: str,
+    *,
+    codes: PathLike | None = None,
+    table: Table | PathLike | None = None,
+    source_deg: Angle = 0.0,
+    states: bool = False,
+    level_column: str | int | None = None,
+    level_unit: str | None = None,
+    phase_column: str | int | None = None,
+    phase_unit: str | None = None,
+    output: PathLike | None = None,
+    store: StoreLike = True,
+    **options: Any,
+) -> CalibrationResult:
+    """Make a calibration from readings at known codes, as `hwbeam import readings` does.
+
+    Parameters
+    ----------
+    source : str or path
+        A table with a level, and optionally a phase, a step and a frequency, in each row. The plan with its
+        levels filled in will do. Or a folder with a two-port Touchstone file for each step.
+    serial : str
+        The unit's, as `label` sets it.
+    codes : str or path, optional
+        The plan, or another file of codes with a beam for each step, where `source` has no codes.
+    table : Table, str or path, optional
+        Or a table with a beam for each step.
+    source_deg : float or (float, float), optional
+        Where the source lay, in degrees: an angle, or (theta, phi).
+    states : bool, optional
+        Also fit the states. A plan that has their series does so by itself.
+    level_column, phase_column : str or int, optional
+        Words of a column's header, or its number counted from 1.
+    level_unit, phase_unit : str, optional
+        Where the header has none: "db", "amplitude" or "power"; "deg" or "rad".
+    output, store : optional
+        As for `calibrate`.
+    **options
+        The keywords of `BoardOptions`, such as `board`, `mode` and `frequency_hz`. By default, every
+        frequency of the table is calibrated.
+
+    Returns
+    -------
+    CalibrationResult
+
+    Raises
+    ------
+    RequirementError
+        If the readings do not support a calibration.
+
+    Examples
+    --------
+    >>> board = hwbeam.load_board("ula8")
+    >>> gains = hwbeam.plan(board, "plan.csv").table.gains(board)
+    >>> gains[:, 3] *= 1j  # a chamber would measure this unit, whose element 3 is 90 degrees off
+    >>> np.savetxt("levels.csv", 20 * np.log10(abs(gains.sum(axis=1))), header="level_db", comments="")
+    >>> found = hwbeam.import_readings("levels.csv", "SN-1", board=board, codes="plan.csv")
+    >>> round(found.phase_deg[3] - found.phase_deg[0])
+    90
+    """
+    check_serial(serial)
+    if output is not None:
+        check_new(Path(output))
+    given, grid = split_points(BoardOptions.of(options))
+    if len(grid.modes) > 1:
+        raise InputError(f"readings are for one {argument('mode')}; import each by itself")
+    board = board_named(given)
+    direction, known = (
+        one_direction(source_deg, board.array, "source angle"),
+        known_codes(board, codes, table),
+    )
+    columns = {
+        "level_column": level_column,
+        "level_unit": level_unit,
+        "phase_column": phase_column,
+        "phase_unit": phase_unit,
+    }
+    if Path(source).is_dir():
+        for name in (name for name, value in columns.items() if value is not None):
+            raise InputError(f"Touchstone files have no columns to choose; drop {argument(name)}")
+        if known is None or not board.frequency_hz:
+            raise InputError(f"Touchstone files need {argument('frequency_hz' if known else 'codes')}")
+        found = read_touchstone_readings(
+            Path(source), len(known.codes), grid.frequencies_hz or [board.frequency_hz]
+        )
+    else:
+        level = replace(LEVEL, column=None if level_column is None else str(level_column), unit=level_unit)
+        phase = replace(PHASE, column=None if phase_column is None else str(phase_column), unit=phase_unit)
+        known, found = read_readings(Path(source), board, known, level, phase)
+    if states := states or known.has_states:
+        check_can_measure(board)
+    boards = [board.at_frequency(hertz) for hertz in frequencies_to_fit(found, grid.frequencies_hz, board)]
+    board = boards[len(boards) // 2]
+    calibration = calibration_of(
+        board,
+        [fit_readings(one, known, found, direction, states) for one in boards],
+        serial=serial,
+        method="imported S21" if found.coherent else "imported power",
+        source_deg=direction.angles_deg(board.array),
+        readings=len(np.unique(found.steps)),
+    )
+    if output is not None:
+        calibration.save(output)
+    kept = as_store(store)
+    facts = {"file": str(kept.add(calibration)) if kept else None, "copy": output and str(output)}
+    return CalibrationResult.of(calibration, board, facts)
+
+
+def board_named(options: BoardOptions) -> Board:
+    if not options.given(*SETUP):
+        raise InputError(f"no unit is connected here, so name its board with {argument('board')}")
+    board = named_board(options)
+    assert board is not None
+    check_size(board)
+    return board.calibrated(None)
+
+
+def known_codes(board: Board, codes: PathLike | None, table: Table | PathLike | None) -> CodePlan | None:
+    if codes is not None and table is not None:
+        raise InputError(f"give {argument('codes')} or {argument('table')}, not both")
+    if table is None:
+        return None if codes is None else read_plan(Path(codes), board)
+    table = table if isinstance(table, Table) else load_table(table)
+    table.check_board(board)
+    return CodePlan(table.codes)

@@ -1,0 +1,191 @@
+"""A table of beams that covers a sector or a cone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from hwbeam.app.api.beams import check_plot_kind
+from hwbeam.app.api.design import Design
+from hwbeam.app.api.result import Document, job
+from hwbeam.app.report.figures import Canvas, draw_to_bytes
+from hwbeam.app.report.grid import Block, Grid
+from hwbeam.app.report.page import Page, Picture
+from hwbeam.app.workflow.codebook import Coverage, fewest_beams
+from hwbeam.app.workflow.options import BEAMS, BoardLike, DesignOptions
+from hwbeam.app.workflow.project import Project
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, ignoring_warnings, require_range, warn
+from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.units import DECIBELS, parse_quantity
+from hwbeam.beams.synthesis.codebook import MAX_BEAMS
+from hwbeam.beams.synthesis.coverage import Region
+
+_HOLE_DB = 15.0  # a scan loss beyond this is a null of the envelope, not a crossover
+
+
+class Codebook(Design):
+    """A `Design` whose beams cover a region, with that coverage. Get one from `codebook`.
+
+    `flash`, `generate` and `build` take it as they take any design. `plot` draws the envelope of the beams
+    and the distribution of its gain.
+
+    Attributes
+    ----------
+    coverage : dict
+        The JSON's `coverage`. Its gains are in dB of full gain.
+
+    Examples
+    --------
+    >>> book = hwbeam.codebook(hwbeam.Array.grid(8), (-30, 30), beams=4)
+    >>> book.weights.shape, round(book.coverage["mean_gain_db"])
+    ((4, 8), -1)
+    """
+
+    _command = "codebook"
+
+    def __init__(self, project: Project, progress: Progress, plot_kind: str | None, cover: str) -> None:
+        super().__init__(project, progress, plot_kind, {})
+        self._cover = cover
+
+    @property
+    def coverage(self) -> dict[str, Any]:
+        return dict(self._document["coverage"])
+
+    def summary(self) -> list[Block]:
+        from hwbeam.app.report import beam_tables, summary
+        from hwbeam.app.report.coverage import coverage_blocks
+
+        beams = self._document["beams"]
+        return [
+            *summary.heading_lines(self.evaluation, self._document),
+            "",
+            beam_tables.summary_grid(beams, "quantized" if "quantized" in beams[0] else "ideal"),
+            *coverage_blocks(self.coverage),
+        ]
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        return Coverage.worst_of(self.evaluation, self._cover)
+
+    def _describe(self) -> Document:
+        coverage = self._coverage.document()
+        if coverage["max_scan_loss_db"] > _HOLE_DB:
+            warn(
+                f"the beams leave a hole {coverage['max_scan_loss_db']:.0f} dB deep in the cover; "
+                f"use more, or bound it with {argument('max_scan_loss_db')}"
+            )
+        return super()._describe() | {"coverage": coverage}
+
+    def _draw_kind(self, canvas: Canvas, kind: str | None) -> None:
+        from hwbeam.app.report.coverage import draw_coverage
+
+        if kind or self._plot_kind:
+            super()._draw_kind(canvas, kind)
+        else:
+            draw_coverage(canvas, self._coverage, self.coverage)
+
+    def _page(self) -> Page:
+        from hwbeam.app.report.coverage import coverage_blocks, draw_coverage
+
+        page, blocks = super()._page(), coverage_blocks(self.coverage)
+        drawn = draw_to_bytes(lambda canvas: draw_coverage(canvas, self._coverage, self.coverage), "svg")
+        return replace(
+            page,
+            pictures=[
+                Picture("The best beam's gain in each direction, and its distribution.", drawn),
+                *page.pictures,
+            ],
+            grids=[*(block for block in blocks if isinstance(block, Grid)), *page.grids],
+            notes=[*(block for block in blocks if isinstance(block, str)), *page.notes],
+        )
+
+
+@job
+def codebook(
+    target: BoardLike,
+    cover: str | float | Sequence[float] | Sequence[Sequence[float]],
+    *,
+    beams: int | None = None,
+    max_scan_loss_db: float | str | None = None,
+    group: int | None = None,
+    plot_kind: str | None = None,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> Codebook:
+    """Design a table of beams that covers a sector or a cone, as `hwbeam codebook` does.
+
+    Parameters
+    ----------
+    target : Board, Array, str, path or None
+        A board, its name or file, or an array. With None, keywords such as `elements` describe the array.
+    cover : (float, float) or str
+        From and to, in degrees. On a planar array they are theta, and a second pair may limit phi.
+    beams : int, optional
+        This many beams, for the best mean gain over solid angle.
+    max_scan_loss_db : float, optional
+        In place of `beams`: the fewest beams with which no direction has less gain, by this much, than a
+        beam with exact phases that is steered right at it. Quantization counts toward the loss.
+    group : int, optional
+        Also add a wide beam over each group of this many narrow ones.
+    plot_kind : str, optional
+        Makes `plot` draw the beams as `design` does, in place of their coverage.
+    progress : callable, optional
+        Called with the stage's name, the steps done and their total.
+    **options
+        The keywords of `DesignOptions` that describe the array, the hardware and the search.
+
+    Returns
+    -------
+    Codebook
+
+    Examples
+    --------
+    >>> hwbeam.codebook(hwbeam.Array.grid(8), "-45:45", max_scan_loss_db=2).coverage["beams"]
+    8
+    """
+    given = DesignOptions.of(options, board=target)
+    for name in given.params or ():
+        raise InputError(f"unknown argument {name!r}; see DesignOptions")
+    given.refuse((*BEAMS, "design", "table", "codes"), "a codebook chooses its own beams")
+    given.warn_of_unused(["max_loss_db"], "a codebook's beams keep all the gain that they can")
+    if (beams is None) == (max_scan_loss_db is None):
+        raise InputError(f"give either {argument('beams')} or {argument('max_scan_loss_db')}")
+    text = _cover_text(cover)
+
+    def project_of(**params: Any) -> Project:
+        stated = {name: value for name, value in params.items() if value is not None}
+        return Project.of(replace(given, method="codebook", params={"cover": text, **stated}))
+
+    first = project_of()
+    check_plot_kind(first.array, plot_kind)
+    first.check_without_hardware()
+    region = Region.parse(first.array, text)
+    if group is not None:
+        require_range(argument("group"), group, 2, MAX_BEAMS)
+    if beams is not None:
+        require_range(argument("beams"), beams, 1, MAX_BEAMS)
+        return Codebook(project_of(beams=beams, group=group), progress, plot_kind, text)
+    limit_db = abs(parse_quantity(str(max_scan_loss_db), argument("max_scan_loss_db"), DECIBELS))
+    require_range(argument("max_scan_loss_db"), limit_db, 0.01, 40)
+
+    def loss_db(count: int) -> float:
+        progress(f"Trying {count} beams", 0, 1)
+        with ignoring_warnings():
+            evaluation = project_of(beams=count, optimize="scan-loss").evaluation(no_progress)
+        progress(f"Trying {count} beams", 1, 1)
+        return Coverage.worst_of(evaluation, text).scan_loss_db
+
+    board = first.setup.board and first.calibrated_board()[0]
+    count = fewest_beams(region, board, limit_db, loss_db)
+    return Codebook(project_of(beams=count, optimize="scan-loss", group=group), progress, plot_kind, text)
+
+
+def _cover_text(cover: Any) -> str:
+    if isinstance(cover, str) or not hasattr(cover, "__iter__"):
+        return str(cover)
+    is_nested = any(
+        (isinstance(part, str) and ":" in part) or (hasattr(part, "__iter__") and not isinstance(part, str))
+        for part in cover
+    )
+    return ("," if is_nested else ":").join(map(_cover_text, cover))

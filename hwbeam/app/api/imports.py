@@ -1,0 +1,330 @@
+"""Turning measurements and exports into hwbeam's own files."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from hwbeam.app.api.calibrate import CalibrationResult
+from hwbeam.app.api.result import Document, PlottableResult, job
+from hwbeam.app.report.figures import Canvas
+from hwbeam.app.report.grid import Block
+from hwbeam.app.report.imports import draw_element_patterns, draw_states
+from hwbeam.app.workflow.options import BoardLike, BoardOptions, PathLike
+from hwbeam.app.workflow.setup import Setup, frequency_of
+from hwbeam.array.elementfiles import patterns_as_csv, read_element_patterns
+from hwbeam.array.geometry import ElementPatterns
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.text import frequency_text
+from hwbeam.base.writing import check_new, write_files
+from hwbeam.devices.link.status import check_serial
+from hwbeam.files.phaser import read_phaser_lists
+from hwbeam.files.statefolder import read_state_folder
+from hwbeam.files.states import part_as_toml, part_from
+from hwbeam.files.statetable import GAIN, PHASE, read_state_table
+from hwbeam.hardware.partfile import load_part, part_summary
+from hwbeam.hardware.parts import Part
+from hwbeam.hardware.store import StoreLike, as_store
+
+_OF_A_BEAM = ("focus_m", "feed_m", "feed_exponent", "incident_deg", "up")
+
+
+class ImportedStates(PlottableResult):
+    """The part file that `import_states` wrote. Its plot shows gain and phase against code.
+
+    Attributes
+    ----------
+    path : Path
+        The file, which a board file names as one of its parts.
+
+    Examples
+    --------
+    >>> _ = open("states.csv", "w").write("state,phase_deg\\n0,0\\n1,-88\\n2,-181\\n3,-272\\n")
+    >>> hwbeam.import_states("states.csv", "shifter.toml").path.name
+    'shifter.toml'
+    """
+
+    _command = "import states"
+
+    def __init__(self, path: Path, part: Part, labels: Sequence[str]) -> None:
+        self.path, self._part, self._labels = path, part, labels
+
+    def summary(self) -> list[Block]:
+        hertz = [frequency_text(one.frequency_hz) for one in self._part.by_frequency or ()]
+        return [
+            f"Wrote {self.path}: {part_summary(self._part)}"
+            + (f", from {hertz[0]} to {hertz[-1]}" if hertz else ""),
+            f"Code 0 is {self._labels[0]}, and code {len(self._labels) - 1} is {self._labels[-1]}",
+        ]
+
+    def _describe(self) -> Document:
+        return {
+            "file": str(self.path),
+            "states": self._labels,
+            "part": self._part.model_dump(exclude_none=True),
+        }
+
+    def _draw(self, canvas: Canvas) -> None:
+        draw_states(canvas, self._part)
+
+
+class ImportedPatterns(PlottableResult):
+    """The element patterns that `import_patterns` or `import_coupling` wrote. Its plot shows their levels.
+
+    Attributes
+    ----------
+    path : Path
+        The file, for the keyword `element_patterns`.
+
+    Examples
+    --------
+    >>> _ = open("pair.s2p", "w").write("# GHz S RI R 50\\n2.45 0.1 0 0 0.2 0 0.2 0.1 0\\n")
+    >>> hwbeam.import_coupling("pair.s2p", "patterns.csv", elements=2).path.name
+    'patterns.csv'
+    """
+
+    _command = "import patterns"
+
+    def __init__(self, path: Path, patterns: ElementPatterns) -> None:
+        self.path, self._patterns = path, patterns
+
+    def summary(self) -> list[Block]:
+        angles, elements = self._patterns.fields.shape
+        return [f"Wrote {self.path}: the patterns of {elements} elements at {angles} angles"]
+
+    def _describe(self) -> Document:
+        found = self._patterns
+        return {
+            "file": str(self.path),
+            "elements": found.fields.shape[1],
+            "angles_deg": found.angles_deg.tolist(),
+        }
+
+    def _draw(self, canvas: Canvas) -> None:
+        draw_element_patterns(canvas, self._patterns)
+
+
+@job
+def import_states(
+    source: PathLike,
+    output: PathLike,
+    *,
+    frequency_hz: float | str | None = None,
+    like: PathLike | None = None,
+    settings: Mapping[str, str] | None = None,
+    kind: str | None = None,
+    name: str | None = None,
+    phase_column: str | int | None = None,
+    phase_unit: str | None = None,
+    gain_column: str | int | None = None,
+    gain_unit: str | None = None,
+    negate_phase: bool = False,
+) -> ImportedStates:
+    """Make a part file from measured states, as `hwbeam import states` does.
+
+    Parameters
+    ----------
+    source : str or path
+        A folder with one Touchstone file per state, or a table.
+    output : str or path
+        The part file to write.
+    frequency_hz : float, optional
+        Where the files hold several frequencies: that of the part's main tables. The others are kept too.
+    like : str or path, optional
+        The part that was measured. Its serial word is kept.
+    settings : mapping, optional
+        Named bits of that word, as they were during the measurement.
+    kind : str, optional
+        "phase-shifter" or "attenuator". By default the states decide.
+    name : str, optional
+        The new part's name.
+    phase_column, gain_column : str or int, optional
+        Words of a column's header, or its number counted from 1.
+    phase_unit, gain_unit : str, optional
+        Where the header has none: "deg" or "rad"; "db", "amplitude" or "power".
+    negate_phase : bool, optional
+        The file gives delay, not the phase of S21.
+
+    Returns
+    -------
+    ImportedStates
+
+    Examples
+    --------
+    >>> _ = open("states.csv", "w").write("state,phase_deg\\n0,0\\n1,-88\\n2,-181\\n3,-270\\n")
+    >>> hwbeam.import_states("states.csv", "shifter.toml").to_dict()["part"]["step_deg"]
+    -90.0
+    """
+    original = None if like is None else load_part(os.fspath(like), Path())
+    if original is not None and not isinstance(original, Part):
+        raise InputError(
+            f"{argument('like')} takes a phase shifter or an attenuator; "
+            f"for a chip, calibrate with {argument('states', True)}"
+        )
+    if Path(source).is_dir():
+        columns = {
+            "phase_column": phase_column,
+            "phase_unit": phase_unit,
+            "gain_column": gain_column,
+            "gain_unit": gain_unit,
+        }
+        for option in (option for option, value in columns.items() if value is not None):
+            warn(f"{argument(option)} has no effect, as Touchstone files say what their numbers are")
+        found = read_state_folder(Path(source), _frequency(frequency_hz))
+    else:
+        found = read_state_table(
+            Path(source),
+            PHASE.as_given(phase_column, phase_unit),
+            GAIN.as_given(gain_column, gain_unit),
+            _frequency(frequency_hz),
+        )
+    if found.is_delay and not negate_phase:
+        warn(
+            f"{source} gives its phases as delays, so they are negated, as "
+            f"{argument('negate_phase', True)} would do"
+        )
+        negate_phase = True
+    if negate_phase and found.phase_deg is None:
+        warn(f"{argument('negate_phase', True)} has no effect, as {source} has no phases")
+    part, labels = part_from(
+        found.with_phase_negated() if negate_phase else found, original, kind, name, settings or {}
+    )
+    write_files({Path(output): part_as_toml(part)})
+    return ImportedStates(Path(output), part, labels)
+
+
+@job
+def import_patterns(
+    sources: PathLike | Sequence[PathLike],
+    output: PathLike,
+    *,
+    frequency_hz: float | str | None = None,
+    cut: str | None = None,
+    component: str | None = None,
+) -> ImportedPatterns:
+    """Make a CSV of element patterns from a simulator's files, as `hwbeam import patterns` does.
+
+    Parameters
+    ----------
+    sources : str, path or a sequence of those
+        One file per element, in order, or a folder of them.
+    output : str or path
+        The CSV file to write.
+    frequency_hz : float, optional
+        Where the files hold several frequencies.
+    cut, component : str, optional
+        The plane ("xz", "yz" or "xy") and the polarization ("theta" or "phi").
+
+    Returns
+    -------
+    ImportedPatterns
+
+    Examples
+    --------
+    >>> rows = "".join(f"{angle},{np.cos(np.radians(angle))},0\\n" for angle in range(-90, 91, 10))
+    >>> _ = open("element.csv", "w").write("angle_deg,re0,im0\\n" + rows)
+    >>> hwbeam.import_patterns("element.csv", "patterns.csv").to_dict()["elements"]
+    1
+    """
+    paths = [sources] if isinstance(sources, str | os.PathLike) else sources
+    return _written(
+        output, read_element_patterns(list(map(Path, paths)), _frequency(frequency_hz), cut, component)
+    )
+
+
+@job
+def import_coupling(source: PathLike, output: PathLike, **options: Any) -> ImportedPatterns:
+    """Make a CSV of element patterns from an array's S-matrix, as `hwbeam import coupling` does.
+
+    Parameters
+    ----------
+    source : str or path
+        A Touchstone file with one port per element.
+    output : str or path
+        The CSV file to write.
+    **options
+        The keywords of `BoardOptions` that describe the array, such as `elements` and `frequency_hz`.
+
+    Returns
+    -------
+    ImportedPatterns
+
+    Examples
+    --------
+    >>> _ = open("pair.s2p", "w").write("# GHz S RI R 50\\n2.45 0.1 0 0 0.2 0 0.2 0.1 0\\n")
+    >>> hwbeam.import_coupling("pair.s2p", "patterns.csv", elements=2).to_dict()["elements"]
+    2
+    """
+    given = BoardOptions.of(options)
+    given.refuse(("coupling", "dead_elements", "phase_only"), "this imports the S-matrix of the whole array")
+    given.refuse(_OF_A_BEAM, "this gives the elements' own far fields")
+    return _written(output, Setup.of(replace(given, coupling=source)).array.cut_patterns())
+
+
+@job
+def import_phaser(
+    source: PathLike,
+    serial: str,
+    *,
+    board: BoardLike = "adar8",
+    frequency_hz: float | str | None = None,
+    with_receivers: bool = False,
+    output: PathLike | None = None,
+    store: StoreLike = True,
+) -> CalibrationResult:
+    """Make a calibration from the lists of a CN0566 Phaser's production test, as `hwbeam import phaser` does.
+
+    Parameters
+    ----------
+    source : str or path
+        The text file of the lists.
+    serial : str
+        The unit's, as `label` sets it.
+    board : Board, str or path, optional
+    frequency_hz : float, optional
+        At which it was measured. The default is the board's.
+    with_receivers : bool, optional
+        Also correct for the two SDR inputs, if your software does not.
+    output : str or path, optional
+        Also save a copy here.
+    store : CalibrationStore, str, path or None, optional
+        Where the calibration is kept. True is the user's default store, and None keeps nothing.
+
+    Returns
+    -------
+    CalibrationResult
+
+    Examples
+    --------
+    >>> lists = f"Gain Calibration: {[1.0] * 8}\\nPhase Calibration: {[0.0, 5.0] * 4}"
+    >>> _ = open("lists.txt", "w").write(lists)
+    >>> hwbeam.import_phaser("lists.txt", "1234").phase_deg[:2]
+    [0.0, -5.0]
+    """
+    check_serial(serial)
+    if output is not None:
+        check_new(Path(output))
+    lists = read_phaser_lists(Path(source))
+    measured = Setup.of(BoardOptions(board=board, frequency_hz=frequency_hz)).require_board()
+    calibration = lists.as_calibration(measured, serial, with_receivers)
+    if any(lists.receiver_corrections_db) and not with_receivers:
+        warn(
+            "the corrections for the two SDR inputs are left to your software; "
+            f"{argument('with_receivers', True)} includes them"
+        )
+    if output is not None:
+        calibration.save(output)
+    kept = as_store(store)
+    facts = {"file": str(kept.add(calibration)) if kept else None, "lists": asdict(lists)}
+    return CalibrationResult.of(calibration, measured, facts)
+
+
+def _frequency(value: float | str | None) -> float | None:
+    return None if value is None else frequency_of(value)
+
+
+def _written(output: PathLike, patterns: ElementPatterns) -> ImportedPatterns:
+    write_files({Path(output): patterns_as_csv(patterns)})
+    return ImportedPatterns(Path(output), patterns)

@@ -1,0 +1,289 @@
+"""What every public call returns, and the bookkeeping that they share."""
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
+
+import numpy as np
+
+from hwbeam.app.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_format
+from hwbeam.app.report.grid import Block
+from hwbeam.app.report.outputs import check_outputs
+from hwbeam.app.report.page import Page, Picture
+from hwbeam.base.errors import InputError, recording_warnings
+from hwbeam.base.reading import recording_readings
+from hwbeam.base.writing import write_files
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Document = dict[str, Any]
+FileMaker = Callable[[Path], str | bytes]
+_LONGEST_ARGUMENT = 200  # characters of each in a report's record of the call
+
+
+@dataclass
+class _Record:
+    call: str = ""
+    warnings: list[str] = field(default_factory=list)
+    files_read: list[str] = field(default_factory=list)
+    document: Document | None = None
+
+
+class Result(ABC):
+    """The base of what every job returns. It prints as the command does.
+
+    Attributes
+    ----------
+    warnings : list of str
+        The warnings that the call gave.
+    files_read : list of str
+        A line for each of your files that says how it was read.
+
+    Methods
+    -------
+    to_dict, report, write
+
+    Examples
+    --------
+    >>> result = hwbeam.label("SN-7", board="ula8", port="sim://")
+    >>> result
+    Port sim://: a SIMULATED board, not hardware; serial SN-7
+    >>> result.to_dict()["device"]["serial"]
+    'SN-7'
+    """
+
+    _command: ClassVar[str]  # its name, for the title of a report
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._record.warnings)
+
+    @property
+    def files_read(self) -> list[str]:
+        return list(self._record.files_read)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as plain data: what the command prints with `--json`.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> document = hwbeam.design(hwbeam.Array.grid(8), "chebyshev").to_dict()
+        >>> round(document["beams"][0]["ideal"]["metrics"]["peak_sidelobe_db"])
+        -30
+        """
+        document: Document = _as_json(self._document | {"warnings": self.warnings})
+        return document | ({"files_read": self.files_read} if self.files_read else {})
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write a self-contained HTML report. A file that hwbeam did not generate is never replaced.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> hwbeam.design(hwbeam.Array.grid(8), "taylor").report("taylor.html").name
+        'taylor.html'
+        """
+        return self.write(report=path)[0]
+
+    def write(self, *, command: str | None = None, **paths: str | os.PathLike[str]) -> list[Path]:
+        """Write several files: all of them, or none.
+
+        Parameters
+        ----------
+        command : str, optional
+            What the report gives as the way to reproduce it. The default is the Python call.
+        **paths : str or path
+            `report` (HTML), and where the result has them, `plot` (.png, .svg or .pdf), `table` (the image),
+            `design` (a design file) and `csv`.
+
+        Returns
+        -------
+        list of Path
+
+        Examples
+        --------
+        >>> result = hwbeam.design("ula8", "hann", quantizer="round")
+        >>> [path.name for path in result.write(table="hann.hwbt", design="hann.toml")]
+        ['hann.hwbt', 'hann.toml']
+        """
+        makers: dict[str, FileMaker] = {
+            "report": lambda path: self._page().html(command or self._record.call, self.warnings),
+            **self._files(),
+        }
+        for kind in paths.keys() - makers.keys():
+            raise InputError(f"this result has no {kind!r} file; it has {', '.join(makers)}")
+        named = {kind: Path(path) for kind, path in paths.items()}
+        check_outputs(named)
+        with self._recording():
+            return write_files({path: makers[kind](path) for kind, path in named.items()})
+
+    def prepare(self) -> None:
+        """Do now whatever work would otherwise wait for the result's first use."""
+        _ = self._document
+
+    @abstractmethod
+    def summary(self) -> list[Block]:
+        """The lines and tables that the command prints."""
+
+    def __repr__(self) -> str:
+        from hwbeam.app.report.terminal import as_text
+
+        blocks = self.summary()  # it may still read a file
+        return as_text([*self.files_read, *blocks])
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    @abstractmethod
+    def _describe(self) -> Document:
+        """The command's JSON, without the warnings."""
+
+    def _page(self) -> Page:
+        return Page.of_summary(f"hwbeam {self._command}", self.summary())
+
+    def _files(self) -> dict[str, FileMaker]:
+        return {}
+
+    @property
+    def _document(self) -> Document:
+        if self._record.document is None:
+            with self._recording():
+                self._record.document = self._describe()
+        return self._record.document
+
+    @property
+    def _record(self) -> _Record:
+        # Made on first use, as some results are also lists or records that bring their own constructor.
+        if getattr(self, "_kept", None) is None:
+            self._kept: Any = _Record()
+        record: _Record = self._kept
+        return record
+
+    @contextmanager
+    def _recording(self) -> Iterator[None]:
+        with recording_warnings(self._record.warnings), recording_readings(self._record.files_read):
+            yield
+
+
+class PlottableResult(Result):
+    """A `Result` that can be drawn.
+
+    Methods
+    -------
+    plot
+
+    Examples
+    --------
+    >>> isinstance(hwbeam.design("ula8"), hwbeam.PlottableResult)
+    True
+    """
+
+    def plot(self, ax: "Axes | None" = None, kind: str | None = None) -> "Axes":
+        """Draw the result with Matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. A plot of several panels divides its place. The default is a new pyplot figure.
+        kind : str, optional
+            For beams: one of `choices("plot_kind")`, such as "angle", "polar" or "weights".
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The first panel.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> ax = Figure().add_subplot()
+        >>> hwbeam.design(hwbeam.Array.grid(8), "taylor").plot(ax) is ax
+        True
+        """
+        with self._recording():
+            axes: Axes = draw_on_axes(lambda canvas: self._draw_kind(canvas, kind), ax)
+        return axes
+
+    def _draw_kind(self, canvas: Canvas, kind: str | None) -> None:
+        if kind is not None:
+            raise InputError(f"this result has only one plot, so it takes no kind such as {kind!r}")
+        self._draw(canvas)
+
+    def _draw(self, canvas: Canvas) -> None:
+        self._draw_kind(canvas, None)
+
+    def _page(self) -> Page:
+        picture = Picture("Overview.", draw_to_bytes(self._draw, "svg"))
+        return Page.of_summary(f"hwbeam {self._command}", self.summary(), [picture])
+
+    def _files(self) -> dict[str, FileMaker]:
+        return {"plot": lambda path: draw_to_bytes(self._draw, plot_format(path))}
+
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned", bound=Result)
+
+
+def job(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Marks a public call: its result keeps the call's warnings, and its text for the report."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        texts: list[str] = []
+        files_read: list[str] = []
+        with recording_warnings(texts), recording_readings(files_read):
+            result = function(*arguments, **keywords)
+        result._record.warnings[:] = texts
+        result._record.files_read[:] = files_read
+        result._record.call = _call_text(function.__name__, arguments, keywords)
+        return result
+
+    return call
+
+
+def _call_text(name: str, arguments: tuple[object, ...], keywords: Mapping[str, object]) -> str:
+    shown = [_argument_text(value) for value in arguments]
+    shown += [f"{key}={_argument_text(value)}" for key, value in keywords.items() if key != "progress"]
+    return f"hwbeam.{name}({', '.join(shown)})"
+
+
+def _argument_text(value: object) -> str:
+    """An object is named by its class, since its repr may hold an address, and a report is reproducible."""
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if isinstance(value, list | tuple):
+        text = f"[{', '.join(map(_argument_text, value[:_LONGEST_ARGUMENT]))}]"
+    elif isinstance(value, str | int | float | range | dict | None):
+        text = repr(value)
+    else:
+        text = f"<{type(value).__name__}>"
+    return text if len(text) <= _LONGEST_ARGUMENT else f"{text[:_LONGEST_ARGUMENT]}..."
+
+
+def _as_json(value: Any) -> Any:
+    """A copy in JSON's own types. JSON has no NaN or infinity, so those become None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    return _as_json(value.tolist()) if isinstance(value, np.ndarray | np.generic) else value

@@ -1,0 +1,191 @@
+"""Starting and stopping the live page."""
+
+import contextvars
+import secrets
+import socket
+import threading
+from contextlib import ExitStack
+from importlib.util import find_spec
+from typing import Any, Self
+
+import hwbeam
+from hwbeam.app.api.result import Document, Result, job
+from hwbeam.app.cli.flags import as_flag
+from hwbeam.app.live.jobs import JobRunner
+from hwbeam.app.live.station import Station
+from hwbeam.app.report.grid import Block
+from hwbeam.app.workflow.options import BoardLike, BoardOptions, CalibrationLike, PathLike
+from hwbeam.app.workflow.setup import named_board
+from hwbeam.base.arguments import argument, spelt_by
+from hwbeam.base.errors import InputError, ToolchainError, require_range
+from hwbeam.base.interfaces import Backend, Detector, Positioner
+from hwbeam.base.signals import unwinding_on_signals
+from hwbeam.devices.instruments.bench import Instruments
+from hwbeam.hardware.store import StoreLike
+
+_LOOPBACK = "127.0.0.1"
+_STOP_GRACE_S = 2  # for requests in flight; a hardware job is always waited for
+
+
+class LivePage(Result):
+    """A running server for the live page. Close it, or use it in a `with` block.
+
+    Attributes
+    ----------
+    url : str
+        Open it in a browser. Whoever has it, and can reach this computer's loopback, controls the board.
+
+    Methods
+    -------
+    wait, close
+
+    Examples
+    --------
+    >>> with hwbeam.serve("ula8", listen=0) as page:
+    ...     page.url.startswith("http://127.0.0.1:")
+    True
+    """
+
+    _command = "serve"
+
+    def __init__(self, url: str, station: Station, thread: threading.Thread, stack: ExitStack) -> None:
+        self.url, self._station, self._thread, self._stack = url, station, thread, stack
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def wait(self) -> None:
+        """Block until the program is interrupted, or another thread closes the page."""
+        with unwinding_on_signals():
+            while self._thread.is_alive():
+                self._thread.join(0.5)  # on Windows, Ctrl-C cannot interrupt an endless wait
+
+    def close(self) -> None:
+        """Cancel the running job, wait until it has restored the beam, and release the ports."""
+        self._stack.close()
+
+    def summary(self) -> list[Block]:
+        return [self.url]
+
+    def _describe(self) -> Document:
+        device = self._station.device
+        return {"url": self.url, "board": self._station.board.name} | {
+            key: device[key] for key in ("port", "device", "simulated")
+        }
+
+
+@job
+def serve(
+    board: BoardLike = None,
+    *,
+    port: str | Backend | None = None,
+    listen: int = 0,
+    baud: int | None = None,
+    bench: PathLike | None = None,
+    detector: Detector | None = None,
+    positioner: Positioner | None = None,
+    calibration: CalibrationLike = None,
+    force: bool = False,
+    store: StoreLike = True,
+    **options: Any,
+) -> LivePage:
+    """Serve a page that steers, sweeps, calibrates and flashes a board, as `hwbeam serve` does.
+
+    The server runs in a thread, so the call returns at once. It needs the extra `serve`.
+
+    Parameters
+    ----------
+    board : Board, str or path, optional
+        The default is the shipped board that the device's table was made for.
+    port : str or Backend, optional
+        The board's port. The default is the environment variable HWBEAM_PORT, or else the simulated board.
+    listen : int, optional
+        The TCP port of the page, which is on loopback only. 0 takes any free one.
+    baud, bench, detector, positioner : optional
+        As for `flash`.
+    calibration, force, store : optional
+        As in `DesignOptions`.
+    **options
+        The keywords of `BoardOptions`, such as `frequency_hz`. The mode is chosen on the page.
+
+    Returns
+    -------
+    LivePage
+
+    Examples
+    --------
+    >>> with hwbeam.serve("ula6", port="sim://?unit=raw") as page:
+    ...     page.to_dict()["simulated"]
+    True
+    """
+    if not (find_spec("starlette") and find_spec("uvicorn")):
+        raise ToolchainError('the live page needs the extra "serve": pip install ".[serve]" in the checkout')
+    require_range(argument("listen"), listen, 0, 65535)
+    Instruments(bench, detector, positioner)
+    given = BoardOptions.of(options, board=board)
+    given.refuse(["mode"], "the page starts in receive, and asks before it transmits")
+    named = named_board(given)
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listener(listen))
+        station = Station(
+            lambda: hwbeam.connect(port, named, baud=baud),
+            link=_stated(port=port, baud=baud),
+            setup={name: getattr(given, name) for name in given.given("board", *options)},
+            instruments=_stated(bench=bench, detector=detector, positioner=positioner),
+            calibration=_stated(calibration=calibration, force=force or None)
+            | ({} if store is True else {"store": store}),
+        )
+        stack.callback(station.close)
+        url, thread = _start(station, listener, stack)
+        return LivePage(url, station, thread, stack.pop_all())
+
+
+def _stated(**keywords: Any) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def _listener(port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((_LOOPBACK, port))
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on port {port} ({error.strerror}); {argument('listen', 0)} takes a free one"
+        ) from error
+    # Connections inherit this. Without it, each answer's body waits 40 ms for its header's acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _start(station: Station, listener: socket.socket, stack: ExitStack) -> tuple[str, threading.Thread]:
+    import uvicorn
+
+    from hwbeam.app.live.app import make_app
+
+    token, port, jobs = secrets.token_urlsafe(24), listener.getsockname()[1], JobRunner()
+    config = uvicorn.Config(
+        make_app(station, jobs, token, port),
+        log_config=None,
+        access_log=False,  # a URL holds the token
+        proxy_headers=False,
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=_STOP_GRACE_S,
+    )
+    server = uvicorn.Server(config)
+
+    def run() -> None:
+        with spelt_by(as_flag):  # the page shows commands, so its messages name flags
+            server.run([listener])
+
+    def stop() -> None:
+        server.should_exit = True
+        jobs.close()
+        thread.join()
+
+    thread = threading.Thread(target=contextvars.Context().run, args=(run,), daemon=True)
+    thread.start()
+    stack.callback(stop)
+    return f"http://{_LOOPBACK}:{port}/?token={token}", thread

@@ -1,0 +1,215 @@
+"""The board that the page controls: its previews, which touch no hardware, and its jobs, which do."""
+
+import contextlib
+import tempfile
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import hwbeam
+from hwbeam.app.live.curves import beam_view, measured_view
+from hwbeam.app.live.settings import JobRequest, Keywords, Settings, command_line
+from hwbeam.app.report.grid import VerdictLine
+from hwbeam.app.workflow.devices import board_to_measure
+from hwbeam.app.workflow.evaluation import device_document
+from hwbeam.app.workflow.options import BoardOptions, calibration_policy
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, LinkError, recording_warnings
+from hwbeam.base.operating import Mode
+from hwbeam.base.parallel import Progress
+
+Document = dict[str, Any]
+_KEPT_DESIGNS = 8  # enough that a job finds the codes on screen without a second search
+
+
+class Station:
+    """`setup`, `instruments` and `calibration` are the keywords that the server was started with."""
+
+    device: Document  # what the device last said of itself
+
+    def __init__(
+        self,
+        connect: Callable[[], hwbeam.Device],
+        link: Keywords,
+        setup: Keywords,
+        instruments: Keywords,
+        calibration: Keywords,
+    ) -> None:
+        self._connect, self._link, self._instruments = connect, link, instruments
+        self._calibration = calibration
+        self._designed = lru_cache(_KEPT_DESIGNS)(self._design)
+        self._calibrated = lru_cache(self._with_calibration)
+        self._transmits_live = False
+        self._result: hwbeam.Result | None = None
+        self._result_command: str | None = None
+        self._device: hwbeam.Device | None = connect()
+        try:
+            options = BoardOptions.of(setup)
+            self.board = board_to_measure(self._device, options, lambda *_: None)
+            is_named = options.given("board", "elements", "positions", "gaps")
+            self._setup = setup if is_named else {"board": self.board.source or self.board} | setup
+            self._note_device(self._device)
+            self._calibrated("rx")
+        except BaseException:
+            self._device.close()
+            raise
+
+    def preview(self, settings: Settings) -> Document:
+        warnings: list[str] = []
+        with recording_warnings(warnings):
+            design = self._designed(settings.model_dump_json())
+            document = design.to_dict()
+        count = len(document["beams"])
+        beam = document["beams"][min(settings.beam, count - 1)]
+        keywords = self._setup | settings.keywords()
+        # A board that was made from keywords has no name for a design file to give.
+        saved = design if self.board.source else hwbeam.design(keywords.pop("board", None), **keywords)
+        return beam_view(design.array, beam, settings.phi_deg or 0.0) | {
+            "beams": count,
+            "calibration": document["calibration"],
+            "warnings": list(dict.fromkeys([*self._calibrated(settings.mode)[1], *document["warnings"]])),
+            "command": self._command("flash", settings),
+            "design_file": _design_file(saved),
+        }
+
+    def run(self, request: JobRequest, progress: Progress) -> Document:
+        device = self._device = self._device or self._connect()
+        try:
+            if device.identity.serial != self._identity.serial:  # another unit was plugged in
+                self._forget_calibration(device)
+            return self._run(device, request, progress)
+        except LinkError:
+            self._device = None  # the next job connects again
+            self.device = self.device | {"connected": False}
+            with contextlib.suppress(LinkError):
+                device.close()
+            raise
+        finally:
+            if self._device is not None:
+                self._note_device(device)
+            if request.kind in ("calibrate", "trim"):
+                self._forget_calibration(device)
+
+    def report(self) -> str:
+        """The HTML report of the last job that has one."""
+        if self._result is None:
+            raise InputError("there is no report yet; sweep, calibrate, trim or flash first")
+        with tempfile.TemporaryDirectory() as folder:
+            (path,) = self._result.write(command=self._result_command, report=Path(folder) / "report.html")
+            return path.read_text(encoding="utf-8")
+
+    def close(self) -> None:
+        if (device := self._device) is None:
+            return
+        self._device = None
+        with contextlib.closing(device):
+            if self._transmits_live and device.state().active_beam is None:  # nobody is watching it any more
+                device.set_codes(device.codes(), "rx")
+
+    def _run(self, device: hwbeam.Device, request: JobRequest, progress: Progress) -> Document:
+        settings, kind = request.settings, request.kind
+        board = self.board.in_mode(settings.mode)
+        measuring: Keywords = self._instruments | {"progress": progress}
+        result: hwbeam.Result
+        if kind == "calibrate":
+            if "calibration" in self._calibration or self._calibration.get("store", True) in (None, False):
+                raise InputError(
+                    "the page would not use a new calibration; start it without "
+                    f"{argument('calibration')} or {argument('calibration', False)}, and with a store"
+                )
+            store = self._calibration.get("store", True)
+            result = hwbeam.calibrate(device, board=board, store=store, **measuring)
+            command = command_line(
+                "calibrate", self._setup | settings.mode_keywords() | self._link | self._instruments
+            )
+            return self._ending(result, command)
+        if kind in ("flash", "trim"):
+            trim: Keywords = {"trim": request.trim_readings} if kind == "trim" else {}
+            keywords = self._hardware_keywords(settings) | trim
+            result = hwbeam.flash(board, port=device, **keywords, **self._calibration, **measuring)
+            beam = min(settings.beam, len(result.table) - 1)
+            device.select(beam)
+            command = None if settings.bits else self._command("flash", settings, trim)
+            return self._ending(result, command) | self._measured(result, beam, settings)
+        table = self._table(settings)
+        beam = min(settings.beam, len(table) - 1)
+        self._transmits_live = settings.mode == "tx"
+        device.set_codes(table.codes[beam], settings.mode)
+        if kind == "apply":
+            return {}
+        keywords = {"table": table, "require_measured": True, **self._calibration, **measuring}
+        result = hwbeam.verify(device, [beam], board=board, **keywords)
+        return self._ending(result, None) | self._measured(result, beam, settings)
+
+    def _ending(self, result: hwbeam.Result, command: str | None) -> Document:
+        self._result, self._result_command = result, command
+        verdicts = [block.text for block in result.summary() if isinstance(block, VerdictLine)]
+        return {
+            "text": str(result),
+            "verdict": " ".join(verdicts),
+            "passed": getattr(result, "passed", True),
+            "command": command,
+        }
+
+    def _measured(self, result: hwbeam.Result, beam: int, settings: Settings) -> Document:
+        measured = result.to_dict()["beams"][beam].get("measured")
+        if measured is None:
+            return {}
+        view = measured_view(self.board.array, measured, settings.phi_deg or 0.0)
+        return {"measured": view | {"settings": settings.model_dump()}}
+
+    def _design(self, settings_json: str) -> hwbeam.Design:
+        settings = Settings.model_validate_json(settings_json)
+        # A calibration is of the board's own parts.
+        board = self.board if settings.bits else self._calibrated(settings.mode)[0]
+        return hwbeam.design(board, **settings.keywords())
+
+    def _hardware_keywords(self, settings: Settings) -> Keywords:
+        """With other bit counts, the board imitates them: it takes its codes nearest to their gains."""
+        if settings.bits is None:
+            return settings.keywords()
+        beams = self._designed(settings.model_dump_json()).to_dict()["beams"]
+        weights = [[complex(*pair) for pair in beam["quantized"]["weights"]] for beam in beams]
+        return {"weights": weights, "quantizer": "round", **settings.mode_keywords()}
+
+    def _table(self, settings: Settings) -> hwbeam.Table:
+        if settings.bits is None:
+            table = self._designed(settings.model_dump_json()).table
+        else:
+            table = hwbeam.design(
+                self._calibrated(settings.mode)[0], **self._hardware_keywords(settings)
+            ).table
+        assert table is not None
+        return table
+
+    def _command(self, name: str, settings: Settings, more: Keywords | None = None) -> str | None:
+        keywords = self._setup | settings.keywords() | (more or {})
+        if settings.bits is not None:
+            return command_line("design", keywords)
+        return command_line(name, keywords | self._link | self._instruments | self._calibration)
+
+    def _with_calibration(self, mode: Mode) -> tuple[hwbeam.Board, list[str]]:
+        """The board as `flash` would predict it for this unit, and the warnings of looking that up."""
+        keywords: Keywords = {"calibration": None, "force": False, "store": True} | self._calibration
+        warnings: list[str] = []
+        with recording_warnings(warnings):
+            board, _ = calibration_policy(**keywords).for_new_table(self.board.in_mode(mode), self._identity)
+        return board, warnings
+
+    def _forget_calibration(self, device: hwbeam.Device) -> None:
+        self._identity = device.identity
+        self._calibrated.cache_clear()
+        self._designed.cache_clear()
+
+    def _note_device(self, device: hwbeam.Device) -> None:
+        """Only the job's thread talks to the device, so requests are answered from this copy."""
+        device.board, self._identity = self.board, device.identity
+        self.device = device_document(device) | {"connected": True}
+
+
+def _design_file(design: hwbeam.Design) -> str | None:
+    try:
+        return design.to_toml()
+    except InputError:  # a board that exists only as a Python object
+        return None

@@ -1,0 +1,249 @@
+"""What calibrate and diagnose show."""
+
+from pathlib import PurePath
+
+import numpy as np
+
+from hwbeam.app.report.figures import Canvas, draw_to_bytes
+from hwbeam.app.report.grid import Block, Grid, VerdictLine, angle_text, number
+from hwbeam.app.report.page import Page, Picture
+from hwbeam.app.report.record import unit_record
+from hwbeam.app.report.summary import bench_line, port_line
+from hwbeam.app.report.verdict import simulation_caveat
+from hwbeam.app.workflow.evaluation import Document
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.text import frequency_text
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.hardware.channel_errors import unwrapped_phases_rad
+
+_FAULTS = {
+    "dead": "Element {elements} is dead: none of its codes changes the reading.",
+    "weak": "Element {elements} is more than 10 dB weaker than the others.",
+    "stuck": "Element {elements} has bit {field_bit} of its {field} code stuck.",
+    "swap": "Elements {elements} are swapped; check the board file's wiring, and the cables.",
+    "mirror": "The pattern is mirrored; check the sign of step_deg, the element order and the positioner.",
+    "misplaced": (
+        "Element {elements}: the phase change between the two source angles is {phase_change_deg:.0f} deg, "
+        "expected {expected_change_deg:.0f}. Check its position and wiring."
+    ),
+}
+
+
+def calibration_heading(document: Document) -> list[str]:
+    resumed = f", {document['resumed_readings']} of them from an interrupted run" * bool(
+        document["resumed_readings"]
+    )
+    frequency = f" at {frequency_text(document['frequency_hz'])}" if document["frequency_hz"] else ""
+    frequency += ", on transmit" * (document["mode"] == "tx")
+    frequency += (
+        f", and {len(document['other_points'])} more operating points"
+        if len(document["other_points"]) > 1
+        else ", and one more operating point" * len(document["other_points"])
+    )
+    return [
+        f"Board {document['board']}{frequency}",
+        port_line(document),
+        bench_line(document["bench"]),
+        f"Method: {document['method']}, from {document['readings']} readings{resumed}",
+        f"The source is assumed to be at {angle_text(document['source_deg'])} deg. "
+        "If it was not, every beam is off by that much",
+    ]
+
+
+def calibration_grids(calibration: Calibration) -> list[Grid]:
+    """The channels in each mode, at the middle frequency; and a line for each operating point."""
+    modes = dict.fromkeys(point.mode for point in calibration.points)
+    grids = [
+        _channel_grid(calibration, OperatingPoint(calibration.frequency_hz or None, mode)) for mode in modes
+    ]
+    if not calibration.other_points:
+        return grids
+    rows = [
+        [
+            str(one.point),
+            number(max(one.gain_uncertainty_db or [0]), ".2f"),
+            number(max(one.phase_uncertainty_deg or [0]), ".1f"),
+            number(one.misfit, ".2f"),
+        ]
+        for one in calibration.measured
+    ]
+    return [*grids, Grid("Operating points", ["", "worst +- (dB)", "worst +- (deg)", "residual"], rows)]
+
+
+def _channel_grid(calibration: Calibration, point: OperatingPoint) -> Grid:
+    errors, unknown = calibration.errors_at(point), [None] * len(calibration.gain_db)
+    header = ["element", "gain (dB)", "+-", "phase (deg)", "+-"]
+    columns = [
+        (errors.gain_db, ".2f"),
+        (errors.gain_uncertainty_db or unknown, ".2f"),
+        (errors.phase_deg, ".1f"),
+        (errors.phase_uncertainty_deg or unknown, ".1f"),
+    ]
+    if delays_ps := calibration.delays_ps(point.mode):
+        header, columns = [*header, "delay (ps)"], [*columns, (delays_ps, ".1f")]
+    rows = [
+        [
+            str(element),
+            *(
+                "dead" if element in calibration.dead_elements else number(values[element], style)
+                for values, style in columns
+            ),
+        ]
+        for element in range(len(calibration.gain_db))
+    ]
+    return Grid(
+        "Each channel's error" + f", {errors.point}" * bool(calibration.other_points), header, rows, 0
+    )
+
+
+def calibration_notes(document: Document) -> list[str]:
+    lines = [
+        f"+- is one standard deviation. The residual of the fit is {document['misfit']:.2f} "
+        f"times the expected one; a drift of {document['drift_db']:.2f} dB was removed."
+    ]
+    if document["states"]:
+        lines.append(
+            f"The states are known to {document['state_uncertainty_db']:.2f} dB and "
+            f"{document['state_uncertainty_deg']:.1f} deg rms."
+        )
+    if document["interpolate"]:
+        error_deg = document["interpolation_error_deg"]
+        lines.append(
+            "Between its frequencies, the calibration is interpolated by each channel's delay. "
+            + (
+                "That takes a third frequency to check."
+                if error_deg is None
+                else f"A frequency that is left out is predicted within {error_deg:.1f} deg rms."
+            )
+        )
+    return lines
+
+
+def calibration_summary(calibration: Calibration, document: Document) -> list[Block]:
+    places = [place for place in (document["file"], document.get("copy")) if place]
+    saved = f"Saved as {', and as '.join(places)}" if places else "Not saved"
+    if "port" not in document:  # it was imported
+        use = f"; flash uses it on unit {calibration.serial}" * bool(document["file"])
+        notes = calibration_notes(document) if document["misfit"] is not None else []
+        return [*calibration_grids(calibration), *notes, saved + use]
+    return [
+        *calibration_heading(document),
+        "",
+        *calibration_grids(calibration),
+        *calibration_notes(document),
+        saved,
+        VerdictLine(calibration_verdict(document), True),
+    ]
+
+
+def calibration_verdict(document: Document) -> str:
+    where, use = simulation_caveat(document), ", which flash now uses" * bool(document["file"])
+    return f"PASS{where}: unit {document['serial']} has calibration {document['id']}{use}."
+
+
+def calibration_page(board: Board, calibration: Calibration, document: Document) -> Page:
+    name, _, _, method, source = calibration_heading(document)
+    record = [
+        ("Calibration", f"{document['id']} ({PurePath(document['file'] or 'not saved').name})"),
+        *unit_record(document),
+        ("Array", name),
+        ("Method", method.removeprefix("Method: ")),
+        ("Source", source),
+    ]
+    picture = Picture(
+        "Each channel's measured error, with one standard deviation.",
+        draw_to_bytes(lambda canvas: draw_calibration(canvas, board, calibration), "svg"),
+    )
+    title, grids = f"hwbeam calibrate: {board.name}", calibration_grids(calibration)
+    return Page(
+        title, calibration_verdict(document), True, [picture], grids, calibration_notes(document), record
+    )
+
+
+def draw_calibration(canvas: Canvas, board: Board, calibration: Calibration) -> None:
+    live = [
+        element for element in range(len(calibration.gain_db)) if element not in calibration.dead_elements
+    ]
+    sweep = calibration.sweep(calibration.mode)
+    panels = np.array(canvas.panels(2, 1 + len(calibration.states) + (len(sweep) > 1))).reshape(2, -1)
+    for upper, lower in panels.T:
+        upper.sharex(lower)
+    modes = dict.fromkeys(point.mode for point in calibration.points)
+    for mode in modes:
+        errors = calibration.errors_at(OperatingPoint(calibration.frequency_hz or None, mode))
+        quantities = (
+            (errors.gain_db, errors.gain_uncertainty_db, "gain error (dB)"),
+            (errors.phase_deg, errors.phase_uncertainty_deg, "phase error (degrees)"),
+        )
+        for axes, (values, spread, label) in zip(panels[:, 0], quantities, strict=True):
+            style = {"fmt": "o", "markersize": 4, "capsize": 3, "label": str(errors.point)}
+            axes.errorbar(live, np.array(values)[live], spread and np.array(spread)[live], **style)
+            axes.set_ylabel(label)
+    if len(modes) > 1:
+        canvas.legend(panels[0, 0])
+    if len(sweep) > 1:
+        megahertz = [one.frequency_hz / 1e6 for one in sweep]
+        phases_deg = np.degrees(unwrapped_phases_rad(sweep, calibration.dead_elements))[:, live]
+        panels[0, -1].plot(megahertz, np.array([one.gain_db for one in sweep])[:, live], ".-", linewidth=0.7)
+        panels[1, -1].plot(
+            megahertz, phases_deg - phases_deg.mean(axis=1, keepdims=True), ".-", linewidth=0.7
+        )
+        panels[1, -1].set_xlabel("frequency (MHz), by element")
+    panels[1, 0].set_xlabel("element")
+    panels[1, 0].xaxis.get_major_locator().set_params(integer=True)
+    for column, part in enumerate(
+        [one for one in board.channel.parts if one.field_names[0] in calibration.states], 1
+    ):
+        table = calibration.states[part.field_names[0]]
+        for axes, measured, nominal in zip(
+            panels[:, column], (table.gain_db, table.phase_deg), part.states(), strict=True
+        ):
+            axes.plot((np.array(measured) - nominal)[live, : part.listed].T, linewidth=0.7)
+        panels[1, column].set_xlabel(f"{part.field_names[0]} code, by element")
+    simulated = ", SIMULATED board" * calibration.simulated
+    canvas.title(f"{calibration.board}, unit {calibration.serial}{simulated}")
+
+
+def diagnosis_summary(document: Document) -> list[Block]:
+    sources = " and ".join(map(angle_text, document["sources_deg"]))
+    lines: list[Block] = [
+        port_line(document),
+        f"{document['readings']} readings, with the source at {sources} deg",
+    ]
+    for fault in document["faults"]:
+        lines.append(
+            _FAULTS[fault["kind"]].format(**fault | {"elements": " and ".join(map(str, fault["elements"]))})
+        )
+    if document["untested_bits"]:
+        lines.append(
+            f"{len(document['untested_bits'])} bits change too little for this detector to test; "
+            "the JSON lists them."
+        )
+    if not document["wiring_checked"]:
+        lines.append("Swaps and a mirrored sign were not looked for: that takes two source angles.")
+    return [*lines, VerdictLine(diagnosis_verdict(document), document["passed"])]
+
+
+def diagnosis_verdict(document: Document) -> str:
+    where, count = simulation_caveat(document), len(document["faults"])
+    return (
+        f"FAIL{where}: {count} fault{'s' * (count > 1)} found." if count else f"PASS{where}: no fault found."
+    )
+
+
+def draw_faults(canvas: Canvas, board: Board, document: Document) -> None:
+    """The layout, with each faulty element marked."""
+    (axes,), (x, y) = canvas.panels(), board.array.positions_wl.T[:2]
+    axes.plot(x, y, "o", color="0.75", label="element")
+    for index, kind in enumerate(dict.fromkeys(fault["kind"] for fault in document["faults"])):
+        elements = [one for fault in document["faults"] if fault["kind"] == kind for one in fault["elements"]]
+        style = {"markersize": 12 + 4 * index, "fillstyle": "none", "color": f"C{(3 + index) % 10}"}
+        axes.plot(x[elements], y[elements], "o", label=kind, **style)
+    for element in {one for fault in document["faults"] for one in fault["elements"]}:
+        axes.annotate(
+            str(element), (x[element], y[element]), (0, 14), textcoords="offset points", ha="center"
+        )
+    axes.set(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
+    canvas.legend(axes)
+    canvas.title(f"{board.name}. {diagnosis_verdict(document)}")

@@ -1,0 +1,213 @@
+"""Plots of patterns, weights, zeros and the co-array."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hwbeam.app.report.broadband import band_map
+from hwbeam.app.report.curves import curves, cut_phi_deg, floor_db, tolerance_band, weights_by_stage
+from hwbeam.app.report.figures import PLOT_KINDS, Canvas
+from hwbeam.app.report.series import beam_label, legend, series_style
+from hwbeam.app.report.spatial import azimuth_cut, layout, surface, uv_map
+from hwbeam.app.workflow.evaluation import EvaluatedBeam, Evaluation
+from hwbeam.array.geometry import Array
+from hwbeam.array.layouts import coarray
+from hwbeam.array.metrics import find_peak
+from hwbeam.array.zeros import pattern_zeros
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.numeric import to_db
+
+_MAX_CURVES = 16
+_MAX_MAPS = 6
+_PLACES: dict[str, Callable[[Any], Any]] = {
+    "angle": lambda sines: np.degrees(np.arcsin(sines)),
+    "u": np.asarray,
+    "polar": np.arcsin,
+}
+
+
+def draw(canvas: Canvas, evaluation: Evaluation, kind: str | None) -> None:
+    is_cut = any(beam.measurement and not beam.measurement.scan.array.planar for beam in evaluation.beams)
+    kind = check_kind(evaluation.array, kind or ("angle" if is_cut and not evaluation.array.band else None))
+    every = [beam for beam in evaluation.beams if beam.measurement] or evaluation.beams
+    limit = _MAX_MAPS if kind in ("uv", "band", "3d", "layout") else _MAX_CURVES
+    chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
+    DRAWINGS[kind](canvas, evaluation, [every[index] for index in chosen])
+    title = [evaluation.board.name if evaluation.board else f"{len(evaluation.array)} elements"]
+    title += [beam_label(evaluation, every[0])] if len(every) == 1 else []
+    title += [f"{len(chosen)} of {len(every)} beams"] if len(chosen) < len(every) else []
+    title += ["SIMULATED board"] if evaluation.verdict and evaluation.verdict.simulated else []
+    canvas.title(", ".join(title))
+
+
+def check_kind(array: Array, kind: str | None) -> str:
+    if kind not in (None, *PLOT_KINDS):
+        raise InputError(f"unknown kind of plot {kind!r}; {suggest(str(kind), PLOT_KINDS)}")
+    if kind == "uv" and not array.planar:
+        raise InputError(f"a u-v map needs a planar array; use {argument('plot_kind', 'u')}")
+    if kind == "azimuth" and not array.planar:
+        raise InputError(f"a cut in phi needs a ring or a plane; use {argument('plot_kind', 'polar')}")
+    if kind == "band" and array.band is None:
+        raise InputError("angle against frequency needs a broadband board")
+    if kind == "zeros":
+        pattern_zeros(array, np.eye(len(array), 1, dtype=complex)[:, 0])  # raises if they do not apply
+    if kind == "coarray":
+        coarray(array)
+    return kind or ("band" if array.band else "uv" if array.planar else "angle")
+
+
+def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam], against: str) -> None:
+    array = evaluation.array
+    (axes,) = canvas.panels(projection="polar" if against == "polar" else None)
+    found = [curves(beam.array, beam) for beam in beams]
+    floor = min(map(floor_db, found))
+    place = _PLACES[against]
+    for index, (beam, beam_curves) in enumerate(zip(beams, found, strict=True)):
+        for curve in beam_curves:
+            x = place(curve.sines.clip(-1, 1))
+            axes.plot(x, curve.level_db.clip(floor), **series_style(evaluation, beams, index, curve.stage))
+        banded = next((curve for curve in beam_curves if curve.band_db), None) if len(beams) == 1 else None
+        if banded is None and len(beams) == 1 and beam.board is not None:
+            banded = tolerance_band(beam.board, beam)
+        if banded is not None and banded.band_db is not None:
+            low, high = np.clip(banded.band_db, floor, None)
+            axes.fill_between(
+                place(banded.sines.clip(-1, 1)),
+                low,
+                high,
+                color="C0",
+                alpha=0.13,
+                linewidth=0,
+                label="within limits",
+            )
+        if beam.ideal is not None and not array.planar and index == 0:
+            _draw_intent(axes, beam.array, beam, place, floor)
+    cuts = {cut_phi_deg(beam.array, beam) for beam in beams}
+    where = (
+        ""
+        if not array.planar
+        else f", cut at phi = {cuts.pop():g}\N{DEGREE SIGN}"
+        if len(cuts) == 1
+        else ", cut through each beam"
+    )
+    axes.set_ylim(floor, 3)
+    if against == "polar":
+        axes.set_yticks(np.arange(0, floor - 1, -20))
+        axes.set(
+            theta_zero_location="N",
+            theta_direction=-1,
+            thetalim=(-np.pi / 2, np.pi / 2),
+            title=f"dB against angle from broadside{where}",
+        )
+    else:
+        label = "angle from broadside (degrees)" if against == "angle" else "u = sin(angle)"
+        axes.set(
+            xlabel=label + (where or ", positive toward the last element"),
+            ylabel="level (dB)",
+            xlim=place(np.array([-1.0, 1.0])),
+        )
+    if against == "angle":
+        axes.set_xticks(range(-90, 91, 30))
+    legend(canvas, axes, beams)
+
+
+def _draw_intent(
+    axes: Any, array: Array, beam: EvaluatedBeam, place: Callable[..., Any], floor: float
+) -> None:
+    assert beam.ideal is not None
+    for index, null in enumerate(beam.ideal.nulls):
+        ends = place(np.array([null.start.u, (null.end or null.start).u]))
+        axes.axvspan(*ends, color="0.3", alpha=0.25, linewidth=1, label=None if index else "null")
+    mask = beam.ideal.mask
+    if mask is not None:
+        u = np.linspace(-1, 1, 2001)
+        level, weight = mask.at(u)
+        peak = find_peak(array, beam.ideal.weights)[1]  # the curves are relative to it
+        axes.plot(
+            place(u),
+            np.where(weight > 0, to_db(level / peak).clip(floor), np.nan),
+            "k:",
+            linewidth=1,
+            label="mask",
+        )
+
+
+def _weights(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    array = evaluation.array
+    level_axes, phase_axes = canvas.panels(2)
+    phase_axes.sharex(level_axes)
+    for index, beam in enumerate(beams):
+        for stage, weights in weights_by_stage(beam).items():
+            style = series_style(evaluation, beams, index, stage) | {
+                "marker": "o" if len(array) <= 128 else None,
+                "markersize": 4,
+            }
+            scale = np.abs(weights).max() if stage == "ideal" else 1
+            level_axes.plot(to_db(weights / scale).clip(-80), **style)
+            phase_axes.plot(
+                np.angle(weights, deg=True),
+                **style | {"linestyle": "none", "marker": "x" if stage == "ideal" else "o"},
+            )
+    level_axes.set(ylabel="amplitude (dB)")
+    phase_axes.set(xlabel="element", ylabel="phase (degrees)", ylim=(-195, 195), yticks=range(-180, 181, 90))
+    phase_axes.locator_params(axis="x", integer=True)
+    legend(canvas, level_axes, beams)
+
+
+def _zeros(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    array = beams[0].array
+    (axes,), reach = canvas.panels(inches=(8, 5.5)), 1.2
+    for index, beam in enumerate(beams):
+        for stage, weights in weights_by_stage(beam).items():
+            zeros = pattern_zeros(beam.array, weights)
+            reach = max(reach, min(1.1 * float(np.abs(zeros).max(initial=0)), 4))
+            marker = {
+                "linestyle": "none",
+                "marker": "o" if stage == "ideal" else "x",
+                "fillstyle": "none",
+                "markersize": 7,
+            }
+            axes.plot(zeros.real, zeros.imag, **series_style(evaluation, beams, index, stage) | marker)
+    assert array.lattice is not None
+    circle = np.linspace(-np.pi, np.pi, 721)
+    visible = circle * min(1.0, 2 * array.lattice.dx_wl)
+    axes.plot(np.cos(circle), np.sin(circle), ":", color="0.6", linewidth=1)
+    axes.plot(
+        np.cos(visible), np.sin(visible), color="k", linewidth=0.8, label="visible directions", zorder=1
+    )
+    axes.set(
+        xlabel="Re z, with z = exp(j 2 pi d u)",
+        ylabel="Im z",
+        aspect="equal",
+        xlim=(-reach, reach),
+        ylim=(-reach, reach),
+    )
+    axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
+
+
+def _coarray(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    array = beams[0].array
+    layout_axes, axes = canvas.panels(2, height_ratios=(1, 4))
+    layout_axes.plot(array.x, np.zeros(len(array)), "v")
+    layout_axes.set(xlabel="element positions (wavelengths)", yticks=[])
+    axes.stem(*coarray(array), basefmt="k-")
+    axes.set(xlabel="lag (wavelengths)", ylabel="pairs of elements")
+    axes.locator_params(axis="y", integer=True)
+
+
+DRAWINGS: dict[str, Callable[[Canvas, Evaluation, list[EvaluatedBeam]], None]] = {
+    "band": band_map,
+    "angle": partial(_pattern, against="angle"),
+    "u": partial(_pattern, against="u"),
+    "polar": partial(_pattern, against="polar"),
+    "weights": _weights,
+    "uv": uv_map,
+    "azimuth": azimuth_cut,
+    "3d": surface,
+    "layout": layout,
+    "zeros": _zeros,
+    "coarray": _coarray,
+}

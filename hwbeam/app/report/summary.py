@@ -1,0 +1,185 @@
+"""What design, flash and verify print."""
+
+from collections.abc import Iterable
+
+from hwbeam.app.report import beam_tables, verdict
+from hwbeam.app.report.grid import Block, Grid, VerdictLine
+from hwbeam.app.report.sketch import beam_sketch
+from hwbeam.app.workflow.evaluation import Document, Evaluation
+from hwbeam.base.text import frequency_text
+from hwbeam.targets.table.image import Table
+
+_MAX_LISTED_ELEMENTS = 32
+
+
+def array_line(evaluation: Evaluation) -> str:
+    array, board, lattice = evaluation.array, evaluation.board, evaluation.array.lattice
+    size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array))
+    facts = [f"{size} elements"]
+    if board is not None:
+        if band := array.band:
+            facts.append(f"{frequency_text(band.low_hz)} to {frequency_text(band.high_hz)}, {band.taps} taps")
+        if hertz := sorted({beam.point.frequency_hz for beam in evaluation.beams if beam.point.frequency_hz}):
+            span = " to ".join(dict.fromkeys(map(frequency_text, (hertz[0], hertz[-1]))))
+            facts.append("shown at " * bool(band) + span)
+        if (modes := {beam.point.mode for beam in evaluation.beams}) != {"rx"}:
+            facts.append("receive and " * ("rx" in modes) + "TRANSMIT")
+        facts += [
+            " + ".join(part.name for part in ([board.chip] if board.chip else board.parts))
+            + (f", exact {board.exact}" if board.exact else "")
+        ]
+        facts += [f"dead: {' '.join(map(str, board.dead_elements))}"] if board.dead_elements else []
+        facts += ["no calibration"] * (board.calibration is None)
+    return f"{f'Board {board.name}' if board else 'Array'}: {', '.join(facts)}"
+
+
+def angles_line(evaluation: Evaluation) -> str:
+    if evaluation.array.planar:
+        return "Angles: theta from broadside, phi from x toward y"
+    return "Angles: from broadside, positive toward the last element"
+
+
+def heading_lines(evaluation: Evaluation, document: Document) -> list[str]:
+    lines = [array_line(evaluation)]
+    if "port" in document:
+        lines.append(port_line(document))
+    if document.get("calibration"):
+        lines.append(calibration_line(document["calibration"]))
+    if document.get("bench"):
+        lines.append(bench_line(document["bench"]))
+    if evaluation.table is not None:
+        chosen = f", quantizer {evaluation.table.origin.quantizer}" if evaluation.table.origin else ""
+        lines.append(table_line(document) + chosen)
+    return [*lines, angles_line(evaluation)]
+
+
+def codes_grid(table: Table, beams: Iterable[int]) -> Grid:
+    rows = [
+        [str(beam), " ".join("/".join(map(str, code)) for code in table.codes[beam].tolist())]
+        for beam in beams
+    ]
+    return Grid("", ["beam", f"{'/'.join(table.field_names)} of each element, from 0"], rows, 2)
+
+
+def port_line(document: Document) -> str:
+    kind = "a SIMULATED board, not hardware" if document["simulated"] else "hardware"
+    return f"Port {document['port']}: {kind}; serial {document['device']['serial'] or 'not set'}"
+
+
+def calibration_line(calibration: Document) -> str:
+    states = ", with every state" * calibration["states"]
+    place = f" ({calibration['file']})" if calibration["file"] else ""
+    return (
+        f"Calibration {calibration['id']} of unit {calibration['serial']}, by "
+        f"{calibration['method']}{states}{place}"
+    )
+
+
+def bench_line(bench: Document) -> str:
+    return f"Detector: {bench['detector']}. Positioner: {bench['positioner'] or 'none'}"
+
+
+def table_line(document: Document) -> str:
+    table = document["table"]
+    built_in = " (built in)" if document.get("device", {}).get("table_source") == "built-in" else ""
+    beams = f"{table['beams']} beam{'s' * (table['beams'] > 1)}"
+    kept = f", kept in {document['table_location']}" if "table_location" in document else ""
+    unchanged = ", unchanged and not written again" * (document.get("written") is False)
+    return f"Table{built_in}: {beams}, {table['bytes']} bytes, CRC-32 {table['crc32']}{unchanged}{kept}"
+
+
+def beam_line(document: Document) -> str:
+    state = document["device"]
+
+    def describe(beam: int | None, stepping: str | int) -> str:
+        if beam is None:
+            return "live codes"
+        if isinstance(stepping, int):
+            return f"beam {beam}, stepping every {stepping} ms"
+        return f"beam {beam}" + ", stepping on each trigger" * (
+            stepping == "trigger" and state["has_trigger"]
+        )
+
+    now, later = (
+        describe(state["active_beam"], state["stepping"]),
+        describe(state["boot_beam"], state["boot_stepping"]),
+    )
+    now += ", transmitting" * (state["mode"] == "tx") + " (the chips are not ready)" * (
+        not state["parts_ready"]
+    )
+    if not state["protocol_version"]:  # the host drives it, so nothing is applied after a reset
+        return f"In use: {now}"
+    return f"In use: {now}; after a reset: {'the built-in table' if state['volatile'] else later}"
+
+
+def register_lines(registers: Document | None) -> list[str]:
+    if registers is None or not registers["wrong"]:
+        return [f"Chips: {registers['checked']} registers read back as written."] if registers else []
+    if registers["is_silent"]:
+        return ["Chips: none answers. Check their power and data output, or set bus.read_back = false."]
+    first = registers["wrong"][0]
+    return [
+        f"Chips: {len(registers['wrong'])} of {registers['checked']} registers are wrong. "
+        f"On beam {first['beam']}, chip {first['chip']} has {first['found']:#04x} "
+        f"in register {first['address']:#05x}, not {first['expected']:#04x}."
+    ]
+
+
+def closing_lines(document: Document) -> list[str]:
+    beams = document["beams"]
+    expected = beams[0].get("expected") if len(beams) == 1 else None
+    lines = [beam_tables.expectation_line(expected)] if expected else []
+    lines += [datapath_line(document["datapath"])] if "datapath" in document else []
+    lines += comparison_lines(document["comparison"]) if "comparison" in document else []
+    return lines + register_lines(document.get("registers")) + verdict.closing_lines(document)
+
+
+def datapath_line(path: Document) -> str:
+    headroom_db = path["headroom_db"]
+    fate = (
+        f"no input can overflow it ({headroom_db:.1f} dB to spare)"
+        if headroom_db >= 0
+        else f"the worst input OVERFLOWS it by {-headroom_db:.1f} dB"
+    )
+    return (
+        f"Data path: {path['sample_bits']}-bit samples, a {path['accumulator_bits']}-bit "
+        f"sum shifted by {path['shift']}, {path['output_bits']} bits out; {fate}."
+    )
+
+
+def comparison_lines(comparison: Document) -> list[str]:
+    from hwbeam.lab.verification.comparison import ERROR_RANGE_DB  # only `compare` needs that module
+
+    offset = comparison["offset_deg"]
+    floor = (
+        f"{'Estimated noise' if comparison['floor_estimated'] else 'Noise'} floor: "
+        f"{comparison['floor_db']:.0f} dB."
+    )
+    return [
+        f"{comparison['file']}: {comparison['points']} readings, at most "
+        f"{comparison['widest_gap_deg']:.3g} deg apart. "
+        + ("No noise floor shows." if comparison["floor_db"] <= -99 else floor)
+        + (f" Angle offset: {offset:+.2f} deg." if offset is not None else ""),
+        f"Error in the top {ERROR_RANGE_DB:g} dB, clear of the floor: at most "
+        f"{comparison['max_error_db']:.3f} dB, "
+        f"rms {comparison['rms_error_db']:.3f} dB.",
+    ]
+
+
+def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block]:
+    beams = document["beams"]
+    blocks: list[Block] = [*heading_lines(evaluation, document), "", *beam_tables.grids(beams)]
+    if "passed" not in document and len(beams) == 1 and len(evaluation.array) <= _MAX_LISTED_ELEMENTS:
+        blocks.append(beam_tables.weights_grid(beams[0]))
+    blocks += beam_tables.listings(evaluation.array, document)
+
+    # Of many beams, the one worth a look: the first that failed, or else the first that was measured.
+    measured = [index for index, beam in enumerate(beams) if "measured" in beam]
+    if len(beams) == 1 or measured:
+        index = min(measured, key=lambda index: beams[index]["measured"]["passed"], default=0)
+        blocks += [*beam_sketch(evaluation.beams[index]), ""]
+
+    blocks += closing_lines(document)
+    if "passed" in document:
+        blocks.append(VerdictLine(verdict.verdict_line(document), document["passed"]))
+    return blocks

@@ -1,0 +1,164 @@
+"""A codebook's coverage as it is realized, and the fewest beams that keep a scan loss."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hwbeam.app.workflow.evaluation import Document, EvaluatedBeam, Evaluation
+from hwbeam.array.directions import Direction
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes, Floats, to_db
+from hwbeam.beams.quantization.max_gain import strongest_codes
+from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.codebook import MAX_BEAMS
+from hwbeam.beams.synthesis.coverage import Envelope, Region
+from hwbeam.beams.synthesis.goals import CoverCell
+from hwbeam.beams.synthesis.wide import co_phased
+from hwbeam.hardware.board import Board
+
+PERCENTILES = (5, 10, 20, 50, 80, 90, 95)
+
+_LOSS_AT_ONE_LOBE_DB = 14.3  # a uniform beam loses this times the square of the offset in lobe widths
+_HEXAGON = 2.6  # the area that a hexagonal covering gives each beam, over the square of its reach
+_NEAR_ENOUGH = 0.02  # of the count: the layouts of a large codebook differ by as much
+_PROBED_DIRECTIONS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """Of the beams at one operating point."""
+
+    region: Region
+    beams: list[EvaluatedBeam]
+
+    @classmethod
+    def worst_of(cls, evaluation: Evaluation, cover: str) -> Self:
+        """That of the operating point with the most scan loss."""
+        found = []
+        for point in dict.fromkeys(evaluation.points):
+            beams = [beam for beam in evaluation.beams if beam.point == point]
+            found.append(cls(Region.parse(beams[0].array, cover), beams))
+        return max(found, key=lambda coverage: coverage.scan_loss_db)
+
+    @cached_property
+    def narrow(self) -> list[EvaluatedBeam]:
+        return [beam for beam in self.beams if _cell(beam)]
+
+    @cached_property
+    def wide(self) -> list[EvaluatedBeam]:
+        return [beam for beam in self.beams if not _cell(beam)]
+
+    def envelope(self, beams: list[EvaluatedBeam], theta: Floats, phi: Floats) -> Envelope:
+        return self.region.envelope(_gains(beams), theta, phi, self._strongest)
+
+    @cached_property
+    def sampled(self) -> Envelope:
+        return self.envelope(self.narrow, *self.region.samples[:2])
+
+    @property
+    def scan_loss_db(self) -> float:
+        return -_db(self._weakest[2].kept[0])
+
+    def document(self) -> Document:
+        region, (theta, phi, weakest), point = self.region, self._weakest, self.beams[0].point
+        gains, shares = self.sampled.gain, region.samples.shares
+        u, v = region.uv(theta[:1], phi[:1])
+        document: Document = {
+            "theta_deg" if region.array.planar else "angles_deg": np.degrees(region.theta).round(9).tolist(),
+            **({"phi_deg": np.degrees(region.phi).round(9).tolist()} if region.array.planar else {}),
+            "frequency_hz": point.frequency_hz,
+            "mode": point.mode,
+            "beams": len(self.narrow),
+            "mean_gain_db": _db(gains @ shares),
+            "median_gain_db": _db(np.median(gains[shares > 0])),
+            "min_gain_db": _db(min(gains.min(), weakest.gain.min())),
+            "gain_db": {f"p{one}": _db(np.percentile(gains[shares > 0], one)) for one in PERCENTILES},
+            "max_scan_loss_db": self.scan_loss_db,
+            "max_scan_loss_at_deg": Direction(float(u[0]), float(v[0])).angles_deg(region.array),
+        }
+        document["groups"] = [
+            {
+                "wide": wide.index,
+                "narrow": [
+                    beam.index for beam in self.narrow if (cell := _cell(beam)) and cell.group == number
+                ],
+            }
+            for number, wide in enumerate(self.wide)
+        ]
+        return document
+
+    @cached_property
+    def _strongest(self) -> Floats | None:
+        board = self.beams[0].board
+        return None if board is None else np.abs(board.element_gains)
+
+    @cached_property
+    def _weakest(self) -> tuple[Floats, Floats, Envelope]:
+        return self.region.weakest(_gains(self.narrow), self._strongest)
+
+
+def fewest_beams(
+    region: Region, board: Board | None, limit_db: float, loss_db: Callable[[int], float]
+) -> int:
+    """`loss_db` designs and quantizes a codebook of so many beams, and gives its worst scan loss."""
+    floor_db = 0.0 if board is None else _quantization_loss_db(region, board)
+    if floor_db >= limit_db:
+        raise InputError(
+            f"the hardware's steps alone lose up to {floor_db:.2f} dB, whatever the number of beams; "
+            f"raise {argument('max_scan_loss_db')} above that"
+        )
+    dimensions = 1 + region.array.planar
+    reach = math.sqrt((limit_db - floor_db / 2) / _LOSS_AT_ONE_LOBE_DB)
+    guess = region.size_in_lobes / (2 * reach if dimensions == 1 else _HEXAGON * reach**2)
+    too_few, enough = 0, MAX_BEAMS + 1
+    while enough - too_few > max(1, _NEAR_ENOUGH * too_few):
+        if guess > MAX_BEAMS and enough > MAX_BEAMS:
+            break
+        count = int(np.clip(round(guess), too_few + 1, enough - 1))
+        found_db = loss_db(count)
+        too_few, enough = (too_few, count) if found_db <= limit_db else (count, enough)
+        # Beyond the hardware's own, the loss falls as the square of the distance between beams.
+        ratio = (max(found_db - floor_db / 2, 1e-9) / (limit_db - floor_db / 2)) ** (dimensions / 2)
+        step = max(abs(math.log(ratio)), _NEAR_ENOUGH)
+        guess = count * math.exp(min(step, math.log(2)) * (-1 if found_db <= limit_db else 1))
+        if enough <= MAX_BEAMS and not too_few < guess < enough:
+            guess = (too_few + enough) / 2 if too_few else guess
+    if enough > MAX_BEAMS:
+        raise InputError(
+            f"a scan loss of {limit_db:g} dB needs more than the limit of {MAX_BEAMS} beams; "
+            "allow more, or cover less"
+        )
+    return enough
+
+
+def _quantization_loss_db(region: Region, board: Board) -> float:
+    """The worst, over some directions, of the loss that even the codes with the most gain have."""
+    array, (theta, phi, shares) = region.array, region.samples
+    chosen = np.flatnonzero(shares)[:: max(1, np.count_nonzero(shares) // _PROBED_DIRECTIONS)]
+    kept = [1.0]
+    for u, v in zip(*region.uv(theta[chosen], phi[chosen]), strict=True):
+        steer, vector = Direction(float(u), float(v)), array.steering_vectors(u, v)
+        if (most := np.abs(vector * board.element_gains).sum()) > 1e-3 * array.full_gain_level:
+            problem = Problem(board, Beam(co_phased(array, steer), steer=steer))
+            kept.append(abs(vector @ problem.gains(strongest_codes(problem))) / most)
+    return -float(to_db(min(kept)))
+
+
+def _cell(beam: EvaluatedBeam) -> CoverCell | None:
+    goal = beam.ideal and beam.ideal.goal
+    return goal if isinstance(goal, CoverCell) else None
+
+
+def _gains(beams: list[EvaluatedBeam]) -> Complexes:
+    return np.array([one.weights / (np.abs(one.weights).max() if one.gains is None else 1) for one in beams])
+
+
+def _db(power_ratio: ArrayLike) -> float:
+    return float(to_db(power_ratio)) / 2

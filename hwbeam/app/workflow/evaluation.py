@@ -1,0 +1,294 @@
+"""What a job found out about its beams, and the JSON document that says so."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hwbeam.array.elementmetrics import is_polarized
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.numeric import Complexes, Ints, pairs
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.parallel import Progress
+from hwbeam.beams.studies.sweep import expected_under_tolerances
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.designer import Design, scaled_to
+from hwbeam.beams.synthesis.metrics import beam_metrics
+from hwbeam.devices.link.device import Device
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.assessment import measurement_document
+from hwbeam.lab.verification.verdict import Verdict
+from hwbeam.targets.protocol import Capability
+from hwbeam.targets.table.image import Table
+
+CONVENTION = (
+    "angles from broadside, positive toward the last element; u = sin(theta) cos(phi); time as exp(+jwt)"
+)
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class EvaluatedBeam:
+    index: int
+    name: str
+    ideal: Beam | None
+    gains: Complexes | None
+    measurement: Measurement | None
+    point: OperatingPoint
+    array: Array  # at that point, as is the board
+    board: Board | None
+
+    @property
+    def weights(self) -> Complexes:
+        """What is predicted: the hardware's gains, or else the ideal."""
+        if self.gains is not None:
+            return self.gains
+        assert self.ideal is not None
+        return self.ideal.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    array: Array
+    design: Design | None = None
+    board: Board | None = None
+    table: Table | None = None
+    verdict: Verdict | None = None
+    calibration_file: Path | None = None
+    shown: int | None = None  # the one beam of interest
+    compared: Measurement | None = None  # from a file, for that beam
+    frequency_hz: float | None = None  # of an array without a board
+
+    @cached_property
+    def points(self) -> tuple[OperatingPoint, ...]:
+        """One per beam, shown or not."""
+        stated = (
+            self.table.beam_points if self.table is not None else self.design.points if self.design else ()
+        )
+        own = self.board.point if self.board else OperatingPoint(self.frequency_hz)
+        return stated or (own,) * len(self.design.beams if self.design else self.table or ())
+
+    def _at(self, point: OperatingPoint) -> tuple[Array, Board | None]:
+        if self.board is None:
+            return scaled_to(self.array, self.frequency_hz, point.frequency_hz), None
+        board = self.board.at(point)
+        return board.array, board
+
+    @cached_property
+    def beams(self) -> list[EvaluatedBeam]:
+        gains = self.table.gains(self.board) if self.table is not None and self.board else None
+        measured = {one.beam: one for one in self._measurements if one.other_frequency_hz is None}
+        measured |= {self.shown or 0: self.compared} if self.compared else {}
+        ideals: list[Beam | None] = list(self.design.beams) if self.design else [None] * len(self.table or ())
+        hardware = {point: self._at(point) for point in set(self.points)}
+        return [
+            EvaluatedBeam(
+                index,
+                ideal.name if ideal else f"beam {index}",
+                ideal,
+                None if gains is None else gains[index],
+                measured.get(index),
+                self.points[index],
+                *hardware[self.points[index]],
+            )
+            for index, ideal in enumerate(ideals)
+            if self.shown in (None, index)
+        ]
+
+    @property
+    def _measurements(self) -> tuple[Measurement, ...]:
+        return self.verdict.measurements if self.verdict else ()
+
+    def only(self, beam: int | None) -> "Evaluation":
+        """With one of its beams; None is for an evaluation that has no other."""
+        count = len(self.beams)
+        if beam is None and count > 1:
+            raise InputError(f"there are {count} beams; choose one with {argument('beam')}")
+        require_range(argument("beam"), beam or 0, 0, count - 1)
+        shown = self.beams[beam or 0]
+        return replace(
+            self,
+            shown=shown.index,
+            array=shown.array,
+            board=shown.board,
+            frequency_hz=shown.point.frequency_hz,
+        )
+
+    def document(self, progress: Progress) -> Document:
+        beams, described = self.beams, []
+        for index, beam in enumerate(beams):
+            described.append(self._describe(beam))
+            progress("Evaluating", index + 1, len(beams))
+        document: Document = {
+            "convention": CONVENTION,
+            "positions_wl": (self.array.positions_wl + 0.0).tolist(),
+        }
+        if is_polarized(self.array):
+            document["co_polarization"] = self.array.co_polarization
+        if self.board is not None:
+            document |= {
+                "board": self.board.name,
+                "frequency_hz": self.board.frequency_hz,
+                "calibration": calibration_document(self.board.calibration, self.calibration_file),
+            }
+        document["beams"] = described
+        if self.table is not None:
+            document["table"] = table_document(self.table)
+        if self.table is not None and self.board and (path := self.board.datapath):
+            summed = self.board.firmware.fpga.summed_codes(self.table.codes)
+            document["datapath"] = asdict(path) | {"headroom_db": min(map(path.headroom_db, summed))}
+        if self.verdict is not None:
+            verdict = self.verdict
+            document |= {
+                "simulated": verdict.simulated,
+                "verified": verdict.verified,
+                "passed": verdict.passed,
+                "bench": verdict.bench or None,
+                "registers": verdict.registers and asdict(verdict.registers),
+            }
+            if verdict.table_location is not None:
+                document["table_location"] = verdict.table_location
+            if verdict.written is not None:
+                document["written"] = verdict.written
+        return document
+
+    def _describe(self, evaluated: EvaluatedBeam) -> Document:
+        index, beam = evaluated.index, evaluated.ideal
+        array, board = evaluated.array, evaluated.board
+        entry: Document = {"name": evaluated.name, **asdict(evaluated.point)}
+        if beam is not None:
+            entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.steer.angles_deg(array)}
+            entry["ideal"] = {
+                "weights": pairs(beam.weights),
+                "metrics": beam_metrics(array, beam, beam.weights),
+            }
+        if evaluated.gains is None or self.table is None or board is None:
+            return entry | (
+                {"measured": measurement_document(evaluated.measurement, beam)}
+                if evaluated.measurement and beam
+                else {}
+            )
+        if not evaluated.gains.any():
+            return entry | {
+                "quantized": {
+                    "weights": pairs(evaluated.gains),
+                    "codes": code_objects(self.table, self.table.codes[index]),
+                    "metrics": {},
+                }
+            }
+        known = beam or Beam(evaluated.gains, steer=find_peak(array, evaluated.gains)[0])
+        entry["quantized"] = self._quantized(
+            array, self.table, known, self.table.codes[index], evaluated.gains
+        )
+        if beam is not None and self.table.origin is not None:
+            result = self.table.origin.beams[index]
+            entry["quantized"]["quantizer"] = self.table.origin.quantizer
+            if result.objective_db is not None:
+                entry["quantized"] |= {
+                    "objective_db": result.objective_db,
+                    "keeps_limits": result.keeps_limits,
+                }
+                entry["rounded"] = self._quantized(
+                    array, self.table, beam, result.rounded_codes, result.rounded_gains
+                )
+                entry["rounded"]["objective_db"] = result.rounding_objective_db
+            entry["expected"] = expected_under_tolerances(board, beam, evaluated.gains)
+        if evaluated.measurement is not None:
+            entry["measured"] = measurement_document(evaluated.measurement, known)
+        if self.array.band is not None:
+            entry["band"] = self._across_band(board, self.table.codes[index], known, index)
+            if "measured" in entry:
+                entry["measured"]["passed"] = all(
+                    one.passed for one in self._measurements if one.beam == index
+                )
+        return entry
+
+    def _across_band(self, board: Board, codes: Ints, beam: Beam, index: int) -> Document:
+        band = self.array.band
+        assert band is not None
+        measured = {
+            one.other_frequency_hz or band.frequency_hz: one
+            for one in self._measurements
+            if one.beam == index
+        }
+        entries: list[Document] = []
+        listed, widths = {*band.frequencies(2).tolist(), *measured}, []
+        for hertz in sorted({*listed, *band.frequencies(6).tolist()}):
+            tuned = board.at_frequency(hertz)
+            metrics = beam_metrics(tuned.array, beam, tuned.gains(codes), hardware_scale=True)
+            widths.append(metrics["hpbw_deg" if "hpbw_deg" in metrics else "hpbw_phi_deg"] or np.nan)
+            if hertz in listed:
+                entries.append({"frequency_hz": hertz, "metrics": metrics})
+                entries[-1] |= (
+                    {"measured": measurement_document(measured[hertz], beam)} if hertz in measured else {}
+                )
+        spread = float(np.ptp(widths) / np.min(widths))
+        return {"hpbw_spread": None if np.isnan(spread) else spread, "frequencies": entries}
+
+    def _quantized(self, array: Array, table: Table, beam: Beam, codes: Ints, gains: Complexes) -> Document:
+        metrics = beam_metrics(array, beam, gains, hardware_scale=True)
+        return {"weights": pairs(gains), "codes": code_objects(table, codes), "metrics": metrics}
+
+
+def code_objects(table: Table, codes: Ints) -> list[Document]:
+    if table.field_names[0] == "tap":
+        return [{"taps": row} for row in codes.tolist()]
+    return [dict(zip(table.field_names, row, strict=True)) for row in codes.tolist()]
+
+
+def table_document(table: Table) -> Document:
+    return {
+        "crc32": f"{table.crc32:#010x}",
+        "bytes": len(table.image),
+        "beams": len(table),
+        "fingerprint": f"{table.fingerprint:#010x}",
+        "frequency_hz": table.frequency_hz or None,
+        "design_hash": f"{table.design_hash:#010x}",
+        "calibration_id": f"{table.calibration_id:#010x}" if table.calibration_id else None,
+    }
+
+
+def calibration_document(calibration: Calibration | None, path: Path | None) -> Document | None:
+    if calibration is None:
+        return None
+    facts = calibration.model_dump(include={"serial", "frequency_hz", "method", "source_deg", "simulated"})
+    return facts | {
+        "id": f"{calibration.id:#010x}",
+        "file": path and str(path),
+        "states": bool(calibration.states),
+    }
+
+
+def device_document(device: Device) -> Document:
+    identity, state = device.identity, device.state()
+    return {
+        "port": device.port,
+        "simulated": identity.simulated,
+        **({} if device.table_location is None else {"table_location": device.table_location}),
+        "device": {
+            "serial": identity.serial,
+            "protocol_version": identity.protocol_version,
+            "fingerprint": f"{identity.fingerprint:#010x}",
+            "capacity_bytes": identity.capacity_bytes,
+            "can_measure": identity.can_measure,
+            "table_source": "stored" if state.stored else "built-in",
+            "active_beam": state.active_beam,
+            "boot_beam": state.boot_beam,
+            "fell_back": state.fell_back,
+            "volatile": identity.volatile,
+            "has_trigger": identity.has(Capability.TRIGGER),
+            "stepping": state.stepping,
+            "boot_stepping": state.boot_stepping,
+            "mode": state.mode,
+            "missed_triggers": state.missed_triggers,
+            "parts_ready": state.parts_ready,
+        },
+    }

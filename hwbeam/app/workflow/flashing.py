@@ -1,0 +1,274 @@
+"""Flashing and verifying, with every refusal made before anything is written."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from hwbeam.app.workflow.evaluation import Evaluation
+from hwbeam.app.workflow.project import Project
+from hwbeam.array.directions import BROADSIDE
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, RequirementError, warn
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.parallel import Progress
+from hwbeam.base.tomlfile import validate
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.spec import BeamSpec, plain_angles
+from hwbeam.devices.instruments.bench import Bench, Instruments, open_bench
+from hwbeam.devices.instruments.benchfile import BenchFile
+from hwbeam.devices.link.device import Device
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.store import CalibrationStore
+from hwbeam.lab.calibration.policy import CalibrationPolicy
+from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
+from hwbeam.lab.verification.specification import Limits, Specification
+from hwbeam.lab.verification.verdict import Inspection, can_measure, verify_table
+from hwbeam.targets.table.image import Table, image_size
+from hwbeam.targets.table.intent import recalled_beams, remember_intent
+
+if TYPE_CHECKING:
+    from hwbeam.lab.trimming.run import TrimRequest
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """What a caller insists on, which beams are measured (None: all), and with what."""
+
+    hardware: bool = False
+    measured: bool = False
+    beams: tuple[int, ...] | None = None
+    instruments: Instruments = field(default_factory=Instruments)
+    specification: Specification = field(default_factory=Specification)
+    trim: "TrimRequest | None" = None
+
+    def __post_init__(self) -> None:
+        if self.beams == () and self.instruments.are_named and self.trim is None:
+            warn("the instruments are not used, as no beam is measured")
+        for name in self.specification.names if self.beams == () else ():
+            raise InputError(f"{argument(name)} needs a measurement; drop {argument('measure', False)}")
+
+    @contextmanager
+    def checked(self, device: Device, board: Board, points: Sequence[OperatingPoint]) -> Iterator[Bench]:
+        """The bench, once it is certain that the requirements can be met. There is a point for each beam."""
+        if self.hardware and device.identity.simulated:
+            raise RequirementError(
+                f"{argument('require_hardware', True)}: {device.port} is a simulated board; "
+                f"give {argument('port')} or set HWBEAM_PORT"
+            )
+        for beam in self.beams or ():
+            if not 0 <= beam < len(points):
+                raise InputError(
+                    f"there is no beam {beam} to measure: the table has beams 0 to {len(points) - 1}"
+                )
+        needed = list(points if self.beams is None or self.trim else (points[beam] for beam in self.beams))
+        if len(set(points)) > 1 and needed:
+            board = board.at(needed[0])
+        unused = nullcontext(Bench(BenchFile(), None, None))
+        with open_bench(self.instruments, device, board) if needed else unused as bench:
+            self._check_bench(bench, device, board, needed)
+            yield bench
+
+    def _check_bench(
+        self, bench: Bench, device: Device, board: Board, points: Sequence[OperatingPoint]
+    ) -> None:
+        if self.trim is not None:
+            bench.require_detector()
+        insisting = [argument("require_measured", True)] * self.measured + list(
+            map(argument, self.specification.names)
+        )
+        if insisting and not can_measure(bench, board):
+            raise RequirementError(f"{insisting[0]}: the pattern would not be measured on {device.port}")
+        if self.instruments.are_named and self.beams != () and not (bench.can_measure_patterns or self.trim):
+            bench.require_detector()
+            raise InputError(
+                f'{self.instruments.bench} names no positioner; add one, or kind = "none" to sweep the beam'
+            )
+        is_used = self.trim is not None or bench.can_measure_patterns
+        if is_used and not bench.can_tune and len({point.frequency_hz for point in points}) > 1:
+            advice = (
+                "flash one frequency at a time"
+                if self.trim
+                else (f"choose those of one with {argument('beams')}, or give {argument('measure', False)}")
+            )
+            raise InputError(
+                f"the beams are for several frequencies, and this bench cannot be tuned; {advice}"
+            )
+
+
+def specification_of(keywords: Limits, project: Project | None, is_measured: bool) -> Specification:
+    """From the keywords, and from the design file where they are silent."""
+    saved = project and project.file
+    if not is_measured and Specification.of(Limits(), saved).names:
+        warn("the design file's specification is not judged, as no beam is measured")
+    return Specification.of(keywords, saved if is_measured else None)
+
+
+def beams_to_measure(beams: Sequence[int] | None, measure: bool) -> tuple[int, ...] | None:
+    chosen = None if beams is None else tuple(map(int, beams))
+    if chosen and not measure:
+        raise InputError(
+            f"{argument('beams')} asks for a measurement, and {argument('measure', False)} for none"
+        )
+    return chosen if measure else ()
+
+
+def flash_project(
+    project: Project, device: Device, requirements: Requirements, progress: Progress
+) -> Evaluation:
+    board, path = project.calibrated_board(device.identity)
+    device.board, design, trim = board, project.design, requirements.trim
+    points = (design.points or [board.point] * len(design.beams)) if design else _given(project).points
+    specification, store, trimmed = requirements.specification, project.options.policy.store, None
+    intents = design.beams if design else beams_of(_given(project), board, specification, store)
+    specification.check(intents)
+    if trim is not None:
+        if design is None:
+            raise InputError(f"{argument('trim')} needs a design to aim for, and finished codes have none")
+        trim.check(board)
+    with requirements.checked(device, board, points) as bench:
+        if design is not None:  # before a long search, not after it
+            device.check_room(image_size(board.channel.fields, len(board.array), len(points)))
+        table = project.table_for(board, progress)
+        if trim is not None:
+            from hwbeam.lab.trimming.run import trim_table
+
+            trimmed = trim_table(device, bench, board, table, intents, trim, progress)
+            table, board, path = trimmed.table, trimmed.board, trimmed.path if trimmed.is_new else path
+            device.board = board
+        written = device.flash(table, progress, force=project.options.force)  # reads it back, byte for byte
+        if design is not None and store is not None:
+            remember_intent(store, table, design.beams)
+        if device.identity.volatile:
+            warn(
+                f"the table on {device.port} is volatile: a reset or a power cut loses it; "
+                "`hwbeam build` can build it in"
+            )
+        inspection = Inspection(
+            requirements.beams, specification, intents if specification.names or trim else ()
+        )
+        verdict = verify_table(device, bench, board, table, inspection, progress)
+    verdict = replace(verdict, written=written, trim=trimmed.document if trimmed else None)
+    return Evaluation(board.array, design, board, table, verdict, path)
+
+
+def _given(project: Project) -> Table:
+    assert project.given_table is not None
+    return project.given_table
+
+
+@dataclass(frozen=True, eq=False)
+class StatedIntent:
+    """What the caller says that a table's beams are for, since a table holds only codes."""
+
+    design: Design | None = None
+    steer_deg: Any = None
+    nulls_deg: Any = None
+
+    def applied_to(self, beams: list[Beam], array: Array) -> list[Beam]:
+        if self.design is not None:
+            return _one_each(list(self.design.beams), beams, "design")
+        if self.steer_deg is None and self.nulls_deg is None:
+            return beams
+        keywords = {
+            name: plain_angles(getattr(self, name))
+            for name in ("steer_deg", "nulls_deg")
+            if getattr(self, name) is not None
+        }
+        spec = validate(BeamSpec, {"method": "uniform", **keywords})
+        if self.nulls_deg is not None:
+            beams = [replace(beam, nulls=spec.nulls(array)) for beam in beams]
+        if self.steer_deg is not None:
+            directions = _one_each(spec.directions(array), beams, "steer_deg")
+            beams = [replace(beam, steer=one) for beam, one in zip(beams, directions, strict=True)]
+        return beams
+
+
+def _one_each(items: list[Item], beams: Sequence[Beam], name: str) -> list[Item]:
+    """A table repeats its directions at each operating point."""
+    if len(beams) % len(items):
+        raise InputError(f"{argument(name)} gives {len(items)} beams, and the table has {len(beams)}")
+    return items * (len(beams) // len(items))
+
+
+def beams_of(
+    table: Table,
+    board: Board,
+    specification: Specification,
+    store: CalibrationStore | None,
+    stated: StatedIntent | None = None,
+) -> list[Beam]:
+    """What a specification is judged against: as stated, or else as flashed, or else as predicted."""
+    stated = stated or StatedIntent()
+    if (
+        not specification.names
+        and stated.design is None
+        and stated.steer_deg is None
+        and stated.nulls_deg is None
+    ):
+        return []
+    gains = table.gains(board)
+    beams = recalled_beams(store, table, gains) if store else None
+    if beams is None:
+        if specification.pointing_deg is not None and stated.design is None and stated.steer_deg is None:
+            warn(
+                "the table's design is not on this computer, so pointing is judged against each beam's "
+                f"predicted peak; `hwbeam verify` takes {argument('steer_deg')} and {argument('design')}"
+            )
+        arrays = {point: board.at(point).array for point in set(table.points)}
+        beams = [
+            Beam(one, steer=find_peak(arrays[point], one)[0] if one.any() else BROADSIDE)
+            for one, point in zip(gains, table.points, strict=True)
+        ]
+    return stated.applied_to(beams, board.array)
+
+
+def judge_compared(
+    measurement: Measurement, evaluation: Evaluation, project: Project, limits: Limits
+) -> Measurement:
+    """A pattern from a file against the specification. `evaluation` shows its one beam."""
+    specification, shown = specification_of(limits, project, is_measured=True), evaluation.beams[0]
+    warn_of_unjudged_angles(measurement.scan, evaluation.array)
+    if not specification.names:
+        return measurement
+    intent = shown.ideal
+    if intent is None:
+        assert evaluation.table is not None and evaluation.board is not None
+        intent = beams_of(evaluation.table, evaluation.board, specification, project.options.policy.store)[
+            shown.index
+        ]
+    specification.check([intent])
+    return specification.judge(measurement, intent)
+
+
+def verify_device(
+    device: Device,
+    board: Board,
+    table: Table,
+    policy: CalibrationPolicy,
+    requirements: Requirements,
+    progress: Progress,
+    stated: StatedIntent | None = None,
+    is_live: bool = False,
+) -> Evaluation:
+    """`table` has just been read from the device, unless it `is_live`."""
+    table.check_board(board)
+    table.check_geometry(board, policy.force)
+    board = board.at(table.points[0])
+    board, path = policy.for_table(board, table, device.identity, required=requirements.beams != ())
+    intents = beams_of(table, board, requirements.specification, policy.store, stated)
+    requirements.specification.check(intents)
+    with requirements.checked(device, board, table.points) as bench:
+        if is_live and not can_measure(bench, board):
+            raise RequirementError(
+                f"the pattern cannot be measured on {device.port}, so there is nothing to verify"
+            )
+        inspection = Inspection(requirements.beams, requirements.specification, intents, is_live)
+        verdict = verify_table(device, bench, board, table, inspection, progress)
+    return Evaluation(board.array, None, board, table, verdict, path)

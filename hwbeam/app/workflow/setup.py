@@ -1,0 +1,186 @@
+"""An array and its hardware, from a board, from keywords, or from a design file that keywords override."""
+
+import os
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field
+
+from hwbeam.app.workflow.keys import array_keys, placement_keys
+from hwbeam.app.workflow.keys import plain as plain
+from hwbeam.app.workflow.keys import plain_values as plain_values
+from hwbeam.app.workflow.options import GEOMETRY, SETUP, BoardOptions
+from hwbeam.app.workflow.points import PointGrid
+from hwbeam.array.directions import parse_frequency
+from hwbeam.array.geometry import Array
+from hwbeam.array.spec import ArraySpec
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.tomlfile import Section, validate
+from hwbeam.hardware.board import Board, find_board, load_board, shipped_boards
+from hwbeam.hardware.generic import HardwareSpec
+from hwbeam.targets.table.image import Table
+
+
+class SetupSpec(Section):
+    """The keys of a design file that describe the array and its hardware."""
+
+    board: str | None = None
+    frequency_hz: float | str | list[float] | None = None
+    mode: Literal["rx", "tx", "both"] | None = None
+    array: ArraySpec = Field(default_factory=ArraySpec)
+    hardware: HardwareSpec = Field(default_factory=HardwareSpec)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    spec: SetupSpec = field(default_factory=SetupSpec)
+    given: Board | Array | None = None  # an object in the place of `spec.board`
+
+    @classmethod
+    def of(cls, options: BoardOptions, saved: SetupSpec | None = None) -> Self:
+        """The keywords override what a design file has `saved`."""
+        document = saved.model_dump(exclude_unset=True, include=set(SetupSpec.model_fields)) if saved else {}
+        if options.given(*GEOMETRY):
+            document = {key: value for key, value in document.items() if key not in ("board", "array")}
+        if options.given("board", "word_bits"):
+            document.pop("hardware", None)
+        sections = {
+            "array": array_keys(options),
+            "hardware": plain_values(options, *HardwareSpec.model_fields),
+        }
+        document |= {name: document.get(name, {}) | values for name, values in sections.items()}
+        hertz = PointGrid.of(options.frequency_hz, options.mode).frequencies_hz
+        document |= {"frequency_hz": hertz[0] if len(hertz) == 1 else list(hertz)} if hertz else {}
+        document |= plain_values(options, "mode")
+        if isinstance(options.board, str | os.PathLike):
+            return cls(validate(SetupSpec, document | {"board": os.fspath(options.board)}))
+        given = options.board
+        if not isinstance(given, Board | Array | None):
+            given = getattr(given, "array", None)
+            if not isinstance(given, Array):
+                raise InputError(f"{argument('board')} is a Board, an Array, a board's name or a file")
+        return cls(validate(SetupSpec, document), given)
+
+    @cached_property
+    def grid(self) -> PointGrid:
+        return PointGrid.of(self.spec.frequency_hz, self.spec.mode)
+
+    @property
+    def points(self) -> list[OperatingPoint]:
+        """All that are asked for. `array` and `board` are at the middle frequency, in the first mode."""
+        return self.grid.points(self.board.point if self.board else OperatingPoint(self.frequency_hz))
+
+    @cached_property
+    def named_board(self) -> Board | None:
+        """The board that a name, a file or an object gives, before the other keywords change it."""
+        if (self.spec.board is not None or self.given is not None) and self.spec.array.has_geometry:
+            raise InputError(
+                f"a board has its own geometry and spacing; give {argument('board')}, or describe an "
+                f"array with {argument('elements')} or {argument('positions')}, but not both"
+            )
+        board = self.given if self.spec.board is None else find_board(self.spec.board, Path())
+        return board.at_frequency(self.grid.middle_hz) if isinstance(board, Board) else None
+
+    @property
+    def frequency_hz(self) -> float | None:
+        return self.named_board.frequency_hz if self.named_board else self.grid.middle_hz
+
+    @cached_property
+    def array(self) -> Array:
+        geometry = self.named_board.array if self.named_board else self.given
+        assert not isinstance(geometry, Board)
+        keys = self.spec.array
+        array = keys.build(self.frequency_hz, Path(), geometry)
+        is_used = keys.is_metric or keys.focus_m or keys.feed_m or keys.element_patterns
+        if keys.wave_speed_m_s is not None and not is_used:
+            warn(
+                f"{argument('wave_speed_m_s')} has no effect, as no length is given in metres or millimetres"
+            )
+        return array
+
+    def board_with(self, hardware: HardwareSpec) -> Board | None:
+        board = hardware.apply(self.array, self.frequency_hz, self.named_board)
+        return board.in_mode(self.grid.modes[0]) if board and self.grid.modes else board
+
+    @cached_property
+    def board(self) -> Board | None:
+        """None where there is an array but no hardware."""
+        return self.board_with(self.spec.hardware)
+
+    def require_board(self) -> Board:
+        if self.board is None:
+            raise InputError(
+                f"no hardware is given; use {argument('board')}, or {argument('phase_bits')} with "
+                f"{argument('atten_bits')}, or {argument('word_bits')}"
+            )
+        return self.board
+
+    def as_saved(self) -> SetupSpec:
+        """What a design file can hold of it: an object is named by its file, or by its positions."""
+        given, spec = self.given, self.spec
+        if given is None:
+            return spec
+        if isinstance(given, Array) and not (
+            given.has_real_elements or given.feed or given.focus_wl is not None
+        ):
+            keys = spec.array.model_dump(exclude_unset=True) | placement_keys(given)
+            return spec.model_copy(update={"array": validate(ArraySpec, keys)})
+        if not isinstance(given, Board) or given.source is None:
+            raise InputError(
+                "a design file cannot name this board or array; design with a board file, or with keywords "
+                f"such as {argument('elements')} and {argument('phase_bits')}"
+            )
+        dead = sorted({*given.dead_elements, *(spec.hardware.dead_elements or ())}) or None
+        hardware = spec.hardware.model_copy(update={"dead_elements": dead})
+        return spec.model_copy(
+            update={
+                "board": given.source,
+                "frequency_hz": spec.frequency_hz or self.frequency_hz,
+                "hardware": hardware,
+            }
+        )
+
+
+def named_board(options: BoardOptions) -> Board | None:
+    """The board that the keywords describe, for a job at one operating point; None where they name none."""
+    if not PointGrid.of(options.frequency_hz, options.mode).is_single:
+        raise InputError(f"this job takes one {argument('frequency_hz')} and one {argument('mode')}")
+    return Setup.of(options).require_board() if options.given(*SETUP) else None
+
+
+def split_points(options: BoardOptions) -> tuple[BoardOptions, PointGrid]:
+    """For a job that goes through several points itself: keywords for one of them, and all of them."""
+    grid = PointGrid.of(options.frequency_hz, options.mode)
+    return replace(options, frequency_hz=grid.middle_hz, mode=grid.modes[0] if grid.modes else None), grid
+
+
+def shipped_board_of(table: Table) -> Board | None:
+    """The shipped board that a table was made for. Wiring alone does not tell, as users' boards share it."""
+    for board in map(load_board, shipped_boards()):
+        if board.fingerprint == table.fingerprint and table.fits_geometry(board):
+            if table.geometry is None:
+                warn(
+                    f"the table does not record its geometry, so the board is assumed to be {board.name}, "
+                    f"which has the same wiring; if it is your own, name it with {argument('board')}"
+                )
+            return board
+    return None
+
+
+def recognised_board(table: Table, options: BoardOptions) -> Board:
+    """For keywords that name no board: the table's shipped board, with the other keywords applied to it."""
+    board = shipped_board_of(table)
+    if board is None:
+        raise InputError(
+            f"no shipped board has the wiring (fingerprint {table.fingerprint:#010x}) and the geometry of "
+            f"this table; name yours with {argument('board')}"
+        )
+    return Setup.of(options.with_board(board)).require_board()
+
+
+def frequency_of(value: float | str) -> float:
+    return parse_frequency(value) if isinstance(value, str) else float(value)

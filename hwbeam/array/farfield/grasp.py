@@ -1,0 +1,61 @@
+"""TICRA GRASP cuts (.cut).
+
+A cut is a line of text, then V_INI V_INC V_NUM C ICOMP ICUT NCOMP, then V_NUM rows of NCOMP complex numbers.
+"""
+
+import re
+from functools import partial
+
+import numpy as np
+
+from hwbeam.array.farfield.field import Block, FarField, as_spherical, joined
+from hwbeam.array.farfield.numbers import complex_pairs, counted_rows, number, number_rows
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import phasor
+
+_CONSTANTS = r"[ \t]*(\S+[ \t]+){2}\d+[ \t]+\S+[ \t]+-?\d[ \t]+[12][ \t]+[23][ \t]*$"
+CUT_HEADING = re.compile(rf"\A.*\n{_CONSTANTS}", re.MULTILINE)
+_FREQUENCY = re.compile(r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)\s*([kMG]?)Hz", re.IGNORECASE)
+_POLAR = 1  # ICUT: theta varies at phi = C. In a conical cut, phi varies at theta = C
+_THETA_PHI, _CIRCULAR, _LUDWIG_3, _MAJOR_MINOR, _TOTAL_POWER = 1, 2, 3, 4, 9  # ICOMP; 5 to 8 are ratios
+
+
+def cut_blocks(source: str, text: str) -> list[Block]:
+    lines = text.rstrip().split("\n")
+    sets: dict[float | None, dict[tuple[float, float], FarField]] = {}
+    at = 0
+    while at < len(lines):
+        title = ""
+        while not re.match(_CONSTANTS, lines[at]):
+            title, at = title + lines[at], at + 1
+            if at == len(lines):
+                raise ValueError("a cut lacks its line V_INI V_INC V_NUM C ICOMP ICUT NCOMP")
+        start, step, count, constant, components, kind, width = number_rows(lines[at], 7)[0]
+        rows = counted_rows("\n".join(lines[at + 1 : at + 1 + int(count)]), int(count), 2 * int(width))
+        at += 1 + int(count)
+        stated = _FREQUENCY.search(title[:200])
+        hertz = stated and number(stated[1]) * 1000.0 ** " kmg".index(stated[2].lower() or " ")
+        cuts = sets.setdefault(hertz or None, {})
+        if (kind, constant) in cuts:
+            raise InputError(
+                f"{source} has the cut at {constant:g} degrees more than once, and does not say for which "
+                "frequencies or beams; export one of them"
+            )
+        swept, fixed = start + step * np.arange(len(rows)), np.full(len(rows), constant)
+        theta, phi = (swept, fixed) if kind == _POLAR else (fixed, swept)
+        fields, code = complex_pairs(rows[:, :4]), abs(int(components))
+        if code == _CIRCULAR:  # GRASP forms them from Ludwig's components
+            turns = phasor(np.radians(np.outer(phi, [-1, 1])))
+            fields = as_spherical(fields * turns, "circular", phi)
+        elif code == _LUDWIG_3:
+            fields = as_spherical(fields, "ludwig3", phi)
+        elif code in (_MAJOR_MINOR, _TOTAL_POWER):
+            total = np.linalg.norm(fields[:, : 2 if code == _MAJOR_MINOR else 1], axis=1)
+            fields = np.outer(total, [1, 0]).astype(complex)
+        elif code != _THETA_PHI:
+            raise InputError(f"{source} holds ratios of components (ICOMP {code}); export the field itself")
+        is_field = code <= _LUDWIG_3
+        cuts[kind, constant] = FarField(
+            source, hertz or None, theta, phi, fields, "GRASP .cut", has_phase=is_field, is_polarized=is_field
+        )
+    return [Block(hertz, partial(list, [joined(list(cuts.values()))])) for hertz, cuts in sets.items()]

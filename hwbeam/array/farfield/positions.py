@@ -1,0 +1,114 @@
+"""Position files: a table, Acoular's XML, or the list of elements that HFSS exports."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from hwbeam.array.farfield.hfss import read_element_list
+from hwbeam.array.farfield.numbers import number
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Floats
+from hwbeam.base.reading import note_reading, read_text
+from hwbeam.base.tables.columns import without_radians
+from hwbeam.base.tables.sheet import ELEMENT_COLUMNS, Sheet, read_sheet
+from hwbeam.base.units import METRES
+
+_MILLIMETRES = {unit: round(1000 * metres, 12) for unit, metres in METRES.items()}
+_COLUMNS = [f"{axis}_{unit}" for axis in "xyz" for unit in ("wl", *_MILLIMETRES)]
+_PLACE_WORDS = {"pos", "position", "coord", "coordinate", "location", "loc"}
+_NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"), ("normal_theta_deg", "normal_phi_deg"))
+_ORIENTATION_COLUMNS = (*(name for names in _NORMALS for name in names), "rotation_deg")
+
+
+def position_keys(path: Path) -> dict[str, Any]:
+    """The keys of an [array] table: positions_wl or positions_mm, and perhaps normals and rotation_deg.
+
+    A position is [x, y], or [x, y, z] unless every z is zero.
+    """
+    keys: dict[str, Any] = {}
+    if (listed := read_element_list(path)) is not None:
+        unit, positions, form = "mm", 1000 * listed.positions_m, "HFSS element list"
+    elif path.suffix.lower() == ".xml":
+        unit, positions, form = "mm", 1000 * _acoular_positions_m(path), "Acoular XML"
+    else:
+        sheet = read_sheet(path, _is_header, "x_wl, x_mm or x_m")
+        sheet = without_radians(replace(sheet, columns=tuple(map(_plain_name, sheet.columns))))
+        for axis in sorted({"x", "y", "z"} & set(sheet.columns)):
+            raise InputError(f"{path}: the column {axis!r} needs a unit, as in {axis}_mm")
+        sheet.check_other_columns([*_COLUMNS, *_ORIENTATION_COLUMNS, *ELEMENT_COLUMNS])
+        sheet = sheet.in_element_order()
+        (unit, positions), keys = _table_positions(sheet), _orientation_keys(sheet)
+        form = ", ".join(name for name in sheet.columns if name in (*_COLUMNS, *_ORIENTATION_COLUMNS))
+    note_reading(path, f"{len(positions)} positions ({form})")
+    return {f"positions_{unit}": positions[:, : 3 if positions[:, 2].any() else 2].tolist(), **keys}
+
+
+def read_positions(path: Path) -> tuple[str, list[list[float]]]:
+    """The unit ('wl' or 'mm') and the positions alone."""
+    key, positions = next(iter(position_keys(path).items()))
+    return key.removeprefix("positions_"), positions
+
+
+def _plain_name(name: str) -> str:
+    """'Pos X (mm)' and 'x position [mm]' are x_mm."""
+    plain = "_".join(word for word in name.split("_") if word not in _PLACE_WORDS)
+    return plain if plain in _COLUMNS else name
+
+
+def _is_header(names: Sequence[str]) -> bool:
+    return any(_plain_name(name) in _COLUMNS for name in names)
+
+
+def _table_positions(sheet: Sheet) -> tuple[str, Floats]:
+    given = [name.split("_") for name in sheet.columns if name in _COLUMNS]
+    if len({axis for axis, _ in given}) < len(given) or len({unit == "wl" for _, unit in given}) > 1:
+        raise InputError(
+            f"{sheet.source}: give each axis once, and all in wavelengths or all in units of length"
+        )
+    axes = {axis: sheet.numbers(f"{axis}_{unit}") * _MILLIMETRES.get(unit, 1.0) for axis, unit in given}
+    zeros = np.zeros(len(sheet.rows))
+    return "wl" if given[0][1] == "wl" else "mm", np.column_stack([axes.get(axis, zeros) for axis in "xyz"])
+
+
+def _orientation_keys(sheet: Sheet) -> dict[str, Any]:
+    keys = {"rotation_deg": sheet.numbers("rotation_deg").tolist()} if "rotation_deg" in sheet.columns else {}
+    forms = [names for names in _NORMALS if set(names) & set(sheet.columns)]
+    if not forms:
+        return keys
+    if len(forms) > 1 or not set(forms[0]) <= set(sheet.columns):
+        raise InputError(f"{sheet.source}: give the normals as {' or as '.join(map(', '.join, _NORMALS))}")
+    normals = [sheet.numbers(name) for name in forms[0]]
+    if len(normals) == 2:
+        theta, phi = np.radians(normals)
+        normals = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    return keys | {"normals": (np.column_stack(normals).round(12) + 0.0).tolist()}
+
+
+def _acoular_positions_m(path: Path) -> Floats:
+    """<MicArray><pos Name="..." x="..." y="..." z="..."/>...</MicArray>, in the order of the file."""
+    text = re.sub(r"\A\s*<\?xml[^>]*>", "", read_text(path))  # it is decoded already
+    if "<!ENTITY" in text:
+        raise InputError(f"{path} defines XML entities, which a file of positions has no use for")
+    try:
+        nodes = [node for node in ElementTree.fromstring(text).iter() if node.tag.lower() == "pos"]
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path} is not well-formed XML ({error})") from error
+    if not nodes:
+        raise InputError(f'{path} has no <pos x="..." y="..." z="..."/> elements, as Acoular writes them')
+    rows = []
+    for index, node in enumerate(nodes):
+        values = {name.lower(): value for name, value in node.attrib.items()}
+        try:
+            rows.append([number(values["x"]), number(values["y"]), number(values.get("z", "0"))])
+        except (KeyError, ValueError):
+            rows.append([np.nan])
+        if not np.isfinite(rows[-1]).all():
+            raise InputError(f"{path}: microphone {index} needs x, y and z as finite numbers, in metres")
+    if np.ptp(rows, axis=0).max() > 20:  # the largest microphone arrays are some 10 m across
+        warn(f"{path} is {np.ptp(rows, axis=0).max():g} m across; Acoular's positions are in metres")
+    return np.array(rows)

@@ -1,0 +1,248 @@
+"""Where a table lies among a file's lines: its separator, its header and its rows."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from hwbeam.base.tables.cells import (
+    GAP,
+    NUMBER_START,
+    column_name,
+    is_comment,
+    is_value,
+    plain_data_line,
+    split_cells,
+)
+from hwbeam.base.tables.lines import HEADER_LINES, Lines
+
+IsHeader = Callable[[Sequence[str]], bool]
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_SAMPLE_ROWS = 40
+_LABEL_LINES = 3  # how far above the header the labels of its groups of columns may stand
+_UNIT_WORDS = {
+    *("", "deg", "rad", "mm", "cm", "m", "wl", "hz", "khz", "mhz", "ghz", "v", "mv", "v_m", "mw", "w"),
+    *("db", "dbi", "dbm", "dbw", "dbc", "dbv", "dbuv", "dbuv_m", "dbfs", "lin", "linear", "hex", "bin"),
+}
+_NO_UNIT = {"()", "[]", "-", "(-)", "[-]"}
+_FREQUENCY = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?([kmg]?hz)?(?!\w)", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(
+    r"\s*\(?[-+]?\d+(,\d+)?(e[-+]?\d+)?([-+]\d+(,\d+)?(e[-+]?\d+)?[ij])?\)?\s*", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    titles: list[str]  # the header's cells as written; all empty where there is no header
+    separator: str
+    body: Lines
+    above: Lines  # what stands before the header
+
+
+def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
+    """The table under the first line that `is_header` accepts."""
+    for index, (_, line) in enumerate(lines[:HEADER_LINES]):
+        below = lines[index + 1][1] if index + 1 < len(lines) else ""
+        read = {separator: _titles(line, below, separator) for separator in _SEPARATORS}
+        usable = [separator for separator in _SEPARATORS if is_header(_names(read[separator][0]))]
+        if not usable:
+            continue
+        # The separator that gives the most columns; a space only if nothing else is in the line.
+        separator = max(usable, key=lambda mark: (mark != " ", len(read[mark][0])))
+        titles, height = read[separator]
+        if (len(titles) == 1 and is_comment(line) and ":" in line) or re.match(r"\s*\w+\s*=\s*\[", line):
+            continue  # such as Octave's "# name: w", or an assignment
+        body = _data_lines(lines[index + height :])
+        is_text = body and not any(map(NUMBER_START.match, split_cells(body[0][1], separator)))
+        if is_text and any(is_header(_names(split_cells(body[0][1], mark))) for mark in _SEPARATORS):
+            continue  # a title that happens to name the columns
+        return TableLayout(_with_labels(titles, lines[:index], separator), separator, body, lines[:index])
+    return None
+
+
+def fits_its_rows(layout: TableLayout) -> bool:
+    """False for a title that only sounds like a header: it does not have the rows' number of cells."""
+    sample = [line for _, line in layout.body[:_SAMPLE_ROWS]]
+    if not sample:
+        return True
+    separator, width = _shape(sample)
+    if not any(map(_is_entry, filter(None, split_cells(sample[0], separator)))):
+        return False  # the header is still to come
+    if len(layout.titles) == 1:
+        return width == 1 or all(map(_DECIMAL_COMMA.fullmatch, sample))
+    if layout.separator in " ," and separator not in " ,":
+        return False
+    width = Counter(len(split_cells(line, layout.separator)) for line in sample).most_common(1)[0][0]
+    return width == len(layout.titles) if layout.separator == " " else width > 1
+
+
+def by_shape(lines: Lines) -> TableLayout | None:
+    """The block of numbers in the file. The line above it is its header, if that has as many cells."""
+    data = _data_lines(lines)
+    numeric = [line for _, line in data[: HEADER_LINES + _SAMPLE_ROWS] if _has_value(line)]
+    sample = numeric[len(numeric) // 2 :][-_SAMPLE_ROWS:]
+    if not sample:
+        return None
+    separator, width = _shape(sample)
+    rows = [split_cells(line, separator) for line in sample]
+    columns = [
+        index
+        for index in range(width)
+        if 2 * sum(any(map(_is_entry, filter(None, row[index : index + 1]))) for row in rows) >= len(rows)
+    ]
+
+    def is_row(line: str) -> bool:
+        cells = split_cells(line, separator)
+        has_empty_corner = width > 1 and not cells[0] and 0 in columns  # as over pandas' index
+        if len(cells) < width or any(cells[width:]) or has_empty_corner:
+            return False
+        is_damaged = width == 1 and ((NUMBER_START.match(line) and " " not in line.strip()) or line[0] == "#")
+        # One bad cell among numbers does not make a header, which would drop the row without a word.
+        allowed = int(len(columns) > 2 and is_value(cells[0]))
+        return bool(is_damaged) or sum(not _is_entry(cells[at]) for at in columns) <= allowed
+
+    start = next((at for at, (_, line) in enumerate(data[:HEADER_LINES]) if is_row(line)), None)
+    if start is None or not columns:
+        return None
+    above = [(number, line) for number, line in lines if number < data[start][0]]
+    titles, height = _header_above(above, separator, width)
+    above = above[: len(above) - height]
+    return TableLayout(_with_labels(titles, above, separator), separator, data[start:], above)
+
+
+def with_unit(title: str, unit: str) -> str:
+    unit = unit.strip("()[] -")
+    return f"{title} ({unit})".strip() if unit else title
+
+
+def _names(titles: Sequence[str]) -> list[str]:
+    return [column_name(title) for title in titles]
+
+
+def _data_lines(lines: Lines) -> Lines:
+    plain = ((number, plain_data_line(line)) for number, line in lines if not is_comment(line))
+    return [(number, line) for number, line in plain if line]
+
+
+def _is_entry(cell: str) -> bool:
+    """A number, a gap, or a damaged number such as 30-, which is then refused by its line."""
+    return bool(is_value(cell) or GAP.fullmatch(cell) or re.fullmatch(r"\(?[-+]?[\d.,]+[-)*?]", cell))
+
+
+def _has_value(line: str) -> bool:
+    return any(map(is_value, re.split(r'[,;|\s"]+', line, maxsplit=20)[:20]))
+
+
+def _shape(sample: list[str]) -> tuple[str, int]:
+    """The separator of these rows, and their usual number of cells."""
+
+    def width(separator: str) -> int:
+        rows = [split_cells(line, separator) for line in sample]
+        usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 1
+        while usual > 1 and not any(row[usual - 1] for row in rows if len(row) >= usual):
+            usual -= 1  # a separator at the end of each line
+        return usual
+
+    for separator in "\t;|":
+        ends_rows = separator == ";" and any("." in line and "," in line for line in sample)  # as in MATLAB
+        if 2 * sum(separator in line for line in sample) > len(sample) and not ends_rows:
+            return separator, width(separator)
+    text = "\n".join(sample)
+    if "." not in text and "," in text:
+        # A comma in some rows only, or between the digits of both parts of a complex number, marks decimals.
+        commas = {line.count(",") for line in sample}
+        if all(map(_DECIMAL_COMMA.fullmatch, sample)) and (len(commas) > 1 or re.search("[ij]", text)):
+            return "\t", 1
+        if 2 * sum(bool(re.search(r"[^\s,] +\(?[-+]?\d", line)) for line in sample) > len(sample):
+            return " ", width(" ")
+    separator = "," if "," in text else " "
+    return separator, width(separator)
+
+
+def _header_cells(line: str, separator: str) -> list[str]:
+    return split_cells(line.lstrip("#%! "), separator)
+
+
+def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
+    """A header's cells, and how many lines it takes: units, or the names within groups, may follow it."""
+    first, second = _header_cells(line, separator), split_cells(below, separator)
+    if separator == " " and below.lstrip().startswith(("(", "[")):
+        second = re.findall(r"[(\[][^)\]]*[)\]]|\S+", below)
+    has_units = any(_names(second)) or (len(second) > 1 and set(second) <= _NO_UNIT) or second == ["()"]
+    has_units &= below.strip() != "w"  # a weight, not watts
+    if len(first) == len(second) and has_units and set(_names(second)) <= _UNIT_WORDS:
+        return [with_unit(name, unit) for name, unit in zip(first, second, strict=True)], 2
+    has_groups = len(first) > 2 and not second[0] and len(second) - len(first) in (0, 1)
+    if has_groups and all(cell[:1].isalpha() and not GAP.fullmatch(cell) for cell in second[1:]):
+        titles, group = [], ""
+        for name, within in zip([*first, ""], second, strict=False):
+            group = name or group
+            titles.append(f"{group} {within}".strip())
+        return titles, 2
+    return first, 1
+
+
+def _header_above(above: Lines, separator: str, width: int) -> tuple[list[str], int]:
+    """The titles, and the number of lines that they take."""
+    last = above[-1][1] if above else ""
+    if width == 1:
+        # Of comments, only the sort that numpy.savetxt writes; Octave's "# columns: 1" is none.
+        is_title = not last or (is_comment(last) and (":" in last or len(last.split()) > 4))
+        return ([""], 0) if is_title else ([last.lstrip("#%! ").strip(' \t,;"')], 1)
+    for mark in dict.fromkeys((separator, *_SEPARATORS)):
+        if len(above) > 1 and (read := _titles(above[-2][1], last, mark))[1] == 2 and len(read[0]) == width:
+            return read
+        cells = _header_cells(last, mark)
+        if mark == " " and len(cells) != width:
+            cells = re.split(r" {2,}", last.lstrip("#%! ").strip())  # names of several words, lined up
+        if mark == separator != " " and len(cells) == width - 1 > 1:
+            cells = ["", *cells]  # R leaves out the name of its index
+        is_setting = mark != separator and any(map(is_value, cells))  # such as "Frequency 2.4"
+        is_setting |= width == 2 and cells[0].endswith((":", "="))
+        if len(cells) >= width and not any(cells[width:]) and any(cells[1:]) and not is_setting:
+            return cells[:width], 1
+    return [""] * width, 0
+
+
+def _with_labels(titles: list[str], above: Lines, separator: str) -> list[str]:
+    """Titles that repeat are told apart by a line above them that has a label for each repeat."""
+    counts = Counter(filter(None, titles))
+    repeats = {count for count in counts.values() if count > 1}
+    if len(repeats) != 1:
+        return titles
+    count = repeats.pop()
+    for _, line in above[: -_LABEL_LINES - 1 : -1]:
+        if labels := _labels(line, separator, count):
+            following = {title: iter(labels) for title in counts if counts[title] > 1}
+            return [f"{next(following[title])} {title}" if title in following else title for title in titles]
+    return titles
+
+
+def _labels(line: str, separator: str, count: int) -> list[str]:
+    cells = [cell for cell in _header_cells(line, separator) if cell]
+    unit = re.search(r"(?<![a-z])[kmg]?hz\b", line, re.IGNORECASE)
+    frequencies = [
+        f"{number} {own or (unit[0] if unit else '')}".strip()
+        for cell in cells
+        for number, own in _FREQUENCY.findall(cell)
+    ]
+    for labels in (frequencies, cells, cells[1:]):
+        if len(distinct := list(dict.fromkeys(labels))) == count:
+            return distinct
+    return []
+
+
+def transposed(lines: Lines, is_header: IsHeader, count: int | None = None) -> Lines | None:
+    """For a table whose names stand at the start of its rows, each before `count` values or else the most."""
+    for separator in "\t;, " if len(lines) < HEADER_LINES else "":
+        split = [(number, split_cells(line.rstrip(separator), separator)) for number, line in lines]
+        width = 1 + count if count else max((len(cells) for _, cells in split), default=0)
+        rows = [(number, cells) for number, cells in split if len(cells) == width]
+        is_labelled = all(not is_value(cells[0]) and all(map(is_value, cells[1:])) for _, cells in rows)
+        has_all = len(rows) == sum(len(split_cells(line, separator)) >= width for _, line in lines)
+        if count is None and any(is_value(cells[0]) for _, cells in split):
+            return None  # wide titles above an ordinary table
+        if width > 3 and is_labelled and has_all and is_header([column_name(cells[0]) for _, cells in rows]):
+            return [(rows[0][0], "\t".join(cells)) for cells in zip(*(row for _, row in rows), strict=True)]
+    return None

@@ -1,0 +1,377 @@
+"""The one table reader: any separator, decimal commas, title rows, any letter case, and a header or none."""
+
+import difflib
+import io
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
+from hwbeam.base.reading import MAX_FILE_BYTES
+from hwbeam.base.tables.cells import (
+    GAP,
+    MINUS_INFINITY,
+    NUMBER,
+    NUMBER_START,
+    NUMBER_WITH_UNIT,
+    as_complex,
+    as_integer,
+    column_name,
+    is_comment,
+    is_value,
+    split_cells,
+    words_of,
+)
+from hwbeam.base.tables.floats import plain_rows
+from hwbeam.base.tables.layout import (
+    IsHeader,
+    TableLayout,
+    by_shape,
+    fits_its_rows,
+    under_known_header,
+    with_unit,
+)
+from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, clean_lines, lines_of, table_text
+
+__all__ = [
+    "ELEMENT_COLUMNS",
+    "Sheet",
+    "clean_lines",
+    "column_name",
+    "find_numeric_table",
+    "find_sheet",
+    "is_comment",
+    "read_sheet",
+    "read_table",
+    "table_of",
+]
+
+ELEMENT_COLUMNS = ("element", "channel", "port", "antenna", "n", "index")
+_ELEMENT_WORDS = {*ELEMENT_COLUMNS, "elements", "elem", "ch", "chan", "ant", "mic", "sensor"}
+_COUNTING_WORDS = {"no", "nr", "num", "number", "id", "idx", "k", "row"}
+_MISSING_READINGS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999)
+_SCPI_OVERRANGE = 9.9e37  # SCPI sends this for infinity, and 9.91e37 for "not a number"
+_MOST_NAMED = 12  # columns in one message
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells under normalised column names. Each row keeps its line number for messages.
+
+    A column without a name is called column_1, column_2 and so on, by its place.
+    """
+
+    source: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[int, tuple[str, ...]], ...]
+    titles: tuple[str, ...] = ()  # the header's cells as written
+    has_header: bool = True
+    caption: str = ""  # the last line above the table and its header
+
+    def title(self, column: str) -> str:
+        """The column's header as it is written."""
+        return (self.titles[self._places[column]] if self.titles else "") or column
+
+    def label(self, column: str) -> str:
+        """How a message names the column."""
+        index = self._places[column]
+        return (
+            f"column {index + 1}" if self.titles and not self.titles[index] else repr(self.title(column)[:60])
+        )
+
+    def take(self, rows: Iterable[int]) -> "Sheet":
+        return replace(self, rows=tuple(self.rows[row] for row in rows))
+
+    def text(self, column: str) -> list[tuple[int, str]]:
+        """Line numbers and cells, with decimal commas turned into points."""
+        return list(zip((line for line, _ in self.rows), self._cells(column), strict=True))
+
+    def numbers(self, column: str, blank: float | None = None, in_db: bool = False) -> Floats:
+        """Finite numbers, or -inf in dB. An empty cell is `blank`; if that is NaN, so is every gap marker."""
+        cells, in_db = self._cells(column), in_db or any(word[:2] == "db" for word in words_of(column))
+        allows_gaps = blank is not None and math.isnan(blank)
+        try:
+            values = np.array(cells, float)
+            unusual = np.arange(len(cells))[~np.isfinite(values) | ("_" in "".join(cells))]
+        except ValueError:
+            values, unusual = np.zeros(len(cells)), np.arange(len(cells))
+        for row in unusual.tolist():
+            cell = cells[row]
+            if NUMBER.fullmatch(cell) and math.isfinite(float(cell)):
+                values[row] = float(cell)
+            elif blank is not None and (not cell or (allows_gaps and GAP.fullmatch(cell))):
+                values[row] = blank
+            elif in_db and MINUS_INFINITY.fullmatch(cell):
+                values[row] = -math.inf
+            else:
+                raise self._error(row, f"{column} needs a finite number, not {cell[:40]!r}")
+        marked = gap_markers(values, in_db, "deg" in words_of(column))
+        if marked.any() and not allows_gaps:
+            row = int(marked.argmax())
+            raise self._error(row, f"{cells[row]} marks a missing value, and {column} needs one in every row")
+        return np.where(marked, math.nan, values)
+
+    def complexes(self, column: str) -> Complexes:
+        """From cells such as 0.5, 1+2i and (1+2j)."""
+        cells = self._cells(column)
+        values = [as_complex(cell) for cell in cells]
+        for row, value in enumerate(values):
+            if value is None or not np.isfinite(value):
+                raise self._error(row, f"{cells[row][:40]!r} is not a finite number such as 0.5 or 1+2i")
+        found = np.array(values, complex)
+        return (
+            found if found.imag.any() or not all(map(NUMBER.fullmatch, cells)) else self.numbers(column) + 0j
+        )
+
+    def integers(self, column: str, base: int = 10) -> Ints:
+        """Whole numbers. A cell that starts with 0x or 0b has a base of its own."""
+        cells = self._cells(column)
+        values = [as_integer(cell, base) for cell in cells]
+        for row, value in enumerate(values):
+            if value is None or abs(value) >= 2**62:
+                raise self._error(row, f"{column} needs a whole number, not {cells[row][:40]!r}")
+        return np.array(values, np.int64)
+
+    def has_numbers(self, column: str) -> bool:
+        index = self._places[column]
+        return any(is_value(cells[index]) for _, cells in self.rows)
+
+    def varies(self, column: str) -> bool:
+        index = self._places[column]
+        return any(cells[index] != self.rows[0][1][index] for _, cells in self.rows)
+
+    def counts(self, column: str) -> bool:
+        """Whether the column numbers the rows, from 0 or 1 and in any order."""
+        index = self._places[column]
+        numbers = {as_integer(cells[index].replace(",", ".")) for _, cells in self.rows}
+        return any(numbers == set(range(first, first + len(self.rows))) for first in (0, 1))
+
+    def element_column(self) -> str | None:
+        """The column of the elements' numbers. pandas' index serves where there is no other."""
+        named = [
+            name
+            for name in self.columns
+            if name and words_of(name) <= _ELEMENT_WORDS | _COUNTING_WORDS and self.has_numbers(name)
+        ]
+        ranks = {name: rank for rank, name in enumerate(ELEMENT_COLUMNS)}
+        rest = len(ranks)
+        return min(
+            named,
+            key=lambda name: min(
+                ranks.get(word, 0 if word in _ELEMENT_WORDS else rest) for word in words_of(name)
+            ),
+            default=None,
+        )
+
+    def in_element_order(self) -> "Sheet":
+        """Rows sorted by their `element` column, if there is one."""
+        if (column := self.element_column()) is None:
+            return self
+        numbers = self.numbers(column)
+        if not self.counts(column):
+            raise InputError(f"{self.source}: the {column} column must count each element once, from 0 or 1")
+        return self.take(np.argsort(numbers))
+
+    def check_other_columns(self, known: Collection[str]) -> None:
+        """Columns that are not read are reported, and refused if their name looks misspelt."""
+        stems = {name.split("_")[0] for name in known}
+        used = {*known, *([self.element_column()] if "element" in known else [])}
+        for column in self.columns:
+            if column in used or column == "index" or not self.has_numbers(column):
+                continue
+            if column.split("_")[0] in stems or difflib.get_close_matches(column, known, cutoff=0.7):
+                raise InputError(f"{self.source}: unknown column {column!r}; {suggest(column, set(known))}")
+        self.warn_of_unused(used)
+
+    def warn_of_unused(self, used: Collection[str | None]) -> None:
+        """One warning that names every other column, except a row counter."""
+        used = set(used)
+        unused = [
+            self.label(name)
+            for index, name in enumerate(self.columns)
+            if name not in used
+            and (name or any(cells[index] for _, cells in self.rows))
+            and not (words_of(name) <= {"index", "n", *_COUNTING_WORDS} and self.counts(name))
+        ]
+        more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
+        listed = ", ".join(label.removeprefix("column ") for label in unused[:_MOST_NAMED]) + more
+        if unused:
+            warn(f"{self.source}: the column{f's {listed} are' if unused[1:] else f' {listed} is'} not used")
+
+    def _cells(self, column: str) -> Sequence[str]:
+        if self.has_decimal_commas and "." in self._numbers_text:
+            raise InputError(
+                f"{self.source} has both '.' and ',' inside numbers, so 1,234 is ambiguous; "
+                "save it with one decimal mark and no thousands separator"
+            )
+        cells = self._by_column[self._places[column]]
+        return [cell.replace(",", ".") for cell in cells] if self._has_commas else cells
+
+    def _error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.source}, line {self.rows[row][0]}: {problem}")
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: index for index, name in reversed(list(enumerate(self.columns)))}
+
+    @cached_property
+    def _by_column(self) -> list[tuple[str, ...]]:
+        return list(zip(*(cells for _, cells in self.rows), strict=True)) or [()] * len(self.columns)
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in "".join(cells) for cells in self._by_column)
+
+    @cached_property
+    def _numbers_text(self) -> str:
+        """Dates and times are no numbers, though they start like one."""
+        return "".join(
+            cell
+            for cells in self._by_column
+            for cell in cells
+            if NUMBER_START.match(cell) and (is_value(cell) or ("," in cell and ":" not in cell))
+        )
+
+    @cached_property
+    def has_decimal_commas(self) -> bool:
+        return self._has_commas and "," in self._numbers_text
+
+
+def gap_markers(values: Floats, in_db: bool = False, in_degrees: bool = False) -> Bools:
+    """Where a number stands for a missing reading. -999 is one only where it cannot be a value."""
+    overrange = np.isclose(np.abs(values), _SCPI_OVERRANGE, rtol=2e-3)
+    marked = np.isin(-np.abs(values) if in_db else values, _MISSING_READINGS)
+    if marked.any() and not in_db:
+        others = np.where(marked | overrange | np.isnan(values), 0, values)
+        if in_degrees:  # an unwrapped phase may pass through -999, next to a value like it
+            near = np.pad(others, 1)
+            marked &= np.minimum(np.abs(near[:-2] - values), np.abs(near[2:] - values)) > 180
+        else:
+            marked &= np.abs(values) > 2 * np.abs(others).max()
+    return np.asarray(marked | overrange)
+
+
+def find_sheet(path: Path, is_header: IsHeader, max_rows: int = MAX_ROWS) -> Sheet | None:
+    """The table under the first line that `is_header` accepts; None if no line qualifies."""
+    layout = under_known_header(clean_lines(path, max_rows), is_header)
+    return None if layout is None else _sheet(str(path), layout, allows_repeats=False)
+
+
+def read_sheet(path: Path, is_header: IsHeader, wanted_header: str, max_rows: int = MAX_ROWS) -> Sheet:
+    sheet = find_sheet(path, is_header, max_rows)
+    if sheet is None:
+        raise InputError(f"{path} has no header line that gives the units; expected {wanted_header}")
+    return sheet
+
+
+def read_table(path: Path, is_header: IsHeader | None = None, max_rows: int = MAX_ROWS) -> Sheet:
+    """The table in a file, under a header that `is_header` accepts, under any other, or under none."""
+    return table_of(str(path), clean_lines(path, max_rows), is_header)
+
+
+def table_of(source: str, lines: Lines, is_header: IsHeader | None = None) -> Sheet:
+    known = under_known_header(lines, is_header) if is_header else None
+    layout = known if known and fits_its_rows(known) else by_shape(lines) or known
+    if layout is None:
+        raise InputError(f"{source} holds no table of numbers")
+    for number, line in layout.above[-1:] if not any(layout.titles) else ():
+        if all(map(is_value, split_cells(line, layout.separator))):
+            warn(f"{source}, line {number} has other cells than the rows below it, and is taken for a title")
+    return _sheet(source, layout, allows_repeats=True)
+
+
+def find_numeric_table(
+    path: Path, is_header: IsHeader, limit_bytes: int = MAX_FILE_BYTES
+) -> tuple[Sheet, Floats] | None:
+    """At NumPy's speed: the first rows as a sheet, for its names, and all of the cells as one matrix.
+
+    None unless every cell is a plain finite number and no gap marker; `find_sheet` then reads the file.
+    """
+    text = table_text(path, limit_bytes)
+    start = lines_of("\n".join(text.split("\n", 2 * HEADER_LINES)[:-1]) or text)
+    if (layout := under_known_header(start, is_header)) is None or not layout.body:
+        return None
+    sheet = _sheet(str(path), layout, allows_repeats=False)
+    body = text.split("\n", layout.body[0][0] - 1)[-1]
+    try:
+        if (values := plain_rows(body, len(sheet.columns), layout.separator)) is None:
+            delimiter = None if layout.separator == " " else layout.separator
+            values = np.loadtxt(io.BytesIO(body.encode()), delimiter=delimiter, ndmin=2)
+    except ValueError:
+        return None
+    is_plain = np.abs(values).max() < 0.99 * _SCPI_OVERRANGE and not (
+        values.min() <= max(_MISSING_READINGS) and np.isin(values, _MISSING_READINGS).any()
+    )
+    return (sheet, values) if is_plain and values.shape[1] == len(sheet.columns) else None
+
+
+def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
+    titles, rows = list(layout.titles), _rows(source, layout)
+    by_column = list(zip(*(cells for _, cells in rows), strict=True))
+    has_units = [_take_unit(source, titles, by_column, index) for index in range(len(titles))]
+    if any(has_units):
+        rows = list(zip((line for line, _ in rows), zip(*by_column, strict=True), strict=True))
+    names = [column_name(title) for title in titles]
+    counts = Counter(names)
+    for index, name in enumerate(names):
+        if name and counts[name] > 1 and not allows_repeats and titles.count(titles[index]) > 1:
+            raise InputError(f"{source}: the column {name!r} appears twice")
+        if (counts[name] > 1 or not name) and (name or any(by_column[index])):
+            names[index] = f"{name}_column_{index + 1}".lstrip("_")
+    caption = layout.above[-1][1].strip(' \t,;"#%!') if layout.above else ""
+    sheet = Sheet(source, tuple(names), tuple(rows), tuple(titles), any(layout.titles), caption)
+    is_nameless = sheet.has_header and names[0] in ("column_1", "unnamed_0") and "index" not in names
+    if is_nameless and len(names) > 1 and sheet.counts(names[0]):  # as pandas writes its index
+        return replace(sheet, columns=("index", *names[1:]))
+    return sheet
+
+
+def _rows(source: str, layout: TableLayout) -> list[tuple[int, tuple[str, ...]]]:
+    width, separator, rows = len(layout.titles), layout.separator, []
+    names = [column_name(title) for title in layout.titles]
+    named = max((index + 1 for index, name in enumerate(names) if name), default=width)
+    for number, line in layout.body:
+        cells = split_cells(line, separator)
+        if not NUMBER_START.match(cells[0]) and any(names) and list(map(column_name, cells)) == names:
+            continue  # the header again, as in pasted-together exports
+        if width > 1 and not any(cells):
+            continue
+        if any(cells[named:]):
+            raise InputError(
+                f"{source}, line {number} has more cells than the {'header' if any(names) else 'first row'}; "
+                "with decimal commas, separate the columns with ';'"
+            )
+        rows.append((number, tuple(cells if len(cells) == width else (cells + [""] * width)[:width])))
+    while width > 1 and len(rows) > 1 and _is_footer(rows[-1][1]):
+        rows.pop()
+    if not rows:
+        raise InputError(f"{source} has a header but no rows")
+    return rows
+
+
+def _is_footer(cells: tuple[str, ...]) -> bool:
+    """A closing word, such as END."""
+    return not any(cells[1:]) and cells[0].lstrip("[<*- ")[:1].isalpha() and not GAP.fullmatch(cells[0])
+
+
+def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]], index: int) -> bool:
+    """Moves a unit that is typed in the cells, as in -30 deg, to the header. True if there was one."""
+    cells = by_column[index]
+    if not any(map(NUMBER_WITH_UNIT.fullmatch, cells[:HEADER_LINES])):
+        return False
+    matches = [NUMBER_WITH_UNIT.fullmatch(cell) for cell in cells]
+    units = {column_name(match[2]): match[2] for match in matches if match}
+    if len(units) > 1:
+        return False  # its cells are refused by line, if the column is read
+    (unit, written), stated = units.popitem(), words_of(column_name(titles[index]))
+    if {unit} | (stated & {"deg", "rad"}) == {"deg", "rad"}:
+        raise InputError(f"{source}: the header {titles[index]!r} and its cells have different units")
+    by_column[index] = tuple(match[1] if match else cell for match, cell in zip(matches, cells, strict=True))
+    titles[index] = titles[index] if unit in stated else with_unit(titles[index], written)
+    return True

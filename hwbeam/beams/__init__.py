@@ -1,0 +1,1 @@
+"""Choosing weights and codes: synthesis, quantization, FIR filters and studies of their errors."""

@@ -1,0 +1,60 @@
+"""The quantizers of beams that are solved on the hardware itself, in place of following their weights."""
+
+from dataclasses import replace
+
+from hwbeam.array.patterns import pattern
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import to_db
+from hwbeam.beams.quantization.cells import best_for_cell
+from hwbeam.beams.quantization.max_gain import strongest_codes
+from hwbeam.beams.quantization.min_sidelobe import lowest_sidelobe
+from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
+from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.quantization.search import search
+from hwbeam.beams.quantization.shapes import shape_objective, wide_objective
+from hwbeam.beams.quantization.sinr import SinrCost, best_sinr
+from hwbeam.beams.synthesis.goals import CoverCell, MaxGain, MaxMinGain, MaxSinr, MinSidelobe
+from hwbeam.beams.synthesis.wide import co_phased
+
+
+def solve_for_goal(spec: QuantizerSpec, problem: Problem) -> Quantized:
+    """With rounding, only a beam whose phases alone would point elsewhere comes here."""
+    goal, rounded = problem.beam.goal, Quantized.rounded(problem)
+    if spec.name == "round":
+        return Quantized.rounded(problem.with_weights(co_phased(problem.board.array, problem.beam.steer)))
+    if isinstance(goal, MaxGain) or problem.loses_the_beam:
+        return _with_most_gain(problem, rounded)
+    if spec.name == "exact":
+        raise InputError(
+            f"exact cannot solve {problem.beam.method} here; use {argument('quantizer', 'search')}"
+        )
+    if isinstance(goal, MinSidelobe):
+        result, missed = lowest_sidelobe(problem, goal, spec.seed, spec.effort)
+        return replace(rounded.improved_by(result), keeps_limits=not missed, missed=missed)
+    if isinstance(goal, CoverCell):
+        codes, found_db, rounding_db = best_for_cell(problem, goal, spec.seed, spec.effort)
+        return Quantized(codes, problem.gains(codes), rounded.codes, rounded.gains, found_db, rounding_db)
+    if isinstance(goal, MaxSinr):
+        cost = SinrCost(problem, goal)
+        problem, codes = best_sinr(problem, cost, spec.max_loss_db, spec.seed, spec.effort)
+        gains = problem.gains(codes)
+        return Quantized(
+            codes, gains, rounded.codes, rounded.gains, cost.in_db(gains), cost.in_db(rounded.gains)
+        )
+    objective = (
+        wide_objective(problem, goal)
+        if isinstance(goal, MaxMinGain)
+        else shape_objective(problem, spec.max_loss_db)
+    )
+    return rounded.improved_by(search(objective, spec.seed, spec.effort))
+
+
+def _with_most_gain(problem: Problem, rounded: Quantized) -> Quantized:
+    """The objective is the loss against full gain."""
+    array, steer, codes = problem.board.array, problem.beam.steer, problem.aligned(strongest_codes(problem))
+    gains = problem.gains(codes)
+    losses_db = -to_db(pattern(array, [gains, rounded.gains], steer.u, steer.v) / array.full_gain_level)
+    if losses_db[0] >= losses_db[1]:
+        codes, gains, losses_db[0] = rounded.codes, rounded.gains, losses_db[1]
+    return Quantized(codes, gains, rounded.codes, rounded.gains, float(losses_db[0]), float(losses_db[1]))

@@ -1,0 +1,87 @@
+"""The codes with the most gain in one direction, exactly.
+
+The fields that the whole array can give there are the Minkowski sum of each element's own. The strongest is
+a vertex of that sum's convex hull. As a common phase sweeps round the circle, each element's best state
+changes only at the normals of its own hull's edges, so sorting all those normals lists every vertex.
+"""
+
+import numpy as np
+
+from hwbeam.base.numeric import Complexes, Ints, phasor
+from hwbeam.beams.quantization.rounding import Problem
+
+_MAX_LISTED_BITS = 16  # of a channel; with more, only its strongest states are listed
+# Directions whose extreme states outline the hull, so that the states inside are dropped at once.
+_OUTLINE = 64
+
+
+def strongest_codes(problem: Problem) -> Ints:
+    board, steer = problem.board, problem.beam.steer
+    turns, codes = board.array.steering_vectors(steer.u, steer.v) * problem.factors, _strong_codes(problem)
+    live = np.flatnonzero(turns).tolist()
+    if not live:
+        return problem.rounded
+    shared = (
+        None if board.channel_errors and board.channel_errors.states else _hull(board.channel.gains(codes, 0))
+    )
+    hulls = [_hull(board.channel.gains(codes, element)) if shared is None else shared for element in live]
+    # Start each hull at the edge whose direction has the least angle; the vertex before it is best there.
+    edges, owners, firsts, total = [], [], [], 0j
+    for index, (element, hull) in enumerate(zip(live, hulls, strict=True)):
+        vertices = board.channel.gains(codes[hull], element) * turns[element]
+        steps = np.roll(vertices, -1) - vertices
+        firsts.append(int(np.angle(steps).argmin()))
+        edges.append(steps)
+        owners.append(np.full(len(steps), index))
+        total += vertices[firsts[-1]]
+    steps = np.concatenate(edges)
+    order = np.argsort(np.angle(steps), kind="stable")
+    taken = order[: np.abs(total + np.cumsum(steps[order])).argmax() + 1]
+    advanced = np.bincount(np.concatenate(owners)[taken], minlength=len(live))
+    best = problem.rounded.copy()
+    best[live] = codes[
+        [
+            hull[(first + count) % len(hull)]
+            for hull, first, count in zip(hulls, firsts, advanced, strict=True)
+        ]
+    ]
+    return best
+
+
+def _strong_codes(problem: Problem) -> Ints:
+    """Every code; or of a very fine channel, those nearest to a circle of full gain, and their neighbours."""
+    channel = problem.board.channel
+    if sum(field.bits for field in channel.fields) <= _MAX_LISTED_BITS:
+        return channel.all_codes()
+    count = 2 ** min(max(field.bits for field in channel.fields) + 3, _MAX_LISTED_BITS)
+    circle = phasor(2 * np.pi * np.arange(count) / count)
+    elements = len(problem.factors) if problem.board.calibration else 1
+    nearest = channel.nearest(np.repeat(circle[:, None], elements, axis=1))
+    return np.asarray(np.unique(nearest.reshape(-1, len(channel.fields)), axis=0))
+
+
+def _hull(points: Complexes) -> Ints:
+    """Indexes of the convex hull's vertices, anticlockwise: Andrew's monotone chain."""
+    extremes = (points * phasor(-2 * np.pi * np.arange(_OUTLINE)[:, None] / _OUTLINE)).real.argmax(axis=1)
+    outline = points[extremes]
+    sides = np.roll(outline, -1) - outline
+    inside = (((points - outline[:, None]) * sides.conj()[:, None]).imag[sides != 0] > 1e-12).all(axis=0)
+    inside[extremes] = False
+    kept = np.flatnonzero(~inside)
+    kept = kept[
+        np.unique(points[kept].round(12), return_index=True)[1]
+    ]  # sorted by real, then imaginary part
+    values, chains = points.tolist(), []
+    for ordered in (kept.tolist(), kept[::-1].tolist()):
+        chain: list[int] = []
+        for index in ordered:
+            while len(chain) > 1 and _turn(values[chain[-2]], values[chain[-1]], values[index]) <= 1e-14:
+                chain.pop()
+            chain.append(index)
+        chains += chain[:-1]
+    return np.array(chains or kept[:1])
+
+
+def _turn(first: complex, second: complex, third: complex) -> float:
+    """Positive where the path through the three points turns anticlockwise."""
+    return ((second - first).conjugate() * (third - second)).imag

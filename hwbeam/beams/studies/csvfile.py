@@ -1,0 +1,44 @@
+"""A study as CSV, with one row per case. Columns are only ever appended."""
+
+import csv
+import io
+from typing import Any
+
+from hwbeam.base.text import spreadsheet_text
+from hwbeam.beams.studies.statistics import PERCENTILES, POWER_SIGN
+from hwbeam.beams.studies.sweep import HARDWARE_KEYS
+from hwbeam.beams.studies.trials import FIGURES
+
+CSV_FORMAT_VERSION = 1
+
+
+def to_csv(document: dict[str, Any]) -> str:
+    spread = [f"p{level}" for level in PERCENTILES]
+    groups = {name: spread + ["mean", "mean_low", "mean_high"] * (name in POWER_SIGN) for name in FIGURES}
+    groups |= {
+        "yield": ["value", "low", "high"],
+        "theory": ["gain_loss_db", "mean_sidelobe_db"],
+        "textbook": ["phase_rms_deg", "gain_loss_db", "sidelobe_floor_db"],
+    }
+    plain = ["name", "method", "quantizer", "frequency_hz", *HARDWARE_KEYS, "trials", "meets"]
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    nested = [(group, name) for group, names in groups.items() for name in names]
+    writer.writerow(
+        [
+            "hwbeam_study_format",
+            *plain,
+            "steer_deg",
+            "steer_phi_deg",
+            *(f"{group}_{name}" for group, name in nested),
+        ]
+    )
+    for case in document["cases"]:
+        steer = case["steer_deg"] if isinstance(case["steer_deg"], list) else [case["steer_deg"], None]
+        figures = [(case.get(group) or {}).get(name) for group, name in nested]
+        writer.writerow([CSV_FORMAT_VERSION, *(_inert(case.get(key)) for key in plain), *steer, *figures])
+    return buffer.getvalue()
+
+
+def _inert(value: Any) -> Any:
+    return spreadsheet_text(value) if isinstance(value, str) else value

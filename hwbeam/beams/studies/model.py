@@ -1,0 +1,125 @@
+"""What varies from trial to trial, and the exact means that follow from it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from hwbeam.array.geometry import Array
+from hwbeam.base.numeric import Complexes, Floats, phasor, power
+from hwbeam.base.tomlfile import Section
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
+
+
+class Errors(Section):
+    """Rms values of normal errors, and a probability. All are independent from element to element."""
+
+    gain_error_db: float = Field(default=0.0, ge=0, le=10)
+    phase_error_deg: float = Field(default=0.0, ge=0, le=180)
+    position_error_wl: float = Field(default=0.0, ge=0, le=1)
+    failure_rate: float = Field(default=0.0, ge=0, lt=1)
+
+    @classmethod
+    def of_board(cls, board: Board) -> "Errors":
+        return cls(
+            gain_error_db=board.tolerances.total_gain_db, phase_error_deg=board.tolerances.total_phase_deg
+        )
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The textbook's quantizer: errors that are independent, and uniform within half a step."""
+
+    phase_rad: float = 0.0
+    gain_db: float = 0.0
+    word: float = 0.0
+
+    @classmethod
+    def of_board(cls, board: Board) -> "Steps":
+        parts = board.parts
+        return cls(
+            sum(math.radians(abs(part.step_deg or 0)) for part in parts),
+            sum(part.step_db or 0 for part in parts),
+            sum(2.0 ** (1 - part.bits) for part in parts if part.kind == "iq"),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One case of a study. `ideal_level` and `gains` are on the hardware's scale, where 1 is full gain."""
+
+    array: Array  # at the frequency of the trial
+    beam: Beam
+    ideal_level: float  # the ideal's field in `gain_direction`, at the design frequency
+    gain_direction: tuple[float, float]
+    gains: Complexes
+    errors: Errors
+    steps: Steps = Steps()
+    frequency_ratio: float = 1.0
+
+    def draw(self, rng: np.random.Generator, trials: int) -> tuple[Complexes, Floats | None]:
+        """Each trial's weights, and its element positions if they move."""
+        errors, steps, shape = self.errors, self.steps, (trials, len(self.gains))
+        # Each kind has its own stream, so that adding one kind of error leaves the others as they were.
+        channel_rng, step_rng, failure_rng, position_rng = rng.spawn(4)
+        weights: Complexes = np.broadcast_to(self.gains.astype(np.complex64), shape)
+        if steps != Steps():
+            first, second = step_rng.random((2, *shape), dtype=np.float32) - 0.5
+            weights = (
+                weights * np.exp(first * (steps.gain_db * NEPERS_PER_DB)) * phasor(second * steps.phase_rad)
+            )
+            weights = weights + (steps.word * (first + 1j * second)).astype(np.complex64)
+        weights = weights * draw_errors(channel_rng, shape, errors.gain_error_db, errors.phase_error_deg)
+        if errors.failure_rate:
+            weights *= failure_rng.random(shape) >= errors.failure_rate
+        if not errors.position_error_wl:
+            return weights, None
+        axes = self.array.positions_wl.shape[1]
+        moves = position_rng.standard_normal((*shape, axes), dtype=np.float32) * self._position_error_wl
+        if self.array.axes == 1:
+            moves[..., 1] = 0
+        return weights, moves
+
+    @property
+    def _position_error_wl(self) -> float:
+        return self.errors.position_error_wl * self.frequency_ratio
+
+    def mean_power(self, nominal_field: Complexes, u: Floats, v: Floats) -> Floats:
+        """The exact expectation of |AF|^2: a coherent part that shrinks, and a floor of scattered power."""
+        errors, steps = self.errors, self.steps
+        variance = (errors.gain_error_db * NEPERS_PER_DB) ** 2
+        half_step = steps.gain_db * NEPERS_PER_DB / 2
+        alive = 1 - errors.failure_rate
+        moved = (self.array.unit_vectors(u, v)[..., : self.array.positions_wl.shape[1]] ** 2).sum(axis=-1)
+        coherent = (
+            (alive * _sinhc(half_step) * float(np.sinc(steps.phase_rad / (2 * math.pi)))) ** 2
+            * math.exp(variance - math.radians(errors.phase_error_deg) ** 2)
+            * np.exp(-((2 * math.pi * self._position_error_wl) ** 2) * moved)
+        )
+        total = (
+            alive * math.exp(2 * variance) * (power(self.gains) * _sinhc(2 * half_step) + steps.word**2 / 6)
+        )
+        if self.array.is_ideal:
+            scattered, own = total.sum(), power(self.gains).sum()
+        else:
+            scattered, own = np.array([total, power(self.gains)]) @ power(self.array.steering_vectors(u, v)).T
+        return np.asarray(coherent * (power(nominal_field) - own) + scattered)
+
+
+def textbook(weights: Complexes, phase_bits: int) -> dict[str, float]:
+    """What independent phase-rounding errors alone would do to a pencil beam."""
+    rms = math.pi / (2**phase_bits * math.sqrt(3))
+    sensitivity = float(power(weights).sum() / np.abs(weights).sum() ** 2)
+    coherent = float(np.sinc(1 / 2**phase_bits)) ** 2
+    return {
+        "phase_rms_deg": math.degrees(rms),
+        "gain_loss_db": -10 * math.log10(coherent + (1 - coherent) * sensitivity),
+        "sidelobe_floor_db": 10 * math.log10(rms**2 * sensitivity),
+    }
+
+
+def _sinhc(x: float) -> float:
+    return math.sinh(x) / x if x else 1.0

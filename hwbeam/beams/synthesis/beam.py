@@ -1,0 +1,46 @@
+"""What a synthesis method is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hwbeam.array.directions import BROADSIDE, Direction
+from hwbeam.array.geometry import Array
+from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.beams.synthesis.goals import Goal
+from hwbeam.beams.synthesis.interference import Interference
+from hwbeam.beams.synthesis.masks import Mask
+from hwbeam.beams.synthesis.nulls import Null
+
+Kind = Literal["pencil", "shaped", "difference"]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    array: Array
+    steer: Direction = BROADSIDE
+    sidelobe_db: float | None = None  # positive: dB below the peak
+    nulls: tuple[Null, ...] = ()
+    mask: Mask | None = None
+    weights: Complexes | None = None
+    interference: Interference | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """Ideal weights, with the intent that a quantizer must keep."""
+
+    weights: Complexes
+    kind: Kind = "pencil"
+    steer: Direction = BROADSIDE  # of a difference beam: its central null
+    mask: Mask | None = None
+    nulls: tuple[Null, ...] = ()
+    name: str = ""
+    method: str = ""
+    taps: Floats | None = None  # of a broadband beam, by element; `weights` are then their response
+    sidelobe_db: float | None = None  # the peak sidelobe before nulls were placed, which raise it a little
+    goal: Goal | None = None  # what the quantizer optimizes, in place of following the weights
+
+    @property
+    def all_nulls(self) -> tuple[Null, ...]:
+        """Those asked for, and a difference beam's central one."""
+        return (*self.nulls, Null(self.steer)) if self.kind == "difference" else self.nulls

@@ -1,0 +1,225 @@
+"""From beam requests to a checked Design."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hwbeam.array.directions import MAX_RANGE_STEPS, Direction
+from hwbeam.array.directivity import radiated_power
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak, grating_lobe, peak_sidelobe_db
+from hwbeam.array.patterns import pattern
+from hwbeam.array.steering import path_factors
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, power, to_db
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.beams.synthesis.aiming import on_real_array, warn_if_level_missed
+from hwbeam.beams.synthesis.axes import Recipe, steered
+from hwbeam.beams.synthesis.beam import Beam, Request
+from hwbeam.beams.synthesis.interference import Interference
+from hwbeam.beams.synthesis.masktable import MaskTable
+from hwbeam.beams.synthesis.nulls import constraint_basis, null_levels, project_onto_null_space
+from hwbeam.beams.synthesis.registry import INPUTS, Method, all_methods, get_method
+from hwbeam.beams.synthesis.spec import BeamSpec
+
+MAX_BEAMS = MAX_RANGE_STEPS
+MAX_WEIGHTS = 2**22
+
+_MAIN_BEAM_DB = -8.0  # a null asked for above this level lies in the beam
+_SUPERDIRECTIVE_Q = 4.0  # power in the weights over power radiated; about 1 for an ordinary beam
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Ideal beams for an array, and the requests that rebuild them."""
+
+    array: Array
+    beams: tuple[Beam, ...]
+    specs: tuple[BeamSpec, ...]
+    points: tuple[
+        OperatingPoint, ...
+    ] = ()  # one per beam; empty where the beams are all for the array as it is
+    frequency_hz: float | None = None  # with `points`: where the array's positions are in wavelengths
+
+    @property
+    def weights(self) -> Complexes:
+        """One row a beam."""
+        return np.array([beam.weights for beam in self.beams])
+
+
+def design_all(array: Array, specs: Sequence[BeamSpec]) -> Design:
+    _check_size(array, sum(len(spec.directions(array)) for spec in specs))
+    beams: list[Beam] = []
+    resolved = []
+    for spec in specs:
+        method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
+        _check_inputs(spec, method)
+        recipe = Recipe.resolve(method, spec.params or {}, spec.level_db, array.planar)
+        if array.band is None:
+            beams += _synthesize(array, spec, recipe, len(beams))
+        else:
+            from hwbeam.beams.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
+
+            narrowband = partial(_synthesize, recipe=recipe, beams_before=len(beams))
+            # A goal holds at one frequency, and taps are only rounded.
+            beams += [replace(one, goal=None) for one in broadband_beams(array, method, spec, narrowband)]
+        resolved.append(spec.spelt_out(method.name, recipe.params, array))
+    if array.band is None:
+        _warn_of_grating_lobes(array, beams)
+    return Design(array, tuple(beams), tuple(resolved))
+
+
+def design_at_points(
+    array: Array, frequency_hz: float | None, specs: Sequence[BeamSpec], points: Sequence[OperatingPoint]
+) -> Design:
+    """The same requests at each point in turn. The ideal weights do not depend on the mode."""
+    if len({point.frequency_hz for point in points}) > 1 and any(spec.covariance for spec in specs):
+        raise InputError(f"a covariance holds at one frequency; give one {argument('frequency_hz')}")
+    by_frequency: dict[float | None, Design] = {}
+    for hertz in dict.fromkeys(point.frequency_hz for point in points):
+        by_frequency[hertz] = design_all(scaled_to(array, frequency_hz, hertz), specs)
+        _check_size(array, len(by_frequency[hertz].beams) * len(points))
+    placed = [(beam, point) for point in points for beam in by_frequency[point.frequency_hz].beams]
+    beams, beam_points = zip(*placed, strict=True)
+    return Design(array, beams, by_frequency[points[0].frequency_hz].specs, beam_points, frequency_hz)
+
+
+def scaled_to(array: Array, from_hz: float | None, to_hz: float | None) -> Array:
+    return array.scaled(to_hz / from_hz) if from_hz and to_hz else array
+
+
+def _check_size(array: Array, beams: int) -> None:
+    limit = min(MAX_BEAMS, MAX_WEIGHTS // len(array) // (array.band.taps if array.band else 1))
+    if beams > limit:
+        raise InputError(f"{beams} beams are more than the limit of {limit} for {len(array)} elements")
+
+
+def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int) -> list[Beam]:
+    method = recipe.method
+    request = Request(
+        array,
+        sidelobe_db=recipe.sidelobe_db,
+        nulls=spec.nulls(array),
+        mask=spec.mask.build() if isinstance(spec.mask, MaskTable) else None,
+        weights=spec.given_weights(array),
+        interference=_interference(array, spec),
+    )
+    broadside = [] if recipe.steers else recipe.run(request)
+    directions = spec.directions(array)
+    beams: list[Beam] = []
+    for steer in directions:
+        made = [steered(beam, array, steer) for beam in broadside] or recipe.run(
+            replace(request, steer=steer)
+        )
+        _check_size(array, beams_before + len(made) * len(directions))
+        made = [on_real_array(array, beam, method, spec.correct) for beam in made]
+        beams += [
+            _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
+        ]
+    warn_if_level_missed(array, beams[0], method, recipe.sidelobe_db)
+    return [replace(beam, name=beam.name or spec.name or method.name) for beam in beams]
+
+
+def _interference(array: Array, spec: BeamSpec) -> Interference | None:
+    if spec.covariance is None:
+        if spec.snapshots is not None:
+            raise InputError("snapshots describes a covariance, and there is none")
+        return Interference.of_interferers(array, spec.interferers) if spec.interferers else None
+    if spec.interferers:
+        raise InputError(
+            f"a measured covariance holds the interference already; drop {argument('interferers')}"
+        )
+    if {len(pair) for row in spec.covariance for pair in row} != {2} or len(
+        set(map(len, spec.covariance))
+    ) > 1:
+        raise InputError("an inline covariance is a list of equally long rows of [re, im] pairs")
+    return Interference.measured(array, np.array(spec.covariance) @ np.array([1, 1j]), spec.snapshots)
+
+
+def _check_inputs(spec: BeamSpec, method: Method) -> None:
+    for keyword, name in INPUTS.items():
+        if getattr(spec, keyword, None) is not None and name not in method.inputs:
+            takers = [other.name for other in all_methods().values() if name in other.inputs]
+            given = argument("samples" if keyword == "covariance" and spec.snapshots else keyword)
+            raise InputError(f"{method.name} does not use {given}; these methods do: {', '.join(takers)}")
+
+
+def _finish(array: Array, beam: Beam, method: Method) -> Beam:
+    if not np.isfinite(beam.weights).all() or np.abs(beam.weights).max() < 1e-12 * (method.name != "weights"):
+        raise InputError(
+            f"{method.name} gives no usable weights for {len(array)} elements; add elements or soften it"
+        )
+    if beam.nulls and not method.places_nulls:
+        beam = _with_nulls(array, beam)
+    gain = float(abs(path_factors(array, array.unit_vectors([beam.steer.u], beam.steer.v))[0] @ beam.weights))
+    if gain < 0.5 * np.abs(beam.weights).sum():
+        _warn_if_fragile(array, beam)
+    if beam.kind == "pencil" and method.name != "weights" and gain > 0:
+        beam = replace(beam, weights=beam.weights / gain)
+    return beam
+
+
+def _with_nulls(array: Array, beam: Beam) -> Beam:
+    peak = find_peak(array, beam.weights, beam.steer)[1]
+    for null, level in zip(beam.nulls, null_levels(array, beam.weights, beam.nulls), strict=True):
+        if to_db(level / peak) > _MAIN_BEAM_DB and _in_main_beam(array, beam, null.start, level / peak):
+            raise InputError(
+                f"the null at {null.text(array)} degrees lies in the main beam "
+                f"({to_db(level / peak):.1f} dB there); move the null or the beam, or use more elements"
+            )
+    weights = project_onto_null_space(constraint_basis(array, beam.nulls, beam.weights, peak), beam.weights)
+    if beam.kind == "pencil":
+        left = float(abs(pattern(array, weights, beam.steer.u, beam.steer.v)))
+    else:
+        left = find_peak(array, weights)[1] if weights.any() else 0.0
+    loss_db = -float(to_db(left / peak))
+    if loss_db > 10:
+        raise InputError(
+            f"these nulls cost the beam {loss_db:.0f} dB; ask for fewer or narrower ones, or add elements"
+        )
+    if loss_db > 3:
+        warn(f"the nulls cost the beam {loss_db:.1f} dB")
+    sidelobe_db = peak_sidelobe_db(array, beam.weights, beam.steer) if beam.kind == "pencil" else None
+    return replace(beam, weights=weights, sidelobe_db=sidelobe_db)
+
+
+def _in_main_beam(array: Array, beam: Beam, direction: Direction, level: float) -> bool:
+    """Unless it is a sparse array's high sidelobe: well under the peak, with a dip between the two."""
+    share = np.linspace(0, 1, 256)
+    u, v = (
+        beam.steer.u + share * (direction.u - beam.steer.u),
+        beam.steer.v + share * (direction.v - beam.steer.v),
+    )
+    path = np.abs(pattern(array, beam.weights, u, v))
+    return bool(beam.kind != "pencil" or level > 0.85 or path.min() > 0.9 * path[-1])
+
+
+def _warn_if_fragile(array: Array, beam: Beam) -> None:
+    isotropic, weights = array.bare, beam.weights * array.feed_factors / np.abs(beam.weights).max()
+    total = float(power(weights).sum())
+    if total > _SUPERDIRECTIVE_Q * radiated_power(isotropic, weights):
+        sensitivity = total / find_peak(isotropic, weights)[1] ** 2
+        floor_db = 10 * math.log10(sensitivity * math.radians(1) ** 2)
+        warn(
+            f"{beam.method} is superdirective here: its sensitivity is {sensitivity:.3g} (uniform weights: "
+            f"{1 / len(array):.3g}), so 1 degree of phase error puts a floor at {floor_db:+.0f} dB"
+        )
+    elif beam.mask is not None and not array.planar:
+        overshoot_db = float(to_db(find_peak(array, beam.weights)[1] / beam.mask.level.max()))
+        if overshoot_db > 6:
+            warn(f"the pattern rises {overshoot_db:.0f} dB over the mask in a gap; narrow the mask's gaps")
+
+
+def _warn_of_grating_lobes(array: Array, beams: Sequence[Beam]) -> None:
+    found = [(beam, lobe) for beam in beams if (lobe := grating_lobe(array, beam.steer))]
+    if found:
+        beam, lobe = found[0]
+        others = f" (and {len(found) - 1} more beams have one)" if len(found) > 1 else ""
+        warn(
+            f"the beam at {beam.steer.text(array)} degrees has a grating lobe at "
+            f"{lobe.text(array)}{others}; steer less or space the elements closer"
+        )

@@ -1,0 +1,58 @@
+"""A pattern's metrics, with those that only its beam's intent gives meaning to."""
+
+import math
+
+import numpy as np
+
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import Metrics, pattern_metrics
+from hwbeam.array.patterns import pattern
+from hwbeam.base.numeric import Complexes, to_db
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.goals import MaxMinGain, MaxSinr
+from hwbeam.beams.synthesis.masks import Mask
+from hwbeam.beams.synthesis.nulls import null_levels
+
+
+def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: bool = False) -> Metrics:
+    """Of `weights`, which realise `beam`. With `hardware_scale`, 1 is full gain and the gain is reported."""
+    metrics, peak = pattern_metrics(array, weights, beam.steer, beam.kind == "difference")
+    if hardware_scale:
+        metrics["gain_db"] = float(to_db(peak / array.full_gain_level))
+    if beam.nulls:
+        metrics["null_depth_db"] = float(to_db(max(null_levels(array, weights, beam.nulls)) / peak))
+    if beam.kind == "difference":
+        metrics |= _central_null(array, beam, weights / peak)
+    if isinstance(beam.goal, MaxMinGain):
+        level = np.abs(pattern(array, weights, beam.goal.u, beam.goal.v)).min()
+        full = array.full_gain_level * (1 if hardware_scale else np.abs(weights).max())
+        metrics["min_gain_db"] = float(to_db(level / full))
+    if isinstance(beam.goal, MaxSinr):
+        signal = beam.goal.signal_power * abs(pattern(array, weights, beam.steer.u, beam.steer.v)) ** 2
+        metrics["sinr_db"] = float(to_db(signal / beam.goal.interference.output_power(weights))) / 2
+    if beam.mask is not None:
+        metrics |= _against_mask(array, beam.mask, beam.steer.v, weights / peak)
+    return metrics
+
+
+def _central_null(array: Array, beam: Beam, unit_weights: Complexes) -> Metrics:
+    step = 1e-5 / max(array.aperture_wl)
+    u, v = beam.steer.u + step * np.array([0, 1, -1, 0, 0]), beam.steer.v + step * np.array([0, 0, 0, 1, -1])
+    field = pattern(array, unit_weights, u, v)
+    slope = math.hypot(abs(field[1] - field[2]), abs(field[3] - field[4])) / (2 * step)
+    return {
+        "central_null_db": float(to_db(field[0])),
+        "slope_per_u": slope,
+        "slope_per_deg": slope * math.radians(1) * math.cos(math.radians(beam.steer.theta_deg)),
+    }
+
+
+def _against_mask(array: Array, mask: Mask, v: float, unit_weights: Complexes) -> Metrics:
+    """Ripple about the mask where it is high, and the highest level where it is low."""
+    u, wanted, _ = mask.grid(1 / (64 * max(array.aperture_wl[0], 4)))
+    level = np.abs(pattern(array, unit_weights, u, v))
+    high, low = wanted >= 0.1 * wanted.max(), wanted <= 0.01 * wanted.max()
+    return {
+        "ripple_db": float(np.ptp(to_db(level[high] / wanted[high]))),
+        "stopband_db": float(to_db(level[low].max())) if low.any() else None,
+    }

@@ -1,0 +1,141 @@
+"""A request for beams: one [[beams]] table of a design file, or the command line's beam options."""
+
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hwbeam.array.directions import Direction, focus_direction, parse_directions, takes_two_angles
+from hwbeam.array.elements import CutModel
+from hwbeam.array.geometry import Array
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, require_range, warn
+from hwbeam.base.numeric import Complexes
+from hwbeam.base.tomlfile import Section
+from hwbeam.beams.synthesis.masktable import MaskTable
+from hwbeam.beams.synthesis.nulls import MAX_NULLS, Null, parse_nulls
+from hwbeam.beams.synthesis.registry import Value
+from hwbeam.beams.synthesis.weights import checked_weights
+
+MAX_SIDELOBE_DB = 200
+_NO_RADIATION = 1e-7  # of the elements' strongest field; at the horizon cos(theta) rounds to 1e-8
+_REGION_METHODS = ("codebook", "wide")  # their parameters say where they radiate
+
+Angles = float | str | list[float | str | list[float]]
+
+
+class BeamSettings(Section):
+    name: str | None = None
+    method: str | None = None
+    steer_deg: Angles | None = None  # by default, toward the focus or else broadside
+    sidelobe_db: float | None = None
+    nulls_deg: Angles | None = None
+    null_order: int = 0
+    null_depth_db: float | None = None
+    correct: bool | None = None  # for the element patterns; by default, all but plain uniform weights
+    params: dict[str, Value] | None = None
+    interferers: list[str] | None = None  # each as ANGLE:INR_DB
+    snapshots: int | None = None  # that the covariance was estimated from
+
+
+class BeamSpec(BeamSettings):
+    mask: MaskTable | None = None
+    weights: list[list[list[float]]] | None = None  # beam, element, [re, im]
+    covariance: list[list[list[float]]] | None = None  # row, column, [re, im]
+
+    def spelt_out(self, method: str, params: Mapping[str, Any], array: Array | bool) -> "BeamSpec":
+        """With defaults written in and one spelling for each value, so that equal requests hash alike."""
+        every = dict(self.params or {}) | {name: value for name, value in params.items() if value is not None}
+        changes = {
+            "method": method,
+            "params": dict(sorted(every.items())) or None,
+            "sidelobe_db": self.level_db,
+            "steer_deg": self._steer_texts(array),
+            "nulls_deg": None if self.nulls_deg is None else angle_texts(self.nulls_deg, array),
+        }
+        return self.model_copy(update=changes)
+
+    @property
+    def level_db(self) -> float | None:
+        return None if self.sidelobe_db is None else level_below_peak("the sidelobe level", self.sidelobe_db)
+
+    def directions(self, array: Array | bool) -> list[Direction]:
+        texts = self._steer_texts(array)
+        if not texts:
+            raise InputError("steer_deg is empty; give at least one direction")
+        found = [direction for text in texts for direction in parse_directions(text, array, "steer")]
+        covers_region = self.steer_deg is None and (self.method or "").partition(":")[0] in _REGION_METHODS
+        if isinstance(array, Array) and self.weights is None and not covers_region:
+            _require_radiation(array, found)
+        focus = self._focus(array)
+        if focus is not None and (len(found) > 1 or focus.degrees_to(found[0]) > 1e-3):
+            warn(f"{argument('steer_deg')} sets the direction, and {argument('focus_m')} only the distance")
+        return found
+
+    def _steer_texts(self, array: Array | bool) -> list[str]:
+        if self.steer_deg is None and (focus := self._focus(array)) is not None:
+            return angle_texts(plain_angles(focus.angles_deg(array)), array)
+        return angle_texts(0.0 if self.steer_deg is None else self.steer_deg, array)
+
+    def _focus(self, array: Array | bool) -> Direction | None:
+        """Given weights are only seen from the focus's distance; every other beam is aimed at it."""
+        return focus_direction(array) if isinstance(array, Array) and self.weights is None else None
+
+    def nulls(self, array: Array | bool) -> tuple[Null, ...]:
+        depth = None if self.null_depth_db is None else level_below_peak("the null depth", self.null_depth_db)
+        texts = [] if self.nulls_deg is None else angle_texts(self.nulls_deg, array)
+        nulls = [null for text in texts for null in parse_nulls(text, array, self.null_order, depth)]
+        require_range("the number of nulls", len(nulls), 0, MAX_NULLS)
+        return tuple(nulls)
+
+    def given_weights(self, array: Array) -> Complexes | None:
+        if not isinstance(self.weights, list):
+            return None
+        if {len(beam) for beam in self.weights} != {len(array)} or any(
+            len(pair) != 2 for beam in self.weights for pair in beam
+        ):
+            raise InputError(f"inline weights are a list of beams, each of {len(array)} [re, im] pairs")
+        return checked_weights(np.array(self.weights) @ np.array([1, 1j]))
+
+
+def _require_radiation(array: Array, directions: list[Direction]) -> None:
+    """No weights make a beam in a null of every element. A sampled cut has no exact one."""
+    if array.element_model is None or isinstance(array.element_model, CutModel):
+        return
+    for start in range(0, len(directions), 256):
+        some = directions[start : start + 256]
+        levels = np.abs(array.steering_vectors(*np.transpose([(one.u, one.v) for one in some]))).sum(axis=1)
+        if levels.min() < _NO_RADIATION * array.full_gain_level:
+            raise InputError(
+                f"the elements radiate nothing toward {some[levels.argmin()].text(array)} degrees; "
+                f"give {argument('steer_deg')} another direction, or turn the elements"
+            )
+
+
+def level_below_peak(what: str, level_db: float) -> float:
+    """30 and -30 mean the same."""
+    require_range(f"{what}, in dB of either sign,", abs(level_db), 1, MAX_SIDELOBE_DB)
+    return abs(level_db)
+
+
+def plain_angles(value: Any) -> Any:
+    """Tuples, ranges and NumPy values as the lists and floats that a BeamSpec holds."""
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [plain_angles(item) for item in value]
+    return value
+
+
+def angle_texts(angles: Angles, array: Array | bool) -> list[str]:
+    """In the command line's syntax. Off a line, a pair of numbers is one THETA,PHI."""
+    is_pair = (
+        takes_two_angles(array)
+        and isinstance(angles, list)
+        and [type(angle) for angle in angles] == [float, float]
+    )
+    items: list[Any] = angles if isinstance(angles, list) and not is_pair else [angles]
+    texts = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in items]
+    return [re.sub(r"(?<=\d)\.0+(?![\de])", "", text.strip()) for text in texts]

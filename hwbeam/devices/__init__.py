@@ -1,0 +1,1 @@
+"""What hwbeam talks to: boards, their simulation, and instruments."""

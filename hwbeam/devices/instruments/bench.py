@@ -1,0 +1,270 @@
+"""A board with the instruments around it."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from hwbeam.array.directions import Direction, parse_directions, takes_two_angles
+from hwbeam.array.geometry import Array
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.interfaces import Detector, Positioner
+from hwbeam.base.numeric import Complexes
+from hwbeam.base.signals import unwinding_on_signals
+from hwbeam.base.text import frequency_text
+from hwbeam.base.tomlfile import validate
+from hwbeam.devices.instruments.benchfile import BenchFile, DetectorSpec, load_bench_file
+from hwbeam.devices.instruments.detectors import BoardDetector, DetectorDriver, GivenDetector
+from hwbeam.devices.instruments.positioners import BoardTurntable, ByHand, GivenPositioner, PositionerDriver
+from hwbeam.devices.link.device import Device
+from hwbeam.devices.link.serial_device import SerialDevice
+from hwbeam.hardware.board import Board
+from hwbeam.targets.protocol import Capability
+
+Instrument = TypeVar("Instrument")
+_SETTLE_AFTER_MOVE_S = 0.3
+
+Angle = (
+    float | str | Sequence[float]
+)  # in degrees: one angle, a (theta, phi) pair, or text as on the command line
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """What a job measures with. A user's own objects take the place of those in the bench file."""
+
+    bench: str | os.PathLike[str] | None = None
+    detector: Detector | None = None
+    positioner: Positioner | None = None
+
+    def __post_init__(self) -> None:
+        for name, protocol, method in (("detector", Detector, "read"), ("positioner", Positioner, "move")):
+            if not isinstance(getattr(self, name), protocol | None):
+                raise InputError(f"{argument(name)} must be an object with a {method} method")
+
+    @property
+    def are_named(self) -> bool:
+        return any(one is not None for one in (self.bench, self.detector, self.positioner))
+
+
+class Bench:
+    def __init__(
+        self,
+        file: BenchFile,
+        detector: DetectorDriver | None,
+        positioner: PositionerDriver | None,
+        device: Device | None = None,
+        frequency_hz: float | None = None,
+    ) -> None:
+        self.file, self.detector, self.positioner = file, detector, positioner
+        self._device, self._frequency_hz = device, frequency_hz
+        self._angles_deg: tuple[float, float] | None = None
+
+    @property
+    def sweeps_electronically(self) -> bool:
+        return self.positioner is None and self.file.positioner.kind == "none"
+
+    @property
+    def can_measure_patterns(self) -> bool:
+        return self.detector is not None and (self.positioner is not None or self.sweeps_electronically)
+
+    @property
+    def coherent(self) -> bool:
+        return self.detector is not None and self.detector.coherent
+
+    @property
+    def can_tune(self) -> bool:
+        """Whether `tune` can reach another frequency. A `frequency_hz` in the bench file prevents it."""
+        return self.detector is not None and self.detector.can_tune and not self.file.detector.frequency_hz
+
+    @property
+    def can_sweep(self) -> bool:
+        """Whether one sweep of the detector gives several frequencies."""
+        return self.detector is not None and self.detector.can_sweep and not self.file.detector.frequency_hz
+
+    def description(self) -> dict[str, str | None]:
+        swept = "none: the beam is swept electronically" if self.sweeps_electronically else None
+        return {
+            "detector": self.detector.name if self.detector else None,
+            "positioner": self.positioner.name if self.positioner else swept,
+        }
+
+    def require_detector(self) -> DetectorDriver:
+        if self.detector is None:
+            raise LinkError(
+                "the board has no detector; wire one to its ADC, "
+                f"or name an instrument in {argument('bench')}"
+            )
+        return self.detector
+
+    def source(self, array: Array | bool, given: Angle | None = None) -> Direction:
+        text = direction_text(self.file.source_deg if given is None else given)
+        found = parse_directions(text, array, "source angle")
+        if len(found) != 1:
+            raise InputError("a source angle is one direction, not a range")
+        return found[0]
+
+    def as_measured(self, board: Board) -> Board:
+        """The board, with this bench's detector in place of its own."""
+        spec, own = self.file.detector, board.detector
+        noise_db = (own.noise_db if spec.noise_db is None else spec.noise_db) / math.sqrt(spec.averages)
+        detector = own.model_copy(update={"noise_db": noise_db, "floor_db": spec.floor_db or own.floor_db})
+        return board if detector == own else replace(board, detector=detector)
+
+    def turn_to(self, direction: Direction, array: Array | bool) -> None:
+        """With no positioner, the source is taken to be there already."""
+        positioner = self.positioner
+        if positioner is not None and takes_two_angles(array) and positioner.has_two_axes:
+            self.move(direction.theta_deg, direction.phi_deg)
+        elif positioner is not None and abs(direction.v) > 1e-9:
+            raise InputError(f"{positioner.name} has one axis, so the source's phi must be 0 or 180")
+        elif positioner is not None:
+            self.move(round(direction.angle_deg, 6), 0.0)
+
+    def move(self, theta_deg: float, phi_deg: float) -> None:
+        spec = self.file.positioner
+        if abs(theta_deg) > spec.reach_deg + 1e-6:
+            raise InputError(
+                f"{theta_deg:g} degrees is beyond the positioner's reach_deg of {spec.reach_deg:g}"
+            )
+        if self.positioner is not None and (theta_deg, phi_deg) != self._angles_deg:
+            self.positioner.move(theta_deg, phi_deg)
+            self._angles_deg = theta_deg, phi_deg
+            _wait(_SETTLE_AFTER_MOVE_S * (spec.kind == "grbl") if spec.settle_s is None else spec.settle_s)
+
+    def tune(self, frequency_hz: float | None) -> None:
+        """Take later readings at this frequency."""
+        if frequency_hz is None or abs(frequency_hz - (self._frequency_hz or 0)) < 1:
+            return
+        if not self.can_tune:
+            raise self._fixed_frequency(frequency_hz)
+        self.require_detector().tune(frequency_hz)
+        if self._device is not None:
+            self._device.tune(frequency_hz)
+        self._frequency_hz = frequency_hz
+
+    def read(self) -> complex:
+        detector = self.require_detector()
+        return complex(self._averaged(lambda: [detector.read()])[0])
+
+    def read_sweep(self, frequencies_hz: Sequence[float]) -> Complexes:
+        """One value for each frequency: from one sweep if `can_sweep`, and otherwise by tuning to each."""
+        detector, wanted = self.require_detector(), [float(one) for one in frequencies_hz]
+        if self.can_sweep:
+            return self._averaged(lambda: detector.read_sweep(wanted))
+        before, values = self._frequency_hz, []
+        for frequency_hz in wanted:
+            self.tune(frequency_hz)
+            values.append(self.read())
+        self.tune(before)
+        return np.array(values, complex)
+
+    def _averaged(self, read: Callable[[], list[complex]]) -> Complexes:
+        """After the settling time. Readings with a phase are averaged as fields, and others as powers."""
+        detector, spec = self.require_detector(), self.file.detector
+        _wait(spec.settle_s)
+        values = np.array([read() for _ in range(spec.averages)], complex)
+        if not np.isfinite(values).all():
+            raise LinkError(f"{detector.name} gave a reading that is not a number")
+        if spec.averages == 1:
+            return np.asarray(values[0] if detector.coherent else np.abs(values[0]), complex)
+        if detector.coherent:
+            return np.asarray(values.mean(axis=0))
+        return np.asarray(np.hypot.reduce(np.abs(values)) / math.sqrt(spec.averages), complex)
+
+    def _fixed_frequency(self, frequency_hz: float) -> InputError:
+        name = self.require_detector().name
+        if self.file.detector.frequency_hz:
+            cause = f"the bench file's frequency_hz holds {name} at one frequency"
+        else:
+            cause = f"hwbeam cannot tune the source that {name} hears"
+        return InputError(
+            f"cannot measure at {frequency_text(frequency_hz)} in the same run, since {cause}; "
+            "measure one frequency in each run, or use a network analyser"
+        )
+
+
+@contextmanager
+def open_bench(
+    instruments: Instruments, device: Device, board: Board, wants_phase: bool = False
+) -> Iterator[Bench]:
+    file = load_bench_file(instruments.bench)
+    device.tune(board.frequency_hz or 0)
+    given_detector = _chosen(instruments.detector, device.detector, file.detector.kind)
+    given_positioner = _chosen(instruments.positioner, device.positioner, file.positioner.kind)
+    with unwinding_on_signals(), ExitStack() as stack:
+        detector: DetectorDriver | None
+        if given_detector is None:
+            detector = _open_detector(file, device, board, wants_phase)
+        else:
+            detector, file = GivenDetector(given_detector), _with_noise_of(given_detector, file)
+            if frequency_hz := file.detector.frequency_hz or board.frequency_hz:
+                detector.tune(frequency_hz)
+        if detector is not None:
+            stack.enter_context(closing(detector))
+        positioner = (
+            _open_positioner(file, device) if given_positioner is None else GivenPositioner(given_positioner)
+        )
+        if positioner is not None:
+            stack.enter_context(closing(positioner))
+        elif given_detector is not None:
+            file = file.model_copy(update={"positioner": file.positioner.model_copy(update={"kind": "none"})})
+        yield Bench(file, detector, positioner, device, board.frequency_hz)
+
+
+def direction_text(angle: Angle) -> str:
+    if isinstance(angle, str):
+        return angle
+    return ",".join(repr(float(part)) for part in np.ravel(angle))
+
+
+def _chosen(given: Instrument | None, backends_own: Instrument | None, kind: str) -> Instrument | None:
+    return backends_own if given is None and kind == "board" else given
+
+
+def _with_noise_of(detector: Detector, file: BenchFile) -> BenchFile:
+    stated = {
+        name: float(getattr(detector, name)) for name in ("noise_db", "floor_db") if hasattr(detector, name)
+    }
+    spec = validate(DetectorSpec, file.detector.model_dump() | stated, "the detector's ")
+    return file.model_copy(update={"detector": spec})
+
+
+def _open_detector(file: BenchFile, device: Device, board: Board, wants_phase: bool) -> DetectorDriver | None:
+    spec = file.detector
+    if spec.kind == "board":
+        if isinstance(device, SerialDevice) and device.identity.has(Capability.DETECTOR):
+            return BoardDetector(device, wants_phase, board.frequency_hz)
+        return None
+    frequency_hz = spec.frequency_hz or board.frequency_hz
+    if frequency_hz is None:
+        raise InputError(f"an instrument needs a frequency to listen on; add {argument('frequency_hz')}")
+    if spec.kind in ("nanovna", "tinysa"):
+        from hwbeam.devices.instruments.shells import NanoVna, TinySa
+
+        return (NanoVna if spec.kind == "nanovna" else TinySa)(spec, frequency_hz)
+    from hwbeam.devices.instruments.scpi import ScpiAnalyser
+
+    return ScpiAnalyser(spec, frequency_hz)
+
+
+def _open_positioner(file: BenchFile, device: Device) -> PositionerDriver | None:
+    kind = file.positioner.kind
+    if kind == "board" and device.identity.has(Capability.TURNTABLE):
+        return BoardTurntable(device)
+    if kind == "grbl":
+        from hwbeam.devices.instruments.turntable import Grbl
+
+        return Grbl(file.positioner)
+    return ByHand() if kind == "manual" else None
+
+
+def _wait(seconds: float) -> None:
+    if seconds:
+        time.sleep(seconds)

@@ -1,0 +1,166 @@
+"""The conversation with a GRBL controller.
+
+Sources: GRBL 1.1's interface notes, protocol.c and motion_control.c.
+
+Each line gets 'ok' or 'error:N', and a dwell's comes once all motion is over. The characters '?', '!' and
+Ctrl-X act at once, even while lines wait.
+"""
+
+import math
+import re
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+from hwbeam.base.errors import LinkError
+from hwbeam.devices.instruments.console import Console
+
+_START_S = 2.5  # opening the port resets most boards, and a byte can keep their bootloader waiting
+_STATUS_POLLS = 31  # the work offset comes with every 10th report, or every 30th in motion
+_POLL_S = 0.02
+_QUIET_S = 0.1  # with no line for this long, it has said everything
+_MOST_STALE_LINES = 200
+_SOFT_RESET = "\x18"
+_AXES = "XYZABC"
+_MM_PER_INCH = 25.4
+_CAUSES = {
+    "error:5": "it has no homing switches; drop home_deg and $H",
+    "error:9": "it is locked by an alarm; set home_deg, or add $X to setup",
+    "error:20": "it has no such axis or command",
+    "ALARM:1": "a limit switch was hit",
+    "ALARM:2": "the move is beyond its soft limits; lower reach_deg",
+    "ALARM:9": "homing found no switch",
+}
+
+Position = dict[str, float]  # by axis, in the controller's millimetres
+
+
+@dataclass(frozen=True)
+class Status:
+    state: str  # such as Idle, Run, Hold:0 or Alarm
+    machine: Position
+
+    @property
+    def is_moving(self) -> bool:
+        return self.state.startswith(("Run", "Jog", "Home", "Hold:1"))
+
+
+class Controller:
+    def __init__(self, console: Console, timeout_s: float) -> None:
+        self._console, self._timeout_s, self.name = console, timeout_s, console.name
+        self.work_offset: Position = {}
+        self.settings: dict[int, float] = {}
+        self.has_greeted = False  # since its position was last confirmed
+        self.is_in_alarm = False
+        self.reports_status = self._wake()
+
+    def command(self, line: str, busy_s: float = 0.0) -> list[str]:
+        """Returns the lines before its 'ok'."""
+        self._console.send(f"{line}\n")
+        lines = []
+        while (reply := self._line(self._timeout_s + busy_s, line)) != "ok":
+            if reply.startswith(("error", "ALARM")):
+                self.is_in_alarm |= reply.startswith("ALARM")
+                cause = f": {_CAUSES[reply]}" if reply in _CAUSES else ""
+                raise LinkError(f"{self.name} answered {line!r} with {reply[:60]}{cause}")
+            lines.append(reply)
+        return lines
+
+    def ask_if_known(self, line: str) -> str:
+        with suppress(LinkError):
+            return "\n".join(self.command(line))
+        return ""
+
+    def read_settings(self) -> None:
+        found = re.findall(r"^\$(\d+)=(\d+\.?\d*)", self.ask_if_known("$$"), re.MULTILINE)
+        self.settings = {int(number): float(value) for number, value in found}
+
+    def step_size(self, axis: str) -> float:
+        """In millimetres; 0 if it is not known."""
+        steps_per_mm = self.settings.get(100 + _AXES.index(axis))
+        return 1 / steps_per_mm if steps_per_mm else 0.0
+
+    def travel(self, axis: str) -> float:
+        """In millimetres; infinite if it is not known."""
+        return self.settings.get(130 + _AXES.index(axis)) or math.inf
+
+    def status(self, with_work_offset: bool = False) -> Status:
+        for _ in range(_STATUS_POLLS if with_work_offset else 1):
+            self._console.send("?")
+            while not (line := self._line(self._timeout_s, "?")).startswith("<"):
+                pass
+            machine, work, offset = (self._position(line, name) for name in ("MPos", "WPos", "WCO"))
+            if machine and work:  # GRBL 0.9 gives both
+                offset = {axis: machine[axis] - work.get(axis, 0) for axis in machine}
+            if offset:
+                self.work_offset = offset
+                break
+        machine = machine or {axis: place + self.work_offset.get(axis, 0) for axis, place in work.items()}
+        return Status(re.split(r"[|,>]", line[1:])[0], machine)
+
+    def stop(self) -> None:
+        """Brake, and then drop the queued moves. Only a reset during motion loses the position."""
+        self._console.send("!")
+        if self.reports_status:
+            self.wait_for_rest(self._timeout_s)
+            self.reset()
+
+    def wait_for_rest(self, longest_s: float) -> Status:
+        deadline = time.monotonic() + longest_s
+        status = first = self.status()
+        while status.is_moving:
+            if time.monotonic() > deadline:
+                raise LinkError(f"{self.name} is still moving after {longest_s:.3g} s")
+            time.sleep(_POLL_S)
+            status = self.status()
+        if first.is_moving:
+            self._drain()  # the answers to lines that waited for the move
+        return status
+
+    def reset(self) -> None:
+        self._console.send(_SOFT_RESET)
+        while not _is_greeting(self._line(self._timeout_s, "a reset")):
+            pass
+        self.has_greeted = False
+
+    def _wake(self) -> bool:
+        """Returns whether it gives status reports, as every real one does."""
+        # What is sent while it starts is lost, and after a limit alarm it hears only a reset.
+        for probe in ("?\n", "?\n", _SOFT_RESET, "?\n"):
+            self._console.send(probe)
+            line = self._console.until(b"\n", _START_S)
+            while line is not None and not (
+                line.lstrip().startswith(("<", "ok", "error")) or _is_greeting(line)
+            ):
+                line = self._console.until(b"\n", _START_S)
+            if line is not None and not _is_greeting(line):
+                return any(one.lstrip().startswith("<") for one in (line, *self._drain()))
+        raise LinkError(f"{self.name} did not answer; check the port, and that baud is the controller's")
+
+    def _drain(self) -> list[str]:
+        return list(islice(iter(lambda: self._console.until(b"\n", _QUIET_S) or "", ""), _MOST_STALE_LINES))
+
+    def _line(self, timeout_s: float, what: str) -> str:
+        """A greeting need not mean a restart: grblHAL on native USB greets a moment after the port opens."""
+        try:
+            line = self._console.expect(b"\n", timeout_s, what).strip()
+        except LinkError:
+            if self.has_greeted:
+                raise LinkError(f"{self.name} restarted, and has lost its position") from None
+            raise
+        self.has_greeted |= _is_greeting(line)
+        return line
+
+    def _position(self, report: str, name: str) -> Position:
+        found = re.search(rf"{name}:(-?\d+\.?\d*(?:,-?\d+\.?\d*)*)", report)
+        scale = _MM_PER_INCH if self.settings.get(13) else 1.0
+        return (
+            {axis: scale * float(text) for axis, text in zip(_AXES, found[1].split(","), strict=False)}
+            if found
+            else {}
+        )
+
+
+def _is_greeting(line: str) -> bool:
+    return line.strip().lower().startswith("grbl")

@@ -1,0 +1,297 @@
+"""Network and spectrum analysers. A dialect gives the commands, and every setting is put back afterwards."""
+
+import re
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from hwbeam.base.errors import InputError, LinkError, warn
+from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.devices.instruments.benchfile import DetectorSpec
+from hwbeam.devices.instruments.detectors import MAX_READING_DB, DetectorDriver
+from hwbeam.devices.instruments.dialect import (
+    DEFAULT_DIALECTS,
+    Dialect,
+    Setting,
+    Traces,
+    dialect_for,
+    load_dialect,
+)
+from hwbeam.devices.instruments.sweeps import Sweep, read_frequencies
+from hwbeam.devices.instruments.visa import Session
+
+_INVALID = 9e37  # SCPI's number for infinity and for not-a-number
+_POLL_S = 0.005
+_MAX_TRACES = 64
+_TRUTH = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
+_PLAIN_SETTING = re.compile(r"(:?[A-Z][\w:]*) +([-+.\d][^,;]*|ON|OFF)", re.IGNORECASE)
+_AVERAGING_ON = re.compile(r".*AVER(AGE)?(:STATE?)? +(ON|1)", re.IGNORECASE)
+_REFLECTION = re.compile(r"S(\d+)_?\1")
+
+
+class ScpiAnalyser(DetectorDriver):
+    def __init__(self, spec: DetectorSpec, frequency_hz: float) -> None:
+        self.coherent = self.can_tune = spec.kind == "scpi-vna"
+        self._spec, self._frequency_hz, self._trace = spec, frequency_hz, spec.parameter or "S21"
+        self._undo: list[str] = []  # the last is sent first
+        self._sweep: Sweep | None = None
+        named = _named_dialect(spec)
+        self._session = Session(str(spec.resource), spec.timeout_s)
+        self.name = self._session.name
+        try:
+            self._dialect = named or load_dialect(dialect_for(self._session.identity, spec.kind))
+            self.can_sweep = self.coherent and self._dialect.points is not None
+            self._set_up()
+        except BaseException:
+            self.close()
+            raise
+
+    def read(self) -> complex:
+        self._set_sweep(self._single_sweep())
+        values = self._acquire()
+        if self.coherent:
+            return complex(self._points(values).mean())
+        levels_dbm = values[1::2] if self._dialect.has_frequencies and len(values) > 1 else values
+        # A query of the bench file's own may give more after the level, such as the marker's frequency.
+        level_dbm = values[0] if self._spec.query else levels_dbm.max()
+        return complex(10 ** (min(level_dbm, MAX_READING_DB) / 20))
+
+    def read_sweep(self, frequencies_hz: Sequence[float]) -> list[complex]:
+        def measure(sweep: Sweep) -> Complexes:
+            self._set_sweep(sweep)
+            return self._points(self._acquire())
+
+        return read_frequencies(frequencies_hz, self._dialect.max_points, measure)
+
+    def tune(self, frequency_hz: float) -> None:
+        self._frequency_hz = frequency_hz
+
+    def close(self) -> None:
+        session = self._session
+        try:
+            if self._undo and session.is_up:
+                for command in reversed(self._undo):
+                    session.send(command)
+                session.synchronize()
+                session.check("its settings were put back")
+        except LinkError as error:
+            warn(f"{self.name} may not be as it was found: {error}")
+        finally:
+            session.close()
+
+    def _set_up(self) -> None:
+        session, dialect = self._session, self._dialect
+        if dialect.errors:
+            session.send("*CLS")
+            if session.ask_if_known(dialect.errors) is None:
+                warn(f"{self.name} does not answer {dialect.errors}, so its errors will go unseen")
+            else:
+                session.error_query = dialect.errors
+        self._undo += reversed(dialect.restore)
+        for command in dialect.setup:
+            session.command(command)
+        self._apply([one for one in dialect.settings if "{trace}" not in one.command])
+        self._remember_sweep()
+        self._set_sweep(self._single_sweep())
+        for command in self._spec.setup:
+            if plain := _PLAIN_SETTING.fullmatch(command):
+                self._remember(plain[1])
+            if _AVERAGING_ON.fullmatch(command):
+                warn(f"{command} mixes earlier beams into each reading; use averages in the bench file")
+            session.command(command)
+        if self._spec.setup:
+            self._check_frequency(self._single_sweep())
+        if dialect.traces is not None and self._spec.query is None:
+            self._choose_trace(dialect.traces)
+        self._apply([one for one in dialect.settings if "{trace}" in one.command])
+
+    def _apply(self, settings: Sequence[Setting]) -> None:
+        ensured = set()
+        for setting in settings:
+            if setting.ensures in ensured:
+                continue  # another maker's command for the same thing
+            command = self._filled(setting.command)
+            found = self._session.ask_if_known(self._filled(setting.query or f"{command}?"))
+            if setting.ensures is not None:
+                if found is None:
+                    continue
+                ensured.add(setting.ensures)
+            if found is None or _plain(found) != _plain(setting.value):
+                if before := found or setting.otherwise:
+                    self._undo.append(f"{command} {before}")
+                self._session.command(f"{command} {setting.value}")
+        if unknown := sorted({one.ensures for one in settings if one.ensures} - ensured):
+            warn(f"{self.name} could not be asked; make sure that {', and that '.join(unknown)}")
+
+    def _remember(self, command: str) -> None:
+        if (found := self._session.ask_if_known(f"{command}?")) is not None:
+            with suppress(ValueError):  # some answer +2.01E+02 and take only 201
+                found = f"{float(found):.15g}"
+            self._undo.append(f"{command} {found}")
+
+    def _remember_sweep(self) -> None:
+        """The span is narrowed before the centre moves, or the instrument would clip one to fit the other."""
+        dialect, count = self._dialect, len(self._undo)
+        self._remember(dialect.span)
+        knows_span = len(self._undo) > count
+        self._remember(dialect.centre)
+        self._undo += [f"{dialect.span} {Sweep.at(0).span_hz}"] * knows_span
+        if dialect.points is not None:
+            self._remember(dialect.points)
+
+    def _single_sweep(self) -> Sweep:
+        if self.coherent:
+            return Sweep.at(self._frequency_hz)
+        return Sweep(round(self._frequency_hz), round(self._spec.span_hz))
+
+    def _set_sweep(self, sweep: Sweep) -> None:
+        before, dialect, session = self._sweep, self._dialect, self._session
+        if sweep == before:
+            return
+        narrow_hz = min(sweep.span_hz, Sweep.at(0).span_hz) if self.coherent else sweep.span_hz
+        self._sweep = None
+        if before is None or before.span_hz != narrow_hz:
+            session.command(f"{dialect.span} {narrow_hz}")
+        session.command(f"{dialect.centre} {sweep.centre_hz}")
+        if sweep.span_hz != narrow_hz:
+            session.command(f"{dialect.span} {sweep.span_hz}")
+        if dialect.points is not None and (before is None or before.points != sweep.points):
+            session.command(f"{dialect.points} {sweep.points}")
+        self._check_frequency(sweep)
+        self._sweep = sweep
+
+    def _check_frequency(self, sweep: Sweep) -> None:
+        """An analyser clips a frequency to its range, often with no error."""
+        wanted = [(self._dialect.centre, sweep.centre_hz, "went to")]
+        wanted += [(self._dialect.span, sweep.span_hz, "spans")] * (self.coherent and not sweep.is_narrow)
+        for command, hertz, verb in wanted:
+            found_hz = self._numbers(f"{command}?")[0]
+            if abs(found_hz - hertz) > sweep.tolerance_hz:
+                raise LinkError(f"{self.name} {verb} {found_hz:g} Hz, not {hertz:g}; check its range")
+
+    def _choose_trace(self, traces: Traces) -> None:
+        """That of the bench file's parameter; else the selected one, if it is no reflection; else S21."""
+        parameters, stated = self._list_traces(traces), self._spec.parameter
+        wanted = (stated or "S21").upper()
+        if parameters is None:
+            warn(f"{self.name} could not be asked for its traces; make sure that {wanted} is selected")
+            if traces.select_first and self._session.ask_if_known(self._filled(self._dialect.query)) is None:
+                self._session.send(traces.select_first)
+                self._session.errors()  # if it fails too, the first reading says why
+            return
+        reply = self._session.ask_if_known(traces.selected) if traces.selected else None
+        self._session.errors()  # to some, having none selected is an error
+        selected = _unquoted(reply or "").lstrip("+")
+        active = next((name for name in parameters if name.lower() == selected.lower()), None)
+        matching = [name for name, parameter in parameters.items() if parameter == wanted]
+        if active is not None and (
+            active in matching or (stated is None and not _REFLECTION.fullmatch(parameters[active]))
+        ):
+            matching = [active]
+            if parameters[active] != wanted:
+                warn(
+                    f"{self.name} has {parameters[active]} selected, and that is measured in place of S21; "
+                    "choose with parameter in the bench file"
+                )
+        if not matching:
+            others = ", ".join(parameters.values()) or "none"
+            raise LinkError(
+                f"{self.name} has no {wanted} trace on channel 1, only {others}; "
+                "add one, or set parameter in the bench file"
+            )
+        self._trace = matching[0]
+        if traces.select is not None:
+            if active is not None and active != self._trace:
+                self._undo.append(traces.select.replace("{trace}", active))
+            self._session.command(self._filled(traces.select))
+
+    def _list_traces(self, traces: Traces) -> dict[str, str] | None:
+        """Each trace's parameter, by its name or number."""
+        listing = traces.catalog or str(traces.names or traces.count)
+        replies = map(self._session.ask_if_known, [listing] if isinstance(listing, str) else listing)
+        if (reply := next(filter(None, replies), None)) is None:
+            return None
+        words = [_unquoted(word) for word in reply.split(",")]
+        if traces.parameter is None:
+            return {name: one.upper() for name, one in zip(words[::2], words[1::2], strict=False)}
+        if traces.count is not None:
+            count = int(words[0]) if re.fullmatch(r"\+?[0-9]{1,4}", words[0]) else 0
+            words = [str(number) for number in range(1, count + 1)]
+        return {
+            name: _unquoted(self._session.ask(traces.parameter.replace("{trace}", name))).upper()
+            for name in words[:_MAX_TRACES]
+        }
+
+    def _acquire(self) -> Floats:
+        spec, dialect, session = self._spec, self._dialect, self._session
+        for command in dialect.trigger if spec.trigger is None else spec.trigger:
+            session.send(self._filled(command))
+        deadline = time.monotonic() + spec.timeout_s
+        while dialect.finished and _plain(session.ask(dialect.finished)) != "1":
+            if time.monotonic() > deadline:
+                session.check("a trigger")
+                raise LinkError(
+                    f"{self.name} did not finish a sweep in {spec.timeout_s:g} s; raise timeout_s"
+                )
+            time.sleep(_POLL_S)
+        for command in dialect.before_query if spec.query is None else ():
+            session.send(self._filled(command))
+        values = self._numbers(spec.query or self._filled(dialect.query))
+        session.check("a reading")
+        return values
+
+    def _points(self, values: Floats) -> Complexes:
+        sweep, width = self._sweep, 2 + self._dialect.has_frequencies
+        assert sweep is not None
+        if len(values) % width or (not sweep.is_narrow and len(values) != width * sweep.points):
+            raise LinkError(
+                f"{self.name} gave {len(values)} numbers for {sweep.points} points, which is no reading; "
+                "check the dialect"
+            )
+        rows = values.reshape(-1, width)
+        if width == 3 and not sweep.has_frequencies(rows[:, 0].tolist()):
+            raise LinkError(
+                f"{self.name} gave a trace from {rows[0, 0]:g} to {rows[-1, 0]:g} Hz, not its sweep; "
+                "check that the trace is live, and has no time-domain math"
+            )
+        return np.asarray(rows[:, -2] + 1j * rows[:, -1])
+
+    def _numbers(self, query: str) -> Floats:
+        reply = self._session.ask(query)
+        # An answer may start with the header of an IEEE 488.2 block, and group its numbers in brackets.
+        text = reply[2 + int(reply[1]) :] if re.match(r"#[1-9]", reply) else reply
+        with suppress(ValueError):
+            values = np.array([float(item.strip("[] ")) for item in text.rstrip(",").split(",")])
+            if (np.abs(values) < _INVALID).all():
+                return values
+        self._session.check(query)
+        raise LinkError(f"{self.name} answered {query} with {reply[:60]!r}, which is no reading")
+
+    def _filled(self, command: str) -> str:
+        return command.replace("{trace}", self._trace)
+
+
+def _named_dialect(spec: DetectorSpec) -> Dialect | None:
+    """None: the instrument's identity chooses. A bench file's own commands go with the default."""
+    name = spec.dialect
+    if spec.kind == "scpi-spectrum" and name is not None and name.lower() in ("pna", "ena"):
+        warn(f"the dialect {name} is for a network analyser, and has no effect on a spectrum analyser")
+        name = None
+    if name is None and spec.trigger is None and spec.query is None:
+        return None
+    dialect = load_dialect(name or DEFAULT_DIALECTS[spec.kind])
+    if dialect.kind != spec.kind:
+        raise InputError(f"the dialect {name} is for a detector of kind {dialect.kind}, not {spec.kind}")
+    return dialect
+
+
+def _unquoted(text: str) -> str:
+    return text.strip().strip("\"'")
+
+
+def _plain(value: str) -> str:
+    """One spelling for ON, TRUE, 1 and +1, and for ASC and ASC,+0."""
+    text = _unquoted(value).upper().replace("+", "").removesuffix(",0")
+    return _TRUTH.get(text, text)

@@ -1,0 +1,143 @@
+"""The NanoVNA and the tinySA, whose firmware has the same serial shell.
+
+Sources: cmd_scan, cmd_sweep and set_sweep_frequency in each firmware's main.c. The NanoVNA V2 (S-A-A-2) has a
+binary protocol instead, and is not covered.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from hwbeam.base.errors import LinkError, warn
+from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.text import frequency_text
+from hwbeam.devices.instruments.benchfile import DetectorSpec
+from hwbeam.devices.instruments.console import Console
+from hwbeam.devices.instruments.detectors import MAX_READING_DB, DetectorDriver
+from hwbeam.devices.instruments.sweeps import Sweep, read_frequencies
+
+_PROMPT = b"ch> "
+_FREQUENCY_AND_S21 = 0b101
+_FREQUENCY_AND_LEVEL = 0b011
+_NANOVNA_POINTS = 101  # the most that every model takes
+_TINYSA_POINTS = 51  # the fewest in its menu; a scan cannot have more than the display's sweep
+_NANOVNA_H_RATED_HZ = 1.5e9  # its firmware goes higher, on weak harmonics
+
+
+class _Shell(DetectorDriver):
+    def __init__(self, spec: DetectorSpec, frequency_hz: float, title: str) -> None:
+        self._console, self._spec = Console(title, str(spec.port), 115200), spec
+        self.name, self._frequency_hz = self._console.name, frequency_hz
+        self._found_sweep: list[int] | None = None
+        self._in_range: set[tuple[int, int]] = set()
+        try:
+            self._console.send("\r")  # ends half a command that somebody left
+            self._identity = " ".join([*self._ask("version"), *self._ask("info")])
+            is_tinysa = "tinysa" in self._identity.lower()
+            if is_tinysa != (spec.kind == "tinysa"):
+                found = 'a tinySA; set kind = "tinysa"' if is_tinysa else "no tinySA; check kind and port"
+                raise LinkError(f"the instrument on {spec.port} is {found}")
+        except BaseException:
+            self._console.close()
+            raise
+        try:
+            self._found_sweep = self._displayed_sweep()
+            if self._found_sweep is None:
+                warn(f"{self.name} does not report its sweep; make sure that the frequency is in its range")
+            for command in spec.setup:
+                reply = self._ask(command)
+                if reply and (reply[0].lower().startswith("usage") or reply[0] == f"{command.split()[0]}?"):
+                    raise LinkError(f"{self.name} answered {command!r} with {reply[0][:80]!r}")
+            self._check_range(Sweep.at(frequency_hz))
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """A scan changes the number of points, and pauses the display."""
+        try:
+            if self._found_sweep is not None:
+                self._ask(f"sweep {' '.join(map(str, self._found_sweep))}")
+            self._ask("resume")
+        except LinkError as error:
+            warn(f"{self.name} may not be as it was found: {error}")
+        finally:
+            self._console.close()
+
+    def _scan(self, sweep: Sweep, mask: int) -> Floats:
+        """The two numbers of each point."""
+        self._check_range(sweep)
+        command = f"scan {sweep.start_hz} {sweep.stop_hz} {sweep.points} {mask}"
+        lines = self._ask(command)
+        with suppress(ValueError):
+            # The tinySA prints a mantissa that rounds up to 10 as ':', the character after '9'.
+            rows = np.array([line.replace(":.", "10.").split() for line in lines], float)
+            if rows.shape == (sweep.points, 3) and sweep.has_frequencies(rows[:, 0].tolist()):
+                return rows[:, 1:]
+        raise LinkError(
+            f"{self.name} answered {command!r} with {' '.join(lines)[:80]!r}; "
+            "check its frequency range, and that its firmware's scan takes an output mask"
+        )
+
+    def _check_range(self, sweep: Sweep) -> None:
+        """A scan echoes any frequency, but the display's sweep is clipped to the instrument's range."""
+        ends = (sweep.centre_hz,) * 2 if sweep.is_narrow else (sweep.start_hz, sweep.stop_hz)
+        if self._found_sweep is None or ends in self._in_range:
+            return
+        self._ask(f"sweep {ends[0]} {ends[1]}")
+        for wanted_hz, found_hz in zip(ends, self._displayed_sweep() or ends, strict=False):
+            if abs(found_hz - wanted_hz) > sweep.tolerance_hz:
+                raise LinkError(
+                    f"{frequency_text(wanted_hz)} is outside the range of {self.name}, "
+                    f"which went to {frequency_text(found_hz)}"
+                )
+        if "NanoVNA-H" in self._identity and ends[1] > _NANOVNA_H_RATED_HZ:
+            warn(f"a NanoVNA-H gives mostly noise above {frequency_text(_NANOVNA_H_RATED_HZ)}")
+        self._in_range.add(ends)
+
+    def _displayed_sweep(self) -> list[int] | None:
+        """Its start, stop and points."""
+        text = " ".join(self._ask("sweep")).strip()
+        return list(map(int, text.split())) if re.fullmatch(r"\d+ \d+ \d+", text) else None
+
+    def _ask(self, command: str) -> list[str]:
+        self._console.send(f"{command}\r")
+        # Wait for its echo, past older prompts.
+        self._console.expect(f"{command}\r\n".encode(), self._spec.timeout_s, command)
+        text = self._console.expect(_PROMPT, self._spec.timeout_s, command)
+        return [line for line in text.splitlines() if line.strip()]
+
+
+class NanoVna(_Shell):
+    coherent = can_tune = can_sweep = True
+
+    def __init__(self, spec: DetectorSpec, frequency_hz: float) -> None:
+        super().__init__(spec, frequency_hz, "the NanoVNA")
+
+    def read(self) -> complex:
+        return complex(self._measure(Sweep.at(self._frequency_hz)).mean())
+
+    def read_sweep(self, frequencies_hz: Sequence[float]) -> list[complex]:
+        return read_frequencies(frequencies_hz, _NANOVNA_POINTS, self._measure)
+
+    def tune(self, frequency_hz: float) -> None:
+        self._frequency_hz = frequency_hz
+
+    def _measure(self, sweep: Sweep) -> Complexes:
+        return np.asarray(self._scan(sweep, _FREQUENCY_AND_S21) @ [1, 1j])
+
+
+class TinySa(_Shell):
+    """The peak within the span. A scan starts any averaging or max hold afresh."""
+
+    coherent = False
+
+    def __init__(self, spec: DetectorSpec, frequency_hz: float) -> None:
+        super().__init__(spec, frequency_hz, "the tinySA")
+
+    def read(self) -> complex:
+        points = min(_TINYSA_POINTS, self._found_sweep[2] if self._found_sweep else _TINYSA_POINTS)
+        sweep = Sweep(round(self._frequency_hz), round(self._spec.span_hz), points)
+        return complex(10 ** (min(self._scan(sweep, _FREQUENCY_AND_LEVEL)[:, 0].max(), MAX_READING_DB) / 20))

@@ -1,0 +1,138 @@
+"""Opening a port, a recording, the simulated board or a backend as a device."""
+
+import logging
+import os
+from pathlib import Path
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
+from hwbeam.base.interfaces import Backend
+from hwbeam.devices.link.device import Device
+from hwbeam.devices.link.ports import default_port, open_port
+from hwbeam.devices.link.recording import REPLAY_SCHEME, Port, Recorder, Replay
+from hwbeam.devices.link.serial_device import SerialDevice
+from hwbeam.devices.link.transport import Trace, Transport
+from hwbeam.hardware.board import Board, load_board
+from hwbeam.hardware.controller import DEFAULT_BAUD
+
+_IIO, _SPIDEV = "iio://", "spidev://"
+_log = logging.getLogger("hwbeam.link")
+
+
+def connect(
+    port: str | Backend | None = None,
+    board: Board | str | os.PathLike[str] | None = None,
+    *,
+    baud: int | None = None,
+    trace: Trace | None = None,
+    record: str | os.PathLike[str] | None = None,
+) -> Device:
+    """Open a link to a board, and identify it.
+
+    Every frame is logged to the logger "hwbeam.link" at level DEBUG, if that level is enabled beforehand.
+
+    Parameters
+    ----------
+    port : str or Backend, optional
+        A serial port, a pyserial URL, "sim://", "replay://FILE", "iio://HOST" for a Phaser kit,
+        "spidev://BUS.DEVICE" for parts on this computer's SPI bus, or your own `Backend`. The default is the
+        environment variable HWBEAM_PORT, or else "sim://".
+    board : Board, str or path, optional
+        The board that is expected. One with other wiring is refused.
+    baud : int, optional
+        The line rate, in bits per second. The default is the board file's, or 115200.
+    trace : callable, optional
+        Called with a line of text for each frame.
+    record : str or path, optional
+        A file for the whole exchange, which the port "replay://FILE" plays back.
+
+    Returns
+    -------
+    Device
+
+    Examples
+    --------
+    >>> with hwbeam.connect("sim://", "ula8") as device:
+    ...     len(device.read())
+    1
+    """
+    board = board if board is None or isinstance(board, Board) else load_board(board)
+    if port is None or isinstance(port, str | os.PathLike):
+        url = os.fspath(port or default_port())
+        if url.lower().startswith((_IIO, _SPIDEV)):
+            _refuse_serial_options(url.partition("?")[0], baud=baud, record=record)
+            return _connect_hosted(url, board, _with_logging(trace))
+        if url.lower().startswith("ip:"):
+            raise InputError(f"write a Phaser kit's address as iio://{url[3:].lstrip('/')}")
+        return _connect_serial(url, board, baud, trace, record)
+    if not isinstance(port, Backend):
+        raise InputError(f"{argument('port')} is a port's name or an object with a set_codes method")
+    _refuse_serial_options("a backend", baud=baud, trace=trace, record=record)
+    from hwbeam.devices.link.backend_device import BackendDevice
+
+    return BackendDevice(port, board)
+
+
+def implied_board(port: object) -> Board | None:
+    """The board that a port has before it is opened: an object's own, a kit, or the last one flashed."""
+    if port is not None and not isinstance(port, str):
+        known = getattr(port, "board", None)
+        return known if isinstance(known, Board) else None
+    url = port or default_port()
+    if url.lower().startswith(_SPIDEV):
+        from hwbeam.devices.link.spidev_device import last_flashed_board
+
+        return last_flashed_board(url)
+    return load_board("phaser") if url.lower().startswith(_IIO) else None
+
+
+def _refuse_serial_options(port: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{argument(name)} is for a serial link, not for {port}")
+
+
+def _connect_hosted(url: str, board: Board | None, trace: Trace | None) -> Device:
+    if url.lower().startswith(_IIO):
+        from hwbeam.devices.link.phaser import open_phaser
+
+        return open_phaser(url, board, trace)
+    from hwbeam.devices.link.spidev_device import open_spidev
+
+    return open_spidev(url, board, trace)
+
+
+def _connect_serial(
+    url: str,
+    board: Board | None,
+    baud: int | None,
+    trace: Trace | None,
+    record: str | os.PathLike[str] | None,
+) -> Device:
+    opened: Port
+    sequence = None
+    if url.lower().startswith(REPLAY_SCHEME):
+        opened = replay = Replay(Path(url[len(REPLAY_SCHEME) :]))
+        sequence = replay.first_sequence
+    else:
+        opened = open_port(
+            url, (board.firmware.baud if board else DEFAULT_BAUD) if baud is None else baud, board
+        )
+    try:
+        opened = opened if record is None else Recorder(opened, url, Path(record))
+        return SerialDevice(Transport(opened, url, _with_logging(trace), sequence), board)
+    except BaseException:
+        opened.close()
+        raise
+
+
+def _with_logging(trace: Trace | None) -> Trace | None:
+    if not _log.isEnabledFor(logging.DEBUG):
+        return trace  # formatting every frame would slow a measurement
+
+    def both(line: str) -> None:
+        _log.debug("%s", line)
+        if trace is not None:
+            trace(line)
+
+    return both

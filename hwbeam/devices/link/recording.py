@@ -1,0 +1,155 @@
+"""An exchange written to a file as it happens, and played back in place of the board.
+
+The file is text: a heading, then a line for each write (>), read (<) or failure (!), with its time.
+"""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.reading import read_text
+from hwbeam.base.version import VERSION
+from hwbeam.base.writing import MARK, write_files
+from hwbeam.devices.link.framing import FrameReader
+from hwbeam.targets.protocol import HEAD, LEAVE_BOOTLOADER
+
+RECORDING_VERSION = 1
+REPLAY_SCHEME = "replay://"
+_EVENT = re.compile(r"\s*[\d.]+ (?:([<>]) ((?:[0-9a-fA-F]{2})+)|(!) (.*))\s*")
+_POLL_S = 0.005
+
+
+class Port(Protocol):
+    """The part of the pyserial interface that the link uses."""
+
+    @property
+    def baudrate(self) -> int: ...
+    @property
+    def in_waiting(self) -> int: ...
+    def read(self, size: int, /) -> bytes: ...
+    def write(self, data: bytes, /) -> object: ...
+    def close(self) -> None: ...
+
+
+class Recorder:
+    """Each line is written at once, so that a run which crashes or hangs is still on file."""
+
+    def __init__(self, port: Port, name: str, path: Path) -> None:
+        self._port, self._path, self._started = port, path, time.monotonic()
+        self.baudrate = port.baudrate
+        heading = f"# {MARK} {VERSION}: an exchange with {name!a}\nformat_version {RECORDING_VERSION}\n"
+        write_files({path: f"{heading}baud {self.baudrate}\n"})
+        self._file = path.open("ab", buffering=0)
+
+    @property
+    def in_waiting(self) -> int:
+        with self._noting_failure():
+            return self._port.in_waiting
+
+    def read(self, size: int, /) -> bytes:
+        with self._noting_failure():
+            data = self._port.read(size)
+        if data:
+            self._note("<", data.hex())
+        return data
+
+    def write(self, data: bytes, /) -> None:
+        self._note(">", data.hex())
+        with self._noting_failure():
+            self._port.write(data)
+
+    def close(self) -> None:
+        self._file.close()
+        self._port.close()
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._note("!", ascii(str(error))[1:-1])
+            raise
+
+    def _note(self, arrow: str, text: str) -> None:
+        try:
+            self._file.write(f"{time.monotonic() - self._started:.4f} {arrow} {text}\n".encode())
+        except OSError as error:
+            raise InputError(f"cannot write {self._path}: {error.strerror}") from error
+
+
+class Replay:
+    """Answers as the board did, as long as the requests match. The number of retries may differ."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._next = path, 0
+        self._sent: set[bytes] = set()
+        self._received, self._failure = bytearray(), ""
+        lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+        lines = [(number, line) for number, line in lines if not line.startswith("#")]
+        heading = re.fullmatch(
+            r"format_version (\d{1,9}) baud ([1-9]\d{0,8})", " ".join(line.strip() for _, line in lines[:2])
+        )
+        if heading is None:
+            raise InputError(f"{path} is not a recording; make one with {argument('record')}")
+        if int(heading[1]) != RECORDING_VERSION:
+            raise InputError(
+                f"{path} has format version {heading[1]}, and this hwbeam reads 1; upgrade hwbeam"
+            )
+        self.baudrate = int(heading[2])
+        events = (self._parse(*line) for line in lines[2:])
+        self._events = [event for event in events if event != (">", LEAVE_BOOTLOADER)]
+        writes = FrameReader().feed(b"".join(data for arrow, data in self._events if arrow == ">"))
+        if not writes or len(writes[0]) < HEAD.size:
+            raise InputError(f"{path} holds no request")
+        self.first_sequence: int = HEAD.unpack_from(writes[0])[1]
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._received)
+
+    def read(self, size: int, /) -> bytes:
+        if not self._received and self._failure:
+            raise OSError(self._failure)
+        if not self._received:
+            time.sleep(_POLL_S)
+        data = bytes(self._received[:size])
+        del self._received[:size]
+        return data
+
+    def write(self, data: bytes, /) -> None:
+        if data == LEAVE_BOOTLOADER:
+            return
+        end = self._next
+        while end < len(self._events) and self._events[end] != (">", data):
+            arrow, other = self._events[end]
+            if arrow == ">" and other not in self._sent:
+                break
+            end += 1
+        if self._events[end : end + 1] == [(">", data)]:
+            end += 1
+        elif data not in self._sent:
+            raise LinkError(
+                f"this run differs from the one in {self._path} at its request {len(self._sent) + 1}; "
+                f"give the same command, with {argument('table')} for searched codes"
+            )
+        self._sent.add(data)
+        while end < len(self._events) and (self._events[end][0] != ">" or self._events[end][1] == data):
+            end += 1  # past the recorded retries too, since this run may make fewer
+        for arrow, content in self._events[self._next : end]:
+            self._received += content * (arrow == "<")
+            self._failure = content.decode() if arrow == "!" else self._failure
+        self._next = end
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def _parse(self, number: int, line: str) -> tuple[str, bytes]:
+        match = _EVENT.fullmatch(line)
+        if match is None:
+            raise InputError(f"{self._path}, line {number} is damaged")
+        return (match[1], bytes.fromhex(match[2])) if match[1] else ("!", match[4].encode())

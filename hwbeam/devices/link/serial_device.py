@@ -1,0 +1,320 @@
+"""A board that runs hwbeam's firmware, at the far end of a serial link."""
+
+import struct
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from hwbeam.base.errors import InputError, LinkError, RequirementError, warn
+from hwbeam.base.numeric import Ints
+from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.reading import MAX_FILE_BYTES
+from hwbeam.devices.link.device import Device
+from hwbeam.devices.link.status import Identity, State
+from hwbeam.devices.link.transport import Refusal, Transport
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.controller import Stepping
+from hwbeam.hardware.drivers import ram_overflow
+from hwbeam.targets import protocol
+from hwbeam.targets.protocol import Capability, Command, Latch, PartsState, Status
+from hwbeam.targets.table.image import Table, pack_codes, unpack_codes
+
+_ERASE_S_PER_BYTE = 3e-5  # a 20 ms erase of each 1 KiB page, with margin
+_SETTINGS_BYTES = 32
+_STARTUP_S = 2.0  # both waits for the drain supply, at their longest
+_PARTS_FAULTS: dict[int, str] = {
+    PartsState.SILENT: "its beamformer chips do not answer; check their power and data output",
+    PartsState.NOT_STARTED: "its beamformer chips do not read back their start-up values; check their wiring",
+}
+
+
+class _Details(NamedTuple):
+    """The reply to DETAILS. Fields that a device leaves out count as 0."""
+
+    fell_back: int = 0
+    stepping: int = 0
+    boot_stepping: int = 0
+    write_us_per_byte: int = 0
+    missed_triggers: int = 0
+    transmits: int = 0
+    parts_state: int = PartsState.READY
+
+
+class SerialDevice(Device):
+    def __init__(self, transport: Transport, board: Board | None) -> None:
+        self._transport, self.board = transport, board
+        reply = transport.request(Command.IDENTIFY)
+        if reply[:1] != bytes([protocol.PROTOCOL_VERSION]):
+            raise LinkError(
+                f"{self.port} speaks another protocol version ({reply[:1].hex()}); upgrade hwbeam"
+            )
+        values = list(self._unpack(protocol.IDENTITY, reply))
+        text = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in values[-1].rstrip(b"\0"))
+        values[-1] = text or None
+        self.identity = Identity(*values)
+        if self.identity.max_payload < protocol.SMALLEST_PAYLOAD:
+            raise LinkError(f"{self.port} reports a payload limit under {protocol.SMALLEST_PAYLOAD} bytes")
+        if board is not None:
+            self.check_fingerprint(board.fingerprint, board.name)
+        self._parts_are_checked = not self.identity.has(Capability.START_PARTS)
+        details = self._details()
+        self._write_s_per_byte = details.write_us_per_byte / 1e6
+        if details.missed_triggers:
+            warn(
+                f"{self.port} skipped {details.missed_triggers} beams, because triggers came faster than it "
+                "could apply them; slow the triggers down, or raise firmware.spi_clock_hz"
+            )
+        if details.fell_back:
+            other = "the one before it" if self.state().stored else "its built-in table"
+            warn(
+                f"{self.port} found its stored table damaged, "
+                f"or made for other wiring, and fell back to {other}"
+            )
+
+    def close(self) -> None:
+        self._transport.port.close()
+
+    @property
+    def port(self) -> str:
+        return self._transport.name
+
+    def state(self) -> State:
+        size, crc, beams, active, boot, stored = self._unpack(
+            protocol.STATE, self._transport.request(Command.STATUS)
+        )
+        details = self._details()
+        return State(
+            size,
+            crc,
+            beams,
+            None if active == protocol.LIVE_CODES else active,
+            boot,
+            bool(stored),
+            fell_back=bool(details.fell_back),
+            stepping=protocol.decode_stepping(details.stepping),
+            boot_stepping=protocol.decode_stepping(details.boot_stepping),
+            mode="tx" if details.transmits else "rx",
+            missed_triggers=details.missed_triggers,
+            parts_ready=details.parts_state == PartsState.READY,
+        )
+
+    def check_room(self, size_bytes: int) -> None:
+        """A table of just the size in use is accepted for now, since it may be the built-in table."""
+        if size_bytes > self.identity.capacity_bytes and size_bytes != self.state().table_bytes:
+            raise self._too_large(size_bytes)
+
+    def _flash(self, table: Table, progress: Progress) -> bool:
+        state, fits = self.state(), len(table.image) <= self.identity.capacity_bytes
+        is_held = state.table_crc32 == table.crc32 and not state.fell_back and (state.stored or not fits)
+        is_held = is_held and self._read_table(progress) == table.image
+        if not (is_held or fits):
+            raise self._too_large(len(table.image))
+        self._check_parts(tolerates_silence=True)
+        if self.board is not None and (overflow := ram_overflow(self.board, table.modes)):
+            warn(overflow)
+        with self._holding():
+            if is_held:
+                self.select(0, persist=not self.identity.volatile)
+            else:
+                self.write(table, progress)
+                if self._read_table(progress) != table.image:
+                    raise RequirementError(
+                        f"the table read back from {self.port} differs from the one sent; flash again"
+                    )
+            if self._read_codes() != pack_codes(table.codes[0], table.fields):
+                raise RequirementError(f"{self.port} stored the table but did not apply its first beam")
+        return not is_held
+
+    def write(self, table: Table, progress: Progress = no_progress) -> None:
+        """The transfer alone, with none of `flash`'s checks."""
+        image, erase_s = table.image, len(table.image) * _ERASE_S_PER_BYTE
+        chunk = (self.identity.max_payload - protocol.WORD.size) // 4 * 4  # whole words, for flash memories
+        offsets = range(0, len(image), chunk)
+        payloads = [protocol.WORD.pack(offset) + image[offset : offset + chunk] for offset in offsets]
+        try:
+            self._transport.request(
+                Command.BEGIN, protocol.BEGIN.pack(len(image), table.crc32, table.fingerprint), erase_s
+            )
+            replies = self._transport.stream(
+                Command.WRITE, payloads, self._window, chunk * self._write_s_per_byte, 8
+            )
+            for offset, _ in zip(offsets, replies, strict=True):
+                progress("Writing", min(offset + chunk, len(image)), len(image))
+        except LinkError as error:
+            raise LinkError(f"{error}. The board keeps its old table") from error
+        self._transport.request(Command.COMMIT, protocol.WORD.pack(table.crc32), erase_s + self._saving_s)
+
+    def read(self, progress: Progress = no_progress) -> Table:
+        """The table in use: the stored one, or else the firmware's built-in one."""
+        try:
+            return Table.from_image(self._read_table(progress))
+        except InputError as error:
+            raise LinkError(f"{self.port} holds an unreadable table: {error}") from error
+
+    def _select(self, beam: int, persist: bool) -> None:
+        self._check_parts()
+        self._transport.request(Command.SELECT, protocol.SELECT.pack(beam, persist), persist * self._saving_s)
+
+    def use_built_in(self) -> None:
+        """Set the stored table aside, and go back to the one in the firmware."""
+        self._transport.request(Command.USE_BUILT_IN, b"", self._saving_s)
+
+    def _restart(self) -> None:
+        self._start_parts(always=True, tolerates_silence=False)
+
+    def _check_parts(self, tolerates_silence: bool = False) -> None:
+        """Before a connection's first beam, start any chips that got their power late or lost it."""
+        if not self._parts_are_checked:
+            self._start_parts(always=False, tolerates_silence=tolerates_silence)
+
+    def _start_parts(self, always: bool, tolerates_silence: bool) -> None:
+        """A job that reads the chips back reports their silence itself, with its verdict."""
+        (state,) = self._unpack(
+            protocol.FLAG, self._transport.request(Command.START_PARTS, bytes([always]), _STARTUP_S)
+        )
+        is_unwired = self.board is not None and not self.board.bus_spec.read_back
+        if state != PartsState.READY and not is_unwired:
+            fault = f"{self.port}: {_PARTS_FAULTS.get(state, f'its parts report fault {state}')}"
+            if self.identity.has(Capability.TRANSMIT):
+                raise LinkError(f"{fault}. Any amplifiers stay shut down")
+            fault += ", or set bus.read_back = false and build the firmware again"
+            if not tolerates_silence:
+                raise LinkError(fault)
+            warn(fault)
+        self._parts_are_checked = True
+
+    @contextmanager
+    def borrowed(self) -> Iterator[None]:
+        self._check_parts(tolerates_silence=True)
+        with self._holding():
+            state, codes = self.state(), self._read_codes()
+            beam = state.active_beam
+            try:
+                yield
+            finally:
+                if self._transport.is_up and beam is None:
+                    self._write_codes(codes, Latch.TRANSMIT if state.mode == "tx" else Latch.RECEIVE)
+                elif self._transport.is_up and beam is not None:
+                    self.select(beam)
+
+    @contextmanager
+    def _holding(self) -> Iterator[None]:
+        stepping = self.state().stepping if self._can_step else "hold"
+        if stepping != "hold":
+            self._set_stepping("hold")
+        try:
+            yield
+        finally:
+            if stepping != "hold" and self._transport.is_up:
+                self._set_stepping(stepping)
+
+    def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
+        """Registers as one of the board's beamformer chips reports them."""
+        values, most = b"", (self.identity.max_payload - 1) // 2
+        for start in range(0, len(addresses), most):
+            some = addresses[start : start + most]
+            request = struct.pack(f"<B{len(some)}H", chip, *some)
+            values += self._sized(self._transport.request(Command.READ_CHIP, request), len(some))
+        return values
+
+    def _label(self, serial: str) -> None:
+        self._transport.request(
+            Command.SET_SERIAL, serial.encode().ljust(protocol.SERIAL_BYTES, b"\0"), self._saving_s
+        )
+
+    def _set_codes(self, codes: Ints) -> None:
+        self._write_codes(pack_codes(codes, self.require_board().channel.fields), Latch.RECEIVE)
+
+    def _set_transmit_codes(self, codes: Ints) -> None:
+        self._write_codes(pack_codes(codes, self.require_board().channel.fields), Latch.TRANSMIT)
+
+    def _write_codes(self, data: bytes, latch: Latch) -> None:
+        self._check_parts()
+        chunk = self.identity.max_payload - protocol.SET_CODES.size
+        for offset in range(0, len(data), chunk):
+            head = protocol.SET_CODES.pack(
+                offset, latch if offset + chunk >= len(data) else Latch.MORE_TO_COME
+            )
+            self._transport.request(Command.SET_CODES, head + data[offset : offset + chunk])
+
+    def codes(self) -> Ints:
+        """The codes now applied, one row for each element."""
+        return unpack_codes(self._read_codes(), self.require_board().channel.fields)
+
+    def _detector_db(self) -> float:
+        """One power reading, on the detector's own reference."""
+        return float(self._unpack(protocol.READING, self._transport.request(Command.DETECT))[0] / 1000)
+
+    def field(self) -> complex:
+        """One complex reading from the simulated bench's network analyzer."""
+        return complex(*self._unpack(protocol.FIELD, self._transport.request(Command.FIELD)))
+
+    def tune(self, frequency_hz: float) -> None:
+        """Set the simulated bench's source; 0 is the board file's frequency."""
+        if self.identity.has(Capability.TURNTABLE | Capability.SIMULATED):
+            self._transport.request(Command.TUNE, protocol.TUNE.pack(round(frequency_hz)))
+
+    def _turn(self, theta_deg: float, phi_deg: float) -> None:
+        self._transport.request(
+            Command.TURN, protocol.TURN.pack(round(1000 * theta_deg), round(1000 * phi_deg))
+        )
+
+    def _read_codes(self) -> bytes:
+        return self._read(
+            Command.GET_CODES, self.identity.elements * self.identity.element_bytes, no_progress
+        )
+
+    def _read_table(self, progress: Progress) -> bytes:
+        return self._read(Command.READ, self.state().table_bytes, progress)
+
+    def _read(self, command: Command, size: int, progress: Progress) -> bytes:
+        if size > MAX_FILE_BYTES:
+            raise LinkError(f"{self.port} reports {size} bytes to read, which no table has")
+        data, chunk = bytearray(), self.identity.max_payload
+        spans = [(offset, min(chunk, size - offset)) for offset in range(0, size, chunk)]
+        payloads = [protocol.SPAN.pack(*span) for span in spans]
+        replies = self._transport.stream(command, payloads, self._window, 0, min(chunk, size))
+        for (_, count), reply in zip(spans, replies, strict=True):
+            data += self._sized(reply, count)
+            progress("Reading", len(data), size)
+        return bytes(data)
+
+    def _sized(self, reply: bytes, count: int) -> bytes:
+        if len(reply) != count:
+            raise LinkError(f"{self.port} sent {len(reply)} bytes where {count} were asked for")
+        return reply
+
+    def _details(self) -> _Details:
+        try:
+            reply = self._transport.request(Command.DETAILS)
+        except Refusal as refusal:
+            if refusal.status != Status.UNKNOWN_COMMAND:
+                raise
+            return _Details()  # a device that has none of these things may leave the command out
+        more = reply[protocol.DETAILS.size :].ljust(protocol.MORE_DETAILS.size, b"\0")
+        return _Details(*self._unpack(protocol.DETAILS, reply), *protocol.MORE_DETAILS.unpack_from(more))
+
+    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
+        request = protocol.SELECT.pack(protocol.encode_stepping(stepping), persist)
+        self._transport.request(Command.STEP, request, persist * self._saving_s)
+
+    @property
+    def _window(self) -> int:
+        return max(1, self.identity.window)
+
+    @property
+    def _saving_s(self) -> float:
+        return float(_SETTINGS_BYTES * self._write_s_per_byte)
+
+    def _too_large(self, size_bytes: int) -> LinkError:
+        return LinkError(
+            f"the table is too large: it takes {size_bytes} bytes, "
+            f"and {self.port} has a capacity of {self.identity.capacity_bytes}; "
+            "use fewer beams, or put it into the firmware with `hwbeam build`. Nothing was written"
+        )
+
+    def _unpack(self, layout: struct.Struct, reply: bytes) -> tuple[Any, ...]:
+        """Later firmware may append fields, so a longer reply is fine."""
+        if len(reply) < layout.size:
+            raise LinkError(f"{self.port} sent a reply of {len(reply)} bytes where {layout.size} belong")
+        return layout.unpack_from(reply)

@@ -1,0 +1,285 @@
+"""Parts on a Linux computer's own SPI bus. The host does here what the C driver does on a controller."""
+
+import atexit
+import re
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, LinkError, warn
+from hwbeam.base.numeric import Ints
+from hwbeam.base.operating import Mode
+from hwbeam.base.parallel import Progress
+from hwbeam.base.signals import unwinding_on_signals
+from hwbeam.base.tomlfile import validate
+from hwbeam.devices.link.hosted_device import HostedDevice
+from hwbeam.devices.link.linux_bus import LinuxBus, ReadBackError
+from hwbeam.devices.link.status import State
+from hwbeam.devices.link.transport import Trace
+from hwbeam.devices.link.unit_file import UnitFile
+from hwbeam.devices.link.urls import split_url
+from hwbeam.hardware.board import Board, load_board, shipped_boards
+from hwbeam.hardware.drivers import (
+    ChipDriver,
+    bus_driver,
+    chip_check_ms,
+    partner_beam,
+    ram_overflow,
+    ram_positions,
+)
+from hwbeam.hardware.linux import LinuxPins
+from hwbeam.hardware.startup import STARTED_MARK
+from hwbeam.targets.protocol import Capability
+from hwbeam.targets.table.image import Table
+
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+
+
+def open_spidev(url: str, board: Board | None, trace: Trace | None) -> "SpidevDevice":
+    name, numbers, options = _parse(url)
+    board = board or last_flashed_board(url)
+    if board is None:
+        raise InputError(f"{name} cannot say which board it drives; give {argument('board')}")
+    if not board.bus.lines:
+        raise InputError(f"{board.name} has no parts on an SPI bus, so {name} cannot drive it")
+    with ExitStack() as stack:
+        unit = stack.enter_context(closing(UnitFile(name, name)))
+        bus = LinuxBus(board, *numbers, _with_options(board.firmware.linux, options), trace)
+        stack.callback(bus.close)
+        device = SpidevDevice(name, board, unit, bus)
+        stack.pop_all()
+    return device
+
+
+def last_flashed_board(url: str) -> Board | None:
+    """Only a board file says which pins to drive, so a board is never guessed from the table."""
+    name = _parse(url)[0]
+    with closing(UnitFile(name, name)) as unit:
+        source, table = unit.record.board, unit.table
+    if table is None or source is None or not (source in shipped_boards() or Path(source).is_file()):
+        return None
+    board = load_board(source)
+    return board if board.fingerprint == table.fingerprint else None
+
+
+def _parse(url: str) -> tuple[str, tuple[int, int], dict[str, str]]:
+    """The unit's name, its bus and device, and its options. Other pins reach other parts: another unit."""
+    address, options = split_url(url, LinuxPins.model_fields)
+    if not (numbers := re.fullmatch(r"([0-9]{1,5})\.([0-9]{1,3})", address)):
+        raise InputError(f"write {url!r} as spidev://BUS.DEVICE, such as spidev://0.0 for /dev/spidev0.0")
+    bus, device = map(int, numbers.groups())
+    query = "&".join(f"{key}={value}" for key, value in sorted(options.items()))
+    return f"spidev://{bus}.{device}" + f"?{query}" * bool(query), (bus, device), options
+
+
+def _with_options(pins: LinuxPins, options: Mapping[str, str]) -> LinuxPins:
+    values: dict[str, Any] = {}
+    for key, text in options.items():
+        items = [int(item) if re.fullmatch("[0-9]{1,9}", item) else item for item in text.split(",")]
+        values[key] = items if key == "line_pins" else items[0] if len(items) == 1 else text
+    return validate(LinuxPins, pins.model_dump() | values, "the spidev:// option ")
+
+
+@contextmanager
+def _called_at_exit(function: Callable[[], None]) -> Iterator[None]:
+    """Also after `kill` or a dropped SSH session, unless the program handles those signals itself."""
+    atexit.register(function)
+    try:
+        with unwinding_on_signals():
+            yield
+    finally:
+        atexit.unregister(function)
+
+
+class SpidevDevice(HostedDevice):
+    """Amplifiers are powered only while this is open, since nothing else would watch their gates."""
+
+    def __init__(self, port: str, board: Board, unit: UnitFile, bus: LinuxBus) -> None:
+        self._bus, self._driver = bus, bus_driver(board)
+        self._can_read = bool(board.chip and board.chip.read_back and board.bus_spec.read_back)
+        capabilities = Capability.CHIPS * self._can_read | Capability.TRANSMIT * board.bus.can_transmit
+        super().__init__(port, board, capabilities | Capability.START_PARTS * board.bus.needs_startup, unit)
+        self._is_started, self._has_failed = False, False
+        self._in_ram: Table | None = None
+        self._applied: tuple[Ints, Mode] | None = None
+        self._lock, self._closing = threading.RLock(), threading.Event()
+        self._watcher: threading.Thread | None = None
+        boot_id = _BOOT_ID.read_text(encoding="ascii").strip() if _BOOT_ID.exists() else None
+        if unit.record.beam is not None and unit.record.boot_id != boot_id:
+            unit.update(beam=None)  # the parts have most likely lost their power too
+        self._boot_id = boot_id
+        self._hooks = ExitStack()
+        if board.bus.amplifiers is not None:
+            self._hooks.enter_context(_called_at_exit(self.close))
+
+    def close(self) -> None:
+        if self._closing.is_set():
+            return
+        self._closing.set()
+        with self._hooks, closing(self._unit), closing(self._bus), self._lock:
+            has_amplifiers = self._wiring.bus.amplifiers is not None
+            if self._is_started and has_amplifiers:
+                self._bus.run(self._driver.shutdown())
+            transmits = self._applied is not None and self._applied[1] == "tx"
+            if transmits and (has_amplifiers or "tr" in self._wiring.bus.control_lines):
+                self._unit.update(beam=None)
+                warn(
+                    f"{self.port} stops transmitting now, as its lines are released; "
+                    "it transmits only while a program holds it open with hwbeam.connect"
+                )
+
+    def state(self) -> State:
+        mode = self._applied[1] if self._applied is not None else super().state().mode
+        return replace(super().state(), mode=mode, parts_ready=not self._has_failed)
+
+    def codes(self) -> Ints:
+        if self._applied is not None:
+            return self._applied[0].copy()
+        if self._table is None or (beam := self._active_beam(self._table)) is None:
+            raise LinkError(f"{self.port} cannot read its codes back, and none have been set")
+        return np.array(self._table.codes[beam])
+
+    def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
+        assert isinstance(self._driver, ChipDriver)
+        with self._driving():
+            return self._bus.run(self._driver.read(chip, addresses))
+
+    def _flash(self, table: Table, progress: Progress) -> bool:
+        if overflow := ram_overflow(self._wiring, table.modes):
+            warn(overflow)
+        written = super()._flash(table, progress)
+        source = self.require_board().source
+        is_file = source is not None and source not in shipped_boards()
+        self._unit.update(board=str(Path(source).resolve()) if source and is_file else source)
+        return written
+
+    def _apply_beam(self, table: Table, beam: int) -> None:
+        positions, partner = (
+            ram_positions(self._wiring, table.modes),
+            partner_beam(self._wiring, table.modes, beam),
+        )
+        with self._driving():
+            self._ensure_started()
+            if positions is not None and self._in_ram != table:
+                assert isinstance(self._driver, ChipDriver)
+                self._in_ram = None
+                for codes, mode, position in zip(table.codes, table.modes, positions, strict=True):
+                    self._bus.run(self._driver.store(codes, mode, position))
+                self._in_ram = table
+            for one in [beam] if partner is None else [partner, beam]:
+                self._apply(table.codes[one], table.modes[one], positions[one] if positions else None)
+        self._unit.update(boot_id=self._boot_id)
+
+    def _set_codes(self, codes: Ints) -> None:
+        self._set_live(codes, "rx")
+
+    def _set_transmit_codes(self, codes: Ints) -> None:
+        self._set_live(codes, "tx")
+
+    def _set_live(self, codes: Ints, mode: Mode) -> None:
+        self._note_beam(None)
+        with self._driving():
+            self._ensure_started()
+            self._apply(codes, mode, None)
+
+    def _apply(self, codes: Ints, mode: Mode, position: int | None) -> None:
+        self._bus.run(self._driver.apply(codes, mode, position))
+        self._applied = codes.copy(), mode
+
+    def _restart(self) -> None:
+        put_back = self._way_back()
+        with self._driving():
+            self._start(with_reset=self._wiring.bus.can_transmit)  # it has stated its amplifiers
+            put_back()
+
+    @contextmanager
+    def _restoring(self) -> Iterator[None]:
+        put_back = self._way_back()
+        try:
+            yield
+        finally:
+            if not self._has_failed:
+                put_back()
+
+    def _way_back(self) -> Callable[[], None]:
+        """What restores the present beam. With none to restore, the board is at least left in receive."""
+        table, applied = self._table, self._applied
+        beam = None if table is None else self._active_beam(table)
+
+        def put_back() -> None:
+            if table is not None and beam is not None:
+                self._apply_beam(table, beam)
+            elif applied is not None:
+                self._set_live(*applied)
+            elif self._applied is not None and self._applied[1] == "tx":
+                self._set_live(self._applied[0], "rx")
+
+        return put_back
+
+    def _ensure_started(self) -> None:
+        """The soft reset is sent only behind a drain line, which is then off."""
+        if not self._is_started:
+            self._start(with_reset="drain" in self._wiring.bus.control_lines)
+
+    def _start(self, with_reset: bool) -> None:
+        self._in_ram = None
+        try:
+            self._bus.run(self._driver.start(with_reset))
+        except ReadBackError:
+            for number in range(len(self._wiring.bus.chips)):
+                self.chip_registers(number, [])  # this ends with its data output off
+            raise self._fault("do not read back their start-up values") from None
+        if not self._chips_are_running():
+            raise self._fault("do not answer")
+        self._is_started, self._has_failed = True, False
+        if self._can_read and chip_check_ms(self._wiring) and self._watcher is None:
+            self._watcher = threading.Thread(target=self._watch, name="hwbeam chip check", daemon=True)
+            self._watcher.start()
+
+    def _fault(self, what: str) -> LinkError:
+        advice = ", or set bus.read_back = false"
+        if self._wiring.bus.amplifiers is not None:
+            advice = ". The amplifiers stay shut down"
+        return LinkError(
+            f"{self.port}: its beamformer chips {what}; check their power and data output{advice}"
+        )
+
+    def _chips_are_running(self) -> bool:
+        """The start-up leaves a mark in each chip's scratch pad, which a loss of power clears."""
+        chip = self._wiring.chip
+        if not self._can_read or chip is None or chip.scratch_pad is None:
+            return True
+        numbers = range(len(self._wiring.bus.chips))
+        return all(self.chip_registers(number, [chip.scratch_pad])[0] == STARTED_MARK for number in numbers)
+
+    def _watch(self) -> None:
+        """A chip that loses its power comes back with its gates at 0 V. So the shutdown is repeated.
+
+        The next beam starts the chips again.
+        """
+        while not self._closing.wait(chip_check_ms(self._wiring) / 1000):
+            with self._lock, suppress(LinkError):
+                if self._is_started and not self._chips_are_running():
+                    self._is_started, self._has_failed = False, True
+                if self._has_failed and not self._closing.is_set():
+                    self._bus.run(self._driver.shutdown())
+
+    @contextmanager
+    def _driving(self) -> Iterator[None]:
+        """Whatever interrupts a sequence, Ctrl-C included, the amplifiers are shut down."""
+        with self._lock:
+            if self._closing.is_set():
+                raise LinkError(f"{self.port} is closed")
+            try:
+                yield
+            except BaseException as error:
+                self._is_started, self._has_failed = False, isinstance(error, LinkError)
+                with suppress(LinkError):
+                    self._bus.run(self._driver.shutdown())
+                raise

@@ -1,0 +1,82 @@
+"""What this computer keeps for a board that has no storage: one small JSON file for each unit."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import filelock
+import platformdirs
+from pydantic import Field
+
+from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.tomlfile import Section
+from hwbeam.base.writing import replace_atomically
+from hwbeam.targets.table.image import Table
+
+UNIT_FORMAT_VERSION = 1
+
+
+class UnitRecord(Section):
+    format_version: int = Field(default=UNIT_FORMAT_VERSION, ge=1, le=UNIT_FORMAT_VERSION)
+    serial: str | None = None
+    table: str = Field(default="", pattern="^[0-9a-f]*$")  # the image, in hex
+    beam: int | None = Field(default=None, ge=0)  # the one last selected
+    board: str | None = None  # on spidev, the name or the file of the board that was flashed
+    boot_id: str | None = None  # and the boot of this computer in which the beam was applied
+    source_hz: float | None = Field(default=None, gt=0, le=1e12)  # where a Phaser last found its source
+    receiver_serial: str | None = None  # of the Pluto that it last measured with
+
+
+class UnitFile:
+    """It is locked until it is closed, so that two commands never drive one board at once."""
+
+    def __init__(self, key: str, port: str) -> None:
+        """`key` tells the unit from every other. `port` is for messages."""
+        folder = os.environ.get("HWBEAM_UNITS") or platformdirs.user_state_path("hwbeam") / "units"
+        stem = re.sub(r"[^A-Za-z0-9.]+", "-", key)[:60].strip("-")
+        self.path = Path(folder) / f"{stem}-{hashlib.sha256(key.encode()).hexdigest()[:6]}.json"
+        self._lock = filelock.FileLock(self.path.with_suffix(".lock"), thread_local=False)
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=0)
+        except filelock.Timeout as error:
+            raise LinkError(f"{port} is busy; another hwbeam has it open") from error
+        except OSError as error:
+            raise self._unwritable(error) from error
+        try:
+            self.record, self.table = self._read()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._lock.release()
+
+    def update(self, **changes: Any) -> None:
+        record = self.record.model_copy(update=changes)
+        if record != self.record:
+            try:
+                replace_atomically(self.path, record.model_dump_json(exclude_none=True).encode())
+            except OSError as error:
+                raise self._unwritable(error) from error
+            self.record = record
+
+    def store(self, table: Table, beam: int) -> None:
+        self.update(table=table.image.hex(), beam=beam)
+        self.table = Table.from_image(table.image)
+
+    def _read(self) -> tuple[UnitRecord, Table | None]:
+        try:
+            record = UnitRecord.model_validate_json(self.path.read_bytes())
+            return record, Table.from_image(bytes.fromhex(record.table)) if record.table else None
+        except FileNotFoundError:
+            return UnitRecord(), None
+        except OSError as error:
+            raise LinkError(f"cannot read {self.path}: {error.strerror}") from error
+        except (ValueError, InputError) as error:
+            raise LinkError(f"{self.path} is damaged or from a newer hwbeam; move it away") from error
+
+    def _unwritable(self, error: OSError) -> LinkError:
+        return LinkError(f"cannot write {self.path}: {error.strerror}; set HWBEAM_UNITS to another folder")

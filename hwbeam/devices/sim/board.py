@@ -1,0 +1,56 @@
+"""The simulated board as seen from its serial line: bytes in, bytes out, and the line's faults."""
+
+import time
+
+import numpy as np
+
+from hwbeam.devices.link.framing import FrameReader, encode_frame
+from hwbeam.devices.sim.controller import Controller
+from hwbeam.devices.sim.memory import StateFolder
+from hwbeam.devices.sim.options import Options
+from hwbeam.hardware.board import Board, load_board
+
+DEFAULT_BOARD = "ula8"
+BOOT_TEXT = b"\xf8\x00hwbeam simulated board\r\nready\r\n"
+
+
+class SimulatedBoard:
+    def __init__(self, options: Options, board: Board | None = None) -> None:
+        """The board is the URL's, or else the one given, or else the one last simulated."""
+        folder = StateFolder(options.state)
+        board = load_board(options.board) if options.board else board
+        self.board = board or folder.last_board() or load_board(DEFAULT_BOARD)
+        self._controller = Controller(self.board, options, folder)
+        self.radio = self._controller.radio
+        if board is not None:
+            folder.remember(board)
+        self._options, self._rng = options, np.random.default_rng([options.seed, 3])
+        self._reader, self._unfinished = FrameReader(), b""
+        self._awake_at = time.monotonic() + options.boot
+        self._unsent, self._requests = BOOT_TEXT, 0
+
+    def exchange(self, data: bytes) -> bytes:
+        """Take bytes from the host, and return what the board sends back."""
+        if time.monotonic() < self._awake_at:
+            return b""
+        *frames, self._unfinished = (self._unfinished + data).split(b"\0")
+        self._unfinished = self._unfinished[-4096:]
+        output, self._unsent = self._unsent, b""
+        for frame in filter(None, frames):
+            self._requests += 1
+            if self._options.cut is not None and self._requests > self._options.cut:
+                break
+            for request in self._reader.feed(self._over_the_line(frame + b"\0")):
+                reply = self._controller.answer(request)
+                output += b"" if reply is None else self._over_the_line(encode_frame(reply))
+        return output
+
+    def _over_the_line(self, frame: bytes) -> bytes:
+        drop, corrupt = self._options.drop, self._options.corrupt
+        if drop and self._rng.random() < drop:
+            return b""
+        if not (corrupt and self._rng.random() < corrupt):
+            return frame
+        damaged = bytearray(frame)
+        damaged[self._rng.integers(len(frame))] ^= int(self._rng.integers(1, 256))
+        return bytes(damaged)

@@ -1,0 +1,132 @@
+"""What the simulated board keeps between commands: one small JSON file for each kind of board."""
+
+import contextlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from hwbeam.array.geometry import Array, Band
+from hwbeam.base.errors import LinkError
+from hwbeam.base.operating import Mode
+from hwbeam.base.tomlfile import Section, SectionT
+from hwbeam.base.writing import locked, replace_atomically
+from hwbeam.devices.sim.options import NO_STATE
+from hwbeam.hardware.board import Board, Storage
+from hwbeam.hardware.bus import BusSpec
+from hwbeam.hardware.chips import Chip
+from hwbeam.hardware.controller import Firmware
+from hwbeam.hardware.parts import Part
+
+_HEX = "^([0-9a-f]{2})*$"
+
+
+class Memory(Section):
+    """Bytes are hex. The last four fields model RAM: the board stays powered between commands."""
+
+    format_version: int = Field(default=1, ge=1, le=1)
+    table: str = Field(default="", pattern=_HEX)
+    serial: str = Field(default="", pattern=_HEX)
+    other_serials: dict[str, Annotated[str, Field(pattern=_HEX)]] = Field(default_factory=dict)  # by unit
+    boot_beam: int = Field(default=0, ge=0)
+    boot_stepping: int | None = Field(default=None, ge=0, le=0xFFFF)  # None: as the board file says
+    stepping: int | None = Field(default=None, ge=0, le=0xFFFF)
+    active_beam: int = Field(default=0, ge=0)
+    live_codes: str = Field(default="", pattern=_HEX)
+    live_mode: Mode = "rx"  # written only as "tx", so that receive-only boards keep their released file
+
+
+class LastBoard(Section):
+    """Enough to simulate the same board for a command that does not name one."""
+
+    format_version: int = Field(default=2, ge=1, le=2)
+    name: str
+    frequency_hz: float | None
+    positions_wl: list[list[float]]
+    parts: list[Part]
+    bus: BusSpec
+    storage: Storage
+    band: Band | None = None
+    chip: Chip | None = None
+    nominal_hz: float | None = None  # the channels' delay errors are relative to it
+    firmware: Firmware = Field(default_factory=Firmware)
+
+
+class StateFolder:
+    def __init__(self, option: str | None) -> None:
+        self._path: Path | None = None
+        if not option:
+            import platformdirs
+
+            self._path = platformdirs.user_state_path("hwbeam") / "sim"
+        elif option != NO_STATE:
+            self._path = Path(option).expanduser()
+
+    def load(self, fingerprint: int) -> Memory:
+        return self._read(f"{fingerprint:08x}.json", Memory) or Memory()
+
+    def save(self, fingerprint: int, memory: Memory, changes: dict[str, Any]) -> None:
+        """Writes only the changes, so that those of another command running at the same time are kept.
+
+        Raises OSError, which the board reports as failed storage.
+        """
+        name = f"{fingerprint:08x}.json"
+        with locked(self._path) if self._path else contextlib.nullcontext():
+            stored = self._read(name, Memory) or memory
+            if "other_serials" in changes:
+                changes = changes | {"other_serials": stored.other_serials | changes["other_serials"]}
+            self._write(name, stored.model_copy(update=changes))
+
+    def remember(self, board: Board) -> None:
+        facts: dict[str, Any] = {
+            name: getattr(board, name)
+            for name in ("name", "frequency_hz", "nominal_hz", "storage", "chip", "firmware")
+        }
+        last = LastBoard(
+            **facts,
+            positions_wl=board.array.positions_wl.tolist(),
+            band=board.array.band,
+            parts=list(board.parts),
+            bus=board.bus_spec,
+        )
+        with contextlib.suppress(OSError):  # a convenience, not worth failing a command for
+            self._write("last-board.json", last)
+
+    def last_board(self) -> Board | None:
+        last = self._read("last-board.json", LastBoard)
+        if last is None:
+            return None
+        array = replace(Array.from_positions(last.positions_wl), band=last.band)
+        return Board(
+            last.name,
+            array,
+            tuple(last.parts),
+            last.frequency_hz,
+            bus_spec=last.bus,
+            storage=last.storage,
+            chip=last.chip,
+            nominal_hz=last.nominal_hz,
+            firmware=last.firmware,
+        )
+
+    def _read(self, name: str, model: type[SectionT]) -> SectionT | None:
+        if self._path is None:
+            return None
+        try:
+            return model.model_validate_json((self._path / name).read_bytes())
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise LinkError(
+                f"cannot read the simulated board's state in {self._path}: {error.strerror}"
+            ) from error
+        except ValueError as error:
+            raise LinkError(
+                f"{self._path / name} is damaged or from a newer hwbeam; move it, or use another sim://?state=DIR"
+            ) from error
+
+    def _write(self, name: str, content: Section) -> None:
+        if self._path is not None:
+            unused = {"live_mode"} if isinstance(content, Memory) and content.live_mode == "rx" else None
+            replace_atomically(self._path / name, content.model_dump_json(exclude=unused).encode())

@@ -1,0 +1,233 @@
+"""The RF side of one simulated unit: its seeded errors, its faults, a turntable and a detector.
+
+The field is summed here from the parts' states, not by the host's code, so that an error in either shows.
+"""
+
+import cmath
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from hwbeam.base.errors import InputError, ignoring_warnings, require_range
+from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.operating import Mode
+from hwbeam.devices.sim.options import Options
+from hwbeam.hardware.board import Board
+
+_RAW_GAIN_DB = 1.0
+_RAW_DELAY_CYCLES = 1.5  # rms: lines that differ by a wavelength or two, which any phase error implies
+_DELAY_SHARE = 0.5  # of a typical channel's phase error, the part that grows with frequency
+_PATH_LOSS_DB = 37.0  # the host must not count on the detector's reference
+_PATH_DEG = 71.0
+_DRIFT_DEG_PER_DB = 10.0
+_MAX_DRIFT_DB = 100.0
+_TUNED_WITHIN_HZ = 1e5
+# Each kind of error has a random stream for each mode, so that one never changes another.
+_CHANNEL_STREAM, _STATE_STREAM, _DELAY_STREAM = {"rx": 0, "tx": 4}, {"rx": 2, "tx": 5}, {"rx": 6, "tx": 7}
+_NOISE_STREAM = 1
+
+
+class RadioUnit:
+    def __init__(self, board: Board, options: Options) -> None:
+        self._board, self._options, self._mode = board, options, board.mode
+        self._check_faults()
+        self._errors = {mode: self._draw_channel_errors(mode) for mode in _CHANNEL_STREAM}
+        self._delays = {mode: self._draw_delays(mode) for mode in _DELAY_STREAM}
+        self._noise = np.random.default_rng([options.seed, _NOISE_STREAM])
+        self._states: dict[float | None, dict[str, Complexes]] = {}
+        self._words: list[bytes] = []
+        self._gains = np.zeros(len(board.array), complex)
+        self._frequency_hz = board.frequency_hz
+        self._array, self._arrays = board.array, {board.frequency_hz: board.array}
+        self._paths: Complexes | None = (
+            None  # the steering vector, until the turntable or the frequency moves
+        )
+        self._floor_power = (board.array.full_gain_level * 10 ** (board.detector.floor_db / 20)) ** 2
+        self._state_errors: dict[tuple[int, ...], complex] = {}
+        self._noise_db, self._drift_db = board.detector.noise_db * (options.unit != "ideal"), 0.0
+        self.turn(options.source, 0)
+
+    def _draw_channel_errors(self, mode: str) -> Complexes:
+        count, tolerances, options = len(self._board.array), self._board.tolerances, self._options
+        rng = np.random.default_rng([options.seed, _CHANNEL_STREAM[mode]])
+        gain_db, phase_deg = rng.standard_normal((2, count))
+        if options.unit == "raw":
+            errors = _gain(_RAW_GAIN_DB * gain_db, rng.uniform(-180, 180, count))
+        else:
+            scale = options.unit == "typical"
+            errors = _gain(scale * tolerances.gain_db * gain_db, scale * tolerances.phase_deg * phase_deg)
+        errors[[*self._board.dead_elements, *(numbers[0] for numbers in self._faults("dead"))]] = 0
+        return errors
+
+    def _draw_delays(self, mode: str) -> Floats:
+        """In cycles of the nominal frequency. The channels of a broadband board are matched in delay."""
+        typical = _DELAY_SHARE * self._board.tolerances.phase_deg / 360
+        spread = {"raw": _RAW_DELAY_CYCLES, "typical": typical}.get(self._options.unit, 0.0)
+        rng = np.random.default_rng([self._options.seed, _DELAY_STREAM[mode]])
+        return rng.standard_normal(len(self._board.array)) * spread * (self._board.array.band is None)
+
+    @property
+    def channel_errors(self) -> Complexes:
+        """In the present mode, and at the present frequency."""
+        nominal_hz = self._board.nominal_hz or self._board.frequency_hz
+        detuning = self._frequency_hz / nominal_hz - 1 if self._frequency_hz and nominal_hz else 0.0
+        return np.asarray(
+            self._errors[self._mode] * np.exp(-2j * np.pi * detuning * self._delays[self._mode])
+        )
+
+    @property
+    def gains(self) -> Complexes:
+        """What each channel truly gives now. For tests and benchmarks: the host has no way to it."""
+        return self._gains
+
+    def latch(self, codes: bytes, mode: Mode = "rx") -> None:
+        """Take one beam's codes."""
+        size = len(codes) // len(self._gains)
+        words = [codes[start : start + size] for start in range(0, len(codes), size)]
+        for first, second in self._faults("swap"):
+            words[first], words[second] = words[second], words[first]
+        self._words, self._mode = words, mode
+        self._update_gains()
+
+    def tune(self, frequency_hz: float) -> None:
+        board_hz = self._board.frequency_hz
+        # The link carries whole hertz.
+        tuned_hz = (
+            frequency_hz if frequency_hz and board_hz and abs(frequency_hz - board_hz) >= 1 else board_hz
+        )
+        if tuned_hz != self._frequency_hz:
+            self._frequency_hz = tuned_hz
+            if tuned_hz not in self._arrays and tuned_hz and board_hz:
+                with suppress(InputError), ignoring_warnings():  # sampled patterns hold at one frequency
+                    self._arrays[tuned_hz] = self._board.array.scaled(tuned_hz / board_hz)
+            self._array, self._paths = self._arrays.get(tuned_hz, self._board.array), None
+            self._update_gains()
+
+    def _update_gains(self) -> None:
+        if not self._words:
+            return
+        if (band := self._board.array.band) is None:
+            gains = np.array([self._state_gain(element, word) for element, word in enumerate(self._words)])
+        else:
+            taps = np.array([self._taps_in(word) for word in self._words])
+            radians_per_sample = 2 * math.pi * (self._frequency_hz or band.frequency_hz) / band.sample_rate_hz
+            gains = np.polynomial.polynomial.polyval(cmath.rect(1, -radians_per_sample), taps.T)
+        self._gains = self.channel_errors * gains
+
+    def _part_states(self) -> dict[str, Complexes]:
+        hertz = self._frequency_hz
+        if hertz not in self._states:
+            with ignoring_warnings():  # it is the host that warns of a frequency outside a part's range
+                parts = [part.at_frequency(hertz) if hertz else part for part in self._board.parts]
+            self._states[hertz] = {part.kind: _gain(*part.states()) for part in parts}
+        return self._states[hertz]
+
+    def _taps_in(self, word: bytes) -> Floats:
+        field = self._board.channel.fields[0]
+        padded = np.pad(
+            np.frombuffer(word, np.uint8).reshape(-1, field.size_bytes), ((0, 0), (0, 8 - field.size_bytes))
+        )
+        return np.asarray((padded.view("<i8")[:, 0] << 64 - field.bits) / 2.0**63)
+
+    def turn(self, theta_deg: float, phi_deg: float) -> None:
+        radius = math.sin(math.radians(theta_deg)) * (-1 if self._faults("mirror") else 1)
+        self._u, self._v = radius * math.cos(math.radians(phi_deg)), radius * math.sin(math.radians(phi_deg))
+        self._paths = None
+
+    def is_tuned(self, frequency_hz: float) -> bool:
+        """Whether an instrument at this frequency hears the test signal."""
+        return abs(frequency_hz - (self._frequency_hz or frequency_hz)) < _TUNED_WITHIN_HZ
+
+    def detect_db(self) -> float:
+        noise_db = self._noise.normal(0, self._noise_db)
+        return 10 * math.log10(abs(self._field()) ** 2 + self._floor_power) + noise_db - _PATH_LOSS_DB
+
+    def detect_field(self, frequency_hz: float | None = None) -> complex:
+        """As a network analyser sees it: the same noise on the phase too, and a floor that is random.
+
+        The analyser brings its own source, so it may ask for any frequency.
+        """
+        if frequency_hz is not None:
+            tuned_hz = self._frequency_hz
+            self.tune(frequency_hz)
+            field = self.detect_field()
+            self.tune(tuned_hz or 0)
+            return field
+        gain, phase, *floor = self._noise.standard_normal(4)
+        noise = np.exp(complex(gain, phase) * self._noise_db * math.log(10) / 20)
+        floor_field = complex(*floor) * math.sqrt(self._floor_power / 2) * (self._noise_db > 0)
+        return complex(
+            (self._field() * noise + floor_field) * _gain(np.array(-_PATH_LOSS_DB), np.array(_PATH_DEG))
+        )
+
+    def _field(self) -> complex:
+        array = self._array
+        if self._paths is None and array.is_ideal:
+            self._paths = np.exp(2j * np.pi * (array.x * self._u + array.y * self._v))
+        elif self._paths is None:
+            self._paths = array.steering_vectors(self._u, self._v)
+        self._drift_db = min(max(self._drift_db + self._options.drift / 100, -_MAX_DRIFT_DB), _MAX_DRIFT_DB)
+        drift = cmath.rect(10 ** (self._drift_db / 20), math.radians(_DRIFT_DEG_PER_DB * self._drift_db))
+        return complex(self._paths @ self._gains * drift)
+
+    def _state_gain(self, element: int, word: bytes) -> complex:
+        values, first_bit = {}, 0
+        for field in self._board.channel.fields:
+            value, word = (
+                int.from_bytes(word[: field.size_bytes], "little") % 2**field.bits,
+                word[field.size_bytes :],
+            )
+            for stuck_element, bit, *level in self._faults("stuck"):
+                if stuck_element == element and 0 <= bit - first_bit < field.bits:
+                    mask = 1 << (bit - first_bit)
+                    value = value & ~mask if level == [0] else value | mask
+            values[field.name], first_bit = value, first_bit + field.bits
+        if "i" in values:
+            half = 2 ** (self._board.parts[0].bits - 1)
+            i, q = ((values[name] + half) % (2 * half) - half for name in "iq")
+            return complex(complex(i, q) / half * self._state_error(element, values["i"], values["q"]))
+        kinds = {"phase": "phase-shifter", "atten": "attenuator"}
+        return complex(
+            math.prod(
+                self._part_states()[kinds[name]][value] * self._state_error(element, index, value)
+                for index, (name, value) in enumerate(values.items())
+            )
+        )
+
+    def _state_error(self, *state: int) -> complex:
+        """The same every time that the state is set. A channel's parts share the tolerance equally."""
+        state = (_STATE_STREAM[self._mode], *state)
+        if state not in self._state_errors:
+            tolerances, share = (
+                self._board.tolerances,
+                (self._options.unit != "ideal") / math.sqrt(len(self._board.parts)),
+            )
+            gain_db, phase_deg = share * np.random.default_rng([self._options.seed, *state]).standard_normal(
+                2
+            )
+            self._state_errors[state] = complex(
+                _gain(tolerances.state_gain_db * gain_db, tolerances.state_phase_deg * phase_deg)
+            )
+        return self._state_errors[state]
+
+    def _faults(self, kind: str) -> list[tuple[int, ...]]:
+        return [fault.numbers for fault in self._options.faults if fault.kind == kind]
+
+    def _check_faults(self) -> None:
+        for fault in self._options.faults:
+            for element in fault.numbers[: 2 if fault.kind == "swap" else 1]:
+                require_range(
+                    f"the element of the {fault.kind} fault", element, 0, len(self._board.array) - 1
+                )
+        for _, bit, *level in self._faults("stuck"):
+            if self._board.array.band is not None:
+                raise InputError("a broadband board is not simulated with stuck bits")
+            require_range(
+                "the stuck bit", bit, 0, sum(field.bits for field in self._board.channel.fields) - 1
+            )
+            require_range("the stuck bit's level", sum(level), 0, 1)
+
+
+def _gain(gain_db: Floats, phase_deg: Floats) -> Complexes:
+    return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)))

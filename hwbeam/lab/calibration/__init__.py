@@ -1,0 +1,1 @@
+"""Measuring a unit's channel errors, and choosing which calibration a job uses."""

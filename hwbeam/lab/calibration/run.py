@@ -1,0 +1,187 @@
+"""A calibration run, from the first reading to the saved file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, RequirementError, require_range, suggest, warn
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.parallel import Progress
+from hwbeam.devices.instruments.bench import Angle, Bench, Instruments, open_bench
+from hwbeam.devices.link.device import Device
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.hardware.channel_errors import ChannelErrors
+from hwbeam.hardware.store import CalibrationStore
+from hwbeam.lab.calibration import state_run
+from hwbeam.lab.calibration.channel_run import (
+    FEWEST_WITH_REFERENCE,
+    accuracy_deg,
+    check_fit,
+    fit_adaptively,
+    fit_by_method,
+)
+from hwbeam.lab.fitting.learned import calibration_of, fitted_errors
+from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.readings import Journal, Meter
+from hwbeam.lab.measuring.runs import exclusive_run, serial_of
+from hwbeam.lab.measuring.source import choose_source
+
+METHODS = ("power", "rev", "hadamard")
+MAX_ELEMENTS = 256
+DEFAULT_READINGS = 16
+FEWEST_READINGS = 3  # per element: each has two unknowns, and power readings need some to spare
+
+_ACCURACY_RANGE_DEG = (0.05, 20.0)
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str | None = None  # None: by what the detector gives
+    states: bool = False
+    source: Angle | None = None  # None: the bench file's
+    readings: int = DEFAULT_READINGS  # at most, for each element
+    restart: bool = False
+    accuracy_deg: float | None = None
+    points: tuple[OperatingPoint, ...] = ()  # empty: the board's own
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.accuracy_deg is not None or self.readings < FEWEST_WITH_REFERENCE
+
+    def check(self, board: Board) -> None:
+        if self.method not in (None, *METHODS):
+            raise InputError(
+                f"unknown calibration method {self.method!r}; {suggest(str(self.method), METHODS)}"
+            )
+        _check_count(board)
+        most = max(DEFAULT_READINGS, 2**14 // len(board.array))
+        require_range("the readings for each element", self.readings, FEWEST_READINGS, most)
+        if self.accuracy_deg is not None:
+            require_range(f"{argument('accuracy_deg')}, in degrees,", self.accuracy_deg, *_ACCURACY_RANGE_DEG)
+        if self.method == "rev" and self.is_adaptive:
+            raise InputError(
+                f"rev takes a fixed series of at least {FEWEST_WITH_REFERENCE} readings per element; "
+                f"for fewer, or with {argument('accuracy_deg')}, use {argument('method', 'power')}"
+            )
+        if self.states:
+            state_run.check_can_measure(board)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    calibration: Calibration
+    path: Path | None  # in the store
+    resumed: int = 0  # readings taken over from an interrupted run
+    bench: dict[str, str | None] = field(default_factory=dict)
+
+
+def check_size(board: Board) -> None:
+    if board.array.band is not None:
+        raise InputError("a broadband board can be calibrated, but neither diagnosed nor trimmed")
+    _check_count(board)
+
+
+def _check_count(board: Board) -> None:
+    require_range(
+        "the number of live elements to measure", int(np.count_nonzero(board.element_gains)), 2, MAX_ELEMENTS
+    )
+
+
+def run_calibration(
+    device: Device,
+    board: Board,
+    plan: Plan,
+    instruments: Instruments,
+    store: CalibrationStore | None,
+    progress: Progress,
+) -> Run:
+    plan.check(board)
+    points = plan.points or (board.point,)
+    if board.array.band is not None and points == (board.point,):
+        points = tuple(
+            OperatingPoint(hertz, board.mode) for hertz in board.array.band.frequencies(1).tolist()
+        )
+    for point in points:  # so that a point the board cannot reach is refused before the first reading
+        board.at(point)
+    with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
+        method, source = _method(plan, bench), choose_source(bench, board, plan.source)
+        patterns.check_can_turn(board, 2 if bench.coherent else 3)
+        sweeps = _sweeps(bench, board, points)
+        board, serial = bench.as_measured(board), serial_of(device)
+        has_conditions = points != (OperatingPoint(board.frequency_hz),)
+        settings = [method, plan.states, plan.readings, source, bench.file.detector.kind, board.dead_elements]
+        settings += [points] * has_conditions + [plan.accuracy_deg] * (plan.accuracy_deg is not None)
+        with exclusive_run(device, board, store):
+            path = store.journal_path(board, serial, *settings) if store else None
+            journal, errors = Journal(path, plan.restart, has_conditions), []
+            bench.turn_to(source, board.array)
+            try:
+                for sweep in sweeps:
+                    meter = Meter(device, bench, journal, progress, sweep)
+                    errors += _measure([board.at(point) for point in sweep], meter, method, plan, source)
+            except RequirementError as error:
+                where = f"for {sweep[0]}, " if len(sweeps) > 1 else ""
+                kept = journal.set_aside()
+                raise RequirementError(
+                    f"{where}{error}. Nothing was saved" + f" but the readings, in {kept}" * bool(kept)
+                ) from error
+            calibration = calibration_of(
+                board,
+                errors,
+                serial=serial,
+                method=method,
+                simulated=device.identity.simulated,
+                source_deg=source.angles_deg(board.array),
+                readings=journal.readings,
+            )
+            saved = store.add(calibration) if store else None
+            if saved is not None:
+                journal.set_aside(saved.with_suffix(".csv"))
+        return Run(calibration, saved, journal.resumed, bench.description())
+
+
+def _method(plan: Plan, bench: Bench) -> str:
+    detector = bench.require_detector()
+    if plan.method == "hadamard" and not bench.coherent:
+        raise InputError(
+            f"hadamard needs complex readings, and {detector.name} gives power; "
+            f"use {argument('method', 'power')}"
+        )
+    return plan.method or ("hadamard" if bench.coherent else "power")
+
+
+def _sweeps(bench: Bench, board: Board, points: Sequence[OperatingPoint]) -> list[list[OperatingPoint]]:
+    """The points that share their readings: on a network analyser a mode's whole sweep, or else each."""
+    if not bench.can_sweep:
+        for point in (*points, board.point):  # a bench that cannot tune refuses now
+            bench.tune(point.frequency_hz)
+        return [[point] for point in points]
+    ordered = sorted(points, key=lambda point: point.frequency_hz or 0)
+    modes = dict.fromkeys(point.mode for point in points)
+    return [[point for point in ordered if point.mode == mode] for mode in modes]
+
+
+def _measure(
+    boards: Sequence[Board], meter: Meter, method: str, plan: Plan, source: Direction
+) -> list[ChannelErrors]:
+    budget = plan.readings * int(np.count_nonzero(boards[0].element_gains))
+    if plan.is_adaptive:
+        fits = fit_adaptively(boards, meter, source, budget, plan.accuracy_deg)
+    else:
+        fits = fit_by_method(boards, meter, source, method, budget)
+    for fit, board in zip(fits, boards, strict=True):
+        check_fit(fit, board, plan.states)
+    if plan.states:
+        states = state_run.measure_states(boards, meter, source, fits, plan.accuracy_deg)
+        return [fitted_errors(*one) for one in zip(boards, fits, states, strict=True)]
+    if plan.accuracy_deg is not None and (reached := accuracy_deg(fits)) > plan.accuracy_deg:
+        warn(
+            f"after {meter.count} readings the accuracy is {reached:.2g} deg, not {plan.accuracy_deg:g}; "
+            f"raise {argument('readings')}, or add {argument('states', True)}"
+        )
+    return [fitted_errors(board, fit) for board, fit in zip(boards, fits, strict=True)]

@@ -1,0 +1,109 @@
+"""Measuring the states: a first series that a model needs, and more only where the model falls short."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Floats, Ints, power
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.spread import NEPERS_PER_DB
+from hwbeam.lab.calibration.channel_run import check_residual
+from hwbeam.lab.fitting.channel_fit import ChannelFit
+from hwbeam.lab.fitting.model import Model
+from hwbeam.lab.fitting.state_fit import StateFit, fit_states
+from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.readings import Meter
+
+_FIRST_READINGS = 166  # per element: several for each term of the model, and 1,500 in all on eight elements
+_READINGS_PER_STATE = 3  # to measure each state by itself: its gain, its phase, and one to spare
+_MAX_VALUES = 2**23  # readings times elements
+_LOWEST_SUM = 0.2  # of the rms over random phases; the detector's noise is then well below the states' errors
+_CLEAR_OF_NULL = 8.0  # times the states' scatter, so that a magnitude is still linear in their errors
+_EXCHANGES = 24  # per element
+_MAX_EXCHANGES = 256
+GOOD_ENOUGH_DEG = 1.0  # rms per part: below the rounding error of a 6-bit phase shifter, which is 1.6
+
+
+def check_can_measure(board: Board) -> None:
+    if any(part.is_digital for part in board.parts):
+        raise InputError(
+            f"{argument('states', True)} is for phase shifters and attenuators; "
+            "I/Q words have no states to measure"
+        )
+    if (count := first_count(board)) * len(board.array) > _MAX_VALUES or full_count(board) > _MAX_VALUES // 8:
+        raise InputError(
+            f"{argument('states', True)} would take {count} to {full_count(board)} readings here, "
+            "which is beyond its limit"
+        )
+
+
+def full_count(board: Board) -> int:
+    return _READINGS_PER_STATE * len(board.array) * sum(part.listed for part in board.parts)
+
+
+def first_count(board: Board) -> int:
+    return min(_FIRST_READINGS * len(board.array), full_count(board))
+
+
+def first_series(board: Board) -> Ints:
+    return patterns.useful_states(board, np.random.default_rng(1), first_count(board))
+
+
+def _near_nulls(model: Model, fit: ChannelFit, series: Ints) -> Ints:
+    """The same states, exchanged between readings so that each reading is weak.
+
+    A detector's noise is a share of its reading, and a state's error is not.
+    """
+    tolerances, rng, series = model.board.tolerances, np.random.default_rng(3), series.copy()
+    scatter = math.hypot(tolerances.state_gain_db * NEPERS_PER_DB, math.radians(tolerances.state_phase_deg))
+    share = max(_LOWEST_SUM, _CLEAR_OF_NULL * scatter * max(fit.residual_ratio, 1))
+    if share > 0.5 or model.board.channel.parts[0].kind != "phase-shifter":
+        return series
+
+    def misses(codes: Ints) -> Floats:
+        terms = model.terms_of(codes) * fit.gains
+        return np.asarray((np.abs(terms.sum(axis=1)) / np.sqrt(power(terms).sum(axis=1)) - share) ** 2)
+
+    before = misses(series)
+    for element in np.resize(model.live, min(_EXCHANGES * len(model.live), _MAX_EXCHANGES)):
+        pairs = rng.permutation(len(series))[: len(series) // 2 * 2].reshape(2, -1)
+        tried = series.copy()
+        tried[pairs, element, 0] = series[pairs[::-1], element, 0]
+        after = misses(tried)
+        kept = pairs[:, (after - before)[pairs].sum(axis=0) < 0].ravel()
+        series[kept], before[kept] = tried[kept], after[kept]
+    return series
+
+
+def measure_states(
+    boards: Sequence[Board],
+    meter: Meter,
+    source: Direction,
+    channels: Sequence[ChannelFit],
+    accuracy_deg: float | None,
+) -> list[StateFit]:
+    """`boards` and `channels` have an entry for each frequency of the meter's sweep."""
+    board, readings = boards[len(boards) // 2], meter.since()
+    reference = readings.codes[np.abs(readings.values).argmax()]
+
+    def measured(series: Ints) -> list[StateFit]:
+        meter.read_all(series, reference, "Measuring states")
+        return [
+            fit_states(Model(one, meter.since(0, index), source), fit.gains)
+            for index, (one, fit) in enumerate(zip(boards, channels, strict=True))
+        ]
+
+    series = _near_nulls(Model(board, readings, source), channels[len(boards) // 2], first_series(board))
+    fits, wanted_deg = measured(series), accuracy_deg or GOOD_ENOUGH_DEG
+    more = min(full_count(board), _MAX_VALUES // len(board.array)) - first_count(board)
+    if more > 0 and max(fit.worst_deg for fit in fits) > wanted_deg:
+        fits = measured(patterns.every_state(board, np.random.default_rng(2), more))
+    for fit in fits:
+        check_residual(fit.residual_ratio)
+    if accuracy_deg is not None and (reached := max(fit.worst_deg for fit in fits)) > accuracy_deg:
+        warn(f"the states are known to {reached:.2g} deg rms, not {accuracy_deg:g}; average more")
+    return fits

@@ -1,0 +1,1 @@
+"""Naming a unit's faults."""

@@ -1,0 +1,1 @@
+"""Models of a unit on its bench, and their fits to readings."""

@@ -1,0 +1,184 @@
+"""Channel errors, an element pattern and coupling, from power patterns that were measured at known codes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor, power, to_db
+from hwbeam.base.parallel import Progress
+from hwbeam.hardware.board import Board
+from hwbeam.lab.fitting.learned import channel_errors, with_errors
+from hwbeam.lab.fitting.phase_retrieval import distances
+from hwbeam.lab.fitting.unit_model import Prior, UnitModel
+from hwbeam.lab.fitting.unit_terms import Observations
+from hwbeam.lab.measuring.readings import Readings
+
+_POINTS_PER_LOBE = 16  # more only add time, since a pattern is smooth
+_MAX_READINGS = 2400
+_STARTS = 32
+_PROJECTIONS = 200
+_START_REACH = math.sin(math.radians(65))  # beyond it the element pattern, which a start lacks, is strong
+_RIVALS = 3  # distinct starts that the whole model is fitted from
+_DISTINCT = 0.1  # relative rms difference: 6 degrees or 0.9 dB
+_STEPS = 8  # of Gauss-Newton; coupling of -13 dB takes three
+_RIVAL_RATIO = 1.15  # gains whose residual is within this factor of the best explain the patterns too
+_COUPLING_RATIO = 1.1  # by which coupling must lower the residual; its free terms alone give about 1.02
+_WEAKEST_COUPLING_DB = -32.0  # the states' own errors pass for coupling weaker than this
+_FLOOR_DB = -55.0  # a chamber's usual floor, from which the fit starts
+_PRIORS = {
+    "channel_gain": Prior(0.15),
+    "channel_phase": Prior(0.3),
+    "visit_gain": Prior(1.0),  # each pattern has a scale of its own
+    "gain_slope": Prior(0.0),
+    "gain_wander": Prior(0.0),
+    "floor": Prior(3.0),
+}
+# A state that one pattern alone has can explain any error in it, so models are compared without them.
+_NO_STATES = {"state_gain": Prior(0.0), "state_phase": Prior(0.0)}
+_NO_COUPLING = {"coupling": Prior(0.0), "pair_coupling": Prior(0.0)}
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredPattern:
+    codes: Ints
+    u: Floats
+    v: Floats
+    level_db: Floats
+
+    def error_percent(self, predicted: Floats) -> float:
+        """Rms, as a share of the peak, at the scale that fits best."""
+        level = from_db(self.level_db - self.level_db.max())
+        return 100 * float(np.sqrt(np.mean((level - self.scaled(predicted)) ** 2)))
+
+    def scaled(self, predicted: Floats) -> Floats:
+        level = from_db(self.level_db - self.level_db.max())
+        return np.asarray(predicted * (level @ predicted) / max(float(predicted @ predicted), 1e-300))
+
+
+@dataclass(frozen=True, eq=False)
+class FittedUnit:
+    model: UnitModel
+    has_coupling: bool
+    is_ambiguous: bool  # other channel errors explain the patterns as well
+    unexplained_percent: float  # the median rms error of the patterns, before the states take any of it
+
+    @property
+    def coupling_db(self) -> float | None:
+        return round(_coupling_db(self.model), 1) if self.has_coupling else None
+
+
+def nominal_level(board: Board, pattern: MeasuredPattern) -> Floats:
+    return np.asarray(np.abs(board.array.steering_vectors(pattern.u, pattern.v) @ board.gains(pattern.codes)))
+
+
+def fit_patterns(board: Board, patterns: Sequence[MeasuredPattern], progress: Progress) -> FittedUnit:
+    board = replace(board, detector=board.detector.model_copy(update={"floor_db": _FLOOR_DB}))
+    observed = _observations(board, patterns)
+    starts = _starts(board, observed)
+    models, total = [], len(starts) + 1
+    for start in starts:
+        models.append(_fitted(board, observed, start, _NO_STATES))
+        progress("Fitting", len(models), total)
+    best, *rivals = sorted(models, key=lambda model: _residual(model, observed))
+    least = _residual(best, observed)
+    is_ambiguous = any(
+        _residual(one, observed) < _RIVAL_RATIO * least
+        and distances(_gains(one)[:, None], _gains(best))[0] > _DISTINCT
+        for one in rivals
+    )
+    plain = _fitted(board, observed, _gains(best), _NO_STATES | _NO_COUPLING)
+    has_coupling = (
+        _residual(plain, observed) > _COUPLING_RATIO * least and _coupling_db(best) > _WEAKEST_COUPLING_DB
+    )
+    model = _fitted(board, observed, _gains(best), {} if has_coupling else _NO_COUPLING)
+    progress("Fitting", total, total)
+    errors = [one.error_percent(best.level(one.codes, one.u, one.v)) for one in patterns]
+    return FittedUnit(model, has_coupling, is_ambiguous, float(np.median(errors)))
+
+
+def _coupling_db(model: UnitModel) -> float:
+    """The mean over the elements of each one's strongest coupling."""
+    return float(to_db(np.abs(model.coupling - np.eye(len(model.coupling))).max(axis=1).mean()))
+
+
+def held_out_errors(board: Board, patterns: Sequence[MeasuredPattern], unit: FittedUnit) -> tuple[int, float]:
+    """A pattern's number, and the error in percent with which a fit to the others predicts it."""
+    number, start = len(patterns) // 2, _gains(unit.model)
+    left_out, others = patterns[number], [*patterns[:number], *patterns[number + 1 :]]
+    board = replace(board, detector=unit.model.board.detector)
+    model = _fitted(board, _observations(board, others), start, {} if unit.has_coupling else _NO_COUPLING)
+    return number, left_out.error_percent(model.level(left_out.codes, left_out.u, left_out.v))
+
+
+def _observations(board: Board, patterns: Sequence[MeasuredPattern]) -> Observations:
+    most = min(2 * _POINTS_PER_LOBE * max(board.array.diameter_wl, 3), _MAX_READINGS / len(patterns))
+    parts = []
+    for number, one in enumerate(patterns):
+        kept = np.unique(np.linspace(0, len(one.u) - 1, min(len(one.u), math.ceil(most))).round().astype(int))
+        level, nominal = from_db(one.level_db - one.level_db.max())[kept], nominal_level(board, one)[kept]
+        level *= np.linalg.norm(nominal) / np.linalg.norm(level)
+        parts.append(
+            (
+                np.tile(one.codes, (len(kept), 1, 1)),
+                level,
+                one.u[kept],
+                one.v[kept],
+                np.full(len(kept), number),
+            )
+        )
+    codes, levels, u, v, numbers = map(np.concatenate, zip(*parts, strict=True))
+    return Observations(Readings(codes, levels.astype(complex), np.zeros(len(u), int), False), u, v, numbers)
+
+
+def _starts(board: Board, observed: Observations) -> list[Complexes]:
+    """By alternating projections without coupling, with a free scale for each pattern."""
+    live, inner = board.element_gains != 0, np.hypot(observed.u, observed.v) <= _START_REACH
+    inner |= np.count_nonzero(inner) < len(inner) / 2
+    terms = (board.array.steering_vectors(observed.u, observed.v) * board.gains(observed.readings.codes))[
+        inner
+    ][:, live]
+    sizes, numbers = np.abs(observed.readings.values[inner, None]), observed.visits[inner]
+    members = (np.unique(numbers)[:, None] == numbers).astype(float)
+    gains = phasor(
+        np.random.default_rng(0).uniform(-np.pi, np.pi, (terms.shape[1], _STARTS))
+        * np.linspace(0, 3, _STARTS).clip(max=1)
+    )
+    inverse = np.linalg.pinv(terms, rtol=1e-3)
+    for _ in range(_PROJECTIONS):
+        sums = terms @ gains
+        wanted = sizes * (members.T @ np.sqrt((members @ power(sums)) / (members @ sizes**2 + 1e-300)))
+        gains += inverse @ (sums * (wanted / (np.abs(sums) + 1e-12) - 1))
+        gains /= np.sqrt(power(gains).mean(axis=0))
+    errors = ((np.abs(sums) - wanted) ** 2).sum(axis=0) / power(sums).sum(axis=0)
+    # Reversed and conjugated, gains give the same pattern under a symmetric taper. So those are tried too.
+    best = gains[:, errors.argmin()]
+    chosen: list[Complexes] = []
+    for one in (best, best[::-1].conj(), *gains.T[errors.argsort(kind="stable")]):
+        if len(chosen) < _RIVALS and (not chosen or distances(np.transpose(chosen), one).min() > _DISTINCT):
+            chosen.append(one)
+    return chosen
+
+
+def _fitted(board: Board, observed: Observations, start: Complexes, priors: dict[str, Prior]) -> UnitModel:
+    unknown = np.zeros(len(start))
+    model = UnitModel(
+        with_errors(board, channel_errors(board, start, unknown, unknown)),
+        _PRIORS | priors,
+    )
+    model.fit(observed, _STEPS)
+    return model
+
+
+def _gains(model: UnitModel) -> Complexes:
+    gains = model.board.element_gains * model.channel_factors
+    return np.asarray(gains[gains != 0])
+
+
+def _residual(model: UnitModel, observed: Observations) -> float:
+    """On the square roots of the amplitudes, which weighs a fixed noise and a relative one about alike."""
+    predicted = model.level(observed.readings.codes, observed.u, observed.v, with_floor=True) ** 0.5
+    measured, numbers = np.abs(observed.readings.values) ** 0.5, observed.visits
+    scales = np.bincount(numbers, predicted * measured) / np.bincount(numbers, predicted**2)
+    return float(np.sqrt(np.mean((measured - scales[numbers] * predicted) ** 2)))

@@ -1,0 +1,114 @@
+"""The terms of the unit model that have a structure of their own: states, coupling and the bench's gain."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hwbeam.array.geometry import Array
+from hwbeam.base.numeric import Complexes, Floats, Ints
+from hwbeam.hardware.board import Board
+from hwbeam.lab.measuring.readings import Readings
+
+_CODE_BITS = 40  # of a state's key; the element and the field are above them
+_IQ_HASH = 2**20 + 7
+_COUPLED_DISTANCES = 8  # beyond the eighth shortest distance, coupling is below what readings resolve
+_MAX_PAIRS = 512  # that get a coupling term of their own, the closest first
+_READINGS_PER_RAMP = 40  # of the drift: a round of trimming is about this long
+_LOWEST_COSINE = 0.05  # keeps the element pattern's logarithm finite at the horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Readings with their directions. Those of one visit were taken in a row, on one gain and phase."""
+
+    readings: Readings
+    u: Floats
+    v: Floats
+    visits: Ints
+
+
+class StateIndex:
+    """Numbers the states that readings have set. An I/Q pair is one state."""
+
+    def __init__(self, board: Board) -> None:
+        self._is_iq = board.channel.parts[0].is_digital
+        self.fields = len(board.channel.parts)
+        self._keys = np.zeros(0, np.int64)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def _keys_of(self, codes: Ints, elements: Ints) -> Ints:
+        if self._is_iq:
+            codes = (codes[..., :1] * _IQ_HASH + codes[..., 1:]) % 2**_CODE_BITS
+        return np.asarray((elements[..., None] * self.fields + np.arange(self.fields) << _CODE_BITS) + codes)
+
+    def add(self, codes: Ints) -> None:
+        keys = self._keys_of(codes, np.arange(codes.shape[-2]))
+        self._keys = np.append(self._keys, np.setdiff1d(keys, self._keys))
+
+    def find(self, codes: Ints, elements: Ints) -> Ints:
+        """A number for each part's state, or -1 where it has never been set."""
+        keys, order = self._keys_of(codes, elements), self._keys.argsort()
+        if len(order) == 0:
+            return np.full(keys.shape, -1)
+        found = order[np.searchsorted(self._keys, keys, sorter=order).clip(max=len(order) - 1)]
+        return np.where(self._keys[found] == keys, found, -1)
+
+    @property
+    def places(self) -> tuple[Ints, Ints, Ints]:
+        """The element, the field and the code of each state."""
+        return *np.divmod(self._keys >> _CODE_BITS, self.fields), self._keys % 2**_CODE_BITS
+
+
+@dataclass(frozen=True, eq=False)
+class CouplingTerms:
+    """One complex term for each distance between elements, and a further one for each close pair."""
+
+    by_distance: Floats  # term, radiating element, driven element; it falls as 1 / distance
+    pairs: Ints  # radiating elements, then driven elements
+
+    @classmethod
+    def of(cls, array: Array) -> Self:
+        distances = np.linalg.norm(array.positions_wl[:, None] - array.positions_wl, axis=-1)
+        steps = np.round(10 * distances / distances[distances > 0].min()) / 10
+        shortest = np.unique(steps)[1 : 1 + _COUPLED_DISTANCES]
+        close = [one for one in shortest[:3] if np.count_nonzero((steps > 0) & (steps <= one)) <= _MAX_PAIRS]
+        pairs = np.nonzero((steps > 0) & (steps <= max(close, default=0)))
+        return cls(np.array([(steps == one) / one for one in shortest]), np.array(pairs))
+
+    def matrix(self, common: Complexes, individual: Complexes) -> Complexes:
+        matrix = np.eye(self.by_distance.shape[1]) + np.tensordot(common, self.by_distance, 1)
+        matrix[tuple(self.pairs)] += individual
+        return np.asarray(matrix)
+
+    def derivatives(self, steering: Complexes, gains: Complexes) -> tuple[Complexes, Complexes]:
+        common = np.stack([((steering @ one) * gains).sum(axis=1) for one in self.by_distance], axis=1)
+        return common, steering[:, self.pairs[0]] * gains[:, self.pairs[1]]
+
+
+def element_pattern_terms(u: Floats, v: Floats) -> dict[str, Floats]:
+    """Bases of the logarithm of an element pattern that all elements share."""
+    cosine = np.sqrt((1 - u**2 - v**2).clip(_LOWEST_COSINE**2))
+    shape = [np.polynomial.chebyshev.chebvander(one, 6) for one in (u, v)]
+    broadside = np.polynomial.chebyshev.chebvander(0.0, 6)
+    return {
+        "cosine_power": np.log(cosine)[:, None],
+        "element_shape": np.hstack([(one - broadside)[:, 1:] / np.arange(1, 7) for one in shape]),
+    }
+
+
+def bench_terms(observations: Observations) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Bases of the logarithm of the bench's gain, and of its phase. New readings only add columns."""
+    runs, visits = observations.readings.runs, observations.visits
+    ramps = np.arange(len(runs))[:, None] / _READINGS_PER_RAMP
+    visit = (visits[:, None] == np.arange(visits.max() + 1)).astype(float)
+    gain = {
+        "run_gain": (runs[:, None] == np.unique(runs)).astype(float),
+        "gain_slope": ramps,
+        "gain_wander": (ramps - np.arange(int(ramps.max()) + 1)).clip(0, 1),
+        "visit_gain": visit,
+    }
+    phase = {"phase_slope": ramps, "visit_phase": visit} if observations.readings.coherent else {}
+    return gain | element_pattern_terms(observations.u, observations.v), phase

@@ -1,0 +1,1 @@
+"""Taking readings: the codes to set, the directions to measure from, and runs that resume."""

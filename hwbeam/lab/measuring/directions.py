@@ -1,0 +1,49 @@
+"""The directions from which a bench can measure."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hwbeam.array.directions import Direction, parse_directions
+from hwbeam.array.geometry import Array
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Bools, Floats
+from hwbeam.devices.instruments.bench import Angle, Bench, direction_text
+
+_SAME_DIRECTION = 1e-6  # in u and v
+_ANGLE_DIGITS = 3  # the link to a turntable carries thousandths of a degree
+
+
+def one_direction(angle: Angle, array: Array, what: str) -> Direction:
+    found = parse_directions(direction_text(angle), array, what)
+    if len(found) != 1:
+        raise InputError(f"a {what} is one direction here, not a range")
+    return found[0]
+
+
+@dataclass(frozen=True)
+class Viewpoints:
+    source: Direction | None  # where it stays, if nothing turns
+    has_phi: bool
+    reach_deg: float
+
+    @classmethod
+    def of(cls, bench: Bench, array: Array) -> Self:
+        if bench.positioner is None:
+            return cls(bench.source(array), array.axes == 2, 90.0)
+        return cls(None, array.axes == 2 and bench.positioner.has_two_axes, bench.file.positioner.reach_deg)
+
+    def sees(self, u: Floats, v: Floats) -> Bools:
+        if self.source is not None:
+            return np.asarray(np.hypot(u - self.source.u, v - self.source.v) < _SAME_DIRECTION)
+        within_reach = np.hypot(u, v) <= np.sin(np.radians(self.reach_deg)) + _SAME_DIRECTION
+        return np.asarray(within_reach & (self.has_phi | (np.abs(v) < _SAME_DIRECTION)))
+
+    def angles_deg(self, u: float, v: float) -> tuple[float, float]:
+        """Theta and phi for the positioner, as close to the direction as it goes."""
+        direction = Direction(float(u), float(v))
+        theta, phi = (direction.theta_deg, direction.phi_deg) if self.has_phi else (direction.angle_deg, 0.0)
+        return round(min(max(theta, -self.reach_deg), self.reach_deg), _ANGLE_DIGITS), round(
+            phi, _ANGLE_DIGITS
+        )

@@ -1,0 +1,208 @@
+"""The readings of a lab run. Each goes to a file as it arrives, so that an interrupted run resumes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, Ints
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.parallel import Progress
+from hwbeam.base.reading import read_bytes
+from hwbeam.base.writing import MARK, free_name, replace_atomically
+from hwbeam.devices.instruments.bench import Bench
+from hwbeam.devices.link.device import Device
+
+_HEADING = f"# {MARK}: readings, format_version "
+# The first column numbers the runs. Version 1 is still written where all readings have the same conditions.
+_COLUMNS = {1: "sitting,re,im,codes", 2: "run,re,im,codes,mode,frequency_hz,theta_deg,phi_deg"}
+_REFERENCE_INTERVAL = 24  # the fewest patterns between reference readings, and the most such readings
+
+Row = tuple[int, complex, str]  # the run, the value, and the rest of its line
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    codes: Ints  # reading, element, field
+    values: Complexes  # amplitudes, with a phase only if `coherent`
+    runs: Ints  # each resumption starts another run, whose drift is fitted by itself
+    coherent: bool
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+class Journal:
+    """A CSV file that is only ever appended to. With no path, nothing is kept."""
+
+    def __init__(self, path: Path | None, restart: bool = False, has_conditions: bool = False) -> None:
+        self.path, self.has_conditions = path, has_conditions
+        self._rows: list[Row] = []
+        if restart:
+            self.set_aside()
+        if path is not None and path.exists():
+            self._rows = read_journal(path)
+        self._run = self._rows[-1][0] + 1 if self._rows else 0
+        self._used, self._is_open = 0, False
+        self.readings = self.resumed = 0
+
+    def replay(self, keys: Sequence[str]) -> list[Row] | None:
+        """The rows of the next reading, if an interrupted run took it."""
+        rows = self._rows[self._used : self._used + len(keys)]
+        found = [row[2] for row in rows]
+        if found == list(keys):
+            self._used, self.readings, self.resumed = (
+                self._used + len(keys),
+                self.readings + 1,
+                self.resumed + 1,
+            )
+            return rows
+        if found != list(keys[: len(found)]):
+            warn(
+                f"the interrupted run set other codes after {self.readings} readings, "
+                "so the rest are taken again"
+            )
+            self.set_aside()
+        del self._rows[self._used :]
+        return None
+
+    def add(self, values: Sequence[complex], keys: Sequence[str]) -> list[Row]:
+        """One reading: a value for each frequency of its sweep."""
+        rows = [(self._run, complex(value), key) for value, key in zip(values, keys, strict=True)]
+        self._rows += rows
+        self._used, self.readings = len(self._rows), self.readings + 1
+        if self.path is None:
+            return rows
+        try:
+            if self._is_open:
+                with self.path.open("a", encoding="ascii") as file:
+                    file.write(_lines(rows))
+            else:  # written whole once, which also drops a line that was cut short
+                version = 1 + self.has_conditions
+                heading = f"{_HEADING}{version}\n{_COLUMNS[version]}\n"
+                replace_atomically(self.path, (heading + _lines(self._rows)).encode())
+                self._is_open = True
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}; run it again to resume") from error
+        return rows
+
+    def set_aside(self, target: Path | None = None) -> Path | None:
+        """Moves the file to where no run resumes from it. Readings are never deleted."""
+        if self.path is None or not self.path.exists():
+            return None
+        target = target or free_name(self.path.parent, self.path.stem, ".old.csv")
+        try:
+            self.path.rename(target)
+        except OSError as error:
+            raise InputError(f"cannot move {self.path}: {error.strerror}") from error
+        self._is_open = False
+        return target
+
+
+class Meter:
+    """Sets codes and reads the detector, or gives the reading that an interrupted run took.
+
+    With several points, which share their mode, each reading is one sweep.
+    Methods give its middle frequency unless asked.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        bench: Bench,
+        journal: Journal,
+        progress: Progress,
+        points: Sequence[OperatingPoint],
+    ) -> None:
+        self._device, self._bench, self._journal, self._progress = device, bench, journal, progress
+        self._mode, self._frequencies_hz = points[0].mode, [point.frequency_hz or 0.0 for point in points]
+        self._codes: list[Ints] = []
+        self._rows: list[list[Row]] = []
+        self._angles_deg: tuple[float, float] | None = None
+        self._stage: tuple[str, int] | None = None
+
+    def report_as(self, stage: str, total: int) -> None:
+        """Report every reading from now on as part of one stage."""
+        self._stage = stage, total
+
+    @property
+    def count(self) -> int:
+        return len(self._codes)
+
+    @property
+    def coherent(self) -> bool:
+        return self._bench.coherent
+
+    def aim(self, theta_deg: float, phi_deg: float) -> None:
+        """The positioner moves only when a reading is really taken, so a resumed run repeats no move."""
+        self._angles_deg = theta_deg, phi_deg
+
+    def read(self, codes: Ints) -> complex:
+        keys = self._keys(codes)
+        rows = self._journal.replay(keys)
+        if rows is None:
+            if self._angles_deg is not None:
+                self._bench.move(*self._angles_deg)
+            if len(keys) == 1:
+                self._bench.tune(self._frequencies_hz[0] or None)
+            self._device.set_codes(codes, self._mode)
+            values = self._bench.read_sweep(self._frequencies_hz) if len(keys) > 1 else [self._bench.read()]
+            rows = self._journal.add(list(values), keys)
+        self._codes.append(codes.copy())
+        self._rows.append(rows)
+        if self._stage is not None:
+            self._progress(self._stage[0], self._journal.readings, self._stage[1])
+        return rows[len(rows) // 2][1]
+
+    def _keys(self, codes: Ints) -> list[str]:
+        text = " ".join(map(str, codes.ravel().tolist()))
+        if not self._journal.has_conditions:
+            return [text]
+        angles = ",".join(map(repr, self._angles_deg)) if self._angles_deg else ","
+        return [f"{text},{self._mode},{hertz:.0f},{angles}" for hertz in self._frequencies_hz]
+
+    def read_all(self, patterns: Ints, reference: Ints | None = None, stage: str = "Measuring") -> Complexes:
+        """With a `reference`, that is read before, between and after them, to follow the drift."""
+        every, values = reference_interval(len(patterns)), []
+        for index, codes in enumerate(patterns):
+            if reference is not None and index % every == 0:
+                self.read(reference)
+            values.append(self.read(codes))
+            if self._stage is None:
+                self._progress(stage, index + 1, len(patterns))
+        if reference is not None:
+            self.read(reference)
+        return np.array(values)
+
+    def since(self, start: int = 0, frequency_index: int | None = None) -> Readings:
+        index = len(self._frequencies_hz) // 2 if frequency_index is None else frequency_index
+        rows = [sweep[index] for sweep in self._rows[start:]]
+        runs, values = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+        return Readings(np.array(self._codes[start:]), values, runs, self.coherent)
+
+
+def reference_interval(patterns: int) -> int:
+    return max(_REFERENCE_INTERVAL, patterns // _REFERENCE_INTERVAL)
+
+
+def read_journal(path: Path) -> list[Row]:
+    heading, *lines = read_bytes(path).decode("ascii", errors="replace").split("\n")
+    if heading.strip() not in [f"{_HEADING}{version}" for version in _COLUMNS]:
+        raise InputError(
+            f"{path} is damaged or from a newer hwbeam; {argument('restart', True)} sets it aside"
+        )
+    try:
+        cells = [line.strip().split(",", 3) for line in lines[1:-1]]  # a last line with no end was cut short
+        rows = [(int(run), complex(float(re), float(im)), rest) for run, re, im, rest in cells]
+        if not np.isfinite([row[1] for row in rows]).all():
+            raise ValueError("a reading is not a number")
+    except ValueError as error:
+        raise InputError(f"{path} is damaged; {argument('restart', True)} sets it aside") from error
+    return rows
+
+
+def _lines(rows: Sequence[Row]) -> str:
+    return "".join(f"{run},{value.real!r},{value.imag!r},{rest}\n" for run, value, rest in rows)

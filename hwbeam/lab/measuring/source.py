@@ -1,0 +1,56 @@
+"""Where the source of a calibration lies. Every element must radiate toward it."""
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Floats, to_db
+from hwbeam.devices.instruments.bench import Angle, Bench
+from hwbeam.hardware.board import Board
+
+_POOR_DB = -10.0  # an element this weak toward broadside is reason to look for a better direction
+_UNSEEN_DB = -20.0  # its error would be ten times as uncertain as the others'
+_STEP_DEG = 5.0
+_MOST_NAMED = 8
+
+
+def choose_source(bench: Bench, board: Board, given: Angle | None) -> Direction:
+    """As given or as the bench file says; or else broadside, unless that is poor for some element."""
+    source, positioner = bench.source(board.array, given), bench.positioner
+    is_free = given is None and not bench.file.source_deg
+    if is_free and positioner is not None and _levels_db(board, [source]).min() < _POOR_DB:
+        reach_deg = bench.file.positioner.reach_deg
+        has_phi = board.array.planar and positioner.has_two_axes
+        thetas = np.arange(0, reach_deg + 1e-9, _STEP_DEG).tolist()
+        phis = np.arange(0, 360, 3 * _STEP_DEG if has_phi else 180).tolist()
+        choices = [Direction.from_angles(theta, phi) for theta in thetas for phi in phis]
+        best = choices[int(_levels_db(board, choices).min(axis=1).round(1).argmax())]
+        if best != source and not unseen_elements(board, best):
+            warn(
+                f"some elements radiate little toward broadside, "
+                f"so the source is put at {best.text(board.array)} deg"
+            )
+            return best
+    check_source(board, source)
+    return source
+
+
+def check_source(board: Board, source: Direction) -> None:
+    if elements := unseen_elements(board, source):
+        named = ", ".join(map(str, elements[:_MOST_NAMED])) + " and more" * (len(elements) > _MOST_NAMED)
+        raise InputError(
+            f"the source at {source.text(board.array)} deg is out of sight of "
+            f"element{'s' * (len(elements) > 1)} {named}; choose another {argument('source_deg')}, "
+            f"or leave them out with {argument('dead_elements')}"
+        )
+
+
+def unseen_elements(board: Board, source: Direction) -> list[int]:
+    return list(np.flatnonzero(board.element_gains)[_levels_db(board, [source])[0] < _UNSEEN_DB].tolist())
+
+
+def _levels_db(board: Board, directions: list[Direction]) -> Floats:
+    """By direction and live element, relative to a typical element where the array is strongest."""
+    vectors = board.array.steering_vectors([one.u for one in directions], [one.v for one in directions])
+    return to_db(vectors[:, board.element_gains != 0] * len(board.array) / board.array.full_gain_level)

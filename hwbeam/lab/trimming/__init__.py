@@ -1,0 +1,1 @@
+"""Correcting the codes of a beam from measurements of that beam."""

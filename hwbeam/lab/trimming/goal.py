@@ -1,0 +1,80 @@
+"""Trimming a beam whose method has a goal of its own, such as gain or SINR, in place of low sidelobes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwbeam.base.numeric import Complexes, Floats, Ints, power
+from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.quantization.sinr import SinrCost
+from hwbeam.beams.synthesis.goals import CoverCell, MaxGain, MaxMinGain, MaxSinr
+
+_WORK = 3e7  # steps times moves times rows, for about a third of a second
+_STEPS = (20, 300)
+_TABU_STEPS = 3  # for which a changed element stays as it is
+_MAX_LOSS_DB = 0.5  # of gain, for the sake of SINR: the quantizer's default
+_LOSS_COST = 20.0  # per dB beyond that
+
+
+@dataclass(frozen=True, eq=False)
+class GoalCost:
+    """In dB: the power along the `rejected` rows, if there are any, over that along the `wanted` rows."""
+
+    wanted: Complexes
+    rejected: Complexes
+    raises_minimum: bool = False  # of the wanted rows, and not their sum
+
+    @classmethod
+    def of(cls, problem: Problem) -> "GoalCost | None":
+        """None for a beam that is trimmed for its pattern."""
+        array, beam, goal = problem.board.array, problem.beam, problem.beam.goal
+        look, none = (
+            array.steering_vectors([beam.steer.u], [beam.steer.v]),
+            np.zeros((0, len(array)), complex),
+        )
+        if isinstance(goal, MaxSinr):
+            return cls(look, SinrCost(problem, goal).rows)
+        if beam.nulls:
+            return None
+        if isinstance(goal, MaxMinGain):
+            return cls(array.steering_vectors(goal.u, goal.v), none, True)
+        if isinstance(goal, CoverCell):
+            rows = array.steering_vectors(goal.u, goal.v) * np.sqrt(goal.weights)[:, None]
+            return cls(rows, none, goal.raises_minimum)
+        return cls(look, none) if isinstance(goal, MaxGain) else None
+
+    def rows(self, coupling: Complexes) -> Complexes:
+        return np.asarray(np.vstack([self.wanted, self.rejected]) @ coupling)
+
+    def gain_db(self, fields: Complexes) -> Floats:
+        powers = power(fields[..., : len(self.wanted)])
+        return np.asarray(
+            10 * np.log10((powers.min(axis=-1) if self.raises_minimum else powers.sum(axis=-1)) + 1e-300)
+        )
+
+    def __call__(self, fields: Complexes, leakage: Floats | float, first_gain_db: float) -> Floats:
+        """`fields` are along `rows`, and `leakage` is the rejected power that uncertain states may add."""
+        gain_db = self.gain_db(fields)
+        if len(self.rejected) == 0:
+            return -gain_db
+        rejected = power(fields[..., len(self.wanted) :]).sum(axis=-1) + leakage
+        excess_db = (first_gain_db - _MAX_LOSS_DB - gain_db).clip(0)
+        return np.asarray(10 * np.log10(rejected + 1e-300) - gain_db + _LOSS_COST * excess_db)
+
+    def search(self, rows: Complexes, gains: Complexes, variances: Floats, first_gain_db: float) -> Ints:
+        """A tabu search from every element's setting 0. The arrays are by element and setting."""
+        elements, choices = np.arange(len(gains)), np.zeros(len(gains), int)
+        leaks = variances * power(rows[len(self.wanted) :]).sum(axis=0)[:, None]
+        best, free_at = choices.copy(), np.zeros(len(gains))
+        least = float(self(rows @ gains[:, 0], leaks[:, 0].sum(), first_gain_db))
+        for step in range(int(np.clip(_WORK / (gains.size * len(rows)), *_STEPS))):
+            now, leak = gains[elements, choices], leaks[elements, choices]
+            change = gains - now[:, None]
+            fields = rows @ now + change[..., None] * rows.T[:, None]
+            costs = self(fields, leak.sum() + leaks - leak[:, None], first_gain_db)
+            costs[(change == 0) | (free_at > step)[:, None]] = np.inf
+            element, setting = np.unravel_index(costs.argmin(), costs.shape)
+            choices[element], free_at[element] = setting, step + 1 + min(_TABU_STEPS, len(gains) // 2)
+            if costs[element, setting] < least:
+                best, least = choices.copy(), float(costs[element, setting])
+        return best

@@ -1,0 +1,299 @@
+"""Trimming a table on the connected unit, with live codes, and saving what that learns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, RequirementError, ignoring_warnings, require_range, warn
+from hwbeam.base.numeric import Floats, to_db
+from hwbeam.base.operating import beams_by_point
+from hwbeam.base.parallel import Progress
+from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.quantization.search import fits_search
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.devices.instruments.bench import Bench
+from hwbeam.devices.link.device import Device
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.hardware.channel_errors import ChannelErrors
+from hwbeam.hardware.spread import NEPERS_PER_DB
+from hwbeam.hardware.store import CalibrationStore
+from hwbeam.lab.calibration.channel_run import MAX_RESIDUAL_RATIO, check_fit, fit_adaptively
+from hwbeam.lab.calibration.run import check_size
+from hwbeam.lab.fitting.learned import calibration_of, fitted_errors, learned_errors, with_errors
+from hwbeam.lab.fitting.unit_model import Prior, UnitModel
+from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.directions import Viewpoints
+from hwbeam.lab.measuring.readings import Journal, Meter
+from hwbeam.lab.measuring.runs import exclusive_run, serial_of
+from hwbeam.lab.measuring.source import unseen_elements
+from hwbeam.lab.trimming.beam import SURVEY_READINGS, BeamTrimmer, TrimmedBeam
+from hwbeam.lab.trimming.goal import GoalCost
+from hwbeam.lab.trimming.target import Target
+from hwbeam.lab.verification.specification import Specification, null_directions
+from hwbeam.targets.table.image import Table
+
+MIN_READINGS, MAX_READINGS = 20, 4096  # per beam; the fit's time grows with the square of the most
+_CALIBRATION_READINGS = 4  # per element, for a unit that turns out to be uncalibrated
+_FAULTY_RESIDUAL_RATIO = 4.0  # sound units give 1 to 2, and one with a dead channel 6 or more
+_MAX_COUPLING_DB = -8.0  # half-wave dipoles have -13; a dead or swapped channel passes for more
+_WEAK_DB = -10.0  # as in diagnosis
+_KNOWN_CHANNEL_SHARE = 0.05  # of the tolerance: the prior of channels whose states were measured before
+
+
+@dataclass(frozen=True)
+class TrimRequest:
+    readings: int  # per beam
+    specification: Specification = field(default_factory=Specification)
+    store: CalibrationStore | None = None
+    restart: bool = False
+
+    def check(self, board: Board) -> None:
+        if not isinstance(self.readings, int | np.integer):
+            raise InputError(f"{argument('trim')} is a whole number of readings per beam")
+        require_range(f"{argument('trim')}, in readings per beam,", self.readings, MIN_READINGS, MAX_READINGS)
+        check_size(board)
+        patterns.check_can_turn(board, 3)
+        if not fits_search(board.array):
+            raise InputError(f"the elements of {board.name} are too far apart for {argument('trim')}")
+
+
+@dataclass(frozen=True, eq=False)
+class Trimmed:
+    table: Table
+    board: Board  # with the calibration that predicts the table
+    path: Path | None  # of that calibration, if it is new
+    document: dict[str, Any]
+
+    @property
+    def is_new(self) -> bool:
+        """Whether trimming got far enough to give a calibration."""
+        return bool(self.document["beams"])
+
+
+def trim_table(
+    device: Device,
+    bench: Bench,
+    board: Board,
+    table: Table,
+    beams: Sequence[Beam],
+    request: TrimRequest,
+    progress: Progress,
+) -> Trimmed:
+    """If the unit cannot be modelled, the table comes back as it was, with a warning."""
+    serial, store = serial_of(device), request.store
+    view = Viewpoints.of(bench, board.array)
+    _warn_of_unseen_angles(view, board, beams)
+    settings = [
+        "trim",
+        table.crc32,
+        int(request.readings),
+        request.specification.levels,
+        view,
+        bench.file.detector.kind,
+    ]
+    with exclusive_run(device, board, store):
+        journal = Journal(
+            store.journal_path(board, serial, *settings) if store else None, request.restart, True
+        )
+        run = _Run(device, bench, journal, view, request, progress)
+        try:
+            errors = [
+                run.trim_point(board.at(point), table, beams, numbers)
+                for point, numbers in beams_by_point(table.points).items()
+            ]
+        except RequirementError as error:
+            warn(f"the table was not trimmed, as {error}")
+            journal.set_aside()
+            return Trimmed(table, board, None, run.document(is_abandoned=True))
+        calibration = _updated_calibration(board, errors, journal.readings, serial, device.identity.simulated)
+        path = store.add(calibration) if store else None
+        if path is not None:
+            journal.set_aside(path.with_suffix(".csv"))
+    if run.offset_rad.any():
+        warn(
+            f"the source seems to be {run.offset_deg:.2f} deg from where the bench says. The beams were "
+            "trimmed for their true angles; align the bench, or calibrate if the unit has a phase slope"
+        )
+    board = board.calibrated(calibration, force=True)
+    return Trimmed(_with_codes(table, board, run.results), board, path, run.document())
+
+
+class _Run:
+    def __init__(
+        self,
+        device: Device,
+        bench: Bench,
+        journal: Journal,
+        view: Viewpoints,
+        request: TrimRequest,
+        progress: Progress,
+    ) -> None:
+        self._device, self._bench, self._journal, self._view = device, bench, journal, view
+        self._request, self._progress = request, progress
+        self.results: dict[int, TrimmedBeam] = {}
+        self._readings: dict[int, int] = {}
+        self.offset_rad: Floats = np.zeros(1)
+
+    @property
+    def offset_deg(self) -> float:
+        return math.degrees(float(np.linalg.norm(self.offset_rad)))
+
+    def trim_point(
+        self, board: Board, table: Table, beams: Sequence[Beam], numbers: list[int]
+    ) -> ChannelErrors:
+        """Each beam starts from what the beams before it have learned."""
+        meter = Meter(self._device, self._bench, self._journal, self._progress, [board.point])
+        meter.report_as("Trimming", self._request.readings * len(table))
+        known = designed_for = self._bench.as_measured(board)
+        for number in numbers:
+            first, start = meter.count, table.codes[number]
+            problem = Problem(designed_for, beams[number])
+            with ignoring_warnings():  # the quantizer has given them
+                target, goal = Target.of(problem, self._request.specification), GoalCost.of(problem)
+            aims = target, start, designed_for.gains(start), goal
+            trimmer = BeamTrimmer(meter, self._view, self._model(known), *aims)
+            if not trimmer.survey():
+                known = self._calibrated(
+                    known, meter, trimmer.anchor, self._request.readings - SURVEY_READINGS
+                )
+                trimmer = BeamTrimmer(meter, self._view, self._model(known), *aims)
+                trimmer.survey()
+            left = self._request.readings - (meter.count - first) + SURVEY_READINGS
+            self.results[number] = trimmer.run(left)
+            self._readings[number] = meter.count - first
+            _check_model(trimmer.model, self.results[number].changed)
+            self.offset_rad = trimmer.model.values["offset"]
+            known = with_errors(known, errors := learned_errors(trimmer.model))
+        return errors
+
+    def _model(self, board: Board) -> UnitModel:
+        priors, errors, tolerances = {}, board.channel_errors, board.tolerances
+        if errors is not None and any(table.uncertainty for table in errors.states.values()):
+            spreads = {
+                "gain": tolerances.gain_db * NEPERS_PER_DB,
+                "phase": math.radians(tolerances.phase_deg),
+            }
+            priors = {
+                f"channel_{kind}": Prior(_KNOWN_CHANNEL_SHARE * spread + 1e-4, 1)
+                for kind, spread in spreads.items()
+            }
+        model = UnitModel(board, priors)
+        if self.offset_rad.any():
+            model.values["offset"] = self.offset_rad.copy()
+            model.allow_offset(float(np.abs(self.offset_rad).max()))
+        return model
+
+    def _calibrated(self, board: Board, meter: Meter, source: Direction, budget: int) -> Board:
+        """The unit is far from its model, so its channels are measured first."""
+        bare = board.calibrated(None)
+        needed = _CALIBRATION_READINGS * max(int(np.count_nonzero(bare.element_gains)), 4)
+        if budget < needed + MIN_READINGS:
+            raise RequirementError(
+                "the unit is far from its prediction; run `hwbeam calibrate` first, "
+                f"or give {argument('trim', needed + MIN_READINGS + SURVEY_READINGS)} or more"
+            )
+        if unseen_elements(bare, source):
+            raise RequirementError("the unit is far from its prediction; run `hwbeam calibrate` first")
+        if self._view.source is None:
+            meter.aim(*self._view.angles_deg(source.u, source.v))
+        (fit,) = fit_adaptively([bare], meter, source, needed)
+        check_fit(fit, bare)
+        return with_errors(bare, fitted_errors(bare, fit))
+
+    def document(self, is_abandoned: bool = False) -> dict[str, Any]:
+        beams = [
+            {
+                "readings": self._readings[number],
+                "changed": one.changed,
+                "before": one.before,
+                "after": one.after,
+                "goal_gain_db": one.goal_gain_db,
+            }
+            for number, one in sorted(self.results.items())
+        ]
+        return {
+            "budget": int(self._request.readings),
+            "readings": self._journal.readings,
+            "resumed_readings": self._journal.resumed,
+            "source_offset_deg": round(self.offset_deg, 3) if self.offset_rad.any() else None,
+            "beams": [] if is_abandoned else beams,
+        }
+
+
+def _check_model(model: UnitModel, has_helped: bool) -> None:
+    """A model that has found better codes may be rough. One that has not must fit well to be kept."""
+    live = np.flatnonzero(model.board.element_gains)
+    level_db = to_db(model.board.element_gains * model.channel_factors)[live]
+    for element in live[level_db - np.median(level_db) < _WEAK_DB]:
+        raise RequirementError(f"element {element} gives almost no signal; run `hwbeam diagnose`")
+    if (coupling_db := float(to_db(model.coupling - np.eye(len(model.coupling))).max())) > _MAX_COUPLING_DB:
+        raise RequirementError(
+            f"only coupling of {coupling_db:.0f} dB explains the readings; run `hwbeam diagnose`"
+        )
+    if not model.residual_ratio <= (_FAULTY_RESIDUAL_RATIO if has_helped else MAX_RESIDUAL_RATIO):
+        raise RequirementError(
+            f"the residual of the fit is {model.residual_ratio:.0f} times the detector's noise; "
+            "check the bench and its noise_db, and run `hwbeam diagnose`"
+        )
+
+
+def _updated_calibration(
+    board: Board, errors: list[ChannelErrors], readings: int, serial: str, simulated: bool
+) -> Calibration:
+    """The points that were not trimmed keep the numbers of the earlier calibration."""
+    earlier = board.calibration
+    kept = [
+        one
+        for one in (earlier.measured if earlier else ())
+        if not any(new.is_for(one.point) for new in errors)
+    ]
+    return calibration_of(
+        board,
+        errors + kept,
+        serial=serial,
+        simulated=simulated,
+        method="trim",
+        readings=readings + (earlier.readings if earlier else 0),
+        source_deg=earlier.source_deg if earlier else 0.0,
+        interpolate=bool(earlier and earlier.interpolate),
+    )
+
+
+def _with_codes(table: Table, board: Board, results: dict[int, TrimmedBeam]) -> Table:
+    codes = np.array([results[number].codes for number in range(len(table))])
+    trimmed = Table.for_board(board, codes, None, table.points)
+    if table.origin is None:
+        return trimmed
+    beams = tuple(
+        replace(beam, codes=one, gains=gains, objective_db=None)
+        for beam, one, gains in zip(table.origin.beams, codes, trimmed.gains(board), strict=True)
+    )
+    return replace(trimmed, origin=replace(table.origin, beams=beams))
+
+
+def _warn_of_unseen_angles(view: Viewpoints, board: Board, beams: Sequence[Beam]) -> None:
+    consequence = "from the model alone, which cannot show coupling or the element pattern"
+    if view.source is not None:
+        warn(
+            f"the bench has no positioner, so it cannot see the nulls and sidelobes at their angles; "
+            f"they are trimmed {consequence}"
+        )
+        return
+    for number, beam in enumerate(beams):
+        u, v = np.hstack([null_directions(board.array, beam), [[beam.steer.u], [beam.steer.v]]])
+        for point in np.flatnonzero(~view.sees(u, v))[:1]:
+            angle = Direction(float(u[point]), float(v[point])).text(board.array)
+            warn(
+                f"the bench cannot see {angle} deg, which beam {number} needs; "
+                f"it is trimmed there {consequence}"
+            )
+            return
+    if view.reach_deg < 90 or (board.array.planar and not view.has_phi):
+        warn(f"the bench cannot see every angle; the sidelobes out of its reach are trimmed {consequence}")

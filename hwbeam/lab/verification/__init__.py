@@ -1,0 +1,1 @@
+"""Measuring a pattern, and judging it against the prediction and the specification."""

@@ -1,0 +1,175 @@
+"""Judging a pattern from a file against a design."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hwbeam.array.geometry import Array
+from hwbeam.array.patterns import pattern
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
+from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
+from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
+from hwbeam.lab.verification.scan import Scan
+
+ERROR_RANGE_DB = 30.0  # errors in dB are given down to here; below it they say little
+_ABOVE_FLOOR_DB = 10.0
+_WIDEST_OFFSET_DEG = 15.0
+_HIGHEST_FOUND_FLOOR_DB = -30.0
+_NO_FLOOR_DB = -100.0
+# The mirror image fits clearly better if it leaves at most this share of the deviation, and that is
+_MIRROR_SHARE = 0.65
+_MIRROR_MARGIN = 0.01  # at least this much of the peak less: on a symmetric pattern, noise can do as much
+_MISSED_STEPS = 2.5  # a hole is wider than this many of the file's usual steps, so one lost reading is none
+
+
+@dataclass(frozen=True, eq=False)
+class CutComparison:
+    measurement: Measurement
+    offset_deg: float | None  # the file's angles less the array's own
+    floor_db: float
+    floor_estimated: bool
+    max_error_db: float
+    rms_error_db: float
+    widest_gap_deg: float
+    from_deg: float  # the first and last angle that were judged
+    to_deg: float
+    not_judged_deg: list[list[float]]  # the ranges within +-90 degrees that have no readings
+    reverse_fits_better: bool
+
+
+def compare_cut(
+    array: Array,
+    gains: Complexes,
+    measured: tuple[Floats, Floats],
+    expected: tuple[Tolerances, BoardDetectorSpec],
+    along_y: bool = False,
+    fit_offset: bool = False,
+    floor_db: float | None = None,
+    is_reversed: bool = False,
+) -> CutComparison:
+    """`measured` is angles and levels; `expected` is the errors of a good unit and of its detector."""
+    (angles, level_db), (tolerances, detector) = measured, expected
+    level = from_db(level_db - level_db.max())
+
+    def predict(angles_deg: Floats) -> Floats:
+        sines = np.sin(np.radians(angles_deg))
+        return np.abs(pattern(array, gains, sines * (not along_y), sines * along_y))
+
+    offset_deg = _best_offset(predict, angles, level) if fit_offset else None
+    if abs(offset_deg or 0) >= _WIDEST_OFFSET_DEG:
+        warn(
+            f"no offset within {_WIDEST_OFFSET_DEG:g} degrees fits; "
+            f"check {argument('boresight_deg')} and {argument('reverse', True)}"
+        )
+    as_given = _deviation(predict, angles - (offset_deg or 0), level)
+    mirrored = _deviation(
+        predict, -angles - (_best_offset(predict, -angles, level) if fit_offset else 0), level
+    )
+    is_mirrored = mirrored < min(_MIRROR_SHARE * as_given, as_given - _MIRROR_MARGIN)
+    if is_mirrored:
+        warn(
+            f"the mirror image fits clearly better, with an rms deviation of {mirrored:.1%} "
+            f"against {as_given:.1%}; "
+            f"{'drop' if is_reversed else 'try'} {argument('reverse', True)} if the file's "
+            "angles grow toward "
+            f"{'the last element' if is_reversed else 'element 0'}, or else check the sign of "
+            "the phase and the "
+            "order of the elements"
+        )
+    kept = np.abs(angles - (offset_deg or 0)) <= 90
+    angles, level = angles[kept] - (offset_deg or 0), level[kept]
+    predicted, top = predict(angles), float(predict(np.linspace(-90, 90, 1801)).max())
+    if not predicted.any():
+        raise InputError(f"the design radiates nothing in this cut; check {argument('cut')}")
+    if predicted.max() < 0.5 * top:
+        warn("the file leaves out the main beam, so only the sidelobes' shape is compared, not their level")
+    peak, predicted = float(predicted.max()), predicted / predicted.max()
+    scaled = level * (predicted @ predicted) / max(float(level @ predicted), 1e-300)
+    floor = _estimate_floor(scaled, predicted) if floor_db is None else float(from_db(-abs(floor_db)))
+    scan = Scan.of_cut(array, angles, along_y)
+    detector = detector.model_copy(update={"floor_db": float(to_db(floor * peak / array.full_gain_level))})
+    sines = np.sin(np.radians(angles))
+    limits = AcceptanceLimits(
+        array,
+        tolerances,
+        detector,
+        gains,
+        array.steering_vectors(sines * (not along_y), sines * along_y),
+        1,
+        0.7 * floor,
+    )
+    is_clear = to_db(predicted) >= min(max(-ERROR_RANGE_DB, float(to_db(floor)) + _ABOVE_FLOOR_DB), 0)
+    errors = (to_db(scaled) - to_db(np.hypot(predicted, floor * (floor_db is not None))))[is_clear]
+    measurement = limits.measurement(0, scan, to_db(level / level.max()))
+    return CutComparison(
+        replace(measurement, looks_mirrored=True) if is_mirrored and not measurement.passed else measurement,
+        offset_deg,
+        float(to_db(floor)),
+        floor_db is None,
+        float(np.abs(errors).max()),
+        float(np.sqrt(np.mean(errors**2))),
+        float(np.diff(angles).max()),
+        float(angles[0]),
+        float(angles[-1]),
+        _not_judged(angles, float(np.ptp(array.positions_wl[:, int(along_y)]))),
+        is_mirrored,
+    )
+
+
+def _deviation(predict: Callable[[Floats], Floats], angles: Floats, level: Floats) -> float:
+    """Rms, as a share of the peak, once both patterns have the same power."""
+    inside = np.abs(angles) <= 90
+    predicted, level = predict(angles[inside]), level[inside]
+    if not (predicted.any() and level.any()):
+        return 1.0
+    scaled = predicted * np.linalg.norm(level) / np.linalg.norm(predicted)
+    return float(np.sqrt(np.mean((scaled - level) ** 2)) / level.max())
+
+
+def _not_judged(angles: Floats, length_wl: float) -> list[list[float]]:
+    """Ends that the readings do not reach, and holes between them. The assessment warns of the ends."""
+    edges, step = np.array([-90, *angles, 90]), float(np.median(np.diff(angles)))
+    widths = np.diff(edges)
+    # A file may be sampled more coarsely in places; that is no hole while each lobe gets four readings.
+    skips_lobes = np.diff(np.sin(np.radians(edges))) * length_wl > 0.25
+    is_hole = (widths > _MISSED_STEPS * step) & (skips_lobes | (widths > 10))
+    is_hole[[0, -1]] = widths[[0, -1]] > max(step, 2.0) + 1e-6
+    ranges = [edges[at : at + 2].round(3).tolist() for at in np.flatnonzero(is_hole)]
+    if holes := [
+        f"{low:.4g} to {high:.4g}"
+        for low, high in ranges
+        if low >= angles[0] - 1e-3 and high <= angles[-1] + 1e-3
+    ]:
+        more = ", and elsewhere" * (len(holes) > 4)
+        warn(
+            f"there are no readings from {' and from '.join(holes[:4])} deg{more}; those angles "
+            "were not judged"
+        )
+    return ranges
+
+
+def _best_offset(predict: Callable[[Floats], Floats], angles: Floats, level: Floats) -> float:
+    def correlation(offset: float) -> float:
+        inside = np.abs(angles - offset) <= 90
+        predicted = predict(angles[inside] - offset)
+        return float(
+            predicted @ level[inside] / (np.linalg.norm(predicted) * np.linalg.norm(level[inside]) + 1e-300)
+        )
+
+    best = 0.0
+    for reach, count in ((_WIDEST_OFFSET_DEG, 301), (0.1, 21), (0.01, 21)):
+        best = max((best + np.linspace(-reach, reach, count)).tolist(), key=correlation)
+    return round(best, 3) + 0.0
+
+
+def _estimate_floor(level: Floats, predicted: Floats) -> float:
+    """Readings pile up on a steady floor; a noisy one makes the lowest of them jump about."""
+    low = np.flatnonzero(predicted[1:-1] <= np.quantile(predicted, 0.4))
+    jumps = np.abs(np.diff(level - predicted, 2))[low]
+    noisy = 2 * float(np.median(jumps)) / (0.6745 * np.sqrt(6)) if len(jumps) else 0.0
+    lowest, piled = np.quantile(level, [0.01, 0.05])
+    steady = float(piled) * (piled < 1.2 * lowest and np.quantile(predicted, 0.01) < 0.7 * lowest)
+    return float(np.clip(max(noisy, steady), from_db(_NO_FLOOR_DB), from_db(_HIGHEST_FOUND_FLOOR_DB)))

@@ -1,0 +1,225 @@
+"""Measure what a board radiates, and judge it against what its table should give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+
+from hwbeam.base.errors import warn
+from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
+from hwbeam.base.operating import beams_by_point
+from hwbeam.base.parallel import Progress
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.devices.instruments.bench import Bench
+from hwbeam.devices.link.device import Device
+from hwbeam.devices.link.status import check_beam
+from hwbeam.hardware.board import Board
+from hwbeam.lab.measuring.directions import Viewpoints
+from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
+from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
+from hwbeam.lab.verification.registers import RegisterCheck, check_registers
+from hwbeam.lab.verification.scan import Scan
+from hwbeam.lab.verification.specification import Specification, null_directions
+from hwbeam.targets.table.image import Table
+
+_MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the Monte Carlo run draws
+_BY_HAND_STEP_DEG = 10.0
+_NEAR_FLOOR_DB = 3.0  # a level as high as the detector's floor reads this much too high
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    table: Table  # as read back
+    simulated: bool
+    measurements: tuple[Measurement, ...]
+    registers: RegisterCheck | None = None  # None where the parts cannot be read back
+    bench: dict[str, str | None] = field(default_factory=dict)
+    table_location: str | None = None  # where the table is kept, if not on the board
+    written: bool | None = None  # after a flash: False if the board already held the table
+    trim: dict[str, object] | None = None  # what trimming did before it
+
+    @property
+    def verified(self) -> str:
+        """How far the check went: 'pattern', 'readback', or 'none' where nothing can be read back."""
+        if self.measurements:
+            return "pattern"
+        return "readback" if self.table_location is None or self.registers else "none"
+
+    @property
+    def passed(self) -> bool:
+        chips_agree = self.registers is None or not self.registers.wrong
+        return chips_agree and all(measurement.passed for measurement in self.measurements)
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """Which beams are measured, and what they are held to beside their prediction."""
+
+    beams: Sequence[int] | None = None  # None: all
+    specification: Specification = field(default_factory=Specification)
+    intents: Sequence[Beam] = ()  # one for each beam of the table; with them, the nulls are measured too
+    is_live: bool = False  # the table is not the device's, and its beams are applied as live codes
+
+
+def verify_table(
+    device: Device, bench: Bench, board: Board, table: Table, inspection: Inspection, progress: Progress
+) -> Verdict:
+    """Measure and judge each beam at its own operating point, and restore the device's beam."""
+    chosen = list(range(len(table)) if inspection.beams is None else dict.fromkeys(inspection.beams))
+    for beam in chosen:
+        check_beam(beam, len(table))
+    measurements: list[Measurement] = []
+    registers = None
+    with device.borrowed():
+        if not inspection.is_live:
+            registers = check_registers(device, board, table, chosen or range(len(table)), progress)
+        if chosen and can_measure(bench, board):
+            measurements = _Inspector(device, bench, table, inspection, progress).measure_all(board, chosen)
+    used = bench.description() if measurements else {}
+    location = "memory only" if inspection.is_live else device.table_location
+    return Verdict(table, device.identity.simulated, tuple(measurements), registers, used, location)
+
+
+def can_measure(bench: Bench, board: Board) -> bool:
+    if not bench.can_measure_patterns:
+        return False
+    fits = len(_plan(bench, board)) * max(len(board.array), 1024) <= _MAX_SCAN_VALUES
+    if not fits:
+        warn("this array is too large for its pattern to be measured and judged")
+    return fits
+
+
+def _plan(bench: Bench, board: Board) -> Scan:
+    spec, positioner = bench.file.positioner, bench.positioner
+    step_deg = spec.step_deg or (_BY_HAND_STEP_DEG if spec.kind == "manual" else None)
+    # A broadband array's beams are far wider than its length allows.
+    step_deg = step_deg or (1.0 if board.array.band else None)
+    return Scan.plan(board.array, step_deg, spec.reach_deg, positioner is None or positioner.has_two_axes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Inspector:
+    device: Device
+    bench: Bench
+    table: Table
+    inspection: Inspection
+    progress: Progress
+
+    def measure_all(self, board: Board, beams: list[int]) -> list[Measurement]:
+        band, points, measurements = board.array.band, self.table.points, []
+        judged = len(beams) * (len(band.frequencies(1)) if band else 1)
+        if self.bench.sweeps_electronically and self.inspection.specification.names:
+            warn(
+                "with no positioner the specification is judged on a swept beam, "
+                "whose codes are rounded anew for each angle"
+            )
+        for point, places in beams_by_point([points[beam] for beam in beams]).items():
+            tuned = board.at(point) if self.table.beam_points else board
+            self.bench.tune(tuned.frequency_hz)
+            measurements += self._measure(tuned, [beams[place] for place in places], judged)
+        warn_of_unjudged_angles(measurements[0].scan, board.array)
+        if band is not None and self.device.identity.can_measure:
+            measurements += self._across_band(board, beams, judged)
+        return measurements
+
+    def _across_band(self, board: Board, beams: list[int], judged: int) -> list[Measurement]:
+        """At each octave. Only the simulated bench's source can be tuned from here."""
+        band, measurements = board.array.band, []
+        assert band is not None
+        for hertz in band.frequencies(1).tolist():
+            if (tuned := board.at_frequency(hertz)) is not board:
+                self.device.tune(hertz)
+                found = self._measure(tuned, beams, judged)
+                measurements += [replace(one, other_frequency_hz=hertz) for one in found]
+        self.device.tune(band.frequency_hz)
+        return measurements
+
+    def _measure(self, board: Board, beams: list[int], judged: int) -> list[Measurement]:
+        board, measurements = self.bench.as_measured(board), []
+        scan, gains = _plan(self.bench, board), self.table.gains(board)[beams]
+        if self.bench.sweeps_electronically:
+            swept = [self._sweep(board, scan.u, scan.v, one) for one in gains]
+            levels, steering = [level for level, _ in swept], [terms for _, terms in swept]
+        else:
+            levels = list(self._turn(scan, beams))
+            steering = [board.array.steering_vectors(scan.u, scan.v)] * len(beams)
+        for beam, one, vectors, level_db in zip(beams, gains, steering, levels, strict=True):
+            weights = np.ones_like(one) if self.bench.sweeps_electronically else one
+            limits = AcceptanceLimits(board.array, board.tolerances, board.detector, weights, vectors, judged)
+            measurement = limits.measurement(beam, scan, level_db - level_db.max())
+            if self.inspection.intents:
+                intent = self.inspection.intents[beam]
+                null_db = self._null_levels(board, beam, one, intent)
+                measurement = replace(
+                    measurement, null_db=None if null_db is None else null_db - level_db.max()
+                )
+                measurement = self.inspection.specification.judge(measurement, intent)
+                _warn_of_floor(measurement, limits.floor_db)
+            measurements.append(measurement)
+        return measurements
+
+    def _null_levels(self, board: Board, beam: int, gains: Complexes, intent: Beam) -> Floats | None:
+        """A scan's samples miss the bottom of a null, so the positioner goes there."""
+        if not intent.nulls and (self.inspection.specification.null_db is None or not intent.all_nulls):
+            return None
+        u, v = null_directions(board.array, intent)
+        if self.bench.sweeps_electronically:
+            return self._sweep(board, u, v, gains)[0]
+        view, level_db = Viewpoints.of(self.bench, board.array), np.full(len(u), np.nan)
+        self._apply(beam)
+        for index in np.flatnonzero(view.sees(u, v)).tolist():
+            self.bench.move(*view.angles_deg(u[index], v[index]))
+            level_db[index] = to_db(self.bench.read())
+        return level_db
+
+    def _apply(self, beam: int) -> None:
+        if self.inspection.is_live:
+            self.device.set_codes(self.table.codes[beam], self.table.modes[beam])
+        else:
+            self.device.select(beam)
+
+    def _turn(self, scan: Scan, beams: list[int]) -> Floats:
+        """One row a beam. A real positioner goes round only once."""
+        bench, order = self.bench, list(product(range(len(beams)), range(len(scan))))
+        if bench.positioner is not None and bench.positioner.is_slow:
+            order.sort(key=lambda pair: pair[1])
+        readings, selected = np.empty((len(beams), len(scan)), complex), None
+        for done, (row, point) in enumerate(order):
+            if row != selected:
+                self._apply(beams[selected := row])
+            bench.move(float(scan.theta_deg[point]), float(scan.phi_deg[point]))
+            readings[row, point] = bench.read()
+            self.progress("Measuring", done + 1, len(order))
+        return to_db(readings)
+
+    def _sweep(self, board: Board, u: Floats, v: Floats, gains: Complexes) -> tuple[Floats, Complexes]:
+        """The beam is steered past a fixed source.
+
+        Gives the levels, and each element's predicted part in them.
+        """
+        source, factors = self.bench.source(board.array), board.element_gains
+        toward_source = board.array.steering_vectors(source.u, source.v)
+        slopes = phasor(np.angle(board.array.steering_vectors(u, v) * toward_source.conj()))
+        codes = board.channel.nearest(
+            slopes * np.divide(gains, factors, out=np.zeros_like(gains), where=factors != 0)
+        )
+        readings = []
+        for point in codes:
+            self.device.set_codes(point, board.mode)
+            readings.append(self.bench.read())
+            self.progress("Sweeping", len(readings), len(codes))
+        return to_db(readings), board.gains(codes) * toward_source
+
+
+def _warn_of_floor(measurement: Measurement, floor_db: float) -> None:
+    for one in measurement.requirements:
+        if (
+            one.name in ("sidelobe_db", "null_db")
+            and not one.passed
+            and one.limit < floor_db + _NEAR_FLOOR_DB
+        ):
+            warn(
+                f"the detector's floor is {-floor_db:.0f} dB below the peak, "
+                f"so this bench cannot confirm a level of {one.limit:g} dB"
+            )

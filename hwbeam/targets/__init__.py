@@ -1,0 +1,1 @@
+"""What is generated for a board: tables, firmware and FPGA projects."""

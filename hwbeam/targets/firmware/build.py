@@ -1,0 +1,73 @@
+"""Writing a project's files, and running its tools."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hwbeam.base.errors import warn
+from hwbeam.base.writing import check_writable, write_files
+from hwbeam.targets.firmware.toolchain import Recipe, make_products
+
+
+@dataclass(frozen=True)
+class Build:
+    folder: Path
+    sources: list[Path]
+    recipe: Recipe
+    compiled: bool
+    usage: dict[str, int | float] = field(default_factory=dict)  # of the chip's resources
+    product: int | None = 0  # which of the recipe's products is the program, if any is
+    chip: str = ""  # an FPGA's name
+    outcome: str | None = None  # what was done, where "compiled" does not say it
+    pins: dict[str, str] = field(default_factory=dict)  # of an FPGA's ports
+
+    @property
+    def program(self) -> Path | None:
+        has_program = self.compiled and self.product is not None
+        return self.folder / self.recipe.products[self.product or 0] if has_program else None
+
+
+def write_and_make(
+    folder: Path,
+    files: dict[str, str],
+    recipe: Recipe,
+    obstacle: str | None = None,
+    stale: Iterable[str] = (),
+) -> tuple[list[Path], str | None]:
+    """The files written, and what the tools printed; None without a toolchain.
+
+    `stale` names what an earlier build in this folder may have made. It is removed if that build's
+    Makefile names it.
+    """
+    earlier = _words_in(folder / "Makefile")
+    for product in recipe.products:
+        if product not in earlier:  # what our own Makefile makes needs no mark
+            check_writable(folder / product)
+    sources = sorted(files)
+    written = write_files(
+        {folder / name: text for name, text in (files | {"Makefile": recipe.makefile(sources)}).items()}
+    )
+    remove_products(
+        folder, {*recipe.products, *earlier.intersection(stale)}
+    )  # they were built from other sources
+    if missing := recipe.missing():
+        obstacle = (
+            obstacle or f"{missing} was not found, so the project is not compiled; install {recipe.install}"
+        )
+    if obstacle is not None:
+        warn(obstacle)
+        return written, None
+    return written, make_products(recipe, folder, sources)
+
+
+def _words_in(makefile: Path) -> set[str]:
+    try:
+        return set(re.findall(r"[\w.]+", makefile.read_text(encoding="utf-8", errors="replace")))
+    except OSError:
+        return set()
+
+
+def remove_products(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        (folder / name).unlink(missing_ok=True)

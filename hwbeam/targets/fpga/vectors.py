@@ -1,0 +1,77 @@
+"""The testbench's inputs, and the outputs that the bit-true model gives for them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwbeam.base.numeric import Ints
+from hwbeam.base.templates import digits
+from hwbeam.base.writing import MARK
+from hwbeam.targets.fpga.core import Core, whole_bytes
+
+_BEATS = 96  # in each half of the test; enough to fill the output FIFO several times
+_MOST_CLOCKS = 100_000  # in each half; Icarus Verilog takes some seconds for these
+_LOADED_BEAMS = 2
+_CHANGE, _BANK, _SATURATED = 1 << 15, 1 << 14, 1 << 15  # in TUSER
+_TRIGGER_BEATS, _PACKET_BEATS = 5, 7
+
+
+@dataclass(frozen=True)
+class Vectors:
+    first_beats: int  # these use the built-in table, and the rest use `codes`
+    codes: Ints
+    stimulus: list[int]
+    expected: list[int]
+
+    def files(self, core: Core) -> dict[str, str]:
+        tag_bits = 16 * core.beams + 1
+        contents = {
+            "stimulus": ("{trigger, TLAST, TUSER, TDATA}", self.stimulus, core.input_bits + tag_bits + 1),
+            "expected": ("{TLAST, TUSER, TDATA}", self.expected, core.output_bits + tag_bits),
+            "codes": ("a code, by beam, element and number", self.codes.ravel().tolist(), 32),
+        }
+        return {
+            f"{name}.mem": f"// {MARK}. Each line is {title}.\n"
+            + "".join(f"{word % 2**bits:0{math.ceil(bits / 4)}X}\n" for word in words)
+            for name, (title, words, bits) in contents.items()
+        }
+
+
+def vectors_for(core: Core, built_in: Ints) -> Vectors:
+    """As templates/hdl/testbench.v.j2 plays them."""
+    rng, history = np.random.default_rng(0), core.codes - 1 if core.is_filter else 0
+    first_beats = max(4, min(max(_BEATS, len(built_in), history), _MOST_CLOCKS // core.steps))
+    beats = first_beats + max(4, min(_BEATS, _MOST_CLOCKS // core.steps))
+    samples = _full_scale(rng, core.path.sample_bits, (beats, *core.input_shape))
+    codes = _full_scale(rng, core.code_bits, (_LOADED_BEAMS, core.elements, core.codes))
+    # Alike in sign, so that the sum is as large as it can be.
+    codes[-1], samples[first_beats] = -(2 ** (core.code_bits - 1)), -(2 ** (core.path.sample_bits - 1))
+    stimulus, expected = [], []
+    for beat in range(beats):
+        is_first, is_last = beat < first_beats, beat % _PACKET_BEATS == 0
+        triggers = not is_first and (beat - first_beats + 1) % _TRIGGER_BEATS == 0
+        if is_first:
+            beams = (beat + np.arange(core.beams)) % len(built_in)
+        elif beat == first_beats:
+            beams = np.array([_LOADED_BEAMS - 1, *core.first_beams(_LOADED_BEAMS)[1:]])
+        elif triggers:
+            beams = (beams + 1) % _LOADED_BEAMS
+        used, recent = (built_in if is_first else codes)[beams], samples[max(0, beat - history) : beat + 1]
+        outputs = core.model(used, recent)[-1]
+        tags = beams + _BANK * (not is_first) + _SATURATED * core.saturates(used, recent)[-1]
+        requests = (beams + _CHANGE) * is_first
+        stimulus.append(_word(2 * triggers + is_last, requests, samples[beat], core.path.sample_bits))
+        expected.append(_word(is_last, tags, outputs, core.path.output_bits))
+    return Vectors(first_beats, codes, stimulus, expected)
+
+
+def _full_scale(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> Ints:
+    """Half of them are at the two ends of the range."""
+    return rng.integers(-(2**bits), 2**bits, shape).clip(-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+
+
+def _word(top: int, tags: Ints, numbers: Ints, bits: int) -> int:
+    pieces = [digits(tag, 16) for tag in tags[::-1].tolist()]
+    pieces += [digits(number, whole_bytes(bits)) for number in numbers.ravel()[::-1].tolist()]
+    return int(f"{top:X}{''.join(pieces)}", 16)

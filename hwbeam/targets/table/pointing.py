@@ -1,0 +1,81 @@
+"""The warning for a beam that does not peak where it was steered, with the likely cause."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hwbeam.array.cuts import great_circle
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak
+from hwbeam.array.patterns import field_toward
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import warn
+from hwbeam.base.numeric import Complexes, to_db
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.hardware.board import Board
+
+_OUTSIDE_THE_BEAM_DB = -3.0  # the steering direction lies outside the half-power width
+_SQUINT_DB = -0.03  # where it was steered, of a beam that is off by 5% of its half-power width
+_SQUINT_DEG = 0.5
+_PROBE_LOBES = 0.07  # a beam that is lower this far to each side peaks within half of that
+
+
+def warn_if_mispointed(realised: Iterable[tuple[Array, Board | None, Beam, Complexes]]) -> None:
+    """Each beam comes with the weights or gains that realise it."""
+    missed: list[str] = []
+    for array, board, beam, weights in realised:
+        if beam.kind == "pencil" and beam.method != "weights" and weights.any():
+            missed += filter(None, [_miss(array, board, beam, weights) or _squint(array, beam)])
+    if missed:
+        warn(missed[0] + f" ({len(missed) - 1} more beams miss too)" * (len(missed) > 1))
+
+
+def _miss(array: Array, board: Board | None, beam: Beam, weights: Complexes) -> str | None:
+    level = abs(array.steering_vectors(beam.steer.u, beam.steer.v) @ weights)
+    bound = np.abs(weights).sum() if array.is_ideal else np.abs(weights).max() * array.full_gain_level
+    if to_db(level / bound) > _OUTSIDE_THE_BEAM_DB:  # no direction can be much stronger
+        return None
+    peak, peak_level = find_peak(array, weights, beam.steer)
+    if (loss_db := float(to_db(level / peak_level))) >= _OUTSIDE_THE_BEAM_DB:
+        return None
+    drop = f"is {-loss_db:.1f} dB lower" if loss_db > -100 else "has a null"
+    return (
+        f"the beam steered to {beam.steer.text(array)} degrees peaks at {peak.text(array)}, "
+        f"and {drop} where it was steered; {_likely_cause(array, board, beam)}"
+    )
+
+
+def _squint(array: Array, beam: Beam) -> str | None:
+    """The element pattern's slope pulls the ideal beam aside."""
+    if not array.has_real_elements or beam.taps is not None:
+        return None
+    step = _PROBE_LOBES / max(array.aperture_wl)
+    angles = np.array([0, -step, step])
+    around = np.concatenate([great_circle(beam.steer, axis, angles) for axis in range(array.axes)])
+    levels = np.abs(field_toward(array, beam.weights[None], around)[0])
+    if levels[0] >= levels.max():
+        return None
+    peak, peak_level = find_peak(array, beam.weights, beam.steer)
+    if to_db(levels[0] / peak_level) > _SQUINT_DB or peak.degrees_to(beam.steer) < _SQUINT_DEG:
+        return None
+    can_aim = beam.method == "uniform" and (array.whole_sphere or beam.steer.theta_deg <= 60)
+    remedy = f"; {argument('correct', True)} aims it" if can_aim else ""
+    return (
+        f"the beam steered to {beam.steer.text(array)} degrees peaks at {peak.text(array)}, "
+        f"as the elements radiate more strongly that way{remedy}"
+    )
+
+
+def _likely_cause(array: Array, board: Board | None, beam: Beam) -> str:
+    shifters = [part for part in board.parts if part.kind != "attenuator"] if board else []
+    if board is not None and not shifters and board.exact != "phase":
+        return "the board has no phase shifter"
+    if array.focus_wl is not None and not array.has_real_elements:
+        return "the focus is so close that the field beside the elements is stronger"
+    if array.has_real_elements:
+        return "the elements radiate little that way, or their patterns are in the wrong order"
+    if beam.nulls:
+        return "a null lies too close to it"
+    if shifters and shifters[0].step_deg and abs(shifters[0].step_deg) * shifters[0].listed < 330:
+        return f"{shifters[0].name} does not reach every phase"
+    return "the hardware is too coarse for it" if board else "the method cannot steer this array so far"

@@ -1,0 +1,70 @@
+"""From a design to a table."""
+
+from typing import Any
+
+import numpy as np
+
+from hwbeam.base.errors import InputError
+from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
+from hwbeam.base.tomlfile import dump_toml
+from hwbeam.beams.quantization.quantizer import QuantizerSpec, quantize_beams
+from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.designer import Design
+from hwbeam.hardware.board import Board
+from hwbeam.targets.table.image import Origin, Table
+from hwbeam.targets.table.pointing import warn_if_mispointed
+
+DESIGN_FORMAT_VERSION = 2
+
+
+def build_table(
+    board: Board,
+    design: Design,
+    spec: QuantizerSpec,
+    workers: Workers = IN_PROCESS,
+    progress: Progress = no_progress,
+) -> Table:
+    positions = board.array.positions_wl
+    if positions.shape != design.array.positions_wl.shape or not np.allclose(
+        positions, design.array.positions_wl
+    ):
+        raise InputError(
+            f"the design was made for another array than {board.name}'s; design it for this board"
+        )
+    spec = spec.for_board(board)
+    boards = {point: board.at(point) for point in set(design.points)}
+    each = [boards[point] for point in design.points] or [board] * len(design.beams)
+    # Without a calibration, a transmit beam has the codes of its receive twin, and is not searched again.
+    keys = [
+        (id(beam), one.mode if one.calibration else None)
+        for beam, one in zip(design.beams, each, strict=True)
+    ]
+    problems = {key: Problem(one, beam) for key, one, beam in zip(keys, each, design.beams, strict=True)}
+    found = dict(zip(problems, quantize_beams(list(problems.values()), spec, workers, progress), strict=True))
+    beams = [found[key] for key in keys]
+    warn_if_mispointed(
+        (one.board.array, one.board, one.beam, found[key].gains) for key, one in problems.items()
+    )
+    text = dump_toml(design_document(design, spec))
+    origin = Origin(text, tuple(beam.name for beam in design.beams), spec.name or "", tuple(beams))
+    return Table.for_board(board, np.array([beam.codes for beam in beams]), origin, design.points)
+
+
+def design_document(design: Design, spec: QuantizerSpec | None) -> dict[str, Any]:
+    """The part of a design file that does not name the board."""
+    document: dict[str, Any] = {"format_version": DESIGN_FORMAT_VERSION}
+    if spec is not None:
+        document["quantizer"] = (
+            {"name": "round"} if spec.name == "round" else spec.model_dump(exclude_none=True)
+        )
+    document["beams"] = [beam.model_dump(exclude_defaults=True) for beam in design.specs]
+    return document
+
+
+def broadside_table(board: Board) -> Table:
+    """A uniform broadside beam: what firmware holds if it is given nothing else."""
+    count, band = len(board.array), board.array.band
+    taps = None if band is None else np.tile(np.eye(band.taps)[band.taps // 2], (count, 1))
+    codes = Problem(board, Beam(np.ones(count, complex), taps=taps)).rounded[None]
+    return Table.for_board(board, codes)
