@@ -126,7 +126,8 @@ def write_small_inputs(folder):
     (folder / "states.csv").write_text("state,phase_deg\n0,0\n1,-88\n2,-181\n3,-272\n")
     rows = (f"{angle},{np.cos(np.radians(angle))},0\n" for angle in range(-90, 91, 10))
     (folder / "element.csv").write_text("angle_deg,re0,im0\n" + "".join(rows))
-    (folder / "pair.s2p").write_text("# GHz S RI R 50\n2.45 0.1 0 0 0.2 0 0.2 0.1 0\n")
+    # The ports differ in their match, as the coupling of a symmetric pair cancels out at broadside.
+    (folder / "pair.s2p").write_text("# GHz S RI R 50\n2.45 0.1 0 0 0.2 0 0.2 -0.15 0.25\n")
     rows = (f"{one // 4},{one % 4},{db(1j ** (one // 4) + (0.9 + 0.3j) * 1j**one)}\n" for one in range(16))
     (folder / "readings.csv").write_text("phase_0,phase_1,level_db\n" + "".join(rows))
     (folder / "cut-codes.csv").write_text("phase_0,phase_1\n0,0\n0,1\n")
