@@ -44,14 +44,21 @@ def test_low_sidelobes_from_s21(ula8):
 
 
 def test_an_mvdr_beam_is_trimmed_for_its_sinr(ula8):
-    url, design = unit_url(1), hwbeam.design(ula8, "mvdr", steer_deg=10, interferers=["40:50"], effort=0.3)
-    result = hwbeam.flash(ula8, design, port=Bench(ula8, url), trim=80, measure=False, store=None)
-    sinr = []
-    for table in (design.table, result.table):
+    """One unit's SINR is largely luck, with a spread of 2.3 dB about 4 dB, so the mean of ten is judged."""
+    design = hwbeam.design(ula8, "mvdr", steer_deg=10, interferers=["-33:45", "52:35"], effort=0.3)
+
+    def true_sinr_db(url, table):
         gains = true_gains(ula8, url, table.codes[0])
-        signal, interferer = np.abs(hwbeam.pattern(ula8, gains, np.sin(np.radians([10, 40])))) ** 2
-        sinr.append(signal / (1e5 * interferer + np.sum(np.abs(gains) ** 2)))
-    assert sinr[1] > 4 * sinr[0]
+        signal, first, second = np.abs(hwbeam.pattern(ula8, gains, np.sin(np.radians([10, -33, 52])))) ** 2
+        return 10 * np.log10(signal / (10**4.5 * first + 10**3.5 * second + np.sum(np.abs(gains) ** 2)))
+
+    before, after = [], []
+    for url in map(unit_url, range(10)):
+        result = hwbeam.flash(ula8, design, port=Bench(ula8, url), trim=80, measure=False, store=None)
+        before.append(true_sinr_db(url, design.table))
+        after.append(true_sinr_db(url, result.table))
+    assert np.mean(after) > np.mean(before) + 6
+    assert np.mean(after) > 1  # it is -0.7 dB if no reading is aimed at the interferers
 
 
 def test_it_helps_with_unstated_coupling_drift_and_a_source_that_is_off(ula8):
@@ -63,9 +70,15 @@ def test_it_helps_with_unstated_coupling_drift_and_a_source_that_is_off(ula8):
     assert np.mean(gains_db) > 6
 
 
-def test_a_raw_unit_is_calibrated_within_the_budget_or_left_as_it_was(ula8):
-    _, after, _ = trimmed(ula8, ula8, unit_url(0, "unit=raw"), 100)
-    assert after.null_db < -45 and after.sidelobe_db < -21
+def test_raw_units_are_calibrated_within_the_budget(ula8):
+    """The budget is what the manual advises: 4 readings an element to calibrate, and 20 for the nulls."""
+    units = [trimmed(ula8, ula8, unit_url(seed, "unit=raw"), 24 * 8)[1] for seed in range(5)]
+    assert np.mean([unit.null_db for unit in units]) < -49
+    assert np.mean([unit.sidelobe_db for unit in units]) < -21
+    assert max(unit.null_db for unit in units) < -42
+
+
+def test_a_raw_unit_is_left_as_it_was_if_the_budget_is_too_small(ula8):
     before, after, result = trimmed(ula8, ula8, unit_url(0, "unit=raw"), 30)
     assert before == after
     assert any("run `hwbeam calibrate` first" in text for text in result.warnings)

@@ -150,8 +150,12 @@ class BeamTrimmer:
     def _directions(self, count: int) -> Ints:
         """The nulls, and directions of the pattern drawn where it is furthest from its tolerance."""
         target, visible = self._target, self._visible
-        nulls, others = visible[visible >= target.nulls.start], visible[visible < target.nulls.start]
-        nulls = self._rng.permutation(nulls)[:_MAX_NULL_DIRECTIONS]
+        is_null = visible >= target.nulls.start
+        if self._goal is not None:  # an adaptive beam's nulls are not listed, but its SINR rests on them
+            steering = self._board.array.steering_vectors(target.u[visible], target.v[visible])
+            is_null[self._goal.toward_interferers(steering)] = True
+        nulls = self._rng.permutation(visible[is_null])[:_MAX_NULL_DIRECTIONS]
+        others = visible[~is_null]
         if len(others):
             chances = (self._errors(self._best)[others] / target.tolerance[others]) ** 2 + 0.1
             others = self._rng.choice(

@@ -14,6 +14,7 @@ _STEPS = (20, 300)
 _TABU_STEPS = 3  # for which a changed element stays as it is
 _MAX_LOSS_DB = 0.5  # of gain, for the sake of SINR: the quantizer's default
 _LOSS_COST = 20.0  # per dB beyond that
+_STRONG_INTERFERENCE = 4.0  # over the noise power: an interferer 6 dB up is worth a null
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,22 @@ class GoalCost:
 
     def rows(self, coupling: Complexes) -> Complexes:
         return np.asarray(np.vstack([self.wanted, self.rejected]) @ coupling)
+
+    def toward_interferers(self, steering: Complexes) -> Ints:
+        """The rows of `steering` that point nearest to the interferers: at most two for each.
+
+        They are the highest points of Capon's spectrum, which finds the interferers in a measured covariance
+        too. With R = rejected^H rejected, it is P(a) = |a|^2 / (a R^-1 a^H).
+        """
+        if len(self.rejected) == 0:
+            return np.zeros(0, int)
+        values, vectors = np.linalg.eigh(self.rejected.conj().T @ self.rejected)
+        values = values / values[0]
+        shares = power(steering @ vectors)
+        spectrum = shares.sum(axis=1) / (shares @ (1 / values) + 1e-300)
+        interferers = np.count_nonzero(values > _STRONG_INTERFERENCE)
+        highest = np.argsort(-spectrum, kind="stable")[: 2 * interferers]
+        return np.asarray(highest[spectrum[highest] > _STRONG_INTERFERENCE])
 
     def gain_db(self, fields: Complexes) -> Floats:
         powers = power(fields[..., : len(self.wanted)])
