@@ -151,7 +151,6 @@ def test_with_no_beams_each_frequency_gets_a_broadside_beam(cli, tools):
         ("--board axi8 --target rtl --multipliers 4", "filter-and-sum only"),
         ("--board axi8 --target rtl --prefix 2;x", "prefix"),
         ("--board axi8 --target rtl --mode both", "one direction"),
-        ("--elements 8 --phase-bits 6 --method hann --target library", "exact amplitude"),
         ("--board nested29 --target rtl --mode tx", "has filters"),
         ("--board axi8 --target ecp5 --dev-board ulx3s", "ulx3s-45f"),
         ("--board axi8 --target ecp5 --dev-board icebreaker", "--target ice40"),

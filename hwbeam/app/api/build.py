@@ -188,7 +188,8 @@ def build(
     # With no beams, several frequencies or modes get a broadside beam each.
     has_design = given.has_beams or not project.setup.grid.is_single
     if has_design:
-        project.check_flashable()
+        if "tx" in project.setup.grid.modes:
+            calibrated.bus.require_transmit(calibrated.name)
         table = project.table_for(calibrated, progress)
     else:
         table = broadside_table(calibrated)

@@ -184,9 +184,11 @@ def fir(
     >>> hwbeam.fir(None, 8, None, coefficients=[0.25, 0.5, 0.25]).taps.tolist()
     [32, 64, 32]
     """
-    for keyword, value in (("format", format), ("name", name), ("template", template)):
+    for keyword, value in (("format", format), ("template", template)):
         if folder is None and value is not None:
             raise InputError(f"{argument(keyword)} needs a folder to write to; add {argument('folder')}")
+    if folder is None and name is not None:
+        warn(f"{argument('name')} has no effect without {argument('folder')}")
     output = None if folder is None else Output.of(folder, format, name or DEFAULT_NAME, template)
     settings = {key: params.pop(key) for key in DataPathSpec.model_fields if key in params}
     params |= params.pop("params", None) or {}
