@@ -10,7 +10,8 @@ class Backend(Protocol):
     """Anything that applies codes to a board's channels.
 
     Pass one wherever a call takes a port or a device. hwbeam keeps the table on the host, for as long as the
-    object lives, and applies its beams through `set_codes`. It never closes your object.
+    object lives, and applies its beams through `set_codes`. It never closes your object. If its class has
+    `__slots__` without `__weakref__`, the object and its table are kept until the program ends.
 
     Methods
     -------

@@ -153,3 +153,22 @@ def test_the_example_scripts(script, printed, written, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     assert printed in subprocess.check_output([sys.executable, EXAMPLES / script], text=True)
     assert written is None or Path(written).stat().st_size > 10_000
+
+
+def test_a_backend_with_slots_keeps_its_table_and_passes_it_to_no_other(board):
+    class Slim:
+        __slots__ = ("applied",)
+
+        def set_codes(self, codes):
+            self.applied = codes
+
+    backend = Slim()
+    table = hwbeam.flash(board, steer_deg=[-12, 31], port=backend, measure=False, **ROUND).table
+    with hwbeam.connect(backend) as device:
+        assert device.read() == table
+        device.select(1)
+    assert np.array_equal(backend.applied, table.codes[1])
+    del backend, device
+    for later in [Slim() for _ in range(100)]:  # one would take the freed address
+        with hwbeam.connect(later, board) as device, pytest.raises(hwbeam.InputError, match="no table"):
+            device.read()

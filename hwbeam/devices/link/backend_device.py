@@ -36,6 +36,7 @@ class _HostMemory:
 
 
 _MEMORIES: dict[int, _HostMemory] = {}
+_KEPT_ALIVE: list[Backend] = []
 
 
 def _memory_of(backend: Backend) -> _HostMemory:
@@ -43,8 +44,9 @@ def _memory_of(backend: Backend) -> _HostMemory:
     if id(backend) not in _MEMORIES:
         try:
             weakref.finalize(backend, _MEMORIES.pop, id(backend), None)
-        except TypeError:  # a class with __slots__
-            return _HostMemory()
+        except TypeError:
+            # A class with __slots__ cannot report its end. It is kept, so that no later backend gets its id.
+            _KEPT_ALIVE.append(backend)
     return _MEMORIES.setdefault(id(backend), _HostMemory())
 
 
