@@ -106,12 +106,14 @@ void hwb_beams_use_table(uint16_t beam)
     (void)hwb_select(beam);
 }
 
-void hwb_beams_restore(void)
+uint8_t hwb_restart(uint8_t with_reset)
 {
+    hwb_parts_start(with_reset);
     fill_beam_ram();
     if (!hwb_select(active_beam)) {
         apply(active_mode, HWB_NO_POSITION);
     }
+    return hwb_parts_state() == HWB_PARTS_READY;
 }
 
 void hwb_beams_expect_more_codes(void)
@@ -195,7 +197,9 @@ void hwb_tick(uint16_t now_ms)
             step(1);
         }
     }
-    hwb_parts_watch(now_ms);
+    if (hwb_parts_watch(now_ms)) {
+        (void)hwb_restart(0);
+    }
 }
 
 void hwb_init(void)

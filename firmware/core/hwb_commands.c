@@ -178,8 +178,8 @@ static enum hwb_status start_parts(uint8_t always, uint8_t **reply)
     }
     if (always) {
         (void)hwb_restart(HWB_TRANSMITS); /* otherwise the amplifiers are unknown, and their drain may be on */
-    } else {
-        hwb_parts_check();
+    } else if (hwb_parts_need_restart()) {
+        (void)hwb_restart(0);
     }
     *(*reply)++ = hwb_parts_state();
     return HWB_OK;
@@ -276,7 +276,8 @@ enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t le
 #if HWB_READABLE_CHIPS
     case READ_CHIP: status = read_chip(request[0], request + 1, (uint16_t)(length - 1), &end); break;
 #endif
-    default: end = hwb_put(reply, (uint32_t)hwb_port_detect(), 4); break;
+    case DETECT: end = hwb_put(reply, (uint32_t)hwb_port_detect(), 4); break;
+    default: status = HWB_UNKNOWN_COMMAND; break;
     }
     *reply_length = (uint16_t)(end - reply);
     return status;

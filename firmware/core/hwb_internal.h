@@ -88,7 +88,6 @@ enum hwb_status hwb_store_commit(uint32_t crc, uint8_t *switched);
 /* hwb_beams.c. The current codes are one beam, laid out as in a table image. */
 extern uint8_t hwb_codes[HWB_BEAM_BYTES];
 void hwb_beams_use_table(uint16_t beam); /* after the table in use has changed */
-void hwb_beams_restore(void);            /* after the parts have been started again */
 void hwb_beams_expect_more_codes(void);
 void hwb_beams_latch_live(uint8_t mode);
 uint8_t hwb_beams_mode(void);
@@ -99,8 +98,8 @@ void hwb_beams_set_stepping(uint16_t value);
 
 /* hwb_parts.c. The state is one of HWB_PARTS_READY, HWB_PARTS_SILENT and HWB_PARTS_NOT_STARTED. */
 void hwb_parts_start(uint8_t with_reset);
-void hwb_parts_check(void);
-void hwb_parts_watch(uint16_t now_ms);
+uint8_t hwb_parts_need_restart(void);
+uint8_t hwb_parts_watch(uint16_t now_ms); /* looks at the chips now and then; 1 if they need a restart */
 uint8_t hwb_parts_state(void);
 uint8_t hwb_parts_accept_beams(void);
 

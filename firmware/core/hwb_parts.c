@@ -1,5 +1,4 @@
-/* Starting the RF parts, and starting them again when they get power late or lose it. */
-#include "hwb.h"
+/* Starting the RF parts, and noticing when they get power late or lose it. It knows nothing of beams. */
 #include "hwb_internal.h"
 
 #define RETRY_MS 250U /* between looks at chips that are not ready; a look takes under a millisecond at 1 MHz */
@@ -44,36 +43,27 @@ uint8_t hwb_parts_accept_beams(void)
     return !HWB_HAS_AMPLIFIERS || state == HWB_PARTS_READY;
 }
 
-uint8_t hwb_restart(uint8_t with_reset)
-{
-    hwb_parts_start(with_reset);
-    hwb_beams_restore();
-    return state == HWB_PARTS_READY;
-}
-
 /* Parts that cannot be read get their settings again, unless the start-up has already verified those. */
-void hwb_parts_check(void)
+uint8_t hwb_parts_need_restart(void)
 {
-    if (state != HWB_PARTS_READY || (can_probe() ? probe() != HWB_PARTS_READY : !HWB_HAS_AMPLIFIERS)) {
-        (void)hwb_restart(0);
-    }
+    return state != HWB_PARTS_READY || (can_probe() ? probe() != HWB_PARTS_READY : !HWB_HAS_AMPLIFIERS);
 }
 
-void hwb_parts_watch(uint16_t now_ms)
+uint8_t hwb_parts_watch(uint16_t now_ms)
 {
     static uint16_t probed_at_ms;
     uint16_t period_ms = state == HWB_PARTS_READY ? HWB_CHIP_CHECK_MS : RETRY_MS;
     uint8_t found;
 
     if (!can_probe() || period_ms == 0 || (uint16_t)(now_ms - probed_at_ms) < period_ms) {
-        return;
+        return 0;
     }
     probed_at_ms = now_ms;
     found = probe();
     if (found == HWB_PARTS_SILENT) {
         hwb_bus_shut_down();
         state = HWB_PARTS_SILENT;
-    } else if (found != HWB_PARTS_READY || state != HWB_PARTS_READY) {
-        (void)hwb_restart(0);
+        return 0;
     }
+    return found != HWB_PARTS_READY || state != HWB_PARTS_READY;
 }

@@ -1,0 +1,48 @@
+"""The shape of the C core: calls between its files run one way, and no command falls through to another."""
+
+import ctypes
+import graphlib
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import hwbeam
+from hwbeam.targets.protocol import Status
+from tests.emulators.linked import load_fresh, write_sources
+from tests.emulators.machines import HERE
+from tests.support import need_tool
+
+
+def symbols(unit, kind):
+    listing = subprocess.check_output(["nm", "--extern-only", kind, unit], text=True)
+    return {line.split()[-1] for line in listing.splitlines()}
+
+
+@pytest.mark.parametrize("name", ["ula8", "adar16-tr"])
+def test_calls_between_files_run_one_way(name):
+    need_tool("gcc")
+    sources = write_sources(hwbeam.load_board(name), "library", Path("core"))
+    subprocess.run(["gcc", "-c", *sources], check=True)
+    units = [f"{source.stem}.o" for source in sources]
+    defined = {unit: symbols(unit, "--defined-only") for unit in units}
+    needed = {unit: symbols(unit, "--undefined-only") for unit in units}
+    calls = {unit: {other for other in units if needed[unit] & defined[other]} for unit in units}
+    order = list(graphlib.TopologicalSorter(calls).static_order())  # raises CycleError on a circle
+    assert order.index("hwb_parts.o") < order.index("hwb_beams.o") < order.index("hwb_commands.o")
+
+
+def test_a_command_with_a_length_and_no_action_is_unknown(ula8):
+    need_tool("gcc")
+    sources = write_sources(ula8, "library", Path("core"))
+    commands = Path("core/hwb_commands.c")
+    known = "case STATUS: is_right"
+    assert commands.read_text().count(known) == 1
+    commands.write_text(commands.read_text().replace(known, f"case 0x7E: {known}"))
+    subprocess.run(
+        ["gcc", "-shared", "-fPIC", "-Icore", *sources, HERE / "linked.c", "-o", "core.so"], check=True
+    )
+    reply = ctypes.create_string_buffer(64)
+    length = ctypes.c_uint16()
+    status = load_fresh(Path("core.so").resolve()).hwb_execute(0x7E, b"", 0, reply, ctypes.byref(length))
+    assert (status, length.value) == (Status.UNKNOWN_COMMAND, 0)
