@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import hwbeam
-from hwbeam.app.workflow.setup import Setup
+from hwbeam.app.job.setup import Setup
 from hwbeam.devices.sim.options import parse_url
 from hwbeam.devices.sim.rf import RadioUnit
 

@@ -45,8 +45,8 @@ if TYPE_CHECKING:
     from hwbeam.app.api.simulate import Simulation, simulate
     from hwbeam.app.api.study import StudyResult, study
     from hwbeam.app.api.unit import Readout, UnitStatus, label, read, select
+    from hwbeam.app.job.keywords import BoardOptions, DesignOptions
     from hwbeam.app.live.server import LivePage, serve
-    from hwbeam.app.workflow.options import BoardOptions, DesignOptions
     from hwbeam.array.geometry import Array
     from hwbeam.array.patterns import pattern
     from hwbeam.base.interfaces import Backend, Detector, Positioner
@@ -144,7 +144,7 @@ _MODULES = {
     "Array": "array.geometry",
     "Backend": "base.interfaces",
     "Board": "hardware.board",
-    "BoardOptions": "app.workflow.options",
+    "BoardOptions": "app.job.keywords",
     "BuildResult": "app.api.build",
     "Calibration": "hardware.calibration",
     "CalibrationPlan": "app.api.chamber",
@@ -154,7 +154,7 @@ _MODULES = {
     "Comparison": "app.api.compare",
     "DataPath": "hardware.datapath",
     "Design": "app.api.design",
-    "DesignOptions": "app.workflow.options",
+    "DesignOptions": "app.job.keywords",
     "Detector": "base.interfaces",
     "Device": "devices.link.device",
     "Diagnosis": "app.api.diagnose",

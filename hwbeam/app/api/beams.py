@@ -1,10 +1,10 @@
 """What the results of design, flash, verify and compare share: beams to describe, draw and print."""
 
 from hwbeam.app.api.result import Document, FileMaker, PlottableResult
+from hwbeam.app.job.evaluation import Evaluation
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
-from hwbeam.app.workflow.evaluation import Evaluation
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import Progress, no_progress

@@ -7,10 +7,10 @@ from typing import Any
 
 from hwbeam.app.api.generate import TableResult
 from hwbeam.app.api.result import Document, job
+from hwbeam.app.job.job import Project
+from hwbeam.app.job.keywords import BoardLike, BoardOptions, DesignOptions, PathLike
 from hwbeam.app.report.build import usage_lines
 from hwbeam.app.report.grid import Block
-from hwbeam.app.workflow.options import BoardLike, BoardOptions, DesignOptions, PathLike
-from hwbeam.app.workflow.project import Project
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.parallel import Progress, no_progress

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from hwbeam.app.api.result import Document, PlottableResult, job
+from hwbeam.app.job.devices import DeviceLike, Link, board_to_measure
+from hwbeam.app.job.evaluation import device_document
+from hwbeam.app.job.keywords import BoardOptions, PathLike
+from hwbeam.app.job.setup import split_points
 from hwbeam.app.report import lab
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
-from hwbeam.app.workflow.devices import DeviceLike, Link, board_to_measure
-from hwbeam.app.workflow.evaluation import device_document
-from hwbeam.app.workflow.options import BoardOptions, PathLike
-from hwbeam.app.workflow.setup import split_points
 from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.writing import check_new

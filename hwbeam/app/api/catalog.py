@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from hwbeam.app.api.result import Document, Result, job
+from hwbeam.app.job.keys import array_keys
+from hwbeam.app.job.keywords import BoardOptions, PathLike
+from hwbeam.app.job.setup import Setup, frequency_of
 from hwbeam.app.report import catalog
 from hwbeam.app.report.grid import Block
-from hwbeam.app.workflow.keys import array_keys
-from hwbeam.app.workflow.options import BoardOptions, PathLike
-from hwbeam.app.workflow.setup import Setup, frequency_of
 from hwbeam.array.placement import Placement
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.tomlfile import validate

@@ -8,9 +8,9 @@ import numpy as np
 
 from hwbeam.app.api.calibrate import CalibrationResult
 from hwbeam.app.api.result import Document, FileMaker, Result, job
+from hwbeam.app.job.keywords import SETUP, BoardLike, BoardOptions, PathLike
+from hwbeam.app.job.setup import named_board, split_points
 from hwbeam.app.report.grid import Block
-from hwbeam.app.workflow.options import SETUP, BoardLike, BoardOptions, PathLike
-from hwbeam.app.workflow.setup import named_board, split_points
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.writing import check_new, write_new

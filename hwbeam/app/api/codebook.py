@@ -8,12 +8,12 @@ from typing import Any
 from hwbeam.app.api.beams import check_plot_kind
 from hwbeam.app.api.design import Design
 from hwbeam.app.api.result import Document, job
+from hwbeam.app.job.coverage import Coverage, fewest_beams
+from hwbeam.app.job.job import Project
+from hwbeam.app.job.keywords import BEAMS, BoardLike, DesignOptions
 from hwbeam.app.report.figures import Canvas, draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid
 from hwbeam.app.report.page import Page, Picture
-from hwbeam.app.workflow.codebook import Coverage, fewest_beams
-from hwbeam.app.workflow.options import BEAMS, BoardLike, DesignOptions
-from hwbeam.app.workflow.project import Project
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, require_range, warn
 from hwbeam.base.parallel import Progress, no_progress

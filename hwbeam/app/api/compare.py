@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
 from hwbeam.app.api.result import Document, job
-from hwbeam.app.workflow.evaluation import Evaluation
-from hwbeam.app.workflow.flashing import judge_compared
-from hwbeam.app.workflow.options import SEARCH, BoardLike, DesignOptions, PathLike
-from hwbeam.app.workflow.project import Project
+from hwbeam.app.job.evaluation import Evaluation
+from hwbeam.app.job.flashing import judge_compared
+from hwbeam.app.job.job import Project
+from hwbeam.app.job.keywords import SEARCH, BoardLike, DesignOptions, PathLike
 from hwbeam.array.directions import parse_number
 from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument

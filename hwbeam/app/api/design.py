@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
 from hwbeam.app.api.result import Document, FileMaker, job
-from hwbeam.app.workflow.evaluation import Evaluation
-from hwbeam.app.workflow.options import BoardLike, DesignOptions
-from hwbeam.app.workflow.project import Project
+from hwbeam.app.job.evaluation import Evaluation
+from hwbeam.app.job.job import Project
+from hwbeam.app.job.keywords import BoardLike, DesignOptions
 from hwbeam.array.geometry import Array, HasArray, array_of
 from hwbeam.array.layouts import coarray as coarray_of
 from hwbeam.array.metrics import Metrics, pattern_metrics

@@ -5,12 +5,12 @@ from dataclasses import asdict
 from typing import Any
 
 from hwbeam.app.api.result import Document, PlottableResult, job
+from hwbeam.app.job.devices import DeviceLike, Link, board_to_measure
+from hwbeam.app.job.evaluation import device_document
+from hwbeam.app.job.keywords import BoardOptions, PathLike
 from hwbeam.app.report import lab
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
-from hwbeam.app.workflow.devices import DeviceLike, Link, board_to_measure
-from hwbeam.app.workflow.evaluation import device_document
-from hwbeam.app.workflow.options import BoardOptions, PathLike
 from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.devices.instruments.bench import Angle, Instruments

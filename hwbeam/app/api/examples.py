@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hwbeam.app.api.catalog import Listing
 from hwbeam.app.api.result import job
-from hwbeam.app.workflow.options import PathLike
+from hwbeam.app.job.keywords import PathLike
 from hwbeam.base.errors import warn
 from hwbeam.base.resources import data_folder
 from hwbeam.base.writing import write_files

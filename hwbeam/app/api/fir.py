@@ -9,10 +9,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hwbeam.app.api.result import Document, PlottableResult, job
+from hwbeam.app.job.keywords import PathLike
 from hwbeam.app.report import fir as report
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
-from hwbeam.app.workflow.options import PathLike
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.tomlfile import validate

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from hwbeam.app.api.chamber import board_named, known_codes
 from hwbeam.app.api.result import Document, PlottableResult, job
+from hwbeam.app.job.keywords import BoardLike, BoardOptions, PathLike
 from hwbeam.app.report import pattern_fit
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
-from hwbeam.app.workflow.options import BoardLike, BoardOptions, PathLike
 from hwbeam.array.directions import parse_number
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, warn

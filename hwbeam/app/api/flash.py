@@ -5,9 +5,9 @@ from typing import Any
 
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
 from hwbeam.app.api.result import Document, job
-from hwbeam.app.workflow.devices import DeviceLike, Link, board_holding, warn_if_frequency_is_unused
-from hwbeam.app.workflow.evaluation import Evaluation, device_document
-from hwbeam.app.workflow.flashing import (
+from hwbeam.app.job.devices import DeviceLike, Link, board_holding, warn_if_frequency_is_unused
+from hwbeam.app.job.evaluation import Evaluation, device_document
+from hwbeam.app.job.flashing import (
     Requirements,
     StatedIntent,
     beams_to_measure,
@@ -15,7 +15,8 @@ from hwbeam.app.workflow.flashing import (
     specification_of,
     verify_device,
 )
-from hwbeam.app.workflow.options import (
+from hwbeam.app.job.job import Project
+from hwbeam.app.job.keywords import (
     GEOMETRY,
     BoardLike,
     BoardOptions,
@@ -24,8 +25,7 @@ from hwbeam.app.workflow.options import (
     PathLike,
     calibration_policy,
 )
-from hwbeam.app.workflow.project import Project
-from hwbeam.app.workflow.setup import shipped_board_of
+from hwbeam.app.job.setup import shipped_board_of
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.interfaces import Detector, Positioner

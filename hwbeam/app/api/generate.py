@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from hwbeam.app.api.result import Document, PlottableResult, job
+from hwbeam.app.job.evaluation import Evaluation, calibration_document, table_document
+from hwbeam.app.job.job import Project
+from hwbeam.app.job.keywords import BoardLike, DesignOptions, PathLike
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.summary import calibration_line
-from hwbeam.app.workflow.evaluation import Evaluation, calibration_document, table_document
-from hwbeam.app.workflow.options import BoardLike, DesignOptions, PathLike
-from hwbeam.app.workflow.project import Project
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.beams.synthesis.designer import Design
 from hwbeam.hardware.board import Board

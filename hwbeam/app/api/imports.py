@@ -8,11 +8,11 @@ from typing import Any
 
 from hwbeam.app.api.calibrate import CalibrationResult
 from hwbeam.app.api.result import Document, PlottableResult, job
+from hwbeam.app.job.keywords import BoardLike, BoardOptions, PathLike
+from hwbeam.app.job.setup import Setup, frequency_of
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.imports import draw_element_patterns, draw_states
-from hwbeam.app.workflow.options import BoardLike, BoardOptions, PathLike
-from hwbeam.app.workflow.setup import Setup, frequency_of
 from hwbeam.array.elementfiles import patterns_as_csv, read_element_patterns
 from hwbeam.array.geometry import ElementPatterns
 from hwbeam.base.arguments import argument

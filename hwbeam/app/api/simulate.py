@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from hwbeam.app.api.result import Document, Result, job
+from hwbeam.app.job.keywords import BoardOptions, PathLike
+from hwbeam.app.job.setup import named_board
 from hwbeam.app.report.grid import Block
-from hwbeam.app.workflow.options import BoardOptions, PathLike
-from hwbeam.app.workflow.setup import named_board
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.writing import write_files

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from hwbeam.app.api.result import Document, FileMaker, PlottableResult, job
+from hwbeam.app.job.evaluation import calibration_document
+from hwbeam.app.job.keywords import BoardLike, DesignOptions, PathLike
+from hwbeam.app.job.sweeps import Sweep, plan_study
 from hwbeam.app.report import study as report
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
-from hwbeam.app.workflow.evaluation import calibration_document
-from hwbeam.app.workflow.options import BoardLike, DesignOptions, PathLike
-from hwbeam.app.workflow.study import Sweep, plan_study
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.beams.studies.checkpoint import Checkpoint
 from hwbeam.beams.studies.csvfile import to_csv

@@ -3,19 +3,19 @@
 from typing import Any
 
 from hwbeam.app.api.result import Document, FileMaker, PlottableResult, Result, job
-from hwbeam.app.report.figures import Canvas
-from hwbeam.app.report.grid import Block
-from hwbeam.app.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
-from hwbeam.app.workflow.devices import DeviceLike, Link, board_holding, warn_if_frequency_is_unused
-from hwbeam.app.workflow.evaluation import (
+from hwbeam.app.job.devices import DeviceLike, Link, board_holding, warn_if_frequency_is_unused
+from hwbeam.app.job.evaluation import (
     Evaluation,
     calibration_document,
     code_objects,
     device_document,
     table_document,
 )
-from hwbeam.app.workflow.options import BoardLike, BoardOptions, PathLike, calibration_policy
-from hwbeam.app.workflow.setup import frequency_of, named_board, shipped_board_of
+from hwbeam.app.job.keywords import BoardLike, BoardOptions, PathLike, calibration_policy
+from hwbeam.app.job.setup import frequency_of, named_board, shipped_board_of
+from hwbeam.app.report.figures import Canvas
+from hwbeam.app.report.grid import Block
+from hwbeam.app.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import pairs

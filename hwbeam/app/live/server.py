@@ -11,11 +11,11 @@ from typing import Any, Self
 import hwbeam
 from hwbeam.app.api.result import Document, Result, job
 from hwbeam.app.cli.flags import as_flag
+from hwbeam.app.job.keywords import BoardLike, BoardOptions, CalibrationLike, PathLike
+from hwbeam.app.job.setup import named_board
 from hwbeam.app.live.jobs import JobRunner
 from hwbeam.app.live.station import Station
 from hwbeam.app.report.grid import Block
-from hwbeam.app.workflow.options import BoardLike, BoardOptions, CalibrationLike, PathLike
-from hwbeam.app.workflow.setup import named_board
 from hwbeam.base.arguments import argument, spelt_by
 from hwbeam.base.errors import InputError, ToolchainError, require_range
 from hwbeam.base.interfaces import Backend, Detector, Positioner

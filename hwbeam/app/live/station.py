@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import hwbeam
+from hwbeam.app.job.devices import board_to_measure
+from hwbeam.app.job.evaluation import device_document
+from hwbeam.app.job.keywords import BoardOptions, calibration_policy
 from hwbeam.app.live.curves import beam_view, measured_view
 from hwbeam.app.live.settings import JobRequest, Keywords, Settings, command_line
 from hwbeam.app.report.grid import VerdictLine
-from hwbeam.app.workflow.devices import board_to_measure
-from hwbeam.app.workflow.evaluation import device_document
-from hwbeam.app.workflow.options import BoardOptions, calibration_policy
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError, recording_warnings
 from hwbeam.base.operating import Mode

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.broadband import band_grid
 from hwbeam.app.report.grid import Grid, angle_text, number
-from hwbeam.app.workflow.evaluation import Document
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import to_db

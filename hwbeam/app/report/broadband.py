@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import Document, EvaluatedBeam, Evaluation
 from hwbeam.app.report.curves import azimuth_cone_deg, cut_phi_deg, is_seen_in_azimuth
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Grid, number
-from hwbeam.app.workflow.evaluation import Document, EvaluatedBeam, Evaluation
 from hwbeam.array.patterns import field_toward
 from hwbeam.array.vectors import from_angles
 from hwbeam.base.numeric import to_db

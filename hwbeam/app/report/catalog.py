@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.grid import Block, Grid, Heading
-from hwbeam.app.workflow.evaluation import Document
 from hwbeam.base.text import frequency_text
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.partfile import AnyPart, part_summary

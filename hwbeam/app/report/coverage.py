@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.app.job.coverage import Coverage
+from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block, Grid, angle_text, number
-from hwbeam.app.workflow.codebook import Coverage
-from hwbeam.app.workflow.evaluation import Document
 from hwbeam.base.numeric import Floats, to_db
 
 _GAIN_LABEL = "gain (dB of full)"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwbeam.app.workflow.evaluation import EvaluatedBeam
+from hwbeam.app.job.evaluation import EvaluatedBeam
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
 from hwbeam.array.patterns import field_toward, pattern_on_line

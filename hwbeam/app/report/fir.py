@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block, Grid
 from hwbeam.app.report.summary import datapath_line
-from hwbeam.app.workflow.evaluation import Document
 from hwbeam.base.numeric import to_db
 from hwbeam.beams.filters.fixed import Fir
 from hwbeam.beams.filters.response import response

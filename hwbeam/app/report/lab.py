@@ -4,13 +4,13 @@ from pathlib import PurePath
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas, draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid, VerdictLine, angle_text, number
 from hwbeam.app.report.page import Page, Picture
 from hwbeam.app.report.record import unit_record
 from hwbeam.app.report.summary import bench_line, port_line
 from hwbeam.app.report.verdict import simulation_caveat
-from hwbeam.app.workflow.evaluation import Document
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.text import frequency_text
 from hwbeam.hardware.board import Board

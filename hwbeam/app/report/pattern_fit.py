@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block, Grid, VerdictLine, number
 from hwbeam.app.report.lab import calibration_grids
-from hwbeam.app.workflow.evaluation import Document
 from hwbeam.base.numeric import to_db
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.app.report.broadband import band_map
 from hwbeam.app.report.curves import curves, cut_phi_deg, floor_db, tolerance_band, weights_by_stage
 from hwbeam.app.report.figures import PLOT_KINDS, Canvas
 from hwbeam.app.report.series import beam_label, legend, series_style
 from hwbeam.app.report.spatial import azimuth_cut, layout, surface, uv_map
-from hwbeam.app.workflow.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.array.geometry import Array
 from hwbeam.array.layouts import coarray
 from hwbeam.array.metrics import find_peak

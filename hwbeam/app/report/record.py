@@ -3,12 +3,12 @@
 from dataclasses import replace
 from pathlib import PurePath
 
+from hwbeam.app.job.evaluation import Document, Evaluation
 from hwbeam.app.report import beam_tables, plots, summary
 from hwbeam.app.report.figures import draw_to_bytes
 from hwbeam.app.report.grid import Grid
 from hwbeam.app.report.page import Page, Picture
 from hwbeam.app.report.verdict import verdict_line
-from hwbeam.app.workflow.evaluation import Document, Evaluation
 
 _MOST_BEAM_PICTURES = 8
 _MOST_CODES = 2**16

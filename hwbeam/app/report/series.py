@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from hwbeam.app.job.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.app.report.figures import Canvas
-from hwbeam.app.workflow.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.base.text import frequency_text, printable
 
 _COLOURS = {"ideal": "0.45", "predicted": "C0", "measured": "C3"}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import EvaluatedBeam
 from hwbeam.app.report.curves import Curve, azimuth_curves, curves, cut_phi_deg, floor_db, is_seen_in_azimuth
-from hwbeam.app.workflow.evaluation import EvaluatedBeam
 from hwbeam.array.directions import takes_two_angles
 
 _SKETCH_COLUMNS, _SKETCH_ROWS = 61, 11

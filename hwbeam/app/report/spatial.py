@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.app.report.curves import azimuth_curves, floor_db, weights_by_stage
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.series import beam_label, legend, series_style
-from hwbeam.app.workflow.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.array.cuts import Cut, great_circle
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.elementmetrics import co_and_cross, is_polarized

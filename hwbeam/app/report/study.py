@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas, draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid, VerdictLine, angle_text, number
 from hwbeam.app.report.page import Page, Picture
-from hwbeam.app.workflow.evaluation import Document
 from hwbeam.base.text import frequency_text, printable
 from hwbeam.beams.studies.sweep import HARDWARE_KEYS
 

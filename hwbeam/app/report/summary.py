@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from hwbeam.app.job.evaluation import Document, Evaluation
 from hwbeam.app.report import beam_tables, verdict
 from hwbeam.app.report.grid import Block, Grid, VerdictLine
 from hwbeam.app.report.sketch import beam_sketch
-from hwbeam.app.workflow.evaluation import Document, Evaluation
 from hwbeam.base.text import frequency_text
 from hwbeam.targets.table.image import Table
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.grid import number
-from hwbeam.app.workflow.evaluation import Document
 
 _MAX_BEAMS_SHOWN = 8
 _CHECK_LABELS = {

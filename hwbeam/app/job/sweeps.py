@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from hwbeam.app.workflow.options import DesignOptions
-from hwbeam.app.workflow.points import frequency_range
-from hwbeam.app.workflow.project import Project
-from hwbeam.app.workflow.setup import Setup, plain
+from hwbeam.app.job.job import Project
+from hwbeam.app.job.keywords import DesignOptions
+from hwbeam.app.job.points import frequency_range
+from hwbeam.app.job.setup import Setup, plain
 from hwbeam.array.directions import parse_range
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn

@@ -5,8 +5,8 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from hwbeam.app.workflow.evaluation import Evaluation
-from hwbeam.app.workflow.project import Project
+from hwbeam.app.job.evaluation import Evaluation
+from hwbeam.app.job.job import Project
 from hwbeam.array.directions import BROADSIDE
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak

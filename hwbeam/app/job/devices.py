@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hwbeam.app.workflow.options import GEOMETRY, BoardOptions, PathLike
-from hwbeam.app.workflow.points import PointGrid
-from hwbeam.app.workflow.setup import named_board, recognised_board
+from hwbeam.app.job.keywords import GEOMETRY, BoardOptions, PathLike
+from hwbeam.app.job.points import PointGrid
+from hwbeam.app.job.setup import named_board, recognised_board
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.interfaces import Backend

@@ -8,11 +8,11 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from hwbeam.app.workflow.keys import array_keys, placement_keys
-from hwbeam.app.workflow.keys import plain as plain
-from hwbeam.app.workflow.keys import plain_values as plain_values
-from hwbeam.app.workflow.options import GEOMETRY, SETUP, BoardOptions
-from hwbeam.app.workflow.points import PointGrid
+from hwbeam.app.job.keys import array_keys, placement_keys
+from hwbeam.app.job.keys import plain as plain
+from hwbeam.app.job.keys import plain_values as plain_values
+from hwbeam.app.job.keywords import GEOMETRY, SETUP, BoardOptions
+from hwbeam.app.job.points import PointGrid
 from hwbeam.array.directions import parse_frequency
 from hwbeam.array.geometry import Array
 from hwbeam.array.spec import ArraySpec

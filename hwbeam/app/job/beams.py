@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hwbeam.app.workflow.options import DesignOptions
-from hwbeam.app.workflow.setup import plain, plain_values
+from hwbeam.app.job.keywords import DesignOptions
+from hwbeam.app.job.setup import plain, plain_values
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn

@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
-from hwbeam.app.workflow.beams import beam_entries
-from hwbeam.app.workflow.codes import table_of_codes
-from hwbeam.app.workflow.evaluation import Evaluation
-from hwbeam.app.workflow.options import BEAMS, RADIATION, SEARCH, DesignOptions
-from hwbeam.app.workflow.setup import Setup, SetupSpec, named_board, plain_values, recognised_board
+from hwbeam.app.job.beams import beam_entries
+from hwbeam.app.job.codes import table_of_codes
+from hwbeam.app.job.evaluation import Evaluation
+from hwbeam.app.job.keywords import BEAMS, RADIATION, SEARCH, DesignOptions
+from hwbeam.app.job.setup import Setup, SetupSpec, named_board, plain_values, recognised_board
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn

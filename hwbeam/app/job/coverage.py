@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwbeam.app.workflow.evaluation import Document, EvaluatedBeam, Evaluation
+from hwbeam.app.job.evaluation import Document, EvaluatedBeam, Evaluation
 from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError

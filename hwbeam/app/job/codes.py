@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwbeam.app.workflow.options import BEAMS, DesignOptions
-from hwbeam.app.workflow.setup import Setup
+from hwbeam.app.job.keywords import BEAMS, DesignOptions
+from hwbeam.app.job.setup import Setup
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Ints

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hwbeam.app.workflow.options import BoardOptions
+from hwbeam.app.job.keywords import BoardOptions
 from hwbeam.array.directions import parse_angle
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
