@@ -70,7 +70,8 @@ class Patch(_Analytic):
 
     def fields(self, directions: Floats) -> Complexes:
         x, y, z = np.moveaxis(directions, -1, 0)
-        length_wl, width_wl = 0.5 / math.sqrt(self.permittivity), math.sqrt(0.5 / (self.permittivity + 1))
+        length_wl = 0.5 / math.sqrt(self.permittivity)
+        width_wl = math.sqrt(0.5 / (self.permittivity + 1))
         slots = np.cos(np.pi * length_wl * y) * np.sinc(width_wl * x) * (z > _HORIZON)
         bend = x / (1 + np.abs(z))  # E-theta is sin(phi), and E-phi is cos(theta) cos(phi)
         return np.stack([slots * bend * y, slots * (1 - bend * x)], axis=-1).astype(complex)
@@ -86,7 +87,8 @@ class Sector3gpp(_Analytic):
 
     def fields(self, directions: Floats) -> Complexes:
         x, y, z = np.moveaxis(directions, -1, 0)
-        azimuth, elevation = np.arctan2(x, z), np.arcsin(y.clip(-1, 1))
+        azimuth = np.arctan2(x, z)
+        elevation = np.arcsin(y.clip(-1, 1))
         loss_db = np.minimum(12 * (azimuth**2 + elevation**2) / math.radians(65) ** 2, 30)
         rise = np.sin(elevation)
         upward = np.stack([-rise * np.sin(azimuth), np.cos(elevation), -rise * np.cos(azimuth)], axis=-1)

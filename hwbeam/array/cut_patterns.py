@@ -68,7 +68,9 @@ def on_line(
         bare = np.nan_to_num(patterns.fields) / assumed_phase
         return float(np.abs((bare[:, 1:] * bare[:, :-1].conj()).sum(axis=0)).sum())
 
-    included, lacking, mirrored = likeness(position_phase), likeness(1.0), likeness(1 / position_phase)
+    included = likeness(position_phase)
+    lacking = likeness(1.0)
+    mirrored = likeness(1 / position_phase)
     adds = lacking > included if add_position_phase is None else add_position_phase
     flag = argument("add_position_phase", True)
     problems = {
@@ -80,13 +82,15 @@ def on_line(
     if problems[problem] > _CLEARLY_MORE_ALIKE * (lacking if adds else included):
         raise InputError(f"the element patterns {problem}")
     bare = patterns.fields.copy() if adds else patterns.fields / position_phase
-    gaps, widest = np.isnan(bare), 0.0
+    gaps = np.isnan(bare)
+    widest = 0.0
     for element in np.flatnonzero(gaps.any(axis=0)):
         holes = gaps[:, element]
         found, widths = interpolated(
             patterns.angles_deg[~holes], bare[~holes, element, None], patterns.angles_deg[holes]
         )
-        bare[holes, element], widest = found[:, 0], max(widest, float(widths.max()))
+        bare[holes, element] = found[:, 0]
+        widest = max(widest, float(widths.max()))
     if widest:
         warn(
             f"{name} has gaps at {np.count_nonzero(gaps.any(axis=1))} angles, "

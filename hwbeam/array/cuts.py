@@ -62,7 +62,8 @@ class Cut:
     @cached_property
     def samples(self) -> Floats:
         count = len(self.positions)
-        start, step = self.direction(-self.horizon), 2 * self.horizon / (count - 1)
+        start = self.direction(-self.horizon)
+        step = 2 * self.horizon / (count - 1)
         steps = (0.0, step) if self.axis else (step, 0.0)
         field = pattern_on_line(self.array, self.weights, (start.u, start.v), steps, count)
         return np.maximum(power(field), self._floor)
@@ -137,7 +138,8 @@ class Cut:
 
     def _climb(self, positions: Floats) -> tuple[Floats, Floats]:
         reach = float(self.positions[1] - self.positions[0])
-        rows, offsets = np.arange(len(positions)), np.linspace(-1, 1, 9)
+        rows = np.arange(len(positions))
+        offsets = np.linspace(-1, 1, 9)
         for _ in range(3):
             trials = positions[:, None] + reach * offsets
             powers = self.power_at(trials)

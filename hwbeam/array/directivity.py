@@ -23,7 +23,8 @@ def radiated_power(array: Array, weights: Complexes) -> float:
         if len(array) <= _KEPT_MATRIX_ELEMENTS and array.planar and not has_array_factor(array):
             return float(np.vdot(weights, _integrated_matrix(array) @ weights).real)
         return _integrated(array, weights)
-    lattice, driven = array.lattice, weights if array.feed is None else weights * array.feed_factors
+    lattice = array.lattice
+    driven = weights if array.feed is None else weights * array.feed_factors
     if lattice and lattice.exact and not array.has_depth:
         shape = (2 * lattice.rows, 2 * lattice.columns)
         correlation = np.fft.ifft2(power(np.fft.fft2(lattice.to_matrix(driven), shape))).real
@@ -60,7 +61,8 @@ def _integrated(array: Array, weights: Complexes) -> float:
 
 @lru_cache(maxsize=8)
 def _integrated_matrix(array: Array) -> Complexes:
-    (directions, shares), far = _quadrature(array), _far(array)
+    directions, shares = _quadrature(array)
+    far = _far(array)
     matrix = np.zeros((len(array), len(array)), complex)
     for start in range(0, len(shares), 1024):
         block = slice(start, start + 1024)
@@ -83,11 +85,13 @@ def _quadrature(array: Array) -> tuple[Floats, Floats]:
     is_round = not array.planar and (model is None or isinstance(model, CutModel))
     polar, polar_shares = _half_turn(array.diameter_wl, 10 * _ELEMENT_NODES if is_round else _ELEMENT_NODES)
     if is_round:
-        around, around_shares = np.array([np.pi / 2]), np.ones(1)
+        around = np.array([np.pi / 2])
+        around_shares = np.ones(1)
     else:
         across_wl = 2 * float(np.linalg.norm(array.xyz_wl[:, 1:], axis=1).max())
         front, front_shares = _half_turn(across_wl, _ELEMENT_NODES)
-        around, around_shares = np.append(front, -front), np.tile(front_shares, 2)
+        around = np.append(front, -front)
+        around_shares = np.tile(front_shares, 2)
     sine = np.sin(polar)[:, None]
     x = np.repeat(np.cos(polar)[:, None], len(around), axis=1)
     directions = np.stack([x, sine * np.cos(around), sine * np.sin(around)], axis=-1)

@@ -150,7 +150,8 @@ class _Builder:
         if _is_at(self._nearest(hertz), hertz):
             return self._sampled(self._nearest(hertz))
         if not self.frequencies_hz[0] < hertz < self.frequencies_hz[-1]:
-            low, high = self.frequencies_hz[0], self.frequencies_hz[-1]
+            low = self.frequencies_hz[0]
+            high = self.frequencies_hz[-1]
             raise InputError(
                 f"{self.source.name} has patterns from {low:g} to {high:g} Hz, and none at {hertz:g}"
             )
@@ -177,20 +178,23 @@ class _Builder:
         return self._models[hertz]
 
     def _model(self, found: ElementFields, is_first: bool = True) -> ElementModel:
-        name, first = self.source.name, found.fields[0]
+        name = self.source.name
+        first = found.fields[0]
         fields = [found.fields[index] for index in self.order]
         ratio = found.frequency_hz / self.frequency_hz if found.frequency_hz and self.frequency_hz else 1
         places = self.array.xyz_wl * ratio
         model: ElementModel
         if not self.array.planar and (self.plane == "xy" or not covers_an_area(first)):
-            model, how = self._cut_model(fields, places[:, 0]), "along one cut"
+            model = self._cut_model(fields, places[:, 0])
+            how = "along one cut"
         elif is_one_polar_cut(first):
             if len(fields) > 1:
                 raise InputError(
                     f"{name} holds one cut of each element, which describes a line, and this array is "
                     "planar; export the patterns over theta and phi"
                 )
-            model, how = revolved_model(name, first), "along one cut"
+            model = revolved_model(name, first)
+            how = "along one cut"
         else:
             model, how = self._sphere_model(found, fields, places)
         if is_first:
@@ -198,7 +202,8 @@ class _Builder:
         return model
 
     def _cut_model(self, fields: list[FarField], x_wl: Floats) -> CutModel:
-        name, first = self.source.name, fields[0]
+        name = self.source.name
+        first = fields[0]
         is_known = self.source.listed_positions_m is not None or not first.has_phase
         adds = self.add_position_phase or (None if is_known else False)
         patterns = on_line(name, cut_patterns(name, fields, self.plane, self.component), x_wl, adds)
@@ -211,7 +216,9 @@ class _Builder:
     def _sphere_model(
         self, found: ElementFields, fields: list[FarField], places: Floats
     ) -> tuple[ElementModel, str]:
-        name, array, first = self.source.name, self.array, fields[0]
+        name = self.source.name
+        array = self.array
+        first = fields[0]
         if self.plane == "yz":
             fields = [
                 replace(one, phi_deg=one.phi_deg - 90) for one in fields
@@ -249,7 +256,8 @@ def _is_at(found_hz: float | None, wanted_hz: float | None) -> bool:
 
 
 def _described(found: ElementFields) -> str:
-    first, count = found.fields[0], len(found.fields)
+    first = found.fields[0]
+    count = len(found.fields)
     facts = [
         first.format,
         "one element pattern" if count == 1 else f"{count} element patterns",
@@ -262,7 +270,8 @@ def _described(found: ElementFields) -> str:
 
 def _file_order(array: Array, files: ElementFiles) -> list[int]:
     """Where the files say where each element is, the array must agree."""
-    order, name = list(range(files.count)), files.source.name
+    order = list(range(files.count))
+    name = files.source.name
     if files.positions_m is None or files.frequency_hz is None or files.count == 1:
         return order
     listed = (files.positions_m - files.positions_m.mean(axis=0)) * files.frequency_hz / SPEED_OF_LIGHT

@@ -25,7 +25,8 @@ def element_metrics(
         result |= _polarization_levels(array, weights, peak, peak_power)
     if array.coupling is not None:
         incident = weights * array.feed_factors
-        reflected, driven = array.coupling.s @ incident, np.abs(incident) > _DRIVEN * np.abs(incident).max()
+        reflected = array.coupling.s @ incident
+        driven = np.abs(incident) > _DRIVEN * np.abs(incident).max()
         result["active_reflection_db"] = float(to_db(reflected[driven] / incident[driven]).max())
         result["total_active_reflection_db"] = float(
             to_db(np.linalg.norm(reflected) / np.linalg.norm(incident))
@@ -58,7 +59,8 @@ def co_and_cross(array: Array, weights: Complexes, u: Floats, v: Floats) -> tupl
 
 def _gain_scale(array: Array) -> float | None:
     """None where the weights are not the waves into the ports for which the patterns give the gain."""
-    model, feed = array.element_model, array.feed
+    model = array.element_model
+    feed = array.feed
     is_lit = feed is not None and (feed.point_wl is not None or feed.incident is not None)
     is_modelled = array.coupling is not None and array.coupling.drive is not None
     return None if model is None or is_lit or is_modelled or array.focus_wl is not None else model.gain_scale
@@ -69,7 +71,8 @@ def _polarization_levels(
 ) -> dict[str, float | None]:
     co, cross = (field[0] for field in co_and_cross(array, weights, np.array([peak.u]), np.array([peak.v])))
     grid = DirectionGrid.sized(array, line=(16, 257), plane=(4, 33))
-    u, v = grid.u, grid.v
+    u = grid.u
+    v = grid.v
     for reach in (0.5, 0.25, 0.125, 0.0):
         levels = np.abs(co_and_cross(array, weights, u, v)[1])
         best = int(levels.argmax())

@@ -64,7 +64,8 @@ class CutModel(ElementModel):
         if wanted.shape[1] == 1:
             return np.asarray(self._spline(wanted[:, 0])[..., None])
         piece = (np.searchsorted(angles, wanted, "right") - 1).clip(0, len(angles) - 2)
-        offset, terms = wanted - angles[piece], self._spline.c[:, piece, np.arange(wanted.shape[1])]
+        offset = wanted - angles[piece]
+        terms = self._spline.c[:, piece, np.arange(wanted.shape[1])]
         return np.asarray(
             (((terms[0] * offset + terms[1]) * offset + terms[2]) * offset + terms[3])[..., None]
         )

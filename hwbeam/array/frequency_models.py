@@ -52,7 +52,8 @@ class BlendedModel(ElementModel):
     def between(cls, low: ElementModel, high: ElementModel, share: float) -> Self:
         """`share` is 0 at `low` and 1 at `high`."""
         directions = coarse_sphere(10)[:, None]
-        below, above = low.fields(directions), high.fields(directions)
+        below = low.fields(directions)
+        above = high.fields(directions)
         products = (below.conj() * above).sum(axis=(0, 2))
         sizes = np.sqrt(power(below).sum(axis=(0, 2)) * power(above).sum(axis=(0, 2)))
         common = np.angle(products.sum())
@@ -62,7 +63,8 @@ class BlendedModel(ElementModel):
         return cls(low, high, *factors, float(np.abs(products).sum() / sizes.sum()))
 
     def fields(self, directions: Floats) -> Complexes:
-        below, above = self.low.fields(directions), self.high.fields(directions)
+        below = self.low.fields(directions)
+        above = self.high.fields(directions)
         return np.asarray(below * self.low_factors[:, None] + above * self.high_factors[:, None])
 
     @property

@@ -64,13 +64,15 @@ class DirectionGrid:
     def cells(self) -> Bools:
         """Which cells of the grid are among its points."""
         du, dv = np.divide(self.steps, self.reach_rad or 1)
-        inner_u, inner_v = (np.abs(self.u_axis) - du).clip(0), (np.abs(self.v_axis) - dv).clip(0)
+        inner_u = (np.abs(self.u_axis) - du).clip(0)
+        inner_v = (np.abs(self.v_axis) - dv).clip(0)
         return np.asarray(np.hypot(inner_u, inner_v[:, None]) < 1)
 
     @cached_property
     def _points(self) -> tuple[Floats, Floats, Bools]:
         rows, columns = np.nonzero(self.cells)
-        u, v = self.u_axis[columns], self.v_axis[rows]
+        u = self.u_axis[columns]
+        v = self.v_axis[rows]
         radius = np.hypot(u, v)
         if self.reach_rad is None:
             return *onto_disc(u, v), radius > 1
@@ -109,7 +111,8 @@ class DirectionGrid:
             return pattern(array, weights, self.u, self.v)
         if not self.planar:
             return pattern_on_line(array, weights, (-1, 0), self.steps, len(self.u_axis))
-        field, moved = pattern_on_grid(array, weights, self.u_axis, self.v_axis)[self.cells], self._points[2]
+        field = pattern_on_grid(array, weights, self.u_axis, self.v_axis)[self.cells]
+        moved = self._points[2]
         field[moved] = pattern(array, weights, self.u[moved], self.v[moved])
         return field
 
@@ -133,11 +136,13 @@ class DirectionGrid:
 
     def local_maxima(self, level: Floats) -> Ints:
         """For each point, the top of its lobe: where steepest ascent from it ends."""
-        uphill, height = np.arange(len(level)), level
+        uphill = np.arange(len(level))
+        height = level
         for side in self.neighbours:
             # Of two equal samples the later one counts as higher, so that a flat top is one lobe.
             higher = (level[side] > height) | ((level[side] == height) & (side > uphill))
-            uphill, height = np.where(higher, side, uphill), np.where(higher, level[side], height)
+            uphill = np.where(higher, side, uphill)
+            height = np.where(higher, level[side], height)
         while not np.array_equal(further := uphill[uphill], uphill):
             uphill = further
         return uphill

@@ -29,8 +29,11 @@ class Lattice:
 
 
 def find_lattice(x: Floats, y: Floats) -> Lattice | None:
-    (column_of, dx, x_error), (row_of, dy, y_error) = _axis_steps(x), _axis_steps(y)
-    columns, rows, error = int(column_of.max()) + 1, int(row_of.max()) + 1, max(x_error, y_error)
+    column_of, dx, x_error = _axis_steps(x)
+    row_of, dy, y_error = _axis_steps(y)
+    columns = int(column_of.max()) + 1
+    rows = int(row_of.max()) + 1
+    error = max(x_error, y_error)
     filled = columns * rows == len(x) == len(set((row_of * columns + column_of).tolist()))
     if error > _TOLERANCE_WL or not filled:
         return None

@@ -65,7 +65,8 @@ class LocalMaxima:
         for side in grid.neighbours:
             is_top &= samples >= samples[side]
         found = np.flatnonzero(is_top)
-        level, beside = np.sqrt(samples[found]), np.sqrt(samples[grid.neighbours[:4, found]])
+        level = np.sqrt(samples[found])
+        beside = np.sqrt(samples[grid.neighbours[:4, found]])
         rise = [parabola_peak(beside[side], level, beside[side + 1])[1] - level for side in (0, 2)]
         estimates = (level + rise[0] + rise[1]) ** 2
         order = np.argsort(-estimates)
@@ -86,8 +87,10 @@ class LocalMaxima:
             )
             powers = self._power_at(trial_u, trial_v)
             powers[:, 0] *= 1 + 1e-13  # stay put on a level ridge
-            best, rows = powers.argmax(axis=1), np.arange(len(moving))
-            u[moving], v[moving] = trial_u[rows, best], trial_v[rows, best]
+            best = powers.argmax(axis=1)
+            rows = np.arange(len(moving))
+            u[moving] = trial_u[rows, best]
+            v[moving] = trial_v[rows, best]
             reach[moving[best == 0]] /= 3
         return u, v, self._power_at(u, v)
 

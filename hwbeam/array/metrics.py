@@ -23,7 +23,8 @@ _STEEPEST_CUT_DEG = 60  # with depth, a cut in u or v through a peak beyond this
 
 def metrics(target: Array | HasArray, weights: ArrayLike) -> Metrics:
     """Peak direction, beamwidths, highest sidelobe, directivity and efficiency of one beam."""
-    array, beam = array_of(target), np.asarray(weights, complex)
+    array = array_of(target)
+    beam = np.asarray(weights, complex)
     if beam.shape != (len(array),) or not np.isfinite(beam).all() or not beam.any():
         raise InputError(f"metrics need {len(array)} finite weights that are not all zero")
     return pattern_metrics(array, beam)[0]

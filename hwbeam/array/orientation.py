@@ -21,7 +21,8 @@ def orientations(normals: ArrayLike, rotation_deg: ArrayLike, up: str | None) ->
     x = np.cross([0, 0, 1] if is_upright else [0, 1, 0], z)
     x[np.linalg.norm(x, axis=1) < 1e-9] = 1, 0, 0  # these face straight up or down
     x /= np.linalg.norm(x, axis=1, keepdims=True)
-    y, turn = np.cross(z, x), np.radians(np.asarray(rotation_deg, float)).reshape(-1, 1)
+    y = np.cross(z, x)
+    turn = np.radians(np.asarray(rotation_deg, float)).reshape(-1, 1)
     return np.stack([x * np.cos(turn) + y * np.sin(turn), y * np.cos(turn) - x * np.sin(turn), z], axis=-1)
 
 

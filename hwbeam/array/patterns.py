@@ -55,7 +55,9 @@ def pattern(
     if beams.shape[-1:] != (len(array),):
         raise InputError(f"the array has {len(array)} elements, and the weights have shape {beams.shape}")
     u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
-    shape, u, v = beams.shape[:-1] + u.shape, u.ravel(), v.ravel()
+    shape = beams.shape[:-1] + u.shape
+    u = u.ravel()
+    v = v.ravel()
     rows = beams.reshape(-1, len(array))
     if behind or polarization is not None or not array.is_ideal:
         directions = array.unit_vectors(u, v) * (1, 1, -1 if behind else 1)
@@ -142,7 +144,8 @@ def pattern_on_line(
         steps = np.arange(count)
         return pattern(array, weights, start[0] + steps * step[0], start[1] + steps * step[1])
     fine_count = math.isqrt(count)
-    fine, coarse = np.arange(fine_count), np.arange(0, count, fine_count)
+    fine = np.arange(fine_count)
+    coarse = np.arange(0, count, fine_count)
     coarse_points = (start[0] + coarse * step[0], start[1] + coarse * step[1])
     return _sum_of_offsets(array, weights, coarse_points, (fine * step[0], fine * step[1])).ravel()[:count]
 
@@ -169,7 +172,8 @@ def _sum_of_offsets(
     """The field at first[i] + second[k], as a matrix product over blocks of elements."""
     field = np.zeros((len(first[0]), len(second[0])), complex)
     for block in _blocks(len(array), max(field.shape)):
-        x, y = 2 * np.pi * array.x[block], 2 * np.pi * array.y[block]
+        x = 2 * np.pi * array.x[block]
+        y = 2 * np.pi * array.y[block]
         left = phasor(np.outer(first[0], x) + np.outer(first[1], y)) * weights[block]
         field += left @ phasor(np.outer(x, second[0]) + np.outer(y, second[1]))
     return field
@@ -190,10 +194,12 @@ def _lattice_pattern(lattice: Lattice, weights: Complexes, u: Floats, v: Floats)
         for column in range(1, len(powers)):
             np.multiply(powers[column - 1], step, out=powers[column])
         if lattice.rows == 1:
-            row_step, centring = _integer_power(step, len(powers)), None
+            row_step = _integer_power(step, len(powers))
+            centring = None
         else:
             half_step = phasor(np.pi * lattice.dy_wl * v[block])
-            row_step, centring = half_step * half_step, _integer_power(half_step.conj(), lattice.rows - 1)
+            row_step = half_step * half_step
+            centring = _integer_power(half_step.conj(), lattice.rows - 1)
         sums = matrix @ powers
         total = sums[-1]
         for row in sums[-2::-1]:

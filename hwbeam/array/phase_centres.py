@@ -115,8 +115,10 @@ def _phase_steps(directions: Floats, fields: Complexes) -> tuple[Floats, Complex
     first = np.random.default_rng(0).permutation(len(points))[:_PROBED_DIRECTIONS]
     count = min(_NEIGHBOURS, len(points) - 1)
     second = KDTree(points).query(points[first], range(2, count + 2))[1].ravel()
-    first, second = distinct[np.repeat(first, count)], distinct[second]
-    before, after = np.nan_to_num(fields[first]), np.nan_to_num(fields[second])
+    first = distinct[np.repeat(first, count)]
+    second = distinct[second]
+    before = np.nan_to_num(fields[first])
+    after = np.nan_to_num(fields[second])
     if fields.shape[-1] == 2:  # the two directions have different bases
         after = after @ (ludwig3_basis(directions[second]) @ ludwig3_basis(directions[first]).swapaxes(1, 2))
     return 2 * np.pi * (directions[second] - directions[first]), (after * before.conj()).sum(axis=-1)

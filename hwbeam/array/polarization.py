@@ -20,7 +20,8 @@ _TIE_BREAK = 1e-9  # far above rounding noise, and far below any real cross-pola
 
 def to_ludwig3(e_theta: Complexes, e_phi: Complexes, phi_rad: Floats) -> Complexes:
     """The arguments broadcast, and the result has x and y on a new last axis."""
-    cos, sin = np.cos(phi_rad), np.sin(phi_rad)
+    cos = np.cos(phi_rad)
+    sin = np.sin(phi_rad)
     return np.stack([e_theta * cos - e_phi * sin, e_theta * sin + e_phi * cos], axis=-1)
 
 
@@ -32,7 +33,8 @@ def ludwig3_basis(directions: Floats) -> Floats:
 def to_cartesian(fields: NDArray[Any], directions: Floats) -> NDArray[Any]:
     """Ludwig 3 components, real or complex, as vectors in space. Straight behind, phi counts as 0."""
     x, y, z = np.moveaxis(directions, -1, 0)
-    along_x, along_y = fields[..., 0], fields[..., 1]
+    along_x = fields[..., 0]
+    along_y = fields[..., 1]
     radial = along_x * x + along_y * y
     # (1 - z) / (x^2 + y^2) is 1 / (1 + z), in the form that does not cancel behind the array.
     sine_squared = x * x + y * y

@@ -32,7 +32,8 @@ class _Axis:
                 angles_deg[0] + np.array([0, 1e-9]), np.ones((1, 1, 1)), np.zeros((1, 1), int)
             ), samples
         if is_periodic:
-            angles_deg, samples = np.append(angles_deg, angles_deg[0] + 360), np.vstack([samples, samples[0]])
+            angles_deg = np.append(angles_deg, angles_deg[0] + 360)
+            samples = np.vstack([samples, samples[0]])
         order = min(4, len(angles_deg))
         spline = make_interp_spline(
             angles_deg, samples, order - 1, bc_type="periodic" if is_periodic else None
@@ -61,7 +62,8 @@ class _Axis:
         """For each angle, the indexes of the splines that are not zero there, and their values."""
         place = np.interp(angles_deg, self.edges, np.arange(len(self.edges)))
         piece = np.minimum(place.astype(int), len(self.edges) - 2)
-        share, terms = (place - piece)[:, None], self.polynomials[piece]
+        share = (place - piece)[:, None]
+        terms = self.polynomials[piece]
         values = terms[:, -1]
         for power in range(terms.shape[1] - 2, -1, -1):
             values = values * share + terms[:, power]
@@ -79,7 +81,8 @@ class SphereModel(ElementModel):
     @classmethod
     def through(cls, grid: SphereGrid, scale: float | None = None, centre_wl: Floats | None = None) -> Self:
         phi, around = _Axis.through(grid.phi_deg, grid.is_periodic)
-        values, thetas = np.ascontiguousarray(grid.values), grid.theta_deg
+        values = np.ascontiguousarray(grid.values)
+        thetas = grid.theta_deg
         samples = values.view(values.real.dtype).reshape(*values.shape[:2], -1)
         # A cut goes on through a pole at the opposite phi. Without those samples it would have a kink there.
         inner = np.flatnonzero(thetas % 180) if grid.is_periodic else np.arange(0)
@@ -91,7 +94,8 @@ class SphereModel(ElementModel):
         opposite = (around @ (weights[..., None] * around[columns]).sum(axis=1)).astype(samples.dtype)
         parts = np.empty((len(down), len(around), samples.shape[2]), samples.dtype)
         past = len(front) + len(thetas)
-        parts[: len(front)], parts[past:] = opposite @ samples[front], opposite @ samples[back]
+        parts[: len(front)] = opposite @ samples[front]
+        parts[past:] = opposite @ samples[back]
         np.matmul(around.astype(samples.dtype), samples, out=parts[len(front) : past])
         parts = down.astype(parts.dtype) @ parts.reshape(len(parts), -1)
         shape = (len(down), len(around), *values.shape[2:])
@@ -130,7 +134,8 @@ class SphereModel(ElementModel):
         theta = np.degrees(np.arctan2(np.hypot(x, y), z))
         middle = (self.phi.low + self.phi.high) / 2
         phi = (np.degrees(np.arctan2(y, x)) - middle + 180) % 360 + middle - 180
-        (rows, row_weights), (columns, column_weights) = self.theta.basis(theta), self.phi.basis(phi)
+        rows, row_weights = self.theta.basis(theta)
+        columns, column_weights = self.phi.basis(phi)
         if (
             self.coefficients.shape[0] > 1 and self.theta.high <= 90
         ):  # a pattern of the front alone has a ground plane behind it

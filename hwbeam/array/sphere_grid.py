@@ -92,8 +92,10 @@ def _fill_pole(row: Complexes, phis: Floats, samples: Complexes, sample_phis: Fl
     def turned(fields: Complexes, phi_deg: Floats) -> Complexes:
         if not is_back or fields.shape[-1] == 1:
             return fields
-        cos, sin = np.cos(np.radians(2 * phi_deg))[:, None], np.sin(np.radians(2 * phi_deg))[:, None]
-        x, y = fields[..., 0], fields[..., 1]
+        cos = np.cos(np.radians(2 * phi_deg))[:, None]
+        sin = np.sin(np.radians(2 * phi_deg))[:, None]
+        x = fields[..., 0]
+        y = fields[..., 1]
         return np.stack([x * cos - y * sin, x * sin + y * cos], axis=-1)
 
     counts = np.count_nonzero(~np.isnan(samples), axis=0)
@@ -117,7 +119,8 @@ def _fill_gaps(name: str, grid: SphereGrid) -> None:
         raise InputError(f"{name} has no value for element {int(empty.argmax())}")
     widest = 0.0
     for element in np.flatnonzero(missing.any(axis=(0, 1))):
-        values, holes = grid.values[:, :, element], missing[:, :, element].copy()
+        values = grid.values[:, :, element]
+        holes = missing[:, :, element].copy()
         while holes.any():
             down, down_span = _across_gaps(grid.theta_deg, values.swapaxes(0, 1), holes.T, False)
             around, around_span = _across_gaps(grid.phi_deg, values, holes, grid.is_periodic)
@@ -139,12 +142,15 @@ def _across_gaps(
     angles: Floats, lines: Complexes, holes: Bools, is_periodic: bool
 ) -> tuple[Complexes, Floats]:
     """Each line's values with its gaps filled, and the angle between the samples around each gap."""
-    filled, spans = lines.copy(), np.full(holes.shape, np.inf)
+    filled = lines.copy()
+    spans = np.full(holes.shape, np.inf)
     for line in np.flatnonzero(holes.any(axis=1) & ~holes.all(axis=1)):
         gaps = holes[line]
-        known, values = angles[~gaps], lines[line, ~gaps]
+        known = angles[~gaps]
+        values = lines[line, ~gaps]
         if is_periodic:
-            known, values = np.concatenate([known - 360, known, known + 360]), np.tile(values, (3, 1))
+            known = np.concatenate([known - 360, known, known + 360])
+            values = np.tile(values, (3, 1))
         filled[line, gaps], spans[line, gaps] = interpolated(known, values, angles[gaps])
     return filled, spans
 
@@ -155,7 +161,8 @@ def interpolated(known: Floats, values: Complexes, wanted: Floats) -> tuple[Comp
     A cubic through the four nearest samples fills a narrow gap, and a straight line a wide one.
     """
     after = np.searchsorted(known, wanted)
-    left, right = (after - 1).clip(0), after.clip(max=len(known) - 1)
+    left = (after - 1).clip(0)
+    right = after.clip(max=len(known) - 1)
     width = known[right] - known[left]
     share = np.divide(wanted - known[left], width, out=np.zeros(len(wanted)), where=width > 0)[:, None]
     found = (1 - share) * values[left] + share * values[right]
@@ -190,7 +197,8 @@ def _resampled(name: str, theta: Floats, phi: Floats, values: Complexes) -> Sphe
     masks, mask_of = np.unique(~np.isnan(values[distinct]).any(axis=-1), axis=1, return_inverse=True)
     farthest = 0.0
     for index, mask in enumerate(masks.T):  # elements with the same gaps share a triangulation
-        rows, elements = distinct[mask], np.flatnonzero(mask_of.ravel() == index)
+        rows = distinct[mask]
+        elements = np.flatnonzero(mask_of.ravel() == index)
         known = values[rows][:, elements]
         try:
             found = CloughTocher2DInterpolator(flattened(theta[rows], phi[rows]), known)(flattened(*wanted))

@@ -26,7 +26,8 @@ def covers_an_area(field: FarField) -> bool:
     theta, phi = principal_angles(field.theta_deg, field.phi_deg)
     inner = theta % 180 != 0
     directions = len(np.unique(theta[inner] + 1j * phi[inner]))
-    thetas, phis = len(np.unique(theta[inner])), len(np.unique(phi[inner]))
+    thetas = len(np.unique(theta[inner]))
+    phis = len(np.unique(phi[inner]))
     return (
         field.has_plane
         and min(thetas, phis) >= 5
@@ -77,7 +78,8 @@ def revolved_model(name: str, field: FarField) -> SphereModel:
     """One cut of one element, taken to hold in every plane through broadside."""
     known = ~np.isnan(field.fields).any(axis=1)
     theta, phi = principal_angles(field.theta_deg[known], field.phi_deg[known])
-    level, thetas = np.linalg.norm(field.fields[known], axis=1), np.unique(theta)
+    level = np.linalg.norm(field.fields[known], axis=1)
+    thetas = np.unique(theta)
     if len(thetas) < 3 or thetas[0] > 15:
         raise InputError(f"{name}: the angles must be degrees from broadside, and reach it")
     sides = []
@@ -95,7 +97,8 @@ def warn_if_facing_away(name: str, fields: Sequence[FarField], is_line: bool) ->
     alike = [one for one in fields[:: 1 + len(fields) // 16] if one.theta_deg is fields[0].theta_deg]
     density = np.nan_to_num(np.sum([power(one.fields).sum(axis=1) for one in alike], axis=0))
     theta, phi = principal_angles(fields[0].theta_deg, fields[0].phi_deg)
-    peak, near = int(density.argmax()), density[theta <= 20]
+    peak = int(density.argmax())
+    near = density[theta <= 20]
     ring = density[theta == theta[peak]]
     is_all_round = not is_line and ring.min() > _WEAK_BROADSIDE * ring.max() and theta[peak] <= 100
     if near.size and near.mean() < _WEAK_BROADSIDE * density[peak] and not is_all_round:
@@ -113,7 +116,8 @@ def _samples(fields: Sequence[FarField], component: str | None) -> tuple[Floats,
     rows = np.arange(len(theta))
     if len(lists) > 1:
         _, first, rows = np.unique(theta.round(4) + 1j * phi.round(4), return_index=True, return_inverse=True)
-        theta, phi = theta[first], phi[first]
+        theta = theta[first]
+        phi = phi[first]
     ends = np.cumsum([len(one.theta_deg) for one in lists])
     rows_of = {id(one.theta_deg): part for one, part in zip(lists, np.split(rows, ends[:-1]), strict=True)}
     check_samples(fields[0].source, len(fields), len(theta))
@@ -132,7 +136,8 @@ def _samples(fields: Sequence[FarField], component: str | None) -> tuple[Floats,
 
 
 def _warn_of_coverage(name: str, grid: SphereGrid) -> None:
-    theta, phi = grid.theta_deg, grid.phi_deg
+    theta = grid.theta_deg
+    phi = grid.phi_deg
     steps = [np.diff(theta).max(initial=0), np.diff(phi).max(initial=0)]
     ranges = (
         [f"theta {theta[0]:g} to {theta[-1]:g}"]

@@ -71,13 +71,16 @@ def path_factors(array: "Array", directions: Floats) -> Complexes:
 
 def feed_factors(array: "Array") -> Complexes:
     """What each element's weight is multiplied by. The strongest illumination is 1."""
-    factors, feed, places = np.ones(len(array), complex), array.feed, array.xyz_wl
+    factors = np.ones(len(array), complex)
+    feed = array.feed
+    places = array.xyz_wl
     if feed is None:
         return factors
     if feed.point_wl is not None:
         rays = feed.point_wl - places
         distances = np.linalg.norm(rays, axis=1)
-        rays, axis = rays / distances[:, None], feed.point_wl / np.linalg.norm(feed.point_wl)
+        rays = rays / distances[:, None]
+        axis = feed.point_wl / np.linalg.norm(feed.point_wl)
         spread = (rays @ axis).clip(0) ** (feed.exponent / 2) / distances
         factors = spread * phasor(-2 * np.pi * (distances - np.linalg.norm(feed.point_wl)))
         factors *= _reception(array, rays, axis)

@@ -28,7 +28,8 @@ def unit_vectors(u: ArrayLike, v: ArrayLike, whole_sphere: bool = True) -> Float
 def to_uv(directions: Floats) -> tuple[Floats, Floats]:
     """The inverse of `unit_vectors`."""
     x, y, z = np.moveaxis(directions, -1, 0)
-    phi, radius = np.arctan2(y, x), 2 - np.hypot(x, y)
+    phi = np.arctan2(y, x)
+    radius = 2 - np.hypot(x, y)
     return np.where(z < 0, radius * np.cos(phi), x), np.where(z < 0, radius * np.sin(phi), y)
 
 

@@ -32,7 +32,8 @@ def weights_from_samples(samples: Floats | Complexes) -> Complexes:
 def weights_from_zeros(psi: Floats) -> Complexes:
     """Weights for zeros on the unit circle. Multiplying out the polynomial would lose all precision."""
     phases = sample_phases(len(psi) + 1)
-    log_level, sign = np.zeros_like(phases), np.ones_like(phases)
+    log_level = np.zeros_like(phases)
+    sign = np.ones_like(phases)
     for start in range(0, len(psi), 256):
         factors = np.sin((phases[:, None] - psi[start : start + 256]) / 2)
         log_level += np.log(np.maximum(np.abs(factors), 1e-300)).sum(axis=1)

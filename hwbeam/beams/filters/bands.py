@@ -53,7 +53,8 @@ def _parse(given: str | Sequence[float], sample_rate_hz: float | None) -> Band:
             else f"1, in units of pi (for hertz, add {argument('sample_rate_hz')})"
         )
         raise InputError(f"the edges of the band {text} must rise, from 0 to at most {top}")
-    level, weight = _level(parts[2]), parse_quantity([*parts, "1"][3], "band weight")
+    level = _level(parts[2])
+    weight = parse_quantity([*parts, "1"][3], "band weight")
     require_range(
         f"the level of the band {text}, an amplitude and not decibels unless it ends in dB,", level, 0, 1e6
     )

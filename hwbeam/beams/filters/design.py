@@ -60,17 +60,20 @@ def from_bands(
     shorter = _shortest_that_serves(found, wanted) if method == "minimax" else None
     if shorter is None:
         return found
-    short, padding = _to_fixed_point(shorter, wanted, method, words), (count - len(shorter)) // 2
+    short = _to_fixed_point(shorter, wanted, method, words)
+    padding = (count - len(shorter)) // 2
     if short.peak_error >= found.peak_error:
         return found
     warn(f"in {words.bits} bits, {len(shorter)} taps do better than {count}; the other taps are 0")
-    taps, rounded = np.pad(short.taps, padding), np.pad(short.rounded, padding)
+    taps = np.pad(short.taps, padding)
+    rounded = np.pad(short.rounded, padding)
     return replace(short, taps=taps, rounded=rounded, ideal=np.pad(short.ideal, padding))
 
 
 def _shortest_that_serves(found: Fir, wanted: Specification) -> Floats | None:
     """Once the design's own error is far below a step of the taps, more taps only add quantization error."""
-    count, weight = len(found.taps), max(band.weight for band in wanted.bands)
+    count = len(found.taps)
+    weight = max(band.weight for band in wanted.bands)
     enough = _ENOUGH_STEPS * weight * 2.0**-found.frac_bits / found.gain
     if found.peak_error_of(found.ideal) > enough * _ENOUGH_STEPS:
         return None
@@ -117,7 +120,9 @@ def from_coefficients(given: Coefficients, wanted: Specification, words: WordFor
 
 def _scaled(given: Coefficients, wanted: Specification, words: WordFormat) -> tuple[Floats, int | None]:
     """The filter's values, and the fraction bits to use. Fixed-point integers that fit are kept."""
-    values, limit, scale_bits = given.values, 2 ** (words.bits - 1), given.frac_bits
+    values = given.values
+    limit = 2 ** (words.bits - 1)
+    scale_bits = given.frac_bits
     are_integers = bool((values == np.rint(values)).all())
     if not are_integers or (scale_bits is None and np.abs(values).max() < _SMALLEST_FIXED_POINT):
         return values, words.frac_bits
@@ -142,7 +147,8 @@ def _scaled(given: Coefficients, wanted: Specification, words: WordFormat) -> tu
 
 def _to_fixed_point(ideal: Floats, wanted: Specification, method: str, words: WordFormat) -> Fir:
     gain = min(1.0, 1 / float(np.abs(ideal).sum())) if words.no_overflow else 1.0
-    frac_bits, none = _frac_bits(ideal * gain, words), np.zeros(0, int)
+    frac_bits = _frac_bits(ideal * gain, words)
+    none = np.zeros(0, int)
     spec = words.using(words.quantizer.name or "search").quantizer
     plain = Fir(
         none, words.bits, frac_bits, wanted.bands, ideal, none, method, str(spec.name), type=wanted.type
@@ -163,7 +169,8 @@ def _fitting_frac_bits(ideal: Floats, bits: int) -> int:
 
 def _frac_bits(ideal: Floats, words: WordFormat) -> int:
     """By default all but the sign bit, or as many as leave room for the largest tap."""
-    fitting, given = _fitting_frac_bits(ideal, words.bits), words.frac_bits
+    fitting = _fitting_frac_bits(ideal, words.bits)
+    given = words.frac_bits
     if fitting < (given or 0):
         raise InputError(
             f"the largest tap is {np.abs(ideal).max():.4g}, "

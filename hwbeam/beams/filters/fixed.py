@@ -97,7 +97,8 @@ class Fir:
 
 def quantize(plain: Fir, spec: QuantizerSpec) -> Fir:
     """From the filter's ideal taps. Never worse than rounding."""
-    structure, limit = _structure(plain), 2 ** (plain.bits - 1)
+    structure = _structure(plain)
+    limit = 2 ** (plain.bits - 1)
     if spec.name == "exact" and len(structure.free) > MAX_EXACT_UNKNOWNS:
         most = MAX_EXACT_UNKNOWNS * (2 if structure.mirror_sign else 1)
         raise InputError(f"exact handles up to {most} taps; use {argument('quantizer', 'search')}")
@@ -120,7 +121,8 @@ def quantize(plain: Fir, spec: QuantizerSpec) -> Fir:
 
 
 def _structure(plain: Fir) -> Structure:
-    count, bands = len(plain.ideal), plain.bands
+    count = len(plain.ideal)
+    bands = plain.bands
     if plain.method == GIVEN:
         step = min(2.0**-plain.frac_bits, float(np.abs(plain.ideal).max()))
         return Structure.of_taps(plain.ideal, _NEGLIGIBLE_STEPS * step)
@@ -133,7 +135,8 @@ def _structure(plain: Fir) -> Structure:
 
 def _integer_fit(plain: Fir, structure: Structure, points_per_tap: int) -> IntegerFit:
     """A minimax filter is held to its bands; any other, to its own ideal response."""
-    scale, wanted = 2.0**plain.frac_bits, plain.specification
+    scale = 2.0**plain.frac_bits
+    wanted = plain.specification
     ideal = plain.ideal[structure.free] * scale
     sampled = wanted if plain.bands else Specification((Band(0, 1, 0),))
     frequencies, gains, weights = sampled.evenly_sampled(points_per_tap * structure.count)

@@ -62,7 +62,9 @@ def _method_name(name: str) -> str:
 
 def _check_ends(count: int, wanted: Specification) -> None:
     """Symmetry forces the gain to 0 at one end of the spectrum, or at both."""
-    first, last, is_symmetric = wanted.bands[0], wanted.bands[-1], wanted.type == "symmetric"
+    first = wanted.bands[0]
+    last = wanted.bands[-1]
+    is_symmetric = wanted.type == "symmetric"
     if wanted.type == "hilbert" and first.start == 0 and first.level:
         raise InputError(
             "a Hilbert transformer's gain is 0 at 0 Hz; start its band above 0, as in 0.05:0.95:1"

@@ -39,7 +39,8 @@ def _remez(count: int, wanted: Specification) -> Floats | None:
     """SciPy's Parks-McClellan is fast, but can fail, or stop short without a word."""
     from scipy.signal import remez
 
-    bands, is_differentiator = wanted.bands, wanted.type == "differentiator"
+    bands = wanted.bands
+    is_differentiator = wanted.type == "differentiator"
     if is_differentiator and len(bands) > 1:
         return None  # SciPy weighs such bands in another way
     try:
@@ -65,7 +66,8 @@ def _remez(count: int, wanted: Specification) -> Floats | None:
 
 def _solve(count: int, wanted: Specification, gap_weight: float) -> tuple[Floats, float]:
     """The taps, and their peak error as a share of the highest weighted level."""
-    structure, covered = Structure.of_type(count, wanted.type), sum(b.end - b.start for b in wanted.bands)
+    structure = Structure.of_type(count, wanted.type)
+    covered = sum(b.end - b.start for b in wanted.bands)
     grids = []
     for band in wanted.bands:  # ripples crowd toward a band's edges
         points = round(_POINTS_PER_TAP * count * (band.end - band.start) / covered) + 16
@@ -74,9 +76,11 @@ def _solve(count: int, wanted: Specification, gap_weight: float) -> tuple[Floats
     top = float((gains * weights).max())
     for start, end in wanted.gaps:
         gap = np.linspace(start, end, round(_GAP_POINTS_PER_TAP * count * (end - start)) + 3)[1:-1]
-        frequencies, gains = np.append(frequencies, gap), np.append(gains, 0 * gap)
+        frequencies = np.append(frequencies, gap)
+        gains = np.append(gains, 0 * gap)
         weights = np.append(weights, np.full(len(gap), gap_weight * top / wanted.highest_gain))
-    rows, target = structure.responses(frequencies, TYPES[wanted.type]) * weights[:, None], gains * weights
+    rows = structure.responses(frequencies, TYPES[wanted.type]) * weights[:, None]
+    target = gains * weights
     basis, triangle = np.linalg.qr(rows)
     nearest = basis.T @ target
     residual = target - basis @ nearest
@@ -92,12 +96,16 @@ def _chebyshev_fit(rows: Floats, target: Floats) -> Floats:
     is one small dense solve; HiGHS, which is made for sparse programs, takes minutes on a long filter.
     """
     signs = np.array([[1.0], [-1.0]])
-    x, bound, best, least = np.zeros(rows.shape[1]), 2.0, np.zeros(rows.shape[1]), np.inf
+    x = np.zeros(rows.shape[1])
+    bound = 2.0
+    best = np.zeros(rows.shape[1])
+    least = np.inf
     duals = np.full((2, len(rows)), 0.5 / len(rows))
     for _ in range(_MAX_STEPS):
         errors = rows @ x - target
         if (peak := np.abs(errors).max()) < least:
-            best, least = x, peak
+            best = x
+            least = peak
         slacks = bound - signs * errors
         if (gap := float((slacks * duals).sum())) < _DUALITY_GAP * bound:
             break
@@ -111,10 +119,13 @@ def _chebyshev_fit(rows: Floats, target: Floats) -> Floats:
             step = np.linalg.solve(normal, np.append(rows.T @ (pull[1] - pull[0]), pull.sum() - 1))
             slack_step = step[-1] - signs * (rows @ step[:-1])
             dual_step = pull - duals - ratios * slack_step
-            primal, dual = _longest_step(slacks, slack_step), _longest_step(duals, dual_step)
+            primal = _longest_step(slacks, slack_step)
+            dual = _longest_step(duals, dual_step)
             reached = ((slacks + primal * slack_step) * (duals + dual * dual_step)).sum()
             products = (reached / gap) ** 3 * gap / duals.size - slack_step * dual_step
-        x, bound, duals = x + primal * step[:-1], bound + primal * step[-1], duals + dual * dual_step
+        x = x + primal * step[:-1]
+        bound = bound + primal * step[-1]
+        duals = duals + dual * dual_step
     return best
 
 

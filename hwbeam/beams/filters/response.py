@@ -84,7 +84,8 @@ class Structure:
     def of_taps(cls, taps: Floats, tolerance: float) -> "Structure":
         """It keeps their symmetry, and their zeros, which cost no multiplier in a half-band filter."""
         used = np.flatnonzero(np.abs(taps) > tolerance)
-        span, centre = taps[used[0] : used[-1] + 1], (used[0] + used[-1]) / 2
+        span = taps[used[0] : used[-1] + 1]
+        centre = (used[0] + used[-1]) / 2
         for sign in (1, -1):
             if np.abs(span - sign * span[::-1]).max() <= 2 * tolerance:
                 return cls(len(taps), used[used <= centre], sign, centre)

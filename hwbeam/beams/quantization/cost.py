@@ -30,8 +30,11 @@ class CostFunction:
     """Its directions are, in order: the judged points, the nulls, the reference, and the limits' probes."""
 
     def __init__(self, objective: Objective) -> None:
-        self.objective, self.model = objective, LimitModel(objective.limits)
-        points, nulls, reference = objective.points[objective.coarse], objective.nulls, objective.reference
+        self.objective = objective
+        self.model = LimitModel(objective.limits)
+        points = objective.points[objective.coarse]
+        nulls = objective.nulls
+        reference = objective.reference
         if len(points) == 0:  # a pattern with nulls and no sidelobes
             points, nulls = nulls, points
         probes = Points(self.model.u, self.model.v, *np.ones((2, len(self.model.u))))
@@ -41,8 +44,10 @@ class CostFunction:
         everything = Points.join(points, nulls, reference, probes)
         # Scaled so that a point's power is its squared error, when the reference power is 1.
         scale = 1 / everything.tolerance
-        scale[self.reference], scale[self.probes] = 1 / (np.linalg.norm(reference.wanted) or 1), 1
-        unit_power, problem = objective.limits.rounded_power, objective.problem
+        scale[self.reference] = 1 / (np.linalg.norm(reference.wanted) or 1)
+        scale[self.probes] = 1
+        unit_power = objective.limits.rounded_power
+        problem = objective.problem
         self._log_unit_power = np.float32(np.log(unit_power))
         self.matrix = steering_matrix(
             problem.board.array, everything.u, everything.v, scale / np.sqrt(unit_power), problem.factors

@@ -25,7 +25,8 @@ _BATCH_PAIRS = 2**17  # keeps temporary arrays to tens of megabytes
 
 
 def check_size(board: Board) -> None:
-    live, bits = np.count_nonzero(board.element_gains), sum(field.bits for field in board.channel.fields)
+    live = np.count_nonzero(board.element_gains)
+    bits = sum(field.bits for field in board.channel.fields)
     if live * bits > MAX_STATE_BITS or math.ceil(live / 2) * bits > _MAX_HALF_BITS:
         raise InputError(
             f"exact handles up to 2^{MAX_STATE_BITS} states (2^{_MAX_HALF_BITS} in each half of the array), "
@@ -35,12 +36,14 @@ def check_size(board: Board) -> None:
 
 def solve_exactly(known: Result) -> Result:
     """The optimum of `known.objective`. `known` only sets the first bound."""
-    objective, best = known.objective, known
+    objective = known.objective
+    best = known
     points = Points.join(objective.nulls, objective.points[objective.coarse])
     if len(points) == 0:
         return known
     halves = _Halves(objective)
-    array, (least, most) = objective.problem.board.array, objective.limits.power_range
+    array = objective.problem.board.array
+    least, most = objective.limits.power_range
     vectors = array.steering_vectors(points.u, points.v).T
     reference = array.steering_vectors(objective.reference.u, objective.reference.v).T / np.linalg.norm(
         objective.reference.wanted
@@ -70,7 +73,8 @@ class _Halves:
     """Every state of the even and of the odd live elements, as gains over the whole array."""
 
     def __init__(self, objective: Objective) -> None:
-        problem, channel = objective.problem, objective.problem.board.channel
+        problem = objective.problem
+        channel = objective.problem.board.channel
         self._objective = objective
         live = np.flatnonzero(problem.factors)
         self._elements = (live[0::2], live[1::2])
@@ -124,7 +128,8 @@ class _Halves:
         def place(half: int) -> Floats:
             return np.ascontiguousarray(self.gains[half][able[half]] @ scaled).view(float)
 
-        tree, queries = KDTree(place(1)), -place(0)
+        tree = KDTree(place(1))
+        queries = -place(0)
         counts = tree.query_ball_point(queries, 1.0, p=np.inf, return_length=True, workers=-1)
         if counts.sum() > _MAX_PAIRS:
             raise InputError(

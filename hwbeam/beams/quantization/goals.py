@@ -20,7 +20,8 @@ from hwbeam.beams.synthesis.wide import co_phased
 
 def solve_for_goal(spec: QuantizerSpec, problem: Problem) -> Quantized:
     """With rounding, only a beam whose phases alone would point elsewhere comes here."""
-    goal, rounded = problem.beam.goal, Quantized.rounded(problem)
+    goal = problem.beam.goal
+    rounded = Quantized.rounded(problem)
     if spec.name == "round":
         return Quantized.rounded(problem.with_weights(co_phased(problem.board.array, problem.beam.steer)))
     if isinstance(goal, MaxGain) or problem.loses_the_beam:
@@ -52,9 +53,13 @@ def solve_for_goal(spec: QuantizerSpec, problem: Problem) -> Quantized:
 
 def _with_most_gain(problem: Problem, rounded: Quantized) -> Quantized:
     """The objective is the loss against full gain."""
-    array, steer, codes = problem.board.array, problem.beam.steer, problem.aligned(strongest_codes(problem))
+    array = problem.board.array
+    steer = problem.beam.steer
+    codes = problem.aligned(strongest_codes(problem))
     gains = problem.gains(codes)
     losses_db = -to_db(pattern(array, [gains, rounded.gains], steer.u, steer.v) / array.full_gain_level)
     if losses_db[0] >= losses_db[1]:
-        codes, gains, losses_db[0] = rounded.codes, rounded.gains, losses_db[1]
+        codes = rounded.codes
+        gains = rounded.gains
+        losses_db[0] = losses_db[1]
     return Quantized(codes, gains, rounded.codes, rounded.gains, float(losses_db[0]), float(losses_db[1]))

@@ -73,11 +73,13 @@ def _reduce(triangle: Floats) -> Ints:
                 triangle[:, column] -= times * triangle[:, earlier]
                 basis[:, column] -= times * basis[:, earlier]
         pair = slice(column - 1, column + 1)
-        (above, diagonal), previous = triangle[pair, column], triangle[column - 1, column - 1]
+        above, diagonal = triangle[pair, column]
+        previous = triangle[column - 1, column - 1]
         if above**2 + diagonal**2 >= 0.99 * previous**2:
             column += 1
             continue
-        triangle[:, pair], basis[:, pair] = triangle[:, pair][:, ::-1].copy(), basis[:, pair][:, ::-1].copy()
+        triangle[:, pair] = triangle[:, pair][:, ::-1].copy()
+        basis[:, pair] = basis[:, pair][:, ::-1].copy()
         triangle[pair] = (
             np.array([[above, diagonal], [-diagonal, above]]) @ triangle[pair] / np.hypot(above, diagonal)
         )
@@ -100,13 +102,15 @@ def _closest(fit: IntegerFit, count: int) -> Ints:
     """The nearest points in the rms sense: fix one coordinate after another, and keep the best."""
     turn, triangle = np.linalg.qr(fit.metric @ fit.basis)
     centre = turn.T @ fit.metric @ (fit.ideal - fit.rounded)
-    chosen, distances = np.zeros((1, 0)), np.zeros(1)
+    chosen = np.zeros((1, 0))
+    distances = np.zeros(1)
     for level in reversed(range(len(centre))):
         middle = (centre[level] - chosen @ triangle[level, level + 1 :]) / triangle[level, level]
         options = np.rint(middle)[:, None] + np.arange(-2, 3)
         totals = (distances[:, None] + (triangle[level, level] * (options - middle[:, None])) ** 2).ravel()
         kept = np.argsort(totals, kind="stable")[:count]
-        chosen, distances = np.column_stack([options.ravel()[kept], chosen[kept // 5]]), totals[kept]
+        chosen = np.column_stack([options.ravel()[kept], chosen[kept // 5]])
+        distances = totals[kept]
     return np.asarray(fit.rounded + chosen.astype(np.int64) @ fit.basis.T)
 
 
@@ -128,10 +132,13 @@ def _moves(fit: IntegerFit) -> Ints:
 
 def _walk(fit: IntegerFit, starts: Ints, rng: np.random.Generator, effort: float) -> Ints:
     """The walks take moves that lower a weighted square error; rows that stay worst gain weight."""
-    moves, walks = _moves(fit), np.arange(len(starts))
+    moves = _moves(fit)
+    walks = np.arange(len(starts))
     changes = (moves @ fit.rows.T).astype(np.float32)
     squares = changes * changes
-    states, best, best_costs = starts.copy(), starts.copy(), fit.cost(starts)
+    states = starts.copy()
+    best = starts.copy()
+    best_costs = fit.cost(starts)
     emphasis = np.ones((len(starts), len(fit.rows)), np.float32)
     for _ in range(int(np.clip(effort * _WALK_WORK / changes.size, 20, 400 * effort))):
         errors = (states @ fit.rows.T - fit.target).astype(np.float32)
@@ -160,7 +167,8 @@ def solve_exactly(fit: IntegerFit, known: Ints) -> Ints:
     spread = np.linspace(0, len(fit.rows) - 1, _ROWS_AN_UNKNOWN * len(known)).round().astype(int)
     used = np.unique(np.concatenate([spread, edges, edges + 1]))
     while (found := _any_within(fit, used, known, _BETTER * float(fit.cost(known)))) is not None:
-        rows_before, is_better = len(used), fit.cost(found) < fit.cost(known)
+        rows_before = len(used)
+        is_better = fit.cost(found) < fit.cost(known)
         for target in (fit.target, *([] if fit.other_target is None else [fit.other_target])):
             sizes = np.pad(np.abs(fit.rows @ found - target), 1)
             peaks = (sizes[1:-1] >= np.maximum(sizes[:-2], sizes[2:])) & (sizes[1:-1] > 0.97 * sizes.max())
@@ -174,7 +182,8 @@ def solve_exactly(fit: IntegerFit, known: Ints) -> Ints:
 def _any_within(fit: IntegerFit, used: Ints, origin: Ints, bound: float) -> Ints | None:
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    limit, rows = 2 ** (fit.bits - 1), fit.rows[used] @ fit.basis
+    limit = 2 ** (fit.bits - 1)
+    rows = fit.rows[used] @ fit.basis
     constraints = [LinearConstraint(fit.basis, -limit - origin, limit - 1 - origin)]
     for target, size in ((fit.target, bound), (fit.other_target, fit.ceiling)):
         if target is not None:

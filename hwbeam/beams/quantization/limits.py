@@ -76,11 +76,14 @@ class Axis:
     def measure(self, gains: Complexes) -> tuple[Floats, list[Floats], Floats]:
         """For each row of gains: where the peak and the two half-power points lie, and the peak power."""
         positions = self.peak + self.half_width * np.linspace(-_CUT_REACH, _CUT_REACH, _CUT_POINTS)
-        step, rows = positions[1] - positions[0], np.arange(len(gains))
+        step = positions[1] - positions[0]
+        rows = np.arange(len(gains))
         level = power(pattern(self.cut.array, gains, *self.points(positions))) + 1e-300
         top = level.argmax(axis=1).clip(1, _CUT_POINTS - 2)
         shift, peak_power = parabola_peak(level[rows, top - 1], level[rows, top], level[rows, top + 1])
-        peak, ends, below = positions[top] + shift * step, [], level < peak_power[:, None] / 2
+        peak = positions[top] + shift * step
+        ends = []
+        below = level < peak_power[:, None] / 2
         for side in (-1, 1):
             distance = np.where(below, (np.arange(_CUT_POINTS) - top[:, None]) * side, 0)
             outer = np.where(distance > 0, distance, 2 * _CUT_POINTS).argmin(axis=1)
@@ -127,7 +130,8 @@ class Limits:
 
     @property
     def power_range(self) -> tuple[float, float]:
-        loss_db, rise_db = max(self.max_loss_db - 1e-3, 1e-9), max(self.max_loss_db, 0.5) - 1e-3
+        loss_db = max(self.max_loss_db - 1e-3, 1e-9)
+        rise_db = max(self.max_loss_db, 0.5) - 1e-3
         return self.rounded_power * 10 ** (-loss_db / 10), self.rounded_power * 10 ** (rise_db / 10)
 
     @property
@@ -235,9 +239,11 @@ class LimitModel:
 
 def _axis_bounds(limits: Limits, index: int) -> list[tuple[Floats, float, float, float]]:
     """Rows over the features, each with its lowest and highest value and the size of one unit of excess."""
-    axis, count = limits.axes[index], len(limits.axes)
+    axis = limits.axes[index]
+    count = len(limits.axes)
     shift, width = np.eye(1 + 2 * count)[[1 + index, 1 + count + index]]
-    half, angle = axis.half_width, float(axis.width_angle(axis.low, axis.high))
+    half = axis.half_width
+    angle = float(axis.width_angle(axis.low, axis.high))
     pointing = limits.pointing / math.sqrt(count) / limits.breadths[index]
     reach = []
     for side in (-1, 1):

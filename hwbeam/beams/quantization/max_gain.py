@@ -16,8 +16,10 @@ _OUTLINE = 64
 
 
 def strongest_codes(problem: Problem) -> Ints:
-    board, steer = problem.board, problem.beam.steer
-    turns, codes = board.array.steering_vectors(steer.u, steer.v) * problem.factors, _strong_codes(problem)
+    board = problem.board
+    steer = problem.beam.steer
+    turns = board.array.steering_vectors(steer.u, steer.v) * problem.factors
+    codes = _strong_codes(problem)
     live = np.flatnonzero(turns).tolist()
     if not live:
         return problem.rounded
@@ -26,7 +28,10 @@ def strongest_codes(problem: Problem) -> Ints:
     )
     hulls = [_hull(board.channel.gains(codes, element)) if shared is None else shared for element in live]
     # Start each hull at the edge whose direction has the least angle; the vertex before it is best there.
-    edges, owners, firsts, total = [], [], [], 0j
+    edges = []
+    owners = []
+    firsts = []
+    total = 0j
     for index, (element, hull) in enumerate(zip(live, hulls, strict=True)):
         vertices = board.channel.gains(codes[hull], element) * turns[element]
         steps = np.roll(vertices, -1) - vertices
@@ -71,7 +76,8 @@ def _hull(points: Complexes) -> Ints:
     kept = kept[
         np.unique(points[kept].round(12), return_index=True)[1]
     ]  # sorted by real, then imaginary part
-    values, chains = points.tolist(), []
+    values = points.tolist()
+    chains = []
     for ordered in (kept.tolist(), kept[::-1].tolist()):
         chain: list[int] = []
         for index in ordered:

@@ -52,7 +52,8 @@ class _StatedLimits(Limits):
         return (_NARROWEST, max(_WIDEST, widest)), (min(_NARROWEST, widest / 2), widest)
 
     def check(self, gains: Complexes, reference_power: Floats) -> tuple[Bools, Floats]:
-        kept, strongest = np.ones(len(gains), bool), reference_power
+        kept = np.ones(len(gains), bool)
+        strongest = reference_power
         for axis in self.axes:
             peak, ends, peak_power = axis.measure(gains)
             strongest = np.maximum(strongest, peak_power)
@@ -102,7 +103,8 @@ class _LowestSidelobe(Objective):
 
 def lowest_sidelobe(problem: Problem, goal: MinSidelobe, seed: int, effort: float) -> tuple[Result, str]:
     """Also, in words, any limit that no codes were found to keep."""
-    array, beam = problem.board.array, problem.beam
+    array = problem.board.array
+    beam = problem.beam
     exact = SidelobeProblem(array, beam.steer, beam.nulls, goal)
     # Independent errors of variance s^2 cost a share s^2 of the gain. The search can win that back by
     # easing the taper, unless the taper is in exact amplitudes, which have no codes.
@@ -125,7 +127,8 @@ def lowest_sidelobe(problem: Problem, goal: MinSidelobe, seed: int, effort: floa
         return math.inf if missed_limits(goal, metrics) else metrics["peak_sidelobe_db"] or -math.inf
 
     tried = {1.0: attempt(goal, 1.0, seed, effort)}
-    best, levels = 1.0, {1.0: level_db(tried[1.0])}
+    best = 1.0
+    levels = {1.0: level_db(tried[1.0])}
     if len(array) <= _MOST_FOR_SEVERAL_EDGES:
         scale = 1.0
         while (scale := scale / _EDGE_STEP) * edge >= _NEAREST_EDGE:
@@ -158,8 +161,10 @@ def _objective(
     problem: Problem, goal: MinSidelobe, grid: DirectionGrid, outside: Bools, has_grating_lobe: bool
 ) -> Objective:
     """The tolerance is 1 in every sidelobe direction, so the objective is the sidelobe level itself."""
-    array, steer = problem.board.array, problem.beam.steer
-    rounded, vector = problem.gains(problem.rounded), array.steering_vectors(steer.u, steer.v)
+    array = problem.board.array
+    steer = problem.beam.steer
+    rounded = problem.gains(problem.rounded)
+    vector = array.steering_vectors(steer.u, steer.v)
     u, v, depths = null_directions(array, problem.beam.nulls, NULL_DEPTH_DB)
     level = np.abs(grid.field(array, problem.ideal)) / abs(vector @ problem.ideal)
     noise = (

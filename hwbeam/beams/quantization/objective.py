@@ -118,13 +118,15 @@ class Objective:
 
     @cached_property
     def _matrix(self) -> SteeringMatrix | None:
-        array, points = self.problem.board.array, self._judged
+        array = self.problem.board.array
+        points = self._judged
         fits = is_separable(array) or len(points) * len(array) <= _KEPT_VALUES
         return steering_matrix(array, points.u, points.v, dtype=np.complex128) if fits else None
 
     def _errors(self, gains: Complexes) -> Floats:
         """The distance from the wanted level, in each direction."""
-        array, points = self.problem.board.array, self._judged
+        array = self.problem.board.array
+        points = self._judged
         field = self._matrix.fields(gains) if self._matrix else pattern(array, gains, points.u, points.v)
         errors = np.abs(field) / np.sqrt(self.reference_power(gains))[:, None] - points.wanted
         return np.abs(
@@ -196,8 +198,10 @@ class Objective:
         The expected maximum of n normal variables is close to a log-sum-exp of their means, at a
         temperature of sigma / sqrt(2 ln n). So it counts how many lobes are nearly the highest.
         """
-        board, points = self.problem.board, self._judged
-        steer, reference = self.problem.beam.steer, np.sqrt(self.reference_power(gains))[:, None]
+        board = self.problem.board
+        points = self._judged
+        steer = self.problem.beam.steer
+        reference = np.sqrt(self.reference_power(gains))[:, None]
         tolerances = board.tolerances
         spread = math.hypot(
             tolerances.total_gain_db * NEPERS_PER_DB, math.radians(tolerances.total_phase_deg)
@@ -206,11 +210,10 @@ class Objective:
         sigma = spread / math.sqrt(2) * np.linalg.norm(fields, axis=1, keepdims=True) / reference + 1e-9
         # A null's tolerance lies under what the errors leave, so each tolerance is raised by them.
         scale = np.hypot(points.tolerance, sigma.mean())
-        errors, sigma = np.hypot(self._errors(gains), sigma) / scale, sigma / np.median(scale)
-        temperature, worst = (
-            sigma / math.sqrt(2 * math.log(gains.shape[1] + 1)),
-            errors.max(axis=1, keepdims=True),
-        )
+        errors = np.hypot(self._errors(gains), sigma) / scale
+        sigma = sigma / np.median(scale)
+        temperature = sigma / math.sqrt(2 * math.log(gains.shape[1] + 1))
+        worst = errors.max(axis=1, keepdims=True)
         crowding = np.log(np.exp((errors - worst) / temperature).sum(axis=1, keepdims=True))
         return np.asarray(worst + temperature * crowding + sigma)[:, 0]
 
@@ -223,8 +226,11 @@ class Objective:
 
 
 def build_objective(problem: Problem, max_loss_db: float) -> Objective:
-    array, beam, ideal = problem.board.array, problem.beam, problem.ideal
-    rounded, pencil = problem.gains(problem.rounded), beam.kind == "pencil"
+    array = problem.board.array
+    beam = problem.beam
+    ideal = problem.ideal
+    rounded = problem.gains(problem.rounded)
+    pencil = beam.kind == "pencil"
     grid = dense_grid(array)
     level = np.abs(grid.field(array, ideal))
     maxima = lobe_maxima(grid, level)
@@ -295,7 +301,8 @@ def guiding(grid: DirectionGrid, array: Array, judged: Bools, per_lobe: int = 4)
 
 
 def main_lobe_axes(problem: Problem, peak: Direction | None = None) -> tuple[Axis, ...]:
-    array, peak = problem.board.array, peak or _own_peak(problem)
+    array = problem.board.array
+    peak = peak or _own_peak(problem)
     found = (
         Axis.find(array, problem.ideal, peak, problem.beam.steer, index) for index in range(1 + array.planar)
     )
@@ -309,7 +316,8 @@ def _reference_power(problem: Problem, reference: Points, gains: Complexes) -> F
 
 def _noise(problem: Problem, rounded: Complexes) -> float:
     """The rms error in the field: rounding's own, or more where a weight is out of reach."""
-    array, steer = problem.board.array, problem.beam.steer
+    array = problem.board.array
+    steer = problem.beam.steer
     noise = problem.board.channel.rounding_noise(problem.wanted) * power(problem.factors)
     errors = np.maximum(noise, power(rounded - problem.ideal) - 3 * noise)
     return math.sqrt(float(errors @ power(array.steering_vectors(steer.u, steer.v))))
@@ -317,7 +325,8 @@ def _noise(problem: Problem, rounded: Complexes) -> float:
 
 def _own_peak(problem: Problem) -> Direction:
     """The ideal's peak, unless that is a grating lobe which the element pattern favours."""
-    array, steer = problem.board.array, problem.beam.steer
+    array = problem.board.array
+    steer = problem.beam.steer
     peak = find_peak(array, problem.ideal, steer)[0]
     lobes = math.hypot((peak.u - steer.u) * array.aperture_wl[0], (peak.v - steer.v) * array.aperture_wl[1])
     return peak if lobes < 1 else steer
@@ -374,7 +383,8 @@ def _first_minima(problem: Problem, peak_u: float, sidelobes: Points) -> Points:
 
 
 def _null_points(problem: Problem, noise: float, beam_level: float, unit_rounded: Complexes) -> Points:
-    array, nulls = problem.board.array, problem.beam.all_nulls
+    array = problem.board.array
+    nulls = problem.beam.all_nulls
     if not nulls:
         return NO_POINTS
     places = [null.stretch(array) for null in nulls]

@@ -71,7 +71,8 @@ class Quantized:
 
     def improved_by(self, result: Result) -> Self:
         """Of plain rounding: the search's codes, with this as what they are compared with."""
-        objective, problem = result.objective, result.objective.problem
+        objective = result.objective
+        problem = result.objective.problem
         codes = result.codes if result.codes is problem.rounded else problem.aligned(result.codes)
         gains = problem.gains(codes)
         found_db, rounding_db = objective.judge(np.array([gains, self.gains])).objective_db.tolist()

@@ -113,7 +113,8 @@ class Problem:
 
         Their phases alone then point elsewhere.
         """
-        array, beam = self.board.array, self.beam
+        array = self.board.array
+        beam = self.beam
         if array.is_ideal or beam.kind != "pencil" or beam.goal or beam.nulls or beam.taps is not None:
             return False
         if beam.method == "weights" or self.range_needed_db <= self.board.channel.range_db:
@@ -131,7 +132,8 @@ class Problem:
         return -float(to_db(self.wanted[self.factors != 0]).min())
 
     def warn_if_out_of_reach(self, follows_amplitudes: bool = True) -> None:
-        channel, needed_db = self.board.channel, self.range_needed_db
+        channel = self.board.channel
+        needed_db = self.range_needed_db
         if follows_amplitudes and needed_db > channel.range_db + 0.01:
             need = (
                 f"{needed_db:.1f} dB of range"

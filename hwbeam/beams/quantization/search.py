@@ -84,7 +84,8 @@ class _Candidates:
                 break
 
     def best(self) -> Result:
-        objective, problem = self._objective, self._objective.problem
+        objective = self._objective
+        problem = self._objective.problem
         better = sorted(
             (one for one in self._found if one[0] < objective.rounding_db - 1e-9), key=lambda one: one[0]
         )
@@ -99,7 +100,8 @@ class _Candidates:
 
     def _most_robust_first(self, ranked: list[tuple[float, Ints]]) -> list[tuple[float, Ints]]:
         """Of codes that are nearly equal on paper, prefer those that the board's errors harm least."""
-        objective, least_db = self._objective, ranked[0][0]
+        objective = self._objective
+        least_db = ranked[0][0]
         met_db = objective.met_db + MET_WITHIN_DB
         limit_db = least_db + _NEARLY_AS_GOOD_DB[int(least_db <= met_db)]
         near = [one for one in ranked[: self._batch] if one[0] <= limit_db]
@@ -115,11 +117,13 @@ def _search_within_limits(objective: Objective, seed: int, effort: float) -> Res
     cost = CostFunction(objective)
     walks, steps = _plan(cost)
     # Rounds of 1, 1, 2, 4, ... so that more effort adds to the same first rounds.
-    spent, index = 0.0, 0
+    spent = 0.0
+    index = 0
     while spent < effort and found.least_deviation > _CLOSE_ENOUGH / max(effort, 1):
         share = min(max(spent, 1.0), effort - spent, 8.0)
         _run_round(cost, found, walks, max(4, round(steps * share)), np.random.default_rng([seed, index]))
-        spent, index = spent + share, index + 1
+        spent = spent + share
+        index = index + 1
     return found.best()
 
 
@@ -137,7 +141,9 @@ def _run_round(
         deviations = np.linspace(*_AROUND_THE_LIMITS, walks)
     tabu = TabuSearch(cost, _starts(cost, deviations, rng), rng)
     tabu.narrow_limits(deviations)
-    left, bound, chunk = steps, math.inf, _STEPS_A_CHECK
+    left = steps
+    bound = math.inf
+    chunk = _STEPS_A_CHECK
     while left > 0 and bound > _CLOSE_ENOUGH:
         chunk = min(chunk, left) if may_be_met else left
         found.add(tabu.advance(chunk))
@@ -161,7 +167,8 @@ def _plan(cost: CostFunction) -> tuple[int, int]:
     """Walks and steps. Work is counted from the sizes, never from a clock."""
     directions, elements = cost.matrix.shape
     if cost.is_separable:
-        walks, steps = _WALKS[0] if elements <= 1024 else 1, _SEPARABLE_STEPS
+        walks = _WALKS[0] if elements <= 1024 else 1
+        steps = _SEPARABLE_STEPS
     else:
         work_per_step = directions * (6 + elements / 24) + 6 * elements + 2200 * cost.has_nulls  # profiled
         wanted_steps = int(np.clip(_STEPS_AN_ELEMENT * (elements - 5), 120, 1000)) * (1 + cost.has_nulls)
@@ -173,7 +180,9 @@ def _plan(cost: CostFunction) -> tuple[int, int]:
 
 def _starts(cost: CostFunction, deviations: Floats, rng: np.random.Generator) -> Ints:
     """For each walk, the best of many roundings with their own common phase, scale, pointing and width."""
-    problem, limits, count = cost.objective.problem, cost.objective.limits, len(deviations)
+    problem = cost.objective.problem
+    limits = cost.objective.limits
+    count = len(deviations)
     reach = np.tile(deviations, _STARTS_A_WALK)[:, None]
     loss = 0 if cost.objective.is_absolute else min(limits.max_loss_db, 6) * NEPERS_PER_DB
     phase = rng.uniform(0, 2 * np.pi, reach.shape)
@@ -199,7 +208,8 @@ def _starts(cost: CostFunction, deviations: Floats, rng: np.random.Generator) ->
     codes[0] = problem.rounded
     codes[:, problem.factors == 0] = problem.rounded[problem.factors == 0]
     scores = cost.score_codes(codes)
-    errors, chosen = np.log((scores.errors.astype(float) ** 2).sum(axis=1) + 1e-30), []
+    errors = np.log((scores.errors.astype(float) ** 2).sum(axis=1) + 1e-30)
+    chosen = []
     for excess in np.maximum(scores.excess + cost.model.tightening(deviations)[:, None], 0).sum(axis=-1):
         chosen.append(np.argmin(errors + excess))
         errors[chosen[-1]] = np.inf

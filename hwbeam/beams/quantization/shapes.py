@@ -51,10 +51,13 @@ class _PowerPattern(Objective):
 
 
 def wide_objective(problem: Problem, goal: MaxMinGain) -> Objective:
-    array, beam, amplitudes = problem.board.array, problem.beam, problem.amplitude_range()
+    array = problem.board.array
+    beam = problem.beam
+    amplitudes = problem.amplitude_range()
     starts = goal.alternatives
     if not np.allclose(amplitudes.high, 1):  # unequal or dead elements
-        u, v = goal.u[: goal.coarse], goal.v[: goal.coarse]
+        u = goal.u[: goal.coarse]
+        v = goal.v[: goal.coarse]
         starts = raise_minimum(array, u, v, beam.nulls, starts, replace(amplitudes, low=amplitudes.high))
     problem = problem.with_weights(starts[0])
     level = np.abs(pattern(array, problem.ideal, goal.u, goal.v))
@@ -75,11 +78,13 @@ def wide_objective(problem: Problem, goal: MaxMinGain) -> Objective:
 
 
 def shape_objective(problem: Problem, max_loss_db: float) -> Objective:
-    array, beam = problem.board.array, problem.beam
+    array = problem.board.array
+    beam = problem.beam
     grid = dense_grid(array)
     everywhere, judged = _wanted_shape(problem, grid)
     coarse = guiding(grid, array, judged, per_lobe=6)
-    points, nulls = everywhere[coarse & judged], _null_points(array, beam)
+    points = everywhere[coarse & judged]
+    nulls = _null_points(array, beam)
     reference = points[points.wanted > 0]
     found = _fit_power_pattern(problem, Points.join(points, nulls))
     problem = problem.with_weights(found[0])
@@ -102,7 +107,8 @@ def shape_objective(problem: Problem, max_loss_db: float) -> Objective:
 
 def shape_miss(problem: Problem, gains: Complexes) -> str:
     """In words, how the gains miss a shaped beam's shape by much; or empty."""
-    array, beam = problem.board.array, problem.beam
+    array = problem.board.array
+    beam = problem.beam
     if beam.kind != "shaped" or beam.taps is not None or isinstance(beam.goal, CoverCell) or not gains.any():
         return ""
     if isinstance(beam.goal, MaxMinGain):
@@ -117,7 +123,8 @@ def shape_miss(problem: Problem, gains: Complexes) -> str:
     grid = DirectionGrid.over(array, 4 if array.planar else 16, 49)
     points, judged = _wanted_shape(problem, grid)
     level, ideal = (np.abs(grid.field(array, weights)) for weights in (gains, problem.ideal))
-    lit, dark = judged & (points.wanted > 0.1), judged & (points.wanted == 0)
+    lit = judged & (points.wanted > 0.1)
+    dark = judged & (points.wanted == 0)
     if not lit.any():
         return ""
     level, ideal = (one / np.median(one[lit] / points.wanted[lit]) for one in (level, ideal))
@@ -140,7 +147,8 @@ def shape_miss(problem: Problem, gains: Complexes) -> str:
 
 def _wanted_shape(problem: Problem, grid: DirectionGrid) -> tuple[Points, Bools]:
     """The mask, or the ideal's own pattern where no mask covers the directions; and which of them count."""
-    array, mask = problem.board.array, problem.beam.mask
+    array = problem.board.array
+    mask = problem.beam.mask
     if mask is not None and not array.planar:
         wanted, weight = mask.at(grid.u)
         wanted = wanted / mask.level.max()
@@ -149,7 +157,8 @@ def _wanted_shape(problem: Problem, grid: DirectionGrid) -> tuple[Points, Bools]
         weight = weight / weight[wanted > 0].max(initial=1e-9)
     else:
         level = np.abs(grid.field(array, problem.ideal))
-        wanted, weight = np.where(level > level.max() / 2, level / level.max(), 0), np.ones(len(level))
+        wanted = np.where(level > level.max() / 2, level / level.max(), 0)
+        weight = np.ones(len(level))
     nearby = wanted
     for _ in range(round(_TRANSITION_LOBES / (array.aperture_wl[0] * grid.steps[0]))):
         nearby = np.maximum(nearby, nearby[grid.neighbours].max(axis=0))
@@ -161,7 +170,9 @@ def _wanted_shape(problem: Problem, grid: DirectionGrid) -> tuple[Points, Bools]
 
 def _fit_power_pattern(problem: Problem, points: Points) -> Complexes:
     """Local optima of the worst error, one a row and the best first, with amplitudes that the board has."""
-    array, amplitudes, lit = problem.board.array, problem.amplitude_range(), points.wanted > 0
+    array = problem.board.array
+    amplitudes = problem.amplitude_range()
+    lit = points.wanted > 0
     matrix = steering_matrix(array, points.u, points.v, 1 / len(array))
     count = int(np.clip(_START_WORK / (len(points) * len(array)), *_STARTS))
     starts = spoiled_starts(array, points.u[lit], points.v[lit], points.wanted[lit], count)

@@ -24,7 +24,8 @@ _DESCENT_STARTS, _DESCENT_ITERATIONS = 8, 300  # for amplitudes out of range; en
 
 class SinrCost:
     def __init__(self, problem: Problem, goal: MaxSinr) -> None:
-        steer, (values, vectors) = problem.beam.steer, goal.interference.eigenpairs
+        steer = problem.beam.steer
+        values, vectors = goal.interference.eigenpairs
         self.look = problem.board.array.steering_vectors(steer.u, steer.v)
         rows = vectors.T * np.sqrt(values + goal.loading)[:, None]
         least = power(rows @ problem.ideal).sum() / power(self.look @ problem.ideal)
@@ -42,7 +43,8 @@ def best_sinr(
     problem: Problem, cost: SinrCost, max_loss_db: float, seed: int, effort: float
 ) -> tuple[Problem, Ints]:
     """The codes, and the problem whose `gains` they are for. They are never worse than rounding."""
-    rng, first = np.random.default_rng(seed), problem
+    rng = np.random.default_rng(seed)
+    first = problem
     starts = _reachable_optima(problem, cost, rng)
     problem = problem.with_weights(starts[0]) if len(starts) > 1 else problem
     least_gain = float(abs(problem.gains(problem.rounded) @ cost.look) * from_db(-max_loss_db))
@@ -55,7 +57,8 @@ def best_sinr(
         else problem.wanted[None]
     )
     codes = problem.board.channel.nearest(scale * wanted[np.arange(_ROUNDINGS) % len(wanted)])
-    codes[0], codes[:, problem.factors == 0] = problem.rounded, problem.rounded[problem.factors == 0]
+    codes[0] = problem.rounded
+    codes[:, problem.factors == 0] = problem.rounded[problem.factors == 0]
     gains = problem.gains(codes)
     costs = np.where(np.abs(gains @ cost.look) >= least_gain * (1 - 1e-9), cost(gains), np.inf)
     enough = float(cost(starts[0])) * _CLOSE_ENOUGH
@@ -75,13 +78,15 @@ def best_sinr(
 
 def _reachable_optima(problem: Problem, cost: SinrCost, rng: np.random.Generator) -> Complexes:
     """The ideal alone if the hardware has its amplitudes; or else the best that it has, best first."""
-    amplitudes, ideal = problem.amplitude_range(may_set_exact=True), problem.ideal
+    amplitudes = problem.amplitude_range(may_set_exact=True)
+    ideal = problem.ideal
     if np.allclose(np.abs(ideal).clip(amplitudes.low, amplitudes.high), np.abs(ideal)):
         return ideal[None]
     matrix = DenseMatrix(np.vstack([cost.look, cost.rows]).T)
 
     def log_cost(powers: Floats) -> tuple[Floats, Floats]:
-        signal, total = powers[:, :1], powers[:, 1:].sum(axis=1, keepdims=True)
+        signal = powers[:, :1]
+        total = powers[:, 1:].sum(axis=1, keepdims=True)
         return np.log(total / signal)[:, 0], np.hstack([-1 / signal, np.ones_like(powers[:, 1:]) / total])
 
     jitter = (
@@ -101,17 +106,23 @@ def _walk(
     rng: np.random.Generator,
 ) -> Ints:
     """A tabu search from each row of `codes`, of which the first keeps the gain and is the best."""
-    form, channel, factors = cost.rows.conj().T @ cost.rows, problem.board.channel, problem.factors
-    walks, count = np.arange(len(codes))[:, None], len(factors)
-    tabu_until, tenure = np.zeros((len(codes), count), int), min(_TENURE, max(1, count // 4))
-    best, best_cost = codes[0].copy(), float(cost(problem.gains(codes[0])))
+    form = cost.rows.conj().T @ cost.rows
+    channel = problem.board.channel
+    factors = problem.factors
+    walks = np.arange(len(codes))[:, None]
+    count = len(factors)
+    tabu_until = np.zeros((len(codes), count), int)
+    tenure = min(_TENURE, max(1, count // 4))
+    best = codes[0].copy()
+    best_cost = float(cost(problem.gains(codes[0])))
     for step in range(steps):
         if best_cost <= enough:
             break
         gains = problem.gains(codes)
         near, changes = neighbours(channel, codes, np.arange(count))
         changes = changes * factors[:, None]
-        slopes, signal = gains @ form.T, (gains @ cost.look)[:, None]
+        slopes = gains @ form.T
+        signal = (gains @ cost.look)[:, None]
         is_free = (changes != 0) & (tabu_until <= step)[..., None]
         # Large arrays get a random shortlist: which moves cancel in the nulls cannot be told one by one.
         order = np.argsort(
@@ -120,7 +131,8 @@ def _walk(
         element, move = np.divmod(order[:, :_SHORTLIST], changes.shape[2])
         change = changes[walks, element, move] * is_free[walks, element, move]
         change = np.column_stack([change, np.zeros(len(codes))])  # so that a pair may be a single move
-        element, move = np.column_stack([element, element[:, 0]]), np.column_stack([move, move[:, 0]])
+        element = np.column_stack([element, element[:, 0]])
+        move = np.column_stack([move, move[:, 0]])
         own = (
             2 * (change.conj() * slopes[walks, element]).real + power(change) * form.diagonal().real[element]
         )
@@ -138,5 +150,6 @@ def _walk(
         codes[walk, chosen] = near[walk, chosen, move[walk, pair[walk, side]]]
         tabu_until[walk, chosen] = step + 2 + rng.integers(tenure, size=len(walk))
         if found.min() < best_cost:
-            best, best_cost = codes[found.argmin()].copy(), float(found.min())
+            best = codes[found.argmin()].copy()
+            best_cost = float(found.min())
     return np.asarray(best)

@@ -18,7 +18,8 @@ _DIGITS = 9  # of weights and directions; a beam and its mirror image differ by 
 
 def mirror_image(problem: Problem) -> Problem | None:
     """The same problem steered toward positive u, if it points the other way and the board is symmetric."""
-    board, beam = problem.board, problem.beam
+    board = problem.board
+    beam = problem.beam
     if (beam.steer.u, beam.steer.v) >= (0, 0) or beam.mask is not None or board.calibration is not None:
         return None
     if not isinstance(beam.goal, MaxGain | MinSidelobe | None):
@@ -28,7 +29,8 @@ def mirror_image(problem: Problem) -> Problem | None:
         return None
     nulls = []
     for null in beam.nulls:  # a sector keeps its ends in rising order
-        start, end = _opposite(null.end or null.start), null.end and _opposite(null.start)
+        start = _opposite(null.end or null.start)
+        end = null.end and _opposite(null.start)
         nulls.append(replace(null, start=start, end=end))
     weights = beam.weights[::-1].copy()
     return Problem(board, replace(beam, weights=weights, steer=_opposite(beam.steer), nulls=tuple(nulls)))

@@ -49,10 +49,13 @@ class TabuSearch:
     """One walk from each row of `codes`."""
 
     def __init__(self, cost: CostFunction, codes: Ints, rng: np.random.Generator) -> None:
-        self._cost, self._rng, self._codes = cost, rng, codes.copy()
+        self._cost = cost
+        self._rng = rng
+        self._codes = codes.copy()
         self._channel = cost.objective.problem.board.channel
         count, elements = codes.shape[:2]
-        self._rows, self._steps = np.arange(count), 0
+        self._rows = np.arange(count)
+        self._steps = 0
         self._now = cost.score_codes(codes)
         self._near, changes = neighbours(self._channel, codes, np.arange(elements))
         self._changes = np.ascontiguousarray(changes.transpose(0, 2, 1), np.complex64)  # walk, move, element
@@ -96,7 +99,9 @@ class TabuSearch:
         return np.vstack([np.eye(3, most), np.arange(most) < sizes[:, None]]).astype(np.float32)
 
     def _step(self) -> None:
-        cost, now, rows = self._cost, self._now, self._rows
+        cost = self._cost
+        now = self._now
+        rows = self._rows
         worst = now.errors.max(axis=1, keepdims=True) + np.float32(1e-12)
         estimates = self._estimate_moves(worst)
         estimates += (_BLOCKED * (self._tabu_until > self._steps))[:, None]
@@ -130,7 +135,8 @@ class TabuSearch:
 
     def _estimate_moves(self, worst: Floats) -> Floats:
         """The modelled change in cost, by walk, move and element. Nulls are left to the pairing."""
-        cost, now = self._cost, self._now
+        cost = self._cost
+        now = self._now
         relative = now.errors / worst + np.float32(1e-4)
         soft = _soften(relative)
         self._memory += self._memory_rate * (
@@ -158,13 +164,17 @@ class TabuSearch:
 
     def _propose(self, estimates: Floats) -> tuple[Ints, Ints]:
         """The best move of each of the most promising elements, best first."""
-        best, count, rows = estimates.min(axis=1), self._combinations.shape[1], self._rows[:, None]
+        best = estimates.min(axis=1)
+        count = self._combinations.shape[1]
+        rows = self._rows[:, None]
         elements = best.argsort(axis=1, kind="stable")[:, :count]
         return estimates[rows, :, elements].argmin(axis=-1), elements
 
     def _propose_pairs(self, estimates: Floats, worst: Floats) -> tuple[Ints, Ints]:
         """Any one move ruins a deep null, but among all pairs some nearly cancel there."""
-        cost, now, rows = self._cost, self._now, self._rows[:, None]
+        cost = self._cost
+        now = self._now
+        rows = self._rows[:, None]
         flat = estimates.reshape(len(estimates), -1)
         count = min(_PAIR_SHORTLIST, flat.shape[1])
         shortlist = np.argpartition(flat, count - 1, axis=1)[:, :count]

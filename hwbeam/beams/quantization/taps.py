@@ -25,7 +25,8 @@ def _channel_gains(board: Board, frequencies_hz: Floats) -> Complexes:
     A calibration knows no gain or phase that all channels share, and gives each frequency its own. That is
     taken out, as the filters could not follow its jumps.
     """
-    gains, calibration = np.zeros((len(frequencies_hz), len(board.array)), complex), board.calibration
+    gains = np.zeros((len(frequencies_hz), len(board.array)), complex)
+    calibration = board.calibration
     live = np.setdiff1d(np.arange(len(board.array)), board.dead_elements)
     if calibration is None:
         gains[:, live] = 1

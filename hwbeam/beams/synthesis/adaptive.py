@@ -73,7 +73,8 @@ def mvdr(request: Request, loading_db: float | None, snr_db: float) -> Beam:
 def lcmv(
     request: Request, loading_db: float | None, snr_db: float, pass_deg: str | None, flat_order: int
 ) -> Beam:
-    array, steer = request.array, request.steer
+    array = request.array
+    steer = request.steer
     look = array.steering_vectors(steer.u, steer.v)
     passed = [
         one
@@ -92,7 +93,9 @@ def lcmv(
 
 def _minimum_variance(request: Request, loading_db: float | None, snr_db: float, zeros: Complexes) -> Beam:
     """`zeros` are rows whose product with the weights must be 0, beside those of the nulls."""
-    array, steer, interference = request.array, request.steer, request.interference
+    array = request.array
+    steer = request.steer
+    interference = request.interference
     if interference is None:
         if not (request.nulls or len(zeros)):
             raise InputError(
@@ -100,7 +103,8 @@ def _minimum_variance(request: Request, loading_db: float | None, snr_db: float,
                 f"or {argument('samples')}"
             )
         interference = Interference.of_interferers(array, ())
-    look, uniform = array.steering_vectors(steer.u, steer.v), co_phased(array, steer)
+    look = array.steering_vectors(steer.u, steer.v)
+    uniform = co_phased(array, steer)
     loading = _loading(interference, loading_db)
     rows = np.vstack(
         [look, zeros, constraint_basis(array, request.nulls, uniform, float(abs(look @ uniform)))]
@@ -127,7 +131,8 @@ def _loading(interference: Interference, loading_db: float | None) -> float:
     """Over the noise power."""
     if loading_db is not None:
         return float(from_db(loading_db)) ** 2
-    values, snapshots = interference.eigenpairs[0], interference.snapshots
+    values = interference.eigenpairs[0]
+    snapshots = interference.snapshots
     is_few = snapshots is not None and snapshots < _ENOUGH_SNAPSHOTS * len(values)
     if not (is_few or interference.is_singular):
         return 0.0
@@ -146,7 +151,8 @@ def _loading(interference: Interference, loading_db: float | None) -> float:
 def _warn_of_cancellation(
     request: Request, interference: Interference, weights: Complexes, is_loaded: bool
 ) -> None:
-    array, steer = request.array, request.steer
+    array = request.array
+    steer = request.steer
     look_power = float(power(array.steering_vectors(steer.u, steer.v)).sum())
     noise = float(power(weights).sum())
     if (

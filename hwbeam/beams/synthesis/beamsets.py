@@ -29,7 +29,8 @@ _BEAMS = Param(3, "how many beams", 1, _MAX_SET_ELEMENTS, kind=int)
     max_elements=_MAX_SET_ELEMENTS,
 )
 def butler(request: Request, half_step: bool) -> list[Beam]:
-    array, lattice = request.array, request.array.lattice
+    array = request.array
+    lattice = request.array.lattice
     assert lattice is not None
 
     def centres(count: int, spacing_wl: float) -> Floats:

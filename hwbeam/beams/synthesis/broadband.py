@@ -71,7 +71,8 @@ def for_channels(array: Array, beam: Beam, gains_at: Callable[[Floats], Complexe
     band = array.band
     assert band is not None and beam.taps is not None
     frequencies = _bins(band)
-    gains, bins = gains_at(frequencies), band.tap_responses(frequencies) @ beam.taps.T
+    gains = gains_at(frequencies)
+    bins = band.tap_responses(frequencies) @ beam.taps.T
     live = gains.any(axis=0)
     for weights, hertz in zip(bins, frequencies.tolist(), strict=True) if not live.all() else ():
         tuned = _narrowband(array, band, hertz)
@@ -96,7 +97,8 @@ def _narrowband(array: Array, band: Band, hertz: float) -> Array:
 
 def _prototype(array: Array, band: Band, method: Method) -> Array | None:
     """Tapers get quarter-wave steps, to follow the aperture; other methods turn superdirective there."""
-    length_wl, step_wl = array.extent_wl[0] * band.low_hz / band.frequency_hz, 0.25 if method.taper else 0.5
+    length_wl = array.extent_wl[0] * band.low_hz / band.frequency_hz
+    step_wl = 0.25 if method.taper else 0.5
     if array.planar or not array.is_ideal or length_wl < _SHORTEST_PROTOTYPE_WL:
         return None
     if length_wl > _LONGEST_PROTOTYPE_WL:
@@ -108,7 +110,8 @@ def _prototype(array: Array, band: Band, method: Method) -> Array | None:
 
 def _like_prototype(array: Array, band: Band, line: Array, beam: Beam) -> Complexes:
     u = np.linspace(-1, 1, 64 * int(line.aperture_wl[0] + 2) + 1)
-    wanted, reach_wl = pattern(line, beam.weights, u), line.aperture_wl[0] / 2
+    wanted = pattern(line, beam.weights, u)
+    reach_wl = line.aperture_wl[0] / 2
     return np.array(
         [_bin_weights(array.x * hertz / band.frequency_hz, reach_wl, u, wanted) for hertz in _bins(band)]
     )

@@ -36,12 +36,14 @@ def under_ceiling(
     `project` gives the weights that aim the beam and whose pattern is closest to a given one. `free` is the
     main lobe.
     """
-    best, best_db = fitted, np.inf
+    best = fitted
+    best_db = np.inf
     for growth in _GROWTHS:
         free = free | free[grid.neighbours].any(axis=0) if growth else free
         weights, excess_db = _attempt(array, vectors, project, fitted, np.where(free, np.inf, ceiling))
         if excess_db < best_db - 2 * _PROGRESS_DB:
-            best, best_db = weights, excess_db
+            best = weights
+            best_db = excess_db
         if best_db <= 2 * _PROGRESS_DB:
             break
     return best, best_db
@@ -66,8 +68,11 @@ def _attempt(
         )  # between the samples
 
     start = field = vectors @ fitted
-    best, best_db = fitted, excess_db(fitted, field)
-    dual, margin, weights = np.zeros_like(start), 1.0, fitted
+    best = fitted
+    best_db = excess_db(fitted, field)
+    dual = np.zeros_like(start)
+    margin = 1.0
+    weights = fitted
     for _ in range(_ROUNDS if best_db > _MET_DB else 0):
         for _ in range(_STEPS):
             target = (start + _PENALTY * (field + dual)) / (1 + _PENALTY)
@@ -78,7 +83,8 @@ def _attempt(
         over_db = excess_db(weights, field)
         gain_db = best_db - over_db
         if gain_db > 0:
-            best, best_db = weights, over_db
+            best = weights
+            best_db = over_db
         if best_db <= _MET_DB or (gain_db < _PROGRESS_DB and best_db > 1):
             break
         margin *= float(from_db(-min(over_db, 0.3)))

@@ -75,7 +75,9 @@ class _Layout:
 
     def best_mean(self, count: int) -> Complexes:
         """K-means: each direction goes to its best beam, which then takes the best phases for its own."""
-        vectors, shares, rng = self._vectors, self.region.samples.shares, np.random.default_rng(0)
+        vectors = self._vectors
+        shares = self.region.samples.shares
+        rng = np.random.default_rng(0)
         rounds = _MEAN_WORK / (vectors.size * count)
         starts = [self._toward(self._centres(count))]
         if count < self.region.size_in_lobes:  # so few beams have about the same mean at any width
@@ -92,7 +94,8 @@ class _Layout:
                 fields = vectors @ beams.T.astype(vectors.dtype)
                 best = power(fields).argmax(axis=1)
                 own = fields[np.arange(len(best)), best]
-                before, mean = mean, float(power(own) @ shares)
+                before = mean
+                mean = float(power(own) @ shares)
                 if mean < before * (1 + _SETTLED):
                     break
                 fields[:] = 0
@@ -126,13 +129,17 @@ class _Layout:
 
     def as_beams(self, found: Complexes, raises_minimum: bool) -> tuple[list[Beam], list[Ints]]:
         """In order of direction, each with its own directions as its goal; and which samples those are."""
-        array, region = self.region.array, self.region
+        array = self.region.array
+        region = self.region
         theta, phi, shares = region.samples
         weak_theta, weak_phi, _ = region.weakest(found)
         u, v = region.uv(np.append(theta, weak_theta), np.append(phi, weak_phi))
         vectors = np.vstack([self._vectors, self._scaled(u[len(theta) :], v[len(theta) :])])
-        powers, most = power(vectors @ found.T.astype(vectors.dtype)), np.abs(vectors).sum(axis=1) + 1e-15
-        shares, best, beams = np.pad(shares, (0, len(weak_theta))), powers.max(axis=1), []
+        powers = power(vectors @ found.T.astype(vectors.dtype))
+        most = np.abs(vectors).sum(axis=1) + 1e-15
+        shares = np.pad(shares, (0, len(weak_theta)))
+        best = powers.max(axis=1)
+        beams = []
         for weights, own in zip(found, powers.T, strict=True):
             cell = np.flatnonzero(own >= best * (_SHARED_EDGE if raises_minimum else 1))
             cell = cell if cell.size else np.array([own.argmax()])
@@ -152,7 +159,8 @@ class _Layout:
         """The narrow beams group by group, and then one wide beam for each group."""
         places = self._in_lobes(*np.array([(beam.steer.u, beam.steer.v) for beam in narrow]).T)
         groups = _split(np.arange(len(narrow)), places, math.ceil(len(narrow) / size))
-        ordered, wide = [], []
+        ordered = []
+        wide = []
         for number, members in enumerate(groups):
             for member in np.sort(members):
                 goal = narrow[member].goal
@@ -173,13 +181,15 @@ class _Layout:
 
     def _descend(self, beams: Complexes, share: float) -> Complexes:
         matrix = _SideBySide(np.ascontiguousarray(self._vectors.T / self._most), len(beams))
-        rows, flat = np.arange(len(self._vectors)), beams.reshape(1, -1)
+        rows = np.arange(len(self._vectors))
+        flat = beams.reshape(1, -1)
         for sharpness, iterations in _DESCENT_STAGES:
 
             def cost(powers: Floats, sharpness: float = sharpness) -> tuple[Floats, Floats]:
                 by_beam = powers.reshape(len(beams), -1)
                 best = by_beam.argmax(axis=0)
-                own, gradient = by_beam[best, rows], np.zeros_like(by_beam)
+                own = by_beam[best, rows]
+                gradient = np.zeros_like(by_beam)
                 worst, shares = soft_maximum(-np.log(own[None] + 1e-6), sharpness)
                 gradient[best, rows] = -shares[0] / (own + 1e-6)
                 return worst, gradient.reshape(1, -1)
@@ -193,7 +203,9 @@ class _Layout:
         if not self.region.array.planar:
             low, high = np.sin(self.region.theta)
             return np.array([low + (high - low) * (np.arange(count) + 0.5) / count, np.zeros(count)])
-        places, rng, tried = self._places, np.random.default_rng(0), []
+        places = self._places
+        rng = np.random.default_rng(0)
+        tried = []
         directions = self.region.array.unit_vectors(*self._uv)
         rounds = _PLACING_WORK / (len(places) * count)
         for _ in range(int(np.clip(rounds / _PLACING_ITERATIONS, 1, _PLACINGS))):
@@ -201,7 +213,8 @@ class _Layout:
             # Lloyd's iteration, with ever more weight on the far corners of each cell.
             for exponent in np.linspace(0, 6, int(np.clip(rounds, 10, _PLACING_ITERATIONS))):
                 distances = _distances(places, centres @ self._to_lobes)
-                nearest, distance = distances.argmin(axis=1), distances.min(axis=1)
+                nearest = distances.argmin(axis=1)
+                distance = distances.min(axis=1)
                 weights = (distance / distance.max()) ** exponent + 1e-30
                 sums = np.column_stack([np.bincount(nearest, weights * part, count) for part in directions.T])
                 totals = np.bincount(nearest, weights, count)[:, None]
@@ -271,7 +284,8 @@ class _SideBySide(DenseMatrix):
 
 def _distances(places: Floats, centres: Floats) -> Floats:
     """Squared, from each place to each centre."""
-    places, centres = places.astype(np.float32), centres.astype(np.float32)
+    places = places.astype(np.float32)
+    centres = centres.astype(np.float32)
     squares = places @ (-2 * centres.T)
     squares += (centres * centres).sum(axis=1)
     squares += (places * places).sum(axis=1, keepdims=True)
@@ -282,8 +296,11 @@ def _hexagonal(places: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Places near a hexagonal lattice, the thinnest covering of a plane; on a curved surface, spread out."""
     chosen = [int(rng.integers(len(places)))]
     if np.ptp(places[:, 2]) < 1e-6 and count > 2:
-        flat, turn = places[:, 0] + 1j * places[:, 1], phasor(rng.uniform(0, 2 * np.pi, 1))
-        origin, low, high = flat[chosen[0]], 1e-3, 2 * float(np.abs(flat).max())
+        flat = places[:, 0] + 1j * places[:, 1]
+        turn = phasor(rng.uniform(0, 2 * np.pi, 1))
+        origin = flat[chosen[0]]
+        low = 1e-3
+        high = 2 * float(np.abs(flat).max())
         for _ in range(14):  # the spacing at which no more sites than there are beams fall in the region
             spacing = math.sqrt(low * high)
             local = (flat - origin) / (spacing * turn)

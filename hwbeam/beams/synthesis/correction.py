@@ -51,7 +51,8 @@ def in_phase(array: Array, beam: Beam) -> Complexes:
 
 def corrected(array: Array, beam: Beam) -> Beam:
     """`beam` is for the array's isotropic twin."""
-    look, plain = array.steering_vectors(beam.steer.u, beam.steer.v), in_phase(array, beam)
+    look = array.steering_vectors(beam.steer.u, beam.steer.v)
+    plain = in_phase(array, beam)
     if beam.kind != "shaped" and np.abs(look).sum() < _SILENT * array.full_gain_level:
         warn(f"the elements hardly radiate toward {beam.steer.text(array)} degrees, so nothing is corrected")
         return replace(beam, weights=beam.weights * phasor(-np.angle(array.feed_factors)))
@@ -78,7 +79,8 @@ def _gain_db(look: Complexes, weights: Complexes) -> float:
 
 def _fitted(array: Array, beam: Beam, grid: DirectionGrid, plain: Complexes) -> Complexes:
     twin = isotropic_twin(array)
-    u, v = np.append(grid.u, beam.steer.u), np.append(grid.v, beam.steer.v)
+    u = np.append(grid.u, beam.steer.u)
+    v = np.append(grid.v, beam.steer.v)
     ratios = twin.steering_vectors(u, v)
     ideal = ratios @ beam.weights
     vectors = np.concatenate(
@@ -88,11 +90,15 @@ def _fitted(array: Array, beam: Beam, grid: DirectionGrid, plain: Complexes) -> 
     if beam.kind == "shaped":  # the shape itself is wanted, so the roll-off under it is divided out
         lit = np.abs(ideal) > 0.5 * np.abs(ideal).max()
         common = common / np.abs(common).clip(max(np.abs(common[lit]).min(), _WEAKEST_ELEMENT))
-    wanted, look, vectors = (ideal * common)[:-1], vectors[-1], vectors[:-1]
+    wanted = (ideal * common)[:-1]
+    look = vectors[-1]
+    vectors = vectors[:-1]
     if beam.kind != "pencil":
         null = np.array([look, -1j * look])[: 2 * (beam.kind == "difference")]
         return _fit(vectors, wanted, null, 0)
-    wanted, level, aim = wanted / (ideal * common)[-1], np.abs(ideal[:-1] / ideal[-1]), _aim(array, beam)
+    wanted = wanted / (ideal * common)[-1]
+    level = np.abs(ideal[:-1] / ideal[-1])
+    aim = _aim(array, beam)
     if not array.planar:
         weights = _fit(vectors, wanted, aim, 1)
         if len(array) > _MAX_MINIMAX_ELEMENTS:
@@ -129,7 +135,8 @@ def _common_pattern(patterns: Complexes) -> Complexes:
 
 def _aim(array: Array, beam: Beam) -> Complexes:
     """Rows whose real parts are the response where the beam points, its phase, and its slopes."""
-    steer, step = beam.steer, 1e-3 / max(array.aperture_wl)
+    steer = beam.steer
+    step = 1e-3 / max(array.aperture_wl)
     look = array.steering_vectors(steer.u, steer.v)
     along_theta = array.whole_sphere or np.hypot(steer.u, steer.v) <= _FARTHEST_AIMED_U
     rows = [look, -1j * look]
@@ -185,7 +192,8 @@ def _lobes(beam: Beam, grid: DirectionGrid, level: Floats) -> tuple[Bools, float
     A grating lobe, or its flank, is in the design too. It may stay as the fit left it.
     """
     maxima = lobe_maxima(grid, level)
-    main, lobe_level = main_lobe(beam, grid, level, maxima), level[maxima]
+    main = main_lobe(beam, grid, level, maxima)
+    lobe_level = level[maxima]
     on_horizon = np.abs(np.hypot(grid.u[maxima], grid.v[maxima]) - 1) < 1e-9
     inner = ~main & (lobe_level < _GRATING) & ~on_horizon
     top = float(lobe_level[inner].max(initial=0))
@@ -201,7 +209,8 @@ def _with_sidelobes_met(
         return fitted, 0.0
     ceiling = np.where(grating, np.abs(vectors[grating] @ fitted).max(initial=top), top)
     offset = grid.u - beam.steer.u
-    best, best_excess = fitted, np.inf
+    best = fitted
+    best_excess = np.inf
     for widening in _WIDENINGS:
         judged = (offset < widening * offset[main].min()) | (offset > widening * offset[main].max())
         rows = vectors[judged] / ceiling[judged, None]
@@ -213,18 +222,22 @@ def _with_sidelobes_met(
         if excess.min() <= _GOOD_ENOUGH:
             return np.asarray(blends[np.argmax(excess <= max(1, excess.min()))]), 0.0
         if excess.min() < 0.97 * best_excess:
-            best, best_excess = blends[excess.argmin()], excess.min()
+            best = blends[excess.argmin()]
+            best_excess = excess.min()
     return np.asarray(best), float(to_db(best_excess)) if np.isfinite(best_excess) else 0.0
 
 
 def _lowest_peak(rows: Complexes, aim: Complexes) -> Complexes:
     """Lawson's iteration: least squares, with ever more emphasis where the level stays high."""
-    emphasis, best, best_peak = np.ones(len(rows)), aim[0], np.inf
+    emphasis = np.ones(len(rows))
+    best = aim[0]
+    best_peak = np.inf
     for _ in range(_LAWSON_STEPS):
         weights = _fit(rows * np.sqrt(emphasis)[:, None], np.zeros(len(rows), complex), aim, 1)
         size = np.abs(rows @ weights)
         if size.max() < best_peak:
-            best, best_peak = weights, size.max()
+            best = weights
+            best_peak = size.max()
         emphasis = emphasis * size + 1e-12
         emphasis /= emphasis.mean()
     return np.asarray(best)

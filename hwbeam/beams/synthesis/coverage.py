@@ -57,7 +57,8 @@ class Region:
         if len(ranges) > 1 + array.planar or any(len(ends) != 2 or ends[0] >= ends[1] for ends in ranges):
             form = "FROM:TO in theta, or FROM:TO,FROM:TO in theta and phi" if array.planar else "FROM:TO"
             raise InputError(f"write the cover as {form}, in rising order, not {text!r}")
-        (low, high), limit = ranges[0], 180 if array.whole_sphere else 90
+        low, high = ranges[0]
+        limit = 180 if array.whole_sphere else 90
         for end in (low, high):
             require_range("an angle of the cover, in degrees,", end, -limit, limit)
         phi = ranges[1] if len(ranges) > 1 else [0.0, 360.0 * array.planar]
@@ -89,7 +90,8 @@ class Region:
         if not planar:
             middles += (np.arange(count) * _GOLDEN % 1 - 0.5) / count  # lest they repeat in every beam
             inner = np.arcsin(np.interp(middles, [0, 1], np.sin(self.theta)))
-            theta, shares = np.concatenate([self.theta[:1], inner, self.theta[1:]]), np.full(count, 1 / count)
+            theta = np.concatenate([self.theta[:1], inner, self.theta[1:]])
+            shares = np.full(count, 1 / count)
             return Samples(theta, np.zeros_like(theta), np.pad(shares, 1))
         theta = np.arccos(np.interp(middles, [0, 1], np.cos(self.theta)))
         phi = np.interp(np.arange(count) * _GOLDEN % 1, [0, 1], self.phi)
@@ -109,14 +111,17 @@ class Region:
         self, beams: Complexes, theta: Floats, phi: Floats, strongest: Floats | None = None
     ) -> Envelope:
         """`beams` are on a scale where 1 is full gain. `strongest` is what each element can give at most."""
-        array, (u, v) = self.array, self.uv(theta, phi)
+        array = self.array
+        u, v = self.uv(theta, phi)
         strongest = np.ones(len(array)) if strongest is None else strongest
-        parts, size = [], max(16, _BLOCK_VALUES // max(beams.shape))
+        parts = []
+        size = max(16, _BLOCK_VALUES // max(beams.shape))
         for start in range(0, len(u), size):
             vectors = array.steering_vectors(u[start : start + size], v[start : start + size])
             vectors = vectors / array.full_gain_level
             powers = power(vectors.astype(np.complex64) @ beams.T.astype(np.complex64))
-            rows, best = np.arange(len(powers)), powers.argmax(axis=1)
+            rows = np.arange(len(powers))
+            best = powers.argmax(axis=1)
             gain = powers[rows, best].astype(float)
             powers[rows, best] = -1
             parts.append((gain, (np.abs(vectors) @ strongest) ** 2, best, powers.argmax(axis=1)))
@@ -129,9 +134,12 @@ class Region:
         order = np.argsort(found.kept, kind="stable")
         borders = (found.best * len(beams) + found.second) * 2 + (shares == 0)
         chosen = order[np.sort(np.unique(borders[order], return_index=True)[1])][:_REFINED]
-        theta, phi, rows = theta[chosen], phi[chosen], np.arange(len(chosen))
+        theta = theta[chosen]
+        phi = phi[chosen]
+        rows = np.arange(len(chosen))
         # Random trials, as the envelope has creases along which steps in fixed directions would stall.
-        rng, planar = np.random.default_rng(0), self.array.planar
+        rng = np.random.default_rng(0)
+        planar = self.array.planar
         reach = 1 / (_PER_LOBE[planar] * min(self.array.aperture_wl[: 1 + planar]))
         reach = min(reach / np.cos(theta).clip(0.2).min(), 0.2)
         for _ in range(_ZOOM_ROUNDS):
@@ -141,7 +149,8 @@ class Region:
             phis = phi[:, None] + steps[1] / np.abs(np.sin(thetas)).clip(reach)
             phis = phis if self._is_round else phis.clip(*self.phi)
             kept = self.envelope(beams, thetas.ravel(), phis.ravel(), strongest).kept.reshape(thetas.shape)
-            theta, phi = thetas[rows, kept.argmin(axis=1)], phis[rows, kept.argmin(axis=1)]
+            theta = thetas[rows, kept.argmin(axis=1)]
+            phi = phis[rows, kept.argmin(axis=1)]
             reach *= _ZOOM_SHRINK
         order = np.argsort(kept.min(axis=1), kind="stable")
         return theta[order], phi[order], self.envelope(beams, theta[order], phi[order], strongest)

@@ -49,8 +49,10 @@ def descend(
     matrix: SteeringMatrix, cost: PowerCost, starts: Complexes, amplitudes: AmplitudeRange, iterations: int
 ) -> tuple[Complexes, Floats]:
     """Improved weights from each row of `starts`, and their costs."""
-    count, is_fixed = starts.shape[1], amplitudes.is_fixed
-    middle, swing = (amplitudes.high + amplitudes.low) / 2, (amplitudes.high - amplitudes.low) / 2
+    count = starts.shape[1]
+    is_fixed = amplitudes.is_fixed
+    middle = (amplitudes.high + amplitudes.low) / 2
+    swing = (amplitudes.high - amplitudes.low) / 2
 
     def weights_of(variables: Floats) -> tuple[Complexes, Complexes]:
         """The phases, and then angles whose sines place each amplitude within its range."""
@@ -92,7 +94,8 @@ def _lbfgs(
     scale = _FIRST_STEP / (np.abs(gradient).max(axis=1, keepdims=True) + 1e-30)
     length = np.ones_like(scale)
     for _ in range(iterations):
-        direction, shares = gradient.astype(float), []
+        direction = gradient.astype(float)
+        shares = []
         for step, change, inverse in reversed(history):
             shares.append(inverse * _dot(step, direction))
             direction -= shares[-1] * change
@@ -109,7 +112,8 @@ def _lbfgs(
         history.append((step, change, useful / np.where(useful, curvature, 1)))
         scale = np.where(useful, curvature / (_dot(change, change) + 1e-300), scale)
         better = (new_costs < costs)[:, None]
-        variables, gradient = variables + step * better, np.where(better, new_gradient, gradient)
+        variables = variables + step * better
+        gradient = np.where(better, new_gradient, gradient)
         costs = np.where(better[:, 0], new_costs, costs)
         length = np.where(better, np.where(useful, 1.0, 2 * np.maximum(length, 1)), length * _SHRINK)
         if (length < _STALLED).all():

@@ -48,7 +48,8 @@ _BAYLISS_FITS = (
 )
 def difference(request: Request, taper: str, halves: str, axis: str, **params: Any) -> Beam:
     _require_two_halves(request)
-    weights, x = named_taper(taper, request, params), request.array.x
+    weights = named_taper(taper, request, params)
+    x = request.array.x
     odd = np.sign(x.round(9)) if halves == "split" else x
     lower, upper = [np.where(odd * side > 0, weights * odd, 0) for side in (-1, 1)]
     # Each half is scaled on its own, so that the null stays exact on uneven positions.
@@ -68,7 +69,8 @@ def bayliss(request: Request, nbar: int | None, axis: str) -> Beam:
     _require_two_halves(request)
     level = wanted_level_db(request)
     require_range("bayliss's sidelobe level, in dB,", level, 15, 45)
-    weights, aim = _bayliss_weights(request, level, nbar), level
+    weights = _bayliss_weights(request, level, nbar)
+    aim = level
     # The fits are for a continuous aperture. A short array falls short, so aim lower by what it misses.
     for _ in range(4):
         miss = reached_level_db(request, weights, twin=True) + level

@@ -31,7 +31,8 @@ from hwbeam.beams.synthesis.registry import VAN_TREES, Param, method
 def given_weights(request: Request, kind: str) -> list[Beam]:
     if request.weights is None:
         raise InputError(f"the weights method needs {argument('weights')}")
-    array, steer = request.array, request.steer
+    array = request.array
+    steer = request.steer
     steered = moved_from_broadside(array, request.weights, steer)
     return [_as_found(array, weights, steer, kind) for weights in steered]
 
@@ -46,7 +47,8 @@ def given_weights(request: Request, kind: str) -> list[Beam]:
     places_nulls=True,
 )
 def schelkunoff(request: Request) -> Beam:
-    array, steer = request.array, request.steer
+    array = request.array
+    steer = request.steer
     if not request.nulls:
         raise InputError(
             f"schelkunoff needs the nulls: give {argument('nulls_deg')} up to {len(array) - 1} times"

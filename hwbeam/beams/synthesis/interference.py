@@ -93,7 +93,8 @@ class Interference:
         if not self.is_measured:
             return 1.0
         values = self._spectrum[0]
-        count, kept = len(values), values[values > max(_RANK_TOLERANCE * values[-1], -2 * values[0])]
+        count = len(values)
+        kept = values[values > max(_RANK_TOLERANCE * values[-1], -2 * values[0])]
         if self.is_singular and (self.snapshots is None or len(kept) < min(self.snapshots, count / 2)):
             return float(values[-1] * _FILE_PRECISION**2)  # it holds no noise, so take it 60 dB down
         # The Marchenko-Pastur law gives that spread, and the scale for fewer snapshots than elements.

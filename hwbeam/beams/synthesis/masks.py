@@ -127,10 +127,8 @@ class Mask:
 
     def filled(self, ramps: bool) -> "Mask":
         """With no gaps between bands: each is bridged by a ramp, or by a step at its middle."""
-        u, level = (
-            np.column_stack([self.u[:-1, 1], self.u[1:, 0]]),
-            np.column_stack([self.level[:-1, 1], self.level[1:, 0]]),
-        )
+        u = np.column_stack([self.u[:-1, 1], self.u[1:, 0]])
+        level = np.column_stack([self.level[:-1, 1], self.level[1:, 0]])
         if not ramps:
             middle = u.mean(axis=1)
             u = np.concatenate([np.column_stack([u[:, 0], middle]), np.column_stack([middle, u[:, 1]])])

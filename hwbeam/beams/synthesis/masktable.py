@@ -68,7 +68,9 @@ def _samples(u: Floats, level: Floats, weight: Floats) -> Mask:
     # Two rows at one angle make a step, so their order is kept, counted in the file's own direction.
     rows = np.arange(len(u))[:: 1 if u[0] <= u[-1] else -1]
     rows = rows[np.argsort(u[rows], kind="stable")]
-    u, level, weight = u[rows], level[rows], weight[rows]
+    u = u[rows]
+    level = level[rows]
+    weight = weight[rows]
     # A sample of weight 0 has no say in the level between it and a weighted neighbour.
     mask = Mask.curve(u, level, weight)
     return Mask(mask.u, np.where(mask.weight > 0, mask.level, mask.level[:, ::-1]), mask.weight)

@@ -37,7 +37,8 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
 
 def _central_null(array: Array, beam: Beam, unit_weights: Complexes) -> Metrics:
     step = 1e-5 / max(array.aperture_wl)
-    u, v = beam.steer.u + step * np.array([0, 1, -1, 0, 0]), beam.steer.v + step * np.array([0, 0, 0, 1, -1])
+    u = beam.steer.u + step * np.array([0, 1, -1, 0, 0])
+    v = beam.steer.v + step * np.array([0, 0, 0, 1, -1])
     field = pattern(array, unit_weights, u, v)
     slope = math.hypot(abs(field[1] - field[2]), abs(field[3] - field[4])) / (2 * step)
     return {
@@ -51,7 +52,8 @@ def _against_mask(array: Array, mask: Mask, v: float, unit_weights: Complexes) -
     """Ripple about the mask where it is high, and the highest level where it is low."""
     u, wanted, _ = mask.grid(1 / (64 * max(array.aperture_wl[0], 4)))
     level = np.abs(pattern(array, unit_weights, u, v))
-    high, low = wanted >= 0.1 * wanted.max(), wanted <= 0.01 * wanted.max()
+    high = wanted >= 0.1 * wanted.max()
+    low = wanted <= 0.01 * wanted.max()
     return {
         "ripple_db": float(np.ptp(to_db(level[high] / wanted[high]))),
         "stopband_db": float(to_db(level[low].max())) if low.any() else None,

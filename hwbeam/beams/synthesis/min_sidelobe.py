@@ -59,7 +59,8 @@ _LOWEST_DB = -100.0  # single precision holds no lower sidelobe
 def min_sidelobe(
     request: Request, hpbw_deg: float | None, y_hpbw_deg: float | None, min_gain_db: float | None
 ) -> Beam:
-    array, steer = request.array, request.steer
+    array = request.array
+    steer = request.steer
     widths = hpbw_deg, (y_hpbw_deg or hpbw_deg) if array.planar else None
     most_db = float(to_db(np.abs(array.steering_vectors(steer.u, steer.v)).sum() / array.full_gain_level))
     if min_gain_db is None:
@@ -156,9 +157,12 @@ class SidelobeProblem:
         loss_db: float,
         stages: Sequence[tuple[float, int]],
     ) -> Complexes:
-        array, grid, probes = self.array, self._grid, self._half_power_probes
+        array = self.array
+        grid = self._grid
+        probes = self._half_power_probes
         null_u, null_v, depths = null_directions(array, self.nulls, NULL_DEPTH_DB)
-        pointing, count = self._pointing_probes, len(grid.u)
+        pointing = self._pointing_probes
+        count = len(grid.u)
         u, v = np.hstack(
             [[grid.u, grid.v], [null_u, null_v], [[self.steer.u], [self.steer.v]], probes, pointing]
         )
@@ -183,13 +187,15 @@ class SidelobeProblem:
             [[gain], np.full(probes.shape[1], math.log(2) + _MARGIN), np.zeros(len(beside))]
         )
         inside = np.where(self.distances(grid.u, grid.v) < edges[:, None], -1e4, 0).astype(np.float32)
-        floor, multipliers = np.float32(10 ** (_LOWEST_DB / 10)), np.zeros((len(edges), len(rows)))
+        floor = np.float32(10 ** (_LOWEST_DB / 10))
+        multipliers = np.zeros((len(edges), len(rows)))
         for sharpness, iterations in stages:
 
             def cost(
                 powers: Floats, sharpness: float = sharpness, multipliers: Floats = multipliers
             ) -> tuple[Floats, Floats]:
-                sidelobes, last = powers[:, :count] + floor, powers[:, -len(unit) :]
+                sidelobes = powers[:, :count] + floor
+                last = powers[:, -len(unit) :]
                 level, shares = soft_maximum(np.log(sidelobes) + inside, sharpness)
                 forces = np.maximum(multipliers + _STIFFNESS * (np.log(last) @ rows.T + offsets), 0)
                 by_null = 1e-3 * sharpness / (depths**2 * last[:, :1])
@@ -215,7 +221,8 @@ class SidelobeProblem:
     @cached_property
     def _peaks(self) -> Floats:
         """Unit vectors of the beam and of its grating lobes."""
-        grid, array = self._grid, self.array
+        grid = self._grid
+        array = self.array
         level = np.abs(grid.field(array.bare, co_phased(array.bare, self.steer))) / len(array)
         tops = np.unique(lobe_maxima(grid, level))
         beam = array.unit_vectors([self.steer.u], self.steer.v)
@@ -231,7 +238,8 @@ class SidelobeProblem:
         """Rows of u and v: either side of the beam, where a beam of the widest HPBW is at half power."""
         probes = []
         for axis, widest in enumerate(self.goal.widest_deg):
-            low, high = 0.0, 2.0
+            low = 0.0
+            high = 2.0
             for _ in range(40 * bool(widest)):
                 ends, cut_short = self._beside(axis, middle := (low + high) / 2)
                 # As in the metrics, a lobe that reaches the horizon joins its mirror image.

@@ -35,7 +35,8 @@ _NEGLIGIBLE_ERROR = 1e-6
 def minimax(request: Request, **params: Any) -> Beam:
     array = request.array
     mask = _with_transitions(array, wanted_mask(request, params), user_made=request.mask is not None)
-    lattice, shift = array.lattice, request.steer.u
+    lattice = array.lattice
+    shift = request.steer.u
     # At half-wave spacing or more the mask spans a whole period, so steering only shifts the pattern.
     shiftable = lattice is not None and (shift == 0 or lattice.dx_wl >= 0.5)
     weights = _remez(array, mask) if shiftable else None
@@ -46,7 +47,8 @@ def minimax(request: Request, **params: Any) -> Beam:
 
 def _with_transitions(array: Array, mask: Mask, user_made: bool) -> Mask:
     """Free the pattern around each step; otherwise the peak error is half the step, everywhere."""
-    aperture, top = array.aperture_wl[0], mask.level.max()
+    aperture = array.aperture_wl[0]
+    top = mask.level.max()
     swing = np.abs(np.diff(mask.level)[:, 0])
     steep = (swing > 0.1 * top) & (swing > 2 * aperture * top * np.diff(mask.u)[:, 0])
     jumps = mask.touching & (np.abs(mask.level[1:, 0] - mask.level[:-1, 1]) > 0.1 * top)
@@ -102,7 +104,8 @@ def _exchange(array: Array, mask: Mask) -> Complexes:
             "and flat, symmetric bands with narrow gaps. Use least-squares"
         )
     u, level, weight = mask.grid(1 / (_POINTS_PER_LOBE * max(array.aperture_wl[0], 2)))
-    top, weight = float(level.max()), weight / weight.max()
+    top = float(level.max())
+    weight = weight / weight.max()
     target = level / top * weight
     rows, to_weights = _real_unknowns(array, u, weight)
     points = np.linspace(0, len(u) - 1, min(len(u), 2 * len(array) + 2)).astype(int)
@@ -124,7 +127,8 @@ def _exchange(array: Array, mask: Mask) -> Complexes:
             return np.asarray(top * to_weights @ solution.x[:-1])
         padded = np.pad(size, 1)
         peaks = np.flatnonzero((size >= padded[:-2]) & (size >= padded[2:]) & (size > solution.x[-1]))
-        points, turns = np.append(points, peaks), np.append(turns, error[peaks].conj() / size[peaks])
+        points = np.append(points, peaks)
+        turns = np.append(turns, error[peaks].conj() / size[peaks])
     raise InputError("minimax did not converge; narrow the mask's gaps, or use least-squares")
 
 

@@ -108,13 +108,15 @@ def _row_space(rows: Complexes, count: int) -> Complexes:
 
 
 def _derivatives(array: Array, null: Null) -> list[Complexes]:
-    u, v = null.start.u, null.start.v
+    u = null.start.u
+    v = null.start.v
     if array.is_ideal:
         response = array.steering_vectors(u, v)
         exponents = [(a, b) for a in range(null.order + 1) for b in range(null.order + 1 - a)]
         return [response * array.x**a * array.y**b for a, b in exponents]
     step = 1e-3 / array.aperture_wl[0]
-    offsets, stencils = step * np.array([-1, 0, 1]), np.array([[0, 1, 0], [-1, 0, 1], [1, -2, 1]])
+    offsets = step * np.array([-1, 0, 1])
+    stencils = np.array([[0, 1, 0], [-1, 0, 1], [1, -2, 1]])
     around = array.steering_vectors(u + offsets[:, None], v + offsets)
     orders = [
         (a, b) for a in range(null.order + 1) for b in range(null.order - a + 1 if array.axes == 2 else 1)

@@ -31,7 +31,8 @@ _GOOD_ENOUGH_DB = 0.15
     max_elements=256,
 )
 def max_directivity(request: Request, loading: float) -> Beam:
-    array, steer = request.array, request.steer
+    array = request.array
+    steer = request.steer
     look = array.steering_vectors(steer.u, steer.v)
     radiated = power_matrix(array)
     radiated += loading * np.trace(radiated).real / len(array) * np.eye(len(array))
@@ -47,14 +48,15 @@ def max_directivity(request: Request, loading: float) -> Beam:
     grid = DirectionGrid.sized(array, line=(48, 513), plane=(8, 65))
     if len(grid.u) * len(array) > _MAX_MATRIX_VALUES:
         raise InputError("this aperture is too wide for max-directivity's sectors; use a taper")
-    vectors, limits, aim = (
-        array.steering_vectors(grid.u, grid.v),
-        _limits(request, grid),
-        grid.nearest(steer),
-    )
+    vectors = array.steering_vectors(grid.u, grid.v)
+    limits = _limits(request, grid)
+    aim = grid.nearest(steer)
     # Each small sector has a load, a cost on the power there, that grows while the sector is over its limit.
-    loads, first_load, tightening = np.zeros(len(grid.u)), 0.5 / len(grid.u), 1.0
-    closest_db, closest = np.inf, weights
+    loads = np.zeros(len(grid.u))
+    first_load = 0.5 / len(grid.u)
+    tightening = 1.0
+    closest_db = np.inf
+    closest = weights
     for iteration in range(_MAX_ITERATIONS):
         level = np.abs(vectors @ weights)
         maxima = grid.local_maxima(level)
@@ -72,7 +74,8 @@ def max_directivity(request: Request, loading: float) -> Beam:
         if settled:
             tightening *= float(from_db(min(miss_db, 0.1)))
         if (settled or worth_keeping) and miss_db < closest_db:
-            closest_db, closest = miss_db, weights
+            closest_db = miss_db
+            closest = weights
         loads = np.where((excess > 1) & (loads == 0), first_load, loads) * excess.clip(0.7, 1.4) ** _pace(
             iteration
         )
@@ -91,7 +94,8 @@ def max_directivity(request: Request, loading: float) -> Beam:
 
 def _beam(request: Request, weights: Complexes) -> Beam:
     """Directivity is maximised toward the steering direction, which need not be the pattern's peak."""
-    array, steer = request.array, request.steer
+    array = request.array
+    steer = request.steer
     peak = find_peak(array, weights, steer)[0]
     if np.hypot(*(np.array([peak.u - steer.u, peak.v - steer.v]) * array.aperture_wl)) > 0.1:
         warn(f"the beam steered to {steer.text(array)} degrees peaks at {peak.text(array)}")

@@ -53,11 +53,13 @@ def woodward(request: Request, **params: Any) -> Beam:
     max_elements=MAX_MATRIX_ELEMENTS,
 )
 def fourier(request: Request, window: str, **params: Any) -> Beam:
-    array, mask = request.array, wanted_mask(request, params)
+    array = request.array
+    mask = wanted_mask(request, params)
     if request.sidelobe_db is not None and window in ("uniform", "kaiser"):
         if params.get("beta") is not None:
             raise InputError(f"{argument('sidelobe_db')} sets beta by Kaiser's rule; give one or the other")
-        window, params["beta"] = "kaiser", kaiser_beta(request.sidelobe_db)
+        window = "kaiser"
+        params["beta"] = kaiser_beta(request.sidelobe_db)
         _check_transitions(array, mask, request.sidelobe_db)
         request = replace(request, sidelobe_db=None)
     u, level, measure = _one_period(array, mask.filled(ramps=False)).quadrature(array.aperture_wl[0])

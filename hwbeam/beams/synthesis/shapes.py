@@ -74,7 +74,8 @@ def _built_in(given: dict[str, Any]) -> Mask:
         angles, levels = _beam_of_widths(half_power, given.get("fnbw_deg", min(2 * half_power, 180)))
     else:
         defaults = (-30.0, 30.0) if shape == "sector" else (10.0, 60.0)
-        start, end = given.get("from_deg", defaults[0]), given.get("to_deg", defaults[1])
+        start = given.get("from_deg", defaults[0])
+        end = given.get("to_deg", defaults[1])
         if start >= end:
             raise InputError(f"from_deg ({start:g}) must be below to_deg ({end:g})")
         angles, levels = (
@@ -84,7 +85,8 @@ def _built_in(given: dict[str, Any]) -> Mask:
         )
     beam = Mask.curve(np.sin(np.radians(angles)), levels, given.get("pass_weight", 1.0))
     gap = given.get("transition_deg", 0.0)
-    low, high = _u(max(angles[0] - gap, -90)), _u(min(angles[-1] + gap, 90))
+    low = _u(max(angles[0] - gap, -90))
+    high = _u(min(angles[-1] + gap, 90))
     stop_weight = np.full((2, 2), given.get("stop_weight", 1.0))
     return Mask.join(beam, Mask(np.array([[-1, low], [high, 1]]), np.zeros((2, 2)), stop_weight))
 
@@ -93,7 +95,8 @@ def _beam_of_widths(hpbw: float, fnbw: float) -> tuple[list[float], list[float]]
     """Jervase and Zabalawi's main lobe: a cosine down to half power, then a straight line to the null."""
     if fnbw <= hpbw:
         raise InputError(f"fnbw_deg ({fnbw:g}) must be above hpbw_deg ({hpbw:g})")
-    top, flank = np.linspace(0, hpbw / 2, _CURVE_POINTS), np.linspace(hpbw / 2, fnbw / 2, _CURVE_POINTS)[1:]
+    top = np.linspace(0, hpbw / 2, _CURVE_POINTS)
+    flank = np.linspace(hpbw / 2, fnbw / 2, _CURVE_POINTS)[1:]
     angles = [*top, *flank]
     levels = [*np.cos(np.pi / 2 * top / hpbw), *(math.sqrt(2) * (fnbw / 2 - flank) / (fnbw - hpbw))]
     return [-angle for angle in angles[:0:-1]] + angles, levels[:0:-1] + levels
@@ -103,7 +106,9 @@ def _cosecant(start: float, end: float, flat: float) -> tuple[list[float], list[
     """Field falling as csc(angle), which is a cosecant-squared power pattern."""
     if start * end <= 0:
         raise InputError("a cosecant is infinite at 0 degrees; put from_deg and to_deg on one side of it")
-    side, near, far = math.copysign(1, start), min(abs(start), abs(end)), max(abs(start), abs(end))
+    side = math.copysign(1, start)
+    near = min(abs(start), abs(end))
+    far = max(abs(start), abs(end))
     curve = np.linspace(near, far, _CURVE_POINTS)
     angles = [side * angle for angle in (near - flat, *curve)]
     levels = [1.0, *(_u(near) / np.sin(np.radians(curve)))]

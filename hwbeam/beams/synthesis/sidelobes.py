@@ -70,7 +70,8 @@ def chebyshev(request: Request, span: str) -> Floats:
     uniform_only=True,
 )
 def riblet(request: Request) -> Beam:
-    array, count = request.array, len(request.array)
+    array = request.array
+    count = len(request.array)
     if count % 2 == 0:
         raise InputError(f"riblet needs an odd number of elements, not {count}; use chebyshev, or add one")
     assert array.lattice is not None

@@ -61,7 +61,8 @@ def steering_matrix(
     column_scale: Complexes | Floats | float = 1.0,
     dtype: type[np.complexfloating[Any, Any]] = np.complex64,
 ) -> SteeringMatrix:
-    rows, columns = np.broadcast_to(row_scale, u.shape), np.broadcast_to(column_scale, len(array))
+    rows = np.broadcast_to(row_scale, u.shape)
+    columns = np.broadcast_to(column_scale, len(array))
     if is_separable(array):
         return _Separable(array, u, v, rows, columns, dtype)
     return DenseMatrix(dense_matrix(array, u, v, rows, columns, dtype))
@@ -77,7 +78,8 @@ def dense_matrix(
 ) -> Complexes:
     """With one row for each element. It is filled in blocks, to keep temporary arrays small."""
     rows = np.broadcast_to(row_scale, u.shape)
-    matrix, size = np.empty((len(array), len(u)), dtype), max(1, _BLOCK_VALUES // len(array))
+    matrix = np.empty((len(array), len(u)), dtype)
+    size = max(1, _BLOCK_VALUES // len(array))
     for block in (slice(start, start + size) for start in range(0, len(u), size)):
         matrix[:, block] = (array.steering_vectors(u[block], v[block]) * columns).T * rows[block]
     return matrix
@@ -86,7 +88,8 @@ def dense_matrix(
 class DenseMatrix(SteeringMatrix):
     def __init__(self, columns: Complexes) -> None:
         """`columns` has one row for each element."""
-        self._columns, self.shape = columns, (columns.shape[1], len(columns))
+        self._columns = columns
+        self.shape = (columns.shape[1], len(columns))
         self._powers: Floats | None = None
 
     def fields(self, weights: Complexes) -> Complexes:
@@ -112,13 +115,16 @@ class _Separable(SteeringMatrix):
 
     def __init__(self, array: Array, u: Floats, v: Floats, rows: Floats, columns: Any, dtype: Any) -> None:
         self.shape = len(u), len(array)
-        (x, self._column_of), (y, self._row_of) = _distinct(array.x), _distinct(array.y)
+        x, self._column_of = _distinct(array.x)
+        y, self._row_of = _distinct(array.y)
         lone_element = replace(array, positions_wl=np.zeros((1, 2)), feed=None)
         self._row_scale = (rows * lone_element.steering_vectors(u, v)[:, 0]).astype(dtype)
         self._column_scale = (columns * array.feed_factors).astype(dtype)
         on_grid = _is_shared(u) & _is_shared(v)
-        self._on, self._off = np.flatnonzero(on_grid), np.flatnonzero(~on_grid)
-        (u_axis, u_index), (v_axis, v_index) = _distinct(u[on_grid]), _distinct(v[on_grid])
+        self._on = np.flatnonzero(on_grid)
+        self._off = np.flatnonzero(~on_grid)
+        u_axis, u_index = _distinct(u[on_grid])
+        v_axis, v_index = _distinct(v[on_grid])
         self._cells = v_index * len(u_axis) + u_index
         # Two directions can fall in one cell, and indexed assignment would keep only one of them.
         self._repeats = np.setdiff1d(np.arange(len(self._on)), np.unique(self._cells, return_index=True)[1])
@@ -128,7 +134,8 @@ class _Separable(SteeringMatrix):
         )
 
     def fields(self, weights: Complexes) -> Complexes:
-        batch, dtype = weights.shape[:-1], self._row_scale.dtype
+        batch = weights.shape[:-1]
+        dtype = self._row_scale.dtype
         matrix = np.zeros((*batch, len(self._off_y), len(self._off_x)), dtype)
         matrix[..., self._row_of, self._column_of] = weights * self._column_scale
         fields = np.empty((*batch, self.shape[0]), dtype)
@@ -140,7 +147,8 @@ class _Separable(SteeringMatrix):
         return fields
 
     def transposed(self, values: Complexes) -> Complexes:
-        batch, values = values.shape[:-1], values * self._row_scale
+        batch = values.shape[:-1]
+        values = values * self._row_scale
         grid = np.zeros((*batch, len(self._along_y) * self._along_x.shape[1]), values.dtype)
         grid[..., self._cells[::-1]] = values[..., self._on[::-1]]
         for index in self._repeats:

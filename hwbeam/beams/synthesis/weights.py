@@ -9,7 +9,9 @@ from hwbeam.base.numeric import Complexes
 
 def fit_weights(values: Complexes, array: Array) -> Complexes:
     """One row a beam. A matrix may be one planar beam, or several beams by row or by column."""
-    values, count, lattice = np.atleast_1d(np.squeeze(values)), len(array), array.lattice
+    values = np.atleast_1d(np.squeeze(values))
+    count = len(array)
+    lattice = array.lattice
     if lattice and values.shape == (lattice.rows, lattice.columns):
         values = values[lattice.row_of, lattice.column_of]
     elif lattice and values.shape == (lattice.columns, lattice.rows):

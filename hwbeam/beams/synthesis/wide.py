@@ -73,7 +73,8 @@ def co_phased(array: Array, steer: Direction) -> Complexes:
 def wide(
     request: Request, from_deg: float, to_deg: float, y_from_deg: float | None, y_to_deg: float | None
 ) -> Beam:
-    array, steer = request.array, request.steer
+    array = request.array
+    steer = request.steer
     if (y_from_deg is None) != (y_to_deg is None):
         raise InputError("give both y_from_deg and y_to_deg, or neither")
     for prefix, start, end in (("", from_deg, to_deg), ("y_", y_from_deg or 0.0, y_to_deg or 0.0)):
@@ -129,7 +130,8 @@ def raise_minimum(
     for sharpness, iterations, share in _EXPLORING * explores + _REFINING:
 
         def cost(powers: Floats, sharpness: float = sharpness) -> tuple[Floats, Floats]:
-            sector, in_nulls = powers[:, : len(u)], powers[:, len(u) :]
+            sector = powers[:, : len(u)]
+            in_nulls = powers[:, len(u) :]
             lowest, shares = soft_maximum(-np.log(sector), sharpness)
             # Each null's power, over what it may have, counts ever more from stage to stage.
             weight = 1e-3 * abs(sharpness) * np.exp(lowest)[:, None] * np.ones_like(in_nulls)
@@ -155,7 +157,8 @@ def null_directions(
 
 def spoiled_starts(array: Array, u: Floats, v: Floats, level: Floats, count: int) -> Complexes:
     """Unit weights that spread a beam about as `level` does: half by a rule, and half at random."""
-    rng, half = np.random.default_rng(0), count // 2
+    rng = np.random.default_rng(0)
+    half = count // 2
     fields = (level * phasor(rng.uniform(0, 2 * np.pi, (half, len(u))))).astype(np.complex64)
     at_random = phasor(-np.angle(steering_matrix(array, u, v).transposed(fields)))
     return np.vstack([_by_stationary_phase(array, u, v, level, count - half, rng), at_random])
@@ -175,9 +178,11 @@ def _by_stationary_phase(
     for place, offset in ((array.x, u - centre.u), (array.y, v - centre.v)):
         if np.ptp(place) == 0 or np.ptp(offset) == 0:
             continue
-        order, along = np.argsort(offset), np.linspace(place.min(), place.max(), 256)
+        order = np.argsort(offset)
+        along = np.linspace(place.min(), place.max(), 256)
         before = np.searchsorted(np.sort(place), along) / len(place)
-        senses, spreads = rng.choice([-1, 1], count), rng.uniform(*_SPREADS, count)
+        senses = rng.choice([-1, 1], count)
+        spreads = rng.uniform(*_SPREADS, count)
         for row, (sense, spread) in enumerate(zip(senses, spreads, strict=True)):
             aims = np.interp(0.5 + sense * (before - 0.5), np.cumsum(shares[order]), offset[order])
             slopes = shares @ offset + spread * (aims - shares @ offset)
@@ -188,8 +193,10 @@ def _by_stationary_phase(
 
 def _sector_directions(array: Array, u_ends: Floats, v_ends: Floats) -> tuple[Floats, Floats, int]:
     """The visible part of a rectangle in u and v, edges included, with the coarse directions first."""
-    per_lobe, between = _COARSE_PER_LOBE[array.planar], _DENSE_STEPS
-    axes, is_coarse = [], []
+    per_lobe = _COARSE_PER_LOBE[array.planar]
+    between = _DENSE_STEPS
+    axes = []
+    is_coarse = []
     for ends, aperture in zip((u_ends, v_ends), array.aperture_wl, strict=True):
         if ends[0] > 1 or ends[1] < -1:
             raise InputError("steering moves the sector past the horizon; steer less")
@@ -198,7 +205,8 @@ def _sector_directions(array: Array, u_ends: Floats, v_ends: Floats) -> tuple[Fl
         axes.append(np.linspace(ends[0], ends[1], steps + 1))
         is_coarse.append(np.arange(steps + 1) % between == 0)
     u, v = (part.ravel() for part in np.meshgrid(*axes))
-    coarse, visible = np.outer(is_coarse[1], is_coarse[0]).ravel(), np.hypot(u, v) <= 1 + 1e-9
+    coarse = np.outer(is_coarse[1], is_coarse[0]).ravel()
+    visible = np.hypot(u, v) <= 1 + 1e-9
     if not (coarse & visible).any():
         raise InputError("the sector lies past the horizon: its u and v must fit in the unit circle")
     order = np.append(np.flatnonzero(coarse & visible), np.flatnonzero(~coarse & visible))

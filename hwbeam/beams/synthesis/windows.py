@@ -21,7 +21,8 @@ _SOLVED = "a sidelobe level solves for it"
 
 
 def aperture_coordinate(array: Array, span: str) -> Floats:
-    count, extent = len(array), array.extent_wl[0]
+    count = len(array)
+    extent = array.extent_wl[0]
     if count == 1:
         return np.zeros(1)
     ends = (count - 1) / count if span == "n" else 1.0
