@@ -7,7 +7,7 @@ from scipy import signal
 import hwbeam
 from hwbeam.beams.filters.bands import parse_bands
 from hwbeam.beams.filters.minimax import minimax
-from hwbeam.beams.filters.response import Specification
+from hwbeam.beams.filters.response import WantedResponse
 from tests.filters.test_design import peak_error
 
 ROUND = {"quantizer": "round"}
@@ -23,7 +23,7 @@ ROUND = {"quantizer": "round"}
     ],
 )
 def test_the_linear_program_finds_what_remez_finds(monkeypatch, count, bands, type):
-    wanted = Specification(parse_bands(bands, None), type)
+    wanted = WantedResponse(parse_bands(bands, None), type)
     by_remez = minimax(count, wanted)
     monkeypatch.setattr("hwbeam.beams.filters.minimax._remez", lambda *given: None)
     by_program = minimax(count, wanted)

@@ -15,7 +15,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.tomlfile import validate
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.devices import upload as uploading
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.fpga import FpgaSpec
@@ -94,7 +94,7 @@ class BuildResult(TableResult):
 @job
 def build(
     board: BoardLike = None,
-    method: str | Sequence[str] | Design | Table | None = None,
+    method: str | Sequence[str] | IdealBeams | Table | None = None,
     *,
     target: str,
     folder: PathLike = "build",

@@ -22,7 +22,7 @@ from hwbeam.base.errors import InputError, ignoring_warnings, require_range, war
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.tomlfile import validate
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.files.chamber import ANGLE, LEVEL, Layout
 from hwbeam.files.cuts import checked_cut, principal_cuts, read_pattern
 from hwbeam.hardware.board import Board, BoardDetectorSpec, Tolerances
@@ -99,7 +99,7 @@ class Comparison(BeamResult):
 def compare(
     measured: PathLike | tuple[ArrayLike, ArrayLike],
     board: BoardLike = None,
-    method: str | Sequence[str] | Design | Table | None = None,
+    method: str | Sequence[str] | IdealBeams | Table | None = None,
     *,
     beam: int | None = None,
     angle_column: str | int | None = None,

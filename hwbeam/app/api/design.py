@@ -30,7 +30,7 @@ from hwbeam.targets.table.image import Table
 _EQUAL_LOBES_DB = -0.1  # a sidelobe this close to the peak may be the beam itself
 
 
-class Design(BeamResult, designer.Design):
+class Design(BeamResult, designer.IdealBeams):
     """Ideal beams for an array, and their codes where there is hardware. Get one from `design`.
 
     The codes are chosen on first use: by `table`, `to_dict`, `plot`, `report` or printing.
@@ -61,8 +61,8 @@ class Design(BeamResult, designer.Design):
     def __init__(
         self, project: Project, progress: Progress, plot_kind: str | None, listings: Document
     ) -> None:
-        made = project.design or designer.Design(project.array, (), ())
-        designer.Design.__init__(self, **vars(made))
+        made = project.design or designer.IdealBeams(project.array, (), ())
+        designer.IdealBeams.__init__(self, **vars(made))
         self.options, self.file = project.options, project.file
         self._project, self._progress, self._plot_kind, self._listings = (
             project,
@@ -290,7 +290,7 @@ def metrics(
     -30
     """
     array = array_of(target)
-    if isinstance(weights, designer.Design | Beam):
+    if isinstance(weights, designer.IdealBeams | Beam):
         intent: Beam | None = _one_beam(weights, beam if isinstance(beam, int) else None)
         weights = _one_beam(weights, beam if isinstance(beam, int) else None).weights
     elif isinstance(beam, int):
@@ -310,7 +310,7 @@ def metrics(
     return found
 
 
-def _one_beam(given: designer.Design | Beam, number: int | None) -> Beam:
+def _one_beam(given: designer.IdealBeams | Beam, number: int | None) -> Beam:
     if isinstance(given, Beam):
         return given
     if number is None and len(given.beams) != 1:

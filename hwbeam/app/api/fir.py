@@ -19,7 +19,7 @@ from hwbeam.base.tomlfile import validate
 from hwbeam.beams.filters import fixed
 from hwbeam.beams.filters.bands import parse_bands, parse_sample_rate
 from hwbeam.beams.filters.design import Coefficients, WordFormat, from_bands, from_coefficients
-from hwbeam.beams.filters.response import TYPES, Specification
+from hwbeam.beams.filters.response import TYPES, WantedResponse
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.files.coefficients import as_coefficients, read_coefficients
 from hwbeam.hardware.datapath import DataPath, DataPathSpec
@@ -28,7 +28,7 @@ from hwbeam.targets.table.render import Output
 DEFAULT_NAME = "hwbeam_fir"
 
 
-class Fir(PlottableResult, fixed.Fir):
+class Fir(PlottableResult, fixed.FixedPointFir):
     """A fixed-point filter: `taps / 2**frac_bits`, with `taps[0]` on the newest sample.
 
     Attributes
@@ -56,8 +56,8 @@ class Fir(PlottableResult, fixed.Fir):
 
     _command = "fir"
 
-    def __init__(self, designed: fixed.Fir, settings: dict[str, Any]) -> None:
-        fixed.Fir.__init__(self, **vars(designed))
+    def __init__(self, designed: fixed.FixedPointFir, settings: dict[str, Any]) -> None:
+        fixed.FixedPointFir.__init__(self, **vars(designed))
         self.files: list[Path] = []
         self._settings = settings
 
@@ -219,13 +219,13 @@ def fir(
 
 def _specification(
     bands: Sequence[str | Sequence[float]] | None, type: str, sample_rate_hz: float | None
-) -> Specification:
+) -> WantedResponse:
     type = "symmetric" if type == "bandpass" else type  # SciPy's word
     if type not in TYPES:
         raise InputError(f"unknown type of filter {type!r}; {suggest(type, TYPES)}")
     if bands is None and type != "symmetric":
         raise InputError(f"{argument('type')} says what the bands mean; add {argument('bands')}")
-    return Specification(() if bands is None else parse_bands(bands, sample_rate_hz), type)
+    return WantedResponse(() if bands is None else parse_bands(bands, sample_rate_hz), type)
 
 
 def _given(coefficients: PathLike | ArrayLike, taps: int | None, bits: int) -> Coefficients:

@@ -30,7 +30,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.devices.instruments.bench import Instruments
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.store import StoreLike
@@ -95,7 +95,7 @@ class Verification(BeamResult):
 @job
 def flash(
     board: BoardLike = None,
-    method: str | Sequence[str] | Design | Table | None = None,
+    method: str | Sequence[str] | IdealBeams | Table | None = None,
     *,
     port: DeviceLike = None,
     baud: int | None = None,
@@ -219,7 +219,7 @@ def verify(
     require_pointing_deg: float | None = None,
     require_hpbw_deg: float | None = None,
     require_mask: PathLike | None = None,
-    design: Design | PathLike | None = None,
+    design: IdealBeams | PathLike | None = None,
     steer_deg: Any = None,
     nulls_deg: Any = None,
     table: Table | PathLike | None = None,

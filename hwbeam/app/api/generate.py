@@ -12,7 +12,7 @@ from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.summary import calibration_line
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.hardware.board import Board
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.render import DEFAULT_NAME, Output
@@ -22,7 +22,7 @@ class TableResult(PlottableResult):
     """What the results of `generate` and `build` share: a table that went into files."""
 
     def __init__(
-        self, design: Design | None, board: Board, table: Table, calibration_file: Path | None
+        self, design: IdealBeams | None, board: Board, table: Table, calibration_file: Path | None
     ) -> None:
         self.table, self._board = table, board
         self._evaluation = Evaluation(board.array, design, board, table, None, calibration_file)
@@ -67,7 +67,7 @@ class GeneratedFiles(TableResult, list[Path]):
 @job
 def generate(
     board: BoardLike,
-    table: Table | Design | PathLike | None,
+    table: Table | IdealBeams | PathLike | None,
     folder: PathLike,
     format: str | Sequence[str] | None = None,
     name: str = DEFAULT_NAME,
@@ -108,7 +108,7 @@ def generate(
     ['hwbeam_table.h', 'hwbeam_table.c']
     """
     output = Output.of(folder, format, name, template)
-    beams = {"design" if isinstance(table, Design) else "table": table}
+    beams = {"design" if isinstance(table, IdealBeams) else "table": table}
     project = Project.of(DesignOptions.of(options, board=board, **beams))
     calibrated, path = project.board_to_render()
     result = GeneratedFiles(project.design, calibrated, project.table_for(calibrated, progress), path)

@@ -16,7 +16,7 @@ from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.beams.studies.checkpoint import Checkpoint
 from hwbeam.beams.studies.csvfile import to_csv
 from hwbeam.beams.studies.sweep import run_study
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 
 
 class StudyResult(PlottableResult):
@@ -77,7 +77,7 @@ class StudyResult(PlottableResult):
 @job
 def study(
     board: BoardLike = None,
-    method: str | Sequence[str] | Design | None = None,
+    method: str | Sequence[str] | IdealBeams | None = None,
     *,
     phase_bits: Sweep = None,
     atten_bits: Sweep = None,

@@ -17,7 +17,7 @@ from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.studies.sweep import expected_under_tolerances
 from hwbeam.beams.synthesis.beam import Beam
-from hwbeam.beams.synthesis.designer import Design, scaled_to
+from hwbeam.beams.synthesis.designer import IdealBeams, scaled_to
 from hwbeam.beams.synthesis.metrics import beam_metrics
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
@@ -58,7 +58,7 @@ class EvaluatedBeam:
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     array: Array
-    design: Design | None = None
+    design: IdealBeams | None = None
     board: Board | None = None
     table: Table | None = None
     verdict: Verdict | None = None

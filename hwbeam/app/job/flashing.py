@@ -16,7 +16,7 @@ from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.synthesis.beam import Beam
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import BeamSpec, plain_angles
 from hwbeam.devices.instruments.bench import Bench, Instruments, open_bench
 from hwbeam.devices.instruments.benchfile import BenchFile
@@ -167,7 +167,7 @@ def _given(project: Project) -> Table:
 class StatedIntent:
     """What the caller says that a table's beams are for, since a table holds only codes."""
 
-    design: Design | None = None
+    design: IdealBeams | None = None
     steer_deg: Any = None
     nulls_deg: Any = None
 

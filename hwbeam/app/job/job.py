@@ -24,7 +24,7 @@ from hwbeam.base.tomlfile import dump_toml, load_toml, validate
 from hwbeam.base.writing import EDITABLE_HEADING, TABLE_MAGIC
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.quantization.rounding import Problem
-from hwbeam.beams.synthesis.designer import Design, design_all, design_at_points
+from hwbeam.beams.synthesis.designer import IdealBeams, design_all, design_at_points
 from hwbeam.devices.link.status import Identity
 from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
 from hwbeam.hardware.board import Board
@@ -63,7 +63,7 @@ class Project:
         file = None
         if options.design is not None:
             options.refuse(BEAMS, f"{argument('design')} holds the beams")
-            if isinstance(options.design, Design):
+            if isinstance(options.design, IdealBeams):
                 file = getattr(options.design, "file", None)
             else:
                 file = _load_design_file(Path(options.design))
@@ -100,10 +100,10 @@ class Project:
         return validate(QuantizerSpec, saved | renamed)
 
     @cached_property
-    def design(self) -> Design | None:
+    def design(self) -> IdealBeams | None:
         if self.given_table is not None:
             return None
-        if isinstance(self.options.design, Design):
+        if isinstance(self.options.design, IdealBeams):
             return self.options.design
         entries = self.file.beams if self.file else beam_entries(self.options, self.array)
         specs = [entry.read(self.array) for entry in entries]
@@ -113,7 +113,7 @@ class Project:
             raise InputError(f"a broadband beam covers its whole band; give one {argument('frequency_hz')}")
         return design_at_points(self.array, self.setup.frequency_hz, specs, self.setup.points)
 
-    def require_design(self) -> Design:
+    def require_design(self) -> IdealBeams:
         if self.design is None:
             given = "table" if self.options.codes is None else "codes"
             raise InputError(f"this needs a design, and {argument(given)} holds only codes")

@@ -13,7 +13,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.parallel import Workers
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import StoreLike, as_store
@@ -250,7 +250,7 @@ class DesignOptions(BoardOptions):
     covariance: PathLike | ArrayLike | None = None
     samples: PathLike | ArrayLike | None = None
     correct: bool | None = None
-    design: Design | PathLike | None = None
+    design: IdealBeams | PathLike | None = None
     table: Table | PathLike | None = None
     codes: PathLike | ArrayLike | None = None
     quantizer: str | None = None
@@ -269,7 +269,10 @@ class DesignOptions(BoardOptions):
             cls.names(),
             {**keywords, **{name: value for name, value in more.items() if value is not None}},
         )
-        for name, kind in (("design", Design), ("table", Table)):  # either may stand in the method's place
+        for name, kind in (
+            ("design", IdealBeams),
+            ("table", Table),
+        ):  # either may stand in the method's place
             if isinstance(every.get("method"), kind):
                 every[name] = every.pop("method")
         params = {name: value for name, value in every.items() if name not in names}

@@ -9,11 +9,11 @@ from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block, Grid
 from hwbeam.app.report.summary import datapath_line
 from hwbeam.base.numeric import to_db
-from hwbeam.beams.filters.fixed import Fir
+from hwbeam.beams.filters.fixed import FixedPointFir
 from hwbeam.beams.filters.response import response
 
 
-def heading_line(fir: Fir) -> str:
+def heading_line(fir: FixedPointFir) -> str:
     gain = f", gain {fir.gain:.4g}" * (fir.gain != 1)
     return (
         f"{fir.title}: {len(fir.taps)} taps of {fir.bits} bits over 2^{fir.frac_bits}, {fir.origin}, "
@@ -21,7 +21,7 @@ def heading_line(fir: Fir) -> str:
     )
 
 
-def bands_grid(fir: Fir) -> Grid:
+def bands_grid(fir: FixedPointFir) -> Grid:
     scale, unit = _nyquist(fir), "Hz" if fir.sample_rate_hz else "pi"
     errors = [fir.band_errors(taps) for taps in _stages(fir).values()]
     rows = [
@@ -37,7 +37,7 @@ def bands_grid(fir: Fir) -> Grid:
     return Grid(title, [f"band ({unit})", "level", "weight", *_stages(fir)], rows)
 
 
-def summary(fir: Fir, document: Document) -> list[Block]:
+def summary(fir: FixedPointFir, document: Document) -> list[Block]:
     error, ideal, rounded = (one["peak_error"] for one in (document, document["ideal"], document["rounded"]))
     if fir.bands:
         error_line = f"Peak weighted error: {error:.5g} (ideal {ideal:.5g}, rounded {rounded:.5g})."
@@ -58,7 +58,7 @@ def summary(fir: Fir, document: Document) -> list[Block]:
     ]
 
 
-def draw(canvas: Canvas, fir: Fir) -> None:
+def draw(canvas: Canvas, fir: FixedPointFir) -> None:
     scale, frequencies = _nyquist(fir), np.linspace(0, 1, max(2001, 8 * len(fir.taps)))
     styles: dict[str, dict[str, Any]] = {
         "ideal": {"color": "0.45", "linestyle": "--", "linewidth": 1},
@@ -87,11 +87,11 @@ def draw(canvas: Canvas, fir: Fir) -> None:
     canvas.title(heading_line(fir))
 
 
-def _nyquist(fir: Fir) -> float:
+def _nyquist(fir: FixedPointFir) -> float:
     return fir.sample_rate_hz / 2 if fir.sample_rate_hz else 1
 
 
-def _stages(fir: Fir) -> dict[str, Any]:
+def _stages(fir: FixedPointFir) -> dict[str, Any]:
     scale = 2.0**fir.frac_bits
     rounded = {} if fir.quantizer == "round" else {"rounded": fir.rounded / scale}
     return {"ideal": fir.ideal, **rounded, "quantized": fir.taps / scale}

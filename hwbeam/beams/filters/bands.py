@@ -18,14 +18,16 @@ _STOPBAND_DB = -20.0  # a level this low is more likely meant as a stopband's li
 
 
 @dataclass(frozen=True)
-class Band:
+class FilterBand:
     start: float  # in units of pi, so that 1 is half the sample rate
     end: float
     level: float
     weight: float = 1.0
 
 
-def parse_bands(given: Sequence[str | Sequence[float]], sample_rate_hz: float | None) -> tuple[Band, ...]:
+def parse_bands(
+    given: Sequence[str | Sequence[float]], sample_rate_hz: float | None
+) -> tuple[FilterBand, ...]:
     """Each is FROM:TO:LEVEL[:WEIGHT], or those numbers. With a sample rate, the edges are in hertz."""
     require_range("the number of bands", len(given), 1, MAX_BANDS)
     bands = sorted((_parse(one, sample_rate_hz) for one in given), key=lambda band: band.start)
@@ -40,7 +42,7 @@ def parse_bands(given: Sequence[str | Sequence[float]], sample_rate_hz: float | 
     return tuple(bands)
 
 
-def _parse(given: str | Sequence[float], sample_rate_hz: float | None) -> Band:
+def _parse(given: str | Sequence[float], sample_rate_hz: float | None) -> FilterBand:
     parts = given.split(":") if isinstance(given, str) else [repr(float(part)) for part in given]
     text = ":".join(parts)
     if len(parts) not in (3, 4):
@@ -59,7 +61,7 @@ def _parse(given: str | Sequence[float], sample_rate_hz: float | None) -> Band:
         f"the level of the band {text}, an amplitude and not decibels unless it ends in dB,", level, 0, 1e6
     )
     require_range(f"the weight of the band {text}", weight, 1e-6, 1e6)
-    return Band(start, min(end, 1.0), level, weight)
+    return FilterBand(start, min(end, 1.0), level, weight)
 
 
 def parse_sample_rate(given: float | str) -> float:

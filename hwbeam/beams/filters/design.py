@@ -10,11 +10,11 @@ import numpy as np
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats
-from hwbeam.beams.filters.fixed import GIVEN, Fir, quantize
+from hwbeam.beams.filters.fixed import GIVEN, FixedPointFir, quantize
 from hwbeam.beams.filters.methods import METHODS as METHODS
 from hwbeam.beams.filters.methods import design_taps
 from hwbeam.beams.filters.minimax import minimax, minimax_without_overshoot
-from hwbeam.beams.filters.response import Specification
+from hwbeam.beams.filters.response import WantedResponse
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 
 MAX_TAPS = 1024  # to design or search; longer given filters are rounded
@@ -44,8 +44,8 @@ class WordFormat:
 
 
 def from_bands(
-    count: int, wanted: Specification, method: str, params: Mapping[str, Any], words: WordFormat
-) -> Fir:
+    count: int, wanted: WantedResponse, method: str, params: Mapping[str, Any], words: WordFormat
+) -> FixedPointFir:
     require_range("the number of taps", count, 2, MAX_TAPS)
     method, ideal = design_taps(count, wanted, method, params)
     if method == "minimax" and wanted.overshoot(ideal) > _OVERSHOOT:
@@ -70,7 +70,7 @@ def from_bands(
     return replace(short, taps=taps, rounded=rounded, ideal=np.pad(short.ideal, padding))
 
 
-def _shortest_that_serves(found: Fir, wanted: Specification) -> Floats | None:
+def _shortest_that_serves(found: FixedPointFir, wanted: WantedResponse) -> Floats | None:
     """Once the design's own error is far below a step of the taps, more taps only add quantization error."""
     count = len(found.taps)
     weight = max(band.weight for band in wanted.bands)
@@ -89,7 +89,7 @@ def _shortest_that_serves(found: Fir, wanted: Specification) -> Floats | None:
     return taps if wanted.overshoot(taps) <= _OVERSHOOT else None
 
 
-def _rounded_error(ideal: Floats, wanted: Specification, words: WordFormat) -> float:
+def _rounded_error(ideal: Floats, wanted: WantedResponse, words: WordFormat) -> float:
     if _fitting_frac_bits(ideal, words.bits) < (words.frac_bits or 0):
         return np.inf
     return _to_fixed_point(ideal, wanted, "minimax", words.using("round")).peak_error
@@ -102,7 +102,7 @@ class Coefficients:
     frac_bits: int | None = None  # if they are fixed-point integers of a known scale
 
 
-def from_coefficients(given: Coefficients, wanted: Specification, words: WordFormat) -> Fir:
+def from_coefficients(given: Coefficients, wanted: WantedResponse, words: WordFormat) -> FixedPointFir:
     ideal, frac_bits = _scaled(given, wanted, words)
     if frac_bits is None:  # unlike a design's, a tap of exactly 1 is not saturated
         fitting = _fitting_frac_bits(ideal * (1 + 2.0**-words.bits + _SATURATION), words.bits)
@@ -118,7 +118,7 @@ def from_coefficients(given: Coefficients, wanted: Specification, words: WordFor
     return found
 
 
-def _scaled(given: Coefficients, wanted: Specification, words: WordFormat) -> tuple[Floats, int | None]:
+def _scaled(given: Coefficients, wanted: WantedResponse, words: WordFormat) -> tuple[Floats, int | None]:
     """The filter's values, and the fraction bits to use. Fixed-point integers that fit are kept."""
     values = given.values
     limit = 2 ** (words.bits - 1)
@@ -145,12 +145,12 @@ def _scaled(given: Coefficients, wanted: Specification, words: WordFormat) -> tu
     return values / 2.0**scale_bits, frac_bits
 
 
-def _to_fixed_point(ideal: Floats, wanted: Specification, method: str, words: WordFormat) -> Fir:
+def _to_fixed_point(ideal: Floats, wanted: WantedResponse, method: str, words: WordFormat) -> FixedPointFir:
     gain = min(1.0, 1 / float(np.abs(ideal).sum())) if words.no_overflow else 1.0
     frac_bits = _frac_bits(ideal * gain, words)
     none = np.zeros(0, int)
     spec = words.using(words.quantizer.name or "search").quantizer
-    plain = Fir(
+    plain = FixedPointFir(
         none, words.bits, frac_bits, wanted.bands, ideal, none, method, str(spec.name), type=wanted.type
     )
     while True:

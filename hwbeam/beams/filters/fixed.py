@@ -9,8 +9,8 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats, Ints
 from hwbeam.base.tomlfile import validate
-from hwbeam.beams.filters.bands import Band
-from hwbeam.beams.filters.response import TYPES, Specification, Structure, is_equiripple, response
+from hwbeam.beams.filters.bands import FilterBand
+from hwbeam.beams.filters.response import TYPES, Structure, WantedResponse, is_equiripple, response
 from hwbeam.beams.quantization.lattice import MAX_EXACT_UNKNOWNS, IntegerFit, search, solve_exactly
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.hardware.datapath import DataPath, DataPathSpec
@@ -25,7 +25,7 @@ _PHASES = np.exp(1j * np.pi * np.arange(4) / 4)  # a complex error is bounded by
 
 
 @dataclass(frozen=True, eq=False)
-class Fir:
+class FixedPointFir:
     """The filter is taps / 2^frac_bits, with taps[0] on the newest sample.
 
     It follows `gain` times the bands. Given coefficients may come with no bands.
@@ -34,7 +34,7 @@ class Fir:
     taps: Ints
     bits: int
     frac_bits: int
-    bands: tuple[Band, ...]
+    bands: tuple[FilterBand, ...]
     ideal: Floats
     rounded: Ints
     method: str
@@ -44,8 +44,8 @@ class Fir:
     type: str = "symmetric"
 
     @property
-    def specification(self) -> Specification:
-        return Specification(self.bands, self.type)
+    def specification(self) -> WantedResponse:
+        return WantedResponse(self.bands, self.type)
 
     @property
     def title(self) -> str:
@@ -57,7 +57,7 @@ class Fir:
     def origin(self) -> str:
         return f"{'from' if self.method == GIVEN else 'by'} {self.method}"
 
-    def errors(self, taps: Floats, band: Band | None, points_per_pi: int) -> tuple[Floats, Floats]:
+    def errors(self, taps: Floats, band: FilterBand | None, points_per_pi: int) -> tuple[Floats, Floats]:
         """Frequencies, and the unweighted error at each: against a band, or else the ideal response."""
         if band is None:
             frequencies: Floats = np.linspace(0, 1, points_per_pi + 1)
@@ -84,7 +84,7 @@ class Fir:
             return self._largest_error(taps, None)
         return max(self._largest_error(taps, band) * band.weight for band in self.bands)
 
-    def _largest_error(self, taps: Floats, band: Band | None) -> float:
+    def _largest_error(self, taps: Floats, band: FilterBand | None) -> float:
         return float(np.abs(self.errors(taps, band, _FINE_POINTS_PER_TAP * len(taps))[1]).max())
 
     def datapath(self, **settings: Any) -> DataPath:
@@ -95,7 +95,7 @@ class Fir:
         return validate(DataPathSpec, settings).build(self.bits, len(self.taps), self.frac_bits)
 
 
-def quantize(plain: Fir, spec: QuantizerSpec) -> Fir:
+def quantize(plain: FixedPointFir, spec: QuantizerSpec) -> FixedPointFir:
     """From the filter's ideal taps. Never worse than rounding."""
     structure = _structure(plain)
     limit = 2 ** (plain.bits - 1)
@@ -120,7 +120,7 @@ def quantize(plain: Fir, spec: QuantizerSpec) -> Fir:
     return found if found.peak_error <= rounded.peak_error else rounded
 
 
-def _structure(plain: Fir) -> Structure:
+def _structure(plain: FixedPointFir) -> Structure:
     count = len(plain.ideal)
     bands = plain.bands
     if plain.method == GIVEN:
@@ -133,12 +133,12 @@ def _structure(plain: Fir) -> Structure:
     return structure
 
 
-def _integer_fit(plain: Fir, structure: Structure, points_per_tap: int) -> IntegerFit:
+def _integer_fit(plain: FixedPointFir, structure: Structure, points_per_tap: int) -> IntegerFit:
     """A minimax filter is held to its bands; any other, to its own ideal response."""
     scale = 2.0**plain.frac_bits
     wanted = plain.specification
     ideal = plain.ideal[structure.free] * scale
-    sampled = wanted if plain.bands else Specification((Band(0, 1, 0),))
+    sampled = wanted if plain.bands else WantedResponse((FilterBand(0, 1, 0),))
     frequencies, gains, weights = sampled.evenly_sampled(points_per_tap * structure.count)
     if not structure.mirror_sign:
         # The error changes little from one point to the next, so each point bounds one part of it.

@@ -11,9 +11,9 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.numeric import Floats
-from hwbeam.beams.filters.bands import Band
+from hwbeam.beams.filters.bands import FilterBand
 from hwbeam.beams.filters.minimax import minimax
-from hwbeam.beams.filters.response import TYPES, Specification, Structure
+from hwbeam.beams.filters.response import TYPES, Structure, WantedResponse
 from hwbeam.beams.synthesis.beam import Request
 from hwbeam.beams.synthesis.masks import Mask
 from hwbeam.beams.synthesis.registry import all_methods, get_method, get_taper
@@ -30,7 +30,7 @@ _SPELLINGS = {
 
 
 def design_taps(
-    count: int, wanted: Specification, name: str, params: Mapping[str, Any]
+    count: int, wanted: WantedResponse, name: str, params: Mapping[str, Any]
 ) -> tuple[str, Floats]:
     """The method's name for reports, and the taps."""
     name = _method_name(name.strip().lower())
@@ -60,7 +60,7 @@ def _method_name(name: str) -> str:
     return found
 
 
-def _check_ends(count: int, wanted: Specification) -> None:
+def _check_ends(count: int, wanted: WantedResponse) -> None:
     """Symmetry forces the gain to 0 at one end of the spectrum, or at both."""
     first = wanted.bands[0]
     last = wanted.bands[-1]
@@ -78,13 +78,13 @@ def _check_ends(count: int, wanted: Specification) -> None:
         )
 
 
-def _integration_points(count: int, wanted: Specification) -> tuple[Floats, Floats, Floats, Floats]:
-    """The frequencies, wanted gains and weights of `Specification.sampled`, and each point's width."""
+def _integration_points(count: int, wanted: WantedResponse) -> tuple[Floats, Floats, Floats, Floats]:
+    """The frequencies, wanted gains and weights of `WantedResponse.sampled`, and each point's width."""
     rules = [Mask.of([[band.start, band.end]], 1, 1).quadrature(count / 2) for band in wanted.bands]
     return *wanted.sampled([rule[0] for rule in rules]), np.concatenate([rule[2] for rule in rules])
 
 
-def _least_squares(count: int, wanted: Specification) -> Floats:
+def _least_squares(count: int, wanted: WantedResponse) -> Floats:
     """A band's weight is on its squared error, as in SciPy's and MATLAB's firls."""
     structure = Structure.of_type(count, wanted.type)
     rooted = replace(wanted, bands=tuple(replace(band, weight=band.weight**0.5) for band in wanted.bands))
@@ -94,13 +94,13 @@ def _least_squares(count: int, wanted: Specification) -> Floats:
     return structure.expand(np.linalg.lstsq(rows, gains * scale, SINGULAR_LIMIT)[0])
 
 
-def _fourier_series(count: int, wanted: Specification) -> Floats:
+def _fourier_series(count: int, wanted: WantedResponse) -> Floats:
     """Of the bands, widened until they meet in the middle of each gap."""
     bands = wanted.bands
     middles = [(before.end + after.start) / 2 for before, after in pairwise(bands)]
     # Antisymmetric taps make a transition of their own at half the sample rate.
     edges = [0.0, *middles, bands[-1].end if wanted.type == "symmetric" else 1.0]
-    filled = tuple(Band(edges[index], edges[index + 1], band.level) for index, band in enumerate(bands))
+    filled = tuple(FilterBand(edges[index], edges[index + 1], band.level) for index, band in enumerate(bands))
     frequencies, gains, _, widths = _integration_points(count, replace(wanted, bands=filled))
     every_tap = Structure(count, np.arange(count), 0, (count - 1) / 2)
     return np.asarray((gains * widths) @ every_tap.responses(frequencies, TYPES[wanted.type]))

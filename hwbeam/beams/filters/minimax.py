@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwbeam.base.numeric import Floats
-from hwbeam.beams.filters.response import TYPES, Specification, Structure, is_equiripple, response
+from hwbeam.beams.filters.response import TYPES, Structure, WantedResponse, is_equiripple, response
 
 _POINTS_PER_TAP = 12  # the error between them is then within about 0.5% of that on them
 _GAP_POINTS_PER_TAP = 3
@@ -18,12 +18,12 @@ _DUALITY_GAP = 1e-4
 _TO_BOUNDARY = 0.99
 
 
-def minimax(count: int, wanted: Specification) -> Floats:
+def minimax(count: int, wanted: WantedResponse) -> Floats:
     taps = _remez(count, wanted)
     return _solve(count, wanted, _LEAST_GAP_WEIGHT)[0] if taps is None else taps
 
 
-def minimax_without_overshoot(count: int, wanted: Specification) -> Floats:
+def minimax_without_overshoot(count: int, wanted: WantedResponse) -> Floats:
     """The same, with the gain between the bands held to about the highest gain in them."""
     taps, error = _solve(count, wanted, _LEAST_GAP_WEIGHT)
     for _ in range(_GAP_PASSES):
@@ -35,7 +35,7 @@ def minimax_without_overshoot(count: int, wanted: Specification) -> Floats:
     return taps
 
 
-def _remez(count: int, wanted: Specification) -> Floats | None:
+def _remez(count: int, wanted: WantedResponse) -> Floats | None:
     """SciPy's Parks-McClellan is fast, but can fail, or stop short without a word."""
     from scipy.signal import remez
 
@@ -64,7 +64,7 @@ def _remez(count: int, wanted: Specification) -> Floats | None:
     return np.asarray(taps) if is_equiripple(errors, unknowns, _EQUAL_RIPPLES) else None
 
 
-def _solve(count: int, wanted: Specification, gap_weight: float) -> tuple[Floats, float]:
+def _solve(count: int, wanted: WantedResponse, gap_weight: float) -> tuple[Floats, float]:
     """The taps, and their peak error as a share of the highest weighted level."""
     structure = Structure.of_type(count, wanted.type)
     covered = sum(b.end - b.start for b in wanted.bands)

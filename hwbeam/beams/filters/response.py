@@ -8,7 +8,7 @@ import numpy as np
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Complexes, Floats, Ints
-from hwbeam.beams.filters.bands import Band
+from hwbeam.beams.filters.bands import FilterBand
 
 # Each type's response in a passband, without the filter's delay: 1, -j, and j times the frequency.
 TYPES: dict[str, complex] = {"symmetric": 1, "hilbert": -1j, "differentiator": 1j}
@@ -21,16 +21,16 @@ def response(taps: Floats, frequencies: Floats) -> Complexes:
 
 
 @dataclass(frozen=True)
-class Specification:
+class WantedResponse:
     """The bands of a filter of one of the `TYPES`."""
 
-    bands: tuple[Band, ...]
+    bands: tuple[FilterBand, ...]
     type: str = "symmetric"
 
-    def grid(self, band: Band, points_per_pi: int) -> Floats:
+    def grid(self, band: FilterBand, points_per_pi: int) -> Floats:
         return np.linspace(band.start, band.end, max(3, round((band.end - band.start) * points_per_pi) + 1))
 
-    def scaled(self, band: Band, frequencies: Floats) -> tuple[Floats, Floats]:
+    def scaled(self, band: FilterBand, frequencies: Floats) -> tuple[Floats, Floats]:
         """The frequencies, and what the gain at each is divided by before it is compared with the level.
 
         A differentiator's level is the slope of its gain, so its error is a relative one.

@@ -14,7 +14,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power
 from hwbeam.beams.quantization.objective import Objective, Points
-from hwbeam.beams.quantization.search import Result
+from hwbeam.beams.quantization.search import SearchResult
 from hwbeam.hardware.board import Board
 
 MAX_STATE_BITS = 36  # the worst such cases take about two minutes
@@ -34,7 +34,7 @@ def check_size(board: Board) -> None:
         )
 
 
-def solve_exactly(known: Result) -> Result:
+def solve_exactly(known: SearchResult) -> SearchResult:
     """The optimum of `known.objective`. `known` only sets the first bound."""
     objective = known.objective
     best = known
@@ -63,7 +63,7 @@ def solve_exactly(known: Result) -> Result:
             rows = alive[start : start + 2048]
             choice = objective.best_of(gains[rows], best.objective_db)
             if choice is not None:
-                best = Result(
+                best = SearchResult(
                     halves.codes(first[rows[choice[0]]], second[rows[choice[0]]]), choice[1], objective
                 )
     return best

@@ -25,7 +25,7 @@ _LN2 = math.log(2)
 
 
 @dataclass(frozen=True, eq=False)
-class Axis:
+class LobeCut:
     """The ideal main lobe along one principal cut."""
 
     cut: Cut
@@ -120,8 +120,8 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
-    axes: tuple[Axis, ...]
+class BeamLimits:
+    axes: tuple[LobeCut, ...]
     max_loss_db: float
     rounded_power: float  # of rounding's beam, in the objective's reference direction
     rounded: Complexes
@@ -159,7 +159,7 @@ class Limits:
             deviation = np.max([deviation, width / WIDTH_LIMIT, pointing / POINTING_LIMIT], axis=0)
         return kept, deviation
 
-    def relaxed(self) -> "Limits":
+    def relaxed(self) -> "BeamLimits":
         """Widened to what rounding itself reaches."""
         if not self.axes:
             return self
@@ -185,7 +185,7 @@ class LimitModel:
     `excess` is 0 at a limit, and about -1 at the ideal.
     """
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: BeamLimits) -> None:
         places = [axis.points(np.array([axis.peak, axis.low, axis.high])) for axis in limits.axes]
         self.u, self.v = np.concatenate([np.zeros((2, 0)), *places], axis=1)
         count = len(limits.axes)
@@ -237,7 +237,7 @@ class LimitModel:
         )
 
 
-def _axis_bounds(limits: Limits, index: int) -> list[tuple[Floats, float, float, float]]:
+def _axis_bounds(limits: BeamLimits, index: int) -> list[tuple[Floats, float, float, float]]:
     """Rows over the features, each with its lowest and highest value and the size of one unit of excess."""
     axis = limits.axes[index]
     count = len(limits.axes)

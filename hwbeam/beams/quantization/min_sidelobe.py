@@ -9,10 +9,10 @@ import numpy as np
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import Metrics
 from hwbeam.base.numeric import Bools, Complexes, Floats, from_db, power, to_db
-from hwbeam.beams.quantization.limits import POINTING_LIMIT, Axis, Limits
+from hwbeam.beams.quantization.limits import POINTING_LIMIT, BeamLimits, LobeCut
 from hwbeam.beams.quantization.objective import Objective, Points, dense_grid, guiding, main_lobe_axes
 from hwbeam.beams.quantization.rounding import Problem
-from hwbeam.beams.quantization.search import Result, search
+from hwbeam.beams.quantization.search import SearchResult, search
 from hwbeam.beams.synthesis.goals import MinSidelobe
 from hwbeam.beams.synthesis.min_sidelobe import (
     NULL_DEPTH_DB,
@@ -37,7 +37,7 @@ _MOST_FOR_SEVERAL_EDGES = 512  # elements; on more, the sidelobes hardly depend 
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _StatedLimits(Limits):
+class _StatedLimits(BeamLimits):
     least_power: float
     widest_deg: tuple[float | None, float | None]
 
@@ -61,10 +61,10 @@ class _StatedLimits(Limits):
             kept &= axis.width_angle(*ends) <= self._widest_rad(axis) * _LENIENCE
         return kept & (strongest * _LENIENCE >= self.least_power), np.zeros(len(gains))
 
-    def relaxed(self) -> Limits:
+    def relaxed(self) -> BeamLimits:
         return self
 
-    def _widest_rad(self, axis: Axis) -> float:
+    def _widest_rad(self, axis: LobeCut) -> float:
         """A cut that misses broadside is a small circle, on which the same width spans a larger angle."""
         stated = self.widest_deg[axis.cut.axis]
         chord = (
@@ -101,7 +101,9 @@ class _LowestSidelobe(Objective):
         return metrics_with_gain(self.problem.board.array, gains, self.problem.beam.steer)
 
 
-def lowest_sidelobe(problem: Problem, goal: MinSidelobe, seed: int, effort: float) -> tuple[Result, str]:
+def lowest_sidelobe(
+    problem: Problem, goal: MinSidelobe, seed: int, effort: float
+) -> tuple[SearchResult, str]:
     """Also, in words, any limit that no codes were found to keep."""
     array = problem.board.array
     beam = problem.beam
@@ -115,11 +117,11 @@ def lowest_sidelobe(problem: Problem, goal: MinSidelobe, seed: int, effort: floa
     grid = dense_grid(array)
     distances = exact.distances(grid.u, grid.v)
 
-    def attempt(goal: MinSidelobe, scale: float, round_seed: int, effort: float) -> Result:
+    def attempt(goal: MinSidelobe, scale: float, round_seed: int, effort: float) -> SearchResult:
         objective = _objective(problem, goal, grid, distances >= scale * edge, exact.has_grating_lobes)
         return search(objective, round_seed, effort)
 
-    def level_db(result: Result) -> float:
+    def level_db(result: SearchResult) -> float:
         """By the metrics themselves, where they measure the same as the objective."""
         if beam.nulls or exact.has_grating_lobes:
             return result.objective_db

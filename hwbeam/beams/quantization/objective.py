@@ -22,7 +22,7 @@ from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import find_peak, peak_sidelobe_db
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, power, to_db
-from hwbeam.beams.quantization.limits import Axis, Limits
+from hwbeam.beams.quantization.limits import BeamLimits, LobeCut
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.lobes import lobe_maxima, main_lobe
 from hwbeam.beams.synthesis.steering_matrix import SteeringMatrix, is_separable, steering_matrix
@@ -87,7 +87,7 @@ class Objective:
     coarse: Bools  # the few points that the tabu search follows
     nulls: Points
     reference: Points  # the beam's level is the rms over these, divided by their `wanted` level's rms
-    limits: Limits
+    limits: BeamLimits
     noise: float
     has_grating_lobe: bool
     met_db: float = -math.inf  # the error at which the design's own sidelobe level is met
@@ -252,7 +252,7 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     if floor < top and not is_separable(array):  # the lobes will stay about where they are
         coarse[maxima] = True
 
-    axes: tuple[Axis, ...] = ()
+    axes: tuple[LobeCut, ...] = ()
     edges = NO_POINTS
     if pencil:
         reference = Points.at(beam.steer)
@@ -270,7 +270,7 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
         np.append(coarse[judged], np.ones(len(edges), bool)),
         _null_points(problem, noise, beam_level, rounded / math.sqrt(rounded_power)),
         reference,
-        Limits(axes, max_loss_db, rounded_power, rounded),
+        BeamLimits(axes, max_loss_db, rounded_power, rounded),
         noise,
         bool(np.isinf(envelope).any()),
     )
@@ -300,11 +300,12 @@ def guiding(grid: DirectionGrid, array: Array, judged: Bools, per_lobe: int = 4)
     return np.asarray(chosen)
 
 
-def main_lobe_axes(problem: Problem, peak: Direction | None = None) -> tuple[Axis, ...]:
+def main_lobe_axes(problem: Problem, peak: Direction | None = None) -> tuple[LobeCut, ...]:
     array = problem.board.array
     peak = peak or _own_peak(problem)
     found = (
-        Axis.find(array, problem.ideal, peak, problem.beam.steer, index) for index in range(1 + array.planar)
+        LobeCut.find(array, problem.ideal, peak, problem.beam.steer, index)
+        for index in range(1 + array.planar)
     )
     return tuple(axis for axis in found if axis is not None)
 

@@ -16,7 +16,7 @@ from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import Section
 from hwbeam.beams.quantization.objective import build_objective
 from hwbeam.beams.quantization.rounding import Problem
-from hwbeam.beams.quantization.search import MAX_SEARCH_ELEMENTS, Result, fits_search, search
+from hwbeam.beams.quantization.search import MAX_SEARCH_ELEMENTS, SearchResult, fits_search, search
 from hwbeam.beams.quantization.symmetry import identity, mirror_image
 from hwbeam.hardware.board import Board
 
@@ -69,7 +69,7 @@ class Quantized:
         gains = problem.gains(problem.rounded)
         return cls(problem.rounded, gains, problem.rounded, gains)
 
-    def improved_by(self, result: Result) -> Self:
+    def improved_by(self, result: SearchResult) -> Self:
         """Of plain rounding: the search's codes, with this as what they are compared with."""
         objective = result.objective
         problem = result.objective.problem
@@ -110,7 +110,7 @@ def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
     if spec.name == "exact":
         from hwbeam.beams.quantization.exact import solve_exactly
 
-        strict = Result(problem.rounded, objective.rounding_db, objective)
+        strict = SearchResult(problem.rounded, objective.rounding_db, objective)
         proven = solve_exactly(result if result.objective is objective else strict)
         result = solve_exactly(result) if proven is strict else proven
     return replace(rounded.improved_by(result), keeps_limits=result.objective is objective)

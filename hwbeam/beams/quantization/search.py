@@ -37,7 +37,7 @@ _NEARLY_AS_GOOD_DB = 0.2, 0.005  # before and once the design is met; the second
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class SearchResult:
     codes: Ints
     objective_db: float
     objective: Objective  # with the limits that the codes keep
@@ -51,7 +51,7 @@ def fits_search(array: Array) -> bool:
     return len(array) <= MAX_SEARCH_ELEMENTS and directions * max(len(array), 256) <= MAX_DENSE_VALUES
 
 
-def search(objective: Objective, seed: int, effort: float) -> Result:
+def search(objective: Objective, seed: int, effort: float) -> SearchResult:
     """Never worse than rounding. A limit gives way if rounding breaks it and nothing better keeps it."""
     best = _search_within_limits(objective, seed, effort)
     if (
@@ -83,7 +83,7 @@ class _Candidates:
             if judged.allowed.any() and not objective.is_thorough:
                 break
 
-    def best(self) -> Result:
+    def best(self) -> SearchResult:
         objective = self._objective
         problem = self._objective.problem
         better = sorted(
@@ -95,8 +95,8 @@ class _Candidates:
         for rank in np.unique(np.geomspace(1, len(better), _CHECKED).round().astype(int)) if better else ():
             objective_db, codes = better[rank - 1]
             if objective.is_clean(problem.gains(codes)):
-                return Result(codes, float(objective_db), objective)
-        return Result(problem.rounded, objective.rounding_db, objective)
+                return SearchResult(codes, float(objective_db), objective)
+        return SearchResult(problem.rounded, objective.rounding_db, objective)
 
     def _most_robust_first(self, ranked: list[tuple[float, Ints]]) -> list[tuple[float, Ints]]:
         """Of codes that are nearly equal on paper, prefer those that the board's errors harm least."""
@@ -109,7 +109,7 @@ class _Candidates:
         return [near[index] for index in np.argsort(as_built, kind="stable")] + ranked[len(near) :]
 
 
-def _search_within_limits(objective: Objective, seed: int, effort: float) -> Result:
+def _search_within_limits(objective: Objective, seed: int, effort: float) -> SearchResult:
     found = _Candidates(objective)
     if objective.nothing_to_gain:
         return found.best()

@@ -10,7 +10,7 @@ from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Bools, Complexes, Floats, phasor, power, to_db
-from hwbeam.beams.quantization.limits import Limits
+from hwbeam.beams.quantization.limits import BeamLimits
 from hwbeam.beams.quantization.objective import NO_POINTS, Objective, Points, dense_grid, guiding
 from hwbeam.beams.quantization.rounding import OUT_OF_REACH, Problem
 from hwbeam.beams.synthesis.beam import Beam
@@ -69,7 +69,7 @@ def wide_objective(problem: Problem, goal: MaxMinGain) -> Objective:
         np.arange(len(level)) < goal.coarse,
         _null_points(array, beam),
         NO_POINTS,
-        Limits((), _ANY_LOSS_DB, unit**2, problem.gains(problem.rounded)),
+        BeamLimits((), _ANY_LOSS_DB, unit**2, problem.gains(problem.rounded)),
         0.0,
         False,
         is_thorough=True,
@@ -90,7 +90,7 @@ def shape_objective(problem: Problem, max_loss_db: float) -> Objective:
     problem = problem.with_weights(found[0])
     rounded = problem.gains(problem.rounded)
     field = pattern(array, rounded, reference.u, reference.v)
-    limits = Limits((), max_loss_db, float(power(field).sum() / power(reference.wanted).sum()), rounded)
+    limits = BeamLimits((), max_loss_db, float(power(field).sum() / power(reference.wanted).sum()), rounded)
     return _PowerPattern(
         problem,
         everywhere[judged],

@@ -71,7 +71,7 @@ class TabuSearch:
         self._combinations = self._choose_combinations(elements)
 
     def narrow_limits(self, deviations: Floats) -> None:
-        """Keep each walk within its own deviation from the design, as `Limits.check` measures it."""
+        """Keep each walk within its own deviation from the design, as `BeamLimits.check` measures it."""
         self._tightening = self._cost.model.tightening(deviations)
         self._now = self._cost.score(self._now.field, self._tightening)
         self._records[:] = np.inf

@@ -48,7 +48,7 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class TrialModel:
     """One case of a study. `ideal_level` and `gains` are on the hardware's scale, where 1 is full gain."""
 
     array: Array  # at the frequency of the trial

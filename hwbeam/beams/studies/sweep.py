@@ -17,11 +17,11 @@ from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
 from hwbeam.beams.quantization.quantizer import QuantizerSpec, quantize_beam
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.studies.checkpoint import Checkpoint, digest
-from hwbeam.beams.studies.model import Errors, Model, Steps, textbook
+from hwbeam.beams.studies.model import Errors, Steps, TrialModel, textbook
 from hwbeam.beams.studies.statistics import summarise, yield_of
 from hwbeam.beams.studies.trials import FIGURES, Evaluator, chunk_trials
 from hwbeam.beams.synthesis.beam import Beam
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.hardware.board import Board
 
 INDEPENDENT = "independent"  # in place of a quantizer: the textbook's independent, uniform errors
@@ -34,7 +34,7 @@ _CHUNKS_WORTH_A_POOL = 40  # about what starting the workers costs
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    design: Design
+    design: IdealBeams
     boards: Sequence[Board | None]  # None: no quantization
     quantizers: Sequence[str | None]
     search: QuantizerSpec  # the seed and the search's settings
@@ -153,15 +153,17 @@ def _warn_of_misleading_setups(study: Study) -> None:
         )
 
 
-def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, errors: Errors) -> Model:
+def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, errors: Errors) -> TrialModel:
     ideal = _ideal(beam, board)
     where = beam.steer if beam.kind == "pencil" else find_peak(array, ideal, beam.steer)[0]
-    return Model(
+    return TrialModel(
         array, beam, float(abs(pattern(array, ideal, where.u, where.v))), (where.u, where.v), gains, errors
     )
 
 
-def _broadband_model(realization: _Realization, board: Board, frequency_hz: float, errors: Errors) -> Model:
+def _broadband_model(
+    realization: _Realization, board: Board, frequency_hz: float, errors: Errors
+) -> TrialModel:
     """A filter's gain changes with frequency, as a weight's does not."""
     if realization.quantizer == INDEPENDENT:
         raise InputError(
@@ -263,7 +265,7 @@ def _facts(array: Array, beam: Beam) -> tuple[Any, ...]:
 _last_evaluator: dict[str, Evaluator] = {}
 
 
-def _run_chunk(job: tuple[str, Model, int, int, int]) -> Floats:
+def _run_chunk(job: tuple[str, TrialModel, int, int, int]) -> Floats:
     key, model, seed, chunk, trials = job
     evaluator = _last_evaluator.get(key)  # a worker mostly gets chunks of one case in a row
     if evaluator is None:
@@ -273,7 +275,7 @@ def _run_chunk(job: tuple[str, Model, int, int, int]) -> Floats:
 
 
 def _run_trials(
-    study: Study, models: list[Model], workers: Workers, checkpoint: Checkpoint, progress: Progress
+    study: Study, models: list[TrialModel], workers: Workers, checkpoint: Checkpoint, progress: Progress
 ) -> Iterator[tuple[int, Floats]]:
     """Each case's figures, as soon as it is complete. Every case draws the same random numbers."""
     size, seed = chunk_trials(study.design.array), study.search.seed

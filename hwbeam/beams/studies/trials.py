@@ -16,7 +16,7 @@ from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.patterns import pattern
 from hwbeam.array.vectors import unit_vectors
 from hwbeam.base.numeric import FLOOR_DB, Bools, Complexes, Floats, Ints, phasor, power
-from hwbeam.beams.studies.model import Model
+from hwbeam.beams.studies.model import TrialModel
 from hwbeam.beams.synthesis.lobes import lobe_maxima, main_lobe
 
 FIGURES = ("peak_sidelobe_db", "mean_sidelobe_db", "gain_loss_db", "pointing_error_deg", "null_depth_db")
@@ -37,7 +37,7 @@ def chunk_trials(array: Array) -> int:
 
 
 class Evaluator:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: TrialModel) -> None:
         self._model, array, ratio = model, model.array, model.frequency_ratio
         beam = replace(model.beam, steer=Direction(model.beam.steer.u / ratio, model.beam.steer.v / ratio))
         self._grid = grid = (

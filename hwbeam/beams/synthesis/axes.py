@@ -18,13 +18,13 @@ CROSS_PREFIX = "y_"
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ResolvedMethod:
     """A method with its parameters resolved, and on a planar array the one for the other axis."""
 
     method: Method
     params: Mapping[str, Any]
     sidelobe_db: float | None
-    cross: "Recipe | None" = None
+    cross: "ResolvedMethod | None" = None
 
     @classmethod
     def resolve(
@@ -36,15 +36,15 @@ class Recipe:
             if not name.startswith(CROSS_PREFIX) or (planar and name in method.params)
         }
         cross = {name.removeprefix(CROSS_PREFIX): value for name, value in given.items() if name not in own}
-        recipe = cls(method, method.resolve(own, sidelobe_db is not None), sidelobe_db)
+        chosen = cls(method, method.resolve(own, sidelobe_db is not None), sidelobe_db)
         if planar and not method.whole_array:
-            return replace(recipe, cross=recipe._resolve_cross(own, cross))
-        if cross or recipe.params.get("axis") == "y":
+            return replace(chosen, cross=chosen._resolve_cross(own, cross))
+        if cross or chosen.params.get("axis") == "y":
             reason = f"{method.name} does not work axis by axis" if planar else "the array is linear"
             raise InputError(f"a parameter for the y axis has no use here: {reason}")
-        return recipe
+        return chosen
 
-    def _resolve_cross(self, own: Mapping[str, Value], given: dict[str, Value]) -> "Recipe":
+    def _resolve_cross(self, own: Mapping[str, Value], given: dict[str, Value]) -> "ResolvedMethod":
         """What is not given for the other axis follows this one."""
         level = given.pop("sidelobe_db", None)
         named = given.pop("method", None)
@@ -61,7 +61,7 @@ class Recipe:
         if not named and method.name in (self.method.name, self.params.get("taper")):
             inherited = set(method.params) & set(own) - (set() if level is None else solved)
             given = {name: own[name] for name in inherited} | given
-        return Recipe(method, method.resolve(given, level is not None), level)
+        return ResolvedMethod(method, method.resolve(given, level is not None), level)
 
     @property
     def steers(self) -> bool:

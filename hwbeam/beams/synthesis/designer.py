@@ -1,4 +1,4 @@
-"""From beam requests to a checked Design."""
+"""From beam requests to checked ideal beams."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, power, to_db
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.beams.synthesis.aiming import on_real_array, warn_if_level_missed
-from hwbeam.beams.synthesis.axes import Recipe, steered
+from hwbeam.beams.synthesis.axes import ResolvedMethod, steered
 from hwbeam.beams.synthesis.beam import Beam, Request
 from hwbeam.beams.synthesis.interference import Interference
 from hwbeam.beams.synthesis.masktable import MaskTable
@@ -34,7 +34,7 @@ _SUPERDIRECTIVE_Q = 4.0  # power in the weights over power radiated; about 1 for
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class IdealBeams:
     """Ideal beams for an array, and the requests that rebuild them."""
 
     array: Array
@@ -51,41 +51,41 @@ class Design:
         return np.array([beam.weights for beam in self.beams])
 
 
-def design_all(array: Array, specs: Sequence[BeamSpec]) -> Design:
+def design_all(array: Array, specs: Sequence[BeamSpec]) -> IdealBeams:
     _check_size(array, sum(len(spec.directions(array)) for spec in specs))
     beams: list[Beam] = []
     resolved = []
     for spec in specs:
         method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
         _check_inputs(spec, method)
-        recipe = Recipe.resolve(method, spec.params or {}, spec.level_db, array.planar)
+        chosen = ResolvedMethod.resolve(method, spec.params or {}, spec.level_db, array.planar)
         if array.band is None:
-            beams += _synthesize(array, spec, recipe, len(beams))
+            beams += _synthesize(array, spec, chosen, len(beams))
         else:
             from hwbeam.beams.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
 
-            narrowband = partial(_synthesize, recipe=recipe, beams_before=len(beams))
+            narrowband = partial(_synthesize, chosen=chosen, beams_before=len(beams))
             # A goal holds at one frequency, and taps are only rounded.
             beams += [replace(one, goal=None) for one in broadband_beams(array, method, spec, narrowband)]
-        resolved.append(spec.spelt_out(method.name, recipe.params, array))
+        resolved.append(spec.spelt_out(method.name, chosen.params, array))
     if array.band is None:
         _warn_of_grating_lobes(array, beams)
-    return Design(array, tuple(beams), tuple(resolved))
+    return IdealBeams(array, tuple(beams), tuple(resolved))
 
 
 def design_at_points(
     array: Array, frequency_hz: float | None, specs: Sequence[BeamSpec], points: Sequence[OperatingPoint]
-) -> Design:
+) -> IdealBeams:
     """The same requests at each point in turn. The ideal weights do not depend on the mode."""
     if len({point.frequency_hz for point in points}) > 1 and any(spec.covariance for spec in specs):
         raise InputError(f"a covariance holds at one frequency; give one {argument('frequency_hz')}")
-    by_frequency: dict[float | None, Design] = {}
+    by_frequency: dict[float | None, IdealBeams] = {}
     for hertz in dict.fromkeys(point.frequency_hz for point in points):
         by_frequency[hertz] = design_all(scaled_to(array, frequency_hz, hertz), specs)
         _check_size(array, len(by_frequency[hertz].beams) * len(points))
     placed = [(beam, point) for point in points for beam in by_frequency[point.frequency_hz].beams]
     beams, beam_points = zip(*placed, strict=True)
-    return Design(array, beams, by_frequency[points[0].frequency_hz].specs, beam_points, frequency_hz)
+    return IdealBeams(array, beams, by_frequency[points[0].frequency_hz].specs, beam_points, frequency_hz)
 
 
 def scaled_to(array: Array, from_hz: float | None, to_hz: float | None) -> Array:
@@ -98,21 +98,21 @@ def _check_size(array: Array, beams: int) -> None:
         raise InputError(f"{beams} beams are more than the limit of {limit} for {len(array)} elements")
 
 
-def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int) -> list[Beam]:
-    method = recipe.method
+def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_before: int) -> list[Beam]:
+    method = chosen.method
     request = Request(
         array,
-        sidelobe_db=recipe.sidelobe_db,
+        sidelobe_db=chosen.sidelobe_db,
         nulls=spec.nulls(array),
         mask=spec.mask.build() if isinstance(spec.mask, MaskTable) else None,
         weights=spec.given_weights(array),
         interference=_interference(array, spec),
     )
-    broadside = [] if recipe.steers else recipe.run(request)
+    broadside = [] if chosen.steers else chosen.run(request)
     directions = spec.directions(array)
     beams: list[Beam] = []
     for steer in directions:
-        made = [steered(beam, array, steer) for beam in broadside] or recipe.run(
+        made = [steered(beam, array, steer) for beam in broadside] or chosen.run(
             replace(request, steer=steer)
         )
         _check_size(array, beams_before + len(made) * len(directions))
@@ -120,7 +120,7 @@ def _synthesize(array: Array, spec: BeamSpec, recipe: Recipe, beams_before: int)
         beams += [
             _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
         ]
-    warn_if_level_missed(array, beams[0], method, recipe.sidelobe_db)
+    warn_if_level_missed(array, beams[0], method, chosen.sidelobe_db)
     return [replace(beam, name=beam.name or spec.name or method.name) for beam in beams]
 
 

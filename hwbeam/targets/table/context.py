@@ -9,7 +9,7 @@ import numpy as np
 
 from hwbeam.base.numeric import Ints, pairs
 from hwbeam.base.writing import MARK
-from hwbeam.beams.filters.fixed import Fir
+from hwbeam.beams.filters.fixed import FixedPointFir
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.channels import CodeField
 from hwbeam.hardware.datapath import DataPath
@@ -68,7 +68,7 @@ def operating_point_lines(table: Table) -> list[str]:
     return lines
 
 
-def fir_context(fir: Fir, datapath: DataPath, name: str) -> Context:
+def fir_context(fir: FixedPointFir, datapath: DataPath, name: str) -> Context:
     bands = ", ".join(
         f"{band.start:g} to {band.end:g} at {band.level:g} (weight {band.weight:g})" for band in fir.bands
     )

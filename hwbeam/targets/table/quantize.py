@@ -10,7 +10,7 @@ from hwbeam.base.tomlfile import dump_toml
 from hwbeam.beams.quantization.quantizer import QuantizerSpec, quantize_beams
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.beam import Beam
-from hwbeam.beams.synthesis.designer import Design
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.hardware.board import Board
 from hwbeam.targets.table.image import Origin, Table
 from hwbeam.targets.table.pointing import warn_if_mispointed
@@ -20,7 +20,7 @@ DESIGN_FORMAT_VERSION = 2
 
 def build_table(
     board: Board,
-    design: Design,
+    design: IdealBeams,
     spec: QuantizerSpec,
     workers: Workers = IN_PROCESS,
     progress: Progress = no_progress,
@@ -51,7 +51,7 @@ def build_table(
     return Table.for_board(board, np.array([beam.codes for beam in beams]), origin, design.points)
 
 
-def design_document(design: Design, spec: QuantizerSpec | None) -> dict[str, Any]:
+def design_document(design: IdealBeams, spec: QuantizerSpec | None) -> dict[str, Any]:
     """The part of a design file that does not name the board."""
     document: dict[str, Any] = {"format_version": DESIGN_FORMAT_VERSION}
     if spec is not None:

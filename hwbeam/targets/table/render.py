@@ -15,7 +15,7 @@ from hwbeam.base.resources import data_folder
 from hwbeam.base.templates import render
 from hwbeam.base.usertemplate import render_users
 from hwbeam.base.writing import write_files
-from hwbeam.beams.filters.fixed import Fir
+from hwbeam.beams.filters.fixed import FixedPointFir
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import DataPath, to_fixed
 from hwbeam.targets.table.context import Context, fir_context, operating_point_lines, table_context
@@ -80,7 +80,7 @@ class Output:
             files[f"{self.name}.hwbt"] = table.image
         return self._write(context, files)
 
-    def write_fir(self, fir: Fir, datapath: DataPath) -> list[Path]:
+    def write_fir(self, fir: FixedPointFir, datapath: DataPath) -> list[Path]:
         if "image" in self.formats:
             raise InputError("an image is a board's table; a filter alone has none")
         context = fir_context(fir, datapath, self.name)
