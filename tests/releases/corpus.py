@@ -3,7 +3,7 @@
 A file in ``corpus/`` holds cases. Each runs in an empty folder, with a simulated board of its own.
 
     == name                  starts a case
-    only PATH...             keeps only these parts of its commands' results
+    only PATH...             keeps only these parts of what its commands, and its calls of to_dict(), give
     file NAME                writes a file from the lines that follow, each after "| "
     $ hwbeam ...             runs a command, and keeps its status, its JSON and the files that it wrote
     >>> code                 runs Python, continued after "... ", and keeps the value of an expression
@@ -94,7 +94,11 @@ def run_case(case, folder):
             if step.startswith("$"):
                 result = compact(_run_command(step), work.parent, case.only)
             else:
-                result = compact(_run_python(step.removeprefix(">>> "), names), work.parent)
+                result = _run_python(step.removeprefix(">>> "), names)
+                is_document = step.endswith(".to_dict()") and "value" in result
+                if is_document:
+                    result["json"] = result.pop("value")
+                result = compact(result, work.parent, case.only if is_document else ())
             results.append(result)
     return results
 
@@ -104,6 +108,7 @@ def _alone_in(work):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("HWBEAM_")}
     for name in ("XDG_STATE_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "HWBEAM_CALIBRATIONS"):
         environment[name] = str(work.parent / name.lower())
+    environment["PATH"] = ""  # build then writes its project, and finds no toolchain to run
     thresholds = gc.get_threshold()  # the entry point sets its own
     with mock.patch.dict(os.environ, environment, clear=True), contextlib.chdir(work):
         try:

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 import pytest
 
-from tests.releases.corpus import HERE, RECORDED, read_corpus, read_recorded, run_case
+from tests.releases.corpus import CRASHED, HERE, RECORDED, read_corpus, read_recorded, run_case
 from tests.releases.results import differences
 
 CASES = read_corpus()
@@ -14,7 +14,9 @@ CORRECTIONS = tomllib.loads((HERE / "corrections.toml").read_text(encoding="utf-
 
 
 def is_promised(step, result):
-    return result["status"] <= 1 or step.endswith("# refused")
+    if step.endswith("# refused"):
+        return result["status"] != CRASHED
+    return result["status"] <= 1
 
 
 def changes(case, results, release):
