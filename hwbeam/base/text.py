@@ -15,6 +15,11 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 beam" or "3 beams"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def frequency_text(frequency_hz: float) -> str:
     unit, scale = next(
         pair for pair in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3), ("Hz", 0)) if frequency_hz >= pair[1]

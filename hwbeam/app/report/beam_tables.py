@@ -68,9 +68,10 @@ def _figures(beam: Document, stage: str) -> Document:
     # Cuts in u and v do not show a beam at the horizon, and elsewhere one pair of widths is enough.
     aim_deg = beam.get("steer_deg", [figures.get("peak_theta_deg", 0)])
     is_steep = isinstance(aim_deg, list) and aim_deg[0] > _STEEP_DEG
-    for key in (
-        ("hpbw_x_deg", "hpbw_y_deg", "bwnn_u", "bwnn_v") if is_steep else ("hpbw_theta_deg", "hpbw_phi_deg")
-    ):
+    hidden = ["hpbw_theta_deg", "hpbw_phi_deg"]
+    if is_steep:
+        hidden = ["hpbw_x_deg", "hpbw_y_deg", "bwnn_u", "bwnn_v"]
+    for key in hidden:
         figures.pop(key, None)
     return figures
 
@@ -154,7 +155,8 @@ def expectation_line(expected: Document) -> str:
 
 def weights_grid(beam: Document) -> Grid:
     stages = [stage for stage in ("ideal", "quantized") if stage in beam]
-    header, columns = ["element"], []
+    header = ["element"]
+    columns = []
     for stage in stages:
         weights = np.array(beam[stage]["weights"]) @ [1, 1j]
         scale = np.abs(weights).max() if stage == "ideal" else 1
@@ -163,9 +165,10 @@ def weights_grid(beam: Document) -> Grid:
             [number(x, ".2f") for x in to_db(weights / scale)],
             [number(x, ".1f") for x in np.angle(weights, deg=True)],
         ]
-    for name in beam["quantized"]["codes"][0] if "quantized" in beam and "band" not in beam else ():
-        header.append(name)
-        columns.append([str(code[name]) for code in beam["quantized"]["codes"]])
+    if "quantized" in beam and "band" not in beam:
+        for name in beam["quantized"]["codes"][0]:
+            header.append(name)
+            columns.append([str(code[name]) for code in beam["quantized"]["codes"]])
     return Grid(
         "Weights", header, [[str(index), *row] for index, row in enumerate(zip(*columns, strict=True))], 0
     )

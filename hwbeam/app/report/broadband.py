@@ -37,25 +37,26 @@ def band_grid(index: int, beam: Document) -> Grid:
             *(number(entry["metrics"].get(key), ".2f") for key, _ in columns),
         ]
         measured = entry.get("measured")
-        row += (
-            [number(measured["metrics"].get("hpbw_deg"), ".2f"), "pass" if measured["passed"] else "FAIL"]
-            if measured
-            else [""] * 2 * is_measured
-        )
+        if measured:
+            row.append(number(measured["metrics"].get("hpbw_deg"), ".2f"))
+            row.append("pass" if measured["passed"] else "FAIL")
+        elif is_measured:
+            row += ["", ""]
         rows.append(row)
+    title = f"Beam {index} across the band"
     spread = beam["band"]["hpbw_spread"]
-    title = f"Beam {index} across the band" + (
-        f": its width varies by {spread:.1%}" if spread is not None else ""
-    )
-    return Grid(
-        title,
-        ["frequency", *(label for _, label in columns), *["measured HPBW", "verdict"] * is_measured],
-        rows,
-    )
+    if spread is not None:
+        title += f": its width varies by {spread:.1%}"
+    header = ["frequency", *(label for _, label in columns)]
+    if is_measured:
+        header += ["measured HPBW", "verdict"]
+    return Grid(title, header, rows)
 
 
 def band_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
-    board, table, band = evaluation.board, evaluation.table, evaluation.array.band
+    board = evaluation.board
+    table = evaluation.table
+    band = evaluation.array.band
     assert board is not None and table is not None and band is not None
     frequencies = band.frequencies(32)
     boards = [board.at_frequency(hertz) for hertz in frequencies.tolist()]
@@ -63,11 +64,13 @@ def band_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam])
     panels = canvas.panels(-(-len(beams) // columns), columns, count=len(beams))
     for axes, beam in zip(panels, beams, strict=True):
         if is_seen_in_azimuth(replace(beam, measurement=None)):
-            reach, label = 180, f"phi at theta = {azimuth_cone_deg(beam):.4g} (degrees)"
+            reach = 180
+            label = f"phi at theta = {azimuth_cone_deg(beam):.4g} (degrees)"
             angles = np.linspace(-reach, reach, 361)
             directions = from_angles(np.radians(azimuth_cone_deg(beam)), np.radians(angles))
         else:
-            reach, label = 90, "angle from broadside (degrees)"
+            reach = 90
+            label = "angle from broadside (degrees)"
             angles = np.linspace(-reach, reach, 361)
             directions = from_angles(np.radians(angles), np.radians(cut_phi_deg(beam.array, beam)))
         codes = table.codes[beam.index]
@@ -89,7 +92,8 @@ def band_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam])
             ylabel=label,
             yticks=range(-reach, reach + 1, reach // 3),
         )
-        axes.set(title=f"beam {beam.index}" * (len(beams) > 1))
+        if len(beams) > 1:
+            axes.set(title=f"beam {beam.index}")
         axes.set_xticks(band.frequencies(1), [f"{hertz:.4g}" for hertz in band.frequencies(1)])
         axes.minorticks_off()
         axes.grid(False)

@@ -33,7 +33,7 @@ def _fpga_lines(build: Build) -> Iterator[str]:
     counts = [
         f"{used[key]} of {used[f'{key}_available']} {name}"
         if f"{key}_available" in used
-        else f"{used[key]} {name.removesuffix('s' * (used[key] == 1))}"
+        else f"{used[key]} {name.removesuffix('s') if used[key] == 1 else name}"
         for key, name in _RESOURCES.items()
         if key in used
     ]
@@ -44,7 +44,9 @@ def _fpga_lines(build: Build) -> Iterator[str]:
             f", and {control / 1e6:.1f} MHz for the registers" if control else ""
         )
     if "sample_rate_hz" in used:
-        rate, clocks, latency = used["sample_rate_hz"], used["clocks_per_sample"], used["latency_clocks"]
+        rate = used["sample_rate_hz"]
+        clocks = used["clocks_per_sample"]
+        latency = used["latency_clocks"]
         yield (
             f"Sample rate at {used['clock_hz'] / 1e6:g} MHz: "
             + (f"{rate / 1e6:.4g} million" if rate >= 1e6 else f"{rate}")

@@ -32,7 +32,7 @@ def board_details(board: Board, path: object) -> list[Block]:
     for group in board.bus.groups:
         last = group.first_line + group.lines - 1
         span = f"lines {group.first_line} to {last}" if group.lines > 1 else f"line {last}"
-        packing = f", {group.elements_per_word} elements per word" * (group.elements_per_word > 1)
+        packing = f", {group.elements_per_word} elements per word" if group.elements_per_word > 1 else ""
         lines.append(
             f"Bus, {span}: {group.kind}, {group.word_bits} bits per element{packing}; "
             f"wiring {_listed(group.wiring)}"
@@ -59,7 +59,9 @@ def board_details(board: Board, path: object) -> list[Block]:
 
 
 def _transmit_lines(board: Board) -> list[str]:
-    chip, spec, amplifiers = board.chip, board.bus_spec, board.bus.amplifiers
+    chip = board.chip
+    spec = board.bus_spec
+    amplifiers = board.bus.amplifiers
     if chip is None:
         return []
     lines = (

@@ -9,6 +9,7 @@ from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block, Grid, angle_text, number
 from hwbeam.base.numeric import Floats, to_db
+from hwbeam.base.text import counted
 
 _GAIN_LABEL = "gain (dB of full)"
 _LINE_POINTS = 2001
@@ -20,7 +21,7 @@ def coverage_blocks(coverage: Document) -> list[Block]:
     blocks: list[Block] = [
         Grid(
             f"Coverage of {_cover_text(coverage)}, over solid angle",
-            ["", *(name.removeprefix("p") + "%" * name.startswith("p") for name in figures)],
+            ["", *(f"{name[1:]}%" if name.startswith("p") else name for name in figures)],
             [["best beam's gain (dB of full)", *(number(value, ".2f") for value in figures.values())]],
         )
     ]
@@ -34,7 +35,7 @@ def coverage_blocks(coverage: Document) -> list[Block]:
 
 def scan_loss_line(coverage: Document) -> str:
     return (
-        f"With {coverage['beams']} beam{'s' * (coverage['beams'] > 1)}, the scan loss is at most "
+        f"With {counted(coverage['beams'], 'beam')}, the scan loss is at most "
         f"{coverage['max_scan_loss_db']:.2f} dB, at {angle_text(coverage['max_scan_loss_at_deg'])} deg."
     )
 
@@ -59,10 +60,12 @@ def draw_coverage(canvas: Canvas, coverage: Coverage, document: Document) -> Non
 
 
 def _draw_line(canvas: Canvas, axes: Any, coverage: Coverage) -> None:
-    theta, phi = np.linspace(-np.pi / 2, np.pi / 2, _LINE_POINTS), np.zeros(_LINE_POINTS)
+    theta = np.linspace(-np.pi / 2, np.pi / 2, _LINE_POINTS)
+    phi = np.zeros(_LINE_POINTS)
     degrees = np.degrees(theta)
-    for beam in coverage.narrow if len(coverage.narrow) <= _MOST_DRAWN_BEAMS else ():
-        axes.plot(degrees, _db(coverage.envelope([beam], theta, phi).gain), color="0.7", linewidth=0.5)
+    if len(coverage.narrow) <= _MOST_DRAWN_BEAMS:
+        for beam in coverage.narrow:
+            axes.plot(degrees, _db(coverage.envelope([beam], theta, phi).gain), color="0.7", linewidth=0.5)
     for beam in coverage.wide:
         axes.plot(degrees, _db(coverage.envelope([beam], theta, phi).gain), color="C1", linewidth=1)
     found = coverage.envelope(coverage.narrow, theta, phi)
@@ -76,7 +79,9 @@ def _draw_line(canvas: Canvas, axes: Any, coverage: Coverage) -> None:
 
 def _draw_map(canvas: Canvas, axes: Any, coverage: Coverage) -> None:
     theta, phi, _ = coverage.region.samples
-    x, y, level = np.degrees(theta) * np.cos(phi), np.degrees(theta) * np.sin(phi), _db(coverage.sampled.gain)
+    x = np.degrees(theta) * np.cos(phi)
+    y = np.degrees(theta) * np.sin(phi)
+    level = _db(coverage.sampled.gain)
     size = 1e5 / len(x)  # square points: neighbouring dots just overlap
     image = axes.scatter(
         x, y, size, level, vmin=max(level.min(), level.max() - 15), linewidths=0, rasterized=True

@@ -53,8 +53,10 @@ def weights_by_stage(beam: EvaluatedBeam) -> dict[str, Complexes]:
 def curves(array: Array, beam: EvaluatedBeam) -> list[Curve]:
     phi = np.radians(cut_phi_deg(array, beam))
     count = max(4001, 32 * round(max(array.aperture_wl)) + 1)
-    sines, step = np.linspace(-1, 1, count), 2 / (count - 1)
-    along_u, along_v = float(np.cos(phi)), float(np.sin(phi))
+    sines = np.linspace(-1, 1, count)
+    step = 2 / (count - 1)
+    along_u = float(np.cos(phi))
+    along_v = float(np.sin(phi))
     is_cut = not array.planar or (beam.measurement is not None and not beam.measurement.scan.array.planar)
     found = []
     for stage, weights in weights_by_stage(beam).items():
@@ -69,7 +71,8 @@ def curves(array: Array, beam: EvaluatedBeam) -> list[Curve]:
             )
         )
     if beam.measurement is not None:
-        scan, band = beam.measurement.scan, beam.measurement.band_db
+        scan = beam.measurement.scan
+        band = beam.measurement.band_db
         if not scan.array.planar:
             return [*found, Curve("measured", scan.u, beam.measurement.level_db, band)]
         along = scan.u * np.cos(phi) + scan.v * np.sin(phi)
@@ -100,7 +103,8 @@ def is_seen_in_azimuth(beam: EvaluatedBeam) -> bool:
 
 def azimuth_curves(beam: EvaluatedBeam) -> tuple[float, list[Curve]]:
     """The cut around the z axis, and its theta."""
-    array, theta_deg = beam.array, azimuth_cone_deg(beam)
+    array = beam.array
+    theta_deg = azimuth_cone_deg(beam)
     phi_deg = np.linspace(-180, 180, max(1441, 96 * round(max(array.aperture_wl)) + 1))
     directions = from_angles(np.radians(theta_deg), np.radians(phi_deg))
     sines = np.hypot(directions[:, 0], directions[:, 1])

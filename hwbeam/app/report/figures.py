@@ -31,7 +31,8 @@ class Canvas:
     """A whole figure, or the place that a user's axes take in theirs. A plot asks it once for its panels."""
 
     def __init__(self, figure: Any, given_axes: Any = None) -> None:
-        self.figure, self._given = figure, given_axes
+        self.figure = figure
+        self._given = given_axes
         self.axes: list[Any] = []
 
     def panels(
@@ -45,7 +46,8 @@ class Canvas:
         projection: str | None = None,
     ) -> list[Any]:
         """Row by row. A user's axes become the first panel, and share their place with the others."""
-        given, count = self._given, count or rows * columns
+        given = self._given
+        count = count or rows * columns
         if given is None:
             if inches is not None:
                 self.figure.set_size_inches(*inches)
@@ -59,7 +61,7 @@ class Canvas:
                 )
             cells = given.get_subplotspec().subgridspec(rows, columns, height_ratios=height_ratios)
             given.set_subplotspec(cells[0])
-        self.axes = [given] * (given is not None)
+        self.axes = [] if given is None else [given]
         self.axes += [
             self.figure.add_subplot(cells[index], projection=projection)
             for index in range(len(self.axes), count)

@@ -14,7 +14,7 @@ from hwbeam.beams.filters.response import response
 
 
 def heading_line(fir: FixedPointFir) -> str:
-    gain = f", gain {fir.gain:.4g}" * (fir.gain != 1)
+    gain = f", gain {fir.gain:.4g}" if fir.gain != 1 else ""
     return (
         f"{fir.title}: {len(fir.taps)} taps of {fir.bits} bits over 2^{fir.frac_bits}, {fir.origin}, "
         f"quantizer {fir.quantizer}{gain}"
@@ -22,7 +22,8 @@ def heading_line(fir: FixedPointFir) -> str:
 
 
 def bands_grid(fir: FixedPointFir) -> Grid:
-    scale, unit = _nyquist(fir), "Hz" if fir.sample_rate_hz else "pi"
+    scale = _nyquist(fir)
+    unit = "Hz" if fir.sample_rate_hz else "pi"
     errors = [fir.band_errors(taps) for taps in _stages(fir).values()]
     rows = [
         [
@@ -33,7 +34,9 @@ def bands_grid(fir: FixedPointFir) -> Grid:
         ]
         for band, *some in zip(fir.bands, *errors, strict=True)
     ]
-    title = "Largest error in each band" + " (relative, in a passband)" * (fir.type == "differentiator")
+    title = "Largest error in each band"
+    if fir.type == "differentiator":
+        title += " (relative, in a passband)"
     return Grid(title, [f"band ({unit})", "level", "weight", *_stages(fir)], rows)
 
 
@@ -47,19 +50,20 @@ def summary(fir: FixedPointFir, document: Document) -> list[Block]:
         )
     else:
         error_line = "The taps are exact in this format."
-    return [
-        heading_line(fir),
-        "",
-        *([bands_grid(fir)] if fir.bands else []),
-        f"Taps: {' '.join(map(str, document['taps']))}",
-        error_line,
-        datapath_line(document["datapath"]),
-        *[f"Wrote {', '.join(document['files'])}"] * bool(document["files"]),
-    ]
+    blocks: list[Block] = [heading_line(fir), ""]
+    if fir.bands:
+        blocks.append(bands_grid(fir))
+    blocks.append(f"Taps: {' '.join(map(str, document['taps']))}")
+    blocks.append(error_line)
+    blocks.append(datapath_line(document["datapath"]))
+    if document["files"]:
+        blocks.append(f"Wrote {', '.join(document['files'])}")
+    return blocks
 
 
 def draw(canvas: Canvas, fir: FixedPointFir) -> None:
-    scale, frequencies = _nyquist(fir), np.linspace(0, 1, max(2001, 8 * len(fir.taps)))
+    scale = _nyquist(fir)
+    frequencies = np.linspace(0, 1, max(2001, 8 * len(fir.taps)))
     styles: dict[str, dict[str, Any]] = {
         "ideal": {"color": "0.45", "linestyle": "--", "linewidth": 1},
         "rounded": {"color": "C1", "linewidth": 1},

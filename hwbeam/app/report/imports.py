@@ -20,7 +20,8 @@ def draw_states(canvas: Canvas, part: Part) -> None:
 
 
 def draw_element_patterns(canvas: Canvas, patterns: ElementPatterns) -> None:
-    (axes,), level_db = canvas.panels(), to_db(patterns.fields)
+    (axes,) = canvas.panels()
+    level_db = to_db(patterns.fields)
     for element, column in enumerate((level_db - level_db.max()).T):
         axes.plot(patterns.angles_deg, column.clip(-_RANGE_DB), linewidth=1, label=f"element {element}")
     axes.set(xlabel="angle from broadside (degrees)", ylabel="level (dB)")

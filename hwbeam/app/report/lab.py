@@ -12,7 +12,7 @@ from hwbeam.app.report.record import unit_record
 from hwbeam.app.report.summary import bench_line, port_line
 from hwbeam.app.report.verdict import simulation_caveat
 from hwbeam.base.operating import OperatingPoint
-from hwbeam.base.text import frequency_text
+from hwbeam.base.text import counted, frequency_text
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import unwrapped_phases_rad
@@ -31,16 +31,17 @@ _FAULTS = {
 
 
 def calibration_heading(document: Document) -> list[str]:
-    resumed = f", {document['resumed_readings']} of them from an interrupted run" * bool(
-        document["resumed_readings"]
-    )
+    resumed = ""
+    if document["resumed_readings"]:
+        resumed = f", {document['resumed_readings']} of them from an interrupted run"
     frequency = f" at {frequency_text(document['frequency_hz'])}" if document["frequency_hz"] else ""
-    frequency += ", on transmit" * (document["mode"] == "tx")
-    frequency += (
-        f", and {len(document['other_points'])} more operating points"
-        if len(document["other_points"]) > 1
-        else ", and one more operating point" * len(document["other_points"])
-    )
+    if document["mode"] == "tx":
+        frequency += ", on transmit"
+    other_points = len(document["other_points"])
+    if other_points == 1:
+        frequency += ", and one more operating point"
+    elif other_points > 1:
+        frequency += f", and {other_points} more operating points"
     return [
         f"Board {document['board']}{frequency}",
         port_line(document),
@@ -72,7 +73,8 @@ def calibration_grids(calibration: Calibration) -> list[Grid]:
 
 
 def _channel_grid(calibration: Calibration, point: OperatingPoint) -> Grid:
-    errors, unknown = calibration.errors_at(point), [None] * len(calibration.gain_db)
+    errors = calibration.errors_at(point)
+    unknown = [None] * len(calibration.gain_db)
     header = ["element", "gain (dB)", "+-", "phase (deg)", "+-"]
     columns = [
         (errors.gain_db, ".2f"),
@@ -81,7 +83,8 @@ def _channel_grid(calibration: Calibration, point: OperatingPoint) -> Grid:
         (errors.phase_uncertainty_deg or unknown, ".1f"),
     ]
     if delays_ps := calibration.delays_ps(point.mode):
-        header, columns = [*header, "delay (ps)"], [*columns, (delays_ps, ".1f")]
+        header = [*header, "delay (ps)"]
+        columns = [*columns, (delays_ps, ".1f")]
     rows = [
         [
             str(element),
@@ -92,9 +95,10 @@ def _channel_grid(calibration: Calibration, point: OperatingPoint) -> Grid:
         ]
         for element in range(len(calibration.gain_db))
     ]
-    return Grid(
-        "Each channel's error" + f", {errors.point}" * bool(calibration.other_points), header, rows, 0
-    )
+    title = "Each channel's error"
+    if calibration.other_points:
+        title += f", {errors.point}"
+    return Grid(title, header, rows, 0)
 
 
 def calibration_notes(document: Document) -> list[str]:
@@ -124,7 +128,7 @@ def calibration_summary(calibration: Calibration, document: Document) -> list[Bl
     places = [place for place in (document["file"], document.get("copy")) if place]
     saved = f"Saved as {', and as '.join(places)}" if places else "Not saved"
     if "port" not in document:  # it was imported
-        use = f"; flash uses it on unit {calibration.serial}" * bool(document["file"])
+        use = f"; flash uses it on unit {calibration.serial}" if document["file"] else ""
         notes = calibration_notes(document) if document["misfit"] is not None else []
         return [*calibration_grids(calibration), *notes, saved + use]
     return [
@@ -138,7 +142,8 @@ def calibration_summary(calibration: Calibration, document: Document) -> list[Bl
 
 
 def calibration_verdict(document: Document) -> str:
-    where, use = simulation_caveat(document), ", which flash now uses" * bool(document["file"])
+    where = simulation_caveat(document)
+    use = ", which flash now uses" if document["file"] else ""
     return f"PASS{where}: unit {document['serial']} has calibration {document['id']}{use}."
 
 
@@ -155,7 +160,8 @@ def calibration_page(board: Board, calibration: Calibration, document: Document)
         "Each channel's measured error, with one standard deviation.",
         draw_to_bytes(lambda canvas: draw_calibration(canvas, board, calibration), "svg"),
     )
-    title, grids = f"hwbeam calibrate: {board.name}", calibration_grids(calibration)
+    title = f"hwbeam calibrate: {board.name}"
+    grids = calibration_grids(calibration)
     return Page(
         title, calibration_verdict(document), True, [picture], grids, calibration_notes(document), record
     )
@@ -201,7 +207,7 @@ def draw_calibration(canvas: Canvas, board: Board, calibration: Calibration) -> 
         ):
             axes.plot((np.array(measured) - nominal)[live, : part.listed].T, linewidth=0.7)
         panels[1, column].set_xlabel(f"{part.field_names[0]} code, by element")
-    simulated = ", SIMULATED board" * calibration.simulated
+    simulated = ", SIMULATED board" if calibration.simulated else ""
     canvas.title(f"{calibration.board}, unit {calibration.serial}{simulated}")
 
 
@@ -226,15 +232,17 @@ def diagnosis_summary(document: Document) -> list[Block]:
 
 
 def diagnosis_verdict(document: Document) -> str:
-    where, count = simulation_caveat(document), len(document["faults"])
-    return (
-        f"FAIL{where}: {count} fault{'s' * (count > 1)} found." if count else f"PASS{where}: no fault found."
-    )
+    where = simulation_caveat(document)
+    count = len(document["faults"])
+    if count:
+        return f"FAIL{where}: {counted(count, 'fault')} found."
+    return f"PASS{where}: no fault found."
 
 
 def draw_faults(canvas: Canvas, board: Board, document: Document) -> None:
     """The layout, with each faulty element marked."""
-    (axes,), (x, y) = canvas.panels(), board.array.positions_wl.T[:2]
+    (axes,) = canvas.panels()
+    x, y = board.array.positions_wl.T[:2]
     axes.plot(x, y, "o", color="0.75", label="element")
     for index, kind in enumerate(dict.fromkeys(fault["kind"] for fault in document["faults"])):
         elements = [one for fault in document["faults"] if fault["kind"] == kind for one in fault["elements"]]

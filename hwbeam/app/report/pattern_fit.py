@@ -24,7 +24,8 @@ def fit_summary(calibration: Calibration, document: Document) -> list[Block]:
         [str(index), *(number(one[f"{kind}_error_percent"], ".2f") for kind in ("nominal", "fitted"))]
         for index, one in enumerate(document["patterns"])
     ]
-    left_out, coupling_db = document["held_out"], document["coupling_db"]
+    left_out = document["held_out"]
+    coupling_db = document["coupling_db"]
     blocks: list[Block] = [
         Grid("Rms error of the prediction (% of the peak)", ["pattern", "nominal", "fitted"], rows, 0),
         *calibration_grids(calibration),
@@ -36,7 +37,7 @@ def fit_summary(calibration: Calibration, document: Document) -> list[Block]:
         "which a calibration does not hold.",
     ]
     if places := [place for place in (document["file"], document["copy"]) if place]:
-        use = f"; flash uses it on unit {calibration.serial}" * bool(document["file"])
+        use = f"; flash uses it on unit {calibration.serial}" if document["file"] else ""
         blocks.append(f"Saved as {', and as '.join(places)}{use}")
     if document["patterns_file"]:
         blocks.append(f"Wrote {document['patterns_file']}: the element patterns, to design with")

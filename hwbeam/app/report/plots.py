@@ -37,9 +37,12 @@ def draw(canvas: Canvas, evaluation: Evaluation, kind: str | None) -> None:
     chosen = np.unique(np.linspace(0, len(every) - 1, min(len(every), limit)).round().astype(int))
     DRAWINGS[kind](canvas, evaluation, [every[index] for index in chosen])
     title = [evaluation.board.name if evaluation.board else f"{len(evaluation.array)} elements"]
-    title += [beam_label(evaluation, every[0])] if len(every) == 1 else []
-    title += [f"{len(chosen)} of {len(every)} beams"] if len(chosen) < len(every) else []
-    title += ["SIMULATED board"] if evaluation.verdict and evaluation.verdict.simulated else []
+    if len(every) == 1:
+        title.append(beam_label(evaluation, every[0]))
+    if len(chosen) < len(every):
+        title.append(f"{len(chosen)} of {len(every)} beams")
+    if evaluation.verdict and evaluation.verdict.simulated:
+        title.append("SIMULATED board")
     canvas.title(", ".join(title))
 
 
@@ -86,13 +89,12 @@ def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam],
         if beam.ideal is not None and not array.planar and index == 0:
             _draw_intent(axes, beam.array, beam, place, floor)
     cuts = {cut_phi_deg(beam.array, beam) for beam in beams}
-    where = (
-        ""
-        if not array.planar
-        else f", cut at phi = {cuts.pop():g}\N{DEGREE SIGN}"
-        if len(cuts) == 1
-        else ", cut through each beam"
-    )
+    if not array.planar:
+        where = ""
+    elif len(cuts) == 1:
+        where = f", cut at phi = {cuts.pop():g}\N{DEGREE SIGN}"
+    else:
+        where = ", cut through each beam"
     axes.set_ylim(floor, 3)
     if against == "polar":
         axes.set_yticks(np.arange(0, floor - 1, -20))
@@ -159,7 +161,8 @@ def _weights(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam])
 
 def _zeros(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
     array = beams[0].array
-    (axes,), reach = canvas.panels(inches=(8, 5.5)), 1.2
+    (axes,) = canvas.panels(inches=(8, 5.5))
+    reach = 1.2
     for index, beam in enumerate(beams):
         for stage, weights in weights_by_stage(beam).items():
             zeros = pattern_zeros(beam.array, weights)

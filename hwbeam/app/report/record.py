@@ -48,7 +48,8 @@ def unit_record(document: Document) -> list[tuple[str, str]]:
 
 def _pictures(evaluation: Evaluation, document: Document, plot_kind: str | None) -> list[Picture]:
     """An overview where one cut is not the whole story, then single beams, preferring failed ones."""
-    beams, array = evaluation.beams, evaluation.array
+    beams = evaluation.beams
+    array = evaluation.array
     pictures = []
     if plot_kind not in (None, "angle") or len(beams) > 1 or array.planar or array.band:
         pictures.append(Picture("Overview.", _svg(evaluation, plot_kind)))
@@ -58,11 +59,11 @@ def _pictures(evaluation: Evaluation, document: Document, plot_kind: str | None)
         key=lambda pair: (pair[1].get("measured", {}).get("passed", True), pair[0].measurement is None),
     )
     for beam, entry in sorted(ranked[:_MOST_BEAM_PICTURES], key=lambda pair: pair[0].index):
-        band = " The shaded band is what the board's tolerances let pass." * bool(
-            evaluation.board or beam.measurement
-        )
-        kept = " A board keeps only a hash of its design, so the ideal is not shown." * (beam.ideal is None)
-        caption = f"{beam_tables.beam_title(beam.index, entry)}.{band}{kept}"
+        caption = f"{beam_tables.beam_title(beam.index, entry)}."
+        if evaluation.board or beam.measurement:
+            caption += " The shaded band is what the board's tolerances let pass."
+        if beam.ideal is None:
+            caption += " A board keeps only a hash of its design, so the ideal is not shown."
         pictures.append(Picture(caption, _svg(evaluation.only(beams.index(beam)), "angle")))
     return pictures
 
@@ -72,13 +73,14 @@ def _svg(evaluation: Evaluation, kind: str | None) -> bytes:
 
 
 def _codes(evaluation: Evaluation, document: Document) -> Grid:
-    table, beams = evaluation.table, evaluation.beams
+    table = evaluation.table
+    beams = evaluation.beams
     if table is None or (len(beams) == 1 and not evaluation.array.band):
         return replace(
             beam_tables.weights_grid(document["beams"][0]), title="Codes" if table else "Weights of beam 0"
         )
     shown = beams[: max(1, _MOST_CODES // table.codes[0].size)]
-    title = "Codes" + f" of the first {len(shown)} beams" * (len(shown) < len(beams))
+    title = f"Codes of the first {len(shown)} beams" if len(shown) < len(beams) else "Codes"
     if evaluation.array.band:
         rows = [
             [str(beam.index), str(element), " ".join(map(str, taps))]

@@ -15,7 +15,9 @@ def beam_label(evaluation: Evaluation, beam: EvaluatedBeam) -> str:
     points = set(evaluation.points)
     if beam.point.frequency_hz and len({point.frequency_hz for point in points}) > 1:
         parts.append(frequency_text(beam.point.frequency_hz))
-    return ", ".join(parts + [beam.point.mode] * (len({point.mode for point in points}) > 1))
+    if len({point.mode for point in points}) > 1:
+        parts.append(beam.point.mode)
+    return ", ".join(parts)
 
 
 def series_style(

@@ -6,7 +6,8 @@ from hwbeam.app.job.evaluation import EvaluatedBeam
 from hwbeam.app.report.curves import Curve, azimuth_curves, curves, cut_phi_deg, floor_db, is_seen_in_azimuth
 from hwbeam.array.directions import takes_two_angles
 
-_SKETCH_COLUMNS, _SKETCH_ROWS = 61, 11
+_SKETCH_COLUMNS = 61
+_SKETCH_ROWS = 11
 MARKS = {"ideal": ".", "predicted": "-", "measured": "o"}
 
 
@@ -14,10 +15,12 @@ def beam_sketch(beam: EvaluatedBeam) -> list[str]:
     """A title with the legend, and the cut that shows the beam."""
     if is_seen_in_azimuth(beam):
         theta_deg, found = azimuth_curves(beam)
-        cut, reach_deg = f", against phi at theta = {round(theta_deg, 3):g}", 180
+        cut = f", against phi at theta = {round(theta_deg, 3):g}"
+        reach_deg = 180
     else:
-        found, reach_deg = curves(beam.array, beam), 90
-        cut = f", cut at phi = {cut_phi_deg(beam.array, beam):g}" * takes_two_angles(beam.array)
+        found = curves(beam.array, beam)
+        reach_deg = 90
+        cut = f", cut at phi = {cut_phi_deg(beam.array, beam):g}" if takes_two_angles(beam.array) else ""
     legend = "  ".join(f"{MARKS[curve.stage]} {curve.stage}" for curve in found)
     return [f"Beam {beam.index}{cut}:  {legend}", *sketch(found, reach_deg)]
 

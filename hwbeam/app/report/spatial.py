@@ -31,7 +31,8 @@ def uv_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
     maps = []
     for beam in beams:
         stages = weights_by_stage(beam)
-        for stage in stages if len(beams) == 1 else list(stages)[-1:]:
+        shown = list(stages) if len(beams) == 1 else list(stages)[-1:]
+        for stage in shown:
             level = np.abs(grid.field(beam.array, stages[stage]))
             title = stage if len(beams) == 1 else f"{beam_label(evaluation, beam)}, {stage}"
             maps.append((title, grid.to_grid(to_db(level / level.max()), np.nan)))
@@ -40,7 +41,7 @@ def uv_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
     measurement = beams[0].measurement
     if measurement is not None and len(beams) == 1 and len(measurement.scan.cells) > 1:
         maps.append(("measured", _measured_map(grid, measurement.scan.cells, measurement.level_db)))
-    count = len(maps) + 2 * (len(beams) == 1)
+    count = len(maps) + 2 if len(beams) == 1 else len(maps)
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
     panels = canvas.panels(rows, columns, count=count, inches=(3.8 * columns + 1.6, 3.6 * rows + 0.7))
@@ -77,7 +78,8 @@ def _measured_map(grid: DirectionGrid, cells: Bools, level_db: Floats) -> Floats
 def _cuts_through_peak(
     panels: list[Any], maps: list[Any], evaluation: Evaluation, beam: EvaluatedBeam, floor: float
 ) -> None:
-    array, stages = beam.array, weights_by_stage(beam)
+    array = beam.array
+    stages = weights_by_stage(beam)
     near = beam.ideal.steer if beam.ideal else BROADSIDE
     peaks = {stage: find_peak(array, weights, near) for stage, weights in stages.items()}
     last = list(stages)[-1]
@@ -93,8 +95,9 @@ def _cuts_through_peak(
                 axes.plot(places, cross_db.clip(floor - 1), ":", color="C2", label="cross-polar")
         axes.set(xlabel=label, ylabel="level (dB)", ylim=(floor, 3), xlim=(places[0], places[-1]))
         axes.legend(loc="upper left", fontsize="x-small")
-        for one in maps if not _is_steep(array, peak) else ():
-            one.plot(directions[:, 0], directions[:, 1], color="white", linewidth=0.6, linestyle=":")
+        if not _is_steep(array, peak):
+            for one in maps:
+                one.plot(directions[:, 0], directions[:, 1], color="white", linewidth=0.6, linestyle=":")
 
 
 def _is_steep(array: Array, peak: Direction) -> bool:
@@ -161,7 +164,7 @@ def surface(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) 
         axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(low, 1), xlabel="x", ylabel="y", zlabel="z")
         axes.set(xticklabels=[], yticklabels=[], zticklabels=[])
         axes.set_box_aspect((2, 2, 1 - low))
-        axes.set_title(beam_label(evaluation, beam) * (len(beams) > 1), fontsize="small")
+        axes.set_title(beam_label(evaluation, beam) if len(beams) > 1 else "", fontsize="small")
     canvas.colorbar(scale, "level (dB)", shrink=0.7)
 
 
@@ -180,16 +183,18 @@ def layout(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
     )
     for row, beam in enumerate(beams):
         weights = beam.weights if beam.gains is not None else beam.weights / np.abs(beam.weights).max()
-        on, level_db = weights != 0, to_db(weights)
+        on = weights != 0
+        level_db = to_db(weights)
         lowest_db = float(np.clip(np.floor(level_db[on].min(initial=0)), -40, -3))
-        name = f"{beam_label(evaluation, beam)}: " * (len(beams) > 1)
+        name = f"{beam_label(evaluation, beam)}: " if len(beams) > 1 else ""
         views: list[tuple[str, Floats, dict[str, Any]]] = [
             ("gain (dB)", level_db, {"vmin": lowest_db, "vmax": 0}),
             ("phase (degrees)", np.angle(weights, deg=True), {"vmin": -180, "vmax": 180, "cmap": "twilight"}),
         ]
         for axes, (label, values, style) in zip(panels[2 * row : 2 * row + 2], views, strict=True):
             dots = _elements(axes, beam.array, on, values, style)
-            axes.set_title(name + label + "; x: off or dead" * (not on.all()), fontsize="medium")
+            note = "" if on.all() else "; x: off or dead"
+            axes.set_title(name + label + note, fontsize="medium")
             canvas.figure.colorbar(dots, ax=axes, shrink=0.8, pad=0.12 if is_solid else 0.03)
 
 
@@ -197,7 +202,7 @@ def _elements(axes: Any, array: Array, on: Bools, values: Floats, style: dict[st
     places = array.positions_wl
     across = len(array) if array.extent_wl[1] == 0 and not array.has_depth else math.sqrt(len(array))
     size = float(np.clip((110 if array.has_depth else 190) / across, 1, 19)) ** 2
-    outline = {"edgecolors": "0.3", "linewidths": 0.4 * (size > 30)} | (
+    outline = {"edgecolors": "0.3", "linewidths": 0.4 if size > 30 else 0.0} | (
         {"depthshade": False} if array.has_depth else {}
     )
     dots = axes.scatter(*places[on].T, c=values[on], s=size, **outline, **style)
@@ -212,7 +217,9 @@ def _elements(axes: Any, array: Array, on: Bools, values: Floats, style: dict[st
         return dots
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1)
-    for number, place in enumerate(places if len(array) <= _MAX_NUMBERED_ELEMENTS else ()):
+    if len(array) > _MAX_NUMBERED_ELEMENTS:
+        return dots
+    for number, place in enumerate(places):
         offset = (0, math.sqrt(size) / 2 + 1)
         axes.annotate(str(number), place, xytext=offset, textcoords="offset points", ha="center", fontsize=6)
     return dots

@@ -9,7 +9,7 @@ from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas, draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid, VerdictLine, angle_text, number
 from hwbeam.app.report.page import Page, Picture
-from hwbeam.base.text import frequency_text, printable
+from hwbeam.base.text import counted, frequency_text, printable
 from hwbeam.beams.studies.sweep import HARDWARE_KEYS
 
 _AXES = {
@@ -44,7 +44,8 @@ def _varying(cases: Sequence[Document]) -> list[str]:
 
 
 def heading_lines(document: Document) -> list[str]:
-    cases, errors = document["cases"], document["errors"]
+    cases = document["cases"]
+    errors = document["errors"]
     varying = _varying(cases)
     fixed = [
         f"{label} {_text(key, cases[0][key])}"
@@ -54,7 +55,7 @@ def heading_lines(document: Document) -> list[str]:
     if "frequency_hz" in varying:
         fixed.append(f"designed at {frequency_text(document['design_frequency_hz'])}")
     return [
-        f"Study: {len(cases)} case{'s' * (len(cases) > 1)} of {cases[0]['trials']} trials, "
+        f"Study: {counted(len(cases), 'case')} of {cases[0]['trials']} trials, "
         f"seed {document['seed']}; {', '.join(fixed)}",
         f"Errors (rms): {errors['gain_error_db']:.3g} dB, {errors['phase_error_deg']:.3g} deg, "
         f"{errors['position_error_wl']:g} wavelengths; failure rate {errors['failure_rate']:g}",
@@ -103,7 +104,8 @@ def grids(document: Document) -> list[Grid]:
 
 
 def answer_line(document: Document) -> str:
-    requirement, fewest = document["requirement"], document["fewest_bits"]
+    requirement = document["requirement"]
+    fewest = document["fewest_bits"]
     wanted = f"{requirement['peak_sidelobe_db']:g} dB on {100 * requirement['yield']:g}% of boards"
     if fewest is None:
         return f"FAIL: none of the hardware tried meets {wanted}."
@@ -120,12 +122,12 @@ def summary(document: Document) -> list[Block]:
 
 
 def page(document: Document) -> Page:
-    judged = "passed" in document
-    verdict = (
-        "PASS: " * document["passed"] + answer_line(document)
-        if judged
-        else "STUDY ONLY: no requirement was given, so nothing is judged."
-    )
+    if "passed" not in document:
+        verdict = "STUDY ONLY: no requirement was given, so nothing is judged."
+    elif document["passed"]:
+        verdict = f"PASS: {answer_line(document)}"
+    else:
+        verdict = answer_line(document)
     record = [(label, text) for label, _, text in (line.partition(": ") for line in heading_lines(document))]
     record += [
         ("Calibration", (document["calibration"] or {}).get("id", "None")),
@@ -150,9 +152,9 @@ def draw(canvas: Canvas, document: Document) -> None:
             for key in others
         )
         lines.setdefault(printable(label).lstrip("_") or "median", []).append(case)
-    panels = [key for key in _PANELS if any(case[key] for case in cases)] + ["yield"] * (
-        "requirement" in document
-    )
+    panels = [key for key in _PANELS if any(case[key] for case in cases)]
+    if "requirement" in document:
+        panels.append("yield")
     columns = 2 if len(panels) <= 4 else 3
     every = canvas.panels(2, columns, count=len(panels), inches=(4.2 * columns + 2, 6.5))
     for axes, key in zip(every, panels, strict=True):

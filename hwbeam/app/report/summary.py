@@ -6,14 +6,17 @@ from hwbeam.app.job.evaluation import Document, Evaluation
 from hwbeam.app.report import beam_tables, verdict
 from hwbeam.app.report.grid import Block, Grid, VerdictLine
 from hwbeam.app.report.sketch import beam_sketch
-from hwbeam.base.text import frequency_text
+from hwbeam.base.text import counted, frequency_text
 from hwbeam.targets.table.image import Table
 
 _MAX_LISTED_ELEMENTS = 32
+_NO_FLOOR_DB = -99.0  # a file that shows no floor is given one of -100 dB
 
 
 def array_line(evaluation: Evaluation) -> str:
-    array, board, lattice = evaluation.array, evaluation.board, evaluation.array.lattice
+    array = evaluation.array
+    board = evaluation.board
+    lattice = evaluation.array.lattice
     size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array))
     facts = [f"{size} elements"]
     if board is not None:
@@ -21,15 +24,16 @@ def array_line(evaluation: Evaluation) -> str:
             facts.append(f"{frequency_text(band.low_hz)} to {frequency_text(band.high_hz)}, {band.taps} taps")
         if hertz := sorted({beam.point.frequency_hz for beam in evaluation.beams if beam.point.frequency_hz}):
             span = " to ".join(dict.fromkeys(map(frequency_text, (hertz[0], hertz[-1]))))
-            facts.append("shown at " * bool(band) + span)
+            facts.append(f"shown at {span}" if band else span)
         if (modes := {beam.point.mode for beam in evaluation.beams}) != {"rx"}:
-            facts.append("receive and " * ("rx" in modes) + "TRANSMIT")
-        facts += [
-            " + ".join(part.name for part in ([board.chip] if board.chip else board.parts))
-            + (f", exact {board.exact}" if board.exact else "")
-        ]
-        facts += [f"dead: {' '.join(map(str, board.dead_elements))}"] if board.dead_elements else []
-        facts += ["no calibration"] * (board.calibration is None)
+            facts.append("receive and TRANSMIT" if "rx" in modes else "TRANSMIT")
+        facts.append(" + ".join(part.name for part in ([board.chip] if board.chip else board.parts)))
+        if board.exact:
+            facts.append(f"exact {board.exact}")
+        if board.dead_elements:
+            facts.append(f"dead: {' '.join(map(str, board.dead_elements))}")
+        if board.calibration is None:
+            facts.append("no calibration")
     return f"{f'Board {board.name}' if board else 'Array'}: {', '.join(facts)}"
 
 
@@ -67,7 +71,7 @@ def port_line(document: Document) -> str:
 
 
 def calibration_line(calibration: Document) -> str:
-    states = ", with every state" * calibration["states"]
+    states = ", with every state" if calibration["states"] else ""
     place = f" ({calibration['file']})" if calibration["file"] else ""
     return (
         f"Calibration {calibration['id']} of unit {calibration['serial']}, by "
@@ -82,9 +86,9 @@ def bench_line(bench: Document) -> str:
 def table_line(document: Document) -> str:
     table = document["table"]
     built_in = " (built in)" if document.get("device", {}).get("table_source") == "built-in" else ""
-    beams = f"{table['beams']} beam{'s' * (table['beams'] > 1)}"
+    beams = counted(table["beams"], "beam")
     kept = f", kept in {document['table_location']}" if "table_location" in document else ""
-    unchanged = ", unchanged and not written again" * (document.get("written") is False)
+    unchanged = ", unchanged and not written again" if document.get("written") is False else ""
     return f"Table{built_in}: {beams}, {table['bytes']} bytes, CRC-32 {table['crc32']}{unchanged}{kept}"
 
 
@@ -96,17 +100,16 @@ def beam_line(document: Document) -> str:
             return "live codes"
         if isinstance(stepping, int):
             return f"beam {beam}, stepping every {stepping} ms"
-        return f"beam {beam}" + ", stepping on each trigger" * (
-            stepping == "trigger" and state["has_trigger"]
-        )
+        if stepping == "trigger" and state["has_trigger"]:
+            return f"beam {beam}, stepping on each trigger"
+        return f"beam {beam}"
 
-    now, later = (
-        describe(state["active_beam"], state["stepping"]),
-        describe(state["boot_beam"], state["boot_stepping"]),
-    )
-    now += ", transmitting" * (state["mode"] == "tx") + " (the chips are not ready)" * (
-        not state["parts_ready"]
-    )
+    now = describe(state["active_beam"], state["stepping"])
+    later = describe(state["boot_beam"], state["boot_stepping"])
+    if state["mode"] == "tx":
+        now += ", transmitting"
+    if not state["parts_ready"]:
+        now += " (the chips are not ready)"
     if not state["protocol_version"]:  # the host drives it, so nothing is applied after a reset
         return f"In use: {now}"
     return f"In use: {now}; after a reset: {'the built-in table' if state['volatile'] else later}"
@@ -158,7 +161,7 @@ def comparison_lines(comparison: Document) -> list[str]:
     return [
         f"{comparison['file']}: {comparison['points']} readings, at most "
         f"{comparison['widest_gap_deg']:.3g} deg apart. "
-        + ("No noise floor shows." if comparison["floor_db"] <= -99 else floor)
+        + ("No noise floor shows." if comparison["floor_db"] <= _NO_FLOOR_DB else floor)
         + (f" Angle offset: {offset:+.2f} deg." if offset is not None else ""),
         f"Error in the top {ERROR_RANGE_DB:g} dB, clear of the floor: at most "
         f"{comparison['max_error_db']:.3f} dB, "

@@ -88,7 +88,8 @@ def _table_lines(grid: Grid, is_terminal: bool) -> list[str]:
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
     """A bar on stderr for each stage that takes a while, if stderr is a terminal."""
-    started, interactive = time.monotonic(), bool(sys.stderr and sys.stderr.isatty())
+    started = time.monotonic()
+    interactive = bool(sys.stderr and sys.stderr.isatty())
     tasks: dict[str, Any] = {}
     bars: list[Any] = []
 

@@ -94,7 +94,9 @@ def _requirement_text(result: Document) -> str:
 def trim_lines(trim: Document | None) -> list[str]:
     if trim is None:
         return []
-    resumed = f", {trim['resumed_readings']} of them from an interrupted run" * bool(trim["resumed_readings"])
+    resumed = ""
+    if trim["resumed_readings"]:
+        resumed = f", {trim['resumed_readings']} of them from an interrupted run"
     lines = [f"Trimming took {trim['readings']} readings{resumed}."]
     for index, beam in enumerate(trim["beams"][:_MAX_BEAMS_SHOWN]):
         changes = [
@@ -128,7 +130,8 @@ def verdict_line(document: Document) -> str:
         verdict = "PASS" if document["passed"] else "FAIL"
         span = "from {from_deg:.4g} to {to_deg:.4g} deg".format(**document["comparison"])
         return f"{verdict}: the file's pattern {fit} the tolerances {span}{more}."
-    where, total = simulation_caveat(document), len(document["beams"])
+    where = simulation_caveat(document)
+    total = len(document["beams"])
     stored = "the codes were applied" if "table_location" in document else "the table was read back"
     if (document.get("registers") or {}).get("wrong"):
         return f"FAIL{where}: {stored}, but the chips do not hold it."

@@ -15,7 +15,7 @@ from hwbeam.base.numeric import Complexes, Ints, to_db
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.fitting.channel_fit import ChannelFit, best_readings, fit_channels
-from hwbeam.lab.fitting.model import Model
+from hwbeam.lab.fitting.model import ReadingModel
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Meter, reference_interval
 
@@ -23,7 +23,8 @@ MAX_RESIDUAL_RATIO = 3.0  # a sound unit gives about 1, and one stuck bit 4 or m
 FEWEST_WITH_REFERENCE = 6  # readings per element; with fewer, none is spent on a drift reference
 _UNMEASURED_STATES_RATIO = 4  # on that limit, while states that are far off are still to be measured
 _WEAK_DB = -15.0  # against the median channel
-_MAX_UNCERTAINTY_DB, _MAX_UNCERTAINTY_DEG = 1.0, 7.0  # no better than an uncalibrated board's gains
+_MAX_UNCERTAINTY_DB = 1.0
+_MAX_UNCERTAINTY_DEG = 7.0  # either is no better than an uncalibrated board's gains
 FEWEST_PATTERNS = 12
 _FIRST_READINGS = {False: 3, True: 2}  # per element, by coherence: enough for a first fit
 _CANDIDATES_PER_READING = 8
@@ -36,7 +37,9 @@ def fit_by_method(
 ) -> list[ChannelFit]:
     """The strongest of the first few readings is repeated throughout, as the drift's reference."""
     board = boards[len(boards) // 2]
-    rng, live, start = np.random.default_rng(0), int(np.count_nonzero(board.element_gains)), meter.count
+    rng = np.random.default_rng(0)
+    live = int(np.count_nonzero(board.element_gains))
+    start = meter.count
     first = patterns.scattered(board, rng, max(4, live))
     reference = first[np.abs(meter.read_all(first, stage="Choosing a reference")).argmax()]
     spare = budget - len(first)
@@ -65,7 +68,9 @@ def fit_adaptively(
 ) -> list[ChannelFit]:
     """After a first fit, each batch of readings is chosen to tell most, until `wanted_deg` is reached."""
     board = boards[len(boards) // 2]
-    rng, live, start = np.random.default_rng(0), int(np.count_nonzero(board.element_gains)), meter.count
+    rng = np.random.default_rng(0)
+    live = int(np.count_nonzero(board.element_gains))
+    start = meter.count
     first = min(budget, max(math.ceil(_FIRST_READINGS[meter.coherent] * live), FEWEST_PATTERNS))
     is_orthogonal = meter.coherent and patterns.hadamard_order(len(board.array)) <= budget
     meter.read_all(
@@ -79,7 +84,7 @@ def fit_adaptively(
         )
         fit = fits[len(boards) // 2]
         meter.read_all(
-            candidates[best_readings(Model(board, meter.since(start), source), fit, candidates, count)]
+            candidates[best_readings(ReadingModel(board, meter.since(start), source), fit, candidates, count)]
         )
         fits = _fit_all(boards, meter, start, source, fit.gains)
     return fits
@@ -119,10 +124,12 @@ def check_fit(fit: ChannelFit, board: Board, states_follow: bool = False) -> Non
 
 
 def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertainty_deg: float) -> None:
-    for element in np.flatnonzero(board.element_gains)[to_db(gains) - np.median(to_db(gains)) < _WEAK_DB]:
+    weak = np.flatnonzero(board.element_gains)[to_db(gains) - np.median(to_db(gains)) < _WEAK_DB]
+    if weak.size:
+        element = int(weak[0])
         raise RequirementError(
             f"element {element} gives almost no signal; run `hwbeam diagnose`, "
-            f"or leave it out with {argument('dead_elements', int(element))}"
+            f"or leave it out with {argument('dead_elements', element)}"
         )
     if not (uncertainty_db <= _MAX_UNCERTAINTY_DB and uncertainty_deg <= _MAX_UNCERTAINTY_DEG):
         raise RequirementError(
@@ -144,7 +151,7 @@ def _fit_all(
     boards: Sequence[Board], meter: Meter, start: int, source: Direction, guess: Complexes | None
 ) -> list[ChannelFit]:
     return [
-        fit_channels(Model(board, meter.since(start, index), source), guess)
+        fit_channels(ReadingModel(board, meter.since(start, index), source), guess)
         for index, board in enumerate(boards)
     ]
 

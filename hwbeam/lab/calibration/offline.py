@@ -16,7 +16,7 @@ from hwbeam.lab.calibration.channel_run import FEWEST_PATTERNS, check_fit, check
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, FEWEST_READINGS, Plan
 from hwbeam.lab.fitting.channel_fit import fit_channels
 from hwbeam.lab.fitting.learned import fitted_errors
-from hwbeam.lab.fitting.model import Model
+from hwbeam.lab.fitting.model import ReadingModel
 from hwbeam.lab.fitting.state_fit import fit_states
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Readings
@@ -62,15 +62,17 @@ def fit_readings(
     rows = np.arange(len(found.steps))
     if found.frequencies_hz is not None:
         rows = rows[np.abs(found.frequencies_hz - (board.frequency_hz or 0)) < 1]
-    codes, live = plan.codes[found.steps[rows]], int(np.count_nonzero(board.element_gains))
-    distinct, needed = len(np.unique(codes, axis=0)), (2 if found.coherent else FEWEST_READINGS) * live
+    codes = plan.codes[found.steps[rows]]
+    live = int(np.count_nonzero(board.element_gains))
+    distinct = len(np.unique(codes, axis=0))
+    needed = (2 if found.coherent else FEWEST_READINGS) * live
     if distinct < needed:
         raise InputError(f"there are readings at {distinct} sets of codes, and {live} elements need {needed}")
     if not found.coherent:
         patterns.check_can_turn(board, 3)
 
-    def model(some: Ints) -> Model:
-        return Model(
+    def model(some: Ints) -> ReadingModel:
+        return ReadingModel(
             board,
             Readings(codes[some], found.values[rows][some], np.zeros(len(some), int), found.coherent),
             source,

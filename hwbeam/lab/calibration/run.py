@@ -109,16 +109,22 @@ def run_calibration(
     for point in points:  # so that a point the board cannot reach is refused before the first reading
         board.at(point)
     with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
-        method, source = _method(plan, bench), choose_source(bench, board, plan.source)
+        method = _method(plan, bench)
+        source = choose_source(bench, board, plan.source)
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
         sweeps = _sweeps(bench, board, points)
-        board, serial = bench.as_measured(board), serial_of(device)
+        board = bench.as_measured(board)
+        serial = serial_of(device)
         has_conditions = points != (OperatingPoint(board.frequency_hz),)
         settings = [method, plan.states, plan.readings, source, bench.file.detector.kind, board.dead_elements]
-        settings += [points] * has_conditions + [plan.accuracy_deg] * (plan.accuracy_deg is not None)
+        if has_conditions:
+            settings.append(points)
+        if plan.accuracy_deg is not None:
+            settings.append(plan.accuracy_deg)
         with exclusive_run(device, board, store):
             path = store.journal_path(board, serial, *settings) if store else None
-            journal, errors = Journal(path, plan.restart, has_conditions), []
+            journal = Journal(path, plan.restart, has_conditions)
+            errors = []
             bench.turn_to(source, board.array)
             try:
                 for sweep in sweeps:
@@ -127,9 +133,8 @@ def run_calibration(
             except RequirementError as error:
                 where = f"for {sweep[0]}, " if len(sweeps) > 1 else ""
                 kept = journal.set_aside()
-                raise RequirementError(
-                    f"{where}{error}. Nothing was saved" + f" but the readings, in {kept}" * bool(kept)
-                ) from error
+                exception = f" but the readings, in {kept}" if kept else ""
+                raise RequirementError(f"{where}{error}. Nothing was saved{exception}") from error
             calibration = calibration_of(
                 board,
                 errors,

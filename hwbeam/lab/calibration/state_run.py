@@ -13,7 +13,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.calibration.channel_run import check_residual
 from hwbeam.lab.fitting.channel_fit import ChannelFit
-from hwbeam.lab.fitting.model import Model
+from hwbeam.lab.fitting.model import ReadingModel
 from hwbeam.lab.fitting.state_fit import StateFit, fit_states
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Meter
@@ -53,12 +53,14 @@ def first_series(board: Board) -> Ints:
     return patterns.useful_states(board, np.random.default_rng(1), first_count(board))
 
 
-def _near_nulls(model: Model, fit: ChannelFit, series: Ints) -> Ints:
+def _near_nulls(model: ReadingModel, fit: ChannelFit, series: Ints) -> Ints:
     """The same states, exchanged between readings so that each reading is weak.
 
     A detector's noise is a share of its reading, and a state's error is not.
     """
-    tolerances, rng, series = model.board.tolerances, np.random.default_rng(3), series.copy()
+    tolerances = model.board.tolerances
+    rng = np.random.default_rng(3)
+    series = series.copy()
     scatter = math.hypot(tolerances.state_gain_db * NEPERS_PER_DB, math.radians(tolerances.state_phase_deg))
     share = max(_LOWEST_SUM, _CLEAR_OF_NULL * scatter * max(fit.residual_ratio, 1))
     if share > 0.5 or model.board.channel.parts[0].kind != "phase-shifter":
@@ -75,7 +77,8 @@ def _near_nulls(model: Model, fit: ChannelFit, series: Ints) -> Ints:
         tried[pairs, element, 0] = series[pairs[::-1], element, 0]
         after = misses(tried)
         kept = pairs[:, (after - before)[pairs].sum(axis=0) < 0].ravel()
-        series[kept], before[kept] = tried[kept], after[kept]
+        series[kept] = tried[kept]
+        before[kept] = after[kept]
     return series
 
 
@@ -87,18 +90,22 @@ def measure_states(
     accuracy_deg: float | None,
 ) -> list[StateFit]:
     """`boards` and `channels` have an entry for each frequency of the meter's sweep."""
-    board, readings = boards[len(boards) // 2], meter.since()
+    board = boards[len(boards) // 2]
+    readings = meter.since()
     reference = readings.codes[np.abs(readings.values).argmax()]
 
     def measured(series: Ints) -> list[StateFit]:
         meter.read_all(series, reference, "Measuring states")
         return [
-            fit_states(Model(one, meter.since(0, index), source), fit.gains)
+            fit_states(ReadingModel(one, meter.since(0, index), source), fit.gains)
             for index, (one, fit) in enumerate(zip(boards, channels, strict=True))
         ]
 
-    series = _near_nulls(Model(board, readings, source), channels[len(boards) // 2], first_series(board))
-    fits, wanted_deg = measured(series), accuracy_deg or GOOD_ENOUGH_DEG
+    series = _near_nulls(
+        ReadingModel(board, readings, source), channels[len(boards) // 2], first_series(board)
+    )
+    fits = measured(series)
+    wanted_deg = accuracy_deg or GOOD_ENOUGH_DEG
     more = min(full_count(board), _MAX_VALUES // len(board.array)) - first_count(board)
     if more > 0 and max(fit.worst_deg for fit in fits) > wanted_deg:
         fits = measured(patterns.every_state(board, np.random.default_rng(2), more))

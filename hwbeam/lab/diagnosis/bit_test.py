@@ -30,11 +30,14 @@ class BitTest:
 
     def __init__(self, board: Board, meter: Meter, paths: Floats, unit: float) -> None:
         """`unit` is a typical element's amplitude at full gain, on the detector's scale."""
-        self._board, self._meter, self._unit = board, meter, unit
+        self._board = board
+        self._meter = meter
+        self._unit = unit
         self.bits = [
             (index, bit) for index, field in enumerate(board.channel.fields) for bit in range(field.bits)
         ]
-        self._live, self._paths = board.element_gains != 0, paths
+        self._live = board.element_gains != 0
+        self._paths = paths
         self.works = np.zeros((len(board.array), len(self.bits)), bool)
         self._strength = np.zeros(len(board.array))  # a lower bound, in units
         self._silent: list[tuple[int, int, float]] = []  # and how large the change should have been
@@ -51,9 +54,9 @@ class BitTest:
         chance = np.zeros(self.works.shape)
         for element, bit, expected in self._silent:
             # A change at a random angle to the field shows unless it is nearly at right angles to it.
-            chance[element, bit] += math.log(
-                2 / math.pi * math.asin(1 / max(1, _CHANGE_MARGIN * expected * strength[element]))
-            )
+            # For a change r times what shows, it is hidden with the chance (2 / pi) asin(1 / r).
+            ratio = max(1, _CHANGE_MARGIN * expected * strength[element])
+            chance[element, bit] += math.log(2 / math.pi * math.asin(1 / ratio))
         return np.asarray((chance < _STUCK_LOG_CHANCE) & ~self.works)
 
     @property
@@ -73,11 +76,11 @@ class BitTest:
         return abs(self._meter.read(codes)) / self._unit
 
     def _flipped(self, codes: Ints, element: int, bit: int) -> Ints:
-        (index, number), codes = self.bits[bit], codes.copy()
+        index, number = self.bits[bit]
+        codes = codes.copy()
         values = self._board.channel.fields[index].values
-        codes[element, index] = ((codes[element, index] ^ 1 << number) - values.start) % len(
-            values
-        ) + values.start
+        flipped = codes[element, index] ^ (1 << number)
+        codes[element, index] = (flipped - values.start) % len(values) + values.start  # signed words wrap
         return codes
 
     def _change(self, codes: Ints, element: int, bit: int) -> float:
@@ -87,7 +90,8 @@ class BitTest:
 
     def _descend(self, codes: Ints, smallest_change: float) -> Ints:
         """Flips that lower the level are kept, until it is low enough to show the smallest change."""
-        size, wanted = self._amplitude(codes), max(smallest_change, 2 * self._lowest)
+        size = self._amplitude(codes)
+        wanted = max(smallest_change, 2 * self._lowest)
         for _ in range(_DESCENT_TRIES):
             if size <= wanted:
                 break
@@ -98,7 +102,8 @@ class BitTest:
             ]
             tried = self._flipped(codes, element, int(np.argmin(mismatches)))
             if self._lowest < (found := self._amplitude(tried)) < size:
-                codes, size = tried, found
+                codes = tried
+                size = found
         return codes
 
     def _repeats(self, codes: Ints, element: int, bit: int) -> bool:
@@ -119,10 +124,8 @@ class BitTest:
         for element in np.unique(open_bits[:, 0]).tolist():
             size = max(self._amplitude(codes), 1e-12)
             for bit in open_bits[open_bits[:, 0] == element, 1].tolist():
-                change, found = (
-                    self._change(codes, element, bit),
-                    self._amplitude(self._flipped(codes, element, bit)),
-                )
+                change = self._change(codes, element, bit)
+                found = self._amplitude(self._flipped(codes, element, bit))
                 if abs(to_db(found / size)) > threshold_db:
                     if abs(found - size) < 2 * self._lowest and not self._repeats(codes, element, bit):
                         continue

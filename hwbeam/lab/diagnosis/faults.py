@@ -15,7 +15,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, check_size
 from hwbeam.lab.diagnosis.bit_test import BitTest
 from hwbeam.lab.fitting.channel_fit import ChannelFit, fit_channels
-from hwbeam.lab.fitting.model import Model
+from hwbeam.lab.fitting.model import ReadingModel
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Journal, Meter, Readings
 from hwbeam.lab.measuring.source import choose_source, unseen_elements
@@ -72,7 +72,8 @@ def find_faults(
 
 
 def _sources(board: Board, bench: Bench, given: Sequence[Angle]) -> list[Direction]:
-    array, positioner = board.array, bench.positioner
+    array = board.array
+    positioner = bench.positioner
     sources = list(dict.fromkeys(choose_source(bench, board, angle) for angle in given))
     if len(sources) > 1 and positioner is None:
         raise InputError('two source angles need a positioner; in a bench file, kind = "manual" will do')
@@ -80,11 +81,17 @@ def _sources(board: Board, bench: Bench, given: Sequence[Angle]) -> list[Directi
         return sources or [choose_source(bench, board, None)]
     u, v = (min(_TURNS_ACROSS / aperture, _MAX_SOURCE_SINE) for aperture in array.aperture_wl)
     if (best := choose_source(bench, board, None)) != bench.source(array):  # broadside is out of sight
-        step_deg, theta, phi = float(np.degrees(np.arcsin(min(u, v)))), best.theta_deg, best.phi_deg
-        nearby = [(theta - step_deg, phi), *[(theta, (phi + step_deg) % 360)] * positioner.has_two_axes]
+        step_deg = float(np.degrees(np.arcsin(min(u, v))))
+        theta = best.theta_deg
+        phi = best.phi_deg
+        nearby = [(theta - step_deg, phi)]
+        if positioner.has_two_axes:
+            nearby.append((theta, (phi + step_deg) % 360))
         others = [Direction.from_angles(round(theta, 1), round(phi, 1)) for theta, phi in nearby]
         return [best, *(one for one in others if not unseen_elements(board, one))]
-    angles = [(0.0, 0.0), (u, 0.0)] + [(v, 90.0)] * (array.planar and positioner.has_two_axes)
+    angles = [(0.0, 0.0), (u, 0.0)]
+    if array.planar and positioner.has_two_axes:
+        angles.append((v, 90.0))
     return [Direction.from_angles(round(float(np.degrees(np.arcsin(sine))), 1), phi) for sine, phi in angles]
 
 
@@ -132,11 +139,12 @@ def _examine(
 
 def _fit(board: Board, readings: Readings, faults: list[Fault], source: Direction) -> ChannelFit:
     """A stuck bit is taken as 0. If it is 1, that passes for a constant error of its channel."""
-    codes, names = readings.codes.copy(), [field.name for field in board.channel.fields]
+    codes = readings.codes.copy()
+    names = [field.name for field in board.channel.fields]
     for fault in faults:
         if fault.field is not None and fault.field_bit is not None:
             codes[:, fault.elements[0], names.index(fault.field)] &= ~(1 << fault.field_bit)
-    return fit_channels(Model(board, replace(readings, codes=codes), source))
+    return fit_channels(ReadingModel(board, replace(readings, codes=codes), source))
 
 
 def _from_fits(
@@ -147,7 +155,8 @@ def _from_fits(
             "the residual of the fit is large, so the check of the wiring is unreliable; "
             "check the detector's noise_db"
         )
-    live, level_db = np.flatnonzero(board.element_gains), to_db(fits[0].gains)
+    live = np.flatnonzero(board.element_gains)
+    level_db = to_db(fits[0].gains)
     explained = {fault.elements[0] for fault in known}
     weak = [
         element
@@ -164,6 +173,7 @@ def _wiring(board: Board, live: Ints, fits: list[ChannelFit], sources: list[Dire
     from scipy.optimize import linear_sum_assignment
 
     paths = board.array.steering_vectors([one.u for one in sources], [one.v for one in sources])
+    # From source 0 to source k, the phase of element n changes by arg(a[k, n] conj(a[0, n])).
     expected_changes = paths[1:] * paths[0].conj()
     gains = np.array([fit.gains for fit in fits])
     seen = gains[1:] * gains[0].conj() * expected_changes[:, live]
@@ -172,9 +182,8 @@ def _wiring(board: Board, live: Ints, fits: list[ChannelFit], sources: list[Dire
     )
     # Coupling and the room's echoes also move with the source, so an error of up to a third of the
     # difference to a neighbour is allowed.
-    apart = np.abs(np.angle(expected_changes[:, :, None] * expected_changes[:, None].conj())).max(
-        axis=0
-    ) + 9 * np.eye(expected_changes.shape[1])
+    apart = np.abs(np.angle(expected_changes[:, :, None] * expected_changes[:, None].conj())).max(axis=0)
+    np.fill_diagonal(apart, np.inf)
     allowed = np.maximum(_SIGMAS * spread, apart.min() / 3)
     if apart.min() < _SIGMAS * np.median(spread):
         first, second = np.unravel_index(apart.argmin(), apart.shape)
@@ -189,13 +198,14 @@ def _wiring(board: Board, live: Ints, fits: list[ChannelFit], sources: list[Dire
     distances = mirrored if is_mirrored else straight
     out_of_place = np.flatnonzero(distances[np.arange(len(live)), live] > 1)
     places = np.concatenate([live[out_of_place], np.flatnonzero(board.element_gains == 0)])
+    # Each channel that is out of place is matched to the free position that explains it best.
     rows, columns = linear_sum_assignment(distances[np.ix_(out_of_place, places)] ** 2)
     found = {
         int(live[out_of_place[row]]): int(places[column])
         for row, column in zip(rows, columns, strict=True)
         if distances[out_of_place[row], places[column]] <= 1
     }
-    faults = [Fault("mirror", tuple(range(len(board.array))))] * is_mirrored
+    faults = [Fault("mirror", tuple(range(len(board.array))))] if is_mirrored else []
     expected = expected_changes.conj() if is_mirrored else expected_changes
     changes = seen * _common_phase(seen, expected, live, allowed).conj()
     for index in out_of_place.tolist():

@@ -12,14 +12,16 @@ import numpy as np
 
 from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, power
 from hwbeam.hardware.spread import NEPERS_PER_DB
-from hwbeam.lab.fitting.model import DRIFT_PRIOR, Linearization, Model
+from hwbeam.lab.fitting.model import DRIFT_PRIOR, Linearization, ReadingModel
 from hwbeam.lab.fitting.phase_retrieval import distances, retrieve_gains, squared_errors
 from hwbeam.lab.fitting.posterior import Posterior, most_informative
 
 _MAX_DENSE_ROWS = 4200  # their covariance takes 140 MB
-_RIVAL_CHI_SQUARE = 12.0  # a solution that fits worse by more than this is 400 times less likely
-_RIVAL_DISTANCE = 0.12  # 7 degrees or 1 dB rms
+_ALTERNATIVE_CHI_SQUARE = 12.0  # a solution that fits worse by more than this is 400 times less likely
+_ALTERNATIVE_DISTANCE = 0.12  # 7 degrees or 1 dB rms
 _CHANNEL_PRIOR = 0.3  # nepers and radians: wide, and only there to pin down the common phase
+_MAX_STEPS = 8  # of Gauss-Newton, for each estimate of the covariance
+_LAST_STEP = 1e-5  # of a gain: 0.0001 dB, a tenth of the steps that readings come in
 _CLEAR_OF_NULL = 8.0  # standard deviations of a reading
 
 Whiten = Callable[[Floats], Floats]
@@ -37,26 +39,30 @@ class ChannelFit:
     is_ambiguous: bool = False
 
 
-def fit_channels(model: Model, guess: Complexes | None = None) -> ChannelFit:
-    terms, count, is_ambiguous = model.terms, len(model.live), False
+def fit_channels(model: ReadingModel, guess: Complexes | None = None) -> ChannelFit:
+    terms = model.terms
+    count = len(model.live)
+    is_ambiguous = False
     if model.readings.coherent:  # with one more unknown, for what leaks past the array
         terms = np.column_stack([terms, np.ones(len(terms))])
         gains = np.linalg.lstsq(terms, model.values)[0]
     else:
         candidates = retrieve_gains(terms, np.abs(model.values), guess)
-        gains, is_ambiguous = candidates[:, 0], _has_rival(model, candidates)
+        gains = candidates[:, 0]
+        is_ambiguous = _has_alternative(model, candidates)
     unknowns = np.concatenate([gains.real, gains.imag, np.zeros(model.drift_count)])
     for is_last in (False, False, True):
         gains, drift = _split(unknowns, terms.shape[1])
         whiten = _whitener(
             model, model.linearize(terms @ gains, drift), terms[:, :count] * gains[:count], is_last
         )
-        for _ in range(8):
+        for _ in range(_MAX_STEPS):
             rows, residual = _system(model, terms, unknowns, whiten)
+            # Gauss-Newton: step = (J'J)^-1 J' residual, shortened so that no unknown moves by more than 0.5.
             covariance = np.linalg.pinv(rows.T @ rows, rtol=1e-12, hermitian=True)
             step = covariance @ (rows.T @ residual)
             unknowns = unknowns + step / max(1, 2 * np.abs(step).max())
-            if np.abs(step).max() < 1e-5:
+            if np.abs(step).max() < _LAST_STEP:
                 break
     gains, drift = _split(unknowns, terms.shape[1])
     residual_ratio = math.sqrt(float(residual @ residual) / max(len(residual) - rows.shape[1], 1))
@@ -83,7 +89,7 @@ def _split(unknowns: Floats, count: int) -> tuple[Complexes, Floats]:
     return unknowns[:count] + 1j * unknowns[count : 2 * count], unknowns[2 * count :]
 
 
-def _system(model: Model, terms: Complexes, unknowns: Floats, whiten: Whiten) -> tuple[Floats, Floats]:
+def _system(model: ReadingModel, terms: Complexes, unknowns: Floats, whiten: Whiten) -> tuple[Floats, Floats]:
     gains, drift = _split(unknowns, terms.shape[1])
     linear = model.linearize(terms @ gains, drift)
     changes = linear.along[:, None] * terms[linear.reading]
@@ -92,7 +98,7 @@ def _system(model: Model, terms: Complexes, unknowns: Floats, whiten: Whiten) ->
     return np.vstack([white[:, :-1], prior]), np.append(white[:, -1], -drift / DRIFT_PRIOR)
 
 
-def _whitener(model: Model, linear: Linearization, terms: Complexes, correlated: bool) -> Whiten:
+def _whitener(model: ReadingModel, linear: Linearization, terms: Complexes, correlated: bool) -> Whiten:
     spreads = _state_variances(model)
     scatter = sum(spreads) * len(model.board.parts) * power(terms).sum(axis=1)[linear.reading]
     if not correlated or len(scatter) > _MAX_DENSE_ROWS:
@@ -108,35 +114,37 @@ def _whitener(model: Model, linear: Linearization, terms: Complexes, correlated:
     return lambda values: solve_triangular(factor, values, lower=True)
 
 
-def _state_variances(model: Model) -> tuple[float, float]:
+def _state_variances(model: ReadingModel) -> tuple[float, float]:
     """Of the log gain and of the phase of one part's state."""
-    tolerances, share = model.board.tolerances, 1 / len(model.board.parts)
+    tolerances = model.board.tolerances
+    share = 1 / len(model.board.parts)
     return (
         share * (tolerances.state_gain_db * NEPERS_PER_DB) ** 2,
         share * math.radians(tolerances.state_phase_deg) ** 2,
     )
 
 
-def _reading_variances(model: Model, terms: Complexes) -> Floats:
+def _reading_variances(model: ReadingModel, terms: Complexes) -> Floats:
     """Along one direction: from the detector, and from the states' own errors."""
     scatter = sum(_state_variances(model)) * len(model.board.parts) * power(terms).sum(axis=1)
     return np.asarray(model.noise**2 * power(terms.sum(axis=1)) + (model.floor + scatter) / 2)
 
 
-def _has_rival(model: Model, candidates: Complexes) -> bool:
+def _has_alternative(model: ReadingModel, candidates: Complexes) -> bool:
     """Whether clearly different gains fit the power readings about as well as the best do."""
     errors = squared_errors(model.terms, np.abs(model.values), candidates)
     spare = max(len(model.values) - 2 * len(model.live), 1)
     variance = max(float(_reading_variances(model, model.terms * candidates[:, 0]).mean()), errors[0] / spare)
-    is_close = errors < errors[0] + _RIVAL_CHI_SQUARE * variance
-    return bool((is_close & (distances(candidates, candidates[:, 0]) > _RIVAL_DISTANCE)).any())
+    is_close = errors < errors[0] + _ALTERNATIVE_CHI_SQUARE * variance
+    return bool((is_close & (distances(candidates, candidates[:, 0]) > _ALTERNATIVE_DISTANCE)).any())
 
 
-def best_readings(model: Model, fit: ChannelFit, candidates: Ints, count: int) -> Ints:
+def best_readings(model: ReadingModel, fit: ChannelFit, candidates: Ints, count: int) -> Ints:
     """Which of the candidate codes would add most to the model's readings."""
     codes = np.concatenate([model.readings.codes, candidates])
     terms = model.terms_of(codes) * fit.gains
-    sums, deviation = terms.sum(axis=1), np.sqrt(_reading_variances(model, terms))
+    sums = terms.sum(axis=1)
+    deviation = np.sqrt(_reading_variances(model, terms))
     changes = terms * (phasor(-np.angle(sums)) / deviation)[:, None]
     rows = np.hstack([changes.real, -changes.imag]) * _CHANNEL_PRIOR
     taken, offered = np.split(rows, [len(model.values)])

@@ -123,7 +123,8 @@ def learned_errors(model: UnitModel, with_states: bool = True) -> ChannelErrors:
 
 
 def _state_tables(model: UnitModel) -> dict[str, StateTable]:
-    board, tables = model.board, {}
+    board = model.board
+    tables = {}
     elements, fields, codes = model.states.places
     known = board.channel_errors.states if board.channel_errors else {}
     variances = model.variances()
@@ -147,7 +148,8 @@ def _state_tables(model: UnitModel) -> dict[str, StateTable]:
             else np.full(shape, model.state_spread() ** 2)
         )
         is_new = np.ones(shape, bool)
-        variance[places], is_new[places] = (variances["state_gain"] + variances["state_phase"])[own], False
+        variance[places] = (variances["state_gain"] + variances["state_phase"])[own]
+        is_new[places] = False
         if not has_earlier:  # the channel's gain is defined by the states that were measured
             shared = _SHARED_VARIANCE * variance.min(axis=1, keepdims=True)
             variance += np.where(is_new, shared, -shared)

@@ -20,6 +20,8 @@ DRIFT_PRIOR = 0.5  # nepers or radians: wide, and only there to pin down the com
 _READINGS_PER_KNOT = 48  # two reference readings fall between neighbouring knots
 _MAX_KNOTS = 12
 _FEWEST_FOR_DRIFT = 12  # a shorter run gets a constant gain of its own, and no slope
+_HASH_SIZE = 2**16
+_HASH_FACTOR = 40503  # that size over the golden ratio, as in Fibonacci hashing
 FINEST_NOISE_DB = 0.003  # readings come in steps of 0.001 dB
 
 
@@ -35,14 +37,16 @@ class Linearization:
     by_drift: Floats
 
 
-class Model:
+class ReadingModel:
     def __init__(self, board: Board, readings: Readings, source: Direction) -> None:
-        self.board, self.readings, self.live = board, readings, np.flatnonzero(board.element_gains)
-        self._steering = steering = board.array.steering_vectors(source.u, source.v)
+        self.board = board
+        self.readings = readings
+        self.live = np.flatnonzero(board.element_gains)
+        self._steering = board.array.steering_vectors(source.u, source.v)
         self.terms = self.terms_of(readings.codes)
         scale = np.sqrt(power(self.terms).sum() / max(float(power(readings.values).sum()), 1e-300))
         self.values = readings.values * scale
-        self.floor = float(np.abs(steering).sum() * from_db(board.detector.floor_db)) ** 2
+        self.floor = float(np.abs(self._steering).sum() * from_db(board.detector.floor_db)) ** 2
         self.noise = max(board.detector.noise_db, FINEST_NOISE_DB) * NEPERS_PER_DB
 
     def terms_of(self, codes: Ints) -> Complexes:
@@ -73,14 +77,19 @@ class Model:
         return np.asarray(parts @ np.array([1, 1j][: parts.shape[1]], complex))
 
     def linearize(self, sums: Complexes, drift: Floats) -> Linearization:
-        without_drift, size = self.values * np.exp(-self.drift(drift)), np.sqrt(power(sums) + self.floor)
+        without_drift = self.values * np.exp(-self.drift(drift))
+        size = np.sqrt(power(sums) + self.floor)
         rows = np.arange(len(sums))
         if self.readings.coherent:
-            rows, along = np.tile(rows, 2), np.repeat([1, -1j], len(rows))
+            along = np.repeat([1, -1j], len(rows))  # the real parts, and then the imaginary ones
+            rows = np.tile(rows, 2)
             residual = (along * (without_drift - sums)[rows]).real
             derivatives = [(along * sums[rows]).real, -(along * sums[rows]).imag]
         else:
-            along, residual, derivatives = sums.conj() / size, np.abs(without_drift) - size, [size]
+            # d|y| = Re(conj(y) dy) / |y|
+            along = sums.conj() / size
+            residual = np.abs(without_drift) - size
+            derivatives = [size]
         by_drift = np.hstack([one[:, None] * self.knots[rows] for one in derivatives])
         return Linearization(
             rows, along, residual, (self.noise * size[rows]) ** 2 + self.floor / 2, size[rows], by_drift
@@ -94,10 +103,8 @@ class Model:
         sizes = [part.usable for part in self.board.channel.parts]
         if self.board.channel.parts[0].is_digital:
             # The words make one state; a hash will do for its number.
-            codes, sizes = (
-                (40503 * codes[..., :1] + codes[..., 1:].sum(axis=-1, keepdims=True)) % 65536,
-                [65536],
-            )
+            codes = (_HASH_FACTOR * codes[..., :1] + codes[..., 1:].sum(axis=-1, keepdims=True)) % _HASH_SIZE
+            sizes = [_HASH_SIZE]
         starts = np.cumsum([0, *sizes])
         columns = codes + starts[:-1] + starts[-1] * np.arange(len(self.live))[:, None]
         changes = np.repeat(linear.along[:, None] * terms[linear.reading], len(sizes), axis=1).ravel()

@@ -20,17 +20,17 @@ _MAX_READINGS = 2400
 _STARTS = 32
 _PROJECTIONS = 200
 _START_REACH = math.sin(math.radians(65))  # beyond it the element pattern, which a start lacks, is strong
-_RIVALS = 3  # distinct starts that the whole model is fitted from
+_FITTED_STARTS = 3  # distinct starts that the whole model is fitted from
 _DISTINCT = 0.1  # relative rms difference: 6 degrees or 0.9 dB
 _STEPS = 8  # of Gauss-Newton; coupling of -13 dB takes three
-_RIVAL_RATIO = 1.15  # gains whose residual is within this factor of the best explain the patterns too
+_ALTERNATIVE_RATIO = 1.15  # gains whose residual is within this factor of the best explain the patterns too
 _COUPLING_RATIO = 1.1  # by which coupling must lower the residual; its free terms alone give about 1.02
 _WEAKEST_COUPLING_DB = -32.0  # the states' own errors pass for coupling weaker than this
 _FLOOR_DB = -55.0  # a chamber's usual floor, from which the fit starts
 _PRIORS = {
     "channel_gain": Prior(0.15),
     "channel_phase": Prior(0.3),
-    "visit_gain": Prior(1.0),  # each pattern has a scale of its own
+    "dwell_gain": Prior(1.0),  # each pattern has a scale of its own
     "gain_slope": Prior(0.0),
     "gain_wander": Prior(0.0),
     "floor": Prior(3.0),
@@ -77,16 +77,17 @@ def fit_patterns(board: Board, patterns: Sequence[MeasuredPattern], progress: Pr
     board = replace(board, detector=board.detector.model_copy(update={"floor_db": _FLOOR_DB}))
     observed = _observations(board, patterns)
     starts = _starts(board, observed)
-    models, total = [], len(starts) + 1
+    models = []
+    total = len(starts) + 1
     for start in starts:
         models.append(_fitted(board, observed, start, _NO_STATES))
         progress("Fitting", len(models), total)
-    best, *rivals = sorted(models, key=lambda model: _residual(model, observed))
+    best, *alternatives = sorted(models, key=lambda model: _residual(model, observed))
     least = _residual(best, observed)
     is_ambiguous = any(
-        _residual(one, observed) < _RIVAL_RATIO * least
+        _residual(one, observed) < _ALTERNATIVE_RATIO * least
         and distances(_gains(one)[:, None], _gains(best))[0] > _DISTINCT
-        for one in rivals
+        for one in alternatives
     )
     plain = _fitted(board, observed, _gains(best), _NO_STATES | _NO_COUPLING)
     has_coupling = (
@@ -105,8 +106,10 @@ def _coupling_db(model: UnitModel) -> float:
 
 def held_out_errors(board: Board, patterns: Sequence[MeasuredPattern], unit: FittedUnit) -> tuple[int, float]:
     """A pattern's number, and the error in percent with which a fit to the others predicts it."""
-    number, start = len(patterns) // 2, _gains(unit.model)
-    left_out, others = patterns[number], [*patterns[:number], *patterns[number + 1 :]]
+    number = len(patterns) // 2
+    start = _gains(unit.model)
+    left_out = patterns[number]
+    others = [*patterns[:number], *patterns[number + 1 :]]
     board = replace(board, detector=unit.model.board.detector)
     model = _fitted(board, _observations(board, others), start, {} if unit.has_coupling else _NO_COUPLING)
     return number, left_out.error_percent(model.level(left_out.codes, left_out.u, left_out.v))
@@ -117,7 +120,8 @@ def _observations(board: Board, patterns: Sequence[MeasuredPattern]) -> Observat
     parts = []
     for number, one in enumerate(patterns):
         kept = np.unique(np.linspace(0, len(one.u) - 1, min(len(one.u), math.ceil(most))).round().astype(int))
-        level, nominal = from_db(one.level_db - one.level_db.max())[kept], nominal_level(board, one)[kept]
+        level = from_db(one.level_db - one.level_db.max())[kept]
+        nominal = nominal_level(board, one)[kept]
         level *= np.linalg.norm(nominal) / np.linalg.norm(level)
         parts.append(
             (
@@ -134,12 +138,14 @@ def _observations(board: Board, patterns: Sequence[MeasuredPattern]) -> Observat
 
 def _starts(board: Board, observed: Observations) -> list[Complexes]:
     """By alternating projections without coupling, with a free scale for each pattern."""
-    live, inner = board.element_gains != 0, np.hypot(observed.u, observed.v) <= _START_REACH
+    live = board.element_gains != 0
+    inner = np.hypot(observed.u, observed.v) <= _START_REACH
     inner |= np.count_nonzero(inner) < len(inner) / 2
     terms = (board.array.steering_vectors(observed.u, observed.v) * board.gains(observed.readings.codes))[
         inner
     ][:, live]
-    sizes, numbers = np.abs(observed.readings.values[inner, None]), observed.visits[inner]
+    sizes = np.abs(observed.readings.values[inner, None])
+    numbers = observed.dwells[inner]
     members = (np.unique(numbers)[:, None] == numbers).astype(float)
     gains = phasor(
         np.random.default_rng(0).uniform(-np.pi, np.pi, (terms.shape[1], _STARTS))
@@ -156,7 +162,9 @@ def _starts(board: Board, observed: Observations) -> list[Complexes]:
     best = gains[:, errors.argmin()]
     chosen: list[Complexes] = []
     for one in (best, best[::-1].conj(), *gains.T[errors.argsort(kind="stable")]):
-        if len(chosen) < _RIVALS and (not chosen or distances(np.transpose(chosen), one).min() > _DISTINCT):
+        if len(chosen) < _FITTED_STARTS and (
+            not chosen or distances(np.transpose(chosen), one).min() > _DISTINCT
+        ):
             chosen.append(one)
     return chosen
 
@@ -179,6 +187,7 @@ def _gains(model: UnitModel) -> Complexes:
 def _residual(model: UnitModel, observed: Observations) -> float:
     """On the square roots of the amplitudes, which weighs a fixed noise and a relative one about alike."""
     predicted = model.level(observed.readings.codes, observed.u, observed.v, with_floor=True) ** 0.5
-    measured, numbers = np.abs(observed.readings.values) ** 0.5, observed.visits
+    measured = np.abs(observed.readings.values) ** 0.5
+    numbers = observed.dwells
     scales = np.bincount(numbers, predicted * measured) / np.bincount(numbers, predicted**2)
     return float(np.sqrt(np.mean((measured - scales[numbers] * predicted) ** 2)))

@@ -15,10 +15,12 @@ _RELAXATION = 0.9  # of the averaged reflections (Luke's RAAR), which leave the 
 
 def retrieve_gains(terms: Complexes, sizes: Floats, guess: Complexes | None = None) -> Complexes:
     """Candidate solutions in columns, the best first. `sizes` is scaled for gains of about 1."""
-    rng, (readings, count) = np.random.default_rng(0), terms.shape
+    rng = np.random.default_rng(0)
+    readings, count = terms.shape
     is_scarce = readings < _PLENTY_PER_ELEMENT * count
     tries = int(np.clip(_WORK / terms.size, *_MANY_STARTS)) if is_scarce else _STARTS
     starts = phasor(rng.uniform(0, 2 * np.pi, (count, tries)))
+    # The spectral start: the leading eigenvector of A^H diag(b^2 - mean) A, with rows of equal power.
     emphasis = sizes**2 / power(terms).sum(axis=1)
     starts[:, 0] = np.linalg.eigh((terms.conj().T * (emphasis - emphasis.mean())) @ terms)[1][:, -1]
     starts[:, 2] = 1
@@ -28,6 +30,7 @@ def retrieve_gains(terms: Complexes, sizes: Floats, guess: Complexes | None = No
         starts[:, 1] = guess
     inverse = np.linalg.pinv(terms)
     for _ in range(_PROJECTIONS):
+        # g = A^+ (b exp(j arg(A g)))
         starts = inverse @ _with_sizes(terms @ starts, sizes)
     return np.asarray(starts[:, squared_errors(terms, sizes, starts).argsort(kind="stable")])
 
@@ -49,8 +52,10 @@ def _reflect(terms: Complexes, sizes: Floats, starts: Complexes) -> Complexes:
     weight = float(np.sqrt(power(terms).sum(axis=1).mean()))
     terms = np.vstack([terms, weight * np.eye(terms.shape[1])]).astype(np.complex64)
     sizes = np.append(sizes, np.full(terms.shape[1], weight)).astype(np.float32)
-    inverse, sums = np.linalg.pinv(terms), terms @ starts.astype(np.complex64)
+    inverse = np.linalg.pinv(terms)
+    sums = terms @ starts.astype(np.complex64)
     for _ in range(_REFLECTIONS):
+        # y = r (P_A (2 P_b y - y) + y) + (1 - 2 r) P_b y. P_A projects on the range of A, and P_b sets sizes.
         sized = _with_sizes(sums, sizes)
         sums = _RELAXATION * (terms @ (inverse @ (2 * sized - sums)) + sums) + (1 - 2 * _RELAXATION) * sized
     return np.asarray(inverse @ _with_sizes(sums, sizes), complex)

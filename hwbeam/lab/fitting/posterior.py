@@ -54,13 +54,15 @@ def most_informative(covariance: Floats, count: int) -> Ints:
 
     `covariance` is that of the candidates' predictions, in units of their noise.
     """
-    left, chosen = np.diag(covariance).copy(), []
+    left = np.diag(covariance).copy()
+    chosen = []
     updates = np.zeros((min(count, len(left)), len(left)))
     for step in range(len(updates)):
-        chosen.append(best := int(left.argmax()))
-        updates[step] = (covariance[best] - updates[:step, best] @ updates[:step]) / np.sqrt(
-            1 + max(left[best], 0)
-        )
+        best = int(left.argmax())
+        chosen.append(best)
+        # Taking reading b lowers the covariance by c c' / (1 + c[b]), where c is its column of what is left.
+        column = covariance[best] - updates[:step, best] @ updates[:step]
+        updates[step] = column / np.sqrt(1 + max(left[best], 0))
         left -= updates[step] ** 2
         left[best] = -np.inf
     return np.array(chosen, int)

@@ -19,7 +19,7 @@ import numpy as np
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.hardware.parts import Part
 from hwbeam.hardware.spread import NEPERS_PER_DB
-from hwbeam.lab.fitting.model import DRIFT_PRIOR, Model
+from hwbeam.lab.fitting.model import DRIFT_PRIOR, ReadingModel
 
 _FIRST_SPREAD = 0.05  # nepers and radians: about 0.4 dB and 3 degrees
 _LEAST_SPREAD = 1e-3
@@ -29,6 +29,7 @@ _STEPS = (3, 2, 1, 1, 1, 1)  # of Gauss-Newton, between updates of the spreads
 _MAX_DENSE_ROWS = 2000  # up to here a Cholesky factor is faster than conjugate gradients
 _DENSE_SHARE = 0.05  # of the rows: a column that is in more is multiplied as a dense one
 _MAX_ITERATIONS = 400  # of conjugate gradients; the next Gauss-Newton step goes on from there
+_MAX_STEP = 0.3  # nepers or radians, within which the model is nearly linear
 _HARMONICS = 4
 _LAW_SPACING_DB = 3.0  # between the knots of the gain law
 
@@ -47,10 +48,12 @@ class StateFit:
         return max(self.uncertainty_deg, math.degrees(self.uncertainty_db * NEPERS_PER_DB))
 
 
-def fit_states(model: Model, gains: Complexes) -> StateFit:
-    fit, rng = _Fit(model, gains), np.random.default_rng(0)
+def fit_states(model: ReadingModel, gains: Complexes) -> StateFit:
+    fit = _Fit(model, gains)
+    rng = np.random.default_rng(0)
     groups = fit.groups
-    spreads, terms = np.full(groups.max() + 1, _FIRST_SPREAD), slice(len(groups))
+    spreads = np.full(groups.max() + 1, _FIRST_SPREAD)
+    terms = slice(len(groups))
     for steps in _STEPS:
         for _ in range(steps):
             system, residual = fit.system(spreads[groups])
@@ -64,7 +67,9 @@ def fit_states(model: Model, gains: Complexes) -> StateFit:
         )
         fit.noise_scale *= max(residual_ratio, 1 / fit.noise_scale)
         errors = np.array([fit.as_states(draw[terms] * spreads[groups]) for draw in draws])
-        squares, known = np.bincount(groups, fit.terms**2), np.bincount(groups, measured[terms])
+        squares = np.bincount(groups, fit.terms**2)
+        known = np.bincount(groups, measured[terms])
+        # MacKay's update for each kind of term: spread^2 = sum(x^2) / (unknowns measured).
         spreads = np.sqrt(squares / known.clip(1)).clip(_LEAST_SPREAD, 1)
     ends = np.cumsum(fit.sizes)[:-1]
     # What all of a part's states share belongs to the channel. Weak states count as little as they radiate.
@@ -96,10 +101,11 @@ def model_terms(part: Part) -> list[Floats]:
 class _Fit:
     """The unknowns: the terms of the states' log gains and of their phases, the channels', and the drift."""
 
-    def __init__(self, model: Model, gains: Complexes) -> None:
+    def __init__(self, model: ReadingModel, gains: Complexes) -> None:
         from scipy.sparse import block_diag, csr_array, eye_array, hstack, kron
 
-        self._model, self._first_gains = model, gains
+        self._model = model
+        self._first_gains = gains
         self.sizes = [part.usable for part in model.board.channel.parts]
         kinds = [
             [eye_array(part.usable), *map(csr_array, model_terms(part))] for part in model.board.channel.parts
@@ -109,7 +115,8 @@ class _Fit:
         groups = np.tile(np.repeat(np.arange(len(widths)), widths), len(gains))
         self.groups: Ints = np.concatenate([groups, groups + len(widths)])
         self._ends = np.cumsum([len(self.groups), 2 * len(gains), model.drift_count])
-        self._unknowns, self._priors = np.zeros(self._ends[-1]), np.ones(self._ends[-1])
+        self._unknowns = np.zeros(self._ends[-1])
+        self._priors = np.ones(self._ends[-1])
         self.noise_scale = 1.0
 
     @property
@@ -135,7 +142,7 @@ class _Fit:
         return np.asarray(self._unknowns / self._priors)
 
     def advance(self, step: Floats) -> None:
-        self._unknowns = self._unknowns + (step * self._priors).clip(-0.3, 0.3)
+        self._unknowns = self._unknowns + (step * self._priors).clip(-_MAX_STEP, _MAX_STEP)
 
     def system(self, spreads: Floats) -> tuple[Any, Floats]:
         """In units of each row's noise and each unknown's prior."""
@@ -160,7 +167,9 @@ class _System:
     """The Jacobian, as the product of two sparse matrices, which is far denser than either."""
 
     def __init__(self, rows: Any, basis: Any) -> None:
-        self._rows, self._basis, self._transposes = rows, basis, (basis.T.tocsr(), rows.T.tocsr())
+        self._rows = rows
+        self._basis = basis
+        self._transposes = (basis.T.tocsr(), rows.T.tocsr())
         self.shape = rows.shape[0], basis.shape[1]
         self._factor = self._factorize() if self.shape[0] <= _MAX_DENSE_ROWS else None
 
@@ -170,7 +179,8 @@ class _System:
 
         jacobian = (self._rows @ self._basis).tocsc()
         is_dense = np.diff(jacobian.indptr) > _DENSE_SHARE * self.shape[0]
-        dense, sparse = jacobian[:, is_dense].toarray(), jacobian[:, ~is_dense]
+        dense = jacobian[:, is_dense].toarray()
+        sparse = jacobian[:, ~is_dense]
         gram = dense @ dense.T + (sparse @ sparse.T).toarray() + np.eye(self.shape[0])
         return cho_factor(gram, overwrite_a=True, check_finite=False)
 
@@ -194,5 +204,6 @@ class _System:
             (size, size), lambda step: self._transposed_times(self._times(step)) + step, dtype=float
         )
         diagonal = self._basis.multiply(self._basis).T @ self._rows.multiply(self._rows).sum(axis=0)  # nearly
-        wanted, scaling = self._transposed_times(residual) - now, diags_array(1 / (diagonal + 1))
+        wanted = self._transposed_times(residual) - now
+        scaling = diags_array(1 / (diagonal + 1))
         return np.asarray(cg(normal, wanted, rtol=1e-6, maxiter=_MAX_ITERATIONS, M=scaling)[0])

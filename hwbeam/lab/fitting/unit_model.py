@@ -47,9 +47,9 @@ BENCH_PRIORS = {
     "run_gain": Prior(1.0),
     "gain_slope": Prior(0.05),  # 1 dB in 100 readings
     "gain_wander": Prior(0.005, 1),
-    "visit_gain": Prior(0.005, 1),
+    "dwell_gain": Prior(0.005, 1),
     "phase_slope": Prior(0.1),
-    "visit_phase": Prior(10.0),  # the axis of a positioner is never at the phase centre
+    "dwell_phase": Prior(10.0),  # the axis of a positioner is never at the phase centre
     "cosine_power": Prior(0.3, 1),
     "element_shape": Prior(0.02, 1),
     "coupling": Prior(0.04, 0.5),  # -28 dB between neighbours; the fit reaches -15 dB from there
@@ -67,16 +67,19 @@ class _Linearization:
 
 class UnitModel:
     def __init__(self, board: Board, priors: Mapping[str, Prior] | None = None) -> None:
-        tolerances, share = board.tolerances, 1 / math.sqrt(len(board.channel.parts))
+        tolerances = board.tolerances
+        share = 1 / math.sqrt(len(board.channel.parts))
         unit_priors = {
             "channel_gain": Prior(max(tolerances.gain_db * NEPERS_PER_DB, _LEAST_SPREAD), 4),
             "channel_phase": Prior(max(math.radians(tolerances.phase_deg), _LEAST_SPREAD), 4),
             "state_gain": Prior(max(share * tolerances.state_gain_db * NEPERS_PER_DB, _LEAST_SPREAD), 16),
             "state_phase": Prior(max(share * math.radians(tolerances.state_phase_deg), _LEAST_SPREAD), 16),
         }
-        self.board, self._priors = board, unit_priors | BENCH_PRIORS | dict(priors or {})
+        self.board = board
+        self._priors = unit_priors | BENCH_PRIORS | dict(priors or {})
         self._spreads = {name: prior.spread for name, prior in self._priors.items()}
-        self.states, self._coupling = StateIndex(board), CouplingTerms.of(board.array)
+        self.states = StateIndex(board)
+        self._coupling = CouplingTerms.of(board.array)
         self.values: dict[str, Floats] = {name: np.zeros(0) for name in self._priors}
         for name, size in (
             *((f"channel_{kind}", len(board.array)) for kind in ("gain", "phase")),
@@ -90,9 +93,8 @@ class UnitModel:
         self._noise = max(board.detector.noise_db, FINEST_NOISE_DB) * NEPERS_PER_DB
         self.residual_ratio = 1.0  # the rms residual, relative to the detector's stated noise
         self._scale = 0.0
-        self._crosswise: Floats = np.zeros(
-            0
-        )  # for each reading, the field's variance at right angles to itself
+        # For each reading, the field's variance at right angles to itself.
+        self._transverse: Floats = np.zeros(0)
         self._posterior = Posterior(np.zeros((0, len(self._prior_spreads()))), True)
         self._whitening = self._prior_spreads()
 
@@ -136,7 +138,8 @@ class UnitModel:
 
     def allow_offset(self, spread_rad: float) -> None:
         """From now on, a phase slope across the array is put down to the direction of the source."""
-        self._priors["offset"], self._spreads["offset"] = Prior(spread_rad), spread_rad
+        self._priors["offset"] = Prior(spread_rad)
+        self._spreads["offset"] = spread_rad
         self._spreads["channel_phase"] = self._priors["channel_phase"].spread
 
     def include(self, codes: Ints) -> None:
@@ -151,19 +154,22 @@ class UnitModel:
         gain_terms, phase_terms = bench_terms(observations)
         self._start(observations, gain_terms | phase_terms)
         for _ in range(steps):
-            self._whitening = spreads = self._prior_spreads()
-            jacobian, crosswise, residual = self._system(observations, gain_terms, phase_terms)
+            spreads = self._prior_spreads()
+            self._whitening = spreads
+            jacobian, transverse, residual = self._system(observations, gain_terms, phase_terms)
             jacobian *= spreads
-            self._posterior = posterior = Posterior.of(jacobian)
+            posterior = Posterior.of(jacobian)
+            self._posterior = posterior
             now = np.concatenate(list(self.values.values())) / np.where(spreads > 0, spreads, 1)
+            # In units of noise and prior, the most probable x is (I + J'J)^-1 J' (residual + J now).
             step = posterior.times(jacobian.T @ (residual + jacobian @ now)) - now
             # The floor's step is far too long while the rest is wrong, and must not hold the rest back.
             floor = self._starts()["floor"]
             step[floor] = np.clip(step[floor], -_MAX_STEP / spreads[floor], _MAX_STEP / spreads[floor])
             step /= max(1, np.abs(step * spreads).max() / _MAX_STEP)
             self.values = self._split((now + step) * spreads)
-            if crosswise is not None:
-                self._crosswise = posterior.variances_of(crosswise * spreads)
+            if transverse is not None:
+                self._transverse = posterior.variances_of(transverse * spreads)
             self._update_spreads(now + step, residual - jacobian @ step)
 
     def variances(self) -> dict[str, Floats]:
@@ -171,7 +177,8 @@ class UnitModel:
 
     def channel_variances(self) -> Floats:
         """Of the live channels' log gains, and of their phases, each relative to their mean."""
-        live, starts = np.flatnonzero(self.board.element_gains), self._starts()
+        live = np.flatnonzero(self.board.element_gains)
+        starts = self._starts()
         rows = np.zeros((2, len(live), len(self._whitening)))
         for some, name in zip(rows, ("channel_gain", "channel_phase"), strict=True):
             some[:, starts[name] + live] = np.eye(len(live)) - 1 / len(live)
@@ -179,11 +186,13 @@ class UnitModel:
 
     def state_variances(self, codes: Ints, elements: Ints) -> Floats:
         """Of the complex gain of each of these settings, relative to its size."""
-        found, starts = self.states.find(codes, elements), self._starts()
+        found = self.states.find(codes, elements)
+        starts = self._starts()
         factor = self._posterior.factor * self._whitening
         total = np.zeros(found.shape[:-1])
         for kind in ("gain", "phase"):
-            channel, first = starts[f"channel_{kind}"] + elements, starts[f"state_{kind}"]
+            channel = starts[f"channel_{kind}"] + elements
+            first = starts[f"state_{kind}"]
             columns = np.concatenate(
                 [np.broadcast_to(channel, total.shape)[..., None], first + found], axis=-1
             )
@@ -209,8 +218,8 @@ class UnitModel:
         size = np.sqrt(power(linear.field) + self.floor_power)
         rotated = linear.derivatives * (linear.field.conj() / size)[:, None]
         along, across = (part * self._whitening for part in (rotated.real, rotated.imag))
-        crosswise = 0 if coherent else self._posterior.variances_of(across)
-        rows = along / self._deviation(size, crosswise, coherent)[:, None]
+        transverse = 0 if coherent else self._posterior.variances_of(across)
+        rows = along / self._deviation(size, transverse, coherent)[:, None]
         return most_informative(self._posterior.covariance_of(rows), count)
 
     def predict(self, codes: Ints, u: Floats, v: Floats) -> Complexes:
@@ -227,14 +236,15 @@ class UnitModel:
     def level(self, codes: Ints, u: Floats, v: Floats, with_floor: bool = False) -> Floats:
         """The amplitude pattern of one set of codes, or of one set for each direction."""
         field = (self.element_fields(u, v) * self.gains(codes)).sum(axis=-1)
-        return np.asarray(np.sqrt(power(field) + self.floor_power * with_floor))
+        return np.asarray(np.sqrt(power(field) + (self.floor_power if with_floor else 0.0)))
 
     def _start(self, observations: Observations, terms: Mapping[str, Floats]) -> None:
         """First values for the unknowns that new readings bring."""
-        readings, known = observations.readings, len(self._crosswise)
+        readings = observations.readings
+        known = len(self._transverse)
         field = self.predict(readings.codes, observations.u, observations.v)
         self._scale = self._scale or math.sqrt(power(field).sum() / max(power(readings.values).sum(), 1e-300))
-        first_visit = len(self.values["visit_phase"])
+        first_dwell = len(self.values["dwell_phase"])
         for name, basis in terms.items():
             self._grow(name, basis.shape[1])
         if readings.coherent:
@@ -243,24 +253,23 @@ class UnitModel:
                 * field.conj()
                 * np.exp(-1j * terms["phase_slope"] @ self.values["phase_slope"])
             )
-            self.values["visit_phase"][first_visit:] = np.angle(
-                turned @ terms["visit_phase"][:, first_visit:]
+            self.values["dwell_phase"][first_dwell:] = np.angle(
+                turned @ terms["dwell_phase"][:, first_dwell:]
             )
-        if (
-            known < len(readings) and not readings.coherent
-        ):  # the new ones are trusted once they are predicted
+        if known < len(readings) and not readings.coherent:
+            # The new readings are trusted once they are predicted.
             new = self._linearize(readings.codes[known:], observations.u[known:], observations.v[known:])
             misses = np.abs(new.field) - np.abs(readings.values[known:]) * self._scale
             low = np.abs(new.field) <= np.median(np.abs(new.field))
-            self._crosswise = np.append(self._crosswise, np.full(len(misses), np.mean(misses[low] ** 2)))
+            self._transverse = np.append(self._transverse, np.full(len(misses), np.mean(misses[low] ** 2)))
 
     def _linearize(self, codes: Ints, u: Floats, v: Floats) -> _Linearization:
-        array, offset, elements = self.board.array, self.values["offset"], np.arange(len(self.board.array))
-        steering, gains, coupling = (
-            array.steering_vectors(*self.true_directions(u, v)),
-            self.gains(codes),
-            self.coupling,
-        )
+        array = self.board.array
+        offset = self.values["offset"]
+        elements = np.arange(len(self.board.array))
+        steering = array.steering_vectors(*self.true_directions(u, v))
+        gains = self.gains(codes)
+        coupling = self.coupling
         terms = (steering @ coupling) * gains
         field = terms.sum(axis=1)
         by_state = np.zeros((len(codes), len(self.states)), complex)
@@ -291,10 +300,12 @@ class UnitModel:
     def _system(
         self, observations: Observations, gain_terms: Mapping[str, Floats], phase_terms: Mapping[str, Floats]
     ) -> tuple[Floats, Floats | None, Floats]:
-        """The Jacobian and the residual in units of the noise; for power readings also the crosswise rows."""
-        readings, starts = observations.readings, self._starts()
+        """The Jacobian and the residual in units of the noise; for power readings, the transverse rows."""
+        readings = observations.readings
+        starts = self._starts()
         linear = self._linearize(readings.codes, observations.u, observations.v)
-        field, derivatives = linear.field, linear.derivatives
+        field = linear.field
+        derivatives = linear.derivatives
         size = np.sqrt(power(field) + self.floor_power)
         log_gain = np.zeros(len(field), complex)
         for unit, terms in ((1, gain_terms), (1j, phase_terms)):
@@ -311,19 +322,22 @@ class UnitModel:
                 residual / deviation,
             )
         rotated = derivatives * (field.conj() / size)[:, None]
-        along, deviation = rotated.real, self._deviation(size, self._crosswise, False)
+        along = rotated.real
+        deviation = self._deviation(size, self._transverse, False)
         along[:, starts["floor"]] = self.floor_power / (2 * size)
         return along / deviation[:, None], rotated.imag, (np.abs(values) - size) / deviation
 
-    def _deviation(self, size: Floats, crosswise: Floats | float, coherent: bool) -> Floats:
+    def _deviation(self, size: Floats, transverse: Floats | float, coherent: bool) -> Floats:
         """Near a null a magnitude is not linear in the unknowns, so such a reading counts for less."""
         noise = (self._noise * size) ** 2 + self.floor_power * _FLOOR_NOISE_SHARE[coherent]
-        return np.asarray(np.sqrt(noise * self.residual_ratio**2 + crosswise**2 / (size**2 + crosswise)))
+        return np.asarray(np.sqrt(noise * self.residual_ratio**2 + transverse**2 / (size**2 + transverse)))
 
     def _update_spreads(self, whitened: Floats, residual: Floats) -> None:
-        measured, squares = self._split(1 - self._posterior.variances), self._split(whitened**2)
+        measured = self._split(1 - self._posterior.variances)
+        squares = self._split(whitened**2)
         for name, prior in self._priors.items():
             if prior.weight < _FIXED:
+                # MacKay's update: spread^2 = sum(x^2) / (unknowns measured), with the prior's own weight.
                 total = squares[name].sum() * self._spreads[name] ** 2 + prior.weight * prior.spread**2
                 self._spreads[name] = math.sqrt(total / (measured[name].sum() + prior.weight))
         spare = len(residual) - sum(part.sum() for part in measured.values())

@@ -20,12 +20,12 @@ _LOWEST_COSINE = 0.05  # keeps the element pattern's logarithm finite at the hor
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Readings with their directions. Those of one visit were taken in a row, on one gain and phase."""
+    """Readings with their directions. Those of one dwell were taken in a row, on one gain and phase."""
 
     readings: Readings
     u: Floats
     v: Floats
-    visits: Ints
+    dwells: Ints
 
 
 class StateIndex:
@@ -50,7 +50,8 @@ class StateIndex:
 
     def find(self, codes: Ints, elements: Ints) -> Ints:
         """A number for each part's state, or -1 where it has never been set."""
-        keys, order = self._keys_of(codes, elements), self._keys.argsort()
+        keys = self._keys_of(codes, elements)
+        order = self._keys.argsort()
         if len(order) == 0:
             return np.full(keys.shape, -1)
         found = order[np.searchsorted(self._keys, keys, sorter=order).clip(max=len(order) - 1)]
@@ -101,14 +102,15 @@ def element_pattern_terms(u: Floats, v: Floats) -> dict[str, Floats]:
 
 def bench_terms(observations: Observations) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Bases of the logarithm of the bench's gain, and of its phase. New readings only add columns."""
-    runs, visits = observations.readings.runs, observations.visits
+    runs = observations.readings.runs
+    dwells = observations.dwells
     ramps = np.arange(len(runs))[:, None] / _READINGS_PER_RAMP
-    visit = (visits[:, None] == np.arange(visits.max() + 1)).astype(float)
+    dwell = (dwells[:, None] == np.arange(dwells.max() + 1)).astype(float)
     gain = {
         "run_gain": (runs[:, None] == np.unique(runs)).astype(float),
         "gain_slope": ramps,
         "gain_wander": (ramps - np.arange(int(ramps.max()) + 1)).clip(0, 1),
-        "visit_gain": visit,
+        "dwell_gain": dwell,
     }
-    phase = {"phase_slope": ramps, "visit_phase": visit} if observations.readings.coherent else {}
+    phase = {"phase_slope": ramps, "dwell_phase": dwell} if observations.readings.coherent else {}
     return gain | element_pattern_terms(observations.u, observations.v), phase

@@ -23,7 +23,7 @@ def one_direction(angle: Angle, array: Array, what: str) -> Direction:
 
 
 @dataclass(frozen=True)
-class Viewpoints:
+class MeasurementDirections:
     source: Direction | None  # where it stays, if nothing turns
     has_phi: bool
     reach_deg: float
@@ -44,6 +44,10 @@ class Viewpoints:
         """Theta and phi for the positioner, as close to the direction as it goes."""
         direction = Direction(float(u), float(v))
         theta, phi = (direction.theta_deg, direction.phi_deg) if self.has_phi else (direction.angle_deg, 0.0)
-        return round(min(max(theta, -self.reach_deg), self.reach_deg), _ANGLE_DIGITS), round(
-            phi, _ANGLE_DIGITS
-        )
+        theta = min(max(theta, -self.reach_deg), self.reach_deg)
+        return round(theta, _ANGLE_DIGITS), round(phi, _ANGLE_DIGITS)
+
+    @property
+    def journal_key(self) -> str:
+        """Its part in the name of a run's readings. The text is fixed, so that any release's run resumes."""
+        return f"Viewpoints(source={self.source!r}, has_phi={self.has_phi!r}, reach_deg={self.reach_deg!r})"

@@ -43,7 +43,8 @@ def scattered(board: Board, rng: np.random.Generator, count: int) -> Ints:
 
 def rotations(board: Board, base: Ints, steps: int) -> Ints:
     """Each live element in turn goes round the circle, while the others stay at `base`."""
-    gains, live = board.channel.gains(base), np.flatnonzero(board.element_gains)
+    gains = board.channel.gains(base)
+    live = np.flatnonzero(board.element_gains)
     levels = from_db(np.resize([0, -0.5, -1, -1.5, -2], steps))[:, None]
     turned = board.channel.nearest(
         levels * phasor(np.angle(gains) + 2 * np.pi * np.arange(steps)[:, None] / steps)
@@ -61,7 +62,8 @@ def hadamard_order(elements: int) -> int:
 
 def hadamard(board: Board, rng: np.random.Generator, rounds: int) -> Ints:
     """Each round gives an element another pair of opposite states, so that their errors average out."""
-    count, order = len(board.array), hadamard_order(len(board.array))
+    count = len(board.array)
+    order = hadamard_order(len(board.array))
     signs = 1 - 2 * (np.bitwise_count(np.arange(order)[:, None] & np.arange(1, count + 1)) & 1).astype(int)
     states = _levels(board, rng, rounds) * phasor(rng.uniform(0, 2 * np.pi, (rounds, count)))
     return codes_for(board, (states[:, None] * signs).reshape(-1, count))
@@ -87,7 +89,8 @@ def _states(board: Board, rng: np.random.Generator, rising_codes: list[Ints]) ->
 
     In one reading the elements have like gains, or the weak ones would not show.
     """
-    columns, count = [], len(rising_codes[0])
+    columns = []
+    count = len(rising_codes[0])
     for part, some in zip(board.channel.parts, rising_codes, strict=True):
         disorder = count * (_NEAR_IN_GAIN if part.kind == "attenuator" else 100)
         order = (np.arange(count)[:, None] + disorder * rng.random((count, len(board.array)))).argsort(axis=0)

@@ -39,26 +39,27 @@ class Journal:
     """A CSV file that is only ever appended to. With no path, nothing is kept."""
 
     def __init__(self, path: Path | None, restart: bool = False, has_conditions: bool = False) -> None:
-        self.path, self.has_conditions = path, has_conditions
+        self.path = path
+        self.has_conditions = has_conditions
         self._rows: list[Row] = []
         if restart:
             self.set_aside()
         if path is not None and path.exists():
             self._rows = read_journal(path)
         self._run = self._rows[-1][0] + 1 if self._rows else 0
-        self._used, self._is_open = 0, False
-        self.readings = self.resumed = 0
+        self._used = 0
+        self._is_open = False
+        self.readings = 0
+        self.resumed = 0
 
     def replay(self, keys: Sequence[str]) -> list[Row] | None:
         """The rows of the next reading, if an interrupted run took it."""
         rows = self._rows[self._used : self._used + len(keys)]
         found = [row[2] for row in rows]
         if found == list(keys):
-            self._used, self.readings, self.resumed = (
-                self._used + len(keys),
-                self.readings + 1,
-                self.resumed + 1,
-            )
+            self._used = self._used + len(keys)
+            self.readings = self.readings + 1
+            self.resumed = self.resumed + 1
             return rows
         if found != list(keys[: len(found)]):
             warn(
@@ -73,7 +74,8 @@ class Journal:
         """One reading: a value for each frequency of its sweep."""
         rows = [(self._run, complex(value), key) for value, key in zip(values, keys, strict=True)]
         self._rows += rows
-        self._used, self.readings = len(self._rows), self.readings + 1
+        self._used = len(self._rows)
+        self.readings = self.readings + 1
         if self.path is None:
             return rows
         try:
@@ -81,7 +83,7 @@ class Journal:
                 with self.path.open("a", encoding="ascii") as file:
                     file.write(_lines(rows))
             else:  # written whole once, which also drops a line that was cut short
-                version = 1 + self.has_conditions
+                version = 2 if self.has_conditions else 1
                 heading = f"{_HEADING}{version}\n{_COLUMNS[version]}\n"
                 replace_atomically(self.path, (heading + _lines(self._rows)).encode())
                 self._is_open = True
@@ -117,8 +119,12 @@ class Meter:
         progress: Progress,
         points: Sequence[OperatingPoint],
     ) -> None:
-        self._device, self._bench, self._journal, self._progress = device, bench, journal, progress
-        self._mode, self._frequencies_hz = points[0].mode, [point.frequency_hz or 0.0 for point in points]
+        self._device = device
+        self._bench = bench
+        self._journal = journal
+        self._progress = progress
+        self._mode = points[0].mode
+        self._frequencies_hz = [point.frequency_hz or 0.0 for point in points]
         self._codes: list[Ints] = []
         self._rows: list[list[Row]] = []
         self._angles_deg: tuple[float, float] | None = None
@@ -166,7 +172,8 @@ class Meter:
 
     def read_all(self, patterns: Ints, reference: Ints | None = None, stage: str = "Measuring") -> Complexes:
         """With a `reference`, that is read before, between and after them, to follow the drift."""
-        every, values = reference_interval(len(patterns)), []
+        every = reference_interval(len(patterns))
+        values = []
         for index, codes in enumerate(patterns):
             if reference is not None and index % every == 0:
                 self.read(reference)
@@ -180,7 +187,8 @@ class Meter:
     def since(self, start: int = 0, frequency_index: int | None = None) -> Readings:
         index = len(self._frequencies_hz) // 2 if frequency_index is None else frequency_index
         rows = [sweep[index] for sweep in self._rows[start:]]
-        runs, values = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+        runs = np.array([row[0] for row in rows])
+        values = np.array([row[1] for row in rows])
         return Readings(np.array(self._codes[start:]), values, runs, self.coherent)
 
 

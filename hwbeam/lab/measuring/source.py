@@ -17,7 +17,8 @@ _MOST_NAMED = 8
 
 def choose_source(bench: Bench, board: Board, given: Angle | None) -> Direction:
     """As given or as the bench file says; or else broadside, unless that is poor for some element."""
-    source, positioner = bench.source(board.array, given), bench.positioner
+    source = bench.source(board.array, given)
+    positioner = bench.positioner
     is_free = given is None and not bench.file.source_deg
     if is_free and positioner is not None and _levels_db(board, [source]).min() < _POOR_DB:
         reach_deg = bench.file.positioner.reach_deg
@@ -38,10 +39,13 @@ def choose_source(bench: Bench, board: Board, given: Angle | None) -> Direction:
 
 def check_source(board: Board, source: Direction) -> None:
     if elements := unseen_elements(board, source):
-        named = ", ".join(map(str, elements[:_MOST_NAMED])) + " and more" * (len(elements) > _MOST_NAMED)
+        named = ", ".join(map(str, elements[:_MOST_NAMED]))
+        if len(elements) > _MOST_NAMED:
+            named += " and more"
+        noun = "element" if len(elements) == 1 else "elements"
         raise InputError(
             f"the source at {source.text(board.array)} deg is out of sight of "
-            f"element{'s' * (len(elements) > 1)} {named}; choose another {argument('source_deg')}, "
+            f"{noun} {named}; choose another {argument('source_deg')}, "
             f"or leave them out with {argument('dead_elements')}"
         )
 

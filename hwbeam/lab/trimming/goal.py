@@ -28,11 +28,11 @@ class GoalCost:
     @classmethod
     def of(cls, problem: Problem) -> "GoalCost | None":
         """None for a beam that is trimmed for its pattern."""
-        array, beam, goal = problem.board.array, problem.beam, problem.beam.goal
-        look, none = (
-            array.steering_vectors([beam.steer.u], [beam.steer.v]),
-            np.zeros((0, len(array)), complex),
-        )
+        array = problem.board.array
+        beam = problem.beam
+        goal = problem.beam.goal
+        look = array.steering_vectors([beam.steer.u], [beam.steer.v])
+        none = np.zeros((0, len(array)), complex)
         if isinstance(goal, MaxSinr):
             return cls(look, SinrCost(problem, goal).rows)
         if beam.nulls:
@@ -80,18 +80,23 @@ class GoalCost:
 
     def search(self, rows: Complexes, gains: Complexes, variances: Floats, first_gain_db: float) -> Ints:
         """A tabu search from every element's setting 0. The arrays are by element and setting."""
-        elements, choices = np.arange(len(gains)), np.zeros(len(gains), int)
+        elements = np.arange(len(gains))
+        choices = np.zeros(len(gains), int)
         leaks = variances * power(rows[len(self.wanted) :]).sum(axis=0)[:, None]
-        best, free_at = choices.copy(), np.zeros(len(gains))
+        best = choices.copy()
+        free_at = np.zeros(len(gains))
         least = float(self(rows @ gains[:, 0], leaks[:, 0].sum(), first_gain_db))
         for step in range(int(np.clip(_WORK / (gains.size * len(rows)), *_STEPS))):
-            now, leak = gains[elements, choices], leaks[elements, choices]
+            now = gains[elements, choices]
+            leak = leaks[elements, choices]
             change = gains - now[:, None]
             fields = rows @ now + change[..., None] * rows.T[:, None]
             costs = self(fields, leak.sum() + leaks - leak[:, None], first_gain_db)
             costs[(change == 0) | (free_at > step)[:, None]] = np.inf
             element, setting = np.unravel_index(costs.argmin(), costs.shape)
-            choices[element], free_at[element] = setting, step + 1 + min(_TABU_STEPS, len(gains) // 2)
+            choices[element] = setting
+            free_at[element] = step + 1 + min(_TABU_STEPS, len(gains) // 2)
             if costs[element, setting] < least:
-                best, least = choices.copy(), float(costs[element, setting])
+                best = choices.copy()
+                least = float(costs[element, setting])
         return best

@@ -14,7 +14,8 @@ _STEP_SIZE = 0.03  # of an element's gain: about what its errors are. Finer hard
 _WEAKEST_GAIN = 0.3  # a weaker element takes steps as large as one of this gain
 _UNKNOWNS_PER_READING = 0.6  # leaves enough spare readings to resolve the phases from power
 _MAX_RADIUS = 4
-_FLIP_CHANCE = 0.4
+_FEWEST_CHANGES = 1.5  # elements, on average, in the readings that stay closest to their base
+_FLIP_CHANCE = 0.4  # under a half, so that the sum is low and yet clear of the floor
 
 
 def working_radius(board: Board, equations: int) -> int:
@@ -37,7 +38,9 @@ def neighbours(board: Board, codes: Ints, radius: int, is_coarse: bool = True) -
 
 
 def _strides(board: Board, codes: Ints) -> Ints:
-    channel, gains, strides = board.channel, board.channel.gains(codes), []
+    channel = board.channel
+    gains = board.channel.gains(codes)
+    strides = []
     for direction in np.eye(len(channel.fields), dtype=int):
         moved = [
             channel.gains(channel.shifted(codes, np.broadcast_to(side * direction, codes.shape)))
@@ -51,7 +54,10 @@ def _strides(board: Board, codes: Ints) -> Ints:
 def mixtures(bases: Ints, working_set: Ints, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """Codes that are one of `bases` with a few or many elements changed, and how many those are."""
     elements = working_set.shape[1]
-    is_changed = rng.random((count, elements)) < (1.5 / elements) ** rng.random((count, 1)) ** 2
+    draws = rng.random((count, elements))
+    # The share of changed elements runs from a few to all, and is most often large.
+    share = (_FEWEST_CHANGES / elements) ** (rng.random((count, 1)) ** 2)
+    is_changed = draws < share
     others = working_set[rng.integers(len(working_set), size=(count, elements)), np.arange(elements)]
     codes = np.where(is_changed[..., None], others, bases[rng.integers(len(bases), size=count)])
     return codes, is_changed.sum(axis=1).clip(1)

@@ -29,17 +29,18 @@ from hwbeam.lab.calibration.run import check_size
 from hwbeam.lab.fitting.learned import calibration_of, fitted_errors, learned_errors, with_errors
 from hwbeam.lab.fitting.unit_model import Prior, UnitModel
 from hwbeam.lab.measuring import patterns
-from hwbeam.lab.measuring.directions import Viewpoints
+from hwbeam.lab.measuring.directions import MeasurementDirections
 from hwbeam.lab.measuring.readings import Journal, Meter
 from hwbeam.lab.measuring.runs import exclusive_run, serial_of
 from hwbeam.lab.measuring.source import unseen_elements
 from hwbeam.lab.trimming.beam import SURVEY_READINGS, BeamTrimmer, TrimmedBeam
 from hwbeam.lab.trimming.goal import GoalCost
-from hwbeam.lab.trimming.target import Target
+from hwbeam.lab.trimming.target import TrimTarget
 from hwbeam.lab.verification.specification import Specification, null_directions
 from hwbeam.targets.table.image import Table
 
-MIN_READINGS, MAX_READINGS = 20, 4096  # per beam; the fit's time grows with the square of the most
+MIN_READINGS = 20
+MAX_READINGS = 4096  # per beam; the fit's time grows with the square of the most
 _CALIBRATION_READINGS = 4  # per element, for a unit that turns out to be uncalibrated
 _FAULTY_RESIDUAL_RATIO = 4.0  # sound units give 1 to 2, and one with a dead channel 6 or more
 _MAX_COUPLING_DB = -8.0  # half-wave dipoles have -13; a dead or swapped channel passes for more
@@ -87,22 +88,23 @@ def trim_table(
     progress: Progress,
 ) -> Trimmed:
     """If the unit cannot be modelled, the table comes back as it was, with a warning."""
-    serial, store = serial_of(device), request.store
-    view = Viewpoints.of(bench, board.array)
-    _warn_of_unseen_angles(view, board, beams)
+    serial = serial_of(device)
+    store = request.store
+    directions = MeasurementDirections.of(bench, board.array)
+    _warn_of_unseen_angles(directions, board, beams)
     settings = [
         "trim",
         table.crc32,
         int(request.readings),
         request.specification.levels,
-        view,
+        directions.journal_key,
         bench.file.detector.kind,
     ]
     with exclusive_run(device, board, store):
         journal = Journal(
             store.journal_path(board, serial, *settings) if store else None, request.restart, True
         )
-        run = _Run(device, bench, journal, view, request, progress)
+        run = _Run(device, bench, journal, directions, request, progress)
         try:
             errors = [
                 run.trim_point(board.at(point), table, beams, numbers)
@@ -131,12 +133,16 @@ class _Run:
         device: Device,
         bench: Bench,
         journal: Journal,
-        view: Viewpoints,
+        directions: MeasurementDirections,
         request: TrimRequest,
         progress: Progress,
     ) -> None:
-        self._device, self._bench, self._journal, self._view = device, bench, journal, view
-        self._request, self._progress = request, progress
+        self._device = device
+        self._bench = bench
+        self._journal = journal
+        self._directions = directions
+        self._request = request
+        self._progress = progress
         self.results: dict[int, TrimmedBeam] = {}
         self._readings: dict[int, int] = {}
         self.offset_rad: Floats = np.zeros(1)
@@ -151,30 +157,36 @@ class _Run:
         """Each beam starts from what the beams before it have learned."""
         meter = Meter(self._device, self._bench, self._journal, self._progress, [board.point])
         meter.report_as("Trimming", self._request.readings * len(table))
-        known = designed_for = self._bench.as_measured(board)
+        designed_for = self._bench.as_measured(board)
+        known = designed_for
         for number in numbers:
-            first, start = meter.count, table.codes[number]
+            first = meter.count
+            start = table.codes[number]
             problem = Problem(designed_for, beams[number])
             with ignoring_warnings():  # the quantizer has given them
-                target, goal = Target.of(problem, self._request.specification), GoalCost.of(problem)
+                target = TrimTarget.of(problem, self._request.specification)
+                goal = GoalCost.of(problem)
             aims = target, start, designed_for.gains(start), goal
-            trimmer = BeamTrimmer(meter, self._view, self._model(known), *aims)
+            trimmer = BeamTrimmer(meter, self._directions, self._model(known), *aims)
             if not trimmer.survey():
                 known = self._calibrated(
                     known, meter, trimmer.anchor, self._request.readings - SURVEY_READINGS
                 )
-                trimmer = BeamTrimmer(meter, self._view, self._model(known), *aims)
+                trimmer = BeamTrimmer(meter, self._directions, self._model(known), *aims)
                 trimmer.survey()
             left = self._request.readings - (meter.count - first) + SURVEY_READINGS
             self.results[number] = trimmer.run(left)
             self._readings[number] = meter.count - first
             _check_model(trimmer.model, self.results[number].changed)
             self.offset_rad = trimmer.model.values["offset"]
-            known = with_errors(known, errors := learned_errors(trimmer.model))
+            errors = learned_errors(trimmer.model)
+            known = with_errors(known, errors)
         return errors
 
     def _model(self, board: Board) -> UnitModel:
-        priors, errors, tolerances = {}, board.channel_errors, board.tolerances
+        priors = {}
+        errors = board.channel_errors
+        tolerances = board.tolerances
         if errors is not None and any(table.uncertainty for table in errors.states.values()):
             spreads = {
                 "gain": tolerances.gain_db * NEPERS_PER_DB,
@@ -201,8 +213,8 @@ class _Run:
             )
         if unseen_elements(bare, source):
             raise RequirementError("the unit is far from its prediction; run `hwbeam calibrate` first")
-        if self._view.source is None:
-            meter.aim(*self._view.angles_deg(source.u, source.v))
+        if self._directions.source is None:
+            meter.aim(*self._directions.angles_deg(source.u, source.v))
         (fit,) = fit_adaptively([bare], meter, source, needed)
         check_fit(fit, bare)
         return with_errors(bare, fitted_errors(bare, fit))
@@ -231,8 +243,9 @@ def _check_model(model: UnitModel, has_helped: bool) -> None:
     """A model that has found better codes may be rough. One that has not must fit well to be kept."""
     live = np.flatnonzero(model.board.element_gains)
     level_db = to_db(model.board.element_gains * model.channel_factors)[live]
-    for element in live[level_db - np.median(level_db) < _WEAK_DB]:
-        raise RequirementError(f"element {element} gives almost no signal; run `hwbeam diagnose`")
+    weak = live[level_db - np.median(level_db) < _WEAK_DB]
+    if weak.size:
+        raise RequirementError(f"element {weak[0]} gives almost no signal; run `hwbeam diagnose`")
     if (coupling_db := float(to_db(model.coupling - np.eye(len(model.coupling))).max())) > _MAX_COUPLING_DB:
         raise RequirementError(
             f"only coupling of {coupling_db:.0f} dB explains the readings; run `hwbeam diagnose`"
@@ -278,9 +291,9 @@ def _with_codes(table: Table, board: Board, results: dict[int, TrimmedBeam]) -> 
     return replace(trimmed, origin=replace(table.origin, beams=beams))
 
 
-def _warn_of_unseen_angles(view: Viewpoints, board: Board, beams: Sequence[Beam]) -> None:
+def _warn_of_unseen_angles(directions: MeasurementDirections, board: Board, beams: Sequence[Beam]) -> None:
     consequence = "from the model alone, which cannot show coupling or the element pattern"
-    if view.source is not None:
+    if directions.source is not None:
         warn(
             f"the bench has no positioner, so it cannot see the nulls and sidelobes at their angles; "
             f"they are trimmed {consequence}"
@@ -288,12 +301,14 @@ def _warn_of_unseen_angles(view: Viewpoints, board: Board, beams: Sequence[Beam]
         return
     for number, beam in enumerate(beams):
         u, v = np.hstack([null_directions(board.array, beam), [[beam.steer.u], [beam.steer.v]]])
-        for point in np.flatnonzero(~view.sees(u, v))[:1]:
+        unseen = np.flatnonzero(~directions.sees(u, v))
+        if unseen.size:
+            point = unseen[0]
             angle = Direction(float(u[point]), float(v[point])).text(board.array)
             warn(
                 f"the bench cannot see {angle} deg, which beam {number} needs; "
                 f"it is trimmed there {consequence}"
             )
             return
-    if view.reach_deg < 90 or (board.array.planar and not view.has_phi):
+    if directions.reach_deg < 90 or (board.array.planar and not directions.has_phi):
         warn(f"the bench cannot see every angle; the sidelobes out of its reach are trimmed {consequence}")

@@ -29,7 +29,7 @@ _VIOLATION_COST = 20.0  # per dB by which a figure is worse than it may be
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class TrimTarget:
     """Directions in four runs: the reference for the beam's level, the main lobe, the pattern, the nulls."""
 
     u: Floats
@@ -43,7 +43,9 @@ class Target:
 
     @classmethod
     def of(cls, problem: Problem, specification: Specification) -> Self:
-        array, beam, objective = problem.board.array, problem.beam, build_objective(problem, 0.5)
+        array = problem.board.array
+        beam = problem.beam
+        objective = build_objective(problem, 0.5)
         unit_ideal = problem.ideal / np.sqrt(objective.reference_power(problem.ideal[None])[0])
         reference, points, nulls = (
             np.array([one.u, one.v, one.wanted, one.tolerance], float)
@@ -87,6 +89,7 @@ class Target:
     def errors(self, amplitudes: Floats, variances: Floats | float = 0.0) -> Floats:
         """Relative to the beam, whose own level should be 1. Uncertainty counts as error."""
         level = self.beam_level(amplitudes)
+        # error^2 = (|field| / level - wanted)^2 + variance
         errors = np.sqrt((amplitudes / level - self.wanted.astype(level.dtype)) ** 2 + variances)
         errors[..., self.reference] = np.abs(level - 1)
         return np.asarray(errors)
@@ -126,7 +129,9 @@ def _thinned(array: Array, points: Floats, unit_ideal: Complexes) -> Floats:
 
 def _main_lobe(problem: Problem, unit_ideal: Complexes) -> Floats:
     """Points on the upper half of the main lobe, which hold its width and its direction."""
-    array, steer, steps = problem.board.array, problem.beam.steer, np.linspace(-1, 1, 9)
+    array = problem.board.array
+    steer = problem.beam.steer
+    steps = np.linspace(-1, 1, 9)
     u, v = np.meshgrid(
         steer.u + steps / array.aperture_wl[0],
         steer.v + (steps / array.aperture_wl[1] if array.planar else 0),

@@ -102,7 +102,8 @@ class AcceptanceLimits:
         deviations = self._deviations(levels * np.exp(noise))
         if slack:
             deviations += rng.normal(0, slack, deviations.shape)
-        self._bias, self._spread = deviations.mean(axis=0), np.hypot(deviations.std(axis=0), _RESOLUTION)
+        self._bias = deviations.mean(axis=0)
+        self._spread = np.hypot(deviations.std(axis=0), _RESOLUTION)
         # The far tail is extrapolated from the median and the near tail, as on a normal probability plot.
         normal = NormalDist()
         extrapolation = normal.inv_cdf(1 - _AIMED_FALSE_ALARMS / (2 * beams)) / normal.inv_cdf(_TAIL_QUANTILE)
@@ -113,7 +114,8 @@ class AcceptanceLimits:
 
     def measurement(self, beam: int, scan: Scan, level_db: Floats) -> Measurement:
         level_db = level_db.clip(-300)
-        checks, mirror_image = self._checks(level_db), scan.mirrored(level_db)
+        checks = self._checks(level_db)
+        mirror_image = scan.mirrored(level_db)
         is_mirrored = not all(check.passed for check in checks) and all(
             check.passed for check in self._checks(mirror_image)
         )
@@ -131,7 +133,8 @@ class AcceptanceLimits:
 
     def band(self, level_db: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest level that passes at each point, in dB on the measurement's own scale."""
-        expected, margin = self.predicted + self._bias, self._limits[1] * self._spread
+        expected = self.predicted + self._bias
+        margin = self._limits[1] * self._spread
         scale = self._scale(from_db(level_db))
         return to_db((expected - margin).clip(0) / scale), to_db((expected + margin) / scale)
 

@@ -27,7 +27,8 @@ _WIDEST_STEP_LOBES = 0.5  # a wider step can miss a sidelobe by more than 3 dB
 
 
 def measurement_document(measurement: Measurement, beam: Beam) -> dict[str, Any]:
-    scan, beam = measurement.scan, measurement.intent or beam
+    scan = measurement.scan
+    beam = measurement.intent or beam
     angles = np.column_stack([scan.theta_deg, scan.phi_deg]) if scan.array.planar else scan.theta_deg
     metrics = measured_metrics(scan, measurement.level_db, beam)
     if measurement.null_db is not None and np.isfinite(measurement.null_db).all():
@@ -52,7 +53,8 @@ def measurement_document(measurement: Measurement, beam: Beam) -> dict[str, Any]
 
 def _figures(measurement: Measurement, beam: Beam, metrics: dict[str, Any]) -> dict[str, Any]:
     """Pointing, width and sidelobes, each by itself. A shaped beam has none of them."""
-    scan, figures = measurement.scan, {}
+    scan = measurement.scan
+    figures = {}
     predicted = measured_metrics(scan, measurement.predicted_db, beam)
 
     def add(name: str, value: float | None, expected: float | None, is_close: bool) -> None:
@@ -60,7 +62,8 @@ def _figures(measurement: Measurement, beam: Beam, metrics: dict[str, Any]) -> d
             figures[name] = {"measured": value, "predicted": expected, "as_predicted": bool(is_close)}
 
     if beam.kind == "pencil" and resolves_main_lobe(scan, beam):
-        width, expected_width = widest_hpbw_deg(metrics), widest_hpbw_deg(predicted)
+        width = widest_hpbw_deg(metrics)
+        expected_width = widest_hpbw_deg(predicted)
         error, expected_error = (pointing_error_deg(scan, one, beam) for one in (metrics, predicted))
         allowed = _POINTING_SHARE * (expected_width or 180)
         add("pointing_deg", error, expected_error, error <= expected_error + allowed)
@@ -68,7 +71,8 @@ def _figures(measurement: Measurement, beam: Beam, metrics: dict[str, Any]) -> d
             "hpbw_deg", width, expected_width, abs((width or 0) / (expected_width or 360) - 1) <= _WIDTH_SHARE
         )
     if beam.kind != "shaped":
-        level, expected_level = metrics["peak_sidelobe_db"], predicted["peak_sidelobe_db"]
+        level = metrics["peak_sidelobe_db"]
+        expected_level = predicted["peak_sidelobe_db"]
         is_low = level is None or (expected_level is not None and level <= expected_level + _SIDELOBE_RISE_DB)
         add("sidelobe_db", level, expected_level, is_low)
     return figures
@@ -87,7 +91,8 @@ def coverage(scan: Scan) -> dict[str, Any]:
 
 def warn_of_unjudged_angles(scan: Scan, array: Array) -> None:
     """On a planar array, the scan may be one cut."""
-    low, high = float(scan.theta_deg.min()), float(scan.theta_deg.max())
+    low = float(scan.theta_deg.min())
+    high = float(scan.theta_deg.max())
     if array.planar and not scan.array.planar:
         warn(f"only the cut at phi = {scan.plane_phi_deg:g} deg of this planar array was measured and judged")
     if array.whole_sphere:

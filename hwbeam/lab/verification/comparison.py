@@ -12,7 +12,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
-from hwbeam.lab.verification.scan import Scan
+from hwbeam.lab.verification.scan import Scan, cut_cosines
 
 ERROR_RANGE_DB = 30.0  # errors in dB are given down to here; below it they say little
 _ABOVE_FLOOR_DB = 10.0
@@ -23,6 +23,15 @@ _NO_FLOOR_DB = -100.0
 _MIRROR_SHARE = 0.65
 _MIRROR_MARGIN = 0.01  # at least this much of the peak less: on a symmetric pattern, noise can do as much
 _MISSED_STEPS = 2.5  # a hole is wider than this many of the file's usual steps, so one lost reading is none
+_HOLE_LOBES = 0.25
+_HOLE_DEG = 10.0  # a gap this wide is a hole on any array
+_END_GAP_DEG = 2.0  # readings that end this close to the horizon reach it
+_MOST_NAMED_HOLES = 4
+_FLOOR_NOISE = 0.7  # the rms of a floor's noise along the field: 1 / sqrt(2) of its amplitude
+_LOW_SHARE = 0.4  # of the readings: the lowest, in which the floor is looked for
+_MEDIAN_OF_NORMAL = 0.6745  # the median of |x|, in standard deviations
+_PILED_RATIO = 1.2  # the lowest 5% of the readings lie within 1.6 dB on a steady floor
+_UNDER_FLOOR = 0.7  # and the prediction goes 3 dB under them
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +60,12 @@ def compare_cut(
     is_reversed: bool = False,
 ) -> CutComparison:
     """`measured` is angles and levels; `expected` is the errors of a good unit and of its detector."""
-    (angles, level_db), (tolerances, detector) = measured, expected
+    angles, level_db = measured
+    tolerances, detector = expected
     level = from_db(level_db - level_db.max())
 
     def predict(angles_deg: Floats) -> Floats:
-        sines = np.sin(np.radians(angles_deg))
-        return np.abs(pattern(array, gains, sines * (not along_y), sines * along_y))
+        return np.abs(pattern(array, gains, *cut_cosines(angles_deg, along_y)))
 
     offset_deg = _best_offset(predict, angles, level) if fit_offset else None
     if abs(offset_deg or 0) >= _WIDEST_OFFSET_DEG:
@@ -80,29 +89,33 @@ def compare_cut(
             "order of the elements"
         )
     kept = np.abs(angles - (offset_deg or 0)) <= 90
-    angles, level = angles[kept] - (offset_deg or 0), level[kept]
-    predicted, top = predict(angles), float(predict(np.linspace(-90, 90, 1801)).max())
+    angles = angles[kept] - (offset_deg or 0)
+    level = level[kept]
+    predicted = predict(angles)
+    top = float(predict(np.linspace(-90, 90, 1801)).max())
     if not predicted.any():
         raise InputError(f"the design radiates nothing in this cut; check {argument('cut')}")
     if predicted.max() < 0.5 * top:
         warn("the file leaves out the main beam, so only the sidelobes' shape is compared, not their level")
-    peak, predicted = float(predicted.max()), predicted / predicted.max()
+    peak = float(predicted.max())
+    predicted = predicted / peak
+    # The file's reference is unknown, so its levels m are scaled to the prediction p by (p . p) / (m . p).
     scaled = level * (predicted @ predicted) / max(float(level @ predicted), 1e-300)
     floor = _estimate_floor(scaled, predicted) if floor_db is None else float(from_db(-abs(floor_db)))
     scan = Scan.of_cut(array, angles, along_y)
     detector = detector.model_copy(update={"floor_db": float(to_db(floor * peak / array.full_gain_level))})
-    sines = np.sin(np.radians(angles))
     limits = AcceptanceLimits(
         array,
         tolerances,
         detector,
         gains,
-        array.steering_vectors(sines * (not along_y), sines * along_y),
+        array.steering_vectors(*cut_cosines(angles, along_y)),
         1,
-        0.7 * floor,
+        _FLOOR_NOISE * floor,
     )
     is_clear = to_db(predicted) >= min(max(-ERROR_RANGE_DB, float(to_db(floor)) + _ABOVE_FLOOR_DB), 0)
-    errors = (to_db(scaled) - to_db(np.hypot(predicted, floor * (floor_db is not None))))[is_clear]
+    stated_floor = 0.0 if floor_db is None else floor
+    errors = (to_db(scaled) - to_db(np.hypot(predicted, stated_floor)))[is_clear]
     measurement = limits.measurement(0, scan, to_db(level / level.max()))
     return CutComparison(
         replace(measurement, looks_mirrored=True) if is_mirrored and not measurement.passed else measurement,
@@ -122,7 +135,8 @@ def compare_cut(
 def _deviation(predict: Callable[[Floats], Floats], angles: Floats, level: Floats) -> float:
     """Rms, as a share of the peak, once both patterns have the same power."""
     inside = np.abs(angles) <= 90
-    predicted, level = predict(angles[inside]), level[inside]
+    predicted = predict(angles[inside])
+    level = level[inside]
     if not (predicted.any() and level.any()):
         return 1.0
     scaled = predicted * np.linalg.norm(level) / np.linalg.norm(predicted)
@@ -131,22 +145,23 @@ def _deviation(predict: Callable[[Floats], Floats], angles: Floats, level: Float
 
 def _not_judged(angles: Floats, length_wl: float) -> list[list[float]]:
     """Ends that the readings do not reach, and holes between them. The assessment warns of the ends."""
-    edges, step = np.array([-90, *angles, 90]), float(np.median(np.diff(angles)))
+    edges = np.array([-90, *angles, 90])
+    step = float(np.median(np.diff(angles)))
     widths = np.diff(edges)
     # A file may be sampled more coarsely in places; that is no hole while each lobe gets four readings.
-    skips_lobes = np.diff(np.sin(np.radians(edges))) * length_wl > 0.25
-    is_hole = (widths > _MISSED_STEPS * step) & (skips_lobes | (widths > 10))
-    is_hole[[0, -1]] = widths[[0, -1]] > max(step, 2.0) + 1e-6
+    skips_lobes = np.diff(np.sin(np.radians(edges))) * length_wl > _HOLE_LOBES
+    is_hole = (widths > _MISSED_STEPS * step) & (skips_lobes | (widths > _HOLE_DEG))
+    is_hole[[0, -1]] = widths[[0, -1]] > max(step, _END_GAP_DEG) + 1e-6
     ranges = [edges[at : at + 2].round(3).tolist() for at in np.flatnonzero(is_hole)]
     if holes := [
         f"{low:.4g} to {high:.4g}"
         for low, high in ranges
         if low >= angles[0] - 1e-3 and high <= angles[-1] + 1e-3
     ]:
-        more = ", and elsewhere" * (len(holes) > 4)
+        more = ", and elsewhere" if len(holes) > _MOST_NAMED_HOLES else ""
         warn(
-            f"there are no readings from {' and from '.join(holes[:4])} deg{more}; those angles "
-            "were not judged"
+            f"there are no readings from {' and from '.join(holes[:_MOST_NAMED_HOLES])} deg{more}; "
+            "those angles were not judged"
         )
     return ranges
 
@@ -167,9 +182,11 @@ def _best_offset(predict: Callable[[Floats], Floats], angles: Floats, level: Flo
 
 def _estimate_floor(level: Floats, predicted: Floats) -> float:
     """Readings pile up on a steady floor; a noisy one makes the lowest of them jump about."""
-    low = np.flatnonzero(predicted[1:-1] <= np.quantile(predicted, 0.4))
+    low = np.flatnonzero(predicted[1:-1] <= np.quantile(predicted, _LOW_SHARE))
     jumps = np.abs(np.diff(level - predicted, 2))[low]
-    noisy = 2 * float(np.median(jumps)) / (0.6745 * np.sqrt(6)) if len(jumps) else 0.0
+    # The second difference of noise with a deviation of sigma has one of sqrt(6) sigma.
+    noisy = 2 * float(np.median(jumps)) / (_MEDIAN_OF_NORMAL * np.sqrt(6)) if len(jumps) else 0.0
     lowest, piled = np.quantile(level, [0.01, 0.05])
-    steady = float(piled) * (piled < 1.2 * lowest and np.quantile(predicted, 0.01) < 0.7 * lowest)
+    is_steady = piled < _PILED_RATIO * lowest and np.quantile(predicted, 0.01) < _UNDER_FLOOR * lowest
+    steady = float(piled) if is_steady else 0.0
     return float(np.clip(max(noisy, steady), from_db(_NO_FLOOR_DB), from_db(_HIGHEST_FOUND_FLOOR_DB)))

@@ -21,7 +21,7 @@ class WrongRegister:
 
 
 @dataclass(frozen=True)
-class RegisterCheck:
+class RegisterReadback:
     checked: int
     wrong: tuple[WrongRegister, ...]
     is_silent: bool  # every read gave the same byte, as an open data line does
@@ -29,7 +29,7 @@ class RegisterCheck:
 
 def check_registers(
     device: Device, board: Board, table: Table, beams: Sequence[int], progress: Progress
-) -> RegisterCheck | None:
+) -> RegisterReadback | None:
     """Selects each beam in turn. None where the board has no such chips, or cannot read them."""
     chip = board.chip
     if (
@@ -39,8 +39,10 @@ def check_registers(
         or not device.identity.has(Capability.CHIPS)
     ):
         return None
-    driver, positions = ChipDriver(board), ram_positions(board, table.modes)
-    wrong, seen = [], b""
+    driver = ChipDriver(board)
+    positions = ram_positions(board, table.modes)
+    wrong = []
+    seen = b""
     for done, beam in enumerate(beams):
         device.select(beam)
         position = positions[beam] if positions else None
@@ -55,4 +57,4 @@ def check_registers(
                 if value != expected[address]
             ]
         progress("Reading the chips", done + 1, len(beams))
-    return RegisterCheck(len(seen), tuple(wrong), len(set(seen)) == 1)
+    return RegisterReadback(len(seen), tuple(wrong), len(set(seen)) == 1)

@@ -14,7 +14,17 @@ from hwbeam.base.numeric import Bools, Floats, Ints
 
 _DIP_DB = 0.8  # a shallower minimum is taken for detector noise
 _TOP_DB = 2.0  # the part of the main lobe that the peak is fitted to
+_TOP_LOBES = 0.6  # and how far from its highest sample, which leaves out a neighbouring lobe
+_EQUAL_PEAKS_DB = 1.0
+_POINTS_PER_LOBE = 6  # along a cut: a lobe's top is then missed by at most 0.3 dB
 _HALF_POWER_DB = 10 * math.log10(2)
+
+
+def cut_cosines(angles_deg: Floats, along_y: bool) -> tuple[Floats, Floats]:
+    """u and v of a cut through broadside."""
+    sines = np.sin(np.radians(angles_deg))
+    zeros = np.zeros_like(sines)
+    return (zeros, sines) if along_y else (sines, zeros)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +46,13 @@ class Scan:
             steps = (
                 math.ceil(reach_deg / step_deg - 1e-9)
                 if step_deg
-                else round(reach_deg * math.ceil(math.radians(6 * array.aperture_wl[0])))
+                else round(reach_deg * math.ceil(math.radians(_POINTS_PER_LOBE * array.aperture_wl[0])))
             )
             return cls.of_cut(array, np.linspace(-reach_deg, reach_deg, 2 * steps + 1).round(3))
         directions = DirectionGrid.in_u_and_v(array, 4, 25)
         theta = np.degrees(np.arcsin(np.hypot(directions.u, directions.v).clip(max=1))).round(3)
-        cells, within = directions.cells.copy(), theta <= reach_deg
+        cells = directions.cells.copy()
+        within = theta <= reach_deg
         cells[directions.cells] = within
         return cls(
             array,
@@ -61,7 +72,7 @@ class Scan:
             np.zeros_like(angles_deg),
             np.ones((1, len(angles_deg)), bool),
             is_whole,
-            90.0 * along_y,
+            90.0 if along_y else 0.0,
         )
 
     def mirrored(self, level_db: Floats) -> Floats:
@@ -84,25 +95,28 @@ class Scan:
 
     def metrics(self, level_db: Floats, near: Direction, twin_lobes: bool = False) -> Metrics:
         """From noisy samples. Of peaks within 1 dB of each other, the one closest to `near` is the beam."""
-        u, v, planar = self.u, self.v, self.array.planar
+        u = self.u
+        v = self.v
+        planar = self.array.planar
         numbers = np.full(self.cells.shape, -1)
         numbers[self.cells] = np.arange(len(self))
         grid = _Grid(numbers, level_db)
         maxima = grid.maxima()
-        high = maxima[level_db[maxima] >= level_db.max() - 1]
+        high = maxima[level_db[maxima] >= level_db.max() - _EQUAL_PEAKS_DB]
         nearest = int(high[np.argmin(np.hypot(u[high] - near.u, v[high] - near.v))])
         top = next(int(point) for point in high if not grid.dips_between(nearest, point))
         peak, peak_db = self._fit_peak(grid, top)
+        main_lobes = 2 if twin_lobes else 1
         main = [top]
         for point in maxima:
             if all(grid.dips_between(known, point) for known in main):
                 main.append(int(point))
-                if len(main) == 2 + twin_lobes:
+                if len(main) > main_lobes:
                     break
         result = peak_metrics(peak, planar)
         row, column = grid.place(top)
-        cuts = [("_x" * planar, "u", numbers[row], u), ("_y", "v", numbers[:, column], v)]
-        for name, cosine, line, places in cuts[: 1 + planar]:
+        cuts = [("_x" if planar else "", "u", numbers[row], u), ("_y", "v", numbers[:, column], v)]
+        for name, cosine, line, places in cuts[: self.array.axes]:
             line = line[line >= 0]
             ends, minima, open_ends = _lobe(
                 places[line], level_db[line] - peak_db, int(np.argmax(line == top))
@@ -116,7 +130,7 @@ class Scan:
             )
             result[f"hpbw_{cosine}"] = ends[1] - ends[0] if open_ends < 2 else None
             result[f"bwnn_{cosine}"] = minima[1] - minima[0]
-        has_sidelobe = len(main) == 2 + twin_lobes
+        has_sidelobe = len(main) > main_lobes
         result["peak_sidelobe_db"] = float(level_db[main[-1]] - peak_db) if has_sidelobe else None
         if planar or not self.is_whole:
             return result
@@ -129,22 +143,23 @@ class Scan:
 
     def _fit_peak(self, grid: "_Grid", top: int) -> tuple[Direction, float]:
         """A quadratic in dB through the top of the lobe averages the noise out."""
-        level, axes = grid.level_db, self.array.axes
+        level = grid.level_db
+        axes = self.array.axes
         places = np.column_stack([self.u, self.v])
         offsets = (places - places[top])[:, :axes]
-        close = (np.abs(offsets) * (self.array.lobes_in_u, self.array.aperture_wl[1])[:axes] <= 0.6).all(
-            axis=1
-        ) & (level >= level[top] - _TOP_DB)
+        lobes = np.abs(offsets) * (self.array.lobes_in_u, self.array.aperture_wl[1])[:axes]
+        close = (lobes <= _TOP_LOBES).all(axis=1) & (level >= level[top] - _TOP_DB)
         offsets = offsets[close]
+        # level = c + slope x + curve x^2 along each axis, which peaks at x = -slope / (2 curve).
         terms = np.column_stack([np.ones(len(offsets)), offsets, offsets**2])
         fit, _, rank, _ = np.linalg.lstsq(terms, level[close], rcond=None)
-        slope, curve = fit[1 : 1 + axes], fit[1 + axes :]
+        slope = fit[1 : 1 + axes]
+        curve = fit[1 + axes :]
         if rank < terms.shape[1] or (curve >= 0).any():
             return Direction(*places[top].tolist()), float(level[top])
         shift = (-slope / (2 * curve)).clip(offsets.min(axis=0), offsets.max(axis=0))
-        return Direction(*(places[top, :axes] + shift).tolist()), float(
-            fit[0] + shift @ slope + shift**2 @ curve
-        )
+        peak = Direction(*(places[top, :axes] + shift).tolist())
+        return peak, float(fit[0] + shift @ slope + shift**2 @ curve)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,9 +192,12 @@ class _Grid:
 
 def _lobe(places: Floats, level_db: Floats, top: int) -> tuple[list[float], list[float], int]:
     """Half-power points and first minima along a cut, and how many of the former lie past the horizon."""
-    ends, minima, open_ends = [], [], 0
+    ends = []
+    minima = []
+    open_ends = 0
     for side in (-1, 1):
-        place, level = places[top::side], level_db[top::side]
+        place = places[top::side]
+        level = level_db[top::side]
         below = np.flatnonzero(level < -_HALF_POWER_DB)
         pair = slice(max(below[0] - 1, 0), below[0] + 1) if below.size else slice(-1, None)
         ends.append(float(np.interp(_HALF_POWER_DB, -level[pair], place[pair])))

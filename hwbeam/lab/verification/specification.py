@@ -132,7 +132,8 @@ class Specification:
         """The measurement with a result for each limit. What could not be measured fails."""
         if not self.names:
             return replace(measurement, intent=beam)
-        scan, metrics = measurement.scan, measured_metrics(measurement.scan, measurement.level_db, beam)
+        scan = measurement.scan
+        metrics = measured_metrics(measurement.scan, measurement.level_db, beam)
         excess_db = measurement.level_db - self._mask_db(scan.array, beam, scan.u, scan.v)
         no_sidelobe = _LOWEST_LIMIT_DB if beam.kind == "pencil" else None  # the main lobe fills the scan
         values = {

@@ -15,10 +15,10 @@ from hwbeam.devices.instruments.bench import Bench
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam
 from hwbeam.hardware.board import Board
-from hwbeam.lab.measuring.directions import Viewpoints
+from hwbeam.lab.measuring.directions import MeasurementDirections
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
-from hwbeam.lab.verification.registers import RegisterCheck, check_registers
+from hwbeam.lab.verification.registers import RegisterReadback, check_registers
 from hwbeam.lab.verification.scan import Scan
 from hwbeam.lab.verification.specification import Specification, null_directions
 from hwbeam.targets.table.image import Table
@@ -33,7 +33,7 @@ class Verdict:
     table: Table  # as read back
     simulated: bool
     measurements: tuple[Measurement, ...]
-    registers: RegisterCheck | None = None  # None where the parts cannot be read back
+    registers: RegisterReadback | None = None  # None where the parts cannot be read back
     bench: dict[str, str | None] = field(default_factory=dict)
     table_location: str | None = None  # where the table is kept, if not on the board
     written: bool | None = None  # after a flash: False if the board already held the table
@@ -91,7 +91,8 @@ def can_measure(bench: Bench, board: Board) -> bool:
 
 
 def _plan(bench: Bench, board: Board) -> Scan:
-    spec, positioner = bench.file.positioner, bench.positioner
+    spec = bench.file.positioner
+    positioner = bench.positioner
     step_deg = spec.step_deg or (_BY_HAND_STEP_DEG if spec.kind == "manual" else None)
     # A broadband array's beams are far wider than its length allows.
     step_deg = step_deg or (1.0 if board.array.band else None)
@@ -107,7 +108,9 @@ class _Inspector:
     progress: Progress
 
     def measure_all(self, board: Board, beams: list[int]) -> list[Measurement]:
-        band, points, measurements = board.array.band, self.table.points, []
+        band = board.array.band
+        points = self.table.points
+        measurements = []
         judged = len(beams) * (len(band.frequencies(1)) if band else 1)
         if self.bench.sweeps_electronically and self.inspection.specification.names:
             warn(
@@ -125,7 +128,8 @@ class _Inspector:
 
     def _across_band(self, board: Board, beams: list[int], judged: int) -> list[Measurement]:
         """At each octave. Only the simulated bench's source can be tuned from here."""
-        band, measurements = board.array.band, []
+        band = board.array.band
+        measurements = []
         assert band is not None
         for hertz in band.frequencies(1).tolist():
             if (tuned := board.at_frequency(hertz)) is not board:
@@ -136,11 +140,14 @@ class _Inspector:
         return measurements
 
     def _measure(self, board: Board, beams: list[int], judged: int) -> list[Measurement]:
-        board, measurements = self.bench.as_measured(board), []
-        scan, gains = _plan(self.bench, board), self.table.gains(board)[beams]
+        board = self.bench.as_measured(board)
+        measurements = []
+        scan = _plan(self.bench, board)
+        gains = self.table.gains(board)[beams]
         if self.bench.sweeps_electronically:
             swept = [self._sweep(board, scan.u, scan.v, one) for one in gains]
-            levels, steering = [level for level, _ in swept], [terms for _, terms in swept]
+            levels = [level for level, _ in swept]
+            steering = [terms for _, terms in swept]
         else:
             levels = list(self._turn(scan, beams))
             steering = [board.array.steering_vectors(scan.u, scan.v)] * len(beams)
@@ -166,10 +173,11 @@ class _Inspector:
         u, v = null_directions(board.array, intent)
         if self.bench.sweeps_electronically:
             return self._sweep(board, u, v, gains)[0]
-        view, level_db = Viewpoints.of(self.bench, board.array), np.full(len(u), np.nan)
+        directions = MeasurementDirections.of(self.bench, board.array)
+        level_db = np.full(len(u), np.nan)
         self._apply(beam)
-        for index in np.flatnonzero(view.sees(u, v)).tolist():
-            self.bench.move(*view.angles_deg(u[index], v[index]))
+        for index in np.flatnonzero(directions.sees(u, v)).tolist():
+            self.bench.move(*directions.angles_deg(u[index], v[index]))
             level_db[index] = to_db(self.bench.read())
         return level_db
 
@@ -181,10 +189,12 @@ class _Inspector:
 
     def _turn(self, scan: Scan, beams: list[int]) -> Floats:
         """One row a beam. A real positioner goes round only once."""
-        bench, order = self.bench, list(product(range(len(beams)), range(len(scan))))
+        bench = self.bench
+        order = list(product(range(len(beams)), range(len(scan))))
         if bench.positioner is not None and bench.positioner.is_slow:
             order.sort(key=lambda pair: pair[1])
-        readings, selected = np.empty((len(beams), len(scan)), complex), None
+        readings = np.empty((len(beams), len(scan)), complex)
+        selected = None
         for done, (row, point) in enumerate(order):
             if row != selected:
                 self._apply(beams[selected := row])
@@ -198,7 +208,8 @@ class _Inspector:
 
         Gives the levels, and each element's predicted part in them.
         """
-        source, factors = self.bench.source(board.array), board.element_gains
+        source = self.bench.source(board.array)
+        factors = board.element_gains
         toward_source = board.array.steering_vectors(source.u, source.v)
         slopes = phasor(np.angle(board.array.steering_vectors(u, v) * toward_source.conj()))
         codes = board.channel.nearest(
