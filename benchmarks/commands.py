@@ -27,4 +27,4 @@ def run() -> Iterator[Figure]:
     os.close(far)
     table = [HWBEAM, "design", "--board", "ula8", "--method", "kaiser", "--steer", "-60:60:1", "--json"]
     speed_up = run_process([*table, "--workers", "1"])[0] / run_process(table)[0]
-    yield Figure(f"121 beams: speed-up on {os.cpu_count()} cores", speed_up)
+    yield Figure(f"121 beams: speed-up on {os.cpu_count()} cores", speed_up, at_least=1)

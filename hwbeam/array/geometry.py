@@ -57,6 +57,7 @@ class Array:
     ----------
     positions_wl : ndarray, shape (elements, 2) or (elements, 3)
         Each element's x and y, in wavelengths from the array's centre, and z if they are not in one plane.
+        It is read-only: `from_positions` makes an array with other positions.
 
     Methods
     -------
@@ -149,6 +150,10 @@ class Array:
         return cls(centred if centred[:, 2:].any() else centred[:, :2], centre_wl=centre)
 
     def __post_init__(self) -> None:
+        # A read-only copy, as much that follows from the positions is cached.
+        positions_wl = np.array(self.positions_wl, float)
+        positions_wl.flags.writeable = False
+        object.__setattr__(self, "positions_wl", positions_wl)
         limit = MAX_SOLID_WL if self.has_depth else MAX_PLANE_WL if self.planar else MAX_LINE_WL
         if (size := max(*self.extent_wl, self.depth_wl)) > limit:
             raise InputError(

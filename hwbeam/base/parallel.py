@@ -7,13 +7,14 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import AbstractContextManager, ExitStack
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cached_property, partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from hwbeam.base.arguments import Spelling, argument, current_spelling, spelt_by
 from hwbeam.base.errors import InputError, ToolchainError, require_range, warn
@@ -27,6 +28,10 @@ Progress = Callable[[str, int, int], None]
 MAX_WORKERS = 256
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}/?")
 _MAX_RESTARTS = 5
+# Jobs that are sent ahead, so that a worker does not wait for its next one. More would leave local workers
+# with a long queue at the end, while this process has nothing left to do.
+_LOCAL_JOBS_PER_WORKER = 2
+_CLUSTER_JOBS_PER_WORKER = 3
 _CONNECT_TIMEOUT_S = 4
 _MAX_WINDOWS_WORKERS = 61  # ProcessPoolExecutor refuses more there
 # A cluster with no workers is reported after the first time, and given up after the second. That is long
@@ -42,10 +47,39 @@ def no_progress(stage: str, done: int, total: int) -> None:
 @dataclass
 class _Pool:
     executor: Executor
-    slots: int  # jobs that can run at once
+    capacity: int  # the jobs that it is given at a time
     has_workers: Callable[[], bool] = lambda: True
     has_started: Callable[[], bool] = lambda: True  # whether any worker got as far as waiting for a job
     reported: bool = False  # whether the user was told that it has no workers
+
+
+class _Queue(Generic[Job, Result]):
+    """The jobs of one run that have no result yet, each with its key. It outlives a pool that breaks."""
+
+    def __init__(self, function: Callable[[Job], Result], jobs: Iterable[tuple[Any, Job]]) -> None:
+        self.function = function
+        self.running: dict[Future[Result], tuple[Any, Job]] = {}
+        self._next: deque[tuple[Any, Job]] = deque()
+        self._rest = iter(jobs)
+
+    def has_waiting(self, count: int = 1) -> bool:
+        self._next.extend(islice(self._rest, max(0, count - len(self._next))))
+        return len(self._next) >= count
+
+    def fill(self, pool: _Pool, kept: int) -> None:
+        """Send jobs to the pool. Once it has one, so many are kept back."""
+        while len(self.running) < pool.capacity and self.has_waiting(kept + 1 if self.running else 1):
+            _, job = self._next[0]
+            future = pool.executor.submit(_run_job, self.function, job, current_spelling())
+            self.running[future] = self._next.popleft()
+
+    def run_here(self) -> tuple[Any, Result]:
+        key, job = self._next.popleft()
+        return key, _run_job(self.function, job, current_spelling())
+
+    def take_back(self) -> None:
+        self._next.extend(self.running.values())
+        self.running.clear()
 
 
 @dataclass(frozen=True)
@@ -66,52 +100,58 @@ class Workers:
     ) -> Iterator[tuple[Any, Result]]:
         """Yield (key, result) for each (key, job), in any order. A lost worker's jobs are run again."""
         count = self.count or (_usable_cores() if heavy else 1)
-        if self.scheduler is None and count == 1:
-            for key, job in jobs:
-                yield key, _run_job(function, job, current_spelling())
+        queue = _Queue(function, jobs)
+        if self.scheduler is None and (count == 1 or not queue.has_waiting(2)):
+            while queue.has_waiting():
+                yield queue.run_here()
             return
-        waiting = iter(jobs)
-        running: dict[Future[Result], tuple[Any, Job]] = {}
-        lost: list[tuple[Any, Job]] = []
-        restarts, pool = 0, None
+        restarts = 0
         while restarts <= _MAX_RESTARTS:
-            try:
-                with ExitStack() as stack:
-                    pool = self._start(stack, count)
-                    while True:
-                        lost += islice(waiting, max(0, 3 * pool.slots - len(running) - len(lost)))
-                        while lost:
-                            future = pool.executor.submit(_run_job, function, lost[-1][1], current_spelling())
-                            running[future] = lost.pop()
-                        if not running:
-                            return
-                        for future in self._finished(running, pool):
-                            result = self._result(future)
+            with ExitStack() as stack:
+                pool = self._start(stack, count)
+                try:
+                    for is_from_pool, keyed_result in self._work(queue, pool):
+                        if is_from_pool:
                             restarts = 0
-                            yield running.pop(future)[0], result
-            except BrokenExecutor:
-                if pool is not None and not pool.has_started():
-                    raise ToolchainError(
-                        "the worker processes failed as they started. Each runs the main script again, so a "
-                        'script must keep its work under `if __name__ == "__main__":`; '
-                        f"or use {argument('workers', 1)}"
-                    ) from None
-                restarts += 1
-                lost += running.values()
-                running.clear()
+                        yield keyed_result
+                    return
+                except BrokenExecutor:
+                    if restarts > 0 and not pool.has_started():  # once, it may have been killed
+                        raise ToolchainError(
+                            "the worker processes failed as they started. Each runs the main script again, "
+                            'so a script must keep its work under `if __name__ == "__main__":`; '
+                            f"or use {argument('workers', 1)}"
+                        ) from None
+            restarts += 1
+            queue.take_back()
         raise ToolchainError(
             f"worker processes keep dying, perhaps for lack of memory; try {argument('workers', 1)}"
         )
 
+    def _work(self, queue: _Queue[Job, Result], pool: _Pool) -> Iterator[tuple[bool, tuple[Any, Result]]]:
+        """Without a cluster this process is one of the workers, so no time is lost while the others start."""
+        works_here = self.scheduler is None
+        while queue.has_waiting() or queue.running:
+            queue.fill(pool, kept=1 if works_here else 0)
+            if works_here and queue.has_waiting():
+                yield False, queue.run_here()
+                finished = {future for future in queue.running if future.done()}
+            else:
+                finished = self._finished(queue.running, pool)
+            for future in finished:
+                result = self._result(future)
+                key, _ = queue.running.pop(future)
+                yield True, (key, result)
+
     def _finished(self, running: Iterable[Future[Result]], pool: _Pool) -> set[Future[Result]]:
         """Wait for at least one job, for as long as there is a worker to run it."""
-        staffed_at = time.monotonic()
+        had_workers_at = time.monotonic()
         while not (done := wait(running, _NO_WORKERS_WARNING_S, FIRST_COMPLETED).done):
             if pool.has_workers():
-                staffed_at = time.monotonic()
+                had_workers_at = time.monotonic()
                 continue
             advice = f"start some with `dask worker {self.scheduler}`"
-            if time.monotonic() - staffed_at > _NO_WORKERS_LIMIT_S:
+            if time.monotonic() - had_workers_at > _NO_WORKERS_LIMIT_S:
                 raise ToolchainError(f"the Dask scheduler at {self.scheduler} has no workers; {advice}")
             if not pool.reported:
                 warn(
@@ -134,17 +174,19 @@ class Workers:
     def _start(self, stack: ExitStack, count: int) -> _Pool:
         if self.scheduler is not None:
             client = stack.enter_context(_dask_client(self.scheduler))
-            slots = max(2, sum(client.nthreads().values()))
-            return _Pool(client.get_executor(pure=False), slots, has_workers=partial(_has_workers, client))
+            capacity = _CLUSTER_JOBS_PER_WORKER * max(2, sum(client.nthreads().values()))
+            return _Pool(client.get_executor(pure=False), capacity, has_workers=partial(_has_workers, client))
         from concurrent.futures import ProcessPoolExecutor
 
         # "spawn" behaves the same on every system and is safe beside the progress bar's thread.
         context = multiprocessing.get_context("spawn")
-        count = min(count, _MAX_WINDOWS_WORKERS) if sys.platform == "win32" else count
+        others = count - 1
+        if sys.platform == "win32":
+            others = min(others, _MAX_WINDOWS_WORKERS)
         started = context.RawValue("b", 0)
-        pool = ProcessPoolExecutor(count, context, _follow_parent, (started,))
+        pool = ProcessPoolExecutor(others, context, _follow_parent, (started,))
         stack.callback(pool.shutdown, wait=True, cancel_futures=True)
-        return _Pool(pool, count, has_started=lambda: bool(started.value))
+        return _Pool(pool, _LOCAL_JOBS_PER_WORKER * others, has_started=lambda: bool(started.value))
 
 
 IN_PROCESS = Workers()
@@ -176,21 +218,56 @@ def _usable_cores() -> int:
     return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MAX_WORKERS)
 
 
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
+class _BlasLimit:
+    """Holds BLAS to one thread while a job runs, as the thread count changes the last bit of its sums.
 
-    return ThreadpoolController()
+    Some libraries have a limit for each thread, which each job sets and lifts. Others have one for the whole
+    process, which only the thread that set it may lift. So a thread of its own holds that one, from the start
+    of the first job to the end of the last.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._jobs = 0
+        self._process_limit = ExitStack()
+
+    @cached_property
+    def _controller(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if self._jobs == 0:
+                self._process_limit.enter_context(self._held_by_own_thread())
+            self._jobs += 1
+        try:
+            with self._controller.limit(limits=1):
+                yield
+        finally:
+            with self._lock:
+                self._jobs -= 1
+                if self._jobs == 0:
+                    self._process_limit.close()
+
+    @contextmanager
+    def _held_by_own_thread(self) -> Iterator[None]:
+        with ThreadPoolExecutor(1) as thread:
+            limit = thread.submit(self._controller.limit, limits=1).result()
+            try:
+                yield
+            finally:
+                thread.submit(limit.restore_original_limits).result()
+
+
+_ONE_BLAS_THREAD = _BlasLimit()
 
 
 def _run_job(function: Callable[[Job], Result], job: Job, spelling: Spelling) -> Result:
-    with spelt_by(spelling):
-        # The thread count changes the order of BLAS's sums, and with it the last bit of a result.
-        if threading.current_thread() is not threading.main_thread():
-            _blas().limit(limits=1)  # for good: a Dask worker's threads would undo each other's limit
-            return function(job)
-        with _blas().limit(limits=1):
-            return function(job)
+    with spelt_by(spelling), _ONE_BLAS_THREAD.held():
+        return function(job)
 
 
 def _follow_parent(started: Any) -> None:

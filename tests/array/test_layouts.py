@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hwbeam import Array
 from hwbeam.array.layouts import LAYOUTS
 from tests.support import shared_data
 
@@ -61,3 +62,13 @@ def test_element_patterns_without_position_phase_are_caught(cli):
             status=2,
         ).err
     )
+
+
+def test_positions_cannot_change_behind_what_follows_from_them():
+    given = np.array([[0.0, 0.0], [0.7, 0.0]])
+    array = Array(given)
+    given[1, 0] = 5
+    for positions in (array.positions_wl, array.x, array.scaled(2).positions_wl):
+        with pytest.raises(ValueError, match="read-only"):
+            positions[0] = 1
+    assert array.extent_wl == (0.7, 0)

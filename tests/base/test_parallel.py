@@ -1,10 +1,13 @@
 import os
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+import threadpoolctl
 
 from hwbeam import HwbeamWarning, ToolchainError
 from hwbeam.base.parallel import Workers
@@ -13,7 +16,8 @@ from tests.support import ROOT
 
 def test_a_script_with_no_main_guard_is_told_so():
     Path("script.py").write_text(
-        "from hwbeam.base.parallel import Workers\nprint(list(Workers(2).run(abs, [(0, -1)], heavy=True)))\n"
+        "from hwbeam.base.parallel import Workers\n"
+        "print(list(Workers(2).run(abs, [(0, -1), (1, -2)], heavy=True)))\n"
     )
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, env=environment)
@@ -44,4 +48,48 @@ def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
     monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", pool_of_windows)
     monkeypatch.setattr("hwbeam.base.parallel.sys", type("sys", (), {"platform": "win32"}))
     monkeypatch.setattr("hwbeam.base.parallel._run_job", lambda function, job, spelling: function(job))
-    assert list(Workers(100).run(abs, [("a", -1)], heavy=True)) == [("a", 1)]
+    assert dict(Workers(100).run(abs, [("a", -1), ("b", -2)], heavy=True)) == {"a": 1, "b": 2}
+
+
+def blas_threads():
+    """The least of all libraries, as one that is loaded after the first job is not limited."""
+    return min(one["num_threads"] for one in threadpoolctl.threadpool_info() if one["user_api"] == "blas")
+
+
+@contextmanager
+def blas_at_two_threads():
+    """Set from a thread that then ends, as threadpoolctl lets no other thread change a living one's limit."""
+    with ThreadPoolExecutor(1) as thread:
+        limit = thread.submit(threadpoolctl.threadpool_limits, 2).result()
+    yield
+    limit.restore_original_limits()
+
+
+def test_jobs_in_threads_hold_blas_to_one_thread_only_while_any_runs():
+    both_run, first_has_ended = threading.Barrier(2, timeout=60), threading.Event()
+
+    def job(is_second):
+        both_run.wait()
+        if is_second:
+            assert first_has_ended.wait(60)
+        return blas_threads()
+
+    def run(is_second):
+        return dict(Workers(1).run(job, [("threads", is_second)], heavy=False))["threads"]
+
+    with blas_at_two_threads(), ThreadPoolExecutor(2) as pool:
+        first, second = pool.submit(run, False), pool.submit(run, True)
+        during_first = first.result()
+        first_has_ended.set()
+        assert (during_first, second.result(), blas_threads()) == (1, 1, 2)
+
+
+def process_of(job):
+    return os.getpid()
+
+
+def test_this_process_is_one_of_the_workers():
+    processes = dict(Workers(2).run(process_of, [(number, None) for number in range(7)], heavy=True))
+    assert sorted(processes) == list(range(7))
+    assert os.getpid() in processes.values()
+    assert len(set(processes.values())) == 2
