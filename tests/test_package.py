@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import os
 import re
 import shutil
@@ -56,6 +57,10 @@ def test_a_package_imports_only_those_before_it():
     for module, used in imports.items():
         for name in used:
             assert layer_of(name) <= layer_of(module), (module, name)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graphlib.TopologicalSorter(imports_by_module()).prepare()  # its CycleError names the modules
 
 
 def test_every_method_is_documented():

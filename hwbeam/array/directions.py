@@ -36,7 +36,8 @@ class Direction:
         limit = 180 if whole_sphere else 90
         require_range("an angle from broadside, in degrees,", theta_deg, -limit, limit)
         require_range("phi, in degrees,", phi_deg, -360, 360)
-        radius, phi = math.sin(math.radians(theta_deg)), math.radians(phi_deg)
+        radius = math.sin(math.radians(theta_deg))
+        phi = math.radians(phi_deg)
         if abs(theta_deg) > 90:
             radius = math.copysign(2, theta_deg) - radius
         return cls(radius * math.cos(phi), radius * math.sin(phi))
@@ -141,7 +142,8 @@ def parse_angle_range(text: str, what: str) -> list[float]:
 def _check_order(numbers: list[float], text: str, what: str) -> None:
     """MATLAB writes a range as START:STEP:STOP."""
     start, stop, step = numbers
-    steps, steps_in_matlab = (stop - start) / (step or math.inf), (step - start) / (stop or math.inf)
+    steps = (stop - start) / (step or math.inf)
+    steps_in_matlab = (step - start) / (stop or math.inf)
     if steps_in_matlab < 1 or start == stop == step:
         return
     advice = f"ranges are START:STOP:STEP, so for MATLAB's {text} write {start:g}:{step:g}:{stop:g}"
@@ -257,12 +259,11 @@ def _theta_phi(azimuth_deg: float, elevation_deg: float, up: str, whole_sphere: 
         return 90 - elevation_deg, azimuth_deg
     if elevation_deg == 0 and abs(azimuth_deg) <= (180 if whole_sphere else 90):
         return azimuth_deg, 0.0
-    azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
-    x, y, z = (
-        math.cos(elevation) * math.sin(azimuth),
-        math.sin(elevation),
-        math.cos(elevation) * math.cos(azimuth),
-    )
+    azimuth = math.radians(azimuth_deg)
+    elevation = math.radians(elevation_deg)
+    x = math.cos(elevation) * math.sin(azimuth)
+    y = math.sin(elevation)
+    z = math.cos(elevation) * math.cos(azimuth)
     return round(math.degrees(math.atan2(math.hypot(x, y), z)), 9), math.degrees(math.atan2(y, x))
 
 

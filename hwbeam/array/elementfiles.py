@@ -220,9 +220,8 @@ class _Builder:
         array = self.array
         first = fields[0]
         if self.plane == "yz":
-            fields = [
-                replace(one, phi_deg=one.phi_deg - 90) for one in fields
-            ]  # E-theta and E-phi turn along
+            # E-theta and E-phi turn with the axes.
+            fields = [replace(one, phi_deg=one.phi_deg - 90) for one in fields]
         elif not array.planar and self.plane is None and found.positions_m is None:
             first.choose_plane(None)  # for its warning
         if self.component is not None:  # for its check

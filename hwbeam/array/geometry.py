@@ -201,7 +201,7 @@ class Array:
     @property
     def axes(self) -> int:
         """The number of axes that a pattern varies along: u, and off a line also v."""
-        return 1 + self.planar
+        return 2 if self.planar else 1
 
     @cached_property
     def whole_sphere(self) -> bool:

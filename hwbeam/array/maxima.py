@@ -77,7 +77,9 @@ class LocalMaxima:
 
     def _climb(self, u: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
         """Compass search: step to the best neighbour, and shrink the step where none is better."""
-        u, v, reach = u.copy(), v.copy(), np.full(len(u), 0.5)
+        u = u.copy()
+        v = v.copy()
+        reach = np.full(len(u), 0.5)  # in steps of the grid
         for _ in range(60):
             moving = np.flatnonzero(reach > 1e-4)
             if moving.size == 0:

@@ -145,12 +145,13 @@ def grating_lobe(array: Array, steer: Direction) -> Direction | None:
     lattice = array.lattice
     if array.has_depth:
         return None
-    if lattice is not None:
-        steps = [(1 / lattice.dx_wl, 0.0)] * (lattice.columns > 1) + [(0.0, 1 / lattice.dy_wl)] * (
-            lattice.rows > 1
-        )
-    else:
-        steps = reciprocal_basis(array.x, array.y) if array.planar else []
+    steps = []
+    if lattice is not None and lattice.columns > 1:
+        steps.append((1 / lattice.dx_wl, 0.0))
+    if lattice is not None and lattice.rows > 1:
+        steps.append((0.0, 1 / lattice.dy_wl))
+    if lattice is None and array.planar:
+        steps = reciprocal_basis(array.x, array.y)
     orders = itertools.islice(itertools.product((0, -1, 1), repeat=len(steps)), 1, None)
     repeats = (Direction(*np.add((steer.u, steer.v), np.dot(order, steps)).tolist()) for order in orders)
     return next((lobe for lobe in repeats if math.hypot(lobe.u, lobe.v) <= 1 + 1e-9), None)

@@ -136,9 +136,8 @@ class SphereModel(ElementModel):
         phi = (np.degrees(np.arctan2(y, x)) - middle + 180) % 360 + middle - 180
         rows, row_weights = self.theta.basis(theta)
         columns, column_weights = self.phi.basis(phi)
-        if (
-            self.coefficients.shape[0] > 1 and self.theta.high <= 90
-        ):  # a pattern of the front alone has a ground plane behind it
+        # A pattern of the front alone has a ground plane behind it.
+        if self.coefficients.shape[0] > 1 and self.theta.high <= 90:
             row_weights = row_weights * (z >= -_HORIZON)[:, None]
         cells = rows[:, :, None] * self.coefficients.shape[1] + columns[:, None, :]
         weights = row_weights[:, :, None] * column_weights[:, None, :]

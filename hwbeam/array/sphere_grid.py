@@ -127,9 +127,9 @@ def _fill_gaps(name: str, grid: SphereGrid) -> None:
             around_span *= np.maximum(np.sin(np.radians(grid.theta_deg)), 1e-3)[:, None]
             span = np.minimum(down_span.T, around_span)
             filled = holes & np.isfinite(span)
-            values[filled] = np.where((around_span > down_span.T)[..., None], down.swapaxes(0, 1), around)[
-                filled
-            ]
+            is_down_nearer = around_span > down_span.T
+            estimates = np.where(is_down_nearer[..., None], down.swapaxes(0, 1), around)
+            values[filled] = estimates[filled]
             widest = max(widest, float(span[filled].max()))
             holes &= ~filled
     warn(

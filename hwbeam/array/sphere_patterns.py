@@ -63,9 +63,8 @@ def sphere_model(
         centres = phase_centres(directions, values, centres[None])
     for start in range(0, len(values), 1024):  # what is left turns slowly enough to interpolate
         block = slice(start, start + 1024)
-        values[block] *= phasor((-2 * np.pi * directions[block] @ centres.T).astype(values.real.dtype))[
-            ..., None
-        ]
+        position_phase = (2 * np.pi * directions[block] @ centres.T).astype(values.real.dtype)
+        values[block] *= phasor(-position_phase)[..., None]
     if not any(np.nan_to_num(values[:, element]).any() for element in range(len(fields))):
         raise InputError(f"{name}: every response is zero")
     grid = on_grid(name, theta, phi, values)

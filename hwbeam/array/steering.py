@@ -6,10 +6,12 @@ The path factor is exp(+j 2 pi p.r) in the far field. On a sphere of radius R ab
 (R / d) exp(-j 2 pi (d - R)), for the distance d from the element, which tends to the same as R grows.
 """
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
+from hwbeam.array.elements import ElementModel
+from hwbeam.array.feeds import Coupling, Feed
 from hwbeam.array.polarization import (
     component,
     ludwig3_basis,
@@ -19,13 +21,33 @@ from hwbeam.array.polarization import (
 )
 from hwbeam.base.numeric import Complexes, Floats, phasor
 
-if TYPE_CHECKING:
-    from hwbeam.array.geometry import Array
-
 _NEAREST_WL = 0.5  # closer to an element than this, its far-field pattern and 1/d no longer hold
 
 
-def steering_vectors(array: "Array", directions: Floats) -> Complexes:
+class Radiators(Protocol):
+    """What a steering vector depends on. `geometry.Array` has these, and describes them."""
+
+    @property
+    def xyz_wl(self) -> Floats: ...
+    @property
+    def orientations(self) -> Floats | None: ...
+    @property
+    def element_model(self) -> ElementModel | None: ...
+    @property
+    def polarization(self) -> str | None: ...
+    @property
+    def co_polarization(self) -> str: ...
+    @property
+    def coupling(self) -> Coupling | None: ...
+    @property
+    def feed(self) -> Feed | None: ...
+    @property
+    def feed_factors(self) -> Complexes: ...
+    @property
+    def focus_wl(self) -> Floats | None: ...
+
+
+def steering_vectors(array: Radiators, directions: Floats) -> Complexes:
     """For unit vectors (M, 3), with shape (M, elements). Of polarized elements, one component."""
     paths, seen = _paths(array, directions)
     if array.element_model is not None:
@@ -33,13 +55,13 @@ def steering_vectors(array: "Array", directions: Floats) -> Complexes:
     return _at_channels(array, paths)
 
 
-def polarized_steering_vectors(array: "Array", directions: Floats) -> Complexes:
+def polarized_steering_vectors(array: Radiators, directions: Floats) -> Complexes:
     """With shape (1 or 2, M, elements): a scalar field, or the Ludwig 3 x and y components."""
     paths, seen = _paths(array, directions)
     return _at_channels(array, paths * np.moveaxis(element_fields(array, seen, directions), -1, 0))
 
 
-def element_fields(array: "Array", seen: Floats, directions: Floats) -> Complexes:
+def element_fields(array: Radiators, seen: Floats, directions: Floats) -> Complexes:
     """The model's fields along each element's own ray, `seen`, in the Ludwig 3 basis of `directions`."""
     model = array.element_model
     if model is None:
@@ -55,7 +77,7 @@ def element_fields(array: "Array", seen: Floats, directions: Floats) -> Complexe
     return np.asarray(cartesian @ ludwig3_basis(directions).swapaxes(1, 2), complex)
 
 
-def one_component(array: "Array", fields: Complexes, directions: Floats) -> Complexes:
+def one_component(array: Radiators, fields: Complexes, directions: Floats) -> Complexes:
     """The array's chosen polarization, or else the one that its elements share in each direction."""
     if fields.shape[-1] == 1:
         return fields[..., 0]
@@ -63,15 +85,15 @@ def one_component(array: "Array", fields: Complexes, directions: Floats) -> Comp
     return component(fields, reference if array.polarization else matched_polarization(fields, reference))
 
 
-def path_factors(array: "Array", directions: Floats) -> Complexes:
+def path_factors(array: Radiators, directions: Floats) -> Complexes:
     """The steering vectors that the same geometry and feed would have with isotropic, uncoupled elements."""
     paths = _paths(array, directions)[0]
     return paths if array.feed is None else paths * array.feed_factors
 
 
-def feed_factors(array: "Array") -> Complexes:
+def feed_factors(array: Radiators) -> Complexes:
     """What each element's weight is multiplied by. The strongest illumination is 1."""
-    factors = np.ones(len(array), complex)
+    factors = np.ones(len(array.xyz_wl), complex)
     feed = array.feed
     places = array.xyz_wl
     if feed is None:
@@ -95,12 +117,12 @@ def feed_factors(array: "Array") -> Complexes:
     return factors
 
 
-def _reception(array: "Array", rays: Floats, axis: Floats) -> Complexes:
+def _reception(array: Radiators, rays: Floats, axis: Floats) -> Complexes:
     """An element of a surface receives the feed's wave through the pattern that it radiates with."""
     return np.asarray(one_component(array, element_fields(array, rays[None], axis[None]), axis[None])[0])
 
 
-def _paths(array: "Array", directions: Floats) -> tuple[Complexes, Floats]:
+def _paths(array: Radiators, directions: Floats) -> tuple[Complexes, Floats]:
     """The path factors, and the unit vectors along which the elements see each direction or point."""
     places = array.xyz_wl
     along = directions @ places.T
@@ -119,7 +141,7 @@ def _unit(directions: Floats) -> Floats:
     return np.asarray(directions / np.linalg.norm(directions, axis=-1, keepdims=True))
 
 
-def _at_channels(array: "Array", vectors: Complexes) -> Complexes:
+def _at_channels(array: Radiators, vectors: Complexes) -> Complexes:
     if array.coupling is not None and array.coupling.drive is not None:
         vectors = vectors @ array.coupling.drive
     return vectors if array.feed is None else vectors * array.feed_factors

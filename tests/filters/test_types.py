@@ -25,7 +25,7 @@ ROUND = {"quantizer": "round"}
 def test_the_linear_program_finds_what_remez_finds(monkeypatch, count, bands, type):
     wanted = WantedResponse(parse_bands(bands, None), type)
     by_remez = minimax(count, wanted)
-    monkeypatch.setattr("hwbeam.beams.filters.minimax._remez", lambda *given: None)
+    monkeypatch.setattr("hwbeam.beams.filters.minimax._by_exchange", lambda *given: None)
     by_program = minimax(count, wanted)
     assert by_program == pytest.approx(by_remez, abs=2e-5) and (by_program != by_remez).any()
 

@@ -133,11 +133,11 @@ def _scaled(given: Coefficients, wanted: WantedResponse, words: WordFormat) -> t
         gain = np.abs(np.fft.rfft(values, 16 * len(values))).max()
         gain /= wanted.highest_gain if wanted.bands else 1
         scale_bits = int(np.clip(np.rint(np.log2(gain)), 0, _MAX_FRAC_BITS))
+        gain_text = "that of the bands" if wanted.bands else "1"
+        advice = f". {argument('frac_bits')} sets another" if fits else ""
         warn(
             f"{given.source} holds integers and does not give their scale; they are taken over "
-            f"2^{scale_bits}, for a gain near {'that of the bands' if wanted.bands else 1}"
-            + f". {argument('frac_bits')} sets another"
-            * bool(fits)
+            f"2^{scale_bits}, for a gain near {gain_text}{advice}"
         )
     frac_bits = words.frac_bits
     if frac_bits is None and fits:

@@ -10,9 +10,10 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats, Ints
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.filters.bands import FilterBand
-from hwbeam.beams.filters.response import TYPES, Structure, WantedResponse, is_equiripple, response
+from hwbeam.beams.filters.response import TYPES, Structure, WantedResponse, response
 from hwbeam.beams.quantization.lattice import MAX_EXACT_UNKNOWNS, IntegerFit, search, solve_exactly
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
+from hwbeam.beams.synthesis.remez import is_equiripple
 from hwbeam.hardware.datapath import DataPath, DataPathSpec
 
 GIVEN = "given coefficients"  # in place of a method's name

@@ -36,7 +36,8 @@ def design_taps(
     name = _method_name(name.strip().lower())
     _check_ends(count, wanted)
     if name in METHODS[:2]:
-        for key in params:
+        if params:
+            key = next(iter(params))
             raise InputError(f"{name} has no parameter {key!r}; {argument('params')} is for a window")
         return name, minimax(count, wanted) if name == "minimax" else _least_squares(count, wanted)
     params = {"window": "hamming" if name == "window" else name, **params}

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hwbeam.base.numeric import Floats
-from hwbeam.beams.filters.response import TYPES, Structure, WantedResponse, is_equiripple, response
+from hwbeam.beams.filters.response import TYPES, Structure, WantedResponse, response
+from hwbeam.beams.synthesis.remez import is_equiripple, parks_mcclellan
 
 _POINTS_PER_TAP = 12  # the error between them is then within about 0.5% of that on them
 _GAP_POINTS_PER_TAP = 3
 _CHECK_POINTS_PER_TAP = 24
-_EQUAL_RIPPLES = 0.98
 # On the gain in the gaps. It is below the step of a 32-bit tap, and keeps the equations solvable.
 _LEAST_GAP_WEIGHT = 1e-10
 _GAP_PASSES = 4
@@ -19,7 +19,7 @@ _TO_BOUNDARY = 0.99
 
 
 def minimax(count: int, wanted: WantedResponse) -> Floats:
-    taps = _remez(count, wanted)
+    taps = _by_exchange(count, wanted)
     return _solve(count, wanted, _LEAST_GAP_WEIGHT)[0] if taps is None else taps
 
 
@@ -35,33 +35,26 @@ def minimax_without_overshoot(count: int, wanted: WantedResponse) -> Floats:
     return taps
 
 
-def _remez(count: int, wanted: WantedResponse) -> Floats | None:
-    """SciPy's Parks-McClellan is fast, but can fail, or stop short without a word."""
-    from scipy.signal import remez
-
+def _by_exchange(count: int, wanted: WantedResponse) -> Floats | None:
+    """Fast, but None where SciPy fails or stops short of the optimum."""
     bands = wanted.bands
     is_differentiator = wanted.type == "differentiator"
     if is_differentiator and len(bands) > 1:
         return None  # SciPy weighs such bands in another way
-    try:
-        taps = remez(
-            count,
-            [edge / 2 for band in bands for edge in (band.start, band.end)],
-            [band.level * (2 * np.pi if is_differentiator else 1) for band in bands],
-            weight=[band.weight for band in bands],
-            type="bandpass" if wanted.type == "symmetric" else wanted.type,
-            maxiter=100,
-            grid_density=64,
-        )
-    except ValueError:
-        return None
-    if not np.isfinite(taps).all():
+    taps = parks_mcclellan(
+        count,
+        [edge / 2 for band in bands for edge in (band.start, band.end)],
+        [band.level * (2 * np.pi if is_differentiator else 1) for band in bands],
+        [band.weight for band in bands],
+        "bandpass" if wanted.type == "symmetric" else wanted.type,
+    )
+    if taps is None:
         return None
     taps = -taps if wanted.type == "hilbert" else taps  # SciPy's advances the phase
     frequencies, gains, weights = wanted.evenly_sampled(_CHECK_POINTS_PER_TAP * count)
     errors = weights * ((response(taps, frequencies) / TYPES[wanted.type]).real - gains)
     unknowns = len(Structure.of_type(count, wanted.type).free)
-    return np.asarray(taps) if is_equiripple(errors, unknowns, _EQUAL_RIPPLES) else None
+    return taps if is_equiripple(errors, unknowns) else None
 
 
 def _solve(count: int, wanted: WantedResponse, gap_weight: float) -> tuple[Floats, float]:
@@ -81,6 +74,7 @@ def _solve(count: int, wanted: WantedResponse, gap_weight: float) -> tuple[Float
         weights = np.append(weights, np.full(len(gap), gap_weight * top / wanted.highest_gain))
     rows = structure.responses(frequencies, TYPES[wanted.type]) * weights[:, None]
     target = gains * weights
+    # With rows = Q R, the least-squares fit is taken out first, and its residual is then fitted for its peak.
     basis, triangle = np.linalg.qr(rows)
     nearest = basis.T @ target
     residual = target - basis @ nearest
@@ -109,6 +103,7 @@ def _chebyshev_fit(rows: Floats, target: Floats) -> Floats:
         slacks = bound - signs * errors
         if (gap := float((slacks * duals).sum())) < _DUALITY_GAP * bound:
             break
+        # Newton's equations, reduced to the unknowns x and t, with D = duals / slacks.
         ratios = duals / slacks
         scaled = rows * np.sqrt(ratios.sum(axis=0))[:, None]
         border = rows.T @ (ratios[1] - ratios[0])

@@ -111,9 +111,3 @@ class Structure:
         if self.mirror_sign < 0:
             return np.asarray(2 * np.sin(turns) * np.sin(angle))
         return np.asarray(np.cos(turns) * np.cos(angle) * np.where(self.free == self.centre, 1, 2))
-
-
-def is_equiripple(errors: Floats, unknowns: int, share: float) -> bool:
-    """The minimax filter's error reaches its peak, with alternating signs, once more than it has unknowns."""
-    signs = np.sign(errors[np.abs(errors) > share * np.abs(errors).max()])
-    return bool(np.count_nonzero(np.diff(signs)) >= unknowns)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, power, to_db
+from hwbeam.beams.quantization.local_search import local_search
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.quantization.tabu import neighbours
 from hwbeam.beams.synthesis.goals import CoverCell
@@ -17,7 +18,7 @@ def best_for_cell(problem: Problem, cell: CoverCell, seed: int, effort: float) -
     array = problem.board.array
     channel = problem.board.channel
     rng = np.random.default_rng(seed)
-    vectors = array.steering_vectors(cell.u, cell.v) * np.sqrt(cell.weights)[:, None] / array.full_gain_level
+    vectors = cell.wanted_rows(array, problem.beam.steer) / array.full_gain_level
     if not cell.raises_minimum:  # the same sum of powers from no more rows than there are elements
         vectors = np.linalg.qr(vectors / np.sqrt(cell.weights.sum() + 1e-30)).R
     elif len(vectors) > _MOST_DIRECTIONS:
@@ -25,27 +26,29 @@ def best_for_cell(problem: Problem, cell: CoverCell, seed: int, effort: float) -
         half = _MOST_DIRECTIONS // 2
         vectors = vectors[np.append(order[:half], order[np.linspace(half, len(order) - 1, half).astype(int)])]
 
-    def merit(fields: Complexes) -> Floats:
-        return np.asarray(power(fields).min(axis=-1) if cell.raises_minimum else power(fields).sum(axis=-1))
+    elements = np.arange(len(array))
+
+    def loss_db(fields: Complexes) -> Floats:
+        served = power(fields).min(axis=-1) if cell.raises_minimum else power(fields).sum(axis=-1)
+        return np.asarray(-to_db(served) / 2)
+
+    def moves(codes: Ints) -> tuple[Ints, Floats]:
+        near, changes = neighbours(channel, codes, elements)
+        field_changes = (changes * problem.factors[:, None])[..., None] * vectors.T[:, None]
+        return near, loss_db(vectors @ problem.gains(codes) + field_changes)
 
     turns = phasor(rng.uniform(0, 2 * np.pi, (max(2, round(_ROUNDINGS * min(effort, 16))), 1)))
     starts = channel.nearest(phasor(np.angle(problem.wanted)) * turns)
     starts[0] = problem.rounded
     starts[:, problem.factors == 0] = problem.rounded[problem.factors == 0]
-    merits = merit(problem.gains(starts) @ vectors.T)
+    losses_db = loss_db(problem.gains(starts) @ vectors.T)
+    rounding_db = float(losses_db[0])
     best = problem.rounded
-    best_merit = float(merits[0])
-    elements = np.arange(len(array))
-    for codes in starts[np.argsort(-merits, kind="stable")[:_CLIMBS]]:
-        for _ in elements:
-            field = vectors @ problem.gains(codes)
-            near, changes = neighbours(channel, codes, elements)
-            tried = merit(field + (changes * problem.factors[:, None])[..., None] * vectors.T[:, None])
-            element, move = np.unravel_index(tried.argmax(), tried.shape)
-            if tried[element, move] <= merit(field) * (1 + 1e-5):
-                break
-            codes[element] = near[element, move]
-        if (found := float(merit(vectors @ problem.gains(codes)))) > best_merit:
+    best_db = rounding_db
+    for start in np.argsort(losses_db, kind="stable")[:_CLIMBS]:
+        codes = local_search(starts[start], float(losses_db[start]), moves, len(array))
+        found_db = float(loss_db(vectors @ problem.gains(codes)))
+        if found_db < best_db:
             best = problem.aligned(codes)
-            best_merit = found
-    return best, -float(to_db(best_merit)) / 2, -float(to_db(merits[0])) / 2
+            best_db = found_db
+    return best, best_db, rounding_db

@@ -1,6 +1,7 @@
 """The quantizers of beams that are solved on the hardware itself, in place of following their weights."""
 
 from dataclasses import replace
+from functools import singledispatch
 
 from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
@@ -14,45 +15,61 @@ from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.quantization.search import search
 from hwbeam.beams.quantization.shapes import shape_objective, wide_objective
 from hwbeam.beams.quantization.sinr import SinrCost, best_sinr
-from hwbeam.beams.synthesis.goals import CoverCell, MaxGain, MaxMinGain, MaxSinr, MinSidelobe
+from hwbeam.beams.synthesis.goals import CoverCell, Goal, MaxGain, MaxMinGain, MaxSinr, MinSidelobe
 from hwbeam.beams.synthesis.wide import co_phased
 
 
 def solve_for_goal(spec: QuantizerSpec, problem: Problem) -> Quantized:
     """With rounding, only a beam whose phases alone would point elsewhere comes here."""
-    goal = problem.beam.goal
-    rounded = Quantized.rounded(problem)
     if spec.name == "round":
         return Quantized.rounded(problem.with_weights(co_phased(problem.board.array, problem.beam.steer)))
-    if isinstance(goal, MaxGain) or problem.loses_the_beam:
-        return _with_most_gain(problem, rounded)
-    if spec.name == "exact":
+    goal = MaxGain() if problem.loses_the_beam else problem.beam.goal
+    if spec.name == "exact" and goal != MaxGain():
         raise InputError(
             f"exact cannot solve {problem.beam.method} here; use {argument('quantizer', 'search')}"
         )
-    if isinstance(goal, MinSidelobe):
-        result, missed = lowest_sidelobe(problem, goal, spec.seed, spec.effort)
-        return replace(rounded.improved_by(result), keeps_limits=not missed, missed=missed)
-    if isinstance(goal, CoverCell):
-        codes, found_db, rounding_db = best_for_cell(problem, goal, spec.seed, spec.effort)
-        return Quantized(codes, problem.gains(codes), rounded.codes, rounded.gains, found_db, rounding_db)
-    if isinstance(goal, MaxSinr):
-        cost = SinrCost(problem, goal)
-        problem, codes = best_sinr(problem, cost, spec.max_loss_db, spec.seed, spec.effort)
-        gains = problem.gains(codes)
-        return Quantized(
-            codes, gains, rounded.codes, rounded.gains, cost.in_db(gains), cost.in_db(rounded.gains)
-        )
-    objective = (
-        wide_objective(problem, goal)
-        if isinstance(goal, MaxMinGain)
-        else shape_objective(problem, spec.max_loss_db)
-    )
-    return rounded.improved_by(search(objective, spec.seed, spec.effort))
+    return _solve(goal, spec, problem)
 
 
-def _with_most_gain(problem: Problem, rounded: Quantized) -> Quantized:
+@singledispatch
+def _solve(goal: Goal | None, spec: QuantizerSpec, problem: Problem) -> Quantized:
+    """Each goal registers its own solver below. A beam with no goal is a shape, whose power is fitted."""
+    objective = shape_objective(problem, spec.max_loss_db)
+    return Quantized.rounded(problem).improved_by(search(objective, spec.seed, spec.effort))
+
+
+@_solve.register
+def _highest_minimum(goal: MaxMinGain, spec: QuantizerSpec, problem: Problem) -> Quantized:
+    objective = wide_objective(problem, goal)
+    return Quantized.rounded(problem).improved_by(search(objective, spec.seed, spec.effort))
+
+
+@_solve.register
+def _lowest_sidelobe(goal: MinSidelobe, spec: QuantizerSpec, problem: Problem) -> Quantized:
+    result, missed = lowest_sidelobe(problem, goal, spec.seed, spec.effort)
+    return replace(Quantized.rounded(problem).improved_by(result), keeps_limits=not missed, missed=missed)
+
+
+@_solve.register
+def _best_cover(goal: CoverCell, spec: QuantizerSpec, problem: Problem) -> Quantized:
+    rounded = Quantized.rounded(problem)
+    codes, found_db, rounding_db = best_for_cell(problem, goal, spec.seed, spec.effort)
+    return Quantized(codes, problem.gains(codes), rounded.codes, rounded.gains, found_db, rounding_db)
+
+
+@_solve.register
+def _highest_sinr(goal: MaxSinr, spec: QuantizerSpec, problem: Problem) -> Quantized:
+    rounded = Quantized.rounded(problem)
+    cost = SinrCost(problem, goal)
+    problem, codes = best_sinr(problem, cost, spec.max_loss_db, spec.seed, spec.effort)
+    gains = problem.gains(codes)
+    return Quantized(codes, gains, rounded.codes, rounded.gains, cost.in_db(gains), cost.in_db(rounded.gains))
+
+
+@_solve.register
+def _most_gain(goal: MaxGain, spec: QuantizerSpec, problem: Problem) -> Quantized:
     """The objective is the loss against full gain."""
+    rounded = Quantized.rounded(problem)
     array = problem.board.array
     steer = problem.beam.steer
     codes = problem.aligned(strongest_codes(problem))

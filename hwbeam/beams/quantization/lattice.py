@@ -16,6 +16,7 @@ from hwbeam.hardware.datapath import to_fixed
 MAX_EXACT_UNKNOWNS = 32  # the integer program takes minutes beyond this
 
 _MAX_REDUCED_UNKNOWNS = 80  # the reduction is in Python, and its work grows as the fourth power
+_LOVASZ = 0.99  # the reduction's delta; near 1 it gives the shortest basis
 _RIDGE = 1e-4  # on the distance from the ideal, so that what no row sees stays tame
 _BEAM_WORK = 4e6  # candidates times unknowns squared
 _WALK_WORK = 6e7  # moves times rows, over all steps
@@ -66,7 +67,10 @@ class IntegerFit:
 
 
 def _reduce(triangle: Floats) -> Ints:
-    triangle, basis, column = triangle.copy(), np.eye(len(triangle), dtype=np.int64), 1
+    """The Lenstra-Lenstra-Lovasz reduction, on the triangle R of the basis."""
+    triangle = triangle.copy()
+    basis = np.eye(len(triangle), dtype=np.int64)
+    column = 1
     while column < len(triangle):
         for earlier in range(column - 1, -1, -1):
             if times := round(triangle[earlier, column] / triangle[earlier, earlier]):
@@ -75,11 +79,12 @@ def _reduce(triangle: Floats) -> Ints:
         pair = slice(column - 1, column + 1)
         above, diagonal = triangle[pair, column]
         previous = triangle[column - 1, column - 1]
-        if above**2 + diagonal**2 >= 0.99 * previous**2:
+        if above**2 + diagonal**2 >= _LOVASZ * previous**2:
             column += 1
             continue
         triangle[:, pair] = triangle[:, pair][:, ::-1].copy()
         basis[:, pair] = basis[:, pair][:, ::-1].copy()
+        # A Givens rotation makes it a triangle again.
         triangle[pair] = (
             np.array([[above, diagonal], [-diagonal, above]]) @ triangle[pair] / np.hypot(above, diagonal)
         )
@@ -144,16 +149,16 @@ def _walk(fit: IntegerFit, starts: Ints, rng: np.random.Generator, effort: float
         errors = (states @ fit.rows.T - fit.target).astype(np.float32)
         relative = np.abs(errors) / (np.abs(errors).max(axis=1, keepdims=True) + np.float32(1e-30))
         emphasis += np.float32(0.05) * (20 * np.square(np.square(np.square(relative))) - emphasis)
-        gains = 2 * (emphasis * errors) @ changes.T + emphasis @ squares.T
-        shortlist = np.argpartition(gains, min(3, len(moves) - 1), axis=1)[:, :4]
+        # A move c changes sum(emphasis e^2) by sum(emphasis (2 e c + c^2)).
+        estimates = 2 * (emphasis * errors) @ changes.T + emphasis @ squares.T
+        shortlist = np.argpartition(estimates, min(3, len(moves) - 1), axis=1)[:, :4]
         costs = fit.cost(states[:, None] + moves[shortlist])
-        shaken = costs * rng.uniform(1, 1.15, costs.shape)
+        jittered = costs * rng.uniform(1, 1.15, costs.shape)
         better = costs.min(axis=1) < best_costs
         best[better] = (states + moves[shortlist[walks, costs.argmin(axis=1)]])[better]
         best_costs = np.minimum(best_costs, costs.min(axis=1))
-        states += moves[shortlist[walks, shaken.argmin(axis=1)]] * np.isfinite(
-            shaken.min(axis=1, keepdims=True)
-        )
+        can_move = np.isfinite(jittered.min(axis=1, keepdims=True))
+        states += moves[shortlist[walks, jittered.argmin(axis=1)]] * can_move
     return best
 
 
@@ -166,10 +171,11 @@ def solve_exactly(fit: IntegerFit, known: Ints) -> Ints:
     edges = np.flatnonzero(jumps > 2 * np.minimum(np.roll(jumps, 1), np.roll(jumps, -1)))  # errors peak there
     spread = np.linspace(0, len(fit.rows) - 1, _ROWS_AN_UNKNOWN * len(known)).round().astype(int)
     used = np.unique(np.concatenate([spread, edges, edges + 1]))
+    targets = [fit.target] if fit.other_target is None else [fit.target, fit.other_target]
     while (found := _any_within(fit, used, known, _BETTER * float(fit.cost(known)))) is not None:
         rows_before = len(used)
         is_better = fit.cost(found) < fit.cost(known)
-        for target in (fit.target, *([] if fit.other_target is None else [fit.other_target])):
+        for target in targets:
             sizes = np.pad(np.abs(fit.rows @ found - target), 1)
             peaks = (sizes[1:-1] >= np.maximum(sizes[:-2], sizes[2:])) & (sizes[1:-1] > 0.97 * sizes.max())
             used = np.union1d(used, np.flatnonzero(peaks))

@@ -142,7 +142,8 @@ class BeamLimits:
 
     def width_ranges(self, index: int) -> tuple[tuple[float, float], tuple[float, float]]:
         """The least and greatest width along an axis, over the ideal's: in sines, and in degrees."""
-        return ((max(1 - self.width, 0.01), 1 + self.width),) * 2
+        both = (max(1 - self.width, 0.01), 1 + self.width)
+        return both, both
 
     def check(self, gains: Complexes, reference_power: Floats) -> tuple[Bools, Floats]:
         """For each row of gains: whether it keeps every limit, and how far it deviates from the design.
@@ -198,9 +199,11 @@ class LimitModel:
             halfway = axis.cut.power_at(
                 np.array([axis.peak, (axis.peak + axis.low) / 2, (axis.peak + axis.high) / 2])
             )
+            # b + c = ln 2 at half power, and halfway there the two sides sum to -(b / 2 + c / 8).
             self._quartic[index] = np.clip(
                 (_LN2 + 2 * np.log(halfway[1] * halfway[2] / halfway[0] ** 2)) / 0.75, -0.3, 0.3
             )
+            # With probes at x = -1, 0 and 1, their odd part gives a, and their even part b + c.
             rows = slice(1 + 3 * index, 4 + 3 * index)
             self._to_shift[rows, index] = np.array([0, -0.5, 0.5]) / (2 * (_LN2 + self._quartic[index]))
             self._to_curve[rows, index] = [1, -0.5, -0.5]

@@ -73,9 +73,8 @@ def _hull(points: Complexes) -> Ints:
     inside = (((points - outline[:, None]) * sides.conj()[:, None]).imag[sides != 0] > 1e-12).all(axis=0)
     inside[extremes] = False
     kept = np.flatnonzero(~inside)
-    kept = kept[
-        np.unique(points[kept].round(12), return_index=True)[1]
-    ]  # sorted by real, then imaginary part
+    # Sorted by the real, and then by the imaginary part.
+    kept = kept[np.unique(points[kept].round(12), return_index=True)[1]]
     values = points.tolist()
     chains = []
     for ordered in (kept.tolist(), kept[::-1].tolist()):

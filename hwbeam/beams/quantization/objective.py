@@ -32,7 +32,8 @@ MET_WITHIN_DB = 0.25  # a sidelobe this close to its level meets it: about what 
 
 _MISS_SHARE = 0.25  # of the objective once met: the last 0.25 dB outweighs 1.6% of width
 _FLANK_DB = 12.0  # a grating lobe's flank at the horizon is suppressed if it stands no higher than this
-_REACHABLE_PEAK = (1.6, 2.0)  # over the rms noise, on a line and on a plane: about what a search gets
+_REACHABLE_ON_LINE = 1.6  # the peak sidelobe over the rms noise: about what a search gets
+_REACHABLE_ON_PLANE = 2.0
 _PEAK_GROWTH = 0.13  # and how that grows with the elements beyond 256; fitted on 32x32 and 64x64
 _GRATING = 0.7  # a lobe this high is a copy of the beam; no codes can lower it
 _WHOLE_GRATING = 0.98  # at the horizon, a lower one is only the copy's flank
@@ -157,6 +158,7 @@ class Objective:
     def judge(self, gains: Complexes) -> Judged:
         error_db, sidelobe = self.assess(gains)
         kept, deviation = self.limits.check(gains, self.reference_power(gains))
+        # J = E until the design is met; then J = M + (max(E - M, 0) + 0.75 dB min(D, 1)) / 4.
         miss = np.clip((error_db - self.met_db) / MET_WITHIN_DB, 0, 1)
         once_met = _MISS_SHARE * miss + (1 - _MISS_SHARE) * np.minimum(deviation, 1)
         objective_db = np.where(miss < 1, self.met_db + MET_WITHIN_DB * once_met, error_db)
@@ -241,7 +243,11 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     level /= beam_level
     noise = _noise(problem, rounded) / beam_level
 
-    floor = noise * _REACHABLE_PEAK[array.planar] * max(len(array) / 256, 1) ** _PEAK_GROWTH
+    floor = (
+        noise
+        * (_REACHABLE_ON_PLANE if array.planar else _REACHABLE_ON_LINE)
+        * max(len(array) / 256, 1) ** _PEAK_GROWTH
+    )
     envelope, top = _envelope(problem, grid, level[maxima], main, maxima, floor)
     shaped = main & (level > envelope) & (not pencil)
     share = _DIFFERENCE_TOLERANCE if beam.kind == "difference" else 0.0
@@ -304,8 +310,7 @@ def main_lobe_axes(problem: Problem, peak: Direction | None = None) -> tuple[Lob
     array = problem.board.array
     peak = peak or _own_peak(problem)
     found = (
-        LobeCut.find(array, problem.ideal, peak, problem.beam.steer, index)
-        for index in range(1 + array.planar)
+        LobeCut.find(array, problem.ideal, peak, problem.beam.steer, index) for index in range(array.axes)
     )
     return tuple(axis for axis in found if axis is not None)
 

@@ -89,10 +89,12 @@ class _Candidates:
         better = sorted(
             (one for one in self._found if one[0] < objective.rounding_db - 1e-9), key=lambda one: one[0]
         )
-        if better and problem.board.tolerances.model_fields_set and problem.beam.goal is None:
+        if not better:
+            return SearchResult(problem.rounded, objective.rounding_db, objective)
+        if problem.board.tolerances.model_fields_set and problem.beam.goal is None:
             better = self._most_robust_first(better)
         # The metrics are slow, and codes of like rank tend to fail them alike, so the strides lengthen.
-        for rank in np.unique(np.geomspace(1, len(better), _CHECKED).round().astype(int)) if better else ():
+        for rank in np.unique(np.geomspace(1, len(better), _CHECKED).round().astype(int)):
             objective_db, codes = better[rank - 1]
             if objective.is_clean(problem.gains(codes)):
                 return SearchResult(codes, float(objective_db), objective)
@@ -122,8 +124,8 @@ def _search_within_limits(objective: Objective, seed: int, effort: float) -> Sea
     while spent < effort and found.least_deviation > _CLOSE_ENOUGH / max(effort, 1):
         share = min(max(spent, 1.0), effort - spent, 8.0)
         _run_round(cost, found, walks, max(4, round(steps * share)), np.random.default_rng([seed, index]))
-        spent = spent + share
-        index = index + 1
+        spent += share
+        index += 1
     return found.best()
 
 
@@ -190,9 +192,8 @@ def _starts(cost: CostFunction, deviations: Floats, rng: np.random.Generator) ->
     for axis in limits.axes:
         shift = 2 * POINTING_LIMIT * min(other.half_width for other in limits.axes)
         place = problem.board.array.positions_wl[:, axis.cut.axis]
-        phase = phase + 2 * np.pi * place * shift * reach * rng.uniform(-1, 1, reach.shape) * rng.random(
-            reach.shape
-        )
+        slope = 2 * np.pi * place * shift * reach
+        phase = phase + slope * rng.uniform(-1, 1, reach.shape) * rng.random(reach.shape)
         taper = 0.2 - (place / np.abs(place).max()) ** 2  # about 0 on average, so the gain stays
         log_gain = log_gain + taper * reach * rng.uniform(0, _DEEPEST_START, reach.shape)
     phase[: count // 2] *= 0  # symmetric starts keep what symmetry gives for free

@@ -15,7 +15,7 @@ from hwbeam.beams.quantization.objective import NO_POINTS, Objective, Points, de
 from hwbeam.beams.quantization.rounding import OUT_OF_REACH, Problem
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.descent import descend, soft_maximum
-from hwbeam.beams.synthesis.goals import CoverCell, MaxMinGain
+from hwbeam.beams.synthesis.goals import MISSED_RIPPLE_DB, MaxMinGain
 from hwbeam.beams.synthesis.steering_matrix import steering_matrix
 from hwbeam.beams.synthesis.wide import NULL_DEPTH_DB, null_directions, raise_minimum, spoiled_starts
 
@@ -23,17 +23,19 @@ _ABOVE_THE_MEAN = 1.05  # a wide beam's shortfall is counted from this far over 
 _ANY_LOSS_DB = 60.0  # a wide beam's gain is its objective, so it needs no limit
 # Of a mask's peak. A flat band at -20 dB or less is a limit to stay under, not a level to follow; a slope,
 # such as a cosecant's tail, is followed down to -30 dB.
-_HIGHEST_LIMIT, _FAINTEST_SLOPE = 0.101, 0.03
+_HIGHEST_LIMIT = 0.101
+_FAINTEST_SLOPE = 0.03
 # A ripple of +-0.9 dB counts as much as -12 dB outside the shape: the balance that phase alone can strike.
-_RIPPLE, _STOP_LEVEL = 0.1, 0.25
+_RIPPLE = 0.1
+_STOP_LEVEL = 0.25
 _FAINTEST_FOLLOWED = 0.2  # of the peak: below it the tolerance no longer shrinks with the level
 _TRANSITION_LOBES = 1.25  # left free on the low side of a step, as in minimax
 _GAIN_WEIGHT = 0.3  # on ln(gain) against ln(error), so that power is not parked where the mask is free
 _STAGES = ((1.5, 60, 0.5), (5.0, 80, 0.5), (25.0, 120, 1.0))  # sharpness, iterations, share of starts kept
-_STARTS, _START_WORK = (4, 32), 4e6  # as for a wide beam
-# A shape is missed by much when its level is off by over 3 dB either way, or when the rest is nearly as
-# strong, or when a stated limit is passed tenfold.
-_MISSED_RIPPLE_DB, _MISSED_STOP_DB, _MISSED_LIMIT_DB = 6.0, -8.0, 10.0
+_STARTS = (4, 32)  # the least and most
+_START_WORK = 4e6  # as for a wide beam
+_MISSED_STOP_DB = -8.0  # a shape is also missed by much when the rest is nearly as strong
+_MISSED_LIMIT_DB = 10.0  # or when a stated limit is passed tenfold
 _WORSE_THAN_IDEAL_DB = 3.0  # and only if it is the hardware, not the method, that misses it
 
 
@@ -109,12 +111,10 @@ def shape_miss(problem: Problem, gains: Complexes) -> str:
     """In words, how the gains miss a shaped beam's shape by much; or empty."""
     array = problem.board.array
     beam = problem.beam
-    if beam.kind != "shaped" or beam.taps is not None or isinstance(beam.goal, CoverCell) or not gains.any():
+    if beam.kind != "shaped" or beam.taps is not None or not gains.any():
         return ""
-    if isinstance(beam.goal, MaxMinGain):
-        level = np.abs(pattern(array, gains, beam.goal.u, beam.goal.v))
-        hole_db = float(to_db(math.sqrt(power(level).mean())) - to_db(level.min()))
-        return f"its weakest point is {hole_db:.1f} dB under its mean" * (hole_db > _MISSED_RIPPLE_DB)
+    if beam.goal is not None:
+        return beam.goal.shape_miss(array, gains)
     if (
         np.linalg.norm(gains - problem.ideal) < OUT_OF_REACH * np.linalg.norm(problem.ideal)
         or problem.is_fine
@@ -129,7 +129,7 @@ def shape_miss(problem: Problem, gains: Complexes) -> str:
         return ""
     level, ideal = (one / np.median(one[lit] / points.wanted[lit]) for one in (level, ideal))
     ripple_db, own_db = (float(np.ptp(to_db(one[lit] / points.wanted[lit]))) for one in (level, ideal))
-    if ripple_db > max(_MISSED_RIPPLE_DB, own_db + _WORSE_THAN_IDEAL_DB):
+    if ripple_db > max(MISSED_RIPPLE_DB, own_db + _WORSE_THAN_IDEAL_DB):
         return f"its level varies by {ripple_db:.1f} dB about the wanted one"
     stop_db, own_db = (float(to_db(one[dark].max(initial=0))) for one in (level, ideal))
     if stop_db > max(_MISSED_STOP_DB, own_db + _WORSE_THAN_IDEAL_DB):
@@ -182,6 +182,7 @@ def _fit_power_pattern(problem: Problem, points: Points) -> Complexes:
     for sharpness, iterations, kept in _STAGES:
 
         def cost(powers: Floats, sharpness: float = sharpness) -> tuple[Floats, Floats]:
+            # The cost is softmax ln(error^2) - gain weight * ln(reference). The gradient is by each power.
             reference = (powers @ shares)[:, None]
             level = np.sqrt(powers / reference)
             errors = (level - points.wanted) / points.tolerance
@@ -189,9 +190,8 @@ def _fit_power_pattern(problem: Problem, points: Points) -> Complexes:
             worst, by_log_square = soft_maximum(np.log(squares), sharpness)
             by_log_power = by_log_square * errors * level / (squares * points.tolerance)
             by_reference = -(by_log_power.sum(axis=1, keepdims=True) + _GAIN_WEIGHT) / reference
-            return worst - _GAIN_WEIGHT * np.log(
-                reference[:, 0]
-            ), by_log_power / powers + by_reference * shares
+            total = worst - _GAIN_WEIGHT * np.log(reference[:, 0])
+            return total, by_log_power / powers + by_reference * shares
 
         starts, costs = descend(matrix, cost, starts, amplitudes, iterations)
         starts = starts[np.argsort(costs, kind="stable")[: math.ceil(kept * len(starts))]]

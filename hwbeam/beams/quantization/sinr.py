@@ -13,23 +13,21 @@ from hwbeam.beams.synthesis.descent import descend
 from hwbeam.beams.synthesis.goals import MaxSinr
 from hwbeam.beams.synthesis.steering_matrix import DenseMatrix
 
-_CONSTRAINT_COST = 0.25  # a constraint that is missed by its tolerance costs 1 dB of SINR
 _ROUNDINGS = 128  # with their own common phase and scale
-_WALKS, _STEPS = 6, 100  # enough to find the best of all codes on 8 elements with 2 bits
+_WALKS = 6
+_STEPS = 100  # enough to find the best of all codes on 8 elements with 2 bits
 _SHORTLIST = 96  # moves whose pairs are scored: all of them on 16 elements
 _TENURE = 3  # as in the tabu search
 _CLOSE_ENOUGH = 1.005  # 0.02 dB from the SINR of exact weights
-_DESCENT_STARTS, _DESCENT_ITERATIONS = 8, 300  # for amplitudes out of range; enough at an INR of 60 dB
+_DESCENT_STARTS = 8  # for amplitudes out of range
+_DESCENT_ITERATIONS = 300  # enough at an INR of 60 dB
 
 
 class SinrCost:
     def __init__(self, problem: Problem, goal: MaxSinr) -> None:
         steer = problem.beam.steer
-        values, vectors = goal.interference.eigenpairs
         self.look = problem.board.array.steering_vectors(steer.u, steer.v)
-        rows = vectors.T * np.sqrt(values + goal.loading)[:, None]
-        least = power(rows @ problem.ideal).sum() / power(self.look @ problem.ideal)
-        self.rows = np.vstack([rows, goal.constraints * np.sqrt(_CONSTRAINT_COST * least)])
+        self.rows = goal.rejected_rows(problem.board.array, steer, problem.ideal)
         self._signal_power = goal.signal_power
 
     def __call__(self, gains: Complexes) -> Floats:
@@ -133,11 +131,14 @@ def _walk(
         change = np.column_stack([change, np.zeros(len(codes))])  # so that a pair may be a single move
         element = np.column_stack([element, element[:, 0]])
         move = np.column_stack([move, move[:, 0]])
+        # For Q = R^H R, two changes a and b add to w^H Q w:
+        #     2 Re(a* (Q w)[i]) + |a|^2 Q[i, i], the same for b, and the cross term 2 Re(a* Q[i, k] b).
         own = (
             2 * (change.conj() * slopes[walks, element]).real + power(change) * form.diagonal().real[element]
         )
         own += (gains.conj() * slopes).real.sum(axis=1, keepdims=True) / 2
         cross = change.conj()[..., None] * form[element[..., None], element[:, None]] * change[:, None]
+        # Each change carries half of the present signal, so that a pair's signal is their sum.
         halves = signal / 2 + change * cost.look[element]
         powers = power(halves[..., None] + halves[:, None])
         costs = (own[..., None] + own[:, None] + 2 * cross.real) / (powers + 1e-300)

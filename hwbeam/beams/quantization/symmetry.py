@@ -10,7 +10,6 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.beams.quantization.rounding import Problem
-from hwbeam.beams.synthesis.goals import MaxGain, MinSidelobe
 
 _PROBES = np.array([[0.137, -0.583, 0.911], [0.291, 0.419, -0.173]])  # u and v, with no symmetry of their own
 _DIGITS = 9  # of weights and directions; a beam and its mirror image differ by rounding errors alone
@@ -22,7 +21,7 @@ def mirror_image(problem: Problem) -> Problem | None:
     beam = problem.beam
     if (beam.steer.u, beam.steer.v) >= (0, 0) or beam.mask is not None or board.calibration is not None:
         return None
-    if not isinstance(beam.goal, MaxGain | MinSidelobe | None):
+    if beam.goal is not None and not beam.goal.is_relative_to_steer:
         return None
     ahead, behind = (board.array.steering_vectors(*side * _PROBES) * board.element_gains for side in (1, -1))
     if not np.allclose(ahead, behind[:, ::-1], rtol=0, atol=10.0**-_DIGITS):

@@ -14,7 +14,8 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
-from hwbeam.beams.quantization.quantizer import QuantizerSpec, quantize_beam
+from hwbeam.beams.quantization.codes import quantize_beam
+from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.studies.checkpoint import Checkpoint, digest
 from hwbeam.beams.studies.model import Errors, Steps, TrialModel, textbook

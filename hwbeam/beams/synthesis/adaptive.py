@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from hwbeam.array.derivatives import derivative_row
 from hwbeam.array.directions import Direction, parse_directions
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
@@ -82,13 +83,9 @@ def lcmv(
         if text.strip()
         for one in parse_directions(text, array, "pass_deg")
     ]
-    rows = [array.steering_vectors(one.u, one.v) - look for one in passed]
-    return _minimum_variance(
-        request,
-        loading_db,
-        snr_db,
-        np.reshape([*rows, *_derivatives(array, steer, flat_order)], (-1, len(array))),
-    )
+    rows: list[Complexes] = [array.steering_vectors(one.u, one.v) - look for one in passed]
+    rows += _flat_top_rows(array, steer, flat_order)
+    return _minimum_variance(request, loading_db, snr_db, np.reshape(rows, (-1, len(array))))
 
 
 def _minimum_variance(request: Request, loading_db: float | None, snr_db: float, zeros: Complexes) -> Beam:
@@ -172,13 +169,10 @@ def _warn_of_cancellation(
         )
 
 
-def _derivatives(array: Array, steer: Direction, order: int) -> list[Complexes]:
-    """Of the steering vector along u and v, for each lobe width, by central differences."""
-    rows = []
-    step = 1e-3
-    for du, dv in np.diag(step / np.array(array.aperture_wl))[: 1 + array.planar]:
-        before, here, after = array.steering_vectors(
-            steer.u + du * np.arange(-1, 2), steer.v + dv * np.arange(-1, 2)
-        )
-        rows += [(after - before) / (2 * step), (after - 2 * here + before) / step**2][:order]
+def _flat_top_rows(array: Array, steer: Direction, flat_order: int) -> list[Complexes]:
+    """The first derivatives along u, and on a plane along v, that a flat top sets to 0."""
+    orders = range(1, flat_order + 1)
+    rows = [derivative_row(array, steer, order, 0) for order in orders]
+    if array.planar:
+        rows += [derivative_row(array, steer, 0, order) for order in orders]
     return rows

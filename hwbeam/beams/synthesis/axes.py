@@ -82,12 +82,11 @@ class ResolvedMethod:
             for first in along:
                 weights = first.weights[place] * second.weights[cross_place]
                 if first.kind != "pencil":  # the cut keeps its shape however many elements share a column
-                    weights = weights / np.bincount(place, np.abs(second.weights[cross_place]))[place].clip(
-                        1e-12
-                    )
-                u, v = (first.steer.u, second.steer.u)[:: 1 - 2 * axis]
+                    column_sums = np.bincount(place, np.abs(second.weights[cross_place]))
+                    weights = weights / column_sums[place].clip(1e-12)
+                along_x, along_y = (second, first) if axis else (first, second)
                 kind = first.kind if second.kind == "pencil" else "shaped"
-                products.append(Beam(weights, kind, Direction(u, v), first.mask))
+                products.append(Beam(weights, kind, Direction(along_x.steer.u, along_y.steer.u), first.mask))
         return products
 
     def _run_on_axis(self, request: Request, axis: int) -> tuple[list[Beam], Ints]:

@@ -16,13 +16,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwbeam.array.cuts import great_circle
+from hwbeam.array.derivatives import slope_row
 from hwbeam.array.directivity import power_matrix
 from hwbeam.array.geometry import Array, Band
 from hwbeam.array.patterns import pattern
-from hwbeam.array.steering import steering_vectors
 from hwbeam.base.errors import InputError, ignoring_warnings, warn
-from hwbeam.base.numeric import Complexes, Floats, phasor
+from hwbeam.base.numeric import Bools, Complexes, Floats, phasor
 from hwbeam.base.text import frequency_text
 from hwbeam.beams.synthesis.aiming import steering_phases
 from hwbeam.beams.synthesis.beam import Beam
@@ -33,11 +32,11 @@ from hwbeam.beams.synthesis.spec import BeamSpec
 Synthesizer = Callable[[Array, BeamSpec], list[Beam]]
 
 _BINS_A_TAP = 2
-_RIDGE = 3e-4
+_RIDGE = 3e-4  # keeps the close-spaced elements of the low bins from turning superdirective
 # The ridge at the prototype's end; it grows fast beyond, and smoothly, which keeps filters short.
 _FADE = 0.01
-_OUT_OF_BAND = 0.01
-_WORST_FIT = 0.1
+_OUT_OF_BAND = 0.01  # the weight of the gain outside the band, against the error in it
+_WORST_FIT = 0.1  # taps that miss a bin's weights by more are warned of
 _SHORTEST_PROTOTYPE_WL = 0.5  # a shorter line has no beam at its lowest frequency to keep
 _LONGEST_PROTOTYPE_WL = 32
 _DESIGNS_AN_OCTAVE = 8  # without their delays the weights vary slowly, and a spline fills in the bins
@@ -73,18 +72,26 @@ def for_channels(array: Array, beam: Beam, gains_at: Callable[[Floats], Complexe
     frequencies = _bins(band)
     gains = gains_at(frequencies)
     bins = band.tap_responses(frequencies) @ beam.taps.T
-    live = gains.any(axis=0)
-    for weights, hertz in zip(bins, frequencies.tolist(), strict=True) if not live.all() else ():
-        tuned = _narrowband(array, band, hertz)
-        held = _held_rows(tuned, beam)
-        cost = power_matrix(tuned)
-        cost = cost / np.trace(cost).real * len(array) + _HELD * held.conj().T @ held
-        among_live = cost[np.ix_(live, live)] + _REPAIR_LOADING * np.eye(int(live.sum()))
-        weights[live] += np.linalg.solve(among_live, cost[np.ix_(live, ~live)] @ weights[~live])
+    live = np.asarray(gains.any(axis=0))
+    if not live.all():
+        for weights, hertz in zip(bins, frequencies.tolist(), strict=True):
+            weights[live] += _repair(_narrowband(array, band, hertz), beam, weights, live)
     wanted = np.divide(bins, gains, out=np.zeros_like(bins), where=live)
     taps = _with_taps(array, band, beam, frequencies, wanted, gains).taps
     assert taps is not None
     return taps
+
+
+def _repair(array: Array, beam: Beam, weights: Complexes, live: Bools) -> Complexes:
+    """The change to the live weights: d = (C[live, live] + loading I)^-1 C[live, dead] w[dead].
+
+    C is the cost of a change: the power that it radiates, and far more for that in the held directions.
+    """
+    held = _held_rows(array, beam)
+    radiated = power_matrix(array)
+    cost = radiated / np.trace(radiated).real * len(array) + _HELD * held.conj().T @ held
+    among_live = cost[np.ix_(live, live)] + _REPAIR_LOADING * np.eye(int(live.sum()))
+    return np.asarray(np.linalg.solve(among_live, cost[np.ix_(live, ~live)] @ weights[~live]))
 
 
 def _bins(band: Band) -> Floats:
@@ -118,6 +125,7 @@ def _like_prototype(array: Array, band: Band, line: Array, beam: Beam) -> Comple
 
 
 def _bin_weights(x_wl: Floats, reach_wl: float, u: Floats, wanted: Complexes) -> Complexes:
+    """Ridge regression, w = (A^H A + diag(ridge))^-1 A^H wanted, which fades out the far elements."""
     rows = phasor(2 * np.pi * np.outer(u, x_wl))
     ridge = len(u) * (_RIDGE + _FADE * np.minimum(np.abs(x_wl) / reach_wl, 30) ** 8)
     return np.asarray(np.linalg.solve(rows.conj().T @ rows + np.diag(ridge), rows.conj().T @ wanted))
@@ -134,16 +142,16 @@ def _at_each_frequency(
     arrays = [_narrowband(array, band, hertz) for hertz in designed_hz.tolist()]
     designs = []
     for tuned, hertz in zip(arrays, designed_hz.tolist(), strict=True):
+        # Only the lowest frequency warns, as it is the worst for superdirectivity.
+        warning_filter = nullcontext() if tuned is arrays[0] else ignoring_warnings()
         try:
-            with (
-                nullcontext() if tuned is arrays[0] else ignoring_warnings()
-            ):  # the worst for superdirectivity
+            with warning_filter:
                 designs.append(synthesize(tuned, spec))
         except InputError as error:
-            advice = "; max-directivity places nulls closer to the beam" * (
-                "in the main beam (" in str(error)
-            )
-            raise InputError(f"at {frequency_text(round(hertz))}, {error}{advice}") from error
+            message = f"at {frequency_text(round(hertz))}, {error}"
+            if "in the main beam (" in message:
+                message += "; max-directivity places nulls closer to the beam"
+            raise InputError(message) from error
     if len({len(beams) for beams in designs}) > 1:
         raise InputError("this method gives another number of beams at each frequency; choose another")
     bin_arrays = [_narrowband(array, band, hertz) for hertz in _bins(band).tolist()]
@@ -186,9 +194,7 @@ def _null_rows(array: Array, nulls: Sequence[Null]) -> Complexes:
 def _held_rows(array: Array, beam: Beam) -> Complexes:
     """Each of unit length."""
     rows = [*_null_rows(array, beam.all_nulls), array.steering_vectors(beam.steer.u, beam.steer.v)]
-    for axis in range(array.axes):
-        before, after = steering_vectors(array, great_circle(beam.steer, axis, np.array([-1e-4, 1e-4])))
-        rows.append(after - before)
+    rows += [slope_row(array, beam.steer, axis) for axis in range(array.axes)]
     lengths = np.linalg.norm(rows, axis=1)
     return np.asarray(np.array(rows)[lengths > 1e-9] / lengths[lengths > 1e-9, None])
 

@@ -63,18 +63,21 @@ def _attempt(
         sampled = float(to_db(np.abs(field / ceiling).max()))
         if not is_level or sampled > 1:
             return sampled
-        return max(
-            sampled, peak_sidelobe_db(array, weights) - float(to_db(ceiling.min()))
-        )  # between the samples
+        between_samples_db = peak_sidelobe_db(array, weights) - float(to_db(ceiling.min()))
+        return max(sampled, between_samples_db)
 
-    start = field = vectors @ fitted
+    start = vectors @ fitted
+    field = start
     best = fitted
     best_db = excess_db(fitted, field)
     dual = np.zeros_like(start)
     margin = 1.0
     weights = fitted
-    for _ in range(_ROUNDS if best_db > _MET_DB else 0):
+    if best_db <= _MET_DB:
+        return best, best_db
+    for _ in range(_ROUNDS):
         for _ in range(_STEPS):
+            # z = clip((A fitted + p (A w + y)) / (1 + p)); w = argmin |A w - (z - y)|; y += A w - z
             target = (start + _PENALTY * (field + dual)) / (1 + _PENALTY)
             target *= np.minimum(1, margin * ceiling / np.abs(target).clip(1e-30))
             weights = project(target - dual)

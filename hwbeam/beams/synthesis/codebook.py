@@ -24,12 +24,16 @@ from hwbeam.beams.synthesis.wide import wide_beam
 MAX_BEAMS = 2048
 
 # Work is counted in directions times elements times beams; 1e10 takes a few seconds.
-_MEAN_WORK, _MEAN_STARTS, _MEAN_ITERATIONS = 1e10, 24, 150  # enough for the published K-means cases
+_MEAN_WORK = 1e10
+_MEAN_STARTS = 24
+_MEAN_ITERATIONS = 150  # enough for the published K-means cases
 _SETTLED = 1e-5  # of the mean gain, in one iteration
 _EQUAL_MEANS = 0.005  # 0.02 dB: of codebooks this close, the one with the least scan loss is taken
 _DESCENT_WORK = 1e10
 _DESCENT_STAGES = ((8.0, 60), (25.0, 80), (80.0, 80))  # sharpness on ln(power), and iterations
-_PLACING_WORK, _PLACINGS, _PLACING_ITERATIONS = 3e8, 6, 120  # directions times beams; layouts tried
+_PLACING_WORK = 3e8  # directions times beams
+_PLACINGS = 6  # layouts tried
+_PLACING_ITERATIONS = 120
 _WIDE_CELL_LOBES = 0.5  # a pencil beam is 3.9 dB down this far out; beyond it, a widened beam may do better
 _SHARED_EDGE = 0.99  # a beam this close to the best at a crossover has that point in its cell too
 _WIDE_STRIDE = 2  # every second direction of a region is enough to guide a wide beam
@@ -98,6 +102,7 @@ class _Layout:
                 mean = float(power(own) @ shares)
                 if mean < before * (1 + _SETTLED):
                     break
+                # A beam's next phases are those of the sum of share * (g w) g* over its own directions.
                 fields[:] = 0
                 fields[np.arange(len(best)), best] = own * shares
                 slopes = fields.T @ vectors.conj()

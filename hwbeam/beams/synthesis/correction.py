@@ -9,11 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwbeam.array.cuts import great_circle
+from hwbeam.array.derivatives import slope_row
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import peak_sidelobe_db
-from hwbeam.array.steering import steering_vectors
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Bools, Complexes, Floats, from_db, phasor, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
@@ -24,8 +23,10 @@ _RIDGE = 1e-5  # keeps close-spaced arrays from turning superdirective
 _MAX_MINIMAX_ELEMENTS = 256
 _WIDENINGS = (1.0, 1.02, 1.05, 1.1, 1.17, 1.25, 1.35)
 _LAWSON_STEPS = 80
-_GRATING = 0.5
-_GOOD_ENOUGH = 1.01
+_GRATING = 0.5  # of the peak: a higher lobe is a copy of the beam
+_GOOD_ENOUGH = 1.01  # 0.09 dB over the design's sidelobes
+_WARNED_EXCESS_DB = 0.5
+_POWER_ITERATIONS = 12  # the elements are much alike, so their first singular value stands far out
 _WEAKEST_ELEMENT = 0.3  # a roll-off deeper than this is not made up for
 _FARTHEST_AIMED_U = 0.87  # beyond 60 degrees, undoing the squint would only raise a grating lobe
 _MAX_FIT_VALUES = 2**24  # directions times elements; 256 MB for each of the fit's matrices
@@ -94,7 +95,9 @@ def _fitted(array: Array, beam: Beam, grid: DirectionGrid, plain: Complexes) -> 
     look = vectors[-1]
     vectors = vectors[:-1]
     if beam.kind != "pencil":
-        null = np.array([look, -1j * look])[: 2 * (beam.kind == "difference")]
+        null = (
+            np.array([look, -1j * look]) if beam.kind == "difference" else np.zeros((0, len(array)), complex)
+        )
         return _fit(vectors, wanted, null, 0)
     wanted = wanted / (ideal * common)[-1]
     level = np.abs(ideal[:-1] / ideal[-1])
@@ -116,7 +119,7 @@ def _fitted(array: Array, beam: Beam, grid: DirectionGrid, plain: Complexes) -> 
         ceiling = np.where(grating, np.abs(vectors[grating] @ weights).max(initial=top), top)
         free = main & (level > top / 2)
         weights, excess_db = under_ceiling(array, grid, vectors, project, weights, free, ceiling)
-    if excess_db > 0.5:
+    if excess_db > _WARNED_EXCESS_DB:
         warn(
             f"with these elements, the sidelobes of the beam at {beam.steer.text(array)} degrees stay "
             f"{excess_db:.1f} dB above the design's"
@@ -127,7 +130,7 @@ def _fitted(array: Array, beam: Beam, grid: DirectionGrid, plain: Complexes) -> 
 def _common_pattern(patterns: Complexes) -> Complexes:
     """What all the elements share, by power iteration. A constant gain or phase of one is no part of it."""
     common = patterns[:, np.argmax(power(patterns).sum(axis=0))]
-    for _ in range(12):
+    for _ in range(_POWER_ITERATIONS):
         common = patterns @ (common.conj() @ patterns).conj()
         common /= np.abs(common).max()
     return np.asarray(common)
@@ -136,13 +139,12 @@ def _common_pattern(patterns: Complexes) -> Complexes:
 def _aim(array: Array, beam: Beam) -> Complexes:
     """Rows whose real parts are the response where the beam points, its phase, and its slopes."""
     steer = beam.steer
-    step = 1e-3 / max(array.aperture_wl)
     look = array.steering_vectors(steer.u, steer.v)
-    along_theta = array.whole_sphere or np.hypot(steer.u, steer.v) <= _FARTHEST_AIMED_U
     rows = [look, -1j * look]
-    for axis in [0] * bool(along_theta) + [1] * array.planar:
-        before, after = steering_vectors(array, great_circle(steer, axis, np.array([-step, step])))
-        rows.append((after - before) / (2 * step))
+    if array.whole_sphere or np.hypot(steer.u, steer.v) <= _FARTHEST_AIMED_U:
+        rows.append(slope_row(array, steer, 0))
+    if array.planar:
+        rows.append(slope_row(array, steer, 1))
     return np.array(rows)
 
 
@@ -159,6 +161,7 @@ def _aimed(array: Array, beam: Beam, weights: Complexes) -> Complexes:
         return np.asarray(weights - change * (look @ weights) / ((look @ change) or 1))
     aim = _aim(array, beam)
     weights = weights / (aim[0] @ weights)
+    # w + D C^H Re(C D C^H)^-1 (f - Re(C w)), for D = diag |w| and the constraints Re(C w) = f
     spread = np.abs(weights)[:, None] * aim.conj().T
     lacking = np.eye(len(aim))[0] - (aim @ weights).real
     return np.asarray(weights + spread @ np.linalg.pinv((aim @ spread).real, 1e-6) @ lacking)
@@ -172,6 +175,8 @@ def _solver(
     rows: Complexes, held: Complexes, first_held: float, prior: Complexes
 ) -> Callable[[Complexes], Complexes]:
     """Least squares, with the real part of held @ weights at `first_held` and then zeros."""
+    # With no constraints, w0 = M (A^H wanted + ridge prior), for M = (A^H A + ridge I)^-1.
+    # The constraints Re(C w) = f add M C^H Re(C M C^H)^-1 (f - Re(C w0)).
     count = rows.shape[1]
     gram = rows.conj().T @ rows
     ridge = _RIDGE * np.trace(gram).real / count

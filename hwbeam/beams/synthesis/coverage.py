@@ -13,11 +13,14 @@ from hwbeam.array.vectors import from_angles, to_uv
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Floats, Ints, power
 
-_PER_LOBE = (24, 7)  # directions on a line, and each way on a plane; the weakest are then found exactly
-_FEWEST = (512, 2500)
+# Each is by the array's axes: on a line, and on a plane.
+_PER_LOBE = {1: 24, 2: 7}  # directions each way; the weakest are then found exactly
+_FEWEST = {1: 512, 2: 2500}
 _GOLDEN = (math.sqrt(5) - 1) / 2  # turns between the points of a Fibonacci lattice
 _REFINED = 400  # of the crossovers between beams, the weakest first
-_ZOOM_ROUNDS, _ZOOM_TRIALS, _ZOOM_SHRINK = 12, 10, 0.6  # ends within a 300th of a step between directions
+_ZOOM_TRIALS = 10
+_ZOOM_SHRINK = 0.6
+_ZOOM_ROUNDS = 12  # ends within a 300th of a step between directions
 _BLOCK_VALUES = 2**20
 
 
@@ -54,7 +57,7 @@ class Region:
         """FROM:TO, or one angle for as much each way. A cone may have a range of phi after a comma."""
         ranges = [[parse_angle(end, "cover") for end in part.split(":")] for part in text.split(",")]
         ranges[0] = [-abs(ranges[0][0]), abs(ranges[0][0])] if len(ranges[0]) == 1 else ranges[0]
-        if len(ranges) > 1 + array.planar or any(len(ends) != 2 or ends[0] >= ends[1] for ends in ranges):
+        if len(ranges) > array.axes or any(len(ends) != 2 or ends[0] >= ends[1] for ends in ranges):
             form = "FROM:TO in theta, or FROM:TO,FROM:TO in theta and phi" if array.planar else "FROM:TO"
             raise InputError(f"write the cover as {form}, in rising order, not {text!r}")
         low, high = ranges[0]
@@ -84,10 +87,10 @@ class Region:
     @cached_property
     def samples(self) -> Samples:
         """Even in solid angle, which on a line means even in u; and the rim, where coverage often fails."""
-        planar = self.array.planar
-        count = max(round(self.size_in_lobes * _PER_LOBE[planar] ** (1 + planar)), _FEWEST[planar])
+        axes = self.array.axes
+        count = max(round(self.size_in_lobes * _PER_LOBE[axes] ** axes), _FEWEST[axes])
         middles = (np.arange(count) + 0.5) / count
-        if not planar:
+        if not self.array.planar:
             middles += (np.arange(count) * _GOLDEN % 1 - 0.5) / count  # lest they repeat in every beam
             inner = np.arcsin(np.interp(middles, [0, 1], np.sin(self.theta)))
             theta = np.concatenate([self.theta[:1], inner, self.theta[1:]])
@@ -139,8 +142,8 @@ class Region:
         rows = np.arange(len(chosen))
         # Random trials, as the envelope has creases along which steps in fixed directions would stall.
         rng = np.random.default_rng(0)
-        planar = self.array.planar
-        reach = 1 / (_PER_LOBE[planar] * min(self.array.aperture_wl[: 1 + planar]))
+        axes = self.array.axes
+        reach = 1 / (_PER_LOBE[axes] * min(self.array.aperture_wl[:axes]))
         reach = min(reach / np.cos(theta).clip(0.2).min(), 0.2)
         for _ in range(_ZOOM_ROUNDS):
             steps = reach * rng.uniform(-1, 1, (2, len(rows), _ZOOM_TRIALS))

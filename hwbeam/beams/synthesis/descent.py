@@ -63,6 +63,7 @@ def descend(
         weights, unit = weights_of(variables)
         field = matrix.fields(weights)
         costs, by_power = cost(power(field) + np.float32(1e-20))
+        # For the cost J and the field f = G w: dJ = Re(slope dw), with slope = 2 (dJ/d|f|^2 f*) G.
         slope = 2 * matrix.transposed(by_power.astype(field.real.dtype, copy=False) * field.conj())
         by_phase = -(slope * weights).imag
         if is_fixed:

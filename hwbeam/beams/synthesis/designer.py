@@ -30,6 +30,8 @@ MAX_BEAMS = MAX_RANGE_STEPS
 MAX_WEIGHTS = 2**22
 
 _MAIN_BEAM_DB = -8.0  # a null asked for above this level lies in the beam
+_WARNED_LOSS_DB = 3.0  # of the beam's gain, for the sake of nulls
+_REFUSED_LOSS_DB = 10.0
 _SUPERDIRECTIVE_Q = 4.0  # power in the weights over power radiated; about 1 for an ordinary beam
 
 
@@ -40,9 +42,8 @@ class IdealBeams:
     array: Array
     beams: tuple[Beam, ...]
     specs: tuple[BeamSpec, ...]
-    points: tuple[
-        OperatingPoint, ...
-    ] = ()  # one per beam; empty where the beams are all for the array as it is
+    # One per beam; empty where the beams are all for the array as it is.
+    points: tuple[OperatingPoint, ...] = ()
     frequency_hz: float | None = None  # with `points`: where the array's positions are in wavelengths
 
     @property
@@ -133,9 +134,9 @@ def _interference(array: Array, spec: BeamSpec) -> Interference | None:
         raise InputError(
             f"a measured covariance holds the interference already; drop {argument('interferers')}"
         )
-    if {len(pair) for row in spec.covariance for pair in row} != {2} or len(
-        set(map(len, spec.covariance))
-    ) > 1:
+    row_lengths = {len(row) for row in spec.covariance}
+    pair_lengths = {len(pair) for row in spec.covariance for pair in row}
+    if len(row_lengths) > 1 or pair_lengths != {2}:
         raise InputError("an inline covariance is a list of equally long rows of [re, im] pairs")
     return Interference.measured(array, np.array(spec.covariance) @ np.array([1, 1j]), spec.snapshots)
 
@@ -149,7 +150,8 @@ def _check_inputs(spec: BeamSpec, method: Method) -> None:
 
 
 def _finish(array: Array, beam: Beam, method: Method) -> Beam:
-    if not np.isfinite(beam.weights).all() or np.abs(beam.weights).max() < 1e-12 * (method.name != "weights"):
+    vanishes = method.name != "weights" and np.abs(beam.weights).max() < 1e-12
+    if vanishes or not np.isfinite(beam.weights).all():
         raise InputError(
             f"{method.name} gives no usable weights for {len(array)} elements; add elements or soften it"
         )
@@ -177,11 +179,11 @@ def _with_nulls(array: Array, beam: Beam) -> Beam:
     else:
         left = find_peak(array, weights)[1] if weights.any() else 0.0
     loss_db = -float(to_db(left / peak))
-    if loss_db > 10:
+    if loss_db > _REFUSED_LOSS_DB:
         raise InputError(
             f"these nulls cost the beam {loss_db:.0f} dB; ask for fewer or narrower ones, or add elements"
         )
-    if loss_db > 3:
+    if loss_db > _WARNED_LOSS_DB:
         warn(f"the nulls cost the beam {loss_db:.1f} dB")
     sidelobe_db = peak_sidelobe_db(array, beam.weights, beam.steer) if beam.kind == "pencil" else None
     return replace(beam, weights=weights, sidelobe_db=sidelobe_db)
@@ -190,16 +192,15 @@ def _with_nulls(array: Array, beam: Beam) -> Beam:
 def _in_main_beam(array: Array, beam: Beam, direction: Direction, level: float) -> bool:
     """Unless it is a sparse array's high sidelobe: well under the peak, with a dip between the two."""
     share = np.linspace(0, 1, 256)
-    u, v = (
-        beam.steer.u + share * (direction.u - beam.steer.u),
-        beam.steer.v + share * (direction.v - beam.steer.v),
-    )
+    u = beam.steer.u + share * (direction.u - beam.steer.u)
+    v = beam.steer.v + share * (direction.v - beam.steer.v)
     path = np.abs(pattern(array, beam.weights, u, v))
     return bool(beam.kind != "pencil" or level > 0.85 or path.min() > 0.9 * path[-1])
 
 
 def _warn_if_fragile(array: Array, beam: Beam) -> None:
-    isotropic, weights = array.bare, beam.weights * array.feed_factors / np.abs(beam.weights).max()
+    isotropic = array.bare
+    weights = beam.weights * array.feed_factors / np.abs(beam.weights).max()
     total = float(power(weights).sum())
     if total > _SUPERDIRECTIVE_Q * radiated_power(isotropic, weights):
         sensitivity = total / find_peak(isotropic, weights)[1] ** 2

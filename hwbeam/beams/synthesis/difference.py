@@ -91,7 +91,8 @@ def _bayliss_weights(request: Request, level_db: float, nbar: int | None) -> Flo
     zeros = np.arange(1, count // 2) + 0.5  # these stay from nbar on
     zeros[: nbar - 1] = moved[: nbar - 1] * (nbar + 0.5) / moved[nbar - 1]
     psi = 2 * np.pi * zeros / count
-    weights = weights_from_zeros(np.concatenate([[0], psi, -psi, [math.pi] * (count % 2)])).imag
+    real_zeros = [math.pi] if count % 2 else []
+    weights = weights_from_zeros(np.concatenate([[0], psi, -psi, real_zeros])).imag
     return np.asarray(weights * np.sign(weights @ request.array.x))
 
 

@@ -60,9 +60,8 @@ def schelkunoff(request: Request) -> Beam:
         # A zero in the steering direction: take the direction that the other zeros leave strongest.
         options = project_onto_null_space(basis, array.steering_vectors(np.linspace(-1, 1, 129)).conj().T)
         weights = options[:, np.argmax(np.linalg.norm(options, axis=0))]
-    weights = project_onto_null_space(
-        basis, weights / np.linalg.norm(weights)
-    )  # again, to clear what rounding left
+    # Again, to clear what rounding left.
+    weights = project_onto_null_space(basis, weights / np.linalg.norm(weights))
     return _as_found(array, weights / find_peak(array, weights, steer)[1], steer, "auto")
 
 

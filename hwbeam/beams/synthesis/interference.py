@@ -101,9 +101,10 @@ class Interference:
         ratio = count / (self.snapshots or math.inf)
         root = min(math.sqrt(ratio), 1 / math.sqrt(ratio) if ratio else 0, 0.9)
         spread = _NOISE_SPREAD * ((1 + root) / (1 - root)) ** 2
-        return float(kept[kept <= max(spread * kept[0], np.median(kept) * (ratio > 0.5))].mean()) / max(
-            ratio, 1
-        )
+        highest = spread * kept[0]
+        if ratio > 0.5:  # the smallest eigenvalue is then near 0, and sets no scale
+            highest = max(highest, np.median(kept))
+        return float(kept[kept <= highest].mean()) / max(ratio, 1)
 
 
 def is_hermitian(matrix: Complexes) -> bool:

@@ -41,7 +41,9 @@ def main_lobe(beam: Beam, grid: DirectionGrid, level: Floats, maxima: Ints) -> B
         chosen = maxima[[grid.nearest(beam.steer)]]
     # On a ridge, or along the horizon, one lobe can have several maxima with no real dip between them.
     main = np.isin(maxima, chosen)
-    for _ in range(len(tops) if grid.planar else 0):
+    if not grid.planar:
+        return main
+    for _ in tops:
         rim = main[grid.neighbours].any(axis=0) & ~main & (level >= 0.995 * level[maxima])
         if not rim.any():
             break

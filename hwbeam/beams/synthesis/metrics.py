@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from hwbeam.array.derivatives import derivative_row
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import Metrics, pattern_metrics
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Complexes, to_db
 from hwbeam.beams.synthesis.beam import Beam
-from hwbeam.beams.synthesis.goals import MaxMinGain, MaxSinr
 from hwbeam.beams.synthesis.masks import Mask
 from hwbeam.beams.synthesis.nulls import null_levels
 
@@ -23,26 +23,22 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
         metrics["null_depth_db"] = float(to_db(max(null_levels(array, weights, beam.nulls)) / peak))
     if beam.kind == "difference":
         metrics |= _central_null(array, beam, weights / peak)
-    if isinstance(beam.goal, MaxMinGain):
-        level = np.abs(pattern(array, weights, beam.goal.u, beam.goal.v)).min()
-        full = array.full_gain_level * (1 if hardware_scale else np.abs(weights).max())
-        metrics["min_gain_db"] = float(to_db(level / full))
-    if isinstance(beam.goal, MaxSinr):
-        signal = beam.goal.signal_power * abs(pattern(array, weights, beam.steer.u, beam.steer.v)) ** 2
-        metrics["sinr_db"] = float(to_db(signal / beam.goal.interference.output_power(weights))) / 2
+    if beam.goal is not None:
+        full_gain = 1 if hardware_scale else np.abs(weights).max()
+        metrics |= beam.goal.metrics(array, beam.steer, weights / full_gain)
     if beam.mask is not None:
         metrics |= _against_mask(array, beam.mask, beam.steer.v, weights / peak)
     return metrics
 
 
 def _central_null(array: Array, beam: Beam, unit_weights: Complexes) -> Metrics:
-    step = 1e-5 / max(array.aperture_wl)
-    u = beam.steer.u + step * np.array([0, 1, -1, 0, 0])
-    v = beam.steer.v + step * np.array([0, 0, 0, 1, -1])
-    field = pattern(array, unit_weights, u, v)
-    slope = math.hypot(abs(field[1] - field[2]), abs(field[3] - field[4])) / (2 * step)
+    level = pattern(array, unit_weights, beam.steer.u, beam.steer.v)
+    slopes = [abs(derivative_row(array, beam.steer, 1, 0) @ unit_weights) * array.aperture_wl[0]]
+    if array.planar:
+        slopes.append(abs(derivative_row(array, beam.steer, 0, 1) @ unit_weights) * array.aperture_wl[1])
+    slope = math.hypot(*slopes)
     return {
-        "central_null_db": float(to_db(field[0])),
+        "central_null_db": float(to_db(level)),
         "slope_per_u": slope,
         "slope_per_deg": slope * math.radians(1) * math.cos(math.radians(beam.steer.theta_deg)),
     }

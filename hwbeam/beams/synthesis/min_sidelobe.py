@@ -26,11 +26,11 @@ NULL_DEPTH_DB = 60.0  # unless one is given: what the search reaches with 6 phas
 
 _DEFAULT_GAIN_DB = -3.0  # with no limit given; the published phase-only designs give up as much
 _LEAST_GAIN_DB = -20.0  # with only a width given; this keeps the weights from turning superdirective
-_PER_LOBE = (12, 4)  # directions on a line, and each way on a plane
 _GRATING = 0.9  # a lobe of the co-phased beam that is this high is a copy of it, which no weights can lower
 # The main lobe's edge, in lobe widths: a uniform beam falls to its sidelobe level at 0.8, and a -60 dB
 # Chebyshev beam at 2.4. With a width given, the same in half-power half-widths: 1.85 and 3.2.
-_EDGES, _EDGES_BY_WIDTH = (0.8, 3.0), (1.5, 3.4)
+_EDGES = (0.8, 3.0)
+_EDGES_BY_WIDTH = (1.5, 3.4)
 _TRIED_EDGES = 8  # 12 to 20% apart, which the second pass narrows
 _EDGE_COST_DB = 6.0  # for each neper that the edge moves out: a quarter of a Chebyshev beam's trade
 # Sharpness on ln(power) and iterations: for all the edges, and then for a few near the best.
@@ -38,6 +38,8 @@ _ROUGH = ((2.0, 40), (8.0, 50), (30.0, 60))
 _FINE = ((10.0, 100), (30.0, 150), (100.0, 150), (200.0, 80), (200.0, 40))
 _STIFFNESS = 200.0  # of the augmented Lagrangian: a limit that is broken by 0.4 dB costs 4 dB of sidelobe
 _MARGIN = 5e-4  # in ln(power): how far inside each limit the descent aims, as it ends about that near
+_BISECTIONS = 40  # place a half-power point to 1e-12 in u
+_MISSED_LIMIT_COST_DB = 100.0  # so that any weights within the limits come first
 _LOWEST_DB = -100.0  # single precision holds no lower sidelobe
 
 
@@ -124,7 +126,8 @@ class SidelobeProblem:
         edges = np.geomspace(min(ends[0], _EDGES[0] * 1.5), ends[1], _TRIED_EDGES)
         rng = np.random.default_rng(0)
         # Phase alone has no gradient at the co-phased weights, so they are jittered.
-        jitter = rng.normal(0, 0.2 * amplitudes.is_fixed + 0.01, (len(edges), len(self.array)))
+        jitter_rad = 0.21 if amplitudes.is_fixed else 0.01
+        jitter = rng.normal(0, jitter_rad, (len(edges), len(self.array)))
         starts = co_phased(self.array, self.steer) * phasor(jitter) * (0.8 * amplitudes.high + 1e-9)
         weights, edge = self._best(edges, self._descend(edges, starts, amplitudes, loss_db, _ROUGH), 0.01)
         edges = edge * (edges[1] / edges[0]) ** np.array([-0.4, 0, 0.4])
@@ -146,8 +149,10 @@ class SidelobeProblem:
             sidelobe_db = float(to_db(level[outside].max(initial=0) / level.max()))
         else:
             sidelobe_db = metrics["peak_sidelobe_db"] or _LOWEST_DB
-        missed = bool(missed_limits(self.goal, metrics, slack))
-        return max(sidelobe_db, _LOWEST_DB) + _EDGE_COST_DB * math.log(edge) + 100 * missed
+        score_db = max(sidelobe_db, _LOWEST_DB) + _EDGE_COST_DB * math.log(edge)
+        if missed_limits(self.goal, metrics, slack):
+            score_db += _MISSED_LIMIT_COST_DB
+        return score_db
 
     def _descend(
         self,
@@ -167,25 +172,9 @@ class SidelobeProblem:
             [[grid.u, grid.v], [null_u, null_v], [[self.steer.u], [self.steer.v]], probes, pointing]
         )
         matrix = steering_matrix(array, u, v, 1 / array.full_gain_level)
-        # The limits are linear in ln(power): rows @ ln(power of the last directions) + offsets <= 0.
-        most = (
-            np.abs(array.steering_vectors(self.steer.u, self.steer.v))
-            @ amplitudes.high
-            / array.full_gain_level
-        )
-        gain = min((self.goal.min_gain_db + loss_db) * math.log(10) / 10 + _MARGIN, 2 * math.log(most) - 1e-4)
-        unit = np.eye(1 + probes.shape[1] + pointing.shape[1])
-        beside = unit[1 + probes.shape[1] :]
-        rows = np.vstack(
-            [
-                -unit[0],
-                unit[1 : 1 + probes.shape[1]] - unit[0],
-                beside - beside.reshape(-1, 2, len(unit))[:, ::-1].reshape(beside.shape),
-            ]
-        )
-        offsets = np.concatenate(
-            [[gain], np.full(probes.shape[1], math.log(2) + _MARGIN), np.zeros(len(beside))]
-        )
+        rows, offsets = self._limit_rows(amplitudes, loss_db)
+        limited = rows.shape[1]  # the last directions: the beam's own, and then the probes
+        own_direction = np.eye(limited)[0]
         inside = np.where(self.distances(grid.u, grid.v) < edges[:, None], -1e4, 0).astype(np.float32)
         floor = np.float32(10 ** (_LOWEST_DB / 10))
         multipliers = np.zeros((len(edges), len(rows)))
@@ -194,26 +183,45 @@ class SidelobeProblem:
             def cost(
                 powers: Floats, sharpness: float = sharpness, multipliers: Floats = multipliers
             ) -> tuple[Floats, Floats]:
+                # softmax ln(sidelobes) - ln(beam) + nulls + sum max(multiplier + k limit, 0)^2 / 2k
                 sidelobes = powers[:, :count] + floor
-                last = powers[:, -len(unit) :]
+                last = powers[:, -limited:]
                 level, shares = soft_maximum(np.log(sidelobes) + inside, sharpness)
                 forces = np.maximum(multipliers + _STIFFNESS * (np.log(last) @ rows.T + offsets), 0)
                 by_null = 1e-3 * sharpness / (depths**2 * last[:, :1])
-                in_nulls = (by_null * powers[:, count : -len(unit)]).sum(axis=1)
-                by_last = (forces @ rows - (1 + in_nulls[:, None]) * unit[0]) / last
+                in_nulls = (by_null * powers[:, count:-limited]).sum(axis=1)
+                by_last = (forces @ rows - (1 + in_nulls[:, None]) * own_direction) / last
                 total = level - np.log(last[:, 0]) + (forces**2).sum(axis=1) / (2 * _STIFFNESS) + in_nulls
                 return total, np.hstack([shares / sidelobes, by_null, by_last], dtype=np.float32)
 
             starts = descend(matrix, cost, starts, amplitudes, iterations)[0]
-            last = np.abs(matrix.fields(starts)[:, -len(unit) :]).astype(float) + 1e-10
+            last = np.abs(matrix.fields(starts)[:, -limited:]).astype(float) + 1e-10
             multipliers = np.maximum(multipliers + _STIFFNESS * (2 * np.log(last) @ rows.T + offsets), 0)
         headroom = (amplitudes.high / np.maximum(np.abs(starts), 1e-12))[:, amplitudes.high > 0]
         return np.asarray(starts * headroom.min(axis=1, keepdims=True))
 
+    def _limit_rows(self, amplitudes: AmplitudeRange, loss_db: float) -> tuple[Floats, Floats]:
+        """The limits as rows @ ln(P) + offsets <= 0, for the powers P of the beam and then of the probes."""
+        widths = self._half_power_probes.shape[1]
+        unit = np.eye(1 + widths + self._pointing_probes.shape[1])
+        # The gain: ln(least) - ln P[0] <= 0.
+        look = self.array.steering_vectors(self.steer.u, self.steer.v)
+        most = np.abs(look) @ amplitudes.high / self.array.full_gain_level
+        least = (self.goal.min_gain_db + loss_db) * math.log(10) / 10 + _MARGIN
+        gain_offset = min(least, 2 * math.log(most) - 1e-4)
+        # The width: ln P[k] - ln P[0] + ln 2 <= 0 at each half-power probe.
+        width_rows = unit[1 : 1 + widths] - unit[0]
+        width_offsets = np.full(widths, math.log(2) + _MARGIN)
+        # The pointing: neither probe of a pair is above the other.
+        beside = unit[1 + widths :]
+        opposite = beside.reshape(-1, 2, len(unit))[:, ::-1].reshape(beside.shape)
+        rows = np.vstack([-unit[0], width_rows, beside - opposite])
+        return rows, np.concatenate([[gain_offset], width_offsets, np.zeros(len(beside))])
+
     @cached_property
     def _grid(self) -> DirectionGrid:
         array = self.array
-        grid = DirectionGrid.over(array, _PER_LOBE[array.planar], 41 if array.planar else 257)
+        grid = DirectionGrid.sized(array, line=(12, 257), plane=(4, 41))
         if len(grid.u) * len(array) > MAX_DENSE_VALUES and not is_separable(array):
             raise InputError("this array is too large for min-sidelobe, as it is not on a grid; use a taper")
         return grid
@@ -238,15 +246,21 @@ class SidelobeProblem:
         """Rows of u and v: either side of the beam, where a beam of the widest HPBW is at half power."""
         probes = []
         for axis, widest in enumerate(self.goal.widest_deg):
+            if not widest:
+                continue
             low = 0.0
             high = 2.0
-            for _ in range(40 * bool(widest)):
-                ends, cut_short = self._beside(axis, middle := (low + high) / 2)
-                # As in the metrics, a lobe that reaches the horizon joins its mirror image.
-                width = ends[0].degrees_to(ends[1]) * (1 + cut_short)
-                low, high = (middle, high) if width < (widest or 0) else (low, middle)
-            if widest:
-                probes += [(end.u, end.v) for end in self._beside(axis, low, clip=False)[0]]
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                ends, reaches_horizon = self._beside(axis, middle)
+                width = ends[0].degrees_to(ends[1])
+                if reaches_horizon:  # as in the metrics, such a lobe joins its mirror image
+                    width *= 2
+                if width < widest:
+                    low = middle
+                else:
+                    high = middle
+            probes += [(end.u, end.v) for end in self._beside(axis, low, clip=False)[0]]
         return np.array(probes).reshape(-1, 2).T
 
     @cached_property

@@ -11,6 +11,7 @@ from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.beams.synthesis.beam import Beam, Request
 from hwbeam.beams.synthesis.masks import Mask
 from hwbeam.beams.synthesis.registry import VAN_TREES, method
+from hwbeam.beams.synthesis.remez import is_equiripple, parks_mcclellan
 from hwbeam.beams.synthesis.shaped import SINGULAR_LIMIT, is_symmetric
 from hwbeam.beams.synthesis.shapes import SHAPE_PARAMS, wanted_mask
 
@@ -39,7 +40,7 @@ def minimax(request: Request, **params: Any) -> Beam:
     shift = request.steer.u
     # At half-wave spacing or more the mask spans a whole period, so steering only shifts the pattern.
     shiftable = lattice is not None and (shift == 0 or lattice.dx_wl >= 0.5)
-    weights = _remez(array, mask) if shiftable else None
+    weights = _on_uniform_line(array, mask) if shiftable else None
     mask = mask.steered(shift)
     weights = _exchange(array, mask) if weights is None else weights * array.steering_vectors(shift).conj()
     return Beam(weights, "shaped", request.steer, mask)
@@ -64,34 +65,20 @@ def _with_transitions(array: Array, mask: Mask, user_made: bool) -> Mask:
     return mask
 
 
-def _remez(array: Array, mask: Mask) -> Complexes | None:
+def _on_uniform_line(array: Array, mask: Mask) -> Complexes | None:
     """SciPy's Parks-McClellan, where it applies: a uniform line and flat, symmetric bands."""
-    from scipy.signal import remez
-
     lattice = array.lattice
     flat = not (np.diff(mask.level).any() or np.diff(mask.weight).any())
     if lattice is None or not (flat and mask.symmetric and is_symmetric(array)):
         return None
     bands = Mask.of(*mask.within(0, 1))
-    try:
-        taps = remez(
-            len(array),
-            bands.u.ravel() * lattice.dx_wl,
-            bands.level[:, 0],
-            weight=bands.weight[:, 0],
-            maxiter=100,
-            grid_density=64,
-        )
-    except ValueError:
-        return None
-    if not np.isfinite(taps).all():
+    taps = parks_mcclellan(len(array), bands.u.ravel() * lattice.dx_wl, bands.level[:, 0], bands.weight[:, 0])
+    if taps is None:
         return None
     weights = np.asarray(taps, complex)[lattice.column_of]
-    # remez can stop short without a word. The optimum's error alternates in sign at its full height.
     u, level, weight = bands.grid(1 / (_POINTS_PER_LOBE * array.aperture_wl[0]))
     error = weight * (pattern(array, weights, u).real - level)
-    signs = np.sign(error[np.abs(error) > 0.98 * np.abs(error).max()])
-    return weights if np.count_nonzero(np.diff(signs)) >= (len(array) + 1) // 2 else None
+    return weights if is_equiripple(error, (len(array) + 1) // 2) else None
 
 
 def _exchange(array: Array, mask: Mask) -> Complexes:
@@ -108,11 +95,12 @@ def _exchange(array: Array, mask: Mask) -> Complexes:
     weight = weight / weight.max()
     target = level / top * weight
     rows, to_weights = _real_unknowns(array, u, weight)
-    points = np.linspace(0, len(u) - 1, min(len(u), 2 * len(array) + 2)).astype(int)
-    turns = np.array([1, -1] if is_symmetric(array) else [1, 1j, -1, -1j], complex)
-    points, turns = np.tile(points, len(turns)), np.repeat(turns, len(points))
+    first_points = np.linspace(0, len(u) - 1, min(len(u), 2 * len(array) + 2)).astype(int)
+    first_turns = np.array([1, -1] if is_symmetric(array) else [1, 1j, -1, -1j], complex)
+    points = np.tile(first_points, len(first_turns))
+    turns = np.repeat(first_turns, len(first_points))
     for _ in range(_MAX_EXCHANGES):
-        # Each constraint bounds the error's component along one complex direction.
+        # Minimize t, with Re(turn (rows x - target)) <= t: each bounds one component of a complex error.
         solution = linprog(
             np.append(np.zeros(rows.shape[1]), 1),
             A_ub=np.column_stack([(turns[:, None] * rows[points]).real, -np.ones(len(points))]),

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from hwbeam.array.derivatives import derivative_row
 from hwbeam.array.directions import Direction, parse_directions, parse_sector
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
@@ -72,7 +73,7 @@ def constraint_basis(array: Array, nulls: Sequence[Null], weights: Complexes, pe
 
     A sector takes only as many rows as bring `weights`, whose pattern peaks at `peak`, to its depth.
     """
-    exact = [row for null in nulls if null.end is None for row in _derivatives(array, null)]
+    exact = [row for null in nulls if null.end is None for row in _null_rows(array, null)]
     basis = _row_space(np.array([row / np.linalg.norm(row) for row in exact if row.any()]), len(array))
     sectors = [
         array.steering_vectors(*null.points(array)) * 10 ** ((null.depth_db or SECTOR_DEPTH_DB) / 20) / peak
@@ -107,18 +108,11 @@ def _row_space(rows: Complexes, count: int) -> Complexes:
     return np.asarray(right[singular > singular[0] * _DEPENDENT])
 
 
-def _derivatives(array: Array, null: Null) -> list[Complexes]:
-    u = null.start.u
-    v = null.start.v
-    if array.is_ideal:
-        response = array.steering_vectors(u, v)
-        exponents = [(a, b) for a in range(null.order + 1) for b in range(null.order + 1 - a)]
-        return [response * array.x**a * array.y**b for a, b in exponents]
-    step = 1e-3 / array.aperture_wl[0]
-    offsets = step * np.array([-1, 0, 1])
-    stencils = np.array([[0, 1, 0], [-1, 0, 1], [1, -2, 1]])
-    around = array.steering_vectors(u + offsets[:, None], v + offsets)
-    orders = [
-        (a, b) for a in range(null.order + 1) for b in range(null.order - a + 1 if array.axes == 2 else 1)
-    ]
-    return [stencils[a] @ (stencils[b] @ around) for a, b in orders]
+def _null_rows(array: Array, null: Null) -> list[Complexes]:
+    """The steering vector, and every partial derivative of it up to the null's order."""
+    rows = []
+    for u_order in range(null.order + 1):
+        highest_v_order = null.order - u_order if array.planar else 0
+        for v_order in range(highest_v_order + 1):
+            rows.append(derivative_row(array, null.start, u_order, v_order))
+    return rows

@@ -16,6 +16,7 @@ _MAX_ITERATIONS = 1500
 _MAX_MATRIX_VALUES = 2**24
 _TOLERANCE_DB = 0.02
 _GOOD_ENOUGH_DB = 0.15
+_LOAD_STEPS = (0.7, 1.4)  # a load changes by at most about 3 dB in one iteration
 
 
 @method(
@@ -39,6 +40,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
     free = _free_weights(request, look)
 
     def solve(loaded: Complexes) -> Complexes:
+        # The least w^H A w with g w = 1, among w = F x: x is proportional to (F^H A F)^-1 (g F)^H.
         weights = free @ np.linalg.solve(free.conj().T @ loaded @ free, (look @ free).conj())
         return np.asarray(weights / (look @ weights))
 
@@ -76,10 +78,10 @@ def max_directivity(request: Request, loading: float) -> Beam:
         if (settled or worth_keeping) and miss_db < closest_db:
             closest_db = miss_db
             closest = weights
-        loads = np.where((excess > 1) & (loads == 0), first_load, loads) * excess.clip(0.7, 1.4) ** _pace(
-            iteration
-        )
-        loads[loads < max(first_load * 1e-2, loads.max() * 1e-9) * (excess < 1)] = 0
+        loads[(excess > 1) & (loads == 0)] = first_load
+        loads *= excess.clip(*_LOAD_STEPS) ** _pace(iteration)
+        negligible = max(first_load * 1e-2, loads.max() * 1e-9)
+        loads[(loads < negligible) & (excess < 1)] = 0
         if loads.max() > 1e12:
             break
         loaded = vectors[loads > 0]

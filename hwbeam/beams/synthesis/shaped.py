@@ -18,7 +18,7 @@ from hwbeam.beams.synthesis.shapes import SHAPE_PARAMS, wanted_mask
 from hwbeam.beams.synthesis.tapers import named_taper
 
 MAX_MATRIX_ELEMENTS = 1024
-_EIGEN_MERIT = 0.7
+_EIGEN_MERIT = 0.7  # of the best mix's response for its error: the least eigenvector must give this much
 SINGULAR_LIMIT = 1e-9  # relative; combinations of weights that the mask sees less than this are left out
 
 
@@ -80,6 +80,7 @@ def kaiser_beta(attenuation_db: float) -> float:
 def _check_transitions(array: Array, mask: Mask, attenuation_db: float) -> None:
     gaps = (mask.u[1:, 0] - mask.u[:-1, 1])[~mask.touching & (mask.level[1:, 0] != mask.level[:-1, 1])]
     if gaps.size:
+        # Kaiser's rule: N = (A - 8 dB) / (2.285 times the gap in psi) + 1.
         needed = math.ceil((attenuation_db - 8) / (2.285 * 2 * np.pi * _spacing(array) * gaps.min()) + 1)
         if needed > len(array):
             warn(f"by Kaiser's rule, {attenuation_db:g} dB across the mask's gap needs {needed} elements")

@@ -56,6 +56,7 @@ def _stretch(ratio: float, order: int) -> float:
 )
 def chebyshev(request: Request, span: str) -> Floats:
     order = len(request.array) - 1
+    # The pattern is T[N - 1](x0 cos(psi / 2)), with T[N - 1](x0) the peak over the sidelobes.
     x = _stretch(_peak_ratio(request), order) * np.cos(sample_phases(order + 1) / 2)
     return weights_from_samples(_chebyshev_polynomial(order, x)).real
 
@@ -108,11 +109,13 @@ def taylor(request: Request, nbar: int | None, form: str, span: str) -> Floats:
     a = _taylor_a(request)
     nbar = choose_nbar(request, nbar, (count + 1) // 2 if form == "roots" else None, a)
     moved = np.arange(1, nbar)
+    # Taylor's zeros: z[n] = nbar sqrt(A^2 + (n - 1/2)^2) / sqrt(A^2 + (nbar - 1/2)^2), for n < nbar.
     zeros = nbar * np.hypot(a, moved - 0.5) / math.hypot(a, nbar - 0.5)
     if form == "roots":
         assert request.array.lattice is not None
         weights = _with_inner_zeros(count, 2 * np.pi * zeros / count)[request.array.lattice.column_of]
     else:
+        # w(t) = 1 + 2 sum F[m] cos(pi m t), where F[m] is the pattern at the uniform beam's m-th zero.
         replaced = 1 - (moved[:, None] / moved) ** 2 + np.eye(nbar - 1)
         samples = (-1) ** (moved + 1) * ((1 - (moved[:, None] / zeros) ** 2) / replaced).prod(axis=1) / 2
         weights = 1 + 2 * np.cos(np.pi * np.outer(aperture_coordinate(request.array, "n"), moved)) @ samples
@@ -135,6 +138,7 @@ def villeneuve(request: Request, nbar: int | None) -> Floats:
     if count < 3:
         return np.ones(count)
     nbar = choose_nbar(request, nbar, (count + 1) // 2, _taylor_a(request))
+    # The first zeros are Chebyshev's, dilated so that the last of them meets the uniform beam's.
     roots = np.cos((2 * np.arange(1, nbar + 1) - 1) * np.pi / (2 * (count - 1)))
     zeros = 2 * np.arccos(roots / _stretch(_peak_ratio(request), count - 1))
     dilation = 2 * np.pi * nbar / (count * zeros[-1]) if 2 * nbar <= count else 1.0

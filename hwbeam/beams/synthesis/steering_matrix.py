@@ -139,9 +139,8 @@ class _Separable(SteeringMatrix):
         matrix = np.zeros((*batch, len(self._off_y), len(self._off_x)), dtype)
         matrix[..., self._row_of, self._column_of] = weights * self._column_scale
         fields = np.empty((*batch, self.shape[0]), dtype)
-        fields[..., self._on] = (self._along_y @ (matrix @ self._along_x)).reshape(*batch, -1)[
-            ..., self._cells
-        ]
+        on_grid = self._along_y @ (matrix @ self._along_x)
+        fields[..., self._on] = on_grid.reshape(*batch, -1)[..., self._cells]
         fields[..., self._off] = ((matrix @ self._off_x) * self._off_y).sum(axis=-2)
         fields *= self._row_scale
         return fields

@@ -21,7 +21,7 @@ NULL_DEPTH_DB = 35.0  # under the sector, unless one is given: about what channe
 
 # Directions for each lobe width, on a line and each way on a plane. They misjudge the usual ripple
 # by under 0.05 dB and 0.2 dB, and the dense directions by a tenth of that.
-_COARSE_PER_LOBE = (10, 5)
+_COARSE_PER_LOBE = {1: 10, 2: 5}
 _DENSE_STEPS = 3  # in each coarse one
 _STARTS = (9, 192)  # the least and most; on a plane, only one start in 50 may find the best optimum
 _START_WORK = 4e6  # starts times directions times elements: about a second
@@ -127,7 +127,8 @@ def raise_minimum(
     null_u, null_v, depths = null_directions(array, nulls, NULL_DEPTH_DB)
     scale = np.append(np.ones(len(u)), 1 / depths) / len(array)
     matrix = steering_matrix(array, np.append(u, null_u), np.append(v, null_v), scale)
-    for sharpness, iterations, share in _EXPLORING * explores + _REFINING:
+    stages = (*_EXPLORING, *_REFINING) if explores else _REFINING
+    for sharpness, iterations, share in stages:
 
         def cost(powers: Floats, sharpness: float = sharpness) -> tuple[Floats, Floats]:
             sector = powers[:, : len(u)]
@@ -193,7 +194,7 @@ def _by_stationary_phase(
 
 def _sector_directions(array: Array, u_ends: Floats, v_ends: Floats) -> tuple[Floats, Floats, int]:
     """The visible part of a rectangle in u and v, edges included, with the coarse directions first."""
-    per_lobe = _COARSE_PER_LOBE[array.planar]
+    per_lobe = _COARSE_PER_LOBE[array.axes]
     between = _DENSE_STEPS
     axes = []
     is_coarse = []

@@ -7,7 +7,8 @@ import numpy as np
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
 from hwbeam.base.tomlfile import dump_toml
-from hwbeam.beams.quantization.quantizer import QuantizerSpec, quantize_beams
+from hwbeam.beams.quantization.codes import quantize_beams
+from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
