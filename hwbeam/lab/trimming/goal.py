@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwbeam.base.numeric import Complexes, Floats, Ints, power
+from hwbeam.beams.quantization.local_search import local_search
 from hwbeam.beams.quantization.rounding import Problem
-from hwbeam.beams.quantization.sinr import SinrCost
-from hwbeam.beams.synthesis.goals import CoverCell, MaxGain, MaxMinGain, MaxSinr
 
 _WORK = 3e7  # steps times moves times rows, for about a third of a second
 _STEPS = (20, 300)
@@ -30,19 +29,13 @@ class GoalCost:
         """None for a beam that is trimmed for its pattern."""
         array = problem.board.array
         beam = problem.beam
-        goal = problem.beam.goal
-        look = array.steering_vectors([beam.steer.u], [beam.steer.v])
-        none = np.zeros((0, len(array)), complex)
-        if isinstance(goal, MaxSinr):
-            return cls(look, SinrCost(problem, goal).rows)
-        if beam.nulls:
+        wanted = None if beam.goal is None else beam.goal.wanted_rows(array, beam.steer)
+        if beam.goal is None or wanted is None:
             return None
-        if isinstance(goal, MaxMinGain):
-            return cls(array.steering_vectors(goal.u, goal.v), none, True)
-        if isinstance(goal, CoverCell):
-            rows = array.steering_vectors(goal.u, goal.v) * np.sqrt(goal.weights)[:, None]
-            return cls(rows, none, goal.raises_minimum)
-        return cls(look, none) if isinstance(goal, MaxGain) else None
+        rejected = beam.goal.rejected_rows(array, beam.steer, problem.ideal)
+        if beam.nulls and len(rejected) == 0:  # the cost would not hold the nulls
+            return None
+        return cls(wanted, rejected, beam.goal.raises_minimum)
 
     def rows(self, coupling: Complexes) -> Complexes:
         return np.asarray(np.vstack([self.wanted, self.rejected]) @ coupling)
@@ -81,22 +74,18 @@ class GoalCost:
     def search(self, rows: Complexes, gains: Complexes, variances: Floats, first_gain_db: float) -> Ints:
         """A tabu search from every element's setting 0. The arrays are by element and setting."""
         elements = np.arange(len(gains))
-        choices = np.zeros(len(gains), int)
+        settings = np.broadcast_to(np.arange(gains.shape[1]), gains.shape)
         leaks = variances * power(rows[len(self.wanted) :]).sum(axis=0)[:, None]
-        best = choices.copy()
-        free_at = np.zeros(len(gains))
-        least = float(self(rows @ gains[:, 0], leaks[:, 0].sum(), first_gain_db))
-        for step in range(int(np.clip(_WORK / (gains.size * len(rows)), *_STEPS))):
+
+        def moves(choices: Ints) -> tuple[Ints, Floats]:
             now = gains[elements, choices]
             leak = leaks[elements, choices]
             change = gains - now[:, None]
             fields = rows @ now + change[..., None] * rows.T[:, None]
-            costs = self(fields, leak.sum() + leaks - leak[:, None], first_gain_db)
-            costs[(change == 0) | (free_at > step)[:, None]] = np.inf
-            element, setting = np.unravel_index(costs.argmin(), costs.shape)
-            choices[element] = setting
-            free_at[element] = step + 1 + min(_TABU_STEPS, len(gains) // 2)
-            if costs[element, setting] < least:
-                best = choices.copy()
-                least = float(costs[element, setting])
-        return best
+            costs_db = self(fields, leak.sum() + leaks - leak[:, None], first_gain_db)
+            return settings, np.where(change == 0, np.inf, costs_db)
+
+        start_db = float(self(rows @ gains[:, 0], leaks[:, 0].sum(), first_gain_db))
+        steps = int(np.clip(_WORK / (gains.size * len(rows)), *_STEPS))
+        tenure = min(_TABU_STEPS, len(gains) // 2)
+        return local_search(np.zeros(len(gains), int), start_db, moves, steps, tenure)
