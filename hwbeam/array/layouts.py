@@ -75,7 +75,7 @@ def ring_radius(elements: int, spacing_wl: float) -> float:
 def triangular(columns: int, rows: int, spacing_wl: Sequence[float]) -> Array:
     """A rectangle whose odd rows are moved by half a step toward +x."""
     require_range("the number of rows of a triangular lattice", rows, 2, MAX_ELEMENTS)
-    places = Array.grid(columns, rows, spacing_wl).positions_wl
+    places = Array.grid(columns, rows, spacing_wl).positions_wl.copy()
     places[:, 0] += np.repeat(np.arange(rows) % 2, columns) * spacing_wl[0] / 2
     return replace(Array.from_positions(places), up="y", centre_wl=None)
 
