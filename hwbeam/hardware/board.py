@@ -84,6 +84,7 @@ class Board:
     chip: Chip | None = None  # where `parts` are the stages of a beamformer chip
     registers: tuple[Converter, ...] = ()  # shift registers and DACs
     calibration: Calibration | None = None
+    calibration_is_forced: bool = False  # it is then used at any operating point, and for any unit
     mode: Mode = "rx"
     nominal_hz: float | None = None  # the frequency that it was described at, once it is at another
     source: str | None = None  # its shipped name or its file, for as long as that describes it
@@ -198,6 +199,7 @@ class Board:
             None removes the board's calibration.
         force : bool, optional
             Take a calibration that was made for other wiring, another geometry or another frequency.
+            The board and its tables then keep it at any frequency, and for a unit of any serial.
 
         Returns
         -------
@@ -209,7 +211,7 @@ class Board:
         >>> board = board.calibrated(hwbeam.calibrate("sim://?unit=raw", board=board))
         """
         if calibration is None:
-            return replace(self, calibration=None) if self.calibration else self
+            return replace(self, calibration=None, calibration_is_forced=False) if self.calibration else self
         if len(calibration.gain_db) != len(self.array):
             raise InputError(
                 f"the calibration has {len(calibration.gain_db)} elements, and {self.name} {len(self.array)}"
@@ -230,7 +232,7 @@ class Board:
         for name in calibration.states.keys() - {one.name for one in self.channel.fields}:
             raise InputError(f"the calibration has states for {name!r}, which {self.name} lacks")
         dead = tuple(sorted({*self.dead_elements, *calibration.dead_elements}))
-        return replace(self, calibration=calibration, dead_elements=dead)
+        return replace(self, calibration=calibration, calibration_is_forced=force, dead_elements=dead)
 
     def _is_covered(self, calibration: Calibration) -> bool:
         """A broadband beam spans frequencies that were never measured, and takes the nearest for those."""
@@ -253,12 +255,15 @@ class Board:
 
     def at(self, point: OperatingPoint) -> "Board":
         board = self._in_mode(point.mode)._at_frequency(point.frequency_hz)
-        if board is not self and self.calibration is not None and not board._is_covered(self.calibration):
-            raise InputError(
-                f"the board's calibration is only for {self.calibration.coverage}, not for {board.point}; "
-                f"calibrate there, or use none with {argument('calibration', False)}"
-            )
+        if board is not self and (gap := board._calibration_gap()):
+            raise InputError(f"{gap}; calibrate there, or use none with {argument('calibration', False)}")
         return board
+
+    def _calibration_gap(self) -> str | None:
+        """Says so if the calibration does not hold at this operating point, and was not forced."""
+        if self.calibration is None or self.calibration_is_forced or self._is_covered(self.calibration):
+            return None
+        return f"the board's calibration is only for {self.calibration.coverage}, not for {self.point}"
 
     def in_mode(self, mode: Mode) -> "Board":
         """Give the same hardware on receive or on transmit.
@@ -296,7 +301,8 @@ class Board:
     def at_frequency(self, frequency_hz: float | None) -> "Board":
         """Give the same hardware at another frequency. Its spacings in wavelengths change.
 
-        So do the states of parts that were measured over frequency.
+        So do the states of parts that were measured over frequency. Where the board's calibration does not
+        reach, its nearest frequency is used, with a warning.
 
         Parameters
         ----------
@@ -307,18 +313,19 @@ class Board:
         -------
         Board
 
-        Raises
-        ------
-        InputError
-            If the board has a calibration that does not hold at that frequency.
-
         Examples
         --------
         >>> board = hwbeam.make_board(2, frequency_hz=2e9, phase_bits=6).at_frequency(3e9)
         >>> board.array.positions_wl[:, 0]
         array([-0.375,  0.375])
         """
-        return self.at(OperatingPoint(frequency_hz, self.mode))
+        board = self._at_frequency(frequency_hz)
+        if board is not self and (gap := board._calibration_gap()):
+            warn(
+                f"{gap}, and its nearest frequency is used there; `calibrated(calibration, force=True)` "
+                "accepts that, and `calibrated(None)` uses none"
+            )
+        return board
 
     def _at_frequency(self, frequency_hz: float | None) -> "Board":
         if frequency_hz is None or (self.frequency_hz and abs(frequency_hz - self.frequency_hz) < 1):

@@ -10,7 +10,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import Mode, OperatingPoint
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import dump_toml, load_toml
@@ -213,13 +213,14 @@ class Calibration(ChannelErrors):
     def is_for_frequency(self, frequency_hz: float | None) -> bool:
         return self.covers(OperatingPoint(frequency_hz, self.mode))
 
-    def check_unit(self, serial: str | None, simulated: bool, what: str) -> None:
-        """Refuse to correct one unit for the errors of another."""
+    def check_unit(self, serial: str | None, simulated: bool, what: str, is_forced: bool = False) -> None:
+        """Refuse to correct one unit for the errors of another. A forced calibration draws a warning."""
         if self.serial != serial:
-            raise InputError(
-                f"{what} is for unit {self.serial}, and this one "
-                f"{f'is {serial}' if serial else 'has no serial'}; {argument('force', True)} uses it anyway"
-            )
+            this_one = f"is {serial}" if serial else "has no serial"
+            mismatch = f"{what} is for unit {self.serial}, and this one {this_one}"
+            if not is_forced:
+                raise InputError(f"{mismatch}; {argument('force', True)} uses it anyway")
+            warn(f"{mismatch}; it is used, as it was applied with {argument('force', True)}")
         if self.simulated and not simulated:
             raise InputError(
                 f"{what} is of a simulated board; calibrate this one, "

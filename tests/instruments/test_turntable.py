@@ -4,6 +4,7 @@ import _thread
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hwbeam.app.cli import run
@@ -48,7 +49,7 @@ def test_a_stored_work_offset_moves_nothing(cli, lab, visited, offset, in_inches
 def test_homing_needs_the_angle_of_home(cli, lab, visited):
     lab.turntable.state = "Alarm"
     assert "home_deg" in cli(FLASH, *lab.options(turning='setup = ["$H"]'), status=2).err
-    assert visited == []
+    assert visited == [99]
     cli(FLASH, *lab.options(turning=f"{STEPS}home_deg = 99"))
     assert visited == [99, *SCAN]
 
@@ -66,6 +67,27 @@ def test_a_released_bench_file_that_homes_works_if_its_work_zero_is_in_the_middl
     lab.turntable.stored_offset[0] = -100
     assert "is taken for broadside" in cli(FLASH, *options).err
     assert visited == [99, *SCAN]
+
+
+@pytest.mark.parametrize(("pull_off", "settings"), [(0, "$21=1"), (1, "$21=0")])
+def test_a_table_may_home_on_a_flag_at_broadside(cli, lab, visited, monkeypatch, pull_off, settings):
+    """It homes onto its work zero, or else it has no limit switches to meet."""
+    table = lab.turntable
+    usual = table._system
+
+    def system(line):
+        if line != "$H":
+            return usual(line).replace("$21=1", settings)
+        table._turn_by(np.array([-pull_off, 0, 0]) - table.angles_deg)
+        table.machine = np.array([-pull_off, 0.0, 0.0])
+        table._planned = table.machine.copy()
+        return "ok\r\n"
+
+    table._turn_by(np.array([37.0, 0, 0]))
+    monkeypatch.setattr(table, "_system", system)
+    result = cli(FLASH, *lab.options(turning=f'{STEPS}setup = ["$H"]'))
+    assert visited == [37, -pull_off, *SCAN]
+    assert result.json["passed"] and "home_deg" in result.err
 
 
 @pytest.mark.parametrize("resets_on_open", [False, True])

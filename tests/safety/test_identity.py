@@ -79,8 +79,8 @@ def unit_a(ula8):
     return hwbeam.calibrate("sim://?unit=raw", board=ula8, output="a.toml")
 
 
-def test_a_calibration_does_not_follow_a_board_to_another_frequency(ula8, unit_a):
-    with pytest.raises(hwbeam.InputError, match="calibrat"):
+def test_a_calibration_does_not_follow_a_board_to_another_frequency_in_silence(ula8, unit_a):
+    with pytest.warns(hwbeam.HwbeamWarning, match="calibration is only for"):
         ula8.calibrated(unit_a).at_frequency(3e9)
     with pytest.raises(hwbeam.InputError, match="calibrat"):
         ula8.at_frequency(3e9).calibrated(unit_a)

@@ -82,7 +82,7 @@ def test_small_changes_of_spacing_and_frequency_count(ula8):
     with pytest.raises(hwbeam.InputError, match="other element positions"):
         hwbeam.design(wider, table=rounded_table(board))
     with pytest.raises(hwbeam.InputError, match="Hz"):
-        board.calibrated(calibration).at_frequency(2.455e9)
+        board.at_frequency(2.455e9).calibrated(calibration)
 
 
 def test_predicting_with_another_calibration_draws_a_warning(ula8):

@@ -83,7 +83,7 @@ class Setup:
                 f"array with {argument('elements')} or {argument('positions')}, but not both"
             )
         board = self.given if self.spec.board is None else find_board(self.spec.board, Path())
-        return board.at_frequency(self.grid.middle_hz) if isinstance(board, Board) else None
+        return board.at(OperatingPoint(self.grid.middle_hz, board.mode)) if isinstance(board, Board) else None
 
     @property
     def frequency_hz(self) -> float | None:

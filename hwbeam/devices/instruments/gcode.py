@@ -24,6 +24,12 @@ _MOST_STALE_LINES = 200
 _SOFT_RESET = "\x18"
 _AXES = "XYZABC"
 _MM_PER_INCH = 25.4
+# The numbers of GRBL's settings. The last two have one for each axis, counted on from X.
+_REPORTS_INCHES = 13
+_SOFT_LIMITS = 20
+_HARD_LIMITS = 21
+_STEPS_PER_MM = 100
+_TRAVEL_MM = 130
 _CAUSES = {
     "error:5": "it has no homing switches; drop home_deg and $H",
     "error:9": "it is locked by an alarm; set home_deg, or add $X to setup",
@@ -78,12 +84,17 @@ class Controller:
 
     def step_size(self, axis: str) -> float:
         """In millimetres; 0 if it is not known."""
-        steps_per_mm = self.settings.get(100 + _AXES.index(axis))
+        steps_per_mm = self.settings.get(_STEPS_PER_MM + _AXES.index(axis))
         return 1 / steps_per_mm if steps_per_mm else 0.0
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether a move past an end of the travel raises an alarm."""
+        return bool(self.settings.get(_SOFT_LIMITS) or self.settings.get(_HARD_LIMITS))
 
     def travel(self, axis: str) -> float:
         """In millimetres; infinite if it is not known."""
-        return self.settings.get(130 + _AXES.index(axis)) or math.inf
+        return self.settings.get(_TRAVEL_MM + _AXES.index(axis)) or math.inf
 
     def status(self, with_work_offset: bool = False) -> Status:
         for _ in range(_STATUS_POLLS if with_work_offset else 1):
@@ -154,7 +165,7 @@ class Controller:
 
     def _position(self, report: str, name: str) -> Position:
         found = re.search(rf"{name}:(-?\d+\.?\d*(?:,-?\d+\.?\d*)*)", report)
-        scale = _MM_PER_INCH if self.settings.get(13) else 1.0
+        scale = _MM_PER_INCH if self.settings.get(_REPORTS_INCHES) else 1.0
         return (
             {axis: scale * float(text) for axis, text in zip(_AXES, found[1].split(","), strict=False)}
             if found

@@ -99,9 +99,7 @@ class Grbl:
         if was_held:
             controller.reset()
         controller.read_settings()
-        if homes and spec.home_deg is None and not (names_zero or _MOVES.search(after_homing)):
-            self._require_work_zero_within_travel()
-            names_zero = True
+        only_homes = homes and spec.home_deg is None and not (names_zero or _MOVES.search(after_homing))
         self._found_modes = " ".join(_OTHER_MODES.findall(controller.ask_if_known("$G")))
         remembered = None if homes else self._remembered_broadside(was_held)
         if spec.home_deg is not None:
@@ -113,6 +111,9 @@ class Grbl:
         if spec.home_deg is not None:
             angles = zip(self._axes, (spec.home_deg, spec.phi_home_deg), strict=False)
             self._broadside = {axis: at_home[axis] - angle * spec.units_per_deg for axis, angle in angles}
+        elif only_homes:
+            self._check_work_zero_after_homing()
+            self._broadside = self._work_zero()
         elif remembered is not None:
             self._broadside = remembered
         else:
@@ -123,13 +124,18 @@ class Grbl:
                     "if the work zero is broadside, add G54 to setup"
                 )
 
-    def _require_work_zero_within_travel(self) -> None:
-        """With only $H in setup, the work zero is broadside if a whole scan around it fits the travel."""
-        spec, controller = self._spec, self._controller
-        controller.status(with_work_offset=True)
-        # Machine zero is one end of the travel, and the switches are at the ends.
-        from_end, reach = abs(self._work_zero()[spec.axis]), spec.reach_deg * abs(spec.units_per_deg)
-        if not reach <= from_end <= controller.travel(spec.axis) - reach:
+    def _check_work_zero_after_homing(self) -> None:
+        """With only $H in setup, the work zero is broadside, unless a scan around it must meet a limit."""
+        spec = self._spec
+        controller = self._controller
+        work_zero = self._work_zero()
+        # Machine zero is one end of the travel, and limit switches are at the ends.
+        from_end = abs(work_zero[spec.axis])
+        reach = spec.reach_deg * abs(spec.units_per_deg)
+        has_room = reach <= from_end <= controller.travel(spec.axis) - reach
+        # A table that homes onto its work zero was set up so, with a flag that it can turn past.
+        is_home_zero = self._is_near(self._place, work_zero)
+        if controller.has_limits and not (has_room or is_home_zero):
             raise InputError(
                 "$H leaves the turntable at its switch, which is not broadside, and its work zero leaves "
                 f"no room to turn {spec.reach_deg:g} degrees each way. In the bench file's [positioner], "

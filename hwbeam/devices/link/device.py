@@ -364,8 +364,12 @@ class Device(ABC):
                 f"the table was made with calibration {table.calibration_id:#010x}, which is not on this "
                 "computer, so hwbeam cannot check that it is this unit's"
             )
-        else:
-            calibration.check_unit(self.identity.serial, self.identity.simulated, "the table's calibration")
+            return
+        is_forced = table.calibration_is_forced
+        if self.board is not None and self.board.calibration == calibration:
+            is_forced = is_forced or self.board.calibration_is_forced
+        unit = self.identity
+        calibration.check_unit(unit.serial, unit.simulated, "the table's calibration", is_forced)
 
     def _calibration_of(self, table: Table) -> Calibration | None:
         for known in (table.calibration, self.board.calibration if self.board else None):

@@ -5,8 +5,10 @@ The file is text: a heading, then a line for each write (>), read (<) or failure
 
 import re
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from pathlib import Path
 from typing import Protocol
 
@@ -15,12 +17,16 @@ from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.reading import read_text
 from hwbeam.base.version import VERSION
 from hwbeam.base.writing import MARK, write_files
-from hwbeam.devices.link.framing import FrameReader
+from hwbeam.devices.link.framing import FrameReader, encode_frame
 from hwbeam.targets.protocol import HEAD, LEAVE_BOOTLOADER
+from hwbeam.targets.table.image import HASH_FIELD
 
 RECORDING_VERSION = 1
 REPLAY_SCHEME = "replay://"
 _EVENT = re.compile(r"\s*[\d.]+ (?:([<>]) ((?:[0-9a-fA-F]{2})+)|(!) (.*))\s*")
+_RELEASE = re.compile(rf"# {MARK} (\d[\w.+]*)")
+_RELEASE_WITH_OTHER_HASH = "0.1.0"  # it hashed a table's design, and later ones hash its codes and geometry
+_CRC_BYTES = 4
 _POLL_S = 0.005
 
 
@@ -86,10 +92,15 @@ class Replay:
     """Answers as the board did, as long as the requests match. The number of retries may differ."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._next = path, 0
+        self._path = path
+        self._next = 0
         self._sent: set[bytes] = set()
-        self._received, self._failure = bytearray(), ""
-        lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+        self._received = bytearray()
+        self._failure = ""
+        text = read_text(path)
+        release = _RELEASE.match(text)
+        self._release = release[1] if release else VERSION
+        lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
         lines = [(number, line) for number, line in lines if not line.startswith("#")]
         heading = re.fullmatch(
             r"format_version (\d{1,9}) baud ([1-9]\d{0,8})", " ".join(line.strip() for _, line in lines[:2])
@@ -133,23 +144,60 @@ class Replay:
         if self._events[end : end + 1] == [(">", data)]:
             end += 1
         elif data not in self._sent:
-            raise LinkError(
-                f"this run differs from the one in {self._path} at its request {len(self._sent) + 1}; "
-                f"give the same command, with {argument('table')} for searched codes"
-            )
+            raise self._difference()
         self._sent.add(data)
         while end < len(self._events) and (self._events[end][0] != ">" or self._events[end][1] == data):
             end += 1  # past the recorded retries too, since this run may make fewer
         for arrow, content in self._events[self._next : end]:
-            self._received += content * (arrow == "<")
-            self._failure = content.decode() if arrow == "!" else self._failure
+            if arrow == "<":
+                self._received += content
+            elif arrow == "!":
+                self._failure = content.decode()
         self._next = end
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    def expect_table(self, image: bytes) -> None:
+        """If the first release recorded this very table, give it the hash and CRC that it has now."""
+        if self._release != _RELEASE_WITH_OTHER_HASH:
+            return
+        # A reply may have been read in pieces.
+        events = []
+        for arrow, run in groupby(self._events[self._next :], key=lambda event: event[0]):
+            pieces = [data for _, data in run]
+            events += [(arrow, data) for data in ([b"".join(pieces)] if arrow == "<" else pieces)]
+        bodies = b"".join(body for _, data in events for body in FrameReader().feed(data))
+        header = image[: HASH_FIELD.start]
+        for match in re.finditer(re.escape(header), bodies):
+            old_hash = bodies[match.start() :][HASH_FIELD]
+            old_crc = zlib.crc32(header + old_hash + image[HASH_FIELD.stop : -_CRC_BYTES])
+            old_crc_bytes = old_crc.to_bytes(_CRC_BYTES, "little")
+            if old_crc_bytes in bodies:
+                changes = {header + old_hash: image[: HASH_FIELD.stop], old_crc_bytes: image[-_CRC_BYTES:]}
+                self._events[self._next :] = [(arrow, _rewritten(data, changes)) for arrow, data in events]
+                return
+
+    def _difference(self) -> LinkError:
+        advice = f"give the same command, with {argument('table')} for searched codes"
+        if self._release != VERSION:
+            advice += f"; hwbeam {self._release} recorded it, so it may replay only with that release"
+        return LinkError(
+            f"this run differs from the one in {self._path} at its request {len(self._sent) + 1}; {advice}"
+        )
 
     def _parse(self, number: int, line: str) -> tuple[str, bytes]:
         match = _EVENT.fullmatch(line)
         if match is None:
             raise InputError(f"{self._path}, line {number} is damaged")
         return (match[1], bytes.fromhex(match[2])) if match[1] else ("!", match[4].encode())
+
+
+def _rewritten(data: bytes, changes: dict[bytes, bytes]) -> bytes:
+    """With each key replaced by its value inside the valid frames. Noise between them stays."""
+    for body in FrameReader().feed(data):
+        changed = body
+        for old, new in changes.items():
+            changed = changed.replace(old, new)
+        data = data.replace(encode_frame(body), encode_frame(changed))
+    return data

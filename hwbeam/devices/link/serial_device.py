@@ -10,6 +10,7 @@ from hwbeam.base.numeric import Ints
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.devices.link.device import Device
+from hwbeam.devices.link.recording import Replay
 from hwbeam.devices.link.status import Identity, State
 from hwbeam.devices.link.transport import Refusal, Transport
 from hwbeam.hardware.board import Board
@@ -104,7 +105,10 @@ class SerialDevice(Device):
             raise self._too_large(size_bytes)
 
     def _flash(self, table: Table, progress: Progress) -> bool:
-        state, fits = self.state(), len(table.image) <= self.identity.capacity_bytes
+        if isinstance(self._transport.port, Replay):
+            self._transport.port.expect_table(table.image)
+        state = self.state()
+        fits = len(table.image) <= self.identity.capacity_bytes
         is_held = state.table_crc32 == table.crc32 and not state.fell_back and (state.stored or not fits)
         is_held = is_held and self._read_table(progress) == table.image
         if not (is_held or fits):

@@ -109,7 +109,7 @@ class GrblTurntable:
         if line in ("$H", "$X"):
             self.state = "Idle"
         answers = {
-            "$$": f"$13={int(self.reports_inches)}\r\n$100=250.000\r\n$101=250.000\r\n",
+            "$$": f"$13={int(self.reports_inches)}\r\n$21=1\r\n$100=250.000\r\n$101=250.000\r\n",
             "$G": f"[GC:G0 G54 G17 G{self.modes['units']} G{self.modes['distance']} G94 M5 M9 T0 F0 S0]\r\n",
         }
         return answers.get(line, "") + ("ok\r\n" if line in ("", "$H", "$X", *answers) else "error:3\r\n")

@@ -34,7 +34,7 @@ class CalibrationPolicy:
         if self.given is not None:
             return self._applied(board, self.given, None, unit)
         if board.calibration is not None:
-            self._check_unit(board.calibration, None, unit)
+            self._check_unit(board.calibration, None, unit, board.calibration_is_forced)
             return board, None
         found = self.store.find_for_unit(board, unit.serial, points) if self.store and unit else None
         return self._applied(board, *found, unit) if found else (board, None)
@@ -72,6 +72,8 @@ class CalibrationPolicy:
         self._check_unit(calibration, path, unit)
         return board.calibrated(calibration, self.force), path
 
-    def _check_unit(self, calibration: Calibration, path: Path | None, unit: Identity | None) -> None:
+    def _check_unit(
+        self, calibration: Calibration, path: Path | None, unit: Identity | None, is_forced: bool = False
+    ) -> None:
         if unit is not None and not self.force:
-            calibration.check_unit(unit.serial, unit.simulated, str(path or "the calibration"))
+            calibration.check_unit(unit.serial, unit.simulated, str(path or "the calibration"), is_forced)

@@ -123,7 +123,8 @@ def trim_table(
             f"the source seems to be {run.offset_deg:.2f} deg from where the bench says. The beams were "
             "trimmed for their true angles; align the bench, or calibrate if the unit has a phase slope"
         )
-    board = board.calibrated(calibration, force=True)
+    # The new calibration is this unit's own, so its table is refused on another.
+    board = replace(board.calibrated(calibration, force=True), calibration_is_forced=False)
     return Trimmed(_with_codes(table, board, run.results), board, path, run.document())
 
 

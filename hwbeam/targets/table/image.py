@@ -25,6 +25,7 @@ from hwbeam.targets.table.points import pack_points, transmits, unpack_points
 # A table with a transmit beam is version 2, so that firmware without modes refuses it. Others stay at 1.
 IMAGE_VERSION = 2
 _HEADER = struct.Struct("<4sBBHIIHHQII")
+HASH_FIELD = slice(28, 32)  # of the header
 _CRC = struct.Struct("<I")
 # Released firmware and hosts accept no other header, so the geometry tag shares the 32 bits of the hash.
 # The other 18 bits tell a tagged image from an untagged one, and are wrong once in 260,000 images.
@@ -85,6 +86,7 @@ class Table:
     calibration: Calibration | None = None  # where it is known; the image has only its id
     beam_points: tuple[OperatingPoint, ...] = ()  # empty: all on receive, at `frequency_hz`
     geometry: int | None = None  # from `geometry_tag`; None where the image does not record it
+    calibration_is_forced: bool = False  # as on the board that it was made for
 
     @classmethod
     def for_board(
@@ -103,6 +105,7 @@ class Table:
             calibration=calibration,
             beam_points=tuple(points) if pack_points(points) else (),
             geometry=geometry_tag(board, frequency_hz),
+            calibration_is_forced=board.calibration_is_forced,
         )
 
     def __repr__(self) -> str:
