@@ -9,7 +9,7 @@ import pytest
 import hwbeam
 from hwbeam.files.plans import read_plan
 from hwbeam.lab.measuring.readings import read_journal
-from hwbeam.targets.table.intent import recalled_beams
+from hwbeam.targets.table.intent import recalled_beams, recalled_coupling
 from tests.support import FIXTURES
 
 V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
@@ -42,3 +42,13 @@ def test_what_a_flashed_table_was_for():
     shutil.copy(V1 / "table-intent.json", f"tables/{table.fingerprint:08x}-{table.crc32:08x}.json")
     (beam,) = recalled_beams(hwbeam.CalibrationStore("."), table, np.ones((1, 3)))
     assert (beam.steer.angle_deg, beam.nulls[0].start.angle_deg) == pytest.approx((10, -40))
+
+
+def test_the_request_and_the_coupling_of_a_trimmed_table():
+    table = hwbeam.design(None, quantizer="round", **SMALL).table
+    Path("tables").mkdir()
+    shutil.copy(V2 / "table-intent.json", f"tables/{table.fingerprint:08x}-{table.crc32:08x}.json")
+    store = hwbeam.CalibrationStore(".")
+    (beam,) = recalled_beams(store, table, np.ones((1, 3)))
+    assert (beam.aim.angle_deg, beam.asked_sidelobe_db) == pytest.approx((30, 22))
+    assert recalled_coupling(store, table).tolist() == [[0.05j, -0.02, 0.01 + 0.03j]]

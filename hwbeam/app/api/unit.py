@@ -257,10 +257,10 @@ def _find_beam(device: Device, frequency_hz: float | None, steer_deg: Angle | No
         return numbers[0]
     board = board_holding(device, table, BoardOptions())
     table.check_geometry(board)
-    board, _ = calibration_policy(None, False, True).for_table(
-        board.at(table.points[0]), table, None, required=True
-    )
-    return beam_toward(table, board, numbers, one_direction(steer_deg, board.array, "steering angle"))
+    policy = calibration_policy(None, False, True)
+    board, _ = policy.for_table(board.at(table.points[0]), table, None, required=True)
+    direction = one_direction(steer_deg, board.array, "steering angle")
+    return beam_toward(table, board, numbers, direction, policy.store)
 
 
 @job

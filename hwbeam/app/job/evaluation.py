@@ -165,7 +165,7 @@ class Evaluation:
         array, board = evaluated.array, evaluated.board
         entry: Document = {"name": evaluated.name, **asdict(evaluated.point)}
         if beam is not None:
-            entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.steer.angles_deg(array)}
+            entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.aim.angles_deg(array)}
             entry["ideal"] = {
                 "weights": pairs(beam.weights),
                 "metrics": beam_metrics(array, beam, beam.weights),

@@ -29,7 +29,7 @@ from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
 from hwbeam.lab.verification.specification import Limits, Specification
 from hwbeam.lab.verification.verdict import Inspection, can_measure, verify_table
 from hwbeam.targets.table.image import Table, image_size
-from hwbeam.targets.table.intent import recalled_beams, remember_intent
+from hwbeam.targets.table.intent import known_beams, remember_intent
 
 if TYPE_CHECKING:
     from hwbeam.lab.trimming.run import TrimRequest
@@ -143,8 +143,8 @@ def flash_project(
             table, board, path = trimmed.table, trimmed.board, trimmed.path if trimmed.is_new else path
             device.board = board
         written = device.flash(table, progress, force=project.options.force)  # reads it back, byte for byte
-        if design is not None and store is not None:
-            remember_intent(store, table, design.beams)
+        if store is not None and table.origin and (asked := known_beams(None, table, table.gains(board))):
+            remember_intent(store, table, asked)
         if device.identity.volatile:
             warn(
                 f"the table on {device.port} is volatile: a reset or a power cut loses it; "
@@ -214,7 +214,7 @@ def beams_of(
     ):
         return []
     gains = table.gains(board)
-    beams = recalled_beams(store, table, gains) if store else None
+    beams = known_beams(store, table, gains)
     if beams is None:
         if specification.pointing_deg is not None and stated.design is None and stated.steer_deg is None:
             warn(

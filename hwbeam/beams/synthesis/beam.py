@@ -39,6 +39,13 @@ class Beam:
     taps: Floats | None = None  # of a broadband beam, by element; `weights` are then their response
     sidelobe_db: float | None = None  # the peak sidelobe before nulls were placed, which raise it a little
     goal: Goal | None = None  # what the quantizer optimizes, in place of following the weights
+    asked_steer: Direction | None = None  # where `steer` is not the request, but the peak that was found
+    asked_sidelobe_db: float | None = None  # positive: dB below the peak
+
+    @property
+    def aim(self) -> Direction:
+        """The direction that was asked for, against which pointing is judged."""
+        return self.asked_steer or self.steer
 
     @property
     def all_nulls(self) -> tuple[Null, ...]:

@@ -122,7 +122,10 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
             _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
         ]
     warn_if_level_missed(array, beams[0], method, chosen.sidelobe_db)
-    return [replace(beam, name=beam.name or spec.name or method.name) for beam in beams]
+    if spec.steer_deg is None and array.focus_wl is None:  # no direction was asked for
+        beams = [replace(beam, asked_steer=None) for beam in beams]
+    name = spec.name or method.name
+    return [replace(beam, name=beam.name or name, asked_sidelobe_db=chosen.sidelobe_db) for beam in beams]
 
 
 def _interference(array: Array, spec: BeamSpec) -> Interference | None:

@@ -1,10 +1,11 @@
 """Beams that the user gives outright: by their weights, or by their zeros."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from hwbeam.array.directions import Direction
+from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak, peak_sidelobe_db
 from hwbeam.base.arguments import argument
@@ -34,7 +35,9 @@ def given_weights(request: Request, kind: str) -> list[Beam]:
     array = request.array
     steer = request.steer
     steered = moved_from_broadside(array, request.weights, steer)
-    return [_as_found(array, weights, steer, kind) for weights in steered]
+    # Weights that are not steered ask for no direction but their own.
+    asked = None if steer == BROADSIDE else steer
+    return [replace(_as_found(array, weights, steer, kind), asked_steer=asked) for weights in steered]
 
 
 @method(
@@ -62,7 +65,8 @@ def schelkunoff(request: Request) -> Beam:
         weights = options[:, np.argmax(np.linalg.norm(options, axis=0))]
     # Again, to clear what rounding left.
     weights = project_onto_null_space(basis, weights / np.linalg.norm(weights))
-    return _as_found(array, weights / find_peak(array, weights, steer)[1], steer, "auto")
+    beam = _as_found(array, weights / find_peak(array, weights, steer)[1], steer, "auto")
+    return replace(beam, asked_steer=steer)
 
 
 def _as_found(array: Array, weights: Complexes, steer: Direction, kind: str) -> Beam:

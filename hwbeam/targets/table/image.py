@@ -17,6 +17,7 @@ from hwbeam.base.operating import Mode, OperatingPoint, beams_by_point
 from hwbeam.base.reading import read_bytes
 from hwbeam.base.writing import TABLE_MAGIC, write_files
 from hwbeam.beams.quantization.quantizer import Quantized
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channels import CodeField
@@ -44,6 +45,7 @@ class Origin:
     beam_names: tuple[str, ...]
     quantizer: str
     beams: tuple[Quantized, ...]
+    intents: tuple[Beam, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,12 +1,15 @@
-"""What a table's beams were designed for. The table does not record it, so `flash` keeps it for `verify`."""
+"""What a table's beams were asked to be. An image holds only codes, so `flash` keeps a record beside it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 from pydantic import Field
 
-from hwbeam.array.directions import Direction
+from hwbeam.array.directions import BROADSIDE, Direction
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import replace_atomically
@@ -15,8 +18,10 @@ from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
 
-INTENT_FORMAT_VERSION = 1
+INTENT_FORMAT_VERSION = 2
 _KEPT_TABLES = 256  # the newest; a record is a few hundred bytes a beam
+_SUM_BEAM_COHERENCE = 0.85  # a difference beam has at most 0.8, and a sum beam of 2-bit phases 0.9
+_CENTRAL_NULL = 0.2  # of the peak: -14 dB, which even coarse hardware reaches
 
 Cosines = tuple[float, float]  # u and v
 
@@ -25,6 +30,9 @@ class BeamIntent(Section):
     kind: Kind
     steer: Cosines
     nulls: list[tuple[Cosines, Cosines | None]]  # a direction, or the two ends of a sector
+    asked_steer: Cosines | None = None
+    sidelobe_db: float | None = None
+    coupled_gains: list[tuple[float, float]] | None = None  # what coupling adds, as trimming fitted it
 
 
 class TableIntent(Section):
@@ -32,15 +40,20 @@ class TableIntent(Section):
     beams: list[BeamIntent]
 
 
-def remember_intent(store: CalibrationStore, table: Table, beams: Sequence[Beam]) -> None:
+def remember_intent(
+    store: CalibrationStore, table: Table, beams: Sequence[Beam], coupled: Complexes | None = None
+) -> None:
     """A store that cannot be written does not stop a flash: `verify` then asks for the design."""
     intents = [
         BeamIntent(
             kind=beam.kind,
             steer=_cosines(beam.steer),
             nulls=[(_cosines(null.start), _cosines(null.end) if null.end else None) for null in beam.nulls],
+            asked_steer=_cosines(beam.asked_steer) if beam.asked_steer else None,
+            sidelobe_db=beam.asked_sidelobe_db,
+            coupled_gains=None if coupled is None else [(one.real, one.imag) for one in coupled[number]],
         )
-        for beam in beams
+        for number, beam in enumerate(beams)
     ]
     path = _path(store, table)
     with suppress(OSError):
@@ -51,11 +64,8 @@ def remember_intent(store: CalibrationStore, table: Table, beams: Sequence[Beam]
 
 def recalled_beams(store: CalibrationStore, table: Table, gains: Complexes) -> list[Beam] | None:
     """None if the table was not flashed from this computer."""
-    try:
-        intents = TableIntent.model_validate_json(_path(store, table).read_bytes()).beams
-    except (OSError, ValueError):
-        return None
-    if len(intents) != len(gains):
+    intents = _read(store, table)
+    if intents is None:
         return None
     return [
         Beam(
@@ -65,9 +75,60 @@ def recalled_beams(store: CalibrationStore, table: Table, gains: Complexes) -> l
             nulls=tuple(
                 Null(Direction(*start), Direction(*end) if end else None) for start, end in one.nulls
             ),
+            asked_steer=Direction(*one.asked_steer) if one.asked_steer else None,
+            asked_sidelobe_db=one.sidelobe_db,
         )
         for one, weights in zip(intents, gains, strict=True)
     ]
+
+
+def recalled_coupling(store: CalibrationStore | None, table: Table) -> Complexes | None:
+    """For a trimmed table: what coupling adds to each beam's gains. A calibration holds no coupling."""
+    intents = _read(store, table) if store else None
+    if intents is None or any(len(one.coupled_gains or ()) != table.codes.shape[1] for one in intents):
+        return None
+    return np.asarray(np.array([one.coupled_gains for one in intents]) @ np.array([1, 1j]))
+
+
+def known_beams(store: CalibrationStore | None, table: Table, gains: Complexes) -> list[Beam] | None:
+    """From the design that made the table, unless its codes were edited since, or else from its record."""
+    origin = table.origin
+    if origin and origin.intents and np.array_equal(table.codes, [beam.codes for beam in origin.beams]):
+        return list(origin.intents)
+    return recalled_beams(store, table, gains) if store else None
+
+
+def inferred_beam(array: Array, gains: Complexes, near: Direction = BROADSIDE) -> Beam:
+    """For codes whose request is unknown: a difference beam about its null, or a pencil beam at its peak."""
+    if not gains.any():
+        return Beam(gains, steer=near)
+    peak, peak_level = find_peak(array, gains, near)
+    if coherence(array, gains, peak) >= _SUM_BEAM_COHERENCE:
+        return Beam(gains, steer=peak)
+    for places in (array.x, array.y)[: array.axes]:
+        # A difference beam's weights are odd about the centre, so times x they are a sum beam on its null.
+        even = gains * places
+        if not even.any():
+            continue
+        centre = find_peak(array, even, peak)[0]
+        level = abs(array.steering_vectors(centre.u, centre.v) @ gains)
+        if coherence(array, even, centre) >= _SUM_BEAM_COHERENCE and level <= _CENTRAL_NULL * peak_level:
+            return Beam(gains, "difference", centre)
+    return Beam(gains, steer=peak)
+
+
+def coherence(array: Array, gains: Complexes, direction: Direction) -> float:
+    """|sum(a w)| / sum(|a w|): 1 where every element's field arrives in phase, whatever the taper."""
+    terms = array.steering_vectors(direction.u, direction.v) * gains
+    return float(abs(terms.sum()) / (np.abs(terms).sum() or 1))
+
+
+def _read(store: CalibrationStore, table: Table) -> list[BeamIntent] | None:
+    try:
+        intents = TableIntent.model_validate_json(_path(store, table).read_bytes()).beams
+    except (OSError, ValueError):
+        return None
+    return intents if len(intents) == len(table) else None
 
 
 def _cosines(direction: Direction) -> Cosines:

@@ -48,7 +48,8 @@ def build_table(
         (one.board.array, one.board, one.beam, found[key].gains) for key, one in problems.items()
     )
     text = dump_toml(design_document(design, spec))
-    origin = Origin(text, tuple(beam.name for beam in design.beams), spec.name or "", tuple(beams))
+    names = tuple(beam.name for beam in design.beams)
+    origin = Origin(text, names, spec.name or "", tuple(beams), design.beams)
     return Table.for_board(board, np.array([beam.codes for beam in beams]), origin, design.points)
 
 
