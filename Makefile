@@ -21,8 +21,9 @@ bench: $(VENV)/installed-dev
 fuzz: tools $(VENV)/installed-dev
 	HWBEAM_FUZZ_SECONDS=600 $(BIN)/python -m pytest -n 2 -rP tests/fuzz
 
-reference: $(VENV)/installed
+reference: $(VENV)/installed-dev
 	$(BIN)/python docs/reference.py
+	$(BIN)/python -m tests.test_promises
 
 docs: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[docs]"

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 import hwbeam
-from hwbeam.app.job.setup import Setup
 from hwbeam.devices.sim.options import parse_url
 from hwbeam.devices.sim.rf import RadioUnit
 
@@ -92,7 +91,7 @@ def coupled(board: hwbeam.Board) -> hwbeam.Board:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"array.s{count}p"
         path.write_text(f"# Hz S RI R 50\n{board.frequency_hz} " + "\n".join(lines))
-        return Setup.of(hwbeam.BoardOptions(board=board, coupling=path)).require_board()
+        return hwbeam.make_board(board=board, coupling=path)
 
 
 def noisy_nec_patterns(

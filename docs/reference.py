@@ -47,15 +47,47 @@ def public_objects() -> Iterator[tuple[str, Any]]:
 
 def signature(name: str, function: Any) -> str:
     shown = []
+    shared = names_in(function, "Other Parameters")
     for one in inspect.signature(function).parameters.values():
+        if one.name == "self" or one.name in shared:
+            continue
         if one.kind is one.KEYWORD_ONLY and "*" not in shown:
             shown.append("*")
         default = (
             "" if one.default is one.empty else f"={getattr(one.default, '__name__', repr(one.default))}"
         )
         stars = {one.VAR_POSITIONAL: "*", one.VAR_KEYWORD: "**"}.get(one.kind, "")
-        shown += [stars + one.name + default] * (one.name != "self")
+        shown.append(stars + one.name + default)
     return textwrap.fill(f"{name}({', '.join(shown)})", 110, subsequent_indent="    ")
+
+
+def item(names: str, kind: str, meaning: str) -> str:
+    head = f"- `{names}` ({kind})" if kind else f"- `{names}`"
+    return f"{head}: {meaning}" if meaning else head
+
+
+def keyword_links(function: Any) -> Iterator[str]:
+    """The shared keywords that it takes. A class that lists a whole set of them stands for the set."""
+    names = names_in(function, "Other Parameters")
+    for options in (hwbeam.DesignOptions, hwbeam.BoardOptions):
+        if options.names() <= {*names, *names_in(function, "Parameters")}:
+            yield f"those of [{options.__name__}](#{options.__name__.lower()})"
+            names = [name for name in names if name not in options.names()]
+            break
+    for name in names:
+        holders = [one.__name__ for one in (hwbeam.BoardOptions, hwbeam.DesignOptions) if name in one.names()]
+        yield f"[`{name}`](#{holders[0].lower() if holders else 'other-keywords'})"
+
+
+def other_keywords() -> Iterator[str]:
+    found = {
+        entry[0]: entry
+        for _, value in public_objects()
+        for entry in entries(sections(value).get("Other Parameters", ""))
+        if entry[0] not in hwbeam.DesignOptions.names()
+    }
+    yield "## Other keywords"
+    yield "\n".join(item(*entry) for entry in found.values())
 
 
 def describe(name: str, value: Any) -> Iterator[str]:
@@ -71,17 +103,16 @@ def describe(name: str, value: Any) -> Iterator[str]:
             yield f"```pycon\n{text}\n```"
         elif heading in LISTS:
             yield f"**{heading}**"
-            yield "\n".join(
-                f"- `{names}`" + f" ({kind})" * bool(kind) + f": {meaning}" * bool(meaning)
-                for names, kind, meaning in entries(text)
-            )
+            yield "\n".join(item(*entry) for entry in entries(text))
+        elif heading == "Other Parameters":
+            yield f"**Keywords**: {', '.join(keyword_links(value))}."
         elif heading != "Methods":
             yield text
 
 
 def reference() -> str:
     parts = [part for name, value in public_objects() for part in describe(name, value)]
-    return INTRODUCTION + "\n" + "\n\n".join(parts) + "\n"
+    return INTRODUCTION + "\n" + "\n\n".join([*parts, *other_keywords()]) + "\n"
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.app.cli import COMMANDS, group
+from hwbeam.app.cli import NAMES, group
 from hwbeam.hardware.generic import HardwareSpec
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -114,7 +114,7 @@ def line_figures(x, weights, points=40001):
 def all_commands():
     """By name, with each subcommand in the place of its group."""
     found = {}
-    for name in COMMANDS:
+    for name in NAMES:
         command = group.get_command(click.Context(group), name)
         inner = {f"{name} {key}": one for key, one in getattr(command, "commands", {}).items()}
         found |= inner or {name: command}

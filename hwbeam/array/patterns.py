@@ -26,29 +26,9 @@ def pattern(
     behind: bool = False,
     polarization: str | None = None,
 ) -> Complexes:
-    """Compute the complex field of an array: the array factor, times the element patterns if it has any.
+    """The array factor, times the element patterns if there are any, toward the direction cosines u and v.
 
-    Parameters
-    ----------
-    target : Array or Board
-    weights : array_like of complex, shape (elements,) or (beams, elements)
-    u, v : array_like
-        The direction cosines sin(theta) cos(phi) and sin(theta) sin(phi). They broadcast.
-    behind : bool, optional
-        Take the directions behind the x-y plane, where theta is over 90 degrees.
-    polarization : str, optional
-        Of polarized elements: "x" or "y" (Ludwig 3), "theta", "phi", "rhcp" or "lhcp". The default is the
-        array's, which is the total field unless one was chosen.
-
-    Returns
-    -------
-    ndarray of complex
-        In the shape of `u` and `v`, after an axis for the beams if there are several.
-
-    Examples
-    --------
-    >>> abs(hwbeam.pattern(hwbeam.Array.grid(4), np.ones(4), [0, 0.5])).round(6)
-    array([4., 0.])
+    Several rows of weights give a first axis for the beams. `behind` takes theta over 90 degrees.
     """
     array = array_of(target)
     beams = np.asarray(weights, complex)

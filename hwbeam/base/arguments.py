@@ -29,7 +29,7 @@ def current_spelling() -> Spelling:
 
 
 @contextmanager
-def spelt_by(spelling: Spelling) -> Iterator[None]:
+def naming_arguments(spelling: Spelling) -> Iterator[None]:
     token = _spelling.set(spelling)
     try:
         yield

@@ -16,7 +16,7 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
-from hwbeam.base.arguments import Spelling, argument, current_spelling, spelt_by
+from hwbeam.base.arguments import Spelling, argument, current_spelling, naming_arguments
 from hwbeam.base.errors import InputError, ToolchainError, require_range, warn
 
 Job = TypeVar("Job")
@@ -266,7 +266,7 @@ _ONE_BLAS_THREAD = _BlasLimit()
 
 
 def _run_job(function: Callable[[Job], Result], job: Job, spelling: Spelling) -> Result:
-    with spelt_by(spelling), _ONE_BLAS_THREAD.held():
+    with naming_arguments(spelling), _ONE_BLAS_THREAD.held():
         return function(job)
 
 

@@ -101,5 +101,7 @@ def find_file(name: str, shipped: dict[str, Path], folder: Path, what: str) -> P
     path = folder / name
     if path.suffix or len(Path(name).parts) > 1 or path.is_file():
         return path
+    if (folder / f"{name}.toml").is_file():
+        raise InputError(f"unknown {what} {name!r}; did you mean the file {name}.toml?")
     known = f"choose from {', '.join(shipped)}, or give a .toml file"
     raise InputError(f"unknown {what} {name!r}; {suggest(name, shipped, known)}")

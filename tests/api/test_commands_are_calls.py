@@ -11,7 +11,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import hwbeam
-from hwbeam.app.cli.flags import as_flag
 from tests.support import EXAMPLES, HWBEAM, ROOT, all_commands, serving, write_small_inputs
 
 FRESH = "sim://?state=:memory:"
@@ -145,6 +144,9 @@ def test_a_plot_stays_within_the_axes_that_it_is_given():
 
 
 PRINTING = {
+    "app.options.calls",
+    "app.options.declaration",
+    "app.options.keywords",
     "app.report.terminal",
     "app.report.outputs",
     "base.errors",
@@ -154,7 +156,7 @@ PRINTING = {
 }
 
 
-def test_the_command_line_uses_only_the_public_api_and_printing():
+def test_the_command_line_uses_only_the_public_api_its_declarations_and_printing():
     for path in (ROOT / "hwbeam" / "app" / "cli").glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "hwbeam":
@@ -164,12 +166,7 @@ def test_the_command_line_uses_only_the_public_api_and_printing():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("hwbeam"):
                 for name in (f"{node.module}.{one.name}".removeprefix("hwbeam.") for one in node.names):
                     is_printing = name.rpartition(".")[0] in PRINTING
-                    assert (
-                        name in hwbeam.__all__
-                        or name.startswith("app.cli.")
-                        or is_printing
-                        or name == "base.units"
-                    ), (path, name)
+                    assert name in hwbeam.__all__ or name.startswith("app.cli.") or is_printing, (path, name)
 
 
 def library_nodes():
@@ -193,20 +190,16 @@ def test_library_messages_spell_no_flag():
 def test_each_argument_in_a_message_is_a_keyword_and_has_a_flag():
     from docs.reference import names_in, public_objects
 
-    keywords = {name for _, value in public_objects() for name in names_in(value, "Parameters")}
-    flags = {
-        flag
-        for one in all_commands().values()
-        for option in one.params
-        for flag in option.opts + option.secondary_opts
+    keywords = {
+        name
+        for _, value in public_objects()
+        for name in names_in(value, "Parameters") + names_in(value, "Other Parameters")
     }
-    positional = {f"--{flag}" for flag in flags}
+    with_flags = {option.name for one in all_commands().values() for option in one.params}
     for path, node in library_nodes():
         is_named = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "argument"
         if is_named and isinstance(node.args[0], ast.Constant):
-            name, value = node.args[0].value, getattr(node.args[1], "value", None) if node.args[1:] else None
-            assert name in keywords, (path, name)
-            assert as_flag(name, False if value is False else None) in flags | positional, (path, name)
+            assert node.args[0].value in keywords & with_flags, (path, node.args[0].value)
 
 
 def test_one_message_names_the_keyword_in_python_and_the_flag_on_the_command_line(cli):

@@ -24,8 +24,16 @@ def test_the_example_runs(name):
 
 @pytest.mark.parametrize("name", [name for name, value in PUBLIC.items() if not inspect.isclass(value)])
 def test_the_documented_parameters_are_the_real_ones(name):
-    documented = {one.lstrip("*") for one in names_in(PUBLIC[name], "Parameters")}
-    assert documented == set(inspect.signature(PUBLIC[name]).parameters) - {"self"}
+    value = PUBLIC[name]
+    documented = {
+        one.lstrip("*") for one in names_in(value, "Parameters") + names_in(value, "Other Parameters")
+    }
+    parameters = inspect.signature(value).parameters
+    lists_its_keywords = bool(names_in(value, "Other Parameters"))
+    real = {
+        name for name, one in parameters.items() if not (one.kind is one.VAR_KEYWORD and lists_its_keywords)
+    }
+    assert documented == real - {"self"}
 
 
 def test_every_shared_keyword_is_documented():

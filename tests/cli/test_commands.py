@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from hwbeam.app.cli.help import EXAMPLES as HELP_EXAMPLES
+from hwbeam.app.cli.commands import COMMANDS
 from hwbeam.beams.synthesis.registry import all_methods
 from tests.support import EXAMPLES, ROOT
 
@@ -106,7 +106,7 @@ def test_methods_are_compared_in_one_table_and_options_go_to_those_that_take_the
     assert all(f"{level:.2f}" in cli(options).out for level in levels)
 
 
-@pytest.mark.parametrize("command", sorted(HELP_EXAMPLES.keys() - {"import", "completion"}))
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_offers_json(cli, command):
     assert "--json" in cli(f"{command} --help").out
 

@@ -1,9 +1,11 @@
 """Every flag of every command acts, is refused, or draws a warning.
 
 Each flag is added to command lines on which it is likely to have nothing to do. The exit status, the output
-or the files written must then differ from those of the line alone.
+or the files written must then differ from those of the line alone. A crash fails, and so does a value that
+the flag does not take.
 """
 
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -59,7 +61,7 @@ VALUES = """
     mask=../in/sector-limits.csv weights=../in/weights.csv design=../in/beams.toml table=../in/t.hwbt
     quantizer=independent seed=3 effort=0.3 max-loss=1 scheduler=tcp://127.0.0.1:1 calibration=../in/c.toml
     port=sim://?state=:memory:&seed=5 record=r.txt bench=../in/bench.toml beam=3 save-table=s.hwbt
-    save-design=s.toml csv=s.csv plot=p.xyz report=../in output=o.toml format=mem
+    save-design=s.toml csv=s.csv plot=p.svg report=r.html output=o.toml format=mem
     template=../in/weights.inc.j2 name=other gain-error=1 phase-error=9 position-error=0.1 failure-rate=0.3
     trials=4 require-sidelobe=60 require-yield=0.5 checkpoint=kept rate=48kHz frac-bits=6 sample-bits=12
     output-bits=12 accumulator-bits=40 shift=3 every=50 source-angle=9 angle-column=2 level-column=1
@@ -67,7 +69,7 @@ VALUES = """
     radius=0.8 wave-speed=air element=cos:2 polarization=x focus=0,0,1 feed=0,0,1 feed-exponent=4 incident=20
     weights-layout=im,re interferer=40:20 covariance=../in/weights.csv samples=../in/weights.csv
     codes=../in/cut-codes.csv require-null=70 require-pointing=0.001 require-hpbw=1
-    require-mask=../in/sector-limits.csv trim=1 dev-board=icebreaker simultaneous-beams=2 multipliers=3
+    require-mask=../in/sector-limits.csv trim=40 dev-board=icebreaker simultaneous-beams=2 multipliers=3
     prefix=mine type=hilbert coefficients=../in/weights.csv readings=5 accuracy=5 serial=9
     save-patterns=e.csv part=pe44820 cover=-20:20 beams=3 max-scan-loss=2 group=2
 """
@@ -100,8 +102,10 @@ def outcome(capsys, words):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         status = run([*words, "--json"])
+    printed, complaints = capsys.readouterr()
+    assert not re.search("error: (unexpected|Invalid value)", complaints), (words, complaints)
     files = {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-    return status, *capsys.readouterr(), files
+    return status, printed, complaints, files
 
 
 def samples(option):

@@ -13,8 +13,7 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.app.cli import COMMANDS
-from hwbeam.app.cli.help import EXAMPLES as HELP_EXAMPLES
+from hwbeam.app.cli.commands import COMMANDS
 from tests.support import EXAMPLES, HWBEAM, db, line, need_tool, plain_sum, serving, sine
 
 
@@ -46,7 +45,7 @@ def make_the_files_of_a_chamber():
         np.savetxt(f"beam{index}.csv", cut, delimiter=",", header="angle_deg,level_db", comments="")
 
 
-@pytest.mark.parametrize("command", [name for name in HELP_EXAMPLES if name not in ("sim", "serve")])
+@pytest.mark.parametrize("command", sorted({*COMMANDS, "import", "completion"} - {"sim", "serve"}))
 def test_the_example_in_each_help_runs(cli, command):
     if command in ("fit", "import readings"):
         make_the_files_of_a_chamber()
@@ -57,7 +56,6 @@ def test_the_example_in_each_help_runs(cli, command):
 
 
 def test_the_example_of_sim_serves_a_bench(cli):
-    assert set(COMMANDS) <= set(HELP_EXAMPLES)
     with serving(*HWBEAM, *example_of(cli, "sim")) as (port, _):
         assert cli("read --json --port", port).json["simulated"]
 

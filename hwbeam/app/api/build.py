@@ -1,21 +1,31 @@
 """Writing a firmware or FPGA project, and compiling it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Unpack
 
 from hwbeam.app.api.generate import TableResult
-from hwbeam.app.api.result import Document, job
-from hwbeam.app.job.job import Project
-from hwbeam.app.job.keywords import BoardLike, BoardOptions, DesignOptions, PathLike
+from hwbeam.app.api.result import Document, public_call
+from hwbeam.app.job.points import PointGrid
+from hwbeam.app.job.resolve import resolve
+from hwbeam.app.options.beams import (
+    DesignKeywords,
+    MethodOption,
+)
+from hwbeam.app.options.board import (
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import BEAMS, BOARD_KEYWORDS, Keywords
+from hwbeam.app.options.output import OUTPUT_FLAGS, ProgressOption
+from hwbeam.app.options.types import PathLike
 from hwbeam.app.report.build import usage_lines
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import no_progress
 from hwbeam.base.tomlfile import validate
-from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.devices import upload as uploading
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.fpga import FpgaSpec
@@ -23,12 +33,13 @@ from hwbeam.targets.firmware.build import Build
 from hwbeam.targets.firmware.project import build_firmware
 from hwbeam.targets.firmware.targets import TARGETS
 from hwbeam.targets.fpga.project import CORE_TARGETS, FPGA_TARGETS, build_fpga
-from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.quantize import broadside_table
 
 TARGET_NAMES = (*TARGETS, *FPGA_TARGETS)
 # These say how a beam is designed, and nothing about the board that a built-in table must match.
 _PATTERN_OPTIONS = {"element", "element_patterns", "coupling"}
+_fpga = partial(Option, section="FPGA")
+_OTHER_TARGETS = ("esp32", "esp8266", "teensy", "mega", "nano", "due", "rp2040", "pico", "stm32", "samd")
 
 
 class BuildResult(TableResult):
@@ -91,54 +102,49 @@ class BuildResult(TableResult):
         return facts | self.usage | {"uploaded": self._uploaded_to is not None} | super()._describe()
 
 
-@job
+@public_call
 def build(
-    board: BoardLike = None,
-    method: str | Sequence[str] | IdealBeams | Table | None = None,
+    board: BoardOption = None,
+    method: MethodOption = None,
     *,
-    target: str,
-    folder: PathLike = "build",
-    upload: bool = False,
-    port: str | None = None,
-    sanitize: bool = False,
-    dev_board: PathLike | None = None,
-    simultaneous_beams: int | None = None,
-    multipliers: int | None = None,
-    prefix: str | None = None,
-    progress: Progress = no_progress,
-    **options: Any,
+    target: Annotated[
+        str, Option("The controller, or the form of the project.", "NAME", completes="target", common=True)
+    ],
+    folder: Annotated[
+        PathLike, Option("The project's folder.", "DIR", flags=OUTPUT_FLAGS, common=True)
+    ] = "build",
+    upload: Annotated[bool, Option("Load it onto an Uno with avrdude.", common=True)] = False,
+    port: Annotated[str | None, Option("The Uno's serial port.", "PORT", implied="HWBEAM_PORT")] = None,
+    sanitize: Annotated[bool, Option("Build the host target with AddressSanitizer and UBSan.")] = False,
+    dev_board: Annotated[
+        PathLike | None,
+        _fpga(
+            "Gives the chip, clock and pins: icebreaker, ulx3s-12f, -25f, -45f or -85f, or a file.",
+            "NAME",
+        ),
+    ] = None,
+    simultaneous_beams: Annotated[
+        int | None, _fpga("The beams that the core forms at once: 1 to 16.", "N")
+    ] = None,
+    multipliers: Annotated[
+        int | None,
+        _fpga("The most for each beam of a filter-and-sum core.", "N", implied="the fewest that keep up"),
+    ] = None,
+    prefix: Annotated[
+        str | None,
+        _fpga(
+            "Of the rtl target's module and C names, so that a design can hold several cores.",
+            "NAME",
+            implied="hwb",
+        ),
+    ] = None,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[DesignKeywords],
 ) -> BuildResult:
     """Write a firmware or FPGA project, and compile it if its toolchain is there, as `hwbeam build` does.
 
-    Parameters
-    ----------
-    board, method : optional
-        As for `flash`. The beams become the built-in table; with none, that is one uniform broadside beam.
-    target : str
-        One of `choices("target")`, such as "uno", "library" or "rtl".
-    folder : str or path, optional
-        The project's folder.
-    upload : bool, optional
-        Load it onto an Uno with avrdude.
-    port : str, optional
-        The Uno's serial port. The default is the environment variable HWBEAM_PORT.
-    sanitize : bool, optional
-        Build the "host" target with AddressSanitizer and UBSan.
-    dev_board : str or path, optional
-        An FPGA development board, such as "icebreaker" or "ulx3s-45f", or a file like theirs. It gives the
-        chip, the clock and the pins. This and the next three replace the keys of `[firmware.fpga]`.
-    simultaneous_beams : int, optional
-        How many beams an FPGA core forms at once, from 1 to 16.
-    multipliers : int, optional
-        The most multipliers for each beam of a filter-and-sum core. By default, the fewest that keep up.
-    prefix : str, optional
-        For the "rtl" target, what module and C names begin with in place of "hwb", so that one design can
-        hold several cores.
-    progress : callable, optional
-        Called with the stage's name, the steps done and their total.
-    **options
-        The keywords of `DesignOptions`, and the method's parameters. For a digital board, `mode="tx"`
-        gives the transmit form of the FPGA core.
+    The beams become the built-in table; with none, that is one uniform broadside beam. For a digital board,
+    `mode="tx"` gives the transmit form of the FPGA core. The FPGA's keywords replace the board file's keys.
 
     Returns
     -------
@@ -150,59 +156,85 @@ def build(
     >>> len(result.table)
     3
     """
-    target = target.lower()
-    if target not in TARGET_NAMES:
-        raise InputError(f"unknown target {target!r}; {suggest(target, TARGET_NAMES)}")
+    target = _checked_target(target)
     if sanitize and target != "host":
         raise InputError(f"{argument('sanitize', True)} is for {argument('target', 'host')}")
     if port is not None and not upload:
         warn(f"{argument('port')} has no effect without {argument('upload', True)}")
     upload_port = uploading.upload_port(target, port) if upload else None
-
-    given = DesignOptions.of(options, board=board, method=method)
+    keywords = Keywords(options, board=board, method=method)
     if dev_board is not None and Path(dev_board).suffix:  # or it would be sought beside the board file
         dev_board = Path(dev_board).resolve()
-    settings: dict[str, Any] = {
-        "dev_board": dev_board and str(dev_board),
-        "simultaneous_beams": simultaneous_beams,
-        "multipliers": multipliers,
-        "prefix": prefix,
-    }
-    settings = {name: value for name, value in settings.items() if value is not None}
-    for name in settings if target not in FPGA_TARGETS else ():
-        raise InputError(f"{argument(name)} is for the FPGA targets: {', '.join(FPGA_TARGETS)}")
-    if target in CORE_TARGETS and str(given.mode).lower() in ("rx", "tx"):
+    settings = _fpga_settings(
+        target,
+        dev_board=dev_board and str(dev_board),
+        simultaneous_beams=simultaneous_beams,
+        multipliers=multipliers,
+        prefix=prefix,
+    )
+    if target in CORE_TARGETS and keywords.given("mode"):
         # A core's weights are the same in both directions, so the mode only chooses its form.
-        settings["transmit"], given = str(given.mode).lower() == "tx", replace(given, mode=None)
-    elif target in CORE_TARGETS and str(given.mode).lower() == "both":
-        raise InputError(
-            f"an FPGA design works in one direction; build one with {argument('mode', 'rx')}, "
-            f"and one with {argument('mode', 'tx')} and another {argument('prefix')}"
-        )
+        settings["transmit"] = _core_transmits(keywords["mode"])
+        keywords = keywords.changed(mode=None)
     validate(FpgaSpec, settings)  # before any long work
 
-    project = Project.of(given)
-    calibrated, path = project.board_to_render()
+    job = resolve(keywords)
+    calibrated, path = job.board_to_render()
     if settings:
         calibrated = _with_fpga_settings(calibrated, settings)
     # With no beams, several frequencies or modes get a broadside beam each.
-    has_design = given.has_beams or not project.setup.grid.is_single
-    if has_design:
-        if "tx" in project.setup.grid.modes:
+    has_beams = bool(keywords.given(*BEAMS, "design", "table", "codes")) or not job.setup.grid.is_single
+    if has_beams:
+        if "tx" in job.setup.grid.modes:
             calibrated.bus.require_transmit(calibrated.name)
-        table = project.table_for(calibrated, progress)
+        table = job.table_for(calibrated, progress)
     else:
         table = broadside_table(calibrated)
-        _warn_of_options_for_beams(given)
+        _warn_of_options_for_beams(keywords)
+
     if target in FPGA_TARGETS:
         made = build_fpga(calibrated, table, target, Path(folder))
     else:
         made = build_firmware(calibrated, table, target, Path(folder), sanitize)
     if upload_port is not None:
         uploading.upload(made, upload_port, calibrated, table)
-    result = BuildResult(project.design if has_design else None, calibrated, table, path)
-    result._build, result._target, result._uploaded_to = made, target, upload_port
+    result = BuildResult(job.design if has_beams else None, calibrated, table, path)
+    result._build = made
+    result._target = target
+    result._uploaded_to = upload_port
     return result
+
+
+def _checked_target(target: str) -> str:
+    target = target.lower()
+    if target in TARGET_NAMES:
+        return target
+    advice = suggest(target, TARGET_NAMES)
+    if target.startswith(_OTHER_TARGETS):
+        advice = (
+            f"{argument('target', 'arduino')} writes a sketch for any board with an Arduino core, and "
+            f"{argument('target', 'library')} writes plain C for your own project"
+        )
+    raise InputError(f"unknown target {target!r}; {advice}")
+
+
+def _fpga_settings(target: str, **every: object) -> dict[str, Any]:
+    settings = {name: value for name, value in every.items() if value is not None}
+    if settings and target not in FPGA_TARGETS:
+        raise InputError(
+            f"{argument(next(iter(settings)))} is for the FPGA targets: {', '.join(FPGA_TARGETS)}"
+        )
+    return settings
+
+
+def _core_transmits(mode: str) -> bool:
+    modes = PointGrid.of(None, mode).modes
+    if len(modes) > 1:
+        raise InputError(
+            f"an FPGA design works in one direction; build one with {argument('mode', 'rx')}, "
+            f"and one with {argument('mode', 'tx')} and another {argument('prefix')}"
+        )
+    return modes == ("tx",)
 
 
 def _with_fpga_settings(board: Board, settings: dict[str, Any]) -> Board:
@@ -210,11 +242,11 @@ def _with_fpga_settings(board: Board, settings: dict[str, Any]) -> Board:
     return replace(board, firmware=board.firmware.model_copy(update={"fpga": fpga}))
 
 
-def _warn_of_options_for_beams(given: DesignOptions) -> None:
-    unused = DesignOptions.names() - (BoardOptions.names() - _PATTERN_OPTIONS) - {"calibration", "store"}
-    if given.calibration is not None:
-        unused.discard("force")
-    if given.workers is None:  # the command line's default
-        unused.discard("workers")
-    for name in given.given(*sorted(unused)):
+def _warn_of_options_for_beams(keywords: Keywords) -> None:
+    used = {*BOARD_KEYWORDS, "calibration", "store"} - _PATTERN_OPTIONS
+    if keywords.given("calibration"):
+        used.add("force")
+    if keywords["workers"] is None:  # the command line's default
+        used.add("workers")
+    for name in sorted(keywords.values.keys() - used):
         warn(f"{argument(name)} has no effect, as no beams are given")

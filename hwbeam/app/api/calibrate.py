@@ -1,24 +1,44 @@
 """Measuring a unit's channels."""
 
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Unpack
 
-from hwbeam.app.api.result import Document, PlottableResult, job
-from hwbeam.app.job.devices import DeviceLike, Link, board_to_measure
+from hwbeam.app.api.result import Document, PlottableResult, public_call
+from hwbeam.app.job.devices import (
+    board_to_measure,
+    instruments_of,
+    opened_for,
+)
 from hwbeam.app.job.evaluation import device_document
-from hwbeam.app.job.keywords import BoardOptions, PathLike
 from hwbeam.app.job.setup import split_points
+from hwbeam.app.options.beams import (
+    StoreOption,
+)
+from hwbeam.app.options.board import (
+    BoardKeywords,
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords, one_of
+from hwbeam.app.options.lab import (
+    BenchKeywords,
+    CopyOption,
+    DeviceOption,
+    LinkKeywords,
+    PortOption,
+)
+from hwbeam.app.options.output import ProgressOption
 from hwbeam.app.report import lab
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
-from hwbeam.base.interfaces import Detector, Positioner
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import no_progress
+from hwbeam.base.units import DEGREES
 from hwbeam.base.writing import check_new
-from hwbeam.devices.instruments.bench import Angle, Instruments
+from hwbeam.devices.instruments.bench import Angle
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
-from hwbeam.hardware.store import StoreLike, as_store
+from hwbeam.hardware.store import as_store
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, run_calibration
 
 
@@ -46,7 +66,8 @@ class CalibrationResult(PlottableResult, Calibration):
     def of(cls, calibration: Calibration, board: Board, facts: Document) -> "CalibrationResult":
         """`facts` are the keys of the JSON beside the calibration's own."""
         result = cls.model_construct(**dict(calibration))
-        result._board, result._facts = board, facts
+        result._board = board
+        result._facts = facts
         return result
 
     @property
@@ -76,56 +97,51 @@ class CalibrationResult(PlottableResult, Calibration):
         return lab.calibration_page(self._board, self, self._document)
 
 
-@job
+class CalibrateKeywords(BoardKeywords, LinkKeywords, BenchKeywords, total=False):
+    pass
+
+
+@public_call
 def calibrate(
-    device: DeviceLike,
-    method: str | None = None,
+    device: DeviceOption = None,
+    method: Annotated[
+        str | None,
+        Option(
+            "How the channels are measured.",
+            choices="calibration_method",
+            implied="hadamard with a network analyser, or else power",
+            common=True,
+        ),
+    ] = None,
     *,
-    states: bool = False,
-    source_deg: Angle | None = None,
-    readings: int = DEFAULT_READINGS,
-    accuracy_deg: float | None = None,
-    restart: bool = False,
-    bench: PathLike | None = None,
-    detector: Detector | None = None,
-    positioner: Positioner | None = None,
-    store: StoreLike = True,
-    output: PathLike | None = None,
-    baud: int | None = None,
-    record: PathLike | None = None,
-    progress: Progress = no_progress,
-    **options: Any,
+    port: PortOption = None,
+    board: BoardOption = None,
+    states: Annotated[bool, Option("Also measure the states of every channel.", common=True)] = False,
+    source_deg: Annotated[
+        Angle | None,
+        Option(
+            "Where the source lies, in degrees. A positioner turns it there.",
+            "ANGLE",
+            implied="0",
+            flags=("--source-angle",),
+            common=True,
+        ),
+    ] = None,
+    readings: Annotated[int, Option("The most readings per element, from 3.", "N")] = DEFAULT_READINGS,
+    accuracy_deg: Annotated[
+        float | None,
+        Option("Stop once the rms error is below this many degrees, with 95% confidence.", "DEG", DEGREES),
+    ] = None,
+    restart: Annotated[bool, Option("Do not resume an interrupted run.")] = False,
+    store: StoreOption = True,
+    output: CopyOption = None,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[CalibrateKeywords],
 ) -> CalibrationResult:
     """Measure a unit's channels, so that `flash` corrects for them, as `hwbeam calibrate` does.
 
-    Parameters
-    ----------
-    device : Device, Backend, str or None
-        An open device, your own backend, or a port. None is HWBEAM_PORT, or else the simulated board.
-    method : str, optional
-        "power", "rev" or "hadamard". The default is "hadamard" with a coherent detector, or else "power".
-    states : bool, optional
-        Also measure the states of every channel.
-    source_deg : float or (float, float), optional
-        Where the source lies, in degrees: an angle, or (theta, phi). A positioner turns it there.
-    readings : int, optional
-        The most readings per element, from 3.
-    accuracy_deg : float, optional
-        Stop once the channels' rms error is below this many degrees, with 95% confidence.
-    restart : bool, optional
-        Do not resume an interrupted run.
-    bench, detector, positioner, baud, record : optional
-        As for `flash`.
-    store : CalibrationStore, str, path or None, optional
-        Where the calibration and its readings are kept, and where an interrupted run resumes from. True is
-        the user's default store, and None keeps nothing.
-    output : str or path, optional
-        Also save a copy here.
-    progress : callable, optional
-        Called with the stage's name, the steps done and their total.
-    **options
-        The keywords of `BoardOptions`, such as `board`. With several frequencies in `frequency_hz`, the
-        calibration also holds between them. `mode` is "rx", "tx" or "both".
+    The store keeps the calibration and its readings, and an interrupted run resumes from there. With several
+    frequencies in `frequency_hz`, the calibration also holds between them.
 
     Returns
     -------
@@ -145,15 +161,14 @@ def calibrate(
     """
     if output is not None:
         check_new(Path(output))
-    given, grid = split_points(BoardOptions.of(options))
-    instruments = Instruments(bench, detector, positioner)
-    with Link(device, baud, record).opened_for(given) as opened:
-        board = board_to_measure(opened, given, progress)
-        plan = Plan(
-            method, states, source_deg, readings, restart, accuracy_deg, tuple(grid.points(board.point))
-        )
-        run = run_calibration(opened, board, plan, instruments, as_store(store), progress)
-        facts = device_document(opened) | {
+    keywords, grid = split_points(Keywords(options, board=board, port=one_of(device=device, port=port)))
+    instruments = instruments_of(keywords)
+    with opened_for(keywords) as unit:
+        hardware = board_to_measure(unit, keywords, progress)
+        points = tuple(grid.points(hardware.point))
+        plan = Plan(method, states, source_deg, readings, restart, accuracy_deg, points)
+        run = run_calibration(unit, hardware, plan, instruments, as_store(store), progress)
+        facts = device_document(unit) | {
             "file": run.path and str(run.path),
             "copy": output and str(output),
             "resumed_readings": run.resumed,
@@ -162,4 +177,4 @@ def calibrate(
         }
     if output is not None:
         run.calibration.save(output)
-    return CalibrationResult.of(run.calibration, board, facts)
+    return CalibrationResult.of(run.calibration, hardware, facts)

@@ -3,12 +3,23 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Unpack
 
-from hwbeam.app.api.result import Document, Result, job
-from hwbeam.app.job.keys import array_keys
-from hwbeam.app.job.keywords import BoardOptions, PathLike
+from hwbeam.app.api.result import Document, Result, public_call
+from hwbeam.app.job.array_keys import array_keys
 from hwbeam.app.job.setup import Setup, frequency_of
+from hwbeam.app.options.board import (
+    ArrayDetails,
+    BoardOption,
+    ElementsOption,
+    HardwareKeywords,
+    ModeKeywords,
+)
+from hwbeam.app.options.calls import checked
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords, one_of
+from hwbeam.app.options.output import OUTPUT_FLAGS
+from hwbeam.app.options.types import PathLike
 from hwbeam.app.report import catalog
 from hwbeam.app.report.grid import Block
 from hwbeam.array.placement import Placement
@@ -39,7 +50,9 @@ class Listing(Result):
     _command = "listing"
 
     def __init__(self, names: Sequence[str], document: Document, blocks: list[Block]) -> None:
-        self.names, self._listed, self._blocks = list(names), document, blocks
+        self.names = list(names)
+        self._listed = document
+        self._blocks = blocks
 
     def summary(self) -> list[Block]:
         return self._blocks
@@ -48,15 +61,15 @@ class Listing(Result):
         return self._listed
 
 
-def make_board(elements: int | Sequence[int] | None = None, **options: Any) -> Board:
-    """Make a board from an array and bit counts, or change the parts of another.
+class MakeBoardKeywords(ArrayDetails, HardwareKeywords, ModeKeywords, total=False):
+    pass
 
-    Parameters
-    ----------
-    elements : int or (int, int), optional
-        A uniform line, or the columns and rows of a rectangle.
-    **options
-        The other keywords of `BoardOptions`, such as `phase_bits`, `spacing_wl`, `positions` or `board`.
+
+@checked
+def make_board(
+    elements: ElementsOption = None, *, board: BoardOption = None, **options: Unpack[MakeBoardKeywords]
+) -> Board:
+    """Make a board from an array and bit counts, or change the parts of another.
 
     Returns
     -------
@@ -67,17 +80,18 @@ def make_board(elements: int | Sequence[int] | None = None, **options: Any) -> B
     >>> hwbeam.make_board(16, frequency_hz=10e9, phase_bits=4, atten_bits=5, atten_step_db=1)
     <Board generic: 16 elements, 10 GHz, 4-bit phase-shifter + 5-bit attenuator>
     """
-    return Setup.of(BoardOptions.of(options, elements=elements)).require_board()
+    return Setup.of(Keywords(options, elements=elements, board=board)).require_board()
 
 
-@job
-def boards(name: PathLike | None = None) -> Listing:
+@public_call
+def boards(
+    name: Annotated[
+        PathLike | None, Option("A shipped board, or a board file.", "NAME|FILE", positional=True)
+    ] = None,
+    *,
+    board: Annotated[PathLike | None, Option("The same as `name`.", flags=())] = None,
+) -> Listing:
     """List the shipped boards, or check and describe one, as `hwbeam boards` does.
-
-    Parameters
-    ----------
-    name : str or path, optional
-        A shipped board, or a board file.
 
     Returns
     -------
@@ -88,6 +102,7 @@ def boards(name: PathLike | None = None) -> Listing:
     >>> hwbeam.boards("ula8").to_dict()["boards"][0]["frequency_hz"]
     2450000000.0
     """
+    name = one_of(name=name, board=board)
     shipped = shipped_boards()
     names = list(shipped) if name is None else [os.fspath(name)]
     loaded = [load_board(one) for one in names]
@@ -99,33 +114,34 @@ def boards(name: PathLike | None = None) -> Listing:
     return Listing(names, {"boards": [_board_document(board) for board in loaded]}, blocks)
 
 
-@job
+@public_call
 def new_board(
-    path: PathLike = "my-board.toml",
+    path: Annotated[
+        PathLike, Option("The file to write. An existing file is never replaced.", "FILE", flags=OUTPUT_FLAGS)
+    ] = "my-board.toml",
     *,
-    elements: int | Sequence[int] | str = 8,
-    frequency_hz: float | str = 2.45e9,
-    spacing_wl: float | str = 0.5,
-    parts: PathLike | Sequence[PathLike] = (),
-    wave_speed_m_s: float | str | None = None,
+    elements: Annotated[
+        int | Sequence[int] | str, Option("A line, or the columns and rows of a rectangle.", "N|NxM")
+    ] = 8,
+    frequency_hz: Annotated[
+        float | str, Option("In hertz, or as 2.45GHz.", "HZ", implied="2.45GHz")
+    ] = 2.45e9,
+    spacing_wl: Annotated[float | str, Option("In wavelengths, or as 61mm.", "D")] = 0.5,
+    parts: Annotated[
+        PathLike | Sequence[PathLike],
+        Option(
+            "Shipped parts or part files, behind each element.",
+            "NAME|FILE",
+            implied="a 6-bit phase shifter and a 6-bit attenuator",
+            flags=("--part",),
+            repeats=True,
+        ),
+    ] = (),
+    wave_speed_m_s: Annotated[
+        float | str | None, Option("For sound: metres a second, air or water.", "M_S|air|water")
+    ] = None,
 ) -> Listing:
     """Write a commented board file to start from, as `hwbeam boards new` does.
-
-    Parameters
-    ----------
-    path : str or path, optional
-        An existing file is never replaced.
-    elements : int or (int, int), optional
-        The number of elements in a line, or the columns and rows of a rectangle.
-    frequency_hz : float, optional
-        In hertz.
-    spacing_wl : float or str, optional
-        In wavelengths, or as text with a unit of length, such as "61mm".
-    parts : str, path or a sequence of those, optional
-        Behind each element: shipped parts, or part files such as `import_states` writes. The default is a
-        6-bit phase shifter and a 6-bit attenuator.
-    wave_speed_m_s : float or str, optional
-        For sound: in metres a second, "air" or "water".
 
     Returns
     -------
@@ -138,8 +154,9 @@ def new_board(
     12
     """
     names = [os.fspath(name) for name in ([parts] if isinstance(parts, str | os.PathLike) else parts)]
-    given = BoardOptions.of({"elements": elements, "wave_speed_m_s": wave_speed_m_s})
-    place = validate(Placement, array_keys(given), "")
+    place = validate(
+        Placement, array_keys("elements", elements) | array_keys("wave_speed_m_s", wave_speed_m_s)
+    )
     counts = place.elements if isinstance(place.elements, list) else [place.elements or 0]
     hertz = frequency_of(frequency_hz)
     written = write_starter(Path(path), counts, hertz, spacing_wl, names, place.wave_speed_m_s)
@@ -148,14 +165,13 @@ def new_board(
     return Listing([str(written)], document, [advice])
 
 
-@job
-def parts(name: PathLike | None = None) -> Listing:
+@public_call
+def parts(
+    name: Annotated[
+        PathLike | None, Option("A shipped part, or a part file.", "NAME|FILE", positional=True)
+    ] = None,
+) -> Listing:
     """List the shipped parts, or check and describe one, as `hwbeam parts` does.
-
-    Parameters
-    ----------
-    name : str or path, optional
-        A shipped part, or a part file.
 
     Returns
     -------
@@ -177,13 +193,11 @@ def parts(name: PathLike | None = None) -> Listing:
     return Listing(names, {"parts": [part.model_dump(exclude_none=True) for part in loaded.values()]}, blocks)
 
 
-@job
-def methods(name: str | None = None) -> Listing:
+@public_call
+def methods(
+    name: Annotated[str | None, Option("The method to describe.", positional=True)] = None,
+) -> Listing:
     """List the synthesis methods, or describe one, as `hwbeam methods` does.
-
-    Parameters
-    ----------
-    name : str, optional
 
     Returns
     -------
@@ -201,15 +215,11 @@ def methods(name: str | None = None) -> Listing:
     return Listing([one["name"] for one in described], {"methods": described}, blocks)
 
 
-@job
-def ports(name: str | None = None) -> Listing:
+@public_call
+def ports(name: Annotated[str | None, Option("The port to describe.", positional=True)] = None) -> Listing:
     """List the serial ports, or describe one, as `hwbeam ports` does.
 
     No port is opened, as that can reset a board.
-
-    Parameters
-    ----------
-    name : str, optional
 
     Returns
     -------

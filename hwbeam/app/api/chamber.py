@@ -2,14 +2,33 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Unpack
 
 import numpy as np
 
 from hwbeam.app.api.calibrate import CalibrationResult
-from hwbeam.app.api.result import Document, FileMaker, Result, job
-from hwbeam.app.job.keywords import SETUP, BoardLike, BoardOptions, PathLike
+from hwbeam.app.api.result import Document, FileMaker, Result, public_call
+from hwbeam.app.job.resolve import as_table
 from hwbeam.app.job.setup import named_board, split_points
+from hwbeam.app.options.beams import (
+    StoreOption,
+)
+from hwbeam.app.options.board import (
+    BoardKeywords,
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import SETUP, Keywords
+from hwbeam.app.options.lab import (
+    AngleUnitOption,
+    CopyOption,
+    LevelColumnOption,
+    LevelUnitOption,
+    PhaseColumnOption,
+    SerialOption,
+)
+from hwbeam.app.options.output import OUTPUT_FLAGS
+from hwbeam.app.options.types import PathLike
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
@@ -26,13 +45,13 @@ from hwbeam.files.plans import (
     read_touchstone_readings,
 )
 from hwbeam.hardware.board import Board
-from hwbeam.hardware.store import StoreLike, as_store
+from hwbeam.hardware.store import as_store
 from hwbeam.lab.calibration.offline import fit_readings, frequencies_to_fit, planned_codes
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, check_size
 from hwbeam.lab.calibration.state_run import check_can_measure
 from hwbeam.lab.fitting.learned import calibration_of
 from hwbeam.lab.measuring.directions import one_direction
-from hwbeam.targets.table.image import Table, load_table
+from hwbeam.targets.table.image import Table
 
 
 class CalibrationPlan(Result):
@@ -53,7 +72,9 @@ class CalibrationPlan(Result):
     _command = "plan"
 
     def __init__(self, path: Path, board: Board, table: Table) -> None:
-        self.path, self._board, self.table = path, board, table
+        self.path = path
+        self.table = table
+        self._board = board
 
     def summary(self) -> list[Block]:
         return [
@@ -73,28 +94,25 @@ class CalibrationPlan(Result):
         return {"table": lambda path: self.table.image}
 
 
-@job
+@public_call
 def plan(
-    board: BoardLike,
-    output: PathLike,
+    board: BoardOption = None,
+    output: Annotated[
+        PathLike | None,
+        Option(
+            "The file to write, with one row per reading. An existing file is never replaced.",
+            "FILE.csv",
+            flags=OUTPUT_FLAGS,
+            required=True,
+            common=True,
+        ),
+    ] = None,
     *,
-    readings: int = DEFAULT_READINGS,
-    states: bool = False,
-    **options: Any,
+    readings: Annotated[int, Option("Per element, from 3.", "N", common=True)] = DEFAULT_READINGS,
+    states: Annotated[bool, Option("Add the series that measures the states.", common=True)] = False,
+    **options: Unpack[BoardKeywords],
 ) -> CalibrationPlan:
     """Write the codes of a calibration for other software to measure, as `hwbeam plan` does.
-
-    Parameters
-    ----------
-    board : Board, str or path
-    output : str or path
-        The CSV file to write, with one row per reading. An existing file is never replaced.
-    readings : int, optional
-        Per element, from 3.
-    states : bool, optional
-        Add the series that measures the states.
-    **options
-        The keywords of `BoardOptions`, such as `dead_elements`.
 
     Returns
     -------
@@ -105,9 +123,10 @@ def plan(
     >>> len(hwbeam.plan("ula8", "plan.csv").table)
     128
     """
-    given = BoardOptions.of(options, board=board)
-    given.warn_of_unused(("element", "focus_m", "feed_m", "incident_deg"), "a plan holds only codes")
-    measured = board_named(given)
+    assert output is not None
+    keywords = Keywords(options, board=board)
+    keywords.warn_of_unused(("element", "focus_m", "feed_m", "incident_deg"), "a plan holds only codes")
+    measured = board_named(keywords)
     channels, more = planned_codes(measured, Plan(states=states, readings=readings))
     write_new(Path(output), plan_as_csv(measured, channels, more))
     return CalibrationPlan(
@@ -115,49 +134,44 @@ def plan(
     )
 
 
-@job
+@public_call
 def import_readings(
-    source: PathLike,
-    serial: str,
+    source: Annotated[
+        PathLike,
+        Option(
+            "A table with a level, and optionally a phase, a step and a frequency, in each row.",
+            "FILE",
+            note="The plan with its levels filled in will do. Or a folder of one Touchstone file a step.",
+            positional=True,
+        ),
+    ],
+    serial: SerialOption,
     *,
-    codes: PathLike | None = None,
-    table: Table | PathLike | None = None,
-    source_deg: Angle = 0.0,
-    states: bool = False,
-    level_column: str | int | None = None,
-    level_unit: str | None = None,
-    phase_column: str | int | None = None,
-    phase_unit: str | None = None,
-    output: PathLike | None = None,
-    store: StoreLike = True,
-    **options: Any,
+    board: BoardOption = None,
+    codes: Annotated[
+        PathLike | None,
+        Option(
+            "The plan, if the readings have no codes. Any file with a beam for each step will do.",
+            "FILE",
+            common=True,
+        ),
+    ] = None,
+    table: Annotated[Table | PathLike | None, Option("Or a table with a beam for each step.", "FILE")] = None,
+    source_deg: Annotated[
+        Angle, Option("Where the source lay, in degrees.", "ANGLE", flags=("--source-angle",), common=True)
+    ] = 0.0,
+    states: Annotated[bool, Option("Also fit the states.", implied="if the plan has their series")] = False,
+    level_column: LevelColumnOption = None,
+    level_unit: LevelUnitOption = None,
+    phase_column: PhaseColumnOption = None,
+    phase_unit: AngleUnitOption = None,
+    output: CopyOption = None,
+    store: StoreOption = True,
+    **options: Unpack[BoardKeywords],
 ) -> CalibrationResult:
     """Make a calibration from readings at known codes, as `hwbeam import readings` does.
 
-    Parameters
-    ----------
-    source : str or path
-        A table with a level, and optionally a phase, a step and a frequency, in each row. The plan with its
-        levels filled in will do. Or a folder with a two-port Touchstone file for each step.
-    serial : str
-        The unit's, as `label` sets it.
-    codes : str or path, optional
-        The plan, or another file of codes with a beam for each step, where `source` has no codes.
-    table : Table, str or path, optional
-        Or a table with a beam for each step.
-    source_deg : float or (float, float), optional
-        Where the source lay, in degrees: an angle, or (theta, phi).
-    states : bool, optional
-        Also fit the states. A plan that has their series does so by itself.
-    level_column, phase_column : str or int, optional
-        Words of a column's header, or its number counted from 1.
-    level_unit, phase_unit : str, optional
-        Where the header has none: "db", "amplitude" or "power"; "deg" or "rad".
-    output, store : optional
-        As for `calibrate`.
-    **options
-        The keywords of `BoardOptions`, such as `board`, `mode` and `frequency_hz`. By default, every
-        frequency of the table is calibrated.
+    Without `frequency_hz`, every frequency of the readings is calibrated.
 
     Returns
     -------
@@ -181,14 +195,12 @@ def import_readings(
     check_serial(serial)
     if output is not None:
         check_new(Path(output))
-    given, grid = split_points(BoardOptions.of(options))
+    keywords, grid = split_points(Keywords(options, board=board))
     if len(grid.modes) > 1:
         raise InputError(f"readings are for one {argument('mode')}; import each by itself")
-    board = board_named(given)
-    direction, known = (
-        one_direction(source_deg, board.array, "source angle"),
-        known_codes(board, codes, table),
-    )
+    board = board_named(keywords)
+    direction = one_direction(source_deg, board.array, "source angle")
+    known = known_codes(board, codes, table)
     columns = {
         "level_column": level_column,
         "level_unit": level_unit,
@@ -196,8 +208,8 @@ def import_readings(
         "phase_unit": phase_unit,
     }
     if Path(source).is_dir():
-        for name in (name for name, value in columns.items() if value is not None):
-            raise InputError(f"Touchstone files have no columns to choose; drop {argument(name)}")
+        if chosen := [name for name, value in columns.items() if value is not None]:
+            raise InputError(f"Touchstone files have no columns to choose; drop {argument(chosen[0])}")
         if known is None or not board.frequency_hz:
             raise InputError(f"Touchstone files need {argument('frequency_hz' if known else 'codes')}")
         found = read_touchstone_readings(
@@ -226,10 +238,10 @@ def import_readings(
     return CalibrationResult.of(calibration, board, facts)
 
 
-def board_named(options: BoardOptions) -> Board:
-    if not options.given(*SETUP):
+def board_named(keywords: Keywords) -> Board:
+    if not keywords.given(*SETUP):
         raise InputError(f"no unit is connected here, so name its board with {argument('board')}")
-    board = named_board(options)
+    board = named_board(keywords)
     assert board is not None
     check_size(board)
     return board.calibrated(None)
@@ -240,6 +252,6 @@ def known_codes(board: Board, codes: PathLike | None, table: Table | PathLike | 
         raise InputError(f"give {argument('codes')} or {argument('table')}, not both")
     if table is None:
         return None if codes is None else read_plan(Path(codes), board)
-    table = table if isinstance(table, Table) else load_table(table)
+    table = as_table(table)
     table.check_board(board)
     return CodePlan(table.codes)

@@ -3,21 +3,33 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any, Unpack
 
 from hwbeam.app.api.beams import check_plot_kind
 from hwbeam.app.api.design import Design
-from hwbeam.app.api.result import Document, job
+from hwbeam.app.api.result import Document, public_call
 from hwbeam.app.job.coverage import Coverage, fewest_beams
-from hwbeam.app.job.job import Project
-from hwbeam.app.job.keywords import BEAMS, BoardLike, DesignOptions
+from hwbeam.app.job.job import Job
+from hwbeam.app.job.resolve import resolve
+from hwbeam.app.options.beams import (
+    CalibrationKeywords,
+    QuantizerKeywords,
+)
+from hwbeam.app.options.board import (
+    BoardKeywords,
+    BoardOption,
+    TargetOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords, one_of
+from hwbeam.app.options.output import PlotKindOption, ProgressOption
 from hwbeam.app.report.figures import Canvas, draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid
 from hwbeam.app.report.page import Page, Picture
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, require_range, warn
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.base.units import DECIBELS, parse_quantity
+from hwbeam.base.units import DECIBELS
 from hwbeam.beams.synthesis.codebook import MAX_BEAMS
 from hwbeam.beams.synthesis.coverage import Region
 
@@ -44,8 +56,8 @@ class Codebook(Design):
 
     _command = "codebook"
 
-    def __init__(self, project: Project, progress: Progress, plot_kind: str | None, cover: str) -> None:
-        super().__init__(project, progress, plot_kind, {})
+    def __init__(self, job: Job, progress: Progress, plot_kind: str | None, cover: str) -> None:
+        super().__init__(job, progress, plot_kind, {})
         self._cover = cover
 
     @property
@@ -101,39 +113,44 @@ class Codebook(Design):
         )
 
 
-@job
+class CodebookKeywords(BoardKeywords, QuantizerKeywords, CalibrationKeywords, total=False):
+    pass
+
+
+@public_call
 def codebook(
-    target: BoardLike,
-    cover: str | float | Sequence[float] | Sequence[Sequence[float]],
+    target: TargetOption = None,
+    cover: Annotated[
+        str | float | Sequence[float] | Sequence[Sequence[float]] | None,
+        Option(
+            "The angles to cover, in degrees. On a plane they are theta, and after a comma phi.",
+            "FROM:TO",
+            note="Or a pair of numbers, or two pairs.",
+            required=True,
+            common=True,
+        ),
+    ] = None,
     *,
-    beams: int | None = None,
-    max_scan_loss_db: float | str | None = None,
-    group: int | None = None,
-    plot_kind: str | None = None,
-    progress: Progress = no_progress,
-    **options: Any,
+    board: BoardOption = None,
+    beams: Annotated[int | None, Option("This many beams, for the best mean gain.", "K", common=True)] = None,
+    max_scan_loss_db: Annotated[
+        float | None,
+        Option(
+            "Or the fewest that lose no more than this anywhere. The loss is in dB against exact phases "
+            "steered right at each direction, so quantization counts.",
+            "DB",
+            DECIBELS,
+            common=True,
+        ),
+    ] = None,
+    group: Annotated[int | None, Option("Add a wide beam over each N narrow ones.", "N", common=True)] = None,
+    plot_kind: PlotKindOption = None,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[CodebookKeywords],
 ) -> Codebook:
     """Design a table of beams that covers a sector or a cone, as `hwbeam codebook` does.
 
-    Parameters
-    ----------
-    target : Board, Array, str, path or None
-        A board, its name or file, or an array. With None, keywords such as `elements` describe the array.
-    cover : (float, float) or str
-        From and to, in degrees. On a planar array they are theta, and a second pair may limit phi.
-    beams : int, optional
-        This many beams, for the best mean gain over solid angle.
-    max_scan_loss_db : float, optional
-        In place of `beams`: the fewest beams with which no direction has less gain, by this much, than a
-        beam with exact phases that is steered right at it. Quantization counts toward the loss.
-    group : int, optional
-        Also add a wide beam over each group of this many narrow ones.
-    plot_kind : str, optional
-        Makes `plot` draw the beams as `design` does, in place of their coverage.
-    progress : callable, optional
-        Called with the stage's name, the steps done and their total.
-    **options
-        The keywords of `DesignOptions` that describe the array, the hardware and the search.
+    Its plot shows the coverage, unless a `plot_kind` is given.
 
     Returns
     -------
@@ -144,41 +161,37 @@ def codebook(
     >>> hwbeam.codebook(hwbeam.Array.grid(8), "-45:45", max_scan_loss_db=2).coverage["beams"]
     8
     """
-    given = DesignOptions.of(options, board=target)
-    for name in given.params or ():
-        raise InputError(f"unknown argument {name!r}; see DesignOptions")
-    given.refuse((*BEAMS, "design", "table", "codes"), "a codebook chooses its own beams")
-    given.warn_of_unused(["max_loss_db"], "a codebook's beams keep all the gain that they can")
+    keywords = Keywords(options, board=one_of(target=target, board=board))
+    keywords.warn_of_unused(["max_loss_db"], "a codebook's beams keep all the gain that they can")
     if (beams is None) == (max_scan_loss_db is None):
         raise InputError(f"give either {argument('beams')} or {argument('max_scan_loss_db')}")
     text = _cover_text(cover)
 
-    def project_of(**params: Any) -> Project:
+    def job_for(**params: Any) -> Job:
         stated = {name: value for name, value in params.items() if value is not None}
-        return Project.of(replace(given, method="codebook", params={"cover": text, **stated}))
+        return resolve(keywords.changed(method="codebook", params={"cover": text, **stated}))
 
-    first = project_of()
+    first = job_for()
     check_plot_kind(first.array, plot_kind)
-    first.check_without_hardware()
+    calibrated = first.board_to_predict()
     region = Region.parse(first.array, text)
     if group is not None:
         require_range(argument("group"), group, 2, MAX_BEAMS)
-    if beams is not None:
-        require_range(argument("beams"), beams, 1, MAX_BEAMS)
-        return Codebook(project_of(beams=beams, group=group), progress, plot_kind, text)
-    limit_db = abs(parse_quantity(str(max_scan_loss_db), argument("max_scan_loss_db"), DECIBELS))
+    if max_scan_loss_db is None:
+        require_range(argument("beams"), beams or 0, 1, MAX_BEAMS)
+        return Codebook(job_for(beams=beams, group=group), progress, plot_kind, text)
+    limit_db = abs(max_scan_loss_db)
     require_range(argument("max_scan_loss_db"), limit_db, 0.01, 40)
 
     def loss_db(count: int) -> float:
         progress(f"Trying {count} beams", 0, 1)
         with ignoring_warnings():
-            evaluation = project_of(beams=count, optimize="scan-loss").evaluation(no_progress)
+            evaluation = job_for(beams=count, optimize="scan-loss").evaluation(calibrated, no_progress)
         progress(f"Trying {count} beams", 1, 1)
         return Coverage.worst_of(evaluation, text).scan_loss_db
 
-    board = first.setup.board and first.calibrated_board()[0]
-    count = fewest_beams(region, board, limit_db, loss_db)
-    return Codebook(project_of(beams=count, optimize="scan-loss", group=group), progress, plot_kind, text)
+    count = fewest_beams(region, calibrated[0] if calibrated else None, limit_db, loss_db)
+    return Codebook(job_for(beams=count, optimize="scan-loss", group=group), progress, plot_kind, text)
 
 
 def _cover_text(cover: Any) -> str:

@@ -1,34 +1,48 @@
 """Judging a measured pattern against a design."""
 
 import os
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
-from hwbeam.app.api.result import Document, job
+from hwbeam.app.api.result import Document, public_call
 from hwbeam.app.job.evaluation import Evaluation
 from hwbeam.app.job.flashing import judge_compared
-from hwbeam.app.job.job import Project
-from hwbeam.app.job.keywords import SEARCH, BoardLike, DesignOptions, PathLike
-from hwbeam.array.directions import parse_number
+from hwbeam.app.job.job import Job
+from hwbeam.app.job.pattern_files import pattern_layout
+from hwbeam.app.job.request import override
+from hwbeam.app.job.resolve import resolve
+from hwbeam.app.options.beams import (
+    DesignKeywords,
+    MethodOption,
+)
+from hwbeam.app.options.board import (
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.lab import (
+    PatternFileKeywords,
+    RequirementKeywords,
+)
+from hwbeam.app.options.output import PlotKindOption, ProgressOption
+from hwbeam.app.options.types import PathLike
 from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.tomlfile import validate
-from hwbeam.beams.synthesis.designer import IdealBeams
-from hwbeam.files.chamber import ANGLE, LEVEL, Layout
+from hwbeam.base.units import DECIBELS, DEGREES
+from hwbeam.files.chamber import Layout
 from hwbeam.files.cuts import checked_cut, principal_cuts, read_pattern
 from hwbeam.hardware.board import Board, BoardDetectorSpec, Tolerances
+from hwbeam.lab.calibration.policy import Calibrated
 from hwbeam.lab.verification.comparison import CutComparison, compare_cut
-from hwbeam.lab.verification.specification import Limits
-from hwbeam.targets.table.image import Table
 
 _WEAKEST_CUT = 0.1  # of the other cut's peak; 20 dB down, a cut shows little but the errors
 _ON_A_STATE = 0.005  # rms share: weights that are written to three digits lie this close to their states
@@ -67,7 +81,10 @@ class Comparison(BeamResult):
         plot_kind: str | None,
     ) -> None:
         self.evaluation = replace(evaluation, compared=found.measurement)
-        self._found, self._source, self._progress, self._plot_kind = found, source, progress, plot_kind
+        self._found = found
+        self._source = source
+        self._progress = progress
+        self._plot_kind = plot_kind
 
     @property
     def passed(self) -> bool:
@@ -95,71 +112,45 @@ class Comparison(BeamResult):
         return super()._describe() | {"comparison": comparison, "passed": self.passed}
 
 
-@job
+class CompareKeywords(DesignKeywords, PatternFileKeywords, RequirementKeywords, total=False):
+    pass
+
+
+@public_call
 def compare(
-    measured: PathLike | tuple[ArrayLike, ArrayLike],
-    board: BoardLike = None,
-    method: str | Sequence[str] | IdealBeams | Table | None = None,
+    measured: Annotated[
+        PathLike | tuple[ArrayLike, ArrayLike],
+        Option(
+            "A chamber's or a simulator's file; or the angles in degrees and their levels in dB.",
+            "FILE",
+            positional=True,
+        ),
+    ],
+    board: BoardOption = None,
+    method: MethodOption = None,
     *,
-    beam: int | None = None,
-    angle_column: str | int | None = None,
-    angle_unit: str | None = None,
-    level_column: str | int | None = None,
-    level_unit: str | None = None,
-    where: Mapping[str, float | str] | None = None,
-    cut: str | None = None,
-    component: str | None = None,
-    boresight_deg: float | None = None,
-    reverse: bool = False,
-    fit_offset: bool = False,
-    floor_db: float | None = None,
-    gain_error_db: float | None = None,
-    phase_error_deg: float | None = None,
-    require_sidelobe_db: float | None = None,
-    require_null_db: float | None = None,
-    require_pointing_deg: float | None = None,
-    require_hpbw_deg: float | None = None,
-    require_mask: PathLike | None = None,
-    plot_kind: str | None = None,
-    progress: Progress = no_progress,
-    **options: Any,
+    beam: Annotated[int | None, Option("Which beam was measured, where there are several.", "N")] = None,
+    fit_offset: Annotated[
+        bool, Option("Find and remove an angle offset of up to 15 degrees.", common=True)
+    ] = False,
+    floor_db: Annotated[
+        float | None, Option("The noise floor, in dB below the peak.", "DB", DECIBELS, implied="estimated")
+    ] = None,
+    gain_error_db: Annotated[
+        float | None, Option("The rms error of a good channel, in dB.", "DB", DECIBELS, implied="the board's")
+    ] = None,
+    phase_error_deg: Annotated[
+        float | None, Option("Likewise, in degrees.", "DEG", DEGREES, implied="the board's")
+    ] = None,
+    plot_kind: PlotKindOption = None,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[CompareKeywords],
 ) -> Comparison:
     """Judge a measured pattern cut against a design, as `hwbeam compare` does.
 
-    Parameters
-    ----------
-    measured : str, path or (array_like, array_like)
-        A chamber's or a simulator's file; or the angles in degrees and their levels in dB.
-    board, method : optional
-        As for `flash`. An array without hardware will do. The keywords `codes` and `table` give the codes
-        that the board had. Given `weights` are rounded, unless a `quantizer` is named.
-    beam : int, optional
-        Which beam was measured, where there are several.
-    angle_column, level_column : str or int, optional
-        Words of a column's header, or its number counted from 1.
-    angle_unit, level_unit : str, optional
-        Where the header has none: "deg" or "rad"; "db", "amplitude" or "power".
-    where : mapping, optional
-        Keep only the rows that have these values in these columns.
-    cut, component : str, optional
-        In a simulator's file: the plane ("xz", "yz" or "xy") and the polarization ("theta" or "phi").
-        On a planar array both xz and yz are tried by default, and one that fails is the one reported.
-    boresight_deg : float, optional
-        The file's angle at broadside, in degrees.
-    reverse : bool, optional
-        The file's angles grow toward element 0.
-    fit_offset : bool, optional
-        Find and remove an angle offset of up to 15 degrees.
-    floor_db : float, optional
-        The noise floor, in dB below the peak. By default it is estimated.
-    gain_error_db, phase_error_deg : float, optional
-        The rms error of a good channel. The default is the board's.
-    require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask : optional
-        As for `flash`.
-    plot_kind, progress : optional
-        As for `flash`.
-    **options
-        The keywords of `DesignOptions`, and the method's parameters.
+    An array without hardware will do. The keywords `codes` and `table` give the codes that the board had.
+    Given `weights` are rounded, unless a `quantizer` is named. `cut` and `component` also apply to the
+    measured file; on a planar array both xz and yz are tried by default, and one that fails is reported.
 
     Returns
     -------
@@ -173,35 +164,23 @@ def compare(
     >>> hwbeam.compare((angles_deg, level_db), array, "hann", steer_deg=20).passed
     True
     """
-    require_range(argument("boresight_deg"), boresight_deg or 0, -360, 360)
     require_range(argument("floor_db"), floor_db or 0, -300, 300)
-    layout = Layout(
-        ANGLE.as_given(angle_column, angle_unit),
-        LEVEL.as_given(level_column, level_unit),
-        {name: parse_number(str(value), argument("where")) for name, value in (where or {}).items()},
-        cut,
-        component,
-        boresight_deg,
-        reverse,
-    )
-    has_patterns = options.get("element_patterns") is not None
-    if has_patterns:  # they are cut as the measured file is
-        options |= {"cut": cut, "component": component}
-    project = Project.of(DesignOptions.of(options, board=board, method=method))
-    check_plot_kind(project.array, plot_kind)
-    project.check_without_hardware()
-    used_elsewhere = (
-        ("cut", "component") if has_patterns else ("cut",) * (project.array.planar and cut != "xy")
-    )
-    layout = replace(layout, used_elsewhere=used_elsewhere)
-    frequency_hz, array = _frequency_of_beam(project, beam), project.array
+    layout, keywords = pattern_layout(Keywords(options, board=board, method=method))
+    job = resolve(keywords)
+    array = job.array
+    cut = layout.plane
+    check_plot_kind(array, plot_kind)
+    calibrated = job.board_to_predict()
+    if array.planar and cut != "xy":  # the cut also says along which axis the pattern lies
+        layout = replace(layout, used_elsewhere=(*layout.used_elsewhere, "cut"))
+    frequency_hz = _frequency_of_beam(job, beam)
     cuts = {}
     if array.planar and cut is None and isinstance(measured, str | os.PathLike):
         with ignoring_warnings():  # the cut that is chosen is read again, and reports for itself
             cuts = principal_cuts(Path(measured), layout, frequency_hz)
     # A file that cannot be read is refused before the search for codes.
     given = None if cuts else _readings(measured, layout, frequency_hz)
-    evaluation = _evaluation(project, beam, progress)
+    evaluation = _evaluation(job, calibrated, beam, progress)
     hardware = evaluation.board
     expected = (
         _tolerances(hardware, gain_error_db, phase_error_deg),
@@ -209,9 +188,10 @@ def compare(
     )
 
     def judge(readings: tuple[Floats, Floats], plane: str | None) -> CutComparison:
-        weights, along_y = evaluation.beams[0].weights, array.planar and plane == "yz"
+        weights = evaluation.beams[0].weights
+        along_y = array.planar and plane == "yz"
         return compare_cut(
-            evaluation.array, weights, readings, expected, along_y, fit_offset, floor_db, reverse
+            evaluation.array, weights, readings, expected, along_y, fit_offset, floor_db, layout.reverse
         )
 
     if cuts:
@@ -220,16 +200,14 @@ def compare(
             cut = next((one for one in planes if not judge(cuts[one], one).measurement.passed), planes[0])
     source, readings = given or _readings(measured, replace(layout, plane=cut), frequency_hz)
     found = judge(readings, cut)
-    limits = (require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask)
-    found = replace(
-        found, measurement=judge_compared(found.measurement, evaluation, project, Limits(*limits))
-    )
+    found = replace(found, measurement=judge_compared(found.measurement, evaluation, job))
     return Comparison(evaluation, found, source, progress, plot_kind)
 
 
 def _lit_planes(evaluation: Evaluation, planes: list[str]) -> list[str]:
     """The strongest cut first, and without one that runs along a null of the predicted pattern."""
-    sines, weights = np.linspace(-1, 1, 1001), evaluation.beams[0].weights
+    sines = np.linspace(-1, 1, 1001)
+    weights = evaluation.beams[0].weights
     tops = {
         plane: np.abs(
             pattern(evaluation.array, weights, sines * (plane == "xz"), sines * (plane == "yz"))
@@ -240,25 +218,25 @@ def _lit_planes(evaluation: Evaluation, planes: list[str]) -> list[str]:
     return sorted(lit, key=lambda plane: -round(tops[plane] / (max(tops.values()) or 1), 3))
 
 
-def _frequency_of_beam(project: Project, beam: int | None) -> float | None:
-    stated = project.given_table.beam_points if project.given_table else project.require_design().points
-    return stated[beam or 0].frequency_hz if 0 <= (beam or 0) < len(stated) else project.setup.frequency_hz
+def _frequency_of_beam(job: Job, beam: int | None) -> float | None:
+    stated = job.table.beam_points if job.table else job.require_design().points
+    return stated[beam or 0].frequency_hz if 0 <= (beam or 0) < len(stated) else job.setup.frequency_hz
 
 
-def _evaluation(project: Project, beam: int | None, progress: Progress) -> Evaluation:
+def _evaluation(job: Job, calibrated: Calibrated | None, beam: int | None, progress: Progress) -> Evaluation:
     """Given weights are rounded, as a search would put other codes in their place.
 
     A design has no codes of its own, so it gets those that `flash` gives it.
     """
-    if project.setup.board is None or project.design is None:
-        return project.evaluation(progress).only(beam)
-    options = project.options
-    is_chosen = bool(options.given(*SEARCH)) or project.quantizer.name is not None
-    are_given = not is_chosen and all(one.method == "weights" for one in project.design.beams)
+    if calibrated is None or job.design is None:
+        return job.evaluation(calibrated, progress).only(beam)
+    is_chosen = bool(job.quantizer.model_fields_set)
+    are_given = not is_chosen and all(one.method == "weights" for one in job.design.beams)
     if are_given:
-        project = replace(project, options=replace(options, quantizer="round", design=project.design))
-    evaluation = project.evaluation(progress).only(beam)
-    shown, table = evaluation.beams[0], evaluation.table
+        job = replace(job, request=override(job.request, Keywords(quantizer="round")), synthesized=job.design)
+    evaluation = job.evaluation(calibrated, progress).only(beam)
+    shown = evaluation.beams[0]
+    table = evaluation.table
     assert table is not None
     assert shown.ideal is not None
     advice = f"if the board had other codes, give those as {argument('codes')} or {argument('table')}"

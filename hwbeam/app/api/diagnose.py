@@ -2,18 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Annotated, Unpack
 
-from hwbeam.app.api.result import Document, PlottableResult, job
-from hwbeam.app.job.devices import DeviceLike, Link, board_to_measure
+from hwbeam.app.api.result import Document, PlottableResult, public_call
+from hwbeam.app.job.devices import (
+    board_to_measure,
+    instruments_of,
+    opened_for,
+)
 from hwbeam.app.job.evaluation import device_document
-from hwbeam.app.job.keywords import BoardOptions, PathLike
+from hwbeam.app.options.board import (
+    ArrayKeywords,
+    BoardOption,
+    HardwareKeywords,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords, one_of
+from hwbeam.app.options.lab import (
+    BenchKeywords,
+    DeviceOption,
+    LinkKeywords,
+    PortOption,
+)
+from hwbeam.app.options.output import ProgressOption
 from hwbeam.app.report import lab
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
-from hwbeam.base.interfaces import Detector, Positioner
-from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.devices.instruments.bench import Angle, Instruments
+from hwbeam.base.parallel import no_progress
+from hwbeam.devices.instruments.bench import Angle
 from hwbeam.hardware.board import Board
 from hwbeam.lab.diagnosis.faults import Fault, Findings, find_faults
 
@@ -41,7 +57,9 @@ class Diagnosis(PlottableResult):
     _command = "diagnose"
 
     def __init__(self, findings: Findings, board: Board, device: Document) -> None:
-        self._findings, self._board, self._device = findings, board, device
+        self._findings = findings
+        self._board = board
+        self._device = device
 
     @property
     def faults(self) -> tuple[Fault, ...]:
@@ -79,36 +97,34 @@ class Diagnosis(PlottableResult):
         lab.draw_faults(canvas, self._board, self._document)
 
 
-@job
+class DiagnoseKeywords(ArrayKeywords, HardwareKeywords, LinkKeywords, BenchKeywords, total=False):
+    pass
+
+
+@public_call
 def diagnose(
-    device: DeviceLike,
-    sources_deg: Sequence[Angle] = (),
+    device: DeviceOption = None,
+    sources_deg: Annotated[
+        Sequence[Angle],
+        Option(
+            "Where the source lies, in degrees. Two directions also check the wiring.",
+            "ANGLE",
+            implied="chosen, with a positioner",
+            flags=("--source-angle",),
+            repeats=True,
+            common=True,
+        ),
+    ] = (),
     *,
-    bench: PathLike | None = None,
-    detector: Detector | None = None,
-    positioner: Positioner | None = None,
-    baud: int | None = None,
-    record: PathLike | None = None,
-    progress: Progress = no_progress,
-    **options: Any,
+    port: PortOption = None,
+    board: BoardOption = None,
+    mode: Annotated[str | None, Option("The path to test.", choices=("rx", "tx"), implied="rx")] = None,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[DiagnoseKeywords],
 ) -> Diagnosis:
     """Look for dead channels, stuck bits, swapped channels and a mirrored sign, as `hwbeam diagnose` does.
 
     It needs no calibration, and power readings are enough.
-
-    Parameters
-    ----------
-    device : Device, Backend, str or None
-        An open device, your own backend, or a port. None is HWBEAM_PORT, or else the simulated board.
-    sources_deg : sequence, optional
-        The source's directions in degrees, each an angle or (theta, phi). Two are needed to check the
-        wiring. With a positioner, they are chosen by default.
-    bench, detector, positioner, baud, record : optional
-        As for `flash`.
-    progress : callable, optional
-        Called with the stage's name, the steps done and their total.
-    **options
-        The keywords of `BoardOptions`, such as `board`, and `mode` for the transmit path.
 
     Returns
     -------
@@ -119,8 +135,9 @@ def diagnose(
     >>> hwbeam.diagnose("sim://?fault=swap:1,2", board="ula8").faults[0].elements
     (1, 2)
     """
-    given, instruments = BoardOptions.of(options), Instruments(bench, detector, positioner)
-    with Link(device, baud, record).opened_for(given) as opened:
-        board = board_to_measure(opened, given, progress)
-        findings = find_faults(opened, board, sources_deg, instruments, progress)
-        return Diagnosis(findings, board, device_document(opened))
+    keywords = Keywords(options, board=board, port=one_of(device=device, port=port), mode=mode)
+    instruments = instruments_of(keywords)
+    with opened_for(keywords) as unit:
+        hardware = board_to_measure(unit, keywords, progress)
+        findings = find_faults(unit, hardware, sources_deg, instruments, progress)
+        return Diagnosis(findings, hardware, device_document(unit))

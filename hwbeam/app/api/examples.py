@@ -1,23 +1,24 @@
 """The sample files that the manual's walk-throughs use."""
 
 from pathlib import Path
+from typing import Annotated
 
 from hwbeam.app.api.catalog import Listing
-from hwbeam.app.api.result import job
-from hwbeam.app.job.keywords import PathLike
+from hwbeam.app.api.result import public_call
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.types import PathLike
 from hwbeam.base.errors import warn
 from hwbeam.base.resources import data_folder
 from hwbeam.base.writing import write_files
 
 
-@job
-def examples(folder: PathLike = "examples") -> Listing:
+@public_call
+def examples(
+    folder: Annotated[
+        PathLike, Option("Files that are already there are kept.", "DIR", positional=True)
+    ] = "examples",
+) -> Listing:
     """Copy the manual's sample files and scripts to a folder, as `hwbeam examples` does.
-
-    Parameters
-    ----------
-    folder : str or path, optional
-        Files that are already there are kept.
 
     Returns
     -------

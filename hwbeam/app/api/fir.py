@@ -3,13 +3,23 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
-from hwbeam.app.api.result import Document, PlottableResult, job
-from hwbeam.app.job.keywords import PathLike
+from hwbeam.app.api.result import Document, PlottableResult, public_call
+from hwbeam.app.options.beams import (
+    EffortOption,
+    ParamsOption,
+    QuantizerOption,
+    SeedOption,
+)
+from hwbeam.app.options.declaration import BITS, Option
+from hwbeam.app.options.methods import MethodParameters
+from hwbeam.app.options.output import OUTPUT_FLAGS, TemplateOption
+from hwbeam.app.options.types import PathLike
 from hwbeam.app.report import fir as report
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
@@ -22,13 +32,35 @@ from hwbeam.beams.filters.design import Coefficients, WordFormat, from_bands, fr
 from hwbeam.beams.filters.response import TYPES, WantedResponse
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.files.coefficients import as_coefficients, read_coefficients
-from hwbeam.hardware.datapath import DataPath, DataPathSpec
+from hwbeam.hardware.datapath import DataPath
 from hwbeam.targets.table.render import Output
 
 DEFAULT_NAME = "hwbeam_fir"
 
 
-class Fir(PlottableResult, fixed.FixedPointFir):
+_datapath = partial(Option, metavar="B", units=BITS, section="Arithmetic")
+
+
+class DataPathKeywords(TypedDict, total=False):
+    sample_bits: Annotated[
+        int | None, _datapath("Of the input, for the headroom and the C routine.", implied="16")
+    ]
+    output_bits: Annotated[int | None, _datapath("Of the output.", implied="16")]
+    accumulator_bits: Annotated[int | None, _datapath("Of the sum.", implied="enough for any taps")]
+    shift: Annotated[int | None, _datapath("The bits dropped from the sum.", implied="for a gain of 1")]
+    rounding: Annotated[
+        str | None,
+        Option(
+            "How they are dropped.", choices=("nearest", "floor"), implied="nearest", section="Arithmetic"
+        ),
+    ]
+
+
+class FirKeywords(DataPathKeywords, MethodParameters, total=False):
+    params: ParamsOption
+
+
+class Fir(PlottableResult):
     """A fixed-point filter: `taps / 2**frac_bits`, with `taps[0]` on the newest sample.
 
     Attributes
@@ -57,11 +89,18 @@ class Fir(PlottableResult, fixed.FixedPointFir):
     _command = "fir"
 
     def __init__(self, designed: fixed.FixedPointFir, settings: dict[str, Any]) -> None:
-        fixed.FixedPointFir.__init__(self, **vars(designed))
+        self.taps = designed.taps
+        self.bits = designed.bits
+        self.frac_bits = designed.frac_bits
         self.files: list[Path] = []
+        self._filter = designed
         self._settings = settings
 
-    def datapath(self, **settings: Any) -> DataPath:
+    @property
+    def peak_error(self) -> float:
+        return self._filter.peak_error
+
+    def datapath(self, **settings: Unpack[DataPathKeywords]) -> DataPath:
         """Give the bit-true arithmetic of the generated C.
 
         Parameters
@@ -79,14 +118,16 @@ class Fir(PlottableResult, fixed.FixedPointFir):
         >>> hwbeam.fir(15, 12, [(0, 0.3, 1), (0.5, 1, 0)], quantizer="round").datapath(sample_bits=12).shift
         7
         """
-        return super().datapath(**self._settings | settings)
+        return self._filter.datapath(**self._settings | dict(settings))
 
     def summary(self) -> list[Block]:
-        return report.summary(self, self._document)
+        return report.summary(self._filter, self._document)
 
     def _describe(self) -> Document:
-        unit, datapath = "hz" if self.sample_rate_hz else "pi", self.datapath()
-        nyquist = self.sample_rate_hz / 2 if self.sample_rate_hz else 1
+        designed = self._filter
+        unit = "hz" if designed.sample_rate_hz else "pi"
+        datapath = self.datapath()
+        nyquist = designed.sample_rate_hz / 2 if designed.sample_rate_hz else 1
         bands = [
             {
                 f"from_{unit}": band.start * nyquist,
@@ -95,83 +136,102 @@ class Fir(PlottableResult, fixed.FixedPointFir):
                 "weight": band.weight,
                 "error": error,
             }
-            for band, error in zip(self.bands, self.band_errors(), strict=True)
+            for band, error in zip(designed.bands, designed.band_errors(), strict=True)
         ]
         return {
-            "taps": self.taps.tolist(),
-            "bits": self.bits,
-            "frac_bits": self.frac_bits,
-            "peak_error": self.peak_error,
-            "method": self.method,
-            "type": self.type if self.bands else None,
-            "quantizer": self.quantizer,
-            "gain": self.gain,
-            "sample_rate_hz": self.sample_rate_hz,
+            "taps": designed.taps.tolist(),
+            "bits": designed.bits,
+            "frac_bits": designed.frac_bits,
+            "peak_error": designed.peak_error,
+            "method": designed.method,
+            "type": designed.type if designed.bands else None,
+            "quantizer": designed.quantizer,
+            "gain": designed.gain,
+            "sample_rate_hz": designed.sample_rate_hz,
             "bands": bands,
-            "ideal": {"taps": self.ideal.tolist(), "peak_error": self.peak_error_of(self.ideal)},
+            "ideal": {"taps": designed.ideal.tolist(), "peak_error": designed.peak_error_of(designed.ideal)},
             "rounded": {
-                "taps": self.rounded.tolist(),
-                "peak_error": self.peak_error_of(self.rounded / 2.0**self.frac_bits),
+                "taps": designed.rounded.tolist(),
+                "peak_error": designed.peak_error_of(designed.rounded / 2.0**designed.frac_bits),
             },
-            "datapath": asdict(datapath) | {"headroom_db": datapath.headroom_db(self.taps)},
+            "datapath": asdict(datapath) | {"headroom_db": datapath.headroom_db(designed.taps)},
             "files": list(map(str, self.files)),
         }
 
     def _draw(self, canvas: Canvas) -> None:
-        report.draw(canvas, self)
+        report.draw(canvas, self._filter)
 
 
-@job
+@public_call
 def fir(
-    taps: int | None,
-    bits: int | None,
-    bands: Sequence[str | Sequence[float]] | None,
-    method: str = "minimax",
+    taps: Annotated[int | None, Option("How many: 2 to 1024.", "N", common=True)] = None,
+    bits: Annotated[
+        int | None,
+        Option("The width of a tap, with its sign: 4 to 32.", "B", BITS, required=True, common=True),
+    ] = None,
+    bands: Annotated[
+        Sequence[str | Sequence[float]] | None,
+        Option(
+            "Edges in units of pi, or in hertz with a rate. With `coefficients`, where the response matters.",
+            "FROM:TO:LEVEL[:WEIGHT]",
+            note="Each is (start, end, level) or (start, end, level, weight).",
+            flags=("--band",),
+            repeats=True,
+            common=True,
+        ),
+    ] = None,
+    method: Annotated[
+        str,
+        Option("How the taps are designed; or a window's name.", "NAME", completes="fir_method", common=True),
+    ] = "minimax",
     *,
-    type: str = "symmetric",
-    coefficients: PathLike | ArrayLike | None = None,
-    sample_rate_hz: float | str | None = None,
-    frac_bits: int | None = None,
-    no_overflow: bool = False,
-    quantizer: str | None = None,
-    seed: int = 0,
-    effort: float = 1.0,
-    folder: PathLike | None = None,
-    format: str | Sequence[str] | None = None,
-    name: str | None = None,
-    template: PathLike | None = None,
-    **params: Any,
+    type: Annotated[
+        str,
+        Option(
+            "symmetric, hilbert or differentiator. The last two have antisymmetric taps.",
+            "NAME",
+            note="A Hilbert transformer delays every phase by 90 degrees. A differentiator's gain is the "
+            "band's level times the frequency in radians a sample, and its error is relative.",
+        ),
+    ] = "symmetric",
+    coefficients: Annotated[
+        PathLike | ArrayLike | None,
+        Option(
+            "Quantize these taps instead. Text, CSV, .coe, a C array, .npy or .mat.",
+            "FILE",
+            note="Or numbers. The first is on the newest sample.",
+            common=True,
+        ),
+    ] = None,
+    sample_rate_hz: Annotated[
+        float | str | None, Option("The sample rate, in hertz.", "HZ", flags=("--rate",), common=True)
+    ] = None,
+    frac_bits: Annotated[
+        int | None,
+        Option(
+            "A tap's bits after the point.",
+            "F",
+            BITS,
+            implied="all but the sign, or fewer if a tap needs the room",
+        ),
+    ] = None,
+    no_overflow: Annotated[bool, Option("Lower the gain until no input can overflow the output.")] = False,
+    quantizer: QuantizerOption = None,
+    seed: SeedOption = 0,
+    effort: EffortOption = 1.0,
+    folder: Annotated[
+        PathLike | None,
+        Option("Also write source files to this folder.", "DIR", flags=OUTPUT_FLAGS, common=True),
+    ] = None,
+    format: Annotated[
+        str | Sequence[str] | None,
+        Option("The forms to write.", "NAME", completes="fir_format", implied="c", repeats=True, common=True),
+    ] = None,
+    name: Annotated[str | None, Option("Names the files and their symbols.", implied=DEFAULT_NAME)] = None,
+    template: TemplateOption = None,
+    **options: Unpack[FirKeywords],
 ) -> Fir:
     """Design a fixed-point FIR filter from bands, or quantize one designed elsewhere, as `hwbeam fir` does.
-
-    Parameters
-    ----------
-    taps : int or None
-        From 2 to 1024, or None with `coefficients`.
-    bits : int
-        Of each tap, with its sign: 4 to 32.
-    bands : sequence or None
-        Each is (start, end, level) or (start, end, level, weight). Edges are in units of pi, or in hertz if
-        there is a sample rate. With `coefficients` they may be None, or say where the response matters.
-    method : str, optional
-        "minimax" (or "remez"), "least-squares", "window", or a window's name.
-    type : {"symmetric", "hilbert", "differentiator"}, optional
-        A Hilbert transformer delays every phase by 90 degrees. A differentiator's gain is the band's level
-        times the frequency in radians a sample, and its error is relative. Both have antisymmetric taps.
-    coefficients : path or array_like, optional
-        The taps to quantize, with the first on the newest sample: numbers, or a text, CSV, .coe, C, .npy or
-        .mat file.
-    sample_rate_hz : float, optional
-    frac_bits : int, optional
-        The default is `bits - 1`, or fewer if a tap needs the room.
-    no_overflow : bool, optional
-        Lower the gain until no input can take the output past full scale.
-    quantizer, seed, effort : optional
-        As for `quantize`.
-    folder, format, name, template : optional
-        Also write source files, as `generate` does.
-    **params
-        The window's parameters, singly or as the mapping `params`; and the settings of `Fir.datapath`.
 
     Returns
     -------
@@ -181,7 +241,7 @@ def fir(
     --------
     >>> hwbeam.fir(35, 16, [(0, 0.4, 1), (0.5, 1, 0)], quantizer="round").peak_error < 0.017
     True
-    >>> hwbeam.fir(None, 8, None, coefficients=[0.25, 0.5, 0.25]).taps.tolist()
+    >>> hwbeam.fir(bits=8, coefficients=[0.25, 0.5, 0.25]).taps.tolist()
     [32, 64, 32]
     """
     for keyword, value in (("format", format), ("template", template)):
@@ -190,10 +250,9 @@ def fir(
     if folder is None and name is not None:
         warn(f"{argument('name')} has no effect without {argument('folder')}")
     output = None if folder is None else Output.of(folder, format, name or DEFAULT_NAME, template)
-    settings = {key: params.pop(key) for key in DataPathSpec.model_fields if key in params}
-    params |= params.pop("params", None) or {}
-    if bits is None:
-        raise InputError(f"give the width of a tap, as in {argument('bits', 16)}")
+    window = options.get("params") or {}
+    settings = {name: value for name, value in options.items() if name != "params" and value is not None}
+    assert bits is not None
     spec = validate(QuantizerSpec, {"name": quantizer, "seed": seed, "effort": effort})
     for keyword in ("seed", "effort"):
         if spec.name == "round" and getattr(spec, keyword) != getattr(QuantizerSpec(), keyword):
@@ -202,18 +261,19 @@ def fir(
     rate_hz = None if sample_rate_hz is None else parse_sample_rate(sample_rate_hz)
     wanted = _specification(bands, type.strip().lower(), rate_hz)
     if coefficients is not None:
-        if method != "minimax" or params:
-            unused = argument("params" if params else "method")
+        if method != "minimax" or window:
+            unused = argument("params" if window else "method")
             raise InputError(f"{argument('coefficients')} are already designed; drop {unused}")
         found = from_coefficients(_given(coefficients, taps, bits), wanted, words)
     elif taps is None or not wanted.bands:
         raise InputError(f"give {argument('taps')} and {argument('bands')}, or {argument('coefficients')}")
     else:
-        found = from_bands(taps, wanted, method, params, words)
-    result = Fir(replace(found, sample_rate_hz=rate_hz), settings)
+        found = from_bands(taps, wanted, method, window, words)
+    designed = replace(found, sample_rate_hz=rate_hz)
+    result = Fir(designed, settings)
     datapath = result.datapath()
     if output is not None:
-        result.files = output.write_fir(result, datapath)
+        result.files = output.write_fir(designed, datapath)
     return result
 
 

@@ -2,33 +2,47 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hwbeam.app.api.chamber import board_named, known_codes
-from hwbeam.app.api.result import Document, PlottableResult, job
-from hwbeam.app.job.keywords import BoardLike, BoardOptions, PathLike
+from hwbeam.app.api.result import Document, PlottableResult, public_call
+from hwbeam.app.job.pattern_files import pattern_layout
+from hwbeam.app.options.beams import (
+    StoreOption,
+)
+from hwbeam.app.options.board import (
+    BoardKeywords,
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.lab import (
+    CopyOption,
+    PatternFileKeywords,
+)
+from hwbeam.app.options.output import ProgressOption
+from hwbeam.app.options.types import PathLike
 from hwbeam.app.report import pattern_fit
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
-from hwbeam.array.directions import parse_number
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Floats, Ints, pairs, to_db
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import no_progress
 from hwbeam.base.writing import check_new, check_writable, write_files
 from hwbeam.devices.link.status import check_serial
-from hwbeam.files.chamber import ANGLE, LEVEL, Layout
+from hwbeam.files.chamber import Layout
 from hwbeam.files.cuts import checked_cut
 from hwbeam.files.pattern_sets import element_fields_as_csv, read_pattern_set
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
-from hwbeam.hardware.store import StoreLike, as_store
+from hwbeam.hardware.store import as_store
 from hwbeam.lab.calibration.channel_run import check_gains
 from hwbeam.lab.fitting.learned import calibration_of, learned_errors
 from hwbeam.lab.fitting.pattern_fit import (
@@ -133,49 +147,55 @@ class PatternFit(PlottableResult):
         pattern_fit.draw_fit(canvas, self._board, self._patterns, self._unit.model)
 
 
-@job
+class FitKeywords(BoardKeywords, PatternFileKeywords, total=False):
+    pass
+
+
+@public_call
 def fit(
-    patterns: PathLike | Sequence[PathLike | Cut],
-    board: BoardLike = None,
+    patterns: Annotated[
+        PathLike | Sequence[PathLike | Cut],
+        Option(
+            "One cut for each set of codes, in their order: files as for `compare`, or a folder of them.",
+            "FILE",
+            note="Or one file with a beam column or a column per beam; or pairs of degrees and dB.",
+            positional=True,
+            repeats=True,
+        ),
+    ],
+    board: BoardOption = None,
     *,
-    codes: PathLike | ArrayLike | None = None,
-    table: Table | PathLike | None = None,
-    serial: str | None = None,
-    angle_column: str | int | None = None,
-    angle_unit: str | None = None,
-    level_column: str | int | None = None,
-    level_unit: str | None = None,
-    where: Mapping[str, float | str] | None = None,
-    boresight_deg: float | None = None,
-    reverse: bool = False,
-    output: PathLike | None = None,
-    save_patterns: PathLike | None = None,
-    store: StoreLike = True,
-    progress: Progress = no_progress,
-    **options: Any,
+    codes: Annotated[
+        PathLike | ArrayLike | None,
+        Option(
+            "The codes, with a beam for each pattern.",
+            "FILE",
+            note="Or their values by pattern, element and field.",
+            common=True,
+        ),
+    ] = None,
+    table: Annotated[
+        Table | PathLike | None, Option("Or the table whose beams were measured.", "FILE", common=True)
+    ] = None,
+    serial: Annotated[
+        str | None, Option("Store the channel errors as this unit's calibration.", common=True)
+    ] = None,
+    output: CopyOption = None,
+    save_patterns: Annotated[
+        PathLike | None,
+        Option(
+            "Save the element patterns, with their coupling. `element_patterns` reads them.",
+            "FILE.csv",
+            common=True,
+        ),
+    ] = None,
+    store: StoreOption = True,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[FitKeywords],
 ) -> PatternFit:
     """Fit channel errors, and coupling where it shows, to measured power patterns, as `hwbeam fit` does.
 
-    Parameters
-    ----------
-    patterns : str, path or sequence
-        One cut for each set of codes, in their order: files as for `compare`, or pairs of angles in degrees
-        and levels in dB. Or a folder of such files, or one file with a `beam` column or a column per beam.
-    board : Board, str or path
-    codes : str, path or array_like of int, optional
-        A file of codes, or their values by pattern, element and field.
-    table : Table, str or path, optional
-        Or the table whose beams were measured.
-    serial : str, optional
-        The unit's. With it, the channel errors go to the store as that unit's calibration.
-    angle_column, angle_unit, level_column, level_unit, where, boresight_deg, reverse : optional
-        As for `compare`.
-    output, store, progress : optional
-        As for `calibrate`.
-    save_patterns : str or path, optional
-        Write the fitted element patterns, with their coupling, for the keyword `element_patterns`.
-    **options
-        The keywords of `BoardOptions`, such as `frequency_hz`. On a planar array, `cut` is "xz" or "yz".
+    On a planar array, `cut` says whether the patterns lie in "xz" or in "yz".
 
     Returns
     -------
@@ -201,19 +221,8 @@ def fit(
     for check, path in ((check_new, output), (check_writable, save_patterns)):
         if path is not None:
             check(Path(path))
-    layout = Layout(
-        angle=replace(ANGLE, column=None if angle_column is None else str(angle_column), unit=angle_unit),
-        level=replace(LEVEL, column=None if level_column is None else str(level_column), unit=level_unit),
-        where={name: parse_number(str(value), argument("where")) for name, value in (where or {}).items()},
-        plane=options.get("cut"),
-        component=options.get("component"),
-        boresight_deg=boresight_deg,
-        reverse=reverse,
-        used_elsewhere=("cut", "component") if options.get("element_patterns") is not None else (),
-    )
-    if options.get("element_patterns") is None:  # otherwise they are cut as the measured files are
-        options = {name: value for name, value in options.items() if name not in ("cut", "component")}
-    hardware = board_named(BoardOptions.of(options, board=board))
+    layout, keywords = pattern_layout(Keywords(options, board=board))
+    hardware = board_named(keywords)
     if save_patterns is not None and hardware.array.planar:
         raise InputError(
             f"cuts do not give a planar array's element patterns; drop {argument('save_patterns')}"

@@ -1,41 +1,34 @@
 """Putting a table on a board, and judging what the board then radiates."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Unpack
 
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
-from hwbeam.app.api.result import Document, job
-from hwbeam.app.job.devices import DeviceLike, Link, board_holding, warn_if_frequency_is_unused
+from hwbeam.app.api.result import Document, public_call
+from hwbeam.app.job.devices import board_holding, opened, opened_for, warn_if_frequency_is_unused
 from hwbeam.app.job.evaluation import Evaluation, device_document
-from hwbeam.app.job.flashing import (
-    Requirements,
-    StatedIntent,
-    beams_to_measure,
-    flash_project,
-    specification_of,
-    verify_device,
-)
-from hwbeam.app.job.job import Project
-from hwbeam.app.job.keywords import (
-    GEOMETRY,
-    BoardLike,
-    BoardOptions,
-    CalibrationLike,
-    DesignOptions,
-    PathLike,
-    calibration_policy,
-)
+from hwbeam.app.job.flashing import Requirements, StatedIntent, flash_job, specification_of, verify_device
+from hwbeam.app.job.request import override
+from hwbeam.app.job.resolve import as_table, calibration_policy, resolve
 from hwbeam.app.job.setup import shipped_board_of
+from hwbeam.app.options.beams import CalibrationKeywords, DesignKeywords, MethodOption
+from hwbeam.app.options.board import BoardKeywords, BoardOption
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import BOARD_KEYWORDS, GEOMETRY, Keywords, one_of
+from hwbeam.app.options.lab import (
+    BeamsOption,
+    DeviceOption,
+    LinkKeywords,
+    MeasureKeywords,
+    PortOption,
+    RequirementKeywords,
+)
+from hwbeam.app.options.output import PlotKindOption, ProgressOption
+from hwbeam.app.options.types import DesignLike, Directions, PathLike
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.beams.synthesis.designer import IdealBeams
-from hwbeam.devices.instruments.bench import Instruments
 from hwbeam.devices.link.device import Device
-from hwbeam.hardware.store import StoreLike
-from hwbeam.lab.verification.specification import Limits
-from hwbeam.targets.table.image import Table, load_table
+from hwbeam.targets.table.image import Table
 
 
 class Verification(BeamResult):
@@ -65,8 +58,11 @@ class Verification(BeamResult):
         self, evaluation: Evaluation, device: Device, progress: Progress, plot_kind: str | None
     ) -> None:
         assert evaluation.verdict is not None
-        self.evaluation, self._verdict, self._device = evaluation, evaluation.verdict, device_document(device)
-        self._progress, self._plot_kind = progress, plot_kind
+        self.evaluation = evaluation
+        self._verdict = evaluation.verdict
+        self._device = device_document(device)
+        self._progress = progress
+        self._plot_kind = plot_kind
 
     @property
     def passed(self) -> bool:
@@ -92,78 +88,41 @@ class Verification(BeamResult):
         return "hwbeam verify" if self._verdict.written is None else "hwbeam flash"
 
 
-@job
+class FlashKeywords(DesignKeywords, LinkKeywords, MeasureKeywords, RequirementKeywords, total=False):
+    pass
+
+
+class VerifyKeywords(
+    BoardKeywords, LinkKeywords, MeasureKeywords, RequirementKeywords, CalibrationKeywords, total=False
+):
+    pass
+
+
+@public_call
 def flash(
-    board: BoardLike = None,
-    method: str | Sequence[str] | IdealBeams | Table | None = None,
+    board: BoardOption = None,
+    method: MethodOption = None,
     *,
-    port: DeviceLike = None,
-    baud: int | None = None,
-    record: PathLike | None = None,
-    bench: PathLike | None = None,
-    detector: Detector | None = None,
-    positioner: Positioner | None = None,
-    beams: Sequence[int] | None = None,
-    measure: bool = True,
-    require_hardware: bool = False,
-    require_measured: bool = False,
-    require_sidelobe_db: float | None = None,
-    require_null_db: float | None = None,
-    require_pointing_deg: float | None = None,
-    require_hpbw_deg: float | None = None,
-    require_mask: PathLike | None = None,
-    trim: int | None = None,
-    restart: bool = False,
-    plot_kind: str | None = None,
-    progress: Progress = no_progress,
-    **options: Any,
+    port: PortOption = None,
+    beams: BeamsOption = None,
+    trim: Annotated[
+        int | None,
+        Option(
+            "First measure the unit and choose better codes, with at most this many readings a beam.",
+            "READINGS",
+            note="What that learns is added to the store as the unit's newest calibration.",
+            section="Measurement",
+        ),
+    ] = None,
+    restart: Annotated[bool, Option("Do not resume an interrupted trim.", section="Measurement")] = False,
+    plot_kind: PlotKindOption = None,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[FlashKeywords],
 ) -> Verification:
     """Design, quantize, push, read back, measure and judge, as `hwbeam flash` does.
 
     The connected unit's calibration is used if the store has one. Every refusal comes before anything is
-    written.
-
-    Parameters
-    ----------
-    board : Board, str or path, optional
-        A board, its name or its file. The default is the board of the design, the table or the device.
-    method : str, list of str, Design or Table, optional
-        A name that `methods` lists, or beams that are already designed or quantized.
-    port : str, Device or Backend, optional
-        The default is the environment variable HWBEAM_PORT, or else the simulated board.
-    baud : int, optional
-        The line rate, in bits per second.
-    record : str or path, optional
-        A file for the whole exchange, which the port "replay://FILE" plays back.
-    bench : str or path, optional
-        A bench file. The default is HWBEAM_BENCH, or else the board's own instruments.
-    detector : Detector, optional
-        Your own, in place of the bench file's. Without a positioner, the beam is swept past the source.
-    positioner : Positioner, optional
-        Your own, in place of the bench file's.
-    beams : sequence of int, optional
-        The beams to measure. The default is all of them.
-    measure : bool, optional
-        False reads the table back, and no more.
-    require_hardware, require_measured : bool, optional
-        Raise `RequirementError` if the board is simulated, or if its pattern cannot be measured.
-    require_sidelobe_db, require_null_db : float, optional
-        The highest measured sidelobe and null that pass, in dB from the peak, of either sign.
-    require_pointing_deg, require_hpbw_deg : float, optional
-        The largest pointing error and half-power beamwidth that pass, in degrees.
-    require_mask : str or path, optional
-        A mask file of upper limits. A design file may hold all five of these as keys.
-    trim : int, optional
-        Before storing, measure the unit and choose better codes, with at most this many readings per beam.
-        What that learns is added to the store as the unit's newest calibration.
-    restart : bool, optional
-        Do not resume an interrupted trim.
-    plot_kind : str, optional
-        What `plot` and `report` draw by default.
-    progress : callable, optional
-        Called with the stage's name, the steps done and their total.
-    **options
-        The keywords of `DesignOptions`, such as `steer_deg`, and the method's parameters.
+    written. With no board named, it is that of the design, the table or the device.
 
     Returns
     -------
@@ -174,88 +133,60 @@ def flash(
     >>> hwbeam.flash("ula8", "kaiser", steer_deg=20).passed
     True
     """
-    limits = Limits(
-        require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask
-    )
-    instruments, chosen = Instruments(bench, detector, positioner), beams_to_measure(beams, measure)
-    link = Link(port, baud, record)
-    project = Project.of(link.completed(DesignOptions.of(options, board=board, method=method)))
-    check_plot_kind(project.array, plot_kind)
-    specification = specification_of(limits, project, measure)
-    request = None
+    keywords = Keywords(options, board=board, method=method, port=port, beams=beams)
+    job = resolve(keywords, has_port=True)
+    check_plot_kind(job.array, plot_kind)
+    trim_request = None
     if trim is not None:
-        from hwbeam.lab.trimming.run import (
-            TrimRequest,  # and with it the fits, which a plain flash does not need
-        )
+        from hwbeam.lab.trimming.run import TrimRequest  # with the fits, which a plain flash does not need
 
-        request = TrimRequest(trim, specification, project.options.policy.store, restart)
+        trim_request = TrimRequest(
+            trim, specification_of(keywords, job.request), job.calibration.store, restart
+        )
     elif restart:
         warn(f"{argument('restart', True)} has no effect without {argument('trim')}")
-    requirements = Requirements(
-        require_hardware, require_measured, chosen, instruments, specification, request
-    )
-    with link.opened(project.check_flashable()) as device:
-        return Verification(
-            flash_project(project, device, requirements, progress), device, progress, plot_kind
-        )
+    requirements = Requirements.of(keywords, job.request, trim_request)
+    flashable = job.board_to_flash()
+    job.points_on(flashable)  # synthesizes the beams, so that a bad request is refused before a port opens
+    with opened(keywords, flashable) as device:
+        evaluation = flash_job(job, device, requirements, progress)
+        return Verification(evaluation, device, progress, plot_kind)
 
 
-@job
+@public_call
 def verify(
-    device: DeviceLike,
-    beams: Sequence[int] | None = None,
-    progress: Progress = no_progress,
+    device: DeviceOption = None,
+    beams: BeamsOption = None,
+    progress: ProgressOption = no_progress,
     *,
-    baud: int | None = None,
-    record: PathLike | None = None,
-    bench: PathLike | None = None,
-    detector: Detector | None = None,
-    positioner: Positioner | None = None,
-    measure: bool = True,
-    require_hardware: bool = False,
-    require_measured: bool = False,
-    require_sidelobe_db: float | None = None,
-    require_null_db: float | None = None,
-    require_pointing_deg: float | None = None,
-    require_hpbw_deg: float | None = None,
-    require_mask: PathLike | None = None,
-    design: IdealBeams | PathLike | None = None,
-    steer_deg: Any = None,
-    nulls_deg: Any = None,
-    table: Table | PathLike | None = None,
-    calibration: CalibrationLike = None,
-    force: bool = False,
-    store: StoreLike = True,
-    plot_kind: str | None = None,
-    **options: Any,
+    port: PortOption = None,
+    board: BoardOption = None,
+    design: Annotated[
+        DesignLike | PathLike | None,
+        Option(
+            "What the beams are for. It also brings its board and its requirements.",
+            "FILE.toml",
+            implied="as they were flashed from this computer",
+            common=True,
+        ),
+    ] = None,
+    steer_deg: Annotated[
+        Directions | None, Option("Or their directions in order, in degrees.", "ANGLE", repeats=True)
+    ] = None,
+    nulls_deg: Annotated[
+        Directions | None, Option("And their nulls, in degrees.", "ANGLE", flags=("--null",), repeats=True)
+    ] = None,
+    table: Annotated[
+        Table | PathLike | None,
+        Option("Measure this table in place of the board's, and store nothing.", "FILE"),
+    ] = None,
+    plot_kind: PlotKindOption = None,
+    **options: Unpack[VerifyKeywords],
 ) -> Verification:
     """Measure and judge the table that a board holds, as `hwbeam verify` does. Its beam is restored.
 
-    Parameters
-    ----------
-    device : Device, Backend, str or None
-        An open device, your own backend, or a port. None is HWBEAM_PORT, or else the simulated board.
-    beams : sequence of int, optional
-        The beams to measure. The default is all of them.
-    progress : callable, optional
-        Called with the stage's name, the steps done and their total.
-    baud, record, bench, detector, positioner : optional
-        As for `flash`.
-    measure, require_hardware, require_measured, plot_kind : optional
-        As for `flash`.
-    require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask : optional
-        As for `flash`. The beams' directions and nulls are known if the table was flashed from this computer.
-    design : Design, str or path, optional
-        Otherwise, the design that made the table. A design file also brings its board and its specification.
-    steer_deg, nulls_deg : optional
-        Or each beam's direction, and the nulls of all beams, as in `DesignOptions`.
-    table : Table, str or path, optional
-        Measure this table in place of the board's, with live codes. Nothing is written.
-    calibration, force, store : optional
-        As in `DesignOptions`. By default, the calibration that made the table is looked up in the store.
-    **options
-        The keywords of `BoardOptions`, such as `board`. Without them, the board is the device's, or else the
-        shipped one whose wiring and geometry the table records.
+    With no board named, it is the device's, or else the shipped one whose wiring and geometry the table
+    records. The calibration that made the table is looked up in the store.
 
     Returns
     -------
@@ -267,41 +198,46 @@ def verify(
     ...     hwbeam.verify(device).passed
     True
     """
-    limits = Limits(
-        require_sidelobe_db, require_null_db, require_pointing_deg, require_hpbw_deg, require_mask
-    )
-    given, policy = BoardOptions.of(options), calibration_policy(calibration, force, store)
-    if design is not None and (steer_deg is not None or nulls_deg is not None):
+    keywords = Keywords(options, board=board, port=one_of(device=device, port=port), beams=beams)
+    stated = StatedIntent(None, steer_deg, nulls_deg)
+    _check_stated(keywords, stated, design, table)
+    request = override(None, keywords)
+    if design is not None:
+        job = resolve(keywords.changed(design=design))
+        request = job.request
+        stated = StatedIntent(job.design)
+        if job.setup.board is not None:
+            keywords = keywords.without(BOARD_KEYWORDS).changed(board=job.setup.board)
+    requirements = Requirements.of(keywords, request)
+    live = None if table is None else as_table(table)
+    if (
+        live is not None
+        and not keywords.given(*GEOMETRY)
+        and getattr(keywords["port"], "board", None) is None
+    ):
+        keywords = keywords.changed(board=shipped_board_of(live))
+    with opened_for(keywords) as unit:
+        judged = live or unit.read(progress)
+        warn_if_frequency_is_unused(judged, keywords)
+        hardware = board_holding(unit, judged, keywords)
+        unit.check_fingerprint(judged.fingerprint, "the table")
+        check_plot_kind(hardware.array, plot_kind)
+        policy = calibration_policy(keywords)
+        evaluation = verify_device(
+            unit, hardware, judged, policy, requirements, progress, stated, is_live=live is not None
+        )
+        return Verification(evaluation, unit, progress, plot_kind)
+
+
+def _check_stated(keywords: Keywords, stated: StatedIntent, design: object, table: object) -> None:
+    angles = [name for name in ("steer_deg", "nulls_deg") if getattr(stated, name) is not None]
+    if design is not None and angles:
         raise InputError(
             f"{argument('design')} holds the beams; drop {argument('steer_deg')} and {argument('nulls_deg')}"
         )
-    for name, value in (("steer_deg", steer_deg), ("nulls_deg", nulls_deg)):
-        if value is not None and not measure:
-            warn(f"{argument(name)} has no effect, as no beam is measured")
-    if table is not None and not measure:
+    if keywords["measure"]:
+        return
+    for name in angles:
+        warn(f"{argument(name)} has no effect, as no beam is measured")
+    if table is not None:
         raise InputError(f"{argument('table')} is only measured; drop {argument('measure', False)}")
-    link = Link(device, baud, record)
-    project = None if design is None else Project.of(link.completed(DesignOptions.of(options, design=design)))
-    if project is not None and project.setup.board is not None:
-        given = BoardOptions(board=project.setup.board)
-    requirements = Requirements(
-        require_hardware,
-        require_measured,
-        beams_to_measure(beams, measure),
-        Instruments(bench, detector, positioner),
-        specification_of(limits, project, measure),
-    )
-    stated = StatedIntent(project.design if project else None, steer_deg, nulls_deg)
-    live = table if isinstance(table, Table | None) else load_table(table)
-    if live is not None and not given.given(*GEOMETRY) and getattr(device, "board", None) is None:
-        given = given.with_board(shipped_board_of(live))
-    with link.opened_for(given) as opened:
-        judged = live or opened.read(progress)
-        warn_if_frequency_is_unused(judged, given)
-        board = board_holding(opened, judged, given)
-        opened.check_fingerprint(judged.fingerprint, "the table")
-        check_plot_kind(board.array, plot_kind)
-        evaluation = verify_device(
-            opened, board, judged, policy, requirements, progress, stated, live is not None
-        )
-        return Verification(evaluation, opened, progress, plot_kind)

@@ -2,16 +2,26 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Unpack
 
-from hwbeam.app.api.result import Document, PlottableResult, job
+from hwbeam.app.api.result import Document, PlottableResult, public_call
 from hwbeam.app.job.evaluation import Evaluation, calibration_document, table_document
-from hwbeam.app.job.job import Project
-from hwbeam.app.job.keywords import BoardLike, DesignOptions, PathLike
+from hwbeam.app.job.resolve import resolve
+from hwbeam.app.options.beams import (
+    MethodOption,
+    SynthesisKeywords,
+)
+from hwbeam.app.options.board import (
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.output import OUTPUT_FLAGS, ProgressOption, TemplateOption
+from hwbeam.app.options.types import DesignLike, PathLike
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.summary import calibration_line
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import no_progress
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.hardware.board import Board
 from hwbeam.targets.table.image import Table
@@ -24,7 +34,8 @@ class TableResult(PlottableResult):
     def __init__(
         self, design: IdealBeams | None, board: Board, table: Table, calibration_file: Path | None
     ) -> None:
-        self.table, self._board = table, board
+        self.table = table
+        self._board = board
         self._evaluation = Evaluation(board.array, design, board, table, None, calibration_file)
         self._calibration = calibration_document(board.calibration, calibration_file)
 
@@ -64,38 +75,43 @@ class GeneratedFiles(TableResult, list[Path]):
         return {"files": list(map(str, self))} | super()._describe()
 
 
-@job
+@public_call
 def generate(
-    board: BoardLike,
-    table: Table | IdealBeams | PathLike | None,
-    folder: PathLike,
-    format: str | Sequence[str] | None = None,
-    name: str = DEFAULT_NAME,
+    board: BoardOption = None,
+    table: Annotated[
+        Table | DesignLike | PathLike | None,
+        Option(
+            "Use a saved table's codes as they are.",
+            "FILE",
+            note="Or a `Design`. With None, the other keywords describe the beams.",
+            section="Codes",
+        ),
+    ] = None,
+    folder: Annotated[
+        PathLike | None,
+        Option("The folder to write to.", "DIR", flags=OUTPUT_FLAGS, required=True, common=True),
+    ] = None,
+    format: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "The forms to write.",
+            "NAME",
+            completes="format",
+            implied="c, unless there is a template",
+            repeats=True,
+            common=True,
+        ),
+    ] = None,
+    name: Annotated[str, Option("Names the files and their symbols.", "NAME")] = DEFAULT_NAME,
     *,
-    template: PathLike | None = None,
-    progress: Progress = no_progress,
-    **options: Any,
+    method: MethodOption = None,
+    template: TemplateOption = None,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[SynthesisKeywords],
 ) -> GeneratedFiles:
     """Write a table as C, HDL, a memory file or CSV, as `hwbeam generate` does.
 
-    Parameters
-    ----------
-    board : Board, str, path or None
-        A board, its name or its file. None is the board of the table or the design.
-    table : Table, Design, str, path or None
-        The codes, their image file, or a design. With None, `**options` describe the beams.
-    folder : str or path
-        Where to write. A file that hwbeam did not generate is never replaced.
-    format : str or sequence of str, optional
-        Any of `choices("format")`. The default is "c", unless there is a template.
-    name : str, optional
-        Names the files and their symbols.
-    template : str or path, optional
-        Your own Jinja template, which runs in a sandbox.
-    progress : callable, optional
-        Called with the stage's name, the steps done and their total.
-    **options
-        The keywords of `DesignOptions`, and the method's parameters.
+    A file that hwbeam did not generate is never replaced.
 
     Returns
     -------
@@ -107,10 +123,10 @@ def generate(
     >>> [path.name for path in hwbeam.generate("ula8", None, "tables", method="hann", quantizer="round")]
     ['hwbeam_table.h', 'hwbeam_table.c']
     """
+    assert folder is not None
     output = Output.of(folder, format, name, template)
-    beams = {"design" if isinstance(table, IdealBeams) else "table": table}
-    project = Project.of(DesignOptions.of(options, board=board, **beams))
-    calibrated, path = project.board_to_render()
-    result = GeneratedFiles(project.design, calibrated, project.table_for(calibrated, progress), path)
+    job = resolve(Keywords(options, board=board, method=method, table=table))
+    calibrated, path = job.board_to_render()
+    result = GeneratedFiles(job.design, calibrated, job.table_for(calibrated, progress), path)
     result.extend(output.write_table(calibrated, result.table))
     return result

@@ -2,14 +2,34 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Unpack
 
 from hwbeam.app.api.calibrate import CalibrationResult
-from hwbeam.app.api.result import Document, PlottableResult, job
-from hwbeam.app.job.keywords import BoardLike, BoardOptions, PathLike
+from hwbeam.app.api.result import Document, PlottableResult, public_call
 from hwbeam.app.job.setup import Setup, frequency_of
+from hwbeam.app.options.beams import (
+    StoreOption,
+)
+from hwbeam.app.options.board import (
+    BoardKeywords,
+    BoardOption,
+    ComponentOption,
+    CutOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.lab import (
+    AngleUnitOption,
+    CopyOption,
+    GainColumnOption,
+    LevelUnitOption,
+    PhaseColumnOption,
+    SerialOption,
+)
+from hwbeam.app.options.output import OUTPUT_FLAGS
+from hwbeam.app.options.types import PathLike
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.imports import draw_element_patterns, draw_states
@@ -26,9 +46,12 @@ from hwbeam.files.states import part_as_toml, part_from
 from hwbeam.files.statetable import GAIN, PHASE, read_state_table
 from hwbeam.hardware.partfile import load_part, part_summary
 from hwbeam.hardware.parts import Part
-from hwbeam.hardware.store import StoreLike, as_store
+from hwbeam.hardware.store import as_store
 
 _OF_A_BEAM = ("focus_m", "feed_m", "feed_exponent", "incident_deg", "up")
+_WhichFrequency = Annotated[
+    float | str | None, Option("In hertz, where the files hold several.", "HZ", common=True)
+]
 
 
 class ImportedStates(PlottableResult):
@@ -106,46 +129,37 @@ class ImportedPatterns(PlottableResult):
         draw_element_patterns(canvas, self._patterns)
 
 
-@job
+@public_call
 def import_states(
-    source: PathLike,
-    output: PathLike,
+    source: Annotated[
+        PathLike, Option("A folder with one Touchstone file per state, or a table.", "FILE", positional=True)
+    ],
+    output: Annotated[PathLike, Option("The file to write.", "FILE.toml", flags=OUTPUT_FLAGS, common=True)],
     *,
-    frequency_hz: float | str | None = None,
-    like: PathLike | None = None,
-    settings: Mapping[str, str] | None = None,
-    kind: str | None = None,
-    name: str | None = None,
-    phase_column: str | int | None = None,
-    phase_unit: str | None = None,
-    gain_column: str | int | None = None,
-    gain_unit: str | None = None,
-    negate_phase: bool = False,
+    frequency_hz: _WhichFrequency = None,
+    like: Annotated[
+        PathLike | None, Option("The part that was measured. Its serial word is kept.", "PART", common=True)
+    ] = None,
+    settings: Annotated[
+        Mapping[str, str] | None,
+        Option(
+            "Named bits of that word, as they were measured.", "NAME=BITS", flags=("--set",), repeats=True
+        ),
+    ] = None,
+    kind: Annotated[
+        str | None,
+        Option("What the part is.", choices=("phase-shifter", "attenuator"), implied="as the states show"),
+    ] = None,
+    name: Annotated[str | None, Option("The new part's name.", common=True)] = None,
+    phase_column: PhaseColumnOption = None,
+    phase_unit: AngleUnitOption = None,
+    gain_column: GainColumnOption = None,
+    gain_unit: LevelUnitOption = None,
+    negate_phase: Annotated[bool, Option("The file gives delay, not the phase of S21.", common=True)] = False,
 ) -> ImportedStates:
     """Make a part file from measured states, as `hwbeam import states` does.
 
-    Parameters
-    ----------
-    source : str or path
-        A folder with one Touchstone file per state, or a table.
-    output : str or path
-        The part file to write.
-    frequency_hz : float, optional
-        Where the files hold several frequencies: that of the part's main tables. The others are kept too.
-    like : str or path, optional
-        The part that was measured. Its serial word is kept.
-    settings : mapping, optional
-        Named bits of that word, as they were during the measurement.
-    kind : str, optional
-        "phase-shifter" or "attenuator". By default the states decide.
-    name : str, optional
-        The new part's name.
-    phase_column, gain_column : str or int, optional
-        Words of a column's header, or its number counted from 1.
-    phase_unit, gain_unit : str, optional
-        Where the header has none: "deg" or "rad"; "db", "amplitude" or "power".
-    negate_phase : bool, optional
-        The file gives delay, not the phase of S21.
+    `frequency_hz` chooses that of the part's main tables. The files' other frequencies are kept too.
 
     Returns
     -------
@@ -195,27 +209,19 @@ def import_states(
     return ImportedStates(Path(output), part, labels)
 
 
-@job
+@public_call
 def import_patterns(
-    sources: PathLike | Sequence[PathLike],
-    output: PathLike,
+    sources: Annotated[
+        PathLike | Sequence[PathLike],
+        Option("One file per element, in order, or a folder of them.", "FILE", positional=True, repeats=True),
+    ],
+    output: Annotated[PathLike, Option("The file to write.", "FILE.csv", flags=OUTPUT_FLAGS, common=True)],
     *,
-    frequency_hz: float | str | None = None,
-    cut: str | None = None,
-    component: str | None = None,
+    frequency_hz: _WhichFrequency = None,
+    cut: CutOption = None,
+    component: ComponentOption = None,
 ) -> ImportedPatterns:
     """Make a CSV of element patterns from a simulator's files, as `hwbeam import patterns` does.
-
-    Parameters
-    ----------
-    sources : str, path or a sequence of those
-        One file per element, in order, or a folder of them.
-    output : str or path
-        The CSV file to write.
-    frequency_hz : float, optional
-        Where the files hold several frequencies.
-    cut, component : str, optional
-        The plane ("xz", "yz" or "xy") and the polarization ("theta" or "phi").
 
     Returns
     -------
@@ -234,18 +240,17 @@ def import_patterns(
     )
 
 
-@job
-def import_coupling(source: PathLike, output: PathLike, **options: Any) -> ImportedPatterns:
+@public_call
+def import_coupling(
+    source: Annotated[
+        PathLike, Option("A Touchstone file with one port per element.", "FILE", positional=True)
+    ],
+    output: Annotated[PathLike, Option("The file to write.", "FILE.csv", flags=OUTPUT_FLAGS, common=True)],
+    *,
+    board: BoardOption = None,
+    **options: Unpack[BoardKeywords],
+) -> ImportedPatterns:
     """Make a CSV of element patterns from an array's S-matrix, as `hwbeam import coupling` does.
-
-    Parameters
-    ----------
-    source : str or path
-        A Touchstone file with one port per element.
-    output : str or path
-        The CSV file to write.
-    **options
-        The keywords of `BoardOptions` that describe the array, such as `elements` and `frequency_hz`.
 
     Returns
     -------
@@ -257,40 +262,30 @@ def import_coupling(source: PathLike, output: PathLike, **options: Any) -> Impor
     >>> hwbeam.import_coupling("pair.s2p", "patterns.csv", elements=2).to_dict()["elements"]
     2
     """
-    given = BoardOptions.of(options)
-    given.refuse(("coupling", "dead_elements", "phase_only"), "this imports the S-matrix of the whole array")
-    given.refuse(_OF_A_BEAM, "this gives the elements' own far fields")
-    return _written(output, Setup.of(replace(given, coupling=source)).array.cut_patterns())
+    keywords = Keywords(options, board=board)
+    keywords.refuse(
+        ("coupling", "dead_elements", "phase_only"), "this imports the S-matrix of the whole array"
+    )
+    keywords.refuse(_OF_A_BEAM, "this gives the elements' own far fields")
+    return _written(output, Setup.of(keywords.changed(coupling=source)).array.cut_patterns())
 
 
-@job
+@public_call
 def import_phaser(
-    source: PathLike,
-    serial: str,
+    source: Annotated[PathLike, Option("The text file of the lists.", "FILE", positional=True)],
+    serial: SerialOption,
     *,
-    board: BoardLike = "adar8",
-    frequency_hz: float | str | None = None,
-    with_receivers: bool = False,
-    output: PathLike | None = None,
-    store: StoreLike = True,
+    board: BoardOption = "adar8",
+    frequency_hz: Annotated[
+        float | str | None, Option("At which it was measured, in hertz.", "HZ", implied="the board's")
+    ] = None,
+    with_receivers: Annotated[
+        bool, Option("Also correct for the two SDR inputs, if your software does not.")
+    ] = False,
+    output: CopyOption = None,
+    store: StoreOption = True,
 ) -> CalibrationResult:
     """Make a calibration from the lists of a CN0566 Phaser's production test, as `hwbeam import phaser` does.
-
-    Parameters
-    ----------
-    source : str or path
-        The text file of the lists.
-    serial : str
-        The unit's, as `label` sets it.
-    board : Board, str or path, optional
-    frequency_hz : float, optional
-        At which it was measured. The default is the board's.
-    with_receivers : bool, optional
-        Also correct for the two SDR inputs, if your software does not.
-    output : str or path, optional
-        Also save a copy here.
-    store : CalibrationStore, str, path or None, optional
-        Where the calibration is kept. True is the user's default store, and None keeps nothing.
 
     Returns
     -------
@@ -307,7 +302,7 @@ def import_phaser(
     if output is not None:
         check_new(Path(output))
     lists = read_phaser_lists(Path(source))
-    measured = Setup.of(BoardOptions(board=board, frequency_hz=frequency_hz)).require_board()
+    measured = Setup.of(Keywords(board=board, frequency_hz=frequency_hz)).require_board()
     calibration = lists.as_calibration(measured, serial, with_receivers)
     if any(lists.receiver_corrections_db) and not with_receivers:
         warn(

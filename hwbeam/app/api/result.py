@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 
+from hwbeam.app.options.calls import checked
 from hwbeam.app.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_format
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.outputs import check_outputs
@@ -37,7 +38,7 @@ class _Record:
 
 
 class Result(ABC):
-    """The base of what every job returns. It prints as the command does.
+    """The base of what every call returns. It prints as the command does.
 
     Attributes
     ----------
@@ -128,8 +129,8 @@ class Result(ABC):
             "report": lambda path: self._page().html(command or self._record.call, self.warnings),
             **self._files(),
         }
-        for kind in paths.keys() - makers.keys():
-            raise InputError(f"this result has no {kind!r} file; it has {', '.join(makers)}")
+        if unknown := paths.keys() - makers.keys():
+            raise InputError(f"this result has no {min(unknown)!r} file; it has {', '.join(makers)}")
         named = {kind: Path(path) for kind, path in paths.items()}
         check_outputs(named)
         with self._recording():
@@ -242,15 +243,16 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned", bound=Result)
 
 
-def job(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Marks a public call: its result keeps the call's warnings, and its text for the report."""
+def public_call(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """As `checked`. The result also keeps the call's warnings, and its text for the report."""
+    checked_function = checked(function)
 
-    @wraps(function)
+    @wraps(checked_function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         texts: list[str] = []
         files_read: list[str] = []
         with recording_warnings(texts), recording_readings(files_read):
-            result = function(*arguments, **keywords)
+            result = checked_function(*arguments, **keywords)
         result._record.warnings[:] = texts
         result._record.files_read[:] = files_read
         result._record.call = _call_text(function.__name__, arguments, keywords)

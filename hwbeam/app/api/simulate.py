@@ -2,14 +2,20 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Self, Unpack
 
-from hwbeam.app.api.result import Document, Result, job
-from hwbeam.app.job.keywords import BoardOptions, PathLike
+from hwbeam.app.api.result import Document, Result, public_call
 from hwbeam.app.job.setup import named_board
+from hwbeam.app.options.board import (
+    BoardKeywords,
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.types import PathLike
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.errors import InputError, require_range, suggest, warn
 from hwbeam.base.writing import write_files
 from hwbeam.devices.sim.benchfile import DETECTORS, add_instruments
 from hwbeam.devices.sim.board import SimulatedBoard
@@ -40,7 +46,9 @@ class Simulation(Result):
     _command = "sim"
 
     def __init__(self, server: Server, stack: ExitStack, facts: Document) -> None:
-        self._server, self._stack, self._facts = server, stack, facts
+        self._server = server
+        self._stack = stack
+        self._facts = facts
         self.port: str = facts["port"]
 
     def __enter__(self) -> Self:
@@ -64,33 +72,39 @@ class Simulation(Result):
         return self._facts | {"simulated": True}
 
 
-@job
+@public_call
 def simulate(
-    port: str = "sim://",
+    port: Annotated[
+        str,
+        Option(
+            "The unit, its faults and its state folder. As in sim://?unit=raw&seed=1.",
+            "sim://?...",
+            common=True,
+        ),
+    ] = "sim://",
     *,
-    tcp: int | None = None,
-    bench: PathLike | None = None,
-    detector: str | None = None,
-    **options: Any,
+    board: BoardOption = None,
+    tcp: Annotated[
+        int | None,
+        Option(
+            "Serve on this loopback socket; 0 takes any free one.",
+            "PORT",
+            implied="a pseudo-terminal, or a real Phaser kit's ports if they are free",
+            common=True,
+        ),
+    ] = None,
+    bench: Annotated[
+        PathLike | None, Option("Also serve instruments, and write their bench file.", "FILE", common=True)
+    ] = None,
+    detector: Annotated[
+        str | None, Option("The instrument for `bench`.", choices="simulated_detector", implied="scpi-vna")
+    ] = None,
+    **options: Unpack[BoardKeywords],
 ) -> Simulation:
     """Open a port on which the simulated board can serve other programs, as `hwbeam sim` does.
 
     Within one program, the port "sim://" needs no server. The board "phaser" is served as a whole kit, with
     its Pluto and its source, in the IIO network protocol.
-
-    Parameters
-    ----------
-    port : str, optional
-        The unit, its faults and its state folder, as in "sim://?unit=raw&seed=1".
-    tcp : int, optional
-        Serve on this loopback socket in place of a pseudo-terminal. 0 takes any free one. A Phaser kit
-        takes a real kit's ports by default, if they are free.
-    bench : str or path, optional
-        Also serve simulated instruments, and write their bench file here.
-    detector : str, optional
-        The instrument for `bench`: one of `choices("simulated_detector")`.
-    **options
-        The keywords of `BoardOptions`, such as `board`.
 
     Returns
     -------
@@ -112,15 +126,19 @@ def simulate(
         raise InputError(f"unknown detector {detector!r}; {suggest(str(detector), DETECTORS)}")
     if detector is not None and bench is None:
         warn(f"{argument('detector')} has no effect without {argument('bench')}")
-    unit, board = parse_url(port), named_board(BoardOptions.of(options))
-    board = load_board(unit.board) if unit.board else board
+    require_range(argument("tcp"), tcp or 0, 0, 65535)
+    unit = parse_url(port)
+    board = named_board(Keywords(options, board=board))
+    if unit.board:
+        board = load_board(unit.board)
     with ExitStack() as stack:
         server = stack.enter_context(Server())
         if board is not None and board.bus_spec.kit == "phaser":
             from hwbeam.devices.sim.phaser import SimulatedPhaser
 
             kit = SimulatedPhaser(board, unit)
-            radio, (kit_port, pluto_port) = kit.radio, kit.serve_on(server, tcp)
+            radio = kit.radio
+            kit_port, pluto_port = kit.serve_on(server, tcp)
             facts = {
                 "port": f"iio://127.0.0.1:{kit_port}",
                 "board": board.name,

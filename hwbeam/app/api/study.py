@@ -1,22 +1,36 @@
 """Quantization-error and tolerance studies."""
 
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Unpack
 
-from hwbeam.app.api.result import Document, FileMaker, PlottableResult, job
+from hwbeam.app.api.result import Document, FileMaker, PlottableResult, public_call
 from hwbeam.app.job.evaluation import calibration_document
-from hwbeam.app.job.keywords import BoardLike, DesignOptions, PathLike
-from hwbeam.app.job.sweeps import Sweep, plan_study
+from hwbeam.app.job.sweeps import Sweep, plan_study, study_job
+from hwbeam.app.options.beams import (
+    BeamKeywords,
+    CalibrationKeywords,
+    MethodOption,
+    SearchKeywords,
+)
+from hwbeam.app.options.board import (
+    ArrayKeywords,
+    BoardOption,
+    ModeKeywords,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.output import ProgressOption
+from hwbeam.app.options.types import PathLike
 from hwbeam.app.report import study as report
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import no_progress
+from hwbeam.base.units import DECIBELS, DEGREES, SHARE, WAVELENGTHS
 from hwbeam.beams.studies.checkpoint import Checkpoint
 from hwbeam.beams.studies.csvfile import to_csv
 from hwbeam.beams.studies.sweep import run_study
-from hwbeam.beams.synthesis.designer import IdealBeams
 
 
 class StudyResult(PlottableResult):
@@ -44,7 +58,8 @@ class StudyResult(PlottableResult):
     _command = "study"
 
     def __init__(self, document: Document, resumed: int) -> None:
-        self._found, self.resumed = document, resumed
+        self._found = document
+        self.resumed = resumed
 
     @property
     def cases(self) -> list[dict[str, Any]]:
@@ -74,63 +89,74 @@ class StudyResult(PlottableResult):
         return super()._files() | {"csv": lambda path: to_csv(self._found)}
 
 
-@job
+class StudyKeywords(
+    ArrayKeywords, ModeKeywords, BeamKeywords, SearchKeywords, CalibrationKeywords, total=False
+):
+    pass
+
+
+_sweep = partial(Option, metavar="LIST", repeats=True, section="Cases")
+_error = partial(Option, section="Random errors")
+_OF_THE_BOARD = "the board's, or else 0"
+
+
+@public_call
 def study(
-    board: BoardLike = None,
-    method: str | Sequence[str] | IdealBeams | None = None,
+    board: BoardOption = None,
+    method: MethodOption = None,
     *,
-    phase_bits: Sweep = None,
-    atten_bits: Sweep = None,
-    atten_step_db: Sweep = None,
-    word_bits: Sweep = None,
-    quantizer: Sweep = None,
-    frequency_hz: Sweep = None,
-    design_frequency_hz: float | str | None = None,
-    gain_error_db: float | None = None,
-    phase_error_deg: float | None = None,
-    position_error_wl: float | None = None,
-    failure_rate: float | None = None,
-    trials: int = 1000,
-    require_sidelobe_db: float | None = None,
-    require_yield: float | str | None = None,
-    checkpoint: PathLike | None = None,
-    progress: Progress = no_progress,
-    **options: Any,
+    phase_bits: Annotated[Sweep, _sweep("The phase shifters to try, as 3,4,6 or 3:6.", common=True)] = None,
+    atten_bits: Annotated[Sweep, _sweep("The attenuators to try.")] = None,
+    atten_step_db: Annotated[Sweep, _sweep("Their steps, in dB.")] = None,
+    word_bits: Annotated[Sweep, _sweep("The signed I and Q words to try.")] = None,
+    quantizer: Annotated[
+        Sweep,
+        _sweep("round, search, exact, or the textbook's independent errors: independent.", implied="search"),
+    ] = None,
+    frequency_hz: Annotated[
+        Sweep, _sweep("Where the patterns are taken, in hertz. The codes stay those of the design frequency.")
+    ] = None,
+    design_frequency_hz: Annotated[
+        float | str | None,
+        Option("In hertz.", "HZ", implied="the board's, or else the middle of the list", section="Cases"),
+    ] = None,
+    gain_error_db: Annotated[
+        float | None,
+        _error("Of each channel: rms and normal, in dB.", "DB", DECIBELS, implied=_OF_THE_BOARD, common=True),
+    ] = None,
+    phase_error_deg: Annotated[
+        float | None,
+        _error(
+            "Of each channel: rms and normal, in degrees.", "DEG", DEGREES, implied=_OF_THE_BOARD, common=True
+        ),
+    ] = None,
+    position_error_wl: Annotated[
+        float | None, _error("Rms along each of the array's axes, in wavelengths.", "WL", WAVELENGTHS)
+    ] = None,
+    failure_rate: Annotated[float | None, _error("The chance that an element is dead.", "P", SHARE)] = None,
+    trials: Annotated[int, _error("The number of random boards in each case.", "N")] = 1000,
+    require_sidelobe_db: Annotated[
+        float | None,
+        Option(
+            "Find the fewest bits that meet this level, in dB. It fails if none do.",
+            "DB",
+            DECIBELS,
+            common=True,
+        ),
+    ] = None,
+    require_yield: Annotated[
+        float | None,
+        Option("The share of boards that must meet it, as 0.95 or 95%.", "SHARE", SHARE, implied="0.95"),
+    ] = None,
+    checkpoint: Annotated[
+        PathLike | None, Option("Keep finished work here, not in the user's cache.", "DIR")
+    ] = None,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[StudyKeywords],
 ) -> StudyResult:
     """Run a Monte Carlo study over every combination of the lists, as `hwbeam study` does.
 
     To resume an interrupted study, make the same call again.
-
-    Parameters
-    ----------
-    board, method : optional
-        As for `flash`. An array without hardware will do.
-    phase_bits, atten_bits, atten_step_db, word_bits : number or sequence, optional
-        The hardware to try. The attenuator's step is in dB.
-    quantizer : str or sequence of str, optional
-        "round", "search" (the default), "exact", or "independent" for the textbook's independent errors.
-    frequency_hz : float or sequence of float, optional
-        Where the patterns are evaluated. The codes stay those of the design frequency.
-    design_frequency_hz : float, optional
-        The default is the board's, or else the middle of the list.
-    gain_error_db, phase_error_deg : float, optional
-        The rms of each channel's normal error. The default is the board's, or else 0.
-    position_error_wl : float, optional
-        The rms error along each of the array's axes, in wavelengths.
-    failure_rate : float, optional
-        The probability that an element is dead.
-    trials : int, optional
-        The number of random boards per case.
-    require_sidelobe_db : float, optional
-        Find the fewest bits that meet this level.
-    require_yield : float, optional
-        The share of boards that must meet it. The default is 0.95.
-    checkpoint : str or path, optional
-        A folder for finished work, in place of the user's cache.
-    progress : callable, optional
-        Called with the stage's name, the steps done and their total.
-    **options
-        The other keywords of `DesignOptions`, and the method's parameters.
 
     Returns
     -------
@@ -142,7 +168,9 @@ def study(
     >>> case["peak_sidelobe_db"]["p50"] < case["peak_sidelobe_db"]["p95"] < -18
     True
     """
-    given = DesignOptions.of(options, board=board, method=method, frequency_hz=design_frequency_hz)
+    job = study_job(
+        Keywords(options, board=board, method=method, frequency_hz=design_frequency_hz), frequency_hz
+    )
     sweeps = {
         "phase_bits": phase_bits,
         "atten_bits": atten_bits,
@@ -157,11 +185,12 @@ def study(
         "position_error_wl": position_error_wl,
         "failure_rate": failure_rate,
     }
-    plan = plan_study(given, sweeps, errors, trials, require_sidelobe_db, require_yield)
+    plan = plan_study(job, sweeps, errors, trials, require_sidelobe_db, require_yield)
     saved = Checkpoint(None if checkpoint is None else Path(checkpoint))
-    document = run_study(plan, saved, given.pool, progress)
+    document = run_study(plan, saved, job.workers, progress)
     saved.finish()
-    first, path = plan.boards[0], given.policy.given
+    first = plan.boards[0]
+    path = job.calibration.given
     calibration = calibration_document(
         first.calibration if first else None, path if isinstance(path, Path) else None
     )

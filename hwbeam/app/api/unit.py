@@ -1,9 +1,13 @@
 """The small jobs on a connected unit: reading its table, switching its beam, and setting its serial."""
 
-from typing import Any
+from typing import Annotated, Unpack
 
-from hwbeam.app.api.result import Document, FileMaker, PlottableResult, Result, job
-from hwbeam.app.job.devices import DeviceLike, Link, board_holding, warn_if_frequency_is_unused
+from hwbeam.app.api.result import Document, FileMaker, PlottableResult, Result, public_call
+from hwbeam.app.job.devices import (
+    board_holding,
+    opened_for,
+    warn_if_frequency_is_unused,
+)
 from hwbeam.app.job.evaluation import (
     Evaluation,
     calibration_document,
@@ -11,8 +15,22 @@ from hwbeam.app.job.evaluation import (
     device_document,
     table_document,
 )
-from hwbeam.app.job.keywords import BoardLike, BoardOptions, PathLike, calibration_policy
+from hwbeam.app.job.resolve import calibration_policy
 from hwbeam.app.job.setup import frequency_of, named_board, shipped_board_of
+from hwbeam.app.options.beams import (
+    StoreOption,
+)
+from hwbeam.app.options.board import (
+    BoardKeywords,
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.lab import (
+    LinkKeywords,
+    PortOption,
+)
+from hwbeam.app.options.output import ProgressOption
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
@@ -20,13 +38,12 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import pairs
 from hwbeam.base.operating import Mode
-from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.parallel import no_progress
 from hwbeam.devices.instruments.bench import Angle
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam, check_serial, check_stepping
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
-from hwbeam.hardware.store import StoreLike
 from hwbeam.lab.measuring.directions import one_direction
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.lookup import beam_toward, beams_at
@@ -50,12 +67,15 @@ class UnitStatus(Result):
     _command = "select"
 
     def __init__(self, device: Document, shows_beam: bool) -> None:
-        self._device, self._shows_beam = device, shows_beam
+        self._device = device
+        self._shows_beam = shows_beam
         self.serial: str | None = device["device"]["serial"]
         self.active_beam: int | None = device["device"]["active_beam"]
 
     def summary(self) -> list[Block]:
-        return [port_line(self._device), *[beam_line(self._device)] * self._shows_beam]
+        if self._shows_beam:
+            return [port_line(self._device), beam_line(self._device)]
+        return [port_line(self._device)]
 
     def _describe(self) -> Document:
         return self._device
@@ -79,10 +99,13 @@ class Readout(PlottableResult):
     _command = "read"
 
     def __init__(self, table: Table, board: Board | None, facts: Document) -> None:
-        self.table, self.board, self._facts = table, board, facts
+        self.table = table
+        self.board = board
+        self._facts = facts
 
     def summary(self) -> list[Block]:
-        facts, table = self._facts, self.table
+        facts = self._facts
+        table = self.table
         return [
             port_line(facts),
             table_line(facts) + (f", for {self.board.name}" if self.board else ""),
@@ -111,26 +134,20 @@ class Readout(PlottableResult):
         return super()._files() | {"table": lambda path: self.table.image}
 
 
-@job
+class ReadKeywords(BoardKeywords, LinkKeywords, total=False):
+    pass
+
+
+@public_call
 def read(
-    port: DeviceLike = None,
+    port: PortOption = None,
     *,
-    baud: int | None = None,
-    record: PathLike | None = None,
-    store: StoreLike = True,
-    progress: Progress = no_progress,
-    **options: Any,
+    board: BoardOption = None,
+    store: StoreOption = True,
+    progress: ProgressOption = no_progress,
+    **options: Unpack[ReadKeywords],
 ) -> Readout:
     """Read the table that a board holds, as `hwbeam read` does.
-
-    Parameters
-    ----------
-    port, baud, record, progress : optional
-        As for `flash`.
-    store : CalibrationStore, str, path or None, optional
-        Where the calibration that made the table is looked up.
-    **options
-        The keywords of `BoardOptions`, such as `board`.
 
     Returns
     -------
@@ -142,17 +159,20 @@ def read(
     >>> hwbeam.read().table == flashed.table
     True
     """
-    given = BoardOptions.of(options)
-    with Link(port, baud, record).opened_for(given) as device:
-        table, board, path = device.read(progress), device.board, None
-        warn_if_frequency_is_unused(table, given)
+    keywords = Keywords(options, port=port, board=board, store=store)
+    with opened_for(keywords) as device:
+        table = device.read(progress)
+        board = device.board
+        path = None
+        warn_if_frequency_is_unused(table, keywords)
         if board is None and (shipped := shipped_board_of(table)):
-            board = named_board(given.with_board(shipped))
+            board = named_board(keywords.changed(board=shipped))
         if board is not None:
             if not table.fits_geometry(board):
                 warn(f"the table was made for other element positions than those of {board.name}")
             board = board.at_frequency(table.frequency_hz or None)
-            board, path = calibration_policy(None, True, store).for_table(board, table, None, required=False)
+            policy = calibration_policy(keywords.changed(force=True))
+            board, path = policy.for_table(board, table, None, required=False)
         facts = device_document(device) | {
             "calibration": calibration_document(board.calibration, path) if board else None,
             "board": board and board.name,
@@ -161,50 +181,49 @@ def read(
     return Readout(table, board, facts)
 
 
-@job
+@public_call
 def select(
-    beam: int | None = None,
-    port: DeviceLike = None,
+    beam: Annotated[
+        int | None, Option("Its number, counted from 0.", "N", flags=("number",), positional=True)
+    ] = None,
+    port: PortOption = None,
     *,
-    frequency_hz: float | str | None = None,
-    steer_deg: Angle | None = None,
-    mode: Mode | None = None,
-    every_ms: int | None = None,
-    on_trigger: bool = False,
-    hold: bool = False,
-    built_in: bool = False,
-    restart: bool = False,
-    persist: bool = False,
-    board: BoardLike = None,
-    baud: int | None = None,
-    record: PathLike | None = None,
+    frequency_hz: Annotated[
+        float | str | None,
+        Option(
+            "In place of a number: the beam for this frequency. In hertz, within the table's range.",
+            "HZ",
+            common=True,
+        ),
+    ] = None,
+    steer_deg: Annotated[
+        Angle | None,
+        Option(
+            "And the one that points nearest this angle. ANGLE or THETA,PHI, in degrees.",
+            "ANGLE",
+            flags=("--steer", "--angle"),
+            common=True,
+        ),
+    ] = None,
+    mode: Annotated[
+        Mode | None, Option("And the one in this mode.", choices=("rx", "tx"), implied="rx", common=True)
+    ] = None,
+    every_ms: Annotated[
+        int | None, Option("Then step through the beams, one every MS milliseconds.", "MS", common=True)
+    ] = None,
+    on_trigger: Annotated[bool, Option("Then step to the next beam on each trigger.", common=True)] = False,
+    hold: Annotated[bool, Option("Stop stepping.", common=True)] = False,
+    built_in: Annotated[bool, Option("First go back to the firmware's built-in table, permanently.")] = False,
+    restart: Annotated[
+        bool, Option("First repeat the start-up of the board's chips, with a soft reset where that is safe.")
+    ] = False,
+    persist: Annotated[
+        bool, Option("Also after a reset, which opening the port can cause.", common=True)
+    ] = False,
+    board: BoardOption = None,
+    **options: Unpack[LinkKeywords],
 ) -> UnitStatus:
     """Switch a board to one beam of its table, as `hwbeam select` does.
-
-    Parameters
-    ----------
-    beam : int, optional
-        Its number, counted from 0.
-    frequency_hz : float or str, optional
-        In place of the number: the beam for this frequency, or for the nearest one of the table's range.
-    steer_deg : float or (float, float), optional
-        And the one that points closest to this angle, or (theta, phi), in degrees.
-    mode : str, optional
-        And the one for "rx" (the default) or "tx".
-    port, board, baud, record : optional
-        As for `flash`.
-    every_ms : int, optional
-        Then step through the beams, with this period in milliseconds.
-    on_trigger : bool, optional
-        Then step to the next beam on each trigger edge.
-    hold : bool, optional
-        Stop stepping.
-    built_in : bool, optional
-        First go back to the firmware's built-in table, permanently.
-    restart : bool, optional
-        First repeat the start-up of the board's chips, with a soft reset where that is safe.
-    persist : bool, optional
-        Also do so after a reset, which opening the port can cause.
 
     Returns
     -------
@@ -234,7 +253,7 @@ def select(
         )
     for stepping in steppings:
         check_stepping(stepping)
-    with Link(port, baud, record).opened_for(BoardOptions(board=board)) as device:
+    with opened_for(Keywords(options, port=port, board=board)) as device:
         if restart:
             device.restart()
         if built_in:
@@ -255,31 +274,26 @@ def _find_beam(device: Device, frequency_hz: float | None, steer_deg: Angle | No
         if len(numbers) > 1:
             raise InputError(f"the table has {len(numbers)} such beams; choose with {argument('steer_deg')}")
         return numbers[0]
-    board = board_holding(device, table, BoardOptions())
+    board = board_holding(device, table, Keywords())
     table.check_geometry(board)
-    policy = calibration_policy(None, False, True)
+    policy = calibration_policy(Keywords())
     board, _ = policy.for_table(board.at(table.points[0]), table, None, required=True)
     direction = one_direction(steer_deg, board.array, "steering angle")
     return beam_toward(table, board, numbers, direction, policy.store)
 
 
-@job
+@public_call
 def label(
-    serial: str | None = None,
-    port: DeviceLike = None,
+    serial: Annotated[
+        str | None,
+        Option("Up to 16 printable ASCII characters. Without one, the serial is only read.", positional=True),
+    ] = None,
+    port: PortOption = None,
     *,
-    board: BoardLike = None,
-    baud: int | None = None,
-    record: PathLike | None = None,
+    board: BoardOption = None,
+    **options: Unpack[LinkKeywords],
 ) -> UnitStatus:
     """Set or show a unit's serial, under which its calibrations are stored, as `hwbeam label` does.
-
-    Parameters
-    ----------
-    serial : str, optional
-        Up to 16 printable ASCII characters. Without one, the serial is only read.
-    port, board, baud, record : optional
-        As for `flash`.
 
     Returns
     -------
@@ -293,7 +307,7 @@ def label(
     """
     if serial is not None:
         check_serial(serial)
-    with Link(port, baud, record).opened_for(BoardOptions(board=board)) as device:
+    with opened_for(Keywords(options, port=port, board=board)) as device:
         if serial is not None:
             device.label(serial)
         return UnitStatus(device_document(device), shows_beam=False)

@@ -1,4 +1,4 @@
-"""The command line: one thin module per command, and one place that turns errors into exit statuses."""
+"""The command line: a command for each public call, and one place that turns errors into exit statuses."""
 
 import contextlib
 import gc
@@ -7,66 +7,39 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
-from keyword import iskeyword
 from typing import NoReturn
 
 import click
 
+from hwbeam.app.cli.command import CallCommand
+from hwbeam.app.cli.commands import COMMANDS, IMPORT_SUMMARY
+from hwbeam.app.cli.completion import completion
 from hwbeam.app.cli.flags import as_flag
-from hwbeam.app.cli.help import with_examples
-from hwbeam.base.arguments import spelt_by
+from hwbeam.base.arguments import naming_arguments
 from hwbeam.base.errors import HwbeamError, HwbeamWarning, suggest
 from hwbeam.base.text import printable
 from hwbeam.base.version import VERSION
 
-COMMANDS = (
-    "flash",
-    "design",
-    "codebook",
-    "generate",
-    "build",
-    "study",
-    "fir",
-    "read",
-    "select",
-    "verify",
-    "calibrate",
-    "plan",
-    "fit",
-    "diagnose",
-    "compare",
-    "import",
-    "label",
-    "boards",
-    "parts",
-    "methods",
-    "ports",
-    "examples",
-    "sim",
-    "serve",
-    "completion",
-)
+NAMES = (*dict.fromkeys(name.split()[0] for name in COMMANDS), "completion")
 _MAX_PRINTED_WARNINGS = 8
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
-    """Imports only the command that runs."""
-
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+        return list(NAMES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS and ctx.resilient_parsing:  # the shell is completing
+        if cmd_name == "completion":
+            return completion
+        if cmd_name == "import":
+            return _import_group()
+        if cmd_name in NAMES:
+            return CallCommand(cmd_name)
+        if ctx.resilient_parsing:  # the shell is completing
             return None
-        if cmd_name not in COMMANDS:
-            raise click.UsageError(f"unknown command {cmd_name!r}; {suggest(cmd_name, COMMANDS)}")
-        command: click.Command = import_module(
-            f"hwbeam.app.cli.{cmd_name}{'_' * iskeyword(cmd_name)}"
-        ).command
-        return with_examples(command, cmd_name)
+        raise click.UsageError(f"unknown command {cmd_name!r}; {suggest(cmd_name, NAMES)}")
 
     def invoke(self, ctx: click.Context) -> object:
         try:
@@ -75,6 +48,12 @@ class _Commands(click.Group):
             raise click.Abort from None
         except BrokenPipeError:  # as after `| head`; click would exit 1, which here means a failed check
             return _PIPE_CLOSED
+
+
+def _import_group() -> click.Group:
+    commands = [CallCommand(name) for name in COMMANDS if name.startswith("import ")]
+    example = "\b\nExample:\n  hwbeam import states shifter.csv -o shifter.toml"
+    return click.Group("import", commands, help=IMPORT_SUMMARY, epilog=example, no_args_is_help=False)
 
 
 @click.group(
@@ -92,7 +71,7 @@ def group() -> None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
-    with warnings.catch_warnings(record=True) as caught, spelt_by(as_flag):
+    with warnings.catch_warnings(record=True) as caught, naming_arguments(as_flag):
         warnings.simplefilter("always", HwbeamWarning)
         try:
             status = group.main(list(arguments) or ["--help"], "hwbeam", standalone_mode=False, obj=arguments)

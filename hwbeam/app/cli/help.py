@@ -1,95 +1,90 @@
-"""The sections and the example of each command's help, and what the shell completes."""
+"""The two forms of a command's help: the common options on one screen, and all of them by topic."""
 
-from collections.abc import Callable
+import inspect
+import re
 
 import click
-from click.shell_completion import CompletionItem
 
-from hwbeam import choices
+import hwbeam
+from hwbeam.app.cli.flags import Flag, as_flag
 
-EXAMPLES = {
-    "flash": "flash --board ula8 --method kaiser --steer 20",
-    "design": "design --elements 16 --method taylor --sidelobe 30 --null 40 --plot beam.png",
-    "codebook": "codebook --board adar16 --cover=-45:45 --max-scan-loss 1 --save-design book.toml",
-    "generate": "generate --board fpga16 --method taylor --steer -30:30:15 --format verilog -o tables",
-    "build": "build --board ula8 --target uno -o ula8-uno",
-    "study": "study --elements 16 --method chebyshev --steer 13 --phase-bits 3,4,5 --phase-error 2",
-    "fir": "fir --taps 35 --bits 8 --band 0:0.4:1 --band 0.5:1:0",
-    "read": "read --save-table held.hwbt",
-    "select": "select 0 --persist",
-    "verify": "verify --report record.html",
-    "calibrate": "calibrate --board ula8 --port 'sim://?unit=raw'",
-    "plan": "plan --board ula8 -o plan.csv",
-    "fit": "fit beam*.csv --board ula8 --table beams.hwbt --serial SN-001 --save-patterns elements.csv",
-    "diagnose": "diagnose --board ula8 --source-angle 0 --source-angle 12",
-    "compare": "compare chamber.csv --board ula8 --method taylor --steer 20 --fit-offset",
-    "import": "import states shifter.csv -o shifter.toml",
-    "import states": "import states shifter.csv --name 'My shifter' -o shifter.toml",
-    "import patterns": "import patterns element*.ffd --cut yz -o patterns.csv",
-    "import coupling": "import coupling array.s8p --elements 8 --frequency 2.45GHz -o patterns.csv",
-    "import readings": "import readings chamber.csv --board ula8 --codes plan.csv --serial SN-001",
-    "import phaser": "import phaser CN0566_1234.txt --serial 1234",
-    "label": "label SN-001",
-    "boards": "boards new mine.toml --elements 12",
-    "parts": "parts adar1000",
-    "methods": "methods taylor",
-    "ports": "ports",
-    "examples": "examples",
-    "sim": "sim --board ula8 --port 'sim://?unit=raw' --bench bench.toml",
-    "serve": "serve --board ula8 --port 'sim://?unit=raw'",
-    "completion": "completion bash > ~/.local/share/bash-completion/completions/hwbeam",
-}
-
-_SECTIONS = {
-    "Array": (
-        "board elements spacing layout radius gaps positions wave_speed up "
-        "frequency mode design_frequency dead"
-    ),
-    "Element patterns": (
-        "element facing polarization element_patterns add_position_phase cut component "
-        "coupling coupling_model correct"
-    ),
-    "Focus and feed": "focus feed feed_exponent incident",
-    "Hardware by bit counts": "phase_bits atten_bits atten_step word_bits phase_only",
-    "Beams": "method param sidelobe steer null null_order null_depth mask weights interferer design",
-    "Codes": "quantizer seed effort max_loss workers scheduler table",
-    "Calibration": "calibration no_calibration force",
-    "Link": "port baud trace record",
-    "Output": "save_table save_design csv plot plot_kind report json",
-}
-
-Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
+_FIRST_SECTIONS = ("Options", "Array", "Beams")
+_FEW_OPTIONS = 8  # a command with no more than these shows them all
+_LONGEST_SHORT_METAVAR = 14
 
 
-class LongCommand(click.Command):
-    """Lists its own options first, and then the shared ones by topic."""
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows = {
-            one.opts[-1][2:].replace("-", "_"): row
-            for one in self.get_params(ctx)
-            if (row := one.get_help_record(ctx))
-        }
-        topics = {
-            heading: [rows.pop(name) for name in names.split() if name in rows]
-            for heading, names in _SECTIONS.items()
-            if sum(name in rows for name in names.split()) > 1
-        }
-        for heading, section in {"Options": list(rows.values()), **topics}.items():
+def write_all_options(context: click.Context, formatter: click.HelpFormatter) -> None:
+    flags = sorted(_flags(context), key=lambda flag: not flag.keyword.option.common)
+    headings = dict.fromkeys([*_FIRST_SECTIONS, *(flag.keyword.option.section for flag in flags)])
+    last = [heading for heading in headings if heading == "Output"]
+    for heading in [*(heading for heading in headings if heading not in last), *last]:
+        rows = [
+            (_usage(context, flag), _full_text(context, flag))
+            for flag in flags
+            if flag.keyword.option.section == heading
+        ]
+        if rows:
             with formatter.section(heading):
-                formatter.write_dl(section)
+                formatter.write_dl(rows)
 
 
-def with_examples(command: click.Command, name: str) -> click.Command:
-    command.epilog = f"\b\nExample:\n  hwbeam {EXAMPLES[name]}"
-    for inner, subcommand in getattr(command, "commands", {}).items():
-        with_examples(subcommand, f"{name} {inner}")
-    return command
+def write_common_options(context: click.Context, formatter: click.HelpFormatter) -> None:
+    flags = _flags(context)
+    common = [flag for flag in flags if flag.keyword.option.common or len(flags) <= _FEW_OPTIONS]
+    rows = [(_short_usage(context, flag), _first_sentence(context, flag)) for flag in common]
+    more = len(flags) - len(common)
+    rows.append(("--help", f"Show {more} more options, and the details." if more else "Show the details."))
+    with formatter.section("Common options" if more else "Options"):
+        formatter.write_dl(rows)
 
 
-def completes(argument: str, or_file: bool = False) -> Completer:
-    def complete(context: click.Context, parameter: click.Parameter, begun: str) -> list[CompletionItem]:
-        found = [CompletionItem(name) for name in choices(argument) if name.startswith(begun)]
-        return found or [CompletionItem(begun, "file")] * or_file
+def _flags(context: click.Context) -> list[Flag]:
+    return [one for one in context.command.params if isinstance(one, Flag)]
 
-    return complete
+
+def _usage(context: click.Context, flag: Flag) -> str:
+    spellings = " / ".join([", ".join(flag.opts), *flag.secondary_opts])
+    return spellings if flag.is_flag else f"{spellings} {flag.make_metavar(context)}"
+
+
+def _short_usage(context: click.Context, flag: Flag) -> str:
+    if flag.is_flag:
+        return flag.opts[0]
+    metavar = flag.make_metavar(context)
+    if len(metavar) > _LONGEST_SHORT_METAVAR:
+        metavar = "NAME" if flag.keyword.option.choices else metavar.partition("[")[0]
+    return f"{flag.opts[0]} {metavar}"
+
+
+def _text(context: click.Context, flag: Flag) -> str:
+    """With each keyword that it names spelt as a flag."""
+    names = {one.name for one in _flags(context)}
+
+    def spelt(match: re.Match[str]) -> str:
+        return as_flag(match[1], None) if match[1] in names else match[0]
+
+    return re.sub(r"`(\w+)`", spelt, flag.keyword.option.help)
+
+
+def _first_sentence(context: click.Context, flag: Flag) -> str:
+    return re.split(r"(?<=\.) (?=[^.])", _text(context, flag), maxsplit=1)[0]
+
+
+def _full_text(context: click.Context, flag: Flag) -> str:
+    option = flag.keyword.option
+    parts = [_text(context, flag)]
+    if option.completes in ("target", "format", "fir_format", "fir_method"):
+        parts.append(f"Choose from {', '.join(hwbeam.choices(option.completes))}.")
+    if option.repeats:
+        parts.append("Repeatable.")
+    if flag.required:
+        parts.append(" [required]")
+    elif default := option.implied or _default_text(flag):
+        parts.append(f" [default: {default}]")
+    return " ".join(parts)
+
+
+def _default_text(flag: Flag) -> str | None:
+    default = flag.keyword.default
+    is_shown = default not in (None, (), inspect.Parameter.empty) and flag.keyword.option.default is None
+    return str(default) if is_shown and not flag.is_flag else None

@@ -1,77 +1,122 @@
 """What every command does: make its public call with the flags that were given, and print the result."""
 
-import inspect
 import json
 import logging
 import os
 import shlex
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import hwbeam
+from hwbeam.app.cli.flags import FILE_FLAGS
+from hwbeam.app.options.calls import keywords_of
 from hwbeam.app.report.outputs import check_outputs
 from hwbeam.app.report.terminal import print_blocks, progress_bars
 from hwbeam.base.errors import InputError
+from hwbeam.base.text import key_values, printable
 
-if TYPE_CHECKING:
-    from hwbeam import Result
-
-# The flags that name a result's files, and the kinds of file that `Result.write` knows them as.
-_FILE_FLAGS = {
-    "plot": "plot",
-    "report": "report",
-    "save_table": "table",
-    "save_design": "design",
-    "csv": "csv",
-}
+Call = Callable[..., Any]
+Flags = dict[str, Any]  # by the name of the call's keyword
 
 
-def invoke(call: Callable[..., "Result"], options: dict[str, Any], *arguments: Any) -> int:
-    """Each option has the name of the call's keyword. Returns the exit status."""
-    as_json = options.pop("as_json")
-    result = run_call(call, options, *arguments)
-    print_result(result, as_json)
+def invoke(call: Call, flags: Flags) -> int:
+    """Returns the exit status."""
+    result = _run_call(call, flags)
+    if getattr(result, "resumed", 0):
+        click.echo(f"Resumed: {result.resumed} pieces of work were already done.", err=True)
+    _print_result(result, flags["as_json"])
     return 0 if getattr(result, "passed", True) else 1
 
 
-def run_call(call: Callable[..., Any], options: dict[str, Any], *arguments: Any) -> Any:
-    files = {kind: path for flag, kind in _FILE_FLAGS.items() if (path := options.pop(flag, None))}
-    check_outputs(files | {name: options[name] for name in ("record",) if options.get(name)})
-    if options.get("plot_kind") and not files.keys() & {"plot", "report"}:
+def _invoke_boards(new_board: Call, flags: Flags) -> int:
+    name = flags.pop("name")
+    paths = [path for key in ("file", "path") if (path := flags.pop(key))]
+    if len(paths) > 1:
+        raise InputError("give the new file's name once, as FILE or as --output")
+    if name == "new":
+        return invoke(new_board, flags | {"path": next(iter(paths), None)})
+    if paths or any(value not in (None, ()) for key, value in flags.items() if key != "as_json"):
+        raise InputError("a second name and the options other than --json belong to `hwbeam boards new`")
+    return invoke(hwbeam.boards, {"name": name, "as_json": flags["as_json"]})
+
+
+def _invoke_sim(simulate: Call, flags: Flags) -> int:
+    with _run_call(simulate, flags) as simulation, suppress(KeyboardInterrupt):
+        _print_result(simulation, flags["as_json"])
+        board = printable(simulation.to_dict()["board"])
+        click.echo(f"Serving a SIMULATED {board}; Ctrl-C stops it.", err=True)
+        simulation.serve()
+    return 0
+
+
+def _invoke_serve(serve: Call, flags: Flags) -> int:
+    with _run_call(serve, flags) as page, suppress(KeyboardInterrupt, SystemExit):
+        warnings.simplefilter("ignore", hwbeam.HwbeamWarning)  # from here on, the page shows them
+        _print_result(page, flags["as_json"])
+        facts = page.to_dict()
+        board = f"{facts['board']} on {facts['port']}"
+        if facts["simulated"]:
+            board = f"a SIMULATED {board}"
+        click.echo(f"Serving {printable(board)}. Open the URL in a browser; Ctrl-C stops it.", err=True)
+        page.wait()
+    return 0
+
+
+RUNNERS = {"boards": _invoke_boards, "sim": _invoke_sim, "serve": _invoke_serve}
+
+
+def _run_call(call: Call, flags: Flags) -> Any:
+    files = {kind: path for kind, one in FILE_FLAGS.items() if (path := flags.get(one.name))}
+    recording = {"record": flags["record"]} if flags.get("record") else {}
+    check_outputs(files | recording)
+    if flags.get("plot_kind") and not files.keys() & {"plot", "report"}:
         raise InputError("--plot-kind needs --plot FILE")
-    is_traced, keywords = options.pop("trace", False), _keywords(options)
-    with progress_bars() as progress, _tracing(is_traced):
-        if "progress" in inspect.signature(call).parameters:
+    keywords = _keywords(call, flags)
+    with progress_bars() as progress, _tracing(flags.get("trace", False)):
+        if "progress" in keywords_of(call):
             keywords["progress"] = progress
-        result = call(*arguments, **keywords)
+        result = call(**keywords)
         if files:
             result.write(command=_command_line(), **files)
-        result.prepare()  # some results do their work on first use, and it needs the progress bars
+        result.prepare()  # some results do their work on first use, under the progress bars
     return result
 
 
-def print_result(result: "Result", as_json: bool) -> None:
+def _print_result(result: "hwbeam.Result", as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(result.to_dict(), allow_nan=False))
     else:
         print_blocks([*result.files_read, *result.summary()])
 
 
-def _keywords(options: dict[str, Any]) -> dict[str, Any]:
+def _keywords(call: Call, flags: Flags) -> dict[str, Any]:
     """A flag that was not given leaves the call's default, except that commands use all cores."""
-    if options.pop("no_calibration", False):
-        if options["calibration"] is not None:
+    keywords: dict[str, Any] = {}
+    for name, keyword in keywords_of(call).items():
+        value = flags.get(name)
+        if value in (None, ()) and name != "workers":
+            continue
+        if keyword.is_mapping:
+            value = key_values(value or ())
+        elif keyword.is_switch and keyword.default is True:  # its flag begins with --no-
+            value = not value
+        keywords[name] = value
+    if flags.get("no_calibration"):
+        if "calibration" in keywords:
             raise InputError("give --calibration or --no-calibration, not both")
-        options["calibration"] = False
-    return {name: value for name, value in options.items() if value not in (None, ()) or name == "workers"}
+        keywords["calibration"] = False
+    return keywords
 
 
 @contextmanager
 def _tracing(is_traced: bool) -> Iterator[None]:
-    logger, handler = logging.getLogger("hwbeam"), logging.StreamHandler()
+    logger = logging.getLogger("hwbeam")
+    handler = logging.StreamHandler()
     level = logger.level
     if is_traced:
         logger.addHandler(handler)

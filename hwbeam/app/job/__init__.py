@@ -1,1 +1,1 @@
-"""Whole jobs, as the commands run them: from a design file to a flashed and judged board."""
+"""From a call's keywords to one `Job`, and the steps that run it: beams, a table, a device and a verdict."""

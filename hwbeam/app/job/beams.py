@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from hwbeam.app.job.keywords import DesignOptions
-from hwbeam.app.job.setup import plain, plain_values
+from hwbeam.app.job.array_keys import plain
+from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
@@ -30,17 +30,14 @@ _IMPLIED_METHODS = {
 }
 
 
-def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
+def beam_entries(keywords: Keywords, array: Array) -> list[BeamEntry]:
     """A keyword goes to the methods that take it, or to all of them if none does, so that it is refused."""
-    for name in () if options.given("nulls_deg") else options.given("null_order", "null_depth_db"):
-        warn(f"{argument(name)} has no effect without {argument('nulls_deg')}")
-    if options.correct is not None and array.is_ideal:
-        warn(f"{argument('correct', options.correct)} has no effect, as the array has no element patterns")
-    options.refuse(["samples"] if options.given("covariance") else [], f"{argument('covariance')} is given")
-    requests = [_request(text) for text in _method_texts(options)]
-    shared = plain(options.params or {})
-    common = plain_values(options, *_FOR_EVERY_METHOD)
-    common |= {name: plain_angles(getattr(options, name)) for name in options.given("steer_deg", "nulls_deg")}
+    _check_keywords(keywords, array)
+    requests = [_request(text) for text in _method_texts(keywords)]
+    params = plain(keywords["params"] or {})
+    common = {name: plain(keywords[name]) for name in keywords.given(*_FOR_EVERY_METHOD)}
+    for name in keywords.given("steer_deg", "nulls_deg"):
+        common[name] = listed_angles(name, keywords[name], array)
     entries: list[dict[str, Any]] = [
         {"method": method.name, "params": dict(own), **common} | ({"name": label} if own else {})
         for label, method, own in requests
@@ -50,15 +47,15 @@ def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
         chosen = [entry for entry, request in zip(entries, requests, strict=True) if takes(*request[1:], key)]
         return chosen or entries
 
-    for name in options.given(*INPUTS):
-        values = _input(name, getattr(options, name), array)
+    def takes_parameter(method: Method, own: Mapping[str, str], key: str) -> bool:
+        return key.startswith(CROSS_PREFIX) or key in method.all_params(params | own)
+
+    for name in keywords.given(*INPUTS):
+        values = _input(name, keywords[name], array)
         for entry in takers(lambda method, own, key: key in method.inputs, INPUTS[name]):
             entry |= values
-    for key, value in shared.items():
-        chosen = takers(
-            lambda method, own, key: key.startswith(CROSS_PREFIX) or key in method.all_params(shared | own),
-            key,
-        )
+    for key, value in params.items():
+        chosen = takers(takes_parameter, key)
         if all(key in entry["params"] for entry in chosen):
             warn(f"the parameter {key}={value} has no effect, as each method has its own value for it")
         for entry in chosen:
@@ -66,10 +63,51 @@ def beam_entries(options: DesignOptions, array: Array) -> list[BeamEntry]:
     return [validate(BeamEntry, entry) for entry in entries]
 
 
-def _method_texts(options: DesignOptions) -> Sequence[str]:
-    if options.method:
-        return [options.method] if isinstance(options.method, str) else options.method
-    implied = (_IMPLIED_METHODS.get(INPUTS[name]) for name in options.given(*INPUTS)[::-1])
+def listed_angles(name: str, given: Any, array: Array) -> Any:
+    """As a `BeamSpec` holds them. On a plane, two numbers in a list are one direction, and in a range two."""
+    angles = plain_angles(given)
+    is_pair = array.planar and isinstance(angles, list) and list(map(type, angles)) == [float, float]
+    if not is_pair or isinstance(given, list | tuple):
+        return angles
+    theta, phi = angles
+    if isinstance(given, range):
+        return [[theta], [phi]]
+    warn(
+        f"{argument(name)} is read as the one direction theta = {theta:g}, phi = {phi:g}; write that as a "
+        f"tuple, and two directions as [({theta:g}, 0), ({phi:g}, 0)]"
+    )
+    return angles
+
+
+def _check_keywords(keywords: Keywords, array: Array) -> None:
+    if not keywords.given("nulls_deg"):
+        for name in keywords.given("null_order", "null_depth_db"):
+            warn(f"{argument(name)} has no effect without {argument('nulls_deg')}")
+    if keywords.given("correct") and array.is_ideal:
+        warn(
+            f"{argument('correct', keywords['correct'])} has no effect, as the array has no element patterns"
+        )
+    if keywords.given("covariance"):
+        keywords.refuse(["samples"], f"{argument('covariance')} is given")
+
+
+def method_names(keywords: Keywords) -> list[str]:
+    given = keywords["method"]
+    if given is None or (isinstance(given, str) and not given):
+        return []
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f"{argument('method')} is a name that `hwbeam methods` lists; "
+            f"give your own weights as {argument('weights')}"
+        )
+    return names
+
+
+def _method_texts(keywords: Keywords) -> Sequence[str]:
+    if names := method_names(keywords):
+        return names
+    implied = (_IMPLIED_METHODS.get(INPUTS[name]) for name in keywords.given(*INPUTS)[::-1])
     return [next(filter(None, implied), "uniform")]
 
 

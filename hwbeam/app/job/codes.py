@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwbeam.app.job.keywords import BEAMS, DesignOptions
 from hwbeam.app.job.setup import Setup
+from hwbeam.app.options.keywords import Keywords
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Ints
@@ -16,23 +16,23 @@ from hwbeam.hardware.board import Board
 from hwbeam.targets.table.image import Table
 
 
-def table_of_codes(options: DesignOptions, setup: Setup) -> Table:
+def table_of_codes(keywords: Keywords, setup: Setup) -> Table:
     """With several frequencies or modes, the same codes stand at each."""
     from hwbeam.files.codes import GivenCodes, check_codes_fit, read_codes  # slow to import
 
-    reason = f"{argument('codes')} holds finished codes"
-    options.refuse((*BEAMS, "quantizer", "effort", "max_loss_db", "design", "table"), reason)
-    options.warn_of_unused(("seed", "scheduler"), reason)
-    board, source = setup.require_board(), options.codes
-    assert source is not None
+    board = setup.require_board()
+    source = keywords["codes"]
     if isinstance(source, str | os.PathLike):
         given = read_codes(Path(source), board)
     else:
         given = GivenCodes(_from_array(source, board))
         check_codes_fit(argument("codes"), given.codes, board)
-    codes, points = given.codes, given.points
+    codes = given.codes
+    points = given.points
     if points:
-        options.refuse(("frequency_hz", "mode"), f"{argument('codes')} states each beam's frequency and mode")
+        keywords.refuse(
+            ("frequency_hz", "mode"), f"{argument('codes')} states each beam's frequency and mode"
+        )
     else:
         points = tuple(point for point in setup.points for _ in codes)
     if len(points) > MAX_BEAMS:

@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from hwbeam.app.job.beams import listed_angles
+from hwbeam.app.job.devices import instruments_of
 from hwbeam.app.job.evaluation import Evaluation
-from hwbeam.app.job.job import Project
+from hwbeam.app.job.job import Job
+from hwbeam.app.job.request import RequestKeys
+from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import BROADSIDE
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
@@ -17,7 +21,7 @@ from hwbeam.base.parallel import Progress
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
-from hwbeam.beams.synthesis.spec import BeamSpec, plain_angles
+from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.devices.instruments.bench import Bench, Instruments, open_bench
 from hwbeam.devices.instruments.benchfile import BenchFile
 from hwbeam.devices.link.device import Device
@@ -26,7 +30,7 @@ from hwbeam.hardware.store import CalibrationStore
 from hwbeam.lab.calibration.policy import CalibrationPolicy
 from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
-from hwbeam.lab.verification.specification import Limits, Specification
+from hwbeam.lab.verification.specification import KEYWORDS, Limits, Specification
 from hwbeam.lab.verification.verdict import Inspection, can_measure, verify_table
 from hwbeam.targets.table.image import Table, image_size
 from hwbeam.targets.table.intent import known_beams, remember_intent
@@ -48,11 +52,21 @@ class Requirements:
     specification: Specification = field(default_factory=Specification)
     trim: "TrimRequest | None" = None
 
-    def __post_init__(self) -> None:
-        if self.beams == () and self.instruments.are_named and self.trim is None:
+    @classmethod
+    def of(cls, keywords: Keywords, request: RequestKeys, trim: "TrimRequest | None" = None) -> Self:
+        beams = _beams_to_measure(keywords)
+        instruments = instruments_of(keywords)
+        if beams == () and instruments.are_named and trim is None:
             warn("the instruments are not used, as no beam is measured")
-        for name in self.specification.names if self.beams == () else ():
-            raise InputError(f"{argument(name)} needs a measurement; drop {argument('measure', False)}")
+        specification = specification_of(keywords, request)
+        return cls(
+            keywords["require_hardware"],
+            keywords["require_measured"],
+            beams,
+            instruments,
+            specification,
+            trim,
+        )
 
     @contextmanager
     def checked(self, device: Device, board: Board, points: Sequence[OperatingPoint]) -> Iterator[Bench]:
@@ -80,9 +94,9 @@ class Requirements:
     ) -> None:
         if self.trim is not None:
             bench.require_detector()
-        insisting = [argument("require_measured", True)] * self.measured + list(
-            map(argument, self.specification.names)
-        )
+        insisting = [argument(name) for name in self.specification.names]
+        if self.measured:
+            insisting.insert(0, argument("require_measured", True))
         if insisting and not can_measure(bench, board):
             raise RequirementError(f"{insisting[0]}: the pattern would not be measured on {device.port}")
         if self.instruments.are_named and self.beams != () and not (bench.can_measure_patterns or self.trim):
@@ -102,31 +116,41 @@ class Requirements:
             )
 
 
-def specification_of(keywords: Limits, project: Project | None, is_measured: bool) -> Specification:
-    """From the keywords, and from the design file where they are silent."""
-    saved = project and project.file
-    if not is_measured and Specification.of(Limits(), saved).names:
+def specification_of(keywords: Keywords, request: RequestKeys) -> Specification:
+    """With no measurement, a design file's limits are passed over, and the keywords' are refused."""
+    specification = Specification.of(Limits(), request)
+    if _beams_to_measure(keywords) != ():
+        return specification
+    if given := keywords.given(*KEYWORDS):
+        raise InputError(f"{argument(given[0])} needs a measurement; drop {argument('measure', False)}")
+    if specification.names:
         warn("the design file's specification is not judged, as no beam is measured")
-    return Specification.of(keywords, saved if is_measured else None)
+    return Specification()
 
 
-def beams_to_measure(beams: Sequence[int] | None, measure: bool) -> tuple[int, ...] | None:
-    chosen = None if beams is None else tuple(map(int, beams))
-    if chosen and not measure:
+def _beams_to_measure(keywords: Keywords) -> tuple[int, ...] | None:
+    chosen = None if keywords["beams"] is None else tuple(keywords["beams"])
+    if keywords["measure"]:
+        return chosen
+    if chosen:
         raise InputError(
             f"{argument('beams')} asks for a measurement, and {argument('measure', False)} for none"
         )
-    return chosen if measure else ()
+    return ()
 
 
-def flash_project(
-    project: Project, device: Device, requirements: Requirements, progress: Progress
-) -> Evaluation:
-    board, path = project.calibrated_board(device.identity)
-    device.board, design, trim = board, project.design, requirements.trim
-    points = (design.points or [board.point] * len(design.beams)) if design else _given(project).points
-    specification, store, trimmed = requirements.specification, project.options.policy.store, None
-    intents = design.beams if design else beams_of(_given(project), board, specification, store)
+def flash_job(job: Job, device: Device, requirements: Requirements, progress: Progress) -> Evaluation:
+    board, path = job.calibrated_board(device.identity)
+    device.board = board
+    design = job.design
+    points = job.points_on(board)
+    specification = requirements.specification
+    store = job.calibration.store
+    trim = requirements.trim
+    trimmed = None
+    intents: Sequence[Beam] = (
+        job.require_design().beams if job.table is None else beams_of(job.table, board, specification, store)
+    )
     specification.check(intents)
     if trim is not None:
         if design is None:
@@ -135,14 +159,17 @@ def flash_project(
     with requirements.checked(device, board, points) as bench:
         if design is not None:  # before a long search, not after it
             device.check_room(image_size(board.channel.fields, len(board.array), len(points)))
-        table = project.table_for(board, progress)
+        table = job.table_for(board, progress)
         if trim is not None:
             from hwbeam.lab.trimming.run import trim_table
 
             trimmed = trim_table(device, bench, board, table, intents, trim, progress)
-            table, board, path = trimmed.table, trimmed.board, trimmed.path if trimmed.is_new else path
+            table = trimmed.table
+            board = trimmed.board
+            if trimmed.is_new:
+                path = trimmed.path
             device.board = board
-        written = device.flash(table, progress, force=project.options.force)  # reads it back, byte for byte
+        written = device.flash(table, progress, force=job.calibration.force)  # reads it back, byte for byte
         if store is not None and table.origin and (asked := known_beams(None, table, table.gains(board))):
             remember_intent(store, table, asked)
         if device.identity.volatile:
@@ -156,11 +183,6 @@ def flash_project(
         verdict = verify_table(device, bench, board, table, inspection, progress)
     verdict = replace(verdict, written=written, trim=trimmed.document if trimmed else None)
     return Evaluation(board.array, design, board, table, verdict, path)
-
-
-def _given(project: Project) -> Table:
-    assert project.given_table is not None
-    return project.given_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +199,7 @@ class StatedIntent:
         if self.steer_deg is None and self.nulls_deg is None:
             return beams
         keywords = {
-            name: plain_angles(getattr(self, name))
+            name: listed_angles(name, getattr(self, name), array)
             for name in ("steer_deg", "nulls_deg")
             if getattr(self, name) is not None
         }
@@ -229,18 +251,17 @@ def beams_of(
     return stated.applied_to(beams, board.array)
 
 
-def judge_compared(
-    measurement: Measurement, evaluation: Evaluation, project: Project, limits: Limits
-) -> Measurement:
+def judge_compared(measurement: Measurement, evaluation: Evaluation, job: Job) -> Measurement:
     """A pattern from a file against the specification. `evaluation` shows its one beam."""
-    specification, shown = specification_of(limits, project, is_measured=True), evaluation.beams[0]
+    specification = specification_of(job.keywords, job.request)
+    shown = evaluation.beams[0]
     warn_of_unjudged_angles(measurement.scan, evaluation.array)
     if not specification.names:
         return measurement
     intent = shown.ideal
     if intent is None:
         assert evaluation.table is not None and evaluation.board is not None
-        intent = beams_of(evaluation.table, evaluation.board, specification, project.options.policy.store)[
+        intent = beams_of(evaluation.table, evaluation.board, specification, job.calibration.store)[
             shown.index
         ]
     specification.check([intent])

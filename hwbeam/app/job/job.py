@@ -1,225 +1,181 @@
-"""A board with its beams and codes: from keywords, from a design file that they override, or from a table."""
+"""A request that has been resolved, and the steps from it to beams and a table."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
 
 import numpy as np
-from pydantic import Field
 
-from hwbeam.app.job.beams import beam_entries
-from hwbeam.app.job.codes import table_of_codes
 from hwbeam.app.job.evaluation import Evaluation
-from hwbeam.app.job.keywords import BEAMS, RADIATION, SEARCH, DesignOptions
-from hwbeam.app.job.setup import Setup, SetupSpec, named_board, plain_values, recognised_board
+from hwbeam.app.job.request import RequestKeys
+from hwbeam.app.job.setup import Setup
+from hwbeam.app.options.keywords import RADIATION, SEARCH, Keywords
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.parallel import Progress
-from hwbeam.base.reading import read_start
-from hwbeam.base.tomlfile import dump_toml, load_toml, validate
-from hwbeam.base.writing import EDITABLE_HEADING, TABLE_MAGIC
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.parallel import Progress, Workers
+from hwbeam.base.tomlfile import dump_toml
+from hwbeam.base.writing import EDITABLE_HEADING
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.designer import IdealBeams, design_all, design_at_points
+from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.devices.link.status import Identity
-from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
 from hwbeam.hardware.board import Board
-from hwbeam.lab.calibration.policy import Calibrated
-from hwbeam.lab.verification.specification import SpecificationKeys, saved_specification
-from hwbeam.targets.table.image import Table, load_table
+from hwbeam.lab.calibration.policy import Calibrated, CalibrationPolicy
+from hwbeam.lab.verification.specification import saved_specification
+from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.pointing import warn_if_mispointed
 from hwbeam.targets.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
 
 
-class DesignFile(SetupSpec, SpecificationKeys):
-    format_version: int
-    name: str | None = None
-    description: str | None = None
-    quantizer: QuantizerSpec = Field(default_factory=QuantizerSpec)
-    beams: list[BeamEntry] = Field(min_length=1)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Job:
+    """What flags, keywords, a design file and a `Design` all resolve to. It has `beams` or a `table`."""
 
-
-@dataclass(frozen=True, eq=False)
-class Project:
-    """It has either a `design` or a `given_table`. Nothing is designed or searched until it is needed."""
-
-    options: DesignOptions
-    setup: Setup
-    file: DesignFile | None = None
-    given_table: Table | None = None
-
-    @classmethod
-    def of(cls, options: DesignOptions) -> Self:
-        _ = options.pool  # checks it before any work
-        if options.codes is not None:
-            setup = Setup.of(options)
-            return cls(options, setup, None, table_of_codes(options, setup))
-        if options.table is not None:
-            return cls._of_table(options, options.table)
-        file = None
-        if options.design is not None:
-            options.refuse(BEAMS, f"{argument('design')} holds the beams")
-            if isinstance(options.design, IdealBeams):
-                file = getattr(options.design, "file", None)
-            else:
-                file = _load_design_file(Path(options.design))
-        return cls(options, Setup.of(options, file), file)
-
-    @classmethod
-    def _of_table(cls, options: DesignOptions, given: Table | str | os.PathLike[str]) -> Self:
-        options.refuse(
-            (*BEAMS, "quantizer", "effort", "max_loss_db", "design", "frequency_hz", "mode"),
-            f"{argument('table')} holds finished codes",
-        )
-        options.warn_of_unused(("seed", "scheduler"), f"{argument('table')} holds finished codes")
-        if not isinstance(given, Table) and Path(given).suffix.lower() in (".csv", ".txt", ".xlsx"):
-            start = read_start(Path(given), len(TABLE_MAGIC))
-            if start and start != TABLE_MAGIC:
-                raise InputError(
-                    f"{given} is not a table's image; for a list of codes, use {argument('codes')}"
-                )
-        table = given if isinstance(given, Table) else load_table(given)
-        board = named_board(options) or recognised_board(table, options)
-        table.check_board(board)
-        table.check_geometry(board, options.force)
-        return cls(options, Setup(given=board.at(table.points[0])), None, table)
+    setup: Setup  # the array, the board and the operating points
+    request: RequestKeys  # the quantizer and the requirements, and the keys that gave the setup
+    beams: tuple[BeamSpec, ...] = ()  # with their files read in
+    table: Table | None = None
+    has_bare_codes: bool = False  # the table was made from codes, which record no calibration
+    calibration: CalibrationPolicy
+    workers: Workers
+    keywords: Keywords  # only to name, in a warning, those that have no effect
+    folder: Path  # where the names of files start
+    synthesized: IdealBeams | None = None  # an earlier job's beams, where they still hold
 
     @property
     def array(self) -> Array:
         return self.setup.array
 
-    @cached_property
+    @property
     def quantizer(self) -> QuantizerSpec:
-        saved = self.file.quantizer.model_dump(exclude_unset=True) if self.file else {}
-        given = plain_values(self.options, *SEARCH)
-        renamed = {"name" if name == "quantizer" else name: value for name, value in given.items()}
-        return validate(QuantizerSpec, saved | renamed)
+        return self.request.quantizer
 
     @cached_property
     def design(self) -> IdealBeams | None:
-        if self.given_table is not None:
-            return None
-        if isinstance(self.options.design, IdealBeams):
-            return self.options.design
-        entries = self.file.beams if self.file else beam_entries(self.options, self.array)
-        specs = [entry.read(self.array) for entry in entries]
-        if self.setup.grid.is_single and "tx" not in self.setup.grid.modes:
-            return design_all(self.array, specs)
-        if self.array.band is not None and len(self.setup.grid.frequencies_hz) > 1:
+        """The ideal beams. A given table has none."""
+        if self.table is not None or self.synthesized is not None:
+            return self.synthesized
+        grid = self.setup.grid
+        if grid.is_single and "tx" not in grid.modes:
+            return design_all(self.array, self.beams)
+        if self.array.band is not None and len(grid.frequencies_hz) > 1:
             raise InputError(f"a broadband beam covers its whole band; give one {argument('frequency_hz')}")
-        return design_at_points(self.array, self.setup.frequency_hz, specs, self.setup.points)
+        return design_at_points(self.array, self.setup.frequency_hz, self.beams, self.setup.points)
 
     def require_design(self) -> IdealBeams:
         if self.design is None:
-            given = "table" if self.options.codes is None else "codes"
+            given = "codes" if self.has_bare_codes else "table"
             raise InputError(f"this needs a design, and {argument(given)} holds only codes")
         return self.design
 
+    def points_on(self, board: Board) -> tuple[OperatingPoint, ...]:
+        """One for each beam."""
+        if self.table is not None:
+            return tuple(self.table.points)
+        design = self.require_design()
+        return design.points or (board.point,) * len(design.beams)
+
     def calibrated_board(self, unit: Identity | None = None, predicts: bool = True) -> Calibrated:
         """With a `unit`, the calibration is its own. A pattern that is predicted needs the table's."""
-        board, policy = self.setup.require_board(), self.options.policy
-        if self.given_table is None:
-            return policy.for_new_table(board, unit, self.setup.points)
-        if (
-            self.options.codes is not None
-        ):  # bare codes record no calibration, so the unit's own predicts them
-            return policy.for_new_table(board, unit, list(dict.fromkeys(self.given_table.points)))
-        return policy.for_table(board, self.given_table, unit, required=predicts)
+        board = self.setup.require_board()
+        if self.table is None:
+            return self.calibration.for_new_table(board, unit, self.setup.points)
+        if self.has_bare_codes:  # the unit's own calibration predicts them
+            return self.calibration.for_new_table(board, unit, list(dict.fromkeys(self.table.points)))
+        return self.calibration.for_table(board, self.table, unit, required=predicts)
 
     def board_to_render(self) -> Calibrated:
-        """For jobs that write the table out, and predict no pattern."""
-        if self.given_table is not None:
-            self.options.warn_of_unused(RADIATION, "the given codes are written as they are")
+        """For calls that write the table out, and predict no pattern."""
+        if self.table is not None:
+            self.keywords.warn_of_unused(RADIATION, "the given codes are written as they are")
         board = self.setup.require_board()
         if needed := self._missing_hardware(board):
             warn(f"the table leaves out the design's {board.exact}, as no part sets it; add {needed}")
         return self.calibrated_board(predicts=False)
 
-    def table_for(self, board: Board, progress: Progress) -> Table:
-        if self.given_table is not None and self.options.codes is not None:
-            return Table.for_board(board, self.given_table.codes, points=self.given_table.points)
-        if self.given_table is not None:
-            return self.given_table
-        if self.quantizer.name == "round" or board.array.band is not None:
-            self.options.warn_of_unused(
-                ("seed", "effort", "max_loss_db", "scheduler"), "the codes are rounded"
-            )
-        return build_table(board, self.require_design(), self.quantizer, self.options.pool, progress)
+    def board_to_predict(self) -> Calibrated | None:
+        """For calls that need no hardware: None where there is none."""
+        if self.setup.board is not None:
+            if self.quantizer.name is not None:
+                self.quantizer.for_board(self.setup.board)  # it refuses a board that is too large for it
+            return self.calibrated_board()
+        if self.calibration.given is not None:
+            raise InputError(f"a calibration is of a board; add {argument('board')}")
+        self.keywords.warn_of_unused((*SEARCH, "scheduler"), "there is no hardware to quantize for")
+        return None
 
-    def check_flashable(self) -> Board:
+    def board_to_flash(self) -> Board:
         """A table holds only codes, so no part of the design may rest on a part that is merely exact."""
         board = self.setup.require_board()
         if "tx" in self.setup.grid.modes:
             board.bus.require_transmit(board.name)
-        if needed := self._missing_hardware(board):  # so a bad request is refused before a port opens
+        if needed := self._missing_hardware(board):
             raise InputError(f"a board cannot set an exact {board.exact}; add {needed}")
         return board
 
     def _missing_hardware(self, board: Board) -> str | None:
         """The options that would let codes hold all of the design, if it rests on an exact part."""
-        beams = self.design.beams if self.design and board.exact else ()
-        if all(np.allclose(Problem(board, beam).factors, board.element_gains) for beam in beams):
+        if not board.exact or self.design is None:
+            return None
+        if all(np.allclose(Problem(board, beam).factors, board.element_gains) for beam in self.design.beams):
             return None
         if board.exact == "amplitude":
             return f"{argument('atten_bits')} or {argument('phase_only', True)}"
         return argument("phase_bits")
 
-    def evaluation(self, progress: Progress) -> Evaluation:
-        """The design, with its table where there is hardware."""
-        if self.setup.board is None:
+    def table_for(self, board: Board, progress: Progress) -> Table:
+        if self.table is not None and self.has_bare_codes:
+            return Table.for_board(board, self.table.codes, points=self.table.points)
+        if self.table is not None:
+            return self.table
+        if self.quantizer.name == "round" or board.array.band is not None:
+            unused = ("seed", "effort", "max_loss_db", "scheduler")
+            self.keywords.warn_of_unused(unused, "the codes are rounded")
+        return build_table(board, self.require_design(), self.quantizer, self.workers, progress)
+
+    def evaluation(self, calibrated: Calibrated | None, progress: Progress) -> Evaluation:
+        """The design, with its table where `board_to_predict` gave hardware."""
+        if calibrated is None:
             ideal = Evaluation(self.array, self.design, frequency_hz=self.setup.frequency_hz)
             warn_if_mispointed((one.array, None, one.ideal, one.weights) for one in ideal.beams if one.ideal)
             return ideal
-        board, path = self.calibrated_board()
+        board, path = calibrated
         return Evaluation(board.array, self.design, board, self.table_for(board, progress), None, path)
 
-    def check_without_hardware(self) -> None:
-        if self.setup.board is None:
-            if self.options.policy.given is not None:
-                raise InputError(f"a calibration is of a board; add {argument('board')}")
-            self.options.warn_of_unused((*SEARCH, "scheduler"), "there is no hardware to quantize for")
+    def from_here(self, name: str) -> str:
+        """The name of one of its files, for today's working folder."""
+        return name if self.folder == working_folder() else str(self.folder / name)
 
     def as_toml(self, path: Path) -> str:
-        """A design file for `path` that rebuilds this project, with its masks and weights written into it."""
-        setup = _with_paths(self.setup.as_saved(), lambda name: _relative(name, path.parent))
-        labels = self.file.model_dump(include={"name", "description"}, exclude_none=True) if self.file else {}
-        spec = None if self.setup.board is None else self.quantizer.for_board(self.setup.board)
+        """A design file for `path` that rebuilds this job, with its masks and weights written into it."""
+        request = self.setup.as_saved(self.request).with_paths(self.from_here)
+        board = self.setup.board
+        quantizer = None if board is None else self.quantizer.for_board(board)
         document = {
             "format_version": DESIGN_FORMAT_VERSION,
-            **labels,
-            **saved_specification(self.file),
-            **setup.model_dump(exclude_defaults=True),
+            **request.model_dump(include={"name", "description"}, exclude_none=True),
+            **saved_specification(request),
+            **request.with_paths(lambda name: _relative(name, path.parent)).setup_document(),
+            **design_document(self.require_design(), quantizer),
         }
-        return EDITABLE_HEADING + dump_toml(document | design_document(self.require_design(), spec))
+        return EDITABLE_HEADING + dump_toml(document)
 
 
-def _load_design_file(path: Path) -> DesignFile:
-    """With the files that it names made relative to the working folder."""
+class Designed:
+    """A result that can stand for its job in a later call."""
 
-    def from_folder(name: str) -> str:
-        return str(path.parent / name)
-
-    loaded = _with_paths(load_toml(path, DesignFile, DESIGN_FORMAT_VERSION), from_folder)
-    file: DesignFile = _converted(loaded, ("require_mask",), from_folder)
-    beams = [_converted(beam, BEAM_FILE_KEYS, from_folder) for beam in file.beams]
-    return file.model_copy(update={"beams": beams})
+    job: Job
 
 
-def _with_paths(spec: Any, convert: Callable[[str], str]) -> Any:
-    if spec.board is not None and spec.board.lower().endswith(".toml"):
-        spec = _converted(spec, ("board",), convert)
-    return spec.model_copy(
-        update={"array": _converted(spec.array, ("element_patterns", "coupling"), convert)}
-    )
-
-
-def _converted(section: Any, names: tuple[str, ...], convert: Callable[[str], str]) -> Any:
-    paths = {name: value for name in names if isinstance(value := getattr(section, name), str)}
-    return section.model_copy(update={name: convert(value) for name, value in paths.items()})
+def working_folder() -> Path:
+    try:
+        return Path.cwd()
+    except FileNotFoundError:  # it was deleted, which matters only to a job that names a file in it
+        return Path()
 
 
 def _relative(name: str, folder: Path) -> str:

@@ -1,69 +1,40 @@
-"""An array and its hardware, from a board, from keywords, or from a design file that keywords override."""
+"""An array and its hardware, from the keys of a request."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
-from pydantic import Field
-
-from hwbeam.app.job.keys import array_keys, placement_keys
-from hwbeam.app.job.keys import plain as plain
-from hwbeam.app.job.keys import plain_values as plain_values
-from hwbeam.app.job.keywords import GEOMETRY, SETUP, BoardOptions
+from hwbeam.app.job.array_keys import placement_keys
 from hwbeam.app.job.points import PointGrid
+from hwbeam.app.job.request import RequestKeys, SetupKeys, override
+from hwbeam.app.options.keywords import SETUP, Keywords
 from hwbeam.array.directions import parse_frequency
 from hwbeam.array.geometry import Array
 from hwbeam.array.spec import ArraySpec
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import OperatingPoint
-from hwbeam.base.tomlfile import Section, validate
+from hwbeam.base.tomlfile import validate
 from hwbeam.hardware.board import Board, find_board, load_board, shipped_boards
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.targets.table.image import Table
 
 
-class SetupSpec(Section):
-    """The keys of a design file that describe the array and its hardware."""
-
-    board: str | None = None
-    frequency_hz: float | str | list[float] | None = None
-    mode: Literal["rx", "tx", "both"] | None = None
-    array: ArraySpec = Field(default_factory=ArraySpec)
-    hardware: HardwareSpec = Field(default_factory=HardwareSpec)
-
-
 @dataclass(frozen=True, eq=False)
 class Setup:
-    spec: SetupSpec = field(default_factory=SetupSpec)
+    spec: SetupKeys
     given: Board | Array | None = None  # an object in the place of `spec.board`
 
     @classmethod
-    def of(cls, options: BoardOptions, saved: SetupSpec | None = None) -> Self:
-        """The keywords override what a design file has `saved`."""
-        document = saved.model_dump(exclude_unset=True, include=set(SetupSpec.model_fields)) if saved else {}
-        if options.given(*GEOMETRY):
-            document = {key: value for key, value in document.items() if key not in ("board", "array")}
-        if options.given("board", "word_bits"):
-            document.pop("hardware", None)
-        sections = {
-            "array": array_keys(options),
-            "hardware": plain_values(options, *HardwareSpec.model_fields),
-        }
-        document |= {name: document.get(name, {}) | values for name, values in sections.items()}
-        hertz = PointGrid.of(options.frequency_hz, options.mode).frequencies_hz
-        document |= {"frequency_hz": hertz[0] if len(hertz) == 1 else list(hertz)} if hertz else {}
-        document |= plain_values(options, "mode")
-        if isinstance(options.board, str | os.PathLike):
-            return cls(validate(SetupSpec, document | {"board": os.fspath(options.board)}))
-        given = options.board
-        if not isinstance(given, Board | Array | None):
-            given = getattr(given, "array", None)
-            if not isinstance(given, Array):
-                raise InputError(f"{argument('board')} is a Board, an Array, a board's name or a file")
-        return cls(validate(SetupSpec, document), given)
+    def of(cls, keywords: Keywords) -> Self:
+        return cls(override(None, keywords), board_object(keywords))
+
+    def with_default_frequency(self, hertz: float | None) -> Self:
+        if hertz is None or self.frequency_hz is not None:
+            return self
+        return replace(self, spec=self.spec.model_copy(update={"frequency_hz": hertz}))
 
     @cached_property
     def grid(self) -> PointGrid:
@@ -119,43 +90,56 @@ class Setup:
             )
         return self.board
 
-    def as_saved(self) -> SetupSpec:
+    def as_saved(self, request: RequestKeys) -> RequestKeys:
         """What a design file can hold of it: an object is named by its file, or by its positions."""
-        given, spec = self.given, self.spec
+        given = self.given
         if given is None:
-            return spec
+            return request
         if isinstance(given, Array) and not (
             given.has_real_elements or given.feed or given.focus_wl is not None
         ):
-            keys = spec.array.model_dump(exclude_unset=True) | placement_keys(given)
-            return spec.model_copy(update={"array": validate(ArraySpec, keys)})
+            keys = request.array.model_dump(exclude_unset=True) | placement_keys(given)
+            return request.model_copy(update={"array": validate(ArraySpec, keys)})
         if not isinstance(given, Board) or given.source is None:
             raise InputError(
                 "a design file cannot name this board or array; design with a board file, or with keywords "
                 f"such as {argument('elements')} and {argument('phase_bits')}"
             )
-        dead = sorted({*given.dead_elements, *(spec.hardware.dead_elements or ())}) or None
-        hardware = spec.hardware.model_copy(update={"dead_elements": dead})
-        return spec.model_copy(
-            update={
-                "board": given.source,
-                "frequency_hz": spec.frequency_hz or self.frequency_hz,
-                "hardware": hardware,
-            }
-        )
+        dead = sorted({*given.dead_elements, *(request.hardware.dead_elements or ())}) or None
+        changes = {
+            "board": given.source,
+            "frequency_hz": request.frequency_hz or self.frequency_hz,
+            "mode": request.mode or ("tx" if given.mode == "tx" else None),
+            "hardware": request.hardware.model_copy(update={"dead_elements": dead}),
+        }
+        return request.model_copy(update=changes)
 
 
-def named_board(options: BoardOptions) -> Board | None:
-    """The board that the keywords describe, for a job at one operating point; None where they name none."""
-    if not PointGrid.of(options.frequency_hz, options.mode).is_single:
+def board_object(keywords: Keywords) -> Board | Array | None:
+    """The board, where it is given as an object and not by its name."""
+    given = keywords["board"]
+    if given is None or isinstance(given, str | os.PathLike):
+        return None
+    if isinstance(given, Board | Array):
+        return given
+    array = getattr(given, "array", None)
+    if not isinstance(array, Array):
+        raise InputError(f"{argument('board')} is a Board, an Array, a board's name or a file")
+    return array
+
+
+def named_board(keywords: Keywords) -> Board | None:
+    """The board that the keywords describe, at one operating point; None where they name none."""
+    if not PointGrid.of(keywords["frequency_hz"], keywords["mode"]).is_single:
         raise InputError(f"this job takes one {argument('frequency_hz')} and one {argument('mode')}")
-    return Setup.of(options).require_board() if options.given(*SETUP) else None
+    return Setup.of(keywords).require_board() if keywords.given(*SETUP) else None
 
 
-def split_points(options: BoardOptions) -> tuple[BoardOptions, PointGrid]:
-    """For a job that goes through several points itself: keywords for one of them, and all of them."""
-    grid = PointGrid.of(options.frequency_hz, options.mode)
-    return replace(options, frequency_hz=grid.middle_hz, mode=grid.modes[0] if grid.modes else None), grid
+def split_points(keywords: Keywords) -> tuple[Keywords, PointGrid]:
+    """For a call that goes through several points itself: keywords for one of them, and all of them."""
+    grid = PointGrid.of(keywords["frequency_hz"], keywords["mode"])
+    first_mode = grid.modes[0] if grid.modes else None
+    return keywords.changed(frequency_hz=grid.middle_hz, mode=first_mode), grid
 
 
 def shipped_board_of(table: Table) -> Board | None:
@@ -171,7 +155,7 @@ def shipped_board_of(table: Table) -> Board | None:
     return None
 
 
-def recognised_board(table: Table, options: BoardOptions) -> Board:
+def recognised_board(table: Table, keywords: Keywords) -> Board:
     """For keywords that name no board: the table's shipped board, with the other keywords applied to it."""
     board = shipped_board_of(table)
     if board is None:
@@ -179,7 +163,7 @@ def recognised_board(table: Table, options: BoardOptions) -> Board:
             f"no shipped board has the wiring (fingerprint {table.fingerprint:#010x}) and the geometry of "
             f"this table; name yours with {argument('board')}"
         )
-    return Setup.of(options.with_board(board)).require_board()
+    return Setup.of(keywords.changed(board=board)).require_board()
 
 
 def frequency_of(value: float | str) -> float:

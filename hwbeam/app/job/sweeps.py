@@ -3,18 +3,19 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from numbers import Real
 from typing import Any
 
-from hwbeam.app.job.job import Project
-from hwbeam.app.job.keywords import DesignOptions
+from hwbeam.app.job.beams import method_names
+from hwbeam.app.job.job import Job
 from hwbeam.app.job.points import frequency_range
-from hwbeam.app.job.setup import Setup, plain
+from hwbeam.app.job.resolve import resolve
+from hwbeam.app.job.setup import Setup
+from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import parse_range
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.tomlfile import validate
-from hwbeam.base.units import SHARE, parse_quantity
 from hwbeam.beams.quantization.quantizer import QUANTIZERS
 from hwbeam.beams.studies.model import Errors
 from hwbeam.beams.studies.sweep import INDEPENDENT, MAX_CASES, Study
@@ -28,22 +29,27 @@ _DEFAULT_PHASE_BITS = range(2, 9)
 _STAGE_SWEEPS = ("phase_bits", "atten_bits", "atten_step_db")
 
 
+def study_job(keywords: Keywords, frequencies: Sweep) -> Job:
+    """Its one frequency is the design frequency: by default the board's, or else the middle of the sweep."""
+    if isinstance(keywords["method"], str | list | tuple):
+        methods = [part for text in method_names(keywords) for part in re.split(r",(?=[A-Za-z])", text)]
+        keywords = keywords.changed(method=methods or None)
+    swept_hz = _items(frequencies, frequency_range)
+    middle_hz = (min(swept_hz) + max(swept_hz)) / 2 if swept_hz else None
+    return resolve(keywords, default_frequency_hz=middle_hz)
+
+
 def plan_study(
-    options: DesignOptions,
+    job: Job,
     sweeps: Mapping[str, Sweep],
     errors: Mapping[str, float | None],
     trials: int,
     require_sidelobe_db: float | None,
-    require_yield: float | str | None,
+    require_yield: float | None,
 ) -> Study:
-    """`options.frequency_hz` is the design frequency. `errors` override the board's tolerances."""
+    """`errors` override the board's tolerances."""
     frequencies = _items(sweeps["frequency_hz"], frequency_range)
-    texts = [options.method] if isinstance(options.method, str) else options.method or ()
-    methods = [part for text in texts for part in re.split(r",(?=[A-Za-z])", text)]
-    project = Project.of(replace(options, method=methods or None))
-    if frequencies and project.setup.frequency_hz is None:
-        project = Project.of(replace(project.options, frequency_hz=(min(frequencies) + max(frequencies)) / 2))
-    setup = project.setup
+    setup = job.setup
     if not setup.grid.is_single:
         raise InputError(f"a study has one {argument('design_frequency_hz')} and one {argument('mode')}")
     if not frequencies and setup.array.band is not None:
@@ -54,59 +60,59 @@ def plan_study(
         if name not in (*QUANTIZERS, INDEPENDENT):
             raise InputError(f"unknown quantizer {name!r}; {suggest(name, (*QUANTIZERS, INDEPENDENT))}")
     nominal = [setup.board_with(one) for one in _hardware(sweeps, setup, require_sidelobe_db is not None)]
-    boards = [board and options.policy.for_new_table(board, None)[0] for board in nominal]
-    if boards == [None] and options.policy.given is not None:
+    boards = [board and job.calibration.for_new_table(board, None)[0] for board in nominal]
+    if boards == [None] and job.calibration.given is not None:
         raise InputError(f"a calibration is of a board; add {argument('board')}")
     if boards == [None] and quantizers:
         warn(f"{argument('quantizer')} has no effect, as there is no hardware to quantize for")
-    if boards == [None] or not set(quantizers or [project.quantizer.name]) - {"round", INDEPENDENT}:
-        options.warn_of_unused(("effort", "max_loss_db"), "no case searches for its codes")
+    if boards == [None] or not set(quantizers or [job.quantizer.name]) - {"round", INDEPENDENT}:
+        job.keywords.warn_of_unused(("effort", "max_loss_db"), "no case searches for its codes")
     if require_yield is not None and require_sidelobe_db is None:
         warn(f"{argument('require_yield')} has no effect without {argument('require_sidelobe_db')}")
 
     tolerances = Errors.of_board(setup.named_board) if setup.named_board else Errors()
-    changed = {name: plain(value) for name, value in errors.items() if value is not None}
+    changed = {name: value for name, value in errors.items() if value is not None}
     required = (
         None
         if require_sidelobe_db is None
         else level_below_peak("the required sidelobe", require_sidelobe_db)
     )
     return Study(
-        design=project.require_design(),
+        design=job.require_design(),
         boards=boards,
-        quantizers=(quantizers if boards != [None] else []) or [project.quantizer.name],
-        search=project.quantizer,
+        quantizers=(quantizers if boards != [None] else []) or [job.quantizer.name],
+        search=job.quantizer,
         errors=validate(Errors, tolerances.model_dump() | changed),
-        trials=int(trials),
+        trials=trials,
         design_frequency_hz=setup.frequency_hz,
         frequencies_hz=frequencies,
         require_sidelobe_db=required,
-        require_yield=DEFAULT_YIELD if require_yield is None else _share(str(require_yield)),
+        require_yield=DEFAULT_YIELD if require_yield is None else _checked_share(require_yield),
     )
 
 
 def _items(sweep: Sweep, parse: Callable[[str], list[Any]]) -> list[Any]:
-    items = (
-        []
-        if sweep is None
-        else sweep
-        if isinstance(sweep, Iterable) and not isinstance(sweep, str)
-        else [sweep]
-    )
-    return list(
-        dict.fromkeys(
-            value for item in items for part in str(item).split(",") for value in parse(part.strip())
-        )
-    )
+    """Each distinct value. Text may hold several, with commas between them."""
+    if sweep is None:
+        return []
+    items = sweep if isinstance(sweep, Iterable) and not isinstance(sweep, str) else [sweep]
+    values: list[Any] = []
+    for item in items:
+        if isinstance(item, Real):
+            values.append(float(item))
+        else:
+            values += [value for part in str(item).split(",") for value in parse(part.strip())]
+    return list(dict.fromkeys(values))
 
 
 def _numbers(sweeps: Mapping[str, Sweep], name: str) -> list[Any]:
-    values = _items(
-        sweeps[name],
-        lambda text: parse_range(
-            re.sub("(?i) ?db", "", text) if name.endswith("_db") else text, argument(name)
-        ),
-    )
+    def parse(text: str) -> list[float]:
+        if name.endswith("_db"):
+            return parse_range(re.sub("(?i) ?db", "", text), argument(name))
+        step = ":1" if text.count(":") == 1 else ""  # bits count in ones
+        return parse_range(text + step, argument(name))
+
+    values = _items(sweeps[name], parse)
     if not name.endswith("bits"):
         return values
     if not all(value.is_integer() for value in values):
@@ -114,10 +120,9 @@ def _numbers(sweeps: Mapping[str, Sweep], name: str) -> list[Any]:
     return [int(value) for value in values]
 
 
-def _share(text: str) -> float:
-    share = parse_quantity(text, argument("require_yield"), SHARE)
+def _checked_share(share: float) -> float:
     if not 0 <= share <= 1:
-        raise InputError(f"{argument('require_yield')} is a share such as 0.95 or 95%, not {text!r}")
+        raise InputError(f"{argument('require_yield')} is a share such as 0.95 or 95%, not {share:g}")
     return share
 
 

@@ -19,8 +19,8 @@ from starlette.routing import Route
 
 import hwbeam
 from hwbeam.app.live.jobs import BusyError, JobRunner
+from hwbeam.app.live.served_board import ServedBoard
 from hwbeam.app.live.settings import JobRequest, Settings
-from hwbeam.app.live.station import Station
 from hwbeam.base.resources import data_folder
 from hwbeam.base.text import frequency_text
 
@@ -34,7 +34,7 @@ _HEADERS = {
 }
 
 
-def make_app(station: Station, jobs: JobRunner, token: str, port: int) -> Starlette:
+def make_app(served: ServedBoard, jobs: JobRunner, token: str, port: int) -> Starlette:
     page, policy = _page()
     hosts = {f"{name}:{port}" for name in ("127.0.0.1", "localhost")}
     hosts |= {"127.0.0.1", "localhost"} if port == 80 else set()
@@ -58,17 +58,17 @@ def make_app(station: Station, jobs: JobRunner, token: str, port: int) -> Starle
 
     def status() -> Response:
         job = jobs.status  # first: the device's state is noted before its job ends
-        return JSONResponse({"job": job, **station.device})
+        return JSONResponse({"job": job, **served.device})
 
     async def index(request: Request) -> Response:
         return HTMLResponse(page)
 
     def board(request: Request) -> Response:
-        return JSONResponse(_board_document(station.board))
+        return JSONResponse(_board_document(served.board))
 
     async def preview(request: Request) -> Response:
         try:
-            return JSONResponse(await run_in_threadpool(station.preview, await _body(request, Settings)))
+            return JSONResponse(await run_in_threadpool(served.preview, await _body(request, Settings)))
         except hwbeam.HwbeamError as error:  # a half-typed value is no failure for the browser to log
             return _error(200, str(error))
 
@@ -77,7 +77,7 @@ def make_app(station: Station, jobs: JobRunner, token: str, port: int) -> Starle
             asked = await _body(request, JobRequest)
             if asked.settings.mode == "tx" and not asked.transmit_confirmed:
                 return _error(403, "this would switch the transmitter on, and that was not confirmed")
-            jobs.start(asked.kind, asked.settings.mode, lambda progress: station.run(asked, progress))
+            jobs.start(asked.kind, asked.settings.mode, lambda progress: served.run(asked, progress))
             await run_in_threadpool(jobs.wait, _QUICK_JOB_S)
         return status()
 
@@ -86,7 +86,7 @@ def make_app(station: Station, jobs: JobRunner, token: str, port: int) -> Starle
         return status()
 
     def report(request: Request) -> Response:
-        return JSONResponse({"html": station.report()})
+        return JSONResponse({"html": served.report()})
 
     return Starlette(
         routes=[

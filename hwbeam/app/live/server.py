@@ -6,22 +6,36 @@ import socket
 import threading
 from contextlib import ExitStack
 from importlib.util import find_spec
-from typing import Any, Self
+from typing import Annotated, Self, Unpack
 
 import hwbeam
-from hwbeam.app.api.result import Document, Result, job
+from hwbeam.app.api.result import Document, Result, public_call
 from hwbeam.app.cli.flags import as_flag
-from hwbeam.app.job.keywords import BoardLike, BoardOptions, CalibrationLike, PathLike
+from hwbeam.app.job.devices import (
+    instruments_of,
+)
 from hwbeam.app.job.setup import named_board
 from hwbeam.app.live.jobs import JobRunner
-from hwbeam.app.live.station import Station
+from hwbeam.app.live.served_board import ServedBoard
+from hwbeam.app.options.beams import (
+    CalibrationKeywords,
+)
+from hwbeam.app.options.board import (
+    BoardKeywords,
+    BoardOption,
+)
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.lab import (
+    BaudOption,
+    BenchKeywords,
+    PortOption,
+)
 from hwbeam.app.report.grid import Block
-from hwbeam.base.arguments import argument, spelt_by
+from hwbeam.base.arguments import argument, naming_arguments
 from hwbeam.base.errors import InputError, ToolchainError, require_range
-from hwbeam.base.interfaces import Backend, Detector, Positioner
 from hwbeam.base.signals import unwinding_on_signals
-from hwbeam.devices.instruments.bench import Instruments
-from hwbeam.hardware.store import StoreLike
+from hwbeam.devices.link.device import Device
 
 _LOOPBACK = "127.0.0.1"
 _STOP_GRACE_S = 2  # for requests in flight; a hardware job is always waited for
@@ -48,8 +62,8 @@ class LivePage(Result):
 
     _command = "serve"
 
-    def __init__(self, url: str, station: Station, thread: threading.Thread, stack: ExitStack) -> None:
-        self.url, self._station, self._thread, self._stack = url, station, thread, stack
+    def __init__(self, url: str, served: ServedBoard, thread: threading.Thread, stack: ExitStack) -> None:
+        self.url, self._station, self._thread, self._stack = url, served, thread, stack
 
     def __enter__(self) -> Self:
         return self
@@ -77,39 +91,27 @@ class LivePage(Result):
         }
 
 
-@job
+class ServeKeywords(BoardKeywords, BenchKeywords, CalibrationKeywords, total=False):
+    pass
+
+
+@public_call
 def serve(
-    board: BoardLike = None,
+    board: BoardOption = None,
     *,
-    port: str | Backend | None = None,
-    listen: int = 0,
-    baud: int | None = None,
-    bench: PathLike | None = None,
-    detector: Detector | None = None,
-    positioner: Positioner | None = None,
-    calibration: CalibrationLike = None,
-    force: bool = False,
-    store: StoreLike = True,
-    **options: Any,
+    port: PortOption = None,
+    listen: Annotated[
+        int, Option("The page's TCP port, on loopback only. 0 takes any free one.", "PORT", common=True)
+    ] = 0,
+    baud: BaudOption = None,
+    **options: Unpack[ServeKeywords],
 ) -> LivePage:
     """Serve a page that steers, sweeps, calibrates and flashes a board, as `hwbeam serve` does.
 
     The server runs in a thread, so the call returns at once. It needs the extra `serve`.
 
-    Parameters
-    ----------
-    board : Board, str or path, optional
-        The default is the shipped board that the device's table was made for.
-    port : str or Backend, optional
-        The board's port. The default is the environment variable HWBEAM_PORT, or else the simulated board.
-    listen : int, optional
-        The TCP port of the page, which is on loopback only. 0 takes any free one.
-    baud, bench, detector, positioner : optional
-        As for `flash`.
-    calibration, force, store : optional
-        As in `DesignOptions`.
-    **options
-        The keywords of `BoardOptions`, such as `frequency_hz`. The mode is chosen on the page.
+    With no board named, it is the shipped one that the device's table was made for. The mode is chosen on
+    the page.
 
     Returns
     -------
@@ -124,27 +126,18 @@ def serve(
     if not (find_spec("starlette") and find_spec("uvicorn")):
         raise ToolchainError('the live page needs the extra "serve": pip install ".[serve]" in the checkout')
     require_range(argument("listen"), listen, 0, 65535)
-    Instruments(bench, detector, positioner)
-    given = BoardOptions.of(options, board=board)
-    given.refuse(["mode"], "the page starts in receive, and asks before it transmits")
-    named = named_board(given)
+    if isinstance(port, Device):
+        raise InputError(f"the page opens its own link; give {argument('port')} as text or as a Backend")
+    keywords = Keywords(options, board=board, port=port, baud=baud)
+    instruments_of(keywords)  # it checks them
+    keywords.refuse(["mode"], "the page starts in receive, and asks before it transmits")
+    named = named_board(keywords)
     with ExitStack() as stack:
         listener = stack.enter_context(_listener(listen))
-        station = Station(
-            lambda: hwbeam.connect(port, named, baud=baud),
-            link=_stated(port=port, baud=baud),
-            setup={name: getattr(given, name) for name in given.given("board", *options)},
-            instruments=_stated(bench=bench, detector=detector, positioner=positioner),
-            calibration=_stated(calibration=calibration, force=force or None)
-            | ({} if store is True else {"store": store}),
-        )
-        stack.callback(station.close)
-        url, thread = _start(station, listener, stack)
-        return LivePage(url, station, thread, stack.pop_all())
-
-
-def _stated(**keywords: Any) -> dict[str, Any]:
-    return {name: value for name, value in keywords.items() if value is not None}
+        served = ServedBoard(lambda: hwbeam.connect(port, named, baud=baud), keywords)
+        stack.callback(served.close)
+        url, thread = _start(served, listener, stack)
+        return LivePage(url, served, thread, stack.pop_all())
 
 
 def _listener(port: int) -> socket.socket:
@@ -159,14 +152,14 @@ def _listener(port: int) -> socket.socket:
     return listener
 
 
-def _start(station: Station, listener: socket.socket, stack: ExitStack) -> tuple[str, threading.Thread]:
+def _start(served: ServedBoard, listener: socket.socket, stack: ExitStack) -> tuple[str, threading.Thread]:
     import uvicorn
 
     from hwbeam.app.live.app import make_app
 
     token, port, jobs = secrets.token_urlsafe(24), listener.getsockname()[1], JobRunner()
     config = uvicorn.Config(
-        make_app(station, jobs, token, port),
+        make_app(served, jobs, token, port),
         log_config=None,
         access_log=False,  # a URL holds the token
         proxy_headers=False,
@@ -177,7 +170,7 @@ def _start(station: Station, listener: socket.socket, stack: ExitStack) -> tuple
     server = uvicorn.Server(config)
 
     def run() -> None:
-        with spelt_by(as_flag):  # the page shows commands, so its messages name flags
+        with naming_arguments(as_flag):  # the page shows commands, so its messages name flags
             server.run([listener])
 
     def stop() -> None:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 import hwbeam
 from hwbeam.app.cli.flags import as_flag
 
-Keywords = dict[str, Any]
+Arguments = dict[str, Any]
 JobKind = Literal["apply", "sweep", "calibrate", "trim", "flash"]
 _Word = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,39}$")]
 _Angles = Annotated[str, Field(pattern=r"^[-+0-9.,:@]{1,40}$")]
@@ -28,7 +28,7 @@ class BitCounts(_Strict):
     atten_bits: int = 0
     atten_step_db: float = 0.5
 
-    def keywords(self) -> Keywords:
+    def keywords(self) -> Arguments:
         return self.model_dump() if self.atten_bits else {"phase_bits": self.phase_bits, "phase_only": True}
 
 
@@ -47,7 +47,7 @@ class Settings(_Strict):
     mode: Literal["rx", "tx"] = "rx"
     beam: int = Field(default=0, ge=0)  # for methods that give several
 
-    def keywords(self) -> Keywords:
+    def keywords(self) -> Arguments:
         """For `design`. Defaults are left out, so that the command stays short."""
         steer = ",".join(f"{angle:.10g}" for angle in (self.theta_deg, self.phi_deg) if angle is not None)
         given = {
@@ -62,7 +62,7 @@ class Settings(_Strict):
         }
         return {name: value for name, value in given.items() if value is not None}
 
-    def mode_keywords(self) -> Keywords:
+    def mode_keywords(self) -> Arguments:
         return {"mode": "tx"} if self.mode == "tx" else {}
 
 

@@ -10,9 +10,13 @@ from typing import Any
 import hwbeam
 from hwbeam.app.job.devices import board_to_measure
 from hwbeam.app.job.evaluation import device_document
-from hwbeam.app.job.keywords import BoardOptions, calibration_policy
+from hwbeam.app.job.resolve import calibration_policy
 from hwbeam.app.live.curves import beam_view, measured_view
-from hwbeam.app.live.settings import JobRequest, Keywords, Settings, command_line
+from hwbeam.app.live.settings import Arguments, JobRequest, Settings, command_line
+from hwbeam.app.options.beams import CalibrationKeywords
+from hwbeam.app.options.declaration import keywords_in
+from hwbeam.app.options.keywords import BOARD_KEYWORDS, GEOMETRY, Keywords
+from hwbeam.app.options.lab import BenchKeywords
 from hwbeam.app.report.grid import VerdictLine
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError, recording_warnings
@@ -23,21 +27,16 @@ Document = dict[str, Any]
 _KEPT_DESIGNS = 8  # enough that a job finds the codes on screen without a second search
 
 
-class Station:
-    """`setup`, `instruments` and `calibration` are the keywords that the server was started with."""
+class ServedBoard:
+    """`keywords` are those that the server was started with."""
 
     device: Document  # what the device last said of itself
 
-    def __init__(
-        self,
-        connect: Callable[[], hwbeam.Device],
-        link: Keywords,
-        setup: Keywords,
-        instruments: Keywords,
-        calibration: Keywords,
-    ) -> None:
-        self._connect, self._link, self._instruments = connect, link, instruments
-        self._calibration = calibration
+    def __init__(self, connect: Callable[[], hwbeam.Device], keywords: Keywords) -> None:
+        self._connect = connect
+        self._link = keywords.only(("port", "baud")).values
+        self._instruments = keywords.only(keywords_in(BenchKeywords)).values
+        self._calibration = keywords.only(keywords_in(CalibrationKeywords)).values
         self._designed = lru_cache(_KEPT_DESIGNS)(self._design)
         self._calibrated = lru_cache(self._with_calibration)
         self._transmits_live = False
@@ -45,10 +44,10 @@ class Station:
         self._result_command: str | None = None
         self._device: hwbeam.Device | None = connect()
         try:
-            options = BoardOptions.of(setup)
-            self.board = board_to_measure(self._device, options, lambda *_: None)
-            is_named = options.given("board", "elements", "positions", "gaps")
-            self._setup = setup if is_named else {"board": self.board.source or self.board} | setup
+            self.board = board_to_measure(self._device, keywords, lambda *_: None)
+            self._setup = keywords.only(BOARD_KEYWORDS).values
+            if not keywords.given(*GEOMETRY):
+                self._setup = {"board": self.board.source or self.board} | self._setup
             self._note_device(self._device)
             self._calibrated("rx")
         except BaseException:
@@ -110,7 +109,7 @@ class Station:
     def _run(self, device: hwbeam.Device, request: JobRequest, progress: Progress) -> Document:
         settings, kind = request.settings, request.kind
         board = self.board.in_mode(settings.mode)
-        measuring: Keywords = self._instruments | {"progress": progress}
+        measuring: Arguments = self._instruments | {"progress": progress}
         result: hwbeam.Result
         if kind == "calibrate":
             if "calibration" in self._calibration or self._calibration.get("store", True) in (None, False):
@@ -125,7 +124,7 @@ class Station:
             )
             return self._ending(result, command)
         if kind in ("flash", "trim"):
-            trim: Keywords = {"trim": request.trim_readings} if kind == "trim" else {}
+            trim: Arguments = {"trim": request.trim_readings} if kind == "trim" else {}
             keywords = self._hardware_keywords(settings) | trim
             result = hwbeam.flash(board, port=device, **keywords, **self._calibration, **measuring)
             beam = min(settings.beam, len(result.table) - 1)
@@ -165,7 +164,7 @@ class Station:
         board = self.board if settings.bits else self._calibrated(settings.mode)[0]
         return hwbeam.design(board, **settings.keywords())
 
-    def _hardware_keywords(self, settings: Settings) -> Keywords:
+    def _hardware_keywords(self, settings: Settings) -> Arguments:
         """With other bit counts, the board imitates them: it takes its codes nearest to their gains."""
         if settings.bits is None:
             return settings.keywords()
@@ -183,7 +182,7 @@ class Station:
         assert table is not None
         return table
 
-    def _command(self, name: str, settings: Settings, more: Keywords | None = None) -> str | None:
+    def _command(self, name: str, settings: Settings, more: Arguments | None = None) -> str | None:
         keywords = self._setup | settings.keywords() | (more or {})
         if settings.bits is not None:
             return command_line("design", keywords)
@@ -191,10 +190,10 @@ class Station:
 
     def _with_calibration(self, mode: Mode) -> tuple[hwbeam.Board, list[str]]:
         """The board as `flash` would predict it for this unit, and the warnings of looking that up."""
-        keywords: Keywords = {"calibration": None, "force": False, "store": True} | self._calibration
+        policy = calibration_policy(Keywords(self._calibration))
         warnings: list[str] = []
         with recording_warnings(warnings):
-            board, _ = calibration_policy(**keywords).for_new_table(self.board.in_mode(mode), self._identity)
+            board, _ = policy.for_new_table(self.board.in_mode(mode), self._identity)
         return board, warnings
 
     def _forget_calibration(self, device: hwbeam.Device) -> None:

@@ -1,0 +1,47 @@
+"""Advice for the usual slips on a command line."""
+
+import re
+from collections.abc import Sequence
+
+import click
+
+from hwbeam.app.cli.flags import Flag
+
+_NUMBER = re.compile(r"[-+]?\.?\d\S*")
+_ONE_VALUE_WITH_COMMAS = ("focus_m", "feed_m", "incident_deg", "gaps")
+
+
+def advice_for_extra_words(command: click.Command, words: Sequence[str]) -> str | None:
+    """For a flag that is followed by several values, as in `--steer 10 20`."""
+    flags = {spelling: one for one in command.params if isinstance(one, Flag) for spelling in one.opts}
+    for place, word in enumerate(words):
+        spelling, equals, attached = word.partition("=")
+        if spelling not in flags or flags[spelling].is_flag:
+            continue
+        values = [attached] if equals else []
+        for later in words[place + 1 :]:
+            if later.startswith("-") and not _NUMBER.fullmatch(later):
+                break
+            values.append(later)
+        if len(values) > 1:
+            return f"{spelling} takes one value; {_rewritten(flags[spelling], spelling, values)}"
+    return None
+
+
+def _rewritten(flag: Flag, spelling: str, values: Sequence[str]) -> str:
+    option = flag.keyword.option
+    are_numbers = all(map(_NUMBER.fullmatch, values))
+    if are_numbers and (option.metavar or "").startswith("FROM:TO"):
+        return f"write {spelling}={':'.join(values)}"
+    if are_numbers and (option.metavar == "LIST" or flag.name in _ONE_VALUE_WITH_COMMAS):
+        return f"write {spelling}={','.join(values)}"
+    if are_numbers and "x" in (option.metavar or ""):
+        return f"write {spelling} {'x'.join(values)}"
+    if len(values) == 2 and _NUMBER.fullmatch(values[0]) and values[1].isalpha():
+        return f"write a number and its unit as one word: {spelling} {''.join(values)}"
+    if not option.repeats:
+        return "put a value that has spaces in quotes"
+    repeated = " ".join(f"{spelling} {value}" for value in values)
+    if option.metavar == "ANGLE" and len(values) == 2:
+        return f"write {repeated}, or {spelling} {','.join(values)} for one THETA,PHI"
+    return f"write {repeated}"

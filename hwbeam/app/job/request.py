@@ -1,0 +1,102 @@
+"""What is asked for, in the keys of a design file, and the one way in which keywords override it."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import Field
+
+from hwbeam.app.job.array_keys import array_keys, plain, steers_behind
+from hwbeam.app.job.points import PointGrid
+from hwbeam.app.options.keywords import GEOMETRY, SHARED, Keywords
+from hwbeam.array.spec import ArraySpec
+from hwbeam.base.tomlfile import Section, load_toml, validate
+from hwbeam.beams.quantization.quantizer import QuantizerSpec
+from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
+from hwbeam.hardware.generic import HardwareSpec
+from hwbeam.lab.verification.specification import SpecificationKeys
+from hwbeam.targets.table.quantize import DESIGN_FORMAT_VERSION
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+class SetupKeys(Section):
+    """The keys that describe the array and its hardware."""
+
+    board: str | None = None
+    frequency_hz: float | str | list[float] | None = None
+    mode: Literal["rx", "tx", "both"] | None = None
+    array: ArraySpec = Field(default_factory=ArraySpec)
+    hardware: HardwareSpec = Field(default_factory=HardwareSpec)
+
+    def setup_document(self) -> dict[str, Any]:
+        return self.model_dump(include=set(SetupKeys.model_fields), exclude_defaults=True)
+
+
+class RequestKeys(SetupKeys, SpecificationKeys):
+    """All the keys but the beams, which can be read only once the array is known."""
+
+    name: str | None = None
+    description: str | None = None
+    quantizer: QuantizerSpec = Field(default_factory=QuantizerSpec)
+
+    def with_paths(self, convert: Callable[[str], str]) -> Self:
+        """With the name of each file converted."""
+        names = ["require_mask"]
+        if self.board is not None and self.board.lower().endswith(".toml"):
+            names.append("board")
+        array = _with_paths(self.array, ("element_patterns", "coupling"), convert)
+        return _with_paths(self, tuple(names), convert).model_copy(update={"array": array})
+
+
+class DesignFile(RequestKeys):
+    format_version: int
+    beams: list[BeamEntry] = Field(min_length=1)
+
+
+def override(saved: RequestKeys | None, keywords: Keywords) -> RequestKeys:
+    """Each keyword replaces its key. Another array also replaces the board, and another board its parts."""
+    document = saved.model_dump(exclude_unset=True, include=set(RequestKeys.model_fields)) if saved else {}
+    if keywords.given(*GEOMETRY):
+        document.pop("board", None)
+        document.pop("array", None)
+    if keywords.given("board", "word_bits"):
+        document.pop("hardware", None)
+    if isinstance(keywords["board"], str | os.PathLike):
+        document["board"] = os.fspath(keywords["board"])
+    for name, value in keywords.values.items():
+        if (place := SHARED[name].design_file_key) is not None:
+            *tables, key = place
+            section = document.setdefault(tables[0], {}) if tables else document
+            section.update(_as_keys(key, value) if tables != ["array"] else array_keys(key, value))
+    if steers_behind(keywords["steer_deg"]):
+        document.setdefault("array", {})["whole_sphere"] = True
+    return validate(RequestKeys, document)
+
+
+def _as_keys(key: str, value: object) -> dict[str, Any]:
+    if key == "mode":
+        PointGrid.of(None, str(value))  # its message names the nearest mode
+    if key != "frequency_hz":
+        return {key: plain(value)}
+    frequencies_hz = list(PointGrid.of(value, None).frequencies_hz)
+    if len(frequencies_hz) == 1:
+        return {key: frequencies_hz[0]}
+    return {key: frequencies_hz} if frequencies_hz else {}
+
+
+def load_design_file(path: Path) -> DesignFile:
+    """With the files that it names made relative to the working folder."""
+
+    def from_its_folder(name: str) -> str:
+        return str(path.parent / name)
+
+    file = load_toml(path, DesignFile, DESIGN_FORMAT_VERSION).with_paths(from_its_folder)
+    beams = [_with_paths(beam, BEAM_FILE_KEYS, from_its_folder) for beam in file.beams]
+    return file.model_copy(update={"beams": beams})
+
+
+def _with_paths(section: SectionT, names: tuple[str, ...], convert: Callable[[str], str]) -> SectionT:
+    paths = {name: value for name in names if isinstance(value := getattr(section, name), str)}
+    return section.model_copy(update={name: convert(value) for name, value in paths.items()})

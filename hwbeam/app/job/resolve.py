@@ -1,0 +1,226 @@
+"""From keywords, with the design file, the `Design` or the table that they name, to one `Job`."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.app.job.beams import beam_entries
+from hwbeam.app.job.codes import table_of_codes
+from hwbeam.app.job.devices import with_port_board
+from hwbeam.app.job.job import Designed, Job, working_folder
+from hwbeam.app.job.request import DesignFile, RequestKeys, load_design_file, override
+from hwbeam.app.job.setup import Setup, board_object, named_board, recognised_board
+from hwbeam.app.options.keywords import BEAMS, GEOMETRY, Keywords
+from hwbeam.array.geometry import Array
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.parallel import Workers
+from hwbeam.base.reading import read_start
+from hwbeam.base.text import frequency_text
+from hwbeam.base.writing import TABLE_MAGIC
+from hwbeam.beams.synthesis.designer import scaled_to
+from hwbeam.beams.synthesis.spec import BeamSpec
+from hwbeam.files.beams import BeamEntry
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.hardware.store import as_store
+from hwbeam.lab.calibration.policy import CalibrationPolicy
+from hwbeam.targets.table.image import Table, load_table
+
+
+def resolve(keywords: Keywords, has_port: bool = False, default_frequency_hz: float | None = None) -> Job:
+    """With a port, keywords that name no board apply to the one that the port already has.
+
+    The default frequency is for an array that neither a board, a design nor the keywords give one.
+    """
+    keywords = _with_objects_in_place(keywords)
+    design = keywords["design"]
+    if design is None and has_port:
+        keywords = with_port_board(keywords)
+    if keywords.given("codes"):
+        return _of_codes(keywords)
+    if keywords.given("table"):
+        return _of_table(keywords)
+    if design is None:
+        return _of_keywords(keywords, default_frequency_hz)
+    keywords.refuse(BEAMS, f"{argument('design')} holds the beams")
+    if isinstance(design, Designed):
+        return _of_design(keywords, design.job, default_frequency_hz)
+    if not isinstance(design, str | os.PathLike):
+        raise InputError(f"{argument('design')} is a Design or a design file, not {type(design).__name__}")
+    return _of_file(keywords, load_design_file(Path(design)), default_frequency_hz)
+
+
+def calibration_policy(keywords: Keywords) -> CalibrationPolicy:
+    given = keywords["calibration"]
+    force = bool(keywords["force"])
+    store = as_store(keywords["store"])
+    if given is None or isinstance(given, bool):
+        return CalibrationPolicy(None, given is False, force, store)
+    if isinstance(given, str | os.PathLike):
+        return CalibrationPolicy(Path(given), False, force, store)
+    if not isinstance(given, Calibration):
+        raise InputError(f"{argument('calibration')} is a Calibration or a file, not {type(given).__name__}")
+    return CalibrationPolicy(given, False, force, store)
+
+
+def as_table(given: object) -> Table:
+    if isinstance(given, Table):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{argument('table')} is a Table or its file, not {type(given).__name__}")
+    if Path(given).suffix.lower() in (".csv", ".txt", ".xlsx"):
+        start = read_start(Path(given), len(TABLE_MAGIC))
+        if start and start != TABLE_MAGIC:
+            raise InputError(f"{given} is not a table's image; for a list of codes, use {argument('codes')}")
+    return load_table(given)
+
+
+def _with_objects_in_place(keywords: Keywords) -> Keywords:
+    """A `Design` or a `Table` may stand in the method's place, and a `Design` in the table's."""
+    for place, kind, name in (
+        ("method", Designed, "design"),
+        ("method", Table, "table"),
+        ("table", Designed, "design"),
+    ):
+        if isinstance(keywords[place], kind):
+            keywords.refuse([name], f"{argument(place)} is a {name} already")
+            keywords = keywords.changed(**{name: keywords[place], place: None})
+    return keywords
+
+
+def _of_keywords(keywords: Keywords, default_hz: float | None) -> Job:
+    request = override(None, keywords)
+    setup = Setup(request, board_object(keywords)).with_default_frequency(default_hz)
+    return _job(keywords, request, setup, _read(beam_entries(keywords, setup.array), setup))
+
+
+def _of_file(keywords: Keywords, file: DesignFile, default_hz: float | None) -> Job:
+    request = override(file, keywords)
+    setup = Setup(request, board_object(keywords)).with_default_frequency(default_hz)
+    return _job(keywords, request, setup, _read(file.beams, setup))
+
+
+def _of_design(keywords: Keywords, earlier: Job, default_hz: float | None) -> Job:
+    """As `_of_file`. A `Design` also brings what no file holds: a board's object, and a calibration."""
+    names_array = bool(keywords.given(*GEOMETRY))
+    if not names_array:
+        keywords = _with_calibration_of(earlier, keywords)
+    if earlier.table is not None:
+        board = keywords["board"] if names_array else earlier.setup.board
+        job = _of_table(keywords.changed(design=None, board=board, table=earlier.table))
+        return replace(job, has_bare_codes=earlier.has_bare_codes)
+
+    saved = earlier.request.with_paths(earlier.from_here)
+    if _takes_board_frequency(keywords, earlier):
+        saved = saved.model_copy(update={"frequency_hz": None})
+    request = override(saved, keywords)
+    if names_array:
+        setup = Setup(request, board_object(keywords))
+    elif request.setup_document() == saved.setup_document():
+        setup = earlier.setup
+    else:
+        setup = Setup(request, earlier.setup.given)
+    setup = setup.with_default_frequency(default_hz)
+    if names_array:
+        _check_same_array(setup, earlier.setup)
+    design = earlier.require_design()
+    job = _job(keywords, request, setup, design.specs)
+    return replace(job, synthesized=design) if _gives_same_beams(setup, earlier.setup) else job
+
+
+def _of_codes(keywords: Keywords) -> Job:
+    _refuse_beams(keywords, "codes", "table")
+    request = override(None, keywords)
+    setup = Setup(request, board_object(keywords))
+    return replace(_job(keywords, request, setup), table=table_of_codes(keywords, setup), has_bare_codes=True)
+
+
+def _of_table(keywords: Keywords) -> Job:
+    _refuse_beams(keywords, "table", "frequency_hz", "mode")
+    table = as_table(keywords["table"])
+    board = named_board(keywords) or recognised_board(table, keywords)
+    table.check_board(board)
+    table.check_geometry(board, keywords["force"])
+    setup = Setup(RequestKeys(), board.at(table.points[0]))
+    return replace(_job(keywords, override(None, keywords), setup), table=table)
+
+
+def _job(keywords: Keywords, request: RequestKeys, setup: Setup, beams: Iterable[BeamSpec] = ()) -> Job:
+    return Job(
+        setup=setup,
+        request=request,
+        beams=tuple(beams),
+        calibration=calibration_policy(keywords),
+        workers=_workers(keywords),
+        keywords=keywords,
+        folder=working_folder(),
+    )
+
+
+def _read(entries: Iterable[BeamEntry], setup: Setup) -> list[BeamSpec]:
+    return [entry.read(setup.array) for entry in entries]
+
+
+def _workers(keywords: Keywords) -> Workers:
+    if not keywords.given("scheduler"):
+        return Workers(keywords["workers"], None)
+    if keywords["workers"] not in (None, 1):
+        raise InputError(
+            f"{argument('workers')} counts local processes, and a {argument('scheduler')} has its own"
+        )
+    return Workers(None, keywords["scheduler"])
+
+
+def _refuse_beams(keywords: Keywords, name: str, *others: str) -> None:
+    reason = f"{argument(name)} holds finished codes"
+    keywords.refuse((*BEAMS, "quantizer", "effort", "max_loss_db", "design", *others), reason)
+    keywords.warn_of_unused(("seed", "scheduler"), reason)
+
+
+def _with_calibration_of(earlier: Job, keywords: Keywords) -> Keywords:
+    inherited = earlier.keywords.only(("calibration", "force")).values
+    if isinstance(earlier.calibration.given, Path):
+        inherited["calibration"] = earlier.from_here(str(earlier.calibration.given))
+    return Keywords(inherited | keywords.values)
+
+
+def _takes_board_frequency(keywords: Keywords, earlier: Job) -> bool:
+    """A design for one frequency also suits a board that has its spacing, in wavelengths, at another."""
+    if not keywords.given("board") or keywords.given("frequency_hz"):
+        return False
+    if len(earlier.setup.grid.frequencies_hz) != 1:
+        return False
+    board = Setup.of(keywords.only(["board"])).named_board
+    if board is None or board.frequency_hz is None or not _same_positions(board.array, earlier.array):
+        return False
+    if board.frequency_hz != earlier.setup.frequency_hz:
+        warn(
+            f"the design is used at the frequency of {board.name}, {frequency_text(board.frequency_hz)}, "
+            "where the board has the design's spacing in wavelengths"
+        )
+    return True
+
+
+def _check_same_array(setup: Setup, earlier: Setup) -> None:
+    """Whoever holds a `Design` has seen its weights, and those of another array would be other ones."""
+    retuned = scaled_to(earlier.array, earlier.frequency_hz, setup.frequency_hz)
+    if not (_same_positions(setup.array, earlier.array) or _same_positions(setup.array, retuned)):
+        name = "this one" if setup.named_board is None else f"{setup.named_board.name}'s"
+        raise InputError(f"the design was made for another array than {name}; design it for this board")
+
+
+def _gives_same_beams(setup: Setup, earlier: Setup) -> bool:
+    if setup.grid != earlier.grid:
+        return False
+    if setup.array is earlier.array:
+        return True
+    are_bare = all(one.is_ideal and one.band is None for one in (setup.array, earlier.array))
+    has_no_points = setup.grid.is_single and "tx" not in setup.grid.modes
+    return are_bare and has_no_points and _same_positions(setup.array, earlier.array)
+
+
+def _same_positions(first: Array, second: Array) -> bool:
+    return len(first) == len(second) and bool(np.allclose(first.xyz_wl, second.xyz_wl))

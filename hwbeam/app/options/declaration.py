@@ -1,0 +1,152 @@
+"""What the declaration of an option holds, and how a value that is given for it is read.
+
+An option is declared as `Annotated[type, Option(...)]`: on a parameter of its call, or in a TypedDict where
+several calls share it.
+"""
+
+import os
+import re
+import typing
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from types import NoneType, UnionType
+from typing import Any, Self
+
+import numpy as np
+
+from hwbeam.app.options.types import PathLike
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
+from hwbeam.base.units import Units, parse_quantity
+
+BITS: Units = dict.fromkeys(("bits", "bit", "b", "-bits", "-bit", "-b"), 1)
+_UNIT_SUFFIX = re.compile(r"_(db|deg|hz|wl|m|ms|m_s)$")
+
+
+@dataclass(frozen=True)
+class Option:
+    help: str  # for both the flag and the keyword; `name` in backquotes is another option
+    metavar: str | None = None  # FILE... and DIR mark a path
+    units: Units | None = None  # that a number may be typed with
+    choices: str | tuple[str, ...] = ()  # the values, or their name for `hwbeam.choices`
+    completes: str | None = None  # the name of values that the shell offers, where others are allowed too
+    implied: str | None = None  # what holds if it is not given
+    note: str = ""  # what only the Python call takes
+    flags: tuple[str, ...] | None = None  # by default, the keyword without its unit; () for none
+    repeats: bool = False  # the flag may be given several times
+    positional: bool = False  # on the command line
+    required: bool = False
+    common: bool = False  # `-h` shows it
+    section: str = "Options"  # of `--help`
+    key: str | None = None  # in a design file: "array." is the key of the same name in [array]
+    default: object = None  # in a TypedDict, which has no place for one
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """An option with its name, type and default."""
+
+    name: str
+    types: tuple[Any, ...]  # the members of its union, without None
+    option: Option
+    default: object
+
+    @classmethod
+    def of(cls, name: str, annotation: Any, default: object = ...) -> Self:
+        declared, option = typing.get_args(annotation)
+        is_union = typing.get_origin(declared) in (typing.Union, UnionType)
+        members = typing.get_args(declared) if is_union else (declared,)
+        types = tuple(member for member in members if member is not NoneType)
+        if default is ...:
+            default = False if declared is bool and option.default is None else option.default
+        return cls(name, types, option, default)
+
+    @cached_property
+    def flags(self) -> tuple[str, ...]:
+        if self.option.flags is not None:
+            return self.option.flags
+        return (usual_flag(self.name),)
+
+    @property
+    def design_file_key(self) -> list[str] | None:
+        """The table, if it is in one, and the key."""
+        if self.option.key is None:
+            return None
+        *table, key = self.option.key.split(".")
+        return [*table, key or self.name]
+
+    @property
+    def is_switch(self) -> bool:
+        return self.types == (bool,)
+
+    @property
+    def is_mapping(self) -> bool:
+        return len(self.types) == 1 and typing.get_origin(self.types[0]) is Mapping
+
+    def is_default(self, value: object) -> bool:
+        return value is self.default or (type(value) is type(self.default) and value == self.default)
+
+    def read(self, value: Any) -> Any:
+        """Text becomes the number that it stands for, and what is no number is refused."""
+        if value is None:
+            return None
+        if self.types == (int,):
+            return self._whole_number(value)
+        if self.types == (float,) or self.option.units is not None:
+            return self._number(value)
+        if self.types == (Sequence[int],):
+            return [self._whole_number(item) for item in _items(value)]
+        if self.is_switch and isinstance(value, str) and self.option.key is None:
+            raise InputError(f"{argument(self.name)} is True or False, not {value!r}")
+        if self.types == (str,) and not isinstance(value, str):
+            raise InputError(f"{argument(self.name)} is text, not {value!r}")
+        if self.types == typing.get_args(PathLike) and not isinstance(value, str | os.PathLike):
+            raise InputError(f"{argument(self.name)} is a name or a path, not {value!r}")
+        if self.is_mapping and value and not isinstance(value, Mapping):
+            raise InputError(f"{argument(self.name)} is a mapping of names to values, not {value!r}")
+        return value
+
+    def _number(self, value: Any) -> float:
+        if isinstance(value, str):
+            return parse_quantity(value, argument(self.name), self.option.units or {})
+        if isinstance(value, bool | complex) or not hasattr(value, "__float__") or np.size(value) != 1:
+            raise InputError(f"{argument(self.name)} is one number, not {value!r}")
+        return float(np.asarray(value).item())
+
+    def _whole_number(self, value: Any) -> int:
+        if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d{1,100}\s*", value):
+            return int(value)  # exactly, which a float would not be for a long seed
+        if isinstance(value, int | np.integer) and not isinstance(value, bool):
+            return int(value)
+        if isinstance(value, str) and re.search(r"\d[:,]\d", value):
+            raise InputError(f"{argument(self.name)} is one whole number, not {value!r}{self._list_advice()}")
+        number = self._number(value)
+        if not number.is_integer():
+            raise InputError(f"{argument(self.name)} is a whole number, not {value!r}")
+        return int(number)
+
+    def _list_advice(self) -> str:
+        if self.option.repeats:
+            return "; give it once for each"
+        if self.option.key == "hardware.":
+            return "; `hwbeam study` compares several"
+        return ""
+
+
+def usual_flag(name: str) -> str:
+    return "--" + _UNIT_SUFFIX.sub("", name).replace("_", "-")
+
+
+def is_declared(annotation: Any) -> bool:
+    return isinstance(getattr(annotation, "__metadata__", (None,))[0], Option)
+
+
+@cache
+def keywords_in(group: type) -> dict[str, Keyword]:
+    """The options of a TypedDict."""
+    return {name: Keyword.of(name, one) for name, one in group.__annotations__.items() if is_declared(one)}
+
+
+def _items(value: Any) -> Iterable[Any]:
+    return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
