@@ -8,6 +8,7 @@ from hwbeam.base.text import frequency_text
 
 Mode = Literal["rx", "tx"]
 MODE_CHOICES: dict[str, tuple[Mode, ...]] = {"rx": ("rx",), "tx": ("tx",), "both": ("rx", "tx")}
+_SAME_FREQUENCY = 1e-4  # relative
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,11 @@ class OperatingPoint:
     def __str__(self) -> str:
         direction = "receive" if self.mode == "rx" else "transmit"
         return f"{direction} at {frequency_text(self.frequency_hz)}" if self.frequency_hz else direction
+
+
+def is_same_frequency(first_hz: float, second_hz: float) -> bool:
+    """Whether a beam or a calibration for the first serves at the second."""
+    return abs(first_hz - second_hz) <= _SAME_FREQUENCY * first_hz
 
 
 def beams_by_point(points: Sequence[OperatingPoint]) -> dict[OperatingPoint, list[int]]:

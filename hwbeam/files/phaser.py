@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from hwbeam.array.directions import BROADSIDE
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import to_db
 from hwbeam.base.reading import read_bytes, read_text
 from hwbeam.base.units import signed_degrees
+from hwbeam.hardware.array_record import ArrayRecord
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 
@@ -47,6 +49,7 @@ class PhaserLists:
             serial=serial,
             frequency_hz=board.frequency_hz or 0.0,
             positions_wl=(board.array.positions_wl.round(6) + 0.0).tolist(),
+            array=ArrayRecord.of(board.array.bare, board.frequency_hz, [BROADSIDE]),  # the kit models no more
             method="phaser",
             gain_db=((gain_db - gain_db.mean()).round(6) + 0.0).tolist(),
             phase_deg=(signed_degrees(-np.array(self.phase_offsets_deg)) + 0.0).tolist(),

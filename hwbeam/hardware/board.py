@@ -3,6 +3,7 @@
 import json
 import os
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -35,10 +36,11 @@ from hwbeam.hardware.converters import Converter
 from hwbeam.hardware.datapath import DataPath, DataPathSpec
 from hwbeam.hardware.partfile import AnyPart
 from hwbeam.hardware.parts import Part, find_file, shipped_files
+from hwbeam.hardware.scope import Scope
 from hwbeam.hardware.staged import StagedChannel
 from hwbeam.hardware.wiring import build_bus
 
-_SAME_POSITION_WL = 2e-3  # under a degree of phase from any direction
+_MAX_FREQUENCY_RATIO = 100  # further from the board's own frequency, the unit was surely mistyped
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +75,7 @@ class Board:
     parts: tuple[Part, ...]
     frequency_hz: float | None = None
     description: str = ""
-    dead_elements: tuple[int, ...] = ()
+    marked_dead: tuple[int, ...] = ()  # by its file or by an option; a calibration may add more
     exact: str | None = None  # "amplitude" or "phase", where options gave no part for it
     bus_spec: BusSpec = field(default_factory=BusSpec)
     tolerances: Tolerances = field(default_factory=Tolerances)
@@ -107,6 +109,18 @@ class Board:
         ]
         return f"<Board {self.name}: {', '.join(str(fact) for fact in facts if fact)}>"
 
+    @property
+    def dead_elements(self) -> tuple[int, ...]:
+        """Those that are marked dead, and those that its calibration left out."""
+        if self.calibration is None:
+            return self.marked_dead
+        return tuple(sorted({*self.marked_dead, *self.calibration.dead_elements}))
+
+    def with_dead(self, elements: Iterable[int]) -> "Board":
+        """With these elements marked dead as well."""
+        dead = tuple(sorted({*self.marked_dead, *elements}))
+        return self if dead == self.marked_dead else replace(self, marked_dead=dead)
+
     @cached_property
     def channel(self) -> Channel:
         kinds = sorted(part.kind for part in self.parts)
@@ -132,10 +146,11 @@ class Board:
 
         By default its output has room for every element at full gain, twice; on transmit, for every beam.
         """
-        part, fpga = self.parts[0], self.firmware.fpga
-        count = fpga.simultaneous_beams if fpga.transmit else len(self.array)
+        part = self.parts[0]
         if not part.is_digital:
             return None
+        fpga = self.firmware.fpga
+        count = fpga.simultaneous_beams if fpga.transmit else len(self.array)
         return self.datapath_spec.build(
             part.bits, count * len(self.channel.fields), part.bits + (count - 1).bit_length()
         )
@@ -196,9 +211,9 @@ class Board:
         Parameters
         ----------
         calibration : Calibration or None
-            None removes the board's calibration.
+            None removes the board's calibration, and with it the dead elements that it brought.
         force : bool, optional
-            Take a calibration that was made for other wiring, another geometry or another frequency.
+            Take a calibration that was made for other wiring, another array or another frequency.
             The board and its tables then keep it at any frequency, and for a unit of any serial.
 
         Returns
@@ -216,37 +231,53 @@ class Board:
             raise InputError(
                 f"the calibration has {len(calibration.gain_db)} elements, and {self.name} {len(self.array)}"
             )
-        mismatch = self.mismatch_with(calibration)
+        if not force:
+            self._check_calibration(calibration)
+        unknown = sorted(calibration.states.keys() - {one.name for one in self.channel.fields})
+        if unknown:
+            raise InputError(f"the calibration has states for {unknown[0]!r}, which {self.name} lacks")
+        board = replace(self, calibration=calibration, calibration_is_forced=force)
+        unmeasured = sorted(set(calibration.unmeasured_elements) - set(board.dead_elements))
+        if unmeasured:
+            warn(
+                f"the calibration was made without element {', '.join(map(str, unmeasured))}, which is taken "
+                f"to have no error; calibrate again, or give {argument('dead_elements', unmeasured[0])}"
+            )
+        return board
+
+    def _check_calibration(self, calibration: Calibration) -> None:
+        scope = calibration.scope
+        mismatch = self.mismatch_with(scope)
         if mismatch is None and not self._is_covered(calibration):
-            mismatch = f"is only for {calibration.coverage}, not for {self.point}"
-        if mismatch and not force:
+            mismatch = f"is only for {scope.coverage}, not for {self.point}"
+        if mismatch is not None:
             raise InputError(
                 f"the calibration {mismatch}; calibrate again, "
                 f"or give {argument('force', True)} to use it anyway"
             )
-        if not force and calibration.positions_wl is None and calibration.board != self.name:
+        if calibration.positions_wl is None and calibration.board != self.name:
             warn(
                 f"the calibration was made as board {calibration.board}, and does not record its geometry; "
                 f"calibrate again unless {self.name} has the same"
             )
-        for name in calibration.states.keys() - {one.name for one in self.channel.fields}:
-            raise InputError(f"the calibration has states for {name!r}, which {self.name} lacks")
-        dead = tuple(sorted({*self.dead_elements, *calibration.dead_elements}))
-        return replace(self, calibration=calibration, calibration_is_forced=force, dead_elements=dead)
+        if not self.array.is_ideal and (model := scope.unrecorded_model(self.array, calibration.source)):
+            warn(
+                f"the calibration does not record its {model}. If it was made without that of {self.name}, "
+                "that is now corrected twice; calibrate again"
+            )
 
     def _is_covered(self, calibration: Calibration) -> bool:
         """A broadband beam spans frequencies that were never measured, and takes the nearest for those."""
         return calibration.covers(self.point) or bool(self.array.band and calibration.sweep(self.mode))
 
-    def mismatch_with(self, calibration: Calibration) -> str | None:
-        """Why the calibration is not of this wiring and geometry, as the rest of a sentence about it."""
-        if int(calibration.fingerprint, 16) != self.fingerprint:
-            return f"is for another board, {calibration.board}"
-        recorded, positions = calibration.positions_at(self.frequency_hz), self.array.positions_wl
-        if recorded is not None and not (
-            np.shape(recorded) == positions.shape and np.allclose(recorded, positions, atol=_SAME_POSITION_WL)
-        ):
-            return f"was made for the geometry of {calibration.board}, and {self.name} now has another"
+    def mismatch_with(self, scope: Scope) -> str | None:
+        """Why a calibration is not of this wiring and array, as the rest of a sentence about it."""
+        if int(scope.fingerprint, 16) != self.fingerprint:
+            return f"is for another board, {scope.board}"
+        if not scope.has_positions_of(self.array, self.frequency_hz):
+            return f"was made for the geometry of {scope.board}, and {self.name} now has another"
+        if model := scope.other_model(self.array, self.frequency_hz):
+            return f"was made with another {model} than {self.name} now has, which would spoil the beam"
         return None
 
     @property
@@ -254,6 +285,7 @@ class Board:
         return OperatingPoint(self.frequency_hz, self.mode)
 
     def at(self, point: OperatingPoint) -> "Board":
+        """The array, the parts' states and the calibration together, at an operating point."""
         board = self._in_mode(point.mode)._at_frequency(point.frequency_hz)
         if board is not self and (gap := board._calibration_gap()):
             raise InputError(f"{gap}; calibrate there, or use none with {argument('calibration', False)}")
@@ -332,7 +364,7 @@ class Board:
             return self
         require_range("the frequency, in Hz,", frequency_hz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
         ratio = frequency_hz / (self.frequency_hz or frequency_hz)
-        if not 0.01 <= ratio <= 100:
+        if not 1 / _MAX_FREQUENCY_RATIO <= ratio <= _MAX_FREQUENCY_RATIO:
             raise InputError(
                 f"{frequency_hz:g} Hz is far from the board's {self.frequency_hz:g} Hz; check the unit"
             )

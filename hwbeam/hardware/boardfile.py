@@ -126,7 +126,7 @@ def board_fields(file: BoardFile, folder: Path) -> dict[str, Any]:
         "parts": tuple(part.at_frequency(file.frequency_hz) for part in (chip.parts if chip else parts)),
         "frequency_hz": file.frequency_hz,
         "description": file.description,
-        "dead_elements": tuple(file.channel.dead_elements),
+        "marked_dead": tuple(file.channel.dead_elements),
         "bus_spec": bus,
         "tolerances": file.tolerances,
         "detector": file.detector,

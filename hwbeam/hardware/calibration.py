@@ -9,12 +9,13 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import Mode, OperatingPoint
-from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import dump_toml, load_toml
 from hwbeam.base.writing import write_new
+from hwbeam.hardware.array_record import ArrayRecord
 from hwbeam.hardware.channel_errors import (
     ChannelErrors,
     StateTable,
@@ -23,11 +24,11 @@ from hwbeam.hardware.channel_errors import (
     rms_difference_deg,
     rounded,
 )
+from hwbeam.hardware.scope import Scope
 
 __all__ = ["CALIBRATION_FORMAT_VERSION", "Calibration", "StateTable", "load_calibration"]
 
-CALIBRATION_FORMAT_VERSION = 2
-_MAX_LISTED_FREQUENCIES = 4  # in a message
+CALIBRATION_FORMAT_VERSION = 3
 _MAX_CHECKED_FREQUENCIES = 16  # of a fine sweep, for the error of interpolation
 
 
@@ -70,11 +71,13 @@ class Calibration(ChannelErrors):
     serial: str = Field(min_length=1)
     # The geometry that the fit assumed, as an error in it becomes a phase error. Version 1 lacks it.
     positions_wl: list[list[float]] | None = None
+    array: ArrayRecord | None = None  # the rest of what it assumed. Versions 1 and 2 lack it
     method: str
     simulated: bool = False
     source_deg: float | list[float] = 0.0  # assumed, as it cannot be told from a phase slope
     readings: int = Field(default=0, ge=0)
     dead_elements: list[int] = Field(default_factory=list)
+    unmeasured_elements: list[int] = Field(default_factory=list)  # not known to be dead; taken as nominal
     interpolate: bool = False  # whether it also holds between its frequencies
     other_points: list[ChannelErrors] = Field(default_factory=list)
 
@@ -86,6 +89,10 @@ class Calibration(ChannelErrors):
             raise ValueError("two of its points have the same frequency and mode")
         if not set(self.dead_elements) < set(range(len(self.gain_db))):
             raise ValueError(f"dead_elements must be some, not all, of 0 to {len(self.gain_db) - 1}")
+        if self.array is not None and not self.array.has_size(len(self.gain_db)):
+            raise ValueError(f"the lists of [array] must be for {len(self.gain_db)} elements")
+        if isinstance(self.source_deg, list) and not 1 <= len(self.source_deg) <= 2:
+            raise ValueError("source_deg is an angle, or [theta, phi]")
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -124,47 +131,45 @@ class Calibration(ChannelErrors):
     @property
     def interpolation_error_deg(self) -> float | None:
         """The worst rms error when an inner frequency is predicted from the others. None without one."""
-        errors = [
-            rms_difference_deg(
-                one,
-                interpolate(sweep[:index] + sweep[index + 1 :], one.frequency_hz, self.dead_elements),
-                self.dead_elements,
-            )
-            for sweep in (self.sweep("rx"), self.sweep("tx"))
-            for index, one in list(enumerate(sweep))[1 : -1 : 1 + len(sweep) // _MAX_CHECKED_FREQUENCIES]
-        ]
-        return round(max(errors), 2) if errors else None
+        errors_deg = []
+        for sweep in (self.sweep("rx"), self.sweep("tx")):
+            stride = 1 + len(sweep) // _MAX_CHECKED_FREQUENCIES
+            for index in range(1, len(sweep) - 1, stride):
+                others = sweep[:index] + sweep[index + 1 :]
+                predicted = interpolate(others, sweep[index].frequency_hz, self.dead_elements)
+                errors_deg.append(rms_difference_deg(sweep[index], predicted, self.dead_elements))
+        return round(max(errors_deg), 2) if errors_deg else None
 
     def delays_ps(self, mode: Mode) -> list[float] | None:
         """Each channel's delay relative to the mean. None with fewer than two frequencies."""
         sweep = self.sweep(mode)
         return rounded(1e12 * delays_s(sweep, self.dead_elements), 2) if len(sweep) > 1 else None
 
+    @property
+    def scope(self) -> Scope:
+        frequencies_hz: dict[Mode, list[float]] = {}
+        for one in self.measured:
+            frequencies_hz.setdefault(one.mode, []).append(one.frequency_hz)
+        shared = {name: getattr(self, name) for name in Scope.model_fields if name != "frequencies_hz"}
+        return Scope.model_construct(**shared, frequencies_hz=frequencies_hz)
+
+    @property
+    def source(self) -> Direction:
+        """Where the source was taken to be."""
+        theta_deg, *phi_deg = self.source_deg if isinstance(self.source_deg, list) else [self.source_deg]
+        return Direction.from_angles(theta_deg, phi_deg[0] if phi_deg else 0.0, whole_sphere=True)
+
     def covers(self, point: OperatingPoint) -> bool:
-        sweep = self.sweep(point.mode)
-        if any(one.is_for(point) for one in sweep):
-            return True
-        return (
-            self.interpolate
-            and bool(sweep)
-            and (sweep[0].frequency_hz < (point.frequency_hz or 0) < sweep[-1].frequency_hz)
-        )
+        return self.scope.covers(point)
 
     @property
     def coverage(self) -> str:
-        """Its operating points, for a message."""
-        texts = []
-        for mode in dict.fromkeys(point.mode for point in self.points):
-            hertz = [frequency_text(one.frequency_hz) for one in self.sweep(mode) if one.frequency_hz]
-            if len(hertz) > (1 if self.interpolate else _MAX_LISTED_FREQUENCIES):
-                count = "" if self.interpolate else f"{len(hertz)} frequencies from "
-                hertz = [f"{count}{hertz[0]} to {hertz[-1]}"]
-            texts.append(f"{', '.join(hertz) or 'no stated frequency'} on {OperatingPoint(None, mode)}")
-        return " and ".join(texts)
+        return self.scope.coverage
 
     def errors_at(self, point: OperatingPoint) -> ChannelErrors:
         """Where the point is not covered, as after `force`, the nearest one is taken."""
-        sweep, frequency_hz = self.sweep(point.mode) or self.measured, point.frequency_hz or 0.0
+        sweep = self.sweep(point.mode) or self.measured
+        frequency_hz = point.frequency_hz or 0.0
         nearest = min(sweep, key=lambda one: abs(one.frequency_hz - frequency_hz))
         if nearest.is_for(point) or not self.covers(point):
             return nearest
@@ -201,17 +206,9 @@ class Calibration(ChannelErrors):
         keys: dict[str, Any] = (
             dict(self) | errors[0].as_keys() | {"format_version": CALIBRATION_FORMAT_VERSION}
         )
-        keys["positions_wl"] = self.positions_at(errors[0].frequency_hz)
+        keys["positions_wl"] = self.scope.positions_at(errors[0].frequency_hz)
         keys["other_points"] = [ChannelErrors(**one.as_keys()) for one in errors[1:]]
         return Calibration(**keys | changes)
-
-    def positions_at(self, frequency_hz: float | None) -> list[list[float]] | None:
-        """The recorded positions, in wavelengths at another frequency."""
-        ratio = frequency_hz / self.frequency_hz if frequency_hz and self.frequency_hz else 1
-        return self.positions_wl and [[round(ratio * one, 6) for one in row] for row in self.positions_wl]
-
-    def is_for_frequency(self, frequency_hz: float | None) -> bool:
-        return self.covers(OperatingPoint(frequency_hz, self.mode))
 
     def check_unit(self, serial: str | None, simulated: bool, what: str, is_forced: bool = False) -> None:
         """Refuse to correct one unit for the errors of another. A forced calibration draws a warning."""

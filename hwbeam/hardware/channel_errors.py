@@ -7,10 +7,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor
-from hwbeam.base.operating import Mode, OperatingPoint
+from hwbeam.base.operating import Mode, OperatingPoint, is_same_frequency
 from hwbeam.base.tomlfile import Section
 
-_SAME_FREQUENCY = 1e-4  # relative
 _DELAYS_PER_PERIOD = 16  # trial delays per 1 / bandwidth, so the best is within 12 degrees across the band
 _MAX_TRIAL_DELAYS = 4096
 _EQUAL_FIT = 0.98  # of delays that fit about equally well (within 12 degrees rms), the shortest is taken
@@ -63,8 +62,7 @@ class ChannelErrors(Section):
         return OperatingPoint(self.frequency_hz or None, self.mode)
 
     def is_for(self, point: OperatingPoint) -> bool:
-        offset_hz = abs(self.frequency_hz - (point.frequency_hz or 0))
-        return self.mode == point.mode and offset_hz <= _SAME_FREQUENCY * self.frequency_hz
+        return self.mode == point.mode and is_same_frequency(self.frequency_hz, point.frequency_hz or 0)
 
     def as_keys(self) -> dict[str, Any]:
         """Without the keys that a subclass adds."""

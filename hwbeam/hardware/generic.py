@@ -64,10 +64,9 @@ class HardwareSpec(Section):
                     f"add {argument('board')} or {argument('phase_bits')}"
                 )
             return None
-        dead = tuple(sorted({*board.dead_elements, *(self.dead_elements or ())}))
         if array is not board.array:
             board = replace(board, array=array, source=None)
-        return board if dead == board.dead_elements else replace(board, dead_elements=dead)
+        return board.with_dead(self.dead_elements or ())
 
     def _parts(self, shifter: Part | None, attenuator: Part | None) -> tuple[Part, ...] | None:
         sets_attenuator = self.atten_bits is not None or self.atten_step_db is not None

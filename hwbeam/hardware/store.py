@@ -12,9 +12,13 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.writing import free_name, locked
 from hwbeam.hardware.board import Board, load_board
-from hwbeam.hardware.calibration import Calibration, load_calibration
+from hwbeam.hardware.calibration import Calibration
+from hwbeam.hardware.scope import Scope
+from hwbeam.hardware.store_index import StoreIndex, calibration_files, file_number, read_stored
 
 Stored = tuple[Calibration, Path]
+
+_MAX_LISTED_COVERAGES = 4  # in a warning
 
 
 class CalibrationStore:
@@ -76,11 +80,13 @@ class CalibrationStore:
         folder = self.unit_folder(int(calibration.fingerprint, 16), calibration.serial)
         try:
             with locked(folder):
-                newest = max(map(_number, folder.glob("*.toml")), default=0)
+                newest = max((file_number(file.name) for file in calibration_files(folder)), default=0)
                 path = free_name(folder, "calibration", ".toml", newest + 1)
                 calibration.save(path)
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+        with StoreIndex(self.folder) as index:
+            index.note(path, calibration)
         return path
 
     def find(self, board: Board | str | os.PathLike[str], serial: str) -> Calibration | None:
@@ -94,7 +100,7 @@ class CalibrationStore:
         Returns
         -------
         Calibration or None
-            The newest one for this board's geometry, frequency and mode.
+            The newest one for this board's array, frequency and mode.
 
         Examples
         --------
@@ -117,7 +123,11 @@ class CalibrationStore:
         >>> hwbeam.CalibrationStore("calibrations").calibrations()
         []
         """
-        return [found for folder in sorted(self.folder.glob("*-*")) for found, _ in _newest_first(folder)]
+        return [
+            read_stored(folder / file.name)
+            for folder in sorted(self.folder.glob("*-*"))
+            for file in calibration_files(folder)
+        ]
 
     def find_for_unit(
         self, board: Board, serial: str | None, points: Sequence[OperatingPoint] = ()
@@ -127,56 +137,40 @@ class CalibrationStore:
         A table records one calibration. So where the newest ones of its points are in different files, as
         after calibrating each mode by itself, they are joined into a new file.
         """
+        if not serial:
+            return None
         wanted = list(dict.fromkeys(points or [board.point]))
-        newest: dict[OperatingPoint, Stored] = {}
-        passed_over = []
-        for calibration, path in _newest_first(self.unit_folder(board.fingerprint, serial)) if serial else ():
-            if calibration.serial != serial:
-                continue
-            passed_over.append(calibration)
-            if board.mismatch_with(calibration) is None:
-                newest = {
-                    point: (calibration, path) for point in wanted if calibration.covers(point)
-                } | newest
-            if len(newest) == len(wanted):
-                return self._joined([(point, *newest[point]) for point in wanted])
-        if newest:
-            missing = next(point for point in wanted if point not in newest)
-            raise InputError(
-                f"unit {serial} is calibrated for {next(iter(newest))}, but not for {missing}; "
-                f"calibrate it there too, or give {argument('calibration', False)}"
-            )
-        if usable := [one.coverage for one in passed_over if board.mismatch_with(one) is None]:
-            coverage = "; ".join(dict.fromkeys(usable))
-            warn(f"unit {serial} is calibrated only at {coverage}, so no calibration is used")
-        elif passed_over:
-            reason = board.mismatch_with(passed_over[0])
-            warn(f"no calibration is used: the newest one of unit {serial} {reason}")
-        return None
-
-    def _joined(self, found: Sequence[tuple[OperatingPoint, Calibration, Path]]) -> Stored:
-        _, first, path = found[0]
-        sources = {place: calibration for _, calibration, place in found}
-        if len(sources) == 1:
-            return first, path
-        joined = first.with_points(
-            [calibration.errors_at(point) for point, calibration, _ in found],
-            interpolate=False,
-            method=" and ".join(dict.fromkeys(one.method for one in sources.values())),
-            readings=sum(one.readings for one in sources.values()),
-            simulated=any(one.simulated for one in sources.values()),
-            dead_elements=sorted({element for one in sources.values() for element in one.dead_elements}),
-        )
+        folder = self.unit_folder(board.fingerprint, serial)
+        with StoreIndex(self.folder) as index:
+            names = _newest_for(index, folder, board, serial, wanted)
+            if not names:
+                return None
+            calibrations = {name: index.read(folder / name) for name in dict.fromkeys(names)}
+        if len(calibrations) == 1:
+            return calibrations[names[0]], folder / names[0]
+        joined = _joined(wanted, [calibrations[name] for name in names])
         return joined, self.add(joined)
 
     def find_by_id(self, fingerprint: int, calibration_id: int, serial: str | None) -> Stored | None:
         """The calibration that made a table. The unit's own folder is searched first."""
-        folders = [self.unit_folder(fingerprint, serial)] if serial else []
-        for folder in dict.fromkeys([*folders, *sorted(self.folder.glob(f"{fingerprint:08x}-*"))]):
-            for found in _newest_first(folder):
-                if found[0].id == calibration_id:
-                    return found
+        with StoreIndex(self.folder) as index:
+            for folder in self._folders_to_search(index, fingerprint, calibration_id, serial):
+                for name, entry in index.newest_first(folder):
+                    if entry.id == calibration_id:
+                        return index.read(folder / name), folder / name
         return None
+
+    def _folders_to_search(
+        self, index: StoreIndex, fingerprint: int, calibration_id: int, serial: str | None
+    ) -> Iterator[Path]:
+        """The likeliest first, so that the store is seldom listed."""
+        prefix = f"{fingerprint:08x}-"
+        if serial:
+            yield self.unit_folder(fingerprint, serial)
+        for name in sorted(index.units_with(calibration_id)):
+            if name.startswith(prefix):
+                yield self.folder / name
+        yield from sorted(self.folder.glob(f"{prefix}*"))
 
     def journal_path(self, board: Board, serial: str, *settings: object) -> Path:
         """The readings file of a run. A run resumes only if it is asked for with the same settings."""
@@ -185,9 +179,8 @@ class CalibrationStore:
 
     def unit_folder(self, fingerprint: int, serial: str) -> Path:
         """The hash tells apart serials that differ only in case, or in what a file name cannot hold."""
-        return (
-            self.folder / f"{fingerprint:08x}-{re.sub(r'[^A-Za-z0-9-]', '_', serial)}-{_digest(serial)[:6]}"
-        )
+        name = re.sub(r"[^A-Za-z0-9-]", "_", serial)
+        return self.folder / f"{fingerprint:08x}-{name}-{_digest(serial)[:6]}"
 
 
 StoreLike = CalibrationStore | str | os.PathLike[str] | bool | None
@@ -200,18 +193,59 @@ def as_store(store: StoreLike) -> CalibrationStore | None:
     return store if isinstance(store, CalibrationStore) else CalibrationStore(store)
 
 
-def _newest_first(folder: Path) -> Iterator[Stored]:
-    for path in sorted(folder.glob("*.toml"), key=_number, reverse=True):
-        try:
-            yield load_calibration(path), path
-        except InputError as error:  # an older one must not silently take its place
-            raise InputError(
-                f"{error}. Fix or move that calibration, or give {argument('calibration', False)}"
-            ) from error
+def _newest_for(
+    index: StoreIndex, folder: Path, board: Board, serial: str, wanted: Sequence[OperatingPoint]
+) -> list[str]:
+    """The file to use for each wanted point. Empty, with a warning if need be, where there is none."""
+    newest: dict[OperatingPoint, str] = {}
+    scopes: dict[int, Scope] = {}
+    for name, entry in index.newest_first(folder):
+        if entry.serial != serial or entry.scope in scopes:  # a newer one was for just the same
+            continue
+        scope = scopes[entry.scope] = index.scope_of(entry)
+        covered = [point for point in wanted if point not in newest and scope.covers(point)]
+        if covered and board.mismatch_with(scope) is None:
+            newest |= dict.fromkeys(covered, name)
+        if len(newest) == len(wanted):
+            return [newest[point] for point in wanted]
+    if newest:
+        missing = next(point for point in wanted if point not in newest)
+        raise InputError(
+            f"unit {serial} is calibrated for {next(iter(newest))}, but not for {missing}; "
+            f"calibrate it there too, or give {argument('calibration', False)}"
+        )
+    if scopes:
+        _warn_of_unused(board, serial, list(scopes.values()))
+    return []
 
 
-def _number(path: Path) -> int:
-    return int(match[1]) if (match := re.search(r"(\d{1,9})$", path.stem)) else 0
+def _warn_of_unused(board: Board, serial: str, scopes: Sequence[Scope]) -> None:
+    coverages: list[str] = []
+    for scope in scopes:
+        if scope.coverage in coverages or board.mismatch_with(scope) is not None:
+            continue
+        if len(coverages) == _MAX_LISTED_COVERAGES:
+            coverages.append("and more")
+            break
+        coverages.append(scope.coverage)
+    if coverages:
+        warn(f"unit {serial} is calibrated only at {'; '.join(coverages)}, so no calibration is used")
+    else:
+        warn(f"no calibration is used: the newest one of unit {serial} {board.mismatch_with(scopes[0])}")
+
+
+def _joined(points: Sequence[OperatingPoint], calibrations: Sequence[Calibration]) -> Calibration:
+    """One calibration that holds at each point what that point's calibration does."""
+    sources = list({id(one): one for one in calibrations}.values())
+    return sources[0].with_points(
+        [calibration.errors_at(point) for point, calibration in zip(points, calibrations, strict=True)],
+        interpolate=False,
+        method=" and ".join(dict.fromkeys(one.method for one in sources)),
+        readings=sum(one.readings for one in sources),
+        simulated=any(one.simulated for one in sources),
+        dead_elements=sorted({element for one in sources for element in one.dead_elements}),
+        unmeasured_elements=sorted({element for one in sources for element in one.unmeasured_elements}),
+    )
 
 
 def _digest(value: object) -> str:

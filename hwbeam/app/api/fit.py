@@ -31,6 +31,7 @@ from hwbeam.app.options.types import PathLike
 from hwbeam.app.report import pattern_fit
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
+from hwbeam.array.directions import BROADSIDE
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Floats, Ints, pairs, to_db
@@ -40,6 +41,7 @@ from hwbeam.devices.link.status import check_serial
 from hwbeam.files.chamber import Layout
 from hwbeam.files.cuts import checked_cut
 from hwbeam.files.pattern_sets import element_fields_as_csv, read_pattern_set
+from hwbeam.hardware.array_record import ArrayRecord
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import as_store
@@ -237,6 +239,8 @@ def fit(
         [learned_errors(unit.model, with_states=False)],
         serial=serial or _UNKNOWN_SERIAL,
         method="patterns",
+        # Coupling that the fit found is kept apart from the channels, which then hold with or without it.
+        array=ArrayRecord.of(hardware.array, hardware.frequency_hz, [] if unit.has_coupling else [BROADSIDE]),
         readings=sum(len(one.u) for one in measured),
     )
     facts["determined"] = _is_determined(hardware, unit, calibration)

@@ -30,7 +30,9 @@ _NOISE_STREAM = 1
 
 class RadioUnit:
     def __init__(self, board: Board, options: Options) -> None:
-        self._board, self._options, self._mode = board, options, board.mode
+        self._board = board.with_dead(board.dead_elements).calibrated(None)
+        self._options = options
+        self._mode = board.mode
         self._check_faults()
         self._errors = {mode: self._draw_channel_errors(mode) for mode in _CHANNEL_STREAM}
         self._delays = {mode: self._draw_delays(mode) for mode in _DELAY_STREAM}
@@ -39,7 +41,7 @@ class RadioUnit:
         self._words: list[bytes] = []
         self._gains = np.zeros(len(board.array), complex)
         self._frequency_hz = board.frequency_hz
-        self._array, self._arrays = board.array, {board.frequency_hz: board.array}
+        self._tuned_boards = {board.frequency_hz: self._board}
         self._paths: Complexes | None = (
             None  # the steering vector, until the turntable or the frequency moves
         )
@@ -98,11 +100,24 @@ class RadioUnit:
         )
         if tuned_hz != self._frequency_hz:
             self._frequency_hz = tuned_hz
-            if tuned_hz not in self._arrays and tuned_hz and board_hz:
-                with suppress(InputError), ignoring_warnings():  # sampled patterns hold at one frequency
-                    self._arrays[tuned_hz] = self._board.array.scaled(tuned_hz / board_hz)
-            self._array, self._paths = self._arrays.get(tuned_hz, self._board.array), None
+            self._paths = None
             self._update_gains()
+
+    @property
+    def _tuned_board(self) -> Board:
+        hertz = self._frequency_hz
+        if hertz not in self._tuned_boards:
+            self._tuned_boards[hertz] = self._board_at(hertz)
+        return self._tuned_boards[hertz]
+
+    def _board_at(self, hertz: float | None) -> Board:
+        band = self._board.array.band
+        if band is not None and hertz is not None:
+            hertz = min(max(hertz, band.low_hz), band.high_hz)  # whole hertz can lie just outside
+        # It is the host that warns of a part's range, and refuses sampled patterns at another frequency.
+        with suppress(InputError), ignoring_warnings():
+            return self._board.at_frequency(hertz)
+        return self._board
 
     def _update_gains(self) -> None:
         if not self._words:
@@ -118,9 +133,7 @@ class RadioUnit:
     def _part_states(self) -> dict[str, Complexes]:
         hertz = self._frequency_hz
         if hertz not in self._states:
-            with ignoring_warnings():  # it is the host that warns of a frequency outside a part's range
-                parts = [part.at_frequency(hertz) if hertz else part for part in self._board.parts]
-            self._states[hertz] = {part.kind: _gain(*part.states()) for part in parts}
+            self._states[hertz] = {part.kind: _gain(*part.states()) for part in self._tuned_board.parts}
         return self._states[hertz]
 
     def _taps_in(self, word: bytes) -> Floats:
@@ -162,7 +175,7 @@ class RadioUnit:
         )
 
     def _field(self) -> complex:
-        array = self._array
+        array = self._tuned_board.array
         if self._paths is None and array.is_ideal:
             self._paths = np.exp(2j * np.pi * (array.x * self._u + array.y * self._v))
         elif self._paths is None:

@@ -1,7 +1,7 @@
 """Which calibration a job uses. One is never used, or left out, without saying so."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hwbeam.base.arguments import argument
@@ -53,11 +53,11 @@ class CalibrationPolicy:
                 )
             return board, None
         if table.calibration is not None:
-            return self._applied(board, table.calibration, None, unit)
+            return self._applied_as_made(board, table.calibration, None, unit)
         serial = unit.serial if unit else None
         found = self.store.find_by_id(board.fingerprint, table.calibration_id, serial) if self.store else None
         if found is not None:
-            return self._applied(board, *found, unit)
+            return self._applied_as_made(board, *found, unit)
         message = (
             f"the table was made with calibration {table.calibration_id:#010x}, which is not on this computer"
         )
@@ -71,6 +71,17 @@ class CalibrationPolicy:
     ) -> Calibrated:
         self._check_unit(calibration, path, unit)
         return board.calibrated(calibration, self.force), path
+
+    def _applied_as_made(
+        self, board: Board, calibration: Calibration, path: Path | None, unit: Identity | None
+    ) -> Calibrated:
+        """The codes hold this calibration, even for a command that leaves out the table's element model."""
+        model = calibration.scope.other_model(board.array, board.frequency_hz)
+        if model is None:
+            return self._applied(board, calibration, path, unit)
+        warn(f"the table's calibration was made with another {model} than {board.name} has here")
+        self._check_unit(calibration, path, unit)
+        return replace(board.calibrated(calibration, force=True), calibration_is_forced=self.force), path
 
     def _check_unit(
         self, calibration: Calibration, path: Path | None, unit: Identity | None, is_forced: bool = False

@@ -127,7 +127,7 @@ def _examine(
         start = meter.count
         meter.read_all(chosen)
         readings.append(meter.since(start))
-    working = replace(board, dead_elements=(*board.dead_elements, *dead))
+    working = board.with_dead(dead)
     if live - len(dead) >= 2:
         fits = [_fit(working, one, faults, source) for one, source in zip(readings, sources, strict=True)]
         faults += _from_fits(working, fits, sources, faults)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, to_db
+from hwbeam.hardware.array_record import ArrayRecord
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors, StateTable, relative_phases_deg, rounded
@@ -75,7 +76,10 @@ def calibration_of(board: Board, errors: list[ChannelErrors], **facts: Any) -> C
     """The errors at the board's own operating point become the main ones."""
     main, *others = sorted(errors, key=lambda one: not one.is_for(board.point))
     modes = [one.mode for one in errors]
-    interpolation: dict[str, Any] = {"interpolate": len(set(modes)) < len(modes)}
+    defaults: dict[str, Any] = {
+        "interpolate": len(set(modes)) < len(modes),
+        "dead_elements": list(board.dead_elements),
+    }
     calibration = Calibration(
         board=board.name,
         fingerprint=f"{board.fingerprint:#010x}",
@@ -83,11 +87,13 @@ def calibration_of(board: Board, errors: list[ChannelErrors], **facts: Any) -> C
             board.array.positions_wl * (main.frequency_hz / board.frequency_hz if board.frequency_hz else 1),
             6,
         ),
-        dead_elements=list(board.dead_elements),
         other_points=[ChannelErrors(**one.as_keys()) for one in others],
         **main.as_keys(),
-        **interpolation | facts,
+        **defaults | facts,
     )
+    if "array" not in facts:
+        array = ArrayRecord.of(board.array, board.frequency_hz, [calibration.source])
+        calibration = calibration.model_copy(update={"array": array})
     if "interpolate" not in facts:
         _warn_of_coarse_sweep(calibration)
     return calibration
@@ -95,7 +101,9 @@ def calibration_of(board: Board, errors: list[ChannelErrors], **facts: Any) -> C
 
 def with_errors(board: Board, errors: ChannelErrors) -> Board:
     """For work in progress: the calibration has no unit, and is never stored."""
-    return replace(board, calibration=calibration_of(board, [errors], serial="none", method="none"))
+    return replace(
+        board, calibration=calibration_of(board, [errors], serial="none", method="none", array=None)
+    )
 
 
 def _warn_of_coarse_sweep(calibration: Calibration) -> None:

@@ -20,13 +20,12 @@ from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.devices.instruments.bench import Bench
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
-from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.lab.calibration.channel_run import MAX_RESIDUAL_RATIO, check_fit, fit_adaptively
 from hwbeam.lab.calibration.run import check_size
-from hwbeam.lab.fitting.learned import calibration_of, fitted_errors, learned_errors, with_errors
+from hwbeam.lab.fitting.learned import fitted_errors, learned_errors, with_errors
 from hwbeam.lab.fitting.unit_model import Prior, UnitModel
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.directions import MeasurementDirections
@@ -34,6 +33,7 @@ from hwbeam.lab.measuring.readings import Journal, Meter
 from hwbeam.lab.measuring.runs import exclusive_run, serial_of
 from hwbeam.lab.measuring.source import unseen_elements
 from hwbeam.lab.trimming.beam import SURVEY_READINGS, BeamTrimmer, TrimmedBeam
+from hwbeam.lab.trimming.calibration import TrimmedUnit
 from hwbeam.lab.trimming.goal import GoalCost
 from hwbeam.lab.trimming.target import TrimTarget
 from hwbeam.lab.verification.specification import Specification, null_directions
@@ -100,6 +100,7 @@ def trim_table(
         directions.journal_key,
         bench.file.detector.kind,
     ]
+    unit = TrimmedUnit(serial, device.identity.simulated, board, store)
     with exclusive_run(device, board, store):
         journal = Journal(
             store.journal_path(board, serial, *settings) if store else None, request.restart, True
@@ -107,14 +108,14 @@ def trim_table(
         run = _Run(device, bench, journal, directions, request, progress)
         try:
             errors = [
-                run.trim_point(board.at(point), table, beams, numbers)
+                run.trim_point(unit.first_model().at(point), table, beams, numbers)
                 for point, numbers in beams_by_point(table.points).items()
             ]
         except RequirementError as error:
             warn(f"the table was not trimmed, as {error}")
             journal.set_aside()
             return Trimmed(table, board, None, run.document(is_abandoned=True))
-        calibration = _updated_calibration(board, errors, journal.readings, serial, device.identity.simulated)
+        calibration = unit.calibration(errors, journal.readings)
         path = store.add(calibration) if store else None
         if path is not None:
             journal.set_aside(path.with_suffix(".csv"))
@@ -123,8 +124,9 @@ def trim_table(
             f"the source seems to be {run.offset_deg:.2f} deg from where the bench says. The beams were "
             "trimmed for their true angles; align the bench, or calibrate if the unit has a phase slope"
         )
+    board = board.with_dead(board.dead_elements).calibrated(calibration, force=True)
     # The new calibration is this unit's own, so its table is refused on another.
-    board = replace(board.calibrated(calibration, force=True), calibration_is_forced=False)
+    board = replace(board, calibration_is_forced=False)
     return Trimmed(_with_codes(table, board, run.results), board, path, run.document())
 
 
@@ -256,28 +258,6 @@ def _check_model(model: UnitModel, has_helped: bool) -> None:
             f"the residual of the fit is {model.residual_ratio:.0f} times the detector's noise; "
             "check the bench and its noise_db, and run `hwbeam diagnose`"
         )
-
-
-def _updated_calibration(
-    board: Board, errors: list[ChannelErrors], readings: int, serial: str, simulated: bool
-) -> Calibration:
-    """The points that were not trimmed keep the numbers of the earlier calibration."""
-    earlier = board.calibration
-    kept = [
-        one
-        for one in (earlier.measured if earlier else ())
-        if not any(new.is_for(one.point) for new in errors)
-    ]
-    return calibration_of(
-        board,
-        errors + kept,
-        serial=serial,
-        simulated=simulated,
-        method="trim",
-        readings=readings + (earlier.readings if earlier else 0),
-        source_deg=earlier.source_deg if earlier else 0.0,
-        interpolate=bool(earlier and earlier.interpolate),
-    )
 
 
 def _with_codes(table: Table, board: Board, results: dict[int, TrimmedBeam]) -> Table:

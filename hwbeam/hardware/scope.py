@@ -1,0 +1,94 @@
+"""What a calibration holds for: one wiring, one array, and some operating points.
+
+A calibration's numbers are what the readings showed beyond the steering vector toward the source. Whatever
+that vector left out is therefore in the numbers, and would be corrected twice on an array that describes it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.array.geometry import Array
+from hwbeam.base.operating import Mode, OperatingPoint, is_same_frequency
+from hwbeam.base.text import frequency_text
+from hwbeam.base.tomlfile import Section
+from hwbeam.hardware.array_record import ArrayRecord
+
+_SAME_POSITION_WL = 2e-3  # under a degree of phase from any direction
+_MAX_LISTED_FREQUENCIES = 4  # in a message
+
+
+class Scope(Section):
+    """A calibration without its numbers. The fields are those of `Calibration`."""
+
+    board: str
+    fingerprint: str
+    frequency_hz: float
+    positions_wl: list[list[float]] | None
+    array: ArrayRecord | None
+    dead_elements: list[int]
+    interpolate: bool
+    frequencies_hz: dict[Mode, list[float]]  # rising, for each mode that was measured
+
+    def covers(self, point: OperatingPoint) -> bool:
+        measured_hz = self.frequencies_hz.get(point.mode)
+        if not measured_hz:
+            return False
+        wanted_hz = point.frequency_hz or 0.0
+        if any(is_same_frequency(hertz, wanted_hz) for hertz in measured_hz):
+            return True
+        return self.interpolate and measured_hz[0] < wanted_hz < measured_hz[-1]
+
+    @property
+    def coverage(self) -> str:
+        """Its operating points, for a message."""
+        return " and ".join(
+            f"{self._frequencies_text(mode)} on {OperatingPoint(None, mode)}" for mode in self.frequencies_hz
+        )
+
+    def _frequencies_text(self, mode: Mode) -> str:
+        texts = [frequency_text(hertz) for hertz in self.frequencies_hz[mode] if hertz]
+        if self.interpolate and len(texts) > 1:
+            return f"{texts[0]} to {texts[-1]}"
+        if len(texts) > _MAX_LISTED_FREQUENCIES:
+            return f"{len(texts)} frequencies from {texts[0]} to {texts[-1]}"
+        return ", ".join(texts) or "no stated frequency"
+
+    def positions_at(self, frequency_hz: float | None) -> list[list[float]] | None:
+        """The recorded positions, in wavelengths at another frequency."""
+        if self.positions_wl is None:
+            return None
+        ratio = frequency_hz / self.frequency_hz if frequency_hz and self.frequency_hz else 1
+        return [[round(ratio * one, 6) for one in row] for row in self.positions_wl]
+
+    def has_positions_of(self, array: Array, frequency_hz: float | None) -> bool:
+        """True also where they are not recorded."""
+        recorded = self.positions_at(frequency_hz)
+        if recorded is None:
+            return True
+        if [len(row) for row in recorded] != [array.positions_wl.shape[1]] * len(array):
+            return False
+        return bool(np.allclose(recorded, array.positions_wl, atol=_SAME_POSITION_WL))
+
+    def other_model(self, array: Array, frequency_hz: float | None) -> str | None:
+        """Where the array differs from what the calibration assumed. None also if that is unknown."""
+        return None if self.array is None else self._difference(self.array, array, frequency_hz)
+
+    def unrecorded_model(self, array: Array, source: Direction) -> str | None:
+        """What the array describes that would matter, if the calibration does not say what it assumed."""
+        if self.array is not None:
+            return None
+        return self._difference(ArrayRecord(directions=[[source.u, source.v]]), array, None)
+
+    def _difference(self, assumed: ArrayRecord, array: Array, frequency_hz: float | None) -> str | None:
+        """A focus is no difference, nor is one stated incident wave for another: neither is the unit's."""
+        if not assumed.has_size(len(array)):
+            return "number of elements"
+        if assumed.incident is not None and array.feed is not None and array.feed.incident is not None:
+            array = replace(array, feed=replace(array.feed, incident=np.array(assumed.incident)))
+        if not assumed.has_feed_of(array, frequency_hz, self.dead_elements):
+            return "feed or incident wave"
+        if not assumed.has_elements_of(array, frequency_hz, self.dead_elements):
+            return "element model or coupling"
+        return None
