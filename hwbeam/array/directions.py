@@ -20,6 +20,8 @@ _FREQUENCY_UNITS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _ARC_STEP_DEG = 2.5  # a chord this long stays within 0.0003 of its arc, in u and v
 _NAMED_ANGLES = {"az": "az", "azimuth": "az", "el": "el", "elevation": "el", "theta": "theta", "phi": "phi"}
 
+Place = float | list[float] | str
+
 
 @dataclass(frozen=True)
 class Direction:
@@ -179,6 +181,21 @@ def split_theta_phi(text: str, array: Array | bool, what: str) -> tuple[str, str
     return theta, phi if comma else "0"
 
 
+def as_directions(given: Place, array: Array | bool, what: str) -> list[Direction]:
+    """From an angle or [theta, phi], in degrees, or from text in the command line's syntax."""
+    if isinstance(given, str):
+        return parse_directions(given, array, what)
+    angles = given if isinstance(given, list) else [given]
+    if not all(map(math.isfinite, angles)):
+        raise InputError(f"{what}: {given} is not a finite number")
+    if len(angles) not in (1, 2):
+        raise InputError(f"{what} {given}: a direction is one angle, or theta and phi")
+    if len(angles) == 2 and not takes_two_angles(array):
+        raise InputError(f"{what} {given}: a pair is theta and phi, and this array is linear")
+    phi_deg = angles[1] if len(angles) == 2 else 0.0
+    return _from_angles([(angles[0], phi_deg)], array, what)
+
+
 def parse_directions(text: str, array: Array | bool, what: str) -> list[Direction]:
     """ANGLE, THETA,PHI or az=AZIMUTH,el=ELEVATION, where each angle may be a range."""
     named = _named_angles(text, what) if "=" in text else {}
@@ -193,6 +210,12 @@ def parse_directions(text: str, array: Array | bool, what: str) -> list[Directio
     if any(seconds) and not takes_two_angles(array):
         raise InputError(f"{what} {text}: this array is linear, so it takes only one angle, from broadside")
     angles = [(first, second) for second in seconds for first in firsts]
+    return _from_angles(angles, array, what, is_azimuth)
+
+
+def _from_angles(
+    angles: list[tuple[float, float]], array: Array | bool, what: str, is_azimuth: bool = False
+) -> list[Direction]:
     whole_sphere = isinstance(array, Array) and array.whole_sphere
     try:
         if is_azimuth:

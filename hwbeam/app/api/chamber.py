@@ -33,7 +33,7 @@ from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.writing import check_new, write_new
-from hwbeam.devices.instruments.bench import Angle
+from hwbeam.devices.instruments.bench import Angle, one_direction
 from hwbeam.devices.link.status import check_serial
 from hwbeam.files.plans import (
     LEVEL,
@@ -50,7 +50,6 @@ from hwbeam.lab.calibration.offline import fit_readings, frequencies_to_fit, pla
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, check_size
 from hwbeam.lab.calibration.state_run import check_can_measure
 from hwbeam.lab.fitting.learned import calibration_of
-from hwbeam.lab.measuring.directions import one_direction
 from hwbeam.targets.table.image import Table
 
 

@@ -24,11 +24,14 @@ from hwbeam.app.options.lab import (
 )
 from hwbeam.app.options.output import PlotKindOption, ProgressOption
 from hwbeam.app.options.types import DesignLike, Directions, PathLike
+from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.devices.link.device import Device
 from hwbeam.targets.table.image import Table
+
+_MOST_UNMEASURED_BEAMS = 4  # whose figures are printed; those of more would take longer than the flash
 
 
 class Verification(BeamResult):
@@ -55,7 +58,12 @@ class Verification(BeamResult):
     _command = "flash"
 
     def __init__(
-        self, evaluation: Evaluation, device: Device, progress: Progress, plot_kind: str | None
+        self,
+        evaluation: Evaluation,
+        device: Device,
+        progress: Progress,
+        plot_kind: str | None,
+        measure: bool,
     ) -> None:
         assert evaluation.verdict is not None
         self.evaluation = evaluation
@@ -63,6 +71,9 @@ class Verification(BeamResult):
         self._device = device_document(device)
         self._progress = progress
         self._plot_kind = plot_kind
+        self._prints_figures = (
+            measure or bool(self._verdict.trim) or len(self.table) <= _MOST_UNMEASURED_BEAMS
+        )
 
     @property
     def passed(self) -> bool:
@@ -79,6 +90,17 @@ class Verification(BeamResult):
     @property
     def table(self) -> Table:
         return self._verdict.table
+
+    def prepare(self) -> None:
+        if self._prints_figures:
+            super().prepare()
+
+    def summary(self) -> list[Block]:
+        from hwbeam.app.report.summary import outline_summary
+
+        if self._prints_figures:
+            return super().summary()
+        return outline_summary(self.evaluation, self._device | self.evaluation.outline())
 
     def _describe(self) -> Document:
         trim = {"trim": self._verdict.trim} if self._verdict.trim else {}
@@ -150,7 +172,7 @@ def flash(
     job.points_on(flashable)  # synthesizes the beams, so that a bad request is refused before a port opens
     with opened(keywords, flashable) as device:
         evaluation = flash_job(job, device, requirements, progress)
-        return Verification(evaluation, device, progress, plot_kind)
+        return Verification(evaluation, device, progress, plot_kind, keywords["measure"])
 
 
 @public_call
@@ -226,7 +248,7 @@ def verify(
         evaluation = verify_device(
             unit, hardware, judged, policy, requirements, progress, stated, is_live=live is not None
         )
-        return Verification(evaluation, unit, progress, plot_kind)
+        return Verification(evaluation, unit, progress, plot_kind, keywords["measure"])
 
 
 def _check_stated(keywords: Keywords, stated: StatedIntent, design: object, table: object) -> None:

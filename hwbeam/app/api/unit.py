@@ -39,12 +39,11 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import pairs
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import no_progress
-from hwbeam.devices.instruments.bench import Angle
+from hwbeam.devices.instruments.bench import Angle, one_direction
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam, check_serial, check_stepping
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
-from hwbeam.lab.measuring.directions import one_direction
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.lookup import beam_toward, beams_at
 

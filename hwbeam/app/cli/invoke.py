@@ -84,6 +84,8 @@ def _run_call(call: Call, flags: Flags) -> Any:
         if files:
             result.write(command=_command_line(), **files)
         result.prepare()  # some results do their work on first use, under the progress bars
+        if flags.get("as_json"):
+            result.to_dict()
     return result
 
 

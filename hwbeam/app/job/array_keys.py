@@ -14,7 +14,7 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.units import DEGREES, METRES, WAVELENGTHS, Units, parse_quantity, unit_in
-from hwbeam.beams.synthesis.spec import angle_texts, plain_angles
+from hwbeam.beams.synthesis.spec import listed_places, plain_angles
 
 Keys = dict[str, Any]
 _TIMES = "[xX\N{MULTIPLICATION SIGN}]"
@@ -51,11 +51,22 @@ def steers_behind(steer_deg: Any) -> bool:
     """Whether a theta over 90 degrees is asked for. Text that is no angle is refused later."""
     if steer_deg is None:
         return False
-    texts = angle_texts(plain_angles(steer_deg), True)
-    ends = [end for text in texts for end in text.removeprefix("theta=").split(",")[0].split(":")[:2]]
     with suppress(InputError):
-        return any(abs(parse_angle(end, "steer")) > 90 for end in ends)
+        for place in listed_places(plain_angles(steer_deg), True):
+            if any(abs(theta_deg) > 90 for theta_deg in _thetas_deg(place)):
+                return True
     return False
+
+
+def _thetas_deg(place: object) -> list[float]:
+    """A direction's theta, or the two ends of a range of it."""
+    first = place[0] if isinstance(place, list) and place else place
+    if isinstance(first, float):
+        return [first]
+    if not isinstance(first, str):
+        return []
+    ends = first.strip().removeprefix("theta=").split(",")[0].split(":")[:2]
+    return [parse_angle(end, "steer") for end in ends]
 
 
 def _elements(name: str, value: Any) -> Keys:

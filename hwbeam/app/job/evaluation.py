@@ -123,10 +123,14 @@ class Evaluation:
         )
 
     def document(self, progress: Progress) -> Document:
-        beams, described = self.beams, []
-        for index, beam in enumerate(beams):
+        described = []
+        for index, beam in enumerate(self.beams):
             described.append(self._describe(beam))
-            progress("Evaluating", index + 1, len(beams))
+            progress("Evaluating", index + 1, len(self.beams))
+        return self.outline() | {"beams": described}
+
+    def outline(self) -> Document:
+        """The document without the beams' figures, which take far longer than a rounded table does."""
         document: Document = {
             "convention": CONVENTION,
             "positions_wl": (self.array.positions_wl + 0.0).tolist(),
@@ -139,7 +143,7 @@ class Evaluation:
                 "frequency_hz": self.board.frequency_hz,
                 "calibration": calibration_document(self.board.calibration, self.calibration_file),
             }
-        document["beams"] = described
+        document["beams"] = [{"name": beam.name} for beam in self.beams]
         if self.table is not None:
             document["table"] = table_document(self.table)
         if self.table is not None and self.board and (path := self.board.datapath):

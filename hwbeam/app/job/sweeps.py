@@ -13,8 +13,9 @@ from hwbeam.app.job.resolve import resolve
 from hwbeam.app.job.setup import Setup
 from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import parse_range
+from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.errors import InputError, require_range, suggest, warn
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.quantization.quantizer import QUANTIZERS
 from hwbeam.beams.studies.model import Errors
@@ -34,7 +35,7 @@ def study_job(keywords: Keywords, frequencies: Sweep) -> Job:
     if isinstance(keywords["method"], str | list | tuple):
         methods = [part for text in method_names(keywords) for part in re.split(r",(?=[A-Za-z])", text)]
         keywords = keywords.changed(method=methods or None)
-    swept_hz = _items(frequencies, frequency_range)
+    swept_hz = _frequencies(frequencies)
     middle_hz = (min(swept_hz) + max(swept_hz)) / 2 if swept_hz else None
     return resolve(keywords, default_frequency_hz=middle_hz)
 
@@ -48,7 +49,7 @@ def plan_study(
     require_yield: float | None,
 ) -> Study:
     """`errors` override the board's tolerances."""
-    frequencies = _items(sweeps["frequency_hz"], frequency_range)
+    frequencies = _frequencies(sweeps["frequency_hz"])
     setup = job.setup
     if not setup.grid.is_single:
         raise InputError(f"a study has one {argument('design_frequency_hz')} and one {argument('mode')}")
@@ -103,6 +104,13 @@ def _items(sweep: Sweep, parse: Callable[[str], list[Any]]) -> list[Any]:
         else:
             values += [value for part in str(item).split(",") for value in parse(part.strip())]
     return list(dict.fromkeys(values))
+
+
+def _frequencies(sweep: Sweep) -> list[float]:
+    frequencies_hz = _items(sweep, frequency_range)
+    for hertz in frequencies_hz:
+        require_range(f"{argument('frequency_hz')}, in Hz,", hertz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
+    return frequencies_hz
 
 
 def _numbers(sweeps: Mapping[str, Sweep], name: str) -> list[Any]:

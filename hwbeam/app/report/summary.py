@@ -169,6 +169,17 @@ def comparison_lines(comparison: Document) -> list[str]:
     ]
 
 
+def outline_summary(evaluation: Evaluation, outline: Document) -> list[Block]:
+    """For a table that was only written and read back."""
+    return [
+        *heading_lines(evaluation, outline),
+        "",
+        "`hwbeam design`, --report and --json give the predicted figures of each beam.",
+        *closing_lines(outline),
+        VerdictLine(verdict.verdict_line(outline), outline["passed"]),
+    ]
+
+
 def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block]:
     beams = document["beams"]
     blocks: list[Block] = [*heading_lines(evaluation, document), "", *beam_tables.grids(beams)]

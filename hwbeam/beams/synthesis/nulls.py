@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from hwbeam.array.derivatives import derivative_row
-from hwbeam.array.directions import Direction, parse_directions, parse_sector
+from hwbeam.array.directions import Direction, Place, as_directions, parse_sector
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.errors import InputError
@@ -49,18 +49,20 @@ class Null:
         return self.start.text(array) + (f" to {self.end.text(array)}" if self.end else "")
 
 
-def parse_nulls(text: str, array: Array | bool, order: int, depth_db: float | None) -> list[Null]:
-    """ANGLE, FROM:TO (a sector) or START:STOP:STEP (a row of nulls), each with an optional @ORDER."""
-    place, marked, order_text = text.partition("@")
-    order_text = order_text.strip() if marked else str(order)
+def as_nulls(given: Place, array: Array | bool, order: int, depth_db: float | None) -> list[Null]:
+    """From a direction, or from ANGLE, FROM:TO (a sector) or START:STOP:STEP, with an optional @ORDER."""
+    order_text = str(order)
+    if isinstance(given, str) and "@" in given:
+        given, _, order_text = given.partition("@")
+        order_text = order_text.strip()
     if order_text not in ("0", "1", "2"):
         raise InputError(f"a null's derivative order is 0, 1 or 2, not {order_text!r}")
-    along = parse_sector(place, array, "null")
+    along = parse_sector(given, array, "null") if isinstance(given, str) else None
     if along is None:
-        return [Null(one, None, int(order_text), depth_db) for one in parse_directions(place, array, "null")]
-    return [Null(start, end, 0, depth_db) for start, end in pairwise(along)] or [
-        Null(along[0], None, 0, depth_db)
-    ]
+        return [Null(one, None, int(order_text), depth_db) for one in as_directions(given, array, "null")]
+    if len(along) == 1:
+        return [Null(along[0], None, 0, depth_db)]
+    return [Null(start, end, 0, depth_db) for start, end in pairwise(along)]
 
 
 def null_levels(array: Array, weights: Complexes, nulls: Sequence[Null]) -> list[float]:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from hwbeam.array.directions import Direction, focus_direction, parse_directions, takes_two_angles
+from hwbeam.array.directions import Direction, Place, as_directions, focus_direction, takes_two_angles
 from hwbeam.array.elements import CutModel
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
@@ -15,7 +15,7 @@ from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.tomlfile import Section
 from hwbeam.beams.synthesis.masktable import MaskTable
-from hwbeam.beams.synthesis.nulls import MAX_NULLS, Null, parse_nulls
+from hwbeam.beams.synthesis.nulls import MAX_NULLS, Null, as_nulls
 from hwbeam.beams.synthesis.registry import Value
 from hwbeam.beams.synthesis.weights import checked_weights
 
@@ -52,7 +52,7 @@ class BeamSpec(BeamSettings):
             "method": method,
             "params": dict(sorted(every.items())) or None,
             "sidelobe_db": self.level_db,
-            "steer_deg": self._steer_texts(array),
+            "steer_deg": angle_texts(self._steer(array), array),
             "nulls_deg": None if self.nulls_deg is None else angle_texts(self.nulls_deg, array),
         }
         return self.model_copy(update=changes)
@@ -62,10 +62,10 @@ class BeamSpec(BeamSettings):
         return None if self.sidelobe_db is None else level_below_peak("the sidelobe level", self.sidelobe_db)
 
     def directions(self, array: Array | bool) -> list[Direction]:
-        texts = self._steer_texts(array)
-        if not texts:
+        places = listed_places(self._steer(array), array)
+        if not places:
             raise InputError("steer_deg is empty; give at least one direction")
-        found = [direction for text in texts for direction in parse_directions(text, array, "steer")]
+        found = [direction for place in places for direction in as_directions(place, array, "steer")]
         covers_region = self.steer_deg is None and (self.method or "").partition(":")[0] in _REGION_METHODS
         if isinstance(array, Array) and self.weights is None and not covers_region:
             _require_radiation(array, found)
@@ -74,10 +74,11 @@ class BeamSpec(BeamSettings):
             warn(f"{argument('steer_deg')} sets the direction, and {argument('focus_m')} only the distance")
         return found
 
-    def _steer_texts(self, array: Array | bool) -> list[str]:
-        if self.steer_deg is None and (focus := self._focus(array)) is not None:
-            return angle_texts(plain_angles(focus.angles_deg(array)), array)
-        return angle_texts(0.0 if self.steer_deg is None else self.steer_deg, array)
+    def _steer(self, array: Array | bool) -> Angles:
+        if self.steer_deg is not None:
+            return self.steer_deg
+        focus = self._focus(array)
+        return 0.0 if focus is None else cast(Angles, focus.angles_deg(array))
 
     def _focus(self, array: Array | bool) -> Direction | None:
         """Given weights are only seen from the focus's distance; every other beam is aimed at it."""
@@ -85,8 +86,8 @@ class BeamSpec(BeamSettings):
 
     def nulls(self, array: Array | bool) -> tuple[Null, ...]:
         depth = None if self.null_depth_db is None else level_below_peak("the null depth", self.null_depth_db)
-        texts = [] if self.nulls_deg is None else angle_texts(self.nulls_deg, array)
-        nulls = [null for text in texts for null in parse_nulls(text, array, self.null_order, depth)]
+        places = [] if self.nulls_deg is None else listed_places(self.nulls_deg, array)
+        nulls = [null for place in places for null in as_nulls(place, array, self.null_order, depth)]
         require_range("the number of nulls", len(nulls), 0, MAX_NULLS)
         return tuple(nulls)
 
@@ -129,13 +130,18 @@ def plain_angles(value: Any) -> Any:
     return value
 
 
+def listed_places(angles: Angles, array: Array | bool) -> list[Place]:
+    """Off a line, a pair of numbers is one direction: theta and phi."""
+    if not isinstance(angles, list):
+        return [angles]
+    numbers = [angle for angle in angles if isinstance(angle, float)]
+    if takes_two_angles(array) and len(numbers) == len(angles) == 2:
+        return [numbers]
+    return list(angles)
+
+
 def angle_texts(angles: Angles, array: Array | bool) -> list[str]:
-    """In the command line's syntax. Off a line, a pair of numbers is one THETA,PHI."""
-    is_pair = (
-        takes_two_angles(array)
-        and isinstance(angles, list)
-        and [type(angle) for angle in angles] == [float, float]
-    )
-    items: list[Any] = angles if isinstance(angles, list) and not is_pair else [angles]
-    texts = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in items]
+    """As a design file stores them, which is also what the design's hash is taken of."""
+    places = listed_places(angles, array)
+    texts = [",".join(map(str, place)) if isinstance(place, list) else str(place) for place in places]
     return [re.sub(r"(?<=\d)\.0+(?![\de])", "", text.strip()) for text in texts]

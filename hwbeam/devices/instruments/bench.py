@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hwbeam.array.directions import Direction, parse_directions, takes_two_angles
+from hwbeam.array.directions import Direction, Place, as_directions, takes_two_angles
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError
@@ -104,11 +104,7 @@ class Bench:
         return self.detector
 
     def source(self, array: Array | bool, given: Angle | None = None) -> Direction:
-        text = direction_text(self.file.source_deg if given is None else given)
-        found = parse_directions(text, array, "source angle")
-        if len(found) != 1:
-            raise InputError("a source angle is one direction, not a range")
-        return found[0]
+        return one_direction(self.file.source_deg if given is None else given, array, "source angle")
 
     def as_measured(self, board: Board) -> Board:
         """The board, with this bench's detector in place of its own."""
@@ -218,10 +214,12 @@ def open_bench(
         yield Bench(file, detector, positioner, device, board.frequency_hz)
 
 
-def direction_text(angle: Angle) -> str:
-    if isinstance(angle, str):
-        return angle
-    return ",".join(repr(float(part)) for part in np.ravel(angle))
+def one_direction(angle: Angle, array: Array | bool, what: str) -> Direction:
+    place: Place = angle if isinstance(angle, str) else np.ravel(angle).astype(float).tolist()
+    found = as_directions(place, array, what)
+    if len(found) != 1:
+        raise InputError(f"a {what} is one direction here, not a range")
+    return found[0]
 
 
 def _chosen(given: Instrument | None, backends_own: Instrument | None, kind: str) -> Instrument | None:

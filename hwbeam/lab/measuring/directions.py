@@ -5,21 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from hwbeam.array.directions import Direction, parse_directions
+from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Bools, Floats
-from hwbeam.devices.instruments.bench import Angle, Bench, direction_text
+from hwbeam.devices.instruments.bench import Bench
 
 _SAME_DIRECTION = 1e-6  # in u and v
 _ANGLE_DIGITS = 3  # the link to a turntable carries thousandths of a degree
-
-
-def one_direction(angle: Angle, array: Array, what: str) -> Direction:
-    found = parse_directions(direction_text(angle), array, what)
-    if len(found) != 1:
-        raise InputError(f"a {what} is one direction here, not a range")
-    return found[0]
 
 
 @dataclass(frozen=True)
