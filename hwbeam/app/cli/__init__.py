@@ -14,8 +14,7 @@ import click
 from hwbeam.app.cli.command import CallCommand
 from hwbeam.app.cli.commands import COMMANDS, IMPORT_SUMMARY
 from hwbeam.app.cli.completion import completion
-from hwbeam.app.cli.flags import as_flag
-from hwbeam.base.arguments import naming_arguments
+from hwbeam.base.arguments import Value, naming_arguments
 from hwbeam.base.errors import HwbeamError, HwbeamWarning, suggest
 from hwbeam.base.text import printable
 from hwbeam.base.version import VERSION
@@ -71,7 +70,7 @@ def group() -> None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
-    with warnings.catch_warnings(record=True) as caught, naming_arguments(as_flag):
+    with warnings.catch_warnings(record=True) as caught, naming_arguments(_as_flag):
         warnings.simplefilter("always", HwbeamWarning)
         try:
             status = group.main(list(arguments) or ["--help"], "hwbeam", standalone_mode=False, obj=arguments)
@@ -97,6 +96,12 @@ def run(arguments: Sequence[str]) -> int:
     return status if isinstance(status, int) else 0
 
 
+def _as_flag(name: str, value: Value) -> str:
+    from hwbeam.app.cli.flags import as_flag  # with NumPy, which has to wait for `main` to set its threads
+
+    return as_flag(name, value)
+
+
 def _print_warnings(every: Sequence[str]) -> None:
     texts = list(dict.fromkeys(every))
     for text in texts[:_MAX_PRINTED_WARNINGS]:
@@ -116,6 +121,7 @@ def _fail(message: str, status: int, arguments: Sequence[str]) -> int:
 def main() -> NoReturn:
     # hwbeam spreads its own work over the cores; BLAS's threads would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would scan every installed package
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -126,4 +132,5 @@ def main() -> NoReturn:
             sys.stdout.flush()
     except OSError:  # it was reported, and Python would report it again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # a last collection of everything would only delay the exit
     sys.exit(status)

@@ -8,14 +8,10 @@ import click
 
 import hwbeam
 from hwbeam.app.cli.commands import COMMANDS
-from hwbeam.app.cli.flags import parameters_of
-from hwbeam.app.cli.help import write_all_options, write_common_options
-from hwbeam.app.cli.hints import advice_for_extra_words
-from hwbeam.app.cli.invoke import RUNNERS, invoke
 
 
 class CallCommand(click.Command):
-    """Its call is imported only when its flags are needed, so a list of the commands is quick."""
+    """The library is imported only when its flags are needed, so a list of the commands is quick."""
 
     def __init__(self, name: str) -> None:
         self._full_name = name
@@ -32,6 +28,8 @@ class CallCommand(click.Command):
 
     @cached_property
     def params(self) -> list[click.Parameter]:  # type: ignore[override]
+        from hwbeam.app.cli.flags import parameters_of
+
         return [*self._leading_arguments(), *parameters_of(self._command)]
 
     @cached_property
@@ -54,6 +52,8 @@ class CallCommand(click.Command):
         ]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        from hwbeam.app.cli.hints import advice_for_extra_words
+
         words = list(args)
         try:
             return super().parse_args(ctx, args)
@@ -65,6 +65,8 @@ class CallCommand(click.Command):
             raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from hwbeam.app.cli.help import write_all_options
+
         write_all_options(ctx, formatter)
 
     def _show_all(self, context: click.Context, parameter: click.Parameter, is_asked: bool) -> None:
@@ -73,6 +75,8 @@ class CallCommand(click.Command):
             context.exit()
 
     def _show_common(self, context: click.Context, parameter: click.Parameter, is_asked: bool) -> None:
+        from hwbeam.app.cli.help import write_common_options
+
         if not is_asked or context.resilient_parsing:
             return
         formatter = context.make_formatter()
@@ -84,4 +88,6 @@ class CallCommand(click.Command):
         context.exit()
 
     def _run(self, **flags: Any) -> int:
+        from hwbeam.app.cli.invoke import RUNNERS, invoke
+
         return RUNNERS.get(self._full_name, invoke)(getattr(hwbeam, self._command.call), flags)

@@ -17,6 +17,7 @@ from hwbeam.base.text import printable
 
 _BAR_DELAY_S = 0.5  # quick work shows no bar
 _PIPED_WIDTH = 200
+_MANY_COLUMNS = 7
 
 
 def _is_styled() -> bool:
@@ -56,22 +57,53 @@ def _lines(blocks: Iterable[Block], is_terminal: bool) -> Iterator[tuple[str, st
 
 
 def _table_lines(grid: Grid, is_terminal: bool) -> list[str]:
+    header = [printable(label) for label in grid.header]
+    if len(header) >= _MANY_COLUMNS:  # units go under the name, which keeps the table narrow
+        numbers = slice(grid.text_columns, None)
+        header[numbers] = ["\n".join(label.rsplit(" ", 1)) for label in header[numbers]]
+    rows = [[*map(printable, row), *[""] * (len(header) - len(row))] for row in grid.rows]
+    width = shutil.get_terminal_size().columns if is_terminal else _PIPED_WIDTH
+    lines = _aligned(
+        header, rows, grid.text_columns, "\N{BOX DRAWINGS LIGHT HORIZONTAL}" if is_terminal else "-"
+    )
+    is_ascii = all(cell.isascii() for row in (header, *rows) for cell in row)
+    if is_ascii and len(lines[0]) <= width:
+        return lines
+    return _folded(header, rows, grid.text_columns, width, is_terminal)
+
+
+def _aligned(header: list[str], rows: list[list[str]], text_columns: int, rule: str) -> list[str]:
+    """For the usual table, which fits. Importing Rich for it would add a twentieth to the time of `flash`."""
+    labels = [label.split("\n") for label in header]
+    height = max(map(len, labels))
+    padded = [[""] * (height - len(label)) + label for label in labels]
+    all_rows = [*zip(*padded, strict=True), *rows]
+    widths = [max(map(len, column)) for column in zip(*all_rows, strict=True)]
+    lines = []
+    for row in all_rows:
+        cells = [
+            cell.ljust(width) if index < text_columns else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        lines.append("  ".join(cells))
+    lines.insert(height, rule * len(lines[0]))
+    return lines
+
+
+def _folded(
+    header: list[str], rows: list[list[str]], text_columns: int, width: int, is_terminal: bool
+) -> list[str]:
+    """Rich folds cells to fit, and knows how wide each character is."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
     ruled = box.SIMPLE_HEAD if is_terminal else box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
     table = Table(box=ruled, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for index, label in enumerate(grid.header):
-        text = index < grid.text_columns
-        # Units go under the name, which keeps a table of many columns narrow.
-        label = label if text or len(grid.header) < 7 else "\n".join(label.rsplit(" ", 1))
-        table.add_column(
-            printable(label) if text else label, justify="left" if text else "right", overflow="fold"
-        )
-    for row in grid.rows:
-        table.add_row(*map(printable, row))
-    width = shutil.get_terminal_size().columns if is_terminal else _PIPED_WIDTH
+    for index, label in enumerate(header):
+        table.add_column(label, justify="left" if index < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
     text_only = io.StringIO()
     Console(
         file=text_only,
