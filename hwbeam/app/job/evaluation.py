@@ -23,10 +23,11 @@ from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.lab.verification.acceptance import Measurement
-from hwbeam.lab.verification.assessment import measurement_document
+from hwbeam.lab.verification.assessment import measurement_document, request_document
 from hwbeam.lab.verification.verdict import Verdict
 from hwbeam.targets.protocol import Capability
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.intent import INFERRED
 
 CONVENTION = (
     "angles from broadside, positive toward the last element; u = sin(theta) cos(phi); time as exp(+jwt)"
@@ -168,6 +169,9 @@ class Evaluation:
         index, beam = evaluated.index, evaluated.ideal
         array, board = evaluated.array, evaluated.board
         entry: Document = {"name": evaluated.name, **asdict(evaluated.point)}
+        intent = beam or (evaluated.measurement.intent if evaluated.measurement else None)
+        if intent is not None and intent.name != INFERRED:
+            entry["request"] = request_document(intent, array)
         if beam is not None:
             entry |= {"method": beam.method, "kind": beam.kind, "steer_deg": beam.aim.angles_deg(array)}
             entry["ideal"] = {
@@ -188,7 +192,7 @@ class Evaluation:
                     "metrics": {},
                 }
             }
-        known = beam or Beam(evaluated.gains, steer=find_peak(array, evaluated.gains)[0])
+        known = intent or Beam(evaluated.gains, steer=find_peak(array, evaluated.gains)[0])
         entry["quantized"] = self._quantized(
             array, self.table, known, self.table.codes[index], evaluated.gains
         )

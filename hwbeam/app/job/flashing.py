@@ -11,9 +11,7 @@ from hwbeam.app.job.evaluation import Evaluation
 from hwbeam.app.job.job import Job
 from hwbeam.app.job.request import RequestKeys
 from hwbeam.app.options.keywords import Keywords
-from hwbeam.array.directions import BROADSIDE
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import find_peak
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.operating import OperatingPoint
@@ -30,10 +28,11 @@ from hwbeam.hardware.store import CalibrationStore
 from hwbeam.lab.calibration.policy import CalibrationPolicy
 from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
-from hwbeam.lab.verification.specification import KEYWORDS, Limits, Specification
+from hwbeam.lab.verification.requirements import judge
+from hwbeam.lab.verification.specification import KEYWORDS, RULES, Specification
 from hwbeam.lab.verification.verdict import Inspection, can_measure, verify_table
 from hwbeam.targets.table.image import Table, image_size
-from hwbeam.targets.table.intent import known_beams, remember_intent
+from hwbeam.targets.table.intent import inferred_beam, known_beams, recalled_coupling, remember_intent
 
 if TYPE_CHECKING:
     from hwbeam.lab.trimming.run import TrimRequest
@@ -67,6 +66,11 @@ class Requirements:
             specification,
             trim,
         )
+
+    def check(self, intents: Sequence[Beam], board: Board) -> None:
+        """A limit must apply to some beam that is measured, or it could not fail."""
+        measured = [beam for number, beam in enumerate(intents) if number in (self.beams or [number])]
+        self.specification.check(measured or intents, board.array)
 
     @contextmanager
     def checked(self, device: Device, board: Board, points: Sequence[OperatingPoint]) -> Iterator[Bench]:
@@ -118,7 +122,9 @@ class Requirements:
 
 def specification_of(keywords: Keywords, request: RequestKeys) -> Specification:
     """With no measurement, a design file's limits are passed over, and the keywords' are refused."""
-    specification = Specification.of(Limits(), request)
+    specification = Specification.of(request)
+    if not specification.names:
+        keywords.warn_of_unused(RULES, f"no limit is given, such as {argument('require_sidelobe_db')}")
     if _beams_to_measure(keywords) != ():
         return specification
     if given := keywords.given(*KEYWORDS):
@@ -151,7 +157,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
     intents: Sequence[Beam] = (
         job.require_design().beams if job.table is None else beams_of(job.table, board, specification, store)
     )
-    specification.check(intents)
+    requirements.check(intents, board)
     if trim is not None:
         if design is None:
             raise InputError(f"{argument('trim')} needs a design to aim for, and finished codes have none")
@@ -170,16 +176,15 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
                 path = trimmed.path
             device.board = board
         written = device.flash(table, progress, force=job.calibration.force)  # reads it back, byte for byte
+        coupled = trimmed.coupled if trimmed else recalled_coupling(store, table)
         if store is not None and table.origin and (asked := known_beams(None, table, table.gains(board))):
-            remember_intent(store, table, asked)
+            remember_intent(store, table, asked, coupled)
         if device.identity.volatile:
             warn(
                 f"the table on {device.port} is volatile: a reset or a power cut loses it; "
                 "`hwbeam build` can build it in"
             )
-        inspection = Inspection(
-            requirements.beams, specification, intents if specification.names or trim else ()
-        )
+        inspection = Inspection(requirements.beams, specification, intents, coupled=coupled)
         verdict = verify_table(device, bench, board, table, inspection, progress)
     verdict = replace(verdict, written=written, trim=trimmed.document if trimmed else None)
     return Evaluation(board.array, design, board, table, verdict, path)
@@ -208,7 +213,10 @@ class StatedIntent:
             beams = [replace(beam, nulls=spec.nulls(array)) for beam in beams]
         if self.steer_deg is not None:
             directions = _one_each(spec.directions(array), beams, "steer_deg")
-            beams = [replace(beam, steer=one) for beam, one in zip(beams, directions, strict=True)]
+            beams = [
+                replace(beam, steer=one, asked_steer=None, name="")
+                for beam, one in zip(beams, directions, strict=True)
+            ]
         return beams
 
 
@@ -228,26 +236,19 @@ def beams_of(
 ) -> list[Beam]:
     """What a specification is judged against: as stated, or else as flashed, or else as predicted."""
     stated = stated or StatedIntent()
-    if (
-        not specification.names
-        and stated.design is None
-        and stated.steer_deg is None
-        and stated.nulls_deg is None
-    ):
-        return []
     gains = table.gains(board)
     beams = known_beams(store, table, gains)
     if beams is None:
+        is_stated = any(one is not None for one in (stated.design, stated.steer_deg, stated.nulls_deg))
+        if not (specification.names or is_stated):
+            return []
         if specification.pointing_deg is not None and stated.design is None and stated.steer_deg is None:
             warn(
                 "the table's design is not on this computer, so pointing is judged against each beam's "
                 f"predicted peak; `hwbeam verify` takes {argument('steer_deg')} and {argument('design')}"
             )
         arrays = {point: board.at(point).array for point in set(table.points)}
-        beams = [
-            Beam(one, steer=find_peak(arrays[point], one)[0] if one.any() else BROADSIDE)
-            for one, point in zip(gains, table.points, strict=True)
-        ]
+        beams = [inferred_beam(arrays[point], one) for one, point in zip(gains, table.points, strict=True)]
     return stated.applied_to(beams, board.array)
 
 
@@ -256,16 +257,13 @@ def judge_compared(measurement: Measurement, evaluation: Evaluation, job: Job) -
     specification = specification_of(job.keywords, job.request)
     shown = evaluation.beams[0]
     warn_of_unjudged_angles(measurement.scan, evaluation.array)
-    if not specification.names:
-        return measurement
     intent = shown.ideal
     if intent is None:
         assert evaluation.table is not None and evaluation.board is not None
-        intent = beams_of(evaluation.table, evaluation.board, specification, job.calibration.store)[
-            shown.index
-        ]
-    specification.check([intent])
-    return specification.judge(measurement, intent)
+        intents = beams_of(evaluation.table, evaluation.board, specification, job.calibration.store)
+        intent = intents[shown.index] if intents else inferred_beam(shown.array, shown.weights)
+    specification.check([intent], shown.array)
+    return judge(specification, measurement, intent)
 
 
 def verify_device(
@@ -284,12 +282,13 @@ def verify_device(
     board = board.at(table.points[0])
     board, path = policy.for_table(board, table, device.identity, required=requirements.beams != ())
     intents = beams_of(table, board, requirements.specification, policy.store, stated)
-    requirements.specification.check(intents)
+    requirements.check(intents, board)
     with requirements.checked(device, board, table.points) as bench:
         if is_live and not can_measure(bench, board):
             raise RequirementError(
                 f"the pattern cannot be measured on {device.port}, so there is nothing to verify"
             )
-        inspection = Inspection(requirements.beams, requirements.specification, intents, is_live)
+        coupled = recalled_coupling(policy.store, table)
+        inspection = Inspection(requirements.beams, requirements.specification, intents, is_live, coupled)
         verdict = verify_table(device, bench, board, table, inspection, progress)
     return Evaluation(board.array, None, board, table, verdict, path)

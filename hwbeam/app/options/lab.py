@@ -110,6 +110,16 @@ class RequirementKeywords(TypedDict, total=False):
         _requirement("The widest half-power beam that passes, in degrees.", "DEG", DEGREES),
     ]
     require_mask: Annotated[PathLike | None, _requirement("A mask file of upper limits.", "FILE")]
+    judge_deg: Annotated[
+        str | Sequence[float] | None,
+        _requirement(
+            "The angles over which the limits are meant, in degrees. On a plane, cut is the measured cut alone.",
+            "FROM:TO",
+            implied="every direction",
+            note="Or the two angles as a pair.",
+        ),
+    ]
+    guard_band: Annotated[bool, _requirement("A value must meet its limit by its uncertainty.")]
 
 
 class PatternFileKeywords(TypedDict, total=False):

@@ -53,16 +53,19 @@ _STAGES = {"ideal": "ideal", "rounded": "rounded", "quantized": "predicted", "me
 
 
 def beam_title(index: int, beam: Document) -> str:
-    if "steer_deg" not in beam:
-        return f"Beam {index}"
-    return f"Beam {index}: {beam['name']} at {angle_text(beam['steer_deg'])} deg"
+    if "steer_deg" in beam:
+        return f"Beam {index}: {beam['name']} at {angle_text(beam['steer_deg'])} deg"
+    if request := beam.get("request"):
+        level = f", sidelobes of {request['sidelobe_db']:g} dB" if request["sidelobe_db"] else ""
+        return f"Beam {index}: asked for at {angle_text(request['steer_deg'])} deg{level}"
+    return f"Beam {index}"
 
 
 def _figures(beam: Document, stage: str) -> Document:
     figures = dict(beam[stage]["metrics"])
     if "objective_db" in beam[stage]:
         figures["objective_db"] = beam[stage]["objective_db"]
-    if beam.get("kind") == "shaped":  # these describe one ripple of the top, not the shape
+    if beam.get("request", {}).get("kind") == "shaped":  # these describe one ripple of the top, not the shape
         for key in ("peak_sidelobe_db", "bwnn_u", "bwnn_v"):
             figures.pop(key, None)
     # Cuts in u and v do not show a beam at the horizon, and elsewhere one pair of widths is enough.

@@ -132,17 +132,19 @@ def closing_lines(document: Document) -> list[str]:
     beams = document["beams"]
     expected = beams[0].get("expected") if len(beams) == 1 else None
     lines = [beam_tables.expectation_line(expected)] if expected else []
-    lines += [datapath_line(document["datapath"])] if "datapath" in document else []
+    lines += [datapath_line(document["datapath"], "passed" in document)] if "datapath" in document else []
     lines += comparison_lines(document["comparison"]) if "comparison" in document else []
     return lines + register_lines(document.get("registers")) + verdict.closing_lines(document)
 
 
-def datapath_line(path: Document) -> str:
+def datapath_line(path: Document, has_verdict: bool = False) -> str:
+    """Above a verdict, capitals are kept for what fails it."""
+    overflows = "overflows" if has_verdict else "OVERFLOWS"
     headroom_db = path["headroom_db"]
     fate = (
         f"no input can overflow it ({headroom_db:.1f} dB to spare)"
         if headroom_db >= 0
-        else f"the worst input OVERFLOWS it by {-headroom_db:.1f} dB"
+        else f"the worst input {overflows} it by {-headroom_db:.1f} dB"
     )
     return (
         f"Data path: {path['sample_bits']}-bit samples, a {path['accumulator_bits']}-bit "

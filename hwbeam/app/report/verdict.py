@@ -1,23 +1,32 @@
-"""The closing lines of flash, verify and compare: what was measured, and the verdict."""
+"""The closing lines of flash, verify and compare. They put the verdict into words, and decide nothing."""
 
 from collections.abc import Sequence
 
 from hwbeam.app.job.evaluation import Document
-from hwbeam.app.report.grid import number
+from hwbeam.app.report.advice import advice_lines, measurements_of
+from hwbeam.app.report.grid import angle_text, number
 
 _MAX_BEAMS_SHOWN = 8
+_MAX_NULLS_SHOWN = 8
 _CHECK_LABELS = {
     "rms_deviation_percent": "rms deviation {:.2f}% (limit {:.2f}%)",
     "worst_point_sigma": "worst point {:.1f} sigma (limit {:.1f})",
 }
-# The label, the format and the unit, and then the words for a figure that is as predicted or is not.
+# The label, the format and the unit.
 _FIGURES = {
-    "pointing_deg": ("pointing error", ".2f", "deg", "points right", "POINTS WRONG"),
-    "hpbw_deg": ("beamwidth", ".1f", "deg", "width right", "WIDTH WRONG"),
-    "sidelobe_db": ("sidelobes", ".1f", "dB", "sidelobes as predicted", "SIDELOBES HIGH"),
-    "null_db": ("worst null", ".1f", "dB", "", ""),
-    "mask_excess_db": ("level over the mask", ".1f", "dB", "", ""),
+    "pointing_deg": ("pointing error", ".2f", "deg"),
+    "hpbw_deg": ("beamwidth", ".1f", "deg"),
+    "sidelobe_db": ("sidelobes", ".1f", "dB"),
+    "null_db": ("worst null", ".1f", "dB"),
+    "mask_excess_db": ("level over the mask", ".1f", "dB"),
 }
+# For a figure that is as predicted; that is not, on a board within its tolerances; and on one outside them.
+_FIGURE_WORDS = {
+    "pointing_deg": ("points right", "points a little aside", "POINTS WRONG"),
+    "hpbw_deg": ("width right", "width a little off", "WIDTH WRONG"),
+    "sidelobe_db": ("sidelobes as predicted", "sidelobes raised within the tolerances", "SIDELOBES HIGH"),
+}
+_RESULT_WORDS = {"met": "met", "missed": "NOT MET", "not-shown": "NOT SHOWN"}
 
 
 def simulation_caveat(document: Document) -> str:
@@ -29,32 +38,51 @@ def closing_lines(document: Document) -> list[str]:
 
 
 def check_lines(beams: Sequence[Document]) -> list[str]:
-    """Everything about a lone beam. Of many beams, a count, and the first few that failed."""
-    measured = [(index, beam["measured"]) for index, beam in enumerate(beams) if "measured" in beam]
+    """Everything about a lone beam. Of many beams, a count, and the first few that failed or are marginal."""
+    measured = {index: beam["measured"] for index, beam in enumerate(beams) if "measured" in beam}
     if not measured:
         return []
-    lines = [coverage_line(measured[0][1]["coverage"])]
+    lines = [coverage_line(next(iter(measured.values()))["coverage"])]
+    shown = list(measured)
     if len(measured) > 1:
-        lines += _count_lines([one for _, one in measured])
-    for index, one in [pair for pair in measured if len(measured) == 1 or not pair[1]["passed"]][
-        :_MAX_BEAMS_SHOWN
-    ]:
-        if one["figures"]:
-            lines.append(
-                f"Beam {index}: {', '.join(_figure_text(*pair) for pair in one['figures'].items())}."
-            )
-        checks = ", ".join(
-            _CHECK_LABELS[check["name"]].format(check["value"], check["limit"]) for check in one["checks"]
-        )
-        lines.append(f"Beam {index} against its prediction: {checks}.")
-        if one["requirements"]:
-            results = ", ".join(map(_requirement_text, one["requirements"]))
-            lines.append(f"Beam {index} against the specification: {results}.")
-        if one["looks_mirrored"]:
-            lines.append(
-                "It matches the mirror image: check the phase sign, the element order and the turntable."
-            )
+        lines += _count_lines(list(measured.values()))
+        shown = [index for index, one in measured.items() if not one["passed"]]
+        shown += [index for index, one in measured.items() if one["passed"] and _marginal([one])]
+    for index in shown[:_MAX_BEAMS_SHOWN]:
+        lines += _beam_lines(f"Beam {index}", measured[index])
+        for entry in beams[index].get("band", {}).get("frequencies", ()):
+            one = entry.get("measured")
+            if one and one["requirements"] != measured[index]["requirements"] and not one["passed"]:
+                lines += _specification_lines(f"Beam {index} at {entry['frequency_hz']:g} Hz", one)
     return lines
+
+
+def _beam_lines(title: str, measured: Document) -> list[str]:
+    lines = []
+    if measured["figures"]:
+        texts = [
+            _figure_text(name, one, measured["within_tolerances"])
+            for name, one in measured["figures"].items()
+        ]
+        lines.append(f"{title}: {', '.join(texts)}.")
+    if nulls := measured["nulls"]:
+        texts = [_null_text(one) for one in nulls[:_MAX_NULLS_SHOWN]]
+        if len(nulls) > _MAX_NULLS_SHOWN:
+            texts.append(f"and {len(nulls) - _MAX_NULLS_SHOWN} more, which the JSON lists")
+        lines.append(f"{title}, {'null' if len(nulls) == 1 else 'nulls'}: {'; '.join(texts)}.")
+    checks = [_CHECK_LABELS[one["name"]].format(one["value"], one["limit"]) for one in measured["checks"]]
+    lines.append(f"{title} against its prediction: {', '.join(checks)}.")
+    lines += _specification_lines(title, measured)
+    if measured["looks_mirrored"]:
+        lines.append(
+            "It matches the mirror image: check the phase sign, the element order and the turntable."
+        )
+    return lines
+
+
+def _specification_lines(title: str, measured: Document) -> list[str]:
+    results = ", ".join(map(_requirement_text, measured["requirements"]))
+    return [f"{title} against the specification: {results}."] if results else []
 
 
 def coverage_line(coverage: Document) -> str:
@@ -74,21 +102,45 @@ def _count_lines(measured: Sequence[Document]) -> list[str]:
     return [f"Beams that are as predicted: {', '.join(counts)}."] if counts else []
 
 
-def _figure_text(name: str, figure: Document) -> str:
-    _, style, unit, right, wrong = _FIGURES[name]
-    value = "none" if figure["measured"] is None else f"{number(figure['measured'], style)} {unit}"
+def _value_text(name: str, value: float | None, uncertainty: float | None) -> str:
+    _, style, unit = _FIGURES[name]
+    return "none" if value is None else f"{number(value, style)} +- {number(uncertainty, style)} {unit}"
+
+
+def _figure_text(name: str, figure: Document, is_within_tolerances: bool) -> str:
+    right, tolerated, wrong = _FIGURE_WORDS[name]
+    if figure["as_predicted"]:
+        words = right if figure.get("as_asked", True) else "points as predicted, not as asked"
+    else:
+        words = tolerated if is_within_tolerances else wrong
+    value = _value_text(name, figure["measured"], figure["uncertainty"])
     if name == "pointing_deg":
-        return f"{right if figure['as_predicted'] else wrong} ({value} off)"
-    expected = "none" if figure["predicted"] is None else number(figure["predicted"], style)
-    return f"{right if figure['as_predicted'] else wrong} ({value}, predicted {expected})"
+        return f"{words} ({value} off)"
+    return f"{words} ({value}, predicted {number(figure['predicted'], _FIGURES[name][1])})"
+
+
+def _null_text(null: Document) -> str:
+    place = f"at {angle_text(null['at_deg'])} deg"
+    if null["to_deg"] is not None:
+        place = f"from {angle_text(null['at_deg'])} to {angle_text(null['to_deg'])} deg"
+    if null["measured"] is None:
+        return f"the bench does not reach the one {place}"
+    floor = ", at the detector's floor" if null["at_floor"] else ""
+    value = _value_text("null_db", null["measured"], null["uncertainty"])
+    return f"{value} {place} (predicted {number(null['predicted'], '.1f')}{floor})"
 
 
 def _requirement_text(result: Document) -> str:
-    label, style, unit, *_ = _FIGURES[result["name"]]
+    label = _FIGURES[result["name"]][0]
     if result["value"] is None:
-        return f"{label} NOT MEASURED"
-    outcome = "met" if result["passed"] else "NOT MET"
-    return f"{label} {number(result['value'], style)} {unit} (limit {result['limit']:g}, {outcome})"
+        return f"{label} NOT MEASURED (limit {result['limit']:g}, NOT SHOWN)"
+    outcome = _RESULT_WORDS[result["result"]]
+    if result["result"] == "met" and result["cause"] == "reach":
+        outcome += " by the prediction alone"
+    if result["marginal"]:
+        outcome += ", marginal"
+    value = _value_text(result["name"], result["value"], result["uncertainty"])
+    return f"{label} {value} (limit {result['limit']:g}, {outcome})"
 
 
 def trim_lines(trim: Document | None) -> list[str]:
@@ -112,70 +164,68 @@ def trim_lines(trim: Document | None) -> list[str]:
 
 
 def verdict_line(document: Document) -> str:
-    measured = [beam["measured"] for beam in document["beams"] if "measured" in beam]
-    has_specification = any(one.get("requirements") for one in measured)
-    missed = [
-        [_FIGURES[result["name"]][0] for result in one.get("requirements", ()) if not result["passed"]]
-        for one in measured
-    ]
-    names = ", ".join(dict.fromkeys(name for some in missed for name in some))
-    outside = sum(
-        not one["passed"] and not (some and _within_tolerances(one))
-        for one, some in zip(measured, missed, strict=True)
-    )
+    beams = [measurements_of(beam) for beam in document["beams"] if "measured" in beam]
+    measured = [one for some in beams for one in some]
+    outside = sum(not all(one["within_tolerances"] for one in some) for some in beams)
+    is_specified = any(one["requirements"] for one in measured)
     if "comparison" in document:
-        fit = "differs from the design by more than" if outside else "matches the design within"
-        more = f", {'and' if outside else 'but'} misses the specification ({names})" if names else ""
-        more = more or ", and meets the specification" * (has_specification and not outside)
-        verdict = "PASS" if document["passed"] else "FAIL"
-        span = "from {from_deg:.4g} to {to_deg:.4g} deg".format(**document["comparison"])
-        return f"{verdict}: the file's pattern {fit} the tolerances {span}{more}."
+        return _comparison_verdict(document, measured, bool(outside), is_specified)
     where = simulation_caveat(document)
     total = len(document["beams"])
     stored = "the codes were applied" if "table_location" in document else "the table was read back"
     if (document.get("registers") or {}).get("wrong"):
         return f"FAIL{where}: {stored}, but the chips do not hold it."
-    if not measured:
+    if not beams:
         return f"PASS{where}: {stored}; the pattern was not measured."
+    missed = _labels(measured, "missed")
     if outside:
-        which = (
-            "the measured pattern is"
-            if total == 1
-            else "the one measured beam is"
-            if len(measured) == 1
-            else f"{outside} of {len(measured)} measured beams fell"
-        )
-        more = f", and the specification is missed ({names})" * bool(names)
+        which = f"{outside} of {len(beams)} measured beams fell"
+        if len(beams) == 1:
+            which = "the measured pattern is" if total == 1 else "the one measured beam is"
+        more = f", and the specification is missed ({missed})" if missed else ""
         return f"FAIL{where}: {stored}, but {which} outside the board's tolerances{more}."
-    if names:
-        which = (
-            "the beam misses"
-            if total == 1
-            else f"{sum(map(bool, missed))} of {len(measured)} measured beams miss"
-        )
-        return f"FAIL{where}: the board is within its tolerances, but {which} the specification ({names})."
-    which = (
-        "the measured pattern matches"
-        if total == 1
-        else f"{len(measured)} of {total} beams were measured and match"
-    )
-    more = f" and meet{'s' * (total == 1)} the specification" * has_specification
-    return f"PASS{where}: {stored}, and {which} the prediction{more}."
+    if not document["passed"]:
+        count = sum(bool(_labels(some, "missed")) for some in beams)
+        subject = "the beam misses" if total == 1 else f"{count} of {len(beams)} measured beams miss"
+        return f"FAIL{where}: the board is within its tolerances, but {_shortfall(measured, subject)}."
+    if total == 1:
+        which = "the measured pattern matches the prediction"
+    else:
+        which = f"{len(beams)} of {total} beams were measured and match the prediction"
+    if is_specified:
+        which += " and meets the specification" if total == 1 else " and meet the specification"
+    return f"PASS{where}: {stored}, and {which}{_marginal(measured)}."
 
 
-def advice_lines(document: Document) -> list[str]:
-    failed = [
-        beam["measured"] for beam in document["beams"] if not beam.get("measured", {}).get("passed", True)
-    ]
-    if "port" not in document or not failed:
-        return []
-    if all(one["requirements"] and _within_tolerances(one) for one in failed):
-        return ["`hwbeam flash --trim READINGS` measures this unit's errors, and chooses codes for them."] * (
-            not document.get("trim")
-        )
-    again = " again" * bool(document["calibration"])
-    return [f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."]
+def _comparison_verdict(
+    document: Document, measured: Sequence[Document], is_outside: bool, is_specified: bool
+) -> str:
+    fit = "differs from the design by more than" if is_outside else "matches the design within"
+    span = "from {from_deg:.4g} to {to_deg:.4g} deg".format(**document["comparison"])
+    text = f"the file's pattern {fit} the tolerances {span}"
+    if document["passed"]:
+        more = f", and meets the specification{_marginal(measured)}" if is_specified else ""
+        return f"PASS: {text}{more}."
+    if shortfall := _shortfall(measured, "misses"):
+        text += f", {'and' if is_outside else 'but'} {shortfall}"
+    return f"FAIL: {text}."
 
 
-def _within_tolerances(measured: Document) -> bool:
-    return all(check["passed"] for check in measured["checks"])
+def _shortfall(measured: Sequence[Document], subject: str) -> str:
+    parts = []
+    if missed := _labels(measured, "missed"):
+        parts.append(f"{subject} the specification ({missed})")
+    if not_shown := _labels(measured, "not-shown"):
+        parts.append(f"the measurement does not show that the specification is met ({not_shown})")
+    return ", and ".join(parts)
+
+
+def _labels(measured: Sequence[Document], outcome: str) -> str:
+    results = [result for one in measured for result in one["requirements"] if result["result"] == outcome]
+    return ", ".join(dict.fromkeys(_FIGURES[result["name"]][0] for result in results))
+
+
+def _marginal(measured: Sequence[Document]) -> str:
+    results = [result for one in measured for result in one["requirements"] if result["marginal"]]
+    labels = ", ".join(dict.fromkeys(_FIGURES[result["name"]][0] for result in results))
+    return f" (marginal: {labels})" if labels else ""

@@ -11,7 +11,7 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, ignoring_warnings, require_range, warn
-from hwbeam.base.numeric import Floats, to_db
+from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.base.operating import beams_by_point
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.quantization.rounding import Problem
@@ -36,7 +36,9 @@ from hwbeam.lab.trimming.beam import SURVEY_READINGS, BeamTrimmer, TrimmedBeam
 from hwbeam.lab.trimming.calibration import TrimmedUnit
 from hwbeam.lab.trimming.goal import GoalCost
 from hwbeam.lab.trimming.target import TrimTarget
+from hwbeam.lab.verification.requirements import Forecast, warn_of_predicted_misses
 from hwbeam.lab.verification.specification import Specification, null_directions
+from hwbeam.lab.verification.verdict import predicted_on
 from hwbeam.targets.table.image import Table
 
 MIN_READINGS = 20
@@ -71,6 +73,7 @@ class Trimmed:
     board: Board  # with the calibration that predicts the table
     path: Path | None  # of that calibration, if it is new
     document: dict[str, Any]
+    coupled: Complexes | None = None  # what the fitted coupling adds to each beam's gains
 
     @property
     def is_new(self) -> bool:
@@ -92,6 +95,7 @@ def trim_table(
     store = request.store
     directions = MeasurementDirections.of(bench, board.array)
     _warn_of_unseen_angles(directions, board, beams)
+    _warn_of_missed_designs(bench, board, table, beams, request.specification)
     settings = [
         "trim",
         table.crc32,
@@ -127,7 +131,8 @@ def trim_table(
     board = board.with_dead(board.dead_elements).calibrated(calibration, force=True)
     # The new calibration is this unit's own, so its table is refused on another.
     board = replace(board, calibration_is_forced=False)
-    return Trimmed(_with_codes(table, board, run.results), board, path, run.document())
+    coupled = np.array([run.coupled[number] for number in range(len(table))])
+    return Trimmed(_with_codes(table, board, run.results), board, path, run.document(), coupled)
 
 
 class _Run:
@@ -147,6 +152,7 @@ class _Run:
         self._request = request
         self._progress = progress
         self.results: dict[int, TrimmedBeam] = {}
+        self.coupled: dict[int, Complexes] = {}
         self._readings: dict[int, int] = {}
         self.offset_rad: Floats = np.zeros(1)
 
@@ -181,6 +187,8 @@ class _Run:
             self.results[number] = trimmer.run(left)
             self._readings[number] = meter.count - first
             _check_model(trimmer.model, self.results[number].changed)
+            gains = trimmer.model.gains(self.results[number].codes)
+            self.coupled[number] = trimmer.model.coupling @ gains - gains
             self.offset_rad = trimmer.model.values["offset"]
             errors = learned_errors(trimmer.model)
             known = with_errors(known, errors)
@@ -270,6 +278,17 @@ def _with_codes(table: Table, board: Board, results: dict[int, TrimmedBeam]) -> 
         for beam, one, gains in zip(table.origin.beams, codes, trimmed.gains(board), strict=True)
     )
     return replace(trimmed, origin=replace(table.origin, beams=beams))
+
+
+def _warn_of_missed_designs(
+    bench: Bench, board: Board, table: Table, beams: Sequence[Beam], specification: Specification
+) -> None:
+    """Trimming brings a beam closer to its design, which is no help where the design misses a limit."""
+    forecasts = []
+    for number, (beam, point) in enumerate(zip(beams, table.points, strict=True)):
+        pattern = predicted_on(bench, board.at(point), specification, beam.weights, beam)
+        forecasts.append((number, Forecast(specification, pattern)))
+    warn_of_predicted_misses(forecasts)
 
 
 def _warn_of_unseen_angles(directions: MeasurementDirections, board: Board, beams: Sequence[Beam]) -> None:

@@ -7,6 +7,7 @@ pattern is first scaled to the prediction's total power.
 
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Literal
 
 import numpy as np
 
@@ -23,6 +24,25 @@ _TRIALS = 1500  # 30 of them lie beyond the quantile below
 _TAIL_QUANTILE = 0.98
 _RESOLUTION = 2e-4  # of the peak: readings come in steps of 0.001 dB, so even a flawless board deviates
 _LOWEST_SIGMA_LIMIT = 3.0  # for a board with no tolerances, where the trials do not scatter
+
+Outcome = Literal["met", "missed", "not-shown"]
+Cause = Literal[
+    # Of a miss:
+    "design",  # the ideal weights miss it too
+    "search",  # the searched codes miss it, and plain rounding does not
+    "codes",  # the codes miss it on a flawless board
+    "unit",  # this unit's errors, which are within the tolerances
+    "fault",  # the unit is outside its tolerances
+    # Of what is not shown:
+    "floor",
+    "one-cut",
+    "off-cut",  # a null that the one cut does not pass through
+    "swept",
+    "reach",
+    "unmeasured",  # the prediction does not vouch for the directions without readings
+    "horizon",
+    "guard-band",
+]
 
 
 @dataclass(frozen=True)
@@ -43,10 +63,40 @@ class Requirement:
     name: str
     value: float | None  # None: it could not be measured
     limit: float
+    uncertainty: float | None
+    result: Outcome
+    cause: Cause | None  # of a result but "met"; "reach" on one that rests on the prediction alone
+    predicted: float | None
 
     @property
     def passed(self) -> bool:
-        return self.value is not None and self.value <= self.limit
+        return self.result == "met"
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the truth may lie on the other side of the limit."""
+        if self.value is None or self.uncertainty is None:
+            return False
+        return abs(self.value - self.limit) < self.uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What a measured pattern is expected to be, and how far its readings can be trusted."""
+
+    array: Array
+    gains: Complexes
+    tolerances: Tolerances
+    noise_db: float
+    floor_db: float  # relative to the highest reading
+    is_swept: bool = False  # the beam was steered past a fixed source
+    swept_error: float = 0.0  # rms, as a share of the peak: the other codes of such a sweep
+    offset_deg: float = 0.0  # an angle that was fitted, and taken off the readings
+
+    @property
+    def leaves_out_elements(self) -> bool:
+        """A sweep sees each element from one direction only."""
+        return self.is_swept and (self.array.has_real_elements or self.array.focus_wl is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +110,23 @@ class Measurement:
     band_db: tuple[Floats, Floats]
     looks_mirrored: bool
     predicted_db: Floats
+    conditions: Conditions
     other_frequency_hz: float | None = None  # on a broadband board, where it is not the table's
     null_db: Floats | None = None  # readings in the beam's nulls; NaN where the bench cannot see one
     requirements: tuple[Requirement, ...] = ()
-    intent: Beam | None = None  # what it was judged as, where there is a specification
+    intent: Beam | None = None  # what it was judged as
+
+    @property
+    def is_one_cut(self) -> bool:
+        return self.conditions.array.planar and not self.scan.array.planar
+
+    @property
+    def is_within_tolerances(self) -> bool:
+        return all(check.passed for check in self.checks)
 
     @property
     def passed(self) -> bool:
-        return all(check.passed for check in self.checks) and all(one.passed for one in self.requirements)
+        return self.is_within_tolerances and all(one.passed for one in self.requirements)
 
 
 class AcceptanceLimits:
@@ -89,7 +148,8 @@ class AcceptanceLimits:
         floor_power = float(array.full_gain_level * from_db(detector.floor_db)) ** 2
         predicted = np.sqrt(power(steering_vectors @ gains) + floor_power)
         self.predicted = predicted / predicted.max()
-        self.floor_db = float(to_db(floor_power**0.5 / predicted.max()))  # relative to the peak
+        floor_db = float(to_db(floor_power**0.5 / predicted.max()))
+        self.conditions = Conditions(array, gains, tolerances, detector.noise_db, floor_db)
         rng = np.random.default_rng(0)
         errors = draw_errors(rng, (_TRIALS, len(gains)), tolerances.total_gain_db, tolerances.total_phase_deg)
         levels = np.sqrt(
@@ -119,9 +179,9 @@ class AcceptanceLimits:
         is_mirrored = not all(check.passed for check in checks) and all(
             check.passed for check in self._checks(mirror_image)
         )
-        return Measurement(
-            beam, scan, level_db, checks, self.band(level_db), is_mirrored, to_db(self.predicted)
-        )
+        band_db = self.band(level_db)
+        predicted_db = to_db(self.predicted)
+        return Measurement(beam, scan, level_db, checks, band_db, is_mirrored, predicted_db, self.conditions)
 
     def _checks(self, level_db: Floats) -> tuple[Check, ...]:
         values = self._statistics(self._deviations(from_db(level_db)[None]))[:, 0]

@@ -1,21 +1,25 @@
 """What a verdict says of one measured beam: its figures and their predictions, and the angles covered."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import Metrics
 from hwbeam.base.errors import warn
 from hwbeam.beams.synthesis.beam import Beam
-from hwbeam.lab.verification.acceptance import Measurement
-from hwbeam.lab.verification.scan import Scan
-from hwbeam.lab.verification.specification import (
-    measured_metrics,
-    pointing_error_deg,
-    resolves_main_lobe,
+from hwbeam.beams.synthesis.nulls import Null
+from hwbeam.lab.verification.acceptance import Conditions, Measurement
+from hwbeam.lab.verification.figures import (
+    NEAR_FLOOR_DB,
+    Figure,
+    MeasuredFigures,
+    MeasuredNull,
     widest_hpbw_deg,
 )
+from hwbeam.lab.verification.scan import WIDEST_STEP_LOBES, Scan
 
 # These sort a figure into "as predicted" or not. They decide no verdict: the tolerances and the user's
 # specification do. The first two are the usual engineering allowances.
@@ -23,59 +27,99 @@ _POINTING_SHARE = 0.1  # of the beamwidth
 _WIDTH_SHARE = 0.1
 _SIDELOBE_RISE_DB = 3.0
 _NEAR_HORIZON_DEG = 85.0  # beyond it lies less than 0.4% of the range of u
-_WIDEST_STEP_LOBES = 0.5  # a wider step can miss a sidelobe by more than 3 dB
 
 
 def measurement_document(measurement: Measurement, beam: Beam) -> dict[str, Any]:
     scan = measurement.scan
-    beam = measurement.intent or beam
+    figures = MeasuredFigures(measurement, measurement.intent or beam)
     angles = np.column_stack([scan.theta_deg, scan.phi_deg]) if scan.array.planar else scan.theta_deg
-    metrics = measured_metrics(scan, measurement.level_db, beam)
-    if measurement.null_db is not None and np.isfinite(measurement.null_db).all():
-        metrics["null_depth_db"] = float(measurement.null_db.max())
     return {
         "angles_deg": angles.tolist(),
         "level_db": measurement.level_db.round(3).tolist(),
-        "metrics": metrics,
-        **{
-            key: [
-                {"name": one.name, "value": one.value, "limit": one.limit, "passed": one.passed}
-                for one in results
-            ]
-            for key, results in (("checks", measurement.checks), ("requirements", measurement.requirements))
-        },
-        "figures": _figures(measurement, beam, metrics),
+        "metrics": figures.metrics | _null_metrics(figures),
+        "checks": [asdict(check) | {"passed": check.passed} for check in measurement.checks],
+        "requirements": [
+            asdict(one) | {"passed": one.passed, "marginal": one.is_marginal}
+            for one in measurement.requirements
+        ],
+        "figures": _figures(figures),
+        "nulls": [_null_document(measurement.conditions, one) for one in figures.nulls],
         "coverage": coverage(scan),
+        "floor_db": measurement.conditions.floor_db,
         "looks_mirrored": measurement.looks_mirrored,
+        "within_tolerances": measurement.is_within_tolerances,
         "passed": measurement.passed,
     }
 
 
-def _figures(measurement: Measurement, beam: Beam, metrics: dict[str, Any]) -> dict[str, Any]:
+def request_document(beam: Beam, array: Array) -> dict[str, Any]:
+    """What was asked for. The level is negative, as the figures are."""
+    return {
+        "kind": beam.kind,
+        "steer_deg": beam.aim.angles_deg(array),
+        "sidelobe_db": beam.asked_sidelobe_db and -beam.asked_sidelobe_db,
+        "nulls": [_null_place(null, array) for null in beam.nulls],
+    }
+
+
+def _null_place(null: Null, array: Array) -> dict[str, Any]:
+    return {"at_deg": null.start.angles_deg(array), "to_deg": null.end and null.end.angles_deg(array)}
+
+
+def _null_document(conditions: Conditions, found: MeasuredNull) -> dict[str, Any]:
+    level = found.level
+    return _null_place(found.null, conditions.array) | {
+        "measured": level and level.value,
+        "uncertainty": level and level.uncertainty,
+        "predicted": found.predicted_db,
+        "at_floor": level is not None and level.value < conditions.floor_db + NEAR_FLOOR_DB,
+    }
+
+
+def _null_metrics(figures: MeasuredFigures) -> Metrics:
+    """Under the names that the prediction has. None where the bench cannot see one."""
+    levels = [one.level.value if one.level else None for one in figures.nulls]
+    metrics: Metrics = {}
+    if figures.intent.kind == "difference":
+        metrics["central_null_db"] = levels[-1]
+    # The requirement is on the central null too, and the worst null is then its value.
+    is_required = any(one.name == "null_db" for one in figures.measurement.requirements)
+    counted = levels if is_required else levels[: len(figures.intent.nulls)]
+    if counted:
+        metrics["null_depth_db"] = None if None in counted else max(one for one in counted if one is not None)
+    return metrics
+
+
+def _figures(figures: MeasuredFigures) -> dict[str, Any]:
     """Pointing, width and sidelobes, each by itself. A shaped beam has none of them."""
-    scan = measurement.scan
-    figures = {}
-    predicted = measured_metrics(scan, measurement.predicted_db, beam)
-
-    def add(name: str, value: float | None, expected: float | None, is_close: bool) -> None:
-        if value is not None or expected is not None:
-            figures[name] = {"measured": value, "predicted": expected, "as_predicted": bool(is_close)}
-
-    if beam.kind == "pencil" and resolves_main_lobe(scan, beam):
-        width = widest_hpbw_deg(metrics)
+    predicted = figures.sampled_prediction
+    found = {}
+    if figures.intent.kind == "pencil" and figures.pointing is not None:
+        error_deg = figures.pointing.value
+        expected_error = figures.pointing_error_deg(predicted)
         expected_width = widest_hpbw_deg(predicted)
-        error, expected_error = (pointing_error_deg(scan, one, beam) for one in (metrics, predicted))
         allowed = _POINTING_SHARE * (expected_width or 180)
-        add("pointing_deg", error, expected_error, error <= expected_error + allowed)
-        add(
-            "hpbw_deg", width, expected_width, abs((width or 0) / (expected_width or 360) - 1) <= _WIDTH_SHARE
+        found["pointing_deg"] = _figure(
+            figures.pointing, expected_error, error_deg <= expected_error + allowed
         )
-    if beam.kind != "shaped":
-        level = metrics["peak_sidelobe_db"]
-        expected_level = predicted["peak_sidelobe_db"]
-        is_low = level is None or (expected_level is not None and level <= expected_level + _SIDELOBE_RISE_DB)
-        add("sidelobe_db", level, expected_level, is_low)
-    return figures
+        found["pointing_deg"]["as_asked"] = error_deg <= allowed
+        ratio = (figures.width.value if figures.width else 0) / (expected_width or 360)
+        found["hpbw_deg"] = _figure(figures.width, expected_width, abs(ratio - 1) <= _WIDTH_SHARE)
+    if figures.intent.kind != "shaped":
+        level = figures.sidelobe(figures.metrics["peak_sidelobe_db"])
+        expected_db = predicted["peak_sidelobe_db"]
+        is_low = level is None or (expected_db is not None and level.value <= expected_db + _SIDELOBE_RISE_DB)
+        found["sidelobe_db"] = _figure(level, expected_db, is_low)
+    return {name: one for name, one in found.items() if (one["measured"], one["predicted"]) != (None, None)}
+
+
+def _figure(figure: Figure | None, predicted: float | None, is_close: bool) -> dict[str, Any]:
+    return {
+        "measured": figure and figure.value,
+        "uncertainty": figure and figure.uncertainty,
+        "predicted": predicted,
+        "as_predicted": bool(is_close),
+    }
 
 
 def coverage(scan: Scan) -> dict[str, Any]:
@@ -99,7 +143,7 @@ def warn_of_unjudged_angles(scan: Scan, array: Array) -> None:
         warn("the pattern was measured in front of the x-y plane; theta beyond 90 deg was not judged")
     if high < _NEAR_HORIZON_DEG or (low > -_NEAR_HORIZON_DEG and not scan.array.planar):
         warn(f"the pattern was measured from {low:g} to {high:g} deg; the angles beyond were not judged")
-    if not scan.array.planar and np.diff(scan.u).max(initial=0) * scan.array.lobes_in_u > _WIDEST_STEP_LOBES:
+    if not scan.array.planar and np.diff(scan.u).max(initial=0) * scan.array.lobes_in_u > WIDEST_STEP_LOBES:
         lobe_deg = math.degrees(1 / scan.array.lobes_in_u)
         warn(
             f"the pattern was measured in steps of up to {np.diff(scan.theta_deg).max():g} deg, and a "

@@ -117,6 +117,7 @@ def compare_cut(
     stated_floor = 0.0 if floor_db is None else floor
     errors = (to_db(scaled) - to_db(np.hypot(predicted, stated_floor)))[is_clear]
     measurement = limits.measurement(0, scan, to_db(level / level.max()))
+    measurement = replace(measurement, conditions=replace(limits.conditions, offset_deg=offset_deg or 0.0))
     return CutComparison(
         replace(measurement, looks_mirrored=True) if is_mirrored and not measurement.passed else measurement,
         offset_deg,

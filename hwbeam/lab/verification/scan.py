@@ -10,7 +10,8 @@ from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import Metrics, peak_metrics
-from hwbeam.base.numeric import Bools, Floats, Ints
+from hwbeam.base.numeric import Bools, Floats, Ints, to_db
+from hwbeam.beams.synthesis.beam import Beam
 
 _DIP_DB = 0.8  # a shallower minimum is taken for detector noise
 _TOP_DB = 2.0  # the part of the main lobe that the peak is fitted to
@@ -18,6 +19,8 @@ _TOP_LOBES = 0.6  # and how far from its highest sample, which leaves out a neig
 _EQUAL_PEAKS_DB = 1.0
 _POINTS_PER_LOBE = 6  # along a cut: a lobe's top is then missed by at most 0.3 dB
 _HALF_POWER_DB = 10 * math.log10(2)
+WIDEST_STEP_LOBES = 0.5  # a wider step can miss a sidelobe by more than 3 dB
+_BEYOND_END_LOBES = 0.05  # so little past the last reading, the level is still that reading's
 
 
 def cut_cosines(angles_deg: Floats, along_y: bool) -> tuple[Floats, Floats]:
@@ -93,8 +96,67 @@ class Scan:
     def v(self) -> Floats:
         return np.sin(np.radians(self.theta_deg)) * np.sin(np.radians(self.phi_deg))
 
-    def metrics(self, level_db: Floats, near: Direction, twin_lobes: bool = False) -> Metrics:
-        """From noisy samples. Of peaks within 1 dB of each other, the one closest to `near` is the beam."""
+    @property
+    def is_along_y(self) -> bool:
+        return self.plane_phi_deg != 0
+
+    @property
+    def cosines(self) -> tuple[Floats, Floats]:
+        """u and v as the real array has them. A cut along y is held as a line along u."""
+        return (self.v, self.u) if self.is_along_y else (self.u, self.v)
+
+    def place_of(self, direction: Direction) -> Direction:
+        """A cut through a planar array shows only the part of a direction that lies in it."""
+        if self.array.planar:
+            return direction
+        return Direction(direction.v if self.is_along_y else direction.u)
+
+    def nearest_on_cut(self, direction: Direction) -> Direction:
+        return Direction(0.0, direction.v) if self.is_along_y else Direction(direction.u)
+
+    def reaches(self, u: Floats, v: Floats) -> Bools:
+        """Whether directions lie between the first and the last reading, along a cut or from broadside."""
+        margin = _BEYOND_END_LOBES / self.array.lobes_in_u
+        if self.array.planar:
+            reach = min(1.0, float(np.hypot(self.u, self.v).max()) + margin)
+            return np.asarray(np.hypot(u, v) <= reach + 1e-9)
+        along = v if self.is_along_y else u
+        return np.asarray((along >= self.u[0] - margin) & (along <= self.u[-1] + margin))
+
+    def covers(self, u: Floats, v: Floats) -> Bools:
+        """Whether they are reached, and in no gap between readings that could hide a lobe."""
+        if self.array.planar:
+            return self.reaches(u, v)
+        after = np.searchsorted(self.u, v if self.is_along_y else u).clip(1, len(self) - 1)
+        gap_lobes = (self.u[after] - self.u[after - 1]) * self.array.lobes_in_u
+        return np.asarray(self.reaches(u, v) & (gap_lobes <= WIDEST_STEP_LOBES))
+
+    def steps_at(self, place: Direction) -> list[float]:
+        """Between the readings there: in u, and on a plane also in v."""
+        if self.array.planar:
+            return [2 / (size - 1) for size in self.cells.shape[::-1]]
+        after = int(np.searchsorted(self.u, place.u).clip(1, len(self) - 1))
+        return [max(float(self.u[after] - self.u[after - 1]), 1e-12)]
+
+    @property
+    def top_loss_db(self) -> float:
+        """The most by which the readings can miss the top of a sidelobe."""
+        steps = self.steps_at(Direction()) if self.array.planar else [float(np.diff(self.u).max(initial=0))]
+        lobes = np.multiply(steps, (self.array.lobes_in_u, self.array.aperture_wl[1])[: self.array.axes])
+        # A sidelobe goes as cos(pi x), with x in lobes, and its top is at most half a step from a reading.
+        return -float(to_db(np.cos(np.pi * lobes.clip(max=WIDEST_STEP_LOBES) / 2)).sum())
+
+    def metrics_of(self, level_db: Floats, intent: Beam, is_judged: Bools | None = None) -> Metrics:
+        return self.metrics(level_db, self.place_of(intent.steer), intent.kind == "difference", is_judged)
+
+    def metrics(
+        self, level_db: Floats, near: Direction, twin_lobes: bool = False, is_judged: Bools | None = None
+    ) -> Metrics:
+        """From noisy samples. Of peaks within 1 dB of each other, the one closest to `near` is the beam.
+
+        With `twin_lobes`, the lobe across the null at `near` is no sidelobe. With `is_judged`, the sidelobe
+        is the highest of those readings outside the main beam.
+        """
         u = self.u
         v = self.v
         planar = self.array.planar
@@ -106,13 +168,13 @@ class Scan:
         nearest = int(high[np.argmin(np.hypot(u[high] - near.u, v[high] - near.v))])
         top = next(int(point) for point in high if not grid.dips_between(nearest, point))
         peak, peak_db = self._fit_peak(grid, top)
-        main_lobes = 2 if twin_lobes else 1
         main = [top]
-        for point in maxima:
-            if all(grid.dips_between(known, point) for known in main):
-                main.append(int(point))
-                if len(main) > main_lobes:
-                    break
+        if twin_lobes:
+            main += self._twin_of(grid, maxima, top, near)
+        if is_judged is not None:
+            maxima = _Grid(np.where(is_judged[numbers], numbers, -1), level_db).maxima()
+        apart = (point for point in maxima if all(grid.dips_between(known, point) for known in main))
+        sidelobe = next(apart, None)
         result = peak_metrics(peak, planar)
         row, column = grid.place(top)
         cuts = [("_x" if planar else "", "u", numbers[row], u), ("_y", "v", numbers[:, column], v)]
@@ -130,8 +192,7 @@ class Scan:
             )
             result[f"hpbw_{cosine}"] = ends[1] - ends[0] if open_ends < 2 else None
             result[f"bwnn_{cosine}"] = minima[1] - minima[0]
-        has_sidelobe = len(main) > main_lobes
-        result["peak_sidelobe_db"] = float(level_db[main[-1]] - peak_db) if has_sidelobe else None
+        result["peak_sidelobe_db"] = None if sidelobe is None else float(level_db[sidelobe] - peak_db)
         if planar or not self.is_whole:
             return result
         # A cut gives the directivity only because a line's pattern is the same all round its axis.
@@ -140,6 +201,13 @@ class Scan:
             "directivity": directivity,
             "directivity_dbi": 10 * math.log10(directivity),
         }
+
+    def _twin_of(self, grid: "_Grid", maxima: Ints, top: int, null: Direction) -> list[int]:
+        """The lobe nearest to the highest one's mirror image in the null, however weak it is."""
+        offsets = np.column_stack([self.u - null.u, self.v - null.v])
+        across = [int(point) for point in maxima if offsets[point] @ offsets[top] < 0]
+        across.sort(key=lambda point: float(np.linalg.norm(offsets[point] + offsets[top])))
+        return next(([point] for point in across if grid.dips_between(top, point)), [])
 
     def _fit_peak(self, grid: "_Grid", top: int) -> tuple[Direction, float]:
         """A quadratic in dB through the top of the lobe averages the noise out."""

@@ -1,34 +1,30 @@
-"""The user's limits on a measured beam, and whether a measurement meets them."""
+"""The user's limits on a measured beam, and the directions in which they are meant."""
 
 import math
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
 
-from hwbeam.array.directions import Direction
+from hwbeam.array.directions import parse_angle
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import Metrics
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.numeric import Floats, from_db, to_db
+from hwbeam.base.numeric import Bools, Floats, to_db
 from hwbeam.base.tomlfile import Section
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.masks import Mask
 from hwbeam.beams.synthesis.masktable import MaskTable
+from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.beams.synthesis.spec import level_below_peak
-from hwbeam.lab.verification.acceptance import Measurement, Requirement
-from hwbeam.lab.verification.scan import Scan
 
 _NULL_POINTS_PER_LOBE = 8  # across a sector: the ripple's peaks are then missed by at most 0.2 dB
 _ON_THE_CUT = 0.13  # in lobes: half the step of a planar scan
-_AT_THE_NULL = 0.01  # in lobes: a sample this close stands for the null itself
-_HIGHEST_THETA_DEG = 70.0  # the last 20 degrees are 0.06 in u, about one step of a planar scan
-_LOWEST_LIMIT_DB = -200.0
+_SAME_ANGLE_DEG = 1e-3
+LOWEST_LIMIT_DB = -200.0
 
 
 class SpecificationKeys(Section):
@@ -39,23 +35,15 @@ class SpecificationKeys(Section):
     require_pointing_deg: float | None = Field(default=None, gt=0)
     require_hpbw_deg: float | None = Field(default=None, gt=0)
     require_mask: str | MaskTable | None = None
-
-
-class Limits(NamedTuple):
-    """A call's keywords, as they were given."""
-
-    require_sidelobe_db: float | None = None
-    require_null_db: float | None = None
-    require_pointing_deg: float | None = None
-    require_hpbw_deg: float | None = None
-    require_mask: str | os.PathLike[str] | None = None
+    judge_deg: str | list[float] | None = None
+    guard_band: bool = False
 
 
 def saved_specification(keys: SpecificationKeys | None) -> dict[str, Any]:
     """For another design file, with the mask written into it."""
     if keys is not None and isinstance(keys.require_mask, str):
         keys = keys.model_copy(update={"require_mask": _read_mask(Path(keys.require_mask))})
-    return keys.model_dump(include=set(KEYWORDS), exclude_none=True) if keys else {}
+    return keys.model_dump(include={*KEYWORDS, *RULES}, exclude_defaults=True) if keys else {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,27 +55,25 @@ class Specification:
     pointing_deg: float | None = None
     hpbw_deg: float | None = None
     mask: Mask | None = None
+    judged_deg: tuple[float, float] | None = None  # from and to; None is every direction
+    judges_cut: bool = False  # on a plane, the limits are meant in the measured cut alone
+    guard_band: bool = False  # a value must meet its limit by its uncertainty
 
     @classmethod
-    def of(cls, keywords: Limits, saved: object = None) -> Self:
-        """The keywords override what a design file has `saved`."""
-        given: dict[str, Any] = {
-            name: getattr(saved, name, None) if value is None else value
-            for name, value in keywords._asdict().items()
-        }
-        sidelobe_db, null_db = (
-            None if given[name] is None else -float(level_below_peak(argument(name), given[name]))
-            for name in ("require_sidelobe_db", "require_null_db")
-        )
+    def of(cls, keys: SpecificationKeys) -> Self:
         for name in ("require_pointing_deg", "require_hpbw_deg"):
-            if given[name] is not None:
-                require_range(f"{argument(name)}, in degrees,", given[name], 1e-6, 360)
+            if getattr(keys, name) is not None:
+                require_range(f"{argument(name)}, in degrees,", getattr(keys, name), 1e-6, 360)
+        judges_cut = isinstance(keys.judge_deg, str) and keys.judge_deg.strip().lower() == "cut"
         return cls(
-            sidelobe_db,
-            null_db,
-            given["require_pointing_deg"],
-            given["require_hpbw_deg"],
-            _mask(given["require_mask"]),
+            _level("require_sidelobe_db", keys.require_sidelobe_db),
+            _level("require_null_db", keys.require_null_db),
+            keys.require_pointing_deg,
+            keys.require_hpbw_deg,
+            _mask(keys.require_mask),
+            None if keys.judge_deg is None or judges_cut else _judged_range(keys.judge_deg),
+            judges_cut,
+            keys.guard_band,
         )
 
     @property
@@ -99,13 +85,17 @@ class Specification:
     def levels(self) -> list[Any]:
         """What trimming aims for, as plain data."""
         mask = self.mask and [part.tolist() for part in (self.mask.u, self.mask.level, self.mask.weight)]
-        return [self.sidelobe_db, self.null_db, mask]
+        return [self.sidelobe_db, self.null_db, mask, *(self.judged_deg or ())]
 
-    def check(self, beams: Sequence[Beam]) -> None:
+    def check(self, beams: Sequence[Beam], array: Array) -> None:
         """Refuse a limit that means nothing for these beams, before anything is measured."""
         if self.null_db is not None and not any(beam.all_nulls for beam in beams):
             raise InputError(
                 f"{argument('require_null_db')} needs the nulls' directions; give {argument('nulls_deg')}"
+            )
+        if self.null_db is not None and not any("null_db" in self.limits_for(array, beam) for beam in beams):
+            raise InputError(
+                f"{argument('judge_deg')} leaves out every null of {argument('require_null_db')}"
             )
         for name in self.names:
             if not any(_applies(name, beam) for beam in beams):
@@ -115,125 +105,106 @@ class Specification:
                 )
             if name != "require_null_db" and not all(_applies(name, beam) for beam in beams):
                 warn(f"{argument(name)} is not judged on the shaped or difference beams")
+        if self.judged_deg is not None and not array.planar and max(map(abs, self.judged_deg)) > 90:
+            raise InputError(f"{argument('judge_deg')}: the angles of a linear array end at 90 degrees")
+        if self.judges_cut and not array.planar:
+            warn(f"{argument('judge_deg', 'cut')} has no effect, as one cut shows all of a linear array")
+
+    def limits_for(self, array: Array, beam: Beam) -> dict[str, float]:
+        """Those that apply to a beam, by the names of their results."""
+        limits = {}
+        for keyword in self.names:
+            name = keyword.removeprefix("require_")
+            if name == "null_db" and not self.judges(array, *null_directions(array, beam)).any():
+                continue
+            if name == "mask":
+                limits["mask_excess_db"] = 0.0
+            elif _applies(keyword, beam):
+                limits[name] = getattr(self, name)
+        return limits
+
+    def judges(self, array: Array, u: Floats, v: Floats) -> Bools:
+        """Whether the limits on the level are meant in these directions. On a plane, the angles are theta."""
+        if self.judged_deg is None:
+            return np.ones(len(u), bool)
+        low_deg, high_deg = self.judged_deg
+        if not array.planar:
+            angle_deg = np.degrees(np.arcsin(np.clip(u, -1, 1)))
+            return np.asarray(np.abs(angle_deg.clip(low_deg, high_deg) - angle_deg) <= _SAME_ANGLE_DEG)
+        theta_deg = np.degrees(np.arccos(array.unit_vectors(u, v)[..., 2].clip(-1, 1)))
+        # A negative theta is the same cone, on the other side of broadside.
+        signed_deg = np.array([theta_deg, -theta_deg])
+        return np.asarray(
+            (np.abs(signed_deg.clip(low_deg, high_deg) - signed_deg) <= _SAME_ANGLE_DEG).any(axis=0)
+        )
 
     def ceiling_db(self, array: Array, beam: Beam, u: Floats, v: Floats) -> Floats:
         """The highest level that a sidelobe may have in each direction."""
-        return np.minimum(self.sidelobe_db or math.inf, self._mask_db(array, beam, u, v))
+        mask_db = np.where(self.is_on_mask_cut(array, beam, v), self.mask_db(u), math.inf)
+        return np.where(self.judges(array, u, v), np.minimum(self.sidelobe_db or math.inf, mask_db), math.inf)
 
-    def _mask_db(self, array: Array, beam: Beam, u: Floats, v: Floats) -> Floats:
-        """On a plane, the mask holds along u through the beam."""
+    def mask_db(self, u: Floats) -> Floats:
         if self.mask is None:
             return np.full(len(u), math.inf)
         level, weight = self.mask.at(u)
-        on_cut = np.abs(v - beam.steer.v) * array.aperture_wl[1] <= _ON_THE_CUT if array.planar else True
-        return np.where((weight > 0) & on_cut, to_db(level), math.inf)
+        return np.where(weight > 0, to_db(level), math.inf)
 
-    def judge(self, measurement: Measurement, beam: Beam) -> Measurement:
-        """The measurement with a result for each limit. What could not be measured fails."""
-        if not self.names:
-            return replace(measurement, intent=beam)
-        scan = measurement.scan
-        metrics = measured_metrics(measurement.scan, measurement.level_db, beam)
-        excess_db = measurement.level_db - self._mask_db(scan.array, beam, scan.u, scan.v)
-        no_sidelobe = _LOWEST_LIMIT_DB if beam.kind == "pencil" else None  # the main lobe fills the scan
-        values = {
-            "require_sidelobe_db": _or(metrics["peak_sidelobe_db"], no_sidelobe),
-            "require_pointing_deg": pointing_error_deg(scan, metrics, beam),
-            "require_hpbw_deg": widest_hpbw_deg(metrics),
-            "require_mask": float(excess_db.max()) if np.isfinite(excess_db).any() else None,
-        }
-        if not resolves_main_lobe(scan, beam) and {"require_pointing_deg", "require_hpbw_deg"} & set(
-            self.names
-        ):
-            warn(
-                f"a scan over u and v cannot give the pointing or width "
-                f"of a beam beyond {_HIGHEST_THETA_DEG:g} deg"
-            )
-            values |= {"require_pointing_deg": None, "require_hpbw_deg": None}
-        if self.null_db is not None and beam.all_nulls:
-            values["require_null_db"] = _worst_null_db(measurement, beam)
-        requirements = [
-            Requirement("mask_excess_db", values[name], 0.0)
-            if name == "require_mask"
-            else Requirement(key := name.removeprefix("require_"), values[name], getattr(self, key))
-            for name in self.names
-            if _applies(name, beam)
-        ]
-        return replace(measurement, requirements=tuple(requirements), intent=beam)
+    @staticmethod
+    def is_on_mask_cut(array: Array, beam: Beam, v: Floats) -> Bools:
+        """On a plane, the mask holds along u through the beam."""
+        if not array.planar:
+            return np.ones(len(v), bool)
+        return np.asarray(np.abs(v - beam.steer.v) * array.aperture_wl[1] <= _ON_THE_CUT)
 
 
-KEYWORDS = tuple(SpecificationKeys.model_fields)
+RULES = ("judge_deg", "guard_band")  # where the limits are meant, and how strictly
+KEYWORDS = tuple(name for name in SpecificationKeys.model_fields if name not in RULES)
+
+
+def null_points(array: Array, null: Null) -> tuple[Floats, Floats]:
+    """u and v of the directions in which a null is measured."""
+    return null.points(array, _NULL_POINTS_PER_LOBE)
 
 
 def null_directions(array: Array, beam: Beam) -> tuple[Floats, Floats]:
-    """u and v of the directions in which the beam's nulls are measured."""
-    places = [null.points(array, _NULL_POINTS_PER_LOBE) for null in beam.all_nulls]
+    """Those of all of a beam's nulls, one after another."""
+    places = [null_points(array, null) for null in beam.all_nulls]
     u, v = np.concatenate([np.zeros((2, 0)), *places], axis=1)
     return u, v
 
 
-def resolves_main_lobe(scan: Scan, beam: Beam) -> bool:
-    return not scan.array.planar or beam.steer.theta_deg <= _HIGHEST_THETA_DEG
-
-
-def measured_metrics(scan: Scan, level_db: Floats, beam: Beam) -> Metrics:
-    return scan.metrics(level_db, _steer_in(scan, beam), beam.kind == "difference")
-
-
-def pointing_error_deg(scan: Scan, metrics: Metrics, beam: Beam) -> float:
-    peak = Direction(metrics["peak_u"] or 0.0, metrics.get("peak_v") or 0.0)
-    return peak.degrees_to(_steer_in(scan, beam))
-
-
-def widest_hpbw_deg(metrics: Metrics) -> float | None:
-    widths = [metrics[key] for key in ("hpbw_deg", "hpbw_x_deg", "hpbw_y_deg") if key in metrics]
-    return None if None in widths else max(width for width in widths if width is not None)
-
-
-def _steer_in(scan: Scan, beam: Beam) -> Direction:
-    """A cut through a planar array shows only the part of the steering that lies in it."""
-    if scan.array.planar:
-        return beam.steer
-    return Direction(beam.steer.v if scan.plane_phi_deg else beam.steer.u)
-
-
-def _worst_null_db(measurement: Measurement, beam: Beam) -> float | None:
-    """From readings in the nulls themselves, or else between the samples of a cut, which errs high."""
-    if measurement.null_db is not None:
-        return None if np.isnan(measurement.null_db).any() else float(measurement.null_db.max())
-    scan = measurement.scan
-    along, across = null_directions(scan.array, beam)[:: -1 if scan.plane_phi_deg else 1]
-    if (
-        scan.array.planar
-        or np.abs(across).max() > 1e-9
-        or along.min() < scan.u[0] - 1e-9
-        or along.max() > scan.u[-1] + 1e-9
-    ):
-        return None
-    if np.abs(along[:, None] - scan.u).min(axis=1).max() * scan.array.lobes_in_u > _AT_THE_NULL:
-        warn("the pattern has no sample at a null, so the null may be deeper than it is judged to be")
-    return float(to_db(np.interp(along, scan.u, from_db(measurement.level_db)).max()))
-
-
 def _applies(name: str, beam: Beam) -> bool:
-    return {
-        "require_mask": True,
-        "require_null_db": bool(beam.all_nulls),
-        "require_sidelobe_db": beam.kind != "shaped",
-    }.get(name, beam.kind == "pencil")
+    if name == "require_mask":
+        return True
+    if name == "require_null_db":
+        return bool(beam.all_nulls)
+    if name == "require_sidelobe_db":
+        return beam.kind != "shaped"
+    # Weights that were asked to point somewhere are held to that, even if their pattern has no one beam.
+    is_aimed = name == "require_pointing_deg" and beam.kind == "shaped" and beam.asked_steer is not None
+    return beam.kind == "pencil" or is_aimed
 
 
-def _or(value: float | None, otherwise: float | None) -> float | None:
-    return otherwise if value is None else value
+def _level(name: str, given_db: float | None) -> float | None:
+    return None if given_db is None else -float(level_below_peak(argument(name), given_db))
 
 
-def _mask(given: str | os.PathLike[str] | MaskTable | None) -> Mask | None:
+def _judged_range(given: str | Sequence[float]) -> tuple[float, float]:
+    what = argument("judge_deg")
+    ends = given.split(":") if isinstance(given, str) else given
+    if len(ends) != 2:
+        raise InputError(f"{what} is two angles, as in -60:60, or the word cut; not {given!r}")
+    low_deg, high_deg = (parse_angle(str(end), what) for end in ends)
+    if not -180 <= low_deg < high_deg <= 180:
+        raise InputError(f"{what} runs from a lower angle to a higher one within 180 degrees; not {given!r}")
+    return low_deg, high_deg
+
+
+def _mask(given: str | MaskTable | None) -> Mask | None:
     if given is None:
         return None
-    if not isinstance(given, str | os.PathLike | MaskTable):
-        raise InputError(f"{argument('require_mask')} is the path of a mask file")
     mask = (given if isinstance(given, MaskTable) else _read_mask(Path(given))).build()
-    if to_db(mask.level).min() < _LOWEST_LIMIT_DB:
+    if to_db(mask.level).min() < LOWEST_LIMIT_DB:
         raise InputError(
             f"{argument('require_mask')} takes upper limits, and no pattern meets a level of 0; "
             "state the limit in a level_db column"

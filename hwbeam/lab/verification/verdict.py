@@ -1,5 +1,6 @@
 """Measure what a board radiates, and judge it against what its table should give."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -15,17 +16,20 @@ from hwbeam.devices.instruments.bench import Bench
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.measuring.directions import MeasurementDirections
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
+from hwbeam.lab.verification.prediction import PredictedPattern
 from hwbeam.lab.verification.registers import RegisterReadback, check_registers
+from hwbeam.lab.verification.requirements import Forecast, judge, warn_of_predicted_misses
 from hwbeam.lab.verification.scan import Scan
 from hwbeam.lab.verification.specification import Specification, null_directions
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.intent import inferred_beam
 
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the Monte Carlo run draws
 _BY_HAND_STEP_DEG = 10.0
-_NEAR_FLOOR_DB = 3.0  # a level as high as the detector's floor reads this much too high
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +62,11 @@ class Inspection:
 
     beams: Sequence[int] | None = None  # None: all
     specification: Specification = field(default_factory=Specification)
-    intents: Sequence[Beam] = ()  # one for each beam of the table; with them, the nulls are measured too
+    intents: Sequence[
+        Beam
+    ] = ()  # one for each beam of the table; without them, each is inferred from its codes
     is_live: bool = False  # the table is not the device's, and its beams are applied as live codes
+    coupled: Complexes | None = None  # what coupling adds to each beam's gains, where trimming fitted it
 
 
 def verify_table(
@@ -90,6 +97,22 @@ def can_measure(bench: Bench, board: Board) -> bool:
     return fits
 
 
+def predicted_on(
+    bench: Bench, board: Board, specification: Specification, gains: Complexes, intent: Beam
+) -> PredictedPattern:
+    """Over all that the requirements mean: every direction, or the one cut that this bench measures."""
+    cut = None
+    if specification.judges_cut and board.array.planar and not (scan := _plan(bench, board)).array.planar:
+        cut = scan
+    return PredictedPattern(board.array, gains, intent, cut)
+
+
+def rounded_gains(table: Table, beam: int) -> Complexes | None:
+    """Those of plain rounding, where a search chose the codes in their place."""
+    found = table.origin.beams[beam] if table.origin else None
+    return found.rounded_gains if found and found.objective_db is not None else None
+
+
 def _plan(bench: Bench, board: Board) -> Scan:
     spec = bench.file.positioner
     positioner = bench.positioner
@@ -117,6 +140,8 @@ class _Inspector:
                 "with no positioner the specification is judged on a swept beam, "
                 "whose codes are rounded anew for each angle"
             )
+        if self.inspection.specification.names:
+            self._warn_of_predicted_misses(board, beams)
         for point, places in beams_by_point([points[beam] for beam in beams]).items():
             tuned = board.at(point) if self.table.beam_points else board
             self.bench.tune(tuned.frequency_hz)
@@ -141,35 +166,76 @@ class _Inspector:
 
     def _measure(self, board: Board, beams: list[int], judged: int) -> list[Measurement]:
         board = self.bench.as_measured(board)
-        measurements = []
         scan = _plan(self.bench, board)
-        gains = self.table.gains(board)[beams]
+        gains = self._gains(board)
         if self.bench.sweeps_electronically:
-            swept = [self._sweep(board, scan.u, scan.v, one) for one in gains]
-            levels = [level for level, _ in swept]
-            steering = [terms for _, terms in swept]
+            found = [self._swept(board, scan, beam, gains[beam], judged) for beam in beams]
         else:
-            levels = list(self._turn(scan, beams))
-            steering = [board.array.steering_vectors(scan.u, scan.v)] * len(beams)
-        for beam, one, vectors, level_db in zip(beams, gains, steering, levels, strict=True):
-            weights = np.ones_like(one) if self.bench.sweeps_electronically else one
-            limits = AcceptanceLimits(board.array, board.tolerances, board.detector, weights, vectors, judged)
-            measurement = limits.measurement(beam, scan, level_db - level_db.max())
-            if self.inspection.intents:
-                intent = self.inspection.intents[beam]
-                null_db = self._null_levels(board, beam, one, intent)
-                measurement = replace(
-                    measurement, null_db=None if null_db is None else null_db - level_db.max()
+            steering = board.array.steering_vectors(scan.u, scan.v)
+            found = []
+            for beam, level_db in zip(beams, self._turn(scan, beams), strict=True):
+                limits = AcceptanceLimits(
+                    board.array, board.tolerances, board.detector, gains[beam], steering, judged
                 )
-                measurement = self.inspection.specification.judge(measurement, intent)
-                _warn_of_floor(measurement, limits.floor_db)
-            measurements.append(measurement)
+                found.append(
+                    (limits.measurement(beam, scan, level_db - level_db.max()), float(level_db.max()))
+                )
+        measurements = []
+        for measurement, peak_db in found:
+            beam = measurement.beam
+            intent = self._intent(board, beam, gains[beam])
+            null_db = self._null_levels(board, beam, gains[beam], intent) - peak_db
+            measurement = replace(measurement, null_db=null_db)
+            rounded = rounded_gains(self.table, beam)
+            measurements.append(judge(self.inspection.specification, measurement, intent, rounded))
         return measurements
 
-    def _null_levels(self, board: Board, beam: int, gains: Complexes, intent: Beam) -> Floats | None:
+    def _warn_of_predicted_misses(self, board: Board, beams: list[int]) -> None:
+        specification = self.inspection.specification
+        gains = self._gains(board)
+        forecasts = []
+        for beam in beams:
+            tuned = board.at(self.table.points[beam]) if self.table.beam_points else board
+            intent = self._intent(tuned, beam, gains[beam])
+            pattern = predicted_on(self.bench, tuned, specification, gains[beam], intent)
+            forecasts.append((beam, Forecast(specification, pattern, rounded_gains(self.table, beam))))
+        warn_of_predicted_misses(forecasts)
+
+    def _gains(self, board: Board) -> Complexes:
+        """With which the elements radiate. A sweep has other codes, so the coupling of these is no part of it."""
+        gains = self.table.gains(board)
+        if self.inspection.coupled is None or self.bench.sweeps_electronically:
+            return gains
+        return gains + self.inspection.coupled
+
+    def _intent(self, board: Board, beam: int, gains: Complexes) -> Beam:
+        return self.inspection.intents[beam] if self.inspection.intents else inferred_beam(board.array, gains)
+
+    def _swept(
+        self, board: Board, scan: Scan, beam: int, gains: Complexes, judged: int
+    ) -> tuple[Measurement, float]:
+        """The measurement, and its highest reading in dB."""
+        level_db, terms = self._sweep(board, scan.u, scan.v, gains)
+        tolerances = board.tolerances
+        limits = AcceptanceLimits(board.array, tolerances, board.detector, np.ones_like(gains), terms, judged)
+        own = np.abs(board.array.steering_vectors(scan.u, scan.v) @ gains)
+        peak = max(float(own.max()), 1e-300)
+        # The sweep differs from the beam's own pattern by its rounding, and by the errors of other states.
+        rounding = float(np.sqrt(np.mean((limits.predicted - own / peak) ** 2)))
+        state_error = math.hypot(
+            tolerances.state_gain_db * NEPERS_PER_DB, math.radians(tolerances.state_phase_deg)
+        )
+        states = state_error * float(np.linalg.norm(gains)) / peak
+        conditions = replace(
+            limits.conditions, gains=gains, is_swept=True, swept_error=math.hypot(rounding, states)
+        )
+        measurement = limits.measurement(beam, scan, level_db - level_db.max())
+        return replace(measurement, conditions=conditions), float(level_db.max())
+
+    def _null_levels(self, board: Board, beam: int, gains: Complexes, intent: Beam) -> Floats:
         """A scan's samples miss the bottom of a null, so the positioner goes there."""
-        if not intent.nulls and (self.inspection.specification.null_db is None or not intent.all_nulls):
-            return None
+        if not intent.all_nulls:
+            return np.zeros(0)
         u, v = null_directions(board.array, intent)
         if self.bench.sweeps_electronically:
             return self._sweep(board, u, v, gains)[0]
@@ -221,16 +287,3 @@ class _Inspector:
             readings.append(self.bench.read())
             self.progress("Sweeping", len(readings), len(codes))
         return to_db(readings), board.gains(codes) * toward_source
-
-
-def _warn_of_floor(measurement: Measurement, floor_db: float) -> None:
-    for one in measurement.requirements:
-        if (
-            one.name in ("sidelobe_db", "null_db")
-            and not one.passed
-            and one.limit < floor_db + _NEAR_FLOOR_DB
-        ):
-            warn(
-                f"the detector's floor is {-floor_db:.0f} dB below the peak, "
-                f"so this bench cannot confirm a level of {one.limit:g} dB"
-            )

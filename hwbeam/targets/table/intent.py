@@ -19,6 +19,7 @@ from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
 
 INTENT_FORMAT_VERSION = 2
+INFERRED = "<inferred>"  # the name of a beam that was read off its codes, and is no request
 _KEPT_TABLES = 256  # the newest; a record is a few hundred bytes a beam
 _SUM_BEAM_COHERENCE = 0.85  # a difference beam has at most 0.8, and a sum beam of 2-bit phases 0.9
 _CENTRAL_NULL = 0.2  # of the peak: -14 dB, which even coarse hardware reaches
@@ -101,10 +102,10 @@ def known_beams(store: CalibrationStore | None, table: Table, gains: Complexes) 
 def inferred_beam(array: Array, gains: Complexes, near: Direction = BROADSIDE) -> Beam:
     """For codes whose request is unknown: a difference beam about its null, or a pencil beam at its peak."""
     if not gains.any():
-        return Beam(gains, steer=near)
+        return Beam(gains, steer=near, name=INFERRED)
     peak, peak_level = find_peak(array, gains, near)
     if coherence(array, gains, peak) >= _SUM_BEAM_COHERENCE:
-        return Beam(gains, steer=peak)
+        return Beam(gains, steer=peak, name=INFERRED)
     for places in (array.x, array.y)[: array.axes]:
         # A difference beam's weights are odd about the centre, so times x they are a sum beam on its null.
         even = gains * places
@@ -113,8 +114,8 @@ def inferred_beam(array: Array, gains: Complexes, near: Direction = BROADSIDE) -
         centre = find_peak(array, even, peak)[0]
         level = abs(array.steering_vectors(centre.u, centre.v) @ gains)
         if coherence(array, even, centre) >= _SUM_BEAM_COHERENCE and level <= _CENTRAL_NULL * peak_level:
-            return Beam(gains, "difference", centre)
-    return Beam(gains, steer=peak)
+            return Beam(gains, "difference", centre, name=INFERRED)
+    return Beam(gains, steer=peak, name=INFERRED)
 
 
 def coherence(array: Array, gains: Complexes, direction: Direction) -> float:

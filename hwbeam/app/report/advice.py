@@ -1,0 +1,84 @@
+"""What to do about a failed verdict: a sentence for each cause that the verdict names."""
+
+from hwbeam.app.job.evaluation import Document
+from hwbeam.base.arguments import argument
+
+
+def measurements_of(beam: Document) -> list[Document]:
+    """A broadband beam has one for each frequency."""
+    entries = beam.get("band", {}).get("frequencies", ())
+    return [entry["measured"] for entry in entries if "measured" in entry] or [beam["measured"]]
+
+
+def advice_lines(document: Document) -> list[str]:
+    measured = [one for beam in document["beams"] if "measured" in beam for one in measurements_of(beam)]
+    lines = []
+    if "port" in document and not all(one["within_tolerances"] for one in measured):
+        again = " again" if document["calibration"] else ""
+        lines.append(
+            f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."
+        )
+    advice: dict[str, str | None] = {}
+    for one in measured:
+        for result in one["requirements"]:
+            if not result["passed"]:
+                advice.setdefault(result["cause"], _advice(result, one, document))
+    return lines + [text for text in advice.values() if text]
+
+
+def _advice(result: Document, measured: Document, document: Document) -> str | None:
+    match result["cause"]:
+        case "design":
+            return "The design itself misses the limit, whatever the board: change the design or the limit."
+        case "search":
+            return f"The searched codes miss a limit that those of {argument('quantizer', 'round')} meet."
+        case "codes":
+            return (
+                "The codes miss the limit even on a flawless board: ask more of the design and the search, "
+                "use finer hardware, or ease the limit."
+            )
+        case "unit":
+            return _unit_advice(result, document)
+        case "floor":
+            return (
+                f"The detector's floor is {-measured['floor_db']:.0f} dB below the peak, so this bench cannot "
+                "confirm the level that is required: lower its floor, or ease the limit."
+            )
+        case "one-cut":
+            return (
+                "One cut cannot show this figure of a planar array: measure on two axes, or give "
+                f"{argument('judge_deg', 'cut')} if the limits are meant in this cut alone."
+            )
+        case "off-cut":
+            return "A null lies beside the measured cut: measure on two axes."
+        case "swept":
+            return (
+                "A swept beam leaves out the element pattern, and has other codes than the table's: "
+                "measure with a positioner."
+            )
+        case "reach":
+            return "The readings do not reach the main beam, a null or the angles that a limit is on: measure there."
+        case "unmeasured":
+            return (
+                "Some directions have no readings, and there the prediction with the board's tolerances does "
+                f"not vouch for the limit: measure them, or give {argument('judge_deg')} the angles that are meant."
+            )
+        case "horizon":
+            return "A scan over u and v cannot give the pointing or the width of a beam so near the horizon."
+        case "guard-band":
+            return (
+                f"A value meets its limit by less than its uncertainty, which {argument('guard_band', True)} "
+                "does not accept: average more readings, take finer steps, or leave more margin."
+            )
+    return None  # a unit outside its tolerances has its own line
+
+
+def _unit_advice(result: Document, document: Document) -> str:
+    text = "The codes would meet the limit on a flawless board, so the cause is this unit's own errors"
+    if result["marginal"]:
+        text += " or the readings' uncertainty"
+    if "port" not in document:
+        return f"{text}."
+    if document.get("trim"):
+        return f"{text}; more readings for {argument('trim')} may bring it closer."
+    return f"{text}. `hwbeam flash --trim READINGS` measures those errors, and chooses codes for them."

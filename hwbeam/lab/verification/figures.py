@@ -1,0 +1,189 @@
+"""The figures of a measured beam, each with its uncertainty.
+
+A reading of amplitude m, as a share of the peak, has the standard deviation
+
+    sigma(m)^2 = 2 (noise m)^2 + floor^2 / 2 + swept^2
+
+The detector's noise counts twice, as the peak is a reading too, and half of the floor's power lies along the
+field. `swept` is what rounding the codes anew adds to a swept beam. An uncertainty is three such deviations,
+plus the error that comes from sampling the pattern in steps.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.array.metrics import Metrics
+from hwbeam.base.numeric import Floats, from_db, to_db
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.nulls import Null
+from hwbeam.hardware.spread import NEPERS_PER_DB
+from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.prediction import PredictedPattern
+from hwbeam.lab.verification.specification import null_directions, null_points
+
+COVERAGE_FACTOR = 3.0  # standard deviations, which hold 99.7% of the readings
+HIGHEST_THETA_DEG = 70.0  # the last 20 degrees are 0.06 in u, about one step of a planar scan
+NEAR_FLOOR_DB = 3.0  # a level as high as the detector's floor reads this much too high
+# For a lobe of width W, level = -12 dB (x / W)^2, and n readings in its top 2 dB, each off by sigma in dB:
+_PEAK_SCATTER = 0.25  # the fitted peak is off by about this times sigma W / sqrt(n)
+_WIDTH_SCATTER = 0.13  # and the width by this times sigma W, as each flank falls by 12 dB / W
+_TOP_SHARE = 0.82  # of W: the width of the top 2 dB
+_FEWEST_FOR_FIT = 3
+_HALF_POWER_DB = -3.0
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    uncertainty: float
+
+
+@dataclass(frozen=True)
+class MeasuredNull:
+    null: Null
+    level: Figure | None  # its highest reading; None where the bench cannot see all of it
+    predicted_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredFigures:
+    """On one cut of a planar array, they are the figures of that cut."""
+
+    measurement: Measurement
+    intent: Beam
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        return self.measurement.scan.metrics_of(self.measurement.level_db, self.intent)
+
+    @cached_property
+    def sampled_prediction(self) -> Metrics:
+        """What a flawless board would give on this bench."""
+        return self.measurement.scan.metrics_of(self.measurement.predicted_db, self.intent)
+
+    @cached_property
+    def prediction(self) -> PredictedPattern:
+        conditions = self.measurement.conditions
+        cut = self.measurement.scan if self.measurement.is_one_cut else None
+        return PredictedPattern(conditions.array, conditions.gains, self.intent, cut)
+
+    @property
+    def resolves_main_lobe(self) -> bool:
+        return not self.measurement.scan.array.planar or self.intent.steer.theta_deg <= HIGHEST_THETA_DEG
+
+    def level_uncertainty_db(self, level_db: Floats | float) -> Floats:
+        """Of single readings."""
+        amplitude = from_db(np.asarray(level_db, float))
+        return to_db(1 + COVERAGE_FACTOR * self._deviation(amplitude) / amplitude)
+
+    def sidelobe(self, level_db: float | None) -> Figure | None:
+        if level_db is None:
+            return None
+        return Figure(
+            level_db, float(self.level_uncertainty_db(level_db)) + self.measurement.scan.top_loss_db
+        )
+
+    def pointing_error_deg(self, metrics: Metrics) -> float:
+        return _peak(metrics).degrees_to(self.measurement.scan.place_of(self.intent.aim))
+
+    @cached_property
+    def pointing(self) -> Figure | None:
+        if not self.resolves_main_lobe:
+            return None
+        scan = self.measurement.scan
+        peak = _peak(self.metrics)
+        random_deg = 0.0
+        for axis, step in enumerate(scan.steps_at(peak)):
+            width = self.metrics[("hpbw_u", "hpbw_v")[axis]] or 2.0
+            readings = _TOP_SHARE * width / step
+            shift = COVERAGE_FACTOR * _PEAK_SCATTER * self._deviation_db(0.0) * width / math.sqrt(readings)
+            if readings < _FEWEST_FOR_FIT:  # the highest reading stands for the peak
+                shift += step / 2
+            random_deg = math.hypot(random_deg, _shift_deg(peak, axis, shift))
+        sampling_deg = _peak(self.sampled_prediction).degrees_to(scan.place_of(self.prediction.peak))
+        # An offset that was fitted and removed may as well be the beam's.
+        offset_deg = abs(self.measurement.conditions.offset_deg)
+        return Figure(self.pointing_error_deg(self.metrics), random_deg + sampling_deg + offset_deg)
+
+    @cached_property
+    def width(self) -> Figure | None:
+        width_deg = widest_hpbw_deg(self.metrics)
+        if width_deg is None or not self.resolves_main_lobe:
+            return None
+        peak = _peak(self.metrics)
+        random_deg = 0.0
+        for axis, name in enumerate(("hpbw_u", "hpbw_v")[: self.measurement.scan.array.axes]):
+            width = self.metrics[name] or 2.0
+            shift = COVERAGE_FACTOR * _WIDTH_SCATTER * self._deviation_db(_HALF_POWER_DB) * width
+            flanks = [_moved(peak, axis, side * width / 2) for side in (-1, 1)]
+            random_deg = max(random_deg, *(_shift_deg(flank, axis, shift) for flank in flanks))
+        sampled_deg = widest_hpbw_deg(self.sampled_prediction) or width_deg
+        exact_deg = widest_hpbw_deg(self.prediction.metrics) or sampled_deg
+        return Figure(width_deg, random_deg + abs(sampled_deg - exact_deg))
+
+    @cached_property
+    def null_db(self) -> Floats:
+        """For each of `null_directions`: its reading, or else a level between samples, which errs high."""
+        measurement = self.measurement
+        if measurement.null_db is not None:
+            return measurement.null_db
+        scan = measurement.scan
+        u, v = null_directions(measurement.conditions.array, self.intent)
+        if scan.array.planar:
+            return np.full(len(u), np.nan)
+        along, across = (v, u) if scan.is_along_y else (u, v)
+        between_db = to_db(np.interp(along, scan.u, from_db(measurement.level_db)))
+        return np.where((np.abs(across) <= 1e-9) & scan.reaches(u, v), between_db, np.nan)
+
+    @cached_property
+    def nulls(self) -> list[MeasuredNull]:
+        found = []
+        first = 0
+        for null in self.intent.all_nulls:
+            u, v = null_points(self.measurement.conditions.array, null)
+            worst_db = float(self.null_db[first : first + len(u)].max())
+            first += len(u)
+            level = None
+            if not math.isnan(worst_db):
+                level = Figure(worst_db, float(self.level_uncertainty_db(worst_db)) + self.peak_loss_db)
+            found.append(MeasuredNull(null, level, float(self.prediction.level_db(u, v).max())))
+        return found
+
+    @cached_property
+    def peak_loss_db(self) -> float:
+        """How far the highest reading should lie under the peak, for which it stands."""
+        return max(0.0, -float(self.prediction.level_db(*self.measurement.scan.cosines).max()))
+
+    def _deviation(self, amplitude: Floats) -> Floats:
+        conditions = self.measurement.conditions
+        noise = conditions.noise_db * NEPERS_PER_DB * amplitude
+        return np.asarray(
+            np.sqrt(2 * noise**2 + from_db(conditions.floor_db) ** 2 / 2 + conditions.swept_error**2)
+        )
+
+    def _deviation_db(self, level_db: float) -> float:
+        return float(self.level_uncertainty_db(level_db)) / COVERAGE_FACTOR
+
+
+def widest_hpbw_deg(metrics: Metrics) -> float | None:
+    widths = [metrics[key] for key in ("hpbw_deg", "hpbw_x_deg", "hpbw_y_deg") if key in metrics]
+    return None if None in widths else max(width for width in widths if width is not None)
+
+
+def _peak(metrics: Metrics) -> Direction:
+    return Direction(metrics["peak_u"] or 0.0, metrics.get("peak_v") or 0.0)
+
+
+def _moved(direction: Direction, axis: int, shift: float) -> Direction:
+    """Along u or v, and no further than the horizon."""
+    place = np.array([direction.u, direction.v])
+    place[axis] += shift
+    return Direction(*(place / max(1.0, float(np.linalg.norm(place)))).tolist())
+
+
+def _shift_deg(direction: Direction, axis: int, shift: float) -> float:
+    return max(direction.degrees_to(_moved(direction, axis, side * shift)) for side in (-1, 1))
