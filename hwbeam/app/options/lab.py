@@ -113,7 +113,7 @@ class RequirementKeywords(TypedDict, total=False):
     judge_deg: Annotated[
         str | Sequence[float] | None,
         _requirement(
-            "The angles over which the limits are meant, in degrees. On a plane, cut is the measured cut alone.",
+            "The angles that the limits are meant for, in degrees. On a plane, cut is the measured cut.",
             "FROM:TO",
             implied="every direction",
             note="Or the two angles as a pair.",

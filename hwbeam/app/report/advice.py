@@ -41,8 +41,8 @@ def _advice(result: Document, measured: Document, document: Document) -> str | N
             return _unit_advice(result, document)
         case "floor":
             return (
-                f"The detector's floor is {-measured['floor_db']:.0f} dB below the peak, so this bench cannot "
-                "confirm the level that is required: lower its floor, or ease the limit."
+                f"The detector's floor is {-measured['floor_db']:.0f} dB below the peak, so this bench "
+                "cannot confirm the level that is required: lower its floor, or ease the limit."
             )
         case "one-cut":
             return (
@@ -57,11 +57,12 @@ def _advice(result: Document, measured: Document, document: Document) -> str | N
                 "measure with a positioner."
             )
         case "reach":
-            return "The readings do not reach the main beam, a null or the angles that a limit is on: measure there."
+            return "The readings miss the main beam, a null or the angles that a limit is on: measure there."
         case "unmeasured":
             return (
                 "Some directions have no readings, and there the prediction with the board's tolerances does "
-                f"not vouch for the limit: measure them, or give {argument('judge_deg')} the angles that are meant."
+                "not vouch for the limit: measure them, or name the angles that are meant with "
+                f"{argument('judge_deg')}."
             )
         case "horizon":
             return "A scan over u and v cannot give the pointing or the width of a beam so near the horizon."

@@ -335,7 +335,7 @@ class _Judge:
         return _Finding(figure, doubt, excuse)
 
     def _with_unmeasured(self, name: str, limit: float, finding: _Finding, sampled: float | None) -> _Finding:
-        """Adds what is predicted between the readings and beyond them. `sampled` is the prediction at them."""
+        """Adds what is predicted between the readings and beyond. `sampled` is the prediction at them."""
         figure = finding.figure
         assert figure is not None
         if figure.value > limit or self._blindness(name):

@@ -202,7 +202,7 @@ class _Inspector:
         warn_of_predicted_misses(forecasts)
 
     def _gains(self, board: Board) -> Complexes:
-        """With which the elements radiate. A sweep has other codes, so the coupling of these is no part of it."""
+        """With which the elements radiate. What coupling adds does not hold for a sweep's other codes."""
         gains = self.table.gains(board)
         if self.inspection.coupled is None or self.bench.sweeps_electronically:
             return gains
