@@ -81,7 +81,8 @@ def test_what_cannot_be_measured_never_passes(cli):
     result = cli(FLASH, "--require-null", 20, "--bench", "bench.toml", status=1)
     assert "worst null NOT MEASURED" in result.out and "Judged from -35 to 35 deg" in result.out
     assert "angles beyond were not judged" in result.err
-    assert "cannot confirm" in cli(FLASH, "--require-null", 90, status=1).err
+    deep = "flash --board ula8 --method uniform --quantizer round --null 30 --port sim://?unit=ideal"
+    assert "cannot confirm" in cli(deep, "--require-null", 90, status=1).out
 
 
 def test_high_sidelobes_are_told_from_a_beam_that_points_wrong(cli):

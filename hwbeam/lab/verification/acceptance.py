@@ -24,6 +24,8 @@ _TRIALS = 1500  # 30 of them lie beyond the quantile below
 _TAIL_QUANTILE = 0.98
 _RESOLUTION = 2e-4  # of the peak: readings come in steps of 0.001 dB, so even a flawless board deviates
 _LOWEST_SIGMA_LIMIT = 3.0  # for a board with no tolerances, where the trials do not scatter
+_NEGLIGIBLE_SHARE = 0.2  # of a standard deviation: in quadrature, it adds 2%
+FLOOR_NOISE = 0.7  # the rms of a floor's noise along the field: 1 / sqrt(2) of its amplitude
 
 Outcome = Literal["met", "missed", "not-shown"]
 Cause = Literal[
@@ -130,10 +132,7 @@ class Measurement:
 
 
 class AcceptanceLimits:
-    """For one beam, of `beams` that are judged in all. There is a steering vector per measured direction.
-
-    `slack` is a further rms error of each reading, as a share of the peak.
-    """
+    """For one beam, of `beams` that are judged in all. There is a steering vector per measured direction."""
 
     def __init__(
         self,
@@ -143,7 +142,6 @@ class AcceptanceLimits:
         gains: Complexes,
         steering_vectors: Complexes,
         beams: int,
-        slack: float = 0.0,
     ) -> None:
         floor_power = float(array.full_gain_level * from_db(detector.floor_db)) ** 2
         predicted = np.sqrt(power(steering_vectors @ gains) + floor_power)
@@ -160,8 +158,10 @@ class AcceptanceLimits:
             detector.noise_db * NEPERS_PER_DB
         )
         deviations = self._deviations(levels * np.exp(noise))
-        if slack:
-            deviations += rng.normal(0, slack, deviations.shape)
+        # A floor may be noise, and not steady. That shows only where the errors leave the pattern still.
+        floor_noise = FLOOR_NOISE * from_db(floor_db)
+        is_still = floor_noise > _NEGLIGIBLE_SHARE * deviations.std(axis=0)
+        deviations[:, is_still] += rng.normal(0, floor_noise, (_TRIALS, np.count_nonzero(is_still)))
         self._bias = deviations.mean(axis=0)
         self._spread = np.hypot(deviations.std(axis=0), _RESOLUTION)
         # The far tail is extrapolated from the median and the near tail, as on a normal probability plot.

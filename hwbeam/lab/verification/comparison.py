@@ -27,7 +27,6 @@ _HOLE_LOBES = 0.25
 _HOLE_DEG = 10.0  # a gap this wide is a hole on any array
 _END_GAP_DEG = 2.0  # readings that end this close to the horizon reach it
 _MOST_NAMED_HOLES = 4
-_FLOOR_NOISE = 0.7  # the rms of a floor's noise along the field: 1 / sqrt(2) of its amplitude
 _LOW_SHARE = 0.4  # of the readings: the lowest, in which the floor is looked for
 _MEDIAN_OF_NORMAL = 0.6745  # the median of |x|, in standard deviations
 _PILED_RATIO = 1.2  # the lowest 5% of the readings lie within 1.6 dB on a steady floor
@@ -105,13 +104,7 @@ def compare_cut(
     scan = Scan.of_cut(array, angles, along_y)
     detector = detector.model_copy(update={"floor_db": float(to_db(floor * peak / array.full_gain_level))})
     limits = AcceptanceLimits(
-        array,
-        tolerances,
-        detector,
-        gains,
-        array.steering_vectors(*cut_cosines(angles, along_y)),
-        1,
-        _FLOOR_NOISE * floor,
+        array, tolerances, detector, gains, array.steering_vectors(*cut_cosines(angles, along_y)), 1
     )
     is_clear = to_db(predicted) >= min(max(-ERROR_RANGE_DB, float(to_db(floor)) + _ABOVE_FLOOR_DB), 0)
     stated_floor = 0.0 if floor_db is None else floor
