@@ -20,6 +20,10 @@ _MAX_EXPONENT = 100  # a 13-degree beam; the directivity integral resolves no na
 
 
 class _Analytic(ElementModel):
+    @property
+    def is_sampled(self) -> bool:
+        return False
+
     def scaled(self, ratio: float) -> Self:
         return self
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwbeam.array.elements import CutModel, ElementPatterns
+from hwbeam.array.elements import CutModel, ElementModel, ElementPatterns
 from hwbeam.array.farfield.field import FEWEST_CUT_POINTS, FarField, main_component
 from hwbeam.array.sphere_grid import interpolated
 from hwbeam.base.arguments import argument
@@ -17,14 +17,19 @@ _CLEARLY_MORE_ALIKE = 1.5  # the dipoles and patches that were tried give 3 and 
 
 
 @dataclass(frozen=True, eq=False)
-class GainCutModel(CutModel):
-    """A cut from a file that gives realized gain."""
+class FileCutModel(CutModel):
+    """A cut from a file that also gives realized gain, or the pattern outside the cut."""
 
-    scale: float
+    scale: float | None
+    sphere: ElementModel | None = None
 
     @property
-    def gain_scale(self) -> float:
+    def gain_scale(self) -> float | None:
         return self.scale
+
+    @property
+    def all_round(self) -> ElementModel:
+        return self.sphere or self
 
 
 def cut_patterns(

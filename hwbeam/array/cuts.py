@@ -8,6 +8,7 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.lobes import LobeRule, Metrics, twin_of, width_metrics
 from hwbeam.array.patterns import field_toward, pattern, pattern_on_line
 from hwbeam.array.vectors import tangents
 from hwbeam.base.numeric import Complexes, Floats, parabola_peak, power
@@ -20,14 +21,6 @@ _POINTS_PER_LOBE = 32
 _MIN_POINTS = 2049
 _REFINED_LOBES = 24
 _ZOOM_POINTS = 33
-
-
-@dataclass(frozen=True)
-class Lobe:
-    """Positions along a cut. A half-power point beyond the horizon is None."""
-
-    half_power: tuple[float | None, float | None]
-    minima: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +40,12 @@ class Cut:
         return Direction(self.fixed, position) if self.axis else Direction(position, self.fixed)
 
     def power_at(self, positions: Floats) -> Floats:
-        u, v = (self.fixed, positions) if self.axis else (positions, self.fixed)
-        return np.maximum(power(pattern(self.array, self.weights, u, v)), self._floor)
+        return np.maximum(power(pattern(self.array, self.weights, *self.points(positions))), self._floor)
+
+    def points(self, positions: Floats) -> tuple[Floats, Floats]:
+        """u and v."""
+        fixed = np.full_like(positions, self.fixed, float)
+        return (fixed, positions) if self.axis else (positions, fixed)
 
     @cached_property
     def _floor(self) -> float:
@@ -90,20 +87,43 @@ class Cut:
         best = np.argmin(np.where(powers >= powers.max() * (1 - TIE), np.abs(positions - near), np.inf))
         return float(positions[best]), float(powers[best])
 
-    def highest_outside(self, low: float, high: float) -> float | None:
-        positions, powers = self.maxima
-        outside = powers[((positions < low) | (positions > high)) & (powers > 4 * self._floor)]
-        return float(outside.max()) if outside.size else None
+    def main_lobe(self, peak: float, null: float | None = None) -> tuple[float, float]:
+        """The first minima beside a peak. With a difference beam's `null`, the twin lobe is inside them."""
+        tops = [peak]
+        if null is not None:
+            positions, powers = self.maxima
+            twin = twin_of(
+                self.array, self.direction(peak), self.direction(null), *self.points(positions), powers
+            )
+            if twin is not None:
+                tops.append(float(positions[twin]))
+        return self.first_minimum(min(tops), -1), self.first_minimum(max(tops), 1)
 
-    def lobe(self, peak: float, peak_power: float) -> Lobe:
-        return Lobe(
-            (self._half_power(peak, peak_power, -1), self._half_power(peak, peak_power, 1)),
-            (self.first_minimum(peak, -1), self.first_minimum(peak, 1)),
-        )
+    def highest_outside(self, low: float, high: float) -> tuple[Direction, float] | None:
+        positions, powers = self.maxima
+        outside = np.flatnonzero(((positions < low) | (positions > high)) & (powers > 4 * self._floor))
+        if outside.size == 0:
+            return None
+        highest = outside[powers[outside].argmax()]
+        return self.direction(float(positions[highest])), float(powers[highest])
+
+    def width_metrics(self, peak: float, peak_power: float) -> Metrics:
+        low = self._half_power(peak, peak_power, -1)
+        high = self._half_power(peak, peak_power, 1)
+        start = self.direction(-self.horizon if low is None else low)
+        end = self.direction(self.horizon if high is None else high)
+        return width_metrics(self.array.planar, self.axis, (start, end), [low, high].count(None))
 
     def first_minimum(self, peak: float, side: int) -> float:
         """The first minimum on one side of a peak, or the horizon if the pattern falls all the way."""
         positions, samples = self._walk(peak, side)
+        rule = LobeRule(self.array, self.weights)
+        if rule.allows_ripple:  # skip the minima that are only ripple
+            lowest = rule.first_minimum(*self.points(positions), samples)
+            if lowest is None:
+                return float(positions[-1])
+            positions = positions[max(lowest - 1, 0) :]
+            samples = samples[max(lowest - 1, 0) :]
         for _ in range(4):
             # A close pair of zeros hides between samples, so each pass looks again a little further in.
             rises = np.flatnonzero(samples[1:] > samples[:-1] * (1 + 1e-9))
@@ -153,16 +173,6 @@ class Cut:
 def noise_floor(array: Array, weights: Complexes) -> float:
     """As a power."""
     return NOISE_FLOOR * float(array.full_gain_level * np.abs(weights).mean()) ** 2
-
-
-def half_power_width(cut: Cut, lobe: Lobe) -> tuple[float | None, float | None]:
-    """In degrees, and in u or v. A lobe that reaches the horizon joins its mirror image behind the array."""
-    low, high = lobe.half_power
-    if low is None and high is None:
-        return None, None
-    ends = (-cut.horizon if low is None else low, cut.horizon if high is None else high)
-    degrees = cut.direction(ends[0]).degrees_to(cut.direction(ends[1]))
-    return degrees * (2 if low is None or high is None else 1), ends[1] - ends[0]
 
 
 def great_circle(through: Direction, axis: int, angles_rad: Floats) -> Floats:

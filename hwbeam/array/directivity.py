@@ -14,6 +14,9 @@ from hwbeam.base.numeric import Complexes, Floats, power
 
 _KEPT_MATRIX_ELEMENTS = 512  # up to here the power matrix is kept, as it serves every beam of the array
 _PANEL_NODES = 96
+_NODES_A_SLOPE = 9  # for a narrower element, times its steepest slope; that is as fine as for cos:100
+_MOST_ELEMENT_NODES = 1500  # enough for an element 0.35 degrees wide
+_BLOCK_DIRECTIONS = 2**16
 _ELEMENT_NODES = 40  # over half a turn, for the element pattern; cos:100 is then integrated to 0.001 dB
 
 
@@ -55,14 +58,20 @@ def _mutual_power(array: Array, rows: slice) -> Floats:
 
 
 def _integrated(array: Array, weights: Complexes) -> float:
-    directions, shares = _quadrature(array)
-    return float(shares @ power(polarized_field(_far(array), weights[None], directions)[0]).sum(axis=-1))
+    far = _far(array)
+    directions, shares = _quadrature(far)
+    total = 0.0
+    for start in range(0, len(shares), _BLOCK_DIRECTIONS):
+        block = slice(start, start + _BLOCK_DIRECTIONS)
+        fields = polarized_field(far, weights[None], directions[block])[0]
+        total += float(shares[block] @ power(fields).sum(axis=-1))
+    return total
 
 
 @lru_cache(maxsize=8)
 def _integrated_matrix(array: Array) -> Complexes:
-    directions, shares = _quadrature(array)
     far = _far(array)
+    directions, shares = _quadrature(far)
     matrix = np.zeros((len(array), len(array)), complex)
     for start in range(0, len(shares), 1024):
         block = slice(start, start + 1024)
@@ -73,7 +82,21 @@ def _integrated_matrix(array: Array) -> Complexes:
 
 
 def _far(array: Array) -> Array:
+    """Seen from the far field, with all that is known of the elements outside a cut."""
+    model = array.element_model
+    if model is not None and model.all_round is not model:
+        array = replace(array, element_patterns=model.all_round)
     return array if array.focus_wl is None else replace(array, focus_wl=None)
+
+
+def is_resolved(array: Array) -> bool:
+    """Whether the integral is fine enough for the elements' beam."""
+    return _element_nodes(array) <= _MOST_ELEMENT_NODES
+
+
+def _element_nodes(array: Array) -> int:
+    slope = array.element_model.all_round.steepest_slope if array.element_model else 0.0
+    return max(_ELEMENT_NODES, math.ceil(_NODES_A_SLOPE * slope))
 
 
 def _quadrature(array: Array) -> tuple[Floats, Floats]:
@@ -83,13 +106,14 @@ def _quadrature(array: Array) -> tuple[Floats, Floats]:
     """
     model = array.element_model
     is_round = not array.planar and (model is None or isinstance(model, CutModel))
-    polar, polar_shares = _half_turn(array.diameter_wl, 10 * _ELEMENT_NODES if is_round else _ELEMENT_NODES)
+    nodes = min(_element_nodes(array), _MOST_ELEMENT_NODES)
+    polar, polar_shares = _half_turn(array.diameter_wl, 10 * nodes if is_round else nodes)
     if is_round:
         around = np.array([np.pi / 2])
         around_shares = np.ones(1)
     else:
         across_wl = 2 * float(np.linalg.norm(array.xyz_wl[:, 1:], axis=1).max())
-        front, front_shares = _half_turn(across_wl, _ELEMENT_NODES)
+        front, front_shares = _half_turn(across_wl, nodes)
         around = np.append(front, -front)
         around_shares = np.tile(front_shares, 2)
     sine = np.sin(polar)[:, None]

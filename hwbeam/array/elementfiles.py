@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwbeam.array.cut_patterns import GainCutModel, cut_patterns, on_line
+from hwbeam.array.cut_patterns import FileCutModel, cut_patterns, on_line
 from hwbeam.array.cut_patterns import patterns_as_csv as patterns_as_csv
 from hwbeam.array.elements import CutModel, ElementModel, ElementPatterns
 from hwbeam.array.farfield import msi
@@ -207,11 +207,19 @@ class _Builder:
         is_known = self.source.listed_positions_m is not None or not first.has_phase
         adds = self.add_position_phase or (None if is_known else False)
         patterns = on_line(name, cut_patterns(name, fields, self.plane, self.component), x_wl, adds)
-        return (
-            CutModel(patterns, x_wl)
-            if first.gain_scale is None
-            else GainCutModel(patterns, x_wl, first.gain_scale)
-        )
+        sphere = None
+        if first.format == msi.FORMAT and self.plane != "xy" and len(first.planes()) > 1:
+            sphere = self._from_both_cuts(fields)
+        if sphere is None and first.gain_scale is None:
+            return CutModel(patterns, x_wl)
+        return FileCutModel(patterns, x_wl, first.gain_scale, sphere)
+
+    def _from_both_cuts(self, fields: list[FarField]) -> ElementModel:
+        """For the directivity of a line. The cut along it keeps its level, whatever the other cut's tilt."""
+        spheres = [msi.over_the_sphere(one) for one in fields]
+        if self.plane == "yz":
+            spheres = [replace(one, phi_deg=one.phi_deg - 90) for one in spheres]
+        return sphere_model(self.source.name, spheres, np.zeros((len(fields), 3)), False)[0]
 
     def _sphere_model(
         self, found: ElementFields, fields: list[FarField], places: Floats

@@ -34,6 +34,21 @@ class ElementModel(ABC):
         """The realized gain, as a power ratio, at a field of magnitude 1. None if it is not known."""
         return None
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether it comes from samples, which may hold ripple and noise."""
+        return True
+
+    @property
+    def steepest_slope(self) -> float:
+        """Of the field over its peak, per radian: about 1 / HPBW. It may be 0 above a width of 13 degrees."""
+        return 0.0
+
+    @property
+    def all_round(self) -> "ElementModel":
+        """The model whose power is integrated for the directivity. That of a cut may know more directions."""
+        return self
+
     def scaled(self, ratio: float) -> "ElementModel":
         """The same elements at `ratio` times the frequency."""
         raise InputError(ONE_FREQUENCY)

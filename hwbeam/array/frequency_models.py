@@ -1,7 +1,7 @@
 """Element patterns at several frequencies."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,14 @@ class TunableModel(ElementModel):
     @property
     def gain_scale(self) -> float | None:
         return self.model.gain_scale
+
+    @property
+    def steepest_slope(self) -> float:
+        return self.model.steepest_slope
+
+    @property
+    def all_round(self) -> ElementModel:
+        return self.model.all_round
 
     def scaled(self, ratio: float) -> ElementModel:
         hertz = self.frequency_hz * ratio
@@ -74,3 +82,11 @@ class BlendedModel(ElementModel):
     @property
     def gain_scale(self) -> float | None:
         return self.high.gain_scale and self.low.gain_scale
+
+    @property
+    def steepest_slope(self) -> float:
+        return max(self.low.steepest_slope, self.high.steepest_slope)
+
+    @property
+    def all_round(self) -> ElementModel:
+        return replace(self, low=self.low.all_round, high=self.high.all_round)

@@ -27,6 +27,7 @@ MAX_SOLID_WL = 40  # with depth, patterns are sampled evenly in angle, which tak
 
 # An array at least this deep for its width has no front: a hemisphere (0.5) has none, a curved panel has.
 _SOLID_DEPTH = 0.4
+_AT_FOCUS_LOBES = 0.1  # a beam that is steered this close to the focus is aimed at it
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Array:
     judges_back: bool | None = None  # overrides the default of `whole_sphere`
     wave_speed_m_s: float | None = None  # None where the array was given only in wavelengths
     centre_wl: Floats | None = None  # the centroid, as [x, y, z] in the coordinates that the positions had
+    adds_polarizations: bool = False  # see `total_field`
 
     @classmethod
     def grid(cls, columns: int, rows: int = 1, spacing_wl: float | Sequence[float] = 0.5) -> Self:
@@ -221,6 +223,23 @@ class Array:
         """Whether there is an element model or mutual coupling."""
         return self.element_patterns is not None or self.coupling is not None
 
+    @property
+    def has_sampled_elements(self) -> bool:
+        return self.element_model is not None and self.element_model.is_sampled
+
+    @cached_property
+    def total_field(self) -> "Array":
+        """The array whose patterns give the figures. It differs if the elements are not polarized alike.
+
+        No one component then holds the whole field, so its pattern is the magnitude of both, without a phase.
+        """
+        model = self.element_model
+        if model is None or self.polarization is not None or self.adds_polarizations:
+            return self
+        are_alike = model.is_shared and self.orientations is None and self.focus_wl is None
+        is_scalar = model.fields(np.array([[[0.0, 0.0, 1.0]]])).shape[-1] == 1
+        return self if are_alike or is_scalar else replace(self, adds_polarizations=True)
+
     @cached_property
     def bare(self) -> "Array":
         """Isotropic elements at the same positions, seen from the far field."""
@@ -271,8 +290,15 @@ class Array:
     def strongest_steering_vector(self) -> Complexes:
         """At the focus, or else in the direction where the elements can give the most field."""
         if self.focus_wl is not None:
-            directions = self.focus_wl[None] / np.linalg.norm(self.focus_wl)
-        elif not self.has_real_elements:
+            direction = self.focus_wl / np.linalg.norm(self.focus_wl)
+        else:
+            direction = self._strongest_direction
+        return np.array(steering.steering_vectors(self, direction[None])[0])
+
+    @cached_property
+    def _strongest_direction(self) -> Floats:
+        """The unit vector toward which the elements can give the most far field."""
+        if not self.has_real_elements:
             directions = unit_vectors([0.0], 0.0)
         elif self.planar:
             directions = coarse_sphere(3 if len(self) <= 256 else 10)
@@ -281,13 +307,23 @@ class Array:
             sampled = self.element_patterns
             angles = sampled.angles_deg if isinstance(sampled, ElementPatterns) else np.arange(-90, 90.1, 0.5)
             directions = unit_vectors(np.sin(np.radians(angles)), 0.0)
-        vectors = steering.steering_vectors(self, directions)
-        return np.array(vectors[np.abs(vectors).sum(axis=1).argmax()])
+        far = self if self.focus_wl is None else replace(self, focus_wl=None)
+        levels = np.abs(steering.steering_vectors(far, directions)).sum(axis=1)
+        return np.asarray(directions[levels.argmax()])
 
     @property
     def full_gain_level(self) -> float:
         """The highest field that weights of magnitude 1 can give."""
         return len(self) if self.is_ideal else float(np.abs(self.strongest_steering_vector).sum())
+
+    def full_gain_level_for(self, u: float, v: float) -> float:
+        """For a beam that is steered there. Away from a focus, only the focus's distance counts."""
+        if self.focus_wl is None:
+            return self.full_gain_level
+        offset = self.unit_vectors(u, v) - self.focus_wl / np.linalg.norm(self.focus_wl)
+        if np.linalg.norm(offset if self.planar else offset[:1]) * max(self.aperture_wl) < _AT_FOCUS_LOBES:
+            return self.full_gain_level
+        return float(np.abs(steering.steering_vectors(self, self._strongest_direction[None])).sum())
 
     def scaled(self, ratio: float) -> "Array":
         """The same hardware at `ratio` times the frequency."""

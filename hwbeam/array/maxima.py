@@ -9,6 +9,7 @@ from hwbeam.array.cuts import TIE, noise_floor
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
+from hwbeam.array.lobes import LobeRule, twin_of
 from hwbeam.array.patterns import pattern
 from hwbeam.array.vectors import from_angles, to_uv
 from hwbeam.base.numeric import Complexes, Floats, parabola_peak, power
@@ -36,6 +37,15 @@ class LocalMaxima:
         )
         return Direction(float(u[best]), float(v[best])), float(powers[best])
 
+    def twin(self, peak: Direction, null: Direction) -> Direction | None:
+        """The top of a difference beam's other lobe."""
+        u, v, estimates = self._candidates
+        twin = twin_of(self.array, peak, null, u, v, estimates)
+        if twin is None:
+            return None
+        u, v, _ = self._climb(u[[twin]], v[[twin]])
+        return Direction(float(u[0]), float(v[0]))
+
     def highest_apart_from(self, peaks: list[Direction]) -> tuple[Direction, float] | None:
         """The highest maximum that a dip separates from each of `peaks`."""
         all_u, all_v, estimates = self._candidates
@@ -48,7 +58,7 @@ class LocalMaxima:
                 if best is not None and powers[index] <= best[1]:
                     break
                 maximum = Direction(float(u[index]), float(v[index]))
-                if all(self._dips_between(peak, maximum) for peak in peaks):
+                if all(self.are_apart(peak, maximum) for peak in peaks):
                     best = maximum, float(powers[index])
         return best
 
@@ -96,15 +106,16 @@ class LocalMaxima:
             reach[moving[best == 0]] /= 3
         return u, v, self._power_at(u, v)
 
-    def _dips_between(self, start: Direction, end: Direction) -> bool:
-        levels = (self._power_at(u, v) for u, v in self._paths(start, end))
-        return all(path.min() < min(path[0], path[-1]) * (1 - 1e-6) for path in levels)
+    def are_apart(self, start: Direction, end: Direction) -> bool:
+        """Whether two maxima belong to different lobes."""
+        rule = LobeRule(self.array, self.weights)
+        return all(rule.are_apart(u, v, self._power_at(u, v)) for u, v in self._paths(start, end))
 
     def _paths(self, start: Direction, end: Direction) -> list[tuple[Floats, Floats]]:
         """A straight line in u and v; with depth a great circle, and the way round a cone about z."""
         du, dv = self._grid.steps
         if not self.array.has_depth:
-            cells = max(abs(end.u - start.u) / du, abs(end.v - start.v) / dv)
+            cells = max(abs(end.u - start.u) / du, abs(end.v - start.v) / (dv or 1))
             share = np.linspace(0, 1, int(2 * cells) + 16)
             return [(start.u + share * (end.u - start.u), start.v + share * (end.v - start.v))]
         share = np.linspace(0, 1, int(4 * np.radians(start.degrees_to(end)) / du) + 16)

@@ -11,7 +11,7 @@ from hwbeam.array.geometry import Array, HasArray, array_of
 from hwbeam.array.lattice import Lattice
 from hwbeam.array.polarization import POLARIZATIONS, component, polarization_vector
 from hwbeam.base.errors import InputError, suggest
-from hwbeam.base.numeric import Complexes, Floats, phasor
+from hwbeam.base.numeric import Complexes, Floats, phasor, power
 
 _BLOCK_VALUES = 2**18  # per temporary array; small enough to stay near the cache
 _KEPT_VALUES = 2**23  # a matrix of steering vectors is kept up to this size, 128 MB
@@ -63,6 +63,8 @@ def field_toward(
         if fields.shape[-1] == 1:
             raise InputError("this array's elements have no polarization")
         return component(fields.swapaxes(0, 1), polarization_vector(polarization, directions)).T
+    if array.adds_polarizations:
+        return np.asarray(np.sqrt(power(polarized_field(array, beams, directions)).sum(axis=-1)), complex)
     if has_array_factor(array):
         factor = pattern(array.bare, _excitations(array, beams), directions[:, 0], directions[:, 1])
         return factor * _element_factor(array, directions)
@@ -75,13 +77,12 @@ def field_toward(
 
 
 @lru_cache(maxsize=4)
-def _steering_matrix(array: Array, packed_directions: bytes) -> Complexes:
+def _steering_matrix(array: Array, packed_directions: bytes, polarized: bool = False) -> Complexes:
     """Kept, as a search asks for many patterns on the same points, and real elements are slow to evaluate."""
     directions = np.frombuffer(packed_directions).reshape(-1, 3)
-    matrix = np.empty((len(directions), len(array)), complex)
-    for block in _blocks(len(directions), 8 * len(array)):
-        matrix[block] = steering.steering_vectors(array, directions[block])
-    return matrix
+    vectors = steering.polarized_steering_vectors if polarized else steering.steering_vectors
+    blocks = _blocks(len(directions), 8 * len(array))
+    return np.concatenate([vectors(array, directions[block]) for block in blocks], axis=-2)
 
 
 def polarized_field(array: Array, beams: Complexes, directions: Floats) -> Complexes:
@@ -89,6 +90,9 @@ def polarized_field(array: Array, beams: Complexes, directions: Floats) -> Compl
     if has_array_factor(array):
         factor = pattern(array.bare, _excitations(array, beams), directions[:, 0], directions[:, 1])
         return factor[..., None] * steering.element_fields(array, directions[:, None], directions)[:, 0]
+    if array.adds_polarizations and _BLOCK_VALUES < len(directions) * len(array) <= _KEPT_VALUES // 2:
+        matrix = _steering_matrix(array, np.asarray(directions, float).tobytes(), polarized=True)
+        return (matrix @ beams.T).T
     blocks = _blocks(len(directions), len(array)) or [slice(0)]
     parts = [steering.polarized_steering_vectors(array, directions[block]) @ beams.T for block in blocks]
     return np.concatenate(parts, axis=1).T

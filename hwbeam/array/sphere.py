@@ -77,6 +77,7 @@ class SphereModel(ElementModel):
     coefficients: Complexes  # theta, phi, element, component
     scale: float | None = None
     centre_wl: Floats | None = None  # of a shared pattern: where it radiates from, in the element's own axes
+    slope: float = 0.0
 
     @classmethod
     def through(cls, grid: SphereGrid, scale: float | None = None, centre_wl: Floats | None = None) -> Self:
@@ -99,7 +100,9 @@ class SphereModel(ElementModel):
         np.matmul(around.astype(samples.dtype), samples, out=parts[len(front) : past])
         parts = down.astype(parts.dtype) @ parts.reshape(len(parts), -1)
         shape = (len(down), len(around), *values.shape[2:])
-        return cls(theta, phi, parts.view(values.dtype).reshape(shape), scale, centre_wl)
+        return cls(
+            theta, phi, parts.view(values.dtype).reshape(shape), scale, centre_wl, _steepest_slope(grid)
+        )
 
     @property
     def is_shared(self) -> bool:
@@ -108,6 +111,10 @@ class SphereModel(ElementModel):
     @property
     def gain_scale(self) -> float | None:
         return self.scale
+
+    @property
+    def steepest_slope(self) -> float:
+        return self.slope
 
     def fields(self, directions: Floats) -> Complexes:
         from scipy.sparse import csr_array
@@ -142,3 +149,14 @@ class SphereModel(ElementModel):
         cells = rows[:, :, None] * self.coefficients.shape[1] + columns[:, None, :]
         weights = row_weights[:, :, None] * column_weights[:, None, :]
         return cells.reshape(len(x), -1), weights.reshape(len(x), -1)
+
+
+def _steepest_slope(grid: SphereGrid) -> float:
+    """Between neighbouring samples, of a few of the elements."""
+    level = np.linalg.norm(grid.values[:, :, :: 1 + grid.values.shape[2] // 4], axis=-1)
+    theta = np.radians(grid.theta_deg)
+    along_theta = np.abs(np.diff(level, axis=0)) / np.diff(theta)[:, None, None]
+    # Near a pole the samples crowd together in phi, and their noise would pass for a slope.
+    arcs = np.outer(np.sin(theta).clip(0.5), np.diff(np.radians(grid.phi_deg)))
+    along_phi = np.abs(np.diff(level, axis=1)) / arcs[..., None]
+    return float(max(along_theta.max(initial=0), along_phi.max(initial=0)) / (level.max() or 1))

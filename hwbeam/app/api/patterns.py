@@ -13,7 +13,7 @@ from hwbeam.app.options.keywords import Keywords, one_of
 from hwbeam.app.options.types import PathLike
 from hwbeam.array import patterns
 from hwbeam.array.geometry import Array, HasArray
-from hwbeam.array.metrics import Metrics, pattern_metrics
+from hwbeam.array.metrics import Metrics, pattern_metrics, warn_of_impossible_figures
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes
@@ -115,9 +115,10 @@ def metrics(
     values = _complex(weights)
     if values.shape != (len(array),) or not np.isfinite(values).all() or not values.any():
         raise InputError(f"metrics need {len(array)} finite weights that are not all zero")
+    found = pattern_metrics(array, values)[0] if intent is None else beam_metrics(array, intent, values)
+    warn_of_impossible_figures(array, [found])
     if intent is not None:
-        return beam_metrics(array, intent, values)
-    found = pattern_metrics(array, values)[0]
+        return found
     if found["peak_sidelobe_db"] is not None and found["peak_sidelobe_db"] > _EQUAL_LOBES_DB:
         warn(
             f"the pattern has two equal lobes; give {argument('beam')} to say which belongs to the main beam"

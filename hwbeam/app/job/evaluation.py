@@ -9,7 +9,7 @@ import numpy as np
 
 from hwbeam.array.elementmetrics import is_polarized
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import find_peak
+from hwbeam.array.metrics import find_peak, warn_of_impossible_figures
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Ints, pairs
@@ -128,6 +128,8 @@ class Evaluation:
         for index, beam in enumerate(self.beams):
             described.append(self._describe(beam))
             progress("Evaluating", index + 1, len(self.beams))
+        stages = [beam[stage] for beam in described for stage in ("ideal", "quantized") if stage in beam]
+        warn_of_impossible_figures(self.array, [stage["metrics"] for stage in stages])
         return self.outline() | {"beams": described}
 
     def outline(self) -> Document:

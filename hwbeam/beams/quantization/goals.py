@@ -74,7 +74,8 @@ def _most_gain(goal: MaxGain, spec: QuantizerSpec, problem: Problem) -> Quantize
     steer = problem.beam.steer
     codes = problem.aligned(strongest_codes(problem))
     gains = problem.gains(codes)
-    losses_db = -to_db(pattern(array, [gains, rounded.gains], steer.u, steer.v) / array.full_gain_level)
+    fields = pattern(array, [gains, rounded.gains], steer.u, steer.v)
+    losses_db = -to_db(fields / array.full_gain_level_for(steer.u, steer.v))
     if losses_db[0] >= losses_db[1]:
         codes = rounded.codes
         gains = rounded.gains

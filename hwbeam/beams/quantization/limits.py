@@ -58,10 +58,6 @@ class LobeCut:
     def half_width(self) -> float:
         return (self.high - self.low) / 2
 
-    def points(self, positions: Floats) -> tuple[Floats, Floats]:
-        fixed = np.full_like(positions, self.cut.fixed)
-        return (fixed, positions) if self.cut.axis else (positions, fixed)
-
     def angle(self, position: Floats | float) -> Floats:
         return np.asarray(np.arcsin(np.clip(position / max(self.cut.horizon, 1e-9), -1, 1)))
 
@@ -78,7 +74,7 @@ class LobeCut:
         positions = self.peak + self.half_width * np.linspace(-_CUT_REACH, _CUT_REACH, _CUT_POINTS)
         step = positions[1] - positions[0]
         rows = np.arange(len(gains))
-        level = power(pattern(self.cut.array, gains, *self.points(positions))) + 1e-300
+        level = power(pattern(self.cut.array, gains, *self.cut.points(positions))) + 1e-300
         top = level.argmax(axis=1).clip(1, _CUT_POINTS - 2)
         shift, peak_power = parabola_peak(level[rows, top - 1], level[rows, top], level[rows, top + 1])
         peak = positions[top] + shift * step
@@ -187,7 +183,7 @@ class LimitModel:
     """
 
     def __init__(self, limits: BeamLimits) -> None:
-        places = [axis.points(np.array([axis.peak, axis.low, axis.high])) for axis in limits.axes]
+        places = [axis.cut.points(np.array([axis.peak, axis.low, axis.high])) for axis in limits.axes]
         self.u, self.v = np.concatenate([np.zeros((2, 0)), *places], axis=1)
         count = len(limits.axes)
         # Features: ln(reference power), then for each axis its shift x and then its ln(width ratio).

@@ -153,7 +153,7 @@ def lowest_sidelobe(
         stated and max(stated, (width or 180) * 1.001)
         for stated, width in zip(goal.widest_deg, widths, strict=True)
     )
-    eased = MinSidelobe(min(goal.min_gain_db, float(to_db(level / array.full_gain_level)) - 1e-3), (x, y))
+    eased = MinSidelobe(min(goal.min_gain_db, float(to_db(level / exact.full_gain_level)) - 1e-3), (x, y))
     result = attempt(eased, 1.0, seed, effort)
     missed = missed_limits(goal, metrics_with_gain(array, problem.gains(result.codes), beam.steer))
     return result, missed
@@ -180,7 +180,7 @@ def _objective(
         float(power(vector @ rounded)) + 1e-30,
         rounded,
         pointing=POINTING_LIMIT,
-        least_power=float(from_db(goal.min_gain_db) * array.full_gain_level) ** 2,
+        least_power=float(from_db(goal.min_gain_db) * array.full_gain_level_for(steer.u, steer.v)) ** 2,
         widest_deg=goal.widest_deg,
     )
     count = int(np.count_nonzero(outside))

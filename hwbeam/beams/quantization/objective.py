@@ -236,7 +236,7 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     grid = dense_grid(array)
     level = np.abs(grid.field(array, ideal))
     maxima = lobe_maxima(grid, level)
-    main = main_lobe(beam, grid, level, maxima)
+    main = main_lobe(array, beam, grid, level, maxima)
     beam_level = (
         float(abs(pattern(array, ideal, beam.steer.u, beam.steer.v))) if pencil else float(level.max())
     )

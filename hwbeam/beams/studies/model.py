@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from hwbeam.array.geometry import Array
+from hwbeam.array.steering import polarized_steering_vectors
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
 from hwbeam.base.tomlfile import Section
 from hwbeam.beams.synthesis.beam import Beam
@@ -105,8 +106,14 @@ class TrialModel:
         if self.array.is_ideal:
             scattered, own = total.sum(), power(self.gains).sum()
         else:
-            scattered, own = np.array([total, power(self.gains)]) @ power(self.array.steering_vectors(u, v)).T
+            scattered, own = np.array([total, power(self.gains)]) @ _element_powers(self.array, u, v).T
         return np.asarray(coherent * (power(nominal_field) - own) + scattered)
+
+
+def _element_powers(array: Array, u: Floats, v: Floats) -> Floats:
+    if array.total_field.adds_polarizations:
+        return np.asarray(power(polarized_steering_vectors(array, array.unit_vectors(u, v))).sum(axis=0))
+    return power(array.steering_vectors(u, v))
 
 
 def textbook(weights: Complexes, phase_bits: int) -> dict[str, float]:

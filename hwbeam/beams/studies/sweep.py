@@ -158,7 +158,12 @@ def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, 
     ideal = _ideal(beam, board)
     where = beam.steer if beam.kind == "pencil" else find_peak(array, ideal, beam.steer)[0]
     return TrialModel(
-        array, beam, float(abs(pattern(array, ideal, where.u, where.v))), (where.u, where.v), gains, errors
+        array,
+        beam,
+        float(abs(pattern(array.total_field, ideal, where.u, where.v))),
+        (where.u, where.v),
+        gains,
+        errors,
     )
 
 

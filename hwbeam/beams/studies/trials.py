@@ -14,6 +14,7 @@ from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.patterns import pattern
+from hwbeam.array.steering import polarized_steering_vectors
 from hwbeam.array.vectors import unit_vectors
 from hwbeam.base.numeric import FLOOR_DB, Bools, Complexes, Floats, Ints, phasor, power
 from hwbeam.beams.studies.model import TrialModel
@@ -27,6 +28,10 @@ _BATCH_VALUES = 2**17
 _MAX_MATRIX_VALUES = 2**24
 _SINGLE_PRECISION_FLOOR = 1e-12  # of the peak's power
 _COMPASS = np.array([(du, dv) for du in (0, -1, 1) for dv in (0, -1, 1)], np.float32)
+_NEWTON_REACH = 0.1  # in steps of the grid: wide enough for single precision to show the curvature
+_AS_HIGH = 1 - 1e-5  # in power: single precision tells no closer values apart
+# From the samples at _COMPASS to the terms of c + g x + x H x / 2: c, g (u, v) and H (uu, vv, uv).
+_QUADRATIC_FIT = np.linalg.pinv([(1, du, dv, du**2 / 2, dv**2 / 2, du * dv) for du, dv in _COMPASS.tolist()])
 
 
 def chunk_trials(array: Array) -> int:
@@ -45,15 +50,16 @@ class Evaluator:
             if array.planar
             else DirectionGrid.over(array, _FINE_PER_LOBE, 1025)
         )
-        field = grid.field(array, model.gains)
+        field = grid.field(array.total_field, model.gains)
         level = np.abs(field)
-        main = main_lobe(beam, grid, level, lobe_maxima(grid, level))
-        kept = np.arange(len(level)) if array.planar else self._thinned(main, level)
+        main = main_lobe(array, replace(beam, weights=model.gains), grid, level, lobe_maxima(grid, level))
+        is_smooth_line = not array.planar and not array.has_sampled_elements
+        kept = self._thinned(main, level) if is_smooth_line else np.arange(len(level))
         self._u, self._v, self._field, main = grid.u[kept], grid.v[kept], field[kept], main[kept]
         self._main = np.flatnonzero(main)
-        # Maxima here are no sidelobes. On a line's pencil beam only the peak is exempt, as in the metrics.
+        # Maxima here are no sidelobes. On a smooth line's pencil beam only the peak is exempt.
         core = main & (level[kept] > 0.1 * level.max()) if beam.kind == "pencil" else main
-        self._core = np.flatnonzero(core) if array.planar or beam.kind != "pencil" else self._main[:0]
+        self._core = self._main[:0] if is_smooth_line and beam.kind == "pencil" else np.flatnonzero(core)
         area = (
             np.ones(len(kept)) if array.planar else np.gradient(self._u) * _halved_ends(len(kept))
         ) * ~main
@@ -74,7 +80,10 @@ class Evaluator:
     def theory(self) -> dict[str, float | None]:
         """The exact means of the powers behind two of the figures."""
         model, u, v = self._model, self._extra_u[:1], self._extra_v[:1]
-        gain = model.mean_power(pattern(model.array, model.gains, u, v), u, v)[0] / model.ideal_level**2
+        gain = (
+            model.mean_power(pattern(model.array.total_field, model.gains, u, v), u, v)[0]
+            / model.ideal_level**2
+        )
         mean = (
             None if self._shares is None else model.mean_power(self._field, self._u, self._v) @ self._shares
         )
@@ -121,19 +130,24 @@ class Evaluator:
             figures[:, 1] = _db(powers @ self._shares.astype(np.float32) / self._nominal_power)
         figures[:, 2] = -_db(extra[:, 0] / model.ideal_level**2)
         if model.beam.kind == "pencil":
-            figures[:, 3] = _degrees_from(model.beam.steer, u[rows].astype(float), v[rows].astype(float))
+            peak_u = u[rows].astype(float)
+            peak_v = v[rows].astype(float)
+            if self._grid.planar:
+                peak_u, peak_v = self._newton_step(weights, moves, peak_u, peak_v)
+            figures[:, 3] = _degrees_from(model.beam.steer, peak_u, peak_v)
         if count > 1:
             figures[:, 4] = np.where(silent, 0, _db(extra[:, 1:].max(axis=1) / peak))
         return figures
 
     @cached_property
     def _columns(self) -> Complexes:
+        """By polarization, element and direction."""
         blocks = [slice(start, start + 1024) for start in range(0, len(self._u), 1024)]
-        parts = [self._responses(self._u[block], self._v[block], None).T for block in blocks]
-        return np.concatenate(parts, axis=1)
+        parts = [self._responses(self._u[block], self._v[block], None) for block in blocks]
+        return np.ascontiguousarray(np.concatenate(parts, axis=1).swapaxes(1, 2))
 
     def _grid_powers(self, weights: Complexes, moves: Floats | None) -> Floats:
-        array = self._model.array
+        array = self._model.array.total_field
         if len(self._u) * len(array) > _MAX_MATRIX_VALUES or (moves is not None and array.planar):
             arrays = (
                 [array] * len(weights)
@@ -147,11 +161,11 @@ class Evaluator:
             )
             return np.array([power(field) for field in fields], np.float32)
         if moves is None:
-            return power(weights @ self._columns)
+            return _total_power(weights @ self._columns)
         slopes = (2 * np.pi * self._u).astype(np.float32)
         return np.array(
             [
-                power(row @ (self._columns * phasor(np.outer(move[:, 0], slopes))))
+                _total_power(row @ (self._columns * phasor(np.outer(move[:, 0], slopes))))
                 for row, move in zip(weights, moves, strict=True)
             ]
         )
@@ -191,6 +205,24 @@ class Evaluator:
             u, v, best = us[rows, chosen], vs[rows, chosen], around[rows, chosen]
         return u, v, best
 
+    def _newton_step(
+        self, weights: Complexes, moves: Floats | None, u: Floats, v: Floats
+    ) -> tuple[Floats, Floats]:
+        """From near each trial's peak to the peak: x = -H^-1 g, for the power's slope and curvature."""
+        trials = np.arange(len(u))
+        us, vs = self._grid.around(u[:, None], v[:, None], *(_NEWTON_REACH * _COMPASS.T))
+        around = self._exact(weights, moves, np.repeat(trials, len(_COMPASS)), us.ravel(), vs.ravel())
+        terms = _QUADRATIC_FIT @ around.reshape(us.shape).astype(float).T
+        _, slope_u, slope_v, curve_u, curve_v, twist = terms
+        determinant = curve_u * curve_v - twist**2
+        is_top = (determinant > 0) & (curve_u < 0)
+        steps = np.array([twist * slope_v - curve_v * slope_u, twist * slope_u - curve_u * slope_v])
+        steps = np.divide(steps, determinant, out=np.zeros_like(steps), where=is_top).clip(-1, 1)
+        new_u, new_v = self._grid.around(u, v, *(_NEWTON_REACH * steps))
+        # At the horizon the samples are moved onto it, and the fit may mislead.
+        is_kept = self._exact(weights, moves, trials, new_u, new_v) >= around[:: len(_COMPASS)] * _AS_HIGH
+        return np.where(is_kept, new_u, u), np.where(is_kept, new_v, v)
+
     def _exact(self, weights: Complexes, moves: Floats | None, trial: Ints, u: Floats, v: Floats) -> Floats:
         """The power of the given trials, each in its own direction."""
         result = np.empty(len(trial), np.float32)
@@ -198,21 +230,29 @@ class Evaluator:
         for start in range(0, len(trial), size):
             block = slice(start, start + size)
             responses = self._responses(u[block], v[block], None if moves is None else moves[trial[block]])
-            result[block] = power(np.einsum("tn,tn->t", weights[trial[block]], responses))
+            result[block] = _total_power(np.einsum("tn,ptn->pt", weights[trial[block]], responses))
         return result
 
     def _responses(self, u: Floats, v: Floats, moves: Floats | None) -> Complexes:
+        """By polarization, direction and element. There are two only if the elements share none."""
         array = self._model.array
         cosines = np.column_stack([u, v]) if not array.has_depth else array.unit_vectors(u, v)
         if array.is_ideal:
             turns = cosines @ array.positions_wl.T
             # Whole turns go first, so that single precision serves a wide array too.
             responses = phasor((turns - np.rint(turns)).astype(np.float32) * np.float32(2 * math.pi))
+        elif array.total_field.adds_polarizations:
+            responses = polarized_steering_vectors(array, array.unit_vectors(u, v)).astype(np.complex64)
         else:
             responses = array.steering_vectors(u, v).astype(np.complex64)
         if moves is not None:
             responses *= phasor(np.einsum("tnk,tk->tn", moves, (2 * math.pi * cosines).astype(np.float32)))
-        return responses
+        return responses if responses.ndim == 3 else responses[None]
+
+
+def _total_power(fields: Complexes) -> Floats:
+    """Over the polarizations on the first axis."""
+    return power(fields[0]) if len(fields) == 1 else np.asarray(power(fields).sum(axis=0))
 
 
 def _db(power_ratio: Floats) -> Floats:

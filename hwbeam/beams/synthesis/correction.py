@@ -106,12 +106,12 @@ def _fitted(array: Array, beam: Beam, grid: DirectionGrid, plain: Complexes) -> 
         weights = _fit(vectors, wanted, aim, 1)
         if len(array) > _MAX_MINIMAX_ELEMENTS:
             return weights
-        weights, excess_db = _with_sidelobes_met(beam, grid, level, vectors, aim, weights)
+        weights, excess_db = _with_sidelobes_met(array, beam, grid, level, vectors, aim, weights)
     else:
         # A grid half a wavelength apart has weights that radiate nothing; those stay as the taper has them.
         project = _solver(vectors, aim, 1, plain / (look @ plain))
         weights = project(wanted)
-        main, top, grating = _lobes(beam, grid, level)
+        main, top, grating = _lobes(array, beam, grid, level)
         if top is None:
             return weights
         if not grating.any():
@@ -191,13 +191,13 @@ def _solver(
     return solve
 
 
-def _lobes(beam: Beam, grid: DirectionGrid, level: Floats) -> tuple[Bools, float | None, Bools]:
+def _lobes(array: Array, beam: Beam, grid: DirectionGrid, level: Floats) -> tuple[Bools, float | None, Bools]:
     """The main lobe, the level of the sidelobes if there are any, and the grating lobes.
 
     A grating lobe, or its flank, is in the design too. It may stay as the fit left it.
     """
     maxima = lobe_maxima(grid, level)
-    main = main_lobe(beam, grid, level, maxima)
+    main = main_lobe(array.bare, beam, grid, level, maxima)
     lobe_level = level[maxima]
     on_horizon = np.abs(np.hypot(grid.u[maxima], grid.v[maxima]) - 1) < 1e-9
     inner = ~main & (lobe_level < _GRATING) & ~on_horizon
@@ -206,10 +206,16 @@ def _lobes(beam: Beam, grid: DirectionGrid, level: Floats) -> tuple[Bools, float
 
 
 def _with_sidelobes_met(
-    beam: Beam, grid: DirectionGrid, level: Floats, vectors: Complexes, aim: Complexes, fitted: Complexes
+    array: Array,
+    beam: Beam,
+    grid: DirectionGrid,
+    level: Floats,
+    vectors: Complexes,
+    aim: Complexes,
+    fitted: Complexes,
 ) -> tuple[Complexes, float]:
     """On a line. Also how many dB the sidelobes stay above the design's."""
-    main, top, grating = _lobes(beam, grid, level)
+    main, top, grating = _lobes(array, beam, grid, level)
     if top is None:
         return fitted, 0.0
     ceiling = np.where(grating, np.abs(vectors[grating] @ fitted).max(initial=top), top)

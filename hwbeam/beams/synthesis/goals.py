@@ -83,7 +83,7 @@ class MaxMinGain(Goal):
 
     def metrics(self, array: Array, steer: Direction, weights: Complexes) -> Metrics:
         lowest = np.abs(pattern(array, weights, self.u, self.v)).min()
-        return {"min_gain_db": float(to_db(lowest / array.full_gain_level))}
+        return {"min_gain_db": float(to_db(lowest / array.full_gain_level_for(steer.u, steer.v)))}
 
     def shape_miss(self, array: Array, weights: Complexes) -> str:
         level = np.abs(pattern(array, weights, self.u, self.v))

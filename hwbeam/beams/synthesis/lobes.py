@@ -4,11 +4,16 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
+from hwbeam.array.lobes import MOST_RIPPLE, twin_of
+from hwbeam.array.maxima import LocalMaxima
 from hwbeam.base.numeric import Bools, Floats, Ints
 from hwbeam.beams.synthesis.beam import Beam
 
 _LIT = 0.4  # of the peak: a lobe this high belongs to a shaped beam
-_FLOOR = 1e-11
+_IN_THE_SHAPE = 0.1  # of a mask's top: a lobe where it asks for more belongs to the shape too
+_EQUAL = 0.9  # of the peak: a grid's samples of two equal lobes differ by less
+_NO_DIP = 0.995  # of a lobe's top: what a grid's staircase can lose along a ridge
+_FLOOR = 1e-11  # of the peak: rounding noise
 
 
 def lobe_scale(array: Array) -> Floats:
@@ -26,26 +31,60 @@ def lobe_maxima(grid: DirectionGrid, level: Floats) -> Ints:
     return grid.local_maxima(np.maximum(level, _FLOOR * level.max()))
 
 
-def main_lobe(beam: Beam, grid: DirectionGrid, level: Floats, maxima: Ints) -> Bools:
-    """A pencil beam's one lobe, a difference beam's two, or every lobe of a shaped beam's shape."""
+def main_lobe(array: Array, beam: Beam, grid: DirectionGrid, level: Floats, maxima: Ints) -> Bools:
+    """A pencil beam's one lobe, a difference beam's two, or every lobe of a shaped beam's shape.
+
+    `level` is that of the beam's weights on the grid. The lobes are those of `array.lobes`.
+    """
     tops = np.unique(maxima)
-    distance = np.hypot(grid.u[tops] - beam.steer.u, grid.v[tops] - beam.steer.v)
-    high = level[tops] >= _LIT * level.max()
     if beam.kind == "shaped":
+        is_lit = level[tops] >= _LIT * level.max()
         if beam.mask is not None and not grid.planar:
-            high |= beam.mask.at(grid.u[tops])[0] > 0.1 * beam.mask.level.max()
-        chosen = tops[high]
+            is_lit |= beam.mask.at(grid.u[tops])[0] > _IN_THE_SHAPE * beam.mask.level.max()
+        chosen = tops[is_lit]
     elif beam.kind == "difference":
-        chosen = tops[high][np.argsort(distance[high], kind="stable")[:2]]
+        chosen = _twin_tops(array, beam, grid, level, tops)
     else:
         chosen = maxima[[grid.nearest(beam.steer)]]
-    # On a ridge, or along the horizon, one lobe can have several maxima with no real dip between them.
     main = np.isin(maxima, chosen)
+    if array.has_sampled_elements and beam.kind != "shaped":
+        for top in chosen:
+            main |= _with_ripple(LocalMaxima(array, beam.weights), grid, level, maxima, top)
     if not grid.planar:
         return main
+    # On a ridge, or along the horizon, one lobe can have several maxima with no real dip between them.
     for _ in tops:
-        rim = main[grid.neighbours].any(axis=0) & ~main & (level >= 0.995 * level[maxima])
+        rim = _rim(grid, main) & (level >= _NO_DIP * level[maxima])
         if not rim.any():
             break
         main |= np.isin(maxima, maxima[rim])
     return main
+
+
+def _twin_tops(array: Array, beam: Beam, grid: DirectionGrid, level: Floats, tops: Ints) -> Ints:
+    """The peak, which of equal lobes is the nearest to the null, and its twin."""
+    highest = tops[level[tops] >= _EQUAL * level.max()]
+    peak = highest[np.hypot(grid.u[highest] - beam.steer.u, grid.v[highest] - beam.steer.v).argmin()]
+    twin = twin_of(array, grid.direction(peak), beam.steer, grid.u[tops], grid.v[tops], level[tops])
+    return np.array([peak] if twin is None else [peak, tops[twin]])
+
+
+def _with_ripple(lobes: LocalMaxima, grid: DirectionGrid, level: Floats, maxima: Ints, top: int) -> Bools:
+    """The lobe around one maximum, with the neighbours that only the elements' ripple parts from it."""
+    lobe = maxima == top
+    judged = {top}
+    while True:
+        shallow = _rim(grid, lobe) & (level[maxima] ** 2 <= MOST_RIPPLE * level**2)
+        candidates = sorted(set(maxima[shallow].tolist()) - judged, key=lambda point: -level[point])
+        if not candidates:
+            return np.asarray(lobe)
+        for candidate in candidates:
+            judged.add(candidate)
+            if not lobes.are_apart(grid.direction(top), grid.direction(candidate)):
+                lobe |= maxima == candidate
+                top = max(top, candidate, key=lambda point: level[point])
+
+
+def _rim(grid: DirectionGrid, region: Bools) -> Bools:
+    """The points just outside a region."""
+    return np.asarray(region[grid.neighbours].any(axis=0) & ~region)

@@ -18,9 +18,11 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
     """Of `weights`, which realise `beam`. With `hardware_scale`, 1 is full gain and the gain is reported."""
     metrics, peak = pattern_metrics(array, weights, beam.steer, beam.kind == "difference")
     if hardware_scale:
-        metrics["gain_db"] = float(to_db(peak / array.full_gain_level))
+        metrics["gain_db"] = float(to_db(peak / array.full_gain_level_for(beam.steer.u, beam.steer.v)))
     if beam.nulls:
-        metrics["null_depth_db"] = float(to_db(max(null_levels(array, weights, beam.nulls)) / peak))
+        metrics["null_depth_db"] = float(
+            to_db(max(null_levels(array.total_field, weights, beam.nulls)) / peak)
+        )
     if beam.kind == "difference":
         metrics |= _central_null(array, beam, weights / peak)
     if beam.goal is not None:
@@ -32,7 +34,7 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
 
 
 def _central_null(array: Array, beam: Beam, unit_weights: Complexes) -> Metrics:
-    level = pattern(array, unit_weights, beam.steer.u, beam.steer.v)
+    level = pattern(array.total_field, unit_weights, beam.steer.u, beam.steer.v)
     slopes = [abs(derivative_row(array, beam.steer, 1, 0) @ unit_weights) * array.aperture_wl[0]]
     if array.planar:
         slopes.append(abs(derivative_row(array, beam.steer, 0, 1) @ unit_weights) * array.aperture_wl[1])
@@ -47,7 +49,7 @@ def _central_null(array: Array, beam: Beam, unit_weights: Complexes) -> Metrics:
 def _against_mask(array: Array, mask: Mask, v: float, unit_weights: Complexes) -> Metrics:
     """Ripple about the mask where it is high, and the highest level where it is low."""
     u, wanted, _ = mask.grid(1 / (64 * max(array.aperture_wl[0], 4)))
-    level = np.abs(pattern(array, unit_weights, u, v))
+    level = np.abs(pattern(array.total_field, unit_weights, u, v))
     high = wanted >= 0.1 * wanted.max()
     low = wanted <= 0.01 * wanted.max()
     return {

@@ -64,7 +64,8 @@ def min_sidelobe(
     array = request.array
     steer = request.steer
     widths = hpbw_deg, (y_hpbw_deg or hpbw_deg) if array.planar else None
-    most_db = float(to_db(np.abs(array.steering_vectors(steer.u, steer.v)).sum() / array.full_gain_level))
+    most = np.abs(array.steering_vectors(steer.u, steer.v)).sum()
+    most_db = float(to_db(most / array.full_gain_level_for(steer.u, steer.v)))
     if min_gain_db is None:
         min_gain_db = most_db + (_LEAST_GAIN_DB if any(widths) else _DEFAULT_GAIN_DB)
     elif min_gain_db > most_db + 1e-6:
@@ -83,8 +84,8 @@ def min_sidelobe(
 
 
 def metrics_with_gain(array: Array, weights: Complexes, steer: Direction) -> Metrics:
-    metrics, peak = pattern_metrics(array, weights, steer)
-    return metrics | {"gain_db": float(to_db(peak / array.full_gain_level))}
+    metrics, peak = pattern_metrics(array, weights, steer, total=False)
+    return metrics | {"gain_db": float(to_db(peak / array.full_gain_level_for(steer.u, steer.v)))}
 
 
 def missed_limits(goal: MinSidelobe, metrics: Metrics, slack: float = 0.0) -> str:
@@ -105,6 +106,10 @@ class SidelobeProblem:
     steer: Direction
     nulls: Sequence[Null]
     goal: MinSidelobe
+
+    @property
+    def full_gain_level(self) -> float:
+        return self.array.full_gain_level_for(self.steer.u, self.steer.v)
 
     @property
     def has_grating_lobes(self) -> bool:
@@ -171,7 +176,7 @@ class SidelobeProblem:
         u, v = np.hstack(
             [[grid.u, grid.v], [null_u, null_v], [[self.steer.u], [self.steer.v]], probes, pointing]
         )
-        matrix = steering_matrix(array, u, v, 1 / array.full_gain_level)
+        matrix = steering_matrix(array, u, v, 1 / self.full_gain_level)
         rows, offsets = self._limit_rows(amplitudes, loss_db)
         limited = rows.shape[1]  # the last directions: the beam's own, and then the probes
         own_direction = np.eye(limited)[0]
@@ -206,7 +211,7 @@ class SidelobeProblem:
         unit = np.eye(1 + widths + self._pointing_probes.shape[1])
         # The gain: ln(least) - ln P[0] <= 0.
         look = self.array.steering_vectors(self.steer.u, self.steer.v)
-        most = np.abs(look) @ amplitudes.high / self.array.full_gain_level
+        most = np.abs(look) @ amplitudes.high / self.full_gain_level
         least = (self.goal.min_gain_db + loss_db) * math.log(10) / 10 + _MARGIN
         gain_offset = min(least, 2 * math.log(most) - 1e-4)
         # The width: ln P[k] - ln P[0] + ln 2 <= 0 at each half-power probe.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hwbeam.array.geometry import Array
+from hwbeam.array.lobes import compared_widths
 from hwbeam.array.metrics import Metrics
 from hwbeam.base.errors import warn
 from hwbeam.beams.synthesis.beam import Beam
@@ -103,8 +104,9 @@ def _figures(figures: MeasuredFigures) -> dict[str, Any]:
             figures.pointing, expected_error, error_deg <= expected_error + allowed
         )
         found["pointing_deg"]["as_asked"] = error_deg <= allowed
-        ratio = (figures.width.value if figures.width else 0) / (expected_width or 360)
-        found["hpbw_deg"] = _figure(figures.width, expected_width, abs(ratio - 1) <= _WIDTH_SHARE)
+        width_deg, compared_deg, width_error = compared_widths(figures.metrics, predicted)
+        found["hpbw_deg"] = _figure(figures.width, compared_deg, width_error <= _WIDTH_SHARE)
+        found["hpbw_deg"]["measured"] = width_deg
     if figures.intent.kind != "shaped":
         level = figures.sidelobe(figures.metrics["peak_sidelobe_db"])
         expected_db = predicted["peak_sidelobe_db"]

@@ -66,8 +66,13 @@ class PredictedPattern:
     @cached_property
     def is_main_lobe(self) -> Bools:
         centre = self.intent.steer if self.intent.kind == "difference" else self.peak
-        beam = replace(self.intent, steer=self.cut.place_of(centre) if self.cut else centre)
-        return main_lobe(beam, self._grid, self._amplitudes, lobe_maxima(self._grid, self._amplitudes))
+        beam = replace(
+            self.intent, weights=self.gains, steer=self.cut.place_of(centre) if self.cut else centre
+        )
+        maxima = lobe_maxima(self._grid, self._amplitudes)
+        return main_lobe(
+            self.cut.array if self.cut else self.array, beam, self._grid, self._amplitudes, maxima
+        )
 
     def level_db(self, u: Floats, v: Floats) -> Floats:
         return to_db(pattern(self.array, self.gains, u, v) / self._peak_amplitude)

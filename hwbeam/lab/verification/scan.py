@@ -1,21 +1,26 @@
 """Where a pattern is measured, and the figures of such samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from hwbeam.array.directions import Direction
+from hwbeam.array.directivity import radiated_power
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
+from hwbeam.array.lobes import LobeRule, twin_of, width_metrics
 from hwbeam.array.metrics import Metrics, peak_metrics
-from hwbeam.base.numeric import Bools, Floats, Ints, to_db
+from hwbeam.array.patterns import pattern
+from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
 
 _DIP_DB = 0.8  # a shallower minimum is taken for detector noise
 _TOP_DB = 2.0  # the part of the main lobe that the peak is fitted to
 _TOP_LOBES = 0.6  # and how far from its highest sample, which leaves out a neighbouring lobe
+_RIPPLE_SHOWN = 0.5  # of a plain quadratic's squared error: what is left once the ripple is allowed for
+_FINE_POINTS = 129  # across the top of a rippled lobe: under a hundredth of its width apart
 _EQUAL_PEAKS_DB = 1.0
 _POINTS_PER_LOBE = 6  # along a cut: a lobe's top is then missed by at most 0.3 dB
 _HALF_POWER_DB = 10 * math.log10(2)
@@ -40,6 +45,7 @@ class Scan:
     cells: Bools  # the grid that the points fill, row by row
     is_whole: bool = True  # whether the points stand for the whole sphere
     plane_phi_deg: float = 0.0  # of a cut through a planar array, which is then taken for a line
+    cut_of: Array | None = None  # that planar array
 
     @classmethod
     def plan(
@@ -76,6 +82,7 @@ class Scan:
             np.ones((1, len(angles_deg)), bool),
             is_whole,
             90.0 if along_y else 0.0,
+            array if array.planar else None,
         )
 
     def mirrored(self, level_db: Floats) -> Floats:
@@ -147,22 +154,30 @@ class Scan:
         return -float(to_db(np.cos(np.pi * lobes.clip(max=WIDEST_STEP_LOBES) / 2)).sum())
 
     def metrics_of(self, level_db: Floats, intent: Beam, is_judged: Bools | None = None) -> Metrics:
-        return self.metrics(level_db, self.place_of(intent.steer), intent.kind == "difference", is_judged)
+        near = self.place_of(intent.steer)
+        return self.metrics(level_db, near, intent.kind == "difference", is_judged, intent.weights)
 
     def metrics(
-        self, level_db: Floats, near: Direction, twin_lobes: bool = False, is_judged: Bools | None = None
+        self,
+        level_db: Floats,
+        near: Direction,
+        twin_lobes: bool = False,
+        is_judged: Bools | None = None,
+        weights: Complexes | None = None,
     ) -> Metrics:
         """From noisy samples. Of peaks within 1 dB of each other, the one closest to `near` is the beam.
 
         With `twin_lobes`, the lobe across the null at `near` is no sidelobe. With `is_judged`, the sidelobe
-        is the highest of those readings outside the main beam.
+        is the highest of those readings outside the main beam. The beam's `weights` tell the elements' ripple
+        from a lobe, and what lies outside a line's cut.
         """
         u = self.u
         v = self.v
         planar = self.array.planar
         numbers = np.full(self.cells.shape, -1)
         numbers[self.cells] = np.arange(len(self))
-        grid = _Grid(numbers, level_db)
+        rule = LobeRule(self.cut_of or self.array, weights, _DIP_DB)
+        grid = _Grid(numbers, u, v, level_db, rule, self.cosines)
         maxima = grid.maxima()
         high = maxima[level_db[maxima] >= level_db.max() - _EQUAL_PEAKS_DB]
         nearest = int(high[np.argmin(np.hypot(u[high] - near.u, v[high] - near.v))])
@@ -170,44 +185,27 @@ class Scan:
         peak, peak_db = self._fit_peak(grid, top)
         main = [top]
         if twin_lobes:
-            main += self._twin_of(grid, maxima, top, near)
+            twin = twin_of(self.array, peak, near, u[maxima], v[maxima], level_db[maxima])
+            if twin is not None:
+                main.append(int(maxima[twin]))
         if is_judged is not None:
-            maxima = _Grid(np.where(is_judged[numbers], numbers, -1), level_db).maxima()
-        apart = (point for point in maxima if all(grid.dips_between(known, point) for known in main))
-        sidelobe = next(apart, None)
+            maxima = replace(grid, numbers=np.where(is_judged[numbers], numbers, -1)).maxima()
+        sidelobes = (point for point in maxima if all(grid.dips_between(known, point) for known in main))
+        sidelobe = next(sidelobes, None)
         result = peak_metrics(peak, planar)
         row, column = grid.place(top)
-        cuts = [("_x" if planar else "", "u", numbers[row], u), ("_y", "v", numbers[:, column], v)]
-        for name, cosine, line, places in cuts[: self.array.axes]:
-            line = line[line >= 0]
-            ends, minima, open_ends = _lobe(
-                places[line], level_db[line] - peak_db, int(np.argmax(line == top))
-            )
-            rays = [
-                Direction(end, float(v[top])) if cosine == "u" else Direction(float(u[top]), end)
-                for end in ends
-            ]
-            result[f"hpbw{name}_deg"] = (
-                rays[0].degrees_to(rays[1]) * (1 + open_ends) if open_ends < 2 else None
-            )
-            result[f"hpbw_{cosine}"] = ends[1] - ends[0] if open_ends < 2 else None
-            result[f"bwnn_{cosine}"] = minima[1] - minima[0]
+        for axis, line in enumerate([numbers[row], numbers[:, column]][: self.array.axes]):
+            result |= grid.widths(line[line >= 0], axis, [top] if planar else main, peak_db)
         result["peak_sidelobe_db"] = None if sidelobe is None else float(level_db[sidelobe] - peak_db)
         if planar or not self.is_whole:
             return result
-        # A cut gives the directivity only because a line's pattern is the same all round its axis.
-        directivity = 2 / float(np.trapezoid(10 ** ((level_db - peak_db) / 10), u))
-        return result | {
-            "directivity": directivity,
-            "directivity_dbi": 10 * math.log10(directivity),
-        }
-
-    def _twin_of(self, grid: "_Grid", maxima: Ints, top: int, null: Direction) -> list[int]:
-        """The lobe nearest to the highest one's mirror image in the null, however weak it is."""
-        offsets = np.column_stack([self.u - null.u, self.v - null.v])
-        across = [int(point) for point in maxima if offsets[point] @ offsets[top] < 0]
-        across.sort(key=lambda point: float(np.linalg.norm(offsets[point] + offsets[top])))
-        return next(([point] for point in across if grid.dips_between(top, point)), [])
+        # A cut gives the directivity if the pattern is the same all round the line. The elements' model
+        # corrects for their pattern in the other plane.
+        radiated = float(np.trapezoid(10 ** ((level_db - peak_db) / 10), u)) / 2
+        if weights is not None and self.array.has_real_elements and self.array.focus_wl is None:
+            on_cut = float(np.trapezoid(power(pattern(self.array, weights, u)), u)) / 2
+            radiated *= radiated_power(self.array, weights) / on_cut
+        return result | {"directivity": 1 / radiated, "directivity_dbi": -10 * math.log10(radiated)}
 
     def _fit_peak(self, grid: "_Grid", top: int) -> tuple[Direction, float]:
         """A quadratic in dB through the top of the lobe averages the noise out."""
@@ -218,8 +216,10 @@ class Scan:
         lobes = np.abs(offsets) * (self.array.lobes_in_u, self.array.aperture_wl[1])[:axes]
         close = (lobes <= _TOP_LOBES).all(axis=1) & (level >= level[top] - _TOP_DB)
         offsets = offsets[close]
+        if grid.rule.allows_ripple and (found := self._rippled_peak(grid, top, close)) is not None:
+            return found
         # level = c + slope x + curve x^2 along each axis, which peaks at x = -slope / (2 curve).
-        terms = np.column_stack([np.ones(len(offsets)), offsets, offsets**2])
+        terms = _quadratic_terms(offsets)
         fit, _, rank, _ = np.linalg.lstsq(terms, level[close], rcond=None)
         slope = fit[1 : 1 + axes]
         curve = fit[1 + axes :]
@@ -229,11 +229,42 @@ class Scan:
         peak = Direction(*(places[top, :axes] + shift).tolist())
         return peak, float(fit[0] + shift @ slope + shift**2 @ curve)
 
+    def _rippled_peak(self, grid: "_Grid", top: int, close: Bools) -> tuple[Direction, float] | None:
+        """The top of prediction + quadratic, in dB. None if the readings do not show the predicted ripple."""
+        places = np.column_stack([self.u, self.v])
+
+        def terms(at: Floats) -> Floats:
+            return _quadratic_terms((at - places[top])[:, : self.array.axes])
+
+        def predicted_db(at: Floats) -> Floats:
+            assert grid.rule.weights is not None
+            u, v = at.T[::-1] if self.is_along_y else at.T
+            return to_db(pattern(grid.rule.array, grid.rule.weights, u, v))
+
+        fitted = places[close]
+        level_db = grid.level_db[close]
+        targets = np.column_stack([level_db - predicted_db(fitted), level_db])
+        fits, residuals, _, _ = np.linalg.lstsq(terms(fitted), targets, rcond=None)
+        if residuals.size == 0 or residuals[0] > _RIPPLE_SHOWN * residuals[1]:
+            return None
+        spans = np.linspace(fitted.min(axis=0), fitted.max(axis=0), _FINE_POINTS)
+        fine = np.unique(np.reshape(np.meshgrid(*spans.T), (2, -1)).T, axis=0)
+        fine_db = predicted_db(fine) + terms(fine) @ fits[:, 0]
+        return Direction(*fine[fine_db.argmax()].tolist()), float(fine_db.max())
+
+
+def _quadratic_terms(offsets: Floats) -> Floats:
+    return np.column_stack([np.ones(len(offsets)), offsets, offsets**2])
+
 
 @dataclass(frozen=True, eq=False)
 class _Grid:
     numbers: Ints  # each cell's point, or -1
+    u: Floats
+    v: Floats
     level_db: Floats
+    rule: LobeRule
+    cosines: tuple[Floats, Floats]  # as the rule's array has them
 
     def place(self, point: int) -> tuple[int, int]:
         row, column = np.argwhere(self.numbers == point)[0]
@@ -255,21 +286,36 @@ class _Grid:
             np.rint(np.linspace(ends[0], ends[1], np.abs(ends[1] - ends[0]).max() + 1)).astype(int).T
         )
         path = self.numbers[rows, columns]
-        return bool(self.level_db[path[path >= 0]].min() < self.level_db[[first, second]].min() - _DIP_DB)
+        return self.rule.are_apart(*self._along(path[path >= 0]))
 
+    def widths(self, line: Ints, axis: int, tops: list[int], peak_db: float) -> Metrics:
+        """Between the half-power points and between the first minima, along the points of one cut.
 
-def _lobe(places: Floats, level_db: Floats, top: int) -> tuple[list[float], list[float], int]:
-    """Half-power points and first minima along a cut, and how many of the former lie past the horizon."""
-    ends = []
-    minima = []
-    open_ends = 0
-    for side in (-1, 1):
-        place = places[top::side]
-        level = level_db[top::side]
-        below = np.flatnonzero(level < -_HALF_POWER_DB)
-        pair = slice(max(below[0] - 1, 0), below[0] + 1) if below.size else slice(-1, None)
-        ends.append(float(np.interp(_HALF_POWER_DB, -level[pair], place[pair])))
-        open_ends += below.size == 0
-        rises = np.flatnonzero(level > np.minimum.accumulate(level) + _DIP_DB)
-        minima.append(float(place[np.argmin(level[: rises[0] if rises.size else None])]))
-    return ends, minima, open_ends
+        `tops` are the peak and any twin. The first minima lie outside both.
+        """
+        top = tops[0]
+        places = self.v if axis else self.u
+        ends = []
+        minima = []
+        open_ends = 0
+        for side in (-1, 1):
+            path = line[int(np.argmax(line == top)) :: side]
+            level = self.level_db[path] - peak_db
+            below = np.flatnonzero(level < -_HALF_POWER_DB)
+            if below.size:
+                pair = slice(max(below[0] - 1, 0), below[0] + 1)
+                end = float(np.interp(_HALF_POWER_DB, -level[pair], places[path][pair]))
+            else:
+                end = float(places[path[-1]])
+                open_ends += 1
+            ends.append(Direction(float(self.u[top]), end) if axis else Direction(end, float(self.v[top])))
+            outer = max(tops) if side > 0 else min(tops)
+            path = line[int(np.argmax(line == outer)) :: side]
+            lowest = self.rule.first_minimum(*self._along(path))
+            minima.append(float(places[path[self.level_db[path].argmin() if lowest is None else lowest]]))
+        found = width_metrics(len(self.numbers) > 1, axis, (ends[0], ends[1]), open_ends)
+        return found | {"bwnn_v" if axis else "bwnn_u": minima[1] - minima[0]}
+
+    def _along(self, path: Ints) -> tuple[Floats, Floats, Floats]:
+        u, v = self.cosines
+        return u[path], v[path], 10 ** (self.level_db[path] / 10)
