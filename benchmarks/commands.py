@@ -21,7 +21,7 @@ PAIRS = 21
 
 
 def cpu_seconds(command: str, source: Path, bytecode: Path) -> float:
-    """Of the hwbeam in `source`, with its bytecode cached as in an installation, and a new simulated board."""
+    """Of the hwbeam in `source`, with cached bytecode as in an installation, on a new simulated board."""
     with tempfile.TemporaryDirectory() as folder:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
         environment |= {"PYTHONPATH": str(source), "PYTHONPYCACHEPREFIX": str(bytecode)}

@@ -52,9 +52,10 @@ class CallCommand(click.Command):
         ]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        from hwbeam.app.cli.hints import advice_for_extra_words
+        from hwbeam.app.cli.hints import advice_for_extra_words, warn_of_repeats
 
         words = list(args)
+        warn_of_repeats(self, words)
         try:
             return super().parse_args(ctx, args)
         except click.UsageError as error:

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 import click
 
 from hwbeam.app.cli.flags import Flag
+from hwbeam.base.errors import warn
+
+_FORMS_FOR_SEVERAL = {"frequency_hz": "START:STOP:STEP", "mode": "both"}
 
 _NUMBER = re.compile(r"[-+]?\.?\d\S*")
 _ONE_VALUE_WITH_COMMAS = ("focus_m", "feed_m", "incident_deg", "gaps")
@@ -45,3 +48,12 @@ def _rewritten(flag: Flag, spelling: str, values: Sequence[str]) -> str:
     if option.metavar == "ANGLE" and len(values) == 2:
         return f"write {repeated}, or {spelling} {','.join(values)} for one THETA,PHI"
     return f"write {repeated}"
+
+
+def warn_of_repeats(command: click.Command, words: Sequence[str]) -> None:
+    """The last value of a flag holds, but whoever repeats one of these probably means them all."""
+    given = [word.partition("=")[0] for word in words]
+    for flag in command.params:
+        if flag.name in _FORMS_FOR_SEVERAL and not flag.multiple and given.count(flag.opts[0]) > 1:
+            name = flag.opts[0]
+            warn(f"only the last {name} is used; for several, write {name} {_FORMS_FOR_SEVERAL[flag.name]}")

@@ -1,0 +1,106 @@
+"""Keywords are typed, and a wrong one gets the nearest right one."""
+
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import click
+import pytest
+
+import hwbeam
+from hwbeam.app.api.result import public_call
+from hwbeam.app.cli.commands import Command
+from hwbeam.app.cli.flags import parameters_of
+from hwbeam.app.options.declaration import Option
+from hwbeam.app.options.methods import MethodParameters
+from hwbeam.base.units import DEGREES
+from hwbeam.beams.synthesis.registry import all_methods
+
+FUNCTIONS = {name: one for name in hwbeam.__all__ if inspect.isfunction(one := getattr(hwbeam, name))}
+
+RIGHT_SCRIPT = """
+import numpy as np
+import hwbeam
+
+design = hwbeam.design(board="ula8", method="taylor", steer_deg=np.linspace(0, 9, 3), nbar=4)
+passed: bool = hwbeam.flash(design=design, port="sim://", require_sidelobe_db=20).passed
+hwbeam.verify(port="sim://", board="ula8")
+hwbeam.design(elements=(4, 4), steer_deg=[(10, 20)], phase_bits=6, params={"nbar": 3})
+hwbeam.study(elements=8, phase_bits=range(3, 6))
+"""
+WRONG_LINES = [
+    'hwbeam.desgin("ula8")',
+    'hwbeam.flash("ula8", stear_deg=20)',
+    'hwbeam.flash("ula8", phase_bits="six")',
+    'hwbeam.calibrate(port="sim://", frequncy_hz=1e9)',
+    'hwbeam.design("ula8").tabel',
+]
+
+
+def test_mypy_catches_the_slips_in_a_users_script(tmp_path_factory):
+    Path("script.py").write_text(RIGHT_SCRIPT + "\n".join(WRONG_LINES))
+    Path("mypy.ini").write_text(f"[mypy]\nmypy_path = {Path(hwbeam.__file__).parents[1]}\n")
+    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "script.py"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=False).stdout
+    faulty = {int(line) for line in re.findall(r"^script.py:(\d+): error", printed, re.MULTILINE)}
+    first = RIGHT_SCRIPT.count("\n") + 1
+    assert faulty == set(range(first, first + len(WRONG_LINES))), printed
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_no_public_function_takes_untyped_keywords(name):
+    parameters = inspect.signature(inspect.unwrap(FUNCTIONS[name])).parameters
+    assert [one for one in parameters.values() if one.kind is one.VAR_KEYWORD and one.annotation is Any] == []
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_port_and_board_work_wherever_a_device_or_an_array_does(name):
+    names = inspect.signature(FUNCTIONS[name]).parameters.keys()
+    assert "device" not in names or "port" in names
+    assert names.isdisjoint(("array", "target")) or "board" in names
+
+
+def test_the_typed_parameters_are_those_of_the_methods():
+    registered = {name for method in all_methods().values() for name in method.params if name[:2] != "y_"}
+    typed = {name for name in MethodParameters.__annotations__ if not name.startswith("y_")}
+    assert typed == registered - {"beams"}
+
+
+def test_the_names_that_users_try_first():
+    assert hwbeam.design(elements=8).weights.shape == (1, 8)
+    result = hwbeam.flash(board="ula8", method="hann", quantizer="round", require_sidelobe_db="20dB")
+    assert result.to_dict()["beams"][0]["measured"]["requirements"][0]["limit"] == -20
+    assert hwbeam.verify(port=result.to_dict()["port"], board="ula8").table == result.table
+    assert abs(hwbeam.pattern("ula8", [1] * 8, [0.0])[0]) == pytest.approx(8)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "right"),
+    [("steer", "steer_deg"), ("stear_deg", "steer_deg"), ("null", "nulls_deg"), ("n_bar", "nbar")],
+)
+def test_a_wrong_keyword_gets_the_nearest_right_one(wrong, right):
+    with pytest.raises(hwbeam.InputError, match=f"did you mean '?{right}") as caught:
+        hwbeam.design("ula8", "taylor", **{wrong: 20})
+    assert isinstance(caught.value, TypeError)
+
+
+def test_one_declaration_gives_a_keyword_a_flag_and_their_help(monkeypatch):
+    @public_call
+    def tilt(tilt_deg: Annotated[float, Option("The tilt, in degrees.", "DEG", DEGREES)] = 0.0):
+        """Tilt a beam.
+
+        Returns
+        -------
+        Design
+        """
+        return hwbeam.design(elements=4, steer_deg=tilt_deg)
+
+    monkeypatch.setattr(hwbeam, "tilt", tilt, raising=False)
+    command = click.Command("tilt", params=parameters_of(Command("tilt", "", "")))
+    flags = command.make_context("tilt", ["--tilt", "0.5rad"]).params
+    assert tilt(flags["tilt_deg"]).beams[0].steer.angle_deg == pytest.approx(28.6479)
+    assert "tilt_deg : float" in tilt.__doc__
+    assert "The tilt, in degrees." in tilt.__doc__
