@@ -149,7 +149,7 @@ def _check_order(numbers: list[float], text: str, what: str) -> None:
     if steps_in_matlab < 1 or start == stop == step:
         return
     advice = f"ranges are START:STOP:STEP, so for MATLAB's {text} write {start:g}:{step:g}:{stop:g}"
-    if steps < 1 - 1e-9:
+    if steps < 1 - 1e-9 and abs(steps_in_matlab - round(steps_in_matlab)) < 1e-6:
         raise InputError(
             f"{what} {text}: the step {step:g} does not lead from {start:g} to {stop:g}; {advice}"
         )

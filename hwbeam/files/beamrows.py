@@ -37,10 +37,11 @@ def with_element_numbers(sheet: Sheet, array: Array) -> Sheet:
                 f"array has {array.lattice.rows} and {array.lattice.columns}"
             )
         return _with_numbers(sheet, ("row", column), list(map(str, numbers)))
-    if not sheet.element_column() and (placed := _by_position(sheet, array)):
+    element = sheet.element_column() if beam_column(sheet) else sheet.ordering_column()
+    if not element and (placed := _by_position(sheet, array)):
         return placed
     first = sheet.columns[0]
-    if sheet.element_column() or first == beam_column(sheet) or sheet.has_numbers(first):
+    if element or first == beam_column(sheet) or sheet.has_numbers(first):
         return sheet
     for numbers_at in zip(*(re.findall(r"\d{1,6}", cells[0]) for _, cells in sheet.rows), strict=False):
         if set(map(int, numbers_at)) in (set(range(start, start + len(array))) for start in (0, 1)):

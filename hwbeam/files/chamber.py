@@ -44,6 +44,7 @@ LEVEL = Quantity(
 )
 _PHASE_WORDS = {"phase", "phs", "ang", "arg"}
 _JITTER = 0.005  # of the sweep's span: an axis that stands still reads back within this
+_COUNTER_JITTER = 1e-6  # of a frequency that is logged as it was measured, in each row
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def _chosen_rows(
     if stating is None or hertz is None:
         return sheet, used, facts
     best = nearest(hertz, frequency_hz)
-    if not np.ptp(hertz):
+    if np.ptp(hertz) <= _COUNTER_JITTER * abs(hertz[0]):
         _warn_of_other_frequency(sheet.source, float(hertz[0]), frequency_hz)
     elif best is None:
         raise InputError(
@@ -221,6 +222,9 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
     if not polarized:
         layout.warn_of_unused(["component"], f"no column of {sheet.source} is named for that polarization")
     groups = polarized or groups
+    in_db = [group for group in groups if words_of(group[0]) & set(DECIBEL_WORDS)]
+    if level.column is None and level.unit in (None, "db"):
+        groups = in_db or groups  # beside it, a column such as "voltage" or "loss" is something else
     if len(groups) != 1:
         kept = [group[0] for group in groups]
         raise level.undecided(sheet, kept)

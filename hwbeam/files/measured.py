@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from itertools import pairwise
 from typing import Self
 
@@ -15,8 +16,19 @@ BASE_NAMES = {2: " in binary", 10: "", 16: " in hexadecimal"}
 
 _TOLERANCE = 1e-3  # of a state's complex gain: 0.06 deg or 0.009 dB, less than a VNA's uncertainty
 _LARGEST_STEP_DEG = 90.0  # between frequencies that are kept, so that the phase can be unwrapped again
+_FINEST_SETTING_DEG = 4  # smaller steps could be the codes of an 8-bit part
+_SETTING_ERROR = 0.15  # of a step, by which a real phase shifter may miss it
 _MOST_FREQUENCIES = 101
 _MOST_VALUES = 2**13  # of each kind in a part file, which is parsed at every command
+
+
+class Numbering(Enum):
+    """What the file names or the header call the states' numbers."""
+
+    CODES = auto()  # as in code_12, or in binary
+    STATES = auto()  # codes too, unless they count the states from 1
+    COUNTER = auto()  # as in an analyser's trace17
+    UNNAMED = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +81,32 @@ class MeasuredStates:
     numbers: list[int] | None = None  # each state's code in the file; None where the file has none
     sweep: Sweep | None = None
     is_delay: bool = False  # the file says that its phases are delays
+    numbering: Numbering = Numbering.UNNAMED
 
     def take(self, states: Sequence[int]) -> Self:
-        chosen, sweep = list(states), self.sweep
+        chosen = list(states)
+        sweep = self.sweep
         return replace(
             self,
             labels=[self.labels[state] for state in chosen],
             gain_db=None if self.gain_db is None else self.gain_db[chosen],
             phase_deg=None if self.phase_deg is None else self.phase_deg[chosen],
             numbers=[self.numbers[state] for state in chosen] if self.numbers else chosen,
+            # The numbers that are made up for a table that has none are the codes of its rows.
+            numbering=self.numbering if self.numbers else Numbering.CODES,
             sweep=sweep
             and replace(sweep, gain_db=sweep.gain_db[:, chosen], phase_deg=sweep.phase_deg[:, chosen]),
         )
+
+    @property
+    def steps(self) -> Floats:
+        """From each state to the next: of the phase or of the gain, whichever moves the signal more."""
+        changes = []
+        if self.phase_deg is not None:
+            changes.append(np.diff(np.unwrap(np.radians(self.phase_deg))))
+        if self.gain_db is not None:
+            changes.append(np.diff(np.log(from_db(self.gain_db))))
+        return max(changes, key=lambda change: np.abs(change).sum())
 
     def with_phase_negated(self) -> Self:
         return replace(
@@ -92,5 +118,6 @@ class MeasuredStates:
 
 def are_degrees(numbers: Sequence[float], phase_deg: Floats) -> bool:
     """As in 0, 45, 90: rising whole numbers that are no codes, but the phases that were set."""
-    steps, moved = np.diff(numbers), np.abs(np.diff(np.unwrap(phase_deg, period=360)))
-    return bool(steps.min() > 4 and np.abs(moved / steps - 1).mean() < 0.15)
+    steps = np.diff(numbers)
+    moved_deg = np.abs(np.diff(np.unwrap(phase_deg, period=360)))
+    return bool(steps.min() > _FINEST_SETTING_DEG and np.abs(moved_deg / steps - 1).mean() < _SETTING_ERROR)

@@ -1,8 +1,9 @@
-"""A part's states from a folder with a Touchstone file for each. The numbers in their names are the codes."""
+"""A part's states from a folder with a Touchstone file for each, numbered in its name."""
 
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from hwbeam.base.reading import files_in_order, note_reading
 from hwbeam.base.tables.cells import as_integer, base_of
 from hwbeam.base.text import frequency_text
 from hwbeam.base.touchstone import Network, is_touchstone, read_touchstone
-from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep, are_degrees
+from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Numbering, Sweep, are_degrees
 
 _DECIMAL = re.compile(r"((?<![a-z\d])0x[\da-f]+|(?<![a-z\d])0b[01]+|\d+(?:[.,p]\d+)?)")
 _HEXADECIMAL = re.compile(
@@ -21,7 +22,17 @@ _HEXADECIMAL = re.compile(
 )
 _UNIT_AFTER = re.compile(r"[ _]?(deg|\N{DEGREE SIGN}|db|m?v(?![a-z])|[kmg]?hz|ps(?![a-z]))")
 _CODE_BEFORE = re.compile(r"(state|code|word|setting)[ _=-]?$")
+_WORD_BEFORE = re.compile(r"([a-z]*)[ _=(#-]*$")
+_COUNTER_WORDS = {"trace", "meas", "measurement", "sweep", "scan", "capture", "file", "run"}
 _MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class _StateFiles:
+    paths: list[Path]  # in the order of the states
+    numbers: list[int] | None = None  # None where the names give only that order
+    base: int = 10
+    numbering: Numbering = Numbering.UNNAMED
 
 
 def read_state_folder(folder: Path, frequency_hz: float | None) -> MeasuredStates:
@@ -29,38 +40,76 @@ def read_state_folder(folder: Path, frequency_hz: float | None) -> MeasuredState
     everything = files_in_order(folder)
     candidates = [path for path in everything if is_touchstone(path)]
     require_range(f"the number of Touchstone files in {folder}", len(candidates), 2, MAX_STATES)
-    pieces, is_hexadecimal = _state_files(folder, candidates)
-    numbers, base = _numbers(folder, list(pieces.values()), is_hexadecimal)
-    files = [path for _, path in sorted(zip(numbers, pieces, strict=True))]
-    networks = [read_touchstone(path) for path in files]
+    try:
+        files = _numbered_files(folder, candidates)
+    except InputError:
+        # Names with no one number in them still give the order, if the measurements bear that out.
+        files = _StateFiles(candidates)
+        steps = _measured(folder, files, frequency_hz).steps
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise
+    states = _measured(folder, files, frequency_hz)
+    if states.numbers and states.phase_deg is not None and are_degrees(states.numbers, states.phase_deg):
+        states = replace(states, numbers=None)
+    _warn_of_unused(folder, everything, files.paths)
+    if states.numbers is None:
+        warn(
+            f"{folder}: the names give settings or an order, not codes, so the codes count the files from 0, "
+            f"starting with {files.paths[0].name}"
+        )
+    how = "in the order of their names"
+    if states.numbers is not None:
+        how = f"by the numbers in their names{BASE_NAMES[files.base]}"
+    at = f" at {frequency_text(frequency_hz)}" if frequency_hz else ""
+    note_reading(folder, f"S21{at} from {len(files.paths)} files, {how}")
+    return states
+
+
+def _measured(folder: Path, files: _StateFiles, frequency_hz: float | None) -> MeasuredStates:
+    networks = [read_touchstone(path) for path in files.paths]
     s21 = np.array([_s21(network, frequency_hz) for network in networks])
-    numbers = sorted(numbers)
-    if base and are_degrees(numbers, np.angle(s21, deg=True)):
-        base = None
-    skipped = [path.name for path in everything if path not in pieces]
-    skipped += sorted(f"{path.name}/" for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
-    if skipped:
-        more = f" and {len(skipped) - _MOST_NAMED} more" * (len(skipped) > _MOST_NAMED)
-        warn(
-            f"{folder}: {', '.join(skipped[:_MOST_NAMED])}{more} "
-            f"{'are' if skipped[1:] else 'is'} not used; the "
-            f"states are the files named like {files[0].name}"
-        )
-    if base is None:
-        warn(
-            f"{folder}: the numbers in the names are settings, not codes, so the codes count the files from 0"
-        )
-    hertz = frequency_hz or float(networks[0].frequencies_hz[0])
-    how = f"with the codes in their names{BASE_NAMES[base]}" if base else "in the order of their names"
-    note_reading(folder, f"S21 at {frequency_text(hertz)} from {len(files)} files, {how}")
     return MeasuredStates(
         folder.resolve().name,
-        [path.name for path in files],
+        [path.name for path in files.paths],
         to_db(s21),
         np.angle(s21, deg=True),
-        [int(number) for number in numbers] if base else None,
-        _sweep(networks, hertz),
+        files.numbers,
+        _sweep(networks, frequency_hz or float(networks[0].frequencies_hz[0])),
+        numbering=files.numbering,
     )
+
+
+def _warn_of_unused(folder: Path, present: list[Path], used: list[Path]) -> None:
+    unused = [path.name for path in present if path not in used]
+    unused += sorted(f"{path.name}/" for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
+    if not unused:
+        return
+    listed = ", ".join(unused[:_MOST_NAMED])
+    if len(unused) > _MOST_NAMED:
+        listed += f" and {len(unused) - _MOST_NAMED} more"
+    verb = "is" if len(unused) == 1 else "are"
+    warn(f"{folder}: {listed} {verb} not used; the states are the files named like {used[0].name}")
+
+
+def _numbered_files(folder: Path, candidates: list[Path]) -> _StateFiles:
+    pieces, is_hexadecimal = _state_files(folder, candidates)
+    numbers, base, word_before = _numbers(folder, list(pieces.values()), is_hexadecimal)
+    paths = [path for _, path in sorted(zip(numbers, pieces, strict=True))]
+    if base is None:
+        return _StateFiles(paths)
+    # A program that numbers copies leaves the first file without a number: meas, meas (1), meas (2).
+    stem = pieces[paths[0]][0].rstrip(" _(-")
+    unnumbered = [path for path in candidates if path.stem.lower() == stem]
+    if unnumbered and 0 < min(numbers) <= 2:
+        return _StateFiles([unnumbered[0], *paths])
+    numbering = Numbering.UNNAMED
+    if word_before in _COUNTER_WORDS:
+        numbering = Numbering.COUNTER
+    elif base != 10 or word_before.endswith(("code", "word", "dac")):
+        numbering = Numbering.CODES
+    elif word_before.endswith(("state", "setting")):
+        numbering = Numbering.STATES
+    return _StateFiles(paths, sorted(map(int, numbers)), base, numbering)
 
 
 def _state_files(folder: Path, files: Sequence[Path]) -> tuple[dict[Path, list[str]], bool]:
@@ -73,7 +122,8 @@ def _state_files(folder: Path, files: Sequence[Path]) -> tuple[dict[Path, list[s
                 found[tuple(re.sub(r"[-+_ ]", "", text) for text in pieces[::2])][path] = pieces
         return sorted(found.values(), key=len, reverse=True)
 
-    decimal, hexadecimal = sets(_DECIMAL), sets(_HEXADECIMAL)
+    decimal = sets(_DECIMAL)
+    hexadecimal = sets(_HEXADECIMAL)
     if not decimal or max(len(decimal[0]), len(hexadecimal[0])) < 2:
         raise InputError(f"{folder}: name each state's file alike and with its code, as in state_12.s2p")
     is_hexadecimal = len(hexadecimal[0]) > len(decimal[0]) >= 4
@@ -86,32 +136,33 @@ def _state_files(folder: Path, files: Sequence[Path]) -> tuple[dict[Path, list[s
     return best, is_hexadecimal
 
 
-def _numbers(folder: Path, names: list[list[str]], is_hexadecimal: bool) -> tuple[list[float], int | None]:
-    """Each file's number, and their base; None where they are settings, such as 22.5deg."""
-    places = [at for at in range(1, len(names[0]), 2) if len({name[at] for name in names}) > 1]
-    distinct = [at for at in places if len({name[at] for name in names}) == len(names)]
-    plain = [at for at in distinct if not _UNIT_AFTER.match(names[0][at + 1])]
-    chosen = [at for at in plain if _CODE_BEFORE.search(names[0][at - 1])] or plain or distinct
-    readings = []
+def _numbers(
+    folder: Path, names: list[list[str]], is_hexadecimal: bool
+) -> tuple[list[float], int | None, str]:
+    """Each file's number; their base, or None for settings such as 22.5deg; and the word before them."""
+    example = names[0]
+    distinct = [at for at in range(1, len(example), 2) if len({name[at] for name in names}) == len(names)]
+    plain = [at for at in distinct if not _UNIT_AFTER.match(example[at + 1])]
+    chosen = [at for at in plain if _CODE_BEFORE.search(example[at - 1])] or plain or distinct
+    as_codes: list[tuple[list[float], int | None, str]] = []
+    as_settings: list[tuple[list[float], int | None, str]] = []
     for at in chosen:
         cells = [name[at] for name in names]
         base = 16 if is_hexadecimal else base_of(cells)
         codes = [None if re.search("[.,p]", cell) else as_integer(cell, base) for cell in cells]
+        word_before = _WORD_BEFORE.findall(example[at - 1])[0]
         if at in plain and None not in codes:
-            readings.append(([float(code or 0) for code in codes], base))
+            as_codes.append(([float(code or 0) for code in codes], base, word_before))
         elif all(re.fullmatch(r"\d+([.,p]\d+)?", cell) for cell in cells):
-            readings.append(([float(re.sub("[,p]", ".", cell)) for cell in cells], 0))
-    readings = [one for one in readings if one[1]] or readings
-    if (
-        not readings
-        or any(one[0] != readings[0][0] for one in readings)
-        or len(set(readings[0][0])) < len(names)
-    ):
+            as_settings.append(([float(re.sub("[,p]", ".", cell)) for cell in cells], None, word_before))
+    readings = as_codes or as_settings
+    do_agree = len({tuple(numbers) for numbers, _, _ in readings}) == 1
+    if not do_agree or len(set(readings[0][0])) < len(names):
         raise InputError(
-            f"{folder}: no one number tells the states apart in names such as {''.join(names[0])}; "
+            f"{folder}: no one number tells the states apart in names such as {''.join(example)}; "
             "keep one file a state, named with its code, as in state_12.s2p"
         )
-    return readings[0][0], readings[0][1] or None
+    return readings[0]
 
 
 def _s21(network: Network, frequency_hz: float | None) -> complex:
@@ -123,10 +174,8 @@ def _s21(network: Network, frequency_hz: float | None) -> complex:
 
 def _sweep(networks: Sequence[Network], frequency_hz: float) -> Sweep | None:
     """Over the range that all of the files cover."""
-    low, high = (
-        max(one.frequencies_hz[0] for one in networks),
-        min(one.frequencies_hz[-1] for one in networks),
-    )
+    low = max(one.frequencies_hz[0] for one in networks)
+    high = min(one.frequencies_hz[-1] for one in networks)
     grid = networks[0].frequencies_hz
     hertz = np.union1d(grid[(grid >= low) & (grid <= high) & (grid > 0)], [frequency_hz])
     if low >= high:

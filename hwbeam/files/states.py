@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,12 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.tomlfile import dump_toml, validate
 from hwbeam.base.writing import EDITABLE_HEADING
-from hwbeam.files.measured import MAX_STATES, MEASURED_IN, MeasuredStates
+from hwbeam.files.measured import MAX_STATES, MEASURED_IN, MeasuredStates, Numbering
 from hwbeam.hardware.parts import PART_FORMAT_VERSION, Part
 
+NUMBERS = ("codes", "order")  # what the states' numbers can be said to give
+
+_LONGEST_SINGLE_STEP = 1.5  # of the usual one: midway between one step and two
 _KEPT_FROM_LIKE = {
     "bit_order",
     "word",
@@ -24,6 +28,60 @@ _KEPT_FROM_LIKE = {
     "words",
     "word_bits",
 }
+
+
+def with_numbers_as(states: MeasuredStates, meaning: str | None, like: Part | None) -> MeasuredStates:
+    """The states with their codes. `meaning` says whether their numbers are those, or only give the order."""
+    if meaning not in (None, *NUMBERS):
+        raise InputError(f"{argument('numbers')} is {' or '.join(NUMBERS)}, not {meaning!r}")
+    count = len(states.labels)
+    numbers = states.numbers
+    if numbers is None and meaning == "codes":
+        raise InputError(f"{states.source} gives its states no codes; drop {argument('numbers')}")
+    if numbers is None or numbers == list(range(count)) or meaning == "codes":
+        return states
+    if meaning == "order":
+        return replace(states, numbers=None)
+    if _only_give_the_order(states, numbers, like):
+        warn(
+            f"{states.source} numbers its {count} states from {numbers[0]}, so state {numbers[0]} is taken "
+            f"for code 0; if the numbers are the codes, give {argument('numbers', 'codes')}"
+        )
+        return replace(states, numbers=None)
+    warn(
+        f"{states.source} has {count} of the states from 0 to {max(numbers)}; only those are used, and each "
+        f"is sent with its own number. If the numbers only give the order, give {argument('numbers', 'order')}"
+    )
+    return states
+
+
+def _only_give_the_order(states: MeasuredStates, numbers: list[int], like: Part | None) -> bool:
+    count = len(numbers)
+    if like is not None and (like.words == numbers or count != like.listed):
+        return False
+    if states.numbering is Numbering.COUNTER:
+        return True
+    if numbers == list(range(1, count + 1)):
+        if like is not None or count.bit_count() == 1:
+            return True
+        lacks_state_0 = (count + 1).bit_count() == 1  # a data sheet leaves out the reference state
+        return not lacks_state_0 and states.numbering is not Numbering.CODES
+    if states.numbering is not Numbering.UNNAMED:
+        return False
+    if max(numbers) >= _code_limit(like):
+        return True
+    if math.gcd(*numbers) > 1:  # as when every fourth code was measured
+        return False
+    if numbers[0] > 1:
+        return True
+    # A skipped code leaves a longer step in the measurements. A number that was skipped does not.
+    steps = np.abs(states.steps)
+    skips = np.diff(numbers) > 1
+    return bool(not skips.all() and steps[skips].max() < _LONGEST_SINGLE_STEP * np.median(steps[~skips]))
+
+
+def _code_limit(like: Part | None) -> int:
+    return int(2**like.sent_bits) if like else MAX_STATES
 
 
 def part_from(
@@ -116,24 +174,17 @@ def _unwrapped(states: MeasuredStates) -> Floats | None:
 
 def _words(states: MeasuredStates, like: Part | None) -> list[int] | None:
     """What is sent for each state; None where the states simply count from 0."""
-    count, source = len(states.labels), states.source
+    count = len(states.labels)
+    source = states.source
     numbers = states.numbers or list(range(count))
-    is_whole_part = count == like.listed if like else count.bit_count() == 1
-    if numbers == list(range(1, count + 1)) and is_whole_part and not (like and like.words == numbers):
-        warn(f"{source} numbers its {count} states from 1, so state 1 is taken for code 0")
-        return None
     if numbers == list(range(count)):
         if like is not None and count != like.listed:
             raise InputError(f"{source} has {count} states, and {like.name} has {like.listed}")
         return like.words if like else None
-    if max(numbers) >= (2**like.sent_bits if like else MAX_STATES):
+    if max(numbers) >= _code_limit(like):
         raise InputError(
             f"{source} has the code {max(numbers)}, which does not fit {like.sent_bits if like else 16} bits"
         )
-    warn(
-        f"{source} has {count} of the states from 0 to {max(numbers)}; only those are used, and each is sent "
-        "with its own number"
-    )
     if like and like.words and not set(numbers) <= set(like.words) and max(numbers) < like.listed:
         return [like.words[number] for number in numbers]
     return numbers

@@ -30,7 +30,7 @@ from hwbeam.files.frequencies import (
     listed,
     row_frequencies,
 )
-from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Sweep, are_degrees
+from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Numbering, Sweep, are_degrees
 
 PHASE = Quantity("phase", ("phase", "ang", "angle", "arg", "deg", "rad"), ANGLE_UNITS)
 GAIN = Quantity(
@@ -54,6 +54,7 @@ _STATE_WORDS = (
     "bin",
     "bits",
 )
+_STATE_NAMES = {"state", "code", "index", "setting", "n"}  # these always hold the states' numbers
 _COUNTER_WORDS = {"index", "n", "no", "nr", "number", "step", "idx"}
 _UNITS = {"deg", "rad", "v", "mv", *DECIBEL_WORDS}
 _MATCH_WORDS = {"s11", "s22", "return", "rl", "vswr", "error", "err"}  # never the state's own gain or phase
@@ -105,6 +106,8 @@ def read_state_table(
             f"{path}: {sheet.label(state_columns[0])} must give each state a whole number of its own"
         )
     states = _at_frequency(path, tables, numbers, frequency_hz)
+    if state_columns:
+        states = replace(states, numbering=_numbering(sheet, state_columns))
     states = _without_gaps(states, [sheet.rows[row][0] for row in rows])
     require_range(f"the number of states in {path}", len(states.labels), 2, MAX_STATES)
     sheet.warn_of_unused(
@@ -157,6 +160,7 @@ def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints 
         and _looks_like_codes(sheet, first)
     ):
         named.append(first)
+    named = [name for name in named if sheet.varies(name) or name in _STATE_NAMES]
     if not named:
         return [], None, ["a row for each code from 0"]
     base = base_of([cell for _, cell in sheet.text(named[0])], named[0])
@@ -165,6 +169,14 @@ def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints 
         sheet.integers(named[0], base),
         [f"{sheet.label(named[0])} as the code{BASE_NAMES[base]}"],
     )
+
+
+def _numbering(sheet: Sheet, columns: list[str]) -> Numbering:
+    words = words_of(columns[0])
+    is_decimal = base_of([cell for _, cell in sheet.text(columns[0])], columns[0]) == 10
+    if len(columns) > 1 or not is_decimal or words & set(_STATE_WORDS) - {"state", "setting"}:
+        return Numbering.CODES
+    return Numbering.STATES if words & _STATE_NAMES else Numbering.UNNAMED
 
 
 def _looks_like_codes(sheet: Sheet, column: str) -> bool:
@@ -200,6 +212,8 @@ def _value_columns(
             else [name for name in gain.candidates(own) if name not in phases]
         )
         phases = [name for name in phases if phase.column or name not in gains]
+        if not gain.column:
+            gains = _without_source_levels(gains, has_phases=bool(phases), has_unit=gain.unit is not None)
         found = {"phase": phases, "gain": gains}
     if not any(found.values()):
         raise InputError(
@@ -224,6 +238,14 @@ def _value_columns(
                 f"{one.option} column"
             )
     return columns
+
+
+def _without_source_levels(gains: list[str], has_phases: bool, has_unit: bool) -> list[str]:
+    """A power or a level may be the source's, so it is the gain only where no other column is."""
+    plain = [name for name in gains if not words_of(name) & {"power", "level"}]
+    if plain or not has_phases or has_unit:
+        return plain or gains
+    return [name for name in gains if words_of(name) & LEVEL_UNITS.keys()]
 
 
 def _values(

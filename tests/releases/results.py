@@ -42,7 +42,9 @@ ROUNDING_FLOOR_DB = -120  # below it, the depth of a null is rounding error
 def read_written(path):
     """What a program would take from a file. Of a picture, a page or a project, that it is there."""
     if path.suffix == ".toml":
-        return tomllib.loads(path.read_text(encoding="utf-8"))
+        document = tomllib.loads(path.read_text(encoding="utf-8"))
+        is_part = "kind" in document
+        return {"words": None} | document if is_part else document  # new words would change what is sent
     if path.suffix == ".hwbt":
         return hwbeam.load_table(path)
     if path.suffix == ".csv":

@@ -42,7 +42,7 @@ from hwbeam.base.writing import check_new, write_files
 from hwbeam.devices.link.status import check_serial
 from hwbeam.files.phaser import read_phaser_lists
 from hwbeam.files.statefolder import read_state_folder
-from hwbeam.files.states import part_as_toml, part_from
+from hwbeam.files.states import NUMBERS, part_as_toml, part_from, with_numbers_as
 from hwbeam.files.statetable import GAIN, PHASE, read_state_table
 from hwbeam.hardware.partfile import load_part, part_summary
 from hwbeam.hardware.parts import Part
@@ -156,6 +156,14 @@ def import_states(
     gain_column: GainColumnOption = None,
     gain_unit: LevelUnitOption = None,
     negate_phase: Annotated[bool, Option("The file gives delay, not the phase of S21.", common=True)] = False,
+    numbers: Annotated[
+        str | None,
+        Option(
+            "The states' numbers are the codes that the part is sent, or give only their order.",
+            choices=NUMBERS,
+            implied="as the names and the measurements show",
+        ),
+    ] = None,
 ) -> ImportedStates:
     """Make a part file from measured states, as `hwbeam import states` does.
 
@@ -202,6 +210,7 @@ def import_states(
         negate_phase = True
     if negate_phase and found.phase_deg is None:
         warn(f"{argument('negate_phase', True)} has no effect, as {source} has no phases")
+    found = with_numbers_as(found, numbers, original)
     part, labels = part_from(
         found.with_phase_negated() if negate_phase else found, original, kind, name, settings or {}
     )
@@ -263,9 +272,8 @@ def import_coupling(
     2
     """
     keywords = Keywords(options, board=board)
-    keywords.refuse(
-        ("coupling", "dead_elements", "phase_only"), "this imports the S-matrix of the whole array"
-    )
+    keywords.refuse(["coupling"], "this imports the S-matrix of the whole array")
+    keywords.warn_of_unused(("dead_elements", "phase_only"), "this imports the S-matrix of the whole array")
     keywords.refuse(_OF_A_BEAM, "this gives the elements' own far fields")
     return _written(output, Setup.of(keywords.changed(coupling=source)).array.cut_patterns())
 

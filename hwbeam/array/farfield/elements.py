@@ -208,12 +208,19 @@ def _pattern_files(folder: Path, present: list[Path]) -> list[Path]:
     files = [file for file in present if file.suffix.lower() == kinds.most_common(1)[0][0]]
     families = Counter(_family(file) for file in files)
     family, size = families.most_common(1)[0]
-    if size > 1 and all(other == 1 for name, other in families.items() if name != family):
+    has_one_family = size > 1 and all(other == 1 for name, other in families.items() if name != family)
+    if has_one_family and (size == len(files) or not _count_up(files)):
         files = [file for file in files if _family(file) == family]
         _check_numbers(folder, files)
     elif len(files) > 1:
         warn(f"{folder}: the elements are taken in the order {_few([file.name for file in files])}")
     return files
+
+
+def _count_up(files: list[Path]) -> bool:
+    """Whether the first numbers in their names count them from 0 or 1, as in 1_left, 2_middle, 3_right."""
+    numbers = [float(found[0]) for file in files if (found := _NUMBER.search(file.stem))]
+    return any(numbers == list(range(first, first + len(files))) for first in (0, 1))
 
 
 def _family(file: Path) -> str:

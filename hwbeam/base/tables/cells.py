@@ -37,6 +37,7 @@ _COMPLEX = re.compile(r"[-+.e]*\d[-+\d.eij]*|[-+]?[ij]", re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([-+]) *(?=[\d.,]+(?:e[-+]?\d+)?[ij]\b)", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=\[)")
 _OCTAVE_COMPLEX = re.compile(rf"\(([-+]?{_UNSIGNED}), ?([-+]?{_UNSIGNED})\)", re.IGNORECASE)
+_MATLAB_ROW = re.compile(r" *[-+\d.eij]+(?: +[-+\d.eij]+)+ *;", re.IGNORECASE)
 _PREFIXED_INTEGER = re.compile(r"0x[\da-f]+|0b[01]+|\d[\da-f]*h", re.IGNORECASE)
 
 
@@ -69,6 +70,8 @@ def plain_data_line(line: str) -> str:
         line = _OCTAVE_COMPLEX.sub(r"\1+\2j", line)
     if ("[" in line or "]" in line) and re.fullmatch(r"[-+\d.,;eij\s()\[\]]*", line, re.IGNORECASE):
         line = line.strip(" \t[];,")
+    if line.endswith(";") and _MATLAB_ROW.fullmatch(line):
+        line = line.removesuffix(";")
     return line
 
 

@@ -54,9 +54,12 @@ __all__ = [
 
 ELEMENT_COLUMNS = ("element", "channel", "port", "antenna", "n", "index")
 _ELEMENT_WORDS = {*ELEMENT_COLUMNS, "elements", "elem", "ch", "chan", "ant", "mic", "sensor"}
+_ONLY_ELEMENT_WORDS = {"element", "elements", "elem"}
+_USUAL_COUNTERS = ("channel", "n", "index")
 _COUNTING_WORDS = {"no", "nr", "num", "number", "id", "idx", "k", "row"}
 _MISSING_READINGS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999)
 _SCPI_OVERRANGE = 9.9e37  # SCPI sends this for infinity, and 9.91e37 for "not a number"
+_SAME_STEP = 0.1  # relative, between the steps of a phase ramp
 _MOST_NAMED = 12  # columns in one message
 
 
@@ -94,13 +97,15 @@ class Sheet:
 
     def numbers(self, column: str, blank: float | None = None, in_db: bool = False) -> Floats:
         """Finite numbers, or -inf in dB. An empty cell is `blank`; if that is NaN, so is every gap marker."""
-        cells, in_db = self._cells(column), in_db or any(word[:2] == "db" for word in words_of(column))
+        cells = self._cells(column)
+        in_db = in_db or any(word.startswith("db") for word in words_of(column))
         allows_gaps = blank is not None and math.isnan(blank)
         try:
             values = np.array(cells, float)
             unusual = np.arange(len(cells))[~np.isfinite(values) | ("_" in "".join(cells))]
         except ValueError:
-            values, unusual = np.zeros(len(cells)), np.arange(len(cells))
+            values = np.zeros(len(cells))
+            unusual = np.arange(len(cells))
         for row in unusual.tolist():
             cell = cells[row]
             if NUMBER.fullmatch(cell) and math.isfinite(float(cell)):
@@ -111,11 +116,18 @@ class Sheet:
                 values[row] = -math.inf
             else:
                 raise self._error(row, f"{column} needs a finite number, not {cell[:40]!r}")
-        marked = gap_markers(values, in_db, "deg" in words_of(column))
-        if marked.any() and not allows_gaps:
-            row = int(marked.argmax())
+        in_degrees = "deg" in words_of(column)
+        marked = gap_markers(values, in_db, in_degrees)
+        if allows_gaps or not marked.any():
+            return np.where(marked, math.nan, values)
+        row = int(marked.argmax())
+        if in_degrees or not _could_be_values(values[marked], values[~marked], in_db):
             raise self._error(row, f"{cells[row]} marks a missing value, and {column} needs one in every row")
-        return np.where(marked, math.nan, values)
+        warn(
+            f"{self.source}, line {self.rows[row][0]}: {cells[row]} is read as a number; "
+            "if it marks a missing value, fill that in"
+        )
+        return values
 
     def complexes(self, column: str) -> Complexes:
         """From cells such as 0.5, 1+2i and (1+2j)."""
@@ -154,24 +166,36 @@ class Sheet:
 
     def element_column(self) -> str | None:
         """The column of the elements' numbers. pandas' index serves where there is no other."""
+        return next(iter(self._element_columns()), None)
+
+    def ordering_column(self) -> str | None:
+        """As `element_column`, for a table with one row for each element.
+
+        A port or an id is the element's number only if it counts the rows.
+        """
+        named = self._element_columns()
+        counting = [name for name in named if self.counts(name) or words_of(name) & _ONLY_ELEMENT_WORDS]
+        usual = [name for name in named if name in _USUAL_COUNTERS]
+        return next(iter(counting + usual), None)
+
+    def _element_columns(self) -> list[str]:
+        """Those whose names could mean the elements' numbers, with the likeliest first."""
+
+        def rank(word: str) -> int:
+            if word in ELEMENT_COLUMNS:
+                return ELEMENT_COLUMNS.index(word)
+            return 0 if word in _ELEMENT_WORDS else len(ELEMENT_COLUMNS)
+
         named = [
             name
             for name in self.columns
             if name and words_of(name) <= _ELEMENT_WORDS | _COUNTING_WORDS and self.has_numbers(name)
         ]
-        ranks = {name: rank for rank, name in enumerate(ELEMENT_COLUMNS)}
-        rest = len(ranks)
-        return min(
-            named,
-            key=lambda name: min(
-                ranks.get(word, 0 if word in _ELEMENT_WORDS else rest) for word in words_of(name)
-            ),
-            default=None,
-        )
+        return sorted(named, key=lambda name: min(map(rank, words_of(name))))
 
     def in_element_order(self) -> "Sheet":
         """Rows sorted by their `element` column, if there is one."""
-        if (column := self.element_column()) is None:
+        if (column := self.ordering_column()) is None:
             return self
         numbers = self.numbers(column)
         if not self.counts(column):
@@ -181,9 +205,13 @@ class Sheet:
     def check_other_columns(self, known: Collection[str]) -> None:
         """Columns that are not read are reported, and refused if their name looks misspelt."""
         stems = {name.split("_")[0] for name in known}
-        used = {*known, *([self.element_column()] if "element" in known else [])}
+        used: set[str | None] = set(known)
+        counters = []
+        if "element" in known:
+            counters = self._element_columns()
+            used = (used - set(counters)) | {self.ordering_column()}
         for column in self.columns:
-            if column in used or column == "index" or not self.has_numbers(column):
+            if column in (*used, *counters, "index") or not self.has_numbers(column):
                 continue
             if column.split("_")[0] in stems or difflib.get_close_matches(column, known, cutoff=0.7):
                 raise InputError(f"{self.source}: unknown column {column!r}; {suggest(column, set(known))}")
@@ -251,10 +279,20 @@ def gap_markers(values: Floats, in_db: bool = False, in_degrees: bool = False) -
         others = np.where(marked | overrange | np.isnan(values), 0, values)
         if in_degrees:  # an unwrapped phase may pass through -999, next to a value like it
             near = np.pad(others, 1)
-            marked &= np.minimum(np.abs(near[:-2] - values), np.abs(near[2:] - values)) > 180
+            step = np.minimum(np.abs(near[:-2] - values), np.abs(near[2:] - values))
+            steps = np.abs(np.diff(values[~marked]))
+            usual_step = np.median(steps) if len(steps) else 0
+            marked &= (step > 180) & ~np.isclose(step, usual_step, rtol=_SAME_STEP)
         else:
             marked &= np.abs(values) > 2 * np.abs(others).max()
     return np.asarray(marked | overrange)
+
+
+def _could_be_values(marked: Floats, others: Floats, in_db: bool) -> bool:
+    """-999 dB is how some programs write a zero, and -999 is as good as any other whole number."""
+    if not np.isin(marked, _MISSING_READINGS).all():
+        return False
+    return in_db or bool(np.all(others == np.round(others)) and np.abs(others).max(initial=0) > 1)
 
 
 def find_sheet(path: Path, is_header: IsHeader, max_rows: int = MAX_ROWS) -> Sheet | None:
