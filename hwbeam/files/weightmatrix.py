@@ -48,7 +48,7 @@ def beams_in_matrix(
 
 def are_tapers(values: Complexes) -> bool:
     """More than two real vectors from 0 to 1, which no other reading fits."""
-    return min(values.shape) != 2 and 0 <= values.real.min() <= values.real.max() <= 1
+    return bool(min(values.shape) != 2 and 0 <= values.real.min() <= values.real.max() <= 1)
 
 
 def _check_taper(source: str, values: Floats) -> None:
@@ -87,7 +87,7 @@ def _check_real_beams(source: str, beams: Floats, direction: str) -> None:
     if len(beams) > _MOST_PARTS:
         return
     are_two_columns = len(beams) == 2 and direction == "columns"
-    if are_two_columns or _have_unlike_scales(beams) or _are_real_and_imaginary(beams):
+    if are_two_columns or _look_like_parts(beams):
         raise InputError(
             f"{source} has no header, and its {len(beams)} {direction} of real numbers look like the parts "
             f"of one beam; {advice()}; for several beams, give {argument('weights_layout', direction)}"
@@ -102,20 +102,24 @@ def _check_real_beams(source: str, beams: Floats, direction: str) -> None:
     )
 
 
-def _have_unlike_scales(vectors: Floats) -> bool:
-    """As when the last holds phases in degrees, and the one before it amplitudes."""
-    smaller, larger = np.abs(vectors[-2:]).max(axis=1)
-    return bool(larger > max(2 * np.pi, _UNLIKE_SCALES * smaller))
-
-
-def _are_real_and_imaginary(vectors: Floats) -> bool:
-    """A steered beam has a symmetric magnitude, though its real and imaginary parts need not."""
-    real, imaginary = vectors[-2:]
-    return _is_symmetric(np.hypot(real, imaginary)) and not _is_symmetric(np.abs(real))
+def _look_like_parts(vectors: Floats) -> bool:
+    """Whether the last two are an amplitude and a phase in degrees, or a real and an imaginary part."""
+    first, second = np.abs(vectors[-2:])
+    if _is_symmetric(first) and _is_symmetric(vectors[-1]):
+        return False  # two tapers
+    if second.max() > max(2 * np.pi, _UNLIKE_SCALES * first.max()):
+        return True
+    if vectors[-2:].min() >= 0:
+        return False
+    # A steered beam has a symmetric magnitude, though its real and imaginary parts need not.
+    if _is_symmetric(first):
+        return False
+    is_numbered = len(vectors) == _MOST_PARTS and vectors[0, 0] in (0, 1) and (np.diff(vectors[0]) == 1).all()
+    return bool(is_numbered) or _is_symmetric(np.hypot(first, second))
 
 
 def _is_symmetric(values: Floats) -> bool:
-    return bool(np.abs(values - values[::-1]).max() <= _SYMMETRY_TOLERANCE * values.max())
+    return bool(np.abs(values - values[::-1]).max() <= _SYMMETRY_TOLERANCE * np.abs(values).max())
 
 
 def _fitted(source: str, values: Complexes, array: Array) -> Complexes:

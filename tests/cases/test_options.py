@@ -26,6 +26,8 @@ LOWPASS = "--param shape=sector --param from_deg=-15 --param to_deg=15"
             f"--spacing {0.061 * 2.45e9 / 299792458!r} --frequency 2.45e9",
         ),
         ("--method dolph", "--method chebyshev"),
+        ("--method Dolph-Chebyshev", "--method chebyshev"),
+        ("--method blackmanharris", "--method blackman-harris"),
         ("--method bartlett", "--method triangular"),
         ("--method rectangular", "--method uniform"),
         (f"--method remez {LOWPASS}", f"--method minimax {LOWPASS}"),

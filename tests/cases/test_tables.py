@@ -72,7 +72,7 @@ def test_ambiguous_weights_are_refused_with_the_option_that_settles_it(cli, case
 
 def test_weights_square_matrix(cli):
     enter("weights-square-matrix")
-    assert "--weights-layout columns" in cli("design --elements 8 --weights w_8x8_cols.mat", status=2).err
+    assert "--weights-layout columns" in cli("design --elements 8 --weights w_8x8_cols.mat").err
     square = beams(cli, "--elements 8 --weights w_8x8_cols.mat --weights-layout columns")
     steps = np.angle(square[:, 1:] / square[:, :-1])
     assert steps == pytest.approx(np.outer(sine(np.arange(-35, 36, 10)), -2 * np.pi * np.diff(line(8))))
