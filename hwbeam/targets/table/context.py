@@ -1,4 +1,4 @@
-"""What a template knows of a table or a filter: plain data, documented in docs/fpga.md."""
+"""What a template knows of a table or a filter: plain data, documented in docs/generate.md."""
 
 import zlib
 from dataclasses import asdict
