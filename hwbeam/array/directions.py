@@ -13,10 +13,9 @@ from hwbeam.array.vectors import to_uv, unit_vectors
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats
-from hwbeam.base.units import DEGREES, parse_quantity, unit_in
+from hwbeam.base.units import DEGREES, HERTZ, parse_quantity, unit_in
 
 MAX_RANGE_STEPS = 65534
-_FREQUENCY_UNITS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _ARC_STEP_DEG = 2.5  # a chord this long stays within 0.0003 of its arc, in u and v
 _NAMED_ANGLES = {"az": "az", "azimuth": "az", "el": "el", "elevation": "el", "theta": "theta", "phi": "phi"}
 
@@ -113,7 +112,7 @@ def parse_frequency(text: str, lowest_bare_hz: float = 1e3) -> float:
     """2.45e9, 2.45GHz or '2450 MHz'. A small number with no unit is more likely gigahertz than hertz."""
     match = re.fullmatch(r"(.*?)\s*([kmgt]?)(hz)?", text.strip().lower(), re.DOTALL)
     assert match is not None
-    hertz = parse_quantity(match[1] or text, "frequency") * _FREQUENCY_UNITS[match[2]]
+    hertz = parse_quantity(match[1] or text, "frequency") * HERTZ[f"{match[2]}hz"]
     if hertz < lowest_bare_hz and not (match[3] and hertz >= 1):
         raise InputError(
             f"the frequency {text} is under {lowest_bare_hz:g} Hz; give its unit, as in 2.45GHz or 500Hz"

@@ -12,7 +12,6 @@ from hwbeam.array.elements import CutModel, ElementModel, ElementPatterns
 from hwbeam.array.farfield import msi
 from hwbeam.array.farfield.elements import ElementFields, ElementSource
 from hwbeam.array.farfield.field import FarField, main_component
-from hwbeam.array.farfield.reading import SAME_FREQUENCY
 from hwbeam.array.frequency_models import BlendedModel, TunableModel
 from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
 from hwbeam.array.sphere_patterns import (
@@ -25,6 +24,7 @@ from hwbeam.array.sphere_patterns import (
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, warn
 from hwbeam.base.numeric import Floats
+from hwbeam.base.operating import is_same_frequency
 from hwbeam.base.reading import note_reading
 
 # The file's axes that become x, y and z when a line of elements lies along the first letter.
@@ -259,7 +259,7 @@ class _Builder:
 
 
 def _is_at(found_hz: float | None, wanted_hz: float | None) -> bool:
-    return not found_hz or not wanted_hz or abs(found_hz / wanted_hz - 1) <= SAME_FREQUENCY
+    return not found_hz or not wanted_hz or is_same_frequency(found_hz, wanted_hz, rounded=True)
 
 
 def _described(found: ElementFields) -> str:

@@ -8,7 +8,11 @@ from hwbeam.base.text import frequency_text
 
 Mode = Literal["rx", "tx"]
 MODE_CHOICES: dict[str, tuple[Mode, ...]] = {"rx": ("rx",), "tx": ("tx",), "both": ("rx", "tx")}
-_SAME_FREQUENCY = 1e-4  # relative
+
+# Relative. A frequency that was set is exact but for an instrument's resolution. One that a simulator's or a
+# chamber's file states may have been rounded to three digits, as in 2.45 GHz.
+_EXACT_TOLERANCE = 1e-4
+_ROUNDED_TOLERANCE = 5e-3
 
 
 @dataclass(frozen=True)
@@ -21,9 +25,15 @@ class OperatingPoint:
         return f"{direction} at {frequency_text(self.frequency_hz)}" if self.frequency_hz else direction
 
 
-def is_same_frequency(first_hz: float, second_hz: float) -> bool:
-    """Whether a beam or a calibration for the first serves at the second."""
-    return abs(first_hz - second_hz) <= _SAME_FREQUENCY * first_hz
+def covers_frequency(low_hz: float, high_hz: float, wanted_hz: float, *, rounded: bool = False) -> bool:
+    """`rounded` says that the band's ends come from a file that may give only three digits."""
+    tolerance = _ROUNDED_TOLERANCE if rounded else _EXACT_TOLERANCE
+    return bool(low_hz * (1 - tolerance) <= wanted_hz <= high_hz * (1 + tolerance))
+
+
+def is_same_frequency(stated_hz: float, wanted_hz: float, *, rounded: bool = False) -> bool:
+    """Whether a beam, a calibration or a measurement for the first serves at the second."""
+    return covers_frequency(stated_hz, stated_hz, wanted_hz, rounded=rounded)
 
 
 def beams_by_point(points: Sequence[OperatingPoint]) -> dict[OperatingPoint, list[int]]:

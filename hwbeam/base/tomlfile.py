@@ -83,13 +83,17 @@ def _correct_letter_case(holder: Any, problem: Mapping[str, Any]) -> bool:
 
 
 def _explain(model: type[Section], problem: Mapping[str, Any]) -> str:
-    owner, key, name = model, "", ""
+    owner = model
+    key = ""
+    name = ""
     current: type[Section] | None = model
     for step in problem["loc"]:
         if isinstance(step, int):
             key += f"[{step}]"
         elif current is not None:  # past the last section, a step only names a member of a union
-            owner, name, key = current, step, f"{key}.{step}".lstrip(".")
+            owner = current
+            name = step
+            key = f"{key}.{step}".lstrip(".")
             field = current.model_fields.get(step)
             current = _section_in(field.annotation) if field else None
     if problem["type"] == "extra_forbidden":

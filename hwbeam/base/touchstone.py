@@ -12,13 +12,13 @@ import numpy as np
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.operating import covers_frequency
 from hwbeam.base.reading import read_text
+from hwbeam.base.units import HERTZ
 
 _SUFFIX = re.compile(r"\.(?:[syzhg](\d{1,3})p|ts)", re.IGNORECASE)
-_SAME_FREQUENCY = 1e-3
-_UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _OPTION_KINDS = {
-    **dict.fromkeys(_UNITS_HZ, "unit"),
+    **dict.fromkeys(HERTZ, "unit"),
     **dict.fromkeys("syzhg", "parameter"),
     **dict.fromkeys(("ma", "db", "ri"), "format"),
 }
@@ -48,10 +48,12 @@ class Network:
         if frequency_hz is None and high > low:
             raise InputError(f"{covers}; choose with {argument('frequency_hz')}")
         wanted = frequency_hz or low
-        if not low * (1 - _SAME_FREQUENCY) <= wanted <= high * (1 + _SAME_FREQUENCY):
+        if not covers_frequency(low, high, wanted, rounded=True):
             raise InputError(f"{covers}, not {wanted:g}; check {argument('frequency_hz')}")
         place = float(np.interp(wanted, self.frequencies_hz, np.arange(len(self.s))))
-        before, after, share = self.s[int(place)], self.s[min(int(place) + 1, len(self.s) - 1)], place % 1
+        before = self.s[int(place)]
+        after = self.s[min(int(place) + 1, len(self.s) - 1)]
+        share = place % 1
         size = (1 - share) * np.abs(before) + share * np.abs(after)
         return np.asarray(size * np.exp(1j * (np.angle(before) + share * np.angle(after * before.conj()))))
 
@@ -80,14 +82,15 @@ def read_touchstone(path: Path) -> Network:
     options, references = _options(path, contents, ports)
     row_of, column_of = _matrix_order(path, contents, ports)
     records = _records(path, contents, ports, 1 + 2 * len(row_of))
-    first, second = records[:, 1::2], records[:, 2::2]
+    first = records[:, 1::2]
+    second = records[:, 2::2]
     matrices = np.zeros((len(records), ports, ports), complex)
     with np.errstate(all="ignore"):
         size = 10 ** (first / 20) if options["format"] == "db" else first
         values = first + 1j * second if options["format"] == "ri" else size * np.exp(1j * np.radians(second))
         matrices[:, column_of, row_of] = values  # the other half, where the file has only one
         matrices[:, row_of, column_of] = values
-        frequencies_hz = records[:, 0] * _UNITS_HZ[options["unit"]]
+        frequencies_hz = records[:, 0] * HERTZ[options["unit"]]
     if not (np.isfinite(matrices).all() and np.isfinite(frequencies_hz).all() and frequencies_hz.min() >= 0):
         raise InputError(f"{path} needs finite values, at frequencies that are not negative")
     states_order = contents.is_version_1 or "two port data order" in contents.keywords
@@ -103,12 +106,14 @@ def read_touchstone(path: Path) -> Network:
 def _split(path: Path) -> _Contents:
     lines = [line.partition("!")[0].strip() for line in read_text(path).translate(_PLAIN).lower().split("\n")]
     has_points = any("." in line for line in lines if not line.startswith(("#", "[")))
-    contents, section = _Contents(), ""
+    contents = _Contents()
+    section = ""
     for number, line in enumerate(lines, 1):
         if keyword := re.fullmatch(r"\[(.*?)\](.*)", line):
             name = " ".join(re.split(r"[\s_-]+", keyword[1].strip()))
             if section != "begin information" or name == "end information":
-                section, contents.keywords[name] = name, keyword[2].strip()
+                section = name
+                contents.keywords[name] = keyword[2].strip()
         elif not line or section in ("begin information", "noise data", "end"):
             continue
         elif line.startswith("#"):
@@ -203,7 +208,8 @@ def _records(path: Path, contents: _Contents, ports: int, length: int) -> Floats
                 "check for a missing value, and the number of ports in the file's name"
             )
         values += numbers
-    count, stated = len(values) // length, contents.keywords.get("number of frequencies")
+    count = len(values) // length
+    stated = contents.keywords.get("number of frequencies")
     if not values:
         raise InputError(f"{path} holds no network data")
     if len(values) % length:
@@ -216,7 +222,8 @@ def _records(path: Path, contents: _Contents, ports: int, length: int) -> Floats
 def _as_scattering(path: Path, matrices: Complexes, parameter: str, references: Floats) -> Complexes:
     if parameter in "hg" and len(references) != 2:
         raise InputError(f"{path}: only a two-port has {parameter.upper()}-parameters")
-    signs, unit = np.resize(_GIVES_VOLTAGE[parameter], len(references)), np.eye(len(references))
+    signs = np.resize(_GIVES_VOLTAGE[parameter], len(references))
+    unit = np.eye(len(references))
     scale = references ** (-signs / 2)
     normalized = matrices * np.outer(scale, scale)
     try:

@@ -21,6 +21,7 @@ METRES: Units = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil"
 WAVELENGTHS: Units = dict.fromkeys(
     ("wl", "lambda", "wavelength", "wavelengths", "\N{GREEK SMALL LETTER LAMDA}"), 1
 )
+HERTZ: Units = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 MILLISECONDS: Units = {"ms": 1, "s": 1000}
 SHARE: Units = {"%": 0.01}
 

@@ -26,7 +26,10 @@ def render_users(path: Path, values: Mapping[str, Any]) -> str:
     environment.filters.update(FILTERS)
     environment.intercepted_binops = frozenset(("*", "**"))
     environment.binop_table.update({"*": _times, "**": _power})
-    text, pieces, size, steps = read_text(path, holds_names=True), [], 0, 0
+    text = read_text(path, holds_names=True)
+    pieces = []
+    size = 0
+    steps = 0
 
     def count(frame: FrameType, event: str, argument: object) -> Any:
         nonlocal steps

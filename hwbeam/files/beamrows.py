@@ -60,7 +60,8 @@ def _by_position(sheet: Sheet, array: Array) -> Sheet | None:
     }
     if not axes or len(sheet.rows) * len(array) > _MAX_DISTANCES:
         return None
-    given, own = np.column_stack([sheet.numbers(name) for name in axes.values()]), array.xyz_wl[:, list(axes)]
+    given = np.column_stack([sheet.numbers(name) for name in axes.values()])
+    own = array.xyz_wl[:, list(axes)]
     given, own = ((one - one.mean(axis=0)) / (np.ptp(one, axis=0).max() or 1) for one in (given, own))
     distances = np.abs(given[:, None] - own).max(axis=-1)
     nearest = distances.argmin(axis=1)
@@ -96,9 +97,11 @@ def rows_by_beam(sheet: Sheet, element: str | None, beam: str | None, count: int
     numbers = None if element is None else sheet.numbers(element)
     found = []
     for label in labels:
-        rows, which = np.array(groups[label]), f" in beam {label[:40]}" if beam else ""
+        rows = np.array(groups[label])
+        which = f" in beam {label[:40]}" if beam else ""
         if len(rows) != count:
-            hint = "; number the beams in a column named beam" * (not beam and len(rows) % count == 0)
+            could_be_beams = not beam and len(rows) % count == 0
+            hint = "; number the beams in a column named beam" if could_be_beams else ""
             raise InputError(
                 f"{sheet.source}: the array has {count} elements, but {len(rows)} rows were "
                 f"given{which}{hint}"

@@ -119,7 +119,8 @@ def _chosen_rows(
     sheet: Sheet, layout: Layout, frequency_hz: float | None
 ) -> tuple[Sheet, list[str], list[str]]:
     """The rows that `where` asks for, at the design's frequency; the columns that chose them; and how."""
-    used, facts = [], []
+    used = []
+    facts = []
     for name, value in layout.where.items():
         column = Quantity("where", (), {}, name).require(sheet)
         rows = np.flatnonzero(np.isclose(sheet.numbers(column, np.nan), value, rtol=1e-6, atol=1e-9))
@@ -157,7 +158,9 @@ def _warn_of_other_frequency(what: str, stated_hz: float, design_hz: float | Non
 
 def _by_position(sheet: Sheet, layout: Layout) -> Layout:
     """Without a header: angles come first and levels second, in units that their values leave no doubt of."""
-    angle, level, assumed = layout.angle, layout.level, []
+    angle = layout.angle
+    level = layout.level
+    assumed = []
     if level.column is None and len(sheet.columns) == 2:
         level = replace(level, column="1" if angle.column == "2" else "2")
     if angle.column is None and level.column not in (None, "1"):
@@ -187,7 +190,8 @@ def _by_position(sheet: Sheet, layout: Layout) -> Layout:
 
 def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> list[str]:
     """One column, or the real and the imaginary part."""
-    level, names = layout.level, [name for name in sheet.columns if name and sheet.has_numbers(name)]
+    level = layout.level
+    names = [name for name in sheet.columns if name and sheet.has_numbers(name)]
     if level.column is None and LEVEL.candidates(sheet.columns) and len(names) < 2:
         raise InputError(f"{sheet.source}: its column of levels or of angles is empty")
     real = [name for name in names if words_of(name) & {"re", "real"} or name == "i"]
@@ -293,7 +297,8 @@ def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Fl
         if level.unit not in (None, "amplitude"):
             warn(f"{argument('level_unit')} has no effect, as {sheet.source} has real and imaginary parts")
         return to_db(np.hypot(*(sheet.numbers(name, np.nan) for name in columns))), f"{labels} as the field"
-    level_db, unit = level.decibels(sheet, columns[0], np.nan), level.unit_of(sheet, columns[0])
+    level_db = level.decibels(sheet, columns[0], np.nan)
+    unit = level.unit_of(sheet, columns[0])
     if names_a_loss(columns[0]) and unit == "db" and np.nansum(level_db) > 0:
         return -level_db, f"{labels} as the loss in dB"
     return level_db, f"{labels} as the level in {UNIT_NAMES[unit]}"
@@ -315,7 +320,9 @@ def _cut_of_sphere(
 
 
 def _check_angles(sheet: Sheet, column: str, degrees: Floats, level_db: Floats, layout: Layout) -> None:
-    for row in np.flatnonzero(np.isnan(degrees) & ~np.isnan(level_db))[:1]:
+    lacks_angle = np.isnan(degrees) & ~np.isnan(level_db)
+    if lacks_angle.any():
+        row = lacks_angle.argmax()
         raise InputError(f"{sheet.source}, line {sheet.rows[row][0]} has a level but no angle")
     known = degrees[~np.isnan(degrees)]
     if len(known) and layout.boresight_deg is None and known.min() >= 0 and 90 < known.max() <= 270:

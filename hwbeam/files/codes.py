@@ -15,6 +15,7 @@ from hwbeam.base.reading import file_and_part, note_reading, read_start
 from hwbeam.base.tables.cells import base_of, words_of
 from hwbeam.base.tables.columns import DECIBEL_WORDS, LOSS_WORDS
 from hwbeam.base.tables.sheet import Sheet, read_table
+from hwbeam.base.text import counted
 from hwbeam.base.writing import TABLE_MAGIC
 from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
 from hwbeam.files.measured import BASE_NAMES, MEASURED_IN
@@ -44,24 +45,30 @@ class GivenCodes:
 def read_codes(path: Path, board: Board) -> GivenCodes:
     if read_start(file_and_part(path)[0], len(TABLE_MAGIC)) == TABLE_MAGIC:
         raise InputError(f"{path} is a table's image; give it as {argument('table')}")
-    sheet, count = read_table(path, _is_header), len(board.array)
+    sheet = read_table(path, _is_header)
+    count = len(board.array)
     is_own = _FORMAT_COLUMN in sheet.columns
     if is_own and (version := sheet.integers(_FORMAT_COLUMN).max()) > _NEWEST_TABLE_CSV:
         raise InputError(f"{path} has format version {version}; upgrade hwbeam")
     if not sheet.has_header:
         sheet = _named(sheet, board)
     sheet = with_element_numbers(sheet, board.array)
-    element, beam = sheet.element_column(), beam_column(sheet)
+    element = sheet.element_column()
+    beam = beam_column(sheet)
     if board.channel.fields[0].name == "tap":
-        rows, used = _tap_rows(sheet, element, beam, board), ["tap", "index", "value"]
-        codes, how = sheet.integers("tap")[rows], "'tap' as the taps"
+        rows = _tap_rows(sheet, element, beam, board)
+        used = ["tap", "index", "value"]
+        codes = sheet.integers("tap")[rows]
+        how = "'tap' as the taps"
         first_rows = rows[:, 0, 0]
     else:
         columns = {field.name: _column_for(sheet, field.name, board) for field in board.channel.fields}
-        rows, used = rows_by_beam(sheet, element, beam, count), list(columns.values())
+        rows = rows_by_beam(sheet, element, beam, count)
+        used = list(columns.values())
         parts = {name: part for part in board.channel.parts for name in part.field_names}
         read = [_codes_in(sheet, column, parts[name], is_own) for name, column in columns.items()]
-        codes, first_rows = np.stack([values[rows] for values, _ in read], axis=-1), rows[:, 0]
+        codes = np.stack([values[rows] for values, _ in read], axis=-1)
+        first_rows = rows[:, 0]
         how = ", ".join(
             f"{sheet.label(column)} as the {name} {meaning}"
             for (name, column), (_, meaning) in zip(columns.items(), read, strict=True)
@@ -74,7 +81,7 @@ def read_codes(path: Path, board: Board) -> GivenCodes:
     known = (_FORMAT_COLUMN, "name", "re", "im") if is_own else ()
     sheet.warn_of_unused([element, beam, *used, *known, "frequency_hz", "mode"])
     order = f", in the order of {sheet.label(element)}" if element else ""
-    note_reading(path, f"{len(codes)} beam{'s' * (len(codes) > 1)} of {count} elements; {how}{order}")
+    note_reading(path, f"{counted(len(codes), 'beam')} of {count} elements; {how}{order}")
     return GivenCodes(codes, points)
 
 
@@ -83,10 +90,12 @@ def check_codes_fit(source: str, codes: Ints, board: Board) -> None:
     for index, field in enumerate(board.channel.fields):
         low = field.values[0]
         high = field.values[-1] if field.signed else parts[field.name].usable - 1
-        for beam, element in np.argwhere((codes[..., index] < low) | (codes[..., index] > high))[:1]:
+        outside = np.argwhere((codes[..., index] < low) | (codes[..., index] > high))
+        if len(outside):
+            beam, element = outside[0]
+            of_beam = f" of beam {beam}" if len(codes) > 1 else ""
             raise InputError(
-                f"{source}: element {element}{f' of beam {beam}' * (len(codes) > 1)} has the "
-                f"{field.name} code "
+                f"{source}: element {element}{of_beam} has the {field.name} code "
                 f"{codes[beam, element, index]}, and {parts[field.name].name} takes {low} to {high}"
             )
 
@@ -98,7 +107,8 @@ def _is_header(names: Sequence[str]) -> bool:
 
 def _named(sheet: Sheet, board: Board) -> Sheet:
     """Without a header, only a board with one field leaves no doubt about what the numbers are."""
-    names, count = [field.name for field in board.channel.fields], len(board.array)
+    names = [field.name for field in board.channel.fields]
+    count = len(board.array)
     width = len(sheet.columns)
     if len(names) == 1 and len(sheet.rows) == 1 and width == count:
         line, cells = sheet.rows[0]
@@ -145,7 +155,8 @@ def _codes_in(sheet: Sheet, column: str, part: Part, is_own: bool) -> tuple[Ints
     base = base_of(cells, column)
     if base == 2 and not words_of(column) & {"bin", "binary"} and not cells[0].lower().startswith("0b"):
         base = _binary_or_decimal(cells, part)
-    values, written = sheet.integers(column, base), BASE_NAMES[base]
+    values = sheet.integers(column, base)
+    written = BASE_NAMES[base]
     if part.is_digital:
         is_twos_complement = np.array([base != 10 or cell.lower().startswith(("0x", "0b")) for cell in cells])
         return np.where(
@@ -159,7 +170,8 @@ def _codes_in(sheet: Sheet, column: str, part: Part, is_own: bool) -> tuple[Ints
 
 def _codes_or_words(sheet: Sheet, column: str, part: Part, values: Ints) -> tuple[Ints, str]:
     """A part may be sent other words than its codes, and a user's list may hold either."""
-    sent, named = part.sent_words() or [], words_of(column)
+    sent = part.sent_words() or []
+    named = words_of(column)
     code_of = {word: code for code, word in reversed(list(enumerate(sent)))}
     # The user knows an imported part's states by the numbers that they were measured under.
     is_imported = any(source.startswith(MEASURED_IN) for source in part.sources)

@@ -15,7 +15,8 @@ from hwbeam.base.tables.matfile import is_array_file, read_array
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.beams.synthesis.interference import Interference, is_hermitian, sample_covariance
 
-_REAL, _IMAGINARY = {"re", "real", "i"}, {"im", "imag", "imaginary", "q"}
+_REAL = {"re", "real", "i"}
+_IMAGINARY = {"im", "imag", "imaginary", "q"}
 _LABELS = {"t", "time", "index", "sample", "snapshot", "row", "element", "channel"}
 _POLAR = {"mag", "magnitude", "amplitude", "amp", "db", "phase", "deg", "rad", "angle"}
 
@@ -23,7 +24,8 @@ _POLAR = {"mag", "magnitude", "amplitude", "amp", "db", "phase", "deg", "rad", "
 def read_covariance(path: Path, array: Array) -> Complexes:
     count = len(array)
     if is_array_file(path):
-        matrix, how = np.squeeze(read_array(path, ("r", "covariance", "cov", "rxx"))).astype(complex), ""
+        matrix = np.squeeze(read_array(path, ("r", "covariance", "cov", "rxx"))).astype(complex)
+        how = ""
     else:
         sheet = read_table(path)
         matrix, how = _listed_entries(sheet, count) or _complex_columns(sheet, count, is_covariance=True)
@@ -34,7 +36,8 @@ def read_covariance(path: Path, array: Array) -> Complexes:
 def read_samples(path: Path, array: Array) -> tuple[Complexes, int]:
     """Their covariance, and the number of snapshots."""
     if is_array_file(path):
-        samples, how = np.squeeze(read_array(path, ("x", "samples", "data", "iq"))).astype(complex), ""
+        samples = np.squeeze(read_array(path, ("x", "samples", "data", "iq"))).astype(complex)
+        how = ""
     else:
         samples, how = _complex_columns(read_table(path), len(array), is_covariance=False)
     try:

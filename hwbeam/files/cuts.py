@@ -27,7 +27,9 @@ def read_pattern(path: Path, layout: Layout, frequency_hz: float | None) -> tupl
     angles, level_db, how, _ = _read(path, layout, frequency_hz)
     cut = checked_cut(str(path), angles, level_db, layout)
     behind = np.count_nonzero(np.abs(signed_degrees(angles - (layout.boresight_deg or 0))) > 90 + 1e-3)
-    note_reading(path, how + f"; {behind} readings behind the array are left out" * bool(behind))
+    if behind:
+        how += f"; {behind} readings behind the array are left out"
+    note_reading(path, how)
     return cut
 
 
@@ -75,7 +77,7 @@ def checked_cut(source: str, angles: Floats, level_db: Floats, layout: Layout) -
             f"{MAX_POINTS} are needed; check {argument('boresight_deg')}"
         )
     if gaps := [f"{angle:g}" for angle in stated[in_front & ~np.isfinite(level_db)].tolist()]:
-        more = f" and {len(gaps) - _MOST_NAMED_GAPS} more angles" * (len(gaps) > _MOST_NAMED_GAPS)
+        more = f" and {len(gaps) - _MOST_NAMED_GAPS} more angles" if len(gaps) > _MOST_NAMED_GAPS else ""
         warn(
             f"{source} has no reading at {', '.join(gaps[:_MOST_NAMED_GAPS])} deg{more}, which is passed over"
         )
@@ -91,12 +93,14 @@ def _from_far_field(path: Path, layout: Layout, frequency_hz: float | None) -> R
         layout.warn_of_unused(["cut"], f"{path} holds one cut")
     if not field.is_polarized:
         layout.warn_of_unused(["component"], f"{path} holds only the total field")
-    plane, component = field.choose_plane(layout.plane), layout.component if field.is_polarized else None
+    plane = field.choose_plane(layout.plane)
+    component = layout.component if field.is_polarized else None
     cut = field.cut(plane)
     levels = (
         main_component(str(path), cut.fields, component) if component else np.linalg.norm(cut.fields, axis=1)
     )
     facts = [field.format, f"E-{component}" if component else "the total field"]
-    facts += [f"in the {plane} plane"] * field.has_plane
+    if field.has_plane:
+        facts.append(f"in the {plane} plane")
     facts += [f"at {frequency_text(field.frequency_hz)}"] if field.frequency_hz else []
     return Readings(cut.angles_deg, to_db(levels), ", ".join(facts), plane if field.has_plane else None)

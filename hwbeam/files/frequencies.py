@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hwbeam.base.numeric import Floats
+from hwbeam.base.operating import covers_frequency, is_same_frequency
 from hwbeam.base.tables.cells import words_of
-from hwbeam.base.tables.columns import HERTZ
 from hwbeam.base.tables.sheet import Sheet
 from hwbeam.base.text import frequency_text
+from hwbeam.base.units import HERTZ
 
-SAME_FREQUENCY = 0.005  # a header rounds to three digits, as in 2.45 GHz
 _COLUMN_WORDS = {"f", "freq", "frequency", "rf", *HERTZ}
 _NUMBER = r"(?<![\d.])(\d+(?:[.,p]\d+)?(?:e\+?\d+)?)"
 _WITH_UNIT = re.compile(
@@ -58,7 +58,7 @@ def nearest(frequencies_hz: Floats, wanted_hz: float | None) -> float | None:
     if not wanted_hz:
         return None
     best = float(frequencies_hz[np.abs(frequencies_hz - wanted_hz).argmin()])
-    return best if abs(best / wanted_hz - 1) <= SAME_FREQUENCY else None
+    return best if is_same_frequency(best, wanted_hz, rounded=True) else None
 
 
 def listed(frequencies_hz: Floats) -> str:
@@ -71,11 +71,9 @@ def _number(text: str) -> float:
 
 
 def _scaled(values: Floats, near_hz: float | None) -> Floats | None:
-    for scale in HERTZ.values() if near_hz else ():
-        if (
-            values.min() * (1 - SAME_FREQUENCY)
-            <= (near_hz or 0) / scale
-            <= values.max() * (1 + SAME_FREQUENCY)
-        ):
+    if not near_hz:
+        return None
+    for scale in HERTZ.values():
+        if covers_frequency(values.min(), values.max(), near_hz / scale, rounded=True):
             return values * scale
     return None

@@ -43,7 +43,8 @@ def _coded_fcf(path: Path, text: str, radix: int) -> list[float]:
     """The words are two's complement if the heading has a format such as s16,15, and otherwise doubles."""
     words = without_comments(text).rpartition(":")[2].split()
     fixed = re.search(r"Numerator\s*:\s*s(\d{1,2}),", text)
-    bits, digit_bits = int(fixed[1]) if fixed else _DOUBLE_BITS, 4 if radix == 16 else 1
+    bits = int(fixed[1]) if fixed else _DOUBLE_BITS
+    digit_bits = 4 if radix == 16 else 1
     word = re.compile(f"[{'0-9a-fA-F' if radix == 16 else '01'}]{{{-(-bits // digit_bits)}}}")
     if not bits or not all(map(word.fullmatch, words)):
         raise InputError(f"{path} does not give its words' format; export it again with the format Decimal")
@@ -119,7 +120,8 @@ def _array(path: Path, code: str, lines: list[str]) -> list[float] | None:
 
 def _factor(path: Path, before: str, after: str) -> float:
     """As in [1 2 1] / 4. Other arithmetic on the list would be lost, so it is refused."""
-    before, after = before.rpartition("\n")[2][-200:], after.partition("\n")[0][:200]
+    before = before.rpartition("\n")[2][-200:]
+    after = after.partition("\n")[0][:200]
     if not _OPERATOR_BEFORE.search(before):
         if not _OPERATOR_AFTER.match(after):
             return 1.0

@@ -51,9 +51,7 @@ def read_mask(path: Path) -> MaskTable:
         table.build()
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    kind, scale = (
-        "bands" if len(places) == 2 else "samples",
-        "in dB" if "level_db" in sheet.columns else "as amplitude",
-    )
+    kind = "bands" if len(places) == 2 else "samples"
+    scale = "in dB" if "level_db" in sheet.columns else "as amplitude"
     note_reading(path, f"{len(rows)} {kind} by {' and '.join(places)}, with the level {scale}")
     return table

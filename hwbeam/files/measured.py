@@ -45,13 +45,15 @@ class Sweep:
 
         `phase_deg` is the chosen row, as the part file has it unwrapped.
         """
-        hertz, centre = self.frequencies_hz, self.frequencies_hz[self.chosen]
+        hertz = self.frequencies_hz
+        centre = self.frequencies_hz[self.chosen]
         phases = np.unwrap(self.phase_deg - self.phase_deg[:, :1], period=360, axis=0)
         phases += 360 * np.round((phase_deg - phases[self.chosen]) / 360)
         log_gain = np.log(from_db(self.gain_db)) + 1j * np.radians(phases)
         # If not all can be kept, noise far outside the part's band must not take the place of what is in it.
         priority = 1 / (1 + (4 * np.log(hertz / centre)) ** 2)
-        kept, errors = sorted({0, self.chosen, len(hertz) - 1}), np.zeros(len(hertz))
+        kept = sorted({0, self.chosen, len(hertz) - 1})
+        errors = np.zeros(len(hertz))
 
         def update(low: int, high: int) -> None:
             share = ((hertz[low : high + 1] - hertz[low]) / (hertz[high] - hertz[low]))[:, None]

@@ -26,7 +26,8 @@ def read_pattern_set(
         paths = in_number_order([one for one in paths[0].iterdir() if one.is_file() and one.name[0] != "."])
     if len(paths) != 1:
         return [read_pattern(path, layout, frequency_hz) for path in paths]
-    layouts, texts = _layouts_in(paths[0], count, layout), list[str]()
+    layouts = _layouts_in(paths[0], count, layout)
+    texts = list[str]()
     with ignoring_warnings(), recording_warnings(texts):
         cuts = [read_pattern(paths[0], one, frequency_hz) for one in layouts]
     for text in texts:

@@ -12,9 +12,10 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.cells import words_of
-from hwbeam.base.tables.columns import ANGLE_UNITS, HERTZ, LEVEL_UNITS, Quantity
+from hwbeam.base.tables.columns import ANGLE_UNITS, LEVEL_UNITS, Quantity
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.touchstone import read_touchstone
+from hwbeam.base.units import HERTZ
 from hwbeam.files.codes import check_codes_fit, read_codes
 from hwbeam.hardware.board import Board
 
@@ -76,7 +77,8 @@ def read_readings(
     codes = own or plan
     if codes is None:
         raise InputError(f"{path} has no columns of codes; give the plan as {argument('codes')}")
-    step, frequency = _step_column(sheet), _frequency_column(sheet)
+    step = _step_column(sheet)
+    frequency = _frequency_column(sheet)
     others = [*_code_columns(board), _FORMAT_COLUMN, "series", step, frequency]
     others += [name for name in sheet.columns if not sheet.has_numbers(name)]
     values, used, coherent = _values(sheet, level, phase, others)
@@ -144,7 +146,8 @@ def _plan_in(sheet: Sheet, board: Board, in_step_order: bool = True) -> CodePlan
         raise InputError(f"{sheet.source} has format version {version}; upgrade hwbeam")
     if not present:
         return None
-    for name in sorted(present ^ set(columns))[:1]:
+    if present != set(columns):
+        name = min(present ^ set(columns))
         raise InputError(
             f"{sheet.source} is for another board: {board.name} has the columns {columns[0]} to "
             f"{columns[-1]}, and the file {'has' if name in present else 'lacks'} {name}"
@@ -173,7 +176,8 @@ def _frequency_column(sheet: Sheet) -> str | None:
 
 
 def _frequencies_hz(sheet: Sheet, column: str) -> Floats:
-    units, values = words_of(column) & HERTZ.keys(), sheet.numbers(column)
+    units = words_of(column) & HERTZ.keys()
+    values = sheet.numbers(column)
     if not units and values.min() < 1e6:
         raise InputError(f"{sheet.source}: {sheet.label(column)} does not state its unit, such as Hz or GHz")
     return np.asarray((values * (HERTZ[units.pop()] if units else 1)).round())
@@ -190,14 +194,12 @@ def _steps(sheet: Sheet, column: str | None, frequencies_hz: Floats | None, coun
                 f"and the plan has the steps 0 to {count - 1}"
             )
         return np.asarray(steps)
-    groups, steps = (
-        np.zeros(len(sheet.rows)) if frequencies_hz is None else frequencies_hz,
-        np.zeros(len(sheet.rows), int),
-    )
+    groups = np.zeros(len(sheet.rows)) if frequencies_hz is None else frequencies_hz
+    steps = np.zeros(len(sheet.rows), int)
     for hertz in np.unique(groups):
         if (found := np.count_nonzero(groups == hertz)) != count:
             raise InputError(
-                f"{sheet.source} has {found} readings{' at a frequency' * bool(hertz)}, and the plan has "
+                f"{sheet.source} has {found} readings{' at a frequency' if hertz else ''}, and the plan has "
                 f"{count} steps; add a column named step"
             )
         steps[groups == hertz] = np.arange(count)

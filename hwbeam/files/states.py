@@ -50,7 +50,7 @@ def with_numbers_as(states: MeasuredStates, meaning: str | None, like: Part | No
         return replace(states, numbers=None)
     warn(
         f"{states.source} has {count} of the states from 0 to {max(numbers)}; only those are used, and each "
-        f"is sent with its own number. If the numbers only give the order, give {argument('numbers', 'order')}"
+        f"is sent with its own number. If those only give the order, give {argument('numbers', 'order')}"
     )
     return states
 
@@ -94,19 +94,23 @@ def part_from(
     words = _words(states, like)
     if kind == "attenuator" and states.gain_db is not None and states.gain_db[-1] > states.gain_db[0]:
         backwards = range(len(states.labels))[::-1]
-        states, words = states.take(backwards), words[::-1] if words else list(backwards)
+        states = states.take(backwards)
+        words = words[::-1] if words else list(backwards)
         warn(
             f"the gain in {states.source} rises with the code, and an attenuator's codes run from full gain "
             f"down; so code 0 sends the word {words[0]}, and code {len(words) - 1} sends {words[-1]}"
         )
-    count, gain_db, phase_deg = len(states.labels), states.gain_db, _unwrapped(states)
+    count = len(states.labels)
+    gain_db = states.gain_db
+    phase_deg = _unwrapped(states)
     values = phase_deg if kind == "phase-shifter" else None if gain_db is None else -gain_db
     if values is None or kind == "iq":
         raise InputError(
             f"{states.source} has no {'phases' if kind == 'phase-shifter' else 'gains'} "
             f"for a part of kind {kind}"
         )
-    step, bits = float(values[-1] - values[0]) / (count - 1), max(1, math.ceil(math.log2(count)))
+    step = float(values[-1] - values[0]) / (count - 1)
+    bits = max(1, math.ceil(math.log2(count)))
     if abs(step) < 0.001:
         raise InputError(
             f"{states.source}: the {'phase' if kind == 'phase-shifter' else 'gain'} of the last "
@@ -115,9 +119,9 @@ def part_from(
         )
     backstep = float(-(np.diff(values) * np.sign(step)).min())
     document: dict[str, Any] = like.model_dump(include=_KEPT_FROM_LIKE, exclude_defaults=True) if like else {}
-    for unknown in settings.keys() - document.get("settings", {}).keys():
+    if unknown := settings.keys() - document.get("settings", {}).keys():
         raise InputError(
-            f"{argument('settings')} {unknown}: the part given as {argument('like')} has no such setting"
+            f"{argument('settings')} {min(unknown)}: the part given as {argument('like')} has no such setting"
         )
     if "settings" in document:
         document["settings"] |= settings

@@ -10,6 +10,7 @@ import numpy as np
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats, Ints, to_db
+from hwbeam.base.operating import covers_frequency
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.cells import base_of, words_of
 from hwbeam.base.tables.columns import (
@@ -24,7 +25,6 @@ from hwbeam.base.tables.columns import (
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.text import frequency_text
 from hwbeam.files.frequencies import (
-    SAME_FREQUENCY,
     column_frequencies,
     frequency_column,
     listed,
@@ -95,7 +95,7 @@ def read_state_table(
     for hertz, columns in by_frequency.items():
         gain_db, phase_deg, how = _values(sheet, columns, phase, gain)
         tables[hertz] = gain_db, phase_deg
-    facts += [how + ", and likewise at the other frequencies" * (len(tables) > 1)]
+    facts.append(f"{how}, and likewise at the other frequencies" if len(tables) > 1 else how)
     rows = np.arange(len(sheet.rows))
     if stating is not None and len(tables) == 1:
         tables, numbers, rows = _by_row_frequency(sheet, stating, tables.popitem()[1], numbers, frequency_hz)
@@ -258,12 +258,15 @@ def _values(
             np.angle(s21, deg=True),
             f"{' and '.join(map(sheet.label, columns.values()))} as S21",
         )
-    gain_db, phase_deg, facts = None, None, []
+    gain_db = None
+    phase_deg = None
+    facts = []
     if name := columns.get("phase"):
         phase_deg = phase.degrees(sheet, name, np.nan)
         facts.append(f"{sheet.label(name)} as the phase in {UNIT_NAMES[phase.unit_of(sheet, name)]}")
     if name := columns.get("gain"):
-        gain_db, unit = gain.decibels(sheet, name, np.nan), gain.unit_of(sheet, name)
+        gain_db = gain.decibels(sheet, name, np.nan)
+        unit = gain.unit_of(sheet, name)
         is_loss = names_a_loss(name) and np.nansum(gain_db) > 0
         gain_db = -gain_db if is_loss else gain_db
         facts.append(f"{sheet.label(name)} as the {'loss' if is_loss else 'gain'} in {UNIT_NAMES[unit]}")
@@ -311,9 +314,7 @@ def _at_frequency(
     count = max(len(one) for one in (gain_db, phase_deg) if one is not None)
     codes = None if numbers is None else numbers.tolist()
     labels = [str(code) for code in codes or range(count)]
-    is_covered = frequency_hz and hertz[0] * (1 - SAME_FREQUENCY) <= frequency_hz <= hertz[-1] * (
-        1 + SAME_FREQUENCY
-    )
+    is_covered = frequency_hz and covers_frequency(hertz[0], hertz[-1], frequency_hz, rounded=True)
     if hertz[0] == 0 and frequency_hz:
         warn(f"{argument('frequency_hz')} has no effect, as {path} states no frequency")
     elif not is_covered and (frequency_hz or len(hertz) > 1):
@@ -328,7 +329,8 @@ def _at_frequency(
     # A cable's delay may turn the phase by more than half a circle from one frequency to the next.
     reference = int(np.isnan(phases).sum(axis=0).argmin())
     phases = phases - phases[:, [reference]]
-    gains, phases = _on_grid(grid, hertz, gains), _on_grid(grid, hertz, phases, period=360)
+    gains = _on_grid(grid, hertz, gains)
+    phases = _on_grid(grid, hertz, phases, period=360)
     chosen = int(np.searchsorted(grid, frequency_hz))
     return MeasuredStates(
         path.name,
@@ -359,6 +361,6 @@ def _without_gaps(states: MeasuredStates, lines: Sequence[int]) -> MeasuredState
         raise InputError(f"{states.source} has no reading for state {named}")
     warn(
         f"{states.source} has no reading for state "
-        f"{named}{' and more' * bool(is_gap.sum() > 8)}, which is left out"
+        f"{named}{' and more' if is_gap.sum() > 8 else ''}, which is left out"
     )
     return states.take(np.flatnonzero(~is_gap).tolist())

@@ -72,7 +72,9 @@ class ImportedStates(PlottableResult):
     _command = "import states"
 
     def __init__(self, path: Path, part: Part, labels: Sequence[str]) -> None:
-        self.path, self._part, self._labels = path, part, labels
+        self.path = path
+        self._part = part
+        self._labels = labels
 
     def summary(self) -> list[Block]:
         hertz = [frequency_text(one.frequency_hz) for one in self._part.by_frequency or ()]
@@ -111,7 +113,8 @@ class ImportedPatterns(PlottableResult):
     _command = "import patterns"
 
     def __init__(self, path: Path, patterns: ElementPatterns) -> None:
-        self.path, self._patterns = path, patterns
+        self.path = path
+        self._patterns = patterns
 
     def summary(self) -> list[Block]:
         angles, elements = self._patterns.fields.shape

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hwbeam.array.farfield.field import Basis, FarField, as_spherical, joined
-from hwbeam.array.farfield.headers import HERTZ, Axis, Value, is_derived, meaning_of
+from hwbeam.array.farfield.headers import Axis, Value, is_derived, meaning_of
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor, power
 from hwbeam.base.tables.cells import column_name
 from hwbeam.base.tables.columns import names_a_loss
+from hwbeam.base.units import HERTZ
 
 _BASES: dict[Basis, tuple[str, str]] = {
     "spherical": ("theta", "phi"),
@@ -76,7 +77,8 @@ def far_fields_from_columns(
         where = axes | {name: np.full(count, value) for name, value in fixed}
         whole, used = _far_field(source, where, group)
         unused += [column.header for column in group if column not in used]
-        hertz, elements = where.get("frequency", np.zeros(1)), where.get("element", np.full(1, element or 0))
+        hertz = where.get("frequency", np.zeros(1))
+        elements = where.get("element", np.full(1, element or 0))
         if element is not None and "element" in axes:
             raise InputError(f"{source} numbers its elements both in a column and in the headers")
         for one_hertz, at_frequency in _split(hertz, np.arange(count)):
@@ -122,7 +124,7 @@ def _axis(source: str, header: str, axis: Axis, numbers: Floats, bare_angle_unit
     if axis.name in ("element", "u", "v"):
         return numbers
     if axis.name == "frequency":
-        if axis.unit not in HERTZ:
+        if axis.unit is None or axis.unit not in HERTZ:
             raise InputError(f"{source}: the column {header!r} does not state its unit, as in frequency_ghz")
         return numbers * HERTZ[axis.unit]
     # Nobody sweeps more than a full turn in radians.
@@ -210,7 +212,8 @@ def _far_field(source: str, axes: dict[str, Floats], group: list[_Column]) -> tu
 
 
 def _gain_scale(source: str, fields: Complexes, total_gain: _Column) -> float | None:
-    gain, density = _amplitude(source, total_gain) ** 2, power(fields).sum(axis=1)
+    gain = _amplitude(source, total_gain) ** 2
+    density = power(fields).sum(axis=1)
     known = ~np.isnan(gain + density)
     return float(gain[known].sum() / density[known].sum()) if density[known].any() else None
 
@@ -264,10 +267,14 @@ def _directions(source: str, axes: dict[str, Floats]) -> tuple[Floats, Floats, b
     if given == {"theta", "phi"}:
         return axes["theta"], axes["phi"], True
     if given == {"azimuth", "elevation"}:  # azimuth from +z toward +x, then elevation toward +y
-        azimuth, elevation = np.radians(axes["azimuth"]), np.radians(axes["elevation"])
-        x, y, z = np.cos(elevation) * np.sin(azimuth), np.sin(elevation), np.cos(elevation) * np.cos(azimuth)
+        azimuth = np.radians(axes["azimuth"])
+        elevation = np.radians(axes["elevation"])
+        x = np.cos(elevation) * np.sin(azimuth)
+        y = np.sin(elevation)
+        z = np.cos(elevation) * np.cos(azimuth)
     elif given == {"u", "v"}:
-        x, y = axes["u"], axes["v"]
+        x = axes["u"]
+        y = axes["v"]
         z = np.sqrt(np.maximum(1 - x**2 - y**2, 0))
     else:
         varying = [name for name in given if np.ptp(axes[name]) > 0]

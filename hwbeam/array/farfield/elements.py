@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.array.farfield.field import Block, FarField
-from hwbeam.array.farfield.headers import HERTZ
 from hwbeam.array.farfield.hfss import ElementList, read_element_list
-from hwbeam.array.farfield.reading import SAME_FREQUENCY, FarFieldFile, listed_hz, open_far_fields
+from hwbeam.array.farfield.reading import FarFieldFile, listed_hz, open_far_fields
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
+from hwbeam.base.operating import covers_frequency
 from hwbeam.base.reading import files_in_order
+from hwbeam.base.units import HERTZ
 
 MAX_SAMPLES = 2**25  # elements times directions: 512 whole spheres in 1-degree steps, which take 4 GB
 _SAME_READING = 0.02  # of the peak field; a chamber repeats a reading this well
@@ -79,7 +80,8 @@ class ElementSource:
             nearest = min(file.frequencies_hz, key=lambda hertz: abs(hertz - (frequency_hz or 0)), default=0)
             nearest_rounded = _rounded(nearest)
             if abs(nearest_rounded - (frequency_hz or 0)) < abs(best - (frequency_hz or 0)):
-                best, fields = nearest_rounded, []
+                best = nearest_rounded
+                fields = []
             if nearest_rounded == best:
                 for one in file.at(nearest or None):
                     fields.append(_sharing_angles(one, fields))
@@ -90,10 +92,9 @@ class ElementSource:
         known = sorted(hertz for hertz in counts if hertz)
         if len(set(counts.values())) > 1 or (known and 0 in counts):
             raise InputError(f"{self.name} does not have every element at the same frequencies")
-        margin = 1 + SAME_FREQUENCY
         is_open = frequency_hz is None and len(known) > 1
         if is_open or (
-            known and frequency_hz and not known[0] / margin <= frequency_hz <= known[-1] * margin
+            known and frequency_hz and not covers_frequency(known[0], known[-1], frequency_hz, rounded=True)
         ):
             raise InputError(
                 f"{self.name} is for {listed_hz(known)}; give one of those as {argument('frequency_hz')}"
@@ -123,10 +124,8 @@ def _sharing_angles(field: FarField, earlier: list[FarField]) -> FarField:
         return replace(field, theta_deg=first.theta_deg, phi_deg=first.phi_deg)
     rows = np.flatnonzero(~np.isnan(field.fields).any(axis=1))
     rows = rows[np.lexsort((field.phi_deg[rows], field.theta_deg[rows]))]
-    values, is_repeat = (
-        field.fields[rows],
-        (np.diff(field.theta_deg[rows]) == 0) & (np.diff(field.phi_deg[rows]) == 0),
-    )
+    values = field.fields[rows]
+    is_repeat = (np.diff(field.theta_deg[rows]) == 0) & (np.diff(field.phi_deg[rows]) == 0)
     differs = is_repeat & (np.abs(np.diff(values, axis=0)).max(axis=1) > _SAME_READING * np.abs(values).max())
     if differs.any():
         row = rows[differs.argmax()]
@@ -231,7 +230,8 @@ def _check_numbers(folder: Path, files: list[Path]) -> None:
     numbers = np.array([[float(digits) for digits in _NUMBER.findall(file.stem)] for file in files])
     varying = numbers[:, np.ptp(numbers, axis=0) > 0]
     if varying.shape[1] == 1 and (steps := np.diff(varying[:, 0])).max() > 1.5 * steps.min():
-        before, after = files[int(steps.argmax())], files[int(steps.argmax()) + 1]
+        before = files[int(steps.argmax())]
+        after = files[int(steps.argmax()) + 1]
         warn(f"{folder}: the numbers jump from {before.name} to {after.name}; check that no file is missing")
     if varying.shape[1] > 1 and not _NAMED_FREQUENCY.search(files[0].stem):
         label = _NUMBER.split(files[0].stem.lower())[int(np.ptp(numbers, axis=0).nonzero()[0][0])]

@@ -67,10 +67,12 @@ class FarField:
         return [name for name in PLANES if len(self._cut(name).angles_deg) >= FEWEST_CUT_POINTS]
 
     def _cut(self, plane: str) -> FieldCut:
-        theta, phi = np.radians(self.theta_deg), np.radians(self.phi_deg)
+        theta = np.radians(self.theta_deg)
+        phi = np.radians(self.phi_deg)
         axes = {"x": np.sin(theta) * np.cos(phi), "y": np.sin(theta) * np.sin(phi), "z": np.cos(theta)}
         if plane == "xy":
-            inside, sign = np.abs(axes["z"]) < 1e-6, np.sin(theta)
+            inside = np.abs(axes["z"]) < 1e-6
+            sign = np.sin(theta)
         else:  # beyond the pole, both unit vectors point the other way
             sign = np.cos(phi) if plane == "xz" else np.sin(phi)
             inside = np.abs(sign) > 1 - 1e-10
@@ -122,7 +124,8 @@ def as_spherical(fields: Complexes, basis: Basis, phi_deg: Floats) -> Complexes:
     if basis == "circular":
         return np.asarray(np.column_stack([first + second, -1j * (first - second)]) / np.sqrt(2))
     if basis == "ludwig3":
-        cos, sin = np.cos(np.radians(phi_deg)), np.sin(np.radians(phi_deg))
+        cos = np.cos(np.radians(phi_deg))
+        sin = np.sin(np.radians(phi_deg))
         return np.column_stack([first * cos + second * sin, second * cos - first * sin])
     return fields
 

@@ -12,12 +12,18 @@ from hwbeam.array.farfield.field import Block, FarField, as_spherical, joined
 from hwbeam.array.farfield.numbers import complex_pairs, counted_rows, number, number_rows
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import phasor
+from hwbeam.base.units import HERTZ
 
 _CONSTANTS = r"[ \t]*(\S+[ \t]+){2}\d+[ \t]+\S+[ \t]+-?\d[ \t]+[12][ \t]+[23][ \t]*$"
 CUT_HEADING = re.compile(rf"\A.*\n{_CONSTANTS}", re.MULTILINE)
-_FREQUENCY = re.compile(r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)\s*([kMG]?)Hz", re.IGNORECASE)
+_FREQUENCY = re.compile(r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)\s*([kMG]?Hz)", re.IGNORECASE)
 _POLAR = 1  # ICUT: theta varies at phi = C. In a conical cut, phi varies at theta = C
-_THETA_PHI, _CIRCULAR, _LUDWIG_3, _MAJOR_MINOR, _TOTAL_POWER = 1, 2, 3, 4, 9  # ICOMP; 5 to 8 are ratios
+# The values of ICOMP; 5 to 8 are ratios.
+_THETA_PHI = 1
+_CIRCULAR = 2
+_LUDWIG_3 = 3
+_MAJOR_MINOR = 4
+_TOTAL_POWER = 9
 
 
 def cut_blocks(source: str, text: str) -> list[Block]:
@@ -27,23 +33,26 @@ def cut_blocks(source: str, text: str) -> list[Block]:
     while at < len(lines):
         title = ""
         while not re.match(_CONSTANTS, lines[at]):
-            title, at = title + lines[at], at + 1
+            title = title + lines[at]
+            at = at + 1
             if at == len(lines):
                 raise ValueError("a cut lacks its line V_INI V_INC V_NUM C ICOMP ICUT NCOMP")
         start, step, count, constant, components, kind, width = number_rows(lines[at], 7)[0]
         rows = counted_rows("\n".join(lines[at + 1 : at + 1 + int(count)]), int(count), 2 * int(width))
         at += 1 + int(count)
         stated = _FREQUENCY.search(title[:200])
-        hertz = stated and number(stated[1]) * 1000.0 ** " kmg".index(stated[2].lower() or " ")
+        hertz = stated and number(stated[1]) * HERTZ[stated[2].lower()]
         cuts = sets.setdefault(hertz or None, {})
         if (kind, constant) in cuts:
             raise InputError(
                 f"{source} has the cut at {constant:g} degrees more than once, and does not say for which "
                 "frequencies or beams; export one of them"
             )
-        swept, fixed = start + step * np.arange(len(rows)), np.full(len(rows), constant)
+        swept = start + step * np.arange(len(rows))
+        fixed = np.full(len(rows), constant)
         theta, phi = (swept, fixed) if kind == _POLAR else (fixed, swept)
-        fields, code = complex_pairs(rows[:, :4]), abs(int(components))
+        fields = complex_pairs(rows[:, :4])
+        code = abs(int(components))
         if code == _CIRCULAR:  # GRASP forms them from Ludwig's components
             turns = phasor(np.radians(np.outer(phi, [-1, 1])))
             fields = as_spherical(fields * turns, "circular", phi)

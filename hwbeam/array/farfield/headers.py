@@ -9,9 +9,9 @@ import re
 from dataclasses import dataclass, field
 
 from hwbeam.base.errors import InputError
+from hwbeam.base.units import HERTZ
 
 LONGEST_HEADER = 2000  # HFSS lists every design variable in it; the searches below slow down with length
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "kv": 1e3}
 _WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6}
 

@@ -51,7 +51,8 @@ def ffd_blocks(source: str, text: str) -> list[Block]:
 
 def _frequency_lines(text: str) -> list[re.Match[str]]:
     """Found by their first letter, which is a hundred times faster than a search for the pattern."""
-    pattern, found = re.compile(r"frequency\s+(\S+)", re.IGNORECASE), []
+    pattern = re.compile(r"frequency\s+(\S+)", re.IGNORECASE)
+    found = []
     for letter in "Ff":
         at = -1
         while (at := text.find(letter, at + 1)) >= 0:
@@ -71,7 +72,8 @@ def _read_ffd(
     if np.ptp(phis) > 270 and (thetas.min() < 0 or thetas.max() > 180):
         efficiency /= 2  # each direction is there twice
     is_one_watt = _BELIEVABLE_EFFICIENCY[0] < efficiency < _BELIEVABLE_EFFICIENCY[1]
-    theta, phi = np.repeat(thetas, len(phis)), np.tile(phis, len(thetas))
+    theta = np.repeat(thetas, len(phis))
+    phi = np.tile(phis, len(thetas))
     scale = gain_scale_for(1.0) if is_one_watt else None
     return [FarField(source, hertz, theta, phi, fields, "HFSS .ffd", scale)]
 

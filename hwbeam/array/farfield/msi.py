@@ -14,6 +14,7 @@ from hwbeam.array.farfield.field import Block, FarField, joined
 from hwbeam.array.farfield.numbers import counted_rows, number
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats, from_db
+from hwbeam.base.units import HERTZ
 
 FORMAT = "MSI Planet"
 SECTION = re.compile(r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]+(\d+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
@@ -28,10 +29,9 @@ def msi_blocks(source: str, text: str) -> list[Block]:
     head, *sections = SECTION.split(text)
     if not sections:
         raise ValueError("it has no line HORIZONTAL 360 or VERTICAL 360")
-    stated, gain = _FREQUENCY.search(head), _GAIN.search(head)
-    hertz = (
-        (number(stated[1]) * (1e9 if (stated[2] or "").lower() == "ghz" else 1e6) or None) if stated else None
-    )
+    stated = _FREQUENCY.search(head)
+    gain = _GAIN.search(head)
+    hertz = (number(stated[1]) * HERTZ[(stated[2] or "MHz").lower()] or None) if stated else None
     gain_dbi = gain and number(gain[1]) + (0 if (gain[2] or "").lower() == "dbi" else _DIPOLE_DBI)
     scale = None if gain_dbi is None else 10 ** (gain_dbi / 10)
     cuts = []
@@ -63,10 +63,9 @@ def over_the_sphere(cuts: FarField) -> FarField:
         )
 
     theta_deg, phi_deg = (axis.ravel() for axis in np.meshgrid(np.arange(181.0), np.arange(0.0, 360, 2)))
-    theta, phi = np.radians(theta_deg), np.radians(phi_deg)
-    azimuth, downward = (
-        np.arctan2(np.sin(theta) * np.cos(phi), np.cos(theta)),
-        -np.arcsin(np.sin(theta) * np.sin(phi)),
-    )
+    theta = np.radians(theta_deg)
+    phi = np.radians(phi_deg)
+    azimuth = np.arctan2(np.sin(theta) * np.cos(phi), np.cos(theta))
+    downward = -np.arcsin(np.sin(theta) * np.sin(phi))
     fields = np.outer(level("horizontal", azimuth) * level("vertical", downward), [1, 0]).astype(complex)
     return replace(cuts, theta_deg=theta_deg, phi_deg=phi_deg, fields=fields)

@@ -41,7 +41,8 @@ class _Model:
 
 def nec_blocks(source: str, text: str) -> list[Block]:
     """Each excitation is one pattern, however many RP cards follow it."""
-    model, hertz = _Model(), None
+    model = _Model()
+    hertz = None
     feeds: tuple[tuple[int, complex], ...] = ()  # the segment and the voltage of each source
     runs: dict[tuple[object, ...], tuple[Block, list[str]]] = {}
     setting = ""
@@ -58,7 +59,8 @@ def nec_blocks(source: str, text: str) -> list[Block]:
             feeds = tuple((int(row[1]), complex(*row[2:4])) for row in _table(body))
             setting = str((model.loads, [model.segments[at - 1 : at] for at, _ in feeds]))
         elif heading == "EXCITATION":  # a plane wave or a current element
-            feeds, setting = (), body[:300]
+            feeds = ()
+            setting = body[:300]
         else:
             key = (hertz, feeds, setting)
             if key not in runs:
@@ -104,7 +106,9 @@ def _loads(body: str) -> list[tuple[int, int, int, float]]:
 def _read(
     source: str, hertz: float | None, model: _Model, feeds: tuple[tuple[int, complex], ...], tables: list[str]
 ) -> list[FarField]:
-    volts, position, scale = 1 + 0j, None, None
+    volts = 1 + 0j
+    position = None
+    scale = None
     if len(feeds) == 1:
         segment, volts = feeds[0]
         if 0 < segment <= len(model.segments):

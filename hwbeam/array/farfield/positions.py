@@ -32,17 +32,23 @@ def position_keys(path: Path) -> dict[str, Any]:
     """
     keys: dict[str, Any] = {}
     if (listed := read_element_list(path)) is not None:
-        unit, positions, form = "mm", 1000 * listed.positions_m, "HFSS element list"
+        unit = "mm"
+        positions = 1000 * listed.positions_m
+        form = "HFSS element list"
     elif path.suffix.lower() == ".xml":
-        unit, positions, form = "mm", 1000 * _acoular_positions_m(path), "Acoular XML"
+        unit = "mm"
+        positions = 1000 * _acoular_positions_m(path)
+        form = "Acoular XML"
     else:
         sheet = read_sheet(path, _is_header, "x_wl, x_mm or x_m")
         sheet = without_radians(replace(sheet, columns=tuple(map(_plain_name, sheet.columns))))
-        for axis in sorted({"x", "y", "z"} & set(sheet.columns)):
+        if bare := {"x", "y", "z"} & set(sheet.columns):
+            axis = min(bare)
             raise InputError(f"{path}: the column {axis!r} needs a unit, as in {axis}_mm")
         sheet.check_other_columns([*_COLUMNS, *_ORIENTATION_COLUMNS, *ELEMENT_COLUMNS])
         sheet = sheet.in_element_order()
-        (unit, positions), keys = _table_positions(sheet), _orientation_keys(sheet)
+        (unit, positions) = _table_positions(sheet)
+        keys = _orientation_keys(sheet)
         form = ", ".join(name for name in sheet.columns if name in (*_COLUMNS, *_ORIENTATION_COLUMNS))
     note_reading(path, f"{len(positions)} positions ({form})")
     return {f"positions_{unit}": positions[:, : 3 if positions[:, 2].any() else 2].tolist(), **keys}

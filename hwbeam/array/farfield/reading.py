@@ -12,9 +12,9 @@ from hwbeam.array.farfield.field import MAX_FAR_FIELD_BYTES, Block, FarField
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Bools, Complexes
+from hwbeam.base.operating import is_same_frequency
 from hwbeam.base.reading import read_text
 
-SAME_FREQUENCY = 0.005
 _OVERFLOW = 1e15  # no field is this large in any unit; instruments write 9.91e37 for a gap
 _HEAD_CHARACTERS = 4096
 
@@ -44,7 +44,7 @@ class FarFieldFile:
         if not known or (frequency_hz is None and len(known) == 1):
             return next(iter(known), None)
         best = min(known, key=lambda hertz: abs(hertz - (frequency_hz or 0)))
-        if frequency_hz is None or abs(best / frequency_hz - 1) > SAME_FREQUENCY:
+        if frequency_hz is None or not is_same_frequency(best, frequency_hz, rounded=True):
             raise InputError(
                 f"{self.path} is for {listed_hz(known)}; give one of those as {argument('frequency_hz')}"
             )
@@ -104,7 +104,8 @@ def _text_or_nothing(path: Path) -> str:
 
 
 def _reader_for(path: Path, text: str) -> Reader | None:
-    suffix, head = path.suffix.lower(), text[:_HEAD_CHARACTERS]
+    suffix = path.suffix.lower()
+    head = text[:_HEAD_CHARACTERS]
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix]
     signs: list[tuple[object, Reader]] = [

@@ -107,7 +107,8 @@ def is_value(cell: str) -> bool:
 
 def base_of(cells: Sequence[str], name: str = "") -> int:
     """2, 10 or 16, for whole numbers that are all different, such as the codes of a part's states."""
-    lower, words = [cell.lower() for cell in cells], words_of(name)
+    lower = [cell.lower() for cell in cells]
+    words = words_of(name)
     if all(re.fullmatch(r"0b[01_ ]+", cell) for cell in lower):
         return 2
     has_letters = any(re.fullmatch(r"[\da-f]*[a-fh]|[a-f]+\d+", cell) for cell in lower)

@@ -34,7 +34,6 @@ UNIT_NAMES = {
     "amplitude": "linear amplitude",
     "power": "linear power",
 }
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 # In "Chebyshev 30 dB" or "steered to 20 deg", the unit is that figure's and not the column's.
 _FIGURE = re.compile(r"(?<![\w.])[\d.]+ ?(db|deg(rees)?|\N{DEGREE SIGN})(?!\w)", re.IGNORECASE)
 
@@ -159,7 +158,8 @@ def without_radians(sheet: Sheet) -> Sheet:
     """For files with fixed column names: NAME_rad becomes NAME_deg."""
     if not any(name.endswith("_rad") for name in sheet.columns):
         return sheet
-    columns, rows = list(sheet.columns), [list(cells) for _, cells in sheet.rows]
+    columns = list(sheet.columns)
+    rows = [list(cells) for _, cells in sheet.rows]
     for index, name in enumerate(sheet.columns):
         if name.endswith("_rad") and (renamed := name.removesuffix("rad") + "deg") not in columns:
             columns[index] = renamed

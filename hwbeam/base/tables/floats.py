@@ -15,18 +15,25 @@ def plain_rows(text: str, columns: int, separator: str = " ") -> Floats | None:
 
     Simulators write 16 digits, which pydantic's JSON parser reads about three times as fast as NumPy does.
     """
-    if any(mark in text for mark in 'ul"[{' + "," * (separator != ",")):  # true, false, null and the like
+    marks = 'ul"[{'  # true, false, null and the like
+    if separator != ",":
+        marks += ","
+    if any(mark in text for mark in marks):
         return None
-    first, parts, stop = re.search(r"\S.*", text), [], len(text)
+    first = re.search(r"\S.*", text)
+    parts = []
+    stop = len(text)
     if first is None:
         return None
     is_padded = separator == " " and bool(re.search(r"\s\s|\t", text[first.start() : first.end() + 2]))
     while text[stop - 1].isspace():
         stop -= 1
-    start, to_commas = first.start(), str.maketrans(separator + "\n", ",,")
+    start = first.start()
+    to_commas = str.maketrans(separator + "\n", ",,")
     while start < stop:
         end = text.find("\n", start + _CHUNK_CHARACTERS, stop) % (stop + 1)
-        chunk, start = text[start:end], end + 1
+        chunk = text[start:end]
+        start = end + 1
         try:
             numbers = from_json(f"[{','.join(chunk.split()) if is_padded else chunk.translate(to_commas)}]")
             parts.append(np.fromiter(numbers, float, len(numbers)))

@@ -166,7 +166,8 @@ def _header_cells(line: str, separator: str) -> list[str]:
 
 def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
     """A header's cells, and how many lines it takes: units, or the names within groups, may follow it."""
-    first, second = _header_cells(line, separator), split_cells(below, separator)
+    first = _header_cells(line, separator)
+    second = split_cells(below, separator)
     if separator == " " and below.lstrip().startswith(("(", "[")):
         second = re.findall(r"[(\[][^)\]]*[)\]]|\S+", below)
     has_units = any(_names(second)) or (len(second) > 1 and set(second) <= _NO_UNIT) or second == ["()"]
@@ -175,7 +176,8 @@ def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
         return [with_unit(name, unit) for name, unit in zip(first, second, strict=True)], 2
     has_groups = len(first) > 2 and not second[0] and len(second) - len(first) in (0, 1)
     if has_groups and all(cell[:1].isalpha() and not GAP.fullmatch(cell) for cell in second[1:]):
-        titles, group = [], ""
+        titles = []
+        group = ""
         for name, within in zip([*first, ""], second, strict=False):
             group = name or group
             titles.append(f"{group} {within}".strip())

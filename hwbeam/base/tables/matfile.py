@@ -77,7 +77,8 @@ def arrays_as_text(path: Path) -> str:
     values = [np.squeeze(_loaded(path, one, _MAX_TABLE_VALUES)) for one in arrays]
     if len(values) == 1 and values[0].ndim <= 2:
         matrix = np.atleast_2d(values[0])
-        rows, header = (matrix.T if matrix.shape[1] > len(matrix) else matrix).tolist(), []
+        rows = (matrix.T if matrix.shape[1] > len(matrix) else matrix).tolist()
+        header = []
     elif all(one.shape == (len(values[0]),) for one in values):
         rows = list(zip(*(one.tolist() for one in values), strict=True))
         header = ["\t".join(one.name.rpartition(".")[2] for one in arrays)]
@@ -142,7 +143,8 @@ def _unreadable(path: Path, error: Exception) -> InputError:
 
 def _npz_variables(data: bytes) -> Iterator[_Variable]:
     """Each array's header gives its size before it is unpacked."""
-    archive, npy = zipfile.ZipFile(io.BytesIO(data)), np.lib.format
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    npy = np.lib.format
 
     def load(name: str) -> Any:
         return npy.read_array(archive.open(name), allow_pickle=False)

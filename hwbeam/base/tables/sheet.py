@@ -121,7 +121,11 @@ class Sheet:
         if allows_gaps or not marked.any():
             return np.where(marked, math.nan, values)
         row = int(marked.argmax())
-        if in_degrees or not _could_be_values(values[marked], values[~marked], in_db):
+        others = values[~marked]
+        if len(cells) == 1:  # a single row of weights has its other values beside this one
+            others = np.array([cell for cell in self.rows[0][1] if NUMBER.fullmatch(cell)], float)
+            others = others[others != values[0]]
+        if in_degrees or not _could_be_values(values[marked], others, in_db):
             raise self._error(row, f"{cells[row]} marks a missing value, and {column} needs one in every row")
         warn(
             f"{self.source}, line {self.rows[row][0]}: {cells[row]} is read as a number; "
@@ -350,7 +354,8 @@ def find_numeric_table(
 
 
 def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
-    titles, rows = list(layout.titles), _rows(source, layout)
+    titles = list(layout.titles)
+    rows = _rows(source, layout)
     by_column = list(zip(*(cells for _, cells in rows), strict=True))
     has_units = [_take_unit(source, titles, by_column, index) for index in range(len(titles))]
     if any(has_units):
@@ -371,7 +376,9 @@ def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
 
 
 def _rows(source: str, layout: TableLayout) -> list[tuple[int, tuple[str, ...]]]:
-    width, separator, rows = len(layout.titles), layout.separator, []
+    width = len(layout.titles)
+    separator = layout.separator
+    rows = []
     names = [column_name(title) for title in layout.titles]
     named = max((index + 1 for index, name in enumerate(names) if name), default=width)
     for number, line in layout.body:
@@ -407,7 +414,8 @@ def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]],
     units = {column_name(match[2]): match[2] for match in matches if match}
     if len(units) > 1:
         return False  # its cells are refused by line, if the column is read
-    (unit, written), stated = units.popitem(), words_of(column_name(titles[index]))
+    (unit, written) = units.popitem()
+    stated = words_of(column_name(titles[index]))
     if {unit} | (stated & {"deg", "rad"}) == {"deg", "rad"}:
         raise InputError(f"{source}: the header {titles[index]!r} and its cells have different units")
     by_column[index] = tuple(match[1] if match else cell for match, cell in zip(matches, cells, strict=True))

@@ -62,8 +62,11 @@ class Bench:
         device: Device | None = None,
         frequency_hz: float | None = None,
     ) -> None:
-        self.file, self.detector, self.positioner = file, detector, positioner
-        self._device, self._frequency_hz = device, frequency_hz
+        self.file = file
+        self.detector = detector
+        self.positioner = positioner
+        self._device = device
+        self._frequency_hz = frequency_hz
         self._angles_deg: tuple[float, float] | None = None
 
     @property
@@ -108,7 +111,8 @@ class Bench:
 
     def as_measured(self, board: Board) -> Board:
         """The board, with this bench's detector in place of its own."""
-        spec, own = self.file.detector, board.detector
+        spec = self.file.detector
+        own = board.detector
         noise_db = (own.noise_db if spec.noise_db is None else spec.noise_db) / math.sqrt(spec.averages)
         detector = own.model_copy(update={"noise_db": noise_db, "floor_db": spec.floor_db or own.floor_db})
         return board if detector == own else replace(board, detector=detector)
@@ -151,10 +155,12 @@ class Bench:
 
     def read_sweep(self, frequencies_hz: Sequence[float]) -> Complexes:
         """One value for each frequency: from one sweep if `can_sweep`, and otherwise by tuning to each."""
-        detector, wanted = self.require_detector(), [float(one) for one in frequencies_hz]
+        detector = self.require_detector()
+        wanted = [float(one) for one in frequencies_hz]
         if self.can_sweep:
             return self._averaged(lambda: detector.read_sweep(wanted))
-        before, values = self._frequency_hz, []
+        before = self._frequency_hz
+        values = []
         for frequency_hz in wanted:
             self.tune(frequency_hz)
             values.append(self.read())
@@ -163,7 +169,8 @@ class Bench:
 
     def _averaged(self, read: Callable[[], list[complex]]) -> Complexes:
         """After the settling time. Readings with a phase are averaged as fields, and others as powers."""
-        detector, spec = self.require_detector(), self.file.detector
+        detector = self.require_detector()
+        spec = self.file.detector
         _wait(spec.settle_s)
         values = np.array([read() for _ in range(spec.averages)], complex)
         if not np.isfinite(values).all():
@@ -199,7 +206,8 @@ def open_bench(
         if given_detector is None:
             detector = _open_detector(file, device, board, wants_phase)
         else:
-            detector, file = GivenDetector(given_detector), _with_noise_of(given_detector, file)
+            detector = GivenDetector(given_detector)
+            file = _with_noise_of(given_detector, file)
             if frequency_hz := file.detector.frequency_hz or board.frequency_hz:
                 detector.tune(frequency_hz)
         if detector is not None:

@@ -10,7 +10,9 @@ _LONGEST_REPLY = 2**20
 
 class Console:
     def __init__(self, name: str, port: str, baud: int) -> None:
-        self.name, self._port, self._unread = f"{name} on {port}", open_port(port, baud, None), b""
+        self.name = f"{name} on {port}"
+        self._port = open_port(port, baud, None)
+        self._unread = b""
 
     def close(self) -> None:
         self._port.close()

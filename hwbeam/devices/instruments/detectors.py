@@ -39,7 +39,8 @@ class BoardDetector(DetectorDriver):
     """
 
     def __init__(self, device: SerialDevice, wants_phase: bool, frequency_hz: float | None) -> None:
-        self._device, self._frequency_hz = device, frequency_hz or 0
+        self._device = device
+        self._frequency_hz = frequency_hz or 0
         self.can_tune = device.identity.has(Capability.TURNTABLE | Capability.SIMULATED)
         self.coherent = self.can_sweep = wants_phase and self.can_tune
         self.name = "the simulated network analyser" if self.coherent else "the board's detector"
@@ -65,10 +66,12 @@ class GivenDetector(DetectorDriver):
     """A user's `Detector`, with defaults for what it leaves out. It is never closed."""
 
     def __init__(self, detector: Detector) -> None:
-        self._detector, self.coherent = detector, bool(getattr(detector, "coherent", False))
+        self._detector = detector
+        self.coherent = bool(getattr(detector, "coherent", False))
         self.name = str(getattr(detector, "name", type(detector).__name__))
         self._tune, self._read_sweep = (getattr(detector, name, None) for name in ("tune", "read_sweep"))
-        self.can_tune, self.can_sweep = callable(self._tune), callable(self._read_sweep)
+        self.can_tune = callable(self._tune)
+        self.can_sweep = callable(self._read_sweep)
 
     def read(self) -> complex:
         return self._amplitude(self._detector.read())

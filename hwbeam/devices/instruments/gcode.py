@@ -54,7 +54,9 @@ class Status:
 
 class Controller:
     def __init__(self, console: Console, timeout_s: float) -> None:
-        self._console, self._timeout_s, self.name = console, timeout_s, console.name
+        self._console = console
+        self._timeout_s = timeout_s
+        self.name = console.name
         self.work_offset: Position = {}
         self.settings: dict[int, float] = {}
         self.has_greeted = False  # since its position was last confirmed

@@ -20,7 +20,9 @@ class PositionerDriver(Protocol):
 
 
 class BoardTurntable:
-    name, has_two_axes, is_slow = "the board's turntable", True, False
+    name = "the board's turntable"
+    has_two_axes = True
+    is_slow = False
 
     def __init__(self, device: Device) -> None:
         self.move = device.turn
@@ -35,7 +37,8 @@ class GivenPositioner:
     is_slow = True
 
     def __init__(self, positioner: Positioner) -> None:
-        self.move, self.has_two_axes = positioner.move, bool(getattr(positioner, "has_two_axes", False))
+        self.move = positioner.move
+        self.has_two_axes = bool(getattr(positioner, "has_two_axes", False))
         self.name = str(getattr(positioner, "name", type(positioner).__name__))
 
     def close(self) -> None:
@@ -43,7 +46,9 @@ class GivenPositioner:
 
 
 class ByHand:
-    name, has_two_axes, is_slow = "turned by hand", False, True
+    name = "turned by hand"
+    has_two_axes = False
+    is_slow = True
 
     def move(self, theta_deg: float, phi_deg: float) -> None:
         print(

@@ -34,7 +34,9 @@ _REFLECTION = re.compile(r"S(\d+)_?\1")
 class ScpiAnalyser(DetectorDriver):
     def __init__(self, spec: DetectorSpec, frequency_hz: float) -> None:
         self.coherent = self.can_tune = spec.kind == "scpi-vna"
-        self._spec, self._frequency_hz, self._trace = spec, frequency_hz, spec.parameter or "S21"
+        self._spec = spec
+        self._frequency_hz = frequency_hz
+        self._trace = spec.parameter or "S21"
         self._undo: list[str] = []  # the last is sent first
         self._sweep: Sweep | None = None
         named = _named_dialect(spec)
@@ -82,7 +84,8 @@ class ScpiAnalyser(DetectorDriver):
             session.close()
 
     def _set_up(self) -> None:
-        session, dialect = self._session, self._dialect
+        session = self._session
+        dialect = self._dialect
         if dialect.errors:
             session.send("*CLS")
             if session.ask_if_known(dialect.errors) is None:
@@ -133,11 +136,13 @@ class ScpiAnalyser(DetectorDriver):
 
     def _remember_sweep(self) -> None:
         """The span is narrowed before the centre moves, or the instrument would clip one to fit the other."""
-        dialect, count = self._dialect, len(self._undo)
+        dialect = self._dialect
+        count = len(self._undo)
         self._remember(dialect.span)
         knows_span = len(self._undo) > count
         self._remember(dialect.centre)
-        self._undo += [f"{dialect.span} {Sweep.at(0).span_hz}"] * knows_span
+        if knows_span:
+            self._undo.append(f"{dialect.span} {Sweep.at(0).span_hz}")
         if dialect.points is not None:
             self._remember(dialect.points)
 
@@ -147,7 +152,9 @@ class ScpiAnalyser(DetectorDriver):
         return Sweep(round(self._frequency_hz), round(self._spec.span_hz))
 
     def _set_sweep(self, sweep: Sweep) -> None:
-        before, dialect, session = self._sweep, self._dialect, self._session
+        before = self._sweep
+        dialect = self._dialect
+        session = self._session
         if sweep == before:
             return
         narrow_hz = min(sweep.span_hz, Sweep.at(0).span_hz) if self.coherent else sweep.span_hz
@@ -165,7 +172,8 @@ class ScpiAnalyser(DetectorDriver):
     def _check_frequency(self, sweep: Sweep) -> None:
         """An analyser clips a frequency to its range, often with no error."""
         wanted = [(self._dialect.centre, sweep.centre_hz, "went to")]
-        wanted += [(self._dialect.span, sweep.span_hz, "spans")] * (self.coherent and not sweep.is_narrow)
+        if self.coherent and not sweep.is_narrow:
+            wanted.append((self._dialect.span, sweep.span_hz, "spans"))
         for command, hertz, verb in wanted:
             found_hz = self._numbers(f"{command}?")[0]
             if abs(found_hz - hertz) > sweep.tolerance_hz:
@@ -173,7 +181,8 @@ class ScpiAnalyser(DetectorDriver):
 
     def _choose_trace(self, traces: Traces) -> None:
         """That of the bench file's parameter; else the selected one, if it is no reflection; else S21."""
-        parameters, stated = self._list_traces(traces), self._spec.parameter
+        parameters = self._list_traces(traces)
+        stated = self._spec.parameter
         wanted = (stated or "S21").upper()
         if parameters is None:
             warn(f"{self.name} could not be asked for its traces; make sure that {wanted} is selected")
@@ -225,7 +234,9 @@ class ScpiAnalyser(DetectorDriver):
         }
 
     def _acquire(self) -> Floats:
-        spec, dialect, session = self._spec, self._dialect, self._session
+        spec = self._spec
+        dialect = self._dialect
+        session = self._session
         for command in dialect.trigger if spec.trigger is None else spec.trigger:
             session.send(self._filled(command))
         deadline = time.monotonic() + spec.timeout_s
@@ -243,7 +254,8 @@ class ScpiAnalyser(DetectorDriver):
         return values
 
     def _points(self, values: Floats) -> Complexes:
-        sweep, width = self._sweep, 2 + self._dialect.has_frequencies
+        sweep = self._sweep
+        width = 2 + self._dialect.has_frequencies
         assert sweep is not None
         if len(values) % width or (not sweep.is_narrow and len(values) != width * sweep.points):
             raise LinkError(

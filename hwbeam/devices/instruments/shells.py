@@ -28,8 +28,10 @@ _NANOVNA_H_RATED_HZ = 1.5e9  # its firmware goes higher, on weak harmonics
 
 class _Shell(DetectorDriver):
     def __init__(self, spec: DetectorSpec, frequency_hz: float, title: str) -> None:
-        self._console, self._spec = Console(title, str(spec.port), 115200), spec
-        self.name, self._frequency_hz = self._console.name, frequency_hz
+        self._console = Console(title, str(spec.port), 115200)
+        self._spec = spec
+        self.name = self._console.name
+        self._frequency_hz = frequency_hz
         self._found_sweep: list[int] | None = None
         self._in_range: set[tuple[int, int]] = set()
         try:

@@ -69,7 +69,9 @@ def read_frequencies(
 
 
 def _sweep_through(rising_hz: Sequence[float], max_points: int) -> Sweep | None:
-    low, span, steps = rising_hz[0], rising_hz[-1] - rising_hz[0], 1
+    low = rising_hz[0]
+    span = rising_hz[-1] - rising_hz[0]
+    steps = 1
     if span <= _NARROW_SPAN_HZ:
         return Sweep.at(low + span / 2)
     for hertz in rising_hz:

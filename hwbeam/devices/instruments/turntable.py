@@ -34,12 +34,15 @@ class Grbl:
     is_slow = True
 
     def __init__(self, spec: PositionerSpec) -> None:
-        self._spec, self._console = spec, Console("the GRBL turntable", str(spec.port), spec.baud)
-        self.name, self.has_two_axes = self._console.name, spec.phi_axis is not None
+        self._spec = spec
+        self._console = Console("the GRBL turntable", str(spec.port), spec.baud)
+        self.name = self._console.name
+        self.has_two_axes = spec.phi_axis is not None
         self._axes: list[str] = [axis for axis in (spec.axis, spec.phi_axis) if axis]
         self._journey_path = _journey_path(str(spec.port))
         self._broadside = self._place = dict.fromkeys(self._axes, 0.0)
-        self._found_modes, self._knows_place = "", True
+        self._found_modes = ""
+        self._knows_place = True
         try:
             self._controller = Controller(self._console, spec.timeout_s)
             if self._controller.reports_status:
@@ -53,7 +56,8 @@ class Grbl:
             raise
 
     def move(self, theta_deg: float, phi_deg: float) -> None:
-        spec, controller = self._spec, self._controller
+        spec = self._spec
+        controller = self._controller
         angles = zip(self._axes, (theta_deg, phi_deg), strict=False)
         target = {axis: self._broadside[axis] + angle * spec.units_per_deg for axis, angle in angles}
         way_deg = sum(abs(target[axis] - self._place[axis]) for axis in target) / abs(spec.units_per_deg)
@@ -72,7 +76,8 @@ class Grbl:
         except BaseException:
             self._stop()
             raise
-        self._place, self._knows_place = target, True
+        self._place = target
+        self._knows_place = True
         self._confirm_place()
 
     def close(self) -> None:
@@ -90,9 +95,11 @@ class Grbl:
             self._console.close()
 
     def _find_broadside(self) -> None:
-        spec, controller = self._spec, self._controller
+        spec = self._spec
+        controller = self._controller
         setup = " ".join(spec.setup).upper()
-        names_zero, after_homing = bool(_SETS_WORK_ZERO.search(setup)), setup.rpartition("$H")[2]
+        names_zero = bool(_SETS_WORK_ZERO.search(setup))
+        after_homing = setup.rpartition("$H")[2]
         homes = "$H" in setup or spec.home_deg is not None
         status = controller.wait_for_rest(spec.timeout_s + 360 / spec.speed_deg_per_s)
         was_held = status.state.startswith(("Hold", "Door", "Sleep", "Check"))
@@ -149,7 +156,8 @@ class Grbl:
 
     def _remembered_broadside(self, was_held: bool) -> Position | None:
         """None if the last run ended at broadside. Otherwise the controller must have kept its position."""
-        place, path = self._read_place(), self._journey_path
+        place = self._read_place()
+        path = self._journey_path
         if (
             was_held
             and not path.exists()
@@ -184,8 +192,8 @@ class Grbl:
 
     def _read_place(self, with_work_offset: bool = True) -> Position:
         machine = self._controller.status(with_work_offset).machine
-        for axis in set(self._axes) - machine.keys():
-            raise LinkError(f"{self.name} has no such axis as {axis}")
+        if missing := set(self._axes) - machine.keys():
+            raise LinkError(f"{self.name} has no such axis as {min(missing)}")
         return {axis: machine[axis] for axis in self._axes}
 
     def _confirm_place(self) -> None:
@@ -223,7 +231,8 @@ class Grbl:
             controller.stop()
             if controller.reports_status:
                 controller.command(_MODES)
-                self._place, self._knows_place = self._read_place(), True
+                self._place = self._read_place()
+                self._knows_place = True
 
     def _record(self, target: Position) -> None:
         if self._controller.reports_status:

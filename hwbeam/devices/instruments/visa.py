@@ -26,8 +26,11 @@ class Session:
             import pyvisa
         except ImportError as error:
             raise InputError("SCPI instruments need PyVISA; install hwbeam with its 'lab' extra") from error
-        self.name, self.timeout_s, self.error_query = f"the analyser at {resource}", timeout_s, ""
-        self.is_up, timeout_ms = True, math.ceil(1000 * timeout_s)
+        self.name = f"the analyser at {resource}"
+        self.timeout_s = timeout_s
+        self.error_query = ""
+        self.is_up = True
+        timeout_ms = math.ceil(1000 * timeout_s)
         with self._talking("open"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             self._instrument: Any = pyvisa.ResourceManager().open_resource(

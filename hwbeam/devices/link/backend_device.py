@@ -141,7 +141,9 @@ class BackendDevice(DeviceWithoutFirmware):
 
     @contextmanager
     def borrowed(self) -> Iterator[None]:
-        beam, codes, mode = self._memory.beam, self._applied_codes(), self._memory.mode
+        beam = self._memory.beam
+        codes = self._applied_codes()
+        mode = self._memory.mode
         try:
             yield
         finally:
@@ -188,7 +190,8 @@ class BackendDevice(DeviceWithoutFirmware):
     def _apply(self, codes: Ints, mode: Mode) -> None:
         self._memory.beam = None
         (self._backend.set_codes if mode == "rx" else self._backend.set_transmit_codes)(codes.copy())
-        self._memory.codes, self._memory.mode = codes.copy(), mode
+        self._memory.codes = codes.copy()
+        self._memory.mode = mode
 
     def _applied_codes(self) -> Ints | None:
         read_back = getattr(self._backend, "codes", None)  # a user's class may keep plain data by this name

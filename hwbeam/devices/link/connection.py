@@ -15,7 +15,8 @@ from hwbeam.devices.link.transport import Trace, Transport
 from hwbeam.hardware.board import Board, load_board
 from hwbeam.hardware.controller import DEFAULT_BAUD
 
-_IIO, _SPIDEV = "iio://", "spidev://"
+_IIO = "iio://"
+_SPIDEV = "spidev://"
 _log = logging.getLogger("hwbeam.link")
 
 

@@ -238,7 +238,8 @@ class Device(ABC):
         >>> with hwbeam.connect("sim://", hwbeam.load_board("ula8")) as device:
         ...     device.set_codes([[4 * element, 0] for element in range(8)])
         """
-        fields, given = self.require_board().channel.fields, np.asarray(codes)
+        fields = self.require_board().channel.fields
+        given = np.asarray(codes)
         if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
             raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
         check_codes(given, fields)

@@ -20,7 +20,8 @@ def cobs_encode(data: bytes) -> bytes:
 
 def cobs_decode(data: bytes) -> bytes | None:
     """None if the blocks do not add up."""
-    decoded, start = bytearray(), 0
+    decoded = bytearray()
+    start = 0
     while start < len(data):
         end = start + data[start]
         if end > len(data) or end == start:

@@ -15,7 +15,9 @@ from hwbeam.targets.table.image import Table
 
 class HostedDevice(DeviceWithoutFirmware):
     def __init__(self, port: str, board: Board, capabilities: int, unit: UnitFile) -> None:
-        self._port, self._unit, self.board = port, unit, board
+        self._port = port
+        self._unit = unit
+        self.board = board
         self._wiring = board  # a job may replace `board` by one with the same fingerprint
         self._is_borrowed = False
         self.table_location = str(unit.path)

@@ -58,7 +58,9 @@ class IioClient:
     """One connection. An attribute is addressed as on the wire: "phase" with the place "INPUT voltage0"."""
 
     def __init__(self, host: str, port: int, name: str, trace: Trace | None = None) -> None:
-        self.name, self._trace, self.address = name, trace, (host, port)
+        self.name = name
+        self._trace = trace
+        self.address = (host, port)
         self._connect()
         try:
             self.attributes, self.devices = self._describe()
@@ -74,7 +76,8 @@ class IioClient:
             raise LinkError(f"cannot reach {self.name} ({reason}); check its address and power") from error
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._replies = self._socket.makefile("rb")
-        self._is_up, self._was_interrupted = True, False
+        self._is_up = True
+        self._was_interrupted = False
 
     def resume(self) -> None:
         """After Ctrl-C, connect anew: the rest of the last reply would be taken for the next one."""
@@ -165,7 +168,8 @@ class IioClient:
             self._is_up = False
             raise LinkError(f"{self.name} does not answer as an IIO server does; check the port") from error
         except KeyboardInterrupt:
-            self._is_up, self._was_interrupted = False, True
+            self._is_up = False
+            self._was_interrupted = True
             raise
 
     def _request(self, line: str, data: bytes = b"") -> int:

@@ -24,7 +24,8 @@ class LinuxBus:
     """Carries out a driver's steps. Every line is at rest from the moment that it is requested."""
 
     def __init__(self, board: Board, bus: int, device: int, pins: LinuxPins, trace: Trace | None) -> None:
-        self._name, self._trace = f"spidev://{bus}.{device}", trace
+        self._name = f"spidev://{bus}.{device}"
+        self._trace = trace
         self._line_pins, self._control_pins = _check_pins(board, pins)
         rest = dict.fromkeys(self._line_pins, int(board.bus.lines_are_selects))
         rest |= {self._control_pins[line]: level for line, level in board.bus.control_lines.items()}
@@ -96,7 +97,8 @@ def _exchange(spi: Any, data: bytes) -> int:
 
 
 def _check_pins(board: Board, pins: LinuxPins) -> tuple[list[GpioLine], dict[str, GpioLine]]:
-    bus, lines = board.bus, pins.line_pins or []
+    bus = board.bus
+    lines = pins.line_pins or []
     if len(lines) != bus.lines and (pins.line_pins is not None or not bus.lines_are_selects):
         raise InputError(
             f"{board.name} has {bus.lines} latch or select lines, and {len(lines)} GPIO lines are given; "
@@ -105,15 +107,17 @@ def _check_pins(board: Board, pins: LinuxPins) -> tuple[list[GpioLine], dict[str
     controls = {
         name.removesuffix("_pin"): pin for name, pin in pins if name.endswith("_pin") and pin is not None
     }
-    for line in sorted(bus.control_lines.keys() - controls.keys()):
+    if unwired := bus.control_lines.keys() - controls.keys():
+        line = min(unwired)
         raise InputError(
             f"the bus has the line {line}, so firmware.linux.{line}_pin is needed; it has no default"
         )
-    for name in sorted(controls.keys() - bus.control_lines.keys()):
+    if idle := controls.keys() - bus.control_lines.keys():
+        name = min(idle)
         raise InputError(f"firmware.linux.{name}_pin would never be driven, since the bus has no such line")
     used = [*lines, *controls.values()]
-    for pin in (pin for pin in used if used.count(pin) > 1):
-        raise InputError(f"GPIO line {pin} is given twice")
+    if repeated := [pin for pin in used if used.count(pin) > 1]:
+        raise InputError(f"GPIO line {repeated[0]} is given twice")
     return lines, controls
 
 
@@ -126,17 +130,20 @@ def _library(name: str) -> Any:
 
 @contextmanager
 def _spi_device(board: Board, bus: int, number: int) -> Iterator[Any]:
-    path, spi = f"/dev/spidev{bus}.{number}", _library("spidev").SpiDev()
+    path = f"/dev/spidev{bus}.{number}"
+    spi = _library("spidev").SpiDev()
     try:
         try:
             spi.open(bus, number)
-            spi.mode, spi.bits_per_word = board.bus_spec.spi_mode, 8
+            spi.mode = board.bus_spec.spi_mode
+            spi.bits_per_word = 8
             spi.max_speed_hz = int(board.firmware.spi_clock_hz)
             if spi.lsbfirst:  # another program has left it so; many controllers refuse to be told either way
                 spi.lsbfirst = False
         except OSError as error:
             missing = "enable SPI (on a Raspberry Pi, with raspi-config)"
-            missing += ", or give firmware.linux.line_pins for the selects" * (board.bus.lines > 1)
+            if board.bus.lines > 1:
+                missing += ", or give firmware.linux.line_pins for the selects"
             raise LinkError(_explain(path, error, missing, "spi")) from error
         yield spi
     finally:

@@ -25,7 +25,8 @@ from hwbeam.targets.table.image import Table
 SIMULATED_ATTRIBUTE = "hwbeam_simulated"  # of the context that `hwbeam sim` serves
 _CHIP_NAMES = (("BEAM0", "adar1000_0"), ("BEAM1", "adar1000_1"))  # label and name, in the order of selects
 _ATTENUATOR_BYPASS = 0x80  # of the gain register; the attribute `attenuation` is this bit
-_VGA_BIAS, _KIT_VGA_BIAS = 0x035, 22  # Analog Devices runs the kit below the data sheet's nominal 0x55
+_VGA_BIAS = 0x035
+_KIT_VGA_BIAS = 22  # Analog Devices runs the kit below the data sheet's nominal 0x55
 _RECEIVE_SETTINGS = {
     "sequencer_enable": 0,
     "beam_mem_enable": 0,
@@ -46,7 +47,9 @@ _RECEIVE_SETTINGS = {
 def open_phaser(url: str, board: Board | None, trace: Trace | None) -> "PhaserDevice":
     address, options = split_url(url, PlutoSettings.KEYS)
     host, port = host_and_port(address, IIOD_PORT, "iio://")
-    settings, kit, name = PlutoSettings.of(options, host), load_board("phaser"), f"iio://{address}"
+    settings = PlutoSettings.of(options, host)
+    kit = load_board("phaser")
+    name = f"iio://{address}"
     if board is not None and board.fingerprint != kit.fingerprint:
         raise InputError(
             f"{name} is for a Phaser kit, and {board.name} has other parts or wiring; "
@@ -95,7 +98,10 @@ class PhaserDevice(HostedDevice):
         capabilities |= Capability.SIMULATED * (SIMULATED_ATTRIBUTE in client.attributes)
         super().__init__(client.name, board, capabilities, unit)
         assert board.chip is not None and board.chip.enable is not None
-        self._client, self._chips, self._chip, self._enable = client, chips, board.chip, board.chip.enable
+        self._client = client
+        self._chips = chips
+        self._chip = board.chip
+        self._enable = board.chip.enable
         self._places = [place.elements for place in board.bus.chips]
         self._is_started = False
         self._written: dict[tuple[int, str, str], object] = {}
@@ -171,7 +177,8 @@ class PhaserDevice(HostedDevice):
             self._written.clear()
         if not (self._is_started and self._is_borrowed):
             self._start()
-        wanted, gains = self._wanted(codes), self._chip.lookup("atten")
+        wanted = self._wanted(codes)
+        gains = self._chip.lookup("atten")
         for number, elements in enumerate(self._places):
             for channel, (phase, atten) in enumerate(codes[elements].tolist()):
                 place = f"INPUT voltage{channel}"

@@ -37,7 +37,8 @@ _GPIO_LEVELS |= dict.fromkeys(("DIV_MR", "DIV_S0", "DIV_S1", "DIV_S2"), 0)
 _TRANSMIT_GAIN_DB = -80  # nearly off
 _FULL_SCALE = 2047  # of 12 bits
 _OFFSET_HZ = -2e6  # where the tone is kept: clear of both the leakage at 0 Hz and the filter's edge
-_DC_HZ, _EDGE_HZ = 0.3e6, 4.6e6  # between these a tone is looked for
+_DC_HZ = 0.3e6  # a tone is looked for from here to the edge
+_EDGE_HZ = 4.6e6
 _SEARCH_STEP_HZ = 4e6  # so that a tone hidden at 0 Hz in one step shows in the next
 _MAX_DRIFT_HZ = 0.5e6  # past this the oscillator follows the tone
 _MIN_SNR_DB = 20.0  # of one element; the strongest of 300 noise bins is about 8 dB above their mean
@@ -62,7 +63,8 @@ class PlutoSettings:
 
     @classmethod
     def of(cls, options: Mapping[str, str], kit_host: str) -> Self:
-        named, address = options.get("pluto"), None
+        named = options.get("pluto")
+        address = None
         if named is None:
             address = kit_host, FORWARDED_PORT
         elif named.lower() != "none":
@@ -97,8 +99,11 @@ class PlutoDetector:
         listening: Listening,
         trace: Trace | None,
     ) -> None:
-        self._kit, self._settings, self._unit = kit, settings, unit
-        self._listening, self._trace = listening, trace
+        self._kit = kit
+        self._settings = settings
+        self._unit = unit
+        self._listening = listening
+        self._trace = trace
         self._client: IioClient | None = None
         self._expected_hz = self._centre_hz = self._floor_db = 0.0
         self._source_hz: float | None = None
@@ -118,7 +123,8 @@ class PlutoDetector:
 
     def expect(self, frequency_hz: float) -> None:
         """A job begins, for beams at this frequency. The source may have been moved or changed since."""
-        self._expected_hz, self._source_hz = frequency_hz, None
+        self._expected_hz = frequency_hz
+        self._source_hz = None
 
     def close(self) -> None:
         if self._client is not None:
@@ -192,12 +198,14 @@ class PlutoDetector:
 
     def _measure_floor(self, listen_on: Callable[[int], None], source_hz: float) -> float:
         """The noise in a reading, in dB below all elements at full gain and in phase."""
-        total, noise_power = 0.0, 0.0
+        total = 0.0
+        noise_power = 0.0
         for channel in range(4):
             listen_on(channel)
             spectra = self._spectra()
             peak = self._peak_near(spectra, source_hz, _DC_HZ)
-            total, noise_power = total + np.abs(spectra[peak.bin]).sum(), max(noise_power, peak.noise_power)
+            total = total + np.abs(spectra[peak.bin]).sum()
+            noise_power = max(noise_power, peak.noise_power)
         return min(max(10 * math.log10(noise_power / total**2), -200), -10)
 
     def _frequency_of(self, peak: _Peak) -> float:
@@ -239,7 +247,8 @@ class PlutoDetector:
     def _set_up(self) -> None:
         self.close()
         self._client = client = self._connect()
-        radio, self._converter = _require(client, "ad9361-phy"), _require(client, "cf-ad9361-lpc")
+        radio = _require(client, "ad9361-phy")
+        self._converter = _require(client, "cf-ad9361-lpc")
         formats = [one.sample_format or "" for one in self._converter.channels if one.sample_format]
         if len(formats) < 4 or radio.channel("voltage1") is None:
             raise LinkError(f"{client.name} has one receiver; the kit needs it set up for two (2r2t)")
@@ -277,7 +286,8 @@ class PlutoDetector:
         self._unit.update(receiver_serial=serial)
 
     def _set_up_oscillator(self) -> None:
-        kit, gpio = self._kit, _require(self._kit, "one-bit-adc-dac")
+        kit = self._kit
+        gpio = _require(self._kit, "one-bit-adc-dac")
         for channel in gpio.channels:
             if channel.is_output and "label" in channel.attributes:
                 level = _GPIO_LEVELS.get(kit.read(gpio, "label", channel).upper())

@@ -46,7 +46,9 @@ class Recorder:
     """Each line is written at once, so that a run which crashes or hangs is still on file."""
 
     def __init__(self, port: Port, name: str, path: Path) -> None:
-        self._port, self._path, self._started = port, path, time.monotonic()
+        self._port = port
+        self._path = path
+        self._started = time.monotonic()
         self.baudrate = port.baudrate
         heading = f"# {MARK} {VERSION}: an exchange with {name!a}\nformat_version {RECORDING_VERSION}\n"
         write_files({path: f"{heading}baud {self.baudrate}\n"})

@@ -43,7 +43,8 @@ class _Details(NamedTuple):
 
 class SerialDevice(Device):
     def __init__(self, transport: Transport, board: Board | None) -> None:
-        self._transport, self.board = transport, board
+        self._transport = transport
+        self.board = board
         reply = transport.request(Command.IDENTIFY)
         if reply[:1] != bytes([protocol.PROTOCOL_VERSION]):
             raise LinkError(
@@ -131,7 +132,8 @@ class SerialDevice(Device):
 
     def write(self, table: Table, progress: Progress = no_progress) -> None:
         """The transfer alone, with none of `flash`'s checks."""
-        image, erase_s = table.image, len(table.image) * _ERASE_S_PER_BYTE
+        image = table.image
+        erase_s = len(table.image) * _ERASE_S_PER_BYTE
         chunk = (self.identity.max_payload - protocol.WORD.size) // 4 * 4  # whole words, for flash memories
         offsets = range(0, len(image), chunk)
         payloads = [protocol.WORD.pack(offset) + image[offset : offset + chunk] for offset in offsets]
@@ -191,7 +193,8 @@ class SerialDevice(Device):
     def borrowed(self) -> Iterator[None]:
         self._check_parts(tolerates_silence=True)
         with self._holding():
-            state, codes = self.state(), self._read_codes()
+            state = self.state()
+            codes = self._read_codes()
             beam = state.active_beam
             try:
                 yield
@@ -214,7 +217,8 @@ class SerialDevice(Device):
 
     def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
         """Registers as one of the board's beamformer chips reports them."""
-        values, most = b"", (self.identity.max_payload - 1) // 2
+        values = b""
+        most = (self.identity.max_payload - 1) // 2
         for start in range(0, len(addresses), most):
             some = addresses[start : start + most]
             request = struct.pack(f"<B{len(some)}H", chip, *some)
@@ -274,7 +278,8 @@ class SerialDevice(Device):
     def _read(self, command: Command, size: int, progress: Progress) -> bytes:
         if size > MAX_FILE_BYTES:
             raise LinkError(f"{self.port} reports {size} bytes to read, which no table has")
-        data, chunk = bytearray(), self.identity.max_payload
+        data = bytearray()
+        chunk = self.identity.max_payload
         spans = [(offset, min(chunk, size - offset)) for offset in range(0, size, chunk)]
         payloads = [protocol.SPAN.pack(*span) for span in spans]
         replies = self._transport.stream(command, payloads, self._window, 0, min(chunk, size))

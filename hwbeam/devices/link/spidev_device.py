@@ -61,7 +61,8 @@ def last_flashed_board(url: str) -> Board | None:
     """Only a board file says which pins to drive, so a board is never guessed from the table."""
     name = _parse(url)[0]
     with closing(UnitFile(name, name)) as unit:
-        source, table = unit.record.board, unit.table
+        source = unit.record.board
+        table = unit.table
     if table is None or source is None or not (source in shipped_boards() or Path(source).is_file()):
         return None
     board = load_board(source)
@@ -75,7 +76,10 @@ def _parse(url: str) -> tuple[str, tuple[int, int], dict[str, str]]:
         raise InputError(f"write {url!r} as spidev://BUS.DEVICE, such as spidev://0.0 for /dev/spidev0.0")
     bus, device = map(int, numbers.groups())
     query = "&".join(f"{key}={value}" for key, value in sorted(options.items()))
-    return f"spidev://{bus}.{device}" + f"?{query}" * bool(query), (bus, device), options
+    url = f"spidev://{bus}.{device}"
+    if query:
+        url += f"?{query}"
+    return url, (bus, device), options
 
 
 def _with_options(pins: LinuxPins, options: Mapping[str, str]) -> LinuxPins:
@@ -101,14 +105,17 @@ class SpidevDevice(HostedDevice):
     """Amplifiers are powered only while this is open, since nothing else would watch their gates."""
 
     def __init__(self, port: str, board: Board, unit: UnitFile, bus: LinuxBus) -> None:
-        self._bus, self._driver = bus, bus_driver(board)
+        self._bus = bus
+        self._driver = bus_driver(board)
         self._can_read = bool(board.chip and board.chip.read_back and board.bus_spec.read_back)
         capabilities = Capability.CHIPS * self._can_read | Capability.TRANSMIT * board.bus.can_transmit
         super().__init__(port, board, capabilities | Capability.START_PARTS * board.bus.needs_startup, unit)
-        self._is_started, self._has_failed = False, False
+        self._is_started = False
+        self._has_failed = False
         self._in_ram: Table | None = None
         self._applied: tuple[Ints, Mode] | None = None
-        self._lock, self._closing = threading.RLock(), threading.Event()
+        self._lock = threading.RLock()
+        self._closing = threading.Event()
         self._watcher: threading.Thread | None = None
         boot_id = _BOOT_ID.read_text(encoding="ascii").strip() if _BOOT_ID.exists() else None
         if unit.record.beam is not None and unit.record.boot_id != boot_id:
@@ -160,10 +167,8 @@ class SpidevDevice(HostedDevice):
         return written
 
     def _apply_beam(self, table: Table, beam: int) -> None:
-        positions, partner = (
-            ram_positions(self._wiring, table.modes),
-            partner_beam(self._wiring, table.modes, beam),
-        )
+        positions = ram_positions(self._wiring, table.modes)
+        partner = partner_beam(self._wiring, table.modes, beam)
         with self._driving():
             self._ensure_started()
             if positions is not None and self._in_ram != table:
@@ -209,7 +214,8 @@ class SpidevDevice(HostedDevice):
 
     def _way_back(self) -> Callable[[], None]:
         """What restores the present beam. With none to restore, the board is at least left in receive."""
-        table, applied = self._table, self._applied
+        table = self._table
+        applied = self._applied
         beam = None if table is None else self._active_beam(table)
 
         def put_back() -> None:
@@ -237,7 +243,8 @@ class SpidevDevice(HostedDevice):
             raise self._fault("do not read back their start-up values") from None
         if not self._chips_are_running():
             raise self._fault("do not answer")
-        self._is_started, self._has_failed = True, False
+        self._is_started = True
+        self._has_failed = False
         if self._can_read and chip_check_ms(self._wiring) and self._watcher is None:
             self._watcher = threading.Thread(target=self._watch, name="hwbeam chip check", daemon=True)
             self._watcher.start()
@@ -266,7 +273,8 @@ class SpidevDevice(HostedDevice):
         while not self._closing.wait(chip_check_ms(self._wiring) / 1000):
             with self._lock, suppress(LinkError):
                 if self._is_started and not self._chips_are_running():
-                    self._is_started, self._has_failed = False, True
+                    self._is_started = False
+                    self._has_failed = True
                 if self._has_failed and not self._closing.is_set():
                     self._bus.run(self._driver.shutdown())
 
@@ -279,7 +287,8 @@ class SpidevDevice(HostedDevice):
             try:
                 yield
             except BaseException as error:
-                self._is_started, self._has_failed = False, isinstance(error, LinkError)
+                self._is_started = False
+                self._has_failed = isinstance(error, LinkError)
                 with suppress(LinkError):
                     self._bus.run(self._driver.shutdown())
                 raise

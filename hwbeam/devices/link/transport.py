@@ -71,7 +71,9 @@ class Transport:
     def __init__(
         self, port: Port, name: str, trace: Trace | None = None, sequence: int | None = None
     ) -> None:
-        self.port, self.name, self._trace = port, name, trace
+        self.port = port
+        self.name = name
+        self._trace = trace
         self._reader = FrameReader()
         # A random start, so that a reply left over from an earlier program is not taken for a new one.
         self._sequence = secrets.randbelow(2**16) if sequence is None else sequence
@@ -81,7 +83,8 @@ class Transport:
         self.is_up = True  # False once the board has stopped answering, so that nobody waits for it again
         self._waiting: dict[bytes, _Request] = {}
         self._repeated: dict[bytes, _Repeats] = {}  # answered requests that were sent more than once
-        self._surplus_replies, self._slow_reply_s = 0, 0.0
+        self._surplus_replies = 0
+        self._slow_reply_s = 0.0
 
     def request(
         self, command: Command, payload: bytes = b"", busy_s: float = 0.0, reply_bytes: int = 48
@@ -93,7 +96,8 @@ class Transport:
         self, command: Command, payloads: Iterable[bytes], window: int, busy_s: float, reply_bytes: int
     ) -> Iterator[bytes]:
         """The replies in order, with up to `window` requests under way."""
-        unsent, under_way = deque(payloads), deque[_Request]()
+        unsent = deque(payloads)
+        under_way = deque[_Request]()
         self._waiting.clear()
         while True:
             while unsent and len(under_way) < window:
@@ -122,11 +126,14 @@ class Transport:
         """Every command is safe to repeat, so it is sent again after a timeout."""
         # Repeating sooner than the line can carry the exchange would only queue up more replies.
         line_s = _BITS_PER_BYTE * (len(request.frame) + reply_bytes) * queued / self.port.baudrate
-        longest_wait, patience_s = _FIRST_WAIT_S + line_s, PATIENCE_S + 3 * busy_s + 2 * line_s
+        longest_wait = _FIRST_WAIT_S + line_s
+        patience_s = PATIENCE_S + 3 * busy_s + 2 * line_s
         usual_wait = 3 * self._round_trip_s.get(request.command, longest_wait / 3)
         wait = max(_SHORTEST_WAIT_S, line_s, usual_wait, 2 * self._slow_reply_s)
-        started, self._bytes_received = time.monotonic(), 0
-        deadline, attempt = started + patience_s, 1
+        started = time.monotonic()
+        self._bytes_received = 0
+        deadline = started + patience_s
+        attempt = 1
         while True:
             is_pause = attempt == _TRIES_BEFORE_PAUSE and not self._has_answered
             if is_pause:
@@ -136,11 +143,13 @@ class Transport:
             if (reply := self._listen(request, min(until, deadline))) is not None:
                 break
             if self._surplus_replies > surplus_replies:  # it is still working through earlier repeats
-                deadline, wait = time.monotonic() + patience_s, max(wait, 2 * self._slow_reply_s)
+                deadline = time.monotonic() + patience_s
+                wait = max(wait, 2 * self._slow_reply_s)
                 continue
             if time.monotonic() >= deadline:
                 raise self._no_reply(request, attempt, time.monotonic() - started)
-            attempt, wait = attempt + 1, max(wait, min(_BACKOFF * wait, longest_wait))
+            attempt = attempt + 1
+            wait = max(wait, min(_BACKOFF * wait, longest_wait))
             self._send(request)
         taken = time.monotonic() - started - busy_s
         if attempt == 1:  # after a repeat it is unclear which copy was answered

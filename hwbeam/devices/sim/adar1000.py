@@ -9,7 +9,10 @@ from functools import partial
 
 from hwbeam.devices.sim.iiod import Attribute, SimulatedDevice, constant, setting
 
-_LOAD, _RX_ENABLES, _SWITCH, _MEMORY = 0x028, 0x02E, 0x031, 0x038
+_LOAD = 0x028
+_RX_ENABLES = 0x02E
+_SWITCH = 0x031
+_MEMORY = 0x038
 _STEP_DEG = 360 / 128
 # An attribute's register and its bits there. With a minus sign, 1 clears the bits.
 _FIELDS = {
@@ -47,7 +50,8 @@ _FIELDS = {
 class SimulatedAdar1000:
     def __init__(self, phase_table: Sequence[tuple[int, int]], changed: Callable[[], None]) -> None:
         """`phase_table` is the driver's I and Q for each state. `changed` follows each write that acts."""
-        self.phase_table, self._changed = list(phase_table), changed
+        self.phase_table = list(phase_table)
+        self._changed = changed
         self._selected = 0
         self.reset()
 
@@ -103,7 +107,8 @@ class SimulatedAdar1000:
         }
 
     def _field(self, address: int, bits: int) -> Attribute:
-        mask, is_number = abs(bits), bits in (0x07, 0x0F, 0x7F, 0xFF)
+        mask = abs(bits)
+        is_number = bits in (0x07, 0x0F, 0x7F, 0xFF)
 
         def read() -> int:
             value = self.registers[address] & mask

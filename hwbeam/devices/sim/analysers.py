@@ -33,8 +33,11 @@ class _Scpi(LineInstrument):
         super().__init__(radio)
         self.errors: list[str] = []
         self.settings = dict(self.defaults)
-        self.centre_hz, self.span_hz, self.highest_hz = 4.5e9, 8e9, 26.5e9
-        self.sweeps, self.busy_polls = 0, 0  # some answer *OPC? with 0 until a sweep is over
+        self.centre_hz = 4.5e9
+        self.span_hz = 8e9
+        self.highest_hz = 26.5e9
+        self.sweeps = 0
+        self.busy_polls = 0  # some answer *OPC? with 0 until a sweep is over
         self._polls_left = 0
         self._pending: Callable[[], None] | None = None
         self._handlers = self._commands()
@@ -89,7 +92,8 @@ class _Scpi(LineInstrument):
 
     def _start(self, sweep: Callable[[], None]) -> None:
         self.sweeps += 1
-        self._pending, self._polls_left = sweep, self.busy_polls
+        self._pending = sweep
+        self._polls_left = self.busy_polls
 
     def _has_finished(self) -> bool:
         self._polls_left -= 1
@@ -113,7 +117,8 @@ class _Vna(_Scpi):
         return int(self.settings["SENS:AVER:COUN"]) if self.settings.get("SENS:AVER", "1") == "1" else 1
 
     def _sweep(self) -> None:
-        points, half = self._points(), self.span_hz / 2
+        points = self._points()
+        half = self.span_hz / 2
         is_linear = (
             self.settings.get("SENS:SWE:TYPE", "LIN") == "LIN"
         )  # the others have their own frequencies
@@ -165,7 +170,8 @@ class Pna(_Vna):
     """No measurement is selected for a program until it selects one, whatever the screen shows."""
 
     identity = "Keysight Technologies,N5222B SIMULATED,0,1"
-    quote, catalog = '"', "CALC:PAR:CAT:EXT?"
+    quote = '"'
+    catalog = "CALC:PAR:CAT:EXT?"
     defaults: ClassVar = {
         **{"INIT:CONT": "1", "TRIG:SOUR": "IMM", "FORM": "ASC,+0", "SENS:BAND": "1000", "SOUR:POW": "0"},
         **{"SENS:SWE:POIN": "201", "SENS:SWE:TYPE": "LIN", "SENS:AVER": "0", "SENS:AVER:COUN": "16"},
@@ -173,7 +179,8 @@ class Pna(_Vna):
 
     def __init__(self, radio: RadioUnit) -> None:
         super().__init__(radio)
-        self.traces, self.selected = {"CH1_S11_1": "S11", "CH1_S21_2": "S21"}, None
+        self.traces = {"CH1_S11_1": "S11", "CH1_S21_2": "S21"}
+        self.selected = None
 
     def _commands(self) -> dict[str, Handler]:
         def quoted(text: str) -> str:
@@ -193,12 +200,14 @@ class Pna(_Vna):
 
 class RohdeSchwarz(Pna):
     identity = "Rohde-Schwarz,ZNB8-2Port SIMULATED,0,1"
-    quote, catalog = "'", "CALC:PAR:CAT?"
+    quote = "'"
+    catalog = "CALC:PAR:CAT?"
     defaults: ClassVar = Pna.defaults | {"SENS:SWE:COUN": "1"}
 
     def __init__(self, radio: RadioUnit) -> None:
         super().__init__(radio)
-        self.traces, self.selected = {"Trc1": "S11", "Trc2": "S21"}, "Trc1"
+        self.traces = {"Trc1": "S11", "Trc2": "S21"}
+        self.selected = "Trc1"
 
 
 class Ena(_Vna):
@@ -237,7 +246,8 @@ class FieldFox(_Vna):
 class LibreVna(_Vna):
     """It has no error queue, answers a bad query with ERROR, and prints frequencies to six digits."""
 
-    identity, frequency_root = "LibreVNA,LibreVNA-GUI SIMULATED,0,1", "VNA:FREQ"
+    identity = "LibreVNA,LibreVNA-GUI SIMULATED,0,1"
+    frequency_root = "VNA:FREQ"
     defaults: ClassVar = {
         **{"DEV:MODE": "VNA", "VNA:SWEEP": "FREQUENCY", "VNA:SWEEPTYPE": "LIN", "VNA:ACQ:IFBW": "1000"},
         **{"VNA:ACQ:SINGLE": "FALSE", "VNA:ACQ:AVG": "1", "VNA:ACQ:POINTS": "501"},
@@ -245,10 +255,11 @@ class LibreVna(_Vna):
 
     def __init__(self, radio: RadioUnit) -> None:
         super().__init__(radio)
-        self.traces, self.busy_polls = {name: name for name in ("S11", "S12", "S21", "S22")}, 1
+        self.traces = {name: name for name in ("S11", "S12", "S21", "S22")}
+        self.busy_polls = 1
 
     def answer(self, line: str) -> str:
-        return super().answer(line) or "ERROR\n" * ("?" in line)
+        return super().answer(line) or ("ERROR\n" if "?" in line else "")
 
     def _commands(self) -> dict[str, Handler]:
         known = {name: one for name, one in super()._commands().items() if name != "SYST:ERR?"}
@@ -264,7 +275,8 @@ class LibreVna(_Vna):
         }
 
     def _event_status(self, _: str) -> str:
-        status, self.errors = 32 * bool(self.errors), []
+        status = 32 * bool(self.errors)
+        self.errors = []
         return str(status)
 
     def _single(self, value: str) -> None:
@@ -285,7 +297,8 @@ class LibreVna(_Vna):
 
 
 class SpectrumAnalyser(_Scpi):
-    identity, peak_search = "hwbeam,SIMULATED spectrum analyser,0,1", "CALC:MARK:MAX"
+    identity = "hwbeam,SIMULATED spectrum analyser,0,1"
+    peak_search = "CALC:MARK:MAX"
     defaults: ClassVar = {
         **{"INIT:CONT": "1", "UNIT:POW": "DBM", "CALC:MARK:STAT": "0"},
         **{"TRAC:MODE": "WRIT", "SENS:AVER": "0", "SENS:BAND": "1000000"},
@@ -315,7 +328,8 @@ class SpectrumAnalyser(_Scpi):
 
 
 class Rigol(SpectrumAnalyser):
-    identity, peak_search = "Rigol Technologies,DSA875 SIMULATED,0,1", "CALC:MARK:MAX:MAX"
+    identity = "Rigol Technologies,DSA875 SIMULATED,0,1"
+    peak_search = "CALC:MARK:MAX:MAX"
     defaults: ClassVar = {
         **{name: value for name, value in SpectrumAnalyser.defaults.items() if name != "SENS:AVER"},
         "SENS:SWE:COUN": "1",

@@ -24,10 +24,13 @@ class SimulatedBoard:
         self.radio = self._controller.radio
         if board is not None:
             folder.remember(board)
-        self._options, self._rng = options, np.random.default_rng([options.seed, 3])
-        self._reader, self._unfinished = FrameReader(), b""
+        self._options = options
+        self._rng = np.random.default_rng([options.seed, 3])
+        self._reader = FrameReader()
+        self._unfinished = b""
         self._awake_at = time.monotonic() + options.boot
-        self._unsent, self._requests = BOOT_TEXT, 0
+        self._unsent = BOOT_TEXT
+        self._requests = 0
 
     def exchange(self, data: bytes) -> bytes:
         """Take bytes from the host, and return what the board sends back."""
@@ -35,7 +38,8 @@ class SimulatedBoard:
             return b""
         *frames, self._unfinished = (self._unfinished + data).split(b"\0")
         self._unfinished = self._unfinished[-4096:]
-        output, self._unsent = self._unsent, b""
+        output = self._unsent
+        self._unsent = b""
         for frame in filter(None, frames):
             self._requests += 1
             if self._options.cut is not None and self._requests > self._options.cut:
@@ -46,7 +50,8 @@ class SimulatedBoard:
         return output
 
     def _over_the_line(self, frame: bytes) -> bytes:
-        drop, corrupt = self._options.drop, self._options.corrupt
+        drop = self._options.drop
+        corrupt = self._options.corrupt
         if drop and self._rng.random() < drop:
             return b""
         if not (corrupt and self._rng.random() < corrupt):

@@ -8,14 +8,16 @@ from hwbeam.hardware.steps import Transfer
 
 def registers_after(board: Board, codes: Ints, mode: str, position: int | None) -> list[dict[int, int]]:
     """What each chip holds after its start-up and one beam. With `position`, that comes from the beam RAM."""
-    chip, driver = board.chip, ChipDriver(board)
+    chip = board.chip
+    driver = ChipDriver(board)
     assert chip is not None
     steps = driver.start() + ([] if position is None else driver.store(codes, mode, position))
     registers: list[dict[int, int]] = [{} for _ in board.bus.chips]
     for step in steps + driver.apply(codes, mode, position):
         if not isinstance(step, Transfer) or step.reads or not step.selects:
             continue
-        header, value = int.from_bytes(step.data[:2]), step.data[2]
+        header = int.from_bytes(step.data[:2])
+        value = step.data[2]
         chip_address, address = divmod(header, 2**chip.address_shift)
         # The flag's bit also occurs in RAM addresses, where a higher bit is set.
         flag = chip.broadcast_flag or 0

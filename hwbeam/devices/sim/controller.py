@@ -45,7 +45,9 @@ class _Transfer:
 
 class Controller:
     def __init__(self, board: Board, options: Options, folder: StateFolder) -> None:
-        self._board, self._folder, self.radio = board, folder, RadioUnit(board, options)
+        self._board = board
+        self._folder = folder
+        self.radio = RadioUnit(board, options)
         self._capacity = board.storage.slot_bytes if options.capacity is None else options.capacity
         self._element_bytes = sum(one.size_bytes for one in board.channel.fields)
         self._beam_bytes = self._element_bytes * len(board.array)
@@ -73,11 +75,13 @@ class Controller:
         self._registers: list[dict[int, int]] | None = None
         self._is_volatile = not board.bus.lines  # such a board is an FPGA
         self._memory = Memory() if self._is_volatile and options.reset else folder.load(board.fingerprint)
-        self._image, self._stored = bytes.fromhex(self._memory.table), True
+        self._image = bytes.fromhex(self._memory.table)
+        self._stored = True
         try:
             self._check_image(self._image)
         except _Refusal:
-            self._image, self._stored = broadside_table(board).image, False
+            self._image = broadside_table(board).image
+            self._stored = False
         if options.reset:
             self._memory = self._memory.model_copy(
                 update={"active_beam": self._memory.boot_beam, "live_codes": "", "stepping": None}
@@ -178,7 +182,8 @@ class Controller:
     @property
     def _steppings(self) -> tuple[int, int]:
         """Now, and after a reset."""
-        now, boot = self._memory.stepping, self._memory.boot_stepping
+        now = self._memory.stepping
+        boot = self._memory.boot_stepping
         boot = protocol.encode_stepping(self._board.firmware.stepping) if boot is None else boot
         return boot if now is None else now, boot
 
@@ -188,7 +193,8 @@ class Controller:
             Status.OUT_OF_RANGE,
         )
         self._save(stepping=stepping, **({"boot_stepping": stepping} if persist else {}))
-        self._stepped_at, self._codes_are_partial = time.monotonic(), False
+        self._stepped_at = time.monotonic()
+        self._codes_are_partial = False
 
     def _follow_timer(self) -> None:
         """A beam can be observed only through a request, so the timer's steps are taken when one arrives."""
@@ -201,7 +207,8 @@ class Controller:
                 self._apply()
 
     def _read_chip(self, number: int, addresses: bytes) -> bytes:
-        chip, places = self._board.chip, self._board.bus.chips
+        chip = self._board.chip
+        places = self._board.bus.chips
         _require(len(addresses) % 2 == 0, Status.BAD_LENGTH)
         wanted = struct.unpack(f"<{len(addresses) // 2}H", addresses)
         assert chip is not None
@@ -237,14 +244,18 @@ class Controller:
         self._check_image(image)
         _require(_crc_of(image) == crc, Status.BAD_CHECKSUM)
         self._save(table=image.hex(), boot_beam=0, active_beam=0, live_codes="")
-        self._image, self._stored, self._transfer = image, True, None
+        self._image = image
+        self._stored = True
+        self._transfer = None
         self.radio.tune(_IMAGE_HEAD.unpack_from(image)[-1])
         self._apply()
 
     def _use_built_in(self) -> None:
         if self._memory.table:
             self._save(table="", boot_beam=0)
-        self._image, self._stored, self._transfer = broadside_table(self._board).image, False, None
+        self._image = broadside_table(self._board).image
+        self._stored = False
+        self._transfer = None
         self._select(0, 0)
 
     def _select(self, beam: int, persist: int) -> None:
@@ -328,7 +339,8 @@ class Controller:
         start += self._valid(self._memory.active_beam) * self._beam_bytes
         live = bytes.fromhex(self._memory.live_codes)
         self._codes = live if self._is_live else self._image[start : start + self._beam_bytes]
-        self._latched, self._codes_are_partial = self._codes, False
+        self._latched = self._codes
+        self._codes_are_partial = False
         self._registers = None
         self.radio.latch(self._codes, self._mode)
 

@@ -5,7 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from xml.sax.saxutils import quoteattr
 
-_ENOENT, _EBADF, _EACCES, _EBUSY, _ENODEV, _EINVAL = 2, 9, 13, 16, 19, 22  # Linux's numbers
+# Linux's error numbers.
+_ENOENT = 2
+_EBADF = 9
+_EACCES = 13
+_EBUSY = 16
+_ENODEV = 19
+_EINVAL = 22
 _MAX_LINE_BYTES = 4096
 _MAX_VALUE_BYTES = 2**16
 _MAX_SAMPLES = 2**22
@@ -121,7 +127,8 @@ class Session:
     """One client's connection."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._received = context, b""
+        self._context = context
+        self._received = b""
         self._buffer: _Buffer | None = None
 
     def exchange(self, data: bytes) -> bytes:
@@ -150,7 +157,8 @@ class Session:
 
     def close(self) -> None:
         if self._buffer is not None:
-            self._buffer.device.is_open, self._buffer = False, None
+            self._buffer.device.is_open = False
+            self._buffer = None
 
     def _answer(self, command: str, words: list[str], data: bytes) -> bytes:
         match [command, *words]:
@@ -192,7 +200,8 @@ class Session:
             raise _Refusal(_EINVAL)
         if device.is_open or self._buffer is not None:
             raise _Refusal(_EBUSY)
-        device.is_open, self._buffer = True, _Buffer(device, samples, mask)
+        device.is_open = True
+        self._buffer = _Buffer(device, samples, mask)
         self._buffer.fill()
 
     def _read_buffer(self, size: int) -> bytes:
@@ -200,7 +209,8 @@ class Session:
             raise _Refusal(_EBADF)
         self._buffer.fill()
         block = self._buffer.blocks.popleft()[:size]
-        return b"%d\n%08x\n%b" % (len(block), self._buffer.mask, block) + b"0\n" * (len(block) < size)
+        reply = b"%d\n%08x\n%b" % (len(block), self._buffer.mask, block)
+        return reply + b"0\n" if len(block) < size else reply
 
 
 def _sized(data: bytes) -> bytes:

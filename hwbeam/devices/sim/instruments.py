@@ -23,7 +23,8 @@ class LineInstrument(ABC):
     ending = b"\n"
 
     def __init__(self, radio: RadioUnit) -> None:
-        self._radio, self._unfinished = radio, b""
+        self._radio = radio
+        self._unfinished = b""
 
     def exchange(self, data: bytes) -> bytes:
         *lines, unfinished = (self._unfinished + data).split(self.ending)
@@ -42,7 +43,8 @@ class _Shell(LineInstrument):
 
     def __init__(self, radio: RadioUnit) -> None:
         super().__init__(radio)
-        self.sweep, self.is_paused = [50_000, 900_000_000, self.most_points], False
+        self.sweep = [50_000, 900_000_000, self.most_points]
+        self.is_paused = False
 
     def answer(self, line: str) -> str:
         return "".join(f"{row}\r\n" for row in (line, *self._rows(*line.split() or [""]))) + "ch> "
@@ -71,7 +73,7 @@ class _Shell(LineInstrument):
             return [f"sweep points exceeds range {self.most_points}"]
         self.is_paused = True
         return [
-            f"{start + (stop - start) * index // (points - 1)} " * (mask & 1)
+            (f"{start + (stop - start) * index // (points - 1)} " if mask & 1 else "")
             + "".join(text for bit, text in zip((2, 4), columns, strict=True) if mask & bit)
             for index, columns in enumerate(self._columns(start, stop, points))
         ]
@@ -83,7 +85,9 @@ class _Shell(LineInstrument):
 class NanoVnaShell(_Shell):
     """Its range is wider than a real one's, so that it serves every shipped board."""
 
-    version, highest_hz, most_points = "SIMULATED", 26_500_000_000, 101
+    version = "SIMULATED"
+    highest_hz = 26_500_000_000
+    most_points = 101
 
     def _columns(self, start: int, stop: int, points: int) -> list[tuple[str, str]]:
         self.sweep[2] = points
@@ -95,7 +99,9 @@ class NanoVnaShell(_Shell):
 
 
 class TinySaShell(_Shell):
-    version, highest_hz, most_points = "tinySA4_SIMULATED", 12_000_000_000, 290
+    version = "tinySA4_SIMULATED"
+    highest_hz = 12_000_000_000
+    most_points = 290
 
     def _columns(self, start: int, stop: int, points: int) -> list[tuple[str, str]]:
         """The live trace and the stored one, in dBm."""

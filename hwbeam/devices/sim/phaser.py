@@ -89,7 +89,8 @@ class SimulatedPhaser:
                 warn(f"the sim:// option {name} has no effect on a simulated Phaser kit")
         # The noise floor is added below, in the receivers.
         noiseless = replace(board, detector=board.detector.model_copy(update={"floor_db": -200.0}))
-        self.board, self.radio = board, RadioUnit(noiseless, options)
+        self.board = board
+        self.radio = RadioUnit(noiseless, options)
         self._rng = np.random.default_rng([options.seed, 4])
         spread_hz = _SOURCE_SPREAD_HZ * (options.unit != "ideal")
         self.source_hz: float | None = (board.frequency_hz or 0) + self._rng.uniform(-spread_hz, spread_hz)
@@ -100,7 +101,9 @@ class SimulatedPhaser:
         self.chips = [SimulatedAdar1000(phase_table, self._update_radio) for _ in _ELEMENTS]
         self._loaded: object = None
         self._update_radio()
-        self._pll, self._gpio, self._receiver = _oscillator(), _gpio(), _receiver()
+        self._pll = _oscillator()
+        self._gpio = _gpio()
+        self._receiver = _receiver()
         facts = {SIMULATED_ATTRIBUTE: "1", "hw_serial": _serial(options)}
         beamformers = [chip.device(f"adar1000_{n}", f"BEAM{n}") for n, chip in enumerate(self.chips)]
         self.raspberry_pi = Context([*beamformers, self._pll, self._gpio, _monitor()], facts)
@@ -174,7 +177,8 @@ class SimulatedPhaser:
             int(self._receiver.value("INPUT voltage0", name))
             for name in ("sampling_frequency", "rf_bandwidth")
         )
-        tone_hz, signals = self._baseband_hz(), np.zeros((samples, 2), complex)
+        tone_hz = self._baseband_hz()
+        signals = np.zeros((samples, 2), complex)
         if tone_hz is not None and abs(tone_hz) < rate_hz / 2:
             # The analogue filter is a third-order Butterworth with its corner at 1.4 times the band's edge.
             passed = 1 / math.hypot(1, (tone_hz / (0.7 * bandwidth_hz)) ** 3)

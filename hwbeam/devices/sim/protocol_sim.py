@@ -16,7 +16,8 @@ class _Line:
     """One direction of the link: ten bits a byte, one after another, and then the latency."""
 
     def __init__(self, options: Options) -> None:
-        self._byte_s, self._latency_s = 10 / options.baud if options.baud else 0, options.latency / 1000
+        self._byte_s = 10 / options.baud if options.baud else 0
+        self._latency_s = options.latency / 1000
         self._free_at = -math.inf
 
     def carry(self, count: int, start: float) -> float:
@@ -30,7 +31,8 @@ class Serial(serial.SerialBase):
     def open(self) -> None:
         options = parse_url(self.port or "")
         self._board = SimulatedBoard(options, self.board_to_simulate)
-        self._to_board, self._to_host = _Line(options), _Line(options)
+        self._to_board = _Line(options)
+        self._to_host = _Line(options)
         self._on_their_way: deque[tuple[float, bytes]] = deque()
         self._received = bytearray(self._board.exchange(b""))
         self.is_open = True

@@ -24,7 +24,9 @@ _DRIFT_DEG_PER_DB = 10.0
 _MAX_DRIFT_DB = 100.0
 _TUNED_WITHIN_HZ = 1e5
 # Each kind of error has a random stream for each mode, so that one never changes another.
-_CHANNEL_STREAM, _STATE_STREAM, _DELAY_STREAM = {"rx": 0, "tx": 4}, {"rx": 2, "tx": 5}, {"rx": 6, "tx": 7}
+_CHANNEL_STREAM = {"rx": 0, "tx": 4}
+_STATE_STREAM = {"rx": 2, "tx": 5}
+_DELAY_STREAM = {"rx": 6, "tx": 7}
 _NOISE_STREAM = 1
 
 
@@ -47,11 +49,14 @@ class RadioUnit:
         )
         self._floor_power = (board.array.full_gain_level * 10 ** (board.detector.floor_db / 20)) ** 2
         self._state_errors: dict[tuple[int, ...], complex] = {}
-        self._noise_db, self._drift_db = board.detector.noise_db * (options.unit != "ideal"), 0.0
+        self._noise_db = board.detector.noise_db * (options.unit != "ideal")
+        self._drift_db = 0.0
         self.turn(options.source, 0)
 
     def _draw_channel_errors(self, mode: str) -> Complexes:
-        count, tolerances, options = len(self._board.array), self._board.tolerances, self._options
+        count = len(self._board.array)
+        tolerances = self._board.tolerances
+        options = self._options
         rng = np.random.default_rng([options.seed, _CHANNEL_STREAM[mode]])
         gain_db, phase_deg = rng.standard_normal((2, count))
         if options.unit == "raw":
@@ -89,7 +94,8 @@ class RadioUnit:
         words = [codes[start : start + size] for start in range(0, len(codes), size)]
         for first, second in self._faults("swap"):
             words[first], words[second] = words[second], words[first]
-        self._words, self._mode = words, mode
+        self._words = words
+        self._mode = mode
         self._update_gains()
 
     def tune(self, frequency_hz: float) -> None:
@@ -145,7 +151,8 @@ class RadioUnit:
 
     def turn(self, theta_deg: float, phi_deg: float) -> None:
         radius = math.sin(math.radians(theta_deg)) * (-1 if self._faults("mirror") else 1)
-        self._u, self._v = radius * math.cos(math.radians(phi_deg)), radius * math.sin(math.radians(phi_deg))
+        self._u = radius * math.cos(math.radians(phi_deg))
+        self._v = radius * math.sin(math.radians(phi_deg))
         self._paths = None
 
     def is_tuned(self, frequency_hz: float) -> bool:
@@ -185,17 +192,17 @@ class RadioUnit:
         return complex(self._paths @ self._gains * drift)
 
     def _state_gain(self, element: int, word: bytes) -> complex:
-        values, first_bit = {}, 0
+        values = {}
+        first_bit = 0
         for field in self._board.channel.fields:
-            value, word = (
-                int.from_bytes(word[: field.size_bytes], "little") % 2**field.bits,
-                word[field.size_bytes :],
-            )
+            value = int.from_bytes(word[: field.size_bytes], "little") % 2**field.bits
+            word = word[field.size_bytes :]
             for stuck_element, bit, *level in self._faults("stuck"):
                 if stuck_element == element and 0 <= bit - first_bit < field.bits:
                     mask = 1 << (bit - first_bit)
                     value = value & ~mask if level == [0] else value | mask
-            values[field.name], first_bit = value, first_bit + field.bits
+            values[field.name] = value
+            first_bit = first_bit + field.bits
         if "i" in values:
             half = 2 ** (self._board.parts[0].bits - 1)
             i, q = ((values[name] + half) % (2 * half) - half for name in "iq")
@@ -212,10 +219,8 @@ class RadioUnit:
         """The same every time that the state is set. A channel's parts share the tolerance equally."""
         state = (_STATE_STREAM[self._mode], *state)
         if state not in self._state_errors:
-            tolerances, share = (
-                self._board.tolerances,
-                (self._options.unit != "ideal") / math.sqrt(len(self._board.parts)),
-            )
+            tolerances = self._board.tolerances
+            share = (self._options.unit != "ideal") / math.sqrt(len(self._board.parts))
             gain_db, phase_deg = share * np.random.default_rng([self._options.seed, *state]).standard_normal(
                 2
             )

@@ -25,15 +25,18 @@ class GrblTurntable:
 
     def __init__(self, radio: RadioUnit) -> None:
         self._radio = radio
-        self.angles_deg, self.stored_offset = np.zeros(3), np.zeros(3)  # G54 is kept in EEPROM
+        self.angles_deg = np.zeros(3)
+        self.stored_offset = np.zeros(3)  # G54 is kept in EEPROM
         self.reports_inches = False
-        self._unread, self._is_blocked = "", False  # lines wait while a move or an alarm blocks it
+        self._unread = ""  # lines wait while a move or an alarm blocks it
+        self._is_blocked = False
         self.moves_until_stall = -1  # that move stays half done, as a slow one is when it is interrupted
         self.restart()
 
     def restart(self) -> None:
         """As at power-on, and on most boards whenever the port is opened."""
-        self.machine, self.state = np.zeros(3), "Idle"
+        self.machine = np.zeros(3)
+        self.state = "Idle"
         self._reset()
 
     def exchange(self, data: bytes) -> bytes:
@@ -49,12 +52,16 @@ class GrblTurntable:
         return "".join(replies).encode()
 
     def _reset(self) -> None:
-        self.modes, self._temporary_offset = {"units": 21, "distance": 90}, np.zeros(3)
-        self._planned, self._unread, self._is_blocked, self._reports = self.machine.copy(), "", False, 0
+        self.modes = {"units": 21, "distance": 90}
+        self._temporary_offset = np.zeros(3)
+        self._planned = self.machine.copy()
+        self._unread = ""
+        self._is_blocked = False
+        self._reports = 0
 
     def _real_time(self, character: str) -> str:
         if character == "?":
-            offset = f"|WCO:{self._text(self._offset)}" * (self._reports % _OFFSET_EVERY == 0)
+            offset = f"|WCO:{self._text(self._offset)}" if self._reports % _OFFSET_EVERY == 0 else ""
             report = f"<{self.state}|MPos:{self._text(self.machine)}|FS:0,0{offset}>\r\n"
             self._reports += 1
             self.state = self.state.replace("Hold:1", "Hold:0")  # it has braked by the next report
@@ -62,13 +69,15 @@ class GrblTurntable:
         if character == "!" and self.state in ("Idle", "Run"):
             self.state = "Hold:1" if self.state == "Run" else "Hold:0"
         elif character == "~" and self.state == "Hold:0":
-            self.state, was_blocked, self._is_blocked = "Idle", self._is_blocked, False
+            self.state = "Idle"
+            was_blocked = self._is_blocked
+            self._is_blocked = False
             return self._finish_moves() if was_blocked else ""
         elif character == "\x18":
             was_moving = self.state in ("Run", "Hold:1")
             self.state = "Alarm" if was_moving or self.state == "Alarm" else "Idle"
             self._reset()
-            return "ALARM:3\r\n" * was_moving + GREETING
+            return "ALARM:3\r\n" + GREETING if was_moving else GREETING
         return ""
 
     @property
@@ -84,7 +93,8 @@ class GrblTurntable:
         if not line or line[0] == "$":
             return self._system(line)
         pairs = _WORD.findall(line)
-        codes, words = {float(value) for letter, value in pairs if letter == "G"}, dict(pairs)
+        codes = {float(value) for letter, value in pairs if letter == "G"}
+        words = dict(pairs)
         if self.state == "Alarm":
             return "error:9\r\n"
         if "".join(map("".join, pairs)) != line or words.keys() - set("GFPXYZ") or codes - _KNOWN_CODES:
@@ -92,7 +102,8 @@ class GrblTurntable:
         for mode, choices in (("units", {20, 21}), ("distance", {90, 91})):
             self.modes[mode] = int(min(codes & choices, default=self.modes[mode]))
         for axis in words.keys() & set(_AXES):
-            index, value = _AXES.index(axis), float(words[axis]) * (25.4 if self.modes["units"] == 20 else 1)
+            index = _AXES.index(axis)
+            value = float(words[axis]) * (25.4 if self.modes["units"] == 20 else 1)
             if 92 in codes:
                 self._temporary_offset[index] = self._planned[index] - self.stored_offset[index] - value
                 self._reports = 0
@@ -119,16 +130,19 @@ class GrblTurntable:
         self.moves_until_stall -= bool(way.any())
         if way.any() and self.moves_until_stall == 0:
             self._turn_by(way / 2)
-            self.state, self._is_blocked = "Run", True
+            self.state = "Run"
+            self._is_blocked = True
             return ""
         beyond_deg = abs(self.angles_deg[0] + way[0]) - _SWITCH_DEG
         if beyond_deg >= 0 and way[0]:
             self._turn_by(way * (1 - beyond_deg / abs(way[0])))
-            self.state, self._is_blocked = "Alarm", True
+            self.state = "Alarm"
+            self._is_blocked = True
             return "ALARM:1\r\n[MSG:Reset to continue]\r\n"
         self._turn_by(way)
         return "ok\r\n"
 
     def _turn_by(self, way: Floats) -> None:
-        self.machine, self.angles_deg = self.machine + way, (self.angles_deg + way).round(9)
+        self.machine = self.machine + way
+        self.angles_deg = (self.angles_deg + way).round(9)
         self._radio.turn(*self.angles_deg[:2].tolist())

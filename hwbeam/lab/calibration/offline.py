@@ -7,6 +7,7 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Ints, power
+from hwbeam.base.operating import is_same_frequency
 from hwbeam.base.text import frequency_text
 from hwbeam.files.plans import CodePlan, PlanReadings
 from hwbeam.hardware.board import Board
@@ -22,7 +23,6 @@ from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Readings
 from hwbeam.lab.measuring.source import check_source
 
-_SAME_FREQUENCY = 1e-4  # relative
 _MAX_FREQUENCIES = 1024
 
 
@@ -46,7 +46,7 @@ def frequencies_to_fit(found: PlanReadings, asked_hz: Sequence[float], board: Bo
         raise InputError(f"the readings have {len(present)} frequencies; choose at most {_MAX_FREQUENCIES}")
     chosen = [float(present[np.abs(present - hertz).argmin()]) for hertz in asked_hz]
     for hertz, nearest in zip(asked_hz, chosen, strict=True):
-        if abs(nearest - hertz) > _SAME_FREQUENCY * hertz:
+        if not is_same_frequency(nearest, hertz):
             raise InputError(
                 f"there are no readings at {frequency_text(hertz)}; "
                 f"the nearest are at {frequency_text(nearest)}"

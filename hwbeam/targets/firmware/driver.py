@@ -89,12 +89,14 @@ def describe_driver(board: Board) -> Driver:
 def _byte_limits(code_field: CodeField) -> list[int]:
     """Only a field's top byte is limited. Each byte gets its lowest value and its span."""
     shift = 8 * (code_field.size_bytes - 1)
-    lowest, highest = code_field.values[0] >> shift, code_field.values[-1] >> shift
+    lowest = code_field.values[0] >> shift
+    highest = code_field.values[-1] >> shift
     return [0, 0xFF] * (code_field.size_bytes - 1) + [lowest & 0xFF, highest - lowest]
 
 
 def _chip_driver(board: Board, chip: Chip) -> Driver:
-    bus, places = board.bus, board.bus.chips
+    bus = board.bus
+    places = board.bus.chips
     modes = ("rx", "tx") if bus.can_transmit else ("rx",)
     tables = {
         "selects": [place.select for place in places],
@@ -130,14 +132,17 @@ def _sequence_step(step: startup.ChipStep) -> SequenceStep:
 
 class _GroupWriter:
     def __init__(self, board: Board, driver: Driver, group: Group, number: int) -> None:
-        self._driver, self._group, self._number = driver, group, number
+        self._driver = driver
+        self._group = group
+        self._number = number
         self._has_selects = board.bus.lines_are_selects
         self._fields = board.channel.fields
         self._parts = [part for part in board.channel.parts for _ in part.field_names]
         self._code = GroupCode(group.kind, len(group.wiring), group.first_line)
 
     def write(self) -> GroupCode:
-        code, group = self._code, self._group
+        code = self._code
+        group = self._group
         if group.wiring != tuple(range(len(group.wiring))):
             code.element = self._driver.lookup(f"wiring_{self._number}", group.wiring, "place")
             if max(group.wiring) > 0xFF:
@@ -147,12 +152,15 @@ class _GroupWriter:
                 )
         bits = [bit for piece in group.word for bit in self._bits(piece)]
         if self._has_selects or not group.is_plain:
-            code.is_framed, code.packs, code.per_word = True, True, group.elements_per_word
+            code.is_framed = True
+            code.packs = True
+            code.per_word = group.elements_per_word
             code.head, code.tail = (_chunks(list(map(int, text))) for text in (group.head, group.tail))
             word_bits = len(group.head) + len(bits) * group.elements_per_word + len(group.tail)
             code.padding_bits = -word_bits * (group.words if group.kind == "shift-chain" else 1) % 8
         elif group.kind == "shift-chain":
-            code.packs, code.padding_bits = len(bits) % 8 > 0, -len(bits) * code.places % 8
+            code.packs = len(bits) % 8 > 0
+            code.padding_bits = -len(bits) * code.places % 8
         else:
             bits = [0] * (-len(bits) % 8) + bits
         code.chunks = _chunks(bits)
@@ -170,18 +178,19 @@ class _GroupWriter:
         """Declares one byte of the piece's word, and returns its name."""
         words: Sequence[int] | None
         if piece.field is None:
-            stem, words, index = f"address_{self._number}", self._group.addresses, "place"
+            stem = f"address_{self._number}"
+            words = self._group.addresses
+            index = "place"
         else:
-            stem, words = f"{self._fields[piece.field].name}_{byte}", self._parts[piece.field].sent_words()
-            offset, bits = (
-                sum(one.size_bytes for one in self._fields[: piece.field]),
-                self._fields[piece.field].bits,
-            )
+            stem = f"{self._fields[piece.field].name}_{byte}"
+            words = self._parts[piece.field].sent_words()
+            offset = sum(one.size_bytes for one in self._fields[: piece.field])
+            bits = self._fields[piece.field].bits
             whole = (
                 f"code[{offset}]" if bits <= 8 else f"(code[{offset}] | (unsigned)code[{offset + 1}] << 8)"
             )
             index = f"{whole} & 0x{2**bits - 1:X}U"
-        name = stem + "_backwards" * backwards
+        name = f"{stem}_backwards" if backwards else stem
         if words is None:
             value = f"code[{offset + byte}]"
             if flip := self._parts[piece.field or 0].sign_flip >> 8 * byte & 0xFF:

@@ -37,7 +37,8 @@ _CONTROL_KEYS = {
 
 
 def uno_defines(board: Board) -> Defines:
-    pins, firmware = board.firmware.uno, board.firmware
+    pins = board.firmware.uno
+    firmware = board.firmware
     roles = _roles(board, pins, "uno", _UNO_LINES)
     numbers = {role: _uno_number(pin) for role, pin in roles.items()}
     _check_free(numbers, "uno", range(_UNO_PINS), _UNO_FIXED)
@@ -107,7 +108,8 @@ def arduino_obstacle(board: Board) -> str | None:
 
 
 def microbit_defines(board: Board) -> Defines:
-    pins, baud = board.firmware.microbit, board.firmware.baud
+    pins = board.firmware.microbit
+    baud = board.firmware.baud
     roles = {name: pin for name, pin in pins if name.endswith("_pin") and pin is not None}
     roles |= _roles(board, pins, "microbit", [pin for pin in _MICROBIT_LINES if pin not in roles.values()])
     _check_free(roles, "microbit", range(_MICROBIT_PINS), {})
@@ -135,7 +137,8 @@ def _roles(board: Board, pins: Pins, target: str, defaults: Sequence[Pin]) -> di
                 f"firmware.{target}.{line}_pin would never be driven; remove it, or set {_CONTROL_KEYS[line]}"
             )
         roles |= {} if pin is None else {f"{line}_pin": pin}
-    needed, lines = board.bus.lines, pins.line_pins
+    needed = board.bus.lines
+    lines = pins.line_pins
     if lines is None:
         lines = [pin for pin in defaults if pin not in roles.values()][:needed]
         if len(lines) == needed:

@@ -93,7 +93,8 @@ def _microbit(units: Sequence[str]) -> Recipe:
 
 def _arduino(units: Sequence[str]) -> Recipe:
     root = "$(ARDUINO_AVR)"
-    core, spi = f"{root}/cores/arduino", f"{root}/libraries/SPI/src"
+    core = f"{root}/cores/arduino"
+    spi = f"{root}/libraries/SPI/src"
     folders = (core, f"{root}/variants/standard", f"{root}/libraries/EEPROM/src")
     flags = [*_AVR, "-Os", "-DF_CPU=16000000L", "-DARDUINO=10807", "-DARDUINO_AVR_UNO", "-DARDUINO_ARCH_AVR"]
     flags += [*(f"-I{folder}" for folder in folders), "-isystem", spi]  # its header is not pedantic C++

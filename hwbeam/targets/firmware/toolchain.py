@@ -85,7 +85,8 @@ def run_tool(command: Sequence[str], folder: Path, advice: str, timeout_s: float
 
 def make_products(recipe: Recipe, folder: Path, sources: Sequence[str]) -> str:
     """Builds in a copy, so that a failure leaves nothing half made. Returns what the tools printed."""
-    advice, printed = f"run make in {folder} to see it all", ""
+    advice = f"run make in {folder} to see it all"
+    printed = ""
     try:
         with tempfile.TemporaryDirectory(prefix=".hwbeam-", dir=folder) as name:
             scratch = Path(name)

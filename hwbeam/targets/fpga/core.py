@@ -7,6 +7,7 @@ import numpy as np
 
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Bools, Ints
+from hwbeam.base.text import counted
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import DataPath
 from hwbeam.hardware.fpga import MAX_MULTIPLIERS, MAX_TABLE_BEAMS
@@ -169,7 +170,8 @@ class Core:
 
     def saturates(self, codes: Ints, samples: Ints) -> Bools:
         """By time and simultaneous beam. On transmit, every beam shows whether any element did."""
-        path, limit = self.path, 2 ** (self.path.output_bits - 1)
+        path = self.path
+        limit = 2 ** (self.path.output_bits - 1)
         unlimited = replace(self, path=_Unlimited(**vars(path))).model(codes, samples)
         outside = (unlimited < -limit) | (unlimited >= limit)
         by_beam = outside.reshape(len(samples), 1 if self.transmits else self.beams, -1).any(axis=-1)
@@ -183,9 +185,12 @@ class _Unlimited(DataPath):
 
 def core_of(board: Board, table_beams: int, clock_hz: float) -> Core:
     """Filters get the fewest multipliers that keep up at `clock_hz`, unless the board says how many."""
-    spec, band, path = board.firmware.fpga, board.array.band, board.datapath
+    spec = board.firmware.fpga
+    band = board.array.band
+    path = board.datapath
     assert path is not None
-    elements, codes = len(board.array), len(board.channel.fields)
+    elements = len(board.array)
+    codes = len(board.channel.fields)
     if band is None:
         if spec.multipliers is not None:
             raise InputError(
@@ -201,7 +206,7 @@ def core_of(board: Board, table_beams: int, clock_hz: float) -> Core:
     if table_beams > most:
         raise InputError(
             f"the table has {table_beams} beams, and the core holds {most}; "
-            f"{'raise firmware.fpga.table_beams, or ' * (most < MAX_TABLE_BEAMS)}use fewer"
+            f"{'raise firmware.fpga.table_beams, or ' if most < MAX_TABLE_BEAMS else ''}use fewer"
         )
     wanted = spec.table_beams or max(table_beams, _FILTER_TABLE_BEAMS if band else _WEIGHT_TABLE_BEAMS)
     form = band is not None, spec.transmit, spec.simultaneous_beams
@@ -213,7 +218,7 @@ def core_of(board: Board, table_beams: int, clock_hz: float) -> Core:
         )
     if band is not None and core.steps * band.sample_rate_hz > clock_hz:
         warn(
-            f"with {core.lanes} multiplier{'s' * (core.lanes > 1)} a sample takes {core.steps} clocks, so "
+            f"with {counted(core.lanes, 'multiplier')} a sample takes {core.steps} clocks, so "
             f"{band.sample_rate_hz:g} samples a second need a clock of "
             f"{core.steps * band.sample_rate_hz / 1e6:.4g} MHz, not {clock_hz / 1e6:g}"
         )

@@ -27,7 +27,8 @@ _MOST_SLOT_BYTES = 32768  # two of them fill the UP5K's single-port RAM, at a by
 _FEWEST_CLOCKS_A_BIT = 8
 _MAX_BAUD_ERROR = 0.02
 # Of the serial data path, beyond one clock for each product: between two outputs, and from input to output.
-_SERIAL_SPARE_CLOCKS, _SERIAL_LATENCY = {"iq": 7, "fir": 6}, 6
+_SERIAL_SPARE_CLOCKS = {"iq": 7, "fir": 6}
+_SERIAL_LATENCY = 6
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class FpgaDesign:
             enters = side == "in"
             ports += [Port(f"{side}_valid", enters), Port(f"{side}_ready", not enters)]
             ports += [Port(f"{side}_data", enters, self.pin_bits or bits), Port(f"{side}_last", enters)]
-        return ports + [Port("trigger", True)] * (self.core is not None)
+        return ports if self.core is None else [*ports, Port("trigger", True)]
 
     @property
     def wires(self) -> list[str]:
@@ -86,11 +87,15 @@ class FpgaDesign:
     def timing(self, at_pins: bool = True) -> tuple[int, int]:
         """Clocks between two samples, and the data path's latency in clocks."""
         if self.core is not None:
-            clocks, latency, words = self.core.steps, self.core.latency, (1, 1)
+            clocks = self.core.steps
+            latency = self.core.latency
+            words = (1, 1)
         else:
-            kind, elements = self.board.parts[0].kind, len(self.board.array)
+            kind = self.board.parts[0].kind
+            elements = len(self.board.array)
             products = elements * len(self.board.channel.fields)
-            clocks, latency = products + _SERIAL_SPARE_CLOCKS[kind], products + _SERIAL_LATENCY
+            clocks = products + _SERIAL_SPARE_CLOCKS[kind]
+            latency = products + _SERIAL_LATENCY
             words = (2 * elements, 2) if kind == "iq" else (elements, 1)
         if at_pins and self.pin_bits:  # each word takes a clock for each piece, and one more
             pieces = (math.ceil(bits / self.pin_bits) for bits in self.stream_bits)
@@ -98,8 +103,9 @@ class FpgaDesign:
         return clocks, latency
 
     def sources(self) -> dict[str, str]:
-        board, values = self.board, self._values()
-        files = _shipped(_LINK_MODULES + ("widen", "narrow") * bool(self.pin_bits))
+        board = self.board
+        values = self._values()
+        files = _shipped((*_LINK_MODULES, "widen", "narrow") if self.pin_bits else _LINK_MODULES)
         files |= _rom("hwb_built_in", "The built-in table image.", list(self.table.image), 8)
         if board.datapath is None:
             program = program_for(board)
@@ -158,7 +164,8 @@ class FpgaDesign:
 
     def _core_values(self) -> dict[str, Any]:
         assert self.core is not None
-        registers, tables = register_map(self.core, self.board.fingerprint), windows(self.core)
+        registers = register_map(self.core, self.board.fingerprint)
+        tables = windows(self.core)
         every: list[Register | Window] = [*registers, *tables]
         return {
             "board": self.board,

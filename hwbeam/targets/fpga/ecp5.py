@@ -63,7 +63,8 @@ def ecp5_flow(
     files = synthesis_script(sources, f"synth_ecp5 -top {top}")
     grade = 8 if family == "um5g" else spec.speed_grade  # the 5G parts have only this one
     chip = [f"--{device}", "--package", spec.package, "--speed", str(grade), *_TUNING]
-    tools, products = {"NEXTPNR": native_or_yowasp("nextpnr-ecp5")}, (TIMING_LOG, REPORT)
+    tools = {"NEXTPNR": native_or_yowasp("nextpnr-ecp5")}
+    products = (TIMING_LOG, REPORT)
     if pins:
         files["pins.lpf"] = _constraints(design, pins, labels)
         commands = place_and_route(
@@ -109,7 +110,8 @@ def _block_rams(design: FpgaDesign, has_uart: bool) -> int:
         shapes = _BLOCK_RAM_SHAPES.items()
         return min(math.ceil(bits / width) * math.ceil(words / depth) for width, depth in shapes)
 
-    core, image_bytes = design.core, len(design.table.image)
+    core = design.core
+    image_bytes = len(design.table.image)
     slot_words = 2 << (design.slot_bytes - 1).bit_length()
     uart = sum(blocks(words, 8) for words in (slot_words, image_bytes, image_bytes // len(design.table)))
     if core is None:

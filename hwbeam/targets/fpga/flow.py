@@ -10,7 +10,9 @@ from pathlib import Path
 from hwbeam.base.writing import MARK
 from hwbeam.targets.firmware.toolchain import Recipe
 
-NETLIST, TIMING_LOG, REPORT = "firmware.json", "timing.log", "report.json"
+NETLIST = "firmware.json"
+TIMING_LOG = "timing.log"
+REPORT = "report.json"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from hwbeam.targets.fpga.design import FpgaDesign
 from hwbeam.targets.fpga.flow import REPORT, TIMING_LOG, Flow, place_and_route, synthesis_script
 
 BITSTREAM = "firmware.bin"
-_BLOCK_RAM_BYTES, _PINS = 15360, 39
+_BLOCK_RAM_BYTES = 15360
+_PINS = 39
 _CELLS = {
     "logic_cells": "ICESTORM_LC",
     "block_rams": "ICESTORM_RAM",
@@ -22,7 +23,8 @@ def ice40_flow(
 ) -> Flow:
     """Without `pins`, nextpnr picks any, and so it stops after the timing report."""
     files = synthesis_script(sources, "synth_ice40 -top hwb_top -dsp -spram")
-    chip, products = ["--up5k", "--package", "sg48"], (TIMING_LOG, REPORT)
+    chip = ["--up5k", "--package", "sg48"]
+    products = (TIMING_LOG, REPORT)
     install = "yosys, nextpnr-ice40 and fpga-icestorm"
     if pins:
         rows = (f"set_io {port} {pin}  # {labels.get(pin, '')}".rstrip(" #") for port, pin in pins.items())

@@ -10,8 +10,14 @@ from hwbeam.hardware.bus import NO_ELEMENT, ChipPlace
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.words import WordPiece
 
-_BIT_STEP, _LATCH_STEP = 2, 3  # as in hwb_shifter.v
-_SPI_STEP_BITS, _EVERY_LINE, _PAGES, _PAGE_BYTES = 34, 127, 4, 256  # as in hwb_spi_master.v
+# As in hwb_shifter.v.
+_BIT_STEP = 2
+_LATCH_STEP = 3
+# As in hwb_spi_master.v.
+_SPI_STEP_BITS = 34
+_EVERY_LINE = 127
+_PAGES = 4
+_PAGE_BYTES = 256
 
 
 class _Operation(IntEnum):
@@ -76,7 +82,8 @@ def _step(operation: _Operation, target: int = 0, header: int = 0, constant: int
 
 def _chip_program(board: Board, chip: Chip) -> Program:
     """The writes of the C driver's receive path, in the same order."""
-    places, enable = board.bus.chips, chip.enable
+    places = board.bus.chips
+    enable = chip.enable
     first_off = chip.atten.listed if chip.atten.off_word is not None else 2**chip.atten.bits
     pages = [chip.lookup(register.holds) for register in chip.channel_registers]
     pages.append([0xFF * (code < first_off) for code in range(2**chip.atten.bits)])
@@ -101,7 +108,8 @@ def _chip_program(board: Board, chip: Chip) -> Program:
     start.append(_step(_Operation.STOP))
 
     # The enable register acts at once. So a channel is switched on before the load, and off after it.
-    before, after = [], []
+    before = []
+    after = []
     for number, place in enumerate(places):
         for channel, element in used(place):
             for page, register in enumerate(chip.channel_registers):

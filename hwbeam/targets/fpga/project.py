@@ -22,12 +22,15 @@ from hwbeam.targets.table.image import Table
 FPGA_TARGETS = ("rtl", "ice40", "ecp5")
 CORE_TARGETS = ("rtl", "ecp5")  # an UP5K has too few multipliers, and gets the serial data path
 _CORE_KEYS = ("transmit", "simultaneous_beams", "multipliers", "table_beams")
-_SIMULATION, _SIMULATION_LOG = "simulation.vvp", "simulation.log"
+_SIMULATION = "simulation.vvp"
+_SIMULATION_LOG = "simulation.log"
 # Any of these may be left from an earlier build with other settings.
 _PRODUCTS = (ice40.BITSTREAM, ecp5.BITSTREAM, TIMING_LOG, REPORT, _SIMULATION, _SIMULATION_LOG)
-_NIBBLE, _BYTE = 4, 8
+_NIBBLE = 4
+_BYTE = 8
 # Placements of one design differ by a fifth in their clock, so a near miss is worth another seed.
-_SEEDS, _WITHIN_REACH = (1, 2, 3), 0.85
+_SEEDS = (1, 2, 3)
+_WITHIN_REACH = 0.85
 
 
 def build_fpga(board: Board, table: Table, target: str, folder: Path) -> Build:
@@ -70,7 +73,8 @@ def build_fpga(board: Board, table: Table, target: str, folder: Path) -> Build:
 
 
 def design_for(board: Board, table: Table, target: str, dev_board: DevBoard | None = None) -> FpgaDesign:
-    firmware, spec = board.firmware, board.firmware.fpga
+    firmware = board.firmware
+    spec = board.firmware.fpga
     own = firmware.ice40 if target == "ice40" else firmware.ecp5
     clock_hz = own.clock_hz
     if dev_board is not None and "clk" not in own.pins:
@@ -101,7 +105,8 @@ def design_for(board: Board, table: Table, target: str, dev_board: DevBoard | No
 
 
 def _build_rtl(design: FpgaDesign, folder: Path) -> Build:
-    files, prefix = design.sources(), design.board.firmware.fpga.prefix
+    files = design.sources()
+    prefix = design.board.firmware.fpga.prefix
 
     def renamed(text: str) -> str:
         return re.sub(
@@ -111,7 +116,8 @@ def _build_rtl(design: FpgaDesign, folder: Path) -> Build:
     compile_them = ["iverilog", "-g2005", "-o", _SIMULATION]
     if design.core is None:
         recipe = Recipe([[*compile_them, *map(renamed, sorted(files))]], (_SIMULATION,), "iverilog")
-        outcome, usage = "Icarus Verilog compiles it; the top module is hwb_top", {}
+        outcome = "Icarus Verilog compiles it; the top module is hwb_top"
+        usage = {}
     else:
         files |= design.core_support() | design.testbench()
         commands = [
@@ -158,7 +164,9 @@ def _pins(design: FpgaDesign, target: str, dev_board: DevBoard | None) -> dict[s
     pins = assign_pins(design.wires, {port: str(pin) for port, pin in given.items()}, dev_board)
     missing = [wire for wire in design.wires if wire not in pins]
     if missing and (given or design.core is None):
-        listed = ", ".join(missing[:4]) + f" and {len(missing) - 4} more" * (len(missing) > 4)
+        listed = ", ".join(missing[:4])
+        if len(missing) > 4:
+            listed += f" and {len(missing) - 4} more"
         warn(f"no bitstream is made, as there is no pin for {listed}; give {_pins_advice(target)}")
     return {} if missing else pins
 

@@ -13,8 +13,12 @@ from hwbeam.targets.fpga.core import Core, whole_bytes
 _BEATS = 96  # in each half of the test; enough to fill the output FIFO several times
 _MOST_CLOCKS = 100_000  # in each half; Icarus Verilog takes some seconds for these
 _LOADED_BEAMS = 2
-_CHANGE, _BANK, _SATURATED = 1 << 15, 1 << 14, 1 << 15  # in TUSER
-_TRIGGER_BEATS, _PACKET_BEATS = 5, 7
+# The bits of TUSER.
+_CHANGE = 1 << 15
+_BANK = 1 << 14
+_SATURATED = 1 << 15
+_TRIGGER_BEATS = 5
+_PACKET_BEATS = 7
 
 
 @dataclass(frozen=True)
@@ -40,16 +44,20 @@ class Vectors:
 
 def vectors_for(core: Core, built_in: Ints) -> Vectors:
     """As templates/hdl/testbench.v.j2 plays them."""
-    rng, history = np.random.default_rng(0), core.codes - 1 if core.is_filter else 0
+    rng = np.random.default_rng(0)
+    history = core.codes - 1 if core.is_filter else 0
     first_beats = max(4, min(max(_BEATS, len(built_in), history), _MOST_CLOCKS // core.steps))
     beats = first_beats + max(4, min(_BEATS, _MOST_CLOCKS // core.steps))
     samples = _full_scale(rng, core.path.sample_bits, (beats, *core.input_shape))
     codes = _full_scale(rng, core.code_bits, (_LOADED_BEAMS, core.elements, core.codes))
     # Alike in sign, so that the sum is as large as it can be.
-    codes[-1], samples[first_beats] = -(2 ** (core.code_bits - 1)), -(2 ** (core.path.sample_bits - 1))
-    stimulus, expected = [], []
+    codes[-1] = -(2 ** (core.code_bits - 1))
+    samples[first_beats] = -(2 ** (core.path.sample_bits - 1))
+    stimulus = []
+    expected = []
     for beat in range(beats):
-        is_first, is_last = beat < first_beats, beat % _PACKET_BEATS == 0
+        is_first = beat < first_beats
+        is_last = beat % _PACKET_BEATS == 0
         triggers = not is_first and (beat - first_beats + 1) % _TRIGGER_BEATS == 0
         if is_first:
             beams = (beat + np.arange(core.beams)) % len(built_in)
@@ -57,7 +65,8 @@ def vectors_for(core: Core, built_in: Ints) -> Vectors:
             beams = np.array([_LOADED_BEAMS - 1, *core.first_beams(_LOADED_BEAMS)[1:]])
         elif triggers:
             beams = (beams + 1) % _LOADED_BEAMS
-        used, recent = (built_in if is_first else codes)[beams], samples[max(0, beat - history) : beat + 1]
+        used = (built_in if is_first else codes)[beams]
+        recent = samples[max(0, beat - history) : beat + 1]
         outputs = core.model(used, recent)[-1]
         tags = beams + _BANK * (not is_first) + _SATURATED * core.saturates(used, recent)[-1]
         requests = (beams + _CHANGE) * is_first

@@ -9,7 +9,7 @@ from hwbeam.array.metrics import find_peak
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, to_db
-from hwbeam.base.operating import Mode, OperatingPoint
+from hwbeam.base.operating import Mode, OperatingPoint, is_same_frequency
 from hwbeam.base.text import frequency_text
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
@@ -17,7 +17,6 @@ from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.intent import coherence, inferred_beam, known_beams
 
-_SAME_FREQUENCY = 1e-4  # relative
 _MAX_LOSS_DB = 3.0  # the direction must lie within the beam's half-power width
 _NOTABLE_LOSS_DB = 0.5
 _SAME_LOSS_DB = 1e-6
@@ -48,7 +47,7 @@ def _nearest(frequencies: list[float], wanted_hz: float) -> float:
     if not frequencies[0]:
         raise InputError(f"the table states no frequency; drop {argument('frequency_hz')}")
     nearest = min(frequencies, key=lambda hertz: abs(hertz - wanted_hz))
-    if abs(nearest - wanted_hz) <= _SAME_FREQUENCY * wanted_hz:
+    if is_same_frequency(nearest, wanted_hz):
         return nearest
     if not frequencies[0] < wanted_hz < frequencies[-1]:
         raise InputError(
