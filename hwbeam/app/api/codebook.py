@@ -100,7 +100,8 @@ class Codebook(Design):
     def _page(self) -> Page:
         from hwbeam.app.report.coverage import coverage_blocks, draw_coverage
 
-        page, blocks = super()._page(), coverage_blocks(self.coverage)
+        page = super()._page()
+        blocks = coverage_blocks(self.coverage)
         drawn = draw_to_bytes(lambda canvas: draw_coverage(canvas, self._coverage, self.coverage), "svg")
         return replace(
             page,

@@ -208,10 +208,10 @@ def _lit_planes(evaluation: Evaluation, planes: list[str]) -> list[str]:
     """The strongest cut first, and without one that runs along a null of the predicted pattern."""
     sines = np.linspace(-1, 1, 1001)
     weights = evaluation.beams[0].weights
+    zeros = np.zeros_like(sines)
+    along = {"xz": (sines, zeros), "yz": (zeros, sines)}
     tops = {
-        plane: np.abs(
-            pattern(evaluation.array, weights, sines * (plane == "xz"), sines * (plane == "yz"))
-        ).max()
+        plane: np.abs(pattern(evaluation.array, weights, *along.get(plane, (zeros, zeros)))).max()
         for plane in planes
     }
     lit = [plane for plane in planes if tops[plane] >= _WEAKEST_CUT * max(tops.values())]

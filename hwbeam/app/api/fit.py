@@ -100,8 +100,12 @@ class PatternFit(PlottableResult):
         calibration: Calibration,
         facts: Document,
     ) -> None:
-        self._board, self._patterns, self._unit, self._facts = board, patterns, unit, facts
-        self.calibration, self.coupling = calibration, unit.model.coupling if unit.has_coupling else None
+        self._board = board
+        self._patterns = patterns
+        self._unit = unit
+        self._facts = facts
+        self.calibration = calibration
+        self.coupling = unit.model.coupling if unit.has_coupling else None
         self.passed: bool = facts["passed"]
         self.path = Path(facts["file"]) if facts["file"] else None
 
@@ -130,7 +134,8 @@ class PatternFit(PlottableResult):
         >>> int(angles_deg[found.predict(np.zeros((6, 2), int), angles_deg).argmax()])
         0
         """
-        sines, phi = np.sin(np.radians(np.atleast_1d(np.asarray(angles_deg, float)))), np.radians(phi_deg)
+        sines = np.sin(np.radians(np.atleast_1d(np.asarray(angles_deg, float))))
+        phi = np.radians(phi_deg)
         (one,) = _as_codes([codes], self._board)
         level_db = to_db(self._unit.model.level(one, sines * np.cos(phi), sines * np.sin(phi)))
         return np.asarray(level_db - level_db.max())
@@ -306,12 +311,14 @@ def _measured(
     if len(cuts) != len(codes):
         raise InputError(f"there are {len(cuts)} patterns, and codes for {len(codes)}")
     along_y = board.array.planar and layout.plane == "yz"
-    return [
-        MeasuredPattern(
-            one, np.sin(np.radians(angles)) * (not along_y), np.sin(np.radians(angles)) * along_y, level_db
-        )
-        for one, (angles, level_db) in zip(codes, cuts, strict=True)
-    ]
+    patterns = []
+    for one, (angles_deg, level_db) in zip(codes, cuts, strict=True):
+        sines = np.sin(np.radians(angles_deg))
+        if along_y:
+            patterns.append(MeasuredPattern(one, np.zeros_like(sines), sines, level_db))
+        else:
+            patterns.append(MeasuredPattern(one, sines, np.zeros_like(sines), level_db))
+    return patterns
 
 
 def _errors(board: Board, measured: Sequence[MeasuredPattern], unit: FittedUnit) -> Document:

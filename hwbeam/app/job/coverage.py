@@ -67,8 +67,11 @@ class Coverage:
         return -_db(self._weakest[2].kept[0])
 
     def document(self) -> Document:
-        region, (theta, phi, weakest), point = self.region, self._weakest, self.beams[0].point
-        gains, shares = self.sampled.gain, region.samples.shares
+        region = self.region
+        (theta, phi, weakest) = self._weakest
+        point = self.beams[0].point
+        gains = self.sampled.gain
+        shares = region.samples.shares
         u, v = region.uv(theta[:1], phi[:1])
         document: Document = {
             "theta_deg" if region.array.planar else "angles_deg": np.degrees(region.theta).round(9).tolist(),
@@ -117,7 +120,8 @@ def fewest_beams(
     dimensions = 1 + region.array.planar
     reach = math.sqrt((limit_db - floor_db / 2) / _LOSS_AT_ONE_LOBE_DB)
     guess = region.size_in_lobes / (2 * reach if dimensions == 1 else _HEXAGON * reach**2)
-    too_few, enough = 0, MAX_BEAMS + 1
+    too_few = 0
+    enough = MAX_BEAMS + 1
     while enough - too_few > max(1, _NEAR_ENOUGH * too_few):
         if guess > MAX_BEAMS and enough > MAX_BEAMS:
             break
@@ -140,11 +144,13 @@ def fewest_beams(
 
 def _quantization_loss_db(region: Region, board: Board) -> float:
     """The worst, over some directions, of the loss that even the codes with the most gain have."""
-    array, (theta, phi, shares) = region.array, region.samples
+    array = region.array
+    (theta, phi, shares) = region.samples
     chosen = np.flatnonzero(shares)[:: max(1, np.count_nonzero(shares) // _PROBED_DIRECTIONS)]
     kept = [1.0]
     for u, v in zip(*region.uv(theta[chosen], phi[chosen]), strict=True):
-        steer, vector = Direction(float(u), float(v)), array.steering_vectors(u, v)
+        steer = Direction(float(u), float(v))
+        vector = array.steering_vectors(u, v)
         if (most := np.abs(vector * board.element_gains).sum()) > 1e-3 * array.full_gain_level:
             problem = Problem(board, Beam(co_phased(array, steer), steer=steer))
             kept.append(abs(vector @ problem.gains(strongest_codes(problem))) / most)

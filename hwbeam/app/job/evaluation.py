@@ -168,8 +168,10 @@ class Evaluation:
         return document
 
     def _describe(self, evaluated: EvaluatedBeam) -> Document:
-        index, beam = evaluated.index, evaluated.ideal
-        array, board = evaluated.array, evaluated.board
+        index = evaluated.index
+        beam = evaluated.ideal
+        array = evaluated.array
+        board = evaluated.board
         entry: Document = {"name": evaluated.name, **asdict(evaluated.point)}
         intent = beam or (evaluated.measurement.intent if evaluated.measurement else None)
         if intent is not None and intent.name != INFERRED:
@@ -230,7 +232,8 @@ class Evaluation:
             if one.beam == index
         }
         entries: list[Document] = []
-        listed, widths = {*band.frequencies(2).tolist(), *measured}, []
+        listed = {*band.frequencies(2).tolist(), *measured}
+        widths = []
         for hertz in sorted({*listed, *band.frequencies(6).tolist()}):
             tuned = board.at_frequency(hertz)
             metrics = beam_metrics(tuned.array, beam, tuned.gains(codes), hardware_scale=True)
@@ -278,7 +281,8 @@ def calibration_document(calibration: Calibration | None, path: Path | None) -> 
 
 
 def device_document(device: Device) -> Document:
-    identity, state = device.identity, device.state()
+    identity = device.identity
+    state = device.state()
     return {
         "port": device.port,
         "simulated": identity.simulated,

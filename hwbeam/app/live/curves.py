@@ -21,9 +21,11 @@ def beam_view(array: hwbeam.Array, beam: Document, phi_deg: float) -> Document:
     weights = np.array(list(stages.values()))
     count = np.clip(_POINTS_PER_WAVELENGTH * _aperture_wl(array), *_CUT_POINTS)
     angles = np.linspace(-90, 90, int(count) | 1)
-    sines, phi = np.sin(np.radians(angles)), np.radians(phi_deg)
+    sines = np.sin(np.radians(angles))
+    phi = np.radians(phi_deg)
     cuts = np.abs(hwbeam.pattern(array, weights, sines * np.cos(phi), sines * np.sin(phi)))
-    peaks, view = cuts.max(axis=1), Document()
+    peaks = cuts.max(axis=1)
+    view = Document()
     if array.planar:
         u, v = np.meshgrid(*[np.linspace(-1, 1, _MAP_SIDE)] * 2)
         visible = u**2 + v**2 <= 1
@@ -44,15 +46,18 @@ def beam_view(array: hwbeam.Array, beam: Document, phi_deg: float) -> Document:
 
 def measured_view(array: hwbeam.Array, measured: Document, phi_deg: float) -> Document:
     """`measured` is that key of a beam in a verdict's JSON."""
-    angles, levels = np.array(measured["angles_deg"], float), np.array(measured["level_db"], float)
+    angles = np.array(measured["angles_deg"], float)
+    levels = np.array(measured["level_db"], float)
     levels = np.nan_to_num(levels, nan=_FLOOR_DB).clip(_FLOOR_DB)
     view: Document = {"metrics": measured["metrics"], "passed": measured["passed"]}
     if angles.ndim == 2:
-        sines, phi = np.sin(np.radians(angles[:, 0])), np.radians(angles[:, 1])
+        sines = np.sin(np.radians(angles[:, 0]))
+        phi = np.radians(angles[:, 1])
         view["map"] = np.column_stack([sines * np.cos(phi), sines * np.sin(phi), levels]).round(3).tolist()
         turn = phi - np.radians(phi_deg)
         near = np.abs(sines * np.sin(turn)) * _aperture_wl(array) < _NEAR_CUT_LOBES
-        angles, levels = np.degrees(np.arcsin(sines * np.cos(turn)))[near], levels[near]
+        angles = np.degrees(np.arcsin(sines * np.cos(turn)))[near]
+        levels = levels[near]
     return view | {"angles_deg": angles.tolist(), "level_db": levels.tolist()}
 
 

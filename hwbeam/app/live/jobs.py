@@ -24,7 +24,8 @@ class _Cancelled(BaseException):
 
 class JobRunner:
     def __init__(self) -> None:
-        self._lock, self._cancel = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._cancel = threading.Event()
         self._thread: threading.Thread | None = None
         self._is_closed = False
         self.status: Document = {"number": 0, "state": "none"}  # replaced whole, so readers need no lock

@@ -107,7 +107,8 @@ class ServedBoard:
                 device.set_codes(device.codes(), "rx")
 
     def _run(self, device: hwbeam.Device, request: JobRequest, progress: Progress) -> Document:
-        settings, kind = request.settings, request.kind
+        settings = request.settings
+        kind = request.kind
         board = self.board.in_mode(settings.mode)
         measuring: Arguments = self._instruments | {"progress": progress}
         result: hwbeam.Result
@@ -142,7 +143,8 @@ class ServedBoard:
         return self._ending(result, None) | self._measured(result, beam, settings)
 
     def _ending(self, result: hwbeam.Result, command: str | None) -> Document:
-        self._result, self._result_command = result, command
+        self._result = result
+        self._result_command = command
         verdicts = [block.text for block in result.summary() if isinstance(block, VerdictLine)]
         return {
             "text": str(result),
@@ -203,7 +205,8 @@ class ServedBoard:
 
     def _note_device(self, device: hwbeam.Device) -> None:
         """Only the job's thread talks to the device, so requests are answered from this copy."""
-        device.board, self._identity = self.board, device.identity
+        device.board = self.board
+        self._identity = device.identity
         self.device = device_document(device) | {"connected": True}
 
 

@@ -63,7 +63,10 @@ class LivePage(Result):
     _command = "serve"
 
     def __init__(self, url: str, served: ServedBoard, thread: threading.Thread, stack: ExitStack) -> None:
-        self.url, self._station, self._thread, self._stack = url, served, thread, stack
+        self.url = url
+        self._served = served
+        self._thread = thread
+        self._stack = stack
 
     def __enter__(self) -> Self:
         return self
@@ -85,8 +88,8 @@ class LivePage(Result):
         return [self.url]
 
     def _describe(self) -> Document:
-        device = self._station.device
-        return {"url": self.url, "board": self._station.board.name} | {
+        device = self._served.device
+        return {"url": self.url, "board": self._served.board.name} | {
             key: device[key] for key in ("port", "device", "simulated")
         }
 
@@ -157,7 +160,9 @@ def _start(served: ServedBoard, listener: socket.socket, stack: ExitStack) -> tu
 
     from hwbeam.app.live.app import make_app
 
-    token, port, jobs = secrets.token_urlsafe(24), listener.getsockname()[1], JobRunner()
+    token = secrets.token_urlsafe(24)
+    port = listener.getsockname()[1]
+    jobs = JobRunner()
     config = uvicorn.Config(
         make_app(served, jobs, token, port),
         log_config=None,
