@@ -78,10 +78,10 @@ class Direction:
             return [round(self.theta_deg, 6), round(self.phi_deg, 6)]
         return round(self.angle_deg, 6) + 0.0
 
-    def text(self, array: Array | bool) -> str:
+    def text(self, array: Array | bool, decimals: int = 3) -> str:
         if takes_two_angles(array):
-            return f"{round(self.theta_deg, 3):g},{round(self.phi_deg, 3) % 360:g}"
-        return f"{round(self.angle_deg, 3) + 0.0:g}"
+            return f"{round(self.theta_deg, decimals):g},{round(self.phi_deg, decimals) % 360:g}"
+        return f"{round(self.angle_deg, decimals) + 0.0:g}"
 
 
 BROADSIDE = Direction()

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import find_peak
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
@@ -14,6 +13,7 @@ from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.matfile import is_array_file, read_array
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.beams.synthesis.interference import Interference, is_hermitian, sample_covariance
+from hwbeam.beams.synthesis.sources import strongest_source
 
 _REAL = {"re", "real", "i"}
 _IMAGINARY = {"im", "imag", "imaginary", "q"}
@@ -51,11 +51,11 @@ def read_samples(path: Path, array: Array) -> tuple[Complexes, int]:
 def _note(path: Path, array: Array, covariance: Complexes, snapshots: int | None, what: str) -> None:
     """The strongest source's direction shows at a glance if the data is conjugated or the order reversed."""
     try:
-        values, vectors = Interference.measured(array, covariance, snapshots).eigenpairs
+        interference = Interference.measured(array, covariance, snapshots)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    if values[-1] > 10:
-        angles = np.round(find_peak(array, vectors[:, -1].conj())[0].angles_deg(array), 1)
+    if (source := strongest_source(array, interference)) is not None:
+        angles = np.round(source.angles_deg(array), 1) + 0.0
         what += f"; the strongest source is at {','.join(f'{one:g}' for one in np.ravel(angles))} degrees"
     note_reading(path, what)
 

@@ -25,7 +25,7 @@ from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.devices.link.status import Identity
 from hwbeam.hardware.board import Board
 from hwbeam.lab.calibration.policy import Calibrated, CalibrationPolicy
-from hwbeam.lab.verification.specification import saved_specification
+from hwbeam.lab.verification.specification import Specification, saved_specification
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.pointing import warn_if_mispointed
 from hwbeam.targets.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
@@ -135,7 +135,9 @@ class Job:
         if self.quantizer.name == "round" or board.array.band is not None:
             unused = ("seed", "effort", "max_loss_db", "scheduler")
             self.keywords.warn_of_unused(unused, "the codes are rounded")
-        return build_table(board, self.require_design(), self.quantizer, self.workers, progress)
+        specification = Specification.of(self.request)
+        requirements = specification if specification.names else None
+        return build_table(board, self.require_design(), self.quantizer, self.workers, progress, requirements)
 
     def evaluation(self, calibrated: Calibrated | None, progress: Progress) -> Evaluation:
         """The design, with its table where `board_to_predict` gave hardware."""

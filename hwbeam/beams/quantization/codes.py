@@ -1,15 +1,15 @@
-"""Running a quantizer over many beams, and the warnings for what their codes miss."""
+"""Running a quantizer over many beams."""
 
-from collections import defaultdict
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from hwbeam.base.arguments import argument
-from hwbeam.base.errors import warn
 from hwbeam.base.parallel import Progress, Workers
+from hwbeam.beams.quantization.misses import warn_of_missed_codes
 from hwbeam.beams.quantization.objective import build_objective
 from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
+from hwbeam.beams.quantization.requirements import Requirements
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.quantization.search import SearchResult, search
 from hwbeam.beams.quantization.symmetry import identity, mirror_image
@@ -37,17 +37,24 @@ def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
         return rounded
     objective = build_objective(problem, spec.max_loss_db)
     result = search(objective, spec.seed, spec.effort)
-    if spec.name == "exact":
+    if spec.name == "exact" and math.isfinite(result.objective_db):
         from hwbeam.beams.quantization.exact import solve_exactly
 
         strict = SearchResult(problem.rounded, objective.rounding_db, objective)
-        proven = solve_exactly(result if result.objective is objective else strict)
-        result = solve_exactly(result) if proven is strict else proven
+        if result.objective is objective or math.isinf(strict.objective_db):
+            result = solve_exactly(result)
+        else:
+            proven = solve_exactly(strict)
+            result = solve_exactly(result) if proven is strict else proven
     return replace(rounded.improved_by(result), keeps_limits=result.objective is objective)
 
 
 def quantize_beams(
-    problems: Sequence[Problem], spec: QuantizerSpec, workers: Workers, progress: Progress
+    problems: Sequence[Problem],
+    spec: QuantizerSpec,
+    workers: Workers,
+    progress: Progress,
+    requirements: Requirements | None = None,
 ) -> list[Quantized]:
     """`spec` comes from `for_board`. Each beam's codes depend on that beam and the seed alone."""
     # A method that is solved on the hardware does not follow its ideal weights, so needs no range for them.
@@ -59,8 +66,19 @@ def quantize_beams(
         results = [quantize_beam(spec, problem) for problem in problems]
     else:
         results = _search_beams(problems, spec, workers, progress)
-    _warn_of_misses(problems, results, searched=spec.name != "round")
+        if requirements is not None:
+            jobs = enumerate(zip(problems, results, strict=True))
+            heavy = len(problems) > 1 and len(problems) * len(problems[0].ideal) >= _ELEMENTS_WORTH_A_POOL
+            for index, result in workers.run(partial(_within, spec, requirements), list(jobs), heavy=heavy):
+                results[index] = result
+    warn_of_missed_codes(problems, results, searched=spec.name != "round")
     return results
+
+
+def _within(spec: QuantizerSpec, requirements: Requirements, job: tuple[Problem, Quantized]) -> Quantized:
+    from hwbeam.beams.quantization.compliance import within_requirements  # most jobs state none
+
+    return within_requirements(requirements, *job, solve=partial(_solve, spec))
 
 
 def _search_beams(
@@ -78,31 +96,3 @@ def _search_beams(
         solved[key] = result
         progress("Searching", len(solved) * len(problems) // len(distinct), len(problems))
     return [_reversed(solved[key]) if image else solved[key] for key, image in zip(keys, images, strict=True)]
-
-
-def _shape_miss(problem: Problem, result: Quantized) -> str:
-    if problem.beam.kind != "shaped":
-        return ""
-    from hwbeam.beams.quantization.shapes import shape_miss
-
-    return shape_miss(problem, result.gains)
-
-
-def _warn_of_misses(problems: Sequence[Problem], results: Sequence[Quantized], searched: bool) -> None:
-    """One warning of each kind, for the first beam that earns it."""
-    found: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    for index, (problem, result) in enumerate(zip(problems, results, strict=True)):
-        if result.missed:
-            found["no codes were found that keep the limits of {}: {}"].append((index, result.missed))
-        elif not result.keeps_limits:
-            text = "they deviate no more than rounded codes do"
-            found["no codes were found that keep the width and pointing of {}; {}"].append((index, text))
-        if miss := _shape_miss(problem, result):
-            advice = "" if searched else f"; {argument('quantizer', 'search')} fits the shape to the hardware"
-            found["the hardware misses the shape of {}: {}"].append((index, miss + advice))
-        if problem.loses_the_beam:
-            text = "its phases alone would lose the beam, so the elements are put in phase instead"
-            found["the hardware lacks the amplitude range for {}; {}"].append((index, text))
-    for message, ((index, detail), *others) in found.items():
-        which = f"beam {index} and {len(others)} more" if others else f"beam {index}"
-        warn(message.format(which, detail))

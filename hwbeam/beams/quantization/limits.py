@@ -12,6 +12,7 @@ from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Bools, Complexes, Floats, parabola_peak, power
+from hwbeam.beams.quantization.requirements import NO_BOUNDS, SearchBounds
 
 # A hair inside 5% and 10%, so that the result holds however finely it is measured.
 WIDTH_LIMIT = 0.0495
@@ -65,6 +66,13 @@ class LobeCut:
         """As the metrics count it: a lobe that reaches the horizon joins its mirror image."""
         reaches = np.maximum(np.abs(low), np.abs(high)) > self.cut.horizon
         return np.asarray((self.angle(high) - self.angle(low)) * np.where(reaches, 2, 1))
+
+    def spanned_angle(self, width_deg: float) -> float:
+        """A cut that misses broadside is a small circle, on which the same width spans a larger angle."""
+        if width_deg > 180:
+            return math.inf
+        chord = math.sin(math.radians(width_deg) / 2) / max(self.cut.horizon, 1e-9)
+        return 2 * math.asin(chord) if chord <= 1 else math.inf
 
     def _visible_width(self, low: Floats | float, high: Floats | float) -> Floats:
         return np.asarray(np.minimum(high, self.cut.horizon) - np.maximum(low, -self.cut.horizon) + 1e-12)
@@ -123,6 +131,7 @@ class BeamLimits:
     rounded: Complexes
     width: float = WIDTH_LIMIT
     pointing: float = POINTING_LIMIT
+    bounds: SearchBounds = NO_BOUNDS
 
     @property
     def power_range(self) -> tuple[float, float]:
@@ -155,6 +164,22 @@ class BeamLimits:
             kept &= (width <= self.width) & (pointing <= self.pointing) & (peak_power >= least_peak)
             deviation = np.max([deviation, width / WIDTH_LIMIT, pointing / POINTING_LIMIT], axis=0)
         return kept, deviation
+
+    def keeps_bounds(self, gains: Complexes) -> Bools:
+        """For each row of gains: whether it keeps the width and the pointing that the user requires."""
+        bounds = self.bounds
+        kept = np.ones(len(gains), bool)
+        if not self.axes or min(bounds.hpbw_deg, bounds.pointing_deg) == math.inf:
+            return kept
+        peaks = np.tile([[bounds.aim.u], [bounds.aim.v]], len(gains))
+        for axis in self.axes:
+            peaks[axis.cut.axis], ends, _ = axis.measure(gains)
+            kept &= axis.width_angle(*ends) <= axis.spanned_angle(bounds.hpbw_deg)
+        array = self.axes[0].cut.array
+        chords = np.linalg.norm(array.unit_vectors(*peaks) - bounds.aim.unit_vector, axis=-1)
+        return np.asarray(
+            kept & (np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1))) <= bounds.pointing_deg)
+        )
 
     def relaxed(self) -> "BeamLimits":
         """Widened to what rounding itself reaches."""
@@ -244,6 +269,9 @@ def _axis_bounds(limits: BeamLimits, index: int) -> list[tuple[Floats, float, fl
     half = axis.half_width
     angle = float(axis.width_angle(axis.low, axis.high))
     pointing = limits.pointing / math.sqrt(count) / limits.breadths[index]
+    bounds = limits.bounds
+    required_aim = bounds.aim.v if axis.cut.axis else bounds.aim.u
+    required_rad = math.radians(bounds.pointing_deg) / math.sqrt(count)
     reach = []
     for side in (-1, 1):
         ends = []
@@ -251,6 +279,9 @@ def _axis_bounds(limits: BeamLimits, index: int) -> list[tuple[Floats, float, fl
             turned = float(axis.angle(origin)) + side * pointing * angle
             by_angle = axis.cut.horizon * math.sin(turned) if abs(turned) < math.pi / 2 else side * math.inf
             ends += [side * (by_angle - axis.peak), side * (origin - axis.peak) + 2 * pointing * half]
+        turned = float(axis.angle(required_aim)) + side * required_rad
+        if abs(turned) < math.pi / 2:
+            ends.append(side * (axis.cut.horizon * math.sin(turned) - axis.peak))
         reach.append(side * min(ends) / half)
 
     def angle_change(low_step: float, high_step: float) -> float:
@@ -261,7 +292,9 @@ def _axis_bounds(limits: BeamLimits, index: int) -> list[tuple[Floats, float, fl
         return float(np.clip(np.log((moved[0] + 1e-9) / (moved[1] + 1e-9)) / 0.04, -4, 4))
 
     in_degrees = angle_change(1, 1) * shift + angle_change(-1, 1) * width
-    widths = zip((width, in_degrees), np.log(limits.width_ranges(index)), strict=True)
+    ratios = np.array(limits.width_ranges(index))
+    ratios[1, 1] = min(ratios[1, 1], axis.spanned_angle(bounds.hpbw_deg) / angle)
+    widths = zip((width, in_degrees), np.log(ratios), strict=True)
     return [
         (shift, reach[0], reach[1], 2 * POINTING_LIMIT),
         *((row, narrowest, widest, WIDTH_LIMIT) for row, (narrowest, widest) in widths),

@@ -65,12 +65,7 @@ class _StatedLimits(BeamLimits):
         return self
 
     def _widest_rad(self, axis: LobeCut) -> float:
-        """A cut that misses broadside is a small circle, on which the same width spans a larger angle."""
-        stated = self.widest_deg[axis.cut.axis]
-        chord = (
-            math.inf if stated is None else math.sin(math.radians(stated) / 2) / max(axis.cut.horizon, 1e-9)
-        )
-        return 2 * math.asin(chord) if chord <= 1 else math.inf
+        return axis.spanned_angle(self.widest_deg[axis.cut.axis] or math.inf)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -180,6 +175,7 @@ def _objective(
         float(power(vector @ rounded)) + 1e-30,
         rounded,
         pointing=POINTING_LIMIT,
+        bounds=problem.bounds,
         least_power=float(from_db(goal.min_gain_db) * array.full_gain_level_for(steer.u, steer.v)) ** 2,
         widest_deg=goal.widest_deg,
     )
@@ -188,7 +184,7 @@ def _objective(
         problem,
         Points(grid.u[outside], grid.v[outside], np.zeros(count), np.ones(count)),
         guiding(grid, array, outside, per_lobe=6)[outside],
-        Points(u, v, np.zeros_like(u), depths / expected),
+        Points(u, v, np.zeros_like(u), problem.bounds.null_tolerance(depths) / expected),
         Points.at(steer),
         limits,
         float(noise),

@@ -136,13 +136,16 @@ class Objective:
 
     @cached_property
     def rounding_db(self) -> float:
+        if self.problem.bounds.excludes_rounding:
+            return math.inf
         return float(self.judge(self.limits.rounded[None]).objective_db[0])
 
     @cached_property
     def sidelobe_ceiling(self) -> float:
         """Rounding's highest sidelobe, which no gain elsewhere makes up for, unless a null needs it."""
         rounded = self.limits.rounded[None]
-        if (self._errors(rounded)[0, len(self.points) :] > self.nulls.tolerance).any():
+        misses_a_null = (self._errors(rounded)[0, len(self.points) :] > self.nulls.tolerance).any()
+        if misses_a_null or self.problem.bounds.excludes_rounding:
             return math.inf
         return max(float(self.assess(rounded)[1][0]) * (1 + 1e-9), float(from_db(_DEEPEST_NULL_DB)))
 
@@ -158,6 +161,7 @@ class Objective:
     def judge(self, gains: Complexes) -> Judged:
         error_db, sidelobe = self.assess(gains)
         kept, deviation = self.limits.check(gains, self.reference_power(gains))
+        kept &= self.limits.keeps_bounds(gains)
         # J = E until the design is met; then J = M + (max(E - M, 0) + 0.75 dB min(D, 1)) / 4.
         miss = np.clip((error_db - self.met_db) / MET_WITHIN_DB, 0, 1)
         once_met = _MISS_SHARE * miss + (1 - _MISS_SHARE) * np.minimum(deviation, 1)
@@ -276,7 +280,7 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
         np.append(coarse[judged], np.ones(len(edges), bool)),
         _null_points(problem, noise, beam_level, rounded / math.sqrt(rounded_power)),
         reference,
-        BeamLimits(axes, max_loss_db, rounded_power, rounded),
+        BeamLimits(axes, max_loss_db, rounded_power, rounded, bounds=problem.bounds),
         noise,
         bool(np.isinf(envelope).any()),
     )
@@ -285,6 +289,8 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
     capped = np.where(
         points.wanted == 0, np.minimum(points.tolerance, objective.sidelobe_ceiling), points.tolerance
     )
+    required = problem.bounds.sidelobe_tolerance(points.u, points.v, capped)
+    capped = np.where(points.wanted == 0, required, capped)
     sidelobes = capped[points.wanted == 0]
     if beam.kind == "shaped":  # a shape names no level, so its error is simply made small
         met_db = -math.inf
@@ -403,6 +409,7 @@ def _null_points(problem: Problem, noise: float, beam_level: float, unit_rounded
     default_db = max(min(reachable_db, rounded_db), _DEEPEST_NULL_DB)
     depths_db = [-null.depth_db if null.depth_db else default_db for null in nulls]
     tolerance = np.repeat(from_db(depths_db), [len(place[0]) for place in places])
+    tolerance = problem.bounds.null_tolerance(tolerance)
     return Points(
         u,
         v,

@@ -8,6 +8,7 @@ import numpy as np
 
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Ints, from_db, phasor, power, to_db
+from hwbeam.beams.quantization.requirements import NO_BOUNDS, SearchBounds
 from hwbeam.beams.quantization.taps import board_taps
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.descent import AmplitudeRange
@@ -25,6 +26,7 @@ _FINE_ERROR = 0.085  # rms error of a rounded weight: between that of 4 phase bi
 class Problem:
     board: Board
     beam: Beam
+    bounds: SearchBounds = NO_BOUNDS
 
     @cached_property
     def ideal(self) -> Complexes:

@@ -6,7 +6,6 @@ import numpy as np
 
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import peak_sidelobe_db
 from hwbeam.array.steering import path_factors
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import warn
@@ -14,13 +13,9 @@ from hwbeam.base.numeric import Complexes, phasor, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.correction import corrected, in_phase, isotropic_twin
 from hwbeam.beams.synthesis.registry import Method
-from hwbeam.beams.synthesis.sidelobes import DEFAULT_SIDELOBE_DB
 
 _OUT_OF_PHASE_DB = -1.0  # coupling costs a plain phase slope a few tenths; more means unequal element phases
 _WEAKEST_FEED = 0.1  # a feed's loss is made up for down to this share of the strongest element's field
-# These aim for a level even if none is given.
-_LEVELLED_TAPERS = ("chebyshev", "riblet", "taylor", "villeneuve")
-_MISSED_DB = 3.0  # tapers miss their nominal level by up to 2 dB on small arrays, and say so themselves
 
 
 def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None) -> Beam:
@@ -50,23 +45,6 @@ def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None
         if loss_db < _OUT_OF_PHASE_DB or array.orientations is not None:
             weights = np.asarray(in_phase(array, beam))
     return replace(beam, weights=weights)
-
-
-def warn_if_level_missed(array: Array, beam: Beam, method: Method, sidelobe_db: float | None) -> None:
-    """A taper along x and y gives its level only on a flat, filled grid, seen from afar."""
-    is_grid = not array.planar or (array.lattice is not None and not array.has_depth)
-    is_near = array.focus_wl is not None
-    if sidelobe_db is None and method.name in _LEVELLED_TAPERS:
-        sidelobe_db = DEFAULT_SIDELOBE_DB
-    if sidelobe_db is None or (is_grid and not is_near) or method.whole_array or beam.kind != "pencil":
-        return
-    level_db = peak_sidelobe_db(array, beam.weights, beam.steer)
-    if level_db > _MISSED_DB - sidelobe_db:
-        use = "the far field" if is_grid else "rectangular grids"
-        warn(
-            f"{method.name} is a taper for {use}, and gives sidelobes of {level_db:.1f} dB "
-            f"on this array, not {-sidelobe_db:g}; use max-directivity or min-sidelobe"
-        )
 
 
 def steering_phases(array: Array, steer: Direction) -> Complexes:

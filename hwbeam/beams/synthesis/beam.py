@@ -41,6 +41,7 @@ class Beam:
     goal: Goal | None = None  # what the quantizer optimizes, in place of following the weights
     asked_steer: Direction | None = None  # where `steer` is not the request, but the peak that was found
     asked_sidelobe_db: float | None = None  # positive: dB below the peak
+    design_level_db: float | None = None  # negative: that level, or the method's default
 
     @property
     def aim(self) -> Direction:

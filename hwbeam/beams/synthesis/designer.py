@@ -17,11 +17,12 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, power, to_db
 from hwbeam.base.operating import OperatingPoint
-from hwbeam.beams.synthesis.aiming import on_real_array, warn_if_level_missed
+from hwbeam.beams.synthesis.aiming import on_real_array
 from hwbeam.beams.synthesis.axes import ResolvedMethod, steered
 from hwbeam.beams.synthesis.beam import Beam, Request
 from hwbeam.beams.synthesis.interference import Interference
 from hwbeam.beams.synthesis.masktable import MaskTable
+from hwbeam.beams.synthesis.misses import design_level_db, warn_of_misses
 from hwbeam.beams.synthesis.nulls import constraint_basis, null_levels, project_onto_null_space
 from hwbeam.beams.synthesis.registry import INPUTS, Method, all_methods, get_method
 from hwbeam.beams.synthesis.spec import BeamSpec
@@ -61,13 +62,15 @@ def design_all(array: Array, specs: Sequence[BeamSpec]) -> IdealBeams:
         _check_inputs(spec, method)
         chosen = ResolvedMethod.resolve(method, spec.params or {}, spec.level_db, array.planar)
         if array.band is None:
-            beams += _synthesize(array, spec, chosen, len(beams))
+            made = _synthesize(array, spec, chosen, len(beams))
         else:
             from hwbeam.beams.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
 
             narrowband = partial(_synthesize, chosen=chosen, beams_before=len(beams))
             # A goal holds at one frequency, and taps are only rounded.
-            beams += [replace(one, goal=None) for one in broadband_beams(array, method, spec, narrowband)]
+            made = [replace(one, goal=None) for one in broadband_beams(array, method, spec, narrowband)]
+        warn_of_misses(array, made, chosen)
+        beams += made
         resolved.append(spec.spelt_out(method.name, chosen.params, array))
     if array.band is None:
         _warn_of_grating_lobes(array, beams)
@@ -121,11 +124,14 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
         beams += [
             _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
         ]
-    warn_if_level_missed(array, beams[0], method, chosen.sidelobe_db)
     if spec.steer_deg is None and array.focus_wl is None:  # no direction was asked for
         beams = [replace(beam, asked_steer=None) for beam in beams]
     name = spec.name or method.name
-    return [replace(beam, name=beam.name or name, asked_sidelobe_db=chosen.sidelobe_db) for beam in beams]
+    level_db = design_level_db(chosen)
+    return [
+        replace(beam, name=beam.name or name, asked_sidelobe_db=chosen.sidelobe_db, design_level_db=level_db)
+        for beam in beams
+    ]
 
 
 def _interference(array: Array, spec: BeamSpec) -> Interference | None:

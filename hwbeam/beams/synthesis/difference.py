@@ -10,13 +10,7 @@ from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Floats
 from hwbeam.beams.synthesis.beam import Beam, Request
 from hwbeam.beams.synthesis.registry import VAN_TREES, Param, method
-from hwbeam.beams.synthesis.sidelobes import (
-    NBAR,
-    choose_nbar,
-    reached_level_db,
-    wanted_level_db,
-    warn_if_level_missed,
-)
+from hwbeam.beams.synthesis.sidelobes import NBAR, choose_nbar, reached_level_db, wanted_level_db
 from hwbeam.beams.synthesis.tapers import named_taper
 
 AXIS = Param("x", "on a planar array, the axis that is split", choices=("x", "y"))
@@ -78,7 +72,6 @@ def bayliss(request: Request, nbar: int | None, axis: str) -> Beam:
             break
         aim += miss
         weights = _bayliss_weights(request, aim, nbar)
-    warn_if_level_missed("bayliss", request, weights, "another nbar or more elements", twin=True)
     return _beam(weights)
 
 

@@ -27,6 +27,7 @@ class Goal:
     """
 
     is_relative_to_steer: ClassVar[bool] = False  # it names no direction, so it serves a mirrored beam too
+    off_peak_cause: ClassVar[str] = ""  # why its beam may peak away from the steering direction
     raises_minimum: bool = False
     group: int | None = None  # in a codebook: which of its wide beams lies over this one
 
@@ -94,6 +95,8 @@ class MaxMinGain(Goal):
 @dataclass(frozen=True, eq=False)
 class MaxSinr(Goal):
     """The highest SINR for a signal from the steering direction."""
+
+    off_peak_cause = "an interferer or a constraint lies in the beam or beside it"
 
     interference: Interference
     loading: float  # over the noise power, as is the signal's

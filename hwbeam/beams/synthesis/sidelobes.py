@@ -7,7 +7,7 @@ import numpy as np
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import pattern_metrics
 from hwbeam.array.zeros import sample_phases, weights_from_samples, weights_from_zeros
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats
 from hwbeam.beams.synthesis.beam import Beam, Request
 from hwbeam.beams.synthesis.registry import VAN_TREES, Param, method
@@ -18,7 +18,6 @@ NBAR = Param(
     None, "one more than the level sidelobes; default 4, or more if the level needs it", 1, 200, kind=int
 )
 
-_MISS_DB = 1.0
 _LARGEST_HIDDEN_LOBE = 1e11  # over the sidelobes; beyond it rounding errors swamp them
 
 
@@ -119,7 +118,6 @@ def taylor(request: Request, nbar: int | None, form: str, span: str) -> Floats:
         replaced = 1 - (moved[:, None] / moved) ** 2 + np.eye(nbar - 1)
         samples = (-1) ** (moved + 1) * ((1 - (moved[:, None] / zeros) ** 2) / replaced).prod(axis=1) / 2
         weights = 1 + 2 * np.cos(np.pi * np.outer(aperture_coordinate(request.array, "n"), moved)) @ samples
-    warn_if_level_missed("taylor", request, weights, "another nbar, or chebyshev")
     return weights
 
 
@@ -142,9 +140,7 @@ def villeneuve(request: Request, nbar: int | None) -> Floats:
     roots = np.cos((2 * np.arange(1, nbar + 1) - 1) * np.pi / (2 * (count - 1)))
     zeros = 2 * np.arccos(roots / _stretch(_peak_ratio(request), count - 1))
     dilation = 2 * np.pi * nbar / (count * zeros[-1]) if 2 * nbar <= count else 1.0
-    weights = _with_inner_zeros(count, dilation * zeros[:-1])
-    warn_if_level_missed("villeneuve", request, weights, "a larger nbar, or chebyshev")
-    return weights
+    return _with_inner_zeros(count, dilation * zeros[:-1])
 
 
 def choose_nbar(request: Request, given: int | None, most: int | None, a: float) -> int:
@@ -171,11 +167,3 @@ def reached_level_db(request: Request, weights: Floats, twin: bool = False) -> f
     ordered = lattice.to_matrix(weights.astype(complex))[0] if lattice else weights.astype(complex)
     level = pattern_metrics(array, ordered, twin_lobes=twin)[0]["peak_sidelobe_db"]
     return -math.inf if level is None else level
-
-
-def warn_if_level_missed(
-    name: str, request: Request, weights: Floats, advice: str, twin: bool = False
-) -> None:
-    level = reached_level_db(request, weights, twin)
-    if level > _MISS_DB - wanted_level_db(request):
-        warn(f"{name} reaches {level:.1f} dB here, not -{wanted_level_db(request):g}; try {advice}")

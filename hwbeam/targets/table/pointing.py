@@ -1,12 +1,14 @@
 """The warning for a beam that does not peak where it was steered, with the likely cause."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from hwbeam.array.cuts import great_circle
+from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import find_peak
+from hwbeam.array.metrics import find_peak, grating_lobe
 from hwbeam.array.patterns import field_toward
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import warn
@@ -14,9 +16,10 @@ from hwbeam.base.numeric import Complexes, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
 
-_OUTSIDE_THE_BEAM_DB = -3.0  # the steering direction lies outside the half-power width
+_MISSED_DB = -1.0  # where it was steered, of a beam that is off by 30% of its half-power width
 _SQUINT_DB = -0.03  # where it was steered, of a beam that is off by 5% of its half-power width
 _SQUINT_DEG = 0.5
+_EVERY_PHASE_DEG = 330  # a shifter that spans less leaves a gap of over a step of 4 bits
 _PROBE_LOBES = 0.07  # a beam that is lower this far to each side peaks within half of that
 
 
@@ -27,21 +30,22 @@ def warn_if_mispointed(realised: Iterable[tuple[Array, Board | None, Beam, Compl
         if beam.kind == "pencil" and beam.method != "weights" and weights.any():
             missed += filter(None, [_miss(array, board, beam, weights) or _squint(array, beam)])
     if missed:
-        warn(missed[0] + f" ({len(missed) - 1} more beams miss too)" * (len(missed) > 1))
+        others = f" ({len(missed) - 1} more beams miss too)" if len(missed) > 1 else ""
+        warn(missed[0] + others)
 
 
 def _miss(array: Array, board: Board | None, beam: Beam, weights: Complexes) -> str | None:
     level = abs(array.steering_vectors(beam.steer.u, beam.steer.v) @ weights)
     bound = np.abs(weights).sum() if array.is_ideal else np.abs(weights).max() * array.full_gain_level
-    if to_db(level / bound) > _OUTSIDE_THE_BEAM_DB:  # no direction can be much stronger
+    if to_db(level / bound) > _MISSED_DB:  # no direction can be much stronger
         return None
     peak, peak_level = find_peak(array, weights, beam.steer)
-    if (loss_db := float(to_db(level / peak_level))) >= _OUTSIDE_THE_BEAM_DB:
+    if (loss_db := float(to_db(level / peak_level))) >= _MISSED_DB:
         return None
     drop = f"is {-loss_db:.1f} dB lower" if loss_db > -100 else "has a null"
     return (
         f"the beam steered to {beam.steer.text(array)} degrees peaks at {peak.text(array)}, "
-        f"and {drop} where it was steered; {_likely_cause(array, board, beam)}"
+        f"and {drop} where it was steered; {_likely_cause(array, board, beam, peak)}"
     )
 
 
@@ -66,16 +70,33 @@ def _squint(array: Array, beam: Beam) -> str | None:
     )
 
 
-def _likely_cause(array: Array, board: Board | None, beam: Beam) -> str:
-    shifters = [part for part in board.parts if part.kind != "attenuator"] if board else []
-    if board is not None and not shifters and board.exact != "phase":
-        return "the board has no phase shifter"
+def _likely_cause(array: Array, board: Board | None, beam: Beam, peak: Direction) -> str:
+    """The hardware is the cause only if the ideal weights keep the direction."""
+    ideal_level = abs(array.steering_vectors(beam.steer.u, beam.steer.v) @ beam.weights)
+    if board is not None and to_db(ideal_level / find_peak(array, beam.weights, beam.steer)[1]) >= _MISSED_DB:
+        return _hardware_cause(board)
+    if beam.goal is not None and beam.goal.off_peak_cause:
+        return beam.goal.off_peak_cause
     if array.focus_wl is not None and not array.has_real_elements:
         return "the focus is so close that the field beside the elements is stronger"
+    lobe = grating_lobe(array, beam.steer)
+    if lobe and math.hypot(lobe.u - peak.u, lobe.v - peak.v) * min(array.aperture_wl[: array.axes]) < 1:
+        return "that is a grating lobe, toward which the elements radiate more strongly"
+    if beam.nulls and not array.has_real_elements:
+        return "a null lies too close to it"
     if array.has_real_elements:
         return "the elements radiate little that way, or their patterns are in the wrong order"
-    if beam.nulls:
-        return "a null lies too close to it"
-    if shifters and shifters[0].step_deg and abs(shifters[0].step_deg) * shifters[0].listed < 330:
+    return "the method cannot steer this array so far"
+
+
+def _hardware_cause(board: Board) -> str:
+    shifters = [part for part in board.parts if part.kind != "attenuator"]
+    if not shifters and board.exact != "phase":
+        return "the board has no phase shifter"
+    if (
+        shifters
+        and shifters[0].step_deg
+        and abs(shifters[0].step_deg) * shifters[0].listed < _EVERY_PHASE_DEG
+    ):
         return f"{shifters[0].name} does not reach every phase"
-    return "the hardware is too coarse for it" if board else "the method cannot steer this array so far"
+    return "the hardware is too coarse for it"

@@ -9,6 +9,7 @@ from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
 from hwbeam.base.tomlfile import dump_toml
 from hwbeam.beams.quantization.codes import quantize_beams
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
+from hwbeam.beams.quantization.requirements import Requirements
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
@@ -25,6 +26,7 @@ def build_table(
     spec: QuantizerSpec,
     workers: Workers = IN_PROCESS,
     progress: Progress = no_progress,
+    requirements: Requirements | None = None,
 ) -> Table:
     positions = board.array.positions_wl
     if positions.shape != design.array.positions_wl.shape or not np.allclose(
@@ -42,7 +44,8 @@ def build_table(
         for beam, one in zip(design.beams, each, strict=True)
     ]
     problems = {key: Problem(one, beam) for key, one, beam in zip(keys, each, design.beams, strict=True)}
-    found = dict(zip(problems, quantize_beams(list(problems.values()), spec, workers, progress), strict=True))
+    results = quantize_beams(list(problems.values()), spec, workers, progress, requirements)
+    found = dict(zip(problems, results, strict=True))
     beams = [found[key] for key in keys]
     warn_if_mispointed(
         (one.board.array, one.board, one.beam, found[key].gains) for key, one in problems.items()
