@@ -24,6 +24,15 @@ class Feed:
     line_gains: Complexes | None = None  # the same at every frequency
     line_lengths_wl: Floats | None = None  # electrical lengths, which grow with frequency
 
+    def path_lengths_wl(self, places_wl: Floats) -> Floats:
+        """To each element at [x, y, z], less their mean."""
+        lengths = np.zeros(len(places_wl)) if self.line_lengths_wl is None else self.line_lengths_wl
+        if self.point_wl is not None:
+            lengths = lengths + np.linalg.norm(self.point_wl - places_wl, axis=1)
+        elif self.incident is not None:
+            lengths = lengths - places_wl @ self.incident
+        return np.asarray(lengths - lengths.mean())
+
     def scaled(self, ratio: float) -> Self:
         return replace(
             self,

@@ -40,10 +40,11 @@ class BeamEntry(BeamSettings):
 
             if self.covariance is not None:
                 raise InputError(f"give {argument('covariance')} or {argument('samples')}, not both")
-            covariance, values["snapshots"] = read_samples(Path(samples), array)
+            covariance, values["snapshots"] = read_samples(Path(samples), array, bool(self.raw_samples))
             values["covariance"] = [pairs(row) for row in covariance]
         elif isinstance(self.covariance, str):
             from hwbeam.files.covariance import read_covariance
 
-            values["covariance"] = [pairs(row) for row in read_covariance(Path(self.covariance), array)]
+            covariance = read_covariance(Path(self.covariance), array, bool(self.raw_samples))
+            values["covariance"] = [pairs(row) for row in covariance]
         return BeamSpec.model_construct(**values)

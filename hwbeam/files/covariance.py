@@ -14,6 +14,7 @@ from hwbeam.base.tables.matfile import is_array_file, read_array
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.beams.synthesis.interference import Interference, is_hermitian, sample_covariance
 from hwbeam.beams.synthesis.sources import strongest_source
+from hwbeam.beams.synthesis.spec import BeamSpec
 
 _REAL = {"re", "real", "i"}
 _IMAGINARY = {"im", "imag", "imaginary", "q"}
@@ -21,7 +22,7 @@ _LABELS = {"t", "time", "index", "sample", "snapshot", "row", "element", "channe
 _POLAR = {"mag", "magnitude", "amplitude", "amp", "db", "phase", "deg", "rad", "angle"}
 
 
-def read_covariance(path: Path, array: Array) -> Complexes:
+def read_covariance(path: Path, array: Array, is_raw: bool = False) -> Complexes:
     count = len(array)
     if is_array_file(path):
         matrix = np.squeeze(read_array(path, ("r", "covariance", "cov", "rxx"))).astype(complex)
@@ -29,11 +30,11 @@ def read_covariance(path: Path, array: Array) -> Complexes:
     else:
         sheet = read_table(path)
         matrix, how = _listed_entries(sheet, count) or _complex_columns(sheet, count, is_covariance=True)
-    _note(path, array, np.atleast_2d(matrix), None, f"a covariance{how}")
+    _note(path, array, np.atleast_2d(matrix), None, f"a covariance{how}", is_raw)
     return np.atleast_2d(matrix)
 
 
-def read_samples(path: Path, array: Array) -> tuple[Complexes, int]:
+def read_samples(path: Path, array: Array, is_raw: bool = False) -> tuple[Complexes, int]:
     """Their covariance, and the number of snapshots."""
     if is_array_file(path):
         samples = np.squeeze(read_array(path, ("x", "samples", "data", "iq"))).astype(complex)
@@ -44,17 +45,29 @@ def read_samples(path: Path, array: Array) -> tuple[Complexes, int]:
         covariance, snapshots = sample_covariance(samples, len(array))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    _note(path, array, covariance, snapshots, f"{snapshots} snapshots of {len(array)} elements{how}")
+    _note(path, array, covariance, snapshots, f"{snapshots} snapshots of {len(array)} elements{how}", is_raw)
     return covariance, snapshots
 
 
-def _note(path: Path, array: Array, covariance: Complexes, snapshots: int | None, what: str) -> None:
+def note_corrected(array: Array, beam: BeamSpec) -> None:
+    """Raw samples show their sources only once the channels' errors are taken out."""
+    _note("the raw samples", array, beam.covariance_matrix, beam.snapshots, "corrected for the calibration")
+
+
+def _note(
+    path: Path | str,
+    array: Array,
+    covariance: Complexes,
+    snapshots: int | None,
+    what: str,
+    is_raw: bool = False,
+) -> None:
     """The strongest source's direction shows at a glance if the data is conjugated or the order reversed."""
     try:
         interference = Interference.measured(array, covariance, snapshots)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    if (source := strongest_source(array, interference)) is not None:
+    if not is_raw and (source := strongest_source(array, interference)) is not None:
         angles = np.round(source.angles_deg(array), 1) + 0.0
         what += f"; the strongest source is at {','.join(f'{one:g}' for one in np.ravel(angles))} degrees"
     note_reading(path, what)

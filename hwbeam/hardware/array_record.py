@@ -24,6 +24,7 @@ from hwbeam.base.tomlfile import Section
 _SAME_RESPONSE = 0.02
 _SAME_FOCUS = 1e-3  # of its distance
 _DIGITS = 9
+_OPTIONAL_FIELDS = ("element_patterns", "orientations", "polarization", "coupling", "focus_wl")  # of an Array
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
@@ -111,9 +112,20 @@ class ArrayRecord(Section):
         return frequency_hz / self.frequency_hz
 
 
-def has_feed(array: Array) -> bool:
-    """Whether the feed makes any difference. A plane wave from broadside makes none to a flat array."""
-    return array.feed is not None and not ArrayRecord().has_feed_of(array, None)
+def completed(array: Array, other: Array) -> Array:
+    """`array`, with whatever it lacks of the other's feed, focus, element model and coupling."""
+    feed = array.feed or Feed()
+    other_feed = other.feed or Feed()
+    if feed.point_wl is None and feed.incident is None:
+        feed = replace(
+            feed, point_wl=other_feed.point_wl, exponent=other_feed.exponent, incident=other_feed.incident
+        )
+    if feed.line_gains is None and feed.line_lengths_wl is None:
+        feed = replace(feed, line_gains=other_feed.line_gains, line_lengths_wl=other_feed.line_lengths_wl)
+    feed_parts = (feed.point_wl, feed.incident, feed.line_gains, feed.line_lengths_wl)
+    has_feed = any(one is not None for one in feed_parts)
+    lacking = {name: getattr(other, name) for name in _OPTIONAL_FIELDS if getattr(array, name) is None}
+    return replace(array, feed=feed if has_feed else None, **lacking)
 
 
 def _element_responses(array: Array, cosines: Sequence[Sequence[float]]) -> Complexes:

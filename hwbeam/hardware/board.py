@@ -291,6 +291,20 @@ class Board:
             raise InputError(f"{gap}; calibrate there, or use none with {argument('calibration', False)}")
         return board
 
+    def warn_if_out_of_band(self, frequencies_hz: Iterable[float | None] = ()) -> None:
+        """At these frequencies, or else at its own."""
+        used_hz = [hertz for hertz in set(frequencies_hz) or [self.frequency_hz] if hertz]
+        for part in self.components:
+            outside_hz = sorted(hertz for hertz in used_hz if not part.suits(hertz))
+            if not outside_hz:
+                continue
+            others = f" and {len(outside_hz) - 1} more of the frequencies" if outside_hz[1:] else ""
+            warn(
+                f"{self.name} is used at {frequency_text(outside_hz[0])}{others}, outside the band of its "
+                f"{part.name}, {part.band_text}; real states will differ from the predicted ones, "
+                "so choose another part or import measured states"
+            )
+
     def _calibration_gap(self) -> str | None:
         """Says so if the calibration does not hold at this operating point, and was not forced."""
         if self.calibration is None or self.calibration_is_forced or self._is_covered(self.calibration):

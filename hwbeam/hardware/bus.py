@@ -15,7 +15,7 @@ from hwbeam.hardware.words import WordPiece
 
 MAX_LINES = 64
 NO_ELEMENT = -1
-_MAX_CHIPS = 255
+MAX_CHIPS = 255
 
 # Keys of [bus] that were added after the first release. They enter the fingerprint only where they are set.
 CHIP_KEYS = ("tr_control", "load", "beam_ram", "invert_switch_driver", "negative_switch_driver")
@@ -53,7 +53,7 @@ class BusSpec(GroupSpec):
     spi_mode: int = Field(default=0, ge=0, le=3)
     ldac: bool = False  # a low pulse on one more line updates all outputs together
 
-    chips: list[ChipPlace] = Field(default_factory=list, max_length=_MAX_CHIPS)
+    chips: list[ChipPlace] = Field(default_factory=list, max_length=MAX_CHIPS)
     read_back: bool = True
     amplifiers: Amplifiers | None = None
     tr_control: Literal["spi", "pin", "external"] = "spi"  # external: something else drives the TR pin

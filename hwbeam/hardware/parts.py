@@ -7,10 +7,11 @@ from pydantic import Field, model_validator
 
 from hwbeam.base.errors import InputError, require_range, suggest
 from hwbeam.base.resources import data_folder
+from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section
-from hwbeam.hardware.states import BIT_RANGES, States
+from hwbeam.hardware.states import BAND_EDGE, BIT_RANGES, States
 
-PART_FORMAT_VERSION = 2
+PART_FORMAT_VERSION = 3
 
 # Constant bits in the order sent: binary digits, or 0x and hex digits of four bits each.
 Bits = Annotated[str, Field(pattern=r"^([01]{1,256}|0x[0-9a-fA-F]{1,64})$")]
@@ -20,9 +21,29 @@ class PartFacts(Section):
     format_version: int
     name: str
     description: str = ""
+    band_hz: list[Annotated[float, Field(ge=0)]] | None = Field(default=None, min_length=2, max_length=2)
     max_clock_hz: float | None = Field(default=None, gt=0)
     sources: list[str] = Field(default_factory=list)
     unconfirmed: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _band_rises(self) -> Self:
+        if self.band_hz is not None and self.band_hz[0] >= self.band_hz[1]:
+            raise ValueError("band_hz is the lowest frequency, and then a higher one")
+        return self
+
+    def suits(self, frequency_hz: float) -> bool:
+        """True also where the part states no band."""
+        if self.band_hz is None:
+            return True
+        low_hz, high_hz = self.band_hz
+        return low_hz * (1 - BAND_EDGE) <= frequency_hz <= high_hz * (1 + BAND_EDGE)
+
+    @property
+    def band_text(self) -> str | None:
+        if self.band_hz is None:
+            return None
+        return " to ".join(frequency_text(hertz) if hertz else "DC" for hertz in self.band_hz)
 
 
 class Part(States, PartFacts):
@@ -41,6 +62,10 @@ class Part(States, PartFacts):
         if self.offset_binary and self.kind != "iq":
             raise ValueError("offset_binary is for a part of kind iq")
         return self
+
+    def suits(self, frequency_hz: float) -> bool:
+        """Where its states were measured, they hold whatever its band is."""
+        return super().suits(frequency_hz) or self.was_measured_at(frequency_hz)
 
     @property
     def sign_flip(self) -> int:

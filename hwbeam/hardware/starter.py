@@ -13,10 +13,19 @@ from hwbeam.base.templates import render
 from hwbeam.base.units import METRES, WAVELENGTHS, parse_quantity, unit_in
 from hwbeam.base.writing import write_new
 from hwbeam.hardware.board import BOARD_FORMAT_VERSION, load_board
+from hwbeam.hardware.bus import MAX_CHIPS, ChipPlace
+from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.partfile import load_part
 from hwbeam.hardware.parts import Part, shipped_parts
 
-_DEFAULT_PARTS = ("maps-010164", "pe4312")
+# In order of preference. Where none suits the frequency, the first stands in, with a warning.
+_PHASE_SHIFTERS = ("maps-010164", "pe44820", "hmc936", "hmc649", "hmc642")
+_ATTENUATORS = ("pe4312", "pe43711")
+_BEAMFORMER = "adar1000"
+_UNUSED_CHANNEL = -1
+# The free pins of each controller, beside its SPI, trigger and detector pins.
+_UNO_LINE_PINS = (10, 9, 8, 7, 6, 5, 4, 3)
+_MICROBIT_LINE_PINS = (16, 18, 20, 1, 2, 4, 5, 6)
 
 
 def write_starter(
@@ -32,7 +41,10 @@ def write_starter(
         require_range("the number of elements", count, 1, MAX_ELEMENTS)
     require_range("the frequency, in Hz,", frequency_hz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
     path = path if path.suffix or not path.name else path.with_suffix(".toml")
-    chosen = parts or _DEFAULT_PARTS
+    chosen = parts or _parts_for(frequency_hz, math.prod(elements))
+    first = load_part(chosen[0], Path())
+    chips = _chips(first, math.prod(elements)) if isinstance(first, Chip) and len(chosen) == 1 else []
+    lines = chips[-1].select + 1 if chips else 1
     text = render(
         "board.toml.j2",
         version=BOARD_FORMAT_VERSION,
@@ -43,15 +55,41 @@ def write_starter(
         spacing=_spacing_line(str(spacing)),
         shipped=list(shipped_parts()),
         parts=[_as_named_from(path.parent, name) for name in chosen],
-        word=_word(chosen),
+        word=[] if chips else _word(chosen),
+        chips=chips,
+        uno_pins=list(_UNO_LINE_PINS[:lines]) if lines <= len(_UNO_LINE_PINS) else None,
+        microbit_pins=list(_MICROBIT_LINE_PINS[:lines]) if lines <= len(_MICROBIT_LINE_PINS) else None,
     )
     write_new(path, text)
     try:
-        load_board(path)
+        load_board(path).warn_if_out_of_band()
     except InputError:
         path.unlink()  # it is new, and would only be in the way of the corrected command
         raise
     return path
+
+
+def _parts_for(frequency_hz: float, elements: int) -> list[str]:
+    chip = load_part(_BEAMFORMER, Path())
+    assert isinstance(chip, Chip)
+    if chip.suits(frequency_hz) and elements <= MAX_CHIPS * chip.channels:
+        return [_BEAMFORMER]
+    return [_first_that_suits(names, frequency_hz) for names in (_PHASE_SHIFTERS, _ATTENUATORS)]
+
+
+def _first_that_suits(names: Sequence[str], frequency_hz: float) -> str:
+    return next((name for name in names if load_part(name, Path()).suits(frequency_hz)), names[0])
+
+
+def _chips(chip: Chip, elements: int) -> list[ChipPlace]:
+    """The elements in order, with as many chips on each select as their addresses allow."""
+    require_range(f"the number of elements on {chip.name}s", elements, 1, MAX_CHIPS * chip.channels)
+    places = []
+    for number, first in enumerate(range(0, elements, chip.channels)):
+        select, address = divmod(number, 2**chip.address_bits)
+        wired = [one if one < elements else _UNUSED_CHANNEL for one in range(first, first + chip.channels)]
+        places.append(ChipPlace(select=select, address=address, elements=wired))
+    return places
 
 
 def _spacing_line(text: str) -> str:
@@ -79,5 +117,6 @@ def _word(names: Sequence[str]) -> list[str]:
                 "out, and follow the comments in the file"
             )
         for field in part.field_names:
-            word += [padding, field] if (padding := "0" * (-part.sent_bits % 8)) else [field]
+            padding = "0" * (-part.sent_bits % 8)
+            word += [padding, field] if padding else [field]
     return word

@@ -11,7 +11,7 @@ from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section
 
 BIT_RANGES = {"phase-shifter": (1, 16), "attenuator": (1, 12), "iq": (2, 32), "fir": (4, 32)}
-_EDGE = 1e-6  # relative: a frequency this close to the measured range is in it
+BAND_EDGE = 1e-6  # relative: a frequency this close to a range is in it
 
 
 class StatesAtFrequency(Section):
@@ -83,12 +83,19 @@ class States(Section):
         if (np.diff([one.frequency_hz for one in tables]) <= 0).any():
             raise ValueError("the frequencies in by_frequency must rise")
 
+    def was_measured_at(self, frequency_hz: float) -> bool:
+        if not self.by_frequency:
+            return False
+        low_hz = self.by_frequency[0].frequency_hz
+        high_hz = self.by_frequency[-1].frequency_hz
+        return low_hz * (1 - BAND_EDGE) <= frequency_hz <= high_hz * (1 + BAND_EDGE)
+
     def at_frequency(self, frequency_hz: float) -> Self:
         """With the tables interpolated, where the part was measured over frequency."""
         if not self.by_frequency:
             return self
         hertz = [one.frequency_hz for one in self.by_frequency]
-        if not hertz[0] * (1 - _EDGE) <= frequency_hz <= hertz[-1] * (1 + _EDGE):
+        if not self.was_measured_at(frequency_hz):
             warn(
                 f"the {self.kind} was measured from {frequency_text(hertz[0])} to "
                 f"{frequency_text(hertz[-1])}; outside that range, its states at the nearer end are used"

@@ -196,6 +196,8 @@ def build(
         made = build_fpga(calibrated, table, target, Path(folder))
     else:
         made = build_firmware(calibrated, table, target, Path(folder), sanitize)
+    if has_beams:
+        job.remember_written(table, calibrated)
     if upload_port is not None:
         uploading.upload(made, upload_port, calibrated, table)
     result = BuildResult(job.design if has_beams else None, calibrated, table, path)

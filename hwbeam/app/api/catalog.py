@@ -106,6 +106,8 @@ def boards(
     shipped = shipped_boards()
     names = list(shipped) if name is None else [os.fspath(name)]
     loaded = [load_board(one) for one in names]
+    for one in loaded:
+        one.warn_if_out_of_band()
     blocks = (
         catalog.board_list(loaded)
         if name is None
@@ -132,7 +134,7 @@ def new_board(
         Option(
             "Shipped parts or part files, behind each element.",
             "NAME|FILE",
-            implied="a 6-bit phase shifter and a 6-bit attenuator",
+            implied="shipped parts whose band holds the frequency",
             flags=("--part",),
             repeats=True,
         ),

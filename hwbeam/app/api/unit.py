@@ -46,6 +46,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.lookup import beam_toward, beams_at
+from hwbeam.targets.table.made_for import board_as_made
 
 
 class UnitStatus(Result):
@@ -169,8 +170,8 @@ def read(
         if board is not None:
             if not table.fits_geometry(board):
                 warn(f"the table was made for other element positions than those of {board.name}")
-            board = board.at_frequency(table.frequency_hz or None)
             policy = calibration_policy(keywords.changed(force=True))
+            board = board_as_made(board.at_frequency(table.frequency_hz or None), table, policy.store)
             board, path = policy.for_table(board, table, None, required=False)
         facts = device_document(device) | {
             "calibration": calibration_document(board.calibration, path) if board else None,
@@ -276,7 +277,8 @@ def _find_beam(device: Device, frequency_hz: float | None, steer_deg: Angle | No
     board = board_holding(device, table, Keywords())
     table.check_geometry(board)
     policy = calibration_policy(Keywords())
-    board, _ = policy.for_table(board.at(table.points[0]), table, None, required=True)
+    board = board_as_made(board.at(table.points[0]), table, policy.store, prefers_table=True)
+    board, _ = policy.for_table(board, table, None, required=True)
     direction = one_direction(steer_deg, board.array, "steering angle")
     return beam_toward(table, board, numbers, direction, policy.store)
 

@@ -33,6 +33,7 @@ from hwbeam.lab.verification.specification import KEYWORDS, RULES, Specification
 from hwbeam.lab.verification.verdict import Inspection, can_measure, verify_table
 from hwbeam.targets.table.image import Table, image_size
 from hwbeam.targets.table.intent import inferred_beam, known_beams, recalled_coupling, remember_intent
+from hwbeam.targets.table.made_for import board_as_made, remember_array
 
 if TYPE_CHECKING:
     from hwbeam.lab.trimming.run import TrimRequest
@@ -148,6 +149,7 @@ def _beams_to_measure(keywords: Keywords) -> tuple[int, ...] | None:
 def flash_job(job: Job, device: Device, requirements: Requirements, progress: Progress) -> Evaluation:
     board, path = job.calibrated_board(device.identity)
     device.board = board
+    job = job.for_calibrated(board)
     design = job.design
     points = job.points_on(board)
     specification = requirements.specification
@@ -179,6 +181,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
         coupled = trimmed.coupled if trimmed else recalled_coupling(store, table)
         if store is not None and table.origin and (asked := known_beams(None, table, table.gains(board))):
             remember_intent(store, table, asked, coupled)
+        remember_array(store, table, board, job.request.array)
         if device.identity.volatile:
             warn(
                 f"the table on {device.port} is volatile: a reset or a power cut loses it; "
@@ -279,7 +282,9 @@ def verify_device(
     """`table` has just been read from the device, unless it `is_live`."""
     table.check_board(board)
     table.check_geometry(board, policy.force)
-    board = board.at(table.points[0])
+    board = board_as_made(board.at(table.points[0]), table, policy.store)
+    if device.complete_simulation is not None:
+        device.complete_simulation(board)
     board, path = policy.for_table(board, table, device.identity, required=requirements.beams != ())
     intents = beams_of(table, board, requirements.specification, policy.store, stated)
     requirements.check(intents, board)

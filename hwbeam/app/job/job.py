@@ -1,7 +1,7 @@
 """A request that has been resolved, and the steps from it to beams and a table."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from hwbeam.app.options.keywords import RADIATION, SEARCH, Keywords
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress, Workers
 from hwbeam.base.tomlfile import dump_toml
@@ -27,6 +28,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.lab.calibration.policy import Calibrated, CalibrationPolicy
 from hwbeam.lab.verification.specification import Specification, saved_specification
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.made_for import remember_array_of_file, warn_if_made_for_another
 from hwbeam.targets.table.pointing import warn_if_mispointed
 from hwbeam.targets.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
 
@@ -61,10 +63,57 @@ class Job:
             return self.synthesized
         grid = self.setup.grid
         if grid.is_single and "tx" not in grid.modes:
-            return design_all(self.array, self.beams)
+            return design_all(self.array, self.beams, self._errors_in_samples)
         if self.array.band is not None and len(grid.frequencies_hz) > 1:
             raise InputError(f"a broadband beam covers its whole band; give one {argument('frequency_hz')}")
-        return design_at_points(self.array, self.setup.frequency_hz, self.beams, self.setup.points)
+        return design_at_points(
+            self.array, self.setup.frequency_hz, self.beams, self.setup.points, self._errors_in_samples
+        )
+
+    @property
+    def has_raw_samples(self) -> bool:
+        return any(beam.raw_samples and beam.covariance is not None for beam in self.beams)
+
+    @cached_property
+    def _errors_in_samples(self) -> Complexes | None:
+        """The calibration's gains on receive, if raw samples need them."""
+        if not self.has_raw_samples or self.setup.board is None:
+            return None
+        board, _ = self.calibrated_board()
+        if board.calibration is None:
+            return None
+        gains = board.calibration.errors_at(OperatingPoint(board.frequency_hz, "rx")).gains
+        for beam in self.beams:
+            if beam.raw_samples and beam.covariance is not None:
+                from hwbeam.files.covariance import (
+                    note_corrected,
+                )  # with the readers, which are slow to import
+
+                note_corrected(self.array, beam.without_errors(gains))
+        return gains
+
+    def for_calibrated(self, board: Board) -> "Job":
+        """Raw samples are corrected by the calibration that the connected unit turned out to have."""
+        if not self.has_raw_samples or board.calibration is None:
+            return self
+        policy = replace(
+            self.calibration,
+            given=board.calibration,
+            force=board.calibration_is_forced or self.calibration.force,
+        )
+        return replace(self, calibration=policy, synthesized=None)
+
+    def warn_of_samples(self, board: Board | None) -> None:
+        """Nothing in samples tells whether they were taken before or after a calibration's correction."""
+        is_calibrated = board is not None and board.calibration is not None
+        if self.has_raw_samples and not is_calibrated:
+            warn(f"{argument('raw_samples', True)} has no effect without a calibration")
+        if is_calibrated and any(one.covariance and one.raw_samples is None for one in self.beams):
+            warn(
+                "the samples or the covariance are taken as already corrected for the calibration. If they "
+                f"are as the channels gave them, give {argument('raw_samples', True)}; "
+                f"if not, {argument('raw_samples', False)}"
+            )
 
     def require_design(self) -> IdealBeams:
         if self.design is None:
@@ -102,7 +151,12 @@ class Job:
         if self.setup.board is not None:
             if self.quantizer.name is not None:
                 self.quantizer.for_board(self.setup.board)  # it refuses a board that is too large for it
-            return self.calibrated_board()
+            if self.table is not None and not self.has_bare_codes:
+                warn_if_made_for_another(self.setup.board, self.table, self.calibration.store)
+            board, path = self.calibrated_board()
+            self.warn_of_samples(board)
+            return board, path
+        self.warn_of_samples(None)
         if self.calibration.given is not None:
             raise InputError(f"a calibration is of a board; add {argument('board')}")
         self.keywords.warn_of_unused((*SEARCH, "scheduler"), "there is no hardware to quantize for")
@@ -135,9 +189,15 @@ class Job:
         if self.quantizer.name == "round" or board.array.band is not None:
             unused = ("seed", "effort", "max_loss_db", "scheduler")
             self.keywords.warn_of_unused(unused, "the codes are rounded")
+        self.warn_of_samples(board)
         specification = Specification.of(self.request)
         requirements = specification if specification.names else None
         return build_table(board, self.require_design(), self.quantizer, self.workers, progress, requirements)
+
+    def remember_written(self, table: Table, board: Board) -> None:
+        """So that `select` and `verify` know the array of a table that reaches a board as a file."""
+        if self.table is None:
+            remember_array_of_file(self.calibration.store, table, board, self.request.array)
 
     def evaluation(self, calibrated: Calibrated | None, progress: Progress) -> Evaluation:
         """The design, with its table where `board_to_predict` gave hardware."""

@@ -28,6 +28,7 @@ from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import as_store
 from hwbeam.lab.calibration.policy import CalibrationPolicy
 from hwbeam.targets.table.image import Table, load_table
+from hwbeam.targets.table.made_for import board_as_made
 
 
 def resolve(keywords: Keywords, has_port: bool = False, default_frequency_hz: float | None = None) -> Job:
@@ -42,7 +43,7 @@ def resolve(keywords: Keywords, has_port: bool = False, default_frequency_hz: fl
     if keywords.given("codes"):
         return _of_codes(keywords)
     if keywords.given("table"):
-        return _of_table(keywords)
+        return _of_table(keywords, has_port)
     if design is None:
         return _of_keywords(keywords, default_frequency_hz)
     keywords.refuse(BEAMS, f"{argument('design')} holds the beams")
@@ -128,7 +129,8 @@ def _of_design(keywords: Keywords, earlier: Job, default_hz: float | None) -> Jo
         _check_same_array(setup, earlier.setup)
     design = earlier.require_design()
     job = _job(keywords, request, setup, design.specs)
-    return replace(job, synthesized=design) if _gives_same_beams(setup, earlier.setup) else job
+    is_same = _gives_same_beams(setup, earlier.setup) and not job.has_raw_samples
+    return replace(job, synthesized=design) if is_same else job
 
 
 def _of_codes(keywords: Keywords) -> Job:
@@ -138,13 +140,16 @@ def _of_codes(keywords: Keywords) -> Job:
     return replace(_job(keywords, request, setup), table=table_of_codes(keywords, setup), has_bare_codes=True)
 
 
-def _of_table(keywords: Keywords) -> Job:
+def _of_table(keywords: Keywords, has_port: bool = False) -> Job:
     _refuse_beams(keywords, "table", "frequency_hz", "mode")
     table = as_table(keywords["table"])
     board = named_board(keywords) or recognised_board(table, keywords)
     table.check_board(board)
     table.check_geometry(board, keywords["force"])
-    setup = Setup(RequestKeys(), board.at(table.points[0]))
+    board = board.at(table.points[0])
+    if has_port:
+        board = board_as_made(board, table, as_store(keywords["store"]))
+    setup = Setup(RequestKeys(), board)
     return replace(_job(keywords, override(None, keywords), setup), table=table)
 
 

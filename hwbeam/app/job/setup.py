@@ -75,7 +75,10 @@ class Setup:
 
     def board_with(self, hardware: HardwareSpec) -> Board | None:
         board = hardware.apply(self.array, self.frequency_hz, self.named_board)
-        return board.in_mode(self.grid.modes[0]) if board and self.grid.modes else board
+        if board is None:
+            return None
+        board.warn_if_out_of_band(self.grid.frequencies_hz)
+        return board.in_mode(self.grid.modes[0]) if self.grid.modes else board
 
     @cached_property
     def board(self) -> Board | None:

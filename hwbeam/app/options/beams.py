@@ -136,6 +136,13 @@ class BeamKeywords(MethodParameters, total=False):
         PathLike | ArrayLike | None,
         _beam("Complex snapshots of every element, in place of a covariance.", "FILE"),
     ]
+    raw_samples: Annotated[
+        bool | None,
+        _beam(
+            "Whether the samples or the covariance still hold the errors that the calibration measured.",
+            implied="they do not, with a warning",
+        ),
+    ]
     correct: Annotated[
         bool | None,
         _beam(

@@ -98,6 +98,7 @@ def part_details(part: AnyPart, path: object) -> list[Block]:
         Heading(f"{part.name}: {part.description or part.kind}"),
         f"File: {path}",
         part_summary(part),
+        *([f"Band: {part.band_text}"] if part.band_text else []),
         *(f"Source: {line}" for line in part.sources),
         *(f"Unconfirmed: {line}" for line in part.unconfirmed),
     ]

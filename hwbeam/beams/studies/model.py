@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
+from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.steering import polarized_steering_vectors
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
@@ -63,7 +64,9 @@ class TrialModel:
 
     def draw(self, rng: np.random.Generator, trials: int) -> tuple[Complexes, Floats | None]:
         """Each trial's weights, and its element positions if they move."""
-        errors, steps, shape = self.errors, self.steps, (trials, len(self.gains))
+        errors = self.errors
+        steps = self.steps
+        shape = (trials, len(self.gains))
         # Each kind has its own stream, so that adding one kind of error leaves the others as they were.
         channel_rng, step_rng, failure_rng, position_rng = rng.spawn(4)
         weights: Complexes = np.broadcast_to(self.gains.astype(np.complex64), shape)
@@ -88,32 +91,83 @@ class TrialModel:
     def _position_error_wl(self) -> float:
         return self.errors.position_error_wl * self.frequency_ratio
 
+    @property
+    def squinted_steer(self) -> Direction:
+        """Where fixed phases point at r times their frequency: u = u0 / r + s (1 - 1 / r).
+
+        s is the slope of the feed's path length across the array, which no phase shifter follows.
+        """
+        steer = self.beam.steer
+        ratio = self.frequency_ratio
+        cosines = np.array([steer.u, steer.v]) / ratio
+        if self.array.feed is not None and ratio != 1:
+            places = self.array.xyz_wl[:, :2]
+            slope = np.linalg.lstsq(places, self.array.feed.path_lengths_wl(self.array.xyz_wl), rcond=None)[0]
+            cosines += slope * (1 - 1 / ratio)
+        return Direction(*cosines.tolist())
+
+    def phase_slopes(self, u: Floats, v: Floats) -> Floats:
+        """The phase, in radians, that an element gains for each wavelength that it moves: 2 pi (a + b).
+
+        a is the unit vector from the element toward the observer. On a surface, b is that toward the source
+        which lights it. The shape is (directions, elements or 1, axes).
+        """
+        array = self.array
+        rays = array.unit_vectors(u, v)[:, None]
+        if array.focus_wl is not None:
+            rays = _unit(np.linalg.norm(array.focus_wl) * rays - array.xyz_wl)
+        if array.feed is not None and array.feed.point_wl is not None:
+            rays = rays + _unit(array.feed.point_wl - array.xyz_wl)
+        elif array.feed is not None and array.feed.incident is not None:
+            rays = rays + array.feed.incident
+        axes = array.positions_wl.shape[1] if array.planar else 1  # a line's elements move along it
+        return np.asarray(2 * math.pi * rays[..., :axes])
+
     def mean_power(self, nominal_field: Complexes, u: Floats, v: Floats) -> Floats:
         """The exact expectation of |AF|^2: a coherent part that shrinks, and a floor of scattered power."""
-        errors, steps = self.errors, self.steps
+        errors = self.errors
+        steps = self.steps
         variance = (errors.gain_error_db * NEPERS_PER_DB) ** 2
         half_step = steps.gain_db * NEPERS_PER_DB / 2
         alive = 1 - errors.failure_rate
-        moved = (self.array.unit_vectors(u, v)[..., : self.array.positions_wl.shape[1]] ** 2).sum(axis=-1)
+        # The squared mean of each element's factor. A normal phase error of variance s gives it exp(-s).
+        position_variance = np.zeros((len(u), 1))
+        if errors.position_error_wl:
+            position_variance = self._position_error_wl**2 * (self.phase_slopes(u, v) ** 2).sum(axis=-1)
         coherent = (
             (alive * _sinhc(half_step) * float(np.sinc(steps.phase_rad / (2 * math.pi)))) ** 2
             * math.exp(variance - math.radians(errors.phase_error_deg) ** 2)
-            * np.exp(-((2 * math.pi * self._position_error_wl) ** 2) * moved)
+            * np.exp(-position_variance)
         )
         total = (
             alive * math.exp(2 * variance) * (power(self.gains) * _sinhc(2 * half_step) + steps.word**2 / 6)
         )
+        if coherent.shape[1] > 1:  # near a feed or a focus, the mean differs from element to element
+            means = np.sqrt(coherent) * self.gains
+            mean_field = (_element_fields(self.array, u, v) * means).sum(axis=-1)
+            spread = (total - power(means)) * _element_powers(self.array, u, v)
+            return np.asarray(power(mean_field).sum(axis=0) + spread.sum(axis=-1))
         if self.array.is_ideal:
-            scattered, own = total.sum(), power(self.gains).sum()
+            scattered = total.sum()
+            own = power(self.gains).sum()
         else:
             scattered, own = np.array([total, power(self.gains)]) @ _element_powers(self.array, u, v).T
-        return np.asarray(coherent * (power(nominal_field) - own) + scattered)
+        return np.asarray(coherent[:, 0] * (power(nominal_field) - own) + scattered)
+
+
+def _element_fields(array: Array, u: Floats, v: Floats) -> Complexes:
+    """By polarization, direction and element."""
+    if array.total_field.adds_polarizations:
+        return polarized_steering_vectors(array, array.unit_vectors(u, v))
+    return array.steering_vectors(u, v)[None]
 
 
 def _element_powers(array: Array, u: Floats, v: Floats) -> Floats:
-    if array.total_field.adds_polarizations:
-        return np.asarray(power(polarized_steering_vectors(array, array.unit_vectors(u, v))).sum(axis=0))
-    return power(array.steering_vectors(u, v))
+    return np.asarray(power(_element_fields(array, u, v)).sum(axis=0))
+
+
+def _unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
 def textbook(weights: Complexes, phase_bits: int) -> dict[str, float]:

@@ -30,6 +30,8 @@ MAX_TRIALS = 10_000_000
 MAX_CASES = 10_000
 MAX_TOTAL_TRIALS = 1_000_000_000
 HARDWARE_KEYS = ("phase_bits", "atten_bits", "atten_step_db", "word_bits")
+_TOLERANCE_TRIALS = 400  # 20 of them lie beyond the 95th percentile
+_UNIFORM_SIDELOBE_DB = 14  # just past the 13.3 dB of a long uniform line
 _CHUNKS_WORTH_A_POOL = 40  # about what starting the workers costs
 
 
@@ -85,25 +87,16 @@ def run_study(
 ) -> dict[str, Any]:
     """The study's JSON document."""
     realizations = list(_realizations(study))
-    gains = _nominal_gains(realizations, workers, checkpoint, progress)
-    cases, models = [], []
-    for (realization, row), frequency_hz in itertools.product(
-        zip(realizations, gains, strict=True), study.frequencies_hz or [0.0]
-    ):
-        ratio = (
-            frequency_hz / study.design_frequency_hz if frequency_hz and study.design_frequency_hz else 1.0
-        )
-        cases.append(_describe(study, realization, frequency_hz or study.design_frequency_hz))
-        if realization.board is not None and realization.beam.taps is not None:
-            models.append(_broadband_model(realization, realization.board, frequency_hz, study.errors))
-            continue
-        model = beam_model(study.design.array, realization.beam, realization.board, row, study.errors)
-        steps = (
-            Steps.of_board(realization.board)
-            if realization.board and realization.quantizer == INDEPENDENT
-            else Steps()
-        )
-        models.append(replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio, steps=steps))
+    codes = _codes(realizations, workers, checkpoint, progress)
+    for board in filter(None, study.boards):
+        board.warn_if_out_of_band(study.frequencies_hz)
+    frequencies_hz: Sequence[float | None] = [*study.frequencies_hz] or [study.design_frequency_hz]
+    cases = []
+    models = []
+    for realization, its_codes in zip(realizations, codes, strict=True):
+        for frequency_hz in frequencies_hz:
+            cases.append(_describe(study, realization, frequency_hz))
+            models.append(_trial_model(study, realization, its_codes, frequency_hz))
     _warn_of_misleading_setups(study)
     for index, figures in _run_trials(study, models, workers, checkpoint, progress):
         case = cases[index]
@@ -133,7 +126,8 @@ def run_study(
 
 def _warn_of_misleading_setups(study: Study) -> None:
     """Of studies whose answer is right, but not to the question that was meant."""
-    beams, boards = study.design.beams, [board for board in study.boards if board]
+    beams = study.design.beams
+    boards = [board for board in study.boards if board]
     if study.errors == Errors() and INDEPENDENT not in study.quantizers:
         warn(
             "no random errors are given, so a case's trials are all alike; "
@@ -147,7 +141,7 @@ def _warn_of_misleading_setups(study: Study) -> None:
             f"add {argument('steer_deg')}, such as 5:45:10"
         )
     untapered = study.design.array.lattice is not None and all(beam.method == "uniform" for beam in beams)
-    if untapered and (study.require_sidelobe_db or 0) > 14:
+    if untapered and (study.require_sidelobe_db or 0) > _UNIFORM_SIDELOBE_DB:
         warn(
             "a uniform beam's sidelobes are near -13 dB; choose a taper, "
             f"such as {argument('method', 'chebyshev')}"
@@ -167,15 +161,43 @@ def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, 
     )
 
 
+def _trial_model(
+    study: Study, realization: _Realization, codes: Ints | None, frequency_hz: float | None
+) -> TrialModel:
+    """The codes stay those of the design frequency, and the board is at `frequency_hz`."""
+    beam = realization.beam
+    board = realization.board
+    ratio = frequency_hz / study.design_frequency_hz if frequency_hz and study.design_frequency_hz else 1.0
+    if board is None or codes is None:
+        model = beam_model(study.design.array, beam, None, _ideal(beam, None), study.errors)
+        return replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio)
+    if beam.taps is not None:
+        return _broadband_model(realization, board, frequency_hz, study.errors)
+    problem = Problem(board, beam)
+    is_independent = realization.quantizer == INDEPENDENT
+    # The textbook's quantizer scatters about the ideal weights, which hold the calibration's correction.
+    gains = problem.ideal * (board.element_gains != 0) if is_independent else problem.gains(codes)
+    tuned = board.at_frequency(frequency_hz)
+    if tuned is not board:
+        at_design = board.gains(codes)
+        gains = gains * np.divide(
+            tuned.gains(codes), at_design, out=np.ones_like(gains), where=at_design != 0
+        )
+    model = beam_model(study.design.array, beam, board, gains, study.errors)
+    steps = Steps.of_board(board) if is_independent else Steps()
+    return replace(model, array=tuned.array, frequency_ratio=ratio, steps=steps)
+
+
 def _broadband_model(
-    realization: _Realization, board: Board, frequency_hz: float, errors: Errors
+    realization: _Realization, board: Board, frequency_hz: float | None, errors: Errors
 ) -> TrialModel:
     """A filter's gain changes with frequency, as a weight's does not."""
     if realization.quantizer == INDEPENDENT:
         raise InputError(
             f"the {INDEPENDENT} quantizer is for single weights, not for a broadband board's taps"
         )
-    tuned, taps = board.at_frequency(frequency_hz or None), realization.beam.taps
+    tuned = board.at_frequency(frequency_hz)
+    taps = realization.beam.taps
     assert tuned.array.band is not None and taps is not None
     beam = replace(
         realization.beam,
@@ -187,7 +209,8 @@ def _broadband_model(
 
 def expected_under_tolerances(board: Board, beam: Beam, gains: Complexes) -> dict[str, Any]:
     """What a few hundred boards within their tolerances make of one beam's codes."""
-    errors, trials = Errors.of_board(board), min(400, chunk_trials(board.array))
+    errors = Errors.of_board(board)
+    trials = min(_TOLERANCE_TRIALS, chunk_trials(board.array))
     figures = Evaluator(beam_model(board.array, beam, board, gains, errors)).run(0, 0, trials)
     return {
         **errors.model_dump(include={"gain_error_db", "phase_error_deg"}),
@@ -211,11 +234,9 @@ def _realizations(study: Study) -> Iterator[_Realization]:
 
 def _describe(study: Study, realization: _Realization, frequency_hz: float | None) -> dict[str, Any]:
     parts = {part.kind: part for part in realization.board.parts} if realization.board else {}
-    shifter, attenuator, words = (
-        parts.get("phase-shifter"),
-        parts.get("attenuator"),
-        parts.get("iq") or parts.get("fir"),
-    )
+    shifter = parts.get("phase-shifter")
+    attenuator = parts.get("attenuator")
+    words = parts.get("iq") or parts.get("fir")
     return {
         "name": realization.beam.name,
         "method": realization.beam.method,
@@ -234,30 +255,36 @@ def _search_codes(job: tuple[QuantizerSpec, Problem]) -> Ints:
     return quantize_beam(*job).codes
 
 
-def _nominal_gains(
+def _codes(
     realizations: list[_Realization], workers: Workers, checkpoint: Checkpoint, progress: Progress
-) -> list[Complexes]:
-    """The nominal gains of each realization."""
-    gains: dict[int, Complexes] = {}
+) -> list[Ints | None]:
+    """Of each realization: None where it has no hardware, and the rounded ones where none are chosen."""
+    found: dict[int, Ints | None] = {}
     jobs = []
     for index, realization in enumerate(realizations):
-        beam, board, spec = realization.beam, realization.board, realization.spec
-        if board is None or spec is None:
-            gains[index] = _ideal(beam, board) * (board.element_gains if board else 1)
+        board = realization.board
+        spec = realization.spec
+        if board is None:
+            found[index] = None
             continue
-        problem = Problem(board, beam)
+        problem = Problem(board, realization.beam)
+        if spec is None:
+            found[index] = problem.rounded
+            continue
         problem.warn_if_out_of_reach()
-        key = digest(*_facts(board.array, beam), problem.factors, board.parts, spec, board.calibration)
+        key = digest(
+            *_facts(board.array, problem.beam), problem.factors, board.parts, spec, board.calibration
+        )
         codes = problem.rounded if spec.name == "round" else checkpoint.load(key, problem.rounded.shape)
         if codes is None:
-            jobs.append(((index, key, problem), (spec, problem)))
+            jobs.append(((index, key), (spec, problem)))
         else:
-            gains[index] = problem.gains(codes)
-    for (index, key, problem), codes in workers.run(_search_codes, jobs, heavy=len(jobs) > 2):
+            found[index] = codes
+    for (index, key), codes in workers.run(_search_codes, jobs, heavy=len(jobs) > 2):
         checkpoint.save(key, codes)
-        gains[index] = problem.gains(codes)
-        progress("Searching", len(gains), len(realizations))
-    return [gains[index] for index in range(len(realizations))]
+        found[index] = codes
+        progress("Searching", len(found), len(realizations))
+    return [found[index] for index in range(len(realizations))]
 
 
 def _facts(array: Array, beam: Beam) -> tuple[Any, ...]:
@@ -284,7 +311,8 @@ def _run_trials(
     study: Study, models: list[TrialModel], workers: Workers, checkpoint: Checkpoint, progress: Progress
 ) -> Iterator[tuple[int, Floats]]:
     """Each case's figures, as soon as it is complete. Every case draws the same random numbers."""
-    size, seed = chunk_trials(study.design.array), study.search.seed
+    size = chunk_trials(study.design.array)
+    seed = study.search.seed
     counts = [min(size, study.trials - start) for start in range(0, study.trials, size)]
     keys = [
         digest(

@@ -43,8 +43,9 @@ def chunk_trials(array: Array) -> int:
 
 class Evaluator:
     def __init__(self, model: TrialModel) -> None:
-        self._model, array, ratio = model, model.array, model.frequency_ratio
-        beam = replace(model.beam, steer=Direction(model.beam.steer.u / ratio, model.beam.steer.v / ratio))
+        self._model = model
+        array = model.array
+        beam = replace(model.beam, steer=model.squinted_steer)
         self._grid = grid = (
             DirectionGrid.over(array, 6, 41)
             if array.planar
@@ -162,10 +163,10 @@ class Evaluator:
             return np.array([power(field) for field in fields], np.float32)
         if moves is None:
             return _total_power(weights @ self._columns)
-        slopes = (2 * np.pi * self._u).astype(np.float32)
+        slopes = self._model.phase_slopes(self._u, self._v)[..., 0].T.astype(np.float32)
         return np.array(
             [
-                _total_power(row @ (self._columns * phasor(np.outer(move[:, 0], slopes))))
+                _total_power(row @ (self._columns * phasor(move[:, :1] * slopes)))
                 for row, move in zip(weights, moves, strict=True)
             ]
         )
@@ -246,7 +247,8 @@ class Evaluator:
         else:
             responses = array.steering_vectors(u, v).astype(np.complex64)
         if moves is not None:
-            responses *= phasor(np.einsum("tnk,tk->tn", moves, (2 * math.pi * cosines).astype(np.float32)))
+            slopes = self._model.phase_slopes(u, v).astype(np.float32)
+            responses *= phasor((moves[..., : slopes.shape[-1]] * slopes).sum(axis=-1))
         return responses if responses.ndim == 3 else responses[None]
 
 

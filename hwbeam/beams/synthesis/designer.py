@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from hwbeam.array.directions import MAX_RANGE_STEPS, Direction
+from hwbeam.array.directions import BROADSIDE, MAX_RANGE_STEPS, Direction
 from hwbeam.array.directivity import radiated_power
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak, grating_lobe, peak_sidelobe_db
@@ -17,7 +17,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, power, to_db
 from hwbeam.base.operating import OperatingPoint
-from hwbeam.beams.synthesis.aiming import on_real_array
+from hwbeam.beams.synthesis.aiming import on_real_array, weights_behind_feed
 from hwbeam.beams.synthesis.axes import ResolvedMethod, steered
 from hwbeam.beams.synthesis.beam import Beam, Request
 from hwbeam.beams.synthesis.interference import Interference
@@ -53,7 +53,8 @@ class IdealBeams:
         return np.array([beam.weights for beam in self.beams])
 
 
-def design_all(array: Array, specs: Sequence[BeamSpec]) -> IdealBeams:
+def design_all(array: Array, specs: Sequence[BeamSpec], channel_gains: Complexes | None = None) -> IdealBeams:
+    """`channel_gains` are the unit's measured errors, which raw samples hold."""
     _check_size(array, sum(len(spec.directions(array)) for spec in specs))
     beams: list[Beam] = []
     resolved = []
@@ -62,7 +63,7 @@ def design_all(array: Array, specs: Sequence[BeamSpec]) -> IdealBeams:
         _check_inputs(spec, method)
         chosen = ResolvedMethod.resolve(method, spec.params or {}, spec.level_db, array.planar)
         if array.band is None:
-            made = _synthesize(array, spec, chosen, len(beams))
+            made = _synthesize(array, spec.without_errors(channel_gains), chosen, len(beams))
         else:
             from hwbeam.beams.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
 
@@ -78,14 +79,18 @@ def design_all(array: Array, specs: Sequence[BeamSpec]) -> IdealBeams:
 
 
 def design_at_points(
-    array: Array, frequency_hz: float | None, specs: Sequence[BeamSpec], points: Sequence[OperatingPoint]
+    array: Array,
+    frequency_hz: float | None,
+    specs: Sequence[BeamSpec],
+    points: Sequence[OperatingPoint],
+    channel_gains: Complexes | None = None,
 ) -> IdealBeams:
     """The same requests at each point in turn. The ideal weights do not depend on the mode."""
     if len({point.frequency_hz for point in points}) > 1 and any(spec.covariance for spec in specs):
         raise InputError(f"a covariance holds at one frequency; give one {argument('frequency_hz')}")
     by_frequency: dict[float | None, IdealBeams] = {}
     for hertz in dict.fromkeys(point.frequency_hz for point in points):
-        by_frequency[hertz] = design_all(scaled_to(array, frequency_hz, hertz), specs)
+        by_frequency[hertz] = design_all(scaled_to(array, frequency_hz, hertz), specs, channel_gains)
         _check_size(array, len(by_frequency[hertz].beams) * len(points))
     placed = [(beam, point) for point in points for beam in by_frequency[point.frequency_hz].beams]
     beams, beam_points = zip(*placed, strict=True)
@@ -104,16 +109,19 @@ def _check_size(array: Array, beams: int) -> None:
 
 def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_before: int) -> list[Beam]:
     method = chosen.method
+    directions = spec.directions(array)
+    weights = spec.given_weights(array)
+    if weights is not None and array.feed is not None and spec.correct is None:
+        weights = weights_behind_feed(array, weights, is_steered=directions != [BROADSIDE])
     request = Request(
         array,
         sidelobe_db=chosen.sidelobe_db,
         nulls=spec.nulls(array),
         mask=spec.mask.build() if isinstance(spec.mask, MaskTable) else None,
-        weights=spec.given_weights(array),
+        weights=weights,
         interference=_interference(array, spec),
     )
     broadside = [] if chosen.steers else chosen.run(request)
-    directions = spec.directions(array)
     beams: list[Beam] = []
     for steer in directions:
         made = [steered(beam, array, steer) for beam in broadside] or chosen.run(
@@ -136,6 +144,10 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
 
 def _interference(array: Array, spec: BeamSpec) -> Interference | None:
     if spec.covariance is None:
+        if spec.raw_samples is not None:
+            raise InputError(
+                f"{argument('raw_samples')} describes {argument('samples')} or {argument('covariance')}"
+            )
         if spec.snapshots is not None:
             raise InputError("snapshots describes a covariance, and there is none")
         return Interference.of_interferers(array, spec.interferers) if spec.interferers else None
@@ -143,11 +155,7 @@ def _interference(array: Array, spec: BeamSpec) -> Interference | None:
         raise InputError(
             f"a measured covariance holds the interference already; drop {argument('interferers')}"
         )
-    row_lengths = {len(row) for row in spec.covariance}
-    pair_lengths = {len(pair) for row in spec.covariance for pair in row}
-    if len(row_lengths) > 1 or pair_lengths != {2}:
-        raise InputError("an inline covariance is a list of equally long rows of [re, im] pairs")
-    return Interference.measured(array, np.array(spec.covariance) @ np.array([1, 1j]), spec.snapshots)
+    return Interference.measured(array, spec.covariance_matrix, spec.snapshots)
 
 
 def _check_inputs(spec: BeamSpec, method: Method) -> None:

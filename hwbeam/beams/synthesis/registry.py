@@ -34,7 +34,7 @@ INPUTS = {
     "mask": "mask",
     **dict.fromkeys(("weights", "weights_layout"), "weights"),
     "interferers": "interferer",
-    "covariance": "covariance",
+    **dict.fromkeys(("covariance", "raw_samples"), "covariance"),
     "samples": "samples",
 }
 # What textbooks, SciPy and MATLAB call the same methods.

@@ -12,7 +12,7 @@ from hwbeam.array.elements import CutModel
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.numeric import Complexes
+from hwbeam.base.numeric import Complexes, pairs
 from hwbeam.base.tomlfile import Section
 from hwbeam.beams.synthesis.masktable import MaskTable
 from hwbeam.beams.synthesis.nulls import MAX_NULLS, Null, as_nulls
@@ -38,6 +38,7 @@ class BeamSettings(Section):
     params: dict[str, Value] | None = None
     interferers: list[str] | None = None  # each as ANGLE:INR_DB
     snapshots: int | None = None  # that the covariance was estimated from
+    raw_samples: bool | None = None  # whether it holds the channels' errors; by default it is taken not to
 
 
 class BeamSpec(BeamSettings):
@@ -90,6 +91,23 @@ class BeamSpec(BeamSettings):
         nulls = [null for place in places for null in as_nulls(place, array, self.null_order, depth)]
         require_range("the number of nulls", len(nulls), 0, MAX_NULLS)
         return tuple(nulls)
+
+    @property
+    def covariance_matrix(self) -> Complexes:
+        rows = self.covariance or []
+        if len({len(row) for row in rows}) > 1 or {len(pair) for row in rows for pair in row} != {2}:
+            raise InputError("an inline covariance is a list of equally long rows of [re, im] pairs")
+        return np.asarray(np.array(rows) @ np.array([1, 1j]))
+
+    def without_errors(self, channel_gains: Complexes | None) -> "BeamSpec":
+        """Raw samples are g x, for the channels' errors g. The covariance of x is theirs over g g^H."""
+        if not self.raw_samples or self.covariance is None or channel_gains is None:
+            return self
+        raw = self.covariance_matrix
+        if raw.shape != (len(channel_gains),) * 2:
+            return self  # it is refused when it is used
+        corrected = raw / np.outer(channel_gains, channel_gains.conj())
+        return self.model_copy(update={"covariance": [pairs(row) for row in corrected]})
 
     def given_weights(self, array: Array) -> Complexes | None:
         if not isinstance(self.weights, list):

@@ -119,9 +119,12 @@ def _connect_serial(
         opened = open_port(
             url, (board.firmware.baud if board else DEFAULT_BAUD) if baud is None else baud, board
         )
+    complete_simulation = getattr(opened, "complete_simulation", None)
     try:
         opened = opened if record is None else Recorder(opened, url, Path(record))
-        return SerialDevice(Transport(opened, url, _with_logging(trace), sequence), board)
+        device = SerialDevice(Transport(opened, url, _with_logging(trace), sequence), board)
+        device.complete_simulation = complete_simulation
+        return device
     except BaseException:
         opened.close()
         raise

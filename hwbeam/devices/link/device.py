@@ -1,7 +1,7 @@
 """A connected board, whatever the link to it. Every check that protects the unit is made here."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Self
@@ -49,6 +49,8 @@ class Device(ABC):
     # Instruments that come with a backend. A serial board's own are among its capabilities.
     detector: Detector | None = None
     positioner: Positioner | None = None
+    # Of a board that is simulated in this program: gives its bench the feed and elements that it lacks.
+    complete_simulation: Callable[[Board], None] | None = None
     table_location: str | None = None  # where the table is kept, if the board cannot keep it
     own_registers: Mapping[int, int] = {}  # start-up values that it uses in place of the part file's
 

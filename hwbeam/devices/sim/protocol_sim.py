@@ -37,6 +37,11 @@ class Serial(serial.SerialBase):
         self._received = bytearray(self._board.exchange(b""))
         self.is_open = True
 
+    def complete_simulation(self, board: Board) -> None:
+        """A board that the URL names stays as it is."""
+        if not parse_url(self.port or "").board:
+            self._board.radio.complete_array(board)
+
     def close(self) -> None:
         self.is_open = False
 

@@ -6,6 +6,7 @@ The field is summed here from the parts' states, not by the host's code, so that
 import cmath
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hwbeam.base.errors import InputError, ignoring_warnings, require_range
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.operating import Mode
 from hwbeam.devices.sim.options import Options
+from hwbeam.hardware.array_record import completed
 from hwbeam.hardware.board import Board
 
 _RAW_GAIN_DB = 1.0
@@ -47,7 +49,7 @@ class RadioUnit:
         self._paths: Complexes | None = (
             None  # the steering vector, until the turntable or the frequency moves
         )
-        self._floor_power = (board.array.full_gain_level * 10 ** (board.detector.floor_db / 20)) ** 2
+        self._floor_power = _floor_power(board)
         self._state_errors: dict[tuple[int, ...], complex] = {}
         self._noise_db = board.detector.noise_db * (options.unit != "ideal")
         self._drift_db = 0.0
@@ -97,6 +99,18 @@ class RadioUnit:
         self._words = words
         self._mode = mode
         self._update_gains()
+
+    def complete_array(self, board: Board) -> None:
+        """Take what this array lacks of another's feed, focus and elements, as a real bench would have it."""
+        own = self._board
+        if board.array.is_ideal or len(board.array) != len(own.array):
+            return
+        with suppress(InputError), ignoring_warnings():  # sampled patterns hold at one frequency
+            own = own.at_frequency(board.frequency_hz)
+        self._board = replace(own, array=completed(own.array, board.array))
+        self._tuned_boards = {own.frequency_hz: self._board}
+        self._floor_power = _floor_power(self._board)
+        self._paths = None
 
     def tune(self, frequency_hz: float) -> None:
         board_hz = self._board.frequency_hz
@@ -245,6 +259,10 @@ class RadioUnit:
                 "the stuck bit", bit, 0, sum(field.bits for field in self._board.channel.fields) - 1
             )
             require_range("the stuck bit's level", sum(level), 0, 1)
+
+
+def _floor_power(board: Board) -> float:
+    return float((board.array.full_gain_level * 10 ** (board.detector.floor_db / 20)) ** 2)
 
 
 def _gain(gain_db: Floats, phase_deg: Floats) -> Complexes:

@@ -108,6 +108,7 @@ def run_calibration(
         )
     for point in points:  # so that a point the board cannot reach is refused before the first reading
         board.at(point)
+    board.warn_if_out_of_band(point.frequency_hz for point in points)
     with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
         method = _method(plan, bench)
         source = choose_source(bench, board, plan.source)

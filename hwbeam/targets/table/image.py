@@ -89,6 +89,7 @@ class Table:
     beam_points: tuple[OperatingPoint, ...] = ()  # empty: all on receive, at `frequency_hz`
     geometry: int | None = None  # from `geometry_tag`; None where the image does not record it
     calibration_is_forced: bool = False  # as on the board that it was made for
+    board: Board | None = None  # that it was made for, where that is known; the image has only its wiring
 
     @classmethod
     def for_board(
@@ -96,7 +97,8 @@ class Table:
     ) -> Self:
         """It records the board's wiring, geometry and calibration, and each beam's operating point."""
         points = points or [board.point] * len(codes)
-        frequency_hz, calibration = round(points[0].frequency_hz or 0), board.calibration
+        frequency_hz = round(points[0].frequency_hz or 0)
+        calibration = board.calibration
         return cls(
             codes,
             board.channel.fields,
@@ -108,6 +110,7 @@ class Table:
             beam_points=tuple(points) if pack_points(points) else (),
             geometry=geometry_tag(board, frequency_hz),
             calibration_is_forced=board.calibration_is_forced,
+            board=board,
         )
 
     def __repr__(self) -> str:
@@ -260,11 +263,15 @@ class Table:
         self.check_board(board)
         if self.origin is not None and board.exact is not None:
             # What is exact has no code, so it is taken from the design.
-            beams, channel = self.origin.beams, board.channel
+            beams = self.origin.beams
+            channel = board.channel
             edits = channel.gains(self.codes) / channel.gains(np.array([beam.codes for beam in beams]))
             return np.array([beam.gains for beam in beams]) * edits
+        if not self.beam_points and board.array.band is not None:
+            return board.gains(self.codes)  # a filter holds over its band, so the board chooses the frequency
         if not self.beam_points:
-            return board.gains(self.codes)
+            point = self.points[0]
+            return board.at_frequency(point.frequency_hz).in_mode(point.mode).gains(self.codes)
         gains = np.empty(self.codes.shape[:2], complex)
         for point, chosen in beams_by_point(self.beam_points).items():
             gains[chosen] = board.at(point).gains(self.codes[chosen])

@@ -1,50 +1,27 @@
 """What a table's beams were asked to be. An image holds only codes, so `flash` keeps a record beside it."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
-from pydantic import Field
 
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
 from hwbeam.base.numeric import Complexes
-from hwbeam.base.tomlfile import Section
-from hwbeam.base.writing import replace_atomically
-from hwbeam.beams.synthesis.beam import Beam, Kind
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.record import BeamIntent, Cosines, TableRecord, read_record, write_record
 
-INTENT_FORMAT_VERSION = 2
 INFERRED = "<inferred>"  # the name of a beam that was read off its codes, and is no request
-_KEPT_TABLES = 256  # the newest; a record is a few hundred bytes a beam
 _SUM_BEAM_COHERENCE = 0.85  # a difference beam has at most 0.8, and a sum beam of 2-bit phases 0.9
 _CENTRAL_NULL = 0.2  # of the peak: -14 dB, which even coarse hardware reaches
-
-Cosines = tuple[float, float]  # u and v
-
-
-class BeamIntent(Section):
-    kind: Kind
-    steer: Cosines
-    nulls: list[tuple[Cosines, Cosines | None]]  # a direction, or the two ends of a sector
-    asked_steer: Cosines | None = None
-    sidelobe_db: float | None = None
-    coupled_gains: list[tuple[float, float]] | None = None  # what coupling adds, as trimming fitted it
-
-
-class TableIntent(Section):
-    format_version: int = Field(default=INTENT_FORMAT_VERSION, le=INTENT_FORMAT_VERSION)
-    beams: list[BeamIntent]
 
 
 def remember_intent(
     store: CalibrationStore, table: Table, beams: Sequence[Beam], coupled: Complexes | None = None
 ) -> None:
-    """A store that cannot be written does not stop a flash: `verify` then asks for the design."""
     intents = [
         BeamIntent(
             kind=beam.kind,
@@ -56,11 +33,7 @@ def remember_intent(
         )
         for number, beam in enumerate(beams)
     ]
-    path = _path(store, table)
-    with suppress(OSError):
-        replace_atomically(path, TableIntent(beams=intents).model_dump_json().encode())
-        for old in sorted(path.parent.glob("*.json"), key=lambda one: -one.stat().st_mtime)[_KEPT_TABLES:]:
-            old.unlink()
+    write_record(store, table, TableRecord(beams=intents))
 
 
 def recalled_beams(store: CalibrationStore, table: Table, gains: Complexes) -> list[Beam] | None:
@@ -125,16 +98,9 @@ def coherence(array: Array, gains: Complexes, direction: Direction) -> float:
 
 
 def _read(store: CalibrationStore, table: Table) -> list[BeamIntent] | None:
-    try:
-        intents = TableIntent.model_validate_json(_path(store, table).read_bytes()).beams
-    except (OSError, ValueError):
-        return None
-    return intents if len(intents) == len(table) else None
+    record = read_record(store, table)
+    return record.beams if record and record.beams else None
 
 
 def _cosines(direction: Direction) -> Cosines:
     return float(direction.u), float(direction.v)
-
-
-def _path(store: CalibrationStore, table: Table) -> Path:
-    return store.folder / "tables" / f"{table.fingerprint:08x}-{table.crc32:08x}.json"
