@@ -14,6 +14,8 @@ from hwbeam.base.numeric import Complexes, Floats, phasor
 from hwbeam.base.writing import MARK
 
 _CLEARLY_MORE_ALIKE = 1.5  # the dipoles and patches that were tried give 3 and more
+_NARROWEST_CUT_DEG = 10  # a smaller span is in radians or in sines
+_HORIZON_DEG = 89  # a cut that gets this far is whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ def cut_patterns(
     values = np.full((len(angles), len(cuts), 2), np.nan, complex)
     for element, cut in enumerate(cuts):
         found = cut.angles_deg
-        if len(found) < FEWEST_CUT_POINTS or found[0] >= 0 or found[-1] <= 0 or np.ptp(found) < 10:
+        if len(found) < FEWEST_CUT_POINTS or found[0] >= 0 or found[-1] <= 0 or np.ptp(found) < _NARROWEST_CUT_DEG:
             raise InputError(f"{name}: the angles must be degrees from broadside, on both sides of 0")
         values[np.searchsorted(angles, found), element] = cut.fields
     if np.isnan(values[..., 0]).any(axis=1).mean() > 0.5:
@@ -55,7 +57,7 @@ def cut_patterns(
         responses = main_component(name, values, component)
     if not np.nan_to_num(responses).any():
         raise InputError(f"{name}: every response is zero")
-    if angles[0] > -89 or angles[-1] < 89:
+    if angles[0] > -_HORIZON_DEG or angles[-1] < _HORIZON_DEG:
         warn(f"{name} covers {angles[0]:g} to {angles[-1]:g} degrees; beyond that its end values are held")
     return ElementPatterns(angles, responses)
 

@@ -28,6 +28,7 @@ MAX_SOLID_WL = 40  # with depth, patterns are sampled evenly in angle, which tak
 # An array at least this deep for its width has no front: a hemisphere (0.5) has none, a curved panel has.
 _SOLID_DEPTH = 0.4
 _AT_FOCUS_LOBES = 0.1  # a beam that is steered this close to the focus is aimed at it
+_SIDEWAYS_COSINE = 0.1  # an element that faces over 84 degrees from +z radiates behind the array too
 
 
 @dataclass(frozen=True)
@@ -210,7 +211,7 @@ class Array:
         """Whether beams and sidelobes behind the x-y plane count. A flat array only mirrors its front."""
         if not self.has_depth or self.judges_back is not None:
             return self.has_depth and bool(self.judges_back)
-        faces_sideways = self.orientations is not None and self.orientations[:, 2, 2].min() < 0.1
+        faces_sideways = self.orientations is not None and self.orientations[:, 2, 2].min() < _SIDEWAYS_COSINE
         return bool(faces_sideways or self.depth_wl >= _SOLID_DEPTH * max(self.extent_wl))
 
     @cached_property

@@ -8,6 +8,7 @@ from hwbeam.base.numeric import Complexes, Floats, Ints
 
 # Positions typed in millimetres are rounded; a taper need not care.
 _TOLERANCE_WL = 2e-3
+_ON_A_SITE = 0.02  # of a step: an element this far off turns a grating lobe's phase by only 7 degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,9 @@ def reciprocal_basis(x: Floats, y: Floats) -> list[tuple[float, float]]:
         return []
     inverse = np.linalg.inv(offsets[[0, crossing[0]]])
     counts = offsets @ inverse
-    return [(a, b) for a, b in inverse.T.tolist()] if np.abs(counts - np.rint(counts)).max() < 0.02 else []
+    if np.abs(counts - np.rint(counts)).max() >= _ON_A_SITE:
+        return []
+    return [(a, b) for a, b in inverse.T.tolist()]
 
 
 def _axis_steps(values: Floats) -> tuple[Ints, float, float]:

@@ -19,6 +19,7 @@ _MIN_POINTS = 129
 _BATCH = 32
 _MAX_BATCHES = 40
 _STENCIL = np.array([(0, 0), *((du, dv) for du in (-1, 0, 1) for dv in (-1, 0, 1) if du or dv)], float)
+_LONGEST_CHORD_DEG = 120  # a longer chord passes near the centre, and samples its great circle unevenly
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ class LocalMaxima:
         theta = start.theta_deg + share * (end.theta_deg - start.theta_deg)
         phi = start.phi_deg + share * ((end.phi_deg - start.phi_deg + 180) % 360 - 180)
         paths = [from_angles(np.radians(theta), np.radians(phi))]
-        if start.degrees_to(end) < 120:
+        if start.degrees_to(end) < _LONGEST_CHORD_DEG:
             chord = start.unit_vector + share[:, None] * (end.unit_vector - start.unit_vector)
             paths.append(chord / np.linalg.norm(chord, axis=1, keepdims=True))
         return [to_uv(path) for path in paths]

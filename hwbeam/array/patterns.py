@@ -15,6 +15,8 @@ from hwbeam.base.numeric import Complexes, Floats, phasor, power
 
 _BLOCK_VALUES = 2**18  # per temporary array; small enough to stay near the cache
 _KEPT_VALUES = 2**23  # a matrix of steering vectors is kept up to this size, 128 MB
+_FEW_DIRECTIONS = 64  # up to here, a plain sum is as fast as one by rows and columns
+_FEWEST_TO_FACTOR = 256  # points on a line; fewer do not repay the two tables of phases
 
 
 def pattern(
@@ -44,7 +46,7 @@ def pattern(
         return field_toward(array, rows, directions, polarization).reshape(shape)
     lattice = array.lattice
     few_beams = 0 < len(rows) <= max(1, len(array) // 16)  # many share one matrix of steering vectors instead
-    if lattice and lattice.exact and u.size > 64 and few_beams:
+    if lattice and lattice.exact and u.size > _FEW_DIRECTIONS and few_beams:
         return np.array([_lattice_pattern(lattice, row, u, v) for row in rows]).reshape(shape)
     field = np.empty((*beams.shape[:-1], u.size), complex)
     for block in _blocks(u.size, len(array)):
@@ -124,7 +126,7 @@ def pattern_on_line(
     array: Array, weights: Complexes, start: tuple[float, float], step: tuple[float, float], count: int
 ) -> Complexes:
     """The field at start + k step. Even steps factor into coarse times fine, for any geometry."""
-    if not array.is_ideal or count < 256:
+    if not array.is_ideal or count < _FEWEST_TO_FACTOR:
         steps = np.arange(count)
         return pattern(array, weights, start[0] + steps * step[0], start[1] + steps * step[1])
     fine_count = math.isqrt(count)

@@ -23,6 +23,7 @@ MAX_FREQUENCY_HZ = 1e13
 
 _NEAREST_POINT_WL = 0.5
 _FARTHEST_POINT_WL = 1e12
+_OFF_CENTRE_WL = 0.05  # positions whose centre lies nearer to the origin count as centred
 
 
 class ArraySpec(Placement):
@@ -129,7 +130,8 @@ class ArraySpec(Placement):
         )
 
     def _fed(self, array: Array, frequency_hz: float | None) -> Array:
-        feed = given = array.feed or Feed()
+        given = array.feed or Feed()
+        feed = given
         if self.feed_m is not None:
             feed = replace(feed, point_wl=self._point(array, "feed_m", frequency_hz), incident=None)
         if self.feed_exponent is not None:
@@ -179,7 +181,7 @@ class ArraySpec(Placement):
             )
         if array.centre_wl is not None:
             point = point - array.centre_wl
-            if np.linalg.norm(array.centre_wl) > 0.05:
+            if np.linalg.norm(array.centre_wl) > _OFF_CENTRE_WL:
                 centre = ",".join(f"{value:.4g}" for value in (array.centre_wl * wavelength_m).round(9) + 0.0)
                 warn(
                     f"{argument(name)} is in the coordinates of the positions, whose centre is at {centre} m"

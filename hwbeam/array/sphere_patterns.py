@@ -19,6 +19,9 @@ from hwbeam.base.numeric import Complexes, Floats, phasor, power
 _MOST_IN_DOUBLE = 2**22
 _COARSE_STEP_DEG = 30  # between samples; a pattern of a few cuts has 45 or 90
 _WEAK_BROADSIDE = 0.1  # of the peak power
+_FARTHEST_FIRST_DEG = 15  # a pattern that starts further from broadside is in other angles
+_BROADSIDE_CONE_DEG = 20  # the level at broadside is the mean over this cone
+_SMALL_GAP_DEG = 5  # at broadside or the horizon, and twice that straight behind: not worth a warning
 
 
 def covers_an_area(field: FarField) -> bool:
@@ -79,7 +82,7 @@ def revolved_model(name: str, field: FarField) -> SphereModel:
     theta, phi = principal_angles(field.theta_deg[known], field.phi_deg[known])
     level = np.linalg.norm(field.fields[known], axis=1)
     thetas = np.unique(theta)
-    if len(thetas) < 3 or thetas[0] > 15:
+    if len(thetas) < 3 or thetas[0] > _FARTHEST_FIRST_DEG:
         raise InputError(f"{name}: the angles must be degrees from broadside, and reach it")
     sides = []
     for side in np.unique(phi[theta % 180 != 0]):
@@ -97,7 +100,7 @@ def warn_if_facing_away(name: str, fields: Sequence[FarField], is_line: bool) ->
     density = np.nan_to_num(np.sum([power(one.fields).sum(axis=1) for one in alike], axis=0))
     theta, phi = principal_angles(fields[0].theta_deg, fields[0].phi_deg)
     peak = int(density.argmax())
-    near = density[theta <= 20]
+    near = density[theta <= _BROADSIDE_CONE_DEG]
     ring = density[theta == theta[peak]]
     is_all_round = not is_line and ring.min() > _WEAK_BROADSIDE * ring.max() and theta[peak] <= 100
     if near.size and near.mean() < _WEAK_BROADSIDE * density[peak] and not is_all_round:
@@ -138,12 +141,11 @@ def _warn_of_coverage(name: str, grid: SphereGrid) -> None:
     theta = grid.theta_deg
     phi = grid.phi_deg
     steps = [np.diff(theta).max(initial=0), np.diff(phi).max(initial=0)]
-    ranges = (
-        [f"theta {theta[0]:g} to {theta[-1]:g}"]
-        if theta[0] > 5 or theta[-1] < 85 or 95 < theta[-1] < 170
-        else []
-    )
-    turn = 360 * (phi[-1] > 360)
+    ends_whole = abs(theta[-1] - 90) <= _SMALL_GAP_DEG or theta[-1] >= 180 - 2 * _SMALL_GAP_DEG
+    ranges = []
+    if theta[0] > _SMALL_GAP_DEG or not ends_whole:
+        ranges.append(f"theta {theta[0]:g} to {theta[-1]:g}")
+    turn = 360 if phi[-1] > 360 else 0
     ranges += [] if grid.is_periodic else [f"phi {phi[0] - turn:g} to {phi[-1] - turn:g}"]
     if ranges:
         warn(f"{name} covers {' and '.join(ranges)} degrees; beyond that its edge values are held")

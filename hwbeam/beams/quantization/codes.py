@@ -9,7 +9,7 @@ from hwbeam.base.parallel import Progress, Workers
 from hwbeam.beams.quantization.misses import warn_of_missed_codes
 from hwbeam.beams.quantization.objective import build_objective
 from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
-from hwbeam.beams.quantization.requirements import Requirements
+from hwbeam.beams.quantization.requirements import BeamRequirements
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.quantization.search import SearchResult, search
 from hwbeam.beams.quantization.symmetry import identity, mirror_image
@@ -54,7 +54,7 @@ def quantize_beams(
     spec: QuantizerSpec,
     workers: Workers,
     progress: Progress,
-    requirements: Requirements | None = None,
+    requirements: BeamRequirements | None = None,
 ) -> list[Quantized]:
     """`spec` comes from `for_board`. Each beam's codes depend on that beam and the seed alone."""
     # A method that is solved on the hardware does not follow its ideal weights, so needs no range for them.
@@ -75,7 +75,7 @@ def quantize_beams(
     return results
 
 
-def _within(spec: QuantizerSpec, requirements: Requirements, job: tuple[Problem, Quantized]) -> Quantized:
+def _within(spec: QuantizerSpec, requirements: BeamRequirements, job: tuple[Problem, Quantized]) -> Quantized:
     from hwbeam.beams.quantization.compliance import within_requirements  # most jobs state none
 
     return within_requirements(requirements, *job, solve=partial(_solve, spec))

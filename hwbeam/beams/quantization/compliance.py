@@ -16,7 +16,7 @@ from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.beams.quantization.objective import MET_WITHIN_DB, dense_grid
 from hwbeam.beams.quantization.quantizer import Quantized
-from hwbeam.beams.quantization.requirements import Requirements, SearchBounds
+from hwbeam.beams.quantization.requirements import BeamRequirements, SearchBounds
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.lobes import lobe_maxima, main_lobe
 from hwbeam.beams.synthesis.misses import lobes_of
@@ -34,7 +34,7 @@ _NULL_PUSH_DB = 3.0  # a null that was missed is asked to lie this much deeper a
 
 
 def within_requirements(
-    requirements: Requirements, problem: Problem, found: Quantized, solve: Callable[[Problem], Quantized]
+    requirements: BeamRequirements, problem: Problem, found: Quantized, solve: Callable[[Problem], Quantized]
 ) -> Quantized:
     """`found` if it keeps them with a margin, or else the codes that miss the fewest."""
     excess = _excess(requirements, problem, found.gains)
@@ -80,7 +80,7 @@ def within_requirements(
 
 
 def _bounds(
-    requirements: Requirements, problem: Problem, aims: Excess, excludes_rounding: bool
+    requirements: BeamRequirements, problem: Problem, aims: Excess, excludes_rounding: bool
 ) -> SearchBounds:
     """For the figures in `aims`, each of which is to exceed its requirement by no more than that."""
 
@@ -101,7 +101,7 @@ def _bounds(
     )
 
 
-def _excess(requirements: Requirements, problem: Problem, gains: Complexes) -> Excess:
+def _excess(requirements: BeamRequirements, problem: Problem, gains: Complexes) -> Excess:
     """For each requirement that applies to the beam."""
     array = problem.board.array
     beam = problem.beam

@@ -45,6 +45,9 @@ _DIFFERENCE_TOLERANCE = 0.05  # of the level, on a difference beam's lobes: as f
 _INVISIBLE_NOISE = 0.003  # of the lowest sidelobe: such noise moves it by under 0.1 dB
 _NEW_LOBE_DB = 0.5  # a peak sidelobe this far over the judged directions is a lobe on the main beam's flank
 _KEPT_VALUES = 2**22  # directions times elements of a steering matrix that is worth keeping: 64 MB
+_REFERENCE_LEVEL = 0.5  # of the peak: a shaped beam's level is the rms over the directions above this
+_EVEN_DB = 0.3  # sidelobes this close to the highest are equal, but for the grid's sampling
+_CLOSED_LOBES = 0.75  # to each side: a low lobe that is narrower than this is filled in
 
 
 @dataclass(frozen=True, eq=False)
@@ -271,7 +274,7 @@ def build_objective(problem: Problem, max_loss_db: float) -> Objective:
         edges = NO_POINTS if array.planar else _first_minima(problem, peak.u, everywhere[judged])
     else:
         reference = replace(everywhere, wanted=level)[
-            (coarse & main & (level > 0.5)) | (level == level.max())
+            (coarse & main & (level > _REFERENCE_LEVEL)) | (level == level.max())
         ]
     rounded_power = float(_reference_power(problem, reference, rounded[None])[0])
     objective = Objective(
@@ -359,12 +362,12 @@ def _envelope(
     flank = sidelobes & (lobe_level > top * from_db(_FLANK_DB))
     envelope = np.where(sidelobes, np.minimum(lobe_level, top), top)
     # A closing fills in lobes that are low only because two zeros fell close together.
-    reach = round(0.75 / (problem.board.array.aperture_wl[0] * grid.steps[0]))
+    reach = round(_CLOSED_LOBES / (problem.board.array.aperture_wl[0] * grid.steps[0]))
     for pick in (np.maximum, np.minimum):
         for _ in range(min(reach, 64)):
             envelope = pick(envelope, pick.reduce(envelope[grid.neighbours]))
     # Nulls ripple an even envelope by a few dB; that ripple is no part of the design's intent.
-    envelope[envelope > top * from_db(-_NULL_RIPPLE_DB if problem.beam.nulls else -0.3)] = top
+    envelope[envelope > top * from_db(-_NULL_RIPPLE_DB if problem.beam.nulls else -_EVEN_DB)] = top
     if problem.beam.sidelobe_db is not None and top > 0:
         top = float(np.clip(from_db(problem.beam.sidelobe_db), top * from_db(-_NULL_RIPPLE_DB), top))
     allowance = floor / 2 if problem.is_fine else floor  # fine steps leave room to put the noise elsewhere

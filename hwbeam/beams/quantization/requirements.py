@@ -13,7 +13,7 @@ from hwbeam.base.numeric import Bools, Floats, from_db
 from hwbeam.beams.synthesis.beam import Beam
 
 
-class Requirements(Protocol):
+class BeamRequirements(Protocol):
     """Upper limits, each None if it is not stated. Levels are in dB of the peak, and negative."""
 
     @property

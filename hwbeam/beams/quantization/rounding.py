@@ -20,6 +20,8 @@ OUT_OF_REACH = 0.05
 
 _LOST_COHERENCE = 0.89  # of the sum in phase: 1 dB, twice what the search may give up by default
 _FINE_ERROR = 0.085  # rms error of a rounded weight: between that of 4 phase bits (0.113) and 5 (0.057)
+_SWITCHED_OFF_DB = 200  # a weight this weak is 0, but for rounding error
+_SAME_PHASE_RAD = 0.01  # about half a degree, which no pattern shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +141,7 @@ class Problem:
         if follows_amplitudes and needed_db > channel.range_db + 0.01:
             need = (
                 f"{needed_db:.1f} dB of range"
-                if needed_db < 200
+                if needed_db < _SWITCHED_OFF_DB
                 else "elements switched off, an unlimited range"
             )
             has = (
@@ -148,5 +150,5 @@ class Problem:
                 else "there is no attenuator"
             )
             warn(f"the {self.beam.method} taper needs {need}, and {has}; weak elements will be too strong")
-        if [field.name for field in channel.fields] == ["atten"] and np.ptp(np.angle(self.wanted)) > 0.01:
+        if [field.name for field in channel.fields] == ["atten"] and np.ptp(np.angle(self.wanted)) > _SAME_PHASE_RAD:
             warn("this board has no phase shifter, so the design's phases are lost")

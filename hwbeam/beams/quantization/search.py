@@ -34,6 +34,8 @@ _AROUND_THE_LIMITS = (1.0, 1.1)  # the best codes lie right at a limit, which it
 _CHECKED = 40  # the most candidates whose metrics are worked out; the first nearly always passes
 _JUDGED_VALUES = 4e5  # candidates times directions in one batch
 _NEARLY_AS_GOOD_DB = 0.2, 0.005  # before and once the design is met; the second is 0.13% of width
+_MOST_FOR_SEVERAL_WALKS = 1024  # elements; a larger flat grid gets one walk, to bound the time
+_STARTING_DEVIATIONS = (0.7 * _CLOSE_ENOUGH, 2)  # from just inside that, to where a quarter keep the full limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +139,10 @@ def _run_round(
     may_be_met = objective.met_db > -1
     spread = np.linspace(*_NARROWER, walks)
     # On fine hardware the design is likely to be met, so most of the walks start well within the limits.
-    hopeful = objective.met_db == 0 and objective.problem.is_fine and not cost.has_nulls
-    deviations = np.minimum(np.geomspace(0.7 * _CLOSE_ENOUGH, 2, walks), 1) if hopeful else np.ones(walks)
+    is_likely_met = objective.met_db == 0 and objective.problem.is_fine and not cost.has_nulls
+    deviations = np.ones(walks)
+    if is_likely_met:
+        deviations = np.minimum(np.geomspace(*_STARTING_DEVIATIONS, walks), 1)
     if objective.is_thorough:
         deviations = np.linspace(*_AROUND_THE_LIMITS, walks)
     tabu = TabuSearch(cost, _starts(cost, deviations, rng), rng)
@@ -169,7 +173,7 @@ def _plan(cost: CostFunction) -> tuple[int, int]:
     """Walks and steps. Work is counted from the sizes, never from a clock."""
     directions, elements = cost.matrix.shape
     if cost.is_separable:
-        walks = _WALKS[0] if elements <= 1024 else 1
+        walks = _WALKS[0] if elements <= _MOST_FOR_SEVERAL_WALKS else 1
         steps = _SEPARABLE_STEPS
     else:
         work_per_step = directions * (6 + elements / 24) + 6 * elements + 2200 * cost.has_nulls  # profiled

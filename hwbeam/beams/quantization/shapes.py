@@ -37,6 +37,7 @@ _START_WORK = 4e6  # as for a wide beam
 _MISSED_STOP_DB = -8.0  # a shape is also missed by much when the rest is nearly as strong
 _MISSED_LIMIT_DB = 10.0  # or when a stated limit is passed tenfold
 _WORSE_THAN_IDEAL_DB = 3.0  # and only if it is the hardware, not the method, that misses it
+_IN_THE_SHAPE = 0.1  # of the top: ripple counts down to -20 dB, as in the metrics
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,7 @@ def shape_miss(problem: Problem, gains: Complexes) -> str:
     grid = DirectionGrid.over(array, 4 if array.planar else 16, 49)
     points, judged = _wanted_shape(problem, grid)
     level, ideal = (np.abs(grid.field(array, weights)) for weights in (gains, problem.ideal))
-    lit = judged & (points.wanted > 0.1)
+    lit = judged & (points.wanted > _IN_THE_SHAPE)
     dark = judged & (points.wanted == 0)
     if not lit.any():
         return ""

@@ -123,7 +123,8 @@ class TabuSearch:
         self._now = tried.pick(rows, chosen)
         walk, slot = np.nonzero(self._combinations[chosen])
         element = elements[walk, slot]
-        codes = self._codes[walk, element] = self._near[walk, element, moves[walk, slot]]
+        codes = self._near[walk, element, moves[walk, slot]]
+        self._codes[walk, element] = codes
         self._near[walk, element], self._changes[walk, :, element] = neighbours(self._channel, codes, element)
         self._steps += 1
         tenures = self._rng.integers(self._longest_tenure, size=len(walk))

@@ -37,6 +37,9 @@ _PLACING_ITERATIONS = 120
 _WIDE_CELL_LOBES = 0.5  # a pencil beam is 3.9 dB down this far out; beyond it, a widened beam may do better
 _SHARED_EDGE = 0.99  # a beam this close to the best at a crossover has that point in its cell too
 _WIDE_STRIDE = 2  # every second direction of a region is enough to guide a wide beam
+_LEAST_DESCENT = 0.1  # of its iterations: a descent that can afford fewer is left out
+_SAME_PEAK_LOBES = 0.2  # a beam's peak this near the best direction of its cell is that direction
+_ON_A_SITE = 0.25  # of the spacing: a direction this near a lattice site stands for it
 
 
 @method(
@@ -128,7 +131,7 @@ class _Layout:
             wide = self._wide_over(np.flatnonzero(distances.argmin(axis=1) == largest)).weights
             starts.append(starts[0] * phasor(np.angle(wide / starts[0][largest])))
         share = min(_DESCENT_WORK / (self._vectors.size * count * sum(one for _, one in _DESCENT_STAGES)), 1)
-        if share > 0.1:
+        if share > _LEAST_DESCENT:
             starts += [self._descend(beams, share) for beams in starts]
         return min(starts, key=self.region.scan_loss_db) if len(starts) > 1 else starts[0]
 
@@ -151,7 +154,7 @@ class _Layout:
             top = cell[own[cell].argmax()]
             steer = Direction(float(u[top]), float(v[top]))
             peak = find_peak(array, weights, steer)[0]
-            is_own = math.hypot(*np.multiply((peak.u - steer.u, peak.v - steer.v), array.aperture_wl)) < 0.2
+            is_own = math.hypot(*np.multiply((peak.u - steer.u, peak.v - steer.v), array.aperture_wl)) < _SAME_PEAK_LOBES
             goal = CoverCell(
                 u[cell], v[cell], 1 / most[cell] ** 2 if raises_minimum else shares[cell], raises_minimum
             )
@@ -312,7 +315,7 @@ def _hexagonal(places: Floats, count: int, rng: np.random.Generator) -> Ints:
             row = np.rint(local.imag / math.sin(math.pi / 3))
             site = np.rint(local.real - row / 2) + row * complex(0.5, math.sin(math.pi / 3))
             order = np.argsort(np.abs(local - site))
-            near = order[np.abs(local - site)[order] < 0.25]
+            near = order[np.abs(local - site)[order] < _ON_A_SITE]
             found = near[np.unique(site[near].round(6), return_index=True)[1]].tolist()
             low, high, chosen = (spacing, high, chosen) if len(found) > count else (low, spacing, found)
     distance = _distances(places, places[chosen]).min(axis=1)

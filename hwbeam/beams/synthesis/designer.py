@@ -34,6 +34,9 @@ _MAIN_BEAM_DB = -8.0  # a null asked for above this level lies in the beam
 _WARNED_LOSS_DB = 3.0  # of the beam's gain, for the sake of nulls
 _REFUSED_LOSS_DB = 10.0
 _SUPERDIRECTIVE_Q = 4.0  # power in the weights over power radiated; about 1 for an ordinary beam
+_HIGHEST_SIDELOBE = 0.85  # of the peak; a higher lobe is a copy of the beam
+_NO_DIP = 0.9  # a path that stays above this share of its end does not leave the lobe
+_WARNED_OVERSHOOT_DB = 6.0  # of a shaped beam over its mask: twice the field
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,7 @@ def design_all(array: Array, specs: Sequence[BeamSpec], channel_gains: Complexes
             made = [replace(one, goal=None) for one in broadband_beams(array, method, spec, narrowband)]
         warn_of_misses(array, made, chosen)
         beams += made
-        resolved.append(spec.spelt_out(method.name, chosen.params, array))
+        resolved.append(spec.with_defaults(method.name, chosen.params, array))
     if array.band is None:
         _warn_of_grating_lobes(array, beams)
     return IdealBeams(array, tuple(beams), tuple(resolved))
@@ -212,7 +215,7 @@ def _in_main_beam(array: Array, beam: Beam, direction: Direction, level: float) 
     u = beam.steer.u + share * (direction.u - beam.steer.u)
     v = beam.steer.v + share * (direction.v - beam.steer.v)
     path = np.abs(pattern(array, beam.weights, u, v))
-    return bool(beam.kind != "pencil" or level > 0.85 or path.min() > 0.9 * path[-1])
+    return bool(beam.kind != "pencil" or level > _HIGHEST_SIDELOBE or path.min() > _NO_DIP * path[-1])
 
 
 def _warn_if_fragile(array: Array, beam: Beam) -> None:
@@ -228,7 +231,7 @@ def _warn_if_fragile(array: Array, beam: Beam) -> None:
         )
     elif beam.mask is not None and not array.planar:
         overshoot_db = float(to_db(find_peak(array, beam.weights)[1] / beam.mask.level.max()))
-        if overshoot_db > 6:
+        if overshoot_db > _WARNED_OVERSHOOT_DB:
             warn(f"the pattern rises {overshoot_db:.0f} dB over the mask in a gap; narrow the mask's gaps")
 
 

@@ -23,6 +23,8 @@ _BAYLISS_FITS = (
     (3.00636321, -0.00683394, 0.00029281, 0.00000161, 0.0),
     (4.00518423, -0.00501795, 0.00021735, 0.00000088, 0.0),
 )
+_MET_DB = 0.1  # a level this close needs no further pass
+_LOWEST_FIT_DB = 50  # the fits are not carried further past their published range
 
 
 @method(
@@ -68,7 +70,7 @@ def bayliss(request: Request, nbar: int | None, axis: str) -> Beam:
     # The fits are for a continuous aperture. A short array falls short, so aim lower by what it misses.
     for _ in range(4):
         miss = reached_level_db(request, weights, twin=True) + level
-        if miss < 0.1 or aim + miss > 50:
+        if miss < _MET_DB or aim + miss > _LOWEST_FIT_DB:
             break
         aim += miss
         weights = _bayliss_weights(request, aim, nbar)

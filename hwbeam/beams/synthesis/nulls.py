@@ -19,6 +19,7 @@ SECTOR_DEPTH_DB = 70.0
 _FLAT_NULL_LOBES = 0.08  # half the stretch that stands for each derivative of a null, in lobe widths
 _CROSS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 _DEPENDENT = 1e-11  # a constraint that adds less than this to the others is already met
+_SECTOR_MARGIN = 0.7  # 3 dB, for the gain that the projection costs, and for peaks between the samples
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,7 @@ def constraint_basis(array: Array, nulls: Sequence[Null], weights: Complexes, pe
     if sectors:
         rows = np.vstack(sectors)
         for extra in _row_space(rows - rows @ basis.conj().T @ basis, len(array)):
-            # The margin is for the gain that the projection costs, and for peaks between the samples.
-            if np.abs(rows @ project_onto_null_space(basis, weights)).max() <= 0.7:
+            if np.abs(rows @ project_onto_null_space(basis, weights)).max() <= _SECTOR_MARGIN:
                 break
             basis = _row_space(np.vstack([basis, extra]), len(array))
     needed = max(len(basis), min(len({null for null in nulls if null.end is None}), len(exact)))
@@ -99,6 +99,7 @@ def constraint_basis(array: Array, nulls: Sequence[Null], weights: Complexes, pe
 
 
 def project_onto_null_space(basis: Complexes, weights: Complexes) -> Complexes:
+    # w - B^H B w, for the orthonormal rows B
     return np.asarray(weights - basis.conj().T @ (basis @ weights))
 
 

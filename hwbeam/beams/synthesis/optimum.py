@@ -17,6 +17,8 @@ _MAX_MATRIX_VALUES = 2**24
 _TOLERANCE_DB = 0.02
 _GOOD_ENOUGH_DB = 0.15
 _LOAD_STEPS = (0.7, 1.4)  # a load changes by at most about 3 dB in one iteration
+_SETTLED_SLACK = 0.01  # the loaded sidelobes lie within 1% of their limits, so no directivity is wasted
+_OFF_PEAK_LOBES = 0.1  # about a tenth of the beamwidth, the usual allowance for pointing
 
 
 @method(
@@ -66,7 +68,7 @@ def max_directivity(request: Request, loading: float) -> Beam:
         miss_db = float(to_db(excess.max()))
         excess *= tightening
         slack = loads @ (1 - np.minimum(excess, 1)) / max(loads.sum(), 1e-300)
-        settled = to_db(excess.max()) <= _TOLERANCE_DB and (slack < 0.01 or iteration > _MAX_ITERATIONS / 2)
+        settled = to_db(excess.max()) <= _TOLERANCE_DB and (slack < _SETTLED_SLACK or iteration > _MAX_ITERATIONS / 2)
         worth_keeping = iteration % 25 == 0 and miss_db < closest_db
         if request.mask is None and request.sidelobe_db and (settled or worth_keeping):
             # A lobe can peak between the sectors' centres.
@@ -99,7 +101,7 @@ def _beam(request: Request, weights: Complexes) -> Beam:
     array = request.array
     steer = request.steer
     peak = find_peak(array, weights, steer)[0]
-    if np.hypot(*(np.array([peak.u - steer.u, peak.v - steer.v]) * array.aperture_wl)) > 0.1:
+    if np.hypot(*(np.array([peak.u - steer.u, peak.v - steer.v]) * array.aperture_wl)) > _OFF_PEAK_LOBES:
         warn(f"the beam steered to {steer.text(array)} degrees peaks at {peak.text(array)}")
     return Beam(weights, steer=steer)
 

@@ -46,7 +46,7 @@ class BeamSpec(BeamSettings):
     weights: list[list[list[float]]] | None = None  # beam, element, [re, im]
     covariance: list[list[list[float]]] | None = None  # row, column, [re, im]
 
-    def spelt_out(self, method: str, params: Mapping[str, Any], array: Array | bool) -> "BeamSpec":
+    def with_defaults(self, method: str, params: Mapping[str, Any], array: Array | bool) -> "BeamSpec":
         """With defaults written in and one spelling for each value, so that equal requests hash alike."""
         every = dict(self.params or {}) | {name: value for name, value in params.items() if value is not None}
         changes = {

@@ -9,7 +9,7 @@ from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
 from hwbeam.base.tomlfile import dump_toml
 from hwbeam.beams.quantization.codes import quantize_beams
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
-from hwbeam.beams.quantization.requirements import Requirements
+from hwbeam.beams.quantization.requirements import BeamRequirements
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
@@ -26,7 +26,7 @@ def build_table(
     spec: QuantizerSpec,
     workers: Workers = IN_PROCESS,
     progress: Progress = no_progress,
-    requirements: Requirements | None = None,
+    requirements: BeamRequirements | None = None,
 ) -> Table:
     positions = board.array.positions_wl
     if positions.shape != design.array.positions_wl.shape or not np.allclose(
