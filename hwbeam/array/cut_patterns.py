@@ -44,7 +44,12 @@ def cut_patterns(
     values = np.full((len(angles), len(cuts), 2), np.nan, complex)
     for element, cut in enumerate(cuts):
         found = cut.angles_deg
-        if len(found) < FEWEST_CUT_POINTS or found[0] >= 0 or found[-1] <= 0 or np.ptp(found) < _NARROWEST_CUT_DEG:
+        if (
+            len(found) < FEWEST_CUT_POINTS
+            or found[0] >= 0
+            or found[-1] <= 0
+            or np.ptp(found) < _NARROWEST_CUT_DEG
+        ):
             raise InputError(f"{name}: the angles must be degrees from broadside, on both sides of 0")
         values[np.searchsorted(angles, found), element] = cut.fields
     if np.isnan(values[..., 0]).any(axis=1).mean() > 0.5:

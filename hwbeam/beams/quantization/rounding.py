@@ -150,5 +150,7 @@ class Problem:
                 else "there is no attenuator"
             )
             warn(f"the {self.beam.method} taper needs {need}, and {has}; weak elements will be too strong")
-        if [field.name for field in channel.fields] == ["atten"] and np.ptp(np.angle(self.wanted)) > _SAME_PHASE_RAD:
+        if [field.name for field in channel.fields] == ["atten"] and np.ptp(
+            np.angle(self.wanted)
+        ) > _SAME_PHASE_RAD:
             warn("this board has no phase shifter, so the design's phases are lost")

@@ -35,7 +35,10 @@ _CHECKED = 40  # the most candidates whose metrics are worked out; the first nea
 _JUDGED_VALUES = 4e5  # candidates times directions in one batch
 _NEARLY_AS_GOOD_DB = 0.2, 0.005  # before and once the design is met; the second is 0.13% of width
 _MOST_FOR_SEVERAL_WALKS = 1024  # elements; a larger flat grid gets one walk, to bound the time
-_STARTING_DEVIATIONS = (0.7 * _CLOSE_ENOUGH, 2)  # from just inside that, to where a quarter keep the full limits
+_STARTING_DEVIATIONS = (
+    0.7 * _CLOSE_ENOUGH,
+    2,
+)  # from just inside that, to where a quarter keep the full limits
 
 
 @dataclass(frozen=True, eq=False)

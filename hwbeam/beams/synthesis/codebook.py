@@ -154,7 +154,10 @@ class _Layout:
             top = cell[own[cell].argmax()]
             steer = Direction(float(u[top]), float(v[top]))
             peak = find_peak(array, weights, steer)[0]
-            is_own = math.hypot(*np.multiply((peak.u - steer.u, peak.v - steer.v), array.aperture_wl)) < _SAME_PEAK_LOBES
+            is_own = (
+                math.hypot(*np.multiply((peak.u - steer.u, peak.v - steer.v), array.aperture_wl))
+                < _SAME_PEAK_LOBES
+            )
             goal = CoverCell(
                 u[cell], v[cell], 1 / most[cell] ** 2 if raises_minimum else shares[cell], raises_minimum
             )

@@ -118,7 +118,9 @@ class Mask:
         ends = np.arcsin(self.u.clip(-1, 1)) if over_angle else self.u
         lengths = np.diff(ends)[:, 0]
         pieces = np.ceil(lengths * (aperture_wl + 1)).astype(int)
-        nodes, shares = np.polynomial.legendre.leggauss(10 if lengths.max() * aperture_wl > _SHORT_LOBES else 2)
+        nodes, shares = np.polynomial.legendre.leggauss(
+            10 if lengths.max() * aperture_wl > _SHORT_LOBES else 2
+        )
         widths = np.repeat(lengths / pieces, pieces)
         starts = np.repeat(ends[:, 0], pieces) + widths * np.concatenate([np.arange(n) for n in pieces])
         points = (starts[:, None] + widths[:, None] * (nodes + 1) / 2).ravel()

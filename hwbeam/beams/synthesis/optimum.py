@@ -68,7 +68,9 @@ def max_directivity(request: Request, loading: float) -> Beam:
         miss_db = float(to_db(excess.max()))
         excess *= tightening
         slack = loads @ (1 - np.minimum(excess, 1)) / max(loads.sum(), 1e-300)
-        settled = to_db(excess.max()) <= _TOLERANCE_DB and (slack < _SETTLED_SLACK or iteration > _MAX_ITERATIONS / 2)
+        settled = to_db(excess.max()) <= _TOLERANCE_DB and (
+            slack < _SETTLED_SLACK or iteration > _MAX_ITERATIONS / 2
+        )
         worth_keeping = iteration % 25 == 0 and miss_db < closest_db
         if request.mask is None and request.sidelobe_db and (settled or worth_keeping):
             # A lobe can peak between the sectors' centres.
