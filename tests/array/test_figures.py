@@ -253,3 +253,16 @@ def test_a_planar_study_points_where_its_codes_do(cli, size, bits, steer):
     true_deg = np.degrees(np.linalg.norm(rays[0] - rays[1]))
     found = cli(f"study {options} --trials 1").json["cases"][0]["pointing_error_deg"]["p50"]
     assert found == pytest.approx(true_deg, abs=1e-3)
+
+
+def test_a_study_takes_a_grating_lobe_that_the_elements_favour_for_the_peak(cli):
+    options = "--elements 8 --spacing 0.7 --element cos:2 --steer 60 --phase-bits 8 --phase-only"
+    options += " --method uniform --quantizer round --json"
+    weights = weights_of(cli(f"design {options}").json["beams"][0]["quantized"])
+    angles = np.linspace(-89, 89, 17801)
+    level_db = db(plain_sum(line(8, 0.7), weights, sine(angles)) * np.cos(np.radians(angles)))
+    case = cli(f"study {options} --trials 1").json["cases"][0]
+    assert case["pointing_error_deg"]["p50"] == pytest.approx(60 - angles[level_db.argmax()], abs=0.02)
+    true_db = level_db[angles > 30].max() - level_db.max()
+    assert true_db < -3
+    assert case["peak_sidelobe_db"]["p50"] == pytest.approx(true_db, abs=0.05)

@@ -13,11 +13,13 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
+from hwbeam.array.metrics import find_peak
 from hwbeam.array.patterns import pattern
 from hwbeam.array.steering import polarized_steering_vectors
 from hwbeam.array.vectors import unit_vectors
 from hwbeam.base.numeric import FLOOR_DB, Bools, Complexes, Floats, Ints, phasor, power
 from hwbeam.beams.studies.model import TrialModel
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.lobes import lobe_maxima, main_lobe
 
 FIGURES = ("peak_sidelobe_db", "mean_sidelobe_db", "gain_loss_db", "pointing_error_deg", "null_depth_db")
@@ -53,7 +55,7 @@ class Evaluator:
         )
         field = grid.field(array.total_field, model.gains)
         level = np.abs(field)
-        main = main_lobe(array, replace(beam, weights=model.gains), grid, level, lobe_maxima(grid, level))
+        main = _nominal_main_lobe(array, replace(beam, weights=model.gains), grid, level)
         is_smooth_line = not array.planar and not array.has_sampled_elements
         kept = self._thinned(main, level) if is_smooth_line else np.arange(len(level))
         self._u, self._v, self._field, main = grid.u[kept], grid.v[kept], field[kept], main[kept]
@@ -250,6 +252,16 @@ class Evaluator:
             slopes = self._model.phase_slopes(u, v).astype(np.float32)
             responses *= phasor((moves[..., : slopes.shape[-1]] * slopes).sum(axis=-1))
         return responses if responses.ndim == 3 else responses[None]
+
+
+def _nominal_main_lobe(array: Array, beam: Beam, grid: DirectionGrid, level: Floats) -> Bools:
+    """As in the metrics, a pencil beam's is the highest lobe, even if that is a grating lobe."""
+    maxima = lobe_maxima(grid, level)
+    main = main_lobe(array, beam, grid, level, maxima)
+    if beam.kind != "pencil" or main[level.argmax()]:
+        return main
+    peak = find_peak(array.total_field, beam.weights, beam.steer)[0]
+    return main_lobe(array, replace(beam, steer=peak), grid, level, maxima)
 
 
 def _total_power(fields: Complexes) -> Floats:
