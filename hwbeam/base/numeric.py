@@ -12,6 +12,8 @@ Bools = NDArray[np.bool_]
 
 FLOOR_DB = -300.0
 
+MEDIAN_OF_NORMAL = 0.6745  # the median of |x|, in standard deviations
+
 
 def to_db(amplitude: ArrayLike) -> Floats:
     """20 log10 of the magnitude; zero gives FLOOR_DB, so the result is always finite."""

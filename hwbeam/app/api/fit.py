@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Unpack
 
@@ -61,6 +61,7 @@ Cut = tuple[ArrayLike, ArrayLike]
 _PATTERNS = (2, 256)
 _MAX_ERROR_PERCENT = 12.0  # rms: a model that is this far from its own data explains nothing
 _MAX_COUPLING_DB = -5.0  # two neighbours would take most of the power
+_MOST_NAMED_OUTLIERS = 6
 _UNKNOWN_SERIAL = "unknown"
 
 
@@ -238,7 +239,9 @@ def fit(
         layout = replace(layout, used_elsewhere=(*layout.used_elsewhere, "cut"))
     measured = _measured(patterns, _known(hardware, codes, table), layout, hardware)
     unit = fit_patterns(hardware, measured, progress)
-    facts = _errors(hardware, measured, unit)
+    _warn_of_outliers(unit)
+    measured = list(unit.patterns)
+    facts = _errors(hardware, measured, unit) | {"outliers": [asdict(one) for one in unit.outliers]}
     calibration = calibration_of(
         hardware,
         [learned_errors(unit.model, with_states=False)],
@@ -319,6 +322,16 @@ def _measured(
         else:
             patterns.append(MeasuredPattern(one, sines, np.zeros_like(sines), level_db))
     return patterns
+
+
+def _warn_of_outliers(unit: FittedUnit) -> None:
+    texts = [
+        f"pattern {one.pattern} at {one.angle_deg:g} deg ({one.excess_db:+.1f} dB)" for one in unit.outliers
+    ]
+    if len(texts) > _MOST_NAMED_OUTLIERS:
+        texts[_MOST_NAMED_OUTLIERS:] = [f"and {len(texts) - _MOST_NAMED_OUTLIERS} more"]
+    if texts:
+        warn(f"these readings are outliers, and were left out of the fit: {', '.join(texts)}")
 
 
 def _errors(board: Board, measured: Sequence[MeasuredPattern], unit: FittedUnit) -> Document:

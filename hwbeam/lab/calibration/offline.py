@@ -1,6 +1,7 @@
 """Calibration with no link to the unit: a series of codes, and the fit to readings that others took."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.lab.calibration import state_run
 from hwbeam.lab.calibration.channel_run import FEWEST_PATTERNS, check_fit, check_residual
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, FEWEST_READINGS, Plan
-from hwbeam.lab.fitting.channel_fit import fit_channels
+from hwbeam.lab.fitting.channel_fit import fit_without_outliers
 from hwbeam.lab.fitting.learned import fitted_errors
 from hwbeam.lab.fitting.model import ReadingModel
 from hwbeam.lab.fitting.state_fit import fit_states
@@ -82,7 +83,10 @@ def fit_readings(
     strongest = np.sort(
         np.argsort(-power(board.gains(codes)).sum(axis=1), kind="stable")[: DEFAULT_READINGS * live]
     )
-    fit = fit_channels(model(strongest if with_states else every))
+    fitted = strongest if with_states else every
+    fit = fit_without_outliers(model(fitted))
+    fit = replace(fit, outliers=tuple(fitted[list(fit.outliers)].tolist()))
+    every = np.setdiff1d(every, fit.outliers)
     try:
         check_fit(fit, board, with_states)
         states = fit_states(model(every), fit.gains) if with_states else None

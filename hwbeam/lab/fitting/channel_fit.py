@@ -6,11 +6,11 @@ last steps are generalised least squares, with the covariance that the board's t
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, power
+from hwbeam.base.numeric import MEDIAN_OF_NORMAL, Complexes, Floats, Ints, phasor, power
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.fitting.model import DRIFT_PRIOR, Linearization, ReadingModel
 from hwbeam.lab.fitting.phase_retrieval import distances, retrieve_gains, squared_errors
@@ -23,6 +23,9 @@ _CHANNEL_PRIOR = 0.3  # nepers and radians: wide, and only there to pin down the
 _MAX_STEPS = 8  # of Gauss-Newton, for each estimate of the covariance
 _LAST_STEP = 1e-5  # of a gain: 0.0001 dB, a tenth of the steps that readings come in
 _CLEAR_OF_NULL = 8.0  # standard deviations of a reading
+_OUTLIER_SIGMAS = 6.0
+_MOST_OUTLIERS = 3  # more are a fault of the unit or of the bench, which the residual then shows
+_SPARE_PER_OUTLIER = 12  # readings beyond the unknowns; with fewer, a wrong fit could pass by dropping some
 
 Whiten = Callable[[Floats], Floats]
 
@@ -36,7 +39,34 @@ class ChannelFit:
     phase_uncertainty_deg: Floats
     residual_ratio: float  # the residual over what noise and tolerances explain
     drift_db: float  # from its lowest to its highest
-    is_ambiguous: bool = False
+    is_ambiguous: bool
+    misses: Floats  # of each reading that was fitted, in its standard deviations
+    outliers: tuple[int, ...] = ()  # the numbers of the readings that were left out
+
+
+def fit_without_outliers(model: ReadingModel, guess: Complexes | None = None) -> ChannelFit:
+    """Readings are left out only if they are few, and all the others then agree."""
+    readings = model.readings
+    first = fit_channels(model, guess)
+    if not _has_outlier(first):
+        return first
+    fit = first
+    kept = np.arange(len(readings))
+    spare = len(readings) - (1 if readings.coherent else 2) * len(model.live)
+    for _ in range(min(_MOST_OUTLIERS, spare // _SPARE_PER_OUTLIER)):
+        kept = np.delete(kept, fit.misses.argmax())
+        others = replace(
+            readings, codes=readings.codes[kept], values=readings.values[kept], runs=readings.runs[kept]
+        )
+        fit = fit_channels(ReadingModel(model.board, others, model.source), guess)
+        if fit.misses.max() <= _OUTLIER_SIGMAS:
+            return replace(fit, outliers=tuple(np.setdiff1d(np.arange(len(readings)), kept).tolist()))
+    return first
+
+
+def _has_outlier(fit: ChannelFit) -> bool:
+    usual = max(1.0, float(np.median(fit.misses)) / MEDIAN_OF_NORMAL)
+    return bool(fit.misses.max() > _OUTLIER_SIGMAS * usual)
 
 
 def fit_channels(model: ReadingModel, guess: Complexes | None = None) -> ChannelFit:
@@ -75,6 +105,9 @@ def fit_channels(model: ReadingModel, guess: Complexes | None = None) -> Channel
         np.sqrt(((part @ own) * part).sum(axis=1).clip(0)) for part in (to_logs.real, to_logs.imag)
     )
     drift_db = float(np.ptp(model.drift(drift).real)) / NEPERS_PER_DB
+    linear = model.linearize(terms @ gains, drift)
+    squares = np.bincount(linear.reading, linear.residual**2)
+    misses = np.sqrt(squares / _reading_variances(model, terms[:, :count] * gains[:count]))
     return ChannelFit(
         gains[:count],
         gain_spread / NEPERS_PER_DB,
@@ -82,6 +115,7 @@ def fit_channels(model: ReadingModel, guess: Complexes | None = None) -> Channel
         residual_ratio,
         drift_db,
         is_ambiguous,
+        misses,
     )
 
 

@@ -41,6 +41,7 @@ class ReadingModel:
     def __init__(self, board: Board, readings: Readings, source: Direction) -> None:
         self.board = board
         self.readings = readings
+        self.source = source
         self.live = np.flatnonzero(board.element_gains)
         self._steering = board.array.steering_vectors(source.u, source.v)
         self.terms = self.terms_of(readings.codes)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor, power, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, phasor, power, to_db
 from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
 from hwbeam.lab.fitting.learned import channel_errors, with_errors
+from hwbeam.lab.fitting.outliers import misfits, relative_scale, spikes
 from hwbeam.lab.fitting.phase_retrieval import distances
 from hwbeam.lab.fitting.unit_model import Prior, UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
@@ -47,14 +48,30 @@ class MeasuredPattern:
     v: Floats
     level_db: Floats
 
+    @property
+    def amplitudes(self) -> Floats:
+        """Relative to the highest reading."""
+        return from_db(self.level_db - self.level_db.max())
+
+    def without(self, is_left_out: Bools) -> "MeasuredPattern":
+        kept = ~is_left_out
+        return MeasuredPattern(self.codes, self.u[kept], self.v[kept], self.level_db[kept])
+
     def error_percent(self, predicted: Floats) -> float:
         """Rms, as a share of the peak, at the scale that fits best."""
-        level = from_db(self.level_db - self.level_db.max())
-        return 100 * float(np.sqrt(np.mean((level - self.scaled(predicted)) ** 2)))
+        return 100 * float(np.sqrt(np.mean((self.amplitudes - self.scaled(predicted)) ** 2)))
 
     def scaled(self, predicted: Floats) -> Floats:
-        level = from_db(self.level_db - self.level_db.max())
-        return np.asarray(predicted * (level @ predicted) / max(float(predicted @ predicted), 1e-300))
+        return np.asarray(
+            predicted * (self.amplitudes @ predicted) / max(float(predicted @ predicted), 1e-300)
+        )
+
+
+@dataclass(frozen=True)
+class Outlier:
+    pattern: int
+    angle_deg: float
+    excess_db: float  # over the fitted pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +80,8 @@ class FittedUnit:
     has_coupling: bool
     is_ambiguous: bool  # other channel errors explain the patterns as well
     unexplained_percent: float  # the median rms error of the patterns, before the states take any of it
+    patterns: Sequence[MeasuredPattern]  # without their outliers
+    outliers: Sequence[Outlier] = ()
 
     @property
     def coupling_db(self) -> float | None:
@@ -74,6 +93,32 @@ def nominal_level(board: Board, pattern: MeasuredPattern) -> Floats:
 
 
 def fit_patterns(board: Board, patterns: Sequence[MeasuredPattern], progress: Progress) -> FittedUnit:
+    """Spikes are left out before the first fit, and lesser outliers once that fit has shown them."""
+    left_out = [spikes(one.amplitudes, _widest_step_lobes(board, one)) for one in patterns]
+    unit = _fit_unit(board, list(map(MeasuredPattern.without, patterns, left_out)), progress)
+    found = [misfits(one.amplitudes, _fitted_level(unit, one)) for one in patterns]
+    if any((new & ~known).any() for new, known in zip(found, left_out, strict=True)):
+        left_out = list(map(np.logical_or, found, left_out))
+        unit = _fit_unit(board, list(map(MeasuredPattern.without, patterns, left_out)), progress)
+    outliers = []
+    for number, (one, is_outlier) in enumerate(zip(patterns, left_out, strict=True)):
+        predicted = _fitted_level(unit, one)
+        excess_db = to_db(one.amplitudes / relative_scale(one.amplitudes, predicted)) - to_db(predicted)
+        angles_deg = np.degrees(np.arcsin(one.u + one.v))
+        for point in np.flatnonzero(is_outlier):
+            outliers.append(Outlier(number, round(float(angles_deg[point]), 3), float(excess_db[point])))
+    return replace(unit, outliers=outliers)
+
+
+def _widest_step_lobes(board: Board, pattern: MeasuredPattern) -> float:
+    return float(np.hypot(np.diff(pattern.u), np.diff(pattern.v)).max()) * max(board.array.aperture_wl)
+
+
+def _fitted_level(unit: FittedUnit, pattern: MeasuredPattern) -> Floats:
+    return unit.model.level(pattern.codes, pattern.u, pattern.v, with_floor=True)
+
+
+def _fit_unit(board: Board, patterns: Sequence[MeasuredPattern], progress: Progress) -> FittedUnit:
     board = replace(board, detector=board.detector.model_copy(update={"floor_db": _FLOOR_DB}))
     observed = _observations(board, patterns)
     starts = _starts(board, observed)
@@ -96,7 +141,7 @@ def fit_patterns(board: Board, patterns: Sequence[MeasuredPattern], progress: Pr
     model = _fitted(board, observed, _gains(best), {} if has_coupling else _NO_COUPLING)
     progress("Fitting", total, total)
     errors = [one.error_percent(best.level(one.codes, one.u, one.v)) for one in patterns]
-    return FittedUnit(model, has_coupling, is_ambiguous, float(np.median(errors)))
+    return FittedUnit(model, has_coupling, is_ambiguous, float(np.median(errors)), patterns)
 
 
 def _coupling_db(model: UnitModel) -> float:
@@ -120,7 +165,7 @@ def _observations(board: Board, patterns: Sequence[MeasuredPattern]) -> Observat
     parts = []
     for number, one in enumerate(patterns):
         kept = np.unique(np.linspace(0, len(one.u) - 1, min(len(one.u), math.ceil(most))).round().astype(int))
-        level = from_db(one.level_db - one.level_db.max())[kept]
+        level = one.amplitudes[kept]
         nominal = nominal_level(board, one)[kept]
         level *= np.linalg.norm(nominal) / np.linalg.norm(level)
         parts.append(

@@ -9,7 +9,7 @@ from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
+from hwbeam.base.numeric import MEDIAN_OF_NORMAL, Complexes, Floats, from_db, to_db
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.verification.scan import Scan, cut_cosines
@@ -28,7 +28,6 @@ _HOLE_DEG = 10.0  # a gap this wide is a hole on any array
 _END_GAP_DEG = 2.0  # readings that end this close to the horizon reach it
 _MOST_NAMED_HOLES = 4
 _LOW_SHARE = 0.4  # of the readings: the lowest, in which the floor is looked for
-_MEDIAN_OF_NORMAL = 0.6745  # the median of |x|, in standard deviations
 _PILED_RATIO = 1.2  # the lowest 5% of the readings lie within 1.6 dB on a steady floor
 _UNDER_FLOOR = 0.7  # and the prediction goes 3 dB under them
 
@@ -179,7 +178,7 @@ def _estimate_floor(level: Floats, predicted: Floats) -> float:
     low = np.flatnonzero(predicted[1:-1] <= np.quantile(predicted, _LOW_SHARE))
     jumps = np.abs(np.diff(level - predicted, 2))[low]
     # The second difference of noise with a deviation of sigma has one of sqrt(6) sigma.
-    noisy = 2 * float(np.median(jumps)) / (_MEDIAN_OF_NORMAL * np.sqrt(6)) if len(jumps) else 0.0
+    noisy = 2 * float(np.median(jumps)) / (MEDIAN_OF_NORMAL * np.sqrt(6)) if len(jumps) else 0.0
     lowest, piled = np.quantile(level, [0.01, 0.05])
     is_steady = piled < _PILED_RATIO * lowest and np.quantile(predicted, 0.01) < _UNDER_FLOOR * lowest
     steady = float(piled) if is_steady else 0.0
