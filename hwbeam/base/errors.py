@@ -99,14 +99,18 @@ class HwbeamWarning(UserWarning):
     """
 
 
+class UrgentWarning(HwbeamWarning):
+    """The command line shows it at once, so that the user can stop a measurement that will fail."""
+
+
 _recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[HwbeamWarning] = HwbeamWarning) -> None:
     for texts in _recorders.get():
         if message not in texts:
             texts.append(message)
-    warnings.warn(message, HwbeamWarning, stacklevel=_levels_to_caller())
+    warnings.warn(message, category, stacklevel=_levels_to_caller())
 
 
 def _levels_to_caller() -> int:

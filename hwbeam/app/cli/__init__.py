@@ -15,7 +15,7 @@ from hwbeam.app.cli.command import CallCommand
 from hwbeam.app.cli.commands import COMMANDS, IMPORT_SUMMARY
 from hwbeam.app.cli.completion import completion
 from hwbeam.base.arguments import Value, naming_arguments
-from hwbeam.base.errors import HwbeamError, HwbeamWarning, suggest
+from hwbeam.base.errors import HwbeamError, HwbeamWarning, UrgentWarning, suggest
 from hwbeam.base.text import printable
 from hwbeam.base.version import VERSION
 
@@ -70,7 +70,16 @@ def group() -> None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
-    with warnings.catch_warnings(record=True) as caught, naming_arguments(_as_flag):
+    waiting: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if category is UrgentWarning:
+            _print_warnings([str(message)])
+        elif category is HwbeamWarning:
+            waiting.append(str(message))
+
+    with warnings.catch_warnings(), naming_arguments(_as_flag):
+        warnings.showwarning = show
         warnings.simplefilter("always", HwbeamWarning)
         try:
             status = group.main(list(arguments) or ["--help"], "hwbeam", standalone_mode=False, obj=arguments)
@@ -92,7 +101,7 @@ def run(arguments: Sequence[str]) -> int:
                 f"unexpected {type(error).__name__}: {error}; set HWBEAM_DEBUG=1 to see where", 3, arguments
             )
         # Warnings wait until the command has succeeded, so that an error stands alone.
-        _print_warnings([str(one.message) for one in caught if one.category is HwbeamWarning])
+        _print_warnings(waiting)
     return status if isinstance(status, int) else 0
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -127,6 +128,8 @@ class ServedBoard:
         if kind in ("flash", "trim"):
             trim: Arguments = {"trim": request.trim_readings} if kind == "trim" else {}
             keywords = self._hardware_keywords(settings) | trim
+            if settings.bits and not trim:
+                keywords = {"table": self._table(settings)}
             result = hwbeam.flash(board, port=device, **keywords, **self._calibration, **measuring)
             beam = min(settings.beam, len(result.table) - 1)
             device.select(beam)
@@ -175,14 +178,14 @@ class ServedBoard:
         return {"weights": weights, "quantizer": "round", **settings.mode_keywords()}
 
     def _table(self, settings: Settings) -> hwbeam.Table:
+        designed = self._designed(settings.model_dump_json()).table
+        assert designed is not None and designed.origin is not None
         if settings.bits is None:
-            table = self._designed(settings.model_dump_json()).table
-        else:
-            table = hwbeam.design(
-                self._calibrated(settings.mode)[0], **self._hardware_keywords(settings)
-            ).table
-        assert table is not None
-        return table
+            return designed
+        table = hwbeam.design(self._calibrated(settings.mode)[0], **self._hardware_keywords(settings)).table
+        assert table is not None and table.origin is not None
+        # The imitation is judged by the page's request, and not as plain weights.
+        return replace(table, origin=replace(table.origin, intents=designed.origin.intents))
 
     def _command(self, name: str, settings: Settings, more: Arguments | None = None) -> str | None:
         keywords = self._setup | settings.keywords() | (more or {})

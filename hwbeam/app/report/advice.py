@@ -22,12 +22,13 @@ def advice_lines(document: Document) -> list[str]:
     for one in measured:
         for result in one["requirements"]:
             if not result["passed"]:
-                advice.setdefault(result["cause"], _advice(result, one, document))
+                for cause in filter(None, (result["predicted_cause"], result["cause"])):
+                    advice.setdefault(cause, _advice(cause, result, one, document))
     return lines + [text for text in advice.values() if text]
 
 
-def _advice(result: Document, measured: Document, document: Document) -> str | None:
-    match result["cause"]:
+def _advice(cause: str, result: Document, measured: Document, document: Document) -> str | None:
+    match cause:
         case "design":
             return "The design itself misses the limit, whatever the board: change the design or the limit."
         case "search":

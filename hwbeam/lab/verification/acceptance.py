@@ -69,6 +69,7 @@ class Requirement:
     result: Outcome
     cause: Cause | None  # of a result but "met"; "reach" on one that rests on the prediction alone
     predicted: float | None
+    predicted_cause: Cause | None  # of a miss that is predicted, whatever the bench shows
 
     @property
     def passed(self) -> bool:

@@ -20,14 +20,13 @@ from hwbeam.lab.verification.figures import (
     MeasuredNull,
     widest_hpbw_deg,
 )
-from hwbeam.lab.verification.scan import WIDEST_STEP_LOBES, Scan
+from hwbeam.lab.verification.scan import NEAR_HORIZON_DEG, WIDEST_STEP_LOBES, Scan
 
 # These sort a figure into "as predicted" or not. They decide no verdict: the tolerances and the user's
 # specification do. The first two are the usual engineering allowances.
 _POINTING_SHARE = 0.1  # of the beamwidth
 _WIDTH_SHARE = 0.1
 _SIDELOBE_RISE_DB = 3.0
-_NEAR_HORIZON_DEG = 85.0  # beyond it lies less than 0.4% of the range of u
 
 
 def measurement_document(measurement: Measurement, beam: Beam) -> dict[str, Any]:
@@ -143,7 +142,7 @@ def warn_of_unjudged_angles(scan: Scan, array: Array) -> None:
         warn(f"only the cut at phi = {scan.plane_phi_deg:g} deg of this planar array was measured and judged")
     if array.whole_sphere:
         warn("the pattern was measured in front of the x-y plane; theta beyond 90 deg was not judged")
-    if high < _NEAR_HORIZON_DEG or (low > -_NEAR_HORIZON_DEG and not scan.array.planar):
+    if high < NEAR_HORIZON_DEG or (low > -NEAR_HORIZON_DEG and not scan.array.planar):
         warn(f"the pattern was measured from {low:g} to {high:g} deg; the angles beyond were not judged")
     if not scan.array.planar and np.diff(scan.u).max(initial=0) * scan.array.lobes_in_u > WIDEST_STEP_LOBES:
         lobe_deg = math.degrees(1 / scan.array.lobes_in_u)

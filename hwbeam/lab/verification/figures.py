@@ -10,30 +10,38 @@ plus the error that comes from sampling the pattern in steps.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hwbeam.array.directions import Direction
-from hwbeam.array.metrics import Metrics
-from hwbeam.base.numeric import Floats, from_db, to_db
+from hwbeam.array.metrics import Metrics, peak_metrics
+from hwbeam.base.numeric import Bools, Floats, from_db, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.interpolation import SampledPattern
 from hwbeam.lab.verification.prediction import PredictedPattern
+from hwbeam.lab.verification.scan import Scan
 from hwbeam.lab.verification.specification import null_directions, null_points
 
 COVERAGE_FACTOR = 3.0  # standard deviations, which hold 99.7% of the readings
 HIGHEST_THETA_DEG = 70.0  # the last 20 degrees are 0.06 in u, about one step of a planar scan
 NEAR_FLOOR_DB = 3.0  # a level as high as the detector's floor reads this much too high
 # For a lobe of width W, level = -12 dB (x / W)^2, and n readings in its top 2 dB, each off by sigma in dB:
-_PEAK_SCATTER = 0.25  # the fitted peak is off by about this times sigma W / sqrt(n)
-_WIDTH_SCATTER = 0.13  # and the width by this times sigma W, as each flank falls by 12 dB / W
+_PEAK_SCATTER = 0.15  # the fitted peak is off by about this times sigma W / sqrt(n)
+_WIDTH_SCATTER = 0.11  # and the width by this times sigma W, as each flank falls by 12 dB / W
 _TOP_SHARE = 0.82  # of W: the width of the top 2 dB
-_FEWEST_FOR_FIT = 3
+_LEFT_BY_INTERPOLATION = 0.3  # of the most that the nearest reading can miss a sidelobe's top by
+_UNRESOLVED_LOSS_DB = 2.0  # with steps that can miss more, a sidelobe's neighbours lie across its nulls
+_FITTED_STEP = 0.5  # of W: in wider steps the peak has no neighbours on its own lobe
+_SKEW = (0.012, 0.25)  # of W: less is within the noise, and more is another lobe
+_EQUAL_LOBES_DB = -0.01
+_ANYWHERE_DEG = 180.0
 _HALF_POWER_DB = -3.0
+_WIDTHS = ("hpbw_u", "hpbw_v")
 
 
 @dataclass(frozen=True)
@@ -57,13 +65,67 @@ class MeasuredFigures:
     intent: Beam
 
     @cached_property
+    def samples(self) -> SampledPattern:
+        return SampledPattern.of(self.measurement)
+
+    @cached_property
     def metrics(self) -> Metrics:
-        return self.measurement.scan.metrics_of(self.measurement.level_db, self.intent)
+        return self._without_skew(self._metrics_of(self.samples.level_db))
 
     @cached_property
     def sampled_prediction(self) -> Metrics:
         """What a flawless board would give on this bench."""
-        return self.measurement.scan.metrics_of(self.measurement.predicted_db, self.intent)
+        return self._without_skew(self._skewed_prediction)
+
+    @cached_property
+    def _skewed_prediction(self) -> Metrics:
+        return self._metrics_of(self.samples.predicted_db)
+
+    def sidelobes_db(self, is_judged: Bools) -> tuple[float | None, float | None]:
+        """The measured and the predicted peak sidelobe among some of the `samples`."""
+        if is_judged.all():
+            return self.metrics["peak_sidelobe_db"], self.sampled_prediction["peak_sidelobe_db"]
+        measured = self._metrics_of(self.samples.level_db, is_judged)
+        predicted = self._metrics_of(self.samples.predicted_db, is_judged)
+        return measured["peak_sidelobe_db"], predicted["peak_sidelobe_db"]
+
+    def _metrics_of(self, level_db: Floats, is_judged: Bools | None = None) -> Metrics:
+        intent = self.intent
+        expected_db = None
+        if self._is_as_predicted:
+            expected_db = self.samples.predicted_db
+        if self._is_as_predicted and intent.kind == "pencil":
+            # Noise cannot tell which of two lobes of nearly one height is the peak, and the prediction can.
+            intent = replace(intent, steer=self.prediction.peak)
+        return self.samples.scan.metrics_of(level_db, intent, is_judged, expected_db)
+
+    @property
+    def _is_as_predicted(self) -> bool:
+        conditions = self.measurement.conditions
+        return (
+            self.measurement.is_within_tolerances and not conditions.is_swept and bool(conditions.gains.any())
+        )
+
+    def _without_skew(self, metrics: Metrics) -> Metrics:
+        """A quadratic misplaces the peak of a lopsided lobe, and does so alike in the prediction."""
+        if self._skew is None:
+            return metrics
+        peak = _moved(_moved(_peak(metrics), 0, -self._skew[0]), 1, -self._skew[1])
+        return metrics | peak_metrics(peak, self.measurement.scan.array.planar)
+
+    @cached_property
+    def _skew(self) -> tuple[float, float] | None:
+        """In u and v. None if it is negligible, or if the unit or its scan is unlike the prediction."""
+        measurement = self.measurement
+        if not self._is_as_predicted:
+            return None
+        fitted = _peak(self._skewed_prediction)
+        exact = self.prediction.peak
+        if not measurement.scan.reaches(np.array([exact.u]), np.array([exact.v]))[0]:
+            return None
+        exact = measurement.scan.place_of(exact)
+        share = fitted.degrees_to(exact) / (widest_hpbw_deg(self._skewed_prediction) or 180.0)
+        return (fitted.u - exact.u, fitted.v - exact.v) if _SKEW[0] < share < _SKEW[1] else None
 
     @cached_property
     def prediction(self) -> PredictedPattern:
@@ -83,9 +145,11 @@ class MeasuredFigures:
     def sidelobe(self, level_db: float | None) -> Figure | None:
         if level_db is None:
             return None
-        return Figure(
-            level_db, float(self.level_uncertainty_db(level_db)) + self.measurement.scan.top_loss_db
-        )
+        scan = self.measurement.scan
+        sampling_db = scan.top_loss_db
+        if scan.is_coarse and scan.top_loss_db < _UNRESOLVED_LOSS_DB:
+            sampling_db *= _LEFT_BY_INTERPOLATION
+        return Figure(level_db, float(self.level_uncertainty_db(level_db)) + sampling_db)
 
     def pointing_error_deg(self, metrics: Metrics) -> float:
         return _peak(metrics).degrees_to(self.measurement.scan.place_of(self.intent.aim))
@@ -97,17 +161,29 @@ class MeasuredFigures:
         scan = self.measurement.scan
         peak = _peak(self.metrics)
         random_deg = 0.0
-        for axis, step in enumerate(scan.steps_at(peak)):
-            width = self.metrics[("hpbw_u", "hpbw_v")[axis]] or 2.0
-            readings = _TOP_SHARE * width / step
+        steps = scan.steps_at(peak)
+        widths = [
+            self.metrics[name] or self.prediction.metrics.get(name) or 2.0 for name in _WIDTHS[: len(steps)]
+        ]
+        readings = math.prod(_TOP_SHARE * width / step for width, step in zip(widths, steps, strict=True))
+        for axis, (width, step) in enumerate(zip(widths, steps, strict=True)):
             shift = COVERAGE_FACTOR * _PEAK_SCATTER * self._deviation_db(0.0) * width / math.sqrt(readings)
-            if readings < _FEWEST_FOR_FIT:  # the highest reading stands for the peak
-                shift += step / 2
+            if step > _FITTED_STEP * width or not all(scan.reaches(*_beside(scan, peak, axis, step))):
+                shift += step / 2  # the highest reading stands for the peak
             random_deg = math.hypot(random_deg, _shift_deg(peak, axis, shift))
         sampling_deg = _peak(self.sampled_prediction).degrees_to(scan.place_of(self.prediction.peak))
         # An offset that was fitted and removed may as well be the beam's.
         offset_deg = abs(self.measurement.conditions.offset_deg)
-        return Figure(self.pointing_error_deg(self.metrics), random_deg + sampling_deg + offset_deg)
+        uncertainty = _ANYWHERE_DEG if self._may_peak_elsewhere else random_deg + sampling_deg + offset_deg
+        return Figure(self.pointing_error_deg(self.metrics), uncertainty)
+
+    @property
+    def _may_peak_elsewhere(self) -> bool:
+        """Another lobe may be the higher one. Of grating lobes, which are equal, the nearest is the beam."""
+        other = self.sidelobe(self.metrics["peak_sidelobe_db"])
+        if other is None or other.value + other.uncertainty < 0:
+            return False
+        return (self.prediction.metrics["peak_sidelobe_db"] or 0.0) < _EQUAL_LOBES_DB
 
     @cached_property
     def width(self) -> Figure | None:
@@ -116,7 +192,7 @@ class MeasuredFigures:
             return None
         peak = _peak(self.metrics)
         random_deg = 0.0
-        for axis, name in enumerate(("hpbw_u", "hpbw_v")[: self.measurement.scan.array.axes]):
+        for axis, name in enumerate(_WIDTHS[: self.measurement.scan.array.axes]):
             width = self.metrics[name] or 2.0
             shift = COVERAGE_FACTOR * _WIDTH_SCATTER * self._deviation_db(_HALF_POWER_DB) * width
             flanks = [_moved(peak, axis, side * width / 2) for side in (-1, 1)]
@@ -176,6 +252,12 @@ def widest_hpbw_deg(metrics: Metrics) -> float | None:
 
 def _peak(metrics: Metrics) -> Direction:
     return Direction(metrics["peak_u"] or 0.0, metrics.get("peak_v") or 0.0)
+
+
+def _beside(scan: Scan, place: Direction, axis: int, step: float) -> tuple[Floats, Floats]:
+    """u and v of the directions that are one step to each side."""
+    places = np.array([[place.u], [place.v]]) + np.outer(np.eye(2)[axis], [-step, step])
+    return (places[1], places[0]) if scan.is_along_y else (places[0], places[1])
 
 
 def _moved(direction: Direction, axis: int, shift: float) -> Direction:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import warn
+from hwbeam.base.errors import UrgentWarning, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.spread import NEPERS_PER_DB
@@ -126,7 +126,7 @@ def warn_of_predicted_misses(forecasts: Sequence[tuple[int, Forecast]]) -> None:
             if miss := forecast.miss(name, limit):
                 messages.setdefault(name, []).append(_miss_text(number, name, limit, *miss))
     for first, *others in messages.values():
-        warn(f"{first} ({len(others)} more of the beams too)" if others else first)
+        warn(f"{first} ({len(others)} more of the beams too)" if others else first, UrgentWarning)
 
 
 def _miss_text(number: int, name: str, limit: float, cause: Cause, value: float) -> str:
@@ -156,9 +156,11 @@ class _Judge:
         finding = self._find(name, limit)
         figure = finding.figure
         predicted = self._forecast.value(name)
+        miss = self._forecast.miss(name, limit)
+        predicted_cause = miss[0] if miss else None
         doubt = self._blindness(name) or finding.doubt
         excuse = self._excuse(name) or finding.excuse
-        if self._measurement.conditions.is_swept and predicted is not None and predicted > limit:
+        if self._measurement.conditions.is_swept and miss:
             doubt = doubt or "swept"  # the sweep's own codes meet a limit that the table's codes miss
         result: Outcome = "not-shown"
         cause: Cause | None
@@ -168,7 +170,7 @@ class _Judge:
             cause = excuse
         elif figure.value > limit:
             result = "missed"
-            cause = self._cause_of_miss(name, limit)
+            cause = predicted_cause or ("unit" if self._measurement.is_within_tolerances else "fault")
         elif doubt:
             cause = doubt
         elif self.specification.guard_band and figure.value + figure.uncertainty > limit:
@@ -177,8 +179,10 @@ class _Judge:
             result = "met"
             cause = "reach" if finding.is_predicted else None
         if figure is None or (finding.is_predicted and result != "met"):
-            return Requirement(name, None, limit, None, result, cause, predicted)
-        return Requirement(name, figure.value, limit, figure.uncertainty, result, cause, predicted)
+            return Requirement(name, None, limit, None, result, cause, predicted, predicted_cause)
+        return Requirement(
+            name, figure.value, limit, figure.uncertainty, result, cause, predicted, predicted_cause
+        )
 
     @property
     def _measurement(self) -> Measurement:
@@ -234,11 +238,6 @@ class _Judge:
         is_on_cut = self.specification.is_on_mask_cut(array, self.figures.intent, np.zeros(1))[0]
         return bool(is_on_cut) and not self._measurement.scan.is_along_y
 
-    def _cause_of_miss(self, name: str, limit: float) -> Cause:
-        if miss := self._forecast.miss(name, limit):
-            return miss[0]
-        return "unit" if self._measurement.is_within_tolerances else "fault"
-
     def _find(self, name: str, limit: float) -> _Finding:
         if name == "sidelobe_db":
             return self._sidelobe(limit)
@@ -252,31 +251,24 @@ class _Judge:
 
     def _width(self, limit: float) -> _Finding:
         """A flank that is out of reach is judged by the prediction."""
-        figure = self.figures.width
-        pattern = self.figures.prediction
-        is_in_beam = pattern.is_main_lobe & (pattern.grid_db >= -_IN_THE_BEAM_DB)
-        if figure is None or self._measurement.scan.reaches(*pattern.cosines)[is_in_beam].all():
-            return _Finding(figure)
+        predicted_deg = widest_hpbw_deg(self.figures.prediction.metrics)
+        if self.figures.width is not None or predicted_deg is None:
+            return _Finding(self.figures.width)
         # Channel errors change a width by a smaller share than their own rms size.
         tolerances = self._measurement.conditions.tolerances
         share = math.hypot(tolerances.total_gain_db * NEPERS_PER_DB, math.radians(tolerances.total_phase_deg))
-        widest_deg = (widest_hpbw_deg(pattern.metrics) or 360.0) * (1 + share)
-        figure = Figure(figure.value, max(figure.uncertainty, widest_deg - figure.value))
-        is_shown = widest_deg <= limit and self._measurement.is_within_tolerances
-        return _Finding(figure, None if is_shown else "unmeasured", "reach")
+        figure = Figure(predicted_deg, share * predicted_deg)
+        is_shown = figure.value + figure.uncertainty <= limit and self._measurement.is_within_tolerances
+        return _Finding(figure, None if is_shown else "unmeasured", "unmeasured", is_predicted=True)
 
     def _sidelobe(self, limit: float) -> _Finding:
         measurement = self._measurement
-        scan = measurement.scan
+        scan = self.figures.samples.scan
         is_judged = self.specification.judges(measurement.conditions.array, *scan.cosines)
         if not is_judged.any():
             return _Finding(None, "reach")
-        intent = self.figures.intent
-        figure = self.figures.sidelobe(
-            scan.metrics_of(measurement.level_db, intent, is_judged)["peak_sidelobe_db"]
-        )
-        if figure is not None:
-            sampled_db = scan.metrics_of(measurement.predicted_db, intent, is_judged)["peak_sidelobe_db"]
+        level_db, sampled_db = self.figures.sidelobes_db(is_judged)
+        if figure := self.figures.sidelobe(level_db):
             finding = self._against_floor(figure, np.array([figure.value]), np.array([limit]))
             return self._with_unmeasured("sidelobe_db", limit, finding, sampled_db)
         # The main lobe fills all that was measured.
@@ -348,16 +340,16 @@ class _Judge:
         doubt = finding.doubt
         if sampled is not None and is_covered.any():
             between = limit + float((pattern.level_db(u, v) - ceiling_db)[is_covered].max())
-            loss_db = measurement.scan.top_loss_db if name == "sidelobe_db" else 0.0  # counted already
-            uncertainty += max(0.0, between - sampled - loss_db)
+            uncertainty += max(0.0, between - sampled)
         if not is_covered.all():
             rest = ~is_covered
             excess_db = pattern.excess_of_boards_db(
                 measurement.conditions.tolerances, u[rest], v[rest], ceiling_db[rest]
             )
             usual_db, rare_db = np.quantile(excess_db, [_SHARE_OF_BOARDS, _SHARE_IN_UNCERTAINTY]).tolist()
-            uncertainty = max(uncertainty, limit + rare_db - figure.value)
             # A board that is outside its tolerances is not as predicted elsewhere either.
             if usual_db > 0 or not measurement.is_within_tolerances:
                 doubt = doubt or "unmeasured"
+            else:
+                uncertainty = max(uncertainty, limit + rare_db - figure.value)
         return replace(finding, figure=Figure(figure.value, uncertainty), doubt=doubt)

@@ -1,7 +1,9 @@
 """Where a pattern is measured, and the figures of such samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,17 +15,20 @@ from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.lobes import LobeRule, twin_of, width_metrics
 from hwbeam.array.metrics import Metrics, peak_metrics
 from hwbeam.array.patterns import pattern
-from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, power, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
 
 _DIP_DB = 0.8  # a shallower minimum is taken for detector noise
+_EXPECTED_DIP_DB = 0.05  # what a path's staircase across a grid can lose
 _TOP_DB = 2.0  # the part of the main lobe that the peak is fitted to
 _TOP_LOBES = 0.6  # and how far from its highest sample, which leaves out a neighbouring lobe
 _RIPPLE_SHOWN = 0.5  # of a plain quadratic's squared error: what is left once the ripple is allowed for
 _FINE_POINTS = 129  # across the top of a rippled lobe: under a hundredth of its width apart
 _EQUAL_PEAKS_DB = 1.0
-_POINTS_PER_LOBE = 6  # along a cut: a lobe's top is then missed by at most 0.3 dB
+_POINTS_PER_LOBE = 6  # along a cut
+_FINE_LOSS_DB = 0.1  # where the readings can miss a lobe's top by more, it is interpolated
 _HALF_POWER_DB = 10 * math.log10(2)
+NEAR_HORIZON_DEG = 85.0  # beyond it lies less than 0.4% of the range of u
 WIDEST_STEP_LOBES = 0.5  # a wider step can miss a sidelobe by more than 3 dB
 _BEYOND_END_LOBES = 0.05  # so little past the last reading, the level is still that reading's
 
@@ -85,6 +90,15 @@ class Scan:
             array if array.planar else None,
         )
 
+    def subdivided(self, parts: int) -> Self:
+        """A finer grid over the same part of a plane. The points just outside it are moved onto its rim."""
+        rows, columns = (parts * (size - 1) + 1 for size in self.cells.shape)
+        u, v = np.meshgrid(np.linspace(-1, 1, columns), np.linspace(-1, 1, rows))
+        reach = float(np.hypot(self.u, self.v).max())
+        cells = np.hypot(u, v) < reach + 1 / (max(rows, columns) - 1)
+        theta_deg = np.degrees(np.arcsin(np.hypot(u, v)[cells].clip(max=min(reach, 1.0))))
+        return replace(self, theta_deg=theta_deg, phi_deg=np.degrees(np.arctan2(v, u))[cells], cells=cells)
+
     def mirrored(self, level_db: Floats) -> Floats:
         """The levels that a mirror image would give.
 
@@ -95,11 +109,11 @@ class Scan:
     def __len__(self) -> int:
         return len(self.theta_deg)
 
-    @property
+    @cached_property
     def u(self) -> Floats:
         return np.sin(np.radians(self.theta_deg)) * np.cos(np.radians(self.phi_deg))
 
-    @property
+    @cached_property
     def v(self) -> Floats:
         return np.sin(np.radians(self.theta_deg)) * np.sin(np.radians(self.phi_deg))
 
@@ -145,7 +159,7 @@ class Scan:
         after = int(np.searchsorted(self.u, place.u).clip(1, len(self) - 1))
         return [max(float(self.u[after] - self.u[after - 1]), 1e-12)]
 
-    @property
+    @cached_property
     def top_loss_db(self) -> float:
         """The most by which the readings can miss the top of a sidelobe."""
         steps = self.steps_at(Direction()) if self.array.planar else [float(np.diff(self.u).max(initial=0))]
@@ -153,9 +167,22 @@ class Scan:
         # A sidelobe goes as cos(pi x), with x in lobes, and its top is at most half a step from a reading.
         return -float(to_db(np.cos(np.pi * lobes.clip(max=WIDEST_STEP_LOBES) / 2)).sum())
 
-    def metrics_of(self, level_db: Floats, intent: Beam, is_judged: Bools | None = None) -> Metrics:
+    @property
+    def is_coarse(self) -> bool:
+        """Whether figures need the curve between the readings."""
+        return self.top_loss_db > _FINE_LOSS_DB
+
+    def metrics_of(
+        self,
+        level_db: Floats,
+        intent: Beam,
+        is_judged: Bools | None = None,
+        expected_db: Floats | None = None,
+    ) -> Metrics:
         near = self.place_of(intent.steer)
-        return self.metrics(level_db, near, intent.kind == "difference", is_judged, intent.weights)
+        return self.metrics(
+            level_db, near, intent.kind == "difference", is_judged, intent.weights, expected_db
+        )
 
     def metrics(
         self,
@@ -164,12 +191,14 @@ class Scan:
         twin_lobes: bool = False,
         is_judged: Bools | None = None,
         weights: Complexes | None = None,
+        expected_db: Floats | None = None,
     ) -> Metrics:
         """From noisy samples. Of peaks within 1 dB of each other, the one closest to `near` is the beam.
 
         With `twin_lobes`, the lobe across the null at `near` is no sidelobe. With `is_judged`, the sidelobe
         is the highest of those readings outside the main beam. The beam's `weights` tell the elements' ripple
-        from a lobe, and what lies outside a line's cut.
+        from a lobe, and what lies outside a line's cut. A dip in `expected_db` parts two lobes, even if it
+        is too shallow to be told from noise.
         """
         u = self.u
         v = self.v
@@ -177,7 +206,7 @@ class Scan:
         numbers = np.full(self.cells.shape, -1)
         numbers[self.cells] = np.arange(len(self))
         rule = LobeRule(self.cut_of or self.array, weights, _DIP_DB)
-        grid = _Grid(numbers, u, v, level_db, rule, self.cosines)
+        grid = _Grid(numbers, u, v, level_db, rule, self.cosines, self.is_coarse)
         maxima = grid.maxima()
         high = maxima[level_db[maxima] >= level_db.max() - _EQUAL_PEAKS_DB]
         nearest = int(high[np.argmin(np.hypot(u[high] - near.u, v[high] - near.v))])
@@ -188,15 +217,25 @@ class Scan:
             twin = twin_of(self.array, peak, near, u[maxima], v[maxima], level_db[maxima])
             if twin is not None:
                 main.append(int(maxima[twin]))
+        judged = grid
         if is_judged is not None:
-            maxima = replace(grid, numbers=np.where(is_judged[numbers], numbers, -1)).maxima()
-        sidelobes = (point for point in maxima if all(grid.dips_between(known, point) for known in main))
-        sidelobe = next(sidelobes, None)
+            judged = replace(grid, numbers=np.where(is_judged[numbers], numbers, -1))
+        grids = [grid]
+        if expected_db is not None:
+            grids.append(replace(grid, level_db=expected_db, rule=replace(rule, noise_db=_EXPECTED_DIP_DB)))
+        sidelobe_db = None
+        for point in judged.maxima():
+            if sidelobe_db is not None and level_db[point] + self.top_loss_db <= sidelobe_db:
+                break
+            if any(all(one.dips_between(known, point) for known in main) for one in grids):
+                sidelobe_db = max(judged.top_db(point), -math.inf if sidelobe_db is None else sidelobe_db)
         result = peak_metrics(peak, planar)
         row, column = grid.place(top)
         for axis, line in enumerate([numbers[row], numbers[:, column]][: self.array.axes]):
-            result |= grid.widths(line[line >= 0], axis, [top] if planar else main, peak_db)
-        result["peak_sidelobe_db"] = None if sidelobe is None else float(level_db[sidelobe] - peak_db)
+            # A row of a plane passes beside the peak, so its width is taken from its own top.
+            top_db = grid.top_db(top, [axis]) if planar else peak_db
+            result |= grid.widths(line[line >= 0], axis, [top] if planar else main, peak, top_db)
+        result["peak_sidelobe_db"] = None if sidelobe_db is None else sidelobe_db - peak_db
         if planar or not self.is_whole:
             return result
         # A cut gives the directivity if the pattern is the same all round the line. The elements' model
@@ -214,7 +253,11 @@ class Scan:
         places = np.column_stack([self.u, self.v])
         offsets = (places - places[top])[:, :axes]
         lobes = np.abs(offsets) * (self.array.lobes_in_u, self.array.aperture_wl[1])[:axes]
-        close = (lobes <= _TOP_LOBES).all(axis=1) & (level >= level[top] - _TOP_DB)
+        is_near = (lobes <= _TOP_LOBES).all(axis=1)
+        close = is_near & (level >= level[top] - _TOP_DB)
+        if grid.is_coarse:  # a quadratic needs a reading on each side
+            beside = [point for axis in range(axes) for point in grid.neighbours(top, axis)]
+            close[beside] = is_near[beside]
         offsets = offsets[close]
         if grid.rule.allows_ripple and (found := self._rippled_peak(grid, top, close)) is not None:
             return found
@@ -265,10 +308,36 @@ class _Grid:
     level_db: Floats
     rule: LobeRule
     cosines: tuple[Floats, Floats]  # as the rule's array has them
+    is_coarse: bool
 
     def place(self, point: int) -> tuple[int, int]:
         row, column = np.argwhere(self.numbers == point)[0]
         return int(row), int(column)
+
+    def neighbours(self, point: int, axis: int) -> list[int]:
+        """The points before and after it along u (axis 0) or v, where there are any."""
+        row, column = self.place(point)
+        line, at = (self.numbers[:, column], row) if axis else (self.numbers[row], column)
+        return [int(line[one]) for one in (at - 1, at + 1) if 0 <= one < len(line) and line[one] >= 0]
+
+    def top_db(self, point: int, axes: Sequence[int] = (0, 1)) -> float:
+        """The top of the lobe about a local maximum: that of a parabola through three amplitudes."""
+        top_db = float(self.level_db[point])
+        if not self.is_coarse:
+            return top_db
+        for axis in axes:
+            beside = self.neighbours(point, axis)
+            if len(beside) < 2:
+                continue
+            places = self.v if axis else self.u
+            offsets = places[beside] - places[point]
+            # amplitude = 1 + slope x + curve x^2, so (amplitude - 1) / x is a straight line.
+            chords = (from_db(self.level_db[beside] - self.level_db[point]) - 1) / offsets
+            curve = (chords[1] - chords[0]) / (offsets[1] - offsets[0])
+            slope = chords[0] - curve * offsets[0]
+            if curve < 0:
+                top_db += min(float(to_db(1 - slope**2 / (4 * curve))), _HALF_POWER_DB)
+        return top_db
 
     def maxima(self) -> Ints:
         """The local maxima, highest first."""
@@ -288,7 +357,7 @@ class _Grid:
         path = self.numbers[rows, columns]
         return self.rule.are_apart(*self._along(path[path >= 0]))
 
-    def widths(self, line: Ints, axis: int, tops: list[int], peak_db: float) -> Metrics:
+    def widths(self, line: Ints, axis: int, tops: list[int], peak: Direction, peak_db: float) -> Metrics:
         """Between the half-power points and between the first minima, along the points of one cut.
 
         `tops` are the peak and any twin. The first minima lie outside both.
@@ -298,23 +367,36 @@ class _Grid:
         ends = []
         minima = []
         open_ends = 0
+        is_cut_short = False
         for side in (-1, 1):
             path = line[int(np.argmax(line == top)) :: side]
             level = self.level_db[path] - peak_db
             below = np.flatnonzero(level < -_HALF_POWER_DB)
             if below.size:
                 pair = slice(max(below[0] - 1, 0), below[0] + 1)
-                end = float(np.interp(_HALF_POWER_DB, -level[pair], places[path][pair]))
+                # Over a wide step, a flank is straighter in amplitude than in dB.
+                falls = np.append(-level[pair], _HALF_POWER_DB)
+                if self.is_coarse:
+                    falls = -from_db(-falls)
+                end = float(np.interp(falls[-1], falls[:-1], places[path][pair]))
             else:
                 end = float(places[path[-1]])
                 open_ends += 1
-            ends.append(Direction(float(self.u[top]), end) if axis else Direction(end, float(self.v[top])))
+                is_cut_short |= not self._ends_at_horizon(line[::side])
+            ends.append(Direction(peak.u, end) if axis else Direction(end, peak.v))
             outer = max(tops) if side > 0 else min(tops)
             path = line[int(np.argmax(line == outer)) :: side]
             lowest = self.rule.first_minimum(*self._along(path))
             minima.append(float(places[path[self.level_db[path].argmin() if lowest is None else lowest]]))
-        found = width_metrics(len(self.numbers) > 1, axis, (ends[0], ends[1]), open_ends)
+        found = width_metrics(
+            len(self.numbers) > 1, axis, (ends[0], ends[1]), 2 if is_cut_short else open_ends
+        )
         return found | {"bwnn_v" if axis else "bwnn_u": minima[1] - minima[0]}
+
+    def _ends_at_horizon(self, line: Ints) -> bool:
+        """Within one step. A lobe that is still high where a positioner stops has no known width."""
+        before, last = np.hypot(self.u, self.v)[line[[max(len(line) - 2, 0), -1]]]
+        return bool(last + abs(last - before) >= math.sin(math.radians(NEAR_HORIZON_DEG)))
 
     def _along(self, path: Ints) -> tuple[Floats, Floats, Floats]:
         u, v = self.cosines

@@ -1,0 +1,85 @@
+"""The pattern between the readings of a planar scan, whose grid is too coarse to show a lobe's top.
+
+A measured amplitude m differs from the predicted one p by a smooth error, so that error is interpolated:
+
+    m(u, v) = p(u, v) + bilinear(m - p)
+
+That follows an element pattern, and a lobe that the horizon cuts off, as no curve through m alone can.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hwbeam.array.patterns import pattern
+from hwbeam.base.numeric import Floats, from_db, to_db
+from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.scan import Scan
+
+_SUBDIVISIONS = 3  # of a step: 12 points a lobe
+_FILLED_RINGS = 3  # of cells around the readings, which reach past the rim
+_LEAST_ELEMENT_LEVEL = 0.05  # of its peak: below it, a difference is the floor's and no channel's
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPattern:
+    """The measured and the predicted levels on one scan."""
+
+    scan: Scan
+    level_db: Floats
+    predicted_db: Floats
+
+    @classmethod
+    def of(cls, measurement: Measurement) -> Self:
+        """A unit outside its tolerances is not like its prediction, so its readings stand alone."""
+        scan = measurement.scan
+        conditions = measurement.conditions
+        if not (scan.array.planar and measurement.is_within_tolerances) or conditions.is_swept:
+            return cls(scan, measurement.level_db, measurement.predicted_db)
+        fine = scan.subdivided(_SUBDIVISIONS)
+        # Each has the readings' directions, and then the fine ones.
+        u = np.concatenate([scan.u, fine.u])
+        v = np.concatenate([scan.v, fine.v])
+        taken = len(scan)
+        predicted = np.abs(pattern(conditions.array, conditions.gains, u, v))
+        predicted = np.hypot(predicted / predicted[:taken].max(), from_db(conditions.floor_db))
+        measured = from_db(measurement.level_db)
+        measured *= np.linalg.norm(predicted[:taken]) / np.linalg.norm(measured)
+        # The channels' errors radiate through the elements, so they fade with the element pattern.
+        element = np.abs(pattern(conditions.array, np.eye(len(conditions.gains))[0], u, v))
+        element = (element / element.max()).clip(_LEAST_ELEMENT_LEVEL)
+        errors = _bilinear(scan, (measured - predicted[:taken]) / element[:taken], fine) * element[taken:]
+        level_db = to_db(predicted[taken:] + errors)
+        return cls(fine, level_db - level_db.max(), to_db(predicted[taken:] / predicted[taken:].max()))
+
+
+def _bilinear(scan: Scan, values: Floats, fine: Scan) -> Floats:
+    grid = _filled(scan, values)
+    rows, columns = grid.shape
+    across = (fine.v + 1) / 2 * (rows - 1)
+    along = (fine.u + 1) / 2 * (columns - 1)
+    row = across.astype(int).clip(0, rows - 2)
+    column = along.astype(int).clip(0, columns - 2)
+    lower, upper = (
+        grid[one, column] + (along - column) * (grid[one, column + 1] - grid[one, column])
+        for one in (row, row + 1)
+    )
+    return np.asarray(lower + (across - row) * (upper - lower))
+
+
+def _filled(scan: Scan, values: Floats) -> Floats:
+    """On the scan's grid. A cell with no reading takes the mean of its neighbours."""
+    grid = np.zeros(scan.cells.shape)
+    grid[scan.cells] = values
+    is_known = scan.cells
+    for _ in range(_FILLED_RINGS):
+        counts = _sum_of_neighbours(is_known.astype(float))
+        grid = np.where(is_known, grid, _sum_of_neighbours(grid) / counts.clip(1))
+        is_known = is_known | (counts > 0)
+    return grid
+
+
+def _sum_of_neighbours(grid: Floats) -> Floats:
+    padded = np.pad(grid, 1)
+    return np.asarray(padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:])
