@@ -134,7 +134,8 @@ def interpolate(
 
     states = {}
     for name in sorted(low.states.keys() & high.states.keys()):
-        first, second = low.states[name], high.states[name]
+        first = low.states[name]
+        second = high.states[name]
         step_deg = (np.subtract(second.phase_deg, first.phase_deg) + 180) % 360 - 180
         states[name] = StateTable(
             gain_db=blend(first.gain_db, second.gain_db),

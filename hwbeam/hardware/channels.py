@@ -17,6 +17,7 @@ from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
 from hwbeam.hardware.datapath import to_fixed
 from hwbeam.hardware.parts import Part
 
+_HALF_DIAGONAL = 0.71  # of a step in I and in Q: the furthest that rounding moves a gain
 # Whose each code is, which matters once states are measured. None: the axis before the fields runs over them
 # all.
 Elements = Ints | int | None
@@ -80,7 +81,8 @@ class IqChannel(Channel):
     """Two signed words, scaled by 2^(bits - 1), rounded to nearest and saturated."""
 
     def __init__(self, part: Part) -> None:
-        self.parts, bits = (part,), part.bits
+        self.parts = (part,)
+        bits = part.bits
         self.fields = (CodeField("i", bits), CodeField("q", bits))
         self._scale = int(2 ** (bits - 1))
 
@@ -107,7 +109,7 @@ class IqChannel(Channel):
 
     def _within_full_gain(self, codes: Ints) -> Bools:
         """As far out as rounding a gain of 1 can reach. The corners would overflow what follows."""
-        return np.asarray(np.hypot(codes[..., 0], codes[..., 1]) <= self._scale + 0.71)
+        return np.asarray(np.hypot(codes[..., 0], codes[..., 1]) <= self._scale + _HALF_DIAGONAL)
 
 
 class FirChannel(Channel):
@@ -117,7 +119,8 @@ class FirChannel(Channel):
     """
 
     def __init__(self, part: Part, band: Band) -> None:
-        self.parts, self.fields = (part,), (CodeField("tap", part.bits),) * band.taps
+        self.parts = (part,)
+        self.fields = (CodeField("tap", part.bits),) * band.taps
         self._responses = band.tap_responses(np.array(band.frequency_hz)) / 2 ** (part.bits - 1)
 
     def gains(self, codes: Ints, elements: Elements = None) -> Complexes:

@@ -114,7 +114,9 @@ class VectorModulator(Section):
             raise ValueError(f"i and q have {len(self.i)} and {len(self.q)} entries, not {phase.listed}")
         registers = np.array([self.i, self.q])
         i, q = np.where(registers & self.positive_flag, 1, -1) * (registers & ~self.positive_flag)
-        angle, radius, step = np.degrees(np.arctan2(q, i)), np.hypot(i, q), abs(phase.step_deg or 0)
+        angle = np.degrees(np.arctan2(q, i))
+        radius = np.hypot(i, q)
+        step = abs(phase.step_deg or 0)
         error = (angle - np.arange(len(angle)) * step + 180) % 360 - 180
         problems = {
             "has a radius outside the limits": (radius < self.min_radius) | (radius > self.max_radius),
@@ -186,13 +188,15 @@ class Chip(SignalPath, PartFacts):
         toggles = [self.read_back.on, self.read_back.off] if self.read_back else []
         written = {write.address for write in (*self.startup, self.load, *toggles)}
         written |= set(self.registers([(0, 0)] * self.channels))
-        for address in sorted(written & set(self.never_write)):
+        if forbidden := written & set(self.never_write):
+            address = min(forbidden)
             raise ValueError(f"register {address:#05x} is in never_write, as a wrong value can do damage")
         if self.bias is not None and self.transmit is not None:
             written |= {write.address for write in (*self.transmit.startup, self.transmit.load)}
             written |= set(self.registers([(0, 0)] * self.channels, "tx"))
             gates = {first + n for first in (self.bias.pa_on, self.bias.pa_off) for n in range(self.channels)}
-            for address in sorted(written & gates):
+            if unsafe := written & gates:
+                address = min(unsafe)
                 raise ValueError(f"register {address:#05x} sets a gate voltage, so only [bias] may name it")
 
     @property

@@ -78,8 +78,8 @@ def _dac_groups(
     group: GroupSpec, dac: Dac, fields: Mapping[str, Part], elements: int, line: int
 ) -> list[GroupSpec]:
     """One group for each field, all on the DAC's select."""
-    for key in sorted(group.model_fields_set & GroupSpec.model_fields.keys() - _DAC_GROUP_KEYS):
-        raise InputError(f"a group behind a DAC has no {key}; the DAC's part file gives its word")
+    if unused := group.model_fields_set & GroupSpec.model_fields.keys() - _DAC_GROUP_KEYS:
+        raise InputError(f"a group behind a DAC has no {min(unused)}; the DAC's part file gives its word")
     names = list(fields) if group.word is None else group.word
     if not names or not set(names) <= fields.keys():
         raise InputError(f"behind a DAC, bus.word lists only fields: {', '.join(fields)}")

@@ -90,8 +90,10 @@ class DataPath:
         >>> path.weight_and_sum([[16, 0], [0, -16]], [[[30, 0], [0, 30]]]).tolist()
         [[60, 0]]
         """
-        weights, given = np.asarray(codes, np.int64), self._checked(samples, np.shape(codes))
-        (i, q), (wi, wq) = np.moveaxis(given, -1, 0), weights.T
+        weights = np.asarray(codes, np.int64)
+        given = self._checked(samples, np.shape(codes))
+        i, q = np.moveaxis(given, -1, 0)
+        wi, wq = weights.T
         return self._finish(np.stack([i @ wi - q @ wq, i @ wq + q @ wi], axis=-1))
 
     def weight_and_split(self, codes: ArrayLike, samples: ArrayLike) -> Ints:
@@ -172,7 +174,8 @@ class DataPath:
         return 20 * math.log10(room / max(worst, 1))
 
     def _checked(self, samples: ArrayLike, shape: tuple[int, ...]) -> Ints:
-        given, limit = np.asarray(samples), 2 ** (self.sample_bits - 1)
+        given = np.asarray(samples)
+        limit = 2 ** (self.sample_bits - 1)
         if given.dtype.kind not in "iu" or given.ndim == 0 or given.shape[1:] != shape or given.size == 0:
             raise InputError(f"samples must be integers, by time and then of shape {shape}")
         if not -limit <= int(given.min()) <= int(given.max()) < limit:

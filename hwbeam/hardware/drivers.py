@@ -16,7 +16,9 @@ _AMPLIFIER_CHECK_MS = 100
 def chip_check_ms(board: Board) -> int:
     """How often running chips are checked for a loss of power; 0 is never."""
     stated = board.firmware.chip_check_ms
-    return _AMPLIFIER_CHECK_MS * (board.bus.amplifiers is not None) if stated is None else stated
+    if stated is not None:
+        return stated
+    return 0 if board.bus.amplifiers is None else _AMPLIFIER_CHECK_MS
 
 
 def ram_positions(board: Board, modes: Sequence[str]) -> list[int] | None:
@@ -80,7 +82,8 @@ class WordDriver:
                 steps += self._frame("".join(reversed(words)), group.first_line)
                 continue
             for number in reversed(range(group.words)):
-                steps += self._frame(words[number], group.first_line + number * (group.lines > 1))
+                line = group.first_line + number if group.lines > 1 else group.first_line
+                steps += self._frame(words[number], line)
         if "ldac" in self._bus.control_lines:
             steps += [SetControl("ldac", 0), SetControl("ldac", 1)]
         return steps
@@ -112,12 +115,15 @@ class ChipDriver:
 
     def __init__(self, board: Board) -> None:
         assert board.chip is not None
-        self._board, self._chip, self._bus = board, board.chip, board.bus
+        self._board = board
+        self._chip = board.chip
+        self._bus = board.bus
         self._forget()
 
     def _forget(self) -> None:
         self._enabled = {mode: [0] * len(self._bus.chips) for mode in ("rx", "tx")}
-        self._mode, self._uses_ram = "rx", False
+        self._mode = "rx"
+        self._uses_ram = False
 
     def start(self, with_reset: bool = True) -> list[Step]:
         """Without the soft reset, running chips keep their beam and any bias that other software has set."""
@@ -147,7 +153,9 @@ class ChipDriver:
         """Loads a beam and switches to its direction. With `position`, it is recalled from the beam RAM."""
         if mode == "tx":
             self._bus.require_transmit(self._board.name)
-        path, enabled, wanted = self._chip.path(mode), self._enabled[mode], []
+        path = self._chip.path(mode)
+        enabled = self._enabled[mode]
+        wanted = []
         steps: list[Step] = []
         for number in range(len(self._bus.chips)):
             registers = self._chip.registers(self._channels(codes, number), mode)
@@ -176,7 +184,9 @@ class ChipDriver:
         self, codes: Ints, mode: str = "rx", position: int | None = None, settings: bool = True
     ) -> list[dict[int, int]]:
         """What each chip holds while this beam is applied; with `settings`, the start-up values too."""
-        chip, bus, common = self._chip, self._bus, {}
+        chip = self._chip
+        bus = self._bus
+        common = {}
         if settings:
             writes = [*chip.startup, *(chip.transmit.startup if chip.transmit and mode == "tx" else ())]
             # The last receive beam sets its enable register, and reading itself changes another.
@@ -205,7 +215,8 @@ class ChipDriver:
         ]
 
     def _choose_source(self, mode: str, position: int | None) -> list[Step]:
-        ram, steps = self._chip.beam_ram, []
+        ram = self._chip.beam_ram
+        steps = []
         if ram is not None and self._uses_ram != (position is not None):
             self._uses_ram = position is not None
             steps += self._write_all(ram.use if self._uses_ram else ram.bypass)

@@ -11,7 +11,8 @@ AnyPart = Part | Chip | ShiftRegister | Dac
 
 def load_part(name: str, folder: Path) -> AnyPart:
     path = find_file(name, shipped_parts(), folder, "part")
-    document, prefix = read_toml(path, PART_FORMAT_VERSION), f"{path}: "
+    document = read_toml(path, PART_FORMAT_VERSION)
+    prefix = f"{path}: "
     kind = str(document.get("kind")).lower()
     if kind == "beamformer":
         return validate(Chip, document, prefix)

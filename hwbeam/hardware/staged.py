@@ -12,6 +12,7 @@ from hwbeam.hardware.calibration import StateTable
 from hwbeam.hardware.channels import Channel, CodeField, Elements
 from hwbeam.hardware.parts import Part
 
+_NUDGE = 1e-9  # in degrees or dB: far above rounding errors, and far below any step
 _ROW_SPAN = 4096.0  # wider than any setting, so that the rows of a table sort as one array
 
 
@@ -19,11 +20,9 @@ class _Stage:
     """One part's states in order of effect: one row for all elements, or a measured row for each."""
 
     def __init__(self, part: Part, measured: StateTable | None) -> None:
-        self.part, self.sets_phase, self.is_measured = (
-            part,
-            part.kind == "phase-shifter",
-            measured is not None,
-        )
+        self.part = part
+        self.sets_phase = part.kind == "phase-shifter"
+        self.is_measured = measured is not None
         gain_db, phase_deg = np.atleast_2d(
             *((measured.gain_db, measured.phase_deg) if measured else part.states())
         )
@@ -37,7 +36,8 @@ class _Stage:
             settings[:, -1] = settings[:, :-1].max(axis=1) + 40 * math.log10(2)
         self._order = np.argsort(settings, axis=1, kind="stable")
         self._rank = np.argsort(self._order, axis=1)
-        settings, choices = np.take_along_axis(settings, self._order, 1), self._order
+        settings = np.take_along_axis(settings, self._order, 1)
+        choices = self._order
         if self.sets_phase:
             settings = np.hstack([settings[:, -1:] - 360, settings, settings[:, :1] + 360])
             choices = np.hstack([choices[:, -1:], choices, choices[:, :1]])
@@ -58,11 +58,12 @@ class _Stage:
         value = np.degrees(np.angle(wanted)) % 360 if self.sets_phase else -to_db(wanted)
         # The nudge makes ties fall the same way on every machine. Each row has one border fewer than choices.
         return np.asarray(
-            self._choices[np.searchsorted(self._borders, value - 1e-9 + _ROW_SPAN * rows) + rows]
+            self._choices[np.searchsorted(self._borders, value - _NUDGE + _ROW_SPAN * rows) + rows]
         )
 
     def shifted(self, codes: Ints, steps: Ints, elements: Elements) -> Ints:
-        rows, count = self._rows(elements), self._order.shape[1]
+        rows = self._rows(elements)
+        count = self._order.shape[1]
         rank = self._rank[rows, codes] + steps
         return np.asarray(self._order[rows, rank % count if self.sets_phase else rank.clip(0, count - 1)])
 
@@ -96,11 +97,13 @@ class StagedChannel(Channel):
 
     def _best_nearby(self, codes: Ints, wanted: Complexes) -> Ints:
         """Measured states each disturb what the other part sets, so the pair is chosen together."""
-        best, least = codes, np.abs(self.gains(codes) - wanted)
+        best = codes
+        least = np.abs(self.gains(codes) - wanted)
         for steps in itertools.product(range(-3, 4), range(-2, 3)):
             tried = self.shifted(codes, np.array(steps))
             error = np.abs(self.gains(tried) - wanted)
-            best, least = np.where((error < least)[..., None], tried, best), np.minimum(error, least)
+            best = np.where((error < least)[..., None], tried, best)
+            least = np.minimum(error, least)
         return best
 
     def shifted(self, codes: Ints, steps: Ints, elements: Elements = None) -> Ints:

@@ -108,7 +108,9 @@ def running_bias(chip: Chip, bus: Bus, number: int) -> dict[int, int]:
 def allow_reads(chip: Chip, bus: Bus, number: int, allowed: bool) -> list[RegisterWrite]:
     """A chip keeps driving its data output while that is enabled, so only the chip being read enables it."""
     assert chip.read_back is not None
-    on, off, place = chip.read_back.on, chip.read_back.off, bus.chips[number]
+    on = chip.read_back.on
+    off = chip.read_back.off
+    place = bus.chips[number]
     if not allowed:
         return [RegisterWrite(number, off.address, off.value)]
     # At address 0, this register's write reaches every chip on the select.
@@ -139,7 +141,8 @@ def _pinch_off(chip: Chip, bus: Bus) -> list[Write]:
 
 
 def _bias_settings(chip: Chip, bus: Bus) -> list[Write]:
-    bias, amplifiers = chip.bias, bus.amplifiers
+    bias = chip.bias
+    amplifiers = bus.amplifiers
     assert bias is not None and amplifiers is not None
     lna = {bias.lna_on: amplifiers.lna_on_v, bias.lna_off: amplifiers.lna_off_v}
     writes = [
@@ -154,7 +157,8 @@ def _bias_settings(chip: Chip, bus: Bus) -> list[Write]:
 
 def _operating_bias(chip: Chip, bus: Bus) -> list[RegisterWrite]:
     """Unused channels stay pinched off."""
-    bias, amplifiers = chip.bias, bus.amplifiers
+    bias = chip.bias
+    amplifiers = bus.amplifiers
     assert bias is not None and amplifiers is not None
     return [
         RegisterWrite(

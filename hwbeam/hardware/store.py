@@ -202,7 +202,8 @@ def _newest_for(
     for name, entry in index.newest_first(folder):
         if entry.serial != serial or entry.scope in scopes:  # a newer one was for just the same
             continue
-        scope = scopes[entry.scope] = index.scope_of(entry)
+        scope = index.scope_of(entry)
+        scopes[entry.scope] = scope
         covered = [point for point in wanted if point not in newest and scope.covers(point)]
         if covered and board.mismatch_with(scope) is None:
             newest |= dict.fromkeys(covered, name)

@@ -25,12 +25,14 @@ def build_bus(spec: BusSpec, parts: Sequence[Part], chip: Chip | None, elements:
     group_keys = set(spec.changed(GroupSpec.model_fields))
     if bool(group_keys) + bool(spec.groups) + bool(spec.chips) > 1:
         raise InputError("[bus] is one group, or has [[bus.groups]], or has [[bus.chips]]; not a mix")
-    for name in spec.settings.keys() - {name for part in parts for name in part.settings}:
-        raise InputError(f"bus.settings has {name!r}, which none of the parts has")
+    if unknown := spec.settings.keys() - {name for part in parts for name in part.settings}:
+        raise InputError(f"bus.settings has {min(unknown)!r}, which none of the parts has")
     if (chip is None) == bool(spec.chips):
         raise InputError("a beamformer chip needs [[bus.chips]], and only a beamformer chip has them")
-    for name in spec.changed(WORD_KEYS if chip else (*CHIP_KEYS, "amplifiers")):
-        raise InputError(f"bus.{name} is {'not' if chip else 'only'} for boards with beamformer chips")
+    if misplaced := list(spec.changed(WORD_KEYS if chip else (*CHIP_KEYS, "amplifiers"))):
+        raise InputError(
+            f"bus.{misplaced[0]} is {'not' if chip else 'only'} for boards with beamformer chips"
+        )
     if spec.kind == "memory" or any(one.kind == "memory" for one in spec.groups):
         if group_keys != {"kind"} or spec.changed(WORD_KEYS) or not parts[0].is_digital:
             raise InputError(

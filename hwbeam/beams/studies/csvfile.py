@@ -14,7 +14,8 @@ CSV_FORMAT_VERSION = 1
 
 def to_csv(document: dict[str, Any]) -> str:
     spread = [f"p{level}" for level in PERCENTILES]
-    groups = {name: spread + ["mean", "mean_low", "mean_high"] * (name in POWER_SIGN) for name in FIGURES}
+    with_means = [*spread, "mean", "mean_low", "mean_high"]
+    groups = {name: with_means if name in POWER_SIGN else spread for name in FIGURES}
     groups |= {
         "yield": ["value", "low", "high"],
         "theory": ["gain_loss_db", "mean_sidelobe_db"],

@@ -30,6 +30,7 @@ MAX_TRIALS = 10_000_000
 MAX_CASES = 10_000
 MAX_TOTAL_TRIALS = 1_000_000_000
 HARDWARE_KEYS = ("phase_bits", "atten_bits", "atten_step_db", "word_bits")
+_MAX_FREQUENCY_RATIO = 10  # further from the design frequency, the unit was surely mistyped
 _TOLERANCE_TRIALS = 400  # 20 of them lie beyond the 95th percentile
 _UNIFORM_SIDELOBE_DB = 14  # just past the 13.3 dB of a long uniform line
 _CHUNKS_WORTH_A_POOL = 40  # about what starting the workers costs
@@ -67,8 +68,8 @@ class Study:
             require_range(
                 "a frequency over the design frequency",
                 frequency_hz / (self.design_frequency_hz or 1),
-                0.1,
-                10,
+                1 / _MAX_FREQUENCY_RATIO,
+                _MAX_FREQUENCY_RATIO,
             )
 
 
@@ -303,7 +304,8 @@ def _run_chunk(job: tuple[str, TrialModel, int, int, int]) -> Floats:
     evaluator = _last_evaluator.get(key)  # a worker mostly gets chunks of one case in a row
     if evaluator is None:
         _last_evaluator.clear()
-        evaluator = _last_evaluator[key] = Evaluator(model)
+        evaluator = Evaluator(model)
+        _last_evaluator[key] = evaluator
     return evaluator.run(seed, chunk, trials)
 
 

@@ -30,6 +30,11 @@ _BATCH_VALUES = 2**17
 _MAX_MATRIX_VALUES = 2**24
 _SINGLE_PRECISION_FLOOR = 1e-12  # of the peak's power
 _COMPASS = np.array([(du, dv) for du in (0, -1, 1) for dv in (0, -1, 1)], np.float32)
+_CORE_LEVEL = 0.1  # of the peak's field: above -20 dB, a maximum within the main lobe is only its ripple
+_SMOOTH_LEVEL = 0.5  # of the peak's field: above -6 dB, the main lobe needs no fine samples
+_NEAR_LOBES = 1.25  # the fine samples reach this many lobes beyond the main lobe
+_CANDIDATE_POWER = 0.75  # of the highest sampled sidelobe: a lower one cannot be the highest between samples
+_REACHES = (0.45, 0.3, 0.12, 0.04)  # in steps of the grid, for each round of the search for a plane's maximum
 _NEWTON_REACH = 0.1  # in steps of the grid: wide enough for single precision to show the curvature
 _AS_HIGH = 1 - 1e-5  # in power: single precision tells no closer values apart
 # From the samples at _COMPASS to the terms of c + g x + x H x / 2: c, g (u, v) and H (uu, vv, uv).
@@ -48,20 +53,24 @@ class Evaluator:
         self._model = model
         array = model.array
         beam = replace(model.beam, steer=model.squinted_steer)
-        self._grid = grid = (
+        grid = (
             DirectionGrid.over(array, 6, 41)
             if array.planar
             else DirectionGrid.over(array, _FINE_PER_LOBE, 1025)
         )
+        self._grid = grid
         field = grid.field(array.total_field, model.gains)
         level = np.abs(field)
         main = _nominal_main_lobe(array, replace(beam, weights=model.gains), grid, level)
         is_smooth_line = not array.planar and not array.has_sampled_elements
         kept = self._thinned(main, level) if is_smooth_line else np.arange(len(level))
-        self._u, self._v, self._field, main = grid.u[kept], grid.v[kept], field[kept], main[kept]
+        self._u = grid.u[kept]
+        self._v = grid.v[kept]
+        self._field = field[kept]
+        main = main[kept]
         self._main = np.flatnonzero(main)
         # Maxima here are no sidelobes. On a smooth line's pencil beam only the peak is exempt.
-        core = main & (level[kept] > 0.1 * level.max()) if beam.kind == "pencil" else main
+        core = main & (level[kept] > _CORE_LEVEL * level.max()) if beam.kind == "pencil" else main
         self._core = self._main[:0] if is_smooth_line and beam.kind == "pencil" else np.flatnonzero(core)
         area = (
             np.ones(len(kept)) if array.planar else np.gradient(self._u) * _halved_ends(len(kept))
@@ -73,16 +82,20 @@ class Evaluator:
         self._extra_u, self._extra_v = np.concatenate([gain_point, *nulls], axis=1)
 
     def _thinned(self, main: Bools, level: Floats) -> Ints:
-        u, aperture = self._grid.u, self._model.array.aperture_wl[0]
-        near = (u > u[main][0] - 1.25 / aperture) & (u < u[main][-1] + 1.25 / aperture)
-        keep = near & ~(main & (level > 0.5 * level.max()))
-        keep[::_COARSE_STRIDE] = keep[-1] = keep[np.argmax(level * main)] = True
+        u = self._grid.u
+        aperture = self._model.array.aperture_wl[0]
+        near = (u > u[main][0] - _NEAR_LOBES / aperture) & (u < u[main][-1] + _NEAR_LOBES / aperture)
+        keep = near & ~(main & (level > _SMOOTH_LEVEL * level.max()))
+        keep[::_COARSE_STRIDE] = True
+        keep[[-1, np.argmax(level * main)]] = True
         keep[:: _COARSE_STRIDE // 2] |= near[:: _COARSE_STRIDE // 2]
         return np.flatnonzero(keep)
 
     def theory(self) -> dict[str, float | None]:
         """The exact means of the powers behind two of the figures."""
-        model, u, v = self._model, self._extra_u[:1], self._extra_v[:1]
+        model = self._model
+        u = self._extra_u[:1]
+        v = self._extra_v[:1]
         gain = (
             model.mean_power(pattern(model.array.total_field, model.gains, u, v), u, v)[0]
             / model.ideal_level**2
@@ -105,17 +118,22 @@ class Evaluator:
         )
 
     def _figures(self, weights: Complexes, moves: Floats | None) -> Floats:
-        model, rows = self._model, np.arange(len(weights))
+        model = self._model
+        rows = np.arange(len(weights))
         powers = self._grid_powers(weights, moves)
         top = self._main[powers[:, self._main].argmax(axis=1)]
         lobes = np.where(self._is_maximum(powers), powers, np.float32(0))
-        lobes[rows, top] = lobes[:, self._core] = 0
+        lobes[rows, top] = 0
+        lobes[:, self._core] = 0
         if not self._grid.planar:  # two samples can tie for the peak
             lobes[rows, (top + 1).clip(max=len(self._u) - 1)] = 0
-        threshold = np.maximum(0.75 * lobes.max(axis=1), _SINGLE_PRECISION_FLOOR * powers[rows, top])
+        threshold = np.maximum(
+            _CANDIDATE_POWER * lobes.max(axis=1), _SINGLE_PRECISION_FLOOR * powers[rows, top]
+        )
         trial, point = np.divmod(np.flatnonzero(lobes > threshold[:, None]), len(self._u))
         u, v, exact = self._refine(weights, moves, powers, np.append(rows, trial), np.append(top, point))
-        peak, sidelobe = exact[rows], np.zeros(len(rows), np.float32)
+        peak = exact[rows]
+        sidelobe = np.zeros(len(rows), np.float32)
         np.maximum.at(sidelobe, trial, exact[len(rows) :])
 
         count = len(self._extra_u)
@@ -126,7 +144,8 @@ class Evaluator:
             np.tile(self._extra_u, len(rows)),
             np.tile(self._extra_v, len(rows)),
         ).reshape(-1, count)
-        silent, peak = peak == 0, np.maximum(peak, 1e-30)  # every element has failed
+        silent = peak == 0  # every element has failed
+        peak = np.maximum(peak, 1e-30)
         figures = np.full((len(rows), len(FIGURES)), np.nan, np.float32)
         figures[:, 0] = np.where(silent, 0, _db(sidelobe / peak))
         if self._shares is not None:
@@ -188,24 +207,30 @@ class Evaluator:
         self, weights: Complexes, moves: Floats | None, powers: Floats, trial: Ints, point: Ints
     ) -> tuple[Floats, Floats, Floats]:
         """Where each given grid maximum really peaks, and its power there."""
-        u, v, best = self._u[point], self._v[point], powers[trial, point]
+        u = self._u[point]
+        v = self._v[point]
+        best = powers[trial, point]
         if not self._grid.planar:
             middle = point.clip(1, len(self._u) - 2)
             three = middle + np.array([[-1], [0], [1]])
-            (x0, x1, x2), (y0, y1, y2) = self._u[three], powers[trial, three]
-            left, right = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1)
+            x0, x1, x2 = self._u[three]
+            y0, y1, y2 = powers[trial, three]
+            left = (y1 - y0) / (x1 - x0)
+            right = (y2 - y1) / (x2 - x1)
             share = np.divide(left, left - right, out=np.zeros_like(left), where=left > right)
             vertex = np.where(left > right, ((x0 + x1) / 2 + share * (x2 - x0) / 2).clip(x0, x2), u)
             exact = self._exact(weights, moves, trial, vertex, v)
             return np.where(exact > best, vertex, u), v, np.maximum(exact, best)
         rows = np.arange(len(trial))
-        for reach in (0.45, 0.3, 0.12, 0.04):
+        for reach in _REACHES:
             us, vs = self._grid.around(u[:, None], v[:, None], *(reach * _COMPASS.T))
             around = self._exact(
                 weights, moves, np.repeat(trial, len(_COMPASS)), us.ravel(), vs.ravel()
             ).reshape(us.shape)
             chosen = around.argmax(axis=1)
-            u, v, best = us[rows, chosen], vs[rows, chosen], around[rows, chosen]
+            u = us[rows, chosen]
+            v = vs[rows, chosen]
+            best = around[rows, chosen]
         return u, v, best
 
     def _newton_step(

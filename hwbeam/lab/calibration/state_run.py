@@ -22,6 +22,7 @@ _FIRST_READINGS = 166  # per element: several for each term of the model, and 1,
 _READINGS_PER_STATE = 3  # to measure each state by itself: its gain, its phase, and one to spare
 _MAX_VALUES = 2**23  # readings times elements
 _LOWEST_SUM = 0.2  # of the rms over random phases; the detector's noise is then well below the states' errors
+_HIGHEST_SUM = 0.5  # of the same rms; above it, too few codes would be left to choose from
 _CLEAR_OF_NULL = 8.0  # times the states' scatter, so that a magnitude is still linear in their errors
 _EXCHANGES = 24  # per element
 _MAX_EXCHANGES = 256
@@ -63,7 +64,7 @@ def _near_nulls(model: ReadingModel, fit: ChannelFit, series: Ints) -> Ints:
     series = series.copy()
     scatter = math.hypot(tolerances.state_gain_db * NEPERS_PER_DB, math.radians(tolerances.state_phase_deg))
     share = max(_LOWEST_SUM, _CLEAR_OF_NULL * scatter * max(fit.residual_ratio, 1))
-    if share > 0.5 or model.board.channel.parts[0].kind != "phase-shifter":
+    if share > _HIGHEST_SUM or model.board.channel.parts[0].kind != "phase-shifter":
         return series
 
     def misses(codes: Ints) -> Floats:

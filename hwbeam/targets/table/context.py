@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hwbeam.base.numeric import Ints, pairs
+from hwbeam.base.text import counted
 from hwbeam.base.writing import MARK
 from hwbeam.beams.filters.fixed import FixedPointFir
 from hwbeam.hardware.board import Board
@@ -21,7 +22,8 @@ Context = dict[str, Any]
 
 
 def table_context(board: Board, table: Table, name: str) -> Context:
-    part, origin = board.parts[0], table.origin
+    part = board.parts[0]
+    origin = table.origin
     names = origin.beam_names if origin else [f"beam {index}" for index in range(len(table))]
     calibration = f"{table.calibration_id:#010x}" if table.calibration_id else "none"
     facts = [f"Board: {board.name}", f"Table CRC-32: {table.crc32:#010x}. Calibration: {calibration}"]
@@ -58,7 +60,8 @@ def table_context(board: Board, table: Table, name: str) -> Context:
 
 def operating_point_lines(table: Table) -> list[str]:
     """A line for each run of beams; none if all are on receive at one frequency."""
-    lines, first = [], 0
+    lines = []
+    first = 0
     for point, run in groupby(table.beam_points):
         last = first + len(list(run)) - 1
         beams = f"Beams {first} to {last}" if last > first else f"Beam {first}"
@@ -110,7 +113,8 @@ def _context(
     """A memory word is one tap, or else all of an element's fields with the first on top."""
     taps = len(fields) if fields[0].name == "tap" else None
     fields = fields[:1] if taps else fields
-    words, rows = np.zeros(codes.size // len(fields), np.uint64), codes.reshape(-1, len(fields))
+    words = np.zeros(codes.size // len(fields), np.uint64)
+    rows = codes.reshape(-1, len(fields))
     for field, column in zip(fields, rows.T, strict=True):
         words = words << np.uint64(field.bits) | (column & 2**field.bits - 1).astype(np.uint64)
     beams, elements, _ = codes.shape
@@ -120,7 +124,7 @@ def _context(
         else f"beam * {elements} + element"
     )
     layout = [
-        f"{len(words)} words for {beams} beam{'s' * (beams > 1)}, at "
+        f"{len(words)} words for {counted(beams, 'beam')}, at "
         + ("their taps' numbers" if beams == elements == 1 and taps else address)
         + ".",
         f"From a word's top bit down: {', '.join(f'{field.name} ({field.bits} bits)' for field in fields)}.",

@@ -70,13 +70,14 @@ def _quartus_hex(context: Context) -> Files:
 def _csv(context: Context) -> Files:
     """A row for each element, with the gain that its codes give; or for each tap, with its value."""
     text = io.StringIO()
-    writer, scale = csv.writer(text, lineterminator="\n"), 2.0 ** (context["frac_bits"] or 0)
+    writer = csv.writer(text, lineterminator="\n")
+    scale = 2.0 ** (context["frac_bits"] or 0)
     columns = (
         ["index", "tap", "value"]
         if context["taps"]
         else [*(one["name"] for one in context["fields"]), "re", "im"]
     )
-    point_keys = ["frequency_hz", "mode"] * context["has_operating_points"]
+    point_keys = ["frequency_hz", "mode"] if context["has_operating_points"] else []
     writer.writerow(["hwbeam_table_format", "beam", "name", "element", *columns, *point_keys])
     for number, beam in enumerate(context["beams"]):
         point = [beam[key] for key in point_keys]
@@ -92,7 +93,8 @@ def _csv(context: Context) -> Files:
 
 
 def filter_c(context: Context) -> Files:
-    bits, taps = context["fields"][0]["bits"], context["taps"]
+    bits = context["fields"][0]["bits"]
+    taps = context["taps"]
     width = 16 if bits <= 16 else 32
     multiple = _HELIUM_VECTOR_BITS // width
     padding = -taps % multiple

@@ -15,6 +15,7 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.operating import Mode, OperatingPoint, beams_by_point
 from hwbeam.base.reading import read_bytes
+from hwbeam.base.text import counted
 from hwbeam.base.writing import TABLE_MAGIC, write_files
 from hwbeam.beams.quantization.quantizer import Quantized
 from hwbeam.beams.synthesis.beam import Beam
@@ -115,7 +116,7 @@ class Table:
 
     def __repr__(self) -> str:
         beams, elements, _ = self.codes.shape
-        return f"<Table: {beams} beam{'s' * (beams > 1)} of {elements} elements, CRC-32 {self.crc32:#010x}>"
+        return f"<Table: {counted(beams, 'beam')} of {elements} elements, CRC-32 {self.crc32:#010x}>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self.image == other.image
@@ -147,7 +148,8 @@ class Table:
 
     @property
     def image(self) -> bytes:
-        (beams, elements, _), packed = self.codes.shape, pack_codes(self.codes, self.fields)
+        beams, elements, _ = self.codes.shape
+        packed = pack_codes(self.codes, self.fields)
         points = pack_points(self.beam_points)
         header = _HEADER.pack(
             TABLE_MAGIC,
@@ -184,10 +186,8 @@ class Table:
             raise InputError(f"the table is damaged: it should have {size} bytes and has {len(image)}")
         if _CRC.pack(zlib.crc32(image[:-4])) != image[-4:]:
             raise InputError("the table is damaged: its CRC-32 does not match")
-        described, extension = (
-            image[_HEADER.size : start][: 2 * count],
-            image[_HEADER.size + 2 * count : start],
-        )
+        described = image[_HEADER.size : start][: 2 * count]
+        extension = image[_HEADER.size + 2 * count : start]
         fields = tuple(
             CodeField(_FIELD_NAMES[kind], bits)
             for kind, bits in zip(described[0::2], described[1::2], strict=False)
@@ -347,7 +347,8 @@ def unpack_codes(data: bytes, fields: tuple[CodeField, ...]) -> Ints:
     rows = (
         np.frombuffer(data, np.uint8).reshape(-1, sum(field.size_bytes for field in fields)).astype(np.int64)
     )
-    columns, start = [], 0
+    columns = []
+    start = 0
     for field in fields:
         value = rows[:, start : start + field.size_bytes] @ 256 ** np.arange(field.size_bytes)
         half = 256**field.size_bytes // 2

@@ -23,14 +23,17 @@ def pack_points(points: Sequence[OperatingPoint]) -> bytes:
     runs = [(len(list(run)), hertz) for hertz, run in groupby(round(one.frequency_hz or 0) for one in points)]
     if len(runs) > MAX_FREQUENCY_RUNS:
         raise InputError(f"a table can change its frequency at most {MAX_FREQUENCY_RUNS} times")
-    return modes * transmits(points) + b"".join(_RUN.pack(*run) for run in runs) * (len(runs) > 1)
+    packed = modes if transmits(points) else b""
+    if len(runs) > 1:
+        packed += b"".join(_RUN.pack(*run) for run in runs)
+    return packed
 
 
 def unpack_points(
     data: bytes, beams: int, has_modes: bool, frequency_hz: int
 ) -> tuple[OperatingPoint, ...] | None:
     """None where the bytes do not describe so many beams."""
-    mode_bytes = (beams + 7) // 8 * has_modes
+    mode_bytes = (beams + 7) // 8 if has_modes else 0
     if len(data) < mode_bytes or (len(data) - mode_bytes) % _RUN.size:
         return None
     is_transmit = np.unpackbits(

@@ -69,7 +69,8 @@ def design_document(design: IdealBeams, spec: QuantizerSpec | None) -> dict[str,
 
 def broadside_table(board: Board) -> Table:
     """A uniform broadside beam: what firmware holds if it is given nothing else."""
-    count, band = len(board.array), board.array.band
+    count = len(board.array)
+    band = board.array.band
     taps = None if band is None else np.tile(np.eye(band.taps)[band.taps // 2], (count, 1))
     codes = Problem(board, Beam(np.ones(count, complex), taps=taps)).rounded[None]
     return Table.for_board(board, codes)

@@ -73,7 +73,8 @@ class Output:
 
     def write_table(self, board: Board, table: Table) -> list[Path]:
         table.check_board(board)
-        context, files = table_context(board, table, self.name), Files()
+        context = table_context(board, table, self.name)
+        files = Files()
         if "c" in self.chosen:
             files |= filter_c(context) if context["taps"] else _weights_c(board, table, self.name)
         if "image" in self.chosen:
