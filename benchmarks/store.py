@@ -20,6 +20,7 @@ COMMANDS = (
     "verify",
     "read",
     "select --steer 0",
+    "calibrate --board ula8 --method hadamard --readings 4",  # last, as it adds to the store
 )
 
 Variant = Callable[[hwbeam.Calibration, int], hwbeam.Calibration]

@@ -13,7 +13,7 @@ ROUND = "--quantizer round"
 
 def own_board(cli, frequency="2.45GHz", spacing=0.5):
     """It has the wiring of ula8, and so its fingerprint."""
-    cli(f"boards new mine.toml --frequency {frequency}")
+    cli(f"boards new mine.toml --frequency {frequency} --part maps-010164 --part pe4312")
     text = Path("mine.toml").read_text()
     assert "spacing_wl = 0.5" in text
     Path("mine.toml").write_text(text.replace("spacing_wl = 0.5", f"spacing_wl = {spacing}"))

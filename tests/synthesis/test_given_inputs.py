@@ -72,6 +72,7 @@ def test_weights_stand_if_they_are_not_steered_or_not_to_be_corrected():
     assert any("correct=True" in text for text in unsteered.warnings)
     kept = hwbeam.design(weights=TAPER, steer_deg=20, correct=False, quantizer="round", **keywords)
     assert peak_deg(kept, feed) == pytest.approx(-9.1, abs=0.5)
+    assert any("steered to 20 degrees peaks at -9" in text for text in kept.warnings)
 
 
 @pytest.fixture

@@ -155,7 +155,7 @@ def test_coupling_is_read_again_from_another_folder_and_its_loss_is_named(monkey
 
 
 @pytest.mark.parametrize("damage", ["cut", "newer", "other size", "folder"])
-def test_a_record_that_cannot_be_used_is_named(damage):
+def test_a_record_that_cannot_be_used_is_named(cli, damage):
     hwbeam.flash("ula8", "chebyshev", steer_deg=12, nulls_deg=-27, quantizer="round", measure=False)
     path = record_path()
     record = json.loads(path.read_text())
@@ -167,6 +167,8 @@ def test_a_record_that_cannot_be_used_is_named(damage):
         path.write_text(json.dumps(record | changes[damage]) if damage in changes else '{"format_version"')
     with pytest.warns(HwbeamWarning, match=path.name), pytest.raises(InputError, match="null"):
         hwbeam.verify(require_null_db=25)
+    assert path.name in cli("verify --require-null 25", status=2).err
+    assert path.name in cli("verify").err
     with pytest.warns(HwbeamWarning, match=path.name):
         assert hwbeam.select(steer_deg=12).active_beam == 0
 

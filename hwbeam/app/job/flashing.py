@@ -34,6 +34,7 @@ from hwbeam.lab.verification.verdict import Inspection, can_measure, verify_tabl
 from hwbeam.targets.table.image import Table, image_size
 from hwbeam.targets.table.intent import inferred_beam, known_beams, recalled_coupling, remember_intent
 from hwbeam.targets.table.made_for import board_as_made, remember_array
+from hwbeam.targets.table.record import naming_lost_record
 
 if TYPE_CHECKING:
     from hwbeam.lab.trimming.run import TrimRequest
@@ -159,7 +160,8 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
     intents: Sequence[Beam] = (
         job.require_design().beams if job.table is None else beams_of(job.table, board, specification, store)
     )
-    requirements.check(intents, board)
+    with naming_lost_record(store, job.table):
+        requirements.check(intents, board)
     if trim is not None:
         if design is None:
             raise InputError(f"{argument('trim')} needs a design to aim for, and finished codes have none")
@@ -287,7 +289,8 @@ def verify_device(
         device.complete_simulation(board)
     board, path = policy.for_table(board, table, device.identity, required=requirements.beams != ())
     intents = beams_of(table, board, requirements.specification, policy.store, stated)
-    requirements.check(intents, board)
+    with naming_lost_record(policy.store, table):
+        requirements.check(intents, board)
     with requirements.checked(device, board, table.points) as bench:
         if is_live and not can_measure(bench, board):
             raise RequirementError(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,8 @@ def warn_if_mispointed(realised: Iterable[tuple[Array, Board | None, Beam, Compl
     for array, board, beam, weights in realised:
         if beam.kind == "pencil" and beam.method != "weights" and weights.any():
             missed += filter(None, [_miss(array, board, beam, weights) or _squint(array, beam)])
+        elif beam.kind == "pencil" and beam.asked_steer is not None and weights.any():
+            missed += filter(None, [_miss(array, board, replace(beam, steer=beam.asked_steer), weights)])
     if missed:
         others = f" ({len(missed) - 1} more beams miss too)" if len(missed) > 1 else ""
         warn(missed[0] + others)
@@ -72,6 +75,9 @@ def _squint(array: Array, beam: Beam) -> str | None:
 
 def _likely_cause(array: Array, board: Board | None, beam: Beam, peak: Direction) -> str:
     """The hardware is the cause only if the ideal weights keep the direction."""
+    if beam.method == "weights":
+        feed = "" if array.feed is None else ", or leave out the feed"
+        return f"the given weights hold a phase slope of their own{feed}"
     ideal_level = abs(array.steering_vectors(beam.steer.u, beam.steer.v) @ beam.weights)
     if board is not None and to_db(ideal_level / find_peak(array, beam.weights, beam.steer)[1]) >= _MISSED_DB:
         return _hardware_cause(board)

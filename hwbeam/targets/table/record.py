@@ -1,12 +1,13 @@
 """The record that is kept beside a table, since its image holds only codes. docs/formats.md has the keys."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pydantic import Field
 
 from hwbeam.array.spec import ArraySpec
-from hwbeam.base.errors import warn
+from hwbeam.base.errors import InputError, recording_warnings, warn
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import replace_atomically
 from hwbeam.beams.synthesis.beam import Kind
@@ -56,6 +57,21 @@ def read_record(store: CalibrationStore | None, table: Table) -> TableRecord | N
         problem = "does not fit the table"
     warn(f"{path} {problem}. It held {_WHAT_IS_LOST}; flash the design again to renew it")
     return None
+
+
+@contextmanager
+def naming_lost_record(store: CalibrationStore | None, table: Table | None) -> Iterator[None]:
+    """A command that fails prints no warnings, so a refusal that may follow from a lost record names it."""
+    try:
+        yield
+    except InputError as error:
+        problems: list[str] = []
+        if table is not None:
+            with recording_warnings(problems):
+                read_record(store, table)
+        if not problems:
+            raise
+        raise InputError(f"{error} (warning: {problems[0]})") from error
 
 
 def write_record(store: CalibrationStore, table: Table, record: TableRecord) -> None:
