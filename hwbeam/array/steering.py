@@ -61,8 +61,11 @@ def polarized_steering_vectors(array: Radiators, directions: Floats) -> Complexe
     return _at_channels(array, paths * np.moveaxis(element_fields(array, seen, directions), -1, 0))
 
 
-def element_fields(array: Radiators, seen: Floats, directions: Floats) -> Complexes:
-    """The model's fields along each element's own ray, `seen`, in the Ludwig 3 basis of `directions`."""
+def element_fields(array: Radiators, seen: Floats, directions: Floats, whole: bool = False) -> Complexes:
+    """The model's fields along each element's own ray, `seen`, in the Ludwig 3 basis of `directions`.
+
+    A probe misses the part of a field that lies along its own direction. With `whole`, no part is lost.
+    """
     model = array.element_model
     if model is None:
         return np.ones((len(directions), 1, 1), complex)
@@ -74,6 +77,12 @@ def element_fields(array: Radiators, seen: Floats, directions: Floats) -> Comple
     cartesian = to_cartesian(fields if fields.imag.any() else fields.real, local)  # real is twice as fast
     if turns is not None:
         cartesian = (cartesian.swapaxes(0, 1) @ turns.swapaxes(1, 2)).swapaxes(0, 1)
+    if whole:
+        # The rotation that takes the ray r to the direction d takes E to E - (E . d) (r + d) / (1 + r . d).
+        toward = directions[:, None]
+        along = (cartesian * toward).sum(axis=-1, keepdims=True)
+        cosines = (seen * toward).sum(axis=-1, keepdims=True)
+        cartesian = cartesian - along * (seen + toward) / (1 + cosines).clip(1e-12)
     return np.asarray(cartesian @ ludwig3_basis(directions).swapaxes(1, 2), complex)
 
 
@@ -118,8 +127,12 @@ def feed_factors(array: Radiators) -> Complexes:
 
 
 def _reception(array: Radiators, rays: Floats, axis: Floats) -> Complexes:
-    """An element of a surface receives the feed's wave through the pattern that it radiates with."""
-    return np.asarray(one_component(array, element_fields(array, rays[None], axis[None]), axis[None])[0])
+    """An element of a surface receives the feed's wave through the pattern that it radiates with.
+
+    That wave is transverse to each ray, with the polarization that it has on the feed's `axis`.
+    """
+    fields = element_fields(array, rays[None], axis[None], whole=True)
+    return np.asarray(one_component(array, fields, axis[None])[0])
 
 
 def _paths(array: Radiators, directions: Floats) -> tuple[Complexes, Floats]:

@@ -266,3 +266,18 @@ def test_a_study_takes_a_grating_lobe_that_the_elements_favour_for_the_peak(cli)
     true_db = level_db[angles > 30].max() - level_db.max()
     assert true_db < -3
     assert case["peak_sidelobe_db"]["p50"] == pytest.approx(true_db, abs=0.05)
+
+
+def test_a_close_feed_lights_dipoles_through_their_own_pattern(cli):
+    """In its E-plane a short dipole's field is the cosine of the angle from broadside, in and out."""
+    options = "--elements 15 --frequency 10GHz --element dipole:x --feed 0.03,0,0.15 --steer=-18"
+    beam = cli(f"design {options} --phase-bits 6 --phase-only --quantizer round --json").json["beams"][0]
+    feed_x, feed_z = np.array([0.03, 0.15]) / 0.0299792458
+    distances = np.hypot(feed_x - line(15), feed_z)
+    lit = feed_z / distances**2 * np.exp(-2j * np.pi * distances)
+    u = np.linspace(-1, 1, 20001)
+    level = np.abs(plain_sum(line(15), lit * weights_of(beam["quantized"]), u)) * np.sqrt(1 - u**2)
+    tops = np.sort(level[1:-1][(level[1:-1] > level[:-2]) & (level[1:-1] > level[2:])])
+    assert beam["quantized"]["metrics"]["peak_sidelobe_db"] == pytest.approx(
+        db(tops[-2] / tops[-1]), abs=0.02
+    )
