@@ -205,3 +205,95 @@ def test_every_form_of_a_request_gives_the_same_table(seed, cli):
         assert hwbeam.design(design=path, **overrides).table == expected
         assert by_command("--design", path, *flags_of(overrides)) == expected
         assert hwbeam.generate(None, design, "out", **overrides).table == expected
+
+
+@pytest.mark.parametrize(
+    "model",
+    [{"focus_m": (0.2, 0, 0.5)}, {"feed_m": (0.1, 0, 0.4)}, {"incident_deg": 20}, {"element": "cos:4"}],
+    ids=str,
+)
+@pytest.mark.parametrize("array", [{"board": "ula8"}, {"elements": 8, "frequency_hz": 2.45e9}], ids=str)
+def test_a_board_beside_a_design_keeps_its_focus_feed_and_elements(array, model, cli):
+    beams = {"method": "taylor", "steer_deg": 25, "quantizer": "round"}
+    expected = hwbeam.design("ula8", **model, **beams).table
+    assert (expected.codes != hwbeam.design("ula8", **beams).table.codes).any()
+    design = hwbeam.design(**array, **model, **beams)
+    assert hwbeam.quantize(hwbeam.load_board("ula8"), design) == expected
+    flashed = hwbeam.flash("ula8", design, **UNMEASURED)
+    assert flashed.table == expected
+    assert not any("design's" in warning for warning in flashed.warnings)
+    cli("design --board ula8 --save-table t.hwbt --design", design.save("d.toml"))
+    assert hwbeam.load_table("t.hwbt") == expected
+
+
+@pytest.mark.parametrize(
+    ("made_with", "named", "lost"),
+    [
+        ({"board": "ula8", "feed_m": (0, 0, 0.4)}, {"board": "ula6"}, "feed_m"),
+        ({"board": "ula8", "dead_elements": [1]}, {"board": "ula8"}, "dead_elements"),
+        ({"elements": 6, "spacing_wl": 0.6}, {"elements": 8}, "spacing_wl"),
+    ],
+)
+def test_what_another_array_drops_of_a_design_is_named(made_with, named, lost):
+    again = hwbeam.design(design=hwbeam.design(**made_with).save("d.toml"), **named)
+    np.testing.assert_allclose(again.weights, hwbeam.design(**named).weights)
+    (warning,) = again.warnings
+    assert f"its {lost} must be given again" in warning
+
+
+def test_a_design_whose_weights_change_with_the_board_says_so():
+    design = hwbeam.design(hwbeam.make_board(board="ula8", incident_deg=20), quantizer="round")
+    assert "weights are not the design's" in hwbeam.flash("ula8", design, **UNMEASURED).warnings[0]
+
+
+def test_a_design_in_the_boards_place_draws_a_warning():
+    design = hwbeam.design("ula8", "hann", steer_deg=20)
+    assert "only its array" in hwbeam.design(design).warnings[0]
+    assert not hwbeam.design(design, "hamming").warnings
+
+
+@pytest.mark.parametrize(
+    ("replaced", "kept", "new"),
+    [
+        ({"spacing_wl": "28mm"}, {"phase_bits": 4}, {"spacing_wl": 0.6}),
+        ({"spacing_wl": 0.6}, {"phase_bits": 4}, {"spacing_wl": "28mm"}),
+        ({"word_bits": 8}, {}, {"phase_bits": 4, "atten_bits": 3}),
+        ({"phase_bits": 4}, {"dead_elements": [1]}, {"word_bits": 8}),
+        ({"atten_bits": 4}, {"phase_bits": 4}, {"phase_only": True}),
+        ({"phase_only": True}, {"phase_bits": 4}, {"atten_bits": 3}),
+        ({"incident_deg": 20}, {"phase_bits": 4}, {"feed_m": (0.05, 0, 0.3)}),
+        ({}, {}, {"phase_bits": 3}),  # with no hardware, the file must still hold the quantizer
+    ],
+    ids=str,
+)
+def test_a_keyword_replaces_what_it_contradicts_and_no_more(replaced, kept, new):
+    request = {"elements": 7, "frequency_hz": 5e9, "method": "taylor", "steer_deg": 17, "quantizer": "round"}
+    design = hwbeam.design(**request, **kept, **replaced)
+    expected = hwbeam.design(**request, **kept, **new).table
+    assert hwbeam.design(design=design, **new).table == expected
+    assert hwbeam.design(design=design.save("d.toml"), **new).table == expected
+
+
+def test_a_board_is_saved_alike_by_its_name_and_as_an_object():
+    board = hwbeam.load_board("ula8")
+    assert hwbeam.design(board).to_toml() == hwbeam.design("ula8").to_toml()
+    retuned = hwbeam.design(board.at_frequency(2.3e9), steer_deg=30, quantizer="round")
+    assert hwbeam.design(design=retuned.save("d.toml")).table == retuned.table
+
+
+def test_a_designs_calibration_is_used_or_said_to_be_dropped():
+    calibration = hwbeam.calibrate("sim://?unit=raw", board="ula6", method="hadamard", store=None)
+    design = hwbeam.design("ula6", calibration=calibration, quantizer="round")
+    assert hwbeam.quantize(None, design) == design.table
+    assert "give `calibration` again" in hwbeam.generate("ula6", design, "out").warnings[0]
+
+
+def test_compare_judges_a_design_of_weights_by_its_own_codes():
+    design = hwbeam.design("ula6", weights=np.exp(0.37j * np.arange(6) ** 2) * [1, 0.6, 0.5, 0.8, 0.33, 0.7])
+    angles_deg = np.arange(-90, 91)
+    field = hwbeam.pattern("ula6", design.weights[0], np.sin(np.radians(angles_deg)))
+    expected = design.to_dict()["beams"][0]["quantized"]
+    for form in (design, design.save("d.toml")):
+        compared = hwbeam.compare((angles_deg, 20 * np.log10(abs(field))), design=form)
+        found = compared.to_dict()["beams"][0]["quantized"]
+        assert (found["quantizer"], found["codes"]) == ("search", expected["codes"])

@@ -12,7 +12,7 @@ from hwbeam.app.api.beams import BeamResult, check_plot_kind
 from hwbeam.app.api.result import Document, public_call
 from hwbeam.app.job.evaluation import Evaluation
 from hwbeam.app.job.flashing import judge_compared
-from hwbeam.app.job.job import Job
+from hwbeam.app.job.job import Designed, Job
 from hwbeam.app.job.pattern_files import pattern_layout
 from hwbeam.app.job.request import override
 from hwbeam.app.job.resolve import resolve
@@ -226,12 +226,13 @@ def _frequency_of_beam(job: Job, beam: int | None) -> float | None:
 def _evaluation(job: Job, calibrated: Calibrated | None, beam: int | None, progress: Progress) -> Evaluation:
     """Given weights are rounded, as a search would put other codes in their place.
 
-    A design has no codes of its own, so it gets those that `flash` gives it.
+    A design gets the codes that `flash` gives it, and so does a `Design` of weights that has its own table.
     """
     if calibrated is None or job.design is None:
         return job.evaluation(calibrated, progress).only(beam)
     is_chosen = bool(job.quantizer.model_fields_set)
-    are_given = not is_chosen and all(one.method == "weights" for one in job.design.beams)
+    has_codes = isinstance(job.keywords["design"], Designed) and job.keywords["design"].job.setup.board
+    are_given = not (is_chosen or has_codes) and all(one.method == "weights" for one in job.design.beams)
     if are_given:
         job = replace(job, request=override(job.request, Keywords(quantizer="round")), synthesized=job.design)
     evaluation = job.evaluation(calibrated, progress).only(beam)

@@ -213,4 +213,7 @@ def quantize(
     """
     search = {"quantizer": quantizer, "seed": seed, "effort": effort, "max_loss_db": max_loss_db}
     job = resolve(Keywords(search, board=board, design=design, workers=workers))
-    return job.table_for(job.setup.require_board(), no_progress)
+    hardware = job.setup.require_board()
+    if job.calibration.given is not None:  # the design's own
+        hardware, _ = job.calibrated_board()
+    return job.table_for(hardware, no_progress)

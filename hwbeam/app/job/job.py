@@ -215,8 +215,9 @@ class Job:
     def as_toml(self, path: Path) -> str:
         """A design file for `path` that rebuilds this job, with its masks and weights written into it."""
         request = self.setup.as_saved(self.request).with_paths(self.from_here)
-        board = self.setup.board
-        quantizer = None if board is None else self.quantizer.for_board(board)
+        quantizer = self.quantizer if self.quantizer.model_fields_set else None
+        if self.setup.board is not None:
+            quantizer = self.quantizer.for_board(self.setup.board)
         document = {
             "format_version": DESIGN_FORMAT_VERSION,
             **request.model_dump(include={"name", "description"}, exclude_none=True),

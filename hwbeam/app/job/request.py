@@ -10,6 +10,7 @@ from pydantic import Field
 from hwbeam.app.job.array_keys import array_keys, plain, steers_behind
 from hwbeam.app.job.points import PointGrid
 from hwbeam.app.options.keywords import GEOMETRY, SHARED, Keywords
+from hwbeam.array.placement import Placement
 from hwbeam.array.spec import ArraySpec
 from hwbeam.base.tomlfile import Section, load_toml, validate
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
@@ -19,6 +20,24 @@ from hwbeam.lab.verification.specification import SpecificationKeys
 from hwbeam.targets.table.quantize import DESIGN_FORMAT_VERSION
 
 SectionT = TypeVar("SectionT", bound=Section)
+
+# The keys of [array] that say how its elements radiate and are fed, and not where they are.
+MODEL_KEYS = tuple(key for key in ArraySpec.model_fields if key not in Placement.model_fields)
+_STAGES = ("phase_bits", "atten_bits", "atten_step_db", "phase_only")
+# A keyword replaces these saved keys of its table too, as they say the same thing in another way.
+_ALSO_REPLACED = {
+    "spacing_wl": ("spacing_wl", "spacing_mm"),
+    "radius_wl": ("radius_wl", "radius_mm"),
+    "element": ("element_patterns", "add_position_phase", "cut", "component"),
+    "element_patterns": ("element",),
+    "facing": ("normals",),
+    "feed_m": ("incident_deg",),
+    "incident_deg": ("feed_m", "feed_exponent"),
+    "word_bits": _STAGES,
+    "phase_bits": ("word_bits",),
+    "atten_bits": ("word_bits", "phase_only"),
+    "phase_only": ("word_bits", "atten_bits", "atten_step_db"),
+}
 
 
 class SetupKeys(Section):
@@ -55,14 +74,22 @@ class DesignFile(RequestKeys):
     beams: list[BeamEntry] = Field(min_length=1)
 
 
-def override(saved: RequestKeys | None, keywords: Keywords) -> RequestKeys:
-    """Each keyword replaces its key. Another array also replaces the board, and another board its parts."""
+def override(saved: RequestKeys | None, keywords: Keywords, keeps_model: bool = False) -> RequestKeys:
+    """Each keyword replaces its key. Another array also replaces the board, and another board its parts.
+
+    With `keeps_model`, that array takes over the saved element model, feed and focus.
+    """
     document = saved.model_dump(exclude_unset=True, include=set(RequestKeys.model_fields)) if saved else {}
     if keywords.given(*GEOMETRY):
         document.pop("board", None)
-        document.pop("array", None)
-    if keywords.given("board", "word_bits"):
+        array = document.pop("array", {})
+        if keeps_model:
+            document["array"] = _model_of(array)
+    if keywords.given("board"):
         document.pop("hardware", None)
+    for name in keywords.given(*_ALSO_REPLACED):
+        for key in _ALSO_REPLACED[name]:
+            document.get("array" if key in ArraySpec.model_fields else "hardware", {}).pop(key, None)
     if isinstance(keywords["board"], str | os.PathLike):
         document["board"] = os.fspath(keywords["board"])
     for name, value in keywords.values.items():
@@ -73,6 +100,13 @@ def override(saved: RequestKeys | None, keywords: Keywords) -> RequestKeys:
     if steers_behind(keywords["steer_deg"]):
         document.setdefault("array", {})["whole_sphere"] = True
     return validate(RequestKeys, document)
+
+
+def _model_of(array: dict[str, Any]) -> dict[str, Any]:
+    model = {key: value for key, value in array.items() if key in MODEL_KEYS}
+    if "wave_speed_m_s" in array and model.keys() & {"focus_m", "feed_m", "element_patterns"}:
+        model["wave_speed_m_s"] = array["wave_speed_m_s"]  # it turns their metres into wavelengths
+    return model
 
 
 def _as_keys(key: str, value: object) -> dict[str, Any]:

@@ -5,23 +5,26 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from hwbeam.app.job.beams import beam_entries
 from hwbeam.app.job.codes import table_of_codes
 from hwbeam.app.job.devices import with_port_board
 from hwbeam.app.job.job import Designed, Job, working_folder
+from hwbeam.app.job.other_array import (
+    check_same_array,
+    gives_same_beams,
+    override_saved,
+    takes_board_frequency,
+    warn_of_lost_calibration,
+    warn_of_other_weights,
+)
 from hwbeam.app.job.request import DesignFile, RequestKeys, load_design_file, override
 from hwbeam.app.job.setup import Setup, board_object, named_board, recognised_board
-from hwbeam.app.options.keywords import BEAMS, GEOMETRY, Keywords
-from hwbeam.array.geometry import Array
+from hwbeam.app.options.keywords import BEAMS, GEOMETRY, RADIATION, Keywords
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.parallel import Workers
 from hwbeam.base.reading import read_start
-from hwbeam.base.text import frequency_text
 from hwbeam.base.writing import TABLE_MAGIC
-from hwbeam.beams.synthesis.designer import scaled_to
 from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.files.beams import BeamEntry
 from hwbeam.hardware.calibration import Calibration
@@ -45,6 +48,7 @@ def resolve(keywords: Keywords, has_port: bool = False, default_frequency_hz: fl
     if keywords.given("table"):
         return _of_table(keywords, has_port)
     if design is None:
+        _warn_of_design_as_board(keywords)
         return _of_keywords(keywords, default_frequency_hz)
     keywords.refuse(BEAMS, f"{argument('design')} holds the beams")
     if isinstance(design, Designed):
@@ -92,6 +96,11 @@ def _with_objects_in_place(keywords: Keywords) -> Keywords:
     return keywords
 
 
+def _warn_of_design_as_board(keywords: Keywords) -> None:
+    if isinstance(keywords["board"], Designed) and not keywords.given(*BEAMS):
+        warn(f"a Design in the board's place gives only its array; for its beams, use {argument('design')}")
+
+
 def _of_keywords(keywords: Keywords, default_hz: float | None) -> Job:
     request = override(None, keywords)
     setup = Setup(request, board_object(keywords)).with_default_frequency(default_hz)
@@ -99,7 +108,7 @@ def _of_keywords(keywords: Keywords, default_hz: float | None) -> Job:
 
 
 def _of_file(keywords: Keywords, file: DesignFile, default_hz: float | None) -> Job:
-    request = override(file, keywords)
+    request = override_saved(file, Setup(file), keywords, default_hz)
     setup = Setup(request, board_object(keywords)).with_default_frequency(default_hz)
     return _job(keywords, request, setup, _read(file.beams, setup))
 
@@ -115,9 +124,9 @@ def _of_design(keywords: Keywords, earlier: Job, default_hz: float | None) -> Jo
         return replace(job, has_bare_codes=earlier.has_bare_codes)
 
     saved = earlier.request.with_paths(earlier.from_here)
-    if _takes_board_frequency(keywords, earlier):
+    if takes_board_frequency(keywords, earlier):
         saved = saved.model_copy(update={"frequency_hz": None})
-    request = override(saved, keywords)
+    request = override_saved(saved, earlier.setup, keywords, default_hz)
     if names_array:
         setup = Setup(request, board_object(keywords))
     elif request.setup_document() == saved.setup_document():
@@ -126,11 +135,17 @@ def _of_design(keywords: Keywords, earlier: Job, default_hz: float | None) -> Jo
         setup = Setup(request, earlier.setup.given)
     setup = setup.with_default_frequency(default_hz)
     if names_array:
-        _check_same_array(setup, earlier.setup)
+        check_same_array(setup, earlier.setup)
+        warn_of_lost_calibration(earlier, setup, keywords)
     design = earlier.require_design()
     job = _job(keywords, request, setup, design.specs)
-    is_same = _gives_same_beams(setup, earlier.setup) and not job.has_raw_samples
-    return replace(job, synthesized=design) if is_same else job
+    if job.has_raw_samples:
+        return job
+    if gives_same_beams(setup, earlier.setup):
+        return replace(job, synthesized=design)
+    if names_array and not keywords.given(*RADIATION, "frequency_hz", "mode"):
+        warn_of_other_weights(job.require_design(), design)
+    return job
 
 
 def _of_codes(keywords: Keywords) -> Job:
@@ -190,42 +205,3 @@ def _with_calibration_of(earlier: Job, keywords: Keywords) -> Keywords:
     if isinstance(earlier.calibration.given, Path):
         inherited["calibration"] = earlier.from_here(str(earlier.calibration.given))
     return Keywords(inherited | keywords.values)
-
-
-def _takes_board_frequency(keywords: Keywords, earlier: Job) -> bool:
-    """A design for one frequency also suits a board that has its spacing, in wavelengths, at another."""
-    if not keywords.given("board") or keywords.given("frequency_hz"):
-        return False
-    if len(earlier.setup.grid.frequencies_hz) != 1:
-        return False
-    board = Setup.of(keywords.only(["board"])).named_board
-    if board is None or board.frequency_hz is None or not _same_positions(board.array, earlier.array):
-        return False
-    if board.frequency_hz != earlier.setup.frequency_hz:
-        warn(
-            f"the design is used at the frequency of {board.name}, {frequency_text(board.frequency_hz)}, "
-            "where the board has the design's spacing in wavelengths"
-        )
-    return True
-
-
-def _check_same_array(setup: Setup, earlier: Setup) -> None:
-    """Whoever holds a `Design` has seen its weights, and those of another array would be other ones."""
-    retuned = scaled_to(earlier.array, earlier.frequency_hz, setup.frequency_hz)
-    if not (_same_positions(setup.array, earlier.array) or _same_positions(setup.array, retuned)):
-        name = "this one" if setup.named_board is None else f"{setup.named_board.name}'s"
-        raise InputError(f"the design was made for another array than {name}; design it for this board")
-
-
-def _gives_same_beams(setup: Setup, earlier: Setup) -> bool:
-    if setup.grid != earlier.grid:
-        return False
-    if setup.array is earlier.array:
-        return True
-    are_bare = all(one.is_ideal and one.band is None for one in (setup.array, earlier.array))
-    has_no_points = setup.grid.is_single and "tx" not in setup.grid.modes
-    return are_bare and has_no_points and _same_positions(setup.array, earlier.array)
-
-
-def _same_positions(first: Array, second: Array) -> bool:
-    return len(first) == len(second) and bool(np.allclose(first.xyz_wl, second.xyz_wl))

@@ -109,9 +109,11 @@ class Setup:
                 f"such as {argument('elements')} and {argument('phase_bits')}"
             )
         dead = sorted({*given.dead_elements, *(request.hardware.dead_elements or ())}) or None
+        # A board's own frequency is left out, so that another board keeps its own, as it does beside a name.
+        is_retuned = given.nominal_hz is not None
         changes = {
             "board": given.source,
-            "frequency_hz": request.frequency_hz or self.frequency_hz,
+            "frequency_hz": request.frequency_hz or (given.frequency_hz if is_retuned else None),
             "mode": request.mode or ("tx" if given.mode == "tx" else None),
             "hardware": request.hardware.model_copy(update={"dead_elements": dead}),
         }
