@@ -49,6 +49,7 @@ def test_a_plane_of_two_rows_gives_its_real_level(cli, method):
         ("--elements 12 --method bayliss --steer 55", "grating lobe"),
         ("--elements 12 --spacing 0.8 --method taylor --steer 30", "as a grating lobe stands at -48.6"),
         ("--elements 6 --layout minimum-redundancy --method taylor", "even spacing"),
+        ("--board nested29 --method taylor --sidelobe 40", "the filters"),
         ("--elements 16 --layout ring --method taylor", "rectangular grids"),
         ("--elements 9 --method chebyshev --steer 0:55:1", "in the beam at 55 degrees"),
     ],

@@ -215,6 +215,7 @@ class Evaluator:
             three = middle + np.array([[-1], [0], [1]])
             x0, x1, x2 = self._u[three]
             y0, y1, y2 = powers[trial, three]
+            # A parabola's slope is linear, and is `left` and `right` at the middles of the two intervals.
             left = (y1 - y0) / (x1 - x0)
             right = (y2 - y1) / (x2 - x1)
             share = np.divide(left, left - right, out=np.zeros_like(left), where=left > right)

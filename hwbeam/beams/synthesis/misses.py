@@ -163,6 +163,8 @@ def _other_cause(array: Array, beam: Beam, chosen: ResolvedMethod, level_db: flo
     better = "use max-directivity or min-sidelobe"
     if method.name == "difference":
         return "the level is that of its taper's sum beam; use bayliss"
+    if array.band is not None:
+        return "the filters only approximate its pattern over the band; ask for a lower level than you need"
     if method.whole_array:
         if array.total_field.adds_polarizations:
             return f"it holds down one polarization only; choose one with {argument('polarization')}"
