@@ -91,6 +91,23 @@ def test_each_point_takes_its_own_newest_and_they_are_joined_once(store, ula8):
     assert store.find_for_unit(ula8, "SN-1", points) == (joined, path)
 
 
+def test_an_older_sweep_gives_only_the_points_that_a_newer_one_lacks(store, ula8):
+    points = [OperatingPoint(FIRST_HZ), OperatingPoint(SECOND_HZ)]
+    first = made(ula8, 1, FIRST_HZ)
+    store.add(first.with_points([first, made(ula8, 2, SECOND_HZ)]))
+    store.add(made(ula8, 3, FIRST_HZ))
+    joined, _ = store.find_for_unit(ula8, "SN-1", points)
+    assert [joined.at(one.frequency_hz).phase_deg[1] for one in points] == [3, 2]
+
+
+def test_another_releases_index_is_made_again(store, ula8, files_read, monkeypatch):
+    store.add(made(ula8, 1))
+    store.add(made(ula8, 2, FIRST_HZ))
+    monkeypatch.setattr(store_index, "VERSION", "9.0.0")
+    assert mark_of(store, ula8) == 1
+    assert files_read == ["calibration-002.toml", "calibration-001.toml"]
+
+
 def test_a_tables_calibration_is_found_by_its_numbers_and_first_in_the_units_own_folder(store, ula8):
     old = made(ula8, 1)
     for calibration in (old, made(ula8, 2), made(ula8, 1, serial="A"), made(ula8, 3, serial="Z")):

@@ -86,6 +86,8 @@ def test_select_scales_the_feed_to_each_frequency():
     hwbeam.flash("ula8", feed_m=(0.3, 0, 0.3), frequency_hz=[2.3e9, 3e9], measure=False, **FAN)
     assert hwbeam.select(steer_deg=20, frequency_hz=2.3e9).active_beam == 3
     assert hwbeam.select(steer_deg=-20, frequency_hz=3e9).active_beam == 6
+    wavelength_m = 299_792_458 / 2.3e9  # the record is of 3 GHz, and the first beam of 2.3 GHz
+    assert hwbeam.read().board.array.feed.point_wl * wavelength_m == pytest.approx([0.3, 0, 0.3])
 
 
 def test_a_table_keeps_its_array_on_the_way_through_a_file(cli):
@@ -105,6 +107,7 @@ def test_the_same_codes_on_another_array_are_other_beams():
     table = hwbeam.flash("ula8", incident_deg=20, measure=False, **FAN).table
     hwbeam.flash("ula8", codes=table.codes, measure=False)
     assert hwbeam.select(steer_deg=20).active_beam == 2  # its slope is that of the wave alone
+    assert json.loads(record_path().read_text())["beams"] == []
 
 
 @pytest.mark.parametrize("board", [None, "ula8"])
