@@ -8,6 +8,7 @@ import pytest
 
 import hwbeam
 from benchmarks.units import Bench, coupled, true_figures, true_gains, unit_url
+from hwbeam.lab.trimming.beam import BeamTrimmer
 
 NULLS = {
     "method": "chebyshev",
@@ -134,3 +135,25 @@ def test_refusals_come_before_anything_is_written(cli):
         in cli(FLASH, "--trim", 40, "--port", os.environ["HWBEAM_PORT"] + "&detector=0", status=3).err
     )
     assert cli("read --json").json["table"] == before
+
+
+def test_new_codes_that_measure_worse_are_not_kept(ula8, monkeypatch):
+    """The unit changes just before the last comparison, so the model still prefers the new codes."""
+    first = hwbeam.design(ula8, **NULLS)
+    unit = Bench(ula8, unit_url(1))
+    assert hwbeam.flash(ula8, first, port=unit, trim=100, measure=False, store=None).table != first.table
+    unit = Bench(ula8, unit_url(1))
+    compare = BeamTrimmer._compare_with_start
+    set_codes = unit.set_codes
+
+    def with_a_weak_element(codes):
+        is_first = np.array_equal(codes, first.table.codes[0])
+        set_codes(codes if is_first else codes + np.outer(np.arange(8) == 3, [0, 3]))
+
+    def compare_after_a_change(trimmer, checks):
+        unit.set_codes = with_a_weak_element
+        return compare(trimmer, checks)
+
+    monkeypatch.setattr(BeamTrimmer, "_compare_with_start", compare_after_a_change)
+    result = hwbeam.flash(ula8, first, port=unit, trim=100, measure=False, store=None)
+    assert np.array_equal(result.table.codes, first.table.codes)

@@ -101,6 +101,19 @@ def test_the_command_prints_its_url_first_and_stops_cleanly():
         assert "SIMULATED" in process.stderr.read()
 
 
+@pytest.mark.parametrize("kind", ["sweep", "flash"])
+@pytest.mark.parametrize("bits", [None, {"phase_bits": 5, "atten_bits": 5}], ids=["own", "imitated"])
+def test_the_page_measures_a_null_that_was_asked_for(kind, bits):
+    rig = Rig()
+    rig.may_go_on.set()
+    with hwbeam.serve("ula8", port=rig) as live:
+        settings = ROUND | {"theta_deg": 20, "nulls_deg": ["-33.5"], "bits": bits}
+        job = Client(live.url).run(kind, settings)["job"]
+    null, peak = plain_sum(line(8), rig.board.gains(rig.applied), sine([-33.5, 20]))
+    assert job["measured"]["metrics"]["null_depth_db"] == pytest.approx(db(null / peak), abs=0.05)
+    assert "dB at -33.5 deg" in job["text"]
+
+
 def test_the_json_of_serve_is_that_of_the_call():
     with hwbeam.serve("ula6", port=FRESH) as live:
         expected = live.to_dict()

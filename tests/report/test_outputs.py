@@ -1,10 +1,13 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
-from matplotlib import image
+from matplotlib.figure import Figure
 
+import hwbeam
 from hwbeam.app.report import plots
 from hwbeam.app.report.figures import PLOT_KINDS
+from tests.support import db, line, plain_sum, sine, weights_of
 
 
 def test_the_command_line_offers_every_plot():
@@ -18,20 +21,70 @@ def test_angle_against_frequency(cli):
 
 
 @pytest.mark.parametrize("kind", [kind for kind in PLOT_KINDS if kind != "band"])
-def test_every_plot_draws_and_shows_its_beams(cli, kind):
+def test_every_plot_is_written_for_one_measured_beam_and_for_several_designs(cli, kind):
     arrays = (
         ("--board ura6x2", "--elements 5x5")
         if kind in ("uv", "azimuth")
         else ("--board ula8", "--elements 9")
     )
-    pictures = []
     for options in (
         f"flash {arrays[0]} --steer 20",
         f"design {arrays[1]} --method hann --method woodward --null 70",
     ):
-        cli(f"{options} --plot p.png --plot-kind {kind}")
-        pictures.append(image.imread("p.png")[..., :3])
-        assert (pictures[-1].std(axis=2) > 0.1).sum() > 300  # coloured pixels
+        cli(f"{options} --plot p.svg --plot-kind {kind}")
+        title = "SIMULATED board" if options.startswith("flash") else " elements"
+        assert title in Path("p.svg").read_text(encoding="utf-8")
+
+
+def drawn(result, kind):
+    """The axes of a plot, in the order in which it made them."""
+    figure = Figure()
+    projection = {"polar": "polar", "azimuth": "polar", "3d": "3d"}.get(kind)
+    result.plot(figure.add_subplot(projection=projection), kind=kind)
+    return figure.axes
+
+
+@pytest.mark.parametrize(
+    ("kind", "to_sine"), [("angle", sine), ("u", np.asarray), ("polar", np.sin)], ids=["angle", "u", "polar"]
+)
+def test_a_cut_shows_the_ideal_the_predicted_and_the_measured_pattern(kind, to_sine):
+    result = hwbeam.flash("ula8", "hamming", steer_deg=20, quantizer="round")
+    beam = result.to_dict()["beams"][0]
+    ideal, predicted, measured = drawn(result, kind)[0].lines
+    for curve, stage in ((ideal, "ideal"), (predicted, "quantized")):
+        true_db = db(plain_sum(line(8), weights_of(beam[stage]), to_sine(curve.get_xdata())))
+        true_db -= true_db.max()
+        assert curve.get_ydata()[true_db > -38] == pytest.approx(true_db[true_db > -38], abs=0.05)
+    assert to_sine(measured.get_xdata()) == pytest.approx(sine(beam["measured"]["angles_deg"]))
+    assert measured.get_ydata().clip(-38) == pytest.approx(
+        np.clip(beam["measured"]["level_db"], -38, 0), abs=0.01
+    )
+
+
+def test_the_weights_zeros_and_lags_are_those_of_the_beam():
+    weights = np.poly([1j, -0.5, 0.8 - 0.3j])[::-1]
+    design = hwbeam.design(hwbeam.Array.grid(4), weights=[weights])
+    levels, phases = drawn(design, "weights")
+    assert levels.lines[0].get_ydata() == pytest.approx(db(weights / np.abs(weights).max()))
+    assert phases.lines[0].get_ydata() == pytest.approx(np.angle(weights, deg=True))
+    zeros = drawn(design, "zeros")[0].lines[0].get_xydata() @ [1, 1j]
+    assert np.sort_complex(zeros) == pytest.approx([-0.5, 1j, 0.8 - 0.3j])
+    lags, pairs = drawn(design, "coarray")[1].containers[0].markerline.get_data()
+    assert pairs == pytest.approx(4 - 2 * np.abs(lags))
+
+
+def test_the_maps_of_a_plane_peak_where_its_beam_points():
+    design = hwbeam.design(hwbeam.Array.grid(7, 4), "hamming", steer_deg=(30, 120))
+    mesh = drawn(design, "uv")[0].collections[0]
+    level_db = mesh.get_array()
+    row, column = np.unravel_index(np.nanargmax(level_db), level_db.shape)
+    assert mesh.get_coordinates()[row, column].tolist() == pytest.approx([-0.25, 0.433], abs=0.03)
+    phi, level_db = drawn(design, "azimuth")[0].lines[0].get_data()
+    assert np.degrees(phi[level_db.argmax()]) % 360 == pytest.approx(120, abs=1)
+    dots = drawn(design, "layout")[0].collections[0]
+    assert np.array(dots.get_offsets()) == pytest.approx(design.array.positions_wl)
+    weights = design.weights[0]
+    assert np.array(dots.get_array()) == pytest.approx(db(weights / np.abs(weights).max()))
 
 
 @pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])

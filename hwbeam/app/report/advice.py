@@ -33,6 +33,11 @@ def _advice(cause: str, result: Document, measured: Document, document: Document
             return "The design itself misses the limit, whatever the board: change the design or the limit."
         case "search":
             return f"The searched codes miss a limit that those of {argument('quantizer', 'round')} meet."
+        case "codes" if document.get("trim"):
+            return (
+                "The trimmed codes are predicted to miss the limit on this unit: ask more of the design, "
+                f"give {argument('trim')} more readings, or ease the limit."
+            )
         case "codes":
             return (
                 "The codes miss the limit even on a flawless board: ask more of the design and the search, "
