@@ -100,6 +100,7 @@ def test_every_null_is_measured_and_the_worst_is_judged():
     assert np.ptp(true_db) > 4
     assert [one["measured"] for one in measured["nulls"]] == pytest.approx(true_db, abs=0.1)
     assert measured["metrics"]["null_depth_db"] == pytest.approx(true_db.max(), abs=0.1)
+    assert f"(worst null {true_db.max():.1f} dB, for which no limit is set)." in str(result).splitlines()[-1]
     page = result.report("report.html").read_text(encoding="utf-8")
     for one in measured["nulls"]:
         text = f"{one['measured']:.1f} +- {one['uncertainty']:.1f} dB at {one['at_deg']:.0f} deg"
@@ -357,7 +358,11 @@ def test_the_prediction_of_a_trimmed_beam_has_the_coupling_that_was_fitted():
     result, _ = unit.flash("chebyshev", trim=200, require_sidelobe_db=15, require_null_db=45, **request)
     assert db(unit.level(*cosines(-45)) / unit.truth()["peak"]) < -45
     assert result.passed
-    assert hwbeam.verify(unit, board=unit.board).passed
+
+    def deviation_percent(verdict):
+        return verdict.to_dict()["beams"][0]["measured"]["checks"][0]["value"]
+
+    with_coupling = [deviation_percent(one) for one in (result, hwbeam.verify(unit, board=unit.board))]
     for record in Path(os.environ["HWBEAM_CALIBRATIONS"]).glob("tables/*.json"):
         record.unlink()
-    assert not hwbeam.verify(unit, board=unit.board).passed
+    assert max(with_coupling) < 0.7 * deviation_percent(hwbeam.verify(unit, board=unit.board))

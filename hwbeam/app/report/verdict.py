@@ -194,7 +194,7 @@ def verdict_line(document: Document) -> str:
         which = f"{len(beams)} of {total} beams were measured and match the prediction"
     if is_specified:
         which += " and meets the specification" if total == 1 else " and meet the specification"
-    return f"PASS{where}: {stored}, and {which}{_marginal(measured)}."
+    return f"PASS{where}: {stored}, and {which}{_marginal(measured)}{_unjudged_null(measured)}."
 
 
 def _comparison_verdict(
@@ -205,7 +205,7 @@ def _comparison_verdict(
     text = f"the file's pattern {fit} the tolerances {span}"
     if document["passed"]:
         more = f", and meets the specification{_marginal(measured)}" if is_specified else ""
-        return f"PASS: {text}{more}."
+        return f"PASS: {text}{more}{_unjudged_null(measured)}."
     if shortfall := _shortfall(measured, "misses"):
         text += f", {'and' if is_outside else 'but'} {shortfall}"
     return f"FAIL: {text}."
@@ -223,6 +223,19 @@ def _shortfall(measured: Sequence[Document], subject: str) -> str:
 def _labels(measured: Sequence[Document], outcome: str) -> str:
     results = [result for one in measured for result in one["requirements"] if result["result"] == outcome]
     return ", ".join(dict.fromkeys(_FIGURES[result["name"]][0] for result in results))
+
+
+def _unjudged_null(measured: Sequence[Document]) -> str:
+    """The tolerances allow a null far shallower than its prediction, so a PASS alone would mislead."""
+    depths = [
+        one["metrics"]["null_depth_db"]
+        for one in measured
+        if "null_depth_db" in one["metrics"]
+        and not any(result["name"] == "null_db" for result in one["requirements"])
+    ]
+    if None in depths:
+        return " (a null was not measured)"
+    return f" (worst null {max(depths):.1f} dB, for which no limit is set)" if depths else ""
 
 
 def _marginal(measured: Sequence[Document]) -> str:
