@@ -31,6 +31,10 @@ def test_the_help_of_flash_opens_with_the_board(cli):
     [
         ("design --elements 8 --steer 10 20", "--steer 10 --steer 20"),
         ("codebook --elements 8 --beams 4 --cover -60 60", "--cover=-60:60"),
+        ("design --elements 8 --method kaiser --beta 6", "--param beta="),
+        ("design --elements 8 --steer_deg 10", "write --steer"),
+        ("flash ula8", "--board ula8"),
+        ("flash --board ula8 kaiser", "--method kaiser"),
         ("design --board mine", "mine.toml"),
         ("build --board ula8 --target esp32", "arduino"),
         ("design --elements 8 --phase-bits 3:6", "hwbeam study"),

@@ -52,7 +52,7 @@ class CallCommand(click.Command):
         ]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        from hwbeam.app.cli.hints import advice_for_extra_words, warn_of_repeats
+        from hwbeam.app.cli.hints import advice_for_extra_words, advice_for_unknown_flag, warn_of_repeats
 
         words = list(args)
         warn_of_repeats(self, words)
@@ -62,6 +62,10 @@ class CallCommand(click.Command):
             is_negative_number = isinstance(error, click.NoSuchOption) and error.option_name[1:2].isdigit()
             has_extra_words = is_negative_number or "unexpected extra argument" in error.message
             if has_extra_words and (advice := advice_for_extra_words(self, words)):
+                raise click.UsageError(advice) from error
+            if isinstance(error, click.NoSuchOption) and (
+                advice := advice_for_unknown_flag(self, error.option_name)
+            ):
                 raise click.UsageError(advice) from error
             raise
 

@@ -1,10 +1,12 @@
 """Advice for the usual slips on a command line."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import click
 
+import hwbeam
 from hwbeam.app.cli.flags import Flag
 from hwbeam.base.errors import warn
 
@@ -14,9 +16,41 @@ _NUMBER = re.compile(r"[-+]?\.?\d\S*")
 _ONE_VALUE_WITH_COMMAS = ("focus_m", "feed_m", "incident_deg", "gaps")
 
 
+def advice_for_unknown_flag(command: click.Command, spelling: str) -> str | None:
+    """For a keyword's name, or a method's parameter, that is written as a flag."""
+    flags = _flags_of(command)
+    name = spelling.lstrip("-").replace("-", "_")
+    for flag in flags.values():
+        if flag.name == name:
+            return f"there is no option {spelling}; write {flag.opts[-1]}"
+    if "--param" in flags and any(name in one["params"] for one in hwbeam.methods().to_dict()["methods"]):
+        return f"{name} is a parameter of a method; write --param {name}=VALUE"
+    return None
+
+
 def advice_for_extra_words(command: click.Command, words: Sequence[str]) -> str | None:
+    flags = _flags_of(command)
+    return _advice_for_bare_name(flags, words) or _advice_for_several_values(flags, words)
+
+
+def _flags_of(command: click.Command) -> dict[str, Flag]:
+    return {spelling: one for one in command.params if isinstance(one, Flag) for spelling in one.opts}
+
+
+def _advice_for_bare_name(flags: Mapping[str, Flag], words: Sequence[str]) -> str | None:
+    """For a board or a method without its flag, as in `flash ula8`."""
+    unused = [flags[spelling] for spelling in flags if spelling not in words]
+    for before, word in pairwise(["", *words]):
+        if before in flags and not flags[before].is_flag:
+            continue
+        for flag in unused:
+            if (kind := flag.keyword.option.completes) and word in hwbeam.choices(kind):
+                return f"{word} needs its option; write {flag.opts[-1]} {word}"
+    return None
+
+
+def _advice_for_several_values(flags: Mapping[str, Flag], words: Sequence[str]) -> str | None:
     """For a flag that is followed by several values, as in `--steer 10 20`."""
-    flags = {spelling: one for one in command.params if isinstance(one, Flag) for spelling in one.opts}
     for place, word in enumerate(words):
         spelling, equals, attached = word.partition("=")
         if spelling not in flags or flags[spelling].is_flag:
