@@ -90,6 +90,11 @@ def client():
         yield Client(live.url)
 
 
+def test_no_command_is_shown_for_a_keyword_that_has_no_flag():
+    with hwbeam.serve("ula6", port=FRESH, store="units") as page:
+        assert Client(page.url).preview(**ROUND)["command"] is None
+
+
 def test_the_command_prints_its_url_first_and_stops_cleanly():
     with serving(*HWBEAM, "serve", "--listen", "0", "--port", FRESH) as (url, process):
         assert (

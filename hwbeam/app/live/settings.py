@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 import hwbeam
 from hwbeam.app.cli.flags import as_flag
+from hwbeam.app.options.keywords import SHARED
 
 Arguments = dict[str, Any]
 JobKind = Literal["apply", "sweep", "calibrate", "trim", "flash"]
@@ -83,6 +84,8 @@ def command_line(command: str, keywords: Mapping[str, Any]) -> str | None:
 
 
 def _flag_words(name: str, value: Any) -> Iterator[str]:
+    if name in SHARED and not SHARED[name].flags:
+        raise TypeError(name)
     if isinstance(value, bool):
         yield as_flag(name, value)
     elif isinstance(value, str | os.PathLike):
