@@ -412,6 +412,8 @@ def load_board(name: str | os.PathLike[str]) -> Board:
     >>> len(hwbeam.load_board("ula8").array)
     8
     """
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"a board is loaded by its name or its file, not from {name!r}")
     return find_board(os.fspath(name), Path())
 
 

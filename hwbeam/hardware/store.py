@@ -190,7 +190,11 @@ def as_store(store: StoreLike) -> CalibrationStore | None:
     """True is the default store, and False or None is no store at all."""
     if store is None or isinstance(store, bool):
         return CalibrationStore() if store else None
-    return store if isinstance(store, CalibrationStore) else CalibrationStore(store)
+    if isinstance(store, CalibrationStore):
+        return store
+    if not isinstance(store, str | os.PathLike):
+        raise InputError(f"{argument('store')} is a CalibrationStore or its folder, not {store!r}")
+    return CalibrationStore(store)
 
 
 def _newest_for(

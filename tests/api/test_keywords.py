@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import click
+import numpy as np
 import pytest
 
 import hwbeam
@@ -22,6 +23,7 @@ from hwbeam.beams.synthesis.registry import all_methods
 FUNCTIONS = {name: one for name in hwbeam.__all__ if inspect.isfunction(one := getattr(hwbeam, name))}
 
 RIGHT_SCRIPT = """
+from pathlib import Path
 import numpy as np
 import hwbeam
 
@@ -30,6 +32,9 @@ passed: bool = hwbeam.flash(design=design, port="sim://", require_sidelobe_db=20
 hwbeam.verify(port="sim://", board="ula8")
 hwbeam.design(elements=(4, 4), steer_deg=[(10, 20)], phase_bits=6, params={"nbar": 3})
 hwbeam.study(elements=8, phase_bits=range(3, 6))
+hwbeam.design("ula8", "codebook", cover="-30:30", beams=4)
+hwbeam.read(Path("unit"))
+hwbeam.DesignOptions(board="ula8", method="hann", steer_deg=20)
 """
 WRONG_LINES = [
     'hwbeam.desgin("ula8")',
@@ -37,6 +42,7 @@ WRONG_LINES = [
     'hwbeam.flash("ula8", phase_bits="six")',
     'hwbeam.calibrate(port="sim://", frequncy_hz=1e9)',
     'hwbeam.design("ula8").tabel',
+    "hwbeam.BoardOptions(elemnts=4)",
 ]
 
 
@@ -85,6 +91,59 @@ def test_a_wrong_keyword_gets_the_nearest_right_one(wrong, right):
     with pytest.raises(hwbeam.InputError, match=f"did you mean '?{right}") as caught:
         hwbeam.design("ula8", "taylor", **{wrong: 20})
     assert isinstance(caught.value, TypeError)
+
+
+def test_an_iterator_counts_as_all_its_items():
+    assert hwbeam.design(elements=4, steer_deg=(one for one in (10, 20, 30))).weights.shape == (3, 4)
+    study = hwbeam.study("ula6", frequency_hz=iter([2.4e9, 2.5e9]), trials=3, quantizer="round")
+    assert [case["frequency_hz"] for case in study.cases] == [2.4e9, 2.5e9]
+    assert "one direction" in hwbeam.design(elements="4x4", steer_deg=iter([10, 20])).warnings[0]
+
+
+def test_none_gives_the_default_and_an_array_of_one_value_that_value():
+    design = hwbeam.design("ula6", steer_deg=np.array(20.0), quantizer="round", progress=None)
+    assert design.to_dict()["beams"][0]["steer_deg"] == pytest.approx(20)
+    assert hwbeam.generate(None, design, "out", "csv", None)[0].name == "hwbeam_table.csv"
+    assert len(hwbeam.plan("ula8", "plan.csv", readings=None).table) == 128
+
+
+def test_what_scripts_passed_to_the_releases_still_works():
+    unit = {"port": "sim://?state=:memory:", "quantizer": "round"}
+    assert hwbeam.flash("ula6", bench=False, require_hardware="", **unit).verified == "pattern"
+    with pytest.raises(hwbeam.RequirementError):
+        hwbeam.flash("ula6", require_hardware="true", **unit)  # as the environment gives it
+    assert "no effect" in hwbeam.build("ula6", target="library", port=Path("unit")).warnings[0]
+
+
+def test_one_source_angle_is_one_direction():
+    diagnosis = hwbeam.diagnose("sim://?state=:memory:", "12", board="ula6")
+    assert diagnosis.to_dict()["sources_deg"] == [pytest.approx(12)]
+
+
+@pytest.mark.parametrize(
+    ("call", "keywords", "message"),
+    [
+        ("design", {"board": "ula6", "progress": True}, "`progress` is a function"),
+        ("design", {"board": "ula6", "force": "false"}, "True or False"),
+        ("design", {"board": "ula6", "zeros": np.ones(2)}, "True or False"),
+        ("design", {"board": "ula6", "store": 3}, "`store`"),
+        ("design", {"board": "ula6", "frequency_hz": 1j}, "frequency"),
+        ("design", {"positions": [[0, 0], [1]]}, "`positions`"),
+        ("build", {"board": "ula6", "target": None}, "`target` is missing"),
+        ("generate", {"board": "ula6", "folder": "out", "format": 3}, "`format`"),
+        ("study", {"board": "ula6", "quantizer": 3}, "unknown quantizer"),
+        ("select", {"frequency_hz": [2e9, 3e9]}, "`frequency_hz`"),
+        ("select", {"beam": 0, "device": "sim://"}, "did you mean 'port'"),
+        ("fir", {"taps": 9, "bits": 8, "bands": (0, 0.3, 1)}, "`bands`"),
+        ("pattern", {"board": "ula6", "weights": [1] * 6, "u": [0, 1], "v": [0, 0, 0]}, "broadcast"),
+        ("metrics", {"board": "ula6", "weights": [1] * 6, "beam": "x"}, "`beam`"),
+        ("compare", {"measured": (0, 1), "board": "ula6"}, "`measured`"),
+        ("connect", {"port": "sim://", "board": 8}, "by its name"),
+    ],
+)
+def test_a_value_of_the_wrong_kind_is_refused_at_the_call(call, keywords, message):
+    with pytest.raises(hwbeam.InputError, match=message):
+        getattr(hwbeam, call)(**keywords)
 
 
 def test_one_declaration_gives_a_keyword_a_flag_and_their_help(monkeypatch):

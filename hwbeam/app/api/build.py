@@ -1,5 +1,6 @@
 """Writing a firmware or FPGA project, and compiling it."""
 
+import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -114,7 +115,7 @@ def build(
         PathLike, Option("The project's folder.", "DIR", flags=OUTPUT_FLAGS, common=True)
     ] = "build",
     upload: Annotated[bool, Option("Load it onto an Uno with avrdude.", common=True)] = False,
-    port: Annotated[str | None, Option("The Uno's serial port.", "PORT", implied="HWBEAM_PORT")] = None,
+    port: Annotated[PathLike | None, Option("The Uno's serial port.", "PORT", implied="HWBEAM_PORT")] = None,
     sanitize: Annotated[bool, Option("Build the host target with AddressSanitizer and UBSan.")] = False,
     dev_board: Annotated[
         PathLike | None,
@@ -161,7 +162,7 @@ def build(
         raise InputError(f"{argument('sanitize', True)} is for {argument('target', 'host')}")
     if port is not None and not upload:
         warn(f"{argument('port')} has no effect without {argument('upload', True)}")
-    upload_port = uploading.upload_port(target, port) if upload else None
+    upload_port = uploading.upload_port(target, os.fspath(port or "")) if upload else None
     keywords = Keywords(options, board=board, method=method)
     if dev_board is not None and Path(dev_board).suffix:  # or it would be sought beside the board file
         dev_board = Path(dev_board).resolve()

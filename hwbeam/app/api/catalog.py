@@ -7,7 +7,8 @@ from typing import Annotated, Unpack
 
 from hwbeam.app.api.result import Document, Result, public_call
 from hwbeam.app.job.array_keys import array_keys
-from hwbeam.app.job.setup import Setup, frequency_of
+from hwbeam.app.job.points import frequency_of
+from hwbeam.app.job.setup import Setup
 from hwbeam.app.options.board import (
     ArrayDetails,
     BoardOption,

@@ -264,7 +264,7 @@ def _readings(
         return str(measured), read_pattern(Path(measured), layout, frequency_hz)
     layout.warn_of_unused([*layout.table_options(), "cut", "component"], "the pattern is given as numbers")
     try:
-        angles_deg, level_db = np.array(measured, float)
+        angles_deg, level_db = np.array(measured, float, ndmin=2)
     except (ValueError, TypeError) as error:
         raise InputError(f"{argument('measured')} is a file, or equally many angles and levels") from error
     return "the given pattern", checked_cut("the given pattern", angles_deg, level_db, layout)

@@ -137,6 +137,10 @@ class Design(BeamResult, Designed):
         return super()._table_to_store()
 
 
+class DesignCallKeywords(DesignKeywords, total=False):
+    beams: int  # a method's parameter here, whereas `flash` has an option of that name
+
+
 @public_call
 def design(
     target: TargetOption = None,
@@ -147,7 +151,7 @@ def design(
     coarray: Annotated[bool, Option("List the array's co-array.")] = False,
     plot_kind: PlotKindOption = None,
     progress: ProgressOption = no_progress,
-    **options: Unpack[DesignKeywords],
+    **options: Unpack[DesignCallKeywords],
 ) -> Design:
     """Synthesize beams, as `hwbeam design` does.
 
@@ -189,7 +193,7 @@ def _without_idle_zeros(keywords: Keywords) -> Keywords:
 @checked
 def quantize(
     board: Annotated[BoardLike, Option("With its calibration, if the codes should correct for one.")],
-    design: Annotated[DesignLike | PathLike, Option("It must have been made for this board's array.")],
+    design: Annotated[DesignLike | PathLike | None, Option("It must have been made for this board's array.")],
     quantizer: QuantizerOption = None,
     *,
     seed: SeedOption = None,

@@ -1,7 +1,7 @@
 """Fixed-point FIR filters."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -285,6 +285,9 @@ def _specification(
         raise InputError(f"unknown type of filter {type!r}; {suggest(type, TYPES)}")
     if bands is None and type != "symmetric":
         raise InputError(f"{argument('type')} says what the bands mean; add {argument('bands')}")
+    for band in bands or ():
+        if not isinstance(band, Iterable):
+            raise InputError(f"{argument('bands')} is a list of bands, each as (start, end, level)")
     return WantedResponse(() if bands is None else parse_bands(bands, sample_rate_hz), type)
 
 

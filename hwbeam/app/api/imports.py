@@ -8,7 +8,8 @@ from typing import Annotated, Unpack
 
 from hwbeam.app.api.calibrate import CalibrationResult
 from hwbeam.app.api.result import Document, PlottableResult, public_call
-from hwbeam.app.job.setup import Setup, frequency_of
+from hwbeam.app.job.points import frequency_of
+from hwbeam.app.job.setup import Setup
 from hwbeam.app.options.beams import (
     StoreOption,
 )

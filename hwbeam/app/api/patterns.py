@@ -63,6 +63,10 @@ def pattern(
     """
     assert weights is not None and u is not None
     array = _array(one_of(target=target, board=board))
+    try:
+        u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
+    except (TypeError, ValueError) as error:
+        raise InputError("the direction cosines u and v are numbers whose shapes broadcast") from error
     return patterns.pattern(array, _complex(weights), u, v, behind=behind, polarization=polarization)
 
 
@@ -104,6 +108,10 @@ def metrics(
     """
     assert weights is not None
     array = _array(one_of(target=target, board=board))
+    if isinstance(beam, np.integer):
+        beam = int(beam)
+    if not isinstance(beam, Design | Beam | int | None):
+        raise InputError(f"{argument('beam')} is a design, one of its beams or a number, not {beam!r}")
     intent: Beam | None
     if isinstance(weights, Design | Beam):
         intent = _one_beam(weights, beam if isinstance(beam, int) else None)

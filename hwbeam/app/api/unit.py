@@ -15,8 +15,9 @@ from hwbeam.app.job.evaluation import (
     device_document,
     table_document,
 )
+from hwbeam.app.job.points import frequency_of
 from hwbeam.app.job.resolve import calibration_policy
-from hwbeam.app.job.setup import frequency_of, named_board, shipped_board_of
+from hwbeam.app.job.setup import named_board, shipped_board_of
 from hwbeam.app.options.beams import (
     StoreOption,
 )

@@ -98,7 +98,11 @@ def _radius(name: str, value: Any) -> Keys:
 
 def _positions(name: str, value: Any) -> Keys:
     if not isinstance(value, str | os.PathLike):
-        return placement_keys(Array.from_positions(value))
+        try:
+            places_wl = np.asarray(value, float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{argument(name)} is a file, or equally long rows of numbers") from error
+        return placement_keys(Array.from_positions(places_wl))
     from hwbeam.array.farfield.positions import position_keys  # slow to import, and seldom needed
 
     return position_keys(Path(value))

@@ -56,5 +56,14 @@ def frequency_range(text: str) -> list[float]:
     return parse_range(in_hertz, argument("frequency_hz"))
 
 
+def frequency_of(value: Any) -> float:
+    if isinstance(value, str):
+        return parse_frequency(value)
+    try:
+        return float(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a frequency is one number in hertz, or text as 2.45GHz, not {value!r}") from error
+
+
 def _frequencies(item: float | str) -> list[float]:
-    return frequency_range(item) if isinstance(item, str) else [float(item)]
+    return frequency_range(item) if isinstance(item, str) else [frequency_of(item)]

@@ -10,7 +10,6 @@ from hwbeam.app.job.array_keys import placement_keys
 from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.request import RequestKeys, SetupKeys, override
 from hwbeam.app.options.keywords import SETUP, Keywords
-from hwbeam.array.directions import parse_frequency
 from hwbeam.array.geometry import Array
 from hwbeam.array.spec import ArraySpec
 from hwbeam.base.arguments import argument
@@ -169,7 +168,3 @@ def recognised_board(table: Table, keywords: Keywords) -> Board:
             f"this table; name yours with {argument('board')}"
         )
     return Setup.of(keywords.changed(board=board)).require_board()
-
-
-def frequency_of(value: float | str) -> float:
-    return parse_frequency(value) if isinstance(value, str) else float(value)

@@ -59,7 +59,7 @@ def plan_study(
     quantizers = _items(sweeps["quantizer"], lambda text: [text.lower()])
     for name in quantizers:
         if name not in (*QUANTIZERS, INDEPENDENT):
-            raise InputError(f"unknown quantizer {name!r}; {suggest(name, (*QUANTIZERS, INDEPENDENT))}")
+            raise InputError(f"unknown quantizer {name!r}; {suggest(str(name), (*QUANTIZERS, INDEPENDENT))}")
     nominal = [setup.board_with(one) for one in _hardware(sweeps, setup, require_sidelobe_db is not None)]
     boards = [board and job.calibration.for_new_table(board, None)[0] for board in nominal]
     if boards == [None] and job.calibration.given is not None:

@@ -81,8 +81,9 @@ def _read(declared: Mapping[str, Keyword], given: Mapping[str, Any]) -> dict[str
     if params:
         values["params"] = {**(values.get("params") or {}), **params}
     for name, one in declared.items():
-        is_missing = name not in values and one.default is inspect.Parameter.empty
-        if is_missing or (one.option.required and values.get(name) is None):
+        has_no_default = one.default is inspect.Parameter.empty
+        needs_value = one.option.required or (has_no_default and not one.takes_none)
+        if (has_no_default and name not in values) or (needs_value and values.get(name) is None):
             raise ArgumentError(f"{argument(name)} is missing. {one.option.help}")
     return values
 
@@ -99,6 +100,8 @@ def _advice(name: str, declared: Mapping[str, Keyword]) -> str:
     for one in declared.values():
         if flag in (*one.flags, usual_flag(one.name)):
             return f"did you mean {one.name!r}?"
+    if name == "device" and "port" in declared:
+        return "did you mean 'port'?"
     if name in SHARED:
         return "this call does not take it"
     parameters = MethodParameters.__annotations__ if "params" in declared else {}

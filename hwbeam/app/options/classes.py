@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
-from hwbeam.app.options.beams import DesignKeywords
+from hwbeam.app.options.beams import DesignKeywords, MethodOption
+from hwbeam.app.options.board import BoardKeywords
 from hwbeam.app.options.declaration import keywords_in
 from hwbeam.app.options.documentation import with_parameters
 from hwbeam.app.options.keywords import BOARD_KEYWORDS, SHARED
+from hwbeam.app.options.types import BoardLike
 
 Class = TypeVar("Class", bound=type)
 _DESIGN_KEYWORDS = ("method", *(name for name in keywords_in(DesignKeywords) if name not in BOARD_KEYWORDS))
@@ -40,7 +42,7 @@ class BoardOptions:
 
     if TYPE_CHECKING:
 
-        def __init__(self, **keywords: Any) -> None: ...
+        def __init__(self, *, board: BoardLike = None, **keywords: Unpack[BoardKeywords]) -> None: ...
 
         def __getattr__(self, name: str) -> Any: ...
 
@@ -60,3 +62,9 @@ class DesignOptions(BoardOptions):
     >>> hwbeam.design(None, "kaiser", elements=16, steer_deg="-20:20:20", beta=6).weights.shape
     (3, 16)
     """
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, board: BoardLike = None, method: MethodOption = None, **keywords: Unpack[DesignKeywords]
+        ) -> None: ...

@@ -4,14 +4,16 @@ An option is declared as `Annotated[type, Option(...)]`: on a parameter of its c
 several calls share it.
 """
 
+import inspect
 import os
 import re
 import typing
-from collections.abc import Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from types import NoneType, UnionType
-from typing import Any, Self
+from typing import Any, Self, SupportsFloat
 
 import numpy as np
 
@@ -22,6 +24,17 @@ from hwbeam.base.units import Units, parse_quantity
 
 BITS: Units = dict.fromkeys(("bits", "bit", "b", "-bits", "-bit", "-b"), 1)
 _UNIT_SUFFIX = re.compile(r"_(db|deg|hz|wl|m|ms|m_s)$")
+_WORDS_FOR_NO = ("false", "no", "off", "0")  # which Python would take as True
+# What a value of each plain type must be at least. An option with any other type is checked where it is used.
+_KINDS: dict[object, tuple[type, str]] = {
+    int: (SupportsFloat, "a number"),
+    float: (SupportsFloat, "a number"),
+    str: (str, "text"),
+    os.PathLike: (os.PathLike, "a path"),
+    Sequence: (Iterable, "a list"),
+    Iterable: (Iterable, "a list"),
+    Mapping: (Mapping, "a mapping of names to values"),
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,7 @@ class Keyword:
     types: tuple[Any, ...]  # the members of its union, without None
     option: Option
     default: object
+    takes_none: bool = False
 
     @classmethod
     def of(cls, name: str, annotation: Any, default: object = ...) -> Self:
@@ -60,7 +74,7 @@ class Keyword:
         types = tuple(member for member in members if member is not NoneType)
         if default is ...:
             default = False if declared is bool and option.default is None else option.default
-        return cls(name, types, option, default)
+        return cls(name, types, option, default, NoneType in members)
 
     @cached_property
     def flags(self) -> tuple[str, ...]:
@@ -88,24 +102,57 @@ class Keyword:
         return value is self.default or (type(value) is type(self.default) and value == self.default)
 
     def read(self, value: Any) -> Any:
-        """Text becomes the number that it stands for, and what is no number is refused."""
-        if value is None:
-            return None
+        """Text becomes the number that it stands for, and what cannot be of the declared type is refused."""
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if self.is_switch:
+            return self._switch(value)
+        if self._is_unset(value):
+            has_default = not self.takes_none and self.default is not inspect.Parameter.empty
+            return self.default if has_default else None
         if self.types == (int,):
             return self._whole_number(value)
         if self.types == (float,) or self.option.units is not None:
             return self._number(value)
         if self.types == (Sequence[int],):
             return [self._whole_number(item) for item in _items(value)]
-        if self.is_switch and isinstance(value, str) and self.option.key is None:
-            raise InputError(f"{argument(self.name)} is True or False, not {value!r}")
-        if self.types == (str,) and not isinstance(value, str):
-            raise InputError(f"{argument(self.name)} is text, not {value!r}")
-        if self.types == typing.get_args(PathLike) and not isinstance(value, str | os.PathLike):
-            raise InputError(f"{argument(self.name)} is a name or a path, not {value!r}")
-        if self.is_mapping and value and not isinstance(value, Mapping):
-            raise InputError(f"{argument(self.name)} is a mapping of names to values, not {value!r}")
+        if self._origins == {Sequence}:
+            return list(_items(value))
+        if isinstance(value, Iterator) and not self._origins.isdisjoint((Sequence, Iterable)):
+            return deque(value)  # it is read more than once; in a list, two angles would be one direction
+        self._check_kind(value)
         return value
+
+    @cached_property
+    def _origins(self) -> set[Any]:
+        return {typing.get_origin(member) or member for member in self.types}
+
+    def _is_unset(self, value: Any) -> bool:
+        """A script may pass on False or an empty value for a file, a mapping or a function that it lacks."""
+        if value is None:
+            return True
+        may_be_empty = self.is_mapping or self._origins == {Callable}
+        if may_be_empty and not isinstance(value, np.ndarray):
+            return not value
+        return value is False and self.types == typing.get_args(PathLike)
+
+    def _check_kind(self, value: Any) -> None:
+        if self._origins == {Callable} and not callable(value):
+            raise InputError(f"{argument(self.name)} is a function, not {value!r}")
+        is_in_file_model = self.option.key is not None and not self._origins <= {str, os.PathLike}
+        if is_in_file_model or not self._origins <= _KINDS.keys():
+            return
+        kinds = dict(kind for origin, kind in _KINDS.items() if origin in self._origins)
+        if isinstance(value, complex) or not isinstance(value, tuple(kinds)):
+            raise InputError(f"{argument(self.name)} is {' or '.join(kinds.values())}, not {value!r}")
+
+    def _switch(self, value: Any) -> bool | None:
+        if value is None and self.takes_none:
+            return None
+        says_no = isinstance(value, str) and value.strip().lower() in _WORDS_FOR_NO
+        if says_no or (isinstance(value, np.ndarray) and value.size != 1):
+            raise InputError(f"{argument(self.name)} is True or False, not {value!r}")
+        return bool(value)
 
     def _number(self, value: Any) -> float:
         if isinstance(value, str):

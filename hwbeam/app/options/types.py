@@ -14,7 +14,7 @@ from hwbeam.hardware.calibration import Calibration
 PathLike = str | os.PathLike[str]
 BoardLike = Board | Array | PathLike | None
 CalibrationLike = Calibration | PathLike | bool | None
-DeviceLike = Device | Backend | str | None
+DeviceLike = Device | Backend | PathLike | None
 Directions = float | str | Iterable[float | str | Iterable[float]]
 
 

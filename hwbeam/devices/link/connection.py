@@ -21,7 +21,7 @@ _log = logging.getLogger("hwbeam.link")
 
 
 def connect(
-    port: str | Backend | None = None,
+    port: str | os.PathLike[str] | Backend | None = None,
     board: Board | str | os.PathLike[str] | None = None,
     *,
     baud: int | None = None,
