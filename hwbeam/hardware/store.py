@@ -193,7 +193,7 @@ def as_store(store: StoreLike) -> CalibrationStore | None:
     if isinstance(store, CalibrationStore):
         return store
     if not isinstance(store, str | os.PathLike):
-        raise InputError(f"{argument('store')} is a CalibrationStore or its folder, not {store!r}")
+        raise InputError(f"a store is a CalibrationStore or its folder, not {store!r}")
     return CalibrationStore(store)
 
 

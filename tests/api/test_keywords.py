@@ -126,7 +126,7 @@ def test_one_source_angle_is_one_direction():
         ("design", {"board": "ula6", "progress": True}, "`progress` is a function"),
         ("design", {"board": "ula6", "force": "false"}, "True or False"),
         ("design", {"board": "ula6", "zeros": np.ones(2)}, "True or False"),
-        ("design", {"board": "ula6", "store": 3}, "`store`"),
+        ("design", {"board": "ula6", "store": 3}, "a store is"),
         ("design", {"board": "ula6", "frequency_hz": 1j}, "frequency"),
         ("design", {"positions": [[0, 0], [1]]}, "`positions`"),
         ("build", {"board": "ula6", "target": None}, "`target` is missing"),
