@@ -74,6 +74,18 @@ def test_the_uncertainty_holds_the_truth_and_is_not_much_wider():
         assert 0.2 < max(some) < 1, name
 
 
+def test_the_pointing_is_less_certain_near_the_horizon():
+    """The readings there lie on one side of the peak, and a hair in u is a degree."""
+    shares = []
+    for seed in range(15):
+        unit = Chamber(8, spacing_wl=0.35, seed=seed)
+        found = results(unit.flash(steer_deg=78, require_pointing_deg=20)[1])["pointing_deg"]
+        u = np.linspace(0.9, 1, 2001)
+        true_deg = np.degrees(np.arcsin(u[unit.level(u, 0).argmax()])) - 78
+        shares.append(abs(found["value"] - abs(true_deg)) / found["uncertainty"])
+    assert 0.15 < max(shares) < 1
+
+
 def test_a_limit_applies_to_the_value_and_a_guard_band_adds_its_uncertainty(cli):
     first = results(cli(CHEBYSHEV, "--require-sidelobe", 15, "--json").json)["sidelobe_db"]
     assert not first["marginal"]

@@ -24,19 +24,15 @@ from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.interpolation import SampledPattern
 from hwbeam.lab.verification.prediction import PredictedPattern
-from hwbeam.lab.verification.scan import Scan
 from hwbeam.lab.verification.specification import null_directions, null_points
 
 COVERAGE_FACTOR = 3.0  # standard deviations, which hold 99.7% of the readings
 HIGHEST_THETA_DEG = 70.0  # the last 20 degrees are 0.06 in u, about one step of a planar scan
 NEAR_FLOOR_DB = 3.0  # a level as high as the detector's floor reads this much too high
-# For a lobe of width W, level = -12 dB (x / W)^2, and n readings in its top 2 dB, each off by sigma in dB:
-_PEAK_SCATTER = 0.15  # the fitted peak is off by about this times sigma W / sqrt(n)
-_WIDTH_SCATTER = 0.11  # and the width by this times sigma W, as each flank falls by 12 dB / W
-_TOP_SHARE = 0.82  # of W: the width of the top 2 dB
+_FALL_DB = 12.0  # a lobe of width W has the level -12 dB (x / W)^2
+_WIDTH_SCATTER = 0.11  # so for noise of sigma in dB, the width is off by about this times sigma W
 _LEFT_BY_INTERPOLATION = 0.3  # of the most that the nearest reading can miss a sidelobe's top by
 _UNRESOLVED_LOSS_DB = 2.0  # with steps that can miss more, a sidelobe's neighbours lie across its nulls
-_FITTED_STEP = 0.5  # of W: in wider steps the peak has no neighbours on its own lobe
 _SKEW = (0.012, 0.25)  # of W: less is within the noise, and more is another lobe
 _EQUAL_LOBES_DB = -0.01
 _ANYWHERE_DEG = 180.0
@@ -161,15 +157,14 @@ class MeasuredFigures:
         scan = self.measurement.scan
         peak = _peak(self.metrics)
         random_deg = 0.0
-        steps = scan.steps_at(peak)
-        widths = [
-            self.metrics[name] or self.prediction.metrics.get(name) or 2.0 for name in _WIDTHS[: len(steps)]
-        ]
-        readings = math.prod(_TOP_SHARE * width / step for width, step in zip(widths, steps, strict=True))
-        for axis, (width, step) in enumerate(zip(widths, steps, strict=True)):
-            shift = COVERAGE_FACTOR * _PEAK_SCATTER * self._deviation_db(0.0) * width / math.sqrt(readings)
-            if step > _FITTED_STEP * width or not all(scan.reaches(*_beside(scan, peak, axis, step))):
-                shift += step / 2  # the highest reading stands for the peak
+        scatter = scan.peak_scatter(self.measurement.level_db, peak)
+        for axis, step in enumerate(scan.steps_at(peak)):
+            if scatter is None:  # the highest reading stands for the peak
+                width = self.metrics[_WIDTHS[axis]] or 2.0
+                noise_db = float(self.level_uncertainty_db(0.0))
+                shift = step / 2 + width * math.sqrt(noise_db / _FALL_DB)
+            else:
+                shift = COVERAGE_FACTOR * self._deviation_db(0.0) * float(scatter[axis])
             random_deg = math.hypot(random_deg, _shift_deg(peak, axis, shift))
         sampling_deg = _peak(self.sampled_prediction).degrees_to(scan.place_of(self.prediction.peak))
         # An offset that was fitted and removed may as well be the beam's.
@@ -252,12 +247,6 @@ def widest_hpbw_deg(metrics: Metrics) -> float | None:
 
 def _peak(metrics: Metrics) -> Direction:
     return Direction(metrics["peak_u"] or 0.0, metrics.get("peak_v") or 0.0)
-
-
-def _beside(scan: Scan, place: Direction, axis: int, step: float) -> tuple[Floats, Floats]:
-    """u and v of the directions that are one step to each side."""
-    places = np.array([[place.u], [place.v]]) + np.outer(np.eye(2)[axis], [-step, step])
-    return (places[1], places[0]) if scan.is_along_y else (places[0], places[1])
 
 
 def _moved(direction: Direction, axis: int, shift: float) -> Direction:

@@ -22,6 +22,7 @@ _DIP_DB = 0.8  # a shallower minimum is taken for detector noise
 _EXPECTED_DIP_DB = 0.05  # what a path's staircase across a grid can lose
 _TOP_DB = 2.0  # the part of the main lobe that the peak is fitted to
 _TOP_LOBES = 0.6  # and how far from its highest sample, which leaves out a neighbouring lobe
+_BESIDE_STEPS = 1.5  # from a peak: the nearest reading and its two neighbours
 _RIPPLE_SHOWN = 0.5  # of a plain quadratic's squared error: what is left once the ripple is allowed for
 _FINE_POINTS = 129  # across the top of a rippled lobe: under a hundredth of its width apart
 _EQUAL_PEAKS_DB = 1.0
@@ -245,6 +246,26 @@ class Scan:
             on_cut = float(np.trapezoid(power(pattern(self.array, weights, u)), u)) / 2
             radiated *= radiated_power(self.array, weights) / on_cut
         return result | {"directivity": 1 / radiated, "directivity_dbi": -10 * math.log10(radiated)}
+
+    def peak_scatter(self, level_db: Floats, peak: Direction) -> Floats | None:
+        """The standard deviation of a fitted peak in u and v, for each dB of noise on the readings.
+
+        None where the readings are too few for that fit.
+        """
+        axes = self.array.axes
+        offsets = np.column_stack([self.u - peak.u, self.v - peak.v])[:, :axes]
+        lobes = np.abs(offsets) * (self.array.lobes_in_u, self.array.aperture_wl[1])[:axes]
+        is_near = (lobes <= _TOP_LOBES).all(axis=1)
+        is_beside = (np.abs(offsets) <= _BESIDE_STEPS * np.array(self.steps_at(peak))).all(axis=1)
+        close = is_near & (is_beside | (level_db >= level_db[is_near].max(initial=-np.inf) - _TOP_DB))
+        terms = _quadratic_terms(offsets[close])
+        fit, _, rank, _ = np.linalg.lstsq(terms, level_db[close], rcond=None)
+        curve = fit[1 + axes :]
+        if rank < terms.shape[1] or (curve >= 0).any():
+            return None
+        # The peak moves by -slope / (2 curve), and the coefficients' covariance is (X'X)^-1.
+        slope_deviation = np.linalg.norm(np.linalg.pinv(terms)[1 : 1 + axes], axis=1)
+        return np.asarray(slope_deviation / (-2 * curve))
 
     def _fit_peak(self, grid: "_Grid", top: int) -> tuple[Direction, float]:
         """A quadratic in dB through the top of the lobe averages the noise out."""
