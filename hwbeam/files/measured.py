@@ -12,6 +12,19 @@ from hwbeam.base.numeric import Floats, from_db
 
 MAX_STATES = 2**16
 MEASURED_IN = "States measured in"  # how an imported part's first source begins
+# What an instrument calls the files or rows that it counts.
+RUNNING_NUMBER_WORDS = {
+    "trace",
+    "trc",
+    "meas",
+    "measurement",
+    "sweep",
+    "scan",
+    "capture",
+    "file",
+    "run",
+    "test",
+}
 BASE_NAMES = {2: " in binary", 10: "", 16: " in hexadecimal"}
 
 _TOLERANCE = 1e-3  # of a state's complex gain: 0.06 deg or 0.009 dB, less than a VNA's uncertainty
@@ -28,6 +41,7 @@ class Numbering(Enum):
     CODES = auto()  # as in code_12, or in binary
     STATES = auto()  # codes too, unless they count the states from 1
     COUNTER = auto()  # as in an analyser's trace17
+    INDEX = auto()  # a table's row numbers, if they count from 1; otherwise codes
     UNNAMED = auto()
 
 

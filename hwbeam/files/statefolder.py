@@ -14,7 +14,15 @@ from hwbeam.base.reading import files_in_order, note_reading
 from hwbeam.base.tables.cells import as_integer, base_of
 from hwbeam.base.text import frequency_text
 from hwbeam.base.touchstone import Network, is_touchstone, read_touchstone
-from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Numbering, Sweep, are_degrees
+from hwbeam.files.measured import (
+    BASE_NAMES,
+    MAX_STATES,
+    RUNNING_NUMBER_WORDS,
+    MeasuredStates,
+    Numbering,
+    Sweep,
+    are_degrees,
+)
 
 _DECIMAL = re.compile(r"((?<![a-z\d])0x[\da-f]+|(?<![a-z\d])0b[01]+|\d+(?:[.,p]\d+)?)")
 _HEXADECIMAL = re.compile(
@@ -23,7 +31,6 @@ _HEXADECIMAL = re.compile(
 _UNIT_AFTER = re.compile(r"[ _]?(deg|\N{DEGREE SIGN}|db|m?v(?![a-z])|[kmg]?hz|ps(?![a-z]))")
 _CODE_BEFORE = re.compile(r"(state|code|word|setting)[ _=-]?$")
 _WORD_BEFORE = re.compile(r"([a-z]*)[ _=(#-]*$")
-_COUNTER_WORDS = {"trace", "meas", "measurement", "sweep", "scan", "capture", "file", "run"}
 _MOST_NAMED = 8
 
 
@@ -103,7 +110,7 @@ def _numbered_files(folder: Path, candidates: list[Path]) -> _StateFiles:
     if unnumbered and 0 < min(numbers) <= 2:
         return _StateFiles([unnumbered[0], *paths])
     numbering = Numbering.UNNAMED
-    if word_before in _COUNTER_WORDS:
+    if word_before in RUNNING_NUMBER_WORDS:
         numbering = Numbering.COUNTER
     elif base != 10 or word_before.endswith(("code", "word", "dac")):
         numbering = Numbering.CODES

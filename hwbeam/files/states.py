@@ -62,7 +62,7 @@ def _only_give_the_order(states: MeasuredStates, numbers: list[int], like: Part 
     if states.numbering is Numbering.COUNTER:
         return True
     if numbers == list(range(1, count + 1)):
-        if like is not None or count.bit_count() == 1:
+        if like is not None or count.bit_count() == 1 or states.numbering is Numbering.INDEX:
             return True
         lacks_state_0 = (count + 1).bit_count() == 1  # a data sheet leaves out the reference state
         return not lacks_state_0 and states.numbering is not Numbering.CODES

@@ -30,7 +30,15 @@ from hwbeam.files.frequencies import (
     listed,
     row_frequencies,
 )
-from hwbeam.files.measured import BASE_NAMES, MAX_STATES, MeasuredStates, Numbering, Sweep, are_degrees
+from hwbeam.files.measured import (
+    BASE_NAMES,
+    MAX_STATES,
+    RUNNING_NUMBER_WORDS,
+    MeasuredStates,
+    Numbering,
+    Sweep,
+    are_degrees,
+)
 
 PHASE = Quantity("phase", ("phase", "ang", "angle", "arg", "deg", "rad"), ANGLE_UNITS)
 GAIN = Quantity(
@@ -176,7 +184,11 @@ def _numbering(sheet: Sheet, columns: list[str]) -> Numbering:
     is_decimal = base_of([cell for _, cell in sheet.text(columns[0])], columns[0]) == 10
     if len(columns) > 1 or not is_decimal or words & set(_STATE_WORDS) - {"state", "setting"}:
         return Numbering.CODES
-    return Numbering.STATES if words & _STATE_NAMES else Numbering.UNNAMED
+    if words & {"state", "setting"}:
+        return Numbering.STATES
+    if words & RUNNING_NUMBER_WORDS:
+        return Numbering.COUNTER
+    return Numbering.INDEX if words & {"index", "n"} else Numbering.UNNAMED
 
 
 def _looks_like_codes(sheet: Sheet, column: str) -> bool:

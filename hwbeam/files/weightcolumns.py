@@ -136,7 +136,11 @@ def could_be_decibels(values: Floats) -> bool:
 def are_plainly_decibels(values: Floats) -> bool:
     """A taper in dB rises from both ends to 0. As linear weights, it would be a taper upside down."""
     ends = values.ravel()[[0, -1]]
-    return bool(values.max() == 0 and ends.max() < -1)
+    if not (values.max() == 0 and ends.max() < -1):
+        return False
+    # A negated taper with an element switched off also reaches 0, but it is weakest at an end.
+    is_negated_taper = ends.max() == values[values < 0].max() and ends.min() > values.min()
+    return not is_negated_taper
 
 
 def _words(name: str) -> set[str]:

@@ -107,7 +107,8 @@ def _look_like_parts(vectors: Floats) -> bool:
     first, second = np.abs(vectors[-2:])
     if _is_symmetric(first) and _is_symmetric(vectors[-1]):
         return False  # two tapers
-    if second.max() > max(2 * np.pi, _UNLIKE_SCALES * first.max()):
+    is_ramp = (np.abs(np.diff(vectors[-1])) == 1).all()  # as in 1, 2, 3: it grows with the array's size
+    if not is_ramp and second.max() > max(2 * np.pi, _UNLIKE_SCALES * first.max()):
         return True
     if vectors[-2:].min() >= 0:
         return False

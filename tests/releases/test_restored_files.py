@@ -79,8 +79,10 @@ def test_the_parts_of_one_beam_are_not_taken_for_beams(cli, parts, layout):
     assert_beams(cli, f"w.csv --weights-layout {layout}", HAMMING * STEERED)
 
 
-def test_a_first_column_that_counts_may_be_a_beam(cli):
-    beams = np.array([[1, 2, 3, 4], [1, 1, 1, 1], [4, 3, 2, 1]])
+@pytest.mark.parametrize("count", [4, 16, 40])
+def test_a_first_column_that_counts_may_be_a_beam(cli, count):
+    rising = np.arange(1, count + 1)
+    beams = np.array([rising, np.ones(count), rising[::-1]])
     save("w.csv", beams.T)
     assert "--weights-layout element,amplitude,phase_deg" in assert_beams(cli, "w.csv", beams)
 
@@ -108,6 +110,32 @@ def test_and_a_gap_among_fractions(cli, text):
 def test_negative_weights_are_linear(cli, text):
     samples.write("w.csv", text)
     assert "gain_db" in assert_beams(cli, "w.csv", [-1, -3, -3, -1])
+
+
+@pytest.mark.parametrize("header", ["", "amplitude\n", "weight\n"])
+def test_a_negated_taper_may_have_an_element_switched_off(cli, header):
+    samples.write("w.csv", header + "-2\n-5\n0\n-7\n-5\n-3\n")
+    assert "gain_db" in assert_beams(cli, "w.csv", [-2, -5, 0, -7, -5, -3])
+    samples.write("w.csv", header + "-2\n-5\n-1.5\n0\n-1.5\n-5\n-2\n")  # a Chebyshev taper in dB
+    assert "gain_db" in cli("design --elements 7 --weights w.csv", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("column", "numbers", "are_codes"),
+    [
+        ("index", range(1, 8), False),
+        ("n", range(1, 8), False),
+        ("trace", range(1, 8), False),
+        ("Trace No", range(10, 80, 10), False),
+        ("index", range(17, 24), True),
+        ("state", range(1, 8), True),
+    ],
+)
+def test_a_column_that_counts_the_rows_only_gives_the_order(cli, column, numbers, are_codes):
+    samples.table("states.csv", f"{column},phase_deg", numbers, -44 * PLACES[:7])
+    assert "--numbers" in cli("import states states.csv -o part.toml").err
+    part = tomllib.loads(Path("part.toml").read_text(encoding="utf-8"))
+    assert part.get("words") == (list(numbers) if are_codes else None)
 
 
 def import_folder(cli, names, *options):
