@@ -68,7 +68,7 @@ VALUES = """
     where=x=1 boresight=5 floor=20 like=pe4312 set=opt=1 phase-column=1 gain-column=2
     radius=0.8 wave-speed=air element=cos:2 polarization=x focus=0,0,1 feed=0,0,1 feed-exponent=4 incident=20
     weights-layout=im,re interferer=40:20 covariance=../in/weights.csv samples=../in/weights.csv
-    codes=../in/cut-codes.csv require-null=70 require-pointing=0.001 require-hpbw=1
+    codes=../in/cut-codes.csv require-null=70 require-pointing=0.001 require-hpbw=1 judge=-30:30
     require-mask=../in/sector-limits.csv trim=40 dev-board=icebreaker simultaneous-beams=2 multipliers=3
     prefix=mine type=hilbert coefficients=../in/weights.csv readings=5 accuracy=5 serial=9
     save-patterns=e.csv part=pe44820 cover=-20:20 beams=3 max-scan-loss=2 group=2
