@@ -54,3 +54,10 @@ def test_a_repeated_frequency_keeps_the_last_and_says_so(cli):
     result = cli("design --board ula8 --quantizer round --frequency 2.4GHz --frequency 2.5GHz --json")
     assert [beam["frequency_hz"] for beam in result.json["beams"]] == [2.5e9]
     assert "only the last --frequency is used" in result.err
+
+
+def test_the_short_list_of_commands_fits_one_screen_and_names_them_all(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = cli("-h").out
+    assert len(text.splitlines()) <= 24
+    assert {name.split()[0] for name in COMMANDS} <= set(re.findall(r"\w+", text))

@@ -20,6 +20,7 @@ from hwbeam.base.text import printable
 from hwbeam.base.version import VERSION
 
 NAMES = (*dict.fromkeys(name.split()[0] for name in COMMANDS), "completion")
+_COMMON_COMMANDS = ("flash", "design", "generate", "build", "study", "calibrate", "verify", "boards", "serve")
 _MAX_PRINTED_WARNINGS = 8
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
@@ -55,8 +56,34 @@ def _import_group() -> click.Group:
     return click.Group("import", commands, help=IMPORT_SUMMARY, epilog=example, no_args_is_help=False)
 
 
+def _show_common(context: click.Context, parameter: click.Parameter, is_asked: bool) -> None:
+    if not is_asked or context.resilient_parsing:
+        return
+    formatter = context.make_formatter()
+    context.command.format_usage(context, formatter)
+    formatter.write_text(context.command.get_short_help_str())
+    with formatter.section("Common commands"):
+        formatter.write_dl([(name, COMMANDS[name].summary) for name in _COMMON_COMMANDS])
+    formatter.write_paragraph()
+    formatter.write_text(f"Others: {', '.join(name for name in NAMES if name not in _COMMON_COMMANDS)}.")
+    formatter.write_text(
+        "`hwbeam --help` describes them all, and `hwbeam COMMAND -h` shows a command's options."
+    )
+    formatter.write(f"\nExample:\n  hwbeam flash {COMMANDS['flash'].example}")
+    click.echo(formatter.getvalue().rstrip())
+    context.exit()
+
+
 @click.group(
     cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.option(
+    "-h",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_common,
+    help="Show the common commands.",
 )
 @click.version_option(VERSION, prog_name="hwbeam")
 def group() -> None:

@@ -95,4 +95,4 @@ def _cause(problem: Problem, searched: bool) -> str:
     cause = max(errors, key=lambda text: float(errors[text]))
     if searched or problem.beam.taps is not None:
         return cause
-    return f"{cause}; {argument('quantizer', 'search')} may do better"
+    return f'{cause}; the quantizer "search" may do better'
