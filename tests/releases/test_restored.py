@@ -83,7 +83,14 @@ def test_a_flash_that_the_first_release_recorded_replays(cli):
     assert "hwbeam 0.1.0 recorded it" in cli(line, port, "--method", "hann", status=3).err
 
 
-def test_so_does_one_to_a_board_that_held_the_table_already(cli):
+def test_a_run_that_differs_names_the_release_whatever_its_number(cli):
+    line = "flash --board ula6 --quantizer round --no-measure --steer"
+    cli(line, "10", "--record", "run.txt")
+    error = cli(line, "20", "--port", "replay://run.txt", status=3).err
+    assert f"hwbeam {hwbeam.__version__} recorded it" in error
+
+
+def test_a_flash_to_a_board_that_held_the_table_already_replays(cli):
     line = "flash --board ula6 --no-measure --json --port"
     port = f"replay://{RECORDED / 'flash-again-0.1.0.txt'}"
     beams = ["--steer", "17", "--steer", "-31", "--quantizer", "round"]

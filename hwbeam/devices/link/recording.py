@@ -101,7 +101,7 @@ class Replay:
         self._failure = ""
         text = read_text(path)
         release = _RELEASE.match(text)
-        self._release = release[1] if release else VERSION
+        self._release = release[1] if release else None
         lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
         lines = [(number, line) for number, line in lines if not line.startswith("#")]
         heading = re.fullmatch(
@@ -182,8 +182,8 @@ class Replay:
 
     def _difference(self) -> LinkError:
         advice = f"give the same command, with {argument('table')} for searched codes"
-        if self._release != VERSION:
-            advice += f"; hwbeam {self._release} recorded it, so it may replay only with that release"
+        if self._release is not None:  # even this version's number, which a checkout keeps between releases
+            advice += f"; hwbeam {self._release} recorded it, and it may replay only with that release"
         return LinkError(
             f"this run differs from the one in {self._path} at its request {len(self._sent) + 1}; {advice}"
         )
