@@ -15,6 +15,7 @@ import pytest
 
 import hwbeam
 from hwbeam.app.cli import run
+from hwbeam.base import parallel
 from tests.support import EXAMPLES, all_commands, rounded_table, sine, write_small_inputs
 
 ULA6 = "--board ula6 --quantizer round"
@@ -59,7 +60,7 @@ VALUES = """
     frequency=2.3GHz design-frequency=2.3GHz phase-bits=4 atten-bits=3 atten-step=2 word-bits=7
     method=blackman param=beta=5 sidelobe=33 steer=17 null=55 null-order=1 null-depth=55
     mask=../in/sector-limits.csv weights=../in/weights.csv design=../in/beams.toml table=../in/t.hwbt
-    quantizer=independent seed=3 effort=0.3 max-loss=1 scheduler=tcp://127.0.0.1:1 calibration=../in/c.toml
+    quantizer=independent seed=3 effort=0.3 max-loss=1 scheduler=tcp://cluster:8786 calibration=../in/c.toml
     port=sim://?state=:memory:&seed=5 record=r.txt bench=../in/bench.toml beam=3 save-table=s.hwbt
     save-design=s.toml csv=s.csv plot=p.svg report=r.html output=o.toml format=mem
     template=../in/weights.inc.j2 name=other gain-error=1 phase-error=9 position-error=0.1 failure-rate=0.3
@@ -117,6 +118,11 @@ def samples(option):
     return [[flag, value] for value in getattr(option.type, "choices", None) or [values[flag[2:]]]]
 
 
+def no_cluster(address):
+    """So that no address is dialled. The studies' tests start a real cluster."""
+    raise hwbeam.ToolchainError(f"no Dask scheduler answers at {address}")
+
+
 def command_of(line):
     return next(name for name in all_commands() if f"{line} ".startswith(f"{name} "))
 
@@ -132,6 +138,7 @@ def test_no_flag_is_ignored(line, capsys, monkeypatch):
     monkeypatch.setenv("HWBEAM_CALIBRATIONS", "calibrations")
     token = secrets.token_hex  # an unlabelled unit gets a random serial of four bytes when it is calibrated
     monkeypatch.setattr(secrets, "token_hex", lambda count: "00000000" if count == 4 else token(count))
+    monkeypatch.setattr(parallel, "_dask_client", no_cluster)
     shutil.copytree(EXAMPLES, "in")
     write_small_inputs(Path("in"))
     angles = np.arange(-90, 91, 5)

@@ -61,7 +61,7 @@ def _show_common(context: click.Context, parameter: click.Parameter, is_asked: b
         return
     formatter = context.make_formatter()
     context.command.format_usage(context, formatter)
-    formatter.write_text(context.command.get_short_help_str())
+    formatter.write_text(context.command.get_short_help_str(formatter.width))
     with formatter.section("Common commands"):
         formatter.write_dl([(name, COMMANDS[name].summary) for name in _COMMON_COMMANDS])
     formatter.write_paragraph()
