@@ -105,7 +105,9 @@ def outcome(capsys, words):
         status = run([*words, "--json"])
     printed, complaints = capsys.readouterr()
     assert not re.search("error: (unexpected|Invalid value)", complaints), (words, complaints)
-    files = {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    # The store's index holds the files' times.
+    paths = [path for path in folder.rglob("*") if path.is_file() and path.name != ".index"]
+    files = {path.relative_to(folder): path.read_bytes() for path in paths}
     return status, printed, complaints, files
 
 
