@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -222,8 +222,8 @@ class _BlasLimit:
     """Holds BLAS to one thread while a job runs, as the thread count changes the last bit of its sums.
 
     Some libraries have a limit for each thread, which each job sets and lifts. Others have one for the whole
-    process, which only the thread that set it may lift. So a thread of its own holds that one, from the start
-    of the first job to the end of the last.
+    process, which is held from the start of the first job to the end of the last. That one is set and lifted
+    in a passing thread, so that no job's own limit is touched.
     """
 
     def __init__(self) -> None:
@@ -241,7 +241,7 @@ class _BlasLimit:
     def held(self) -> Iterator[None]:
         with self._lock:
             if self._jobs == 0:
-                self._process_limit.enter_context(self._held_by_own_thread())
+                _in_own_thread(self._set_process_limit)
             self._jobs += 1
         try:
             with self._controller.limit(limits=1):
@@ -250,16 +250,21 @@ class _BlasLimit:
             with self._lock:
                 self._jobs -= 1
                 if self._jobs == 0:
-                    self._process_limit.close()
+                    _in_own_thread(self._process_limit.close)
 
-    @contextmanager
-    def _held_by_own_thread(self) -> Iterator[None]:
-        with ThreadPoolExecutor(1) as thread:
-            limit = thread.submit(self._controller.limit, limits=1).result()
-            try:
-                yield
-            finally:
-                thread.submit(limit.restore_original_limits).result()
+    def _set_process_limit(self) -> None:
+        self._process_limit.enter_context(self._controller.limit(limits=1))
+
+
+def _in_own_thread(action: Callable[[], None]) -> None:
+    """Not by an executor, which takes no work once the main thread has ended."""
+    thread = threading.Thread(target=action)
+    try:
+        thread.start()
+    except RuntimeError:  # Python 3.12 starts no thread while the program exits
+        action()
+    else:
+        thread.join()
 
 
 _ONE_BLAS_THREAD = _BlasLimit()

@@ -93,3 +93,20 @@ def test_this_process_is_one_of_the_workers():
     assert sorted(processes) == list(range(7))
     assert os.getpid() in processes.values()
     assert len(set(processes.values())) == 2
+
+
+def test_jobs_still_run_once_the_main_thread_has_ended():
+    script = """
+import atexit, threading
+from hwbeam.base.parallel import Workers
+
+def work(number):
+    if threading.current_thread() is not threading.main_thread():
+        threading.main_thread().join()
+    print(dict(Workers(1).run(abs, [("size", number)], heavy=False))["size"])
+
+threading.Thread(target=work, args=[-3]).start()
+atexit.register(work, -5)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert done.stdout.split() == ["3", "5"], done.stderr
