@@ -92,6 +92,7 @@ SAME_RESULT = {
     "build": {"--element"},
     "calibrate": {"--element"},
     "import readings": {"--element"},
+    "import states": {"--numbers"},  # numbers that count from 0 are both the codes and their order
     "diagnose": {"--element", "--incident"},
     "read": {"--element", "--focus", "--feed", "--incident"},
 }
@@ -108,6 +109,7 @@ def outcome(capsys, words):
     # The store's index holds the files' times.
     paths = [path for path in folder.rglob("*") if path.is_file() and path.name != ".index"]
     files = {path.relative_to(folder): path.read_bytes() for path in paths}
+    files.pop(Path("calibrations/.index"), None)  # a cache, which holds the files' times
     return status, printed, complaints, files
 
 
