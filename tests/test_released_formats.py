@@ -12,6 +12,7 @@ import hwbeam
 from hwbeam.devices.instruments.benchfile import load_bench_file
 from hwbeam.lab.measuring.readings import read_journal
 from hwbeam.targets.fpga.pins import load_dev_board
+from hwbeam.targets.table.design_format import with_version
 from tests.support import FIXTURES, serving
 
 V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
@@ -116,6 +117,35 @@ def test_table_columns_are_only_ever_appended(cli):
         *(path.read_text().splitlines() for path in (Path("hwbeam_table.csv"), V1 / "table.csv")), strict=True
     )
     assert all(now.startswith(then) for now, then in rows)
+
+
+def test_a_design_of_version_3_holds_the_rules_of_its_specification(cli):
+    sample = FIXTURES / "v3" / "design.toml"
+    cli("flash --design", sample)
+    cli("flash --judge -90:90 --design", sample, status=1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "version"), [("require_hpbw_deg = 30", 2), ('judge_deg = "-30:90"', 3), ("guard_band = true", 3)]
+)
+def test_a_saved_design_states_the_oldest_version_that_has_its_keys(cli, keys, version):
+    Path("first.toml").write_text(f'format_version = 2\nboard = "ula8"\n{keys}\n[[beams]]\nmethod = "hann"\n')
+    table = cli("design --design first.toml --json --save-design saved.toml").json["table"]
+    assert f"\nformat_version = {version}\n" in Path("saved.toml").read_text(encoding="utf-8")
+    assert cli("design --design saved.toml --json").json["table"]["design_hash"] == table["design_hash"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "version"),
+    [
+        ({"beams": [{"method": "kaiser", "params": {"beta": 3}}]}, 2),
+        ({"beams": [{"method": "mvdr"}, {"raw_samples": True}]}, 3),
+        ({"hardware": {"phase_bits": 4, "later": 1}}, 3),
+        ({"beams": [{"mask": {"rows": [], "later": 1}}]}, 3),
+    ],
+)
+def test_a_new_key_in_any_table_of_a_design_raises_its_version(keys, version):
+    assert with_version({"format_version": 1, **keys}) == {"format_version": version, **keys}
 
 
 def from_the_future(sample, name=None):

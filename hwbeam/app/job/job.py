@@ -27,10 +27,11 @@ from hwbeam.devices.link.status import Identity
 from hwbeam.hardware.board import Board
 from hwbeam.lab.calibration.policy import Calibrated, CalibrationPolicy
 from hwbeam.lab.verification.specification import Specification, saved_specification
+from hwbeam.targets.table.design_format import with_version
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.made_for import remember_array_of_file, warn_if_made_for_another
 from hwbeam.targets.table.pointing import warn_if_mispointed
-from hwbeam.targets.table.quantize import DESIGN_FORMAT_VERSION, build_table, design_document
+from hwbeam.targets.table.quantize import build_table, design_document
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -219,13 +220,12 @@ class Job:
         if self.setup.board is not None:
             quantizer = self.quantizer.for_board(self.setup.board)
         document = {
-            "format_version": DESIGN_FORMAT_VERSION,
             **request.model_dump(include={"name", "description"}, exclude_none=True),
             **saved_specification(request),
             **request.with_paths(lambda name: _relative(name, path.parent)).setup_document(),
             **design_document(self.require_design(), quantizer),
         }
-        return EDITABLE_HEADING + dump_toml(document)
+        return EDITABLE_HEADING + dump_toml(with_version(document))
 
 
 class Designed:

@@ -17,7 +17,7 @@ from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.lab.verification.specification import SpecificationKeys
-from hwbeam.targets.table.quantize import DESIGN_FORMAT_VERSION
+from hwbeam.targets.table.design_format import DESIGN_FORMAT_VERSION
 
 SectionT = TypeVar("SectionT", bound=Section)
 

@@ -14,10 +14,9 @@ from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.hardware.board import Board
+from hwbeam.targets.table.design_format import with_version
 from hwbeam.targets.table.image import Origin, Table
 from hwbeam.targets.table.pointing import warn_if_mispointed
-
-DESIGN_FORMAT_VERSION = 2
 
 
 def build_table(
@@ -58,13 +57,13 @@ def build_table(
 
 def design_document(design: IdealBeams, spec: QuantizerSpec | None) -> dict[str, Any]:
     """The part of a design file that does not name the board."""
-    document: dict[str, Any] = {"format_version": DESIGN_FORMAT_VERSION}
+    document: dict[str, Any] = {}
     if spec is not None:
         document["quantizer"] = (
             {"name": "round"} if spec.name == "round" else spec.model_dump(exclude_none=True)
         )
     document["beams"] = [beam.model_dump(exclude_defaults=True) for beam in design.specs]
-    return document
+    return with_version(document)
 
 
 def broadside_table(board: Board) -> Table:

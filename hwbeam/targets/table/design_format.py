@@ -1,0 +1,39 @@
+"""The version that a saved design states: the oldest with all its keys, so that older releases open it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+DESIGN_FORMAT_VERSION = 3
+
+# By table. This never changes: any key that is not here makes a design one of version 3.
+_KEYS_OF_VERSION_2 = {
+    "": "format_version name description board frequency_hz mode array hardware quantizer beams "
+    "require_sidelobe_db require_null_db require_pointing_deg require_hpbw_deg require_mask",
+    "array": "add_position_phase component coupling coupling_model cut element element_patterns elements "
+    "facing feed_delay_ps feed_exponent feed_loss_db feed_m feed_phase_deg focus_m gaps incident_deg layout "
+    "nested normals polarization positions_mm positions_wl radius_mm radius_wl rotation_deg spacing_mm "
+    "spacing_wl up wave_speed_m_s whole_sphere",
+    "hardware": "atten_bits atten_step_db dead_elements phase_bits phase_only word_bits",
+    "quantizer": "effort max_loss_db name seed",
+    "beams": "correct covariance interferers mask method name null_depth_db null_order nulls_deg params "
+    "samples sidelobe_db snapshots steer_deg weights weights_layout",
+    "mask": "columns rows",
+    "require_mask": "columns rows",
+}
+
+
+def with_version(document: Mapping[str, Any]) -> dict[str, Any]:
+    """A design file's keys, with its `format_version` first."""
+    keys = {key: value for key, value in document.items() if key != "format_version"}
+    return {"format_version": 2 if _fits_version_2("", keys) else DESIGN_FORMAT_VERSION} | keys
+
+
+def _fits_version_2(table: str, value: object) -> bool:
+    if table not in _KEYS_OF_VERSION_2:  # a plain value, or a method's own parameters
+        return True
+    if isinstance(value, list):
+        return all(_fits_version_2(table, one) for one in value)
+    if not isinstance(value, Mapping):
+        return True
+    known = _KEYS_OF_VERSION_2[table].split()
+    return all(key in known and _fits_version_2(key, one) for key, one in value.items())
