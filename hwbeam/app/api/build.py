@@ -198,7 +198,7 @@ def build(
     else:
         made = build_firmware(calibrated, table, target, Path(folder), sanitize)
     if has_beams:
-        job.remember_written(table, calibrated)
+        job.remember_written(table)
     if upload_port is not None:
         uploading.upload(made, upload_port, calibrated, table)
     result = BuildResult(job.design if has_beams else None, calibrated, table, path)

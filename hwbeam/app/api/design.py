@@ -134,7 +134,9 @@ class Design(BeamResult, Designed):
 
     def _table_to_store(self) -> Table:
         self.job.board_to_flash()
-        return super()._table_to_store()
+        table = super()._table_to_store()
+        self.job.remember_written(table)
+        return table
 
 
 class DesignCallKeywords(DesignKeywords, total=False):

@@ -129,5 +129,5 @@ def generate(
     calibrated, path = job.board_to_render()
     result = GeneratedFiles(job.design, calibrated, job.table_for(calibrated, progress), path)
     result.extend(output.write_table(calibrated, result.table))
-    job.remember_written(result.table, calibrated)
+    job.remember_written(result.table)
     return result

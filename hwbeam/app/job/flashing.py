@@ -32,7 +32,13 @@ from hwbeam.lab.verification.requirements import judge
 from hwbeam.lab.verification.specification import KEYWORDS, RULES, Specification
 from hwbeam.lab.verification.verdict import Inspection, can_measure, verify_table
 from hwbeam.targets.table.image import Table, image_size
-from hwbeam.targets.table.intent import inferred_beam, known_beams, recalled_coupling, remember_intent
+from hwbeam.targets.table.intent import (
+    designed_beams,
+    inferred_beam,
+    known_beams,
+    recalled_coupling,
+    remember_intent,
+)
 from hwbeam.targets.table.made_for import board_as_made, remember_array
 from hwbeam.targets.table.record import naming_lost_record
 
@@ -179,9 +185,9 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
             if trimmed.is_new:
                 path = trimmed.path
             device.board = board
-        written = device.flash(table, progress, force=job.calibration.force)  # reads it back, byte for byte
+        written = device.write_table(table, progress, job.calibration.force)
         coupled = trimmed.coupled if trimmed else recalled_coupling(store, table)
-        if store is not None and table.origin and (asked := known_beams(None, table, table.gains(board))):
+        if store is not None and (asked := designed_beams(table)):
             remember_intent(store, table, asked, coupled)
         remember_array(store, table, board, job.request.array)
         if device.identity.volatile:

@@ -29,7 +29,7 @@ from hwbeam.lab.calibration.policy import Calibrated, CalibrationPolicy
 from hwbeam.lab.verification.specification import Specification, saved_specification
 from hwbeam.targets.table.design_format import with_version
 from hwbeam.targets.table.image import Table
-from hwbeam.targets.table.made_for import remember_array_of_file, warn_if_made_for_another
+from hwbeam.targets.table.made_for import remember_origin, warn_if_made_for_another
 from hwbeam.targets.table.pointing import warn_if_mispointed
 from hwbeam.targets.table.quantize import build_table, design_document
 
@@ -195,10 +195,10 @@ class Job:
         requirements = specification if specification.names else None
         return build_table(board, self.require_design(), self.quantizer, self.workers, progress, requirements)
 
-    def remember_written(self, table: Table, board: Board) -> None:
-        """So that `select` and `verify` know the array of a table that reaches a board as a file."""
+    def remember_written(self, table: Table) -> None:
+        """So that `select` and `verify` know the request and the array of a table that is a file."""
         if self.table is None:
-            remember_array_of_file(self.calibration.store, table, board, self.request.array)
+            remember_origin(self.calibration.store, table, self.request.array)
 
     def evaluation(self, calibrated: Calibrated | None, progress: Progress) -> Evaluation:
         """The design, with its table where `board_to_predict` gave hardware."""

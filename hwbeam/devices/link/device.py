@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hwbeam.array.spec import ArraySpec
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError, require_range, warn
 from hwbeam.base.interfaces import Detector, Positioner
@@ -22,6 +23,7 @@ from hwbeam.hardware.controller import Stepping
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.protocol import Capability
 from hwbeam.targets.table.image import Table, check_codes
+from hwbeam.targets.table.made_for import remember_origin
 
 
 class Device(ABC):
@@ -120,6 +122,12 @@ class Device(ABC):
         ...     device.flash(table), device.flash(table)
         (True, False)
         """
+        written = self.write_table(table, progress, force)
+        remember_origin(CalibrationStore(), table, ArraySpec())
+        return written
+
+    def write_table(self, table: Table, progress: Progress, force: bool) -> bool:
+        """As `flash`, for a caller that keeps the table's record itself. It is read back, byte for byte."""
         self.check_fingerprint(table.fingerprint, "the table")
         if "tx" in table.modes:
             self._require_transmit()

@@ -64,12 +64,17 @@ def recalled_coupling(store: CalibrationStore | None, table: Table) -> Complexes
     return np.asarray(np.array([one.coupled_gains for one in intents]) @ np.array([1, 1j]))
 
 
-def known_beams(store: CalibrationStore | None, table: Table, gains: Complexes) -> list[Beam] | None:
-    """From the design that made the table, unless its codes were edited since, or else from its record."""
+def designed_beams(table: Table) -> list[Beam] | None:
+    """From the design that made the table in this program, unless its codes were edited since."""
     origin = table.origin
     if origin and origin.intents and np.array_equal(table.codes, [beam.codes for beam in origin.beams]):
         return list(origin.intents)
-    return recalled_beams(store, table, gains) if store else None
+    return None
+
+
+def known_beams(store: CalibrationStore | None, table: Table, gains: Complexes) -> list[Beam] | None:
+    """From the design that made the table, or else from its record."""
+    return designed_beams(table) or (recalled_beams(store, table, gains) if store else None)
 
 
 def inferred_beam(array: Array, gains: Complexes, near: Direction = BROADSIDE) -> Beam:

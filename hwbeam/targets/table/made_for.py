@@ -4,6 +4,7 @@ An image records only the positions. The rest comes from the table's record, so 
 repeat the options of the one that made the table.
 """
 
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from hwbeam.hardware.array_record import ArrayRecord, completed
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.intent import designed_beams, remember_intent
 from hwbeam.targets.table.record import TableRecord, read_record, write_record
 
 # These come from files or formulas. The feed and the focus are recorded as numbers.
@@ -40,12 +42,24 @@ def remember_array(store: CalibrationStore | None, table: Table, board: Board, o
     write_record(store, table, record)
 
 
-def remember_array_of_file(
-    store: CalibrationStore | None, table: Table, board: Board, options: ArraySpec
-) -> None:
-    """For a table that is only written out. The record of one that was flashed stays as it is."""
-    if not board.array.is_ideal and read_record(store, table) is None:
-        remember_array(store, table, board, options)
+def remember_origin(store: CalibrationStore | None, table: Table, options: ArraySpec) -> None:
+    """The request and the array of a table that is written out, or that a program sends itself.
+
+    The record of one that `flash` wrote stays as it is.
+    """
+    board = table.board
+    if store is None or board is None:
+        return
+    with ignoring_warnings():  # a damaged record is being replaced
+        earlier = read_record(store, table)
+    if earlier is not None and earlier.array is not None and not _differences(earlier.array, board):
+        return
+    # On a plain array nothing goes wrong without a record, so a store that cannot be written is no news.
+    with ignoring_warnings() if board.array.is_ideal else nullcontext():
+        if asked := designed_beams(table):
+            remember_intent(store, table, asked)
+        if asked or not board.array.is_ideal:
+            remember_array(store, table, board, options)
 
 
 def board_as_made(

@@ -16,7 +16,7 @@ from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
 
 RECORD_FORMAT_VERSION = 2
-_KEPT_TABLES = 256  # the newest; a record is a few hundred bytes a beam
+_KEPT_TABLES = 1024  # the newest; a record is a few hundred bytes a beam
 _WHAT_IS_LOST = "what the table's beams were asked to be, and the feed and elements that they were made for"
 
 Cosines = tuple[float, float]  # u and v
@@ -87,8 +87,10 @@ def write_record(store: CalibrationStore, table: Table, record: TableRecord) -> 
         )
         return
     with suppress(OSError):  # another command may be removing the same old records
-        for old in sorted(path.parent.glob("*.json"), key=lambda one: -one.stat().st_mtime)[_KEPT_TABLES:]:
-            old.unlink()
+        records = list(path.parent.glob("*.json"))
+        if len(records) > _KEPT_TABLES:
+            for old in sorted(records, key=lambda one: -one.stat().st_mtime)[_KEPT_TABLES:]:
+                old.unlink()
 
 
 def _fits(record: TableRecord, table: Table) -> bool:
