@@ -61,7 +61,7 @@ def within_requirements(
     excludes_rounding = misses(of_rounding)[0] > 0
     wanted = aims
     if misses(excess) != (0, 0):
-        result = solve(replace(problem, bounds=_bounds(requirements, problem, wanted, excludes_rounding)))
+        result = solve(_bounded(problem, _bounds(requirements, problem, wanted, excludes_rounding)))
         candidates.append((result, _excess(requirements, problem, result.gains)))
     last = candidates[-1][1]
     # Without the margins, more codes keep the width and the pointing. The sidelobes have nothing to gain.
@@ -69,14 +69,50 @@ def within_requirements(
         wanted = aims | dict.fromkeys(aims.keys() & {"pointing", "width"}, 0.0)
         if last.get("null", 0) > 0 and "null" in aims:
             wanted["null"] -= last["null"] + _NULL_PUSH_DB
-        result = solve(replace(problem, bounds=_bounds(requirements, problem, wanted, excludes_rounding)))
+        result = solve(_bounded(problem, _bounds(requirements, problem, wanted, excludes_rounding)))
         candidates.append((result, _excess(requirements, problem, result.gains)))
     rounded = replace(
         found, codes=found.rounded_codes, gains=found.rounded_gains, objective_db=found.rounding_objective_db
     )
     best = min(candidates, key=lambda one: misses(one[1]))
     # A margin is not worth all that the search has gained.
-    return rounded if misses(of_rounding)[0] < misses(best[1])[0] else best[0]
+    chosen = rounded if misses(of_rounding)[0] < misses(best[1])[0] else best[0]
+    if chosen is found or not _gives_up_goal(problem):
+        return chosen
+    # Nor is it worth any of a method's own goal.
+    is_needed = min(misses(of_rounding)[0], misses(best[1])[0]) < misses(excess)[0]
+    return _scored_by_goal(problem, chosen, found) if is_needed else found
+
+
+def _gives_up_goal(problem: Problem) -> bool:
+    """The solvers of these goals take no bounds, so the search for the ideal pattern stands in."""
+    goal = problem.beam.goal
+    if goal is None or problem.beam.kind != "pencil":
+        return False
+    return goal.wanted_rows(problem.board.array, problem.beam.steer) is not None
+
+
+def _bounded(problem: Problem, bounds: SearchBounds) -> Problem:
+    beam = replace(problem.beam, goal=None) if _gives_up_goal(problem) else problem.beam
+    return replace(problem, beam=beam, bounds=bounds)
+
+
+def _scored_by_goal(problem: Problem, chosen: Quantized, found: Quantized) -> Quantized:
+    """With the objective of the method's own solver, which gave `found`."""
+    beam = problem.beam
+    assert beam.goal is not None and found.objective_db is not None
+    found_db, chosen_db = (
+        beam.goal.ratio_db(problem.board.array, beam.steer, problem.ideal, one.gains) or 0.0
+        for one in (found, chosen)
+    )
+    given_up_db = found_db - chosen_db
+    return replace(
+        found,
+        codes=chosen.codes,
+        gains=chosen.gains,
+        objective_db=found.objective_db + given_up_db,
+        given_up_db=given_up_db,
+    )
 
 
 def _bounds(

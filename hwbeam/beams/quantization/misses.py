@@ -1,12 +1,13 @@
 """The warnings for what codes miss of their design, each with the figure and the cause."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import warn
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.beams.quantization.quantizer import Quantized
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.misses import MISS_DB, beams_to_check, lobes_of, missed_null
@@ -23,6 +24,9 @@ def warn_of_missed_codes(problems: Sequence[Problem], results: Sequence[Quantize
         elif not result.keeps_limits:
             text = "they deviate no more than rounded codes do"
             found["no codes were found that keep the width and pointing of {}; {}"].append((index, text))
+        if result.given_up_db > MISS_DB:
+            text = f"its own objective is {result.given_up_db:.1f} dB worse than without them"
+            found["the requirements cost {} some of what its method aims for: {}"].append((index, text))
         if miss := _shape_miss(problem, result):
             advice = "" if searched else f"; {argument('quantizer', 'search')} fits the shape to the hardware"
             found["the hardware misses the shape of {}: {}"].append((index, miss + advice))
@@ -63,10 +67,7 @@ def _warn_of_missed_level(problems: Sequence[Problem], results: Sequence[Quantiz
         for index, one in enumerate(problems)
         if one.beam.design_level_db is not None and one.beam.kind != "shaped" and results[index].gains.any()
     ]
-    if not levelled:
-        return
-    for place in beams_to_check(problems[0].board.array, [problems[index].beam for index in levelled]):
-        index = levelled[place]
+    for index in _worst_at_each_point(problems, results, levelled):
         problem = problems[index]
         array = problem.board.array
         wanted_db = problem.beam.design_level_db or 0.0
@@ -79,6 +80,20 @@ def _warn_of_missed_level(problems: Sequence[Problem], results: Sequence[Quantiz
                 f"as {_cause(problem, searched)}"
             )
             return
+
+
+def _worst_at_each_point(
+    problems: Sequence[Problem], results: Sequence[Quantized], indices: Sequence[int]
+) -> Iterator[int]:
+    """Each operating point has its own array."""
+    by_point: dict[OperatingPoint, list[int]] = defaultdict(list)
+    for index in indices:
+        by_point[problems[index].board.point].append(index)
+    for chosen in by_point.values():
+        beams = [problems[index].beam for index in chosen]
+        gains = [results[index].gains for index in chosen]
+        for place in beams_to_check(problems[chosen[0]].board.array, beams, gains):
+            yield chosen[place]
 
 
 def _cause(problem: Problem, searched: bool) -> str:

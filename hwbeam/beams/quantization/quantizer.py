@@ -56,6 +56,7 @@ class Quantized:
     rounding_objective_db: float | None = None
     keeps_limits: bool = True
     missed: str = ""  # which of a method's own limits it breaks, in words
+    given_up_db: float = 0.0  # of a method's own goal, such as the SINR, to keep the user's requirements
 
     @classmethod
     def rounded(cls, problem: Problem) -> Self:

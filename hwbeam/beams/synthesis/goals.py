@@ -39,6 +39,17 @@ class Goal:
         """R. The `ideal` weights set the scale of any constraints in it."""
         return np.zeros((0, len(array)), complex)
 
+    def ratio_db(self, array: Array, steer: Direction, ideal: Complexes, weights: Complexes) -> float | None:
+        """None if the goal is no such ratio."""
+        wanted = self.wanted_rows(array, steer)
+        if wanted is None:
+            return None
+        rejected = self.rejected_rows(array, steer, ideal)
+        powers = power(wanted @ weights)
+        served = powers.min() if self.raises_minimum else powers.sum()
+        divisor = power(rejected @ weights).sum() if len(rejected) else 1.0
+        return float(to_db(served / divisor)) / 2
+
     def metrics(self, array: Array, steer: Direction, weights: Complexes) -> Metrics:
         """The goal's own figures, for weights on a scale where 1 is full gain."""
         return {}

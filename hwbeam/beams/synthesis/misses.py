@@ -9,11 +9,12 @@ import numpy as np
 from hwbeam.array.cuts import Cut
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import Lobes, beam_repeats, find_lobes, find_peak, lobes_on_cut
 from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import ignoring_warnings, warn
-from hwbeam.base.numeric import Complexes, to_db
+from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.beams.synthesis.axes import ResolvedMethod, steered
 from hwbeam.beams.synthesis.beam import Beam, Request
 from hwbeam.beams.synthesis.nulls import Null, null_levels
@@ -24,6 +25,8 @@ SHALLOWEST_NULL_DB = -30.0  # where no depth is stated; a null above this is no 
 
 _MOST_CHECKED = 8  # of the beams of one request, as finding their lobes takes longer than rounding them
 _CHECKED_ELEMENTS = 2048  # summed over those beams; but two are always checked
+_MOST_SAMPLES = 2**21  # directions times beams, for the coarse grid: 32 MB
+_MOST_PRODUCTS = 2**27  # and times elements: about a tenth of a second
 _FEW_TO_TAPER = 3  # rows or columns
 _PATH_POINTS = 256
 _NO_DIP = 0.9  # in amplitude, on the way from a sidelobe to a grating lobe
@@ -53,14 +56,32 @@ def design_level_db(chosen: ResolvedMethod) -> float | None:
     return None if None in levels else max(level for level in levels if level is not None)
 
 
-def beams_to_check(array: Array, beams: Sequence[Beam]) -> list[int]:
-    """All of a few beams. Of many, the outermost and the innermost, and then some from all over the list."""
+def beams_to_check(array: Array, beams: Sequence[Beam], weights: Sequence[Complexes]) -> list[int]:
+    """All of a few beams. Of many, those whose `weights` give the highest sidelobes on a coarse grid.
+
+    Where even that grid is too much work: the outermost and the innermost, and some from all over the list.
+    """
+    count = int(np.clip(_CHECKED_ELEMENTS // len(array), 2, _MOST_CHECKED))
+    if len(beams) <= count:
+        return list(range(len(beams)))
+    grid = DirectionGrid.sized(array, line=(8, 129), plane=(4, 33))
+    values = len(grid.u) * len(beams)
+    if values <= _MOST_SAMPLES and values * len(array) <= _MOST_PRODUCTS:
+        levels = np.abs(pattern(array.total_field, np.array(weights), grid.u, grid.v))
+        sidelobes = [_sampled_sidelobe(grid, *pair) for pair in zip(beams, levels, strict=True)]
+        return sorted(np.argsort(sidelobes, kind="stable")[-count:].tolist())
     u, v = np.array([(beam.steer.u, beam.steer.v) for beam in beams]).T
     radius = np.hypot(u, v)
     extremes = [radius.argmax(), radius.argmin(), u.argmin(), u.argmax(), v.argmin(), v.argmax()]
     spread = np.linspace(0, len(beams) - 1, _MOST_CHECKED).round()
-    count = int(np.clip(_CHECKED_ELEMENTS // len(array), 2, _MOST_CHECKED))
     return sorted(list(dict.fromkeys(map(int, [*extremes, *spread])))[:count])
+
+
+def _sampled_sidelobe(grid: DirectionGrid, beam: Beam, level: Floats) -> float:
+    """The highest maximum after the main lobe, or after a difference beam's two, over the peak."""
+    tops = np.sort(level[(level >= level[grid.neighbours]).all(axis=0)])[::-1]
+    place = 2 if beam.kind == "difference" else 1
+    return float(tops[place] / (tops[0] or 1)) if len(tops) > place else 0.0
 
 
 def lobes_of(array: Array, beam: Beam, weights: Complexes, axis: int | None = None) -> Lobes:
@@ -118,7 +139,8 @@ def _warn_of_missed_level(array: Array, beams: Sequence[Beam], chosen: ResolvedM
     for axis, level_db in by_axis.items():
         if level_db is None or beams[0].kind == "shaped":
             continue
-        checked = [beams[index] for index in beams_to_check(array, beams)]
+        indices = beams_to_check(array, beams, [beam.weights for beam in beams])
+        checked = [beams[index] for index in indices]
         found = [(lobes_of(array, beam, beam.weights, axis), beam) for beam in checked]
         lobes, beam = max(found, key=lambda pair: pair[0].sidelobe_db)
         if lobes.sidelobe_db > level_db + MISS_DB:
@@ -135,11 +157,13 @@ def _grating_cause(array: Array, beam: Beam, lobes: Lobes) -> str:
     """Empty unless the array factor rises from the sidelobe to a repeat of the beam."""
     assert lobes.sidelobe is not None
     start = lobes.sidelobe[0]
-    repeats = beam_repeats(array, lobes.peak)
+    peak = lobes.peak
+    repeats = beam_repeats(array, peak)
+    if beam.kind == "difference":  # its other lobe repeats too
+        repeats += beam_repeats(array, Direction(2 * beam.steer.u - peak.u, 2 * beam.steer.v - peak.v))
     if not repeats:
         return ""
     repeat = min(repeats, key=lambda one: math.hypot(one.u - start.u, one.v - start.v))
-    peak = lobes.peak
     held = array.steering_vectors(peak.u, peak.v) / array.bare.steering_vectors(peak.u, peak.v)
     path_u = np.linspace(start.u, repeat.u, _PATH_POINTS)
     path_v = np.linspace(start.v, repeat.v, _PATH_POINTS)
@@ -203,4 +227,8 @@ def _why_null_is_missed(array: Array, beam: Beam) -> str:
         )
     if beam.nulls:
         return f"{beam.method} trades it against its other aims; ask for fewer nulls, or add elements"
+    if array.focus_wl is not None and not array.has_real_elements:
+        return "the method is for the far field, and at the focus the nearer elements are stronger"
+    if array.feed is not None and not array.has_real_elements:
+        return f"the feed drives the elements unequally; {argument('correct', True)} allows for that"
     return f"the elements' patterns differ; {argument('correct', True)} allows for that"

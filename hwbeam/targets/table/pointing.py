@@ -90,6 +90,8 @@ def _likely_cause(array: Array, board: Board | None, beam: Beam, peak: Direction
         return "that is a grating lobe, toward which the elements radiate more strongly"
     if beam.nulls and not array.has_real_elements:
         return "a null lies too close to it"
+    if array.element_model is not None and array.element_model.is_shared:
+        return "the elements radiate little that way"
     if array.has_real_elements:
         return "the elements radiate little that way, or their patterns are in the wrong order"
     return "the method cannot steer this array so far"
