@@ -134,7 +134,11 @@ def _element_responses(array: Array, cosines: Sequence[Sequence[float]]) -> Comp
         return np.ones((len(cosines), len(array)), complex)
     u, v = np.transpose(cosines)
     unfed = replace(array, feed=None, focus_wl=None)
-    return np.asarray(unfed.steering_vectors(u, v) / array.bare.steering_vectors(u, v))
+    responses = unfed.steering_vectors(u, v) / array.bare.steering_vectors(u, v)
+    # The elements of a surface also receive the feed's wave through their patterns.
+    isotropic = _feed_factors(array, array.feed)
+    reception = np.divide(array.feed_factors, isotropic, out=np.ones_like(isotropic), where=isotropic != 0)
+    return np.asarray(responses * reception)
 
 
 def _feed_factors(array: Array, feed: Feed | None) -> Complexes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.broadband import band_grid
-from hwbeam.app.report.grid import Grid, angle_text, number
+from hwbeam.app.report.grid import Grid, angle_text, figure_text, number
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import to_db
@@ -84,7 +84,7 @@ def beam_grid(index: int, beam: Document) -> Grid:
     stages = [stage for stage in _STAGES if stage in beam]
     columns = [_figures(beam, stage) for stage in stages]
     rows = [
-        [label, *(number(column[key], style) if key in column else "" for column in columns)]
+        [label, *(figure_text(key, column[key], style) if key in column else "" for column in columns)]
         for key, label, style in _FIGURES
         if any(key in column for column in columns)
     ]
@@ -103,7 +103,7 @@ def summary_grid(beams: Sequence[Document], stage: str) -> Grid:
         [
             str(index),
             beam["name"],
-            *(number(row[key], style) if key in row else "" for key, _, style in shown),
+            *(figure_text(key, row[key], style) if key in row else "" for key, _, style in shown),
         ]
         for index, beam, row in present
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from hwbeam.app.job.evaluation import Document, EvaluatedBeam, Evaluation
 from hwbeam.app.report.curves import azimuth_cone_deg, cut_phi_deg, is_seen_in_azimuth
 from hwbeam.app.report.figures import Canvas
-from hwbeam.app.report.grid import Grid, number
+from hwbeam.app.report.grid import Grid, figure_text, number
 from hwbeam.array.patterns import field_toward
 from hwbeam.array.vectors import from_angles
 from hwbeam.base.numeric import to_db
@@ -34,7 +34,7 @@ def band_grid(index: int, beam: Document) -> Grid:
     for entry in entries:
         row = [
             frequency_text(round(entry["frequency_hz"])),
-            *(number(entry["metrics"].get(key), ".2f") for key, _ in columns),
+            *(figure_text(key, entry["metrics"].get(key), ".2f") for key, _ in columns),
         ]
         measured = entry.get("measured")
         if measured:

@@ -30,6 +30,13 @@ def number(value: float | None, style: str) -> str:
     return "none" if value is None else format(value, f"z{style}")
 
 
+def figure_text(key: str, value: float | None, style: str) -> str:
+    """A phi just short of a whole turn rounds to 0, not to 360."""
+    if key == "peak_phi_deg" and value is not None:
+        value = float(format(value, style)) % 360
+    return number(value, style)
+
+
 def angle_text(steer_deg: float | list[float]) -> str:
     return ",".join(
         f"{round(angle, 2):zg}" for angle in (steer_deg if isinstance(steer_deg, list) else [steer_deg])

@@ -6,10 +6,11 @@ import numpy as np
 
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak
 from hwbeam.array.steering import path_factors
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import warn
-from hwbeam.base.numeric import Complexes, phasor, power, to_db
+from hwbeam.base.numeric import Bools, Complexes, phasor, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.correction import corrected, in_phase, isotropic_twin
 from hwbeam.beams.synthesis.registry import Method
@@ -17,6 +18,7 @@ from hwbeam.beams.synthesis.registry import Method
 _OUT_OF_PHASE_DB = -1.0  # coupling costs a plain phase slope a few tenths; more means unequal element phases
 _REAL_SHARE = 0.999  # phases within 1.3 degrees rms of 0 or 180
 _CLEARLY_MORE_POWER = 1.05  # 0.2 dB; with less, the feed makes no difference that matters
+_AS_STRONG = 0.7  # 3 dB: more than a lobe loses between the samples around broadside
 _WEAKEST_FEED = 0.1  # a feed's loss is made up for down to this share of the strongest element's field
 
 
@@ -49,34 +51,42 @@ def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None
     return replace(beam, weights=weights)
 
 
-def weights_behind_feed(array: Array, weights: Complexes, is_steered: bool) -> Complexes:
-    """Given weights, one row a beam. To steer those that leave out the feed, its phases are undone."""
+def weights_behind_feed(array: Array, weights: Complexes, is_steered: bool) -> tuple[Complexes, Bools]:
+    """Given weights, one row a beam, and which leave out the feed. To steer those, its phases are undone."""
     feed_phases = phasor(np.angle(array.feed_factors))
     lacks_feed = np.array([_leaves_out(array, one, feed_phases) for one in weights])
     if not lacks_feed.any():
-        return weights
+        return weights, lacks_feed
     if not is_steered:
         warn(
             "the weights seem to leave out the phases of the feed, and stand as they are; "
             f"{argument('correct', True)} undoes those phases"
         )
-        return weights
+        return weights, lacks_feed
     warn(
         "the weights leave out the phases of the feed, so these are undone to steer the beam; "
         f"{argument('correct', False)} keeps the weights as they are"
     )
-    return np.where(lacks_feed[:, None], weights / feed_phases, weights)
+    return np.where(lacks_feed[:, None], weights / feed_phases, weights), lacks_feed
 
 
 def _leaves_out(array: Array, weights: Complexes, feed_phases: Complexes) -> bool:
     """Whether the weights make a beam at broadside without the feed, rather than through it."""
     through_feed = weights * feed_phases
-    if _is_real(weights) != _is_real(through_feed):
-        return _is_real(weights)
+    magnitudes = np.abs(weights)
+    is_taper = _is_real(weights) and not np.allclose(magnitudes, magnitudes.max())
+    if is_taper and not _is_real(through_feed):
+        return True
     # A difference beam has its power beside broadside, so a lobe's width to each side counts too.
     u, v = np.meshgrid(*(np.linspace(-1, 1, 5) / size for size in array.aperture_wl))
     paths = phasor(2 * np.pi * (np.outer(u, array.x) + np.outer(v, array.y)))
-    return bool(power(paths @ weights).sum() > _CLEARLY_MORE_POWER * power(paths @ through_feed).sum())
+    fields = paths @ weights
+    # Weights that were made for the feed, even with one bit, give a far stronger beam through it.
+    if not weights.any() or np.abs(fields).max() < _AS_STRONG * find_peak(array.bare, through_feed)[1]:
+        return False
+    if _is_real(weights) != _is_real(through_feed):
+        return _is_real(weights)
+    return bool(power(fields).sum() > _CLEARLY_MORE_POWER * power(paths @ through_feed).sum())
 
 
 def _is_real(weights: Complexes) -> bool:

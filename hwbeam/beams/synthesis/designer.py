@@ -114,10 +114,13 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
     method = chosen.method
     directions = spec.directions(array)
     weights = spec.given_weights(array)
+    lacks_feed = np.zeros(0, bool)
     if weights is not None and array.feed is not None and spec.correct is None:
-        weights = weights_behind_feed(array, weights, is_steered=directions != [BROADSIDE])
+        weights, lacks_feed = weights_behind_feed(array, weights, is_steered=directions != [BROADSIDE])
+    # Weights that are to be corrected leave out the feed, so their beam is found without it.
+    is_unfed = weights is not None and array.feed is not None and spec.correct
     request = Request(
-        array,
+        replace(array, feed=None) if is_unfed else array,
         sidelobe_db=chosen.sidelobe_db,
         nulls=spec.nulls(array),
         mask=spec.mask.build() if isinstance(spec.mask, MaskTable) else None,
@@ -137,6 +140,9 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
         ]
     if spec.steer_deg is None and array.focus_wl is None:  # no direction was asked for
         beams = [replace(beam, asked_steer=None) for beam in beams]
+    if directions == [BROADSIDE]:  # a taper is meant for broadside, wherever the feed turns it
+        for index in np.flatnonzero(lacks_feed):
+            beams[index] = replace(beams[index], asked_steer=BROADSIDE)
     name = spec.name or method.name
     level_db = design_level_db(chosen)
     return [
