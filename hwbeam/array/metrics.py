@@ -20,7 +20,7 @@ from hwbeam.array.maxima import LocalMaxima
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, power
 
-_STEEPEST_CUT_DEG = 60  # with depth, a cut in u or v through a peak beyond this ends inside the beam
+STEEPEST_CUT_DEG = 60  # with depth, a cut in u or v through a peak beyond this ends inside the beam
 _IMPOSSIBLE_DB = 0.1  # a smaller excess is within what sampling the elements' patterns can misjudge
 
 
@@ -179,7 +179,7 @@ def _plane(array: Array, weights: Complexes, near: Direction, twin_lobes: bool) 
     peak = lobes.peak
     result = peak_metrics(peak, planar=True)
     for axis, (name, cosine) in enumerate((("x", "u"), ("y", "v"))):
-        if array.has_depth and peak.theta_deg > _STEEPEST_CUT_DEG:
+        if array.has_depth and peak.theta_deg > STEEPEST_CUT_DEG:
             result |= dict.fromkeys((f"hpbw_{name}_deg", f"hpbw_{cosine}", f"bwnn_{cosine}"))
             continue
         position, fixed = (peak.v, peak.u) if axis else (peak.u, peak.v)

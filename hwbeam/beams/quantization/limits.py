@@ -105,7 +105,7 @@ class LobeCut:
         Each error is the larger of the one in sines and the one in degrees.
         """
         peak, ends, peak_power = self.measure(gains)
-        ideal_angle = self.width_angle(self.low, self.high)
+        ideal_angle = self.width_angle(self.low, self.high) + 1e-12  # a cut at the horizon has no length
         ratios = [
             (ends[1] - ends[0]) / (2 * self.half_width),
             self._visible_width(*ends) / self._visible_width(self.low, self.high),

@@ -242,7 +242,7 @@ def _describe(study: Study, realization: _Realization, frequency_hz: float | Non
         "name": realization.beam.name,
         "method": realization.beam.method,
         "quantizer": realization.quantizer,
-        "steer_deg": realization.beam.steer.angles_deg(study.design.array),
+        "steer_deg": realization.beam.aim.angles_deg(study.design.array),
         "frequency_hz": frequency_hz,
         "phase_bits": shifter and shifter.bits,
         "atten_bits": attenuator and attenuator.bits,
@@ -291,7 +291,7 @@ def _codes(
 def _facts(array: Array, beam: Beam) -> tuple[Any, ...]:
     mask = beam.mask
     return (
-        *(*array.signature, beam.weights, beam.kind, beam.steer, beam.nulls),
+        *(*array.signature, beam.weights, beam.kind, beam.steer, beam.aim, beam.nulls),
         *((mask.u, mask.level) if mask else ()),
     )
 

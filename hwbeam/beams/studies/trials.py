@@ -156,7 +156,7 @@ class Evaluator:
             peak_v = v[rows].astype(float)
             if self._grid.planar:
                 peak_u, peak_v = self._newton_step(weights, moves, peak_u, peak_v)
-            figures[:, 3] = _degrees_from(model.beam.steer, peak_u, peak_v)
+            figures[:, 3] = _degrees_from(model.beam.aim, peak_u, peak_v)
         if count > 1:
             figures[:, 4] = np.where(silent, 0, _db(extra[:, 1:].max(axis=1) / peak))
         return figures

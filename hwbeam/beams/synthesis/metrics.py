@@ -18,7 +18,7 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
     """Of `weights`, which realise `beam`. With `hardware_scale`, 1 is full gain and the gain is reported."""
     metrics, peak = pattern_metrics(array, weights, beam.steer, beam.kind == "difference")
     if hardware_scale:
-        metrics["gain_db"] = float(to_db(peak / array.full_gain_level_for(beam.steer.u, beam.steer.v)))
+        metrics["gain_db"] = float(to_db(peak / array.full_gain_level_for(beam.aim.u, beam.aim.v)))
     if beam.nulls:
         metrics["null_depth_db"] = float(
             to_db(max(null_levels(array.total_field, weights, beam.nulls)) / peak)

@@ -20,7 +20,8 @@ from hwbeam.lab.verification.figures import (
     MeasuredNull,
     widest_hpbw_deg,
 )
-from hwbeam.lab.verification.scan import NEAR_HORIZON_DEG, WIDEST_STEP_LOBES, Scan
+from hwbeam.lab.verification.reading_grid import NEAR_HORIZON_DEG
+from hwbeam.lab.verification.scan import WIDEST_STEP_LOBES, Scan
 
 # These sort a figure into "as predicted" or not. They decide no verdict: the tolerances and the user's
 # specification do. The first two are the usual engineering allowances.

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from hwbeam.array.directions import Direction
-from hwbeam.array.metrics import Metrics, peak_metrics
+from hwbeam.array.metrics import STEEPEST_CUT_DEG, Metrics, peak_metrics
 from hwbeam.base.numeric import Bools, Floats, from_db, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.nulls import Null
@@ -87,13 +87,18 @@ class MeasuredFigures:
 
     def _metrics_of(self, level_db: Floats, is_judged: Bools | None = None) -> Metrics:
         intent = self.intent
+        gains = self.measurement.conditions.gains
+        if gains.any():  # coarse codes may be far from the ideal weights
+            intent = replace(intent, weights=gains)
         expected_db = None
         if self._is_as_predicted:
             expected_db = self.samples.predicted_db
         if self._is_as_predicted and intent.kind == "pencil":
             # Noise cannot tell which of two lobes of nearly one height is the peak, and the prediction can.
             intent = replace(intent, steer=self.prediction.peak)
-        return self.samples.scan.metrics_of(level_db, intent, is_judged, expected_db)
+        amplitude = from_db(level_db)
+        scatter_db = to_db(1 + self._reading_deviation(amplitude) / amplitude)
+        return self.samples.scan.metrics_of(level_db, intent, is_judged, expected_db, scatter_db)
 
     @property
     def _is_as_predicted(self) -> bool:
@@ -131,7 +136,9 @@ class MeasuredFigures:
 
     @property
     def resolves_main_lobe(self) -> bool:
-        return not self.measurement.scan.array.planar or self.intent.steer.theta_deg <= HIGHEST_THETA_DEG
+        array = self.measurement.scan.array
+        highest_deg = STEEPEST_CUT_DEG if array.has_depth else HIGHEST_THETA_DEG
+        return not array.planar or self.intent.steer.theta_deg <= highest_deg
 
     def level_uncertainty_db(self, level_db: Floats | float) -> Floats:
         """Of single readings."""
@@ -145,6 +152,12 @@ class MeasuredFigures:
         sampling_db = scan.top_loss_db
         if scan.is_coarse and scan.top_loss_db < _UNRESOLVED_LOSS_DB:
             sampling_db *= _LEFT_BY_INTERPOLATION
+        # A floor lifts a lobe, and near the horizon a grid in u and v can part or join lobes.
+        sampled_db = self.sampled_prediction["peak_sidelobe_db"]
+        exact_db = self.prediction.metrics["peak_sidelobe_db"]
+        if sampled_db is not None and exact_db is not None:
+            excess_db = sampled_db - exact_db
+            sampling_db = max(sampling_db, abs(excess_db) if scan.array.has_depth else excess_db)
         return Figure(level_db, float(self.level_uncertainty_db(level_db)) + sampling_db)
 
     def pointing_error_deg(self, metrics: Metrics) -> float:
@@ -211,16 +224,32 @@ class MeasuredFigures:
         return np.where((np.abs(across) <= 1e-9) & scan.reaches(u, v), between_db, np.nan)
 
     @cached_property
+    def lowest_null_db(self) -> Floats:
+        """As `null_db`, if the field changes its sign between the samples beside each null."""
+        measurement = self.measurement
+        scan = measurement.scan
+        if measurement.null_db is not None or scan.array.planar:
+            return self.null_db
+        u, v = null_directions(measurement.conditions.array, self.intent)
+        alternating = from_db(measurement.level_db) * (-1) ** np.arange(len(scan))
+        return np.minimum(self.null_db, to_db(np.interp(v if scan.is_along_y else u, scan.u, alternating)))
+
+    def null(self, chosen: Bools | slice) -> Figure:
+        """The shallowest of some of `null_db`."""
+        worst_db = float(self.null_db[chosen].max())
+        sampling = 1 - from_db(self.lowest_null_db[chosen].max() - worst_db)
+        uncertainty_db = to_db(from_db(self.level_uncertainty_db(worst_db)) + sampling)
+        return Figure(worst_db, float(uncertainty_db) + self.peak_loss_db)
+
+    @cached_property
     def nulls(self) -> list[MeasuredNull]:
         found = []
         first = 0
         for null in self.intent.all_nulls:
             u, v = null_points(self.measurement.conditions.array, null)
-            worst_db = float(self.null_db[first : first + len(u)].max())
+            own = slice(first, first + len(u))
             first += len(u)
-            level = None
-            if not math.isnan(worst_db):
-                level = Figure(worst_db, float(self.level_uncertainty_db(worst_db)) + self.peak_loss_db)
+            level = None if np.isnan(self.null_db[own]).any() else self.null(own)
             found.append(MeasuredNull(null, level, float(self.prediction.level_db(u, v).max())))
         return found
 
@@ -235,6 +264,12 @@ class MeasuredFigures:
         return np.asarray(
             np.sqrt(2 * noise**2 + from_db(conditions.floor_db) ** 2 / 2 + conditions.swept_error**2)
         )
+
+    def _reading_deviation(self, amplitude: Floats) -> Floats:
+        """From one reading to the next, which leaves out the peak's noise."""
+        conditions = self.measurement.conditions
+        noise = conditions.noise_db * NEPERS_PER_DB * amplitude
+        return np.asarray(np.hypot(noise, from_db(conditions.floor_db) / math.sqrt(2)))
 
     def _deviation_db(self, level_db: float) -> float:
         return float(self.level_uncertainty_db(level_db)) / COVERAGE_FACTOR

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Floats, from_db, to_db
 from hwbeam.lab.verification.acceptance import Measurement
@@ -19,6 +20,7 @@ from hwbeam.lab.verification.scan import Scan
 
 _SUBDIVISIONS = 3  # of a step: 12 points a lobe
 _FILLED_RINGS = 3  # of cells around the readings, which reach past the rim
+_MOST_ELEMENTS = 31
 _LEAST_ELEMENT_LEVEL = 0.05  # of its peak: below it, a difference is the floor's and no channel's
 
 
@@ -47,11 +49,19 @@ class SampledPattern:
         measured = from_db(measurement.level_db)
         measured *= np.linalg.norm(predicted[:taken]) / np.linalg.norm(measured)
         # The channels' errors radiate through the elements, so they fade with the element pattern.
-        element = np.abs(pattern(conditions.array, np.eye(len(conditions.gains))[0], u, v))
-        element = (element / element.max()).clip(_LEAST_ELEMENT_LEVEL)
+        element = np.linalg.norm(pattern(conditions.array, _some_elements(conditions.array), u, v), axis=0)
+        element = (element / (element.max() or 1)).clip(_LEAST_ELEMENT_LEVEL)
         errors = _bilinear(scan, (measured - predicted[:taken]) / element[:taken], fine) * element[taken:]
         level_db = to_db(predicted[taken:] + errors)
         return cls(fine, level_db - level_db.max(), to_db(predicted[taken:] / predicted[taken:].max()))
+
+
+def _some_elements(array: Array) -> Floats:
+    """Weights that each drive one element. Turned elements radiate different ways, so one cannot serve."""
+    count = 1 if array.orientations is None else min(len(array), _MOST_ELEMENTS)
+    weights = np.zeros((count, len(array)))
+    weights[np.arange(count), np.linspace(0, len(array) - 1, count).astype(int)] = 1
+    return weights
 
 
 def _bilinear(scan: Scan, values: Floats, fine: Scan) -> Floats:

@@ -294,9 +294,11 @@ class _Judge:
             along = (v if scan.is_along_y else u)[is_judged]
             if np.abs(along[:, None] - scan.u).min(axis=1).max() * scan.array.lobes_in_u > _AT_THE_NULL:
                 warn("the pattern has no sample at a null, so the null may be deeper than it is judged to be")
-        worst_db = float(seen_db.max())
-        uncertainty = float(self.figures.level_uncertainty_db(worst_db)) + self.figures.peak_loss_db
-        return self._against_floor(Figure(worst_db, uncertainty), seen_db, np.full(len(seen_db), limit))
+        is_seen = is_judged & ~np.isnan(self.figures.null_db)
+        finding = self._against_floor(self.figures.null(is_seen), seen_db, np.full(len(seen_db), limit))
+        if self.figures.lowest_null_db[is_seen].max() <= limit:  # between two samples, it may be deep enough
+            return replace(finding, excuse=finding.excuse or "unmeasured")
+        return finding
 
     def _mask(self) -> _Finding:
         measurement = self._measurement

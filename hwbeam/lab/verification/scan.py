@@ -1,7 +1,6 @@
 """Where a pattern is measured, and the figures of such samples."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,11 +11,12 @@ from hwbeam.array.directions import Direction
 from hwbeam.array.directivity import radiated_power
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
-from hwbeam.array.lobes import LobeRule, twin_of, width_metrics
+from hwbeam.array.lobes import LobeRule, twin_of
 from hwbeam.array.metrics import Metrics, peak_metrics
 from hwbeam.array.patterns import pattern
-from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, power, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.lab.verification.reading_grid import ReadingGrid
 
 _DIP_DB = 0.8  # a shallower minimum is taken for detector noise
 _EXPECTED_DIP_DB = 0.05  # what a path's staircase across a grid can lose
@@ -28,8 +28,6 @@ _FINE_POINTS = 129  # across the top of a rippled lobe: under a hundredth of its
 _EQUAL_PEAKS_DB = 1.0
 _POINTS_PER_LOBE = 6  # along a cut
 _FINE_LOSS_DB = 0.1  # where the readings can miss a lobe's top by more, it is interpolated
-_HALF_POWER_DB = 10 * math.log10(2)
-NEAR_HORIZON_DEG = 85.0  # beyond it lies less than 0.4% of the range of u
 WIDEST_STEP_LOBES = 0.5  # a wider step can miss a sidelobe by more than 3 dB
 _BEYOND_END_LOBES = 0.05  # so little past the last reading, the level is still that reading's
 
@@ -179,11 +177,11 @@ class Scan:
         intent: Beam,
         is_judged: Bools | None = None,
         expected_db: Floats | None = None,
+        scatter_db: Floats | None = None,
     ) -> Metrics:
         near = self.place_of(intent.steer)
-        return self.metrics(
-            level_db, near, intent.kind == "difference", is_judged, intent.weights, expected_db
-        )
+        is_difference = intent.kind == "difference"
+        return self.metrics(level_db, near, is_difference, is_judged, intent.weights, expected_db, scatter_db)
 
     def metrics(
         self,
@@ -193,13 +191,14 @@ class Scan:
         is_judged: Bools | None = None,
         weights: Complexes | None = None,
         expected_db: Floats | None = None,
+        scatter_db: Floats | None = None,
     ) -> Metrics:
         """From noisy samples. Of peaks within 1 dB of each other, the one closest to `near` is the beam.
 
         With `twin_lobes`, the lobe across the null at `near` is no sidelobe. With `is_judged`, the sidelobe
         is the highest of those readings outside the main beam. The beam's `weights` tell the elements' ripple
         from a lobe, and what lies outside a line's cut. A dip in `expected_db` parts two lobes, even if it
-        is too shallow to be told from noise.
+        is too shallow to be told from noise. `scatter_db` is each reading's standard deviation.
         """
         u = self.u
         v = self.v
@@ -207,23 +206,26 @@ class Scan:
         numbers = np.full(self.cells.shape, -1)
         numbers[self.cells] = np.arange(len(self))
         rule = LobeRule(self.cut_of or self.array, weights, _DIP_DB)
-        grid = _Grid(numbers, u, v, level_db, rule, self.cosines, self.is_coarse)
+        grid = ReadingGrid(numbers, u, v, level_db, rule, self.cosines, self.is_coarse, scatter_db)
         maxima = grid.maxima()
         high = maxima[level_db[maxima] >= level_db.max() - _EQUAL_PEAKS_DB]
         nearest = int(high[np.argmin(np.hypot(u[high] - near.u, v[high] - near.v))])
         top = next(int(point) for point in high if not grid.dips_between(nearest, point))
         peak, peak_db = self._fit_peak(grid, top)
         main = [top]
+        main_db = peak_db
         if twin_lobes:
             twin = twin_of(self.array, peak, near, u[maxima], v[maxima], level_db[maxima])
             if twin is not None:
                 main.append(int(maxima[twin]))
+                main_db = max(peak_db, self._fit_peak(grid, main[-1])[1])
         judged = grid
         if is_judged is not None:
             judged = replace(grid, numbers=np.where(is_judged[numbers], numbers, -1))
         grids = [grid]
         if expected_db is not None:
-            grids.append(replace(grid, level_db=expected_db, rule=replace(rule, noise_db=_EXPECTED_DIP_DB)))
+            exact = replace(rule, noise_db=_EXPECTED_DIP_DB)
+            grids.append(replace(grid, level_db=expected_db, rule=exact, scatter_db=None))
         sidelobe_db = None
         for point in judged.maxima():
             if sidelobe_db is not None and level_db[point] + self.top_loss_db <= sidelobe_db:
@@ -236,13 +238,14 @@ class Scan:
             # A row of a plane passes beside the peak, so its width is taken from its own top.
             top_db = grid.top_db(top, [axis]) if planar else peak_db
             result |= grid.widths(line[line >= 0], axis, [top] if planar else main, peak, top_db)
-        result["peak_sidelobe_db"] = None if sidelobe_db is None else sidelobe_db - peak_db
+        result["peak_sidelobe_db"] = None if sidelobe_db is None else sidelobe_db - main_db
         if planar or not self.is_whole:
             return result
         # A cut gives the directivity if the pattern is the same all round the line. The elements' model
-        # corrects for their pattern in the other plane.
-        radiated = float(np.trapezoid(10 ** ((level_db - peak_db) / 10), u)) / 2
-        if weights is not None and self.array.has_real_elements and self.array.focus_wl is None:
+        # corrects for their pattern in the other plane, and for a focus.
+        highest_db = max(main_db, self._fit_peak(grid, int(maxima[0]))[1])
+        radiated = float(np.trapezoid(10 ** ((level_db - highest_db) / 10), u)) / 2
+        if weights is not None and (self.array.has_real_elements or self.array.focus_wl is not None):
             on_cut = float(np.trapezoid(power(pattern(self.array, weights, u)), u)) / 2
             radiated *= radiated_power(self.array, weights) / on_cut
         return result | {"directivity": 1 / radiated, "directivity_dbi": -10 * math.log10(radiated)}
@@ -267,11 +270,13 @@ class Scan:
         slope_deviation = np.linalg.norm(np.linalg.pinv(terms)[1 : 1 + axes], axis=1)
         return np.asarray(slope_deviation / (-2 * curve))
 
-    def _fit_peak(self, grid: "_Grid", top: int) -> tuple[Direction, float]:
+    def _fit_peak(self, grid: ReadingGrid, top: int) -> tuple[Direction, float]:
         """A quadratic in dB through the top of the lobe averages the noise out."""
         level = grid.level_db
         axes = self.array.axes
-        places = np.column_stack([self.u, self.v])
+        # With depth, a lobe near the horizon is a quadratic in the angle, and far from one in u.
+        is_in_angle = self.cut_of is not None and self.cut_of.has_depth
+        places = np.column_stack([np.radians(self.theta_deg) if is_in_angle else self.u, self.v])
         offsets = (places - places[top])[:, :axes]
         lobes = np.abs(offsets) * (self.array.lobes_in_u, self.array.aperture_wl[1])[:axes]
         is_near = (lobes <= _TOP_LOBES).all(axis=1)
@@ -288,12 +293,15 @@ class Scan:
         slope = fit[1 : 1 + axes]
         curve = fit[1 + axes :]
         if rank < terms.shape[1] or (curve >= 0).any():
-            return Direction(*places[top].tolist()), float(level[top])
+            return Direction(float(self.u[top]), float(self.v[top])), float(level[top])
         shift = (-slope / (2 * curve)).clip(offsets.min(axis=0), offsets.max(axis=0))
-        peak = Direction(*(places[top, :axes] + shift).tolist())
+        place = places[top, :axes] + shift
+        if is_in_angle:
+            place = np.sin(place)
+        peak = Direction(*(place / max(1.0, float(np.linalg.norm(place)))).tolist())
         return peak, float(fit[0] + shift @ slope + shift**2 @ curve)
 
-    def _rippled_peak(self, grid: "_Grid", top: int, close: Bools) -> tuple[Direction, float] | None:
+    def _rippled_peak(self, grid: ReadingGrid, top: int, close: Bools) -> tuple[Direction, float] | None:
         """The top of prediction + quadratic, in dB. None if the readings do not show the predicted ripple."""
         places = np.column_stack([self.u, self.v])
 
@@ -319,106 +327,3 @@ class Scan:
 
 def _quadratic_terms(offsets: Floats) -> Floats:
     return np.column_stack([np.ones(len(offsets)), offsets, offsets**2])
-
-
-@dataclass(frozen=True, eq=False)
-class _Grid:
-    numbers: Ints  # each cell's point, or -1
-    u: Floats
-    v: Floats
-    level_db: Floats
-    rule: LobeRule
-    cosines: tuple[Floats, Floats]  # as the rule's array has them
-    is_coarse: bool
-
-    def place(self, point: int) -> tuple[int, int]:
-        row, column = np.argwhere(self.numbers == point)[0]
-        return int(row), int(column)
-
-    def neighbours(self, point: int, axis: int) -> list[int]:
-        """The points before and after it along u (axis 0) or v, where there are any."""
-        row, column = self.place(point)
-        line, at = (self.numbers[:, column], row) if axis else (self.numbers[row], column)
-        return [int(line[one]) for one in (at - 1, at + 1) if 0 <= one < len(line) and line[one] >= 0]
-
-    def top_db(self, point: int, axes: Sequence[int] = (0, 1)) -> float:
-        """The top of the lobe about a local maximum: that of a parabola through three amplitudes."""
-        top_db = float(self.level_db[point])
-        if not self.is_coarse:
-            return top_db
-        for axis in axes:
-            beside = self.neighbours(point, axis)
-            if len(beside) < 2:
-                continue
-            places = self.v if axis else self.u
-            offsets = places[beside] - places[point]
-            # amplitude = 1 + slope x + curve x^2, so (amplitude - 1) / x is a straight line.
-            chords = (from_db(self.level_db[beside] - self.level_db[point]) - 1) / offsets
-            curve = (chords[1] - chords[0]) / (offsets[1] - offsets[0])
-            slope = chords[0] - curve * offsets[0]
-            if curve < 0:
-                top_db += min(float(to_db(1 - slope**2 / (4 * curve))), _HALF_POWER_DB)
-        return top_db
-
-    def maxima(self) -> Ints:
-        """The local maxima, highest first."""
-        rows, columns = self.numbers.shape
-        padded = np.pad(
-            np.where(self.numbers >= 0, self.level_db[self.numbers], -np.inf), 1, constant_values=-np.inf
-        )
-        around = np.max([padded[a : a + rows, b : b + columns] for a in range(3) for b in range(3)], axis=0)
-        found = self.numbers[(padded[1:-1, 1:-1] >= around) & (self.numbers >= 0)]
-        return np.asarray(found[np.argsort(-self.level_db[found], kind="stable")])
-
-    def dips_between(self, first: int, second: int) -> bool:
-        ends = np.array([self.place(first), self.place(second)])
-        rows, columns = (
-            np.rint(np.linspace(ends[0], ends[1], np.abs(ends[1] - ends[0]).max() + 1)).astype(int).T
-        )
-        path = self.numbers[rows, columns]
-        return self.rule.are_apart(*self._along(path[path >= 0]))
-
-    def widths(self, line: Ints, axis: int, tops: list[int], peak: Direction, peak_db: float) -> Metrics:
-        """Between the half-power points and between the first minima, along the points of one cut.
-
-        `tops` are the peak and any twin. The first minima lie outside both.
-        """
-        top = tops[0]
-        places = self.v if axis else self.u
-        ends = []
-        minima = []
-        open_ends = 0
-        is_cut_short = False
-        for side in (-1, 1):
-            path = line[int(np.argmax(line == top)) :: side]
-            level = self.level_db[path] - peak_db
-            below = np.flatnonzero(level < -_HALF_POWER_DB)
-            if below.size:
-                pair = slice(max(below[0] - 1, 0), below[0] + 1)
-                # Over a wide step, a flank is straighter in amplitude than in dB.
-                falls = np.append(-level[pair], _HALF_POWER_DB)
-                if self.is_coarse:
-                    falls = -from_db(-falls)
-                end = float(np.interp(falls[-1], falls[:-1], places[path][pair]))
-            else:
-                end = float(places[path[-1]])
-                open_ends += 1
-                is_cut_short |= not self._ends_at_horizon(line[::side])
-            ends.append(Direction(peak.u, end) if axis else Direction(end, peak.v))
-            outer = max(tops) if side > 0 else min(tops)
-            path = line[int(np.argmax(line == outer)) :: side]
-            lowest = self.rule.first_minimum(*self._along(path))
-            minima.append(float(places[path[self.level_db[path].argmin() if lowest is None else lowest]]))
-        found = width_metrics(
-            len(self.numbers) > 1, axis, (ends[0], ends[1]), 2 if is_cut_short else open_ends
-        )
-        return found | {"bwnn_v" if axis else "bwnn_u": minima[1] - minima[0]}
-
-    def _ends_at_horizon(self, line: Ints) -> bool:
-        """Within one step. A lobe that is still high where a positioner stops has no known width."""
-        before, last = np.hypot(self.u, self.v)[line[[max(len(line) - 2, 0), -1]]]
-        return bool(last + abs(last - before) >= math.sin(math.radians(NEAR_HORIZON_DEG)))
-
-    def _along(self, path: Ints) -> tuple[Floats, Floats, Floats]:
-        u, v = self.cosines
-        return u[path], v[path], 10 ** (self.level_db[path] / 10)
