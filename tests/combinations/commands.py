@@ -1,0 +1,221 @@
+"""Each command of the test of combinations, called as a user would, with the checks of what it gives."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+
+import hwbeam
+from tests.combinations import checks
+from tests.combinations.antenna import decibels
+from tests.combinations.unit import DESIGN_HZ, Unit
+
+BOARD = "board.toml"
+BENCH = "bench.toml"
+_COVERED_DB = -2.9  # select takes no beam that is 3 dB down in the direction
+_TRIM_READINGS = 300
+
+
+def as_toml(document):
+    def text(item):
+        if isinstance(item, dict):
+            return "{" + ", ".join(f"{key} = {text(one)}" for key, one in item.items()) + "}"
+        return "[" + ", ".join(map(text, item)) + "]" if isinstance(item, list) else json.dumps(item)
+
+    return "".join(f"{key} = {text(item)}\n" for key, item in document.items())
+
+
+class Session:
+    """Writes the case's files in the working folder, and calibrates its unit if it asks for that."""
+
+    def __init__(self, case):
+        self.case = case
+        self.findings = checks.Findings()
+        self.unit = Unit(case, case.rng)
+        # The array's options are given in the board file or as keywords, which must come to the same.
+        self.array = {"board": BOARD}
+        in_file = case.rng.random() < 0.5
+        (case.board["array"] if in_file else self.array).update(case.array)
+        heading = {"format_version": 3, "name": "combined", "frequency_hz": DESIGN_HZ}
+        source = case.angle(case.source_deg)
+        detector = {name: case.detector[name] for name in ("noise_db", "floor_db")}
+        files = case.files | {
+            BOARD: as_toml(heading | case.board | {"tolerances": case.tolerances, "detector": detector}),
+            BENCH: as_toml(
+                {
+                    "format_version": 1,
+                    "source_deg": ",".join(map(str, np.ravel(source))),
+                    "positioner": case.positioner,
+                }
+            ),
+        }
+        for name, text in files.items():
+            Path(name).write_text(text, encoding="utf-8")
+        self.lab = self.array | {"port": self.unit, "bench": BENCH}
+        self.request = self.array | case.point | case.beam | {"steer_deg": case.angle(case.steer_deg)}
+        self.request["quantizer"] = str(case.rng.choice(["round", "search"]))
+        self.calibration = {}
+        if case.calibration is not None:
+            hwbeam.calibrate(**self.lab, **case.calibration, output="unit.json")
+            self.calibration = {"calibration": "unit.json"}
+        self.unit.dead += case.dies
+        case.kind = case.kind or self.designed(quantizer="round")["beams"][0]["kind"]
+
+    def document(self, result):
+        """As --json prints it. The text must print too."""
+        self.findings.require(str(result).strip(), "nothing is printed")
+        return json.loads(json.dumps(result.to_dict(), allow_nan=False))
+
+    def designed(self, **changes):
+        return self.document(hwbeam.design(**self.request | self.calibration | changes))
+
+    def one_beam(self, document):
+        """Checks the operating points of all, and returns one of them."""
+        checks.check_points(self.findings, self.case, document["beams"])
+        return document["beams"][self.case.rng.integers(len(document["beams"]))]
+
+    def requirements(self):
+        """Limits on either side of what the rounded codes give, so that each result occurs."""
+        case = self.case
+        rounded = hwbeam.design(**self.request | self.calibration | {"quantizer": "round"}).table
+        ratio = case.ratios[0]
+        beam = checks.Beam(case, case.sky(ratio), self.unit.weights(rounded.codes[0], ratio, case.modes[0]))
+        if case.kind == "shaped":
+            level_db = round(float(np.clip(beam.stop_band_db + case.rng.normal(0.5, 2.5), -40, -1)), 1)
+            rows = [f"{low},{high},{level_db}" for low, high in checks.STOP_BANDS_DEG]
+            Path("mask.csv").write_text(
+                "\n".join(["from_deg,to_deg,level_db", "-20,20,0", *rows]), encoding="utf-8"
+            )
+            case.mask_db = level_db
+            return {"require_mask": "mask.csv"}
+        sidelobe_db = np.clip(beam.sidelobes_db(0)[0] + case.rng.normal(0.5, 2.5), -40, -1)
+        limits = {"require_sidelobe_db": round(-float(sidelobe_db), 1)}
+        if case.nulls_deg:
+            limits["require_null_db"] = round(
+                -float(np.clip(beam.null_db + case.rng.normal(1, 4), -60, -3)), 1
+            )
+        if case.kind == "pencil":
+            limits["require_pointing_deg"] = round(
+                min(beam.pointing_deg + 0.5, 30) * case.rng.uniform(0.4, 2), 2
+            )
+            limits["require_hpbw_deg"] = round(min(beam.widest_deg, 120) * case.rng.uniform(0.92, 1.15), 1)
+        return limits
+
+    def check_measured(self, document):
+        beam = self.one_beam(document)
+        checks.check_design(self.findings, self.case, self.unit, document, beam)
+        checks.check_verdict(self.findings, self.case, self.unit, beam)
+        has_passed = all(one["measured"]["passed"] for one in document["beams"])
+        self.findings.require(document["passed"] == has_passed, "the verdict is not that of the beams")
+
+
+def design(session):
+    document = session.designed()
+    checks.check_design(session.findings, session.case, session.unit, document, session.one_beam(document))
+
+
+def generate(session):
+    """The file has the design's codes, and their gains."""
+    case = session.case
+    session.document(
+        hwbeam.generate(**session.request, **session.calibration, format="csv", name="t", folder="out")
+    )
+    lines = Path("out/t.csv").read_text(encoding="utf-8").splitlines()
+    rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
+    document = session.designed()
+    checks.check_design(session.findings, case, session.unit, document, session.one_beam(document))
+    for number, beam in enumerate(document["beams"]):
+        own = rows[number * case.count : (number + 1) * case.count]
+        codes = np.array([[int(row[name]) for name in beam["quantized"]["codes"][0]] for row in own])
+        gains = np.array([complex(float(row["re"]), float(row["im"])) for row in own])
+        session.findings.require(np.array_equal(codes, checks.codes_of(beam)), "the file has other codes")
+        checks.check_gains(
+            session.findings, case, session.unit, codes, gains, checks.ratio_of(beam), beam["mode"]
+        )
+
+
+def study(session):
+    """With no errors, each trial is the codes of one frequency, seen at another."""
+    case = session.case
+    mode = case.modes[-1]
+    hertz = [ratio * DESIGN_HZ for ratio in case.ratios]
+    beam = session.designed(frequency_hz=hertz[0], mode=mode)["beams"][0]
+    point = {"mode": mode, "frequency_hz": hertz, "design_frequency_hz": hertz[0]}
+    flawless = {"gain_error_db": 0, "phase_error_deg": 0, "trials": 10}
+    document = session.document(hwbeam.study(**session.request | session.calibration | point | flawless))
+    trial = document["cases"][-1]
+    codes = {"codes": checks.codes_of(beam)[None], "frequency_hz": hertz[-1], "mode": mode}
+    there = session.document(hwbeam.design(**session.array, **session.calibration, **codes))["beams"][0]
+    weights = checks.weights_of(there["quantized"])
+    checks.check_gains(
+        session.findings, case, session.unit, checks.codes_of(beam), weights, case.ratios[-1], mode
+    )
+    checks.check_trial(session.findings, case, trial, weights)
+
+
+def flash(session):
+    session.check_measured(
+        session.document(hwbeam.flash(**session.request | session.lab, **session.requirements()))
+    )
+
+
+def verify(session):
+    """The request and the calibration are found again from the table alone."""
+    hwbeam.flash(**session.request, port=session.unit, measure=False)
+    session.check_measured(session.document(hwbeam.verify(**session.lab, **session.requirements())))
+
+
+def select(session):
+    """Of a table with a second direction, the beam that was asked for is applied."""
+    case = session.case
+    request = dict(session.request)
+    other = (round(case.steer_deg[0] * 0.9 + 0.25, 2), case.steer_deg[1])
+    request["steer_deg"] = [case.angle(other), case.angle(case.steer_deg)]
+    document = session.document(hwbeam.flash(**request, port=session.unit, measure=False))
+    ratio = case.ratios[-1]
+    mode = case.modes[-1]
+    wanted = [
+        beam
+        for beam in document["beams"]
+        if np.isclose(checks.ratio_of(beam), ratio) and beam["mode"] == mode
+    ][-1]
+    choice = {"steer_deg": case.angle(case.steer_deg), "frequency_hz": ratio * DESIGN_HZ, "mode": mode}
+    designed = checks.check_design(session.findings, case, session.unit, document, wanted)
+    if case.kind != "difference" and designed.level_db(case.steer_deg) < _COVERED_DB:
+        return  # the hardware cannot make this beam, so another or none may serve
+    session.document(hwbeam.select(port=session.unit, board=BOARD, **choice))
+    is_applied = np.array_equal(session.unit.applied, checks.codes_of(wanted)) and session.unit.mode == mode
+    session.findings.require(is_applied, "select applied another beam")
+
+
+def compare(session):
+    """A chamber's file of the cut along x."""
+    case = session.case
+    ratio = case.ratios[-1]
+    mode = case.modes[-1]
+    # A search would choose other codes once it knew the requirements.
+    point = {"mode": mode, "frequency_hz": ratio * DESIGN_HZ, "quantizer": "round"}
+    weights = session.unit.weights(checks.codes_of(session.designed(**point)["beams"][0]), ratio, mode)
+    steps = round(case.reach_deg / case.positioner.get("step_deg", 0.5))
+    angles_deg = np.linspace(-case.reach_deg, case.reach_deg, 2 * steps + 1)
+    rows = [f"{angle},{decibels(session.unit.reading(weights, (angle, 0), ratio))}" for angle in angles_deg]
+    Path("cut.csv").write_text("\n".join(["angle_deg,level_db", *rows]), encoding="utf-8")
+    options = session.request | session.calibration | point | session.requirements()
+    document = session.document(hwbeam.compare("cut.csv", **options))
+    beam = document["beams"][0]
+    checks.check_design(session.findings, case, session.unit, document, beam)
+    checks.check_verdict(session.findings, case, session.unit, beam, weights)
+
+
+def trim(session):
+    """The codes are then the unit's own, and are predicted by what the trim learnt."""
+    options = session.request | session.lab | session.requirements()
+    document = session.document(hwbeam.flash(**options, trim=_TRIM_READINGS))
+    beam = session.one_beam(document)
+    checks.check_request(session.findings, session.case, beam["request"])
+    checks.check_verdict(session.findings, session.case, session.unit, beam)
+
+
+MEASURING = [flash, verify, compare, trim]
+ALL = [design, generate, study, select, *MEASURING]

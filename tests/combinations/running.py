@@ -1,0 +1,34 @@
+"""Runs one combination in a folder of its own."""
+
+import contextlib
+import os
+import tempfile
+import warnings
+import zlib
+from unittest import mock
+
+import numpy as np
+
+import hwbeam
+from tests.combinations.axes import AXES
+from tests.combinations.case import Case
+from tests.combinations.commands import Session
+
+
+def name_of(choice):
+    return "-".join(choice.values())
+
+
+def run_choice(choice, seed=0):
+    """The findings. Its numbers depend only on the choice and the seed."""
+    case = Case(np.random.default_rng([seed, zlib.crc32(name_of(choice).encode())]))
+    for axis, values in AXES.items():
+        values[choice[axis]](case)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", hwbeam.HwbeamWarning)
+        own = dict.fromkeys(("XDG_STATE_HOME", "XDG_CACHE_HOME"), folder)
+        with mock.patch.dict(os.environ, own | {"HWBEAM_CALIBRATIONS": f"{folder}/calibrations"}):
+            session = Session(case)
+            case.command(session)
+    return session.findings

@@ -1,0 +1,53 @@
+"""Every pair of features, against a model that shares no code with hwbeam. The axes are in `axes.py`."""
+
+from collections import Counter
+from functools import cache
+from itertools import product
+
+import pytest
+
+import hwbeam
+from tests.combinations.axes import AXES, REFUSALS
+from tests.combinations.covering import all_pairs, covering_choices, pairs_in, refused_choices
+from tests.combinations.running import name_of, run_choice
+
+CHOICES = {name_of(choice): choice for choice in covering_choices(AXES, REFUSALS)}
+REFUSED = list(refused_choices(AXES, REFUSALS))
+
+
+@cache
+def findings_of(name):
+    return run_choice(CHOICES[name])
+
+
+def test_every_pair_is_in_a_case_or_is_always_refused():
+    covered = set().union(*map(pairs_in, CHOICES.values()))
+    tried = set().union(*(pairs_in(choice) for choice, _ in REFUSED))
+    deciding = {axis for refusal in REFUSALS for axis in refusal.values}
+    for pair in all_pairs(AXES):
+        if frozenset(pair) in covered:
+            continue
+        assert frozenset(pair) in tried, pair
+        others = sorted(deciding - dict(pair).keys())
+        for names in product(*(AXES[axis] for axis in others)):
+            choice = dict(pair) | dict(zip(others, names, strict=True))
+            assert any(refusal.covers(choice) for refusal in REFUSALS), choice
+
+
+@pytest.mark.parametrize("name", list(CHOICES), ids=str)
+def test_a_combination_agrees_with_the_model(name):
+    findings = findings_of(name)
+    assert findings.counts.total()
+    assert not findings.faults, "\n".join(findings.faults)
+
+
+def test_healthy_units_pass_and_every_result_occurs():
+    counts = sum((findings_of(name).counts for name in CHOICES), Counter())
+    assert counts["healthy and within tolerances"] >= 0.99 * counts["healthy"] > 10
+    assert min(counts["met"], counts["missed"], counts["not-shown"]) >= 5
+
+
+@pytest.mark.parametrize(("choice", "refusal"), REFUSED, ids=[name_of(choice) for choice, _ in REFUSED])
+def test_what_cannot_be_done_is_refused_with_its_cause(choice, refusal):
+    with pytest.raises(hwbeam.InputError, match=refusal.says):
+        run_choice(choice)

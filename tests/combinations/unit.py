@@ -1,0 +1,100 @@
+"""A unit with errors of its own, on a bench. This model imports nothing from hwbeam.
+
+It is a backend, a detector and a positioner, as a user would write them for real hardware.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from tests.combinations.antenna import toward
+
+DESIGN_HZ = 10e9
+TOLERANCES = {"gain_db": 0.2, "phase_deg": 2.0, "state_gain_db": 0.1, "state_phase_deg": 1.0}
+_RAW_GAIN_DB = 1.0
+_RAW_DELAY_CYCLES = 0.7
+_MOST_STATES = 256
+
+
+def polar(gain_db, phase_deg):
+    return 10 ** (np.asarray(gain_db) / 20) * np.exp(1j * np.radians(phase_deg))
+
+
+class Unit:
+    """A healthy one has the board file's tolerances. A raw one needs calibration."""
+
+    simulated = True
+    serial = "UNIT-1"
+
+    def __init__(self, case, rng):
+        self._case = case
+        self._rng = rng
+        count = len(case.antenna.positions)
+        spread = (
+            (_RAW_GAIN_DB, 180) if case.is_raw else (case.tolerances["gain_db"], case.tolerances["phase_deg"])
+        )
+        self._errors = {mode: self._draw(*spread, count) for mode in ("rx", "tx")}
+        self._delays = rng.normal(0, _RAW_DELAY_CYCLES if case.is_raw else 0, count)
+        self._state_errors = self._draw(
+            case.tolerances["state_gain_db"], case.tolerances["state_phase_deg"], (2, count, _MOST_STATES)
+        )
+        self._fields = {}
+        self.dead = list(case.dead)
+        self.applied = None
+        self.mode = "rx"
+        self.ratio = 1.0
+        self.angles_deg = case.source_deg
+        self.detector = SimpleNamespace(read=self._read, tune=self._tune, **case.detector)
+        if case.axes:
+            self.positioner = SimpleNamespace(move=self._move, has_two_axes=case.axes == 2)
+
+    def set_codes(self, codes):
+        self.applied = np.array(codes)
+        self.mode = "rx"
+
+    def set_transmit_codes(self, codes):
+        self.applied = np.array(codes)
+        self.mode = "tx"
+
+    def weights(self, codes, ratio, mode):
+        """What the channels really give."""
+        codes = np.asarray(codes)
+        elements = np.arange(len(codes))
+        weights = self._case.law(codes, ratio) * self._errors[mode]
+        for field, column in enumerate(codes.T):  # a channel's parts share its state errors equally
+            weights = weights * self._state_errors[field, elements, column % _MOST_STATES] ** (
+                codes.shape[1] ** -0.5
+            )
+        weights = weights * np.exp(-2j * np.pi * self._delays * (ratio - 1))
+        weights[self.dead] = 0
+        return weights
+
+    def reading(self, weights, angles_deg, ratio):
+        """The detector takes the power of both polarizations, and the phase of the stronger."""
+        if (angles_deg, ratio) not in self._fields:
+            fields = self._case.antenna.fields(toward(*angles_deg), ratio)[0]
+            self._fields[angles_deg, ratio] = fields, np.linalg.norm(fields, axis=1).argmax()
+        fields, strongest = self._fields[angles_deg, ratio]
+        field = fields @ weights
+        detector = self._case.detector
+        noise_db = detector["noise_db"]
+        signal = np.linalg.norm(field) * np.exp(1j * np.angle(field[strongest]))
+        signal *= self._draw(noise_db, np.degrees(noise_db * np.log(10) / 20), None)
+        floor = self._case.sky(ratio).full_gain * 10 ** (detector["floor_db"] / 20)
+        signal += floor * complex(*self._rng.normal(0, np.sqrt(0.5), 2))
+        return 0.01 * (signal if detector["coherent"] else abs(signal))
+
+    def _draw(self, gain_db, phase_deg, shape):
+        return polar(self._rng.normal(0, gain_db, shape), self._rng.normal(0, phase_deg, shape))
+
+    def _read(self):
+        return self.reading(self.weights(self.applied, self.ratio, self.mode), self.angles_deg, self.ratio)
+
+    def _tune(self, frequency_hz):
+        self.ratio = frequency_hz / DESIGN_HZ
+
+    def _move(self, theta_deg, phi_deg):
+        assert abs(theta_deg) <= self._case.reach_deg + 1e-3, (
+            f"the turntable cannot reach {theta_deg} degrees"
+        )
+        self.angles_deg = (theta_deg, phi_deg)
