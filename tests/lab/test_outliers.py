@@ -66,3 +66,27 @@ def test_a_calibration_leaves_out_one_wild_reading(factor):
         found = hwbeam.calibrate(unit, board=unit.board, store=None)
     ratios = found.gains / np.diag(unit.mixing)
     assert np.abs(ratios / ratios.mean() - 1).max() < 0.015
+
+
+def with_wild_reading(unit, number, factor):
+    read = unit.read
+    unit.read = lambda: read() * (factor if unit.readings == number + 1 else 1)
+    return unit
+
+
+@pytest.mark.parametrize("factor", [0, 2, 100])
+def test_a_calibration_of_the_states_leaves_out_one_wild_reading(factor):
+    unit = with_wild_reading(Chamber(4, errors=5), 300, factor)
+    with pytest.warns(hwbeam.HwbeamWarning, match="left out of the fit: 300 "):
+        found = hwbeam.calibrate(unit, board=unit.board, store=None, states=True)
+    ratios = found.gains / np.diag(unit.mixing)
+    assert np.abs(ratios / ratios.mean() - 1).max() < 0.015
+
+
+@pytest.mark.parametrize(("number", "factor"), [(20, 100), (70, 30), (100, 5), (141, 30)])
+def test_trimming_leaves_out_one_wild_reading(number, factor):
+    unit = with_wild_reading(Chamber(8, seed=2), number, factor)
+    with pytest.warns(hwbeam.HwbeamWarning, match=f"of beam 0 are outliers.*: {number} "):
+        result, _ = unit.flash("chebyshev", sidelobe_db=25, steer_deg=10, nulls_deg=[-25], trim=150)
+    assert result.passed
+    assert db(unit.level(sine(-25), 0) / unit.truth()["peak"]) < -50

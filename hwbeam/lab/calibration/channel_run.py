@@ -10,12 +10,13 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import RequirementError, warn
+from hwbeam.base.errors import RequirementError
 from hwbeam.base.numeric import Complexes, Ints, to_db
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.fitting.channel_fit import ChannelFit, best_readings, fit_without_outliers
 from hwbeam.lab.fitting.model import ReadingModel
+from hwbeam.lab.fitting.outliers import warn_of_outliers
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Meter, reference_interval
 
@@ -121,9 +122,7 @@ def check_fit(fit: ChannelFit, board: Board, states_follow: bool = False) -> Non
             f"two different sets of channel errors fit the readings equally well; "
             f"raise {argument('readings')}"
         )
-    if fit.outliers:
-        numbers = ", ".join(map(str, fit.outliers))
-        warn(f"these readings are outliers, and were left out of the fit: {numbers} (counted from 0)")
+    warn_of_outliers(fit.outliers)
 
 
 def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertainty_deg: float) -> None:

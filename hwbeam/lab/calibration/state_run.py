@@ -14,6 +14,7 @@ from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.calibration.channel_run import check_residual
 from hwbeam.lab.fitting.channel_fit import ChannelFit
 from hwbeam.lab.fitting.model import ReadingModel
+from hwbeam.lab.fitting.outliers import warn_of_outliers
 from hwbeam.lab.fitting.state_fit import StateFit, fit_states
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Meter
@@ -112,6 +113,8 @@ def measure_states(
         fits = measured(patterns.every_state(board, np.random.default_rng(2), more))
     for fit in fits:
         check_residual(fit.residual_ratio)
+    named = {number for fit in channels for number in fit.outliers}
+    warn_of_outliers(sorted({number for fit in fits for number in fit.outliers} - named))
     if accuracy_deg is not None and (reached := max(fit.worst_deg for fit in fits)) > accuracy_deg:
         warn(f"the states are known to {reached:.2g} deg rms, not {accuracy_deg:g}; average more")
     return fits

@@ -55,10 +55,7 @@ def fit_without_outliers(model: ReadingModel, guess: Complexes | None = None) ->
     spare = len(readings) - (1 if readings.coherent else 2) * len(model.live)
     for _ in range(min(_MOST_OUTLIERS, spare // _SPARE_PER_OUTLIER)):
         kept = np.delete(kept, fit.misses.argmax())
-        others = replace(
-            readings, codes=readings.codes[kept], values=readings.values[kept], runs=readings.runs[kept]
-        )
-        fit = fit_channels(ReadingModel(model.board, others, model.source), guess)
+        fit = fit_channels(ReadingModel(model.board, readings.only(kept), model.source), guess)
         if fit.misses.max() <= _OUTLIER_SIGMAS:
             return replace(fit, outliers=tuple(np.setdiff1d(np.arange(len(readings)), kept).tolist()))
     return first

@@ -3,9 +3,12 @@
 Least squares would bend every unknown toward such a reading, so it is named and left out.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hwbeam.base.errors import warn
 from hwbeam.base.numeric import MEDIAN_OF_NORMAL, Bools, Floats
 
 _WIDEST_WINDOW = 3  # readings to each side, so that three bad ones in a row still stand out
@@ -17,6 +20,7 @@ _MOST_COARSE_RISE = 3.0
 _SOFTENING = 0.03  # of the peak: the bottom of a null, which no model places exactly, counts little
 _LEAST_MISS = 0.08  # on the root of the amplitude: 1.4 dB at the peak, and 5 dB at -20 dB
 _LEAST_SIGMAS = 8.0
+_MOST_OVER_PEAK = 2.0  # no error of a working unit doubles its highest amplitude
 
 
 def spikes(amplitudes: Floats, step_lobes: float) -> Bools:
@@ -38,6 +42,23 @@ def misfits(amplitudes: Floats, predicted: Floats) -> Bools:
     deviation = float(np.median(np.abs(misses))) / MEDIAN_OF_NORMAL
     alone = np.abs(misses - _running_median(misses, _WIDEST_WINDOW))
     return np.asarray(np.minimum(alone, np.abs(misses)) > max(_LEAST_MISS, _LEAST_SIGMAS * deviation))
+
+
+def are_plausible(amplitudes: Floats, predicted: Floats) -> Bools:
+    """All but those far above any prediction. Only these may set the scale of a fit."""
+    return np.asarray(amplitudes <= _MOST_OVER_PEAK * relative_scale(amplitudes, predicted) * predicted.max())
+
+
+def stand_out(sigmas: Floats) -> Bools:
+    """Of misses in standard deviations: those far beyond both the noise and the usual miss."""
+    usual = max(1.0, float(np.median(np.abs(sigmas))) / MEDIAN_OF_NORMAL)
+    return np.asarray(np.abs(sigmas) > _LEAST_SIGMAS * usual)
+
+
+def warn_of_outliers(numbers: Sequence[int], whose: str = "") -> None:
+    if numbers:
+        listed = ", ".join(map(str, numbers))
+        warn(f"these readings{whose} are outliers, and were left out of the fit: {listed} (counted from 0)")
 
 
 def relative_scale(amplitudes: Floats, predicted: Floats) -> float:

@@ -11,7 +11,7 @@ not have fades away, and a state that the readings hardly show follows the model
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.hardware.parts import Part
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.fitting.model import DRIFT_PRIOR, ReadingModel
+from hwbeam.lab.fitting.outliers import are_plausible, stand_out
 
 _FIRST_SPREAD = 0.05  # nepers and radians: about 0.4 dB and 3 degrees
 _LEAST_SPREAD = 1e-3
@@ -30,6 +31,8 @@ _MAX_DENSE_ROWS = 2000  # up to here a Cholesky factor is faster than conjugate 
 _DENSE_SHARE = 0.05  # of the rows: a column that is in more is multiplied as a dense one
 _MAX_ITERATIONS = 400  # of conjugate gradients; the next Gauss-Newton step goes on from there
 _MAX_STEP = 0.3  # nepers or radians, within which the model is nearly linear
+_MOST_OUTLIERS = 6  # more are a fault of the unit or of the bench, which the residual then shows
+_NEAR_WORST = 0.5  # of the worst miss. An outlier bends the fit, so lesser misses may be its doing
 _HARMONICS = 4
 _LAW_SPACING_DB = 3.0  # between the knots of the gain law
 
@@ -41,6 +44,8 @@ class StateFit:
     uncertainty_db: float  # rms over the states
     uncertainty_deg: float
     residual_ratio: float
+    misses: Floats  # of each reading that was fitted, in its standard deviations
+    outliers: tuple[int, ...] = ()  # the numbers of the readings that were left out
 
     @property
     def worst_deg(self) -> float:
@@ -49,6 +54,22 @@ class StateFit:
 
 
 def fit_states(model: ReadingModel, gains: Complexes) -> StateFit:
+    """Readings are left out only if they are few, and all the others then agree."""
+    every = np.arange(len(model.readings))
+    kept = every[are_plausible(np.abs(model.values), np.abs(model.terms @ gains))]
+    first = None
+    while len(every) - len(kept) <= _MOST_OUTLIERS:
+        fit = _fit_all(ReadingModel(model.board, model.readings.only(kept), model.source), gains)
+        is_outlier = stand_out(fit.misses) & (fit.misses >= _NEAR_WORST * fit.misses.max())
+        if not is_outlier.any():
+            return replace(fit, outliers=tuple(np.setdiff1d(every, kept).tolist()))
+        if len(kept) == len(every):
+            first = fit
+        kept = kept[~is_outlier]
+    return first or _fit_all(model, gains)
+
+
+def _fit_all(model: ReadingModel, gains: Complexes) -> StateFit:
     fit = _Fit(model, gains)
     rng = np.random.default_rng(0)
     groups = fit.groups
@@ -80,8 +101,10 @@ def fit_states(model: ReadingModel, gains: Complexes) -> StateFit:
         variances += np.average(centred**2, -1, weights).mean(axis=(0, 2)) / len(fit.sizes)
     gain_spread, phase_spread = np.sqrt(variances)
     factors = np.split(np.exp(fit.logs), ends, axis=1)
+    # A complex reading has two rows.
+    misses = np.abs(residual).reshape(-1, len(model.readings)).max(axis=0)
     return StateFit(
-        fit.gains, factors, gain_spread / NEPERS_PER_DB, math.degrees(phase_spread), fit.noise_scale
+        fit.gains, factors, gain_spread / NEPERS_PER_DB, math.degrees(phase_spread), fit.noise_scale, misses
     )
 
 

@@ -19,6 +19,7 @@ from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.fitting.model import FINEST_NOISE_DB
+from hwbeam.lab.fitting.outliers import are_plausible, stand_out
 from hwbeam.lab.fitting.posterior import Posterior, most_informative
 from hwbeam.lab.fitting.unit_terms import (
     CouplingTerms,
@@ -34,6 +35,7 @@ _LEAST_STATE_SHARE = 0.15  # of its tolerance: the most that an earlier measurem
 _MAX_STEP = 0.4  # nepers or radians in one Gauss-Newton step
 _OFFSET_STEP_RAD = 1e-5  # for the derivative
 _FEWEST_SPARE_ROWS = 12  # the residual says little about the noise until there are this many
+_MOST_MISS = 30.0  # times the median miss of new readings; a larger one says nothing of the others
 _FLOOR_NOISE_SHARE = {True: 1 / 2, False: 1 / 8}  # of the floor's power, by coherence: detectors average it
 
 
@@ -66,7 +68,9 @@ class _Linearization:
 
 
 class UnitModel:
-    def __init__(self, board: Board, priors: Mapping[str, Prior] | None = None) -> None:
+    def __init__(
+        self, board: Board, priors: Mapping[str, Prior] | None = None, most_outliers: int = 0
+    ) -> None:
         tolerances = board.tolerances
         share = 1 / math.sqrt(len(board.channel.parts))
         unit_priors = {
@@ -76,6 +80,8 @@ class UnitModel:
             "state_phase": Prior(max(share * math.radians(tolerances.state_phase_deg), _LEAST_SPREAD), 16),
         }
         self.board = board
+        self._most_outliers = most_outliers
+        self.outliers: list[int] = []  # the observations that the last step left out
         self._priors = unit_priors | BENCH_PRIORS | dict(priors or {})
         self._spreads = {name: prior.spread for name, prior in self._priors.items()}
         self.states = StateIndex(board)
@@ -158,19 +164,35 @@ class UnitModel:
             self._whitening = spreads
             jacobian, transverse, residual = self._system(observations, gain_terms, phase_terms)
             jacobian *= spreads
-            posterior = Posterior.of(jacobian)
-            self._posterior = posterior
             now = np.concatenate(list(self.values.values())) / np.where(spreads > 0, spreads, 1)
-            # In units of noise and prior, the most probable x is (I + J'J)^-1 J' (residual + J now).
-            step = posterior.times(jacobian.T @ (residual + jacobian @ now)) - now
+            step = self._step(jacobian, residual, now, len(observations.readings))
             # The floor's step is far too long while the rest is wrong, and must not hold the rest back.
             floor = self._starts()["floor"]
             step[floor] = np.clip(step[floor], -_MAX_STEP / spreads[floor], _MAX_STEP / spreads[floor])
             step /= max(1, np.abs(step * spreads).max() / _MAX_STEP)
             self.values = self._split((now + step) * spreads)
             if transverse is not None:
-                self._transverse = posterior.variances_of(transverse * spreads)
+                self._transverse = self._posterior.variances_of(transverse * spreads)
             self._update_spreads(now + step, residual - jacobian @ step)
+
+    def _step(self, jacobian: Floats, residual: Floats, now: Floats, readings: int) -> Floats:
+        """Sets the posterior, and zeroes the rows of outliers. Each step looks for those anew."""
+        self.outliers = []
+        while True:
+            self._posterior = Posterior.of(jacobian)
+            # In units of noise and prior, the most probable x is (I + J'J)^-1 J' (residual + J now).
+            step = self._posterior.times(jacobian.T @ (residual + jacobian @ now)) - now
+            if len(self.outliers) == self._most_outliers:
+                return step
+            # A row of leverage h draws the fit toward itself, and its miss keeps a variance of 1 - h.
+            leverage = self._posterior.variances_of(jacobian)
+            sigmas = (residual - jacobian @ step) / np.sqrt((1 - leverage).clip(1e-6))
+            if not stand_out(sigmas).any():
+                return step
+            worst = int(np.abs(sigmas).argmax()) % readings  # a complex reading has two rows
+            self.outliers.append(worst)
+            jacobian[worst::readings] = 0
+            residual[worst::readings] = 0
 
     def variances(self) -> dict[str, Floats]:
         return self._split(self._posterior.variances * self._whitening**2)
@@ -243,7 +265,11 @@ class UnitModel:
         readings = observations.readings
         known = len(self._transverse)
         field = self.predict(readings.codes, observations.u, observations.v)
-        self._scale = self._scale or math.sqrt(power(field).sum() / max(power(readings.values).sum(), 1e-300))
+        if not self._scale:
+            kept = are_plausible(np.abs(readings.values), np.abs(field)) | (self._most_outliers == 0)
+            self._scale = math.sqrt(
+                power(field[kept]).sum() / max(power(readings.values[kept]).sum(), 1e-300)
+            )
         first_dwell = len(self.values["dwell_phase"])
         for name, basis in terms.items():
             self._grow(name, basis.shape[1])
@@ -260,6 +286,7 @@ class UnitModel:
             # The new readings are trusted once they are predicted.
             new = self._linearize(readings.codes[known:], observations.u[known:], observations.v[known:])
             misses = np.abs(new.field) - np.abs(readings.values[known:]) * self._scale
+            misses = np.abs(misses).clip(max=_MOST_MISS * np.median(np.abs(misses)))
             low = np.abs(new.field) <= np.median(np.abs(new.field))
             self._transverse = np.append(self._transverse, np.full(len(misses), np.mean(misses[low] ** 2)))
 

@@ -34,6 +34,9 @@ class Readings:
     def __len__(self) -> int:
         return len(self.values)
 
+    def only(self, numbers: Ints) -> "Readings":
+        return Readings(self.codes[numbers], self.values[numbers], self.runs[numbers], self.coherent)
+
 
 class Journal:
     """A CSV file that is only ever appended to. With no path, nothing is kept."""

@@ -26,6 +26,7 @@ from hwbeam.hardware.store import CalibrationStore
 from hwbeam.lab.calibration.channel_run import MAX_RESIDUAL_RATIO, check_fit, fit_adaptively
 from hwbeam.lab.calibration.run import check_size
 from hwbeam.lab.fitting.learned import fitted_errors, learned_errors, with_errors
+from hwbeam.lab.fitting.outliers import warn_of_outliers
 from hwbeam.lab.fitting.unit_model import Prior, UnitModel
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.directions import MeasurementDirections
@@ -46,6 +47,7 @@ MAX_READINGS = 4096  # per beam; the fit's time grows with the square of the mos
 _CALIBRATION_READINGS = 4  # per element, for a unit that turns out to be uncalibrated
 _FAULTY_RESIDUAL_RATIO = 4.0  # sound units give 1 to 2, and one with a dead channel 6 or more
 _MAX_COUPLING_DB = -8.0  # half-wave dipoles have -13; a dead or swapped channel passes for more
+_MOST_OUTLIERS = 3  # for a beam; more are a fault of the unit or of the bench, which the residual then shows
 _WEAK_DB = -10.0  # as in diagnosis
 _KNOWN_CHANNEL_SHARE = 0.05  # of the tolerance: the prior of channels whose states were measured before
 
@@ -187,6 +189,7 @@ class _Run:
             self.results[number] = trimmer.run(left)
             self._readings[number] = meter.count - first
             _check_model(trimmer.model, self.results[number].changed)
+            warn_of_outliers([one - first for one in trimmer.outliers], f" of beam {number}")
             gains = trimmer.model.gains(self.results[number].codes)
             self.coupled[number] = trimmer.model.coupling @ gains - gains
             self.offset_rad = trimmer.model.values["offset"]
@@ -207,7 +210,7 @@ class _Run:
                 f"channel_{kind}": Prior(_KNOWN_CHANNEL_SHARE * spread + 1e-4, 1)
                 for kind, spread in spreads.items()
             }
-        model = UnitModel(board, priors)
+        model = UnitModel(board, priors, _MOST_OUTLIERS)
         if self.offset_rad.any():
             model.values["offset"] = self.offset_rad.copy()
             model.allow_offset(float(np.abs(self.offset_rad).max()))
