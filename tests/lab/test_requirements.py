@@ -47,6 +47,9 @@ def cut(weights, angles_deg):
         ((7, 4), "uniform", (28, 312)),
         ((4, 6, 1), "taylor", (24, 50)),
         ((8, 5, 2, 0.6), "hamming", (30, 136)),  # the highest sidelobe is near the horizon
+        ((5, 7, 1, 0.6), "hamming", (12, 191)),  # the elements' pattern makes it narrower than the steps
+        ((5, 7, 0, 0.6), "chebyshev", (23, 41)),  # the horizon cuts it off
+        ((6, 3, 2, 0.4), "taylor", (45, 2)),  # the width changes across the beam
     ],
 )
 def test_without_noise_the_measured_figures_are_the_true_ones(shape, method, steer):
@@ -332,6 +335,51 @@ def test_the_advice_names_the_cause_of_a_miss(cli, options, cause, advice):
     every = ("change the design", "even on a flawless board", "--trim", "hwbeam diagnose")
     assert [text for text in every if text in result.out] == [advice]
     assert ("before any measurement" in result.err) == (cause in ("design", "codes"))
+
+
+def test_the_advice_says_which_figure_each_cause_is_for(cli):
+    out = cli(f"{CHEBYSHEV} --require-sidelobe 30", status=1).out
+    assert "\nThe design itself" in out
+    out = cli(f"{CHEBYSHEV} --require-sidelobe 30 --null -25 --require-null 55", status=1).out
+    assert "Sidelobes. The design itself" in out and "Worst null. The codes miss" in out
+
+
+def test_the_advice_on_a_table_for_another_beam_is_not_finer_hardware(cli):
+    cli(CHEBYSHEV)
+    out = cli("verify --steer 25 --require-pointing 1", status=1).out
+    assert "check that this is the table" in out and "finer hardware" not in out
+
+
+def test_a_pass_says_that_judge_left_angles_out(cli):
+    out = cli(f"{CHEBYSHEV} --judge 5:15 --require-sidelobe 60").out
+    assert "judged only from 5 to 15 deg" in out and "Judged from -90" not in out
+    assert "sidelobes none at the angles judged" in out
+
+
+def test_a_difference_beams_sidelobe_is_relative_to_its_higher_lobe():
+    """The elements' pattern makes one lobe 0.6 dB the weaker, and the other may be the nearer to the null."""
+    for steer_deg in (-24, -18, 18, 24):
+        unit = Chamber(12, 1, 2, seed=1, noise=0)
+        found = unit.flash("bayliss", sidelobe_db=20, steer_deg=steer_deg)[1]["metrics"]["peak_sidelobe_db"]
+        level = unit.level(np.linspace(-1, 1, 8001), 0)
+        tops = np.sort(level[1:-1][(level[1:-1] > level[:-2]) & (level[1:-1] > level[2:])])
+        assert found == pytest.approx(db(tops[-3] / tops[-1]), abs=0.15)
+
+
+def test_coarse_steps_do_not_misjudge_a_width():
+    """With one or two readings in the half-power width, a straight line between them is up to 16% off."""
+    unit = Chamber(12, spacing_wl=0.7, noise=0)
+    for steer_deg in (-8, -2, 0, 10):
+        measured = unit.flash("taylor", steer_deg=steer_deg, bench=bench(step_deg=5))[1]
+        assert measured["metrics"]["hpbw_deg"] == pytest.approx(unit.truth()["hpbw_deg"], rel=0.03)
+
+
+def test_a_shoulder_that_the_prediction_lacks_is_a_sidelobe():
+    """This unit's errors part it from the main lobe by 0.5 dB."""
+    unit = Chamber(14, seed=304)
+    found = results(unit.flash("blackman", steer_deg=10, require_sidelobe_db=31)[1])["sidelobe_db"]
+    assert found["value"] == pytest.approx(unit.truth()["sidelobe_db"], abs=0.3)
+    assert found["result"] == "missed"
 
 
 def test_a_predicted_miss_is_told_before_the_first_reading():

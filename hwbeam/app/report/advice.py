@@ -3,6 +3,14 @@
 from hwbeam.app.job.evaluation import Document
 from hwbeam.base.arguments import argument
 
+FIGURE_LABELS = {
+    "pointing_deg": "pointing error",
+    "hpbw_deg": "beamwidth",
+    "sidelobe_db": "sidelobes",
+    "null_db": "worst null",
+    "mask_excess_db": "level over the mask",
+}
+
 
 def measurements_of(beam: Document) -> list[Document]:
     """A broadband beam has one for each frequency."""
@@ -19,12 +27,21 @@ def advice_lines(document: Document) -> list[str]:
             f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."
         )
     advice: dict[str, str | None] = {}
+    labels: dict[str, list[str]] = {}
     for one in measured:
         for result in one["requirements"]:
             if not result["passed"]:
                 for cause in filter(None, (result["predicted_cause"], result["cause"])):
                     advice.setdefault(cause, _advice(cause, result, one, document))
-    return lines + [text for text in advice.values() if text]
+                    labels.setdefault(cause, []).append(FIGURE_LABELS[result["name"]])
+    # Where several figures fall short, each sentence says which of them it is for.
+    names_figures = len({label for some in labels.values() for label in some}) > 1
+    for cause, text in advice.items():
+        if text and names_figures:
+            lines.append(f"{', '.join(dict.fromkeys(labels[cause])).capitalize()}. {text}")
+        elif text:
+            lines.append(text)
+    return lines
 
 
 def _advice(cause: str, result: Document, measured: Document, document: Document) -> str | None:
@@ -37,6 +54,11 @@ def _advice(cause: str, result: Document, measured: Document, document: Document
             return (
                 "The trimmed codes are predicted to miss the limit on this unit: ask more of the design, "
                 f"give {argument('trim')} more readings, or ease the limit."
+            )
+        case "codes" if not any("ideal" in beam for beam in document["beams"]):
+            return (
+                "The table's codes miss the limit even on a flawless board: check that this is the table "
+                "that is meant, or make one for this limit."
             )
         case "codes":
             return (

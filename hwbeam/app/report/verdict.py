@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from hwbeam.app.job.evaluation import Document
-from hwbeam.app.report.advice import advice_lines, measurements_of
+from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_of
 from hwbeam.app.report.grid import angle_text, number
+from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB
 
 _MAX_BEAMS_SHOWN = 8
 _MAX_NULLS_SHOWN = 8
@@ -12,13 +13,13 @@ _CHECK_LABELS = {
     "rms_deviation_percent": "rms deviation {:.2f}% (limit {:.2f}%)",
     "worst_point_sigma": "worst point {:.1f} sigma (limit {:.1f})",
 }
-# The label, the format and the unit.
+# The format and the unit.
 _FIGURES = {
-    "pointing_deg": ("pointing error", ".2f", "deg"),
-    "hpbw_deg": ("beamwidth", ".1f", "deg"),
-    "sidelobe_db": ("sidelobes", ".1f", "dB"),
-    "null_db": ("worst null", ".1f", "dB"),
-    "mask_excess_db": ("level over the mask", ".1f", "dB"),
+    "pointing_deg": (".2f", "deg"),
+    "hpbw_deg": (".1f", "deg"),
+    "sidelobe_db": (".1f", "dB"),
+    "null_db": (".1f", "dB"),
+    "mask_excess_db": (".1f", "dB"),
 }
 # For a figure that is as predicted; that is not, on a board within its tolerances; and on one outside them.
 _FIGURE_WORDS = {
@@ -87,23 +88,27 @@ def _specification_lines(title: str, measured: Document) -> list[str]:
 
 def coverage_line(coverage: Document) -> str:
     if coverage["widest_step_deg"] is None:
-        return f"Judged up to {coverage['to_deg']:.4g} deg from broadside, at every phi."
-    return (
-        f"Judged from {coverage['from_deg']:.4g} to {coverage['to_deg']:.4g} deg, "
-        f"in steps of up to {coverage['widest_step_deg']:.3g} deg."
-    )
+        span = f"up to {coverage['to_deg']:.4g} deg from broadside, at every phi"
+    else:
+        span = "from {from_deg:.4g} to {to_deg:.4g} deg, in steps of up to {widest_step_deg:.3g} deg".format(
+            **coverage
+        )
+    if coverage["judge_deg"] is None:
+        return f"Judged {span}."
+    low_deg, high_deg = coverage["judge_deg"]
+    return f"Measured {span}. The limits on levels are judged only from {low_deg:g} to {high_deg:g} deg."
 
 
 def _count_lines(measured: Sequence[Document]) -> list[str]:
     counts = []
-    for name, (label, *_) in _FIGURES.items():
+    for name, label in FIGURE_LABELS.items():
         if results := [one["figures"][name]["as_predicted"] for one in measured if name in one["figures"]]:
             counts.append(f"{label} on {sum(results)} of {len(results)}")
     return [f"Beams that are as predicted: {', '.join(counts)}."] if counts else []
 
 
 def _value_text(name: str, value: float | None, uncertainty: float | None) -> str:
-    _, style, unit = _FIGURES[name]
+    style, unit = _FIGURES[name]
     return "none" if value is None else f"{number(value, style)} +- {number(uncertainty, style)} {unit}"
 
 
@@ -116,7 +121,7 @@ def _figure_text(name: str, figure: Document, is_within_tolerances: bool) -> str
     value = _value_text(name, figure["measured"], figure["uncertainty"])
     if name == "pointing_deg":
         return f"{words} ({value} off)"
-    return f"{words} ({value}, predicted {number(figure['predicted'], _FIGURES[name][1])})"
+    return f"{words} ({value}, predicted {number(figure['predicted'], _FIGURES[name][0])})"
 
 
 def _null_text(null: Document) -> str:
@@ -131,7 +136,7 @@ def _null_text(null: Document) -> str:
 
 
 def _requirement_text(result: Document) -> str:
-    label = _FIGURES[result["name"]][0]
+    label = FIGURE_LABELS[result["name"]]
     if result["value"] is None:
         return f"{label} NOT MEASURED (limit {result['limit']:g}, NOT SHOWN)"
     outcome = _RESULT_WORDS[result["result"]]
@@ -140,6 +145,8 @@ def _requirement_text(result: Document) -> str:
     if result["marginal"]:
         outcome += ", marginal"
     value = _value_text(result["name"], result["value"], result["uncertainty"])
+    if result["name"] == "sidelobe_db" and result["value"] == LOWEST_LIMIT_DB:
+        value = "none at the angles judged"
     return f"{label} {value} (limit {result['limit']:g}, {outcome})"
 
 
@@ -152,7 +159,7 @@ def trim_lines(trim: Document | None) -> list[str]:
     lines = [f"Trimming took {trim['readings']} readings{resumed}."]
     for index, beam in enumerate(trim["beams"][:_MAX_BEAMS_SHOWN]):
         changes = [
-            f"{_FIGURES[name][0]} from {beam['before'][name]:.1f} to {beam['after'][name]:.1f} dB"
+            f"{FIGURE_LABELS[name]} from {beam['before'][name]:.1f} to {beam['after'][name]:.1f} dB"
             for name in ("null_db", "sidelobe_db")
             if beam["before"][name] is not None
         ]
@@ -222,7 +229,7 @@ def _shortfall(measured: Sequence[Document], subject: str) -> str:
 
 def _labels(measured: Sequence[Document], outcome: str) -> str:
     results = [result for one in measured for result in one["requirements"] if result["result"] == outcome]
-    return ", ".join(dict.fromkeys(_FIGURES[result["name"]][0] for result in results))
+    return ", ".join(dict.fromkeys(FIGURE_LABELS[result["name"]] for result in results))
 
 
 def _unjudged_null(measured: Sequence[Document]) -> str:
@@ -240,5 +247,5 @@ def _unjudged_null(measured: Sequence[Document]) -> str:
 
 def _marginal(measured: Sequence[Document]) -> str:
     results = [result for one in measured for result in one["requirements"] if result["marginal"]]
-    labels = ", ".join(dict.fromkeys(_FIGURES[result["name"]][0] for result in results))
+    labels = ", ".join(dict.fromkeys(FIGURE_LABELS[result["name"]] for result in results))
     return f" (marginal: {labels})" if labels else ""

@@ -7,7 +7,7 @@ pattern is first scaled to the prediction's total power.
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
 from hwbeam.lab.verification.scan import Scan
+
+if TYPE_CHECKING:
+    from hwbeam.lab.verification.power_fit import PowerFit
 
 # For a whole table. The tails are heavier than the fit, so good boards fail more often; see the docs.
 _AIMED_FALSE_ALARMS = 2e-5
@@ -118,6 +121,8 @@ class Measurement:
     null_db: Floats | None = None  # readings in the beam's nulls; NaN where the bench cannot see one
     requirements: tuple[Requirement, ...] = ()
     intent: Beam | None = None  # what it was judged as
+    fit: "PowerFit | None" = None  # made when it is judged
+    judged_deg: tuple[float, float] | None = None  # where its limits on levels are meant, if not everywhere
 
     @property
     def is_one_cut(self) -> bool:
@@ -126,6 +131,12 @@ class Measurement:
     @property
     def is_within_tolerances(self) -> bool:
         return all(check.passed for check in self.checks)
+
+    @property
+    def is_as_predicted(self) -> bool:
+        """Whether the prediction may stand in for what the readings leave open."""
+        conditions = self.conditions
+        return self.is_within_tolerances and not conditions.is_swept and bool(conditions.gains.any())
 
     @property
     def passed(self) -> bool:

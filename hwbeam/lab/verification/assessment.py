@@ -45,7 +45,7 @@ def measurement_document(measurement: Measurement, beam: Beam) -> dict[str, Any]
         ],
         "figures": _figures(figures),
         "nulls": [_null_document(measurement.conditions, one) for one in figures.nulls],
-        "coverage": coverage(scan),
+        "coverage": coverage(scan) | {"judge_deg": measurement.judged_deg and list(measurement.judged_deg)},
         "floor_db": measurement.conditions.floor_db,
         "looks_mirrored": measurement.looks_mirrored,
         "within_tolerances": measurement.is_within_tolerances,

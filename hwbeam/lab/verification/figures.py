@@ -10,6 +10,7 @@ plus the error that comes from sampling the pattern in steps.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,8 @@ from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.interpolation import SampledPattern
 from hwbeam.lab.verification.prediction import PredictedPattern
+from hwbeam.lab.verification.scan import ExpectedLevels
+from hwbeam.lab.verification.smooth import SmoothPattern
 from hwbeam.lab.verification.specification import null_directions, null_points
 
 COVERAGE_FACTOR = 3.0  # standard deviations, which hold 99.7% of the readings
@@ -37,6 +40,7 @@ _SKEW = (0.012, 0.25)  # of W: less is within the noise, and more is another lob
 _EQUAL_LOBES_DB = -0.01
 _ANYWHERE_DEG = 180.0
 _HALF_POWER_DB = -3.0
+_FITTED_SCATTER = 0.25  # of the readings': a fit averages several, and moves its neighbouring points alike
 _WIDTHS = ("hpbw_u", "hpbw_v")
 
 
@@ -66,45 +70,59 @@ class MeasuredFigures:
 
     @cached_property
     def metrics(self) -> Metrics:
-        return self._without_skew(self._metrics_of(self.samples.level_db))
+        return self._without_width_bias(self._without_skew(self._measured_metrics()))
+
+    @cached_property
+    def _fitted_dips(self) -> list[ExpectedLevels]:
+        """The unit's own errors may part a shoulder from the main lobe, by a dip that one reading blurs."""
+        fit = self.measurement.fit
+        if fit is None:
+            return []
+        samples = self.samples
+        level_db = samples.level_db if samples.scan.array.planar else fit.level_db(*samples.scan.cosines)
+        return [(level_db, _FITTED_SCATTER * fit.residual_ratio * self._scatter_db(level_db))]
 
     @cached_property
     def sampled_prediction(self) -> Metrics:
         """What a flawless board would give on this bench."""
-        return self._without_skew(self._skewed_prediction)
+        return self._without_width_bias(self._without_skew(self._skewed_prediction))
 
     @cached_property
     def _skewed_prediction(self) -> Metrics:
-        return self._metrics_of(self.samples.predicted_db)
+        return self._predicted_metrics()
 
     def sidelobes_db(self, is_judged: Bools) -> tuple[float | None, float | None]:
         """The measured and the predicted peak sidelobe among some of the `samples`."""
         if is_judged.all():
             return self.metrics["peak_sidelobe_db"], self.sampled_prediction["peak_sidelobe_db"]
-        measured = self._metrics_of(self.samples.level_db, is_judged)
-        predicted = self._metrics_of(self.samples.predicted_db, is_judged)
+        measured = self._measured_metrics(is_judged)
+        predicted = self._predicted_metrics(is_judged)
         return measured["peak_sidelobe_db"], predicted["peak_sidelobe_db"]
 
-    def _metrics_of(self, level_db: Floats, is_judged: Bools | None = None) -> Metrics:
+    def _measured_metrics(self, is_judged: Bools | None = None) -> Metrics:
+        return self._metrics_of(self.samples.level_db, self.samples.smooth, self._fitted_dips, is_judged)
+
+    def _predicted_metrics(self, is_judged: Bools | None = None) -> Metrics:
+        return self._metrics_of(self.samples.predicted_db, self.samples.smooth_prediction, (), is_judged)
+
+    def _metrics_of(
+        self,
+        level_db: Floats,
+        smooth: SmoothPattern | None,
+        dips: Sequence[ExpectedLevels],
+        is_judged: Bools | None,
+    ) -> Metrics:
         intent = self.intent
         gains = self.measurement.conditions.gains
         if gains.any():  # coarse codes may be far from the ideal weights
             intent = replace(intent, weights=gains)
-        expected_db = None
-        if self._is_as_predicted:
-            expected_db = self.samples.predicted_db
-        if self._is_as_predicted and intent.kind == "pencil":
+        if self.measurement.is_as_predicted:
+            dips = [*dips, (self.samples.predicted_db, None)]
+        if self.measurement.is_as_predicted and intent.kind == "pencil":
             # Noise cannot tell which of two lobes of nearly one height is the peak, and the prediction can.
             intent = replace(intent, steer=self.prediction.peak)
-        amplitude = from_db(level_db)
-        scatter_db = to_db(1 + self._reading_deviation(amplitude) / amplitude)
-        return self.samples.scan.metrics_of(level_db, intent, is_judged, expected_db, scatter_db)
-
-    @property
-    def _is_as_predicted(self) -> bool:
-        conditions = self.measurement.conditions
-        return (
-            self.measurement.is_within_tolerances and not conditions.is_swept and bool(conditions.gains.any())
+        return self.samples.scan.metrics_of(
+            level_db, intent, is_judged, dips, self._scatter_db(level_db), smooth
         )
 
     def _without_skew(self, metrics: Metrics) -> Metrics:
@@ -114,11 +132,26 @@ class MeasuredFigures:
         peak = _moved(_moved(_peak(metrics), 0, -self._skew[0]), 1, -self._skew[1])
         return metrics | peak_metrics(peak, self.measurement.scan.array.planar)
 
+    def _without_width_bias(self, metrics: Metrics) -> Metrics:
+        """Coarse steps along a cut misjudge a width, and do so alike in the prediction."""
+        scan = self.measurement.scan
+        if scan.array.planar or not (scan.is_coarse and self.measurement.is_as_predicted):
+            return metrics
+        sampled = self._skewed_prediction
+        exact = self.prediction.metrics
+        if any("hpbw_front_deg" in one for one in (metrics, sampled, exact)):  # it reaches the horizon
+            return metrics
+        corrected = dict(metrics)
+        for name in ("hpbw_deg", "hpbw_u"):
+            if (width := metrics[name]) and (biased := sampled[name]) and (true := exact.get(name)):
+                corrected[name] = width * true / biased
+        return corrected
+
     @cached_property
     def _skew(self) -> tuple[float, float] | None:
         """In u and v. None if it is negligible, or if the unit or its scan is unlike the prediction."""
         measurement = self.measurement
-        if not self._is_as_predicted:
+        if not measurement.is_as_predicted:
             return None
         fitted = _peak(self._skewed_prediction)
         exact = self.prediction.peak
@@ -145,7 +178,7 @@ class MeasuredFigures:
         amplitude = from_db(np.asarray(level_db, float))
         return to_db(1 + COVERAGE_FACTOR * self._deviation(amplitude) / amplitude)
 
-    def sidelobe(self, level_db: float | None) -> Figure | None:
+    def sidelobe(self, level_db: float | None, is_judged: Bools | None = None) -> Figure | None:
         if level_db is None:
             return None
         scan = self.measurement.scan
@@ -158,7 +191,17 @@ class MeasuredFigures:
         if sampled_db is not None and exact_db is not None:
             excess_db = sampled_db - exact_db
             sampling_db = max(sampling_db, abs(excess_db) if scan.array.has_depth else excess_db)
-        return Figure(level_db, float(self.level_uncertainty_db(level_db)) + sampling_db)
+        highest_db = max(level_db, self._highest_shoulder_db(is_judged))
+        uncertainty = highest_db - level_db + float(self.level_uncertainty_db(highest_db))
+        return Figure(level_db, uncertainty + sampling_db)
+
+    def _highest_shoulder_db(self, is_judged: Bools | None) -> float:
+        """The fit's highest sidelobe, whatever the noise. Noise may hide such a dip, or make one."""
+        if not self._fitted_dips:
+            return -math.inf
+        level_db = self._fitted_dips[0][0]
+        found = self._metrics_of(level_db, self.samples.smooth, [(level_db, None)], is_judged)
+        return found["peak_sidelobe_db"] or -math.inf
 
     def pointing_error_deg(self, metrics: Metrics) -> float:
         return _peak(metrics).degrees_to(self.measurement.scan.place_of(self.intent.aim))
@@ -205,7 +248,7 @@ class MeasuredFigures:
             shift = COVERAGE_FACTOR * _WIDTH_SCATTER * self._deviation_db(_HALF_POWER_DB) * width
             flanks = [_moved(peak, axis, side * width / 2) for side in (-1, 1)]
             random_deg = max(random_deg, *(_shift_deg(flank, axis, shift) for flank in flanks))
-        sampled_deg = widest_hpbw_deg(self.sampled_prediction) or width_deg
+        sampled_deg = widest_hpbw_deg(self._skewed_prediction) or width_deg
         exact_deg = widest_hpbw_deg(self.prediction.metrics) or sampled_deg
         return Figure(width_deg, random_deg + abs(sampled_deg - exact_deg))
 
@@ -264,6 +307,10 @@ class MeasuredFigures:
         return np.asarray(
             np.sqrt(2 * noise**2 + from_db(conditions.floor_db) ** 2 / 2 + conditions.swept_error**2)
         )
+
+    def _scatter_db(self, level_db: Floats) -> Floats:
+        amplitude = from_db(level_db)
+        return to_db(1 + self._reading_deviation(amplitude) / amplitude)
 
     def _reading_deviation(self, amplitude: Floats) -> Floats:
         """From one reading to the next, which leaves out the peak's noise."""

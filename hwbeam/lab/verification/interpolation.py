@@ -1,6 +1,7 @@
 """The pattern between the readings of a planar scan, whose grid is too coarse to show a lobe's top.
 
-A measured amplitude m differs from the predicted one p by a smooth error, so that error is interpolated:
+A `PowerFit` gives it. Without one, a measured amplitude m still differs from the predicted one p by a smooth
+error, so that error is interpolated:
 
     m(u, v) = p(u, v) + bilinear(m - p)
 
@@ -12,11 +13,13 @@ from typing import Self
 
 import numpy as np
 
+from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Floats, from_db, to_db
 from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.scan import Scan
+from hwbeam.lab.verification.smooth import SmoothPattern
 
 _SUBDIVISIONS = 3  # of a step: 12 points a lobe
 _FILLED_RINGS = 3  # of cells around the readings, which reach past the rim
@@ -31,6 +34,8 @@ class SampledPattern:
     scan: Scan
     level_db: Floats
     predicted_db: Floats
+    smooth: SmoothPattern | None = None  # of a plane that has a fit
+    smooth_prediction: SmoothPattern | None = None
 
     @classmethod
     def of(cls, measurement: Measurement) -> Self:
@@ -45,7 +50,24 @@ class SampledPattern:
         v = np.concatenate([scan.v, fine.v])
         taken = len(scan)
         predicted = np.abs(pattern(conditions.array, conditions.gains, u, v))
-        predicted = np.hypot(predicted / predicted[:taken].max(), from_db(conditions.floor_db))
+        floor = predicted[:taken].max() * from_db(conditions.floor_db)
+        predicted = np.hypot(predicted, floor)
+        predicted_db = to_db(predicted[taken:] / predicted[taken:].max())
+        if (fit := measurement.fit) is not None:
+            level_db = fit.level_db(fine.u, fine.v)
+            top_db = level_db.max()
+            top = predicted[taken:].max()
+
+            def fitted_at(u: Floats, v: Floats) -> Floats:
+                return np.asarray(fit.level_db(u, v) - top_db)
+
+            def predicted_at(u: Floats, v: Floats) -> Floats:
+                return to_db(np.hypot(np.abs(pattern(conditions.array, conditions.gains, u, v)), floor) / top)
+
+            reach = min(1.0, float(np.hypot(scan.u, scan.v).max()))
+            step = max(fine.steps_at(Direction()))
+            smooth = [SmoothPattern(one, reach, step) for one in (fitted_at, predicted_at)]
+            return cls(fine, level_db - top_db, predicted_db, *smooth)
         measured = from_db(measurement.level_db)
         measured *= np.linalg.norm(predicted[:taken]) / np.linalg.norm(measured)
         # The channels' errors radiate through the elements, so they fade with the element pattern.
@@ -53,7 +75,7 @@ class SampledPattern:
         element = (element / (element.max() or 1)).clip(_LEAST_ELEMENT_LEVEL)
         errors = _bilinear(scan, (measured - predicted[:taken]) / element[:taken], fine) * element[taken:]
         level_db = to_db(predicted[taken:] + errors)
-        return cls(fine, level_db - level_db.max(), to_db(predicted[taken:] / predicted[taken:].max()))
+        return cls(fine, level_db - level_db.max(), predicted_db)
 
 
 def _some_elements(array: Array) -> Floats:

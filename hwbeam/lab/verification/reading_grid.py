@@ -9,10 +9,10 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.array.lobes import LobeRule, Metrics, width_metrics
 from hwbeam.base.numeric import Floats, Ints, from_db, to_db
+from hwbeam.lab.verification.smooth import HALF_POWER_DB, SmoothPattern
 
 NEAR_HORIZON_DEG = 85.0  # beyond it lies less than 0.4% of the range of u
 
-_HALF_POWER_DB = 10 * math.log10(2)
 _NOISE_RANGE = 6.0  # standard deviations, from the lowest to the highest of some hundred readings
 
 
@@ -26,6 +26,7 @@ class ReadingGrid:
     cosines: tuple[Floats, Floats]  # as the rule's array has them
     is_coarse: bool
     scatter_db: Floats | None = None
+    smooth: SmoothPattern | None = None
 
     def place(self, point: int) -> tuple[int, int]:
         row, column = np.argwhere(self.numbers == point)[0]
@@ -39,6 +40,8 @@ class ReadingGrid:
 
     def top_db(self, point: int, axes: Sequence[int] = (0, 1)) -> float:
         """The top of the lobe about a local maximum: that of a parabola through three amplitudes."""
+        if self.smooth and len(axes) == 2:
+            return self.smooth.top(self.u[point], self.v[point])[1]
         top_db = float(self.level_db[point])
         if not self.is_coarse:
             return top_db
@@ -53,7 +56,7 @@ class ReadingGrid:
             curve = (chords[1] - chords[0]) / (offsets[1] - offsets[0])
             slope = chords[0] - curve * offsets[0]
             if curve < 0:
-                top_db += min(float(to_db(1 - slope**2 / (4 * curve))), _HALF_POWER_DB)
+                top_db += min(float(to_db(1 - slope**2 / (4 * curve))), HALF_POWER_DB)
         return top_db
 
     def maxima(self) -> Ints:
@@ -75,7 +78,7 @@ class ReadingGrid:
         rule = self.rule
         if self.scatter_db is not None:
             noise_db = _NOISE_RANGE * float(self.scatter_db[[first, second]].max())
-            rule = replace(rule, noise_db=max(rule.noise_db, min(noise_db, _HALF_POWER_DB)))
+            rule = replace(rule, noise_db=max(rule.noise_db, min(noise_db, HALF_POWER_DB)))
         return rule.are_apart(*self._along(path[path >= 0]))
 
     def widths(self, line: Ints, axis: int, tops: list[int], peak: Direction, peak_db: float) -> Metrics:
@@ -92,11 +95,11 @@ class ReadingGrid:
         for side in (-1, 1):
             path = line[int(np.argmax(line == top)) :: side]
             level = self.level_db[path] - peak_db
-            below = np.flatnonzero(level < -_HALF_POWER_DB)
+            below = np.flatnonzero(level < -HALF_POWER_DB)
             if below.size:
                 pair = slice(max(below[0] - 1, 0), below[0] + 1)
                 # Over a wide step, a flank is straighter in amplitude than in dB.
-                falls = np.append(-level[pair], _HALF_POWER_DB)
+                falls = np.append(-level[pair], HALF_POWER_DB)
                 if self.is_coarse:
                     falls = -from_db(-falls)
                 end = float(np.interp(falls[-1], falls[:-1], places[path][pair]))

@@ -24,6 +24,7 @@ from hwbeam.lab.verification.figures import (
     MeasuredFigures,
     widest_hpbw_deg,
 )
+from hwbeam.lab.verification.power_fit import fit_power
 from hwbeam.lab.verification.prediction import PredictedPattern
 from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB, Specification, null_directions
 
@@ -47,9 +48,11 @@ def judge(
 ) -> Measurement:
     """The measurement with a result for each limit. `rounded` is the gains that plain rounding gives."""
     limits = specification.limits_for(measurement.conditions.array, intent)
+    measurement = replace(measurement, fit=fit_power(measurement))
     judged = _Judge(specification, MeasuredFigures(measurement, intent), rounded)
     requirements = tuple(judged.requirement(name, limit) for name, limit in limits.items())
-    return replace(measurement, requirements=requirements, intent=intent)
+    judged_deg = specification.judged_deg if requirements else None
+    return replace(measurement, requirements=requirements, intent=intent, judged_deg=judged_deg)
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,7 +271,7 @@ class _Judge:
         if not is_judged.any():
             return _Finding(None, "reach")
         level_db, sampled_db = self.figures.sidelobes_db(is_judged)
-        if figure := self.figures.sidelobe(level_db):
+        if figure := self.figures.sidelobe(level_db, is_judged):
             finding = self._against_floor(figure, np.array([figure.value]), np.array([limit]))
             return self._with_unmeasured("sidelobe_db", limit, finding, sampled_db)
         # The main lobe fills all that was measured.

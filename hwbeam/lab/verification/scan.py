@@ -1,6 +1,7 @@
 """Where a pattern is measured, and the figures of such samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -17,6 +18,7 @@ from hwbeam.array.patterns import pattern
 from hwbeam.base.numeric import Bools, Complexes, Floats, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.lab.verification.reading_grid import ReadingGrid
+from hwbeam.lab.verification.smooth import SmoothPattern
 
 _DIP_DB = 0.8  # a shallower minimum is taken for detector noise
 _EXPECTED_DIP_DB = 0.05  # what a path's staircase across a grid can lose
@@ -28,8 +30,11 @@ _FINE_POINTS = 129  # across the top of a rippled lobe: under a hundredth of its
 _EQUAL_PEAKS_DB = 1.0
 _POINTS_PER_LOBE = 6  # along a cut
 _FINE_LOSS_DB = 0.1  # where the readings can miss a lobe's top by more, it is interpolated
+_RIM_LOSS_DB = 3.0  # the most by which a fine grid misses a lobe that the rim cuts off
 WIDEST_STEP_LOBES = 0.5  # a wider step can miss a sidelobe by more than 3 dB
 _BEYOND_END_LOBES = 0.05  # so little past the last reading, the level is still that reading's
+
+ExpectedLevels = tuple[Floats, Floats | None]  # in dB, with their standard deviations unless they are exact
 
 
 def cut_cosines(angles_deg: Floats, along_y: bool) -> tuple[Floats, Floats]:
@@ -176,12 +181,13 @@ class Scan:
         level_db: Floats,
         intent: Beam,
         is_judged: Bools | None = None,
-        expected_db: Floats | None = None,
+        expected: Sequence[ExpectedLevels] = (),
         scatter_db: Floats | None = None,
+        smooth: SmoothPattern | None = None,
     ) -> Metrics:
         near = self.place_of(intent.steer)
         is_difference = intent.kind == "difference"
-        return self.metrics(level_db, near, is_difference, is_judged, intent.weights, expected_db, scatter_db)
+        return self.metrics(level_db, near, is_difference, is_judged, intent.weights, expected, scatter_db, smooth)
 
     def metrics(
         self,
@@ -190,15 +196,17 @@ class Scan:
         twin_lobes: bool = False,
         is_judged: Bools | None = None,
         weights: Complexes | None = None,
-        expected_db: Floats | None = None,
+        expected: Sequence[ExpectedLevels] = (),
         scatter_db: Floats | None = None,
+        smooth: SmoothPattern | None = None,
     ) -> Metrics:
         """From noisy samples. Of peaks within 1 dB of each other, the one closest to `near` is the beam.
 
         With `twin_lobes`, the lobe across the null at `near` is no sidelobe. With `is_judged`, the sidelobe
         is the highest of those readings outside the main beam. The beam's `weights` tell the elements' ripple
-        from a lobe, and what lies outside a line's cut. A dip in `expected_db` parts two lobes, even if it
-        is too shallow to be told from noise. `scatter_db` is each reading's standard deviation.
+        from a lobe, and what lies outside a line's cut. A dip in one of `expected` parts two lobes, even if
+        it is too shallow to be told from noise. `scatter_db` is each reading's standard deviation, and
+        `smooth` gives a plane's levels between these samples.
         """
         u = self.u
         v = self.v
@@ -206,7 +214,7 @@ class Scan:
         numbers = np.full(self.cells.shape, -1)
         numbers[self.cells] = np.arange(len(self))
         rule = LobeRule(self.cut_of or self.array, weights, _DIP_DB)
-        grid = ReadingGrid(numbers, u, v, level_db, rule, self.cosines, self.is_coarse, scatter_db)
+        grid = ReadingGrid(numbers, u, v, level_db, rule, self.cosines, self.is_coarse, scatter_db, smooth)
         maxima = grid.maxima()
         high = maxima[level_db[maxima] >= level_db.max() - _EQUAL_PEAKS_DB]
         nearest = int(high[np.argmin(np.hypot(u[high] - near.u, v[high] - near.v))])
@@ -221,23 +229,28 @@ class Scan:
                 main_db = max(peak_db, self._fit_peak(grid, main[-1])[1])
         judged = grid
         if is_judged is not None:
-            judged = replace(grid, numbers=np.where(is_judged[numbers], numbers, -1))
+            judged = replace(grid, numbers=np.where(is_judged[numbers], numbers, -1), smooth=None)
         grids = [grid]
-        if expected_db is not None:
-            exact = replace(rule, noise_db=_EXPECTED_DIP_DB)
-            grids.append(replace(grid, level_db=expected_db, rule=exact, scatter_db=None))
+        exact = replace(rule, noise_db=_EXPECTED_DIP_DB)
+        for expected_db, own_scatter_db in expected:
+            grids.append(replace(grid, level_db=expected_db, rule=exact, scatter_db=own_scatter_db))
+        most_loss_db = _RIM_LOSS_DB if smooth else self.top_loss_db
         sidelobe_db = None
         for point in judged.maxima():
-            if sidelobe_db is not None and level_db[point] + self.top_loss_db <= sidelobe_db:
+            if sidelobe_db is not None and level_db[point] + most_loss_db <= sidelobe_db:
                 break
             if any(all(one.dips_between(known, point) for known in main) for one in grids):
-                sidelobe_db = max(judged.top_db(point), -math.inf if sidelobe_db is None else sidelobe_db)
+                top_db = (grid if smooth and point in maxima else judged).top_db(point)
+                sidelobe_db = max(top_db, -math.inf if sidelobe_db is None else sidelobe_db)
         result = peak_metrics(peak, planar)
         row, column = grid.place(top)
         for axis, line in enumerate([numbers[row], numbers[:, column]][: self.array.axes]):
             # A row of a plane passes beside the peak, so its width is taken from its own top.
             top_db = grid.top_db(top, [axis]) if planar else peak_db
             result |= grid.widths(line[line >= 0], axis, [top] if planar else main, peak, top_db)
+            if smooth and (widths := smooth.widths(peak, peak_db, axis)):
+                result.pop(f"hpbw_{'xy'[axis]}_front_deg", None)
+                result |= widths
         result["peak_sidelobe_db"] = None if sidelobe_db is None else sidelobe_db - main_db
         if planar or not self.is_whole:
             return result
@@ -272,6 +285,8 @@ class Scan:
 
     def _fit_peak(self, grid: ReadingGrid, top: int) -> tuple[Direction, float]:
         """A quadratic in dB through the top of the lobe averages the noise out."""
+        if grid.smooth:
+            return grid.smooth.top(self.u[top], self.v[top])
         level = grid.level_db
         axes = self.array.axes
         # With depth, a lobe near the horizon is a quadratic in the angle, and far from one in u.
