@@ -3,6 +3,7 @@
 Least squares would bend every unknown toward such a reading, so it is named and left out.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,9 +50,9 @@ def are_plausible(amplitudes: Floats, predicted: Floats) -> Bools:
     return np.asarray(amplitudes <= _MOST_OVER_PEAK * relative_scale(amplitudes, predicted) * predicted.max())
 
 
-def stand_out(sigmas: Floats) -> Bools:
+def stand_out(sigmas: Floats, most_usual: float = math.inf) -> Bools:
     """Of misses in standard deviations: those far beyond both the noise and the usual miss."""
-    usual = max(1.0, float(np.median(np.abs(sigmas))) / MEDIAN_OF_NORMAL)
+    usual = max(1.0, min(most_usual, float(np.median(np.abs(sigmas))) / MEDIAN_OF_NORMAL))
     return np.asarray(np.abs(sigmas) > _LEAST_SIGMAS * usual)
 
 

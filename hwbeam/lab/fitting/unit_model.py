@@ -68,9 +68,7 @@ class _Linearization:
 
 
 class UnitModel:
-    def __init__(
-        self, board: Board, priors: Mapping[str, Prior] | None = None, most_outliers: int = 0
-    ) -> None:
+    def __init__(self, board: Board, priors: Mapping[str, Prior] | None = None) -> None:
         tolerances = board.tolerances
         share = 1 / math.sqrt(len(board.channel.parts))
         unit_priors = {
@@ -80,7 +78,7 @@ class UnitModel:
             "state_phase": Prior(max(share * math.radians(tolerances.state_phase_deg), _LEAST_SPREAD), 16),
         }
         self.board = board
-        self._most_outliers = most_outliers
+        self.most_outliers = 0  # that a fit may leave out
         self.outliers: list[int] = []  # the observations that the last step left out
         self._priors = unit_priors | BENCH_PRIORS | dict(priors or {})
         self._spreads = {name: prior.spread for name, prior in self._priors.items()}
@@ -182,12 +180,15 @@ class UnitModel:
             self._posterior = Posterior.of(jacobian)
             # In units of noise and prior, the most probable x is (I + J'J)^-1 J' (residual + J now).
             step = self._posterior.times(jacobian.T @ (residual + jacobian @ now)) - now
-            if len(self.outliers) == self._most_outliers:
+            if len(self.outliers) == self.most_outliers:
                 return step
             # A row of leverage h draws the fit toward itself, and its miss keeps a variance of 1 - h.
             leverage = self._posterior.variances_of(jacobian)
-            sigmas = (residual - jacobian @ step) / np.sqrt((1 - leverage).clip(1e-6))
-            if not stand_out(sigmas).any():
+            misses = residual - jacobian @ step
+            sigmas = misses / np.sqrt((1 - leverage).clip(1e-6))
+            # Among few rows, an outlier raises every miss. Without it, chi-square falls by its sigma^2.
+            rest = misses @ misses + (now + step) @ (now + step) - (sigmas**2).max()
+            if not stand_out(sigmas, math.sqrt(max(rest, 0) / len(sigmas))).any():
                 return step
             worst = int(np.abs(sigmas).argmax()) % readings  # a complex reading has two rows
             self.outliers.append(worst)
@@ -266,7 +267,7 @@ class UnitModel:
         known = len(self._transverse)
         field = self.predict(readings.codes, observations.u, observations.v)
         if not self._scale:
-            kept = are_plausible(np.abs(readings.values), np.abs(field)) | (self._most_outliers == 0)
+            kept = are_plausible(np.abs(readings.values), np.abs(field)) | (self.most_outliers == 0)
             self._scale = math.sqrt(
                 power(field[kept]).sum() / max(power(readings.values[kept]).sum(), 1e-300)
             )
@@ -286,7 +287,8 @@ class UnitModel:
             # The new readings are trusted once they are predicted.
             new = self._linearize(readings.codes[known:], observations.u[known:], observations.v[known:])
             misses = np.abs(new.field) - np.abs(readings.values[known:]) * self._scale
-            misses = np.abs(misses).clip(max=_MOST_MISS * np.median(np.abs(misses)))
+            if self.most_outliers:
+                misses = np.abs(misses).clip(max=_MOST_MISS * np.median(np.abs(misses)))
             low = np.abs(new.field) <= np.median(np.abs(new.field))
             self._transverse = np.append(self._transverse, np.full(len(misses), np.mean(misses[low] ** 2)))
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.base.numeric import Complexes, Floats, Ints, power, to_db
+from hwbeam.lab.fitting.outliers import relative_scale, stand_out
 from hwbeam.lab.fitting.unit_model import UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring.directions import MeasurementDirections
@@ -42,6 +43,10 @@ _OFFSET_SIGMAS = 3.5  # a phase slope this unlikely under the tolerances is put 
 _LEAST_IMPROVEMENT_DB = 0.05  # of a goal: less is within the model's own error
 _OFFSET_ROUNDS = 3  # by then it has shown, and later fits are slow
 _OFFSET_SPREAD_RAD = math.radians(1.0)  # about how well a source is aligned by eye
+_MOST_OUTLIERS = 3  # more are a fault of the unit or of the bench, which the residual then shows
+_USUAL_MISS = 0.03  # of a reading: what its states' errors and the noise do to it
+_USUAL_LEVEL = 0.1  # of the peak: a lower reading is missed by as much as one at this level
+_SOUND_RESIDUAL_RATIO = 2.5  # sound units give 1 to 2
 _SURVEY_DIRECTIONS = 4
 _LEAST_CHANCE = 0.1  # added to (error / tolerance)^2, so that any direction may be drawn
 _ANCHOR_SHARE = 0.5  # of the readings, on a bench that sees little of the pattern
@@ -128,12 +133,13 @@ class BeamTrimmer:
         equations = 2 * last if self._meter.coherent else last
         radius = trim_probes.working_radius(self._board, equations)
         for index in range(rounds):
+            earlier = self.model.copy()
             count = (last - len(self._taken)) // (rounds - index)
             if index < _OFFSET_ROUNDS and count > _READINGS_PER_DIRECTION:
                 count -= self._measure_flanks()
             if count > 1:
                 self._measure_round(trim_probes.neighbours(self._board, self._centre, radius), count - 1)
-                self._fit(index)
+                self._fit(index, earlier)
                 self._search_codes(radius)
         return self._compare_with_start(checks)
 
@@ -233,18 +239,40 @@ class BeamTrimmer:
         u, v, dwells = np.transpose(self._taken)
         return Observations(self._meter.since(self._first_reading), u, v, dwells.astype(int))
 
-    def _fit(self, round_number: int) -> None:
+    def _fit(self, round_number: int, earlier: UnitModel) -> None:
         """A source that is off looks like a phase slope, which independent channel errors rarely give."""
         observed = self._observations()
         may_be_off = not self.model.values["offset"].any() and round_number < _OFFSET_ROUNDS
         alternative = self.model.copy() if may_be_off else None
         self.model.fit(observed, _FIT_STEPS)
+        if self._leave_out_outliers(earlier) and may_be_off:
+            alternative = self.model.copy()
         if alternative is not None:
             alternative.allow_offset(_OFFSET_SPREAD_RAD)
             alternative.fit(observed, 2 * _FIT_STEPS)
             chi_square = (alternative.values["offset"] ** 2 / alternative.variances()["offset"]).sum()
             if chi_square > _OFFSET_SIGMAS**2:
                 self.model = alternative
+
+    def _leave_out_outliers(self, earlier: UnitModel) -> bool:
+        """Where the `earlier` model is far from a few readings, fit it again without the worst of them.
+
+        Returns whether all the others then agree. A faulty unit's do not, and its fit is left as it was.
+        """
+        if self.model.most_outliers:
+            return False
+        observed = self._observations()
+        measured = np.abs(observed.readings.values)
+        predicted = np.abs(earlier.predict(observed.readings.codes, observed.u, observed.v))
+        misses = measured / relative_scale(measured, predicted) - predicted
+        if not stand_out(misses / (_USUAL_MISS * np.hypot(predicted, _USUAL_LEVEL * predicted.max()))).any():
+            return False
+        earlier.most_outliers = _MOST_OUTLIERS
+        earlier.fit(observed, 2 * _FIT_STEPS)
+        if not earlier.outliers or earlier.residual_ratio > _SOUND_RESIDUAL_RATIO:
+            return False
+        self.model = earlier
+        return True
 
     def _corrected_codes(self) -> Ints:
         """The wanted gains, rounded again with the channel errors that are now known."""
@@ -357,7 +385,9 @@ class BeamTrimmer:
         levels = (
             measured / measured[:, :1].clip(1e-300) * modelled[:, points[:1]] / target.beam_level(modelled)
         )
+        earlier = self.model.copy()
         self.model.fit(self._observations(), 1)
+        self._leave_out_outliers(earlier)
         is_sound = ~np.isin(numbers[::2], self.model.outliers) & ~np.isin(numbers[1::2], self.model.outliers)
         # Where a reading is an outlier, or the peak's is, the model stands in.
         read = np.flatnonzero(is_sound & is_sound[0])[1:]

@@ -47,7 +47,6 @@ MAX_READINGS = 4096  # per beam; the fit's time grows with the square of the mos
 _CALIBRATION_READINGS = 4  # per element, for a unit that turns out to be uncalibrated
 _FAULTY_RESIDUAL_RATIO = 4.0  # sound units give 1 to 2, and one with a dead channel 6 or more
 _MAX_COUPLING_DB = -8.0  # half-wave dipoles have -13; a dead or swapped channel passes for more
-_MOST_OUTLIERS = 3  # for a beam; more are a fault of the unit or of the bench, which the residual then shows
 _WEAK_DB = -10.0  # as in diagnosis
 _KNOWN_CHANNEL_SHARE = 0.05  # of the tolerance: the prior of channels whose states were measured before
 
@@ -210,7 +209,7 @@ class _Run:
                 f"channel_{kind}": Prior(_KNOWN_CHANNEL_SHARE * spread + 1e-4, 1)
                 for kind, spread in spreads.items()
             }
-        model = UnitModel(board, priors, _MOST_OUTLIERS)
+        model = UnitModel(board, priors)
         if self.offset_rad.any():
             model.values["offset"] = self.offset_rad.copy()
             model.allow_offset(float(np.abs(self.offset_rad).max()))
