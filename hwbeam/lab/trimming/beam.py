@@ -377,7 +377,6 @@ class BeamTrimmer:
             return errors
         u = np.repeat(target.u[points], 2)
         v = np.repeat(target.v[points], 2)
-        numbers = len(self._taken) + np.argsort(np.lexsort(self._commanded(u, v)))  # as `_read` orders them
         values = self._read(np.tile(pair, (len(points), 1, 1)), u, v)
         measured = np.abs(values).reshape(-1, 2).T
         modelled = np.abs(self.model.gains(pair) @ self._steering().T)
@@ -385,13 +384,10 @@ class BeamTrimmer:
         levels = (
             measured / measured[:, :1].clip(1e-300) * modelled[:, points[:1]] / target.beam_level(modelled)
         )
+        errors[:, points[1:]] = np.abs(levels - target.wanted[points])[:, 1:]
         earlier = self.model.copy()
         self.model.fit(self._observations(), 1)
         self._leave_out_outliers(earlier)
-        is_sound = ~np.isin(numbers[::2], self.model.outliers) & ~np.isin(numbers[1::2], self.model.outliers)
-        # Where a reading is an outlier, or the peak's is, the model stands in.
-        read = np.flatnonzero(is_sound & is_sound[0])[1:]
-        errors[:, points[read]] = np.abs(levels - target.wanted[points])[:, read]
         return errors
 
     def _levels_db(self, errors: Floats) -> dict[str, float | None]:

@@ -187,7 +187,9 @@ class Scan:
     ) -> Metrics:
         near = self.place_of(intent.steer)
         is_difference = intent.kind == "difference"
-        return self.metrics(level_db, near, is_difference, is_judged, intent.weights, expected, scatter_db, smooth)
+        return self.metrics(
+            level_db, near, is_difference, is_judged, intent.weights, expected, scatter_db, smooth
+        )
 
     def metrics(
         self,
