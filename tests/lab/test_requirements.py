@@ -382,6 +382,12 @@ def test_a_shoulder_that_the_prediction_lacks_is_a_sidelobe():
     assert found["result"] == "missed"
 
 
+def test_a_lobe_on_the_rim_behind_a_shallow_dip_is_within_the_uncertainty():
+    unit = Chamber(6, 3, seed=4034)
+    found = results(unit.flash("hamming", steer_deg=(3, 342), require_sidelobe_db=10)[1])["sidelobe_db"]
+    assert found["value"] + found["uncertainty"] > unit.truth()["sidelobe_db"] > -14
+
+
 def test_a_predicted_miss_is_told_before_the_first_reading():
     unit = Chamber(8)
     with warnings.catch_warnings():

@@ -7,7 +7,7 @@ pattern is first scaled to the prediction's total power.
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -17,9 +17,7 @@ from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
 from hwbeam.lab.verification.scan import Scan
-
-if TYPE_CHECKING:
-    from hwbeam.lab.verification.power_fit import PowerFit
+from hwbeam.lab.verification.smooth import PowerFit
 
 # For a whole table. The tails are heavier than the fit, so good boards fail more often; see the docs.
 _AIMED_FALSE_ALARMS = 2e-5
@@ -121,7 +119,7 @@ class Measurement:
     null_db: Floats | None = None  # readings in the beam's nulls; NaN where the bench cannot see one
     requirements: tuple[Requirement, ...] = ()
     intent: Beam | None = None  # what it was judged as
-    fit: "PowerFit | None" = None  # made when it is judged
+    fit: PowerFit | None = None  # made when it is judged
     judged_deg: tuple[float, float] | None = None  # where its limits on levels are meant, if not everywhere
 
     @property

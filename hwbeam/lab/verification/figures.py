@@ -190,7 +190,12 @@ class MeasuredFigures:
         exact_db = self.prediction.metrics["peak_sidelobe_db"]
         if sampled_db is not None and exact_db is not None:
             excess_db = sampled_db - exact_db
-            sampling_db = max(sampling_db, abs(excess_db) if scan.array.has_depth else excess_db)
+            # The prediction may also have a lobe on the rim, behind a dip too shallow for the grid.
+            is_all_seen = scan.array.planar and bool(scan.reaches(np.ones(1), np.zeros(1))[0])
+            is_all_seen &= is_judged is None or bool(is_judged.all())
+            sampling_db = max(
+                sampling_db, abs(excess_db) if scan.array.has_depth or is_all_seen else excess_db
+            )
         highest_db = max(level_db, self._highest_shoulder_db(is_judged))
         uncertainty = highest_db - level_db + float(self.level_uncertainty_db(highest_db))
         return Figure(level_db, uncertainty + sampling_db)

@@ -13,14 +13,13 @@ false minima.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from hwbeam.array.geometry import Array
-from hwbeam.base.numeric import Complexes, Floats, from_db, power, to_db
+from hwbeam.base.numeric import from_db, power
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.smooth import PowerFit
 
 _MOST_READINGS = 2000  # about those of 12x12 elements; the time grows with their cube
 _LEAST_SPREAD = 0.05  # of the largest gain. Coupling adds to a weak element as much as to a strong one
@@ -29,19 +28,6 @@ _LEAST_FLOOR = 3e-4  # of the peak: with less, the equations need more digits th
 _MOST_RMS_SIGMAS = 1.5
 _MOST_SIGMAS = 6.0
 _FEWEST_SPARE = 0.25  # of the readings: with fewer beyond what the fit uses up, it follows their noise
-
-
-@dataclass(frozen=True, eq=False)
-class PowerFit:
-    array: Array
-    form: Complexes  # P(k) = a(k) form conj(a(k)) + floor^2
-    floor: float
-    residual_ratio: float  # the readings' rms distance from the fit, over their noise
-
-    def level_db(self, u: Floats, v: Floats) -> Floats:
-        vectors = self.array.steering_vectors(u, v)
-        powers = ((vectors @ self.form) * vectors.conj()).real.sum(axis=1)
-        return to_db(np.sqrt(powers.clip(0) + self.floor**2))
 
 
 def fit_power(measurement: Measurement) -> PowerFit | None:

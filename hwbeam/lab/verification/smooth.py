@@ -1,4 +1,4 @@
-"""Tops and half-power widths of a planar pattern that is known between the points of its grid."""
+"""Patterns that are known between a scan's readings, with their tops and half-power widths on a plane."""
 
 import math
 from collections.abc import Callable
@@ -7,13 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwbeam.array.directions import Direction
+from hwbeam.array.geometry import Array
 from hwbeam.array.lobes import Metrics, width_metrics
-from hwbeam.base.numeric import Floats
+from hwbeam.base.numeric import Complexes, Floats, to_db
 
 _ZOOMS = 4  # each by a factor of four
 _ZOOM_OFFSETS = np.reshape(np.meshgrid(*[np.linspace(-1, 1, 9)] * 2), (2, -1)).T
 _POINTS_PER_STEP = 4  # of the grid, along a flank
 HALF_POWER_DB = 10 * math.log10(2)
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFit:
+    """A pattern that was fitted to readings; see `power_fit`."""
+
+    array: Array
+    form: Complexes  # P(k) = a(k) form conj(a(k)) + floor^2
+    floor: float
+    residual_ratio: float  # the readings' rms distance from the fit, over their noise
+
+    def level_db(self, u: Floats, v: Floats) -> Floats:
+        vectors = self.array.steering_vectors(u, v)
+        powers = ((vectors @ self.form) * vectors.conj()).real.sum(axis=1)
+        return to_db(np.sqrt(powers.clip(0) + self.floor**2))
 
 
 @dataclass(frozen=True, eq=False)
