@@ -23,6 +23,8 @@ def run() -> Iterator[Figure]:
             continue
         counts += findings.counts
         counts["wrong"] += bool(findings.faults)
+        if findings.counts["healthy"] > findings.counts["healthy and within tolerances"]:
+            print(f"    {name_of(choice)}: a healthy unit is outside its tolerances", flush=True)
         for fault in findings.faults:
             print(f"    {name_of(choice)}: {fault}", flush=True)
     yield Figure(f"of {CASES} combinations: crashed or were refused", counts["crashed"], at_most=0)

@@ -89,6 +89,24 @@ class Cut:
 
     def main_lobe(self, peak: float, null: float | None = None) -> tuple[float, float]:
         """The first minima beside a peak. With a difference beam's `null`, the twin lobe is inside them."""
+        tops = self._tops(peak, null)
+        return self.first_minimum(min(tops), -1), self.first_minimum(max(tops), 1)
+
+    def sidelobe(self, peak: float, null: float | None = None) -> tuple[Direction, float] | None:
+        """The highest maximum outside the peak's lobe and any twin, which may lie far apart."""
+        positions, powers = self.maxima
+        is_sidelobe = powers > 4 * self._floor
+        for top in self._tops(peak, null):
+            is_sidelobe &= (positions < self.first_minimum(top, -1)) | (
+                positions > self.first_minimum(top, 1)
+            )
+        outside = np.flatnonzero(is_sidelobe)
+        if outside.size == 0:
+            return None
+        highest = outside[powers[outside].argmax()]
+        return self.direction(float(positions[highest])), float(powers[highest])
+
+    def _tops(self, peak: float, null: float | None) -> list[float]:
         tops = [peak]
         if null is not None:
             positions, powers = self.maxima
@@ -97,15 +115,7 @@ class Cut:
             )
             if twin is not None:
                 tops.append(float(positions[twin]))
-        return self.first_minimum(min(tops), -1), self.first_minimum(max(tops), 1)
-
-    def highest_outside(self, low: float, high: float) -> tuple[Direction, float] | None:
-        positions, powers = self.maxima
-        outside = np.flatnonzero(((positions < low) | (positions > high)) & (powers > 4 * self._floor))
-        if outside.size == 0:
-            return None
-        highest = outside[powers[outside].argmax()]
-        return self.direction(float(positions[highest])), float(powers[highest])
+        return tops
 
     def width_metrics(self, peak: float, peak_power: float) -> Metrics:
         low = self._half_power(peak, peak_power, -1)

@@ -304,9 +304,6 @@ class Array:
         elif self.planar:
             directions = coarse_sphere(3 if len(self) <= 256 else 10)
             directions = directions if self.whole_sphere else directions[directions[:, 2] > 0]
-            if self.orientations is not None and not self.orientations[:, 2, 2].any():
-                # On a cylinder's axis, and nowhere beside it, all its patches radiate at their horizon.
-                directions = directions[1:-1] if self.whole_sphere else directions[1:]
         else:
             sampled = self.element_patterns
             angles = sampled.angles_deg if isinstance(sampled, ElementPatterns) else np.arange(-90, 90.1, 0.5)

@@ -106,8 +106,7 @@ def find_lobes(array: Array, weights: Complexes, near: Direction, twin_lobes: bo
 
 def lobes_on_cut(cut: Cut, near: float, twin_lobes: bool) -> Lobes:
     peak, peak_power = cut.peak(near)
-    low, high = cut.main_lobe(peak, near if twin_lobes else None)
-    return Lobes(cut.direction(peak), peak_power, cut.highest_outside(low, high))
+    return Lobes(cut.direction(peak), peak_power, cut.sidelobe(peak, near if twin_lobes else None))
 
 
 def warn_of_impossible_figures(array: Array, found: Iterable[Metrics]) -> None:
@@ -171,7 +170,8 @@ def _line(array: Array, weights: Complexes, near: Direction, twin_lobes: bool) -
     low, high = cut.main_lobe(peak, near.u if twin_lobes else None)
     result = peak_metrics(Direction(peak), planar=False) | cut.width_metrics(peak, peak_power)
     result["bwnn_u"] = high - low
-    return result, Lobes(Direction(peak), peak_power, cut.highest_outside(low, high))
+    sidelobe = cut.sidelobe(peak, near.u if twin_lobes else None)
+    return result, Lobes(Direction(peak), peak_power, sidelobe)
 
 
 def _plane(array: Array, weights: Complexes, near: Direction, twin_lobes: bool) -> tuple[Metrics, Lobes]:

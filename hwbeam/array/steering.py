@@ -22,6 +22,8 @@ from hwbeam.array.polarization import (
 from hwbeam.base.numeric import Complexes, Floats, phasor
 
 _NEAREST_WL = 0.5  # closer to an element than this, its far-field pattern and 1/d no longer hold
+# On a cylinder's axis every patch is at its horizon, and all would radiate there and nowhere beside it.
+_OFF_AXIS = np.array([1e-10, 0, 0])
 
 
 class Radiators(Protocol):
@@ -70,7 +72,10 @@ def element_fields(array: Radiators, seen: Floats, directions: Floats, whole: bo
     if model is None:
         return np.ones((len(directions), 1, 1), complex)
     turns = array.orientations if model.is_shared else None
-    local = seen if turns is None else (seen.swapaxes(0, 1) @ turns).swapaxes(0, 1)
+    local = seen
+    if turns is not None:
+        is_on_axis = np.abs(seen[..., :2]).max(axis=-1, keepdims=True) < _OFF_AXIS[0]
+        local = ((seen + is_on_axis * _OFF_AXIS).swapaxes(0, 1) @ turns).swapaxes(0, 1)
     fields = model.fields(local)
     if fields.shape[-1] == 1 or (turns is None and seen.shape[1] == 1):
         return fields

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 FAR_WL = 1e8
+_OFF_AXIS = np.array([1e-5, 0, 0])  # on a cylinder's very axis, every patch is at its horizon
 
 
 def toward(theta_deg, phi_deg=0.0):
@@ -136,5 +137,6 @@ class Antenna:
     def _element_fields(self, rays):
         if self.frames is None:
             return self.element(rays)
+        rays = rays + _OFF_AXIS
         fields = self.element((rays.swapaxes(0, 1) @ self.frames.swapaxes(1, 2)).swapaxes(0, 1))
         return fields if fields.shape[-1] == 1 else (fields.swapaxes(0, 1) @ self.frames).swapaxes(0, 1)

@@ -9,12 +9,13 @@ import numpy as np
 import hwbeam
 from tests.combinations import checks
 from tests.combinations.antenna import decibels
-from tests.combinations.unit import DESIGN_HZ, Unit
+from tests.combinations.unit import DESIGN_HZ, DETECTOR_SCALE, Unit
 
 BOARD = "board.toml"
 BENCH = "bench.toml"
 _COVERED_DB = -2.9  # select takes no beam that is 3 dB down in the direction
 _TRIM_READINGS = 300
+_HIGHEST_ESTIMATED_FLOOR_DB = -30  # compare must be told of a higher one
 
 
 def as_toml(document):
@@ -199,9 +200,15 @@ def compare(session):
     weights = session.unit.weights(checks.codes_of(session.designed(**point)["beams"][0]), ratio, mode)
     steps = round(case.reach_deg / case.positioner.get("step_deg", 0.5))
     angles_deg = np.linspace(-case.reach_deg, case.reach_deg, 2 * steps + 1)
-    rows = [f"{angle},{decibels(session.unit.reading(weights, (angle, 0), ratio))}" for angle in angles_deg]
+    levels_db = [decibels(session.unit.reading(weights, (angle, 0), ratio)) for angle in angles_deg]
+    rows = [f"{angle},{level_db}" for angle, level_db in zip(angles_deg, levels_db, strict=True)]
     Path("cut.csv").write_text("\n".join(["angle_deg,level_db", *rows]), encoding="utf-8")
     options = session.request | session.calibration | point | session.requirements()
+    floor_db = (
+        case.detector["floor_db"] + decibels(DETECTOR_SCALE * case.sky(ratio).full_gain) - max(levels_db)
+    )
+    if floor_db > _HIGHEST_ESTIMATED_FLOOR_DB:
+        options["floor_db"] = min(float(floor_db), -1.0)
     document = session.document(hwbeam.compare("cut.csv", **options))
     beam = document["beams"][0]
     checks.check_design(session.findings, case, session.unit, document, beam)

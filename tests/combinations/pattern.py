@@ -30,7 +30,7 @@ class Sky:
             theta = np.linspace(-self.reach_deg, self.reach_deg, count)
             phi = np.zeros(1)
         else:
-            # At the pole itself, every patch of a cylinder lies on the edge of its half space.
+            # The poles are left out, as phi has no meaning there.
             theta = np.linspace(1e-3, min(self.reach_deg, 180 - 1e-3), round(self.reach_deg / _STEP_DEG) + 1)
             phi = np.arange(0, 360, _STEP_DEG)
         self.directions = toward(theta[:, None], phi).reshape(-1, 3)

@@ -51,3 +51,41 @@ def test_healthy_units_pass_and_every_result_occurs():
 def test_what_cannot_be_done_is_refused_with_its_cause(choice, refusal):
     with pytest.raises(hwbeam.InputError, match=refusal.says):
         run_choice(choice)
+
+
+# Combinations beyond the covering ones that have shown a fault, each with its seed.
+KNOWN_TRAPS = {
+    "a grating lobe is a difference beam's peak": (
+        "flash line isotropic difference corporate measured_states two_frequencies receive calibrated "
+        "known_dead noisy_detector",
+        1,
+    ),
+    "a width that doubles at the horizon": (
+        "trim triangular isotropic taper_with_nulls feed_lines adar1000 two_frequencies receive uncalibrated "
+        "unknown_dead power_meter",
+        1,
+    ),
+    "a null between two samples": (
+        "compare line dipole difference corporate iq_words design_frequency receive calibrated all_alive "
+        "network_analyser",
+        3,
+    ),
+    "the directivity of a focused line": (
+        "compare line cosine max_directivity focus measured_states other_frequency receive calibrated "
+        "all_alive no_turntable",
+        3,
+    ),
+    "a study of a cylinder that is dark behind": (
+        "study cylinder cosine difference horn adar1000 other_frequency transmit uncalibrated all_alive "
+        "network_analyser",
+        1,
+    ),
+}
+
+
+@pytest.mark.parametrize("trap", KNOWN_TRAPS)
+def test_a_known_trap_agrees_with_the_model(trap):
+    names, seed = KNOWN_TRAPS[trap]
+    choice = {axis: next((name for name in names.split() if name in AXES[axis]), None) for axis in AXES}
+    plain = {axis: next(iter(AXES[axis])) for axis, name in choice.items() if name is None}
+    assert not run_choice(choice | plain, seed).faults

@@ -11,6 +11,7 @@ from tests.combinations.antenna import toward
 
 DESIGN_HZ = 10e9
 TOLERANCES = {"gain_db": 0.2, "phase_deg": 2.0, "state_gain_db": 0.1, "state_phase_deg": 1.0}
+DETECTOR_SCALE = 0.01  # which hwbeam is not told
 _RAW_GAIN_DB = 1.0
 _RAW_DELAY_CYCLES = 0.7
 _MOST_STATES = 256
@@ -82,7 +83,7 @@ class Unit:
         signal *= self._draw(noise_db, np.degrees(noise_db * np.log(10) / 20), None)
         floor = self._case.sky(ratio).full_gain * 10 ** (detector["floor_db"] / 20)
         signal += floor * complex(*self._rng.normal(0, np.sqrt(0.5), 2))
-        return 0.01 * (signal if detector["coherent"] else abs(signal))
+        return DETECTOR_SCALE * (signal if detector["coherent"] else abs(signal))
 
     def _draw(self, gain_db, phase_deg, shape):
         return polar(self._rng.normal(0, gain_db, shape), self._rng.normal(0, phase_deg, shape))

@@ -54,7 +54,8 @@ def main_lobe(array: Array, beam: Beam, grid: DirectionGrid, level: Floats, maxi
         return main
     # On a ridge, or along the horizon, one lobe can have several maxima with no real dip between them.
     for _ in tops:
-        rim = _rim(grid, main) & (level >= _NO_DIP * level[maxima])
+        inner_level = np.where(main, level, 0)[grid.neighbours].max(axis=0)
+        rim = _rim(grid, main) & (np.minimum(level, inner_level) >= _NO_DIP * level[maxima])
         if not rim.any():
             break
         main |= np.isin(maxima, maxima[rim])

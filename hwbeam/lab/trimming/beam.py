@@ -121,7 +121,7 @@ class BeamTrimmer:
         observed = self._observations()
         measured = np.abs(observed.readings.values)
         predicted = np.abs(self.model.predict(observed.readings.codes, observed.u, observed.v))
-        misses = measured / max(measured.max(), 1e-300) - predicted / predicted.max()
+        misses = measured / max(measured.max(), 1e-300) - predicted / max(predicted.max(), 1e-300)
         return bool(np.sqrt(np.mean(misses**2)) < _GROSS_MISS)
 
     def run(self, budget: int) -> TrimmedBeam:

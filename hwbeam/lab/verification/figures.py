@@ -70,7 +70,13 @@ class MeasuredFigures:
 
     @cached_property
     def metrics(self) -> Metrics:
-        return self._without_width_bias(self._without_skew(self._measured_metrics()))
+        metrics = self._without_width_bias(self._without_skew(self._measured_metrics()))
+        array = self.measurement.conditions.array
+        needs_model = array.has_real_elements or array.focus_wl is not None
+        if "directivity" in metrics and needs_model and not self.measurement.is_within_tolerances:
+            # What lies outside the cut is taken from the prediction, which such a unit is unlike.
+            return metrics | {"directivity": None, "directivity_dbi": None}
+        return metrics
 
     @cached_property
     def _fitted_dips(self) -> list[ExpectedLevels]:
@@ -183,12 +189,15 @@ class MeasuredFigures:
             return None
         scan = self.measurement.scan
         sampling_db = scan.top_loss_db
-        if scan.is_coarse and scan.top_loss_db < _UNRESOLVED_LOSS_DB:
+        is_resolved = scan.top_loss_db < _UNRESOLVED_LOSS_DB
+        if scan.is_coarse and is_resolved and not scan.array.has_depth:
             sampling_db *= _LEFT_BY_INTERPOLATION
-        # A floor lifts a lobe, and near the horizon a grid in u and v can part or join lobes.
         sampled_db = self.sampled_prediction["peak_sidelobe_db"]
         exact_db = self.prediction.metrics["peak_sidelobe_db"]
-        if sampled_db is not None and exact_db is not None:
+        if exact_db is not None and not is_resolved and not scan.array.planar:
+            sampling_db += max(0.0, exact_db - level_db)  # such steps pass over whole lobes
+        elif exact_db is not None and sampled_db is not None:
+            # A floor lifts a lobe, and near the horizon a grid in u and v can part or join lobes.
             excess_db = sampled_db - exact_db
             # The prediction may also have a lobe on the rim, behind a dip too shallow for the grid.
             is_all_seen = scan.array.planar and bool(scan.reaches(np.ones(1), np.zeros(1))[0])
@@ -248,14 +257,20 @@ class MeasuredFigures:
             return None
         peak = _peak(self.metrics)
         random_deg = 0.0
-        for axis, name in enumerate(_WIDTHS[: self.measurement.scan.array.axes]):
-            width = self.metrics[name] or 2.0
+        mirror_deg = 0.0
+        for axis, step in enumerate(self.measurement.scan.steps_at(peak)):
+            width = self.metrics[_WIDTHS[axis]] or 2.0
             shift = COVERAGE_FACTOR * _WIDTH_SCATTER * self._deviation_db(_HALF_POWER_DB) * width
             flanks = [_moved(peak, axis, side * width / 2) for side in (-1, 1)]
             random_deg = max(random_deg, *(_shift_deg(flank, axis, shift) for flank in flanks))
+            # A lobe that reaches the horizon joins its mirror image, so there a hair doubles its width.
+            along, across = (peak.v, peak.u) if axis else (peak.u, peak.v)
+            to_horizon = math.sqrt(max(0.0, 1 - across**2)) - abs(along)
+            if abs(to_horizon - width / 2) < shift + step:
+                mirror_deg = width_deg
         sampled_deg = widest_hpbw_deg(self._skewed_prediction) or width_deg
         exact_deg = widest_hpbw_deg(self.prediction.metrics) or sampled_deg
-        return Figure(width_deg, random_deg + abs(sampled_deg - exact_deg))
+        return Figure(width_deg, random_deg + mirror_deg + abs(sampled_deg - exact_deg))
 
     @cached_property
     def null_db(self) -> Floats:

@@ -13,6 +13,7 @@ from hwbeam.lab.verification.smooth import HALF_POWER_DB, SmoothPattern
 
 NEAR_HORIZON_DEG = 85.0  # beyond it lies less than 0.4% of the range of u
 
+_DEEPEST_NOISE_DB = 6.0  # a deeper dip always parts two lobes, so that none is lost near the floor
 _NOISE_RANGE = 6.0  # standard deviations, from the lowest to the highest of some hundred readings
 
 
@@ -70,16 +71,26 @@ class ReadingGrid:
         return np.asarray(found[np.argsort(-self.level_db[found], kind="stable")])
 
     def dips_between(self, first: int, second: int) -> bool:
-        ends = np.array([self.place(first), self.place(second)])
-        rows, columns = (
-            np.rint(np.linspace(ends[0], ends[1], np.abs(ends[1] - ends[0]).max() + 1)).astype(int).T
-        )
-        path = self.numbers[rows, columns]
         rule = self.rule
         if self.scatter_db is not None:
             noise_db = _NOISE_RANGE * float(self.scatter_db[[first, second]].max())
-            rule = replace(rule, noise_db=max(rule.noise_db, min(noise_db, HALF_POWER_DB)))
-        return rule.are_apart(*self._along(path[path >= 0]))
+            rule = replace(rule, noise_db=max(rule.noise_db, min(noise_db, _DEEPEST_NOISE_DB)))
+        return all(rule.are_apart(*self._along(path)) for path in self._paths(first, second))
+
+    def _paths(self, first: int, second: int) -> list[Ints]:
+        """A straight line; with depth also the way round the z axis, as lobes there follow the horizon."""
+        ends = np.array([self.place(first), self.place(second)])
+        count = np.abs(ends[1] - ends[0]).max() + 1
+        rows, columns = np.rint(np.linspace(ends[0], ends[1], count)).astype(int).T
+        straight = self.numbers[rows, columns]
+        paths = [straight[straight >= 0]]
+        if self.rule.array.has_depth and len(self.numbers) > 1:
+            places = self.u + 1j * self.v
+            start, end = places[[first, second]]
+            turn = np.linspace(0, np.angle(end * start.conjugate()), 2 * count)
+            arc = np.linspace(abs(start), abs(end), 2 * count) * np.exp(1j * (np.angle(start) + turn))
+            paths.append(np.abs(places - arc[:, None]).argmin(axis=1))
+        return paths
 
     def widths(self, line: Ints, axis: int, tops: list[int], peak: Direction, peak_db: float) -> Metrics:
         """Between the half-power points and between the first minima, along the points of one cut.

@@ -234,7 +234,8 @@ class Scan:
             judged = replace(grid, numbers=np.where(is_judged[numbers], numbers, -1), smooth=None)
         grids = [grid]
         exact = replace(rule, noise_db=_EXPECTED_DIP_DB)
-        for expected_db, own_scatter_db in expected:
+        # With depth, the grid's ragged rim makes dips of its own, even in a prediction.
+        for expected_db, own_scatter_db in () if self.array.has_depth else expected:
             grids.append(replace(grid, level_db=expected_db, rule=exact, scatter_db=own_scatter_db))
         most_loss_db = _RIM_LOSS_DB if smooth else self.top_loss_db
         sidelobe_db = None
@@ -316,7 +317,10 @@ class Scan:
         if is_in_angle:
             place = np.sin(place)
         peak = Direction(*(place / max(1.0, float(np.linalg.norm(place)))).tolist())
-        return peak, float(fit[0] + shift @ slope + shift**2 @ curve)
+        peak_db = float(fit[0] + shift @ slope + shift**2 @ curve)
+        if self.array.has_depth:  # near the horizon the lobe is no quadratic in u and v
+            peak_db = min(peak_db, float(level[top]) + self.top_loss_db)
+        return peak, peak_db
 
     def _rippled_peak(self, grid: ReadingGrid, top: int, close: Bools) -> tuple[Direction, float] | None:
         """The top of prediction + quadratic, in dB. None if the readings do not show the predicted ripple."""
