@@ -85,6 +85,8 @@ def test_a_plain_surface_reflects_like_a_mirror():
     assert spread_deg(result.weights[0]) < 1e-9
     plain = hwbeam.design(None, elements="6x6", incident_deg=(30, 70), weights=np.ones(36))
     assert plain.to_dict()["beams"][0]["steer_deg"] == pytest.approx([30, 250], abs=0.01)
+    loaded = hwbeam.design(design=plain.save("plain.toml"))
+    assert loaded.to_dict()["beams"][0]["steer_deg"] == pytest.approx([30, 250], abs=0.01)
 
 
 def test_a_feeds_pattern_tapers_the_surface():

@@ -92,9 +92,11 @@ def test_the_designs_are_scipys():
 )
 def test_the_search_is_never_worse_than_rounding_and_its_taps_fit(taps, bits, edge, level, method):
     found = hwbeam.fir(taps, bits, [(0, edge, level), (edge + 0.2, 1, 0, 2)], method, effort=0.1)
-    assert found.peak_error <= found.peak_error_of(found.rounded / 2**found.frac_bits)
+    rounded = found.to_dict()["rounded"]
+    ideal = np.array(found.to_dict()["ideal"]["taps"])
+    assert found.peak_error <= rounded["peak_error"]
     assert -(2 ** (bits - 1)) <= found.taps.min() <= found.taps.max() < 2 ** (bits - 1)
-    assert np.abs(found.rounded - found.ideal * 2**found.frac_bits).max() <= 1
+    assert np.abs(rounded["taps"] - ideal * 2**found.frac_bits).max() <= 1
 
 
 def test_edges_in_hertz(cli):

@@ -140,7 +140,7 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
         ]
     if spec.steer_deg is None and array.focus_wl is None:  # no direction was asked for
         beams = [replace(beam, asked_steer=None) for beam in beams]
-    if directions == [BROADSIDE]:  # a taper is meant for broadside, wherever the feed turns it
+    elif directions == [BROADSIDE]:  # that was asked for, wherever the feed turns the beam
         for index in np.flatnonzero(lacks_feed):
             beams[index] = replace(beams[index], asked_steer=BROADSIDE)
     name = spec.name or method.name

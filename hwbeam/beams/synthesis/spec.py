@@ -49,11 +49,12 @@ class BeamSpec(BeamSettings):
     def with_defaults(self, method: str, params: Mapping[str, Any], array: Array | bool) -> "BeamSpec":
         """With defaults written in and one spelling for each value, so that equal requests hash alike."""
         every = dict(self.params or {}) | {name: value for name, value in params.items() if value is not None}
+        is_unsteered = self.weights is not None and self.steer_deg is None  # they ask for no direction
         changes = {
             "method": method,
             "params": dict(sorted(every.items())) or None,
             "sidelobe_db": self.level_db,
-            "steer_deg": angle_texts(self._steer(array), array),
+            "steer_deg": None if is_unsteered else angle_texts(self._steer(array), array),
             "nulls_deg": None if self.nulls_deg is None else angle_texts(self.nulls_deg, array),
         }
         return self.model_copy(update=changes)
