@@ -38,7 +38,8 @@ def _few_readings() -> Iterator[Figure]:
 
 
 def _between_frequencies() -> Iterator[Figure]:
-    board, passed = hwbeam.load_board("ula8"), []
+    board = hwbeam.load_board("ula8")
+    passed = []
     measured_hz = board.frequency_hz * np.linspace(0.95, 1.05, 5)
     for seed in range(10):
         with hwbeam.connect(unit_url(seed, "unit=raw"), board) as device:
@@ -59,7 +60,9 @@ def _between_frequencies() -> Iterator[Figure]:
 
 def _states() -> Iterator[Figure]:
     """Against three readings for every state, which an unreachable accuracy asks for."""
-    board, levels, readings = hwbeam.load_board("adar8"), [], 0
+    board = hwbeam.load_board("adar8")
+    levels = []
+    readings = 0
     for seed in range(2):
         url = unit_url(seed, "unit=raw")
         for how in ({}, {"accuracy_deg": 0.05}):

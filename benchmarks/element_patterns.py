@@ -17,7 +17,8 @@ _KINDS = 9  # corners, edges and the inside; each file is read and fitted on its
 def write_patterns(folder: Path) -> None:
     """Patches whose patterns tilt and ripple toward the edge that they are at."""
     theta, phi = np.meshgrid(np.radians(np.arange(91)), np.radians(np.arange(361)), indexing="ij")
-    u, v = np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi)
+    u = np.sin(theta) * np.cos(phi)
+    v = np.sin(theta) * np.sin(phi)
     listed = ["Source Name   File Name   X   Y   Z"]
     for kind in range(_KINDS):
         across = (kind % 3 - 1) * u + (kind // 3 - 1) * v

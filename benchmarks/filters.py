@@ -24,10 +24,8 @@ def _document(*arguments: str) -> tuple[dict, float]:
 def run() -> Iterator[Figure]:
     for taps, bands, optimum in CASES:
         command = ["fir", "--taps", str(taps), "--bits", "8", *(f"--band={band}" for band in bands)]
-        (searched, seconds), (exact, exact_seconds) = (
-            _document(*command),
-            _document(*command, "--quantizer", "exact"),
-        )
+        (searched, seconds) = _document(*command)
+        (exact, exact_seconds) = _document(*command, "--quantizer", "exact")
         name = f"{taps} taps, {' '.join(bands)}"
         yield Figure(
             f"{name}: search / optimum",

@@ -26,7 +26,9 @@ CODEBOOK_CASES = ((0.65, 0, 5.07), (0.5, 1, 4.03), (0.5, 3, 2.99))
 
 def _min_sidelobe() -> Iterator[Figure]:
     for count, level, *hardware, _ in CASES:
-        board, tuned, found = case_board(count, *hardware), [], []
+        board = case_board(count, *hardware)
+        tuned = []
+        found = []
         for angle in ANGLES:
             tuned.append(tuned_rounding(board, level, angle)[1])
             metrics = hwbeam.metrics(board, tuned[-1])
@@ -48,13 +50,12 @@ def _min_sidelobe() -> Iterator[Figure]:
 
 def _wide() -> Iterator[Figure]:
     for elements, (low, high), bits, best in WIDE_CASES:
-        board, start = hwbeam.make_board(elements, phase_bits=bits, phase_only=True), time.process_time()
+        board = hwbeam.make_board(elements, phase_bits=bits, phase_only=True)
+        start = time.process_time()
         across = {"y_from_deg": low, "y_to_deg": high} if board.array.planar else {}
         gains = hwbeam.design(board, "wide", from_deg=low, to_deg=high, **across).table.gains(board)[0]
-        seconds, u = (
-            time.process_time() - start,
-            np.linspace(*np.sin(np.radians([low, high])), 201 if across else 4001),
-        )
+        seconds = time.process_time() - start
+        u = np.linspace(*np.sin(np.radians([low, high])), 201 if across else 4001)
         least = np.abs(hwbeam.pattern(board, gains, u, u[:, None] if across else 0)).min()
         name = f"wide, {elements} elements, {low} to {high}"
         yield Figure(

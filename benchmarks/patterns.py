@@ -32,7 +32,8 @@ def _beside_the_peer(
     def theirs() -> np.ndarray:
         return phased_array.array_factor_vectorized(theta, phi, array.x, array.y, weights, 2 * np.pi)
 
-    slow, fast = best_time(theirs, repeats), best_time(ours, 5 * repeats)
+    slow = best_time(theirs, repeats)
+    fast = best_time(ours, 5 * repeats)
     yield Figure(
         f"{name}: times faster",
         slow / fast,

@@ -24,7 +24,9 @@ CASES = (
     (64, 40, 4, 6, 0.5, -35.7),
 )
 NULL_CASES = ((10, (-25, 40)), (-20, (5, 33)), (30, (-10, -47)))
-GAIN_ERROR_DB, PHASE_ERROR_DEG, BOARDS = 0.22, 2.2, 200
+GAIN_ERROR_DB = 0.22
+PHASE_ERROR_DEG = 2.2
+BOARDS = 200
 
 
 class Figures(NamedTuple):
@@ -35,14 +37,17 @@ class Figures(NamedTuple):
 
 def figures(gains: np.ndarray, points: int = 4001) -> Figures:
     """Of each row of gains, on a half-wave line."""
-    gains, u = np.atleast_2d(gains), np.linspace(-1, 1, points)
+    gains = np.atleast_2d(gains)
+    u = np.linspace(-1, 1, points)
     level = np.abs(gains @ np.exp(1j * np.pi * np.outer(np.arange(gains.shape[1]), u)))
-    padded, peaks = np.pad(level, ((0, 0), (1, 1))), level.max(axis=1)
+    padded = np.pad(level, ((0, 0), (1, 1)))
+    peaks = level.max(axis=1)
     lobes = np.sort(level * ((level >= padded[:, :-2]) & (level > padded[:, 2:])), axis=1)
     widths = []
     for row, top in zip(level / peaks[:, None], level.argmax(axis=1), strict=True):
         below = np.flatnonzero(row < 0.5**0.5)
-        low, high = below[below < top].max(), below[below > top].min()
+        low = below[below < top].max()
+        high = below[below > top].min()
         ends = [np.interp(0.5**0.5, row[pair], u[pair]) for pair in ([low, low + 1], [high, high - 1])]
         widths.append(np.degrees(np.ptp(np.arcsin(ends))))
     return Figures(
@@ -87,7 +92,8 @@ def mean_sidelobe(name: str, beams: list[np.ndarray], at_most: float = np.inf) -
 
 def _against_rounding() -> Iterator[Figure]:
     for count, level, *hardware, most in CASES:
-        board, name = case_board(count, *hardware), f"N={count}, {hardware[0]}+{hardware[1]} bits"
+        board = case_board(count, *hardware)
+        name = f"N={count}, {hardware[0]}+{hardware[1]} bits"
         plain, tuned = zip(*(tuned_rounding(board, level, angle) for angle in ANGLES), strict=True)
         yield mean_sidelobe(f"{name}: rounding", list(plain))
         yield mean_sidelobe(f"{name}: tuned rounding", list(tuned))
@@ -96,7 +102,8 @@ def _against_rounding() -> Iterator[Figure]:
 
 
 def _faithfulness() -> Iterator[Figure]:
-    board, rows = hwbeam.load_board("ula8"), []
+    board = hwbeam.load_board("ula8")
+    rows = []
     for level in (20, 22, 25, 28, 30):
         beams = hwbeam.design(board, "chebyshev", sidelobe_db=level, steer_deg="0:30:2.5")
         for beam in beams.to_dict()["beams"]:
@@ -142,7 +149,8 @@ def _speed() -> Iterator[Figure]:
                 at_most=0.25,
                 note=f"{seconds * count:.1f} s",
             )
-    board, start = hwbeam.make_board((64, 64), phase_bits=3, atten_bits=6), time.process_time()
+    board = hwbeam.make_board((64, 64), phase_bits=3, atten_bits=6)
+    start = time.process_time()
     gains = hwbeam.design(board, "taylor", sidelobe_db=35, steer_deg=(20, 30)).table.gains(board)[0]
     yield Figure("64x64, 3 phase bits: seconds", time.process_time() - start, at_most=60)
     yield Figure(

@@ -25,12 +25,14 @@ STUDY = (
 def _peak_sidelobe_db(field: np.ndarray) -> float:
     level = np.abs(field)
     top = level.argmax()
-    low, high = top - np.argmax(np.diff(level[top::-1]) > 0), top + np.argmax(np.diff(level[top:]) > 0)
+    low = top - np.argmax(np.diff(level[top::-1]) > 0)
+    high = top + np.argmax(np.diff(level[top:]) > 0)
     return float(20 * np.log10(max(level[:low].max(), level[high:].max()) / level[top]))
 
 
 def run() -> Iterator[Figure]:
-    array, errors = hwbeam.Array.grid(64), Errors(gain_error_db=0.5, phase_error_deg=4.0)
+    array = hwbeam.Array.grid(64)
+    errors = Errors(gain_error_db=0.5, phase_error_deg=4.0)
     beams = hwbeam.design(array, "chebyshev", sidelobe_db=35, steer_deg=22)
     model = beam_model(array, beams.beams[0], None, beams.weights[0] / np.abs(beams.weights).max(), errors)
     weights = model.draw(np.random.default_rng([0, 0]), TRIALS)[0].astype(complex)

@@ -44,7 +44,8 @@ def run(units: int | None = None) -> Iterator[Figure]:
     name = f"-45 dB Chebyshev, 1000 readings: median sidelobe of {count} (dB)"
     yield Figure(name, np.median(after[1]), at_most=-40, note=f"from {np.median(before[1]):.1f} dB")
     before, after = _trimmed(nulled, coupled(board), count := units or 4, 300, NULLS_DEG, "drift=1", 0.5)
-    name, change = f"coupling, drift, source 0.5 deg off, {count} units", after - before
+    name = f"coupling, drift, source 0.5 deg off, {count} units"
+    change = after - before
     yield Figure(
         f"{name}: null's change (dB)", change[0].max(), at_most=0, note=f"median {np.median(change[0]):.1f}"
     )

@@ -31,14 +31,18 @@ def left_over(board: hwbeam.Board, url: str, gains: np.ndarray) -> tuple[float, 
 class Bench:
     """A unit as a backend with its own instruments, so that it can differ from the host's board."""
 
-    simulated, serial = True, "bench"
+    simulated = True
+    serial = "bench"
 
     def __init__(
         self, truth: hwbeam.Board, url: str, offset_deg: float = 0.0, coherent: bool = False
     ) -> None:
-        self.radio, self._offset_deg = RadioUnit(truth, parse_url(url)), offset_deg
+        self.radio = RadioUnit(truth, parse_url(url))
+        self._offset_deg = offset_deg
         self.detector = self.positioner = self
-        self.coherent, self.has_two_axes, self.readings = coherent, truth.array.planar, 0
+        self.coherent = coherent
+        self.has_two_axes = truth.array.planar
+        self.readings = 0
 
     def set_codes(self, codes: np.ndarray) -> None:
         self.applied = codes.copy()
@@ -72,7 +76,8 @@ def true_figures(
 
 def coupled(board: hwbeam.Board) -> hwbeam.Board:
     """With coupling of -20 dB between neighbours, which differs by a tenth from pair to pair."""
-    count, rng = len(board.array), np.random.default_rng(0)
+    count = len(board.array)
+    rng = np.random.default_rng(0)
     apart = np.abs(np.subtract.outer(range(count), range(count)))
     scatter = 1 + 0.1 * rng.standard_normal((count, count, 2)) @ [1, 1j]
     matrix = (
@@ -101,7 +106,8 @@ def noisy_nec_patterns(
 
     The channels are off by 1 dB and 10 degrees rms, with 0.2 dB of noise over a floor of -45 dB.
     """
-    rng, columns = np.random.default_rng(seed), np.loadtxt(data / "patterns.csv", delimiter=",", skiprows=1)
+    rng = np.random.default_rng(seed)
+    columns = np.loadtxt(data / "patterns.csv", delimiter=",", skiprows=1)
     errors = 10 ** (rng.normal(0, 1, 8) / 20) * np.exp(1j * np.radians(rng.normal(0, 10, 8)))
     fields = (board.gains(codes) * errors) @ (columns[:, 1::2] + 1j * columns[:, 2::2]).T
     fields /= np.abs(fields).max(axis=1, keepdims=True)

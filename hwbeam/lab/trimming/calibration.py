@@ -103,7 +103,8 @@ def _completed(new: ChannelErrors, left_out: set[int], own: Calibration) -> Chan
     phase_deg[copied] = np.angle(old.gains[copied] * phasor(np.angle(ratios)).sum(), deg=True)
     changes = {"gain_db": rounded(gain_db, 4), "phase_deg": rounded(phase_deg, 3)}
     for name in ("gain_uncertainty_db", "phase_uncertainty_deg"):
-        now, before = getattr(new, name), getattr(old, name)
+        now = getattr(new, name)
+        before = getattr(old, name)
         if now is not None and before is not None:
             changes[name] = [before[index] if index in copied else one for index, one in enumerate(now)]
     return new.model_copy(update=changes)
