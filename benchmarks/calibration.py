@@ -28,7 +28,8 @@ def _faults(board: hwbeam.Board, seed: int, fault: str) -> list[str]:
     with hwbeam.connect(_url(seed, f"fault={fault}"), board) as device:
         found = hwbeam.diagnose(device).faults
     numbers = [
-        () if one.kind == "mirror" else (*one.elements, *[one.bit] * (one.bit is not None)) for one in found
+        () if one.kind == "mirror" else [number for number in (*one.elements, one.bit) if number is not None]
+        for one in found
     ]
     return [
         f"{one.kind}:{','.join(map(str, some))}".rstrip(":") for one, some in zip(found, numbers, strict=True)
