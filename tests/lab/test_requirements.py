@@ -432,3 +432,23 @@ def test_the_prediction_of_a_trimmed_beam_has_the_coupling_that_was_fitted():
     for record in Path(os.environ["HWBEAM_CALIBRATIONS"]).glob("tables/*.json"):
         record.unlink()
     assert max(with_coupling) < 0.7 * deviation_percent(hwbeam.verify(unit, board=unit.board))
+
+
+def test_a_sidelobe_between_two_samples_is_not_taken_for_a_null():
+    readings = cut(np.ones(8), np.arange(-90, 90.1, 0.5))
+    compared = hwbeam.compare(readings, "ula8", nulls_deg=[21.25], require_null_db=30)
+    found = results(compared.to_dict())["null_db"]
+    assert found["result"] == "missed"
+    assert found["value"] == pytest.approx(-12.8, abs=0.05)
+    assert found["uncertainty"] < 1
+
+
+def test_a_reading_that_the_floor_gives_once_in_a_hundred_blames_no_unit():
+    angles_deg = np.arange(-90, 90.1, 0.5)
+    level_db = db(plain_sum(line(8, 0.5), np.ones(8), sine(angles_deg)))
+    level_db = (level_db - level_db.max()).clip(-40)
+    limits = {"nulls_deg": [30], "require_null_db": 70, "floor_db": -40}
+    for null_db, result in ((-33, "not-shown"), (-31, "missed")):
+        level_db[angles_deg == 30] = null_db
+        compared = hwbeam.compare((angles_deg, level_db), "ula8", **limits)
+        assert results(compared.to_dict())["null_db"]["result"] == result

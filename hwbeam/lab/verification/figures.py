@@ -33,6 +33,7 @@ COVERAGE_FACTOR = 3.0  # standard deviations, which hold 99.7% of the readings
 HIGHEST_THETA_DEG = 70.0  # the last 20 degrees are 0.06 in u, about one step of a planar scan
 NEAR_FLOOR_DB = 3.0  # a level as high as the detector's floor reads this much too high
 _FALL_DB = 12.0  # a lobe of width W has the level -12 dB (x / W)^2
+_SLOPE_MARGIN = 1.5  # for the slope of the element pattern, and for noise
 _WIDTH_SCATTER = 0.11  # so for noise of sigma in dB, the width is off by about this times sigma W
 _LEFT_BY_INTERPOLATION = 0.3  # of the most that the nearest reading can miss a sidelobe's top by
 _UNRESOLVED_LOSS_DB = 2.0  # with steps that can miss more, a sidelobe's neighbours lie across its nulls
@@ -288,14 +289,21 @@ class MeasuredFigures:
 
     @cached_property
     def lowest_null_db(self) -> Floats:
-        """As `null_db`, if the field changes its sign between the samples beside each null."""
+        """As `null_db`, if the field changes its sign between the samples beside each null, where it can."""
         measurement = self.measurement
         scan = measurement.scan
         if measurement.null_db is not None or scan.array.planar:
             return self.null_db
         u, v = null_directions(measurement.conditions.array, self.intent)
-        alternating = from_db(measurement.level_db) * (-1) ** np.arange(len(scan))
-        return np.minimum(self.null_db, to_db(np.interp(v if scan.is_along_y else u, scan.u, alternating)))
+        along = v if scan.is_along_y else u
+        amplitude = from_db(measurement.level_db)
+        alternating = amplitude * (-1) ** np.arange(len(scan))
+        lowest_db = np.minimum(self.null_db, to_db(np.interp(along, scan.u, alternating)))
+        # Bernstein's inequality: |dF/du| <= pi L max|F|, for an aperture of L wavelengths.
+        steepest = _SLOPE_MARGIN * math.pi * scan.array.lobes_in_u
+        can_change_sign = amplitude[:-1] + amplitude[1:] <= steepest * np.diff(scan.u)
+        steps = (np.searchsorted(scan.u, along) - 1).clip(0, len(scan) - 2)
+        return np.where(can_change_sign[steps], lowest_db, self.null_db)
 
     def null(self, chosen: Bools | slice) -> Figure:
         """The shallowest of some of `null_db`."""

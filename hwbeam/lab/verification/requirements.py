@@ -18,7 +18,6 @@ from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Cause, Measurement, Outcome, Requirement
 from hwbeam.lab.verification.figures import (
-    COVERAGE_FACTOR,
     NEAR_FLOOR_DB,
     Figure,
     MeasuredFigures,
@@ -30,6 +29,8 @@ from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB, Specification
 
 _SHARE_OF_BOARDS = 0.95  # that must meet a limit in the directions that were not measured
 _SHARE_IN_UNCERTAINTY = 0.998  # and that the uncertainty allows for
+# The floor alone exceeds k times its rms with the chance exp(-k^2), which for this k is 0.27%.
+_HIGHEST_FLOOR = 2.43
 _AT_THE_NULL = 0.01  # in lobes: a sample this close stands for the null itself
 _IN_THE_BEAM_DB = 3.0  # some reading must be this close to the peak
 _ON_THE_PEAK_DB = 0.5  # and a cut through the beam this close
@@ -325,7 +326,7 @@ class _Judge:
     def _against_floor(self, figure: Figure, level_db: Floats, ceiling_db: Floats) -> _Finding:
         """No reading shows a level under the floor, and one near the floor may be the floor's own."""
         floor_db = self._measurement.conditions.floor_db
-        explained_db = to_db(from_db(ceiling_db) + COVERAGE_FACTOR * from_db(floor_db) / math.sqrt(2))
+        explained_db = to_db(from_db(ceiling_db) + _HIGHEST_FLOOR * from_db(floor_db))
         may_be_floor = (ceiling_db < floor_db + NEAR_FLOOR_DB) & (level_db <= explained_db)
         doubt: Cause | None = "floor" if (ceiling_db < floor_db).any() else None
         excuse: Cause | None = "floor" if may_be_floor[level_db > ceiling_db].all() else None
