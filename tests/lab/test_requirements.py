@@ -452,3 +452,19 @@ def test_a_reading_that_the_floor_gives_once_in_a_hundred_blames_no_unit():
         level_db[angles_deg == 30] = null_db
         compared = hwbeam.compare((angles_deg, level_db), "ula8", **limits)
         assert results(compared.to_dict())["null_db"]["result"] == result
+
+
+@pytest.mark.parametrize("board", ["ula8", "ura6x2"])
+def test_weights_that_are_steered_to_0_are_judged_against_broadside(board):
+    def outcome(**request):
+        found = hwbeam.flash(port="sim://?state=:memory:", require_pointing_deg=3, **request)
+        return results(found.to_dict())["pointing_deg"]["result"]
+
+    columns = np.arange(8) if board == "ula8" else np.tile(np.arange(6), 2)
+    request = {"board": board, "weights": np.exp(-0.4j * np.pi * columns), "quantizer": "round"}
+    assert outcome(**request) == "met"
+    saved = Path(hwbeam.design(**request, steer_deg=0).save("broadside.toml"))
+    assert outcome(design=saved) == "missed"
+    # Releases up to 0.2.0 wrote that direction beside weights that were given without one.
+    saved.write_text(saved.read_text().replace("format_version = 3", "format_version = 2"))
+    assert outcome(design=saved) == "met"

@@ -17,7 +17,7 @@ from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.lab.verification.specification import SpecificationKeys
-from hwbeam.targets.table.design_format import DESIGN_FORMAT_VERSION
+from hwbeam.targets.table.design_format import DESIGN_FORMAT_VERSION, is_broadside
 
 SectionT = TypeVar("SectionT", bound=Section)
 
@@ -128,6 +128,9 @@ def load_design_file(path: Path) -> DesignFile:
 
     file = load_toml(path, DesignFile, DESIGN_FORMAT_VERSION).with_paths(from_its_folder)
     beams = [_with_paths(beam, BEAM_FILE_KEYS, from_its_folder) for beam in file.beams]
+    for index, beam in enumerate(beams):
+        if file.format_version <= 2 and beam.weights is not None and is_broadside(beam.steer_deg):
+            beams[index] = beam.model_copy(update={"steer_deg": None})
     return file.model_copy(update={"beams": beams})
 
 

@@ -138,10 +138,11 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
         beams += [
             _finish(array, replace(beam, nulls=request.nulls, method=method.name), method) for beam in made
         ]
-    if spec.steer_deg is None and array.focus_wl is None:  # no direction was asked for
-        beams = [replace(beam, asked_steer=None) for beam in beams]
-    elif directions == [BROADSIDE]:  # that was asked for, wherever the feed turns the beam
-        for index in np.flatnonzero(lacks_feed):
+    if spec.steer_deg is None and (array.focus_wl is None or weights is not None):
+        beams = [replace(beam, asked_steer=None) for beam in beams]  # no direction was asked for
+    elif directions == [BROADSIDE] and weights is not None:
+        # That was asked for, wherever the beam peaks. But a set of beams keeps its own directions.
+        for index in [0] if len(beams) == 1 else np.flatnonzero(lacks_feed).tolist():
             beams[index] = replace(beams[index], asked_steer=BROADSIDE)
     name = spec.name or method.name
     level_db = design_level_db(chosen)

@@ -25,7 +25,17 @@ _KEYS_OF_VERSION_2 = {
 def with_version(document: Mapping[str, Any]) -> dict[str, Any]:
     """A design file's keys, with its `format_version` first."""
     keys = {key: value for key, value in document.items() if key != "format_version"}
-    return {"format_version": 2 if _fits_version_2("", keys) else DESIGN_FORMAT_VERSION} | keys
+    asks_broadside = any(
+        beam.get("weights") is not None and is_broadside(beam.get("steer_deg"))
+        for beam in keys.get("beams", ())
+    )
+    is_version_2 = _fits_version_2("", keys) and not asks_broadside
+    return {"format_version": 2 if is_version_2 else DESIGN_FORMAT_VERSION} | keys
+
+
+def is_broadside(steer_deg: object) -> bool:
+    """As a saved design spells it. Up to version 2, it stands beside weights that ask for no direction."""
+    return steer_deg in (["0"], ["0,0"])
 
 
 def _fits_version_2(table: str, value: object) -> bool:
