@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from benchmarks.measure import Figure
-from tests.combinations.axes import AXES, REFUSALS
+from tests.combinations.axes import AXES
 from tests.combinations.covering import random_choices
+from tests.combinations.exclusions import REFUSALS
 from tests.combinations.running import name_of, run_choice
 
 CASES = 1000

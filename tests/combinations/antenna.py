@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 FAR_WL = 1e8
-_OFF_AXIS = np.array([1e-5, 0, 0])  # on a cylinder's very axis, every patch is at its horizon
+_OFF_AXIS = np.array([1e-7, 0, 0])  # on a cylinder's very axis, every patch is at its horizon
 
 
 def toward(theta_deg, phi_deg=0.0):
@@ -67,7 +67,7 @@ def patch(rays, permittivity=2.2):
     x, y, z = np.moveaxis(rays, -1, 0)
     length_wl = 0.5 / np.sqrt(permittivity)
     width_wl = 0.5 * np.sqrt(2 / (permittivity + 1))
-    slots = np.cos(np.pi * length_wl * y) * np.sinc(width_wl * x) * (z > -1e-6)
+    slots = np.cos(np.pi * length_wl * y) * np.sinc(width_wl * x) * (z > -1e-12)
     return np.cross(rays, [1.0, 0, 0]) * slots[..., None]
 
 

@@ -1,11 +1,10 @@
-"""The axes of the test of combinations, and the combinations that hwbeam refuses by design.
+"""The axes of the test of combinations.
 
 To add a value, write a function under `@value(AXIS)` that tells hwbeam of it and makes it true in the model.
 A new name for AXIS adds an axis. The cases that cover every pair follow from these.
 """
 
 import tomllib
-from dataclasses import dataclass
 from functools import cache, wraps
 from pathlib import Path
 
@@ -433,40 +432,3 @@ def coarse_steps(case):
 def no_turntable(case):
     case.axes = 0
     case.positioner["kind"] = "none"
-
-
-@dataclass(frozen=True)
-class Refusal:
-    """A case is refused if each of these axes has one of its values. The message must match `says`."""
-
-    says: str
-    values: dict
-
-    def covers(self, choice):
-        return all(choice.get(axis) in names for axis, names in self.values.items())
-
-
-def _refusal(says, **values):
-    return Refusal(says, {axis: names.split() for axis, names in values.items()})
-
-
-REFUSALS = [
-    _refusal(
-        "is out of sight of elements",
-        geometry="cylinder",
-        element="cosine patch",
-        calibration="calibrated interpolated",
-    ),
-    _refusal(
-        "describes a line.*over theta and phi",
-        element="embedded",
-        geometry="rectangle triangular ring cylinder",
-    ),
-    _refusal("hold at one frequency only", element="embedded", frequency="other_frequency two_frequencies"),
-    _refusal("hold at one frequency only", element="embedded", calibration="interpolated"),
-    _refusal(
-        "no T/R switch, so it has no transmit mode",
-        hardware="shifter_and_attenuator three_phase_bits measured_states iq_words",
-        mode="transmit both_modes",
-    ),
-]

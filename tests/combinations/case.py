@@ -25,7 +25,6 @@ class Case:
     beam: dict = field(default_factory=dict)  # keywords of the calls that design
     point: dict = field(default_factory=dict)  # the frequency and the mode
     calibration: dict | None = None  # keywords of calibrate
-    trim: dict = field(default_factory=dict)  # and of flash
     positioner: dict = field(default_factory=dict)  # that table of the bench file
     tolerances: dict = field(default_factory=lambda: dict(TOLERANCES))
 

@@ -12,6 +12,8 @@ from tests.combinations.unit import DESIGN_HZ
 LEVEL_DB = 0.2  # by which a printed level may be wrong
 WIDTH_SHARE = 1 / 50  # and a printed angle, of the beamwidth
 STOP_BANDS_DEG = ((-90, -58), (62, 90))  # of the mask that a shaped beam must meet
+_CALIBRATION_LOSS_DB = 0.05  # of errors of 6 degrees rms; those that a calibration cannot see lose 0.003 dB
+_SHARP_DB = 0.5  # an uncertainty that leaves a sidelobe's result little to hide behind
 _MOST_RIPPLES = 2  # lobes of which one is the top of a shaped beam
 _TIE_DB = 0.01  # peaks this close are equal
 _MODEL_ERROR = 1e-4  # of the peak's field: files have few digits, and a feed's polarization is not stated
@@ -151,6 +153,8 @@ def check_metrics(findings, case, name, ratio, stage):
     for key in widths_deg.keys() & printed.keys():
         truth = widths_deg[key]()
         findings.compare(f"{name} {key}", printed[key], truth, WIDTH_SHARE * min(truth, 360))
+    wanted = {"peak_sidelobe_db", "directivity_dbi", "hpbw_deg" if case.antenna.is_line else "hpbw_theta_deg"}
+    findings.require(wanted <= printed.keys(), f"{name} lacks {wanted - printed.keys()}")
     findings.require(not case.nulls_deg or "null_depth_db" in printed, f"{name} shows no depth of its nulls")
     return beam
 
@@ -179,7 +183,9 @@ def check_gains(findings, case, unit, codes, printed, ratio, mode):
     truth = unit.weights(codes, ratio, mode)[alive]
     printed = printed[alive]
     match = abs(np.vdot(truth, printed)) / np.linalg.norm(truth) / np.linalg.norm(printed)
-    findings.compare("the gain lost to the calibration's errors", float(decibels(match)), 0, LEVEL_DB)
+    findings.compare(
+        "the gain lost to the calibration's errors", float(decibels(match)), 0, _CALIBRATION_LOSS_DB
+    )
 
 
 def check_request(findings, case, request):
@@ -266,12 +272,14 @@ def check_verdict(findings, case, unit, beam, weights=None):
         findings.require(result == "met" or not measured["passed"], f"the beam passes with {name} {result}")
         if result == "not-shown":
             continue
+        if name == "sidelobe_db":
+            findings.counts["sharp" if requirement["uncertainty"] <= _SHARP_DB else "blunt"] += 1
         excess = np.atleast_1d(figures[name]()) - requirement["limit"]
         is_wrong = (excess.min() if result == "met" else -excess.max()) > requirement["uncertainty"]
         findings.require(
             not is_wrong, f"{requirement} is wrong: the truth is {excess.round(2)} over its limit"
         )
-    if not is_swept:
+    if not is_swept:  # a sweep measures other codes, so its figures are those of no one pattern
         _check_measured_figures(findings, case, measured, ratio, weights)
 
 

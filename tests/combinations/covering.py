@@ -11,8 +11,14 @@ def all_pairs(axes):
     return [pair for first, second in combinations(values, 2) for pair in product(first, second)]
 
 
-def pairs_in(choice):
-    return {frozenset(pair) for pair in combinations(choice.items(), 2)}
+def pairs_in(choice, idle=()):
+    """A value that is `idle` under the case's command is paired with that command alone."""
+    unused = {rule.axis for rule in idle if rule.covers(choice)}
+    return {
+        frozenset(pair)
+        for pair in combinations(choice.items(), 2)
+        if "command" in dict(pair) or unused.isdisjoint(dict(pair))
+    }
 
 
 def completed(choice, axes, refusals, rng, uncovered=frozenset()):
@@ -31,7 +37,7 @@ def completed(choice, axes, refusals, rng, uncovered=frozenset()):
     return next(filter(None, found), None)
 
 
-def covering_choices(axes, refusals, seed=0):
+def covering_choices(axes, refusals, idle, seed=0):
     """None of them is refused, and they hold every pair that some accepted case holds."""
     rng = random.Random(seed)
     pairs = all_pairs(axes)
@@ -41,9 +47,11 @@ def covering_choices(axes, refusals, seed=0):
     for pair in pairs:
         if frozenset(pair) not in uncovered or completed(dict(pair), axes, refusals, rng) is None:
             continue
-        candidates = [completed(dict(pair), axes, refusals, rng, uncovered) for _ in range(_CANDIDATES)]
-        choices.append(max(candidates, key=lambda choice: len(pairs_in(choice) & uncovered)))
-        uncovered -= pairs_in(choices[-1])
+        start = dict(pair)
+        avoided = refusals + [rule for rule in idle if rule.axis in start and "command" not in start]
+        candidates = [completed(start, axes, avoided, rng, uncovered) for _ in range(_CANDIDATES)]
+        choices.append(max(candidates, key=lambda choice: len(pairs_in(choice, idle) & uncovered)))
+        uncovered -= pairs_in(choices[-1], idle)
     return choices
 
 

@@ -7,11 +7,12 @@ from itertools import product
 import pytest
 
 import hwbeam
-from tests.combinations.axes import AXES, REFUSALS
+from tests.combinations.axes import AXES
 from tests.combinations.covering import all_pairs, covering_choices, pairs_in, refused_choices
+from tests.combinations.exclusions import IDLE, REFUSALS
 from tests.combinations.running import name_of, run_choice
 
-CHOICES = {name_of(choice): choice for choice in covering_choices(AXES, REFUSALS)}
+CHOICES = {name_of(choice): choice for choice in covering_choices(AXES, REFUSALS, IDLE)}
 REFUSED = list(refused_choices(AXES, REFUSALS))
 
 
@@ -21,7 +22,7 @@ def findings_of(name):
 
 
 def test_every_pair_is_in_a_case_or_is_always_refused():
-    covered = set().union(*map(pairs_in, CHOICES.values()))
+    covered = set().union(*(pairs_in(choice, IDLE) for choice in CHOICES.values()))
     tried = set().union(*(pairs_in(choice) for choice, _ in REFUSED))
     deciding = {axis for refusal in REFUSALS for axis in refusal.values}
     for pair in all_pairs(AXES):
@@ -45,6 +46,11 @@ def test_healthy_units_pass_and_every_result_occurs():
     counts = sum((findings_of(name).counts for name in CHOICES), Counter())
     assert counts["healthy and within tolerances"] >= 0.99 * counts["healthy"] > 10
     assert min(counts["met"], counts["missed"], counts["not-shown"]) >= 5
+
+
+def test_uncertainties_are_too_small_to_excuse_a_wrong_result():
+    counts = sum((findings_of(name).counts for name in CHOICES), Counter())
+    assert counts["sharp"] >= max(counts["blunt"], 10)
 
 
 @pytest.mark.parametrize(("choice", "refusal"), REFUSED, ids=[name_of(choice) for choice, _ in REFUSED])

@@ -24,7 +24,7 @@ def grid(columns, rows=1):
     return points - points.mean(axis=0)
 
 
-@pytest.mark.parametrize("module", ["antenna", "pattern", "unit", "case", "checks"])
+@pytest.mark.parametrize("module", ["antenna", "axes", "pattern", "unit", "case", "checks"])
 def test_the_model_imports_nothing_of_hwbeam(module):
     nodes = list(ast.walk(ast.parse(Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8"))))
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]

@@ -1,0 +1,62 @@
+"""The combinations that hwbeam refuses by design, and those in which a value has no effect."""
+
+from dataclasses import dataclass
+
+from tests.combinations.axes import AXES
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """A case is refused if each of these axes has one of its values. The message must match `says`."""
+
+    says: str
+    values: dict
+
+    def covers(self, choice):
+        return all(choice.get(axis) in names for axis, names in self.values.items())
+
+
+def _refusal(says, **values):
+    return Refusal(says, {axis: names.split() for axis, names in values.items()})
+
+
+REFUSALS = [
+    _refusal(
+        "is out of sight of elements",
+        geometry="cylinder",
+        element="cosine patch",
+        calibration="calibrated interpolated",
+    ),
+    _refusal(
+        "describes a line.*over theta and phi",
+        element="embedded",
+        geometry="rectangle triangular ring cylinder",
+    ),
+    _refusal("hold at one frequency only", element="embedded", frequency="other_frequency two_frequencies"),
+    _refusal("hold at one frequency only", element="embedded", calibration="interpolated"),
+    _refusal(
+        "no T/R switch, so it has no transmit mode",
+        hardware="shifter_and_attenuator three_phase_bits measured_states iq_words",
+        mode="transmit both_modes",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Idle:
+    """These commands never meet these values of the axis, so such a case does not test them."""
+
+    axis: str
+    names: list
+    commands: list
+
+    def covers(self, choice):
+        return choice.get(self.axis) in self.names and choice.get("command") in self.commands
+
+
+_UNMEASURED = ["design", "generate", "study", "select"]
+IDLE = [
+    Idle("dead", ["unknown_dead"], _UNMEASURED),
+    Idle("bench", list(AXES["bench"]), _UNMEASURED),
+    Idle("bench", ["one_axis", "no_turntable"], ["compare"]),
+]
