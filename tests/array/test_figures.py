@@ -140,7 +140,9 @@ def test_a_healthy_beam_at_the_horizon_has_the_predicted_width(cli):
     assert beam["quantized"]["metrics"]["hpbw_x_deg"] == pytest.approx(2 * front_deg, abs=0.1)
     width = beam["measured"]["figures"]["hpbw_deg"]
     assert width["as_predicted"]
-    assert width["predicted"] == pytest.approx(front_deg, abs=0.5)
+    # Both lobes reach the horizon, so both widths include the mirror image.
+    assert width["predicted"] == pytest.approx(2 * front_deg, abs=0.5)
+    assert width["measured"] == pytest.approx(2 * front_deg, abs=1.0)
 
 
 def test_a_beam_that_is_really_wider_is_told_from_one_that_only_touches_the_horizon():
