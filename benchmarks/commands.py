@@ -2,7 +2,6 @@
 
 import io
 import os
-import resource
 import statistics
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import HWBEAM, Figure, run_process
+from benchmarks.measure import HWBEAM, Figure, process_cpu_seconds, run_process
 
 FLASH = [HWBEAM, "flash", "--board", "ula8", "--method", "kaiser"]
 ROOT = Path(__file__).parents[1]
@@ -27,10 +26,7 @@ def cpu_seconds(command: str, source: Path, bytecode: Path) -> float:
         environment |= {"PYTHONPATH": str(source), "PYTHONPYCACHEPREFIX": str(bytecode)}
         environment |= {"HWBEAM_PORT": "sim://", "XDG_STATE_HOME": folder, "XDG_CACHE_HOME": folder}
         words = [sys.executable, "-m", "hwbeam", *command.split()]
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        subprocess.run(words, env=environment, cwd=folder, check=True, capture_output=True)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        return process_cpu_seconds(words, environment, folder)
 
 
 def cpu_ratio(name: str, first: tuple[str, Path], second: tuple[str, Path], at_most: float) -> Figure:

@@ -1,14 +1,12 @@
 """Whole commands with a full store of calibrations, against the same with only the one that they use."""
 
 import os
-import resource
-import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import hwbeam
-from benchmarks.measure import HWBEAM, Figure
+from benchmarks.measure import HWBEAM, Figure, process_cpu_seconds
 from hwbeam.hardware.channel_errors import StateTable
 
 STORED = 500
@@ -49,10 +47,7 @@ def _changed(phases_deg: list[float], number: int) -> list[float]:
 
 def cpu_seconds(command: str, folder: Path, store: str) -> float:
     own = {"HWBEAM_PORT": PORT, "XDG_STATE_HOME": str(folder), "HWBEAM_CALIBRATIONS": str(folder / store)}
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([HWBEAM, *command.split()], env=os.environ | own, check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return process_cpu_seconds([HWBEAM, *command.split()], os.environ | own)
 
 
 def slowdowns(board: str, variant: Variant, count: int, commands: tuple[str, ...]) -> Iterator[Figure]:

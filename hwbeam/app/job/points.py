@@ -29,8 +29,7 @@ class PointGrid:
         items = frequency_hz if is_list else [] if frequency_hz is None else [frequency_hz]
         frequencies = dict.fromkeys(hertz for item in items for hertz in _frequencies(item))
         require_range("the number of frequencies", len(frequencies), 0, MAX_FREQUENCIES)
-        for hertz in frequencies:
-            require_range(f"{argument('frequency_hz')}, in Hz,", hertz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
+        check_frequencies(frequencies)
         return cls(tuple(frequencies), () if mode is None else MODE_CHOICES[mode.lower()])
 
     @property
@@ -49,6 +48,11 @@ class PointGrid:
             for mode in self.modes or (own.mode,)
             for hertz in self.frequencies_hz or (own.frequency_hz,)
         ]
+
+
+def check_frequencies(frequencies_hz: Iterable[float]) -> None:
+    for hertz in frequencies_hz:
+        require_range(f"{argument('frequency_hz')}, in Hz,", hertz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
 
 
 def frequency_range(text: str) -> list[float]:

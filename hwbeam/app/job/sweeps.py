@@ -8,14 +8,13 @@ from typing import Any
 
 from hwbeam.app.job.beams import method_names
 from hwbeam.app.job.job import Job
-from hwbeam.app.job.points import frequency_range
+from hwbeam.app.job.points import check_frequencies, frequency_range
 from hwbeam.app.job.resolve import resolve
 from hwbeam.app.job.setup import Setup
 from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import parse_range
-from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, require_range, suggest, warn
+from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.quantization.quantizer import QUANTIZERS
 from hwbeam.beams.studies.model import Errors
@@ -109,8 +108,7 @@ def _items(sweep: Sweep, parse: Callable[[str], list[Any]]) -> list[Any]:
 
 def _frequencies(sweep: Sweep) -> list[float]:
     frequencies_hz = _items(sweep, frequency_range)
-    for hertz in frequencies_hz:
-        require_range(f"{argument('frequency_hz')}, in Hz,", hertz, MIN_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
+    check_frequencies(frequencies_hz)
     return frequencies_hz
 
 

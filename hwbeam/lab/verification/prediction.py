@@ -59,10 +59,6 @@ class PredictedPattern:
             return self._grid.v, self._grid.u
         return self._grid.u, self._grid.v
 
-    @property
-    def grid_db(self) -> Floats:
-        return to_db(self._amplitudes / self._peak_amplitude)
-
     @cached_property
     def is_main_lobe(self) -> Bools:
         centre = self.intent.steer if self.intent.kind == "difference" else self.peak
