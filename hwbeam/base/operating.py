@@ -1,9 +1,10 @@
-"""Operating points: the frequency and the direction of the signal that a beam or a calibration is for."""
+"""Operating points: the frequency, the mode and the temperature that a beam or a calibration is for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from hwbeam.base.errors import require_range
 from hwbeam.base.text import frequency_text
 
 Mode = Literal["rx", "tx"]
@@ -14,15 +15,38 @@ MODE_CHOICES: dict[str, tuple[Mode, ...]] = {"rx": ("rx",), "tx": ("tx",), "both
 _EXACT_TOLERANCE = 1e-4
 _ROUNDED_TOLERANCE = 5e-3
 
+ROOM_TEMPERATURE_C = 25.0  # where data sheets state their typical values
+MIN_TEMPERATURE_C = -273.15
+MAX_TEMPERATURE_C = 200.0  # above any part's rating, and below a room's temperature in kelvins
+TEMPERATURE_STEPS_PER_C = 100  # temperatures are rounded to this, so that they can be compared exactly
+
 
 @dataclass(frozen=True)
 class OperatingPoint:
     frequency_hz: float | None = None  # None: an array given in wavelengths alone
     mode: Mode = "rx"
+    temperature_c: float | None = None  # None: not stated
 
     def __str__(self) -> str:
         direction = "receive" if self.mode == "rx" else "transmit"
-        return f"{direction} at {frequency_text(self.frequency_hz)}" if self.frequency_hz else direction
+        conditions = []
+        if self.frequency_hz:
+            conditions.append(frequency_text(self.frequency_hz))
+        if self.temperature_c is not None:
+            conditions.append(temperature_text([self.temperature_c]))
+        return f"{direction} at {' and '.join(conditions)}" if conditions else direction
+
+
+def temperature_text(temperatures_c: Sequence[float]) -> str:
+    """One temperature, or the range of several."""
+    ends = sorted({min(temperatures_c), max(temperatures_c)})
+    return " to ".join(f"{one:g} C" for one in ends)
+
+
+def checked_temperature(temperature_c: float) -> float:
+    """Rounded to the step at which temperatures are compared."""
+    require_range("the temperature, in degrees Celsius,", temperature_c, MIN_TEMPERATURE_C, MAX_TEMPERATURE_C)
+    return round(temperature_c * TEMPERATURE_STEPS_PER_C) / TEMPERATURE_STEPS_PER_C
 
 
 def covers_frequency(low_hz: float, high_hz: float, wanted_hz: float, *, rounded: bool = False) -> bool:

@@ -16,7 +16,7 @@ from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Ints
-from hwbeam.base.operating import Mode, OperatingPoint
+from hwbeam.base.operating import Mode, OperatingPoint, checked_temperature
 from hwbeam.base.resources import data_folder
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import load_toml
@@ -55,6 +55,8 @@ class Board:
         The frequency at which the array's positions are in wavelengths.
     mode : str
         "rx" or "tx": the direction that its gains and its calibration are for.
+    temperature_c : float or None
+        The temperature at which its calibration is taken, in degrees Celsius, if one was stated.
     fingerprint : int
         A CRC-32 of the fields, word layout and wiring, which firmware and tables must share.
     datapath : DataPath or None
@@ -90,6 +92,7 @@ class Board:
     mode: Mode = "rx"
     nominal_hz: float | None = None  # the frequency that it was described at, once it is at another
     source: str | None = None  # its shipped name or its file, for as long as that describes it
+    temperature_c: float | None = None
 
     def __post_init__(self) -> None:
         for element in self.dead_elements:
@@ -249,7 +252,7 @@ class Board:
         scope = calibration.scope
         mismatch = self.mismatch_with(scope)
         if mismatch is None and not self._is_covered(calibration):
-            mismatch = f"is only for {scope.coverage}, not for {self.point}"
+            mismatch = f"is only for {scope.coverage_near(self.point)}, not for {self.point}"
         if mismatch is not None:
             raise InputError(
                 f"the calibration {mismatch}; calibrate again, "
@@ -268,7 +271,10 @@ class Board:
 
     def _is_covered(self, calibration: Calibration) -> bool:
         """A broadband beam spans frequencies that were never measured, and takes the nearest for those."""
-        return calibration.covers(self.point) or bool(self.array.band and calibration.sweep(self.mode))
+        if self.array.band is None:
+            return calibration.covers(self.point)
+        in_mode = [one.point for one in calibration.measured if one.mode == self.mode]
+        return any(calibration.covers(replace(one, temperature_c=self.temperature_c)) for one in in_mode)
 
     def mismatch_with(self, scope: Scope) -> str | None:
         """Why a calibration is not of this wiring and array, as the rest of a sentence about it."""
@@ -282,11 +288,21 @@ class Board:
 
     @property
     def point(self) -> OperatingPoint:
-        return OperatingPoint(self.frequency_hz, self.mode)
+        return OperatingPoint(self.frequency_hz, self.mode, self.temperature_c)
+
+    @property
+    def calibration_id(self) -> int:
+        """What its tables record of its calibration and its temperature. 0 without a calibration."""
+        return self.calibration.id_at(self.temperature_c) if self.calibration else 0
 
     def at(self, point: OperatingPoint) -> "Board":
-        """The array, the parts' states and the calibration together, at an operating point."""
+        """The array, the parts' states and the calibration together, at an operating point.
+
+        Where the point states no frequency or no temperature, the board keeps its own.
+        """
         board = self._in_mode(point.mode)._at_frequency(point.frequency_hz)
+        if point.temperature_c not in (None, board.temperature_c):
+            board = replace(board, temperature_c=checked_temperature(point.temperature_c or 0.0))
         if board is not self and (gap := board._calibration_gap()):
             raise InputError(f"{gap}; calibrate there, or use none with {argument('calibration', False)}")
         return board
@@ -309,7 +325,8 @@ class Board:
         """Says so if the calibration does not hold at this operating point, and was not forced."""
         if self.calibration is None or self.calibration_is_forced or self._is_covered(self.calibration):
             return None
-        return f"the board's calibration is only for {self.calibration.coverage}, not for {self.point}"
+        coverage = self.calibration.scope.coverage_near(self.point)
+        return f"the board's calibration is only for {coverage}, not for {self.point}"
 
     def in_mode(self, mode: Mode) -> "Board":
         """Give the same hardware on receive or on transmit.

@@ -12,7 +12,14 @@ from pydantic import Field, model_validator
 from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.operating import Mode, OperatingPoint
+from hwbeam.base.operating import (
+    ROOM_TEMPERATURE_C,
+    TEMPERATURE_STEPS_PER_C,
+    Mode,
+    OperatingPoint,
+    checked_temperature,
+    is_same_frequency,
+)
 from hwbeam.base.tomlfile import dump_toml, load_toml
 from hwbeam.base.writing import write_new
 from hwbeam.hardware.array_record import ArrayRecord
@@ -24,18 +31,22 @@ from hwbeam.hardware.channel_errors import (
     rms_difference_deg,
     rounded,
 )
-from hwbeam.hardware.scope import Scope
+from hwbeam.hardware.scope import Scope, Sweeps
+from hwbeam.hardware.thermal import interpolate_temperature
 
 __all__ = ["CALIBRATION_FORMAT_VERSION", "Calibration", "StateTable", "load_calibration"]
 
-CALIBRATION_FORMAT_VERSION = 3
+CALIBRATION_FORMAT_VERSION = 4
+_VERSION_WITHOUT_TEMPERATURE = 3  # written wherever it suffices
 _MAX_CHECKED_FREQUENCIES = 16  # of a fine sweep, for the error of interpolation
+_IDS = 2**32 - 1  # an id has 32 bits, and is never 0
 
 
 class Calibration(ChannelErrors):
     """Each channel's measured error, relative to the mean of all channels. `Board.calibrated` applies it.
 
-    A calibration may hold several frequencies and both modes. Its attributes are those of its main point.
+    A calibration may hold several frequencies, both modes and several temperatures. Its attributes are those
+    of its main point.
 
     Attributes
     ----------
@@ -45,8 +56,12 @@ class Calibration(ChannelErrors):
         The frequency at which it was measured: the middle one, if there are several.
     mode : str
         "rx" or "tx".
+    temperature_c : float or None
+        The unit's temperature in degrees Celsius, if it was stated.
+    temperatures_c : list of float
+        Every temperature that was measured, rising. Empty if none was stated.
     points : list
-        Every operating point that was measured, each with `frequency_hz` and `mode`.
+        Every operating point that was measured, each with `frequency_hz`, `mode` and `temperature_c`.
     gain_db, phase_deg : list of float
         The error of each channel, in dB and in degrees.
     gain_uncertainty_db, phase_uncertainty_deg : list of float or None
@@ -65,7 +80,7 @@ class Calibration(ChannelErrors):
     (8, 2450000000.0)
     """
 
-    format_version: int = CALIBRATION_FORMAT_VERSION
+    format_version: int = _VERSION_WITHOUT_TEMPERATURE
     board: str
     fingerprint: str = Field(pattern="^0x[0-9a-fA-F]{8}$")
     serial: str = Field(min_length=1)
@@ -85,8 +100,10 @@ class Calibration(ChannelErrors):
     def _points_agree(self) -> Self:
         if any(len(one.gain_db) != len(self.gain_db) for one in self.other_points):
             raise ValueError(f"each of other_points needs {len(self.gain_db)} elements")
+        if len({one.temperature_c is None for one in self.measured}) > 1:
+            raise ValueError("either all of its points need a temperature_c, or none")
         if len(set(self.points)) < len(self.points):
-            raise ValueError("two of its points have the same frequency and mode")
+            raise ValueError("two of its points have the same frequency and mode, at one temperature")
         if not set(self.dead_elements) < set(range(len(self.gain_db))):
             raise ValueError(f"dead_elements must be some, not all, of 0 to {len(self.gain_db) - 1}")
         if self.array is not None and not self.array.has_size(len(self.gain_db)):
@@ -114,19 +131,49 @@ class Calibration(ChannelErrors):
             numbers += [
                 [one.frequency_hz, one.mode, one.gain_db, one.phase_deg, states(one)] for one in self.measured
             ]
+        if self.temperature_c is not None:
+            numbers.append([one.temperature_c for one in self.measured])
         return zlib.crc32(json.dumps(numbers, separators=(",", ":")).encode()) or 1
+
+    def id_at(self, temperature_c: float | None) -> int:
+        """What a table for one temperature records. `temperature_in` reads the temperature back."""
+        measured_c = self.temperatures_c
+        if temperature_c is None or len(measured_c) < 2:
+            return self.id
+        above_c = min(max(temperature_c, measured_c[0]), measured_c[-1]) - measured_c[0]
+        return (self.id + round(above_c * TEMPERATURE_STEPS_PER_C)) % _IDS + 1
+
+    def made(self, table_id: int) -> bool:
+        """Whether a table that records this id was made with this calibration."""
+        return table_id == self.id or temperature_in(table_id, self.id, self.temperatures_c) is not None
+
+    def temperature_of(self, table_id: int) -> float | None:
+        """The temperature that such a table was made for. None if none was stated."""
+        measured_c = self.temperatures_c
+        return measured_c[0] if len(measured_c) == 1 else temperature_in(table_id, self.id, measured_c)
 
     @property
     def measured(self) -> list[ChannelErrors]:
-        """Receive before transmit, and by rising frequency."""
-        return sorted([self, *self.other_points], key=lambda one: (one.mode, one.frequency_hz))
+        """Receive before transmit, then by rising temperature and frequency."""
+        every = [self, *self.other_points]
+        return sorted(every, key=lambda one: (one.mode, one.temperature_c or 0, one.frequency_hz))
+
+    @property
+    def temperatures_c(self) -> list[float]:
+        return sorted({one.temperature_c for one in self.measured if one.temperature_c is not None})
 
     @property
     def points(self) -> list[OperatingPoint]:
         return [one.point for one in self.measured]
 
-    def sweep(self, mode: Mode) -> list[ChannelErrors]:
-        return [one for one in self.measured if one.mode == mode]
+    def sweep(self, mode: Mode, temperature_c: float | None = None) -> list[ChannelErrors]:
+        """At one measured temperature: the nearest to that given, or else to the main point's."""
+        in_mode = [one for one in self.measured if one.mode == mode]
+        if self.temperature_c is None or not in_mode:
+            return in_mode
+        wanted_c = self.temperature_c if temperature_c is None else temperature_c
+        nearest = min(in_mode, key=lambda one: abs((one.temperature_c or 0) - wanted_c))
+        return [one for one in in_mode if one.temperature_c == nearest.temperature_c]
 
     @property
     def interpolation_error_deg(self) -> float | None:
@@ -147,11 +194,17 @@ class Calibration(ChannelErrors):
 
     @property
     def scope(self) -> Scope:
-        frequencies_hz: dict[Mode, list[float]] = {}
-        for one in self.measured:
-            frequencies_hz.setdefault(one.mode, []).append(one.frequency_hz)
-        shared = {name: getattr(self, name) for name in Scope.model_fields if name != "frequencies_hz"}
-        return Scope.model_construct(**shared, frequencies_hz=frequencies_hz)
+        measured = self.measured
+        by_temperature = [
+            (celsius, _sweeps([one for one in measured if one.temperature_c == celsius]))
+            for celsius in self.temperatures_c
+        ]
+        shared = {
+            name: getattr(self, name) for name in Scope.model_fields if name in Calibration.model_fields
+        }
+        return Scope.model_construct(
+            **shared, frequencies_hz=_sweeps(measured), by_temperature=by_temperature
+        )
 
     @property
     def source(self) -> Direction:
@@ -167,24 +220,48 @@ class Calibration(ChannelErrors):
         return self.scope.coverage
 
     def errors_at(self, point: OperatingPoint) -> ChannelErrors:
-        """Where the point is not covered, as after `force`, the nearest one is taken."""
-        sweep = self.sweep(point.mode) or self.measured
+        """Where the point is not covered, as after `force`, the nearest one is taken.
+
+        With no temperature stated, that is the one nearest to room temperature.
+        """
+        mode = point.mode if self.sweep(point.mode) else self.mode
+        if self.temperature_c is None:
+            return self._in_sweep(self.sweep(mode), point)
+        measured_c = self.scope.temperatures_at(point) or sorted(
+            {one.temperature_c or 0.0 for one in self.measured if one.mode == mode}
+        )
+        wanted_c = ROOM_TEMPERATURE_C if point.temperature_c is None else point.temperature_c
+        wanted_c = min(max(wanted_c, measured_c[0]), measured_c[-1])
+        if wanted_c in measured_c:
+            return self._in_sweep(self.sweep(mode, wanted_c), point)
+        series = [self._in_sweep(self.sweep(mode, celsius), point) for celsius in measured_c]
+        return interpolate_temperature(series, wanted_c, self.dead_elements)
+
+    def _in_sweep(self, sweep: Sequence[ChannelErrors], point: OperatingPoint) -> ChannelErrors:
         frequency_hz = point.frequency_hz or 0.0
         nearest = min(sweep, key=lambda one: abs(one.frequency_hz - frequency_hz))
-        if nearest.is_for(point) or not self.covers(point):
+        is_inside = (
+            nearest.mode == point.mode and sweep[0].frequency_hz < frequency_hz < sweep[-1].frequency_hz
+        )
+        if is_same_frequency(nearest.frequency_hz, frequency_hz) or not (self.interpolate and is_inside):
             return nearest
         return interpolate(sweep, frequency_hz, self.dead_elements)
 
-    def at(self, frequency_hz: float | None = None, mode: Mode | None = None) -> "Calibration":
+    def at(
+        self, frequency_hz: float | None = None, mode: Mode | None = None, temperature_c: float | None = None
+    ) -> "Calibration":
         """Give the calibration at one operating point.
 
         Between two measured frequencies, gains are interpolated in dB, and phases by each channel's delay.
+        Between two measured temperatures, both are interpolated linearly.
 
         Parameters
         ----------
         frequency_hz : float, optional
         mode : str, optional
-            "rx" or "tx". Both default to those of the main point.
+            "rx" or "tx".
+        temperature_c : float, optional
+            In degrees Celsius. All three default to those of the main point.
 
         Returns
         -------
@@ -196,16 +273,17 @@ class Calibration(ChannelErrors):
         >>> sweep.at(2.45e9).frequency_hz
         2450000000.0
         """
-        point = OperatingPoint(frequency_hz or self.frequency_hz, mode or self.mode)
+        celsius = self.temperature_c if temperature_c is None else checked_temperature(temperature_c)
+        point = OperatingPoint(frequency_hz or self.frequency_hz, mode or self.mode, celsius)
         if not self.covers(point):
-            raise InputError(f"the calibration is only for {self.coverage}, not for {point}")
+            raise InputError(
+                f"the calibration is only for {self.scope.coverage_near(point)}, not for {point}"
+            )
         return self.with_points([self.errors_at(point)])
 
     def with_points(self, errors: Sequence[ChannelErrors], **changes: Any) -> "Calibration":
         """The same unit with other numbers. The first becomes the main point."""
-        keys: dict[str, Any] = (
-            dict(self) | errors[0].as_keys() | {"format_version": CALIBRATION_FORMAT_VERSION}
-        )
+        keys: dict[str, Any] = dict(self) | errors[0].as_keys() | {"format_version": version_for(errors[0])}
         keys["positions_wl"] = self.scope.positions_at(errors[0].frequency_hz)
         keys["other_points"] = [ChannelErrors(**one.as_keys()) for one in errors[1:]]
         return Calibration(**keys | changes)
@@ -245,6 +323,31 @@ class Calibration(ChannelErrors):
         >>> hwbeam.calibrate("sim://", board="ula8").save("unit.toml")
         """
         write_new(Path(path), self.as_toml())
+
+
+def version_for(errors: ChannelErrors) -> int:
+    return _VERSION_WITHOUT_TEMPERATURE if errors.temperature_c is None else CALIBRATION_FORMAT_VERSION
+
+
+def temperature_in(table_id: int, calibration_id: int, temperatures_c: Sequence[float]) -> float | None:
+    """The temperature in a table's id, if it stems from that calibration of several temperatures.
+
+    Released firmware accepts no other header, so the temperature shares the 32 bits of the id:
+
+        table_id = (calibration_id + steps above the lowest temperature) mod (2^32 - 1) + 1
+
+    Another calibration over 100 C is mistaken for the table's once in 430,000 times.
+    """
+    if len(temperatures_c) < 2 or not table_id:
+        return None
+    steps = (table_id - 1 - calibration_id) % _IDS + round(temperatures_c[0] * TEMPERATURE_STEPS_PER_C)
+    temperature_c = steps / TEMPERATURE_STEPS_PER_C
+    return temperature_c if temperature_c <= temperatures_c[-1] else None
+
+
+def _sweeps(measured: Sequence[ChannelErrors]) -> Sweeps:
+    modes = dict.fromkeys(one.mode for one in measured)
+    return {mode: sorted({one.frequency_hz for one in measured if one.mode == mode}) for mode in modes}
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:

@@ -4,10 +4,17 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor
-from hwbeam.base.operating import Mode, OperatingPoint, is_same_frequency
+from hwbeam.base.operating import (
+    MAX_TEMPERATURE_C,
+    MIN_TEMPERATURE_C,
+    Mode,
+    OperatingPoint,
+    checked_temperature,
+    is_same_frequency,
+)
 from hwbeam.base.tomlfile import Section
 
 _DELAYS_PER_PERIOD = 16  # trial delays per 1 / bandwidth, so the best is within 12 degrees across the band
@@ -15,6 +22,9 @@ _MAX_TRIAL_DELAYS = 4096
 _EQUAL_FIT = 0.98  # of delays that fit about equally well (within 12 degrees rms), the shortest is taken
 
 Decibels = Annotated[float, Field(ge=-300, le=100)]
+Celsius = Annotated[
+    float, Field(ge=MIN_TEMPERATURE_C, le=MAX_TEMPERATURE_C), AfterValidator(checked_temperature)
+]
 
 
 class StateTable(Section):
@@ -32,6 +42,7 @@ class StateTable(Section):
 class ChannelErrors(Section):
     frequency_hz: float = Field(ge=0)  # 0: the board states none
     mode: Mode = "rx"
+    temperature_c: Celsius | None = None  # None: not stated
     misfit: float | None = None  # the fit's residual, relative to what the board's tolerances explain
     drift_db: float | None = None
     gain_db: list[Decibels] = Field(min_length=1)
@@ -59,9 +70,12 @@ class ChannelErrors(Section):
 
     @property
     def point(self) -> OperatingPoint:
-        return OperatingPoint(self.frequency_hz or None, self.mode)
+        return OperatingPoint(self.frequency_hz or None, self.mode, self.temperature_c)
 
     def is_for(self, point: OperatingPoint) -> bool:
+        """A point that states no temperature accepts any."""
+        if point.temperature_c not in (None, self.temperature_c):
+            return False
         return self.mode == point.mode and is_same_frequency(self.frequency_hz, point.frequency_hz or 0)
 
     def as_keys(self) -> dict[str, Any]:
@@ -126,11 +140,20 @@ def interpolate(
     index = int(np.clip(np.searchsorted(frequencies_hz, frequency_hz), 1, len(sweep) - 1))
     low, high = sweep[index - 1 : index + 1]
     share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
+    phases = unwrapped_phases_rad(sweep, dead_elements)
+    between = np.round((1 - share) * phases[index - 1] + share * phases[index], 9)
+    return blended(low, high, share, between, dead_elements).model_copy(update={"frequency_hz": frequency_hz})
 
-    def blend(first: Any, second: Any, digits: int = 4) -> Any:
+
+def blended(
+    low: ChannelErrors, high: ChannelErrors, share: float, phases_rad: Floats, dead_elements: Sequence[int]
+) -> ChannelErrors:
+    """With the channels' phases as given, and all else a `share` of the way from `low` to `high`."""
+
+    def blend(first: Any, second: Any) -> Any:
         if first is None or second is None:
             return None
-        return rounded((1 - share) * np.array(first) + share * np.array(second), digits)
+        return rounded((1 - share) * np.array(first) + share * np.array(second), 4)
 
     states = {}
     for name in sorted(low.states.keys() & high.states.keys()):
@@ -142,12 +165,12 @@ def interpolate(
             phase_deg=blend(first.phase_deg, first.phase_deg + step_deg),
             uncertainty=blend(first.uncertainty, second.uncertainty),
         )
-    phases = unwrapped_phases_rad(sweep, dead_elements)
-    gains = phasor(np.array(blend(phases[index - 1], phases[index], 9)))
+    gains = phasor(phases_rad)
     gains[list(dead_elements)] = 0
     return ChannelErrors(
-        frequency_hz=frequency_hz,
+        frequency_hz=low.frequency_hz,
         mode=low.mode,
+        temperature_c=low.temperature_c,
         gain_db=blend(low.gain_db, high.gain_db),
         phase_deg=rounded(relative_phases_deg(gains), 3),
         gain_uncertainty_db=blend(low.gain_uncertainty_db, high.gain_uncertainty_db),

@@ -7,16 +7,19 @@ that vector left out is therefore in the numbers, and would be corrected twice o
 from dataclasses import replace
 
 import numpy as np
+from pydantic import Field
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.base.operating import Mode, OperatingPoint, is_same_frequency
+from hwbeam.base.operating import Mode, OperatingPoint, is_same_frequency, temperature_text
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.array_record import ArrayRecord
 
 _SAME_POSITION_WL = 2e-3  # under a degree of phase from any direction
 _MAX_LISTED_FREQUENCIES = 4  # in a message
+
+Sweeps = dict[Mode, list[float]]  # the rising frequencies, in hertz, of each mode that was measured
 
 
 class Scope(Section):
@@ -29,10 +32,30 @@ class Scope(Section):
     array: ArrayRecord | None
     dead_elements: list[int]
     interpolate: bool
-    frequencies_hz: dict[Mode, list[float]]  # rising, for each mode that was measured
+    frequencies_hz: Sweeps  # of all temperatures together
+    by_temperature: list[tuple[float, Sweeps]] = Field(
+        default_factory=list
+    )  # rising; empty if none is stated
+
+    @property
+    def temperatures_c(self) -> list[float]:
+        return [temperature_c for temperature_c, _ in self.by_temperature]
+
+    def temperatures_at(self, point: OperatingPoint) -> list[float]:
+        """Those whose runs hold at the point's frequency and mode."""
+        return [celsius for celsius, sweeps in self.by_temperature if self._reaches(sweeps, point)]
 
     def covers(self, point: OperatingPoint) -> bool:
-        measured_hz = self.frequencies_hz.get(point.mode)
+        """A point that states no temperature accepts any."""
+        if not self.by_temperature:
+            return point.temperature_c is None and self._reaches(self.frequencies_hz, point)
+        measured_c = self.temperatures_at(point)
+        if not measured_c or point.temperature_c is None:
+            return bool(measured_c)
+        return measured_c[0] <= point.temperature_c <= measured_c[-1]
+
+    def _reaches(self, sweeps: Sweeps, point: OperatingPoint) -> bool:
+        measured_hz = sweeps.get(point.mode)
         if not measured_hz:
             return False
         wanted_hz = point.frequency_hz or 0.0
@@ -43,9 +66,18 @@ class Scope(Section):
     @property
     def coverage(self) -> str:
         """Its operating points, for a message."""
-        return " and ".join(
+        text = " and ".join(
             f"{self._frequencies_text(mode)} on {OperatingPoint(None, mode)}" for mode in self.frequencies_hz
         )
+        return f"{text} at {temperature_text(self.temperatures_c)}" if self.by_temperature else text
+
+    def coverage_near(self, point: OperatingPoint) -> str:
+        """As `coverage`, for a message about a point that is not covered."""
+        if point.temperature_c is not None and not self.by_temperature:
+            return f"{self.coverage} at no stated temperature"
+        if measured_c := self.temperatures_at(point):
+            return f"{temperature_text(measured_c)} at that frequency"
+        return self.coverage
 
     def _frequencies_text(self, mode: Mode) -> str:
         texts = [frequency_text(hertz) for hertz in self.frequencies_hz[mode] if hertz]

@@ -172,7 +172,11 @@ class Evaluation:
         beam = evaluated.ideal
         array = evaluated.array
         board = evaluated.board
-        entry: Document = {"name": evaluated.name, **asdict(evaluated.point)}
+        entry: Document = {
+            "name": evaluated.name,
+            "frequency_hz": evaluated.point.frequency_hz,
+            "mode": evaluated.point.mode,
+        }
         intent = beam or (evaluated.measurement.intent if evaluated.measurement else None)
         if intent is not None and intent.name != INFERRED:
             entry["request"] = request_document(intent, array)

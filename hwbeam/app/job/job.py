@@ -83,7 +83,7 @@ class Job:
         board, _ = self.calibrated_board()
         if board.calibration is None:
             return None
-        gains = board.calibration.errors_at(OperatingPoint(board.frequency_hz, "rx")).gains
+        gains = board.calibration.errors_at(replace(board.point, mode="rx")).gains
         for beam in self.beams:
             if beam.raw_samples and beam.covariance is not None:
                 from hwbeam.files.covariance import (

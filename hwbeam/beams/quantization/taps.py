@@ -31,7 +31,7 @@ def _channel_gains(board: Board, frequencies_hz: Floats) -> Complexes:
     if calibration is None:
         gains[:, live] = 1
         return gains
-    points = [OperatingPoint(hertz, board.mode) for hertz in frequencies_hz.tolist()]
+    points = [OperatingPoint(hertz, board.mode, board.temperature_c) for hertz in frequencies_hz.tolist()]
     if not (calibration.covers(points[0]) and calibration.covers(points[-1])):
         warn(
             f"the calibration is for {calibration.coverage}, and its nearest values serve for the rest "

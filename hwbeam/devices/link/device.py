@@ -384,7 +384,7 @@ class Device(ABC):
 
     def _calibration_of(self, table: Table) -> Calibration | None:
         for known in (table.calibration, self.board.calibration if self.board else None):
-            if known is not None and known.id == table.calibration_id:
+            if known is not None and known.made(table.calibration_id):
                 return known
         found = CalibrationStore().find_by_id(table.fingerprint, table.calibration_id, self.identity.serial)
         return found[0] if found else None

@@ -97,7 +97,8 @@ class Table:
         cls, board: Board, codes: Ints, origin: Origin | None = None, points: Sequence[OperatingPoint] = ()
     ) -> Self:
         """It records the board's wiring, geometry and calibration, and each beam's operating point."""
-        points = points or [board.point] * len(codes)
+        # A table has one temperature, which the calibration's id holds.
+        points = [OperatingPoint(one.frequency_hz, one.mode) for one in points or [board.point] * len(codes)]
         frequency_hz = round(points[0].frequency_hz or 0)
         calibration = board.calibration
         return cls(
@@ -105,7 +106,7 @@ class Table:
             board.channel.fields,
             board.fingerprint,
             frequency_hz,
-            calibration_id=calibration.id if calibration else 0,
+            calibration_id=board.calibration_id,
             origin=origin,
             calibration=calibration,
             beam_points=tuple(points) if pack_points(points) else (),
