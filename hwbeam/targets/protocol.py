@@ -11,6 +11,8 @@ SERIAL_BYTES = 16
 LIVE_CODES = 0xFFFF  # in place of a beam number
 SMALLEST_PAYLOAD = 48
 STEP_ON_TRIGGER = 0xFFFF  # in place of a period
+MAX_LIMIT_MS = 60000
+DEFAULT_LIMIT_MS = 2000  # until TIME_LIMIT has set one
 # STK500v2's LEAVE_PROGMODE, between zeros so that firmware drops it as noise. Once a Mega 2560's bootloader
 # has received any byte, it otherwise waits for several seconds of silence.
 LEAVE_BOOTLOADER = bytes.fromhex("0000000000 1b 01 0003 0e 110101 06 00")
@@ -32,6 +34,8 @@ class Command(enum.IntEnum):
     READ_CHIP = 0x23
     STEP = 0x24
     START_PARTS = 0x25
+    STOP = 0x26
+    TIME_LIMIT = 0x27
     DETECT = 0x30
     TURN = 0x70  # 0x70 to 0x7F belong to the simulated bench
     FIELD = 0x71
@@ -58,12 +62,38 @@ class Latch(enum.IntEnum):
     MORE_TO_COME = 0
     RECEIVE = 1
     TRANSMIT = 2
+    TRANSMIT_UNDER_LIMIT = 3
+
+
+class Persist(enum.IntEnum):
+    """SELECT's second field."""
+
+    NO = 0
+    YES = 1
+    UNDER_LIMIT = 2  # nothing is stored
 
 
 class PartsState(enum.IntEnum):
     READY = 0
     SILENT = 1  # a chip does not answer
     NOT_STARTED = 2  # they answer, but do not hold their start-up values
+
+
+class Fault(enum.IntEnum):
+    """Why the board last left transmit by itself, or withheld it."""
+
+    NONE = 0
+    CHIP_SILENT = 1
+    CHIP_RESET = 2  # or a brown-out
+    WRONG_REGISTER = 3  # a bias or control register
+    GATE_SUPPLY = 4
+    TIME_LIMIT = 5
+    DAMAGED_STORAGE = 6
+
+    @property
+    def latches(self) -> bool:
+        """Whether it shuts a board's amplifiers down until START_PARTS."""
+        return Fault.CHIP_SILENT <= self <= Fault.GATE_SUPPLY
 
 
 class Capability(enum.IntFlag):
@@ -76,6 +106,7 @@ class Capability(enum.IntFlag):
     VOLATILE = 64  # it keeps nothing through a reset
     TRANSMIT = 128
     START_PARTS = 256  # its parts have a start-up, which it can repeat
+    FAIL_SAFE = 512  # STOP, the fault in DETAILS, and with TIMER the time limit
 
 
 HEAD = struct.Struct("<BH")  # command, sequence number
@@ -83,6 +114,9 @@ IDENTITY = struct.Struct("<BBHIIIHH16s")
 STATE = struct.Struct("<IIHHHB")
 DETAILS = struct.Struct("<BHHH")  # fell back, stepping, stepping after a reset, microseconds to write a byte
 MORE_DETAILS = struct.Struct("<IBB")  # follows DETAILS in later firmware: missed triggers, mode, parts' state
+FAULT = struct.Struct("<B")  # follows MORE_DETAILS with Capability.FAIL_SAFE
+TIME_LIMIT = struct.Struct("<H")  # milliseconds
+TIME_LIMIT_REPLY = struct.Struct("<BB")  # mode, fault
 BEGIN = struct.Struct("<III")  # length, CRC-32, fingerprint
 FLAG = struct.Struct("<B")
 WORD = struct.Struct("<I")

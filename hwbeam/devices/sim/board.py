@@ -20,8 +20,8 @@ class SimulatedBoard:
         folder = StateFolder(options.state)
         board = load_board(options.board) if options.board else board
         self.board = board or folder.last_board() or load_board(DEFAULT_BOARD)
-        self._controller = Controller(self.board, options, folder)
-        self.radio = self._controller.radio
+        self.controller = Controller(self.board, options, folder)
+        self.radio = self.controller.radio
         if board is not None:
             folder.remember(board)
         self._options = options
@@ -45,7 +45,7 @@ class SimulatedBoard:
             if self._options.cut is not None and self._requests > self._options.cut:
                 break
             for request in self._reader.feed(self._over_the_line(frame + b"\0")):
-                reply = self._controller.answer(request)
+                reply = self.controller.answer(request)
                 output += b"" if reply is None else self._over_the_line(encode_frame(reply))
         return output
 

@@ -17,13 +17,14 @@ from hwbeam.devices.sim.rf import RadioUnit
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import MAX_STEP_MS
 from hwbeam.targets import protocol
-from hwbeam.targets.protocol import Capability, Command, Latch, PartsState, Status
+from hwbeam.targets.protocol import Capability, Command, Fault, Latch, PartsState, Persist, Status
 from hwbeam.targets.table.quantize import broadside_table
 
 MAX_PAYLOAD = 240
 WINDOW = 4
 _IMAGE_HEAD = struct.Struct("<4sBxHIIHHQ8x")
 _FIELD_KINDS = {"phase": 1, "atten": 2, "i": 3, "q": 4, "tap": 5}
+_RAM_FIELDS = ("live_codes", "stepping", "fault", "limit_ms", "limit_ends_at")
 
 
 class _Refusal(Exception):
@@ -83,9 +84,10 @@ class Controller:
             self._image = broadside_table(board).image
             self._stored = False
         if options.reset:
-            self._memory = self._memory.model_copy(
-                update={"active_beam": self._memory.boot_beam, "live_codes": "", "stepping": None}
-            )
+            cleared = {name: Memory.model_fields[name].default for name in _RAM_FIELDS}
+            self._memory = self._memory.model_copy(update={"active_beam": self._memory.boot_beam, **cleared})
+        if self._fell_back and board.bus.can_transmit and not self._memory.fault:
+            self._memory = self._memory.model_copy(update={"fault": Fault.DAMAGED_STORAGE})
         self._stepped_at = time.monotonic()
         self.radio.tune(_IMAGE_HEAD.unpack_from(self._image)[-1])
         self._apply()
@@ -109,6 +111,9 @@ class Controller:
             self._commands[Command.READ_CHIP] = (struct.Struct("B"), 2, self._read_chip)
         if board.bus.needs_startup:
             self._commands[Command.START_PARTS] = (protocol.FLAG, None, self._start_parts)
+        if board.bus.can_transmit:
+            self._commands[Command.STOP] = (struct.Struct(""), None, self._stop)
+            self._commands[Command.TIME_LIMIT] = (protocol.TIME_LIMIT, None, self._set_time_limit)
         if self._can_measure:
             self._commands[Command.DETECT] = (struct.Struct(""), None, self._detect)
             self._commands[Command.TURN] = (protocol.TURN, None, self._turn)
@@ -127,6 +132,7 @@ class Controller:
         head = bytes([request[0] | protocol.REPLY_FLAG]) + request[1 : protocol.HEAD.size]
         try:
             self._follow_timer()
+            self._follow_time_limit()
             _require(request[0] in self._commands, Status.UNKNOWN_COMMAND)
             layout, fewest_more, handler = self._commands[request[0]]
             more = len(payload) - layout.size
@@ -136,11 +142,15 @@ class Controller:
         except _Refusal as refusal:
             return head + bytes([refusal.status])
 
+    def fail(self, fault: Fault) -> None:
+        """Do what firmware does when it finds this fault. The simulated chips have none of their own."""
+        self._stop(fault=fault)
+
     def _identify(self) -> bytes:
         capabilities = Capability.SIMULATED | (Capability.DETECTOR | Capability.TURNTABLE) * self._can_measure
         capabilities |= Capability.VOLATILE * self._is_volatile
         capabilities |= Capability.TIMER | Capability.CHIPS * (Command.READ_CHIP in self._commands)
-        capabilities |= Capability.TRANSMIT * self._board.bus.can_transmit
+        capabilities |= (Capability.TRANSMIT | Capability.FAIL_SAFE) * self._board.bus.can_transmit
         capabilities |= Capability.START_PARTS * self._board.bus.needs_startup
         return protocol.IDENTITY.pack(
             protocol.PROTOCOL_VERSION,
@@ -170,14 +180,55 @@ class Controller:
             self._save(serial=serial.hex())
 
     def _details(self) -> bytes:
-        fell_back = bool(self._memory.table) and not self._stored
-        more = protocol.MORE_DETAILS.pack(0, self._mode == "tx", PartsState.READY)
-        return protocol.DETAILS.pack(fell_back, *self._steppings, 0) + more
+        reply = protocol.DETAILS.pack(self._fell_back, *self._steppings, 0)
+        reply += protocol.MORE_DETAILS.pack(0, self._mode == "tx", self._parts_state)
+        if self._board.bus.can_transmit:
+            reply += protocol.FAULT.pack(self._memory.fault)
+        return reply
+
+    @property
+    def _fell_back(self) -> bool:
+        return bool(self._memory.table) and not self._stored
+
+    @property
+    def _parts_state(self) -> PartsState:
+        if self._board.bus.amplifiers is None or not Fault(self._memory.fault).latches:
+            return PartsState.READY
+        return PartsState.SILENT if self._memory.fault == Fault.CHIP_SILENT else PartsState.NOT_STARTED
 
     def _start_parts(self, always: int) -> bytes:
-        """The simulated chips never lose their power."""
         _require(always <= 1, Status.OUT_OF_RANGE)
+        if self._parts_state != PartsState.READY:
+            self._save(fault=Fault.NONE)
         return protocol.FLAG.pack(PartsState.READY)
+
+    def _stop(self, **changes: Any) -> None:
+        """A transmit beam's codes stay, as live codes that receive."""
+        if self._mode == "tx":
+            changes |= {"live_codes": self._codes.hex(), "live_mode": "rx"}
+        self._save(stepping=0, limit_ends_at=None, **changes)
+        self._apply()
+
+    def _set_time_limit(self, limit_ms: int) -> bytes:
+        _require(1 <= limit_ms <= protocol.MAX_LIMIT_MS, Status.OUT_OF_RANGE)
+        is_counting = self._memory.limit_ends_at is not None
+        self._save(limit_ms=limit_ms, limit_ends_at=time.time() + limit_ms / 1000 if is_counting else None)
+        return protocol.TIME_LIMIT_REPLY.pack(self._mode == "tx", self._memory.fault)
+
+    def _follow_time_limit(self) -> None:
+        ends_at = self._memory.limit_ends_at
+        if ends_at is not None and time.time() >= ends_at:
+            self._stop(fault=Fault.TIME_LIMIT)
+
+    def _apply_request(self, under_limit: bool, **changes: Any) -> None:
+        """A beam from the host replaces the time limit's count, and any fault that has not latched."""
+        ends_at = time.time() + self._memory.limit_ms / 1000 if under_limit else None
+        if self._parts_state == PartsState.READY:
+            changes["fault"] = Fault.NONE
+        self._save(limit_ends_at=ends_at, **changes)
+        self._apply()
+        if self._parts_state != PartsState.READY:  # a new table's first beam is withheld
+            self._stop()
 
     @property
     def _steppings(self) -> tuple[int, int]:
@@ -199,7 +250,8 @@ class Controller:
     def _follow_timer(self) -> None:
         """A beam can be observed only through a request, so the timer's steps are taken when one arrives."""
         period_s = self._steppings[0] / 1000
-        if 0 < self._steppings[0] <= MAX_STEP_MS and not self._is_live:
+        can_step = not self._is_live and self._parts_state == PartsState.READY
+        if 0 < self._steppings[0] <= MAX_STEP_MS and can_step:
             steps = int((time.monotonic() - self._stepped_at) / period_s)
             self._stepped_at += steps * period_s
             if steps and not self._codes_are_partial:
@@ -243,12 +295,12 @@ class Controller:
         _require(len(image) == transfer.length and transfer.crc == crc, Status.BAD_CHECKSUM)
         self._check_image(image)
         _require(_crc_of(image) == crc, Status.BAD_CHECKSUM)
-        self._save(table=image.hex(), boot_beam=0, active_beam=0, live_codes="")
+        self._save(table=image.hex(), boot_beam=0)
         self._image = image
         self._stored = True
         self._transfer = None
         self.radio.tune(_IMAGE_HEAD.unpack_from(image)[-1])
-        self._apply()
+        self._apply_request(False, active_beam=0, live_codes="")
 
     def _use_built_in(self) -> None:
         if self._memory.table:
@@ -256,22 +308,26 @@ class Controller:
         self._image = broadside_table(self._board).image
         self._stored = False
         self._transfer = None
-        self._select(0, 0)
+        self._apply_request(False, active_beam=0, live_codes="")
 
     def _select(self, beam: int, persist: int) -> None:
-        _require(beam < self._beams and persist <= 1, Status.OUT_OF_RANGE)
-        self._save(active_beam=beam, live_codes="", **({"boot_beam": beam} if persist else {}))
-        self._apply()
+        highest = Persist.UNDER_LIMIT if self._board.bus.can_transmit else Persist.YES
+        _require(beam < self._beams and persist <= highest, Status.OUT_OF_RANGE)
+        _require(self._parts_state == PartsState.READY, Status.PARTS_NOT_READY)
+        stored = {"boot_beam": beam} if persist == Persist.YES else {}
+        self._apply_request(persist == Persist.UNDER_LIMIT, active_beam=beam, live_codes="", **stored)
 
     def _set_codes(self, offset: int, latch: int, data: bytes) -> None:
-        highest = Latch.TRANSMIT if self._board.bus.can_transmit else Latch.RECEIVE
+        highest = Latch.TRANSMIT_UNDER_LIMIT if self._board.bus.can_transmit else Latch.RECEIVE
         _require(offset + len(data) <= self._beam_bytes and latch <= highest, Status.OUT_OF_RANGE)
         _require(self._codes_fit(data, offset), Status.OUT_OF_RANGE)
+        _require(self._parts_state == PartsState.READY, Status.PARTS_NOT_READY)
         self._codes_are_partial = latch == Latch.MORE_TO_COME
         self._codes = self._codes[:offset] + data + self._codes[offset + len(data) :]
         if latch:
-            self._save(live_codes=self._codes.hex(), live_mode="tx" if latch == Latch.TRANSMIT else "rx")
-            self._apply()
+            mode = "rx" if latch == Latch.RECEIVE else "tx"
+            under_limit = latch == Latch.TRANSMIT_UNDER_LIMIT
+            self._apply_request(under_limit, live_codes=self._codes.hex(), live_mode=mode)
 
     def _detect(self) -> bytes:
         return protocol.READING.pack(round(1000 * self.radio.detect_db()))

@@ -18,12 +18,15 @@ from hwbeam.hardware.bus import BusSpec
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.controller import Firmware
 from hwbeam.hardware.parts import Part
+from hwbeam.targets.protocol import DEFAULT_LIMIT_MS, MAX_LIMIT_MS, Fault
 
 _HEX = "^([0-9a-f]{2})*$"
+# Left out of the file at their defaults, so that earlier releases can read it.
+_TRANSMIT_FIELDS = ("live_mode", "fault", "limit_ms", "limit_ends_at")
 
 
 class Memory(Section):
-    """Bytes are hex. The last four fields model RAM: the board stays powered between commands."""
+    """Bytes are hex. From `stepping` on, the fields model RAM: the board stays powered between commands."""
 
     format_version: int = Field(default=1, ge=1, le=1)
     table: str = Field(default="", pattern=_HEX)
@@ -34,7 +37,10 @@ class Memory(Section):
     stepping: int | None = Field(default=None, ge=0, le=0xFFFF)
     active_beam: int = Field(default=0, ge=0)
     live_codes: str = Field(default="", pattern=_HEX)
-    live_mode: Mode = "rx"  # written only as "tx", so that receive-only boards keep their released file
+    live_mode: Mode = "rx"
+    fault: int = Field(default=0, ge=0, le=max(Fault))
+    limit_ms: int = Field(default=DEFAULT_LIMIT_MS, ge=1, le=MAX_LIMIT_MS)
+    limit_ends_at: float | None = None  # by the wall clock, which commands share; None: not under the limit
 
 
 class LastBoard(Section):
@@ -128,5 +134,6 @@ class StateFolder:
 
     def _write(self, name: str, content: Section) -> None:
         if self._path is not None:
-            unused = {"live_mode"} if isinstance(content, Memory) and content.live_mode == "rx" else None
+            optional = _TRANSMIT_FIELDS if isinstance(content, Memory) else ()
+            unused = {one for one in optional if getattr(content, one) == Memory.model_fields[one].default}
             replace_atomically(self._path / name, content.model_dump_json(exclude=unused).encode())
