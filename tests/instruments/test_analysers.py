@@ -16,25 +16,25 @@ from hwbeam.devices.instruments.benchfile import load_bench_file
 from hwbeam.devices.instruments.dialect import dialect_for, shipped_dialects
 from hwbeam.devices.instruments.scpi import ScpiAnalyser
 from hwbeam.devices.instruments.sweeps import read_frequencies
-from hwbeam.devices.sim.analysers import ANALYSERS
-from tests.instruments.lab import FLASH
+from tests.instruments.lab import FLASH, MODELS, kind_of
 from tests.support import FIXTURES
 
 COARSE = "step_deg = 6"
-VNAS = [name for name in ANALYSERS if name not in ("spectrum", "rigol")]
+VNAS = [name for name in MODELS if kind_of(name) == "scpi-vna"]
 LEFT_BEHIND = {
     **{"SENS:AVER": "1", "SENS:AVER:COUN": "8", "VNA:ACQ:AVG": "8", "TRAC:MODE": "MAXH"},
     **{"SENS:SWE:TYPE": "CW", "FORM": "REAL,+64", "INIT:CONT": "0", "UNIT:POW": "DBUV"},
+    **{"TRAC:TYPE": "MAXH", "SENS:AMPL:UNIT": "W", "TRIG:DEL:AUTO": "0", "TRIG:SOUR": "EXT"},
 }
 
 
 def test_every_dialect_has_a_simulated_instrument_and_is_known_by_its_identity(lab):
-    assert sorted(ANALYSERS) == shipped_dialects()
-    for model in ANALYSERS:
+    assert sorted(MODELS) == shipped_dialects()
+    for model in MODELS:
         assert dialect_for(lab.connect(model).identity, lab.kind) == model
 
 
-@pytest.mark.parametrize("model", ANALYSERS)
+@pytest.mark.parametrize("model", MODELS)
 def test_a_good_board_passes_whatever_the_last_user_left(cli, lab, model):
     analyser = lab.connect(model)
     analyser.settings |= {name: value for name, value in LEFT_BEHIND.items() if name in analyser.settings}
@@ -204,3 +204,58 @@ def test_commands_are_sent_without_delay(lab, monkeypatch):
 
 def test_the_lab_extra_has_a_usb_back_end():
     assert "pyvisa-py[usb]" in (FIXTURES.parents[1] / "pyproject.toml").read_text()
+
+
+def test_a_pna_takes_single_sweeps_of_its_channel(cli, lab):
+    cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+    assert lab.lines.count(":SENS1:SWE:MODE SING") == lab.analysers["pna"].sweeps == 31
+
+
+@pytest.mark.parametrize(
+    ("model", "more"),
+    [
+        ("pna", 'trigger = [":INIT1:IMM"]'),
+        ("pna", 'setup = [":INIT1:CONT OFF"]'),
+        ("pna", 'dialect = "mine.toml"'),
+        ("rohde-schwarz", 'dialect = "pna"'),
+    ],
+)
+def test_files_that_count_on_the_pna_dialects_manual_trigger_keep_it(cli, lab, monkeypatch, model, more):
+    monkeypatch.setattr("hwbeam.devices.instruments.visa._SETTING_TIMEOUT_S", 0.001)
+    Path("mine.toml").write_text(
+        'format_version = 1\nbased_on = "pna"\nsettings = [{ command = ":INIT1:CONT", value = "OFF" }]'
+    )
+    before = lab.connect(model).state()
+    cli(FLASH, *lab.options("scpi-vna", more=more, turning=COARSE))
+    assert lab.lines.count(":INIT1:IMM") == 31 and lab.analysers[model].state() == before
+
+
+@pytest.mark.parametrize("is_running", [True, False])
+def test_a_slow_librevna_gives_no_stale_reading_and_runs_afterwards_if_it_did(cli, lab, is_running):
+    analyser = lab.connect("librevna")
+    analyser.lines_per_point, analyser.is_running = 4, is_running
+    cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+    assert analyser.is_running == is_running
+
+
+@pytest.mark.parametrize("unit", ["W", "V", "dBuV"])
+def test_a_tinysa_is_read_in_dbm_and_gets_its_unit_back(cli, lab, unit):
+    lab.tinysa.unit = unit
+    assert "tinySA" not in cli(FLASH, *lab.options("tinysa", turning=COARSE)).err
+    assert lab.tinysa.unit == unit
+
+
+def test_a_nanovna_with_an_enhanced_response_calibration_measures_s11_too(cli, lab):
+    lab.nanovna.has_enhanced_response = True
+    cli(FLASH, *lab.options("nanovna", turning=COARSE))
+
+
+@pytest.mark.parametrize("lab", ["unit=ideal&source=25"], indirect=True)
+def test_an_sv4401a_scans_101_points_or_more_with_no_mask(lab, ula8):
+    lab.addresses["nanovna"] = lab.addresses["sv4401a"]
+    instruments, before = Instruments(lab.options("nanovna", "none")[1]), list(lab.sv4401a.sweep)
+    frequencies = [2.6e9, 2.3e9, 2.45e9]
+    with hwbeam.connect(lab.port, ula8) as device, open_bench(instruments, device, ula8) as bench:
+        found = [*bench.read_sweep(frequencies), bench.read()]
+    assert found == pytest.approx([lab.radio.detect_field(one) for one in (*frequencies, 2.45e9)], rel=1e-4)
+    assert lab.sv4401a.sweep == before

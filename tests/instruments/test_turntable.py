@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from hwbeam.app.cli import run
+from hwbeam.devices.instruments.console import Console
 from hwbeam.devices.sim.turntable import GREETING
 from tests.instruments.lab import FLASH
 
@@ -143,3 +144,27 @@ def test_a_real_restart_ends_the_run(cli, lab, visited, monkeypatch):
     after_each_exchange(lab, monkeypatch, restart_between_moves)
     assert "restarted" in cli(FLASH, *lab.options(turning=STEPS), status=3).err
     assert visited == [-90, -84, -78]
+
+
+def test_a_table_with_one_switch_homes_that_axis_alone_or_is_told_why_it_cannot(cli, lab, visited):
+    lab.turntable.homing_cycle, lab.turntable.switches = "ZXY", "X"
+    options = lab.options(turning=f"{STEPS}home_deg = 99")
+    assert "homes Z first" in cli(FLASH, *options, status=3).err and "$HX" not in lab.lines
+    lab.turntable.homes_single_axes = True
+    cli(FLASH, *options)
+    assert visited == [99, *SCAN]
+
+
+def test_a_move_gets_the_time_that_the_controllers_top_rate_needs(cli, lab, monkeypatch):
+    def noting(console, ending, timeout_s, what):
+        line = expect(console, ending, timeout_s, what)
+        if what.startswith("G4"):
+            times_s.append((lab.turntable.move_s, timeout_s))
+        return line
+
+    times_s, expect = [], Console.expect
+    monkeypatch.setattr(Console, "expect", noting)
+    lab.turntable.max_rate = 60  # a degree a second
+    cli(FLASH, *lab.options(turning=STEPS))
+    assert max(times_s) == pytest.approx((90, 100))
+    assert all(needed < allowed for needed, allowed in times_s)

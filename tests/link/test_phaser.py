@@ -268,3 +268,53 @@ def test_the_simulated_kit_answers_each_write_however_it_is_split(writes, piece)
     replies = b"".join(session.exchange(data[at : at + piece]) for at in range(0, len(data), piece))
     for (_, value), reply in zip(values, replies.split(), strict=True):
         assert int(reply) in (len(value), -2, -22)
+
+
+def with_libiio_1(kit):
+    kit.raspberry_pi.version = kit.pluto.version = (1, 0)
+
+
+def test_with_libiio_1_the_oscillator_is_switched_in_and_no_capture_is_old(cli, kit):
+    kit(edit=with_libiio_1)
+    result = cli(f"{FLASH} 20").json
+    assert result["verified"] == "pattern" and "GPIO" not in str(result["warnings"])
+
+
+def test_gpios_with_no_labels_are_not_skipped_in_silence(cli, kit):
+    def without_label(kit):
+        del kit._gpio.attributes["OUTPUT voltage4"]["label"]
+
+    result = cli(f"{FLASH} 0 --port", f"{kit(edit=without_label).url}?source_hz=10.525GHz", status=1)
+    assert "no GPIO labelled VCTRL_1" in result.err
+
+
+@pytest.mark.parametrize("major", [0, 1])
+def test_another_program_shares_the_plutos_buffer(kit, major):
+    made = kit(edit=lambda kit: setattr(kit.pluto, "version", (major, 0)))
+    with hwbeam.connect(made.url) as device:
+        device.set_codes(np.zeros((8, 2), int))
+        alone_db = device.detector_db()
+        assert Session(made.pluto).exchange(b"OPEN cf-ad9361-lpc 4096 0000000f\r\n") == b"0\n"
+        assert device.detector_db() == pytest.approx(alone_db, abs=1)
+
+
+def test_a_reply_that_comes_after_the_timeout_is_never_taken_for_a_later_one(kit):
+    class Late(Session):
+        held = b""
+
+        def exchange(self, data):
+            reply, self.held = self.held + super().exchange(data), b""
+            if b"powerdown" in data:
+                reply, self.held = b"", reply
+            return reply
+
+    with served(partial(Late, kit().raspberry_pi)) as (port,):
+        client = iio.IioClient("127.0.0.1", port, "the kit")
+        read = partial(client.read, client.find("adf4159"), place="OUTPUT altvoltage0")
+        client._socket.settimeout(0.05)
+        for attribute, cause in (("powerdown", "does not answer within"), ("ramp_mode", "is closed")):
+            with pytest.raises(hwbeam.LinkError, match=cause):
+                read(attribute)
+        client.resume()
+        assert read("ramp_mode") == "disabled"
+        client.close()

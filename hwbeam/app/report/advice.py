@@ -26,6 +26,11 @@ def advice_lines(document: Document) -> list[str]:
         lines.append(
             f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."
         )
+        if document["calibration"]:
+            lines.append(
+                "If the gain or phase steps differ between channels, as an ADAR1000's gain steps do, "
+                "`hwbeam calibrate --states` measures every state."
+            )
     advice: dict[str, str | None] = {}
     labels: dict[str, list[str]] = {}
     for one in measured:

@@ -20,6 +20,7 @@ from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import validate
 from hwbeam.devices.instruments.benchfile import BenchFile, DetectorSpec, load_bench_file
+from hwbeam.devices.instruments.closing import reporting_on_closing
 from hwbeam.devices.instruments.detectors import BoardDetector, DetectorDriver, GivenDetector
 from hwbeam.devices.instruments.positioners import BoardTurntable, ByHand, GivenPositioner, PositionerDriver
 from hwbeam.devices.link.device import Device
@@ -201,7 +202,7 @@ def open_bench(
     device.tune(board.frequency_hz or 0)
     given_detector = _chosen(instruments.detector, device.detector, file.detector.kind)
     given_positioner = _chosen(instruments.positioner, device.positioner, file.positioner.kind)
-    with unwinding_on_signals(), ExitStack() as stack:
+    with unwinding_on_signals(), reporting_on_closing(), ExitStack() as stack:
         detector: DetectorDriver | None
         if given_detector is None:
             detector = _open_detector(file, device, board, wants_phase)
@@ -255,6 +256,10 @@ def _open_detector(file: BenchFile, device: Device, board: Board, wants_phase: b
         from hwbeam.devices.instruments.shells import NanoVna, TinySa
 
         return (NanoVna if spec.kind == "nanovna" else TinySa)(spec, frequency_hz)
+    if spec.kind == "scpi-power":
+        from hwbeam.devices.instruments.meters import PowerMeter
+
+        return PowerMeter(spec, frequency_hz, spec.floor_db or board.detector.floor_db)
     from hwbeam.devices.instruments.scpi import ScpiAnalyser
 
     return ScpiAnalyser(spec, frequency_hz)

@@ -9,16 +9,22 @@ from pydantic import Field, model_validator
 from hwbeam.base.errors import warn
 from hwbeam.base.tomlfile import Section, load_toml
 
-BENCH_FORMAT_VERSION = 2
+BENCH_FORMAT_VERSION = 3
 
 # One command, with no way to hide a second line in it.
 Line = Annotated[str, Field(pattern=r"^[ -~]{1,200}$")]
 Axis = Literal["X", "Y", "Z", "A", "B", "C"]
-_ADDRESS_KEYS = {"scpi-vna": "resource", "scpi-spectrum": "resource", "nanovna": "port", "tinysa": "port"}
+_ADDRESS_KEYS = {
+    "scpi-vna": "resource",
+    "scpi-spectrum": "resource",
+    "scpi-power": "resource",
+    "nanovna": "port",
+    "tinysa": "port",
+}
 
 
 class DetectorSpec(Section):
-    kind: Literal["board", "scpi-vna", "scpi-spectrum", "nanovna", "tinysa"] = "board"
+    kind: Literal["board", "scpi-vna", "scpi-spectrum", "scpi-power", "nanovna", "tinysa"] = "board"
     resource: str | None = None  # a VISA name
     port: str | None = None
     dialect: str | None = (
@@ -95,6 +101,8 @@ def load_bench_file(path: str | os.PathLike[str] | None) -> BenchFile:
     if not detector.kind.startswith("scpi"):
         for key in sorted(detector.model_fields_set & {"dialect", "trigger", "query"}):
             warn(f"{path}: {key} has no effect on a detector of kind {detector.kind}")
+    if detector.kind == "scpi-power" and "span_hz" in detector.model_fields_set:
+        warn(f"{path}: span_hz has no effect on a power meter, which hears every frequency")
     if detector.dialect is not None and is_dialect_file(detector.dialect):
         beside = str(Path(path).parent / detector.dialect)
         return file.model_copy(update={"detector": detector.model_copy(update={"dialect": beside})})

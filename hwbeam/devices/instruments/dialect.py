@@ -1,4 +1,4 @@
-"""SCPI dialects: the commands of one family of analysers, as a file. docs/instruments.md has the keys."""
+"""SCPI dialects: the commands of one family of instruments, as a file. docs/instruments.md has the keys."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,10 +9,11 @@ from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.tomlfile import Section, read_toml, validate
 from hwbeam.devices.instruments.benchfile import Line, is_dialect_file
 
-DIALECT_FORMAT_VERSION = 1
-DEFAULT_DIALECTS = {"scpi-vna": "pna", "scpi-spectrum": "spectrum"}
+DIALECT_FORMAT_VERSION = 2
+DEFAULT_DIALECTS = {"scpi-vna": "pna", "scpi-spectrum": "spectrum", "scpi-power": "keysight-power"}
 
 _SHIPPED = Path(__file__).parent / "dialects"
+_PREFERABLE = ("settings", "trigger", "finished")
 
 LineOrNothing = Annotated[str, Field(pattern=r"^[ -~]{0,200}$")]
 
@@ -47,24 +48,56 @@ class Traces(Section):
         return self
 
 
+class Preferred(Section):
+    """Keys that replace the dialect's own, for an instrument that answers `query`."""
+
+    query: Line
+    answers: list[Line] = Field(default_factory=list)  # if there are any, it must give one of them
+    restore: dict[str, Line] = Field(default_factory=dict)  # for each answer, the command that is sent last
+    settings: list[Setting] | None = None
+    trigger: list[Line] | None = None
+    finished: LineOrNothing | None = None
+
+    @property
+    def replacements(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in _PREFERABLE if getattr(self, key) is not None}
+
+
 class Dialect(Section):
     format_version: int = DIALECT_FORMAT_VERSION
-    kind: Literal["scpi-vna", "scpi-spectrum"]
+    kind: Literal["scpi-vna", "scpi-spectrum", "scpi-power"]
     models: list[Line] = Field(default_factory=list)  # pieces of the answer to *IDN?
     errors: LineOrNothing = ":SYST:ERR?"
     setup: list[Line] = Field(default_factory=list)
     restore: list[Line] = Field(default_factory=list)
     settings: list[Setting] = Field(default_factory=list)
-    centre: Line
-    span: Line
+    centre: Line  # on a power meter, the frequency of the sensor's correction
+    span: Line | None = None
     points: Line | None = None
     max_points: int = Field(default=401, ge=11, le=100_001)
     traces: Traces | None = None
     trigger: list[Line]
     finished: LineOrNothing = "*OPC?"
+    busy_bits: int = Field(default=0, ge=0, le=0xFFFF)  # if any, `finished` is asked until they are clear
     before_query: list[Line] = Field(default_factory=list)
     query: Line
     has_frequencies: bool = False  # whether each point of the answer starts with its frequency
+    preferred: Preferred | None = None
+    # The rest is for power meters.
+    unit: Literal["dBm", "W"] = "dBm"
+    unit_query: LineOrNothing = ""  # its answer counts before `unit`
+    below_zero: list[Line] = Field(default_factory=list)  # pieces of errors that only say that a power is so
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        if self.kind == "scpi-power":
+            if self.span or self.points or self.traces:
+                raise ValueError("a power meter has no span, points or traces")
+        elif self.span is None:
+            raise ValueError("span is missing")
+        elif self.model_fields_set & {"unit", "unit_query", "below_zero"}:
+            raise ValueError("unit, unit_query and below_zero are for a dialect of kind scpi-power")
+        return self
 
 
 def shipped_dialects() -> list[str]:
@@ -99,4 +132,11 @@ def _document(path: Path) -> dict[str, Any]:
     """Each key replaces that of the shipped dialect which the file is based on."""
     document = read_toml(path, DIALECT_FORMAT_VERSION)
     base = document.pop("based_on", None)
-    return document if base is None else _document(_shipped_path(str(base))) | document
+    if base is None:
+        return document
+    inherited = _document(_shipped_path(str(base)))
+    if inherited.get("preferred", {}).keys() & document.keys() & set(_PREFERABLE):
+        del inherited["preferred"]  # the file's own commands were written to go with the usual ones
+    if "finished" in document:
+        inherited.pop("busy_bits", None)
+    return inherited | document

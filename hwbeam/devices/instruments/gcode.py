@@ -24,19 +24,33 @@ _MOST_STALE_LINES = 200
 _SOFT_RESET = "\x18"
 _AXES = "XYZABC"
 _MM_PER_INCH = 25.4
-# The numbers of GRBL's settings. The last two have one for each axis, counted on from X.
+# The numbers of GRBL's settings. From 100 on there is one for each axis, counted on from X.
 _REPORTS_INCHES = 13
 _SOFT_LIMITS = 20
 _HARD_LIMITS = 21
+_HOMING_FEED = 24
+_HOMING_SEEK = 25
+_PULL_OFF_MM = 27
 _STEPS_PER_MM = 100
+_MAX_RATE = 110  # in millimetres a minute, as the two rates of homing are
+_ACCELERATION = 120
 _TRAVEL_MM = 130
+# In homing GRBL seeks a switch over 1.5 travels, and then locates it within 5 pull-offs (limits.c).
+_SEEK_TRAVELS = 1.5
+_LOCATE_PULL_OFFS = 5
+_Z_FIRST = (
+    "As it comes, GRBL homes Z first, and then X and Y; for a table with fewer switches, "
+    "compile it with HOMING_CYCLE_0 set to the table's axes, or with HOMING_SINGLE_AXIS_COMMANDS"
+)
 _CAUSES = {
     "error:5": "it has no homing switches; drop home_deg and $H",
     "error:9": "it is locked by an alarm; set home_deg, or add $X to setup",
     "error:20": "it has no such axis or command",
     "ALARM:1": "a limit switch was hit",
     "ALARM:2": "the move is beyond its soft limits; lower reach_deg",
-    "ALARM:9": "homing found no switch",
+    "ALARM:8": f"homing could not leave a switch. {_Z_FIRST}",
+    "ALARM:9": f"homing found no switch. {_Z_FIRST}",
+    "ALARM: Homing fail": _Z_FIRST,  # GRBL 0.9
 }
 
 Position = dict[str, float]  # by axis, in the controller's millimetres
@@ -97,6 +111,29 @@ class Controller:
     def travel(self, axis: str) -> float:
         """In millimetres; infinite if it is not known."""
         return self.settings.get(_TRAVEL_MM + _AXES.index(axis)) or math.inf
+
+    def move_s(self, axis: str, way_mm: float, speed_mm_per_s: float) -> float:
+        """The longest that a move takes: way / v + v / acceleration, with v held to the axis's top rate."""
+        index = _AXES.index(axis)
+        speed = min(speed_mm_per_s, (self.settings.get(_MAX_RATE + index) or math.inf) / 60)
+        return abs(way_mm) / speed + speed / (self.settings.get(_ACCELERATION + index) or math.inf)
+
+    def homing_s(self) -> float:
+        """The longest that homing every axis in turn takes; 0 if the settings do not say."""
+        seek = self.settings.get(_HOMING_SEEK)
+        feed = self.settings.get(_HOMING_FEED)
+        if not (seek and feed):
+            return 0.0
+        locating_s = 60 * _LOCATE_PULL_OFFS * self.settings.get(_PULL_OFF_MM, 0) / feed
+        return sum(
+            self.move_s(axis, _SEEK_TRAVELS * self.travel(axis), seek / 60) + locating_s
+            for axis in _AXES
+            if math.isfinite(self.travel(axis))
+        )
+
+    def homes_single_axes(self) -> bool:
+        """Its build options say. Trying $HX on a build without them leaves GRBL stuck in its homing state."""
+        return re.search(r"\[OPT:[^,\]]*H", self.ask_if_known("$I")) is not None
 
     def status(self, with_work_offset: bool = False) -> Status:
         for _ in range(_STATUS_POLLS if with_work_offset else 1):

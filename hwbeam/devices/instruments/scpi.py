@@ -10,11 +10,11 @@ import numpy as np
 from hwbeam.base.errors import InputError, LinkError, warn
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.devices.instruments.benchfile import DetectorSpec
+from hwbeam.devices.instruments.changes import Changes, plain, unquoted
 from hwbeam.devices.instruments.detectors import MAX_READING_DB, DetectorDriver
 from hwbeam.devices.instruments.dialect import (
     DEFAULT_DIALECTS,
     Dialect,
-    Setting,
     Traces,
     dialect_for,
     load_dialect,
@@ -22,12 +22,12 @@ from hwbeam.devices.instruments.dialect import (
 from hwbeam.devices.instruments.sweeps import Sweep, read_frequencies
 from hwbeam.devices.instruments.visa import Session
 
-_INVALID = 9e37  # SCPI's number for infinity and for not-a-number
+INVALID = 9e37  # SCPI has 9.9e37 for infinity, and 9.91e37 for not-a-number
 _POLL_S = 0.005
 _MAX_TRACES = 64
-_TRUTH = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
 _PLAIN_SETTING = re.compile(r"(:?[A-Z][\w:]*) +([-+.\d][^,;]*|ON|OFF)", re.IGNORECASE)
 _AVERAGING_ON = re.compile(r".*AVER(AGE)?(:STATE?)? +(ON|1)", re.IGNORECASE)
+_SETS_TRIGGER = re.compile(r":?(INIT|TRIG\w*(:SEQ\w*)?:SOUR)", re.IGNORECASE)
 _REFLECTION = re.compile(r"S(\d+)_?\1")
 
 
@@ -37,10 +37,10 @@ class ScpiAnalyser(DetectorDriver):
         self._spec = spec
         self._frequency_hz = frequency_hz
         self._trace = spec.parameter or "S21"
-        self._undo: list[str] = []  # the last is sent first
         self._sweep: Sweep | None = None
         named = _named_dialect(spec)
         self._session = Session(str(spec.resource), spec.timeout_s)
+        self._changes = Changes(self._session)
         self.name = self._session.name
         try:
             self._dialect = named or load_dialect(dialect_for(self._session.identity, spec.kind))
@@ -71,80 +71,71 @@ class ScpiAnalyser(DetectorDriver):
         self._frequency_hz = frequency_hz
 
     def close(self) -> None:
-        session = self._session
         try:
-            if self._undo and session.is_up:
-                for command in reversed(self._undo):
-                    session.send(command)
-                session.synchronize()
-                session.check("its settings were put back")
-        except LinkError as error:
-            warn(f"{self.name} may not be as it was found: {error}")
+            self._changes.put_back()
         finally:
-            session.close()
+            self._session.close()
 
     def _set_up(self) -> None:
         session = self._session
-        dialect = self._dialect
-        if dialect.errors:
+        changes = self._changes
+        if error_query := self._dialect.errors:
             session.send("*CLS")
-            if session.ask_if_known(dialect.errors) is None:
-                warn(f"{self.name} does not answer {dialect.errors}, so its errors will go unseen")
+            if session.ask_if_known(error_query) is None:
+                warn(f"{self.name} does not answer {error_query}, so its errors will go unseen")
             else:
-                session.error_query = dialect.errors
-        self._undo += reversed(dialect.restore)
-        for command in dialect.setup:
+                session.error_query = error_query
+        changes.undo_with(*self._dialect.restore)
+        for command in self._dialect.setup:
             session.command(command)
-        self._apply([one for one in dialect.settings if "{trace}" not in one.command])
+        self._take_preferred_commands()
+        dialect = self._dialect
+        changes.apply([one for one in dialect.settings if "{trace}" not in one.command], self._trace)
         self._remember_sweep()
         self._set_sweep(self._single_sweep())
         for command in self._spec.setup:
-            if plain := _PLAIN_SETTING.fullmatch(command):
-                self._remember(plain[1])
-            if _AVERAGING_ON.fullmatch(command):
+            header, _, value = command.partition(" ")
+            is_known = header.upper().lstrip(":") in {one.command.lstrip(":") for one in dialect.settings}
+            if _PLAIN_SETTING.fullmatch(command) or (is_known and value and ";" not in value):
+                changes.remember(header)
+            # A power meter's dialect has it fill its filter anew for each reading.
+            if _AVERAGING_ON.fullmatch(command) and dialect.kind != "scpi-power":
                 warn(f"{command} mixes earlier beams into each reading; use averages in the bench file")
             session.command(command)
         if self._spec.setup:
             self._check_frequency(self._single_sweep())
         if dialect.traces is not None and self._spec.query is None:
             self._choose_trace(dialect.traces)
-        self._apply([one for one in dialect.settings if "{trace}" in one.command])
+        changes.apply([one for one in dialect.settings if "{trace}" in one.command], self._trace)
 
-    def _apply(self, settings: Sequence[Setting]) -> None:
-        ensured = set()
-        for setting in settings:
-            if setting.ensures in ensured:
-                continue  # another maker's command for the same thing
-            command = self._filled(setting.command)
-            found = self._session.ask_if_known(self._filled(setting.query or f"{command}?"))
-            if setting.ensures is not None:
-                if found is None:
-                    continue
-                ensured.add(setting.ensures)
-            if found is None or _plain(found) != _plain(setting.value):
-                if before := found or setting.otherwise:
-                    self._undo.append(f"{command} {before}")
-                self._session.command(f"{command} {setting.value}")
-        if unknown := sorted({one.ensures for one in settings if one.ensures} - ensured):
-            warn(f"{self.name} could not be asked; make sure that {', and that '.join(unknown)}")
-
-    def _remember(self, command: str) -> None:
-        if (found := self._session.ask_if_known(f"{command}?")) is not None:
-            with suppress(ValueError):  # some answer +2.01E+02 and take only 201
-                found = f"{float(found):.15g}"
-            self._undo.append(f"{command} {found}")
+    def _take_preferred_commands(self) -> None:
+        preferred = self._dialect.preferred
+        if preferred is None:
+            return
+        # A bench file's own way to trigger was written to go with the dialect's usual commands.
+        sets_trigger = preferred.settings is not None and any(map(_SETS_TRIGGER.match, self._spec.setup))
+        has_own_way = self._spec.trigger is not None or sets_trigger
+        if has_own_way and not preferred.restore:
+            return
+        reply = self._session.ask_if_known(preferred.query)
+        if reply is None or (preferred.answers and plain(reply) not in map(plain, preferred.answers)):
+            return
+        if not has_own_way:
+            self._dialect = self._dialect.model_copy(update=preferred.replacements)
+        for answer, command in preferred.restore.items():
+            if plain(answer) == plain(reply):
+                self._changes.undo_with(command)
 
     def _remember_sweep(self) -> None:
         """The span is narrowed before the centre moves, or the instrument would clip one to fit the other."""
         dialect = self._dialect
-        count = len(self._undo)
-        self._remember(dialect.span)
-        knows_span = len(self._undo) > count
-        self._remember(dialect.centre)
+        changes = self._changes
+        knows_span = dialect.span is not None and changes.remember(dialect.span)
+        changes.remember(dialect.centre)
         if knows_span:
-            self._undo.append(f"{dialect.span} {Sweep.at(0).span_hz}")
+            changes.undo_with(f"{dialect.span} {Sweep.at(0).span_hz}")
         if dialect.points is not None:
-            self._remember(dialect.points)
+            changes.remember(dialect.points)
 
     def _single_sweep(self) -> Sweep:
         if self.coherent:
@@ -159,7 +150,7 @@ class ScpiAnalyser(DetectorDriver):
             return
         narrow_hz = min(sweep.span_hz, Sweep.at(0).span_hz) if self.coherent else sweep.span_hz
         self._sweep = None
-        if before is None or before.span_hz != narrow_hz:
+        if dialect.span is not None and (before is None or before.span_hz != narrow_hz):
             session.command(f"{dialect.span} {narrow_hz}")
         session.command(f"{dialect.centre} {sweep.centre_hz}")
         if sweep.span_hz != narrow_hz:
@@ -172,7 +163,7 @@ class ScpiAnalyser(DetectorDriver):
     def _check_frequency(self, sweep: Sweep) -> None:
         """An analyser clips a frequency to its range, often with no error."""
         wanted = [(self._dialect.centre, sweep.centre_hz, "went to")]
-        if self.coherent and not sweep.is_narrow:
+        if self.coherent and self._dialect.span is not None and not sweep.is_narrow:
             wanted.append((self._dialect.span, sweep.span_hz, "spans"))
         for command, hertz, verb in wanted:
             found_hz = self._numbers(f"{command}?")[0]
@@ -192,7 +183,7 @@ class ScpiAnalyser(DetectorDriver):
             return
         reply = self._session.ask_if_known(traces.selected) if traces.selected else None
         self._session.errors()  # to some, having none selected is an error
-        selected = _unquoted(reply or "").lstrip("+")
+        selected = unquoted(reply or "").lstrip("+")
         active = next((name for name in parameters if name.lower() == selected.lower()), None)
         matching = [name for name, parameter in parameters.items() if parameter == wanted]
         if active is not None and (
@@ -213,7 +204,7 @@ class ScpiAnalyser(DetectorDriver):
         self._trace = matching[0]
         if traces.select is not None:
             if active is not None and active != self._trace:
-                self._undo.append(traces.select.replace("{trace}", active))
+                self._changes.undo_with(traces.select.replace("{trace}", active))
             self._session.command(self._filled(traces.select))
 
     def _list_traces(self, traces: Traces) -> dict[str, str] | None:
@@ -222,36 +213,48 @@ class ScpiAnalyser(DetectorDriver):
         replies = map(self._session.ask_if_known, [listing] if isinstance(listing, str) else listing)
         if (reply := next(filter(None, replies), None)) is None:
             return None
-        words = [_unquoted(word) for word in reply.split(",")]
+        words = [unquoted(word) for word in reply.split(",")]
         if traces.parameter is None:
             return {name: one.upper() for name, one in zip(words[::2], words[1::2], strict=False)}
         if traces.count is not None:
             count = int(words[0]) if re.fullmatch(r"\+?[0-9]{1,4}", words[0]) else 0
             words = [str(number) for number in range(1, count + 1)]
         return {
-            name: _unquoted(self._session.ask(traces.parameter.replace("{trace}", name))).upper()
+            name: unquoted(self._session.ask(traces.parameter.replace("{trace}", name))).upper()
             for name in words[:_MAX_TRACES]
         }
 
     def _acquire(self) -> Floats:
+        values = self._numbers(self._measure())
+        self._session.check("a reading")
+        return values
+
+    def _measure(self) -> str:
+        """Trigger, and wait for the end. Returns the query that gives the result."""
         spec = self._spec
         dialect = self._dialect
         session = self._session
         for command in dialect.trigger if spec.trigger is None else spec.trigger:
             session.send(self._filled(command))
         deadline = time.monotonic() + spec.timeout_s
-        while dialect.finished and _plain(session.ask(dialect.finished)) != "1":
+        while not self._has_finished():
             if time.monotonic() > deadline:
                 session.check("a trigger")
                 raise LinkError(
-                    f"{self.name} did not finish a sweep in {spec.timeout_s:g} s; raise timeout_s"
+                    f"{self.name} did not finish measuring in {spec.timeout_s:g} s; raise timeout_s"
                 )
             time.sleep(_POLL_S)
         for command in dialect.before_query if spec.query is None else ():
             session.send(self._filled(command))
-        values = self._numbers(spec.query or self._filled(dialect.query))
-        session.check("a reading")
-        return values
+        return spec.query or self._filled(dialect.query)
+
+    def _has_finished(self) -> bool:
+        dialect = self._dialect
+        if not dialect.finished:
+            return True
+        if dialect.busy_bits:
+            return not int(self._numbers(dialect.finished)[0]) & dialect.busy_bits
+        return plain(self._session.ask(dialect.finished)) == "1"
 
     def _points(self, values: Floats) -> Complexes:
         sweep = self._sweep
@@ -276,7 +279,7 @@ class ScpiAnalyser(DetectorDriver):
         text = reply[2 + int(reply[1]) :] if re.match(r"#[1-9]", reply) else reply
         with suppress(ValueError):
             values = np.array([float(item.strip("[] ")) for item in text.rstrip(",").split(",")])
-            if (np.abs(values) < _INVALID).all():
+            if (np.abs(values) < INVALID).all():
                 return values
         self._session.check(query)
         raise LinkError(f"{self.name} answered {query} with {reply[:60]!r}, which is no reading")
@@ -297,13 +300,3 @@ def _named_dialect(spec: DetectorSpec) -> Dialect | None:
     if dialect.kind != spec.kind:
         raise InputError(f"the dialect {name} is for a detector of kind {dialect.kind}, not {spec.kind}")
     return dialect
-
-
-def _unquoted(text: str) -> str:
-    return text.strip().strip("\"'")
-
-
-def _plain(value: str) -> str:
-    """One spelling for ON, TRUE, 1 and +1, and for ASC and ASC,+0."""
-    text = _unquoted(value).upper().replace("+", "").removesuffix(",0")
-    return _TRUTH.get(text, text)

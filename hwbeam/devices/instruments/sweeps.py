@@ -21,9 +21,9 @@ class Sweep:
     points: int = LEAST_POINTS
 
     @classmethod
-    def at(cls, frequency_hz: float) -> "Sweep":
+    def at(cls, frequency_hz: float, points: int = LEAST_POINTS) -> "Sweep":
         """For one frequency. Its points are averaged."""
-        return cls(round(frequency_hz), _NARROW_SPAN_HZ)
+        return cls(round(frequency_hz), _NARROW_SPAN_HZ, points)
 
     @property
     def start_hz(self) -> int:
@@ -53,14 +53,17 @@ class Sweep:
 
 
 def read_frequencies(
-    frequencies_hz: Sequence[float], max_points: int, measure: Callable[[Sweep], Complexes]
+    frequencies_hz: Sequence[float],
+    max_points: int,
+    measure: Callable[[Sweep], Complexes],
+    least_points: int = LEAST_POINTS,
 ) -> list[complex]:
     """From one sweep if a linear one has them all among its points, and otherwise from several."""
     remaining = sorted(set(frequencies_hz))
     found: dict[float, complex] = {}
     while remaining:
         count = len(remaining)
-        while (sweep := _sweep_through(remaining[:count], max_points)) is None:
+        while (sweep := _sweep_through(remaining[:count], least_points, max_points)) is None:
             count = min(count - 1, max_points)
         values = measure(sweep)
         found |= {hertz: sweep.value_at(hertz, values) for hertz in remaining[:count]}
@@ -68,16 +71,16 @@ def read_frequencies(
     return [found[hertz] for hertz in frequencies_hz]
 
 
-def _sweep_through(rising_hz: Sequence[float], max_points: int) -> Sweep | None:
+def _sweep_through(rising_hz: Sequence[float], least_points: int, max_points: int) -> Sweep | None:
     low = rising_hz[0]
     span = rising_hz[-1] - rising_hz[0]
     steps = 1
     if span <= _NARROW_SPAN_HZ:
-        return Sweep.at(low + span / 2)
+        return Sweep.at(low + span / 2, least_points)
     for hertz in rising_hz:
         share = Fraction((hertz - low) / span).limit_denominator(max_points - 1)
         steps = math.lcm(steps, share.denominator)
         if steps >= max_points or abs(low + float(share) * span - hertz) > _NEAR_HZ:
             return None
-    steps *= math.ceil((LEAST_POINTS - 1) / steps)
+    steps *= math.ceil((least_points - 1) / steps)
     return Sweep(round(low + span / 2), round(span), steps + 1) if steps < max_points else None

@@ -9,6 +9,7 @@ from hwbeam.base.errors import InputError, LinkError, warn
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import replace_atomically
 from hwbeam.devices.instruments.benchfile import PositionerSpec
+from hwbeam.devices.instruments.closing import warn_on_closing
 from hwbeam.devices.instruments.console import Console
 from hwbeam.devices.instruments.gcode import Controller, Position
 
@@ -17,6 +18,7 @@ _OTHER_MODES = re.compile(r"\bG(?:20|91|93)\b(?!\.)")
 _WAIT = "G4 P0.01"
 _SETS_WORK_ZERO = re.compile(r"G(?:92|10|5[4-9])(?![\d.])", re.IGNORECASE)
 _MOVES = re.compile(r"G(?:0?[01]|28|30)(?![\d.])|\$J", re.IGNORECASE)
+_HOMES = re.compile(r" *\$H[XYZABC]* *", re.IGNORECASE)
 _ARRIVED_DEG = 0.05  # or within a motor step, if that is more
 _REPORT_DIGIT_MM = 0.003  # of a position in inches
 
@@ -60,7 +62,7 @@ class Grbl:
         controller = self._controller
         angles = zip(self._axes, (theta_deg, phi_deg), strict=False)
         target = {axis: self._broadside[axis] + angle * spec.units_per_deg for axis, angle in angles}
-        way_deg = sum(abs(target[axis] - self._place[axis]) for axis in target) / abs(spec.units_per_deg)
+        busy_s = sum(self._move_s(axis, target[axis] - self._place[axis]) for axis in target)
         words = " ".join(
             f"{axis}{target[axis] - controller.work_offset.get(axis, 0):z.4f}" for axis in target
         )
@@ -69,7 +71,7 @@ class Grbl:
         self._knows_place = False
         try:
             controller.command(f"G1 {words} F{60 * spec.speed_deg_per_s * abs(spec.units_per_deg):.3f}")
-            controller.command(_WAIT, way_deg / spec.speed_deg_per_s)
+            controller.command(_WAIT, busy_s)
         except LinkError:
             self._stop_unless_lost()
             raise
@@ -82,6 +84,7 @@ class Grbl:
 
     def close(self) -> None:
         """Back to broadside, because the next run takes where it starts for that."""
+        modes = f" and to {self._found_modes}" if self._found_modes else ""
         try:
             if self._knows_place:
                 if not self._is_near(self._place, self._broadside):
@@ -89,10 +92,27 @@ class Grbl:
                 self._journey_path.unlink(missing_ok=True)
                 if self._found_modes:
                     self._controller.command(self._found_modes)
+            else:
+                warn_on_closing(
+                    f"{self.name} was not returned to broadside{modes}, since its position is unknown"
+                )
         except (LinkError, OSError) as error:
-            warn(f"{self.name} was not returned to broadside: {error}")
+            warn_on_closing(f"{self.name} was not returned to broadside{modes}: {error}")
         finally:
             self._console.close()
+
+    def _move_s(self, axis: str, way: float) -> float:
+        return self._controller.move_s(axis, way, self._spec.speed_deg_per_s * abs(self._spec.units_per_deg))
+
+    def _full_turn_s(self) -> float:
+        return max(self._move_s(axis, 360 * self._spec.units_per_deg) for axis in self._axes)
+
+    def _homing_lines(self) -> list[str]:
+        """Those in the setup, if it has any. Otherwise a lone axis is homed alone, where GRBL can do that."""
+        if given := [line for line in self._spec.setup if _HOMES.fullmatch(line)]:
+            return given
+        is_alone = not self.has_two_axes and self._controller.homes_single_axes()
+        return [f"$H{self._spec.axis}" if is_alone else "$H"]
 
     def _find_broadside(self) -> None:
         spec = self._spec
@@ -110,10 +130,10 @@ class Grbl:
         self._found_modes = " ".join(_OTHER_MODES.findall(controller.ask_if_known("$G")))
         remembered = None if homes else self._remembered_broadside(was_held)
         if spec.home_deg is not None:
-            self._run(["$H"])
+            self._run(self._homing_lines())
         at_home = self._read_place()
-        self._run([line for line in spec.setup if spec.home_deg is None or line.strip().upper() != "$H"])
-        controller.command(_WAIT, 360 / spec.speed_deg_per_s)
+        self._run([line for line in spec.setup if spec.home_deg is None or not _HOMES.fullmatch(line)])
+        controller.command(_WAIT, self._full_turn_s())
         self._place = self._read_place()
         if spec.home_deg is not None:
             angles = zip(self._axes, (spec.home_deg, spec.phi_home_deg), strict=False)
@@ -181,8 +201,9 @@ class Grbl:
 
     def _run(self, lines: list[str]) -> None:
         for line in lines:
+            homing_s = self._controller.homing_s() if _HOMES.fullmatch(line) else 0.0
             try:
-                self._controller.command(line, 360 / self._spec.speed_deg_per_s)
+                self._controller.command(line, self._full_turn_s() + homing_s)
             except (KeyboardInterrupt, SystemExit):
                 self._console.send("\x18")  # homing takes no feed hold
                 raise

@@ -1,18 +1,23 @@
 """A conversation in SCPI, through PyVISA."""
 
+import io
 import math
+import re
+import select
 import socket
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from hwbeam.base.errors import InputError, LinkError
 
-# An instrument gives no answer to a query that it does not know. Settings are answered in milliseconds.
+# An instrument gives no answer to a query that it does not know. Most answer about a setting in
+# milliseconds, and one that is slower is asked again.
 _SETTING_TIMEOUT_S = 1.0
 _MAX_STALE_REPLIES = 100
-_MAX_QUEUED_ERRORS = 5
+_IDENTIFY = "*IDN?"
+_MAX_QUEUED_ERRORS = 32  # a queue holds 20 or 30
 _ESR_ERRORS = {4: "query error", 8: "device error", 16: "execution error", 32: "command error"}  # IEEE 488.2
 
 
@@ -26,12 +31,16 @@ class Session:
             import pyvisa
         except ImportError as error:
             raise InputError("SCPI instruments need PyVISA; install hwbeam with its 'lab' extra") from error
-        self.name = f"the analyser at {resource}"
+        self.name = f"the instrument at {resource}"
         self.timeout_s = timeout_s
         self.error_query = ""
         self.is_up = True
+        self.identity = ""
+        self._is_stream = resource.upper().endswith("::SOCKET") or resource.upper().startswith("ASRL")
+        self._is_behind = False  # whether an answer may still be on its way
         timeout_ms = math.ceil(1000 * timeout_s)
-        with self._talking("open"), warnings.catch_warnings():
+        # PyVISA-py prints a line when a HiSLIP server prefers overlap mode.
+        with self._talking("open"), warnings.catch_warnings(), redirect_stdout(io.StringIO()):
             warnings.simplefilter("ignore")
             self._instrument: Any = pyvisa.ResourceManager().open_resource(
                 resource,
@@ -42,7 +51,7 @@ class Session:
             )
         try:
             self._send_without_delay()
-            self.identity = self._query("*IDN?")
+            self.identity = self._query(_IDENTIFY)
         except BaseException:
             self.close()
             raise
@@ -65,61 +74,97 @@ class Session:
         try:
             return self._query(query)
         except NoAnswer:
+            errors: list[str] = []
             with suppress(LinkError):
                 self.synchronize()
-                if errors := self.errors():
-                    silence = NoAnswer(f"{self.name} did not answer {query}, and reports {errors}")
-            raise silence from None
+                errors = [one for one in self.errors() if not _is_query_error(one)]
+            if errors:
+                raise NoAnswer(
+                    f"{self.name} did not answer {query}, and reports {'; '.join(errors)}"
+                ) from None
+            raise
 
     def ask_if_known(self, query: str) -> str | None:
         """None if the instrument does not have this query."""
-        self._set_timeout(min(self.timeout_s, _SETTING_TIMEOUT_S))
         try:
-            reply: str | None = self._query(query)
+            reply = self._query(query, min(self.timeout_s, _SETTING_TIMEOUT_S))
         except NoAnswer:
-            reply = None
-        finally:
-            self._set_timeout(self.timeout_s)
-        if reply is None:
-            reply = next(iter(self.synchronize()), None)  # it may only have been slow
-        if reply is None or reply == "ERROR":  # LibreVNA says so
+            reply = self._ask_again(query)
+        if reply == "ERROR":  # LibreVNA says so
             self.errors()
             return None
-        return reply
+        return reply or None
+
+    def _ask_again(self, query: str) -> str:
+        """With the whole timeout, unless it is plain that the query is unknown. Empty if there is no answer.
+
+        On a stream a late answer still arrives. VXI-11, HiSLIP, USB and GPIB drop it at the next command.
+        """
+        late = self.synchronize()
+        errors = self.errors()
+        is_refused = not all(map(_is_query_error, errors))
+        if not late and (is_refused or (self._is_stream and not errors)):
+            return ""
+        try:
+            return self._query(query)
+        except NoAnswer:
+            self.synchronize()
+            self.errors()
+            return ""
 
     def synchronize(self) -> list[str]:
         """Wait until every command has been taken. Returns the answers that had not been read."""
-        late = [self._query("*IDN?")]
-        while late[-1] != self.identity and len(late) < _MAX_STALE_REPLIES:
-            late.append(self._read("*IDN?"))
-        return late[:-1]
+        self.send(_IDENTIFY)
+        late: list[str] = []
+        while (reply := self._read(_IDENTIFY)) != self.identity:
+            late.append(reply)
+            if len(late) > _MAX_STALE_REPLIES:
+                raise LinkError(f"{self.name} keeps sending what was not asked for; close other programs")
+        self._is_behind = False
+        return late
 
     def check(self, after: str) -> None:
         if errors := self.errors():
-            raise LinkError(f"{self.name} reports an error after {after}: {errors}")
+            raise LinkError(f"{self.name} reports an error after {after}: {'; '.join(errors)}")
 
-    def errors(self) -> str:
+    def errors(self) -> list[str]:
         """All that it has to report, which clears them."""
         found: list[str] = []
         while self.error_query and len(found) < _MAX_QUEUED_ERRORS:
             reply = self._query(self.error_query)
             if self.error_query.upper() == "*ESR?" and reply.lstrip("+").isdecimal():
-                return ", ".join(text for bit, text in _ESR_ERRORS.items() if int(reply) & bit)
+                return [text for bit, text in _ESR_ERRORS.items() if int(reply) & bit]
             if not reply.partition(",")[0].strip("+-0 ") or reply.strip('"').lower() == "no error":
                 break
             found.append(reply[:120])
-        return "; ".join(dict.fromkeys(found))
+        return list(dict.fromkeys(found))
 
-    def _query(self, query: str) -> str:
+    def _query(self, query: str, timeout_s: float | None = None) -> str:
+        if self._is_behind:
+            self.synchronize()
+        self._is_behind = True
         self.send(query)
-        return self._read(query)
+        if timeout_s is not None:
+            self._set_timeout(timeout_s)
+        try:
+            reply = self._read(query)
+        finally:
+            if timeout_s is not None and self.is_up:
+                self._set_timeout(self.timeout_s)
+        self._is_behind = False
+        return reply
 
     def _read(self, query: str) -> str:
+        # Some answer every command with an empty line. An identity is left from a `synchronize` that gave up.
+        skipped = ("",) if query.upper() == _IDENTIFY else ("", self.identity)
         with self._talking(query):
-            for _ in range(_MAX_STALE_REPLIES):  # some answer every command, with an empty line
-                if reply := str(self._instrument.read()).strip():
-                    break
-        return reply
+            for _ in range(_MAX_STALE_REPLIES):
+                data = bytes(self._instrument.read_raw())
+                while self._is_stream and not data.endswith(b"\n"):  # a pause does not end an answer
+                    data += self._instrument.read_raw()
+                if (reply := data.decode("ascii").strip()) not in skipped:
+                    return reply
+        return ""
 
     def _set_timeout(self, seconds: float) -> None:
         with self._talking("set the timeout"):
@@ -132,9 +177,25 @@ class Session:
         try:
             self._instrument.set_visa_attribute(VI_ATTR_TCPIP_NODELAY, True)
         except Exception:  # it is no socket, or this is PyVISA-py, which has the attribute but cannot set it
-            with suppress(AttributeError, KeyError, OSError):
-                link = self._instrument.visalib.sessions[self._instrument.session].interface
-                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if (link := self._socket()) is not None:
+                with suppress(OSError):
+                    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _socket(self) -> socket.socket | None:
+        """PyVISA-py's, for a resource that is a raw socket."""
+        with suppress(AttributeError, KeyError):
+            link = self._instrument.visalib.sessions[self._instrument.session].interface
+            if isinstance(link, socket.socket):
+                return link
+        return None
+
+    def _has_hung_up(self) -> bool:
+        """PyVISA-py takes a closed socket for a silent one."""
+        link = self._socket()
+        try:
+            return bool(link and select.select([link], [], [], 0)[0] and not link.recv(1, socket.MSG_PEEK))
+        except OSError:
+            return True
 
     @contextmanager
     def _talking(self, what: str) -> Iterator[None]:
@@ -143,12 +204,22 @@ class Session:
         except UnicodeDecodeError:
             raise LinkError(f"{self.name} answered {what} in binary; set its data format to ASCII") from None
         except Exception as error:  # PyVISA's back ends raise all kinds, bare Exception among them
-            if "VI_ERROR_TMO" in str(error):
+            is_timeout = "VI_ERROR_TMO" in str(error)
+            if is_timeout and not self._has_hung_up():
                 raise NoAnswer(
                     f"{self.name} did not answer {what} in {self.timeout_s:g} s; "
                     "check the dialect, or raise timeout_s"
                 ) from error
             self.is_up = False
-            raise LinkError(
-                f"cannot reach {self.name} ({what}: {' '.join(str(error).split())[:160]})"
-            ) from error
+            reason = " ".join(str(error).split())[:160] or "it does not accept the connection"
+            cause = f"{what}: {'it closed the connection' if is_timeout else reason}"
+            if self.identity:
+                raise LinkError(
+                    f"the link to {self.name} was lost ({cause}); check its cable and power"
+                ) from error
+            raise LinkError(f"cannot reach {self.name} ({cause})") from error
+
+
+def _is_query_error(error: str) -> bool:
+    """SCPI's -400 to -499 only say that an answer was awaited too soon, or not at all."""
+    return error == _ESR_ERRORS[4] or re.match(r"-4\d\d\b", error) is not None

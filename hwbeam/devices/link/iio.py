@@ -1,4 +1,4 @@
-"""A client of iiod, the Linux IIO daemon, in the text protocol of libiio 0.x (its iiod-client.c).
+"""A client of iiod, the Linux IIO daemon, in the text protocol of libiio 0.x, which 1.x also serves.
 
 A request is a line. A reply starts with a line that holds a length, or a negative errno.
 """
@@ -19,6 +19,7 @@ IIOD_PORT = 30431
 TIMEOUT_S = 10.0  # twice libiio's, since a Pluto calibrates itself when its sample rate changes
 _MAX_REPLY_BYTES = 2**22  # a Pluto's description has about 40 kB
 _MAX_NUMBER_BYTES = 24
+_MAX_VERSION_BYTES = 128
 # Linux's numbers, which differ from those of other systems.
 _REASONS = {
     2: "there is no such attribute",
@@ -37,6 +38,7 @@ class IioChannel:
     is_output: bool
     attributes: frozenset[str]
     sample_format: str | None  # such as "le:S12/16>>0", if it can be captured
+    label: str = ""  # from libiio 1.0; before that it is an attribute
 
     def __str__(self) -> str:
         return f"{'OUTPUT' if self.is_output else 'INPUT'} {self.id}"
@@ -61,6 +63,7 @@ class IioClient:
         self.name = name
         self._trace = trace
         self.address = (host, port)
+        self._captures_ahead = False
         self._connect()
         try:
             self.attributes, self.devices = self._describe()
@@ -80,7 +83,7 @@ class IioClient:
         self._was_interrupted = False
 
     def resume(self) -> None:
-        """After Ctrl-C, connect anew: the rest of the last reply would be taken for the next one."""
+        """After Ctrl-C or a timeout, connect anew: the rest of a reply would be taken for the next."""
         if self._was_interrupted:
             self.close()
             self._connect()
@@ -99,6 +102,9 @@ class IioClient:
             if "label" in device.attributes and self.read(device, "label").lower() == name.lower():
                 return device
         return None
+
+    def channel_label(self, device: IioDevice, channel: IioChannel) -> str:
+        return self.read(device, "label", channel) if "label" in channel.attributes else channel.label
 
     def read(self, device: IioDevice, attribute: str, place: object = "") -> str:
         with self._exchange():
@@ -129,12 +135,21 @@ class IioClient:
     def open_buffer(self, device: IioDevice, samples: int, channels: int) -> None:
         """For the first `channels`. With more than one kernel buffer, every capture would be an old one."""
         with self._exchange():
+            self._log("> VERSION")
+            self._socket.sendall(b"VERSION\r\n")
+            # libiio 1.x hands a block back to the kernel as soon as it has sent it (iiod/ops.c).
+            self._captures_ahead = not self._line(_MAX_VERSION_BYTES).startswith(b"0.")
             self._request(f"SET {device.id} BUFFERS_COUNT 1")
             self._request(f"OPEN {device.id} {samples} {2**channels - 1:0{_mask_digits(device)}x}")
-        self.capture(device, samples, channels)  # this one was taken when the buffer opened
+        self._next_block(device, samples, channels)  # this one was taken when the buffer opened
 
     def capture(self, device: IioDevice, samples: int, channels: int) -> Floats:
-        """Signed 16-bit samples, one column for each channel."""
+        """Signed 16-bit samples, one column for each channel, taken after this call began."""
+        if self._captures_ahead:
+            self._next_block(device, samples, channels)
+        return self._next_block(device, samples, channels)
+
+    def _next_block(self, device: IioDevice, samples: int, channels: int) -> Floats:
         wanted = 2 * samples * channels
         with self._exchange():
             size = self._request(f"READBUF {device.id} {wanted}")
@@ -160,6 +175,7 @@ class IioClient:
             yield
         except TimeoutError as error:
             self._is_up = False
+            self._was_interrupted = True
             raise LinkError(f"{self.name} does not answer within {TIMEOUT_S:g} s") from error
         except (OSError, EOFError) as error:
             self._is_up = False
@@ -167,7 +183,7 @@ class IioClient:
         except (ValueError, ElementTree.ParseError) as error:
             self._is_up = False
             raise LinkError(f"{self.name} does not answer as an IIO server does; check the port") from error
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, SystemExit):
             self._is_up = False
             self._was_interrupted = True
             raise
@@ -177,12 +193,15 @@ class IioClient:
         self._socket.sendall(f"{line}\r\n".encode() + data)
         return self._number(line)
 
-    def _number(self, request: str) -> int:
-        while (line := self._replies.readline(_MAX_NUMBER_BYTES)) == b"\n":
+    def _line(self, most_bytes: int) -> bytes:
+        while (line := self._replies.readline(most_bytes)) == b"\n":
             pass
-        if not line:
+        if not line.endswith(b"\n") and len(line) < most_bytes:
             raise EOFError
-        number = int(line)
+        return line
+
+    def _number(self, request: str) -> int:
+        number = int(self._line(_MAX_NUMBER_BYTES))
         if number < 0:
             raise LinkError(f"{self.name} refused {request}: {_REASONS.get(-number, f'error {-number}')}")
         if number > _MAX_REPLY_BYTES:
@@ -219,6 +238,7 @@ def _device(element: ElementTree.Element) -> IioDevice:
             one.get("type") == "output",
             _names(one),
             next((scan.get("format") for scan in one.findall("scan-element")), None),
+            one.get("label", ""),
         )
         for one in element.findall("channel")
     )

@@ -172,7 +172,7 @@ class PlutoDetector:
         raise RequirementError(
             f"the kit hears no source between {_gigahertz(low)} and {_gigahertz(high)}; switch it on and "
             f"point it at the array, or raise the iio:// option gain_db. {argument('measure', False)} "
-            "flashes without measuring"
+            "flashes without measuring" + (f". Also, {self._doubt}" if self._doubt else "")
         )
 
     def _strongest_tone(self, centres_hz: list[float]) -> float | None:
@@ -288,11 +288,17 @@ class PlutoDetector:
     def _set_up_oscillator(self) -> None:
         kit = self._kit
         gpio = _require(self._kit, "one-bit-adc-dac")
-        for channel in gpio.channels:
-            if channel.is_output and "label" in channel.attributes:
-                level = _GPIO_LEVELS.get(kit.read(gpio, "label", channel).upper())
-                if level is not None:
-                    kit.write(gpio, "raw", level, channel)
+        outputs = {kit.channel_label(gpio, one).upper(): one for one in gpio.channels if one.is_output}
+        for label, channel in outputs.items():
+            if label in _GPIO_LEVELS:
+                kit.write(gpio, "raw", _GPIO_LEVELS[label], channel)
+        self._doubt = ""
+        if missing := sorted(_GPIO_LEVELS.keys() - outputs.keys()):
+            self._doubt = (
+                f"{kit.name} has no GPIO labelled {', '.join(missing)}, so its oscillator may not be "
+                "switched in; check that its CN0566 overlay is loaded"
+            )
+            warn(self._doubt)
         self._pll = _require(kit, "adf4159")
         kit.write(self._pll, "ramp_mode", "disabled", "OUTPUT altvoltage0")
         kit.write(self._pll, "powerdown", 0, "OUTPUT altvoltage0")

@@ -1,109 +1,22 @@
-"""Simulated SCPI analysers. They share nothing with the dialect files, and each knows only its own commands.
+"""Simulated SCPI analysers. Each knows only its own commands.
 
 A trace changes only with a sweep. Averaging and max hold keep earlier sweeps, as on the real instruments.
 """
 
-import re
-from collections.abc import Callable
 from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
 
-from hwbeam.devices.sim.instruments import NOTHING_DBM, LineInstrument, s21_trace
+from hwbeam.devices.sim.instruments import NOTHING_DBM, s21_trace
 from hwbeam.devices.sim.rf import RadioUnit
+from hwbeam.devices.sim.scpi import Handler, Refusal, ScpiInstrument
 
-_BOOLEANS = {"ON": "1", "OFF": "0"}
 _MOST_POINTS = 1601
 _REFLECTION = 0.1 + 0j
 
-Handler = Callable[[str], str | None]
 
-
-class _Refusal(Exception):
-    """Its text goes into the error queue."""
-
-
-class _Scpi(LineInstrument):
-    identity: str
-    defaults: ClassVar[dict[str, str]]
-    frequency_root = "SENS:FREQ"
-
-    def __init__(self, radio: RadioUnit) -> None:
-        super().__init__(radio)
-        self.errors: list[str] = []
-        self.settings = dict(self.defaults)
-        self.centre_hz = 4.5e9
-        self.span_hz = 8e9
-        self.highest_hz = 26.5e9
-        self.sweeps = 0
-        self.busy_polls = 0  # some answer *OPC? with 0 until a sweep is over
-        self._polls_left = 0
-        self._pending: Callable[[], None] | None = None
-        self._handlers = self._commands()
-
-    def state(self) -> dict[str, object]:
-        """What its user would see changed."""
-        return {**self.settings, "centre_hz": self.centre_hz, "span_hz": self.span_hz}
-
-    def answer(self, line: str) -> str:
-        header, _, value = line.lstrip(":").partition(" ")
-        try:
-            reply = self._execute(self._short(header.upper()), value.strip()) if header else None
-        except (_Refusal, ValueError) as error:
-            self.errors.append(str(error) if isinstance(error, _Refusal) else '-104,"Data type error"')
-            reply = None
-        return "" if reply is None else f"{reply}\n"
-
-    def _short(self, header: str) -> str:
-        """Without the suffix 1, which is the default, and the optional nodes."""
-        header = re.sub(r"(?<=[A-Z])1(?=[:?]|$)", "", header)
-        return re.sub(r"(?<=AVER):STAT|(?<=FORM):DATA|(?<=INIT):IMM", "", header)
-
-    def _execute(self, header: str, value: str) -> str | None:
-        if header in self._handlers:
-            return self._handlers[header](value)
-        if header.endswith("?") and header[:-1] in self.settings:
-            return self.settings[header[:-1]]
-        if header in self.settings and value:
-            self.settings[header] = _BOOLEANS.get(value.upper(), value.upper())
-            return None
-        raise _Refusal('-113,"Undefined header"')
-
-    def _commands(self) -> dict[str, Handler]:
-        root = self.frequency_root
-        return {
-            "*IDN?": lambda _: self.identity,
-            "*CLS": lambda _: self.errors.clear(),
-            "*OPC?": lambda _: "+1" if self._has_finished() else "0",
-            "SYST:ERR?": lambda _: self.errors.pop(0) if self.errors else '+0,"No error"',
-            f"{root}:CENT": self._set_centre,
-            f"{root}:SPAN": self._set_span,
-            f"{root}:CENT?": lambda _: f"{self.centre_hz:+.11E}",
-            f"{root}:SPAN?": lambda _: f"{self.span_hz:+.11E}",
-        }
-
-    def _set_centre(self, value: str) -> None:
-        """Both are clipped to its range, with no error."""
-        self.centre_hz = min(max(float(value), self.span_hz / 2), self.highest_hz - self.span_hz / 2)
-
-    def _set_span(self, value: str) -> None:
-        self.span_hz = max(0, min(float(value), 2 * self.centre_hz, 2 * (self.highest_hz - self.centre_hz)))
-
-    def _start(self, sweep: Callable[[], None]) -> None:
-        self.sweeps += 1
-        self._pending = sweep
-        self._polls_left = self.busy_polls
-
-    def _has_finished(self) -> bool:
-        self._polls_left -= 1
-        if self._polls_left < 0 and self._pending is not None:
-            self._pending()
-            self._pending = None
-        return self._pending is None
-
-
-class _Vna(_Scpi):
+class _Vna(ScpiInstrument):
     def __init__(self, radio: RadioUnit) -> None:
         super().__init__(radio)
         self.traces = {"1": "S11", "2": "S21"}
@@ -133,13 +46,13 @@ class _Vna(_Scpi):
 
     def _trigger(self, _: str) -> None:
         if self.settings["INIT:CONT"] == "1":
-            raise _Refusal('-213,"Init ignored"')
+            raise Refusal('-213,"Init ignored"')
         if self.settings.get("TRIG:SOUR", "IMM") in ("IMM", "INT"):
             self._start(self._sweep)
 
     def _selected(self) -> str:
         if self.selected is None:
-            raise _Refusal('+103,"CALC measurement selection set to none"')
+            raise Refusal('+103,"CALC measurement selection set to none"')
         return self.selected
 
     def _trace(self, name: str) -> list[complex]:
@@ -153,7 +66,7 @@ class _Vna(_Scpi):
 
     def _select(self, name: str) -> None:
         if name not in self.traces:
-            raise _Refusal('-224,"Illegal parameter value"')
+            raise Refusal('-224,"Illegal parameter value"')
         self.selected = name
 
     def _numbered_traces(self) -> dict[str, Handler]:
@@ -166,21 +79,13 @@ class _Vna(_Scpi):
         return {"CALC:PAR:COUN?": lambda _: f"{len(self.traces):+d}", **commands(0, ""), **commands(1, "2")}
 
 
-class Pna(_Vna):
-    """No measurement is selected for a program until it selects one, whatever the screen shows."""
-
-    identity = "Keysight Technologies,N5222B SIMULATED,0,1"
+class _NamedTraces(_Vna):
     quote = '"'
     catalog = "CALC:PAR:CAT:EXT?"
     defaults: ClassVar = {
         **{"INIT:CONT": "1", "TRIG:SOUR": "IMM", "FORM": "ASC,+0", "SENS:BAND": "1000", "SOUR:POW": "0"},
         **{"SENS:SWE:POIN": "201", "SENS:SWE:TYPE": "LIN", "SENS:AVER": "0", "SENS:AVER:COUN": "16"},
     }
-
-    def __init__(self, radio: RadioUnit) -> None:
-        super().__init__(radio)
-        self.traces = {"CH1_S11_1": "S11", "CH1_S21_2": "S21"}
-        self.selected = None
 
     def _commands(self) -> dict[str, Handler]:
         def quoted(text: str) -> str:
@@ -198,11 +103,51 @@ class Pna(_Vna):
         }
 
 
-class RohdeSchwarz(Pna):
+class Pna(_NamedTraces):
+    """No measurement is selected for a program until it selects one, whatever the screen shows.
+
+    As Keysight's "Initiate Commands" says, INIT:CONT only chooses between two of the trigger's sources.
+    """
+
+    identity = "Keysight Technologies,N5222B SIMULATED,0,1"
+    defaults: ClassVar = {
+        **{name: value for name, value in _NamedTraces.defaults.items() if name != "INIT:CONT"},
+        "SENS:SWE:MODE": "CONT",
+    }
+
+    def __init__(self, radio: RadioUnit) -> None:
+        super().__init__(radio)
+        self.traces = {"CH1_S11_1": "S11", "CH1_S21_2": "S21"}
+        self.selected = None
+
+    def _commands(self) -> dict[str, Handler]:
+        return super()._commands() | {
+            "INIT:CONT": self._set_continuous,
+            "INIT:CONT?": lambda _: str(int(self.settings["TRIG:SOUR"] == "IMM")),
+            "SENS:SWE:MODE": self._set_mode,
+        }
+
+    def _set_continuous(self, value: str) -> None:
+        self.settings["TRIG:SOUR"] = "IMM" if value.upper() in ("ON", "1") else "MAN"
+
+    def _set_mode(self, value: str) -> None:
+        """In single mode the channel takes one trigger, and then holds."""
+        self.settings["SENS:SWE:MODE"] = value.upper()
+        if value.upper() == "SING" and self.settings["TRIG:SOUR"] == "IMM":
+            self._start(self._sweep)
+            self.settings["SENS:SWE:MODE"] = "HOLD"
+
+    def _trigger(self, _: str) -> None:
+        if self.settings["TRIG:SOUR"] != "MAN":
+            raise Refusal('-213,"Init ignored"')
+        self._start(self._sweep)
+
+
+class RohdeSchwarz(_NamedTraces):
     identity = "Rohde-Schwarz,ZNB8-2Port SIMULATED,0,1"
     quote = "'"
     catalog = "CALC:PAR:CAT?"
-    defaults: ClassVar = Pna.defaults | {"SENS:SWE:COUN": "1"}
+    defaults: ClassVar = _NamedTraces.defaults | {"SENS:SWE:COUN": "1"}
 
     def __init__(self, radio: RadioUnit) -> None:
         super().__init__(radio)
@@ -212,7 +157,7 @@ class RohdeSchwarz(Pna):
 
 class Ena(_Vna):
     identity = "Agilent Technologies,E5071C SIMULATED,0,1"
-    defaults: ClassVar = Pna.defaults | {"TRIG:SOUR": "INT", "FORM": "ASC"}
+    defaults: ClassVar = _NamedTraces.defaults | {"TRIG:SOUR": "INT", "FORM": "ASC"}
 
     def _commands(self) -> dict[str, Handler]:
         return (super()._commands() | self._numbered_traces()) | {
@@ -223,7 +168,7 @@ class Ena(_Vna):
 
     def _bus_trigger(self, _: str) -> None:
         if (self.settings["TRIG:SOUR"], self.settings["INIT:CONT"]) != ("BUS", "1"):
-            raise _Refusal('-211,"Trigger ignored"')
+            raise Refusal('-211,"Trigger ignored"')
         self._start(self._sweep)
 
 
@@ -244,7 +189,11 @@ class FieldFox(_Vna):
 
 
 class LibreVna(_Vna):
-    """It has no error queue, answers a bad query with ERROR, and prints frequencies to six digits."""
+    """It has no error queue, answers a bad query with ERROR, and prints frequencies to six digits.
+
+    It follows vna.cpp of version 1.6.2. A single sweep goes on running until the point after its last, and
+    until then another request for one is dropped.
+    """
 
     identity = "LibreVNA,LibreVNA-GUI SIMULATED,0,1"
     frequency_root = "VNA:FREQ"
@@ -257,8 +206,18 @@ class LibreVna(_Vna):
         super().__init__(radio)
         self.traces = {name: name for name in ("S11", "S12", "S21", "S22")}
         self.busy_polls = 1
+        self.is_running = True
+        self.lines_per_point = 0  # how many commands it takes in the time of one point
+        self._lines_until_stop: int | None = None
+
+    def state(self) -> dict[str, object]:
+        return super().state() | {"is_running": self.is_running}
 
     def answer(self, line: str) -> str:
+        if self._lines_until_stop == 0:
+            self._stop("")
+        elif self._lines_until_stop is not None:
+            self._lines_until_stop -= 1
         return super().answer(line) or ("ERROR\n" if "?" in line else "")
 
     def _commands(self) -> dict[str, Handler]:
@@ -267,6 +226,9 @@ class LibreVna(_Vna):
             "*OPC?": lambda _: "1",
             "*ESR?": self._event_status,
             "VNA:ACQ:SINGLE": self._single,
+            "VNA:ACQ:RUN": self._run,
+            "VNA:ACQ:RUN?": lambda _: str(self.is_running).upper(),
+            "VNA:ACQ:STOP": self._stop,
             "VNA:ACQ:FIN?": lambda _: str(self._has_finished()).upper(),
             "VNA:TRAC:LIST?": lambda _: ",".join(self.traces),
             "VNA:TRAC:PARAM?": lambda name: self.traces.get(name),
@@ -280,8 +242,26 @@ class LibreVna(_Vna):
         return str(status)
 
     def _single(self, value: str) -> None:
+        was_single = self.settings["VNA:ACQ:SINGLE"] == "TRUE"
         self.settings["VNA:ACQ:SINGLE"] = value.upper()
+        if value.upper() != "TRUE":
+            self._lines_until_stop = None
+        elif not (was_single and self.is_running):
+            self._run("")
+
+    def _run(self, _: str) -> None:
+        self.is_running = True
+        self._lines_until_stop = None
         self._start(self._sweep)
+
+    def _stop(self, _: str) -> None:
+        self.is_running = False
+        self._lines_until_stop = None
+
+    def _sweep(self) -> None:
+        super()._sweep()
+        if self.settings["VNA:ACQ:SINGLE"] == "TRUE":
+            self._lines_until_stop = self.lines_per_point
 
     def _averages(self) -> int:
         return int(self.settings["VNA:ACQ:AVG"])
@@ -296,7 +276,7 @@ class LibreVna(_Vna):
         return ",".join(f"[{hertz:g},{value.real:g},{value.imag:g}]" for hertz, value in points)
 
 
-class SpectrumAnalyser(_Scpi):
+class SpectrumAnalyser(ScpiInstrument):
     identity = "hwbeam,SIMULATED spectrum analyser,0,1"
     peak_search = "CALC:MARK:MAX"
     defaults: ClassVar = {
@@ -317,9 +297,10 @@ class SpectrumAnalyser(_Scpi):
 
     def _sweep(self) -> None:
         level_dbm = self._radio.detect_db() if self._radio.is_tuned(self.centre_hz) else NOTHING_DBM
-        if self.settings["TRAC:MODE"] == "MAXH":
+        mode = self.settings.get("TRAC:MODE") or self.settings["TRAC:TYPE"]
+        if mode == "MAXH":
             level_dbm = max(level_dbm, self._peak_dbm)
-        elif self.settings["TRAC:MODE"] != "WRIT" or self.settings.get("SENS:AVER") == "1":
+        elif mode not in ("WRIT", "CLRW") or self.settings.get("SENS:AVER") == "1":
             level_dbm = self._peak_dbm + (level_dbm - self._peak_dbm) / 16
         self._peak_dbm = level_dbm
 
@@ -327,7 +308,24 @@ class SpectrumAnalyser(_Scpi):
         self._marker_dbm = self._peak_dbm
 
 
+class FieldFoxSpectrum(SpectrumAnalyser):
+    identity = FieldFox.identity
+    peak_search = "CALC:MARK:FUNC:MAX"
+    defaults: ClassVar = {"INIT:CONT": "1", "SENS:AMPL:UNIT": "DBM", "TRAC:TYPE": "CLRW", "FORM": "ASC,0"}
+
+    def _commands(self) -> dict[str, Handler]:
+        return super()._commands() | {"TRAC:DATA?": self._data}
+
+    def _data(self, _: str) -> str:
+        levels = np.array([NOTHING_DBM, self._peak_dbm, NOTHING_DBM])
+        if self.settings["SENS:AMPL:UNIT"] == "W":
+            levels = 10 ** (levels / 10 - 3)
+        return ",".join(f"{level:.6E}" for level in levels)
+
+
 class Rigol(SpectrumAnalyser):
+    """Its *OPC? does not wait for a sweep, which is the worst that open drivers allow for."""
+
     identity = "Rigol Technologies,DSA875 SIMULATED,0,1"
     peak_search = "CALC:MARK:MAX:MAX"
     defaults: ClassVar = {
@@ -339,9 +337,15 @@ class Rigol(SpectrumAnalyser):
         super().__init__(radio)
         self.busy_polls = 1
 
+    def _commands(self) -> dict[str, Handler]:
+        return super()._commands() | {
+            "*OPC?": lambda _: "1",
+            "SENS:SWE:COUN:CURR?": lambda _: str(int(self._has_finished())),
+        }
+
 
 # By the name of the dialect that each speaks.
-ANALYSERS: dict[str, type[_Scpi]] = {
+ANALYSERS: dict[str, type[ScpiInstrument]] = {
     "pna": Pna,
     "ena": Ena,
     "rohde-schwarz": RohdeSchwarz,
@@ -349,5 +353,6 @@ ANALYSERS: dict[str, type[_Scpi]] = {
     "fieldfox": FieldFox,
     "librevna": LibreVna,
     "spectrum": SpectrumAnalyser,
+    "fieldfox-spectrum": FieldFoxSpectrum,
     "rigol": Rigol,
 }

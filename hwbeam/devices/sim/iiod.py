@@ -1,4 +1,4 @@
-"""A simulated IIO daemon: the server's side of libiio 0.x's text protocol."""
+"""A simulated IIO daemon: the server's side of libiio's text protocol, as in 0.x or in 1.x (iiod/ops.c)."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -26,7 +26,7 @@ _DOCTYPE = (
     "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
     "<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>"
     "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED label CDATA #IMPLIED>"
-    "<!ATTLIST channel id CDATA #REQUIRED type (input|output) #REQUIRED>"
+    "<!ATTLIST channel id CDATA #REQUIRED type (input|output) #REQUIRED label CDATA #IMPLIED>"
     "<!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>"
     "<!ATTLIST attribute name CDATA #REQUIRED><!ATTLIST debug-attribute name CDATA #REQUIRED>]>"
 )
@@ -63,23 +63,26 @@ class SimulatedDevice:
     sample_format: str | None = None  # of every channel, if it has a buffer
     capture: Callable[[int, int], bytes] | None = None  # from the number of samples and the channels' mask
     kernel_buffers: int = 4
-    is_open: bool = False
+    buffer: "_Buffer | None" = None  # its clients share it
 
     def value(self, place: str, name: str) -> str:
         return str(self.attributes[place][name].read())
 
-    def describe(self, number: int) -> str:
+    def describe(self, number: int, major: int) -> str:
         label = f" label={quoteattr(self.label)}" if self.label else ""
         parts = [f'<device id="iio:device{number}" name={quoteattr(self.name)}{label}>']
         for index, (place, attributes) in enumerate(self.attributes.items()):
             tag = "debug-attribute" if place == "DEBUG" else "attribute"
-            names = "".join(f"<{tag} name={quoteattr(name)}/>" for name in attributes)
             direction, _, channel = place.partition(" ")
+            listed = list(attributes)
+            properties = f'id="{channel}" type="{direction.lower()}"'
+            if major >= 1 and channel and "label" in listed:
+                listed.remove("label")
+                properties += f" label={quoteattr(self.value(place, 'label'))}"
+            names = "".join(f"<{tag} name={quoteattr(name)}/>" for name in listed)
             if channel and self.sample_format:
                 names = f'<scan-element index="{index}" format={quoteattr(self.sample_format)}/>{names}'
-            parts.append(
-                f'<channel id="{channel}" type="{direction.lower()}">{names}</channel>' if channel else names
-            )
+            parts.append(f"<channel {properties}>{names}</channel>" if channel else names)
         return "".join([*parts, "</device>"])
 
 
@@ -87,13 +90,14 @@ class SimulatedDevice:
 class Context:
     devices: list[SimulatedDevice]
     attributes: Mapping[str, str] = field(default_factory=dict)
+    version: tuple[int, int] = (0, 24)  # of libiio
 
     def describe(self) -> str:
         facts = (
             f'<context-attribute name="{key}" value={quoteattr(one)}/>'
             for key, one in self.attributes.items()
         )
-        devices = (device.describe(number) for number, device in enumerate(self.devices))
+        devices = (device.describe(number, self.version[0]) for number, device in enumerate(self.devices))
         body = "".join([*facts, *devices])
         return f'{_DOCTYPE}<context name="xml" description="Simulated by hwbeam">{body}</context>'
 
@@ -110,12 +114,16 @@ class _Refusal(Exception):
 
 @dataclass
 class _Buffer:
-    """The kernel fills each free block at once, and frees the one last read when the next is asked for."""
+    """The kernel fills each free block at once.
+
+    libiio 0.x frees the block last read when the next is asked for, and 1.x as soon as it has been sent.
+    """
 
     device: SimulatedDevice
     samples: int
     mask: int
     blocks: deque[bytes] = field(default_factory=deque)
+    clients: int = 0
 
     def fill(self) -> None:
         assert self.device.capture is not None
@@ -157,7 +165,9 @@ class Session:
 
     def close(self) -> None:
         if self._buffer is not None:
-            self._buffer.device.is_open = False
+            self._buffer.clients -= 1
+            if not self._buffer.clients:
+                self._buffer.device.buffer = None
             self._buffer = None
 
     def _answer(self, command: str, words: list[str], data: bytes) -> bytes:
@@ -165,7 +175,7 @@ class Session:
             case ["PRINT"]:
                 return _sized(self._context.describe().encode())
             case ["VERSION"]:
-                return b"0.24.hwbeam \n"
+                return b"%d.%d.hwbeam \n" % self._context.version
             case ["READ", device, *place, name]:
                 return _sized(f"{self._attribute(device, place, name).read()}\0".encode())
             case ["WRITE", device, *place, name, _]:
@@ -176,6 +186,8 @@ class Session:
             case ["GETTRIG", _]:
                 raise _Refusal(_ENOENT)
             case ["SET", device, "BUFFERS_COUNT", count] if 1 <= int(count) <= _MAX_KERNEL_BUFFERS:
+                if self._context.version[0] == 0 and self._context.find(device).buffer is not None:
+                    raise _Refusal(_EBUSY)  # local.c
                 self._context.find(device).kernel_buffers = int(count)
             case ["OPEN", device, samples, mask] if 1 <= int(samples) <= _MAX_SAMPLES:
                 self._open(self._context.find(device), int(samples), int(mask, 16))
@@ -198,17 +210,24 @@ class Session:
     def _open(self, device: SimulatedDevice, samples: int, mask: int) -> None:
         if device.capture is None or mask <= 0:
             raise _Refusal(_EINVAL)
-        if device.is_open or self._buffer is not None:
+        if self._buffer is not None:
             raise _Refusal(_EBUSY)
-        device.is_open = True
-        self._buffer = _Buffer(device, samples, mask)
-        self._buffer.fill()
+        # For a second client it opens the buffer anew, with the channels of both and the larger size.
+        buffer = device.buffer or _Buffer(device, samples, mask)
+        buffer.samples = max(buffer.samples, samples)
+        buffer.mask |= mask
+        buffer.clients += 1
+        buffer.blocks.clear()
+        buffer.fill()
+        self._buffer = device.buffer = buffer
 
     def _read_buffer(self, size: int) -> bytes:
         if self._buffer is None:
             raise _Refusal(_EBADF)
         self._buffer.fill()
         block = self._buffer.blocks.popleft()[:size]
+        if self._context.version[0] >= 1:
+            self._buffer.fill()
         reply = b"%d\n%08x\n%b" % (len(block), self._buffer.mask, block)
         return reply + b"0\n" if len(block) < size else reply
 

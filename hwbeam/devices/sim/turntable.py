@@ -28,6 +28,12 @@ class GrblTurntable:
         self.angles_deg = np.zeros(3)
         self.stored_offset = np.zeros(3)  # G54 is kept in EEPROM
         self.reports_inches = False
+        self.homing_cycle = "XY"  # set when GRBL is compiled; as it comes, it is "ZXY"
+        self.switches = "XY"
+        self.homes_single_axes = False  # HOMING_SINGLE_AXIS_COMMANDS
+        self.max_rate = 50_000.0  # $110 and $111, in units a minute
+        self.move_s = 0.0  # how long the last move would have taken
+        self._feed = self.max_rate
         self._unread = ""  # lines wait while a move or an alarm blocks it
         self._is_blocked = False
         self.moves_until_stall = -1  # that move stays half done, as a slow one is when it is interrupted
@@ -101,6 +107,7 @@ class GrblTurntable:
             return "error:20\r\n"
         for mode, choices in (("units", {20, 21}), ("distance", {90, 91})):
             self.modes[mode] = int(min(codes & choices, default=self.modes[mode]))
+        self._feed = float(words.get("F", 0)) or self._feed
         for axis in words.keys() & set(_AXES):
             index = _AXES.index(axis)
             value = float(words[axis]) * (25.4 if self.modes["units"] == 20 else 1)
@@ -113,20 +120,34 @@ class GrblTurntable:
         return self._finish_moves() if 4 in codes else "ok\r\n"
 
     def _system(self, line: str) -> str:
-        if line == "$H":
-            self._turn_by(np.array([_SWITCH_DEG - _PULL_OFF, 0, 0]) - self.angles_deg)
-            self.machine = np.full(3, -_PULL_OFF)
-            self._planned = self.machine.copy()
-        if line in ("$H", "$X"):
+        if line == "$H" or (self.homes_single_axes and line in ("$HX", "$HY", "$HZ")):
+            return self._home(line[2:] or self.homing_cycle)
+        if line == "$X":
             self.state = "Idle"
+        settings = {13: int(self.reports_inches), 21: 1, 100: 250, 101: 250}
+        settings |= dict.fromkeys((110, 111), round(self.max_rate))
         answers = {
-            "$$": f"$13={int(self.reports_inches)}\r\n$21=1\r\n$100=250.000\r\n$101=250.000\r\n",
+            "$$": "".join(f"${number}={value}\r\n" for number, value in settings.items()),
+            "$I": f"[VER:1.1h.20190825:]\r\n[OPT:{'VH' if self.homes_single_axes else 'V'},15,128]\r\n",
             "$G": f"[GC:G0 G54 G17 G{self.modes['units']} G{self.modes['distance']} G94 M5 M9 T0 F0 S0]\r\n",
         }
-        return answers.get(line, "") + ("ok\r\n" if line in ("", "$H", "$X", *answers) else "error:3\r\n")
+        return answers.get(line, "") + ("ok\r\n" if line in ("", "$X", *answers) else "error:3\r\n")
+
+    def _home(self, axes: str) -> str:
+        if set(axes) - set(self.switches):
+            self.state = "Alarm"
+            self._reset()
+            return f"ALARM:9\r\nok\r\n{GREETING}"
+        homed = np.array([axis in axes for axis in _AXES])
+        self._turn_by(np.where(homed, np.array([_SWITCH_DEG - _PULL_OFF, 0, 0]) - self.angles_deg, 0))
+        self.machine = np.where(homed, -_PULL_OFF, self.machine)
+        self._planned = self.machine.copy()
+        self.state = "Idle"
+        return "ok\r\n"
 
     def _finish_moves(self) -> str:
         way = self._planned - self.machine
+        self.move_s = 60 * max(float(np.linalg.norm(way)) / self._feed, np.abs(way).max() / self.max_rate)
         self.moves_until_stall -= bool(way.any())
         if way.any() and self.moves_until_stall == 0:
             self._turn_by(way / 2)
