@@ -10,7 +10,7 @@ from hwbeam.hardware.chips import Write
 from hwbeam.hardware.steps import Latch, SetControl, Step, Transfer
 from hwbeam.hardware.words import WordPiece, whole_bytes
 
-_AMPLIFIER_CHECK_MS = 100
+AMPLIFIER_CHECK_MS = 100
 
 
 def chip_check_ms(board: Board) -> int:
@@ -18,7 +18,7 @@ def chip_check_ms(board: Board) -> int:
     stated = board.firmware.chip_check_ms
     if stated is not None:
         return stated
-    return 0 if board.bus.amplifiers is None else _AMPLIFIER_CHECK_MS
+    return 0 if board.bus.amplifiers is None else AMPLIFIER_CHECK_MS
 
 
 def ram_positions(board: Board, modes: Sequence[str]) -> list[int] | None:
@@ -71,6 +71,9 @@ class WordDriver:
         return steps
 
     def shutdown(self) -> list[Step]:
+        return []
+
+    def receive(self) -> list[Step]:
         return []
 
     def apply(self, codes: Ints, mode: str = "rx", position: int | None = None) -> list[Step]:
@@ -138,6 +141,13 @@ class ChipDriver:
     def shutdown(self) -> list[Step]:
         """Switches the drain off and pinches off every gate. Call `start` before the next beam."""
         return self._steps(startup.shutdown_sequence(self._chip, self._bus))
+
+    def receive(self) -> list[Step]:
+        """Switches to receive, whatever this driver or another program has sent."""
+        self._mode = "tx"
+        steps = self._switch("rx") if self._bus.can_transmit else []
+        self._mode = "rx"
+        return steps
 
     def store(self, codes: Ints, mode: str, position: int) -> list[Step]:
         """Writes one beam into the beam RAM, without applying it."""

@@ -23,6 +23,7 @@ let board; // what /api/board says
 let view; // the last preview
 let measured; // the last sweep, with the settings that it was made for
 let status; // the device and its job
+let starting; // the request that starts a job, while it is under way
 let changes = 0; // counts changes of the controls, so that a late answer is known to be late
 let searchTimer;
 let pollTimer;
@@ -217,21 +218,37 @@ function showOutcome(text, kind = "") {
   Object.assign(byId("outcome"), { textContent: text, className: kind });
 }
 
+// `transmits` is "yes", "no" or "maybe".
+function showTransmitting(transmits) {
+  const badge = byId("transmitting");
+  const text = transmits === "maybe" ? "may be transmitting" : "TRANSMITTING";
+  if (badge.textContent !== text) badge.textContent = text;
+  badge.hidden = transmits === "no";
+}
+
+function showDevice() {
+  const { job, device } = status;
+  const isRunning = job.state === "running";
+  const isJobTransmitting = isRunning && job.mode === "tx" && status.connected;
+  showTransmitting(isJobTransmitting && status.transmits === "no" ? "yes" : status.transmits);
+  byId("boot-transmit").hidden = !status.after_reset;
+  fillList(byId("board-warnings"), [status.fault, status.after_reset].filter(Boolean));
+  const beam = device.active_beam === null ? "live codes, which a reset loses" : `beam ${device.active_beam} of its table`;
+  byId("holding").textContent = !status.connected ? "The link was lost. The next job connects again." : isRunning ? "" : `The board is on ${beam}.`;
+}
+
 function showStatus(answer) {
-  const { job, device } = answer;
+  const { job } = answer;
   const before = status?.job;
-  if (before && (job.number < before.number || (job.number === before.number && before.state !== "running"))) {
-    return schedulePoll(); // nothing new
-  }
-  status = answer;
+  const isOldJob = before && (job.number < before.number || (job.number === before.number && before.state !== "running"));
+  status = { ...(status && answer.revision < status.revision ? status : answer), job: isOldJob ? before : job };
+  showDevice();
+  if (isOldJob) return schedulePoll();
   const isRunning = job.state === "running";
   Object.assign(byId("reality"), {
     textContent: answer.simulated ? "SIMULATED board" : "HARDWARE",
     className: answer.simulated ? "badge simulated" : "badge",
   });
-  byId("transmitting").hidden = device.mode !== "tx" && !(isRunning && job.mode === "tx");
-  const beam = device.active_beam === null ? "live codes, which a reset loses" : `beam ${device.active_beam} of its table`;
-  byId("holding").textContent = !answer.connected ? "The link was lost. The next job connects again." : isRunning ? "" : `The board is on ${beam}.`;
   byId("running").hidden = !isRunning;
   showUnit();
   enableButtons();
@@ -252,7 +269,7 @@ function showEnding(job) {
   else if (job.kind === "apply") showOutcome(`Applied${where}.`);
   else if (job.kind === "calibrate") showOutcome(`Calibrated${where}. New codes now correct for it.`, "pass");
   else showOutcome(`${name}: ${job.verdict}`, job.passed ? "pass" : "fail");
-  fillList(byId("job-warnings"), job.warnings);
+  fillList(byId("job-warnings"), job.warnings.filter((text) => text !== status.after_reset));
   if (job.text) {
     byId("job-text").textContent = (job.command ? `$ ${job.command}\n` : "") + job.text;
     byId("last-job").hidden = false;
@@ -277,6 +294,7 @@ async function poll() {
     showStatus(await request("/api/job"));
   } catch (error) {
     byId("running").hidden = true;
+    if (board.can_transmit) showTransmitting("maybe");
     showOutcome(error.message, "fail");
   }
 }
@@ -295,11 +313,33 @@ async function startJob(kind, settings, isConfirmed) {
   showStatus({ ...status, job: { number: status.job.number + 1, kind, mode: settings.mode, state: "running" } });
   clearTimeout(pollTimer);
   try {
-    showStatus(await request("/api/job", body));
+    starting = request("/api/job", body);
+    showStatus(await starting.finally(() => (starting = undefined)));
   } catch (error) {
     status = undefined; // the job never began, so take the server's word for the state
     await poll();
     throw error;
+  }
+}
+
+// This reads no control and waits for no job, so nothing on the page can prevent it.
+async function stopTransmitting() {
+  if (byId("mode").value === "tx") byId("follow").checked = false;
+  isFollowConfirmed = false;
+  waitingToApply = undefined;
+  const overtaken = starting;
+  try {
+    let answer = await request("/api/stop", {});
+    if (overtaken) {
+      await overtaken.catch(() => {}); // that job may have begun after the stop
+      answer = await request("/api/stop", {});
+    }
+    showStatus(answer);
+    if (answer.stop_error) showOutcome(answer.stop_error, "fail");
+    else if (status.job.state !== "running") showOutcome("Stopped: the board receives.");
+  } catch (error) {
+    showTransmitting("maybe");
+    showOutcome(error.message, "fail");
   }
 }
 
@@ -344,6 +384,7 @@ function listen() {
   byId("mode").addEventListener("input", () => {
     isFollowConfirmed = false;
     if (byId("mode").value === "tx") byId("follow").checked = false;
+    else if (!byId("transmitting").hidden) stopTransmitting();
   });
   byId("controls").addEventListener("input", changed);
   byId("controls").addEventListener("submit", (event) => event.preventDefault());
@@ -358,6 +399,7 @@ function listen() {
   const onClick = (id, action) =>
     byId(id).addEventListener("click", () => Promise.resolve(action()).catch((error) => showOutcome(error.message, "fail")));
   onClick("cancel", () => request("/api/cancel", {}));
+  onClick("stop", stopTransmitting);
   onClick("copy-command", () => navigator.clipboard.writeText(byId("command").textContent));
   onClick("save-design", () => view?.design_file && saveFile("beam.toml", view.design_file));
   onClick("save-report", async () => saveFile("report.html", (await request("/api/report")).html));
@@ -372,6 +414,7 @@ try {
   byId("method").append(...board.methods.map((method) => new Option(method.name)));
   byId("method").value = board.first_method;
   byId("mode-row").hidden = !board.can_transmit;
+  byId("stop").hidden = !board.can_transmit;
   for (const part of document.querySelectorAll(".planar")) part.hidden = !board.planar;
   if (board.planar) {
     byId("theta-label").textContent = "Steering, theta (deg)";

@@ -46,6 +46,7 @@ LINES = [
     "import coupling ../in/pair.s2p --elements 2 -o p.csv",
     "import phaser ../in/lists.txt --serial 7",
     "label",
+    "off",
     "boards",
     "boards new",
     "parts",

@@ -205,7 +205,9 @@ def verify(
     plot_kind: PlotKindOption = None,
     **options: Unpack[VerifyKeywords],
 ) -> Verification:
-    """Measure and judge the table that a board holds, as `hwbeam verify` does. Its beam is restored.
+    """Measure and judge the table that a board holds, as `hwbeam verify` does.
+
+    Its beam is restored, unless that transmits.
 
     With no board named, it is the device's, or else the shipped one whose wiring and geometry the table
     records. The calibration that made the table is looked up in the store.

@@ -1,11 +1,14 @@
 """The small jobs on a connected unit: reading its table, switching its beam, and setting its serial."""
 
+from contextlib import suppress
 from typing import Annotated, Unpack
 
 from hwbeam.app.api.result import Document, FileMaker, PlottableResult, Result, public_call
 from hwbeam.app.job.devices import (
     board_holding,
+    board_of,
     opened_for,
+    opened_to_read,
     warn_if_frequency_is_unused,
 )
 from hwbeam.app.job.evaluation import (
@@ -36,7 +39,7 @@ from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import InputError, LinkError, warn
 from hwbeam.base.numeric import pairs
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import no_progress
@@ -45,6 +48,7 @@ from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam, check_serial, check_stepping
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
+from hwbeam.targets.protocol import Capability
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.lookup import beam_toward, beams_at
 from hwbeam.targets.table.made_for import board_as_made
@@ -161,7 +165,7 @@ def read(
     True
     """
     keywords = Keywords(options, port=port, board=board, store=store)
-    with opened_for(keywords) as device:
+    with opened_to_read(keywords, board_of(keywords)) as device:
         table = device.read(progress)
         board = device.board
         path = None
@@ -264,7 +268,13 @@ def select(
         check_beam(beam, device.state().beams)
         for stepping in steppings:
             device.step(stepping, persist)
+        if device.board is None and device.can_transmit and not device.identity.has(Capability.FAIL_SAFE):
+            with suppress(
+                LinkError
+            ):  # the host has to check such firmware's chips, and needs the board for it
+                device.board = shipped_board_of(device.read())
         device.select(beam, persist)
+        device.conclude()
         return UnitStatus(device_document(device), shows_beam=True)
 
 
@@ -309,7 +319,8 @@ def label(
     """
     if serial is not None:
         check_serial(serial)
-    with opened_for(Keywords(options, port=port, board=board)) as device:
+    keywords = Keywords(options, port=port, board=board)
+    with opened_to_read(keywords, board_of(keywords)) as device:
         if serial is not None:
             device.label(serial)
         return UnitStatus(device_document(device), shows_beam=False)

@@ -76,6 +76,12 @@ COMMANDS = {
     "select": Command(
         "select", "Switch a board to beam N, or to the beam for a frequency and an angle.", "0 --persist"
     ),
+    "off": Command(
+        "off",
+        "Stop a board from transmitting, whatever table it holds.",
+        "--port sim://",
+        "It also stops any stepping, reads back that the board receives, and stores nothing.",
+    ),
     "verify": Command(
         "verify",
         "Measure and judge the table that a board holds.",

@@ -1,7 +1,7 @@
 """The device that a job works on, and the board that it is."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 
 from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.setup import named_board, recognised_board
@@ -19,10 +19,17 @@ from hwbeam.targets.table.image import Table
 
 @contextmanager
 def opened(keywords: Keywords, board: Board | None) -> Iterator[Device]:
+    """As `opened_to_read`, for a job that measures or applies codes. If that fails, the board receives."""
+    with opened_to_read(keywords, board) as device, device.guarded():
+        yield device
+
+
+@contextmanager
+def opened_to_read(keywords: Keywords, board: Board | None) -> Iterator[Device]:
     """The device of the keyword `port`. One that the caller opened stays open, and keeps its board."""
     port = keywords["port"]
     if not isinstance(port, Device):
-        with connect(port, board, baud=keywords["baud"], record=keywords["record"]) as device:
+        with closing(connect(port, board, baud=keywords["baud"], record=keywords["record"])) as device:
             yield device
         return
     if settings := keywords.given("baud", "record"):
@@ -39,7 +46,11 @@ def opened(keywords: Keywords, board: Board | None) -> Iterator[Device]:
 
 def opened_for(keywords: Keywords) -> AbstractContextManager[Device]:
     """As `opened`, with the board that the keywords describe."""
-    return opened(keywords, named_board(with_port_board(keywords)))
+    return opened(keywords, board_of(keywords))
+
+
+def board_of(keywords: Keywords) -> Board | None:
+    return named_board(with_port_board(keywords))
 
 
 def with_port_board(keywords: Keywords) -> Keywords:

@@ -308,5 +308,6 @@ def device_document(device: Device) -> Document:
             "mode": state.mode,
             "missed_triggers": state.missed_triggers,
             "parts_ready": state.parts_ready,
+            "fault": state.fault,
         },
     }

@@ -172,7 +172,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
         if design is None:
             raise InputError(f"{argument('trim')} needs a design to aim for, and finished codes have none")
         trim.check(board)
-    with requirements.checked(device, board, points) as bench:
+    with device.on_trial() as trial, requirements.checked(device, board, points) as bench:
         if design is not None:  # before a long search, not after it
             device.check_room(image_size(board.channel.fields, len(board.array), len(points)))
         table = job.table_for(board, progress)
@@ -197,6 +197,8 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
             )
         inspection = Inspection(requirements.beams, specification, intents, coupled=coupled)
         verdict = verify_table(device, bench, board, table, inspection, progress)
+        trial.has_passed = verdict.passed
+    device.conclude()
     verdict = replace(verdict, written=written, trim=trimmed.document if trimmed else None)
     return Evaluation(board.array, design, board, table, verdict, path)
 

@@ -56,9 +56,9 @@ def make_app(served: ServedBoard, jobs: JobRunner, token: str, port: int) -> Sta
         response.headers.update(_HEADERS | {"Content-Security-Policy": policy})
         return response
 
-    def status() -> Response:
+    def status(**more: str) -> Response:
         job = jobs.status  # first: the device's state is noted before its job ends
-        return JSONResponse({"job": job, **served.device})
+        return JSONResponse({"job": job, **served.link.status, **more})
 
     async def index(request: Request) -> Response:
         return HTMLResponse(page)
@@ -79,10 +79,24 @@ def make_app(served: ServedBoard, jobs: JobRunner, token: str, port: int) -> Sta
                 return _error(403, "this would switch the transmitter on, and that was not confirmed")
             jobs.start(asked.kind, asked.settings.mode, lambda progress: served.run(asked, progress))
             await run_in_threadpool(jobs.wait, _QUICK_JOB_S)
+        else:
+            await run_in_threadpool(served.link.refresh)
         return status()
 
-    async def cancel(request: Request) -> Response:
+    def cancel(request: Request) -> Response:
+        if jobs.is_transmitting:
+            return stop(request)
         jobs.cancel()
+        return status()
+
+    def stop(request: Request) -> Response:
+        """It does not wait for the job, which may be in the middle of a slow move or sweep."""
+        if jobs.is_transmitting:
+            jobs.cancel()
+        try:
+            served.link.stop()
+        except hwbeam.LinkError as error:
+            return status(stop_error=str(error))
         return status()
 
     def report(request: Request) -> Response:
@@ -95,6 +109,7 @@ def make_app(served: ServedBoard, jobs: JobRunner, token: str, port: int) -> Sta
             Route("/api/preview", preview, methods=["POST"]),
             Route("/api/job", job, methods=["GET", "POST"]),
             Route("/api/cancel", cancel, methods=["POST"]),
+            Route("/api/stop", stop, methods=["POST"]),
             Route("/api/report", report),
         ],
         middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)],

@@ -8,6 +8,7 @@ from typing import Any
 
 from hwbeam.base.errors import HwbeamError, recording_warnings
 from hwbeam.base.parallel import Progress
+from hwbeam.devices.link.safe_state import Halted
 
 Document = dict[str, Any]
 Work = Callable[[Progress], Document]
@@ -19,7 +20,7 @@ class BusyError(HwbeamError):
 
 
 class _Cancelled(BaseException):
-    """Like KeyboardInterrupt, after which every job restores the board's beam."""
+    """Like KeyboardInterrupt, after which every job leaves the board in receive, on a whole beam."""
 
 
 class JobRunner:
@@ -45,6 +46,12 @@ class JobRunner:
             )
             self._thread.start()
 
+    @property
+    def is_transmitting(self) -> bool:
+        """Whether a job in transmit is running."""
+        status = self.status
+        return bool(status["state"] == "running" and status["mode"] == "tx")
+
     def cancel(self) -> None:
         self._cancel.set()
 
@@ -63,7 +70,7 @@ class JobRunner:
         try:
             with recording_warnings(warnings):
                 ending = {"state": "done", **work(self._progress)}
-        except _Cancelled:
+        except (_Cancelled, Halted):
             ending = {"state": "cancelled"}
         except HwbeamError as error:
             ending = {"state": "failed", "error": str(error)}

@@ -1,6 +1,5 @@
 """The board that the page controls: its previews, which touch no hardware, and its jobs, which do."""
 
-import contextlib
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,9 +9,9 @@ from typing import Any
 
 import hwbeam
 from hwbeam.app.job.devices import board_to_measure
-from hwbeam.app.job.evaluation import device_document
 from hwbeam.app.job.resolve import calibration_policy
 from hwbeam.app.live.curves import beam_view, measured_view
+from hwbeam.app.live.link import PageLink
 from hwbeam.app.live.settings import Arguments, JobRequest, Settings, command_line
 from hwbeam.app.options.beams import CalibrationKeywords
 from hwbeam.app.options.declaration import keywords_in
@@ -20,7 +19,7 @@ from hwbeam.app.options.keywords import BOARD_KEYWORDS, GEOMETRY, Keywords
 from hwbeam.app.options.lab import BenchKeywords
 from hwbeam.app.report.grid import VerdictLine
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, LinkError, recording_warnings
+from hwbeam.base.errors import InputError, recording_warnings
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress
 
@@ -31,28 +30,26 @@ _KEPT_DESIGNS = 8  # enough that a job finds the codes on screen without a secon
 class ServedBoard:
     """`keywords` are those that the server was started with."""
 
-    device: Document  # what the device last said of itself
-
     def __init__(self, connect: Callable[[], hwbeam.Device], keywords: Keywords) -> None:
-        self._connect = connect
-        self._link = keywords.only(("port", "baud")).values
+        self._port = keywords.only(("port", "baud")).values
         self._instruments = keywords.only(keywords_in(BenchKeywords)).values
         self._calibration = keywords.only(keywords_in(CalibrationKeywords)).values
         self._designed = lru_cache(_KEPT_DESIGNS)(self._design)
         self._calibrated = lru_cache(self._with_calibration)
-        self._transmits_live = False
         self._result: hwbeam.Result | None = None
         self._result_command: str | None = None
-        self._device: hwbeam.Device | None = connect()
+        self.link = PageLink(connect)
+        device = self.link.first_device
         try:
-            self.board = board_to_measure(self._device, keywords, lambda *_: None)
+            self.board = board_to_measure(device, keywords, lambda *_: None)
             self._setup = keywords.only(BOARD_KEYWORDS).values
             if not keywords.given(*GEOMETRY):
                 self._setup = {"board": self.board.source or self.board} | self._setup
-            self._note_device(self._device)
+            self._note_unit(device)
+            self.link.note_status(device)
             self._calibrated("rx")
         except BaseException:
-            self._device.close()
+            device.close()
             raise
 
     def preview(self, settings: Settings) -> Document:
@@ -74,22 +71,22 @@ class ServedBoard:
         }
 
     def run(self, request: JobRequest, progress: Progress) -> Document:
-        device = self._device = self._device or self._connect()
-        try:
-            if device.identity.serial != self._identity.serial:  # another unit was plugged in
-                self._forget_calibration(device)
-            return self._run(device, request, progress)
-        except LinkError:
-            self._device = None  # the next job connects again
-            self.device = self.device | {"connected": False}
-            with contextlib.suppress(LinkError):
-                device.close()
-            raise
-        finally:
-            if self._device is not None:
-                self._note_device(device)
-            if request.kind in ("calibrate", "trim"):
-                self._forget_calibration(device)
+        with self.link.used() as device:
+            try:
+                progress("", 0, 0)  # it may have been cancelled already
+                if device.identity.serial != self._identity.serial:  # another unit was plugged in
+                    self._forget_calibration(device)
+                device.board = self.board
+                if device.can_transmit and not device.state().parts_ready:
+                    device.restart()  # the page has shown the fault, and this job is the user's answer
+                ending = self._run(device, request, progress)
+                if request.settings.mode == "tx":
+                    progress("", 0, 0)  # a late Cancel must still end in receive
+                return ending
+            finally:
+                self._note_unit(device)
+                if request.kind in ("calibrate", "trim"):
+                    self._forget_calibration(device)
 
     def report(self) -> str:
         """The HTML report of the last job that has one."""
@@ -98,14 +95,6 @@ class ServedBoard:
         with tempfile.TemporaryDirectory() as folder:
             (path,) = self._result.write(command=self._result_command, report=Path(folder) / "report.html")
             return path.read_text(encoding="utf-8")
-
-    def close(self) -> None:
-        if (device := self._device) is None:
-            return
-        self._device = None
-        with contextlib.closing(device):
-            if self._transmits_live and device.state().active_beam is None:  # nobody is watching it any more
-                device.set_codes(device.codes(), "rx")
 
     def _run(self, device: hwbeam.Device, request: JobRequest, progress: Progress) -> Document:
         settings = request.settings
@@ -122,7 +111,7 @@ class ServedBoard:
             store = self._calibration.get("store", True)
             result = hwbeam.calibrate(device, board=board, store=store, **measuring)
             command = command_line(
-                "calibrate", self._setup | settings.mode_keywords() | self._link | self._instruments
+                "calibrate", self._setup | settings.mode_keywords() | self._port | self._instruments
             )
             return self._ending(result, command)
         if kind in ("flash", "trim"):
@@ -130,15 +119,16 @@ class ServedBoard:
             keywords = self._hardware_keywords(settings) | trim
             if settings.bits and not trim:
                 keywords = {"table": self._table(settings)}
-            result = hwbeam.flash(board, port=device, **keywords, **self._calibration, **measuring)
-            beam = min(settings.beam, len(result.table) - 1)
-            device.select(beam)
+            flashed = result = hwbeam.flash(board, port=device, **keywords, **self._calibration, **measuring)
+            beam = min(settings.beam, len(flashed.table) - 1)
+            if flashed.passed or settings.mode == "rx":
+                device.select(beam)
             command = None if settings.bits else self._command("flash", settings, trim)
             return self._ending(result, command) | self._measured(result, beam, settings)
         table = self._table(settings)
         beam = min(settings.beam, len(table) - 1)
-        self._transmits_live = settings.mode == "tx"
-        device.set_codes(table.codes[beam], settings.mode)
+        if kind == "apply" or settings.mode == "rx":  # a sweep in transmit ends in receive
+            device.set_codes(table.codes[beam], settings.mode)
         if kind == "apply":
             return {}
         keywords = {"table": table, "require_measured": True, **self._calibration, **measuring}
@@ -191,7 +181,7 @@ class ServedBoard:
         keywords = self._setup | settings.keywords() | (more or {})
         if settings.bits is not None:
             return command_line("design", keywords)
-        return command_line(name, keywords | self._link | self._instruments | self._calibration)
+        return command_line(name, keywords | self._port | self._instruments | self._calibration)
 
     def _with_calibration(self, mode: Mode) -> tuple[hwbeam.Board, list[str]]:
         """The board as `flash` would predict it for this unit, and the warnings of looking that up."""
@@ -206,11 +196,9 @@ class ServedBoard:
         self._calibrated.cache_clear()
         self._designed.cache_clear()
 
-    def _note_device(self, device: hwbeam.Device) -> None:
-        """Only the job's thread talks to the device, so requests are answered from this copy."""
+    def _note_unit(self, device: hwbeam.Device) -> None:
         device.board = self.board
         self._identity = device.identity
-        self.device = device_document(device) | {"connected": True}
 
 
 def _design_file(design: hwbeam.Design) -> str | None:

@@ -4,7 +4,7 @@ import contextvars
 import secrets
 import socket
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 from typing import Annotated, Self, Unpack
 
@@ -33,7 +33,7 @@ from hwbeam.app.options.lab import (
 )
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument, naming_arguments
-from hwbeam.base.errors import InputError, ToolchainError, require_range
+from hwbeam.base.errors import InputError, LinkError, ToolchainError, require_range
 from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.devices.link.device import Device
 
@@ -81,14 +81,14 @@ class LivePage(Result):
                 self._thread.join(0.5)  # on Windows, Ctrl-C cannot interrupt an endless wait
 
     def close(self) -> None:
-        """Cancel the running job, wait until it has restored the beam, and release the ports."""
+        """Cancel the running job, leave the board in receive, and release the ports."""
         self._stack.close()
 
     def summary(self) -> list[Block]:
         return [self.url]
 
     def _describe(self) -> Document:
-        device = self._served.device
+        device = self._served.link.status
         return {"url": self.url, "board": self._served.board.name} | {
             key: device[key] for key in ("port", "device", "simulated")
         }
@@ -138,7 +138,7 @@ def serve(
     with ExitStack() as stack:
         listener = stack.enter_context(_listener(listen))
         served = ServedBoard(lambda: hwbeam.connect(port, named, baud=baud), keywords)
-        stack.callback(served.close)
+        stack.callback(served.link.close)
         url, thread = _start(served, listener, stack)
         return LivePage(url, served, thread, stack.pop_all())
 
@@ -180,6 +180,10 @@ def _start(served: ServedBoard, listener: socket.socket, stack: ExitStack) -> tu
 
     def stop() -> None:
         server.should_exit = True
+        if jobs.is_transmitting:  # at once, since the job may take long to end
+            jobs.cancel()
+            with suppress(LinkError):  # closing the link tries again, and reports it
+                served.link.stop()
         jobs.close()
         thread.join()
 

@@ -110,6 +110,8 @@ def beam_line(document: Document) -> str:
         now += ", transmitting"
     if not state["parts_ready"]:
         now += " (the chips are not ready)"
+    if state["fault"]:
+        now += f" (fault: {state['fault']})"
     if not state["protocol_version"]:  # the host drives it, so nothing is applied after a reset
         return f"In use: {now}"
     return f"In use: {now}; after a reset: {'the built-in table' if state['volatile'] else later}"

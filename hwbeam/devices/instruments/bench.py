@@ -174,6 +174,8 @@ class Bench:
         spec = self.file.detector
         _wait(spec.settle_s)
         values = np.array([read() for _ in range(spec.averages)], complex)
+        if self._device is not None:
+            self._device.check_reading()
         if not np.isfinite(values).all():
             raise LinkError(f"{detector.name} gave a reading that is not a number")
         if spec.averages == 1:

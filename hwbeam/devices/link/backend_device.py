@@ -1,8 +1,7 @@
 """A board without hwbeam's firmware. The host does what the firmware would do, through a `Backend`."""
 
 import weakref
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +69,7 @@ class DeviceWithoutFirmware(Device):
     def check_room(self, size_bytes: int) -> None:
         """A backend that stores tables refuses one that is too large when it is given it."""
 
-    def use_built_in(self) -> None:
+    def _use_built_in(self) -> None:
         raise LinkError(f"{self.port} runs no hwbeam firmware, so it has no built-in table")
 
     def tune(self, frequency_hz: float) -> None:
@@ -96,6 +95,7 @@ class DeviceWithoutFirmware(Device):
 
 class BackendDevice(DeviceWithoutFirmware):
     def __init__(self, backend: Backend, board: Board | None) -> None:
+        super().__init__()
         self._backend: Any = backend
         self._memory = memory = _memory_of(backend)
         self.board = memory.board = board or getattr(backend, "board", None) or memory.board
@@ -117,7 +117,7 @@ class BackendDevice(DeviceWithoutFirmware):
     def port(self) -> str:
         return str(getattr(self._backend, "name", type(self._backend).__name__))
 
-    def close(self) -> None:
+    def _release(self) -> None:
         """The backend belongs to whoever made it."""
 
     def state(self) -> State:
@@ -134,24 +134,10 @@ class BackendDevice(DeviceWithoutFirmware):
         return Table.from_image(self._memory.table.image)
 
     def codes(self) -> Ints:
-        codes = self._applied_codes()
+        codes = self._known_codes()
         if codes is None:
             raise LinkError(f"{self.port} cannot read its codes back, and none have been set")
         return codes
-
-    @contextmanager
-    def borrowed(self) -> Iterator[None]:
-        beam = self._memory.beam
-        codes = self._applied_codes()
-        mode = self._memory.mode
-        try:
-            yield
-        finally:
-            with suppress(LinkError):  # a lost link has been reported already
-                if beam is not None:
-                    self._select(beam, persist=False)
-                elif codes is not None:
-                    self._apply(codes, mode)
 
     def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
         return bytes(self._backend.chip_registers(chip, list(addresses)))
@@ -163,15 +149,15 @@ class BackendDevice(DeviceWithoutFirmware):
             if self._stored_table() != table:
                 raise RequirementError(f"the table read back from {self.port} differs from the one sent")
         self._memory.table = Table.from_image(table.image)
-        self._select(0, persist=False)
+        self._select(0, persist=False, is_limited=False)
         if not np.array_equal(self.codes(), table.codes[0]):
             raise RequirementError(f"{self.port} did not apply the first beam: it reads back other codes")
         return written
 
-    def _select(self, beam: int, persist: bool) -> None:
+    def _select(self, beam: int, persist: bool, is_limited: bool) -> None:
         self._refuse_to_persist(persist)
         assert self._memory.table is not None
-        self._apply(self._memory.table.codes[beam], self._memory.table.modes[beam])
+        self._set_codes(self._memory.table.codes[beam], self._memory.table.modes[beam])
         self._memory.beam = beam
 
     def _label(self, serial: str) -> None:
@@ -181,21 +167,32 @@ class BackendDevice(DeviceWithoutFirmware):
             )
         self._memory.serial = serial
 
-    def _set_codes(self, codes: Ints) -> None:
-        self._apply(codes, "rx")
+    def _switch_to_receive(self) -> None:
+        """A backend switches only together with codes. Its own read-back may be what has failed."""
+        if self._memory.codes is not None:
+            codes = self._memory.codes
+        else:
+            codes = np.zeros((self.identity.elements, len(self.require_board().channel.fields)), np.int64)
+        beam = self._memory.beam if self._memory.mode == "rx" else None
+        self._set_codes(codes, "rx")
+        self._memory.beam = beam
 
-    def _set_transmit_codes(self, codes: Ints) -> None:
-        self._apply(codes, "tx")
-
-    def _apply(self, codes: Ints, mode: Mode) -> None:
+    def _set_codes(self, codes: Ints, mode: Mode) -> None:
         self._memory.beam = None
-        (self._backend.set_codes if mode == "rx" else self._backend.set_transmit_codes)(codes.copy())
+        if mode == "tx":
+            self._memory.mode = mode  # even if the call fails half way
+            self._backend.set_transmit_codes(codes.copy())
+        else:
+            self._backend.set_codes(codes.copy())
         self._memory.codes = codes.copy()
         self._memory.mode = mode
 
-    def _applied_codes(self) -> Ints | None:
+    def _known_codes(self) -> Ints | None:
         read_back = getattr(self._backend, "codes", None)  # a user's class may keep plain data by this name
         return np.array(read_back(), np.int64) if callable(read_back) else self._memory.codes
+
+    def _beam_modes(self, state: State) -> Sequence[Mode]:
+        return () if self._memory.table is None else self._memory.table.modes
 
     def _stored_table(self) -> Table | None:
         image = self._backend.load_table()

@@ -2,13 +2,14 @@
 
 import logging
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.interfaces import Backend
 from hwbeam.devices.link.device import Device
-from hwbeam.devices.link.ports import default_port, open_port
+from hwbeam.devices.link.ports import default_port, open_port, reopener
 from hwbeam.devices.link.recording import REPLAY_SCHEME, Port, Recorder, Replay
 from hwbeam.devices.link.serial_device import SerialDevice
 from hwbeam.devices.link.transport import Trace, Transport
@@ -59,7 +60,7 @@ def connect(
     """
     board = board if board is None or isinstance(board, Board) else load_board(board)
     if port is None or isinstance(port, str | os.PathLike):
-        url = os.fspath(port or default_port())
+        url = port_name(port)
         if url.lower().startswith((_IIO, _SPIDEV)):
             _refuse_serial_options(url.partition("?")[0], baud=baud, record=record)
             return _connect_hosted(url, board, _with_logging(trace))
@@ -72,6 +73,29 @@ def connect(
     from hwbeam.devices.link.backend_device import BackendDevice
 
     return BackendDevice(port, board)
+
+
+def connect_to_any_board(
+    port: str | os.PathLike[str] | Backend | None,
+    board: Board | None,
+    baud: int | None,
+    record: str | os.PathLike[str] | None,
+) -> Device:
+    """As `connect`, only to stop it: a board with other wiring, or a damaged record, is not refused."""
+    url = port_name(port)
+    if not (port is None or isinstance(port, str | os.PathLike)) or url.lower().startswith((_IIO, "ip:")):
+        return connect(port, board, baud=baud, record=record)
+    if url.lower().startswith(_SPIDEV):
+        from hwbeam.devices.link.spidev_device import open_spidev
+
+        return open_spidev(url, board, _with_logging(None), needs_record=False)
+    return _connect_serial(url, board, baud, None, record, is_any_board=True)
+
+
+def port_name(port: object) -> str:
+    if port is None or isinstance(port, str | os.PathLike):
+        return os.fspath(port or default_port())
+    return str(getattr(port, "name", type(port).__name__))
 
 
 def implied_board(port: object) -> Board | None:
@@ -109,20 +133,27 @@ def _connect_serial(
     baud: int | None,
     trace: Trace | None,
     record: str | os.PathLike[str] | None,
+    is_any_board: bool = False,
 ) -> Device:
     opened: Port
+    reopen: Callable[[], None]
     sequence = None
     if url.lower().startswith(REPLAY_SCHEME):
         opened = replay = Replay(Path(url[len(REPLAY_SCHEME) :]))
         sequence = replay.first_sequence
+        reopen = replay.reopen
     else:
-        opened = open_port(
+        opened = port = open_port(
             url, (board.firmware.baud if board else DEFAULT_BAUD) if baud is None else baud, board
         )
+        reopen = reopener(port)
     complete_simulation = getattr(opened, "complete_simulation", None)
     try:
         opened = opened if record is None else Recorder(opened, url, Path(record))
-        device = SerialDevice(Transport(opened, url, _with_logging(trace), sequence), board)
+        transport = Transport(opened, url, _with_logging(trace), sequence, reopen)
+        device = SerialDevice(transport, None if is_any_board else board)
+        if board is not None and board.fingerprint == device.identity.fingerprint:
+            device.board = board
         device.complete_simulation = complete_simulation
         return device
     except BaseException:

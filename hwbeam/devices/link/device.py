@@ -1,10 +1,8 @@
 """A connected board, whatever the link to it. Every check that protects the unit is made here."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +14,8 @@ from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.devices.link.status import Identity, State, check_beam, check_serial, check_stepping
+from hwbeam.devices.link.safe_state import SafeStateRule
+from hwbeam.devices.link.status import State, check_serial, check_stepping
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.controller import Stepping
@@ -26,8 +25,11 @@ from hwbeam.targets.table.image import Table, check_codes
 from hwbeam.targets.table.made_for import remember_origin
 
 
-class Device(ABC):
+class Device(SafeStateRule):
     """An open connection to a board. Get one from `connect`, and close it or use it in a `with` block.
+
+    An error in a method that applies a beam, or in the `with` block, switches a board that transmits to
+    receive. If the board cannot be reached, the error says that it may be transmitting.
 
     Attributes
     ----------
@@ -37,7 +39,7 @@ class Device(ABC):
 
     Methods
     -------
-    flash, read, state, select, step, restart, label, set_codes, codes, detector_db, turn, close
+    flash, read, state, select, step, restart, label, set_codes, codes, detector_db, turn, off, close
 
     Examples
     --------
@@ -46,7 +48,6 @@ class Device(ABC):
     True
     """
 
-    identity: Identity
     board: Board | None
     # Instruments that come with a backend. A serial board's own are among its capabilities.
     detector: Detector | None = None
@@ -56,28 +57,8 @@ class Device(ABC):
     table_location: str | None = None  # where the table is kept, if the board cannot keep it
     own_registers: Mapping[int, int] = {}  # start-up values that it uses in place of the part file's
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *details: object) -> None:
-        self.close()
-
     def __repr__(self) -> str:
         return f"<Device on {self.port}, serial {self.identity.serial or 'not set'}>"
-
-    @property
-    @abstractmethod
-    def port(self) -> str:
-        """The name of the link, for messages."""
-
-    @abstractmethod
-    def close(self) -> None:
-        """Release the port.
-
-        Examples
-        --------
-        >>> hwbeam.connect("sim://").close()
-        """
 
     @abstractmethod
     def state(self) -> State:
@@ -87,8 +68,9 @@ class Device(ABC):
         -------
         State
             With `beams`, `active_beam` (None while live codes are applied), `boot_beam`, and `stored` (False
-            while the firmware's built-in table is in use). Also `mode` ("rx" or "tx"), `parts_ready`, and
-            `missed_triggers`: how many beams were skipped because triggers came too fast.
+            while the firmware's built-in table is in use). Also `mode` ("rx" or "tx"), `parts_ready`, `fault`
+            (None, or why the board last left transmit by itself), and `missed_triggers`: how many beams were
+            skipped because triggers came too fast.
 
         Examples
         --------
@@ -122,12 +104,14 @@ class Device(ABC):
         ...     device.flash(table), device.flash(table)
         (True, False)
         """
-        written = self.write_table(table, progress, force)
+        with self.on_trial() as trial:
+            written = self.write_table(table, progress, force)
+            trial.has_passed = True
         remember_origin(CalibrationStore(), table, ArraySpec())
         return written
 
     def write_table(self, table: Table, progress: Progress, force: bool) -> bool:
-        """As `flash`, for a caller that keeps the table's record itself. It is read back, byte for byte."""
+        """As `flash`, inside `on_trial`, for a caller that judges the table and keeps its record itself."""
         self.check_fingerprint(table.fingerprint, "the table")
         if "tx" in table.modes:
             self._require_transmit()
@@ -135,7 +119,9 @@ class Device(ABC):
             table.check_geometry(self.board, force)
         if table.calibration_id and not force:
             self._check_calibration(table)
-        return self._flash(table, progress)
+        self._has_stored = True
+        with self._switching_to(table.modes[0], 0, is_lasting=False):
+            return self._flash(table, progress)
 
     @abstractmethod
     def read(self, progress: Progress = no_progress) -> Table:
@@ -158,7 +144,7 @@ class Device(ABC):
         """
 
     def select(self, beam: int, persist: bool = False) -> None:
-        """Apply one beam of the table.
+        """Apply one beam of the table. A transmit beam goes on after `close`, until `off`.
 
         Parameters
         ----------
@@ -172,10 +158,10 @@ class Device(ABC):
         >>> with hwbeam.connect("sim://") as device:
         ...     device.select(0)
         """
-        check_beam(beam, self._count_beams())
+        with self.guarded():
+            self._apply_beam(beam, persist)
         if persist and self.identity.volatile:
             warn(f"{self.port} is volatile, so nothing persists through its reset")
-        self._select(beam, persist)
 
     def step(self, stepping: Stepping, persist: bool = False) -> None:
         """Have the board run through the beams of its table.
@@ -192,17 +178,20 @@ class Device(ABC):
         >>> with hwbeam.connect("sim://") as device:
         ...     device.step(250)
         """
-        check_stepping(stepping)
-        needed = Capability.TRIGGER if stepping == "trigger" else Capability.TIMER
-        if stepping != "hold" and not self.identity.has(needed):
-            raise LinkError(f"{self.port} has no {str(needed.name).lower()}; see the board file's [firmware]")
-        if stepping != "hold" or self._can_step:
-            self._set_stepping(stepping, persist)
+        with self.guarded():
+            check_stepping(stepping)
+            needed = Capability.TRIGGER if stepping == "trigger" else Capability.TIMER
+            if stepping != "hold" and not self.identity.has(needed):
+                name = str(needed.name).lower()
+                raise LinkError(f"{self.port} has no {name}; see the board file's [firmware]")
+            if stepping != "hold" or self._can_step:
+                self._start_stepping(stepping, persist)
 
     def restart(self) -> None:
         """Repeat the start-up of the board's chips, and apply the current beam again.
 
         Amplifiers are shut down first, and are powered again only once their gate voltages read back.
+        This also clears a fault that has shut them down, and the board then receives.
 
         Examples
         --------
@@ -213,7 +202,10 @@ class Device(ABC):
             raise LinkError(
                 f"{self.port} has no start-up to repeat: its parts need none, or its firmware is too old"
             )
-        self._restart()
+        with self.guarded():
+            self._restart()
+            if self._transmission is not None and self.state().mode == "rx":
+                self._end_transmission()
 
     def label(self, serial: str) -> None:
         """Set the unit's serial, which is kept apart from its tables.
@@ -237,6 +229,8 @@ class Device(ABC):
     def set_codes(self, codes: ArrayLike, mode: Mode | None = None) -> None:
         """Apply codes without writing to the board's storage.
 
+        In transmit they last only while this connection is open and this program runs.
+
         Parameters
         ----------
         codes : array_like of int, shape (elements, fields)
@@ -248,14 +242,17 @@ class Device(ABC):
         >>> with hwbeam.connect("sim://", hwbeam.load_board("ula8")) as device:
         ...     device.set_codes([[4 * element, 0] for element in range(8)])
         """
-        fields = self.require_board().channel.fields
-        given = np.asarray(codes)
-        if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
-            raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
-        check_codes(given, fields)
         mode = mode or self.require_board().mode
-        self._check_mode(mode)
-        (self._set_transmit_codes if mode == "tx" else self._set_codes)(given.astype(np.int64))
+        if mode == "tx" and self.can_transmit and not self._is_borrowed:
+            self._close_at_exit()
+        with self.guarded():
+            fields = self.require_board().channel.fields
+            given = np.asarray(codes)
+            if given.shape != (self.identity.elements, len(fields)) or given.dtype.kind not in "iu":
+                raise InputError(f"codes must be integers, {self.identity.elements} rows of {len(fields)}")
+            check_codes(given, fields)
+            self._check_mode(mode)
+            self._apply_codes(given.astype(np.int64), mode)
 
     @abstractmethod
     def codes(self) -> Ints:
@@ -285,7 +282,11 @@ class Device(ABC):
         >>> with hwbeam.connect("sim://") as device:
         ...     broadside_db = device.detector_db()
         """
-        return self._detector_db()
+        with self.guarded():
+            level_db = self._detector_db()
+            if not self._is_borrowed:  # a measurement checks each of its readings itself
+                self.check_reading()
+        return level_db
 
     def turn(self, theta_deg: float, phi_deg: float = 0.0) -> None:
         """Point the board's own turntable, which the simulated board has.
@@ -307,11 +308,8 @@ class Device(ABC):
         """
         require_range("theta", theta_deg, -90, 90)
         require_range("phi", phi_deg, -360, 360)
-        self._turn(theta_deg, phi_deg)
-
-    @abstractmethod
-    def borrowed(self) -> AbstractContextManager[None]:
-        """Keep the board from stepping, and afterwards restore its beam or live codes."""
+        with self.guarded():
+            self._turn(theta_deg, phi_deg)
 
     @abstractmethod
     def check_room(self, size_bytes: int) -> None:
@@ -321,9 +319,11 @@ class Device(ABC):
     def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
         """Registers as one of the board's beamformer chips reports them."""
 
-    @abstractmethod
     def use_built_in(self) -> None:
         """Set the stored table aside, and go back to the one in the firmware."""
+        with self.guarded():
+            self._has_stored = True
+            self._use_built_in()
 
     @abstractmethod
     def tune(self, frequency_hz: float) -> None:
@@ -342,9 +342,6 @@ class Device(ABC):
                 f"check {argument('board')} and the firmware. Nothing was written"
             )
 
-    def _count_beams(self) -> int:
-        return self.state().beams
-
     def _check_mode(self, mode: Mode) -> None:
         if mode not in ("rx", "tx"):
             raise InputError(f'{argument("mode")} is "rx" or "tx", not {mode!r}')
@@ -359,10 +356,6 @@ class Device(ABC):
                 f"{self.port} cannot transmit; if it runs hwbeam's firmware, build that again "
                 "from a board file with [bus.amplifiers]. Nothing was written"
             )
-
-    def _set_transmit_codes(self, codes: Ints) -> None:
-        """For a device with Capability.TRANSMIT to override."""
-        raise LinkError(f"{self.port} cannot transmit")
 
     def _restart(self) -> None:
         """For a device with Capability.START_PARTS to override."""
@@ -389,20 +382,12 @@ class Device(ABC):
         found = CalibrationStore().find_by_id(table.fingerprint, table.calibration_id, self.identity.serial)
         return found[0] if found else None
 
-    @property
-    def _can_step(self) -> bool:
-        return self.identity.has(Capability.TIMER) or self.identity.has(Capability.TRIGGER)
-
     @abstractmethod
     def _flash(self, table: Table, progress: Progress) -> bool: ...
     @abstractmethod
-    def _select(self, beam: int, persist: bool) -> None: ...
-    @abstractmethod
-    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None: ...
+    def _use_built_in(self) -> None: ...
     @abstractmethod
     def _label(self, serial: str) -> None: ...
-    @abstractmethod
-    def _set_codes(self, codes: Ints) -> None: ...
     @abstractmethod
     def _detector_db(self) -> float: ...
     @abstractmethod

@@ -1,10 +1,10 @@
 """Boards whose parts the host drives itself. Their table and serial are kept in a file on the host."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from hwbeam.base.errors import InputError
+from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.devices.link.backend_device import DeviceWithoutFirmware, identity_of
 from hwbeam.devices.link.status import State
@@ -15,11 +15,12 @@ from hwbeam.targets.table.image import Table
 
 class HostedDevice(DeviceWithoutFirmware):
     def __init__(self, port: str, board: Board, capabilities: int, unit: UnitFile) -> None:
+        super().__init__()
         self._port = port
         self._unit = unit
         self.board = board
         self._wiring = board  # a job may replace `board` by one with the same fingerprint
-        self._is_borrowed = False
+        self._measured_beam: int | None = None
         self.table_location = str(unit.path)
         self.identity = identity_of(board, capabilities, unit.record.serial)
 
@@ -40,18 +41,6 @@ class HostedDevice(DeviceWithoutFirmware):
             raise InputError(f"this computer has no table for {self.port}; flash one first")
         return Table.from_image(self._table.image)
 
-    @contextmanager
-    def borrowed(self) -> Iterator[None]:
-        if self._is_borrowed:
-            yield
-            return
-        with self._restoring():
-            self._is_borrowed = True
-            try:
-                yield
-            finally:
-                self._is_borrowed = False
-
     @property
     def _table(self) -> Table | None:
         """One that was flashed for another board at this address does not count."""
@@ -61,27 +50,31 @@ class HostedDevice(DeviceWithoutFirmware):
     def _count_beams(self) -> int:
         return len(self._table or ())
 
+    def _beam_modes(self, state: State) -> Sequence[Mode]:
+        return () if self._table is None else self._table.modes
+
     def _active_beam(self, table: Table) -> int | None:
-        beam = self._unit.record.beam
+        beam = self._measured_beam if self._is_borrowed else self._unit.record.beam
         return beam if beam is not None and beam < len(table) else None
 
     def _flash(self, table: Table, progress: Progress) -> bool:
         """The earlier table is kept unless the board takes the first beam of this one."""
         written = self._table != table
         self._unit.update(beam=None)
-        self._apply_beam(table, 0)
+        self._send_beam(table, 0)
         self._unit.store(table, beam=0)
         return written
 
-    def _select(self, beam: int, persist: bool) -> None:
+    def _select(self, beam: int, persist: bool, is_limited: bool) -> None:
         self._refuse_to_persist(persist)
         assert self._table is not None
         self._note_beam(None)
-        self._apply_beam(self._table, beam)
+        self._send_beam(self._table, beam)
         self._note_beam(beam)
 
     def _note_beam(self, beam: int | None) -> None:
         """A measurement changes beams thousands of times, and then puts the first one back."""
+        self._measured_beam = beam
         if not self._is_borrowed:
             self._unit.update(beam=beam)
 
@@ -89,9 +82,4 @@ class HostedDevice(DeviceWithoutFirmware):
         self._unit.update(serial=serial)
 
     @abstractmethod
-    def _apply_beam(self, table: Table, beam: int) -> None: ...
-
-    @abstractmethod
-    @contextmanager
-    def _restoring(self) -> Iterator[None]:
-        """Afterwards the board holds what it held before."""
+    def _send_beam(self, table: Table, beam: int) -> None: ...

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from hwbeam.base.errors import InputError, LinkError
+from hwbeam.devices.link.gpio_chips import chip_to_use
 from hwbeam.devices.link.transport import Trace
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.linux import GpioLine, LinuxPins
@@ -156,6 +157,7 @@ def _gpio_lines(chip: str, rest: Mapping[GpioLine, int]) -> Iterator[tuple[Any, 
     gpiod = _library("gpiod")
     if not hasattr(gpiod, "request_lines"):
         raise LinkError("spidev:// needs version 2 of the package gpiod; install hwbeam[spidev]")
+    chip = chip_to_use(gpiod, chip)
     levels = gpiod.line.Value.INACTIVE, gpiod.line.Value.ACTIVE
     config = {
         pin: gpiod.LineSettings(direction=gpiod.line.Direction.OUTPUT, output_value=levels[level])

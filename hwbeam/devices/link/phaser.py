@@ -5,16 +5,18 @@ attributes, so that other programs read the same values from the driver, and are
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError, RequirementError, warn
 from hwbeam.base.numeric import Ints
+from hwbeam.base.operating import Mode
 from hwbeam.devices.link.hosted_device import HostedDevice
 from hwbeam.devices.link.iio import IIOD_PORT, IioClient, IioDevice
 from hwbeam.devices.link.pluto import PlutoDetector, PlutoSettings
+from hwbeam.devices.link.status import State
 from hwbeam.devices.link.transport import Trace
 from hwbeam.devices.link.unit_file import UnitFile
 from hwbeam.devices.link.urls import host_and_port, split_url
@@ -111,7 +113,7 @@ class PhaserDevice(HostedDevice):
         self.detector = self._pluto if settings.address is not None else None
         self.tune(board.frequency_hz or 0)
 
-    def close(self) -> None:
+    def _release(self) -> None:
         self._pluto.close()
         self._client.close()
         self._unit.close()
@@ -146,12 +148,18 @@ class PhaserDevice(HostedDevice):
             beam if beam is not None and self._beam_registers() == self._wanted(table.codes[beam]) else None
         )
 
-    def _apply_beam(self, table: Table, beam: int) -> None:
+    def _send_beam(self, table: Table, beam: int) -> None:
         self._apply(table.codes[beam])
 
-    def _set_codes(self, codes: Ints) -> None:
+    def _set_codes(self, codes: Ints, mode: Mode) -> None:
         self._note_beam(None)
         self._apply(codes)
+
+    def _switch_to_receive(self) -> None:
+        """The kit's chips only receive."""
+
+    def _known_codes(self) -> None:
+        """It goes back by its registers."""
 
     def _restart(self) -> None:
         """The kit's driver has reset the chips at boot, so only their settings are repeated."""
@@ -240,37 +248,34 @@ class PhaserDevice(HostedDevice):
             for number in range(len(self._chips))
         ]
 
-    @contextmanager
-    def _restoring(self) -> Iterator[None]:
+    def _way_back(self, state: State) -> Callable[[], None]:
         beam = self._unit.record.beam
-        if self._table is not None and beam is not None and self._active_beam(self._table) is None:
+        if self._table is not None and beam is not None and state.active_beam is None:
             warn(
                 f"{self.port} no longer holds beam {beam}: it was restarted, or another program changed it. "
                 f"`hwbeam select {beam}` applies it again"
             )
-        with self._keeping_registers():
-            yield
+        return self._saved_registers()
 
-    @contextmanager
-    def _keeping_registers(self) -> Iterator[None]:
-        """This also restores what another program has set, for which there may be no codes."""
+    def _saved_registers(self) -> Callable[[], None]:
+        """What writes them back. That also serves for another program's beam, which may have no codes."""
         places = [(chip, f"INPUT voltage{n}") for chip in self._chips for n in range(self._chip.channels)]
         phases = [self._client.read(chip, "phase", place) for chip, place in places]
         registers = self._beam_registers()
         self._written.clear()
         self._is_started = False
-        try:
-            yield
-        finally:
+
+        def write_back() -> None:
             self._written.clear()
-            with suppress(LinkError):  # a lost link has been reported already
-                self._client.resume()
-                for (chip, place), phase in zip(places, phases, strict=True):
-                    self._client.write(chip, "phase", phase, place)
-                for chip, held in zip(self._chips, registers, strict=True):
-                    for address, value in held.items():
-                        self._client.write_register(chip, address, value)
-                self._latch()
+            self._client.resume()
+            for (chip, place), phase in zip(places, phases, strict=True):
+                self._client.write(chip, "phase", phase, place)
+            for chip, held in zip(self._chips, registers, strict=True):
+                for address, value in held.items():
+                    self._client.write_register(chip, address, value)
+            self._latch()
+
+        return write_back
 
     @contextmanager
     def _listening(self) -> Iterator[Callable[[int], None]]:
@@ -281,5 +286,5 @@ class PhaserDevice(HostedDevice):
             codes[[elements[channel] for elements in self._places], 1] = 0
             self._apply(codes)
 
-        with self._keeping_registers():
+        with self._afterwards(self._saved_registers()):
             yield listen_on

@@ -18,7 +18,7 @@ from hwbeam.base.reading import read_text
 from hwbeam.base.version import VERSION
 from hwbeam.base.writing import MARK, write_files
 from hwbeam.devices.link.framing import FrameReader, encode_frame
-from hwbeam.targets.protocol import HEAD, LEAVE_BOOTLOADER
+from hwbeam.targets.protocol import HEAD, LEAVE_BOOTLOADER, Command
 from hwbeam.targets.table.image import HASH_FIELD
 
 RECORDING_VERSION = 1
@@ -26,6 +26,8 @@ REPLAY_SCHEME = "replay://"
 _EVENT = re.compile(r"\s*[\d.]+ (?:([<>]) ((?:[0-9a-fA-F]{2})+)|(!) (.*))\s*")
 _RELEASE = re.compile(rf"# {MARK} (\d[\w.+]*)")
 _RELEASE_WITH_OTHER_HASH = "0.1.0"  # it hashed a table's design, and later ones hash its codes and geometry
+# A comment, so that the format stays at its version. A host without the rule made other requests.
+_SAFE_STATE_NOTE = "# The host follows the rule for the safe state."
 _CRC_BYTES = 4
 _POLL_S = 0.005
 
@@ -50,8 +52,8 @@ class Recorder:
         self._path = path
         self._started = time.monotonic()
         self.baudrate = port.baudrate
-        heading = f"# {MARK} {VERSION}: an exchange with {name!a}\nformat_version {RECORDING_VERSION}\n"
-        write_files({path: f"{heading}baud {self.baudrate}\n"})
+        heading = f"# {MARK} {VERSION}: an exchange with {name!a}\n{_SAFE_STATE_NOTE}\n"
+        write_files({path: f"{heading}format_version {RECORDING_VERSION}\nbaud {self.baudrate}\n"})
         self._file = path.open("ab", buffering=0)
 
     @property
@@ -102,6 +104,7 @@ class Replay:
         text = read_text(path)
         release = _RELEASE.match(text)
         self._release = release[1] if release else None
+        self.follows_safe_state_rule = _SAFE_STATE_NOTE in text
         lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
         lines = [(number, line) for number, line in lines if not line.startswith("#")]
         heading = re.fullmatch(
@@ -115,7 +118,7 @@ class Replay:
             )
         self.baudrate = int(heading[2])
         events = (self._parse(*line) for line in lines[2:])
-        self._events = [event for event in events if event != (">", LEAVE_BOOTLOADER)]
+        self._events = [event for event in events if not _depends_on_the_clock(*event)]
         writes = FrameReader().feed(b"".join(data for arrow, data in self._events if arrow == ">"))
         if not writes or len(writes[0]) < HEAD.size:
             raise InputError(f"{path} holds no request")
@@ -160,6 +163,10 @@ class Replay:
     def close(self) -> None:
         """There is nothing to release."""
 
+    def reopen(self) -> None:
+        """If the recorded run could not, its next request is missing from the recording."""
+        self._failure = ""
+
     def expect_table(self, image: bytes) -> None:
         """If the first release recorded this very table, give it the hash and CRC that it has now."""
         if self._release != _RELEASE_WITH_OTHER_HASH:
@@ -193,6 +200,15 @@ class Replay:
         if match is None:
             raise InputError(f"{self._path}, line {number} is damaged")
         return (match[1], bytes.fromhex(match[2])) if match[1] else ("!", match[4].encode())
+
+
+def _depends_on_the_clock(arrow: str, data: bytes) -> bool:
+    """Such writes are left out of a replay. Any replies to them are ignored, as they match no request."""
+    if arrow != ">":
+        return False
+    return data == LEAVE_BOOTLOADER or any(
+        body[:1] == bytes([Command.TIME_LIMIT]) for body in FrameReader().feed(data)
+    )
 
 
 def _rewritten(data: bytes, changes: dict[bytes, bytes]) -> bytes:

@@ -1,28 +1,33 @@
 """A board that runs hwbeam's firmware, at the far end of a serial link."""
 
 import struct
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from hwbeam.base.errors import InputError, LinkError, RequirementError, warn
+from hwbeam.base.errors import InputError, LinkError, RequirementError, UrgentWarning, warn
 from hwbeam.base.numeric import Ints
+from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.reading import MAX_FILE_BYTES
+from hwbeam.devices.link import notices
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.recording import Replay
-from hwbeam.devices.link.status import Identity, State
+from hwbeam.devices.link.status import Identity, State, fault_name, fault_text
+from hwbeam.devices.link.time_limit import TimeLimit
 from hwbeam.devices.link.transport import Refusal, Transport
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
-from hwbeam.hardware.drivers import ram_overflow
+from hwbeam.hardware.drivers import AMPLIFIER_CHECK_MS, chip_check_ms, ram_overflow
+from hwbeam.hardware.startup import STARTED_MARK
 from hwbeam.targets import protocol
-from hwbeam.targets.protocol import Capability, Command, Latch, PartsState, Status
-from hwbeam.targets.table.image import Table, pack_codes, unpack_codes
+from hwbeam.targets.protocol import Capability, Command, Fault, Latch, PartsState, Persist, Status
+from hwbeam.targets.table.image import Table, beam_modes, pack_codes, unpack_codes
 
 _ERASE_S_PER_BYTE = 3e-5  # a 20 ms erase of each 1 KiB page, with margin
 _SETTINGS_BYTES = 32
 _STARTUP_S = 2.0  # both waits for the drain supply, at their longest
+_CHECK_MARGIN = 1.5  # for a controller's clock, and the time that its check of the chips takes
 _PARTS_FAULTS: dict[int, str] = {
     PartsState.SILENT: "its beamformer chips do not answer; check their power and data output",
     PartsState.NOT_STARTED: "its beamformer chips do not read back their start-up values; check their wiring",
@@ -39,23 +44,18 @@ class _Details(NamedTuple):
     missed_triggers: int = 0
     transmits: int = 0
     parts_state: int = PartsState.READY
+    fault: int = Fault.NONE
 
 
 class SerialDevice(Device):
     def __init__(self, transport: Transport, board: Board | None) -> None:
+        super().__init__()
         self._transport = transport
+        self._time_limit = TimeLimit(transport)
+        self._has_warned_of_no_limit = False
+        self._known_modes: tuple[int, Sequence[Mode]] | None = None  # with their table's CRC
         self.board = board
-        reply = transport.request(Command.IDENTIFY)
-        if reply[:1] != bytes([protocol.PROTOCOL_VERSION]):
-            raise LinkError(
-                f"{self.port} speaks another protocol version ({reply[:1].hex()}); upgrade hwbeam"
-            )
-        values = list(self._unpack(protocol.IDENTITY, reply))
-        text = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in values[-1].rstrip(b"\0"))
-        values[-1] = text or None
-        self.identity = Identity(*values)
-        if self.identity.max_payload < protocol.SMALLEST_PAYLOAD:
-            raise LinkError(f"{self.port} reports a payload limit under {protocol.SMALLEST_PAYLOAD} bytes")
+        self.identity = self._identify()
         if board is not None:
             self.check_fingerprint(board.fingerprint, board.name)
         self._parts_are_checked = not self.identity.has(Capability.START_PARTS)
@@ -72,9 +72,55 @@ class SerialDevice(Device):
                 f"{self.port} found its stored table damaged, "
                 f"or made for other wiring, and fell back to {other}"
             )
+        if details.fault:
+            warn(notices.found_fault(self.port, self.state()), UrgentWarning)
 
-    def close(self) -> None:
+    def _identify(self) -> Identity:
+        reply = self._transport.request(Command.IDENTIFY)
+        if reply[:1] != bytes([protocol.PROTOCOL_VERSION]):
+            raise LinkError(
+                f"{self.port} speaks another protocol version ({reply[:1].hex()}); upgrade hwbeam"
+            )
+        values = list(self._unpack(protocol.IDENTITY, reply))
+        text = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in values[-1].rstrip(b"\0"))
+        values[-1] = text or None
+        identity = Identity(*values)
+        if identity.max_payload < protocol.SMALLEST_PAYLOAD:
+            raise LinkError(f"{self.port} reports a payload limit under {protocol.SMALLEST_PAYLOAD} bytes")
+        return identity
+
+    def _release(self) -> None:
+        self._time_limit.end()
         self._transport.port.close()
+
+    @property
+    def _is_up(self) -> bool:
+        return self._transport.is_up
+
+    @property
+    def _link(self) -> Transport:
+        """A port that has failed is opened again for the next call, but never in the middle of a job."""
+        is_in_job = self._is_borrowed or self._is_on_trial or self._transmission is not None
+        if self._transport.is_lost and not (is_in_job or self._is_closed):
+            self._reconnect()
+        return self._transport
+
+    def _reconnect(self) -> None:
+        self._time_limit.end()
+        self._transport.reopen()
+        found = self._identify()
+        known = self.identity
+        if found.fingerprint != known.fingerprint or not (known.volatile or found.serial == known.serial):
+            self._transport.port.close()
+            raise LinkError(f"another board is now on {self.port}; connect to it anew")
+        self.identity = found
+        self._parts_are_checked = not found.has(Capability.START_PARTS)
+
+    @property
+    def can_transmit(self) -> bool:
+        """The recording of an earlier host is replayed with that host's requests. It has no board."""
+        port = self._transport.port
+        return super().can_transmit and (not isinstance(port, Replay) or port.follows_safe_state_rule)
 
     @property
     def port(self) -> str:
@@ -82,7 +128,7 @@ class SerialDevice(Device):
 
     def state(self) -> State:
         size, crc, beams, active, boot, stored = self._unpack(
-            protocol.STATE, self._transport.request(Command.STATUS)
+            protocol.STATE, self._link.request(Command.STATUS)
         )
         details = self._details()
         return State(
@@ -98,6 +144,7 @@ class SerialDevice(Device):
             mode="tx" if details.transmits else "rx",
             missed_triggers=details.missed_triggers,
             parts_ready=details.parts_state == PartsState.READY,
+            fault=fault_name(details.fault),
         )
 
     def check_room(self, size_bytes: int) -> None:
@@ -119,13 +166,15 @@ class SerialDevice(Device):
             warn(overflow)
         with self._holding():
             if is_held:
-                self.select(0, persist=not self.identity.volatile)
+                self._apply_beam(0, persist=not self.identity.volatile)
             else:
                 self.write(table, progress)
-                if self._read_table(progress) != table.image:
-                    raise RequirementError(
-                        f"the table read back from {self.port} differs from the one sent; flash again"
-                    )
+            if self.can_transmit and table.modes[0] == "tx":
+                self._apply_beam(0)  # again, under the time limit
+            if not is_held and self._read_table(progress) != table.image:
+                raise RequirementError(
+                    f"the table read back from {self.port} differs from the one sent; flash again"
+                )
             if self._read_codes() != pack_codes(table.codes[0], table.fields):
                 raise RequirementError(f"{self.port} stored the table but did not apply its first beam")
         return not is_held
@@ -138,17 +187,17 @@ class SerialDevice(Device):
         offsets = range(0, len(image), chunk)
         payloads = [protocol.WORD.pack(offset) + image[offset : offset + chunk] for offset in offsets]
         try:
-            self._transport.request(
+            self._link.request(
                 Command.BEGIN, protocol.BEGIN.pack(len(image), table.crc32, table.fingerprint), erase_s
             )
-            replies = self._transport.stream(
+            replies = self._link.stream(
                 Command.WRITE, payloads, self._window, chunk * self._write_s_per_byte, 8
             )
             for offset, _ in zip(offsets, replies, strict=True):
                 progress("Writing", min(offset + chunk, len(image)), len(image))
         except LinkError as error:
             raise LinkError(f"{error}. The board keeps its old table") from error
-        self._transport.request(Command.COMMIT, protocol.WORD.pack(table.crc32), erase_s + self._saving_s)
+        self._link.request(Command.COMMIT, protocol.WORD.pack(table.crc32), erase_s + self._saving_s)
 
     def read(self, progress: Progress = no_progress) -> Table:
         """The table in use: the stored one, or else the firmware's built-in one."""
@@ -157,13 +206,84 @@ class SerialDevice(Device):
         except InputError as error:
             raise LinkError(f"{self.port} holds an unreadable table: {error}") from error
 
-    def _select(self, beam: int, persist: bool) -> None:
+    def _select(self, beam: int, persist: bool, is_limited: bool) -> None:
         self._check_parts()
-        self._transport.request(Command.SELECT, protocol.SELECT.pack(beam, persist), persist * self._saving_s)
+        if self._under_limit(is_limited and not persist):
+            self._request_beam(Command.SELECT, protocol.SELECT.pack(beam, Persist.UNDER_LIMIT))
+        else:
+            self._request_beam(Command.SELECT, protocol.SELECT.pack(beam, persist), persist * self._saving_s)
 
-    def use_built_in(self) -> None:
-        """Set the stored table aside, and go back to the one in the firmware."""
-        self._transport.request(Command.USE_BUILT_IN, b"", self._saving_s)
+    def _under_limit(self, is_wanted: bool) -> bool:
+        """Whether the next beam goes under the time limit, which is renewed from now on if so."""
+        if is_wanted and self.identity.has(Capability.FAIL_SAFE | Capability.TIMER):
+            self._time_limit.start()
+            return True
+        self._time_limit.end()
+        if is_wanted and not self._has_warned_of_no_limit:
+            self._has_warned_of_no_limit = True
+            lacks = (
+                notices.lacks_timer if self.identity.has(Capability.FAIL_SAFE) else notices.lacks_fail_safe
+            )
+            warn(lacks(self.port), UrgentWarning)
+        return False
+
+    def _request_beam(self, command: Command, payload: bytes, busy_s: float = 0.0) -> None:
+        try:
+            self._link.request(command, payload, busy_s)
+        except Refusal as refusal:
+            is_shut_down = refusal.status == Status.PARTS_NOT_READY and self.can_transmit
+            if is_shut_down and (fault := self.state().fault):
+                raise LinkError(notices.refuses_beams(self.port, fault)) from refusal
+            raise
+
+    def _switch_to_receive(self) -> None:
+        self._time_limit.end()
+        if self.identity.has(Capability.FAIL_SAFE):
+            self._link.request(Command.STOP)
+            return
+        # Earlier firmware has no STOP. Latching no new bytes applies its present codes in receive.
+        if self._can_step:
+            self._set_stepping("hold")
+        if self._details().transmits:
+            self._link.request(Command.SET_CODES, protocol.SET_CODES.pack(0, Latch.RECEIVE))
+
+    def _beam_modes(self, state: State) -> Sequence[Mode]:
+        """A table that this host cannot read may transmit on any beam."""
+        if self._known_modes is None or self._known_modes[0] != state.table_crc32:
+            try:
+                modes = beam_modes(
+                    lambda size: self._read(Command.READ, size, no_progress), state.table_bytes
+                )
+            except InputError:
+                modes = tuple("tx" for _ in range(state.beams))
+            self._known_modes = state.table_crc32, modes
+        return self._known_modes[1]
+
+    @property
+    def _check_interval_s(self) -> float:
+        period_ms = AMPLIFIER_CHECK_MS if self.board is None else chip_check_ms(self.board)
+        return _CHECK_MARGIN * period_ms / 1000
+
+    def _state_of_chips(self) -> State:
+        """Earlier firmware restarts chips that have reset, and reports nothing. So the host looks itself."""
+        state = self.state()
+        board = self.board
+        if self.identity.has(Capability.FAIL_SAFE) or not self.identity.has(Capability.CHIPS):
+            return state
+        if (
+            board is None
+            or board.chip is None
+            or board.chip.scratch_pad is None
+            or not board.bus_spec.read_back
+        ):
+            return state
+        marks = {
+            self.chip_registers(chip, [board.chip.scratch_pad])[0] for chip in range(len(board.bus.chips))
+        }
+        return state if marks == {STARTED_MARK} else replace(state, fault=fault_name(Fault.CHIP_RESET))
+
+    def _use_built_in(self) -> None:
+        self._link.request(Command.USE_BUILT_IN, b"", self._saving_s)
 
     def _restart(self) -> None:
         self._start_parts(always=True, tolerates_silence=False)
@@ -176,11 +296,13 @@ class SerialDevice(Device):
     def _start_parts(self, always: bool, tolerates_silence: bool) -> None:
         """A job that reads the chips back reports their silence itself, with its verdict."""
         (state,) = self._unpack(
-            protocol.FLAG, self._transport.request(Command.START_PARTS, bytes([always]), _STARTUP_S)
+            protocol.FLAG, self._link.request(Command.START_PARTS, bytes([always]), _STARTUP_S)
         )
         is_unwired = self.board is not None and not self.board.bus_spec.read_back
         if state != PartsState.READY and not is_unwired:
             fault = f"{self.port}: {_PARTS_FAULTS.get(state, f'its parts report fault {state}')}"
+            if self.can_transmit and (latched := self.state().fault):
+                fault = f"{self.port} did not start: {fault_text(latched)}"
             if self.identity.has(Capability.TRANSMIT):
                 raise LinkError(f"{fault}. Any amplifiers stay shut down")
             fault += ", or set bus.read_back = false and build the firmware again"
@@ -189,31 +311,11 @@ class SerialDevice(Device):
             warn(fault)
         self._parts_are_checked = True
 
-    @contextmanager
-    def borrowed(self) -> Iterator[None]:
+    def _prepare_to_measure(self) -> None:
         self._check_parts(tolerates_silence=True)
-        with self._holding():
-            state = self.state()
-            codes = self._read_codes()
-            beam = state.active_beam
-            try:
-                yield
-            finally:
-                if self._transport.is_up and beam is None:
-                    self._write_codes(codes, Latch.TRANSMIT if state.mode == "tx" else Latch.RECEIVE)
-                elif self._transport.is_up and beam is not None:
-                    self.select(beam)
 
-    @contextmanager
-    def _holding(self) -> Iterator[None]:
-        stepping = self.state().stepping if self._can_step else "hold"
-        if stepping != "hold":
-            self._set_stepping("hold")
-        try:
-            yield
-        finally:
-            if stepping != "hold" and self._transport.is_up:
-                self._set_stepping(stepping)
+    def _known_codes(self) -> Ints:
+        return self.codes()
 
     def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
         """Registers as one of the board's beamformer chips reports them."""
@@ -222,28 +324,26 @@ class SerialDevice(Device):
         for start in range(0, len(addresses), most):
             some = addresses[start : start + most]
             request = struct.pack(f"<B{len(some)}H", chip, *some)
-            values += self._sized(self._transport.request(Command.READ_CHIP, request), len(some))
+            values += self._sized(self._link.request(Command.READ_CHIP, request), len(some))
         return values
 
     def _label(self, serial: str) -> None:
-        self._transport.request(
+        self._link.request(
             Command.SET_SERIAL, serial.encode().ljust(protocol.SERIAL_BYTES, b"\0"), self._saving_s
         )
 
-    def _set_codes(self, codes: Ints) -> None:
-        self._write_codes(pack_codes(codes, self.require_board().channel.fields), Latch.RECEIVE)
-
-    def _set_transmit_codes(self, codes: Ints) -> None:
-        self._write_codes(pack_codes(codes, self.require_board().channel.fields), Latch.TRANSMIT)
-
-    def _write_codes(self, data: bytes, latch: Latch) -> None:
+    def _set_codes(self, codes: Ints, mode: Mode) -> None:
         self._check_parts()
+        data = pack_codes(codes, self.require_board().channel.fields)
+        latch = Latch.TRANSMIT if mode == "tx" else Latch.RECEIVE
+        if self._under_limit(mode == "tx" and self.can_transmit):
+            latch = Latch.TRANSMIT_UNDER_LIMIT
         chunk = self.identity.max_payload - protocol.SET_CODES.size
         for offset in range(0, len(data), chunk):
             head = protocol.SET_CODES.pack(
                 offset, latch if offset + chunk >= len(data) else Latch.MORE_TO_COME
             )
-            self._transport.request(Command.SET_CODES, head + data[offset : offset + chunk])
+            self._request_beam(Command.SET_CODES, head + data[offset : offset + chunk])
 
     def codes(self) -> Ints:
         """The codes now applied, one row for each element."""
@@ -251,21 +351,19 @@ class SerialDevice(Device):
 
     def _detector_db(self) -> float:
         """One power reading, on the detector's own reference."""
-        return float(self._unpack(protocol.READING, self._transport.request(Command.DETECT))[0] / 1000)
+        return float(self._unpack(protocol.READING, self._link.request(Command.DETECT))[0] / 1000)
 
     def field(self) -> complex:
         """One complex reading from the simulated bench's network analyzer."""
-        return complex(*self._unpack(protocol.FIELD, self._transport.request(Command.FIELD)))
+        return complex(*self._unpack(protocol.FIELD, self._link.request(Command.FIELD)))
 
     def tune(self, frequency_hz: float) -> None:
         """Set the simulated bench's source; 0 is the board file's frequency."""
         if self.identity.has(Capability.TURNTABLE | Capability.SIMULATED):
-            self._transport.request(Command.TUNE, protocol.TUNE.pack(round(frequency_hz)))
+            self._link.request(Command.TUNE, protocol.TUNE.pack(round(frequency_hz)))
 
     def _turn(self, theta_deg: float, phi_deg: float) -> None:
-        self._transport.request(
-            Command.TURN, protocol.TURN.pack(round(1000 * theta_deg), round(1000 * phi_deg))
-        )
+        self._link.request(Command.TURN, protocol.TURN.pack(round(1000 * theta_deg), round(1000 * phi_deg)))
 
     def _read_codes(self) -> bytes:
         return self._read(
@@ -282,7 +380,7 @@ class SerialDevice(Device):
         chunk = self.identity.max_payload
         spans = [(offset, min(chunk, size - offset)) for offset in range(0, size, chunk)]
         payloads = [protocol.SPAN.pack(*span) for span in spans]
-        replies = self._transport.stream(command, payloads, self._window, 0, min(chunk, size))
+        replies = self._link.stream(command, payloads, self._window, 0, min(chunk, size))
         for (_, count), reply in zip(spans, replies, strict=True):
             data += self._sized(reply, count)
             progress("Reading", len(data), size)
@@ -295,17 +393,21 @@ class SerialDevice(Device):
 
     def _details(self) -> _Details:
         try:
-            reply = self._transport.request(Command.DETAILS)
+            reply = self._link.request(Command.DETAILS)
         except Refusal as refusal:
             if refusal.status != Status.UNKNOWN_COMMAND:
                 raise
             return _Details()  # a device that has none of these things may leave the command out
-        more = reply[protocol.DETAILS.size :].ljust(protocol.MORE_DETAILS.size, b"\0")
-        return _Details(*self._unpack(protocol.DETAILS, reply), *protocol.MORE_DETAILS.unpack_from(more))
+        more = reply[protocol.DETAILS.size :].ljust(protocol.MORE_DETAILS.size + protocol.FAULT.size, b"\0")
+        return _Details(
+            *self._unpack(protocol.DETAILS, reply),
+            *protocol.MORE_DETAILS.unpack_from(more),
+            *protocol.FAULT.unpack_from(more, protocol.MORE_DETAILS.size),
+        )
 
     def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
         request = protocol.SELECT.pack(protocol.encode_stepping(stepping), persist)
-        self._transport.request(Command.STEP, request, persist * self._saving_s)
+        self._link.request(Command.STEP, request, persist * self._saving_s)
 
     @property
     def _window(self) -> int:

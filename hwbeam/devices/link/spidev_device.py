@@ -1,6 +1,5 @@
 """Parts on a Linux computer's own SPI bus. The host does here what the C driver does on a controller."""
 
-import atexit
 import re
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,11 +15,11 @@ from hwbeam.base.errors import InputError, LinkError, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress
-from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.base.tomlfile import validate
+from hwbeam.devices.link import notices
 from hwbeam.devices.link.hosted_device import HostedDevice
 from hwbeam.devices.link.linux_bus import LinuxBus, ReadBackError
-from hwbeam.devices.link.status import State
+from hwbeam.devices.link.status import State, fault_name
 from hwbeam.devices.link.transport import Trace
 from hwbeam.devices.link.unit_file import UnitFile
 from hwbeam.devices.link.urls import split_url
@@ -35,13 +34,15 @@ from hwbeam.hardware.drivers import (
 )
 from hwbeam.hardware.linux import LinuxPins
 from hwbeam.hardware.startup import STARTED_MARK
-from hwbeam.targets.protocol import Capability
+from hwbeam.targets.protocol import Capability, Fault
 from hwbeam.targets.table.image import Table
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
-def open_spidev(url: str, board: Board | None, trace: Trace | None) -> "SpidevDevice":
+def open_spidev(
+    url: str, board: Board | None, trace: Trace | None, needs_record: bool = True
+) -> "SpidevDevice":
     name, numbers, options = _parse(url)
     board = board or last_flashed_board(url)
     if board is None:
@@ -49,7 +50,7 @@ def open_spidev(url: str, board: Board | None, trace: Trace | None) -> "SpidevDe
     if not board.bus.lines:
         raise InputError(f"{board.name} has no parts on an SPI bus, so {name} cannot drive it")
     with ExitStack() as stack:
-        unit = stack.enter_context(closing(UnitFile(name, name)))
+        unit = stack.enter_context(closing(UnitFile(name, name, needs_record)))
         bus = LinuxBus(board, *numbers, _with_options(board.firmware.linux, options), trace)
         stack.callback(bus.close)
         device = SpidevDevice(name, board, unit, bus)
@@ -90,17 +91,6 @@ def _with_options(pins: LinuxPins, options: Mapping[str, str]) -> LinuxPins:
     return validate(LinuxPins, pins.model_dump() | values, "the spidev:// option ")
 
 
-@contextmanager
-def _called_at_exit(function: Callable[[], None]) -> Iterator[None]:
-    """Also after `kill` or a dropped SSH session, unless the program handles those signals itself."""
-    atexit.register(function)
-    try:
-        with unwinding_on_signals():
-            yield
-    finally:
-        atexit.unregister(function)
-
-
 class SpidevDevice(HostedDevice):
     """Amplifiers are powered only while this is open, since nothing else would watch their gates."""
 
@@ -112,38 +102,37 @@ class SpidevDevice(HostedDevice):
         super().__init__(port, board, capabilities | Capability.START_PARTS * board.bus.needs_startup, unit)
         self._is_started = False
         self._has_failed = False
+        self._fault = Fault.NONE  # what the running check has found; it latches
         self._in_ram: Table | None = None
         self._applied: tuple[Ints, Mode] | None = None
-        self._lock = threading.RLock()
         self._closing = threading.Event()
         self._watcher: threading.Thread | None = None
         boot_id = _BOOT_ID.read_text(encoding="ascii").strip() if _BOOT_ID.exists() else None
         if unit.record.beam is not None and unit.record.boot_id != boot_id:
             unit.update(beam=None)  # the parts have most likely lost their power too
         self._boot_id = boot_id
-        self._hooks = ExitStack()
         if board.bus.amplifiers is not None:
-            self._hooks.enter_context(_called_at_exit(self.close))
+            self._close_at_exit()
 
-    def close(self) -> None:
-        if self._closing.is_set():
-            return
+    def _release(self) -> None:
         self._closing.set()
-        with self._hooks, closing(self._unit), closing(self._bus), self._lock:
-            has_amplifiers = self._wiring.bus.amplifiers is not None
-            if self._is_started and has_amplifiers:
+        with closing(self._unit), closing(self._bus), self._lock:
+            if self._is_started and self._wiring.bus.amplifiers is not None:
                 self._bus.run(self._driver.shutdown())
-            transmits = self._applied is not None and self._applied[1] == "tx"
-            if transmits and (has_amplifiers or "tr" in self._wiring.bus.control_lines):
-                self._unit.update(beam=None)
-                warn(
-                    f"{self.port} stops transmitting now, as its lines are released; "
-                    "it transmits only while a program holds it open with hwbeam.connect"
-                )
+
+    @property
+    def _transmits_when_closed(self) -> bool:
+        """Its lines are then released. Some kernels leave them at their last level, and others do not."""
+        return self._wiring.bus.amplifiers is None and "tr" not in self._wiring.bus.control_lines
 
     def state(self) -> State:
-        mode = self._applied[1] if self._applied is not None else super().state().mode
-        return replace(super().state(), mode=mode, parts_ready=not self._has_failed)
+        with self._lock:
+            state = super().state()
+            mode = state.mode if self._applied is None else self._applied[1]
+            return replace(state, mode=mode, parts_ready=not self._has_failed, fault=fault_name(self._fault))
+
+    def _known_codes(self) -> Ints | None:
+        return None if self._applied is None else self._applied[0].copy()
 
     def codes(self) -> Ints:
         if self._applied is not None:
@@ -166,9 +155,10 @@ class SpidevDevice(HostedDevice):
         self._unit.update(board=str(Path(source).resolve()) if source and is_file else source)
         return written
 
-    def _apply_beam(self, table: Table, beam: int) -> None:
+    def _send_beam(self, table: Table, beam: int) -> None:
         positions = ram_positions(self._wiring, table.modes)
         partner = partner_beam(self._wiring, table.modes, beam)
+        self._refuse_if_latched()
         with self._driving():
             self._ensure_started()
             if positions is not None and self._in_ram != table:
@@ -179,54 +169,56 @@ class SpidevDevice(HostedDevice):
                 self._in_ram = table
             for one in [beam] if partner is None else [partner, beam]:
                 self._apply(table.codes[one], table.modes[one], positions[one] if positions else None)
+            self._check_after(table.modes[beam])
         self._unit.update(boot_id=self._boot_id)
 
-    def _set_codes(self, codes: Ints) -> None:
-        self._set_live(codes, "rx")
-
-    def _set_transmit_codes(self, codes: Ints) -> None:
-        self._set_live(codes, "tx")
-
-    def _set_live(self, codes: Ints, mode: Mode) -> None:
+    def _set_codes(self, codes: Ints, mode: Mode) -> None:
+        self._refuse_if_latched()
         self._note_beam(None)
         with self._driving():
             self._ensure_started()
             self._apply(codes, mode, None)
+            self._check_after(mode)
 
     def _apply(self, codes: Ints, mode: Mode, position: int | None) -> None:
         self._bus.run(self._driver.apply(codes, mode, position))
         self._applied = codes.copy(), mode
 
+    def _switch_to_receive(self) -> None:
+        """It starts nothing, so it also serves for chips that a killed program has left transmitting."""
+        with self._driving():
+            if not self._is_started:
+                self._shut_down()
+            elif self._applied is not None and self._applied[1] == "tx":
+                self._apply(self._applied[0], "rx", None)
+                self._note_beam(None)
+
+    def _shut_down(self) -> None:
+        was_transmitting = self.state().mode == "tx"
+        self._is_started = False
+        self._bus.run([*self._driver.shutdown(), *self._driver.receive()])
+        if self._applied is not None:
+            self._applied = self._applied[0], "rx"
+        if was_transmitting:
+            self._note_beam(None)
+
     def _restart(self) -> None:
-        put_back = self._way_back()
+        beam = self.state().active_beam
         with self._driving():
             self._start(with_reset=self._wiring.bus.can_transmit)  # it has stated its amplifiers
-            put_back()
+            if self._table is not None and beam is not None:
+                self._send_beam(self._table, beam)
+            elif self._applied is not None:
+                self._set_codes(*self._applied)
 
-    @contextmanager
-    def _restoring(self) -> Iterator[None]:
-        put_back = self._way_back()
-        try:
-            yield
-        finally:
-            if not self._has_failed:
-                put_back()
+    def _way_back(self, state: State) -> Callable[[], None]:
+        """Chips that have failed are not started again for this."""
+        put_back = super()._way_back(state)
+        return lambda: None if self._has_failed else put_back()
 
-    def _way_back(self) -> Callable[[], None]:
-        """What restores the present beam. With none to restore, the board is at least left in receive."""
-        table = self._table
-        applied = self._applied
-        beam = None if table is None else self._active_beam(table)
-
-        def put_back() -> None:
-            if table is not None and beam is not None:
-                self._apply_beam(table, beam)
-            elif applied is not None:
-                self._set_live(*applied)
-            elif self._applied is not None and self._applied[1] == "tx":
-                self._set_live(self._applied[0], "rx")
-
-        return put_back
+    def _refuse_if_latched(self) -> None:
+        if self._wiring.bus.amplifiers is not None and (fault := fault_name(self._fault)):
+            raise LinkError(notices.refuses_beams(self.port, fault))
 
     def _ensure_started(self) -> None:
         """The soft reset is sent only behind a drain line, which is then off."""
@@ -240,16 +232,17 @@ class SpidevDevice(HostedDevice):
         except ReadBackError:
             for number in range(len(self._wiring.bus.chips)):
                 self.chip_registers(number, [])  # this ends with its data output off
-            raise self._fault("do not read back their start-up values") from None
+            raise self._start_error("do not read back their start-up values") from None
         if not self._chips_are_running():
-            raise self._fault("do not answer")
+            raise self._start_error("do not answer")
         self._is_started = True
         self._has_failed = False
+        self._fault = Fault.NONE
         if self._can_read and chip_check_ms(self._wiring) and self._watcher is None:
             self._watcher = threading.Thread(target=self._watch, name="hwbeam chip check", daemon=True)
             self._watcher.start()
 
-    def _fault(self, what: str) -> LinkError:
+    def _start_error(self, what: str) -> LinkError:
         advice = ", or set bus.read_back = false"
         if self._wiring.bus.amplifiers is not None:
             advice = ". The amplifiers stay shut down"
@@ -265,18 +258,21 @@ class SpidevDevice(HostedDevice):
         numbers = range(len(self._wiring.bus.chips))
         return all(self.chip_registers(number, [chip.scratch_pad])[0] == STARTED_MARK for number in numbers)
 
-    def _watch(self) -> None:
-        """A chip that loses its power comes back with its gates at 0 V. So the shutdown is repeated.
+    def _find_fault(self) -> Fault:
+        return Fault.NONE if self._chips_are_running() else Fault.CHIP_RESET
 
-        The next beam starts the chips again.
-        """
+    def _check_after(self, mode: Mode) -> None:
+        pass
+
+    def _watch(self) -> None:
+        """A chip that loses its power comes back with its gates at 0 V. So the shutdown is repeated."""
         while not self._closing.wait(chip_check_ms(self._wiring) / 1000):
             with self._lock, suppress(LinkError):
-                if self._is_started and not self._chips_are_running():
-                    self._is_started = False
-                    self._has_failed = True
+                if self._is_started and not self._closing.is_set():
+                    self._fault = self._find_fault()
+                    self._has_failed = self._fault != Fault.NONE
                 if self._has_failed and not self._closing.is_set():
-                    self._bus.run(self._driver.shutdown())
+                    self._shut_down()
 
     @contextmanager
     def _driving(self) -> Iterator[None]:
@@ -287,8 +283,7 @@ class SpidevDevice(HostedDevice):
             try:
                 yield
             except BaseException as error:
-                self._is_started = False
-                self._has_failed = isinstance(error, LinkError)
+                self._has_failed = isinstance(error, LinkError) or self._fault != Fault.NONE
                 with suppress(LinkError):
-                    self._bus.run(self._driver.shutdown())
+                    self._shut_down()
                 raise

@@ -6,7 +6,29 @@ from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.operating import Mode
 from hwbeam.hardware.controller import MAX_STEP_MS, Stepping
 from hwbeam.targets import protocol
-from hwbeam.targets.protocol import Capability
+from hwbeam.targets.protocol import Capability, Fault
+
+# Each fault's name in `State` and in the JSON, and what it means.
+_FAULTS: dict[int, tuple[str, str]] = {
+    Fault.CHIP_SILENT: (
+        "chip-silent",
+        "a beamformer chip stopped answering; check its power and data output",
+    ),
+    Fault.CHIP_RESET: (
+        "chip-reset",
+        "a beamformer chip lost its settings, in a reset or a brown-out; check its supplies under load",
+    ),
+    Fault.WRONG_REGISTER: (
+        "wrong-register",
+        "a bias or control register read back wrong; check the bus for noise, or lower its clock",
+    ),
+    Fault.GATE_SUPPLY: ("gate-supply", "the supply of the amplifiers' gates is not good"),
+    Fault.TIME_LIMIT: (
+        "time-limit",
+        "its time limit on transmitting ran out, as the host was stopped or the link was lost",
+    ),
+    Fault.DAMAGED_STORAGE: ("damaged-storage", "its storage was damaged at power-up; flash it again"),
+}
 
 
 @dataclass(frozen=True)
@@ -53,6 +75,18 @@ class State:
     mode: Mode = "rx"  # of the beam or live codes last applied
     missed_triggers: int = 0  # beams skipped to keep up, since the stepping was last set
     parts_ready: bool = True  # False while the chips do not answer, or have failed their start-up
+    fault: str | None = None  # why the board last left transmit by itself, or withheld it
+
+
+def fault_name(code: int) -> str | None:
+    """Later firmware may have more faults."""
+    if code == Fault.NONE:
+        return None
+    return _FAULTS[code][0] if code in _FAULTS else f"fault-{code}"
+
+
+def fault_text(name: str) -> str:
+    return dict(_FAULTS.values()).get(name, f"it reports {name}, which needs a newer hwbeam to explain")
 
 
 def check_beam(beam: int, beams: int) -> None:

@@ -1,6 +1,8 @@
 """Requests and replies over an unreliable byte stream."""
 
+import math
 import secrets
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -8,7 +10,7 @@ from dataclasses import dataclass
 
 from hwbeam.base.errors import LinkError
 from hwbeam.devices.link.framing import FrameReader, encode_frame
-from hwbeam.devices.link.recording import Port
+from hwbeam.devices.link.recording import Port, Replay
 from hwbeam.targets.protocol import HEAD, LEAVE_BOOTLOADER, REPLY_FLAG, Command, Status
 
 Trace = Callable[[str], None]
@@ -23,6 +25,7 @@ _ROUND_TRIP_DECAY = 0.8  # the estimate rises at once, and falls over about five
 # asks the bootloader to leave, and then pauses for longer than the usual wait of 1 to 1.5 s.
 _TRIES_BEFORE_PAUSE = 3
 _BOOTLOADER_PAUSE_S = 1.8
+_USUAL_REPLY_BYTES = 48  # no reply of a fixed size is longer
 _BITS_PER_BYTE = 12  # start, data and stop bits, and a margin for framing
 _REFUSAL_REASONS: dict[int, str] = {
     Status.UNKNOWN_COMMAND: "the board does not have this command",
@@ -67,11 +70,30 @@ class _Repeats:
     taken_s: float
 
 
+@dataclass
+class _Periodic:
+    command: Command
+    payload: bytes
+    period_s: float
+    due_at: float = -math.inf
+
+
 class Transport:
+    """Several threads may make requests."""
+
     def __init__(
-        self, port: Port, name: str, trace: Trace | None = None, sequence: int | None = None
+        self,
+        port: Port,
+        name: str,
+        trace: Trace | None = None,
+        sequence: int | None = None,
+        reopen: Callable[[], None] | None = None,
     ) -> None:
         self.port = port
+        self._reopen = reopen
+        self._lock = threading.RLock()
+        self._periodic: _Periodic | None = None
+        self._periodic_count = 0
         self.name = name
         self._trace = trace
         self._reader = FrameReader()
@@ -81,13 +103,18 @@ class Transport:
         self._bytes_received = 0
         self._has_answered = False
         self.is_up = True  # False once the board has stopped answering, so that nobody waits for it again
+        self.is_lost = False  # the port itself has failed, as when a USB cable is pulled
         self._waiting: dict[bytes, _Request] = {}
         self._repeated: dict[bytes, _Repeats] = {}  # answered requests that were sent more than once
         self._surplus_replies = 0
         self._slow_reply_s = 0.0
 
     def request(
-        self, command: Command, payload: bytes = b"", busy_s: float = 0.0, reply_bytes: int = 48
+        self,
+        command: Command,
+        payload: bytes = b"",
+        busy_s: float = 0.0,
+        reply_bytes: int = _USUAL_REPLY_BYTES,
     ) -> bytes:
         """The reply's payload. `busy_s` is how long the board may need to carry the request out."""
         return next(self.stream(command, [payload], 1, busy_s, reply_bytes))
@@ -98,16 +125,15 @@ class Transport:
         """The replies in order, with up to `window` requests under way."""
         unsent = deque(payloads)
         under_way = deque[_Request]()
-        self._waiting.clear()
-        while True:
-            while unsent and len(under_way) < window:
-                under_way.append(_Request(command, self._sequence, unsent.popleft()))
-                self._sequence = (self._sequence + 1) % 2**16
-                self._send(under_way[-1])
-            if not under_way:
-                return
-            request = under_way[0]
-            reply = self._await(request, len(under_way), busy_s, reply_bytes)
+        while unsent or under_way:
+            with self._lock:
+                self.repeat_if_due()  # a busy link might never let another thread in
+                while unsent and len(under_way) < window:
+                    under_way.append(_Request(command, self._sequence, unsent.popleft()))
+                    self._sequence = (self._sequence + 1) % 2**16
+                    self._send(under_way[-1])
+                request = under_way[0]
+                reply = self._await(request, len(under_way), busy_s, reply_bytes)
             if reply[0] == Status.OUT_OF_RANGE and command == Command.WRITE and window > 1:
                 # Perhaps an earlier WRITE was lost. Send this one again alone, so that its answer is final.
                 unsent.extendleft(one.payload for one in reversed(list(under_way)[1:]))
@@ -115,12 +141,55 @@ class Transport:
                 yield self.request(command, request.payload, busy_s, reply_bytes)
                 continue
             if reply[0] != Status.OK:
-                reason = _REFUSAL_REASONS.get(reply[0], f"status {reply[0]}")
-                if reply[0] == Status.STORAGE_FAILED and self.name.lower().startswith("sim://"):
-                    reason = "its state folder is full or not writable; choose another with sim://?state=DIR"
-                raise Refusal(f"{self.name} refused {command.name}: {reason}", reply[0])
+                raise self._refusal(command, reply[0])
             under_way.popleft()
             yield reply[1:]
+
+    def repeat(self, command: Command, payload: bytes, period_s: float) -> None:
+        """Make this request now, and again whenever `repeat_if_due` finds that its period has passed.
+
+        Their number depends on the clock, so a replay leaves them out, and they take no sequence number from
+        the other requests.
+        """
+        if not isinstance(self.port, Replay):
+            with self._lock:
+                self._periodic = _Periodic(command, payload, period_s)
+                self.repeat_if_due()
+
+    def stop_repeating(self) -> None:
+        with self._lock:
+            self._periodic = None
+
+    def repeat_if_due(self) -> None:
+        with self._lock:
+            periodic = self._periodic
+            if periodic is None or not self.is_up or time.monotonic() < periodic.due_at:
+                return
+            periodic.due_at = time.monotonic() + periodic.period_s
+            self._periodic_count += 1
+            sequence = (self._sequence + 2**15 + self._periodic_count) % 2**16
+            request = _Request(periodic.command, sequence, periodic.payload)
+            self._send(request)
+            status = self._await(request, 1, 0.0, _USUAL_REPLY_BYTES)[0]
+            if status != Status.OK:
+                raise self._refusal(periodic.command, status)
+
+    def reopen(self) -> None:
+        """Close the port and open it again, which may reset the board."""
+        if self._reopen is None:
+            raise LinkError(f"the link to {self.name} cannot be opened again")
+        with self._lock:
+            self._reopen()
+            self._reader = FrameReader()
+            self._waiting.clear()
+            self._has_answered = False
+            self.is_lost = False
+
+    def _refusal(self, command: Command, status: int) -> Refusal:
+        reason = _REFUSAL_REASONS.get(status, f"status {status}")
+        if status == Status.STORAGE_FAILED and self.name.lower().startswith("sim://"):
+            reason = "its state folder is full or not writable; choose another with sim://?state=DIR"
+        return Refusal(f"{self.name} refused {command.name}: {reason}", status)
 
     def _await(self, request: _Request, queued: int, busy_s: float, reply_bytes: int) -> bytes:
         """Every command is safe to repeat, so it is sent again after a timeout."""
@@ -210,6 +279,7 @@ class Transport:
 
     def _lost(self, error: OSError) -> LinkError:
         self.is_up = False
+        self.is_lost = True
         return LinkError(f"the link to {self.name} was lost ({error}); check the cable")
 
     def _log(self, arrow: str, request: _Request, what: str, payload: bytes) -> None:

@@ -32,8 +32,11 @@ class UnitRecord(Section):
 class UnitFile:
     """It is locked until it is closed, so that two commands never drive one board at once."""
 
-    def __init__(self, key: str, port: str) -> None:
-        """`key` tells the unit from every other. `port` is for messages."""
+    def __init__(self, key: str, port: str, needs_record: bool = True) -> None:
+        """`key` tells the unit from every other. `port` is for messages.
+
+        Without `needs_record`, a file that cannot be read counts as empty, and is left as it is.
+        """
         folder = os.environ.get("HWBEAM_UNITS") or platformdirs.user_state_path("hwbeam") / "units"
         stem = re.sub(r"[^A-Za-z0-9.]+", "-", key)[:60].strip("-")
         self.path = Path(folder) / f"{stem}-{hashlib.sha256(key.encode()).hexdigest()[:6]}.json"
@@ -47,7 +50,11 @@ class UnitFile:
             raise self._unwritable(error) from error
         try:
             self.record, self.table = self._read()
-        except BaseException:
+        except BaseException as error:
+            if isinstance(error, LinkError) and not needs_record:
+                self.record = UnitRecord()
+                self.table = None
+                return
             self.close()
             raise
 

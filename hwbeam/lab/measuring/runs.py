@@ -88,7 +88,10 @@ def _remember_beam(device: Device, path: Path) -> None:
 
 
 def _restore_beam(device: Device, path: Path) -> None:
-    """Only if the board is still as the killed run left it: on live codes, with the same table."""
+    """Only if the board is still as the killed run left it: on live codes, with the same table.
+
+    A beam or a stepping that transmits is never restored.
+    """
     before = None
     with suppress(OSError, ValueError):  # there is none, or it is unreadable and the board stays as it is
         before = BeamBeforeRun.model_validate_json(path.read_bytes())
@@ -96,9 +99,12 @@ def _restore_beam(device: Device, path: Path) -> None:
         before is not None
         and (state := device.state()).active_beam is None
         and state.table_crc32 == before.table_crc32
+        and not device.is_transmit_beam(before.beam)
     ):
         device.select(before.beam)
-        if before.stepping != state.stepping and (
-            before.stepping != "trigger" or device.identity.has(Capability.TRIGGER)
+        if (
+            before.stepping != state.stepping
+            and not device.steps_into_transmit(before.stepping)
+            and (before.stepping != "trigger" or device.identity.has(Capability.TRIGGER))
         ):
             device.step(before.stepping)

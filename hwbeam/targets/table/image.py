@@ -3,7 +3,7 @@
 import os
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -330,6 +330,20 @@ def check_codes(codes: Ints, fields: tuple[CodeField, ...]) -> None:
         for value in (int(codes[..., index].min()), int(codes[..., index].max())):
             if value not in field.values:
                 raise InputError(f"the {field.name} code {value} does not fit {field.bits} bits")
+
+
+def beam_modes(read_start: Callable[[int], bytes], size: int) -> tuple[Mode, ...]:
+    """Each beam's mode, from as few bytes of an image as will do. `read_start(n)` gives its first n bytes."""
+    if size >= _HEADER.size:
+        _, version, count, _, _, _, _, beams, *_ = _HEADER.unpack(read_start(_HEADER.size))
+        first = _HEADER.size + 2 * count
+        end = first + (beams + 7) // 8
+        if version == 1:
+            return tuple("rx" for _ in range(beams))
+        if version == 2 and end <= size:
+            bits = int.from_bytes(read_start(end)[first:], "little")
+            return tuple("tx" if bits >> beam & 1 else "rx" for beam in range(beams))
+    return tuple(Table.from_image(read_start(size)).modes)
 
 
 def pack_codes(codes: Ints, fields: tuple[CodeField, ...]) -> bytes:

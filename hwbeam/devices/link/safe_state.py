@@ -1,0 +1,480 @@
+"""The rule for the safe state, for every kind of link.
+
+A board is left transmitting only by a request for one of its transmit beams that has succeeded. Every other
+way out ends in receive: an error, a signal, the end of a measurement, and the end of live codes' connection.
+A board that cannot transmit is sent nothing on this rule's account.
+"""
+
+import atexit
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Self
+
+from hwbeam.base.errors import HwbeamError, LinkError, UrgentWarning, warn
+from hwbeam.base.numeric import Ints
+from hwbeam.base.operating import Mode
+from hwbeam.base.signals import unwinding_on_signals
+from hwbeam.devices.link import notices
+from hwbeam.devices.link.status import Identity, State, check_beam
+from hwbeam.hardware.controller import Stepping
+from hwbeam.targets.protocol import Capability
+
+
+@dataclass(frozen=True)
+class _Transmission:
+    """What this connection last asked the board to transmit."""
+
+    beam: int | None  # None for live codes
+    is_lasting: bool  # an explicit request, which may outlast the connection
+    asked_at: float = field(default_factory=time.monotonic)
+
+
+class Halted(LinkError):
+    """A job needed to transmit after `off` had been called."""
+
+
+@dataclass
+class Trial:
+    """A new table, whose first beam and stepping stay only if this is set."""
+
+    has_passed: bool = False
+
+
+class SafeStateRule(ABC):
+    """The part of `Device` through which every beam is applied."""
+
+    identity: Identity
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()  # `off` may come from another thread
+        self._exit_hooks: ExitStack | None = None
+        self._transmission: _Transmission | None = None
+        self._handled_error: BaseException | None = None
+        self.may_be_transmitting = False  # an attempt to switch it to receive has failed
+        self._is_closed = False
+        self._is_guarded = False
+        self._is_borrowed = False
+        self._is_on_trial = False
+        self._is_halted = False  # `off` was called during a job, which may then not transmit again
+        # What `conclude` has yet to report.
+        self._has_selected = False
+        self._has_set_stepping = False
+        self._has_stored = False
+
+    def __enter__(self) -> Self:
+        if self.can_transmit:
+            self._close_at_exit()
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None or self._is_closed:
+            self.close()
+            return
+        try:
+            self._recover(error)
+        finally:
+            self.release()
+
+    def close(self) -> None:
+        """Release the port. A board that transmits live codes is switched to receive first.
+
+        A transmit beam that `select` or `flash` has applied stays, with a warning.
+
+        Examples
+        --------
+        >>> hwbeam.connect("sim://").close()
+        """
+        if self._is_closed:
+            return
+        try:
+            self.conclude(is_closing=True)
+            sent = self._transmission
+            if sent is not None and not (sent.is_lasting and self._transmits_when_closed):
+                with self.guarded():
+                    self._stop()
+                warn(notices.stops_on_closing(self.port))
+        finally:
+            self.release()
+
+    def off(self) -> None:
+        """Stop transmitting and stepping, and read back that the board receives. Nothing is stored.
+
+        Another thread may call it while a job runs, which then fails as soon as it needs to transmit.
+
+        Examples
+        --------
+        >>> with hwbeam.connect("sim://", "adar16-tr") as device:
+        ...     device.set_codes([[0, 0]] * 16, "tx")
+        ...     device.off()
+        ...     device.state().mode
+        'rx'
+        """
+        with self._lock:
+            sent = self._transmission
+            self._is_halted = self._is_guarded
+            try:
+                self._reach_receive(self._stop)
+            finally:
+                if self._is_halted:  # so that the job's next reading is refused
+                    self._transmission = sent
+
+    def ensure_receive(self) -> None:
+        """As `off`, but a board that neither transmits nor will step into transmit is left as it is."""
+        self._reach_receive(self._stop_if_needed)
+
+    def release(self) -> None:
+        """As `close`, with no further request."""
+        self._is_closed = True
+        with self._exit_hooks or ExitStack():
+            self._release()
+
+    @property
+    def can_transmit(self) -> bool:
+        return self.identity.has(Capability.TRANSMIT)
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Whatever interrupts this block, the board ends in receive, or the error says that it may not."""
+        if self._is_guarded or not self.can_transmit:
+            yield
+            return
+        self._is_guarded = True
+        try:
+            with unwinding_on_signals():
+                yield
+                if self._has_stored:
+                    self.conclude()
+        except BaseException as error:
+            self._recover(error)
+            raise
+        finally:
+            self._is_guarded = False
+            self._is_halted = False
+
+    @contextmanager
+    def borrowed(self) -> Iterator[None]:
+        """For a measurement. The board does not step, and transmits only under the time limit.
+
+        Afterwards it has its beam and stepping back, except where those would transmit.
+        """
+        if self._is_borrowed:
+            yield
+            return
+        with self.guarded():
+            self._prepare_to_measure()
+            with self._holding():
+                state = self.state()
+                if self.can_transmit and state.mode == "tx":
+                    self._stop()
+                    state = self.state()
+                    if not self._is_on_trial:
+                        warn(notices.stopped_for_measurement(self.port))
+                with self._afterwards(self._way_back(state)), self._afterwards(self._end_transmission):
+                    self._is_borrowed = True
+                    try:
+                        yield
+                    finally:
+                        self._is_borrowed = False
+
+    @contextmanager
+    def on_trial(self) -> Iterator[Trial]:
+        """For storing a table and judging it. Until it has passed, it is treated as a measurement is."""
+        trial = Trial()
+        if not self.can_transmit:
+            yield trial
+            return
+        with self.guarded():
+            state = self.state()
+            with self._holding():
+                if state.mode == "tx":
+                    self._stop()
+                self._is_on_trial = True
+                try:
+                    with self._afterwards(self._end_transmission):
+                        yield trial
+                finally:
+                    self._is_on_trial = False
+                if trial.has_passed and self._beam_modes(self.state())[0] == "tx":
+                    self._apply_beam(0)
+                if trial.has_passed and state.stepping != "hold" and self._can_step:
+                    self._start_stepping(state.stepping)
+
+    def check_reading(self) -> None:
+        """Call this after a reading, before it is used. It is void if the board has stopped transmitting."""
+        sent = self._transmission
+        if sent is None or sent.is_lasting:
+            return
+        with self._lock:
+            self._refuse_if_halted()
+            state = self.state()
+        if state.mode != "tx" or state.active_beam != sent.beam or self._has_shut_down(state):
+            raise LinkError(f"{notices.not_transmitting(self.port, state)}. That reading was not used")
+
+    def conclude(self, is_closing: bool = False) -> None:
+        """End a request: fail if its transmit beam did not hold, and warn of all that will transmit."""
+        if not (self.can_transmit and (self._has_selected or self._has_set_stepping or self._has_stored)):
+            return
+        with self.guarded():
+            sent = self._transmission
+            if sent is not None and sent.is_lasting and self._has_selected:
+                self._check_transmission(sent, may_have_ended=is_closing)
+            state = self.state()
+            if self._has_selected and state.mode == "tx" and self._transmits_when_closed:
+                warn(notices.is_transmitting(self.port), UrgentWarning)
+            if self._has_set_stepping and self.steps_into_transmit(state.stepping):
+                warn(notices.steps_into_transmit(self.port, state.stepping))
+            if self._has_stored and (notice := self.reset_notice()):
+                warn(notice, UrgentWarning)
+            self._has_selected = False
+            self._has_set_stepping = False
+            self._has_stored = False
+
+    def is_transmit_beam(self, beam: int) -> bool:
+        return self.can_transmit and "tx" in self._beam_modes(self.state())[beam : beam + 1]
+
+    def steps_into_transmit(self, stepping: Stepping) -> bool:
+        return self.can_transmit and self._is_running(stepping) and "tx" in self._beam_modes(self.state())
+
+    def reset_notice(self) -> str | None:
+        """A warning, if what the board has stored makes it transmit with no host."""
+        if not self.can_transmit or self.identity.volatile or not self.identity.protocol_version:
+            return None
+        state = self.state()
+        modes = self._beam_modes(state)
+        if "tx" in modes and (modes[state.boot_beam] == "tx" or self._is_running(state.boot_stepping)):
+            return notices.transmits_after_reset(self.port, state, modes)
+        return None
+
+    def _is_running(self, stepping: Stepping) -> bool:
+        needed = Capability.TRIGGER if stepping == "trigger" else Capability.TIMER
+        return stepping != "hold" and self.identity.has(needed)
+
+    def _apply_beam(self, beam: int, persist: bool = False) -> None:
+        state = self.state() if self.can_transmit else None
+        check_beam(beam, self._count_beams() if state is None else state.beams)
+        mode = "rx" if state is None else self._beam_modes(state)[beam]
+        is_lasting = not (self._is_borrowed or self._is_on_trial)
+        self._has_stored |= persist
+        with self._switching_to(mode, beam, is_lasting):
+            self._select(beam, persist, is_limited=mode == "tx" and not is_lasting)
+        self._has_selected = mode == "tx" and is_lasting
+
+    def _apply_codes(self, codes: Ints, mode: Mode) -> None:
+        with self._switching_to(mode, None, is_lasting=False):
+            self._set_codes(codes, mode)
+
+    def _start_stepping(self, stepping: Stepping, persist: bool = False) -> None:
+        with self._lock:
+            if self._is_halted and self.steps_into_transmit(stepping):
+                self._refuse_if_halted()
+            self._has_set_stepping = True
+            self._has_stored |= persist
+            self._set_stepping(stepping, persist)
+
+    @contextmanager
+    def _switching_to(self, mode: Mode, beam: int | None, is_lasting: bool) -> Iterator[None]:
+        """A transmission counts from before its request, and ends only once receive is acknowledged."""
+        with self._lock:
+            if mode == "tx" and self.can_transmit:
+                self._refuse_if_halted()
+                self._transmission = _Transmission(beam, is_lasting)
+            yield
+            if mode == "rx":
+                self._transmission = None
+
+    def _refuse_if_halted(self) -> None:
+        if self._is_halted:
+            raise Halted(f"{self.port} was told to stop transmitting")
+
+    def _check_transmission(self, sent: _Transmission, may_have_ended: bool) -> None:
+        """Chips that reset on entering transmit are found only by the controller's next check of them."""
+        time.sleep(max(0.0, sent.asked_at + self._check_interval_s - time.monotonic()))
+        state = self._state_of_chips()
+        has_ended = state.mode != "tx" and not self.steps_into_transmit(state.stepping)
+        if self._has_shut_down(state) or (has_ended and not may_have_ended):
+            raise LinkError(notices.not_transmitting(self.port, state))
+
+    def _stop(self) -> None:
+        with self._lock:
+            self._switch_to_receive()
+            state = self.state()
+            if state.mode != "rx" or (state.stepping != "hold" and self._can_step):
+                raise LinkError(f"{self.port} was told to receive and hold, and reports that it does not")
+            self._transmission = None
+
+    def _end_transmission(self) -> None:
+        if self._transmission is not None:
+            self._stop()
+
+    def _stop_if_needed(self) -> None:
+        if self._transmission is None:
+            state = self.state()
+            if state.mode == "rx" and not self.steps_into_transmit(state.stepping):
+                return
+        self._stop()
+
+    def _recover(self, error: BaseException) -> None:
+        """Switch to receive after `error`, and add to it what the user must know of the board."""
+        if not self.can_transmit or error is self._handled_error:
+            return
+        self._handled_error = error
+        self._has_selected = False
+        self._has_set_stepping = False
+        try:
+            self.ensure_receive()
+        except BaseException as failure:
+            notice = notices.may_be_transmitting(self.port)
+            _add_to(error, notice)
+            if not (isinstance(error, HwbeamError) and isinstance(failure, Exception)):
+                warn(notice, UrgentWarning)  # no message is shown for Ctrl-C or a signal
+            if not isinstance(failure, Exception):
+                raise
+            return
+        _add_to(error, notices.IS_RECEIVING)
+        if self._has_stored:
+            self._has_stored = False
+            with suppress(HwbeamError):
+                if stored := self.reset_notice():
+                    _add_to(error, stored)
+
+    def _reach_receive(self, stop: Callable[[], None]) -> None:
+        if not self.can_transmit:
+            return
+        self.may_be_transmitting = True
+        try:
+            self._reconnecting(stop)
+        except Exception as error:  # a user's backend may raise anything
+            raise LinkError(f"{error}. {notices.may_be_transmitting(self.port)}") from error
+        self.may_be_transmitting = False
+
+    def _reconnecting(self, action: Callable[[], None]) -> None:
+        """Do it over the present link if that still works, or else over a new one."""
+        with self._lock:
+            try:
+                if self._is_up:
+                    action()
+                    return
+            except LinkError:
+                if self._is_up:
+                    raise
+            self._reconnect()
+            action()
+
+    @contextmanager
+    def _afterwards(self, action: Callable[[], None]) -> Iterator[None]:
+        """As `finally`, except that nobody waits for a lost link again, and the first error stands."""
+        try:
+            yield
+        except BaseException:
+            if self._is_up:
+                with suppress(Exception):
+                    action()
+            raise
+        action()
+
+    @contextmanager
+    def _holding(self) -> Iterator[None]:
+        stepping = self.state().stepping if self._can_step else "hold"
+        if stepping == "hold":
+            yield
+            return
+
+        def resume() -> None:
+            if not self.steps_into_transmit(stepping):
+                self._set_stepping(stepping)
+            elif self.state().stepping == "hold":
+                warn(notices.stepping_is_held(self.port, stepping))
+
+        self._set_stepping("hold")
+        with self._afterwards(resume):
+            yield
+
+    def _way_back(self, state: State) -> Callable[[], None]:
+        """What applies the present beam or live codes again."""
+        codes = self._known_codes()
+
+        def put_back() -> None:
+            if state.active_beam is not None:
+                self._apply_beam(state.active_beam)
+            elif codes is not None:
+                self._apply_codes(codes, state.mode)
+
+        return put_back
+
+    def _close_at_exit(self) -> None:
+        """Also after `kill` or a dropped SSH session, unless the program handles those signals itself."""
+        if self._exit_hooks is None:
+            self._exit_hooks = ExitStack()
+            self._exit_hooks.enter_context(unwinding_on_signals())
+            self._exit_hooks.callback(atexit.unregister, self.close)
+            atexit.register(self.close)
+
+    # What a kind of link provides. The first few have defaults.
+
+    @property
+    def _can_step(self) -> bool:
+        return self.identity.has(Capability.TIMER) or self.identity.has(Capability.TRIGGER)
+
+    @property
+    def _is_up(self) -> bool:
+        """False once the link is lost."""
+        return True
+
+    @property
+    def _transmits_when_closed(self) -> bool:
+        """Whether a transmit beam can outlast the connection."""
+        return True
+
+    @property
+    def _check_interval_s(self) -> float:
+        """Within how long a fault of the chips shows in `state`."""
+        return 0.0
+
+    def _reconnect(self) -> None:
+        raise LinkError(f"the link to {self.port} cannot be opened again")
+
+    def _prepare_to_measure(self) -> None:  # noqa: B027
+        """Start the parts, if that is not done with each beam."""
+
+    def _count_beams(self) -> int:
+        return self.state().beams
+
+    def _state_of_chips(self) -> State:
+        """As `state`, after any check that the host has to make itself."""
+        return self.state()
+
+    def _has_shut_down(self, state: State) -> bool:
+        return state.fault is not None or not state.parts_ready
+
+    @property
+    @abstractmethod
+    def port(self) -> str:
+        """The name of the link, for messages."""
+
+    @abstractmethod
+    def state(self) -> State: ...
+    @abstractmethod
+    def _beam_modes(self, state: State) -> Sequence[Mode]: ...
+    @abstractmethod
+    def _known_codes(self) -> Ints | None: ...
+    @abstractmethod
+    def _select(self, beam: int, persist: bool, is_limited: bool) -> None: ...
+    @abstractmethod
+    def _set_codes(self, codes: Ints, mode: Mode) -> None: ...
+    @abstractmethod
+    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None: ...
+    @abstractmethod
+    def _switch_to_receive(self) -> None: ...
+    @abstractmethod
+    def _release(self) -> None: ...
+
+
+def _add_to(error: BaseException, sentence: str) -> None:
+    if isinstance(error, HwbeamError):
+        error.args = (f"{error}. {sentence}",)
+    else:
+        error.add_note(sentence)
