@@ -4,6 +4,7 @@ import ctypes
 import shutil
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 
 from hwbeam.devices.link.serial_device import SerialDevice
@@ -70,13 +71,15 @@ class LinkedCore(InProcessPort):
         super().__init__()
         self.core, self.wire, self.events, self.now_ms = load_fresh(library), wire, [], 0
         self.events_until_reset, self._error = None, None
+        self._lock = threading.Lock()  # the host renews its time limit from another thread
         self._callback = CALLBACK(self._on_event)
         ctypes.c_void_p.in_dll(self.core, "on_event").value = ctypes.cast(
             self._callback, ctypes.c_void_p
         ).value
 
     def call(self, name, *arguments):
-        result = getattr(self.core, name)(*arguments)
+        with self._lock:
+            result = getattr(self.core, name)(*arguments)
         if self._error is not None:
             raise self._error
         return result & 0xFF

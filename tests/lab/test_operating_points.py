@@ -56,8 +56,9 @@ def test_each_mode_has_its_own_errors(cli):
 
 def test_diagnose_sets_the_transmit_path():
     unit = Bench(board := hwbeam.load_board("adar16-tr"), unit_url(0))
-    unit.set_transmit_codes = unit.set_codes
-    unit.set_codes = lambda codes: pytest.fail("the receive path was set")
+    apply, modes = unit.set_codes, []
+    unit.set_transmit_codes = lambda codes: (modes.append("tx"), apply(codes))
+    unit.set_codes = lambda codes: modes.append("rx")
 
     def cancel(stage, done, total):
         if done == 5:
@@ -65,6 +66,7 @@ def test_diagnose_sets_the_transmit_path():
 
     with pytest.raises(KeyboardInterrupt):
         hwbeam.diagnose(unit, board=board, mode="tx", progress=cancel)
+    assert modes[-1] == "rx" and set(modes[:-1]) == {"tx"}
     assert unit.readings == 5
 
 

@@ -106,7 +106,7 @@ def test_the_board_follows_the_slider_and_transmits_only_when_told(browser):
         page.get_by_role("button", name="Apply").click()
         page.get_by_role("button", name="Transmit", exact=True).click()
         expect(page.locator("#holding")).to_contain_text("live codes")
-        expect(page.get_by_text("TRANSMITTING")).to_be_visible()
+        expect(page.get_by_text("TRANSMITTING", exact=True)).to_be_visible()
         assert Client(live.url).ended()["device"]["mode"] == "tx"
 
 

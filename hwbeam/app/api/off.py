@@ -1,7 +1,7 @@
 """Stopping a board from transmitting, whatever it holds and whatever is known of it."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Unpack
 
 from hwbeam.app.api.result import Document, Result, public_call
@@ -106,9 +106,11 @@ def _reached(keywords: Keywords) -> Iterator[Device]:
     except HwbeamError as error:
         error.args = (f"{cause}{error}. {notices.may_be_transmitting(port_name(port))}",)
         raise
-    with closing(device):
+    try:
         _warn_of_another_board(device, board)
         yield device
+    finally:
+        device.release()
 
 
 def _warn_of_another_board(device: Device, board: Board | None) -> None:

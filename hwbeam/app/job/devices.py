@@ -1,7 +1,7 @@
 """The device that a job works on, and the board that it is."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.setup import named_board, recognised_board
@@ -29,8 +29,12 @@ def opened_to_read(keywords: Keywords, board: Board | None) -> Iterator[Device]:
     """The device of the keyword `port`. One that the caller opened stays open, and keeps its board."""
     port = keywords["port"]
     if not isinstance(port, Device):
-        with closing(connect(port, board, baud=keywords["baud"], record=keywords["record"])) as device:
+        device = connect(port, board, baud=keywords["baud"], record=keywords["record"])
+        try:
             yield device
+            device.close()
+        finally:
+            device.release()
         return
     if settings := keywords.given("baud", "record"):
         raise InputError(f"the device is open already; give {argument(settings[0])} when connecting")

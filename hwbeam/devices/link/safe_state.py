@@ -128,6 +128,8 @@ class SafeStateRule(ABC):
 
     def release(self) -> None:
         """As `close`, with no further request."""
+        if self._is_closed:
+            return
         self._is_closed = True
         with self._exit_hooks or ExitStack():
             self._release()
