@@ -23,6 +23,9 @@ WAVELENGTHS: Units = dict.fromkeys(
 )
 HERTZ: Units = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 MILLISECONDS: Units = {"ms": 1, "s": 1000}
+CELSIUS: Units = dict.fromkeys(
+    ("c", "\N{DEGREE SIGN}c", "\N{MASCULINE ORDINAL INDICATOR}c", "degc", "\N{DEGREE CELSIUS}"), 1
+)
 SHARE: Units = {"%": 0.01}
 
 _DASHES = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-")

@@ -303,9 +303,13 @@ class Board:
         board = self._in_mode(point.mode)._at_frequency(point.frequency_hz)
         if point.temperature_c not in (None, board.temperature_c):
             board = replace(board, temperature_c=checked_temperature(point.temperature_c or 0.0))
-        if board is not self and (gap := board._calibration_gap()):
-            raise InputError(f"{gap}; calibrate there, or use none with {argument('calibration', False)}")
+        if board is not self:
+            board.check_calibration_holds()
         return board
+
+    def check_calibration_holds(self) -> None:
+        if gap := self._calibration_gap():
+            raise InputError(f"{gap}; calibrate there, or use none with {argument('calibration', False)}")
 
     def warn_if_out_of_band(self, frequencies_hz: Iterable[float | None] = ()) -> None:
         """At these frequencies, or else at its own."""

@@ -7,18 +7,16 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import InputError
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.writing import free_name, locked
 from hwbeam.hardware.board import Board, load_board
 from hwbeam.hardware.calibration import Calibration
-from hwbeam.hardware.scope import Scope
+from hwbeam.hardware.joining import joined, joined_over_temperature
 from hwbeam.hardware.store_index import StoreIndex, calibration_files, file_number, read_stored
+from hwbeam.hardware.store_search import JOINED_STEM, newest_runs
 
 Stored = tuple[Calibration, Path]
-
-_MAX_LISTED_COVERAGES = 4  # in a warning
 
 
 class CalibrationStore:
@@ -77,11 +75,14 @@ class CalibrationStore:
         >>> hwbeam.CalibrationStore("calibrations").add(calibration).name
         'calibration-001.toml'
         """
+        return self._add(calibration, "calibration")
+
+    def _add(self, calibration: Calibration, stem: str) -> Path:
         folder = self.unit_folder(int(calibration.fingerprint, 16), calibration.serial)
         try:
             with locked(folder):
                 newest = max((file_number(file.name) for file in calibration_files(folder)), default=0)
-                path = free_name(folder, "calibration", ".toml", newest + 1)
+                path = free_name(folder, stem, ".toml", newest + 1)
                 calibration.save(path)
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}") from error
@@ -100,7 +101,7 @@ class CalibrationStore:
         Returns
         -------
         Calibration or None
-            The newest one for this board's array, frequency and mode.
+            The newest one for this board's array, frequency and mode, with all its temperatures.
 
         Examples
         --------
@@ -135,28 +136,42 @@ class CalibrationStore:
         """As `find`, with the file, for all of the points (by default the board's).
 
         A table records one calibration. So where the newest ones of its points are in different files, as
-        after calibrating each mode by itself, they are joined into a new file.
+        after calibrating each mode by itself, they are joined into a new file. So are all the temperatures
+        that were measured at those points.
         """
         if not serial:
             return None
         wanted = list(dict.fromkeys(points or [board.point]))
         folder = self.unit_folder(board.fingerprint, serial)
         with StoreIndex(self.folder) as index:
-            names = _newest_for(index, folder, board, serial, wanted)
-            if not names:
-                return None
-            calibrations = {name: index.read(folder / name) for name in dict.fromkeys(names)}
+            names = newest_runs(index, folder, board, serial, wanted)
+            calibrations = {name: index.read(folder / name) for name in dict.fromkeys(names.values())}
+        if not calibrations:
+            return None
+        name, calibration = next(iter(calibrations.items()))
         if len(calibrations) == 1:
-            return calibrations[names[0]], folder / names[0]
-        joined = _joined(wanted, [calibrations[name] for name in names])
-        return joined, self.add(joined)
+            return calibration, folder / name
+        runs = {point: calibrations[name] for point, name in names.items()}
+        if calibration.temperature_c is None:
+            calibration = joined(runs)
+            return calibration, self.add(calibration)
+        calibration = joined_over_temperature(runs)
+        return calibration, self._joined_file(folder, calibration)
+
+    def _joined_file(self, folder: Path, calibration: Calibration) -> Path:
+        """It is written once. It is no run, so it never stands in the way of a newer or an older one."""
+        with StoreIndex(self.folder) as index:
+            for name, entry in index.newest_first(folder):
+                if entry.id == calibration.id and index.read(folder / name) == calibration:
+                    return folder / name
+        return self._add(calibration, JOINED_STEM)
 
     def find_by_id(self, fingerprint: int, calibration_id: int, serial: str | None) -> Stored | None:
         """The calibration that made a table. The unit's own folder is searched first."""
         with StoreIndex(self.folder) as index:
             for folder in self._folders_to_search(index, fingerprint, calibration_id, serial):
                 for name, entry in index.newest_first(folder):
-                    if entry.id == calibration_id:
+                    if index.made(entry, calibration_id):
                         return index.read(folder / name), folder / name
         return None
 
@@ -195,62 +210,6 @@ def as_store(store: StoreLike) -> CalibrationStore | None:
     if not isinstance(store, str | os.PathLike):
         raise InputError(f"a store is a CalibrationStore or its folder, not {store!r}")
     return CalibrationStore(store)
-
-
-def _newest_for(
-    index: StoreIndex, folder: Path, board: Board, serial: str, wanted: Sequence[OperatingPoint]
-) -> list[str]:
-    """The file to use for each wanted point. Empty, with a warning if need be, where there is none."""
-    newest: dict[OperatingPoint, str] = {}
-    scopes: dict[int, Scope] = {}
-    for name, entry in index.newest_first(folder):
-        if entry.serial != serial or entry.scope in scopes:  # a newer one was for just the same
-            continue
-        scope = index.scope_of(entry)
-        scopes[entry.scope] = scope
-        covered = [point for point in wanted if point not in newest and scope.covers(point)]
-        if covered and board.mismatch_with(scope) is None:
-            newest |= dict.fromkeys(covered, name)
-        if len(newest) == len(wanted):
-            return [newest[point] for point in wanted]
-    if newest:
-        missing = next(point for point in wanted if point not in newest)
-        raise InputError(
-            f"unit {serial} is calibrated for {next(iter(newest))}, but not for {missing}; "
-            f"calibrate it there too, or give {argument('calibration', False)}"
-        )
-    if scopes:
-        _warn_of_unused(board, serial, list(scopes.values()))
-    return []
-
-
-def _warn_of_unused(board: Board, serial: str, scopes: Sequence[Scope]) -> None:
-    coverages: list[str] = []
-    for scope in scopes:
-        if scope.coverage in coverages or board.mismatch_with(scope) is not None:
-            continue
-        if len(coverages) == _MAX_LISTED_COVERAGES:
-            coverages.append("and more")
-            break
-        coverages.append(scope.coverage)
-    if coverages:
-        warn(f"unit {serial} is calibrated only at {'; '.join(coverages)}, so no calibration is used")
-    else:
-        warn(f"no calibration is used: the newest one of unit {serial} {board.mismatch_with(scopes[0])}")
-
-
-def _joined(points: Sequence[OperatingPoint], calibrations: Sequence[Calibration]) -> Calibration:
-    """One calibration that holds at each point what that point's calibration does."""
-    sources = list({id(one): one for one in calibrations}.values())
-    return sources[0].with_points(
-        [calibration.errors_at(point) for point, calibration in zip(points, calibrations, strict=True)],
-        interpolate=False,
-        method=" and ".join(dict.fromkeys(one.method for one in sources)),
-        readings=sum(one.readings for one in sources),
-        simulated=any(one.simulated for one in sources),
-        dead_elements=sorted({element for one in sources for element in one.dead_elements}),
-        unmeasured_elements=sorted({element for one in sources for element in one.unmeasured_elements}),
-    )
 
 
 def _digest(value: object) -> str:

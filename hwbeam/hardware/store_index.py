@@ -16,10 +16,11 @@ from pydantic import Field
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
+from hwbeam.base.operating import MAX_TEMPERATURE_C, MIN_TEMPERATURE_C
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.version import VERSION
 from hwbeam.base.writing import replace_atomically
-from hwbeam.hardware.calibration import Calibration, load_calibration
+from hwbeam.hardware.calibration import Calibration, load_calibration, temperature_in
 from hwbeam.hardware.scope import Scope
 
 _INDEX_NAME = ".index"
@@ -59,10 +60,12 @@ class StoreIndex:
         with suppress(OSError):  # a read-only store is only slower
             replace_atomically(self._path, b"%08x" % zlib.crc32(text) + b"\n" + text)
 
-    def newest_first(self, folder: Path) -> Iterator[tuple[str, Entry]]:
+    def newest_first(self, folder: Path, skipped_stem: str | None = None) -> Iterator[tuple[str, Entry]]:
         """The name and the entry of each calibration in a unit's folder."""
         known = self._file.units.get(folder.name, {})
         for file in calibration_files(folder):
+            if skipped_stem is not None and file.name.startswith(skipped_stem):
+                continue
             entry = known.get(file.name)
             if entry is None or (entry.size_bytes, entry.modified_ns) != _size_and_time(file):
                 path = folder / file.name
@@ -72,7 +75,15 @@ class StoreIndex:
     def units_with(self, calibration_id: int) -> list[str]:
         """The folders that held this calibration when they were last searched."""
         units = self._file.units
-        return [name for name in units if any(one.id == calibration_id for one in units[name].values())]
+        return [name for name in units if any(self.made(one, calibration_id) for one in units[name].values())]
+
+    def made(self, entry: Entry, table_id: int) -> bool:
+        """As `Calibration.made`. The scope is parsed only if the ids are close enough."""
+        if entry.id == table_id:
+            return True
+        if temperature_in(table_id, entry.id, (MIN_TEMPERATURE_C, MAX_TEMPERATURE_C)) is None:
+            return False
+        return temperature_in(table_id, entry.id, self.scope_of(entry).temperatures_c) is not None
 
     def scope_of(self, entry: Entry) -> Scope:
         if entry.scope not in self._scopes:

@@ -73,7 +73,7 @@ VALUES = """
     codes=../in/cut-codes.csv require-null=70 require-pointing=0.001 require-hpbw=1 judge=-30:30
     require-mask=../in/sector-limits.csv trim=40 dev-board=icebreaker simultaneous-beams=2 multipliers=3
     prefix=mine type=hilbert coefficients=../in/weights.csv readings=5 accuracy=5 serial=9
-    save-patterns=e.csv part=pe44820 cover=-20:20 beams=3 max-scan-loss=2 group=2
+    save-patterns=e.csv part=pe44820 cover=-20:20 beams=3 max-scan-loss=2 group=2 temperature=-20
 """
 # These change how or whether a job runs, and never its result. Each has a test of its own.
 GUARDS = {

@@ -380,6 +380,13 @@ def interpolated(case):
     case.calibration = case.point | {"frequency_hz": [0.93 * DESIGN_HZ, 1.01 * DESIGN_HZ, 1.08 * DESIGN_HZ]}
 
 
+@value("calibration")
+def over_temperature(case):
+    calibrated(case)
+    case.calibrated_c = (70, -20)
+    case.temperature = {"temperature_c": round(case.rng.uniform(-5, 55), 1)}
+
+
 @value("dead")
 def all_alive(case):
     pass

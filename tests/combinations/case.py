@@ -25,6 +25,8 @@ class Case:
     beam: dict = field(default_factory=dict)  # keywords of the calls that design
     point: dict = field(default_factory=dict)  # the frequency and the mode
     calibration: dict | None = None  # keywords of calibrate
+    calibrated_c: tuple = ()  # the temperature of each run, if it is stated
+    temperature: dict = field(default_factory=dict)  # the keyword for the unit's, once it is calibrated
     positioner: dict = field(default_factory=dict)  # that table of the bench file
     tolerances: dict = field(default_factory=lambda: dict(TOLERANCES))
 

@@ -57,11 +57,21 @@ class Session:
         self.request = self.array | case.point | case.beam | {"steer_deg": case.angle(case.steer_deg)}
         self.request["quantizer"] = str(case.rng.choice(["round", "search"]))
         self.calibration = {}
-        if case.calibration is not None:
+        if case.calibrated_c:
+            self._calibrate_over_temperature()
+        elif case.calibration is not None:
             hwbeam.calibrate(**self.lab, **case.calibration, output="unit.json")
             self.calibration = {"calibration": "unit.json"}
         self.unit.dead += case.dies
         case.kind = case.kind or self.designed(quantizer="round")["beams"][0]["kind"]
+
+    def _calibrate_over_temperature(self):
+        for celsius in self.case.calibrated_c:
+            self.unit.temperature_c = celsius
+            run = hwbeam.calibrate(**self.lab, **self.case.calibration, temperature_c=celsius)
+        self.calibration = {"calibration": run.to_dict()["joined"]["file"]}
+        self.unit.temperature_c = self.case.temperature["temperature_c"]
+        self.request |= self.case.temperature
 
     def document(self, result):
         """As --json prints it. The text must print too."""
@@ -147,7 +157,9 @@ def study(session):
     document = session.document(hwbeam.study(**session.request | session.calibration | point | flawless))
     trial = document["cases"][-1]
     codes = {"codes": checks.codes_of(beam)[None], "frequency_hz": hertz[-1], "mode": mode}
-    there = session.document(hwbeam.design(**session.array, **session.calibration, **codes))["beams"][0]
+    there = session.document(
+        hwbeam.design(**session.array, **session.calibration | case.temperature, **codes)
+    )["beams"][0]
     weights = checks.weights_of(there["quantized"])
     checks.check_gains(
         session.findings, case, session.unit, checks.codes_of(beam), weights, case.ratios[-1], mode
@@ -185,7 +197,7 @@ def select(session):
     designed = checks.check_design(session.findings, case, session.unit, document, wanted)
     if case.kind != "difference" and designed.level_db(case.steer_deg) < _COVERED_DB:
         return  # the hardware cannot make this beam, so another or none may serve
-    session.document(hwbeam.select(port=session.unit, board=BOARD, **choice))
+    session.document(hwbeam.select(port=session.unit, board=BOARD, **choice, **case.temperature))
     is_applied = np.array_equal(session.unit.applied, checks.codes_of(wanted)) and session.unit.mode == mode
     session.findings.require(is_applied, "select applied another beam")
 

@@ -25,7 +25,7 @@ REFUSALS = [
         "is out of sight of elements",
         geometry="cylinder",
         element="cosine patch",
-        calibration="calibrated interpolated",
+        calibration="calibrated interpolated over_temperature",
     ),
     _refusal(
         "describes a line.*over theta and phi",

@@ -14,6 +14,7 @@ TOLERANCES = {"gain_db": 0.2, "phase_deg": 2.0, "state_gain_db": 0.1, "state_pha
 DETECTOR_SCALE = 0.01  # which hwbeam is not told
 _RAW_GAIN_DB = 1.0
 _RAW_DELAY_CYCLES = 0.7
+_DRIFT_PER_C = (0.01, 0.4)  # rms, in dB and degrees
 _MOST_STATES = 256
 
 
@@ -39,6 +40,8 @@ class Unit:
         self._state_errors = self._draw(
             case.tolerances["state_gain_db"], case.tolerances["state_phase_deg"], (2, count, _MOST_STATES)
         )
+        self._drift = self._draw(*_DRIFT_PER_C, count) if case.calibrated_c else 1
+        self.temperature_c = 0
         self._fields = {}
         self.dead = list(case.dead)
         self.applied = None
@@ -61,7 +64,7 @@ class Unit:
         """What the channels really give."""
         codes = np.asarray(codes)
         elements = np.arange(len(codes))
-        weights = self._case.law(codes, ratio) * self._errors[mode]
+        weights = self._case.law(codes, ratio) * self._errors[mode] * self._drift**self.temperature_c
         for field, column in enumerate(codes.T):  # a channel's parts share its state errors equally
             weights = weights * self._state_errors[field, elements, column % _MOST_STATES] ** (
                 codes.shape[1] ** -0.5

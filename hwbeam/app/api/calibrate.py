@@ -10,9 +10,11 @@ from hwbeam.app.job.devices import (
     opened_for,
 )
 from hwbeam.app.job.evaluation import device_document
-from hwbeam.app.job.setup import split_points
+from hwbeam.app.job.points import temperature_of
+from hwbeam.app.job.setup import at_temperature, split_points
 from hwbeam.app.options.beams import (
     StoreOption,
+    TemperatureOption,
 )
 from hwbeam.app.options.board import (
     BoardKeywords,
@@ -32,13 +34,14 @@ from hwbeam.app.report import lab
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.parallel import no_progress
 from hwbeam.base.units import DEGREES
 from hwbeam.base.writing import check_new
 from hwbeam.devices.instruments.bench import Angle
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
-from hwbeam.hardware.store import as_store
+from hwbeam.hardware.store import CalibrationStore, as_store
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, run_calibration
 
 
@@ -97,6 +100,20 @@ class CalibrationResult(PlottableResult, Calibration):
         return lab.calibration_page(self._board, self, self._document)
 
 
+def joined_facts(store: CalibrationStore | None, board: Board, run: Calibration) -> Document:
+    """For a stored run at a temperature: the file that joins it with the unit's other temperatures."""
+    if store is None or run.temperature_c is None:
+        return {}
+    try:
+        found = store.find_for_unit(board, run.serial, run.points)
+    except InputError as error:  # the run itself is saved
+        warn(f"the run is not joined with the unit's others: {error}")
+        return {}
+    if found is None:
+        return {}
+    return {"joined": {"file": str(found[1]), "temperatures_c": found[0].temperatures_c}}
+
+
 class CalibrateKeywords(BoardKeywords, LinkKeywords, BenchKeywords, total=False):
     pass
 
@@ -133,6 +150,7 @@ def calibrate(
         Option("Stop once the rms error is below this many degrees, with 95% confidence.", "DEG", DEGREES),
     ] = None,
     restart: Annotated[bool, Option("Do not resume an interrupted run.")] = False,
+    temperature_c: TemperatureOption = None,
     store: StoreOption = True,
     output: CopyOption = None,
     progress: ProgressOption = no_progress,
@@ -141,7 +159,8 @@ def calibrate(
     """Measure a unit's channels, so that `flash` corrects for them, as `hwbeam calibrate` does.
 
     The store keeps the calibration and its readings, and an interrupted run resumes from there. With several
-    frequencies in `frequency_hz`, the calibration also holds between them.
+    frequencies in `frequency_hz`, the calibration also holds between them. Runs with a `temperature_c` join
+    in the store, and hold between their temperatures.
 
     Returns
     -------
@@ -163,8 +182,9 @@ def calibrate(
         check_new(Path(output))
     keywords, grid = split_points(Keywords(options, board=board, port=one_of(device=device, port=port)))
     instruments = instruments_of(keywords)
+    temperature_c = temperature_of(temperature_c)  # a mistake is refused before a port opens
     with opened_for(keywords) as unit:
-        hardware = board_to_measure(unit, keywords, progress)
+        hardware = at_temperature(board_to_measure(unit, keywords, progress), temperature_c)
         points = tuple(grid.points(hardware.point))
         plan = Plan(method, states, source_deg, readings, restart, accuracy_deg, points)
         run = run_calibration(unit, hardware, plan, instruments, as_store(store), progress)
@@ -177,4 +197,5 @@ def calibrate(
         }
     if output is not None:
         run.calibration.save(output)
+    facts |= joined_facts(as_store(store), hardware, run.calibration)
     return CalibrationResult.of(run.calibration, hardware, facts)

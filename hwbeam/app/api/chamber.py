@@ -6,12 +6,13 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from hwbeam.app.api.calibrate import CalibrationResult
+from hwbeam.app.api.calibrate import CalibrationResult, joined_facts
 from hwbeam.app.api.result import Document, FileMaker, Result, public_call
 from hwbeam.app.job.resolve import as_table
-from hwbeam.app.job.setup import named_board, split_points
+from hwbeam.app.job.setup import at_temperature, named_board, split_points
 from hwbeam.app.options.beams import (
     StoreOption,
+    TemperatureOption,
 )
 from hwbeam.app.options.board import (
     BoardKeywords,
@@ -164,6 +165,7 @@ def import_readings(
     level_unit: LevelUnitOption = None,
     phase_column: PhaseColumnOption = None,
     phase_unit: AngleUnitOption = None,
+    temperature_c: TemperatureOption = None,
     output: CopyOption = None,
     store: StoreOption = True,
     **options: Unpack[BoardKeywords],
@@ -197,7 +199,7 @@ def import_readings(
     keywords, grid = split_points(Keywords(options, board=board))
     if len(grid.modes) > 1:
         raise InputError(f"readings are for one {argument('mode')}; import each by itself")
-    board = board_named(keywords)
+    board = at_temperature(board_named(keywords), temperature_c)
     direction = one_direction(source_deg, board.array, "source angle")
     known = known_codes(board, codes, table)
     columns = {
@@ -234,7 +236,7 @@ def import_readings(
         calibration.save(output)
     kept = as_store(store)
     facts = {"file": str(kept.add(calibration)) if kept else None, "copy": output and str(output)}
-    return CalibrationResult.of(calibration, board, facts)
+    return CalibrationResult.of(calibration, board, facts | joined_facts(kept, board, calibration))
 
 
 def board_named(keywords: Keywords) -> Board:

@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from hwbeam.app.api.chamber import board_named, known_codes
 from hwbeam.app.api.result import Document, PlottableResult, public_call
 from hwbeam.app.job.pattern_files import pattern_layout
+from hwbeam.app.job.setup import at_temperature
 from hwbeam.app.options.beams import (
     StoreOption,
+    TemperatureOption,
 )
 from hwbeam.app.options.board import (
     BoardKeywords,
@@ -197,6 +199,7 @@ def fit(
             common=True,
         ),
     ] = None,
+    temperature_c: TemperatureOption = None,
     store: StoreOption = True,
     progress: ProgressOption = no_progress,
     **options: Unpack[FitKeywords],
@@ -230,7 +233,7 @@ def fit(
         if path is not None:
             check(Path(path))
     layout, keywords = pattern_layout(Keywords(options, board=board))
-    hardware = board_named(keywords)
+    hardware = at_temperature(board_named(keywords), temperature_c)
     if save_patterns is not None and hardware.array.planar:
         raise InputError(
             f"cuts do not give a planar array's element patterns; drop {argument('save_patterns')}"

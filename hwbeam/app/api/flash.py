@@ -1,5 +1,6 @@
 """Putting a table on a board, and judging what the board then radiates."""
 
+from dataclasses import replace
 from typing import Annotated, Unpack
 
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
@@ -162,6 +163,7 @@ def flash(
     if trim is not None:
         from hwbeam.lab.trimming.run import TrimRequest  # with the fits, which a plain flash does not need
 
+        job = replace(job, calibration=replace(job.calibration, will_calibrate=True))
         trim_request = TrimRequest(
             trim, specification_of(keywords, job.request), job.calibration.store, restart
         )

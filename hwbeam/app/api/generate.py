@@ -37,7 +37,7 @@ class TableResult(PlottableResult):
         self.table = table
         self._board = board
         self._evaluation = Evaluation(board.array, design, board, table, None, calibration_file)
-        self._calibration = calibration_document(board.calibration, calibration_file)
+        self._calibration = calibration_document(board, calibration_file)
 
     def _describe(self) -> Document:
         return {"table": table_document(self.table), "calibration": self._calibration}

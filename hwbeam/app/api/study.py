@@ -191,7 +191,5 @@ def study(
     saved.finish()
     first = plan.boards[0]
     path = job.calibration.given
-    calibration = calibration_document(
-        first.calibration if first else None, path if isinstance(path, Path) else None
-    )
+    calibration = first and calibration_document(first, path if isinstance(path, Path) else None)
     return StudyResult(document | {"calibration": calibration}, saved.resumed)

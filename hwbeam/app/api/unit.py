@@ -23,6 +23,7 @@ from hwbeam.app.job.resolve import calibration_policy
 from hwbeam.app.job.setup import named_board, shipped_board_of
 from hwbeam.app.options.beams import (
     StoreOption,
+    TemperatureOption,
 )
 from hwbeam.app.options.board import (
     BoardKeywords,
@@ -179,7 +180,7 @@ def read(
             board = board_as_made(board.at_frequency(table.frequency_hz or None), table, policy.store)
             board, path = policy.for_table(board, table, None, required=False)
         facts = device_document(device) | {
-            "calibration": calibration_document(board.calibration, path) if board else None,
+            "calibration": calibration_document(board, path) if board else None,
             "board": board and board.name,
             "table": table_document(table),
         }
@@ -213,6 +214,7 @@ def select(
     mode: Annotated[
         Mode | None, Option("And the one in this mode.", choices=("rx", "tx"), implied="rx", common=True)
     ] = None,
+    temperature_c: TemperatureOption = None,
     every_ms: Annotated[
         int | None, Option("Then step through the beams, one every MS milliseconds.", "MS", common=True)
     ] = None,
@@ -258,7 +260,12 @@ def select(
         )
     for stepping in steppings:
         check_stepping(stepping)
+    policy = calibration_policy(Keywords(temperature_c=temperature_c))
+    if built_in and temperature_c is not None:
+        raise InputError(f"give {argument('built_in', True)} by itself, and then {argument('temperature_c')}")
     with opened_for(Keywords(options, port=port, board=board)) as device:
+        if temperature_c is not None:
+            policy.check_temperature(device.read(), device.identity)
         if restart:
             device.restart()
         if built_in:

@@ -21,7 +21,6 @@ from hwbeam.beams.synthesis.designer import IdealBeams, scaled_to
 from hwbeam.beams.synthesis.metrics import beam_metrics
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
-from hwbeam.hardware.calibration import Calibration
 from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.assessment import measurement_document, request_document
 from hwbeam.lab.verification.verdict import Verdict
@@ -144,7 +143,7 @@ class Evaluation:
             document |= {
                 "board": self.board.name,
                 "frequency_hz": self.board.frequency_hz,
-                "calibration": calibration_document(self.board.calibration, self.calibration_file),
+                "calibration": calibration_document(self.board, self.calibration_file),
             }
         document["beams"] = [{"name": beam.name} for beam in self.beams]
         if self.table is not None:
@@ -273,14 +272,17 @@ def table_document(table: Table) -> Document:
     }
 
 
-def calibration_document(calibration: Calibration | None, path: Path | None) -> Document | None:
-    if calibration is None:
+def calibration_document(board: Board, path: Path | None) -> Document | None:
+    calibration = board.calibration
+    if calibration is None or board.channel_errors is None:
         return None
     facts = calibration.model_dump(include={"serial", "frequency_hz", "method", "source_deg", "simulated"})
     return facts | {
         "id": f"{calibration.id:#010x}",
         "file": path and str(path),
         "states": bool(calibration.states),
+        "temperature_c": board.channel_errors.temperature_c,
+        "temperatures_c": calibration.temperatures_c,
     }
 
 

@@ -295,7 +295,8 @@ def verify_device(
     board = board_as_made(board.at(table.points[0]), table, policy.store)
     if device.complete_simulation is not None:
         device.complete_simulation(board)
-    board, path = policy.for_table(board, table, device.identity, required=requirements.beams != ())
+    is_measured = requirements.beams != ()
+    board, path = policy.for_table(board, table, device.identity, is_measured, is_measured)
     intents = beams_of(table, board, requirements.specification, policy.store, stated)
     with naming_lost_record(policy.store, table):
         requirements.check(intents, board)

@@ -160,7 +160,9 @@ class Job:
         self.warn_of_samples(None)
         if self.calibration.given is not None:
             raise InputError(f"a calibration is of a board; add {argument('board')}")
-        self.keywords.warn_of_unused((*SEARCH, "scheduler"), "there is no hardware to quantize for")
+        self.keywords.warn_of_unused(
+            (*SEARCH, "scheduler", "temperature_c"), "there is no hardware to quantize for"
+        )
         return None
 
     def board_to_flash(self) -> Board:

@@ -8,7 +8,7 @@ from hwbeam.array.directions import parse_frequency, parse_range
 from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, suggest
-from hwbeam.base.operating import MODE_CHOICES, Mode, OperatingPoint
+from hwbeam.base.operating import MODE_CHOICES, Mode, OperatingPoint, checked_temperature
 
 MAX_FREQUENCIES = 1024
 
@@ -67,6 +67,11 @@ def frequency_of(value: Any) -> float:
         return float(value)
     except (TypeError, ValueError) as error:
         raise InputError(f"a frequency is one number in hertz, or text as 2.45GHz, not {value!r}") from error
+
+
+def temperature_of(value: float | str | None) -> float | None:
+    """The value of a `TemperatureOption`, whose text the call has already read."""
+    return None if value is None else checked_temperature(float(value))
 
 
 def _frequencies(item: float | str) -> list[float]:

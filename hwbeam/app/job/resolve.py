@@ -17,6 +17,7 @@ from hwbeam.app.job.other_array import (
     warn_of_lost_calibration,
     warn_of_other_weights,
 )
+from hwbeam.app.job.points import temperature_of
 from hwbeam.app.job.request import DesignFile, RequestKeys, load_design_file, override
 from hwbeam.app.job.setup import Setup, board_object, named_board, recognised_board
 from hwbeam.app.options.keywords import BEAMS, GEOMETRY, RADIATION, Keywords
@@ -60,15 +61,18 @@ def resolve(keywords: Keywords, has_port: bool = False, default_frequency_hz: fl
 
 def calibration_policy(keywords: Keywords) -> CalibrationPolicy:
     given = keywords["calibration"]
-    force = bool(keywords["force"])
-    store = as_store(keywords["store"])
+    policy = CalibrationPolicy(
+        force=bool(keywords["force"]),
+        store=as_store(keywords["store"]),
+        temperature_c=temperature_of(keywords["temperature_c"]),
+    )
     if given is None or isinstance(given, bool):
-        return CalibrationPolicy(None, given is False, force, store)
+        return replace(policy, disabled=given is False)
     if isinstance(given, str | os.PathLike):
-        return CalibrationPolicy(Path(given), False, force, store)
+        return replace(policy, given=Path(given))
     if not isinstance(given, Calibration):
         raise InputError(f"{argument('calibration')} is a Calibration or a file, not {type(given).__name__}")
-    return CalibrationPolicy(given, False, force, store)
+    return replace(policy, given=given)
 
 
 def as_table(given: object) -> Table:
@@ -201,7 +205,7 @@ def _refuse_beams(keywords: Keywords, name: str, *others: str) -> None:
 
 
 def _with_calibration_of(earlier: Job, keywords: Keywords) -> Keywords:
-    inherited = earlier.keywords.only(("calibration", "force")).values
+    inherited = earlier.keywords.only(("calibration", "force", "temperature_c")).values
     if isinstance(earlier.calibration.given, Path):
         inherited["calibration"] = earlier.from_here(str(earlier.calibration.given))
     return Keywords(inherited | keywords.values)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from hwbeam.app.job.array_keys import placement_keys
-from hwbeam.app.job.points import PointGrid
+from hwbeam.app.job.points import PointGrid, temperature_of
 from hwbeam.app.job.request import RequestKeys, SetupKeys, override
 from hwbeam.app.options.keywords import SETUP, Keywords
 from hwbeam.array.geometry import Array
@@ -137,6 +137,11 @@ def named_board(keywords: Keywords) -> Board | None:
     if not PointGrid.of(keywords["frequency_hz"], keywords["mode"]).is_single:
         raise InputError(f"this job takes one {argument('frequency_hz')} and one {argument('mode')}")
     return Setup.of(keywords).require_board() if keywords.given(*SETUP) else None
+
+
+def at_temperature(board: Board, temperature_c: float | str | None) -> Board:
+    """For a call that makes a calibration: the board at the stated temperature, or else at none."""
+    return replace(board.calibrated(None), temperature_c=temperature_of(temperature_c))
 
 
 def split_points(keywords: Keywords) -> tuple[Keywords, PointGrid]:

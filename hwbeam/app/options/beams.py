@@ -10,7 +10,7 @@ from hwbeam.app.options.board import BoardKeywords
 from hwbeam.app.options.declaration import Option
 from hwbeam.app.options.methods import MethodParameters
 from hwbeam.app.options.types import CalibrationLike, DesignLike, Directions, PathLike
-from hwbeam.base.units import DECIBELS
+from hwbeam.base.units import CELSIUS, DECIBELS
 from hwbeam.hardware.store import StoreLike
 from hwbeam.targets.table.image import Table
 
@@ -174,6 +174,12 @@ class QuantizerKeywords(SearchKeywords, total=False):
     quantizer: QuantizerOption
 
 
+TemperatureOption = Annotated[
+    float | str | None,
+    _calibration("The unit's temperature, in degrees Celsius.", "C", CELSIUS, implied="not stated"),
+]
+
+
 class CalibrationKeywords(TypedDict, total=False):
     calibration: Annotated[
         CalibrationLike,
@@ -188,6 +194,7 @@ class CalibrationKeywords(TypedDict, total=False):
         bool, _calibration("Take a calibration or a table of another unit, geometry or frequency.")
     ]
     store: StoreOption
+    temperature_c: TemperatureOption
 
 
 class SynthesisKeywords(BoardKeywords, BeamKeywords, QuantizerKeywords, CalibrationKeywords, total=False):

@@ -23,7 +23,7 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.units import Units, parse_quantity
 
 BITS: Units = dict.fromkeys(("bits", "bit", "b", "-bits", "-bit", "-b"), 1)
-_UNIT_SUFFIX = re.compile(r"_(db|deg|hz|wl|m|ms|m_s)$")
+_UNIT_SUFFIX = re.compile(r"_(db|deg|hz|wl|m|ms|m_s|c)$")
 _WORDS_FOR_NO = ("false", "no", "off", "0")  # which Python would take as True
 # What a value of each plain type must be at least. An option with any other type is checked where it is used.
 _KINDS: dict[object, tuple[type, str]] = {

@@ -35,6 +35,8 @@ def calibration_heading(document: Document) -> list[str]:
     if document["resumed_readings"]:
         resumed = f", {document['resumed_readings']} of them from an interrupted run"
     frequency = f" at {frequency_text(document['frequency_hz'])}" if document["frequency_hz"] else ""
+    if document["temperature_c"] is not None:
+        frequency += f", at {document['temperature_c']:g} C"
     if document["mode"] == "tx":
         frequency += ", on transmit"
     other_points = len(document["other_points"])
@@ -127,16 +129,21 @@ def calibration_notes(document: Document) -> list[str]:
 def calibration_summary(calibration: Calibration, document: Document) -> list[Block]:
     places = [place for place in (document["file"], document.get("copy")) if place]
     saved = f"Saved as {', and as '.join(places)}" if places else "Not saved"
+    joined = []
+    if len(document.get("joined", {}).get("temperatures_c", ())) > 1:
+        listed = ", ".join(f"{one:g}" for one in document["joined"]["temperatures_c"])
+        joined.append(f"The unit's runs at {listed} C are joined in {document['joined']['file']}")
     if "port" not in document:  # it was imported
         use = f"; flash uses it on unit {calibration.serial}" if document["file"] else ""
         notes = calibration_notes(document) if document["misfit"] is not None else []
-        return [*calibration_grids(calibration), *notes, saved + use]
+        return [*calibration_grids(calibration), *notes, saved + use, *joined]
     return [
         *calibration_heading(document),
         "",
         *calibration_grids(calibration),
         *calibration_notes(document),
         saved,
+        *joined,
         VerdictLine(calibration_verdict(document), True),
     ]
 

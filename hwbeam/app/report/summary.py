@@ -73,8 +73,10 @@ def port_line(document: Document) -> str:
 def calibration_line(calibration: Document) -> str:
     states = ", with every state" if calibration["states"] else ""
     place = f" ({calibration['file']})" if calibration["file"] else ""
+    celsius = calibration["temperature_c"]
+    temperature = "" if celsius is None else f" at {celsius:g} C"
     return (
-        f"Calibration {calibration['id']} of unit {calibration['serial']}, by "
+        f"Calibration {calibration['id']} of unit {calibration['serial']}{temperature}, by "
         f"{calibration['method']}{states}{place}"
     )
 

@@ -7,6 +7,7 @@ from urllib.parse import unquote
 
 from hwbeam.array.directions import parse_number
 from hwbeam.base.errors import InputError, require_range, suggest
+from hwbeam.base.operating import ROOM_TEMPERATURE_C
 
 UNITS = ("ideal", "typical", "raw")
 NO_STATE = ":memory:"
@@ -23,6 +24,7 @@ _NUMBERS = {
     "reset": (int, 0, 1),
     "source": (float, -90, 90),
     "drift": (float, -10, 10),
+    "temperature": (float, -100, 200),
     "baud": (int, 300, 20_000_000),
     "latency": (float, 0, 500),
 }
@@ -51,6 +53,7 @@ class Options:
     reset: int = 0
     source: float = 0.0  # where the source lies until the turntable moves
     drift: float = 0.0  # dB, and ten times as many degrees, in 100 readings
+    temperature: float = ROOM_TEMPERATURE_C  # degrees Celsius
     baud: int | None = None  # None: bytes take no time
     latency: float = 0.0  # milliseconds, each way
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hwbeam.base.errors import InputError, ignoring_warnings, require_range
 from hwbeam.base.numeric import Complexes, Floats
-from hwbeam.base.operating import Mode
+from hwbeam.base.operating import ROOM_TEMPERATURE_C, Mode
 from hwbeam.devices.sim.options import Options
 from hwbeam.hardware.array_record import completed
 from hwbeam.hardware.board import Board
@@ -20,6 +20,11 @@ from hwbeam.hardware.board import Board
 _RAW_GAIN_DB = 1.0
 _RAW_DELAY_CYCLES = 1.5  # rms: lines that differ by a wavelength or two, which any phase error implies
 _DELAY_SHARE = 0.5  # of a typical channel's phase error, the part that grows with frequency
+# How a raw unit's channels drift apart with temperature, rms. These sizes are assumed, not measured.
+_THERMAL_DB_PER_C = 0.01
+_THERMAL_DEG_PER_C = 0.3
+_THERMAL_BEND_PER_C = 0.001  # the slope's relative change, so that a straight line does not fit exactly
+_THERMAL_SHARE = {"raw": 1.0, "typical": 0.1, "ideal": 0.0}
 _PATH_LOSS_DB = 37.0  # the host must not count on the detector's reference
 _PATH_DEG = 71.0
 _DRIFT_DEG_PER_DB = 10.0
@@ -29,6 +34,7 @@ _TUNED_WITHIN_HZ = 1e5
 _CHANNEL_STREAM = {"rx": 0, "tx": 4}
 _STATE_STREAM = {"rx": 2, "tx": 5}
 _DELAY_STREAM = {"rx": 6, "tx": 7}
+_THERMAL_STREAM = {"rx": 20, "tx": 21}
 _NOISE_STREAM = 1
 
 
@@ -66,8 +72,21 @@ class RadioUnit:
         else:
             scale = options.unit == "typical"
             errors = _gain(scale * tolerances.gain_db * gain_db, scale * tolerances.phase_deg * phase_deg)
+        errors = errors * self._draw_thermal_drift(mode)
         errors[[*self._board.dead_elements, *(numbers[0] for numbers in self._faults("dead"))]] = 0
         return errors
+
+    def _draw_thermal_drift(self, mode: str) -> Complexes:
+        """Gain in dB and phase are each a * t + b * t^2, t degrees above room temperature. There it is 1."""
+        warming_c = self._options.temperature - ROOM_TEMPERATURE_C
+        rng = np.random.default_rng([self._options.seed, _THERMAL_STREAM[mode]])
+        slopes, bends = rng.standard_normal((2, 2, len(self._board.array)))
+        gain, phase = (
+            (slopes + bends * _THERMAL_BEND_PER_C * warming_c)
+            * warming_c
+            * _THERMAL_SHARE[self._options.unit]
+        )
+        return _gain(_THERMAL_DB_PER_C * gain, _THERMAL_DEG_PER_C * phase)
 
     def _draw_delays(self, mode: str) -> Floats:
         """In cycles of the nominal frequency. The channels of a broadband board are matched in delay."""

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.operating import OperatingPoint, temperature_text
 from hwbeam.devices.link.status import Identity
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration, load_calibration
+from hwbeam.hardware.joining import warn_of_coarse_temperatures
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
 
@@ -22,11 +23,25 @@ class CalibrationPolicy:
     disabled: bool = False
     force: bool = False
     store: CalibrationStore | None = None
+    temperature_c: float | None = None
+    spans_temperatures: bool = False  # the table holds them all, so none needs to be given
+    will_calibrate: bool = False  # a trim follows, whose calibration takes the temperature
 
     def for_new_table(
         self, board: Board, unit: Identity | None, points: Sequence[OperatingPoint] = ()
     ) -> Calibrated:
         """The calibration given, or else the one that the board already has, or else the connected unit's."""
+        if self.temperature_c is not None:
+            board = replace(board, temperature_c=self.temperature_c)
+        wanted = [replace(one, temperature_c=board.temperature_c) for one in points or [board.point]]
+        board, path = self._chosen(board, unit, wanted)
+        if board.calibration is None and self.temperature_c is not None and not self.will_calibrate:
+            warn(f"{argument('temperature_c')} has no effect, as no calibration is used")
+        if not self.spans_temperatures:
+            _warn_of_temperature(board, wanted)
+        return board, path
+
+    def _chosen(self, board: Board, unit: Identity | None, points: Sequence[OperatingPoint]) -> Calibrated:
         if self.disabled:
             return board.calibrated(None), None
         if isinstance(self.given, Path):
@@ -35,15 +50,71 @@ class CalibrationPolicy:
             return self._applied(board, self.given, None, unit)
         if board.calibration is not None:
             self._check_unit(board.calibration, None, unit, board.calibration_is_forced)
+            if self.temperature_c is not None and not self.force:
+                board.check_calibration_holds()
             return board, None
         found = self.store.find_for_unit(board, unit.serial, points) if self.store and unit else None
         return self._applied(board, *found, unit) if found else (board, None)
 
-    def for_table(self, board: Board, table: Table, unit: Identity | None, required: bool) -> Calibrated:
-        """The calibration that made the table, so that its pattern can be predicted."""
+    def for_table(
+        self, board: Board, table: Table, unit: Identity | None, required: bool, is_measured: bool = False
+    ) -> Calibrated:
+        """The calibration that made the table, at the table's temperature, to predict its pattern.
+
+        A table that `is_measured` may be at another temperature. It must then still give the beams that it
+        was made to give: a prediction for that temperature would pass a beam that the drift has spoilt.
+        """
+        board, path = self._of_table(replace(board, temperature_c=None), table, unit, required)
+        calibration = board.calibration
+        if calibration is None:
+            self._check_temperature(None, table, is_measured)
+            return board, path
+        if self.spans_temperatures or not calibration.made(table.calibration_id):
+            return board.at(replace(board.point, temperature_c=self.temperature_c)), path
+        self._check_temperature(calibration, table, is_measured)
+        return replace(board, temperature_c=calibration.temperature_of(table.calibration_id)), path
+
+    def check_temperature(self, table: Table, unit: Identity) -> None:
+        """Refuse a table that was made for another temperature, for a command that needs no board."""
+        store = self.store if table.calibration_id else None
+        found = store.find_by_id(table.fingerprint, table.calibration_id, unit.serial) if store else None
+        self._check_temperature(found[0] if found else None, table, is_measured=False)
+
+    def _check_temperature(self, calibration: Calibration | None, table: Table, is_measured: bool) -> None:
+        """`calibration` is the one that made the table, if that is known."""
+        if self.temperature_c is None:
+            return
+        option = argument("temperature_c")
+        if calibration is None and table.calibration_id and not self.disabled:
+            raise InputError(
+                f"the table's calibration is not on this computer, so its temperature is unknown; "
+                f"drop {option}"
+            )
+        if calibration is None or calibration.temperature_c is None:
+            warn(f"{option} has no effect, as no calibration that states a temperature is used")
+            return
+        points = list(dict.fromkeys(table.points))
+        made_c = _temperatures_used(calibration, points, calibration.temperature_of(table.calibration_id))
+        if made_c == [self.temperature_c]:
+            return
+        mismatch = f"the table was made for {temperature_text(made_c)}, not for {self.temperature_c:g} C"
+        is_covered = all(calibration.covers(replace(one, temperature_c=self.temperature_c)) for one in points)
+        if not (is_covered or self.force):
+            raise InputError(f"{mismatch}, and its calibration is only for {calibration.coverage}")
+        if not (is_measured or self.force):
+            raise InputError(
+                f"{mismatch}; make it again with {argument('temperature_c', self.temperature_c)}"
+            )
+        warn(f"{mismatch}; it is still predicted for {temperature_text(made_c)}")
+
+    def _of_table(self, board: Board, table: Table, unit: Identity | None, required: bool) -> Calibrated:
         if self.given is not None or self.disabled or board.calibration is not None:
-            board, path = self.for_new_table(board, unit)
-            if table.calibration_id != (board.calibration.id if board.calibration else 0):
+            board, path = self._chosen(board, unit, ())
+            if not (
+                board.calibration.made(table.calibration_id)
+                if board.calibration
+                else not table.calibration_id
+            ):
                 warn("the table was made with another calibration than the one that predicts it here")
             return board, path
         if not table.calibration_id:
@@ -88,3 +159,25 @@ class CalibrationPolicy:
     ) -> None:
         if unit is not None and not self.force:
             calibration.check_unit(unit.serial, unit.simulated, str(path or "the calibration"), is_forced)
+
+
+def _temperatures_used(
+    calibration: Calibration, points: Sequence[OperatingPoint], temperature_c: float | None
+) -> list[float]:
+    """Rising. With none given, they can differ from point to point."""
+    if temperature_c is not None:
+        return [temperature_c]
+    return sorted({calibration.errors_at(point).temperature_c or 0.0 for point in points})
+
+
+def _warn_of_temperature(board: Board, points: Sequence[OperatingPoint]) -> None:
+    calibration = board.calibration
+    if calibration is None or calibration.temperature_c is None:
+        return
+    if board.temperature_c is None:
+        used = temperature_text(_temperatures_used(calibration, points, None))
+        warn(
+            f"no temperature is given, so the calibration is taken at {used}; if the unit is at another, "
+            f"give {argument('temperature_c')}"
+        )
+    warn_of_coarse_temperatures(calibration, calibration.errors_at(points[0]).point)

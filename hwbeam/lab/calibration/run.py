@@ -101,8 +101,9 @@ def run_calibration(
     progress: Progress,
 ) -> Run:
     plan.check(board)
-    points = plan.points or (board.point,)
-    if board.array.band is not None and points == (board.point,):
+    own = OperatingPoint(board.frequency_hz, board.mode)  # the board keeps the run's one temperature
+    points = plan.points or (own,)
+    if board.array.band is not None and points == (own,):
         points = tuple(
             OperatingPoint(hertz, board.mode) for hertz in board.array.band.frequencies(1).tolist()
         )
@@ -122,6 +123,8 @@ def run_calibration(
             settings.append(points)
         if plan.accuracy_deg is not None:
             settings.append(plan.accuracy_deg)
+        if board.temperature_c is not None:  # readings at another temperature must not be resumed
+            settings.append({"temperature_c": board.temperature_c})
         with exclusive_run(device, board, store):
             path = store.journal_path(board, serial, *settings) if store else None
             journal = Journal(path, plan.restart, has_conditions)

@@ -44,11 +44,13 @@ class TrimmedUnit:
     def calibration(self, errors: Sequence[ChannelErrors], readings: int) -> Calibration:
         """What the trim did not measure keeps the unit's own earlier numbers, if there are any."""
         earlier = self._earlier
-        kept = [
+        # Runs at other temperatures stay in their own files, which the store joins with this one.
+        alike = [
             one
             for one in (earlier.measured if earlier else ())
-            if not any(new.is_for(one.point) for new in errors)
+            if one.temperature_c == self.board.temperature_c
         ]
+        kept = [one for one in alike if not any(new.is_for(one.point) for new in errors)]
         left_out = set(self.board.dead_elements)
         dead: set[int] = set()
         unmeasured = set(earlier.unmeasured_elements) if earlier and kept else set()
@@ -70,7 +72,7 @@ class TrimmedUnit:
             method="trim",
             readings=readings + (earlier.readings if earlier else 0),
             source_deg=earlier.source_deg if earlier else 0.0,
-            interpolate=bool(earlier and earlier.interpolate),
+            interpolate=bool(earlier and earlier.interpolate and alike),
             dead_elements=sorted(dead),
             unmeasured_elements=sorted(unmeasured - dead),
         )

@@ -105,6 +105,8 @@ def trim_table(
         directions.journal_key,
         bench.file.detector.kind,
     ]
+    if board.temperature_c is not None:  # readings at another temperature must not be resumed
+        settings.append({"temperature_c": board.temperature_c})
     unit = TrimmedUnit(serial, device.identity.simulated, board, store)
     with exclusive_run(device, board, store):
         journal = Journal(
