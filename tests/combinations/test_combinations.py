@@ -71,6 +71,11 @@ KNOWN_TRAPS = {
         "unknown_dead power_meter",
         1,
     ),
+    "a dip in the main lobe at half power": (
+        "verify ring dipole own_weights corporate adar1000 two_frequencies transmit over_temperature "
+        "known_dead one_axis",
+        0,
+    ),
     "a null between two samples": (
         "compare line dipole difference corporate iq_words design_frequency receive calibrated all_alive "
         "network_analyser",

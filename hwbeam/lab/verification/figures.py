@@ -271,7 +271,28 @@ class MeasuredFigures:
                 mirror_deg = width_deg
         sampled_deg = widest_hpbw_deg(self._skewed_prediction) or width_deg
         exact_deg = widest_hpbw_deg(self.prediction.metrics) or sampled_deg
-        return Figure(width_deg, random_deg + mirror_deg + abs(sampled_deg - exact_deg))
+        jump_deg = mirror_deg + self._shoulder_deg(peak)
+        return Figure(width_deg, random_deg + jump_deg + abs(sampled_deg - exact_deg))
+
+    def _shoulder_deg(self, peak: Direction) -> float:
+        """How far a cut's flanks jump where the lobe has a dip that only the noise tells from half power."""
+        scan = self.measurement.scan
+        if scan.array.planar:
+            return 0.0
+        order = np.argsort(scan.u)
+        angles_deg = np.degrees(np.arcsin(np.clip(scan.u[order], -1, 1)))
+        level_db = self.measurement.level_db[order]
+        top = int(np.abs(angles_deg - peak.angle_deg).argmin())
+        half_db = level_db[top] - abs(_HALF_POWER_DB)
+        noise_db = COVERAGE_FACTOR * self._deviation_db(_HALF_POWER_DB)
+        jump_deg = 0.0
+        for flank in (slice(top, None), slice(top, None, -1)):
+            levels_db = level_db[flank]
+            first = _first_below(levels_db, half_db + noise_db)
+            last = _first_below(levels_db, half_db - noise_db)
+            if levels_db[first : last + 1].max() > levels_db[first] + 2 * noise_db:  # it rises again
+                jump_deg += abs(angles_deg[flank][last] - angles_deg[flank][first])
+        return jump_deg
 
     @cached_property
     def null_db(self) -> Floats:
@@ -368,3 +389,8 @@ def _moved(direction: Direction, axis: int, shift: float) -> Direction:
 
 def _shift_deg(direction: Direction, axis: int, shift: float) -> float:
     return max(direction.degrees_to(_moved(direction, axis, side * shift)) for side in (-1, 1))
+
+
+def _first_below(levels_db: Floats, limit_db: float) -> int:
+    """The last index if none is."""
+    return int(np.append(levels_db[:-1] < limit_db, True).argmax())
