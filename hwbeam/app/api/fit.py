@@ -254,6 +254,7 @@ def fit(
         array=ArrayRecord.of(hardware.array, hardware.frequency_hz, [] if unit.has_coupling else [BROADSIDE]),
         readings=sum(len(one.u) for one in measured),
     )
+    facts["temperature_c"] = hardware.temperature_c
     facts["determined"] = _is_determined(hardware, unit, calibration)
     facts["passed"] = facts["determined"] or (serial is None and output is None)
     if not facts["determined"]:

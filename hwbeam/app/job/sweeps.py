@@ -63,6 +63,8 @@ def plan_study(
     boards = [board and job.calibration.for_new_table(board, None)[0] for board in nominal]
     if boards == [None] and job.calibration.given is not None:
         raise InputError(f"a calibration is of a board; add {argument('board')}")
+    if boards == [None]:
+        job.keywords.warn_of_unused(("temperature_c",), "there is no hardware to calibrate")
     job.warn_of_samples(boards[0])
     if boards == [None] and quantizers:
         warn(f"{argument('quantizer')} has no effect, as there is no hardware to quantize for")
