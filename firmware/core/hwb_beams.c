@@ -1,5 +1,4 @@
 /* Applying beams and live codes, and stepping through the table. */
-#include "hwb.h"
 #include "hwb_internal.h"
 
 uint8_t hwb_codes[HWB_BEAM_BYTES];
@@ -7,6 +6,8 @@ static uint32_t missed_triggers;
 static uint16_t active_beam, stepping, stepped_at_ms;
 static uint8_t active_mode, timer_runs, table_is_in_ram;
 static uint8_t codes_are_partial; /* the host has sent the first part of a beam, which a step would overwrite */
+static uint8_t is_withheld;       /* nothing may transmit until the next beam is asked for */
+static uint8_t modes_sum, found_damage;
 
 static void read_beam(uint16_t beam, uint8_t *codes)
 {
@@ -69,17 +70,68 @@ static void apply_partner(uint16_t beam)
     }
 }
 
-uint8_t hwb_select(uint16_t beam)
+static void withhold(void)
 {
-    if (beam >= hwb_store_table()->beams) {
-        return 0;
+#if HWB_TRANSMITS
+    is_withheld = 1;
+    hwb_bus_stop();
+#endif
+}
+
+/* Any one changed byte changes it. */
+static uint8_t sum_of_modes(void)
+{
+    uint16_t bytes = (uint16_t)((hwb_store_table()->beams + 7UL) / 8);
+    uint8_t sum = 0;
+
+    while (bytes-- > 0) {
+        sum = (uint8_t)((sum << 1 | sum >> 7) ^ mode_bits((uint16_t)(8U * bytes)));
     }
-    if (HWB_TR_IS_EXTERNAL) {
-        apply_partner(beam);
+    return sum;
+}
+
+/* Modes are read from storage each time, where one bit that has changed could make a receive beam transmit. */
+static void apply_active_beam(void)
+{
+    uint8_t transmits = mode_of(active_beam) == HWB_TRANSMIT;
+
+    if ((transmits || HWB_TR_IS_EXTERNAL) && !is_withheld && sum_of_modes() != modes_sum) {
+        found_damage = 1;
+        withhold();
     }
-    apply_beam(beam);
+    if (transmits && is_withheld) {
+        read_beam(active_beam, hwb_codes);
+        hwb_beams_latch_live(HWB_RECEIVE);
+        return;
+    }
+    if (HWB_TR_IS_EXTERNAL && !is_withheld) {
+        apply_partner(active_beam);
+    }
+    apply_beam(active_beam);
+}
+
+void hwb_beams_select(uint16_t beam)
+{
+    is_withheld = 0;
     active_beam = beam;
-    return 1;
+    apply_active_beam();
+}
+
+/* A transmit beam's codes stay, as live codes, so that the host can tell what the parts hold. */
+void hwb_beams_receive(void)
+{
+    withhold();
+    if (HWB_TRANSMITS && active_mode == HWB_TRANSMIT) {
+        hwb_beams_latch_live(HWB_RECEIVE);
+    }
+}
+
+uint8_t hwb_beams_take_damage(void)
+{
+    uint8_t found = found_damage;
+
+    found_damage = 0;
+    return found;
 }
 
 static void fill_beam_ram(void)
@@ -96,24 +148,36 @@ static void fill_beam_ram(void)
 
         read_beam(beam, codes);
         hwb_bus_store(codes, mode, next_position[mode]++);
+#if HWB_BEAMS_PER_CHECK
+        if ((beam + 1U) % HWB_BEAMS_PER_CHECK == 0 || beam + 1U == beams) {
+            hwb_parts_check(); /* a RAM address can be one bit from that of a gate's bias */
+        }
+#endif
     }
 #endif
 }
 
-void hwb_beams_use_table(uint16_t beam)
+void hwb_beams_use_table(uint16_t beam, uint8_t may_transmit)
 {
-    fill_beam_ram();
-    (void)hwb_select(beam);
+    if (HWB_TRANSMITS) {
+        modes_sum = sum_of_modes();
+    }
+    is_withheld = 0;
+    if (!may_transmit) {
+        withhold();
+    }
+    active_beam = beam;
+    hwb_beams_resume();
 }
 
-uint8_t hwb_restart(uint8_t with_reset)
+void hwb_beams_resume(void)
 {
-    hwb_parts_start(with_reset);
     fill_beam_ram();
-    if (!hwb_select(active_beam)) {
+    if (active_beam == HWB_LIVE_CODES) {
         apply(active_mode, HWB_NO_POSITION);
+    } else {
+        apply_active_beam();
     }
-    return hwb_parts_state() == HWB_PARTS_READY;
 }
 
 void hwb_beams_expect_more_codes(void)
@@ -156,7 +220,7 @@ void hwb_beams_set_stepping(uint16_t value)
 
 static uint8_t can_step(void)
 {
-    return active_beam != HWB_LIVE_CODES && !codes_are_partial;
+    return active_beam != HWB_LIVE_CODES && !codes_are_partial && !hwb_parts_are_latched();
 }
 
 static void step(uint16_t count)
@@ -167,10 +231,10 @@ static void step(uint16_t count)
         count = (uint16_t)(count - (beams - beam));
         beam = 0;
     }
-    (void)hwb_select((uint16_t)(beam + count));
+    hwb_beams_select((uint16_t)(beam + count));
 }
 
-void hwb_triggers(uint16_t count)
+void hwb_beams_trigger(uint16_t count)
 {
     if (count > 0 && stepping == HWB_STEP_ON_TRIGGER && can_step()) {
         step(count);
@@ -178,12 +242,7 @@ void hwb_triggers(uint16_t count)
     }
 }
 
-void hwb_trigger(void)
-{
-    hwb_triggers(1);
-}
-
-void hwb_tick(uint16_t now_ms)
+void hwb_beams_tick(uint16_t now_ms)
 {
     uint16_t waited = (uint16_t)(now_ms - stepped_at_ms);
 
@@ -197,15 +256,4 @@ void hwb_tick(uint16_t now_ms)
             step(1);
         }
     }
-    if (hwb_parts_watch(now_ms)) {
-        (void)hwb_restart(0);
-    }
-}
-
-void hwb_init(void)
-{
-    hwb_parts_start(1);
-    hwb_store_init();
-    hwb_beams_set_stepping(hwb_store_boot_stepping());
-    hwb_beams_use_table(hwb_store_boot_beam());
 }

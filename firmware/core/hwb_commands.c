@@ -7,8 +7,12 @@
 /* Capabilities that depend on the board, not on the port. */
 #define CAN_TRANSMIT 0x80UL
 #define CAN_START_PARTS 0x100UL
+#define FAILS_SAFE 0x200UL
 
-enum latch { MORE_TO_COME, LATCH_RECEIVE, LATCH_TRANSMIT };
+#define LONGEST_LIMIT_MS 60000U
+
+enum latch { MORE_TO_COME, LATCH_RECEIVE, LATCH_TRANSMIT, LATCH_TRANSMIT_UNDER_LIMIT };
+enum persist { FOR_NOW, PERSIST, UNDER_LIMIT };
 
 enum command {
     IDENTIFY = 0x01,
@@ -26,13 +30,20 @@ enum command {
     READ_CHIP = 0x23,
     STEP = 0x24,
     START_PARTS = 0x25,
+    STOP = 0x26,
+    TIME_LIMIT = 0x27,
     DETECT = 0x30
 };
 
 static uint32_t capabilities(void)
 {
     return (hwb_port_capabilities() & ~(HWB_READABLE_CHIPS ? 0 : HWB_CAN_READ_CHIPS)) |
-           (HWB_TRANSMITS ? CAN_TRANSMIT : 0) | (HWB_PARTS_NEED_STARTUP ? CAN_START_PARTS : 0);
+           (HWB_TRANSMITS ? CAN_TRANSMIT | FAILS_SAFE : 0) | (HWB_PARTS_NEED_STARTUP ? CAN_START_PARTS : 0);
+}
+
+static uint8_t can_keep_limit(void)
+{
+    return HWB_TRANSMITS && (hwb_port_capabilities() & HWB_HAS_TIMER);
 }
 
 static uint8_t *identify(uint8_t *reply)
@@ -67,14 +78,31 @@ static uint8_t *report_status(uint8_t *reply)
 
 static uint8_t *report_details(uint8_t *reply)
 {
+    if (HWB_TRANSMITS && hwb_beams_mode() == HWB_TRANSMIT) { /* so that the reply is not older than the request */
+        hwb_guard_check();
+    }
     reply = hwb_put(reply, hwb_store_fell_back(), 1);
     reply = hwb_put(reply, hwb_beams_stepping(), 2);
     reply = hwb_put(reply, hwb_store_boot_stepping(), 2);
     reply = hwb_put(reply, HWB_WRITE_US_PER_BYTE, 2);
     reply = hwb_put(reply, hwb_beams_missed_triggers(), 4);
     reply = hwb_put(reply, hwb_beams_mode(), 1);
-    return hwb_put(reply, hwb_parts_state(), 1);
+    reply = hwb_put(reply, hwb_parts_state(), 1);
+    return HWB_TRANSMITS ? hwb_put(reply, hwb_fault(), 1) : reply;
 }
+
+#if HWB_TRANSMITS
+static enum hwb_status set_time_limit(uint16_t milliseconds, uint8_t **reply)
+{
+    if (milliseconds == 0 || milliseconds > LONGEST_LIMIT_MS) {
+        return HWB_OUT_OF_RANGE;
+    }
+    hwb_guard_set_limit(milliseconds);
+    *(*reply)++ = hwb_beams_mode();
+    *(*reply)++ = hwb_fault();
+    return HWB_OK;
+}
+#endif
 
 static enum hwb_status commit(uint32_t crc)
 {
@@ -82,23 +110,26 @@ static enum hwb_status commit(uint32_t crc)
     enum hwb_status status = hwb_store_commit(crc, &switched);
 
     if (switched) {
-        hwb_beams_use_table(0);
+        hwb_guard_use_table();
     }
     return status;
 }
 
 static enum hwb_status select_beam(uint16_t beam, uint8_t persist)
 {
-    enum hwb_status status = beam < hwb_store_table()->beams && persist <= 1 ? HWB_OK : HWB_OUT_OF_RANGE;
+    uint8_t is_known = persist <= (can_keep_limit() ? UNDER_LIMIT : PERSIST);
+    enum hwb_status status = beam < hwb_store_table()->beams && is_known ? HWB_OK : HWB_OUT_OF_RANGE;
 
     if (status == HWB_OK && !hwb_parts_accept_beams()) {
         status = HWB_PARTS_NOT_READY;
     }
-    if (status == HWB_OK && persist) {
+    if (status == HWB_OK && persist == PERSIST) {
         status = hwb_store_set_boot_beam(beam);
     }
     if (status == HWB_OK) {
-        (void)hwb_select(beam);
+        hwb_guard_before_beam(persist == UNDER_LIMIT);
+        hwb_beams_select(beam);
+        status = hwb_guard_after_beam();
     }
     return status;
 }
@@ -135,6 +166,7 @@ static enum hwb_status read_chip(uint8_t chip, const uint8_t *addresses, uint16_
         *(*reply)++ = value;
     }
     hwb_bus_allow_reads(chip, 0);
+    hwb_parts_check_soon(); /* one flipped bit makes a read a write */
     return HWB_OK;
 }
 #endif
@@ -146,9 +178,10 @@ static uint8_t fits(uint32_t offset, uint16_t count, uint32_t size)
 
 static enum hwb_status set_codes(uint32_t offset, uint8_t latch, const uint8_t *data, uint16_t count)
 {
+    uint8_t highest = can_keep_limit() ? LATCH_TRANSMIT_UNDER_LIMIT : HWB_TRANSMITS ? LATCH_TRANSMIT : LATCH_RECEIVE;
     uint16_t at;
 
-    if (!fits(offset, count, HWB_BEAM_BYTES) || latch > (HWB_TRANSMITS ? LATCH_TRANSMIT : LATCH_RECEIVE)) {
+    if (!fits(offset, count, HWB_BEAM_BYTES) || latch > highest) {
         return HWB_OUT_OF_RANGE;
     }
     for (at = 0; at < count; at++) {
@@ -164,10 +197,11 @@ static enum hwb_status set_codes(uint32_t offset, uint8_t latch, const uint8_t *
     }
     if (latch == MORE_TO_COME) {
         hwb_beams_expect_more_codes();
-    } else {
-        hwb_beams_latch_live(latch == LATCH_TRANSMIT ? HWB_TRANSMIT : HWB_RECEIVE);
+        return HWB_OK;
     }
-    return HWB_OK;
+    hwb_guard_before_beam(latch == LATCH_TRANSMIT_UNDER_LIMIT);
+    hwb_beams_latch_live(latch == LATCH_RECEIVE ? HWB_RECEIVE : HWB_TRANSMIT);
+    return hwb_guard_after_beam();
 }
 
 #if HWB_PARTS_NEED_STARTUP
@@ -222,6 +256,15 @@ static enum hwb_status check_length(uint8_t command, uint16_t length)
 #if HWB_PARTS_NEED_STARTUP
     case START_PARTS: is_right = length == 1; break;
 #endif
+#if HWB_TRANSMITS
+    case STOP: is_right = length == 0; break;
+    case TIME_LIMIT:
+        if (!can_keep_limit()) {
+            return HWB_UNKNOWN_COMMAND;
+        }
+        is_right = length == 2;
+        break;
+#endif
     case READ_CHIP:
         if (!(capabilities() & HWB_CAN_READ_CHIPS)) {
             return HWB_UNKNOWN_COMMAND;
@@ -264,7 +307,7 @@ enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t le
     case GET_CODES: status = copy_out(command, hwb_get(request, 4), (uint16_t)hwb_get(request + 4, 2), &end); break;
     case USE_BUILT_IN:
         if ((status = hwb_store_use_built_in()) == HWB_OK) {
-            hwb_beams_use_table(0);
+            hwb_guard_use_table();
         }
         break;
     case SELECT: status = select_beam((uint16_t)hwb_get(request, 2), request[2]); break;
@@ -272,6 +315,10 @@ enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t le
     case STEP: status = set_stepping((uint16_t)hwb_get(request, 2), request[2]); break;
 #if HWB_PARTS_NEED_STARTUP
     case START_PARTS: status = start_parts(request[0], &end); break;
+#endif
+#if HWB_TRANSMITS
+    case STOP: hwb_stop(); break;
+    case TIME_LIMIT: status = set_time_limit((uint16_t)hwb_get(request, 2), &end); break;
 #endif
 #if HWB_READABLE_CHIPS
     case READ_CHIP: status = read_chip(request[0], request + 1, (uint16_t)(length - 1), &end); break;

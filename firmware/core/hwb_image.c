@@ -12,6 +12,7 @@ enum { IMG_VERSION = 4, IMG_FIELD_COUNT = 5, IMG_CODES_OFFSET = 6, IMG_LENGTH = 
 
 void hwb_image_read(uint8_t slot, uint32_t offset, uint8_t *data, unsigned count)
 {
+    HWB_KEEP_ALIVE();
     if (slot == HWB_BUILT_IN) {
         const uint8_t *source = hwb_builtin + offset;
 

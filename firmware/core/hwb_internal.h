@@ -7,7 +7,7 @@
 #include "hwb_board.h"
 #include "hwb_port.h"
 
-#if HWB_BOARD_FORMAT != 3
+#if HWB_BOARD_FORMAT != 4
 #error "hwb_board.h comes from another version of hwbeam: build the project again"
 #endif
 #if HWB_MAX_PAYLOAD < 48 || HWB_MAX_PAYLOAD > 1024
@@ -23,6 +23,7 @@
 #define HWB_PORT_FLUSHES 0
 #endif
 
+#define HWB_IS_GUARDED (HWB_TRANSMITS || HWB_HAS_AMPLIFIERS) /* otherwise a fault can do no harm */
 #define HWB_BEAM_BYTES ((uint32_t)HWB_ELEMENTS * HWB_ELEMENT_BYTES)
 #define HWB_SERIAL_BYTES 16U
 #define HWB_CRC_START 0xFFFFFFFFUL
@@ -73,6 +74,7 @@ uint8_t hwb_code_byte_fits(uint32_t offset, uint8_t byte); /* the offset counts 
 void hwb_store_init(void);
 const struct hwb_table *hwb_store_table(void);
 uint8_t hwb_store_fell_back(void);
+uint8_t hwb_store_is_doubtful(void); /* after damage, the table and boot beam may not be those last chosen */
 void hwb_store_read(uint32_t offset, uint8_t *data, unsigned count);
 const uint8_t *hwb_store_serial(void);
 uint16_t hwb_store_boot_beam(void);
@@ -85,23 +87,44 @@ enum hwb_status hwb_store_begin(uint32_t length, uint32_t crc);
 enum hwb_status hwb_store_write(uint32_t offset, const uint8_t *data, uint16_t length);
 enum hwb_status hwb_store_commit(uint32_t crc, uint8_t *switched);
 
+/* hwb_parts.c. A fault is one of HWB_CHIP_SILENT to HWB_GATE_SUPPLY. Finding one shuts the amplifiers down. */
+void hwb_parts_init(void);
+void hwb_parts_start(uint8_t with_reset);
+void hwb_parts_check(void);          /* looks at parts that are ready */
+void hwb_parts_check_soon(void);     /* the next hwb_parts_are_due says yes */
+uint8_t hwb_parts_are_due(uint16_t now_ms);
+uint8_t hwb_parts_may_restart(void); /* looks at parts that are not ready; 1 if they can be started unasked */
+uint8_t hwb_parts_need_restart(void);
+uint8_t hwb_parts_fault(void);       /* what keeps them from being ready */
+uint8_t hwb_parts_take_failure(void); /* the fault of parts that had been running; it is returned once */
+uint8_t hwb_parts_are_latched(void);
+uint8_t hwb_parts_state(void);       /* HWB_PARTS_READY, HWB_PARTS_SILENT or HWB_PARTS_NOT_STARTED */
+uint8_t hwb_parts_accept_beams(void);
+
 /* hwb_beams.c. The current codes are one beam, laid out as in a table image. */
 extern uint8_t hwb_codes[HWB_BEAM_BYTES];
-void hwb_beams_use_table(uint16_t beam); /* after the table in use has changed */
+void hwb_beams_use_table(uint16_t beam, uint8_t may_transmit); /* after the table in use has changed */
+void hwb_beams_resume(void);                                   /* after the parts have been started again */
+void hwb_beams_select(uint16_t beam);
 void hwb_beams_expect_more_codes(void);
 void hwb_beams_latch_live(uint8_t mode);
+void hwb_beams_receive(void);
+uint8_t hwb_beams_take_damage(void); /* whether a beam was withheld since the last call, as its mode is damaged */
+void hwb_beams_tick(uint16_t now_ms);
+void hwb_beams_trigger(uint16_t count);
 uint8_t hwb_beams_mode(void);
 uint32_t hwb_beams_missed_triggers(void);
 uint16_t hwb_beams_active(void);
 uint16_t hwb_beams_stepping(void);
 void hwb_beams_set_stepping(uint16_t value);
 
-/* hwb_parts.c. The state is one of HWB_PARTS_READY, HWB_PARTS_SILENT and HWB_PARTS_NOT_STARTED. */
-void hwb_parts_start(uint8_t with_reset);
-uint8_t hwb_parts_need_restart(void);
-uint8_t hwb_parts_watch(uint16_t now_ms); /* looks at the chips now and then; 1 if they need a restart */
-uint8_t hwb_parts_state(void);
-uint8_t hwb_parts_accept_beams(void);
+/* hwb_guard.c, which also has the functions of hwb.h but for hwb_receive. Whatever applies a beam for the host
+ * does so between hwb_guard_before_beam and hwb_guard_after_beam. */
+void hwb_guard_before_beam(uint8_t is_limited);
+enum hwb_status hwb_guard_after_beam(void);
+void hwb_guard_use_table(void); /* applies beam 0 of a table that the host has chosen */
+void hwb_guard_check(void);
+void hwb_guard_set_limit(uint16_t milliseconds);
 
 /* hwb_commands.c. `reply` may overlap `request`: each command reads its arguments before it answers. */
 enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t length, uint8_t *reply,

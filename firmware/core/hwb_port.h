@@ -10,6 +10,7 @@
  *
  *   HWB_WRITE_UNIT         1 (the default), 2, 4, 8, 16 or 32: writes then cover whole, aligned flash words
  *   HWB_PORT_FLUSHES       1 if the port buffers writes, and supplies hwb_port_flush
+ *   HWB_KEEP_ALIVE()       feeds a watchdog. The core runs it in its long loops, for each chip and each read of a table
  */
 #ifndef HWB_PORT_H
 #define HWB_PORT_H
@@ -48,6 +49,10 @@ void hwb_port_control_line(enum hwb_control_line line, uint8_t level);
 
 /* Needed only with a drain-enable line. It must not return early. */
 void hwb_port_wait_ms(uint16_t milliseconds);
+
+/* Needed only if the board file states bus.amplifiers.power_good. Returns that input's electrical level, which is
+ * HWB_POWER_GOOD_LEVEL while the gates' supply is good. */
+uint8_t hwb_port_power_good(void);
 
 /* Erases at least the first `length` bytes. The core then writes each byte at most once and in rising order,
  * so an EEPROM's erase may do nothing. Erase and write return 0 on failure. */

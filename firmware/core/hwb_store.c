@@ -9,8 +9,11 @@ enum { SET_VERSION = 0, SET_SLOT = 1, SET_BOOT_BEAM = 2, SET_GENERATION = 4, SET
 #define SETTINGS_VERSION 2U
 #define STEPPING_AS_BUILT 0xFFFEU
 #define NO_AREA 0xFFU
+#define DOUBTFUL_BEAM 0xFFFFU /* in place of the boot beam, until the host chooses a table or a beam again */
 
 static uint8_t settings[HWB_SETTINGS_BYTES], settings_area, fell_back;
+static uint8_t is_damaged;  /* a record is neither valid nor unused */
+static uint8_t is_doubtful; /* so the record in use may be the older one. Only boards that transmit mind that */
 static struct hwb_table table;
 static struct {
     uint32_t length, crc, written;
@@ -88,6 +91,17 @@ static uint16_t generation_of(const uint8_t *record)
     return (uint16_t)hwb_get(record + SET_GENERATION, 2);
 }
 
+/* Storage that has never been written holds all ones or all zeros. */
+static uint8_t is_blank(const uint8_t *record)
+{
+    uint8_t index, differs = record[0] != 0 && record[0] != 0xFF;
+
+    for (index = 1; index < HWB_SETTINGS_BYTES; index++) {
+        differs |= record[index] != record[0];
+    }
+    return !differs;
+}
+
 /* `failed_area` is ignored: a port that buffers may read back a record that it could not store. */
 static void load_settings(uint8_t failed_area)
 {
@@ -95,6 +109,10 @@ static void load_settings(uint8_t failed_area)
     uint8_t first_is_valid = read_settings(0, settings) && failed_area != HWB_SETTINGS_0;
     uint8_t second_is_valid = read_settings(1, other) && failed_area != HWB_SETTINGS_1;
 
+    if (HWB_TRANSMITS) { /* the first save goes to the first record, and only the second one fills the other */
+        is_damaged = !first_is_valid ? !is_blank(settings) || !is_blank(other)
+                                     : !second_is_valid && (!is_blank(other) || generation_of(settings) != 1);
+    }
     /* Generations wrap, and the two are never far apart. */
     settings_area = !first_is_valid ||
                     (second_is_valid && (uint16_t)(generation_of(other) - generation_of(settings)) < 0x8000U);
@@ -110,7 +128,7 @@ static void load_settings(uint8_t failed_area)
 }
 
 /* Writes the changed settings over the older record. That has succeeded only if it also reads back. */
-static enum hwb_status save_settings(void)
+static enum hwb_status save_record(void)
 {
     enum hwb_area area = settings_area ? HWB_SETTINGS_0 : HWB_SETTINGS_1;
     uint16_t generation = (uint16_t)(generation_of(settings) + 1);
@@ -123,6 +141,18 @@ static enum hwb_status save_settings(void)
                  flush(area);
     load_settings(is_written ? NO_AREA : (uint8_t)area);
     return settings[SET_VERSION] != 0 && generation_of(settings) == generation ? HWB_OK : HWB_STORAGE_FAILED;
+}
+
+/* Writing over a damaged record must not make the choice in the other one count. */
+static enum hwb_status save_settings(void)
+{
+    enum hwb_status status;
+
+    if (HWB_TRANSMITS && is_doubtful) {
+        hwb_put(settings + SET_BOOT_BEAM, DOUBTFUL_BEAM, 2);
+    }
+    status = save_record();
+    return HWB_TRANSMITS && status == HWB_OK && is_damaged ? save_record() : status; /* both were damaged */
 }
 
 static uint8_t use_slot(uint8_t slot)
@@ -141,6 +171,9 @@ void hwb_store_init(void)
     if (slot > 1 || (fell_back && !use_slot(!slot))) {
         (void)hwb_image_inspect(HWB_BUILT_IN, HWB_BUILTIN_BYTES, &table);
     }
+    if (HWB_TRANSMITS) {
+        is_doubtful = is_damaged || hwb_get(settings + SET_BOOT_BEAM, 2) == DOUBTFUL_BEAM;
+    }
 }
 
 const struct hwb_table *hwb_store_table(void)
@@ -151,6 +184,11 @@ const struct hwb_table *hwb_store_table(void)
 uint8_t hwb_store_fell_back(void)
 {
     return fell_back;
+}
+
+uint8_t hwb_store_is_doubtful(void)
+{
+    return HWB_TRANSMITS && (fell_back || is_doubtful);
 }
 
 void hwb_store_read(uint32_t offset, uint8_t *data, unsigned count)
@@ -200,18 +238,21 @@ enum hwb_status hwb_store_set_serial(const uint8_t *serial)
 static enum hwb_status save_choice(const struct hwb_table *chosen, uint16_t beam)
 {
     enum hwb_status status;
+    uint8_t was_doubtful = HWB_TRANSMITS && is_doubtful;
 
+    is_doubtful = 0;
     settings[SET_SLOT] = chosen->slot;
     hwb_put(settings + SET_TABLE_CRC, chosen->crc, 4);
     hwb_put(settings + SET_BOOT_BEAM, beam, 2);
     status = save_settings();
     fell_back = fell_back && status != HWB_OK;
+    is_doubtful = was_doubtful && status != HWB_OK;
     return status;
 }
 
 enum hwb_status hwb_store_set_boot_beam(uint16_t beam)
 {
-    return beam == hwb_store_boot_beam() ? HWB_OK : save_choice(&table, beam);
+    return beam == hwb_store_boot_beam() && !hwb_store_is_doubtful() ? HWB_OK : save_choice(&table, beam);
 }
 
 enum hwb_status hwb_store_use_built_in(void)
@@ -219,7 +260,7 @@ enum hwb_status hwb_store_use_built_in(void)
     struct hwb_table found;
     enum hwb_status status = hwb_image_inspect(HWB_BUILT_IN, HWB_BUILTIN_BYTES, &found);
 
-    if (status == HWB_OK && settings[SET_SLOT] != HWB_BUILT_IN) {
+    if (status == HWB_OK && (settings[SET_SLOT] != HWB_BUILT_IN || hwb_store_is_doubtful())) {
         status = save_choice(&found, 0);
     }
     if (status == HWB_OK) {

@@ -18,11 +18,13 @@ class Amplifiers(Section):
     kind: Literal["depletion-mode", "none"] = "depletion-mode"
     pinch_off_v: float | None = None
     gate_limit_v: float | None = None  # the most negative gate voltage that the amplifier survives
+    gate_upper_limit_v: float | None = None  # the least negative one, on the PA gates
     operating_v: float | list[float] | None = None  # one value, or one for each element
     lna_on_v: float | None = None  # without these two, the LNA bias output is left floating
     lna_off_v: float | None = None
     drain_enable: Literal["active-high", "active-low"] | None = None
     drain_settle_ms: int = Field(default=50, ge=1, le=1000)  # for the drain supply to rise, or to discharge
+    power_good: Literal["active-high", "active-low"] | None = None  # an input, from the gates' supply
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -41,6 +43,12 @@ class Amplifiers(Section):
             raise ValueError("give both lna_on_v and lna_off_v, or neither")
         if self.gate_limit_v >= 0:
             raise ValueError("gate_limit_v is the most negative gate voltage allowed, such as -2.0")
+        upper_v = self.gate_upper_limit_v
+        if upper_v is not None and not self.gate_limit_v < upper_v <= 0:
+            raise ValueError(
+                "gate_upper_limit_v is the least negative gate voltage allowed, such as -0.25; "
+                f"it lies between gate_limit_v ({self.gate_limit_v:g} V) and 0 V"
+            )
         for name, volts in self._gate_voltages():
             if volts > 0:
                 raise ValueError(f"{name} is {volts:g} V, but gate voltages are negative")
@@ -53,6 +61,8 @@ class Amplifiers(Section):
                 raise ValueError(
                     f"{name} is {volts:g} V, which is past gate_limit_v ({self.gate_limit_v:g} V)"
                 )
+            if name == "operating_v" and upper_v is not None and volts > upper_v:
+                raise ValueError(f"{name} is {volts:g} V, which is past gate_upper_limit_v ({upper_v:g} V)")
             if name == "operating_v" and volts <= self.pinch_off_v:
                 raise ValueError(
                     f"operating_v ({volts:g} V) must be less negative than pinch_off_v "
@@ -79,6 +89,16 @@ class Amplifiers(Section):
                     f"bus.amplifiers.{name} is {volts:g} V, "
                     f"and the chip's bias outputs reach only {_MAX_CODE * volts_per_code:.2f} V"
                 )
+            if name == "operating_v" and self.gate_code(volts, volts_per_code) == 0:
+                raise InputError(
+                    f"bus.amplifiers.operating_v is {volts:g} V, which rounds to 0 V and turns a "
+                    "depletion-mode amplifier fully on; give the gate voltage for its rated drain current"
+                )
+        if self._least_gate_code(volts_per_code) > self.dac_code(self.gate_limit_v, volts_per_code):
+            raise InputError(
+                f"the chip's bias outputs step by {-1000 * volts_per_code:.1f} mV, and have no value "
+                "between bus.amplifiers.gate_limit_v and gate_upper_limit_v"
+            )
 
     def operating_voltage(self, element: int) -> float | None:
         return self.operating_v[element] if isinstance(self.operating_v, list) else self.operating_v
@@ -87,3 +107,10 @@ class Amplifiers(Section):
         """The nearest code whose voltage is not past the gate limit."""
         assert volts is not None and self.gate_limit_v is not None
         return min(round(volts / volts_per_code), math.floor(self.gate_limit_v / volts_per_code))
+
+    def gate_code(self, volts: float | None, volts_per_code: float) -> int:
+        """The nearest code for a PA's gate whose voltage is within both limits."""
+        return max(self.dac_code(volts, volts_per_code), self._least_gate_code(volts_per_code))
+
+    def _least_gate_code(self, volts_per_code: float) -> int:
+        return math.ceil((self.gate_upper_limit_v or 0) / volts_per_code)

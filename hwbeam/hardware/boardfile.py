@@ -19,7 +19,7 @@ from hwbeam.hardware.datapath import DataPathSpec
 from hwbeam.hardware.partfile import load_part
 from hwbeam.hardware.parts import Part, generic_part
 
-BOARD_FORMAT_VERSION = 3
+BOARD_FORMAT_VERSION = 4
 GENERIC_REGISTER = "shift-register"
 _LOWEST_RADIO_HZ = 1e3
 

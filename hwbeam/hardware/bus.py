@@ -183,6 +183,13 @@ class Bus:
         return lines
 
     @property
+    def power_good_level(self) -> int | None:
+        """The level of the controller's input while the gates' supply is good; None without that input."""
+        if self.amplifiers is None or self.amplifiers.power_good is None:
+            return None
+        return int(self.amplifiers.power_good == "active-high")
+
+    @property
     def wiring(self) -> tuple[int, ...]:
         """The elements in the order of their places."""
         places = [group.wiring for group in self.groups] or [tuple(place.elements) for place in self.chips]
@@ -208,7 +215,10 @@ class Bus:
                 )
         options = self.spec.changed((*CHIP_KEYS, *WORD_KEYS))
         if self.amplifiers is not None:  # so that firmware with other gate voltages is noticed
-            options["amplifiers"] = self.amplifiers.model_dump(exclude_defaults=True)
+            # The upper limit is left out, so that stating it keeps a board's tables and calibrations.
+            options["amplifiers"] = self.amplifiers.model_dump(
+                exclude_defaults=True, exclude={"gate_upper_limit_v"}
+            )
         if self.offset_binary:
             options["offset_binary"] = True
         return [*facts, options] if options else facts

@@ -24,6 +24,7 @@ class Pins(Section):
     rx_load_pin: Pin | None = None
     tx_load_pin: Pin | None = None
     ldac_pin: Pin | None = None
+    power_good_pin: Pin | None = None  # an input
 
 
 class UnoPins(Pins):

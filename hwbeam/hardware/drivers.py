@@ -14,7 +14,7 @@ AMPLIFIER_CHECK_MS = 100
 
 
 def chip_check_ms(board: Board) -> int:
-    """How often running chips are checked for a loss of power; 0 is never."""
+    """How often running chips are checked; 0 is never."""
     stated = board.firmware.chip_check_ms
     if stated is not None:
         return stated
@@ -73,7 +73,7 @@ class WordDriver:
     def shutdown(self) -> list[Step]:
         return []
 
-    def receive(self) -> list[Step]:
+    def stop(self) -> list[Step]:
         return []
 
     def apply(self, codes: Ints, mode: str = "rx", position: int | None = None) -> list[Step]:
@@ -121,33 +121,52 @@ class ChipDriver:
         self._board = board
         self._chip = board.chip
         self._bus = board.bus
+        self._is_stopped = False  # since the last transmit beam
         self._forget()
 
     def _forget(self) -> None:
         self._enabled = {mode: [0] * len(self._bus.chips) for mode in ("rx", "tx")}
-        self._mode = "rx"
+        self._may_transmit = False  # what the T/R register and line were last told
         self._uses_ram = False
 
     def start(self, with_reset: bool = True) -> list[Step]:
         """Without the soft reset, running chips keep their beam and any bias that other software has set."""
         self._forget()
         steps = startup.startup_sequence(self._chip, self._bus)
-        return self._steps(
-            one
-            for one in steps
-            if with_reset or not (isinstance(one, startup.RegisterWrite) and one.is_reset)
-        )
+        if not with_reset:
+            steps = [one for one in steps if not (isinstance(one, startup.RegisterWrite) and one.is_reset)]
+        if self._bus.amplifiers is None:
+            return self._steps(steps)
+        power_up = startup.power_up(self._chip, self._bus, chip_check_ms(self._board))
+        return self._steps(steps + power_up.steps) + self.check()
+
+    def check(self) -> list[Step]:
+        """Reads the gates' supply, the start-up's mark, and every register that sets a gate or the direction.
+
+        The chips must have been started, and be readable.
+        """
+        chip = self._chip
+        bus = self._bus
+        mark = {write.address: write.value for write in startup.started_mark(chip)}
+        control = [startup.direction_write(chip, bus, self._may_transmit)] if bus.can_transmit else []
+        if bus.amplifiers is not None and chip.beam_ram is not None:
+            control.append(chip.beam_ram.use if self._uses_ram else chip.beam_ram.bypass)
+        expected = [
+            mark | startup.running_bias(chip, bus, number) | {one.address: one.value for one in control}
+            for number in range(len(bus.chips))
+        ]
+        return self._steps(startup.check_gate_supply(bus) + startup.read_back(chip, bus, expected))
+
+    def stop(self) -> list[Step]:
+        """Switches to receive. An external TR signal is ignored from now until the next transmit beam."""
+        if not self._bus.can_transmit:
+            return []
+        self._is_stopped = True
+        return self._set_direction(False)
 
     def shutdown(self) -> list[Step]:
         """Switches the drain off and pinches off every gate. Call `start` before the next beam."""
         return self._steps(startup.shutdown_sequence(self._chip, self._bus))
-
-    def receive(self) -> list[Step]:
-        """Switches to receive, whatever this driver or another program has sent."""
-        self._mode = "tx"
-        steps = self._switch("rx") if self._bus.can_transmit else []
-        self._mode = "rx"
-        return steps
 
     def store(self, codes: Ints, mode: str, position: int) -> list[Step]:
         """Writes one beam into the beam RAM, without applying it."""
@@ -203,7 +222,11 @@ class ChipDriver:
             changing = [chip.enable, chip.read_back.on if chip.read_back else None]
             skipped = {one.address for one in changing if one is not None}
             common = {write.address: write.value for write in writes if write.address not in skipped}
-        state = [startup.direction_write(chip, bus, mode == "tx")] if bus.can_transmit else []
+        state = []
+        if bus.spec.tr_control == "external" and mode == "rx":  # the pin has control, unless it is stopped
+            common.pop(startup.direction_write(chip, bus, False).address, None)
+        elif bus.can_transmit:
+            state.append(startup.direction_write(chip, bus, mode == "tx"))
         if chip.beam_ram is not None and bus.spec.beam_ram:
             state.append(chip.beam_ram.bypass if position is None else chip.beam_ram.use)
         expected = []
@@ -241,12 +264,16 @@ class ChipDriver:
         return [SetControl("tx_load" if mode == "tx" else "rx_load", level) for level in (1, 0)]
 
     def _switch(self, mode: str) -> list[Step]:
-        if mode == self._mode or self._bus.spec.tr_control == "external":
-            return []
-        self._mode = mode
+        if mode == "tx":
+            self._is_stopped = False
+        may_transmit = not self._is_stopped if self._bus.spec.tr_control == "external" else mode == "tx"
+        return [] if may_transmit == self._may_transmit else self._set_direction(may_transmit)
+
+    def _set_direction(self, may_transmit: bool) -> list[Step]:
+        self._may_transmit = may_transmit
         if self._bus.spec.tr_control == "pin":
-            return [SetControl("tr", int(mode == "tx"))]
-        return self._write_all(startup.direction_write(self._chip, self._bus, mode == "tx"))
+            return [SetControl("tr", int(may_transmit))]
+        return self._write_all(startup.direction_write(self._chip, self._bus, may_transmit))
 
     def _steps(self, sequence: Iterable[startup.ChipStep]) -> list[Step]:
         steps: list[Step] = []

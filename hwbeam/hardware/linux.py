@@ -18,3 +18,4 @@ class LinuxPins(Section):
     rx_load_pin: GpioLine | None = None
     tx_load_pin: GpioLine | None = None
     ldac_pin: GpioLine | None = None
+    power_good_pin: GpioLine | None = None  # an input

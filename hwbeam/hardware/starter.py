@@ -12,7 +12,7 @@ from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.templates import render
 from hwbeam.base.units import METRES, WAVELENGTHS, parse_quantity, unit_in
 from hwbeam.base.writing import write_new
-from hwbeam.hardware.board import BOARD_FORMAT_VERSION, load_board
+from hwbeam.hardware.board import load_board
 from hwbeam.hardware.bus import MAX_CHIPS, ChipPlace
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.partfile import load_part
@@ -23,6 +23,7 @@ _PHASE_SHIFTERS = ("maps-010164", "pe44820", "hmc936", "hmc649", "hmc642")
 _ATTENUATORS = ("pe4312", "pe43711")
 _BEAMFORMER = "adar1000"
 _UNUSED_CHANNEL = -1
+_STARTER_VERSION = 3  # a new file has no later keys, so hwbeam 0.2.0 opens it too
 # The free pins of each controller, beside its SPI, trigger and detector pins.
 _UNO_LINE_PINS = (10, 9, 8, 7, 6, 5, 4, 3)
 _MICROBIT_LINE_PINS = (16, 18, 20, 1, 2, 4, 5, 6)
@@ -47,7 +48,7 @@ def write_starter(
     lines = chips[-1].select + 1 if chips else 1
     text = render(
         "board.toml.j2",
-        version=BOARD_FORMAT_VERSION,
+        version=_STARTER_VERSION,
         name=path.stem[:200].encode(errors="replace").decode(),
         elements=list(elements) if elements[1:] else elements[0],
         wave_speed_m_s=wave_speed_m_s,

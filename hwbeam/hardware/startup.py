@@ -5,12 +5,13 @@ depletion-mode amplifier conducts fully with its gate at 0 V, which is where pow
 the bias outputs.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from hwbeam.hardware.bus import NO_ELEMENT, Bus
 from hwbeam.hardware.chips import Chip, Write
-from hwbeam.hardware.steps import SetControl, Wait
+from hwbeam.hardware.steps import CheckGateSupply, SetControl, Wait
 
 # Written to the scratch pad right after the reset. A chip that still holds it has had power ever since.
 STARTED_MARK = 0xAD
@@ -34,18 +35,32 @@ class RegisterCheck:
     value: int
 
 
-ChipStep = RegisterWrite | RegisterCheck | SetControl | Wait
+ChipStep = RegisterWrite | RegisterCheck | SetControl | Wait | CheckGateSupply
+
+
+@dataclass(frozen=True)
+class PowerUp:
+    """What follows the start-up on a board with amplifiers. A check of all running values comes last."""
+
+    drain: list[ChipStep]
+    settling: list[ChipStep]  # a part of the wait for the drain supply, and a look at the chips
+    repeats: int  # of `settling`
+    bias: list[ChipStep]
+
+    @property
+    def steps(self) -> list[ChipStep]:
+        return [*self.drain, *self.settling * self.repeats, *self.bias]
 
 
 def startup_sequence(chip: Chip, bus: Bus) -> list[ChipStep]:
-    """Leaves the chips in receive mode, with the gates pinched off until they transmit."""
+    """Leaves the chips in receive mode, with the drain off and every gate read back at pinch-off."""
     amplifiers = bus.amplifiers
     resets = [
         RegisterWrite(number, write.address, write.value, is_reset=True)
         for write in filter(None, [chip.soft_reset])
         for number in range(len(bus.chips))
     ]
-    mark = [Write(address=chip.scratch_pad, value=STARTED_MARK)] if chip.scratch_pad is not None else []
+    mark = started_mark(chip)
     settings = [*mark, *chip_settings(chip, bus)]
     steps: list[ChipStep] = [SetControl(line, level) for line, level in bus.control_lines.items()]
     if amplifiers is None:
@@ -61,13 +76,25 @@ def startup_sequence(chip: Chip, bus: Bus) -> list[ChipStep]:
             *_to_every_chip(bus, [*settings, *pinch_off, *bias]),
         ]
     expected = {write.address: write.value for write in (*settings, *pinch_off, *bias)}
-    for number in range(len(bus.chips)):
-        steps += allow_reads(chip, bus, number, True)
-        steps += [RegisterCheck(number, address, value) for address, value in expected.items()]
-        steps += allow_reads(chip, bus, number, False)
-    if amplifiers.drain_enable is not None:
-        steps += [SetControl("drain", 1 - bus.control_lines["drain"]), Wait(amplifiers.drain_settle_ms)]
-    return [*steps, *_operating_bias(chip, bus)]
+    return steps + read_back(chip, bus, [expected] * len(bus.chips)) + check_gate_supply(bus)
+
+
+def power_up(chip: Chip, bus: Bus, check_ms: int) -> PowerUp:
+    """The wait for the drain is cut into parts, so that the chips are looked at every `check_ms`."""
+    assert bus.amplifiers is not None
+    bias: list[ChipStep] = [*_operating_bias(chip, bus)]
+    if bus.amplifiers.drain_enable is None:
+        return PowerUp([], [], 0, bias)
+    settle_ms = bus.amplifiers.drain_settle_ms
+    repeats = math.ceil(settle_ms / (check_ms or settle_ms))
+    mark = {write.address: write.value for write in started_mark(chip)}
+    look = [*check_gate_supply(bus), *read_back(chip, bus, [mark] * len(bus.chips))]
+    return PowerUp(
+        [SetControl("drain", 1 - bus.control_lines["drain"])],
+        [Wait(math.ceil(settle_ms / repeats)), *look],
+        repeats,
+        bias,
+    )
 
 
 def shutdown_sequence(chip: Chip, bus: Bus) -> list[ChipStep]:
@@ -75,7 +102,31 @@ def shutdown_sequence(chip: Chip, bus: Bus) -> list[ChipStep]:
     if bus.amplifiers is None:
         return []
     steps: list[ChipStep] = [SetControl(line, level) for line, level in bus.control_lines.items()]
-    return steps + _to_every_chip(bus, _pinch_off(chip, bus))
+    writes = _pinch_off(chip, bus)
+    if chip.beam_ram is not None:  # a chip that has been reset takes its bias from the RAM
+        writes.append(chip.beam_ram.bypass)
+    writes += _bias_settings(chip, bus)
+    if bus.can_transmit:
+        writes.append(direction_write(chip, bus, transmits=False))
+    return steps + _to_every_chip(bus, writes)
+
+
+def started_mark(chip: Chip) -> list[Write]:
+    return [] if chip.scratch_pad is None else [Write(address=chip.scratch_pad, value=STARTED_MARK)]
+
+
+def check_gate_supply(bus: Bus) -> list[ChipStep]:
+    return [] if bus.power_good_level is None else [CheckGateSupply(bus.power_good_level)]
+
+
+def read_back(chip: Chip, bus: Bus, expected: Sequence[Mapping[int, int]]) -> list[ChipStep]:
+    """`expected` has the registers of each chip."""
+    steps: list[ChipStep] = []
+    for number, registers in enumerate(expected):
+        steps += allow_reads(chip, bus, number, True)
+        steps += [RegisterCheck(number, address, value) for address, value in registers.items()]
+        steps += allow_reads(chip, bus, number, False)
+    return steps
 
 
 def chip_settings(chip: Chip, bus: Bus) -> list[Write]:
@@ -88,12 +139,18 @@ def chip_settings(chip: Chip, bus: Bus) -> list[Write]:
 
 
 def direction_write(chip: Chip, bus: Bus, transmits: bool) -> Write:
-    """What the T/R register holds while the chips transmit or receive."""
+    """What the T/R register holds while the chips receive, or may transmit.
+
+    An external TR signal has control only in the second case.
+    """
     assert chip.transmit is not None
     switch = chip.transmit.switch
-    value = (
-        switch.by_pin if bus.spec.tr_control != "spi" else switch.transmit if transmits else switch.receive
-    )
+    receive, transmit = {
+        "spi": (switch.receive, switch.transmit),
+        "pin": (switch.by_pin, switch.by_pin),
+        "external": (switch.receive, switch.by_pin),
+    }[bus.spec.tr_control]
+    value = transmit if transmits else receive
     return Write(address=switch.address, value=value ^ switch.polarity_flag * bus.spec.invert_switch_driver)
 
 
@@ -132,7 +189,7 @@ def _to_every_chip(bus: Bus, writes: Iterable[Write]) -> list[ChipStep]:
 def _pinch_off(chip: Chip, bus: Bus) -> list[Write]:
     """The ON registers come first, because a chip uses those until its bias control is set."""
     assert chip.bias is not None and bus.amplifiers is not None
-    code = bus.amplifiers.dac_code(bus.amplifiers.pinch_off_v, chip.bias.volts_per_code)
+    code = bus.amplifiers.gate_code(bus.amplifiers.pinch_off_v, chip.bias.volts_per_code)
     return [
         Write(address=first + channel, value=code)
         for first in (chip.bias.pa_on, chip.bias.pa_off)
@@ -164,7 +221,7 @@ def _operating_bias(chip: Chip, bus: Bus) -> list[RegisterWrite]:
         RegisterWrite(
             number,
             bias.pa_on + channel,
-            amplifiers.dac_code(amplifiers.operating_voltage(element), bias.volts_per_code),
+            amplifiers.gate_code(amplifiers.operating_voltage(element), bias.volts_per_code),
         )
         for number, place in enumerate(bus.chips)
         for channel, element in enumerate(place.elements)

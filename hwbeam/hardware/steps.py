@@ -41,4 +41,11 @@ class Wait:
     milliseconds: int
 
 
-Step = Transfer | Latch | SetControl | Wait
+@dataclass(frozen=True)
+class CheckGateSupply:
+    """Reads the power-good input. Unless it is at this level, stop at once and carry out `shutdown()`."""
+
+    level: int
+
+
+Step = Transfer | Latch | SetControl | Wait | CheckGateSupply

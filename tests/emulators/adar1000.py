@@ -55,6 +55,9 @@ class Adar1000:
         address = header & (0x7FF if is_broadcast else 0x1FFF)
         if header & 0x8000 or not (is_broadcast or chip == self.address or (chip, address) == (0, 0)):
             return
+        self.write(address, value)
+
+    def write(self, address, value):
         assert self.may_transmit or address not in TRANSMIT_BIAS
         (self.ram if address & 0x1000 else self.registers)[address] = value & ~self.stuck.get(address, 0)
         if (address, value) == (0, 0x81):

@@ -9,7 +9,8 @@ enum { FLASH_WORD = 8, SEND = 0, BYTE, LINE, CONTROL, WAIT };
 
 int (*on_event)(int kind, int number, int value);
 unsigned refused_writes;
-static uint8_t flash[4][HWB_SLOT_BYTES], is_written[4][HWB_SLOT_BYTES];
+uint8_t power_good_level = 1, lacks_timer;
+uint8_t flash[4][HWB_SLOT_BYTES], is_written[4][HWB_SLOT_BYTES];
 
 void hwb_port_send(uint8_t byte) { on_event(SEND, 0, byte); }
 void hwb_port_bus_write(uint8_t byte) { on_event(BYTE, 0, byte); }
@@ -17,7 +18,10 @@ uint8_t hwb_port_bus_read(void) { return (uint8_t)on_event(BYTE, 0, 0); }
 void hwb_port_bus_line(uint8_t line, uint8_t level) { on_event(LINE, line, level); }
 void hwb_port_control_line(enum hwb_control_line line, uint8_t level) { on_event(CONTROL, (int)line, level); }
 void hwb_port_wait_ms(uint16_t milliseconds) { on_event(WAIT, 0, milliseconds); }
-uint32_t hwb_port_capabilities(void) { return HWB_CAN_READ_CHIPS | HWB_HAS_TIMER | HWB_HAS_TRIGGER; }
+uint32_t hwb_port_capabilities(void) { return HWB_CAN_READ_CHIPS | (lacks_timer ? 0 : HWB_HAS_TIMER) | HWB_HAS_TRIGGER; }
+#ifdef HWB_POWER_GOOD_LEVEL
+uint8_t hwb_port_power_good(void) { return power_good_level; }
+#endif
 int32_t hwb_port_detect(void) { return 0; }
 
 uint8_t hwb_port_erase(enum hwb_area area, uint32_t length)

@@ -166,12 +166,15 @@ def test_a_gate_that_does_not_read_back_keeps_the_drain_off(radar, address):
 
 def test_a_chip_that_loses_power_takes_the_drain_down_within_a_tenth_of_a_second(radar):
     board, core, wire = radar()
-    core.connect(board).flash(table := random_table(board, ["tx"]))
+    device = core.connect(board)
+    device.flash(table := random_table(board, ["tx"]))
     wire.parts[1].power(False)
     core.run_for(100)
     assert not wire.amplifiers.is_enabled
     wire.parts[1].power(True)
     core.run_for(300)
+    assert not wire.amplifiers.is_enabled
+    assert core.call("hwb_restart", 0) and core.call("hwb_select", 0)
     assert_applied(wire, board, table.codes[0])  # its beam RAM has been filled again
 
 

@@ -21,4 +21,10 @@
 #define HWB_ROM_BYTE(address) (*(address))
 #endif
 
+#define HWB_KEEP_ALIVE() do { if (HWB_TRANSMITS) hwb_sketch_keep_alive(); } while (0)
+#ifdef __cplusplus
+extern "C"
+#endif
+void hwb_sketch_keep_alive(void);
+
 #endif

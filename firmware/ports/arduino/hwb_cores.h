@@ -35,13 +35,6 @@ static_assert(HWB_EEPROM_BYTES <= 4096, "firmware.arduino.eeprom_bytes is over t
 static_assert(HWB_EEPROM_BYTES <= E2END + 1UL, "firmware.arduino.eeprom_bytes is over the size of this EEPROM");
 #endif
 
-// The original ESP32 and the ESP8266 run their program from flash on GPIO 6 to 11.
-#if defined(ARDUINO_ARCH_ESP8266) || \
-    (defined(ARDUINO_ARCH_ESP32) && (defined(CONFIG_IDF_TARGET_ESP32) || !defined(CONFIG_IDF_TARGET)))
-#define REFUSE_FLASH_PIN(pin) static_assert((pin) < 6 || (pin) > 11, "GPIO 6 to 11 belong to this chip's flash");
-HWB_ALL_PINS(REFUSE_FLASH_PIN)
-#endif
-
 // storage_commit() returns whether everything written since the last one is stored. Afterwards, reads show what
 // the flash holds and not the core's copy in RAM.
 #if defined(ARDUINO_ARCH_STM32) && !defined(DATA_EEPROM_BASE)
@@ -78,18 +71,19 @@ static inline bool storage_commit()
 #endif
 #endif
 
-// Eight seconds outlast the longest start-up. A USB AVR enters its bootloader through the watchdog, so it has none.
+// A reset lets go of the drain and TR lines, so a board that transmits gets the shortest time that outlasts its core's
+// commit of storage. A USB AVR enters its bootloader through the watchdog, so it has none.
 #if CORE_IS_AVR && !defined(USBCON)
 #include <avr/wdt.h>
 #endif
 #if CORE_IS_AVR && defined(WDTO_8S)
-static inline void watchdog_begin() { MCUSR = 0; wdt_enable(WDTO_8S); }
+static inline void watchdog_begin() { MCUSR = 0; wdt_enable(HWB_TRANSMITS ? WDTO_250MS : WDTO_8S); }
 static inline void watchdog_feed() { wdt_reset(); }
 #elif defined(ESP_ARDUINO_VERSION)
 static inline void watchdog_begin() { enableLoopWDT(); }
 static inline void watchdog_feed() {}  // the core does, before each loop()
 #elif defined(ARDUINO_PICO_MAJOR)
-static inline void watchdog_begin() { rp2040.wdt_begin(8000); }
+static inline void watchdog_begin() { rp2040.wdt_begin(HWB_TRANSMITS ? 1000 : 8000); }
 static inline void watchdog_feed() { rp2040.wdt_reset(); }
 #elif defined(STM32_CORE_VERSION)
 #include <IWatchdog.h>

@@ -5,6 +5,7 @@
 #include "hwb.h"
 #include "hwb_board.h"
 #include "hwb_cores.h"
+#include "hwb_pins.h"
 #include "hwb_port.h"
 
 #define AS_ITEM(pin) pin,
@@ -13,6 +14,7 @@
 
 static const uint8_t line_pins[HWB_LINES] = {HWB_LINE_PINS(AS_ITEM)};
 static const int ADC_SAMPLES = 16;
+static const uint16_t LONGEST_DELAY_MS = 100;  // well within the watchdog's time
 static volatile uint16_t trigger_count;
 static uint16_t triggers_served;
 
@@ -33,8 +35,14 @@ static void make_output(uint8_t pin, uint8_t level)
     set_pin(pin, level);
 }
 
+void hwb_sketch_keep_alive(void)
+{
+    watchdog_feed();
+}
+
 void hwb_port_send(uint8_t byte)
 {
+    HWB_KEEP_ALIVE();
     Serial.write(byte);
 }
 
@@ -61,7 +69,19 @@ void hwb_port_control_line(enum hwb_control_line line, uint8_t level)
 
 void hwb_port_wait_ms(uint16_t milliseconds)
 {
+    for (; milliseconds > LONGEST_DELAY_MS; milliseconds -= LONGEST_DELAY_MS) {
+        HWB_KEEP_ALIVE();
+        delay(LONGEST_DELAY_MS + 1UL);
+    }
+    HWB_KEEP_ALIVE();
     delay(milliseconds + 1UL);  // some cores count whole ticks
+}
+#endif
+
+#ifdef HWB_POWER_GOOD_PIN
+uint8_t hwb_port_power_good(void)
+{
+    return digitalRead(HWB_POWER_GOOD_PIN) == HIGH;
 }
 #endif
 
@@ -80,6 +100,7 @@ uint8_t hwb_port_erase(enum hwb_area, uint32_t)
 uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data, unsigned count)
 {
     for (int address = eeprom_address(area, offset); count > 0; count--, address++, data++) {
+        HWB_KEEP_ALIVE();
         if (storage_read(address) != *data) {
             storage_write(address, *data);
         }
@@ -135,6 +156,13 @@ static uint16_t take_triggers()
 
 void setup()
 {
+    while (!pins_are_distinct()) {  // driving such a pin could switch the drain on
+        Serial.begin(HWB_BAUD);
+        for (const char *text = "hwbeam: the board file gives one pin two jobs\r\n"; *text; text++) {
+            Serial.write(uint8_t(*text));
+        }
+        delay(1000);
+    }
     HWB_CONTROL_PINS(MAKE_CONTROL_OUTPUT)
     watchdog_begin();
     for (uint8_t line = 0; line < HWB_LINES; line++) {
@@ -150,6 +178,9 @@ void setup()
 #ifdef HWB_TRIGGER_PIN
     pinMode(HWB_TRIGGER_PIN, INPUT_PULLUP);  // so that an open input does not trigger
     attachInterrupt(digitalPinToInterrupt(HWB_TRIGGER_PIN), count_trigger, RISING);
+#endif
+#ifdef HWB_POWER_GOOD_PIN
+    pinMode(HWB_POWER_GOOD_PIN, INPUT);
 #endif
     hwb_init();
     take_triggers();  // the edge from enabling the pull-up is not a trigger

@@ -1,5 +1,6 @@
 /* The core as a POSIX program: a pseudo-terminal for the serial port, a file for flash, and a log of bus
- * writes; SIGUSR1 is its trigger. It prints the terminal's path and serves until it is stopped. */
+ * writes; SIGUSR1 is its trigger, and SIGUSR2 switches the gates' supply off or on.
+ * It prints the terminal's path and serves until it is stopped. */
 #define _XOPEN_SOURCE 700
 
 #include <errno.h>
@@ -29,7 +30,7 @@ static FILE *bus_log;
 static const char *detector_millidb;
 static long bytes_until_power_cut = -1;
 static uint8_t is_eeprom, tear_mask, active_lines[HWB_LINES];
-static volatile sig_atomic_t trigger_count;
+static volatile sig_atomic_t trigger_count, gate_supply_is_off;
 static uint8_t output[2 * HWB_MAX_PAYLOAD + 64];
 static size_t output_length;
 
@@ -123,6 +124,13 @@ void hwb_port_wait_ms(uint16_t milliseconds)
 {
     log_event("wait", milliseconds); /* there is no supply to wait for */
 }
+
+#ifdef HWB_POWER_GOOD_LEVEL
+uint8_t hwb_port_power_good(void)
+{
+    return gate_supply_is_off ? !HWB_POWER_GOOD_LEVEL : HWB_POWER_GOOD_LEVEL;
+}
+#endif
 
 void hwb_port_bus_line(uint8_t line, uint8_t level)
 {
@@ -278,6 +286,12 @@ static void count_trigger(int signal_number)
     trigger_count = (trigger_count + 1) % 128;
 }
 
+static void switch_gate_supply(int signal_number)
+{
+    signal(signal_number, switch_gate_supply);
+    gate_supply_is_off = !gate_supply_is_off;
+}
+
 static void serve(void)
 {
     sig_atomic_t triggers_served = 0;
@@ -335,6 +349,7 @@ int main(int argc, char **argv)
     signal(SIGTERM, stop);
     signal(SIGINT, stop);
     signal(SIGUSR1, count_trigger);
+    signal(SIGUSR2, switch_gate_supply);
     open_flash(flash_path);
     hwb_init();
     puts(open_terminal());

@@ -7,5 +7,8 @@
 #define HWB_WRITE_US_PER_BYTE 12
 #define HWB_ROM
 #define HWB_ROM_BYTE(address) (*(address))
+#define HWB_KEEP_ALIVE() do { if (HWB_TRANSMITS) feed_watchdog(); } while (0)
+
+void feed_watchdog(void);
 
 #endif

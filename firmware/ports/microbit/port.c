@@ -8,7 +8,8 @@
 #define MAKE_OUTPUT(pin) GPIO_PIN(pin) = PIN_OUTPUT;
 #define SET_IF_CHOSEN(name, pin, rest_level) if (line == name) { set_pins(1UL << (pin), level); }
 #define MAKE_CONTROL_OUTPUT(name, pin, rest_level) set_pins(1UL << (pin), rest_level); MAKE_OUTPUT(pin)
-#define WATCHDOG_SECONDS 8UL /* longer than the longest start-up */
+/* A reset lets go of the drain and TR lines, so a board that transmits must not hang for long. */
+#define WATCHDOG_MS (HWB_TRANSMITS ? 250UL : 8000UL)
 #define RECEIVE_BYTES 1024U /* a power of two */
 
 /* Fixed places, so that stored tables outlast a change of the slot size. link.ld keeps the program below them. */
@@ -41,8 +42,19 @@ void timer_interrupt(void)
     now_ms++;
 }
 
+void feed_watchdog(void)
+{
+    static uint16_t fed_at_ms;
+
+    if ((uint16_t)(now_ms - fed_at_ms) >= WATCHDOG_MS / 8) {
+        fed_at_ms = now_ms;
+        WATCHDOG_RELOAD = WATCHDOG_RELOAD_KEY;
+    }
+}
+
 void hwb_port_send(uint8_t byte)
 {
+    HWB_KEEP_ALIVE();
     UART_TX_READY = 0;
     UART_TX = byte;
     while (!UART_TX_READY) {
@@ -96,7 +108,15 @@ void hwb_port_wait_ms(uint16_t milliseconds)
     uint16_t start = now_ms;
 
     while ((uint16_t)(now_ms - start) <= milliseconds) {
+        HWB_KEEP_ALIVE();
     }
+}
+#endif
+
+#ifdef HWB_POWER_GOOD_PIN
+uint8_t hwb_port_power_good(void)
+{
+    return GPIO_IN >> HWB_POWER_GOOD_PIN & 1U;
 }
 #endif
 
@@ -113,6 +133,7 @@ uint8_t hwb_port_erase(enum hwb_area area, uint32_t length)
 
     for (offset = 0; offset < length; offset += FLASH_PAGE_BYTES) {
         set_flash_mode(FLASH_ERASES);
+        WATCHDOG_RELOAD = WATCHDOG_RELOAD_KEY; /* an erase stops the processor, and so now_ms */
         FLASH_ERASE_PAGE = area_starts[area] + offset;
     }
     set_flash_mode(FLASH_READS);
@@ -161,7 +182,7 @@ static void start_peripherals(void)
     uint8_t line;
 
     HWB_CONTROL_PINS(MAKE_CONTROL_OUTPUT)
-    WATCHDOG_TIMEOUT = WATCHDOG_SECONDS * WATCHDOG_HZ;
+    WATCHDOG_TIMEOUT = WATCHDOG_MS * WATCHDOG_HZ / 1000;
     WATCHDOG_START = 1;
 
     CLOCK_START_CRYSTAL = 1; /* the UART needs its accuracy */
@@ -203,6 +224,9 @@ static void start_peripherals(void)
 #ifdef HWB_TRIGGER_PIN
     GPIO_PIN(HWB_TRIGGER_PIN) = PIN_PULLED_UP; /* so that an open input does not trigger */
 #endif
+#ifdef HWB_POWER_GOOD_PIN
+    GPIO_PIN(HWB_POWER_GOOD_PIN) = PIN_INPUT;
+#endif
     NVIC_ENABLE = 1UL << UART_IRQ | 1UL << TIMER_IRQ;
 }
 
@@ -217,18 +241,10 @@ static void watch_trigger(void)
     }
     was_low = is_low;
 #else
-    __asm__ volatile("wfi"); /* the timer wakes it within a millisecond */
-#endif
-}
-
-static void feed_watchdog(void)
-{
-    static uint16_t fed_at_ms;
-
-    if ((uint16_t)(now_ms - fed_at_ms) >= 1000) {
-        fed_at_ms = now_ms;
-        WATCHDOG_RELOAD = WATCHDOG_RELOAD_KEY;
+    if (taken_count == received_count) {
+        __asm__ volatile("wfi"); /* the timer wakes it within a millisecond */
     }
+#endif
 }
 
 int main(void)
@@ -236,7 +252,9 @@ int main(void)
     start_peripherals();
     hwb_init();
     for (;;) {
-        while (taken_count != received_count) {
+        uint32_t arrived = received_count; /* so that a stream of requests cannot put off the checks */
+
+        while (taken_count != arrived) {
             uint8_t byte = received[taken_count % RECEIVE_BYTES];
 
             taken_count++;

@@ -12,6 +12,7 @@
 
 #define OUTPUT_OF(pin) (*((pin) < 8 ? &PORTD : (pin) < 14 ? &PORTB : &PORTC))
 #define DIRECTION_OF(pin) (*((pin) < 8 ? &DDRD : (pin) < 14 ? &DDRB : &DDRC))
+#define INPUT_OF(pin) (*((pin) < 8 ? &PIND : (pin) < 14 ? &PINB : &PINC))
 #define MASK_OF(pin) (uint8_t)(1U << ((pin) < 14 ? (pin) % 8 : ((pin) + 2) % 8))
 #define AS_OUTPUT_REGISTER(pin) &OUTPUT_OF(pin),
 #define AS_MASK(pin) MASK_OF(pin),
@@ -24,6 +25,8 @@
 #define RECEIVE_BYTES 64U /* a power of two; enough for what arrives while a beam goes out */
 #define ADC_SAMPLES 16
 #define DELAY_LOOPS_PER_MS 4000U /* of four cycles each */
+/* A reset lets go of the drain and TR lines, so a board that transmits must not hang for long. */
+#define WATCHDOG_TIME (HWB_TRANSMITS ? WDTO_250MS : WDTO_8S)
 
 static volatile uint8_t *const line_registers[HWB_LINES] = {HWB_LINE_PINS(AS_OUTPUT_REGISTER)};
 static const uint8_t line_masks[HWB_LINES] = {HWB_LINE_PINS(AS_MASK)};
@@ -62,6 +65,7 @@ ISR(INT1_vect)
 
 void hwb_port_send(uint8_t byte)
 {
+    HWB_KEEP_ALIVE();
     loop_until_bit_is_set(UCSR0A, UDRE0);
     UDR0 = byte;
 }
@@ -109,8 +113,16 @@ void hwb_port_control_line(enum hwb_control_line line, uint8_t level)
 void hwb_port_wait_ms(uint16_t milliseconds)
 {
     while (milliseconds-- > 0) {
+        HWB_KEEP_ALIVE();
         _delay_loop_2(DELAY_LOOPS_PER_MS);
     }
+}
+#endif
+
+#ifdef HWB_POWER_GOOD_PIN
+uint8_t hwb_port_power_good(void)
+{
+    return (INPUT_OF(HWB_POWER_GOOD_PIN) & MASK_OF(HWB_POWER_GOOD_PIN)) != 0;
 }
 #endif
 
@@ -130,7 +142,12 @@ uint8_t hwb_port_erase(enum hwb_area area, uint32_t length)
 
 uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data, unsigned count)
 {
-    eeprom_update_block(data, (void *)eeprom_address(area, offset), count);
+    uint8_t *address = (uint8_t *)eeprom_address(area, offset);
+
+    while (count-- > 0) {
+        HWB_KEEP_ALIVE();
+        eeprom_update_byte(address++, *data++);
+    }
     return 1;
 }
 
@@ -167,7 +184,7 @@ static void start_peripherals(void)
 
     HWB_CONTROL_PINS(MAKE_CONTROL_OUTPUT)
     MCUSR = 0;
-    wdt_enable(WDTO_8S); /* longer than the longest start-up */
+    wdt_enable(WATCHDOG_TIME);
     for (line = 0; line < HWB_LINES; line++) {
         hwb_port_bus_line(line, HWB_LINES_ARE_SELECTS);
     }

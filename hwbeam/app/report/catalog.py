@@ -78,14 +78,17 @@ def _transmit_lines(board: Board) -> list[str]:
     step_v = chip.bias.volts_per_code
 
     def gate(volts: float | None) -> str:
-        code = amplifiers.dac_code(volts, step_v)
+        code = amplifiers.gate_code(volts, step_v)
         return f"{code * step_v:.2f} V ({code:#04x})"
 
     operating = dict.fromkeys(gate(amplifiers.operating_voltage(one)) for one in range(len(board.array)))
+    upper_v = amplifiers.gate_upper_limit_v
+    upper = "" if upper_v is None else f", upper limit {upper_v:g} V"
     return [
         *lines,
         f"Amplifier gates: pinch-off {gate(amplifiers.pinch_off_v)}, operating {', '.join(operating)}, "
-        f"limit {amplifiers.gate_limit_v:g} V; drain enable: {amplifiers.drain_enable or 'none'}",
+        f"limit {amplifiers.gate_limit_v:g} V{upper}; drain enable: {amplifiers.drain_enable or 'none'}",
+        f"Power-good input from the gates' supply: {amplifiers.power_good or 'none'}",
     ]
 
 

@@ -12,13 +12,17 @@ from hwbeam.devices.link.gpio_chips import chip_to_use
 from hwbeam.devices.link.transport import Trace
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.linux import GpioLine, LinuxPins
-from hwbeam.hardware.steps import Latch, SetControl, Step, Transfer
+from hwbeam.hardware.steps import CheckGateSupply, Latch, SetControl, Step, Transfer
 
 _MAX_TRANSFER_BYTES = 4096  # the default of the kernel's spidev.bufsiz
 
 
 class ReadBackError(Exception):
     """A register did not hold the value that its step expects."""
+
+
+class GateSupplyError(ReadBackError):
+    """The power-good input says that the gates' supply is not good."""
 
 
 class LinuxBus:
@@ -30,11 +34,14 @@ class LinuxBus:
         self._line_pins, self._control_pins = _check_pins(board, pins)
         rest = dict.fromkeys(self._line_pins, int(board.bus.lines_are_selects))
         rest |= {self._control_pins[line]: level for line, level in board.bus.control_lines.items()}
+        lines: dict[GpioLine, int | None] = dict(rest)
+        if pins.power_good_pin is not None:
+            lines[pins.power_good_pin] = None
         numbers = range(device, device + (1 if self._line_pins else board.bus.lines))
         with ExitStack() as stack:
             self._spi = [stack.enter_context(_spi_device(board, bus, number)) for number in numbers]
-            if rest:
-                self._gpio, self._levels = stack.enter_context(_gpio_lines(pins.gpio_chip, rest))
+            if lines:
+                self._gpio, self._levels = stack.enter_context(_gpio_lines(pins.gpio_chip, lines))
             self._stack = stack.pop_all()
         # The clock takes its resting level only with a transfer, and no select may be low when it does.
         self._clock_rests_high = bool(self._line_pins) and board.bus_spec.spi_mode >= 2
@@ -59,6 +66,9 @@ class LinuxBus:
                         pass  # two system calls take far longer than any part's shortest pulse
                 elif isinstance(step, SetControl):
                     self._gpio.set_values({self._control_pins[step.line]: self._levels[step.level]})
+                elif isinstance(step, CheckGateSupply):
+                    if self._gpio.get_value(self._control_pins["power_good"]) != self._levels[step.level]:
+                        raise GateSupplyError
                 else:
                     time.sleep(step.milliseconds / 1000)
         except OSError as error:
@@ -108,14 +118,18 @@ def _check_pins(board: Board, pins: LinuxPins) -> tuple[list[GpioLine], dict[str
     controls = {
         name.removesuffix("_pin"): pin for name, pin in pins if name.endswith("_pin") and pin is not None
     }
-    if unwired := bus.control_lines.keys() - controls.keys():
+    needed: set[str] = set(bus.control_lines)
+    if bus.power_good_level is not None:
+        needed.add("power_good")
+    if unwired := needed - controls.keys():
         line = min(unwired)
         raise InputError(
             f"the bus has the line {line}, so firmware.linux.{line}_pin is needed; it has no default"
         )
-    if idle := controls.keys() - bus.control_lines.keys():
+    if idle := controls.keys() - needed:
         name = min(idle)
-        raise InputError(f"firmware.linux.{name}_pin would never be driven, since the bus has no such line")
+        use = "read" if name == "power_good" else "driven"
+        raise InputError(f"firmware.linux.{name}_pin would never be {use}, since the bus has no such line")
     used = [*lines, *controls.values()]
     if repeated := [pin for pin in used if used.count(pin) > 1]:
         raise InputError(f"GPIO line {repeated[0]} is given twice")
@@ -152,15 +166,17 @@ def _spi_device(board: Board, bus: int, number: int) -> Iterator[Any]:
 
 
 @contextmanager
-def _gpio_lines(chip: str, rest: Mapping[GpioLine, int]) -> Iterator[tuple[Any, tuple[Any, Any]]]:
-    """The request, and gpiod's values for low and high."""
+def _gpio_lines(chip: str, rest: Mapping[GpioLine, int | None]) -> Iterator[tuple[Any, tuple[Any, Any]]]:
+    """The request, and gpiod's values for low and high. A line with no level is an input."""
     gpiod = _library("gpiod")
     if not hasattr(gpiod, "request_lines"):
         raise LinkError("spidev:// needs version 2 of the package gpiod; install hwbeam[spidev]")
     chip = chip_to_use(gpiod, chip)
     levels = gpiod.line.Value.INACTIVE, gpiod.line.Value.ACTIVE
     config = {
-        pin: gpiod.LineSettings(direction=gpiod.line.Direction.OUTPUT, output_value=levels[level])
+        pin: gpiod.LineSettings(direction=gpiod.line.Direction.INPUT)
+        if level is None
+        else gpiod.LineSettings(direction=gpiod.line.Direction.OUTPUT, output_value=levels[level])
         for pin, level in rest.items()
     }
     what = f"GPIO lines {', '.join(map(str, rest))} of {chip}"

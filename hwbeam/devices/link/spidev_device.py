@@ -196,7 +196,7 @@ class SpidevDevice(HostedDevice):
     def _shut_down(self) -> None:
         was_transmitting = self.state().mode == "tx"
         self._is_started = False
-        self._bus.run([*self._driver.shutdown(), *self._driver.receive()])
+        self._bus.run([*self._driver.shutdown(), *self._driver.stop()])
         if self._applied is not None:
             self._applied = self._applied[0], "rx"
         if was_transmitting:

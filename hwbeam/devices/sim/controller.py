@@ -144,7 +144,7 @@ class Controller:
 
     def fail(self, fault: Fault) -> None:
         """Do what firmware does when it finds this fault. The simulated chips have none of their own."""
-        self._stop(fault=fault)
+        self._make_safe(fault=fault)
 
     def _identify(self) -> bytes:
         capabilities = Capability.SIMULATED | (Capability.DETECTOR | Capability.TURNTABLE) * self._can_measure
@@ -199,15 +199,22 @@ class Controller:
     def _start_parts(self, always: int) -> bytes:
         _require(always <= 1, Status.OUT_OF_RANGE)
         if self._parts_state != PartsState.READY:
-            self._save(fault=Fault.NONE)
+            self._make_safe(fault=Fault.NONE)
         return protocol.FLAG.pack(PartsState.READY)
 
     def _stop(self, **changes: Any) -> None:
-        """A transmit beam's codes stay, as live codes that receive."""
-        if self._mode == "tx":
+        self._make_safe(stepping=0, **changes)
+
+    def _make_safe(self, **changes: Any) -> None:
+        """A transmit beam's codes stay, as live codes that receive. A table with such beams holds."""
+        transmits = self._mode == "tx"
+        if transmits:
             changes |= {"live_codes": self._codes.hex(), "live_mode": "rx"}
-        self._save(stepping=0, limit_ends_at=None, **changes)
-        self._apply()
+        if self._has_modes:
+            changes["stepping"] = 0
+        self._save(limit_ends_at=None, **changes)
+        if transmits:
+            self._apply()
 
     def _set_time_limit(self, limit_ms: int) -> bytes:
         _require(1 <= limit_ms <= protocol.MAX_LIMIT_MS, Status.OUT_OF_RANGE)
@@ -228,7 +235,7 @@ class Controller:
         self._save(limit_ends_at=ends_at, **changes)
         self._apply()
         if self._parts_state != PartsState.READY:  # a new table's first beam is withheld
-            self._stop()
+            self._make_safe()
 
     @property
     def _steppings(self) -> tuple[int, int]:
@@ -360,10 +367,13 @@ class Controller:
             np.all((np.frombuffer(data, np.uint8) - self._lowest[places]) % 256 < self._counts[places])
         )
 
+    @property
+    def _has_modes(self) -> bool:
+        return bool(_IMAGE_HEAD.unpack_from(self._image)[1] == 2)
+
     def _mode_of(self, beam: int) -> Mode:
-        has_modes = _IMAGE_HEAD.unpack_from(self._image)[1] == 2
         start = _IMAGE_HEAD.size + len(self._field_list)
-        return "tx" if has_modes and self._image[start + beam // 8] >> beam % 8 & 1 else "rx"
+        return "tx" if self._has_modes and self._image[start + beam // 8] >> beam % 8 & 1 else "rx"
 
     @property
     def _mode(self) -> Mode:

@@ -13,13 +13,15 @@ from hwbeam.hardware.bus import Group
 from hwbeam.hardware.channels import CodeField
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.drivers import chip_check_ms
-from hwbeam.hardware.steps import SetControl, Wait
+from hwbeam.hardware.steps import CheckGateSupply, SetControl, Wait
 from hwbeam.hardware.words import WordPiece, whole_bytes
 
 Bit = int | tuple[str, int]  # a constant, or a byte's name and a bit of it
 Chunks = list[tuple[str, int]]  # C expressions, each with up to 8 bits at the top of a byte
 
-# How often chips with amplifiers are checked. It bounds how long a drain stays on after a chip loses power.
+_RAM_BITS_PER_ELEMENT = 72  # three writes of 24 bits
+_BUS_DUTY = 0.5  # the least share of its time in which a controller keeps the SPI busy
+_FASTEST_PACE_HZ = 1e6  # above this clock, an 8-bit controller sets the pace
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class Driver:
     switch_values: list[int] = field(default_factory=list)  # for receive and transmit
     probes: bool = False
     chip_check_ms: int = 0
+    settling_repeats: int = 0
+    beams_per_check: int = 0  # while the beam RAM is filled; 0 is no checks
     marks: tuple[int, int] = (startup.STARTED_MARK, startup.PROBE_MARK)
 
     @property
@@ -109,6 +113,16 @@ def _chip_driver(board: Board, chip: Chip) -> Driver:
         "startup": startup.startup_sequence(chip, bus),
         "shutdown": startup.shutdown_sequence(chip, bus),
     }
+    check_ms = chip_check_ms(board)
+    repeats = 0
+    if bus.amplifiers is not None:
+        power_up = startup.power_up(chip, bus, check_ms)
+        repeats = power_up.repeats
+        sequences |= {"drain_on": power_up.drain, "settling": power_up.settling, "operating": power_up.bias}
+        biases = [startup.running_bias(chip, bus, number) for number in range(len(places))]
+        tables["bias_addresses"] = [address >> shift & 0xFF for address in biases[0] for shift in (0, 8)]
+        tables["bias_values"] = [value for bias in biases for value in bias.values()]
+    can_tell = chip.scratch_pad is not None or bus.amplifiers is not None
     return Driver(
         tables,
         sequences={name: list(map(_sequence_step, steps)) for name, steps in sequences.items()},
@@ -116,9 +130,19 @@ def _chip_driver(board: Board, chip: Chip) -> Driver:
         switch_values=[
             startup.direction_write(chip, bus, one).value for one in (False, True) if bus.can_transmit
         ],
-        probes=bus.spec.read_back and None not in (chip.read_back, chip.scratch_pad),
-        chip_check_ms=chip_check_ms(board),
+        probes=bus.spec.read_back and chip.read_back is not None and can_tell,
+        chip_check_ms=check_ms,
+        settling_repeats=repeats,
+        beams_per_check=_beams_per_check(board, check_ms),
     )
+
+
+def _beams_per_check(board: Board, check_ms: int) -> int:
+    """How many beams go into the beam RAM in one check interval."""
+    if board.bus.amplifiers is None or not check_ms:
+        return 0
+    bits = _BUS_DUTY * min(board.firmware.spi_clock_hz, _FASTEST_PACE_HZ) * check_ms / 1000
+    return min(0xFF, max(1, int(bits / (_RAM_BITS_PER_ELEMENT * len(board.array)))))
 
 
 def _sequence_step(step: startup.ChipStep) -> SequenceStep:
@@ -126,6 +150,8 @@ def _sequence_step(step: startup.ChipStep) -> SequenceStep:
         return SequenceStep("CONTROL", f"HWB_{step.line.upper()}", value=step.level)
     if isinstance(step, Wait):
         return SequenceStep("WAIT", number=step.milliseconds)
+    if isinstance(step, CheckGateSupply):
+        return SequenceStep("SUPPLY", value=step.level)
     kind = "CHECK" if isinstance(step, startup.RegisterCheck) else "RESET" if step.is_reset else "WRITE"
     return SequenceStep(kind, step.chip, step.address, step.value)
 

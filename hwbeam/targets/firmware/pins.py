@@ -7,12 +7,12 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import ArduinoPins, Pin, Pins, UnoPins
 from hwbeam.hardware.steps import ControlLine
+from hwbeam.targets.firmware.pinouts import MEGA, UNO, USUAL_BOARDS, Pinout
 from hwbeam.targets.protocol import Capability
 
 Defines = dict[str, str | int]
 
 _UNO_HZ = 16_000_000
-_UNO_FIXED = {0: "the serial port", 1: "the serial port", 11: "SPI", 12: "SPI", 13: "SPI"}
 _UNO_LINES: tuple[Pin, ...] = (10, 9, 8, 7, 6, 5, 4, 3, "A1", "A2", "A3", "A4", "A5", "A0", 2)
 # For each divider of the CPU clock: the SPR bits of SPCR, and SPI2X.
 _UNO_SPI = {2: (0, 1), 4: (0, 0), 8: (1, 1), 16: (1, 0), 32: (2, 1), 64: (2, 0), 128: (3, 0)}
@@ -24,7 +24,10 @@ _UNO_MAX_BAUD_DIVIDER = 4096
 _UNO_ADC_BITS = 10
 _UNO_EEPROM_BYTES = 1024
 _MICROBIT_PINS = 31
-_ESP_FLASH_PINS = range(6, 12)
+_MEGA_EEPROM_BYTES = 4096
+_LEONARDO_PINS = 31  # the most of any AVR board but a Mega
+_INPUTS = ("trigger_pin", "detector_pin", "power_good_pin")
+_ANY_BOARD = Pinout("this controller")
 _SLOWEST_SPI_HZ = 125_000
 _MAX_BAUD_ERROR = 0.025  # the Uno is 2.1% off at 115200 baud, and that works
 _CONTROL_KEYS = {
@@ -40,8 +43,8 @@ def uno_defines(board: Board) -> Defines:
     pins = board.firmware.uno
     firmware = board.firmware
     roles = _roles(board, pins, "uno", _UNO_LINES)
-    numbers = {role: _uno_number(pin) for role, pin in roles.items()}
-    _check_free(numbers, "uno", range(_UNO_PINS), _UNO_FIXED)
+    numbers = {role: UNO.resolve(pin) for role, pin in roles.items()}
+    _check_pins(roles, "uno", UNO, range(_UNO_PINS))
     if numbers.get("trigger_pin", 2) not in (2, 3) or int(numbers.get("detector_pin", _UNO_A0)) < _UNO_A0:
         raise InputError('on the Uno, trigger_pin is 2 or 3, and detector_pin is "A0" to "A5"')
     divider = max(1, round(_UNO_HZ / 8 / firmware.baud))
@@ -52,14 +55,8 @@ def uno_defines(board: Board) -> Defines:
     return _pin_defines(board, numbers) | clocks | _detector(board, pins)
 
 
-def _uno_number(pin: Pin) -> Pin:
-    if isinstance(pin, str) and pin[0] in "AD":
-        return int(pin[1:]) + _UNO_A0 * (pin[0] == "A")
-    return pin
-
-
 def arduino_defines(board: Board) -> Defines:
-    """The sketch is for many boards, so most of its pins can be checked only when the IDE compiles it."""
+    """The sketch is for many boards, so it checks its pins again when the IDE compiles it."""
     stated = board.firmware.arduino
     pins = stated or ArduinoPins(**dict(board.firmware.uno))
     if stated is None and pins.line_pins is not None:
@@ -72,9 +69,7 @@ def arduino_defines(board: Board) -> Defines:
             f"firmware.arduino.line_pins is needed, since the {pins.core} core has no default pins"
         )
     roles = _roles(board, pins, "arduino", _UNO_LINES)
-    # Later ESP32 chips have their flash elsewhere, so for those the sketch decides.
-    reserved = dict.fromkeys(_ESP_FLASH_PINS, "the flash") if pins.core == "esp8266" else {}
-    _check_free(roles, "arduino", roles.values(), reserved)
+    _check_arduino_pins(board, pins, roles)
     facts: Defines = {
         "EEPROM_BYTES": f"{pins.eeprom_bytes}UL",
         "ADC_BITS": pins.adc_bits,
@@ -84,6 +79,40 @@ def arduino_defines(board: Board) -> Defines:
         "ALL_PINS(each)": " ".join(f"each({pin})" for pin in roles.values()),
     }
     return _pin_defines(board, roles) | facts | _detector(board, pins)
+
+
+def _check_arduino_pins(board: Board, pins: ArduinoPins, roles: Mapping[str, Pin]) -> None:
+    """A 32-bit core's boards differ, so a clash on the usual one is refused only if it could do damage."""
+    _check_pins(roles, "arduino", _ANY_BOARD)
+    pinout = _arduino_pinout(board, pins, roles)
+    for role in ("drain_pin", "tr_pin"):
+        if role in roles and pinout.resolve(roles[role]) in pinout.high_at_boot:
+            warn(
+                f"firmware.arduino.{role}: on {pinout.board}, pin {roles[role]} goes high before the "
+                "firmware runs; choose another"
+            )
+    try:
+        _check_pins(roles, "arduino", pinout)
+    except InputError as error:
+        clash = f"{error} on {pinout.board}"
+        if pinout is UNO:
+            raise InputError(
+                f"{clash}; for another board give firmware.arduino.core, "
+                f"and for a Mega eeprom_bytes = {_MEGA_EEPROM_BYTES}"
+            ) from None
+        if board.bus.can_transmit or pins.core in ("avr", "esp8266"):
+            raise InputError(clash) from None
+        warn(f"{clash}; the sketch compiles only for a board on which it is free")
+
+
+def _arduino_pinout(board: Board, pins: ArduinoPins, roles: Mapping[str, Pin]) -> Pinout:
+    if arduino_obstacle(board) is None:
+        return UNO
+    if pins.core == "avr":
+        has_high_pins = any(isinstance(pin, int) and pin >= _LEONARDO_PINS for pin in roles.values())
+        is_mega = has_high_pins or pins.eeprom_bytes > _UNO_EEPROM_BYTES
+        return MEGA if is_mega else Pinout("an AVR board", serial=UNO.serial)
+    return USUAL_BOARDS.get(pins.core or "", _ANY_BOARD)
 
 
 def arduino_obstacle(board: Board) -> str | None:
@@ -99,7 +128,7 @@ def arduino_obstacle(board: Board) -> str | None:
         pins.core in (None, "avr")
         and pins.adc_bits == _UNO_ADC_BITS
         and pins.eeprom_bytes <= _UNO_EEPROM_BYTES
-        and all(_uno_number(pin) in range(_UNO_PINS) and not str(pin).startswith("D") for pin in used)
+        and all(UNO.resolve(pin) in range(_UNO_PINS) and not str(pin).startswith("D") for pin in used)
     ):
         return None
     return (
@@ -112,7 +141,7 @@ def microbit_defines(board: Board) -> Defines:
     baud = board.firmware.baud
     roles = {name: pin for name, pin in pins if name.endswith("_pin") and pin is not None}
     roles |= _roles(board, pins, "microbit", [pin for pin in _MICROBIT_LINES if pin not in roles.values()])
-    _check_free(roles, "microbit", range(_MICROBIT_PINS), {})
+    _check_pins(roles, "microbit", _ANY_BOARD, range(_MICROBIT_PINS))
     if baud not in _MICROBIT_BAUDS:
         raise InputError(f"the nRF51 has no {baud} baud; use 57600, 115200, 230400 or 1000000")
     spi_hz = _spi_hz(board, [_SLOWEST_SPI_HZ * 2**step for step in range(7)])
@@ -123,9 +152,16 @@ def microbit_defines(board: Board) -> Defines:
 
 
 def _roles(board: Board, pins: Pins, target: str, defaults: Sequence[Pin]) -> dict[str, Pin]:
-    roles: dict[str, Pin] = {
-        name: pin for name, pin in pins if name in ("trigger_pin", "detector_pin") and pin is not None
-    }
+    roles: dict[str, Pin] = {name: pin for name, pin in pins if name in _INPUTS and pin is not None}
+    if board.bus.power_good_level is not None and pins.power_good_pin is None:
+        raise InputError(
+            f"bus.amplifiers has power_good, so firmware.{target}.power_good_pin is needed; it has no default"
+        )
+    if board.bus.power_good_level is None and pins.power_good_pin is not None:
+        raise InputError(
+            f"firmware.{target}.power_good_pin would never be read; remove it, "
+            "or set bus.amplifiers.power_good"
+        )
     for line in get_args(ControlLine):
         pin = getattr(pins, f"{line}_pin")
         if line in board.bus.control_lines and pin is None:
@@ -140,7 +176,8 @@ def _roles(board: Board, pins: Pins, target: str, defaults: Sequence[Pin]) -> di
     needed = board.bus.lines
     lines = pins.line_pins
     if lines is None:
-        lines = [pin for pin in defaults if pin not in roles.values()][:needed]
+        taken = {UNO.resolve(pin) for pin in roles.values()}
+        lines = [pin for pin in defaults if UNO.resolve(pin) not in taken][:needed]
         if len(lines) == needed:
             warn(f"the board file has no firmware.{target}.line_pins; using {', '.join(map(str, lines))}")
     if len(lines) != needed:
@@ -151,15 +188,21 @@ def _roles(board: Board, pins: Pins, target: str, defaults: Sequence[Pin]) -> di
     return {f"line_pins[{index}]": pin for index, pin in enumerate(lines)} | roles
 
 
-def _check_free(
-    roles: Mapping[str, Pin], target: str, known: Collection[Pin], fixed: Mapping[int, str]
+def _check_pins(
+    roles: Mapping[str, Pin], target: str, pinout: Pinout, known: Collection[Pin] | None = None
 ) -> None:
-    taken: dict[Pin, str] = dict(fixed.items())
-    for role, pin in roles.items():
-        if pin not in known:
-            raise InputError(f"firmware.{target}.{role}: this controller has no such pin")
+    taken = pinout.fixed
+    for role, name in roles.items():
+        pin = pinout.resolve(name)
+        key = f"firmware.{target}.{role}"
+        if known is not None and pin not in known:
+            raise InputError(f"{key}: this controller has no such pin")
         if taken.setdefault(pin, role) != role:
-            raise InputError(f"firmware.{target}.{role}: pin {pin} is taken by {taken[pin]}")
+            raise InputError(f"{key}: pin {name} is taken by {taken[pin]}")
+        if pin in pinout.inputs_only and role not in _INPUTS:
+            raise InputError(f"{key}: pin {name} is only an input")
+        if pin in pinout.outputs_only and role in _INPUTS:
+            raise InputError(f"{key}: SPI keeps pin {name} an output")
 
 
 def _spi_hz(board: Board, possible: Sequence[int]) -> int:

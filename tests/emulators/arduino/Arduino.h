@@ -5,7 +5,7 @@
 
 #include <deque>
 
-enum { LOW, HIGH, OUTPUT, INPUT_PULLUP, RISING, MSBFIRST, A0 = 26 };
+enum { LOW, HIGH, INPUT, OUTPUT, INPUT_PULLUP, RISING, MSBFIRST, A0 = 26 };
 
 extern "C" {
 extern void (*on_send)(int byte);
@@ -29,6 +29,7 @@ extern SerialPort Serial;
 
 inline void pinMode(uint8_t, uint8_t) {}
 inline void digitalWrite(uint8_t, uint8_t) {}
+inline int digitalRead(uint8_t) { return HIGH; }
 inline void delay(unsigned long) {}
 inline void delayMicroseconds(unsigned) {}
 inline unsigned long millis() { return 0; }
