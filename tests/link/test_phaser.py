@@ -20,6 +20,8 @@ from hwbeam.devices.sim.iiod import Context, Session
 from hwbeam.devices.sim.options import parse_url
 from hwbeam.devices.sim.phaser import SimulatedPhaser
 from hwbeam.devices.sim.server import Server
+from hwbeam.lab.verification.acceptance import AcceptanceLimits
+from hwbeam.lab.verification.scan import Scan
 from tests.support import HWBEAM, serving, unavailable
 
 FLASH = "flash --board phaser --method taylor --quantizer round --json --steer"
@@ -318,3 +320,37 @@ def test_a_reply_that_comes_after_the_timeout_is_never_taken_for_a_later_one(kit
         client.resume()
         assert read("ramp_mode") == "disabled"
         client.close()
+
+
+def test_gain_curves_that_differ_fail_a_taper_and_the_advice_is_to_calibrate_the_states(cli, kit):
+    """On a real kit, channels step down from full gain by amounts that differ by a dB or two."""
+
+    def state_gain(element, word):
+        return usual(element, word) * 10 ** (steps_db[element] * (word[1] >= 8) / 20)
+
+    radio, steps_db = kit("unit=raw&seed=1").radio, np.zeros(8)
+    usual, radio._state_gain = radio._state_gain, state_gain
+    flash = "flash --method chebyshev --sidelobe 25 --quantizer round --board phaser"
+    cli("calibrate")
+    steps_db += [3, 3, 3, -3, 3, -3, -3, -3]
+    report = cli(flash, status=1).out
+    assert "calibrate --states" in report and "mirror" not in report
+
+
+@pytest.mark.parametrize(("steer_deg", "is_mirrored"), [(0, False), (20, True)])
+def test_only_a_beam_that_differs_from_its_mirror_image_is_said_to_be_mirrored(steer_deg, is_mirrored):
+    board, rng = hwbeam.load_board("phaser"), np.random.default_rng(0)
+    angles_deg = np.linspace(-90, 90, 91)
+    scan = Scan(board.array, angles_deg, 0 * angles_deg, None)
+    vectors = board.array.steering_vectors(scan.u, scan.v)
+    gains = np.kaiser(8, 2) * vectors[45 + steer_deg // 2].conj()
+    limits = AcceptanceLimits(board.array, board.tolerances, board.detector, gains, vectors, 1)
+    verdicts = []
+    for _ in range(1000):  # gain errors near the limit, where chance decides between a beam and its image
+        spread_db = 0.1 if is_mirrored else 0.7
+        errors = 10 ** (rng.normal(0, spread_db, 8) / 20) * np.exp(1j * np.radians(rng.normal(0, 1.5, 8)))
+        level_db = 10 * np.log10(np.abs(vectors[::-1] @ (gains * errors)) ** 2 + 1e-5)
+        measured = limits.measurement(0, scan, level_db)
+        if not measured.passed:
+            verdicts.append(measured.looks_mirrored)
+    assert len(verdicts) > 50 and np.mean(verdicts) == is_mirrored

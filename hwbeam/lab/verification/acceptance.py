@@ -185,13 +185,18 @@ class AcceptanceLimits:
     def measurement(self, beam: int, scan: Scan, level_db: Floats) -> Measurement:
         level_db = level_db.clip(-300)
         checks = self._checks(level_db)
-        mirror_image = scan.mirrored(level_db)
-        is_mirrored = not all(check.passed for check in checks) and all(
-            check.passed for check in self._checks(mirror_image)
+        predicted_db = to_db(self.predicted)
+        # A mirror cannot explain the failure of a beam whose own mirror image would pass.
+        is_mirrored = (
+            not all(check.passed for check in checks)
+            and self._passes(scan.mirrored(level_db))
+            and not self._passes(scan.mirrored(predicted_db))
         )
         band_db = self.band(level_db)
-        predicted_db = to_db(self.predicted)
         return Measurement(beam, scan, level_db, checks, band_db, is_mirrored, predicted_db, self.conditions)
+
+    def _passes(self, level_db: Floats) -> bool:
+        return all(check.passed for check in self._checks(level_db))
 
     def _checks(self, level_db: Floats) -> tuple[Check, ...]:
         values = self._statistics(self._deviations(from_db(level_db)[None]))[:, 0]
