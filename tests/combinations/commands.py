@@ -61,6 +61,7 @@ class Session:
             self._calibrate_over_temperature()
         elif case.calibration is not None:
             hwbeam.calibrate(**self.lab, **case.calibration, output="unit.json")
+            self.findings.require(self.unit.mode == "rx", "calibrate left the unit transmitting")
             self.calibration = {"calibration": "unit.json"}
         self.unit.dead += case.dies
         case.kind = case.kind or self.designed(quantizer="round")["beams"][0]["kind"]
@@ -77,6 +78,23 @@ class Session:
         """As --json prints it. The text must print too."""
         self.findings.require(str(result).strip(), "nothing is printed")
         return json.loads(json.dumps(result.to_dict(), allow_nan=False))
+
+    def flashed(self, **options):
+        """Only a table that passes, and that begins with a transmit beam, leaves the unit transmitting."""
+        document = self.document(hwbeam.flash(**options))
+        mode = document["beams"][0]["mode"] if document["passed"] else "rx"
+        self.findings.require(self.unit.mode == mode, f"flash ended in {self.unit.mode}")
+        is_told = any("is transmitting" in text for text in document["warnings"])
+        self.findings.require(is_told == (mode == "tx"), "flash does not say whether the unit transmits")
+        return document
+
+    def switch_off(self):
+        """After any command, and with no board named."""
+        if self.unit.applied is not None:
+            was_transmitting = self.unit.mode == "tx"
+            document = self.document(hwbeam.off(self.unit))
+            self.findings.require(document["was_transmitting"] == was_transmitting, "off saw another state")
+        self.findings.require(self.unit.mode == "rx", "the unit transmits after off")
 
     def designed(self, **changes):
         return self.document(hwbeam.design(**self.request | self.calibration | changes))
@@ -168,15 +186,14 @@ def study(session):
 
 
 def flash(session):
-    session.check_measured(
-        session.document(hwbeam.flash(**session.request | session.lab, **session.requirements()))
-    )
+    session.check_measured(session.flashed(**session.request | session.lab, **session.requirements()))
 
 
 def verify(session):
     """The request and the calibration are found again from the table alone."""
     hwbeam.flash(**session.request, port=session.unit, measure=False)
     session.check_measured(session.document(hwbeam.verify(**session.lab, **session.requirements())))
+    session.findings.require(session.unit.mode == "rx", "verify left the unit transmitting")
 
 
 def select(session):
@@ -230,7 +247,7 @@ def compare(session):
 def trim(session):
     """The codes are then the unit's own, and are predicted by what the trim learnt."""
     options = session.request | session.lab | session.requirements()
-    document = session.document(hwbeam.flash(**options, trim=_TRIM_READINGS))
+    document = session.flashed(**options, trim=_TRIM_READINGS)
     beam = session.one_beam(document)
     checks.check_request(session.findings, session.case, beam["request"])
     checks.check_verdict(session.findings, session.case, session.unit, beam)

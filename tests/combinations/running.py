@@ -31,4 +31,5 @@ def run_choice(choice, seed=0):
         with mock.patch.dict(os.environ, own | {"HWBEAM_CALIBRATIONS": f"{folder}/calibrations"}):
             session = Session(case)
             case.command(session)
+            session.switch_off()
     return session.findings

@@ -8,19 +8,10 @@ import pytest
 from playwright.sync_api import expect
 
 import hwbeam
-from tests.live.browser import chromium
 from tests.live.test_server import FRESH, Client, Rig
-from tests.support import need_tool
 
 PATIENCE_MS = 120_000  # for a busy machine
 expect.set_options(timeout=PATIENCE_MS)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    need_tool("chromium")
-    with chromium() as started:
-        yield started
 
 
 @contextmanager

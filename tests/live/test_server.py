@@ -18,7 +18,15 @@ from tests.support import HWBEAM, db, line, plain_sum, serving, sine
 
 FRESH = "sim://?state=:memory:"
 ROUND = {"quantizer": "round"}
-ROUTES = ["GET /", "GET /api/board", "GET /api/job", "GET /api/report", "POST /api/preview", "POST /api/job"]
+ROUTES = [
+    "GET /",
+    "GET /api/board",
+    "GET /api/job",
+    "GET /api/report",
+    "POST /api/preview",
+    "POST /api/job",
+    "POST /api/stop",
+]
 
 
 class Client:

@@ -8,8 +8,7 @@ A board that cannot transmit is sent nothing on this rule's account.
 import atexit
 import threading
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Self
@@ -19,7 +18,8 @@ from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.devices.link import notices
-from hwbeam.devices.link.status import Identity, State, check_beam
+from hwbeam.devices.link.primitives import LinkPrimitives
+from hwbeam.devices.link.status import State, check_beam
 from hwbeam.hardware.controller import Stepping
 from hwbeam.targets.protocol import Capability
 
@@ -44,10 +44,8 @@ class Trial:
     has_passed: bool = False
 
 
-class SafeStateRule(ABC):
+class SafeStateRule(LinkPrimitives):
     """The part of `Device` through which every beam is applied."""
-
-    identity: Identity
 
     def __init__(self) -> None:
         self._lock = threading.RLock()  # `off` may come from another thread
@@ -134,10 +132,6 @@ class SafeStateRule(ABC):
         with self._exit_hooks or ExitStack():
             self._release()
 
-    @property
-    def can_transmit(self) -> bool:
-        return self.identity.has(Capability.TRANSMIT)
-
     @contextmanager
     def guarded(self) -> Iterator[None]:
         """Whatever interrupts this block, the board ends in receive, or the error says that it may not."""
@@ -213,7 +207,7 @@ class SafeStateRule(ABC):
         with self._lock:
             self._refuse_if_halted()
             state = self.state()
-        if state.mode != "tx" or state.active_beam != sent.beam or self._has_shut_down(state):
+        if state.mode != "tx" or state.active_beam != sent.beam or _has_failed(state):
             raise LinkError(f"{notices.not_transmitting(self.port, state)}. That reading was not used")
 
     def conclude(self, is_closing: bool = False) -> None:
@@ -297,7 +291,7 @@ class SafeStateRule(ABC):
         time.sleep(max(0.0, sent.asked_at + self._check_interval_s - time.monotonic()))
         state = self._state_of_chips()
         has_ended = state.mode != "tx" and not self.steps_into_transmit(state.stepping)
-        if self._has_shut_down(state) or (has_ended and not may_have_ended):
+        if _has_failed(state) or (has_ended and not may_have_ended):
             raise LinkError(notices.not_transmitting(self.port, state))
 
     def _stop(self) -> None:
@@ -415,64 +409,9 @@ class SafeStateRule(ABC):
             self._exit_hooks.callback(atexit.unregister, self.close)
             atexit.register(self.close)
 
-    # What a kind of link provides. The first few have defaults.
 
-    @property
-    def _can_step(self) -> bool:
-        return self.identity.has(Capability.TIMER) or self.identity.has(Capability.TRIGGER)
-
-    @property
-    def _is_up(self) -> bool:
-        """False once the link is lost."""
-        return True
-
-    @property
-    def _transmits_when_closed(self) -> bool:
-        """Whether a transmit beam can outlast the connection."""
-        return True
-
-    @property
-    def _check_interval_s(self) -> float:
-        """Within how long a fault of the chips shows in `state`."""
-        return 0.0
-
-    def _reconnect(self) -> None:
-        raise LinkError(f"the link to {self.port} cannot be opened again")
-
-    def _prepare_to_measure(self) -> None:  # noqa: B027
-        """Start the parts, if that is not done with each beam."""
-
-    def _count_beams(self) -> int:
-        return self.state().beams
-
-    def _state_of_chips(self) -> State:
-        """As `state`, after any check that the host has to make itself."""
-        return self.state()
-
-    def _has_shut_down(self, state: State) -> bool:
-        return state.fault is not None or not state.parts_ready
-
-    @property
-    @abstractmethod
-    def port(self) -> str:
-        """The name of the link, for messages."""
-
-    @abstractmethod
-    def state(self) -> State: ...
-    @abstractmethod
-    def _beam_modes(self, state: State) -> Sequence[Mode]: ...
-    @abstractmethod
-    def _known_codes(self) -> Ints | None: ...
-    @abstractmethod
-    def _select(self, beam: int, persist: bool, is_limited: bool) -> None: ...
-    @abstractmethod
-    def _set_codes(self, codes: Ints, mode: Mode) -> None: ...
-    @abstractmethod
-    def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None: ...
-    @abstractmethod
-    def _switch_to_receive(self) -> None: ...
-    @abstractmethod
-    def _release(self) -> None: ...
+def _has_failed(state: State) -> bool:
+    return state.fault is not None or not state.parts_ready
 
 
 def _add_to(error: BaseException, sentence: str) -> None:
