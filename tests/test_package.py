@@ -19,7 +19,7 @@ LAYERS = [
     "hardware",
     *(f"beams.{name}" for name in ("synthesis", "quantization", "filters", "studies")),
     "files",
-    *("targets", "targets.table", "targets.firmware", "targets.fpga"),
+    *("targets", "targets.steering", "targets.table", "targets.firmware", "targets.fpga"),
     *("devices.link", "devices.sim", "devices.instruments", "devices"),
     *(f"lab.{name}" for name in ("measuring", "fitting", "verification", "calibration")),
     *("lab.trimming", "lab.diagnosis"),

@@ -90,7 +90,9 @@ def c_sources(board: Board, table: Table, target: str) -> dict[str, str]:
     }
     templates = {"hwb_board.h": "hwb_board.h", "hwb_builtin.c": "hwb_builtin.c"}
     templates["hwb_bus.c"] = "hwb_bus_chips.c" if board.chip else "hwb_bus_shift.c"
-    return copied_sources(firmware / "core", firmware / "ports" / target) | {
+    copied = copied_sources(firmware / "core", firmware / "ports" / target)
+    # The core does not call the steering routine.
+    return {name: text for name, text in copied.items() if not name.startswith("hwb_steer.")} | {
         name: render(f"c/{template}.j2", **values) for name, template in templates.items()
     }
 

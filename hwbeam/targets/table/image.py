@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -24,8 +24,13 @@ from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channels import CodeField
 from hwbeam.targets.table.points import pack_points, transmits, unpack_points
 
-# A table with a transmit beam is version 2, so that firmware without modes refuses it. Others stay at 1.
-IMAGE_VERSION = 2
+if TYPE_CHECKING:
+    from hwbeam.targets.steering.data import Steering
+
+# An image has the lowest version that holds it, so that only firmware that would misread it refuses it.
+_VERSION_WITH_MODES = 2
+_VERSION_WITH_STEERING = 3
+IMAGE_VERSION = 3
 _HEADER = struct.Struct("<4sBBHIIHHQII")
 HASH_FIELD = slice(28, 32)  # of the header
 _CRC = struct.Struct("<I")
@@ -91,6 +96,7 @@ class Table:
     geometry: int | None = None  # from `geometry_tag`; None where the image does not record it
     calibration_is_forced: bool = False  # as on the board that it was made for
     board: Board | None = None  # that it was made for, where that is known; the image has only its wiring
+    steering: "Steering | None" = None  # from which a controller computes a beam in any direction
 
     @classmethod
     def for_board(
@@ -148,16 +154,23 @@ class Table:
         return self.untagged_hash if self.geometry is None else _content_hash(packed_codes) ^ self.geometry
 
     @property
+    def _version(self) -> int:
+        if self.steering is not None:
+            return _VERSION_WITH_STEERING
+        return _VERSION_WITH_MODES if transmits(self.beam_points) else 1
+
+    @property
     def image(self) -> bytes:
         beams, elements, _ = self.codes.shape
         packed = pack_codes(self.codes, self.fields)
-        points = pack_points(self.beam_points)
+        steering = self.steering.data if self.steering else b""
+        points = pack_points(self.points, always_modes=True) if steering else pack_points(self.beam_points)
         header = _HEADER.pack(
             TABLE_MAGIC,
-            IMAGE_VERSION if transmits(self.beam_points) else 1,
+            self._version,
             len(self.fields),
             _HEADER.size + 2 * len(self.fields) + len(points),
-            image_size(self.fields, elements, beams) + len(points),
+            image_size(self.fields, elements, beams) + len(points) + len(steering),
             self.fingerprint,
             elements,
             beams,
@@ -166,7 +179,7 @@ class Table:
             self.calibration_id,
         )
         described = bytes(value for field in self.fields for value in (_FIELD_KINDS[field.name], field.bits))
-        body = header + described + points + packed
+        body = header + described + points + packed + steering
         return body + _CRC.pack(zlib.crc32(body))
 
     @property
@@ -194,22 +207,33 @@ class Table:
             for kind, bits in zip(described[0::2], described[1::2], strict=False)
             if kind in _FIELD_NAMES and 1 <= bits <= 32
         )
-        whole = len(described) == 2 * count == 2 * len(fields) and size - len(extension) == image_size(
-            fields, elements, beams
-        )
+        steers = version == _VERSION_WITH_STEERING
+        end = image_size(fields, elements, beams) + len(extension) - _CRC.size  # of the codes
+        is_filled = end < size - _CRC.size if steers else end == size - _CRC.size
+        whole = len(described) == 2 * count == 2 * len(fields) and is_filled
         frequency_hz, hashed, calibration_id = facts
-        points = (
-            unpack_points(extension, beams, version == 2, frequency_hz) if extension or version == 2 else ()
-        )
+        points: tuple[OperatingPoint, ...] | None = ()
+        if extension or version >= _VERSION_WITH_MODES:
+            points = unpack_points(extension, beams, version >= _VERSION_WITH_MODES, frequency_hz, steers)
         if points is None or not (whole and count and elements and beams):
             raise InputError("the table's header does not describe its contents; it may need a newer hwbeam")
-        codes = unpack_codes(image[start:-4], fields).reshape(beams, elements, count)
+        codes = unpack_codes(image[start:end], fields).reshape(beams, elements, count)
         check_codes(codes, fields)
+        points = points if pack_points(points) else ()
         table = cls(codes, fields, fingerprint, frequency_hz, 0, calibration_id, beam_points=points)
-        tag = hashed ^ _content_hash(image[start:-4])
+        if steers:
+            from hwbeam.targets.steering.data import Steering  # seldom needed
+
+            table = table.with_steering(Steering(image[end:-4]))
+        tag = hashed ^ _content_hash(image[start:end])
         return (
             replace(table, geometry=tag) if tag < 2**_GEOMETRY_BITS else replace(table, untagged_hash=hashed)
         )
+
+    def with_steering(self, steering: "Steering") -> Self:
+        if (steering.elements, steering.fields) != (self.codes.shape[1], self.fields):
+            raise InputError("the steering data is for other codes than the table's beams")
+        return replace(self, steering=steering)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table's image. A file that hwbeam did not make is never replaced.

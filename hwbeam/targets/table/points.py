@@ -17,20 +17,20 @@ def transmits(points: Sequence[OperatingPoint]) -> bool:
     return any(point.mode == "tx" for point in points)
 
 
-def pack_points(points: Sequence[OperatingPoint]) -> bytes:
-    """Empty for receive beams at one frequency, which the fixed header describes."""
+def pack_points(points: Sequence[OperatingPoint], always_modes: bool = False) -> bytes:
+    """Receive beams at one frequency need nothing beyond the fixed header, unless `always_modes`."""
     modes = np.packbits(np.array([point.mode == "tx" for point in points], bool), bitorder="little").tobytes()
     runs = [(len(list(run)), hertz) for hertz, run in groupby(round(one.frequency_hz or 0) for one in points)]
     if len(runs) > MAX_FREQUENCY_RUNS:
         raise InputError(f"a table can change its frequency at most {MAX_FREQUENCY_RUNS} times")
-    packed = modes if transmits(points) else b""
+    packed = modes if always_modes or transmits(points) else b""
     if len(runs) > 1:
         packed += b"".join(_RUN.pack(*run) for run in runs)
     return packed
 
 
 def unpack_points(
-    data: bytes, beams: int, has_modes: bool, frequency_hz: int
+    data: bytes, beams: int, has_modes: bool, frequency_hz: int, always_modes: bool = False
 ) -> tuple[OperatingPoint, ...] | None:
     """None where the bytes do not describe so many beams."""
     mode_bytes = (beams + 7) // 8 if has_modes else 0
@@ -47,4 +47,4 @@ def unpack_points(
         OperatingPoint(float(hertz) or None, "tx" if is_transmit[beam] else "rx")
         for beam, hertz in enumerate(frequencies)
     )
-    return points if pack_points(points) == data else None
+    return points if pack_points(points, always_modes) == data else None

@@ -1,0 +1,433 @@
+/* Steering from stored data, whose layout is in docs/formats.md. hwbeam's Python model gives the same bits.
+ *
+ *   phase(n) = offset(n; f, T) + f * position(n) . direction        level(n) = level(n; f, T)
+ *
+ * Offsets and levels are interpolated between the four stored points around the frequency f and the temperature T.
+ * A phase is a fraction of a turn in 32 bits, so it wraps by itself. Sums that may overflow are unsigned. */
+#include "hwb_steer.h"
+
+/* With a plain array the loop is inlined, for speed. Behind a read function it is kept small. */
+#if !defined(HWB_STEER_BYTE) && defined(__GNUC__) && !defined(__AVR__)
+#define INLINE static inline __attribute__((always_inline))
+#else
+#define INLINE static
+#endif
+#ifndef HWB_STEER_BYTE
+#define HWB_STEER_BYTE(address) (*(address))
+#endif
+
+enum { AT_VERSION = 0, AT_AXES = 1, AT_ELEMENTS = 2, AT_PHASE_BITS = 4, AT_ATTEN_BITS = 5, AT_IQ_BITS = 6, AT_MODES = 7,
+       AT_FREQUENCIES = 8, AT_TEMPERATURES = 9, AT_FREQUENCY_SHIFT = 10, AT_ANY_TEMPERATURE = 11, AT_LOWEST_THETA = 12,
+       AT_HIGHEST_THETA = 16, AT_PATH_SCALE = 20, AT_TIE_BREAK = 24, AT_SHIFTER = 28, AT_ATTENUATOR = 38,
+       HEADER_BYTES = 48 };
+enum { LAW_SCALE = 0, LAW_LAST_STATE = 4, LAW_LAST_STEP = 6, LAW_COLUMNS = 8, LAW_VARIES = 9 };
+enum { VARIES_BY_ELEMENT = 1, VARIES_BY_POINT = 2 };
+
+#define DATA_VERSION 1U
+#define CORRECTION_BYTES 6U /* of one element at one point: its offset, then its level */
+#define ALL_COLUMNS 3U      /* of a table of states: borders, codes and side effects */
+#define SCALE_BITS 11       /* below the point, in the product of a law's scale and half a setting */
+#define ROUNDS 2U           /* of choosing each part's state for what the other one does */
+#define SINE_BITS 28
+#define SIGN_BIT 0x80000000UL
+#define QUARTER_TURN 0x40000000UL
+#define FULL_TURN_MDEG 360000L
+#define ROOM_TEMPERATURE_CENTI 2500
+
+/* The four stored points around a request. The next point in frequency or in temperature is so many points on. */
+struct cell {
+    uint32_t weights[4]; /* they add up to 65536 */
+    size_t first, nearest, to_frequency, to_temperature;
+};
+
+/* A phase shifter or an attenuator. Without columns, its states are evenly spaced and have no table. */
+struct law {
+    hwb_steer_address index;
+    hwb_steer_address row; /* of the element in hand, at the first point */
+    int32_t scale;
+    size_t column_bytes, element_bytes, point_bytes;
+    uint16_t last_state, last_step;
+    uint8_t columns;
+};
+
+struct layout {
+    hwb_steer_address next; /* while the sections are being found */
+    hwb_steer_address frequencies;
+    hwb_steer_address temperatures;
+    hwb_steer_address positions;
+    hwb_steer_address corrections;
+    size_t bytes_left, points;
+    struct law shifter, attenuator;
+    uint8_t axes, modes, frequency_count, temperature_count;
+};
+
+INLINE uint16_t read16(hwb_steer_address at)
+{
+    return (uint16_t)(HWB_STEER_BYTE(at) | (unsigned)HWB_STEER_BYTE(at + 1) << 8);
+}
+
+INLINE uint32_t read32(hwb_steer_address at)
+{
+    return read16(at) | (uint32_t)read16(at + 2) << 16;
+}
+
+/* floor(a b / 2^32) */
+INLINE int32_t high_product(int32_t a, int32_t b)
+{
+    return (int32_t)(uint32_t)((uint64_t)((int64_t)a * b) >> 32);
+}
+
+/* Takes `count` items from the data, and returns their size. Data that is too short is left with no modes. */
+static size_t take(struct layout *layout, size_t count, size_t item_bytes)
+{
+    if (count == 0 || item_bytes > layout->bytes_left / count) {
+        layout->modes = 0;
+        return 0;
+    }
+    item_bytes *= count;
+    layout->next += item_bytes;
+    layout->bytes_left -= item_bytes;
+    return item_bytes;
+}
+
+/* Takes more items like the last one, so that there are `count` in all. Returns the size of them all. */
+static size_t repeat(struct layout *layout, size_t count, size_t item_bytes)
+{
+    layout->next -= item_bytes;
+    layout->bytes_left += item_bytes;
+    return take(layout, count, item_bytes);
+}
+
+static void take_law(struct layout *layout, hwb_steer_address header, struct law *law)
+{
+    uint8_t varies = HWB_STEER_BYTE(header + LAW_VARIES);
+    size_t bytes;
+
+    law->scale = (int32_t)read32(header + LAW_SCALE);
+    law->last_state = read16(header + LAW_LAST_STATE);
+    law->last_step = read16(header + LAW_LAST_STEP);
+    law->columns = HWB_STEER_BYTE(header + LAW_COLUMNS);
+    law->index = law->row = layout->next;
+    law->column_bytes = law->element_bytes = law->point_bytes = 0;
+    if (law->columns == 0) {
+        return;
+    }
+    take(layout, (size_t)law->last_step + 1U, 2);
+    law->row = layout->next;
+    law->column_bytes = take(layout, (size_t)law->last_state + 1U, 2);
+    bytes = repeat(layout, law->columns, law->column_bytes);
+    if (varies & VARIES_BY_ELEMENT) {
+        law->element_bytes = bytes;
+        bytes = repeat(layout, HWB_STEER_ELEMENTS, bytes);
+    }
+    if (varies & VARIES_BY_POINT) {
+        law->point_bytes = bytes;
+        repeat(layout, layout->points, bytes);
+    }
+}
+
+/* Finds the sections, and returns the modes. Every later read lies in a section that was found here. */
+static uint8_t find_layout(hwb_steer_address data, size_t length, struct layout *layout)
+{
+    if (length < HEADER_BYTES || HWB_STEER_BYTE(data + AT_VERSION) != DATA_VERSION ||
+        read16(data + AT_ELEMENTS) != HWB_STEER_ELEMENTS ||
+        HWB_STEER_BYTE(data + AT_PHASE_BITS) != HWB_STEER_PHASE_BITS ||
+        HWB_STEER_BYTE(data + AT_ATTEN_BITS) != HWB_STEER_ATTEN_BITS ||
+        HWB_STEER_BYTE(data + AT_IQ_BITS) != HWB_STEER_IQ_BITS) {
+        return 0;
+    }
+    layout->axes = HWB_STEER_BYTE(data + AT_AXES);
+    layout->modes = HWB_STEER_BYTE(data + AT_MODES);
+    layout->frequency_count = HWB_STEER_BYTE(data + AT_FREQUENCIES);
+    layout->temperature_count = HWB_STEER_BYTE(data + AT_TEMPERATURES);
+    /* At most 127 of each, so that the number of points fits 16 bits. */
+    if (layout->axes > 3 || layout->modes > 3 || (layout->frequency_count | layout->temperature_count) > 127 ||
+        HWB_STEER_BYTE(data + AT_FREQUENCY_SHIFT) > 63) {
+        return 0;
+    }
+    layout->points = (size_t)layout->frequency_count * layout->temperature_count * (layout->modes == 3 ? 2U : 1U);
+    layout->bytes_left = length - HEADER_BYTES;
+    layout->frequencies = layout->next = data + HEADER_BYTES;
+    take(layout, layout->frequency_count, 4);
+    layout->temperatures = layout->next;
+    take(layout, layout->temperature_count, 4);
+    layout->positions = layout->next;
+    repeat(layout, layout->axes, take(layout, HWB_STEER_ELEMENTS, 4));
+    layout->corrections = layout->next;
+    repeat(layout, layout->points, take(layout, HWB_STEER_ELEMENTS, CORRECTION_BYTES));
+    if (HWB_STEER_PHASE_BITS) {
+        take_law(layout, data + AT_SHIFTER, &layout->shifter);
+    }
+    if (HWB_STEER_ATTEN_BITS) {
+        take_law(layout, data + AT_ATTENUATOR, &layout->attenuator);
+    }
+    return layout->bytes_left == 0 ? layout->modes : 0;
+}
+
+uint8_t hwb_steer_check(hwb_steer_address data, size_t length)
+{
+    struct layout layout;
+
+    return find_layout(data, length, &layout);
+}
+
+/* Where a value lies among stored ones: at which, and how far toward the next, of 65536. */
+struct place {
+    uint16_t share;
+    uint8_t index;
+};
+
+/* Returns 0 if the value is outside the stored ones. Its place is then the nearer end. */
+static uint8_t find_place(hwb_steer_address stored, uint8_t count, int32_t value, struct place *place)
+{
+    int32_t low = (int32_t)read32(stored);
+
+    place->share = 0;
+    place->index = 0;
+    for (; value > low && --count > 0; place->index++) {
+        int32_t high;
+
+        stored += 4;
+        high = (int32_t)read32(stored);
+        if (value < high) {
+            /* share = floor(65536 * rest / span), by long division */
+            uint32_t rest = (uint32_t)value - (uint32_t)low;
+            uint32_t span = (uint32_t)high - (uint32_t)low;
+            unsigned share = 0;
+            uint8_t bit;
+
+            for (bit = 0; bit < 16; bit++) {
+                rest <<= 1;
+                share <<= 1;
+                if (rest >= span) {
+                    rest -= span;
+                    share++;
+                }
+            }
+            place->share = (uint16_t)share;
+            return 1;
+        }
+        low = high;
+    }
+    return value == low;
+}
+
+static void find_cell(size_t first_of_mode, uint8_t frequencies, const struct place *frequency,
+                      const struct place *temperature, struct cell *cell)
+{
+    uint16_t both = (uint16_t)((uint32_t)frequency->share * temperature->share >> 16);
+
+    cell->weights[3] = both;
+    cell->weights[2] = (uint16_t)(temperature->share - both);
+    cell->weights[1] = (uint16_t)(frequency->share - both);
+    cell->weights[0] = 65536UL - frequency->share - cell->weights[2];
+    cell->first = first_of_mode + (size_t)temperature->index * frequencies + frequency->index;
+    /* At a stored value there may be no next one. */
+    cell->to_frequency = frequency->share != 0;
+    cell->to_temperature = temperature->share != 0 ? frequencies : 0U;
+    cell->nearest = cell->first + (frequency->share >> 15) + (temperature->share >> 15 ? frequencies : 0U);
+}
+
+/* 65536 times a number that is stored for each point, interpolated. It has 4 bytes if `is_long`, or else 2. */
+INLINE uint32_t interpolate(const struct cell *cell, hwb_steer_address at, size_t point_bytes, uint8_t is_long)
+{
+    hwb_steer_address cold = at + cell->first * point_bytes;
+    hwb_steer_address warm = cold + cell->to_temperature * point_bytes;
+    size_t higher = cell->to_frequency * point_bytes;
+
+    if (is_long) {
+        return cell->weights[0] * read32(cold) + cell->weights[1] * read32(cold + higher) +
+               cell->weights[2] * read32(warm) + cell->weights[3] * read32(warm + higher);
+    }
+    return cell->weights[0] * read16(cold) + cell->weights[1] * read16(cold + higher) +
+           cell->weights[2] * read16(warm) + cell->weights[3] * read16(warm + higher);
+}
+
+/* 2^28 sin(phase), within 2e-8. The polynomial is fitted to sin(pi z / 2) on -1 <= z <= 1. Its coefficients of
+ * z, z^3 and so on are scaled by 2^29, 2^31 and so on, since each product with z^2 drops two bits. */
+INLINE int32_t sine(uint32_t phase)
+{
+    uint32_t doubled = phase << 1;
+    int32_t z = (int32_t)((phase ^ doubled) & SIGN_BIT ? ~doubled : doubled);
+    int32_t square = high_product(z, z);
+    int32_t sum = high_product(20728619L, square) - 160536528L;
+
+    sum = high_product(sum, square) + 684518835L;
+    sum = high_product(sum, square) - 1387195753L;
+    sum = high_product(sum, square) + 843314837L;
+    return high_product(sum, z);
+}
+
+/* 2^30 sin(angle + lead). A thousandth of a degree is 11930 + 1995919024 / 2^32 of a phase's units. */
+static int32_t sine_of_angle(int32_t angle_mdeg, uint32_t lead)
+{
+    return 4 * sine((uint32_t)angle_mdeg * 11930U + (uint32_t)high_product(angle_mdeg, 1995919024L) + lead);
+}
+
+static uint32_t interpolate_state(const struct cell *cell, const struct law *law, hwb_steer_address at)
+{
+    return interpolate(cell, at, law->point_bytes, 0);
+}
+
+/* The state that is nearest to a setting, counted in order of effect. The index gives a state at or before it. */
+INLINE uint16_t nearest_state(const struct cell *cell, const struct law *law, uint32_t setting)
+{
+    uint32_t step = (uint32_t)high_product((int32_t)(setting >> 1), law->scale) >> SCALE_BITS;
+    unsigned state = step < law->last_step ? (unsigned)step : law->last_step;
+
+    if (law->columns != 0) {
+        for (state = read16(law->index + 2U * state); state < law->last_state; state++) {
+            if (setting < interpolate_state(cell, law, law->row + 2U * state)) {
+                break;
+            }
+        }
+    }
+    return state < law->last_state ? (uint16_t)state : law->last_state;
+}
+
+/* What a state adds to the other part's setting. It is stored with its sign bit inverted. */
+static uint32_t side_effect(const struct cell *cell, const struct law *law, uint16_t state)
+{
+    if (law->columns != ALL_COLUMNS) {
+        return 0;
+    }
+    return interpolate_state(cell, law, law->row + 2U * law->column_bytes + 2U * state) ^ SIGN_BIT;
+}
+
+/* States may change their order with frequency, so the code is that of the nearest stored point. */
+INLINE uint16_t code_of(const struct cell *cell, const struct law *law, uint16_t state)
+{
+    if (law->columns != ALL_COLUMNS) {
+        return state;
+    }
+    return read16(law->row + cell->nearest * law->point_bytes + law->column_bytes + 2U * state);
+}
+
+INLINE uint8_t *put_code(uint8_t *codes, uint32_t code, unsigned bits)
+{
+    unsigned bit;
+
+    for (bit = 0; bit < bits; bit += 8) {
+        *codes++ = (uint8_t)(code >> bit);
+    }
+    return codes;
+}
+
+INLINE uint16_t within(uint16_t code, unsigned bits)
+{
+    return (uint16_t)(code & ((1UL << bits) - 1U));
+}
+
+/* The shifter's loss changes the attenuation that is needed, and the attenuator's phase the phase. */
+INLINE uint8_t *put_states(const struct cell *cell, struct layout *layout, uint32_t phase, uint32_t level, uint8_t *codes)
+{
+    struct law *shifter = &layout->shifter;
+    struct law *attenuator = &layout->attenuator;
+    uint16_t phase_state = nearest_state(cell, shifter, phase), atten_state = 0;
+    uint8_t round;
+
+    for (round = 0; HWB_STEER_ATTEN_BITS && round < ROUNDS; round++) {
+        uint32_t rest = level + side_effect(cell, shifter, phase_state);
+
+        atten_state = nearest_state(cell, attenuator, rest & SIGN_BIT ? 0 : rest);
+        if (attenuator->columns != ALL_COLUMNS) {
+            break;
+        }
+        phase_state = nearest_state(cell, shifter, phase + side_effect(cell, attenuator, atten_state));
+    }
+    codes = put_code(codes, within(code_of(cell, shifter, phase_state), HWB_STEER_PHASE_BITS), HWB_STEER_PHASE_BITS);
+    shifter->row += shifter->element_bytes;
+    if (HWB_STEER_ATTEN_BITS) {
+        codes = put_code(codes, within(code_of(cell, attenuator, atten_state), HWB_STEER_ATTEN_BITS), HWB_STEER_ATTEN_BITS);
+        attenuator->row += attenuator->element_bytes;
+    }
+    return codes;
+}
+
+/* amplitude * sin(phase), rounded and saturated. It is raised by full scale meanwhile, so that no shift is signed. */
+INLINE uint8_t *put_word(uint32_t phase, uint32_t amplitude, uint8_t *codes)
+{
+    const uint32_t full_scale = (uint32_t)(1UL << HWB_STEER_IQ_BITS >> 1);
+    const unsigned dropped = SINE_BITS - HWB_STEER_IQ_BITS;
+    uint32_t word = (uint32_t)high_product(sine(phase), (int32_t)(amplitude >> 1));
+
+    word = (uint32_t)(word + (1UL << (SINE_BITS - 1)) + (1UL << (dropped - 1))) >> dropped;
+    return put_code(codes, (word < 2 * full_scale ? word : 2 * full_scale - 1) - full_scale, HWB_STEER_IQ_BITS);
+}
+
+static uint8_t is_in_range(hwb_steer_address data, uint8_t axes, int32_t theta_mdeg, int32_t phi_mdeg)
+{
+    if (axes == 1 ? phi_mdeg != 0 : phi_mdeg < -FULL_TURN_MDEG || phi_mdeg > FULL_TURN_MDEG) {
+        return 0;
+    }
+    if (axes != 1 && theta_mdeg < 0) { /* the same as -theta, half a turn further in phi */
+        theta_mdeg = (int32_t)(0U - (uint32_t)theta_mdeg);
+    }
+    return theta_mdeg >= (int32_t)read32(data + AT_LOWEST_THETA) && theta_mdeg <= (int32_t)read32(data + AT_HIGHEST_THETA);
+}
+
+enum hwb_steer_status hwb_steer_codes(hwb_steer_address data, size_t length, const struct hwb_steer_request *request,
+                                      uint8_t *codes)
+{
+    struct layout layout;
+    struct place by_frequency, by_temperature;
+    struct cell cell;
+    int32_t frequency, radial, wave[3];
+    uint32_t path_scale, tie_break;
+    uint64_t scaled_hz;
+    unsigned element;
+    uint8_t shift, is_stated = request->temperature_centi != HWB_STEER_NO_TEMPERATURE;
+
+    if (!find_layout(data, length, &layout)) {
+        return HWB_STEER_BAD_DATA;
+    }
+    if (!is_in_range(data, layout.axes, request->theta_mdeg, request->phi_mdeg)) {
+        return HWB_STEER_BAD_DIRECTION;
+    }
+    shift = HWB_STEER_BYTE(data + AT_FREQUENCY_SHIFT);
+    scaled_hz = request->frequency_hz << shift;
+    frequency = (int32_t)(uint32_t)(scaled_hz >> 32);
+    if (scaled_hz >> shift != request->frequency_hz ||
+        !find_place(layout.frequencies, layout.frequency_count, frequency, &by_frequency)) {
+        return HWB_STEER_BAD_FREQUENCY;
+    }
+    if (request->mode > HWB_STEER_TRANSMIT || !(layout.modes >> request->mode & 1)) {
+        return HWB_STEER_BAD_MODE;
+    }
+    if (!find_place(layout.temperatures, layout.temperature_count,
+                    is_stated ? request->temperature_centi : ROOM_TEMPERATURE_CENTI, &by_temperature) &&
+        is_stated && !HWB_STEER_BYTE(data + AT_ANY_TEMPERATURE)) {
+        return HWB_STEER_BAD_TEMPERATURE;
+    }
+    find_cell(layout.modes == 3 && request->mode ? layout.points / 2 : 0, layout.frequency_count, &by_frequency,
+              &by_temperature, &cell);
+
+    /* The wave vector is half the frequency, times the direction's unit vector. */
+    radial = high_product(sine_of_angle(request->theta_mdeg, 0), frequency);
+    wave[0] = 8 * high_product(sine_of_angle(request->phi_mdeg, QUARTER_TURN), radial);
+    wave[1] = 8 * high_product(sine_of_angle(request->phi_mdeg, 0), radial);
+    wave[2] = 2 * high_product(sine_of_angle(request->theta_mdeg, QUARTER_TURN), frequency);
+    path_scale = read32(data + AT_PATH_SCALE);
+    tie_break = read32(data + AT_TIE_BREAK);
+
+    for (element = 0; element < HWB_STEER_ELEMENTS; element++) {
+        const size_t point_bytes = (size_t)HWB_STEER_ELEMENTS * CORRECTION_BYTES;
+        uint32_t phase = 0, level;
+        uint8_t axis;
+
+        for (axis = 0; axis < layout.axes; axis++) {
+            phase += (uint32_t)high_product((int32_t)read32(layout.positions), wave[axis]);
+            layout.positions += 4;
+        }
+        phase = phase * path_scale + tie_break + interpolate(&cell, layout.corrections, point_bytes, 1);
+        level = interpolate(&cell, layout.corrections + 4, point_bytes, 0);
+        layout.corrections += CORRECTION_BYTES;
+        if (HWB_STEER_IQ_BITS) {
+            codes = put_word(phase + QUARTER_TURN, level, codes);
+            codes = put_word(phase, level, codes);
+        } else {
+            codes = put_states(&cell, &layout, phase, level, codes);
+        }
+    }
+    return HWB_STEER_OK;
+}
