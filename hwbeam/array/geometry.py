@@ -84,6 +84,9 @@ class Array:
     wave_speed_m_s: float | None = None  # None where the array was given only in wavelengths
     centre_wl: Floats | None = None  # the centroid, as [x, y, z] in the coordinates that the positions had
     adds_polarizations: bool = False  # see `total_field`
+    # For element patterns from files: their checksums, and how they were read. The model itself is fitted in
+    # single precision, and so differs between processors.
+    pattern_files: tuple[object, ...] | None = None
 
     @classmethod
     def grid(cls, columns: int, rows: int = 1, spacing_wl: float | Sequence[float] = 0.5) -> Self:

@@ -17,6 +17,7 @@ from hwbeam.array.vectors import from_angles
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats, from_db, phasor
+from hwbeam.base.reading import file_and_part, recording_checksums
 
 MIN_FREQUENCY_HZ = 1.0
 MAX_FREQUENCY_HZ = 1e13
@@ -68,14 +69,19 @@ class ArraySpec(Placement):
         if self.element_patterns is None:
             array = self._oriented(self.place(frequency_hz, self.elements, geometry))
         else:
-            array, frequency_hz = self._with_pattern_files(
-                frequency_hz, folder / self.element_patterns, geometry
-            )
+            path = folder / self.element_patterns
+            checksums: list[int] = []
+            with recording_checksums(checksums):
+                array, frequency_hz = self._with_pattern_files(frequency_hz, path, geometry)
+            reading = (file_and_part(path)[1], self.cut, self.component, self.add_position_phase)
+            array = replace(array, pattern_files=(*checksums, *reading) if checksums else None)
         if self.element is not None:
             from hwbeam.array.analytic import analytic_element
 
             dipole_axis = "z" if array.up == "z" and array.orientations is None else "y"
-            array = replace(array, element_patterns=analytic_element(self.element, dipole_axis))
+            array = replace(
+                array, element_patterns=analytic_element(self.element, dipole_axis), pattern_files=None
+            )
             if "dipole" not in self.element.lower() and array.element_model is not None:
                 _warn_if_edge_on(array)
         if self.polarization is not None:

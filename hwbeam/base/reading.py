@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,6 +20,7 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _readings: ContextVar[tuple[list[str], ...]] = ContextVar("readings", default=())
+_checksums: ContextVar[list[int] | None] = ContextVar("checksums", default=None)
 
 
 def note_reading(source: str | Path, how: str) -> None:
@@ -35,6 +37,16 @@ def recording_readings(lines: list[str]) -> Iterator[None]:
         yield
     finally:
         _readings.reset(token)
+
+
+@contextmanager
+def recording_checksums(checksums: list[int]) -> Iterator[None]:
+    """Note the CRC-32 of each file that is read, without regard to its line ends."""
+    token = _checksums.set(checksums)
+    try:
+        yield
+    finally:
+        _checksums.reset(token)
 
 
 def file_and_part(path: Path) -> tuple[Path, str | None]:
@@ -59,6 +71,8 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if is_too_large or len(data) > limit_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_bytes // 2**20} MiB")
+    if (checksums := _checksums.get()) is not None:
+        checksums.append(zlib.crc32(data.replace(b"\r\n", b"\n")))
     return data
 
 

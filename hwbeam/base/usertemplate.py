@@ -8,7 +8,7 @@ from types import FrameType
 from typing import Any
 
 from hwbeam.base.errors import InputError
-from hwbeam.base.reading import MAX_FILE_BYTES, read_text
+from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.base.templates import FILTERS
 
 _MAX_STEPS = 30_000_000  # lines of the template's code and calls from it; about ten seconds
@@ -16,7 +16,8 @@ _MAX_POWER_BITS = 4096
 _FILE_NAME = "<template>"
 
 
-def render_users(path: Path, values: Mapping[str, Any]) -> str:
+def render_users(path: Path, text: str, values: Mapping[str, Any]) -> str:
+    """`path` names the template in messages."""
     import jinja2
     from jinja2.sandbox import ImmutableSandboxedEnvironment
 
@@ -26,7 +27,6 @@ def render_users(path: Path, values: Mapping[str, Any]) -> str:
     environment.filters.update(FILTERS)
     environment.intercepted_binops = frozenset(("*", "**"))
     environment.binop_table.update({"*": _times, "**": _power})
-    text = read_text(path, holds_names=True)
     pieces = []
     size = 0
     steps = 0

@@ -79,7 +79,7 @@ def write_files(files: Mapping[Path, str | bytes]) -> list[Path]:
     }
     for path in files:
         check_writable(path)  # before any folder is made
-    with _holding(path.parent for path in files):
+    with holding(path.parent for path in files):
         for path in files:
             check_writable(path)
         unmarked = {path: _digest(data) for path, data in contents.items() if not _is_marked(data)}
@@ -93,7 +93,7 @@ def write_files(files: Mapping[Path, str | bytes]) -> list[Path]:
 
 
 @contextmanager
-def _holding(folders: Iterable[Path]) -> Iterator[None]:
+def holding(folders: Iterable[Path]) -> Iterator[None]:
     """Lock folders in a fixed order, so that two commands cannot wait for each other."""
     with ExitStack() as stack:
         for folder in sorted({Path(os.path.realpath(one)) for one in folders}):
@@ -152,7 +152,7 @@ def check_new(path: Path) -> None:
 
 def write_new(path: Path, text: str) -> None:
     """For a file that is the user's to keep or edit."""
-    with _holding([path.parent]):
+    with holding([path.parent]):
         check_new(path)
         _write_all({path: text.encode(errors="replace")})
 

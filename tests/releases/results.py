@@ -149,6 +149,8 @@ def differences(then, now, path=""):
 def _agree(then, now, path):
     if then == ANY:
         return True
+    if path.endswith(".numbers") and isinstance(now, str):  # a source file may gain tables at its end
+        return f"{now},".startswith(f"{then},")
     if type(then) not in (int, float) or type(now) not in (int, float):
         return then == now and type(then) is type(now)
     if isinstance(then, int) and isinstance(now, int):

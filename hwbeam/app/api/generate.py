@@ -6,6 +6,7 @@ from typing import Annotated, Unpack
 
 from hwbeam.app.api.result import Document, PlottableResult, public_call
 from hwbeam.app.job.evaluation import Evaluation, calibration_document, table_document
+from hwbeam.app.job.inputs import inputs_of
 from hwbeam.app.job.resolve import resolve
 from hwbeam.app.options.beams import (
     MethodOption,
@@ -19,12 +20,17 @@ from hwbeam.app.options.keywords import Keywords
 from hwbeam.app.options.output import OUTPUT_FLAGS, ProgressOption, TemplateOption
 from hwbeam.app.options.types import DesignLike, PathLike
 from hwbeam.app.report.figures import Canvas
-from hwbeam.app.report.grid import Block
+from hwbeam.app.report.grid import Block, VerdictLine
 from hwbeam.app.report.summary import calibration_line
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import no_progress
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.hardware.board import Board
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.intent import beams_to_list
+from hwbeam.targets.table.manifest import Stale
 from hwbeam.targets.table.render import DEFAULT_NAME, Output
 
 
@@ -57,6 +63,11 @@ class GeneratedFiles(TableResult, list[Path]):
     Attributes
     ----------
     table : Table
+        A check makes none.
+    passed : bool
+        False if a check found stale files.
+    stale : list of str
+        A sentence for each thing that a check found stale.
 
     Examples
     --------
@@ -66,6 +77,15 @@ class GeneratedFiles(TableResult, list[Path]):
     """
 
     _command = "generate"
+    _faults: Sequence[Stale] = ()
+
+    @property
+    def passed(self) -> bool:
+        return not self._faults
+
+    @property
+    def stale(self) -> list[str]:
+        return [one.message for one in self._faults]
 
     def summary(self) -> list[Block]:
         written = f"Wrote {', '.join(map(str, self))} (table CRC-32 {self.table.crc32:#010x})"
@@ -73,6 +93,30 @@ class GeneratedFiles(TableResult, list[Path]):
 
     def _describe(self) -> Document:
         return {"files": list(map(str, self))} | super()._describe()
+
+
+class _CheckedFiles(GeneratedFiles):
+    """The result of a check, which has paths and no table."""
+
+    def __init__(self, paths: list[Path], faults: list[Stale]) -> None:
+        self.extend(paths)
+        self._faults = faults
+
+    @property
+    def table(self) -> Table:  # type: ignore[override]
+        raise InputError(f"{argument('check', True)} makes no table")
+
+    def summary(self) -> list[Block]:
+        if self.passed:
+            return [VerdictLine(f"Up to date: {', '.join(map(str, self))}", True)]
+        return [*self.stale, VerdictLine(f"STALE: run it again without {argument('check', True)}.", False)]
+
+    def _describe(self) -> Document:
+        stale = [one.model_dump() for one in self._faults]
+        return {"files": list(map(str, self)), "passed": self.passed, "stale": stale}
+
+    def _draw_kind(self, canvas: Canvas, kind: str | None) -> None:
+        raise InputError(f"{argument('check', True)} makes no table to draw")
 
 
 @public_call
@@ -106,12 +150,16 @@ def generate(
     *,
     method: MethodOption = None,
     template: TemplateOption = None,
+    check: Annotated[
+        bool, Option("Write nothing, and exit 1 if the files in the folder are stale.", common=True)
+    ] = False,
     progress: ProgressOption = no_progress,
     **options: Unpack[SynthesisKeywords],
 ) -> GeneratedFiles:
     """Write a table as C, HDL, a memory file or CSV, as `hwbeam generate` does.
 
-    A file that hwbeam did not generate is never replaced.
+    A file that hwbeam did not generate is never replaced. With `check`, the result's `passed` says whether
+    the files were made from these inputs and are unchanged since. No codes are searched for that.
 
     Returns
     -------
@@ -126,8 +174,17 @@ def generate(
     assert folder is not None
     output = Output.of(folder, format, name, template)
     job = resolve(Keywords(options, board=board, method=method, table=table))
+    if check:
+        # A saved table's calibration is not looked up, as that would renew the store's index.
+        is_saved = job.table is not None and not job.has_bare_codes
+        hardware = job.setup.require_board() if is_saved else job.calibrated_board()[0]
+        return _CheckedFiles(*output.check(inputs_of(job, hardware)))
     calibrated, path = job.board_to_render()
-    result = GeneratedFiles(job.design, calibrated, job.table_for(calibrated, progress), path)
-    result.extend(output.write_table(calibrated, result.table))
-    job.remember_written(result.table)
+    made = job.table_for(calibrated, progress)
+    intents: Sequence[Beam | None] = [None] * len(made)
+    if output.lists_directions:
+        intents = beams_to_list(job.calibration.store, made, calibrated)
+    result = GeneratedFiles(job.design, calibrated, made, path)
+    result.extend(output.write_table(calibrated, made, intents, inputs_of(job, calibrated)))
+    job.remember_written(made)
     return result

@@ -62,9 +62,8 @@ def design_all(array: Array, specs: Sequence[BeamSpec], channel_gains: Complexes
     beams: list[Beam] = []
     resolved = []
     for spec in specs:
-        method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
-        _check_inputs(spec, method)
-        chosen = ResolvedMethod.resolve(method, spec.params or {}, spec.level_db, array.planar)
+        chosen = _method_of(array, spec)
+        method = chosen.method
         if array.band is None:
             made = _synthesize(array, spec.without_errors(channel_gains), chosen, len(beams))
         else:
@@ -79,6 +78,18 @@ def design_all(array: Array, specs: Sequence[BeamSpec], channel_gains: Complexes
     if array.band is None:
         _warn_of_grating_lobes(array, beams)
     return IdealBeams(array, tuple(beams), tuple(resolved))
+
+
+def resolved_spec(array: Array, spec: BeamSpec) -> BeamSpec:
+    """The request as `design_all` records it, with nothing synthesized."""
+    chosen = _method_of(array, spec)
+    return spec.with_defaults(chosen.method.name, chosen.params, array)
+
+
+def _method_of(array: Array, spec: BeamSpec) -> ResolvedMethod:
+    method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
+    _check_inputs(spec, method)
+    return ResolvedMethod.resolve(method, spec.params or {}, spec.level_db, array.planar)
 
 
 def design_at_points(

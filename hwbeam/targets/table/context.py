@@ -1,33 +1,41 @@
 """What a template knows of a table or a filter: plain data, documented in docs/generate.md."""
 
 import zlib
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from hwbeam.base.numeric import Ints, pairs
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.text import counted
 from hwbeam.base.writing import MARK
 from hwbeam.beams.filters.fixed import FixedPointFir
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.channel_errors import ChannelErrors, rounded
 from hwbeam.hardware.channels import CodeField
 from hwbeam.hardware.datapath import DataPath
 from hwbeam.targets.table.image import Table
 
 CONTEXT_VERSION = 1
+_DIRECTION_KEYS = ("kind", "steer_deg", "theta_deg", "phi_deg", "direction")
 
 Context = dict[str, Any]
 
 
-def table_context(board: Board, table: Table, name: str) -> Context:
+def table_context(board: Board, table: Table, name: str, intents: Sequence[Beam | None]) -> Context:
+    """`intents` say where each beam points, where that is known."""
     part = board.parts[0]
     origin = table.origin
     names = origin.beam_names if origin else [f"beam {index}" for index in range(len(table))]
     calibration = f"{table.calibration_id:#010x}" if table.calibration_id else "none"
     facts = [f"Board: {board.name}", f"Table CRC-32: {table.crc32:#010x}. Calibration: {calibration}"]
     facts += operating_point_lines(table)
+    if board.channel_errors is not None and board.channel_errors.temperature_c is not None:
+        facts.append(f"Temperature: {board.channel_errors.temperature_c:g} C")
     design = (
         ["The design that made it:", *(f"  {line}" for line in origin.design_toml.rstrip().split("\n"))]
         if origin
@@ -36,7 +44,8 @@ def table_context(board: Board, table: Table, name: str) -> Context:
     context = _context(
         name, table.codes, table.fields, part.bits - 1 if part.is_digital else None, facts, design
     )
-    beams = zip(names, table.codes.tolist(), table.gains(board), table.points, strict=True)
+    beams = zip(names, table.codes.tolist(), table.gains(board), table.points, intents, strict=True)
+    errors = {point: _errors_at(board, point) for point in dict.fromkeys(table.points)}
     return context | {
         "board": board.name,
         "frequency_hz": table.frequency_hz or None,
@@ -51,11 +60,48 @@ def table_context(board: Board, table: Table, name: str) -> Context:
                 "weights": pairs(gains),
                 "frequency_hz": round(point.frequency_hz or 0) or None,
                 "mode": point.mode,
+                "temperature_c": errors[point].get("temperature_c"),
+                "calibration": errors[point] or None,
+                **_direction(intent, board.array.planar),
             }
-            for label, codes, gains, point in beams
+            for label, codes, gains, point, intent in beams
         ],
+        "is_line": not board.array.planar,
+        "calibration": _calibration(board, errors[table.points[0]]),
         "datapath": board.datapath and asdict(board.datapath),
     }
+
+
+def _direction(intent: Beam | None, is_planar: bool) -> Context:
+    if intent is None:
+        return dict.fromkeys(_DIRECTION_KEYS)
+    angles_deg = intent.aim.angles_deg(is_planar)
+    theta_deg, phi_deg = angles_deg if isinstance(angles_deg, list) else (angles_deg, 0.0)
+    values = (intent.kind, angles_deg, theta_deg, phi_deg, rounded(intent.aim.unit_vector, 9))
+    return dict(zip(_DIRECTION_KEYS, values, strict=True))
+
+
+def _errors_at(board: Board, point: OperatingPoint) -> Context:
+    """Empty without a calibration."""
+    if board.calibration is None:
+        return {}
+    return _errors(board.calibration.errors_at(replace(point, temperature_c=board.temperature_c)))
+
+
+def _errors(errors: ChannelErrors) -> Context:
+    keys = errors.model_dump(
+        include={"frequency_hz", "mode", "temperature_c", "gain_db", "phase_deg", "states"}
+    )
+    return keys | {"gains": pairs(errors.gains)}
+
+
+def _calibration(board: Board, first_errors: Context) -> Context | None:
+    calibration = board.calibration
+    if calibration is None:
+        return None
+    facts = calibration.model_dump(include={"serial", "method", "simulated", "dead_elements", "interpolate"})
+    every = {"temperatures_c": calibration.temperatures_c, "points": list(map(_errors, calibration.measured))}
+    return {"id": calibration.id} | facts | first_errors | every
 
 
 def operating_point_lines(table: Table) -> list[str]:
@@ -96,8 +142,11 @@ def fir_context(fir: FixedPointFir, datapath: DataPath, name: str) -> Context:
                 "weights": None,
                 "frequency_hz": None,
                 "mode": "rx",
+                **dict.fromkeys((*_DIRECTION_KEYS, "temperature_c", "calibration")),
             }
         ],
+        "is_line": None,
+        "calibration": None,
         "datapath": asdict(datapath),
     }
 

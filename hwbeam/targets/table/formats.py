@@ -17,6 +17,10 @@ _HEX_RECORD_BYTES = 16
 # CMSIS-DSP's Helium builds read taps a whole vector at a time (arm_fir_init_q15.c and arm_fir_init_q31.c).
 _HELIUM_VECTOR_BITS = 128
 
+_BEAM_COLUMNS = ("frequency_hz", "mode", "theta_deg", "phi_deg", "kind", "temperature_c")
+_C_KINDS = ("pencil", "shaped", "difference", None)  # in the order of their numbers in c/lookup.h
+_COSINE_SCALE = 2**14  # so that a squared distance fits 32 bits
+
 Files = dict[str, str | bytes]
 
 
@@ -77,7 +81,7 @@ def _csv(context: Context) -> Files:
         if context["taps"]
         else [*(one["name"] for one in context["fields"]), "re", "im"]
     )
-    point_keys = ["frequency_hz", "mode"] if context["has_operating_points"] else []
+    point_keys = _BEAM_COLUMNS if context["board"] else ()  # a filter alone points nowhere
     writer.writerow(["hwbeam_table_format", "beam", "name", "element", *columns, *point_keys])
     for number, beam in enumerate(context["beams"]):
         point = [beam[key] for key in point_keys]
@@ -92,6 +96,21 @@ def _csv(context: Context) -> Files:
     return {f"{context['name']}.csv": text.getvalue()}
 
 
+def c_lookup(context: Context) -> Context:
+    """The integers of c/lookup.c. On a line, only u tells directions apart."""
+    beams = context["beams"]
+    vectors = np.array([beam["direction"] or [0, 0, 0] for beam in beams])
+    angles_deg = np.array([[beam["theta_deg"] or 0, beam["phi_deg"] or 0] for beam in beams])
+    return {
+        "is_line": context["is_line"],
+        "frequencies_hz": [beam["frequency_hz"] or 0 for beam in beams],
+        "is_transmit": [int(beam["mode"] == "tx") for beam in beams],
+        "kinds": [_C_KINDS.index(beam["kind"]) for beam in beams],
+        "steer_mdeg": np.rint(1000 * angles_deg).astype(int).tolist(),
+        "cosines": np.rint(_COSINE_SCALE * vectors[:, : 1 if context["is_line"] else 3]).astype(int).tolist(),
+    }
+
+
 def filter_c(context: Context) -> Files:
     bits = context["fields"][0]["bits"]
     taps = context["taps"]
@@ -102,6 +121,7 @@ def filter_c(context: Context) -> Files:
     values = {
         "macro": context["name"].upper(),
         "width": width,
+        "lookup": c_lookup(context) if context["board"] else None,
         "multiple": multiple,
         "cmsis": (np.pad(codes[..., ::-1], ((0, 0), (0, 0), (padding, 0))) << width - bits).tolist(),
         "sample_type": f"int{16 if context['datapath']['sample_bits'] <= 16 else 32}_t",

@@ -7,9 +7,11 @@ import numpy as np
 from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import find_peak
+from hwbeam.base.errors import ignoring_warnings, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.nulls import Null
+from hwbeam.hardware.board import Board
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.record import BeamIntent, Cosines, TableRecord, read_record, write_record
@@ -75,6 +77,24 @@ def designed_beams(table: Table) -> list[Beam] | None:
 def known_beams(store: CalibrationStore | None, table: Table, gains: Complexes) -> list[Beam] | None:
     """From the design that made the table, or else from its record."""
     return designed_beams(table) or (recalled_beams(store, table, gains) if store else None)
+
+
+def beams_to_list(store: CalibrationStore | None, table: Table, board: Board) -> Sequence[Beam | None]:
+    """As they were asked for, or else as predicted. None where neither can tell."""
+    gains = table.gains(board)
+    if known := known_beams(store, table, gains):
+        return known
+    if table.calibration_id and board.calibration is None:
+        warn("without the table's calibration, its beams' directions are unknown, and are left out")
+        return [None] * len(table)
+    with ignoring_warnings():  # predicting the gains has given them
+        arrays = {
+            one: board.calibrated(None).at_frequency(one.frequency_hz).array for one in set(table.points)
+        }
+    return [
+        inferred_beam(arrays[point], one) if one.any() else None
+        for one, point in zip(gains, table.points, strict=True)
+    ]
 
 
 def inferred_beam(array: Array, gains: Complexes, near: Direction = BROADSIDE) -> Beam:

@@ -10,17 +10,21 @@ from typing import Self
 import numpy as np
 
 from hwbeam.base.arguments import argument
+from hwbeam.base.digest import digest
 from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.reading import read_text
 from hwbeam.base.resources import data_folder
 from hwbeam.base.templates import render
 from hwbeam.base.usertemplate import render_users
-from hwbeam.base.writing import write_files
+from hwbeam.base.writing import check_writable, holding, write_files
 from hwbeam.beams.filters.fixed import FixedPointFir
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import DataPath, to_fixed
 from hwbeam.targets.table.context import Context, fir_context, operating_point_lines, table_context
-from hwbeam.targets.table.formats import SHARED_FORMATS, Files, filter_c
+from hwbeam.targets.table.formats import SHARED_FORMATS, Files, c_lookup, filter_c
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.manifest import MANIFEST_NAME, Inputs, Made, Stale, check_outputs, manifest_with
 
 DEFAULT_NAME = "hwbeam_table"
 FIR_FORMATS = ("c", *SHARED_FORMATS)
@@ -71,36 +75,82 @@ class Output:
     def chosen(self) -> tuple[str, ...]:
         return self.formats or (() if self.template else ("c",))
 
-    def write_table(self, board: Board, table: Table) -> list[Path]:
+    @property
+    def lists_directions(self) -> bool:
+        return self.template is not None or bool({"c", "csv"} & set(self.chosen))
+
+    def write_table(
+        self, board: Board, table: Table, intents: Sequence[Beam | None], inputs: Inputs
+    ) -> list[Path]:
+        """With the record of their `inputs`, which `check` reads."""
         table.check_board(board)
-        context = table_context(board, table, self.name)
-        files = Files()
+        context = table_context(board, table, self.name, intents)
+        own: dict[str, Files] = {}
         if "c" in self.chosen:
-            files |= filter_c(context) if context["taps"] else _weights_c(board, table, self.name)
+            own["c"] = filter_c(context) if context["taps"] else _weights_c(board, table, context)
         if "image" in self.chosen:
-            files[f"{self.name}.hwbt"] = table.image
-        return self._write(context, files)
+            own["image"] = {f"{self.name}.hwbt": table.image}
+        template = self._read_template()
+        outputs = self._rendered(context, own, template)
+        made = {
+            name: Made.of(one, outputs[name])
+            for name, one in self._inputs_by_output(inputs, template).items()
+        }
+        files = self._by_path(outputs)
+        for path in files:
+            check_writable(path)  # before any folder is made
+        with holding([self.folder]):
+            write_files(files | {self.folder / MANIFEST_NAME: manifest_with(self.folder, made)})
+        return list(files)
+
+    def check(self, inputs: Inputs) -> tuple[list[Path], list[Stale]]:
+        """The files that `write_table` left for these outputs, and what is stale about them."""
+        return check_outputs(self.folder, self._inputs_by_output(inputs, self._read_template()))
 
     def write_fir(self, fir: FixedPointFir, datapath: DataPath) -> list[Path]:
         if "image" in self.formats:
             raise InputError("an image is a board's table; a filter alone has none")
         context = fir_context(fir, datapath, self.name)
-        return self._write(context, filter_c(context) if "c" in self.chosen else {})
+        own = {"c": filter_c(context)} if "c" in self.chosen else {}
+        return write_files(self._by_path(self._rendered(context, own, self._read_template())))
 
-    def _write(self, context: Context, files: Files) -> list[Path]:
-        for format in self.chosen:
-            files |= SHARED_FORMATS[format](context) if format in SHARED_FORMATS else {}
-        if self.template is not None:
-            name = re.sub(r"(?<=.)\.(j2|jinja2?|tmpl|in)$", "", self.template.name, flags=re.IGNORECASE)
-            if name in files or (self.folder / name).resolve() == self.template.resolve():
+    def _rendered(self, context: Context, own: dict[str, Files], template: str | None) -> dict[str, Files]:
+        """The files of each output. `own` has those of the formats that are not shared."""
+        by_format = own | {one: SHARED_FORMATS[one](context) for one in self.chosen if one in SHARED_FORMATS}
+        outputs = {self._output_name(format): files for format, files in by_format.items()}
+        if self.template is not None and template is not None:
+            name = self._template_output
+            is_taken = name == MANIFEST_NAME or any(name in files for files in outputs.values())
+            if is_taken or (self.folder / name).resolve() == self.template.resolve():
                 raise InputError(
                     f"{self.template} would be written over another file; name it as in table.inc.j2"
                 )
-            files[name] = render_users(self.template, context)
-        return write_files({self.folder / name: content for name, content in files.items()})
+            outputs[name] = {name: render_users(self.template, template, context)}
+        return outputs
+
+    def _inputs_by_output(self, inputs: Inputs, template: str | None) -> dict[str, Inputs]:
+        wanted = {self._output_name(format): inputs for format in self.chosen}
+        if template is not None:
+            wanted[self._template_output] = inputs | {"template": digest(template), "name": digest(self.name)}
+        return wanted
+
+    def _read_template(self) -> str | None:
+        return None if self.template is None else read_text(self.template, holds_names=True)
+
+    def _output_name(self, format: str) -> str:
+        return f"{self.name} as {format}"
+
+    @property
+    def _template_output(self) -> str:
+        assert self.template is not None
+        return re.sub(r"(?<=.)\.(j2|jinja2?|tmpl|in)$", "", self.template.name, flags=re.IGNORECASE)
+
+    def _by_path(self, outputs: dict[str, Files]) -> dict[Path, str | bytes]:
+        return {self.folder / name: content for files in outputs.values() for name, content in files.items()}
 
 
-def _weights_c(board: Board, table: Table, name: str) -> Files:
+def _weights_c(board: Board, table: Table, context: Context) -> Files:
+    name = context["name"]
     gains = table.gains(board)
     width = next(size for size in (8, 16, 32) if size >= max(field.bits for field in table.fields))
     values = {
@@ -110,6 +160,8 @@ def _weights_c(board: Board, table: Table, name: str) -> Files:
         "macro": name.upper(),
         "code_type": f"{'' if table.fields[0].signed else 'u'}int{width}_t",
         "operating_points": operating_point_lines(table),
+        "lookup": c_lookup(context),
+        "calibration": context["calibration"],
         "codes": table.codes.tolist(),
         "weights": to_fixed(np.stack([gains.real, gains.imag], axis=-1), 16).tolist(),
     }

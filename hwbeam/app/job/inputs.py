@@ -1,0 +1,71 @@
+"""What a job's table is made from, as hashes that hold neither paths nor searched codes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hwbeam.app.job.job import Job
+from hwbeam.array.geometry import Array
+from hwbeam.base.digest import digest
+from hwbeam.base.errors import ignoring_warnings
+from hwbeam.beams.synthesis.designer import resolved_spec
+from hwbeam.beams.synthesis.spec import BeamSpec
+from hwbeam.hardware.board import Board
+from hwbeam.lab.verification.specification import Specification
+from hwbeam.targets.table.manifest import Inputs
+
+
+def inputs_of(job: Job, board: Board) -> Inputs:
+    """Of the resolved request, so that flags, files and objects which say the same give the same."""
+    if job.table is not None and not job.has_bare_codes:
+        # The image names its calibration, whether or not this computer has that.
+        return _hardware(job.setup.require_board(), ()) | {"table": digest(job.table.image)}
+    points = job.setup.points if job.table is None else job.table.points
+    calibration = board.calibration
+    with ignoring_warnings():  # they are given where the table is made
+        inputs = _hardware(board, [point.frequency_hz for point in points]) | {
+            "frequencies and modes": digest([(point.frequency_hz, point.mode) for point in points]),
+            "calibration": digest(calibration and dict(calibration)),
+            "temperature": digest(board.temperature_c if calibration else None),
+        }
+        if job.table is not None:
+            return inputs | {"codes": digest(job.table.codes.tolist())}
+        quantizer = job.quantizer.for_board(board)
+        is_rounded = quantizer.name == "round"
+        return inputs | {
+            "beams": digest([_beam(job.array, spec) for spec in job.beams]),
+            "quantizer": digest("round" if is_rounded else quantizer),
+            "requirements": digest(None if is_rounded else Specification.of(job.request)),
+        }
+
+
+def _hardware(board: Board, frequencies_hz: Sequence[float | None]) -> Inputs:
+    """What of a board can change a table or its files. Its controller and its storage cannot."""
+    bare = board.calibrated(None)
+    arrays = [bare.at_frequency(hertz).array for hertz in dict.fromkeys([None, *frequencies_hz])]
+    facts = {
+        "name": board.name,
+        "arrays": [replace(one, element_patterns=None) if one.pattern_files else one for one in arrays],
+        "frequency_hz": board.frequency_hz,
+        "dead_elements": board.marked_dead,
+        "wiring": board.fingerprint,
+        "exact": board.exact,
+        "tolerances": board.tolerances,
+        "datapath": board.datapath,
+    }
+    return {"board": digest(facts), "parts": digest(board.parts, board.chip, board.registers)}
+
+
+def _beam(array: Array, spec: BeamSpec) -> object:
+    """Angles count by their value. Weights and covariances may be computed, so they are rounded as arrays."""
+    spec = resolved_spec(array, spec)
+    steers = None if spec.steer_deg is None else np.array([(one.u, one.v) for one in spec.directions(array)])
+    arrays = {"weights": spec.weights, "covariance": spec.covariance}
+    rows = {name: [np.array(row, float) for row in given] for name, given in arrays.items() if given}
+    return (
+        spec.model_copy(update=dict.fromkeys([*arrays, "steer_deg", "nulls_deg"])),
+        rows,
+        steers,
+        spec.nulls(array),
+    )
