@@ -6,11 +6,20 @@
  * A phase is a fraction of a turn in 32 bits, so it wraps by itself. Sums that may overflow are unsigned. */
 #include "hwb_steer.h"
 
-/* With a plain array the loop is inlined, for speed. Behind a read function it is kept small. */
-#if !defined(HWB_STEER_BYTE) && defined(__GNUC__) && !defined(__AVR__)
+#include <limits.h>
+
+/* A plain array on a 32-bit processor gets a second, faster loop. Behind a read function, small code matters more. */
+#if !defined(HWB_STEER_BYTE) && UINT_MAX > 0xFFFF
+#define HAS_FAST_LOOP 1
+#else
+#define HAS_FAST_LOOP 0
+#endif
+#if HAS_FAST_LOOP && defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
+#define OWN_REGISTERS static __attribute__((noinline))
 #else
 #define INLINE static
+#define OWN_REGISTERS static
 #endif
 #ifndef HWB_STEER_BYTE
 #define HWB_STEER_BYTE(address) (*(address))
@@ -25,29 +34,38 @@ enum { VARIES_BY_ELEMENT = 1, VARIES_BY_POINT = 2 };
 
 #define DATA_VERSION 1U
 #define CORRECTION_BYTES 6U /* of one element at one point: its offset, then its level */
+#define ELEMENT_BYTES (HWB_STEER_CODE_BYTES / HWB_STEER_ELEMENTS)
+#define POINT_BYTES ((size_t)HWB_STEER_ELEMENTS * CORRECTION_BYTES)
 #define ALL_COLUMNS 3U      /* of a table of states: borders, codes and side effects */
-#define SCALE_BITS 11       /* below the point, in the product of a law's scale and half a setting */
+#define SCALE_BITS 12       /* below the point, in the high word of a setting times its law's scale */
 #define ROUNDS 2U           /* of choosing each part's state for what the other one does */
 #define SINE_BITS 28
 #define SIGN_BIT 0x80000000UL
+#define WHOLE_STEPS 0xFFFF0000UL /* of an interpolated level */
 #define QUARTER_TURN 0x40000000UL
 #define FULL_TURN_MDEG 360000L
 #define ROOM_TEMPERATURE_CENTI 2500
 
-/* The four stored points around a request. The next point in frequency or in temperature is so many points on. */
+/* The four stored points around a request. */
 struct cell {
     uint32_t weights[4]; /* they add up to 65536 */
-    size_t first, nearest, to_frequency, to_temperature;
+    size_t points[4], nearest;
 };
 
 /* A phase shifter or an attenuator. Without columns, its states are evenly spaced and have no table. */
 struct law {
     hwb_steer_address index;
     hwb_steer_address row; /* of the element in hand, at the first point */
-    int32_t scale;
+    uint32_t scale;
     size_t column_bytes, element_bytes, point_bytes;
     uint16_t last_state, last_step;
     uint8_t columns;
+};
+
+/* The phase of an element's path is scale * (position . vector) + tie_break. */
+struct wave {
+    int32_t vector[3];
+    uint32_t scale, tie_break;
 };
 
 struct layout {
@@ -78,7 +96,7 @@ INLINE int32_t high_product(int32_t a, int32_t b)
 }
 
 /* Takes `count` items from the data, and returns their size. Data that is too short is left with no modes. */
-static size_t take(struct layout *layout, size_t count, size_t item_bytes)
+INLINE size_t take(struct layout *layout, size_t count, size_t item_bytes)
 {
     if (count == 0 || item_bytes > layout->bytes_left / count) {
         layout->modes = 0;
@@ -91,19 +109,19 @@ static size_t take(struct layout *layout, size_t count, size_t item_bytes)
 }
 
 /* Takes more items like the last one, so that there are `count` in all. Returns the size of them all. */
-static size_t repeat(struct layout *layout, size_t count, size_t item_bytes)
+INLINE size_t repeat(struct layout *layout, size_t count, size_t item_bytes)
 {
     layout->next -= item_bytes;
     layout->bytes_left += item_bytes;
     return take(layout, count, item_bytes);
 }
 
-static void take_law(struct layout *layout, hwb_steer_address header, struct law *law)
+INLINE void take_law(struct layout *layout, hwb_steer_address header, struct law *law)
 {
     uint8_t varies = HWB_STEER_BYTE(header + LAW_VARIES);
     size_t bytes;
 
-    law->scale = (int32_t)read32(header + LAW_SCALE);
+    law->scale = read32(header + LAW_SCALE);
     law->last_state = read16(header + LAW_LAST_STATE);
     law->last_step = read16(header + LAW_LAST_STEP);
     law->columns = HWB_STEER_BYTE(header + LAW_COLUMNS);
@@ -141,7 +159,7 @@ static uint8_t find_layout(hwb_steer_address data, size_t length, struct layout 
     layout->frequency_count = HWB_STEER_BYTE(data + AT_FREQUENCIES);
     layout->temperature_count = HWB_STEER_BYTE(data + AT_TEMPERATURES);
     /* At most 127 of each, so that the number of points fits 16 bits. */
-    if (layout->axes > 3 || layout->modes > 3 || (layout->frequency_count | layout->temperature_count) > 127 ||
+    if (layout->axes == 0 || layout->axes > 3 || layout->modes > 3 || (layout->frequency_count | layout->temperature_count) > 127 ||
         HWB_STEER_BYTE(data + AT_FREQUENCY_SHIFT) > 63) {
         return 0;
     }
@@ -177,6 +195,17 @@ struct place {
     uint8_t index;
 };
 
+/* 65536 part / whole, for a part that is less. It is found a byte at a time, so that 32 bits are enough. */
+static uint16_t share_of(uint32_t part, uint32_t whole)
+{
+    if (whole >> 24) {
+        part >>= 7;
+        whole = (whole >> 7) + 1U;
+    }
+    part <<= 8;
+    return (uint16_t)((part / whole << 8) + (part % whole << 8) / whole);
+}
+
 /* Returns 0 if the value is outside the stored ones. Its place is then the nearer end. */
 static uint8_t find_place(hwb_steer_address stored, uint8_t count, int32_t value, struct place *place)
 {
@@ -190,21 +219,7 @@ static uint8_t find_place(hwb_steer_address stored, uint8_t count, int32_t value
         stored += 4;
         high = (int32_t)read32(stored);
         if (value < high) {
-            /* share = floor(65536 * rest / span), by long division */
-            uint32_t rest = (uint32_t)value - (uint32_t)low;
-            uint32_t span = (uint32_t)high - (uint32_t)low;
-            unsigned share = 0;
-            uint8_t bit;
-
-            for (bit = 0; bit < 16; bit++) {
-                rest <<= 1;
-                share <<= 1;
-                if (rest >= span) {
-                    rest -= span;
-                    share++;
-                }
-            }
-            place->share = (uint16_t)share;
+            place->share = share_of((uint32_t)value - (uint32_t)low, (uint32_t)high - (uint32_t)low);
             return 1;
         }
         low = high;
@@ -216,31 +231,35 @@ static void find_cell(size_t first_of_mode, uint8_t frequencies, const struct pl
                       const struct place *temperature, struct cell *cell)
 {
     uint16_t both = (uint16_t)((uint32_t)frequency->share * temperature->share >> 16);
+    size_t first = first_of_mode + (size_t)temperature->index * frequencies + frequency->index;
 
     cell->weights[3] = both;
     cell->weights[2] = (uint16_t)(temperature->share - both);
     cell->weights[1] = (uint16_t)(frequency->share - both);
     cell->weights[0] = 65536UL - frequency->share - cell->weights[2];
-    cell->first = first_of_mode + (size_t)temperature->index * frequencies + frequency->index;
     /* At a stored value there may be no next one. */
-    cell->to_frequency = frequency->share != 0;
-    cell->to_temperature = temperature->share != 0 ? frequencies : 0U;
-    cell->nearest = cell->first + (frequency->share >> 15) + (temperature->share >> 15 ? frequencies : 0U);
+    cell->points[0] = first;
+    cell->points[1] = first + (frequency->share != 0);
+    cell->points[2] = cell->points[0] + (temperature->share != 0 ? frequencies : 0U);
+    cell->points[3] = cell->points[1] + (temperature->share != 0 ? frequencies : 0U);
+    cell->nearest = cell->points[(frequency->share >> 15) + 2 * (temperature->share >> 15)];
 }
 
 /* 65536 times a number that is stored for each point, interpolated. It has 4 bytes if `is_long`, or else 2. */
-INLINE uint32_t interpolate(const struct cell *cell, hwb_steer_address at, size_t point_bytes, uint8_t is_long)
+static uint32_t interpolate(const struct cell *cell, hwb_steer_address at, size_t point_bytes, uint8_t is_long)
 {
-    hwb_steer_address cold = at + cell->first * point_bytes;
-    hwb_steer_address warm = cold + cell->to_temperature * point_bytes;
-    size_t higher = cell->to_frequency * point_bytes;
+    uint32_t sum = 0;
+    uint8_t corner;
 
-    if (is_long) {
-        return cell->weights[0] * read32(cold) + cell->weights[1] * read32(cold + higher) +
-               cell->weights[2] * read32(warm) + cell->weights[3] * read32(warm + higher);
+    if (point_bytes == 0) {
+        return (uint32_t)read16(at) << 16;
     }
-    return cell->weights[0] * read16(cold) + cell->weights[1] * read16(cold + higher) +
-           cell->weights[2] * read16(warm) + cell->weights[3] * read16(warm + higher);
+    for (corner = 0; corner < 4; corner++) {
+        hwb_steer_address stored = at + cell->points[corner] * point_bytes;
+
+        sum += cell->weights[corner] * (is_long ? read32(stored) : read16(stored));
+    }
+    return sum;
 }
 
 /* 2^28 sin(phase), within 2e-8. The polynomial is fitted to sin(pi z / 2) on -1 <= z <= 1. Its coefficients of
@@ -264,38 +283,40 @@ static int32_t sine_of_angle(int32_t angle_mdeg, uint32_t lead)
     return 4 * sine((uint32_t)angle_mdeg * 11930U + (uint32_t)high_product(angle_mdeg, 1995919024L) + lead);
 }
 
-static uint32_t interpolate_state(const struct cell *cell, const struct law *law, hwb_steer_address at)
+INLINE unsigned step_of(uint32_t setting, uint32_t scale, unsigned last_step)
 {
-    return interpolate(cell, at, law->point_bytes, 0);
+    uint32_t step = (uint32_t)((uint64_t)setting * scale >> 32) >> SCALE_BITS;
+
+    return step < last_step ? (unsigned)step : last_step;
 }
 
 /* The state that is nearest to a setting, counted in order of effect. The index gives a state at or before it. */
-INLINE uint16_t nearest_state(const struct cell *cell, const struct law *law, uint32_t setting)
+static unsigned nearest_state(const struct cell *cell, const struct law *law, uint32_t setting)
 {
-    uint32_t step = (uint32_t)high_product((int32_t)(setting >> 1), law->scale) >> SCALE_BITS;
-    unsigned state = step < law->last_step ? (unsigned)step : law->last_step;
+    unsigned state = step_of(setting, law->scale, law->last_step);
 
-    if (law->columns != 0) {
-        for (state = read16(law->index + 2U * state); state < law->last_state; state++) {
-            if (setting < interpolate_state(cell, law, law->row + 2U * state)) {
-                break;
-            }
+    if (law->columns == 0) {
+        return state;
+    }
+    for (state = read16(law->index + 2U * state); state < law->last_state; state++) {
+        if (setting < interpolate(cell, law->row + 2U * state, law->point_bytes, 0)) {
+            return state;
         }
     }
-    return state < law->last_state ? (uint16_t)state : law->last_state;
+    return law->last_state;
 }
 
 /* What a state adds to the other part's setting. It is stored with its sign bit inverted. */
-static uint32_t side_effect(const struct cell *cell, const struct law *law, uint16_t state)
+static uint32_t side_effect(const struct cell *cell, const struct law *law, unsigned state)
 {
     if (law->columns != ALL_COLUMNS) {
         return 0;
     }
-    return interpolate_state(cell, law, law->row + 2U * law->column_bytes + 2U * state) ^ SIGN_BIT;
+    return interpolate(cell, law->row + 2U * law->column_bytes + 2U * state, law->point_bytes, 0) ^ SIGN_BIT;
 }
 
 /* States may change their order with frequency, so the code is that of the nearest stored point. */
-INLINE uint16_t code_of(const struct cell *cell, const struct law *law, uint16_t state)
+static unsigned code_of(const struct cell *cell, const struct law *law, unsigned state)
 {
     if (law->columns != ALL_COLUMNS) {
         return state;
@@ -303,42 +324,40 @@ INLINE uint16_t code_of(const struct cell *cell, const struct law *law, uint16_t
     return read16(law->row + cell->nearest * law->point_bytes + law->column_bytes + 2U * state);
 }
 
-INLINE uint8_t *put_code(uint8_t *codes, uint32_t code, unsigned bits)
+/* Whatever the data holds, the code is cut to its field. A field of no bits takes no bytes. */
+INLINE uint8_t *put_code(uint8_t *codes, unsigned code, unsigned bits)
 {
-    unsigned bit;
-
-    for (bit = 0; bit < bits; bit += 8) {
-        *codes++ = (uint8_t)(code >> bit);
+    code &= (unsigned)((1UL << bits) - 1U);
+    if (bits > 0) {
+        *codes++ = (uint8_t)code;
+    }
+    if (bits > 8) {
+        *codes++ = (uint8_t)(code >> 8);
     }
     return codes;
 }
 
-INLINE uint16_t within(uint16_t code, unsigned bits)
-{
-    return (uint16_t)(code & ((1UL << bits) - 1U));
-}
-
 /* The shifter's loss changes the attenuation that is needed, and the attenuator's phase the phase. */
-INLINE uint8_t *put_states(const struct cell *cell, struct layout *layout, uint32_t phase, uint32_t level, uint8_t *codes)
+static uint8_t *put_states(const struct cell *cell, struct layout *layout, uint32_t phase, uint32_t level, uint8_t *codes)
 {
     struct law *shifter = &layout->shifter;
     struct law *attenuator = &layout->attenuator;
-    uint16_t phase_state = nearest_state(cell, shifter, phase), atten_state = 0;
-    uint8_t round;
+    unsigned phase_state = nearest_state(cell, shifter, phase), atten_state = 0;
+    uint8_t rounds;
 
-    for (round = 0; HWB_STEER_ATTEN_BITS && round < ROUNDS; round++) {
+    for (rounds = 0; HWB_STEER_ATTEN_BITS && rounds < ROUNDS; rounds++) {
         uint32_t rest = level + side_effect(cell, shifter, phase_state);
 
-        atten_state = nearest_state(cell, attenuator, rest & SIGN_BIT ? 0 : rest);
+        atten_state = nearest_state(cell, attenuator, rest & SIGN_BIT ? 0 : rest & WHOLE_STEPS);
         if (attenuator->columns != ALL_COLUMNS) {
             break;
         }
         phase_state = nearest_state(cell, shifter, phase + side_effect(cell, attenuator, atten_state));
     }
-    codes = put_code(codes, within(code_of(cell, shifter, phase_state), HWB_STEER_PHASE_BITS), HWB_STEER_PHASE_BITS);
+    codes = put_code(codes, code_of(cell, shifter, phase_state), HWB_STEER_PHASE_BITS);
     shifter->row += shifter->element_bytes;
     if (HWB_STEER_ATTEN_BITS) {
-        codes = put_code(codes, within(code_of(cell, attenuator, atten_state), HWB_STEER_ATTEN_BITS), HWB_STEER_ATTEN_BITS);
+        codes = put_code(codes, code_of(cell, attenuator, atten_state), HWB_STEER_ATTEN_BITS);
         attenuator->row += attenuator->element_bytes;
     }
     return codes;
@@ -352,8 +371,170 @@ INLINE uint8_t *put_word(uint32_t phase, uint32_t amplitude, uint8_t *codes)
     uint32_t word = (uint32_t)high_product(sine(phase), (int32_t)(amplitude >> 1));
 
     word = (uint32_t)(word + (1UL << (SINE_BITS - 1)) + (1UL << (dropped - 1))) >> dropped;
-    return put_code(codes, (word < 2 * full_scale ? word : 2 * full_scale - 1) - full_scale, HWB_STEER_IQ_BITS);
+    word = (word < 2 * full_scale ? word : 2 * full_scale - 1) - full_scale;
+    *codes++ = (uint8_t)word;
+    if (HWB_STEER_IQ_BITS > 8) {
+        *codes++ = (uint8_t)(word >> 8);
+    }
+    if (HWB_STEER_IQ_BITS > 16) {
+        *codes++ = (uint8_t)(word >> 16);
+    }
+    return codes;
 }
+
+INLINE uint8_t *put_words(uint32_t phase, uint32_t amplitude, uint8_t *codes)
+{
+    return put_word(phase, amplitude, put_word(phase + QUARTER_TURN, amplitude, codes));
+}
+
+static void put_beam(const struct cell *cell, struct layout *layout, const struct wave *wave, uint8_t *codes)
+{
+    unsigned element;
+
+    for (element = 0; element < HWB_STEER_ELEMENTS; element++) {
+        uint32_t phase = 0, level = interpolate(cell, layout->corrections + 4, POINT_BYTES, 0);
+        uint8_t axis;
+
+        for (axis = 0; axis < layout->axes; axis++) {
+            phase += (uint32_t)high_product((int32_t)read32(layout->positions), wave->vector[axis]);
+            layout->positions += 4;
+        }
+        phase = phase * wave->scale + wave->tie_break + interpolate(cell, layout->corrections, POINT_BYTES, 1);
+        layout->corrections += CORRECTION_BYTES;
+        if (HWB_STEER_IQ_BITS) {
+            codes = put_words(phase, level, codes);
+        } else {
+            codes = put_states(cell, layout, phase, level, codes);
+        }
+    }
+}
+
+#if HAS_FAST_LOOP
+/* Whether neither part disturbs the other, the phases are even round the circle, and all channels share one law. */
+static uint8_t has_plain_laws(const struct layout *layout)
+{
+    const struct law *shifter = &layout->shifter;
+    const struct law *attenuator = &layout->attenuator;
+
+    return HWB_STEER_IQ_BITS ||
+           (shifter->columns == 0 && shifter->scale == (uint32_t)1 << (SCALE_BITS + HWB_STEER_PHASE_BITS) &&
+            shifter->last_step == (1UL << HWB_STEER_PHASE_BITS) - 1U &&
+            (!HWB_STEER_ATTEN_BITS ||
+             (attenuator->columns != ALL_COLUMNS && attenuator->element_bytes == 0 && attenuator->point_bytes == 0)));
+}
+
+/* The cell in a form that fits a processor's registers: its weights, and how many bytes on its other points are. */
+struct corners {
+    uint32_t weight0, weight1, weight2, weight3;
+    size_t to1, to2, to3;
+};
+
+INLINE struct corners corners_of(const struct cell *cell)
+{
+    struct corners corners;
+
+    corners.weight0 = cell->weights[0];
+    corners.weight1 = cell->weights[1];
+    corners.weight2 = cell->weights[2];
+    corners.weight3 = cell->weights[3];
+    corners.to1 = (cell->points[1] - cell->points[0]) * POINT_BYTES;
+    corners.to2 = (cell->points[2] - cell->points[0]) * POINT_BYTES;
+    corners.to3 = (cell->points[3] - cell->points[0]) * POINT_BYTES;
+    return corners;
+}
+
+#define BLEND(read, corners, at)                                                                                  \
+    ((corners).weight0 * read(at) + (corners).weight1 * read((at) + (corners).to1) +                              \
+     (corners).weight2 * read((at) + (corners).to2) + (corners).weight3 * read((at) + (corners).to3))
+
+/* The phase codes, or the I/Q words. It is inlined for each number of axes, so that the loop need not test that. */
+INLINE void put_plain_phases(const struct cell *cell, const struct layout *layout, const struct wave *wave,
+                             unsigned axes, uint8_t *codes)
+{
+    const struct corners corners = corners_of(cell);
+    const uint8_t *offset = layout->corrections + cell->points[0] * POINT_BYTES;
+    const uint8_t *position = layout->positions;
+    const uint8_t *end = codes + HWB_STEER_CODE_BYTES;
+
+    do {
+        uint32_t phase = (uint32_t)high_product((int32_t)read32(position), wave->vector[0]);
+
+        if (axes > 1) {
+            phase += (uint32_t)high_product((int32_t)read32(position + 4), wave->vector[1]);
+        }
+        if (axes > 2) {
+            phase += (uint32_t)high_product((int32_t)read32(position + 8), wave->vector[2]);
+        }
+        phase = phase * wave->scale + wave->tie_break + BLEND(read32, corners, offset);
+        if (HWB_STEER_IQ_BITS) {
+            put_words(phase, BLEND(read16, corners, offset + 4), codes);
+        } else {
+            put_code(codes, phase >> 16 >> (16 - HWB_STEER_PHASE_BITS), HWB_STEER_PHASE_BITS);
+        }
+        position += 4 * axes;
+        offset += CORRECTION_BYTES;
+        codes += ELEMENT_BYTES;
+    } while (codes != end);
+}
+
+/* Each channel's level waits in the first two bytes of its codes. One loop for both steps would lack registers. */
+OWN_REGISTERS void put_plain_levels(const struct cell *cell, const struct layout *layout, uint8_t *codes)
+{
+    const struct corners corners = corners_of(cell);
+    const uint8_t *level = layout->corrections + cell->points[0] * POINT_BYTES + 4;
+    const uint8_t *end = codes + HWB_STEER_CODE_BYTES;
+
+    do {
+        put_code(codes, BLEND(read16, corners, level) >> 16, 16);
+        level += CORRECTION_BYTES;
+        codes += ELEMENT_BYTES;
+    } while (codes != end);
+}
+
+INLINE void put_plain_attenuations(const struct law *law, uint8_t has_table, uint8_t *codes)
+{
+    const uint8_t *end = codes + HWB_STEER_CODE_BYTES;
+    const uint8_t *index = law->index;
+    const uint8_t *borders = law->row;
+    const uint32_t scale = law->scale;
+    const unsigned last_step = law->last_step, last_state = law->last_state;
+
+    do {
+        uint32_t level = read16(codes);
+        unsigned state = step_of(level << 16, scale, last_step);
+
+        if (has_table) {
+            state = read16(index + 2U * state);
+            while (state < last_state && level >= read16(borders + 2U * state)) {
+                state++;
+            }
+        }
+        put_code(codes + (HWB_STEER_PHASE_BITS + 7) / 8, state, HWB_STEER_ATTEN_BITS);
+        codes += ELEMENT_BYTES;
+    } while (codes != end);
+}
+
+/* The same codes as put_beam gives, for plain laws. */
+OWN_REGISTERS void put_plain_beam(const struct cell *cell, const struct layout *layout, const struct wave *wave,
+                                  uint8_t *codes)
+{
+    if (HWB_STEER_ATTEN_BITS) {
+        put_plain_levels(cell, layout, codes);
+        if (layout->attenuator.columns != 0) {
+            put_plain_attenuations(&layout->attenuator, 1, codes);
+        } else {
+            put_plain_attenuations(&layout->attenuator, 0, codes);
+        }
+    }
+    if (layout->axes == 1) {
+        put_plain_phases(cell, layout, wave, 1, codes);
+    } else if (layout->axes == 2) {
+        put_plain_phases(cell, layout, wave, 2, codes);
+    } else {
+        put_plain_phases(cell, layout, wave, 3, codes);
+    }
+}
+#endif
 
 static uint8_t is_in_range(hwb_steer_address data, uint8_t axes, int32_t theta_mdeg, int32_t phi_mdeg)
 {
@@ -372,10 +553,9 @@ enum hwb_steer_status hwb_steer_codes(hwb_steer_address data, size_t length, con
     struct layout layout;
     struct place by_frequency, by_temperature;
     struct cell cell;
-    int32_t frequency, radial, wave[3];
-    uint32_t path_scale, tie_break;
+    struct wave wave;
+    int32_t frequency, radial;
     uint64_t scaled_hz;
-    unsigned element;
     uint8_t shift, is_stated = request->temperature_centi != HWB_STEER_NO_TEMPERATURE;
 
     if (!find_layout(data, length, &layout)) {
@@ -404,30 +584,17 @@ enum hwb_steer_status hwb_steer_codes(hwb_steer_address data, size_t length, con
 
     /* The wave vector is half the frequency, times the direction's unit vector. */
     radial = high_product(sine_of_angle(request->theta_mdeg, 0), frequency);
-    wave[0] = 8 * high_product(sine_of_angle(request->phi_mdeg, QUARTER_TURN), radial);
-    wave[1] = 8 * high_product(sine_of_angle(request->phi_mdeg, 0), radial);
-    wave[2] = 2 * high_product(sine_of_angle(request->theta_mdeg, QUARTER_TURN), frequency);
-    path_scale = read32(data + AT_PATH_SCALE);
-    tie_break = read32(data + AT_TIE_BREAK);
-
-    for (element = 0; element < HWB_STEER_ELEMENTS; element++) {
-        const size_t point_bytes = (size_t)HWB_STEER_ELEMENTS * CORRECTION_BYTES;
-        uint32_t phase = 0, level;
-        uint8_t axis;
-
-        for (axis = 0; axis < layout.axes; axis++) {
-            phase += (uint32_t)high_product((int32_t)read32(layout.positions), wave[axis]);
-            layout.positions += 4;
-        }
-        phase = phase * path_scale + tie_break + interpolate(&cell, layout.corrections, point_bytes, 1);
-        level = interpolate(&cell, layout.corrections + 4, point_bytes, 0);
-        layout.corrections += CORRECTION_BYTES;
-        if (HWB_STEER_IQ_BITS) {
-            codes = put_word(phase + QUARTER_TURN, level, codes);
-            codes = put_word(phase, level, codes);
-        } else {
-            codes = put_states(&cell, &layout, phase, level, codes);
-        }
+    wave.vector[0] = 8 * high_product(sine_of_angle(request->phi_mdeg, QUARTER_TURN), radial);
+    wave.vector[1] = 8 * high_product(sine_of_angle(request->phi_mdeg, 0), radial);
+    wave.vector[2] = 2 * high_product(sine_of_angle(request->theta_mdeg, QUARTER_TURN), frequency);
+    wave.scale = read32(data + AT_PATH_SCALE);
+    wave.tie_break = read32(data + AT_TIE_BREAK);
+#if HAS_FAST_LOOP
+    if (has_plain_laws(&layout)) {
+        put_plain_beam(&cell, &layout, &wave, codes);
+        return HWB_STEER_OK;
     }
+#endif
+    put_beam(&cell, &layout, &wave, codes);
     return HWB_STEER_OK;
 }

@@ -25,8 +25,9 @@ from hwbeam.targets.steering.taper import refusal
 # A level and the shifter's side effect must add up to under 128 dB, which is the controller's sign bit.
 MAX_LEVEL_DB = 100.0
 _MAX_RIPPLE_DB = 27.0
-_SCALE_OF_ONE = 2 ** (SCALE_BITS + 17)  # with it, a law takes one step for each step of a stored setting
+_SCALE_OF_ONE = 2 ** (SCALE_BITS - 16)  # with it, a law takes one step for each step of a stored setting
 _HIGHEST_ENTRY = 2**16 - 1
+_STEPS_PER_STATE = 1.35  # of the index: more are faster, but 64 ADAR1000 channels must stay under 2000 bytes
 _EVEN = 1e-9  # of a step
 
 Shape = tuple[int, int, int]  # of the grid: modes, temperatures and frequencies
@@ -121,7 +122,7 @@ def _table_law(settings: Floats, codes: Ints, side_effects: Floats, span: float)
     if (table == table[:, :1]).all():
         table = table[:, :1]
     # A step's index is the first state whose border, in any row, may be above a setting within that step.
-    steps = min(count, math.ceil(span))
+    steps = min(math.ceil(_STEPS_PER_STATE * count), math.ceil(span))
     scale = round(_SCALE_OF_ONE * steps / span)
     lowest_settings = np.arange(steps) * _SCALE_OF_ONE // scale
     index = np.searchsorted(table[:, :, BORDERS].max(axis=(0, 1)), lowest_settings, "right")

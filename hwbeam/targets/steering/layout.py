@@ -20,13 +20,13 @@ MDEG_PER_DEG = 1000
 TURN_STEPS = 2**16  # of a stored phase
 LEVEL_STEPS_PER_DB = 256
 FULL_AMPLITUDE = 2**16 - 1  # of I/Q words, whose level is not in dB
-SCALE_BITS = 11  # below the point, in the product of a law's scale and half a setting
+SCALE_BITS = 44  # below the point, in the product of a setting of 32 bits and its law's scale
 SIDE_EFFECT_ZERO = 2**15
 BORDERS, CODES, SIDE_EFFECTS = range(3)  # the columns of a table of states
 ALL_COLUMNS = 3
 
 _HEADER = struct.Struct("<BBHBBBBBBB?iiIi")
-_LAW = struct.Struct("<iHHBB")
+_LAW = struct.Struct("<IHHBB")
 _CORRECTION = np.dtype([("offset", "<i4"), ("level", "<u2")])
 _MODES: dict[int, tuple[Mode, ...]] = {1: ("rx",), 2: ("tx",), 3: ("rx", "tx")}
 _VARIES_BY_ELEMENT = 1
@@ -167,6 +167,10 @@ class Layout:
         is_possible = self.frequencies[0] > 0 and np.abs(self.temperatures_centi).max() < 2**15
         if not (rises and is_possible and self.theta_mdeg[0] <= self.theta_mdeg[1]):
             raise InputError(f"{_DAMAGED}: a range of direction, frequency or temperature is impossible")
+        laws = (self.shifter, self.attenuator)
+        overruns = any(law.index is not None and law.index.max() > law.last_state for law in laws)
+        if overruns or (self.bits("atten") and self.levels.max() >= 2**15):
+            raise InputError(f"{_DAMAGED}: a level or a state is impossible")
 
 
 class _Reader:

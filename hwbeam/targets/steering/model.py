@@ -28,6 +28,7 @@ NO_TEMPERATURE = -(2**15)  # in place of one: the stored temperature that is nea
 
 _WORD = 2**32 - 1
 _SIGN_BIT = 2**31
+_WHOLE_STEPS = 0xFFFF0000  # of an interpolated level
 _QUARTER_TURN = 2**30
 _SHARE_BITS = 16
 _SINE_BITS = 28
@@ -134,7 +135,14 @@ def _find_place(stored: Ints, value: Ints) -> _Place:
     inside = value.clip(stored[0], stored[-1])
     index = np.searchsorted(stored, inside, "right") - 1
     spans = np.append(np.diff(stored), 1)
-    return _Place(index, (inside - stored[index] << _SHARE_BITS) // spans[index], inside == value)
+    return _Place(index, _share_of(inside - stored[index], spans[index]), inside == value)
+
+
+def _share_of(part: Ints, whole: Ints) -> Ints:
+    """The controller divides a byte at a time, so a divisor of over 24 bits loses its last 7."""
+    return np.where(
+        whole >> 24, (part >> 7 << _SHARE_BITS) // ((whole >> 7) + 1), (part << _SHARE_BITS) // whole
+    )
 
 
 def _find_cell(layout: Layout, mode_index: Ints, frequency: _Place, temperature: _Place) -> _Cell:
@@ -196,7 +204,7 @@ def _states(layout: Layout, cell: _Cell, phase: Ints, level: Ints) -> list[Ints]
         return [_code(shifter, cell, phase_state, layout.bits("phase"))]
     for _ in range(_ROUNDS):
         rest = _signed(level + _side_effect(shifter, cell, phase_state))
-        atten_state = _nearest_state(attenuator, cell, rest.clip(0))
+        atten_state = _nearest_state(attenuator, cell, rest.clip(0) & _WHOLE_STEPS)
         if attenuator.columns != ALL_COLUMNS:
             break
         rest = phase + _side_effect(attenuator, cell, atten_state) & _WORD
@@ -215,15 +223,17 @@ def _entries(law: Law, points: Ints, column: int, state: Ints) -> Ints:
 
 
 def _nearest_state(law: Law, cell: _Cell, setting: Ints) -> Ints:
-    step = np.minimum((_high_product(setting >> 1, law.scale) & _WORD) >> SCALE_BITS, law.last_step)
-    state = np.minimum(step if law.index is None else law.index[step], law.last_state)
-    while law.table is not None:
+    products = setting.astype(np.uint64) * np.uint64(law.scale)
+    step = np.minimum((products >> np.uint64(SCALE_BITS)).astype(np.int64), law.last_step)
+    if law.index is None:
+        return np.asarray(step)
+    state = law.index[step]
+    while True:
         border = _blend(cell, _entries(law, cell.points, BORDERS, state))
         moves_on = (setting >= border) & (state < law.last_state)
         if not moves_on.any():
-            break
+            return np.asarray(state)
         state = state + moves_on
-    return np.asarray(state)
 
 
 def _side_effect(law: Law, cell: _Cell, state: Ints) -> Ints:
