@@ -55,6 +55,8 @@ from .app.api.unit import UnitStatus as UnitStatus
 from .app.api.unit import label as label
 from .app.api.unit import read as read
 from .app.api.unit import select as select
+from .app.api.unit_list import UnitList as UnitList
+from .app.api.unit_list import units as units
 from .app.live.server import LivePage as LivePage
 from .app.live.server import serve as serve
 from .app.options.classes import BoardOptions as BoardOptions

@@ -62,6 +62,7 @@ CASES = {
     "label SN-3": lambda: hwbeam.label("SN-3"),
     "boards ula8": lambda: hwbeam.boards("ula8"),
     "boards new out/mine.toml --elements 5": lambda: hwbeam.new_board("out/mine.toml", elements=5),
+    "units --board ula8": lambda: hwbeam.units("ula8"),
     "parts": hwbeam.parts,
     "methods taylor": lambda: hwbeam.methods("taylor"),
     "ports": hwbeam.ports,

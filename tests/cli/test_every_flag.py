@@ -47,6 +47,7 @@ LINES = [
     "import phaser ../in/lists.txt --serial 7",
     "label",
     "off",
+    "units",
     "boards",
     "boards new",
     "parts",

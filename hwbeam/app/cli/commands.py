@@ -155,6 +155,12 @@ COMMANDS = {
         "CN0566_1234.txt --serial 1234",
     ),
     "label": Command("label", "Set a unit's serial (up to 16 ASCII characters), or show it.", "SN-001"),
+    "units": Command(
+        "units",
+        "List the calibrated units, with their spread and outliers.",
+        "--board ula8 --csv units.csv",
+        files=("csv",),
+    ),
     "boards": Command(
         "new_board",
         "List the shipped boards, describe one, or start a new one.",

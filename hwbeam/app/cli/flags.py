@@ -21,7 +21,7 @@ FILE_FLAGS = {
     for kind, name, metavar, text, is_common in (
         ("design", "save_design", "FILE.toml", "Save the beams as a file for --design.", True),
         ("table", "save_table", "FILE", "Save the table's image.", False),
-        ("csv", "csv", "FILE", "Write one row per case.", False),
+        ("csv", "csv", "FILE", "Write one row per case or unit.", False),
         ("plot", "plot", "FILE", "Draw to .png, .svg or .pdf.", True),
         ("report", "report", "FILE.html", "Write a self-contained report.", False),
     )

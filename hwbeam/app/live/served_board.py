@@ -109,9 +109,10 @@ class ServedBoard:
                     f"{argument('calibration')} or {argument('calibration', False)}, and with a store"
                 )
             store = self._calibration.get("store", True)
-            result = hwbeam.calibrate(device, board=board, store=store, **measuring)
+            stated = Keywords(temperature_c=self._calibration.get("temperature_c")).values
+            result = hwbeam.calibrate(device, board=board, store=store, **stated, **measuring)
             command = command_line(
-                "calibrate", self._setup | settings.mode_keywords() | self._port | self._instruments
+                "calibrate", self._setup | settings.mode_keywords() | self._port | self._instruments | stated
             )
             return self._ending(result, command)
         if kind in ("flash", "trim"):
