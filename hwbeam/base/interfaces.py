@@ -26,7 +26,9 @@ class Backend(Protocol):
     - `serial`: the unit's serial, under which its calibration is stored and found.
     - `simulated`: True if there is no hardware behind it.
     - `set_transmit_codes(codes)`: as `set_codes`, for the transmit path, and switch to it. Without it,
-      transmit beams are refused. `set_codes` switches back. Protecting any amplifiers is up to you.
+      transmit beams are refused. `set_codes` switches back, and hwbeam calls it after every measurement
+      and error in transmit. The live page's Stop may call it while a reading is under way in another thread.
+      Protecting any amplifiers, also from a program that is killed, is up to you.
     - `codes()`: the codes now applied. They are checked after a flash, and restored after a measurement.
     - `store_table(image)` and `load_table()`: keep a table's bytes, and return them or None.
     - `chip_registers(chip, addresses)`: the bytes in a beamformer chip's registers, for read-back.

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -23,7 +24,7 @@ from tests.support import FIXTURES, HWBEAM, ROOT, STRICT, need_tool, rounded_tab
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="spidev and gpiod are for Linux")
 PORT = "spidev://0.0"
-SELECTS, DRAIN = [25, 24, 23, 22], 27
+SELECTS, DRAIN, GOOD = [25, 24, 23, 22], 27, 17
 
 
 class Kernel:
@@ -35,6 +36,8 @@ class Kernel:
 
         self.wire, self.log, self.levels, self.fails_after = wire, [], {}, None
         self._lines, self._selects = board.firmware.linux.line_pins, board.bus.lines_are_selects
+        self.header, self.is_good, self.released = "/dev/gpiochip0", True, {}
+        self.labels = {self.header: "pinctrl-bcm2711"}
         kernel = self
 
         class SpiDev:
@@ -51,12 +54,29 @@ class Kernel:
                 pass
 
         monkeypatch.setattr(spidev, "SpiDev", SpiDev)
+        monkeypatch.setattr(gpiod, "Chip", self._chip)
         monkeypatch.setattr(gpiod, "request_lines", self._request)
         monkeypatch.setattr(linux_bus, "time", SimpleNamespace(sleep=self._sleep))
 
+    def _chip(self, path):
+        if path not in self.labels:
+            raise FileNotFoundError(path)
+        return nullcontext(SimpleNamespace(get_info=lambda: SimpleNamespace(label=self.labels[path])))
+
+    def get_value(self, pin):
+        import gpiod
+
+        assert pin == GOOD
+        return gpiod.line.Value(int(self.is_good))
+
     def _request(self, path, consumer, config):
-        assert path == "/dev/gpiochip0" and {one.direction.name for one in config.values()} == {"OUTPUT"}
+        assert path == self.header
         for pin, settings in config.items():
+            assert settings.direction.name == (
+                "INPUT" if pin == GOOD and pin not in (self._lines or ()) else "OUTPUT"
+            )
+            if settings.direction.name == "INPUT":
+                continue
             self.levels[pin] = settings.output_value.value
             self.wire.pin(pin, self.levels[pin])
         return self
@@ -68,6 +88,7 @@ class Kernel:
             self._line(self._lines.index(pin) if pin in self._lines else None, pin, value.value)
 
     def release(self):
+        self.released = dict(self.levels)
         self.levels.clear()
 
     def _line(self, number, pin, level):
@@ -114,6 +135,8 @@ def attach(monkeypatch):
     return make
 
 
+FAST_WATCH = ("[firmware]\n", "[firmware]\nchip_check_ms = 10\n")
+VERSION_4 = ("format_version = 3", "format_version = 4")
 NO_WATCH = ("[firmware]\n", "[firmware]\nchip_check_ms = 0\n")
 
 
@@ -147,6 +170,7 @@ def test_the_bytes_equal_the_host_firmwares_bus_log(attach, compiled, name):
     kernel = attach(board := edited(name, *edits))
     with pytest.MonkeyPatch.context() as patch, hwbeam.connect(PORT, board) as device:
         patch.setattr(device, "_chips_are_running", lambda: True)
+        patch.setattr(device, "_check", lambda: True)
         device.flash(table)
         kernel.log.clear()
         drive(device)
@@ -199,7 +223,10 @@ def test_a_failure_or_ctrl_c_at_any_point_leaves_the_amplifiers_safe(attach):
     amplifiers, codes = kernel.wire.amplifiers, np.zeros((16, 2), int)
     with hwbeam.connect(PORT, board) as device:
         device.set_codes(codes, "tx")
-        for number, point in enumerate(range(0, len(kernel.log) - 10, 83)):
+        kernel.log.clear()
+        device.restart()
+        for number, point in enumerate(range(0, len(kernel.log) - 10, 211)):
+            device.set_codes(codes, "tx")
             kernel.log.clear()
             kernel.fails_after = point, [KeyboardInterrupt(), OSError(errno.EIO, "I/O error")][number % 2]
             with pytest.raises((KeyboardInterrupt, hwbeam.LinkError)):
@@ -228,14 +255,97 @@ def test_a_gate_that_does_not_read_back_keeps_the_drain_off(attach):
     assert "drain:1" not in kernel.log and kernel.wire.amplifiers.faults == []
 
 
-def test_a_chip_that_loses_power_takes_the_drain_down(attach):
-    kernel = attach(board := edited("adar16-tr", ("[firmware]\n", "[firmware]\nchip_check_ms = 5\n")))
+POWER_GOOD = ("drain_settle_ms = 50", 'drain_settle_ms = 50\npower_good = "active-high"')
+
+
+@pytest.mark.parametrize("fault", ["chip-silent", "chip-reset", "wrong-register", "gate-supply"])
+def test_a_fault_takes_the_drain_down_and_latches_until_a_restart(attach, fault):
+    pin = ("drain_pin = 27", f"drain_pin = 27\npower_good_pin = {GOOD}")
+    kernel = attach(board := edited("adar16-tr", FAST_WATCH, POWER_GOOD, pin, VERSION_4))
+    amplifiers, chip, codes = kernel.wire.amplifiers, kernel.wire.parts[2], np.zeros((16, 2), int)
     with hwbeam.connect(PORT, board) as device:
-        device.set_codes(np.zeros((16, 2), int))
+        device.set_codes(codes, "tx")
         with device._lock:
-            kernel.wire.parts[3].power(False)
-        wait_for(lambda: not kernel.wire.amplifiers.is_enabled)
-        assert not device.state().parts_ready
+            kernel.is_good = fault != "gate-supply"
+            chip.power(fault not in ("chip-silent", "chip-reset"))
+            chip.power(fault != "chip-silent")
+            if fault == "wrong-register":
+                chip.registers[0x029] = 0x02  # the load strobe's value, sent to an address one bit away
+        wait_for(lambda: not amplifiers.is_enabled)
+        state = device.state()
+        assert (state.mode, state.parts_ready, state.fault) == ("rx", False, fault)
+        with device._lock:
+            kernel.is_good = True
+            chip.power(True)
+        with pytest.raises(hwbeam.LinkError, match="refuses beams"):
+            device.set_codes(codes, "tx")
+        assert not amplifiers.is_enabled
+        device.restart()
+        assert amplifiers.is_enabled and amplifiers.gates == PINCH_OFF_V and device.state().fault is None
+
+
+def test_the_drain_waits_for_the_gates_supply(attach):
+    pin = ("drain_pin = 27", f"drain_pin = 27\npower_good_pin = {GOOD}")
+    kernel = attach(board := edited("adar16-tr", POWER_GOOD, pin, VERSION_4))
+    kernel.is_good = False
+    with pytest.raises(hwbeam.LinkError, match="gates is not good"):
+        hwbeam.flash(board, quantizer="round", port=PORT)
+    assert "drain:1" not in kernel.log
+
+
+def without_amplifiers(monkeypatch, tr_control):
+    text = (ROOT / "boards" / "adar16-tr.toml").read_text()
+    table = text[text.index("[bus.amplifiers]") : text.index("[tolerances]")]
+    pin = "tr_pin = 27" if tr_control == "pin" else ""
+    edits = [
+        ('"spi"', f'"{tr_control}"'),
+        (table, '[bus.amplifiers]\nkind = "none"\n'),
+        ("drain_pin = 27", pin),
+    ]
+    board = edited("adar16-tr", *edits, ("drain_pin = 6", ""), ("drain_pin = 2", ""))
+    return board, Kernel(monkeypatch, board, transceiver_wire(SELECTS, None))
+
+
+@pytest.mark.parametrize("error", [None, KeyboardInterrupt])
+def test_the_tr_line_is_low_before_it_is_released(monkeypatch, error):
+    """A Raspberry Pi keeps the level of a released output."""
+    board, kernel = without_amplifiers(monkeypatch, "pin")
+    with suppress(KeyboardInterrupt), hwbeam.connect(PORT, board) as device:
+        device.flash(random_table(board, ["rx", "tx"]))
+        device.select(1)
+        assert kernel.levels[27] == 1
+        if error:
+            raise error
+    assert kernel.released[27] == 0
+
+
+def test_off_stops_chips_that_an_earlier_command_left_transmitting(cli, monkeypatch):
+    _, kernel = without_amplifiers(monkeypatch, "spi")
+    for is_damaged in (False, True):
+        flashed = cli("flash --board board.toml --mode tx --quantizer round --json --port", PORT)
+        assert "hwbeam off" in flashed.err
+        assert all(chip.registers[0x031] & 0x02 for chip in kernel.wire.parts)
+        if is_damaged:
+            Path(flashed.json["table_location"]).write_text("{")
+        cli("off --port", PORT, *["--board", "board.toml"] * is_damaged)
+        assert not any(chip.registers[0x031] & 0x02 for chip in kernel.wire.parts)
+
+
+def test_a_measurement_takes_the_control_away_from_an_external_tr_signal(cli, monkeypatch):
+    _, kernel = without_amplifiers(monkeypatch, "external")
+    cli("flash --board board.toml --mode both --quantizer round --port", PORT)
+    assert all(chip.registers[0x031] & 0x04 for chip in kernel.wire.parts)
+    cli("verify --port", PORT)
+    assert not any(chip.registers[0x031] & 0x06 for chip in kernel.wire.parts)
+
+
+@pytest.mark.parametrize("header", ["/dev/gpiochip4", None])
+def test_the_header_of_a_pi_5_is_found_behind_its_internal_chips(cli, attach, header):
+    kernel = attach(hwbeam.load_board("ula8"))
+    kernel.labels = {"/dev/gpiochip0": "gpio-brcmstb@107d508500", header: "pinctrl-rp1"}
+    kernel.header = header
+    result = cli("flash --board ula8 --quantizer round --port", PORT, status=0 if header else 3)
+    assert ("latch" in kernel.log) == bool(header) != ("internal chip" in result.err)
 
 
 def test_without_a_drain_line_there_is_never_a_reset(monkeypatch):

@@ -124,7 +124,6 @@ def _warn_of_what_remains(device: Device) -> None:
     if notice := device.reset_notice():
         warn(notice)
     if device.identity.protocol_version and not device.identity.has(Capability.FAIL_SAFE):
-        lack = notices.lacks_fail_safe(device.port)
-        warn(f"stepping was held and live codes were applied in receive, since {lack}")
-    if device.board is not None and device.board.bus_spec.tr_control == "external":
-        warn(f"an external signal switches {device.board.name}, which transmits whenever that tells it to")
+        warn(notices.lacks_fail_safe(device.port))
+        if device.board is not None and device.board.bus_spec.tr_control == "external":
+            warn("that firmware cannot overrule the external TR signal, so the board may be transmitting")

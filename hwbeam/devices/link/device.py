@@ -14,7 +14,7 @@ from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.devices.link.safe_state import SafeStateRule
+from hwbeam.devices.link.safe_state import SafeStateRule, Transmission
 from hwbeam.devices.link.status import State, check_serial, check_stepping
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
@@ -120,7 +120,8 @@ class Device(SafeStateRule):
         if table.calibration_id and not force:
             self._check_calibration(table)
         self._has_stored = True
-        with self._switching_to(table.modes[0], 0, is_lasting=False):
+        transmits = table.modes[0] == "tx" or (self._is_switched_externally and "tx" in table.modes)
+        with self._switching_to(Transmission(0, table.modes[0]) if transmits and self.can_transmit else None):
             return self._flash(table, progress)
 
     @abstractmethod
@@ -341,6 +342,10 @@ class Device(SafeStateRule):
                 f"({self.identity.elements} elements), and {whose} has {fingerprint:#010x}; "
                 f"check {argument('board')} and the firmware. Nothing was written"
             )
+
+    @property
+    def _is_switched_externally(self) -> bool:
+        return self.board is not None and self.board.bus_spec.tr_control == "external"
 
     def _check_mode(self, mode: Mode) -> None:
         if mode not in ("rx", "tx"):

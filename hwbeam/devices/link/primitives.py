@@ -35,6 +35,11 @@ class LinkPrimitives(ABC):
         return True
 
     @property
+    def _is_switched_externally(self) -> bool:
+        """Whether a signal from elsewhere sets the direction, so that a receive beam may transmit too."""
+        return False
+
+    @property
     def _check_interval_s(self) -> float:
         """Within how long a fault of the chips shows in `state`."""
         return 0.0

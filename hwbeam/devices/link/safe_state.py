@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from hwbeam.base.errors import HwbeamError, LinkError, UrgentWarning, warn
@@ -25,11 +25,12 @@ from hwbeam.targets.protocol import Capability
 
 
 @dataclass(frozen=True)
-class _Transmission:
+class Transmission:
     """What this connection last asked the board to transmit."""
 
     beam: int | None  # None for live codes
-    is_lasting: bool  # an explicit request, which may outlast the connection
+    mode: Mode  # which the board reports. Only with an external TR signal is it "rx"
+    is_lasting: bool = False  # an explicit request, which may outlast the connection
     asked_at: float = field(default_factory=time.monotonic)
 
 
@@ -50,7 +51,7 @@ class SafeStateRule(LinkPrimitives):
     def __init__(self) -> None:
         self._lock = threading.RLock()  # `off` may come from another thread
         self._exit_hooks: ExitStack | None = None
-        self._transmission: _Transmission | None = None
+        self._transmission: Transmission | None = None
         self._handled_error: BaseException | None = None
         self.may_be_transmitting = False  # an attempt to switch it to receive has failed
         self._is_closed = False
@@ -164,9 +165,9 @@ class SafeStateRule(LinkPrimitives):
             self._prepare_to_measure()
             with self._holding():
                 state = self.state()
-                if self.can_transmit and state.mode == "tx":
+                if self._transmits(state):
                     self._stop()
-                    state = self.state()
+                    state = replace(self.state(), active_beam=None)
                     if not self._is_on_trial:
                         warn(notices.stopped_for_measurement(self.port))
                 with self._afterwards(self._way_back(state)), self._afterwards(self._end_transmission):
@@ -186,7 +187,7 @@ class SafeStateRule(LinkPrimitives):
         with self.guarded():
             state = self.state()
             with self._holding():
-                if state.mode == "tx":
+                if self._transmits(state):
                     self._stop()
                 self._is_on_trial = True
                 try:
@@ -194,7 +195,7 @@ class SafeStateRule(LinkPrimitives):
                         yield trial
                 finally:
                     self._is_on_trial = False
-                if trial.has_passed and self._beam_modes(self.state())[0] == "tx":
+                if trial.has_passed and self.is_transmit_beam(0):
                     self._apply_beam(0)
                 if trial.has_passed and state.stepping != "hold" and self._can_step:
                     self._start_stepping(state.stepping)
@@ -207,7 +208,7 @@ class SafeStateRule(LinkPrimitives):
         with self._lock:
             self._refuse_if_halted()
             state = self.state()
-        if state.mode != "tx" or state.active_beam != sent.beam or _has_failed(state):
+        if state.mode != sent.mode or state.active_beam != sent.beam or _has_failed(state):
             raise LinkError(f"{notices.not_transmitting(self.port, state)}. That reading was not used")
 
     def conclude(self, is_closing: bool = False) -> None:
@@ -230,7 +231,10 @@ class SafeStateRule(LinkPrimitives):
             self._has_stored = False
 
     def is_transmit_beam(self, beam: int) -> bool:
-        return self.can_transmit and "tx" in self._beam_modes(self.state())[beam : beam + 1]
+        if not self.can_transmit:
+            return False
+        modes = self._beam_modes(self.state())
+        return "tx" in (modes if self._is_switched_externally else modes[beam : beam + 1])
 
     def steps_into_transmit(self, stepping: Stepping) -> bool:
         return self.can_transmit and self._is_running(stepping) and "tx" in self._beam_modes(self.state())
@@ -245,6 +249,12 @@ class SafeStateRule(LinkPrimitives):
             return notices.transmits_after_reset(self.port, state, modes)
         return None
 
+    def _transmits(self, state: State) -> bool:
+        """With an external TR signal, each receive beam is applied together with a transmit beam."""
+        if not self.can_transmit:
+            return False
+        return state.mode == "tx" or (self._is_switched_externally and "tx" in self._beam_modes(state))
+
     def _is_running(self, stepping: Stepping) -> bool:
         needed = Capability.TRIGGER if stepping == "trigger" else Capability.TIMER
         return stepping != "hold" and self.identity.has(needed)
@@ -255,12 +265,16 @@ class SafeStateRule(LinkPrimitives):
         mode = "rx" if state is None else self._beam_modes(state)[beam]
         is_lasting = not (self._is_borrowed or self._is_on_trial)
         self._has_stored |= persist
-        with self._switching_to(mode, beam, is_lasting):
-            self._select(beam, persist, is_limited=mode == "tx" and not is_lasting)
+        transmits = state is not None and self._transmits(replace(state, mode=mode))
+        with self._switching_to(Transmission(beam, mode, is_lasting) if transmits else None):
+            self._select(beam, persist, is_limited=transmits and not is_lasting)
         self._has_selected = mode == "tx" and is_lasting
 
     def _apply_codes(self, codes: Ints, mode: Mode) -> None:
-        with self._switching_to(mode, None, is_lasting=False):
+        sent = self._transmission
+        if self._is_switched_externally and mode == "rx" and sent is not None and not sent.is_lasting:
+            self._stop()  # receive codes would not take the control away from the signal
+        with self._switching_to(Transmission(None, mode) if mode == "tx" and self.can_transmit else None):
             self._set_codes(codes, mode)
 
     def _start_stepping(self, stepping: Stepping, persist: bool = False) -> None:
@@ -272,21 +286,20 @@ class SafeStateRule(LinkPrimitives):
             self._set_stepping(stepping, persist)
 
     @contextmanager
-    def _switching_to(self, mode: Mode, beam: int | None, is_lasting: bool) -> Iterator[None]:
+    def _switching_to(self, transmission: Transmission | None) -> Iterator[None]:
         """A transmission counts from before its request, and ends only once receive is acknowledged."""
         with self._lock:
-            if mode == "tx" and self.can_transmit:
+            if transmission is not None:
                 self._refuse_if_halted()
-                self._transmission = _Transmission(beam, is_lasting)
+                self._transmission = transmission
             yield
-            if mode == "rx":
-                self._transmission = None
+            self._transmission = transmission
 
     def _refuse_if_halted(self) -> None:
         if self._is_halted:
             raise Halted(f"{self.port} was told to stop transmitting")
 
-    def _check_transmission(self, sent: _Transmission, may_have_ended: bool) -> None:
+    def _check_transmission(self, sent: Transmission, may_have_ended: bool) -> None:
         """Chips that reset on entering transmit are found only by the controller's next check of them."""
         time.sleep(max(0.0, sent.asked_at + self._check_interval_s - time.monotonic()))
         state = self._state_of_chips()
@@ -309,7 +322,7 @@ class SafeStateRule(LinkPrimitives):
     def _stop_if_needed(self) -> None:
         if self._transmission is None:
             state = self.state()
-            if state.mode == "rx" and not self.steps_into_transmit(state.stepping):
+            if not self._transmits(state) and not self.steps_into_transmit(state.stepping):
                 return
         self._stop()
 

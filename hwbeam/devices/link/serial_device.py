@@ -169,7 +169,7 @@ class SerialDevice(Device):
                 self._apply_beam(0, persist=not self.identity.volatile)
             else:
                 self.write(table, progress)
-            if self.can_transmit and table.modes[0] == "tx":
+            if self.is_transmit_beam(0):
                 self._apply_beam(0)  # again, under the time limit
             if not is_held and self._read_table(progress) != table.image:
                 raise RequirementError(

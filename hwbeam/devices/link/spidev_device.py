@@ -18,8 +18,8 @@ from hwbeam.base.parallel import Progress
 from hwbeam.base.tomlfile import validate
 from hwbeam.devices.link import notices
 from hwbeam.devices.link.hosted_device import HostedDevice
-from hwbeam.devices.link.linux_bus import LinuxBus, ReadBackError
-from hwbeam.devices.link.status import State, fault_name
+from hwbeam.devices.link.linux_bus import GateSupplyError, LinuxBus, ReadBackError
+from hwbeam.devices.link.status import State, fault_name, fault_text
 from hwbeam.devices.link.transport import Trace
 from hwbeam.devices.link.unit_file import UnitFile
 from hwbeam.devices.link.urls import split_url
@@ -33,7 +33,8 @@ from hwbeam.hardware.drivers import (
     ram_positions,
 )
 from hwbeam.hardware.linux import LinuxPins
-from hwbeam.hardware.startup import STARTED_MARK
+from hwbeam.hardware.startup import STARTED_MARK, running_bias
+from hwbeam.hardware.steps import Step
 from hwbeam.targets.protocol import Capability, Fault
 from hwbeam.targets.table.image import Table
 
@@ -125,6 +126,12 @@ class SpidevDevice(HostedDevice):
         """Its lines are then released. Some kernels leave them at their last level, and others do not."""
         return self._wiring.bus.amplifiers is None and "tr" not in self._wiring.bus.control_lines
 
+    def _state_of_chips(self) -> State:
+        with self._driving():
+            if self._is_started:
+                self._check()
+        return self.state()
+
     def state(self) -> State:
         with self._lock:
             state = super().state()
@@ -169,7 +176,6 @@ class SpidevDevice(HostedDevice):
                 self._in_ram = table
             for one in [beam] if partner is None else [partner, beam]:
                 self._apply(table.codes[one], table.modes[one], positions[one] if positions else None)
-            self._check_after(table.modes[beam])
         self._unit.update(boot_id=self._boot_id)
 
     def _set_codes(self, codes: Ints, mode: Mode) -> None:
@@ -178,25 +184,31 @@ class SpidevDevice(HostedDevice):
         with self._driving():
             self._ensure_started()
             self._apply(codes, mode, None)
-            self._check_after(mode)
 
     def _apply(self, codes: Ints, mode: Mode, position: int | None) -> None:
+        """Chips are likeliest to fail as the amplifiers start to draw current, so that is checked at once."""
+        direction = "rx" if self._applied is None else self._applied[1]
         self._bus.run(self._driver.apply(codes, mode, position))
         self._applied = codes.copy(), mode
+        if mode != direction and not self._check():
+            raise LinkError(notices.not_transmitting(self.port, self.state()))
 
     def _switch_to_receive(self) -> None:
         """It starts nothing, so it also serves for chips that a killed program has left transmitting."""
         with self._driving():
-            if not self._is_started:
+            if self._is_started:
+                self._receive([])
+                self._check()
+            else:
                 self._shut_down()
-            elif self._applied is not None and self._applied[1] == "tx":
-                self._apply(self._applied[0], "rx", None)
-                self._note_beam(None)
 
     def _shut_down(self) -> None:
-        was_transmitting = self.state().mode == "tx"
         self._is_started = False
-        self._bus.run([*self._driver.shutdown(), *self._driver.stop()])
+        self._receive(self._driver.shutdown())
+
+    def _receive(self, first_steps: list[Step]) -> None:
+        was_transmitting = self.state().mode == "tx"
+        self._bus.run(first_steps + self._driver.stop())
         if self._applied is not None:
             self._applied = self._applied[0], "rx"
         if was_transmitting:
@@ -229,9 +241,15 @@ class SpidevDevice(HostedDevice):
         self._in_ram = None
         try:
             self._bus.run(self._driver.start(with_reset))
-        except ReadBackError:
-            for number in range(len(self._wiring.bus.chips)):
-                self.chip_registers(number, [])  # this ends with its data output off
+        except ReadBackError as error:
+            self._shut_down()
+            self._end_reading()
+            if isinstance(error, GateSupplyError):
+                self._fault = Fault.GATE_SUPPLY
+                cause = fault_text(str(fault_name(self._fault)))
+                raise LinkError(
+                    f"{self.port} did not start: {cause}. The amplifiers stay shut down"
+                ) from None
             raise self._start_error("do not read back their start-up values") from None
         if not self._chips_are_running():
             raise self._start_error("do not answer")
@@ -258,20 +276,46 @@ class SpidevDevice(HostedDevice):
         numbers = range(len(self._wiring.bus.chips))
         return all(self.chip_registers(number, [chip.scratch_pad])[0] == STARTED_MARK for number in numbers)
 
-    def _find_fault(self) -> Fault:
-        return Fault.NONE if self._chips_are_running() else Fault.CHIP_RESET
+    def _end_reading(self) -> None:
+        """A read-back that stops half way leaves a chip's data output on."""
+        for number in range(len(self._wiring.bus.chips)):
+            self.chip_registers(number, [])
 
-    def _check_after(self, mode: Mode) -> None:
-        pass
+    def _check(self) -> bool:
+        """Whether the running chips are in order. If not, they are shut down before the cause is sought."""
+        if not (self._can_read and isinstance(self._driver, ChipDriver)):
+            return True
+        try:
+            self._bus.run(self._driver.check())
+            return True
+        except ReadBackError as error:
+            self._has_failed = True
+            self._fault = Fault.GATE_SUPPLY if isinstance(error, GateSupplyError) else Fault.WRONG_REGISTER
+        self._shut_down()
+        self._end_reading()
+        if not self._chips_are_running():
+            self._fault = Fault.CHIP_RESET if self._chips_answer() else Fault.CHIP_SILENT
+        return False
+
+    def _chips_answer(self) -> bool:
+        """The shutdown has just written each chip's pinch-off value, if there are amplifiers."""
+        chip = self._wiring.chip
+        bus = self._wiring.bus
+        if chip is None or chip.bias is None or bus.amplifiers is None:
+            return True
+        address = chip.bias.pa_off
+        return all(
+            self.chip_registers(number, [address])[0] == running_bias(chip, bus, number)[address]
+            for number in range(len(bus.chips))
+        )
 
     def _watch(self) -> None:
         """A chip that loses its power comes back with its gates at 0 V. So the shutdown is repeated."""
         while not self._closing.wait(chip_check_ms(self._wiring) / 1000):
-            with self._lock, suppress(LinkError):
-                if self._is_started and not self._closing.is_set():
-                    self._fault = self._find_fault()
-                    self._has_failed = self._fault != Fault.NONE
-                if self._has_failed and not self._closing.is_set():
+            with suppress(LinkError), self._driving():
+                if self._is_started:
+                    self._check()
+                elif self._has_failed:
                     self._shut_down()
 
     @contextmanager
