@@ -136,7 +136,6 @@ def attach(monkeypatch):
 
 
 FAST_WATCH = ("[firmware]\n", "[firmware]\nchip_check_ms = 10\n")
-VERSION_4 = ("format_version = 3", "format_version = 4")
 NO_WATCH = ("[firmware]\n", "[firmware]\nchip_check_ms = 0\n")
 
 
@@ -225,7 +224,7 @@ def test_a_failure_or_ctrl_c_at_any_point_leaves_the_amplifiers_safe(attach):
         device.set_codes(codes, "tx")
         kernel.log.clear()
         device.restart()
-        for number, point in enumerate(range(0, len(kernel.log) - 10, 211)):
+        for number, point in enumerate(range(0, len(kernel.log) - 10, 131)):
             device.set_codes(codes, "tx")
             kernel.log.clear()
             kernel.fails_after = point, [KeyboardInterrupt(), OSError(errno.EIO, "I/O error")][number % 2]
@@ -261,7 +260,7 @@ POWER_GOOD = ("drain_settle_ms = 50", 'drain_settle_ms = 50\npower_good = "activ
 @pytest.mark.parametrize("fault", ["chip-silent", "chip-reset", "wrong-register", "gate-supply"])
 def test_a_fault_takes_the_drain_down_and_latches_until_a_restart(attach, fault):
     pin = ("drain_pin = 27", f"drain_pin = 27\npower_good_pin = {GOOD}")
-    kernel = attach(board := edited("adar16-tr", FAST_WATCH, POWER_GOOD, pin, VERSION_4))
+    kernel = attach(board := edited("adar16-tr", FAST_WATCH, POWER_GOOD, pin))
     amplifiers, chip, codes = kernel.wire.amplifiers, kernel.wire.parts[2], np.zeros((16, 2), int)
     with hwbeam.connect(PORT, board) as device:
         device.set_codes(codes, "tx")
@@ -286,7 +285,7 @@ def test_a_fault_takes_the_drain_down_and_latches_until_a_restart(attach, fault)
 
 def test_the_drain_waits_for_the_gates_supply(attach):
     pin = ("drain_pin = 27", f"drain_pin = 27\npower_good_pin = {GOOD}")
-    kernel = attach(board := edited("adar16-tr", POWER_GOOD, pin, VERSION_4))
+    kernel = attach(board := edited("adar16-tr", POWER_GOOD, pin))
     kernel.is_good = False
     with pytest.raises(hwbeam.LinkError, match="gates is not good"):
         hwbeam.flash(board, quantizer="round", port=PORT)

@@ -42,8 +42,8 @@ def test_only_the_last_request_of_a_flash_that_passed_is_not_under_the_limit(cli
     cli(f"flash {QUICK} --mode tx")
     persists = [request[5] for request in requests if request[0] == Command.SELECT]
     assert set(persists[:-1]) == {Persist.UNDER_LIMIT} and persists[-1] == Persist.NO
-    after_commit = requests[[request[0] for request in requests].index(Command.COMMIT) :]
-    assert [request[0] for request in after_commit].index(Command.SELECT) < 8
+    commands = [request[0] for request in requests if request[0] != Command.TIME_LIMIT]
+    assert commands[commands.index(Command.COMMIT) + 1] == Command.SELECT
     assert Latch.TRANSMIT not in [request[7] for request in requests if request[0] == Command.SET_CODES]
 
 

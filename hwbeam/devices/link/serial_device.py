@@ -169,8 +169,8 @@ class SerialDevice(Device):
                 self._apply_beam(0, persist=not self.identity.volatile)
             else:
                 self.write(table, progress)
-            if self.is_transmit_beam(0):
-                self._apply_beam(0)  # again, under the time limit
+            if self._transmission is not None:
+                self._select(0, persist=False, is_limited=True)  # storing it has applied it with no limit
             if not is_held and self._read_table(progress) != table.image:
                 raise RequirementError(
                     f"the table read back from {self.port} differs from the one sent; flash again"
