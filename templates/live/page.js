@@ -328,6 +328,7 @@ async function stopTransmitting() {
   isFollowConfirmed = false;
   waitingToApply = undefined;
   const overtaken = starting;
+  const wasRunning = status?.job.state === "running"; // that job's ending is then the outcome
   try {
     let answer = await request("/api/stop", {});
     if (overtaken) {
@@ -336,7 +337,7 @@ async function stopTransmitting() {
     }
     showStatus(answer);
     if (answer.stop_error) showOutcome(answer.stop_error, "fail");
-    else if (status.job.state !== "running") showOutcome("Stopped: the board receives.");
+    else if (!wasRunning && status.job.state !== "running") showOutcome("Stopped: the board receives.");
   } catch (error) {
     showTransmitting("maybe");
     showOutcome(error.message, "fail");

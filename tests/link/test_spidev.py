@@ -266,8 +266,8 @@ def test_a_fault_takes_the_drain_down_and_latches_until_a_restart(attach, fault)
         device.set_codes(codes, "tx")
         with device._lock:
             kernel.is_good = fault != "gate-supply"
-            chip.power(fault not in ("chip-silent", "chip-reset"))
-            chip.power(fault != "chip-silent")
+            if fault.startswith("chip"):
+                chip.power(fault == "chip-reset")  # either way it loses its registers
             if fault == "wrong-register":
                 chip.registers[0x029] = 0x02  # the load strobe's value, sent to an address one bit away
         wait_for(lambda: not amplifiers.is_enabled)

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 from hwbeam.base.errors import HwbeamError, LinkError, UrgentWarning, warn
@@ -31,7 +31,6 @@ class Transmission:
     beam: int | None  # None for live codes
     mode: Mode  # which the board reports. Only with an external TR signal is it "rx"
     is_lasting: bool = False  # an explicit request, which may outlast the connection
-    asked_at: float = field(default_factory=time.monotonic)
 
 
 class Halted(LinkError):
@@ -52,6 +51,7 @@ class SafeStateRule(LinkPrimitives):
         self._lock = threading.RLock()  # `off` may come from another thread
         self._exit_hooks: ExitStack | None = None
         self._transmission: Transmission | None = None
+        self._applied_at = 0.0
         self._handled_error: BaseException | None = None
         self.may_be_transmitting = False  # an attempt to switch it to receive has failed
         self._is_closed = False
@@ -216,9 +216,8 @@ class SafeStateRule(LinkPrimitives):
         if not (self.can_transmit and (self._has_selected or self._has_set_stepping or self._has_stored)):
             return
         with self.guarded():
-            sent = self._transmission
-            if sent is not None and sent.is_lasting and self._has_selected:
-                self._check_transmission(sent, may_have_ended=is_closing)
+            if self._has_selected and self._transmission is not None:
+                self._check_transmission(may_have_ended=is_closing)
             state = self.state()
             if self._has_selected and state.mode == "tx" and self._transmits_when_closed:
                 warn(notices.is_transmitting(self.port), UrgentWarning)
@@ -294,14 +293,15 @@ class SafeStateRule(LinkPrimitives):
                 self._transmission = transmission
             yield
             self._transmission = transmission
+            self._applied_at = time.monotonic()
 
     def _refuse_if_halted(self) -> None:
         if self._is_halted:
             raise Halted(f"{self.port} was told to stop transmitting")
 
-    def _check_transmission(self, sent: Transmission, may_have_ended: bool) -> None:
+    def _check_transmission(self, may_have_ended: bool) -> None:
         """Chips that reset on entering transmit are found only by the controller's next check of them."""
-        time.sleep(max(0.0, sent.asked_at + self._check_interval_s - time.monotonic()))
+        time.sleep(max(0.0, self._applied_at + self._check_interval_s - time.monotonic()))
         state = self._state_of_chips()
         has_ended = state.mode != "tx" and not self.steps_into_transmit(state.stepping)
         if _has_failed(state) or (has_ended and not may_have_ended):
