@@ -10,7 +10,7 @@ import numpy as np
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Ints
-from hwbeam.base.operating import MODE_CHOICES, OperatingPoint
+from hwbeam.base.operating import MODE_CHOICES, OperatingPoint, is_same_frequency
 from hwbeam.base.reading import file_and_part, note_reading, read_start
 from hwbeam.base.tables.cells import base_of, words_of
 from hwbeam.base.tables.columns import DECIBEL_WORDS, LOSS_WORDS
@@ -24,6 +24,7 @@ from hwbeam.hardware.parts import Part
 
 _NEWEST_TABLE_CSV = 1
 _FORMAT_COLUMN = "hwbeam_table_format"
+_DESCRIBING_COLUMNS = ("theta_deg", "phi_deg", "kind", "temperature_c")  # of the table CSV
 _FIELD_WORDS = {
     "phase": {"phase", "ph", "ps", "shifter"},
     "atten": {*LOSS_WORDS, "attenuator", "dsa"},
@@ -76,9 +77,14 @@ def read_codes(path: Path, board: Board) -> GivenCodes:
         _refuse_other_fields(sheet, used, board)
     check_codes_fit(str(path), codes, board)
     points = _points(sheet.take(first_rows), board)
+    if is_own and "kind" in sheet.columns and len(set(points)) == 1 and points[0].mode == "rx":
+        # Such a table has always taken the caller's frequency and mode, as its CSV used to state neither.
+        if not is_same_frequency(points[0].frequency_hz or 0, board.frequency_hz or 0):
+            warn(f"{path} was made for {points[0]}, and its codes are used for {board.point}")
+        points = ()
     if is_own and {"re", "im"} <= set(sheet.columns):
         _check_gains(sheet, rows, codes, points, board)
-    known = (_FORMAT_COLUMN, "name", "re", "im") if is_own else ()
+    known = (_FORMAT_COLUMN, "name", "re", "im", *_DESCRIBING_COLUMNS) if is_own else ()
     sheet.warn_of_unused([element, beam, *used, *known, "frequency_hz", "mode"])
     order = f", in the order of {sheet.label(element)}" if element else ""
     note_reading(path, f"{counted(len(codes), 'beam')} of {count} elements; {how}{order}")

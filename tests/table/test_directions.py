@@ -160,3 +160,10 @@ def test_a_template_sees_the_calibration_at_each_beam():
     assert "#define T_TEMPERATURE_MC (12500L)" in Path("out/t.h").read_text()
     hwbeam.generate("ula8", **beams, **ROUNDED)
     assert Path("out/own.txt").read_text() == "-7.0"
+
+
+def test_the_csv_of_one_frequency_still_serves_as_codes_at_another():
+    table = hwbeam.generate("ula8", steer_deg=20, format="csv", **ROUNDED).table
+    again = hwbeam.design("ula8", codes="out/t.csv", frequency_hz=2.4e9)
+    assert (again.table.codes.tolist(), again.table.frequency_hz) == (table.codes.tolist(), 2.4e9)
+    assert any("was made for receive at 2.45 GHz" in text for text in again.warnings)
