@@ -38,6 +38,13 @@ def test_second_board_format_and_chip_files():
     assert (broadband.fingerprint, broadband.datapath.rounding) == (0xB2F3DA75, "floor")
 
 
+def test_fourth_board_format():
+    board = hwbeam.load_board(FIXTURES / "v4" / "board.toml")
+    assert (board.fingerprint, board.bus.power_good_level) == (0x8C420FA2, 0)
+    assert (board.bus.amplifiers.gate_upper_limit_v, board.firmware.uno.power_good_pin) == (-0.4, "A2")
+    assert hwbeam.load_board("adar16-tr").fingerprint == 0x49559D14  # as before it had an upper limit
+
+
 def test_filter_table_image(cli):
     table = hwbeam.load_table(V1 / "taps.hwbt")
     assert (table.codes.shape, table.image) == ((1, 7, 15), (V1 / "taps.hwbt").read_bytes())

@@ -126,6 +126,9 @@ static enum hwb_status select_beam(uint16_t beam, uint8_t persist)
     if (status == HWB_OK && persist == PERSIST) {
         status = hwb_store_set_boot_beam(beam);
     }
+    if (status == HWB_OK && !hwb_parts_accept_beams()) { /* they can fail while storage is written */
+        status = HWB_PARTS_NOT_READY;
+    }
     if (status == HWB_OK) {
         hwb_guard_before_beam(persist == UNDER_LIMIT);
         hwb_beams_select(beam);

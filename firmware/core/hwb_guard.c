@@ -49,6 +49,7 @@ static void start_again(uint8_t with_reset)
     (void)take_fault();
     hwb_beams_resume();
     (void)take_fault();
+    has_ticked = 0; /* the host could not renew the limit meanwhile, so that time does not count */
 }
 
 /* Returns a fault that is new. Parts with no amplifiers, and those that have never run, are started again. */
@@ -69,6 +70,7 @@ void hwb_guard_check(void)
     if (hwb_parts_fault() == HWB_NO_FAULT) {
         (void)check_parts();
     }
+    (void)take_fault();
 }
 
 uint8_t hwb_restart(uint8_t with_reset)

@@ -9,6 +9,8 @@ enum { SET_VERSION = 0, SET_SLOT = 1, SET_BOOT_BEAM = 2, SET_GENERATION = 4, SET
 #define SETTINGS_VERSION 2U
 #define STEPPING_AS_BUILT 0xFFFEU
 #define NO_AREA 0xFFU
+/* What storage writes in half a check interval, rounded up to a multiple of 4 bytes. */
+#define BYTES_PER_CHECK ((uint32_t)(500UL * HWB_CHIP_CHECK_MS / (HWB_WRITE_US_PER_BYTE + 1UL) / 4 * 4 + 4))
 #define DOUBTFUL_BEAM 0xFFFFU /* in place of the boot beam, until the host chooses a table or a beam again */
 
 static uint8_t settings[HWB_SETTINGS_BYTES], settings_area, fell_back;
@@ -79,6 +81,25 @@ static uint8_t write_spare_slot(uint32_t offset, const uint8_t *data, uint16_t l
 #endif
 }
 
+/* An EEPROM takes longer over one request's bytes than amplifiers may go unchecked. */
+static uint8_t write_between_checks(uint32_t offset, const uint8_t *data, uint16_t length)
+{
+#if HWB_HAS_AMPLIFIERS && HWB_CHIP_CHECK_MS
+    const uint32_t piece = BYTES_PER_CHECK;
+
+    while (length > piece) {
+        hwb_parts_check();
+        if (!write_spare_slot(offset, data, (uint16_t)piece)) {
+            return 0;
+        }
+        offset += piece;
+        data += piece;
+        length = (uint16_t)(length - piece);
+    }
+#endif
+    return write_spare_slot(offset, data, length);
+}
+
 static uint8_t read_settings(uint8_t area, uint8_t *record)
 {
     hwb_port_read(area ? HWB_SETTINGS_1 : HWB_SETTINGS_0, 0, record, HWB_SETTINGS_BYTES);
@@ -134,6 +155,9 @@ static enum hwb_status save_record(void)
     uint16_t generation = (uint16_t)(generation_of(settings) + 1);
     uint8_t is_written;
 
+    if (HWB_HAS_AMPLIFIERS) { /* so that the check interval starts afresh */
+        hwb_parts_check();
+    }
     settings[SET_VERSION] = SETTINGS_VERSION;
     hwb_put(settings + SET_GENERATION, generation, 2);
     hwb_put(settings + SET_CRC, hwb_crc(settings, SET_CRC), 4);
@@ -297,7 +321,7 @@ enum hwb_status hwb_store_write(uint32_t offset, const uint8_t *data, uint16_t l
     if (offset != transfer.written || length > transfer.length - offset) {
         return HWB_OUT_OF_RANGE;
     }
-    if (!transfer.is_unchanged && !write_spare_slot(offset, data, length)) {
+    if (!transfer.is_unchanged && !write_between_checks(offset, data, length)) {
         transfer.open = 0;
         return HWB_STORAGE_FAILED;
     }

@@ -68,6 +68,9 @@ class Program(Machine):
     def trigger(self):
         self._process.send_signal(signal.SIGUSR1)
 
+    def switch_gate_supply(self):
+        self._process.send_signal(signal.SIGUSR2)
+
 
 def build_uno_harness(folder):
     need_tool("simavr")

@@ -186,6 +186,32 @@ def test_the_watchdog_restarts_a_firmware_that_hangs(cli, uno):
         wait_for(lambda: sum(event[1:] == ("pin", 10, 1) for event in machine.events) > 2)
 
 
+def test_an_uno_that_hangs_while_it_transmits_restarts_within_300_ms(cli, uno):
+    """Its own start-up and flash, each far longer than that, do not set the watchdog off."""
+    board = edited("adar16-tr", "drain_settle_ms = 50", "drain_settle_ms = 400")
+    cli("build --target uno -o fw --board", board)
+    port = Path("fw/port.c")
+    hang = "        while (triggers > 0) {\n        }\n        wdt_reset();\n"
+    port.write_text(port.read_text().replace("        wdt_reset();\n", hang))
+    subprocess.run(["make", "-s", "-C", "fw"], check=True, capture_output=True)
+    with uno("adar16-tr", program="fw/firmware.hex") as machine:
+        cli(
+            "flash --mode both --steer -30:30:20 --quantizer round --no-measure --board",
+            board,
+            "--port",
+            machine.port,
+        )
+        cli("select 5 --port", machine.port)
+        assert machine.wire.parts[0].resets == 1 and machine.wire.parts[0].transmits
+        start = len(machine.events)
+        machine.trigger()
+        wait_for(lambda: machine.wire.parts[0].resets == 2)
+    events = machine.events[start:]
+    off_at = next(cycle for cycle, *event in events if event == ["pin", UNO_PINS[4], 0])
+    last_check_at = max(cycle for cycle, kind, _, _ in machine.events if kind == "spi" and cycle < off_at)
+    assert off_at - last_check_at < (0.1 + 0.3) * UNO_HZ  # it hung within a check interval of that
+
+
 def test_ula8_fits_a_quarter_of_the_uno(cli, uno, ula8):
     result = cli("build --target uno --board ula8 -o fw")
     sizes = subprocess.check_output(

@@ -29,7 +29,8 @@ def test_calls_between_files_run_one_way(name):
     needed = {unit: symbols(unit, "--undefined-only") for unit in units}
     calls = {unit: {other for other in units if needed[unit] & defined[other]} for unit in units}
     order = list(graphlib.TopologicalSorter(calls).static_order())  # raises CycleError on a circle
-    assert order.index("hwb_parts.o") < order.index("hwb_beams.o") < order.index("hwb_commands.o")
+    layers = ["hwb_parts.o", "hwb_beams.o", "hwb_guard.o", "hwb_commands.o"]
+    assert sorted(layers, key=order.index) == layers
 
 
 def test_a_command_with_a_length_and_no_action_is_unknown(ula8):

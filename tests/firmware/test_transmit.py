@@ -102,6 +102,7 @@ def test_without_a_drain_line_there_is_never_a_reset(radar):
     assert wire.amplifiers.gates == OPERATING_V
     core.call("hwb_init")
     assert ([chip.resets for chip in wire.parts], wire.amplifiers.faults) == ([0] * 4, [])
+    device.off()
 
 
 def test_a_restart_while_transmitting_waits_for_the_drain_to_discharge(radar):
@@ -111,6 +112,7 @@ def test_a_restart_while_transmitting_waits_for_the_drain_to_discharge(radar):
     device.restart()
     assert_applied(wire, board, codes)
     assert (wire.parts[0].resets, wire.amplifiers.gates, wire.amplifiers.faults) == (2, OPERATING_V, [])
+    device.off()
 
 
 @pytest.mark.parametrize("late_chips", [range(4), [2]])
@@ -246,6 +248,10 @@ def edited(old, new, name="adar16-tr"):
         ("pinch_off_v = -1.75", "pinch_off_v = -2.5", "past gate_limit_v"),
         ("pinch_off_v = -1.75", "pinch_off_v = 1.75", "are negative"),
         ("operating_v = -1.1", "operating_v = 0", "fully on"),
+        ("operating_v = -1.1", "operating_v = -0.2", "past gate_upper_limit_v"),
+        ("gate_upper_limit_v = -0.25\noperating_v = -1.1", "operating_v = -0.005", "rounds to 0 V"),
+        ("gate_upper_limit_v = -0.25", "gate_upper_limit_v = 0.25", "least negative gate voltage"),
+        ("drain_pin = 6", "drain_pin = 6\npower_good_pin = 5", "would never be read"),
         ("operating_v = -1.1", "operating_v = -1.9", "less negative than pinch_off_v"),
         ("operating_v = -1.1", "operating_v = [-1.1, -1.2]", "each of the 16 elements"),
         ("operating_v = -1.1", "operating_v = -1.1\nlna_on_v = 0\nlna_off_v = -3", "lna_off_v is -3 V"),
@@ -269,6 +275,14 @@ def test_rounding_never_takes_a_gate_past_its_limit():
     board = hwbeam.load_board(edited("-1.75\ngate_limit_v = -2.0", "-2.01\ngate_limit_v = -2.01"))
     assert board.bus.amplifiers.dac_code(-2.01, -0.018824) == 106  # -1.995 V; the nearer 107 is -2.014 V
     assert board.fingerprint != hwbeam.load_board("adar16-tr").fingerprint
+
+
+def test_rounding_never_takes_a_gate_past_its_upper_limit(linked):
+    board, library = linked("adar16-tr", ("operating_v = -1.1", "operating_v = -0.25"))
+    core = LinkedCore(library, wire := transceiver_wire(range(4), "drain"))
+    core.call("hwb_init")
+    core.connect(board).flash(random_table(board, ["tx"]))
+    assert all(-0.27 < volts <= -0.25 for volts in wire.amplifiers.gates)  # the nearer code gives -0.245 V
 
 
 def test_transmit_is_refused_until_the_file_states_its_amplifiers(cli):

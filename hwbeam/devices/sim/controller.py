@@ -198,8 +198,13 @@ class Controller:
 
     def _start_parts(self, always: int) -> bytes:
         _require(always <= 1, Status.OUT_OF_RANGE)
-        if self._parts_state != PartsState.READY:
+        is_latched = self._parts_state != PartsState.READY
+        if is_latched:
             self._make_safe(fault=Fault.NONE)
+        if always or is_latched:
+            if self._is_live:  # with any codes that have arrived since
+                self._save(live_codes=self._codes.hex())
+            self._apply()
         return protocol.FLAG.pack(PartsState.READY)
 
     def _stop(self, **changes: Any) -> None:
