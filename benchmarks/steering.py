@@ -1,4 +1,4 @@
-"""Steering on the controller: instructions in QEMU's Cortex-M4, and the sizes of the code and the data."""
+"""Steering on the controller: instructions in QEMU's Cortex-M4, sizes, and beams beside the host's."""
 
 import subprocess
 import tempfile
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import Figure
-from tests.steering import machines
+from tests.steering import machines, true_field
 from tests.steering.units import UNITS
 
 _REQUESTS = 20
@@ -30,6 +30,20 @@ def run() -> Iterator[Figure]:
             yield Figure(f"{label}: code (bytes)", int(sizes.splitlines()[1].split()[3]), at_most=4096)
             limit = 2048 if unit == "ku64 at one point" else np.inf
             yield Figure(f"{label}: data (bytes)", len(UNITS[unit].steering.data), at_most=limit)
+    yield from _by_the_true_field()
+
+
+def _by_the_true_field() -> Iterator[Figure]:
+    controller, host = true_field.compare(true_field.calibrated_on_the_bench(), 200)
+    sidelobes_db, pointing_deg = np.abs(controller - host)
+    note = f"medians {np.median(controller[0]):.2f} and {np.median(host[0]):.2f}"
+    yield Figure(
+        "ku64: sidelobes from the host's, median (dB)", np.median(sidelobes_db), at_most=0.5, note=note
+    )
+    note = f"medians {np.median(controller[1]):.3f} and {np.median(host[1]):.3f}"
+    yield Figure(
+        "ku64: pointing from the host's, worst (degrees)", pointing_deg.max(), at_most=0.15, note=note
+    )
 
 
 def _instructions(name: str, folder: Path) -> list[int]:

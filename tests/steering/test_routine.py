@@ -38,7 +38,13 @@ def test_the_c_equals_the_model_with_a_16_bit_int(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "cpu"), [("ku64", "cortex-m4"), ("words", "cortex-m4"), ("measured parts", "cortex-m0")]
+    ("name", "cpu"),
+    [
+        ("ku64", "cortex-m4"),
+        ("words", "cortex-m4"),
+        ("one bit", "cortex-m4"),
+        ("measured parts", "cortex-m0"),
+    ],
 )
 def test_the_c_equals_the_model_on_a_cortex_m(name, cpu, tmp_path):
     unit = UNITS[name]

@@ -57,6 +57,21 @@ def shifter(bits, step_deg, more=""):
     return f'kind = "phase-shifter"\nbits = {bits}\nstep_deg = {step_deg}\n{more}'
 
 
+def with_calibration(board, points, interpolate=True):
+    calibration = Calibration(
+        **points[0],
+        other_points=points[1:],
+        interpolate=interpolate,
+        board=board.name,
+        fingerprint=f"{board.fingerprint:#010x}",
+        serial="SN-1",
+        method="made up",
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hwbeam.HwbeamWarning)  # that it does not record the array
+        return board.calibrated(calibration)
+
+
 @dataclass(frozen=True, eq=False)
 class Unit:
     """Each channel has an error, a delay and a drift of its own in each mode, with a mean phase of 0."""
@@ -114,18 +129,7 @@ class Unit:
                         "phase_deg": ((phase_deg + 180) % 360 - 180).tolist(),
                     }
                     points.append(point | {"states": self._states(hertz, celsius) if self.has_states else {}})
-        calibration = Calibration(
-            **points[0],
-            other_points=points[1:],
-            interpolate=True,
-            board=self.nominal.name,
-            fingerprint=f"{self.nominal.fingerprint:#010x}",
-            serial="SN-1",
-            method="made up",
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", hwbeam.HwbeamWarning)  # that it does not record the array
-            return self.nominal.calibrated(calibration)
+        return with_calibration(self.nominal, points)
 
     @cached_property
     def taper(self):

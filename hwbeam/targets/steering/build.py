@@ -162,9 +162,8 @@ class _Channels:
         return np.asarray(wanted / np.abs(wanted).max())
 
     def check_elements(self, point: OperatingPoint) -> None:
-        aligned = phasor(-np.angle(self._element_factors(point.frequency_hz)))
-        weights = np.where(self.is_on, np.abs(self._taper.weights) * aligned, 0)
-        check_coherence(self.board_at(point).array, self._directions, weights)
+        amplitudes = np.where(self.is_on, np.abs(self._taper.weights), 0)
+        check_coherence(self.board_at(point).array, self._directions, amplitudes)
 
 
 def _checked_directions(board: Board, theta_deg: tuple[float, float] | None) -> tuple[float, float]:

@@ -50,12 +50,12 @@ def element_factors(array: Array, directions: Floats) -> Complexes:
     return factors if array.orientations is None else phasor(np.angle(factors))
 
 
-def check_coherence(array: Array, directions: Floats, weights: Complexes) -> None:
-    """Refuse a range in which the elements fall out of phase. `weights` are |taper| with a(n) undone."""
+def check_coherence(array: Array, directions: Floats, amplitudes: Floats) -> None:
+    """Refuse a range in which the elements fall out of phase. `amplitudes` are the taper's."""
     if not has_unlike_elements(array):
         return
     fields = _element_fields(array, directions)
-    terms = fields * weights
+    terms = fields * amplitudes * phasor(-np.angle(element_factors(array, directions)))
     in_phase = np.abs(terms).sum(axis=1)
     is_lit = in_phase > _SILENT * in_phase.max()
     if not is_lit.any():
@@ -73,7 +73,6 @@ def check_coherence(array: Array, directions: Floats, weights: Complexes) -> Non
             "narrow the range of directions, or store an ordinary table",
         )
     # By Cauchy and Schwarz, (sum t |e|)^2 <= (sum t) (sum t |e|^2), with equality where all |e| are alike.
-    amplitudes = np.abs(weights)
     loss_db, toward = worst(to_db(np.sqrt(amplitudes.sum() * (power(fields) @ amplitudes))) - to_db(in_phase))
     if loss_db > _MAX_LOSS_DB:
         warn(

@@ -54,8 +54,10 @@ def taper_of(array: Array, spec: BeamSpec) -> Taper:
             raise refusal(what, f"drop {argument(keyword)}, or store an ordinary table")
     method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
     is_given = method.name == "weights"
-    # Given weights may hold the feed's phases, which the designer finds out on the array with its feed.
-    plain = array if is_given and not spec.correct else array.bare
+    # A method that is told the direction works on the real array, and its weights are then final. So are
+    # given weights, which may hold the feed's phases, unless they are to be corrected.
+    is_final = method.steers and not (is_given and spec.correct)
+    plain = array if is_final else array.bare
     with ignoring_warnings():  # they would be about the trial directions
         beams = [_beam_toward(plain, spec, *angles_deg) for angles_deg in _TRIAL_ANGLES_DEG]
     if not is_given and beams[0][1].kind == "shaped":
@@ -64,10 +66,11 @@ def taper_of(array: Array, spec: BeamSpec) -> Taper:
     alike = second * np.vdot(second, first) / np.vdot(second, second)
     if np.linalg.norm(first - alike) > _SAME_TAPER * np.linalg.norm(first):
         raise refusal(f"{method.name}, whose weights change with the direction", "use a taper such as taylor")
-    # As on the host, uniform and given weights name the weights and not a pattern.
-    corrects = method.name not in ("uniform", "weights") if spec.correct is None else spec.correct
-    aligns = corrects or (spec.correct is None and not is_given)
-    return Taper(np.asarray(first), corrects, aligns)
+    if is_final:
+        return Taper(np.asarray(first), evens_amplitudes=False, aligns_elements=False)
+    # As on the host, uniform names the weights and not a pattern, so by default its amplitudes stand.
+    evens = method.name != "uniform" if spec.correct is None else spec.correct
+    return Taper(np.asarray(first), evens, aligns_elements=spec.correct is not False)
 
 
 def _beam_toward(array: Array, spec: BeamSpec, theta_deg: float, phi_deg: float) -> tuple[Direction, Beam]:
