@@ -2,11 +2,13 @@
 
 import subprocess
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+import hwbeam
 from benchmarks.measure import Figure
 from tests.steering import machines, true_field
 from tests.steering.units import UNITS
@@ -34,7 +36,9 @@ def run() -> Iterator[Figure]:
 
 
 def _by_the_true_field() -> Iterator[Figure]:
-    controller, host = true_field.compare(true_field.calibrated_on_the_bench(), 200)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hwbeam.HwbeamWarning)  # of grating lobes at the top of the band
+        controller, host = true_field.compare(true_field.calibrated_on_the_bench(), 200)
     sidelobes_db, pointing_deg = np.abs(controller - host)
     note = f"medians {np.median(controller[0]):.2f} and {np.median(host[0]):.2f}"
     yield Figure(

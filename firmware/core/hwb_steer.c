@@ -159,8 +159,8 @@ static uint8_t find_layout(hwb_steer_address data, size_t length, struct layout 
     layout->frequency_count = HWB_STEER_BYTE(data + AT_FREQUENCIES);
     layout->temperature_count = HWB_STEER_BYTE(data + AT_TEMPERATURES);
     /* At most 127 of each, so that the number of points fits 16 bits. */
-    if (layout->axes == 0 || layout->axes > 3 || layout->modes > 3 || (layout->frequency_count | layout->temperature_count) > 127 ||
-        HWB_STEER_BYTE(data + AT_FREQUENCY_SHIFT) > 63) {
+    if (layout->axes == 0 || layout->axes > 3 || layout->modes > 3 ||
+        (layout->frequency_count | layout->temperature_count) > 127 || HWB_STEER_BYTE(data + AT_FREQUENCY_SHIFT) > 63) {
         return 0;
     }
     layout->points = (size_t)layout->frequency_count * layout->temperature_count * (layout->modes == 3 ? 2U : 1U);
@@ -257,7 +257,9 @@ static uint32_t interpolate(const struct cell *cell, hwb_steer_address at, size_
     for (corner = 0; corner < 4; corner++) {
         hwb_steer_address stored = at + cell->points[corner] * point_bytes;
 
-        sum += cell->weights[corner] * (is_long ? read32(stored) : read16(stored));
+        if (cell->weights[corner] != 0) {
+            sum += cell->weights[corner] * (is_long ? read32(stored) : read16(stored));
+        }
     }
     return sum;
 }
@@ -544,7 +546,8 @@ static uint8_t is_in_range(hwb_steer_address data, uint8_t axes, int32_t theta_m
     if (axes != 1 && theta_mdeg < 0) { /* the same as -theta, half a turn further in phi */
         theta_mdeg = (int32_t)(0U - (uint32_t)theta_mdeg);
     }
-    return theta_mdeg >= (int32_t)read32(data + AT_LOWEST_THETA) && theta_mdeg <= (int32_t)read32(data + AT_HIGHEST_THETA);
+    return theta_mdeg >= (int32_t)read32(data + AT_LOWEST_THETA) &&
+           theta_mdeg <= (int32_t)read32(data + AT_HIGHEST_THETA);
 }
 
 enum hwb_steer_status hwb_steer_codes(hwb_steer_address data, size_t length, const struct hwb_steer_request *request,
