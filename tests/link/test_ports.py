@@ -13,6 +13,7 @@ from serial.tools import list_ports
 
 import hwbeam
 from hwbeam.devices.link import ports
+from hwbeam.devices.sim import protocol_sim
 from tests.emulators.machines import wait_for
 from tests.support import HWBEAM, serving
 
@@ -63,6 +64,18 @@ def test_the_errors_of_windows_are_known_in_any_language(cli, monkeypatch, text,
 
     monkeypatch.setattr(ports.serial, "serial_for_url", refuse)
     assert message in cli("read --port COM3", status=3).err
+
+
+def test_a_board_that_is_listed_anew_when_its_port_is_opened_is_reached(monkeypatch):
+    write, failures = protocol_sim.Serial.write, [serial.SerialException("device disconnected")]
+
+    def write_after_a_reset(self, data):
+        if failures:
+            raise failures.pop()
+        return write(self, data)
+
+    monkeypatch.setattr(protocol_sim.Serial, "write", write_after_a_reset)
+    assert len(hwbeam.read(board="ula8").table) == 1 and not failures
 
 
 @posix

@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 
 import hwbeam
+from hwbeam.app.cli import run
 from hwbeam.devices.sim.controller import Controller
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.protocol import Command, Fault
@@ -84,6 +85,15 @@ def test_a_failed_verdict_is_not_left_transmitting(cli):
     result = cli(f"flash {QUICK} --mode tx --port", sim("fault=mirror"), "--steer", "20", status=1)
     assert details().mode == "rx"
     assert "after every reset" in result.err and "is transmitting" not in result.err
+
+
+def test_ctrl_c_while_the_report_of_a_flash_is_written_ends_in_receive(monkeypatch, now):
+    def interrupt(self, **files):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(hwbeam.Verification, "write", interrupt)
+    assert run([*FLASH_TX.split(), "--report", "r.html"]) == 130
+    assert details().mode == "rx"
 
 
 def test_a_with_block_keeps_only_a_selected_beam_and_only_if_it_ends_well(unit):

@@ -92,6 +92,11 @@ class Verification(BeamResult):
     def table(self) -> Table:
         return self._verdict.table
 
+    @property
+    def is_transmitting(self) -> bool:
+        """Whether the board was left on a transmit beam."""
+        return bool(self._device["device"]["mode"] == "tx")
+
     def prepare(self) -> None:
         if self._prints_figures:
             super().prepare()

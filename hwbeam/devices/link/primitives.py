@@ -53,6 +53,9 @@ class LinkPrimitives(ABC):
     def _count_beams(self) -> int:
         return self.state().beams
 
+    def _shows_failure(self, state: State) -> bool:
+        return state.fault is not None or not state.parts_ready
+
     def _state_of_chips(self) -> State:
         """As `state`, after any check that the host has to make itself."""
         return self.state()

@@ -139,6 +139,7 @@ class SafeStateRule(LinkPrimitives):
         if self._is_guarded or not self.can_transmit:
             yield
             return
+        self._is_halted = False
         self._is_guarded = True
         try:
             with unwinding_on_signals():
@@ -150,7 +151,6 @@ class SafeStateRule(LinkPrimitives):
             raise
         finally:
             self._is_guarded = False
-            self._is_halted = False
 
     @contextmanager
     def borrowed(self) -> Iterator[None]:
@@ -170,6 +170,8 @@ class SafeStateRule(LinkPrimitives):
                     state = replace(self.state(), active_beam=None)
                     if not self._is_on_trial:
                         warn(notices.stopped_for_measurement(self.port))
+                    if not self._is_on_trial and (notice := self.reset_notice()):
+                        warn(notice)
                 with self._afterwards(self._way_back(state)), self._afterwards(self._end_transmission):
                     self._is_borrowed = True
                     try:
@@ -208,7 +210,7 @@ class SafeStateRule(LinkPrimitives):
         with self._lock:
             self._refuse_if_halted()
             state = self.state()
-        if state.mode != sent.mode or state.active_beam != sent.beam or _has_failed(state):
+        if state.mode != sent.mode or state.active_beam != sent.beam or self._shows_failure(state):
             raise LinkError(f"{notices.not_transmitting(self.port, state)}. That reading was not used")
 
     def conclude(self, is_closing: bool = False) -> None:
@@ -304,7 +306,7 @@ class SafeStateRule(LinkPrimitives):
         time.sleep(max(0.0, self._applied_at + self._check_interval_s - time.monotonic()))
         state = self._state_of_chips()
         has_ended = state.mode != "tx" and not self.steps_into_transmit(state.stepping)
-        if _has_failed(state) or (has_ended and not may_have_ended):
+        if self._shows_failure(state) or (has_ended and not may_have_ended):
             raise LinkError(notices.not_transmitting(self.port, state))
 
     def _stop(self) -> None:
@@ -421,10 +423,6 @@ class SafeStateRule(LinkPrimitives):
             self._exit_hooks.enter_context(unwinding_on_signals())
             self._exit_hooks.callback(atexit.unregister, self.close)
             atexit.register(self.close)
-
-
-def _has_failed(state: State) -> bool:
-    return state.fault is not None or not state.parts_ready
 
 
 def _add_to(error: BaseException, sentence: str) -> None:

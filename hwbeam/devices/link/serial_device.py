@@ -55,7 +55,13 @@ class SerialDevice(Device):
         self._has_warned_of_no_limit = False
         self._known_modes: tuple[int, Sequence[Mode]] | None = None  # with their table's CRC
         self.board = board
-        self.identity = self._identify()
+        try:
+            self.identity = self._identify()
+        except LinkError:
+            if not transport.is_lost:
+                raise
+            transport.reopen()  # opening a USB board's port can reset it, and it is then listed anew
+            self.identity = self._identify()
         if board is not None:
             self.check_fingerprint(board.fingerprint, board.name)
         self._parts_are_checked = not self.identity.has(Capability.START_PARTS)
@@ -264,6 +270,14 @@ class SerialDevice(Device):
         period_ms = AMPLIFIER_CHECK_MS if self.board is None else chip_check_ms(self.board)
         return _CHECK_MARGIN * period_ms / 1000
 
+    def _shows_failure(self, state: State) -> bool:
+        return state.fault is not None or not (state.parts_ready or self._is_unwired)
+
+    @property
+    def _is_unwired(self) -> bool:
+        """Chips with no data output seem silent."""
+        return self.board is not None and not self.board.bus_spec.read_back
+
     def _state_of_chips(self) -> State:
         """Earlier firmware restarts chips that have reset, and reports nothing. So the host looks itself."""
         state = self.state()
@@ -298,8 +312,7 @@ class SerialDevice(Device):
         (state,) = self._unpack(
             protocol.FLAG, self._link.request(Command.START_PARTS, bytes([always]), _STARTUP_S)
         )
-        is_unwired = self.board is not None and not self.board.bus_spec.read_back
-        if state != PartsState.READY and not is_unwired:
+        if state != PartsState.READY and not self._is_unwired:
             fault = f"{self.port}: {_PARTS_FAULTS.get(state, f'its parts report fault {state}')}"
             if self.can_transmit and (latched := self.state().fault):
                 fault = f"{self.port} did not start: {fault_text(latched)}"
