@@ -60,6 +60,7 @@ CASES = {
     ),
     "import phaser in/lists.txt --serial 7": lambda: hwbeam.import_phaser("in/lists.txt", "7"),
     "label SN-3": lambda: hwbeam.label("SN-3"),
+    "off --board adar16-tr": lambda: hwbeam.off(board="adar16-tr"),
     "boards ula8": lambda: hwbeam.boards("ula8"),
     "boards new out/mine.toml --elements 5": lambda: hwbeam.new_board("out/mine.toml", elements=5),
     "units --board ula8": lambda: hwbeam.units("ula8"),

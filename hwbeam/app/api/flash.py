@@ -1,6 +1,8 @@
 """Putting a table on a board, and judging what the board then radiates."""
 
 from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Unpack
 
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
@@ -27,9 +29,11 @@ from hwbeam.app.options.output import PlotKindOption, ProgressOption
 from hwbeam.app.options.types import DesignLike, Directions, PathLike
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import InputError, UrgentWarning, warn
 from hwbeam.base.parallel import Progress, no_progress
+from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.devices.link.device import Device
+from hwbeam.devices.link.recording import REPLAY_SCHEME
 from hwbeam.targets.table.image import Table
 
 _MOST_UNMEASURED_BEAMS = 4  # whose figures are printed; those of more would take longer than the flash
@@ -64,16 +68,19 @@ class Verification(BeamResult):
         device: Device,
         progress: Progress,
         plot_kind: str | None,
-        measure: bool,
+        keywords: Keywords,
     ) -> None:
         assert evaluation.verdict is not None
         self.evaluation = evaluation
         self._verdict = evaluation.verdict
         self._device = device_document(device)
+        self._transmitter = None  # how to reach the board again, if it was left transmitting
+        if self._device["device"]["mode"] == "tx" and not device.port.lower().startswith(REPLAY_SCHEME):
+            self._transmitter = {"port": keywords["port"], "board": device.board, "baud": keywords["baud"]}
         self._progress = progress
         self._plot_kind = plot_kind
         self._prints_figures = (
-            measure or bool(self._verdict.trim) or len(self.table) <= _MOST_UNMEASURED_BEAMS
+            keywords["measure"] or bool(self._verdict.trim) or len(self.table) <= _MOST_UNMEASURED_BEAMS
         )
 
     @property
@@ -92,10 +99,21 @@ class Verification(BeamResult):
     def table(self) -> Table:
         return self._verdict.table
 
-    @property
-    def is_transmitting(self) -> bool:
-        """Whether the board was left on a transmit beam."""
-        return bool(self._device["device"]["mode"] == "tx")
+    @contextmanager
+    def finishing(self) -> Iterator[None]:
+        """A command that fails after its call has left the board transmitting must still end in receive."""
+        if self._transmitter is None:
+            yield
+            return
+        try:
+            with unwinding_on_signals():
+                yield
+        except BaseException:
+            from hwbeam.app.api.off import off
+
+            off(**self._transmitter)
+            warn("the command did not finish, so the board was switched to receive again", UrgentWarning)
+            raise
 
     def prepare(self) -> None:
         if self._prints_figures:
@@ -179,7 +197,7 @@ def flash(
     job.points_on(flashable)  # synthesizes the beams, so that a bad request is refused before a port opens
     with opened(keywords, flashable) as device:
         evaluation = flash_job(job, device, requirements, progress)
-        return Verification(evaluation, device, progress, plot_kind, keywords["measure"])
+        return Verification(evaluation, device, progress, plot_kind, keywords)
 
 
 @public_call
@@ -257,7 +275,7 @@ def verify(
         evaluation = verify_device(
             unit, hardware, judged, policy, requirements, progress, stated, is_live=live is not None
         )
-        return Verification(evaluation, unit, progress, plot_kind, keywords["measure"])
+        return Verification(evaluation, unit, progress, plot_kind, keywords)
 
 
 def _check_stated(keywords: Keywords, stated: StatedIntent, design: object, table: object) -> None:

@@ -5,6 +5,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
@@ -135,6 +136,10 @@ class Result(ABC):
         check_outputs(named)
         with self._recording():
             return write_files({path: makers[kind](path) for kind, path in named.items()})
+
+    def finishing(self) -> AbstractContextManager[None]:
+        """Around what a command still does after its call, such as writing files."""
+        return nullcontext()
 
     def prepare(self) -> None:
         """Do now whatever work would otherwise wait for the result's first use."""

@@ -17,8 +17,7 @@ from hwbeam.app.cli.flags import FILE_FLAGS
 from hwbeam.app.options.calls import keywords_of
 from hwbeam.app.report.outputs import check_outputs
 from hwbeam.app.report.terminal import print_blocks, progress_bars
-from hwbeam.base.errors import InputError, UrgentWarning, warn
-from hwbeam.base.signals import unwinding_on_signals
+from hwbeam.base.errors import InputError
 from hwbeam.base.text import key_values, printable
 
 Call = Callable[..., Any]
@@ -82,28 +81,13 @@ def _run_call(call: Call, flags: Flags) -> Any:
         if "progress" in keywords_of(call):
             keywords["progress"] = progress
         result = call(**keywords)
-        with _off_if_interrupted(result, keywords):
+        with result.finishing():
             if files:
                 result.write(command=_command_line(), **files)
             result.prepare()  # some results do their work on first use, under the progress bars
             if flags.get("as_json"):
                 result.to_dict()
     return result
-
-
-@contextmanager
-def _off_if_interrupted(result: object, keywords: Flags) -> Iterator[None]:
-    """A command that fails after its call has left the board transmitting must still end in receive."""
-    if not getattr(result, "is_transmitting", False):
-        yield
-        return
-    try:
-        with unwinding_on_signals():
-            yield
-    except BaseException:
-        hwbeam.off(**{name: keywords[name] for name in ("port", "board", "baud") if name in keywords})
-        warn("the command did not finish, so the board was switched to receive again", UrgentWarning)
-        raise
 
 
 def _print_result(result: "hwbeam.Result", as_json: bool) -> None:
