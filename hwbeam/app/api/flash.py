@@ -1,8 +1,8 @@
 """Putting a table on a board, and judging what the board then radiates."""
 
-from dataclasses import replace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Annotated, Unpack
 
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
