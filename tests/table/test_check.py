@@ -138,6 +138,20 @@ def test_flags_a_file_and_an_object_are_the_same_input():
     assert causes(hwbeam.generate(table=design.table, folder="out", check=True)) == {("inputs", "table")}
 
 
+def test_a_saved_table_counts_with_the_calibration_and_the_temperature_that_are_named():
+    unit = FIXTURES / "v4" / "calibration.toml"
+    hwbeam.design("ula8", calibration=unit, temperature_c=30, quantizer="round").write(table="t.hwbt")
+    keywords = {"table": "t.hwbt", "folder": "out", "calibration": unit, "temperature_c": 30}
+    hwbeam.generate(**keywords)
+    assert hwbeam.generate(**keywords, check=True).passed
+    for changes, named in [
+        ({"calibration": hwbeam.load_calibration(unit).at(2.45e9, temperature_c=30)}, "calibration"),
+        ({"calibration": False}, "calibration"),
+        ({"temperature_c": 70}, "temperature"),
+    ]:
+        assert causes(hwbeam.generate(**keywords | changes, check=True)) == {("inputs", named)}
+
+
 def test_other_codes_from_the_same_inputs_are_not_stale(monkeypatch):
     """As a search on another processor would give."""
     build_table = job.build_table

@@ -175,16 +175,13 @@ def generate(
     output = Output.of(folder, format, name, template)
     job = resolve(Keywords(options, board=board, method=method, table=table))
     if check:
-        # A saved table's calibration is not looked up, as that would renew the store's index.
-        is_saved = job.table is not None and not job.has_bare_codes
-        hardware = job.setup.require_board() if is_saved else job.calibrated_board()[0]
-        return _CheckedFiles(*output.check(inputs_of(job, hardware)))
+        return _CheckedFiles(*output.check(inputs_of(job)))
     calibrated, path = job.board_to_render()
     made = job.table_for(calibrated, progress)
     intents: Sequence[Beam | None] = [None] * len(made)
     if output.lists_directions:
         intents = beams_to_list(job.calibration.store, made, calibrated)
     result = GeneratedFiles(job.design, calibrated, made, path)
-    result.extend(output.write_table(calibrated, made, intents, inputs_of(job, calibrated)))
+    result.extend(output.write_table(calibrated, made, intents, inputs_of(job)))
     job.remember_written(made)
     return result

@@ -13,17 +13,18 @@ from hwbeam.beams.synthesis.designer import resolved_spec
 from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.hardware.board import Board
 from hwbeam.lab.verification.specification import Specification
+from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.manifest import Inputs
 
 
-def inputs_of(job: Job, board: Board) -> Inputs:
+def inputs_of(job: Job) -> Inputs:
     """Of the resolved request, so that flags, files and objects which say the same give the same."""
-    if job.table is not None and not job.has_bare_codes:
-        # The image names its calibration, whether or not this computer has that.
-        return _hardware(job.setup.require_board(), ()) | {"table": digest(job.table.image)}
-    points = job.setup.points if job.table is None else job.table.points
-    calibration = board.calibration
     with ignoring_warnings():  # they are given where the table is made
+        if job.table is not None and not job.has_bare_codes:
+            return _of_saved_table(job, job.table)
+        board, _ = job.calibrated_board()
+        points = job.setup.points if job.table is None else job.table.points
+        calibration = board.calibration
         inputs = _hardware(board, [point.frequency_hz for point in points]) | {
             "frequencies and modes": digest([(point.frequency_hz, point.mode) for point in points]),
             "calibration": digest(calibration and dict(calibration)),
@@ -38,6 +39,18 @@ def inputs_of(job: Job, board: Board) -> Inputs:
             "quantizer": digest("round" if is_rounded else quantizer),
             "requirements": digest(None if is_rounded else Specification.of(job.request)),
         }
+
+
+def _of_saved_table(job: Job, table: Table) -> Inputs:
+    """The image names its calibration, so no store is searched. One that the request names counts too."""
+    policy = job.calibration
+    board, _ = replace(policy, temperature_c=None).for_new_table(job.setup.require_board(), None)
+    inputs = _hardware(board, ()) | {"table": digest(table.image)}
+    if policy.disabled or board.calibration is not None:
+        inputs["calibration"] = digest(board.calibration and dict(board.calibration))
+    if policy.temperature_c is not None:
+        inputs["temperature"] = digest(policy.temperature_c)
+    return inputs
 
 
 def _hardware(board: Board, frequencies_hz: Sequence[float | None]) -> Inputs:

@@ -59,7 +59,10 @@ def check_outputs(folder: Path, wanted: Mapping[str, Inputs]) -> tuple[list[Path
     manifest = _read(folder)
     if manifest is None:
         problem = "is damaged, or from a newer hwbeam" if (folder / MANIFEST_NAME).exists() else "is missing"
-        message = f"{folder / MANIFEST_NAME} {problem}, so what the files were made from is unknown"
+        message = (
+            f"{folder / MANIFEST_NAME} {problem}, so what the files were made from is unknown. "
+            "It is a hidden file that must be copied and committed with them"
+        )
         return [], [Stale(file=None, cause="unrecorded", message=message)]
     paths = []
     stale = []
