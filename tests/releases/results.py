@@ -149,7 +149,8 @@ def differences(then, now, path=""):
 def _agree(then, now, path):
     if then == ANY:
         return True
-    if path.endswith(".numbers") and isinstance(now, str):  # a source file may gain tables at its end
+    # C may gain definitions at its end. In a memory file or a ROM, more numbers would be other contents.
+    if path.endswith((".c.numbers", ".h.numbers")) and isinstance(now, str):
         return f"{now},".startswith(f"{then},")
     if type(then) not in (int, float) or type(now) not in (int, float):
         return then == now and type(then) is type(now)

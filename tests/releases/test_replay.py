@@ -72,3 +72,6 @@ def test_the_comparison_allows_new_keys_and_last_digits_and_no_more():
     now = {"codes": [3, 2], "gain": 0.501, "passed": 1}
     assert [path for path, _, _ in differences(then, now)] == ["codes.1", "gain", "passed", "name"]
     assert list(differences([1, 2], [1, 2, 3]))
+    then = {name: {"numbers": "7,1"} for name in ("t.c", "t.h", "t.mem")}
+    now = {"t.c": {"numbers": "7,1,2"}, "t.h": {"numbers": "7,12"}, "t.mem": {"numbers": "7,1,2"}}
+    assert [path for path, _, _ in differences(then, now)] == ["t.h.numbers", "t.mem.numbers"]
