@@ -242,6 +242,22 @@ def test_the_board_imitates_fewer_bits():
     assert np.ptp(quarter_turns) > 1
 
 
+def test_the_page_calibrates_at_a_new_temperature_and_then_uses_it():
+    hwbeam.calibrate("sim://?unit=raw&temperature=-20", board="ula8", temperature_c=-20)
+    with hwbeam.serve("ula8", port="sim://?unit=raw&temperature=70", temperature_c=70) as live:
+        client = Client(live.url)
+        before = client.preview(**ROUND)
+        assert before["calibration"] is None
+        assert "not at 70 C" in before["warnings"][0]
+        client.start("flash")
+        assert "not at 70 C" in str(client.ended()["job"])
+        assert "--temperature 70" in client.run("calibrate")["job"]["command"]
+        after = client.preview(**ROUND)
+        assert (after["calibration"]["temperature_c"], after["warnings"]) == (70, [])
+        assert client.run("sweep")["job"]["passed"]
+        assert client.run("flash")["job"]["passed"]
+
+
 def test_applying_and_sweeping_store_nothing():
     before = hwbeam.read(board="ula8").table
     with hwbeam.serve("ula8") as live:

@@ -19,7 +19,7 @@ from hwbeam.app.options.keywords import BOARD_KEYWORDS, GEOMETRY, Keywords
 from hwbeam.app.options.lab import BenchKeywords
 from hwbeam.app.report.grid import VerdictLine
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, recording_warnings
+from hwbeam.base.errors import InputError, recording_warnings, warn
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress
 
@@ -188,8 +188,15 @@ class ServedBoard:
         """The board as `flash` would predict it for this unit, and the warnings of looking that up."""
         policy = calibration_policy(Keywords(self._calibration))
         warnings: list[str] = []
+        board = self.board.in_mode(mode)
         with recording_warnings(warnings):
-            board, _ = policy.for_new_table(self.board.in_mode(mode), self._identity)
+            try:
+                board, _ = policy.for_new_table(board, self._identity)
+            except InputError as error:
+                if policy.temperature_c is None or policy.given or board.calibration:
+                    raise
+                # The page must open at a new temperature, to calibrate there. Its flash is still refused.
+                warn(f"the page uses no calibration yet: {error}")
         return board, warnings
 
     def _forget_calibration(self, device: hwbeam.Device) -> None:
