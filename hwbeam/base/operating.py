@@ -1,5 +1,6 @@
 """Operating points: the frequency, the mode and the temperature that a beam or a calibration is for."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -26,6 +27,12 @@ class OperatingPoint:
     frequency_hz: float | None = None  # None: an array given in wavelengths alone
     mode: Mode = "rx"
     temperature_c: float | None = None  # None: not stated
+
+    @property
+    def rank(self) -> tuple[str, float, float]:
+        """For sorting: receive before transmit, then by temperature with none first, then by frequency."""
+        celsius = -math.inf if self.temperature_c is None else self.temperature_c
+        return self.mode, celsius, self.frequency_hz or 0.0
 
     def __str__(self) -> str:
         direction = "receive" if self.mode == "rx" else "transmit"

@@ -48,6 +48,7 @@ class PhaserLists:
             fingerprint=f"{board.fingerprint:#010x}",
             serial=serial,
             frequency_hz=board.frequency_hz or 0.0,
+            temperature_c=board.temperature_c,
             positions_wl=(board.array.positions_wl.round(6) + 0.0).tolist(),
             array=ArrayRecord.of(board.array.bare, board.frequency_hz, [BROADSIDE]),  # the kit models no more
             method="phaser",

@@ -96,6 +96,13 @@ class Calibration(ChannelErrors):
     interpolate: bool = False  # whether it also holds between its frequencies
     other_points: list[ChannelErrors] = Field(default_factory=list)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _lowest_version_that_suffices(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("temperature_c") is not None:
+            return {"format_version": CALIBRATION_FORMAT_VERSION} | keys
+        return keys
+
     @model_validator(mode="after")
     def _points_agree(self) -> Self:
         if any(len(one.gain_db) != len(self.gain_db) for one in self.other_points):
@@ -156,7 +163,7 @@ class Calibration(ChannelErrors):
     def measured(self) -> list[ChannelErrors]:
         """Receive before transmit, then by rising temperature and frequency."""
         every = [self, *self.other_points]
-        return sorted(every, key=lambda one: (one.mode, one.temperature_c or 0, one.frequency_hz))
+        return sorted(every, key=lambda one: one.point.rank)
 
     @property
     def temperatures_c(self) -> list[float]:
@@ -283,7 +290,8 @@ class Calibration(ChannelErrors):
 
     def with_points(self, errors: Sequence[ChannelErrors], **changes: Any) -> "Calibration":
         """The same unit with other numbers. The first becomes the main point."""
-        keys: dict[str, Any] = dict(self) | errors[0].as_keys() | {"format_version": version_for(errors[0])}
+        keys: dict[str, Any] = dict(self) | errors[0].as_keys()
+        del keys["format_version"]  # an older file's may not suffice
         keys["positions_wl"] = self.scope.positions_at(errors[0].frequency_hz)
         keys["other_points"] = [ChannelErrors(**one.as_keys()) for one in errors[1:]]
         return Calibration(**keys | changes)
@@ -323,10 +331,6 @@ class Calibration(ChannelErrors):
         >>> hwbeam.calibrate("sim://", board="ula8").save("unit.toml")
         """
         write_new(Path(path), self.as_toml())
-
-
-def version_for(errors: ChannelErrors) -> int:
-    return _VERSION_WITHOUT_TEMPERATURE if errors.temperature_c is None else CALIBRATION_FORMAT_VERSION
 
 
 def temperature_in(table_id: int, calibration_id: int, temperatures_c: Sequence[float]) -> float | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hwbeam.base.errors import warn
-from hwbeam.base.operating import OperatingPoint, temperature_text
+from hwbeam.base.operating import MODE_CHOICES, Mode, OperatingPoint, temperature_text
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.hardware.thermal import phase_steps_rad
@@ -26,21 +26,36 @@ def joined(runs: Runs) -> Calibration:
 
 
 def joined_over_temperature(runs: Runs) -> Calibration:
-    """As `joined`. Where each temperature and mode comes from one sweep, the sweeps are kept whole."""
-    sweeps: dict[OperatingPoint, Calibration] = {}
-    for point, calibration in runs.items():
-        is_whole = calibration.interpolate or len(calibration.sweep(point.mode, point.temperature_c)) == 1
-        if (
-            sweeps.setdefault(replace(point, frequency_hz=None), calibration) is not calibration
-            or not is_whole
-        ):
+    """As `joined`. Where each temperature and mode comes from one sweep, the sweeps are kept whole.
+
+    So is a mode that all the runs have. The same runs then give the same calibration for every table.
+    """
+    _warn_of_dead_elements(runs)
+    sweeps: dict[tuple[Mode, float], Calibration] = {}
+    for point, run in runs.items():
+        if sweeps.setdefault((point.mode, point.temperature_c or 0.0), run) is not run:
             return joined(runs)
-    errors = [
-        one
-        for point, calibration in sweeps.items()
-        for one in calibration.sweep(point.mode, point.temperature_c)
-    ]
+    for mode in MODE_CHOICES["both"]:
+        if all(mode in dict(run.scope.by_temperature)[celsius] for (_, celsius), run in sweeps.items()):
+            sweeps = {(mode, celsius): run for (_, celsius), run in sweeps.items()} | sweeps
+    measured = [run.sweep(mode, celsius) for (mode, celsius), run in sweeps.items()]
+    if any(
+        len(sweep) > 1 and not run.interpolate for sweep, run in zip(measured, sweeps.values(), strict=True)
+    ):
+        return joined(runs)
+    errors = sorted((one for sweep in measured for one in sweep), key=lambda one: one.point.rank)
     return _with_facts_of(runs, errors, interpolate=len(errors) > len(sweeps))
+
+
+def _warn_of_dead_elements(runs: Runs) -> None:
+    """A calibration has one list of them, for all its temperatures."""
+    for element in sorted({element for run in runs.values() for element in run.dead_elements}):
+        dead_c = [point.temperature_c or 0.0 for point, run in runs.items() if element in run.dead_elements]
+        if len(dead_c) < len(runs):
+            warn(
+                f"element {element} was dead when the unit was calibrated at {temperature_text(dead_c)}, "
+                "so it is left out at every temperature; if it works now, calibrate there again"
+            )
 
 
 def warn_of_coarse_temperatures(calibration: Calibration, point: OperatingPoint) -> None:

@@ -33,9 +33,8 @@ class Scope(Section):
     dead_elements: list[int]
     interpolate: bool
     frequencies_hz: Sweeps  # of all temperatures together
-    by_temperature: list[tuple[float, Sweeps]] = Field(
-        default_factory=list
-    )  # rising; empty if none is stated
+    # The temperatures rise. Empty if none is stated.
+    by_temperature: list[tuple[float, Sweeps]] = Field(default_factory=list)
 
     @property
     def temperatures_c(self) -> list[float]:

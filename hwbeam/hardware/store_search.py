@@ -9,7 +9,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import OperatingPoint, temperature_text
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.scope import Scope
-from hwbeam.hardware.store_index import StoreIndex
+from hwbeam.hardware.store_index import Entry, StoreIndex
 
 JOINED_STEM = "joined"  # begins the name of a file that only repeats runs at several temperatures
 _MAX_LISTED_COVERAGES = 4  # in a warning
@@ -26,7 +26,8 @@ def newest_runs(
     Empty, with a warning if need be, where there is no run.
     """
     places = list(dict.fromkeys(replace(point, temperature_c=None) for point in wanted))
-    scopes = _distinct_runs(index, folder, serial)
+    entries = distinct_runs(index, folder)
+    scopes = {name: index.scope_of(entry) for name, entry in entries.items() if entry.serial == serial}
     unstated: Names = {}
     stated: Names = {}
     for name, scope in scopes.items():
@@ -57,27 +58,21 @@ def newest_runs(
     _check_all_found(serial, places, [replace(point, temperature_c=None) for point in stated])
     for point in wanted:
         _check_temperature(serial, point, list(stated))
-    return dict(sorted(stated.items(), key=lambda item: _rank(item[0])))
+    return dict(sorted(stated.items(), key=lambda item: item[0].rank))
 
 
-def _distinct_runs(index: StoreIndex, folder: Path, serial: str) -> dict[str, Scope]:
-    """The newest first, and without those where a newer one was for just the same."""
-    names: dict[int, str] = {}
-    scopes = {}
+def distinct_runs(index: StoreIndex, folder: Path) -> dict[str, Entry]:
+    """By file, the newest first, and without those where a newer one was for just the same."""
+    newest: dict[tuple[str, int], tuple[str, Entry]] = {}
     for name, entry in index.newest_first(folder, skipped_stem=JOINED_STEM):
-        if entry.serial == serial and names.setdefault(entry.scope, name) == name:
-            scopes[name] = index.scope_of(entry)
-    return scopes
+        newest.setdefault((entry.serial, entry.scope), (name, entry))
+    return dict(newest.values())
 
 
 def _measured_at(scope: Scope, place: OperatingPoint) -> list[OperatingPoint]:
     if not scope.by_temperature:
         return [place] if scope.covers(place) else []
     return [replace(place, temperature_c=one) for one in scope.temperatures_at(place)]
-
-
-def _rank(point: OperatingPoint) -> tuple[str, float, float]:
-    return point.mode, point.temperature_c or 0.0, point.frequency_hz or 0.0
 
 
 def _temperatures_c(points: Sequence[OperatingPoint]) -> list[float]:

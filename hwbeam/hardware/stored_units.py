@@ -13,7 +13,7 @@ from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.hardware.scope import Scope
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.hardware.store_index import StoreIndex
-from hwbeam.hardware.store_search import JOINED_STEM
+from hwbeam.hardware.store_search import distinct_runs
 from hwbeam.hardware.thermal import interpolate_temperature
 
 _NEAR_C = 2.0  # the usual tolerance of a temperature chamber
@@ -31,7 +31,9 @@ class StoredUnit:
     @cached_property
     def points(self) -> list[OperatingPoint]:
         measured = {point for run in self.runs.values() for point in run.points}
-        return sorted((point for point in measured if point in self._run_at(point).points), key=point_order)
+        return sorted(
+            (point for point in measured if point in self._run_at(point).points), key=lambda point: point.rank
+        )
 
     @property
     def dead_elements(self) -> list[int]:
@@ -75,7 +77,7 @@ def stored_units(store: CalibrationStore, board: Board | None) -> list[list[Stor
     with StoreIndex(store.folder) as index:
         for folder in sorted(store.folder.glob(f"{board.fingerprint:08x}-*" if board else "*-*")):
             try:
-                runs = _distinct_runs(index, folder, board)
+                runs = _read_runs(index, folder, board)
             except InputError as error:
                 warn(f"the unit in {folder} is left out: {error.__cause__ or error}")
                 continue
@@ -96,7 +98,7 @@ def stored_units(store: CalibrationStore, board: Board | None) -> list[list[Stor
 def points_to_compare(units: Sequence[StoredUnit]) -> list[OperatingPoint]:
     """Those that any unit was measured at. Near temperatures count as one, and a fine sweep is thinned."""
     sweeps: dict[OperatingPoint, list[float]] = {}
-    for point in sorted({point for unit in units for point in unit.points}, key=point_order):
+    for point in sorted({point for unit in units for point in unit.points}, key=lambda point: point.rank):
         place = replace(point, frequency_hz=None)
         place = next((one for one in sweeps if _is_near(one, place)), place)
         sweeps.setdefault(place, []).append(point.frequency_hz or 0.0)
@@ -112,11 +114,6 @@ def points_to_compare(units: Sequence[StoredUnit]) -> list[OperatingPoint]:
     return points
 
 
-def point_order(point: OperatingPoint) -> tuple[str, bool, float, float]:
-
-    return point.mode, point.temperature_c is not None, point.temperature_c or 0.0, point.frequency_hz or 0.0
-
-
 def _is_near(first: OperatingPoint, second: OperatingPoint) -> bool:
     if first.temperature_c is None or second.temperature_c is None:
         return first == second
@@ -130,13 +127,9 @@ def _was_run_at(scope: Scope, point: OperatingPoint) -> bool:
     return point.temperature_c in scope.temperatures_at(point)
 
 
-def _distinct_runs(index: StoreIndex, folder: Path, board: Board | None) -> dict[Path, Calibration]:
-    """The newest first. A file is not read if a newer one was for just the same."""
-    names: dict[tuple[str, int], str] = {}
-    runs = {}
-    for name, entry in index.newest_first(folder, skipped_stem=JOINED_STEM):
-        if names.setdefault((entry.serial, entry.scope), name) != name:
-            continue
-        if board is None or index.scope_of(entry).has_positions_of(board.array, board.frequency_hz):
-            runs[folder / name] = index.read(folder / name)
-    return runs
+def _read_runs(index: StoreIndex, folder: Path, board: Board | None) -> dict[Path, Calibration]:
+    return {
+        folder / name: index.read(folder / name)
+        for name, entry in distinct_runs(index, folder).items()
+        if board is None or index.scope_of(entry).has_positions_of(board.array, board.frequency_hz)
+    }

@@ -7,6 +7,9 @@ import numpy as np
 from hwbeam.base.numeric import Floats, phasor
 from hwbeam.hardware.channel_errors import ChannelErrors, blended
 
+# How many times its own span a slope is extrapolated over. A run's noise of 2 degrees then grows to 30.
+_MAX_EXTRAPOLATION = 10
+
 
 def phase_steps_rad(series: Sequence[ChannelErrors], unknown_elements: Sequence[int]) -> Floats:
     """How far each channel turns from each of the rising temperatures to the next, by step and element.
@@ -25,7 +28,7 @@ def phase_steps_rad(series: Sequence[ChannelErrors], unknown_elements: Sequence[
     covered_c = 0.0
     for index in np.argsort(widths_c, kind="stable"):
         candidates = [np.zeros(changes.shape[1])]
-        if covered_c:
+        if widths_c[index] <= _MAX_EXTRAPOLATION * covered_c:
             candidates.append(steps.sum(axis=0) * widths_c[index] / covered_c)
         sums = [phasor(changes[index] - one)[known].sum() for one in candidates]
         best = int(np.argmax(np.abs(sums)))

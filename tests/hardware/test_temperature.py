@@ -163,3 +163,44 @@ def test_a_stored_calibration_over_temperature_opens(ula8):
 def test_points_with_and_without_a_temperature_do_not_mix(ula8):
     with pytest.raises(ValueError, match="all of its points need a temperature_c"):
         run(ula8, 5).with_points([run(ula8, 5), run(ula8, None)])
+
+
+def test_the_noise_of_two_close_runs_is_no_slope(ula8):
+    """Over 0.1 C, it would explain the turn up to 85 C by whole cycles more."""
+    noise_deg = (60 * SLOPE_DEG + 360 * np.array([1, 0, -1, 0, 0, 1, 0, -1])) / 600
+    close = run(ula8, 24.9, slope_deg=(25 * SLOPE_DEG - noise_deg) / 24.9)
+    store = stored(close, run(ula8, 25), run(ula8, 85))
+    assert_same(gains_at(store, ula8, CENTRE_HZ, "rx", 50), truth(50))
+
+
+def test_the_same_runs_give_one_calibration_for_a_table_in_either_mode(ula8):
+    def in_both_modes(celsius):
+        receive = run(ula8, celsius, (2.4e9, 2.5e9))
+        return receive.with_points(receive.measured + run(ula8, celsius, (2.4e9, 2.5e9), "tx").measured)
+
+    store = stored(in_both_modes(70), in_both_modes(-20))
+    for modes in (["rx"], ["tx"], ["tx", "rx"]):
+        found = store.find_for_unit(ula8, "A", [OperatingPoint(2.42e9, mode, 30) for mode in modes])
+        assert found[1].name == "joined-003.toml"
+    store.add(run(ula8, 70, (2.4e9, 2.5e9), "tx", error_deg=40))
+    newest = store.find_for_unit(ula8, "A", [OperatingPoint(2.4e9, "tx", 70)])[0]
+    assert newest.at(2.4e9, "tx", 70).phase_deg == run(ula8, 70, (2.4e9,), "tx", error_deg=40).phase_deg
+
+
+def test_an_element_that_is_dead_in_one_run_is_not_left_out_in_silence(ula8):
+    store = stored(run(ula8, -20), hwbeam.Calibration(**dict(run(ula8, 70)) | {"dead_elements": [3]}))
+    with pytest.warns(hwbeam.HwbeamWarning, match="element 3 was dead .* at 70 C"):
+        assert store.find(ula8, "A").dead_elements == [3]
+
+
+def test_a_calibration_made_in_python_is_saved_in_the_version_that_it_needs(ula8):
+    assert [run(ula8, celsius).format_version for celsius in (None, 0)] == [3, 4]
+
+
+def test_a_temperature_that_is_not_the_given_one_is_named(ula8):
+    joined = stored(run(ula8, -20), run(ula8, 70)).find(ula8, "A")
+    forced = hwbeam.design(ula8, calibration=joined, temperature_c=85, force=True, quantizer="round")
+    assert "the calibration does not reach 85 C, and is taken at 70 C" in forced.warnings
+    other = stored(run(ula8, -20, error_deg=2), run(ula8, 70), folder="other").find(ula8, "A")
+    predicted = hwbeam.design(ula8, table=forced.table, calibration=other)
+    assert any("is taken at 25 C" in text for text in predicted.warnings)

@@ -1,6 +1,7 @@
 """`temperature_c` on the commands, with a simulated unit that drifts."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,6 +122,15 @@ def test_imported_readings_take_a_temperature(ula8):
         hwbeam.import_readings("levels.csv", "7", board=ula8, codes="plan.csv", temperature_c=celsius)
     between = hwbeam.CalibrationStore().find(ula8, "7").at(temperature_c=20)
     assert between.phase_deg[3] - between.phase_deg[0] == pytest.approx(30, abs=0.5)
+
+
+def test_a_phasers_lists_take_a_temperature():
+    for celsius, offset_deg in ((60, 30), (0, 0)):
+        lists = f"Gain Calibration: {[1.0] * 8}\nPhase Calibration: {[0, 0, offset_deg, 0, 0, 0, 0, 0]}"
+        Path("lists.txt").write_text(lists)
+        imported = hwbeam.import_phaser("lists.txt", "7", temperature_c=celsius)
+    between = hwbeam.load_calibration(imported.to_dict()["joined"]["file"]).at(temperature_c=20)
+    assert between.phase_deg[2] - between.phase_deg[0] == pytest.approx(-10, abs=0.01)
 
 
 @pytest.mark.parametrize(

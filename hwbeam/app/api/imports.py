@@ -6,12 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Unpack
 
-from hwbeam.app.api.calibrate import CalibrationResult
+from hwbeam.app.api.calibrate import CalibrationResult, joined_facts
 from hwbeam.app.api.result import Document, PlottableResult, public_call
 from hwbeam.app.job.points import frequency_of
-from hwbeam.app.job.setup import Setup
+from hwbeam.app.job.setup import Setup, at_temperature
 from hwbeam.app.options.beams import (
     StoreOption,
+    TemperatureOption,
 )
 from hwbeam.app.options.board import (
     BoardKeywords,
@@ -294,6 +295,7 @@ def import_phaser(
     with_receivers: Annotated[
         bool, Option("Also correct for the two SDR inputs, if your software does not.")
     ] = False,
+    temperature_c: TemperatureOption = None,
     output: CopyOption = None,
     store: StoreOption = True,
 ) -> CalibrationResult:
@@ -315,6 +317,7 @@ def import_phaser(
         check_new(Path(output))
     lists = read_phaser_lists(Path(source))
     measured = Setup.of(Keywords(board=board, frequency_hz=frequency_hz)).require_board()
+    measured = at_temperature(measured, temperature_c)
     calibration = lists.as_calibration(measured, serial, with_receivers)
     if any(lists.receiver_corrections_db) and not with_receivers:
         warn(
@@ -325,7 +328,7 @@ def import_phaser(
         calibration.save(output)
     kept = as_store(store)
     facts = {"file": str(kept.add(calibration)) if kept else None, "lists": asdict(lists)}
-    return CalibrationResult.of(calibration, measured, facts)
+    return CalibrationResult.of(calibration, measured, facts | joined_facts(kept, measured, calibration))
 
 
 def _frequency(value: float | str | None) -> float | None:

@@ -70,7 +70,12 @@ class CalibrationPolicy:
             self._check_temperature(None, table, is_measured)
             return board, path
         if self.spans_temperatures or not calibration.made(table.calibration_id):
-            return board.at(replace(board.point, temperature_c=self.temperature_c)), path
+            board = board.at(replace(board.point, temperature_c=self.temperature_c))
+            if not self.spans_temperatures:
+                _warn_of_temperature(
+                    board, [replace(one, temperature_c=self.temperature_c) for one in table.points]
+                )
+            return board, path
         self._check_temperature(calibration, table, is_measured)
         return replace(board, temperature_c=calibration.temperature_of(table.calibration_id)), path
 
@@ -94,7 +99,8 @@ class CalibrationPolicy:
             warn(f"{option} has no effect, as no calibration that states a temperature is used")
             return
         points = list(dict.fromkeys(table.points))
-        made_c = _temperatures_used(calibration, points, calibration.temperature_of(table.calibration_id))
+        recorded_c = calibration.temperature_of(table.calibration_id)
+        made_c = _temperatures_used(calibration, points) if recorded_c is None else [recorded_c]
         if made_c == [self.temperature_c]:
             return
         mismatch = f"the table was made for {temperature_text(made_c)}, not for {self.temperature_c:g} C"
@@ -161,23 +167,24 @@ class CalibrationPolicy:
             calibration.check_unit(unit.serial, unit.simulated, str(path or "the calibration"), is_forced)
 
 
-def _temperatures_used(
-    calibration: Calibration, points: Sequence[OperatingPoint], temperature_c: float | None
-) -> list[float]:
-    """Rising. With none given, they can differ from point to point."""
-    if temperature_c is not None:
-        return [temperature_c]
-    return sorted({calibration.errors_at(point).temperature_c or 0.0 for point in points})
+def _temperatures_used(calibration: Calibration, points: Sequence[OperatingPoint]) -> list[float]:
+    """Rising. Each point takes the nearest that was calibrated there, so they can differ."""
+    return sorted({calibration.errors_at(point).temperature_c or 0.0 for point in set(points)})
 
 
 def _warn_of_temperature(board: Board, points: Sequence[OperatingPoint]) -> None:
+    """If the calibration is taken at a temperature that was not given, or between runs that differ much."""
     calibration = board.calibration
     if calibration is None or calibration.temperature_c is None:
         return
     if board.temperature_c is None:
-        used = temperature_text(_temperatures_used(calibration, points, None))
+        used = temperature_text(_temperatures_used(calibration, points))
         warn(
             f"no temperature is given, so the calibration is taken at {used}; if the unit is at another, "
             f"give {argument('temperature_c')}"
         )
+    elif board.calibration_is_forced:
+        used = temperature_text(_temperatures_used(calibration, points))
+        if used != temperature_text([board.temperature_c]):
+            warn(f"the calibration does not reach {board.temperature_c:g} C, and is taken at {used}")
     warn_of_coarse_temperatures(calibration, calibration.errors_at(points[0]).point)

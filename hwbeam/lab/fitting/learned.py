@@ -9,7 +9,7 @@ from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.hardware.array_record import ArrayRecord
 from hwbeam.hardware.board import Board
-from hwbeam.hardware.calibration import Calibration, version_for
+from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors, StateTable, relative_phases_deg, rounded
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.fitting.channel_fit import ChannelFit
@@ -82,7 +82,6 @@ def calibration_of(board: Board, errors: list[ChannelErrors], **facts: Any) -> C
         "dead_elements": list(board.dead_elements),
     }
     calibration = Calibration(
-        format_version=version_for(main),
         board=board.name,
         fingerprint=f"{board.fingerprint:#010x}",
         positions_wl=rounded(
