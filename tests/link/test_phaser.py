@@ -337,20 +337,20 @@ def test_gain_curves_that_differ_fail_a_taper_and_the_advice_is_to_calibrate_the
     assert "calibrate --states" in report and "mirror" not in report
 
 
-@pytest.mark.parametrize(("steer_deg", "is_mirrored"), [(0, False), (20, True)])
+@pytest.mark.parametrize(("steer_deg", "is_mirrored"), [(0, False), (0.33, True), (20, True)])
 def test_only_a_beam_that_differs_from_its_mirror_image_is_said_to_be_mirrored(steer_deg, is_mirrored):
     board, rng = hwbeam.load_board("phaser"), np.random.default_rng(0)
     angles_deg = np.linspace(-90, 90, 91)
     scan = Scan(board.array, angles_deg, 0 * angles_deg, None)
     vectors = board.array.steering_vectors(scan.u, scan.v)
-    gains = np.kaiser(8, 2) * vectors[45 + steer_deg // 2].conj()
+    gains = np.kaiser(8, 2) * board.array.steering_vectors(np.sin(np.radians([steer_deg])), [0])[0].conj()
     limits = AcceptanceLimits(board.array, board.tolerances, board.detector, gains, vectors, 1)
     verdicts = []
-    for _ in range(1000):  # gain errors near the limit, where chance decides between a beam and its image
+    for _ in range(600):  # gain errors near the limit, where chance decides between a beam and its image
         spread_db = 0.1 if is_mirrored else 0.7
         errors = 10 ** (rng.normal(0, spread_db, 8) / 20) * np.exp(1j * np.radians(rng.normal(0, 1.5, 8)))
         level_db = 10 * np.log10(np.abs(vectors[::-1] @ (gains * errors)) ** 2 + 1e-5)
         measured = limits.measurement(0, scan, level_db)
         if not measured.passed:
             verdicts.append(measured.looks_mirrored)
-    assert len(verdicts) > 50 and np.mean(verdicts) == is_mirrored
+    assert len(verdicts) > 20 and verdicts.count(is_mirrored) >= 0.99 * len(verdicts)

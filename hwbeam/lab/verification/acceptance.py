@@ -21,6 +21,7 @@ from hwbeam.lab.verification.smooth import PowerFit
 
 # For a whole table. The tails are heavier than the fit, so good boards fail more often; see the docs.
 _AIMED_FALSE_ALARMS = 2e-5
+MIRROR_SHARE = 0.65  # a mirror image fits clearly better if it leaves at most this share of the deviation
 _TRIALS = 1500  # 30 of them lie beyond the quantile below
 _TAIL_QUANTILE = 0.98
 _RESOLUTION = 2e-4  # of the peak: readings come in steps of 0.001 dB, so even a flawless board deviates
@@ -186,14 +187,17 @@ class AcceptanceLimits:
         level_db = level_db.clip(-300)
         checks = self._checks(level_db)
         predicted_db = to_db(self.predicted)
-        # A mirror cannot explain the failure of a beam whose own mirror image would pass.
-        is_mirrored = (
-            not all(check.passed for check in checks)
-            and self._passes(scan.mirrored(level_db))
-            and not self._passes(scan.mirrored(predicted_db))
-        )
+        is_mirrored = not all(check.passed for check in checks) and self._is_mirrored(scan, level_db)
         band_db = self.band(level_db)
         return Measurement(beam, scan, level_db, checks, band_db, is_mirrored, predicted_db, self.conditions)
+
+    def _is_mirrored(self, scan: Scan, level_db: Floats) -> bool:
+        """Whether a mirror explains a failure. For a nearly symmetric beam, chance can let the image pass."""
+        image = self._checks(scan.mirrored(level_db))
+        if not all(check.passed for check in image):
+            return False
+        fits_clearly_better = image[0].value < MIRROR_SHARE * self._checks(level_db)[0].value
+        return fits_clearly_better or not self._passes(scan.mirrored(to_db(self.predicted)))
 
     def _passes(self, level_db: Floats) -> bool:
         return all(check.passed for check in self._checks(level_db))

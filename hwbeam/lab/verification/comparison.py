@@ -11,7 +11,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import MEDIAN_OF_NORMAL, Complexes, Floats, from_db, to_db
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
-from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
+from hwbeam.lab.verification.acceptance import MIRROR_SHARE, AcceptanceLimits, Measurement
 from hwbeam.lab.verification.scan import Scan, cut_cosines
 
 ERROR_RANGE_DB = 30.0  # errors in dB are given down to here; below it they say little
@@ -19,9 +19,8 @@ _ABOVE_FLOOR_DB = 10.0
 _WIDEST_OFFSET_DEG = 15.0
 _HIGHEST_FOUND_FLOOR_DB = -30.0
 _NO_FLOOR_DB = -100.0
-# The mirror image fits clearly better if it leaves at most this share of the deviation, and that is
-_MIRROR_SHARE = 0.65
-_MIRROR_MARGIN = 0.01  # at least this much of the peak less: on a symmetric pattern, noise can do as much
+# A mirror image must also leave this much of the peak less: on a symmetric pattern, noise can do as much.
+_MIRROR_MARGIN = 0.01
 _MISSED_STEPS = 2.5  # a hole is wider than this many of the file's usual steps, so one lost reading is none
 _HOLE_LOBES = 0.25
 _HOLE_DEG = 10.0  # a gap this wide is a hole on any array
@@ -75,7 +74,7 @@ def compare_cut(
     mirrored = _deviation(
         predict, -angles - (_best_offset(predict, -angles, level) if fit_offset else 0), level
     )
-    is_mirrored = mirrored < min(_MIRROR_SHARE * as_given, as_given - _MIRROR_MARGIN)
+    is_mirrored = mirrored < min(MIRROR_SHARE * as_given, as_given - _MIRROR_MARGIN)
     if is_mirrored:
         warn(
             f"the mirror image fits clearly better, with an rms deviation of {mirrored:.1%} "
