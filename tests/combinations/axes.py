@@ -405,7 +405,8 @@ def unknown_dead(case):
 
 @value("bench")
 def power_meter(case):
-    pass
+    """Over SCPI, where one frequency is enough: hwbeam cannot tune the source that a real meter hears."""
+    case.is_over_scpi = len(case.ratios) == 1 and np.size((case.calibration or {}).get("frequency_hz")) == 1
 
 
 @value("bench")

@@ -43,6 +43,7 @@ class Case:
     dead: tuple = ()  # that hwbeam is told of
     dies: tuple = ()  # after any calibration, and unknown to hwbeam
     detector: dict = field(default_factory=lambda: {"coherent": False, "noise_db": 0.05, "floor_db": -70.0})
+    is_over_scpi: bool = False  # whether the detector is read as a power meter is
     axes: int = 2  # of the positioner
     reach_deg: float = 90
     source_deg: tuple = (0.0, 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 import hwbeam
 from tests.combinations import checks
 from tests.combinations.antenna import decibels
+from tests.combinations.meter import served_meter
 from tests.combinations.unit import DESIGN_HZ, DETECTOR_SCALE, Unit
 
 BOARD = "board.toml"
@@ -30,7 +31,7 @@ def as_toml(document):
 class Session:
     """Writes the case's files in the working folder, and calibrates its unit if it asks for that."""
 
-    def __init__(self, case):
+    def __init__(self, case, stack):
         self.case = case
         self.findings = checks.Findings()
         self.unit = Unit(case, case.rng)
@@ -41,15 +42,14 @@ class Session:
         heading = {"format_version": 3, "name": "combined", "frequency_hz": DESIGN_HZ}
         source = case.angle(case.source_deg)
         detector = {name: case.detector[name] for name in ("noise_db", "floor_db")}
+        bench = {"format_version": 1, "source_deg": ",".join(map(str, np.ravel(source)))}
+        bench["positioner"] = case.positioner
+        if case.is_over_scpi:
+            meter = {"kind": "scpi-power", "resource": stack.enter_context(served_meter(self.unit.detector))}
+            bench |= {"format_version": 3, "detector": meter}
         files = case.files | {
             BOARD: as_toml(heading | case.board | {"tolerances": case.tolerances, "detector": detector}),
-            BENCH: as_toml(
-                {
-                    "format_version": 1,
-                    "source_deg": ",".join(map(str, np.ravel(source))),
-                    "positioner": case.positioner,
-                }
-            ),
+            BENCH: as_toml(bench),
         }
         for name, text in files.items():
             Path(name).write_text(text, encoding="utf-8")

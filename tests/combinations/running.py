@@ -28,8 +28,9 @@ def run_choice(choice, seed=0):
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", hwbeam.HwbeamWarning)
         own = dict.fromkeys(("XDG_STATE_HOME", "XDG_CACHE_HOME"), folder)
-        with mock.patch.dict(os.environ, own | {"HWBEAM_CALIBRATIONS": f"{folder}/calibrations"}):
-            session = Session(case)
+        own["HWBEAM_CALIBRATIONS"] = f"{folder}/calibrations"
+        with mock.patch.dict(os.environ, own), contextlib.ExitStack() as stack:
+            session = Session(case, stack)
             case.command(session)
             session.switch_off()
     return session.findings

@@ -100,3 +100,9 @@ def test_a_known_trap_agrees_with_the_model(trap):
     choice = {axis: next((name for name in names.split() if name in AXES[axis]), None) for axis in AXES}
     plain = {axis: next(iter(AXES[axis])) for axis, name in choice.items() if name is None}
     assert not run_choice(choice | plain, seed).faults
+
+
+def test_a_unit_is_calibrated_and_flashed_through_an_scpi_power_meter():
+    chosen = {"command": "flash", "calibration": "calibrated", "bench": "power_meter"}
+    findings = run_choice({axis: next(iter(values)) for axis, values in AXES.items()} | chosen)
+    assert findings.counts["healthy and within tolerances"] and not findings.faults
