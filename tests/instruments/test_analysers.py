@@ -196,9 +196,11 @@ def test_a_shell_gets_its_sweep_back(cli, lab, kind):
 
 def test_commands_are_sent_without_delay(lab, monkeypatch):
     links, connect = [], socket.socket.connect_ex
-    monkeypatch.setattr(socket.socket, "connect_ex", lambda link, to: links.append(link) or connect(link, to))
+    monkeypatch.setattr(
+        socket.socket, "connect_ex", lambda link, to: links.append(link.dup()) or connect(link, to)
+    )
     lab.options("scpi-vna")
-    with closing(ScpiAnalyser(load_bench_file("bench.toml").detector, 2.45e9)):
+    with closing(ScpiAnalyser(load_bench_file("bench.toml").detector, 2.45e9)), links[0]:
         assert links[0].getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
@@ -228,6 +230,23 @@ def test_files_that_count_on_the_pna_dialects_manual_trigger_keep_it(cli, lab, m
     before = lab.connect(model).state()
     cli(FLASH, *lab.options("scpi-vna", more=more, turning=COARSE))
     assert lab.lines.count(":INIT1:IMM") == 31 and lab.analysers[model].state() == before
+
+
+@pytest.mark.parametrize("more", ['trigger = [":SENS1:SWE:MODE SING"]', 'dialect = "mine.toml"'])
+def test_files_with_their_own_single_sweep_of_a_pna_keep_the_internal_trigger(cli, lab, more):
+    Path("mine.toml").write_text('format_version = 1\nbased_on = "pna"\ntrigger = ["SENS:SWE:MODE SING"]')
+    before = lab.analysers["pna"].state()
+    cli(FLASH, *lab.options("scpi-vna", more=more, turning=COARSE))
+    assert lab.analysers["pna"].sweeps == 31 and lab.analysers["pna"].state() == before
+
+
+def test_a_rigol_with_a_bench_files_sweep_count_is_not_awaited_at_a_count_of_one(lab):
+    analyser = lab.connect("rigol")
+    analyser._handlers["SENS:SWE:COUN:CURR?"] = lambda _: analyser.settings["SENS:SWE:COUN"]
+    instruments = Instruments(lab.options("scpi-spectrum", "none", 'setup = [":SENS:SWE:COUN 4"]')[1])
+    with hwbeam.connect(lab.port, "ula8") as device, open_bench(instruments, device, device.board) as bench:
+        bench.read()
+    assert "*OPC?" in lab.lines
 
 
 @pytest.mark.parametrize("is_running", [True, False])

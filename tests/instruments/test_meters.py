@@ -9,13 +9,17 @@ import pytest
 import hwbeam
 from hwbeam.devices.instruments.bench import Instruments, open_bench
 from hwbeam.devices.instruments.benchfile import load_bench_file
-from hwbeam.devices.sim.meters import METERS
 from tests.instruments.lab import FLASH
 from tests.support import FIXTURES, HWBEAM, serving
 
 COARSE = "step_deg = 6"
 IN_DBM = 'setup = [":UNIT:POW DBM"]'
-EVERY_METER = pytest.mark.parametrize("model", METERS)
+EITHER_MAKER = pytest.mark.parametrize("model", ["keysight-power", "nrp"])
+
+
+@pytest.fixture(autouse=True)
+def quick_polls(monkeypatch):
+    monkeypatch.setattr("hwbeam.devices.instruments.scpi._POLL_S", 0)
 
 
 @contextmanager
@@ -25,22 +29,31 @@ def opened(lab, more=""):
         yield bench
 
 
-@pytest.mark.parametrize(("detector", "name"), [("scpi-power", "N1911A"), ("nrp", "NRP18S")])
-def test_a_raw_unit_calibrates_and_passes_on_the_served_bench(cli, detector, name):
-    unit = "sim://?unit=raw&seed=2&state=:memory:"
-    with serving(*HWBEAM, "sim", "--port", unit, "--bench", "b.toml", "--detector", detector) as (port, _):
+@pytest.mark.parametrize("lab", ["unit=raw&seed=2"], indirect=True)
+@pytest.mark.parametrize("model", ["nrp", "nrp-z"])
+def test_a_raw_unit_calibrates_and_passes_through_an_nrp_sensor(cli, lab, model):
+    lab.connect(model)
+    options = lab.options("scpi-power", turning=COARSE)
+    cli(FLASH, *options, status=1)
+    cli("calibrate", *options)
+    assert "NRP" not in cli(FLASH, *options).err
+
+
+def test_a_raw_unit_calibrates_and_passes_through_the_served_keysight_meter(cli):
+    served = ("--port", "sim://?unit=raw&seed=2&state=:memory:", "--bench", "b.toml")
+    with serving(*HWBEAM, "sim", *served, "--detector", "scpi-power") as (port, _):
         options = ("--bench", "b.toml", "--port", port)
         cli(FLASH, *options, status=1)
         assert cli("calibrate --json", *options).json["method"] == "power"
         result = cli(FLASH, *options).json
-    assert name in result["bench"]["detector"] and "::SOCKET" in result["bench"]["detector"]
+    assert "N1911A" in result["bench"]["detector"] and "::SOCKET" in result["bench"]["detector"]
     assert result["beams"][0]["measured"]["metrics"]["peak_deg"] == pytest.approx(20, abs=1.5)
-    assert name not in str(result["warnings"])
+    assert "N1911A" not in str(result["warnings"])
 
 
 @pytest.mark.parametrize("lab", ["unit=ideal&source=10"], indirect=True)
 @pytest.mark.parametrize("more", ["", IN_DBM])
-@EVERY_METER
+@EITHER_MAKER
 def test_either_unit_gives_the_true_level_with_the_sensor_corrected_for_the_frequency(lab, model, more):
     meter = lab.connect(model)
     before = meter.state()
@@ -56,7 +69,7 @@ def test_either_unit_gives_the_true_level_with_the_sensor_corrected_for_the_freq
 
 @pytest.mark.parametrize("lab", ["unit=ideal"], indirect=True)
 @pytest.mark.parametrize("more", ["", IN_DBM])
-@EVERY_METER
+@EITHER_MAKER
 def test_noise_below_zero_watts_reads_as_the_floor_and_not_as_a_deep_null(lab, model, more):
     lab.connect(model).noise_w = 1e-9
     lab.radio.turn(30, 0)  # a null
@@ -66,7 +79,7 @@ def test_noise_below_zero_watts_reads_as_the_floor_and_not_as_a_deep_null(lab, m
 
 
 @pytest.mark.parametrize(("more", "warning"), [("", "its floor is nearer -3"), (IN_DBM, "read no power")])
-@EVERY_METER
+@EITHER_MAKER
 def test_a_sensor_that_needs_zeroing_draws_a_warning(cli, lab, model, more, warning):
     lab.connect(model).zero_error_w = -3e-9
     options = lab.options("scpi-power", more=more, turning=COARSE)
@@ -89,6 +102,28 @@ def test_an_answer_that_is_no_power_is_refused(lab, reply, cause):
     lab.connect("nrp")._handlers["FETCH?"] = lambda _: reply
     with opened(lab) as bench, pytest.raises(hwbeam.LinkError, match=cause):
         bench.read()
+
+
+def test_an_nrp_z_sensor_gets_its_settings_back_as_words(lab):
+    meter = lab.connect("nrp-z")
+    meter.settings |= {"INIT:CONT": "1", "TRIG:SOUR": "EXT", "SENS:AVER": "0"}
+    before = meter.state()
+    with opened(lab, 'setup = [":SENS:AVER:STAT ON"]') as bench:
+        assert 20 * np.log10(abs(bench.read())) == pytest.approx(lab.radio.detect_db(), abs=1)
+    assert meter.state() == before
+
+
+def test_the_log_errors_of_a_meter_that_runs_free_with_no_signal_are_no_fault(lab, monkeypatch):
+    def running_free(line):
+        if meter.settings["INIT:CONT"] == "1" and "?" not in line:
+            meter.errors.append('-231,"Data questionable;Upper window log error"')
+        return answer(line)
+
+    meter = lab.connect("keysight-power")
+    answer = meter.answer
+    monkeypatch.setattr(meter, "answer", running_free)
+    with opened(lab) as bench:
+        assert 20 * np.log10(abs(bench.read())) == pytest.approx(lab.radio.detect_db(), abs=1)
 
 
 def test_a_frequency_beyond_the_sensor_is_refused(cli, lab):

@@ -1,9 +1,9 @@
 """Timeouts, late answers and closed connections, on every kind of link."""
 
-import time
 from contextlib import closing
 
 import pytest
+from pyvisa.resources import MessageBasedResource
 
 import hwbeam
 from hwbeam.devices.instruments.benchfile import DetectorSpec
@@ -83,27 +83,45 @@ def test_a_late_reading_is_not_taken_for_the_next(lab, link, monkeypatch):
 
 
 @EVERY_LINK
-def test_a_closed_connection_names_what_was_left_changed(cli, lab, link, monkeypatch):
+def test_a_closed_connection_names_what_was_left_changed(cli, lab, link):
     link.hangs_up_at = DATA
-    shorten_timeout_at(link, monkeypatch, DATA)
+    before = link.instrument.state()
     text = " ".join(cli(FLASH, *lab.options("scpi-vna"), status=3).err.split())
     assert "the link to Keysight Technologies,N5222B" in text and "was lost" in text
-    assert ":SENS1:FREQ:CENT 4500000000" in text and ":SENS1:SWE:MODE CONT" in text
+    assert "it closed the connection" in text or "Connection was dropped" in text  # and is no timeout
     assert not lab.turntable.angles_deg.any()
+    for command in text.partition("These commands put it back: ")[2].split("; "):
+        link.instrument.answer(command)
+    assert link.instrument.state() == before
 
 
-def test_a_pause_in_an_answer_does_not_cut_it_short(lab, link):
-    def serve(client, stream):
-        for line in stream:
-            answer = link.take(line)
-            if line.strip() == DATA.encode():
-                client.sendall(answer[:22])
-                time.sleep(2.2)  # PyVISA-py waits 2 s for more
-                answer = answer[22:]
-            client.sendall(answer)
+def test_a_pause_in_an_answer_does_not_cut_it_short(lab, link, monkeypatch):
+    """On a socket, some VISA libraries end a read at a pause."""
 
-    link.serve = serve
-    spec = DetectorSpec(kind="scpi-vna", resource=link.name, timeout_s=60)
+    def in_pieces(instrument):
+        if not pieces:
+            answer = read_raw(instrument)
+            pieces.extend(filter(None, (answer[:22], answer[22:])))
+        return pieces.pop(0)
+
+    pieces = []
+    read_raw = MessageBasedResource.read_raw
+    monkeypatch.setattr(MessageBasedResource, "read_raw", in_pieces)
+    with closing(ScpiAnalyser(DetectorSpec(kind="scpi-vna", resource=link.name), 2.45e9)) as analyser:
+        assert analyser.read() == pytest.approx(lab.radio.detect_field(), rel=0.2)
+
+
+@pytest.mark.parametrize("link", [Vxi11, Hislip], indirect=True)
+def test_an_answer_that_lacks_its_end_is_refused_unless_all_do(lab, link):
+    spec = DetectorSpec(kind="scpi-vna", resource=link.name)
+    take = link.take
+    link.take = lambda data: take(data)[:-5] if DATA.encode() in data else take(data)
+    with (
+        closing(ScpiAnalyser(spec, 2.45e9)) as analyser,
+        pytest.raises(hwbeam.LinkError, match="cut its answer"),
+    ):
+        analyser.read()
+    link.take = lambda data: take(data).rstrip()
     with closing(ScpiAnalyser(spec, 2.45e9)) as analyser:
         assert analyser.read() == pytest.approx(lab.radio.detect_field(), rel=0.2)
 

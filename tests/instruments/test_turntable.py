@@ -155,6 +155,19 @@ def test_a_table_with_one_switch_homes_that_axis_alone_or_is_told_why_it_cannot(
     assert visited == [99, *SCAN]
 
 
+def test_grblhal_homes_every_axis_that_its_settings_name(cli, lab, monkeypatch):
+    """After $HX alone it would stay locked."""
+
+    def with_homing_cycles(line):
+        return "$44=3\r\n" + system(line) if line == "$$" else system(line)
+
+    system = lab.turntable._system
+    monkeypatch.setattr(lab.turntable, "_system", with_homing_cycles)
+    lab.turntable.homes_single_axes = True
+    cli(FLASH, *lab.options(turning=f"{STEPS}home_deg = 99"))
+    assert "$H" in lab.lines and "$HX" not in lab.lines
+
+
 def test_a_move_gets_the_time_that_the_controllers_top_rate_needs(cli, lab, monkeypatch):
     def noting(console, ending, timeout_s, what):
         line = expect(console, ending, timeout_s, what)

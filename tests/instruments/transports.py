@@ -52,8 +52,6 @@ class Vxi11(Link):
     resource = "TCPIP::127.0.0.1,{}::INSTR"
 
     def serve(self, client, stream):
-        # It hangs up with a reset. PyVISA-py reports a plain close too, but only after its timeouts.
-        client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         answer = b""
         while mark := stream.read(4):
             call = stream.read(int.from_bytes(mark) & 0x7FFFFFFF)

@@ -1,6 +1,6 @@
 """The settings that a run changes on an SCPI instrument, and putting them back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from hwbeam.base.errors import LinkError, warn
@@ -13,6 +13,7 @@ _TRUTH = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
 
 class Changes:
     def __init__(self, session: Session) -> None:
+        self.numbered_choices: Sequence[Mapping[str, str]] = ()  # as in a dialect
         self._session = session
         self._undo: list[str] = []  # the last is sent first
 
@@ -20,9 +21,9 @@ class Changes:
         """They are sent in this order, before those that were given earlier."""
         self._undo += reversed(commands)
 
-    def remember(self, command: str) -> bool:
+    def remember(self, command: str, new_value: str = "") -> bool:
         """Returns whether the instrument could be asked for this setting."""
-        found = self._session.ask_if_known(f"{command}?")
+        found = self._read(f"{command}?", new_value)
         if found is None:
             self._warn_of_unread(command)
             return False
@@ -38,7 +39,7 @@ class Changes:
             if setting.ensures in ensured:
                 continue  # another maker's command for the same thing
             command = setting.command.replace("{trace}", trace)
-            found = session.ask_if_known((setting.query or f"{command}?").replace("{trace}", trace))
+            found = self._read((setting.query or f"{command}?").replace("{trace}", trace), setting.value)
             if setting.ensures is not None:
                 if found is None:
                     continue
@@ -69,11 +70,18 @@ class Changes:
             if session.errors():
                 self._repeat_singly(commands)
         except LinkError as error:
-            last_of_each = {command.partition(" ")[0]: command for command in commands}
             warn_on_closing(
                 f"{session.name} may not be as it was found: {error}. "
-                f"These commands put it back: {'; '.join(last_of_each.values())}"
+                f"These commands put it back: {'; '.join(commands)}"
             )
+
+    def _read(self, query: str, new_value: str) -> str | None:
+        """A number that stands for a word is given as that word. The new value shows among which choices."""
+        found = self._session.ask_if_known(query)
+        for choices in self.numbered_choices:
+            if found is not None and unquoted(new_value).upper() in map(unquoted, choices.values()):
+                return choices.get(found, found)
+        return found
 
     def _repeat_singly(self, commands: Sequence[str]) -> None:
         """That shows which of them caused an error, if any did."""

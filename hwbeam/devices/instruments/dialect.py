@@ -1,5 +1,7 @@
 """SCPI dialects: the commands of one family of instruments, as a file. docs/instruments.md has the keys."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -62,6 +64,11 @@ class Preferred(Section):
     def replacements(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in _PREFERABLE if getattr(self, key) is not None}
 
+    def goes_with(self, trigger: Sequence[str]) -> bool:
+        """Whether a user's own trigger has the preferred one's command, and so needs its settings."""
+        own = [_header(command) for line in trigger for command in line.split(";")]
+        return any(_header(command) in own for command in self.trigger or ())
+
 
 class Dialect(Section):
     format_version: int = DIALECT_FORMAT_VERSION
@@ -71,6 +78,8 @@ class Dialect(Section):
     setup: list[Line] = Field(default_factory=list)
     restore: list[Line] = Field(default_factory=list)
     settings: list[Setting] = Field(default_factory=list)
+    # For an instrument that gives a number where it takes a word: each set of choices, by their numbers.
+    numbered_choices: list[dict[Line, Line]] = Field(default_factory=list)
     centre: Line  # on a power meter, the frequency of the sensor's correction
     span: Line | None = None
     points: Line | None = None
@@ -111,13 +120,22 @@ def load_dialect(name: str) -> Dialect:
 
 
 def dialect_for(identity: str, kind: str) -> str:
-    """The name of the shipped dialect for an instrument, by its answer to *IDN?."""
+    """The name of the shipped dialect for an instrument. The longest piece of its answer to *IDN? decides."""
     identity = identity.lower().replace(", ", ",")
-    for name in shipped_dialects():
-        dialect = load_dialect(name)
-        if dialect.kind == kind and any(model.lower() in identity for model in dialect.models):
-            return name
-    return DEFAULT_DIALECTS[kind]
+    dialects = {name: load_dialect(name) for name in shipped_dialects()}
+    matches = [
+        (model, name)
+        for name, dialect in dialects.items()
+        for model in dialect.models
+        if dialect.kind == kind and model.lower() in identity
+    ]
+    return max(matches, key=lambda match: len(match[0]))[1] if matches else DEFAULT_DIALECTS[kind]
+
+
+def _header(command: str) -> list[str]:
+    """The same for the short and the long form: three letters of each node, less the optional SENSe."""
+    nodes = re.findall(r"([A-Z]{1,3})\w*", command.strip().partition(" ")[0].upper())
+    return nodes[1:] if nodes[:1] == ["SEN"] else nodes
 
 
 def _shipped_path(name: str) -> Path:
@@ -135,8 +153,14 @@ def _document(path: Path) -> dict[str, Any]:
     if base is None:
         return document
     inherited = _document(_shipped_path(str(base)))
-    if inherited.get("preferred", {}).keys() & document.keys() & set(_PREFERABLE):
-        del inherited["preferred"]  # the file's own commands were written to go with the usual ones
+    if "preferred" in inherited:
+        preferred = Preferred(**inherited["preferred"])
+        own = {key: document[key] for key in preferred.replacements if key in document}
+        trigger = own.get("trigger")
+        if isinstance(trigger, list) and preferred.goes_with(list(map(str, trigger))):
+            inherited["preferred"] |= own
+        elif own:
+            del inherited["preferred"]  # the file's own commands were written to go with the usual ones
     if "finished" in document:
         inherited.pop("busy_bits", None)
     return inherited | document

@@ -31,6 +31,7 @@ _HARD_LIMITS = 21
 _HOMING_FEED = 24
 _HOMING_SEEK = 25
 _PULL_OFF_MM = 27
+_FIRST_HOMING_CYCLE = 44  # only grblHAL has it
 _STEPS_PER_MM = 100
 _MAX_RATE = 110  # in millimetres a minute, as the two rates of homing are
 _ACCELERATION = 120
@@ -131,8 +132,13 @@ class Controller:
             if math.isfinite(self.travel(axis))
         )
 
-    def homes_single_axes(self) -> bool:
-        """Its build options say. Trying $HX on a build without them leaves GRBL stuck in its homing state."""
+    def should_home_one_axis(self) -> bool:
+        """If its build options allow that: $HX leaves another build of GRBL stuck in its homing state.
+
+        In grblHAL settings choose the axes of $H, and it stays locked until all of those are homed.
+        """
+        if _FIRST_HOMING_CYCLE in self.settings:
+            return False
         return re.search(r"\[OPT:[^,\]]*H", self.ask_if_known("$I")) is not None
 
     def status(self, with_work_offset: bool = False) -> Status:

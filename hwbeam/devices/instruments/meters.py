@@ -68,9 +68,8 @@ class PowerMeter(ScpiAnalyser):
     def _power_w(self) -> float:
         query = self._measure()
         reply = self._session.ask(query)
-        errors = self._session.errors()
-        harmless = [piece.lower() for piece in self._dialect.below_zero]
-        if faults := [one for one in errors if not any(piece in one.lower() for piece in harmless)]:
+        errors = self._session.all_errors()
+        if faults := [one for one in errors if not self._session.is_harmless(one)]:
             raise LinkError(f"{self.name} reports an error after a reading: {'; '.join(faults)}")
         try:
             value = float(reply.partition(",")[0])

@@ -15,6 +15,7 @@ from hwbeam.devices.instruments.detectors import MAX_READING_DB, DetectorDriver
 from hwbeam.devices.instruments.dialect import (
     DEFAULT_DIALECTS,
     Dialect,
+    Preferred,
     Traces,
     dialect_for,
     load_dialect,
@@ -28,6 +29,7 @@ _MAX_TRACES = 64
 _PLAIN_SETTING = re.compile(r"(:?[A-Z][\w:]*) +([-+.\d][^,;]*|ON|OFF)", re.IGNORECASE)
 _AVERAGING_ON = re.compile(r".*AVER(AGE)?(:STATE?)? +(ON|1)", re.IGNORECASE)
 _SETS_TRIGGER = re.compile(r":?(INIT|TRIG\w*(:SEQ\w*)?:SOUR)", re.IGNORECASE)
+_SETS_SWEEP_COUNT = re.compile(r".*SWE(EP)?:COUNT? ", re.IGNORECASE)
 _REFLECTION = re.compile(r"S(\d+)_?\1")
 
 
@@ -79,6 +81,10 @@ class ScpiAnalyser(DetectorDriver):
     def _set_up(self) -> None:
         session = self._session
         changes = self._changes
+        session.harmless_errors = (
+            self._dialect.below_zero
+        )  # a meter that runs free can report one at any time
+        changes.numbered_choices = self._dialect.numbered_choices
         if error_query := self._dialect.errors:
             session.send("*CLS")
             if session.ask_if_known(error_query) is None:
@@ -97,7 +103,7 @@ class ScpiAnalyser(DetectorDriver):
             header, _, value = command.partition(" ")
             is_known = header.upper().lstrip(":") in {one.command.lstrip(":") for one in dialect.settings}
             if _PLAIN_SETTING.fullmatch(command) or (is_known and value and ";" not in value):
-                changes.remember(header)
+                changes.remember(header, value)
             # A power meter's dialect has it fill its filter anew for each reading.
             if _AVERAGING_ON.fullmatch(command) and dialect.kind != "scpi-power":
                 warn(f"{command} mixes earlier beams into each reading; use averages in the bench file")
@@ -112,9 +118,7 @@ class ScpiAnalyser(DetectorDriver):
         preferred = self._dialect.preferred
         if preferred is None:
             return
-        # A bench file's own way to trigger was written to go with the dialect's usual commands.
-        sets_trigger = preferred.settings is not None and any(map(_SETS_TRIGGER.match, self._spec.setup))
-        has_own_way = self._spec.trigger is not None or sets_trigger
+        has_own_way = self._has_own_way_to_trigger(preferred)
         if has_own_way and not preferred.restore:
             return
         reply = self._session.ask_if_known(preferred.query)
@@ -125,6 +129,15 @@ class ScpiAnalyser(DetectorDriver):
         for answer, command in preferred.restore.items():
             if plain(answer) == plain(reply):
                 self._changes.undo_with(command)
+
+    def _has_own_way_to_trigger(self, preferred: Preferred) -> bool:
+        """Whether the bench file has commands that were written to go with the dialect's usual ones."""
+        spec = self._spec
+        if spec.trigger is not None:
+            return not preferred.goes_with(spec.trigger)
+        if preferred.finished is not None and any(map(_SETS_SWEEP_COUNT.match, spec.setup)):
+            return True
+        return preferred.settings is not None and any(map(_SETS_TRIGGER.match, spec.setup))
 
     def _remember_sweep(self) -> None:
         """The span is narrowed before the centre moves, or the instrument would clip one to fit the other."""

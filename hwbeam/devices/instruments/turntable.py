@@ -111,7 +111,7 @@ class Grbl:
         """Those in the setup, if it has any. Otherwise a lone axis is homed alone, where GRBL can do that."""
         if given := [line for line in self._spec.setup if _HOMES.fullmatch(line)]:
             return given
-        is_alone = not self.has_two_axes and self._controller.homes_single_axes()
+        is_alone = not self.has_two_axes and self._controller.should_home_one_axis()
         return [f"$H{self._spec.axis}" if is_alone else "$H"]
 
     def _find_broadside(self) -> None:

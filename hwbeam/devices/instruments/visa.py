@@ -3,14 +3,13 @@
 import io
 import math
 import re
-import select
-import socket
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from hwbeam.base.errors import InputError, LinkError
+from hwbeam.devices.instruments.visa_sockets import repair_socket
 
 # An instrument gives no answer to a query that it does not know. Most answer about a setting in
 # milliseconds, and one that is slower is asked again.
@@ -34,10 +33,12 @@ class Session:
         self.name = f"the instrument at {resource}"
         self.timeout_s = timeout_s
         self.error_query = ""
+        self.harmless_errors: Sequence[str] = ()  # pieces of their text
         self.is_up = True
         self.identity = ""
         self._is_stream = resource.upper().endswith("::SOCKET") or resource.upper().startswith("ASRL")
         self._is_behind = False  # whether an answer may still be on its way
+        self._ends_lines = False  # whether its first answer ended with a line feed, as IEEE 488.2 asks
         timeout_ms = math.ceil(1000 * timeout_s)
         # PyVISA-py prints a line when a HiSLIP server prefers overlap mode.
         with self._talking("open"), warnings.catch_warnings(), redirect_stdout(io.StringIO()):
@@ -50,6 +51,8 @@ class Session:
                 write_termination="\n",
             )
         try:
+            with self._talking("open"):
+                repair_socket(self._instrument)
             self._send_without_delay()
             self.identity = self._query(_IDENTIFY)
         except BaseException:
@@ -128,7 +131,13 @@ class Session:
             raise LinkError(f"{self.name} reports an error after {after}: {'; '.join(errors)}")
 
     def errors(self) -> list[str]:
-        """All that it has to report, which clears them."""
+        """All that it has to report but the harmless, which clears them."""
+        return [one for one in self.all_errors() if not self.is_harmless(one)]
+
+    def is_harmless(self, error: str) -> bool:
+        return any(piece.lower() in error.lower() for piece in self.harmless_errors)
+
+    def all_errors(self) -> list[str]:
         found: list[str] = []
         while self.error_query and len(found) < _MAX_QUEUED_ERRORS:
             reply = self._query(self.error_query)
@@ -157,14 +166,25 @@ class Session:
     def _read(self, query: str) -> str:
         # Some answer every command with an empty line. An identity is left from a `synchronize` that gave up.
         skipped = ("",) if query.upper() == _IDENTIFY else ("", self.identity)
-        with self._talking(query):
-            for _ in range(_MAX_STALE_REPLIES):
-                data = bytes(self._instrument.read_raw())
-                while self._is_stream and not data.endswith(b"\n"):  # a pause does not end an answer
-                    data += self._instrument.read_raw()
-                if (reply := data.decode("ascii").strip()) not in skipped:
-                    return reply
+        for _ in range(_MAX_STALE_REPLIES):
+            line = self._read_line(query)
+            if (reply := line.strip()) in skipped:
+                continue
+            is_ended = line.endswith("\n")
+            if not self.identity:
+                self._ends_lines = is_ended
+            # A number that has lost its exponent is still a number. A block states its own length.
+            if self._ends_lines and not is_ended and not reply.startswith("#"):
+                raise LinkError(f"{self.name} cut its answer to {query} short, after {reply[-20:]!r}")
+            return reply
         return ""
+
+    def _read_line(self, query: str) -> str:
+        with self._talking(query):
+            data = bytes(self._instrument.read_raw())
+            while self._is_stream and not data.endswith(b"\n"):  # a pause does not end an answer
+                data += self._instrument.read_raw()
+            return data.decode("ascii")
 
     def _set_timeout(self, seconds: float) -> None:
         with self._talking("set the timeout"):
@@ -174,28 +194,8 @@ class Session:
         """Without TCP_NODELAY, a query that follows a command waits 40 ms or more for that command's ACK."""
         from pyvisa.constants import VI_ATTR_TCPIP_NODELAY
 
-        try:
+        with suppress(Exception):  # it is no socket, or this is PyVISA-py
             self._instrument.set_visa_attribute(VI_ATTR_TCPIP_NODELAY, True)
-        except Exception:  # it is no socket, or this is PyVISA-py, which has the attribute but cannot set it
-            if (link := self._socket()) is not None:
-                with suppress(OSError):
-                    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-    def _socket(self) -> socket.socket | None:
-        """PyVISA-py's, for a resource that is a raw socket."""
-        with suppress(AttributeError, KeyError):
-            link = self._instrument.visalib.sessions[self._instrument.session].interface
-            if isinstance(link, socket.socket):
-                return link
-        return None
-
-    def _has_hung_up(self) -> bool:
-        """PyVISA-py takes a closed socket for a silent one."""
-        link = self._socket()
-        try:
-            return bool(link and select.select([link], [], [], 0)[0] and not link.recv(1, socket.MSG_PEEK))
-        except OSError:
-            return True
 
     @contextmanager
     def _talking(self, what: str) -> Iterator[None]:
@@ -204,15 +204,14 @@ class Session:
         except UnicodeDecodeError:
             raise LinkError(f"{self.name} answered {what} in binary; set its data format to ASCII") from None
         except Exception as error:  # PyVISA's back ends raise all kinds, bare Exception among them
-            is_timeout = "VI_ERROR_TMO" in str(error)
-            if is_timeout and not self._has_hung_up():
+            if "VI_ERROR_TMO" in str(error):
                 raise NoAnswer(
                     f"{self.name} did not answer {what} in {self.timeout_s:g} s; "
                     "check the dialect, or raise timeout_s"
                 ) from error
             self.is_up = False
             reason = " ".join(str(error).split())[:160] or "it does not accept the connection"
-            cause = f"{what}: {'it closed the connection' if is_timeout else reason}"
+            cause = f"{what}: {reason}"
             if self.identity:
                 raise LinkError(
                     f"the link to {self.name} was lost ({cause}); check its cable and power"

@@ -71,7 +71,7 @@ class _Meter(ScpiInstrument):
             return "#14\x7f\x01\x02\x03"
         if self._result_w > self.highest_w:
             return f"{self._overloaded():+.8E}"
-        if self.settings["UNIT:POW"] == "W":
+        if self.settings.get("UNIT:POW", "W") == "W":
             return f"{self._result_w:+.8E}"
         if self._result_w <= 0:
             return f"{self._without_logarithm():+.8E}"
@@ -131,5 +131,33 @@ class NrpSensor(_Meter):
         }
 
 
+class NrpZSensor(NrpSensor):
+    """It reads only watts. It takes a choice as a word, and gives it as a number."""
+
+    identity = "ROHDE&SCHWARZ,NRP-Z21 SIMULATED,0,1"
+    defaults: ClassVar = {
+        **{"INIT:CONT": "0", "TRIG:SOUR": "IMM", "SENS:FUNC": '"POW:AVG"', "SENS:AVER:TCON": "MOV"},
+        **{"SENS:AVER": "1", "FORM": "ASC"},
+    }
+    _choices: ClassVar = {
+        **dict.fromkeys(("INIT:CONT", "SENS:AVER"), ("OFF", "ON")),
+        "SENS:AVER:TCON": ("MOV", "REP"),
+        "TRIG:SOUR": ("HOLD", "IMM", "INT", "BUS", "EXT"),
+        "SENS:FUNC": ('"POW:AVG"',),
+    }
+
+    def _execute(self, header: str, value: str) -> str | None:
+        if header in self._choices and value.upper() not in self._choices[header]:
+            raise Refusal('-141,"Invalid character data"')
+        reply = super()._execute(header, value)
+        if reply is None or (choices := self._choices.get(header.removesuffix("?"))) is None:
+            return reply
+        return str(2 ** (int(reply) if reply.isdigit() else choices.index(reply)))
+
+
 # By the name of the dialect that each speaks.
-METERS: dict[str, type[ScpiInstrument]] = {"keysight-power": KeysightMeter, "nrp": NrpSensor}
+METERS: dict[str, type[ScpiInstrument]] = {
+    "keysight-power": KeysightMeter,
+    "nrp": NrpSensor,
+    "nrp-z": NrpZSensor,
+}
