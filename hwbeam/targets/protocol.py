@@ -36,6 +36,7 @@ class Command(enum.IntEnum):
     START_PARTS = 0x25
     STOP = 0x26
     TIME_LIMIT = 0x27
+    STEER = 0x28
     DETECT = 0x30
     TURN = 0x70  # 0x70 to 0x7F belong to the simulated bench
     FIELD = 0x71
@@ -54,6 +55,11 @@ class Status(enum.IntEnum):
     BAD_TABLE = 8
     STORAGE_FAILED = 9
     PARTS_NOT_READY = 10
+    NO_STEERING_DATA = 11
+    BAD_DIRECTION = 12
+    BAD_FREQUENCY = 13
+    BAD_MODE = 14
+    BAD_TEMPERATURE = 15
 
 
 class Latch(enum.IntEnum):
@@ -107,6 +113,7 @@ class Capability(enum.IntFlag):
     TRANSMIT = 128
     START_PARTS = 256  # its parts have a start-up, which it can repeat
     FAIL_SAFE = 512  # STOP, the fault in DETAILS, and with TIMER the time limit
+    STEER = 1024  # it takes tables with steering data
 
 
 HEAD = struct.Struct("<BH")  # command, sequence number
@@ -123,6 +130,7 @@ WORD = struct.Struct("<I")
 SPAN = struct.Struct("<IH")  # offset, count
 SELECT = struct.Struct("<HB")  # beam or stepping, persist
 SET_CODES = struct.Struct("<IB")  # offset, latch
+STEER = struct.Struct("<QiihBB")  # hertz, theta and phi in 0.001 degrees, 0.01 C, mode, under the time limit
 READING = struct.Struct("<i")  # thousandths of a dB
 FIELD = struct.Struct("<ff")  # real and imaginary
 TUNE = struct.Struct("<Q")  # hertz

@@ -14,6 +14,7 @@ from hwbeam.hardware.calibration import Calibration
 from hwbeam.targets.steering.build import build_steering
 from hwbeam.targets.steering.model import NO_TEMPERATURE, Request
 from hwbeam.targets.steering.taper import taper_of
+from hwbeam.targets.table.image import Table
 from tests.support import ROOT
 
 KU64 = Path(__file__).with_name("ku64.toml")
@@ -138,6 +139,12 @@ class Unit:
     @cached_property
     def steering(self):
         return build_steering(self.board, self.taper, self.frequencies_hz, self.modes, self.theta_deg)
+
+    @cached_property
+    def table(self):
+        """With one listed beam, which receives."""
+        shape = (1, len(self.nominal.array), len(self.nominal.channel.fields))
+        return Table.for_board(self.nominal, np.ones(shape, np.int64)).with_steering(self.steering)
 
     def requests(self, count, seed=0, spoilt=0.0):
         """Within the ranges and often on a stored value, but for a share that is anything at all."""

@@ -54,7 +54,7 @@ def identity_of(board: Board, capabilities: int, serial: str | None) -> Identity
         protocol_version=0,
         window=0,
         max_payload=0,
-        capabilities=capabilities,
+        capabilities=capabilities | Capability.STEER,  # the host computes the codes
         fingerprint=board.fingerprint,
         capacity_bytes=MAX_FILE_BYTES,
         elements=len(board.array),
@@ -66,7 +66,7 @@ def identity_of(board: Board, capabilities: int, serial: str | None) -> Identity
 class DeviceWithoutFirmware(Device):
     """Refuses what only firmware can do."""
 
-    def check_room(self, size_bytes: int) -> None:
+    def check_room(self, size_bytes: int, steers: bool = False) -> None:
         """A backend that stores tables refuses one that is too large when it is given it."""
 
     def _use_built_in(self) -> None:

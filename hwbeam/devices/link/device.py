@@ -14,8 +14,9 @@ from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.devices.link.safe_state import SafeStateRule, Transmission
+from hwbeam.devices.link.safe_state import Transmission
 from hwbeam.devices.link.status import State, check_serial, check_stepping
+from hwbeam.devices.link.steering import SteeringDevice
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.controller import Stepping
@@ -25,7 +26,7 @@ from hwbeam.targets.table.image import Table, check_codes
 from hwbeam.targets.table.made_for import remember_origin
 
 
-class Device(SafeStateRule):
+class Device(SteeringDevice):
     """An open connection to a board. Get one from `connect`, and close it or use it in a `with` block.
 
     An error in a method that applies a beam, or in the `with` block, switches a board that transmits to
@@ -113,7 +114,9 @@ class Device(SafeStateRule):
     def write_table(self, table: Table, progress: Progress, force: bool) -> bool:
         """As `flash`, inside `on_trial`, for a caller that judges the table and keeps its record itself."""
         self.check_fingerprint(table.fingerprint, "the table")
-        if "tx" in table.modes:
+        if table.steering is not None:
+            self.require_steering()
+        if "tx" in table.modes or (table.steering is not None and "tx" in table.steering.modes):
             self._require_transmit()
         if self.board is not None:
             table.check_geometry(self.board, force)
@@ -122,7 +125,9 @@ class Device(SafeStateRule):
         self._has_stored = True
         transmits = table.modes[0] == "tx" or (self._is_switched_externally and "tx" in table.modes)
         with self._switching_to(Transmission(0, table.modes[0]) if transmits and self.can_transmit else None):
-            return self._flash(table, progress)
+            written = self._flash(table, progress)
+        self._known_steering = table.crc32, table.steering
+        return written
 
     @abstractmethod
     def read(self, progress: Progress = no_progress) -> Table:
@@ -313,8 +318,8 @@ class Device(SafeStateRule):
             self._turn(theta_deg, phi_deg)
 
     @abstractmethod
-    def check_room(self, size_bytes: int) -> None:
-        """Refuse a table that will not fit, before time is spent on making it."""
+    def check_room(self, size_bytes: int, steers: bool = False) -> None:
+        """Refuse a table that will not fit, or that `steers` in vain, before time is spent on making it."""
 
     @abstractmethod
     def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:

@@ -2,8 +2,8 @@
 
 import struct
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import astuple, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hwbeam.base.errors import InputError, LinkError, RequirementError, UrgentWarning, warn
 from hwbeam.base.numeric import Ints
@@ -24,7 +24,11 @@ from hwbeam.targets import protocol
 from hwbeam.targets.protocol import Capability, Command, Fault, Latch, PartsState, Persist, Status
 from hwbeam.targets.table.image import Table, beam_modes, pack_codes, unpack_codes
 
+if TYPE_CHECKING:
+    from hwbeam.targets.steering.model import Request
+
 _ERASE_S_PER_BYTE = 3e-5  # a 20 ms erase of each 1 KiB page, with margin
+_STEER_S_PER_ELEMENT = 2e-3  # an Uno's, with margin
 _SETTINGS_BYTES = 32
 _STARTUP_S = 2.0  # both waits for the drain supply, at their longest
 _CHECK_MARGIN = 1.5  # for a controller's clock, and the time that its check of the chips takes
@@ -153,10 +157,12 @@ class SerialDevice(Device):
             fault=fault_name(details.fault),
         )
 
-    def check_room(self, size_bytes: int) -> None:
+    def check_room(self, size_bytes: int, steers: bool = False) -> None:
         """A table of just the size in use is accepted for now, since it may be the built-in table."""
+        if steers:
+            self.require_steering()
         if size_bytes > self.identity.capacity_bytes and size_bytes != self.state().table_bytes:
-            raise self._too_large(size_bytes)
+            raise self._too_large(size_bytes, steers)
 
     def _flash(self, table: Table, progress: Progress) -> bool:
         if isinstance(self._transport.port, Replay):
@@ -166,7 +172,7 @@ class SerialDevice(Device):
         is_held = state.table_crc32 == table.crc32 and not state.fell_back and (state.stored or not fits)
         is_held = is_held and self._read_table(progress) == table.image
         if not (is_held or fits):
-            raise self._too_large(len(table.image))
+            raise self._too_large(len(table.image), table.steering is not None)
         self._check_parts(tolerates_silence=True)
         if self.board is not None and (overflow := ram_overflow(self.board, table.modes)):
             warn(overflow)
@@ -218,6 +224,12 @@ class SerialDevice(Device):
             self._request_beam(Command.SELECT, protocol.SELECT.pack(beam, Persist.UNDER_LIMIT))
         else:
             self._request_beam(Command.SELECT, protocol.SELECT.pack(beam, persist), persist * self._saving_s)
+
+    def _steer(self, request: "Request", expected: Ints, is_limited: bool) -> Ints:
+        self._check_parts()
+        payload = protocol.STEER.pack(*astuple(request), self._under_limit(is_limited))
+        self._request_beam(Command.STEER, payload, len(expected) * _STEER_S_PER_ELEMENT)
+        return unpack_codes(self._read_codes(), self.read_steering().fields)
 
     def _under_limit(self, is_wanted: bool) -> bool:
         """Whether the next beam goes under the time limit, which is renewed from now on if so."""
@@ -430,11 +442,12 @@ class SerialDevice(Device):
     def _saving_s(self) -> float:
         return float(_SETTINGS_BYTES * self._write_s_per_byte)
 
-    def _too_large(self, size_bytes: int) -> LinkError:
+    def _too_large(self, size_bytes: int, steers: bool) -> LinkError:
+        fewer = "beams, frequencies or temperatures" if steers else "beams"
         return LinkError(
             f"the table is too large: it takes {size_bytes} bytes, "
             f"and {self.port} has a capacity of {self.identity.capacity_bytes}; "
-            "use fewer beams, or put it into the firmware with `hwbeam build`. Nothing was written"
+            f"use fewer {fewer}, or put it into the firmware with `hwbeam build`. Nothing was written"
         )
 
     def _unpack(self, layout: struct.Struct, reply: bytes) -> tuple[Any, ...]:

@@ -37,6 +37,11 @@ _REFUSAL_REASONS: dict[int, str] = {
     Status.BAD_TABLE: "the firmware cannot read this table; build it again with this hwbeam",
     Status.STORAGE_FAILED: "the board could not write to its storage",
     Status.PARTS_NOT_READY: "its chips have not started, so its amplifiers are shut down; check their power",
+    Status.NO_STEERING_DATA: "its table has no steering data, or that is damaged; flash it again",
+    Status.BAD_DIRECTION: "the direction is outside its steering data",
+    Status.BAD_FREQUENCY: "the frequency is outside its steering data",
+    Status.BAD_MODE: "its steering data is not for this mode",
+    Status.BAD_TEMPERATURE: "the temperature is outside its steering data",
 }
 
 

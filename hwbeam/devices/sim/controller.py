@@ -2,46 +2,35 @@
 
 import struct
 import time
-import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hwbeam.base.operating import Mode
 from hwbeam.devices.sim.chips import registers_after
+from hwbeam.devices.sim.images import Image, ImageReader, Transfer
 from hwbeam.devices.sim.memory import Memory, StateFolder
 from hwbeam.devices.sim.options import Options
+from hwbeam.devices.sim.refusal import Refusal, require
 from hwbeam.devices.sim.rf import RadioUnit
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import MAX_STEP_MS
 from hwbeam.targets import protocol
 from hwbeam.targets.protocol import Capability, Command, Fault, Latch, PartsState, Persist, Status
+from hwbeam.targets.table.image import pack_codes
 from hwbeam.targets.table.quantize import broadside_table
 
 MAX_PAYLOAD = 240
 WINDOW = 4
-_IMAGE_HEAD = struct.Struct("<4sBxHIIHHQ8x")
-_FIELD_KINDS = {"phase": 1, "atten": 2, "i": 3, "q": 4, "tap": 5}
+_CAPABILITIES = {
+    Command.DETECT: Capability.DETECTOR | Capability.TURNTABLE,
+    Command.READ_CHIP: Capability.CHIPS,
+    Command.START_PARTS: Capability.START_PARTS,
+    Command.STOP: Capability.TRANSMIT | Capability.FAIL_SAFE,
+    Command.STEER: Capability.STEER,
+}
 _RAM_FIELDS = ("live_codes", "stepping", "fault", "limit_ms", "limit_ends_at")
-
-
-class _Refusal(Exception):
-    def __init__(self, status: Status) -> None:
-        self.status = status
-
-
-def _require(condition: object, status: Status) -> None:
-    if not condition:
-        raise _Refusal(status)
-
-
-@dataclass
-class _Transfer:
-    length: int
-    crc: int
-    data: bytearray = field(default_factory=bytearray)
 
 
 class Controller:
@@ -50,38 +39,23 @@ class Controller:
         self._folder = folder
         self.radio = RadioUnit(board, options)
         self._capacity = board.storage.slot_bytes if options.capacity is None else options.capacity
-        self._element_bytes = sum(one.size_bytes for one in board.channel.fields)
-        self._beam_bytes = self._element_bytes * len(board.array)
-        self._field_list = bytes(
-            n for one in board.channel.fields for n in (_FIELD_KINDS[one.name], one.bits)
-        )
-        # Only the top byte of each field is limited: to this many values, counted from the lowest.
-        self._lowest, self._counts = np.array(
-            [
-                (one.values[0] >> 8 * byte, len(one.values) >> 8 * byte)
-                if byte == one.size_bytes - 1
-                else (0, 256)
-                for one in board.channel.fields
-                for byte in range(one.size_bytes)
-            ]
-        ).T
+        self._reader = ImageReader(board, bool(options.steer))
         self._codes_are_partial = False
         # Each seed is a different unit with a separate serial, so that calibrations are not mixed up.
         self._unit = (
             "" if (options.unit, options.seed) == ("typical", 0) else f"{options.unit}-{options.seed}"
         )
         self._can_measure = bool(options.detector)
-        self._transfer: _Transfer | None = None
+        self._transfer: Transfer | None = None
         self._codes = b""
         self._registers: list[dict[int, int]] | None = None
         self._is_volatile = not board.bus.lines  # such a board is an FPGA
         self._memory = Memory() if self._is_volatile and options.reset else folder.load(board.fingerprint)
-        self._image = bytes.fromhex(self._memory.table)
-        self._stored = True
         try:
-            self._check_image(self._image)
-        except _Refusal:
-            self._image = broadside_table(board).image
+            self._image = self._reader.read(bytes.fromhex(self._memory.table))
+            self._stored = True
+        except Refusal:
+            self._image = self._built_in()
             self._stored = False
         if options.reset:
             cleared = {name: Memory.model_fields[name].default for name in _RAM_FIELDS}
@@ -89,7 +63,7 @@ class Controller:
         if self._fell_back and board.bus.can_transmit and not self._memory.fault:
             self._memory = self._memory.model_copy(update={"fault": Fault.DAMAGED_STORAGE})
         self._stepped_at = time.monotonic()
-        self.radio.tune(_IMAGE_HEAD.unpack_from(self._image)[-1])
+        self.radio.tune(self._image.frequency_hz)
         self._apply()
         # Each command's fixed fields, and its handler. One that takes further bytes gives their minimum.
         self._commands: dict[int, tuple[struct.Struct, int | None, Callable[..., bytes | None]]] = {
@@ -101,11 +75,11 @@ class Controller:
             Command.BEGIN: (protocol.BEGIN, None, self._begin),
             Command.WRITE: (protocol.WORD, 1, self._write),
             Command.COMMIT: (protocol.WORD, None, self._commit),
-            Command.READ: (protocol.SPAN, None, lambda offset, count: _span(self._image, offset, count)),
+            Command.READ: (protocol.SPAN, None, lambda *span: _span(self._image.data, *span)),
             Command.USE_BUILT_IN: (struct.Struct(""), None, self._use_built_in),
             Command.SELECT: (protocol.SELECT, None, self._select),
             Command.SET_CODES: (protocol.SET_CODES, 0, self._set_codes),
-            Command.GET_CODES: (protocol.SPAN, None, lambda offset, count: _span(self._codes, offset, count)),
+            Command.GET_CODES: (protocol.SPAN, None, lambda *span: _span(self._codes, *span)),
         }
         if board.chip is not None and board.chip.read_back is not None:
             self._commands[Command.READ_CHIP] = (struct.Struct("B"), 2, self._read_chip)
@@ -114,6 +88,8 @@ class Controller:
         if board.bus.can_transmit:
             self._commands[Command.STOP] = (struct.Struct(""), None, self._stop)
             self._commands[Command.TIME_LIMIT] = (protocol.TIME_LIMIT, None, self._set_time_limit)
+        if options.steer:
+            self._commands[Command.STEER] = (protocol.STEER, None, self._steer)
         if self._can_measure:
             self._commands[Command.DETECT] = (struct.Struct(""), None, self._detect)
             self._commands[Command.TURN] = (protocol.TURN, None, self._turn)
@@ -133,13 +109,13 @@ class Controller:
         try:
             self._follow_timer()
             self._follow_time_limit()
-            _require(request[0] in self._commands, Status.UNKNOWN_COMMAND)
+            require(request[0] in self._commands, Status.UNKNOWN_COMMAND)
             layout, fewest_more, handler = self._commands[request[0]]
             more = len(payload) - layout.size
-            _require(more == 0 if fewest_more is None else more >= fewest_more, Status.BAD_LENGTH)
+            require(more == 0 if fewest_more is None else more >= fewest_more, Status.BAD_LENGTH)
             data = () if fewest_more is None else (payload[layout.size :],)
             return head + bytes([Status.OK]) + (handler(*layout.unpack_from(payload), *data) or b"")
-        except _Refusal as refusal:
+        except Refusal as refusal:
             return head + bytes([refusal.status])
 
     def fail(self, fault: Fault) -> None:
@@ -147,11 +123,12 @@ class Controller:
         self._make_safe(fault=fault)
 
     def _identify(self) -> bytes:
-        capabilities = Capability.SIMULATED | (Capability.DETECTOR | Capability.TURNTABLE) * self._can_measure
-        capabilities |= Capability.VOLATILE * self._is_volatile
-        capabilities |= Capability.TIMER | Capability.CHIPS * (Command.READ_CHIP in self._commands)
-        capabilities |= (Capability.TRANSMIT | Capability.FAIL_SAFE) * self._board.bus.can_transmit
-        capabilities |= Capability.START_PARTS * self._board.bus.needs_startup
+        capabilities = Capability.SIMULATED | Capability.TIMER
+        for command, capability in _CAPABILITIES.items():
+            if command in self._commands:
+                capabilities |= capability
+        if self._is_volatile:
+            capabilities |= Capability.VOLATILE
         return protocol.IDENTITY.pack(
             protocol.PROTOCOL_VERSION,
             WINDOW,
@@ -160,7 +137,7 @@ class Controller:
             self._board.fingerprint,
             self._capacity,
             len(self._board.array),
-            self._element_bytes,
+            self._reader.element_bytes,
             bytes.fromhex(
                 self._memory.other_serials.get(self._unit, "") if self._unit else self._memory.serial
             ),
@@ -170,7 +147,7 @@ class Controller:
         active = protocol.LIVE_CODES if self._is_live else self._valid(self._memory.active_beam)
         boot = self._valid(self._memory.boot_beam)
         return protocol.STATE.pack(
-            len(self._image), _crc_of(self._image), self._beams, active, boot, self._stored
+            len(self._image.data), self._image.crc, self._image.beams, active, boot, self._stored
         )
 
     def _set_serial(self, serial: bytes) -> None:
@@ -197,7 +174,7 @@ class Controller:
         return PartsState.SILENT if self._memory.fault == Fault.CHIP_SILENT else PartsState.NOT_STARTED
 
     def _start_parts(self, always: int) -> bytes:
-        _require(always <= 1, Status.OUT_OF_RANGE)
+        require(always <= 1, Status.OUT_OF_RANGE)
         is_latched = self._parts_state != PartsState.READY
         if is_latched:
             self._make_safe(fault=Fault.NONE)
@@ -215,14 +192,14 @@ class Controller:
         transmits = self._mode == "tx"
         if transmits:
             changes |= {"live_codes": self._codes.hex(), "live_mode": "rx"}
-        if self._has_modes:
+        if self._image.mode_bits:
             changes["stepping"] = 0
         self._save(limit_ends_at=None, **changes)
         if transmits:
             self._apply()
 
     def _set_time_limit(self, limit_ms: int) -> bytes:
-        _require(1 <= limit_ms <= protocol.MAX_LIMIT_MS, Status.OUT_OF_RANGE)
+        require(1 <= limit_ms <= protocol.MAX_LIMIT_MS, Status.OUT_OF_RANGE)
         is_counting = self._memory.limit_ends_at is not None
         self._save(limit_ms=limit_ms, limit_ends_at=time.time() + limit_ms / 1000 if is_counting else None)
         return protocol.TIME_LIMIT_REPLY.pack(self._mode == "tx", self._memory.fault)
@@ -251,7 +228,7 @@ class Controller:
         return boot if now is None else now, boot
 
     def _set_stepping(self, stepping: int, persist: int) -> None:
-        _require(
+        require(
             (stepping <= MAX_STEP_MS or stepping == protocol.STEP_ON_TRIGGER) and persist <= 1,
             Status.OUT_OF_RANGE,
         )
@@ -267,16 +244,16 @@ class Controller:
             steps = int((time.monotonic() - self._stepped_at) / period_s)
             self._stepped_at += steps * period_s
             if steps and not self._codes_are_partial:
-                self._save(active_beam=(self._valid(self._memory.active_beam) + steps) % self._beams)
+                self._save(active_beam=(self._valid(self._memory.active_beam) + steps) % self._image.beams)
                 self._apply()
 
     def _read_chip(self, number: int, addresses: bytes) -> bytes:
         chip = self._board.chip
         places = self._board.bus.chips
-        _require(len(addresses) % 2 == 0, Status.BAD_LENGTH)
+        require(len(addresses) % 2 == 0, Status.BAD_LENGTH)
         wanted = struct.unpack(f"<{len(addresses) // 2}H", addresses)
         assert chip is not None
-        _require(number < len(places) and max(wanted) < 2**chip.address_shift, Status.OUT_OF_RANGE)
+        require(number < len(places) and max(wanted) < 2**chip.address_shift, Status.OUT_OF_RANGE)
         if self._registers is None:
             codes = np.frombuffer(self._latched, np.uint8).reshape(-1, 2).astype(np.int64)
             codes %= [2**field.bits for field in self._board.channel.fields]
@@ -284,62 +261,76 @@ class Controller:
         return bytes(self._registers[number].get(address, 0) for address in wanted)
 
     def _begin(self, length: int, crc: int, fingerprint: int) -> None:
-        _require(fingerprint == self._board.fingerprint, Status.WRONG_BOARD)
-        _require(length <= self._capacity, Status.TOO_LARGE)
-        self._transfer = _Transfer(length, crc)
+        require(fingerprint == self._board.fingerprint, Status.WRONG_BOARD)
+        require(length <= self._capacity, Status.TOO_LARGE)
+        self._transfer = Transfer(length, crc)
 
     def _write(self, offset: int, data: bytes) -> None:
-        transfer = self._transfer
-        if transfer is None:
-            raise _Refusal(Status.NO_TRANSFER)
-        if offset + len(data) > len(transfer.data):  # otherwise a repeat, after a lost reply
-            _require(
-                offset == len(transfer.data) and offset + len(data) <= transfer.length, Status.OUT_OF_RANGE
-            )
-            transfer.data += data
+        if self._transfer is None:
+            raise Refusal(Status.NO_TRANSFER)
+        self._transfer.write(offset, data)
 
     def _commit(self, crc: int) -> None:
         transfer = self._transfer
         if transfer is None:
-            _require(self._stored and _crc_of(self._image) == crc, Status.NO_TRANSFER)
+            require(self._stored and self._image.crc == crc, Status.NO_TRANSFER)
             return
-        image = bytes(transfer.data)
-        _require(len(image) == transfer.length and transfer.crc == crc, Status.BAD_CHECKSUM)
-        self._check_image(image)
-        _require(_crc_of(image) == crc, Status.BAD_CHECKSUM)
-        self._save(table=image.hex(), boot_beam=0)
+        require(len(transfer.data) == transfer.length and transfer.crc == crc, Status.BAD_CHECKSUM)
+        image = self._reader.read(bytes(transfer.data))
+        require(image.crc == crc, Status.BAD_CHECKSUM)
+        self._save(table=image.data.hex(), boot_beam=0)
         self._image = image
         self._stored = True
         self._transfer = None
-        self.radio.tune(_IMAGE_HEAD.unpack_from(image)[-1])
+        self.radio.tune(image.frequency_hz)
         self._apply_request(False, active_beam=0, live_codes="")
 
     def _use_built_in(self) -> None:
         if self._memory.table:
             self._save(table="", boot_beam=0)
-        self._image = broadside_table(self._board).image
+        self._image = self._built_in()
         self._stored = False
         self._transfer = None
         self._apply_request(False, active_beam=0, live_codes="")
 
+    def _built_in(self) -> Image:
+        return self._reader.read(broadside_table(self._board).image)
+
     def _select(self, beam: int, persist: int) -> None:
         highest = Persist.UNDER_LIMIT if self._board.bus.can_transmit else Persist.YES
-        _require(beam < self._beams and persist <= highest, Status.OUT_OF_RANGE)
-        _require(self._parts_state == PartsState.READY, Status.PARTS_NOT_READY)
+        require(beam < self._image.beams and persist <= highest, Status.OUT_OF_RANGE)
+        require(self._parts_state == PartsState.READY, Status.PARTS_NOT_READY)
         stored = {"boot_beam": beam} if persist == Persist.YES else {}
         self._apply_request(persist == Persist.UNDER_LIMIT, active_beam=beam, live_codes="", **stored)
 
     def _set_codes(self, offset: int, latch: int, data: bytes) -> None:
         highest = Latch.TRANSMIT_UNDER_LIMIT if self._board.bus.can_transmit else Latch.RECEIVE
-        _require(offset + len(data) <= self._beam_bytes and latch <= highest, Status.OUT_OF_RANGE)
-        _require(self._codes_fit(data, offset), Status.OUT_OF_RANGE)
-        _require(self._parts_state == PartsState.READY, Status.PARTS_NOT_READY)
+        require(offset + len(data) <= self._reader.beam_bytes and latch <= highest, Status.OUT_OF_RANGE)
+        require(self._reader.codes_fit(data, offset), Status.OUT_OF_RANGE)
+        require(self._parts_state == PartsState.READY, Status.PARTS_NOT_READY)
         self._codes_are_partial = latch == Latch.MORE_TO_COME
         self._codes = self._codes[:offset] + data + self._codes[offset + len(data) :]
         if latch:
             mode = "rx" if latch == Latch.RECEIVE else "tx"
             under_limit = latch == Latch.TRANSMIT_UNDER_LIMIT
             self._apply_request(under_limit, live_codes=self._codes.hex(), live_mode=mode)
+
+    def _steer(self, *request: int) -> None:
+        from hwbeam.targets.steering import model  # seldom needed
+
+        *asked, under_limit = request
+        require(under_limit <= self._board.bus.can_transmit, Status.OUT_OF_RANGE)
+        require(self._parts_state == PartsState.READY, Status.PARTS_NOT_READY)
+        if self._image.steering is None:
+            raise Refusal(Status.NO_STEERING_DATA)
+        wanted = model.Request(*asked)
+        (status,), (codes,) = model.compute(self._image.steering, wanted)
+        if status != model.Status.OK:
+            raise Refusal(Status[model.Status(status).name])
+        packed = pack_codes(codes, self._board.channel.fields)
+        self._apply_request(
+            bool(under_limit), live_codes=packed.hex(), live_mode="tx" if wanted.mode else "rx"
+        )
 
     def _detect(self) -> bytes:
         return protocol.READING.pack(round(1000 * self.radio.detect_db()))
@@ -349,67 +340,37 @@ class Controller:
         return protocol.FIELD.pack(field.real, field.imag)
 
     def _turn(self, theta_millideg: int, phi_millideg: int) -> None:
-        _require(abs(theta_millideg) <= 90_000 and abs(phi_millideg) <= 360_000, Status.OUT_OF_RANGE)
+        require(abs(theta_millideg) <= 90_000 and abs(phi_millideg) <= 360_000, Status.OUT_OF_RANGE)
         self.radio.turn(theta_millideg / 1000, phi_millideg / 1000)
-
-    def _check_image(self, image: bytes) -> None:
-        _require(len(image) >= _IMAGE_HEAD.size + 4, Status.BAD_TABLE)
-        _require(zlib.crc32(image[:-4]) == _crc_of(image), Status.BAD_CHECKSUM)
-        magic, version, start, length, fingerprint, elements, beams, _ = _IMAGE_HEAD.unpack_from(image)
-        _require(magic == b"HWBT" and version in (1, 1 + self._board.bus.can_transmit), Status.BAD_TABLE)
-        _require(fingerprint == self._board.fingerprint, Status.WRONG_BOARD)
-        _require(elements == len(self._board.array) and beams and start >= _IMAGE_HEAD.size, Status.BAD_TABLE)
-        _require(length == len(image) == start + beams * self._beam_bytes + 4, Status.BAD_TABLE)
-        fields_end = _IMAGE_HEAD.size + len(self._field_list)
-        _require(image[5] == len(self._board.channel.fields), Status.BAD_TABLE)
-        _require(image[_IMAGE_HEAD.size : fields_end] == self._field_list, Status.BAD_TABLE)
-        _require(start >= fields_end + (beams + 7) // 8 * (version == 2), Status.BAD_TABLE)
-        _require(self._codes_fit(image[start:-4], 0), Status.BAD_TABLE)
-
-    def _codes_fit(self, data: bytes, offset: int) -> bool:
-        places = (offset + np.arange(len(data))) % self._element_bytes
-        return bool(
-            np.all((np.frombuffer(data, np.uint8) - self._lowest[places]) % 256 < self._counts[places])
-        )
-
-    @property
-    def _has_modes(self) -> bool:
-        return bool(_IMAGE_HEAD.unpack_from(self._image)[1] == 2)
-
-    def _mode_of(self, beam: int) -> Mode:
-        start = _IMAGE_HEAD.size + len(self._field_list)
-        return "tx" if self._has_modes and self._image[start + beam // 8] >> beam % 8 & 1 else "rx"
 
     @property
     def _mode(self) -> Mode:
         return (
-            self._memory.live_mode if self._is_live else self._mode_of(self._valid(self._memory.active_beam))
+            self._memory.live_mode
+            if self._is_live
+            else self._image.mode_of(self._valid(self._memory.active_beam))
         )
 
     def _ram_position(self) -> int | None:
         ram = self._board.chip.beam_ram if self._board.chip and self._board.bus_spec.beam_ram else None
         if ram is None or self._is_live:
             return None
-        modes = [self._mode_of(beam) for beam in range(self._beams)]
+        modes = [self._image.mode_of(beam) for beam in range(self._image.beams)]
         fits = max(modes.count("rx"), modes.count("tx")) <= ram.positions
         return modes[: self._valid(self._memory.active_beam)].count(self._mode) if fits else None
 
     @property
-    def _beams(self) -> int:
-        return int(_IMAGE_HEAD.unpack_from(self._image)[6])
-
-    @property
     def _is_live(self) -> bool:
-        return len(self._memory.live_codes) == 2 * self._beam_bytes
+        return len(self._memory.live_codes) == 2 * self._reader.beam_bytes
 
     def _valid(self, beam: int) -> int:
-        return beam if beam < self._beams else 0
+        return beam if beam < self._image.beams else 0
 
     def _apply(self) -> None:
-        start = _IMAGE_HEAD.unpack_from(self._image)[2]
-        start += self._valid(self._memory.active_beam) * self._beam_bytes
-        live = bytes.fromhex(self._memory.live_codes)
-        self._codes = live if self._is_live else self._image[start : start + self._beam_bytes]
+        if self._is_live:
+            self._codes = bytes.fromhex(self._memory.live_codes)
+        else:
+            self._codes = self._image.codes_of(self._valid(self._memory.active_beam))
         self._latched = self._codes
         self._codes_are_partial = False
         self._registers = None
@@ -420,14 +381,10 @@ class Controller:
         try:
             self._folder.save(self._board.fingerprint, memory, changes)
         except OSError:
-            raise _Refusal(Status.STORAGE_FAILED) from None
+            raise Refusal(Status.STORAGE_FAILED) from None
         self._memory = memory
 
 
-def _crc_of(image: bytes) -> int:
-    return int.from_bytes(image[-4:], "little")
-
-
 def _span(data: bytes, offset: int, count: int) -> bytes:
-    _require(count <= MAX_PAYLOAD and offset + count <= len(data), Status.OUT_OF_RANGE)
+    require(count <= MAX_PAYLOAD and offset + count <= len(data), Status.OUT_OF_RANGE)
     return data[offset : offset + count]

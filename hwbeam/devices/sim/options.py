@@ -21,6 +21,7 @@ _NUMBERS = {
     "cut": (int, 0, 10**9),
     "capacity": (int, 0, 2**24),
     "detector": (int, 0, 1),
+    "steer": (int, 0, 1),
     "reset": (int, 0, 1),
     "source": (float, -90, 90),
     "drift": (float, -10, 10),
@@ -50,6 +51,7 @@ class Options:
     cut: int | None = None
     capacity: int | None = None
     detector: int = 1
+    steer: int = 1  # 0: firmware that was built without steering
     reset: int = 0
     source: float = 0.0  # where the source lies until the turntable moves
     drift: float = 0.0  # dB, and ten times as many degrees, in 100 readings

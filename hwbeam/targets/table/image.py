@@ -349,6 +349,14 @@ def image_size(fields: tuple[CodeField, ...], elements: int, beams: int) -> int:
     )
 
 
+def table_size(board: Board, points: Sequence[OperatingPoint], steering: "Steering | None" = None) -> int:
+    """The bytes of the image that has a beam at each of these points, before its codes are known."""
+    stored = [OperatingPoint(one.frequency_hz, one.mode) for one in points]
+    size = image_size(board.channel.fields, len(board.array), len(points))
+    size += len(pack_points(stored, always_modes=steering is not None))
+    return size if steering is None else size + len(steering.data)
+
+
 def check_codes(codes: Ints, fields: tuple[CodeField, ...]) -> None:
     for index, field in enumerate(fields):
         for value in (int(codes[..., index].min()), int(codes[..., index].max())):
@@ -364,7 +372,7 @@ def beam_modes(read_start: Callable[[int], bytes], size: int) -> tuple[Mode, ...
         end = first + (beams + 7) // 8
         if version == 1:
             return tuple("rx" for _ in range(beams))
-        if version == 2 and end <= size:
+        if version in (_VERSION_WITH_MODES, _VERSION_WITH_STEERING) and end <= size:
             bits = int.from_bytes(read_start(end)[first:], "little")
             return tuple("tx" if bits >> beam & 1 else "rx" for beam in range(beams))
     return tuple(Table.from_image(read_start(size)).modes)
