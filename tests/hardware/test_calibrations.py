@@ -148,6 +148,14 @@ def test_a_calibration_takes_its_dead_elements_with_it(ula8):
     assert silent(hwbeam.make_board(board=board, dead_elements=[1]).calibrated(None)) == [1, 6]
 
 
+def test_a_board_keeps_its_dead_element_for_a_new_run_on_that_unit_alone(ula8):
+    broken = "sim://?fault=dead:3&state=a"
+    board = ula8.calibrated(hwbeam.calibrate(broken, board=ula8, dead_elements=[3]))
+    with pytest.warns(HwbeamWarning, match="element 3 is dead in the board's calibration"):
+        assert hwbeam.calibrate(broken, board=board).dead_elements == [3]
+    assert hwbeam.calibrate(UNIT_B, board=board).dead_elements == []
+
+
 def trim(**options):
     options = {"quantizer": "round", "trim": 100, "port": UNIT_B} | options
     return hwbeam.load_calibration(

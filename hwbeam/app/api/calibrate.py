@@ -39,6 +39,7 @@ from hwbeam.base.parallel import no_progress
 from hwbeam.base.units import DEGREES
 from hwbeam.base.writing import check_new
 from hwbeam.devices.instruments.bench import Angle
+from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import CalibrationStore, as_store
@@ -114,6 +115,18 @@ def joined_facts(store: CalibrationStore | None, board: Board, run: Calibration)
     return {"joined": {"file": str(found[1]), "temperatures_c": found[0].temperatures_c}}
 
 
+def _known_dead(unit: Device) -> list[int]:
+    """The dead elements in the calibration of the board that was given, if that is this unit's own."""
+    earlier = unit.require_board().calibration
+    if earlier is None or earlier.serial != unit.serial or not earlier.dead_elements:
+        return []
+    warn(
+        f"element {', '.join(map(str, earlier.dead_elements))} is dead in the board's calibration, and is "
+        "left out; to measure it again, give the board as `calibrated(None)`"
+    )
+    return list(earlier.dead_elements)
+
+
 class CalibrateKeywords(BoardKeywords, LinkKeywords, BenchKeywords, total=False):
     pass
 
@@ -185,6 +198,7 @@ def calibrate(
     temperature_c = temperature_of(temperature_c)  # a mistake is refused before a port opens
     with opened_for(keywords) as unit:
         hardware = at_temperature(board_to_measure(unit, keywords, progress), temperature_c)
+        hardware = hardware.with_dead(_known_dead(unit))
         points = tuple(grid.points(hardware.point))
         plan = Plan(method, states, source_deg, readings, restart, accuracy_deg, points)
         run = run_calibration(unit, hardware, plan, instruments, as_store(store), progress)
