@@ -39,7 +39,7 @@ def test_a_good_board_passes_whatever_the_last_user_left(cli, lab, model):
     analyser = lab.connect(model)
     analyser.settings |= {name: value for name, value in LEFT_BEHIND.items() if name in analyser.settings}
     before, selected = analyser.state(), getattr(analyser, "selected", None)
-    result = cli(FLASH, *lab.options(lab.kind, turning=COARSE))
+    result = cli(FLASH, *lab.options(lab.kind, "board", turning=COARSE))
     assert result.json["beams"][0]["measured"]["metrics"]["peak_deg"] == pytest.approx(
         20, abs=3
     )  # half a step
@@ -48,14 +48,14 @@ def test_a_good_board_passes_whatever_the_last_user_left(cli, lab, model):
 
 
 def test_a_pna_has_its_s21_measurement_selected(cli, lab):
-    cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+    cli(FLASH, *lab.options("scpi-vna", "board", turning=COARSE))
     assert lab.analysers["pna"].selected == "CH1_S21_2"
 
 
 def test_an_unknown_analyser_with_the_short_catalog_has_its_s21_trace_found(cli, lab, monkeypatch):
     monkeypatch.setattr("hwbeam.devices.instruments.visa._SETTING_TIMEOUT_S", 0.001)
     lab.connect("rohde-schwarz").identity = "Other,VNA,0,1"
-    cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+    cli(FLASH, *lab.options("scpi-vna", "board", turning=COARSE))
 
 
 def test_a_pna_that_lists_no_traces_has_its_first_measurement_selected(cli, lab, monkeypatch):
@@ -63,7 +63,7 @@ def test_a_pna_that_lists_no_traces_has_its_first_measurement_selected(cli, lab,
     analyser = lab.connect("pna")
     analyser.traces = {"only": "S21"}
     del analyser._handlers[analyser.catalog]
-    assert "make sure that S21" in cli(FLASH, *lab.options("scpi-vna", turning=COARSE)).err
+    assert "make sure that S21" in cli(FLASH, *lab.options("scpi-vna", "board", turning=COARSE)).err
 
 
 def test_kill_leaves_the_analyser_and_the_turntable_as_they_were(lab):
@@ -83,11 +83,11 @@ def test_kill_leaves_the_analyser_and_the_turntable_as_they_were(lab):
 def test_averaging_alone_fails_no_good_board(cli, lab):
     analyser = lab.connect("ena")
     analyser.selected, analyser.settings["SENS:AVER"] = "2", "1"
-    cli(FLASH, *lab.options("scpi-vna", more='dialect = "ena"', turning=COARSE))
+    cli(FLASH, *lab.options("scpi-vna", "board", more='dialect = "ena"', turning=COARSE))
 
 
 def test_averaging_in_setup_draws_a_warning(cli, lab):
-    options = lab.options("scpi-vna", more='setup = [":SENS1:AVER ON"]', turning=COARSE)
+    options = lab.options("scpi-vna", "board", more='setup = [":SENS1:AVER ON"]', turning=COARSE)
     assert "use averages" in cli(FLASH, *options, status=1).err
     assert lab.analysers["pna"].settings["SENS:AVER"] == "0"
 
@@ -96,9 +96,12 @@ def test_a_missing_or_unusual_trace_is_named(cli, lab):
     analyser = lab.connect("pna")
     analyser.traces, analyser.selected = {"a": "S11", "b": "S12"}, "a"
     assert "no S21 trace on channel 1, only S11, S12" in cli(FLASH, *lab.options("scpi-vna"), status=3).err
-    assert "S12" not in cli(FLASH, *lab.options("scpi-vna", more='parameter = "s12"', turning=COARSE)).err
+    assert (
+        "S12"
+        not in cli(FLASH, *lab.options("scpi-vna", "board", more='parameter = "s12"', turning=COARSE)).err
+    )
     analyser.selected = "b"
-    assert "in place of S21" in cli(FLASH, *lab.options("scpi-vna", turning=COARSE)).err
+    assert "in place of S21" in cli(FLASH, *lab.options("scpi-vna", "board", turning=COARSE)).err
 
 
 def test_silence_is_explained_by_the_error_queue_and_the_settings_go_back(cli, lab):
@@ -110,7 +113,7 @@ def test_silence_is_explained_by_the_error_queue_and_the_settings_go_back(cli, l
 
 def test_a_sweep_that_is_not_over_is_waited_for(cli, lab):
     lab.connect("spectrum").busy_polls = 2
-    cli(FLASH, *lab.options("scpi-spectrum", turning=COARSE))
+    cli(FLASH, *lab.options("scpi-spectrum", "board", turning=COARSE))
 
 
 def test_an_analyser_that_lacks_a_setting_still_serves_and_draws_a_warning(cli, lab, monkeypatch):
@@ -118,7 +121,7 @@ def test_an_analyser_that_lacks_a_setting_still_serves_and_draws_a_warning(cli, 
         "hwbeam.devices.instruments.visa._SETTING_TIMEOUT_S", 0.001
     )  # slow answers are not lost
     del lab.connect("spectrum").settings["SENS:AVER"]
-    assert "that averaging is off" in cli(FLASH, *lab.options("scpi-spectrum", turning=COARSE)).err
+    assert "that averaging is off" in cli(FLASH, *lab.options("scpi-spectrum", "board", turning=COARSE)).err
 
 
 def test_the_released_bench_and_dialect_files(cli, lab):
@@ -126,7 +129,10 @@ def test_the_released_bench_and_dialect_files(cli, lab):
     assert (stored.detector.parameter, stored.positioner.home_deg) == ("S21", 99)
     analyser = lab.connect("fieldfox")
     analyser.identity = "Other,VNA,0,1"
-    cli(FLASH, *lab.options("scpi-vna", more=f"dialect = '{stored.detector.dialect}'", turning=COARSE))
+    cli(
+        FLASH,
+        *lab.options("scpi-vna", "board", more=f"dialect = '{stored.detector.dialect}'", turning=COARSE),
+    )
     assert analyser.sweeps == 31
 
 
@@ -183,7 +189,7 @@ def test_a_nanovna_out_of_range_blames_no_element(cli, lab):
 
 def test_a_tinysa_is_not_taken_for_a_nanovna(cli, lab):
     lab.addresses["nanovna"] = lab.addresses["tinysa"]
-    assert 'kind = "tinysa"' in cli(FLASH, *lab.options("nanovna", turning=COARSE), status=3).err
+    assert 'kind = "tinysa"' in cli(FLASH, *lab.options("nanovna", "board", turning=COARSE), status=3).err
 
 
 @pytest.mark.parametrize("kind", ["nanovna", "tinysa"])
@@ -209,7 +215,7 @@ def test_the_lab_extra_has_a_usb_back_end():
 
 
 def test_a_pna_takes_single_sweeps_of_its_channel(cli, lab):
-    cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+    cli(FLASH, *lab.options("scpi-vna", "board", turning=COARSE))
     assert lab.lines.count(":SENS1:SWE:MODE SING") == lab.analysers["pna"].sweeps == 31
 
 
@@ -228,7 +234,7 @@ def test_files_that_count_on_the_pna_dialects_manual_trigger_keep_it(cli, lab, m
         'format_version = 1\nbased_on = "pna"\nsettings = [{ command = ":INIT1:CONT", value = "OFF" }]'
     )
     before = lab.connect(model).state()
-    cli(FLASH, *lab.options("scpi-vna", more=more, turning=COARSE))
+    cli(FLASH, *lab.options("scpi-vna", "board", more=more, turning=COARSE))
     assert lab.lines.count(":INIT1:IMM") == 31 and lab.analysers[model].state() == before
 
 
@@ -236,7 +242,7 @@ def test_files_that_count_on_the_pna_dialects_manual_trigger_keep_it(cli, lab, m
 def test_files_with_their_own_single_sweep_of_a_pna_keep_the_internal_trigger(cli, lab, more):
     Path("mine.toml").write_text('format_version = 1\nbased_on = "pna"\ntrigger = ["SENS:SWE:MODE SING"]')
     before = lab.analysers["pna"].state()
-    cli(FLASH, *lab.options("scpi-vna", more=more, turning=COARSE))
+    cli(FLASH, *lab.options("scpi-vna", "board", more=more, turning=COARSE))
     assert lab.analysers["pna"].sweeps == 31 and lab.analysers["pna"].state() == before
 
 
@@ -253,20 +259,20 @@ def test_a_rigol_with_a_bench_files_sweep_count_is_not_awaited_at_a_count_of_one
 def test_a_slow_librevna_gives_no_stale_reading_and_runs_afterwards_if_it_did(cli, lab, is_running):
     analyser = lab.connect("librevna")
     analyser.lines_per_point, analyser.is_running = 4, is_running
-    cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+    cli(FLASH, *lab.options("scpi-vna", "board", turning=COARSE))
     assert analyser.is_running == is_running
 
 
 @pytest.mark.parametrize("unit", ["W", "V", "dBuV"])
 def test_a_tinysa_is_read_in_dbm_and_gets_its_unit_back(cli, lab, unit):
     lab.tinysa.unit = unit
-    assert "tinySA" not in cli(FLASH, *lab.options("tinysa", turning=COARSE)).err
+    assert "tinySA" not in cli(FLASH, *lab.options("tinysa", "board", turning=COARSE)).err
     assert lab.tinysa.unit == unit
 
 
 def test_a_nanovna_with_an_enhanced_response_calibration_measures_s11_too(cli, lab):
     lab.nanovna.has_enhanced_response = True
-    cli(FLASH, *lab.options("nanovna", turning=COARSE))
+    cli(FLASH, *lab.options("nanovna", "board", turning=COARSE))
 
 
 @pytest.mark.parametrize("lab", ["unit=ideal&source=25"], indirect=True)

@@ -33,7 +33,7 @@ def opened(lab, more=""):
 @pytest.mark.parametrize("model", ["nrp", "nrp-z"])
 def test_a_raw_unit_calibrates_and_passes_through_an_nrp_sensor(cli, lab, model):
     lab.connect(model)
-    options = lab.options("scpi-power", turning=COARSE)
+    options = lab.options("scpi-power", "board", turning=COARSE)
     cli(FLASH, *options, status=1)
     cli("calibrate", *options)
     assert "NRP" not in cli(FLASH, *options).err
@@ -82,7 +82,7 @@ def test_noise_below_zero_watts_reads_as_the_floor_and_not_as_a_deep_null(lab, m
 @EITHER_MAKER
 def test_a_sensor_that_needs_zeroing_draws_a_warning(cli, lab, model, more, warning):
     lab.connect(model).zero_error_w = -3e-9
-    options = lab.options("scpi-power", more=more, turning=COARSE)
+    options = lab.options("scpi-power", "board", more=more, turning=COARSE)
     assert warning in " ".join(cli(FLASH.replace("kaiser", "uniform --steer 0"), *options).json["warnings"])
 
 
@@ -90,7 +90,7 @@ def test_a_sensor_that_needs_zeroing_draws_a_warning(cli, lab, model, more, warn
 def test_an_overload_ends_the_run(cli, lab, model, cause):
     meter = lab.connect(model)
     meter.highest_w, before = 1e-7, meter.state()
-    assert cause in cli(FLASH, *lab.options("scpi-power", turning=COARSE), status=3).err
+    assert cause in cli(FLASH, *lab.options("scpi-power", "board", turning=COARSE), status=3).err
     assert meter.state() == before
 
 
@@ -135,7 +135,7 @@ def test_the_stored_bench_and_dialect_files(cli, lab):
     stored = load_bench_file(FIXTURES / "v3" / "bench.toml").detector
     assert (stored.kind, stored.floor_db) == ("scpi-power", -45)
     lab.connect("nrp").identity = "Other,Meter,0,1"
-    cli(FLASH, *lab.options("scpi-power", more=f"dialect = '{stored.dialect}'", turning=COARSE))
+    cli(FLASH, *lab.options("scpi-power", "board", more=f"dialect = '{stored.dialect}'", turning=COARSE))
     assert ":UNIT:POW DBM" in lab.lines and ":SENS:AVER:TCON REP" in lab.lines
 
 

@@ -48,7 +48,7 @@ def shorten_timeout_at(link, monkeypatch, query):
 def test_a_setting_that_is_answered_late_is_put_back_and_the_json_is_clean(cli, lab, link):
     link.late = {":SENS1:FREQ:CENT?": 1, ":SYST:ERR?": 1}
     before = link.instrument.state()
-    result = cli(FLASH, *lab.options("scpi-vna", turning=COARSE))
+    result = cli(FLASH, *lab.options("scpi-vna", "board", turning=COARSE))
     assert result.out.startswith("{") and "N5222B" not in result.err
     assert link.instrument.state() == before and not any(link.late.values())
 
@@ -57,7 +57,7 @@ def test_a_setting_that_is_answered_late_is_put_back_and_the_json_is_clean(cli, 
 def test_an_unknown_query_is_asked_once(cli, lab, link, monkeypatch):
     del link.instrument.settings["SENS:SWE:TYPE"]
     link.late = {":SENS1:SWE:TYPE?": 5}
-    assert "that the sweep is linear" in cli(FLASH, *lab.options("scpi-vna", turning=COARSE)).err
+    assert "that the sweep is linear" in cli(FLASH, *lab.options("scpi-vna", "board", turning=COARSE)).err
     assert link.late == {":SENS1:SWE:TYPE?": 4}
 
 
@@ -134,7 +134,7 @@ def test_a_setting_that_is_refused_or_cannot_be_read_is_named(cli, lab, link):
 
     analyser = link.instrument
     analyser._handlers |= {"SENS:SWE:POIN": refuse_201, "SOUR:ATT": lambda _: None}
-    options = lab.options("scpi-vna", more='setup = [":SOUR:ATT 10"]', turning=COARSE)
+    options = lab.options("scpi-vna", "board", more='setup = [":SOUR:ATT 10"]', turning=COARSE)
     warnings = " ".join(cli(FLASH, *options).json["warnings"])
     assert "refused :SENS1:SWE:POIN 201 with -221" in warnings and "asked for :SOUR:ATT" in warnings
     assert analyser.centre_hz == 4.5e9
