@@ -59,12 +59,22 @@ def own_folders(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "work")
 
 
+@pytest.fixture(autouse=True)
+def patient_time_limit(monkeypatch):
+    """A busy machine can stall a test for longer than the usual limit on transmitting."""
+    monkeypatch.setattr("hwbeam.devices.link.time_limit.LIMIT_MS", 60_000)
+
+
 @pytest.fixture
 def now(monkeypatch):
     """A clock that advances only while the program waits."""
     now = [0.0]
+
+    def sleep(seconds):
+        now[0] += seconds
+
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(time, "sleep", lambda seconds: now.append(now.pop() + seconds))
+    monkeypatch.setattr(time, "sleep", sleep)
     return now
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_blocks: set[object] = set()  # those that are open. Two devices may be closed in either order
 
 
 @contextmanager
@@ -15,17 +16,29 @@ def unwinding_on_signals() -> Iterator[None]:
 
     A signal that the program handles or ignores itself, as under nohup, is left alone.
     """
-
-    def leave(number: int, frame: object) -> None:
-        raise SystemExit(128 + number)
-
-    def replace_handlers(old: Any, new: Any) -> None:
-        for number in _ENDING_SIGNALS:
-            if threading.current_thread() is threading.main_thread() and signal.getsignal(number) == old:
-                signal.signal(number, new)
-
-    replace_handlers(signal.SIG_DFL, leave)
+    if not _is_main_thread():
+        yield
+        return
+    block = object()
+    _blocks.add(block)
+    _replace_handlers(signal.SIG_DFL, _leave)
     try:
         yield
     finally:
-        replace_handlers(leave, signal.SIG_DFL)
+        _blocks.remove(block)
+        if not _blocks and _is_main_thread():
+            _replace_handlers(_leave, signal.SIG_DFL)
+
+
+def _leave(number: int, frame: object) -> None:
+    raise SystemExit(128 + number)
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _replace_handlers(old: Any, new: Any) -> None:
+    for number in _ENDING_SIGNALS:
+        if signal.getsignal(number) == old:
+            signal.signal(number, new)

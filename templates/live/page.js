@@ -4,6 +4,7 @@ const byId = (id) => document.getElementById(id);
 const TOKEN = new URLSearchParams(location.search).get("token");
 const SEARCH_DELAY_MS = 200; // the search starts once the controls have rested this long
 const POLL_MS = 200;
+const SILENT_MS = 5000; // after this long with no answer, the board's state is unknown
 const IDLE_POLL_MS = 2000; // to notice another tab's job, or a server that has stopped
 const JOB_NAMES = { apply: "Apply", sweep: "Sweep", calibrate: "Calibration", trim: "Trim", flash: "Flash" };
 const METRICS = [
@@ -23,6 +24,7 @@ let board; // what /api/board says
 let view; // the last preview
 let measured; // the last sweep, with the settings that it was made for
 let status; // the device and its job
+let shownFault; // the board's, as last reported
 let starting; // the request that starts a job, while it is under way
 let changes = 0; // counts changes of the controls, so that a late answer is known to be late
 let searchTimer;
@@ -231,6 +233,8 @@ function showDevice() {
   const isRunning = job.state === "running";
   const isJobTransmitting = isRunning && job.mode === "tx" && status.connected;
   showTransmitting(isJobTransmitting && status.transmits === "no" ? "yes" : status.transmits);
+  if (status.fault && status.fault !== shownFault) stopFollowing(); // or a slider would clear it, and transmit again
+  shownFault = status.fault;
   byId("boot-transmit").hidden = !status.after_reset;
   fillList(byId("board-warnings"), [status.fault, status.after_reset].filter(Boolean));
   const beam = device.active_beam === null ? "live codes, which a reset loses" : `beam ${device.active_beam} of its table`;
@@ -290,12 +294,15 @@ function schedulePoll() {
 }
 
 async function poll() {
+  const silence = setTimeout(() => board.can_transmit && showTransmitting("maybe"), SILENT_MS);
   try {
     showStatus(await request("/api/job"));
   } catch (error) {
     byId("running").hidden = true;
     if (board.can_transmit) showTransmitting("maybe");
     showOutcome(error.message, "fail");
+  } finally {
+    clearTimeout(silence);
   }
 }
 
@@ -322,13 +329,18 @@ async function startJob(kind, settings, isConfirmed) {
   }
 }
 
-// This reads no control and waits for no job, so nothing on the page can prevent it.
-async function stopTransmitting() {
+function stopFollowing() {
   if (byId("mode").value === "tx") byId("follow").checked = false;
   isFollowConfirmed = false;
   waitingToApply = undefined;
+}
+
+// This reads no control and waits for no job, so nothing on the page can prevent it.
+async function stopTransmitting() {
+  stopFollowing();
   const overtaken = starting;
   const wasRunning = status?.job.state === "running"; // that job's ending is then the outcome
+  if (!wasRunning) showOutcome("Stopping...");
   try {
     let answer = await request("/api/stop", {});
     if (overtaken) {

@@ -330,6 +330,27 @@ def test_off_stops_chips_that_an_earlier_command_left_transmitting(cli, monkeypa
         assert not any(chip.registers[0x031] & 0x02 for chip in kernel.wire.parts)
 
 
+def test_off_with_another_boards_file_stops_the_one_that_was_flashed_or_fails(cli, monkeypatch):
+    _, kernel = without_amplifiers(monkeypatch, "spi")
+    flash = f"flash --board board.toml --mode tx --quantizer round --port {PORT}"
+    cli(flash)
+    assert "is not ula8" in cli("off --board ula8 --port", PORT).err
+    assert not any(chip.registers[0x031] & 0x02 for chip in kernel.wire.parts)
+    cli(flash)
+    Path("board.toml").unlink()
+    assert "may be transmitting" in cli("off --board ula8 --port", PORT, status=3).err
+
+
+def test_a_restart_does_not_apply_the_transmit_beam_of_a_killed_program(monkeypatch):
+    board, kernel = without_amplifiers(monkeypatch, "pin")
+    killed = hwbeam.connect(PORT, board)
+    killed.flash(random_table(board, ["tx"]))
+    killed.release()
+    with hwbeam.connect(PORT, board) as device:
+        device.restart()
+        assert kernel.levels[27] == 0
+
+
 def test_a_measurement_takes_the_control_away_from_an_external_tr_signal(cli, monkeypatch):
     _, kernel = without_amplifiers(monkeypatch, "external")
     cli("flash --board board.toml --mode both --quantizer round --port", PORT)

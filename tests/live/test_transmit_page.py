@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import hwbeam
-from hwbeam.targets.protocol import Fault
+from hwbeam.targets.protocol import Command, Fault
 from tests.emulators.machines import wait_for
 from tests.live.test_page import opened, press
 from tests.live.test_server import ROUND, Client
@@ -141,6 +141,22 @@ def test_each_way_back_to_receive_and_the_boot_beam(browser, monkeypatch):
         assert_mode("rx")
         expect(boot).to_be_visible()
         expect(page.locator("#board-warnings")).to_contain_text("after every reset")
+
+
+def test_a_slider_does_not_clear_a_fault(browser, monkeypatch):
+    requests, controllers = watch_simulation(monkeypatch)
+    with hwbeam.serve(BOARD) as live, opened(browser, live) as page:
+        page.locator("#quantizer").select_option("round")
+        page.locator("#mode").select_option("tx")
+        page.locator("#follow").click()
+        page.get_by_role("button", name="Transmit", exact=True).click()
+        expect(page.locator("#outcome")).to_contain_text("Applied")
+        requests.clear()
+        controllers[0].fail(Fault.CHIP_RESET)
+        page.locator("#theta-number").fill("10")
+        expect(page.locator("#board-warnings")).to_contain_text("brown-out")
+        expect(page.locator("#follow")).not_to_be_checked()
+        assert Command.START_PARTS not in [request[0] for request in requests]
 
 
 def test_a_receive_calibration_after_a_transmit_apply_ends_in_receive(browser):

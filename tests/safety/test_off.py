@@ -1,6 +1,8 @@
 """`hwbeam off` stops a board whatever it holds, and says what it could not do."""
 
 import json
+import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ from hwbeam.devices.sim.controller import Controller
 from hwbeam.targets.protocol import Command
 from tests.safety.transmitters import (
     BOARD,
+    CODES,
     QUICK,
     Transmitter,
     cut_link,
@@ -18,6 +21,7 @@ from tests.safety.transmitters import (
     use_earlier_firmware,
     watch_simulation,
 )
+from tests.support import ROOT
 
 pytestmark = pytest.mark.usefixtures("now")
 FLASH = f"flash {QUICK} --no-measure --mode"
@@ -64,6 +68,33 @@ def test_a_wrong_board_file_does_not_prevent_it(cli, board, warning):
     cli(FLASH, "tx")
     result = cli(f"off --board {board} --port", sim(f"board={BOARD}"))
     assert warning in result.err and "Stopped" in result.out and details().mode == "rx"
+
+
+def test_the_commands_in_a_warning_reach_the_same_board(cli, monkeypatch):
+    port = sim("seed=0")
+    monkeypatch.delenv("HWBEAM_PORT")
+    cli(FLASH, "both", "--port", port)
+    advice = re.findall("`hwbeam (.*?)`", cli("select 1 --persist --port", port).err)
+    assert "only the simulated board; for real hardware, give --port" in cli("off").err
+    monkeypatch.setenv("HWBEAM_PORT", "no-such-port")
+    assert "Stopped" in cli(*shlex.split(advice[0])).out
+    assert cli(*shlex.split(advice[1])).err == ""
+
+
+def test_it_stops_a_simulated_board_that_another_program_has_open(cli):
+    with hwbeam.connect(board=BOARD) as device:
+        device.set_codes(CODES, "tx")
+        cli("off")
+        assert device.state().mode == "rx"
+
+
+def test_earlier_firmware_under_an_external_tr_signal_is_not_reported_as_stopped(cli, monkeypatch):
+    text = (ROOT / "boards/adar16-tr.toml").read_text()
+    Path("board.toml").write_text(text.replace('tr_control = "spi"', 'tr_control = "external"'))
+    cli("flash --board board.toml --quantizer round --no-measure --mode both")
+    cli("off --board board.toml")
+    use_earlier_firmware(monkeypatch)
+    assert "may be transmitting" in cli("off --board board.toml", status=3).err
 
 
 def test_a_board_that_cannot_transmit_keeps_stepping(cli):

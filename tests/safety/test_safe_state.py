@@ -67,7 +67,7 @@ def test_an_interrupted_job_ends_in_receive_though_the_board_was_transmitting(un
 @pytest.mark.parametrize("mode", ["rx", "tx"])
 def test_a_calibration_never_puts_a_transmit_beam_back(mode):
     unit = Transmitter()
-    assert "`hwbeam off`" in hwbeam.flash(mode="tx", quantizer="round", port=unit).warnings[-1]
+    assert "`hwbeam.off(backend)`" in hwbeam.flash(mode="tx", quantizer="round", port=unit).warnings[-1]
     assert unit.mode == "tx"
     unit.modes_read.clear()
     assert "was transmitting" in hwbeam.calibrate(unit, mode=mode).warnings[0]
@@ -102,7 +102,7 @@ def test_a_with_block_keeps_only_a_selected_beam_and_only_if_it_ends_well(unit):
         device.set_codes(CODES, "tx")
         assert mode() == "tx"
     assert mode() == "rx"
-    with pytest.warns(match="is transmitting.*hwbeam off"), hwbeam.connect(port, BOARD) as device:
+    with pytest.warns(match="is transmitting.*hwbeam.off"), hwbeam.connect(port, BOARD) as device:
         device.flash(random_table(device.board, ["rx", "tx"]))
         device.select(1)
     assert mode() == "tx"
@@ -116,7 +116,7 @@ def test_an_error_in_a_method_ends_in_receive(unit):
     with hwbeam.connect(port, BOARD) as device:
         for mistake in (partial(device.select, 9), partial(device.set_codes, CODES - 1, "tx")):
             device.set_codes(CODES, "tx")
-            with pytest.raises(hwbeam.InputError, match="The board is in receive"):
+            with pytest.raises(hwbeam.InputError, match="The board has been switched to receive"):
                 mistake()
             assert mode() == "rx"
 
@@ -132,10 +132,52 @@ def test_sigterm_in_a_with_block_ends_in_receive(request):
     assert (unit.mode, signal.getsignal(signal.SIGTERM)) == ("rx", signal.SIG_DFL)
 
 
+def test_sigterm_is_heard_until_the_last_of_two_devices_is_closed(request):
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.SIG_DFL))
+    )
+    first, second = hwbeam.connect(Transmitter()), hwbeam.connect(Transmitter())
+    for device in (first, second):
+        device.set_codes(CODES, "tx")
+    first.close()
+    assert callable(signal.getsignal(signal.SIGTERM))
+    second.close()
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_off_does_not_call_a_backend_in_the_middle_of_a_reading_in_receive():
+    def stop(number):
+        applied = unit.applied
+        device.off()
+        assert unit.applied is applied
+
+    unit = Transmitter(stop)
+    with hwbeam.connect(unit) as device:
+        hwbeam.calibrate(device, mode="rx")
+    assert len(unit.modes_read) > 16
+
+
+@pytest.mark.parametrize("mode", ["rx", "tx"])
+def test_a_reading_during_a_brown_out_that_the_firmware_has_yet_to_find_is_not_kept(monkeypatch, mode):
+    answer, readings = Controller.answer, []
+
+    def browning_out(self, request):
+        reply = answer(self, request)
+        if request[0] in (Command.DETECT, Command.FIELD):
+            readings.append(reply)
+        return reply[:4] + b"\0" if request[0] == Command.READ_CHIP and len(readings) == 10 else reply
+
+    monkeypatch.setattr(Controller, "answer", browning_out)
+    with pytest.raises(hwbeam.LinkError, match=r"brown-out.*not used"):
+        hwbeam.calibrate(board=BOARD, mode=mode)
+    monkeypatch.setattr(Controller, "answer", answer)
+    assert hwbeam.calibrate(board=BOARD, mode=mode).to_dict()["resumed_readings"] == 9
+
+
 def test_reading_and_labelling_leave_a_transmitting_board_alone(cli, now):
     cli(FLASH_TX)
     assert cli("read --json").json["device"]["mode"] == "tx"
-    cli("label SN-1")
+    assert "transmitting" in cli("label SN-1").out
     assert details().mode == "tx"
 
 
@@ -143,6 +185,7 @@ def test_stepping_that_reaches_a_transmit_beam_is_announced_and_not_resumed(cli)
     cli(FLASH_BOTH)
     warnings = cli("select 0 --every 60000 --persist").err
     assert "transmits on each of its transmit beams" in warnings and "after every reset" in warnings
+    assert "transmits on each of its transmit beams" in cli("select 0").err
     assert "--every 60000` starts it again" in cli("verify --no-measure").err
     assert vars(details()) == {"mode": "rx", "stepping": 0}
     cli(f"flash {QUICK} --no-measure --steer -20:20:40")
@@ -262,5 +305,5 @@ def test_a_run_whose_link_was_lost_and_opened_again_replays(now):
         with pytest.raises(hwbeam.LinkError) as caught:
             JOBS["flash"](port=port, record=record)
         errors.append(str(caught.value).partition(" ")[2].partition("(")[0])
-        assert "is in receive" in str(caught.value) and "after every reset" in str(caught.value)
+        assert "switched to receive" in str(caught.value) and "after every reset" in str(caught.value)
     assert errors[0] == errors[1]

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 import hwbeam
-from hwbeam.devices.link import time_limit
+from hwbeam.devices.link import time_limit, transport
 from hwbeam.devices.sim import controller
 from hwbeam.targets.protocol import Command, Latch, Persist
 from tests.emulators.machines import wait_for
@@ -74,7 +74,7 @@ def test_a_reading_after_a_lapse_is_neither_used_nor_kept(board_clock):
 
     def read():
         if stalls[0]:
-            board_clock[0] += 10  # as when the computer sleeps
+            board_clock[0] += 100  # as when the computer sleeps
         return 10 ** (device.detector_db() / 20)
 
     stalls = [False]
@@ -84,14 +84,49 @@ def test_a_reading_after_a_lapse_is_neither_used_nor_kept(board_clock):
         (journal,) = Path(os.environ["HWBEAM_CALIBRATIONS"]).rglob("*.csv")
         assert len(journal.read_text().splitlines()) == 2 + 9
         device.set_codes(CODES, "tx")
-        board_clock[0] += 10
+        board_clock[0] += 100
         with pytest.raises(hwbeam.LinkError, match="time limit"):
             device.detector_db()
 
 
+def test_a_run_that_was_suspended_between_two_readings_does_not_transmit_again(monkeypatch, board_clock):
+    """The monotonic clock stands still while a computer sleeps."""
+    requests, _ = watch_simulation(monkeypatch)
+    wall_clock = SimpleNamespace(time=lambda: board_clock[0], monotonic=time.monotonic)
+    monkeypatch.setattr(transport, "time", wall_clock)
+
+    def suspend(stage, done, total):
+        if done == 9:
+            board_clock[0] += 100
+            requests.clear()
+
+    with pytest.raises(hwbeam.LinkError, match="time limit"):
+        hwbeam.calibrate(board=BOARD, mode="tx", progress=suspend)
+    assert not [one for one in requests if one[0] == Command.SET_CODES and one[7] != Latch.RECEIVE]
+
+
+@pytest.mark.parametrize("baud", [600, 2400, 9600])
+def test_a_slow_line_leaves_room_for_the_renewals(cli, monkeypatch, now, baud):
+    monkeypatch.setattr(time_limit, "LIMIT_MS", 3000)
+    clock = SimpleNamespace(time=time.monotonic, monotonic=time.monotonic)
+    monkeypatch.setattr(controller, "time", clock)
+    monkeypatch.setattr(transport, "time", clock)
+    monkeypatch.setattr(time_limit.TimeLimit, "_renew", lambda *_: None)  # it waits in real time
+    requests, _ = watch_simulation(monkeypatch)
+    answer, faults = controller.Controller.answer, set()
+
+    def noting_faults(self, request):
+        faults.add(answer(self, b"\x04\0\0")[17])
+        return answer(self, request)
+
+    monkeypatch.setattr(controller.Controller, "answer", noting_faults)
+    cli(f"flash {QUICK} --mode tx --no-measure --steer -40:40:2 --baud {baud} --port", sim(f"baud={baud}"))
+    assert renewals(requests) > 1 and faults == {0}
+
+
 def test_a_killed_host_ends_in_receive(cli):
     program = (
-        "import hwbeam, sys; from hwbeam.devices.link import time_limit; time_limit.LIMIT_MS = 1000\n"
+        "import hwbeam\n"
         "def progress(stage, done, total): print(stage, flush=True); __import__('time').sleep(600)\n"
         f"hwbeam.calibrate(board={BOARD!r}, mode='tx', progress=progress)"
     )

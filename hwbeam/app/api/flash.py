@@ -75,7 +75,9 @@ class Verification(BeamResult):
         self._verdict = evaluation.verdict
         self._device = device_document(device)
         self._transmitter = None  # how to reach the board again, if it was left transmitting
-        if self._device["device"]["mode"] == "tx" and not device.port.lower().startswith(REPLAY_SCHEME):
+        state = self._device["device"]
+        transmits = state["mode"] == "tx" or device.steps_into_transmit(state["stepping"])
+        if transmits and not device.port.lower().startswith(REPLAY_SCHEME):
             self._transmitter = {"port": keywords["port"], "board": device.board, "baud": keywords["baud"]}
         self._progress = progress
         self._plot_kind = plot_kind

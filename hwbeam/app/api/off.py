@@ -1,5 +1,6 @@
 """Stopping a board from transmitting, whatever it holds and whatever is known of it."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Unpack
@@ -12,6 +13,7 @@ from hwbeam.app.options.keywords import Keywords
 from hwbeam.app.options.lab import LinkKeywords, PortOption
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.summary import beam_line, port_line
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import HwbeamError, LinkError, warn
 from hwbeam.devices.link import notices
 from hwbeam.devices.link.connection import connect_to_any_board, port_name
@@ -94,6 +96,8 @@ def _reached(keywords: Keywords) -> Iterator[Device]:
     if isinstance(port, Device):
         yield port
         return
+    if not (port or os.environ.get("HWBEAM_PORT")):
+        warn(f"this stops only the simulated board; for real hardware, give {argument('port')}")
     board = None
     cause = ""
     try:
@@ -104,7 +108,7 @@ def _reached(keywords: Keywords) -> Iterator[Device]:
     try:
         device = connect_to_any_board(port, board, keywords["baud"], keywords["record"])
     except HwbeamError as error:
-        error.args = (f"{cause}{error}. {notices.may_be_transmitting(port_name(port))}",)
+        error.args = (f"{cause}{error}. {notices.was_not_reached(port_name(port))}",)
         raise
     try:
         _warn_of_another_board(device, board)
@@ -126,4 +130,7 @@ def _warn_of_what_remains(device: Device) -> None:
     if device.identity.protocol_version and not device.identity.has(Capability.FAIL_SAFE):
         warn(notices.lacks_fail_safe(device.port))
         if device.board is not None and device.board.bus_spec.tr_control == "external":
-            warn("that firmware cannot overrule the external TR signal, so the board may be transmitting")
+            raise LinkError(
+                f"the firmware on {device.port} cannot overrule the external TR signal, so the board "
+                "may be transmitting; set that signal to receive, or switch the board's power off"
+            )

@@ -276,9 +276,8 @@ def select(
         for stepping in steppings:
             device.step(stepping, persist)
         if device.board is None and device.can_transmit and not device.identity.has(Capability.FAIL_SAFE):
-            with suppress(
-                LinkError
-            ):  # the host has to check such firmware's chips, and needs the board for it
+            # The host has to check such firmware's chips, and needs the board for it.
+            with suppress(LinkError):
                 device.board = shipped_board_of(device.read())
         device.select(beam, persist)
         device.conclude()
@@ -330,4 +329,6 @@ def label(
     with opened_to_read(keywords, board_of(keywords)) as device:
         if serial is not None:
             device.label(serial)
-        return UnitStatus(device_document(device), shows_beam=False)
+        facts = device_document(device)
+        # Opening its port may have reset the board into transmit.
+        return UnitStatus(facts, shows_beam=facts["device"]["mode"] == "tx")

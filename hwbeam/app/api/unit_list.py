@@ -8,7 +8,6 @@ from hwbeam.app.options.beams import StoreOption
 from hwbeam.app.options.declaration import Option
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.unit_list import units_csv, units_summary
-from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.hardware.board import Board, load_board
 from hwbeam.hardware.store import as_store
@@ -74,7 +73,7 @@ def units(
     """
     kept = as_store(store)
     if kept is None:
-        raise InputError(f"the units are those of a store; give {argument('store')} a folder, or True")
+        raise InputError("the units are those of a store; give store=True, or a folder")
     if kept.folder.exists() and not kept.folder.is_dir():
         raise InputError(f"{kept.folder} is not a folder of calibrations")
     hardware = board if board is None or isinstance(board, Board) else load_board(board)

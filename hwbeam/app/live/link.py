@@ -106,7 +106,7 @@ class PageLink:
         try:
             return self._connected()
         except LinkError as error:
-            raise LinkError(f"{error}. {notices.may_be_transmitting(self.status['port'])}") from error
+            raise LinkError(f"{error}. {notices.was_not_reached(self.status['port'])}") from error
 
     def _drop(self, device: Device) -> None:
         """The next job connects again."""

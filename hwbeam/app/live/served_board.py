@@ -19,9 +19,10 @@ from hwbeam.app.options.keywords import BOARD_KEYWORDS, GEOMETRY, Keywords
 from hwbeam.app.options.lab import BenchKeywords
 from hwbeam.app.report.grid import VerdictLine
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, recording_warnings, warn
+from hwbeam.base.errors import InputError, LinkError, recording_warnings, warn
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress
+from hwbeam.devices.link import notices
 
 Document = dict[str, Any]
 _KEPT_DESIGNS = 8  # enough that a job finds the codes on screen without a second search
@@ -77,8 +78,7 @@ class ServedBoard:
                 if device.identity.serial != self._identity.serial:  # another unit was plugged in
                     self._forget_calibration(device)
                 device.board = self.board
-                if device.can_transmit and not device.state().parts_ready:
-                    device.restart()  # the page has shown the fault, and this job is the user's answer
+                self._restart_after_fault(device)
                 ending = self._run(device, request, progress)
                 if request.settings.mode == "tx":
                     progress("", 0, 0)  # a late Cancel must still end in receive
@@ -95,6 +95,14 @@ class ServedBoard:
         with tempfile.TemporaryDirectory() as folder:
             (path,) = self._result.write(command=self._result_command, report=Path(folder) / "report.html")
             return path.read_text(encoding="utf-8")
+
+    def _restart_after_fault(self, device: hwbeam.Device) -> None:
+        """A job is the user's answer to a fault only once the page has been told of that."""
+        if not device.can_transmit or (state := device.state()).parts_ready:
+            return
+        if state.fault is not None and self.link.status["fault"] is None:
+            raise LinkError(notices.found_fault(device.port, state))
+        device.restart()
 
     def _run(self, device: hwbeam.Device, request: JobRequest, progress: Progress) -> Document:
         settings = request.settings

@@ -117,6 +117,10 @@ class BackendDevice(DeviceWithoutFirmware):
     def port(self) -> str:
         return str(getattr(self._backend, "name", type(self._backend).__name__))
 
+    @property
+    def off_command(self) -> str:
+        return "`hwbeam.off(backend)`"
+
     def _release(self) -> None:
         """The backend belongs to whoever made it."""
 

@@ -88,7 +88,7 @@ def connect_to_any_board(
     if url.lower().startswith(_SPIDEV):
         from hwbeam.devices.link.spidev_device import open_spidev
 
-        return open_spidev(url, board, _with_logging(None), needs_record=False)
+        return open_spidev(url, board, _with_logging(None), only_to_stop=True)
     return _connect_serial(url, board, baud, None, record, is_any_board=True)
 
 

@@ -7,7 +7,8 @@ from hwbeam.hardware.linux import LinuxPins
 
 _FIRST_CHIP = LinuxPins().gpio_chip
 _MOST_CHIPS = 32  # a Pi 5 numbers its own up to 13
-# The labels that Raspberry Pi's kernel gives. Before July 2024 it put a Pi 5's internal chips first.
+# The labels that Raspberry Pi's kernel gives. Before July 2024 it put a Pi 5's internal chips first
+# (raspberrypi/linux, pull request 6144).
 _HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 _INTERNAL_LABEL = "gpio-brcmstb"
 

@@ -1,21 +1,33 @@
 """What the user is told of a board that transmits, that may do so, or that has stopped by itself."""
 
+import shlex
 from collections.abc import Sequence
 
 from hwbeam.base.operating import Mode
+from hwbeam.devices.link.ports import default_port
 from hwbeam.devices.link.status import State, fault_text
 from hwbeam.hardware.controller import Stepping
 
 IS_RECEIVING = "The board is in receive"
-_HOW_TO_STOP = "`hwbeam off` stops it"
+WAS_STOPPED = "The board has been switched to receive"
 
 
-def is_transmitting(port: str) -> str:
-    return f"{port} is transmitting, and goes on doing so; {_HOW_TO_STOP}"
+def command_for(port: str, words: str) -> str:
+    """Typed without its port, a command would reach another board, and succeed."""
+    flag = "" if port == default_port() else f" --port {shlex.quote(port)}"
+    return f"`hwbeam {words}{flag}`"
 
 
-def may_be_transmitting(port: str) -> str:
-    return f"The board on {port} may be transmitting; run `hwbeam off`, or switch its power off"
+def is_transmitting(port: str, off_command: str) -> str:
+    return f"{port} is transmitting, and goes on doing so; {off_command} stops it"
+
+
+def may_be_transmitting(port: str, off_command: str) -> str:
+    return f"The board on {port} may be transmitting; run {off_command}, or switch its power off"
+
+
+def was_not_reached(port: str) -> str:
+    return f"The board on {port} may be transmitting; if you cannot reach it, switch its power off"
 
 
 def stops_on_closing(port: str) -> str:
@@ -38,6 +50,11 @@ def not_transmitting(port: str, state: State) -> str:
     return f"{port} did not go on transmitting its beam: {cause}"
 
 
+def reading_is_void(port: str, state: State) -> str:
+    cause = "its chips are not ready" if state.fault is None else fault_text(state.fault)
+    return f"{port} failed during a reading: {cause}. That reading was not used"
+
+
 def found_fault(port: str, state: State) -> str:
     assert state.fault is not None
     if state.parts_ready:
@@ -56,14 +73,15 @@ def refuses_beams(port: str, fault: str) -> str:
 
 
 def steps_into_transmit(port: str, stepping: Stepping) -> str:
-    return f"{port} steps {_pace(stepping)}, and transmits on each of its transmit beams; {_HOW_TO_STOP}"
+    off = command_for(port, "off")
+    return f"{port} steps {_pace(stepping)}, and transmits on each of its transmit beams; {off} stops it"
 
 
 def stepping_is_held(port: str, stepping: Stepping) -> str:
     flag = "--on-trigger" if stepping == "trigger" else f"--every {stepping}"
     return (
         f"{port} no longer steps {_pace(stepping)}, since that would reach a transmit beam; "
-        f"`hwbeam select N {flag}` starts it again"
+        f"{command_for(port, f'select N {flag}')} starts it again"
     )
 
 
@@ -74,7 +92,7 @@ def transmits_after_reset(port: str, state: State, modes: Sequence[Mode]) -> str
         how = f"it then steps {_pace(state.boot_stepping)}, and reaches a transmit beam"
     advice = "flash a table whose first beam receives"
     if "rx" in modes:
-        advice = f"run `hwbeam select {modes.index('rx')} --hold --persist`"
+        advice = "run " + command_for(port, f"select {modes.index('rx')} --hold --persist")
     return (
         f"{port} will transmit after every reset or power-up, with no host: {how}. To prevent that, {advice}"
     )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from hwbeam.base.errors import LinkError
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
+from hwbeam.devices.link import notices
 from hwbeam.devices.link.status import Identity, State
 from hwbeam.hardware.controller import Stepping
 from hwbeam.targets.protocol import Capability
@@ -19,6 +20,11 @@ class LinkPrimitives(ABC):
     @property
     def can_transmit(self) -> bool:
         return self.identity.has(Capability.TRANSMIT)
+
+    @property
+    def off_command(self) -> str:
+        """What the user types to stop this board."""
+        return notices.command_for(self.port, "off")
 
     @property
     def _can_step(self) -> bool:

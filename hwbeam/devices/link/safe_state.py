@@ -37,13 +37,6 @@ class Halted(LinkError):
     """A job needed to transmit after `off` had been called."""
 
 
-@dataclass
-class Trial:
-    """A new table, whose first beam and stepping stay only if this is set."""
-
-    has_passed: bool = False
-
-
 class SafeStateRule(LinkPrimitives):
     """The part of `Device` through which every beam is applied."""
 
@@ -115,15 +108,18 @@ class SafeStateRule(LinkPrimitives):
         with self._lock:
             sent = self._transmission
             self._is_halted = self._is_guarded
+            if self._is_borrowed and sent is None:
+                self.ensure_receive()  # a measurement in receive goes on, and is not disturbed
+                return
             try:
                 self._reach_receive(self._stop)
             finally:
                 if self._is_halted:  # so that the job's next reading is refused
                     self._transmission = sent
 
-    def ensure_receive(self) -> None:
-        """As `off`, but a board that neither transmits nor will step into transmit is left as it is."""
-        self._reach_receive(self._stop_if_needed)
+    def ensure_receive(self) -> bool:
+        """As `off`, but only if the board transmits or will step into transmit. Returns whether it did."""
+        return bool(self._reach_receive(self._stop_if_needed))
 
     def release(self) -> None:
         """As `close`, with no further request."""
@@ -152,79 +148,20 @@ class SafeStateRule(LinkPrimitives):
         finally:
             self._is_guarded = False
 
-    @contextmanager
-    def borrowed(self) -> Iterator[None]:
-        """For a measurement. The board does not step, and transmits only under the time limit.
-
-        Afterwards it has its beam and stepping back, except where those would transmit.
-        """
-        if self._is_borrowed:
-            yield
-            return
-        with self.guarded():
-            self._prepare_to_measure()
-            with self._holding():
-                state = self.state()
-                if self._transmits(state):
-                    self._stop()
-                    state = replace(self.state(), active_beam=None)
-                    if not self._is_on_trial:
-                        warn(notices.stopped_for_measurement(self.port))
-                    if not self._is_on_trial and (notice := self.reset_notice()):
-                        warn(notice)
-                with self._afterwards(self._way_back(state)), self._afterwards(self._end_transmission):
-                    self._is_borrowed = True
-                    try:
-                        yield
-                    finally:
-                        self._is_borrowed = False
-
-    @contextmanager
-    def on_trial(self) -> Iterator[Trial]:
-        """For storing a table and judging it. Until it has passed, it is treated as a measurement is."""
-        trial = Trial()
-        if not self.can_transmit:
-            yield trial
-            return
-        with self.guarded():
-            state = self.state()
-            with self._holding():
-                if self._transmits(state):
-                    self._stop()
-                self._is_on_trial = True
-                try:
-                    with self._afterwards(self._end_transmission):
-                        yield trial
-                finally:
-                    self._is_on_trial = False
-                if trial.has_passed and self.is_transmit_beam(0):
-                    self._apply_beam(0)
-                if trial.has_passed and state.stepping != "hold" and self._can_step:
-                    self._start_stepping(state.stepping)
-
-    def check_reading(self) -> None:
-        """Call this after a reading, before it is used. It is void if the board has stopped transmitting."""
-        sent = self._transmission
-        if sent is None or sent.is_lasting:
-            return
-        with self._lock:
-            self._refuse_if_halted()
-            state = self.state()
-        if state.mode != sent.mode or state.active_beam != sent.beam or self._shows_failure(state):
-            raise LinkError(f"{notices.not_transmitting(self.port, state)}. That reading was not used")
-
     def conclude(self, is_closing: bool = False) -> None:
         """End a request: fail if its transmit beam did not hold, and warn of all that will transmit."""
         if not (self.can_transmit and (self._has_selected or self._has_set_stepping or self._has_stored)):
             return
         with self.guarded():
-            if self._has_selected and self._transmission is not None:
+            sent = self._transmission
+            is_keyed = self._has_selected and sent is not None and sent.is_lasting and sent.mode == "tx"
+            if is_keyed:
                 self._check_transmission(may_have_ended=is_closing)
             state = self.state()
-            if self._has_selected and state.mode == "tx" and self._transmits_when_closed:
-                warn(notices.is_transmitting(self.port), UrgentWarning)
-            if self._has_set_stepping and self.steps_into_transmit(state.stepping):
-                warn(notices.steps_into_transmit(self.port, state.stepping))
+            if is_keyed and state.mode == "tx" and self._transmits_when_closed:
+                warn(notices.is_transmitting(self.port, self.off_command), UrgentWarning)
+            if (self._has_selected or self._has_set_stepping) and self.steps_into_transmit(state.stepping):
+                warn(notices.steps_into_transmit(self.port, state.stepping), UrgentWarning)
             if self._has_stored and (notice := self.reset_notice()):
                 warn(notice, UrgentWarning)
             self._has_selected = False
@@ -269,7 +206,7 @@ class SafeStateRule(LinkPrimitives):
         transmits = state is not None and self._transmits(replace(state, mode=mode))
         with self._switching_to(Transmission(beam, mode, is_lasting) if transmits else None):
             self._select(beam, persist, is_limited=transmits and not is_lasting)
-        self._has_selected = mode == "tx" and is_lasting
+        self._has_selected = is_lasting
 
     def _apply_codes(self, codes: Ints, mode: Mode) -> None:
         sent = self._transmission
@@ -321,12 +258,14 @@ class SafeStateRule(LinkPrimitives):
         if self._transmission is not None:
             self._stop()
 
-    def _stop_if_needed(self) -> None:
+    def _stop_if_needed(self) -> bool:
+        """Returns whether it was."""
         if self._transmission is None:
             state = self.state()
             if not self._transmits(state) and not self.steps_into_transmit(state.stepping):
-                return
+                return False
         self._stop()
+        return True
 
     def _recover(self, error: BaseException) -> None:
         """Switch to receive after `error`, and add to it what the user must know of the board."""
@@ -336,85 +275,44 @@ class SafeStateRule(LinkPrimitives):
         self._has_selected = False
         self._has_set_stepping = False
         try:
-            self.ensure_receive()
+            was_stopped = self.ensure_receive()
         except BaseException as failure:
-            notice = notices.may_be_transmitting(self.port)
+            notice = notices.may_be_transmitting(self.port, self.off_command)
             _add_to(error, notice)
             if not (isinstance(error, HwbeamError) and isinstance(failure, Exception)):
                 warn(notice, UrgentWarning)  # no message is shown for Ctrl-C or a signal
             if not isinstance(failure, Exception):
                 raise
             return
-        _add_to(error, notices.IS_RECEIVING)
+        _add_to(error, notices.WAS_STOPPED if was_stopped else notices.IS_RECEIVING)
         if self._has_stored:
             self._has_stored = False
             with suppress(HwbeamError):
                 if stored := self.reset_notice():
                     _add_to(error, stored)
 
-    def _reach_receive(self, stop: Callable[[], None]) -> None:
+    def _reach_receive(self, stop: Callable[[], bool | None]) -> bool | None:
         if not self.can_transmit:
-            return
+            return False
         self.may_be_transmitting = True
         try:
-            self._reconnecting(stop)
+            outcome = self._reconnecting(stop)
         except Exception as error:  # a user's backend may raise anything
-            raise LinkError(f"{error}. {notices.may_be_transmitting(self.port)}") from error
+            raise LinkError(f"{error}. {notices.was_not_reached(self.port)}") from error
         self.may_be_transmitting = False
+        return outcome
 
-    def _reconnecting(self, action: Callable[[], None]) -> None:
+    def _reconnecting(self, action: Callable[[], bool | None]) -> bool | None:
         """Do it over the present link if that still works, or else over a new one."""
         with self._lock:
             try:
                 if self._is_up:
-                    action()
-                    return
+                    return action()
             except LinkError:
                 if self._is_up:
                     raise
             self._reconnect()
-            action()
-
-    @contextmanager
-    def _afterwards(self, action: Callable[[], None]) -> Iterator[None]:
-        """As `finally`, except that nobody waits for a lost link again, and the first error stands."""
-        try:
-            yield
-        except BaseException:
-            if self._is_up:
-                with suppress(Exception):
-                    action()
-            raise
-        action()
-
-    @contextmanager
-    def _holding(self) -> Iterator[None]:
-        stepping = self.state().stepping if self._can_step else "hold"
-        if stepping == "hold":
-            yield
-            return
-
-        def resume() -> None:
-            if not self.steps_into_transmit(stepping):
-                self._set_stepping(stepping)
-            elif self.state().stepping == "hold":
-                warn(notices.stepping_is_held(self.port, stepping))
-
-        self._set_stepping("hold")
-        with self._afterwards(resume):
-            yield
-
-    def _way_back(self, state: State) -> Callable[[], None]:
-        """What applies the present beam or live codes again."""
-        codes = self._known_codes()
-
-        def put_back() -> None:
-            if state.active_beam is not None:
-                self._apply_beam(state.active_beam)
-            elif codes is not None:
-                self._apply_codes(codes, state.mode)
-
-        return put_back
+            return action()
 
     def _close_at_exit(self) -> None:
         """Also after `kill` or a dropped SSH session, unless the program handles those signals itself."""

@@ -3,14 +3,14 @@
 import struct
 from collections.abc import Sequence
 from dataclasses import astuple, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from hwbeam.base.errors import InputError, LinkError, RequirementError, UrgentWarning, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.reading import MAX_FILE_BYTES
-from hwbeam.devices.link import notices
+from hwbeam.devices.link import notices, replies
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.recording import Replay
 from hwbeam.devices.link.status import Identity, State, fault_name, fault_text
@@ -36,19 +36,6 @@ _PARTS_FAULTS: dict[int, str] = {
     PartsState.SILENT: "its beamformer chips do not answer; check their power and data output",
     PartsState.NOT_STARTED: "its beamformer chips do not read back their start-up values; check their wiring",
 }
-
-
-class _Details(NamedTuple):
-    """The reply to DETAILS. Fields that a device leaves out count as 0."""
-
-    fell_back: int = 0
-    stepping: int = 0
-    boot_stepping: int = 0
-    write_us_per_byte: int = 0
-    missed_triggers: int = 0
-    transmits: int = 0
-    parts_state: int = PartsState.READY
-    fault: int = Fault.NONE
 
 
 class SerialDevice(Device):
@@ -86,18 +73,7 @@ class SerialDevice(Device):
             warn(notices.found_fault(self.port, self.state()), UrgentWarning)
 
     def _identify(self) -> Identity:
-        reply = self._transport.request(Command.IDENTIFY)
-        if reply[:1] != bytes([protocol.PROTOCOL_VERSION]):
-            raise LinkError(
-                f"{self.port} speaks another protocol version ({reply[:1].hex()}); upgrade hwbeam"
-            )
-        values = list(self._unpack(protocol.IDENTITY, reply))
-        text = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in values[-1].rstrip(b"\0"))
-        values[-1] = text or None
-        identity = Identity(*values)
-        if identity.max_payload < protocol.SMALLEST_PAYLOAD:
-            raise LinkError(f"{self.port} reports a payload limit under {protocol.SMALLEST_PAYLOAD} bytes")
-        return identity
+        return replies.identity_in(self._transport.request(Command.IDENTIFY), self.port)
 
     def _release(self) -> None:
         self._time_limit.end()
@@ -202,10 +178,10 @@ class SerialDevice(Device):
             self._link.request(
                 Command.BEGIN, protocol.BEGIN.pack(len(image), table.crc32, table.fingerprint), erase_s
             )
-            replies = self._link.stream(
+            answers = self._link.stream(
                 Command.WRITE, payloads, self._window, chunk * self._write_s_per_byte, 8
             )
-            for offset, _ in zip(offsets, replies, strict=True):
+            for offset, _ in zip(offsets, answers, strict=True):
                 progress("Writing", min(offset + chunk, len(image)), len(image))
         except LinkError as error:
             raise LinkError(f"{error}. The board keeps its old table") from error
@@ -234,7 +210,9 @@ class SerialDevice(Device):
     def _under_limit(self, is_wanted: bool) -> bool:
         """Whether the next beam goes under the time limit, which is renewed from now on if so."""
         if is_wanted and self.identity.has(Capability.FAIL_SAFE | Capability.TIMER):
-            self._time_limit.start()
+            if (self._is_borrowed or self._is_on_trial) and self._time_limit.has_run_out():
+                raise LinkError(notices.not_transmitting(self.port, self.state()))
+            self._time_limit.start(self.identity.max_payload)
             return True
         self._time_limit.end()
         if is_wanted and not self._has_warned_of_no_limit:
@@ -248,6 +226,7 @@ class SerialDevice(Device):
     def _request_beam(self, command: Command, payload: bytes, busy_s: float = 0.0) -> None:
         try:
             self._link.request(command, payload, busy_s)
+            self._time_limit.forget_lapse()
         except Refusal as refusal:
             is_shut_down = refusal.status == Status.PARTS_NOT_READY and self.can_transmit
             if is_shut_down and (fault := self.state().fault):
@@ -291,22 +270,16 @@ class SerialDevice(Device):
         return self.board is not None and not self.board.bus_spec.read_back
 
     def _state_of_chips(self) -> State:
-        """Earlier firmware restarts chips that have reset, and reports nothing. So the host looks itself."""
-        state = self.state()
+        """A reset clears a chip's mark. Firmware looks only now and then, and 0.2.0's reports nothing."""
         board = self.board
-        if self.identity.has(Capability.FAIL_SAFE) or not self.identity.has(Capability.CHIPS):
-            return state
-        if (
-            board is None
-            or board.chip is None
-            or board.chip.scratch_pad is None
-            or not board.bus_spec.read_back
-        ):
-            return state
-        marks = {
-            self.chip_registers(chip, [board.chip.scratch_pad])[0] for chip in range(len(board.bus.chips))
-        }
-        return state if marks == {STARTED_MARK} else replace(state, fault=fault_name(Fault.CHIP_RESET))
+        address = board.chip.scratch_pad if board and board.chip else None
+        if board is None or address is None or self._is_unwired or not self.identity.has(Capability.CHIPS):
+            return self.state()
+        marks = {self.chip_registers(chip, [address])[0] for chip in range(len(board.bus.chips))}
+        state = self.state()
+        if state.fault is None and marks != {STARTED_MARK}:
+            return replace(state, fault=fault_name(Fault.CHIP_RESET))
+        return state
 
     def _use_built_in(self) -> None:
         self._link.request(Command.USE_BUILT_IN, b"", self._saving_s)
@@ -405,8 +378,8 @@ class SerialDevice(Device):
         chunk = self.identity.max_payload
         spans = [(offset, min(chunk, size - offset)) for offset in range(0, size, chunk)]
         payloads = [protocol.SPAN.pack(*span) for span in spans]
-        replies = self._link.stream(command, payloads, self._window, 0, min(chunk, size))
-        for (_, count), reply in zip(spans, replies, strict=True):
+        answers = self._link.stream(command, payloads, self._window, 0, min(chunk, size))
+        for (_, count), reply in zip(spans, answers, strict=True):
             data += self._sized(reply, count)
             progress("Reading", len(data), size)
         return bytes(data)
@@ -416,19 +389,14 @@ class SerialDevice(Device):
             raise LinkError(f"{self.port} sent {len(reply)} bytes where {count} were asked for")
         return reply
 
-    def _details(self) -> _Details:
+    def _details(self) -> replies.Details:
         try:
             reply = self._link.request(Command.DETAILS)
         except Refusal as refusal:
             if refusal.status != Status.UNKNOWN_COMMAND:
                 raise
-            return _Details()  # a device that has none of these things may leave the command out
-        more = reply[protocol.DETAILS.size :].ljust(protocol.MORE_DETAILS.size + protocol.FAULT.size, b"\0")
-        return _Details(
-            *self._unpack(protocol.DETAILS, reply),
-            *protocol.MORE_DETAILS.unpack_from(more),
-            *protocol.FAULT.unpack_from(more, protocol.MORE_DETAILS.size),
-        )
+            return replies.Details()  # a device that has none of these things may leave the command out
+        return replies.details_in(reply, self.port)
 
     def _set_stepping(self, stepping: Stepping, persist: bool = False) -> None:
         request = protocol.SELECT.pack(protocol.encode_stepping(stepping), persist)
@@ -436,7 +404,8 @@ class SerialDevice(Device):
 
     @property
     def _window(self) -> int:
-        return max(1, self.identity.window)
+        """A renewal of the time limit must not have to queue behind other requests."""
+        return 1 if self._time_limit.is_running else max(1, self.identity.window)
 
     @property
     def _saving_s(self) -> float:
@@ -451,7 +420,4 @@ class SerialDevice(Device):
         )
 
     def _unpack(self, layout: struct.Struct, reply: bytes) -> tuple[Any, ...]:
-        """Later firmware may append fields, so a longer reply is fine."""
-        if len(reply) < layout.size:
-            raise LinkError(f"{self.port} sent a reply of {len(reply)} bytes where {layout.size} belong")
-        return layout.unpack_from(reply)
+        return replies.unpack(layout, reply, self.port)

@@ -42,7 +42,7 @@ _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 def open_spidev(
-    url: str, board: Board | None, trace: Trace | None, needs_record: bool = True
+    url: str, board: Board | None, trace: Trace | None, only_to_stop: bool = False
 ) -> "SpidevDevice":
     name, numbers, options = _parse(url)
     board = board or last_flashed_board(url)
@@ -51,7 +51,9 @@ def open_spidev(
     if not board.bus.lines:
         raise InputError(f"{board.name} has no parts on an SPI bus, so {name} cannot drive it")
     with ExitStack() as stack:
-        unit = stack.enter_context(closing(UnitFile(name, name, needs_record)))
+        unit = stack.enter_context(closing(UnitFile(name, name, needs_record=not only_to_stop)))
+        if only_to_stop:
+            board = _board_to_stop(url, board, unit)
         bus = LinuxBus(board, *numbers, _with_options(board.firmware.linux, options), trace)
         stack.callback(bus.close)
         device = SpidevDevice(name, board, unit, bus)
@@ -59,12 +61,27 @@ def open_spidev(
     return device
 
 
+def _board_to_stop(url: str, named: Board, unit: UnitFile) -> Board:
+    """The parts cannot say what they are, and another board's commands would stop nothing."""
+    table = unit.table
+    if table is None or table.fingerprint == named.fingerprint or "tx" not in table.modes:
+        return named
+    flashed = _board_of_record(unit)
+    if flashed is None:
+        raise LinkError(f"{url} has transmit beams for another board than {named.name}; give that one's file")
+    return flashed
+
+
 def last_flashed_board(url: str) -> Board | None:
-    """Only a board file says which pins to drive, so a board is never guessed from the table."""
     name = _parse(url)[0]
     with closing(UnitFile(name, name)) as unit:
-        source = unit.record.board
-        table = unit.table
+        return _board_of_record(unit)
+
+
+def _board_of_record(unit: UnitFile) -> Board | None:
+    """Only a board file says which pins to drive, so a board is never guessed from the table."""
+    source = unit.record.board
+    table = unit.table
     if table is None or source is None or not (source in shipped_boards() or Path(source).is_file()):
         return None
     board = load_board(source)
@@ -215,7 +232,11 @@ class SpidevDevice(HostedDevice):
             self._note_beam(None)
 
     def _restart(self) -> None:
-        beam = self.state().active_beam
+        state = self.state()
+        is_left_over = state.mode == "tx" and self._transmission is None and not self._transmits_when_closed
+        if is_left_over:  # by a program that was killed
+            self._note_beam(None)
+        beam = None if is_left_over else state.active_beam
         with self._driving():
             self._start(with_reset=self._wiring.bus.can_transmit)  # it has stated its amplifiers
             if self._table is not None and beam is not None:

@@ -12,7 +12,8 @@ from hwbeam.base.errors import InputError, LinkError, RequirementError
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode, OperatingPoint
 from hwbeam.base.parallel import Progress, no_progress
-from hwbeam.devices.link.safe_state import SafeStateRule, Transmission
+from hwbeam.devices.link.borrowing import Borrowing
+from hwbeam.devices.link.safe_state import Transmission
 from hwbeam.devices.link.status import State
 from hwbeam.targets.protocol import Capability
 from hwbeam.targets.table.image import Table
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from hwbeam.targets.steering.model import Request
 
 
-class SteeringDevice(SafeStateRule):
+class SteeringDevice(Borrowing):
     """The part of `Device` that applies a beam by its direction."""
 
     _known_steering: "tuple[int, Steering | None] | None" = None  # with its table's CRC

@@ -80,7 +80,16 @@ class _Periodic:
     command: Command
     payload: bytes
     period_s: float
-    due_at: float = -math.inf
+    sent_at: tuple[float, float] = (-math.inf, -math.inf)
+
+    @property
+    def is_due(self) -> bool:
+        """By either clock: the monotonic one may stand still while the computer sleeps."""
+        return max(now - then for now, then in zip(_clocks(), self.sent_at, strict=True)) >= self.period_s
+
+
+def _clocks() -> tuple[float, float]:
+    return time.monotonic(), time.time()
 
 
 class Transport:
@@ -99,6 +108,7 @@ class Transport:
         self._lock = threading.RLock()
         self._periodic: _Periodic | None = None
         self._periodic_count = 0
+        self.periodic_reply = b""  # the latest one's payload
         self.name = name
         self._trace = trace
         self._reader = FrameReader()
@@ -168,16 +178,21 @@ class Transport:
     def repeat_if_due(self) -> None:
         with self._lock:
             periodic = self._periodic
-            if periodic is None or not self.is_up or time.monotonic() < periodic.due_at:
+            if periodic is None or not self.is_up or not periodic.is_due:
                 return
-            periodic.due_at = time.monotonic() + periodic.period_s
+            periodic.sent_at = _clocks()
             self._periodic_count += 1
             sequence = (self._sequence + 2**15 + self._periodic_count) % 2**16
             request = _Request(periodic.command, sequence, periodic.payload)
             self._send(request)
-            status = self._await(request, 1, 0.0, _USUAL_REPLY_BYTES)[0]
-            if status != Status.OK:
-                raise self._refusal(periodic.command, status)
+            reply = self._await(request, 1, 0.0, _USUAL_REPLY_BYTES)
+            if reply[0] != Status.OK:
+                raise self._refusal(periodic.command, reply[0])
+            self.periodic_reply = reply[1:]
+
+    def line_s(self, count: int) -> float:
+        """How long the line takes to carry this many bytes."""
+        return _BITS_PER_BYTE * count / self.port.baudrate
 
     def reopen(self) -> None:
         """Close the port and open it again, which may reset the board."""
@@ -199,7 +214,7 @@ class Transport:
     def _await(self, request: _Request, queued: int, busy_s: float, reply_bytes: int) -> bytes:
         """Every command is safe to repeat, so it is sent again after a timeout."""
         # Repeating sooner than the line can carry the exchange would only queue up more replies.
-        line_s = _BITS_PER_BYTE * (len(request.frame) + reply_bytes) * queued / self.port.baudrate
+        line_s = self.line_s((len(request.frame) + reply_bytes) * queued)
         longest_wait = _FIRST_WAIT_S + line_s
         patience_s = PATIENCE_S + 3 * busy_s + 2 * line_s
         usual_wait = 3 * self._round_trip_s.get(request.command, longest_wait / 3)

@@ -156,7 +156,15 @@ class Controller:
         else:
             self._save(serial=serial.hex())
 
+    def _follow_other_commands(self) -> None:
+        """Unlike a real port, this one is shared, so `hwbeam off` must stop every copy of the board."""
+        if self._mode == "tx":
+            stored = self._folder.load(self._board.fingerprint)
+            if stored.live_codes and stored.live_mode == "rx":
+                self._stop()
+
     def _details(self) -> bytes:
+        self._follow_other_commands()
         reply = protocol.DETAILS.pack(self._fell_back, *self._steppings, 0)
         reply += protocol.MORE_DETAILS.pack(0, self._mode == "tx", self._parts_state)
         if self._board.bus.can_transmit:

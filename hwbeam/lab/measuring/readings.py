@@ -159,6 +159,7 @@ class Meter:
                 self._bench.tune(self._frequencies_hz[0] or None)
             self._device.set_codes(codes, self._mode)
             values = self._bench.read_sweep(self._frequencies_hz) if len(keys) > 1 else [self._bench.read()]
+            self._device.check_chips()
             rows = self._journal.add(list(values), keys)
         self._codes.append(codes.copy())
         self._rows.append(rows)
