@@ -11,6 +11,7 @@ from tests.emulators.linked import write_sources
 from tests.emulators.machines import HERE
 from tests.support import ROOT, need_tool
 
+AVR_CORE = "/usr/share/arduino/hardware/arduino/avr"
 MEGA = 'core = "avr"\neeprom_bytes = 4096\n'
 FREE_LINES = {
     "": "[10, 9, 8, 7]",
@@ -67,6 +68,41 @@ def test_a_free_drain_pin_is_taken(core, pin):
     assert (
         str(pin).strip('"') in TARGETS["arduino"].defines(radar(core, f"drain_pin = {pin}"))["ALL_PINS(each)"]
     )
+
+
+@pytest.mark.parametrize(
+    ("core", "lines", "usual"),
+    [
+        (UNO, "[10, 11, 12, 13]", "an Uno"),
+        (UNO, '[10, 9, 14, "A0"]', "an Uno"),
+        (ESP32, "[7, 8, 9, 10]", "an ESP32 DevKit"),
+        (STM32, '["PA2", "PA3", "PB0", "PB1"]', "a Nucleo-64"),
+    ],
+    ids=["mega", "mega-alias", "esp32-s3", "blue-pill"],
+)
+def test_selects_that_are_free_on_another_board_of_the_core_still_build(cli, core, lines, usual):
+    radar(core, "drain_pin = 4", lines=lines)
+    result = cli("build --target arduino --board board.toml -o fw --json")
+    assert result.json["program"] is None and f"on {usual}; the sketch compiles only" in result.err
+
+
+def test_the_sketch_for_a_mega_compiles_for_it_and_not_for_an_uno():
+    need_tool("avr-g++")
+    with pytest.warns(hwbeam.HwbeamWarning, match="on an Uno"):
+        write_sources(radar(UNO, "drain_pin = 4", lines="[10, 11, 12, 13]"), "arduino", Path("sketch"))
+    for chip, variant, is_free in (("atmega2560", "mega", True), ("atmega328p", "standard", False)):
+        folders = ("cores/arduino", f"variants/{variant}", "libraries/SPI/src", "libraries/EEPROM/src")
+        command = ["avr-g++", "-std=gnu++11", f"-mmcu={chip}", "-DF_CPU=16000000L", "-DARDUINO_ARCH_AVR"]
+        command += [f"-I{AVR_CORE}/{folder}" for folder in folders]
+        run = subprocess.run([*command, "-fsyntax-only", "-xc++", "sketch/hwbeam.ino"], capture_output=True)
+        assert (run.returncode == 0) == is_free and (b"this board's SPI" in run.stderr) != is_free
+
+
+def test_a_low_detector_pin_is_a_channel_of_the_adc():
+    """So 0 is A0, and not the serial port's pin."""
+    board = radar(UNO, "drain_pin = 4\ndetector_pin = 0")
+    assert "each(0)" not in TARGETS["arduino"].defines(board)["ALL_PINS(each)"]
+    assert TARGETS["arduino"].obstacle(board) is None
 
 
 def test_a_drain_pin_that_goes_high_at_boot_draws_a_warning():

@@ -18,7 +18,8 @@
 
 #if defined(USBCON) || defined(ARDUINO_ARCH_RP2040) || (defined(ARDUINO_USB_CDC_ON_BOOT) && ARDUINO_USB_CDC_ON_BOOT)
 #define SERIAL_PINS(each)  // Serial is on USB
-#elif defined(ARDUINO_ARCH_AVR)
+#elif defined(__AVR_ATmega168__) || defined(__AVR_ATmega328P__) || defined(__AVR_ATmega1280__) || \
+    defined(__AVR_ATmega2560__)
 #define SERIAL_PINS(each) each(0) each(1)
 #elif defined(PIN_SERIAL_TX)
 #define SERIAL_PINS(each) each(PIN_SERIAL_TX) each(PIN_SERIAL_RX)
@@ -46,7 +47,7 @@ HWB_ALL_PINS(REFUSE_SHARED_PIN)
 HWB_ALL_PINS(REFUSE_FLASH_PIN)
 #endif
 
-#if defined(ARDUINO_ARCH_AVR)
+#if defined(ARDUINO_ARCH_AVR) && defined(NUM_DIGITAL_PINS)
 #define LAST_OUTPUT (NUM_DIGITAL_PINS - 1)
 #elif defined(ESP8266)
 #define LAST_OUTPUT 16
@@ -75,11 +76,13 @@ static_assert(HWB_POWER_GOOD_PIN != SS && HWB_POWER_GOOD_PIN < NUM_DIGITAL_PINS,
 static inline bool pins_are_distinct()
 {
 #ifdef PHYSICAL_PIN
+    const long ours[] = {HWB_ALL_PINS(PHYSICAL_PIN)};
     const long pins[] = {HWB_ALL_PINS(PHYSICAL_PIN) SPI_PINS(PHYSICAL_PIN) SERIAL_PINS(PHYSICAL_PIN)};
 
-    for (unsigned one = 1; one < sizeof pins / sizeof *pins; one++) {
-        for (unsigned other = 0; other < one; other++) {
-            if (pins[one] == pins[other]) {
+    // The core's own pins can equal each other: those that a board lacks all have one number.
+    for (unsigned one = 0; one < sizeof ours / sizeof *ours; one++) {
+        for (unsigned other = one + 1; other < sizeof pins / sizeof *pins; other++) {
+            if (ours[one] == pins[other]) {
                 return false;
             }
         }

@@ -24,10 +24,10 @@ _UNO_MAX_BAUD_DIVIDER = 4096
 _UNO_ADC_BITS = 10
 _UNO_EEPROM_BYTES = 1024
 _MICROBIT_PINS = 31
-_MEGA_EEPROM_BYTES = 4096
 _LEONARDO_PINS = 31  # the most of any AVR board but a Mega
 _INPUTS = ("trigger_pin", "detector_pin", "power_good_pin")
 _ANY_BOARD = Pinout("this controller")
+_ESP8266_CHIP = Pinout("an ESP8266", flash=USUAL_BOARDS["esp8266"].flash)
 _SLOWEST_SPI_HZ = 125_000
 _MAX_BAUD_ERROR = 0.025  # the Uno is 2.1% off at 115200 baud, and that works
 _CONTROL_KEYS = {
@@ -58,7 +58,7 @@ def uno_defines(board: Board) -> Defines:
 def arduino_defines(board: Board) -> Defines:
     """The sketch is for many boards, so it checks its pins again when the IDE compiles it."""
     stated = board.firmware.arduino
-    pins = stated or ArduinoPins(**dict(board.firmware.uno))
+    pins = _arduino_pins(board)
     if stated is None and pins.line_pins is not None:
         warn(
             "the board file has no [firmware.arduino], "
@@ -69,44 +69,53 @@ def arduino_defines(board: Board) -> Defines:
             f"firmware.arduino.line_pins is needed, since the {pins.core} core has no default pins"
         )
     roles = _roles(board, pins, "arduino", _UNO_LINES)
-    _check_arduino_pins(board, pins, roles)
+    _check_arduino_pins(pins, roles)
     facts: Defines = {
         "EEPROM_BYTES": f"{pins.eeprom_bytes}UL",
         "ADC_BITS": pins.adc_bits,
         "ADC_REFERENCE_MV": pins.adc_reference_mv,
         "ARDUINO_SPI_MODE": f"SPI_MODE{board.bus_spec.spi_mode}",
         "PINS_ARE_STATED": int(stated is not None and stated.line_pins is not None),
-        "ALL_PINS(each)": " ".join(f"each({pin})" for pin in roles.values()),
+        "ALL_PINS(each)": " ".join(f"each({pin})" for pin in _without_adc_channel(pins, roles).values()),
     }
     return _pin_defines(board, roles) | facts | _detector(board, pins)
 
 
-def _check_arduino_pins(board: Board, pins: ArduinoPins, roles: Mapping[str, Pin]) -> None:
-    """A 32-bit core's boards differ, so a clash on the usual one is refused only if it could do damage."""
-    _check_pins(roles, "arduino", _ANY_BOARD)
-    pinout = _arduino_pinout(board, pins, roles)
+def _arduino_pins(board: Board) -> ArduinoPins:
+    return board.firmware.arduino or ArduinoPins(**dict(board.firmware.uno))
+
+
+def _without_adc_channel(pins: ArduinoPins, roles: Mapping[str, Pin]) -> dict[str, Pin]:
+    """To analogRead, a low number is a channel of the ADC and not a pin, except on an ESP32 or an RP2040."""
+    detector = pins.detector_pin
+    is_channel = isinstance(detector, int) and detector < _UNO_A0 and pins.core not in ("esp32", "rp2040")
+    return {role: pin for role, pin in roles.items() if not (is_channel and role == "detector_pin")}
+
+
+def _check_arduino_pins(pins: ArduinoPins, roles: Mapping[str, Pin]) -> None:
+    """A core's boards differ, so a clash on the usual one is refused only if it is certain or does damage."""
+    _check_pins(roles, "arduino", _ESP8266_CHIP if pins.core == "esp8266" else _ANY_BOARD)
+    roles = _without_adc_channel(pins, roles)
+    pinout = _arduino_pinout(pins, roles)
     for role in ("drain_pin", "tr_pin"):
         if role in roles and pinout.resolve(roles[role]) in pinout.high_at_boot:
             warn(
                 f"firmware.arduino.{role}: on {pinout.board}, pin {roles[role]} goes high before the "
                 "firmware runs; choose another"
             )
-    try:
-        _check_pins(roles, "arduino", pinout)
-    except InputError as error:
-        clash = f"{error} on {pinout.board}"
-        if pinout is UNO:
+    clashes = _clashes(roles, "arduino", pinout)
+    for role, clash in clashes.items():
+        if "drain_pin" in roles and pinout.resolve(roles[role]) == pinout.resolve(roles["drain_pin"]):
             raise InputError(
-                f"{clash}; for another board give firmware.arduino.core, "
-                f"and for a Mega eeprom_bytes = {_MEGA_EEPROM_BYTES}"
-            ) from None
-        if board.bus.can_transmit or pins.core in ("avr", "esp8266"):
-            raise InputError(clash) from None
-        warn(f"{clash}; the sketch compiles only for a board on which it is free")
+                f"{clash} on {pinout.board}, which can switch the drain on. For another board, "
+                "leave out firmware.arduino.core and give its own adc_bits or eeprom_bytes"
+            )
+    for clash in clashes.values():
+        warn(f"{clash} on {pinout.board}; the sketch compiles only for a board on which it is free")
 
 
-def _arduino_pinout(board: Board, pins: ArduinoPins, roles: Mapping[str, Pin]) -> Pinout:
-    if arduino_obstacle(board) is None:
+def _arduino_pinout(pins: ArduinoPins, roles: Mapping[str, Pin]) -> Pinout:
+    if _is_like_an_uno(pins):
         return UNO
     if pins.core == "avr":
         has_high_pins = any(isinstance(pin, int) and pin >= _LEONARDO_PINS for pin in roles.values())
@@ -115,21 +124,26 @@ def _arduino_pinout(board: Board, pins: ArduinoPins, roles: Mapping[str, Pin]) -
     return USUAL_BOARDS.get(pins.core or "", _ANY_BOARD)
 
 
-def arduino_obstacle(board: Board) -> str | None:
-    """Why the sketch cannot be compiled here, where the only Arduino board is the Uno."""
-    pins = board.firmware.arduino
-    if pins is None:
-        return None
-    used = [
-        *(pins.line_pins or ()),
-        *(pin for name, pin in pins if name.endswith("_pin") and pin is not None),
-    ]
-    if (
+def _stated_roles(pins: ArduinoPins) -> dict[str, Pin]:
+    lines = {f"line_pins[{index}]": pin for index, pin in enumerate(pins.line_pins or ())}
+    return lines | {name: pin for name, pin in pins if name.endswith("_pin") and pin is not None}
+
+
+def _is_like_an_uno(pins: ArduinoPins) -> bool:
+    used = _stated_roles(pins).values()
+    return (
         pins.core in (None, "avr")
         and pins.adc_bits == _UNO_ADC_BITS
         and pins.eeprom_bytes <= _UNO_EEPROM_BYTES
         and all(UNO.resolve(pin) in range(_UNO_PINS) and not str(pin).startswith("D") for pin in used)
-    ):
+    )
+
+
+def arduino_obstacle(board: Board) -> str | None:
+    """Why the sketch cannot be compiled here, where the only Arduino board is the Uno."""
+    pins = _arduino_pins(board)
+    roles = _without_adc_channel(pins, _stated_roles(pins))
+    if _is_like_an_uno(pins) and not _clashes(roles, "arduino", UNO):
         return None
     return (
         "[firmware.arduino] is not for an Uno, so the sketch is not compiled here; open it in the Arduino IDE"
@@ -191,18 +205,27 @@ def _roles(board: Board, pins: Pins, target: str, defaults: Sequence[Pin]) -> di
 def _check_pins(
     roles: Mapping[str, Pin], target: str, pinout: Pinout, known: Collection[Pin] | None = None
 ) -> None:
+    for role, pin in roles.items():
+        if known is not None and pinout.resolve(pin) not in known:
+            raise InputError(f"firmware.{target}.{role}: this controller has no such pin")
+    if clashes := _clashes(roles, target, pinout):
+        raise InputError(next(iter(clashes.values())))
+
+
+def _clashes(roles: Mapping[str, Pin], target: str, pinout: Pinout) -> dict[str, str]:
+    """A message for each role that its pin cannot have."""
     taken = pinout.fixed
+    clashes = {}
     for role, name in roles.items():
         pin = pinout.resolve(name)
         key = f"firmware.{target}.{role}"
-        if known is not None and pin not in known:
-            raise InputError(f"{key}: this controller has no such pin")
         if taken.setdefault(pin, role) != role:
-            raise InputError(f"{key}: pin {name} is taken by {taken[pin]}")
-        if pin in pinout.inputs_only and role not in _INPUTS:
-            raise InputError(f"{key}: pin {name} is only an input")
-        if pin in pinout.outputs_only and role in _INPUTS:
-            raise InputError(f"{key}: SPI keeps pin {name} an output")
+            clashes[role] = f"{key}: pin {name} is taken by {taken[pin]}"
+        elif pin in pinout.inputs_only and role not in _INPUTS:
+            clashes[role] = f"{key}: pin {name} is only an input"
+        elif pin in pinout.outputs_only and role in _INPUTS:
+            clashes[role] = f"{key}: SPI keeps pin {name} an output"
+    return clashes
 
 
 def _spi_hz(board: Board, possible: Sequence[int]) -> int:
