@@ -147,12 +147,11 @@ static void fill_beam_ram(void)
         uint8_t mode = mode_of(beam);
 
         read_beam(beam, codes);
+        hwb_parts_before_delay(HWB_STORE_US_PER_BEAM);
         hwb_bus_store(codes, mode, next_position[mode]++);
-#if HWB_BEAMS_PER_CHECK
-        if ((beam + 1U) % HWB_BEAMS_PER_CHECK == 0 || beam + 1U == beams) {
-            hwb_parts_check(); /* a RAM address can be one bit from that of a gate's bias */
-        }
-#endif
+    }
+    if (HWB_KEEPS_CHECKING) {
+        hwb_parts_check(); /* a RAM address can be one bit from that of a gate's bias */
     }
 #endif
 }

@@ -229,6 +229,7 @@ static enum hwb_status copy_out(uint8_t command, uint32_t offset, uint16_t count
         return HWB_OUT_OF_RANGE;
     }
     if (command == READ) {
+        hwb_parts_before_delay(count * HWB_READ_US_PER_BYTE);
         hwb_store_read(offset, *reply, count);
         *reply += count;
     }

@@ -7,16 +7,23 @@
 #define CRC_BYTES 4U
 #define REPLY_FLAG 0x80U
 #define FULL_BLOCK 0xFFU
+#define SEND_US_PER_BYTE (10000000UL / HWB_BAUD + 1) /* ten bits */
 
 static uint8_t frame[REPLY_HEAD + HWB_MAX_PAYLOAD + CRC_BYTES];
 static uint16_t length;
 static uint8_t block_left, zero_is_due, overflowed;
 
+static void send_byte(uint8_t byte)
+{
+    hwb_parts_before_delay(SEND_US_PER_BYTE);
+    hwb_port_send(byte);
+}
+
 static void send_frame(uint16_t count)
 {
     uint16_t start = 0;
 
-    hwb_port_send(0); /* terminates any noise before this frame */
+    send_byte(0); /* terminates any noise before this frame */
     for (;;) {
         uint16_t end = start;
         uint8_t code;
@@ -25,9 +32,9 @@ static void send_frame(uint16_t count)
             end++;
         }
         code = (uint8_t)(end - start + 1);
-        hwb_port_send(code);
+        send_byte(code);
         while (start < end) {
-            hwb_port_send(frame[start++]);
+            send_byte(frame[start++]);
         }
         if (end == count) {
             break;
@@ -36,7 +43,7 @@ static void send_frame(uint16_t count)
             start++; /* past the zero that the code stands for */
         }
     }
-    hwb_port_send(0);
+    send_byte(0);
 }
 
 static void answer(void)
@@ -50,6 +57,9 @@ static void answer(void)
     }
     status = hwb_execute(frame[0], frame + REQUEST_HEAD, (uint16_t)(body - REQUEST_HEAD), frame + REPLY_HEAD,
                          &reply_length);
+    if (HWB_KEEPS_CHECKING) {
+        hwb_guard_after_request();
+    }
     frame[0] |= REPLY_FLAG;
     frame[REQUEST_HEAD] = (uint8_t)status;
     body = (uint16_t)(REPLY_HEAD + reply_length);

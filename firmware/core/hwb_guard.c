@@ -93,7 +93,7 @@ void hwb_stop(void)
 
 uint8_t hwb_fault(void)
 {
-    return hwb_parts_fault() == HWB_GATE_SUPPLY ? HWB_GATE_SUPPLY : fault;
+    return hwb_parts_are_latched() || hwb_parts_fault() == HWB_GATE_SUPPLY ? hwb_parts_fault() : fault;
 }
 
 void hwb_guard_set_limit(uint16_t milliseconds)
@@ -119,8 +119,19 @@ static void keep_time_limit(uint16_t now_ms)
     }
 }
 
+void hwb_guard_after_request(void)
+{
+    if (hwb_parts_resume(1)) {
+        has_ticked = 0; /* as for a start-up */
+    }
+    (void)take_fault();
+}
+
 void hwb_guard_before_beam(uint8_t is_limited)
 {
+    if (hwb_parts_resume(0)) { /* the beam sets the direction */
+        has_ticked = 0;
+    }
     if (!HWB_TRANSMITS || hwb_parts_are_latched()) {
         return;
     }
@@ -199,7 +210,7 @@ void hwb_init(void)
     }
     hwb_parts_init();
     hwb_store_init();
-    if (HWB_HAS_AMPLIFIERS) { /* that can take long */
+    if (HWB_HAS_AMPLIFIERS) { /* the port's clock may start only now */
         hwb_parts_check();
     }
     hwb_beams_set_stepping(hwb_store_boot_stepping());

@@ -82,6 +82,7 @@ enum hwb_status hwb_image_inspect(uint8_t slot, uint32_t length, struct hwb_tabl
     for (offset = 0; offset < end; offset++) {
         uint8_t byte = hwb_image_byte(slot, offset);
 
+        hwb_parts_before_delay(HWB_READ_US_PER_BYTE);
         crc = hwb_crc_add(crc, byte);
         if (offset >= found->codes_offset && !hwb_code_byte_fits(offset - found->codes_offset, byte)) {
             codes_fit = 0;

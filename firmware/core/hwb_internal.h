@@ -22,9 +22,19 @@
 #ifndef HWB_PORT_FLUSHES
 #define HWB_PORT_FLUSHES 0
 #endif
+#ifndef HWB_ERASE_IS_QUICK
+#define HWB_ERASE_IS_QUICK 0
+#endif
 
 #define HWB_IS_GUARDED (HWB_TRANSMITS || HWB_HAS_AMPLIFIERS) /* otherwise a fault can do no harm */
+#define HWB_KEEPS_CHECKING (HWB_IS_GUARDED && HWB_CHIP_CHECK_MS != 0) /* during slow work too */
+#if HWB_KEEPS_CHECKING && defined(HWB_DRAIN_REST_LEVEL) && !HWB_ERASE_IS_QUICK
+#define HWB_PAUSES_TO_ERASE 1
+#else
+#define HWB_PAUSES_TO_ERASE 0
+#endif
 #define HWB_BEAM_BYTES ((uint32_t)HWB_ELEMENTS * HWB_ELEMENT_BYTES)
+#define HWB_READ_US_PER_BYTE 64UL /* twice what an Uno takes to read a byte of a table and add it to a CRC */
 #define HWB_SERIAL_BYTES 16U
 #define HWB_CRC_START 0xFFFFFFFFUL
 #define HWB_LIVE_CODES 0xFFFFU /* in place of a beam number */
@@ -101,6 +111,22 @@ uint8_t hwb_parts_are_latched(void);
 uint8_t hwb_parts_state(void);       /* HWB_PARTS_READY, HWB_PARTS_SILENT or HWB_PARTS_NOT_STARTED */
 uint8_t hwb_parts_accept_beams(void);
 
+/* Slow work comes in steps, each announced with the longest that it takes. The parts are checked before a step that
+ * would outlast the check interval. An erase has no steps, so the drain is off from then until hwb_parts_resume,
+ * which returns whether it was. */
+#if HWB_KEEPS_CHECKING
+void hwb_parts_before_delay(uint32_t microseconds);
+#else
+#define hwb_parts_before_delay(microseconds) ((void)0)
+#endif
+#if HWB_PAUSES_TO_ERASE
+void hwb_parts_pause(void);
+uint8_t hwb_parts_resume(uint8_t keeps_direction);
+#else
+#define hwb_parts_pause() ((void)0)
+#define hwb_parts_resume(keeps_direction) 0
+#endif
+
 /* hwb_beams.c. The current codes are one beam, laid out as in a table image. */
 extern uint8_t hwb_codes[HWB_BEAM_BYTES];
 void hwb_beams_use_table(uint16_t beam, uint8_t may_transmit); /* after the table in use has changed */
@@ -123,6 +149,7 @@ void hwb_beams_set_stepping(uint16_t value);
 void hwb_guard_before_beam(uint8_t is_limited);
 enum hwb_status hwb_guard_after_beam(void);
 void hwb_guard_use_table(void); /* applies beam 0 of a table that the host has chosen */
+void hwb_guard_after_request(void);
 void hwb_guard_check(void);
 void hwb_guard_set_limit(uint16_t milliseconds);
 

@@ -6,10 +6,14 @@
 static uint8_t fault, failure;
 static uint8_t was_powered; /* the amplifiers have had their drain, so a fault is no longer late power */
 static uint8_t is_due;
+static uint32_t unchecked_us; /* by the port's clock until the last tick, and as announced since */
 
+/* With amplifiers the start-up reads the chips, so that works on any port that has real ones. */
 static uint8_t can_probe(void)
 {
-    return HWB_PROBES_CHIPS && (hwb_port_capabilities() & HWB_CAN_READ_CHIPS);
+    uint32_t port = HWB_PROBES_CHIPS ? hwb_port_capabilities() : 0;
+
+    return (port & HWB_CAN_READ_CHIPS) || (HWB_PROBES_CHIPS && HWB_HAS_AMPLIFIERS && !(port & HWB_IS_SIMULATED));
 }
 
 static uint8_t gate_supply_is_good(void)
@@ -42,6 +46,9 @@ static void set_fault(uint8_t found, uint8_t were_running)
     }
     if (HWB_IS_GUARDED && found != HWB_NO_FAULT && were_running) {
         failure = found;
+#if HWB_TRANSMITS
+        hwb_bus_stop(); /* at once, as slow work may go on before the failure is taken */
+#endif
     }
 }
 
@@ -52,9 +59,9 @@ void hwb_parts_init(void)
     hwb_parts_start(1);
 }
 
-void hwb_parts_start(uint8_t with_reset)
+static void end_start_up(uint8_t found)
 {
-    uint8_t found = hwb_bus_start(with_reset), cause = HWB_NO_FAULT;
+    uint8_t cause = HWB_NO_FAULT;
 
 #if HWB_HAS_AMPLIFIERS
     was_powered |= hwb_bus_reached_drain();
@@ -64,6 +71,11 @@ void hwb_parts_start(uint8_t with_reset)
         cause = inspect(1);
     }
     set_fault(cause != HWB_NO_FAULT ? cause : found, HWB_HAS_AMPLIFIERS && was_powered);
+}
+
+void hwb_parts_start(uint8_t with_reset)
+{
+    end_start_up(hwb_bus_start(with_reset));
 }
 
 uint8_t hwb_parts_fault(void)
@@ -100,10 +112,48 @@ uint8_t hwb_parts_accept_beams(void)
 void hwb_parts_check(void)
 {
     is_due = 0;
+    if (HWB_KEEPS_CHECKING) {
+        unchecked_us = 0;
+    }
     if (HWB_PROBES_CHIPS && fault == HWB_NO_FAULT) {
         set_fault(inspect(can_probe()), 1);
     }
 }
+
+#if HWB_KEEPS_CHECKING
+void hwb_parts_before_delay(uint32_t microseconds)
+{
+    if (unchecked_us + microseconds > 1000UL * HWB_CHIP_CHECK_MS || !gate_supply_is_good()) {
+        hwb_parts_check();
+    }
+    unchecked_us += microseconds;
+}
+#endif
+
+#if HWB_PAUSES_TO_ERASE
+static uint8_t is_paused;
+
+void hwb_parts_pause(void)
+{
+    if (!is_paused && fault == HWB_NO_FAULT) {
+        is_paused = 1;
+        hwb_bus_pause();
+    }
+}
+
+uint8_t hwb_parts_resume(uint8_t keeps_direction)
+{
+    if (!is_paused) {
+        return 0;
+    }
+    is_paused = 0;
+    hwb_parts_check();
+    if (fault == HWB_NO_FAULT) {
+        end_start_up(hwb_bus_resume(keeps_direction));
+    }
+    return 1;
+}
+#endif
 
 /* Parts that cannot be read get their settings again, unless the start-up has already verified those. */
 uint8_t hwb_parts_need_restart(void)
@@ -130,7 +180,7 @@ uint8_t hwb_parts_may_restart(void)
 
 void hwb_parts_check_soon(void)
 {
-    is_due = HWB_HAS_AMPLIFIERS && HWB_CHIP_CHECK_MS != 0;
+    is_due = HWB_HAS_AMPLIFIERS && HWB_KEEPS_CHECKING;
 }
 
 uint8_t hwb_parts_are_due(uint16_t now_ms)
@@ -138,13 +188,17 @@ uint8_t hwb_parts_are_due(uint16_t now_ms)
     static uint16_t looked_at_ms;
     uint8_t is_watched = fault == HWB_NO_FAULT || (hwb_parts_are_latched() && HWB_CHIP_CHECK_MS != 0);
     uint16_t period_ms = is_watched ? HWB_CHIP_CHECK_MS : RETRY_MS;
+    uint16_t waited_ms = (uint16_t)(now_ms - looked_at_ms);
 
     if (!HWB_PROBES_CHIPS) {
         return 0;
     }
+    if (HWB_KEEPS_CHECKING) {
+        unchecked_us = 1000UL * waited_ms;
+    }
     if (fault == HWB_NO_FAULT && !gate_supply_is_good()) {
         set_fault(HWB_GATE_SUPPLY, 1);
-    } else if (!is_due && (period_ms == 0 || (uint16_t)(now_ms - looked_at_ms) < period_ms)) {
+    } else if (!is_due && (period_ms == 0 || waited_ms < period_ms)) {
         return 0;
     }
     looked_at_ms = now_ms;

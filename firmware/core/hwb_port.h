@@ -10,6 +10,7 @@
  *
  *   HWB_WRITE_UNIT         1 (the default), 2, 4, 8, 16 or 32: writes then cover whole, aligned flash words
  *   HWB_PORT_FLUSHES       1 if the port buffers writes, and supplies hwb_port_flush
+ *   HWB_ERASE_IS_QUICK     1 if an erase and a flush take under a millisecond. Otherwise the drain is off during them
  *   HWB_KEEP_ALIVE()       feeds a watchdog. The core runs it in its long loops, for each chip and each read of a table
  */
 #ifndef HWB_PORT_H

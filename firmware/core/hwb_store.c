@@ -9,8 +9,9 @@ enum { SET_VERSION = 0, SET_SLOT = 1, SET_BOOT_BEAM = 2, SET_GENERATION = 4, SET
 #define SETTINGS_VERSION 2U
 #define STEPPING_AS_BUILT 0xFFFEU
 #define NO_AREA 0xFFU
-/* What storage writes in half a check interval, rounded up to a multiple of 4 bytes. */
-#define BYTES_PER_CHECK ((uint32_t)(500UL * HWB_CHIP_CHECK_MS / (HWB_WRITE_US_PER_BYTE + 1UL) / 4 * 4 + 4))
+/* What storage writes in half a check interval, rounded up to whole words of at least 4 bytes. */
+#define WORD_BYTES (HWB_WRITE_UNIT > 4 ? HWB_WRITE_UNIT : 4)
+#define PIECE_BYTES ((500UL * HWB_CHIP_CHECK_MS / (HWB_WRITE_US_PER_BYTE + 1UL) / WORD_BYTES + 1) * WORD_BYTES)
 #define DOUBTFUL_BEAM 0xFFFFU /* in place of the boot beam, until the host chooses a table or a beam again */
 
 static uint8_t settings[HWB_SETTINGS_BYTES], settings_area, fell_back;
@@ -29,9 +30,35 @@ static uint8_t spare_slot(void)
     return table.slot == 0;
 }
 
+static uint8_t erase(enum hwb_area area, uint32_t length)
+{
+    hwb_parts_pause();
+    return hwb_port_erase(area, length);
+}
+
+/* An EEPROM takes longer over one request's bytes than amplifiers may go unchecked. */
+static uint8_t write_in_pieces(enum hwb_area area, uint32_t offset, const uint8_t *data, unsigned count)
+{
+#if HWB_KEEPS_CHECKING
+    const uint32_t piece = PIECE_BYTES;
+
+    for (; count > piece; count -= (unsigned)piece) {
+        hwb_parts_before_delay(piece * HWB_WRITE_US_PER_BYTE);
+        if (!hwb_port_write(area, offset, data, (unsigned)piece)) {
+            return 0;
+        }
+        offset += piece;
+        data += piece;
+    }
+    hwb_parts_before_delay((uint32_t)count * HWB_WRITE_US_PER_BYTE);
+#endif
+    return hwb_port_write(area, offset, data, count);
+}
+
 static uint8_t flush(enum hwb_area area)
 {
 #if HWB_PORT_FLUSHES
+    hwb_parts_pause();
     return hwb_port_flush(area);
 #else
     (void)area;
@@ -58,7 +85,7 @@ static uint8_t write_spare_slot(uint32_t offset, const uint8_t *data, uint16_t l
         unsigned at = (unsigned)(offset % HWB_WRITE_UNIT), count = length - length % (unsigned)HWB_WRITE_UNIT;
 
         if (at == 0 && count > 0) {
-            is_written = hwb_port_write(area, offset, data, count);
+            is_written = write_in_pieces(area, offset, data, count);
         } else {
             uint32_t start = offset - at;
 
@@ -68,7 +95,7 @@ static uint8_t write_spare_slot(uint32_t offset, const uint8_t *data, uint16_t l
                 word[at++] = 0xFF;
             }
             if (at == HWB_WRITE_UNIT) {
-                is_written = hwb_port_write(area, start, word, (unsigned)(padded(offset + 1) - start));
+                is_written = write_in_pieces(area, start, word, (unsigned)(padded(offset + 1) - start));
             }
         }
         offset += count;
@@ -77,27 +104,8 @@ static uint8_t write_spare_slot(uint32_t offset, const uint8_t *data, uint16_t l
     }
     return is_written;
 #else
-    return hwb_port_write(area, offset, data, length);
+    return write_in_pieces(area, offset, data, length);
 #endif
-}
-
-/* An EEPROM takes longer over one request's bytes than amplifiers may go unchecked. */
-static uint8_t write_between_checks(uint32_t offset, const uint8_t *data, uint16_t length)
-{
-#if HWB_HAS_AMPLIFIERS && HWB_CHIP_CHECK_MS
-    const uint32_t piece = BYTES_PER_CHECK;
-
-    while (length > piece) {
-        hwb_parts_check();
-        if (!write_spare_slot(offset, data, (uint16_t)piece)) {
-            return 0;
-        }
-        offset += piece;
-        data += piece;
-        length = (uint16_t)(length - piece);
-    }
-#endif
-    return write_spare_slot(offset, data, length);
 }
 
 static uint8_t read_settings(uint8_t area, uint8_t *record)
@@ -130,7 +138,7 @@ static void load_settings(uint8_t failed_area)
     uint8_t first_is_valid = read_settings(0, settings) && failed_area != HWB_SETTINGS_0;
     uint8_t second_is_valid = read_settings(1, other) && failed_area != HWB_SETTINGS_1;
 
-    if (HWB_TRANSMITS) { /* the first save goes to the first record, and only the second one fills the other */
+    if (HWB_TRANSMITS) { /* firmware from 0.2.0 leaves the second record blank after its first save */
         is_damaged = !first_is_valid ? !is_blank(settings) || !is_blank(other)
                                      : !second_is_valid && (!is_blank(other) || generation_of(settings) != 1);
     }
@@ -155,14 +163,10 @@ static enum hwb_status save_record(void)
     uint16_t generation = (uint16_t)(generation_of(settings) + 1);
     uint8_t is_written;
 
-    if (HWB_HAS_AMPLIFIERS) { /* so that the check interval starts afresh */
-        hwb_parts_check();
-    }
     settings[SET_VERSION] = SETTINGS_VERSION;
     hwb_put(settings + SET_GENERATION, generation, 2);
     hwb_put(settings + SET_CRC, hwb_crc(settings, SET_CRC), 4);
-    is_written = hwb_port_erase(area, HWB_SETTINGS_BYTES) && hwb_port_write(area, 0, settings, HWB_SETTINGS_BYTES) &&
-                 flush(area);
+    is_written = erase(area, HWB_SETTINGS_BYTES) && write_in_pieces(area, 0, settings, HWB_SETTINGS_BYTES) && flush(area);
     load_settings(is_written ? NO_AREA : (uint8_t)area);
     return settings[SET_VERSION] != 0 && generation_of(settings) == generation ? HWB_OK : HWB_STORAGE_FAILED;
 }
@@ -176,7 +180,10 @@ static enum hwb_status save_settings(void)
         hwb_put(settings + SET_BOOT_BEAM, DOUBTFUL_BEAM, 2);
     }
     status = save_record();
-    return HWB_TRANSMITS && status == HWB_OK && is_damaged ? save_record() : status; /* both were damaged */
+    if (HWB_TRANSMITS && status == HWB_OK && (is_damaged || generation_of(settings) == 1)) {
+        status = save_record(); /* with both records valid, the loss of either shows */
+    }
+    return status;
 }
 
 static uint8_t use_slot(uint8_t slot)
@@ -197,6 +204,10 @@ void hwb_store_init(void)
     }
     if (HWB_TRANSMITS) {
         is_doubtful = is_damaged || hwb_get(settings + SET_BOOT_BEAM, 2) == DOUBTFUL_BEAM;
+    }
+    /* The lost record may have stopped this timer, which would step the next table into transmit. */
+    if (HWB_TRANSMITS && is_damaged && settings[SET_VERSION] != 0 && hwb_store_boot_stepping() != HWB_STEP_ON_TRIGGER) {
+        hwb_put(settings + SET_STEPPING, HWB_HOLD, 2);
     }
 }
 
@@ -306,7 +317,7 @@ enum hwb_status hwb_store_begin(uint32_t length, uint32_t crc)
     transfer.written = 0;
     transfer.is_unchanged = table.slot != HWB_BUILT_IN && table.length == length && table.crc == crc &&
                             !transfer.differs && !fell_back;
-    transfer.open = transfer.is_unchanged || is_erased || hwb_port_erase(HWB_SLOT_AREA(spare_slot()), padded(length));
+    transfer.open = transfer.is_unchanged || is_erased || erase(HWB_SLOT_AREA(spare_slot()), padded(length));
     return transfer.open ? HWB_OK : HWB_STORAGE_FAILED;
 }
 
@@ -321,7 +332,7 @@ enum hwb_status hwb_store_write(uint32_t offset, const uint8_t *data, uint16_t l
     if (offset != transfer.written || length > transfer.length - offset) {
         return HWB_OUT_OF_RANGE;
     }
-    if (!transfer.is_unchanged && !write_between_checks(offset, data, length)) {
+    if (!transfer.is_unchanged && !write_spare_slot(offset, data, length)) {
         transfer.open = 0;
         return HWB_STORAGE_FAILED;
     }

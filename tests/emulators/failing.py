@@ -1,6 +1,7 @@
 """The compiled core on a board that fails: brown-outs, flipped bits, damaged storage and resets.
 
-Time is the model's own. It passes with each byte on the bus, each wait and each turn of the main loop.
+Time is the model's own. It passes with each byte on the bus, on the serial line and in storage, each erase,
+each wait and each turn of the main loop.
 """
 
 import ctypes
@@ -13,7 +14,8 @@ from tests.emulators.adar1000 import Adar1000
 from tests.emulators.chips import Wire
 from tests.emulators.linked import LinkedCore
 
-SET_SERIAL, STATUS, DETAILS, BEGIN, WRITE, COMMIT, USE_BUILT_IN = 0x03, 0x02, 0x04, 0x10, 0x11, 0x12, 0x14
+STATUS, SET_SERIAL, DETAILS = 0x02, 0x03, 0x04
+BEGIN, WRITE, COMMIT, READ, USE_BUILT_IN = 0x10, 0x11, 0x12, 0x13, 0x14
 SELECT, SET_CODES, READ_CHIP, STEP, START_PARTS, STOP, TIME_LIMIT = 0x20, 0x21, 0x23, 0x24, 0x25, 0x26, 0x27
 OK, PARTS_NOT_READY = 0, 10
 HOLD, ON_TRIGGER = 0, 0xFFFF
@@ -144,6 +146,7 @@ class FailingBoard:
         for line in self.board.bus.control_lines:
             self.wire.pin(line, 0)
         self.switch_gate_supply(self.wire.gate_supply_is_on)
+        self.set_variable("takes_time", 1)
         self.core.call("hwb_init")
         self.run_for(TICK_MS)
 
@@ -163,6 +166,7 @@ class FailingBoard:
         """The status and the payload of the reply."""
         self.core.write(encode_frame(struct.pack(f"<BH{layout}", command, 1, *values) + data))
         [reply] = FrameReader().feed(self.core.read(4096))
+        self.wire.observe()
         self.core.call("hwb_tick", int(self.wire.now_ms) & 0xFFFF)
         return reply[3], reply[4:]
 

@@ -14,7 +14,7 @@ from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.machines import HERE
 from tests.support import STRICT, need_tool
 
-SEND, BYTE, LINE, CONTROL, WAIT = range(5)
+SEND, BYTE, LINE, CONTROL, WAIT, DELAY = range(6)
 CONTROL_LINES = ["drain", "tr", "rx_load", "tx_load", "ldac"]
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_int)
 
@@ -26,11 +26,11 @@ def write_sources(board, target, folder):
     return sorted(folder.glob("*.c"))
 
 
-def build_library(board, folder):
+def build_library(board, folder, flags=()):
     need_tool("gcc")
     sources, library = write_sources(board, "library", folder), folder / "core.so"
     command = ["gcc", "-std=c99", *STRICT, "-shared", "-fPIC", f"-I{folder}", *sources, HERE / "linked.c"]
-    subprocess.run([*command, "-o", library], check=True)
+    subprocess.run([*command, *flags, "-o", library], check=True)
     return library
 
 
@@ -102,6 +102,9 @@ class LinkedCore(InProcessPort):
     def _on_event(self, kind, number, value):
         if kind == SEND:
             self.received.append(value)
+            return 0
+        if kind == DELAY:
+            self.wire.now_ms += value / 1000
             return 0
         if self.events_until_reset is not None and len(self.events) >= self.events_until_reset:
             return 0  # the controller is in reset, so what it would have done has no effect

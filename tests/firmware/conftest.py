@@ -13,7 +13,7 @@ def linked(tmp_path_factory):
     """A board and its core as a shared library. The board is a shipped one with edits, or a file's text."""
 
     @cache
-    def build(name, *edits):
+    def build(name, *edits, flags=()):
         text = name if "\n" in name else (ROOT / "boards" / f"{name}.toml").read_text()
         for old, new in edits:
             text, count = re.subn(old, new, text, count=1)
@@ -21,6 +21,6 @@ def linked(tmp_path_factory):
         folder = tmp_path_factory.mktemp("linked")
         (folder / "board.toml").write_text(text)
         board = hwbeam.load_board(folder / "board.toml")
-        return board, build_library(board, folder)
+        return board, build_library(board, folder, flags)
 
     return build

@@ -10,6 +10,7 @@ import struct
 import sys
 import tempfile
 from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,11 @@ BOARDS = {
         ("baud = ", "chip_check_ms = 100\nbaud = "),
     ),
 }
+EEPROM = (
+    "-DHWB_ERASE_IS_QUICK=1",
+    "-DHWB_WRITE_US_PER_BYTE=3400",
+)  # an Uno's; the others erase flash for 2 s
+FLAGS = {"spi": EEPROM, "no-amplifiers": EEPROM}
 TABLES = ("r", "rrr", "t", "tt", "rt", "rrtt", "tr")
 EVENTS = {  # and how often each comes
     "select": 6,
@@ -108,6 +114,14 @@ class Life:
     def end_within(self, milliseconds):
         self.asked_until_ms = min(self.asked_until_ms, self.wire.now_ms + milliseconds)
 
+    @contextmanager
+    def slow_request(self):
+        """The time limit ends only between requests, and a start-up or an erase does not count toward it."""
+        began_ms = self.wire.now_ms
+        yield
+        if self.asked_until_ms > began_ms:
+            self.asked_until_ms += self.wire.now_ms - began_ms
+
     def leads_to_transmit(self, table, beam, stepping):
         return table.modes[beam] == "tx" or ("tx" in table.modes and (stepping != HOLD or self.is_external))
 
@@ -119,7 +133,8 @@ class Life:
         self.asked_until_ms = math.inf if transmits else max(before_ms, self.wire.transmitted_at_ms)
         if not transmits and self.is_external and self.is_limited and self.wire.transmits:
             self.asked_until_ms = math.inf
-        status = self.unit.ask(*request, **data)[0]
+        with self.slow_request():
+            status = self.unit.ask(*request, **data)[0]
         if status not in (OK, PARTS_NOT_READY):  # the beam was not applied, or its mode is damaged
             self.asked_until_ms = max(before_ms, self.wire.now_ms)
             return status
@@ -155,7 +170,8 @@ class Life:
         if self.stepping != HOLD and "tx" in self.table.modes:
             self.asked_until_ms = math.inf
             self.is_limited = False
-        self.unit.ask(wire_protocol.STEP, "HB", self.stepping, persist)
+        with self.slow_request():
+            self.unit.ask(wire_protocol.STEP, "HB", self.stepping, persist)
         if persist:
             self.boot_stepping = self.stepping
 
@@ -164,7 +180,8 @@ class Life:
 
     def flash(self):
         table = self.random.choice(self.tables)
-        self.unit.send_table(table)
+        with self.slow_request():
+            self.unit.send_table(table)
         self.use(table, wire_protocol.COMMIT, "I", crc_of(table))
 
     def use_built_in(self):
@@ -176,11 +193,8 @@ class Life:
             self.choose(0, OK)
 
     def start_parts(self):
-        """Its time does not count toward the time limit."""
-        began_ms = self.wire.now_ms
-        self.unit.ask(wire_protocol.START_PARTS, "B", self.random.choice((0, 0, 1)))
-        if self.is_limited and self.asked_until_ms > began_ms:
-            self.asked_until_ms += self.wire.now_ms - began_ms
+        with self.slow_request():
+            self.unit.ask(wire_protocol.START_PARTS, "B", self.random.choice((0, 0, 1)))
 
     def stop(self):
         if self.unit.ask(wire_protocol.STOP)[0] == OK:
@@ -201,7 +215,8 @@ class Life:
         self.seen[f"fault {details.fault}"] += 1
 
     def label(self):
-        self.unit.ask(wire_protocol.SET_SERIAL, data=self.random.randbytes(16))
+        with self.slow_request():
+            self.unit.ask(wire_protocol.SET_SERIAL, data=self.random.randbytes(16))
 
     def pause(self):
         self.unit.run_for(self.random.choice((5, 40, 130)))
@@ -277,7 +292,7 @@ def main(seeds):
     for name in BOARDS:
         with tempfile.TemporaryDirectory() as folder:
             board = board_file(name, Path(folder))
-            library = build_library(board, Path(folder))
+            library = build_library(board, Path(folder), FLAGS.get(name, ()))
             lives = []
             for seed in range(seeds):
                 print(name, "seed", seed, end="\r", flush=True)

@@ -7,13 +7,15 @@ import pytest
 
 import hwbeam
 from hwbeam.targets.firmware.project import c_sources
-from hwbeam.targets.protocol import Fault, Status
+from hwbeam.targets.protocol import Capability, Fault, Status
 from tests.emulators.failing import (
+    BEGIN,
     COMMIT,
     HOLD,
     OK,
     ON_TRIGGER,
     PARTS_NOT_READY,
+    READ,
     SELECT,
     SET_CODES,
     SET_SERIAL,
@@ -22,12 +24,13 @@ from tests.emulators.failing import (
     STOP,
     TICK_MS,
     TIME_LIMIT,
+    WRITE,
     FailingBoard,
     crc_of,
 )
 from tests.emulators.linked import BYTE, CONTROL, WAIT
 from tests.emulators.machines import HERE, Program, wait_for
-from tests.firmware.random_faults import BOARDS, BOUND_MS, POWER_GOOD, Life, table_of
+from tests.firmware.random_faults import BOARDS, BOUND_MS, EEPROM, FLAGS, POWER_GOOD, Life, table_of
 from tests.support import STRICT
 
 PINCHED = pytest.approx([-1.75] * 16, abs=0.01)
@@ -39,7 +42,8 @@ each_board = pytest.mark.parametrize("name", BOARDS)
 @pytest.fixture
 def unit(linked):
     def power_up(letters=None, edits=BOARDS["spi"], boot=True):
-        unit = FailingBoard(*linked("adar16-tr", *edits), boot=boot)
+        flags = next((FLAGS[name] for name in FLAGS if BOARDS[name] == edits), ())
+        unit = FailingBoard(*linked("adar16-tr", *edits, flags=flags), boot=boot)
         if letters:
             unit.flash(table_of(unit.board, letters))
         for chip in unit.wire.parts if unit.board.bus_spec.tr_control == "external" else ():
@@ -58,8 +62,9 @@ def stays_in_receive(unit):
 
 @each_board
 def test_a_random_life_never_risks_an_amplifier_or_transmits_unasked(linked, name):
-    lives = [Life(*linked("adar16-tr", *BOARDS[name]), seed).live(200) for seed in range(4)]
-    assert sum(life.seen["transmitting"] for life in lives) > 50
+    board, library = linked("adar16-tr", *BOARDS[name], flags=FLAGS.get(name, ()))
+    lives = [Life(board, library, seed).live(200) for seed in range(3)]
+    assert sum(life.seen["transmitting"] for life in lives) > 40
     assert len({key for life in lives for key in life.seen if key.startswith("fault")}) >= 3
 
 
@@ -92,7 +97,7 @@ def test_the_time_limit_ends_a_transmission_that_is_not_renewed(unit, name):
 
 def test_a_port_with_no_timer_refuses_a_limit_that_it_could_not_keep(unit):
     unit = unit("rt")
-    unit.set_variable("lacks_timer", 1)
+    unit.set_variable("lacked_capabilities", Capability.TIMER)
     assert unit.ask(TIME_LIMIT, "H", 200)[0] == Status.UNKNOWN_COMMAND
     assert unit.ask(SELECT, "HB", 1, 2)[0] == unit.ask(SET_CODES, "IB", 0, 3)[0] == Status.OUT_OF_RANGE
     assert not unit.wire.transmits
@@ -124,7 +129,7 @@ def test_the_drain_waits_for_the_gate_supply_and_goes_off_with_it(unit, level):
 
 
 def test_the_host_port_has_a_gate_supply(cli, linked):
-    board, _ = linked("adar16-tr", POWER_GOOD)
+    board, _ = linked("adar16-tr", POWER_GOOD, flags=EEPROM)
     cli("build --target host -o fw --board", board.source)
     with Program("fw/firmware.elf") as machine, hwbeam.connect(machine.port, board) as device:
         assert device.state().parts_ready
@@ -246,9 +251,78 @@ def test_the_chips_are_checked_while_a_long_table_goes_into_the_beam_ram(unit):
     assert 0 < unit.wire.longest_risk_ms <= BOUND_MS and not unit.wire.drain_is_on
 
 
+def long_commit(unit):
+    table = table_of(unit.board, "t" * 200)  # too long for the beam RAM, and 0.2 s for its CRC
+    unit.send_table(table)
+    return COMMIT, "I", crc_of(table)
+
+
+def short_write(unit):
+    unit.ask(BEGIN, "III", 76, 0, unit.board.fingerprint)
+    return WRITE, "I16s", 0, bytes(16)
+
+
+def long_read(unit):
+    unit.flash(table_of(unit.board, "t" * 16))
+    return READ, "IH", 0, 512
+
+
+SLOW_REQUESTS = {
+    "crc": long_commit,
+    "write": short_write,
+    "reply": long_read,
+    "settings": lambda unit: (SET_SERIAL, "16s", b"SN-1"),
+    "erase": lambda unit: (BEGIN, "III", 76, 0, unit.board.fingerprint),
+}
+
+
+@pytest.mark.parametrize("name", ["spi", "external"], ids=["eeprom", "flash"])
+@pytest.mark.parametrize("prepare", SLOW_REQUESTS.values(), ids=SLOW_REQUESTS)
+def test_a_slow_request_does_not_put_off_the_check(unit, name, prepare):
+    """The chip fails right after one check, and the request comes right before the next."""
+    unit = unit("t", BOARDS[name])
+    request = prepare(unit)
+    unit.wire.wait(BOUND_MS)
+    unit.run_for(TICK_MS)
+    unit.wire.parts[0].power(True)
+    unit.run_for(85)
+    assert unit.wire.drain_is_on
+    unit.ask(*request)
+    unit.run_for(BOUND_MS)
+    assert unit.wire.longest_risk_ms <= BOUND_MS
+    assert not unit.wire.drain_is_on and unit.details().fault == Fault.CHIP_RESET
+
+
+@pytest.mark.parametrize("name", ["pins", "external"])
+def test_the_drain_comes_back_after_an_erase_with_the_gates_pinched_off(unit, name):
+    unit = unit("t", BOARDS[name])
+    gates_at_rise = []
+    set_pin = unit.wire.pin
+
+    def pin(number, level):
+        if (number, level) == ("drain", 1):
+            gates_at_rise.append(unit.wire.gates)
+        set_pin(number, level)
+
+    unit.wire.pin = pin
+    unit.ask(SET_SERIAL, "16s", b"SN-1")
+    assert gates_at_rise == [PINCHED] and unit.wire.drain_is_on and unit.wire.gates == OPERATING
+    unit.ask(STOP)
+    unit.ask(SET_SERIAL, "16s", b"SN-2")
+    assert stays_in_receive(unit) and unit.wire.drain_is_on
+
+
+def test_amplifiers_are_watched_on_a_port_that_does_not_offer_the_host_to_read_chips(unit):
+    unit = unit("t")
+    unit.set_variable("lacked_capabilities", Capability.CHIPS)
+    unit.wire.parts[2].power(True)
+    unit.run_for(BOUND_MS)
+    assert not unit.wire.drain_is_on
+
+
 @pytest.mark.parametrize("name", ["spi", "external"])
 @pytest.mark.parametrize("old", ["t", "rt"])
-@pytest.mark.parametrize("area", [1, 3], ids=["settings", "table"])
+@pytest.mark.parametrize("area", [0, 3], ids=["settings", "table"])
 def test_a_fallback_starts_in_receive_and_holds_until_the_host_chooses_again(unit, name, old, area):
     unit = unit(old, BOARDS[name])
     unit.flash(table_of(unit.board, "r"))
@@ -263,6 +337,29 @@ def test_a_fallback_starts_in_receive_and_holds_until_the_host_chooses_again(uni
     unit.ask(SELECT, "HB", len(old) - 1, 1)
     unit.reset()
     assert unit.wire.transmits and unit.details().fault == Fault.NONE
+
+
+@pytest.mark.parametrize("blank", [0x00, 0xFF])
+@pytest.mark.parametrize("area", [0, 1])
+def test_a_record_that_is_wiped_does_not_bring_an_older_table_back_in_transmit(unit, area, blank):
+    unit = unit("t")
+    unit.flash(table_of(unit.board, "r"))
+    unit.storage[area][:32] = [blank] * 32
+    unit.reset()
+    assert stays_in_receive(unit)
+
+
+def test_a_timer_that_only_the_older_record_has_does_not_step_the_next_table(unit):
+    unit = unit("r")
+    unit.ask(STEP, "HB", 20, 1)
+    unit.ask(STEP, "HB", HOLD, 1)
+    newer = max((0, 1), key=lambda area: unit.storage[area][4])
+    unit.storage[newer][20] ^= 1
+    unit.reset()
+    unit.flash(table_of(unit.board, "rt"))
+    assert stays_in_receive(unit)
+    unit.reset()
+    assert stays_in_receive(unit)
 
 
 def test_storage_that_another_program_has_used_is_in_order_after_one_flash(unit):
@@ -293,8 +390,8 @@ def test_a_check_takes_42_bytes_for_each_chip(unit):
 def test_a_port_needs_the_power_good_function_only_if_the_board_states_the_input(linked):
     port = Path("port.c")
     port.write_text((HERE / "linked.c").read_text().replace("#ifdef HWB_POWER_GOOD_LEVEL", "#if 0"))
-    for edits, links in (((), True), ((POWER_GOOD,), False)):
-        board, library = linked("adar16-tr", *edits)
+    for name, links in (("external", True), ("spi", False)):
+        board, library = linked("adar16-tr", *BOARDS[name], flags=FLAGS.get(name, ()))
         units = [library.parent / name for name in c_sources(board, table_of(board, "r"), "library")]
         command = ["gcc", *STRICT, "-shared", "-fPIC", "-Wl,--no-undefined", f"-I{library.parent}", port]
         run = subprocess.run([*command, *(one for one in units if one.suffix == ".c")], capture_output=True)

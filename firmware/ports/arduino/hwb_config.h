@@ -14,6 +14,7 @@
 
 #ifdef __AVR__
 #include <avr/pgmspace.h>
+#define HWB_ERASE_IS_QUICK 1
 #define HWB_ROM PROGMEM
 #define HWB_ROM_BYTE(address) pgm_read_byte(address)
 #else

@@ -71,26 +71,34 @@ static inline bool storage_commit()
 #endif
 #endif
 
-// A reset lets go of the drain and TR lines, so a board that transmits gets the shortest time that outlasts its core's
-// commit of storage. A USB AVR enters its bootloader through the watchdog, so it has none.
+// A reset lets go of the drain and TR lines, so a board that transmits must not hang for long. A commit of flash
+// needs the long time, and has the drain off. A USB AVR enters its bootloader through the watchdog, so it has none.
+static const uint32_t LONG_WATCHDOG_MS = 8000;
+static const uint32_t WATCHDOG_MS = HWB_TRANSMITS ? 250 : LONG_WATCHDOG_MS;
+
 #if CORE_IS_AVR && !defined(USBCON)
 #include <avr/wdt.h>
 #endif
 #if CORE_IS_AVR && defined(WDTO_8S)
 static inline void watchdog_begin() { MCUSR = 0; wdt_enable(HWB_TRANSMITS ? WDTO_250MS : WDTO_8S); }
+static inline void watchdog_set(uint32_t) {}  // an EEPROM has no commit
 static inline void watchdog_feed() { wdt_reset(); }
 #elif defined(ESP_ARDUINO_VERSION)
 static inline void watchdog_begin() { enableLoopWDT(); }
-static inline void watchdog_feed() {}  // the core does, before each loop()
+static inline void watchdog_set(uint32_t) {}  // the core's 5 s hold for all of its tasks
+static inline void watchdog_feed() { feedLoopWDT(); }
 #elif defined(ARDUINO_PICO_MAJOR)
-static inline void watchdog_begin() { rp2040.wdt_begin(HWB_TRANSMITS ? 1000 : 8000); }
+static inline void watchdog_begin() { rp2040.wdt_begin(WATCHDOG_MS); }
+static inline void watchdog_set(uint32_t milliseconds) { rp2040.wdt_begin(milliseconds); }
 static inline void watchdog_feed() { rp2040.wdt_reset(); }
 #elif defined(STM32_CORE_VERSION)
 #include <IWatchdog.h>
-static inline void watchdog_begin() { IWatchdog.begin(8000000); }
+static inline void watchdog_begin() { IWatchdog.begin(1000 * WATCHDOG_MS); }
+static inline void watchdog_set(uint32_t milliseconds) { IWatchdog.set(1000 * milliseconds); }
 static inline void watchdog_feed() { IWatchdog.reload(); }
 #else
 static inline void watchdog_begin() {}
+static inline void watchdog_set(uint32_t) {}
 static inline void watchdog_feed() {}
 #endif
 

@@ -111,7 +111,13 @@ uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data,
 // A table counts only once a settings record names it, so both are stored by one commit, with one erase.
 uint8_t hwb_port_flush(enum hwb_area area)
 {
-    return area >= HWB_SLOT_0 || storage_commit();
+    if (area >= HWB_SLOT_0) {
+        return 1;
+    }
+    watchdog_set(LONG_WATCHDOG_MS);
+    bool is_stored = storage_commit();
+    watchdog_set(WATCHDOG_MS);
+    return is_stored;
 }
 
 void hwb_port_read(enum hwb_area area, uint32_t offset, uint8_t *data, unsigned count)
@@ -191,7 +197,12 @@ void loop()
     watchdog_feed();
     hwb_triggers(take_triggers());
     for (int waiting = Serial.available(); waiting > 0; waiting--) {
-        hwb_receive(uint8_t(Serial.read()));
+        uint8_t byte = uint8_t(Serial.read());
+
+        hwb_receive(byte);
+        if (byte == 0) {
+            hwb_tick(uint16_t(millis()));  // so that a stream of requests cannot put off the checks
+        }
     }
     hwb_tick(uint16_t(millis()));
 }

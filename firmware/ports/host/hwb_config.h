@@ -5,6 +5,7 @@
 #define HWB_WINDOW 4
 #define HWB_WRITE_US_PER_BYTE 0
 #define HWB_SLOT_BYTES HWB_BOARD_SLOT_BYTES
+#define HWB_ERASE_IS_QUICK 1
 #define HWB_ROM
 #define HWB_ROM_BYTE(address) (*(address))
 

@@ -252,14 +252,16 @@ int main(void)
     start_peripherals();
     hwb_init();
     for (;;) {
-        uint32_t arrived = received_count; /* so that a stream of requests cannot put off the checks */
+        uint32_t arrived = received_count;
 
         while (taken_count != arrived) {
             uint8_t byte = received[taken_count % RECEIVE_BYTES];
 
             taken_count++;
             hwb_receive(byte);
-            feed_watchdog();
+            if (byte == 0) {
+                break; /* a tick after each frame, so that a stream of requests cannot put off the checks */
+            }
         }
         feed_watchdog();
         hwb_tick(now_ms);

@@ -248,6 +248,9 @@ int main(void)
 
             taken_count++;
             hwb_receive(byte);
+            if (HWB_TRANSMITS && byte == 0) {
+                break; /* a tick after each frame, so that a stream of requests cannot put off the checks */
+            }
         }
         hwb_tick(read_counter(&now_ms));
     }

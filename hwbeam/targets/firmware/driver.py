@@ -62,7 +62,7 @@ class Driver:
     probes: bool = False
     chip_check_ms: int = 0
     settling_repeats: int = 0
-    beams_per_check: int = 0  # while the beam RAM is filled; 0 is no checks
+    store_us_per_beam: int = 0  # the longest that one beam takes to go into the beam RAM
     marks: tuple[int, int] = (startup.STARTED_MARK, startup.PROBE_MARK)
 
     @property
@@ -133,16 +133,13 @@ def _chip_driver(board: Board, chip: Chip) -> Driver:
         probes=bus.spec.read_back and chip.read_back is not None and can_tell,
         chip_check_ms=check_ms,
         settling_repeats=repeats,
-        beams_per_check=_beams_per_check(board, check_ms),
+        store_us_per_beam=_store_us_per_beam(board),
     )
 
 
-def _beams_per_check(board: Board, check_ms: int) -> int:
-    """How many beams go into the beam RAM in one check interval."""
-    if board.bus.amplifiers is None or not check_ms:
-        return 0
-    bits = _BUS_DUTY * min(board.firmware.spi_clock_hz, _FASTEST_PACE_HZ) * check_ms / 1000
-    return min(0xFF, max(1, int(bits / (_RAM_BITS_PER_ELEMENT * len(board.array)))))
+def _store_us_per_beam(board: Board) -> int:
+    bits_per_second = _BUS_DUTY * min(board.firmware.spi_clock_hz, _FASTEST_PACE_HZ)
+    return round(1e6 * _RAM_BITS_PER_ELEMENT * len(board.array) / bits_per_second)
 
 
 def _sequence_step(step: startup.ChipStep) -> SequenceStep:
