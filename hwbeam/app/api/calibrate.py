@@ -118,7 +118,7 @@ def joined_facts(store: CalibrationStore | None, board: Board, run: Calibration)
 def _known_dead(unit: Device) -> list[int]:
     """The dead elements in the calibration of the board that was given, if that is this unit's own."""
     earlier = unit.require_board().calibration
-    if earlier is None or earlier.serial != unit.serial or not earlier.dead_elements:
+    if earlier is None or earlier.serial != unit.identity.serial or not earlier.dead_elements:
         return []
     warn(
         f"element {', '.join(map(str, earlier.dead_elements))} is dead in the board's calibration, and is "
