@@ -1,10 +1,12 @@
 """Steering on the controller: instructions in QEMU's Cortex-M4, sizes, and beams beside the host's."""
 
+import os
 import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -36,9 +38,10 @@ def run() -> Iterator[Figure]:
 
 
 def _by_the_true_field() -> Iterator[Figure]:
-    with warnings.catch_warnings():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", hwbeam.HwbeamWarning)  # of grating lobes at the top of the band
-        controller, host = true_field.compare(true_field.calibrated_on_the_bench(), 200)
+        with mock.patch.dict(os.environ, XDG_STATE_HOME=folder, HWBEAM_CALIBRATIONS=f"{folder}/store"):
+            controller, host = true_field.compare(true_field.calibrated_on_the_bench(), 200)
     sidelobes_db, pointing_deg = np.abs(controller - host)
     note = f"medians {np.median(controller[0]):.2f} and {np.median(host[0]):.2f}"
     yield Figure(

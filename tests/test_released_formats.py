@@ -126,6 +126,13 @@ def test_table_columns_are_only_ever_appended(cli):
     assert all(now.startswith(then) for now, then in rows)
 
 
+def test_a_design_of_version_4_is_steerable(cli):
+    steering = cli("design --json --design", FIXTURES / "v4" / "design.toml").json["steering"]
+    assert steering["theta_deg"] == [-20, 35]
+    assert steering["frequencies_hz"] == [2_400_000_000, 2_500_000_000]
+    assert [one["result"] for one in steering["requirements"]] == ["met"]
+
+
 def test_a_design_of_version_3_holds_the_rules_of_its_specification(cli):
     sample = FIXTURES / "v3" / "design.toml"
     cli("flash --design", sample)

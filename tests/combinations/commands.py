@@ -2,19 +2,21 @@
 
 import csv
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import hwbeam
 from tests.combinations import checks
-from tests.combinations.antenna import decibels
+from tests.combinations.antenna import decibels, in_phase
 from tests.combinations.meter import served_meter
 from tests.combinations.unit import DESIGN_HZ, DETECTOR_SCALE, Unit
 
 BOARD = "board.toml"
 BENCH = "bench.toml"
 _COVERED_DB = -2.9  # select takes no beam that is 3 dB down in the direction
+_IN_PHASE_DB = -1.0  # three phase bits lose 0.2 dB on average, and coupling a few tenths
 _TRIM_READINGS = 300
 _HIGHEST_ESTIMATED_FLOOR_DB = -30  # compare must be told of a higher one
 
@@ -253,5 +255,39 @@ def trim(session):
     checks.check_verdict(session.findings, session.case, session.unit, beam)
 
 
-MEASURING = [flash, verify, compare, trim]
+def steer(session):
+    """A steerable table is flashed and measured, and then steered to the case's direction."""
+    case = session.case
+    request = session.request | {"steerable": True, "quantizer": "round"}
+    if case.antenna.has_depth:
+        request["steer_deg"] = [(20.0, 0.0), (88.0, 0.0)]
+    elif not case.antenna.is_line:
+        request["steer_deg"] = "0:45"
+    document = session.document(hwbeam.flash(**request | session.lab, require_sidelobe_db=6))
+    beam = document["beams"][case.rng.integers(len(document["beams"]))]
+    has_passed = all(one["measured"]["passed"] for one in document["beams"])
+    session.findings.require(has_passed or not document["passed"], "the table passes, and a beam does not")
+    steered = replace(case, steer_deg=tuple(np.append(beam["request"]["steer_deg"], 0)[:2]))
+    checks.check_design(session.findings, steered, session.unit, document, beam)
+
+    ratio = float(np.mean(case.ratios))
+    choice = {"steer_deg": case.angle(case.steer_deg), "frequency_hz": ratio * DESIGN_HZ}
+    choice |= case.temperature | {"mode": case.modes[-1]}
+    selected = session.document(hwbeam.select(port=session.unit, board=BOARD, **choice))
+    codes = checks.codes_of({"quantized": selected})
+    is_applied = np.array_equal(session.unit.applied, codes) and session.unit.mode == case.modes[-1]
+    session.findings.require(is_applied, "select applied other codes than it gives")
+    document = session.document(hwbeam.verify(**session.lab, **choice, require_sidelobe_db=6))
+    beam = document["beams"][0]
+    session.findings.require(np.array_equal(checks.codes_of(beam), codes), "verify measured other codes")
+    checks.check_design(session.findings, case, session.unit, document, beam)
+    checks.check_verdict(session.findings, case, session.unit, beam)
+    if case.kind == "pencil" and not case.dies and case.antenna.frames is None:
+        weights = session.unit.weights(codes, ratio, case.modes[-1])
+        fields = case.antenna.fields(case.aim, ratio)[0] * weights
+        coherence_db = decibels(np.linalg.norm(fields.sum(axis=1)) / in_phase(fields))
+        session.findings.require(coherence_db > _IN_PHASE_DB, f"the beam loses {coherence_db:.1f} dB")
+
+
+MEASURING = [flash, verify, compare, trim, steer]
 ALL = [design, generate, study, select, *MEASURING]

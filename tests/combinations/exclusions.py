@@ -22,6 +22,10 @@ def _refusal(says, **values):
 
 REFUSALS = [
     _refusal(
+        "the controller cannot compute", command="steer", beam="taper_with_nulls max_directivity mvdr sector"
+    ),
+    _refusal("the controller cannot compute", command="steer", feed="focus"),
+    _refusal(
         "is out of sight of elements",
         geometry="cylinder",
         element="cosine patch",

@@ -29,6 +29,8 @@ def test_every_pair_is_in_a_case_or_is_always_refused():
         if frozenset(pair) in covered:
             continue
         assert frozenset(pair) in tried, pair
+        if any(refusal.covers(dict(pair)) for refusal in REFUSALS):
+            continue
         others = sorted(deciding - dict(pair).keys())
         for names in product(*(AXES[axis] for axis in others)):
             choice = dict(pair) | dict(zip(others, names, strict=True))

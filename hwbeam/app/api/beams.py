@@ -41,9 +41,9 @@ class BeamResult(PlottableResult):
         return super()._files() | {"table": lambda path: self._table_to_store().image}
 
     def _table_to_store(self) -> Table:
-        if self.evaluation.table is None:
+        if self.evaluation.stored_table is None:
             raise InputError("there is no table, as no hardware is given")
-        return self.evaluation.table
+        return self.evaluation.stored_table
 
 
 def check_plot_kind(array: Array, kind: str | None) -> str | None:

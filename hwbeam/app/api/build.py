@@ -85,6 +85,7 @@ class BuildResult(TableResult):
         lines: list[Block] = [
             f"Wrote {len(self.files)} files to {self._build.folder} (table CRC-32 {self.table.crc32:#010x})",
             self._calibration_line(),
+            *self._steering_lines(),
             self._build.outcome or (f"Compiled {self.program}" if self.program else "Not compiled"),
             *usage_lines(self._target, self._build),
         ]
@@ -180,11 +181,19 @@ def build(
     validate(FpgaSpec, settings)  # before any long work
 
     job = resolve(keywords)
+    is_steerable = job.request.steerable or (job.table is not None and job.table.steering is not None)
+    if is_steerable and target in FPGA_TARGETS:
+        raise InputError(
+            "an FPGA core holds a list of beams, and cannot compute them; for the processor beside it, "
+            f"use `hwbeam generate` with {argument('steerable', True)}"
+        )
     calibrated, path = job.board_to_render()
     if settings:
         calibrated = _with_fpga_settings(calibrated, settings)
     # With no beams, several frequencies or modes get a broadside beam each.
-    has_beams = bool(keywords.given(*BEAMS, "design", "table", "codes")) or not job.setup.grid.is_single
+    has_beams = (
+        bool(keywords.given(*BEAMS, "design", "table", "codes", "steerable")) or not job.setup.grid.is_single
+    )
     if has_beams:
         if "tx" in job.setup.grid.modes:
             calibrated.bus.require_transmit(calibrated.name)

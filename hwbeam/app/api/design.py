@@ -124,6 +124,10 @@ class Design(BeamResult, Designed):
         document = super()._describe()
         for beam, zeros in zip(document["beams"], self._listings.get("zeros", ()), strict=False):
             beam["ideal"]["zeros"] = zeros
+        if "steering" in document:
+            from hwbeam.app.job.steered import range_document  # seldom needed
+
+            document["steering"] |= range_document(self.job, self.evaluation, self._progress)
         return document | {key: value for key, value in self._listings.items() if key != "zeros"}
 
     def _title(self) -> str:

@@ -10,6 +10,7 @@ from hwbeam.app.api.result import Document, public_call
 from hwbeam.app.job.devices import board_holding, opened, opened_for, warn_if_frequency_is_unused
 from hwbeam.app.job.evaluation import Evaluation, device_document
 from hwbeam.app.job.flashing import Requirements, StatedIntent, flash_job, specification_of, verify_device
+from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.request import override
 from hwbeam.app.job.resolve import as_table, calibration_policy, resolve
 from hwbeam.app.job.setup import shipped_board_of
@@ -185,6 +186,11 @@ def flash(
     job = resolve(keywords, has_port=True)
     check_plot_kind(job.array, plot_kind)
     trim_request = None
+    if trim is not None and (job.request.steerable or (job.table and job.table.steering)):
+        raise InputError(
+            f"{argument('trim')} chooses the codes of fixed beams, and here the controller computes them; "
+            "run `hwbeam calibrate` in its place"
+        )
     if trim is not None:
         from hwbeam.lab.trimming.run import TrimRequest  # with the fits, which a plain flash does not need
 
@@ -220,7 +226,12 @@ def verify(
         ),
     ] = None,
     steer_deg: Annotated[
-        Directions | None, Option("Or their directions in order, in degrees.", "ANGLE", repeats=True)
+        Directions | None,
+        Option(
+            "Or their directions in order, in degrees. Of a steerable table, those to measure.",
+            "ANGLE",
+            repeats=True,
+        ),
     ] = None,
     nulls_deg: Annotated[
         Directions | None, Option("And their nulls, in degrees.", "ANGLE", flags=("--null",), repeats=True)
@@ -250,13 +261,14 @@ def verify(
     True
     """
     keywords = Keywords(options, board=board, port=one_of(device=device, port=port), beams=beams)
-    stated = StatedIntent(None, steer_deg, nulls_deg)
+    point = PointGrid.of(keywords["frequency_hz"], keywords["mode"])
+    stated = StatedIntent(None, steer_deg, nulls_deg, point)
     _check_stated(keywords, stated, design, table)
     request = override(None, keywords)
     if design is not None:
         job = resolve(keywords.changed(design=design))
         request = job.request
-        stated = StatedIntent(job.design)
+        stated = StatedIntent(job.design, point=point)
         if job.setup.board is not None:
             keywords = keywords.without(BOARD_KEYWORDS).changed(board=job.setup.board)
     requirements = Requirements.of(keywords, request)
@@ -269,7 +281,9 @@ def verify(
         keywords = keywords.changed(board=shipped_board_of(live))
     with opened_for(keywords) as unit:
         judged = live or unit.read(progress)
-        warn_if_frequency_is_unused(judged, keywords)
+        if judged.steering is None:
+            warn_if_frequency_is_unused(judged, keywords)
+            _warn_of_unmeasured(keywords, stated)
         hardware = board_holding(unit, judged, keywords)
         unit.check_fingerprint(judged.fingerprint, "the table")
         check_plot_kind(hardware.array, plot_kind)
@@ -281,14 +295,15 @@ def verify(
 
 
 def _check_stated(keywords: Keywords, stated: StatedIntent, design: object, table: object) -> None:
-    angles = [name for name in ("steer_deg", "nulls_deg") if getattr(stated, name) is not None]
-    if design is not None and angles:
+    if design is not None and (stated.steer_deg is not None or stated.nulls_deg is not None):
         raise InputError(
             f"{argument('design')} holds the beams; drop {argument('steer_deg')} and {argument('nulls_deg')}"
         )
-    if keywords["measure"]:
-        return
-    for name in angles:
-        warn(f"{argument(name)} has no effect, as no beam is measured")
-    if table is not None:
+    if table is not None and not keywords["measure"]:
         raise InputError(f"{argument('table')} is only measured; drop {argument('measure', False)}")
+
+
+def _warn_of_unmeasured(keywords: Keywords, stated: StatedIntent) -> None:
+    for name in ("steer_deg", "nulls_deg"):
+        if getattr(stated, name) is not None and not keywords["measure"]:
+            warn(f"{argument(name)} has no effect, as no beam is measured")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Unpack
 
 from hwbeam.app.api.result import Document, PlottableResult, public_call
-from hwbeam.app.job.evaluation import Evaluation, calibration_document, table_document
+from hwbeam.app.job.evaluation import Evaluation, calibration_document, steering_document, table_document
 from hwbeam.app.job.inputs import inputs_of
 from hwbeam.app.job.resolve import resolve
 from hwbeam.app.options.beams import (
@@ -21,6 +21,7 @@ from hwbeam.app.options.output import OUTPUT_FLAGS, ProgressOption, TemplateOpti
 from hwbeam.app.options.types import DesignLike, PathLike
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block, VerdictLine
+from hwbeam.app.report.steering import steering_lines
 from hwbeam.app.report.summary import calibration_line
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
@@ -46,7 +47,11 @@ class TableResult(PlottableResult):
         self._calibration = calibration_document(board, calibration_file)
 
     def _describe(self) -> Document:
-        return {"table": table_document(self.table), "calibration": self._calibration}
+        document = {"table": table_document(self.table), "calibration": self._calibration}
+        return document | steering_document(self.table)
+
+    def _steering_lines(self) -> list[str]:
+        return steering_lines(steering_document(self.table))
 
     def _calibration_line(self) -> str:
         return calibration_line(self._calibration) if self._calibration else "No calibration"
@@ -89,7 +94,7 @@ class GeneratedFiles(TableResult, list[Path]):
 
     def summary(self) -> list[Block]:
         written = f"Wrote {', '.join(map(str, self))} (table CRC-32 {self.table.crc32:#010x})"
-        return [written, self._calibration_line()]
+        return [written, self._calibration_line(), *self._steering_lines()]
 
     def _describe(self) -> Document:
         return {"files": list(map(str, self))} | super()._describe()
@@ -174,6 +179,8 @@ def generate(
     assert folder is not None
     output = Output.of(folder, format, name, template)
     job = resolve(Keywords(options, board=board, method=method, table=table))
+    if job.request.steerable or (job.table is not None and job.table.steering is not None):
+        output.check_holds_steering()
     if check:
         return _CheckedFiles(*output.check(inputs_of(job)))
     calibrated, path = job.board_to_render()

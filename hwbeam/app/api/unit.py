@@ -16,6 +16,7 @@ from hwbeam.app.job.evaluation import (
     calibration_document,
     code_objects,
     device_document,
+    steering_document,
     table_document,
 )
 from hwbeam.app.job.points import frequency_of
@@ -38,6 +39,7 @@ from hwbeam.app.options.lab import (
 from hwbeam.app.options.output import ProgressOption
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
+from hwbeam.app.report.steering import steered_line, steering_lines
 from hwbeam.app.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError, warn
@@ -79,6 +81,8 @@ class UnitStatus(Result):
         self.active_beam: int | None = device["device"]["active_beam"]
 
     def summary(self) -> list[Block]:
+        if "steered" in self._device:
+            return [port_line(self._device), steered_line(self._device), beam_line(self._device)]
         if self._shows_beam:
             return [port_line(self._device), beam_line(self._device)]
         return [port_line(self._device)]
@@ -116,6 +120,7 @@ class Readout(PlottableResult):
             port_line(facts),
             table_line(facts) + (f", for {self.board.name}" if self.board else ""),
             *([calibration_line(facts["calibration"])] if facts["calibration"] else []),
+            *steering_lines(facts),
             beam_line(facts),
             "",
             f"Each element has {len(table.fields)} taps, which the JSON lists."
@@ -183,6 +188,7 @@ def read(
             "calibration": calibration_document(board, path) if board else None,
             "board": board and board.name,
             "table": table_document(table),
+            **steering_document(table),
         }
     return Readout(table, board, facts)
 
@@ -205,7 +211,8 @@ def select(
     steer_deg: Annotated[
         Angle | None,
         Option(
-            "And the one that points nearest this angle. ANGLE or THETA,PHI, in degrees.",
+            "And the one that points nearest this angle; a steerable table's controller computes it. "
+            "ANGLE or THETA,PHI, in degrees.",
             "ANGLE",
             flags=("--steer", "--angle"),
             common=True,
@@ -231,6 +238,10 @@ def select(
     **options: Unpack[LinkKeywords],
 ) -> UnitStatus:
     """Switch a board to one beam of its table, as `hwbeam select` does.
+
+    With a steerable table, the controller computes the beam for `steer_deg`, and the result's `to_dict` gives
+    its `codes`. A request outside the stored ranges is refused, and the beam stays as it was. Like any
+    error, that ends a transmission.
 
     Returns
     -------
@@ -264,28 +275,42 @@ def select(
     if built_in and temperature_c is not None:
         raise InputError(f"give {argument('built_in', True)} by itself, and then {argument('temperature_c')}")
     with opened_for(Keywords(options, port=port, board=board)) as device:
-        if temperature_c is not None:
+        if temperature_c is not None and beam is not None:
             policy.check_temperature(device.read(), device.identity)
         if restart:
             device.restart()
         if built_in:
             device.use_built_in()
-        if beam is None:
-            beam = _find_beam(device, frequency_hz, steer_deg, mode)
-        check_beam(beam, device.state().beams)
-        for stepping in steppings:
-            device.step(stepping, persist)
-        if device.board is None and device.can_transmit and not device.identity.has(Capability.FAIL_SAFE):
-            # The host has to check such firmware's chips, and needs the board for it.
-            with suppress(LinkError):
-                device.board = shipped_board_of(device.read())
-        device.select(beam, persist)
-        device.conclude()
-        return UnitStatus(device_document(device), shows_beam=True)
+        if beam is not None:
+            return _selected(device, beam, steppings, persist)
+        table = device.read()
+        if table.steering is not None:
+            from hwbeam.app.job.steered import Selection  # seldom needed
+
+            selection = Selection(steer_deg, frequency_hz, mode, policy.temperature_c, steppings, persist)
+            steered = selection.apply(device, table)
+            return UnitStatus(device_document(device) | steered, shows_beam=True)
+        if temperature_c is not None:
+            policy.check_temperature(table, device.identity)
+        return _selected(device, _find_beam(device, table, frequency_hz, steer_deg, mode), steppings, persist)
 
 
-def _find_beam(device: Device, frequency_hz: float | None, steer_deg: Angle | None, mode: Mode | None) -> int:
-    table = device.read()
+def _selected(device: Device, beam: int, steppings: list[Stepping], persist: bool) -> UnitStatus:
+    check_beam(beam, device.state().beams)
+    for stepping in steppings:
+        device.step(stepping, persist)
+    if device.board is None and device.can_transmit and not device.identity.has(Capability.FAIL_SAFE):
+        # The host has to check such firmware's chips, and needs the board for it.
+        with suppress(LinkError):
+            device.board = shipped_board_of(device.read())
+    device.select(beam, persist)
+    device.conclude()
+    return UnitStatus(device_document(device), shows_beam=True)
+
+
+def _find_beam(
+    device: Device, table: Table, frequency_hz: float | None, steer_deg: Angle | None, mode: Mode | None
+) -> int:
     numbers = beams_at(table, frequency_hz, mode)
     if steer_deg is None:
         if len(numbers) > 1:

@@ -67,6 +67,11 @@ class Evaluation:
     compared: Measurement | None = None  # from a file, for that beam
     frequency_hz: float | None = None  # of an array without a board
 
+    @property
+    def stored_table(self) -> Table | None:
+        """What a board holds. `table` lists other beams where its controller computed those measured."""
+        return self.verdict.table if self.verdict else self.table
+
     @cached_property
     def points(self) -> tuple[OperatingPoint, ...]:
         """One per beam, shown or not."""
@@ -146,8 +151,9 @@ class Evaluation:
                 "calibration": calibration_document(self.board, self.calibration_file),
             }
         document["beams"] = [{"name": beam.name} for beam in self.beams]
-        if self.table is not None:
-            document["table"] = table_document(self.table)
+        if self.stored_table is not None:
+            document["table"] = table_document(self.stored_table)
+            document |= steering_document(self.stored_table, self.verdict)
         if self.table is not None and self.board and (path := self.board.datapath):
             summed = self.board.firmware.fpga.summed_codes(self.table.codes)
             document["datapath"] = asdict(path) | {"headroom_db": min(map(path.headroom_db, summed))}
@@ -270,6 +276,18 @@ def table_document(table: Table) -> Document:
         "design_hash": f"{table.design_hash:#010x}",
         "calibration_id": f"{table.calibration_id:#010x}" if table.calibration_id else None,
     }
+
+
+def steering_document(table: Table, verdict: Verdict | None = None) -> Document:
+    """The key `steering`, which only a steerable table has."""
+    if table.steering is None:
+        return {}
+    from hwbeam.app.job.steering_document import check_document, ranges_document  # seldom needed
+
+    document = ranges_document(table.steering)
+    if verdict is not None and verdict.steering is not None:
+        document |= check_document(verdict.steering, table.steering, bool(verdict.measurements))
+    return {"steering": document}
 
 
 def calibration_document(board: Board, path: Path | None) -> Document | None:

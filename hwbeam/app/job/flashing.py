@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from hwbeam.app.job.beams import listed_angles
 from hwbeam.app.job.devices import instruments_of
 from hwbeam.app.job.evaluation import Evaluation
 from hwbeam.app.job.job import Job
+from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.request import RequestKeys
 from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.geometry import Array
@@ -30,7 +32,7 @@ from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
 from hwbeam.lab.verification.requirements import judge
 from hwbeam.lab.verification.specification import KEYWORDS, RULES, Specification
-from hwbeam.lab.verification.verdict import Inspection, can_measure, verify_table
+from hwbeam.lab.verification.verdict import Inspection, Verdict, can_measure, verify_table
 from hwbeam.targets.table.image import Table, image_size
 from hwbeam.targets.table.intent import (
     designed_beams,
@@ -132,7 +134,9 @@ def specification_of(keywords: Keywords, request: RequestKeys) -> Specification:
     """With no measurement, a design file's limits are passed over, and the keywords' are refused."""
     specification = Specification.of(request)
     if not specification.names:
-        keywords.warn_of_unused(RULES, f"no limit is given, such as {argument('require_sidelobe_db')}")
+        # The judged angles may also be a steerable beam's range.
+        rules = [name for name in RULES if not (name == "judge_deg" and request.steerable)]
+        keywords.warn_of_unused(rules, f"no limit is given, such as {argument('require_sidelobe_db')}")
     if _beams_to_measure(keywords) != ():
         return specification
     if given := keywords.given(*KEYWORDS):
@@ -166,6 +170,15 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
     intents: Sequence[Beam] = (
         job.require_design().beams if job.table is None else beams_of(job.table, board, specification, store)
     )
+    steered = None
+    if job.steerable is not None or (job.table is not None and job.table.steering is not None):
+        from hwbeam.app.job.steered import SteeredJob  # seldom needed
+
+        steered = SteeredJob.of(
+            board, job.table_for(board, progress), requirements.beams, specification, store
+        )
+        intents = steered.intents
+        points = steered.points
     with naming_lost_record(store, job.table):
         requirements.check(intents, board)
     if trim is not None:
@@ -173,9 +186,11 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
             raise InputError(f"{argument('trim')} needs a design to aim for, and finished codes have none")
         trim.check(board)
     with device.on_trial() as trial, requirements.checked(device, board, points) as bench:
-        if design is not None:  # before a long search, not after it
+        if steered is not None:
+            device.check_room(len(steered.table.image), steers=True)
+        elif design is not None:  # before a long search, not after it
             device.check_room(image_size(board.channel.fields, len(board.array), len(points)))
-        table = job.table_for(board, progress)
+        table = steered.table if steered else job.table_for(board, progress)
         if trim is not None:
             from hwbeam.lab.trimming.run import trim_table
 
@@ -196,11 +211,21 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
                 "`hwbeam build` can build it in"
             )
         inspection = Inspection(requirements.beams, specification, intents, coupled=coupled)
-        verdict = verify_table(device, bench, board, table, inspection, progress)
+        verify = steered.verify if steered else verify_table
+        verdict = verify(device, bench, board, table, inspection, progress)
         trial.has_passed = verdict.passed
     device.conclude()
     verdict = replace(verdict, written=written, trim=trimmed.document if trimmed else None)
-    return Evaluation(board.array, design, board, table, verdict, path)
+    return _evaluation(design, board, verdict, path)
+
+
+def _evaluation(design: IdealBeams | None, board: Board, verdict: Verdict, path: Path | None) -> Evaluation:
+    """Of a steerable table, the beams that are shown are those that were measured."""
+    if verdict.steering is None or not verdict.measurements:
+        return Evaluation(board.array, design, board, verdict.table, verdict, path)
+    modelled = verdict.steering.modelled
+    board = board.at(modelled.points[0])
+    return Evaluation(board.array, None, board, modelled, verdict, path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +235,7 @@ class StatedIntent:
     design: IdealBeams | None = None
     steer_deg: Any = None
     nulls_deg: Any = None
+    point: PointGrid = field(default_factory=PointGrid)  # at which a steerable table is to be measured
 
     def applied_to(self, beams: list[Beam], array: Array) -> list[Beam]:
         if self.design is not None:
@@ -296,16 +322,33 @@ def verify_device(
     if device.complete_simulation is not None:
         device.complete_simulation(board)
     is_measured = requirements.beams != ()
+    policy = policy.for_steering_of(table)
     board, path = policy.for_table(board, table, device.identity, is_measured, is_measured)
-    intents = beams_of(table, board, requirements.specification, policy.store, stated)
+    steered = None
+    if table.steering is not None:
+        from hwbeam.app.job.steered import SteeredJob, wanted_of  # seldom needed
+
+        stated = stated or StatedIntent()
+        wanted = wanted_of(board.array, stated.steer_deg, stated.nulls_deg, stated.point)
+        specification = requirements.specification
+        steered = SteeredJob.of(
+            board, table, requirements.beams, specification, policy.store, stated.design, wanted
+        )
+    intents = (
+        steered.intents
+        if steered
+        else beams_of(table, board, requirements.specification, policy.store, stated)
+    )
     with naming_lost_record(policy.store, table):
         requirements.check(intents, board)
-    with requirements.checked(device, board, table.points) as bench:
+    points = steered.points if steered else table.points
+    with requirements.checked(device, board.at(points[0]) if steered else board, points) as bench:
         if is_live and not can_measure(bench, board):
             raise RequirementError(
                 f"the pattern cannot be measured on {device.port}, so there is nothing to verify"
             )
         coupled = recalled_coupling(policy.store, table)
         inspection = Inspection(requirements.beams, requirements.specification, intents, is_live, coupled)
-        verdict = verify_table(device, bench, board, table, inspection, progress)
-    return Evaluation(board.array, None, board, table, verdict, path)
+        verify = steered.verify if steered else verify_table
+        verdict = verify(device, bench, board, table, inspection, progress)
+    return _evaluation(None, board, verdict, path)

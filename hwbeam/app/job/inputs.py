@@ -32,6 +32,11 @@ def inputs_of(job: Job) -> Inputs:
         }
         if job.table is not None:
             return inputs | {"codes": digest(job.table.codes.tolist())}
+        if (plan := job.steerable) is not None:
+            spec = plan.design.specs[0].model_copy(update={"steer_deg": None})
+            aim = plan.design.beams[0].aim
+            ranges = digest(plan.theta_deg, np.array([aim.u, aim.v]))
+            return inputs | {"beams": digest([_beam(job.array, spec)]), "steerable": ranges}
         quantizer = job.quantizer.for_board(board)
         is_rounded = quantizer.name == "round"
         return inputs | {

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -33,6 +34,9 @@ from hwbeam.targets.table.made_for import remember_origin, warn_if_made_for_anot
 from hwbeam.targets.table.pointing import warn_if_mispointed
 from hwbeam.targets.table.quantize import build_table, design_document
 
+if TYPE_CHECKING:
+    from hwbeam.app.job.steerable import SteerablePlan
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Job:
@@ -58,8 +62,19 @@ class Job:
         return self.request.quantizer
 
     @cached_property
+    def steerable(self) -> "SteerablePlan | None":
+        """None unless steering data is to be made."""
+        if not self.request.steerable:
+            return None
+        from hwbeam.app.job.steerable import SteerablePlan  # seldom needed
+
+        return SteerablePlan.of(self.setup, self.request, self.beams, self.keywords)
+
+    @cached_property
     def design(self) -> IdealBeams | None:
         """The ideal beams. A given table has none."""
+        if self.steerable is not None:
+            return self.steerable.design
         if self.table is not None or self.synthesized is not None:
             return self.synthesized
         grid = self.setup.grid
@@ -149,7 +164,8 @@ class Job:
 
     def board_to_predict(self) -> Calibrated | None:
         """For calls that need no hardware: None where there is none."""
-        if self.setup.board is not None:
+        if self.steerable is not None or self.setup.board is not None:
+            assert self.setup.board is not None
             if self.quantizer.name is not None:
                 self.quantizer.for_board(self.setup.board)  # it refuses a board that is too large for it
             if self.table is not None and not self.has_bare_codes:
@@ -189,6 +205,8 @@ class Job:
             return Table.for_board(board, self.table.codes, points=self.table.points)
         if self.table is not None:
             return self.table
+        if self.steerable is not None:
+            return self.steerable.table(board)
         if self.quantizer.name == "round" or board.array.band is not None:
             unused = ("seed", "effort", "max_loss_db", "scheduler")
             self.keywords.warn_of_unused(unused, "the codes are rounded")
@@ -219,10 +237,10 @@ class Job:
         """A design file for `path` that rebuilds this job, with its masks and weights written into it."""
         request = self.setup.as_saved(self.request).with_paths(self.from_here)
         quantizer = self.quantizer if self.quantizer.model_fields_set else None
-        if self.setup.board is not None:
+        if self.setup.board is not None and self.steerable is None:
             quantizer = self.quantizer.for_board(self.setup.board)
         document = {
-            **request.model_dump(include={"name", "description"}, exclude_none=True),
+            **request.model_dump(include={"name", "description", "steerable"}, exclude_defaults=True),
             **saved_specification(request),
             **request.with_paths(lambda name: _relative(name, path.parent)).setup_document(),
             **design_document(self.require_design(), quantizer),

@@ -60,6 +60,20 @@ def frequency_range(text: str) -> list[float]:
     return parse_range(in_hertz, argument("frequency_hz"))
 
 
+def with_band_steps(frequency_hz: Any) -> Any:
+    """A band needs no step, so LOW:HIGH stands for its ends and its middle."""
+    if isinstance(frequency_hz, Iterable) and not isinstance(frequency_hz, str):
+        return [hertz for item in frequency_hz for hertz in _band(item)]
+    return None if frequency_hz is None else _band(frequency_hz)
+
+
+def _band(item: Any) -> list[Any]:
+    if not isinstance(item, str) or item.count(":") != 1:
+        return [item]
+    low_hz, high_hz = map(parse_frequency, item.split(":"))
+    return [low_hz, (low_hz + high_hz) / 2, high_hz]
+
+
 def frequency_of(value: Any) -> float:
     if isinstance(value, str):
         return parse_frequency(value)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, TypeVar
 from pydantic import Field
 
 from hwbeam.app.job.array_keys import array_keys, plain, steers_behind
-from hwbeam.app.job.points import PointGrid
+from hwbeam.app.job.points import PointGrid, with_band_steps
 from hwbeam.app.options.keywords import GEOMETRY, SHARED, Keywords
 from hwbeam.array.placement import Placement
 from hwbeam.array.spec import ArraySpec
@@ -59,6 +59,7 @@ class RequestKeys(SetupKeys, SpecificationKeys):
     name: str | None = None
     description: str | None = None
     quantizer: QuantizerSpec = Field(default_factory=QuantizerSpec)
+    steerable: bool = False
 
     def with_paths(self, convert: Callable[[str], str]) -> Self:
         """With the name of each file converted."""
@@ -92,6 +93,9 @@ def override(saved: RequestKeys | None, keywords: Keywords, keeps_model: bool = 
             document.get("array" if key in ArraySpec.model_fields else "hardware", {}).pop(key, None)
     if isinstance(keywords["board"], str | os.PathLike):
         document["board"] = os.fspath(keywords["board"])
+    if keywords["steerable"] or document.get("steerable"):
+        frequency_hz = keywords.values.get("frequency_hz", document.get("frequency_hz"))
+        keywords = keywords.changed(frequency_hz=with_band_steps(frequency_hz))
     for name, value in keywords.values.items():
         if (place := SHARED[name].design_file_key) is not None:
             *tables, key = place

@@ -143,7 +143,7 @@ def _of_design(keywords: Keywords, earlier: Job, default_hz: float | None) -> Jo
         warn_of_lost_calibration(earlier, setup, keywords)
     design = earlier.require_design()
     job = _job(keywords, request, setup, design.specs)
-    if job.has_raw_samples:
+    if job.has_raw_samples or request.steerable:
         return job
     if gives_same_beams(setup, earlier.setup):
         return replace(job, synthesized=design)
@@ -153,7 +153,7 @@ def _of_design(keywords: Keywords, earlier: Job, default_hz: float | None) -> Jo
 
 
 def _of_codes(keywords: Keywords) -> Job:
-    _refuse_beams(keywords, "codes", "table")
+    _refuse_beams(keywords, "codes", "table", "steerable")
     request = override(None, keywords)
     setup = Setup(request, board_object(keywords))
     return replace(_job(keywords, request, setup), table=table_of_codes(keywords, setup), has_bare_codes=True)
@@ -162,6 +162,9 @@ def _of_codes(keywords: Keywords) -> Job:
 def _of_table(keywords: Keywords, has_port: bool = False) -> Job:
     _refuse_beams(keywords, "table", "frequency_hz", "mode")
     table = as_table(keywords["table"])
+    if table.steering is None:
+        keywords.refuse(["steerable"], f"{argument('table')} holds finished codes, and no steering data")
+    keywords = keywords.changed(steerable=False)
     board = named_board(keywords) or recognised_board(table, keywords)
     table.check_board(board)
     table.check_geometry(board, keywords["force"])
@@ -169,7 +172,8 @@ def _of_table(keywords: Keywords, has_port: bool = False) -> Job:
     if has_port:
         board = board_as_made(board, table, as_store(keywords["store"]))
     setup = Setup(RequestKeys(), board)
-    return replace(_job(keywords, override(None, keywords), setup), table=table)
+    job = _job(keywords, override(None, keywords), setup)
+    return replace(job, table=table, calibration=job.calibration.for_steering_of(table))
 
 
 def _job(keywords: Keywords, request: RequestKeys, setup: Setup, beams: Iterable[BeamSpec] = ()) -> Job:
@@ -177,7 +181,7 @@ def _job(keywords: Keywords, request: RequestKeys, setup: Setup, beams: Iterable
         setup=setup,
         request=request,
         beams=tuple(beams),
-        calibration=calibration_policy(keywords),
+        calibration=replace(calibration_policy(keywords), spans_temperatures=request.steerable),
         workers=_workers(keywords),
         keywords=keywords,
         folder=working_folder(),

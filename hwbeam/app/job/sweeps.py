@@ -36,7 +36,12 @@ def study_job(keywords: Keywords, frequencies: Sweep) -> Job:
         keywords = keywords.changed(method=methods or None)
     swept_hz = _frequencies(frequencies)
     middle_hz = (min(swept_hz) + max(swept_hz)) / 2 if swept_hz else None
-    return resolve(keywords, default_frequency_hz=middle_hz)
+    job = resolve(keywords, default_frequency_hz=middle_hz)
+    if job.request.steerable:
+        raise InputError(
+            "a study takes fixed beams, and this design is steerable; `hwbeam design` gives its worst figures"
+        )
+    return job
 
 
 def plan_study(

@@ -200,6 +200,14 @@ class CalibrationKeywords(TypedDict, total=False):
 class SynthesisKeywords(BoardKeywords, BeamKeywords, QuantizerKeywords, CalibrationKeywords, total=False):
     """All of `DesignKeywords` but `table`, which `generate` takes by position."""
 
+    steerable: Annotated[
+        bool,
+        _codes(
+            "Store data from which the controller computes this beam in any direction. "
+            "`frequency_hz` gives the band, and a range in `steer_deg` limits the directions.",
+            key="",
+        ),
+    ]
     codes: Annotated[
         PathLike | ArrayLike | None,
         _codes(

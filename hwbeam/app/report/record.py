@@ -8,6 +8,7 @@ from hwbeam.app.report import beam_tables, plots, summary
 from hwbeam.app.report.figures import draw_to_bytes
 from hwbeam.app.report.grid import Grid
 from hwbeam.app.report.page import Page, Picture
+from hwbeam.app.report.steering import steering_grids, steering_lines
 from hwbeam.app.report.verdict import verdict_line
 
 _MOST_BEAM_PICTURES = 8
@@ -23,7 +24,7 @@ def evaluation_page(title: str, evaluation: Evaluation, document: Document, plot
         verdict,
         document["passed"] if judged else None,
         _pictures(evaluation, document, plot_kind),
-        beam_tables.grids(document["beams"]),
+        [*steering_grids(document), *beam_tables.grids(document["beams"])],
         summary.closing_lines(document),
         _record(evaluation, document),
         _codes(evaluation, document),
@@ -101,6 +102,7 @@ def _record(evaluation: Evaluation, document: Document) -> list[tuple[str, str]]
             summary.calibration_line(calibration).removeprefix("Calibration ") if calibration else "None",
         ),
         *([_labelled(summary.table_line(document))] if evaluation.table else []),
+        *map(_labelled, steering_lines(document)),
         *unit_record(document),
         ("Array", summary.array_line(evaluation)),
         _labelled(summary.angles_line(evaluation)),

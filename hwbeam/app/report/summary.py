@@ -6,6 +6,7 @@ from hwbeam.app.job.evaluation import Document, Evaluation
 from hwbeam.app.report import beam_tables, verdict
 from hwbeam.app.report.grid import Block, Grid, VerdictLine
 from hwbeam.app.report.sketch import beam_sketch
+from hwbeam.app.report.steering import requirement_lines, steering_grids, steering_lines
 from hwbeam.base.text import counted, frequency_text
 from hwbeam.targets.table.image import Table
 
@@ -25,7 +26,10 @@ def array_line(evaluation: Evaluation) -> str:
         if hertz := sorted({beam.point.frequency_hz for beam in evaluation.beams if beam.point.frequency_hz}):
             span = " to ".join(dict.fromkeys(map(frequency_text, (hertz[0], hertz[-1]))))
             facts.append(f"shown at {span}" if band else span)
-        if (modes := {beam.point.mode for beam in evaluation.beams}) != {"rx"}:
+        modes = {beam.point.mode for beam in evaluation.beams}
+        if (stored := evaluation.stored_table) is not None and stored.steering is not None:
+            modes = set(stored.steering.modes)
+        if modes != {"rx"}:
             facts.append("receive and TRANSMIT" if "rx" in modes else "TRANSMIT")
         facts.append(" + ".join(part.name for part in ([board.chip] if board.chip else board.parts)))
         if board.exact:
@@ -54,7 +58,7 @@ def heading_lines(evaluation: Evaluation, document: Document) -> list[str]:
     if evaluation.table is not None:
         chosen = f", quantizer {evaluation.table.origin.quantizer}" if evaluation.table.origin else ""
         lines.append(table_line(document) + chosen)
-    return [*lines, angles_line(evaluation)]
+    return [*lines, *steering_lines(document), angles_line(evaluation)]
 
 
 def codes_grid(table: Table, beams: Iterable[int]) -> Grid:
@@ -138,7 +142,8 @@ def closing_lines(document: Document) -> list[str]:
     lines = [beam_tables.expectation_line(expected)] if expected else []
     lines += [datapath_line(document["datapath"], "passed" in document)] if "datapath" in document else []
     lines += comparison_lines(document["comparison"]) if "comparison" in document else []
-    return lines + register_lines(document.get("registers")) + verdict.closing_lines(document)
+    lines += register_lines(document.get("registers")) + verdict.closing_lines(document)
+    return lines + requirement_lines(document)
 
 
 def datapath_line(path: Document, has_verdict: bool = False) -> str:
@@ -180,6 +185,7 @@ def outline_summary(evaluation: Evaluation, outline: Document) -> list[Block]:
     return [
         *heading_lines(evaluation, outline),
         "",
+        *steering_grids(outline),
         "`hwbeam design`, --report and --json give the predicted figures of each beam.",
         *closing_lines(outline),
         VerdictLine(verdict.verdict_line(outline), outline["passed"]),
@@ -188,7 +194,8 @@ def outline_summary(evaluation: Evaluation, outline: Document) -> list[Block]:
 
 def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block]:
     beams = document["beams"]
-    blocks: list[Block] = [*heading_lines(evaluation, document), "", *beam_tables.grids(beams)]
+    blocks: list[Block] = [*heading_lines(evaluation, document), "", *steering_grids(document)]
+    blocks += beam_tables.grids(beams)
     if "passed" not in document and len(beams) == 1 and len(evaluation.array) <= _MAX_LISTED_ELEMENTS:
         blocks.append(beam_tables.weights_grid(beams[0]))
     blocks += beam_tables.listings(evaluation.array, document)

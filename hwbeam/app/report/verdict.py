@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_of
 from hwbeam.app.report.grid import angle_text, number
+from hwbeam.app.report.steering import missed_labels
 from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB
 
 _MAX_BEAMS_SHOWN = 8
@@ -191,11 +192,18 @@ def verdict_line(document: Document) -> str:
             which = "the measured pattern is" if total == 1 else "the one measured beam is"
         more = f", and the specification is missed ({missed})" if missed else ""
         return f"FAIL{where}: {stored}, but {which} outside the board's tolerances{more}."
+    if not document["passed"] and all(one["passed"] for one in measured):
+        return (
+            f"FAIL{where}: the measured beams pass, but elsewhere in the steering range the codes miss the "
+            f"specification ({missed_labels(document)})."
+        )
     if not document["passed"]:
         count = sum(bool(_labels(some, "missed")) for some in beams)
         subject = "the beam misses" if total == 1 else f"{count} of {len(beams)} measured beams miss"
         return f"FAIL{where}: the board is within its tolerances, but {_shortfall(measured, subject)}."
-    if total == 1:
+    if "steering" in document and total > 1:
+        which = f"{total} steered beams were measured and match the prediction"
+    elif total == 1:
         which = "the measured pattern matches the prediction"
     else:
         which = f"{len(beams)} of {total} beams were measured and match the prediction"

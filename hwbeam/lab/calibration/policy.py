@@ -27,6 +27,10 @@ class CalibrationPolicy:
     spans_temperatures: bool = False  # the table holds them all, so none needs to be given
     will_calibrate: bool = False  # a trim follows, whose calibration takes the temperature
 
+    def for_steering_of(self, table: Table) -> "CalibrationPolicy":
+        """Steering data serves at any temperature that is given. With none, its listed beam's holds."""
+        return replace(self, spans_temperatures=table.steering is not None and self.temperature_c is not None)
+
     def for_new_table(
         self, board: Board, unit: Identity | None, points: Sequence[OperatingPoint] = ()
     ) -> Calibrated:

@@ -1,6 +1,6 @@
 """Reading a board's beamformer chips back. This shows what they hold, not that they loaded it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hwbeam.base.parallel import Progress
@@ -28,9 +28,14 @@ class RegisterReadback:
 
 
 def check_registers(
-    device: Device, board: Board, table: Table, beams: Sequence[int], progress: Progress
+    device: Device,
+    board: Board,
+    table: Table,
+    beams: Sequence[int],
+    progress: Progress,
+    apply: Callable[[int], None] | None = None,
 ) -> RegisterReadback | None:
-    """Selects each beam in turn. None where the board has no such chips, or cannot read them."""
+    """Selects each beam in turn, or has `apply` set it. None where no such chips can be read."""
     chip = board.chip
     if (
         chip is None
@@ -40,11 +45,11 @@ def check_registers(
     ):
         return None
     driver = ChipDriver(board)
-    positions = ram_positions(board, table.modes)
+    positions = None if apply else ram_positions(board, table.modes)
     wrong = []
     seen = b""
     for done, beam in enumerate(beams):
-        device.select(beam)
+        (apply or device.select)(beam)
         position = positions[beam] if positions else None
         chips = driver.expected_registers(table.codes[beam], table.modes[beam], position, settings=not done)
         for number, expected in enumerate(chips):

@@ -1,9 +1,10 @@
 """Measure what a board radiates, and judge it against what its table should give."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,6 +29,9 @@ from hwbeam.lab.verification.specification import Specification, null_directions
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.intent import inferred_beam
 
+if TYPE_CHECKING:
+    from hwbeam.lab.verification.steering_check import SteeringCheck
+
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the Monte Carlo run draws
 _BY_HAND_STEP_DEG = 10.0
 
@@ -42,6 +46,7 @@ class Verdict:
     table_location: str | None = None  # where the table is kept, if not on the board
     written: bool | None = None  # after a flash: False if the board already held the table
     trim: dict[str, object] | None = None  # what trimming did before it
+    steering: "SteeringCheck | None" = None  # of a steerable table; the measurements are then of its beams
 
     @property
     def verified(self) -> str:
@@ -53,7 +58,8 @@ class Verdict:
     @property
     def passed(self) -> bool:
         chips_agree = self.registers is None or not self.registers.wrong
-        return chips_agree and all(measurement.passed for measurement in self.measurements)
+        steers_right = self.steering is None or self.steering.passed
+        return chips_agree and steers_right and all(measurement.passed for measurement in self.measurements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,7 @@ class Inspection:
     ] = ()  # one for each beam of the table; without them, each is inferred from its codes
     is_live: bool = False  # the table is not the device's, and its beams are applied as live codes
     coupled: Complexes | None = None  # what coupling adds to each beam's gains, where trimming fitted it
+    apply: Callable[[int], None] | None = None  # sets a beam that the device computes, and does not list
 
 
 def verify_table(
@@ -80,7 +87,9 @@ def verify_table(
     registers = None
     with device.borrowed():
         if not inspection.is_live:
-            registers = check_registers(device, board, table, chosen or range(len(table)), progress)
+            registers = check_registers(
+                device, board, table, chosen or range(len(table)), progress, inspection.apply
+            )
         if chosen and can_measure(bench, board):
             measurements = _Inspector(device, bench, table, inspection, progress).measure_all(board, chosen)
     used = bench.description() if measurements else {}
@@ -248,7 +257,9 @@ class _Inspector:
         return level_db
 
     def _apply(self, beam: int) -> None:
-        if self.inspection.is_live:
+        if self.inspection.apply is not None:
+            self.inspection.apply(beam)
+        elif self.inspection.is_live:
             self.device.set_codes(self.table.codes[beam], self.table.modes[beam])
         else:
             self.device.select(beam)

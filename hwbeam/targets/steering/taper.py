@@ -76,6 +76,12 @@ def taper_of(array: Array, spec: BeamSpec) -> Taper:
 def _beam_toward(array: Array, spec: BeamSpec, theta_deg: float, phi_deg: float) -> tuple[Direction, Beam]:
     direction = Direction.from_angles(theta_deg, phi_deg if array.planar else 0.0)
     steered = spec.model_copy(update={"steer_deg": direction.text(array)})
+    try:
+        steered.directions(array)
+    except InputError as error:  # the elements radiate nothing that way
+        raise refusal(
+            f"{spec.method or 'these weights'} on elements that face away", "use a taper such as taylor"
+        ) from error
     beams = design_all(array, [steered]).beams
     if len(beams) != 1:
         raise refusal(f"a set of {len(beams)} beams", "steering data holds one")

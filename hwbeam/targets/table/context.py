@@ -66,6 +66,7 @@ def table_context(board: Board, table: Table, name: str, intents: Sequence[Beam 
             }
             for label, codes, gains, point, intent in beams
         ],
+        "steering": table.steering and list(table.steering.data),
         "is_line": not board.array.planar,
         "calibration": _calibration(board, errors[table.points[0]]),
         "datapath": board.datapath and asdict(board.datapath),

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-DESIGN_FORMAT_VERSION = 3
+DESIGN_FORMAT_VERSION = 4  # which adds `steerable`
 
-# By table. This never changes: any key that is not here makes a design one of version 3.
+# By table. This never changes: any key that is not here makes a design one of version 3 or later.
 _KEYS_OF_VERSION_2 = {
     "": "format_version name description board frequency_hz mode array hardware quantizer beams "
     "require_sidelobe_db require_null_db require_pointing_deg require_hpbw_deg require_mask",
@@ -29,8 +29,10 @@ def with_version(document: Mapping[str, Any]) -> dict[str, Any]:
         beam.get("weights") is not None and is_broadside(beam.get("steer_deg"))
         for beam in keys.get("beams", ())
     )
+    if keys.get("steerable"):
+        return {"format_version": DESIGN_FORMAT_VERSION} | keys
     is_version_2 = _fits_version_2("", keys) and not asks_broadside
-    return {"format_version": 2 if is_version_2 else DESIGN_FORMAT_VERSION} | keys
+    return {"format_version": 2 if is_version_2 else 3} | keys
 
 
 def is_broadside(steer_deg: object) -> bool:

@@ -29,6 +29,7 @@ from hwbeam.targets.table.manifest import MANIFEST_NAME, Inputs, Made, Stale, ch
 DEFAULT_NAME = "hwbeam_table"
 FIR_FORMATS = ("c", *SHARED_FORMATS)
 FORMATS = (*FIR_FORMATS, "image")
+_STEERING_FORMATS = ("c", "image")
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,13 @@ class Output:
     def lists_directions(self) -> bool:
         return self.template is not None or bool({"c", "csv"} & set(self.chosen))
 
+    def check_holds_steering(self) -> None:
+        if listing := [one for one in self.chosen if one not in _STEERING_FORMATS]:
+            raise InputError(
+                f"the format {listing[0]} lists fixed beams, and cannot hold steering data; "
+                f"use {' or '.join(_STEERING_FORMATS)}"
+            )
+
     def write_table(
         self, board: Board, table: Table, intents: Sequence[Beam | None], inputs: Inputs
     ) -> list[Path]:
@@ -86,7 +94,11 @@ class Output:
         table.check_board(board)
         context = table_context(board, table, self.name, intents)
         own: dict[str, Files] = {}
-        if "c" in self.chosen:
+        if "c" in self.chosen and table.steering is not None:
+            from hwbeam.targets.table.standalone import standalone_c  # seldom needed
+
+            own["c"] = standalone_c(board, table, table.steering, self.name)
+        elif "c" in self.chosen:
             own["c"] = filter_c(context) if context["taps"] else _weights_c(board, table, context)
         if "image" in self.chosen:
             own["image"] = {f"{self.name}.hwbt": table.image}

@@ -1,0 +1,147 @@
+"""A request for steering data: its range of directions, its one listed beam, and what it cannot hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from hwbeam.app.job.request import RequestKeys
+from hwbeam.app.job.setup import Setup
+from hwbeam.app.options.keywords import Keywords
+from hwbeam.array.directions import Direction, as_directions, parse_sector
+from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import grating_lobe
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.text import frequency_text
+from hwbeam.base.tomlfile import dump_toml
+from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
+from hwbeam.beams.synthesis.designer import IdealBeams, design_at_points, resolved_spec
+from hwbeam.beams.synthesis.spec import BeamSpec, listed_places
+from hwbeam.hardware.board import Board
+from hwbeam.lab.verification.specification import Specification
+from hwbeam.lab.verification.steering_range import SteeringRange, check_specification
+from hwbeam.targets.steering.build import build_steering, check_board
+from hwbeam.targets.steering.data import Steering
+from hwbeam.targets.steering.taper import Taper, refusal, taper_of
+from hwbeam.targets.table.design_format import with_version
+from hwbeam.targets.table.image import Origin, Table
+from hwbeam.targets.table.pointing import warn_if_mispointed
+from hwbeam.targets.table.quantize import design_document
+
+ROUNDING = QuantizerSpec(name="round")
+_ANGLE_DIGITS = 3  # the data holds thousandths of a degree
+_SHORT_OF_HORIZON_DEG = 89.0  # at the horizon itself, even half-wave spacing has a grating lobe
+
+
+@dataclass(frozen=True, eq=False)
+class SteerablePlan:
+    """All of a steerable table that is the same for every unit."""
+
+    setup: Setup
+    taper: Taper
+    theta_deg: tuple[float, float] | None  # None is every direction
+    design: IdealBeams  # of the one listed beam, which the board applies after a reset
+
+    @classmethod
+    def of(cls, setup: Setup, request: RequestKeys, beams: Sequence[BeamSpec], keywords: Keywords) -> Self:
+        _check_quantizer(request.quantizer, keywords)
+        board = setup.require_board()
+        check_board(board)
+        specification = Specification.of(request)
+        check_specification(specification)
+        if len(beams) != 1:
+            raise refusal(f"the beams of {len(beams)} methods", f"give one {argument('method')}")
+        spec = beams[0]
+        array = setup.array
+        taper = taper_of(array, spec)
+        theta_deg, boot = _range_and_boot(array, spec, specification)
+        aimed = spec if boot is None else spec.model_copy(update={"steer_deg": boot.text(array)})
+        design = design_at_points(array, setup.frequency_hz, [aimed], [board.point])
+        return cls(setup, taper, theta_deg, replace(design, specs=(resolved_spec(array, spec),)))
+
+    def table(self, board: Board) -> Table:
+        """The data holds every temperature of the board's calibration. The listed beam is for its own."""
+        grid = self.setup.grid
+        unit = replace(board, temperature_c=None)
+        steering = build_steering(unit, self.taper, grid.frequencies_hz, grid.modes, self.theta_deg)
+        beam = self.design.beams[0]
+        point = replace(board.point, temperature_c=board.temperature_c)
+        codes = steering.codes([beam.aim], point)
+        gains = board.gains(codes[0])
+        warn_if_mispointed([(board.array, board, beam, gains)])
+        _warn_of_grating_lobe(board, steering)
+        text = dump_toml(with_version({"steerable": True} | design_document(self.design, None)))
+        rounded = Quantized(codes[0], gains, codes[0], gains)
+        origin = Origin(text, (beam.name,), "round", (rounded,), (beam,))
+        return Table.for_board(board, codes, origin).with_steering(steering)
+
+
+def _check_quantizer(quantizer: QuantizerSpec, keywords: Keywords) -> None:
+    reason = "the controller rounds its codes, and cannot search"
+    if quantizer.name not in (None, "round"):
+        raise InputError(f"{reason}; give {argument('quantizer', 'round')}, or store an ordinary table")
+    keywords.refuse(("seed", "effort", "max_loss_db", "scheduler"), reason)
+    if quantizer.name is None and (keys := sorted(quantizer.model_fields_set)):
+        raise InputError(f"{reason}; drop {keys[0]} from the design's [quantizer]")
+
+
+def _range_and_boot(
+    array: Array, spec: BeamSpec, specification: Specification
+) -> tuple[tuple[float, float] | None, Direction | None]:
+    """Several directions give the range, and one gives the listed beam. None keeps the request's own."""
+    directions = _named_directions(array, spec)
+    if len(directions) > 1:
+        theta_deg = _span(array, directions)
+    elif specification.judged_deg is not None:
+        ends = [Direction.from_angles(one, 0, True) for one in _visible(array, specification.judged_deg)]
+        theta_deg = _span(array, ends)
+        if directions:
+            return theta_deg, None
+    else:
+        return None, None
+    nearest_deg = min(max(0.0, theta_deg[0]), theta_deg[1])
+    phi_deg = directions[0].phi_deg if directions and array.planar else 0.0
+    return theta_deg, Direction.from_angles(nearest_deg, phi_deg, array.whole_sphere)
+
+
+def _visible(array: Array, angles_deg: tuple[float, float]) -> list[float]:
+    limit_deg = 180 if array.whole_sphere else 90
+    return [min(max(one, -limit_deg), limit_deg) for one in angles_deg]
+
+
+def _named_directions(array: Array, spec: BeamSpec) -> list[Direction]:
+    """A range needs no step here, so FROM:TO will do."""
+    found = []
+    for place in [] if spec.steer_deg is None else listed_places(spec.steer_deg, array):
+        sector = parse_sector(place, array, "steer") if isinstance(place, str) else None
+        found += sector or as_directions(place, array, "steer")
+    return found
+
+
+def _span(array: Array, directions: Sequence[Direction]) -> tuple[float, float]:
+    """A flat array's range is a cone about broadside. One with depth may leave out the cone's middle."""
+    if not array.planar:
+        angles_deg = [round(one.angle_deg, _ANGLE_DIGITS) for one in directions]
+        return min(angles_deg), max(angles_deg)
+    angles_deg = [round(one.theta_deg, _ANGLE_DIGITS) for one in directions]
+    crosses_broadside = any(
+        np.isclose(abs(one.phi_deg - other.phi_deg), 180) for one, other in pairwise(directions)
+    )
+    return min(angles_deg) if array.has_depth and not crosses_broadside else 0.0, max(angles_deg)
+
+
+def _warn_of_grating_lobe(board: Board, steering: Steering) -> None:
+    steered = SteeringRange(board, steering)
+    hertz = steered.frequencies_hz(2)[-1]
+    array = board.calibrated(None).at_frequency(hertz).array
+    for direction in steered.edge(limit_deg=_SHORT_OF_HORIZON_DEG):
+        if lobe := grating_lobe(array, direction):
+            where = f" at {frequency_text(hertz)}" if hertz else ""
+            warn(
+                f"steered to {direction.text(array)} degrees{where}, the beam has a grating lobe at "
+                f"{lobe.text(array, 1)}; {argument('steer_deg')} FROM:TO narrows the range"
+            )
+            return

@@ -1,0 +1,175 @@
+"""What design, flash, verify and select do with a table that is steerable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from hwbeam.app.job.beams import listed_angles
+from hwbeam.app.job.evaluation import Document, Evaluation, code_objects
+from hwbeam.app.job.job import Job
+from hwbeam.app.job.points import PointGrid
+from hwbeam.app.job.setup import shipped_board_of
+from hwbeam.app.job.steering_document import request_place, survey_document
+from hwbeam.array.directions import as_directions
+from hwbeam.array.geometry import Array
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.operating import ROOM_TEMPERATURE_C, Mode, OperatingPoint
+from hwbeam.base.parallel import Progress
+from hwbeam.base.tomlfile import validate
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.designer import IdealBeams
+from hwbeam.beams.synthesis.spec import BeamSpec, listed_places
+from hwbeam.devices.instruments.bench import Angle, Bench, one_direction
+from hwbeam.devices.link.device import Device
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.controller import Stepping
+from hwbeam.hardware.store import CalibrationStore
+from hwbeam.lab.verification.specification import Specification
+from hwbeam.lab.verification.steered import Wanted, first_points, verify_steering, warn_of_range_misses
+from hwbeam.lab.verification.steering_range import SteeringRequest, check_specification
+from hwbeam.lab.verification.steering_survey import survey_range
+from hwbeam.lab.verification.verdict import Inspection, Verdict
+from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.intent import inferred_beam, known_beams
+
+
+def listed_intent(board: Board, table: Table, store: CalibrationStore | None) -> Beam:
+    """That of the table's first beam, whose kind every steered beam shares."""
+    gains = table.gains(board)
+    known = known_beams(store, table, gains)
+    return known[0] if known else inferred_beam(board.array, gains[0])
+
+
+def range_document(job: Job, evaluation: Evaluation, progress: Progress) -> Document:
+    """The worst figures of a design over its range, with its own requirements judged."""
+    board = evaluation.board
+    table = evaluation.table
+    assert board is not None and table is not None and table.steering is not None
+    specification = Specification.of(job.request)
+    intent = listed_intent(board, table, job.calibration.store)
+    specification.check([intent], board.array)
+    survey = survey_range(board, table.steering, intent.kind, specification, progress)
+    warn_of_range_misses(survey, table.steering)
+    return survey_document(survey, table.steering)
+
+
+def wanted_of(array: Array, steer_deg: Any, nulls_deg: Any, point: PointGrid) -> Wanted:
+    if nulls_deg is not None:
+        raise InputError(f"a steerable table has no nulls; drop {argument('nulls_deg')}")
+    directions = []
+    if steer_deg is not None:
+        spec = validate(BeamSpec, {"steer_deg": listed_angles("steer_deg", steer_deg, array)})
+        assert spec.steer_deg is not None
+        for place in listed_places(spec.steer_deg, array):
+            directions += as_directions(place, array, "steer")
+        if not directions:
+            raise InputError(f"{argument('steer_deg')} is empty; give at least one direction")
+    return Wanted(directions, point.middle_hz, point.modes[0] if len(point.modes) == 1 else None)
+
+
+@dataclass(frozen=True, eq=False)
+class SteeredJob:
+    """A steerable table that is about to be checked on a unit. Making one makes every refusal."""
+
+    table: Table
+    intents: list[Beam]  # of the listed beam
+    points: tuple[OperatingPoint, ...]  # that the bench must reach
+    wanted: Wanted
+
+    @classmethod
+    def of(
+        cls,
+        board: Board,
+        table: Table,
+        beams: Sequence[int] | None,
+        specification: Specification,
+        store: CalibrationStore | None,
+        design: IdealBeams | None = None,
+        wanted: Wanted | None = None,
+    ) -> Self:
+        if beams:
+            raise InputError(
+                f"a steerable table's beams are computed, and have no numbers; drop {argument('beams')}. "
+                f"`hwbeam verify` takes their directions as {argument('steer_deg')}"
+            )
+        check_specification(specification)
+        wanted = wanted or Wanted()
+        intent = design.beams[0] if design else listed_intent(board, table, store)
+        points = [replace(one, temperature_c=None) for one in first_points(board, table, wanted)]
+        return cls(table, [intent], tuple(points), wanted)
+
+    def verify(
+        self,
+        device: Device,
+        bench: Bench,
+        board: Board,
+        table: Table,
+        inspection: Inspection,
+        progress: Progress,
+    ) -> Verdict:
+        """In the place of `verify_table`."""
+        return verify_steering(device, bench, board, table, inspection, self.wanted, progress)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What `select` was given, for a board whose table turned out to be steerable."""
+
+    steer_deg: Angle | None
+    frequency_hz: float | None
+    mode: Mode | None
+    temperature_c: float | None
+    steppings: Sequence[Stepping]
+    persist: bool
+
+    def _request(self, device: Device, table: Table) -> SteeringRequest:
+        """Whatever the controller would refuse is refused here, with nothing sent."""
+        steering = table.steering
+        assert steering is not None
+        if self.steer_deg is None:
+            raise InputError(f"the table is steerable; give the direction as {argument('steer_deg')}")
+        if self.persist:
+            raise InputError(
+                f"a computed beam is not stored; drop {argument('persist', True)}, or flash again with this "
+                f"{argument('steer_deg')}, which becomes the beam after a reset"
+            )
+        if set(self.steppings) - {"hold"}:
+            option = argument("on_trigger", True) if "trigger" in self.steppings else argument("every_ms")
+            raise InputError(f"a board steps only through listed beams; drop {option}")
+        board = device.board or (shipped_board_of(table) if steering.planar else None)
+        if board is not None:
+            table.check_geometry(board)
+        direction = one_direction(self.steer_deg, board.array if board else steering.planar, "steering angle")
+        point = OperatingPoint(self.frequency_hz, self.mode or steering.modes[0], self._temperature_c(table))
+        steering.request(direction, point)
+        return SteeringRequest(
+            direction, replace(point, frequency_hz=self.frequency_hz or table.frequency_hz or None)
+        )
+
+    def _temperature_c(self, table: Table) -> float | None:
+        stored_c = table.steering.temperatures_c if table.steering else []
+        option = argument("temperature_c")
+        if not stored_c:
+            if self.temperature_c is not None:
+                warn(f"{option} has no effect, as the steering data is the same at any temperature")
+            return None
+        if self.temperature_c is not None:
+            return self.temperature_c
+        assumed_c = min(max(ROOM_TEMPERATURE_C, stored_c[0]), stored_c[-1])
+        warn(
+            f"no temperature is given, so the beam is for {assumed_c:g} C; "
+            f"if the unit is at another, give {option}"
+        )
+        return assumed_c
+
+    def apply(self, device: Device, table: Table) -> Document:
+        """Gives the keys that the JSON of `select` gains."""
+        steering = table.steering
+        assert steering is not None
+        request = self._request(device, table)
+        for stepping in self.steppings:
+            device.step(stepping)
+        codes = device.steer(request.direction, request.point)
+        device.conclude()
+        return {"steered": request_place(request, steering), "codes": code_objects(table, codes)}
