@@ -96,6 +96,23 @@ def test_ctrl_c_while_the_report_of_a_flash_is_written_ends_in_receive(monkeypat
     assert details().mode == "rx"
 
 
+def test_ctrl_c_after_a_transmit_table_was_stored_says_what_a_reset_will_do(now):
+    def interrupt(stage, done, total):
+        if done == 3 and stage not in ("Reading", "Writing"):
+            raise KeyboardInterrupt
+
+    with pytest.warns(match="after every reset"), pytest.raises(KeyboardInterrupt):
+        JOBS["flash"](progress=interrupt)
+
+
+def test_sys_exit_in_a_with_block_says_that_it_has_stopped_the_board():
+    unit = Transmitter()
+    hwbeam.flash(mode="tx", quantizer="round", measure=False, port=unit)
+    with pytest.warns(match="switched to receive"), pytest.raises(SystemExit), hwbeam.connect(unit):
+        raise SystemExit
+    assert unit.mode == "rx"
+
+
 def test_a_with_block_keeps_only_a_selected_beam_and_only_if_it_ends_well(unit):
     port, mode = unit
     with pytest.warns(match="stops transmitting now"), hwbeam.connect(port, BOARD) as device:

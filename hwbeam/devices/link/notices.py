@@ -30,6 +30,10 @@ def was_not_reached(port: str) -> str:
     return f"The board on {port} may be transmitting; if you cannot reach it, switch its power off"
 
 
+def was_interrupted(port: str) -> str:
+    return f"{port} has been switched to receive, as the work on it was interrupted"
+
+
 def stops_on_closing(port: str) -> str:
     return (
         f"{port} stops transmitting now, as its connection is closed; "

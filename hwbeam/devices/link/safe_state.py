@@ -285,11 +285,18 @@ class SafeStateRule(LinkPrimitives):
                 raise
             return
         _add_to(error, notices.WAS_STOPPED if was_stopped else notices.IS_RECEIVING)
+        stored = None
         if self._has_stored:
             self._has_stored = False
             with suppress(HwbeamError):
-                if stored := self.reset_notice():
-                    _add_to(error, stored)
+                stored = self.reset_notice()
+        if stored:
+            _add_to(error, stored)
+        if not isinstance(error, Exception):  # no message is shown for Ctrl-C, a signal or `sys.exit`
+            if was_stopped:
+                warn(notices.was_interrupted(self.port), UrgentWarning)
+            if stored:
+                warn(stored, UrgentWarning)
 
     def _reach_receive(self, stop: Callable[[], bool | None]) -> bool | None:
         if not self.can_transmit:
