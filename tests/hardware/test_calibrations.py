@@ -153,7 +153,7 @@ def test_a_board_keeps_its_dead_element_for_a_new_run_on_that_unit_alone(ula8):
     board = ula8.calibrated(hwbeam.calibrate(broken, board=ula8, dead_elements=[3]))
     with pytest.warns(HwbeamWarning, match="element 3 is dead in the board's calibration"):
         assert hwbeam.calibrate(broken, board=board).dead_elements == [3]
-    assert hwbeam.calibrate(UNIT_B, board=board).dead_elements == []
+    assert hwbeam.calibrate(f"{UNIT_B}&board=ula8", board=board).dead_elements == []
 
 
 def trim(**options):
