@@ -45,6 +45,7 @@ EEPROM = (
     "-DHWB_WRITE_US_PER_BYTE=3400",
 )  # an Uno's; the others erase flash for 2 s
 FLAGS = {"spi": EEPROM, "no-amplifiers": EEPROM}
+MODES_OFFSET = 40  # in an image with two fields
 TABLES = ("r", "rrr", "t", "tt", "rt", "rrtt", "tr")
 EVENTS = {  # and how often each comes
     "select": 6,
@@ -64,7 +65,9 @@ EVENTS = {  # and how often each comes
     "brown_out": 1,
     "lose_gate_supply": 1,
     "flip": 6,
-    "damage_storage": 2,
+    "damage_register": 2,
+    "damage_storage": 3,
+    "damage_modes": 2,
 }
 
 
@@ -271,13 +274,25 @@ class Life:
         after_bytes = self.random.randrange(self.random.choice((10, 200, 1500)))
         self.wire.flip(after_bytes, self.random.randrange(8), in_reply=self.random.random() < 0.2)
 
+    def damage_register(self):
+        """What a flipped bit does in the few writes whose address is next to that of a gate's bias."""
+        chip = self.random.choice(self.wire.parts)
+        address = self.random.choice((0x029, 0x046)) + self.random.randrange(4)
+        chip.registers[address] = self.random.choice((0x01, 0x02, 0x80))
+        self.wire.observe()
+
     def damage_storage(self):
-        """The byte of a table that has its modes gets more than its share."""
         area = self.random.randrange(4)
-        offset = (
-            self.random.randrange(32) if area < 2 else self.random.choice((40, self.random.randrange(76)))
-        )
-        self.unit.storage[area][offset] ^= 1 << self.random.randrange(4)
+        offset = self.random.randrange(32 if area < 2 else 76)
+        self.unit.storage[area][offset] ^= 1 << self.random.randrange(8)
+        if self.random.random() < 0.7:
+            self.reset()
+
+    def damage_modes(self):
+        """They are read again for each beam. A slot that is not in use can be damaged unseen."""
+        for area in (2, 3):
+            self.unit.storage[area][MODES_OFFSET] ^= 1 << self.random.randrange(2)
+        self.select()
 
 
 def board_file(name, folder):

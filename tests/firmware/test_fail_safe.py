@@ -30,12 +30,20 @@ from tests.emulators.failing import (
 )
 from tests.emulators.linked import BYTE, CONTROL, WAIT
 from tests.emulators.machines import HERE, Program, wait_for
-from tests.firmware.random_faults import BOARDS, BOUND_MS, EEPROM, FLAGS, POWER_GOOD, Life, table_of
+from tests.firmware.random_faults import (
+    BOARDS,
+    BOUND_MS,
+    EEPROM,
+    FLAGS,
+    MODES_OFFSET,
+    POWER_GOOD,
+    Life,
+    table_of,
+)
 from tests.support import STRICT
 
 PINCHED = pytest.approx([-1.75] * 16, abs=0.01)
 OPERATING = pytest.approx([-1.1] * 16, abs=0.01)
-MODES_OFFSET = 40  # in an image with two fields
 each_board = pytest.mark.parametrize("name", BOARDS)
 
 
