@@ -9,6 +9,7 @@ import pytest
 import hwbeam
 from tests.emulators.linked import InProcessPort, LinkedCore, load_fresh, write_sources
 from tests.emulators.machines import HERE
+from tests.firmware.test_pins import UNO, radar
 from tests.support import FIXTURES, ROOT, STRICT, need_tool, rounded_table, serving
 
 MOCKS = HERE / "arduino"
@@ -27,15 +28,17 @@ def compiler(core):
 
 
 class Sketch(InProcessPort):
-    def __init__(self, board, core):
+    def __init__(self, board, core, *flags, boot=True):
         super().__init__()
-        command, units = compiler(core), write_sources(board, "arduino", Path("sketch"))
+        command = [*compiler(core), *flags]
+        units = write_sources(board, "arduino", Path("sketch"))
         sources = ["-x", "c++", MOCKS / "core.cpp", "-x", "c", *units, "-lstdc++"]
         subprocess.run([*command, "-shared", *sources, "-o", "sketch.so"], check=True)
         self.core = load_fresh(Path("sketch.so").resolve())
         self._send = ctypes.CFUNCTYPE(None, ctypes.c_int)(lambda byte: self.received.append(byte))
         ctypes.c_void_p.in_dll(self.core, "on_send").value = ctypes.cast(self._send, ctypes.c_void_p).value
-        self.core.power_up()
+        if boot:
+            self.core.power_up()
 
     def variable(self, name):
         return ctypes.c_int.in_dll(self.core, name)
@@ -85,6 +88,26 @@ def test_the_sketch_refuses_to_compile_where_it_would_be_wrong(core, settings, c
         [*compiler(core), "-fsyntax-only", MOCKS / "core.cpp"], capture_output=True, text=True
     )
     assert run.returncode and cause in run.stderr
+
+
+@pytest.mark.filterwarnings("ignore::hwbeam.HwbeamWarning")
+@pytest.mark.parametrize(
+    ("core", "version"), [("STM32", "STM32_CORE_VERSION"), ("RP2040", "ARDUINO_PICO_MAJOR")]
+)
+def test_the_watchdog_of_a_board_that_transmits_is_long_only_for_an_erase(core, version):
+    board = radar(UNO, "drain_pin = 5\nadc_bits = 12")
+    sketch = Sketch(board, core, f"-D{version}=2")
+    assert sketch.variable("watchdog_ms").value == 250
+    sketch.connect().label("SN-1")
+    assert (sketch.variable("watchdog_ms_at_erase").value, sketch.variable("watchdog_ms").value) == (
+        8000,
+        250,
+    )
+
+
+def test_an_stm32_finds_two_numbers_of_one_pin_when_it_runs():
+    board = radar(UNO, "drain_pin = 5\nadc_bits = 12", lines='[10, 9, 8, "A0"]')
+    assert not Sketch(board, "STM32", "-DSTM32_CORE_VERSION=2", boot=False).core.has_distinct_pins()
 
 
 def test_a_sketch_for_another_core_is_written_and_not_compiled_as_an_uno(cli):

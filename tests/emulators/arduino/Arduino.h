@@ -9,7 +9,7 @@ enum { LOW, HIGH, INPUT, OUTPUT, INPUT_PULLUP, RISING, MSBFIRST, A0 = 26 };
 
 extern "C" {
 extern void (*on_send)(int byte);
-extern int adc_resolution, adc_millivolts;
+extern int adc_resolution, adc_millivolts, watchdog_ms;
 }
 
 struct SerialPort {
@@ -39,3 +39,17 @@ inline int digitalPinToInterrupt(int pin) { return pin; }
 inline void attachInterrupt(int, void (*)(), int) {}
 inline void analogReadResolution(int bits) { adc_resolution = bits; }
 inline int analogRead(uint8_t) { return (adc_millivolts << adc_resolution) / 3300; }
+
+#ifdef ARDUINO_PICO_MAJOR
+static struct {
+    void wdt_begin(uint32_t milliseconds) { watchdog_ms = int(milliseconds); }
+    void wdt_reset() {}
+} rp2040;
+#endif
+
+#ifdef STM32_CORE_VERSION
+// As on a Nucleo, a pin with an ADC has a second number: here A0 is pin 5. Pins that a board lacks have one number.
+inline int digitalPinToPinName(int pin) { return pin == A0 ? 5 : pin; }
+#define PIN_SERIAL_TX 52
+#define PIN_SERIAL_RX 52
+#endif

@@ -8,7 +8,7 @@ enum { PAGE_BYTES = 4096 };
 
 extern "C" {
 extern uint8_t page[PAGE_BYTES], page_copy[PAGE_BYTES];
-extern int erases, flash_fails;
+extern int erases, flash_fails, watchdog_ms_at_erase;
 }
 
 inline void eeprom_buffer_fill() { memcpy(page_copy, page, PAGE_BYTES); }
@@ -17,6 +17,7 @@ inline void eeprom_buffered_write_byte(uint32_t at, uint8_t byte) { page_copy[at
 inline void eeprom_buffer_flush()
 {
     erases++;
+    watchdog_ms_at_erase = watchdog_ms;
     if (!flash_fails) {
         memcpy(page, page_copy, PAGE_BYTES);
     }
