@@ -75,6 +75,7 @@ def _uno(units: Sequence[str]) -> Recipe:
         "-Os",
         "-flto",
         "-fshort-enums",
+        "-mrelax",  # short calls, where they reach
         "-Wl,--gc-sections",
         *units,
         "-o",
