@@ -62,6 +62,7 @@ def test_a_range_limits_the_directions_and_one_direction_is_the_listed_beam(
         ({"method": "least-squares", "sidelobe_db": None}, "cannot compute"),
         ({"method": "butler", "sidelobe_db": None}, "cannot compute"),
         ({"method": ["chebyshev", "taylor"]}, "beams of 2 methods"),
+        ({"method": None, "sidelobe_db": None, "weights": np.exp(1j * np.arange(8))}, "already point to -18"),
         ({"quantizer": "search"}, "cannot search"),
         ({"effort": 3}, "drop `effort`"),
         ({"max_loss_db": 1}, "drop `max_loss_db`"),

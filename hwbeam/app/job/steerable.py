@@ -10,7 +10,7 @@ import numpy as np
 from hwbeam.app.job.request import RequestKeys
 from hwbeam.app.job.setup import Setup
 from hwbeam.app.options.keywords import Keywords
-from hwbeam.array.directions import Direction, as_directions, parse_sector
+from hwbeam.array.directions import BROADSIDE, Direction, as_directions, parse_sector
 from hwbeam.array.geometry import Array
 from hwbeam.array.metrics import grating_lobe
 from hwbeam.base.arguments import argument
@@ -28,10 +28,11 @@ from hwbeam.targets.steering.data import Steering
 from hwbeam.targets.steering.taper import Taper, refusal, taper_of
 from hwbeam.targets.table.design_format import with_version
 from hwbeam.targets.table.image import Origin, Table
+from hwbeam.targets.table.intent import inferred_beam
 from hwbeam.targets.table.pointing import warn_if_mispointed
 from hwbeam.targets.table.quantize import design_document
 
-ROUNDING = QuantizerSpec(name="round")
+_MOST_OFFSET_LOBES = 0.25  # where a uniform beam is 1 dB down
 _ANGLE_DIGITS = 3  # the data holds thousandths of a degree
 _SHORT_OF_HORIZON_DEG = 89.0  # at the horizon itself, even half-wave spacing has a grating lobe
 
@@ -60,6 +61,8 @@ class SteerablePlan:
         theta_deg, boot = _range_and_boot(array, spec, specification)
         aimed = spec if boot is None else spec.model_copy(update={"steer_deg": boot.text(array)})
         design = design_at_points(array, setup.frequency_hz, [aimed], [board.point])
+        if spec.weights is not None and design.beams[0].kind != "shaped":
+            _check_unsteered(array, taper)
         return cls(setup, taper, theta_deg, replace(design, specs=(resolved_spec(array, spec),)))
 
     def table(self, board: Board) -> Table:
@@ -88,6 +91,18 @@ def _check_quantizer(quantizer: QuantizerSpec, keywords: Keywords) -> None:
         raise InputError(f"{reason}; drop {keys[0]} from the design's [quantizer]")
 
 
+def _check_unsteered(array: Array, taper: Taper) -> None:
+    """Given weights with a phase slope of their own would point beside every direction that is asked for."""
+    if array.has_depth:
+        return
+    centre = inferred_beam(array.bare, taper.weights).steer
+    if np.hypot(*np.multiply((centre.u, centre.v), array.aperture_wl)) > _MOST_OFFSET_LOBES:
+        raise refusal(
+            f"a beam from weights that already point to {centre.text(array, 1)} degrees",
+            "give those of a beam at broadside",
+        )
+
+
 def _range_and_boot(
     array: Array, spec: BeamSpec, specification: Specification
 ) -> tuple[tuple[float, float] | None, Direction | None]:
@@ -101,7 +116,7 @@ def _range_and_boot(
         if directions:
             return theta_deg, None
     else:
-        return None, None
+        return None, None if directions else BROADSIDE
     nearest_deg = min(max(0.0, theta_deg[0]), theta_deg[1])
     phi_deg = directions[0].phi_deg if directions and array.planar else 0.0
     return theta_deg, Direction.from_angles(nearest_deg, phi_deg, array.whole_sphere)
