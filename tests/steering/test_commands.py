@@ -175,6 +175,17 @@ def test_verify_measures_the_directions_that_are_given():
         hwbeam.verify(steer_deg=41)
 
 
+def test_verify_needs_no_record_and_holds_the_table_to_a_design():
+    design = hwbeam.design("ula8", **BEAM, steer_deg="11:50")
+    hwbeam.flash("ula8", quantizer="round", measure=False)
+    with pytest.raises(hwbeam.InputError, match="holds no steering data"):
+        hwbeam.verify(design=design)
+    hwbeam.flash(design=design, measure=False)
+    assert hwbeam.verify(store=False).passed
+    with pytest.raises(hwbeam.InputError, match="does not cover the design: the direction 51"):
+        hwbeam.verify(design=hwbeam.design("ula8", **BEAM, steer_deg="11:51"))
+
+
 def test_select_gives_the_codes_and_a_refusal_leaves_the_beam():
     with hwbeam.connect("sim://", "ula8") as device:
         hwbeam.flash("ula8", **LIMITED, port=device, measure=False)
@@ -224,4 +235,5 @@ def test_a_board_that_can_transmit_does_so_only_when_asked():
             hwbeam.select(port=device, steer_deg=21, mode="tx")
         assert device.state().mode == "rx"
         assert [one["mode"] for one in hwbeam.verify(device, steer_deg=4).to_dict()["beams"]] == ["rx", "tx"]
+        assert len(hwbeam.verify(device, steer_deg=4, mode="rx").to_dict()["beams"]) == 1
         assert device.state().mode == "rx"

@@ -262,13 +262,15 @@ def verify(
     """
     keywords = Keywords(options, board=board, port=one_of(device=device, port=port), beams=beams)
     point = PointGrid.of(keywords["frequency_hz"], keywords["mode"])
+    if len(point.modes) > 1:  # a board is opened in one mode, and every mode of its table is measured
+        keywords = keywords.changed(mode=None)
     stated = StatedIntent(None, steer_deg, nulls_deg, point)
     _check_stated(keywords, stated, design, table)
     request = override(None, keywords)
     if design is not None:
         job = resolve(keywords.changed(design=design))
         request = job.request
-        stated = StatedIntent(job.design, point=point)
+        stated = StatedIntent(job.design, point=point, steerable=job.steerable)
         if job.setup.board is not None:
             keywords = keywords.without(BOARD_KEYWORDS).changed(board=job.setup.board)
     requirements = Requirements.of(keywords, request)
@@ -283,7 +285,7 @@ def verify(
         judged = live or unit.read(progress)
         if judged.steering is None:
             warn_if_frequency_is_unused(judged, keywords)
-            _warn_of_unmeasured(keywords, stated)
+            _check_for_listed_beams(keywords, stated)
         hardware = board_holding(unit, judged, keywords)
         unit.check_fingerprint(judged.fingerprint, "the table")
         check_plot_kind(hardware.array, plot_kind)
@@ -303,7 +305,11 @@ def _check_stated(keywords: Keywords, stated: StatedIntent, design: object, tabl
         raise InputError(f"{argument('table')} is only measured; drop {argument('measure', False)}")
 
 
-def _warn_of_unmeasured(keywords: Keywords, stated: StatedIntent) -> None:
+def _check_for_listed_beams(keywords: Keywords, stated: StatedIntent) -> None:
+    if stated.steerable is not None:
+        raise InputError("the design is steerable, and the table holds no steering data; flash it first")
+    if stated.point.modes:
+        warn(f"{argument('mode')} has no effect, as each of the table's beams has its own")
     for name in ("steer_deg", "nulls_deg"):
         if getattr(stated, name) is not None and not keywords["measure"]:
             warn(f"{argument(name)} has no effect, as no beam is measured")

@@ -89,7 +89,6 @@ COMMANDS = {
         "A shipped board is recognised by the wiring and geometry that its table records. Name any other "
         "with --board.",
         files=_PICTURES,
-        without=("mode",),
     ),
     "calibrate": Command(
         "calibrate",

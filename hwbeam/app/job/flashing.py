@@ -45,6 +45,7 @@ from hwbeam.targets.table.made_for import board_as_made, remember_array
 from hwbeam.targets.table.record import naming_lost_record
 
 if TYPE_CHECKING:
+    from hwbeam.app.job.steerable import SteerablePlan
     from hwbeam.lab.trimming.run import TrimRequest
 
 Item = TypeVar("Item")
@@ -236,6 +237,7 @@ class StatedIntent:
     steer_deg: Any = None
     nulls_deg: Any = None
     point: PointGrid = field(default_factory=PointGrid)  # at which a steerable table is to be measured
+    steerable: "SteerablePlan | None" = None  # of the design
 
     def applied_to(self, beams: list[Beam], array: Array) -> list[Beam]:
         if self.design is not None:
@@ -330,6 +332,13 @@ def verify_device(
 
         stated = stated or StatedIntent()
         wanted = wanted_of(board.array, stated.steer_deg, stated.nulls_deg, stated.point)
+        if stated.steerable is not None:
+            stated.steerable.check_covered_by(table.steering)
+        elif stated.design is not None:
+            raise InputError(
+                "the table is steerable, and the design is not; "
+                f"give the directions to measure as {argument('steer_deg')}"
+            )
         specification = requirements.specification
         steered = SteeredJob.of(
             board, table, requirements.beams, specification, policy.store, stated.design, wanted

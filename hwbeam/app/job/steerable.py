@@ -81,6 +81,17 @@ class SteerablePlan:
         origin = Origin(text, (beam.name,), "round", (rounded,), (beam,))
         return Table.for_board(board, codes, origin).with_steering(steering)
 
+    def check_covered_by(self, steering: Steering) -> None:
+        """Refuse data that lacks some of this request's directions, frequencies or modes."""
+        array = self.setup.array
+        whole_deg = (0.0 if array.planar else -90.0, 180.0 if array.whole_sphere else 90.0)
+        ends = [Direction.from_angles(one, 0, whole_sphere=True) for one in self.theta_deg or whole_deg]
+        try:
+            for point in self.setup.points:
+                steering.codes(ends, point)
+        except InputError as error:
+            raise InputError(f"the table does not cover the design: {error}") from error
+
 
 def _check_quantizer(quantizer: QuantizerSpec, keywords: Keywords) -> None:
     reason = "the controller rounds its codes, and cannot search"

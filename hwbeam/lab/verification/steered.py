@@ -82,7 +82,7 @@ def verify_steering(
         spread = _Spread(
             SteeringRange(board, steering), bench if is_measured else None, specification, wanted
         )
-        requests = spread.requests(points, listed.aim, survey)
+        requests = spread.requests(points, spread.steered.nearest(listed.aim), survey)
     if is_measured and steering.temperatures_c and board.temperature_c is None:
         _warn_of_unstated_temperature(steering)
     codes = np.concatenate([steering.codes([one.direction], one.point) for one in requests])

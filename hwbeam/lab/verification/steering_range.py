@@ -58,6 +58,13 @@ class SteeringRange:
         found = [Direction.from_angles(theta, phi, True) for theta in ends_deg for phi in phis_deg]
         return list(dict.fromkeys(found))
 
+    def nearest(self, direction: Direction) -> Direction:
+        """The direction itself, if it is within the range."""
+        is_planar = self.steering.planar
+        theta_deg = direction.theta_deg if is_planar else direction.angle_deg
+        within_deg = float(np.clip(round(theta_deg, 3), *self.steering.theta_deg))
+        return Direction.from_angles(within_deg, round(direction.phi_deg, 3) if is_planar else 0.0, True)
+
     def spread(self, first: int, count: int) -> list[Direction]:
         """Part of an endless sequence of directions that fills the range evenly."""
         numbers = np.arange(first, first + count) + 0.5
