@@ -26,6 +26,8 @@ from tests.steering.units import (
     UNITS,
     Unit,
     load,
+    shifter,
+    tables,
     with_calibration,
 )
 from tests.support import FIXTURES, generic_board
@@ -70,12 +72,57 @@ def test_at_a_stored_point_the_codes_are_the_hosts(name):
         assert np.mean(same) > 0.94
 
 
-def test_phases_half_way_between_two_states_all_fall_the_same_way():
-    board = generic_board(16, phase_bits=2, phase_only=True)
+@pytest.mark.parametrize("elements", [16, 1024])
+def test_phases_half_way_between_two_states_all_fall_the_same_way(elements):
+    steering = steering_for(generic_board(elements, phase_bits=2, phase_only=True), UNIFORM)
     for angle_deg in (30, -30):
-        direction = toward(board, angle_deg)
-        codes = steering_for(board, UNIFORM).codes([direction], OperatingPoint())[0]
-        assert abs(board.array.steering_vectors(direction.u) @ board.gains(codes)) == pytest.approx(16)
+        codes = steering.codes([Direction.from_angles(angle_deg)], OperatingPoint())[0, :, 0]
+        turns = codes / 4 + np.arange(elements) / 2 * np.sin(np.radians(angle_deg))
+        assert abs(np.exp(2j * np.pi * turns).mean()) == pytest.approx(1)
+
+
+def test_long_and_mirrored_feed_lines_far_from_the_origin_add_in_phase():
+    rng = np.random.default_rng(3)
+    places_m = rng.uniform(-1, 1, (9, 3)) * [0.004, 0.002, 0.003] + [0.3, -0.7, 0.1]
+    delays_s = rng.uniform(0, 8e-9, 9)
+    mirrored_deg = rng.choice([0, 180], 9)
+    keys = f"positions_mm = {(1e3 * places_m).tolist()}\nfeed_delay_ps = {(1e12 * delays_s).tolist()}\n"
+    board = load(f"{keys}feed_phase_deg = {mirrored_deg.tolist()}", "word_bits = 18", 300e9)
+    steering = steering_for(board, UNIFORM, frequencies_hz=[220e9, 330e9])
+    for hertz, theta_deg, phi_deg in rng.uniform([220e9, -180, -360], [330e9, 180, 360], (30, 3)).round(3):
+        direction = Direction.from_angles(theta_deg, phi_deg, whole_sphere=True)
+        words = steering.codes([direction], OperatingPoint(hertz))[0] @ [1, 1j]
+        theta, phi = np.radians([theta_deg, phi_deg])
+        ray = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+        turns = hertz * (places_m @ ray / 299_792_458 - delays_s) + mirrored_deg / 360
+        terms = words * np.exp(2j * np.pi * turns)
+        assert abs(np.angle(terms / terms.sum(), deg=True)).max() < 0.15
+
+
+def delay_line_board(step_deg):
+    """Its 64 states have that step at 10 GHz, and their phases grow with frequency."""
+    keys = shifter(6, step_deg)
+    for hertz in (8e9, 10e9, 12e9):
+        states = tables(np.zeros(64), step_deg * np.arange(64) * hertz / 10e9)
+        keys += f"[[by_frequency]]\nfrequency_hz = {hertz}\n{states}"
+    return load("elements = 40", 'parts = ["s.toml"]', 10e9, s=keys)
+
+
+@pytest.mark.parametrize("step_deg", [-5.625, 11.0])
+def test_a_delay_line_whose_states_pass_each_other_is_followed(step_deg):
+    steering = steering_for(delay_line_board(step_deg), UNIFORM, frequencies_hz=[10e9, 12e9])
+    for hertz in np.linspace(10e9, 12e9, 14):
+        codes = steering.codes([Direction.from_angles(23)], OperatingPoint(hertz))[0, :, 0]
+        paths_deg = 180 * (np.arange(40) - 19.5) * np.sin(np.radians(23))
+        every_deg = (paths_deg[:, None] + step_deg * np.arange(64)) * hertz / 10e9
+        misses_deg = abs((every_deg + 180) % 360 - 180)
+        assert misses_deg[np.arange(40), codes].mean() < misses_deg.min(axis=1).mean() + 1
+
+
+def test_a_band_that_takes_too_many_frequencies_is_refused():
+    board = load("elements = 3\nfeed_delay_ps = [0, 900000, 40]", "word_bits = 8", 10e9)
+    with pytest.raises(InputError, match=r"so long a feed.*over 127 stored frequencies; narrow the band"):
+        steering_for(board, UNIFORM, frequencies_hz=[6e9, 18e9])
 
 
 def test_a_raw_terminal_has_the_hosts_sidelobes_and_pointing_by_its_true_field():
@@ -153,6 +200,26 @@ def test_a_method_that_knows_the_feed_is_not_corrected_twice():
     direction = toward(board, -41)
     codes = steering_for(board, beam).codes([direction], board.point)[0]
     assert mismatch(board.gains(codes), host_problem(board, beam, direction).ideal) < 1e-3
+
+
+def test_the_squint_of_an_element_pattern_draws_a_warning(recwarn):
+    board = load('elements = 8\nelement = "cos:2"', MAPS)
+    steering_for(board, UNIFORM, theta_deg=(-10, 10))
+    assert not recwarn
+    angles = np.radians(np.arange(0, 90, 0.01))
+    field = np.cos(angles) * np.exp(1j * np.pi * np.outer(np.sin(angles) - np.sin(np.pi / 3), range(8))).sum(
+        1
+    )
+    squint_deg = 60 - np.degrees(angles[abs(field).argmax()])
+    with pytest.warns(hwbeam.HwbeamWarning, match=r"steered to 60 degrees, it peaks") as caught:
+        steering_for(board, UNIFORM, theta_deg=(-20, 90))
+    assert float(str(caught[0].message).split("peaks ")[1].split()[0]) == pytest.approx(squint_deg, abs=0.06)
+
+
+def test_sidelobes_that_coupling_raises_draw_a_warning():
+    board = coupled([40, -35, 10, -45, 25, 0], mutual=0.1)
+    with pytest.warns(hwbeam.HwbeamWarning, match=r"its sidelobes reach -\d+.\d dB, not -3"):
+        steering_for(board, {"method": "chebyshev", "sidelobe_db": 35}, theta_deg=(-20, 20))
 
 
 def test_elements_that_face_away_draw_a_warning():

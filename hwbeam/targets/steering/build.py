@@ -9,7 +9,7 @@ channel is at full gain, and the phase is taken at the array's centre.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,9 +25,20 @@ from hwbeam.base.operating import (
 )
 from hwbeam.hardware.board import Board
 from hwbeam.targets.steering.data import UNSTATED_FREQUENCY_HZ, Steering
-from hwbeam.targets.steering.elements import check_coherence, element_factors, sample_directions
-from hwbeam.targets.steering.grid import Grid, refined, unwrapped_turns
-from hwbeam.targets.steering.laws import MAX_LEVEL_DB, attenuator_law, phase_sense, shifter_law
+from hwbeam.targets.steering.elements import (
+    check_coherence,
+    element_factors,
+    sample_directions,
+    warn_of_distortion,
+)
+from hwbeam.targets.steering.grid import Grid, check_size, refined, unwrapped_turns, with_narrow_bands
+from hwbeam.targets.steering.laws import (
+    MAX_LEVEL_DB,
+    attenuator_law,
+    phase_sense,
+    shifter_law,
+    shifter_strays,
+)
 from hwbeam.targets.steering.layout import (
     FULL_AMPLITUDE,
     LEVEL_STEPS_PER_DB,
@@ -39,12 +50,15 @@ from hwbeam.targets.steering.layout import (
 )
 from hwbeam.targets.steering.taper import Taper, check_array, refusal
 
-_WEAKEST_FEED = 0.1  # as on the host, a feed's loss is made up for down to this share of the strongest field
 _OFF = 1e-9  # of the strongest weight: 0, but for rounding error
 _MAX_PART_FREQUENCIES = 16  # of a part's fine sweep; each one stores a whole table of states
-# In 2^-32 turns, or 0.0002 degrees. It is above the arithmetic's error, so that every phase half-way between
-# two states falls to the lower one, as on the host. Ties that fell either way would spoil the beam.
+# Across one interval. The controller places a frequency to 2^-16 of that, which is then 0.09 degrees.
+_MAX_FEED_TURNS = 16
+# In 2^-32 turns, so 0.0002 degrees, and more for each wavelength from the centre. It is above the
+# arithmetic's error, so that every phase half-way between two states falls to the lower one, as on the host.
+# Ties that fell either way would spoil the beam.
 _TIE_BREAK = 2048
+_TIE_BREAK_PER_WL = 256
 _LARGEST_POSITION = 2**31 - 2
 
 
@@ -70,6 +84,11 @@ def build_steering(
     for hertz in {grid.frequencies_hz[0], grid.frequencies_hz[-1]}:
         channels.check_elements(OperatingPoint(hertz, grid.modes[0]))
     is_iq = board.parts[0].kind == "iq"
+    check_size(grid)
+    grid = with_narrow_bands(grid, channels.feed_turns_too_far, "the phases of so long a feed")
+    if not is_iq:
+        strays = partial(shifter_strays, channels.board_at)
+        grid = with_narrow_bands(grid, strays, "a shifter whose states change so fast with frequency")
     grid = refined(grid, channels.wanted, is_in_db=not is_iq)
 
     gains = grid.sample(channels.wanted)
@@ -84,21 +103,27 @@ def build_steering(
     positions, path_scale = _positions(board, -sense * channels.is_on, shift)
     boards = [channels.board_at(point) for point in grid.points]
     offsets, levels, shifter, attenuator = _settings(boards, grid, sense * turns, amplitudes)
+    if taper.aligns_elements:
+        warn_of_distortion(
+            boards[0].array, taper, theta_deg
+        )  # at the lowest frequency, where beams squint most
+    radius_wl = boards[-1].array.diameter_wl / 2  # at the highest frequency
+    temperatures_centi = [round(celsius * TEMPERATURE_STEPS_PER_C) for celsius in grid.temperatures_c]
     layout = Layout(
-        board.channel.fields,
-        tuple(grid.modes),
-        (round(theta_deg[0] * MDEG_PER_DEG), round(theta_deg[1] * MDEG_PER_DEG)),
-        shift,
-        np.array([round(hertz) << shift >> 32 for hertz in grid.frequencies_hz]),
-        np.array([round(celsius * TEMPERATURE_STEPS_PER_C) for celsius in grid.temperatures_c] or [0]),
-        not grid.temperatures_c,
-        path_scale,
-        0 if is_iq else -sense * _TIE_BREAK,
-        positions,
-        offsets,
-        levels,
-        shifter,
-        attenuator,
+        fields=board.channel.fields,
+        modes=tuple(grid.modes),
+        theta_mdeg=(round(theta_deg[0] * MDEG_PER_DEG), round(theta_deg[1] * MDEG_PER_DEG)),
+        frequency_shift=shift,
+        frequencies=np.array([round(hertz) << shift >> 32 for hertz in grid.frequencies_hz]),
+        temperatures_centi=np.array(temperatures_centi or [0]),
+        any_temperature=not temperatures_centi,
+        path_scale=path_scale,
+        tie_break=0 if is_iq else -sense * (_TIE_BREAK + round(_TIE_BREAK_PER_WL * radius_wl)),
+        positions=positions,
+        offsets=offsets,
+        levels=levels,
+        shifter=shifter,
+        attenuator=attenuator,
     )
     return Steering(layout.pack())
 
@@ -149,13 +174,15 @@ class _Channels:
         array = self.board_at(point).array
         return np.zeros(len(array)) if array.feed is None else array.feed.path_lengths_wl(array.xyz_wl)
 
+    def feed_turns_too_far(self, band: Grid) -> bool:
+        low, high = map(self.feed_paths_wl, band.points[:2])
+        return bool(np.abs(high - low).max() > _MAX_FEED_TURNS)
+
     def _wanted(self, point: OperatingPoint) -> Complexes:
         """Of the channels that are on. The feed's paths are left out, as their whole turns are known."""
         board = self.board_at(point)
         factors = board.array.feed_factors * self._element_factors(point.frequency_hz)
-        weights = self._taper.weights * phasor(-np.angle(factors) - 2 * np.pi * self.feed_paths_wl(point))
-        if self._taper.evens_amplitudes:
-            weights = weights / np.abs(factors).clip(_WEAKEST_FEED * np.abs(factors).max())
+        weights = self._taper.undoing(factors) * phasor(-2 * np.pi * self.feed_paths_wl(point))
         wanted = weights[self.is_on] / board.element_gains[self.is_on]
         if len(board.channel.fields) == 1:  # only phases can be set
             return phasor(np.angle(wanted))

@@ -2,25 +2,30 @@
 
     g(n, d) = path(n, d) * feed(n) * e(n, d),        e(n, d) ~ c(d) * a(n)
 
-The pattern c that all elements share needs no correction. The factors a, from coupling or from embedded
-patterns, are undone like the feed. The rest changes with the direction d, so the controller cannot undo it.
+The factors a, from coupling or from embedded patterns, are undone like the feed. The pattern c that all
+elements share, and the rest of e, change with the direction d, so the controller cannot undo them.
 """
 
 import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import Lobes, find_lobes
 from hwbeam.array.steering import path_factors, steering_vectors
 from hwbeam.array.vectors import from_angles
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, power, to_db
-from hwbeam.targets.steering.taper import refusal
+from hwbeam.beams.synthesis.aiming import steering_phases
+from hwbeam.targets.steering.taper import Taper, refusal
 
 _THETAS = 9
 _PHIS = 12
 _POWER_ITERATIONS = 12  # the elements are much alike, so the first singular value stands far out
 _SILENT = 0.05  # of the elements' strongest field; such a direction says nothing about their phases
 _MAX_LOSS_DB = 1.0  # as where the host gives up a plain phase slope
+_FITTED_UP_TO_DEG = 60.0  # from broadside: as far as the host's fit aims a beam on a flat array
+_MAX_SQUINT_DEG = 0.5  # as in the host's warning
+_MAX_SIDELOBE_RISE_DB = 3.0
 
 
 def sample_directions(array: Array, theta_deg: tuple[float, float]) -> Floats:
@@ -79,6 +84,50 @@ def check_coherence(array: Array, directions: Floats, amplitudes: Floats) -> Non
             "the controller keeps one taper in every direction, also on elements that face away; "
             f"at {toward} degrees that costs about {loss_db:.1f} dB of gain, and raises the sidelobes"
         )
+
+
+def warn_of_distortion(array: Array, taper: Taper, theta_deg: tuple[float, float]) -> None:
+    """Where the elements move the peak or raise the sidelobes, which the host's fit for each beam removes."""
+    if not array.has_real_elements:
+        return
+    weights = taper.undoing(array.feed_factors * element_factors(array, sample_directions(array, theta_deg)))
+    squints = []
+    rises = []
+    for direction in _trial_directions(array, theta_deg):
+        if not array.steering_vectors(direction.u, direction.v).any():
+            continue
+        found = _lobes(array, weights, direction, taper)
+        designed = _lobes(array.bare, taper.weights, direction, taper)
+        steered = f"steered to {direction.text(array, 1)} degrees"
+        squint_deg = found.peak.degrees_to(designed.peak)
+        if squint_deg > _MAX_SQUINT_DEG and not taper.is_difference:
+            squints.append((squint_deg, f"{steered}, it peaks {squint_deg:.1f} degrees off"))
+        rise_db = found.sidelobe_db - designed.sidelobe_db
+        if _MAX_SIDELOBE_RISE_DB < rise_db < np.inf:
+            levels = f"{found.sidelobe_db:.1f} dB, not {designed.sidelobe_db:.1f}"
+            rises.append((rise_db, f"{steered}, its sidelobes reach {levels}"))
+    if worst := [max(misses)[1] for misses in (squints, rises) if misses]:
+        warn(
+            "the controller does not fit each beam to the elements' patterns or coupling: "
+            f"{'; '.join(worst)}. The beams of an ordinary table can be fitted"
+        )
+
+
+def _trial_directions(array: Array, theta_deg: tuple[float, float]) -> list[Direction]:
+    """The ends and the middle of the range. Off a line, the far end is tried along both axes."""
+    ends_deg = np.array(theta_deg)
+    if not array.whole_sphere:
+        ends_deg = ends_deg.clip(-_FITTED_UP_TO_DEG, _FITTED_UP_TO_DEG).clip(*theta_deg)
+    lowest, highest = ends_deg.tolist()
+    angles_deg = [(lowest, 0.0), (highest, 0.0), ((lowest + highest) / 2, 45.0 if array.planar else 0.0)]
+    if array.planar:
+        angles_deg.append((highest, 90.0))
+    return [Direction.from_angles(*angles, array.whole_sphere) for angles in dict.fromkeys(angles_deg)]
+
+
+def _lobes(array: Array, weights: Complexes, direction: Direction, taper: Taper) -> Lobes:
+    steered = weights * steering_phases(array.bare, direction)
+    return find_lobes(array.total_field, steered / np.abs(steered).max(), direction, taper.is_difference)
 
 
 def _element_fields(array: Array, directions: Floats) -> Complexes:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,18 +57,40 @@ def unwrapped_turns(gains: Complexes) -> Floats:
     return np.asarray(np.angle(gains[:, :1, :1]) + walk(gains[:, :1], 2) + walk(gains, 1)) / (2 * np.pi)
 
 
+def with_narrow_bands(grid: Grid, is_too_wide: Callable[[Grid], bool], cause: str) -> Grid:
+    """With each interval of frequency halved until `is_too_wide` accepts the grid of its two ends."""
+    stored_hz = list(grid.frequencies_hz[:1])
+    pending_hz = list(grid.frequencies_hz[:0:-1])
+    while pending_hz:
+        ends_hz = [stored_hz[-1], pending_hz[-1]]
+        middle_hz = float(round(sum(ends_hz) / 2))
+        if middle_hz not in ends_hz and is_too_wide(replace(grid, frequencies_hz=ends_hz)):
+            pending_hz.append(middle_hz)
+        else:
+            stored_hz.append(pending_hz.pop())
+        if len(stored_hz) + len(pending_hz) > MAX_STORED_VALUES:
+            raise refusal(
+                f"{cause}, as that takes over {MAX_STORED_VALUES} stored frequencies", "narrow the band"
+            )
+    return replace(grid, frequencies_hz=stored_hz)
+
+
 def refined(grid: Grid, wanted: Wanted, is_in_db: bool) -> Grid:
     """With intervals halved until each follows `wanted`, the gains of the channels that are on."""
     while True:
-        if max(grid.shape) > MAX_STORED_VALUES:
-            raise refusal(
-                f"corrections that need over {MAX_STORED_VALUES} frequencies or temperatures",
-                "narrow the band, or calibrate at fewer points",
-            )
+        check_size(grid)
         finer = _halved_where_needed(grid, wanted, is_in_db)
         if finer.shape == grid.shape:
             return grid
         grid = finer
+
+
+def check_size(grid: Grid) -> None:
+    if max(grid.shape) > MAX_STORED_VALUES:
+        raise refusal(
+            f"corrections that need over {MAX_STORED_VALUES} frequencies or temperatures",
+            "narrow the band, or calibrate at fewer points",
+        )
 
 
 def _halved_where_needed(grid: Grid, wanted: Wanted, is_in_db: bool) -> Grid:

@@ -5,13 +5,16 @@ channel's stored offset or level. Phases are multiplied by `sense`, so that they
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hwbeam.base.numeric import Floats, Ints
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.parts import Part
+from hwbeam.targets.steering.grid import Grid
 from hwbeam.targets.steering.layout import (
     BORDERS,
     LEVEL_STEPS_PER_DB,
@@ -29,6 +32,10 @@ _SCALE_OF_ONE = 2 ** (SCALE_BITS - 16)  # with it, a law takes one step for each
 _HIGHEST_ENTRY = 2**16 - 1
 _STEPS_PER_STATE = 1.35  # of the index: more are faster, but 64 ADAR1000 channels must stay under 2000 bytes
 _EVEN = 1e-9  # of a step
+# How far states may stray between stored frequencies, rms and half-way, where it is most. That is two thirds
+# of the error of rounding, or for fine steps what measuring the states leaves.
+_MAX_STRAY_STEPS = 0.2
+_MAX_STRAY_DEG = 1.5
 
 Shape = tuple[int, int, int]  # of the grid: modes, temperatures and frequencies
 
@@ -45,18 +52,43 @@ def shifter_law(boards: Sequence[Board], shape: Shape, has_attenuator: bool) -> 
     misplaced = (turns - turns[..., :1] - np.arange(count) / count + 0.5) % 1 - 0.5
     if np.abs(misplaced).max() < _EVEN / count and not side_db.any():
         return _even_law(TURN_STEPS / count, count), 0.5 / count - turns[..., 0]
-    # The sorted states go on round the circle, a turn higher each time. Of those, the `count` in a row are
-    # taken whose sum is that of the states. They then move evenly from point to point, even past each other.
-    wrapped = turns % 1
-    order = np.argsort(wrapped, axis=-1, kind="stable")
-    first = np.rint((turns - wrapped).sum(axis=-1, keepdims=True)).astype(np.int64)
-    whole_turns, places = np.divmod(first + np.arange(count), count)
-    order = np.take_along_axis(order, places, -1)
-    settings = np.take_along_axis(wrapped, order, -1) + whole_turns
+    order, settings = _round_the_circle(turns)
     lowest_border = (settings[..., :1] + settings[..., -1:] - 1) / 2
     side_effects = LEVEL_STEPS_PER_DB * np.take_along_axis(side_db, order, -1)
     law = _table_law(TURN_STEPS * (settings - lowest_border), order, side_effects, TURN_STEPS)
     return law, -lowest_border[..., 0]
+
+
+def _round_the_circle(turns: Floats) -> tuple[Ints, Floats]:
+    """The codes in order of phase, and their rising phases.
+
+    The sorted states go on round the circle, a turn higher each time. Of those, the ones in a row are taken
+    whose sum is that of the states. They then move evenly from point to point, even past each other.
+    """
+    count = turns.shape[-1]
+    wrapped = turns % 1
+    first = np.rint((turns - wrapped).sum(axis=-1, keepdims=True)).astype(np.int64)
+    whole_turns, places = np.divmod(first + np.arange(count), count)
+    order = np.take_along_axis(np.argsort(wrapped, axis=-1, kind="stable"), places, -1)
+    return order, np.take_along_axis(wrapped, order, -1) + whole_turns
+
+
+def shifter_strays(board_at: Callable[[OperatingPoint], Board], band: Grid) -> bool:
+    """Whether the shifter's states are not where the controller takes them to be, between two frequencies.
+
+    It interpolates the phase of each place in the order, and takes that place's code from the nearer end.
+    That is wrong where states pass each other, as a delay line's do once it spans over a turn.
+    """
+    ends = _states([board_at(point) for point in band.points], band.shape, "phase")[1]
+    if np.array_equal(ends[0::2], ends[1::2]):
+        return False
+    middle = replace(band, frequencies_hz=[sum(band.frequencies_hz) / 2])
+    true_turns = _states([board_at(point) for point in middle.points], middle.shape, "phase")[1]
+    order, settings = _round_the_circle(ends)
+    assumed_turns = (settings[0::2] + settings[1::2]) / 2
+    misses = np.array([np.take_along_axis(true_turns, order[end::2], -1) - assumed_turns for end in (0, 1)])
+    rms_turns = np.sqrt(np.mean((misses - np.rint(misses)) ** 2, axis=(-2, -1))).max()
+    return bool(rms_turns > max(_MAX_STRAY_DEG / 360, _MAX_STRAY_STEPS / ends.shape[-1]))
 
 
 def attenuator_law(boards: Sequence[Board], shape: Shape) -> tuple[Law, Floats, Floats]:

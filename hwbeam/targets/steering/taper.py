@@ -1,6 +1,6 @@
 """The part of a beam that is the same in every direction. What has no such part is refused by name."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings
-from hwbeam.base.numeric import Complexes
+from hwbeam.base.numeric import Complexes, phasor
 from hwbeam.beams.synthesis.aiming import steering_phases
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import design_all
@@ -18,6 +18,7 @@ from hwbeam.beams.synthesis.spec import BeamSpec
 # Two directions with no symmetry between them, in which a beam must have the same taper.
 _TRIAL_ANGLES_DEG = ((7.0, 31.0), (38.0, 203.0))
 _SAME_TAPER = 1e-3  # relative rms difference, which shows only 60 dB under the peak
+_WEAKEST_FEED = 0.1  # as on the host, a feed's loss is made up for down to this share of the strongest field
 _NEEDS_THE_HOST = {
     "nulls_deg": "nulls",
     "mask": "a shaped beam",
@@ -33,6 +34,14 @@ class Taper:
     weights: Complexes
     evens_amplitudes: bool = True  # whether it makes up for the feed's loss and for unequal elements
     aligns_elements: bool = True  # whether it undoes the phases of unequal or coupled elements
+    is_difference: bool = False
+
+    def undoing(self, factors: Complexes) -> Complexes:
+        """The weights for channels that are multiplied by these factors."""
+        weights = self.weights * phasor(-np.angle(factors))
+        if not self.evens_amplitudes:
+            return np.asarray(weights)
+        return np.asarray(weights / np.abs(factors).clip(_WEAKEST_FEED * np.abs(factors).max()))
 
 
 def refusal(what: str, advice: str = "store the beams as an ordinary table") -> InputError:
@@ -66,11 +75,12 @@ def taper_of(array: Array, spec: BeamSpec) -> Taper:
     alike = second * np.vdot(second, first) / np.vdot(second, second)
     if np.linalg.norm(first - alike) > _SAME_TAPER * np.linalg.norm(first):
         raise refusal(f"{method.name}, whose weights change with the direction", "use a taper such as taylor")
+    taper = Taper(np.asarray(first), is_difference=beams[0][1].kind == "difference")
     if is_final:
-        return Taper(np.asarray(first), evens_amplitudes=False, aligns_elements=False)
+        return replace(taper, evens_amplitudes=False, aligns_elements=False)
     # As on the host, uniform names the weights and not a pattern, so by default its amplitudes stand.
     evens = method.name != "uniform" if spec.correct is None else spec.correct
-    return Taper(np.asarray(first), evens, aligns_elements=spec.correct is not False)
+    return replace(taper, evens_amplitudes=evens, aligns_elements=spec.correct is not False)
 
 
 def _beam_toward(array: Array, spec: BeamSpec, theta_deg: float, phi_deg: float) -> tuple[Direction, Beam]:
