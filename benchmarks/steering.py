@@ -24,6 +24,7 @@ def run() -> Iterator[Figure]:
         for unit, label, most in (
             ("ku64 at one point", "64 ADAR1000 channels, one point", 5000),
             ("ku64", "64 ADAR1000 channels, 5 x 3 points", 5000),
+            ("64 shifters", "64 shifters with attenuators, 3 x 3 points", 5000),
             ("words", "64 I/Q words, 3 x 3 points", np.inf),
             ("measured parts", "6 channels of measured parts, 3 points", np.inf),
         ):

@@ -223,6 +223,7 @@ def _units():
         ),
         "measured states": Unit(shipped("ula6"), TAYLOR, S_BAND[1:], (0.0, 50.0), has_states=True),
         "modulators": Unit(shipped(ROOT / "tests/fixtures/v3/transceiver/dac-board.toml"), UNIFORM),
+        "64 shifters": Unit(load("elements = [8, 8]", MAPS), TAYLOR, S_BAND, THREE_C),
         "words": Unit(load("elements = [8, 8]", "word_bits = 16"), TAYLOR, S_BAND, THREE_C),
         "short words": Unit(load(SOLID, "word_bits = 5"), UNIFORM),
         "long words": Unit(load("elements = 9", "word_bits = 24"), {"method": "bayliss"}),
