@@ -6,9 +6,34 @@
 
 #include <stdint.h>
 
+#include "hwb_board.h"
+#if HWB_STEERS
+#include "hwb_steer.h"
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+/* The protocol's statuses. */
+enum hwb_status {
+    HWB_OK,
+    HWB_UNKNOWN_COMMAND,
+    HWB_BAD_LENGTH,
+    HWB_OUT_OF_RANGE,
+    HWB_WRONG_BOARD,
+    HWB_TOO_LARGE,
+    HWB_NO_TRANSFER,
+    HWB_BAD_CHECKSUM,
+    HWB_BAD_TABLE,
+    HWB_STORAGE_FAILED,
+    HWB_PARTS_NOT_READY,
+    HWB_NO_STEERING_DATA,
+    HWB_BAD_DIRECTION,
+    HWB_BAD_FREQUENCY,
+    HWB_BAD_MODE,
+    HWB_BAD_TEMPERATURE
+};
 
 /* Initializes the RF parts, finds the table to use and applies its boot beam. */
 void hwb_init(void);
@@ -34,6 +59,20 @@ uint8_t hwb_restart(uint8_t with_reset);
 
 /* Applies a beam of the table in use. Returns 0 if there is no such beam, or if a fault keeps it from that. */
 uint8_t hwb_select(uint16_t beam);
+
+/* Applies your own codes, and switches to `mode`: HWB_RECEIVE or HWB_TRANSMIT. They are HWB_ELEMENTS times
+ * HWB_ELEMENT_BYTES bytes, by element and field, each field in whole little-endian bytes. Nothing is stored, and the
+ * board does not step until a beam is selected again.
+ * Returns HWB_OK, which is 0. With HWB_BAD_MODE, or HWB_OUT_OF_RANGE for a code that does not fit its field, the beam
+ * stays as it was. HWB_PARTS_NOT_READY means that the parts have not started, or have failed. */
+enum hwb_status hwb_apply_codes(const uint8_t *codes, uint8_t mode);
+
+#if HWB_STEERS
+/* The same for the codes that the steering data of the table in use gives. hwb_steer.h has the request's units.
+ * With HWB_NO_STEERING_DATA, or HWB_BAD_DIRECTION to HWB_BAD_TEMPERATURE for a request outside that data, the beam stays
+ * as it was. */
+enum hwb_status hwb_steer(const struct hwb_steer_request *request);
+#endif
 
 /* Makes a board that can transmit receive, and stop stepping, until a beam is applied or the host makes it step. */
 void hwb_stop(void);

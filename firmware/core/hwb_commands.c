@@ -8,6 +8,7 @@
 #define CAN_TRANSMIT 0x80UL
 #define CAN_START_PARTS 0x100UL
 #define FAILS_SAFE 0x200UL
+#define CAN_STEER 0x400UL
 
 #define LONGEST_LIMIT_MS 60000U
 
@@ -32,13 +33,15 @@ enum command {
     START_PARTS = 0x25,
     STOP = 0x26,
     TIME_LIMIT = 0x27,
+    STEER = 0x28,
     DETECT = 0x30
 };
 
 static uint32_t capabilities(void)
 {
     return (hwb_port_capabilities() & ~(HWB_READABLE_CHIPS ? 0 : HWB_CAN_READ_CHIPS)) |
-           (HWB_TRANSMITS ? CAN_TRANSMIT | FAILS_SAFE : 0) | (HWB_PARTS_NEED_STARTUP ? CAN_START_PARTS : 0);
+           (HWB_TRANSMITS ? CAN_TRANSMIT | FAILS_SAFE : 0) | (HWB_PARTS_NEED_STARTUP ? CAN_START_PARTS : 0) |
+           (HWB_STEERS ? CAN_STEER : 0);
 }
 
 static uint8_t can_keep_limit(void)
@@ -132,7 +135,7 @@ static enum hwb_status select_beam(uint16_t beam, uint8_t persist)
     if (status == HWB_OK) {
         hwb_guard_before_beam(persist == UNDER_LIMIT);
         hwb_beams_select(beam);
-        status = hwb_guard_after_beam();
+        status = hwb_guard_after_beam(1);
     }
     return status;
 }
@@ -204,8 +207,27 @@ static enum hwb_status set_codes(uint32_t offset, uint8_t latch, const uint8_t *
     }
     hwb_guard_before_beam(latch == LATCH_TRANSMIT_UNDER_LIMIT);
     hwb_beams_latch_live(latch == LATCH_RECEIVE ? HWB_RECEIVE : HWB_TRANSMIT);
-    return hwb_guard_after_beam();
+    return hwb_guard_after_beam(1);
 }
+
+#if HWB_STEERS
+enum { AT_FREQUENCY = 0, AT_THETA = 8, AT_PHI = 12, AT_TEMPERATURE = 16, AT_MODE = 18, AT_LIMIT = 19, STEER_BYTES = 20 };
+
+static enum hwb_status steer(const uint8_t *payload)
+{
+    struct hwb_steer_request request;
+
+    if (payload[AT_LIMIT] > can_keep_limit()) {
+        return HWB_OUT_OF_RANGE;
+    }
+    request.frequency_hz = (uint64_t)hwb_get(payload + AT_FREQUENCY + 4, 4) << 32 | hwb_get(payload + AT_FREQUENCY, 4);
+    request.theta_mdeg = (int32_t)hwb_get(payload + AT_THETA, 4);
+    request.phi_mdeg = (int32_t)hwb_get(payload + AT_PHI, 4);
+    request.temperature_centi = (int16_t)hwb_get(payload + AT_TEMPERATURE, 2);
+    request.mode = payload[AT_MODE];
+    return hwb_live_steer(&request, payload[AT_LIMIT], 1);
+}
+#endif
 
 #if HWB_PARTS_NEED_STARTUP
 static enum hwb_status start_parts(uint8_t always, uint8_t **reply)
@@ -269,6 +291,9 @@ static enum hwb_status check_length(uint8_t command, uint16_t length)
         is_right = length == 2;
         break;
 #endif
+#if HWB_STEERS
+    case STEER: is_right = length == STEER_BYTES; break;
+#endif
     case READ_CHIP:
         if (!(capabilities() & HWB_CAN_READ_CHIPS)) {
             return HWB_UNKNOWN_COMMAND;
@@ -326,6 +351,9 @@ enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t le
 #endif
 #if HWB_READABLE_CHIPS
     case READ_CHIP: status = read_chip(request[0], request + 1, (uint16_t)(length - 1), &end); break;
+#endif
+#if HWB_STEERS
+    case STEER: status = steer(request); break;
 #endif
     case DETECT: end = hwb_put(reply, (uint32_t)hwb_port_detect(), 4); break;
     default: status = HWB_UNKNOWN_COMMAND; break;

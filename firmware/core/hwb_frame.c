@@ -4,12 +4,11 @@
 
 #define REQUEST_HEAD 3U /* command, sequence number */
 #define REPLY_HEAD 4U   /* and the status */
-#define CRC_BYTES 4U
 #define REPLY_FLAG 0x80U
 #define FULL_BLOCK 0xFFU
 #define SEND_US_PER_BYTE (10000000UL / HWB_BAUD + 1) /* ten bits */
 
-static uint8_t frame[REPLY_HEAD + HWB_MAX_PAYLOAD + CRC_BYTES];
+static uint8_t frame[REPLY_HEAD + HWB_MAX_PAYLOAD + HWB_CRC_BYTES];
 static uint16_t length;
 static uint8_t block_left, zero_is_due, overflowed;
 
@@ -48,11 +47,11 @@ static void send_frame(uint16_t count)
 
 static void answer(void)
 {
-    uint16_t body = (uint16_t)(length - CRC_BYTES), reply_length = 0;
+    uint16_t body = (uint16_t)(length - HWB_CRC_BYTES), reply_length = 0;
     enum hwb_status status;
 
-    if (length < REQUEST_HEAD + CRC_BYTES || (frame[0] & REPLY_FLAG) ||
-        hwb_crc(frame, body) != hwb_get(frame + body, CRC_BYTES)) {
+    if (length < REQUEST_HEAD + HWB_CRC_BYTES || (frame[0] & REPLY_FLAG) ||
+        hwb_crc(frame, body) != hwb_get(frame + body, HWB_CRC_BYTES)) {
         return;
     }
     status = hwb_execute(frame[0], frame + REQUEST_HEAD, (uint16_t)(body - REQUEST_HEAD), frame + REPLY_HEAD,
@@ -63,13 +62,13 @@ static void answer(void)
     frame[0] |= REPLY_FLAG;
     frame[REQUEST_HEAD] = (uint8_t)status;
     body = (uint16_t)(REPLY_HEAD + reply_length);
-    hwb_put(frame + body, hwb_crc(frame, body), CRC_BYTES);
-    send_frame((uint16_t)(body + CRC_BYTES));
+    hwb_put(frame + body, hwb_crc(frame, body), HWB_CRC_BYTES);
+    send_frame((uint16_t)(body + HWB_CRC_BYTES));
 }
 
 static void append(uint8_t byte)
 {
-    if (length < REQUEST_HEAD + HWB_MAX_PAYLOAD + CRC_BYTES) {
+    if (length < REQUEST_HEAD + HWB_MAX_PAYLOAD + HWB_CRC_BYTES) {
         frame[length++] = byte;
     } else {
         overflowed = 1;

@@ -144,14 +144,14 @@ void hwb_guard_before_beam(uint8_t is_limited)
 }
 
 /* Chips are likeliest to fail as the amplifiers start to draw current, so that is checked before the reply. */
-enum hwb_status hwb_guard_after_beam(void)
+enum hwb_status hwb_guard_after_beam(uint8_t is_from_host)
 {
     uint8_t found = take_fault();
 
     if (HWB_TRANSMITS && found == HWB_NO_FAULT && hwb_beams_mode() != mode_before_beam &&
         hwb_parts_fault() == HWB_NO_FAULT) {
         found = check_parts();
-    } else if (HWB_HAS_AMPLIFIERS && hwb_parts_accept_beams()) {
+    } else if (HWB_HAS_AMPLIFIERS && is_from_host && hwb_parts_accept_beams()) {
         hwb_parts_check_soon();
     }
     return found == HWB_NO_FAULT ? HWB_OK : found == HWB_DAMAGED_STORAGE ? HWB_BAD_CHECKSUM : HWB_PARTS_NOT_READY;
@@ -161,7 +161,7 @@ void hwb_guard_use_table(void)
 {
     hwb_guard_before_beam(0);
     hwb_beams_use_table(0, 1);
-    (void)hwb_guard_after_beam(); /* the table is in use all the same, and DETAILS tells of a fault */
+    (void)hwb_guard_after_beam(1); /* the table is in use all the same, and DETAILS tells of a fault */
     if (hwb_parts_are_latched()) {
         make_safe(0);
     }

@@ -1,4 +1,4 @@
-/* Reading and checking a table image, in a slot or in program flash. docs/formats.md has the layout. */
+/* Checking a table image. docs/formats.md has the layout. */
 #include "hwb_internal.h"
 
 enum { IMG_VERSION = 4, IMG_FIELD_COUNT = 5, IMG_CODES_OFFSET = 6, IMG_LENGTH = 8, IMG_FINGERPRINT = 12,
@@ -7,30 +7,8 @@ enum { IMG_VERSION = 4, IMG_FIELD_COUNT = 5, IMG_CODES_OFFSET = 6, IMG_LENGTH = 
 #define IMAGE_MAGIC 0x54425748UL /* "HWBT" */
 #define RECEIVE_ONLY_VERSION 1U
 #define VERSION_WITH_MODES 2U
+#define VERSION_WITH_STEERING 3U
 #define FIELDS_END (IMG_FIELDS + 2U * HWB_FIELDS)
-#define CRC_BYTES 4U
-
-void hwb_image_read(uint8_t slot, uint32_t offset, uint8_t *data, unsigned count)
-{
-    HWB_KEEP_ALIVE();
-    if (slot == HWB_BUILT_IN) {
-        const uint8_t *source = hwb_builtin + offset;
-
-        for (; count > 0; count--, source++) {
-            *data++ = HWB_ROM_BYTE(source);
-        }
-    } else {
-        hwb_port_read(HWB_SLOT_AREA(slot), offset, data, count);
-    }
-}
-
-uint8_t hwb_image_byte(uint8_t slot, uint32_t offset)
-{
-    uint8_t byte;
-
-    hwb_image_read(slot, offset, &byte, 1);
-    return byte;
-}
 
 static uint32_t image_number(uint8_t slot, uint32_t offset, uint8_t count)
 {
@@ -65,13 +43,31 @@ static uint8_t has_the_boards_fields(uint8_t slot)
     return is_same;
 }
 
+#if HWB_STEERS
+/* Steering data comes with mode bits even if all beams receive. Such a table is treated as one without them. */
+static enum hwb_status inspect_steering(struct hwb_table *found, uint16_t header_bytes)
+{
+    uint8_t steered_modes = hwb_steer_check(hwb_steering_open(found), found->steering_bytes);
+    uint8_t transmits = 0;
+
+    while (header_bytes > FIELDS_END) {
+        transmits |= hwb_image_byte(found->slot, --header_bytes);
+    }
+    if (!transmits) {
+        found->modes_offset = 0;
+    }
+    transmits |= steered_modes >> HWB_STEER_TRANSMIT;
+    return steered_modes && (HWB_TRANSMITS || !transmits) ? HWB_OK : HWB_BAD_TABLE;
+}
+#endif
+
 enum hwb_status hwb_image_inspect(uint8_t slot, uint32_t length, struct hwb_table *found)
 {
-    uint32_t crc = HWB_CRC_START, offset, end = length - CRC_BYTES;
+    uint32_t crc = HWB_CRC_START, offset, end = length - HWB_CRC_BYTES, codes_end = end;
     uint16_t header_bytes = FIELDS_END;
     uint8_t version, codes_fit = 1;
 
-    if (length < IMG_FIELDS + CRC_BYTES || (slot != HWB_BUILT_IN && length > HWB_SLOT_BYTES)) {
+    if (length < IMG_FIELDS + HWB_CRC_BYTES || (slot != HWB_BUILT_IN && length > HWB_SLOT_BYTES)) {
         return HWB_BAD_TABLE;
     }
     found->slot = slot;
@@ -79,21 +75,29 @@ enum hwb_status hwb_image_inspect(uint8_t slot, uint32_t length, struct hwb_tabl
     found->codes_offset = (uint16_t)image_number(slot, IMG_CODES_OFFSET, 2);
     found->beams = (uint16_t)image_number(slot, IMG_BEAMS, 2);
     found->modes_offset = 0;
+    version = hwb_image_byte(slot, IMG_VERSION);
+#if HWB_STEERS
+    if (version == VERSION_WITH_STEERING && found->codes_offset < end &&
+        found->beams <= (end - found->codes_offset) / HWB_BEAM_BYTES) {
+        codes_end = found->codes_offset + found->beams * HWB_BEAM_BYTES;
+    }
+    found->steering_bytes = (size_t)(end - codes_end);
+#endif
     for (offset = 0; offset < end; offset++) {
         uint8_t byte = hwb_image_byte(slot, offset);
 
         hwb_parts_before_delay(HWB_READ_US_PER_BYTE);
         crc = hwb_crc_add(crc, byte);
-        if (offset >= found->codes_offset && !hwb_code_byte_fits(offset - found->codes_offset, byte)) {
+        if (offset >= found->codes_offset && offset < codes_end &&
+            !hwb_code_byte_fits(offset - found->codes_offset, byte)) {
             codes_fit = 0;
         }
     }
     found->crc = ~crc;
-    if (found->crc != image_number(slot, end, CRC_BYTES)) {
+    if (found->crc != image_number(slot, end, HWB_CRC_BYTES)) {
         return HWB_BAD_CHECKSUM;
     }
-    version = hwb_image_byte(slot, IMG_VERSION);
-    if (HWB_TRANSMITS && version == VERSION_WITH_MODES) {
+    if ((HWB_TRANSMITS && version == VERSION_WITH_MODES) || (HWB_STEERS && version == VERSION_WITH_STEERING)) {
         found->modes_offset = FIELDS_END;
         header_bytes = (uint16_t)(FIELDS_END + (found->beams + 7UL) / 8);
     } else if (version != RECEIVE_ONLY_VERSION) {
@@ -106,10 +110,15 @@ enum hwb_status hwb_image_inspect(uint8_t slot, uint32_t length, struct hwb_tabl
         return HWB_WRONG_BOARD;
     }
     if (hwb_image_length(slot) != length || image_number(slot, IMG_ELEMENTS, 2) != HWB_ELEMENTS ||
-        found->codes_offset < header_bytes || found->codes_offset >= end || !codes_fit ||
+        found->codes_offset < header_bytes || found->codes_offset >= codes_end || !codes_fit ||
         !has_the_boards_fields(slot)) {
         return HWB_BAD_TABLE;
     }
+#if HWB_STEERS
+    if (version == VERSION_WITH_STEERING) {
+        return inspect_steering(found, header_bytes);
+    }
+#endif
     end -= found->codes_offset;
     return end % HWB_BEAM_BYTES == 0 && end / HWB_BEAM_BYTES == found->beams ? HWB_OK : HWB_BAD_TABLE;
 }

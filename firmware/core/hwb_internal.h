@@ -2,12 +2,13 @@
 #ifndef HWB_INTERNAL_H
 #define HWB_INTERNAL_H
 
+#include <stddef.h>
 #include <stdint.h>
 
-#include "hwb_board.h"
+#include "hwb.h"
 #include "hwb_port.h"
 
-#if HWB_BOARD_FORMAT != 4
+#if HWB_BOARD_FORMAT != 5
 #error "hwb_board.h comes from another version of hwbeam: build the project again"
 #endif
 #if HWB_MAX_PAYLOAD < 48 || HWB_MAX_PAYLOAD > 1024
@@ -36,6 +37,7 @@
 #define HWB_BEAM_BYTES ((uint32_t)HWB_ELEMENTS * HWB_ELEMENT_BYTES)
 #define HWB_READ_US_PER_BYTE 64UL /* twice what an Uno takes to read a byte of a table and add it to a CRC */
 #define HWB_SERIAL_BYTES 16U
+#define HWB_CRC_BYTES 4U
 #define HWB_CRC_START 0xFFFFFFFFUL
 #define HWB_LIVE_CODES 0xFFFFU /* in place of a beam number */
 
@@ -44,29 +46,18 @@
 #define HWB_LONGEST_PERIOD_MS 60000U
 #define HWB_STEP_ON_TRIGGER 0xFFFFU
 
-enum hwb_status {
-    HWB_OK,
-    HWB_UNKNOWN_COMMAND,
-    HWB_BAD_LENGTH,
-    HWB_OUT_OF_RANGE,
-    HWB_WRONG_BOARD,
-    HWB_TOO_LARGE,
-    HWB_NO_TRANSFER,
-    HWB_BAD_CHECKSUM,
-    HWB_BAD_TABLE,
-    HWB_STORAGE_FAILED,
-    HWB_PARTS_NOT_READY
-};
-
 /* hwb_bytes.c: little-endian numbers of 1 to 4 bytes, and CRC-32 (invert the result). */
 uint32_t hwb_get(const uint8_t *bytes, uint8_t count);
 uint8_t *hwb_put(uint8_t *bytes, uint32_t value, uint8_t count);
 uint32_t hwb_crc_add(uint32_t crc, uint8_t byte);
 uint32_t hwb_crc(const uint8_t *bytes, uint16_t count);
 
-/* hwb_image.c: table images. */
+/* hwb_slots.c: reading table images. */
 struct hwb_table {
     uint32_t length, crc;
+#if HWB_STEERS
+    size_t steering_bytes; /* before the CRC; 0 if it has no steering data */
+#endif
     uint16_t codes_offset, beams;
     uint8_t modes_offset; /* of one bit for each beam; 0 if all beams receive */
     uint8_t slot;         /* 0, 1 or HWB_BUILT_IN */
@@ -76,6 +67,11 @@ struct hwb_table {
 
 void hwb_image_read(uint8_t slot, uint32_t offset, uint8_t *data, unsigned count);
 uint8_t hwb_image_byte(uint8_t slot, uint32_t offset);
+#if HWB_STEERS
+hwb_steer_address hwb_steering_open(const struct hwb_table *table); /* the address holds until the next call */
+#endif
+
+/* hwb_image.c: checking them. */
 uint32_t hwb_image_length(uint8_t slot); /* as its header states it */
 enum hwb_status hwb_image_inspect(uint8_t slot, uint32_t length, struct hwb_table *found);
 uint8_t hwb_code_byte_fits(uint32_t offset, uint8_t byte); /* the offset counts from the start of a beam */
@@ -144,14 +140,19 @@ uint16_t hwb_beams_active(void);
 uint16_t hwb_beams_stepping(void);
 void hwb_beams_set_stepping(uint16_t value);
 
-/* hwb_guard.c, which also has the functions of hwb.h but for hwb_receive. Whatever applies a beam for the host
+/* hwb_guard.c, which also has most functions of hwb.h. Whatever applies a beam for the host, or live codes,
  * does so between hwb_guard_before_beam and hwb_guard_after_beam. */
 void hwb_guard_before_beam(uint8_t is_limited);
-enum hwb_status hwb_guard_after_beam(void);
+enum hwb_status hwb_guard_after_beam(uint8_t is_from_host);
 void hwb_guard_use_table(void); /* applies beam 0 of a table that the host has chosen */
 void hwb_guard_after_request(void);
 void hwb_guard_check(void);
 void hwb_guard_set_limit(uint16_t milliseconds);
+
+/* hwb_live.c */
+#if HWB_STEERS
+enum hwb_status hwb_live_steer(const struct hwb_steer_request *request, uint8_t is_limited, uint8_t is_from_host);
+#endif
 
 /* hwb_commands.c. `reply` may overlap `request`: each command reads its arguments before it answers. */
 enum hwb_status hwb_execute(uint8_t command, const uint8_t *request, uint16_t length, uint8_t *reply,

@@ -11,6 +11,7 @@
  *   HWB_WRITE_UNIT         1 (the default), 2, 4, 8, 16 or 32: writes then cover whole, aligned flash words
  *   HWB_PORT_FLUSHES       1 if the port buffers writes, and supplies hwb_port_flush
  *   HWB_ERASE_IS_QUICK     1 if an erase and a flush take under a millisecond. Otherwise the drain is off during them
+ *   HWB_PORT_MAPS_SLOTS    1 if the slots and HWB_ROM can be read as plain memory, and the port supplies hwb_port_map
  *   HWB_KEEP_ALIVE()       feeds a watchdog. The core runs it in its long loops, for each chip and each read of a table
  */
 #ifndef HWB_PORT_H
@@ -63,6 +64,10 @@ void hwb_port_read(enum hwb_area area, uint32_t offset, uint8_t *data, unsigned 
 
 /* Needed only if HWB_PORT_FLUSHES. Called after an area's last write; returns 0 if the data was not stored. */
 uint8_t hwb_port_flush(enum hwb_area area);
+
+/* Needed only if HWB_PORT_MAPS_SLOTS, in a steerable project. Returns the address at which a slot's bytes can be read,
+ * as they are after the last write. */
+const uint8_t *hwb_port_map(enum hwb_area area);
 
 /* The HWB_CAN_*, HWB_HAS_* and HWB_IS_* bits that apply to this port. */
 uint32_t hwb_port_capabilities(void);

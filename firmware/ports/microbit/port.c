@@ -167,6 +167,11 @@ void hwb_port_read(enum hwb_area area, uint32_t offset, uint8_t *data, unsigned 
     }
 }
 
+const uint8_t *hwb_port_map(enum hwb_area area)
+{
+    return (const uint8_t *)area_starts[area];
+}
+
 uint32_t hwb_port_capabilities(void)
 {
     return HWB_CAPABILITIES;

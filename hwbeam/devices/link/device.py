@@ -116,7 +116,7 @@ class Device(SteeringDevice):
         self.check_fingerprint(table.fingerprint, "the table")
         if table.steering is not None:
             self.require_steering()
-        if "tx" in table.modes or (table.steering is not None and "tx" in table.steering.modes):
+        if table.transmits:
             self._require_transmit()
         if self.board is not None:
             table.check_geometry(self.board, force)

@@ -48,9 +48,8 @@ def write_and_make(
     written = write_files(
         {folder / name: text for name, text in (files | {"Makefile": recipe.makefile(sources)}).items()}
     )
-    remove_products(
-        folder, {*recipe.products, *earlier.intersection(stale)}
-    )  # they were built from other sources
+    named = [name for name in stale if Path(name).name in earlier]
+    remove_products(folder, {*recipe.products, *named})  # they were built from other sources
     if missing := recipe.missing():
         obstacle = (
             obstacle or f"{missing} was not found, so the project is not compiled; install {recipe.install}"

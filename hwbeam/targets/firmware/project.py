@@ -1,5 +1,6 @@
 """Writing a whole firmware project, and compiling it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from hwbeam.base.arguments import argument
@@ -13,13 +14,15 @@ from hwbeam.targets.firmware.driver import describe_driver
 from hwbeam.targets.firmware.targets import SANITIZER_FLAGS, TARGETS, Memory, host_recipe, sizes_printed
 from hwbeam.targets.firmware.toolchain import copied_sources
 from hwbeam.targets.protocol import encode_stepping
-from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.image import Table, pack_codes
+
+_STEERING_FILES = ("hwb_steer.c", "hwb_steer.h", "hwb_steer_config.h")
 
 
 def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize: bool = False) -> Build:
-    """`table` becomes the read-only built-in table."""
+    """`table` becomes the read-only built-in table. The firmware can steer if that has steering data."""
     table.check_board(board)
-    if "tx" in table.modes:
+    if table.transmits:
         board.bus.require_transmit(board.name)
     if not board.bus.lines:
         raise InputError(
@@ -29,20 +32,24 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
         )
     target = TARGETS[name]
     obstacle = target.obstacle(board)
-    if target.memory is not None and obstacle is None:
-        _check_fit(name, target.memory, len(table.image), len(table.image) // len(table))
+    memory = target.memory
+    if memory is not None and table.steering is not None:
+        memory = replace(memory, stack_bytes=memory.stack_bytes + memory.steering_stack_bytes)
+    if memory is not None and obstacle is None:
+        _check_fit(name, memory, len(table.image), len(pack_codes(table.codes[0], table.fields)))
     files = {target.folder + file: text for file, text in c_sources(board, table, name).items()}
     units = sorted(file for file in files if file.endswith(".c"))
     recipe = host_recipe(units, SANITIZER_FLAGS) if sanitize else target.recipe(units)
     if name == "library":
         files["CMakeLists.txt"] = render("c/CMakeLists.txt.j2", units=units)
     _warn_of_risks(board, table, name)
-    written, printed = write_and_make(folder, files, recipe, obstacle)
-    if printed is None or target.memory is None:
+    stale = [target.folder + file for file in _STEERING_FILES if table.steering is None]
+    written, printed = write_and_make(folder, files, recipe, obstacle, stale)
+    if printed is None or memory is None:
         return Build(folder, written, recipe, printed is not None)
     flash_bytes, ram_bytes = sizes_printed(printed)
     try:
-        _check_fit(name, target.memory, flash_bytes, ram_bytes)
+        _check_fit(name, memory, flash_bytes, ram_bytes)
     except InputError:
         remove_products(folder, recipe.products)
         raise
@@ -91,10 +98,11 @@ def c_sources(board: Board, table: Table, target: str) -> dict[str, str]:
     templates = {"hwb_board.h": "hwb_board.h", "hwb_builtin.c": "hwb_builtin.c"}
     templates["hwb_bus.c"] = "hwb_bus_chips.c" if board.chip else "hwb_bus_shift.c"
     copied = copied_sources(firmware / "core", firmware / "ports" / target)
-    # The core does not call the steering routine.
-    return {name: text for name, text in copied.items() if not name.startswith("hwb_steer.")} | {
-        name: render(f"c/{template}.j2", **values) for name, template in templates.items()
-    }
+    if table.steering is None:
+        copied = {name: text for name, text in copied.items() if name not in _STEERING_FILES}
+    else:
+        templates["hwb_steer_config.h"] = "hwb_steer_firmware.h"
+    return copied | {name: render(f"c/{template}.j2", **values) for name, template in templates.items()}
 
 
 def _check_fit(target: str, memory: Memory, flash_bytes: int, ram_bytes: int) -> None:

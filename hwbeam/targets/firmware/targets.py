@@ -15,7 +15,7 @@ SANITIZER_FLAGS = ("-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=
 
 _C = ("-std=c99", *STRICT_FLAGS)
 _SMALL = ("-ffunction-sections", "-fdata-sections")
-_AVR = ("-mmcu=atmega328p", *_SMALL)
+_AVR = ("-mmcu=atmega328p", "-mrelax", *_SMALL)  # relaxing makes calls short, where they reach
 _AVR_INSTALL = "gcc-avr and avr-libc"
 _UPLOAD = ("avrdude", "-pm328p", "-carduino", "-b115200", "-P", "$(PORT)", "-D", "-Uflash:w:firmware.hex:i")
 _ARDUINO_CORE = ("wiring.c", "wiring_digital.c", "wiring_analog.c", "WInterrupts.c", "hooks.c")
@@ -27,6 +27,7 @@ class Memory:
     flash_bytes: int
     ram_bytes: int
     stack_bytes: int  # kept free; the tests measure the Uno's actual stack use
+    steering_stack_bytes: int = 0  # more, in firmware that steers
 
 
 @dataclass(frozen=True)
@@ -68,19 +69,10 @@ def _library(units: Sequence[str]) -> Recipe:
 
 def _uno(units: Sequence[str]) -> Recipe:
     # Link-time optimisation folds the port's bus functions into the driver's loop.
-    build = [
-        "avr-gcc",
-        *_C,
-        *_AVR,
-        "-Os",
-        "-flto",
-        "-fshort-enums",
-        "-mrelax",  # short calls, where they reach
-        "-Wl,--gc-sections",
-        *units,
-        "-o",
-        PROGRAM,
-    ]
+    flags = [*_C, *_AVR, "-Os", "-flto", "-fshort-enums"]
+    if "hwb_steer.c" in units:  # its functions save many registers, and share the code that does so
+        flags.append("-mcall-prologues")
+    build = ["avr-gcc", *flags, "-Wl,--gc-sections", *units, "-o", PROGRAM]
     products = (PROGRAM, "firmware.hex")
     return Recipe([build, *_finish("avr-")], products, _AVR_INSTALL, {"PORT": "/dev/ttyACM0"}, upload=_UPLOAD)
 
@@ -121,7 +113,8 @@ def _arduino(units: Sequence[str]) -> Recipe:
     )
 
 
-_UNO_MEMORY = Memory(flash_bytes=32256, ram_bytes=2048, stack_bytes=256)  # less the bootloader
+# The flash is less the bootloader.
+_UNO_MEMORY = Memory(flash_bytes=32256, ram_bytes=2048, stack_bytes=256, steering_stack_bytes=192)
 TARGETS = {
     "uno": Target(_uno, pins.uno_defines, _UNO_MEMORY),
     "microbit": Target(_microbit, pins.microbit_defines, Memory(126 * 1024, 16384, 1024)),

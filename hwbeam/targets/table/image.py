@@ -147,6 +147,11 @@ class Table:
         return tuple(point.mode for point in self.points)
 
     @property
+    def transmits(self) -> bool:
+        """Whether a listed beam or the steering data is for transmit."""
+        return "tx" in self.modes or (self.steering is not None and "tx" in self.steering.modes)
+
+    @property
     def design_hash(self) -> int:
         return self._hash_of(pack_codes(self.codes, self.fields))
 
