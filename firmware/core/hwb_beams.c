@@ -43,6 +43,9 @@ static void apply(uint8_t mode, uint8_t position)
 {
     active_mode = mode;
     codes_are_partial = 0;
+    if (hwb_parts_fault() != HWB_NO_FAULT) { /* chips that seem silent may miss any beam */
+        hwb_bus_forget();
+    }
     if (hwb_parts_accept_beams()) {
         hwb_bus_apply(hwb_codes, mode, position);
     }
@@ -171,6 +174,7 @@ void hwb_beams_use_table(uint16_t beam, uint8_t may_transmit)
 
 void hwb_beams_resume(void)
 {
+    hwb_bus_forget();
     fill_beam_ram();
     if (active_beam == HWB_LIVE_CODES) {
         apply(active_mode, HWB_NO_POSITION);

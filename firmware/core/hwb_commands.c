@@ -173,6 +173,7 @@ static enum hwb_status read_chip(uint8_t chip, const uint8_t *addresses, uint16_
     }
     hwb_bus_allow_reads(chip, 0);
     hwb_parts_check_soon(); /* one flipped bit makes a read a write */
+    hwb_bus_forget();       /* and a host that finds a wrong register applies the beam again */
     return HWB_OK;
 }
 #endif
@@ -235,6 +236,7 @@ static enum hwb_status start_parts(uint8_t always, uint8_t **reply)
     if (always > 1) {
         return HWB_OUT_OF_RANGE;
     }
+    hwb_bus_forget(); /* each connection starts with this request */
     if (always) {
         (void)hwb_restart(HWB_TRANSMITS); /* otherwise the amplifiers are unknown, and their drain may be on */
     } else if (hwb_parts_need_restart()) {

@@ -21,6 +21,14 @@ def chip_check_ms(board: Board) -> int:
     return 0 if board.bus.amplifiers is None else AMPLIFIER_CHECK_MS
 
 
+def has_fast_updates(board: Board) -> bool:
+    """Whether a beam sends only the registers that change.
+
+    A chip that needs no start-up gets them all, since that alone makes up for a loss of power.
+    """
+    return board.chip is not None and bool(board.chip.startup)
+
+
 def ram_positions(board: Board, modes: Sequence[str]) -> list[int] | None:
     """Each beam's position in the beam RAM; None if the board does not use it, or the table is too long."""
     if board.chip is None or board.chip.beam_ram is None or not board.bus_spec.beam_ram:
@@ -122,16 +130,22 @@ class ChipDriver:
         self._chip = board.chip
         self._bus = board.bus
         self._is_stopped = False  # since the last transmit beam
-        self._forget()
+        self._reset()
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
+        """Makes the next beam of each direction write every register."""
+        self._held: dict[str, list[dict[int, int]]] = {}  # each chip's channel registers, by direction
+        self._turns = {"rx": 0, "tx": 0}
+
+    def _reset(self) -> None:
+        self.forget()
         self._enabled = {mode: [0] * len(self._bus.chips) for mode in ("rx", "tx")}
         self._may_transmit = False  # what the T/R register and line were last told
         self._uses_ram = False
 
     def start(self, with_reset: bool = True) -> list[Step]:
         """Without the soft reset, running chips keep their beam and any bias that other software has set."""
-        self._forget()
+        self._reset()
         steps = startup.startup_sequence(self._chip, self._bus)
         if not with_reset:
             steps = [one for one in steps if not (isinstance(one, startup.RegisterWrite) and one.is_reset)]
@@ -186,15 +200,24 @@ class ChipDriver:
         enabled = self._enabled[mode]
         wanted = []
         steps: list[Step] = []
+        trusted = self._trusted(mode)
+        held = []
         for number in range(len(self._bus.chips)):
             registers = self._chip.registers(self._channels(codes, number), mode)
+            held.append(dict(registers))
             wanted.append(registers.pop(path.enable.address) if path.enable else 0)
             if position is None:
-                steps += [self._write(number, address, value) for address, value in registers.items()]
+                changes = [one for one in registers.items() if one not in trusted[number].items()]
+                steps += [self._write(number, address, value) for address, value in changes]
+            if path.enable is None:
+                continue
             # The enable register acts at once. So a channel is switched on before the load, and off after it.
-            if path.enable and (position is None or not enabled[number] or wanted[number] & ~enabled[number]):
+            is_due = position is None and path.enable.address not in trusted[number]
+            if is_due or not enabled[number] or wanted[number] & ~enabled[number]:
                 enabled[number] |= wanted[number]
                 steps.append(self._write(number, path.enable.address, enabled[number]))
+        if position is None and has_fast_updates(self._board):
+            self._held[mode] = held
         steps += self._choose_source(mode, position) + self._load(mode)
         for number, value in enumerate(wanted):
             if path.enable and enabled[number] != value:
@@ -241,6 +264,24 @@ class ChipDriver:
             bias = startup.running_bias(chip, bus, number) if settings else {}
             expected.append(common | bias | {write.address: write.value for write in state} | beam)
         return expected
+
+    def _trusted(self, mode: str) -> list[dict[int, int]]:
+        """The registers that need no write if they keep their value. This uses up what was remembered.
+
+        Each beam writes one channel in turn whole, so that a write that was damaged on the bus does not last.
+        """
+        held = self._held.pop(mode, None)
+        if held is None:
+            self._turns[mode] = 0
+            return [{} for _ in self._bus.chips]
+        self._turns[mode] = (self._turns[mode] + 1) % (len(held) * self._chip.channels)
+        number, channel = divmod(self._turns[mode], self._chip.channels)
+        path = self._chip.path(mode)
+        for one in path.channel_registers:
+            held[number].pop(one.address + one.stride * channel, None)
+        if path.enable and channel == 0:
+            del held[number][path.enable.address]
+        return held
 
     def _channels(self, codes: Ints, number: int) -> list[list[int] | None]:
         return [

@@ -24,7 +24,7 @@ def usage_lines(target: str, build: Build) -> list[str]:
     assert memory is not None
     return [
         f"Flash: {used['flash_bytes']} of {memory.flash_bytes} bytes. "
-        f"RAM: {used['ram_bytes']} of {memory.ram_bytes} bytes, and up to {memory.stack_bytes} of stack"
+        f"RAM: {used['ram_bytes']} of {memory.ram_bytes} bytes, and up to {build.stack_bytes} of stack"
     ]
 
 

@@ -168,6 +168,7 @@ class SpidevDevice(HostedDevice):
     def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
         assert isinstance(self._driver, ChipDriver)
         with self._driving():
+            self._driver.forget()  # a caller that finds a wrong register applies the beam again
             return self._bus.run(self._driver.read(chip, addresses))
 
     def _flash(self, table: Table, progress: Progress) -> bool:

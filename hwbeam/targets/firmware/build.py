@@ -21,6 +21,7 @@ class Build:
     chip: str = ""  # an FPGA's name
     outcome: str | None = None  # what was done, where "compiled" does not say it
     pins: dict[str, str] = field(default_factory=dict)  # of an FPGA's ports
+    stack_bytes: int = 0  # of a controller's RAM, which are kept free
 
     @property
     def program(self) -> Path | None:

@@ -5,6 +5,7 @@ Each byte of a word becomes a few masks and shifts here, so that an 8-bit contro
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from hwbeam.base.errors import InputError
 from hwbeam.hardware import startup
@@ -12,7 +13,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.bus import Group
 from hwbeam.hardware.channels import CodeField
 from hwbeam.hardware.chips import Chip
-from hwbeam.hardware.drivers import chip_check_ms
+from hwbeam.hardware.drivers import chip_check_ms, has_fast_updates
 from hwbeam.hardware.steps import CheckGateSupply, SetControl, Wait
 from hwbeam.hardware.words import WordPiece, whole_bytes
 
@@ -52,6 +53,8 @@ class GroupCode:
 
 @dataclass
 class Driver:
+    MOST_HELD_ON_AVR: ClassVar[int] = 128  # a sixteenth of an Uno's RAM
+
     tables: dict[str, list[int]] = field(default_factory=dict)
     groups: list[GroupCode] = field(default_factory=list)
     startup_words: list[tuple[int, bytes]] = field(default_factory=list)  # each with its line
@@ -63,6 +66,8 @@ class Driver:
     chip_check_ms: int = 0
     settling_repeats: int = 0
     store_us_per_beam: int = 0  # the longest that one beam takes to go into the beam RAM
+    has_fast_updates: bool = False
+    held_bytes: int = 0  # of RAM, in which fast updates remember the codes
     marks: tuple[int, int] = (startup.STARTED_MARK, startup.PROBE_MARK)
 
     @property
@@ -134,6 +139,8 @@ def _chip_driver(board: Board, chip: Chip) -> Driver:
         chip_check_ms=check_ms,
         settling_repeats=repeats,
         store_us_per_beam=_store_us_per_beam(board),
+        has_fast_updates=has_fast_updates(board),
+        held_bytes=len(modes) * len(board.array) * len(board.channel.fields),
     )
 
 

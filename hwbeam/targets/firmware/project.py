@@ -53,7 +53,8 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
     except InputError:
         remove_products(folder, recipe.products)
         raise
-    return Build(folder, written, recipe, True, {"flash_bytes": flash_bytes, "ram_bytes": ram_bytes})
+    usage: dict[str, int | float] = {"flash_bytes": flash_bytes, "ram_bytes": ram_bytes}
+    return Build(folder, written, recipe, True, usage, stack_bytes=memory.stack_bytes)
 
 
 def warn_of_unstated_amplifiers(board: Board) -> None:
