@@ -122,9 +122,12 @@ def compiled(tmp_path_factory):
     """The program for a target and a shipped board, built once."""
 
     @cache
-    def build(target, name="ula8"):
+    def build(target, name="ula8", steers=False):
+        from tests.steering.units import steerable_table  # it loads many boards
+
         board = hwbeam.load_board(name)
-        result = build_firmware(board, broadside_table(board), target, tmp_path_factory.mktemp(target))
+        table = steerable_table(board) if steers else broadside_table(board)
+        result = build_firmware(board, table, target, tmp_path_factory.mktemp(target))
         return result.program or unavailable(f"{result.recipe.missing()} is not installed")
 
     return build

@@ -2,11 +2,15 @@
 #include "hwb_internal.h"
 
 #if HWB_STEERS
+/* At most, for one element and for the direction: an Uno's, or a 32-bit controller's with its slots in memory. */
+#define STEER_US_PER_ELEMENT (HWB_PORT_MAPS_SLOTS ? 200UL : 2000UL)
+
 enum hwb_status hwb_live_steer(const struct hwb_steer_request *request, uint8_t is_limited, uint8_t is_from_host)
 {
     const struct hwb_table *table = hwb_store_table();
     enum hwb_steer_status refusal;
 
+    hwb_parts_before_delay((HWB_ELEMENTS + 2UL) * STEER_US_PER_ELEMENT);
     if (!hwb_parts_accept_beams()) {
         return HWB_PARTS_NOT_READY;
     }

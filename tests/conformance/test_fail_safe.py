@@ -27,10 +27,11 @@ from tests.conformance.test_protocol import (
     Client,
 )
 from tests.emulators.chips import UNO_PINS, wire_of
-from tests.emulators.failing import START_PARTS, STOP, TIME_LIMIT, FailingBoard, crc_of
+from tests.emulators.failing import START_PARTS, STEER, STEER_LAYOUT, STOP, TIME_LIMIT, FailingBoard, crc_of
 from tests.emulators.linked import build_library
 from tests.emulators.machines import Program, Uno, wait_for
 from tests.firmware.random_faults import TABLES, table_of
+from tests.steering.units import steerable_table
 from tests.support import HWBEAM
 
 FAIL_SAFE = 512
@@ -92,9 +93,11 @@ def test_a_board_that_cannot_transmit_has_none_of_it(bench):
         assert client.status(SET_CODES, "IB", 0, 2) == client.status(SET_CODES, "IB", 0, 3) == OUT_OF_RANGE
 
 
-def test_the_simulated_controller_answers_as_the_firmware_does(tmp_path):
+def test_the_simulated_controller_answers_as_the_firmware_does(tmp_path, monkeypatch):
     board = hwbeam.load_board("adar16-tr")
-    firmware = FailingBoard(board, build_library(board, tmp_path))
+    steerable = steerable_table(board, ("rx", "tx"))
+    firmware = FailingBoard(board, build_library(board, tmp_path, table=steerable))
+    monkeypatch.setattr("hwbeam.devices.sim.controller.broadside_table", lambda _: steerable)
     simulated = Controller(board, Options(), StateFolder(NO_STATE))
     rng = random.Random(0)
 
@@ -107,8 +110,11 @@ def test_the_simulated_controller_answers_as_the_firmware_does(tmp_path):
 
     def flash():
         table = table_of(board, rng.choice(TABLES), rng.randrange(3))
+        if rng.random() < 0.7:
+            table = table.with_steering(steerable.steering)
         ask_both(BEGIN, "III", len(table.image), crc_of(table), board.fingerprint)
-        ask_both(WRITE, "I", 0, data=table.image)
+        for offset in range(0, len(table.image), 200):
+            ask_both(WRITE, "I", offset, data=table.image[offset : offset + 200])
         ask_both(COMMIT, "I", crc_of(table))
 
     def brown_out():
@@ -117,8 +123,14 @@ def test_the_simulated_controller_answers_as_the_firmware_does(tmp_path):
             firmware.run_for(110)
             simulated.fail(Fault.CHIP_RESET)
 
+    def steer():
+        direction = rng.randrange(-100_000, 100_000), 0
+        mode_and_limit = rng.choice((0, 0, 1, 1, 2)), rng.choice((0, 0, 1, 1, 2))
+        ask_both(STEER, STEER_LAYOUT, round(board.frequency_hz), *direction, 2500, *mode_and_limit)
+
     actions = [
         flash,
+        steer,
         brown_out,
         lambda: ask_both(SELECT, "HB", rng.randrange(3), rng.randrange(3)),
         lambda: ask_both(SET_CODES, "IB", 0, rng.randrange(4), data=bytes([rng.randrange(128)])),

@@ -17,6 +17,7 @@ from tests.emulators.linked import LinkedCore
 STATUS, SET_SERIAL, DETAILS = 0x02, 0x03, 0x04
 BEGIN, WRITE, COMMIT, READ, USE_BUILT_IN = 0x10, 0x11, 0x12, 0x13, 0x14
 SELECT, SET_CODES, READ_CHIP, STEP, START_PARTS, STOP, TIME_LIMIT = 0x20, 0x21, 0x23, 0x24, 0x25, 0x26, 0x27
+STEER, STEER_LAYOUT = 0x28, "QiihBB"
 OK, PARTS_NOT_READY = 0, 10
 HOLD, ON_TRIGGER = 0, 0xFFFF
 BYTE_MS = 0.008  # at 1 MHz
@@ -169,6 +170,13 @@ class FailingBoard:
         self.wire.observe()
         self.core.call("hwb_tick", int(self.wire.now_ms) & 0xFFFF)
         return reply[3], reply[4:]
+
+    def call(self, name, *arguments):
+        """As `ask`, for a function of hwb.h that returns a status."""
+        status = self.core.call(name, *arguments)
+        self.wire.observe()
+        self.core.call("hwb_tick", int(self.wire.now_ms) & 0xFFFF)
+        return status, b""
 
     def details(self):
         names = ("fell_back", "stepping", "boot_stepping", "write_us", "missed", "mode", "parts", "fault")

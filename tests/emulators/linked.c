@@ -59,6 +59,8 @@ uint8_t hwb_port_write(enum hwb_area area, uint32_t offset, const uint8_t *data,
     return 1;
 }
 
+const uint8_t *hwb_port_map(enum hwb_area area) { return flash[area]; }
+
 void hwb_port_read(enum hwb_area area, uint32_t offset, uint8_t *data, unsigned count)
 {
     delay(count * READ_US_PER_BYTE);

@@ -19,16 +19,31 @@ CONTROL_LINES = ["drain", "tr", "rx_load", "tx_load", "ldac"]
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_int)
 
 
-def write_sources(board, target, folder):
+class SteerRequest(ctypes.Structure):
+    _fields_ = (
+        ("frequency_hz", ctypes.c_uint64),
+        ("theta_mdeg", ctypes.c_int32),
+        ("phi_mdeg", ctypes.c_int32),
+        ("temperature_centi", ctypes.c_int16),
+        ("mode", ctypes.c_uint8),
+    )
+
+
+def steer_request(*values):
+    """The argument of hwb_steer."""
+    return ctypes.byref(SteerRequest(*values))
+
+
+def write_sources(board, target, folder, table=None):
     folder.mkdir(exist_ok=True)
-    for name, text in c_sources(board, broadside_table(board), target).items():
+    for name, text in c_sources(board, table or broadside_table(board), target).items():
         (folder / name).write_text(text)
     return sorted(folder.glob("*.c"))
 
 
-def build_library(board, folder, flags=()):
+def build_library(board, folder, flags=(), table=None):
     need_tool("gcc")
-    sources, library = write_sources(board, "library", folder), folder / "core.so"
+    sources, library = write_sources(board, "library", folder, table), folder / "core.so"
     command = ["gcc", "-std=c99", *STRICT, "-shared", "-fPIC", f"-I{folder}", *sources, HERE / "linked.c"]
     subprocess.run([*command, *flags, "-o", library], check=True)
     return library

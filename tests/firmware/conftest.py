@@ -5,6 +5,7 @@ import pytest
 
 import hwbeam
 from tests.emulators.linked import build_library
+from tests.steering.units import steerable_table
 from tests.support import ROOT
 
 
@@ -13,7 +14,8 @@ def linked(tmp_path_factory):
     """A board and its core as a shared library. The board is a shipped one with edits, or a file's text."""
 
     @cache
-    def build(name, *edits, flags=()):
+    def build(name, *edits, flags=(), steers=()):
+        """`steers` lists the modes of its built-in steering data."""
         text = name if "\n" in name else (ROOT / "boards" / f"{name}.toml").read_text()
         for old, new in edits:
             text, count = re.subn(old, new, text, count=1)
@@ -21,6 +23,6 @@ def linked(tmp_path_factory):
         folder = tmp_path_factory.mktemp("linked")
         (folder / "board.toml").write_text(text)
         board = hwbeam.load_board(folder / "board.toml")
-        return board, build_library(board, folder, flags)
+        return board, build_library(board, folder, flags, steerable_table(board, steers) if steers else None)
 
     return build

@@ -21,7 +21,8 @@ from hwbeam.devices.link.framing import encode_frame
 from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators import failing as wire_protocol
 from tests.emulators.failing import HOLD, OK, ON_TRIGGER, PARTS_NOT_READY, TICK_MS, FailingBoard, crc_of
-from tests.emulators.linked import build_library
+from tests.emulators.linked import build_library, steer_request
+from tests.steering.units import steerable_table
 from tests.support import ROOT
 
 # docs/transmit.md: the check interval, one turn of the main loop, and the check itself.
@@ -46,10 +47,14 @@ EEPROM = (
 )  # an Uno's; the others erase flash for 2 s
 FLAGS = {"spi": EEPROM, "no-amplifiers": EEPROM}
 MODES_OFFSET = 40  # in an image with two fields
+BOTH = ("rx", "tx")
+NO_TEMPERATURE = -32768
 TABLES = ("r", "rrr", "t", "tt", "rt", "rrtt", "tr")
 EVENTS = {  # and how often each comes
     "select": 6,
     "set_codes": 4,
+    "steer": 4,
+    "call_from_program": 3,
     "step": 2,
     "trigger": 2,
     "flash": 3,
@@ -81,7 +86,7 @@ def table_of(board, letters, seed=0):
 class Life:
     """The record errs toward "asked" wherever the outcome depends on timing, so a failure is a real one."""
 
-    def __init__(self, board, library, seed, events=EVENTS):
+    def __init__(self, board, library, seed, events=EVENTS, steers=False):
         self.random = random.Random(seed)
         self.events = events
         self.history = []
@@ -90,8 +95,10 @@ class Life:
         self.is_external = board.bus_spec.tr_control == "external"
         for chip in self.wire.parts:
             chip.tr_pin = self.is_external
-        self.built_in = broadside_table(board)
+        self.built_in = steerable_table(board, BOTH) if steers else broadside_table(board)
         self.tables = [table_of(board, letters, number) for number, letters in enumerate(TABLES)]
+        if steers:
+            self.tables += [table.with_steering(self.built_in.steering) for table in self.tables]
         self.boot_choices = [(self.built_in, 0)]
         self.boot_stepping = ON_TRIGGER
         self.asked_until_ms = 0.0
@@ -136,8 +143,9 @@ class Life:
         self.asked_until_ms = math.inf if transmits else max(before_ms, self.wire.transmitted_at_ms)
         if not transmits and self.is_external and self.is_limited and self.wire.transmits:
             self.asked_until_ms = math.inf
+        send = self.unit.call if isinstance(request[0], str) else self.unit.ask
         with self.slow_request():
-            status = self.unit.ask(*request, **data)[0]
+            status = send(*request, **data)[0]
         if status not in (OK, PARTS_NOT_READY):  # the beam was not applied, or its mode is damaged
             self.asked_until_ms = max(before_ms, self.wire.now_ms)
             return status
@@ -166,6 +174,27 @@ class Life:
     def set_codes(self):
         latch = self.random.choice((1, 2, 3))
         self.ask_for_beam(latch > 1, latch == 3, wire_protocol.SET_CODES, "IB", 0, latch, data=bytes(32))
+
+    def steering_request(self):
+        """Some are outside the data."""
+        theta_mdeg = self.random.randrange(-100_000, 100_000)
+        return round(self.unit.board.frequency_hz), theta_mdeg, 0, NO_TEMPERATURE, self.random.choice((0, 1))
+
+    def steer(self):
+        request = self.steering_request()
+        is_limited = self.random.choice((False, True))
+        command = wire_protocol.STEER, wire_protocol.STEER_LAYOUT
+        self.seen["steered"] += (
+            self.ask_for_beam(request[-1], is_limited, *command, *request, is_limited) == OK
+        )
+
+    def call_from_program(self):
+        request = self.steering_request()
+        if self.built_in.steering and self.random.random() < 0.5:
+            self.ask_for_beam(request[-1], False, "hwb_steer", steer_request(*request))
+        else:
+            codes = bytes([self.random.choice((5, 5, 5, 200))]) + bytes(31)  # 200 is no phase
+            self.ask_for_beam(request[-1], False, "hwb_apply_codes", codes, request[-1])
 
     def step(self):
         self.stepping = self.random.choice((HOLD, HOLD, ON_TRIGGER, 30))
@@ -307,11 +336,11 @@ def main(seeds):
     for name in BOARDS:
         with tempfile.TemporaryDirectory() as folder:
             board = board_file(name, Path(folder))
-            library = build_library(board, Path(folder), FLAGS.get(name, ()))
+            library = build_library(board, Path(folder), FLAGS.get(name, ()), steerable_table(board, BOTH))
             lives = []
             for seed in range(seeds):
                 print(name, "seed", seed, end="\r", flush=True)
-                life = Life(board, library, seed).live(200)
+                life = Life(board, library, seed, steers=True).live(200)
                 lives.append((life.wire.longest_risk_ms, life.seen))
         seen = sum((one for _, one in lives), Counter())
         print(f"{name}: a gate was out for at most {max(risk for risk, _ in lives):.1f} ms;", dict(seen))

@@ -32,6 +32,7 @@ from tests.emulators.linked import BYTE, CONTROL, WAIT
 from tests.emulators.machines import HERE, Program, wait_for
 from tests.firmware.random_faults import (
     BOARDS,
+    BOTH,
     BOUND_MS,
     EEPROM,
     FLAGS,
@@ -70,8 +71,11 @@ def stays_in_receive(unit):
 
 @each_board
 def test_a_random_life_never_risks_an_amplifier_or_transmits_unasked(linked, name):
-    board, library = linked("adar16-tr", *BOARDS[name], flags=FLAGS.get(name, ()))
-    lives = [Life(board, library, seed).live(200) for seed in range(3)]
+    lives = []
+    for seed, steers in enumerate([(), BOTH, BOTH]):
+        board, library = linked("adar16-tr", *BOARDS[name], flags=FLAGS.get(name, ()), steers=steers)
+        lives.append(Life(board, library, seed, steers=bool(steers)).live(200))
+    assert sum(life.seen["steered"] for life in lives) > 5
     assert sum(life.seen["transmitting"] for life in lives) > 40
     assert len({key for life in lives for key in life.seen if key.startswith("fault")}) >= 3
 

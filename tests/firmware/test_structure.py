@@ -11,6 +11,7 @@ import hwbeam
 from hwbeam.targets.protocol import Status
 from tests.emulators.linked import load_fresh, write_sources
 from tests.emulators.machines import HERE
+from tests.steering.units import steerable_table
 from tests.support import need_tool
 
 
@@ -19,10 +20,11 @@ def symbols(unit, kind):
     return {line.split()[-1] for line in listing.splitlines()}
 
 
-@pytest.mark.parametrize("name", ["ula8", "adar16-tr"])
-def test_calls_between_files_run_one_way(name):
+@pytest.mark.parametrize(("name", "steers"), [("ula8", False), ("adar16-tr", True)])
+def test_calls_between_files_run_one_way(name, steers):
     need_tool("gcc")
-    sources = write_sources(hwbeam.load_board(name), "library", Path("core"))
+    board = hwbeam.load_board(name)
+    sources = write_sources(board, "library", Path("core"), steerable_table(board) if steers else None)
     subprocess.run(["gcc", "-c", *sources], check=True)
     units = [f"{source.stem}.o" for source in sources]
     defined = {unit: symbols(unit, "--defined-only") for unit in units}

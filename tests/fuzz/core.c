@@ -10,7 +10,7 @@
 #include "hwb.h"
 #include "hwb_internal.h"
 
-enum { RAW_BYTES, FRAME, IMAGE, ROT, RESET, CLOCK, KINDS };
+enum { RAW_BYTES, FRAME, IMAGE, ROT, RESET, CLOCK, OWN_CODES, OWN_REQUEST, KINDS };
 
 static uint8_t storage[4][HWB_SLOT_BYTES];
 static uint8_t has_rotted;
@@ -126,10 +126,39 @@ static void check_table(void)
 {
     static uint8_t image[HWB_SLOT_BYTES];
     const struct hwb_table *table = hwb_store_table();
+#if HWB_STEERS
+    size_t steering_bytes = table->steering_bytes;
+#else
+    size_t steering_bytes = 0;
+#endif
 
     hwb_store_read(0, image, table->length);
     assert(has_rotted || hwb_crc(image, (uint16_t)(table->length - 4)) == table->crc);
-    assert(table->beams > 0 && table->codes_offset + table->beams * HWB_BEAM_BYTES + 4 == table->length);
+    assert(table->beams > 0 && table->codes_offset + table->beams * HWB_BEAM_BYTES + 4 + steering_bytes == table->length);
+}
+
+/* A call gives codes that fit their fields, or leaves them as they were. */
+static void call_from_program(uint8_t kind, const uint8_t *record, size_t length)
+{
+    uint8_t before[HWB_BEAM_BYTES];
+    enum hwb_status status = HWB_BAD_LENGTH;
+    uint32_t at;
+
+    memcpy(before, hwb_codes, sizeof before);
+    if (kind == OWN_CODES && length > HWB_BEAM_BYTES) {
+        status = hwb_apply_codes(record + 1, record[0]);
+    }
+#if HWB_STEERS
+    if (kind == OWN_REQUEST && length >= sizeof(struct hwb_steer_request)) {
+        struct hwb_steer_request request;
+
+        memcpy(&request, record, sizeof request);
+        status = hwb_steer(&request);
+    }
+#endif
+    for (at = 0; at < HWB_BEAM_BYTES; at++) {
+        assert(status == HWB_OK ? hwb_code_byte_fits(at, hwb_codes[at]) : hwb_codes[at] == before[at]);
+    }
 }
 
 static void reset(void)
@@ -166,6 +195,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         } else if (kind == CLOCK && length >= 2) {
             hwb_tick((uint16_t)hwb_get(record, 2));
             hwb_trigger();
+        } else {
+            call_from_program(kind, record, length);
         }
         data = record + length;
         size -= 2U + length;

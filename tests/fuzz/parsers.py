@@ -10,15 +10,20 @@ with atheris.instrument_imports(
     include=["hwbeam.devices.link", "hwbeam.targets.table.image", "hwbeam.devices.sim"]
 ):
     import hwbeam
+    from hwbeam.beams.synthesis.spec import BeamSpec
     from hwbeam.devices.link.framing import FrameReader, cobs_decode, cobs_encode, encode_frame
     from hwbeam.devices.sim.controller import Controller
     from hwbeam.devices.sim.memory import StateFolder
     from hwbeam.devices.sim.options import NO_STATE, Options
+    from hwbeam.targets.steering.build import build_steering
+    from hwbeam.targets.steering.taper import taper_of
     from hwbeam.targets.table.image import Table
     from hwbeam.targets.table.quantize import broadside_table
 
 BOARD = hwbeam.load_board("adar8")
 GOOD = broadside_table(BOARD).image
+LINE = hwbeam.load_board("ula6")
+STEERABLE = broadside_table(LINE).with_steering(build_steering(LINE, taper_of(LINE.array, BeamSpec())))
 
 
 def frames(data):
@@ -51,9 +56,27 @@ def firmware(data):
     assert reply == b"\xa0\0\0\0"
 
 
+def steering(data):
+    """Whatever steering data COMMIT takes, STEER gets an answer."""
+    controller = Controller(LINE, Options(), StateFolder(NO_STATE))
+    body = bytes(
+        byte ^ flip
+        for byte, flip in zip(STEERABLE.image[:-4], data[20:].rjust(200, b"\0")[::-1], strict=False)
+    )
+    image = body + zlib.crc32(body).to_bytes(4, "little")
+    begin = len(image).to_bytes(4, "little") + image[-4:] + LINE.fingerprint.to_bytes(4, "little")
+    for request in (b"\x10\0\0" + begin, b"\x11\0\0\0\0\0\0" + image, b"\x12\0\0" + image[-4:]):
+        controller.answer(request)
+    good = round(LINE.frequency_hz).to_bytes(20, "little")
+    reply = controller.answer(
+        b"\x28\0\0" + bytes(a ^ b for a, b in zip(good, data.ljust(20, b"\0"), strict=False))
+    )
+    assert reply[3] in (0, 3, 11, 12, 13, 14, 15)
+
+
 def one_input(data):
     if len(data) > 1:
-        (frames, tables, firmware)[data[0] % 3](data[1:])
+        (frames, tables, firmware, steering)[data[0] % 4](data[1:])
 
 
 if __name__ == "__main__":

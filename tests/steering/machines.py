@@ -72,11 +72,13 @@ def write_job(folder, steering, request):
         "#ifdef __AVR__\n#include <avr/pgmspace.h>\n#define HWB_STEER_BYTE(at) pgm_read_byte(at)\n#endif\n"
     )
     (folder / "hwb_steer_config.h").write_text(defines + reader)
+    data = f"static const uint8_t data[] ROM = {{{','.join(map(str, steering.data))}}};\n"
+    (folder / "job.h").write_text(data + requests_in_c(request))
+
+
+def requests_in_c(request):
     rows = ",\n".join("{{{}ULL, {}LL, {}LL, {}, {}}}".format(*row) for row in as_rows(request).tolist())
-    (folder / "job.h").write_text(
-        f"static const uint8_t data[] ROM = {{{','.join(map(str, steering.data))}}};\n"
-        f"static const struct hwb_steer_request requests[] = {{{rows}}};\n"
-    )
+    return f"static const struct hwb_steer_request requests[] = {{{rows}}};\n"
 
 
 def printed(command):

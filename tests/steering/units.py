@@ -15,6 +15,7 @@ from hwbeam.targets.steering.build import build_steering
 from hwbeam.targets.steering.model import NO_TEMPERATURE, Request
 from hwbeam.targets.steering.taper import taper_of
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.quantize import broadside_table
 from tests.support import ROOT
 
 KU64 = Path(__file__).with_name("ku64.toml")
@@ -167,6 +168,12 @@ class Unit:
             draw(layout.temperatures_centi if self.temperatures_c else [NO_TEMPERATURE], np.int16),
             draw([["rx", "tx"].index(mode) for mode in self.modes], np.uint8),
         )
+
+
+def steerable_table(board, modes=("rx",)):
+    """What steerable firmware is built from: a broadside beam, and the nominal board's data."""
+    steering = build_steering(board, taper_of(board.array, BeamSpec(**UNIFORM)), modes=modes)
+    return broadside_table(board).with_steering(steering)
 
 
 S_BAND = (2.35e9, 2.45e9, 2.52e9)
