@@ -268,19 +268,16 @@ class ChipDriver:
     def _trusted(self, mode: str) -> list[dict[int, int]]:
         """The registers that need no write if they keep their value. This uses up what was remembered.
 
-        Each beam writes one channel in turn whole, so that a write that was damaged on the bus does not last.
+        Each beam writes one register in turn anyway, so that a write that was damaged does not last.
         """
         held = self._held.pop(mode, None)
         if held is None:
             self._turns[mode] = 0
             return [{} for _ in self._bus.chips]
-        self._turns[mode] = (self._turns[mode] + 1) % (len(held) * self._chip.channels)
-        number, channel = divmod(self._turns[mode], self._chip.channels)
-        path = self._chip.path(mode)
-        for one in path.channel_registers:
-            held[number].pop(one.address + one.stride * channel, None)
-        if path.enable and channel == 0:
-            del held[number][path.enable.address]
+        places = [(registers, address) for registers in held for address in registers]
+        self._turns[mode] = (self._turns[mode] + 1) % len(places)
+        registers, address = places[self._turns[mode]]
+        del registers[address]
         return held
 
     def _channels(self, codes: Ints, number: int) -> list[list[int] | None]:

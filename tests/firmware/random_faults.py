@@ -62,7 +62,7 @@ EVENTS = {  # and how often each comes
     "start_parts": 5,
     "stop": 2,
     "renew": 1,
-    "look": 2,
+    "look": 4,
     "label": 1,
     "pause": 6,
     "lose_link": 1,

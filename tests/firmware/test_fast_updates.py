@@ -116,7 +116,7 @@ def test_any_doubt_makes_the_next_beam_whole(receiver):
         lambda: device.chip_registers(0, [0x10]),
         lambda: receiver.connect(receiver.board)._check_parts(),
     ):
-        assert receiver.bytes_of_a_beam() <= 15
+        assert receiver.bytes_of_a_beam() == 6  # the load strobe, and one register in turn
         doubt()
         assert receiver.bytes_of_a_beam() == WHOLE_BEAM_BYTES
     assert receiver.bytes_sent_by(device.use_built_in) == WHOLE_BEAM_BYTES
@@ -130,11 +130,11 @@ def test_a_new_connection_makes_up_for_a_loss_of_power_that_nothing_noticed(rece
     assert receiver.wire.gains() == pytest.approx(gains)
 
 
-def test_damaged_registers_are_written_again_within_one_beam_for_each_channel(receiver):
+def test_damaged_registers_are_written_again_within_one_beam_for_each_register(receiver):
     right = [dict(chip.registers) for chip in receiver.wire.parts]
     for chip in receiver.wire.parts:
         chip.registers |= dict.fromkeys([*range(0x010, 0x01C), 0x02E], 0x55)
-    for _ in range(16):
+    for _ in range(16 * 3 + 4):
         receiver.bytes_of_a_beam()
     assert [chip.registers for chip in receiver.wire.parts] == right
 

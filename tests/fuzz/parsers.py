@@ -56,21 +56,20 @@ def firmware(data):
     assert reply == b"\xa0\0\0\0"
 
 
+def flipped(good, flips):
+    return bytes(a ^ b for a, b in zip(good, flips.ljust(len(good), b"\0"), strict=False))
+
+
 def steering(data):
     """Whatever steering data COMMIT takes, STEER gets an answer."""
     controller = Controller(LINE, Options(), StateFolder(NO_STATE))
-    body = bytes(
-        byte ^ flip
-        for byte, flip in zip(STEERABLE.image[:-4], data[20:].rjust(200, b"\0")[::-1], strict=False)
-    )
+    body = flipped(STEERABLE.image[-5::-1], data[20:])[::-1]  # from the end, where the steering data is
     image = body + zlib.crc32(body).to_bytes(4, "little")
     begin = len(image).to_bytes(4, "little") + image[-4:] + LINE.fingerprint.to_bytes(4, "little")
     for request in (b"\x10\0\0" + begin, b"\x11\0\0\0\0\0\0" + image, b"\x12\0\0" + image[-4:]):
         controller.answer(request)
     good = round(LINE.frequency_hz).to_bytes(20, "little")
-    reply = controller.answer(
-        b"\x28\0\0" + bytes(a ^ b for a, b in zip(good, data.ljust(20, b"\0"), strict=False))
-    )
+    reply = controller.answer(b"\x28\0\0" + flipped(good, data))
     assert reply[3] in (0, 3, 11, 12, 13, 14, 15)
 
 
