@@ -263,7 +263,10 @@ def steer(session):
         request["steer_deg"] = [(20.0, 0.0), (88.0, 0.0)]
     elif not case.antenna.is_line:
         request["steer_deg"] = "0:45"
-    document = session.document(hwbeam.flash(**request | session.lab, require_sidelobe_db=6))
+    if "weights" in case.beam:
+        case.kind = hwbeam.design(**request | session.calibration).beams[0].kind
+    limit = {} if case.kind == "shaped" else {"require_sidelobe_db": 6}  # given weights may be of any kind
+    document = session.document(hwbeam.flash(**request | session.lab, **limit))
     beam = document["beams"][case.rng.integers(len(document["beams"]))]
     has_passed = all(one["measured"]["passed"] for one in document["beams"])
     session.findings.require(has_passed or not document["passed"], "the table passes, and a beam does not")
@@ -277,7 +280,7 @@ def steer(session):
     codes = checks.codes_of({"quantized": selected})
     is_applied = np.array_equal(session.unit.applied, codes) and session.unit.mode == case.modes[-1]
     session.findings.require(is_applied, "select applied other codes than it gives")
-    document = session.document(hwbeam.verify(**session.lab, **choice, require_sidelobe_db=6))
+    document = session.document(hwbeam.verify(**session.lab, **choice, **limit))
     beam = document["beams"][0]
     session.findings.require(np.array_equal(checks.codes_of(beam), codes), "verify measured other codes")
     checks.check_design(session.findings, case, session.unit, document, beam)

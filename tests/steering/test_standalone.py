@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import hwbeam
+from docs.walk_through import blocks
 from hwbeam.array.directions import Direction
 from hwbeam.base.operating import OperatingPoint
 from tests.support import ROOT, need_tool
@@ -104,9 +105,14 @@ def test_what_only_lists_beams_is_refused():
     assert not Path("out").exists()
 
 
-def test_one_firmware_serves_every_unit():
+def test_one_firmware_serves_every_unit_and_the_main_loop_of_the_guide_compiles():
     before = hwbeam.build("ula8", target="library", folder="before", steerable=True)
     hwbeam.calibrate("sim://?unit=raw", board="ula8")
     after = hwbeam.build("ula8", target="library", folder="after", steerable=True)
-    assert after.table.steering is not None
+    assert "hwb_steer.c" in [path.name for path in after.files]
     assert [path.read_bytes() for path in before.files] == [path.read_bytes() for path in after.files]
+
+    need_tool("gcc")
+    (main_loop,) = blocks(ROOT / "docs" / "guides" / "tracking.md", "c")
+    Path("main.c").write_text(main_loop)
+    subprocess.run(["gcc", *STRICT, "-Iafter", "-c", "main.c"], check=True)
