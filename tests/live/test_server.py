@@ -258,7 +258,10 @@ def test_the_page_calibrates_at_a_new_temperature_and_then_uses_it():
         assert client.run("flash")["job"]["passed"]
 
 
-def test_applying_and_sweeping_store_nothing():
+@pytest.mark.parametrize("steerable", [False, True])
+def test_applying_and_sweeping_store_nothing(steerable):
+    if steerable:
+        hwbeam.flash("ula8", steerable=True, measure=False)
     before = hwbeam.read(board="ula8").table
     with hwbeam.serve("ula8") as live:
         client = Client(live.url)

@@ -33,7 +33,7 @@ from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
 from hwbeam.lab.verification.requirements import judge
 from hwbeam.lab.verification.specification import KEYWORDS, RULES, Specification
 from hwbeam.lab.verification.verdict import Inspection, Verdict, can_measure, verify_table
-from hwbeam.targets.table.image import Table, image_size
+from hwbeam.targets.table.image import Table, table_size
 from hwbeam.targets.table.intent import (
     designed_beams,
     inferred_beam,
@@ -190,7 +190,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
         if steered is not None:
             device.check_room(len(steered.table.image), steers=True)
         elif design is not None:  # before a long search, not after it
-            device.check_room(image_size(board.channel.fields, len(board.array), len(points)))
+            device.check_room(table_size(board, points))
         table = steered.table if steered else job.table_for(board, progress)
         if trim is not None:
             from hwbeam.lab.trimming.run import trim_table
