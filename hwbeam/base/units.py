@@ -23,6 +23,7 @@ WAVELENGTHS: Units = dict.fromkeys(
 )
 HERTZ: Units = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 MILLISECONDS: Units = {"ms": 1, "s": 1000}
+NANOSECONDS: Units = {"ns": 1, "ps": 1e-3, "us": 1e3, "ms": 1e6}
 CELSIUS: Units = dict.fromkeys(
     ("c", "\N{DEGREE SIGN}c", "\N{MASCULINE ORDINAL INDICATOR}c", "degc", "\N{DEGREE CELSIUS}"), 1
 )

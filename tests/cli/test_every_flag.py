@@ -75,6 +75,7 @@ VALUES = """
     require-mask=../in/sector-limits.csv trim=40 dev-board=icebreaker simultaneous-beams=2 multipliers=3
     prefix=mine type=hilbert coefficients=../in/weights.csv readings=5 accuracy=5 serial=9
     save-patterns=e.csv part=pe44820 cover=-20:20 beams=3 max-scan-loss=2 group=2 temperature=-20
+    source-distance=80cm
 """
 # These change how or whether a job runs, and never its result. Each has a test of its own.
 GUARDS = {
@@ -92,10 +93,12 @@ GUARDS = {
 SAME_RESULT = {
     "generate": {"--element"},
     "build": {"--element"},
-    "calibrate": {"--element"},
-    "import readings": {"--element"},
+    "calibrate": {"--element", "--source-distance"},
+    "fit": {"--source-distance"},
+    "compare": {"--source-distance"},
+    "import readings": {"--element", "--source-distance"},
     "import states": {"--numbers"},  # numbers that count from 0 are both the codes and their order
-    "diagnose": {"--element", "--incident"},
+    "diagnose": {"--element", "--incident", "--source-distance"},
     "read": {"--element", "--focus", "--feed", "--incident"},
 }
 

@@ -27,14 +27,16 @@ from hwbeam.app.options.lab import (
     LevelUnitOption,
     PhaseColumnOption,
     SerialOption,
+    SourceDistanceOption,
 )
 from hwbeam.app.options.output import OUTPUT_FLAGS
 from hwbeam.app.options.types import PathLike
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.writing import check_new, write_new
 from hwbeam.devices.instruments.bench import Angle, one_direction
+from hwbeam.devices.instruments.distance import distance_in_wavelengths
 from hwbeam.devices.link.status import check_serial
 from hwbeam.files.plans import (
     LEVEL,
@@ -110,6 +112,7 @@ def plan(
     *,
     readings: Annotated[int, Option("Per element, from 3.", "N", common=True)] = DEFAULT_READINGS,
     states: Annotated[bool, Option("Add the series that measures the states.", common=True)] = False,
+    source_distance_m: SourceDistanceOption = None,
     **options: Unpack[BoardKeywords],
 ) -> CalibrationPlan:
     """Write the codes of a calibration for other software to measure, as `hwbeam plan` does.
@@ -127,6 +130,9 @@ def plan(
     keywords = Keywords(options, board=board)
     keywords.warn_of_unused(("element", "focus_m", "feed_m", "incident_deg"), "a plan holds only codes")
     measured = board_named(keywords)
+    distance_in_wavelengths(source_distance_m, measured.array, measured.frequency_hz)
+    if source_distance_m is not None:
+        warn(f"a plan holds only codes, so give {argument('source_distance_m')} again with its readings")
     channels, more = planned_codes(measured, Plan(states=states, readings=readings))
     write_new(Path(output), plan_as_csv(measured, channels, more))
     return CalibrationPlan(
@@ -160,6 +166,7 @@ def import_readings(
     source_deg: Annotated[
         Angle, Option("Where the source lay, in degrees.", "ANGLE", flags=("--source-angle",), common=True)
     ] = 0.0,
+    source_distance_m: SourceDistanceOption = None,
     states: Annotated[bool, Option("Also fit the states.", implied="if the plan has their series")] = False,
     level_column: LevelColumnOption = None,
     level_unit: LevelUnitOption = None,
@@ -224,6 +231,7 @@ def import_readings(
         check_can_measure(board)
     boards = [board.at_frequency(hertz) for hertz in frequencies_to_fit(found, grid.frequencies_hz, board)]
     board = boards[len(boards) // 2]
+    distance_in_wavelengths(source_distance_m, board.array, board.frequency_hz)
     calibration = calibration_of(
         board,
         [fit_readings(one, known, found, direction, states) for one in boards],

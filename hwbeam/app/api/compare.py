@@ -28,6 +28,7 @@ from hwbeam.app.options.keywords import Keywords
 from hwbeam.app.options.lab import (
     PatternFileKeywords,
     RequirementKeywords,
+    SourceDistanceOption,
 )
 from hwbeam.app.options.output import PlotKindOption, ProgressOption
 from hwbeam.app.options.types import PathLike
@@ -38,6 +39,7 @@ from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.tomlfile import validate
 from hwbeam.base.units import DECIBELS, DEGREES
+from hwbeam.devices.instruments.distance import distance_in_wavelengths
 from hwbeam.files.chamber import Layout
 from hwbeam.files.cuts import checked_cut, principal_cuts, read_pattern
 from hwbeam.hardware.board import Board, BoardDetectorSpec, Tolerances
@@ -142,6 +144,7 @@ def compare(
     phase_error_deg: Annotated[
         float | None, Option("Likewise, in degrees.", "DEG", DEGREES, implied="the board's")
     ] = None,
+    source_distance_m: SourceDistanceOption = None,
     plot_kind: PlotKindOption = None,
     progress: ProgressOption = no_progress,
     **options: Unpack[CompareKeywords],
@@ -174,6 +177,7 @@ def compare(
     if array.planar and cut != "xy":  # the cut also says along which axis the pattern lies
         layout = replace(layout, used_elsewhere=(*layout.used_elsewhere, "cut"))
     frequency_hz = _frequency_of_beam(job, beam)
+    distance_in_wavelengths(source_distance_m, array, job.setup.frequency_hz)
     cuts = {}
     if array.planar and cut is None and isinstance(measured, str | os.PathLike):
         with ignoring_warnings():  # the cut that is chosen is read again, and reports for itself

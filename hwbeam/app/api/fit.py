@@ -27,6 +27,7 @@ from hwbeam.app.options.keywords import Keywords
 from hwbeam.app.options.lab import (
     CopyOption,
     PatternFileKeywords,
+    SourceDistanceOption,
 )
 from hwbeam.app.options.output import ProgressOption
 from hwbeam.app.options.types import PathLike
@@ -39,6 +40,7 @@ from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Floats, Ints, pairs, to_db
 from hwbeam.base.parallel import no_progress
 from hwbeam.base.writing import check_new, check_writable, write_files
+from hwbeam.devices.instruments.distance import distance_in_wavelengths
 from hwbeam.devices.link.status import check_serial
 from hwbeam.files.chamber import Layout
 from hwbeam.files.cuts import checked_cut
@@ -199,6 +201,7 @@ def fit(
             common=True,
         ),
     ] = None,
+    source_distance_m: SourceDistanceOption = None,
     temperature_c: TemperatureOption = None,
     store: StoreOption = True,
     progress: ProgressOption = no_progress,
@@ -234,6 +237,7 @@ def fit(
             check(Path(path))
     layout, keywords = pattern_layout(Keywords(options, board=board))
     hardware = at_temperature(board_named(keywords), temperature_c)
+    distance_in_wavelengths(source_distance_m, hardware.array, hardware.frequency_hz)
     if save_patterns is not None and hardware.array.planar:
         raise InputError(
             f"cuts do not give a planar array's element patterns; drop {argument('save_patterns')}"

@@ -65,7 +65,9 @@ def with_port_board(keywords: Keywords) -> Keywords:
 
 
 def instruments_of(keywords: Keywords) -> Instruments:
-    return Instruments(keywords["bench"], keywords["detector"], keywords["positioner"])
+    return Instruments(
+        keywords["bench"], keywords["detector"], keywords["positioner"], keywords["source_distance_m"]
+    )
 
 
 def board_holding(device: Device, table: Table, keywords: Keywords) -> Board:

@@ -68,6 +68,8 @@ class Requirements:
         instruments = instruments_of(keywords)
         if beams == () and instruments.are_named and trim is None:
             warn("the instruments are not used, as no beam is measured")
+        if beams == () and trim is None:
+            keywords.warn_of_unused(("source_distance_m",), "no beam is measured")
         specification = specification_of(keywords, request)
         return cls(
             keywords["require_hardware"],

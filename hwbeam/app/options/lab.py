@@ -7,7 +7,7 @@ from typing import Annotated, TypedDict
 from hwbeam.app.options.declaration import Option
 from hwbeam.app.options.types import DeviceLike, PathLike
 from hwbeam.base.interfaces import Detector, Positioner
-from hwbeam.base.units import DECIBELS, DEGREES
+from hwbeam.base.units import DECIBELS, DEGREES, METRES
 
 _link = partial(Option, section="Link")
 _measurement = partial(Option, section="Measurement")
@@ -44,6 +44,15 @@ GainColumnOption = Annotated[str | int | None, _column(_WHICH_COLUMN.format("gai
 LevelColumnOption = Annotated[str | int | None, _column(_WHICH_COLUMN.format("level"), "NAME|N")]
 AngleUnitOption = Annotated[str | None, _column(_IF_NO_UNIT, choices=_ANGLE_UNITS)]
 LevelUnitOption = Annotated[str | None, _column(_IF_NO_UNIT, choices=_LEVEL_UNITS)]
+SourceDistanceOption = Annotated[
+    float | None,
+    _measurement(
+        "From the array's centre to the source, in metres. The results are still those of the far field.",
+        "M",
+        METRES,
+        implied="not known",
+    ),
+]
 
 
 class LinkKeywords(TypedDict, total=False):
@@ -71,6 +80,7 @@ class BenchKeywords(TypedDict, total=False):
     positioner: Annotated[
         Positioner | None, _measurement("Your own, in place of the bench file's.", flags=())
     ]
+    source_distance_m: SourceDistanceOption
 
 
 class MeasureKeywords(BenchKeywords, total=False):

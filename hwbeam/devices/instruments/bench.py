@@ -22,6 +22,7 @@ from hwbeam.base.tomlfile import validate
 from hwbeam.devices.instruments.benchfile import BenchFile, DetectorSpec, load_bench_file
 from hwbeam.devices.instruments.closing import reporting_on_closing
 from hwbeam.devices.instruments.detectors import BoardDetector, DetectorDriver, GivenDetector
+from hwbeam.devices.instruments.distance import distance_in_wavelengths
 from hwbeam.devices.instruments.positioners import BoardTurntable, ByHand, GivenPositioner, PositionerDriver
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.serial_device import SerialDevice
@@ -43,6 +44,7 @@ class Instruments:
     bench: str | os.PathLike[str] | None = None
     detector: Detector | None = None
     positioner: Positioner | None = None
+    source_distance_m: float | None = None
 
     def __post_init__(self) -> None:
         for name, protocol, method in (("detector", Detector, "read"), ("positioner", Positioner, "move")):
@@ -69,6 +71,11 @@ class Bench:
         self._device = device
         self._frequency_hz = frequency_hz
         self._angles_deg: tuple[float, float] | None = None
+
+    @property
+    def source_distance_m(self) -> float | None:
+        """From the array's centre. None if neither the job nor the bench file gives it."""
+        return self.file.source_distance_m
 
     @property
     def sweeps_electronically(self) -> bool:
@@ -200,7 +207,7 @@ class Bench:
 def open_bench(
     instruments: Instruments, device: Device, board: Board, wants_phase: bool = False
 ) -> Iterator[Bench]:
-    file = load_bench_file(instruments.bench)
+    file = _with_distance(load_bench_file(instruments.bench), instruments.source_distance_m, board)
     device.tune(board.frequency_hz or 0)
     given_detector = _chosen(instruments.detector, device.detector, file.detector.kind)
     given_positioner = _chosen(instruments.positioner, device.positioner, file.positioner.kind)
@@ -235,6 +242,14 @@ def one_direction(angle: Angle, array: Array | bool, what: str) -> Direction:
 
 def _chosen(given: Instrument | None, backends_own: Instrument | None, kind: str) -> Instrument | None:
     return backends_own if given is None and kind == "board" else given
+
+
+def _with_distance(file: BenchFile, given_m: float | None, board: Board) -> BenchFile:
+    if given_m is not None:
+        file = file.model_copy(update={"source_distance_m": given_m})
+    what = "the bench file's source_distance_m" if given_m is None else None
+    distance_in_wavelengths(file.source_distance_m, board.array, board.frequency_hz, what)
+    return file
 
 
 def _with_noise_of(detector: Detector, file: BenchFile) -> BenchFile:

@@ -4,12 +4,14 @@ import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hwbeam.base.errors import warn
 from hwbeam.base.tomlfile import Section, load_toml
+from hwbeam.base.units import METRES, parse_quantity
+from hwbeam.devices.instruments.distance import MAX_DISTANCE_M
 
-BENCH_FORMAT_VERSION = 3
+BENCH_FORMAT_VERSION = 4
 
 # One command, with no way to hide a second line in it.
 Line = Annotated[str, Field(pattern=r"^[ -~]{1,200}$")]
@@ -87,8 +89,14 @@ class PositionerSpec(Section):
 class BenchFile(Section):
     format_version: int = BENCH_FORMAT_VERSION
     source_deg: float | str = 0.0  # where the source lies as the array sees it, when nothing turns
+    source_distance_m: float | None = Field(default=None, gt=0, le=MAX_DISTANCE_M)
     detector: DetectorSpec = Field(default_factory=DetectorSpec)
     positioner: PositionerSpec = Field(default_factory=PositionerSpec)
+
+    @field_validator("source_distance_m", mode="before")
+    @classmethod
+    def _in_metres(cls, value: object) -> object:
+        return parse_quantity(value, "the distance", METRES) if isinstance(value, str) else value
 
 
 def load_bench_file(path: str | os.PathLike[str] | None) -> BenchFile:

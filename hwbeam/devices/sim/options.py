@@ -8,6 +8,7 @@ from urllib.parse import unquote
 from hwbeam.array.directions import parse_number
 from hwbeam.base.errors import InputError, require_range, suggest
 from hwbeam.base.operating import ROOM_TEMPERATURE_C
+from hwbeam.base.units import DECIBELS, DEGREES, METRES, NANOSECONDS, Units, parse_quantity
 
 UNITS = ("ideal", "typical", "raw")
 NO_STATE = ":memory:"
@@ -29,13 +30,26 @@ _NUMBERS = {
     "baud": (int, 300, 20_000_000),
     "latency": (float, 0, 500),
 }
-_KEYS = (*_NUMBERS, "fault", "unit", "board", "state")
+_QUANTITIES = {
+    "distance": (METRES, 1e-4, 1e6),
+    "backlash": (DEGREES, 0, 30),
+    "coupling": (DECIBELS, -200, -3),
+}
+_ECHO_PARTS = (("level", DECIBELS, -200, 0), ("angle", DEGREES, -360, 360), ("delay", NANOSECONDS, 0, 1e9))
+_KEYS = (*_NUMBERS, *_QUANTITIES, "echo", "fault", "unit", "board", "state")
 
 
 @dataclass(frozen=True)
 class Fault:
     kind: str
     numbers: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Echo:
+    level_db: float  # against the direct path
+    angle_deg: float  # from the source, in the plane in which theta turns
+    delay_ns: float = 0.0  # after the direct path
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,10 @@ class Options:
     temperature: float = ROOM_TEMPERATURE_C  # degrees Celsius
     baud: int | None = None  # None: bytes take no time
     latency: float = 0.0  # milliseconds, each way
+    distance: float | None = None  # metres to the source; None is the far field
+    echoes: tuple[Echo, ...] = ()
+    backlash: float = 0.0  # degrees of play in each axis of the turntable
+    coupling: float | None = None  # dB, between elements half a wavelength apart
 
 
 def parse_url(url: str) -> Options:
@@ -66,6 +84,7 @@ def parse_url(url: str) -> Options:
         raise InputError(f"{url}: options follow a question mark, as in sim://?seed=1&unit=raw")
     values: dict[str, Any] = {}
     faults = []
+    echoes = []
     items = [unquote(item) for item in query.split("&") if item]
     for item in items:
         key, _, text = item.partition("=")
@@ -75,6 +94,10 @@ def parse_url(url: str) -> Options:
                     items.append(part)
                 else:
                     faults.append(_parse_fault(part))
+        elif key == "echo":
+            echoes.append(_parse_echo(text))
+        elif key in _QUANTITIES:
+            values[key] = _quantity(text, f"sim:// {key}", *_QUANTITIES[key])
         elif key in _NUMBERS:
             kind, low, high = _NUMBERS[key]
             number = int(text) if text.isdecimal() and len(text) < 30 else parse_number(text, f"sim:// {key}")
@@ -88,7 +111,25 @@ def parse_url(url: str) -> Options:
             values[key] = text
         else:
             raise InputError(f"unknown sim:// option {key!r}; {suggest(key, _KEYS)}")
-    return Options(faults=tuple(faults), **values)
+    return Options(faults=tuple(faults), echoes=tuple(echoes), **values)
+
+
+def _quantity(text: str, what: str, units: Units, low: float, high: float) -> float:
+    value = parse_quantity(text, what, units)
+    require_range(what, value, low, high)
+    return value
+
+
+def _parse_echo(text: str) -> Echo:
+    parts = text.split(",")
+    if len(parts) not in (2, 3):
+        raise InputError(f"write the sim:// echo {text!r} as DB,DEG or DB,DEG,NS, as in echo=-20,35")
+    return Echo(
+        *(
+            _quantity(part, f"the sim:// echo's {name}", units, low, high)
+            for part, (name, units, low, high) in zip(parts, _ECHO_PARTS, strict=False)
+        )
+    )
 
 
 def _parse_fault(text: str) -> Fault:

@@ -14,6 +14,7 @@ from hwbeam.base.errors import InputError, ignoring_warnings, require_range
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.operating import ROOM_TEMPERATURE_C, Mode
 from hwbeam.devices.sim.options import Options
+from hwbeam.devices.sim.room import Room
 from hwbeam.hardware.array_record import completed
 from hwbeam.hardware.board import Board
 
@@ -52,14 +53,14 @@ class RadioUnit:
         self._gains = np.zeros(len(board.array), complex)
         self._frequency_hz = board.frequency_hz
         self._tuned_boards = {board.frequency_hz: self._board}
-        self._paths: Complexes | None = (
-            None  # the steering vector, until the turntable or the frequency moves
-        )
+        self._room = Room(options, self._board)
+        self._paths: dict[float | None, Complexes] = {}  # by frequency, until the turntable moves
         self._floor_power = _floor_power(board)
         self._state_errors: dict[tuple[int, ...], complex] = {}
         self._noise_db = board.detector.noise_db * (options.unit != "ideal")
         self._drift_db = 0.0
-        self.turn(options.source, 0)
+        self._theta_deg = options.source
+        self._phi_deg = 0.0
 
     def _draw_channel_errors(self, mode: str) -> Complexes:
         count = len(self._board.array)
@@ -129,7 +130,7 @@ class RadioUnit:
         self._board = replace(own, array=completed(own.array, board.array))
         self._tuned_boards = {own.frequency_hz: self._board}
         self._floor_power = _floor_power(self._board)
-        self._paths = None
+        self._paths.clear()
 
     def tune(self, frequency_hz: float) -> None:
         board_hz = self._board.frequency_hz
@@ -139,7 +140,6 @@ class RadioUnit:
         )
         if tuned_hz != self._frequency_hz:
             self._frequency_hz = tuned_hz
-            self._paths = None
             self._update_gains()
 
     @property
@@ -183,10 +183,11 @@ class RadioUnit:
         return np.asarray((padded.view("<i8")[:, 0] << 64 - field.bits) / 2.0**63)
 
     def turn(self, theta_deg: float, phi_deg: float) -> None:
-        radius = math.sin(math.radians(theta_deg)) * (-1 if self._faults("mirror") else 1)
-        self._u = radius * math.cos(math.radians(phi_deg))
-        self._v = radius * math.sin(math.radians(phi_deg))
-        self._paths = None
+        """Move the motors. The table follows each only once its play is taken up."""
+        play_deg = self._options.backlash / 2
+        self._theta_deg = min(max(self._theta_deg, theta_deg - play_deg), theta_deg + play_deg)
+        self._phi_deg = min(max(self._phi_deg, phi_deg - play_deg), phi_deg + play_deg)
+        self._paths.clear()
 
     def is_tuned(self, frequency_hz: float) -> bool:
         """Whether an instrument at this frequency hears the test signal."""
@@ -215,14 +216,22 @@ class RadioUnit:
         )
 
     def _field(self) -> complex:
-        array = self._tuned_board.array
-        if self._paths is None and array.is_ideal:
-            self._paths = np.exp(2j * np.pi * (array.x * self._u + array.y * self._v))
-        elif self._paths is None:
-            self._paths = array.steering_vectors(self._u, self._v)
+        if self._frequency_hz not in self._paths:
+            self._paths[self._frequency_hz] = self._trace_paths()
         self._drift_db = min(max(self._drift_db + self._options.drift / 100, -_MAX_DRIFT_DB), _MAX_DRIFT_DB)
         drift = cmath.rect(10 ** (self._drift_db / 20), math.radians(_DRIFT_DEG_PER_DB * self._drift_db))
-        return complex(self._paths @ self._gains * drift)
+        return complex(self._paths[self._frequency_hz] @ self._gains * drift)
+
+    def _trace_paths(self) -> Complexes:
+        if not self._room.is_perfect:
+            return self._room.paths(self._tuned_board, self._theta_deg, self._phi_deg, self._frequency_hz)
+        array = self._tuned_board.array
+        radius = math.sin(math.radians(self._theta_deg)) * (-1 if self._faults("mirror") else 1)
+        u = radius * math.cos(math.radians(self._phi_deg))
+        v = radius * math.sin(math.radians(self._phi_deg))
+        if array.is_ideal:
+            return np.exp(2j * np.pi * (array.x * u + array.y * v))
+        return array.steering_vectors(u, v)
 
     def _state_gain(self, element: int, word: bytes) -> complex:
         values = {}
