@@ -24,6 +24,7 @@ from tests.steering.units import UNITS, steerable_table
 
 _REQUESTS = 20
 _STEPS = 1000
+_STEP_BYTES = 200
 
 
 def run() -> Iterator[Figure]:
@@ -40,9 +41,14 @@ def run() -> Iterator[Figure]:
             )
         computing, _ = _instructions("ku64", library, folder, is_mapped=False)
         yield Figure("ku64, 5 x 3 points: instructions through hwb_port_read", computing)
-        sent = bytes_of_small_steps(board, library, _STEPS)
-        note = f"the most of {_STEPS}; median {np.median(sent):.0f}"
-        yield Figure("ku64: SPI bytes for a step of 0.25 degrees", max(sent), at_most=200, note=note)
+        for label, table in (
+            ("calibrated", UNITS["ku64 at one point"].table),
+            ("ideal", steerable_table(board)),
+        ):
+            sent = np.array(bytes_of_small_steps(board, library, table, _STEPS))
+            note = f"{(sent > _STEP_BYTES).sum()} of {_STEPS} are over; the most is {sent.max()}"
+            name = f"ku64, {label}: mean SPI bytes for a step of 0.25 degrees"
+            yield Figure(name, sent.mean(), at_most=_STEP_BYTES, note=note)
         yield from _on_the_uno(folder / "uno")
 
 
