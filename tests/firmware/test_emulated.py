@@ -9,6 +9,7 @@ import pytest
 import hwbeam
 from tests.emulators.chips import UNO_PINS, Pe44820, Wire, wire_of
 from tests.emulators.machines import UNO_HZ, Microbit, Uno, wait_for
+from tests.firmware.random_faults import table_of
 from tests.support import ROOT, db, need_tool, plain_sum, rounded_table, weights_of
 
 MICROBIT_PINS = [16, 18, 20, 1, 2, 4, 5, 6, 10]
@@ -149,7 +150,7 @@ def test_triggers_that_come_too_fast_are_counted_and_the_board_stays_in_step(uno
     model = hwbeam.load_board("adar16")
     with uno("adar16", wire=None) as machine:
         with hwbeam.connect(machine.port, model) as device, pytest.warns(match="not answer"):
-            device.flash(rounded_table(model, "0:60:10"))
+            device.flash(table_of(model, "r" * 7))  # every register changes, which takes over 1 ms
         machine.wire = wire_of("adar16", UNO_PINS)  # the chips get their power late
         chip = machine.wire.parts[0]
         wait_for(lambda: chip.loads and machine.is_quiet())

@@ -15,6 +15,7 @@ from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.chips import UNO_PINS, transceiver_wire, wire_of
 from tests.emulators.linked import LinkedCore, steer_request
 from tests.emulators.machines import Uno
+from tests.firmware.random_faults import BOARDS
 from tests.steering.units import UNITS, steerable_table
 from tests.support import STRICT, need_tool, serving
 
@@ -121,3 +122,20 @@ def test_a_project_that_no_longer_steers_loses_those_files(ula8, monkeypatch):
         assert len(list(Path("sketch").rglob("hwb_steer*"))) == 3
         build_firmware(ula8, broadside_table(ula8), "arduino", Path("sketch"))
     assert not list(Path("sketch").rglob("hwb_steer*"))
+
+
+@pytest.mark.filterwarnings("ignore::hwbeam.HwbeamWarning")
+def test_an_external_signal_loses_a_steered_transmit_beam_after_an_error(linked):
+    """The board reports receive, and its table lists no transmit beam."""
+    board, library = linked("adar16-tr", *BOARDS["external"], flags=(), steers=("rx", "tx"))
+    core = LinkedCore(library, transceiver_wire(range(4), "drain"))
+    core.call("hwb_init")
+    for chip in core.wire.parts:
+        chip.tr_pin = 1
+    with core.connect(board) as device:
+        for mode in ("tx", "rx"):
+            device.steer(ASIDE, OperatingPoint(board.frequency_hz, mode))
+    assert all(chip.transmits for chip in core.wire.parts)
+    with pytest.raises(hwbeam.InputError), core.connect(board) as device:
+        device.select(5)
+    assert not any(chip.transmits for chip in core.wire.parts)

@@ -15,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hwbeam
+from hwbeam.array.directions import Direction
 from hwbeam.devices.link import iio, pluto
 from hwbeam.devices.sim.iiod import Context, Session
 from hwbeam.devices.sim.options import parse_url
@@ -22,6 +23,7 @@ from hwbeam.devices.sim.phaser import SimulatedPhaser
 from hwbeam.devices.sim.server import Server
 from hwbeam.lab.verification.acceptance import AcceptanceLimits
 from hwbeam.lab.verification.scan import Scan
+from tests.steering.units import steerable_table
 from tests.support import HWBEAM, serving, unavailable
 
 FLASH = "flash --board phaser --method taylor --quantizer round --json --steer"
@@ -354,3 +356,15 @@ def test_only_a_beam_that_differs_from_its_mirror_image_is_said_to_be_mirrored(s
         if not measured.passed:
             verdicts.append(measured.looks_mirrored)
     assert len(verdicts) > 20 and verdicts.count(is_mirrored) >= 0.99 * len(verdicts)
+
+
+def test_the_kit_is_steered_by_the_model(kit):
+    board = hwbeam.load_board("phaser")
+    table = steerable_table(board)
+    aside = Direction.from_angles(-21.3)
+    url = kit().url
+    with hwbeam.connect(url) as device:
+        device.flash(table)
+        device.steer(aside, board.point)
+    with hwbeam.connect(url) as device:
+        assert np.array_equal(device.codes(), table.steering.codes([aside], board.point)[0])

@@ -15,11 +15,13 @@ import numpy as np
 import pytest
 
 import hwbeam
+from hwbeam.array.directions import Direction
 from hwbeam.devices.link import linux_bus
 from tests.emulators.chips import transceiver_wire, wire_of
 from tests.emulators.machines import HERE, wait_for
 from tests.firmware.test_emulated import BOARDS
 from tests.firmware.test_transmit import OPERATING_V, PINCH_OFF_V, assert_applied, random_table
+from tests.steering.units import steerable_table
 from tests.support import FIXTURES, HWBEAM, ROOT, STRICT, need_tool, rounded_table, serving
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="spidev and gpiod are for Linux")
@@ -434,3 +436,16 @@ def test_the_sample_of_a_units_file_opens(attach, monkeypatch):
     path.write_text(path.read_text().replace('"format_version":1', '"format_version":2'))
     with pytest.raises(hwbeam.LinkError, match="from a newer hwbeam"):
         hwbeam.connect(PORT)
+
+
+def test_steering_sends_only_what_changes(attach):
+    board = hwbeam.load_board("adar16")
+    kernel = attach(board)
+    with hwbeam.connect(PORT, board) as device:
+        device.flash(steerable_table(board))
+        whole = len(kernel.log)
+        device.steer(Direction.from_angles(-37), board.point)
+        far = len(kernel.log)
+        codes = device.steer(Direction.from_angles(-37.05), board.point)
+        assert_applied(kernel.wire, board, codes)
+        assert len(kernel.log) - far < (far - whole) / 2 and device.state().active_beam is None
