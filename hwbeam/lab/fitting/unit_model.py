@@ -1,405 +1,407 @@
-"""A statistical model of one unit on its bench, fitted to readings at any codes and in any directions.
+"""The fitter: the unknowns of the forward model, from readings at any codes and in any directions.
 
-    reading = bench gain * sum over m, n of a[m](direction + offset) * C[m, n] * channel[n] * state[n]
+Every unknown has a normal prior. With the unknowns x in units of their priors, and the residual r and its
+Jacobian J in units of the noise, each Gauss-Newton step minimises
 
-The steering vector is a, and C is the coupling that the board file leaves out. A power reading is the
-magnitude of that, with the detector's floor added. Every unknown has a normal prior about the board's own
-numbers. Gauss-Newton steps find the most probable values, and the width of most priors is fitted to the data
-too (MacKay's evidence updates), so that a term which the unit does not have fades away.
+    |J step - r|^2 + |x + step|^2
+
+and inv(I + J'J) is the posterior covariance. The width of most priors is fitted to the data too (MacKay's
+evidence updates), so that a term which the unit does not have fades away.
 """
 
 import copy
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power
+from hwbeam.base.numeric import Complexes, Floats, Ints, power
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
-from hwbeam.lab.fitting.model import FINEST_NOISE_DB
+from hwbeam.lab.fitting.forward import ForwardModel, Linearization
 from hwbeam.lab.fitting.outliers import are_plausible, stand_out
-from hwbeam.lab.fitting.posterior import Posterior, most_informative
-from hwbeam.lab.fitting.unit_terms import (
-    CouplingTerms,
-    Observations,
-    StateIndex,
-    bench_terms,
-    element_pattern_terms,
-)
+from hwbeam.lab.fitting.posterior import Posterior, SparsePosterior, most_informative
+from hwbeam.lab.fitting.priors import BENCH_PRIORS, FIXED, ROOM_PRIORS, unit_priors
+from hwbeam.lab.fitting.priors import Prior as Prior
+from hwbeam.lab.fitting.room import Echo, Room
+from hwbeam.lab.fitting.room_terms import ECHO_TERMS
+from hwbeam.lab.fitting.unit_terms import READINGS_PER_RAMP, Observations, bench_terms
+from hwbeam.lab.measuring.readings import Readings
 
-_FIXED = math.inf
-_LEAST_SPREAD = 1e-3  # nepers or radians, for a board file that states no tolerance
+FINEST_NOISE_DB = 0.003  # readings come in steps of 0.001 dB
 _LEAST_STATE_SHARE = 0.15  # of its tolerance: the most that an earlier measurement of a state is trusted
 _MAX_STEP = 0.4  # nepers or radians in one Gauss-Newton step
-_OFFSET_STEP_RAD = 1e-5  # for the derivative
 _FEWEST_SPARE_ROWS = 12  # the residual says little about the noise until there are this many
 _MOST_MISS = 30.0  # times the median miss of new readings; a larger one says nothing of the others
 _FLOOR_NOISE_SHARE = {True: 1 / 2, False: 1 / 8}  # of the floor's power, by coherence: detectors average it
 
-
-@dataclass(frozen=True)
-class Prior:
-    spread: float  # one standard deviation, in nepers or radians
-    weight: float = _FIXED  # how many measured unknowns it is worth when the spread is fitted
-
-
-BENCH_PRIORS = {
-    "run_gain": Prior(1.0),
-    "gain_slope": Prior(0.05),  # 1 dB in 100 readings
-    "gain_wander": Prior(0.005, 1),
-    "dwell_gain": Prior(0.005, 1),
-    "phase_slope": Prior(0.1),
-    "dwell_phase": Prior(10.0),  # the axis of a positioner is never at the phase centre
-    "cosine_power": Prior(0.3, 1),
-    "element_shape": Prior(0.02, 1),
-    "coupling": Prior(0.04, 0.5),  # -28 dB between neighbours; the fit reaches -15 dB from there
-    "pair_coupling": Prior(0.004, 0.5),
-    "offset": Prior(0.0),  # see `allow_offset`
-    "floor": Prior(1.5),  # of its power: 6.5 dB
-}
+# How the states' errors are fitted: as unknowns where few states are set often, as unknowns of a sparse
+# system where many are set seldom, or not at all, as if they were noise.
+StateErrors = Literal["dense", "sparse", "noise"]
 
 
 @dataclass(frozen=True, eq=False)
-class _Linearization:
-    field: Complexes
-    derivatives: Complexes  # reading by unknown; 0 for the unknowns of the bench
+class System:
+    """The model, linearized. A power reading has one row, and a complex reading has two."""
+
+    linear: Linearization
+    weights: Complexes  # (1 or 2, readings): a small change z of the field changes a row by Re(weight z)
+    residual: Floats
+
+    def rows(self, derivatives: Complexes) -> Floats:
+        return np.vstack([(one[:, None] * derivatives).real for one in self.weights])
 
 
-class UnitModel:
-    def __init__(self, board: Board, priors: Mapping[str, Prior] | None = None) -> None:
-        tolerances = board.tolerances
-        share = 1 / math.sqrt(len(board.channel.parts))
-        unit_priors = {
-            "channel_gain": Prior(max(tolerances.gain_db * NEPERS_PER_DB, _LEAST_SPREAD), 4),
-            "channel_phase": Prior(max(math.radians(tolerances.phase_deg), _LEAST_SPREAD), 4),
-            "state_gain": Prior(max(share * tolerances.state_gain_db * NEPERS_PER_DB, _LEAST_SPREAD), 16),
-            "state_phase": Prior(max(share * math.radians(tolerances.state_phase_deg), _LEAST_SPREAD), 16),
-        }
-        self.board = board
+class UnitModel(ForwardModel):
+    def __init__(
+        self, board: Board, priors: Mapping[str, Prior] | None = None, room: Room | None = None
+    ) -> None:
+        held = dict.fromkeys(ROOM_PRIORS, Prior(0.0))
+        self._priors = unit_priors(board) | BENCH_PRIORS | held | dict(priors or {})
+        super().__init__(board, room or Room(), self._priors)
+        self.spreads = {name: prior.spread for name, prior in self._priors.items()}
+        self.state_errors: StateErrors = "dense"
+        self.readings_per_ramp: float = READINGS_PER_RAMP
+        self.fits_noise = True
         self.most_outliers = 0  # that a fit may leave out
         self.outliers: list[int] = []  # the observations that the last step left out
-        self._priors = unit_priors | BENCH_PRIORS | dict(priors or {})
-        self._spreads = {name: prior.spread for name, prior in self._priors.items()}
-        self.states = StateIndex(board)
-        self._coupling = CouplingTerms.of(board.array)
-        self.values: dict[str, Floats] = {name: np.zeros(0) for name in self._priors}
-        for name, size in (
-            *((f"channel_{kind}", len(board.array)) for kind in ("gain", "phase")),
-            ("coupling", 2 * len(self._coupling.by_distance)),
-            ("pair_coupling", 2 * self._coupling.pairs.shape[1]),
-            ("offset", board.array.axes),
-            ("floor", 1),
-        ):
-            self._grow(name, size)
-        self._stated_floor = float(board.array.full_gain_level * from_db(board.detector.floor_db)) ** 2
+        self.residual_ratio = 1.0  # the rms residual, relative to the stated noise
+        self.misses: Floats = np.zeros(0)  # of each row after the last step, in units of its noise
         self._noise = max(board.detector.noise_db, FINEST_NOISE_DB) * NEPERS_PER_DB
-        self.residual_ratio = 1.0  # the rms residual, relative to the detector's stated noise
         self._scale = 0.0
         # For each reading, the field's variance at right angles to itself.
         self._transverse: Floats = np.zeros(0)
-        self._posterior = Posterior(np.zeros((0, len(self._prior_spreads()))), True)
-        self._whitening = self._prior_spreads()
-
-    @property
-    def channel_factors(self) -> Complexes:
-        return np.exp(self.values["channel_gain"] + 1j * self.values["channel_phase"])
-
-    @property
-    def state_factors(self) -> Complexes:
-        return np.exp(self.values["state_gain"] + 1j * self.values["state_phase"])
-
-    @property
-    def coupling(self) -> Complexes:
-        return self._coupling.matrix(
-            *(_as_complex(self.values[name]) for name in ("coupling", "pair_coupling"))
-        )
-
-    @property
-    def floor_power(self) -> float:
-        return self._stated_floor * math.exp(self.values["floor"][0])
-
-    def gains(self, codes: Ints, elements: Ints | None = None) -> Complexes:
-        """As `Board.gains`, with what has been learned."""
-        elements = np.arange(len(self.board.array)) if elements is None else elements
-        states = np.append(self.state_factors, 1)[self.states.find(codes, elements)].prod(axis=-1)
-        channels = (self.board.element_gains * self.channel_factors)[elements]
-        return np.asarray(self.board.channel.gains(codes, elements) * channels * states)
-
-    def steering_vectors(self, u: Floats, v: Floats) -> Complexes:
-        """With the coupling that has been learned, and for true directions."""
-        return np.asarray(self.board.array.steering_vectors(u, v) @ self.coupling)
-
-    def true_directions(self, u: Floats, v: Floats, offset: Floats | None = None) -> tuple[Floats, Floats]:
-        """Where the source is when the bench is set to these. The offset is a small rotation, in radians."""
-        along_x, along_y = np.append(self.values["offset"] if offset is None else offset, 0.0)[:2]
-        cosine = np.sqrt((1 - u**2 - v**2).clip(0))
-        return u + along_x * cosine, v + along_y * cosine
+        self._lay_out()
+        self.posterior: Posterior | SparsePosterior = Posterior(np.zeros((0, len(self._whitening))), True)
 
     def copy(self) -> "UnitModel":
-        return copy.deepcopy(self, {id(self.board): self.board})
+        shared = (self.board, self.board.array, self.posterior, self._coupling)
+        return copy.deepcopy(self, {id(one): one for one in shared})
+
+    def set_prior(self, name: str, prior: Prior) -> None:
+        self._priors[name] = prior
+        self.spreads[name] = prior.spread
 
     def allow_offset(self, spread_rad: float) -> None:
         """From now on, a phase slope across the array is put down to the direction of the source."""
-        self._priors["offset"] = Prior(spread_rad)
-        self._spreads["offset"] = spread_rad
-        self._spreads["channel_phase"] = self._priors["channel_phase"].spread
+        self.set_prior("offset", Prior(spread_rad))
+        self.spreads["channel_phase"] = self._priors["channel_phase"].spread
 
-    def include(self, codes: Ints) -> None:
-        """Give each of these states an unknown. The posterior is out of date until the next `fit`."""
-        self.states.add(codes)
-        for name in ("state_gain", "state_phase"):
-            self._grow(name, len(self.states))
+    def set_echoes(self, echoes: Collection[Echo]) -> None:
+        """From now on, these are fitted in place of the room's."""
+        self.room_terms.first = replace(self.room_terms.first, echoes=tuple(echoes))
+        for name, size in ECHO_TERMS.items():
+            self.values[name] = np.zeros(size * len(echoes))
+            self.set_prior(name, ROOM_PRIORS[name])
 
-    def fit(self, observations: Observations, steps: int) -> None:
-        """Later calls take the same observations with more added."""
-        self.include(observations.readings.codes)
-        gain_terms, phase_terms = bench_terms(observations)
-        self._start(observations, gain_terms | phase_terms)
+    def add_state_law(self, name: str, basis: Any, prior: Prior) -> None:
+        self.state_laws[name] = basis
+        for kind in ("gain", "phase"):
+            self.values[f"{name}_{kind}"] = np.zeros(basis.shape[1])
+            self.set_prior(f"{name}_{kind}", prior)
+
+    def fit(self, observations: Observations, steps: int, last_step: float = 0.0) -> None:
+        """Later calls take the same observations with more added. A step below `last_step` ends the fit."""
+        if self.state_errors != "noise":
+            self.include(observations.readings.codes)
+        self._start(observations)
         for _ in range(steps):
-            spreads = self._prior_spreads()
-            self._whitening = spreads
-            jacobian, transverse, residual = self._system(observations, gain_terms, phase_terms)
-            jacobian *= spreads
-            now = np.concatenate(list(self.values.values())) / np.where(spreads > 0, spreads, 1)
-            step = self._step(jacobian, residual, now, len(observations.readings))
-            # The floor's step is far too long while the rest is wrong, and must not hold the rest back.
-            floor = self._starts()["floor"]
-            step[floor] = np.clip(step[floor], -_MAX_STEP / spreads[floor], _MAX_STEP / spreads[floor])
-            step /= max(1, np.abs(step * spreads).max() / _MAX_STEP)
-            self.values = self._split((now + step) * spreads)
-            if transverse is not None:
-                self._transverse = self._posterior.variances_of(transverse * spreads)
-            self._update_spreads(now + step, residual - jacobian @ step)
+            self._lay_out()
+            spreads = self._whitening
+            now = self.unknowns
+            system = self.system(observations)
+            if self.state_errors == "sparse":
+                self.posterior = SparsePosterior(*self._sparse_jacobian(system, observations.readings.codes))
+                step = self.posterior.step(system.residual, now)
+                self.misses = system.residual - self.posterior.change(step)
+            else:
+                step = self._dense_step(system, observations.readings, now)
+            if "floor" in self._places:
+                # The floor's step is far too long while the rest is wrong, and must not hold the rest back.
+                floor = self._places["floor"]
+                step[floor] = np.clip(step[floor], -_MAX_STEP / spreads[floor], _MAX_STEP / spreads[floor])
+            longest = float(np.abs(step * spreads).max())
+            shortening = max(1, longest / _MAX_STEP)
+            self.misses += (system.residual - self.misses) * (1 - 1 / shortening)
+            unknowns = now + step / shortening
+            self.values |= {name: (unknowns * spreads)[place] for name, place in self._places.items()}
+            self._update_spreads(unknowns)
+            if longest < last_step:
+                break
 
-    def _step(self, jacobian: Floats, residual: Floats, now: Floats, readings: int) -> Floats:
+    @property
+    def unknowns(self) -> Floats:
+        """Those of the last fit, in units of their priors."""
+        return np.asarray(np.concatenate([self.values[name] for name in self._places]) / self._whitening)
+
+    def system(self, observations: Observations, more: Collection[str] = ()) -> System:
+        """With the derivatives by the terms that are fitted, and by `more`."""
+        readings = observations.readings
+        linear = self.linearize(observations, {*self._places, *more})
+        field = linear.field
+        size = np.sqrt(power(field) + self.floor_power)
+        log_gain = np.zeros(len(field), complex)
+        for unit, terms in zip((1, 1j), bench_terms(observations, self.readings_per_ramp), strict=True):
+            for name, basis in terms.items():
+                log_gain += unit * (basis @ self.values[name])
+                linear.derivatives[name] = unit * field[:, None] * basis + linear.derivatives.get(name, 0)
+        values = readings.values * self._scale * np.exp(-log_gain)
+        deviation = self._deviation(linear, self._transverse, readings.coherent)
+        if readings.coherent:
+            weights: Complexes = np.array([[1], [-1j]]) / deviation
+            return System(linear, weights, (weights * (values - field)).real.ravel())
+        # d|y| = Re(conj(y) dy) / |y|
+        weights = field.conj() / size / deviation
+        linear.derivatives["floor"] = (self.floor_power / 2 * field / power(field).clip(1e-300))[:, None]
+        return System(linear, weights[None], (np.abs(values) - size) / deviation)
+
+    def jacobian(self, system: System, codes: Ints) -> Floats:
+        """Dense, in units of the noise and the priors."""
+        jacobian = np.zeros((len(system.residual), len(self._whitening)))
+        for name, place in self._places.items():
+            if name in system.linear.derivatives:
+                jacobian[:, place] = system.rows(system.linear.derivatives[name])
+        found = np.tile(self.states.find(codes, np.arange(codes.shape[1])), (len(system.weights), 1, 1))
+        for name, unit in (("state_gain", 1), ("state_phase", 1j)):
+            if name in self._places:
+                changes = system.rows(unit * system.linear.terms)
+                row, element, field = np.nonzero(found >= 0)
+                jacobian[row, self._places[name].start + found[row, element, field]] = changes[row, element]
+        jacobian *= self._whitening
+        return jacobian
+
+    def _sparse_jacobian(self, system: System, codes: Ints) -> tuple[Any, Any]:
+        """As two factors: the rows' change with each state's error, and that error's with the unknowns."""
+        from scipy.sparse import block_array, csr_array, diags_array, eye_array, hstack
+
+        derivatives = system.linear.derivatives
+        found = np.tile(self.states.find(codes, np.arange(codes.shape[1])), (len(system.weights), 1, 1))
+        layout = found.ravel(), np.arange(len(found) + 1) * found[0].size
+        plain = [name for name in self._places if name in derivatives]
+        rows = [csr_array(system.rows(derivatives[name])) for name in plain]
+        for unit in (1, 1j):
+            changes = np.repeat(system.rows(unit * system.linear.terms), found.shape[-1], axis=1)
+            rows.append(csr_array((changes.ravel(), *layout), (len(found), len(self.states))))
+        laws = {"state": eye_array(len(self.states))} | self.state_laws
+        blocks = [
+            [csr_array((one.shape[1], len(self.values[name]))) for name in self._places] for one in rows
+        ]
+        for column, name in enumerate(self._places):
+            law, _, kind = name.rpartition("_")
+            if name in plain:
+                blocks[plain.index(name)][column] = eye_array(len(self.values[name]))
+            elif law in laws:
+                blocks[len(plain) + ("gain", "phase").index(kind)][column] = laws[law]
+        return hstack(rows, format="csr"), block_array(blocks, format="csr") @ diags_array(self._whitening)
+
+    def _dense_step(self, system: System, readings: Readings, now: Floats) -> Floats:
         """Sets the posterior, and zeroes the rows of outliers. Each step looks for those anew."""
+        jacobian = self.jacobian(system, readings.codes)
+        residual = system.residual
         self.outliers = []
         while True:
-            self._posterior = Posterior.of(jacobian)
-            # In units of noise and prior, the most probable x is (I + J'J)^-1 J' (residual + J now).
-            step = self._posterior.times(jacobian.T @ (residual + jacobian @ now)) - now
+            self.posterior = Posterior.of(jacobian)
+            step = self.posterior.step(jacobian, residual, now)
+            self.misses = residual - jacobian @ step
             if len(self.outliers) == self.most_outliers:
-                return step
+                break
             # A row of leverage h draws the fit toward itself, and its miss keeps a variance of 1 - h.
-            leverage = self._posterior.variances_of(jacobian)
-            misses = residual - jacobian @ step
-            sigmas = misses / np.sqrt((1 - leverage).clip(1e-6))
+            sigmas = self.misses / np.sqrt((1 - self.posterior.variances_of(jacobian)).clip(1e-6))
             # Among few rows, an outlier raises every miss. Without it, chi-square falls by its sigma^2.
-            rest = misses @ misses + (now + step) @ (now + step) - (sigmas**2).max()
+            rest = self.misses @ self.misses + (now + step) @ (now + step) - (sigmas**2).max()
             if not stand_out(sigmas, math.sqrt(max(rest, 0) / len(sigmas))).any():
-                return step
-            worst = int(np.abs(sigmas).argmax()) % readings  # a complex reading has two rows
+                break
+            worst = int(np.abs(sigmas).argmax()) % len(readings)  # a complex reading has two rows
             self.outliers.append(worst)
-            jacobian[worst::readings] = 0
-            residual[worst::readings] = 0
+            jacobian[worst :: len(readings)] = 0
+            residual[worst :: len(readings)] = 0
+        del jacobian
+        if self.state_errors == "dense" and not readings.coherent:
+            self._transverse = self.posterior.variances_of(self._rows(system.linear, readings.codes, -1j))
+        return step
+
+    def _rows(self, linear: Linearization, codes: Ints, turn: complex) -> Floats:
+        """The field's change with the unknowns: along itself for a `turn` of 1, and across itself for -j."""
+        weights = turn * linear.field.conj() / np.sqrt(power(linear.field) + self.floor_power)
+        return self.jacobian(System(linear, weights[None], np.zeros(len(weights))), codes)
 
     def variances(self) -> dict[str, Floats]:
-        return self._split(self._posterior.variances * self._whitening**2)
+        variances = self.posterior.variances * self._whitening**2
+        held = {name: np.zeros(len(values)) for name, values in self.values.items()}
+        return held | {name: variances[place] for name, place in self._places.items()}
+
+    def variances_of(self, rows: Mapping[str, Floats]) -> Floats:
+        """Of linear functions of the unknowns, whose coefficients are given by term."""
+        whole = np.zeros((len(next(iter(rows.values()))), len(self._whitening)))
+        for name in self._places.keys() & rows.keys():
+            whole[:, self._places[name]] = rows[name]
+        return self.posterior.variances_of(whole * self._whitening)
+
+    def term_of(self, name: str, unknowns: Floats) -> Floats:
+        """One term's values, from vectors of unknowns in units of their priors."""
+        return np.asarray((unknowns * self._whitening)[..., self._places[name]])
 
     def channel_variances(self) -> Floats:
         """Of the live channels' log gains, and of their phases, each relative to their mean."""
-        live = np.flatnonzero(self.board.element_gains)
-        starts = self._starts()
-        rows = np.zeros((2, len(live), len(self._whitening)))
-        for some, name in zip(rows, ("channel_gain", "channel_phase"), strict=True):
-            some[:, starts[name] + live] = np.eye(len(live)) - 1 / len(live)
-        return np.array([self._posterior.variances_of(some * self._whitening) for some in rows])
+        is_live = self.board.element_gains != 0
+        rows = np.eye(len(is_live))[is_live] - is_live / is_live.sum()
+        return np.array([self.variances_of({name: rows}) for name in ("channel_gain", "channel_phase")])
+
+    def field_variances(self, codes: Ints, u: Floats, v: Floats, in_room: bool = False) -> Floats:
+        """Of the field of one set of codes for each direction: along the field, and across it."""
+        linear = self.linearize(_planned(codes, u, v), self._planned_terms, in_room)
+        return np.array([self.posterior.variances_of(self._rows(linear, codes, turn)) for turn in (1, -1j)])
 
     def state_variances(self, codes: Ints, elements: Ints) -> Floats:
         """Of the complex gain of each of these settings, relative to its size."""
+        posterior = self._dense_posterior
         found = self.states.find(codes, elements)
-        starts = self._starts()
-        factor = self._posterior.factor * self._whitening
         total = np.zeros(found.shape[:-1])
         for kind in ("gain", "phase"):
-            channel = starts[f"channel_{kind}"] + elements
-            first = starts[f"state_{kind}"]
+            channel = self._places[f"channel_{kind}"].start + elements
+            first = self._places[f"state_{kind}"].start
             columns = np.concatenate(
                 [np.broadcast_to(channel, total.shape)[..., None], first + found], axis=-1
             )
             known = np.concatenate([np.ones((*total.shape, 1), bool), found >= 0], axis=-1)
+            scales = self._whitening[columns] * known
             squares = np.array(
                 [
-                    ((factor[:, some] * mask).sum(axis=-1) ** 2).sum(axis=0)
-                    for some, mask in zip(columns, known, strict=True)
+                    ((posterior.factor[:, some] * scale).sum(axis=-1) ** 2).sum(axis=0)
+                    for some, scale in zip(columns, scales, strict=True)
                 ]
             )
-            prior = (self._whitening[columns] ** 2 * known).sum(axis=-1)
-            total += prior - squares if self._posterior.is_update else squares
-            total += (~known).sum(axis=-1) * self._spreads[f"state_{kind}"] ** 2
+            total += (scales**2).sum(axis=-1) - squares if posterior.is_update else squares
+            total += (~known).sum(axis=-1) * self.spreads[f"state_{kind}"] ** 2
         return total
 
     def state_spread(self) -> float:
         """The rms complex error of a state that has never been measured."""
-        return math.hypot(self._spreads["state_gain"], self._spreads["state_phase"])
+        return math.hypot(self.spreads["state_gain"], self.spreads["state_phase"])
 
-    def choose_readings(self, codes: Ints, u: Floats, v: Floats, count: int, coherent: bool) -> Ints:
-        """Of these candidates, those that would tell most. Their states must have been included."""
-        linear = self._linearize(codes, u, v)
-        size = np.sqrt(power(linear.field) + self.floor_power)
-        rotated = linear.derivatives * (linear.field.conj() / size)[:, None]
-        along, across = (part * self._whitening for part in (rotated.real, rotated.imag))
-        transverse = 0 if coherent else self._posterior.variances_of(across)
-        rows = along / self._deviation(size, transverse, coherent)[:, None]
-        return most_informative(self._posterior.covariance_of(rows), count)
+    def choose_readings(
+        self, codes: Ints, u: Floats, v: Floats, count: int, coherent: bool, clear_of_null: float = 0.0
+    ) -> Ints:
+        """Of these candidates, those that would tell most. Their states must have been included.
 
-    def predict(self, codes: Ints, u: Floats, v: Floats) -> Complexes:
-        """The field with the bench set to these directions, without the bench's gain."""
-        return np.asarray(
-            (self.steering_vectors(*self.true_directions(u, v)) * self.gains(codes)).sum(axis=-1)
-        )
+        A reading counts only if it is `clear_of_null` standard deviations above zero.
+        """
+        posterior = self._dense_posterior
+        linear = self.linearize(_planned(codes, u, v), self._planned_terms)
+        transverse: Floats | float = 0.0
+        if self.state_errors == "dense" and not coherent:
+            transverse = posterior.variances_of(self._rows(linear, codes, -1j))
+        deviation = self._deviation(linear, transverse, coherent)
+        weights = np.where(np.abs(linear.field) >= clear_of_null * deviation, 1 / deviation, 0.0)
+        rows = self._rows(linear, codes, 1) * weights[:, None]
+        return most_informative(posterior.covariance_of(rows), count)
 
-    def element_fields(self, u: Floats, v: Floats) -> Complexes:
-        """The steering vectors with the element pattern that has been learned."""
-        logs = sum(basis @ self.values[name] for name, basis in element_pattern_terms(u, v).items())
-        return np.asarray(self.steering_vectors(u, v) * np.exp(logs)[:, None])
+    @property
+    def _planned_terms(self) -> set[str]:
+        """A reading that is yet to be taken has no dwell."""
+        return self._places.keys() - {"pointing", "scatter", "leakage"}
 
-    def level(self, codes: Ints, u: Floats, v: Floats, with_floor: bool = False) -> Floats:
-        """The amplitude pattern of one set of codes, or of one set for each direction."""
-        field = (self.element_fields(u, v) * self.gains(codes)).sum(axis=-1)
-        return np.asarray(np.sqrt(power(field) + (self.floor_power if with_floor else 0.0)))
+    @property
+    def _dense_posterior(self) -> Posterior:
+        if not isinstance(self.posterior, Posterior):
+            raise TypeError("this needs the whole covariance, which a sparse fit does not give")
+        return self.posterior
 
-    def _start(self, observations: Observations, terms: Mapping[str, Floats]) -> None:
+    def _start(self, observations: Observations) -> None:
         """First values for the unknowns that new readings bring."""
         readings = observations.readings
         known = len(self._transverse)
-        field = self.predict(readings.codes, observations.u, observations.v)
+        field = self.linearize(observations, ()).field
         if not self._scale:
             kept = are_plausible(np.abs(readings.values), np.abs(field)) | (self.most_outliers == 0)
             self._scale = math.sqrt(
                 power(field[kept]).sum() / max(power(readings.values[kept]).sum(), 1e-300)
             )
         first_dwell = len(self.values["dwell_phase"])
-        for name, basis in terms.items():
+        gain_terms, phase_terms = bench_terms(observations, self.readings_per_ramp)
+        for name, basis in (gain_terms | phase_terms).items():
             self._grow(name, basis.shape[1])
+        dwells = int(observations.dwells.max()) + 1
+        self._grow("leakage", 2 * dwells)
+        self._grow("scatter", 2 * dwells * len(self.board.array))
+        self._grow("pointing", self.board.array.axes * (len(observations.visits[0]) - 1))
         if readings.coherent:
-            turned = (
-                readings.values
-                * field.conj()
-                * np.exp(-1j * terms["phase_slope"] @ self.values["phase_slope"])
-            )
+            drift = phase_terms["phase_slope"] @ self.values["phase_slope"]
+            turned = readings.values * field.conj() * np.exp(-1j * drift)
             self.values["dwell_phase"][first_dwell:] = np.angle(
-                turned @ terms["dwell_phase"][:, first_dwell:]
+                turned @ phase_terms["dwell_phase"][:, first_dwell:]
             )
-        if known < len(readings) and not readings.coherent:
+        if known < len(readings) and not readings.coherent and self.state_errors == "dense":
             # The new readings are trusted once they are predicted.
-            new = self._linearize(readings.codes[known:], observations.u[known:], observations.v[known:])
-            misses = np.abs(new.field) - np.abs(readings.values[known:]) * self._scale
+            sizes = np.abs(field[known:])
+            misses = sizes - np.abs(readings.values[known:]) * self._scale
             if self.most_outliers:
                 misses = np.abs(misses).clip(max=_MOST_MISS * np.median(np.abs(misses)))
-            low = np.abs(new.field) <= np.median(np.abs(new.field))
+            low = sizes <= np.median(sizes)
             self._transverse = np.append(self._transverse, np.full(len(misses), np.mean(misses[low] ** 2)))
 
-    def _linearize(self, codes: Ints, u: Floats, v: Floats) -> _Linearization:
-        array = self.board.array
-        offset = self.values["offset"]
-        elements = np.arange(len(self.board.array))
-        steering = array.steering_vectors(*self.true_directions(u, v))
-        gains = self.gains(codes)
-        coupling = self.coupling
-        terms = (steering @ coupling) * gains
-        field = terms.sum(axis=1)
-        by_state = np.zeros((len(codes), len(self.states)), complex)
-        by_state[np.arange(len(codes))[:, None, None], self.states.find(codes, elements)] = terms[..., None]
-        common, individual = self._coupling.derivatives(steering, gains)
-        moved = [
-            (array.steering_vectors(*self.true_directions(u, v, offset + step)) @ coupling * gains).sum(
-                axis=1
-            )
-            for step in _OFFSET_STEP_RAD * np.eye(len(offset))
-        ]
-        columns = {
-            "channel_gain": [terms],
-            "channel_phase": [1j * terms],
-            "state_gain": [by_state],
-            "state_phase": [1j * by_state],
-            "coupling": [common, 1j * common],
-            "pair_coupling": [individual, 1j * individual],
-            "offset": [(np.transpose(moved) - field[:, None]) / _OFFSET_STEP_RAD],
-        }
-        blocks = [
-            block
-            for name, values in self.values.items()
-            for block in columns.get(name, [np.zeros((len(codes), len(values)))])
-        ]
-        return _Linearization(field, np.hstack(blocks))
-
-    def _system(
-        self, observations: Observations, gain_terms: Mapping[str, Floats], phase_terms: Mapping[str, Floats]
-    ) -> tuple[Floats, Floats | None, Floats]:
-        """The Jacobian and the residual in units of the noise; for power readings, the transverse rows."""
-        readings = observations.readings
-        starts = self._starts()
-        linear = self._linearize(readings.codes, observations.u, observations.v)
-        field = linear.field
-        derivatives = linear.derivatives
-        size = np.sqrt(power(field) + self.floor_power)
-        log_gain = np.zeros(len(field), complex)
-        for unit, terms in ((1, gain_terms), (1j, phase_terms)):
-            for name, basis in terms.items():
-                log_gain += unit * (basis @ self.values[name])
-                derivatives[:, starts[name] : starts[name] + basis.shape[1]] = unit * field[:, None] * basis
-        values = readings.values * self._scale * np.exp(-log_gain)
-        if readings.coherent:
-            deviation = np.tile(self._deviation(size, 0, True), 2)
-            residual = np.concatenate([(values - field).real, (values - field).imag])
-            return (
-                np.vstack([derivatives.real, derivatives.imag]) / deviation[:, None],
-                None,
-                residual / deviation,
-            )
-        rotated = derivatives * (field.conj() / size)[:, None]
-        along = rotated.real
-        deviation = self._deviation(size, self._transverse, False)
-        along[:, starts["floor"]] = self.floor_power / (2 * size)
-        return along / deviation[:, None], rotated.imag, (np.abs(values) - size) / deviation
-
-    def _deviation(self, size: Floats, transverse: Floats | float, coherent: bool) -> Floats:
+    def _deviation(self, linear: Linearization, transverse: Floats | float, coherent: bool) -> Floats:
         """Near a null a magnitude is not linear in the unknowns, so such a reading counts for less."""
-        noise = (self._noise * size) ** 2 + self.floor_power * _FLOOR_NOISE_SHARE[coherent]
-        return np.asarray(np.sqrt(noise * self.residual_ratio**2 + transverse**2 / (size**2 + transverse)))
+        squares = power(linear.field) + self.floor_power
+        # Only a dense fit has the readings near nulls that show how far the detector averages its floor.
+        share = _FLOOR_NOISE_SHARE[coherent or self.state_errors != "dense"]
+        noise = self._noise**2 * squares + self.floor_power * share
+        if self.state_errors != "dense":
+            stated = unit_priors(self.board)
+            variance = stated["state_gain"].spread ** 2 + stated["state_phase"].spread ** 2
+            transverse = variance * self.states.fields * power(linear.terms).sum(axis=1)
+        if self.state_errors == "noise":
+            return np.asarray(np.sqrt(noise + transverse / 2) * self.residual_ratio)
+        bend = 0.0 if coherent else transverse**2 / (squares + transverse)
+        return np.asarray(np.sqrt(noise * self.residual_ratio**2 + bend))
 
-    def _update_spreads(self, whitened: Floats, residual: Floats) -> None:
-        measured = self._split(1 - self._posterior.variances)
-        squares = self._split(whitened**2)
-        for name, prior in self._priors.items():
-            if prior.weight < _FIXED:
-                # MacKay's update: spread^2 = sum(x^2) / (unknowns measured), with the prior's own weight.
-                total = squares[name].sum() * self._spreads[name] ** 2 + prior.weight * prior.spread**2
-                self._spreads[name] = math.sqrt(total / (measured[name].sum() + prior.weight))
-        spare = len(residual) - sum(part.sum() for part in measured.values())
-        ratio = math.sqrt((residual @ residual + _FEWEST_SPARE_ROWS) / (max(spare, 0) + _FEWEST_SPARE_ROWS))
-        self.residual_ratio = max(1.0, self.residual_ratio * ratio)
+    def _update_spreads(self, unknowns: Floats) -> None:
+        fitted = [name for name in self._places if self._priors[name].weight < FIXED]
+        if not (fitted or self.fits_noise):
+            return
+        measured = 1 - self.posterior.variances
+        for name in fitted:
+            prior = self._priors[name]
+            place = self._places[name]
+            # MacKay's update: spread^2 = sum(x^2) / (unknowns measured), with the prior's own weight.
+            total = (unknowns[place] ** 2).sum() * self.spreads[name] ** 2 + prior.weight * prior.spread**2
+            self.spreads[name] = math.sqrt(total / (measured[place].sum() + prior.weight))
+        if self.fits_noise:
+            spare = max(len(self.misses) - measured.sum(), 0)
+            ratio = math.sqrt((self.misses @ self.misses + _FEWEST_SPARE_ROWS) / (spare + _FEWEST_SPARE_ROWS))
+            self.residual_ratio = max(1.0, self.residual_ratio * ratio)
 
-    def _prior_spreads(self) -> Floats:
-        spreads = {name: np.full(len(values), self._spreads[name]) for name, values in self.values.items()}
+    def _lay_out(self) -> None:
+        """Puts the terms that are not held into one vector."""
+        spreads = {
+            name: np.full(len(values), self.spreads[name])
+            for name, values in self.values.items()
+            if self.spreads[name] and len(values)
+        }
+        for name in spreads.keys() & {"state_gain", "state_phase"}:
+            spreads[name] *= self._state_shares()
+        ends = np.cumsum([len(one) for one in spreads.values()]).tolist()
+        self._places = {
+            name: slice(end - len(spreads[name]), end) for name, end in zip(spreads, ends, strict=True)
+        }
+        self._whitening = np.concatenate(list(spreads.values()))
+
+    def _state_shares(self) -> Floats:
+        """Of each state's tolerance, what an earlier measurement has left."""
         shares = np.ones(len(self.states))
         elements, fields, codes = self.states.places
         tables = self.board.channel_errors.states if self.board.channel_errors else {}
         nominal = math.hypot(self._priors["state_gain"].spread, self._priors["state_phase"].spread)
         for index, part in enumerate(self.board.channel.parts):
-            if (table := tables.get(part.field_names[0])) and table.uncertainty and nominal:
+            if (table := tables.get(part.field_names[0])) and table.uncertainty:
                 own = fields == index
-                shares[own] = (np.array(table.uncertainty)[elements[own], codes[own]] / nominal).clip(
-                    _LEAST_STATE_SHARE
-                )
-        for name in ("state_gain", "state_phase"):
-            spreads[name] *= shares
-        return np.concatenate(list(spreads.values()))
-
-    def _grow(self, name: str, size: int) -> None:
-        self.values[name] = np.pad(self.values[name], (0, size - len(self.values[name])))
-
-    def _starts(self) -> dict[str, int]:
-        sizes = [len(values) for values in self.values.values()]
-        return dict(zip(self.values, np.cumsum([0, *sizes]).tolist(), strict=False))
-
-    def _split(self, vector: Floats) -> dict[str, Floats]:
-        return dict(zip(self.values, np.split(vector, list(self._starts().values())[1:]), strict=True))
+                left = np.array(table.uncertainty)[elements[own], codes[own]] / nominal
+                shares[own] = left.clip(_LEAST_STATE_SHARE)
+        return shares
 
 
-def _as_complex(values: Floats) -> Complexes:
-    real, imaginary = values.reshape(2, -1)
-    return np.asarray(real + 1j * imaginary)
+def _planned(codes: Ints, u: Floats, v: Floats) -> Observations:
+    zeros = np.zeros(len(u), int)
+    return Observations(Readings(codes, zeros.astype(complex), zeros, False), u, v, zeros)

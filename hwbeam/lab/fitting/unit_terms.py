@@ -1,6 +1,7 @@
 """The terms of the unit model that have a structure of their own: states, coupling and the bench's gain."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ _CODE_BITS = 40  # of a state's key; the element and the field are above them
 _IQ_HASH = 2**20 + 7
 _COUPLED_DISTANCES = 8  # beyond the eighth shortest distance, coupling is below what readings resolve
 _MAX_PAIRS = 512  # that get a coupling term of their own, the closest first
-_READINGS_PER_RAMP = 40  # of the drift: a round of trimming is about this long
+READINGS_PER_RAMP = 40  # of the drift: a round of trimming is about this long
 _LOWEST_COSINE = 0.05  # keeps the element pattern's logarithm finite at the horizon
 
 
@@ -26,6 +27,19 @@ class Observations:
     u: Floats
     v: Floats
     dwells: Ints
+    phi_deg: Floats | None = None  # of the positioner, where `Room.rolls_deg` does not give it
+
+    @cached_property
+    def visits(self) -> tuple[Ints, Ints]:
+        """The first reading of each stay in one direction, and each reading's stay."""
+        places = np.array([self.u, self.v, *([] if self.phi_deg is None else [self.phi_deg])])
+        is_first = np.append(True, np.diff(places).any(axis=0))
+        return np.flatnonzero(is_first), np.cumsum(is_first) - 1
+
+    def only(self, numbers: Ints) -> "Observations":
+        phi_deg = None if self.phi_deg is None else self.phi_deg[numbers]
+        readings = self.readings.only(numbers)
+        return Observations(readings, self.u[numbers], self.v[numbers], self.dwells[numbers], phi_deg)
 
 
 class StateIndex:
@@ -84,9 +98,12 @@ class CouplingTerms:
         matrix[tuple(self.pairs)] += individual
         return np.asarray(matrix)
 
-    def derivatives(self, steering: Complexes, gains: Complexes) -> tuple[Complexes, Complexes]:
-        common = np.stack([((steering @ one) * gains).sum(axis=1) for one in self.by_distance], axis=1)
-        return common, steering[:, self.pairs[0]] * gains[:, self.pairs[1]]
+    def common_derivatives(self, steering: Complexes, visits: Ints, gains: Complexes) -> Complexes:
+        """`steering` is by visit, and `gains` by reading."""
+        return np.stack([((steering @ one)[visits] * gains).sum(axis=1) for one in self.by_distance], axis=1)
+
+    def pair_derivatives(self, steering: Complexes, gains: Complexes) -> Complexes:
+        return steering[:, self.pairs[0]] * gains[:, self.pairs[1]]
 
 
 def element_pattern_terms(u: Floats, v: Floats) -> dict[str, Floats]:
@@ -100,17 +117,21 @@ def element_pattern_terms(u: Floats, v: Floats) -> dict[str, Floats]:
     }
 
 
-def bench_terms(observations: Observations) -> tuple[dict[str, Floats], dict[str, Floats]]:
+def bench_terms(
+    observations: Observations, readings_per_ramp: float
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Bases of the logarithm of the bench's gain, and of its phase. New readings only add columns."""
     runs = observations.readings.runs
     dwells = observations.dwells
-    ramps = np.arange(len(runs))[:, None] / _READINGS_PER_RAMP
+    ramps = np.arange(len(runs))[:, None] / readings_per_ramp
     dwell = (dwells[:, None] == np.arange(dwells.max() + 1)).astype(float)
+    wander = (ramps - np.arange(int(ramps.max()) + 1)).clip(0, 1)
     gain = {
         "run_gain": (runs[:, None] == np.unique(runs)).astype(float),
         "gain_slope": ramps,
-        "gain_wander": (ramps - np.arange(int(ramps.max()) + 1)).clip(0, 1),
+        "gain_wander": wander,
         "dwell_gain": dwell,
     }
-    phase = {"phase_slope": ramps, "dwell_phase": dwell} if observations.readings.coherent else {}
-    return gain | element_pattern_terms(observations.u, observations.v), phase
+    phase = {"phase_slope": ramps, "phase_wander": wander, "dwell_phase": dwell}
+    gain |= element_pattern_terms(observations.u, observations.v)
+    return gain, phase if observations.readings.coherent else {}

@@ -1,0 +1,175 @@
+"""The room of a bench: how far away the source is, and which echoes arrive beside it.
+
+    response(source) = a(source, R) + sum over echoes e of level(e) * a(direction(e), R(e))
+
+Here a(direction, R) is the array's steering vector on a sphere of radius R. The room stands still while the
+positioner turns the array: by theta about the y axis, and by phi about the array's own z axis. In the array's
+frame, an echo at the angle A from the source and the elevation E therefore arrives from
+
+    Rz(phi) (cos E sin(theta + A), sin E, cos E cos(theta + A))
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hwbeam.array import steering
+from hwbeam.array.elements import ElementModel
+from hwbeam.array.feeds import Coupling, Feed
+from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
+from hwbeam.hardware.board import Board
+
+_FLAT = 1e-12  # per wavelength: a wave front that is curved less is a plane
+_LOWEST_COSINE = 0.02  # what an element pattern of cos(theta) is taken to leave behind the array
+_ON_AXIS = 1e-7  # in u and v: closer to broadside than this, a direction has no phi
+
+
+@dataclass(frozen=True)
+class Echo:
+    level: complex  # relative to the direct wave, before the element pattern
+    angle_deg: float  # from the source, in the sense of the positioner's theta
+    elevation_deg: float = 0.0  # out of the plane in which theta turns
+    curvature: float = 0.0  # of its wave front: 1 / distance, in wavelengths
+
+    @property
+    def level_db(self) -> float:
+        return float(to_db(abs(self.level)))
+
+
+@dataclass(frozen=True)
+class Room:
+    """The default is the range that the array's description assumes: the far field, or else its focus."""
+
+    curvature: float | None = None  # of the source's wave front: 1 / distance, in wavelengths
+    echoes: tuple[Echo, ...] = ()
+    has_phi: bool = False  # the positioner reaches a direction by theta >= 0 and phi, not by a signed theta
+    axis_offset_wl: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the array's centre from the axes
+
+    @classmethod
+    def of(cls, board: Board, distance_m: float | None, has_phi: bool = False) -> Self:
+        """A room with no echo, for the board at its own frequency."""
+        if distance_m is None:
+            return cls(has_phi=has_phi)
+        if (wavelength := wavelength_m(board)) is None:
+            raise InputError(
+                f"{argument('source_distance_m')} needs a wavelength; add {argument('frequency_hz')}"
+            )
+        return cls(wavelength / distance_m, has_phi=has_phi)
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.curvature is None and not self.echoes and not any(self.axis_offset_wl)
+
+    def distance_m(self, board: Board) -> float | None:
+        wavelength = wavelength_m(board)
+        return wavelength / self.curvature if wavelength and self.curvature and self.curvature > 0 else None
+
+    def curvature_for(self, array: Array) -> float:
+        if self.curvature is not None:
+            return self.curvature
+        return 0.0 if array.focus_wl is None else 1 / float(np.linalg.norm(array.focus_wl))
+
+    def rolls_deg(self, u: Floats, v: Floats) -> Floats:
+        """The phi with which the positioner reaches these directions."""
+        is_rolled = self.has_phi & (np.hypot(u, v) > _ON_AXIS)
+        return np.asarray(np.where(is_rolled, np.degrees(np.arctan2(v, u)), 0.0))
+
+    def steering_vectors(
+        self, array: Array, u: Floats, v: Floats, phi_deg: Floats | None = None, cosine_power: float = 0.0
+    ) -> Complexes:
+        """Each element's response to the source at (u, v), by direction and element.
+
+        `phi_deg` is the positioner's phi, if it is not that of `rolls_deg`. `cosine_power` is an element
+        pattern that the array's description lacks. It weighs the echoes against the direct wave.
+        """
+        if self.is_ideal:
+            return array.steering_vectors(u, v)
+        sources = array.unit_vectors(u, v)
+        phi_deg = self.rolls_deg(u, v) if phi_deg is None else phi_deg
+        total = self.direct_wave(array, sources)
+        for echo in self.echoes:
+            total += echo.level * self.echo_wave(array, sources, phi_deg, echo, cosine_power)
+        return total
+
+    def direct_wave(self, array: Array, sources: Floats) -> Complexes:
+        return self.waves(array, sources, sources, self.curvature_for(array))
+
+    def echo_wave(
+        self, array: Array, sources: Floats, phi_deg: Floats, echo: Echo, cosine_power: float = 0.0
+    ) -> Complexes:
+        """Without the echo's level."""
+        arrivals = arrival_directions(sources, phi_deg, echo.angle_deg, echo.elevation_deg)
+        return self.waves(array, sources, arrivals, echo.curvature, cosine_power)
+
+    def waves(
+        self, array: Array, sources: Floats, arrivals: Floats, curvature: float, cosine_power: float = 0.0
+    ) -> Complexes:
+        """For unit vectors (M, 3). The phase is against that of the direct wave at the array's centre."""
+        if curvature < -_FLAT:  # a fit may pass through zero, and the response goes on in a straight line
+            plane = self.waves(array, sources, arrivals, 0.0, cosine_power)
+            return 2 * plane - self.waves(array, sources, arrivals, -curvature, cosine_power)
+        offset = np.array(self.axis_offset_wl)
+        vectors = steering.steering_vectors(_Mounted.of(array, offset, curvature), arrivals)
+        cosines = arrivals[:, 2].clip(_LOWEST_COSINE) / sources[:, 2].clip(_LOWEST_COSINE)
+        factors = cosines**cosine_power * phasor(-2 * np.pi * sources @ offset)
+        return np.asarray(vectors * factors[:, None])
+
+
+def arrival_directions(
+    sources: Floats, phi_deg: Floats, angle_deg: Floats | float, elevation_deg: Floats | float
+) -> Floats:
+    """Unit vectors in the array's frame. The angles broadcast against the sources."""
+    cos_phi = np.cos(np.radians(phi_deg))
+    sin_phi = np.sin(np.radians(phi_deg))
+    theta = np.arctan2(sources[:, 0] * cos_phi + sources[:, 1] * sin_phi, sources[:, 2])
+    turned = theta + np.radians(angle_deg)
+    elevation = np.radians(elevation_deg)
+    x = np.cos(elevation) * np.sin(turned)
+    y = np.sin(elevation)
+    z = np.cos(elevation) * np.cos(turned)
+    return np.stack([x * cos_phi - y * sin_phi, x * sin_phi + y * cos_phi, z], axis=-1)
+
+
+def wavelength_m(board: Board) -> float | None:
+    if not board.frequency_hz:
+        return None
+    return (board.array.wave_speed_m_s or SPEED_OF_LIGHT) / board.frequency_hz
+
+
+def far_field_wl(array: Array) -> float:
+    """The usual limit 2 D^2 / wavelength, at which the array's edge lags its centre by 22.5 degrees."""
+    return 2 * math.pow(array.diameter_wl, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Mounted:
+    """The array as `steering.Radiators`, about the positioner's axes and seen from a distance."""
+
+    xyz_wl: Floats
+    focus_wl: Floats | None
+    orientations: Floats | None
+    element_model: ElementModel | None
+    polarization: str | None
+    co_polarization: str
+    coupling: Coupling | None
+    feed: Feed | None
+    feed_factors: Complexes
+
+    @classmethod
+    def of(cls, array: Array, offset_wl: Floats, curvature: float) -> Self:
+        return cls(
+            array.xyz_wl + offset_wl,
+            np.array([0, 0, 1 / curvature]) if curvature > _FLAT else None,
+            array.orientations,
+            array.element_model,
+            array.polarization,
+            array.co_polarization,
+            array.coupling,
+            array.feed,
+            array.feed_factors,
+        )
