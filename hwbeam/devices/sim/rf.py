@@ -110,6 +110,15 @@ class RadioUnit:
         """What each channel truly gives now. For tests and benchmarks: the host has no way to it."""
         return self._gains
 
+    @property
+    def has_delayed_echoes(self) -> bool:
+        return any(echo.delay_ns for echo in self._options.echoes)
+
+    @property
+    def carrier_hz(self) -> float | None:
+        """None for a broadband board."""
+        return self._board.frequency_hz if self._board.array.band is None else None
+
     def latch(self, codes: bytes, mode: Mode = "rx") -> None:
         """Take one beam's codes."""
         size = len(codes) // len(self._gains)
@@ -204,9 +213,11 @@ class RadioUnit:
         """
         if frequency_hz is not None:
             tuned_hz = self._frequency_hz
+            gains = self._gains
             self.tune(frequency_hz)
             field = self.detect_field()
-            self.tune(tuned_hz or 0)
+            self._frequency_hz = tuned_hz
+            self._gains = gains
             return field
         gain, phase, *floor = self._noise.standard_normal(4)
         noise = np.exp(complex(gain, phase) * self._noise_db * math.log(10) / 20)
