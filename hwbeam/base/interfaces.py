@@ -74,7 +74,7 @@ class Detector(Protocol):
     - `floor_db`: the noise floor, in dB below all elements at full gain. The default is the board file's.
     - `tune(frequency_hz)`: move the detector and its source to a frequency. It is called before the first
       reading, and lets one run measure several frequencies.
-    - `read_sweep(frequencies_hz)`: one reading for each frequency, from one sweep.
+    - `read_sweep(frequencies_hz)`: one reading for each frequency, from one sweep. A gate in time needs it.
 
     Examples
     --------
@@ -111,6 +111,8 @@ class Positioner(Protocol):
 
     - `has_two_axes`: True if it also sets phi. The default is False, which measures the cut at phi = 0.
     - `name`: what reports call it.
+    - `approach_deg`: to remove backlash, each angle is approached from one side, from this far away. The
+      default is the bench file's, or else 5. With 0, every move is direct.
 
     Examples
     --------

@@ -19,7 +19,8 @@ from hwbeam.base.numeric import Complexes
 from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import validate
-from hwbeam.devices.instruments.benchfile import BenchFile, DetectorSpec, load_bench_file
+from hwbeam.devices.instruments.backlash import Approach
+from hwbeam.devices.instruments.benchfile import BenchFile, DetectorSpec, PositionerSpec, load_bench_file
 from hwbeam.devices.instruments.closing import reporting_on_closing
 from hwbeam.devices.instruments.detectors import BoardDetector, DetectorDriver, GivenDetector
 from hwbeam.devices.instruments.distance import distance_in_wavelengths
@@ -31,6 +32,7 @@ from hwbeam.targets.protocol import Capability
 
 Instrument = TypeVar("Instrument")
 _SETTLE_AFTER_MOVE_S = 0.3
+_FACING_DEG = 30.0  # from broadside, within which usual elements favour no echo over the source
 
 Angle = (
     float | str | Sequence[float]
@@ -64,18 +66,32 @@ class Bench:
         positioner: PositionerDriver | None,
         device: Device | None = None,
         frequency_hz: float | None = None,
+        approach: Approach | None = None,
     ) -> None:
         self.file = file
         self.detector = detector
         self.positioner = positioner
         self._device = device
         self._frequency_hz = frequency_hz
+        self._approach = approach
         self._angles_deg: tuple[float, float] | None = None
 
     @property
     def source_distance_m(self) -> float | None:
         """From the array's centre. None if neither the job nor the bench file gives it."""
         return self.file.source_distance_m
+
+    @property
+    def is_gated(self) -> bool:
+        return self.file.detector.gate_span_hz is not None
+
+    @property
+    def detector_key(self) -> str:
+        """Its part in the name of a run's readings, so that gated ones never resume others."""
+        spec = self.file.detector
+        if not self.is_gated:
+            return spec.kind
+        return f"{spec.kind} gated {spec.gate_span_hz} {spec.gate_ns} {spec.gate_points}"
 
     @property
     def sweeps_electronically(self) -> bool:
@@ -136,15 +152,34 @@ class Bench:
             self.move(round(direction.angle_deg, 6), 0.0)
 
     def move(self, theta_deg: float, phi_deg: float) -> None:
+        """It arrives from the side that `Approach` gives, so angles in that order take one move each."""
         spec = self.file.positioner
         if abs(theta_deg) > spec.reach_deg + 1e-6:
-            raise InputError(
-                f"{theta_deg:g} degrees is beyond the positioner's reach_deg of {spec.reach_deg:g}"
-            )
+            is_narrowed = self._approach is not None and self._approach.reach_deg > spec.reach_deg
+            limit = "reach_deg less its approach_deg, which is" if is_narrowed else "reach_deg of"
+            raise InputError(f"{theta_deg:g} degrees is beyond the positioner's {limit} {spec.reach_deg:g}")
         if self.positioner is not None and (theta_deg, phi_deg) != self._angles_deg:
+            start = self._angles_deg
+            self._angles_deg = None  # until it has arrived
+            if self._approach and (waypoint := self._approach.waypoint(start, (theta_deg, phi_deg))):
+                self.positioner.move(*waypoint)
             self.positioner.move(theta_deg, phi_deg)
             self._angles_deg = theta_deg, phi_deg
             _wait(_SETTLE_AFTER_MOVE_S * (spec.kind == "grbl") if spec.settle_s is None else spec.settle_s)
+
+    @contextmanager
+    def facing_source(self) -> Iterator[None]:
+        """An array that has been turned far away is at broadside meanwhile."""
+        before = self._angles_deg
+        if before is None or abs(before[0]) <= _FACING_DEG:
+            yield
+            return
+        self.move(0.0, before[1])
+        yield
+        self.move(*before)
+
+    def settle(self) -> None:
+        _wait(self.file.detector.settle_s)
 
     def tune(self, frequency_hz: float | None) -> None:
         """Take later readings at this frequency."""
@@ -179,7 +214,7 @@ class Bench:
         """After the settling time. Readings with a phase are averaged as fields, and others as powers."""
         detector = self.require_detector()
         spec = self.file.detector
-        _wait(spec.settle_s)
+        self.settle()
         values = np.array([read() for _ in range(spec.averages)], complex)
         if self._device is not None:
             self._device.check_reading()
@@ -214,7 +249,7 @@ def open_bench(
     with unwinding_on_signals(), reporting_on_closing(), ExitStack() as stack:
         detector: DetectorDriver | None
         if given_detector is None:
-            detector = _open_detector(file, device, board, wants_phase)
+            detector = _open_detector(file, device, board, wants_phase or bool(file.detector.gate_span_hz))
         else:
             detector = GivenDetector(given_detector)
             file = _with_noise_of(given_detector, file)
@@ -229,7 +264,19 @@ def open_bench(
             stack.enter_context(closing(positioner))
         elif given_detector is not None:
             file = file.model_copy(update={"positioner": file.positioner.model_copy(update={"kind": "none"})})
-        yield Bench(file, detector, positioner, device, board.frequency_hz)
+        approach = _approach(file.positioner, positioner, given_positioner, device, board)
+        if approach is not None:
+            file = _with_room_to_approach(file)
+        bench = Bench(file, detector, positioner, device, board.frequency_hz, approach)
+        if bench.is_gated:
+            from hwbeam.devices.instruments.gated import GatedAnalyser
+            from hwbeam.devices.instruments.gating import TimeGate
+
+            gate = TimeGate.of(file.detector, board)
+            bench.detector = GatedAnalyser(
+                bench.require_detector(), gate, device, board, bench.facing_source, bench.settle
+            )
+        yield bench
 
 
 def one_direction(angle: Angle, array: Array | bool, what: str) -> Direction:
@@ -250,6 +297,35 @@ def _with_distance(file: BenchFile, given_m: float | None, board: Board) -> Benc
     what = "the bench file's source_distance_m" if given_m is None else None
     distance_in_wavelengths(file.source_distance_m, board.array, board.frequency_hz, what)
     return file
+
+
+def _approach(
+    spec: PositionerSpec,
+    driver: PositionerDriver | None,
+    given: Positioner | None,
+    device: Device,
+    board: Board,
+) -> Approach | None:
+    """None for a person, who reads the table's own scale, and in a replay of a host that moved directly."""
+    if driver is None or spec.kind == "manual":
+        return None
+    if isinstance(device, SerialDevice) and device.replays_direct_moves:
+        return None
+    stated = {"approach_deg": getattr(given, "approach_deg", spec.approach_deg)}
+    overshoot_deg = validate(PositionerSpec, stated, "the positioner's ").approach_deg
+    return Approach(overshoot_deg, spec.reach_deg, takes_two_angles(board.array) and driver.has_two_axes)
+
+
+def _with_room_to_approach(file: BenchFile) -> BenchFile:
+    """Where `approach_deg` is stated, the last degrees before a limit serve only to approach from.
+
+    At 90 degrees that is not needed, as a pattern hardly changes with the angle there.
+    """
+    spec = file.positioner
+    if "approach_deg" not in spec.model_fields_set or spec.reach_deg == 90:
+        return file
+    narrowed = spec.model_copy(update={"reach_deg": spec.reach_deg - spec.approach_deg})
+    return file.model_copy(update={"positioner": narrowed})
 
 
 def _with_noise_of(detector: Detector, file: BenchFile) -> BenchFile:

@@ -12,6 +12,7 @@ from hwbeam.base.units import METRES, parse_quantity
 from hwbeam.devices.instruments.distance import MAX_DISTANCE_M
 
 BENCH_FORMAT_VERSION = 4
+MAX_GATE_POINTS = 4001
 
 # One command, with no way to hide a second line in it.
 Line = Annotated[str, Field(pattern=r"^[ -~]{1,200}$")]
@@ -43,6 +44,9 @@ class DetectorSpec(Section):
     timeout_s: float = Field(default=10.0, gt=0, le=3600)
     noise_db: float | None = Field(default=None, ge=0, le=10)  # of one sweep; by default the board file's
     floor_db: float | None = Field(default=None, ge=-200, le=-10)
+    gate_span_hz: float | None = Field(default=None, ge=100, le=1e11)  # None: no gate in time
+    gate_ns: float | None = Field(default=None, gt=0, le=1e9)  # kept on each side of the direct path
+    gate_points: int | None = Field(default=None, ge=21, le=MAX_GATE_POINTS)
 
     @model_validator(mode="after")
     def _has_its_address(self) -> Self:
@@ -54,6 +58,16 @@ class DetectorSpec(Section):
                 raise ValueError(
                     f"a detector of kind {self.kind} {'needs a' if name == needed else 'has no'} {name}"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _can_gate(self) -> Self:
+        if self.gate_span_hz is None and (self.gate_ns or self.gate_points):
+            raise ValueError("gate_ns and gate_points need gate_span_hz")
+        if self.gate_span_hz and self.kind not in ("board", "scpi-vna", "nanovna"):
+            raise ValueError(f"a gate needs a network analyser, not a detector of kind {self.kind}")
+        if self.gate_span_hz and self.frequency_hz:
+            raise ValueError("a gate needs a sweep, and frequency_hz holds the detector at one frequency")
         return self
 
 
@@ -72,6 +86,7 @@ class PositionerSpec(Section):
     phi_home_deg: float = Field(default=0.0, ge=-720, le=720)
     reach_deg: float = Field(default=90.0, ge=10, le=90)
     step_deg: float | None = Field(default=None, ge=0.01, le=30)
+    approach_deg: float = Field(default=5.0, ge=0, le=45)  # must exceed the backlash; 0 moves directly
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -83,6 +98,8 @@ class PositionerSpec(Section):
             raise ValueError("home_deg is for a positioner of kind grbl, and phi_home_deg needs home_deg")
         if self.units_per_deg == 0 or self.axis == self.phi_axis:
             raise ValueError("units_per_deg cannot be 0, and phi_axis cannot be the same as axis")
+        if self.approach_deg > self.reach_deg / 2:
+            raise ValueError("approach_deg can be at most half of reach_deg")
         return self
 
 

@@ -26,8 +26,9 @@ REPLAY_SCHEME = "replay://"
 _EVENT = re.compile(r"\s*[\d.]+ (?:([<>]) ((?:[0-9a-fA-F]{2})+)|(!) (.*))\s*")
 _RELEASE = re.compile(rf"# {MARK} (\d[\w.+]*)")
 _RELEASE_WITH_OTHER_HASH = "0.1.0"  # it hashed a table's design, and later ones hash its codes and geometry
-# A comment, so that the format stays at its version. A host without the rule made other requests.
+# Comments, so that the format stays at its version. A host without these rules made other requests.
 _SAFE_STATE_NOTE = "# The host follows the rule for the safe state."
+_APPROACH_NOTE = "# The host approaches each angle from one side."
 _CRC_BYTES = 4
 _POLL_S = 0.005
 
@@ -52,7 +53,7 @@ class Recorder:
         self._path = path
         self._started = time.monotonic()
         self.baudrate = port.baudrate
-        heading = f"# {MARK} {VERSION}: an exchange with {name!a}\n{_SAFE_STATE_NOTE}\n"
+        heading = f"# {MARK} {VERSION}: an exchange with {name!a}\n{_SAFE_STATE_NOTE}\n{_APPROACH_NOTE}\n"
         write_files({path: f"{heading}format_version {RECORDING_VERSION}\nbaud {self.baudrate}\n"})
         self._file = path.open("ab", buffering=0)
 
@@ -105,6 +106,7 @@ class Replay:
         release = _RELEASE.match(text)
         self._release = release[1] if release else None
         self.follows_safe_state_rule = _SAFE_STATE_NOTE in text
+        self.approaches_from_one_side = _APPROACH_NOTE in text
         lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
         lines = [(number, line) for number, line in lines if not line.startswith("#")]
         heading = re.fullmatch(

@@ -109,6 +109,12 @@ class SerialDevice(Device):
         return super().can_transmit and (not isinstance(port, Replay) or port.follows_safe_state_rule)
 
     @property
+    def replays_direct_moves(self) -> bool:
+        """Whether this is the recording of a host that did not remove a turntable's backlash."""
+        port = self._transport.port
+        return isinstance(port, Replay) and not port.approaches_from_one_side
+
+    @property
     def port(self) -> str:
         return self._transport.name
 

@@ -118,7 +118,7 @@ def run_calibration(
         board = bench.as_measured(board)
         serial = serial_of(device)
         has_conditions = points != (OperatingPoint(board.frequency_hz),)
-        settings = [method, plan.states, plan.readings, source, bench.file.detector.kind, board.dead_elements]
+        settings = [method, plan.states, plan.readings, source, bench.detector_key, board.dead_elements]
         if has_conditions:
             settings.append(points)
         if plan.accuracy_deg is not None:

@@ -103,7 +103,7 @@ def trim_table(
         int(request.readings),
         request.specification.levels,
         directions.journal_key,
-        bench.file.detector.kind,
+        bench.detector_key,
     ]
     if board.temperature_c is not None:  # readings at another temperature must not be resumed
         settings.append({"temperature_c": board.temperature_c})
