@@ -38,7 +38,7 @@ typedef HWB_STEER_ADDRESS hwb_steer_address;
 #define HWB_STEER_RECEIVE 0U
 #define HWB_STEER_TRANSMIT 1U
 
-/* In place of a temperature: the stored one that is nearest to 25 C. */
+/* In place of a temperature: 25 C, or the end of the stored range that is nearest to it. */
 #define HWB_STEER_NO_TEMPERATURE (-32767 - 1)
 
 struct hwb_steer_request {

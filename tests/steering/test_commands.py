@@ -216,7 +216,8 @@ def test_a_unit_holds_every_temperature_that_it_was_calibrated_at():
     assert flashed.passed
     assert flashed.table.steering.temperatures_c == [-20, 70]
     assert hwbeam.verify(port(60), temperature_c=60).passed
-    assert not hwbeam.verify(port(60), temperature_c=-10).passed
+    unstated = hwbeam.verify(port(60), steer_deg=20)
+    assert not unstated.passed and "so the codes are for -10 C" in unstated.warnings[0]
     with pytest.raises(hwbeam.InputError, match="temperature 71 C is outside"):
         hwbeam.select(port=port(60), steer_deg=3, temperature_c=71)
 
@@ -231,9 +232,52 @@ def test_a_board_that_can_transmit_does_so_only_when_asked():
         assert any(
             "is transmitting" in text for text in hwbeam.select(port=device, steer_deg=9, mode="tx").warnings
         )
-        with pytest.raises(hwbeam.InputError, match="direction 21 is outside"):
-            hwbeam.select(port=device, steer_deg=21, mode="tx")
-        assert device.state().mode == "rx"
         assert [one["mode"] for one in hwbeam.verify(device, steer_deg=4).to_dict()["beams"]] == ["rx", "tx"]
         assert len(hwbeam.verify(device, steer_deg=4, mode="rx").to_dict()["beams"]) == 1
         assert device.state().mode == "rx"
+        for mode, modes in ((None, ["rx"]), ("both", ["rx", "tx"])):
+            checked = hwbeam.verify(device, steer_deg=4, mode=mode, measure=False).to_dict()["steering"]
+            assert [one["mode"] for one in checked["checked"]] == modes
+
+
+def test_a_refused_request_leaves_a_transmit_beam_and_says_so():
+    hwbeam.flash("adar16-tr", steerable=True, steer_deg="-20:20", mode="both", measure=False)
+    codes = codes_in(hwbeam.select(steer_deg=9, mode="tx").to_dict()["codes"])
+    for outside in ({"steer_deg": 21}, {"steer_deg": 91}, {"steer_deg": 3, "frequency_hz": 11e9}):
+        with pytest.raises(hwbeam.InputError, match=r"is still transmitting; `hwbeam off` stops it$"):
+            hwbeam.select(mode="tx", **outside)
+    with pytest.raises(hwbeam.InputError) as escaped, hwbeam.connect(None, "adar16-tr") as device:
+        with pytest.raises(hwbeam.InputError, match="still transmitting"):
+            device.steer(Direction.from_angles(-21), OperatingPoint(None, "tx"))
+        assert device.state().mode == "tx" and np.array_equal(device.codes(), codes)
+        device.steer(Direction.from_angles(-21), OperatingPoint(None, "tx"))
+    assert str(escaped.value).endswith("from broadside. The board has been switched to receive")
+    with pytest.raises(hwbeam.InputError, match=r"The board is in receive$"):
+        hwbeam.select(steer_deg=21, mode="tx")
+
+
+def test_verify_does_not_pass_a_mode_that_the_data_lacks():
+    hwbeam.flash("adar16-tr", steerable=True, steer_deg="-20:20", measure=False)
+    with pytest.raises(hwbeam.InputError, match="transmit is outside"):
+        hwbeam.verify(mode="both")
+
+
+def test_a_simulated_fpga_refuses_steering_data_as_the_core_does():
+    with pytest.raises(hwbeam.LinkError, match="an FPGA core only holds listed beams"):
+        hwbeam.flash("axi8", steerable=True)
+    assert hwbeam.read(board="axi8").table.steering is None
+
+
+def test_another_calibration_cannot_be_laid_over_steering_data():
+    """The beams would match that prediction, and point anywhere."""
+    raw = "sim://?unit=raw"
+    plain = hwbeam.design("ula8", **BEAM).table
+    calibration = hwbeam.calibrate(raw, board="ula8")
+    with pytest.raises(hwbeam.InputError, match=r"made with no calibration.*drop `calibration`"):
+        hwbeam.flash(table=plain, port=raw, calibration=calibration)
+    with pytest.raises(hwbeam.InputError, match="made with no calibration"):
+        hwbeam.generate(table=plain, folder="out", calibration=calibration)
+    own = hwbeam.flash("ula8", **BEAM, port=raw, measure=False).table
+    assert hwbeam.verify(raw, steer_deg=5, calibration=calibration).passed
+    with pytest.raises(hwbeam.InputError, match=r"made with calibration 0x.*drop `calibration=False`"):
+        hwbeam.flash(table=own, calibration=False)

@@ -1,14 +1,19 @@
 """The standalone C that `generate --steerable` writes, and the firmware that `build --steerable` does."""
 
+import ctypes
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hwbeam
 from docs.walk_through import blocks
 from hwbeam.array.directions import Direction
 from hwbeam.base.operating import OperatingPoint
+from tests.emulators.chips import wire_of
+from tests.emulators.linked import LinkedCore, write_sources
+from tests.steering.units import UNITS, steerable_table
 from tests.support import ROOT, need_tool
 
 pytestmark = pytest.mark.filterwarnings("ignore::hwbeam.HwbeamWarning")
@@ -67,6 +72,8 @@ def test_on_an_avr_the_data_takes_no_ram():
     sizes = {line.split()[0]: int(line.split()[1]) for line in sections.splitlines() if line.startswith(".")}
     assert sizes[".progmem.data"] > 150
     assert sizes[".data"] + sizes[".bss"] + sizes.get(".rodata", 0) < 64
+    Path("sketch.cpp").write_text('#include "unit.h"\nuint64_t hertz = UNIT_STEER_MIN_FREQUENCY_HZ;\n')
+    subprocess.run(["avr-g++", "-Wall", "-Werror", "-mmcu=atmega328p", "-c", "sketch.cpp"], check=True)
 
 
 def test_a_boards_name_stays_text():
@@ -105,14 +112,37 @@ def test_what_only_lists_beams_is_refused():
     assert not Path("out").exists()
 
 
-def test_one_firmware_serves_every_unit_and_the_main_loop_of_the_guide_compiles():
+def test_one_firmware_serves_every_unit():
     before = hwbeam.build("ula8", target="library", folder="before", steerable=True)
     hwbeam.calibrate("sim://?unit=raw", board="ula8")
     after = hwbeam.build("ula8", target="library", folder="after", steerable=True)
     assert "hwb_steer.c" in [path.name for path in after.files]
     assert [path.read_bytes() for path in before.files] == [path.read_bytes() for path in after.files]
 
+
+def test_the_main_loop_of_the_guide_follows_a_track_on_a_raw_unit():
+    """The beam is that of the chips' models on the bus, times the unit's true errors."""
     need_tool("gcc")
+    unit = UNITS["ula8"]
     (main_loop,) = blocks(ROOT / "docs" / "guides" / "tracking.md", "c")
     Path("main.c").write_text(main_loop)
-    subprocess.run(["gcc", *STRICT, "-Iafter", "-c", "main.c"], check=True)
+    table = steerable_table(unit.nominal, ("rx",))
+    sources = write_sources(unit.nominal, "library", Path("library"), table)
+    sources += ["main.c", ROOT / "tests/emulators/linked.c", ROOT / "tests/steering/tracker.c"]
+    flags = ["-shared", "-fPIC", "-Ilibrary", "-Dmain=main_loop", "-o", "tracker.so"]
+    subprocess.run(["gcc", *STRICT, *flags, *sources], check=True)
+    wire = wire_of("ula8", range(2))
+    core = LinkedCore(Path("tracker.so").resolve(), wire)
+    core.call("hwb_init")
+    with core.connect(unit.nominal) as device:
+        device.flash(unit.table)
+
+    gain_db, phase_deg = unit.errors(2.47e9, "rx", 58.0)
+    errors = 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
+    angles_deg = np.arange(-90, 90, 0.05)
+    paths = np.outer(np.sin(np.radians(angles_deg)), unit.nominal.array.x * 2.47 / 2.45)
+    track_mdeg = (ctypes.c_int32 * 4)(-31700, 4250, 38000, 61000)  # the data ends at 60 degrees
+    for count, (peak_deg, lost) in enumerate([(-31.7, 0), (4.25, 0), (38, 0), (38, 1)], 1):
+        assert core.call("follow", track_mdeg, count, 5800) == lost
+        level = np.abs(np.exp(2j * np.pi * paths) @ (wire.gains() * errors))
+        assert angles_deg[level.argmax()] == pytest.approx(peak_deg, abs=0.5)

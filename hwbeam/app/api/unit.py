@@ -240,8 +240,8 @@ def select(
     """Switch a board to one beam of its table, as `hwbeam select` does.
 
     With a steerable table, the controller computes the beam for `steer_deg`, and the result's `to_dict` gives
-    its `codes`. A request outside the stored ranges is refused, and the beam stays as it was. Like any
-    error, that ends a transmission.
+    its `codes`. A request outside the stored ranges is refused, and the beam stays as it was, even
+    if it transmits.
 
     Returns
     -------

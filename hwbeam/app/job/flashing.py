@@ -178,7 +178,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
         from hwbeam.app.job.steered import SteeredJob  # seldom needed
 
         steered = SteeredJob.of(
-            board, job.table_for(board, progress), requirements.beams, specification, store
+            board, job.table_for(board, progress), requirements.beams, specification, job.calibration
         )
         intents = steered.intents
         points = steered.points
@@ -343,7 +343,7 @@ def verify_device(
             )
         specification = requirements.specification
         steered = SteeredJob.of(
-            board, table, requirements.beams, specification, policy.store, stated.design, wanted
+            board, table, requirements.beams, specification, policy, stated.design, wanted
         )
     intents = (
         steered.intents

@@ -25,11 +25,13 @@ from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
 from hwbeam.hardware.store import CalibrationStore
+from hwbeam.lab.calibration.policy import CalibrationPolicy
 from hwbeam.lab.verification.specification import Specification
 from hwbeam.lab.verification.steered import Wanted, first_points, verify_steering, warn_of_range_misses
 from hwbeam.lab.verification.steering_range import SteeringRequest, check_specification
 from hwbeam.lab.verification.steering_survey import survey_range
 from hwbeam.lab.verification.verdict import Inspection, Verdict
+from hwbeam.targets.steering.data import Steering
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.intent import inferred_beam, known_beams
 
@@ -65,7 +67,19 @@ def wanted_of(array: Array, steer_deg: Any, nulls_deg: Any, point: PointGrid) ->
             directions += as_directions(place, array, "steer")
         if not directions:
             raise InputError(f"{argument('steer_deg')} is empty; give at least one direction")
-    return Wanted(directions, point.middle_hz, point.modes[0] if len(point.modes) == 1 else None)
+    return Wanted(directions, point.middle_hz, point.modes)
+
+
+def _assumed_temperature_c(steering: Steering, celsius: float | None = None) -> float:
+    """Where none is given: that of the listed beam if it has one, or else the nearest to the room's."""
+    stored_c = steering.temperatures_c
+    if celsius is None:
+        celsius = min(max(ROOM_TEMPERATURE_C, stored_c[0]), stored_c[-1])
+    warn(
+        f"no temperature is given, so the codes are for {celsius:g} C; "
+        f"if the unit is at another, give {argument('temperature_c')}"
+    )
+    return celsius
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +98,7 @@ class SteeredJob:
         table: Table,
         beams: Sequence[int] | None,
         specification: Specification,
-        store: CalibrationStore | None,
+        policy: CalibrationPolicy,
         design: IdealBeams | None = None,
         wanted: Wanted | None = None,
     ) -> Self:
@@ -95,8 +109,11 @@ class SteeredJob:
             )
         check_specification(specification)
         wanted = wanted or Wanted()
-        intent = design.beams[0] if design else listed_intent(board, table, store)
+        intent = design.beams[0] if design else listed_intent(board, table, policy.store)
         points = [replace(one, temperature_c=None) for one in first_points(board, table, wanted)]
+        assert table.steering is not None
+        if beams is None and table.steering.temperatures_c and policy.temperature_c is None:
+            _assumed_temperature_c(table.steering, board.temperature_c)
         return cls(table, [intent], tuple(points), wanted)
 
     def verify(
@@ -141,33 +158,27 @@ class Selection:
         if board is not None:
             table.check_geometry(board)
         direction = one_direction(self.steer_deg, board.array if board else steering.planar, "steering angle")
-        point = OperatingPoint(self.frequency_hz, self.mode or steering.modes[0], self._temperature_c(table))
+        point = OperatingPoint(
+            self.frequency_hz, self.mode or steering.modes[0], self._temperature_c(steering)
+        )
         steering.request(direction, point)
         return SteeringRequest(
             direction, replace(point, frequency_hz=self.frequency_hz or table.frequency_hz or None)
         )
 
-    def _temperature_c(self, table: Table) -> float | None:
-        stored_c = table.steering.temperatures_c if table.steering else []
-        option = argument("temperature_c")
-        if not stored_c:
-            if self.temperature_c is not None:
-                warn(f"{option} has no effect, as the steering data is the same at any temperature")
-            return None
+    def _temperature_c(self, steering: Steering) -> float | None:
+        if steering.temperatures_c:
+            return _assumed_temperature_c(steering) if self.temperature_c is None else self.temperature_c
         if self.temperature_c is not None:
-            return self.temperature_c
-        assumed_c = min(max(ROOM_TEMPERATURE_C, stored_c[0]), stored_c[-1])
-        warn(
-            f"no temperature is given, so the beam is for {assumed_c:g} C; "
-            f"if the unit is at another, give {option}"
-        )
-        return assumed_c
+            warn(f"{argument('temperature_c')} has no effect, as the steering data holds no temperatures")
+        return None
 
     def apply(self, device: Device, table: Table) -> Document:
         """Gives the keys that the JSON of `select` gains."""
         steering = table.steering
         assert steering is not None
-        request = self._request(device, table)
+        with device.checking_request():
+            request = self._request(device, table)
         for stepping in self.steppings:
             device.step(stepping)
         codes = device.steer(request.direction, request.point)

@@ -71,7 +71,7 @@ def requirement_lines(document: Document) -> list[str]:
     lines = [f"Predicted over the whole range: {', '.join(results)}."] if results else []
     if missed_labels(document):
         lines.append(
-            f"To meet that, narrow the range with {argument('steer_deg')} FROM:TO, or change the taper."
+            f"To meet that, design it with a narrower {argument('steer_deg')} FROM:TO, or another taper."
         )
     return lines
 

@@ -22,6 +22,10 @@ def is_transmitting(port: str, off_command: str) -> str:
     return f"{port} is transmitting, and goes on doing so; {off_command} stops it"
 
 
+def still_transmits(off_command: str) -> str:
+    return f"The beam stays as it was, and the board is still transmitting; {off_command} stops it"
+
+
 def may_be_transmitting(port: str, off_command: str) -> str:
     return f"The board on {port} may be transmitting; run {off_command}, or switch its power off"
 

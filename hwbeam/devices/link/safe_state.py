@@ -2,6 +2,7 @@
 
 A board is left transmitting only by a request for one of its transmit beams that has succeeded. Every other
 way out ends in receive: an error, a signal, the end of a measurement, and the end of live codes' connection.
+The one exception is a refused request to steer, which leaves the board as it was.
 A board that cannot transmit is sent nothing on this rule's account.
 """
 
@@ -13,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
-from hwbeam.base.errors import HwbeamError, LinkError, UrgentWarning, warn
+from hwbeam.base.errors import HwbeamError, InputError, LinkError, UrgentWarning, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.base.signals import unwinding_on_signals
@@ -35,6 +36,12 @@ class Transmission:
 
 class Halted(LinkError):
     """A job needed to transmit after `off` had been called."""
+
+
+class Declined(InputError):
+    """A request that was refused before anything was sent. The beam stays, even if it transmits."""
+
+    reason = ""  # the message, without what it says of the board
 
 
 class SafeStateRule(LinkPrimitives):
@@ -142,11 +149,28 @@ class SafeStateRule(LinkPrimitives):
                 yield
                 if self._has_stored:
                     self.conclude()
+        except Declined:
+            raise
         except BaseException as error:
             self._recover(error)
             raise
         finally:
             self._is_guarded = False
+
+    @contextmanager
+    def checking_request(self) -> Iterator[None]:
+        """For a block that sends nothing. Its refusal leaves the beam, and says so if that transmits."""
+        try:
+            yield
+        except InputError as error:
+            if not self.can_transmit or self._is_borrowed or self._is_on_trial or self._has_stored:
+                raise
+            declined = Declined(str(error))
+            declined.reason = str(error)
+            state = self.state()
+            is_keyed = self._transmits(state) or self.steps_into_transmit(state.stepping)
+            _add_to(declined, notices.still_transmits(self.off_command) if is_keyed else notices.IS_RECEIVING)
+            raise declined from None
 
     def conclude(self, is_closing: bool = False) -> None:
         """End a request: fail if its transmit beam did not hold, and warn of all that will transmit."""
@@ -272,6 +296,8 @@ class SafeStateRule(LinkPrimitives):
         if not self.can_transmit or error is self._handled_error:
             return
         self._handled_error = error
+        if isinstance(error, Declined):  # nobody caught it, and the `with` block ends
+            error.args = (error.reason,)
         self._has_selected = False
         self._has_set_stepping = False
         try:

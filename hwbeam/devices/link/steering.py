@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,13 @@ if TYPE_CHECKING:
     from hwbeam.targets.steering.data import Steering
     from hwbeam.targets.steering.model import Request
 
+_KEPT_BEAMS = 64  # a measurement applies each of its beams again at every angle of the turntable
+
+
+@lru_cache(_KEPT_BEAMS)
+def _modelled(steering: "Steering", direction: Direction, point: OperatingPoint) -> "tuple[Request, Ints]":
+    return steering.request(direction, point), steering.codes([direction], point)[0]
+
 
 class SteeringDevice(Borrowing):
     """The part of `Device` that applies a beam by its direction."""
@@ -33,11 +41,12 @@ class SteeringDevice(Borrowing):
 
         Firmware computes them itself, and they are read back and compared with the model's. Nothing is
         stored. As with `select`, a transmit beam goes on after `close`, and an error ends in receive.
+        A request outside the data is refused with nothing sent, so the beam stays as it was.
         """
         with self.guarded():
             steering = self.read_steering()
-            expected: Ints = steering.codes([direction], point)[0]
-            request = steering.request(direction, point)
+            with self.checking_request():
+                request, expected = _modelled(steering, direction, point)
             self._check_mode(point.mode)
             is_lasting = not (self._is_borrowed or self._is_on_trial)
             transmits = self.can_transmit and self._transmits(replace(self.state(), mode=point.mode))
@@ -49,7 +58,7 @@ class SteeringDevice(Borrowing):
                     f"{direction.text(steering.planar)}; flash it again"
                 )
             self._has_selected = point.mode == "tx" and is_lasting
-        return expected
+        return applied
 
     def read_steering(self) -> "Steering":
         """The steering data of the table in use. It is read once for each table."""
@@ -92,7 +101,7 @@ class SteeringDevice(Borrowing):
 
     def _steer(self, request: "Request", expected: Ints, is_limited: bool) -> Ints:
         """Returns the codes that are then applied. Without firmware, the host applies the model's."""
-        self._set_codes(expected, "tx" if request.mode else "rx")
+        self._set_codes(expected.copy(), "tx" if request.mode else "rx")
         return self.codes()
 
     @abstractmethod

@@ -39,7 +39,9 @@ class Controller:
         self._folder = folder
         self.radio = RadioUnit(board, options)
         self._capacity = board.storage.slot_bytes if options.capacity is None else options.capacity
-        self._reader = ImageReader(board, bool(options.steer))
+        self._is_volatile = not board.bus.lines  # such a board is an FPGA
+        can_steer = bool(options.steer) and not self._is_volatile
+        self._reader = ImageReader(board, can_steer)
         self._codes_are_partial = False
         # Each seed is a different unit with a separate serial, so that calibrations are not mixed up.
         self._unit = (
@@ -49,7 +51,6 @@ class Controller:
         self._transfer: Transfer | None = None
         self._codes = b""
         self._registers: list[dict[int, int]] | None = None
-        self._is_volatile = not board.bus.lines  # such a board is an FPGA
         self._memory = Memory() if self._is_volatile and options.reset else folder.load(board.fingerprint)
         try:
             self._image = self._reader.read(bytes.fromhex(self._memory.table))
@@ -88,7 +89,7 @@ class Controller:
         if board.bus.can_transmit:
             self._commands[Command.STOP] = (struct.Struct(""), None, self._stop)
             self._commands[Command.TIME_LIMIT] = (protocol.TIME_LIMIT, None, self._set_time_limit)
-        if options.steer:
+        if can_steer:
             self._commands[Command.STEER] = (protocol.STEER, None, self._steer)
         if self._can_measure:
             self._commands[Command.DETECT] = (struct.Struct(""), None, self._detect)

@@ -125,7 +125,7 @@ class CalibrationPolicy:
                 if board.calibration
                 else not table.calibration_id
             ):
-                warn("the table was made with another calibration than the one that predicts it here")
+                self._check_other_calibration(table)
             return board, path
         if not table.calibration_id:
             if unit and self.store and self.store.find_for_unit(board, unit.serial):
@@ -146,6 +146,17 @@ class CalibrationPolicy:
             raise InputError(f"{message}; give it as {argument('calibration')}")
         warn(f"{message}; its gains are given as on nominal hardware")
         return board, None
+
+    def _check_other_calibration(self, table: Table) -> None:
+        """Steered beams would match such a prediction wherever they point."""
+        if table.steering is not None and not self.force:
+            made = f"calibration {table.calibration_id:#010x}" if table.calibration_id else "no calibration"
+            raise InputError(
+                f"the table's steering data was made with {made}, and that cannot be changed afterwards; "
+                f"make it again from its design, or drop "
+                f"{argument('calibration', False if self.disabled else None)}"
+            )
+        warn("the table was made with another calibration than the one that predicts it here")
 
     def _applied(
         self, board: Board, calibration: Calibration, path: Path | None, unit: Identity | None

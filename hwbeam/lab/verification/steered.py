@@ -9,7 +9,7 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, UrgentWarning, warn
-from hwbeam.base.operating import ROOM_TEMPERATURE_C, Mode, OperatingPoint
+from hwbeam.base.operating import Mode, OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.devices.instruments.bench import Bench
@@ -41,7 +41,7 @@ class Wanted:
 
     directions: Sequence[Direction] = ()
     frequency_hz: float | None = None
-    mode: Mode | None = None
+    modes: Sequence[Mode] = ()
 
 
 def first_points(board: Board, table: Table, wanted: Wanted) -> list[OperatingPoint]:
@@ -49,9 +49,7 @@ def first_points(board: Board, table: Table, wanted: Wanted) -> list[OperatingPo
     steering = _steering(table)
     hertz = wanted.frequency_hz or table.points[0].frequency_hz
     celsius = board.temperature_c if steering.temperatures_c else None
-    points = [
-        OperatingPoint(hertz, mode, celsius) for mode in ([wanted.mode] if wanted.mode else steering.modes)
-    ]
+    points = [OperatingPoint(hertz, mode, celsius) for mode in wanted.modes or steering.modes]
     for point in points:
         steering.codes(wanted.directions or SteeringRange(board, steering).edge()[:1], point)
     return points
@@ -77,14 +75,14 @@ def verify_steering(
         warn_of_range_misses(survey, steering)
     points = first_points(board, table, wanted)
     if wanted.directions:
+        if not (is_measured or wanted.modes):  # receive, if the data holds it
+            points = points[:1]
         requests = [SteeringRequest(one, point) for point in points for one in wanted.directions]
     else:
         spread = _Spread(
             SteeringRange(board, steering), bench if is_measured else None, specification, wanted
         )
         requests = spread.requests(points, spread.steered.nearest(listed.aim), survey)
-    if is_measured and steering.temperatures_c and board.temperature_c is None:
-        _warn_of_unstated_temperature(steering)
     codes = np.concatenate([steering.codes([one.direction], one.point) for one in requests])
     board = board.at(replace(requests[0].point, temperature_c=None))
     modelled = Table.for_board(board, codes, points=[one.point for one in requests])
@@ -121,15 +119,6 @@ def warn_of_range_misses(survey: RangeSurvey, steering: Steering) -> None:
             f"{survey.limits[name]:g}",
             UrgentWarning,
         )
-
-
-def _warn_of_unstated_temperature(steering: Steering) -> None:
-    stored_c = steering.temperatures_c
-    assumed_c = min(max(ROOM_TEMPERATURE_C, stored_c[0]), stored_c[-1])
-    warn(
-        f"no temperature is given, so the beams are measured as at {assumed_c:g} C; if the unit is at "
-        f"another, give {argument('temperature_c')}"
-    )
 
 
 def _steering(table: Table) -> Steering:

@@ -24,7 +24,7 @@ from hwbeam.targets.steering.layout import (
     Layout,
 )
 
-NO_TEMPERATURE = -(2**15)  # in place of one: the stored temperature that is nearest to room temperature
+NO_TEMPERATURE = -(2**15)  # in place of one: room temperature, or the nearest end of the stored range
 
 _WORD = 2**32 - 1
 _SIGN_BIT = 2**31
