@@ -123,7 +123,12 @@ void hwb_parts_check(void)
 #if HWB_KEEPS_CHECKING
 void hwb_parts_before_delay(uint32_t microseconds)
 {
-    if (unchecked_us + microseconds > 1000UL * HWB_CHIP_CHECK_MS || !gate_supply_is_good()) {
+    uint8_t is_late = unchecked_us + microseconds > 1000UL * HWB_CHIP_CHECK_MS;
+
+    if (is_late && hwb_parts_are_latched()) { /* as a tick does: the last shutdown may have been damaged */
+        hwb_bus_shut_down();
+    }
+    if (is_late || !gate_supply_is_good()) {
         hwb_parts_check();
     }
     unchecked_us += microseconds;
@@ -138,6 +143,7 @@ void hwb_parts_pause(void)
     if (!is_paused && fault == HWB_NO_FAULT) {
         is_paused = 1;
         hwb_bus_pause();
+        hwb_parts_check(); /* the write that switches to receive can be damaged too */
     }
 }
 

@@ -408,3 +408,23 @@ def test_a_port_needs_the_power_good_function_only_if_the_board_states_the_input
         command = ["gcc", *STRICT, "-shared", "-fPIC", "-Wl,--no-undefined", f"-I{library.parent}", port]
         run = subprocess.run([*command, *(one for one in units if one.suffix == ".c")], capture_output=True)
         assert (run.returncode == 0) == links and (b"hwb_port_power_good" in run.stderr) != links
+
+
+def test_a_damaged_switch_to_receive_does_not_last_through_an_erase(linked):
+    unit = FailingBoard(*linked("adar16-tr"))
+    unit.ask(SET_CODES, "IB", 0, 2)
+    unit.wire.flip(after_bytes=2, bit=6)  # the direction's bit, in the next write
+    began_ms = unit.wire.now_ms
+    unit.send_table(table_of(unit.board, "r"))
+    assert began_ms < unit.wire.flipped_at_ms <= unit.wire.transmitted_at_ms < began_ms + BOUND_MS
+
+
+def test_a_latched_board_repeats_its_shutdown_during_a_slow_write(linked):
+    unit = FailingBoard(*linked("adar16-tr", *BOARDS["spi"], flags=EEPROM, steers=()))
+    unit.wire.parts[0].power(True)
+    unit.run_for(BOUND_MS)
+    unit.ask(BEGIN, "III", 400, 0, unit.board.fingerprint)
+    unit.wire.parts[1].write(0x031, 0x40)  # as a damaged write of the shutdown can
+    began_ms = unit.wire.now_ms
+    unit.ask(WRITE, "I", 0, data=bytes(400))
+    assert unit.wire.transmitted_at_ms < began_ms + BOUND_MS < unit.wire.now_ms
