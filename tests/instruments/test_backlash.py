@@ -56,11 +56,14 @@ def test_two_axes_lag_alike_with_no_negative_angle():
     assert np.min(table.moves) == 0 and (np.max(table.moves, axis=0) < (60.001, 360)).all()
 
 
-def test_a_stated_approach_leaves_room_for_the_first_angle_of_a_short_scan():
+@pytest.mark.parametrize(
+    ("reach_deg", "thetas"), [(40, [-40, *range(-36, 37, 2)]), (120, [-94, *range(-90, 91, 2)])]
+)
+def test_a_scan_can_leave_room_to_approach_its_first_angle(reach_deg, thetas):
     table = LooseTable(False)
-    Path("bench.toml").write_text("[positioner]\nreach_deg = 40\napproach_deg = 4\nstep_deg = 2")
+    Path("bench.toml").write_text(f"[positioner]\nreach_deg = {reach_deg}\napproach_deg = 4\nstep_deg = 2")
     hwbeam.flash(board="ula8", quantizer="round", bench="bench.toml", positioner=table)
-    assert [theta for theta, _ in table.moves] == [-40, *range(-36, 37, 2)]
+    assert [theta for theta, _ in table.moves] == thetas
 
 
 def test_a_scan_gets_no_more_moves():

@@ -32,6 +32,7 @@ from hwbeam.targets.protocol import Capability
 
 Instrument = TypeVar("Instrument")
 _SETTLE_AFTER_MOVE_S = 0.3
+_HORIZON_DEG = 90.0
 _FACING_DEG = 30.0  # from broadside, within which usual elements favour no echo over the source
 
 Angle = (
@@ -155,7 +156,8 @@ class Bench:
         """It arrives from the side that `Approach` gives, so angles in that order take one move each."""
         spec = self.file.positioner
         if abs(theta_deg) > spec.reach_deg + 1e-6:
-            is_narrowed = self._approach is not None and self._approach.reach_deg > spec.reach_deg
+            limit_deg = spec.reach_deg if self._approach is None else self._approach.reach_deg
+            is_narrowed = spec.reach_deg < min(limit_deg, _HORIZON_DEG)
             limit = "reach_deg less its approach_deg, which is" if is_narrowed else "reach_deg of"
             raise InputError(f"{theta_deg:g} degrees is beyond the positioner's {limit} {spec.reach_deg:g}")
         if self.positioner is not None and (theta_deg, phi_deg) != self._angles_deg:
@@ -265,8 +267,7 @@ def open_bench(
         elif given_detector is not None:
             file = file.model_copy(update={"positioner": file.positioner.model_copy(update={"kind": "none"})})
         approach = _approach(file.positioner, positioner, given_positioner, device, board)
-        if approach is not None:
-            file = _with_room_to_approach(file)
+        file = _with_room_to_approach(file, approach)
         bench = Bench(file, detector, positioner, device, board.frequency_hz, approach)
         if bench.is_gated:
             from hwbeam.devices.instruments.gated import GatedAnalyser
@@ -313,19 +314,17 @@ def _approach(
         return None
     stated = {"approach_deg": getattr(given, "approach_deg", spec.approach_deg)}
     overshoot_deg = validate(PositionerSpec, stated, "the positioner's ").approach_deg
-    return Approach(overshoot_deg, spec.reach_deg, takes_two_angles(board.array) and driver.has_two_axes)
+    reach_deg = min(spec.reach_deg, _HORIZON_DEG) if isinstance(driver, BoardTurntable) else spec.reach_deg
+    return Approach(overshoot_deg, reach_deg, takes_two_angles(board.array) and driver.has_two_axes)
 
 
-def _with_room_to_approach(file: BenchFile) -> BenchFile:
-    """Where `approach_deg` is stated, the last degrees before a limit serve only to approach from.
-
-    At 90 degrees that is not needed, as a pattern hardly changes with the angle there.
-    """
+def _with_room_to_approach(file: BenchFile, approach: Approach | None) -> BenchFile:
+    """With the reach of the measurements. The last degrees before a limit may serve only to approach from."""
     spec = file.positioner
-    if "approach_deg" not in spec.model_fields_set or spec.reach_deg == 90:
-        return file
-    narrowed = spec.model_copy(update={"reach_deg": spec.reach_deg - spec.approach_deg})
-    return file.model_copy(update={"positioner": narrowed})
+    reach_deg = min(spec.reach_deg, _HORIZON_DEG)
+    if approach is not None and reach_deg < _HORIZON_DEG and "approach_deg" in spec.model_fields_set:
+        reach_deg -= spec.approach_deg
+    return file.model_copy(update={"positioner": spec.model_copy(update={"reach_deg": reach_deg})})
 
 
 def _with_noise_of(detector: Detector, file: BenchFile) -> BenchFile:

@@ -84,7 +84,7 @@ class PositionerSpec(Section):
     timeout_s: float = Field(default=10.0, gt=0, le=3600)  # beyond what the move should take
     home_deg: float | None = Field(default=None, ge=-720, le=720)  # the angle after homing, which it asks for
     phi_home_deg: float = Field(default=0.0, ge=-720, le=720)
-    reach_deg: float = Field(default=90.0, ge=10, le=90)
+    reach_deg: float = Field(default=90.0, ge=10, le=180)  # past 90, only to approach from
     step_deg: float | None = Field(default=None, ge=0.01, le=30)
     approach_deg: float = Field(default=5.0, ge=0, le=45)  # must exceed the backlash; 0 moves directly
 
