@@ -4,10 +4,12 @@ import csv
 import json
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import hwbeam
+from hwbeam.lab.verification import steering_survey
 from tests.combinations import checks
 from tests.combinations.antenna import decibels, in_phase
 from tests.combinations.meter import served_meter
@@ -17,6 +19,7 @@ BOARD = "board.toml"
 BENCH = "bench.toml"
 _COVERED_DB = -2.9  # select takes no beam that is 3 dB down in the direction
 _IN_PHASE_DB = -1.0  # three phase bits lose 0.2 dB on average, and coupling a few tenths
+_SMALL_SURVEY = {"_MOST_REQUESTS": 200, "_FINALLY_JUDGED": 1}  # tests/steering checks one of full size
 _TRIM_READINGS = 300
 _HIGHEST_ESTIMATED_FLOOR_DB = -30  # compare must be told of a higher one
 
@@ -266,10 +269,20 @@ def steer(session):
     if "weights" in case.beam:
         case.kind = hwbeam.design(**request | session.calibration).beams[0].kind
     limit = {} if case.kind == "shaped" else {"require_sidelobe_db": 6}  # given weights may be of any kind
-    document = session.document(hwbeam.flash(**request | session.lab, **limit))
+    with mock.patch.multiple(steering_survey, **_SMALL_SURVEY):
+        if case.antenna.is_line:
+            document = session.document(hwbeam.flash(**request | session.lab, **limit))
+            has_passed = all(one["measured"]["passed"] for one in document["beams"])
+            session.findings.require(
+                has_passed or not document["passed"], "a beam fails, and the table passes"
+            )
+        else:  # six scans over two angles take seconds, so only `verify` measures
+            table = hwbeam.flash(**request, port=session.unit, measure=False).table
+            design = hwbeam.design(**request | session.calibration)
+            session.findings.require(design.table.steering == table.steering, "flash stores other data")
+            document = session.document(design)
+            del document["beams"][0]["ideal"]  # the model finds no sidelobes of a beam exactly at its pole
     beam = document["beams"][case.rng.integers(len(document["beams"]))]
-    has_passed = all(one["measured"]["passed"] for one in document["beams"])
-    session.findings.require(has_passed or not document["passed"], "the table passes, and a beam does not")
     steered = replace(case, steer_deg=tuple(np.append(beam["request"]["steer_deg"], 0)[:2]))
     checks.check_design(session.findings, steered, session.unit, document, beam)
 

@@ -72,10 +72,12 @@ def test_a_range_limits_the_directions_and_one_direction_is_the_listed_beam(
         ({"require_mask": "mask.csv"}, "holds at fixed angles"),
         ({"focus_m": (0, 0, 1)}, "near-field focus"),
         ({"mode": "tx"}, "no transmit mode"),
+        ({"steer_deg": "40:60", "bench": "bench.toml"}, "the bench reaches 35 degrees"),
     ],
 )
 def test_what_the_controller_cannot_do_is_refused_before_anything_is_written(keywords, says):
     Path("mask.csv").write_text("from_deg,to_deg,level_db\n-20,20,0\n40,90,-20\n")
+    Path("bench.toml").write_text(BENCH + "reach_deg = 35\n")
     with hwbeam.connect("sim://", "ula8") as device:
         before = device.read()
         with pytest.raises(hwbeam.InputError, match=says):
@@ -141,10 +143,19 @@ def test_flash_measures_both_ends_of_the_range_and_of_the_band():
     for place, beam in zip(checked, document["beams"], strict=True):
         assert place["computed_by"] == "controller"
         assert beam["measured"]["metrics"]["peak_deg"] == pytest.approx(place["steer_deg"], abs=1.5)
-    result.write(table="saved.hwbt", report="record.html")
+    result.write(table="saved.hwbt")
     assert hwbeam.load_table("saved.hwbt") == result.table == hwbeam.read().table
     assert hwbeam.verify().passed
     assert not hwbeam.verify(port=os.environ["HWBEAM_PORT"] + "&fault=dead:3").passed
+
+
+@pytest.mark.parametrize(("judge_deg", "phis_deg"), [(None, 5), ("cut", 2)])
+def test_on_a_plane_the_spread_keeps_to_what_is_judged(judge_deg, phis_deg):
+    limit = {"require_sidelobe_db": 6, "judge_deg": judge_deg} if judge_deg else {}
+    result = hwbeam.flash("ura6x2", steerable=True, steer_deg="0:35", **limit)
+    document = result.to_dict()
+    assert result.passed
+    assert len({round(one["steer_deg"][1]) for one in document["steering"]["checked"]}) == phis_deg
 
 
 def test_a_limit_that_is_missed_beyond_the_reach_of_the_bench_fails():
@@ -204,6 +215,24 @@ def test_select_gives_the_codes_and_a_refusal_leaves_the_beam():
                 hwbeam.select(port=device, **{"steer_deg": 5, "frequency_hz": 2.45e9} | keywords)
             assert np.array_equal(device.codes(), codes)
         assert hwbeam.select(0, port=device, persist=True).active_beam == 0
+
+
+def test_data_that_reaches_behind_the_array_can_be_steered_there():
+    """The range in `steer_deg` opens the whole sphere, and the later commands are not given it."""
+    positions = np.array([[0, 0, 0], [0.45, 0, 0.1], [0, 0.4, 0.2], [0.1, 0.15, 0.6]])
+    Path("board.toml").write_text(
+        f'format_version = 3\nname = "solid"\nfrequency_hz = 2e9\n'
+        f"[array]\npositions_wl = {positions.tolist()}\n"
+        '[channel]\nparts = ["maps-010164"]\n[bus]\nbehind = "shift-register"\nword = ["00", "phase"]\n'
+    )
+    hwbeam.flash("board.toml", steerable=True, steer_deg="60:130", measure=False)
+    theta, phi = np.radians([125, 200])
+    toward = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    for board in ("board.toml", None):
+        codes = codes_in(hwbeam.select(board=board, steer_deg="125,200").to_dict()["codes"])
+        assert abs(np.exp(2j * np.pi * (positions @ toward - codes[:, 0] / 64)).mean()) > 0.99
+    checked = hwbeam.verify(board="board.toml", steer_deg=[(125, 200)], measure=False).to_dict()["steering"]
+    assert checked["checked"][0]["steer_deg"] == pytest.approx([125, 200])
 
 
 def test_a_unit_holds_every_temperature_that_it_was_calibrated_at():

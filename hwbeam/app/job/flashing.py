@@ -191,6 +191,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
     with device.on_trial() as trial, requirements.checked(device, board, points) as bench:
         if steered is not None:
             device.check_room(len(steered.table.image), steers=True)
+            steered.check_bench(bench)
         elif design is not None:  # before a long search, not after it
             device.check_room(table_size(board, points))
         table = steered.table if steered else job.table_for(board, progress)

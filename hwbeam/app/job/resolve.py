@@ -32,7 +32,7 @@ from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import as_store
 from hwbeam.lab.calibration.policy import CalibrationPolicy
 from hwbeam.targets.table.image import Table, load_table
-from hwbeam.targets.table.made_for import board_as_made
+from hwbeam.targets.table.made_for import board_as_made, over_steered_range
 
 
 def resolve(keywords: Keywords, has_port: bool = False, default_frequency_hz: float | None = None) -> Job:
@@ -169,6 +169,7 @@ def _of_table(keywords: Keywords, has_port: bool = False) -> Job:
     table.check_board(board)
     table.check_geometry(board, keywords["force"])
     board = board.at(table.points[0])
+    board = over_steered_range(board, table)
     if has_port:
         board = board_as_made(board, table, as_store(keywords["store"]))
     setup = Setup(RequestKeys(), board)

@@ -1,8 +1,11 @@
 """What design, flash, verify and select do with a table that is steerable."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
+
+import numpy as np
 
 from hwbeam.app.job.beams import listed_angles
 from hwbeam.app.job.evaluation import Document, Evaluation, code_objects
@@ -10,7 +13,7 @@ from hwbeam.app.job.job import Job
 from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.setup import shipped_board_of
 from hwbeam.app.job.steering_document import request_place, survey_document
-from hwbeam.array.directions import as_directions
+from hwbeam.array.directions import Direction, as_directions
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
@@ -27,13 +30,22 @@ from hwbeam.hardware.controller import Stepping
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.lab.calibration.policy import CalibrationPolicy
 from hwbeam.lab.verification.specification import Specification
-from hwbeam.lab.verification.steered import Wanted, first_points, verify_steering, warn_of_range_misses
+from hwbeam.lab.verification.steered import (
+    Wanted,
+    check_reach,
+    first_points,
+    verify_steering,
+    warn_of_range_misses,
+)
 from hwbeam.lab.verification.steering_range import SteeringRequest, check_specification
 from hwbeam.lab.verification.steering_survey import survey_range
 from hwbeam.lab.verification.verdict import Inspection, Verdict
 from hwbeam.targets.steering.data import Steering
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.intent import inferred_beam, known_beams
+from hwbeam.targets.table.made_for import over_steered_range
+
+_ANY_ARRAY_WITH_DEPTH = Array(np.eye(3), judges_back=True)  # for reading angles over the whole sphere
 
 
 def listed_intent(board: Board, table: Table, store: CalibrationStore | None) -> Beam:
@@ -68,6 +80,18 @@ def wanted_of(array: Array, steer_deg: Any, nulls_deg: Any, point: PointGrid) ->
         if not directions:
             raise InputError(f"{argument('steer_deg')} is empty; give at least one direction")
     return Wanted(directions, point.middle_hz, point.modes)
+
+
+def _direction(angle: Angle, board: Board | None, table: Table, steering: Steering) -> Direction:
+    """Theta and phi need no board. Azimuth and elevation need its vertical axis."""
+    board = board or (shipped_board_of(table) if steering.planar else None)
+    array: Array | bool = steering.planar
+    if board is not None:
+        table.check_geometry(board)
+        array = over_steered_range(board, table).array
+    elif steering.reaches_behind and not re.search("az|el", str(angle), re.IGNORECASE):
+        array = _ANY_ARRAY_WITH_DEPTH
+    return one_direction(angle, array, "steering angle")
 
 
 def _assumed_temperature_c(steering: Steering, celsius: float | None = None) -> float:
@@ -116,6 +140,11 @@ class SteeredJob:
             _assumed_temperature_c(table.steering, board.temperature_c)
         return cls(table, [intent], tuple(points), wanted)
 
+    def check_bench(self, bench: Bench) -> None:
+        assert self.table.steering is not None
+        if bench.can_measure_patterns:
+            check_reach(bench, self.table.steering)
+
     def verify(
         self,
         device: Device,
@@ -154,10 +183,7 @@ class Selection:
         if set(self.steppings) - {"hold"}:
             option = argument("on_trigger", True) if "trigger" in self.steppings else argument("every_ms")
             raise InputError(f"a board steps only through listed beams; drop {option}")
-        board = device.board or (shipped_board_of(table) if steering.planar else None)
-        if board is not None:
-            table.check_geometry(board)
-        direction = one_direction(self.steer_deg, board.array if board else steering.planar, "steering angle")
+        direction = _direction(self.steer_deg, device.board, table, steering)
         point = OperatingPoint(
             self.frequency_hz, self.mode or steering.modes[0], self._temperature_c(steering)
         )

@@ -55,6 +55,20 @@ def first_points(board: Board, table: Table, wanted: Wanted) -> list[OperatingPo
     return points
 
 
+def check_reach(bench: Bench, steering: Steering) -> None:
+    reach_deg = _reach_deg(bench)
+    low_deg, high_deg = steering.theta_deg
+    if low_deg > reach_deg or high_deg < -reach_deg:
+        raise InputError(
+            f"the bench reaches {reach_deg:g} degrees from broadside, and the steering data is for "
+            f"{steering.coverage}; give {argument('measure', False)}"
+        )
+
+
+def _reach_deg(bench: Bench | None) -> float:
+    return min(90.0, bench.file.positioner.reach_deg) if bench else 180.0
+
+
 def verify_steering(
     device: Device,
     bench: Bench,
@@ -165,24 +179,17 @@ class _Spread:
 
     def _across(self) -> list[Direction]:
         steering = self.steered.steering
-        reach_deg = self._reach_deg
+        if self.bench is not None:
+            check_reach(self.bench, steering)
+        reach_deg = _reach_deg(self.bench)
         low_deg = max(steering.theta_deg[0], -reach_deg)
         high_deg = min(steering.theta_deg[1], reach_deg)
-        if low_deg > high_deg:
-            raise InputError(
-                f"the bench reaches {reach_deg:g} degrees from broadside, and the steering data is for "
-                f"{steering.coverage}; give {argument('measure', False)}"
-            )
         places = _ON_A_LINE if not steering.planar else _ON_A_CUT if self._is_cut else _ON_A_PLANE
         found = []
         for share, phi_deg in places:
             theta_deg = min(max(round(low_deg + share * (high_deg - low_deg), 3), low_deg), high_deg)
             found.append(Direction.from_angles(theta_deg, phi_deg, whole_sphere=True))
         return found
-
-    @property
-    def _reach_deg(self) -> float:
-        return min(90.0, self.bench.file.positioner.reach_deg) if self.bench else 180.0
 
     @property
     def _is_cut(self) -> bool:
@@ -192,6 +199,6 @@ class _Spread:
         return self.specification.judges_cut or not has_phi
 
     def _sees(self, direction: Direction) -> bool:
-        return direction.theta_deg <= self._reach_deg + 1e-6 and not (
+        return direction.theta_deg <= _reach_deg(self.bench) + 1e-6 and not (
             self._is_cut and abs(direction.v) > 1e-6
         )

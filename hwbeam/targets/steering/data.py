@@ -108,6 +108,10 @@ class Steering:
         return " and ".join(str(OperatingPoint(None, mode)) for mode in self.modes)
 
     @property
+    def reaches_behind(self) -> bool:
+        return self.theta_deg[1] > 90
+
+    @property
     def c_defines(self) -> dict[str, int]:
         """What hwb_steer_config.h must define for this data."""
         return c_defines(self.elements, self.fields)

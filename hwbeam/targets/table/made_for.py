@@ -70,6 +70,7 @@ def board_as_made(
     Where the two disagree, the board stands unless `prefers_table`, and a warning says so.
     """
     board.warn_if_out_of_band(point.frequency_hz for point in table.points)
+    board = over_steered_range(board, table)
     record = _record(table, store)
     if record is None or record.array is None or not table.fits_geometry(board):
         return board
@@ -84,6 +85,13 @@ def board_as_made(
     if not prefers_table and (taken := [one for one in lacking if one not in remaining]):
         warn(f"the table is predicted with the {' and the '.join(taken)} that it was made for")
     return restored
+
+
+def over_steered_range(board: Board, table: Table) -> Board:
+    """Steering data that reaches behind the array was made for the whole sphere, whatever the board says."""
+    if table.steering is None or not table.steering.reaches_behind or board.array.whole_sphere:
+        return board
+    return replace(board, array=replace(board.array, judges_back=True), source=None)
 
 
 def warn_if_made_for_another(board: Board, table: Table, store: CalibrationStore | None) -> None:
