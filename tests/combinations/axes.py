@@ -440,3 +440,21 @@ def coarse_steps(case):
 def no_turntable(case):
     case.axes = 0
     case.positioner["kind"] = "none"
+
+
+@value("room")
+def chamber(case):
+    pass
+
+
+@value("room")
+def backlash(case):
+    case.backlash_deg = case.rng.uniform(1, 3)
+    case.positioner |= {"approach_deg": 4.0, "reach_deg": case.reach_deg + 4}
+
+
+@value("room")
+def unstated_coupling(case):
+    places = case.antenna.positions
+    distances = np.linalg.norm(places[:, None] - places, axis=-1) + np.eye(case.count)
+    case.mutual = 0.012 / distances * np.exp(-2j * np.pi * distances + 0.9j) * (1 - np.eye(case.count))

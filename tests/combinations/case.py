@@ -28,6 +28,7 @@ class Case:
     calibrated_c: tuple = ()  # the temperature of each run, if it is stated
     temperature: dict = field(default_factory=dict)  # the keyword for the unit's, once it is calibrated
     positioner: dict = field(default_factory=dict)  # that table of the bench file
+    distance: dict = field(default_factory=dict)  # the keyword for the source's
     tolerances: dict = field(default_factory=lambda: dict(TOLERANCES))
 
     # What is true.
@@ -47,6 +48,10 @@ class Case:
     axes: int = 2  # of the positioner
     reach_deg: float = 90
     source_deg: tuple = (0.0, 0.0)
+    distance_wl: float | None = None  # of the source, if it is not where the pattern is meant
+    echoes: list = field(default_factory=list)  # each a complex level, an angle, and a delay in cycles
+    backlash_deg: float = 0.0
+    mutual: np.ndarray | None = None  # coupling that hwbeam is not told of
     command: Callable | None = None
 
     _skies: dict = field(default_factory=dict)
@@ -58,6 +63,11 @@ class Case:
     @property
     def aim(self):
         return toward(*self.steer_deg)
+
+    @property
+    def is_as_designed(self):
+        """Whether the unit is, and the room lets it seem, what hwbeam has been told."""
+        return not self.dies and not self.echoes and self.mutual is None
 
     def angle(self, angles_deg):
         """As hwbeam takes a direction of this array."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tests.combinations.antenna import decibels, degrees_between, in_phase, toward
-from tests.combinations.pattern import Pattern
+from tests.combinations.pattern import Pattern, Sky
 from tests.combinations.unit import DESIGN_HZ
 
 LEVEL_DB = 0.2  # by which a printed level may be wrong
@@ -18,6 +18,7 @@ _MOST_RIPPLES = 2  # lobes of which one is the top of a shaped beam
 _TIE_DB = 0.01  # peaks this close are equal
 _MODEL_ERROR = 1e-4  # of the peak's field: files have few digits, and a feed's polarization is not stated
 _PLAIN_DIP_DB = 0.1  # a shallower one may lie between the model's samples
+_FINE_STEP_DEG = 0.75
 _MEASURED_DIP_DB = 1.0  # on a bench, a shoulder with a shallower dip is part of the main lobe
 _UNCERTAINTIES = 1.5  # 4.5 standard deviations: of thousands of figures, some exceed 3 by chance
 _MEASURED_TIE_DB = 1.2  # and of peaks this close, the one nearest the request is the beam
@@ -128,6 +129,9 @@ def check_metrics(findings, case, name, ratio, stage):
     printed = stage["metrics"]
     place = peak_of(printed)
     beam = Beam(case, case.sky(ratio), weights_of(stage), near=place)
+    if (printed.get("peak_sidelobe_db") or -np.inf) > max(beam.sidelobes_db(_PLAIN_DIP_DB)) + LEVEL_DB:
+        # An element's horizon can leave a cusp that is narrower than the usual samples.
+        beam = Beam(case, Sky(case.antenna, ratio, step_deg=_FINE_STEP_DEG), weights_of(stage), near=place)
     pattern = beam.pattern
     if pattern.level_db(place) < pattern.peak_db - 1e-4:  # or else it is as high as any
         distance_deg = float(degrees_between(place, beam.peak.direction))
@@ -253,9 +257,9 @@ def check_verdict(findings, case, unit, beam, weights=None):
     ratio = ratio_of(beam)
     is_swept = weights is None and not case.axes
     if weights is None:
-        weights = unit.weights(codes_of(beam), ratio, beam["mode"])
+        weights = unit.radiated(codes_of(beam), ratio, beam["mode"])
     truth = Beam(case, case.sky(ratio), weights, tie_db=_MEASURED_TIE_DB)
-    if not case.dies:
+    if case.is_as_designed:
         findings.counts["healthy"] += 1
         findings.counts["healthy and within tolerances"] += measured["within_tolerances"]
     figures = {

@@ -58,7 +58,7 @@ class Session:
         }
         for name, text in files.items():
             Path(name).write_text(text, encoding="utf-8")
-        self.lab = self.array | {"port": self.unit, "bench": BENCH}
+        self.lab = self.array | {"port": self.unit, "bench": BENCH} | case.distance
         self.request = self.array | case.point | case.beam | {"steer_deg": case.angle(case.steer_deg)}
         self.request["quantizer"] = str(case.rng.choice(["round", "search"]))
         self.calibration = {}
@@ -231,13 +231,13 @@ def compare(session):
     mode = case.modes[-1]
     # A search would choose other codes once it knew the requirements.
     point = {"mode": mode, "frequency_hz": ratio * DESIGN_HZ, "quantizer": "round"}
-    weights = session.unit.weights(checks.codes_of(session.designed(**point)["beams"][0]), ratio, mode)
+    weights = session.unit.radiated(checks.codes_of(session.designed(**point)["beams"][0]), ratio, mode)
     steps = round(case.reach_deg / case.positioner.get("step_deg", 0.5))
     angles_deg = np.linspace(-case.reach_deg, case.reach_deg, 2 * steps + 1)
     levels_db = [decibels(session.unit.reading(weights, (angle, 0), ratio)) for angle in angles_deg]
     rows = [f"{angle},{level_db}" for angle, level_db in zip(angles_deg, levels_db, strict=True)]
     Path("cut.csv").write_text("\n".join(["angle_deg,level_db", *rows]), encoding="utf-8")
-    options = session.request | session.calibration | point | session.requirements()
+    options = session.request | session.calibration | point | case.distance | session.requirements()
     floor_db = (
         case.detector["floor_db"] + decibels(DETECTOR_SCALE * case.sky(ratio).full_gain) - max(levels_db)
     )

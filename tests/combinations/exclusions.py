@@ -63,4 +63,6 @@ IDLE = [
     Idle("dead", ["unknown_dead"], _UNMEASURED),
     Idle("bench", list(AXES["bench"]), _UNMEASURED),
     Idle("bench", ["one_axis", "no_turntable"], ["compare"]),
+    Idle("room", list(AXES["room"]), _UNMEASURED),
+    Idle("room", ["backlash"], ["compare"]),
 ]

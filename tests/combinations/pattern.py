@@ -20,7 +20,7 @@ _COMPASS = np.array([(0, 0), *((a, b) for a in (-1, 0, 1) for b in (-1, 0, 1) if
 class Sky:
     """An antenna's fields at one frequency, over the cut along x or over a cap about z."""
 
-    def __init__(self, antenna, ratio, reach_deg=None, is_cut=False):
+    def __init__(self, antenna, ratio, reach_deg=None, is_cut=False, step_deg=_STEP_DEG):
         self.antenna = antenna
         self.ratio = ratio
         self.is_cut = is_cut or antenna.is_line
@@ -31,8 +31,8 @@ class Sky:
             phi = np.zeros(1)
         else:
             # The poles are left out, as phi has no meaning there.
-            theta = np.linspace(1e-3, min(self.reach_deg, 180 - 1e-3), round(self.reach_deg / _STEP_DEG) + 1)
-            phi = np.arange(0, 360, _STEP_DEG)
+            theta = np.linspace(1e-3, min(self.reach_deg, 180 - 1e-3), round(self.reach_deg / step_deg) + 1)
+            phi = np.arange(0, 360, step_deg)
         self.directions = toward(theta[:, None], phi).reshape(-1, 3)
         self.fields = antenna.fields(self.directions, ratio)
         numbers = np.arange(len(self.directions)).reshape(len(theta), len(phi))

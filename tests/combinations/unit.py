@@ -48,6 +48,7 @@ class Unit:
         self.mode = "rx"
         self.ratio = 1.0
         self.angles_deg = case.source_deg
+        self._table_deg = np.zeros(2)
         self.detector = SimpleNamespace(read=self._read, tune=self._tune, **case.detector)
         if case.axes:
             self.positioner = SimpleNamespace(move=self._move, has_two_axes=case.axes == 2)
@@ -73,10 +74,15 @@ class Unit:
         weights[self.dead] = 0
         return weights
 
+    def radiated(self, codes, ratio, mode):
+        """What the elements are driven with, once they have coupled."""
+        weights = self.weights(codes, ratio, mode)
+        return weights if self._case.mutual is None else weights + self._case.mutual @ weights
+
     def reading(self, weights, angles_deg, ratio):
         """The detector takes the power of both polarizations, and the phase of the stronger."""
         if (angles_deg, ratio) not in self._fields:
-            fields = self._case.antenna.fields(toward(*angles_deg), ratio)[0]
+            fields = self._fields_in_room(*angles_deg, ratio)
             self._fields[angles_deg, ratio] = fields, np.linalg.norm(fields, axis=1).argmax()
         fields, strongest = self._fields[angles_deg, ratio]
         field = fields @ weights
@@ -88,17 +94,41 @@ class Unit:
         signal += floor * complex(*self._rng.normal(0, np.sqrt(0.5), 2))
         return DETECTOR_SCALE * (signal if detector["coherent"] else abs(signal))
 
+    def _fields_in_room(self, theta_deg, phi_deg, ratio):
+        """An echo is a second source, fixed in the room. The array turns in theta, and rolls in phi."""
+        case = self._case
+        fields = case.antenna.fields(toward(theta_deg, phi_deg), ratio, case.distance_wl)[0]
+        for level, angle_deg, late_cycles in case.echoes:
+            echo = case.antenna.fields(toward(theta_deg + angle_deg, phi_deg), ratio, case.distance_wl)[0]
+            if len(echo) == 3:  # the wall turns its field to be transverse to the direct ray
+                ends = toward(theta_deg + np.array([90, 90 + angle_deg]), phi_deg)
+                echo = echo + np.outer(ends[0] - ends[1], ends[1] @ echo)
+            fields = fields + level * np.exp(-2j * np.pi * late_cycles * ratio) * echo
+        return fields
+
     def _draw(self, gain_db, phase_deg, shape):
         return polar(self._rng.normal(0, gain_db, shape), self._rng.normal(0, phase_deg, shape))
 
     def _read(self):
-        return self.reading(self.weights(self.applied, self.ratio, self.mode), self.angles_deg, self.ratio)
+        return self.reading(self.radiated(self.applied, self.ratio, self.mode), self.angles_deg, self.ratio)
 
     def _tune(self, frequency_hz):
         self.ratio = frequency_hz / DESIGN_HZ
 
     def _move(self, theta_deg, phi_deg):
-        assert abs(theta_deg) <= self._case.reach_deg + 1e-3, (
+        assert abs(theta_deg) <= self._case.positioner.get("reach_deg", 90) + 1e-3, (
             f"the turntable cannot reach {theta_deg} degrees"
         )
         self.angles_deg = (theta_deg, phi_deg)
+        if self._case.backlash_deg:
+            self._follow_motors(np.array(self.angles_deg))
+
+    def _follow_motors(self, motors_deg):
+        """The table was aligned with a last move from the side that the manual gives."""
+        case = self._case
+        play_deg = case.backlash_deg
+        if case.axes == 2 and not case.antenna.is_line:
+            self._table_deg = self._table_deg.clip(motors_deg - play_deg, motors_deg)
+        else:
+            self._table_deg = self._table_deg.clip(motors_deg, motors_deg + play_deg)
+        self.angles_deg = tuple(self._table_deg.tolist())
