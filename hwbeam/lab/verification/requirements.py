@@ -13,7 +13,7 @@ import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import UrgentWarning, warn
-from hwbeam.base.numeric import Complexes, Floats, from_db, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, from_db, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Cause, Measurement, Outcome, Requirement
@@ -321,7 +321,28 @@ class _Judge:
         )
         sampled_db = float((measurement.predicted_db - ceiling_db)[kept].max())
         finding = self._against_floor(figure, level_db, ceiling_db[kept])
-        return self._with_unmeasured("mask_excess_db", 0.0, finding, sampled_db)
+        finding = self._with_unmeasured("mask_excess_db", 0.0, finding, sampled_db)
+        if finding.figure is None or figure.value > 0 or self._blindness("mask_excess_db"):
+            return finding
+        uncertainty = max(finding.figure.uncertainty, self._mask_excess_between(kept) - figure.value)
+        return replace(finding, figure=Figure(figure.value, uncertainty))
+
+    def _mask_excess_between(self, kept: Bools) -> float:
+        """The most that the prediction exceeds the mask by, once it is as far off as the nearest reading."""
+        measurement = self._measurement
+        u, v, ceiling_db = self._forecast.directions("mask_excess_db")
+        is_covered = measurement.scan.covers(u, v)
+        if not is_covered.any():
+            return -math.inf
+        level_db = measurement.level_db[kept]
+        highest = from_db(level_db + self.figures.level_uncertainty_db(level_db))
+        surplus = highest - from_db(measurement.predicted_db[kept])
+        read_u = measurement.scan.u[kept]
+        order = read_u.argsort()
+        middles = (read_u[order][1:] + read_u[order][:-1]) / 2
+        nearest = order[np.searchsorted(middles, u)]
+        expected = from_db(self._forecast.pattern.level_db(u, v)) + surplus[nearest]
+        return float((to_db(expected.clip(0)) - ceiling_db)[is_covered].max())
 
     def _against_floor(self, figure: Figure, level_db: Floats, ceiling_db: Floats) -> _Finding:
         """No reading shows a level under the floor, and one near the floor may be the floor's own."""
