@@ -93,10 +93,9 @@ GUARDS = {
 SAME_RESULT = {
     "generate": {"--element"},
     "build": {"--element"},
-    "calibrate": {"--element", "--source-distance"},
-    "fit": {"--source-distance"},
+    "calibrate": {"--element"},
     "compare": {"--source-distance"},
-    "import readings": {"--element", "--source-distance"},
+    "import readings": {"--element"},
     "import states": {"--numbers"},  # numbers that count from 0 are both the codes and their order
     "diagnose": {"--element", "--incident", "--source-distance"},
     "read": {"--element", "--focus", "--feed", "--incident"},

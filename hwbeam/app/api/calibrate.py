@@ -207,6 +207,7 @@ def calibrate(
             "copy": output and str(output),
             "resumed_readings": run.resumed,
             "bench": run.bench,
+            "room": run.room,
             "passed": True,
         }
     if output is not None:

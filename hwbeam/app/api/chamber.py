@@ -53,6 +53,7 @@ from hwbeam.lab.calibration.offline import fit_readings, frequencies_to_fit, pla
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, check_size
 from hwbeam.lab.calibration.state_run import check_can_measure
 from hwbeam.lab.fitting.learned import calibration_of
+from hwbeam.lab.measuring.source import Source
 from hwbeam.targets.table.image import Table
 
 
@@ -234,7 +235,7 @@ def import_readings(
     distance_in_wavelengths(source_distance_m, board.array, board.frequency_hz)
     calibration = calibration_of(
         board,
-        [fit_readings(one, known, found, direction, states) for one in boards],
+        [fit_readings(one, known, found, Source(direction, source_distance_m), states) for one in boards],
         serial=serial,
         method="imported S21" if found.coherent else "imported power",
         source_deg=direction.angles_deg(board.array),

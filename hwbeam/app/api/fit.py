@@ -58,6 +58,7 @@ from hwbeam.lab.fitting.pattern_fit import (
     held_out_errors,
     nominal_level,
 )
+from hwbeam.lab.fitting.room import Room
 from hwbeam.targets.table.image import Table, check_codes
 
 Cut = tuple[ArrayLike, ArrayLike]
@@ -115,7 +116,7 @@ class PatternFit(PlottableResult):
         self.path = Path(facts["file"]) if facts["file"] else None
 
     def predict(self, codes: ArrayLike, angles_deg: ArrayLike, phi_deg: float = 0.0) -> Floats:
-        """Predict this unit's pattern for any codes.
+        """Predict this unit's pattern for any codes: in the far field, even if it was measured closer.
 
         Parameters
         ----------
@@ -245,7 +246,7 @@ def fit(
     if hardware.array.planar:  # the cut says along which axis the patterns lie
         layout = replace(layout, used_elsewhere=(*layout.used_elsewhere, "cut"))
     measured = _measured(patterns, _known(hardware, codes, table), layout, hardware)
-    unit = fit_patterns(hardware, measured, progress)
+    unit = fit_patterns(hardware, measured, Room.of(hardware, source_distance_m), progress)
     _warn_of_outliers(unit)
     measured = list(unit.patterns)
     facts = _errors(hardware, measured, unit) | {"outliers": [asdict(one) for one in unit.outliers]}
@@ -346,8 +347,10 @@ def _errors(board: Board, measured: Sequence[MeasuredPattern], unit: FittedUnit)
     each = [
         {
             "points": len(one.u),
-            "nominal_error_percent": round(one.error_percent(nominal_level(board, one)), 3),
-            "fitted_error_percent": round(one.error_percent(unit.model.level(one.codes, one.u, one.v)), 3),
+            "nominal_error_percent": round(one.error_percent(nominal_level(board, one, unit.model.room)), 3),
+            "fitted_error_percent": round(
+                one.error_percent(unit.model.level_in_room(one.codes, one.u, one.v)), 3
+            ),
         }
         for one in measured
     ]

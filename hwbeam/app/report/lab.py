@@ -123,7 +123,41 @@ def calibration_notes(document: Document) -> list[str]:
                 else f"A frequency that is left out is predicted within {error_deg:.1f} deg rms."
             )
         )
+    return lines + _room_notes(document.get("room"))
+
+
+def _room_notes(room: Document | None) -> list[str]:
+    if not room:
+        return []
+    lines = []
+    if room["source_distance_m"] is not None:
+        how = "as given"
+        if room["distance_is_estimated"]:
+            how = f"+- {room['distance_uncertainty_m']:.2g} by the readings"
+        distance_m = room["source_distance_m"]
+        lines.append(f"The source is {distance_m:.3g} m away, {how}; the errors are those of the far field.")
+    if room["directions"] == 1:
+        return lines
+    echoes = room["echoes"]
+    found = "no echo"
+    if echoes:
+        found = f"{len(echoes)} echoes" if len(echoes) > 1 else "one echo"
+        found += ", which the calibration leaves out: " + "; ".join(map(_echo_text, echoes))
+    lines.append(f"Readings from {room['directions']} source angles show {found}.")
+    if room["unexplained_db"] is not None:
+        lines.append(f"Scatter of {room['unexplained_db']:.0f} dB is left, and the uncertainties include it.")
+    if room["coupling_db"] is not None:
+        lines.append(
+            f"The elements show coupling of {room['coupling_db']:.0f} dB that the board's description lacks; "
+            "the calibration corrects for it in the source's direction only."
+        )
     return lines
+
+
+def _echo_text(echo: Document) -> str:
+    elevation = round(echo["elevation_deg"])
+    raised = f" and {elevation} deg out of the plane of the turn" if elevation else ""
+    return f"{echo['level_db']:.1f} dB at {echo['angle_deg']:+.0f} deg from the source{raised}"
 
 
 def calibration_summary(calibration: Calibration, document: Document) -> list[Block]:

@@ -57,10 +57,17 @@ def draw_fit(canvas: Canvas, board: Board, patterns: Sequence[MeasuredPattern], 
             angles_deg, one.level_db - one.level_db.max(), ".", markersize=3, color="0.2", label="measured"
         )
         axes.plot(
-            angles_deg, to_db(one.scaled(nominal_level(board, one))), "--", linewidth=1, label="nominal"
+            angles_deg,
+            to_db(one.scaled(nominal_level(board, one, model.room))),
+            "--",
+            linewidth=1,
+            label="nominal",
         )
         axes.plot(
-            angles_deg, to_db(one.scaled(model.level(one.codes, one.u, one.v))), linewidth=1.2, label="fitted"
+            angles_deg,
+            to_db(one.scaled(model.level_in_room(one.codes, one.u, one.v))),
+            linewidth=1.2,
+            label="fitted",
         )
         axes.set(ylim=(-_RANGE_DB, 3), title=f"pattern {index}")
     for axes in panels[len(panels) // 2 :]:

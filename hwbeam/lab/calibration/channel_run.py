@@ -1,4 +1,4 @@
-"""Measuring the channels from one direction: which readings are taken, and whether their fit is usable.
+"""Measuring the channels and the room: which readings are taken, and whether their fit is usable.
 
 `boards` is the same board at each frequency of the meter's sweep. The readings are chosen for the middle one.
 """
@@ -14,27 +14,38 @@ from hwbeam.base.errors import RequirementError
 from hwbeam.base.numeric import Complexes, Ints, to_db
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
-from hwbeam.lab.fitting.channel_fit import ChannelFit, best_readings, fit_without_outliers
-from hwbeam.lab.fitting.model import ReadingModel
+from hwbeam.lab.fitting.channel_fit import MAX_RESIDUAL_RATIO as MAX_RESIDUAL_RATIO
+from hwbeam.lab.fitting.channel_fit import (
+    MAX_UNCERTAINTY_DB,
+    MAX_UNCERTAINTY_DEG,
+    ChannelFit,
+    fit_without_outliers,
+)
 from hwbeam.lab.fitting.outliers import warn_of_outliers
+from hwbeam.lab.fitting.room import Room
+from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Meter, reference_interval
+from hwbeam.lab.measuring.source import Aim, Source
 
-MAX_RESIDUAL_RATIO = 3.0  # a sound unit gives about 1, and one stuck bit 4 or more
 FEWEST_WITH_REFERENCE = 6  # readings per element; with fewer, none is spent on a drift reference
 _UNMEASURED_STATES_RATIO = 4  # on that limit, while states that are far off are still to be measured
 _WEAK_DB = -15.0  # against the median channel
-_MAX_UNCERTAINTY_DB = 1.0
-_MAX_UNCERTAINTY_DEG = 7.0  # either is no better than an uncalibrated board's gains
 FEWEST_PATTERNS = 12
 _FIRST_READINGS = {False: 3, True: 2}  # per element, by coherence: enough for a first fit
 _CANDIDATES_PER_READING = 8
 _MAX_CANDIDATES = 1024
 _CONFIDENCE_SIGMAS = 2.0
+_CLEAR_OF_NULL = 8.0  # standard deviations. Closer to a null, it is unknown which way a magnitude changes
+# Per element, by coherence: the first direction must give the channels by itself.
+_READINGS_AT_FIRST = {False: 6, True: 4}
+FEWEST_TO_SPREAD = 10  # per element
+_FEWEST_IN_DIRECTION = 4  # one of them only gives that direction's gain
+_RETURN_SHARE = 0.04  # of the readings: they are taken in the first direction again, which shows the drift
 
 
 def fit_by_method(
-    boards: Sequence[Board], meter: Meter, source: Direction, method: str, budget: int
+    boards: Sequence[Board], meter: Meter, source: Source, method: str, budget: int
 ) -> list[ChannelFit]:
     """The strongest of the first few readings is repeated throughout, as the drift's reference."""
     board = boards[len(boards) // 2]
@@ -58,14 +69,17 @@ def fit_by_method(
         guess = harmonics * _conjugate_terms(board, reference, source)
     elif method == "hadamard":
         rounds = max(1, count // patterns.hadamard_order(len(board.array)))
-        meter.read_all(patterns.hadamard(board, rng, rounds), reference)
+        chosen = patterns.hadamard(board, rng, rounds)
     else:
-        meter.read_all(patterns.scattered(board, rng, count), reference)
+        chosen = patterns.scattered(board, rng, count)
+    if method != "rev":
+        at_first = _READINGS_AT_FIRST[meter.coherent] * live - len(first)
+        meter.read_all(chosen, reference, aims_deg=_aims(source, len(chosen), at_first))
     return _fit_all(boards, meter, start, source, guess)
 
 
 def fit_adaptively(
-    boards: Sequence[Board], meter: Meter, source: Direction, budget: int, wanted_deg: float | None = None
+    boards: Sequence[Board], meter: Meter, source: Source, budget: int, wanted_deg: float | None = None
 ) -> list[ChannelFit]:
     """After a first fit, each batch of readings is chosen to tell most, until `wanted_deg` is reached."""
     board = boards[len(boards) // 2]
@@ -78,17 +92,64 @@ def fit_adaptively(
         patterns.hadamard(board, rng, 1) if is_orthogonal else patterns.scattered(board, rng, first)
     )
     fits = _fit_all(boards, meter, start, source, None)
-    while (taken := meter.count - start) < budget and not (wanted_deg and _reaches(fits, wanted_deg)):
-        count = min(budget - taken, max(math.ceil(live / 2), taken // 5))
+    at_first = min(budget, _READINGS_AT_FIRST[meter.coherent] * live) if source.aims_deg else budget
+    while (taken := meter.count - start) < at_first and not (wanted_deg and _reaches(fits, wanted_deg)):
+        count = min(at_first - taken, max(math.ceil(live / 2), taken // 5))
         candidates = patterns.scattered(
             board, rng, max(min(_CANDIDATES_PER_READING * live, _MAX_CANDIDATES), 2 * count)
         )
         fit = fits[len(boards) // 2]
+        u = np.full(len(candidates), source.direction.u)
+        v = np.full(len(candidates), source.direction.v)
         meter.read_all(
-            candidates[best_readings(ReadingModel(board, meter.since(start), source), fit, candidates, count)]
+            candidates[fit.model.choose_readings(candidates, u, v, count, meter.coherent, _CLEAR_OF_NULL)]
         )
         fits = _fit_all(boards, meter, start, source, fit.gains)
+    # The accuracy in one direction says nothing of the room, so the other directions are always visited.
+    guess = fits[len(boards) // 2].gains
+    fewest = _FEWEST_IN_DIRECTION * len(source.aims_deg)
+    while source.aims_deg and (left := budget - (meter.count - start)) >= fewest:
+        count = max((meter.count - start) // 2, 2 * live, fewest)
+        count = count if left - count >= fewest else left
+        meter.read_all(patterns.scattered(board, rng, count), aims_deg=_aims(source, count, 0))
+        fits = _fit_all(boards, meter, start, source, guess)
+        if wanted_deg and _reaches(fits, wanted_deg):
+            break
     return fits
+
+
+def can_spread(board: Board, readings: int, aims: int) -> bool:
+    """Whether so many readings an element are enough for so many directions."""
+    spare = (readings - _READINGS_AT_FIRST[False] - 1) * int(np.count_nonzero(board.element_gains))
+    return readings >= FEWEST_TO_SPREAD and spare >= _FEWEST_IN_DIRECTION * aims
+
+
+def _aims(source: Source, count: int, at_first: int) -> list[Aim]:
+    """For each of `count` readings. The run ends in the first direction, where the states are measured."""
+    if not source.aims_deg:
+        return []
+    first, *others = source.aims_deg
+    last = math.ceil(_RETURN_SHARE * count)
+    at_first = min(at_first, count // 2)
+    between = count - at_first - last
+    return [
+        *[first] * at_first,
+        *(others[one * len(others) // between] for one in range(between)),
+        *[first] * last,
+    ]
+
+
+def observations(
+    meter: Meter, source: Source, start: int = 0, frequency_index: int | None = None
+) -> Observations:
+    readings = meter.since(start, frequency_index)
+    if not source.aims_deg:
+        return Observations.from_source(readings, source.direction)
+    first, *others = source.aims_deg
+    directions = {aim: Direction.from_angles(*aim) for aim in others} | {first: source.direction}
+    aims = [aim or first for aim in meter.aims_deg[start:]]
+    u, v, phi_deg = np.transpose([(directions[aim].u, directions[aim].v, aim[1]) for aim in aims])
+    return Observations.toward(readings, u, v, phi_deg)
 
 
 def accuracy_deg(fits: Sequence[ChannelFit]) -> float:
@@ -133,7 +194,7 @@ def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertain
             f"element {element} gives almost no signal; run `hwbeam diagnose`, "
             f"or leave it out with {argument('dead_elements', element)}"
         )
-    if not (uncertainty_db <= _MAX_UNCERTAINTY_DB and uncertainty_deg <= _MAX_UNCERTAINTY_DEG):
+    if not (uncertainty_db <= MAX_UNCERTAINTY_DB and uncertainty_deg <= MAX_UNCERTAINTY_DEG):
         raise RequirementError(
             f"the fit is uncertain by {uncertainty_db:.2g} dB and {uncertainty_deg:.2g} degrees; "
             f"raise {argument('readings')}, or average more"
@@ -150,14 +211,19 @@ def check_residual(ratio: float, limit: float = MAX_RESIDUAL_RATIO) -> None:
 
 
 def _fit_all(
-    boards: Sequence[Board], meter: Meter, start: int, source: Direction, guess: Complexes | None
+    boards: Sequence[Board], meter: Meter, start: int, source: Source, guess: Complexes | None
 ) -> list[ChannelFit]:
     return [
-        fit_without_outliers(ReadingModel(board, meter.since(start, index), source), guess)
+        fit_without_outliers(
+            board, observations(meter, source, start, index), Room.of(board, source.distance_m), guess
+        )
         for index, board in enumerate(boards)
     ]
 
 
-def _conjugate_terms(board: Board, codes: Ints, source: Direction) -> Complexes:
-    terms = board.channel.gains(codes) * board.array.steering_vectors(source.u, source.v)
+def _conjugate_terms(board: Board, codes: Ints, source: Source) -> Complexes:
+    u, v = np.array([[source.direction.u], [source.direction.v]])
+    terms = (
+        board.channel.gains(codes) * Room.of(board, source.distance_m).steering_vectors(board.array, u, v)[0]
+    )
     return np.asarray(terms[board.element_gains != 0].conj())

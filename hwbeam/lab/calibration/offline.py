@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwbeam.array.directions import Direction
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Ints, power
 from hwbeam.base.operating import is_same_frequency
@@ -18,11 +17,12 @@ from hwbeam.lab.calibration.channel_run import FEWEST_PATTERNS, check_fit, check
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, FEWEST_READINGS, Plan
 from hwbeam.lab.fitting.channel_fit import fit_without_outliers
 from hwbeam.lab.fitting.learned import fitted_errors
-from hwbeam.lab.fitting.model import ReadingModel
+from hwbeam.lab.fitting.room import Room
 from hwbeam.lab.fitting.state_fit import fit_states
+from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Readings
-from hwbeam.lab.measuring.source import check_source
+from hwbeam.lab.measuring.source import Source, check_source
 
 _MAX_FREQUENCIES = 1024
 
@@ -56,10 +56,10 @@ def frequencies_to_fit(found: PlanReadings, asked_hz: Sequence[float], board: Bo
 
 
 def fit_readings(
-    board: Board, plan: CodePlan, found: PlanReadings, source: Direction, with_states: bool
+    board: Board, plan: CodePlan, found: PlanReadings, source: Source, with_states: bool
 ) -> ChannelErrors:
     """At the board's frequency. The readings are taken to be in order of time, for their drift."""
-    check_source(board, source)
+    check_source(board, source.direction)
     rows = np.arange(len(found.steps))
     if found.frequencies_hz is not None:
         rows = rows[np.abs(found.frequencies_hz - (board.frequency_hz or 0)) < 1]
@@ -71,25 +71,19 @@ def fit_readings(
         raise InputError(f"there are readings at {distinct} sets of codes, and {live} elements need {needed}")
     if not found.coherent:
         patterns.check_can_turn(board, 3)
-
-    def model(some: Ints) -> ReadingModel:
-        return ReadingModel(
-            board,
-            Readings(codes[some], found.values[rows][some], np.zeros(len(some), int), found.coherent),
-            source,
-        )
-
+    readings = Readings(codes, found.values[rows], np.zeros(len(rows), int), found.coherent)
+    observed = Observations.from_source(readings, source.direction)
     every = np.arange(len(rows))
     strongest = np.sort(
         np.argsort(-power(board.gains(codes)).sum(axis=1), kind="stable")[: DEFAULT_READINGS * live]
     )
     fitted = strongest if with_states else every
-    fit = fit_without_outliers(model(fitted))
+    fit = fit_without_outliers(board, observed.only(fitted), Room.of(board, source.distance_m))
     fit = replace(fit, outliers=tuple(fitted[list(fit.outliers)].tolist()))
     every = np.setdiff1d(every, fit.outliers)
     try:
         check_fit(fit, board, with_states)
-        states = fit_states(model(every), fit.gains) if with_states else None
+        states = fit_states(fit, observed.only(every)) if with_states else None
         check_residual((states or fit).residual_ratio)
     except RequirementError as error:
         raise RequirementError(f"{error}. Also check that each reading is beside its own codes") from error

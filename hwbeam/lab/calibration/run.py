@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, require_range, suggest, warn
 from hwbeam.base.operating import OperatingPoint
@@ -17,19 +17,21 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.hardware.store import CalibrationStore
-from hwbeam.lab.calibration import state_run
+from hwbeam.lab.calibration import room_notes, state_run
 from hwbeam.lab.calibration.channel_run import (
     FEWEST_WITH_REFERENCE,
     accuracy_deg,
+    can_spread,
     check_fit,
     fit_adaptively,
     fit_by_method,
 )
 from hwbeam.lab.fitting.learned import calibration_of, fitted_errors
+from hwbeam.lab.fitting.room_fit import RoomFindings
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Journal, Meter
 from hwbeam.lab.measuring.runs import exclusive_run, serial_of
-from hwbeam.lab.measuring.source import choose_source
+from hwbeam.lab.measuring.source import Source, choose_source, spread_aims
 
 METHODS = ("power", "rev", "hadamard")
 MAX_ELEMENTS = 256
@@ -78,6 +80,7 @@ class Run:
     path: Path | None  # in the store
     resumed: int = 0  # readings taken over from an interrupted run
     bench: dict[str, str | None] = field(default_factory=dict)
+    room: dict[str, Any] = field(default_factory=dict)  # what the readings showed of it
 
 
 def check_size(board: Board) -> None:
@@ -112,13 +115,13 @@ def run_calibration(
     board.warn_if_out_of_band(point.frequency_hz for point in points)
     with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
         method = _method(plan, bench)
-        source = choose_source(bench, board, plan.source)
+        direction = choose_source(bench, board, plan.source)
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
         sweeps = _sweeps(bench, board, points)
         board = bench.as_measured(board)
         serial = serial_of(device)
         has_conditions = points != (OperatingPoint(board.frequency_hz),)
-        settings = [method, plan.states, plan.readings, source, bench.detector_key, board.dead_elements]
+        settings = [method, plan.states, plan.readings, direction, bench.detector_key, board.dead_elements]
         if has_conditions:
             settings.append(points)
         if plan.accuracy_deg is not None:
@@ -127,13 +130,22 @@ def run_calibration(
             settings.append({"temperature_c": board.temperature_c})
         with exclusive_run(device, board, store):
             path = store.journal_path(board, serial, *settings) if store else None
-            journal = Journal(path, plan.restart, has_conditions)
-            errors = []
-            bench.turn_to(source, board.array)
+            aims = spread_aims(bench, board, direction) if method != "rev" else ()
+            # A run that began in one direction, as those of earlier releases all did, ends there.
+            is_begun = path is not None and path.exists() and not plan.restart
+            if is_begun or not can_spread(board, plan.readings, len(aims)):
+                aims = ()
+            if aims and store:
+                Journal(path, plan.restart)  # which sets such a run aside
+                path = store.journal_path(board, serial, *settings, {"aims_deg": aims})
+            source = Source(direction, bench.source_distance_m, aims)
+            journal = Journal(path, plan.restart, has_conditions or bool(aims))
+            found: list[tuple[ChannelErrors, RoomFindings]] = []
+            bench.turn_to(direction, board.array)
             try:
                 for sweep in sweeps:
                     meter = Meter(device, bench, journal, progress, sweep)
-                    errors += _measure([board.at(point) for point in sweep], meter, method, plan, source)
+                    found += _measure([board.at(point) for point in sweep], meter, method, plan, source)
             except RequirementError as error:
                 where = f"for {sweep[0]}, " if len(sweeps) > 1 else ""
                 kept = journal.set_aside()
@@ -141,17 +153,19 @@ def run_calibration(
                 raise RequirementError(f"{where}{error}. Nothing was saved{exception}") from error
             calibration = calibration_of(
                 board,
-                errors,
+                [errors for errors, _ in found],
                 serial=serial,
                 method=method,
                 simulated=device.identity.simulated,
-                source_deg=source.angles_deg(board.array),
+                source_deg=direction.angles_deg(board.array),
                 readings=journal.readings,
             )
             saved = store.add(calibration) if store else None
             if saved is not None:
                 journal.set_aside(saved.with_suffix(".csv"))
-        return Run(calibration, saved, journal.resumed, bench.description())
+        room_notes.warn_of_room(board, source, found, bench)
+        room = room_notes.room_document(source, found, calibration)
+        return Run(calibration, saved, journal.resumed, bench.description(), room)
 
 
 def _method(plan: Plan, bench: Bench) -> str:
@@ -176,9 +190,11 @@ def _sweeps(bench: Bench, board: Board, points: Sequence[OperatingPoint]) -> lis
 
 
 def _measure(
-    boards: Sequence[Board], meter: Meter, method: str, plan: Plan, source: Direction
-) -> list[ChannelErrors]:
+    boards: Sequence[Board], meter: Meter, method: str, plan: Plan, source: Source
+) -> list[tuple[ChannelErrors, RoomFindings]]:
     budget = plan.readings * int(np.count_nonzero(boards[0].element_gains))
+    if source.aims_deg:
+        meter.aim(*source.aims_deg[0])
     if plan.is_adaptive:
         fits = fit_adaptively(boards, meter, source, budget, plan.accuracy_deg)
     else:
@@ -187,10 +203,10 @@ def _measure(
         check_fit(fit, board, plan.states)
     if plan.states:
         states = state_run.measure_states(boards, meter, source, fits, plan.accuracy_deg)
-        return [fitted_errors(*one) for one in zip(boards, fits, states, strict=True)]
+        return [(fitted_errors(*one), one[1].room) for one in zip(boards, fits, states, strict=True)]
     if plan.accuracy_deg is not None and (reached := accuracy_deg(fits)) > plan.accuracy_deg:
         warn(
             f"after {meter.count} readings the accuracy is {reached:.2g} deg, not {plan.accuracy_deg:g}; "
             f"raise {argument('readings')}, or add {argument('states', True)}"
         )
-    return [fitted_errors(board, fit) for board, fit in zip(boards, fits, strict=True)]
+    return [(fitted_errors(board, fit), fit.room) for board, fit in zip(boards, fits, strict=True)]

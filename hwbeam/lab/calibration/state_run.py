@@ -5,19 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Floats, Ints, power
+from hwbeam.base.numeric import Complexes, Floats, Ints, power
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
-from hwbeam.lab.calibration.channel_run import check_residual
+from hwbeam.lab.calibration.channel_run import check_residual, observations
 from hwbeam.lab.fitting.channel_fit import ChannelFit
-from hwbeam.lab.fitting.model import ReadingModel
 from hwbeam.lab.fitting.outliers import warn_of_outliers
 from hwbeam.lab.fitting.state_fit import StateFit, fit_states
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Meter
+from hwbeam.lab.measuring.source import Source
 
 _FIRST_READINGS = 166  # per element: several for each term of the model, and 1,500 in all on eight elements
 _READINGS_PER_STATE = 3  # to measure each state by itself: its gain, its phase, and one to spare
@@ -55,25 +54,27 @@ def first_series(board: Board) -> Ints:
     return patterns.useful_states(board, np.random.default_rng(1), first_count(board))
 
 
-def _near_nulls(model: ReadingModel, fit: ChannelFit, series: Ints) -> Ints:
+def _near_nulls(fit: ChannelFit, response: Complexes, series: Ints) -> Ints:
     """The same states, exchanged between readings so that each reading is weak.
 
-    A detector's noise is a share of its reading, and a state's error is not.
+    A detector's noise is a share of its reading, and a state's error is not. `response` is each channel's.
     """
-    tolerances = model.board.tolerances
+    board = fit.model.board
+    live = np.flatnonzero(board.element_gains)
+    tolerances = board.tolerances
     rng = np.random.default_rng(3)
     series = series.copy()
     scatter = math.hypot(tolerances.state_gain_db * NEPERS_PER_DB, math.radians(tolerances.state_phase_deg))
     share = max(_LOWEST_SUM, _CLEAR_OF_NULL * scatter * max(fit.residual_ratio, 1))
-    if share > _HIGHEST_SUM or model.board.channel.parts[0].kind != "phase-shifter":
+    if share > _HIGHEST_SUM or board.channel.parts[0].kind != "phase-shifter":
         return series
 
     def misses(codes: Ints) -> Floats:
-        terms = model.terms_of(codes) * fit.gains
+        terms = board.channel.gains(codes) * response
         return np.asarray((np.abs(terms.sum(axis=1)) / np.sqrt(power(terms).sum(axis=1)) - share) ** 2)
 
     before = misses(series)
-    for element in np.resize(model.live, min(_EXCHANGES * len(model.live), _MAX_EXCHANGES)):
+    for element in np.resize(live, min(_EXCHANGES * len(live), _MAX_EXCHANGES)):
         pairs = rng.permutation(len(series))[: len(series) // 2 * 2].reshape(2, -1)
         tried = series.copy()
         tried[pairs, element, 0] = series[pairs[::-1], element, 0]
@@ -87,33 +88,33 @@ def _near_nulls(model: ReadingModel, fit: ChannelFit, series: Ints) -> Ints:
 def measure_states(
     boards: Sequence[Board],
     meter: Meter,
-    source: Direction,
+    source: Source,
     channels: Sequence[ChannelFit],
     accuracy_deg: float | None,
 ) -> list[StateFit]:
     """`boards` and `channels` have an entry for each frequency of the meter's sweep."""
     board = boards[len(boards) // 2]
-    readings = meter.since()
-    reference = readings.codes[np.abs(readings.values).argmax()]
+    at_first = observations(meter, source)
+    at_first = at_first.only(at_first.in_first_direction)
+    reference = at_first.readings.codes[np.abs(at_first.readings.values).argmax()]
 
     def measured(series: Ints) -> list[StateFit]:
         meter.read_all(series, reference, "Measuring states")
-        return [
-            fit_states(ReadingModel(one, meter.since(0, index), source), fit.gains)
-            for index, (one, fit) in enumerate(zip(boards, channels, strict=True))
-        ]
+        return [fit_states(fit, observations(meter, source, 0, index)) for index, fit in enumerate(channels)]
 
-    series = _near_nulls(
-        ReadingModel(board, readings, source), channels[len(boards) // 2], first_series(board)
-    )
+    middle = channels[len(boards) // 2]
+    terms = middle.model.linearize(at_first.only(np.zeros(1, int)), ()).terms[0]
+    nominal = board.channel.gains(at_first.readings.codes[0])
+    response = np.divide(terms, nominal, out=np.zeros_like(terms), where=nominal != 0)
+    series = _near_nulls(middle, response, first_series(board))
     fits = measured(series)
     wanted_deg = accuracy_deg or GOOD_ENOUGH_DEG
     more = min(full_count(board), _MAX_VALUES // len(board.array)) - first_count(board)
     if more > 0 and max(fit.worst_deg for fit in fits) > wanted_deg:
         fits = measured(patterns.every_state(board, np.random.default_rng(2), more))
-    for fit in fits:
-        check_residual(fit.residual_ratio)
-    named = {number for fit in channels for number in fit.outliers}
+    for states in fits:
+        check_residual(states.residual_ratio)
+    named = {number for one in channels for number in one.outliers}
     warn_of_outliers(sorted({number for fit in fits for number in fit.outliers} - named))
     if accuracy_deg is not None and (reached := max(fit.worst_deg for fit in fits)) > accuracy_deg:
         warn(f"the states are known to {reached:.2g} deg rms, not {accuracy_deg:g}; average more")

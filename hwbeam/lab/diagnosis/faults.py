@@ -15,7 +15,8 @@ from hwbeam.hardware.board import Board
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, check_size
 from hwbeam.lab.diagnosis.bit_test import BitTest
 from hwbeam.lab.fitting.channel_fit import ChannelFit, fit_channels
-from hwbeam.lab.fitting.model import ReadingModel
+from hwbeam.lab.fitting.room import Room
+from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Journal, Meter, Readings
 from hwbeam.lab.measuring.source import choose_source, unseen_elements
@@ -129,7 +130,10 @@ def _examine(
         readings.append(meter.since(start))
     working = board.with_dead(dead)
     if live - len(dead) >= 2:
-        fits = [_fit(working, one, faults, source) for one, source in zip(readings, sources, strict=True)]
+        room = Room.of(board, bench.source_distance_m)
+        fits = [
+            _fit(working, one, faults, source, room) for one, source in zip(readings, sources, strict=True)
+        ]
         faults += _from_fits(working, fits, sources, faults)
     untested = tuple(
         (element, bit) for element, bit in np.argwhere(bits.undecided).tolist() if element not in dead
@@ -137,14 +141,14 @@ def _examine(
     return Findings(tuple(faults), meter.count, tuple(sources), untested)
 
 
-def _fit(board: Board, readings: Readings, faults: list[Fault], source: Direction) -> ChannelFit:
+def _fit(board: Board, readings: Readings, faults: list[Fault], source: Direction, room: Room) -> ChannelFit:
     """A stuck bit is taken as 0. If it is 1, that passes for a constant error of its channel."""
     codes = readings.codes.copy()
     names = [field.name for field in board.channel.fields]
     for fault in faults:
         if fault.field is not None and fault.field_bit is not None:
             codes[:, fault.elements[0], names.index(fault.field)] &= ~(1 << fault.field_bit)
-    return fit_channels(ReadingModel(board, replace(readings, codes=codes), source))
+    return fit_channels(board, Observations.from_source(replace(readings, codes=codes), source), room)
 
 
 def _from_fits(

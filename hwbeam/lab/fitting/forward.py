@@ -53,14 +53,14 @@ class ForwardModel:
         # Further terms of the states' errors: for each, a sparse matrix by state and unknown.
         self.state_laws: dict[str, Any] = {}
         self.room_terms = RoomTerms(board.array, room)
-        self._coupling = CouplingTerms.of(board.array)
+        self.coupling_terms = CouplingTerms.of(board.array)
         self._stated_floor = float(board.array.full_gain_level * from_db(board.detector.floor_db)) ** 2
         self.values: dict[str, Floats] = {name: np.zeros(0) for name in names}
         sizes = {
             "channel_gain": len(board.array),
             "channel_phase": len(board.array),
-            "coupling": 2 * len(self._coupling.by_distance),
-            "pair_coupling": 2 * self._coupling.pairs.shape[1],
+            "coupling": 2 * len(self.coupling_terms.by_distance),
+            "pair_coupling": 2 * self.coupling_terms.pairs.shape[1],
             "offset": board.array.axes,
             "cosine_power": 1,
             "floor": 1,
@@ -85,7 +85,7 @@ class ForwardModel:
 
     @property
     def coupling(self) -> Complexes:
-        return self._coupling.matrix(
+        return self.coupling_terms.matrix(
             *(_as_complex(self.values[name]) for name in ("coupling", "pair_coupling"))
         )
 
@@ -168,10 +168,10 @@ class ForwardModel:
 
         found: dict[str, Complexes] = {"channel_gain": terms, "channel_phase": 1j * terms}
         if "coupling" in names:
-            common = self._coupling.common_derivatives(response, visit, gains)
+            common = self.coupling_terms.common_derivatives(response, visit, gains)
             found["coupling"] = np.hstack([common, 1j * common])
         if "pair_coupling" in names:
-            individual = self._coupling.pair_derivatives(response[visit], gains)
+            individual = self.coupling_terms.pair_derivatives(response[visit], gains)
             found["pair_coupling"] = np.hstack([individual, 1j * individual])
         if not in_room:
             return Linearization(field, terms, gains, found)

@@ -12,6 +12,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.lab.fitting.learned import channel_errors, with_errors
 from hwbeam.lab.fitting.outliers import misfits, relative_scale, spikes
 from hwbeam.lab.fitting.phase_retrieval import distances
+from hwbeam.lab.fitting.room import Room
 from hwbeam.lab.fitting.unit_model import Prior, UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring.readings import Readings
@@ -88,18 +89,21 @@ class FittedUnit:
         return round(_coupling_db(self.model), 1) if self.has_coupling else None
 
 
-def nominal_level(board: Board, pattern: MeasuredPattern) -> Floats:
-    return np.asarray(np.abs(board.array.steering_vectors(pattern.u, pattern.v) @ board.gains(pattern.codes)))
+def nominal_level(board: Board, pattern: MeasuredPattern, room: Room) -> Floats:
+    response = room.steering_vectors(board.array, pattern.u, pattern.v)
+    return np.asarray(np.abs(response @ board.gains(pattern.codes)))
 
 
-def fit_patterns(board: Board, patterns: Sequence[MeasuredPattern], progress: Progress) -> FittedUnit:
+def fit_patterns(
+    board: Board, patterns: Sequence[MeasuredPattern], room: Room, progress: Progress
+) -> FittedUnit:
     """Spikes are left out before the first fit, and lesser outliers once that fit has shown them."""
     left_out = [spikes(one.amplitudes, _widest_step_lobes(board, one)) for one in patterns]
-    unit = _fit_unit(board, list(map(MeasuredPattern.without, patterns, left_out)), progress)
+    unit = _fit_unit(board, list(map(MeasuredPattern.without, patterns, left_out)), room, progress)
     found = [misfits(one.amplitudes, _fitted_level(unit, one)) for one in patterns]
     if any((new & ~known).any() for new, known in zip(found, left_out, strict=True)):
         left_out = list(map(np.logical_or, found, left_out))
-        unit = _fit_unit(board, list(map(MeasuredPattern.without, patterns, left_out)), progress)
+        unit = _fit_unit(board, list(map(MeasuredPattern.without, patterns, left_out)), room, progress)
     outliers = []
     for number, (one, is_outlier) in enumerate(zip(patterns, left_out, strict=True)):
         predicted = _fitted_level(unit, one)
@@ -115,17 +119,19 @@ def _widest_step_lobes(board: Board, pattern: MeasuredPattern) -> float:
 
 
 def _fitted_level(unit: FittedUnit, pattern: MeasuredPattern) -> Floats:
-    return unit.model.level(pattern.codes, pattern.u, pattern.v, with_floor=True)
+    return unit.model.level_in_room(pattern.codes, pattern.u, pattern.v, with_floor=True)
 
 
-def _fit_unit(board: Board, patterns: Sequence[MeasuredPattern], progress: Progress) -> FittedUnit:
+def _fit_unit(
+    board: Board, patterns: Sequence[MeasuredPattern], room: Room, progress: Progress
+) -> FittedUnit:
     board = replace(board, detector=board.detector.model_copy(update={"floor_db": _FLOOR_DB}))
-    observed = _observations(board, patterns)
-    starts = _starts(board, observed)
+    observed = _observations(board, patterns, room)
+    starts = _starts(board, observed, room)
     models = []
     total = len(starts) + 1
     for start in starts:
-        models.append(_fitted(board, observed, start, _NO_STATES))
+        models.append(_fitted(board, observed, room, start, _NO_STATES))
         progress("Fitting", len(models), total)
     best, *alternatives = sorted(models, key=lambda model: _residual(model, observed))
     least = _residual(best, observed)
@@ -134,13 +140,13 @@ def _fit_unit(board: Board, patterns: Sequence[MeasuredPattern], progress: Progr
         and distances(_gains(one)[:, None], _gains(best))[0] > _DISTINCT
         for one in alternatives
     )
-    plain = _fitted(board, observed, _gains(best), _NO_STATES | _NO_COUPLING)
+    plain = _fitted(board, observed, room, _gains(best), _NO_STATES | _NO_COUPLING)
     has_coupling = (
         _residual(plain, observed) > _COUPLING_RATIO * least and _coupling_db(best) > _WEAKEST_COUPLING_DB
     )
-    model = _fitted(board, observed, _gains(best), {} if has_coupling else _NO_COUPLING)
+    model = _fitted(board, observed, room, _gains(best), {} if has_coupling else _NO_COUPLING)
     progress("Fitting", total, total)
-    errors = [one.error_percent(best.level(one.codes, one.u, one.v)) for one in patterns]
+    errors = [one.error_percent(best.level_in_room(one.codes, one.u, one.v)) for one in patterns]
     return FittedUnit(model, has_coupling, is_ambiguous, float(np.median(errors)), patterns)
 
 
@@ -153,20 +159,23 @@ def held_out_errors(board: Board, patterns: Sequence[MeasuredPattern], unit: Fit
     """A pattern's number, and the error in percent with which a fit to the others predicts it."""
     number = len(patterns) // 2
     start = _gains(unit.model)
+    room = unit.model.room
     left_out = patterns[number]
     others = [*patterns[:number], *patterns[number + 1 :]]
     board = replace(board, detector=unit.model.board.detector)
-    model = _fitted(board, _observations(board, others), start, {} if unit.has_coupling else _NO_COUPLING)
-    return number, left_out.error_percent(model.level(left_out.codes, left_out.u, left_out.v))
+    model = _fitted(
+        board, _observations(board, others, room), room, start, {} if unit.has_coupling else _NO_COUPLING
+    )
+    return number, left_out.error_percent(model.level_in_room(left_out.codes, left_out.u, left_out.v))
 
 
-def _observations(board: Board, patterns: Sequence[MeasuredPattern]) -> Observations:
+def _observations(board: Board, patterns: Sequence[MeasuredPattern], room: Room) -> Observations:
     most = min(2 * _POINTS_PER_LOBE * max(board.array.diameter_wl, 3), _MAX_READINGS / len(patterns))
     parts = []
     for number, one in enumerate(patterns):
         kept = np.unique(np.linspace(0, len(one.u) - 1, min(len(one.u), math.ceil(most))).round().astype(int))
         level = one.amplitudes[kept]
-        nominal = nominal_level(board, one)[kept]
+        nominal = nominal_level(board, one, room)[kept]
         level *= np.linalg.norm(nominal) / np.linalg.norm(level)
         parts.append(
             (
@@ -181,14 +190,13 @@ def _observations(board: Board, patterns: Sequence[MeasuredPattern]) -> Observat
     return Observations(Readings(codes, levels.astype(complex), np.zeros(len(u), int), False), u, v, numbers)
 
 
-def _starts(board: Board, observed: Observations) -> list[Complexes]:
+def _starts(board: Board, observed: Observations, room: Room) -> list[Complexes]:
     """By alternating projections without coupling, with a free scale for each pattern."""
     live = board.element_gains != 0
     inner = np.hypot(observed.u, observed.v) <= _START_REACH
     inner |= np.count_nonzero(inner) < len(inner) / 2
-    terms = (board.array.steering_vectors(observed.u, observed.v) * board.gains(observed.readings.codes))[
-        inner
-    ][:, live]
+    response = room.steering_vectors(board.array, observed.u, observed.v)
+    terms = (response * board.gains(observed.readings.codes))[inner][:, live]
     sizes = np.abs(observed.readings.values[inner, None])
     numbers = observed.dwells[inner]
     members = (np.unique(numbers)[:, None] == numbers).astype(float)
@@ -214,11 +222,14 @@ def _starts(board: Board, observed: Observations) -> list[Complexes]:
     return chosen
 
 
-def _fitted(board: Board, observed: Observations, start: Complexes, priors: dict[str, Prior]) -> UnitModel:
+def _fitted(
+    board: Board, observed: Observations, room: Room, start: Complexes, priors: dict[str, Prior]
+) -> UnitModel:
     unknown = np.zeros(len(start))
     model = UnitModel(
         with_errors(board, channel_errors(board, start, unknown, unknown)),
         _PRIORS | priors,
+        room,
     )
     model.fit(observed, _STEPS)
     return model
@@ -231,7 +242,7 @@ def _gains(model: UnitModel) -> Complexes:
 
 def _residual(model: UnitModel, observed: Observations) -> float:
     """On the square roots of the amplitudes, which weighs a fixed noise and a relative one about alike."""
-    predicted = model.level(observed.readings.codes, observed.u, observed.v, with_floor=True) ** 0.5
+    predicted = model.level_in_room(observed.readings.codes, observed.u, observed.v, with_floor=True) ** 0.5
     measured = np.abs(observed.readings.values) ** 0.5
     numbers = observed.dwells
     scales = np.bincount(numbers, predicted * measured) / np.bincount(numbers, predicted**2)

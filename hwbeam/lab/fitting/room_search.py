@@ -30,6 +30,7 @@ _ANGLE_STEP = 1.2  # radians of phase at the array's edge: a wave between two ca
 _COARSEST_STEP_DEG = 8.0
 _MAX_ELEVATION_DEG = 60.0  # of an echo from the floor or the ceiling
 _MAX_VALUES = 2**22  # candidates times directions times elements: 32 MB
+_MAX_CURVATURES = 6
 _BEST_CANDIDATES = 12  # by the quick score; they get the exact one
 _LEAST_NEW_SHARE = 0.02  # of a wave's power: the quick score takes at least this as unlike channel errors
 _CLAIMED_SIGMAS = 5.0  # an echo's level over its uncertainty
@@ -132,9 +133,9 @@ class _EchoGrid:
         self._members = (np.arange(places.shape[1])[:, None] == self._where).astype(float)
         sources = array.unit_vectors(places[0], places[1])
         source_curvature = max(room.curvature_for(array), 0.0)
-        # An echo has come further than the direct wave. Halves of the range are told apart in a near field.
-        count = min(math.ceil(source_curvature / model.room_terms.curvature_unit / 2 + 1e-9), 3)
-        curvatures = (source_curvature * (np.arange(count) + 0.5) / count).tolist()
+        # An echo has come further than the direct wave. In a near field, how much further shows.
+        count = min(1 + int(source_curvature / model.room_terms.curvature_unit / 1.5), _MAX_CURVATURES)
+        curvatures = np.linspace(0, source_curvature, count).tolist() if count > 1 else [source_curvature / 2]
         angles = _directions_deg(model, _MAX_VALUES // (len(sources) * len(array) * count))
         arrivals = arrival_directions(sources, places[2], angles[:, :1], angles[:, 1:]).reshape(-1, 3)
         repeated = np.tile(sources, (len(angles), 1))

@@ -33,6 +33,8 @@ from hwbeam.lab.measuring.readings import Readings
 FINEST_NOISE_DB = 0.003  # readings come in steps of 0.001 dB
 _LEAST_STATE_SHARE = 0.15  # of its tolerance: the most that an earlier measurement of a state is trusted
 _MAX_STEP = 0.4  # nepers or radians in one Gauss-Newton step
+_MAX_DENSE_VALUES = 2**20  # of a Jacobian that could be sparse: up to here the dense one is faster
+_NULL_SHARE = 0.05  # of the usual power: while states are measured, no lower reading is trusted more
 _FEWEST_SPARE_ROWS = 12  # the residual says little about the noise until there are this many
 _MOST_MISS = 30.0  # times the median miss of new readings; a larger one says nothing of the others
 _FLOOR_NOISE_SHARE = {True: 1 / 2, False: 1 / 8}  # of the floor's power, by coherence: detectors average it
@@ -64,12 +66,15 @@ class UnitModel(ForwardModel):
         self.spreads = {name: prior.spread for name, prior in self._priors.items()}
         self.state_errors: StateErrors = "dense"
         self.readings_per_ramp: float = READINGS_PER_RAMP
-        self.fits_noise = True
         self.most_outliers = 0  # that a fit may leave out
         self.outliers: list[int] = []  # the observations that the last step left out
         self.residual_ratio = 1.0  # the rms residual, relative to the stated noise
         self.misses: Floats = np.zeros(0)  # of each row after the last step, in units of its noise
         self._noise = max(board.detector.noise_db, FINEST_NOISE_DB) * NEPERS_PER_DB
+        stated = unit_priors(board)
+        self._state_variance = self.states.fields * (
+            stated["state_gain"].spread ** 2 + stated["state_phase"].spread ** 2
+        )
         self._scale = 0.0
         # For each reading, the field's variance at right angles to itself.
         self._transverse: Floats = np.zeros(0)
@@ -77,7 +82,7 @@ class UnitModel(ForwardModel):
         self.posterior: Posterior | SparsePosterior = Posterior(np.zeros((0, len(self._whitening))), True)
 
     def copy(self) -> "UnitModel":
-        shared = (self.board, self.board.array, self.posterior, self._coupling)
+        shared = (self.board, self.board.array, self.posterior, self.coupling_terms)
         return copy.deepcopy(self, {id(one): one for one in shared})
 
     def set_prior(self, name: str, prior: Prior) -> None:
@@ -96,14 +101,28 @@ class UnitModel(ForwardModel):
             self.values[name] = np.zeros(size * len(echoes))
             self.set_prior(name, ROOM_PRIORS[name])
 
+    def fix_spreads(self) -> None:
+        """From now on, the priors keep the widths that they have."""
+        self._priors = {name: Prior(spread) for name, spread in self.spreads.items()}
+
+    def restart_drift(self, readings_per_ramp: float) -> None:
+        self.readings_per_ramp = readings_per_ramp
+        for name in ("gain_slope", "gain_wander", "phase_slope", "phase_wander"):
+            self.values[name] = np.zeros(0)
+
     def add_state_law(self, name: str, basis: Any, prior: Prior) -> None:
         self.state_laws[name] = basis
         for kind in ("gain", "phase"):
             self.values[f"{name}_{kind}"] = np.zeros(basis.shape[1])
             self.set_prior(f"{name}_{kind}", prior)
 
-    def fit(self, observations: Observations, steps: int, last_step: float = 0.0) -> None:
-        """Later calls take the same observations with more added. A step below `last_step` ends the fit."""
+    def fit(
+        self, observations: Observations, steps: int, last_step: float = 0.0, adapts: bool = True
+    ) -> None:
+        """Later calls take the same observations with more added. A step below `last_step` ends the fit.
+
+        If it `adapts`, the noise and the widths of the priors are fitted too.
+        """
         if self.state_errors != "noise":
             self.include(observations.readings.codes)
         self._start(observations)
@@ -112,7 +131,8 @@ class UnitModel(ForwardModel):
             spreads = self._whitening
             now = self.unknowns
             system = self.system(observations)
-            if self.state_errors == "sparse":
+            is_large = len(system.residual) * len(now) > _MAX_DENSE_VALUES
+            if self.state_laws or (self.state_errors == "sparse" and is_large):
                 self.posterior = SparsePosterior(*self._sparse_jacobian(system, observations.readings.codes))
                 step = self.posterior.step(system.residual, now)
                 self.misses = system.residual - self.posterior.change(step)
@@ -127,7 +147,8 @@ class UnitModel(ForwardModel):
             self.misses += (system.residual - self.misses) * (1 - 1 / shortening)
             unknowns = now + step / shortening
             self.values |= {name: (unknowns * spreads)[place] for name, place in self._places.items()}
-            self._update_spreads(unknowns)
+            if adapts:
+                self._update_spreads(unknowns)
             if longest < last_step:
                 break
 
@@ -157,6 +178,16 @@ class UnitModel(ForwardModel):
         linear.derivatives["floor"] = (self.floor_power / 2 * field / power(field).clip(1e-300))[:, None]
         return System(linear, weights[None], (np.abs(values) - size) / deviation)
 
+    def reading_misses(self, observations: Observations) -> Floats:
+        """Of each reading, in units of its stated noise."""
+        rows = self.system(observations).residual.reshape(-1, len(observations.readings))
+        return np.asarray(np.linalg.norm(rows, axis=0) * self.residual_ratio)
+
+    def stated_variances(self, terms: Complexes) -> Floats:
+        """Of readings with these terms of the channels, along one direction: from detector and states."""
+        noise = self._noise**2 * (power(terms.sum(axis=1)) + self.floor_power) + self.floor_power / 2
+        return np.asarray(noise + self._state_variance * power(terms).sum(axis=1) / 2)
+
     def jacobian(self, system: System, codes: Ints) -> Floats:
         """Dense, in units of the noise and the priors."""
         jacobian = np.zeros((len(system.residual), len(self._whitening)))
@@ -174,27 +205,22 @@ class UnitModel(ForwardModel):
 
     def _sparse_jacobian(self, system: System, codes: Ints) -> tuple[Any, Any]:
         """As two factors: the rows' change with each state's error, and that error's with the unknowns."""
-        from scipy.sparse import block_array, csr_array, diags_array, eye_array, hstack
+        from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 
         derivatives = system.linear.derivatives
         found = np.tile(self.states.find(codes, np.arange(codes.shape[1])), (len(system.weights), 1, 1))
         layout = found.ravel(), np.arange(len(found) + 1) * found[0].size
         plain = [name for name in self._places if name in derivatives]
-        rows = [csr_array(system.rows(derivatives[name])) for name in plain]
-        for unit in (1, 1j):
+        rows = [csr_array(np.hstack([system.rows(derivatives[name]) for name in plain]))]
+        unknowns = diags_array(self._whitening, format="csr")
+        bases = [unknowns[np.r_[*(self._places[name] for name in plain)]]]
+        laws = {"state": eye_array(len(self.states), format="csr")} | self.state_laws
+        for kind, unit in (("gain", 1), ("phase", 1j)):
             changes = np.repeat(system.rows(unit * system.linear.terms), found.shape[-1], axis=1)
             rows.append(csr_array((changes.ravel(), *layout), (len(found), len(self.states))))
-        laws = {"state": eye_array(len(self.states))} | self.state_laws
-        blocks = [
-            [csr_array((one.shape[1], len(self.values[name]))) for name in self._places] for one in rows
-        ]
-        for column, name in enumerate(self._places):
-            law, _, kind = name.rpartition("_")
-            if name in plain:
-                blocks[plain.index(name)][column] = eye_array(len(self.values[name]))
-            elif law in laws:
-                blocks[len(plain) + ("gain", "phase").index(kind)][column] = laws[law]
-        return hstack(rows, format="csr"), block_array(blocks, format="csr") @ diags_array(self._whitening)
+            fitted = [law for law in laws if f"{law}_{kind}" in self._places]
+            bases.append(sum(laws[law] @ unknowns[self._places[f"{law}_{kind}"]] for law in fitted))
+        return hstack(rows, format="csr"), vstack(bases, format="csr")
 
     def _dense_step(self, system: System, readings: Readings, now: Floats) -> Floats:
         """Sets the posterior, and zeroes the rows of outliers. Each step looks for those anew."""
@@ -344,23 +370,22 @@ class UnitModel(ForwardModel):
 
     def _deviation(self, linear: Linearization, transverse: Floats | float, coherent: bool) -> Floats:
         """Near a null a magnitude is not linear in the unknowns, so such a reading counts for less."""
-        squares = power(linear.field) + self.floor_power
-        # Only a dense fit has the readings near nulls that show how far the detector averages its floor.
-        share = _FLOOR_NOISE_SHARE[coherent or self.state_errors != "dense"]
-        noise = self._noise**2 * squares + self.floor_power * share
-        if self.state_errors != "dense":
-            stated = unit_priors(self.board)
-            variance = stated["state_gain"].spread ** 2 + stated["state_phase"].spread ** 2
-            transverse = variance * self.states.fields * power(linear.terms).sum(axis=1)
         if self.state_errors == "noise":
-            return np.asarray(np.sqrt(noise + transverse / 2) * self.residual_ratio)
+            return np.sqrt(self.stated_variances(linear.terms)) * self.residual_ratio
+        squares = power(linear.field) + self.floor_power
+        usual = power(linear.terms).sum(axis=1)
+        # Only a dense fit has the readings near nulls that show how far the detector averages its floor.
+        share = _FLOOR_NOISE_SHARE[coherent or self.state_errors == "sparse"]
+        noise = self._noise**2 * squares + self.floor_power * share
+        if self.state_laws:
+            return np.asarray(np.sqrt(noise + self._noise**2 * _NULL_SHARE * usual) * self.residual_ratio)
+        if self.state_errors == "sparse":
+            transverse = self._state_variance * usual
         bend = 0.0 if coherent else transverse**2 / (squares + transverse)
         return np.asarray(np.sqrt(noise * self.residual_ratio**2 + bend))
 
     def _update_spreads(self, unknowns: Floats) -> None:
         fitted = [name for name in self._places if self._priors[name].weight < FIXED]
-        if not (fitted or self.fits_noise):
-            return
         measured = 1 - self.posterior.variances
         for name in fitted:
             prior = self._priors[name]
@@ -368,10 +393,11 @@ class UnitModel(ForwardModel):
             # MacKay's update: spread^2 = sum(x^2) / (unknowns measured), with the prior's own weight.
             total = (unknowns[place] ** 2).sum() * self.spreads[name] ** 2 + prior.weight * prior.spread**2
             self.spreads[name] = math.sqrt(total / (measured[place].sum() + prior.weight))
-        if self.fits_noise:
-            spare = max(len(self.misses) - measured.sum(), 0)
-            ratio = math.sqrt((self.misses @ self.misses + _FEWEST_SPARE_ROWS) / (spare + _FEWEST_SPARE_ROWS))
-            self.residual_ratio = max(1.0, self.residual_ratio * ratio)
+        spare = max(len(self.misses) - measured.sum(), 0)
+        ratio = math.sqrt((self.misses @ self.misses + _FEWEST_SPARE_ROWS) / (spare + _FEWEST_SPARE_ROWS))
+        self.misses *= self.residual_ratio
+        self.residual_ratio = max(1.0, self.residual_ratio * ratio)
+        self.misses /= self.residual_ratio
 
     def _lay_out(self) -> None:
         """Puts the terms that are not held into one vector."""

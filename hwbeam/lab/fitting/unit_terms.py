@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.hardware.board import Board
@@ -36,10 +37,26 @@ class Observations:
         is_first = np.append(True, np.diff(places).any(axis=0))
         return np.flatnonzero(is_first), np.cumsum(is_first) - 1
 
+    @property
+    def in_first_direction(self) -> Ints:
+        return np.flatnonzero((self.u == self.u[0]) & (self.v == self.v[0]))
+
     def only(self, numbers: Ints) -> "Observations":
         phi_deg = None if self.phi_deg is None else self.phi_deg[numbers]
         readings = self.readings.only(numbers)
         return Observations(readings, self.u[numbers], self.v[numbers], self.dwells[numbers], phi_deg)
+
+    @classmethod
+    def toward(cls, readings: Readings, u: Floats, v: Floats, phi_deg: Floats | None = None) -> Self:
+        """All readings of one run in one direction make a dwell, so that a return there shows the drift."""
+        numbers: dict[tuple[float, ...], int] = {}
+        places = zip(u.tolist(), v.tolist(), readings.runs.tolist(), strict=True)
+        dwells = np.array([numbers.setdefault(place, len(numbers)) for place in places])
+        return cls(readings, u, v, dwells, phi_deg)
+
+    @classmethod
+    def from_source(cls, readings: Readings, source: Direction) -> Self:
+        return cls.toward(readings, np.full(len(readings), source.u), np.full(len(readings), source.v))
 
 
 class StateIndex:

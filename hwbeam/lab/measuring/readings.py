@@ -131,6 +131,7 @@ class Meter:
         self._codes: list[Ints] = []
         self._rows: list[list[Row]] = []
         self._angles_deg: tuple[float, float] | None = None
+        self.aims_deg: list[tuple[float, float] | None] = []  # of each reading; None before the first `aim`
         self._stage: tuple[str, int] | None = None
 
     def report_as(self, stage: str, total: int) -> None:
@@ -163,6 +164,7 @@ class Meter:
             rows = self._journal.add(list(values), keys)
         self._codes.append(codes.copy())
         self._rows.append(rows)
+        self.aims_deg.append(self._angles_deg)
         if self._stage is not None:
             self._progress(self._stage[0], self._journal.readings, self._stage[1])
         return rows[len(rows) // 2][1]
@@ -174,11 +176,22 @@ class Meter:
         angles = ",".join(map(repr, self._angles_deg)) if self._angles_deg else ","
         return [f"{text},{self._mode},{hertz:.0f},{angles}" for hertz in self._frequencies_hz]
 
-    def read_all(self, patterns: Ints, reference: Ints | None = None, stage: str = "Measuring") -> Complexes:
-        """With a `reference`, that is read before, between and after them, to follow the drift."""
+    def read_all(
+        self,
+        patterns: Ints,
+        reference: Ints | None = None,
+        stage: str = "Measuring",
+        aims_deg: Sequence[tuple[float, float]] = (),
+    ) -> Complexes:
+        """With a `reference`, that is read before, between and after them, to follow the drift.
+
+        `aims_deg` has the positioner's angles for each pattern, if they change.
+        """
         every = reference_interval(len(patterns))
         values = []
         for index, codes in enumerate(patterns):
+            if aims_deg:
+                self.aim(*aims_deg[index])
             if reference is not None and index % every == 0:
                 self.read(reference)
             values.append(self.read(codes))

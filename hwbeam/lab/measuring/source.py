@@ -1,5 +1,7 @@
 """Where the source of a calibration lies. Every element must radiate toward it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from hwbeam.array.directions import Direction
@@ -7,12 +9,47 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats, to_db
 from hwbeam.devices.instruments.bench import Angle, Bench
+from hwbeam.devices.instruments.positioners import ByHand
 from hwbeam.hardware.board import Board
 
 _POOR_DB = -10.0  # an element this weak toward broadside is reason to look for a better direction
 _UNSEEN_DB = -20.0  # its error would be ten times as uncertain as the others'
 _STEP_DEG = 5.0
 _MOST_NAMED = 8
+_WIDEST_DEG = 50.0  # real elements still radiate well there
+_NARROWEST_DEG = 15.0  # over less, an echo hardly changes against the direct wave
+# Shares of the widest angle, and on a plane phi, in the order in which the bench takes up its backlash.
+# They are uneven, so that no echo looks alike from all of them.
+_LINE_SHARES = (-1.0, -0.7, -0.32, 0.36, 0.66, 1.0)
+_PLANE_SHARES = ((1.0, 240.0), (1.0, 120.0), (1.0, 0.0), (0.55, 300.0), (0.55, 180.0), (0.55, 60.0))
+_FEWEST_OTHERS = 3
+
+Aim = tuple[float, float]  # the positioner's theta and phi, in degrees
+
+
+@dataclass(frozen=True)
+class Source:
+    direction: Direction
+    distance_m: float | None = None
+    # If the readings are spread: the positioner's angles for `direction`, and then the others.
+    aims_deg: tuple[Aim, ...] = ()
+
+
+def spread_aims(bench: Bench, board: Board, source: Direction) -> tuple[Aim, ...]:
+    """`Source.aims_deg`. A table that is turned by hand is left where it is."""
+    positioner = bench.positioner
+    widest = min(bench.file.positioner.reach_deg, _WIDEST_DEG)
+    if positioner is None or isinstance(positioner, ByHand) or widest < _NARROWEST_DEG:
+        return ()
+    if board.array.planar and positioner.has_two_axes:
+        first = source.theta_deg, source.phi_deg
+        aims = [(round(share * widest, 1), phi) for share, phi in _PLANE_SHARES]
+    else:
+        first = round(source.angle_deg, 6), 0.0
+        aims = [(round(share * widest, 1), 0.0) for share in _LINE_SHARES]
+    levels_db = _levels_db(board, [Direction.from_angles(*aim) for aim in aims]).min(axis=1)
+    others = [aim for aim, level in zip(aims, levels_db, strict=True) if level > _UNSEEN_DB and aim != first]
+    return (first, *others) if len(others) >= _FEWEST_OTHERS else ()
 
 
 def choose_source(bench: Bench, board: Board, given: Angle | None) -> Direction:

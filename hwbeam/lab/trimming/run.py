@@ -32,7 +32,7 @@ from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.directions import MeasurementDirections
 from hwbeam.lab.measuring.readings import Journal, Meter
 from hwbeam.lab.measuring.runs import exclusive_run, serial_of
-from hwbeam.lab.measuring.source import unseen_elements
+from hwbeam.lab.measuring.source import Source, unseen_elements
 from hwbeam.lab.trimming.beam import SURVEY_READINGS, BeamTrimmer, TrimmedBeam
 from hwbeam.lab.trimming.calibration import TrimmedUnit
 from hwbeam.lab.trimming.goal import GoalCost
@@ -230,7 +230,7 @@ class _Run:
             raise RequirementError("the unit is far from its prediction; run `hwbeam calibrate` first")
         if self._directions.source is None:
             meter.aim(*self._directions.angles_deg(source.u, source.v))
-        (fit,) = fit_adaptively([bare], meter, source, needed)
+        (fit,) = fit_adaptively([bare], meter, Source(source, self._bench.source_distance_m), needed)
         check_fit(fit, bare)
         return with_errors(bare, fitted_errors(bare, fit))
 
