@@ -44,6 +44,8 @@ from .app.api.off import OffResult as OffResult
 from .app.api.off import off as off
 from .app.api.patterns import metrics as metrics
 from .app.api.patterns import pattern as pattern
+from .app.api.recordings import import_channels as import_channels
+from .app.api.recordings import import_recording as import_recording
 from .app.api.result import PlottableResult as PlottableResult
 from .app.api.result import Result as Result
 from .app.api.simulate import Simulation as Simulation

@@ -136,4 +136,7 @@ def write_small_inputs(folder):
         [angles, *(db(plain_sum(line(2), [1, 0.9 * one], sine(angles))) for one in (1, 1j))]
     )
     np.savetxt(folder / "cuts.csv", cuts, delimiter=",", header="angle_deg,first_db,second_db", comments="")
+    tone = np.exp(0.4j * np.arange(200))
+    np.outer(tone, [1, 0.8j, -1.1]).astype(np.complex64).tofile(folder / "tone.cf32")
+    (folder / "channels.csv").write_text("element,phase_error_deg\n0,0\n1,20\n2,-50\n")
     (folder / "lists.txt").write_text(f"Gain Calibration: {[1.0] * 8}\nPhase Calibration: {[0.0, 5.0] * 4}")

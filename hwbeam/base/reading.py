@@ -3,7 +3,7 @@
 import codecs
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -104,15 +104,21 @@ def read_text(path: Path, holds_names: bool = False, limit_bytes: int = MAX_FILE
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def files_in_order(folder: Path) -> list[Path]:
+def in_order_of_numbers(paths: Iterable[Path]) -> list[Path]:
     """By name, with numbers counted as numbers: state_2 comes before state_10."""
 
     def key(path: Path) -> list[str | float]:
         pieces = re.split(r"(\d+(?:\.\d+)?)", path.stem.lower())
         return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
+    return sorted(paths, key=key)
+
+
+def files_in_order(folder: Path) -> list[Path]:
     try:
-        return sorted((path for path in folder.iterdir() if path.is_file() and path.name[0] != "."), key=key)
+        return in_order_of_numbers(
+            path for path in folder.iterdir() if path.is_file() and path.name[0] != "."
+        )
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from error
 

@@ -22,6 +22,13 @@ WAVELENGTHS: Units = dict.fromkeys(
     ("wl", "lambda", "wavelength", "wavelengths", "\N{GREEK SMALL LETTER LAMDA}"), 1
 )
 HERTZ: Units = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+SECONDS: Units = {
+    "s": 1,
+    "ms": 1e-3,
+    **dict.fromkeys(("us", "\N{GREEK SMALL LETTER MU}s", "\N{MICRO SIGN}s"), 1e-6),
+    "ns": 1e-9,
+    "ps": 1e-12,
+}
 MILLISECONDS: Units = {"ms": 1, "s": 1000}
 NANOSECONDS: Units = {"ns": 1, "ps": 1e-3, "us": 1e3, "ms": 1e6}
 CELSIUS: Units = dict.fromkeys(

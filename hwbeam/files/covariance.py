@@ -1,25 +1,28 @@
-"""A covariance matrix or recorded snapshots, from a table, .npy or .mat."""
+"""A covariance matrix, from a table, .npy or .mat, or from a recording."""
 
-import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hwbeam.array.geometry import Array
-from hwbeam.base.errors import InputError
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
-from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.matfile import is_array_file, read_array
 from hwbeam.base.tables.sheet import Sheet, read_table
-from hwbeam.beams.synthesis.interference import Interference, is_hermitian, sample_covariance
+from hwbeam.base.text import frequency_text
+from hwbeam.beams.synthesis.interference import MAX_ELEMENTS, Interference
 from hwbeam.beams.synthesis.sources import strongest_source
 from hwbeam.beams.synthesis.spec import BeamSpec
+from hwbeam.files.complexcolumns import complex_columns, from_parts, plain_words
+from hwbeam.files.recordings import IN_MEMORY, open_recording, paths_or_numbers
+from hwbeam.files.spectra import Band, covariance_in, is_tuned_to
+from hwbeam.files.streams import Recording
 
-_REAL = {"re", "real", "i"}
-_IMAGINARY = {"im", "imag", "imaginary", "q"}
-_LABELS = {"t", "time", "index", "sample", "snapshot", "row", "element", "channel"}
-_POLAR = {"mag", "magnitude", "amplitude", "amp", "db", "phase", "deg", "rad", "angle"}
+_SNAPSHOTS_PER_ELEMENT = 2  # with these, an adaptive beam is within 3 dB of the best (Reed, Mallett, Brennan)
 
 
 def read_covariance(path: Path, array: Array, is_raw: bool = False) -> Complexes:
@@ -29,24 +32,59 @@ def read_covariance(path: Path, array: Array, is_raw: bool = False) -> Complexes
         how = ""
     else:
         sheet = read_table(path)
-        matrix, how = _listed_entries(sheet, count) or _complex_columns(sheet, count, is_covariance=True)
+        matrix, how = _listed_entries(sheet, count) or complex_columns(sheet, count, is_covariance=True)
     _note(path, array, np.atleast_2d(matrix), None, f"a covariance{how}", is_raw)
     return np.atleast_2d(matrix)
 
 
-def read_samples(path: Path, array: Array, is_raw: bool = False) -> tuple[Complexes, int]:
-    """Their covariance, and the number of snapshots."""
-    if is_array_file(path):
-        samples = np.squeeze(read_array(path, ("x", "samples", "data", "iq"))).astype(complex)
-        how = ""
+def covariance_of_samples(
+    source: str | ArrayLike,
+    array: Array,
+    frequencies_hz: Sequence[float],
+    sample_rate: float | str | None = None,
+    sample_format: str | None = None,
+    is_raw: bool = False,
+) -> tuple[Complexes, int]:
+    """And the number of snapshots. Real samples are taken at the one frequency."""
+    require_range("the number of elements", len(array), 1, MAX_ELEMENTS)
+    recording = open_recording(paths_or_numbers(source), len(array), sample_rate, sample_format)
+    how = recording.how
+    if recording.is_complex:
+        if sample_rate is not None:
+            warn(f"{argument('sample_rate_hz')} has no effect, as the samples are complex")
+        _check_tuning(recording, frequencies_hz)
+        covariance, snapshots = _covariance(recording)
     else:
-        samples, how = _complex_columns(read_table(path), len(array), is_covariance=False)
-    try:
-        covariance, snapshots = sample_covariance(samples, len(array))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    _note(path, array, covariance, snapshots, f"{snapshots} snapshots of {len(array)} elements{how}", is_raw)
+        band = Band.at(recording, next(iter(frequencies_hz), None), _SNAPSHOTS_PER_ELEMENT * len(array))
+        if len(frequencies_hz) > 1:
+            raise InputError(
+                f"real samples are taken at one {argument('frequency_hz')}; design each by itself"
+            )
+        covariance, snapshots = covariance_in(recording, band)
+        how += band.text(recording)
+    if recording.source != IN_MEMORY:
+        what = f"{snapshots} snapshots of {len(array)} elements{how}"
+        _note(recording.source, array, covariance, snapshots, what, is_raw)
     return covariance, snapshots
+
+
+def _covariance(recording: Recording) -> tuple[Complexes, int]:
+    """R = sum of x x^H / snapshots. Unsigned samples have no exact zero, so their mean is taken for it."""
+    mean = sum(block.sum(axis=0) for block in recording.blocks()) if recording.is_unsigned else 0
+    mean /= recording.length
+    total = np.zeros((recording.channels,) * 2, complex)
+    for block in recording.blocks():
+        block -= mean
+        total += block.T @ block.conj()
+    return np.asarray(total / recording.length), recording.length
+
+
+def _check_tuning(recording: Recording, frequencies_hz: Sequence[float]) -> None:
+    if frequencies_hz and not any(is_tuned_to(recording, hertz) for hertz in frequencies_hz):
+        warn(
+            f"{recording.source} was recorded at {frequency_text(recording.centre_hz or 0)}, and the beam is "
+            f"for {frequency_text(frequencies_hz[0])}; see {argument('frequency_hz')}"
+        )
 
 
 def note_corrected(array: Array, beam: BeamSpec) -> None:
@@ -73,70 +111,18 @@ def _note(
     note_reading(path, what)
 
 
-def _words(name: str) -> set[str]:
-    return {word.strip("0123456789") for word in words_of(name)}
-
-
-def _by_number(names: list[str]) -> list[str]:
-    """In the order of the element numbers in them, if each has its own."""
-    numbers = [tuple(map(int, re.findall(r"\d+", name))) for name in names]
-    return (
-        [name for _, name in sorted(zip(numbers, names, strict=True))]
-        if all(numbers) and len(set(numbers)) == len(names)
-        else names
-    )
-
-
 def _listed_entries(sheet: Sheet, count: int) -> tuple[Complexes, str] | None:
     """One entry a line: its row, its column, and then its value."""
     names = list(sheet.columns)
     if len(sheet.rows) != count**2 or count < 2 or len(names) not in (3, 4):
         return None
     rows, columns = (sheet.integers(name) for name in names[:2])
-    if sheet.has_header and _words(names[0]) & {"col", "column"}:
+    if sheet.has_header and plain_words(names[0]) & {"col", "column"}:
         rows, columns = columns, rows
     first = min(rows.min(), columns.min())
     if sorted((rows - first) * count + columns - first) != list(range(count**2)):
         raise InputError(f"{sheet.source}: its first two columns must list each row and column once")
-    values = _joined(sheet, names[2:])[0] if len(names) == 4 else sheet.complexes(names[2])
+    values = from_parts(sheet, names[2:])[0] if len(names) == 4 else sheet.complexes(names[2])
     matrix = np.zeros((count, count), complex)
     matrix[rows - first, columns - first] = values.ravel()
     return matrix, ", one entry a line"
-
-
-def _complex_columns(sheet: Sheet, count: int, is_covariance: bool) -> tuple[Complexes, str]:
-    names = [name for name in sheet.columns if sheet.has_numbers(name)]
-    if (
-        names
-        and len(names) in (count + 1, 2 * count + 1)
-        and (sheet.counts(names[0]) or _words(names[0]) <= _LABELS | {"s", "ms", "us", "ns"})
-    ):
-        names = names[1:]
-    else:
-        sheet.warn_of_unused(names)
-    names = _by_number(names) if len(names) == count else names
-    values = np.column_stack([sheet.complexes(name) for name in names] or [np.zeros(0, complex)])
-    if values.imag.any() or len(names) != 2 * count:
-        return values, ""
-    values, is_named = _joined(sheet, names)
-    if is_named:
-        return values, ", from the named real and imaginary columns"
-    if is_covariance and len(values) == count and not is_hermitian(values):
-        parts = np.column_stack([sheet.numbers(name) for name in names])
-        return parts[:, :count] + 1j * parts[
-            :, count:
-        ], ", from all the real and then all the imaginary parts"
-    return values, ", from real and imaginary parts in turn"
-
-
-def _joined(sheet: Sheet, names: list[str]) -> tuple[Complexes, bool]:
-    """Real and imaginary columns by their names, or else in turn; and whether the names told."""
-    for name in names:
-        if _words(name) & _POLAR:
-            raise InputError(f"{sheet.source}: {sheet.label(name)} is polar; give real and imaginary parts")
-    real, imaginary = (
-        _by_number([name for name in names if _words(name) & words]) for words in (_REAL, _IMAGINARY)
-    )
-    is_named = len(real) == len(imaginary) == len(names) / 2
-    pairs = zip(*((real, imaginary) if is_named else (names[::2], names[1::2])), strict=True)
-    return np.column_stack([sheet.numbers(i) + 1j * sheet.numbers(q) for i, q in pairs]), is_named

@@ -26,6 +26,7 @@ from hwbeam.hardware.array_record import ArrayRecord
 from hwbeam.hardware.channel_errors import (
     ChannelErrors,
     StateTable,
+    delayed_to,
     delays_s,
     interpolate,
     rms_difference_deg,
@@ -36,8 +37,10 @@ from hwbeam.hardware.thermal import interpolate_temperature
 
 __all__ = ["CALIBRATION_FORMAT_VERSION", "Calibration", "StateTable", "load_calibration"]
 
-CALIBRATION_FORMAT_VERSION = 4
-_VERSION_WITHOUT_TEMPERATURE = 3  # written wherever it suffices
+CALIBRATION_FORMAT_VERSION = 5
+# Each is written wherever it suffices.
+_VERSION_WITHOUT_DELAYS = 4
+_VERSION_WITHOUT_TEMPERATURE = 3
 _MAX_CHECKED_FREQUENCIES = 16  # of a fine sweep, for the error of interpolation
 _IDS = 2**32 - 1  # an id has 32 bits, and is never 0
 
@@ -99,8 +102,14 @@ class Calibration(ChannelErrors):
     @model_validator(mode="before")
     @classmethod
     def _lowest_version_that_suffices(cls, keys: Any) -> Any:
-        if isinstance(keys, dict) and keys.get("temperature_c") is not None:
+        if not isinstance(keys, dict):
+            return keys
+        others = keys.get("other_points")
+        has_other_delays = isinstance(others, list) and any(getattr(one, "delay_ps", None) for one in others)
+        if keys.get("delay_ps") is not None or has_other_delays:
             return {"format_version": CALIBRATION_FORMAT_VERSION} | keys
+        if keys.get("temperature_c") is not None:
+            return {"format_version": _VERSION_WITHOUT_DELAYS} | keys
         return keys
 
     @model_validator(mode="after")
@@ -140,6 +149,8 @@ class Calibration(ChannelErrors):
             ]
         if self.temperature_c is not None:
             numbers.append([one.temperature_c for one in self.measured])
+        if any(one.delay_ps for one in self.measured):
+            numbers.append([[one.frequency_hz, one.delay_ps] for one in self.measured])
         return zlib.crc32(json.dumps(numbers, separators=(",", ":")).encode()) or 1
 
     def id_at(self, temperature_c: float | None) -> int:
@@ -195,8 +206,10 @@ class Calibration(ChannelErrors):
         return round(max(errors_deg), 2) if errors_deg else None
 
     def delays_ps(self, mode: Mode) -> list[float] | None:
-        """Each channel's delay relative to the mean. None with fewer than two frequencies."""
+        """Each channel's delay relative to the mean: as stated, or else from two or more frequencies."""
         sweep = self.sweep(mode)
+        if sweep and all(one.delay_ps for one in sweep):
+            return sweep[0].delay_ps
         return rounded(1e12 * delays_s(sweep, self.dead_elements), 2) if len(sweep) > 1 else None
 
     @property
@@ -210,7 +223,10 @@ class Calibration(ChannelErrors):
             name: getattr(self, name) for name in Scope.model_fields if name in Calibration.model_fields
         }
         return Scope.model_construct(
-            **shared, frequencies_hz=_sweeps(measured), by_temperature=by_temperature
+            **shared,
+            has_delays=all(one.delay_ps for one in measured),
+            frequencies_hz=_sweeps(measured),
+            by_temperature=by_temperature,
         )
 
     @property
@@ -247,6 +263,8 @@ class Calibration(ChannelErrors):
     def _in_sweep(self, sweep: Sequence[ChannelErrors], point: OperatingPoint) -> ChannelErrors:
         frequency_hz = point.frequency_hz or 0.0
         nearest = min(sweep, key=lambda one: abs(one.frequency_hz - frequency_hz))
+        if nearest.delay_ps and frequency_hz and frequency_hz != nearest.frequency_hz:
+            return delayed_to(nearest, frequency_hz, self.dead_elements)
         is_inside = (
             nearest.mode == point.mode and sweep[0].frequency_hz < frequency_hz < sweep[-1].frequency_hz
         )

@@ -47,6 +47,7 @@ class ChannelErrors(Section):
     drift_db: float | None = None
     gain_db: list[Decibels] = Field(min_length=1)
     phase_deg: list[float]
+    delay_ps: list[float] | None = None  # if these are known, the errors follow from them at any frequency
     gain_uncertainty_db: list[float] | None = None  # one standard deviation
     phase_uncertainty_deg: list[float] | None = None
     state_uncertainty_db: float | None = None
@@ -56,7 +57,8 @@ class ChannelErrors(Section):
     @model_validator(mode="after")
     def _has_one_entry_per_element(self) -> Self:
         tables = [rows for table in self.states.values() for rows in table.columns]
-        for values in (self.phase_deg, self.gain_uncertainty_db, self.phase_uncertainty_deg, *tables):
+        uncertainties = (self.gain_uncertainty_db, self.phase_uncertainty_deg)
+        for values in (self.phase_deg, self.delay_ps, *uncertainties, *tables):
             if values is not None and len(values) != len(self.gain_db):
                 raise ValueError(f"every list needs one entry for each of the {len(self.gain_db)} elements")
         for name, table in self.states.items():
@@ -143,6 +145,15 @@ def interpolate(
     phases = unwrapped_phases_rad(sweep, dead_elements)
     between = np.round((1 - share) * phases[index - 1] + share * phases[index], 9)
     return blended(low, high, share, between, dead_elements).model_copy(update={"frequency_hz": frequency_hz})
+
+
+def delayed_to(errors: ChannelErrors, frequency_hz: float, dead_elements: Sequence[int]) -> ChannelErrors:
+    """At another frequency f, each channel's delay t turns it by a further exp(-j 2 pi (f - f0) t)."""
+    turns = (frequency_hz - errors.frequency_hz) * 1e-12 * np.array(errors.delay_ps)
+    gains = phasor(np.radians(errors.phase_deg) - 2 * np.pi * turns)
+    gains[list(dead_elements)] = 0
+    changes = {"frequency_hz": frequency_hz, "phase_deg": rounded(relative_phases_deg(gains), 3)}
+    return ChannelErrors(**errors.as_keys() | changes)
 
 
 def blended(

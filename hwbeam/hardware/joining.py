@@ -31,6 +31,8 @@ def joined_over_temperature(runs: Runs) -> Calibration:
     So is a mode that all the runs have. The same runs then give the same calibration for every table.
     """
     _warn_of_dead_elements(runs)
+    if len({run.scope.has_delays for run in runs.values()}) > 1:
+        return joined(runs)
     sweeps: dict[tuple[Mode, float], Calibration] = {}
     for point, run in runs.items():
         if sweeps.setdefault((point.mode, point.temperature_c or 0.0), run) is not run:

@@ -33,6 +33,7 @@ class Scope(Section):
     dead_elements: list[int]
     interpolate: bool
     frequencies_hz: Sweeps  # of all temperatures together
+    has_delays: bool = False  # at every point, so that it holds at any frequency
     # The temperatures rise. Empty if none is stated.
     by_temperature: list[tuple[float, Sweeps]] = Field(default_factory=list)
 
@@ -58,7 +59,9 @@ class Scope(Section):
         if not measured_hz:
             return False
         wanted_hz = point.frequency_hz or 0.0
-        if any(is_same_frequency(hertz, wanted_hz) for hertz in measured_hz):
+        if (self.has_delays and wanted_hz) or any(
+            is_same_frequency(hertz, wanted_hz) for hertz in measured_hz
+        ):
             return True
         return self.interpolate and measured_hz[0] < wanted_hz < measured_hz[-1]
 
@@ -79,6 +82,8 @@ class Scope(Section):
         return self.coverage
 
     def _frequencies_text(self, mode: Mode) -> str:
+        if self.has_delays:
+            return "any frequency"
         texts = [frequency_text(hertz) for hertz in self.frequencies_hz[mode] if hertz]
         if self.interpolate and len(texts) > 1:
             return f"{texts[0]} to {texts[-1]}"

@@ -58,6 +58,12 @@ CASES = {
     "fit in/cuts.csv --elements 2 --phase-bits 2 --phase-only --codes in/cut-codes.csv": lambda: hwbeam.fit(
         "in/cuts.csv", codes="in/cut-codes.csv", elements=2, phase_bits=2, phase_only=True
     ),
+    "import recording in/tone.cf32 --elements 3 --word-bits 8 --serial 7": lambda: hwbeam.import_recording(
+        "in/tone.cf32", "7", elements=3, word_bits=8
+    ),
+    "import channels in/channels.csv --elements 3 --word-bits 8 --serial 7": lambda: hwbeam.import_channels(
+        "in/channels.csv", "7", elements=3, word_bits=8
+    ),
     "import phaser in/lists.txt --serial 7": lambda: hwbeam.import_phaser("in/lists.txt", "7"),
     "label SN-3": lambda: hwbeam.label("SN-3"),
     "off --board adar16-tr": lambda: hwbeam.off(board="adar16-tr"),

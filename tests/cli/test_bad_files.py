@@ -28,6 +28,9 @@ READERS = [
     "import states {}.csv -o out.toml",
     "import patterns {}.ffd -o out.csv",
     "import coupling {}.s2p --elements 2 -o out.csv",
+    "import recording {}.sigmf-meta --board ula6 --serial 1 -o out.toml",
+    "import recording {}.wav --board ula6 --serial 1 -o out.toml",
+    "import channels {}.csv --board ula6 --serial 1 -o out.toml",
     "import phaser {}.txt --serial 1 -o out.toml",
 ]
 WRONG = {

@@ -44,6 +44,8 @@ LINES = [
     "import states ../in/states.csv -o p.toml",
     "import patterns ../in/element.csv -o p.csv",
     "import coupling ../in/pair.s2p --elements 2 -o p.csv",
+    "import recording ../in/tone.cf32 --elements 3 --word-bits 8 --serial 7",
+    "import channels ../in/channels.csv --elements 3 --word-bits 8 --serial 7",
     "import phaser ../in/lists.txt --serial 7",
     "label",
     "off",
@@ -74,6 +76,7 @@ VALUES = """
     codes=../in/cut-codes.csv require-null=70 require-pointing=0.001 require-hpbw=1 judge=-30:30
     require-mask=../in/sector-limits.csv trim=40 dev-board=icebreaker simultaneous-beams=2 multipliers=3
     prefix=mine type=hilbert coefficients=../in/weights.csv readings=5 accuracy=5 serial=9
+    sample-rate=48kHz sample-format=cs16 columns=element,phase_rad velocity-factor=0.7
     save-patterns=e.csv part=pe44820 cover=-20:20 beams=3 max-scan-loss=2 group=2 temperature=-20
     source-distance=80cm
 """
@@ -96,6 +99,8 @@ SAME_RESULT = {
     "calibrate": {"--element"},
     "compare": {"--source-distance"},
     "import readings": {"--element"},
+    "import recording": {"--element"},
+    "import channels": {"--element"},
     "import states": {"--numbers"},  # numbers that count from 0 are both the codes and their order
     "diagnose": {"--element", "--incident", "--source-distance"},
     "read": {"--element", "--focus", "--feed", "--incident"},

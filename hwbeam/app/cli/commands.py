@@ -148,6 +148,19 @@ COMMANDS = {
         "SOURCE is a table, or a folder of Touchstone files.",
         files=_PICTURES,
     ),
+    "import recording": Command(
+        "import_recording",
+        "A calibration from a recording of one signal on all channels.",
+        "reference.sigmf-meta --board fpga16 --source-angle 20 --serial 7",
+        "SOURCE is SigMF, raw I/Q such as .cf32 or .cu8, WAV, .npy, .mat or a table.",
+        files=_PICTURES,
+    ),
+    "import channels": Command(
+        "import_channels",
+        "A calibration from a table of gains, phases, delays or cable lengths.",
+        "cables.csv --board ula8 --values errors --velocity-factor 0.7 --serial 7",
+        files=_PICTURES,
+    ),
     "import phaser": Command(
         "import_phaser",
         "A calibration from the lists of a CN0566 Phaser's production test.",

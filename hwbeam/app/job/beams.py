@@ -16,11 +16,10 @@ from hwbeam.base.numeric import pairs
 from hwbeam.base.text import key_values
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.synthesis.axes import CROSS_PREFIX
-from hwbeam.beams.synthesis.interference import sample_covariance
 from hwbeam.beams.synthesis.registry import INPUTS, Method, get_method
 from hwbeam.beams.synthesis.spec import angle_texts, plain_angles
 from hwbeam.beams.synthesis.weights import fit_weights
-from hwbeam.files.beams import BeamEntry
+from hwbeam.files.beams import SAMPLING_KEYS, BeamEntry
 
 _FOR_EVERY_METHOD = ("null_order", "null_depth_db", "correct")
 _IMPLIED_METHODS = {
@@ -30,7 +29,7 @@ _IMPLIED_METHODS = {
 }
 
 
-def beam_entries(keywords: Keywords, array: Array) -> list[BeamEntry]:
+def beam_entries(keywords: Keywords, array: Array, frequencies_hz: Sequence[float]) -> list[BeamEntry]:
     """A keyword goes to the methods that take it, or to all of them if none does, so that it is refused."""
     _check_keywords(keywords, array)
     requests = [_request(text) for text in _method_texts(keywords)]
@@ -50,8 +49,7 @@ def beam_entries(keywords: Keywords, array: Array) -> list[BeamEntry]:
     def takes_parameter(method: Method, own: Mapping[str, str], key: str) -> bool:
         return key.startswith(CROSS_PREFIX) or key in method.all_params(params | own)
 
-    for name in keywords.given(*INPUTS):
-        values = _input(name, keywords[name], array)
+    for name, values in _inputs(keywords, array, frequencies_hz).items():
         for entry in takers(lambda method, own, key: key in method.inputs, INPUTS[name]):
             entry |= values
     for key, value in params.items():
@@ -118,6 +116,22 @@ def _request(text: str) -> tuple[str, Method, dict[str, str]]:
     return text if own else method.name, method, key_values(own)
 
 
+def _inputs(keywords: Keywords, array: Array, frequencies_hz: Sequence[float]) -> dict[str, dict[str, Any]]:
+    """For each keyword, the keys of a design file. Samples that are in no file become their covariance."""
+    names = keywords.given(*INPUTS)
+    samples = keywords["samples"]
+    if samples is None or isinstance(samples, str | os.PathLike):
+        return {name: _input(name, keywords[name], array) for name in names}
+    from hwbeam.files.covariance import covariance_of_samples
+
+    covariance, snapshots = covariance_of_samples(
+        samples, array, frequencies_hz, keywords["sample_rate_hz"], keywords["sample_format"]
+    )
+    others = [name for name in names if name not in ("samples", *SAMPLING_KEYS)]
+    measured = {"covariance": [pairs(row) for row in covariance], "snapshots": snapshots}
+    return {name: _input(name, keywords[name], array) for name in others} | {"samples": measured}
+
+
 def _input(name: str, value: Any, array: Array) -> dict[str, Any]:
     """A keyword's value, as the keys of a design file."""
     if name == "interferers":
@@ -128,7 +142,7 @@ def _input(name: str, value: Any, array: Array) -> dict[str, Any]:
         if name == "mask":
             rows = np.column_stack(list(value.values())).astype(float).tolist()
             return {name: {"columns": list(value), "rows": rows}}
-        if name not in ("weights", "covariance", "samples"):
+        if name not in ("weights", "covariance"):
             return {name: plain(value)}
         numbers = np.asarray(value, complex)
     except (ValueError, TypeError, AttributeError) as error:
@@ -136,10 +150,9 @@ def _input(name: str, value: Any, array: Array) -> dict[str, Any]:
         raise InputError(f"{argument(name)} is a file or {form}") from error
     if name == "weights":
         return {name: [pairs(beam) for beam in fit_weights(numbers, array)]}
-    covariance, snapshots = sample_covariance(numbers, len(array)) if name == "samples" else (numbers, None)
-    if covariance.ndim != 2:
+    if numbers.ndim != 2:
         raise InputError(f"{argument(name)} is a file or a square matrix")
-    return {"covariance": [pairs(row) for row in covariance], "snapshots": snapshots}
+    return {"covariance": [pairs(row) for row in numbers], "snapshots": None}
 
 
 def _interferer_texts(given: Any, array: Array) -> list[str]:

@@ -108,7 +108,8 @@ def _warn_of_design_as_board(keywords: Keywords) -> None:
 def _of_keywords(keywords: Keywords, default_hz: float | None) -> Job:
     request = override(None, keywords)
     setup = Setup(request, board_object(keywords)).with_default_frequency(default_hz)
-    return _job(keywords, request, setup, _read(beam_entries(keywords, setup.array), setup))
+    entries = beam_entries(keywords, setup.array, setup.frequencies_hz)
+    return _job(keywords, request, setup, _read(entries, setup))
 
 
 def _of_file(keywords: Keywords, file: DesignFile, default_hz: float | None) -> Job:
@@ -190,7 +191,7 @@ def _job(keywords: Keywords, request: RequestKeys, setup: Setup, beams: Iterable
 
 
 def _read(entries: Iterable[BeamEntry], setup: Setup) -> list[BeamSpec]:
-    return [entry.read(setup.array) for entry in entries]
+    return [entry.read(setup.array, setup.frequencies_hz) for entry in entries]
 
 
 def _workers(keywords: Keywords) -> Workers:

@@ -59,6 +59,11 @@ class Setup:
     def frequency_hz(self) -> float | None:
         return self.named_board.frequency_hz if self.named_board else self.grid.middle_hz
 
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        """Those that are asked for, or else the board's. Empty if none is stated."""
+        return self.grid.frequencies_hz or ((self.frequency_hz,) if self.frequency_hz else ())
+
     @cached_property
     def array(self) -> Array:
         geometry = self.named_board.array if self.named_board else self.given

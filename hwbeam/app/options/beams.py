@@ -134,8 +134,12 @@ class BeamKeywords(MethodParameters, total=False):
     ]
     samples: Annotated[
         PathLike | ArrayLike | None,
-        _beam("Complex snapshots of every element, in place of a covariance.", "FILE"),
+        _beam("A recording of every element, in place of a covariance.", "FILE"),
     ]
+    sample_rate_hz: Annotated[
+        float | str | None, _beam("Of real samples, in hertz.", "HZ", flags=("--sample-rate", "--rate"))
+    ]
+    sample_format: Annotated[str | None, _beam("Of raw samples, as cf32, cs16 or cu8.", "NAME")]
     raw_samples: Annotated[
         bool | None,
         _beam(

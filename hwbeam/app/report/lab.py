@@ -160,6 +160,19 @@ def _echo_text(echo: Document) -> str:
     return f"{echo['level_db']:.1f} dB at {echo['angle_deg']:+.0f} deg from the source{raised}"
 
 
+def _recording_notes(recording: Document) -> list[str]:
+    points = recording["points"]
+    snrs_db = [one for point in points for one in point["snr_db"] if one is not None]
+    band = f", {points[0]['band']}" if len(points) == 1 and points[0]["band"] else ""
+    lines = [f"+- is one standard deviation. The SNR is {min(snrs_db):.0f} to {max(snrs_db):.0f} dB{band}."]
+    if not recording["splitter"]:
+        lines.append(
+            "From one position, an echo or a wrong angle cannot be told from the channels' errors; "
+            "compare a recording from a second angle."
+        )
+    return lines
+
+
 def calibration_summary(calibration: Calibration, document: Document) -> list[Block]:
     places = [place for place in (document["file"], document.get("copy")) if place]
     saved = f"Saved as {', and as '.join(places)}" if places else "Not saved"
@@ -170,6 +183,10 @@ def calibration_summary(calibration: Calibration, document: Document) -> list[Bl
     if "port" not in document:  # it was imported
         use = f"; flash uses it on unit {calibration.serial}" if document["file"] else ""
         notes = calibration_notes(document) if document["misfit"] is not None else []
+        if "recording" in document:
+            notes = _recording_notes(document["recording"])
+        if calibration.scope.has_delays:
+            notes.append("Its delays make it hold at every frequency.")
         return [*calibration_grids(calibration), *notes, saved + use, *joined]
     return [
         *calibration_heading(document),

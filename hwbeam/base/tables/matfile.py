@@ -160,10 +160,14 @@ def _npz_variables(data: bytes) -> Iterator[_Variable]:
 
 
 def _npy(path: Path) -> _Variable:
+    values = mapped_npy(path)
+    return _Variable("", values.size, lambda: values)
+
+
+def mapped_npy(path: Path) -> NDArray[Any]:
+    """Mapping checks the header's shape against the file's size, and reads no numbers until they are used."""
     try:
-        # Mapping checks the header's shape against the file's size before anything is allocated.
-        values = np.load(path, mmap_mode="r", allow_pickle=False)
-        return _Variable("", values.size, lambda: values)
+        return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False).view())
     except (ValueError, OSError, EOFError, OverflowError, AttributeError) as error:
         raise InputError(
             f"{path} is not a .npy file of plain numbers (pickled objects are never loaded)"

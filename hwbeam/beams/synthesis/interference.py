@@ -109,22 +109,3 @@ class Interference:
 
 def is_hermitian(matrix: Complexes) -> bool:
     return bool(np.abs(matrix - matrix.conj().T).max() <= _FILE_PRECISION * np.abs(matrix).max())
-
-
-def sample_covariance(samples: Complexes, elements: int) -> tuple[Complexes, int]:
-    """And the number of snapshots, from complex samples with one column or one row for each element."""
-    samples = np.atleast_2d(samples)
-    if samples.ndim != 2 or elements not in samples.shape or samples.size == 0:
-        size = " x ".join(map(str, samples.shape))
-        raise InputError(f"the array has {elements} elements, and the samples are {size}")
-    if samples.shape == (elements, elements) and elements > 1:
-        raise InputError(
-            "there are as many snapshots as elements, so rows and columns cannot be told apart; "
-            f"give more, or give a covariance as {argument('covariance')}"
-        )
-    if not np.isfinite(samples).all():
-        raise InputError("the samples must be finite")
-    if not samples.imag.any():
-        raise InputError("the samples are real; give complex baseband (I and Q) samples")
-    by_element = samples if samples.shape[0] == elements else samples.T
-    return by_element @ by_element.conj().T / by_element.shape[1], by_element.shape[1]

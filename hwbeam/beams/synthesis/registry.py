@@ -35,7 +35,7 @@ INPUTS = {
     **dict.fromkeys(("weights", "weights_layout"), "weights"),
     "interferers": "interferer",
     **dict.fromkeys(("covariance", "raw_samples"), "covariance"),
-    "samples": "samples",
+    **dict.fromkeys(("samples", "sample_rate_hz", "sample_format"), "samples"),
 }
 # What textbooks, SciPy and MATLAB call the same methods.
 _OTHER_NAMES = {

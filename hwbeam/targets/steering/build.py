@@ -54,6 +54,7 @@ _OFF = 1e-9  # of the strongest weight: 0, but for rounding error
 _MAX_PART_FREQUENCIES = 16  # of a part's fine sweep; each one stores a whole table of states
 # Across one interval. The controller places a frequency to 2^-16 of that, which is then 0.09 degrees.
 _MAX_FEED_TURNS = 16
+_MAX_DELAY_TURNS = 0.4  # between channels across one interval, where under half a turn is unambiguous
 # In 2^-32 turns, so 0.0002 degrees, and more for each wavelength from the centre. It is above the
 # arithmetic's error, so that every phase half-way between two states falls to the lower one, as on the host.
 # Ties that fell either way would spoil the beam.
@@ -86,6 +87,7 @@ def build_steering(
     is_iq = board.parts[0].kind == "iq"
     check_size(grid)
     grid = with_narrow_bands(grid, channels.feed_turns_too_far, "the phases of so long a feed")
+    grid = with_narrow_bands(grid, channels.delays_turn_too_far, "the phases of such unequal delays")
     if not is_iq:
         strays = partial(shifter_strays, channels.board_at)
         grid = with_narrow_bands(grid, strays, "a shifter whose states change so fast with frequency")
@@ -177,6 +179,12 @@ class _Channels:
     def feed_turns_too_far(self, band: Grid) -> bool:
         low, high = map(self.feed_paths_wl, band.points[:2])
         return bool(np.abs(high - low).max() > _MAX_FEED_TURNS)
+
+    def delays_turn_too_far(self, band: Grid) -> bool:
+        calibration = self._board.calibration
+        delays_ps = [one.delay_ps for one in calibration.measured if one.delay_ps] if calibration else []
+        spread_s = 1e-12 * max(map(np.ptp, delays_ps), default=0.0)
+        return bool(spread_s * np.ptp(band.frequencies_hz) > _MAX_DELAY_TURNS)
 
     def _wanted(self, point: OperatingPoint) -> Complexes:
         """Of the channels that are on. The feed's paths are left out, as their whole turns are known."""
