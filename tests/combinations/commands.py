@@ -11,7 +11,7 @@ import numpy as np
 import hwbeam
 from hwbeam.lab.verification import steering_survey
 from tests.combinations import checks
-from tests.combinations.antenna import decibels, in_phase
+from tests.combinations.antenna import decibels, in_phase, toward
 from tests.combinations.meter import served_meter
 from tests.combinations.unit import DESIGN_HZ, DETECTOR_SCALE, Unit
 
@@ -20,6 +20,8 @@ BENCH = "bench.toml"
 _COVERED_DB = -2.9  # select takes no beam that is 3 dB down in the direction
 _IN_PHASE_DB = -1.0  # three phase bits lose 0.2 dB on average, and coupling a few tenths
 _SMALL_SURVEY = {"_MOST_REQUESTS": 200, "_FINALLY_JUDGED": 1}  # tests/steering checks one of full size
+_RECORDED_SAMPLES = 2048
+_RECORDING_ERROR = 0.01  # rms, against the weights; the noise leaves about 0.001
 _TRIM_READINGS = 300
 _HIGHEST_ESTIMATED_FLOOR_DB = -30  # compare must be told of a higher one
 
@@ -303,6 +305,38 @@ def steer(session):
         fields = case.antenna.fields(case.aim, ratio)[0] * weights
         coherence_db = decibels(np.linalg.norm(fields.sum(axis=1)) / in_phase(fields))
         session.findings.require(coherence_db > _IN_PHASE_DB, f"the beam loses {coherence_db:.1f} dB")
+
+
+def recording(session):
+    """All channels record one source, and the calibration from that must know the unit's gains."""
+    case = session.case
+    unit = session.unit
+    ratio = case.ratios[-1]
+    mode = case.modes[-1]
+    point = {"mode": mode, "frequency_hz": ratio * DESIGN_HZ} | case.temperature
+    codes = checks.codes_of(session.designed(**point)["beams"][0])
+    arriving = unit.channel_errors(ratio, mode)
+    source = {"splitter": True}
+    if case.antenna.frames is None:  # no one source reaches all of a cylinder's elements
+        fields = case.antenna.fields(toward(*case.source_deg), ratio)[0]
+        arriving *= fields[np.linalg.norm(fields, axis=1).argmax()]
+        source = {"source_deg": case.angle(case.source_deg)}
+    signal, *noises = case.rng.normal(size=(case.count + 1, _RECORDED_SAMPLES, 2)) @ [1, 1j]
+    samples = np.outer(arriving, signal) + 0.03 * np.abs(arriving).max() * np.array(noises)
+    samples.T.astype(np.complex64).tofile("reference.cf32")
+    options = session.array | point | source | {"dead_elements": unit.dead or None}
+    session.document(
+        hwbeam.import_recording("reference.cf32", unit.serial, **options, output="recorded.toml")
+    )
+    document = session.document(
+        hwbeam.design(**session.array | point, codes=codes[None], calibration="recorded.toml")
+    )
+    printed = checks.weights_of(document["beams"][0]["quantized"])
+    wanted = case.law(codes, ratio) * unit.channel_errors(ratio, mode)
+    error = np.linalg.norm(printed - wanted * np.vdot(wanted, printed) / np.vdot(wanted, wanted))
+    session.findings.compare(
+        "the error of the recorded gains", error / np.linalg.norm(printed), 0, _RECORDING_ERROR
+    )
 
 
 MEASURING = [flash, verify, compare, trim, steer]

@@ -19,8 +19,8 @@ def name_of(choice):
     return "-".join(choice.values())
 
 
-def run_choice(choice, seed=0):
-    """The findings. Its numbers depend only on the choice and the seed."""
+def run_choice(choice, seed=0, command=None):
+    """The findings. Its numbers depend only on the choice and the seed. `command` replaces the choice's."""
     case = Case(np.random.default_rng([seed, zlib.crc32(name_of(choice).encode())]))
     for axis, values in AXES.items():
         values[choice[axis]](case)
@@ -31,6 +31,6 @@ def run_choice(choice, seed=0):
         own["HWBEAM_CALIBRATIONS"] = f"{folder}/calibrations"
         with mock.patch.dict(os.environ, own), contextlib.ExitStack() as stack:
             session = Session(case, stack)
-            case.command(session)
+            (command or case.command)(session)
             session.switch_off()
     return session.findings

@@ -7,6 +7,7 @@ from itertools import product
 import pytest
 
 import hwbeam
+from tests.combinations import commands
 from tests.combinations.axes import AXES
 from tests.combinations.covering import all_pairs, covering_choices, pairs_in, refused_choices
 from tests.combinations.exclusions import IDLE, REFUSALS
@@ -40,6 +41,14 @@ def test_every_pair_is_in_a_case_or_is_always_refused():
 @pytest.mark.parametrize("name", list(CHOICES), ids=str)
 def test_a_combination_agrees_with_the_model(name):
     findings = findings_of(name)
+    assert findings.counts.total()
+    assert not findings.faults, "\n".join(findings.faults)
+
+
+@pytest.mark.parametrize("name", [name for name in CHOICES if name.startswith("design-")], ids=str)
+def test_a_calibration_from_a_recording_agrees_with_the_model(name):
+    """The cases of `design` hold every value that matters with no bench."""
+    findings = run_choice(CHOICES[name], command=commands.recording)
     assert findings.counts.total()
     assert not findings.faults, "\n".join(findings.faults)
 

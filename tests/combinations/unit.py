@@ -65,19 +65,24 @@ class Unit:
         """What the channels really give."""
         codes = np.asarray(codes)
         elements = np.arange(len(codes))
-        weights = self._case.law(codes, ratio) * self._errors[mode] * self._drift**self.temperature_c
+        weights = self._case.law(codes, ratio) * self.channel_errors(ratio, mode)
         for field, column in enumerate(codes.T):  # a channel's parts share its state errors equally
             weights = weights * self._state_errors[field, elements, column % _MOST_STATES] ** (
                 codes.shape[1] ** -0.5
             )
-        weights = weights * np.exp(-2j * np.pi * self._delays * (ratio - 1))
-        weights[self.dead] = 0
         return weights
 
     def radiated(self, codes, ratio, mode):
         """What the elements are driven with, once they have coupled."""
         weights = self.weights(codes, ratio, mode)
         return weights if self._case.mutual is None else weights + self._case.mutual @ weights
+
+    def channel_errors(self, ratio, mode):
+        """The factors that all of a channel's states share."""
+        errors = self._errors[mode] * self._drift**self.temperature_c
+        errors = errors * np.exp(-2j * np.pi * self._delays * (ratio - 1))
+        errors[self.dead] = 0
+        return errors
 
     def reading(self, weights, angles_deg, ratio):
         """The detector takes the power of both polarizations, and the phase of the stronger."""

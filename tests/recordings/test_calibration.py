@@ -170,7 +170,7 @@ def test_noise_calibrates_microphones_at_several_frequencies(rng):
 
 
 def test_a_tone_at_another_frequency_is_refused(rng):
-    with pytest.raises(InputError, match="next to no signal between 975 Hz and 1.025 kHz"):
+    with pytest.raises(InputError, match=r"next to no signal between 975 Hz and 1.025 kHz"):
         hwbeam.import_recording(
             sound(rng, "tone", 50, GAINS), "M", frequency_hz=1e3, sample_rate_hz=48e3, **MICROPHONES
         )
@@ -184,7 +184,7 @@ def test_the_captures_frequency(rng):
     far = hwbeam.import_recording("far", "S", board="ula8")
     assert far.frequency_hz == 2.4e9
     assert "not for the board's 2.45 GHz" in far.warnings[0]
-    with pytest.raises(InputError, match="does not reach 2.45 GHz"):
+    with pytest.raises(InputError, match=r"does not reach 2.45 GHz"):
         hwbeam.import_recording("far", "S", board="ula8", frequency_hz=2.45e9)
     raw = hwbeam.import_recording("far.sigmf-data", "S", board="ula8", sample_format="cf32")
     assert raw.frequency_hz == 2.45e9

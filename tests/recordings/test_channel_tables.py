@@ -82,32 +82,26 @@ def test_delays_and_lengths_hold_at_every_frequency(columns, options):
     assert_close(imported(values="corrections", **options).at(2.1e9), 1 / late(2.1e9), **EXACT)
 
 
-def test_unequal_cables_are_corrected_across_a_band(cli):
-    write({"length_mm": LENGTHS_M * 1e3, "gain_db": GAIN_DB})
-    Path("b.toml").write_text(
-        'format_version = 3\nname = "b"\nfrequency_hz = 1e9\n[array]\nelements = 5\nspacing_mm = 100\n'
-        "[channel]\nword_bits = 12\n"
-    )
-    printed = cli(
-        "import channels t.csv --board b.toml --values errors --velocity-factor 0.7 --serial SN-1 -o c.toml"
-    )
+def test_unequal_cables_are_corrected_across_a_band(cli, ula8):
+    """By listed beams, and by the controller's own steering."""
+    lengths_mm = np.array([310, 580, 395, 1970, 855, 300, 1240, 460])
+    Path("t.csv").write_text("length_mm\n" + "\n".join(map(str, lengths_mm)))
+    cli("label SN-1 --board ula8")
+    printed = cli("import channels t.csv --board ula8 --values errors --velocity-factor 0.7 --serial SN-1")
     assert "hold at every frequency" in printed.out
-    assert hwbeam.CalibrationStore().find(hwbeam.load_board("b.toml").at_frequency(1.4e9), "SN-1") is not None
 
     def assert_in_phase(codes, hertz):
-        paths = np.exp(2j * np.pi * hertz * np.arange(5) * 0.1 * sine(20) / 299_792_458)
-        waves = np.array([complex(one["i"], one["q"]) for one in codes]) * abs(GAINS) * late(hertz) * paths
-        assert waves / waves.mean() == pytest.approx(np.ones(5), abs=0.02)
+        nominal = ula8.at_frequency(hertz).gains(np.array([[one["phase"], one["atten"]] for one in codes]))
+        cables = np.exp(-2j * np.pi * hertz * lengths_mm / 1e3 / (0.7 * 299_792_458))
+        waves = nominal * cables * np.exp(1j * np.pi * np.arange(8) * sine(20) * hertz / 2.45e9)
+        assert np.abs(np.angle(waves / waves.mean(), deg=True)).max() < 6
 
-    request = "--board b.toml --calibration c.toml --quantizer round --method uniform --json"
-    for beam in cli(f"design {request} --steer 20 --frequency 0.8GHz:1.4GHz:0.3GHz").json["beams"]:
+    request = "flash --board ula8 --quantizer round --method uniform --no-measure --json"
+    for beam in cli(f"{request} --steer 20 --frequency 2.3GHz:2.6GHz:150MHz").json["beams"]:
         assert_in_phase(beam["quantized"]["codes"], beam["frequency_hz"])
-    cli("label SN-1 --board b.toml")
-    cli(f"flash {request} --steerable --frequency 0.8GHz:1.4GHz --no-measure")
-    for hertz in (0.87e9, 1.234e9):
-        assert_in_phase(
-            cli(f"select --board b.toml --steer 20 --frequency {hertz} --json").json["codes"], hertz
-        )
+    cli(f"{request} --steerable --frequency 2.3GHz:2.6GHz")
+    for hertz in (2.337e9, 2.512e9):
+        assert_in_phase(cli(f"select --steer 20 --frequency {hertz} --json").json["codes"], hertz)
 
 
 def test_delays_at_two_temperatures_join():

@@ -161,7 +161,7 @@ def test_a_stereo_wav_file_for_each_channel_is_i_and_q():
 def test_files_that_do_not_belong_together():
     for number, count in enumerate((50, 40, 50)):
         Path(f"{number}.cf64").write_bytes(encoded(SAMPLES[:count, number], "<f8"))
-    with pytest.warns(HwbeamWarning, match="40 samples of 1.cf64"):
+    with pytest.warns(HwbeamWarning, match=r"40 samples of 1.cf64"):
         assert np.array_equal(read("0.cf64", "1.cf64", "2.cf64"), SAMPLES[:40])
     with pytest.warns(HwbeamWarning, match="ends within a sample"):
         read("0.cf64")
