@@ -37,6 +37,9 @@ _STATE_STREAM = {"rx": 2, "tx": 5}
 _DELAY_STREAM = {"rx": 6, "tx": 7}
 _THERMAL_STREAM = {"rx": 20, "tx": 21}
 _NOISE_STREAM = 1
+_PART_KINDS = {"phase": "phase-shifter", "atten": "attenuator"}
+
+_PartState = tuple[str, int, complex]  # the part's kind, its code, and that state's error
 
 
 class RadioUnit:
@@ -50,6 +53,7 @@ class RadioUnit:
         self._noise = np.random.default_rng([options.seed, _NOISE_STREAM])
         self._states: dict[float | None, dict[str, Complexes]] = {}
         self._words: list[bytes] = []
+        self._decoded: dict[tuple[int, bytes], complex | list[_PartState]] = {}  # kept through a sweep
         self._gains = np.zeros(len(board.array), complex)
         self._frequency_hz = board.frequency_hz
         self._tuned_boards = {board.frequency_hz: self._board}
@@ -126,6 +130,7 @@ class RadioUnit:
         for first, second in self._faults("swap"):
             words[first], words[second] = words[second], words[first]
         self._words = words
+        self._decoded.clear()
         self._mode = mode
         self._update_gains()
 
@@ -245,6 +250,16 @@ class RadioUnit:
         return array.steering_vectors(u, v)
 
     def _state_gain(self, element: int, word: bytes) -> complex:
+        if (element, word) not in self._decoded:
+            self._decoded[element, word] = self._decode(element, word)
+        decoded = self._decoded[element, word]
+        if isinstance(decoded, complex):
+            return decoded
+        states = self._part_states()
+        return complex(math.prod([states[kind][value] * error for kind, value, error in decoded]))
+
+    def _decode(self, element: int, word: bytes) -> complex | list[_PartState]:
+        """The gain of an I/Q word, which is the same at every frequency, or else each part's state."""
         values = {}
         first_bit = 0
         for field in self._board.channel.fields:
@@ -260,13 +275,10 @@ class RadioUnit:
             half = 2 ** (self._board.parts[0].bits - 1)
             i, q = ((values[name] + half) % (2 * half) - half for name in "iq")
             return complex(complex(i, q) / half * self._state_error(element, values["i"], values["q"]))
-        kinds = {"phase": "phase-shifter", "atten": "attenuator"}
-        return complex(
-            math.prod(
-                self._part_states()[kinds[name]][value] * self._state_error(element, index, value)
-                for index, (name, value) in enumerate(values.items())
-            )
-        )
+        return [
+            (_PART_KINDS[name], value, self._state_error(element, index, value))
+            for index, (name, value) in enumerate(values.items())
+        ]
 
     def _state_error(self, *state: int) -> complex:
         """The same every time that the state is set. A channel's parts share the tolerance equally."""
