@@ -14,6 +14,7 @@ import pytest
 
 import hwbeam
 from hwbeam.app.cli.commands import COMMANDS
+from tests.recordings.signals import encoded, write_sigmf
 from tests.support import EXAMPLES, HWBEAM, db, line, need_tool, plain_sum, serving, sine
 
 
@@ -27,6 +28,8 @@ def make_the_files_that_examples_name():
     Path("shifter.csv").write_text("state,phase_deg,gain_db\n0,0,-4\n1,-88,-4.1\n2,-181,-4\n3,-272,-4.3\n")
     for name in ("element0.ffd", "element1.ffd"):
         Path(name).write_text("0 180 37\n0 360 5\nFrequencies 1\nFrequency 2.45e9\n" + "1 0 0 0\n" * 185)
+    Path("cables.csv").write_text("length_mm\n" + "300\n450\n" * 4)
+    write_sigmf("reference", encoded(np.exp(0.3j * np.arange(200)).repeat(16), "<f4"), num_channels=16)
     Path("array.s8p").write_text("# GHz S RI R 50\n2.45 " + "0.01 0 0.01 0 0.01 0 0.01 0\n" * 16)
     Path("CN0566_1234.txt").write_text(
         f"Gain Calibration:\n{[1.0, 0.9] * 4}\nPhase Calibration:\n{[0, 45] * 4}\n"
