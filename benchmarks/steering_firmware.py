@@ -17,13 +17,13 @@ from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.chips import UNO_PINS, wire_of
 from tests.emulators.linked import LinkedCore, build_library, write_sources
 from tests.emulators.machines import Uno, build_uno_harness
-from tests.firmware.test_fast_updates import bytes_of_small_steps
+from tests.firmware.test_fast_updates import BLOCKS, bytes_of_small_steps
 from tests.firmware.test_steering import BYTES_WITHOUT_STEERING
 from tests.steering import machines
 from tests.steering.units import UNITS, steerable_table
 
 _REQUESTS = 20
-_STEPS = 1000
+_STEPS = 2000
 _STEP_BYTES = 200
 
 
@@ -41,15 +41,19 @@ def run() -> Iterator[Figure]:
             )
         computing, _ = _instructions("ku64", library, folder, is_mapped=False)
         yield Figure("ku64, 5 x 3 points: instructions through hwb_port_read", computing)
-        for label, table in (
-            ("calibrated", UNITS["ku64 at one point"].table),
-            ("ideal", steerable_table(board)),
-        ):
-            sent = np.array(bytes_of_small_steps(board, library, table, _STEPS))
-            note = f"{(sent > _STEP_BYTES).sum()} of {_STEPS} are over; the most is {sent.max()}"
-            name = f"ku64, {label}: mean SPI bytes for a step of 0.25 degrees"
-            yield Figure(name, sent.mean(), at_most=_STEP_BYTES, note=note)
+        yield from _small_steps(library, "single writes")
+        blocks = build_library(board, folder / "blocks", BLOCKS, steerable_table(board))
+        yield from _small_steps(blocks, "block writes")
         yield from _on_the_uno(folder / "uno")
+
+
+def _small_steps(library: Path, writes: str) -> Iterator[Figure]:
+    unit = UNITS["ku64 at one point"]
+    for label, table in (("calibrated", unit.table), ("ideal", steerable_table(unit.nominal))):
+        sent = np.array(bytes_of_small_steps(unit.nominal, library, table, _STEPS))
+        note = f"the mean is {sent.mean():.0f}; {(sent > _STEP_BYTES).sum()} of {_STEPS} are over"
+        name = f"ku64, {label}, {writes}: most SPI bytes for 0.25 degrees"
+        yield Figure(name, sent.max(), at_most=_STEP_BYTES, note=note)
 
 
 def _instructions(name: str, library: Path, folder: Path, is_mapped: bool) -> tuple[int, int]:

@@ -57,7 +57,9 @@ void hwb_triggers(uint16_t count);
  * A soft reset is sent only if `with_reset` is set and that is safe. Returns 0 if the parts are not ready. */
 uint8_t hwb_restart(uint8_t with_reset);
 
-/* Applies a beam of the table in use. Returns 0 if there is no such beam, or if a fault keeps it from that. */
+/* Applies a beam of the table in use. Returns 0 if there is no such beam, or if a fault keeps it from that.
+ * Chips are sent only the registers that change, unless the beam is the one that is applied already. If your program
+ * writes their gains or phases itself, call hwb_bus_forget afterwards. */
 uint8_t hwb_select(uint16_t beam);
 
 /* Applies your own codes, and switches to `mode`: HWB_RECEIVE or HWB_TRANSMIT. They are HWB_ELEMENTS times
@@ -79,6 +81,10 @@ void hwb_stop(void);
 
 /* Why the board last left transmit by itself, or withheld it: HWB_NO_FAULT or one of its kind in hwb_board.h. */
 uint8_t hwb_fault(void);
+
+/* 0 if the built-in table is in use, or an older one because the last one flashed is damaged. Its beams and steering
+ * data may then lack this unit's calibration. */
+uint8_t hwb_uses_flashed_table(void);
 
 #ifdef __cplusplus
 }

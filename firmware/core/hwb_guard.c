@@ -25,7 +25,7 @@ static void make_safe(uint8_t always_holds)
 /* Acts on what the parts and the beams have found since the last call, and returns that fault. */
 static uint8_t take_fault(void)
 {
-    uint8_t found = HWB_IS_GUARDED ? hwb_parts_take_failure() : HWB_NO_FAULT;
+    uint8_t found = HWB_IS_GUARDED ? hwb_parts_take_failure() : (uint8_t)HWB_NO_FAULT;
 
     if (HWB_TRANSMITS && hwb_beams_take_damage() && found == HWB_NO_FAULT) {
         found = HWB_DAMAGED_STORAGE;
@@ -94,6 +94,11 @@ void hwb_stop(void)
 uint8_t hwb_fault(void)
 {
     return hwb_parts_are_latched() || hwb_parts_fault() == HWB_GATE_SUPPLY ? hwb_parts_fault() : fault;
+}
+
+uint8_t hwb_uses_flashed_table(void)
+{
+    return hwb_store_table()->slot != HWB_BUILT_IN && !hwb_store_fell_back();
 }
 
 void hwb_guard_set_limit(uint16_t milliseconds)
@@ -171,6 +176,9 @@ uint8_t hwb_select(uint16_t beam)
 {
     if (beam >= hwb_store_table()->beams || hwb_parts_are_latched()) {
         return 0;
+    }
+    if (beam == hwb_beams_active()) { /* a program does that to put the chips right */
+        hwb_bus_forget();
     }
     hwb_guard_before_beam(0);
     hwb_beams_select(beam);

@@ -24,9 +24,10 @@ def chip_check_ms(board: Board) -> int:
 def has_fast_updates(board: Board) -> bool:
     """Whether a beam sends only the registers that change.
 
-    A chip that needs no start-up gets them all, since that alone makes up for a loss of power.
+    A chip that needs no settings gets them all, since that alone makes up for a loss of power.
     """
-    return board.chip is not None and bool(board.chip.startup)
+    chip = board.chip
+    return chip is not None and any(write != chip.soft_reset for write in chip.startup)
 
 
 def ram_positions(board: Board, modes: Sequence[str]) -> list[int] | None:

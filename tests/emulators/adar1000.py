@@ -26,6 +26,9 @@ GAIN, IQ, ENABLE, FETCH, RAM = (
     (0x1000, 0x1800),
 )
 FETCH_CLOCKS = 6
+# In register 0, and clear after a reset. By ADI's answer in EngineerZone 541457, a block write is always
+# possible, and these bits choose whether its address ascends or descends.
+ADDRESS_ASCENDS = 0x24
 
 
 def polar(gain_db, phase_deg):
@@ -33,6 +36,8 @@ def polar(gain_db, phase_deg):
 
 
 class Adar1000:
+    takes_blocks = False  # only a driver that was asked to may send them
+
     def __init__(self, pin, address, may_transmit=False):
         self.pin, self.address, self.may_transmit = pin, address, may_transmit
         self.frame, self.stuck, self.loads, self.resets, self.tr_pin = None, {}, 0, 0, 0
@@ -49,13 +54,15 @@ class Adar1000:
         frame, self.frame = self.frame, None if level else ""
         if not (level and frame and self.has_power):
             return
-        assert len(frame) == 24
-        header, value = int(frame[:16], 2), int(frame[16:], 2)
+        assert len(frame) == 24 or (self.takes_blocks and len(frame) > 24 and len(frame) % 8 == 0)
+        header = int(frame[:16], 2)
         is_broadcast, chip = header >> 11 == 1, header >> 13 & 3
         address = header & (0x7FF if is_broadcast else 0x1FFF)
         if header & 0x8000 or not (is_broadcast or chip == self.address or (chip, address) == (0, 0)):
             return
-        self.write(address, value)
+        step = 1 if self.registers.get(0, 0) & ADDRESS_ASCENDS else -1
+        for count, start in enumerate(range(16, len(frame), 8)):
+            self.write(address + step * count, int(frame[start : start + 8], 2))
 
     def write(self, address, value):
         assert self.may_transmit or address not in TRANSMIT_BIAS

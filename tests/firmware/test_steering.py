@@ -1,5 +1,6 @@
 """Steerable projects, and the calls of hwb.h that apply beams which no table lists."""
 
+import ctypes
 import subprocess
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from hwbeam.targets.firmware.project import build_firmware
 from hwbeam.targets.protocol import Status
 from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.chips import UNO_PINS, transceiver_wire, wire_of
+from tests.emulators.failing import SLOT_BYTES
 from tests.emulators.linked import LinkedCore, steer_request
 from tests.emulators.machines import Uno
 from tests.firmware.random_faults import BOARDS
@@ -102,6 +104,25 @@ def test_a_power_cut_leaves_one_units_whole_data(compiled, ula8):
         with serving(*program) as (port, _), hwbeam.connect(port, ula8) as device:
             assert device.read() == (LINE.table if cut == size + 32 else old)
             device.steer(ASIDE, ula8.point)
+
+
+def test_a_program_can_tell_that_it_steers_without_the_units_calibration(linked):
+    board, library = linked("ula8", steers=("rx",))
+    core = LinkedCore(library)
+    slots = (ctypes.c_uint8 * SLOT_BYTES * 4).in_dll(core.core, "flash")[2:]
+    core.call("hwb_init")
+    answers = [core.call("hwb_uses_flashed_table")]
+    with core.connect(board) as device:
+        device.flash(broadside_table(board))
+        device.flash(LINE.table)
+    answers.append(core.call("hwb_uses_flashed_table"))
+    request = steer_request(round(board.frequency_hz), 0, 0, 0, 0)
+    for slot, status in zip(reversed(slots), (Status.NO_STEERING_DATA, Status.OK), strict=True):
+        slot[45] ^= 1
+        core.call("hwb_init")
+        assert core.call("hwb_steer", request) == status
+        answers.append(core.call("hwb_uses_flashed_table"))
+    assert answers == [0, 1, 0, 0]
 
 
 def test_the_header_serves_a_program_in_c_plus_plus(ula8):

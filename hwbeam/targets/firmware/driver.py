@@ -67,6 +67,7 @@ class Driver:
     settling_repeats: int = 0
     store_us_per_beam: int = 0  # the longest that one beam takes to go into the beam RAM
     has_fast_updates: bool = False
+    can_write_blocks: bool = False
     held_bytes: int = 0  # of RAM, in which fast updates remember the codes
     marks: tuple[int, int] = (startup.STARTED_MARK, startup.PROBE_MARK)
 
@@ -140,8 +141,19 @@ def _chip_driver(board: Board, chip: Chip) -> Driver:
         settling_repeats=repeats,
         store_us_per_beam=_store_us_per_beam(board),
         has_fast_updates=has_fast_updates(board),
+        can_write_blocks=_phase_registers_adjoin(chip),
         held_bytes=len(modes) * len(board.array) * len(board.channel.fields),
     )
+
+
+def _phase_registers_adjoin(chip: Chip) -> bool:
+    """Whether the receive path has I, Q, I, Q and so on at rising addresses."""
+    registers = {one.holds: one for one in chip.channel_registers}
+    if "i" not in registers:
+        return False
+    i = registers["i"]
+    q = registers["q"]
+    return i.stride == q.stride == 2 and q.address == i.address + 1
 
 
 def _store_us_per_beam(board: Board) -> int:
