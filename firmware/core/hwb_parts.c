@@ -31,7 +31,7 @@ static uint8_t inspect(uint8_t reads_chips)
         return HWB_GATE_SUPPLY;
     }
 #if HWB_PROBES_CHIPS
-    return reads_chips ? hwb_bus_probe() : HWB_NO_FAULT;
+    return reads_chips ? hwb_bus_probe() : (uint8_t)HWB_NO_FAULT;
 #else
     (void)reads_chips;
     return HWB_NO_FAULT;
@@ -80,7 +80,7 @@ void hwb_parts_start(uint8_t with_reset)
 
 uint8_t hwb_parts_fault(void)
 {
-    return HWB_PROBES_CHIPS ? fault : HWB_NO_FAULT;
+    return HWB_PROBES_CHIPS ? fault : (uint8_t)HWB_NO_FAULT;
 }
 
 uint8_t hwb_parts_take_failure(void)

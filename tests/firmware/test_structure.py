@@ -12,7 +12,7 @@ from hwbeam.targets.protocol import Status
 from tests.emulators.linked import load_fresh, write_sources
 from tests.emulators.machines import HERE
 from tests.steering.units import steerable_table
-from tests.support import need_tool
+from tests.support import STRICT, need_tool
 
 
 def symbols(unit, kind):
@@ -33,6 +33,14 @@ def test_calls_between_files_run_one_way(name, steers):
     order = list(graphlib.TopologicalSorter(calls).static_order())  # raises CycleError on a circle
     layers = ["hwb_parts.o", "hwb_beams.o", "hwb_guard.o", "hwb_commands.o"]
     assert sorted(layers, key=order.index) == layers
+
+
+def test_the_core_compiles_as_c_plus_plus():
+    need_tool("g++")
+    board = hwbeam.load_board("adar16-tr")
+    sources = write_sources(board, "library", Path("core"), steerable_table(board))
+    result = subprocess.run(["g++", *STRICT, "-fsyntax-only", *sources], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
 
 
 def test_a_command_with_a_length_and_no_action_is_unknown(ula8):
