@@ -1,10 +1,11 @@
 import re
+import warnings
 from functools import cache
 
 import pytest
 
 import hwbeam
-from tests.emulators.linked import build_library
+from tests.emulators.linked import InProcessPort, build_library
 from tests.steering.units import steerable_table
 from tests.support import ROOT
 
@@ -26,3 +27,20 @@ def linked(tmp_path_factory):
         return board, build_library(board, folder, flags, steerable_table(board, steers) if steers else None)
 
     return build
+
+
+@pytest.fixture(autouse=True)
+def connections_are_closed(monkeypatch):
+    """One that is left transmitting would keep hwbeam's signal handlers in place for every later test."""
+    connect = InProcessPort.connect
+    devices = []
+
+    def remember(port, board=None):
+        devices.append(connect(port, board))
+        return devices[-1]
+
+    monkeypatch.setattr(InProcessPort, "connect", remember)
+    yield
+    for device in devices:
+        with warnings.catch_warnings(action="ignore", category=hwbeam.HwbeamWarning):
+            device.close()
