@@ -97,7 +97,6 @@ SAME_RESULT = {
     "generate": {"--element"},
     "build": {"--element"},
     "calibrate": {"--element"},
-    "compare": {"--source-distance"},
     "import readings": {"--element"},
     "import recording": {"--element"},
     "import channels": {"--element"},

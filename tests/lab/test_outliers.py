@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hwbeam
+from hwbeam.lab.verification.room import BenchRoom
 from tests.lab.chamber import Chamber
 from tests.support import db, line, plain_sum, sine
 
@@ -83,6 +84,13 @@ def test_a_calibration_of_the_states_leaves_out_one_wild_reading(factor):
     assert np.abs(ratios / ratios.mean() - 1).max() < 0.015
 
 
+@pytest.fixture
+def no_room_check(monkeypatch):
+    """The detector's readings are then numbered as the trim's are."""
+    monkeypatch.setattr(BenchRoom, "passes_check", True)
+
+
+@pytest.mark.usefixtures("no_room_check")
 @pytest.mark.parametrize(("number", "factor"), [(20, 100), (70, 30), (100, 5)])
 def test_trimming_leaves_out_one_wild_reading(number, factor):
     unit = with_wild_reading(Chamber(8, seed=2), number, factor)
@@ -92,6 +100,7 @@ def test_trimming_leaves_out_one_wild_reading(number, factor):
     assert db(unit.level(sine(-25), 0) / unit.truth()["peak"]) < -50
 
 
+@pytest.mark.usefixtures("no_room_check")
 def test_a_wild_reading_in_the_last_comparison_is_named_and_still_counts_against_the_new_codes():
     """It may as well be the unit that has changed, and the model cannot tell."""
     unit = with_wild_reading(Chamber(8, seed=2), 141, 30)

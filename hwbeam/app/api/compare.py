@@ -32,6 +32,7 @@ from hwbeam.app.options.lab import (
 )
 from hwbeam.app.options.output import PlotKindOption, ProgressOption
 from hwbeam.app.options.types import PathLike
+from hwbeam.array.geometry import Array
 from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, require_range, warn
@@ -191,11 +192,21 @@ def compare(
         hardware.detector if hardware else BoardDetectorSpec(),
     )
 
+    distance = _distance(source_distance_m, evaluation.array, frequency_hz)
+
     def judge(readings: tuple[Floats, Floats], plane: str | None) -> CutComparison:
         weights = evaluation.beams[0].weights
         along_y = array.planar and plane == "yz"
         return compare_cut(
-            evaluation.array, weights, readings, expected, along_y, fit_offset, floor_db, layout.reverse
+            evaluation.array,
+            weights,
+            readings,
+            expected,
+            along_y,
+            fit_offset,
+            floor_db,
+            layout.reverse,
+            distance,
         )
 
     if cuts:
@@ -206,6 +217,14 @@ def compare(
     found = judge(readings, cut)
     found = replace(found, measurement=judge_compared(found.measurement, evaluation, job))
     return Comparison(evaluation, found, source, progress, plot_kind)
+
+
+def _distance(
+    distance_m: float | None, array: Array, frequency_hz: float | None
+) -> tuple[float, float] | None:
+    """In metres, and in wavelengths at the beam's own frequency."""
+    distance_wl = distance_in_wavelengths(distance_m, array, frequency_hz)
+    return None if distance_m is None or distance_wl is None else (distance_m, distance_wl)
 
 
 def _lit_planes(evaluation: Evaluation, planes: list[str]) -> list[str]:

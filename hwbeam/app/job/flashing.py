@@ -198,6 +198,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
         if trim is not None:
             from hwbeam.lab.trimming.run import trim_table
 
+            trim = replace(trim, is_verified=requirements.beams != () and bench.can_measure_patterns)
             trimmed = trim_table(device, bench, board, table, intents, trim, progress)
             table = trimmed.table
             board = trimmed.board
@@ -215,6 +216,8 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
                 "`hwbeam build` can build it in"
             )
         inspection = Inspection(requirements.beams, specification, intents, coupled=coupled)
+        if trimmed is not None:
+            inspection = replace(inspection, rooms=trimmed.rooms)
         verify = steered.verify if steered else verify_table
         verdict = verify(device, bench, board, table, inspection, progress)
         trial.has_passed = verdict.passed

@@ -73,9 +73,17 @@ def _advice(cause: str, result: Document, measured: Document, document: Document
         case "unit":
             return _unit_advice(result, document)
         case "floor":
+            whose = "detector" if measured["room"]["floor_db"] is None else "bench"
             return (
-                f"The detector's floor is {-measured['floor_db']:.0f} dB below the peak, so this bench "
+                f"The {whose}'s floor is {-measured['floor_db']:.0f} dB below the peak, so this bench "
                 "cannot confirm the level that is required: lower its floor, or ease the limit."
+            )
+        case "room":
+            floor_db = measured["room"]["null_floor_db" if result["name"] == "null_db" else "floor_db"]
+            return (
+                f"The room leaves an error {-floor_db:.0f} dB below the peak, so this bench "
+                "cannot show whether the limit is met: put absorber on what reflects, use a more directive "
+                "source antenna, gate in time on a network analyser (gate_span_hz), or ease the limit."
             )
         case "one-cut":
             return (

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_of
 from hwbeam.app.report.grid import angle_text, number
+from hwbeam.app.report.room import room_lines, trim_room_lines
 from hwbeam.app.report.steering import missed_labels
 from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB
 
@@ -45,6 +46,7 @@ def check_lines(beams: Sequence[Document]) -> list[str]:
     if not measured:
         return []
     lines = [coverage_line(next(iter(measured.values()))["coverage"])]
+    lines += room_lines(list(measured.values()))
     shown = list(measured)
     if len(measured) > 1:
         lines += _count_lines(list(measured.values()))
@@ -68,7 +70,8 @@ def _beam_lines(title: str, measured: Document) -> list[str]:
         ]
         lines.append(f"{title}: {', '.join(texts)}.")
     if nulls := measured["nulls"]:
-        texts = [_null_text(one) for one in nulls[:_MAX_NULLS_SHOWN]]
+        floor = "the detector's" if measured["room"]["null_floor_db"] is None else "the room's"
+        texts = [_null_text(one, floor) for one in nulls[:_MAX_NULLS_SHOWN]]
         if len(nulls) > _MAX_NULLS_SHOWN:
             texts.append(f"and {len(nulls) - _MAX_NULLS_SHOWN} more, which the JSON lists")
         lines.append(f"{title}, {'null' if len(nulls) == 1 else 'nulls'}: {'; '.join(texts)}.")
@@ -125,13 +128,13 @@ def _figure_text(name: str, figure: Document, is_within_tolerances: bool) -> str
     return f"{words} ({value}, predicted {number(figure['predicted'], _FIGURES[name][0])})"
 
 
-def _null_text(null: Document) -> str:
+def _null_text(null: Document, whose_floor: str) -> str:
     place = f"at {angle_text(null['at_deg'])} deg"
     if null["to_deg"] is not None:
         place = f"from {angle_text(null['at_deg'])} to {angle_text(null['to_deg'])} deg"
     if null["measured"] is None:
         return f"the bench does not reach the one {place}"
-    floor = ", at the detector's floor" if null["at_floor"] else ""
+    floor = f", at {whose_floor} floor" if null["at_floor"] else ""
     value = _value_text("null_db", null["measured"], null["uncertainty"])
     return f"{value} {place} (predicted {number(null['predicted'], '.1f')}{floor})"
 
@@ -168,6 +171,8 @@ def trim_lines(trim: Document | None) -> list[str]:
         if beam["goal_gain_db"] is not None:
             text = f"{beam['goal_gain_db']:.2f} dB better by its method's goal, as the fitted model predicts"
         lines.append(f"Beam {index} " + (f"was trimmed: {text}." if beam["changed"] else "keeps its codes."))
+    if trim["beams"]:
+        lines += trim_room_lines(trim)
     return lines
 
 
@@ -191,6 +196,8 @@ def verdict_line(document: Document) -> str:
         if len(beams) == 1:
             which = "the measured pattern is" if total == 1 else "the one measured beam is"
         more = f", and the specification is missed ({missed})" if missed else ""
+        if any(one["room"]["may_be_cause"] for one in measured):
+            more += "; the room's echoes may be the cause"
         return f"FAIL{where}: {stored}, but {which} outside the board's tolerances{more}."
     if not document["passed"] and all(one["passed"] for one in measured):
         return (

@@ -12,6 +12,7 @@ from hwbeam.devices.instruments.bench import Bench
 
 _SAME_DIRECTION = 1e-6  # in u and v
 _ANGLE_DIGITS = 3  # the link to a turntable carries thousandths of a degree
+_GOLDEN_DEG = 137.508  # from one phi to the next, which spreads any number of them evenly
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,16 @@ class MeasurementDirections:
         theta, phi = (direction.theta_deg, direction.phi_deg) if self.has_phi else (direction.angle_deg, 0.0)
         theta = min(max(theta, -self.reach_deg), self.reach_deg)
         return round(theta, _ANGLE_DIGITS), round(phi, _ANGLE_DIGITS)
+
+    def spread_deg(self, count: int, widest_deg: float) -> list[tuple[float, float]]:
+        """Theta and phi of directions all over the reach. Theta runs the way that the bench approaches."""
+        reach_deg = min(self.reach_deg, widest_deg)
+        if not self.has_phi:
+            thetas = np.linspace(-reach_deg, reach_deg, count).round(_ANGLE_DIGITS)
+            return [(theta, 0.0) for theta in thetas.tolist()]
+        thetas = (reach_deg * np.sqrt(np.arange(count, 0, -1) / count)).round(_ANGLE_DIGITS)
+        phis = (np.arange(count) * _GOLDEN_DEG % 360).round(_ANGLE_DIGITS)
+        return list(zip(thetas.tolist(), phis.tolist(), strict=True))
 
     @property
     def journal_key(self) -> str:

@@ -379,6 +379,8 @@ class BeamTrimmer:
         v = np.repeat(target.v[points], 2)
         values = self._read(np.tile(pair, (len(points), 1, 1)), u, v)
         measured = np.abs(values).reshape(-1, 2).T
+        if not self.model.room.is_ideal:
+            measured = self._in_far_field(measured, pair, points)
         modelled = np.abs(self.model.gains(pair) @ self._steering().T)
         # level(k) = reading(k) / reading(peak) * modelled(peak) / beam level
         levels = (
@@ -389,6 +391,14 @@ class BeamTrimmer:
         self.model.fit(self._observations(), 1)
         self._leave_out_outliers(earlier)
         return errors
+
+    def _in_far_field(self, measured: Floats, pair: Ints, points: Ints) -> Floats:
+        """Each reading, less what the model gives in the room, plus what it gives in the far field."""
+        u = self._target.u[points]
+        v = self._target.v[points]
+        in_room = np.abs([self.model.predict(codes, *self._commanded(u, v)) for codes in pair])
+        far = np.abs(self.model.gains(pair) @ self.model.steering_vectors(u, v).T)
+        return np.asarray(np.abs(measured / measured[:, :1].clip(1e-300) * in_room[:, :1] - in_room + far))
 
     def _levels_db(self, errors: Floats) -> dict[str, float | None]:
         parts = {"null_db": errors[self._target.nulls], "sidelobe_db": errors[self._target.sidelobes]}

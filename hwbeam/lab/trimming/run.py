@@ -1,7 +1,7 @@
 """Trimming a table on the connected unit, with live codes, and saving what that learns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, ignoring_warnings, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, to_db
-from hwbeam.base.operating import beams_by_point
+from hwbeam.base.operating import OperatingPoint, beams_by_point
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.quantization.search import fits_search
@@ -36,8 +36,10 @@ from hwbeam.lab.measuring.source import Source, unseen_elements
 from hwbeam.lab.trimming.beam import SURVEY_READINGS, BeamTrimmer, TrimmedBeam
 from hwbeam.lab.trimming.calibration import TrimmedUnit
 from hwbeam.lab.trimming.goal import GoalCost
+from hwbeam.lab.trimming.room import TrimmingRoom
 from hwbeam.lab.trimming.target import TrimTarget
 from hwbeam.lab.verification.requirements import Forecast, warn_of_predicted_misses
+from hwbeam.lab.verification.room import BenchRoom
 from hwbeam.lab.verification.specification import Specification, null_directions
 from hwbeam.lab.verification.verdict import predicted_on
 from hwbeam.targets.table.image import Table
@@ -57,6 +59,7 @@ class TrimRequest:
     specification: Specification = field(default_factory=Specification)
     store: CalibrationStore | None = None
     restart: bool = False
+    is_verified: bool = False  # a measurement follows, and the look at the room is then part of that
 
     def check(self, board: Board) -> None:
         if not isinstance(self.readings, int | np.integer):
@@ -75,6 +78,7 @@ class Trimmed:
     path: Path | None  # of that calibration, if it is new
     document: dict[str, Any]
     coupled: Complexes | None = None  # what the fitted coupling adds to each beam's gains
+    rooms: Mapping[OperatingPoint, BenchRoom] = field(default_factory=dict)
 
     @property
     def is_new(self) -> bool:
@@ -121,7 +125,7 @@ def trim_table(
         except RequirementError as error:
             warn(f"the table was not trimmed, as {error}")
             journal.set_aside()
-            return Trimmed(table, board, None, run.document(is_abandoned=True))
+            return Trimmed(table, board, None, run.document(is_abandoned=True), rooms=run.rooms)
         calibration = unit.calibration(errors, journal.readings)
         path = store.add(calibration) if store else None
         if path is not None:
@@ -135,7 +139,7 @@ def trim_table(
     # The new calibration is this unit's own, so its table is refused on another.
     board = replace(board, calibration_is_forced=False)
     coupled = np.array([run.coupled[number] for number in range(len(table))])
-    return Trimmed(_with_codes(table, board, run.results), board, path, run.document(), coupled)
+    return Trimmed(_with_codes(table, board, run.results), board, path, run.document(), coupled, run.rooms)
 
 
 class _Run:
@@ -157,11 +161,17 @@ class _Run:
         self.results: dict[int, TrimmedBeam] = {}
         self.coupled: dict[int, Complexes] = {}
         self._readings: dict[int, int] = {}
+        self._rooms: dict[OperatingPoint, TrimmingRoom] = {}
+        self._room_floors_db: dict[int, float | None] = {}
         self.offset_rad: Floats = np.zeros(1)
 
     @property
     def offset_deg(self) -> float:
         return math.degrees(float(np.linalg.norm(self.offset_rad)))
+
+    @property
+    def rooms(self) -> dict[OperatingPoint, BenchRoom]:
+        return {point: one.room for point, one in self._rooms.items()}
 
     def trim_point(
         self, board: Board, table: Table, beams: Sequence[Beam], numbers: list[int]
@@ -171,6 +181,10 @@ class _Run:
         meter.report_as("Trimming", self._request.readings * len(table))
         designed_for = self._bench.as_measured(board)
         known = designed_for
+        has_limits = any(name.endswith("_db") for name in self._request.specification.names)
+        bench_room = BenchRoom(self._device, self._bench, known, self._progress)
+        room = TrimmingRoom(bench_room, self._request.is_verified, has_limits)
+        self._rooms[board.point] = room
         for number in numbers:
             first = meter.count
             start = table.codes[number]
@@ -179,15 +193,25 @@ class _Run:
                 target = TrimTarget.of(problem, self._request.specification)
                 goal = GoalCost.of(problem)
             aims = target, start, designed_for.gains(start), goal
-            trimmer = BeamTrimmer(meter, self._directions, self._model(known), *aims)
+            trimmer = BeamTrimmer(meter, self._directions, self._model(known, room), *aims)
             if not trimmer.survey():
                 known = self._calibrated(
                     known, meter, trimmer.anchor, self._request.readings - SURVEY_READINGS
                 )
-                trimmer = BeamTrimmer(meter, self._directions, self._model(known), *aims)
+                trimmer = BeamTrimmer(meter, self._directions, self._model(known, room), *aims)
                 trimmer.survey()
+            if number == numbers[0]:
+                before = meter.count
+                surveyed = room.examine(known, meter, self._request.readings - (before - first))
+                first -= room.uncounted
+                if surveyed is not None:
+                    known = surveyed
+                    self.offset_rad = room.offset_rad
+                if surveyed is not None or meter.count > before:
+                    trimmer = BeamTrimmer(meter, self._directions, self._model(known, room), *aims)
+                    trimmer.survey()
             left = self._request.readings - (meter.count - first) + SURVEY_READINGS
-            self.results[number] = trimmer.run(left)
+            self.results[number], self._room_floors_db[number] = room.limited(trimmer.run(left), target)
             self._readings[number] = meter.count - first
             _check_model(trimmer.model, self.results[number].changed)
             warn_of_outliers([one - first for one in trimmer.outliers], f" of beam {number}")
@@ -198,7 +222,7 @@ class _Run:
             known = with_errors(known, errors)
         return errors
 
-    def _model(self, board: Board) -> UnitModel:
+    def _model(self, board: Board, room: TrimmingRoom) -> UnitModel:
         priors = {}
         errors = board.channel_errors
         tolerances = board.tolerances
@@ -211,7 +235,7 @@ class _Run:
                 f"channel_{kind}": Prior(_KNOWN_CHANNEL_SHARE * spread + 1e-4, 1)
                 for kind, spread in spreads.items()
             }
-        model = UnitModel(board, priors)
+        model = room.model(board, priors)
         if self.offset_rad.any():
             model.values["offset"] = self.offset_rad.copy()
             model.allow_offset(float(np.abs(self.offset_rad).max()))
@@ -242,14 +266,16 @@ class _Run:
                 "before": one.before,
                 "after": one.after,
                 "goal_gain_db": one.goal_gain_db,
+                "room_floor_db": self._room_floors_db[number],
             }
             for number, one in sorted(self.results.items())
         ]
         return {
             "budget": int(self._request.readings),
-            "readings": self._journal.readings,
+            "readings": self._journal.readings + sum(one.uncounted for one in self._rooms.values()),
             "resumed_readings": self._journal.resumed,
             "source_offset_deg": round(self.offset_deg, 3) if self.offset_rad.any() else None,
+            "room": next(iter(self.rooms.values())).findings.document(),
             "beams": [] if is_abandoned else beams,
         }
 

@@ -5,7 +5,8 @@ Their deviations from the prediction set the limits. The detector's reference le
 pattern is first scaled to the prediction's total power.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Literal
 
@@ -16,6 +17,7 @@ from hwbeam.base.numeric import Complexes, Floats, from_db, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
+from hwbeam.lab.verification.room_findings import RoomFindings
 from hwbeam.lab.verification.scan import Scan
 from hwbeam.lab.verification.smooth import PowerFit
 
@@ -39,6 +41,7 @@ Cause = Literal[
     "fault",  # the unit is outside its tolerances
     # Of what is not shown:
     "floor",
+    "room",  # what the room leaves in doubt reaches the limit
     "one-cut",
     "off-cut",  # a null that the one cut does not pass through
     "swept",
@@ -97,6 +100,25 @@ class Conditions:
     is_swept: bool = False  # the beam was steered past a fixed source
     swept_error: float = 0.0  # rms, as a share of the peak: the other codes of such a sweep
     offset_deg: float = 0.0  # an angle that was fitted, and taken off the readings
+    room: RoomFindings = field(default_factory=RoomFindings)
+    room_error: float = 0.0  # the standard deviation that the room leaves in a level, as a share of the peak
+    room_null_error: float = 0.0  # likewise, in the nulls
+
+    @property
+    def for_nulls(self) -> "Conditions":
+        return replace(self, room_error=self.room_null_error)
+
+    @property
+    def room_floor(self) -> float:
+        """The rms field with that standard deviation along a reading."""
+        return self.room_error / FLOOR_NOISE
+
+    @property
+    def bench_floor_db(self) -> float:
+        """The detector's floor together with the room's."""
+        if not self.room_error:
+            return self.floor_db
+        return float(to_db(math.hypot(float(from_db(self.floor_db)), self.room_floor)))
 
     @property
     def leaves_out_elements(self) -> bool:
@@ -130,6 +152,14 @@ class Measurement:
     @property
     def is_within_tolerances(self) -> bool:
         return all(check.passed for check in self.checks)
+
+    @property
+    def may_fail_by_room(self) -> bool:
+        """Whether it is outside its tolerances by no more than the room's error can add."""
+        if self.is_within_tolerances or not self.conditions.room_error:
+            return False
+        rms = self.checks[0]
+        return rms.value <= rms.limit + 100 * self.conditions.room_floor
 
     @property
     def is_as_predicted(self) -> bool:

@@ -21,6 +21,7 @@ from hwbeam.lab.verification.figures import (
     widest_hpbw_deg,
 )
 from hwbeam.lab.verification.reading_grid import NEAR_HORIZON_DEG
+from hwbeam.lab.verification.room_findings import share_db
 from hwbeam.lab.verification.scan import WIDEST_STEP_LOBES, Scan
 
 # These sort a figure into "as predicted" or not. They decide no verdict: the tolerances and the user's
@@ -32,6 +33,7 @@ _SIDELOBE_RISE_DB = 3.0
 
 def measurement_document(measurement: Measurement, beam: Beam) -> dict[str, Any]:
     scan = measurement.scan
+    conditions = measurement.conditions
     figures = MeasuredFigures(measurement, measurement.intent or beam)
     angles = np.column_stack([scan.theta_deg, scan.phi_deg]) if scan.array.planar else scan.theta_deg
     return {
@@ -44,12 +46,22 @@ def measurement_document(measurement: Measurement, beam: Beam) -> dict[str, Any]
             for one in measurement.requirements
         ],
         "figures": _figures(figures),
-        "nulls": [_null_document(measurement.conditions, one) for one in figures.nulls],
+        "nulls": [_null_document(conditions.for_nulls, one) for one in figures.nulls],
         "coverage": coverage(scan) | {"judge_deg": measurement.judged_deg and list(measurement.judged_deg)},
-        "floor_db": measurement.conditions.floor_db,
+        "floor_db": conditions.bench_floor_db,
+        "room": _room_document(measurement),
         "looks_mirrored": measurement.looks_mirrored,
         "within_tolerances": measurement.is_within_tolerances,
         "passed": measurement.passed,
+    }
+
+
+def _room_document(measurement: Measurement) -> dict[str, Any]:
+    conditions = measurement.conditions
+    return conditions.room.document() | {
+        "floor_db": share_db(conditions.room_floor),
+        "null_floor_db": share_db(conditions.for_nulls.room_floor),
+        "may_be_cause": measurement.may_fail_by_room,
     }
 
 
@@ -73,7 +85,7 @@ def _null_document(conditions: Conditions, found: MeasuredNull) -> dict[str, Any
         "measured": level and level.value,
         "uncertainty": level and level.uncertainty,
         "predicted": found.predicted_db,
-        "at_floor": level is not None and level.value < conditions.floor_db + NEAR_FLOOR_DB,
+        "at_floor": level is not None and level.value < conditions.bench_floor_db + NEAR_FLOOR_DB,
     }
 
 

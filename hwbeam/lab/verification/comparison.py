@@ -12,6 +12,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import MEDIAN_OF_NORMAL, Complexes, Floats, from_db, to_db
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.lab.verification.acceptance import MIRROR_SHARE, AcceptanceLimits, Measurement
+from hwbeam.lab.verification.room_findings import RoomFindings
 from hwbeam.lab.verification.scan import Scan, cut_cosines
 
 ERROR_RANGE_DB = 30.0  # errors in dB are given down to here; below it they say little
@@ -55,14 +56,21 @@ def compare_cut(
     fit_offset: bool = False,
     floor_db: float | None = None,
     is_reversed: bool = False,
+    distance: tuple[float, float] | None = None,
 ) -> CutComparison:
-    """`measured` is angles and levels; `expected` is the errors of a good unit and of its detector."""
+    """`measured` is angles and levels; `expected` is the errors of a good unit and of its detector.
+
+    `distance` is the source's, in metres and in wavelengths. The figures are then those of the far field.
+    """
     angles, level_db = measured
     tolerances, detector = expected
     level = from_db(level_db - level_db.max())
 
+    # As the source sees it: an array's patterns are taken on the sphere through its focus.
+    seen = array if distance is None else replace(array, focus_wl=np.array([0, 0, distance[1]]))
+
     def predict(angles_deg: Floats) -> Floats:
-        return np.abs(pattern(array, gains, *cut_cosines(angles_deg, along_y)))
+        return np.abs(pattern(seen, gains, *cut_cosines(angles_deg, along_y)))
 
     offset_deg = _best_offset(predict, angles, level) if fit_offset else None
     if abs(offset_deg or 0) >= _WIDEST_OFFSET_DEG:
@@ -102,13 +110,15 @@ def compare_cut(
     scan = Scan.of_cut(array, angles, along_y)
     detector = detector.model_copy(update={"floor_db": float(to_db(floor * peak / array.full_gain_level))})
     limits = AcceptanceLimits(
-        array, tolerances, detector, gains, array.steering_vectors(*cut_cosines(angles, along_y)), 1
+        array, tolerances, detector, gains, seen.steering_vectors(*cut_cosines(angles, along_y)), 1
     )
     is_clear = to_db(predicted) >= min(max(-ERROR_RANGE_DB, float(to_db(floor)) + _ABOVE_FLOOR_DB), 0)
     stated_floor = 0.0 if floor_db is None else floor
     errors = (to_db(scaled) - to_db(np.hypot(predicted, stated_floor)))[is_clear]
     measurement = limits.measurement(0, scan, to_db(level / level.max()))
     measurement = replace(measurement, conditions=replace(limits.conditions, offset_deg=offset_deg or 0.0))
+    if distance is not None:
+        measurement = _in_far_field(measurement, detector, *distance)
     return CutComparison(
         replace(measurement, looks_mirrored=True) if is_mirrored and not measurement.passed else measurement,
         offset_deg,
@@ -122,6 +132,17 @@ def compare_cut(
         _not_judged(angles, float(np.ptp(array.positions_wl[:, int(along_y)]))),
         is_mirrored,
     )
+
+
+def _in_far_field(
+    measurement: Measurement, detector: BoardDetectorSpec, distance_m: float, distance_wl: float
+) -> Measurement:
+    from hwbeam.lab.fitting.room import Room  # these need SciPy
+    from hwbeam.lab.verification.far_field import BeamModel, in_far_field
+
+    conditions = replace(measurement.conditions, room=RoomFindings(distance_m=distance_m))
+    model = BeamModel.of_gains(conditions, detector, Room(1 / distance_wl))
+    return in_far_field(replace(measurement, conditions=conditions), model, detector, 1)
 
 
 def _deviation(predict: Callable[[Floats], Floats], angles: Floats, level: Floats) -> float:

@@ -2,11 +2,11 @@
 
 A reading of amplitude m, as a share of the peak, has the standard deviation
 
-    sigma(m)^2 = 2 (noise m)^2 + floor^2 / 2 + swept^2
+    sigma(m)^2 = 2 (noise m)^2 + floor^2 / 2 + swept^2 + room^2
 
 The detector's noise counts twice, as the peak is a reading too, and half of the floor's power lies along the
-field. `swept` is what rounding the codes anew adds to a swept beam. An uncertainty is three such deviations,
-plus the error that comes from sampling the pattern in steps.
+field. `swept` is what rounding the codes anew adds to a swept beam, and `room` is what the room leaves in
+doubt. An uncertainty is three such deviations, plus the error that comes from sampling the pattern in steps.
 """
 
 import math
@@ -180,10 +180,10 @@ class MeasuredFigures:
         highest_deg = STEEPEST_CUT_DEG if array.has_depth else HIGHEST_THETA_DEG
         return not array.planar or self.intent.steer.theta_deg <= highest_deg
 
-    def level_uncertainty_db(self, level_db: Floats | float) -> Floats:
+    def level_uncertainty_db(self, level_db: Floats | float, in_null: bool = False) -> Floats:
         """Of single readings."""
         amplitude = from_db(np.asarray(level_db, float))
-        return to_db(1 + COVERAGE_FACTOR * self._deviation(amplitude) / amplitude)
+        return to_db(1 + COVERAGE_FACTOR * self._deviation(amplitude, in_null) / amplitude)
 
     def sidelobe(self, level_db: float | None, is_judged: Bools | None = None) -> Figure | None:
         if level_db is None:
@@ -236,6 +236,9 @@ class MeasuredFigures:
                 shift = step / 2 + width * math.sqrt(noise_db / _FALL_DB)
             else:
                 shift = COVERAGE_FACTOR * self._deviation_db(0.0) * float(scatter[axis])
+            # The room's error is alike in neighbouring readings, so no fit averages it out.
+            room_error = self.measurement.conditions.room_error
+            shift += COVERAGE_FACTOR * room_error * (self.metrics[_WIDTHS[axis]] or 2.0)
             random_deg = math.hypot(random_deg, _shift_deg(peak, axis, shift))
         sampling_deg = _peak(self.sampled_prediction).degrees_to(scan.place_of(self.prediction.peak))
         # An offset that was fitted and removed may as well be the beam's.
@@ -299,7 +302,9 @@ class MeasuredFigures:
         """For each of `null_directions`: its reading, or else a level between samples, which errs high."""
         measurement = self.measurement
         if measurement.null_db is not None:
-            return measurement.null_db
+            # The room's error may as well have cancelled what is left in a null.
+            floor = measurement.conditions.for_nulls.room_floor
+            return np.maximum(measurement.null_db, to_db(floor)) if floor else measurement.null_db
         scan = measurement.scan
         u, v = null_directions(measurement.conditions.array, self.intent)
         if scan.array.planar:
@@ -330,7 +335,7 @@ class MeasuredFigures:
         """The shallowest of some of `null_db`."""
         worst_db = float(self.null_db[chosen].max())
         sampling = 1 - from_db(self.lowest_null_db[chosen].max() - worst_db)
-        uncertainty_db = to_db(from_db(self.level_uncertainty_db(worst_db)) + sampling)
+        uncertainty_db = to_db(from_db(self.level_uncertainty_db(worst_db, in_null=True)) + sampling)
         return Figure(worst_db, float(uncertainty_db) + self.peak_loss_db)
 
     @cached_property
@@ -350,12 +355,11 @@ class MeasuredFigures:
         """How far the highest reading should lie under the peak, for which it stands."""
         return max(0.0, -float(self.prediction.level_db(*self.measurement.scan.cosines).max()))
 
-    def _deviation(self, amplitude: Floats) -> Floats:
-        conditions = self.measurement.conditions
+    def _deviation(self, amplitude: Floats, in_null: bool) -> Floats:
+        conditions = self.measurement.conditions.for_nulls if in_null else self.measurement.conditions
         noise = conditions.noise_db * NEPERS_PER_DB * amplitude
-        return np.asarray(
-            np.sqrt(2 * noise**2 + from_db(conditions.floor_db) ** 2 / 2 + conditions.swept_error**2)
-        )
+        bench = conditions.swept_error**2 + conditions.room_error**2
+        return np.asarray(np.sqrt(2 * noise**2 + from_db(conditions.floor_db) ** 2 / 2 + bench))
 
     def _scatter_db(self, level_db: Floats) -> Floats:
         amplitude = from_db(level_db)

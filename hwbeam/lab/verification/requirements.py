@@ -289,7 +289,7 @@ class _Judge:
         scan = measurement.scan
         u, v = null_directions(measurement.conditions.array, self.figures.intent)
         is_judged = self.specification.judges(measurement.conditions.array, u, v)
-        level_db = self.figures.null_db[is_judged]
+        level_db = (self.figures.null_db if measurement.null_db is None else measurement.null_db)[is_judged]
         seen_db = level_db[~np.isnan(level_db)]
         if len(seen_db) < len(level_db) and not (seen_db > limit).any():
             is_off_cut = measurement.is_one_cut and scan.reaches(u, v)[is_judged].all()
@@ -299,7 +299,9 @@ class _Judge:
             if np.abs(along[:, None] - scan.u).min(axis=1).max() * scan.array.lobes_in_u > _AT_THE_NULL:
                 warn("the pattern has no sample at a null, so the null may be deeper than it is judged to be")
         is_seen = is_judged & ~np.isnan(self.figures.null_db)
-        finding = self._against_floor(self.figures.null(is_seen), seen_db, np.full(len(seen_db), limit))
+        finding = self._against_floor(
+            self.figures.null(is_seen), seen_db, np.full(len(seen_db), limit), in_null=True
+        )
         if self.figures.lowest_null_db[is_seen].max() <= limit:  # between two samples, it may be deep enough
             return replace(finding, excuse=finding.excuse or "unmeasured")
         return finding
@@ -344,14 +346,36 @@ class _Judge:
         expected = from_db(self._forecast.pattern.level_db(u, v)) + surplus[nearest]
         return float((to_db(expected.clip(0)) - ceiling_db)[is_covered].max())
 
-    def _against_floor(self, figure: Figure, level_db: Floats, ceiling_db: Floats) -> _Finding:
+    def _against_floor(
+        self, figure: Figure, level_db: Floats, ceiling_db: Floats, in_null: bool = False
+    ) -> _Finding:
         """No reading shows a level under the floor, and one near the floor may be the floor's own."""
         floor_db = self._measurement.conditions.floor_db
         explained_db = to_db(from_db(ceiling_db) + _HIGHEST_FLOOR * from_db(floor_db))
         may_be_floor = (ceiling_db < floor_db + NEAR_FLOOR_DB) & (level_db <= explained_db)
         doubt: Cause | None = "floor" if (ceiling_db < floor_db).any() else None
         excuse: Cause | None = "floor" if may_be_floor[level_db > ceiling_db].all() else None
-        return _Finding(figure, doubt, excuse)
+        return self._against_room(
+            _Finding(figure, doubt, excuse), from_db(level_db) - from_db(ceiling_db), in_null
+        )
+
+    def _against_room(self, finding: _Finding, excess: Floats, in_null: bool) -> _Finding:
+        """The room's error may add to a level or cancel it, so near a limit it leaves the result open."""
+        measurement = self._measurement
+        conditions = measurement.conditions.for_nulls if in_null else measurement.conditions
+        if not conditions.room_error:
+            return finding
+        doubt = finding.doubt
+        excuse = finding.excuse
+        if excess.max() > -conditions.room_floor:
+            doubt = doubt or "room"
+        # Where no room explains the readings, the unit's own fault is the likelier cause.
+        is_plausible = conditions.room.is_identified or measurement.is_within_tolerances
+        if excess.max() <= 0:  # only the room's floor can have raised the figure over the limit
+            excuse = "room"
+        elif is_plausible and excess.max() <= _HIGHEST_FLOOR * conditions.room_floor:
+            excuse = excuse or "room"
+        return replace(finding, doubt=doubt, excuse=excuse)
 
     def _with_unmeasured(self, name: str, limit: float, finding: _Finding, sampled: float | None) -> _Finding:
         """Adds what is predicted between the readings and beyond. `sampled` is the prediction at them."""

@@ -1,7 +1,7 @@
 """Measure what a board radiates, and judge it against what its table should give."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ import numpy as np
 
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
-from hwbeam.base.operating import beams_by_point
+from hwbeam.base.operating import OperatingPoint, beams_by_point
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.devices.instruments.bench import Bench
@@ -18,12 +18,12 @@ from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
-from hwbeam.lab.measuring.directions import MeasurementDirections
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
 from hwbeam.lab.verification.prediction import PredictedPattern
 from hwbeam.lab.verification.registers import RegisterReadback, check_registers
 from hwbeam.lab.verification.requirements import Forecast, judge, warn_of_predicted_misses
+from hwbeam.lab.verification.room import BenchRoom, rests_on_room
 from hwbeam.lab.verification.scan import Scan
 from hwbeam.lab.verification.specification import Specification, null_directions
 from hwbeam.targets.table.image import Table
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the Monte Carlo run draws
 _BY_HAND_STEP_DEG = 10.0
+_BEAMS_SEARCHED_FOR_ROOM = 4  # of one operating point; an echo shows in nearly any beam
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,7 @@ class Inspection:
     is_live: bool = False  # the table is not the device's, and its beams are applied as live codes
     coupled: Complexes | None = None  # what coupling adds to each beam's gains, where trimming fitted it
     apply: Callable[[int], None] | None = None  # sets a beam that the device computes, and does not list
+    rooms: Mapping[OperatingPoint, BenchRoom] = field(default_factory=dict)  # that trimming has examined
 
 
 def verify_table(
@@ -147,7 +149,8 @@ class _Inspector:
         if self.bench.sweeps_electronically and self.inspection.specification.names:
             warn(
                 "with no positioner the specification is judged on a swept beam, "
-                "whose codes are rounded anew for each angle"
+                "whose codes are rounded anew for each angle, and from one position an echo cannot be "
+                "told from the channels' errors"
             )
         if self.inspection.specification.names:
             self._warn_of_predicted_misses(board, beams)
@@ -177,10 +180,13 @@ class _Inspector:
         board = self.bench.as_measured(board)
         scan = _plan(self.bench, board)
         gains = self._gains(board)
+        room = self.inspection.rooms.get(board.point) or BenchRoom(
+            self.device, self.bench, board, self.progress
+        )
         if self.bench.sweeps_electronically:
-            found = [self._swept(board, scan, beam, gains[beam], judged) for beam in beams]
+            found = [self._swept(room, scan, beam, gains[beam], judged) for beam in beams]
         else:
-            steering = board.array.steering_vectors(scan.u, scan.v)
+            steering = room.steering_vectors(scan.u, scan.v)
             found = []
             for beam, level_db in zip(beams, self._turn(scan, beams), strict=True):
                 limits = AcceptanceLimits(
@@ -193,11 +199,52 @@ class _Inspector:
         for measurement, peak_db in found:
             beam = measurement.beam
             intent = self._intent(board, beam, gains[beam])
-            null_db = self._null_levels(board, beam, gains[beam], intent) - peak_db
-            measurement = replace(measurement, null_db=null_db)
-            rounded = rounded_gains(self.table, beam)
-            measurements.append(judge(self.inspection.specification, measurement, intent, rounded))
-        return measurements
+            null_db = self._null_levels(room, beam, gains[beam], intent) - peak_db
+            measurements.append(replace(measurement, null_db=null_db, intent=intent))
+        self._examine(room, measurements)
+
+        def judge_all() -> list[Measurement]:
+            results = []
+            for measurement, (_, peak_db) in zip(measurements, found, strict=True):
+                far = self._out_of_room(board, room, measurement, peak_db, judged)
+                assert far.intent is not None
+                rounded = rounded_gains(self.table, far.beam)
+                results.append(judge(self.inspection.specification, far, far.intent, rounded))
+            return results
+
+        results = judge_all()
+        if room.survey is None and any(rests_on_room(one) for each in results for one in each.requirements):
+            room.examine_closely()
+            return results if room.survey is None else judge_all()
+        return results
+
+    def _examine(self, room: BenchRoom, measurements: Sequence[Measurement]) -> None:
+        """Only where a limit rests on the room, or where something points to one, are readings added."""
+        if self.bench.sweeps_electronically:
+            return
+        is_suspect = any(map(room.shows_in, measurements[:_BEAMS_SEARCHED_FOR_ROOM]))
+        is_in_doubt = self.bench.source_distance_m is not None or not all(
+            one.is_within_tolerances for one in measurements
+        )
+        if is_suspect or is_in_doubt or self.inspection.specification.names:
+            room.examine(is_suspect)
+
+    def _out_of_room(
+        self, board: Board, room: BenchRoom, measurement: Measurement, peak_db: float, judged: int
+    ) -> Measurement:
+        """`peak_db` is the highest reading, to which the measurement's levels are relative."""
+        measurement = replace(measurement, conditions=replace(measurement.conditions, room=room.findings))
+        if self.bench.sweeps_electronically or (room.survey is None and not room.findings.is_corrected):
+            return measurement
+        from hwbeam.lab.verification.far_field import BeamModel, in_far_field  # it needs SciPy
+
+        survey = room.survey
+        model = None
+        if survey is not None and survey.findings.is_corrected:
+            model = BeamModel.surveyed(survey, self.table.codes[measurement.beam], peak_db)
+        elif self.bench.source_distance_m is not None:
+            model = BeamModel.of_gains(measurement.conditions, board.detector, room.stated)
+        return in_far_field(measurement, model, board.detector, judged)
 
     def _warn_of_predicted_misses(self, board: Board, beams: list[int]) -> None:
         specification = self.inspection.specification
@@ -221,10 +268,11 @@ class _Inspector:
         return self.inspection.intents[beam] if self.inspection.intents else inferred_beam(board.array, gains)
 
     def _swept(
-        self, board: Board, scan: Scan, beam: int, gains: Complexes, judged: int
+        self, room: BenchRoom, scan: Scan, beam: int, gains: Complexes, judged: int
     ) -> tuple[Measurement, float]:
         """The measurement, and its highest reading in dB."""
-        level_db, terms = self._sweep(board, scan.u, scan.v, gains)
+        board = room.board
+        level_db, terms = self._sweep(room, scan.u, scan.v, gains)
         tolerances = board.tolerances
         limits = AcceptanceLimits(board.array, tolerances, board.detector, np.ones_like(gains), terms, judged)
         own = np.abs(board.array.steering_vectors(scan.u, scan.v) @ gains)
@@ -241,14 +289,14 @@ class _Inspector:
         measurement = limits.measurement(beam, scan, level_db - level_db.max())
         return replace(measurement, conditions=conditions), float(level_db.max())
 
-    def _null_levels(self, board: Board, beam: int, gains: Complexes, intent: Beam) -> Floats:
+    def _null_levels(self, room: BenchRoom, beam: int, gains: Complexes, intent: Beam) -> Floats:
         """A scan's samples miss the bottom of a null, so the positioner goes there."""
         if not intent.all_nulls:
             return np.zeros(0)
-        u, v = null_directions(board.array, intent)
+        u, v = null_directions(room.board.array, intent)
         if self.bench.sweeps_electronically:
-            return self._sweep(board, u, v, gains)[0]
-        directions = MeasurementDirections.of(self.bench, board.array)
+            return self._sweep(room, u, v, gains)[0]
+        directions = room.directions
         level_db = np.full(len(u), np.nan)
         self._apply(beam)
         for index in np.flatnonzero(directions.sees(u, v)).tolist():
@@ -280,14 +328,15 @@ class _Inspector:
             self.progress("Measuring", done + 1, len(order))
         return to_db(readings)
 
-    def _sweep(self, board: Board, u: Floats, v: Floats, gains: Complexes) -> tuple[Floats, Complexes]:
-        """The beam is steered past a fixed source.
+    def _sweep(self, room: BenchRoom, u: Floats, v: Floats, gains: Complexes) -> tuple[Floats, Complexes]:
+        """The beam is steered past a fixed source, and focused on it if it is near.
 
         Gives the levels, and each element's predicted part in them.
         """
+        board = room.board
         source = self.bench.source(board.array)
         factors = board.element_gains
-        toward_source = board.array.steering_vectors(source.u, source.v)
+        toward_source = room.steering_vectors(np.array([source.u]), np.array([source.v]))[0]
         slopes = phasor(np.angle(board.array.steering_vectors(u, v) * toward_source.conj()))
         codes = board.channel.nearest(
             slopes * np.divide(gains, factors, out=np.zeros_like(gains), where=factors != 0)

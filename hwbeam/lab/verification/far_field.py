@@ -1,0 +1,213 @@
+"""The far-field pattern of a beam that was measured in a room.
+
+The unit model is fitted to the beam's readings m, together with the room's survey if there is one. It gives
+the beam's amplitude r in the room and f in the far field, and
+
+    corrected = |m - r + f|
+
+so whatever the model misses stays in the pattern. The fit's uncertainty of f - r, and what the survey left
+unexplained, make the room's error.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power, to_db
+from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
+from hwbeam.hardware.generic import HardwareSpec
+from hwbeam.hardware.spread import NEPERS_PER_DB
+from hwbeam.lab.fitting.priors import Prior
+from hwbeam.lab.fitting.room import Room
+from hwbeam.lab.fitting.unit_model import System, UnitModel
+from hwbeam.lab.fitting.unit_terms import Observations
+from hwbeam.lab.measuring.readings import Readings
+from hwbeam.lab.verification.acceptance import AcceptanceLimits, Conditions, Measurement
+from hwbeam.lab.verification.room_survey import RoomSurvey, unexplained_error
+from hwbeam.lab.verification.specification import null_directions
+
+_STEPS = 12
+_LAST_STEP = 0.003
+_HIGHEST_SINE = math.sin(math.radians(80))  # nearer to the horizon, no element pattern is known well
+_MOST_READINGS = 1500  # that are fitted; the time grows with their square
+_MOST_COUPLED = 256  # elements
+_LOW_LEVEL = 0.2  # of the peak: -14 dB, under which sidelobes and nulls lie
+_MOST_WIDENING = 1.25  # of the tolerances
+_CHANCE_RATIO = 1.5  # of the misses' power to the noise's
+
+
+@dataclass(frozen=True, eq=False)
+class BeamModel:
+    """The unit model, before it has seen a beam's readings."""
+
+    model: UnitModel
+    codes: Ints
+    survey: RoomSurvey | None = None
+    peak_db: float = 0.0  # the beam's highest reading, in the survey's units
+
+    @classmethod
+    def surveyed(cls, survey: RoomSurvey, codes: Ints, peak_db: float) -> Self:
+        return cls(survey.model, codes, survey, peak_db)
+
+    @classmethod
+    def of_gains(cls, conditions: Conditions, detector: BoardDetectorSpec, room: Room) -> Self:
+        """One set of codes cannot tell a state's error from its channel's, so any hardware will do."""
+        array = conditions.array
+        tolerances = conditions.tolerances
+        total = Tolerances(gain_db=tolerances.total_gain_db, phase_deg=tolerances.total_phase_deg)
+        generic = HardwareSpec(phase_bits=1).apply(array, None, None)
+        assert generic is not None
+        board = replace(generic, tolerances=total, detector=detector)
+        held = ["state_gain", "state_phase", "pair_coupling", "gain_wander"]
+        if len(array) > _MOST_COUPLED:
+            held.append("coupling")
+        model = UnitModel(board, dict.fromkeys(held, Prior(0.0)), room)
+        codes = board.channel.nearest(np.ones(len(array), complex))
+        model.first_gains = conditions.gains / board.channel.gains(codes)
+        return cls(model, codes)
+
+    def steering_vectors(self, u: Floats, v: Floats) -> Complexes:
+        """In the room."""
+        model = self.model
+        cosine_power = float(model.values["cosine_power"][0])
+        true_u, true_v = model.true_directions(u, v)
+        return model.room.steering_vectors(model.board.array, true_u, true_v, None, cosine_power)
+
+    def far_field(self, u: Floats, v: Floats, level_db: Floats) -> tuple[Floats, Floats]:
+        """The corrected levels in dB, and outside the main lobe their standard deviations over the peak."""
+        measured = from_db(level_db)
+        fitted = np.flatnonzero(np.hypot(u, v) <= _HIGHEST_SINE)
+        if len(fitted) == 0:
+            fitted = np.arange(len(u))
+        if len(fitted) > _MOST_READINGS:
+            fitted = np.sort(np.random.default_rng(0).choice(fitted, _MOST_READINGS, replace=False))
+        model = self.model.copy()
+        model.fit(self._observations(u[fitted], v[fitted], measured[fitted]), _STEPS, _LAST_STEP)
+        in_room = model.level_in_room(self.codes, u, v, with_floor=True)
+        far = model.level(self.codes, u, v, with_floor=True)
+        scale = max(float(measured[fitted] @ in_room[fitted]), 1e-300) / float(power(in_room[fitted]).sum())
+        misses = measured / scale - in_room
+        corrected = np.abs(far + misses)
+        is_low = far <= max(_LOW_LEVEL * far.max(), far.min())
+        noise = (model.board.detector.noise_db * NEPERS_PER_DB * in_room) ** 2
+        # The noise of a reading that an echo has raised stays in the corrected level.
+        variances = noise * (1 - (far / in_room) ** 2).clip(0)
+        for some in np.array_split(np.flatnonzero(is_low), 1 + len(u) // _MOST_READINGS):
+            variances[some] += _correction_variances(model, self.codes, u[some], v[some])
+        if (judged := fitted[is_low[fitted]]).size:
+            expected = _CHANCE_RATIO * float(np.mean(noise[judged] + model.floor_power / 2))
+            variances += max(float(np.mean(misses[judged] ** 2)) - expected, 0.0)
+        errors = np.where(is_low, np.sqrt(variances) / float(far.max()), 0.0)
+        return to_db(corrected * scale), errors
+
+    def _observations(self, u: Floats, v: Floats, amplitudes: Floats) -> Observations:
+        """The beam's readings are one run and one dwell, after the survey's."""
+        codes = np.broadcast_to(self.codes, (len(u), *self.codes.shape))
+        zeros = np.zeros(len(u), int)
+        if self.survey is None:
+            return Observations(Readings(codes, amplitudes.astype(complex), zeros, False), u, v, zeros)
+        earlier = self.survey.observed
+        readings = Readings(
+            np.concatenate([earlier.readings.codes, codes]),
+            np.append(earlier.readings.values, amplitudes * from_db(self.peak_db)),
+            np.append(earlier.readings.runs, zeros + earlier.readings.runs.max() + 1),
+            False,
+        )
+        dwells = np.append(earlier.dwells, zeros + earlier.dwells.max() + 1)
+        return Observations(readings, np.append(earlier.u, u), np.append(earlier.v, v), dwells)
+
+
+def in_far_field(
+    measurement: Measurement, model: BeamModel | None, detector: BoardDetectorSpec, beams: int
+) -> Measurement:
+    """With the far field's levels and the room's errors. Without a `model`, the levels need no correction.
+
+    The checks are of the readings themselves, against the prediction in the room, so no fit can pass a unit.
+    """
+    conditions = measurement.conditions
+    unexplained = unexplained_error(conditions.room)
+    if model is None:
+        conditions = replace(conditions, room_error=unexplained, room_null_error=unexplained)
+        return replace(measurement, conditions=conditions)
+    scan = measurement.scan
+    u, v, level_db = _all_readings(measurement)
+    is_read = ~np.isnan(level_db)
+    far_db = np.full(len(u), np.nan)
+    errors = np.zeros(len(u))
+    far_db[is_read], errors[is_read] = model.far_field(u[is_read], v[is_read], level_db[is_read])
+    far_db -= far_db[: len(scan)].max()
+    room_error = math.hypot(errors.max(), unexplained)
+    # A null between two readings of a file has no error of its own.
+    null_error = math.hypot(errors[len(scan) :].max(), unexplained) if len(u) > len(scan) else room_error
+
+    def limits(vectors: Complexes, tolerances: Tolerances) -> AcceptanceLimits:
+        return AcceptanceLimits(conditions.array, tolerances, detector, conditions.gains, vectors, beams)
+
+    tolerances = conditions.tolerances
+    checked = measurement  # against the stated distance
+    if model.survey is not None:
+        tolerances = _widened(conditions, room_error)
+        in_room = limits(model.steering_vectors(*scan.cosines), tolerances)
+        checked = in_room.measurement(measurement.beam, scan, measurement.level_db)
+    far = limits(conditions.array.steering_vectors(*scan.cosines), tolerances)
+    return replace(
+        checked,
+        level_db=far_db[: len(scan)],
+        null_db=None if measurement.null_db is None else far_db[len(scan) :],
+        band_db=far.band(far_db[: len(scan)]),
+        predicted_db=to_db(far.predicted),
+        intent=measurement.intent,
+        conditions=replace(
+            conditions,
+            floor_db=far.conditions.floor_db,
+            room=replace(conditions.room, is_corrected=True),
+            room_error=room_error,
+            room_null_error=null_error,
+        ),
+    )
+
+
+def _all_readings(measurement: Measurement) -> tuple[Floats, Floats, Floats]:
+    """u, v and the level in dB: of the scan, and then in the nulls."""
+    u, v = measurement.scan.cosines
+    if measurement.null_db is None or measurement.intent is None or len(measurement.null_db) == 0:
+        return u, v, measurement.level_db
+    null_u, null_v = null_directions(measurement.conditions.array, measurement.intent)
+    return np.append(u, null_u), np.append(v, null_v), np.append(measurement.level_db, measurement.null_db)
+
+
+def _widened(conditions: Conditions, room_error: float) -> Tolerances:
+    """The fitted room is a little off, as if the channels were. A fault must still show, so this is bounded.
+
+    Channel errors of rms e move a level by e |g| / (sqrt(2) sum |g|) of the peak.
+    """
+    tolerances = conditions.tolerances
+    sizes = np.abs(conditions.gains)
+    added = room_error * math.sqrt(2) * float(sizes.sum()) / max(float(np.linalg.norm(sizes)), 1e-300)
+    own = math.hypot(tolerances.total_gain_db * NEPERS_PER_DB, math.radians(tolerances.total_phase_deg))
+    factor = min(math.hypot(own, added) / max(own, 1e-300), _MOST_WIDENING)
+    return Tolerances(
+        gain_db=factor * tolerances.total_gain_db, phase_deg=factor * tolerances.total_phase_deg
+    )
+
+
+def _correction_variances(model: UnitModel, codes: Ints, u: Floats, v: Floats) -> Floats:
+    """Of f - r. An error e across a field F adds about e^2 / (2 |F|) to its amplitude, and at most e."""
+    zeros = np.zeros(len(u), int)
+    repeated = np.broadcast_to(codes, (len(u), *codes.shape))
+    planned = Observations(Readings(repeated, zeros.astype(complex), zeros, False), u, v, zeros)
+    fitted = [name for name, spread in model.spreads.items() if spread]
+    rows = []
+    sizes = []
+    for in_room in (False, True):
+        linear = model.linearize(planned, fitted, in_room)
+        sizes.append(np.sqrt(power(linear.field) + model.floor_power))
+        weights = np.outer([1, -1j], linear.field.conj() / sizes[-1])
+        rows.append(model.jacobian(System(linear, weights, np.zeros(weights.size)), repeated))
+    along, across = model.posterior.variances_of(rows[0] - rows[1]).reshape(2, -1)
+    both = model.posterior.variances_of((rows[0] + rows[1])[len(u) :])
+    bare = np.linalg.norm(model.steering_vectors(u, v), axis=1).clip(1e-300)
+    pattern = np.linalg.norm(model.element_fields(u, v), axis=1) / bare
+    return np.asarray((along + across * both / (4 * sizes[0] ** 2 + both)) * pattern**2)

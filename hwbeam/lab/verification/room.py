@@ -1,0 +1,191 @@
+"""Looking at the room around a bench: a short check, and a survey if that finds more than one source."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor, power
+from hwbeam.base.parallel import Progress
+from hwbeam.devices.instruments.bench import Bench
+from hwbeam.devices.link.device import Device
+from hwbeam.hardware.board import Board
+from hwbeam.lab.measuring.directions import MeasurementDirections
+from hwbeam.lab.verification.acceptance import Measurement, Requirement
+from hwbeam.lab.verification.room_check import REVERSALS, WIDEST_DEG, fits_one_source, fringe_is_clean
+from hwbeam.lab.verification.room_findings import RoomFindings
+
+if TYPE_CHECKING:
+    from hwbeam.lab.fitting.room import Room
+    from hwbeam.lab.measuring.readings import Meter
+    from hwbeam.lab.verification.room_survey import RoomSurvey
+
+_ELEMENTS = (
+    3,
+    256,
+)  # with fewer, an echo is like an element pattern; with more, the survey's fit is too slow
+_CHECK_DIRECTIONS = 12
+_WIDEST_CHECK_DEG = 70.0
+_QUIET = 0.01  # the gain that the other elements are given in a check: about an attenuator's least
+CHECK_READINGS = _CHECK_DIRECTIONS * len(REVERSALS)
+_MOST_READINGS = 600  # along one cut; the test's time grows with their cube
+_FAR_MULTIPLE = 4.0  # of the far-field distance: the rim then lags the centre by under 6 degrees
+_UNCHECKED_ERROR = 0.03  # of the peak: what echoes that pass the check add to a level, with 0.1 dB of noise
+_MOST_CLOSELY_EXAMINED = 64  # elements. A larger array takes in less of weak scatter, and its survey is long
+_LEAST_REACH_DEG = 20.0  # over less, an echo moves too little against the source
+
+
+@dataclass(eq=False)
+class BenchRoom:
+    """The room at one operating point. It is checked and surveyed at most once."""
+
+    device: Device
+    bench: Bench
+    board: Board  # at that point, with the bench's detector
+    progress: Progress
+    readings: int = 0
+    survey: "RoomSurvey | None" = None
+
+    @cached_property
+    def directions(self) -> MeasurementDirections:
+        return MeasurementDirections.of(self.bench, self.board.array)
+
+    @cached_property
+    def stated(self) -> "Room":
+        from hwbeam.lab.fitting.room import Room  # the title command needs none of the fitting
+
+        return Room.of(self.board, self.bench.source_distance_m, self.directions.has_phi)
+
+    @property
+    def findings(self) -> RoomFindings:
+        distance_m = self.bench.source_distance_m
+        found = RoomFindings(distance_m=distance_m, is_corrected=distance_m is not None)
+        return replace(self.survey.findings if self.survey else found, readings=self.readings)
+
+    @cached_property
+    def can_survey(self) -> bool:
+        from hwbeam.lab.measuring.patterns import check_can_turn
+
+        live = np.count_nonzero(self.board.element_gains)
+        if self.directions.source is not None or self.directions.reach_deg < _LEAST_REACH_DEG:
+            return False
+        if self.board.array.band is not None or not _ELEMENTS[0] <= live <= _ELEMENTS[1]:
+            return False
+        try:
+            check_can_turn(self.board, 3)
+        except InputError:
+            return False
+        return True
+
+    @property
+    def can_check(self) -> bool:
+        """A positioner that is turned by hand is spared the check."""
+        return self.bench.file.positioner.kind != "manual" and self.can_survey
+
+    def steering_vectors(self, u: Floats, v: Floats) -> Complexes:
+        """Toward a source at the stated distance."""
+        if self.bench.source_distance_m is None:
+            return self.board.array.steering_vectors(u, v)
+        return self.stated.steering_vectors(self.board.array, u, v)
+
+    def shows_in(self, measurement: Measurement) -> bool:
+        """Whether a beam's own readings need more than one source. Of a plane, it takes the peak's row."""
+        scan = measurement.scan
+        is_kept = np.abs(scan.theta_deg) <= WIDEST_DEG
+        if scan.array.planar:
+            rows = np.nonzero(scan.cells)[0]
+            is_kept &= rows == rows[measurement.level_db.argmax()]
+        if not 0 < np.count_nonzero(is_kept) <= _MOST_READINGS:
+            return False
+        level_db = measurement.level_db[is_kept]
+        floor = float(from_db(measurement.conditions.floor_db - level_db.max()))
+        vectors = self.steering_vectors(scan.u[is_kept], scan.v[is_kept])
+        noise_db = self.board.detector.noise_db
+        return not fits_one_source(vectors, scan.u[is_kept], from_db(level_db), noise_db, floor)
+
+    def examine(
+        self, is_suspect: bool = False, meter: "Meter | None" = None, budget: int | None = None
+    ) -> None:
+        """Check the room, and survey it if that fails. The survey's readings go through `meter`, if given.
+
+        A room that `is_suspect` is surveyed at once. `budget` limits the survey's readings.
+        """
+        if self.survey is not None or not self.can_survey:
+            return
+        if is_suspect or self._is_near or (self.can_check and not self.passes_check):
+            self._take_survey(meter or self._meter(), budget)
+
+    def examine_closely(self) -> None:
+        """For a result that an echo too weak for the check could overturn."""
+        if self.survey is None and self.can_check and len(self.board.array) <= _MOST_CLOSELY_EXAMINED:
+            self._take_survey(self._meter(), None)
+
+    def _take_survey(self, meter: "Meter", budget: int | None) -> None:
+        from hwbeam.lab.verification.room_survey import survey_room
+
+        self.survey = survey_room(meter, self.board, self.directions, self.stated, budget)
+        self.readings += len(self.survey.observed.readings)
+
+    @property
+    def _is_near(self) -> bool:
+        """One beam's amplitudes then leave its phases, and so its far field, in doubt."""
+        if self.bench.source_distance_m is None:
+            return False
+        from hwbeam.lab.fitting.room import far_field_wl
+
+        array = self.board.array
+        return self.stated.curvature_for(array) * far_field_wl(array) > 1 / _FAR_MULTIPLE
+
+    @cached_property
+    def passes_check(self) -> bool:
+        """An element at the rim and one at the centre make a fringe, which any echo or near source bends."""
+        board = self.board
+        live = np.flatnonzero(board.element_gains)
+        by_radius = live[np.argsort(np.linalg.norm(board.array.xyz_wl[live], axis=1).round(6), kind="stable")]
+        pair = by_radius[[-1, 0]]
+        angles_deg = self.directions.spread_deg(_CHECK_DIRECTIONS, _WIDEST_CHECK_DEG)
+        places = [Direction.from_angles(*one) for one in angles_deg]
+        vectors = self.steering_vectors(*np.transpose([[one.u, one.v] for one in places]))
+        meter = self._meter()
+        meter.report_as("Checking the room", CHECK_READINGS)
+        amplitudes = np.zeros((len(places), len(REVERSALS)))
+        for index, vector in enumerate(vectors):
+            meter.aim(*angles_deg[index])
+            amplitudes[index] = np.abs(meter.read_all(_fringe_codes(board, pair, vector)))
+        self.readings += meter.count
+        # On a unit that is unlike its model, only the mean power is as predicted.
+        predicted = float(power(vectors[:, pair]).sum(axis=1).mean())
+        scale = math.sqrt(np.mean(amplitudes**2) / max(predicted, 1e-300))
+        floor = float(scale * board.array.full_gain_level * from_db(board.detector.floor_db))
+        fringe = vectors[:, pair[0]] * vectors[:, pair[1]].conj()
+        cosines = np.cos(np.radians(angles_deg)[:, 0])
+        return fringe_is_clean(fringe, cosines, amplitudes, board.detector.noise_db, floor)
+
+    def _meter(self) -> "Meter":
+        from hwbeam.lab.measuring.readings import Journal, Meter
+
+        return Meter(self.device, self.bench, Journal(None), self.progress, [self.board.point])
+
+
+def _fringe_codes(board: Board, pair: Ints, vector: Complexes) -> Ints:
+    """One set for each of `REVERSALS`. The others are weak and cancel, so that they add little noise."""
+    signs = (-1) ** np.cumsum(~np.isin(np.arange(len(vector)), pair) & (board.element_gains != 0))
+    wanted = _QUIET * signs * phasor(-np.angle(vector * board.element_gains))
+    wanted = np.tile(wanted, (len(REVERSALS), 1))
+    wanted[:, pair] = REVERSALS
+    return board.channel.nearest(wanted)
+
+
+def rests_on_room(requirement: Requirement) -> bool:
+    """Whether an echo that passes the check could carry a level across its limit."""
+    if requirement.value is None or not requirement.name.endswith("_db"):
+        return False
+    if requirement.predicted_cause and not requirement.passed:
+        return False
+    if requirement.name == "mask_excess_db":  # the mask's own level is not known here
+        return True
+    return bool(abs(from_db(requirement.value) - from_db(requirement.limit)) < _UNCHECKED_ERROR)

@@ -1,0 +1,234 @@
+"""A survey of the room: random codes, read from several directions, and the unit model fitted to them.
+
+The unit's errors turn with the array, and an echo stays in the room, which tells the two apart. Each element
+takes only four states, so their errors are fitted too and hide nothing. What is left over, beyond the noise
+that repeated readings show, is the part of the room that the fit does not explain.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import warn
+from hwbeam.base.numeric import Floats, Ints, power
+from hwbeam.hardware.board import Board
+from hwbeam.hardware.spread import NEPERS_PER_DB
+from hwbeam.lab.fitting.priors import ROOM_PRIORS, Prior
+from hwbeam.lab.fitting.room import Room
+from hwbeam.lab.fitting.room_search import are_certain, find_room
+from hwbeam.lab.fitting.unit_model import UnitModel
+from hwbeam.lab.fitting.unit_terms import Observations
+from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.directions import MeasurementDirections
+from hwbeam.lab.measuring.readings import Meter
+from hwbeam.lab.verification.room_findings import RoomFindings
+
+_DWELLS = 11
+_WIDEST_DEG = 65.0
+_READINGS_PER_ELEMENT = (16, 10)  # up to `_SMALL` elements, and for each one more
+_SMALL = 32
+_FEWEST_READINGS = 264
+_REPEATS = 6  # in each dwell, and at most a quarter of it
+_PHASES = 4
+_FIRST_STEPS = 8
+_LAST_STEP = 0.01
+_OPTIONAL = {
+    "curvature": ROOM_PRIORS["curvature"],
+    "axis_offset": ROOM_PRIORS["axis_offset"],
+    "offset": Prior(math.radians(1.0)),  # about how well a source is aligned by eye
+}
+_MOST_OUTLIERS = 3
+# Of the misses' power to the noise's, by whether a room shows otherwise. A chamber must stay under it.
+_CHANCE_RATIO = {True: 1.3, False: 1.7}
+_CLEARLY_LESS = 0.8  # of the misses' power
+_CLAIMED_SIGMAS = 4.0  # of a curvature
+_LEAST_NOISE = 5e-4  # nepers: the fit itself stops short by about this
+_REGULAR_COUPLING = {"pair_coupling": Prior(0.0)}
+_NOISE_DOUBT = 1.35  # 66 repeats estimate the noise's power to 17%
+_WEAK = 0.1  # of the rms reading: under it, the floor is more than the noise
+_WELL_EXPLAINED = 0.02  # -34 dB
+_MOST_UNEXPLAINED = 0.2  # -14 dB: with more, the unit is faulty or the fit has failed
+_OTHER_DISTANCE = 0.15  # a fitted distance that differs by this share from the stated one is pointed out
+_ROOM_TERMS = ("curvature", "axis_offset", "echo_level", "echo_angle", "echo_curvature", "offset")
+_UNSEEN = 0.0012  # -58 dB: where there are echoes, what further ones under the survey's noise add to a level
+
+
+@dataclass(frozen=True, eq=False)
+class RoomSurvey:
+    model: UnitModel
+    observed: Observations
+    findings: RoomFindings
+
+    def error(self, codes: Ints, u: Floats, v: Floats) -> float:
+        """How far a model that holds this room may misplace the field of some codes in these directions.
+
+        It is one standard deviation, as a share of the field in the first direction, which is the beam's.
+        """
+        model = self.model
+        planned = replace(self.observed.only(np.zeros(len(u), int)), u=u, v=v)
+        planned.readings.codes[:] = codes
+        linear = model.linearize(planned, [name for name in _ROOM_TERMS if model.spreads[name]])
+        changes = {name: one for name, one in linear.derivatives.items() if name in _ROOM_TERMS}
+        variance = 0.0
+        if changes:
+            parts = [{name: part(one) for name, one in changes.items()} for part in (np.real, np.imag)]
+            variance = float(np.mean([model.variances_of(rows) for rows in parts], axis=0)[1:].max())
+        fitted = math.sqrt(variance / max(float(power(linear.field)[0]), 1e-300))
+        return math.hypot(fitted, unexplained_error(self.findings))
+
+
+def unexplained_error(findings: RoomFindings) -> float:
+    """The standard deviation that unfitted echoes add to a level, as a share of the peak.
+
+    An echo gives its whole level in one direction, and the fit has absorbed most of its power. Random rooms
+    show that the unexplained field then stands for about one standard deviation.
+    """
+    return math.hypot(findings.unexplained, _UNSEEN if findings.echoes else 0.0)
+
+
+def survey_readings(board: Board) -> int:
+    live = int(np.count_nonzero(board.element_gains))
+    count = _READINGS_PER_ELEMENT[0] * min(live, _SMALL) + _READINGS_PER_ELEMENT[1] * max(live - _SMALL, 0)
+    return max(count + _DWELLS * _REPEATS, _FEWEST_READINGS)
+
+
+def survey_room(
+    meter: Meter, board: Board, directions: MeasurementDirections, stated: Room, budget: int | None = None
+) -> RoomSurvey:
+    count = survey_readings(board) if budget is None else min(budget, survey_readings(board))
+    observed = _read(meter, board, directions, max(count // _DWELLS, 4))
+    model = _fitted(board, observed, stated, [])
+    unexplained = _unexplained(model, observed)
+    if unexplained > _WELL_EXPLAINED:
+        # A large phase error may have led the fit astray before the term that explains it was added.
+        other = _fitted(board, observed, stated, list(_OPTIONAL))
+        if (left := _unexplained(other, observed)) < unexplained / 2:
+            model = other
+            unexplained = left
+    if (unexplained or model.room.echoes) and not _shows_distance(model):
+        # Irregular coupling would absorb diffuse scatter, so it counts only if it alone explains everything.
+        coupled = UnitModel(board, room=stated)
+        coupled.fit(observed, _FIRST_STEPS, _LAST_STEP)
+        is_better = _missed(coupled, observed) < _CLEARLY_LESS * _missed(model, observed)
+        if is_better and not _unexplained(coupled, observed):
+            model = coupled
+            unexplained = 0.0
+    return RoomSurvey(model, observed, _findings(model, unexplained, stated))
+
+
+def _fitted(board: Board, observed: Observations, stated: Room, free: list[str]) -> UnitModel:
+    """The terms that are not `free` from the start are added as the readings call for them."""
+    model = UnitModel(board, _REGULAR_COUPLING | {name: _OPTIONAL[name] for name in free}, stated)
+    model.fit(observed, _FIRST_STEPS * (1 + len(free)), _LAST_STEP)
+    find_room(model, observed, _OPTIONAL)
+    model.most_outliers = _MOST_OUTLIERS
+    model.fit(observed, _FIRST_STEPS, _LAST_STEP / 5)
+    return model
+
+
+def _read(meter: Meter, board: Board, directions: MeasurementDirections, each: int) -> Observations:
+    """Amplitudes only. The first readings of each dwell are taken again at its end."""
+    rng = np.random.default_rng(0)
+    count = len(board.array)
+    first = meter.count
+    repeats = _repeats(each)
+    places = []
+    for angles_deg in directions.spread_deg(_DWELLS, _WIDEST_DEG):
+        turns = rng.integers(_PHASES, size=(each - repeats, count)) / _PHASES
+        codes = patterns.codes_for(board, np.exp(2j * np.pi * turns))
+        meter.aim(*angles_deg)
+        meter.read_all(np.concatenate([codes, codes[:repeats]]), stage="Surveying the room")
+        places.append(Direction.from_angles(*angles_deg))
+    readings = meter.since(first)
+    readings = replace(readings, values=np.abs(readings.values).astype(complex), coherent=False)
+    u, v = np.repeat([[one.u, one.v] for one in places], each, axis=0).T
+    return Observations(readings, u, v, np.repeat(np.arange(_DWELLS), each))
+
+
+def _repeats(each: int) -> int:
+    return min(_REPEATS, each // 4)
+
+
+def _misses(model: UnitModel, observed: Observations) -> tuple[Floats, Floats]:
+    """Each reading's miss and its fitted amplitude, by dwell, as shares of the rms amplitude."""
+    system = model.system(observed)
+    misses = system.residual / np.abs(system.weights[0]).clip(1e-300)
+    misses[model.outliers] = 0
+    levels = np.abs(system.linear.field)
+    rms = math.sqrt(np.mean(levels**2))
+    return misses.reshape(_DWELLS, -1) / rms, levels.reshape(_DWELLS, -1) / rms
+
+
+def _missed(model: UnitModel, observed: Observations, is_relative: bool = False) -> float:
+    """The misses' power for each degree of freedom that the fit leaves."""
+    misses, levels = _misses(model, observed)
+    if is_relative:
+        misses = misses / np.hypot(levels, _WEAK)
+    return float((misses**2).sum()) / max(misses.size - float((1 - model.posterior.variances).sum()), 1.0)
+
+
+def _unexplained(model: UnitModel, observed: Observations) -> float:
+    """The rms field that the fit leaves beyond the noise, as a share of the rms reading.
+
+    Noise grows with the reading, so whether anything is left is judged from the relative misses.
+    """
+    misses, levels = _misses(model, observed)
+    relative = misses / np.hypot(levels, _WEAK)
+    repeats = _repeats(misses.shape[1])
+    repeated = float(np.mean((relative[:, :repeats] - relative[:, -repeats:]) ** 2)) / 2
+    stated = (model.board.detector.noise_db * NEPERS_PER_DB) ** 2
+    noise = max(min(max(stated, repeated), _NOISE_DOUBT * repeated), _LEAST_NOISE**2)
+    if _missed(model, observed, is_relative=True) < _CHANCE_RATIO[_shows_room(model)] * noise:
+        return 0.0
+    # An amplitude shows only the half of an error's power that lies along the field.
+    return min(math.sqrt(2 * max(_missed(model, observed) - repeated, 0.0)), 1.0)
+
+
+def _shows_room(model: UnitModel) -> bool:
+    """Whether the source is stated to be near, or its distance or an echo stands clear of chance."""
+    if any(are_certain(model)) or model.room_terms.first.curvature is not None:
+        return True
+    return _shows_distance(model)
+
+
+def _shows_distance(model: UnitModel) -> bool:
+    return bool(model.values["curvature"][0] > _CLAIMED_SIGMAS * math.sqrt(model.variances()["curvature"][0]))
+
+
+def _findings(model: UnitModel, unexplained: float, stated: Room) -> RoomFindings:
+    board = model.board
+    stated_m = stated.distance_m(board)
+    if unexplained > _MOST_UNEXPLAINED:
+        return RoomFindings(distance_m=stated_m, unexplained=unexplained, is_identified=False)
+    if not (unexplained or _shows_room(model)):
+        return RoomFindings()
+    room = model.room
+    distance_m = room.distance_m(board)
+    is_estimated = bool(model.spreads["curvature"]) and distance_m is not None
+    if distance_m is not None and is_estimated:
+        _warn_of_distance(distance_m, stated_m)
+    certain = [echo for echo, is_certain in zip(room.echoes, are_certain(model), strict=True) if is_certain]
+    echoes = sorted(((round(one.level_db, 1), round(one.angle_deg, 1)) for one in certain), reverse=True)
+    return RoomFindings(
+        distance_m=round(distance_m, 3) if distance_m and is_estimated else stated_m,
+        distance_estimated=is_estimated,
+        echoes=tuple(echoes),
+        unexplained=unexplained,
+        is_corrected=not room.is_ideal,
+    )
+
+
+def _warn_of_distance(distance_m: float, stated_m: float | None) -> None:
+    if stated_m is None:
+        warn(
+            f"the readings show a near source, about {distance_m:.2g} m away, and are corrected for that; "
+            f"measure the distance, and give it as {argument('source_distance_m')}"
+        )
+    elif abs(distance_m - stated_m) > _OTHER_DISTANCE * stated_m:
+        warn(
+            f"the readings show a source about {distance_m:.2g} m away, and are corrected for that, but "
+            f"{argument('source_distance_m')} is {stated_m:g} m"
+        )

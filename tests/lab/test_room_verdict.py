@@ -1,0 +1,150 @@
+"""The verdict and trimming in a room, against a true far field that shares no code with hwbeam."""
+
+import numpy as np
+import pytest
+
+import hwbeam
+from benchmarks.rooms import WAVELENGTH_M, Desk, Ray, judged_room
+from benchmarks.units import true_gains, unit_url
+from hwbeam.lab.verification.room import CHECK_READINGS
+
+pytestmark = pytest.mark.filterwarnings("ignore:chebyshev reaches")
+WALL = [Ray(0.1 * np.exp(1.1j), 35.0)]
+BEAM = {"sidelobe_db": 30, "steer_deg": 10, "quantizer": "round", "store": None}
+SCAN_READINGS = 181
+
+
+def flash(desk, **options):
+    result = hwbeam.flash(desk.board(), "chebyshev", port=desk, **BEAM | options)
+    truth = desk.truth(result.table.codes[0], 10, options.get("nulls_deg", [0])[0])
+    return result, result.to_dict()["beams"][0]["measured"], truth
+
+
+def test_a_chamber_gets_no_more_readings_than_a_check_and_that_only_for_a_limit():
+    desk = Desk()
+    flash(desk)
+    assert desk.readings == SCAN_READINGS
+    result, measured, _ = flash(desk, require_sidelobe_db=18)
+    assert desk.readings == 2 * SCAN_READINGS + CHECK_READINGS
+    assert result.passed and measured["room"]["floor_db"] is None and "room" not in str(result)
+
+
+def test_a_sound_unit_is_judged_by_its_far_field_and_the_echo_is_named():
+    result, measured, truth = flash(Desk(echoes=WALL))
+    assert result.passed and "an echo of -20 dB at 35 deg from the source" in str(result)
+    assert measured["metrics"]["peak_sidelobe_db"] == pytest.approx(truth["sidelobe_db"], abs=1)
+    assert truth["sidelobe_db"] < -25  # the readings themselves show the echo's lobe at -20 dB
+
+
+def test_a_unit_whose_errors_cancel_the_echo_at_broadside_fails():
+    desk = Desk(16, echoes=WALL)
+    desk.channels /= desk._paths  # as a calibration from that one position leaves it
+    result, measured, truth = flash(desk, steer_deg=0, require_sidelobe_db=26)
+    (requirement,) = measured["requirements"]
+    assert not result.passed and requirement["result"] == "missed"
+    assert requirement["value"] == pytest.approx(truth["sidelobe_db"], abs=1)
+
+
+@pytest.mark.parametrize("is_stated", [True, False])
+def test_a_near_source_gives_the_figures_of_the_far_field(is_stated, recwarn):
+    desk = Desk(16, range_wl=35)
+    distance_m = 35 * WAVELENGTH_M
+    result, measured, truth = flash(desk, source_distance_m=distance_m if is_stated else None)
+    assert result.passed and measured["room"]["distance_m"] == pytest.approx(distance_m, rel=0.05)
+    assert measured["metrics"]["peak_sidelobe_db"] == pytest.approx(truth["sidelobe_db"], abs=1)
+    assert measured["metrics"]["hpbw_deg"] == pytest.approx(truth["hpbw_deg"], abs=0.1)
+    assert any("a near source, about 4" in str(one.message) for one in recwarn) != is_stated
+
+
+def test_a_wrong_distance_is_pointed_out():
+    with pytest.warns(hwbeam.HwbeamWarning, match="a source about 1.2 m away.* is 2.5 m"):
+        flash(Desk(range_wl=10), source_distance_m=2.5)
+
+
+@pytest.mark.parametrize("fault", ["dead", "swapped", "mirrored", "raw"])
+@pytest.mark.filterwarnings("ignore:the readings show")
+def test_a_faulty_unit_cannot_blame_the_room(fault):
+    wiring = {"swapped": [0, 1, 4, 3, 2, 5, 6, 7], "mirrored": list(range(7, -1, -1))}.get(fault)
+    desk = Desk(range_wl=20, echoes=WALL, wiring=wiring, errors=(1, 180) if fault == "raw" else (0.2, 2))
+    desk.channels[2] *= fault != "dead"
+    result, measured, _ = flash(desk)
+    assert not result.passed and not measured["within_tolerances"]
+
+
+def test_a_null_under_diffuse_scatter_is_not_shown():
+    rng = np.random.default_rng(0)
+    levels = 0.01 * np.exp(2j * np.pi * rng.random(60))
+    desk = Desk(16, echoes=list(map(Ray, levels, rng.uniform(-120, 120, 60))), errors=(0, 0))
+    result, measured, _ = flash(desk, nulls_deg=[-25], require_null_db=40, quantizer="search", effort=0.2)
+    (requirement,) = measured["requirements"]
+    assert (requirement["result"], requirement["cause"]) == ("not-shown", "room")
+    assert measured["floor_db"] > -40 and "put absorber on what reflects" in str(result)
+
+
+@pytest.mark.parametrize("flaw", [{"echoes": [Ray(0.056 * np.exp(1.1j), 35.0)]}, {"range_wl": 24.5}])
+@pytest.mark.parametrize("measure", [True, False])
+@pytest.mark.filterwarnings("ignore:the readings show")
+def test_trimming_does_not_learn_the_room(flaw, measure, tmp_path):
+    """0.2.0 reported nulls of -66 and -58 dB here, where the truth was -25 and -37."""
+    desk = Desk(**flaw)
+    budget = 200 if measure else 330
+    result = hwbeam.flash(
+        desk.board(), "chebyshev", port=desk, nulls_deg=[-25], trim=budget, measure=measure,
+        **BEAM | {"store": tmp_path},
+    )  # fmt: skip
+    trim = result.to_dict()["trim"]
+    (beam,) = trim["beams"]
+    true_db = desk.truth(result.table.codes[0], 10, -25)["null_db"]
+    assert true_db < -42 and true_db < beam["after"]["null_db"] + 10
+    assert beam["after"]["null_db"] >= beam["room_floor_db"]
+    assert "a null is only as good as the room" in str(result)
+    assert trim["readings"] <= budget and (measure or desk.readings == trim["readings"])
+    ratios = result.evaluation.board.calibration.gains / desk.channels
+    assert np.abs(ratios / ratios.mean() - 1).std() < 0.02
+
+
+def test_a_file_from_a_near_source_is_compared_through_the_spherical_wave():
+    desk = Desk(16, range_wl=25, errors=(0.1, 1))
+    codes = hwbeam.design(desk.board(), "chebyshev", sidelobe_db=30, quantizer="round").table.codes
+    desk.set_codes(codes[0])
+    angles_deg = np.arange(-85.0, 86)
+    level_db = [20 * np.log10(desk.move(angle, 0) or desk.read()) for angle in angles_deg]
+    cut = (angles_deg, level_db)
+    assert not hwbeam.compare(cut, desk.board(), codes=codes).passed
+    result = hwbeam.compare(cut, desk.board(), codes=codes, source_distance_m=25 * WAVELENGTH_M)
+    figure = result.to_dict()["beams"][0]["measured"]["figures"]["sidelobe_db"]
+    assert result.passed
+    assert abs(figure["measured"] - desk.truth(codes[0], 0)["sidelobe_db"]) < min(figure["uncertainty"], 3)
+
+
+def test_a_swept_beam_is_focused_on_a_near_source():
+    desk = Desk(16, range_wl=25)
+    desk.positioner = None
+    assert not flash(desk)[0].passed
+    assert flash(desk, source_distance_m=25 * WAVELENGTH_M)[0].passed
+
+
+def test_a_plane_is_judged_by_its_far_field():
+    board = hwbeam.make_board("4x4", element="cos:1", phase_bits=6, atten_bits=6, frequency_hz=10e9)
+    url = unit_url(1, "distance=0.2&echo=-16,40")
+    result = hwbeam.flash(
+        board, "chebyshev", port=url, source_distance_m=0.2, **BEAM | {"steer_deg": [(15, 30)]}
+    )
+    measured = result.to_dict()["beams"][0]["measured"]
+    truth = hwbeam.metrics(board, true_gains(board, url, result.table.codes[0]))
+    assert result.passed and measured["room"]["echoes"][0]["angle_deg"] == pytest.approx(40, abs=3)
+    assert measured["metrics"]["peak_sidelobe_db"] == pytest.approx(truth["peak_sidelobe_db"], abs=1.5)
+
+
+def test_a_steerable_table_is_judged_by_its_far_field(cli):
+    port = "sim://?distance=1&echo=-18,35"
+    found = cli(
+        f"flash --board ula8 --method taylor --steerable --source-distance 1 --port {port} --json"
+    ).json
+    assert found["passed"] and all(beam["measured"]["room"]["corrected"] for beam in found["beams"])
+
+
+def test_random_rooms_give_no_false_pass_and_show_most_limits():
+    outcomes = [one for seed in (3, 4, 11, 12, 15, 20) for one in judged_room(seed, 8)[2]]
+    assert not any(one.is_false_pass for one in outcomes)
+    assert np.mean([one.result == "met" for one in outcomes if one.holds_with_margin]) > 0.7
