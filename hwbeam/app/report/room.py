@@ -37,11 +37,7 @@ def trim_room_lines(trim: Document) -> list[str]:
         ]
     if all(beam["after"]["null_db"] is None for beam in trim["beams"]):
         return []
-    state = (
-        "a check found no echo, but one under -40 dB can pass it"
-        if room["readings"]
-        else "it was not checked"
-    )
+    state = "a check found no echo, but a weak one can pass it" if room["readings"] else "it was not checked"
     return [f"A null is only as good as the room: {state}."]
 
 

@@ -156,7 +156,9 @@ class Measurement:
     @property
     def may_fail_by_room(self) -> bool:
         """Whether it is outside its tolerances by no more than the room's error can add."""
-        if self.is_within_tolerances or not self.conditions.room_error:
+        if self.is_within_tolerances or not (
+            self.conditions.room_error and self.conditions.room.is_identified
+        ):
             return False
         rms = self.checks[0]
         return rms.value <= rms.limit + 100 * self.conditions.room_floor

@@ -242,7 +242,7 @@ class _Inspector:
         model = None
         if survey is not None and survey.findings.is_corrected:
             model = BeamModel.surveyed(survey, self.table.codes[measurement.beam], peak_db)
-        elif self.bench.source_distance_m is not None:
+        elif self.bench.source_distance_m is not None and room.findings.is_identified:
             model = BeamModel.of_gains(measurement.conditions, board.detector, room.stated)
         return in_far_field(measurement, model, board.detector, judged)
 
