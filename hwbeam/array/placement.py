@@ -124,7 +124,7 @@ class Placement(Section):
                 f"positions in metres or millimetres need a frequency; add {argument('frequency_hz')}"
             )
         per_mm = frequency_hz / (self.wave_speed_m_s or SPEED_OF_LIGHT) / 1000
-        size_wl = self._size_mm() * per_mm
+        size_wl = self.size_mm() * per_mm
         if 0 < size_wl < _SMALL_WL:
             cause = f"check {argument('frequency_hz')} and the unit of length"
             if self.wave_speed_m_s is None:
@@ -138,7 +138,7 @@ class Placement(Section):
             warn(message)
         return per_mm
 
-    def _size_mm(self) -> float:
+    def size_mm(self) -> float:
         """Roughly: enough to tell an array from one that is far too small."""
         if self.positions_mm:
             return float(np.ptp(self.positions_mm, axis=0).max())

@@ -1,5 +1,6 @@
 """A table of each channel's gain, phase, delay or cable length, optionally at several frequencies."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,6 +24,9 @@ from hwbeam.files.weightcolumns import Role, role_of, weights_in
 MEANINGS = ("errors", "corrections")
 _MEANING_OF = {word: meaning for meaning in MEANINGS for word in (meaning, meaning[:-1])}
 _SAMPLES = {"samples", "sample"}
+_ADVANCES = {"advance", "lead"}  # the opposite of a delay
+_LENGTH_UNITS: Units = {**METRES, "inch": 0.0254, "inches": 0.0254, "ft": 0.3048, "feet": 0.3048}
+_LABEL = re.compile(r"([^\W\d][^\d]*)(\d{1,6})")  # as CH1 or "Rx 0"
 _LONGEST_DELAY_S = 10.0
 _EXAMPLE = "element,gain_db,phase_deg"
 
@@ -54,6 +58,7 @@ def read_channel_table(
     elif not sheet.has_header:
         raise InputError(f"{path} has no header; name its columns with {argument('columns', _EXAMPLE)}")
     sheet, stated = _without_meanings(sheet)
+    sheet = _with_numbers_for_labels(sheet, elements)
     frequency = frequency_column(sheet)
     element = sheet.element_column() if frequency else sheet.ordering_column()
     frequencies_hz, rows = _rows(sheet, element, frequency, elements, near_hz)
@@ -71,7 +76,10 @@ def read_channel_table(
     if meaning == "corrections":
         gains = np.divide(1, gains, out=np.zeros_like(gains), where=gains != 0)
         delays_s = None if delays_s is None else -delays_s
-    described = [how, delay and f"{sheet.label(delay)} as {'cable length' if is_cable else 'delay'}"]
+    described = [how]
+    if delay is not None:
+        quantity = "advance" if words_of(delay) & _ADVANCES else "delay"
+        described.append(f"{sheet.label(delay)} as {'cable length' if is_cable else quantity}")
     order = f"in the order of {sheet.label(element)}" if element else "in the order of the rows"
     note_reading(path, f"the {meaning} of {elements} channels; {', '.join(filter(None, described))}, {order}")
     return ChannelTable(frequencies_hz, gains[rows], None if delays_s is None else delays_s[rows])
@@ -81,13 +89,18 @@ def _plain(name: str) -> str:
     return "_".join(word for word in name.split("_") if word not in _MEANING_OF)
 
 
+def _as_lag(name: str) -> str:
+    """An electrical length in degrees is a phase lag."""
+    return f"{name}_lag" if "length" in words_of(name) and role_of(name) is Role.PHASE else name
+
+
 def _is_delay(name: str) -> bool:
     """A delay or a length. A position has a unit of length too, and a phase delay is in degrees."""
     words = words_of(name)
     if role_of(name) is not None:
         return False
     is_named = bool(words & {"delay", "delays", "length", "lengths", "cable"})
-    return is_named or bool(words & {*SECONDS, *_SAMPLES} - {"s", "sample"}) or words <= METRES.keys()
+    return is_named or bool(words & {*SECONDS, *_SAMPLES} - {"s", "sample"}) or words <= _LENGTH_UNITS.keys()
 
 
 def _is_header(names: Sequence[str]) -> bool:
@@ -109,7 +122,7 @@ def _renamed(sheet: Sheet, text: str) -> Sheet:
 
 def _without_meanings(sheet: Sheet) -> tuple[Sheet, dict[str, str | None]]:
     """With phase_error_deg named phase_deg, and so on; and what each name said of its numbers."""
-    names = [_plain(name) or name for name in sheet.columns]
+    names = [_as_lag(_plain(name) or name) for name in sheet.columns]
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise InputError(
             f"{sheet.source} has more than one column of {repeated[0]}; name the columns in order with "
@@ -120,6 +133,25 @@ def _without_meanings(sheet: Sheet) -> tuple[Sheet, dict[str, str | None]]:
         for name, old in zip(names, sheet.columns, strict=True)
     }
     return replace(sheet, columns=tuple(names), titles=sheet.titles or sheet.columns), stated
+
+
+def _with_numbers_for_labels(sheet: Sheet, elements: int) -> Sheet:
+    """Labels such as CH1 serve as the column of elements. A spreadsheet sorts CH10 before CH2."""
+    if sheet.element_column() is not None:
+        return sheet
+    for place in range(len(sheet.columns)):
+        matches = [_LABEL.fullmatch(cells[place].strip()) for _, cells in sheet.rows]
+        labels = [match for match in matches if match]
+        if len(labels) < len(matches) or len({label[1].lower() for label in labels}) != 1:
+            continue
+        if {int(label[2]) for label in labels} in (set(range(elements)), set(range(1, elements + 1))):
+            rows = tuple(
+                (line, (*cells[:place], label[2], *cells[place + 1 :]))
+                for (line, cells), label in zip(sheet.rows, labels, strict=True)
+            )
+            columns = (*sheet.columns[:place], "element", *sheet.columns[place + 1 :])
+            return replace(sheet, columns=columns, rows=rows)
+    return sheet
 
 
 def _meaning(sheet: Sheet, stated: set[str | None], given: str | None, is_cable: bool) -> str:
@@ -205,7 +237,9 @@ def _delays(sheet: Sheet, settings: TableSettings) -> tuple[str | None, Floats |
             f"name the columns in order with {argument('columns')}, and write 'skip' for one"
         )
     name = next(iter(found), None)
-    is_length = name is not None and _size_in(name, METRES) is not None and not _seconds_in(name, settings)
+    is_length = (
+        name is not None and _size_in(name, _LENGTH_UNITS) is not None and not _seconds_in(name, settings)
+    )
     if settings.velocity_factor is not None and not is_length:
         warn(f"{argument('velocity_factor')} has no effect, as {sheet.source} has no lengths")
     if settings.sample_rate_hz is not None and not (name and words_of(name) & _SAMPLES):
@@ -215,15 +249,15 @@ def _delays(sheet: Sheet, settings: TableSettings) -> tuple[str | None, Floats |
     used = [name]
     if is_length:
         factor = _velocity_factors(sheet, name, factors, settings.velocity_factor)
-        delays_s = sheet.numbers(name) * (_size_in(name, METRES) or 0) / (factor * SPEED_OF_LIGHT)
+        delays_s = sheet.numbers(name) * (_size_in(name, _LENGTH_UNITS) or 0) / (factor * SPEED_OF_LIGHT)
         used += factors[:1] if settings.velocity_factor is None else []
     elif seconds := _seconds_in(name, settings):
-        delays_s = sheet.numbers(name) * seconds
+        delays_s = sheet.numbers(name) * (-seconds if words_of(name) & _ADVANCES else seconds)
     elif words_of(name) & _SAMPLES:
         raise InputError(f"{sheet.source}: {sheet.label(name)} needs {argument('sample_rate_hz')}")
     else:
         raise InputError(
-            f"{sheet.source}: {sheet.label(name)} does not state its unit; name it delay_ps, delay_ns, "
+            f"{sheet.source}: {sheet.label(name)} has no known unit; name it delay_ps, delay_ns, "
             f"delay_samples, length_mm or length_m, in the header or with {argument('columns')}"
         )
     require_range(f"{sheet.source}: a delay, in seconds,", float(np.abs(delays_s).max()), 0, _LONGEST_DELAY_S)

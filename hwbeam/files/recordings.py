@@ -19,6 +19,7 @@ from hwbeam.base.text import counted, frequency_text
 from hwbeam.beams.filters.bands import parse_sample_rate
 from hwbeam.files import sigmf
 from hwbeam.files.complexcolumns import complex_columns
+from hwbeam.files.interleaving import check_interleaving
 from hwbeam.files.streams import BLOCK_VALUES, ArrayStream, BinaryStream, Recording, SampleFormat, file_size
 from hwbeam.files.wav import is_wav, open_wav
 
@@ -161,6 +162,7 @@ def _of_raw_file(path: Path, format: SampleFormat, channels: int) -> Recording:
             f"{counted(channels, 'channel')} of {format}"
         )
     stream = BinaryStream.of_bytes(path, format, channels, 0, size)
+    check_interleaving(str(path), stream)
     how = f", as {'interleaved ' if channels > 1 else ''}{format}"
     return Recording(str(path), [stream], how, is_unsigned=format.kind == "u")
 

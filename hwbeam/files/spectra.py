@@ -112,9 +112,9 @@ def blocks_of(recording: Recording, length: int, lags: Ints | None = None) -> It
         yield block
 
 
-def spectrum_of(block: Complexes) -> Complexes:
-    """With a row for each bin. A block's mean is a DC offset, or an unsigned format's zero."""
-    return np.fft.fft((block - block.mean(axis=0)) * window(len(block))[:, None], axis=0)
+def spectrum_of(block: Complexes, offsets: Complexes) -> Complexes:
+    """With a row for each bin, and without each channel's DC offset or an unsigned format's zero."""
+    return np.fft.fft((block - offsets) * window(len(block))[:, None], axis=0)
 
 
 def covariance_in(recording: Recording, band: Band) -> tuple[Complexes, int]:
@@ -128,7 +128,7 @@ def covariance_in(recording: Recording, band: Band) -> tuple[Complexes, int]:
     densities = np.zeros(length)
     snapshots = 0
     for block in blocks_of(recording, length):
-        spectrum = spectrum_of(block)
+        spectrum = spectrum_of(block, block.mean(axis=0))
         densities += power(spectrum).sum(axis=1)
         total += spectrum[inside].T @ spectrum[inside].conj()
         snapshots += int(inside.sum())

@@ -161,7 +161,7 @@ class Recording:
             row, channel = np.argwhere(~np.isfinite(block))[0]
             raise InputError(
                 f"{self.source}: the samples must be finite, and sample {start + row} of channel {channel} "
-                "is not"
+                "is not; check the format"
             )
         if max(np.abs(block.real).max(), np.abs(block.imag).max()) > _LARGEST_SAMPLE:
             raise InputError(f"{self.source} has samples above {_LARGEST_SAMPLE:g}; check its format")

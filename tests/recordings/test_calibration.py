@@ -45,6 +45,48 @@ def test_five_channels_at_20_db_in_eight_bits_with_dc_offsets(kind, rng):
     assert snr_db == pytest.approx(20 + 20 * np.log10(abs(GAINS)), abs=0.7)
 
 
+@pytest.mark.parametrize(("snr_db", "phase_noise_rad"), [(np.inf, 0), (20, 0), (40, 0.1)])
+def test_a_strong_constant_is_the_reference(snr_db, phase_noise_rad, rng):
+    source = np.exp(1j * phase_noise_rad * rng.normal(size=8192))
+    found = split(np.outer(source, GAINS) + noise(rng, 8192, 5) * 10 ** (-snr_db / 20))
+    assert_close(found)
+    assert ["DC offsets are taken for part of it" in one for one in found.warnings] == [True]
+
+
+def test_a_signal_is_preferred_to_a_stronger_constant(rng):
+    found = split(received(rng, "tone", 8192) + 10 * noise(rng, 5))
+    assert_close(found)
+    assert "is taken for DC offsets" in found.warnings[0]
+
+
+def test_the_offsets_of_a_receiver_without_a_source_are_no_reference(rng):
+    counts = (30 * GAINS + 2 * noise(rng, 4096, 5)).round()
+    Path("x.cu8").write_bytes(encoded(counts / 128, "u1"))
+    for samples in (counts, "x.cu8"):
+        with pytest.raises(RequirementError, match="check that the source was on"):
+            split(samples)
+
+
+def test_a_tone_in_a_raw_file_of_another_layout_is_refused(rng):
+    samples = received(rng, "tone").astype(np.complex64)
+    samples.T.tofile("rows.cf32")
+    with pytest.raises(InputError, match="one after another"):
+        split("rows.cf32")
+    samples.tofile("five.cf32")
+    with pytest.raises(InputError, match="only 5 channels"):
+        split("five.cf32", elements=10)
+    received(rng, "tone", gains=np.ones(5)).astype(np.complex64).tofile("equal.cf32")
+    assert not split("equal.cf32").warnings
+
+
+def test_an_array_in_metres_takes_the_frequency_of_the_recording(rng):
+    samples = received(rng, "tone", 8192)
+    write_sigmf("hf", encoded(samples, "<f4"), captures=[{"frequency": 3.6e6}], num_channels=5)
+    assert_close(split("hf.sigmf-meta", spacing_wl="40m"))
+    with pytest.raises(InputError, match="need a frequency"):
+        split(samples.real, spacing_wl="40mm", wave_speed_m_s="air")
+
+
 def test_unequal_noise_biases_no_gain(rng):
     samples = received(rng, count=100_000, snr_db=[30, 3, 20, 6, 12])
     principal = np.linalg.eigh(samples.T @ samples.conj())[1][:, -1]
@@ -231,7 +273,7 @@ FAULTS = {
     "element 0 drifts": lambda x, rng: with_channel(x, 0, x[:, 0] * TURNING**2),
     "element 1 are clipped": lambda x, rng: with_channel(x, 1, clipped(x[:, 1], 0.9)),
     "check that the source was on": lambda x, rng: noise(rng, 4096, 5),
-    "a tone at 0 Hz": lambda x, rng: GAINS + 0.1 * noise(rng, 4096, 5),
+    "a tone at 0 Hz": lambda x, rng: 0.05 * GAINS + 0.005 * noise(rng, 4096, 5),
     "SNR is below -10 dB": lambda x, rng: x + 8 * noise(rng, 4096, 5),
     "second source": lambda x, rng: x + second_source(rng, "tone", -6),
     "a second source": lambda x, rng: x + second_source(rng, "noise", -6),

@@ -146,7 +146,7 @@ def test_a_phase_beside_a_delay_is_added_with_a_warning():
     [
         ({"phase": PHASE_DEG}, "has no unit.*`columns="),
         ({"gain": GAIN_DB}, "does not state its unit"),
-        ({"delay": DELAYS_S}, "does not state its unit"),
+        ({"delay": DELAYS_S}, "has no known unit"),
         ({"delay_ns": DELAYS_S, "offset": PHASE_DEG}, "'offset' is not known"),
         ({"length_mm": LENGTHS_M}, "needs the cable's `velocity_factor`"),
         ({"delay_samples": DELAYS_S}, "needs `sample_rate_hz`"),
@@ -178,3 +178,25 @@ def test_only_delays_need_the_fifth_format():
     assert (stored.format_version, stored.id) == (5, 0x8CF2A5D5)
     phase_deg = stored.at(2.4e9).phase_deg
     assert (phase_deg[1] - phase_deg[0]) % 360 == pytest.approx(-360 * 2.4e9 * 150e-12 % 360, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        ({"advance_ns": 10 - 1e9 * DELAYS_S}, {}),
+        ({"Electrical length (deg)": 360e9 * DELAYS_S}, {}),
+        ({"length_ft": LENGTHS_M / 0.3048}, {"velocity_factor": 0.7}),
+    ],
+)
+def test_other_words_for_a_delay_keep_their_sign(columns, options):
+    write(columns)
+    assert_close(imported(values="errors", **options), late(1e9), **EXACT)
+
+
+def test_labels_put_the_rows_in_order():
+    rows = [f"CH{n + 1},{GAIN_DB[n]},{PHASE_DEG[n]}" for n in (3, 0, 4, 2, 1)]
+    Path("t.csv").write_text("\n".join(["Channel,gain_db,phase_deg", *rows]))
+    found = imported(values="errors")
+    assert_close(found, **EXACT)
+    assert not found.warnings
+    assert "+-" not in str(found)

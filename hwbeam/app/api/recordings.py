@@ -16,6 +16,7 @@ from hwbeam.app.options.declaration import Option
 from hwbeam.app.options.keywords import SETUP, Keywords
 from hwbeam.app.options.lab import CopyOption, SerialOption, SourceDistanceOption
 from hwbeam.app.options.types import PathLike
+from hwbeam.array.geometry import SPEED_OF_LIGHT
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, require_range, suggest, warn
 from hwbeam.base.reading import note_reading
@@ -40,7 +41,7 @@ from hwbeam.lab.calibration.tabulated import errors_of, rows_by_frequency
 from hwbeam.lab.fitting.learned import calibration_of
 
 _RATE_FLAGS = ("--sample-rate", "--rate")
-_STAND_IN_HZ = 1e9  # any frequency gives the number of elements
+_STAND_IN_SIZE_WL = 4.0  # any array is valid at this size, and gives its number of elements
 
 
 @public_call
@@ -209,7 +210,10 @@ def _checked(serial: str, output: PathLike | None, keywords: Keywords) -> tuple[
     if output is not None:
         check_new(Path(output))
     if not keywords.given(*SETUP):
-        raise InputError(f"no unit is connected here, so name its board with {argument('board')}")
+        raise InputError(
+            f"no unit is connected here, so name its board with {argument('board')}, or describe it with "
+            f"{argument('elements')} and {argument('word_bits')}"
+        )
     keywords, grid = split_points(keywords)
     if len(grid.modes) > 1:
         raise InputError(f"a file is for one {argument('mode')}; import each by itself")
@@ -220,8 +224,10 @@ def _elements(keywords: Keywords) -> int:
     """The file may yet give the frequency that an array in metres needs."""
     with ignoring_warnings():
         setup = Setup.of(keywords)
-        if setup.spec.array.is_metric:
-            setup = setup.with_default_frequency(_STAND_IN_HZ)
+        keys = setup.spec.array
+        if keys.is_metric:
+            wavelength_m = (keys.size_mm() or 1) / 1000 / _STAND_IN_SIZE_WL
+            setup = setup.with_default_frequency((keys.wave_speed_m_s or SPEED_OF_LIGHT) / wavelength_m)
         return len(setup.array)
 
 

@@ -84,6 +84,9 @@ def _channel_grid(calibration: Calibration, point: OperatingPoint) -> Grid:
         (errors.phase_deg, ".1f"),
         (errors.phase_uncertainty_deg or unknown, ".1f"),
     ]
+    if errors.gain_uncertainty_db is None and errors.phase_uncertainty_deg is None:
+        header = [name for name in header if name != "+-"]
+        columns = columns[::2]
     if delays_ps := calibration.delays_ps(point.mode):
         header = [*header, "delay (ps)"]
         columns = [*columns, (delays_ps, ".1f")]

@@ -21,6 +21,7 @@ from hwbeam.hardware.channel_errors import ChannelErrors, rounded
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.calibration.channel_delays import Delay
 from hwbeam.lab.calibration.common_signal import CommonSignal
+from hwbeam.lab.calibration.constant_reference import has_constant_reference
 from hwbeam.lab.calibration.recording_spectra import Overview, covariances_by_part
 from hwbeam.lab.fitting.learned import channel_errors
 from hwbeam.lab.fitting.room import Room
@@ -83,7 +84,8 @@ def errors_in(
             f"and a calibration needs {MIN_SAMPLES + 2 * lags.max()}"
         )
     band = Band.at(recording, board.frequency_hz, _FEWEST_BINS, is_narrow)
-    overview = Overview.of(recording, live, band, lags)
+    has_constant = abs(band.centre) <= band.half_width and has_constant_reference(recording, live)
+    overview = Overview.of(recording, live, band, lags, has_constant)
     _check_levels(overview, elements, reference.response[live])
     band.check_not_empty(recording, overview.densities)
     offsets = _offsets(overview.delays, (expected - lags)[live])
@@ -219,7 +221,10 @@ def _check_levels(overview: Overview, elements: Ints, response: Complexes) -> No
 def _advice_on_dc(overview: Overview) -> str:
     if np.median(power(overview.means) - overview.total_powers) <= 0:
         return "; check that the source was on"
-    return "; a tone at 0 Hz cannot be told from DC offsets, so tune the source a little off the centre"
+    return (
+        "; check that the source was on. If it is a tone at 0 Hz, it cannot be told from DC offsets here, so "
+        "tune it a little off the centre"
+    )
 
 
 def _check_offsets(offsets: Floats, delays: list[Delay], elements: Ints) -> None:
@@ -250,7 +255,7 @@ def _check_snr(signal: CommonSignal, overview: Overview, elements: Ints, recordi
         raise RequirementError(
             f"the channels share no signal: they are not coherent, or the SNR is below {_SNR_DB[1]:g} dB"
             f"{_advice_on_dc(overview)}. Also check that {recording.source} has {recording.channels} "
-            "channels in that format, which started together"
+            "channels in that format and layout, which started together"
         )
     if is_poor.any():
         raise RequirementError(

@@ -27,7 +27,7 @@ _FEWEST_LEVELS = 16  # in the upper half of the range; symbols without noise hav
 class Overview:
     """The arrays are for the live channels."""
 
-    means: Complexes
+    means: Complexes  # the DC offsets
     powers: Floats  # in the band, without the means
     total_powers: Floats  # in the whole spectrum, likewise
     clipped_shares: Floats
@@ -36,8 +36,8 @@ class Overview:
     shared: Floats  # the magnitude of the smoothed cross-spectra, by bin
 
     @classmethod
-    def of(cls, recording: Recording, live: Bools, band: Band, lags: Ints) -> Self:
-        """`lags` are for all channels."""
+    def of(cls, recording: Recording, live: Bools, band: Band, lags: Ints, has_constant: bool) -> Self:
+        """`lags` are for all channels. If the reference is a constant, the means are no offsets."""
         length = block_length(recording, spare=int(lags.max()))
         inside = band.holds(length)
         count = int(live.sum())
@@ -49,12 +49,13 @@ class Overview:
         blocks = 0
         for every in blocks_of(recording, length, lags):
             block = every[:, live]
-            spectrum = spectrum_of(block)
+            offsets = np.zeros(count, complex) if has_constant else block.mean(axis=0)
+            spectrum = spectrum_of(block, offsets)
             densities += power(spectrum)
             if reference is None and densities.any():  # of middling power, so neither dead nor overdriven
                 reference = int(np.argsort(densities[inside].sum(axis=0))[count // 2])
             cross += spectrum * spectrum[:, reference or 0, None].conj()
-            means += block.mean(axis=0)
+            means += offsets
             clipped += [_clipped_share(channel, recording.is_complex) for channel in block.T]
             blocks += 1
         cross[~inside] = 0
@@ -120,11 +121,11 @@ def covariances_by_part(
         inside &= np.abs(np.fft.fftfreq(length)) < _BAND_EDGE
     frequencies = np.fft.fftfreq(length)[inside]
     alignment = phasor(2 * np.pi * (np.outer(frequencies, delays - lags[live]) - turns))
-    taper = window(length)
     blocks = (recording.length - lags.max()) // length
     parts = np.zeros((min(blocks, PARTS), len(delays), len(delays)), complex)
     for number, block in enumerate(blocks_of(recording, length, lags)):
-        spectrum = np.fft.fft((block[:, live] - overview.means) * taper[:, None], axis=0)[inside] * alignment
+        spectrum = spectrum_of(block[:, live], overview.means)[inside] * alignment
         parts[number * len(parts) // blocks] += spectrum.T @ spectrum.conj()
+    taper = window(length)
     efficiency = (taper**2).sum() ** 2 / (length * (taper**4).sum())
     return parts, float(blocks * inside.sum() * efficiency)
