@@ -1,5 +1,6 @@
 """The gate in time, against sums of delayed paths and through the simulated analysers."""
 
+import re
 import tomllib
 from contextlib import contextmanager
 from pathlib import Path
@@ -195,3 +196,24 @@ def test_a_gate_that_cannot_work_is_refused(keys, says):
     Path("bench.toml").write_text(f"[detector]\n{keys}\n")
     with pytest.raises(hwbeam.InputError, match=says):
         hwbeam.calibrate(board="ula8", bench="bench.toml")
+
+
+@pytest.mark.parametrize("longer_ns", [[0] * 7 + [6], [0] * 4 + [12] * 4, np.linspace(0, 9, 8)])
+def test_channels_that_the_gate_would_weaken_are_refused_with_a_gate_that_keeps_them(ula8, longer_ns):
+    class UnequalCables(Range):
+        def path(self, hertz):
+            return np.exp(-2j * np.pi * np.outer(hertz, np.add(longer_ns, 777) * 1e-9)) @ self.gains
+
+        def read_sweep(self, hertz):
+            return self.path(hertz)
+
+    def reading(keys):
+        with gated(unit, ula8, keys) as (device, bench):
+            device.set_codes(ula8.channel.nearest(np.ones(8)))
+            return bench.read()
+
+    unit = UnequalCables(ula8)
+    with pytest.raises(hwbeam.InputError, match="set gate_ns to") as refusal:
+        reading(GATE)
+    gate_ns = re.search(r"gate_ns to (\d+)", str(refusal.value))[1]
+    assert reading(f"{GATE}\ngate_ns = {gate_ns}") == pytest.approx(unit.path([CENTRE_HZ])[0], abs=0.03)

@@ -70,24 +70,36 @@ class GatedAnalyser(DetectorDriver):
 
     def _find_direct_paths(self, mode: Mode, frequencies_hz: Sequence[float]) -> None:
         """At random phases the array has no beam on average, so every path counts by its own strength."""
-        device = self._device
-        channel = self._board.channel
         sizes = (self._board.element_gains != 0).astype(float)
         if mode == "tx":  # no channel transmits more than it was asked to
-            sizes = np.abs(channel.gains(device.codes()))
-        turns = np.random.default_rng(0).random((_PROBES, len(sizes)))
-        probes = []
+            sizes = np.abs(self._board.channel.gains(self._device.codes()))
+        weights = sizes * phasor(2 * np.pi * np.random.default_rng(0).random((_PROBES, len(sizes))))
         with self._keeping_beam(mode), self._facing_source():
-            for codes in channel.nearest(sizes * phasor(2 * np.pi * turns)):
-                device.set_codes(codes, mode)
-                self._settle()
-                probes.append([self._sweep(hertz) for hertz in frequencies_hz])
-                device.check_reading()
-        for hertz, sweeps in zip(frequencies_hz, np.swapaxes(probes, 0, 1), strict=True):
-            self._direct_s[mode, hertz] = self._gate.find_direct_path(sweeps)
-            if not self._has_warned and (shortcoming := self._gate.shortcoming(sweeps)):
-                warn(shortcoming)
-                self._has_warned = True
+            probes = [self._probe(one, mode, frequencies_hz) for one in weights]
+            for hertz, sweeps in zip(frequencies_hz, np.swapaxes(probes, 0, 1), strict=True):
+                self._direct_s[mode, hertz] = self._gate.find_direct_path(sweeps)
+                if not self._has_warned and (shortcoming := self._gate.shortcoming(sweeps)):
+                    self._check_channels(weights[0], mode, hertz)
+                    warn(shortcoming)
+                    self._has_warned = True
+
+    def _check_channels(self, weights: Complexes, mode: Mode, hertz: float) -> None:
+        """Turning one channel by half a turn shows its own path, which tells a long cable from an echo."""
+        (before,) = self._probe(weights, mode, [hertz])
+        changes = {}
+        for element in np.flatnonzero(weights).tolist():
+            turned = weights.copy()
+            turned[element] *= -1
+            (after,) = self._probe(turned, mode, [hertz])
+            changes[element] = (after - before) / weights[element]
+        self._gate.check_channels(changes, self._direct_s[mode, hertz])
+
+    def _probe(self, weights: Complexes, mode: Mode, frequencies_hz: Sequence[float]) -> list[Complexes]:
+        self._device.set_codes(self._board.channel.nearest(weights), mode)
+        self._settle()
+        sweeps = [self._sweep(hertz) for hertz in frequencies_hz]
+        self._device.check_reading()
+        return sweeps
 
     @contextmanager
     def _keeping_beam(self, mode: Mode) -> Iterator[None]:

@@ -10,6 +10,7 @@ repeat every 1 / step, and so does the gate, so cables of any length will do.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -35,6 +36,9 @@ _OVERSAMPLING = 8  # of the delay profile
 # Against the direct path. The window's own sidelobes are at -41 dB.
 _NOTICED_DB = -32.0
 _RIVAL_DB = -6.0
+_HARMLESS_SLOPE = 0.1  # this share of the way down the gate's slope, a path has lost 0.2 dB
+_WEAKEST_CHANNEL = 0.1  # in power, against the median one. A weaker one's strongest path may be an echo
+_ABOVE_NOISE = 30.0  # in power, against the median over all delays, which noise alone does not reach
 
 
 @dataclass(frozen=True)
@@ -107,9 +111,7 @@ class TimeGate:
         """What those sweeps show that the gate cannot deal with."""
         profile = self._profile(sweeps)
         level_db = 10 * np.log10((profile / (profile.max() or 1)).clip(1e-30))
-        direct_s = self._delays_s[profile.argmax()]
-        half_s = self.period_s / 2
-        late_s = (self._delays_s - direct_s + half_s) % self.period_s - half_s
+        late_s = self._late_s(self._delays_s[profile.argmax()])
         outside_db = level_db[np.abs(late_s) > self.resolved_s]
         if not profile.any() or (len(outside_db) and np.median(outside_db) > _NOTICED_DB):
             return (
@@ -119,8 +121,7 @@ class TimeGate:
         if outside_db.max(initial=-np.inf) > _RIVAL_DB:
             return (
                 f"a second path is only {-outside_db.max():.0f} dB weaker than the one that the gate keeps, "
-                "which may not be the direct one; check the line of sight, and raise gate_ns if the "
-                "channels' cables differ in length"
+                "which may not be the direct one; check the line of sight"
             )
         # The window's main lobe is as wide as the transition, so at the edge it sees that and nothing else.
         edge_db = max(level_db[np.abs(late_s - side * self._edge_s).argmin()] for side in (-1, 1))
@@ -128,15 +129,35 @@ class TimeGate:
             return (
                 f"a signal of {edge_db:.0f} dB lies at the edge of the gate, from {self.text(self.flat_s)} "
                 f"to {self.text(self.resolved_s)} off the direct path, and is partly kept. If it is an echo, "
-                "widen gate_span_hz; if it is the ringing of narrowband antennas or a longer cable, "
-                "raise gate_ns"
+                "widen gate_span_hz; if it is the ringing of narrowband antennas, raise gate_ns"
             )
         return None
 
+    def check_channels(self, sweeps: Mapping[int, Complexes], direct_s: float) -> None:
+        """Each sweep is of one element alone. What the gate takes off it would be stored as its error."""
+        profiles = np.array([self._powers(sweep) for sweep in sweeps.values()])
+        peaks = profiles.max(axis=1)
+        least = np.maximum(_WEAKEST_CHANNEL * np.median(peaks), _ABOVE_NOISE * np.median(profiles, axis=1))
+        apart_s = np.where(peaks > least, np.abs(self._late_s(direct_s))[profiles.argmax(axis=1)], 0)
+        if apart_s.max() > self.flat_s + _HARMLESS_SLOPE * (self.resolved_s - self.flat_s):
+            raise InputError(
+                f"the delay of element {list(sweeps)[apart_s.argmax()]} is {self.text(apart_s.max())} off "
+                "that of the others, so the gate would take some of its signal; set gate_ns to "
+                f"{math.ceil(1e9 * (apart_s.max() + self.flat_s))}, or remove gate_span_hz"
+            )
+
+    def _late_s(self, direct_s: float) -> Floats:
+        """Each of `_delays_s` against the direct path, within half a period."""
+        half_s = self.period_s / 2
+        return (self._delays_s - direct_s + half_s) % self.period_s - half_s
+
+    def _powers(self, sweeps: Complexes) -> Floats:
+        """Of each sweep, at each of `_delays_s`."""
+        return power(np.fft.ifft(sweeps * self._window, len(self._delays_s)))
+
     def _profile(self, sweeps: Complexes) -> Floats:
-        """The power at each of `_delays_s`."""
-        changes = (sweeps - sweeps.mean(axis=0)) * self._window
-        return np.asarray(power(np.fft.ifft(changes, len(self._delays_s))).sum(axis=0))
+        """The power of what changes between the sweeps."""
+        return np.asarray(self._powers(sweeps - sweeps.mean(axis=0)).sum(axis=0))
 
     @property
     def _edge_s(self) -> float:
