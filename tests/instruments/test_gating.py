@@ -207,13 +207,13 @@ def test_channels_that_the_gate_would_weaken_are_refused_with_a_gate_that_keeps_
         def read_sweep(self, hertz):
             return self.path(hertz)
 
-    def reading(keys):
+    def error(keys):
         with gated(unit, ula8, keys) as (device, bench):
             device.set_codes(ula8.channel.nearest(np.ones(8)))
-            return bench.read()
+            return abs(bench.read() - unit.path([CENTRE_HZ])[0])
 
     unit = UnequalCables(ula8)
     with pytest.raises(hwbeam.InputError, match="set gate_ns to") as refusal:
-        reading(GATE)
+        error(GATE)
     gate_ns = re.search(r"gate_ns to (\d+)", str(refusal.value))[1]
-    assert reading(f"{GATE}\ngate_ns = {gate_ns}") == pytest.approx(unit.path([CENTRE_HZ])[0], abs=0.03)
+    assert error(f"{GATE}\ngate_ns = {gate_ns}") < 0.03
