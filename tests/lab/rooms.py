@@ -1,6 +1,7 @@
 """A raw unit in a room, in plain NumPy. A calibration is judged by its true far field."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal.windows import chebwin
@@ -10,6 +11,31 @@ import hwbeam
 from tests.lab.chamber import Chamber
 
 WAVELENGTH_M = 299_792_458 / 2.45e9
+
+
+class Setting(NamedTuple):
+    shape: tuple[int, int]
+    distance_wl: float
+    levels_db: list[float]  # of the echoes
+    limit_db: float  # of the median sidelobe: 1 dB above that of a fit that is told the number of echoes
+
+
+ROOMS = {
+    "16 elements, no echo": Setting((16, 1), 35, [], -28.3),
+    "16 elements, one echo": Setting((16, 1), 35, [-20], -28.4),
+    "16 elements, three echoes": Setting((16, 1), 35, [-20, -24, -28], -28.3),
+    "16 elements, twelve echoes": Setting((16, 1), 35, [-32] * 12, -26.5),
+    "8 elements, no echo": Setting((8, 1), 10, [], -28.3),
+    "8 elements, one echo": Setting((8, 1), 10, [-20], -28.4),
+    "8 elements, three echoes": Setting((8, 1), 10, [-20, -24, -28], -27.6),
+    "8 elements, twelve echoes": Setting((8, 1), 10, [-32] * 12, -26.5),
+    "4x4 elements, one echo": Setting((4, 4), 35, [-20], -28.4),
+}
+
+
+def room_unit(setting, seed):
+    echoes = random_echoes(setting.levels_db, seed, two_axes=setting.shape[1] > 1)
+    return RoomUnit(*setting.shape, seed=seed, distance_wl=setting.distance_wl, echoes=echoes)
 
 
 def random_echoes(levels_db, seed, two_axes=False):
@@ -37,7 +63,7 @@ class RoomUnit(Chamber):
         super().__init__(columns, rows, flaws.pop("described", cosine_power), seed=seed)
         count = len(self.x)
         self.cosine_power = cosine_power
-        self.distance_wl = distance_wl
+        self.distance_m = distance_wl and distance_wl * WAVELENGTH_M
         self.rays = [(1, 0, 0, distance_wl), *((*echo, echo_wl) for echo in echoes)]
         self.errors = 10 ** (self.rng.normal(0, 1, count) / 20) * np.exp(2j * np.pi * self.rng.random(count))
         self.state_errors = self.rng.standard_normal((2, count, 64, 2)) @ [0.0115, 0.0175j] / np.sqrt(2)
@@ -87,8 +113,8 @@ class RoomUnit(Chamber):
 
     def calibrate(self, is_distance_given=True, **keywords):
         """The calibration, and its warnings."""
-        if is_distance_given and self.distance_wl:
-            keywords["source_distance_m"] = self.distance_wl * WAVELENGTH_M
+        if is_distance_given and self.distance_m:
+            keywords["source_distance_m"] = self.distance_m
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             found = hwbeam.calibrate(self, board=self.board, **{"store": None} | keywords)

@@ -50,6 +50,7 @@ from hwbeam.files.plans import (
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.store import as_store
 from hwbeam.lab.calibration.offline import fit_readings, frequencies_to_fit, planned_codes
+from hwbeam.lab.calibration.room_notes import warn_of_one_direction
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, check_size
 from hwbeam.lab.calibration.state_run import check_can_measure
 from hwbeam.lab.fitting.learned import calibration_of
@@ -241,6 +242,7 @@ def import_readings(
         source_deg=direction.angles_deg(board.array),
         readings=len(np.unique(found.steps)),
     )
+    warn_of_one_direction(Source(direction, source_distance_m), None)
     if output is not None:
         calibration.save(output)
     kept = as_store(store)

@@ -25,7 +25,7 @@ def warn_of_room(board: Board, source: Source, found: Found, bench: Bench) -> No
     """Each thing is said once, however many frequencies show it."""
     rooms = [room for _, room in found]
     if not source.aims_deg:
-        _warn_of_one_direction(source, bench)
+        warn_of_one_direction(source, bench)
     if any(room.is_unexplained for room in rooms):
         warn(
             "no room explains the readings at the other source angles, so only those at "
@@ -47,17 +47,20 @@ def warn_of_room(board: Board, source: Source, found: Found, bench: Bench) -> No
         )
 
 
-def _warn_of_one_direction(source: Source, bench: Bench) -> None:
-    if bench.positioner is not None:
+def warn_of_one_direction(source: Source, bench: Bench | None) -> None:
+    """With no `bench`, the readings were taken elsewhere."""
+    remedy = "`hwbeam calibrate` with a positioner tells them apart"
+    if bench is not None and bench.positioner is not None:
         remedy = (
             f"a motorised positioner tells them apart, with at least {FEWEST_TO_SPREAD} readings an element "
             "and a method other than rev"
         )
-    else:
-        remedy = "a positioner tells them apart"
+    echo = "an echo"
+    damping = "absorber or a network analyser's time gate"
+    if bench is not None and bench.is_gated:
+        echo = "an echo within the time gate"
+        damping = "absorber"
     near = "" if source.distance_m else f". If the source is near, give {argument('source_distance_m')}"
-    echo = "an echo within the time gate" if bench.is_gated else "an echo"
-    damping = "absorber" if bench.is_gated else "absorber, or gate_span_hz on a network analyser,"
     warn(
         f"from one source angle, {echo} cannot be told from channel errors; {remedy}, "
         f"and {damping} weakens the echo{near}"

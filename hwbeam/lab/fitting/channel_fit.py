@@ -26,6 +26,7 @@ MAX_UNCERTAINTY_DB = 1.0
 MAX_UNCERTAINTY_DEG = 7.0  # either is no better than an uncalibrated board's gains
 _ALTERNATIVE_CHI_SQUARE = 12.0  # a solution that fits worse by more than this is 400 times less likely
 _ALTERNATIVE_DISTANCE = 0.12  # 7 degrees or 1 dB rms
+_LIKE_RESIDUAL = 1.4  # a ratio of two residuals that chance gives, with the few readings of one direction
 _MAX_STEPS = 12  # of Gauss-Newton
 _LAST_STEP = 1e-3  # nepers or radians; the step after it would be a hundred times smaller
 _STEPS_WITH_STATES = 2
@@ -119,7 +120,9 @@ def fit_channels(
     if joint.is_sound and room_fit.is_credible(model):
         return joint
     alone = _finished(_fitted(board, at_first, room, gains), at_first, room, is_ambiguous)
-    if room_fit.is_credible(model) and not alone.is_sound and not is_ambiguous:
+    # What is as bad in one direction is the unit's own: a fault, or states that are still to be measured.
+    is_units_own = MAX_RESIDUAL_RATIO < joint.residual_ratio <= _LIKE_RESIDUAL * alone.residual_ratio
+    if room_fit.is_credible(model) and (is_units_own or not alone.is_sound) and not is_ambiguous:
         return joint
     if _has_outlier(alone):
         misses[observed.in_first_direction] = np.maximum(alone.misses, misses[observed.in_first_direction])
@@ -180,7 +183,7 @@ def _finished(model: UnitModel, observed: Observations, known: Room, is_ambiguou
         squares = float(last.misses @ last.misses + np.square(states).sum())
     residual_ratio = model.residual_ratio * math.sqrt(squares / spare)
     variances = _gain_variances(last, observed) * (max(1, residual_ratio) / model.residual_ratio) ** 2
-    gain_spread, phase_spread = np.sqrt(variances + room_fit.hidden_variance(model))
+    gain_spread, phase_spread = np.sqrt(variances + room_fit.hidden_variance(model, observed))
     return ChannelFit(
         channel_gains(last, observed),
         gain_spread / NEPERS_PER_DB,
@@ -190,7 +193,7 @@ def _finished(model: UnitModel, observed: Observations, known: Room, is_ambiguou
         is_ambiguous,
         misses,
         model,
-        room_fit.RoomFindings.of(last, observed, known),
+        room_fit.RoomFindings.of(model, observed, known),
     )
 
 

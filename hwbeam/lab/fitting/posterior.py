@@ -15,6 +15,7 @@ MAX_FACTORED_ROWS = 4200  # I + J J' then takes 140 MB
 _MAX_PRODUCT_ROWS = 2000  # with laws of the states, conjugate gradients are faster from here on
 _DENSE_SHARE = 0.05  # of the rows: a column that is in more is multiplied as a dense one
 _MAX_ITERATIONS = 400  # of conjugate gradients; the next Gauss-Newton step goes on from there
+_ROWS_AT_ONCE = 512  # of a sparse product, which takes twice the memory of a dense one
 _DRAWS = 3  # from the posterior, for its variances
 
 
@@ -66,7 +67,7 @@ class SparsePosterior:
     def __init__(self, rows: Any, basis: Any) -> None:
         self._rows = rows
         self._basis = basis
-        self._transposes = (basis.T.tocsr(), rows.T.tocsr())
+        self._transposes = (basis.T, rows.T)  # these share the factors' memory
         most = MAX_FACTORED_ROWS if basis.nnz <= basis.shape[0] else _MAX_PRODUCT_ROWS
         self._factor = self._factorize() if rows.shape[0] <= most else None
 
@@ -77,13 +78,19 @@ class SparsePosterior:
         jacobian = (self._rows @ self._basis).tocsc()
         is_dense = np.diff(jacobian.indptr) > _DENSE_SHARE * jacobian.shape[0]
         sparse = jacobian[:, ~is_dense]
-        gram = (sparse @ sparse.T).toarray()
+        transposed = sparse.T
+        sparse = sparse.tocsr()
+        gram = np.zeros((jacobian.shape[0], jacobian.shape[0]))
+        for start in range(0, len(gram), _ROWS_AT_ONCE):
+            (sparse[start : start + _ROWS_AT_ONCE] @ transposed).toarray(
+                out=gram[start : start + _ROWS_AT_ONCE]
+            )
         columns = np.flatnonzero(is_dense)
-        for some in np.array_split(columns, 1 + len(columns) // len(gram)):
+        for some in np.array_split(columns, 1 + len(columns) // (2 * _ROWS_AT_ONCE)):
             dense = jacobian[:, some].toarray()
             gram += dense @ dense.T
         gram[np.diag_indices(len(gram))] += 1
-        return cho_factor(gram, overwrite_a=True, check_finite=False)
+        return cho_factor(gram.T, overwrite_a=True, check_finite=False)
 
     def change(self, step: Floats) -> Floats:
         """J step."""

@@ -35,7 +35,7 @@ BENCH_PRIORS = {
 # These terms are held until the readings call for them; see `room_search.py`.
 ROOM_PRIORS = {
     "curvature": Prior(2.0),  # a fifth of the far-field distance
-    "axis_offset": Prior(3.0),  # half a wavelength
+    "axis_offset": Prior(4.0),  # two wavelengths
     "pointing": Prior(0.1, 1),
     "echo_level": Prior(0.1),  # -20 dB
     "echo_angle": Prior(1.0),  # about the step of the search

@@ -85,19 +85,19 @@ class Room:
         """Each element's response to the source at (u, v), by direction and element.
 
         `phi_deg` is the positioner's phi, if it is not that of `rolls_deg`. `cosine_power` is an element
-        pattern that the array's description lacks. It weighs the echoes against the direct wave.
+        pattern that the array's description lacks. It weighs each ray against the direct one to the centre.
         """
         if self.is_ideal:
             return array.steering_vectors(u, v)
         sources = array.unit_vectors(u, v)
         phi_deg = self.rolls_deg(u, v) if phi_deg is None else phi_deg
-        total = self.direct_wave(array, sources)
+        total = self.direct_wave(array, sources, cosine_power)
         for echo in self.echoes:
             total += echo.level * self.echo_wave(array, sources, phi_deg, echo, cosine_power)
         return total
 
-    def direct_wave(self, array: Array, sources: Floats) -> Complexes:
-        return self.waves(array, sources, sources, self.curvature_for(array))
+    def direct_wave(self, array: Array, sources: Floats, cosine_power: float = 0.0) -> Complexes:
+        return self.waves(array, sources, sources, self.curvature_for(array), cosine_power)
 
     def echo_wave(
         self, array: Array, sources: Floats, phi_deg: Floats, echo: Echo, cosine_power: float = 0.0
@@ -114,10 +114,17 @@ class Room:
             plane = self.waves(array, sources, arrivals, 0.0, cosine_power)
             return 2 * plane - self.waves(array, sources, arrivals, -curvature, cosine_power)
         offset = np.array(self.axis_offset_wl)
-        vectors = steering.steering_vectors(_Mounted.of(array, offset, curvature), arrivals)
-        cosines = arrivals[:, 2].clip(_LOWEST_COSINE) / sources[:, 2].clip(_LOWEST_COSINE)
-        factors = cosines**cosine_power * phasor(-2 * np.pi * sources @ offset)
-        return np.asarray(vectors * factors[:, None])
+        mounted = _Mounted.of(array, offset, curvature)
+        vectors = (
+            steering.steering_vectors(mounted, arrivals) * phasor(-2 * np.pi * sources @ offset)[:, None]
+        )
+        if not cosine_power:
+            return vectors
+        # Each element sees the wave along a ray of its own: d - p / R, whose length follows from its square.
+        places = curvature * mounted.xyz_wl
+        lengths = np.sqrt((1 - 2 * arrivals @ places.T + (places**2).sum(axis=1)).clip(_FLAT))
+        cosines = ((arrivals[:, 2:] - places[:, 2]) / lengths).clip(_LOWEST_COSINE)
+        return np.asarray(vectors * (cosines / sources[:, 2:].clip(_LOWEST_COSINE)) ** cosine_power)
 
 
 def arrival_directions(

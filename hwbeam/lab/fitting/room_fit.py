@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -22,12 +22,17 @@ _OPTIONAL = {
 _CURVATURE_STEP = 1.0  # radians at the array's edge: well within the reach of Gauss-Newton steps
 _READINGS_FOR_DISTANCE = 400
 _SHOWN_SIGMAS = 3.5  # of a distance or an offset, once the scatter is in the model
+_OVERRULING_SIGMAS = 8.0  # of a distance that differs from the one given
 _STEPS = 6
 _LAST_STEP = 1e-3
 _MAX_SCATTER_UNKNOWNS = 1600  # with more, the noise is scaled to the residual instead
 _SCATTER_SIGMAS = 1.5  # of the residual's chi-square; scatter that is not there only fades away
-# Of the scatter's variance: it arrives from so near the source that it is alike in all directions.
+# What arrives from near the source is alike in all directions, and passes for channel errors. It is taken as
+# a share of the unexplained power, and as one lobe's share of the faint echoes that were found elsewhere.
+# With these, the stated uncertainties match the errors in the rooms of `benchmarks/room.py`.
 _HIDDEN_SHARE = 0.3
+_HIDDEN_LOBES = 1.2
+_FAINT_ECHO = 0.04  # -28 dB. A stronger echo counts as one of this level, since it would show even there
 _MAX_SCATTER = 0.35  # rms on one channel: -9 dB, which is rather an element in the wrong place
 _MAX_ECHO = 0.8  # of the direct wave; a positioner that turns wrongly passes for more
 _MAX_COUPLING = 0.4  # -8 dB; half-wave dipoles have -13
@@ -58,14 +63,13 @@ class RoomFindings:
     def of(cls, model: UnitModel, observed: Observations, known: Room) -> Self:
         room = model.room
         echoes = []
-        unexplained = 2 * model.spreads["scatter"] ** 2
+        unexplained = _unexplained_power(model, observed)
         for echo, is_certain, spreads in zip(
             room.echoes, are_certain(model), echo_uncertainties(model).tolist(), strict=True
         ):
             if not is_certain:
-                unexplained += abs(echo.level) ** 2
                 continue
-            level_spread_db = float(to_db(1 + spreads[0] / math.sqrt(2) / abs(echo.level)))
+            level_spread_db = float(to_db(1 + spreads[0] / abs(echo.level)))
             elevation_deg = echo.elevation_deg if model.board.array.planar else abs(echo.elevation_deg)
             angle_deg = (echo.angle_deg + 180) % 360 - 180
             echoes.append(FoundEcho(echo.level_db, angle_deg, elevation_deg, level_spread_db, spreads[1]))
@@ -156,7 +160,8 @@ def _curvature_spread(model: UnitModel) -> float:
 
 def _is_distance_shown(model: UnitModel) -> bool:
     """Whether the fitted distance is possible, and stands clear of what the scatter could feign."""
-    least = _SHOWN_SIGMAS * _curvature_spread(model)
+    is_given = model.room_terms.first.curvature is not None
+    least = (_OVERRULING_SIGMAS if is_given else _SHOWN_SIGMAS) * _curvature_spread(model)
     curvature = model.room.curvature_for(model.board.array) / model.room_terms.curvature_unit
     return bool(abs(model.values["curvature"][0]) > least and curvature > -least)
 
@@ -169,9 +174,27 @@ def _shown_offset_deg(model: UnitModel) -> float | None:
     return math.degrees(float(np.linalg.norm(offset))) if chi_square > _SHOWN_SIGMAS**2 else None
 
 
-def hidden_variance(model: UnitModel) -> float:
+def hidden_variance(model: UnitModel, observed: Observations) -> float:
     """Of a channel's log gain or phase: what no readings can tell from the channel's own error."""
-    return _HIDDEN_SHARE * model.spreads["scatter"] ** 2
+    further = np.sort([abs(echo.level) ** 2 for echo in model.room.echoes])[:-1].clip(max=_FAINT_ECHO**2)
+    hidden = _HIDDEN_LOBES / len(model.board.array) * float(further.sum())
+    return (_HIDDEN_SHARE * _unexplained_power(model, observed) + hidden) / 2
+
+
+def _unexplained_power(model: UnitModel, observed: Observations) -> float:
+    """Against the direct wave: the scatter, and what the doubtful echoes change between directions."""
+    room = model.room
+    pairs = zip(room.echoes, are_certain(model), strict=True)
+    doubtful = replace(room, echoes=tuple(echo for echo, is_certain in pairs if not is_certain))
+    scatter = 2 * model.spreads["scatter"] ** 2
+    if not doubtful.echoes:
+        return scatter
+    first = observed.visits[0]
+    phi_deg = None if observed.phi_deg is None else observed.phi_deg[first]
+    place = model.board.array, observed.u[first], observed.v[first], phi_deg, model.values["cosine_power"][0]
+    is_live = model.board.element_gains != 0
+    direct = replace(room, echoes=()).steering_vectors(*place)[:, is_live]
+    return scatter + float(np.var(doubtful.steering_vectors(*place)[:, is_live] / direct, axis=0).mean())
 
 
 def is_credible(model: UnitModel) -> bool:

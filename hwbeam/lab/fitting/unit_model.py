@@ -209,7 +209,7 @@ class UnitModel(ForwardModel):
 
         derivatives = system.linear.derivatives
         found = np.tile(self.states.find(codes, np.arange(codes.shape[1])), (len(system.weights), 1, 1))
-        layout = found.ravel(), np.arange(len(found) + 1) * found[0].size
+        layout = found.ravel().astype(np.int32), np.arange(len(found) + 1, dtype=np.int32) * found[0].size
         plain = [name for name in self._places if name in derivatives]
         rows = [csr_array(np.hstack([system.rows(derivatives[name]) for name in plain]))]
         unknowns = diags_array(self._whitening, format="csr")
@@ -260,10 +260,23 @@ class UnitModel(ForwardModel):
 
     def variances_of(self, rows: Mapping[str, Floats]) -> Floats:
         """Of linear functions of the unknowns, whose coefficients are given by term."""
-        whole = np.zeros((len(next(iter(rows.values()))), len(self._whitening)))
-        for name in self._places.keys() & rows.keys():
-            whole[:, self._places[name]] = rows[name]
-        return self.posterior.variances_of(whole * self._whitening)
+        count = len(next(iter(rows.values())))
+        variances = []
+        for some in np.array_split(
+            np.arange(count), 1 + count * len(self._whitening) // _MAX_DENSE_VALUES // 2
+        ):
+            whole = np.zeros((len(some), len(self._whitening)))
+            for name in self._places.keys() & rows.keys():
+                whole[:, self._places[name]] = rows[name][some]
+            variances.append(self.posterior.variances_of(whole * self._whitening))
+        return np.concatenate(variances)
+
+    def covariance(self, names: Collection[str]) -> Floats:
+        """Of the unknowns of these terms, in that order."""
+        columns = np.r_[*(self._places[name] for name in names)]
+        rows = np.zeros((len(columns), len(self._whitening)))
+        rows[np.arange(len(columns)), columns] = self._whitening[columns]
+        return self._dense_posterior.covariance_of(rows)
 
     def term_of(self, name: str, unknowns: Floats) -> Floats:
         """One term's values, from vectors of unknowns in units of their priors."""

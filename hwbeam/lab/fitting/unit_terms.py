@@ -8,13 +8,13 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
-from hwbeam.base.numeric import Complexes, Floats, Ints
+from hwbeam.base.numeric import Complexes, Floats, Ints, phasor
 from hwbeam.hardware.board import Board
 from hwbeam.lab.measuring.readings import Readings
 
 _CODE_BITS = 40  # of a state's key; the element and the field are above them
 _IQ_HASH = 2**20 + 7
-_COUPLED_DISTANCES = 8  # beyond the eighth shortest distance, coupling is below what readings resolve
+_COUPLED_DISTANCES = 8  # beyond the eighth shortest distance, one term serves: a wave that spreads freely
 _MAX_PAIRS = 512  # that get a coupling term of their own, the closest first
 READINGS_PER_RAMP = 40  # of the drift: a round of trimming is about this long
 _LOWEST_COSINE = 0.05  # keeps the element pattern's logarithm finite at the horizon
@@ -98,7 +98,7 @@ class StateIndex:
 class CouplingTerms:
     """One complex term for each distance between elements, and a further one for each close pair."""
 
-    by_distance: Floats  # term, radiating element, driven element; it falls as 1 / distance
+    by_distance: Complexes  # term, radiating element, driven element; it falls as 1 / distance
     pairs: Ints  # radiating elements, then driven elements
 
     @classmethod
@@ -108,7 +108,10 @@ class CouplingTerms:
         shortest = np.unique(steps)[1 : 1 + _COUPLED_DISTANCES]
         close = [one for one in shortest[:3] if np.count_nonzero((steps > 0) & (steps <= one)) <= _MAX_PAIRS]
         pairs = np.nonzero((steps > 0) & (steps <= max(close, default=0)))
-        return cls(np.array([(steps == one) / one for one in shortest]), np.array(pairs))
+        terms = [(steps == one) / complex(one) for one in shortest]
+        if (is_far := steps > shortest[-1]).any():
+            terms.append(is_far * phasor(-2 * np.pi * distances) / steps.clip(1))
+        return cls(np.array(terms), np.array(pairs))
 
     def matrix(self, common: Complexes, individual: Complexes) -> Complexes:
         matrix = np.eye(self.by_distance.shape[1]) + np.tensordot(common, self.by_distance, 1)

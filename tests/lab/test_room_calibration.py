@@ -1,0 +1,175 @@
+"""Calibration in rooms, judged by the true far field of a unit that shares no code with hwbeam."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hwbeam
+from benchmarks.units import left_over
+from tests.lab.rooms import ROOMS, RoomUnit, random_echoes, room_unit
+
+ECHO = (0.1 * np.exp(0.7j), -38, 0)
+
+
+def rms_deg(unit, calibration):
+    """Of gain and of phase. A gain error counts as the phase error of the same size."""
+    return np.degrees(unit.left_over(calibration).std() / np.sqrt(2))
+
+
+def said(warnings, words):
+    return sum(words in one for one in warnings)
+
+
+@pytest.mark.parametrize("name", ROOMS)
+def test_the_true_sidelobes_in_each_room(name):
+    units = [room_unit(ROOMS[name], seed) for seed in range(3 if "16" in name or "4x4" in name else 7)]
+    levels_db = [unit.true_sidelobe_db(unit.calibrate(readings=32)[0]) for unit in units]
+    assert np.median(levels_db) < ROOMS[name].limit_db
+    assert units[0].readings <= 32 * len(units[0].x)
+
+
+def test_an_echo_is_reported_and_not_stored(cli, ula8):
+    url = "sim://?state=:memory:&unit=raw&echo=-18,-40&distance=1.5"
+    result = cli("calibrate --board ula8 -o cal.toml --json --port", url)
+    room = result.json["room"]
+    (echo,) = room["echoes"]
+    assert (echo["level_db"], echo["angle_deg"]) == (pytest.approx(-18, abs=1.5), pytest.approx(-40, abs=3))
+    assert room["distance_is_estimated"] and room["source_distance_m"] == pytest.approx(1.5, rel=0.2)
+    assert result.err.count("near source") == 1
+    assert left_over(ula8, url, hwbeam.load_calibration("cal.toml").gains)[0] < 1.8
+    assert "echo" not in Path("cal.toml").read_text()
+    told = cli("calibrate --board ula8 --source-distance 1.5 --port", url)
+    assert "one echo" in told.out and "1.5 m away, as given" in told.out and "near source" not in told.err
+
+
+@pytest.mark.parametrize(
+    "flaws",
+    [
+        {},
+        {"cosine_power": 3, "described": 0, "distance_wl": 10},
+        {"coupling_db": -16},
+        {"drift_db": 1.5},
+        {"pointing_deg": 0.7},
+    ],
+)
+def test_no_echo_is_claimed_where_there_is_none(flaws):
+    units = [RoomUnit(8, seed=seed, **flaws) for seed in range(6)]
+    found = [unit.calibrate()[0] for unit in units]
+    assert sum(bool(one.to_dict()["room"]["echoes"]) for one in found) <= 1
+    assert np.median(list(map(rms_deg, units, found))) < 0.8
+    assert {unit.readings for unit in units} == {128} and len(units[0].moves) <= 12
+
+
+def test_the_uncertainties_cover_a_room_of_many_echoes():
+    ratios = []
+    for seed in range(8):
+        unit = RoomUnit(8, seed=seed, echoes=random_echoes([-33] * 30, seed))
+        found, _ = unit.calibrate()
+        ratios.append(np.degrees(unit.left_over(found).imag.std()) / np.mean(found.phase_uncertainty_deg))
+    assert 0.5 < np.median(ratios) < 2
+
+
+def test_with_no_positioner_a_given_distance_gives_the_far_field():
+    unit = RoomUnit(16, distance_wl=35)
+    unit.positioner = None
+    told, warnings = unit.calibrate(frequency_hz=2.45e9)
+    assert unit.true_sidelobe_db(told) < -28.5 and said(warnings, "cannot be told") == 1
+    untold, warnings = unit.calibrate(is_distance_given=False)
+    assert rms_deg(unit, untold) > 10 and said(warnings, "source_distance_m") == 1
+
+
+def test_a_wrong_distance_is_overruled_and_named():
+    unit = RoomUnit(16, distance_wl=20)
+    found, warnings = unit.calibrate(is_distance_given=False, source_distance_m=10 * unit.distance_m)
+    assert rms_deg(unit, found) < 1.5 and said(warnings, "not at 24.4") == 1
+
+
+@pytest.mark.parametrize(
+    ("flaws", "keywords"),
+    [
+        ({"coherent": True}, {}),
+        ({}, {"states": True}),
+        ({}, {"accuracy_deg": 1.0}),
+        ({}, {"source_deg": -20}),
+        ({"axis_wl": (0, 0, 1.7), "distance_wl": None}, {}),
+        ({"echo_wl": 7}, {}),
+    ],
+)
+def test_other_runs_and_benches_leave_the_echo_out(flaws, keywords):
+    unit = RoomUnit(8, echoes=[ECHO], **{"distance_wl": 14} | flaws)
+    found, _ = unit.calibrate(**keywords)
+    assert rms_deg(unit, found) < 1.3  # from one angle, the echo leaves 4 degrees
+    assert found.to_dict()["room"]["echoes"][0]["angle_deg"] == pytest.approx(-38, abs=4)
+
+
+@pytest.mark.parametrize("sense", [-1, 0])
+def test_a_positioner_that_turns_wrongly_leaves_the_first_direction(sense):
+    unit = RoomUnit(8, sense=sense)
+    found, warnings = unit.calibrate()
+    assert rms_deg(unit, found) < 1.5 and said(warnings, "no room explains") == 1
+    assert found.to_dict()["room"]["directions"] == 1
+
+
+def test_a_source_that_is_off_is_named_and_is_no_echo():
+    unit = RoomUnit(16, offset_deg=2.0)
+    found, warnings = unit.calibrate()
+    room = found.to_dict()["room"]
+    assert room["source_offset_deg"] == pytest.approx(2, abs=0.4) and not room["echoes"]
+    assert said(warnings, "from where the bench says") == 1
+
+
+def test_the_positioner_stays_within_its_reach():
+    Path("bench.toml").write_text("format_version = 1\n[positioner]\nreach_deg = 35\n")
+    unit = RoomUnit(16, echoes=[ECHO])
+    found, _ = unit.calibrate(bench="bench.toml")
+    assert 25 < np.abs(unit.moves).max() <= 35 and rms_deg(unit, found) < 1.3
+
+
+@pytest.mark.parametrize("had_positioner", [True, False])
+def test_an_interrupted_run_ends_as_it_began(had_positioner):
+    """A run in one direction has the name and the rows that released versions gave every run."""
+
+    class Interrupted(RoomUnit):
+        def read(self):
+            if self.readings == 90:
+                self.readings += 1
+                raise KeyboardInterrupt
+            return super().read()
+
+    unit = Interrupted(8, echoes=[ECHO] if had_positioner else [])
+    unit.positioner = unit if had_positioner else None
+    with pytest.raises(KeyboardInterrupt):
+        unit.calibrate(store=True)
+    unit.positioner = unit
+    found, _ = unit.calibrate(store=True)
+    document = found.to_dict()
+    assert (document["resumed_readings"], document["room"]["directions"]) == (90, 7 if had_positioner else 1)
+    assert rms_deg(unit, found) < 1.3
+    assert not list(Path(os.environ["HWBEAM_CALIBRATIONS"]).rglob("run-*.csv"))
+
+
+def test_imported_readings_and_patterns_take_the_distance():
+    unit = RoomUnit(8, distance_wl=10)
+    codes = np.random.default_rng(0).integers(0, (64, 12), (128, 8, 2))
+
+    def level_db(one, angle_deg=0.0):
+        unit.move(angle_deg, 0.0)
+        unit.set_codes(one)
+        return 20 * np.log10(unit.read())
+
+    table = hwbeam.Table.for_board(hwbeam.load_board(unit.board), codes)
+    np.savetxt("levels.csv", list(map(level_db, codes)), header="level_db", comments="")
+    common = {"board": unit.board, "source_distance_m": unit.distance_m, "store": None}
+    assert rms_deg(unit, hwbeam.import_readings("levels.csv", "A", table=table, **common)) < 1
+    angles_deg = np.arange(-70, 71, 5.0)
+    cuts = [(angles_deg, [level_db(one, angle) for angle in angles_deg]) for one in codes[:6]]
+    fitted = hwbeam.fit(cuts, codes=codes[:6], **common)
+    assert rms_deg(unit, fitted.calibration) < 1.5 and fitted.coupling is None
+
+
+def test_diagnosis_takes_the_distance(cli):
+    url = "sim://?state=:memory:&unit=raw&distance=0.7&fault=swap:1,5"
+    found = cli("diagnose --board ula8 --source-distance 0.7 --json --port", url, status=1).json
+    assert [(one["kind"], one["elements"]) for one in found["faults"]] == [("swap", [1, 5])]
