@@ -175,6 +175,9 @@ def calibrate(
     frequencies in `frequency_hz`, the calibration also holds between them. Runs with a `temperature_c` join
     in the store, and hold between their temperatures.
 
+    With a positioner, the readings are spread over several source angles, so that echoes and a near source
+    are not taken for the unit's errors. ``to_dict()["room"]`` has what was found of them.
+
     Returns
     -------
     CalibrationResult

@@ -127,7 +127,7 @@ def fit_room(model: UnitModel, observed: Observations, noise_ratio: Callable[[],
 
     `noise_ratio` gives the residual ratio in the first direction alone, where the room does not show.
     """
-    find_room(model, observed, _OPTIONAL)
+    find_room(model, observed, _OPTIONAL, takes_doubtful=True)
     misses = model.reading_misses(observed)
     ratio = model.residual_ratio
     _add_scatter(model, observed, noise_ratio)

@@ -46,10 +46,16 @@ _LEAST_NEW_SHARE = 0.02  # of a wave's power: the quick score takes at least thi
 _CLAIMED_CHI_SQUARE = 36.0  # of an echo's level; the best of 10,000 chance candidates has about 20
 
 
-def find_room(model: UnitModel, observed: Observations, optional: Mapping[str, Prior] | None = None) -> None:
+def find_room(
+    model: UnitModel,
+    observed: Observations,
+    optional: Mapping[str, Prior] | None = None,
+    takes_doubtful: bool = False,
+) -> None:
     """Add to a fitted model as many echoes, and those of the `optional` terms, as the readings support.
 
     By default those terms are the offset of the axes and, if the room has none, the source's distance.
+    If it `takes_doubtful` echoes, those after the first need less evidence.
     """
     if optional is None:
         names = ["axis_offset", *(["curvature"] if model.room.curvature is None else [])]
@@ -66,7 +72,7 @@ def find_room(model: UnitModel, observed: Observations, optional: Mapping[str, P
                 grid = _EchoGrid(model, observed)
             candidate = grid.best(test, "axis_offset" in optional and not model.room.echoes)
             evidence["echo"] = candidate.evidence
-            if model.room.echoes:
+            if model.room.echoes and takes_doubtful:
                 evidence["echo"] += _LEAST_EVIDENCE - _LEAST_FURTHER_EVIDENCE
         best = max(evidence, key=evidence.__getitem__, default=None)
         if best is None or evidence[best] < _LEAST_EVIDENCE:
