@@ -72,6 +72,7 @@ class RoomUnit(Chamber):
         self.axis_wl = np.array(flaws.pop("axis_wl", (0, 0, 0)))
         self.pointing_deg = flaws.pop("pointing_deg", 0.0)  # rms, away from broadside
         self.offset_deg = flaws.pop("offset_deg", 0.0)
+        self.pan_and_tilt = flaws.pop("pan_and_tilt", None)  # the order of its turns: "xy" or "yx"
         self.sense = flaws.pop("sense", 1)
         apart = np.hypot(self.x[:, None] - self.x, self.y[:, None] - self.y)
         mutual = np.exp(-2j * np.pi * apart + 0.9j) * (apart > 0) * 0.5 / apart.clip(0.5)
@@ -94,6 +95,10 @@ class RoomUnit(Chamber):
     def _aim(self, theta_deg, phi_deg):
         places = np.column_stack([self.x, self.y, 0 * self.x]) + self.axis_wl
         turn = Rotation.from_euler("yz", [theta_deg, phi_deg], degrees=True)
+        if self.pan_and_tilt:
+            u, v, w = turn.apply([0, 0, 1])
+            angles = {"xy": [-np.arcsin(v), np.arctan2(u, w)], "yx": [np.arcsin(u), -np.arctan2(v, w)]}
+            turn = Rotation.from_euler(self.pan_and_tilt, angles[self.pan_and_tilt])
         self.response = 0
         for level, angle_deg, elevation_deg, distance_wl in self.rays:
             in_room = Rotation.from_euler("xy", [-elevation_deg, angle_deg], degrees=True).apply([0, 0, 1])

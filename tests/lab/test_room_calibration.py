@@ -104,6 +104,15 @@ def test_other_runs_and_benches_leave_the_echo_out(flaws, keywords):
     assert found.to_dict()["room"]["echoes"][0]["angle_deg"] == pytest.approx(-38, abs=4)
 
 
+@pytest.mark.parametrize("order", ["xy", "yx"])
+def test_a_pan_and_tilt_head_is_recognised(order):
+    unit = RoomUnit(4, 3, echoes=[(0.1j, 41, -24)], pan_and_tilt=order)
+    found, _ = unit.calibrate(readings=24)
+    echo = found.to_dict()["room"]["echoes"][0]
+    assert (echo["angle_deg"], echo["elevation_deg"]) == pytest.approx((41, -24), abs=4)
+    assert rms_deg(unit, found) < 0.9
+
+
 @pytest.mark.parametrize("sense", [-1, 0])
 def test_a_positioner_that_turns_wrongly_leaves_the_first_direction(sense):
     unit = RoomUnit(8, sense=sense)

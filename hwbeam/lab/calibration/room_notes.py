@@ -52,8 +52,8 @@ def warn_of_one_direction(source: Source, bench: Bench | None) -> None:
     remedy = "`hwbeam calibrate` with a positioner tells them apart"
     if bench is not None and bench.positioner is not None:
         remedy = (
-            f"a motorised positioner tells them apart, with at least {FEWEST_TO_SPREAD} readings an element "
-            "and a method other than rev"
+            f"a motorised positioner tells them apart, in a new run with at least {FEWEST_TO_SPREAD} "
+            "readings an element and a method other than rev"
         )
     echo = "an echo"
     damping = "absorber or a network analyser's time gate"

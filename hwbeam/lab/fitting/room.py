@@ -7,11 +7,13 @@ positioner turns the array: by theta about the y axis, and by phi about the arra
 frame, an echo at the angle A from the source and the elevation E therefore arrives from
 
     Rz(phi) (cos E sin(theta + A), sin E, cos E cos(theta + A))
+
+A pan-and-tilt head reaches the same directions without that roll, by turns about x and y in either order.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -27,6 +29,8 @@ from hwbeam.hardware.board import Board
 _FLAT = 1e-12  # per wavelength: a wave front that is curved less is a plane
 _LOWEST_COSINE = 0.02  # what an element pattern of cos(theta) is taken to leave behind the array
 _ON_AXIS = 1e-7  # in u and v: closer to broadside than this, a direction has no phi
+
+Mount = Literal["roll", "pan-first", "tilt-first"]
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Room:
     echoes: tuple[Echo, ...] = ()
     has_phi: bool = False  # the positioner reaches a direction by theta >= 0 and phi, not by a signed theta
     axis_offset_wl: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the array's centre from the axes
+    mount: Mount = "roll"  # with one axis, all are alike
 
     @classmethod
     def of(cls, board: Board, distance_m: float | None, has_phi: bool = False) -> Self:
@@ -103,7 +108,7 @@ class Room:
         self, array: Array, sources: Floats, phi_deg: Floats, echo: Echo, cosine_power: float = 0.0
     ) -> Complexes:
         """Without the echo's level."""
-        arrivals = arrival_directions(sources, phi_deg, echo.angle_deg, echo.elevation_deg)
+        arrivals = arrival_directions(sources, phi_deg, echo.angle_deg, echo.elevation_deg, self.mount)
         return self.waves(array, sources, arrivals, echo.curvature, cosine_power)
 
     def waves(
@@ -128,18 +133,32 @@ class Room:
 
 
 def arrival_directions(
-    sources: Floats, phi_deg: Floats, angle_deg: Floats | float, elevation_deg: Floats | float
+    sources: Floats, phi_deg: Floats, angle_deg: Floats | float, elevation_deg: Floats | float, mount: Mount
 ) -> Floats:
     """Unit vectors in the array's frame. The angles broadcast against the sources."""
-    cos_phi = np.cos(np.radians(phi_deg))
-    sin_phi = np.sin(np.radians(phi_deg))
-    theta = np.arctan2(sources[:, 0] * cos_phi + sources[:, 1] * sin_phi, sources[:, 2])
-    turned = theta + np.radians(angle_deg)
+    u, v, w = sources.T
+    angle = np.radians(angle_deg)
     elevation = np.radians(elevation_deg)
-    x = np.cos(elevation) * np.sin(turned)
+    x = np.cos(elevation) * np.sin(angle)
     y = np.sin(elevation)
-    z = np.cos(elevation) * np.cos(turned)
-    return np.stack([x * cos_phi - y * sin_phi, x * sin_phi + y * cos_phi, z], axis=-1)
+    z = np.cos(elevation) * np.cos(angle)
+    # Each mount's two turns take the z axis to the source.
+    if mount == "roll":
+        phi = np.radians(phi_deg)
+        z, x = _turned(z, x, np.arctan2(u * np.cos(phi) + v * np.sin(phi), w))
+        x, y = _turned(x, y, phi)
+    elif mount == "pan-first":
+        z, x = _turned(z, x, np.arctan2(u, np.hypot(v, w)))
+        z, y = _turned(z, y, np.arctan2(v, w))
+    else:
+        z, y = _turned(z, y, np.arctan2(v, np.hypot(u, w)))
+        z, x = _turned(z, x, np.arctan2(u, w))
+    return np.stack([x, y, z], axis=-1)
+
+
+def _turned(first: Floats, second: Floats, angle: Floats) -> tuple[Floats, Floats]:
+    """Two components of a vector, after a turn from the first axis toward the second."""
+    return first * np.cos(angle) - second * np.sin(angle), first * np.sin(angle) + second * np.cos(angle)
 
 
 def wavelength_m(board: Board) -> float | None:

@@ -19,7 +19,7 @@ import numpy as np
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
 from hwbeam.lab.fitting.posterior import Posterior
 from hwbeam.lab.fitting.priors import ROOM_PRIORS, Prior
-from hwbeam.lab.fitting.room import Echo, arrival_directions
+from hwbeam.lab.fitting.room import Echo, Mount, arrival_directions
 from hwbeam.lab.fitting.room_terms import AXIS_UNIT_WL, ECHO_TERMS
 from hwbeam.lab.fitting.unit_model import System, UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
@@ -40,6 +40,7 @@ _MAX_VALUES = 2**24  # candidates times directions times elements: 130 MB
 _QUIET_VALUES = 2**19  # the most where noise explains the residual, so that a clean chamber is quick
 _QUIET_RATIO = 1.03
 _CHUNK_VALUES = 2**18  # that are computed at once
+_OTHER_MOUNTS: tuple[Mount, ...] = ("pan-first", "tilt-first")
 _MAX_CURVATURES = 6
 _BEST_CANDIDATES = 8  # by the quick score; they get the exact one
 _LEAST_NEW_SHARE = 0.02  # of a wave's power: the quick score takes at least this as unlike channel errors
@@ -69,8 +70,11 @@ def find_room(
         if len(model.room.echoes) < MAX_ECHOES:
             if grid is None or not grid.suits(model):
                 grid = None  # its memory is needed
-                grid = _EchoGrid(model, observed)
+                grid = _EchoGrid(model, observed, model.room.mount)
             candidate = grid.best(test, "axis_offset" in optional and not model.room.echoes)
+            if not model.room.echoes and observed.v.any() and model.residual_ratio > _QUIET_RATIO:
+                grid = None
+                candidate = _on_best_mount(model, observed, test, candidate)
             evidence["echo"] = candidate.evidence
             if model.room.echoes and takes_doubtful:
                 evidence["echo"] += _LEAST_EVIDENCE - _LEAST_FURTHER_EVIDENCE
@@ -83,6 +87,7 @@ def find_room(
             model.set_prior(best, held[best])
             model.fit(observed, _TERM_STEPS, _LAST_STEP)
             continue
+        model.room_terms.first = replace(model.room_terms.first, mount=candidate.mount)
         model.set_echoes([*model.room.echoes, candidate.echo])
         if candidate.depth_wl:
             model.values["axis_offset"] = model.values["axis_offset"] + [
@@ -149,6 +154,7 @@ class _Candidate:
     evidence: float  # less what chance gives
     echo: Echo
     depth_wl: float  # to add to the offset of the axis, along z
+    mount: Mount
 
 
 @dataclass(frozen=True)
@@ -171,9 +177,10 @@ class _Assumed:
 class _EchoGrid:
     """Candidate echoes all round the room, with their waves for each direction of the source."""
 
-    def __init__(self, model: UnitModel, observed: Observations) -> None:
+    def __init__(self, model: UnitModel, observed: Observations, mount: Mount) -> None:
         array = model.board.array
         room = model.room
+        self._mount = mount
         self._assumed = _Assumed.by(model)
         phi_deg = room.rolls_deg(observed.u, observed.v) if observed.phi_deg is None else observed.phi_deg
         places, where = np.unique([observed.u, observed.v, phi_deg], axis=1, return_inverse=True)
@@ -185,7 +192,7 @@ class _EchoGrid:
         count = min(1 + int(source_curvature / model.room_terms.curvature_unit / 1.5), _MAX_CURVATURES)
         curvatures = np.linspace(0, source_curvature, count).tolist() if count > 1 else [source_curvature / 2]
         angles = _directions_deg(model, self._assumed.most_values // (len(sources) * len(array) * count))
-        arrivals = arrival_directions(sources, places[2], angles[:, :1], angles[:, 1:]).reshape(-1, 3)
+        arrivals = arrival_directions(sources, places[2], angles[:, :1], angles[:, 1:], mount).reshape(-1, 3)
         repeated = np.tile(sources, (len(angles), 1))
         cosine_power = float(model.values["cosine_power"][0])
         waves = np.zeros((count, len(arrivals), len(array)), np.complex64)
@@ -206,7 +213,7 @@ class _EchoGrid:
         self._model = model
 
     def suits(self, model: UnitModel) -> bool:
-        return self._assumed == _Assumed.by(model)
+        return self._assumed == _Assumed.by(model) and self._mount == model.room.mount
 
     def best(self, test: EvidenceTest, tries_depths: bool) -> _Candidate:
         """A quick score ranks all candidates, and the best few get the exact one."""
@@ -240,7 +247,20 @@ class _EchoGrid:
         if depth_wl:
             chance += 2 * math.log(len(_DEPTHS_WL)) + _LEAST_EVIDENCE
             evidence *= _DEPTH_SHARE
-        return _Candidate(evidence - chance, replace(self._echoes[index], level=complex(*level)), depth_wl)
+        return _Candidate(
+            evidence - chance, replace(self._echoes[index], level=complex(*level)), depth_wl, self._mount
+        )
+
+
+def _on_best_mount(
+    model: UnitModel, observed: Observations, test: EvidenceTest, first: _Candidate
+) -> _Candidate:
+    """A positioner does not say how it is built, but the first echo shows it."""
+    candidates = [first]
+    for mount in _OTHER_MOUNTS:
+        other = _EchoGrid(model, observed, mount).best(test, tries_depths=False)
+        candidates.append(replace(other, evidence=other.evidence - _LEAST_EVIDENCE))
+    return max(candidates, key=lambda candidate: candidate.evidence)
 
 
 def _highest(scores: Floats) -> list[int]:

@@ -41,7 +41,7 @@ class RoomTerms:
         curvature = room.curvature
         if change := float(values["curvature"][0]):
             curvature = room.curvature_for(self._array) + change * self.curvature_unit
-        return Room(curvature, echoes, room.has_phi, (x, y, z))
+        return replace(room, curvature=curvature, echoes=echoes, axis_offset_wl=(x, y, z))
 
     def _changed(self, echo: Echo, change: Floats) -> Echo:
         real, imaginary, angle, elevation, curvature = change.tolist()
