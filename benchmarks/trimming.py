@@ -3,7 +3,10 @@
 `python -m benchmarks.trimming 50` runs every case on 50 units, which takes about fifteen CPU-minutes.
 """
 
+import resource
+import subprocess
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 
@@ -11,7 +14,7 @@ import numpy as np
 
 import hwbeam
 from benchmarks.measure import Figure
-from benchmarks.units import Bench, coupled, true_figures, unit_url
+from benchmarks.units import Bench, coupled, true_figures, true_gains, unit_url
 
 NULLS_DEG = [-25.0, 40.0]
 
@@ -52,6 +55,34 @@ def run(units: int | None = None) -> Iterator[Figure]:
     yield Figure(
         f"{name}: sidelobe's (dB)", change[1].max(), at_most=0.5, note=f"median {np.median(change[1]):.1f}"
     )
+    yield from _large()
+
+
+def _large_trim() -> None:
+    """Prints the CPU seconds, the peak memory in MB, and the true null before and after."""
+    warnings.simplefilter("ignore", hwbeam.HwbeamWarning)
+    board = hwbeam.make_board("16x16", phase_bits=6, atten_bits=6, frequency_hz=10e9)
+    aims = {"steer_deg": [(10, 0)], "nulls_deg": [(40, 180)]}
+    design = hwbeam.design(board, "chebyshev", sidelobe_db=30, quantizer="round", **aims)
+    url = unit_url(0)
+    start = time.process_time()
+    result = hwbeam.flash(None, design, port=Bench(board, url), trim=4096, measure=False, store=None)
+    print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    for one in (design, result):
+        gains = true_gains(board, url, one.table.codes[0])
+        peak, null = np.abs(hwbeam.pattern(board, gains, np.sin(np.radians([10, -40]))))
+        print(20 * np.log10(null / peak))
+
+
+def _large() -> Iterator[Figure]:
+    """In a process of its own, for its peak memory."""
+    command = [sys.executable, "-c", "from benchmarks.trimming import _large_trim; _large_trim()"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    seconds, megabytes, before_db, after_db = map(float, printed.split())
+    name = "16x16, 4096 readings"
+    yield Figure(f"{name}: CPU seconds", seconds, at_most=120)
+    yield Figure(f"{name}: peak memory (MB)", megabytes, at_most=1024)
+    yield Figure(f"{name}: true null (dB)", after_db, at_most=-60, note=f"from {before_db:.1f} dB")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from hwbeam.base.numeric import Floats, Ints
 
 MAX_FACTORED_ROWS = 4200  # I + J J' then takes 140 MB
 _MAX_PRODUCT_ROWS = 2000  # with laws of the states, conjugate gradients are faster from here on
+_ROWS_AT_ONCE = 512  # whose variances are worked out together: 16 MB for 4096 unknowns
 _DENSE_SHARE = 0.05  # of the rows: a column that is in more is multiplied as a dense one
 _MAX_ITERATIONS = 400  # of conjugate gradients; the next Gauss-Newton step goes on from there
 _ROWS_AT_ONCE = 512  # of a sparse product, which takes twice the memory of a dense one
@@ -33,10 +34,11 @@ class Posterior:
         is_update = len(jacobian) < jacobian.shape[1]
         gram = jacobian @ jacobian.T if is_update else jacobian.T @ jacobian
         gram[np.diag_indices(len(gram))] += 1
-        lower = cholesky(gram, lower=True, overwrite_a=True, check_finite=False)
+        # It is symmetric, and LAPACK works on the transpose in place.
+        lower = cholesky(gram.T, lower=True, overwrite_a=True, check_finite=False)
         if is_update:
             return cls(solve_triangular(lower, jacobian, lower=True, check_finite=False), True)
-        return cls(lapack.dtrtri(lower, lower=1)[0], False)
+        return cls(lapack.dtrtri(lower, lower=1, overwrite_c=1)[0], False)
 
     def times(self, vector: Floats) -> Floats:
         product = self.factor.T @ (self.factor @ vector)
@@ -52,8 +54,12 @@ class Posterior:
         return np.asarray((1 - squares).clip(0) if self.is_update else squares)
 
     def variances_of(self, rows: Floats) -> Floats:
-        squares = ((rows @ self.factor.T) ** 2).sum(axis=1)
-        return np.asarray(((rows**2).sum(axis=1) - squares).clip(0) if self.is_update else squares)
+        squares = np.zeros(len(rows))
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[first : first + _ROWS_AT_ONCE]
+            found = ((some @ self.factor.T) ** 2).sum(axis=1)
+            squares[first : first + len(some)] = (some**2).sum(axis=1) - found if self.is_update else found
+        return squares.clip(0)
 
     def covariance_of(self, rows: Floats) -> Floats:
         projected = rows @ self.factor.T

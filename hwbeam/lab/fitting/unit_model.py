@@ -85,6 +85,10 @@ class UnitModel(ForwardModel):
         shared = (self.board, self.board.array, self.posterior, self.coupling_terms)
         return copy.deepcopy(self, {id(one): one for one in shared})
 
+    def drop_posterior(self) -> None:
+        """Frees its memory, which is most of a large model's. The next `fit` makes a new one."""
+        self.posterior = Posterior(np.zeros((0, len(self._whitening))), True)
+
     def set_prior(self, name: str, prior: Prior) -> None:
         self._priors[name] = prior
         self.spreads[name] = prior.spread
@@ -224,6 +228,7 @@ class UnitModel(ForwardModel):
 
     def _dense_step(self, system: System, readings: Readings, now: Floats) -> Floats:
         """Sets the posterior, and zeroes the rows of outliers. Each step looks for those anew."""
+        self.drop_posterior()
         jacobian = self.jacobian(system, readings.codes)
         residual = system.residual
         self.outliers = []

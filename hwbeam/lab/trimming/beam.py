@@ -37,6 +37,12 @@ _POOL = 3  # candidates that are ranked by information, per reading that is take
 _DRAWN = 24  # and candidates drawn, of which the weakest go into the pool
 _BEST_CANDIDATES = 4  # the search's best results, about which the next readings are taken
 _FIT_STEPS = 3
+# A fit's time grows with the square of the readings, so from 64 elements with 4096 there are fewer of them.
+_LARGE_JOB = 2**18  # elements times readings
+_LARGE_ROUNDS = 5
+_LARGE_FIT_STEPS = 2
+_LARGE_OFFSET_ROUNDS = 2
+_MOST_DRAWN_CODES = 2**21  # candidates times elements: 32 MB of gains
 _GAIN_HEADROOM = 1.03  # an element may fall this far short before the whole beam is turned down
 _GROSS_MISS = 0.2  # of the peak, rms: the unit is uncalibrated, and far outside any linear model
 _OFFSET_SIGMAS = 3.5  # a phase slope this unlikely under the tolerances is put down to the source's direction
@@ -85,6 +91,8 @@ class BeamTrimmer:
         self._wanted = wanted
         self._board = model.board
         self._goal = goal
+        self._fit_steps = _FIT_STEPS
+        self._offset_rounds = _OFFSET_ROUNDS
         self._rng = np.random.default_rng(0)
         self._first_reading = meter.count
         self._taken: list[tuple[float, float, int]] = []  # u, v and the dwell of each reading
@@ -130,18 +138,27 @@ class BeamTrimmer:
         checks = 2 if budget >= 4 * _READINGS_PER_ROUND else 1
         last = budget - 2 * len(self._check_points(checks, upper_bound=True))
         rounds = int(np.clip(last // _READINGS_PER_ROUND, *_ROUNDS))
+        if last * len(self._board.array) > _LARGE_JOB:
+            rounds = _LARGE_ROUNDS
+            self._fit_steps = _LARGE_FIT_STEPS
+            self._offset_rounds = _LARGE_OFFSET_ROUNDS
         equations = 2 * last if self._meter.coherent else last
         radius = trim_probes.working_radius(self._board, equations)
         for index in range(rounds):
-            earlier = self.model.copy()
+            earlier = self._copy_to_refit()
             count = (last - len(self._taken)) // (rounds - index)
-            if index < _OFFSET_ROUNDS and count > _READINGS_PER_DIRECTION:
+            if index < self._offset_rounds and count > _READINGS_PER_DIRECTION:
                 count -= self._measure_flanks()
             if count > 1:
                 self._measure_round(trim_probes.neighbours(self._board, self._centre, radius), count - 1)
                 self._fit(index, earlier)
                 self._search_codes(radius)
         return self._compare_with_start(checks)
+
+    def _copy_to_refit(self) -> UnitModel:
+        model = self.model.copy()
+        model.drop_posterior()
+        return model
 
     def _read_anchor(self) -> None:
         self._read(self._best[None], np.array([self.anchor.u]), np.array([self.anchor.v]))
@@ -160,8 +177,9 @@ class BeamTrimmer:
         return len(points)
 
     def _measure_round(self, working_set: Ints, count: int) -> None:
+        drawn = min(_DRAWN * count, max(_MOST_DRAWN_CODES // len(self._board.array), _POOL * count))
         codes, u, v = self._draw_readings(
-            working_set, _DRAWN * count, count // _READINGS_PER_DIRECTION + 2, _POOL * count
+            working_set, drawn, count // _READINGS_PER_DIRECTION + 2, _POOL * count
         )
         self._read_anchor()
         self.model.include(np.concatenate([codes, working_set]))
@@ -242,14 +260,14 @@ class BeamTrimmer:
     def _fit(self, round_number: int, earlier: UnitModel) -> None:
         """A source that is off looks like a phase slope, which independent channel errors rarely give."""
         observed = self._observations()
-        may_be_off = not self.model.values["offset"].any() and round_number < _OFFSET_ROUNDS
-        alternative = self.model.copy() if may_be_off else None
-        self.model.fit(observed, _FIT_STEPS)
+        may_be_off = not self.model.values["offset"].any() and round_number < self._offset_rounds
+        alternative = self._copy_to_refit() if may_be_off else None
+        self.model.fit(observed, self._fit_steps)
         if self._leave_out_outliers(earlier) and may_be_off:
-            alternative = self.model.copy()
+            alternative = self._copy_to_refit()
         if alternative is not None:
             alternative.allow_offset(_OFFSET_SPREAD_RAD)
-            alternative.fit(observed, 2 * _FIT_STEPS)
+            alternative.fit(observed, 2 * self._fit_steps)
             chi_square = (alternative.values["offset"] ** 2 / alternative.variances()["offset"]).sum()
             if chi_square > _OFFSET_SIGMAS**2:
                 self.model = alternative
@@ -268,7 +286,7 @@ class BeamTrimmer:
         if not stand_out(misses / (_USUAL_MISS * np.hypot(predicted, _USUAL_LEVEL * predicted.max()))).any():
             return False
         earlier.most_outliers = _MOST_OUTLIERS
-        earlier.fit(observed, 2 * _FIT_STEPS)
+        earlier.fit(observed, 2 * self._fit_steps)
         if not earlier.outliers or earlier.residual_ratio > _SOUND_RESIDUAL_RATIO:
             return False
         self.model = earlier
@@ -387,7 +405,7 @@ class BeamTrimmer:
             measured / measured[:, :1].clip(1e-300) * modelled[:, points[:1]] / target.beam_level(modelled)
         )
         errors[:, points[1:]] = np.abs(levels - target.wanted[points])[:, 1:]
-        earlier = self.model.copy()
+        earlier = self._copy_to_refit()
         self.model.fit(self._observations(), 1)
         self._leave_out_outliers(earlier)
         return errors
