@@ -1,6 +1,6 @@
 """Whether the verdict is honest in random rooms, judged by a true far field that shares no code with hwbeam.
 
-`python -m benchmarks.rooms 200` takes about ten CPU-minutes. Most of its rooms are unlike hwbeam's model.
+`python -m benchmarks.rooms 200` takes about four CPU-minutes. Most of its rooms are unlike hwbeam's model.
 """
 
 import sys
@@ -208,6 +208,12 @@ def run(rooms: int = 48) -> Iterator[Figure]:
     met = [one for one in outcomes if one.result == "met"]
     note = f"of {len(met)} that are met; the truth misses {sum(one.excess > 0 for one in met)} by less"
     yield Figure(f"{rooms} rooms: met, and missed by more than the uncertainty", false, at_most=0, note=note)
+    results = [
+        (one, measured["truth"][one["name"]]) for *_, measured in found for one in measured["requirements"]
+    ]
+    beyond = [truth > one["value"] + one["uncertainty"] for one, truth in results if one["value"] is not None]
+    name = "% of the figures whose truth is worse by more than the uncertainty"
+    yield Figure(name, 100 * np.mean(beyond), at_most=1, note=f"{sum(beyond)} of {len(beyond)}")
     for kind in KINDS:
         clear = [one for own, _, some, _ in found if own == kind for one in some if one.holds_with_margin]
         share = 100 * np.mean([one.result == "met" for one in clear])

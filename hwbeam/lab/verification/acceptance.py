@@ -99,7 +99,7 @@ class Conditions:
     floor_db: float  # relative to the highest reading
     is_swept: bool = False  # the beam was steered past a fixed source
     swept_error: float = 0.0  # rms, as a share of the peak: the other codes of such a sweep
-    offset_deg: float = 0.0  # an angle that was fitted, and taken off the readings
+    offset_deg: float = 0.0  # an angle that was fitted, and may be the bench's or the beam's
     room: RoomFindings = field(default_factory=RoomFindings)
     room_error: float = 0.0  # the standard deviation that the room leaves in a level, as a share of the peak
     room_null_error: float = 0.0  # likewise, in the nulls

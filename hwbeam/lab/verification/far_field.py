@@ -34,6 +34,8 @@ _HIGHEST_SINE = math.sin(math.radians(80))  # nearer to the horizon, no element 
 _MOST_READINGS = 1500  # that are fitted; the time grows with their square
 _MOST_COUPLED = 256  # elements
 _LOW_LEVEL = 0.2  # of the peak: -14 dB, under which sidelobes and nulls lie
+_UNSIGNED_SHARE = 0.15  # of a null's level: in random rooms the other sign moved it by up to 3 dB
+_MOST_UNSIGNED = 1.5  # of the pattern's largest error
 _MOST_WIDENING = 1.25  # of the tolerances
 _CHANCE_RATIO = 1.5  # of the misses' power to the noise's
 
@@ -48,8 +50,20 @@ class BeamModel:
     peak_db: float = 0.0  # the beam's highest reading, in the survey's units
 
     @classmethod
-    def surveyed(cls, survey: RoomSurvey, codes: Ints, peak_db: float) -> Self:
-        return cls(survey.model, codes, survey, peak_db)
+    def surveyed(cls, survey: RoomSurvey, codes: Ints, peak_db: float, trimmed: Complexes | None) -> Self:
+        """Other gains can give the same amplitudes in the room, so the fit starts from any `trimmed` ones."""
+        model = survey.model
+        if trimmed is not None:
+            model = model.copy()
+            model.include(codes[None])
+            gains = model.gains(codes)
+            live = np.flatnonzero(gains * trimmed)
+            ratios = np.linalg.solve(model.coupling, trimmed)[live] / gains[live]
+            logs = np.log(ratios / np.average(ratios, weights=power(gains[live])))
+            states = model.states.find(codes, np.arange(len(codes)))[live, 0]
+            model.values["state_gain"][states] += logs.real
+            model.values["state_phase"][states] += logs.imag
+        return cls(model, codes, survey, peak_db)
 
     @classmethod
     def of_gains(cls, conditions: Conditions, detector: BoardDetectorSpec, room: Room) -> Self:
@@ -139,8 +153,13 @@ def in_far_field(
     far_db[is_read], errors[is_read] = model.far_field(u[is_read], v[is_read], level_db[is_read])
     far_db -= far_db[: len(scan)].max()
     room_error = math.hypot(errors.max(), unexplained)
-    # A null between two readings of a file has no error of its own.
-    null_error = math.hypot(errors[len(scan) :].max(), unexplained) if len(u) > len(scan) else room_error
+    null_error = room_error  # a null between two readings of a file has no error of its own
+    if is_read[len(scan) :].any():
+        # Amplitudes can leave the sign of what fills a null open, and a linear posterior does not show that.
+        unsigned = min(
+            _UNSIGNED_SHARE * float(from_db(np.nanmax(far_db[len(scan) :]))), _MOST_UNSIGNED * errors.max()
+        )
+        null_error = math.hypot(errors[len(scan) :].max(), unexplained, unsigned)
 
     def limits(vectors: Complexes, tolerances: Tolerances) -> AcceptanceLimits:
         return AcceptanceLimits(conditions.array, tolerances, detector, conditions.gains, vectors, beams)

@@ -44,7 +44,7 @@ _MOST_OUTLIERS = 3
 # Of the misses' power to the noise's, by whether a room shows otherwise. A chamber must stay under it.
 _CHANCE_RATIO = {True: 1.3, False: 1.7}
 _CLEARLY_LESS = 0.8  # of the misses' power
-_CLAIMED_SIGMAS = 4.0  # of a curvature
+_CLAIMED_SIGMAS = 4.0  # of a curvature or an offset
 _LEAST_NOISE = 5e-4  # nepers: the fit itself stops short by about this
 _REGULAR_COUPLING = {"pair_coupling": Prior(0.0)}
 _NOISE_DOUBT = 1.35  # 66 repeats estimate the noise's power to 17%
@@ -61,6 +61,13 @@ class RoomSurvey:
     model: UnitModel
     observed: Observations
     findings: RoomFindings
+
+    @property
+    def offset_deg(self) -> float:
+        """How far the source is from where the bench says, if that stands clear of chance."""
+        offset = self.model.values["offset"]
+        is_clear = (offset**2 > _CLAIMED_SIGMAS**2 * self.model.variances()["offset"]).any()
+        return math.degrees(np.linalg.norm(offset)) if is_clear and self.findings.is_identified else 0.0
 
     def error(self, codes: Ints, u: Floats, v: Floats) -> float:
         """How far a model that holds this room may misplace the field of some codes in these directions.
@@ -108,15 +115,20 @@ def survey_room(
         if (left := _unexplained(other, observed)) < unexplained / 2:
             model = other
             unexplained = left
+    is_shown = _shows_room(model)
     if (unexplained or model.room.echoes) and not _shows_distance(model):
         # Irregular coupling would absorb diffuse scatter, so it counts only if it alone explains everything.
         coupled = UnitModel(board, room=stated)
         coupled.fit(observed, _FIRST_STEPS, _LAST_STEP)
-        is_better = _missed(coupled, observed) < _CLEARLY_LESS * _missed(model, observed)
-        if is_better and not _unexplained(coupled, observed):
+        ratio = _missed(coupled, observed) / max(_missed(model, observed), 1e-300)
+        if ratio < _CLEARLY_LESS and not _unexplained(coupled, observed):
             model = coupled
             unexplained = 0.0
-    return RoomSurvey(model, observed, _findings(model, unexplained, stated))
+            is_shown = _shows_room(model)
+        elif ratio > 1 / _CLEARLY_LESS:  # neighbouring echoes may be certain only together
+            is_shown = True
+    findings = _findings(model, unexplained, stated) if is_shown or unexplained else RoomFindings()
+    return RoomSurvey(model, observed, findings)
 
 
 def _fitted(board: Board, observed: Observations, stated: Room, free: list[str]) -> UnitModel:
@@ -203,15 +215,15 @@ def _findings(model: UnitModel, unexplained: float, stated: Room) -> RoomFinding
     stated_m = stated.distance_m(board)
     if unexplained > _MOST_UNEXPLAINED:
         return RoomFindings(distance_m=stated_m, unexplained=unexplained, is_identified=False)
-    if not (unexplained or _shows_room(model)):
-        return RoomFindings()
     room = model.room
     distance_m = room.distance_m(board)
     is_estimated = bool(model.spreads["curvature"]) and distance_m is not None
     if distance_m is not None and is_estimated:
         _warn_of_distance(distance_m, stated_m)
     certain = [echo for echo, is_certain in zip(room.echoes, are_certain(model), strict=True) if is_certain]
-    echoes = sorted(((round(one.level_db, 1), round(one.angle_deg, 1)) for one in certain), reverse=True)
+    strongest = sorted(room.echoes, key=lambda echo: -echo.level_db)[:1]
+    named = strongest + [echo for echo in certain if echo not in strongest]
+    echoes = sorted(((round(one.level_db, 1), round(one.angle_deg, 1)) for one in named), reverse=True)
     return RoomFindings(
         distance_m=round(distance_m, 3) if distance_m and is_estimated else stated_m,
         distance_estimated=is_estimated,

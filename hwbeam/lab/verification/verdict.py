@@ -241,9 +241,13 @@ class _Inspector:
         survey = room.survey
         model = None
         if survey is not None and survey.findings.is_corrected:
-            model = BeamModel.surveyed(survey, self.table.codes[measurement.beam], peak_db)
+            trimmed = None if self.inspection.coupled is None else measurement.conditions.gains
+            model = BeamModel.surveyed(survey, self.table.codes[measurement.beam], peak_db, trimmed)
         elif self.bench.source_distance_m is not None and room.findings.is_identified:
             model = BeamModel.of_gains(measurement.conditions, board.detector, room.stated)
+        if survey is not None and not survey.findings.is_corrected:  # the bench's angles then stand
+            conditions = replace(measurement.conditions, offset_deg=survey.offset_deg)
+            measurement = replace(measurement, conditions=conditions)
         return in_far_field(measurement, model, board.detector, judged)
 
     def _warn_of_predicted_misses(self, board: Board, beams: list[int]) -> None:
