@@ -45,7 +45,7 @@ _MOST_OUTLIERS = 3
 _CHANCE_RATIO = {True: 1.3, False: 1.7}
 _CLEARLY_LESS = 0.8  # of the misses' power
 _CLAIMED_SIGMAS = 4.0  # of a curvature or an offset
-_LEAST_NOISE = 5e-4  # nepers: the fit itself stops short by about this
+_LEAST_UNEXPLAINED = 0.002  # -54 dB: less is the fit's own error, which shows on a bench with no noise
 _REGULAR_COUPLING = {"pair_coupling": Prior(0.0)}
 _NOISE_DOUBT = 1.35  # 66 repeats estimate the noise's power to 17%
 _WEAK = 0.1  # of the rms reading: under it, the floor is more than the noise
@@ -192,11 +192,12 @@ def _unexplained(model: UnitModel, observed: Observations) -> float:
     repeats = _repeats(misses.shape[1])
     repeated = float(np.mean((relative[:, :repeats] - relative[:, -repeats:]) ** 2)) / 2
     stated = (model.board.detector.noise_db * NEPERS_PER_DB) ** 2
-    noise = max(min(max(stated, repeated), _NOISE_DOUBT * repeated), _LEAST_NOISE**2)
+    noise = min(max(stated, repeated), _NOISE_DOUBT * repeated)
     if _missed(model, observed, is_relative=True) < _CHANCE_RATIO[_shows_room(model)] * noise:
         return 0.0
     # An amplitude shows only the half of an error's power that lies along the field.
-    return min(math.sqrt(2 * max(_missed(model, observed) - repeated, 0.0)), 1.0)
+    unexplained = math.sqrt(2 * max(_missed(model, observed) - repeated, 0.0))
+    return min(unexplained, 1.0) if unexplained > _LEAST_UNEXPLAINED else 0.0
 
 
 def _shows_room(model: UnitModel) -> bool:
