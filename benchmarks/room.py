@@ -61,7 +61,7 @@ def _distance() -> Iterator[Figure]:
         errors.append(found.to_dict()["room"]["source_distance_m"] / unit.distance_m - 1)
         levels_db.append(unit.true_sidelobe_db(found))
     note = f"median sidelobe {np.median(levels_db):.1f} dB"
-    yield Figure("16 elements, one echo: rms % error of the distance found", 100 * np.std(errors), note=note)
+    yield Figure("16 elements, one echo: % scatter of the distance found", 100 * np.std(errors), note=note)
 
 
 def _large_arrays() -> Iterator[Figure]:
