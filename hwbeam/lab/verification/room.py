@@ -30,6 +30,7 @@ _ELEMENTS = (
 )  # with fewer, an echo is like an element pattern; with more, the survey's fit is too slow
 _CHECK_DIRECTIONS = 12
 _WIDEST_CHECK_DEG = 70.0
+_FACING = 0.3  # of the strongest element's mean field
 _QUIET = 0.01  # the gain that the other elements are given in a check: about an attenuator's least
 CHECK_READINGS = _CHECK_DIRECTIONS * len(REVERSALS)
 _MOST_READINGS = 600  # along one cut; the test's time grows with their cube
@@ -144,12 +145,11 @@ class BenchRoom:
     def passes_check(self) -> bool:
         """An element at the rim and one at the centre make a fringe, which any echo or near source bends."""
         board = self.board
-        live = np.flatnonzero(board.element_gains)
-        by_radius = live[np.argsort(np.linalg.norm(board.array.xyz_wl[live], axis=1).round(6), kind="stable")]
-        pair = by_radius[[-1, 0]]
         angles_deg = self.directions.spread_deg(_CHECK_DIRECTIONS, _WIDEST_CHECK_DEG)
         places = [Direction.from_angles(*one) for one in angles_deg]
         vectors = self.steering_vectors(*np.transpose([[one.u, one.v] for one in places]))
+        if (pair := _fringe_pair(board, vectors)) is None:
+            return True
         meter = self._meter()
         meter.report_as("Checking the room", CHECK_READINGS)
         amplitudes = np.zeros((len(places), len(REVERSALS)))
@@ -159,7 +159,7 @@ class BenchRoom:
         self.readings += meter.count
         # On a unit that is unlike its model, only the mean power is as predicted.
         predicted = float(power(vectors[:, pair]).sum(axis=1).mean())
-        scale = math.sqrt(np.mean(amplitudes**2) / max(predicted, 1e-300))
+        scale = math.sqrt(np.mean(amplitudes**2) / predicted)
         floor = float(scale * board.array.full_gain_level * from_db(board.detector.floor_db))
         fringe = vectors[:, pair[0]] * vectors[:, pair[1]].conj()
         cosines = np.cos(np.radians(angles_deg)[:, 0])
@@ -169,6 +169,16 @@ class BenchRoom:
         from hwbeam.lab.measuring.readings import Journal, Meter
 
         return Meter(self.device, self.bench, Journal(None), self.progress, [self.board.point])
+
+
+def _fringe_pair(board: Board, vectors: Complexes) -> Ints | None:
+    """The outermost and the innermost of the elements that face the source, if there are two."""
+    strengths = np.abs(vectors * board.element_gains).mean(axis=0)
+    facing = np.flatnonzero(strengths > _FACING * strengths.max())
+    if len(facing) < 2:
+        return None
+    radii = np.linalg.norm(board.array.xyz_wl[facing], axis=1).round(6)
+    return np.asarray(facing[np.argsort(radii, kind="stable")[[-1, 0]]])
 
 
 def _fringe_codes(board: Board, pair: Ints, vector: Complexes) -> Ints:
