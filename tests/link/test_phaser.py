@@ -153,7 +153,9 @@ def test_a_source_off_broadside_and_off_frequency(cli, kit):
     Path("bench.toml").write_text("format_version = 1\nsource_deg = -15\n")
     options = "--frequency 10.41GHz --bench bench.toml --json"
     calibration = cli(f"calibrate {options}").json
-    assert calibration["frequency_hz"] == 10.41e9 and "source" not in str(calibration["warnings"])
+    of_source = [one.partition(",")[0] for one in calibration["warnings"] if "source" in one]
+    assert calibration["frequency_hz"] == 10.41e9
+    assert of_source == ["from one source angle"]  # the advice for any bench with no positioner
     assert cli(f"flash --steer 30 --quantizer round {options}").json["verified"] == "pattern"
 
 
