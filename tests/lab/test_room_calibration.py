@@ -80,6 +80,14 @@ def test_with_no_positioner_a_given_distance_gives_the_far_field():
     assert rms_deg(unit, untold) > 10 and said(warnings, "source_distance_m") == 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_source_that_is_said_to_be_near_is_named(seed):
+    unit = RoomUnit(8, seed=seed)
+    found, warnings = unit.calibrate(source_distance_m=1.0)
+    assert rms_deg(unit, found) < 1.5 and said(warnings, "a far source, not one at 1 m") == 1
+    assert found.to_dict()["room"]["source_distance_m"] is None
+
+
 def test_a_wrong_distance_is_overruled_and_named():
     unit = RoomUnit(16, distance_wl=20)
     found, warnings = unit.calibrate(is_distance_given=False, source_distance_m=10 * unit.distance_m)
@@ -134,6 +142,48 @@ def test_the_positioner_stays_within_its_reach():
     unit = RoomUnit(16, echoes=[ECHO])
     found, _ = unit.calibrate(bench="bench.toml")
     assert 25 < np.abs(unit.moves).max() <= 35 and rms_deg(unit, found) < 1.3
+
+
+class LimitedUnit(RoomUnit):
+    limits_deg = (-30, 30)
+    last_reading = None
+
+    def move(self, theta_deg, phi_deg):
+        if not self.limits_deg[0] <= theta_deg <= self.limits_deg[1]:
+            raise RuntimeError("past the end stop")
+        super().move(theta_deg, phi_deg)
+
+    def read(self):
+        if self.readings == self.last_reading:
+            self.last_reading = None
+            raise KeyboardInterrupt
+        return super().read()
+
+
+@pytest.mark.parametrize(("limits_deg", "directions"), [((-30, 30), 7), ((0, 180), 4), ((0, 0), 1)])
+def test_a_positioner_that_refuses_angles_is_used_where_it_goes(limits_deg, directions):
+    unit = LimitedUnit(8, echoes=[ECHO] if directions == 7 else [])
+    unit.limits_deg = limits_deg
+    found, warnings = unit.calibrate()
+    room = found.to_dict()["room"]
+    assert room["directions"] == len(room["source_angles_deg"]) == directions
+    assert rms_deg(unit, found) < 1.5 and unit.readings == 128
+    assert said(warnings, "source angles (past the end stop)") == 1
+    assert said(warnings, "cannot be told") == (directions == 1)
+
+
+def test_a_run_with_refused_angles_resumes():
+    unit = LimitedUnit(8, echoes=[ECHO])
+    unit.last_reading = 90
+    with pytest.raises(KeyboardInterrupt):
+        unit.calibrate(store=True)
+    found, _ = unit.calibrate(store=True)
+    assert found.to_dict()["resumed_readings"] == 90 and rms_deg(unit, found) < 1.5
+
+
+def test_a_refused_source_angle_is_an_error():
+    with pytest.raises(RuntimeError, match="end stop"):
+        LimitedUnit(8).calibrate(source_deg=40)
 
 
 @pytest.mark.parametrize("had_positioner", [True, False])

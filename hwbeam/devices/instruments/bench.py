@@ -13,7 +13,7 @@ import numpy as np
 from hwbeam.array.directions import Direction, Place, as_directions, takes_two_angles
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.errors import InputError, LinkError, warn
 from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.signals import unwinding_on_signals
@@ -76,6 +76,8 @@ class Bench:
         self._frequency_hz = frequency_hz
         self._approach = approach
         self._angles_deg: tuple[float, float] | None = None
+        self.refusals: dict[tuple[float, float], str] = {}  # the positioner's error, by theta and phi
+        self._has_warned_of_backlash = False
 
     @property
     def source_distance_m(self) -> float | None:
@@ -97,6 +99,11 @@ class Bench:
     @property
     def sweeps_electronically(self) -> bool:
         return self.positioner is None and self.file.positioner.kind == "none"
+
+    @property
+    def turns_by_itself(self) -> bool:
+        """Whether further moves cost nothing: no person makes them, and no old recording lacks them."""
+        return self._approach is not None
 
     @property
     def can_measure_patterns(self) -> bool:
@@ -163,11 +170,35 @@ class Bench:
         if self.positioner is not None and (theta_deg, phi_deg) != self._angles_deg:
             start = self._angles_deg
             self._angles_deg = None  # until it has arrived
-            if self._approach and (waypoint := self._approach.waypoint(start, (theta_deg, phi_deg))):
-                self.positioner.move(*waypoint)
+            waypoint = self._approach and self._approach.waypoint(start, (theta_deg, phi_deg))
+            if waypoint:
+                self._unless_refused(self.positioner.move, waypoint)
             self.positioner.move(theta_deg, phi_deg)
             self._angles_deg = theta_deg, phi_deg
+            if waypoint and waypoint in self.refusals and not self._has_warned_of_backlash:
+                self._has_warned_of_backlash = True
+                warn(
+                    f"{self.positioner.name} refused to approach {theta_deg:g} degrees from beyond "
+                    f"({self.refusals[waypoint]}), so its backlash is not removed there"
+                )
             _wait(_SETTLE_AFTER_MOVE_S * (spec.kind == "grbl") if spec.settle_s is None else spec.settle_s)
+
+    def try_move(self, theta_deg: float, phi_deg: float) -> bool:
+        """For an angle that the user did not ask for. False if the positioner refuses it."""
+        return self._unless_refused(self.move, (theta_deg, phi_deg))
+
+    def _unless_refused(self, move: Callable[[float, float], None], angles_deg: tuple[float, float]) -> bool:
+        """A user's code refuses with any error. A fault of a motor controller always ends the run."""
+        if angles_deg in self.refusals:
+            return False
+        try:
+            move(*angles_deg)
+        except Exception as error:
+            if not isinstance(self.positioner, GivenPositioner | BoardTurntable):
+                raise
+            self.refusals[angles_deg] = str(error) or type(error).__name__
+            return False
+        return True
 
     @contextmanager
     def facing_source(self) -> Iterator[None]:

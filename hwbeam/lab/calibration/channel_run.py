@@ -145,9 +145,9 @@ def observations(
     readings = meter.since(start, frequency_index)
     if not source.aims_deg:
         return Observations.from_source(readings, source.direction)
-    first, *others = source.aims_deg
-    directions = {aim: Direction.from_angles(*aim) for aim in others} | {first: source.direction}
+    first = source.aims_deg[0]
     aims = [aim or first for aim in meter.aims_deg[start:]]
+    directions = {aim: Direction.from_angles(*aim) for aim in set(aims)} | {first: source.direction}
     u, v, phi_deg = np.transpose([(directions[aim].u, directions[aim].v, aim[1]) for aim in aims])
     return Observations.toward(readings, u, v, phi_deg)
 

@@ -12,7 +12,7 @@ from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.lab.calibration.channel_run import FEWEST_TO_SPREAD
 from hwbeam.lab.fitting.room_fit import RoomFindings
-from hwbeam.lab.measuring.source import Source
+from hwbeam.lab.measuring.source import Aim, Source
 
 Found = Sequence[tuple[ChannelErrors, RoomFindings]]  # for each operating point
 
@@ -30,14 +30,22 @@ def warn_of_room(board: Board, source: Source, found: Found, bench: Bench) -> No
         warn(
             "no room explains the readings at the other source angles, so only those at "
             f"{source.direction.text(board.array)} deg were used, and any echo passes for channel errors; "
-            "check the positioner's sense and the elements' places with `hwbeam diagnose`"
+            "check that the positioner reaches every angle, and its sense and the elements' places with "
+            "`hwbeam diagnose`"
         )
     if estimated := [room for room in rooms if room.distance_uncertainty is not None]:
         _warn_of_distance(source, min(estimated, key=lambda room: room.distance_uncertainty or 0))
+    elif any(room.is_far_instead for room in rooms):
+        assumed = f"{source.distance_m:g} m" if source.distance_m else "the array's focus"
+        warn(
+            f"the readings show a far source, not one at {assumed}, and that was used; "
+            f"check {argument('source_distance_m')}"
+        )
     if (offset_deg := max(room.source_offset_deg or 0 for room in rooms)) > _NOTABLE_OFFSET_DEG:
         warn(
             f"the source seems to be {offset_deg:.1f} deg from where the bench says. The calibration trusts "
-            "the bench, so every beam may be off by that much; align the source with the positioner's zero"
+            "the bench, so every beam may be off by that much; align the source with the positioner's zero, "
+            "after a last move from the side that takes up its backlash"
         )
     unexplained_db = max((room.unexplained_db for room in rooms if room.unexplained_db), default=None)
     if unexplained_db is not None and unexplained_db > _LOUD_DB:
@@ -45,6 +53,18 @@ def warn_of_room(board: Board, source: Source, found: Found, bench: Bench) -> No
             f"scatter of {unexplained_db:.0f} dB is left unexplained, and widens the uncertainties; "
             f"use absorber, describe the elements' patterns, or raise {argument('readings')}"
         )
+
+
+def warn_of_refusals(planned: Sequence[Aim], visited: Sequence[Aim], bench: Bench) -> None:
+    if not (refused := [aim for aim in planned if aim not in visited and aim in bench.refusals]):
+        return
+    outcome = "so other angles were used, from which an echo may still pass for channel errors"
+    if len(set(visited)) == 1:
+        outcome = "and from one source angle an echo cannot be told from channel errors"
+    warn(
+        f"the positioner refused {len(refused)} of the {len(planned)} source angles "
+        f"({bench.refusals[refused[0]]}), {outcome}; reach_deg in the bench file states how far it turns"
+    )
 
 
 def warn_of_one_direction(source: Source, bench: Bench | None) -> None:

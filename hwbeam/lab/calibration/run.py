@@ -1,7 +1,7 @@
 """A calibration run, from the first reading to the saved file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,7 @@ from hwbeam.lab.fitting.room_fit import RoomFindings
 from hwbeam.lab.measuring import patterns
 from hwbeam.lab.measuring.readings import Journal, Meter
 from hwbeam.lab.measuring.runs import exclusive_run, serial_of
-from hwbeam.lab.measuring.source import Source, choose_source, spread_aims
+from hwbeam.lab.measuring.source import Aim, Source, choose_source, spread_aims
 
 METHODS = ("power", "rev", "hadamard")
 MAX_ELEMENTS = 256
@@ -141,11 +141,13 @@ def run_calibration(
             source = Source(direction, bench.source_distance_m, aims)
             journal = Journal(path, plan.restart, has_conditions or bool(aims))
             found: list[tuple[ChannelErrors, RoomFindings]] = []
+            visited: list[Aim] = []
             bench.turn_to(direction, board.array)
             try:
                 for sweep in sweeps:
                     meter = Meter(device, bench, journal, progress, sweep)
                     found += _measure([board.at(point) for point in sweep], meter, method, plan, source)
+                    visited += filter(None, meter.aims_deg)
             except RequirementError as error:
                 where = f"for {sweep[0]}, " if len(sweeps) > 1 else ""
                 kept = journal.set_aside()
@@ -163,6 +165,8 @@ def run_calibration(
             saved = store.add(calibration) if store else None
             if saved is not None:
                 journal.set_aside(saved.with_suffix(".csv"))
+        room_notes.warn_of_refusals(aims, visited, bench)
+        source = replace(source, aims_deg=tuple(dict.fromkeys(visited)))
         room_notes.warn_of_room(board, source, found, bench)
         room = room_notes.room_document(source, found, calibration)
         return Run(calibration, saved, journal.resumed, bench.description(), room)
@@ -194,7 +198,7 @@ def _measure(
 ) -> list[tuple[ChannelErrors, RoomFindings]]:
     budget = plan.readings * int(np.count_nonzero(boards[0].element_gains))
     if source.aims_deg:
-        meter.aim(*source.aims_deg[0])
+        meter.start_at(*source.aims_deg[0])
     if plan.is_adaptive:
         fits = fit_adaptively(boards, meter, source, budget, plan.accuracy_deg)
     else:

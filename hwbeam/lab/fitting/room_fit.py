@@ -57,6 +57,7 @@ class RoomFindings:
     unexplained_db: float | None  # scatter and doubtful echoes, against the direct wave
     coupling_db: float | None  # between neighbours, beyond what the board file describes
     source_offset_deg: float | None  # from where the bench says, if the readings show that
+    is_far_instead: bool  # the source was taken to be near, but the readings show a plane wave
     is_unexplained: bool = False  # readings from further directions were taken, but no room explains them
 
     @classmethod
@@ -73,20 +74,21 @@ class RoomFindings:
             elevation_deg = echo.elevation_deg if model.board.array.planar else abs(echo.elevation_deg)
             angle_deg = (echo.angle_deg + 180) % 360 - 180
             echoes.append(FoundEcho(echo.level_db, angle_deg, elevation_deg, level_spread_db, spreads[1]))
-        distance_wl = 1 / room.curvature if room.curvature and room.curvature > 0 else None
-        uncertainty = None
-        if distance_wl and room.curvature != known.curvature:
-            uncertainty = _curvature_spread(model) * model.room_terms.curvature_unit * distance_wl
+        is_estimated = room.curvature != known.curvature
+        spread = _curvature_spread(model) * model.room_terms.curvature_unit if is_estimated else 0.0
+        curvature = room.curvature or 0.0
+        distance_wl = 1 / curvature if curvature > _SHOWN_SIGMAS * spread else None
         wavelength = wavelength_m(model.board)
         return cls(
             np.unique([observed.u, observed.v], axis=1).shape[1],
             distance_wl * wavelength if distance_wl and wavelength else None,
             distance_wl,
-            uncertainty,
+            spread * distance_wl if is_estimated and distance_wl else None,
             tuple(sorted(echoes, key=lambda echo: -echo.level_db)),
             10 * math.log10(unexplained) if unexplained else None,
             float(to_db(_strongest_coupling(model))) if model.spreads["coupling"] else None,
             _shown_offset_deg(model),
+            is_estimated and distance_wl is None,
         )
 
 

@@ -55,6 +55,10 @@ class Journal:
         self.readings = 0
         self.resumed = 0
 
+    def has_next(self, key: str) -> bool:
+        """Whether an interrupted run took the next reading under these conditions."""
+        return self._used < len(self._rows) and self._rows[self._used][2] == key
+
     def replay(self, keys: Sequence[str]) -> list[Row] | None:
         """The rows of the next reading, if an interrupted run took it."""
         rows = self._rows[self._used : self._used + len(keys)]
@@ -132,6 +136,7 @@ class Meter:
         self._rows: list[list[Row]] = []
         self._angles_deg: tuple[float, float] | None = None
         self.aims_deg: list[tuple[float, float] | None] = []  # of each reading; None before the first `aim`
+        self._home_deg: tuple[float, float] | None = None
         self._stage: tuple[str, int] | None = None
 
     def report_as(self, stage: str, total: int) -> None:
@@ -150,8 +155,25 @@ class Meter:
         """The positioner moves only when a reading is really taken, so a resumed run repeats no move."""
         self._angles_deg = theta_deg, phi_deg
 
+    def start_at(self, theta_deg: float, phi_deg: float) -> None:
+        """As `aim`. A later angle that the positioner refuses is halved, or else replaced by this one."""
+        self.aim(theta_deg, phi_deg)
+        self._home_deg = theta_deg, phi_deg
+
+    def _reachable(self, codes: Ints) -> tuple[float, float] | None:
+        """Where the next reading is taken, or where an interrupted run took it."""
+        if self._home_deg is None or self._angles_deg is None or self._angles_deg == self._home_deg:
+            return self._angles_deg
+        theta_deg, phi_deg = self._angles_deg
+        choices = [self._angles_deg, (theta_deg / 2, phi_deg)]
+        for angles_deg in (*choices, self._home_deg):
+            if self._journal.has_next(self._keys(codes, angles_deg)[0]):
+                return angles_deg
+        return next((one for one in choices if self._bench.try_move(*one)), self._home_deg)
+
     def read(self, codes: Ints) -> complex:
-        keys = self._keys(codes)
+        self._angles_deg = self._reachable(codes)
+        keys = self._keys(codes, self._angles_deg)
         rows = self._journal.replay(keys)
         if rows is None:
             if self._angles_deg is not None:
@@ -169,11 +191,11 @@ class Meter:
             self._progress(self._stage[0], self._journal.readings, self._stage[1])
         return rows[len(rows) // 2][1]
 
-    def _keys(self, codes: Ints) -> list[str]:
+    def _keys(self, codes: Ints, angles_deg: tuple[float, float] | None) -> list[str]:
         text = " ".join(map(str, codes.ravel().tolist()))
         if not self._journal.has_conditions:
             return [text]
-        angles = ",".join(map(repr, self._angles_deg)) if self._angles_deg else ","
+        angles = ",".join(map(repr, angles_deg)) if angles_deg else ","
         return [f"{text},{self._mode},{hertz:.0f},{angles}" for hertz in self._frequencies_hz]
 
     def read_all(

@@ -9,7 +9,6 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats, to_db
 from hwbeam.devices.instruments.bench import Angle, Bench
-from hwbeam.devices.instruments.positioners import ByHand
 from hwbeam.hardware.board import Board
 
 _POOR_DB = -10.0  # an element this weak toward broadside is reason to look for a better direction
@@ -39,7 +38,7 @@ def spread_aims(bench: Bench, board: Board, source: Direction) -> tuple[Aim, ...
     """`Source.aims_deg`. A table that is turned by hand is left where it is."""
     positioner = bench.positioner
     widest = min(bench.file.positioner.reach_deg, _WIDEST_DEG)
-    if positioner is None or isinstance(positioner, ByHand) or widest < _NARROWEST_DEG:
+    if positioner is None or not bench.turns_by_itself or widest < _NARROWEST_DEG:
         return ()
     if board.array.planar and positioner.has_two_axes:
         first = source.theta_deg, source.phi_deg
