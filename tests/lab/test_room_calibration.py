@@ -88,6 +88,26 @@ def test_a_far_source_that_is_said_to_be_near_is_named(seed):
     assert found.to_dict()["room"]["source_distance_m"] is None
 
 
+def test_a_distance_that_is_a_quarter_too_long_is_overruled():
+    units = [RoomUnit(8, seed=seed, distance_wl=10, echoes=[ECHO]) for seed in range(3)]
+    found = [unit.calibrate(False, source_distance_m=1.25 * unit.distance_m)[0] for unit in units]
+    assert np.median(list(map(rms_deg, units, found))) < 1.3  # as it is given, it leaves 2.5 degrees
+
+
+def test_echoes_do_not_take_the_place_of_a_small_arrays_distance():
+    errors_deg = []
+    for seed in range(5):
+        unit = RoomUnit(4, 4, seed=seed, distance_wl=8, echoes=[(0.1 * np.exp(1.1j), 35, 0)], echo_wl=8)
+        unit.has_two_axes = False
+        errors_deg.append(rms_deg(unit, unit.calibrate(is_distance_given=False)[0]))
+    assert max(errors_deg) < 2
+
+
+def test_the_warning_names_a_number_of_readings_that_is_enough():
+    assert said(RoomUnit(8).calibrate(readings=10)[1], "at least 11 readings") == 1
+    assert RoomUnit(8).calibrate(readings=11)[0].to_dict()["room"]["directions"] == 7
+
+
 def test_a_wrong_distance_is_overruled_and_named():
     unit = RoomUnit(16, distance_wl=20)
     found, warnings = unit.calibrate(is_distance_given=False, source_distance_m=10 * unit.distance_m)

@@ -242,7 +242,7 @@ def import_readings(
         source_deg=direction.angles_deg(board.array),
         readings=len(np.unique(found.steps)),
     )
-    warn_of_one_direction(Source(direction, source_distance_m), None)
+    warn_of_one_direction(board, Source(direction, source_distance_m), None)
     if output is not None:
         calibration.save(output)
     kept = as_store(store)

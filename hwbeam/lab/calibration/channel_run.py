@@ -39,7 +39,7 @@ _CONFIDENCE_SIGMAS = 2.0
 _CLEAR_OF_NULL = 8.0  # standard deviations. Closer to a null, it is unknown which way a magnitude changes
 # Per element, by coherence: the first direction must give the channels by itself.
 _READINGS_AT_FIRST = {False: 6, True: 4}
-FEWEST_TO_SPREAD = 10  # per element
+_FEWEST_TO_SPREAD = 10  # per element
 _FEWEST_IN_DIRECTION = 4  # one of them only gives that direction's gain
 _RETURN_SHARE = 0.04  # of the readings: they are taken in the first direction again, which shows the drift
 
@@ -118,10 +118,10 @@ def fit_adaptively(
     return fits
 
 
-def can_spread(board: Board, readings: int, aims: int) -> bool:
-    """Whether so many readings an element are enough for so many directions."""
-    spare = (readings - _READINGS_AT_FIRST[False] - 1) * int(np.count_nonzero(board.element_gains))
-    return readings >= FEWEST_TO_SPREAD and spare >= _FEWEST_IN_DIRECTION * aims
+def fewest_to_spread(board: Board, aims: int) -> int:
+    """The readings an element that so many directions need."""
+    spread = math.ceil(_FEWEST_IN_DIRECTION * aims / int(np.count_nonzero(board.element_gains)))
+    return max(_FEWEST_TO_SPREAD, _READINGS_AT_FIRST[False] + 1 + spread)
 
 
 def _aims(source: Source, count: int, at_first: int) -> list[Aim]:

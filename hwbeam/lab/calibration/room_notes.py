@@ -10,9 +10,9 @@ from hwbeam.devices.instruments.bench import Bench
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors
-from hwbeam.lab.calibration.channel_run import FEWEST_TO_SPREAD
+from hwbeam.lab.calibration.channel_run import fewest_to_spread
 from hwbeam.lab.fitting.room_fit import RoomFindings
-from hwbeam.lab.measuring.source import Aim, Source
+from hwbeam.lab.measuring.source import MOST_AIMS, Aim, Source
 
 Found = Sequence[tuple[ChannelErrors, RoomFindings]]  # for each operating point
 
@@ -25,7 +25,7 @@ def warn_of_room(board: Board, source: Source, found: Found, bench: Bench) -> No
     """Each thing is said once, however many frequencies show it."""
     rooms = [room for _, room in found]
     if not source.aims_deg:
-        warn_of_one_direction(source, bench)
+        warn_of_one_direction(board, source, bench)
     if any(room.is_unexplained for room in rooms):
         warn(
             "no room explains the readings at the other source angles, so only those at "
@@ -67,12 +67,13 @@ def warn_of_refusals(planned: Sequence[Aim], visited: Sequence[Aim], bench: Benc
     )
 
 
-def warn_of_one_direction(source: Source, bench: Bench | None) -> None:
+def warn_of_one_direction(board: Board, source: Source, bench: Bench | None) -> None:
     """With no `bench`, the readings were taken elsewhere."""
     remedy = "`hwbeam calibrate` with a positioner tells them apart"
     if bench is not None and bench.positioner is not None:
+        fewest = fewest_to_spread(board, MOST_AIMS)
         remedy = (
-            f"a motorised positioner tells them apart, in a new run with at least {FEWEST_TO_SPREAD} "
+            f"a motorised positioner tells them apart, in a new run with at least {fewest} "
             "readings an element and a method other than rev"
         )
     echo = "an echo"

@@ -21,8 +21,8 @@ from hwbeam.lab.calibration import room_notes, state_run
 from hwbeam.lab.calibration.channel_run import (
     FEWEST_WITH_REFERENCE,
     accuracy_deg,
-    can_spread,
     check_fit,
+    fewest_to_spread,
     fit_adaptively,
     fit_by_method,
 )
@@ -133,7 +133,7 @@ def run_calibration(
             aims = spread_aims(bench, board, direction) if method != "rev" else ()
             # A run that began in one direction, as those of earlier releases all did, ends there.
             is_begun = path is not None and path.exists() and not plan.restart
-            if is_begun or not can_spread(board, plan.readings, len(aims)):
+            if is_begun or plan.readings < fewest_to_spread(board, len(aims)):
                 aims = ()
             if aims and store:
                 Journal(path, plan.restart)  # which sets such a run aside

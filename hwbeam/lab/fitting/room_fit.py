@@ -22,7 +22,7 @@ _OPTIONAL = {
 _CURVATURE_STEP = 1.0  # radians at the array's edge: well within the reach of Gauss-Newton steps
 _READINGS_FOR_DISTANCE = 400
 _SHOWN_SIGMAS = 3.5  # of a distance or an offset, once the scatter is in the model
-_OVERRULING_SIGMAS = 8.0  # of a distance that differs from the one given
+_MISFIT_RATIO = 1.2  # a residual that noise does not give
 _STEPS = 6
 _LAST_STEP = 1e-3
 _MAX_SCATTER_UNKNOWNS = 1600  # with more, the noise is scaled to the residual instead
@@ -129,6 +129,10 @@ def fit_room(model: UnitModel, observed: Observations, noise_ratio: Callable[[],
 
     `noise_ratio` gives the residual ratio in the first direction alone, where the room does not show.
     """
+    if model.room.curvature is None and model.residual_ratio > _MISFIT_RATIO:
+        # On a small array, a few echoes could take the place of a distance that is freed after them.
+        model.set_prior("curvature", _OPTIONAL["curvature"])
+        model.fit(observed, _STEPS, _LAST_STEP)
     find_room(model, observed, _OPTIONAL, takes_doubtful=True)
     misses = model.reading_misses(observed)
     ratio = model.residual_ratio
@@ -162,8 +166,7 @@ def _curvature_spread(model: UnitModel) -> float:
 
 def _is_distance_shown(model: UnitModel) -> bool:
     """Whether the fitted distance is possible, and stands clear of what the scatter could feign."""
-    is_given = model.room_terms.first.curvature is not None
-    least = (_OVERRULING_SIGMAS if is_given else _SHOWN_SIGMAS) * _curvature_spread(model)
+    least = _SHOWN_SIGMAS * _curvature_spread(model)
     curvature = model.room.curvature_for(model.board.array) / model.room_terms.curvature_unit
     return bool(abs(model.values["curvature"][0]) > least and curvature > -least)
 

@@ -22,6 +22,7 @@ _NARROWEST_DEG = 15.0  # over less, an echo hardly changes against the direct wa
 _LINE_SHARES = (-1.0, -0.7, -0.32, 0.36, 0.66, 1.0)
 _PLANE_SHARES = ((1.0, 240.0), (1.0, 120.0), (1.0, 0.0), (0.55, 300.0), (0.55, 180.0), (0.55, 60.0))
 _FEWEST_OTHERS = 3
+MOST_AIMS = 1 + len(_LINE_SHARES)
 
 Aim = tuple[float, float]  # the positioner's theta and phi, in degrees
 
