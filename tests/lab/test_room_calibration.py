@@ -8,6 +8,7 @@ import pytest
 
 import hwbeam
 from benchmarks.units import left_over
+from hwbeam.lab.fitting.unit_model import UnitModel
 from tests.lab.rooms import ROOMS, RoomUnit, random_echoes, room_unit
 
 ECHO = (0.1 * np.exp(0.7j), -38, 0)
@@ -199,6 +200,16 @@ def test_a_run_with_refused_angles_resumes():
         unit.calibrate(store=True)
     found, _ = unit.calibrate(store=True)
     assert found.to_dict()["resumed_readings"] == 90 and rms_deg(unit, found) < 1.5
+
+
+def test_a_run_resumes_where_the_fit_now_chooses_other_readings(monkeypatch):
+    unit = LimitedUnit(8)
+    unit.last_reading = 30
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(UnitModel, "choose_readings", lambda self, codes, u, v, count, *_: np.arange(count))
+        unit.calibrate(store=True, readings=5)
+    found, _ = unit.calibrate(store=True, readings=5)
+    assert (found.to_dict()["resumed_readings"], unit.readings) == (30, 40) and rms_deg(unit, found) < 2.5
 
 
 def test_a_refused_source_angle_is_an_error():

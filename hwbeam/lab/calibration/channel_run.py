@@ -101,9 +101,8 @@ def fit_adaptively(
         fit = fits[len(boards) // 2]
         u = np.full(len(candidates), source.direction.u)
         v = np.full(len(candidates), source.direction.v)
-        meter.read_all(
-            candidates[fit.model.choose_readings(candidates, u, v, count, meter.coherent, _CLEAR_OF_NULL)]
-        )
+        chosen = fit.model.choose_readings(candidates, u, v, count, meter.coherent, _CLEAR_OF_NULL)
+        meter.read_chosen(candidates, chosen)
         fits = _fit_all(boards, meter, start, source, fit.gains)
     # The accuracy in one direction says nothing of the room, so the other directions are always visited.
     guess = fits[len(boards) // 2].gains

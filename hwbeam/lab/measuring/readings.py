@@ -55,9 +55,9 @@ class Journal:
         self.readings = 0
         self.resumed = 0
 
-    def has_next(self, key: str) -> bool:
-        """Whether an interrupted run took the next reading under these conditions."""
-        return self._used < len(self._rows) and self._rows[self._used][2] == key
+    def next_keys(self, count: int) -> list[str]:
+        """The codes and conditions of the next rows, as far as an interrupted run took them."""
+        return [row[2] for row in self._rows[self._used : self._used + count]]
 
     def replay(self, keys: Sequence[str]) -> list[Row] | None:
         """The rows of the next reading, if an interrupted run took it."""
@@ -167,7 +167,7 @@ class Meter:
         theta_deg, phi_deg = self._angles_deg
         choices = [self._angles_deg, (theta_deg / 2, phi_deg)]
         for angles_deg in (*choices, self._home_deg):
-            if self._journal.has_next(self._keys(codes, angles_deg)[0]):
+            if self._journal.next_keys(1) == self._keys(codes, angles_deg)[:1]:
                 return angles_deg
         return next((one for one in choices if self._bench.try_move(*one)), self._home_deg)
 
@@ -222,6 +222,16 @@ class Meter:
         if reference is not None:
             self.read(reference)
         return np.array(values)
+
+    def read_chosen(self, candidates: Ints, chosen: Ints) -> None:
+        """Where an interrupted run chose other candidates, as another release may, its choice stands."""
+        sweep = len(self._frequencies_hz)
+        chosen = chosen.copy()
+        if taken := self._journal.next_keys(sweep * len(chosen))[::sweep]:
+            numbers = {self._keys(one, self._angles_deg)[0]: number for number, one in enumerate(candidates)}
+            for place, key in enumerate(taken):
+                chosen[place] = numbers.get(key, chosen[place])
+        self.read_all(candidates[chosen])
 
     def since(self, start: int = 0, frequency_index: int | None = None) -> Readings:
         index = len(self._frequencies_hz) // 2 if frequency_index is None else frequency_index
