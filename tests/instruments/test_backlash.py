@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import hwbeam
+from hwbeam.app.job.setup import named_board
+from hwbeam.app.options.keywords import Keywords
 from hwbeam.devices.instruments.bench import Instruments, open_bench
 
 PLAY_DEG = 3.0
@@ -126,3 +128,18 @@ def test_a_recording_replays_with_the_moves_of_the_host_that_made_it():
     lines = Path("old.txt").read_text().splitlines(keepends=True)
     Path("old.txt").write_text("".join(line for line in lines if "one side" not in line))
     assert reading("replay://old.txt") == direct
+
+
+@pytest.mark.parametrize("elements", [8, "4x4"])
+def test_play_at_the_limit_does_not_fail_a_healthy_unit(elements):
+    array = {"elements": elements, "word_bits": 12, "element": "cos:1", "frequency_hz": 2.45e9}
+    is_plane = elements != 8
+    with hwbeam.connect("sim://?unit=ideal", named_board(Keywords(array))) as device:
+        table = LooseTable(is_plane)
+
+        def move(*angles):
+            table.move(*angles)
+            device.turn(*table.angles + (-PLAY_DEG if is_plane else PLAY_DEG) / 2)  # as it was aligned
+
+        positioner = SimpleNamespace(move=move, has_two_axes=is_plane)
+        assert hwbeam.flash(port=device, positioner=positioner, steer_deg=45, **array).passed

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from hwbeam.base.numeric import Floats
+
 Angles = tuple[float, float]  # theta and phi, in degrees
 
 _LAST_PHI_DEG = 359.999  # a positioner has never had to take a full turn
@@ -31,6 +35,12 @@ class Approach:
         elif start is None or theta_deg < start[0]:
             theta_deg = -self._above(-theta_deg, self.reach_deg) + 0.0
         return None if (theta_deg, phi_deg) == end else (theta_deg, phi_deg)
+
+    def with_play(self, theta_deg: Floats, play_deg: float) -> Floats:
+        """Where a table with that much play stands. Near a limit, there is no room to take all of it up."""
+        if self.is_polar:
+            return np.minimum(theta_deg, self.reach_deg - play_deg)
+        return np.maximum(theta_deg, play_deg - self.reach_deg)
 
     def _above(self, angle_deg: float, limit_deg: float) -> float:
         if not self.overshoot_deg:

@@ -74,7 +74,7 @@ class Bench:
         self.positioner = positioner
         self._device = device
         self._frequency_hz = frequency_hz
-        self._approach = approach
+        self.approach = approach
         self._angles_deg: tuple[float, float] | None = None
         self.refusals: dict[tuple[float, float], str] = {}  # the positioner's error, by theta and phi
         self._has_warned_of_backlash = False
@@ -103,7 +103,7 @@ class Bench:
     @property
     def turns_by_itself(self) -> bool:
         """Whether further moves cost nothing: no person makes them, and no old recording lacks them."""
-        return self._approach is not None
+        return self.approach is not None
 
     @property
     def can_measure_patterns(self) -> bool:
@@ -163,14 +163,14 @@ class Bench:
         """It arrives from the side that `Approach` gives, so angles in that order take one move each."""
         spec = self.file.positioner
         if abs(theta_deg) > spec.reach_deg + 1e-6:
-            limit_deg = spec.reach_deg if self._approach is None else self._approach.reach_deg
+            limit_deg = spec.reach_deg if self.approach is None else self.approach.reach_deg
             is_narrowed = spec.reach_deg < min(limit_deg, _HORIZON_DEG)
             limit = "reach_deg less its approach_deg, which is" if is_narrowed else "reach_deg of"
             raise InputError(f"{theta_deg:g} degrees is beyond the positioner's {limit} {spec.reach_deg:g}")
         if self.positioner is not None and (theta_deg, phi_deg) != self._angles_deg:
             start = self._angles_deg
             self._angles_deg = None  # until it has arrived
-            waypoint = self._approach and self._approach.waypoint(start, (theta_deg, phi_deg))
+            waypoint = self.approach and self.approach.waypoint(start, (theta_deg, phi_deg))
             if waypoint:
                 self._unless_refused(self.positioner.move, waypoint)
             self.positioner.move(theta_deg, phi_deg)

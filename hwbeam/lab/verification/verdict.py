@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hwbeam.base.errors import warn
-from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
+from hwbeam.base.numeric import Complexes, Floats, from_db, phasor, to_db
 from hwbeam.base.operating import OperatingPoint, beams_by_point
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.devices.instruments.backlash import Approach
 from hwbeam.devices.instruments.bench import Bench
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the Monte Carlo run draws
 _BY_HAND_STEP_DEG = 10.0
+_PLAY_TRIALS = 41
 _BEAMS_SEARCHED_FOR_ROOM = 4  # of one operating point; an echo shows in nearly any beam
 
 
@@ -124,6 +127,31 @@ def rounded_gains(table: Table, beam: int) -> Complexes | None:
     return found.rounded_gains if found and found.objective_db is not None else None
 
 
+def _against(
+    board: Board, scan: Scan, beam: int, gains: Complexes, level_db: Floats, judged: int, steering: Complexes
+) -> Measurement:
+    limits = AcceptanceLimits(board.array, board.tolerances, board.detector, gains, steering, judged)
+    return limits.measurement(beam, scan, level_db - level_db.max())
+
+
+def _with_play(
+    approach: Approach, room: BenchRoom, scan: Scan, gains: Complexes, level_db: Floats
+) -> Complexes:
+    """The steering vectors for the backlash that best explains the readings at the positioner's limit."""
+    levels = from_db(level_db)
+
+    def steering(play_deg: float) -> Complexes:
+        moved = replace(scan, theta_deg=approach.with_play(scan.theta_deg, play_deg))
+        return room.steering_vectors(moved.u, moved.v)
+
+    def likeness(play_deg: float) -> float:
+        predicted = np.abs(steering(play_deg) @ gains)
+        return float(predicted @ levels / np.linalg.norm(predicted))
+
+    # An element's pattern is steepest at the horizon, so the trials are closest at no play.
+    return steering(max(approach.overshoot_deg * np.linspace(0, 1, _PLAY_TRIALS) ** 2, key=likeness))
+
+
 def _plan(bench: Bench, board: Board) -> Scan:
     spec = bench.file.positioner
     positioner = bench.positioner
@@ -189,12 +217,12 @@ class _Inspector:
             steering = room.steering_vectors(scan.u, scan.v)
             found = []
             for beam, level_db in zip(beams, self._turn(scan, beams), strict=True):
-                limits = AcceptanceLimits(
-                    board.array, board.tolerances, board.detector, gains[beam], steering, judged
-                )
-                found.append(
-                    (limits.measurement(beam, scan, level_db - level_db.max()), float(level_db.max()))
-                )
+                judged_with = partial(_against, board, scan, beam, gains[beam], level_db, judged)
+                measurement = judged_with(steering)
+                if not measurement.is_within_tolerances and self.bench.approach is not None:
+                    loose = judged_with(_with_play(self.bench.approach, room, scan, gains[beam], level_db))
+                    measurement = loose if loose.is_within_tolerances else measurement
+                found.append((measurement, float(level_db.max())))
         measurements = []
         for measurement, peak_db in found:
             beam = measurement.beam
