@@ -458,3 +458,19 @@ def unstated_coupling(case):
     places = case.antenna.positions
     distances = np.linalg.norm(places[:, None] - places, axis=-1) + np.eye(case.count)
     case.mutual = 0.012 / distances * np.exp(-2j * np.pi * distances + 0.9j) * (1 - np.eye(case.count))
+
+
+@value("room")
+def near_source(case):
+    """A focused array is measured at its focus."""
+    size_wl = 2 * np.linalg.norm(case.antenna.positions, axis=1).max()
+    is_focused = case.antenna.distance_wl < FAR_WL
+    case.distance_wl = case.antenna.distance_wl if is_focused else case.rng.uniform(3, 6) * size_wl
+    case.distance = {"source_distance_m": case.distance_wl * WAVELENGTH_M}
+
+
+@value("room")
+def wall_echo(case):
+    level = polar(case.rng.uniform(-26, -20), case.rng.uniform(0, 360))
+    angle_deg = case.rng.choice([-1, 1]) * case.rng.uniform(25, 70)
+    case.echoes = [(level, angle_deg, case.rng.uniform(20, 100))]
