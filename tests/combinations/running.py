@@ -19,9 +19,9 @@ def name_of(choice):
     return "-".join(choice.values())
 
 
-def run_choice(choice, seed=0, command=None):
-    """The findings. Its numbers depend only on the choice and the seed. `command` replaces the choice's."""
-    case = Case(np.random.default_rng([seed, zlib.crc32(name_of(choice).encode())]))
+def run_choice(choice, seed=0, command=None, name=None):
+    """The findings. Its numbers depend only on the seed and the name, which by default is the choice's."""
+    case = Case(np.random.default_rng([seed, zlib.crc32((name or name_of(choice)).encode())]))
     for axis, values in AXES.items():
         values[choice[axis]](case)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings():

@@ -113,6 +113,15 @@ def test_a_known_trap_agrees_with_the_model(trap):
     assert not run_choice(choice | plain, seed).faults
 
 
+def test_a_lobe_between_the_last_readings_and_the_reach_is_in_a_faulty_unit_s_uncertainty():
+    name = (
+        "trim-rectangle-dipole-taper_with_nulls-horn-iq_words-other_frequency-receive-over_temperature-"
+        "unknown_dead-short_reach"
+    )
+    plain = {axis: next(iter(values)) for axis, values in AXES.items()}
+    assert not run_choice(plain | dict(zip(AXES, name.split("-"), strict=False)), name=name).faults
+
+
 def test_a_unit_is_calibrated_and_flashed_through_an_scpi_power_meter():
     chosen = {"command": "flash", "calibration": "calibrated", "bench": "power_meter"}
     findings = run_choice({axis: next(iter(values)) for axis, values in AXES.items()} | chosen)

@@ -45,6 +45,20 @@ def test_a_unit_whose_errors_cancel_the_echo_at_broadside_fails():
     assert requirement["value"] == pytest.approx(truth["sidelobe_db"], abs=1)
 
 
+@pytest.mark.parametrize(("level_db", "passes"), [(-20, False), (-29, True)])
+def test_a_calibration_from_one_position_is_found_out_with_no_requirement(level_db, passes, tmp_path):
+    """The unit's errors then cancel the echo in the beam's own readings, which other gains could give too."""
+    echo = Ray(10 ** (level_db / 20) * np.exp(2j), 35.0)
+    desk = Desk(echoes=[echo], seed=2, errors=(1, 180))
+    desk.positioner = None
+    hwbeam.calibrate(desk, board=desk.board(), store=tmp_path)
+    desk.positioner = desk
+    result, measured, truth = flash(desk, steer_deg=12, quantizer="search", store=tmp_path)
+    figure = measured["figures"]["sidelobe_db"]
+    assert abs(figure["measured"] - truth["sidelobe_db"]) < figure["uncertainty"] < 2.5
+    assert passes or not result.passed
+
+
 @pytest.mark.parametrize("is_stated", [True, False])
 def test_a_near_source_gives_the_figures_of_the_far_field(is_stated, recwarn):
     desk = Desk(16, range_wl=35)
@@ -59,6 +73,28 @@ def test_a_near_source_gives_the_figures_of_the_far_field(is_stated, recwarn):
 def test_a_wrong_distance_is_pointed_out():
     with pytest.warns(hwbeam.HwbeamWarning, match="a source about 1.2 m away.* is 2.5 m"):
         flash(Desk(range_wl=10), source_distance_m=2.5)
+
+
+def test_a_far_source_that_is_said_to_be_near_is_pointed_out():
+    with pytest.warns(hwbeam.HwbeamWarning, match="show a far source.* is 1.2 m"):
+        _, measured, _ = flash(Desk(), source_distance_m=1.2)
+    assert measured["room"]["distance_m"] is None
+
+
+def test_a_dead_element_at_the_end_of_a_taper_fails_in_a_room_as_in_a_chamber():
+    desk = Desk(range_wl=10, echoes=[Ray(0.1 * np.exp(1.1j), 35.0, 12)], seed=2)
+    desk.channels[0] = 0
+    result, measured, _ = flash(desk, steer_deg=12, quantizer="search", source_distance_m=10 * WAVELENGTH_M)
+    assert not result.passed and measured["figures"]["sidelobe_db"]["uncertainty"] < 3
+
+
+def test_play_at_the_limit_does_not_fail_a_sound_unit_in_a_room():
+    class LooseDesk(Desk):
+        def move(self, theta_deg, phi_deg):
+            super().move(max(theta_deg, -87), phi_deg)
+
+    result, measured, _ = flash(LooseDesk(echoes=WALL), steer_deg=-45)
+    assert result.passed and measured["room"]["corrected"]
 
 
 @pytest.mark.parametrize("fault", ["dead", "swapped", "mirrored", "raw"])
@@ -115,6 +151,24 @@ def test_a_file_from_a_near_source_is_compared_through_the_spherical_wave():
     figure = result.to_dict()["beams"][0]["measured"]["figures"]["sidelobe_db"]
     assert result.passed
     assert abs(figure["measured"] - desk.truth(codes[0], 0)["sidelobe_db"]) < min(figure["uncertainty"], 3)
+
+
+def test_a_file_with_an_echo_has_it_in_its_uncertainty():
+    desk = Desk(echoes=[Ray(0.178 * np.exp(1.1j), -35.0)])
+    codes = hwbeam.design(desk.board(), "chebyshev", sidelobe_db=30, quantizer="round").table.codes
+    desk.set_codes(codes[0])
+    angles_deg = np.arange(-85.0, 86)
+    level_db = [20 * np.log10(desk.move(angle, 0) or desk.read()) for angle in angles_deg]
+    with pytest.warns(hwbeam.HwbeamWarning, match="no gains of the elements can give this pattern"):
+        result = hwbeam.compare((angles_deg, level_db), desk.board(), codes=codes, require_sidelobe_db=24)
+    (requirement,) = result.to_dict()["beams"][0]["measured"]["requirements"]
+    assert not result.passed and (requirement["result"], requirement["cause"]) == ("not-shown", "room")
+
+
+def test_a_sweep_is_steered_to_a_horizon_at_which_the_elements_give_no_field():
+    desk = Desk()
+    desk.positioner = None
+    assert flash(desk)[1]["level_db"][0] < -20
 
 
 def test_a_swept_beam_is_focused_on_a_near_source():

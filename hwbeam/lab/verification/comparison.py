@@ -12,6 +12,8 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import MEDIAN_OF_NORMAL, Complexes, Floats, from_db, to_db
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.lab.verification.acceptance import MIRROR_SHARE, AcceptanceLimits, Measurement
+from hwbeam.lab.verification.figures import COVERAGE_FACTOR
+from hwbeam.lab.verification.room_check import needs_more_sources
 from hwbeam.lab.verification.room_findings import RoomFindings
 from hwbeam.lab.verification.scan import Scan, cut_cosines
 
@@ -117,8 +119,13 @@ def compare_cut(
     errors = (to_db(scaled) - to_db(np.hypot(predicted, stated_floor)))[is_clear]
     measurement = limits.measurement(0, scan, to_db(level / level.max()))
     measurement = replace(measurement, conditions=replace(limits.conditions, offset_deg=offset_deg or 0.0))
+    may_have_echo = not (measurement.passed or is_mirrored) and needs_more_sources(
+        measurement, seen.steering_vectors
+    )
     if distance is not None:
         measurement = _in_far_field(measurement, detector, *distance)
+    if may_have_echo:
+        measurement = _doubting_room(measurement, float(np.abs(scaled - predicted).max()))
     return CutComparison(
         replace(measurement, looks_mirrored=True) if is_mirrored and not measurement.passed else measurement,
         offset_deg,
@@ -143,6 +150,17 @@ def _in_far_field(
     conditions = replace(measurement.conditions, room=RoomFindings(distance_m=distance_m))
     model = BeamModel.of_gains(conditions, detector, Room(1 / distance_wl))
     return in_far_field(replace(measurement, conditions=conditions), model, detector, 1)
+
+
+def _doubting_room(measurement: Measurement, deviation: float) -> Measurement:
+    """A file cannot be surveyed, so its largest deviation, as a share of the peak, may be all the room's."""
+    warn(
+        "no gains of the elements can give this pattern, so an echo, an offset of the angles or the "
+        "elements' own patterns have shaped it; the uncertainties allow for that"
+    )
+    conditions = measurement.conditions
+    error = max(conditions.room_error, deviation / COVERAGE_FACTOR)
+    return replace(measurement, conditions=replace(conditions, room_error=error, room_null_error=error))
 
 
 def _deviation(predict: Callable[[Floats], Floats], angles: Floats, level: Floats) -> float:

@@ -11,11 +11,13 @@ unexplained, make the room's error.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power, to_db
+from hwbeam.devices.instruments.backlash import Approach
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.hardware.spread import NEPERS_PER_DB
@@ -25,11 +27,16 @@ from hwbeam.lab.fitting.unit_model import System, UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring.readings import Readings
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Conditions, Measurement
+from hwbeam.lab.verification.play import allowing_for_play
 from hwbeam.lab.verification.room_survey import RoomSurvey, unexplained_error
 from hwbeam.lab.verification.specification import null_directions
 
 _STEPS = 12
 _LAST_STEP = 0.003
+_FIRST_SHARES = (0.3, 0.5, 0.7)  # of a beam's readings, from the highest down, that are fitted before all are
+_FIRST_STEPS = 3
+_GAIN_TERMS = ("channel_gain", "channel_phase", "state_gain", "state_phase")
+_CORRECTION_ERROR = 0.02  # of a correction: no fitted room is exact
 _HIGHEST_SINE = math.sin(math.radians(80))  # nearer to the horizon, no element pattern is known well
 _MOST_READINGS = 1500  # that are fitted; the time grows with their square
 _MOST_COUPLED = 256  # elements
@@ -97,8 +104,7 @@ class BeamModel:
             fitted = np.arange(len(u))
         if len(fitted) > _MOST_READINGS:
             fitted = np.sort(np.random.default_rng(0).choice(fitted, _MOST_READINGS, replace=False))
-        model = self.model.copy()
-        model.fit(self._observations(u[fitted], v[fitted], measured[fitted]), _STEPS, _LAST_STEP)
+        model = self._fitted_to(u[fitted], v[fitted], measured[fitted])
         in_room = model.level_in_room(self.codes, u, v, with_floor=True)
         far = model.level(self.codes, u, v, with_floor=True)
         scale = max(float(measured[fitted] @ in_room[fitted]), 1e-300) / float(power(in_room[fitted]).sum())
@@ -109,12 +115,25 @@ class BeamModel:
         # The noise of a reading that an echo has raised stays in the corrected level.
         variances = noise * (1 - (far / in_room) ** 2).clip(0)
         for some in np.array_split(np.flatnonzero(is_low), 1 + len(u) // _MOST_READINGS):
-            variances[some] += _correction_variances(model, self.codes, u[some], v[some])
+            places = np.append(far.argmax(), some)
+            variances[some] += _correction_variances(model, self.codes, u[places], v[places])
         if (judged := fitted[is_low[fitted]]).size:
             expected = _CHANCE_RATIO * float(np.mean(noise[judged] + model.floor_power / 2))
             variances += max(float(np.mean(misses[judged] ** 2)) - expected, 0.0)
         errors = np.where(is_low, np.sqrt(variances) / float(far.max()), 0.0)
         return to_db(corrected * scale), errors
+
+    def _fitted_to(self, u: Floats, v: Floats, amplitudes: Floats) -> UnitModel:
+        """A low amplitude fits a field of either sign, so after a survey the highest readings come first."""
+        model = self.model
+        for share in (*_FIRST_SHARES, 1.0) if self.survey else (1.0,):
+            gains = {name: model.values[name].copy() for name in _GAIN_TERMS}
+            model = self.model.copy()  # a model takes only readings that follow those it has seen
+            model.values |= gains
+            is_kept = amplitudes >= np.quantile(amplitudes, 1 - share)
+            observed = self._observations(u[is_kept], v[is_kept], amplitudes[is_kept])
+            model.fit(observed, _STEPS if share == 1 else _FIRST_STEPS, _LAST_STEP)
+        return model
 
     def _observations(self, u: Floats, v: Floats, amplitudes: Floats) -> Observations:
         """The beam's readings are one run and one dwell, after the survey's."""
@@ -134,11 +153,16 @@ class BeamModel:
 
 
 def in_far_field(
-    measurement: Measurement, model: BeamModel | None, detector: BoardDetectorSpec, beams: int
+    measurement: Measurement,
+    model: BeamModel | None,
+    detector: BoardDetectorSpec,
+    beams: int,
+    approach: Approach | None = None,
 ) -> Measurement:
     """With the far field's levels and the room's errors. Without a `model`, the levels need no correction.
 
     The checks are of the readings themselves, against the prediction in the room, so no fit can pass a unit.
+    Where the survey explains all of the room, the corrected levels must pass them too.
     """
     conditions = measurement.conditions
     unexplained = unexplained_error(conditions.room)
@@ -161,16 +185,19 @@ def in_far_field(
         )
         null_error = math.hypot(errors[len(scan) :].max(), unexplained, unsigned)
 
-    def limits(vectors: Complexes, tolerances: Tolerances) -> AcceptanceLimits:
-        return AcceptanceLimits(conditions.array, tolerances, detector, conditions.gains, vectors, beams)
-
-    tolerances = conditions.tolerances
+    tolerances = conditions.tolerances if model.survey is None else _widened(conditions, room_error)
+    limits = partial(AcceptanceLimits, conditions.array, tolerances, detector, conditions.gains, beams=beams)
     checked = measurement  # against the stated distance
     if model.survey is not None:
-        tolerances = _widened(conditions, room_error)
-        in_room = limits(model.steering_vectors(*scan.cosines), tolerances)
+        in_room = limits(model.steering_vectors(*scan.cosines))
         checked = in_room.measurement(measurement.beam, scan, measurement.level_db)
-    far = limits(conditions.array.steering_vectors(*scan.cosines), tolerances)
+        checked = allowing_for_play(checked, approach, model.steering_vectors, limits)
+    far = limits(conditions.array.steering_vectors(*scan.cosines))
+    if model.survey is not None and checked.is_within_tolerances and not conditions.room.unexplained:
+        # A room can mask a fault, by filling the nulls in which it would show.
+        corrected = far.measurement(measurement.beam, scan, far_db[: len(scan)])
+        corrected = allowing_for_play(corrected, approach, conditions.array.steering_vectors, limits)
+        checked = checked if corrected.is_within_tolerances else corrected
     return replace(
         checked,
         level_db=far_db[: len(scan)],
@@ -213,7 +240,10 @@ def _widened(conditions: Conditions, room_error: float) -> Tolerances:
 
 
 def _correction_variances(model: UnitModel, codes: Ints, u: Floats, v: Floats) -> Floats:
-    """Of f - r. An error e across a field F adds about e^2 / (2 |F|) to its amplitude, and at most e."""
+    """Of f - r, relative to f in the first direction, which is the peak's and is left out.
+
+    An error e across a field F adds about e^2 / (2 |F|) to its amplitude, and at most e.
+    """
     zeros = np.zeros(len(u), int)
     repeated = np.broadcast_to(codes, (len(u), *codes.shape))
     planned = Observations(Readings(repeated, zeros.astype(complex), zeros, False), u, v, zeros)
@@ -225,8 +255,13 @@ def _correction_variances(model: UnitModel, codes: Ints, u: Floats, v: Floats) -
         sizes.append(np.sqrt(power(linear.field) + model.floor_power))
         weights = np.outer([1, -1j], linear.field.conj() / sizes[-1])
         rows.append(model.jacobian(System(linear, weights, np.zeros(weights.size)), repeated))
-    along, across = model.posterior.variances_of(rows[0] - rows[1]).reshape(2, -1)
+    change = rows[0] - rows[1]
+    correction = sizes[0] - sizes[1]
+    # The gain that all channels share is poorly known, and changes no level.
+    change[: len(u)] -= np.outer(correction / sizes[0][0], rows[0][0])
+    along, across = model.posterior.variances_of(change).reshape(2, -1)
+    along += (_CORRECTION_ERROR * correction) ** 2
     both = model.posterior.variances_of((rows[0] + rows[1])[len(u) :])
     bare = np.linalg.norm(model.steering_vectors(u, v), axis=1).clip(1e-300)
     pattern = np.linalg.norm(model.element_fields(u, v), axis=1) / bare
-    return np.asarray((along + across * both / (4 * sizes[0] ** 2 + both)) * pattern**2)
+    return np.asarray((along + across * both / (4 * sizes[0] ** 2 + both)) * pattern**2)[1:]

@@ -24,6 +24,7 @@ from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.interpolation import SampledPattern
+from hwbeam.lab.verification.power_fit import fit_power
 from hwbeam.lab.verification.prediction import PredictedPattern
 from hwbeam.lab.verification.scan import ExpectedLevels
 from hwbeam.lab.verification.smooth import SmoothPattern
@@ -206,7 +207,7 @@ class MeasuredFigures:
             sampling_db = max(
                 sampling_db, abs(excess_db) if scan.array.has_depth or is_all_seen else excess_db
             )
-        highest_db = max(level_db, self._highest_shoulder_db(is_judged))
+        highest_db = max(level_db, self._highest_shoulder_db(is_judged), self._highest_between_db(is_judged))
         uncertainty = highest_db - level_db + float(self.level_uncertainty_db(highest_db))
         return Figure(level_db, uncertainty + sampling_db)
 
@@ -217,6 +218,28 @@ class MeasuredFigures:
         level_db = self._fitted_dips[0][0]
         found = self._metrics_of(level_db, self.samples.smooth, [(level_db, None)], is_judged)
         return found["peak_sidelobe_db"] or -math.inf
+
+    def _highest_between_db(self, is_judged: Bools | None) -> float:
+        """The highest sidelobe between the readings and on the rim, where the figures leave those out."""
+        smooth = self._smoothed
+        if smooth is None:
+            return -math.inf
+        fine = smooth.samples.scan
+        is_fine_judged = np.ones(len(fine), bool)
+        if is_judged is not None and not is_judged.all():
+            scan = self.measurement.scan
+            nearest = [np.hypot(scan.u - u, scan.v - v).argmin() for u, v in zip(fine.u, fine.v, strict=True)]
+            is_fine_judged = is_judged[nearest]
+        return smooth.sidelobes_db(is_fine_judged)[0] or -math.inf
+
+    @cached_property
+    def _smoothed(self) -> "MeasuredFigures | None":
+        """Of a plane outside its tolerances, if larger errors of its channels explain its readings."""
+        if not self.measurement.scan.array.planar or self.measurement.is_within_tolerances:
+            return None
+        unchecked = replace(self.measurement, checks=())
+        fit = fit_power(unchecked)
+        return fit and MeasuredFigures(replace(unchecked, fit=fit), self.intent)
 
     def pointing_error_deg(self, metrics: Metrics) -> float:
         return _peak(metrics).degrees_to(self.measurement.scan.place_of(self.intent.aim))

@@ -16,7 +16,7 @@ from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.lab.measuring.directions import MeasurementDirections
 from hwbeam.lab.verification.acceptance import Measurement, Requirement
-from hwbeam.lab.verification.room_check import REVERSALS, WIDEST_DEG, fits_one_source, fringe_is_clean
+from hwbeam.lab.verification.room_check import REVERSALS, fringe_is_clean, needs_more_sources
 from hwbeam.lab.verification.room_findings import RoomFindings
 
 if TYPE_CHECKING:
@@ -33,7 +33,6 @@ _WIDEST_CHECK_DEG = 70.0
 _FACING = 0.3  # of the strongest element's mean field
 _QUIET = 0.01  # the gain that the other elements are given in a check: about an attenuator's least
 CHECK_READINGS = _CHECK_DIRECTIONS * len(REVERSALS)
-_MOST_READINGS = 600  # along one cut; the test's time grows with their cube
 _FAR_MULTIPLE = 4.0  # of the far-field distance: the rim then lags the centre by under 6 degrees
 _UNCHECKED_ERROR = 0.03  # of the peak: what echoes that pass the check add to a level, with 0.1 dB of noise
 _MOST_CLOSELY_EXAMINED = 64  # elements. A larger array takes in less of weak scatter, and its survey is long
@@ -94,19 +93,7 @@ class BenchRoom:
         return self.stated.steering_vectors(self.board.array, u, v)
 
     def shows_in(self, measurement: Measurement) -> bool:
-        """Whether a beam's own readings need more than one source. Of a plane, it takes the peak's row."""
-        scan = measurement.scan
-        is_kept = np.abs(scan.theta_deg) <= WIDEST_DEG
-        if scan.array.planar:
-            rows = np.nonzero(scan.cells)[0]
-            is_kept &= rows == rows[measurement.level_db.argmax()]
-        if not 0 < np.count_nonzero(is_kept) <= _MOST_READINGS:
-            return False
-        level_db = measurement.level_db[is_kept]
-        floor = float(from_db(measurement.conditions.floor_db - level_db.max()))
-        vectors = self.steering_vectors(scan.u[is_kept], scan.v[is_kept])
-        noise_db = self.board.detector.noise_db
-        return not fits_one_source(vectors, scan.u[is_kept], from_db(level_db), noise_db, floor)
+        return needs_more_sources(measurement, self.steering_vectors)
 
     def examine(
         self, is_suspect: bool = False, meter: "Meter | None" = None, budget: int | None = None

@@ -1,14 +1,18 @@
 """Two tests of whether a bench has one source, at the stated distance. Neither needs the unit's errors."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from hwbeam.base.numeric import Complexes, Floats, power
+from hwbeam.base.numeric import Complexes, Floats, from_db, power
 from hwbeam.hardware.spread import NEPERS_PER_DB
+from hwbeam.lab.verification.acceptance import Measurement
 
-WIDEST_DEG = 75.0  # beyond it, no smooth factor follows an element pattern that the board file lacks
+_WIDEST_DEG = 75.0  # beyond it, no smooth factor follows an element pattern that the board file lacks
 REVERSALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])  # the signs of two elements
+_MOST_READINGS = 600  # along one cut; the test's time grows with their cube
+_MOST_THINNED = 64  # elements: with more, so few readings leave too few to spare
 _LEAST_NOISE_DB = 0.02
 _LEAST_FLOOR = 3e-4  # of the peak: with less, the equations need more digits than a double has
 _SHAPES = 6  # Chebyshev terms of the element pattern's logarithm, beside a power of the cosine
@@ -19,6 +23,27 @@ _FEWEST_SPARE = 5.0  # degrees of freedom
 _SIGMAS = 4.0  # a chamber then fails once in 30,000 times
 _FRINGE_SIGMAS = 3.1  # once in 1000 times, which costs only a survey
 _DRIFT_SPREAD = 0.05  # nepers of power, from the middle of a check to its end: 1 dB in 100 readings
+
+
+def needs_more_sources(
+    measurement: Measurement, steering_vectors: Callable[[Floats, Floats], Complexes]
+) -> bool:
+    """Whether no gains of the elements can give a beam's readings. Of a plane, it takes the peak's row."""
+    scan = measurement.scan
+    conditions = measurement.conditions
+    is_kept = np.abs(scan.theta_deg) <= _WIDEST_DEG
+    if scan.array.planar:
+        rows = np.nonzero(scan.cells)[0]
+        is_kept &= rows == rows[measurement.level_db.argmax()]
+    kept = np.flatnonzero(is_kept)
+    if len(conditions.array) <= _MOST_THINNED:
+        kept = kept[:: 1 + len(kept) // _MOST_READINGS]
+    if not 0 < len(kept) <= _MOST_READINGS:
+        return False
+    level_db = measurement.level_db[kept]
+    floor = float(from_db(conditions.floor_db - level_db.max()))
+    vectors = steering_vectors(*(part[kept] for part in scan.cosines))
+    return not fits_one_source(vectors, scan.u[kept], from_db(level_db), conditions.noise_db, floor)
 
 
 def fits_one_source(

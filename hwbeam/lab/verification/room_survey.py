@@ -52,6 +52,7 @@ _WEAK = 0.1  # of the rms reading: under it, the floor is more than the noise
 _WELL_EXPLAINED = 0.02  # -34 dB
 _MOST_UNEXPLAINED = 0.2  # -14 dB: with more, the unit is faulty or the fit has failed
 _OTHER_DISTANCE = 0.15  # a fitted distance that differs by this share from the stated one is pointed out
+_FAR_SHARE = 0.05  # of the stated curvature: with less, the fitted distance is mostly noise
 _ROOM_TERMS = ("curvature", "axis_offset", "echo_level", "echo_angle", "echo_curvature", "offset")
 _UNSEEN = 0.0012  # -58 dB: where there are echoes, what further ones under the survey's noise add to a level
 
@@ -219,7 +220,18 @@ def _findings(model: UnitModel, unexplained: float, stated: Room) -> RoomFinding
     room = model.room
     distance_m = room.distance_m(board)
     is_estimated = bool(model.spreads["curvature"]) and distance_m is not None
-    if distance_m is not None and is_estimated:
+    if (
+        model.spreads["curvature"]
+        and stated_m is not None
+        and room.curvature_for(board.array) < _FAR_SHARE * stated.curvature_for(board.array)
+    ):
+        warn(
+            "the readings show a far source, and are corrected for that, but "
+            f"{argument('source_distance_m')} is {stated_m:g} m"
+        )
+        stated_m = None
+        is_estimated = False
+    elif distance_m is not None and is_estimated:
         _warn_of_distance(distance_m, stated_m)
     certain = [echo for echo, is_certain in zip(room.echoes, are_certain(model), strict=True) if is_certain]
     strongest = sorted(room.echoes, key=lambda echo: -echo.level_db)[:1]

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hwbeam.base.errors import warn
-from hwbeam.base.numeric import Complexes, Floats, from_db, phasor, to_db
+from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
 from hwbeam.base.operating import OperatingPoint, beams_by_point
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.synthesis.beam import Beam
-from hwbeam.devices.instruments.backlash import Approach
 from hwbeam.devices.instruments.bench import Bench
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam
@@ -22,6 +21,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
+from hwbeam.lab.verification.play import allowing_for_play
 from hwbeam.lab.verification.prediction import PredictedPattern
 from hwbeam.lab.verification.registers import RegisterReadback, check_registers
 from hwbeam.lab.verification.requirements import Forecast, judge, warn_of_predicted_misses
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the Monte Carlo run draws
 _BY_HAND_STEP_DEG = 10.0
-_PLAY_TRIALS = 41
+_INSIDE_HORIZON = 1 - 1e-12  # on it, an element may give no field, and so no phase to steer by
 _BEAMS_SEARCHED_FOR_ROOM = 4  # of one operating point; an echo shows in nearly any beam
 
 
@@ -127,31 +127,6 @@ def rounded_gains(table: Table, beam: int) -> Complexes | None:
     return found.rounded_gains if found and found.objective_db is not None else None
 
 
-def _against(
-    board: Board, scan: Scan, beam: int, gains: Complexes, level_db: Floats, judged: int, steering: Complexes
-) -> Measurement:
-    limits = AcceptanceLimits(board.array, board.tolerances, board.detector, gains, steering, judged)
-    return limits.measurement(beam, scan, level_db - level_db.max())
-
-
-def _with_play(
-    approach: Approach, room: BenchRoom, scan: Scan, gains: Complexes, level_db: Floats
-) -> Complexes:
-    """The steering vectors for the backlash that best explains the readings at the positioner's limit."""
-    levels = from_db(level_db)
-
-    def steering(play_deg: float) -> Complexes:
-        moved = replace(scan, theta_deg=approach.with_play(scan.theta_deg, play_deg))
-        return room.steering_vectors(moved.u, moved.v)
-
-    def likeness(play_deg: float) -> float:
-        predicted = np.abs(steering(play_deg) @ gains)
-        return float(predicted @ levels / np.linalg.norm(predicted))
-
-    # An element's pattern is steepest at the horizon, so the trials are closest at no play.
-    return steering(max(approach.overshoot_deg * np.linspace(0, 1, _PLAY_TRIALS) ** 2, key=likeness))
-
-
 def _plan(bench: Bench, board: Board) -> Scan:
     spec = bench.file.positioner
     positioner = bench.positioner
@@ -217,11 +192,13 @@ class _Inspector:
             steering = room.steering_vectors(scan.u, scan.v)
             found = []
             for beam, level_db in zip(beams, self._turn(scan, beams), strict=True):
-                judged_with = partial(_against, board, scan, beam, gains[beam], level_db, judged)
-                measurement = judged_with(steering)
-                if not measurement.is_within_tolerances and self.bench.approach is not None:
-                    loose = judged_with(_with_play(self.bench.approach, room, scan, gains[beam], level_db))
-                    measurement = loose if loose.is_within_tolerances else measurement
+                limits = partial(
+                    AcceptanceLimits, board.array, board.tolerances, board.detector, gains[beam], beams=judged
+                )
+                measurement = limits(steering).measurement(beam, scan, level_db - level_db.max())
+                measurement = allowing_for_play(
+                    measurement, self.bench.approach, room.steering_vectors, limits
+                )
                 found.append((measurement, float(level_db.max())))
         measurements = []
         for measurement, peak_db in found:
@@ -251,8 +228,11 @@ class _Inspector:
         if self.bench.sweeps_electronically:
             return
         is_suspect = any(map(room.shows_in, measurements[:_BEAMS_SEARCHED_FOR_ROOM]))
-        is_in_doubt = self.bench.source_distance_m is not None or not all(
-            one.is_within_tolerances for one in measurements
+        is_in_doubt = (
+            self.bench.source_distance_m is not None
+            or not all(one.is_within_tolerances for one in measurements)
+            # A calibration from one position holds the room, and cancels it in the beam's own readings.
+            or room.board.channel_errors is not None
         )
         if is_suspect or is_in_doubt or self.inspection.specification.names:
             room.examine(is_suspect)
@@ -276,7 +256,7 @@ class _Inspector:
         if survey is not None and not survey.findings.is_corrected:  # the bench's angles then stand
             conditions = replace(measurement.conditions, offset_deg=survey.offset_deg)
             measurement = replace(measurement, conditions=conditions)
-        return in_far_field(measurement, model, board.detector, judged)
+        return in_far_field(measurement, model, board.detector, judged, self.bench.approach)
 
     def _warn_of_predicted_misses(self, board: Board, beams: list[int]) -> None:
         specification = self.inspection.specification
@@ -369,7 +349,8 @@ class _Inspector:
         source = self.bench.source(board.array)
         factors = board.element_gains
         toward_source = room.steering_vectors(np.array([source.u]), np.array([source.v]))[0]
-        slopes = phasor(np.angle(board.array.steering_vectors(u, v) * toward_source.conj()))
+        toward_points = board.array.steering_vectors(_INSIDE_HORIZON * u, _INSIDE_HORIZON * v)
+        slopes = phasor(np.angle(toward_points * toward_source.conj()))
         codes = board.channel.nearest(
             slopes * np.divide(gains, factors, out=np.zeros_like(gains), where=factors != 0)
         )
