@@ -25,6 +25,7 @@ _NO_FLOOR_DB = -100.0
 # A mirror image must also leave this much of the peak less: on a symmetric pattern, noise can do as much.
 _MIRROR_MARGIN = 0.01
 _MISSED_STEPS = 2.5  # a hole is wider than this many of the file's usual steps, so one lost reading is none
+_BEYOND_IN_PHASE = 4.0  # 12 dB: more than a gain error, or a noisy floor, can add
 _HOLE_LOBES = 0.25
 _HOLE_DEG = 10.0  # a gap this wide is a hole on any array
 _END_GAP_DEG = 2.0  # readings that end this close to the horizon reach it
@@ -119,9 +120,12 @@ def compare_cut(
     errors = (to_db(scaled) - to_db(np.hypot(predicted, stated_floor)))[is_clear]
     measurement = limits.measurement(0, scan, to_db(level / level.max()))
     measurement = replace(measurement, conditions=replace(limits.conditions, offset_deg=offset_deg or 0.0))
-    may_have_echo = not (measurement.passed or is_mirrored) and needs_more_sources(
-        measurement, seen.steering_vectors
-    )
+    may_have_echo = False
+    if not (measurement.passed or is_mirrored):
+        # Where the elements are weak, even all channels in phase give less than an echo can.
+        in_phase = np.abs(seen.steering_vectors(*scan.cosines)) @ np.abs(gains) / peak
+        is_too_high = bool((scaled > _BEYOND_IN_PHASE * (in_phase + floor)).any())
+        may_have_echo = is_too_high or needs_more_sources(measurement, seen.steering_vectors)
     if distance is not None:
         measurement = _in_far_field(measurement, detector, *distance)
     if may_have_echo:

@@ -239,7 +239,7 @@ class MeasuredFigures:
             return None
         unchecked = replace(self.measurement, checks=())
         fit = fit_power(unchecked)
-        return fit and MeasuredFigures(replace(unchecked, fit=fit), self.intent)
+        return None if fit is None else MeasuredFigures(replace(unchecked, fit=fit), self.intent)
 
     def pointing_error_deg(self, metrics: Metrics) -> float:
         return _peak(metrics).degrees_to(self.measurement.scan.place_of(self.intent.aim))
