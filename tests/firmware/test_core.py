@@ -159,6 +159,24 @@ def test_the_library_calls_nothing_but_its_port_and_builds_with_cmake(cli):
         assert cli("flash --board adar8 --json --port", port).json["passed"]
 
 
+def test_the_port_may_be_in_a_static_library_of_its_own(cli):
+    need_tool("cmake")
+    cli("build --target library -o hwbeam --board ula8")
+    header = Path("hwbeam/hwb_port.h").read_text()
+    declarations = re.findall(r"^(\w.*hwb_port_\w+\(.*\));", header, re.MULTILINE)
+    stubs = [one + (" {}" if one.startswith("void") else " { return 0; }") for one in declarations]
+    Path("port.c").write_text("\n".join(['#include "hwb_port.h"', *stubs]))
+    Path("main.c").write_text('#include "hwb.h"\nint main(void) { hwb_init(); return 0; }')
+    Path("CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.13)\nproject(mine C)\nadd_subdirectory(hwbeam)\n"
+        "add_library(port STATIC port.c)\ntarget_link_libraries(port PUBLIC hwbeam)\n"
+        "add_executable(mine main.c)\ntarget_link_libraries(mine PRIVATE port)\n"
+    )
+    subprocess.run(["cmake", "-B", "out"], check=True, capture_output=True)
+    built = subprocess.run(["cmake", "--build", "out"], check=False, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+
+
 def test_building_again_replaces_the_project_and_make_works(cli):
     need_tool("gcc")
     for board in ("ula8", "ura6x2"):

@@ -3,6 +3,7 @@
 import csv
 import re
 import subprocess
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -220,6 +221,8 @@ def c_outputs(samples, sample_bits):
         "--bits 32 --sample-bits 24 --output-bits 32",
         "--rounding floor --accumulator-bits 24 --shift 3",
         "--taps 2 --bits 4 --shift 0",
+        "--bits 10 --frac-bits 10",
+        "--bits 16 --frac-bits 16",
     ],
 )
 def test_the_c_routine_equals_the_model(cli, options):
@@ -237,6 +240,14 @@ def test_the_c_routine_of_a_broadband_board(cli):
         hwbeam.load_table("t.hwbt").codes[1], samples
     )
     assert c_outputs(samples, 16) == expected.tolist()
+
+
+def test_more_sets_than_fir_compiler_takes_draw_a_warning():
+    context = {"name": "t", "heading": [], "taps": 2, "elements": 29, "values": [1, 2]}
+    with pytest.warns(hwbeam.HwbeamWarning, match="1073 coefficient sets.* up to 35 beams"):
+        SHARED_FORMATS["coe-fir"](context | {"beams": [None] * 37})
+    with warnings.catch_warnings(action="error"):
+        SHARED_FORMATS["coe-fir"](context | {"beams": [None] * 32, "elements": 32})
 
 
 def test_a_users_template(cli):

@@ -1,5 +1,6 @@
 """Writing a whole firmware project, and compiling it."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,7 +42,8 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
     units = sorted(file for file in files if file.endswith(".c"))
     recipe = host_recipe(units, SANITIZER_FLAGS) if sanitize else target.recipe(units)
     if name == "library":
-        files["CMakeLists.txt"] = render("c/CMakeLists.txt.j2", units=units)
+        port = re.findall(r"^\w[\w *]*\b(hwb_port_\w+)\(", files["hwb_port.h"], re.MULTILINE)
+        files["CMakeLists.txt"] = render("c/CMakeLists.txt.j2", units=units, port_functions=port)
     _warn_of_risks(board, table, name)
     stale = [target.folder + file for file in _STEERING_FILES if table.steering is None]
     written, printed = write_and_make(folder, files, recipe, obstacle, stale)

@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.templates import render
 from hwbeam.base.text import spreadsheet_text
+from hwbeam.targets.table.cmsis import CmsisTable, warn_of_differences
 from hwbeam.targets.table.context import Context
 
 TABLE_CSV_VERSION = 1
 _HEX_RECORD_BYTES = 16
-# CMSIS-DSP's Helium builds read taps a whole vector at a time (arm_fir_init_q15.c and arm_fir_init_q31.c).
-_HELIUM_VECTOR_BITS = 128
+_FIR_COMPILER_SETS = 1024  # the most that it takes (AMD PG149)
 
 _BEAM_COLUMNS = ("frequency_hz", "mode", "theta_deg", "phi_deg", "kind", "temperature_c")
 _C_KINDS = ("pencil", "shaped", "difference", None)  # in the order of their numbers in c/lookup.h
@@ -31,6 +31,13 @@ def _from_template(template: str, ending: str, context: Context) -> Files:
 def _fir_coe(context: Context) -> Files:
     if not context["taps"]:
         raise InputError("coe-fir is for FIR taps, from `hwbeam fir` or a broadband board; use coe")
+    sets = len(context["beams"]) * context["elements"]
+    if sets > _FIR_COMPILER_SETS:
+        warn(
+            f"{context['name']}_fir.coe has {sets} coefficient sets, and FIR Compiler takes at most "
+            f"{_FIR_COMPILER_SETS}; generate up to {_FIR_COMPILER_SETS // context['elements']} beams "
+            "at a time, or use the format coe for a block memory"
+        )
     return _from_template("memory/fir.coe", "_fir.coe", context)
 
 
@@ -112,18 +119,15 @@ def c_lookup(context: Context) -> Context:
 
 
 def filter_c(context: Context) -> Files:
-    bits = context["fields"][0]["bits"]
-    taps = context["taps"]
-    width = 16 if bits <= 16 else 32
-    multiple = _HELIUM_VECTOR_BITS // width
-    padding = -taps % multiple
     codes = np.array([beam["codes"] for beam in context["beams"]])
+    exact = CmsisTable.of(codes, context["fields"][0]["bits"], context["frac_bits"])
+    table = exact.at_designed_gain()
+    warn_of_differences(table, exact, context["name"])
     values = {
         "macro": context["name"].upper(),
-        "width": width,
         "lookup": c_lookup(context) if context["board"] else None,
-        "multiple": multiple,
-        "cmsis": (np.pad(codes[..., ::-1], ((0, 0), (0, 0), (padding, 0))) << width - bits).tolist(),
+        "cmsis": table,
+        "exact": exact if table.frac_bits < exact.frac_bits else None,
         "sample_type": f"int{16 if context['datapath']['sample_bits'] <= 16 else 32}_t",
     }
     return _from_template("c/filter.h", ".h", context | values) | _from_template(
