@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.tables.overrule import as_given, overrule_of, part_key, plain_file
 from hwbeam.base.text import printable
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -26,7 +27,7 @@ _checksums: ContextVar[list[int] | None] = ContextVar("checksums", default=None)
 def note_reading(source: str | Path, how: str) -> None:
     """The one line that says how a file was read. The result of the running call prints it."""
     for lines in _readings.get():
-        if (line := printable(f"Read {source}: {how}")) not in lines:
+        if (line := printable(f"Read {as_given(source)}: {how}")) not in lines:
             lines.append(line)
 
 
@@ -51,12 +52,14 @@ def recording_checksums(checksums: list[int]) -> Iterator[None]:
 
 def file_and_part(path: Path) -> tuple[Path, str | None]:
     """BOOK.xlsx#NAME is one worksheet, and FILE.mat#NAME one variable."""
-    match = re.fullmatch(r"(.+\.(?:xls[xm]|mat|npz))#(.+)", path.name, re.IGNORECASE)
-    return (path.with_name(match[1]), match[2]) if match and not path.exists() else (path, None)
+    file = plain_file(path)
+    key = part_key(file)
+    return file, overrule_of(path).get(key) if key else None
 
 
 def read_start(path: Path, count: int) -> bytes:
     """Nothing from a pipe, which can be read only once."""
+    path = plain_file(path)
     try:
         return _read(path, count) if path.is_file() else b""
     except OSError as error:
@@ -64,6 +67,7 @@ def read_start(path: Path, count: int) -> bytes:
 
 
 def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
+    path = plain_file(path)
     try:
         is_too_large = path.stat().st_size > limit_bytes
         data = b"" if is_too_large else _read(path, limit_bytes + 1)

@@ -11,22 +11,12 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.tables.sheet import Sheet, column_name
+from hwbeam.base.tables.vocabulary import UNITS, has, units_of, words
 
-ANGLE_UNITS = {"deg": "deg", "rad": "rad"}
-DECIBEL_WORDS = (
-    *("db", "dbi", "dbic", "dbd", "dbm", "dbw", "dbmw", "dbc", "dbr", "db10", "db20"),
-    *("dbv", "dbmv", "dbuv", "dbfs", "dbspl"),
-)
-LEVEL_UNITS = (
-    dict.fromkeys(DECIBEL_WORDS, "db")
-    | dict.fromkeys(("amplitude", "voltage", "v", "mv", "uv", "volts", "vrms", "pa"), "amplitude")
-    | dict.fromkeys(("power", "w", "mw", "uw", "watts"), "power")
-)
-LOSS_WORDS = frozenset(("loss", "attenuation", "atten", "attn", "att", "il"))
-# These tell the sign of a column in dB. Without that unit they may as well head a part's codes.
-_OTHER_LOSS_WORDS = frozenset(
-    ("attenuator", "dsa", "pad", "losses", "backoff", "reduction", "down", "below", "dämpfung", "atténuation")
-)
+ANGLE_UNITS = {word: word for word in units_of("angle")}
+DECIBEL_WORDS = tuple(units_of("db"))
+LEVEL_UNITS = {word: UNITS[word].kind for word in units_of("db", "amplitude", "power")}
+LOSS_WORDS = words("loss")
 UNIT_NAMES = {
     "deg": "degrees",
     "rad": "radians",
@@ -138,7 +128,7 @@ class Quantity:
 
 def names_a_loss(column: str) -> bool:
     """For a column in dB. A loss is written with either sign."""
-    return any(word.rstrip("0123456789") in LOSS_WORDS | _OTHER_LOSS_WORDS for word in column.split("_"))
+    return has(column, "loss", "loss_in_db")
 
 
 def _listed(sheet: Sheet) -> str:

@@ -3,6 +3,7 @@
 import difflib
 import io
 import math
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,6 @@ from hwbeam.base.tables.cells import (
     MINUS_INFINITY,
     NUMBER,
     NUMBER_START,
-    NUMBER_WITH_UNIT,
     as_complex,
     as_integer,
     column_name,
@@ -28,16 +28,19 @@ from hwbeam.base.tables.cells import (
     split_cells,
     words_of,
 )
+from hwbeam.base.tables.choosing import chosen_cells
 from hwbeam.base.tables.floats import plain_rows
+from hwbeam.base.tables.grid import Origin, grid_of
 from hwbeam.base.tables.layout import (
     IsHeader,
     TableLayout,
     by_shape,
     fits_its_rows,
     under_known_header,
-    with_unit,
 )
 from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, clean_lines, lines_of, table_text
+from hwbeam.base.tables.overrule import as_given, overrule_of, overruled, refusal
+from hwbeam.base.tables.vocabulary import ROLES, Meaning, meaning_of, words
 
 __all__ = [
     "ELEMENT_COLUMNS",
@@ -53,10 +56,10 @@ __all__ = [
 ]
 
 ELEMENT_COLUMNS = ("element", "channel", "port", "antenna", "n", "index")
-_ELEMENT_WORDS = {*ELEMENT_COLUMNS, "elements", "elem", "ch", "chan", "ant", "mic", "sensor"}
+_ELEMENT_WORDS = words("element") | set(ELEMENT_COLUMNS)
 _ONLY_ELEMENT_WORDS = {"element", "elements", "elem"}
 _USUAL_COUNTERS = ("channel", "n", "index")
-_COUNTING_WORDS = {"no", "nr", "num", "number", "id", "idx", "k", "row"}
+_COUNTING_WORDS = words("counter") - _ELEMENT_WORDS
 _MISSING_READINGS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999)
 _SCPI_OVERRANGE = 9.9e37  # SCPI sends this for infinity, and 9.91e37 for "not a number"
 _SAME_STEP = 0.1  # relative, between the steps of a phase ramp
@@ -76,6 +79,23 @@ class Sheet:
     titles: tuple[str, ...] = ()  # the header's cells as written
     has_header: bool = True
     caption: str = ""  # the last line above the table and its header
+    origins: tuple[Origin, ...] = ()  # what each column was in the file
+
+    def chosen(self, *roles: str) -> list[str]:
+        """The columns that the user gave one of these roles, or any role if none is named."""
+        given = ((name, self._origin(name).role) for name in self.columns)
+        return [name for name, role in given if role and (role in roles or not roles)]
+
+    def meaning(self, column: str) -> Meaning:
+        """The role and the unit that the header or the user gives the column."""
+        return meaning_of(self.title(column))
+
+    def reference(self, column: str) -> str:
+        """How an overrule names the column: by its header if that is one plain word, or else by number."""
+        origin = self._origin(column)
+        is_plain = re.fullmatch(r"[A-Za-z]\w{0,23}", origin.title, re.ASCII)
+        is_alone = sum(other.title == origin.title for other in self.origins) <= 1
+        return origin.title if is_plain and is_alone else str(origin.number)
 
     def title(self, column: str) -> str:
         """The column's header as it is written."""
@@ -83,10 +103,10 @@ class Sheet:
 
     def label(self, column: str) -> str:
         """How a message names the column."""
-        index = self._places[column]
-        return (
-            f"column {index + 1}" if self.titles and not self.titles[index] else repr(self.title(column)[:60])
-        )
+        origin = self._origin(column)
+        if self.titles and not (self.titles[self._places[column]] and origin.title):
+            return f"column {origin.number}"
+        return repr((origin.title if origin.role else self.title(column))[:60])
 
     def take(self, rows: Iterable[int]) -> "Sheet":
         return replace(self, rows=tuple(self.rows[row] for row in rows))
@@ -210,7 +230,7 @@ class Sheet:
         """Columns that are not read are reported, and refused if their name looks misspelt."""
         stems = {name.split("_")[0] for name in known}
         used: set[str | None] = set(known)
-        counters = []
+        counters: list[str] = []
         if "element" in known:
             counters = self._element_columns()
             used = (used - set(counters)) | {self.ordering_column()}
@@ -222,8 +242,12 @@ class Sheet:
         self.warn_of_unused(used)
 
     def warn_of_unused(self, used: Collection[str | None]) -> None:
-        """One warning that names every other column, except a row counter."""
+        """One warning that names every other column, except a row counter. One with a role is refused."""
         used = set(used)
+        for name in self.chosen():
+            if name not in used:
+                role = self._origin(name).role
+                raise InputError(f"{self.source}: {role}= does not apply, as no {role} is read here")
         unused = [
             self.label(name)
             for index, name in enumerate(self.columns)
@@ -235,6 +259,12 @@ class Sheet:
         listed = ", ".join(label.removeprefix("column ") for label in unused[:_MOST_NAMED]) + more
         if unused:
             warn(f"{self.source}: the column{f's {listed} are' if unused[1:] else f' {listed} is'} not used")
+
+    def _origin(self, column: str) -> Origin:
+        index = self._places[column]
+        if len(self.origins) == len(self.columns):
+            return self.origins[index]
+        return Origin(index + 1, self.titles[index] if self.titles else column)
 
     def _cells(self, column: str) -> Sequence[str]:
         if self.has_decimal_commas and "." in self._numbers_text:
@@ -300,9 +330,15 @@ def _could_be_values(marked: Floats, others: Floats, in_db: bool) -> bool:
 
 
 def find_sheet(path: Path, is_header: IsHeader, max_rows: int = MAX_ROWS) -> Sheet | None:
-    """The table under the first line that `is_header` accepts; None if no line qualifies."""
-    layout = under_known_header(clean_lines(path, max_rows), is_header)
-    return None if layout is None else _sheet(str(path), layout, allows_repeats=False)
+    """The table under the first line that `is_header` accepts; None if no line qualifies.
+
+    Where the user gives columns their roles, any header will do, or none.
+    """
+    with overruled(path):
+        if overrule_of(path).has(*ROLES):
+            return read_table(path, is_header, max_rows)
+        layout = under_known_header(clean_lines(path, max_rows), is_header)
+        return None if layout is None else _sheet(str(path), layout, allows_repeats=False)
 
 
 def read_sheet(path: Path, is_header: IsHeader, wanted_header: str, max_rows: int = MAX_ROWS) -> Sheet:
@@ -314,7 +350,8 @@ def read_sheet(path: Path, is_header: IsHeader, wanted_header: str, max_rows: in
 
 def read_table(path: Path, is_header: IsHeader | None = None, max_rows: int = MAX_ROWS) -> Sheet:
     """The table in a file, under a header that `is_header` accepts, under any other, or under none."""
-    return table_of(str(path), clean_lines(path, max_rows), is_header)
+    with overruled(path):
+        return table_of(str(path), clean_lines(path, max_rows), is_header)
 
 
 def table_of(source: str, lines: Lines, is_header: IsHeader | None = None) -> Sheet:
@@ -325,7 +362,10 @@ def table_of(source: str, lines: Lines, is_header: IsHeader | None = None) -> Sh
     for number, line in layout.above[-1:] if not any(layout.titles) else ():
         if all(map(is_value, split_cells(line, layout.separator))):
             warn(f"{source}, line {number} has other cells than the rows below it, and is taken for a title")
-    return _sheet(source, layout, allows_repeats=True)
+    with overruled(Path(source)):
+        overrule_of(source).all("sheet")  # these chose the lines
+        overrule_of(source).all("variable")
+        return _sheet(source, layout, allows_repeats=True)
 
 
 def find_numeric_table(
@@ -335,6 +375,8 @@ def find_numeric_table(
 
     None unless every cell is a plain finite number and no gap marker; `find_sheet` then reads the file.
     """
+    if overrule_of(path).has("block", "where", "row", "column", "skip", *ROLES):
+        return None
     text = table_text(path, limit_bytes)
     start = lines_of("\n".join(text.split("\n", 2 * HEADER_LINES)[:-1]) or text)
     if (layout := under_known_header(start, is_header)) is None or not layout.body:
@@ -354,70 +396,21 @@ def find_numeric_table(
 
 
 def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
-    titles = list(layout.titles)
-    rows = _rows(source, layout)
-    by_column = list(zip(*(cells for _, cells in rows), strict=True))
-    has_units = [_take_unit(source, titles, by_column, index) for index in range(len(titles))]
-    if any(has_units):
-        rows = list(zip((line for line, _ in rows), zip(*by_column, strict=True), strict=True))
+    grid = chosen_cells(grid_of(as_given(source), layout), overrule_of(source))
+    titles = grid.titles
     names = [column_name(title) for title in titles]
     counts = Counter(names)
     for index, name in enumerate(names):
+        number = grid.origins[index].number
         if name and counts[name] > 1 and not allows_repeats and titles.count(titles[index]) > 1:
-            raise InputError(f"{source}: the column {name!r} appears twice")
-        if (counts[name] > 1 or not name) and (name or any(by_column[index])):
-            names[index] = f"{name}_column_{index + 1}".lstrip("_")
-    caption = layout.above[-1][1].strip(' \t,;"#%!') if layout.above else ""
-    sheet = Sheet(source, tuple(names), tuple(rows), tuple(titles), any(layout.titles), caption)
+            again = grid.origins[titles.index(titles[index], index + 1)].number
+            raise refusal(source, f"{grid.source}: the column {name!r} appears twice", f"skip={again}")
+        if (counts[name] > 1 or not name) and (name or any(cells[index] for _, cells in grid.rows)):
+            names[index] = f"{name}_column_{number}".lstrip("_")
+    sheet = Sheet(
+        grid.source, tuple(names), tuple(grid.rows), titles, any(titles), grid.caption, grid.origins
+    )
     is_nameless = sheet.has_header and names[0] in ("column_1", "unnamed_0") and "index" not in names
     if is_nameless and len(names) > 1 and sheet.counts(names[0]):  # as pandas writes its index
         return replace(sheet, columns=("index", *names[1:]))
     return sheet
-
-
-def _rows(source: str, layout: TableLayout) -> list[tuple[int, tuple[str, ...]]]:
-    width = len(layout.titles)
-    separator = layout.separator
-    rows = []
-    names = [column_name(title) for title in layout.titles]
-    named = max((index + 1 for index, name in enumerate(names) if name), default=width)
-    for number, line in layout.body:
-        cells = split_cells(line, separator)
-        if not NUMBER_START.match(cells[0]) and any(names) and list(map(column_name, cells)) == names:
-            continue  # the header again, as in pasted-together exports
-        if width > 1 and not any(cells):
-            continue
-        if any(cells[named:]):
-            raise InputError(
-                f"{source}, line {number} has more cells than the {'header' if any(names) else 'first row'}; "
-                "with decimal commas, separate the columns with ';'"
-            )
-        rows.append((number, tuple(cells if len(cells) == width else (cells + [""] * width)[:width])))
-    while width > 1 and len(rows) > 1 and _is_footer(rows[-1][1]):
-        rows.pop()
-    if not rows:
-        raise InputError(f"{source} has a header but no rows")
-    return rows
-
-
-def _is_footer(cells: tuple[str, ...]) -> bool:
-    """A closing word, such as END."""
-    return not any(cells[1:]) and cells[0].lstrip("[<*- ")[:1].isalpha() and not GAP.fullmatch(cells[0])
-
-
-def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]], index: int) -> bool:
-    """Moves a unit that is typed in the cells, as in -30 deg, to the header. True if there was one."""
-    cells = by_column[index]
-    if not any(map(NUMBER_WITH_UNIT.fullmatch, cells[:HEADER_LINES])):
-        return False
-    matches = [NUMBER_WITH_UNIT.fullmatch(cell) for cell in cells]
-    units = {column_name(match[2]): match[2] for match in matches if match}
-    if len(units) > 1:
-        return False  # its cells are refused by line, if the column is read
-    (unit, written) = units.popitem()
-    stated = words_of(column_name(titles[index]))
-    if {unit} | (stated & {"deg", "rad"}) == {"deg", "rad"}:
-        raise InputError(f"{source}: the header {titles[index]!r} and its cells have different units")
-    by_column[index] = tuple(match[1] if match else cell for match, cell in zip(matches, cells, strict=True))
-    titles[index] = titles[index] if unit in stated else with_unit(titles[index], written)
-    return True
