@@ -16,7 +16,7 @@ from hwbeam.array.feeds import Coupling, Feed
 from hwbeam.array.lattice import Lattice, find_lattice
 from hwbeam.array.polarization import strongest_polarization
 from hwbeam.array.vectors import coarse_sphere, unit_vectors
-from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor
 
 MAX_ELEMENTS = 16384
@@ -128,7 +128,7 @@ class Array:
         Parameters
         ----------
         positions_wl : array_like
-            In wavelengths: x values, [x, y] rows or [x, y, z] rows.
+            In wavelengths: x values, [x, y] rows or [x, y, z] rows. Channels may share a place.
 
         Returns
         -------
@@ -149,8 +149,12 @@ class Array:
         _, first, inverse = np.unique(centred.round(6) + 0.0, axis=0, return_index=True, return_inverse=True)
         twins = np.flatnonzero(first[inverse.ravel()] != np.arange(len(given)))
         if twins.size:
-            raise InputError(
-                f"elements {first[inverse.ravel()[twins[0]]]} and {twins[0]} are in the same place"
+            shared = f"elements {first[inverse.ravel()[twins[0]]]} and {twins[0]} are in the same place"
+            if len(first) == 1:
+                raise InputError(f"{shared}, and no element is anywhere else")
+            warn(
+                f"{shared}: {len(given)} channels have {len(first)} places, as in a MIMO radar's virtual "
+                "array. Each channel gets a weight of its own, so a shared place radiates their sum"
             )
         centre = np.pad(given.mean(axis=0), (0, 3 - given.shape[1]))
         return cls(centred if centred[:, 2:].any() else centred[:, :2], centre_wl=centre)

@@ -77,11 +77,17 @@ def _snapped(angles_deg: Floats) -> Floats:
     return np.asarray(np.repeat(middles, ends - starts + 1)[which])
 
 
+def is_whole_turn(phis_deg: Floats) -> bool:
+    """Whether these rising angles go all round, with no gap that stands out."""
+    gaps = np.diff(phis_deg, append=phis_deg[0] + 360)
+    return bool(len(phis_deg) > 2 and gaps.max() <= max(min(2.01 * np.median(gaps), 120), _WIDE_GAP_DEG))
+
+
 def _phi_range(phis: Floats) -> tuple[Floats, bool]:
     """A part of a turn starts after its widest gap, so that -60 to 60 becomes 300 to 420."""
-    gaps = np.diff(phis, append=phis[0] + 360)
-    if len(phis) > 2 and gaps.max() <= max(min(2.01 * np.median(gaps), 120), _WIDE_GAP_DEG):
+    if is_whole_turn(phis):
         return phis, True
+    gaps = np.diff(phis, append=phis[0] + 360)
     start = int(gaps.argmax()) + 1
     return np.concatenate([phis[start:], phis[:start] + 360 * (start < len(phis))]), False
 

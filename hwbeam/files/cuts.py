@@ -17,7 +17,8 @@ from hwbeam.base.text import frequency_text
 from hwbeam.base.units import signed_degrees
 from hwbeam.files.chamber import Layout, Readings, read_chamber_table
 
-MAX_POINTS = 8001
+_FINEST_STEP_DEG = 0.01  # four readings on each lobe of an array that is 1,400 wavelengths long
+_MOST_POINTS = round(180 / _FINEST_STEP_DEG) + 1
 _FEWEST_POINTS = 8
 _MOST_NAMED_GAPS = 8
 
@@ -71,10 +72,10 @@ def checked_cut(source: str, angles: Floats, level_db: Floats, layout: Layout) -
     angles, which = np.unique(angles[kept].clip(-90, 90).round(6) + 0.0, return_inverse=True)
     if len(kept) > 1.25 * len(angles) + 1:
         raise InputError(f"{source} has several rows for each angle; pick one sweep with {argument('where')}")
-    if not _FEWEST_POINTS <= len(angles) <= MAX_POINTS:
+    if len(angles) < _FEWEST_POINTS:
         raise InputError(
-            f"{source} has {len(angles)} readings within 90 degrees of broadside, and {_FEWEST_POINTS} to "
-            f"{MAX_POINTS} are needed; check {argument('boresight_deg')}"
+            f"{source} has {len(angles)} readings within 90 degrees of broadside, and at least "
+            f"{_FEWEST_POINTS} are needed; check {argument('boresight_deg')}"
         )
     if gaps := [f"{angle:g}" for angle in stated[in_front & ~np.isfinite(level_db)].tolist()]:
         more = f" and {len(gaps) - _MOST_NAMED_GAPS} more angles" if len(gaps) > _MOST_NAMED_GAPS else ""
@@ -82,7 +83,12 @@ def checked_cut(source: str, angles: Floats, level_db: Floats, layout: Layout) -
             f"{source} has no reading at {', '.join(gaps[:_MOST_NAMED_GAPS])} deg{more}, which is passed over"
         )
     level_db = level_db[kept] - level_db[kept].max()
-    return angles, to_db(np.bincount(which, from_db(level_db)) / np.bincount(which))
+    level_db = to_db(np.bincount(which, from_db(level_db)) / np.bincount(which))
+    if len(angles) <= _MOST_POINTS:
+        return angles, level_db
+    warn(f"{source} has {len(angles)} readings in front; one in every {_FINEST_STEP_DEG:g} degrees is used")
+    _, kept = np.unique(np.floor(angles / _FINEST_STEP_DEG + 1e-6), return_index=True)
+    return angles[kept], level_db[kept]
 
 
 def _from_far_field(path: Path, layout: Layout, frequency_hz: float | None) -> Readings:

@@ -58,13 +58,18 @@ def _layouts_in(path: Path, count: int, layout: Layout) -> list[Layout]:
     return [replace(layout, angle=angle, level=replace(layout.level, column=one)) for one in numbers[1:]]
 
 
-def element_fields_as_csv(fields_at: Callable[[Floats, Floats], Complexes]) -> str:
-    """A line's element patterns at every degree, with their position phase."""
+def element_fields_as_csv(
+    fields_at: Callable[[Floats, Floats], Complexes], channel_errors: Complexes | None
+) -> str:
+    """A line's element patterns at every degree, with their position phase and any channel errors."""
     angles_deg = np.arange(-90.0, 91)
     fields = fields_at(np.sin(np.radians(angles_deg)), np.zeros_like(angles_deg))
+    if channel_errors is not None:
+        fields = fields * channel_errors
+    title = f"# {MARK}: fitted element patterns{'' if channel_errors is None else ', with channel errors'}"
     header = ",".join(["angle_deg", *(f"re{one},im{one}" for one in range(fields.shape[1]))])
     rows = [
         ",".join([f"{angle:g}", *(f"{one.real:.6f},{one.imag:.6f}" for one in row)])
         for angle, row in zip(angles_deg, fields, strict=True)
     ]
-    return "\n".join([f"# {MARK}: fitted element patterns", header, *rows, ""])
+    return "\n".join([title, header, *rows, ""])

@@ -199,6 +199,7 @@ def fit(
         Option(
             "Save the element patterns, with their coupling. `element_patterns` reads them.",
             "FILE.csv",
+            note="They hold the channel errors only if the patterns give no calibration.",
             common=True,
         ),
     ] = None,
@@ -267,7 +268,9 @@ def fit(
     if output is not None:
         calibration.save(output)
     if save_patterns is not None:
-        write_files({Path(save_patterns): element_fields_as_csv(unit.model.element_fields)})
+        # Where the patterns give no calibration, nothing but this file can hold the channel errors.
+        errors = None if facts["determined"] else calibration.gains
+        write_files({Path(save_patterns): element_fields_as_csv(unit.model.element_fields, errors)})
     kept = as_store(store) if serial and facts["determined"] else None
     facts |= {
         "file": str(kept.add(calibration)) if kept else None,

@@ -9,6 +9,7 @@ from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block, Grid, VerdictLine, number
 from hwbeam.app.report.lab import calibration_grids
+from hwbeam.base.arguments import argument
 from hwbeam.base.numeric import to_db
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
@@ -40,10 +41,24 @@ def fit_summary(calibration: Calibration, document: Document) -> list[Block]:
         use = f"; flash uses it on unit {calibration.serial}" if document["file"] else ""
         blocks.append(f"Saved as {', and as '.join(places)}{use}")
     if document["patterns_file"]:
-        blocks.append(f"Wrote {document['patterns_file']}: the element patterns, to design with")
+        blocks.append(f"Wrote {document['patterns_file']}: the element patterns{_use_of_patterns(document)}")
     if not document["passed"]:
         blocks.append(VerdictLine("FAIL: the patterns do not determine the channel errors.", False))
     return blocks
+
+
+def _use_of_patterns(document: Document) -> str:
+    if not document["determined"]:
+        return (
+            " with the fitted channel errors, to use without a calibration. They predict the measured beams; "
+            "beams unlike those may be wrong."
+        )
+    if document["file"] or document["copy"]:
+        return ", to design with together with the calibration."
+    return (
+        " without the channel errors. They are of no use without the calibration, which "
+        f"{argument('serial')} or {argument('output')} saves."
+    )
 
 
 def draw_fit(canvas: Canvas, board: Board, patterns: Sequence[MeasuredPattern], model: UnitModel) -> None:
