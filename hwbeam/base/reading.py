@@ -54,7 +54,7 @@ def file_and_part(path: Path) -> tuple[Path, str | None]:
     """BOOK.xlsx#NAME is one worksheet, and FILE.mat#NAME one variable."""
     file = plain_file(path)
     key = part_key(file)
-    return file, overrule_of(path).get(key) if key else None
+    return file, ",".join(overrule_of(path).all(key) if key else ()) or None
 
 
 def read_start(path: Path, count: int) -> bytes:

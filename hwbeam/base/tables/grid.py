@@ -19,6 +19,7 @@ class Origin:
     number: int  # from 1
     title: str
     role: str | None = None  # the one that the user gave it
+    key: str | None = None  # "across" or "values", for a column made of the numbers in or under a header
 
 
 @dataclass(frozen=True)

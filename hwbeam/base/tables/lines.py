@@ -7,7 +7,8 @@ from pathlib import Path
 
 from hwbeam.base.errors import InputError
 from hwbeam.base.reading import MAX_FILE_BYTES, read_text
-from hwbeam.base.tables.matfile import arrays_as_text, is_array_file
+from hwbeam.base.tables.arrays import arrays_as_text
+from hwbeam.base.tables.matfile import is_array_file
 
 MAX_ROWS = 2**19  # twice a whole sphere in steps of half a degree
 MAX_CELLS = 2**23  # about 500 MB once parsed

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwbeam.base.errors import InputError, suggest, warn
-from hwbeam.base.reading import MAX_FILE_BYTES, file_and_part, read_bytes, read_start
+from hwbeam.base.reading import MAX_FILE_BYTES, read_bytes, read_start
+from hwbeam.base.tables.overrule import overrule_of, plain_file, refusal
 
 _MAX_VALUES = MAX_FILE_BYTES // 16
-_MAX_TABLE_VALUES = 2**20
 _NUMERIC_CLASSES = {
     "double",
     "single",
@@ -38,7 +38,7 @@ class _Variable:
 
 
 def is_array_file(path: Path) -> bool:
-    file = file_and_part(path)[0]
+    file = plain_file(path)
     return file.suffix.lower() in (".npy", ".npz", ".mat") or read_start(file, 10).startswith(
         (b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.0", b"MATLAB 7.3")
     )
@@ -55,9 +55,11 @@ def read_named_array(path: Path, preferred_names: Collection[str] = ()) -> tuple
     preferred = {name.lower() for name in preferred_names}
     chosen = [one for one in arrays if one.name.lower().rpartition(".")[2] in preferred] or arrays
     if len(chosen) != 1:
-        advice = f"; name one, as in '{path}#{chosen[0].name}'" if chosen else ""
         named = f", or one named {' or '.join(list(preferred_names)[:3])}" if preferred_names else ""
-        raise InputError(f"{path} must hold one numeric array{named}; it has {_names(arrays)}{advice}")
+        problem = f"{path} must hold one numeric array{named}; it has {_names(arrays)}"
+        if not chosen:
+            raise InputError(problem)
+        raise refusal(path, problem, f"variable={max(chosen, key=lambda one: one.size).name}")
     if others := [one for one in arrays if one is not chosen[0]]:
         warn(f"{path}: the variable {chosen[0].name} is read, and not {_names(others)}")
     return chosen[0].name, _loaded(path, chosen[0], _MAX_VALUES)
@@ -67,27 +69,12 @@ def array_names(path: Path) -> list[str]:
     return [one.name for one in _variables(path) if one.size > 1]
 
 
-def arrays_as_text(path: Path) -> str:
-    """A table: equally long vectors under their names, or one matrix with its longer side running down."""
+def read_arrays(path: Path, most: int) -> dict[str, NDArray[Any]]:
+    """Every array, or those that variable= names, in that order. `most` bounds their numbers together."""
     arrays = [one for one in _variables(path) if one.size > 1]
-    if not arrays:
-        raise InputError(f"{path} holds no numeric array")
-    if sum(one.size for one in arrays) > _MAX_TABLE_VALUES:
-        raise InputError(f"{path} has more numbers than the limit of {_MAX_TABLE_VALUES}")
-    values = [np.squeeze(_loaded(path, one, _MAX_TABLE_VALUES)) for one in arrays]
-    if len(values) == 1 and values[0].ndim <= 2:
-        matrix = np.atleast_2d(values[0])
-        rows = (matrix.T if matrix.shape[1] > len(matrix) else matrix).tolist()
-        header = []
-    elif all(one.shape == (len(values[0]),) for one in values):
-        rows = list(zip(*(one.tolist() for one in values), strict=True))
-        header = ["\t".join(one.name.rpartition(".")[2] for one in arrays)]
-    else:
-        raise InputError(
-            f"{path} must hold one matrix, or vectors of one length; it has {_names(arrays)}; "
-            f"name one, as in '{path}#{arrays[0].name}'"
-        )
-    return "\n".join([*header, *("\t".join(map(repr, row)) for row in rows)])
+    if sum(one.size for one in arrays) > most:
+        raise InputError(f"{path} has more numbers than the limit of {most}")
+    return {one.name: _loaded(path, one, most) for one in arrays}
 
 
 def _names(variables: list[_Variable]) -> str:
@@ -107,7 +94,7 @@ def _loaded(path: Path, variable: _Variable, most: int) -> NDArray[Any]:
 
 
 def _variables(path: Path) -> list[_Variable]:
-    file, part = file_and_part(path)
+    file = plain_file(path)
     data = read_bytes(file)
     if data.startswith(b"\x93NUMPY") or file.suffix.lower() == ".npy":
         return [_npy(file)]
@@ -123,17 +110,18 @@ def _variables(path: Path) -> list[_Variable]:
         raise
     except Exception as error:
         raise _unreadable(file, error) from error
-    if part is None:
-        return found
-    if not (named := [one for one in found if part in (one.name, one.name.partition(".")[0])]):
-        raise InputError(
-            f"{file} has no numeric variable {part!r}; {suggest(part, (one.name for one in found))}"
-        )
-    return named
+    named = []
+    for part in overrule_of(path).all("variable"):
+        if not (fitting := [one for one in found if part in (one.name, one.name.partition(".")[0])]):
+            raise InputError(
+                f"{file} has no numeric variable {part!r}; {suggest(part, (one.name for one in found))}"
+            )
+        named += fitting
+    return named or found
 
 
 def _is_npz(path: Path) -> bool:
-    return file_and_part(path)[0].suffix.lower() == ".npz"
+    return plain_file(path).suffix.lower() == ".npz"
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:

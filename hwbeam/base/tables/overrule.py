@@ -34,7 +34,8 @@ from hwbeam.base.tables.vocabulary import ROLES, UNITS
 
 # Each key but the roles, with its values where they are few.
 KEYS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("sheet", "variable", "block", "row", "column", "skip", "where", "values"), ()),
+    **dict.fromkeys(("sheet", "variable", "block", "row", "column", "skip", "where"), ()),
+    **dict.fromkeys(("lines", "across", "values"), ()),
     "beams": ("rows", "columns"),
     "radix": ("2", "8", "10", "16"),
     "width": (),
@@ -42,7 +43,7 @@ KEYS: dict[str, tuple[str, ...]] = {
     "up": ("y", "z"),
     "symmetry": ("quadrant", "half", "rotational", "none"),
 }
-_REPEATABLE = ("where", "skip", "column", "row", "block", "variable", *ROLES)
+_REPEATABLE = ("where", "skip", "column", "row", "block", "lines", "variable", *ROLES)
 _ADDING_UP = ("where", "skip")  # advice adds to the user's own, and replaces any other key
 _PART_KEYS = {".xlsx": "sheet", ".xlsm": "sheet", ".mat": "variable", ".npz": "variable"}
 _NAMES_BYTES = 2**20  # of a workbook's list of its worksheets
@@ -113,11 +114,17 @@ class Overrule:
 
     def values(self) -> tuple[str, str | None] | None:
         """What the cells of a matrix or a list are: a role and its unit, or ("re-im", None)."""
-        if (value := self.get("values")) is None:
+        return (
+            ("re-im", None) if (self.get("values") or "").lower() == "re-im" else self.role_and_unit("values")
+        )
+
+    def role_and_unit(self, key: str) -> tuple[str, str | None] | None:
+        """From KEY=ROLE or KEY=ROLE:UNIT."""
+        if (value := self.get(key)) is None:
             return None
         role, _, unit = value.lower().partition(":")
-        if role not in (*ROLES, "re-im") or (unit and role == "re-im"):
-            raise InputError(f"{self.path}: values= is not {value!r}; {suggest(role, (*ROLES, 're-im'))}")
+        if role not in ROLES:
+            raise InputError(f"{self.path}: {key}= is a role, not {role!r}; {suggest(role, ROLES)}")
         return role, self._unit(role, unit) if unit else None
 
     def check_used(self) -> None:

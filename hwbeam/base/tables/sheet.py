@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.base.errors import InputError, suggest, warn
-from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
+from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.reading import MAX_FILE_BYTES
+from hwbeam.base.tables.across import unfolded
 from hwbeam.base.tables.cells import (
     GAP,
     MINUS_INFINITY,
@@ -30,7 +31,8 @@ from hwbeam.base.tables.cells import (
 )
 from hwbeam.base.tables.choosing import chosen_cells
 from hwbeam.base.tables.floats import plain_rows
-from hwbeam.base.tables.grid import Origin, grid_of
+from hwbeam.base.tables.gaps import MISSING_READINGS, SCPI_OVERRANGE, could_be_values, gap_markers
+from hwbeam.base.tables.grid import Grid, Origin, grid_of
 from hwbeam.base.tables.layout import (
     IsHeader,
     TableLayout,
@@ -60,9 +62,6 @@ _ELEMENT_WORDS = words("element") | set(ELEMENT_COLUMNS)
 _ONLY_ELEMENT_WORDS = {"element", "elements", "elem"}
 _USUAL_COUNTERS = ("channel", "n", "index")
 _COUNTING_WORDS = words("counter") - _ELEMENT_WORDS
-_MISSING_READINGS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999)
-_SCPI_OVERRANGE = 9.9e37  # SCPI sends this for infinity, and 9.91e37 for "not a number"
-_SAME_STEP = 0.1  # relative, between the steps of a phase ramp
 _MOST_NAMED = 12  # columns in one message
 
 
@@ -96,6 +95,20 @@ class Sheet:
         is_plain = re.fullmatch(r"[A-Za-z]\w{0,23}", origin.title, re.ASCII)
         is_alone = sum(other.title == origin.title for other in self.origins) <= 1
         return origin.title if is_plain and is_alone else str(origin.number)
+
+    def assignment(self, role: str, column: str, unit: str | None = None) -> str:
+        """The words of an overrule that give the column this role and unit, for `overrule.refusal`."""
+        key = self._origin(column).key
+        words = f"{key}={role}" if key else f"{role}={self.reference(column)}"
+        return f"{words}:{unit}" if unit else words
+
+    def unfolded(self, role: str = "angle", value: str = "level") -> "Sheet":
+        """If numbers of this role stand across the header: with a column of them, and one of the values."""
+        if not self.origins or any(origin.key for origin in self.origins):
+            return self
+        grid = Grid(self.source, self.titles, self.rows, self.caption, self.origins)
+        found = unfolded(grid, overrule_of(self.source), role, value)
+        return self if found is None else _named(found)
 
     def title(self, column: str) -> str:
         """The column's header as it is written."""
@@ -145,7 +158,7 @@ class Sheet:
         if len(cells) == 1:  # a single row of weights has its other values beside this one
             others = np.array([cell for cell in self.rows[0][1] if NUMBER.fullmatch(cell)], float)
             others = others[others != values[0]]
-        if in_degrees or not _could_be_values(values[marked], others, in_db):
+        if in_degrees or not could_be_values(values[marked], others, in_db):
             raise self._error(row, f"{cells[row]} marks a missing value, and {column} needs one in every row")
         warn(
             f"{self.source}, line {self.rows[row][0]}: {cells[row]} is read as a number; "
@@ -305,37 +318,13 @@ class Sheet:
         return self._has_commas and "," in self._numbers_text
 
 
-def gap_markers(values: Floats, in_db: bool = False, in_degrees: bool = False) -> Bools:
-    """Where a number stands for a missing reading. -999 is one only where it cannot be a value."""
-    overrange = np.isclose(np.abs(values), _SCPI_OVERRANGE, rtol=2e-3)
-    marked = np.isin(-np.abs(values) if in_db else values, _MISSING_READINGS)
-    if marked.any() and not in_db:
-        others = np.where(marked | overrange | np.isnan(values), 0, values)
-        if in_degrees:  # an unwrapped phase may pass through -999, next to a value like it
-            near = np.pad(others, 1)
-            step = np.minimum(np.abs(near[:-2] - values), np.abs(near[2:] - values))
-            steps = np.abs(np.diff(values[~marked]))
-            usual_step = np.median(steps) if len(steps) else 0
-            marked &= (step > 180) & ~np.isclose(step, usual_step, rtol=_SAME_STEP)
-        else:
-            marked &= np.abs(values) > 2 * np.abs(others).max()
-    return np.asarray(marked | overrange)
-
-
-def _could_be_values(marked: Floats, others: Floats, in_db: bool) -> bool:
-    """-999 dB is how some programs write a zero, and -999 is as good as any other whole number."""
-    if not np.isin(marked, _MISSING_READINGS).all():
-        return False
-    return in_db or bool(np.all(others == np.round(others)) and np.abs(others).max(initial=0) > 1)
-
-
 def find_sheet(path: Path, is_header: IsHeader, max_rows: int = MAX_ROWS) -> Sheet | None:
     """The table under the first line that `is_header` accepts; None if no line qualifies.
 
     Where the user gives columns their roles, any header will do, or none.
     """
     with overruled(path):
-        if overrule_of(path).has(*ROLES):
+        if overrule_of(path).has("across", *ROLES):
             return read_table(path, is_header, max_rows)
         layout = under_known_header(clean_lines(path, max_rows), is_header)
         return None if layout is None else _sheet(str(path), layout, allows_repeats=False)
@@ -375,7 +364,7 @@ def find_numeric_table(
 
     None unless every cell is a plain finite number and no gap marker; `find_sheet` then reads the file.
     """
-    if overrule_of(path).has("block", "where", "row", "column", "skip", *ROLES):
+    if overrule_of(path).has("block", "lines", "across", "where", "row", "column", "skip", *ROLES):
         return None
     text = table_text(path, limit_bytes)
     start = lines_of("\n".join(text.split("\n", 2 * HEADER_LINES)[:-1]) or text)
@@ -389,14 +378,20 @@ def find_numeric_table(
             values = np.loadtxt(io.BytesIO(body.encode()), delimiter=delimiter, ndmin=2)
     except ValueError:
         return None
-    is_plain = np.abs(values).max() < 0.99 * _SCPI_OVERRANGE and not (
-        values.min() <= max(_MISSING_READINGS) and np.isin(values, _MISSING_READINGS).any()
+    is_plain = np.abs(values).max() < 0.99 * SCPI_OVERRANGE and not (
+        values.min() <= max(MISSING_READINGS) and np.isin(values, MISSING_READINGS).any()
     )
     return (sheet, values) if is_plain and values.shape[1] == len(sheet.columns) else None
 
 
 def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
     grid = chosen_cells(grid_of(as_given(source), layout), overrule_of(source))
+    if overrule_of(source).has("across"):
+        grid = unfolded(grid, overrule_of(source)) or grid
+    return _named(grid, allows_repeats)
+
+
+def _named(grid: Grid, allows_repeats: bool = True) -> Sheet:
     titles = grid.titles
     names = [column_name(title) for title in titles]
     counts = Counter(names)
@@ -404,7 +399,7 @@ def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
         number = grid.origins[index].number
         if name and counts[name] > 1 and not allows_repeats and titles.count(titles[index]) > 1:
             again = grid.origins[titles.index(titles[index], index + 1)].number
-            raise refusal(source, f"{grid.source}: the column {name!r} appears twice", f"skip={again}")
+            raise refusal(grid.source, f"{grid.source}: the column {name!r} appears twice", f"skip={again}")
         if (counts[name] > 1 or not name) and (name or any(cells[index] for _, cells in grid.rows)):
             names[index] = f"{name}_column_{number}".lstrip("_")
     sheet = Sheet(

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.tables.overrule import refusal
 
 _MAX_UNPACKED_BYTES = 64 * 2**20  # openpyxl needs about half a minute for this much XML
 _MAX_ROWS = 2**19
@@ -25,10 +26,8 @@ def workbook_as_text(source: str, data: bytes, chosen: str | None) -> str:
     filled = [name for name, rows in sheets.items() if any(rows)]
     tables = [name for name in filled if sum(map(_is_mostly_numbers, sheets[name])) > 1] or filled
     if len(tables) > 1:
-        raise InputError(
-            f"{source} has tables on the worksheets {', '.join(map(repr, tables[:8]))}; "
-            f"name one, as in '{source}#{tables[0]}'"
-        )
+        problem = f"{source} has tables on the worksheets {', '.join(map(repr, tables[:8]))}"
+        raise refusal(source, problem, f"sheet={tables[0]}")
     if others := [name for name in filled if name not in tables]:
         warn(f"{source}: the worksheet {tables[0]!r} is read, and not {', '.join(map(repr, others[:8]))}")
     return _as_text(sheets[tables[0]]) if tables else ""
