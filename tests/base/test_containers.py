@@ -43,7 +43,7 @@ def test_the_worksheet_with_the_table_is_found_or_named():
     with pytest.warns(HwbeamWarning, match="not 'Notes'"):
         assert weights("w.xlsx")[0] == pytest.approx(WEIGHTS)
     save_book(Rx=rows, Tx=[["weight"], [1], [2], [2], [1]])
-    with pytest.raises(InputError, match=r"w\.xlsx#Rx"):
+    with pytest.raises(InputError, match=r"w\.xlsx#sheet=Rx"):
         weights("w.xlsx")
     assert weights("w.xlsx#Tx")[0] == pytest.approx([1, 2, 2, 1])
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hwbeam.base.errors import InputError
+from hwbeam.base.tables.cells import is_value
 from hwbeam.base.tables.choosing import title_for
 from hwbeam.base.tables.grid import Grid, Origin
 from hwbeam.base.tables.overrule import Overrule, refusal
@@ -49,8 +50,6 @@ def unfolded(grid: Grid, overrule: Overrule, role: str | None = None, value: str
     given = overrule.role_and_unit("across")
     if given is None and role is None:
         return None
-    if given and not any(grid.titles):
-        grid = _under_first_row(grid)
     axis = axis_across(grid.titles, 2 if given else _FEWEST)
     if axis is None and given:
         raise InputError(f"{grid.source}: across= needs a header of numbers that rise or fall")
@@ -65,16 +64,14 @@ def unfolded(grid: Grid, overrule: Overrule, role: str | None = None, value: str
         unit = stated.unit
     else:
         return None
-    if (
-        unit is None
-        and named in DIRECTIONS
-        and max(abs(float(one)) for one in axis.numbers) > _LARGEST_RADIANS
-    ):
+    largest = max(abs(float(number)) for number in axis.numbers)
+    if unit is None and named in DIRECTIONS and largest > _LARGEST_RADIANS:
         unit = "deg"
     titles = list(grid.titles[: axis.first])
     if corner:
         titles[0] = title_for(meaning_of(corner[0]).role or "", meaning_of(corner[0]).unit or unit)
     kept = [index for index, title in enumerate(titles) if meaning_of(title).role in AXES]
+    kept = [index for index in kept if any(map(is_value, grid.cells(index)))]
     is_corner_a_value = axis.first == 1 and not kept
     _require_distinct_rows(grid, kept)
     value_title = _value_title(overrule, [*titles[:is_corner_a_value], grid.caption], value)
@@ -104,7 +101,7 @@ def _role_of_bare_numbers(axis: Axis, wanted: str) -> str:
     return "angle" if is_angle and not axis.name else ""
 
 
-def _under_first_row(grid: Grid) -> Grid:
+def under_first_row(grid: Grid) -> Grid:
     """Without a header, the first row is the axis. A corner that breaks its even steps is no part of it."""
     (_, first), *rows = grid.rows
     axis = axis_across(first[1:], 2)

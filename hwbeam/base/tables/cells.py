@@ -32,6 +32,7 @@ _UNIT_SPELLINGS = {
     "μw": "uw",
 }
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|###+[,;\t])")
+_DAMAGED = re.compile(r"\(?[-+]?[\d.,]+[-)*?]|#[A-Z/0]+[!?]|###+|\*\*\*+|Err:\d+")
 _UNIT_IN_BRACKETS = re.compile(r"(?<=[\w)]) ?(\[[^\]\d]*\]|\([^)\d]*\))")
 _COMPLEX = re.compile(r"[-+.e]*\d[-+\d.eij]*|[-+]?[ij]", re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([-+]) *(?=[\d.,]+(?:e[-+]?\d+)?[ij]\b)", re.IGNORECASE)
@@ -103,6 +104,11 @@ def is_value(cell: str) -> bool:
     return bool(
         as_complex(cell) is not None or NUMBER_WITH_UNIT.fullmatch(cell) or _PREFIXED_INTEGER.fullmatch(cell)
     )
+
+
+def is_entry(cell: str) -> bool:
+    """A number, a gap, or a damaged number such as 30- or #DIV/0!, which is then refused by its line."""
+    return bool(is_value(cell) or GAP.fullmatch(cell) or _DAMAGED.fullmatch(cell))
 
 
 def base_of(cells: Sequence[str], name: str = "") -> int:

@@ -1,13 +1,22 @@
 """A table's cells under their titles, before any column is given a meaning."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from hwbeam.base.errors import InputError
-from hwbeam.base.tables.cells import GAP, NUMBER_START, NUMBER_WITH_UNIT, column_name, split_cells, words_of
+import numpy as np
+
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.tables.cells import NUMBER, NUMBER_WITH_UNIT, column_name, is_value, split_cells, words_of
 from hwbeam.base.tables.layout import TableLayout, with_unit
 from hwbeam.base.tables.lines import HEADER_LINES
+from hwbeam.base.tables.overrule import overrule_of, with_overrule
+from hwbeam.base.tables.vocabulary import meaning_of
+
+_SHORTEST_SWEEP = 8  # rows; fewer do not show what is usual in a column
+_APART = 0.05  # of a column's range: a reference reading, taken before the sweep, drifts by less
 
 Row = tuple[int, tuple[str, ...]]  # a line's number, and its cells
 
@@ -48,6 +57,8 @@ class Grid:
 def grid_of(source: str, layout: TableLayout) -> Grid:
     titles = list(layout.titles)
     rows = _rows(source, layout)
+    if not overrule_of(source).has("lines"):
+        rows = _without_frequencies(source, titles, rows)
     by_column = list(zip(*(cells for _, cells in rows), strict=True))
     has_units = [_take_unit(source, titles, by_column, index) for index in range(len(titles))]
     if any(has_units):
@@ -57,34 +68,89 @@ def grid_of(source: str, layout: TableLayout) -> Grid:
     return Grid(source, tuple(titles), rows, caption, origins)
 
 
-def _rows(source: str, layout: TableLayout) -> list[tuple[int, tuple[str, ...]]]:
+def _rows(source: str, layout: TableLayout) -> list[Row]:
     width = len(layout.titles)
-    separator = layout.separator
     rows = []
+    short = []
     names = [column_name(title) for title in layout.titles]
     named = max((index + 1 for index, name in enumerate(names) if name), default=width)
     for number, line in layout.body:
-        cells = split_cells(line, separator)
-        if not NUMBER_START.match(cells[0]) and any(names) and list(map(column_name, cells)) == names:
-            continue  # the header again, as in pasted-together exports
+        cells = split_cells(line, layout.separator)
         if width > 1 and not any(cells):
             continue
         if any(cells[named:]):
-            raise InputError(
-                f"{source}, line {number} has more cells than the {'header' if any(names) else 'first row'}; "
-                "with decimal commas, separate the columns with ';'"
-            )
+            advice = "; with decimal commas, separate the columns with ';'" if layout.separator == "," else ""
+            what = "header" if any(names) else "first row"
+            raise InputError(f"{source}, line {number} has more cells than the {what}{advice}")
+        if 1 < len(cells) < named:
+            short.append((number, len(cells)))
         rows.append((number, tuple(cells if len(cells) == width else (cells + [""] * width)[:width])))
-    while width > 1 and len(rows) > 1 and _is_footer(rows[-1][1]):
-        rows.pop()
     if not rows:
         raise InputError(f"{source} has a header but no rows")
+    _refuse_short_rows(source, layout.titles, rows, short)
     return rows
 
 
-def _is_footer(cells: tuple[str, ...]) -> bool:
-    """A closing word, such as END."""
-    return not any(cells[1:]) and cells[0].lstrip("[<*- ")[:1].isalpha() and not GAP.fullmatch(cells[0])
+def _refuse_short_rows(source: str, titles: list[str], rows: list[Row], short: list[tuple[int, int]]) -> None:
+    """Nothing says which of its numbers such a row lacks, unless rows often end early or a weight is last."""
+    filled = (
+        Counter(at for _, cells in rows for at, cell in enumerate(cells) if is_value(cell)) if short else {}
+    )
+    needed = [at for at, count in filled.items() if count > len(rows) / 2]
+    needed = [at for at in needed if column_name(titles[at]) != "weight"]
+    width = max(needed, default=0) + 1
+    for number, count in short:
+        if count < width:
+            raise InputError(f"{source}, line {number} has {count} cells, and the other rows have {width}")
+
+
+def _without_frequencies(source: str, titles: list[str], rows: list[Row]) -> list[Row]:
+    """A first row may give each column's frequency. It then joins the titles, if there are any."""
+    number, cells = rows[0]
+    corner = meaning_of(cells[0])
+    is_named = len(rows) > 1 and corner.role == "frequency" and not is_value(cells[0])
+    if is_named and is_value(rows[1][1][0]) and all(map(is_value, filter(None, cells[1:]))):
+        unit = corner.unit or ""
+    elif _is_frequency_row(rows):
+        unit = ""
+        warn(
+            f"{source}, line {number} stands apart from the sweep, and is taken for a row of frequencies; "
+            f"if it is a reading, give {with_overrule(source, f'lines={number}-{rows[-1][0]}')}"
+        )
+    else:
+        return rows
+    if any(titles):
+        for index, cell in enumerate(cells[1:], 1):
+            if cell.strip("0.,"):
+                titles[index] = f"{cell} {unit} {titles[index]}".replace("  ", " ").strip()
+    return rows[1:]
+
+
+def _is_frequency_row(rows: list[Row]) -> bool:
+    """It has no place in the first column's sweep, and its rising numbers lie outside those below them."""
+    first = [_number(cell) for cell in rows[0][1]]
+    stated = [(index, value) for index, value in enumerate(first[1:], 1) if value > 0]
+    if len(rows) <= _SHORTEST_SWEEP or not stated or min(first[1:]) < 0 or abs(first[0]) > 0:
+        return False
+    hertz = [value for _, value in stated]
+    sweep = np.array([_number(cells[0]) for _, cells in rows[1 : _SHORTEST_SWEEP + 1]])
+    steps = np.diff(sweep)
+    if hertz != sorted(hertz) or not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    if (sweep[0] - first[0]) * steps[0] > 0:
+        return False
+    margin = _APART if len(set(hertz)) == 1 else 0
+    outside = 0
+    for index, value in stated:
+        column = np.array([_number(cells[index]) for _, cells in rows[1:]])
+        column = column[np.isfinite(column)]
+        outside += len(column) > 0 and value > column.max() + margin * np.ptp(column)
+    return 2 * outside >= len(stated)
+
+
+def _number(cell: str) -> float:
+    cell = cell.replace(",", ".")
+    return float(cell) if NUMBER.fullmatch(cell) else math.nan
 
 
 def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]], index: int) -> bool:

@@ -3,28 +3,30 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hwbeam.base.tables.cells import (
     GAP,
+    NUMBER,
     NUMBER_START,
+    as_complex,
     column_name,
     is_comment,
+    is_entry,
     is_value,
     plain_data_line,
     split_cells,
 )
 from hwbeam.base.tables.lines import HEADER_LINES, Lines
+from hwbeam.base.tables.vocabulary import UNITS, meaning_of
 
 IsHeader = Callable[[Sequence[str]], bool]
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_SAMPLE_ROWS = 40
+SAMPLE_ROWS = 40
 _LABEL_LINES = 3  # how far above the header the labels of its groups of columns may stand
-_UNIT_WORDS = {
-    *("", "deg", "rad", "mm", "cm", "m", "wl", "hz", "khz", "mhz", "ghz", "v", "mv", "v_m", "mw", "w"),
-    *("db", "dbi", "dbm", "dbw", "dbc", "dbv", "dbuv", "dbuv_m", "dbfs", "lin", "linear", "hex", "bin"),
-}
+# A line of these under a header holds its units. The few left out are as often a column's name.
+_UNIT_WORDS = {"", "v_m", "dbuv_m", "a_u", "none", *UNITS} - {"amplitude", "voltage", "power", "sample"}
 _NO_UNIT = {"()", "[]", "-", "(-)", "[-]"}
 _FREQUENCY = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?([kmg]?hz)?(?!\w)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(
@@ -38,6 +40,7 @@ class TableLayout:
     separator: str
     body: Lines
     above: Lines  # what stands before the header
+    header: Lines = field(default_factory=list)  # the lines that the titles come from
 
 
 def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
@@ -57,17 +60,19 @@ def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
         is_text = body and not any(map(NUMBER_START.match, split_cells(body[0][1], separator)))
         if is_text and any(is_header(_names(split_cells(body[0][1], mark))) for mark in _SEPARATORS):
             continue  # a title that happens to name the columns
-        return TableLayout(_with_labels(titles, lines[:index], separator), separator, body, lines[:index])
+        above = lines[:index]
+        header = lines[index : index + height]
+        return TableLayout(_with_labels(titles, above, separator), separator, body, above, header)
     return None
 
 
 def fits_its_rows(layout: TableLayout) -> bool:
     """False for a title that only sounds like a header: it does not have the rows' number of cells."""
-    sample = [line for _, line in layout.body[:_SAMPLE_ROWS]]
+    sample = [line for _, line in layout.body[:SAMPLE_ROWS]]
     if not sample:
         return True
     separator, width = _shape(sample)
-    if not any(map(_is_entry, filter(None, split_cells(sample[0], separator)))):
+    if not any(map(is_entry, filter(None, split_cells(sample[0], separator)))):
         return False  # the header is still to come
     if len(layout.titles) == 1:
         return width == 1 or all(map(_DECIMAL_COMMA.fullmatch, sample))
@@ -80,8 +85,8 @@ def fits_its_rows(layout: TableLayout) -> bool:
 def by_shape(lines: Lines) -> TableLayout | None:
     """The block of numbers in the file. The line above it is its header, if that has as many cells."""
     data = _data_lines(lines)
-    numeric = [line for _, line in data[: HEADER_LINES + _SAMPLE_ROWS] if _has_value(line)]
-    sample = numeric[len(numeric) // 2 :][-_SAMPLE_ROWS:]
+    numeric = [line for _, line in data[: HEADER_LINES + SAMPLE_ROWS] if _has_value(line)]
+    sample = numeric[len(numeric) // 2 :][-SAMPLE_ROWS:]
     if not sample:
         return None
     separator, width = _shape(sample)
@@ -89,7 +94,7 @@ def by_shape(lines: Lines) -> TableLayout | None:
     columns = [
         index
         for index in range(width)
-        if 2 * sum(any(map(_is_entry, filter(None, row[index : index + 1]))) for row in rows) >= len(rows)
+        if 2 * sum(any(map(is_entry, filter(None, row[index : index + 1]))) for row in rows) >= len(rows)
     ]
 
     def is_row(line: str) -> bool:
@@ -100,20 +105,62 @@ def by_shape(lines: Lines) -> TableLayout | None:
         is_damaged = width == 1 and ((NUMBER_START.match(line) and " " not in line.strip()) or line[0] == "#")
         # One bad cell among numbers does not make a header, which would drop the row without a word.
         allowed = int(len(columns) > 2 and is_value(cells[0]))
-        return bool(is_damaged) or sum(not _is_entry(cells[at]) for at in columns) <= allowed
+        return bool(is_damaged) or sum(not is_entry(cells[at]) for at in columns) <= allowed
 
     start = next((at for at, (_, line) in enumerate(data[:HEADER_LINES]) if is_row(line)), None)
     if start is None or not columns:
         return None
+    start = _with_damaged_rows(lines, data, start, separator, width)
     above = [(number, line) for number, line in lines if number < data[start][0]]
     titles, height = _header_above(above, separator, width)
+    header = above[len(above) - height :]
     above = above[: len(above) - height]
-    return TableLayout(_with_labels(titles, above, separator), separator, data[start:], above)
+    return TableLayout(_with_labels(titles, above, separator), separator, data[start:], above, header)
+
+
+def _with_damaged_rows(lines: Lines, data: Lines, start: int, separator: str, width: int) -> int:
+    """The first row, where damaged ones stand above the first whole one. They are no header and no title."""
+    top = start
+    while top and data[top - 1][0] + 1 == data[top][0] and _has_value(data[top - 1][1]):
+        top -= 1
+        above = [(number, line) for number, line in lines[:HEADER_LINES] if number < data[top][0]]
+        titles, _ = _header_above(above, separator, width)
+        is_complete = width > 2 and all(titles) and separator != " "
+        is_named = not any(map(is_value, titles)) and (is_complete or 2 * sum(map(_has_role, titles)) > width)
+        cells = split_cells(data[top][1], separator)
+        if width == 1 or not _is_damaged_row(cells, width, separator, is_named):
+            break
+        start = top
+    return start
+
+
+def _has_role(title: str) -> bool:
+    return meaning_of(title).role is not None
+
+
+def _is_damaged_row(cells: list[str], width: int, separator: str, is_under_header: bool) -> bool:
+    numbers = [cell for cell in cells if as_complex(cell) is not None]
+    words = [cell for cell in cells if not is_entry(cell)]
+    if any(cells[width:]) or not numbers or len(words) > len(numbers):
+        return False
+    if is_under_header:
+        return True
+    if words and (separator == " " or any(_has_role(word) or word.endswith((":", "=")) for word in words)):
+        return False
+    if all(re.fullmatch(r"[-+]?\d+", cell) for cell in numbers) or len(cells) < width:
+        return len(cells) < width and not words and 2 * len(numbers) > width and "." in "".join(numbers)
+    if cells[0] in numbers:
+        return True
+    # Under an empty corner or a word, numbers in order are the columns' own: angles, or frequencies.
+    values = [float(cell) for cell in (one.replace(",", ".") for one in numbers) if NUMBER.fullmatch(cell)]
+    is_in_order = len(values) == width - 1 and values in (sorted(values), sorted(values, reverse=True))
+    return not is_in_order or (not cells[0] and width == 2)
 
 
 def with_unit(title: str, unit: str) -> str:
     unit = unit.strip("()[] -")
-    return f"{title} ({unit})".strip() if unit else title
+    is_stated = f"_{column_name(title)}".endswith(f"_{column_name(unit)}") and "_" in column_name(title)
+    return f"{title} ({unit})".strip() if unit and not is_stated else title
 
 
 def _names(titles: Sequence[str]) -> list[str]:
@@ -123,11 +170,6 @@ def _names(titles: Sequence[str]) -> list[str]:
 def _data_lines(lines: Lines) -> Lines:
     plain = ((number, plain_data_line(line)) for number, line in lines if not is_comment(line))
     return [(number, line) for number, line in plain if line]
-
-
-def _is_entry(cell: str) -> bool:
-    """A number, a gap, or a damaged number such as 30-, which is then refused by its line."""
-    return bool(is_value(cell) or GAP.fullmatch(cell) or re.fullmatch(r"\(?[-+]?[\d.,]+[-)*?]", cell))
 
 
 def _has_value(line: str) -> bool:
@@ -172,7 +214,9 @@ def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
         second = re.findall(r"[(\[][^)\]]*[)\]]|\S+", below)
     has_units = any(_names(second)) or (len(second) > 1 and set(second) <= _NO_UNIT) or second == ["()"]
     has_units &= below.strip() != "w"  # a weight, not watts
-    if len(first) == len(second) and has_units and set(_names(second)) <= _UNIT_WORDS:
+    if separator != " " and len(second) > 1 and not any(second[len(first) :]):
+        second = (second + [""] * len(first))[: len(first)] if _are_units(second) else second
+    if len(first) == len(second) and has_units and _are_units(second):
         return [with_unit(name, unit) for name, unit in zip(first, second, strict=True)], 2
     has_groups = len(first) > 2 and not second[0] and len(second) - len(first) in (0, 1)
     if has_groups and all(cell[:1].isalpha() and not GAP.fullmatch(cell) for cell in second[1:]):
@@ -183,6 +227,15 @@ def _titles(line: str, below: str, separator: str) -> tuple[list[str], int]:
             titles.append(f"{group} {within}".strip())
         return titles, 2
     return first, 1
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Beside units that are known, one that is not may stand in brackets, or be a word that names nothing."""
+    others = [cell for cell in cells if column_name(cell) not in _UNIT_WORDS]
+    known = sum(column_name(cell) in UNITS for cell in cells)
+    if others and (known < len(others) or any(is_entry(cell) for cell in others)):
+        return False
+    return all(cell[0] in "([" or not (_has_role(cell) or re.search(r"\d", cell)) for cell in others)
 
 
 def _header_above(above: Lines, separator: str, width: int) -> tuple[list[str], int]:
@@ -198,6 +251,7 @@ def _header_above(above: Lines, separator: str, width: int) -> tuple[list[str], 
         cells = _header_cells(last, mark)
         if mark == " " and len(cells) != width:
             cells = re.split(r" {2,}", last.lstrip("#%! ").strip())  # names of several words, lined up
+            cells = cells[:-1] if len(cells) == width + 1 and cells[-1].endswith(":") else cells  # a remark
         if mark == separator != " " and len(cells) == width - 1 > 1:
             cells = ["", *cells]  # R leaves out the name of its index
         is_setting = mark != separator and any(map(is_value, cells))  # such as "Frequency 2.4"

@@ -20,6 +20,7 @@ Lines = list[tuple[int, str]]
 _DASHES = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-")
 _INVISIBLE = dict.fromkeys((0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF))
 _DEGREE_SIGNS = dict.fromkeys((0x00BA, 0x02DA), "\N{DEGREE SIGN}")
+_SEPARATOR_HINT = re.compile(r'\A"?sep=."?[,;\t ]*(?=\n)', re.IGNORECASE)  # Excel's first line
 _RULE = re.compile(r"[-=_\s|+:]{6,}")  # the line that some exports draw under their header
 # No number or name is this long. Cutting it short bounds the time that the patterns for cells can take.
 _LONGEST_CELL = 200
@@ -56,6 +57,7 @@ def check_size(source: str, text: str, max_rows: int) -> None:
 def lines_of(text: str) -> Lines:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_DASHES | _INVISIBLE | _DEGREE_SIGNS))
+    text = _SEPARATOR_HINT.sub("", text)
     # A lone "" is how a one-column file marks a missing value.
     return [
         (number, _OVERLONG.sub(r"\1...", line) if len(line) > _LONGEST_CELL else line)

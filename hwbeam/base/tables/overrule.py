@@ -114,9 +114,9 @@ class Overrule:
 
     def values(self) -> tuple[str, str | None] | None:
         """What the cells of a matrix or a list are: a role and its unit, or ("re-im", None)."""
-        return (
-            ("re-im", None) if (self.get("values") or "").lower() == "re-im" else self.role_and_unit("values")
-        )
+        if (self.get("values") or "").lower() == "re-im":
+            return "re-im", None
+        return self.role_and_unit("values")
 
     def role_and_unit(self, key: str) -> tuple[str, str | None] | None:
         """From KEY=ROLE or KEY=ROLE:UNIT."""

@@ -16,6 +16,7 @@ from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.reading import MAX_FILE_BYTES
 from hwbeam.base.tables.across import unfolded
+from hwbeam.base.tables.blocks import blocks_of
 from hwbeam.base.tables.cells import (
     GAP,
     MINUS_INFINITY,
@@ -26,22 +27,18 @@ from hwbeam.base.tables.cells import (
     column_name,
     is_comment,
     is_value,
-    split_cells,
     words_of,
 )
-from hwbeam.base.tables.choosing import chosen_cells
+from hwbeam.base.tables.finding import chosen_lines, layout_of, read_grid, unknown_header
 from hwbeam.base.tables.floats import plain_rows
 from hwbeam.base.tables.gaps import MISSING_READINGS, SCPI_OVERRANGE, could_be_values, gap_markers
 from hwbeam.base.tables.grid import Grid, Origin, grid_of
 from hwbeam.base.tables.layout import (
     IsHeader,
-    TableLayout,
-    by_shape,
-    fits_its_rows,
     under_known_header,
 )
 from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, clean_lines, lines_of, table_text
-from hwbeam.base.tables.overrule import as_given, overrule_of, overruled, refusal
+from hwbeam.base.tables.overrule import KEYS, as_given, overrule_of, overruled, refusal
 from hwbeam.base.tables.vocabulary import ROLES, Meaning, meaning_of, words
 
 __all__ = [
@@ -52,6 +49,7 @@ __all__ = [
     "find_numeric_table",
     "find_sheet",
     "is_comment",
+    "read_blocks",
     "read_sheet",
     "read_table",
     "table_of",
@@ -326,14 +324,18 @@ def find_sheet(path: Path, is_header: IsHeader, max_rows: int = MAX_ROWS) -> She
     with overruled(path):
         if overrule_of(path).has("across", *ROLES):
             return read_table(path, is_header, max_rows)
-        layout = under_known_header(clean_lines(path, max_rows), is_header)
-        return None if layout is None else _sheet(str(path), layout, allows_repeats=False)
+        lines = chosen_lines(path, clean_lines(path, max_rows))
+        layout = under_known_header(lines, is_header)
+        if layout is None:
+            return None
+        return _named(read_grid(str(path), lines, layout, is_header), allows_repeats=False)
 
 
 def read_sheet(path: Path, is_header: IsHeader, wanted_header: str, max_rows: int = MAX_ROWS) -> Sheet:
+    """As `find_sheet`. `wanted_header` is an example for the refusal, such as "angle_deg,level_db"."""
     sheet = find_sheet(path, is_header, max_rows)
     if sheet is None:
-        raise InputError(f"{path} has no header line that gives the units; expected {wanted_header}")
+        raise unknown_header(path, clean_lines(path, max_rows), wanted_header)
     return sheet
 
 
@@ -344,17 +346,23 @@ def read_table(path: Path, is_header: IsHeader | None = None, max_rows: int = MA
 
 
 def table_of(source: str, lines: Lines, is_header: IsHeader | None = None) -> Sheet:
-    known = under_known_header(lines, is_header) if is_header else None
-    layout = known if known and fits_its_rows(known) else by_shape(lines) or known
-    if layout is None:
-        raise InputError(f"{source} holds no table of numbers")
-    for number, line in layout.above[-1:] if not any(layout.titles) else ():
-        if all(map(is_value, split_cells(line, layout.separator))):
-            warn(f"{source}, line {number} has other cells than the rows below it, and is taken for a title")
     with overruled(Path(source)):
-        overrule_of(source).all("sheet")  # these chose the lines
-        overrule_of(source).all("variable")
-        return _sheet(source, layout, allows_repeats=True)
+        lines = chosen_lines(source, lines)
+        return _named(read_grid(source, lines, layout_of(source, lines, is_header), is_header))
+
+
+def read_blocks(path: Path) -> list[Sheet]:
+    """Each block of a file as it stands there, in the order in which block= counts them.
+
+    `Sheet.meaning` gives each column's role and unit, and `caption` the line above the block.
+    """
+    with overruled(path):
+        source = as_given(path)
+        lines = chosen_lines(path, clean_lines(path))
+        blocks = blocks_of(source, lines, layout_of(source, lines, None))
+        for key in (*KEYS, *ROLES):  # they are for the reader that comes later
+            overrule_of(path).all(key)
+        return [_named(grid_of(source, block.layout)) for block in blocks]
 
 
 def find_numeric_table(
@@ -370,7 +378,11 @@ def find_numeric_table(
     start = lines_of("\n".join(text.split("\n", 2 * HEADER_LINES)[:-1]) or text)
     if (layout := under_known_header(start, is_header)) is None or not layout.body:
         return None
-    sheet = _sheet(str(path), layout, allows_repeats=False)
+    if len(blocks := blocks_of(str(path), start, layout)) > 1 or not blocks[0].layout.body:
+        return None
+    sheet = _named(grid_of(as_given(path), blocks[0].layout), allows_repeats=False)
+    if sheet.rows[0][0] != layout.body[0][0]:
+        return None
     body = text.split("\n", layout.body[0][0] - 1)[-1]
     try:
         if (values := plain_rows(body, len(sheet.columns), layout.separator)) is None:
@@ -382,13 +394,6 @@ def find_numeric_table(
         values.min() <= max(MISSING_READINGS) and np.isin(values, MISSING_READINGS).any()
     )
     return (sheet, values) if is_plain and values.shape[1] == len(sheet.columns) else None
-
-
-def _sheet(source: str, layout: TableLayout, allows_repeats: bool) -> Sheet:
-    grid = chosen_cells(grid_of(as_given(source), layout), overrule_of(source))
-    if overrule_of(source).has("across"):
-        grid = unfolded(grid, overrule_of(source)) or grid
-    return _named(grid, allows_repeats)
 
 
 def _named(grid: Grid, allows_repeats: bool = True) -> Sheet:
