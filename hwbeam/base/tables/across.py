@@ -11,12 +11,11 @@ from hwbeam.base.tables.cells import is_value
 from hwbeam.base.tables.choosing import title_for
 from hwbeam.base.tables.grid import Grid, Origin
 from hwbeam.base.tables.overrule import Overrule, refusal
-from hwbeam.base.tables.vocabulary import AXES, DIRECTIONS, LEVELS, ROLES, UNITS, meaning_of
+from hwbeam.base.tables.vocabulary import AXES, DIRECTIONS, LARGEST_RADIANS, LEVELS, ROLES, UNITS, meaning_of
 
 _NUMBERED = re.compile(r"([^\d+-]*?)([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)(\D*)", re.IGNORECASE)
 _CORNER = re.compile(r"\\|/(?![^(\[]*[)\]])| vs\.? ")  # as in theta\phi, and not as in (V/m)
 _FEWEST = 5  # numbers in a header that are taken for an axis unasked; fewer may be beams or runs
-_LARGEST_RADIANS = 6.3
 
 
 class Axis(NamedTuple):
@@ -65,7 +64,7 @@ def unfolded(grid: Grid, overrule: Overrule, role: str | None = None, value: str
     else:
         return None
     largest = max(abs(float(number)) for number in axis.numbers)
-    if unit is None and named in DIRECTIONS and largest > _LARGEST_RADIANS:
+    if unit is None and named in DIRECTIONS and largest > LARGEST_RADIANS:
         unit = "deg"
     titles = list(grid.titles[: axis.first])
     if corner:

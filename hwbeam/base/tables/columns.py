@@ -10,8 +10,10 @@ import numpy as np
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
+from hwbeam.base.tables.cells import as_complex
+from hwbeam.base.tables.overrule import refusal
 from hwbeam.base.tables.sheet import Sheet, column_name
-from hwbeam.base.tables.vocabulary import UNITS, has, units_of, words
+from hwbeam.base.tables.vocabulary import AXES, LARGEST_RADIANS, ROLES, UNITS, has, units_of, words
 
 ANGLE_UNITS = {word: word for word in units_of("angle")}
 DECIBEL_WORDS = tuple(units_of("db"))
@@ -64,6 +66,8 @@ class Quantity:
 
     def matches(self, sheet: Sheet) -> list[str]:
         """The columns that the user named, or else all that look like it."""
+        if chosen := sheet.chosen(self.option):
+            return chosen
         if self.column is None:
             return self.candidates(sheet.columns)
         is_title = self.column in sheet.titles and not self.column.isdigit()
@@ -92,16 +96,37 @@ class Quantity:
             if found
             else f"none of {_listed(sheet)} looks like the {self.option}"
         )
-        return InputError(f"{sheet.source}: {problem}; choose with {argument(self.option + '_column')}")
+        problem = f"{sheet.source}: {problem}; choose with {argument(self.option + '_column')}"
+        unknown = [name for name in sheet.columns if sheet.meaning(name).role is None and sheet.varies(name)]
+        unknown = [name for name in unknown if sheet.has_numbers(name) and not sheet.counts(name)]
+        if self.option not in ROLES or not (found or unknown):
+            return InputError(problem)
+        column = found[0] if found else unknown[0 if self.option in AXES else -1]
+        unit = None if len(self._stated(column)) == 1 else self._likely_unit(sheet, column)
+        return refusal(sheet.source, problem, sheet.assignment(self.option, column, unit))
+
+    def _stated(self, column: str) -> set[str]:
+        stated = {self.units[word] for word in column.split("_") if word in self.units}
+        return {"db"} if "db" in stated else stated  # "power (dBm)" is in decibels
+
+    def _likely_unit(self, sheet: Sheet, column: str) -> str:
+        """By the values, for advice only."""
+        values = [value.real for _, cell in sheet.text(column) if (value := as_complex(cell)) is not None]
+        if "deg" in self.units:
+            return self.unit or ("deg" if max(map(abs, values), default=0) > LARGEST_RADIANS else "rad")
+        return self.unit or ("amplitude" if all(0 <= value <= 1 for value in values) else "db")
 
     def unit_of(self, sheet: Sheet, column: str) -> str:
-        stated = {self.units[word] for word in column.split("_") if word in self.units}
-        stated = {"db"} if "db" in stated else stated  # "power (dBm)" is in decibels
+        stated = self._stated(column)
+        if len(stated) == 1 and column in sheet.chosen():
+            return stated.pop()
         if self.unit is None and len(stated) != 1:
-            raise MissingUnitError(
+            problem = (
                 f"{sheet.source}: {sheet.label(column)} does not state its unit; put it in the header, "
                 f"or give {argument(self.option + '_unit')} as {'|'.join(dict.fromkeys(self.units.values()))}"
             )
+            advice = sheet.assignment(self.option, column, self._likely_unit(sheet, column))
+            raise MissingUnitError(str(refusal(sheet.source, problem, advice)))
         # "amplitude" and "power" may be mere names.
         if self.unit is not None and self.unit not in stated and stated & {"db", "deg", "rad"}:
             warn(
@@ -120,9 +145,8 @@ class Quantity:
         if unit == "db":
             return values.clip(-1000, 1000)
         if (values < 0).any():
-            raise InputError(
-                f"{sheet.source}: {column} has negative values; if it is in dB, say so in the header"
-            )
+            problem = f"{sheet.source}: {column} has negative values; if it is in dB, say so in the header"
+            raise refusal(sheet.source, problem, sheet.assignment(self.option, column, "db"))
         return np.asarray((20 if unit == "amplitude" else 10) * np.log10(np.maximum(values, 1e-50)))
 
 

@@ -12,7 +12,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.tables.cells import NUMBER, NUMBER_WITH_UNIT, column_name, is_value, split_cells, words_of
 from hwbeam.base.tables.layout import TableLayout, with_unit
 from hwbeam.base.tables.lines import HEADER_LINES
-from hwbeam.base.tables.overrule import overrule_of, with_overrule
+from hwbeam.base.tables.overrule import overrule_of, refusal, with_overrule
 from hwbeam.base.tables.vocabulary import meaning_of
 
 _SHORTEST_SWEEP = 8  # rows; fewer do not show what is usual in a column
@@ -165,7 +165,10 @@ def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]],
     (unit, written) = units.popitem()
     stated = words_of(column_name(titles[index]))
     if {unit} | (stated & {"deg", "rad"}) == {"deg", "rad"}:
-        raise InputError(f"{source}: the header {titles[index]!r} and its cells have different units")
+        role = meaning_of(titles[index]).role or "angle"
+        if not any(one.role == role and one.unit for one in overrule_of(source).roles()):
+            problem = f"{source}: the header {titles[index]!r} and its cells have different units"
+            raise refusal(source, problem, f"{role}={index + 1}:{unit}")
     by_column[index] = tuple(match[1] if match else cell for match, cell in zip(matches, cells, strict=True))
     titles[index] = titles[index] if unit in stated else with_unit(titles[index], written)
     return True

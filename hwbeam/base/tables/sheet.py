@@ -60,6 +60,7 @@ _ELEMENT_WORDS = words("element") | set(ELEMENT_COLUMNS)
 _ONLY_ELEMENT_WORDS = {"element", "elements", "elem"}
 _USUAL_COUNTERS = ("channel", "n", "index")
 _COUNTING_WORDS = words("counter") - _ELEMENT_WORDS
+_BLANK_LINE = re.compile(r"\n[ \t]*\n[ \t]*\S")
 _MOST_NAMED = 12  # columns in one message
 
 
@@ -234,7 +235,9 @@ class Sheet:
             return self
         numbers = self.numbers(column)
         if not self.counts(column):
-            raise InputError(f"{self.source}: the {column} column must count each element once, from 0 or 1")
+            problem = f"{self.source}: the {column} column must count each element once, from 0 or 1"
+            advice = f"skip={self.reference(column)}"
+            raise refusal(self.source, f"{problem}; without it, the rows are taken in their order", advice)
         return self.take(np.argsort(numbers))
 
     def check_other_columns(self, known: Collection[str]) -> None:
@@ -249,7 +252,8 @@ class Sheet:
             if column in (*used, *counters, "index") or not self.has_numbers(column):
                 continue
             if column.split("_")[0] in stems or difflib.get_close_matches(column, known, cutoff=0.7):
-                raise InputError(f"{self.source}: unknown column {column!r}; {suggest(column, set(known))}")
+                problem = f"{self.source}: unknown column {column!r}; {suggest(column, set(known))}"
+                raise refusal(self.source, f"{problem} (or leave it out)", f"skip={self.reference(column)}")
         self.warn_of_unused(used)
 
     def warn_of_unused(self, used: Collection[str | None]) -> None:
@@ -378,12 +382,14 @@ def find_numeric_table(
     start = lines_of("\n".join(text.split("\n", 2 * HEADER_LINES)[:-1]) or text)
     if (layout := under_known_header(start, is_header)) is None or not layout.body:
         return None
-    if len(blocks := blocks_of(str(path), start, layout)) > 1 or not blocks[0].layout.body:
-        return None
-    sheet = _named(grid_of(as_given(path), blocks[0].layout), allows_repeats=False)
-    if sheet.rows[0][0] != layout.body[0][0]:
-        return None
+    sheet = _named(
+        grid_of(as_given(path), blocks_of(str(path), start, layout)[0].layout), allows_repeats=False
+    )
     body = text.split("\n", layout.body[0][0] - 1)[-1]
+    has_blocks = "#" in body or _BLANK_LINE.search(body)
+    is_within_limits = len(text) <= MAX_FILE_BYTES and text.count("\n") <= MAX_ROWS
+    if sheet.rows[0][0] != layout.body[0][0] or (has_blocks and is_within_limits):
+        return None
     try:
         if (values := plain_rows(body, len(sheet.columns), layout.separator)) is None:
             delimiter = None if layout.separator == " " else layout.separator

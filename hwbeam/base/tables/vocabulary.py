@@ -145,6 +145,8 @@ UNITS: Mapping[str, Unit] = {
     **_of_kind("radix", {"bin": 2, "dec": 10, "hex": 16}),
 }
 
+LARGEST_RADIANS = 6.3  # a turn, rounded up: larger angles without a unit are likely degrees
+
 # The first of these that a header names is its role: "Gain Theta (dB)" is a gain, and "Phase delay" a phase.
 _PRECEDENCE = (
     *("re", "im", "phase", "delay", "length", *LEVELS, "lower", "upper", "from", "to", "rotation"),
