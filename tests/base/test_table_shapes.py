@@ -68,8 +68,10 @@ def test_what_is_not_data_is_not_read(text, separator, known):
 
 def test_a_total_under_named_rows_is_told_by_its_numbers():
     rows = "name,a,b\nleft,1,2\nright,3,5\nup,4,9\n"
-    assert len(read(rows + "Sum,8,16").rows) == 3
-    assert len(read(rows + ",8,16").rows) == 3
+    for total in ("Sum,8,16", ",8,16"):
+        with pytest.warns(HwbeamWarning, match="line 5 sums up.*#lines=2-5"):
+            assert len(read(rows + total).rows) == 3
+    assert len(read(rows + "Sum,8,16", "lines=2-5").rows) == 4
     assert len(read(rows + "Sum,1,1").rows) == 4
 
 
@@ -181,3 +183,17 @@ def test_an_unknown_header_is_refused_with_the_roles_that_read_it():
         read_sheet(Path("my cut.csv"), is_header, HEADER)
     sheet = read_sheet(advised(error), is_header, HEADER)
     assert (",".join(sheet.columns), values(sheet)) == (HEADER, ROWS)
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "expected"),
+    [
+        ("n,x_mm\n-,m\n0,1.5\n1,2.5", "x_m", [1.5, 2.5]),
+        ("n,Phase (deg)\n0,1.5 rad\n1,2.5 rad", "phase_rad", [1.5, 2.5]),
+        (f"{HEADER}\n1,2\n{BODY}\n3,4\n7,8,9", "angle_deg", [-30, -10, 5, 20, 7]),
+    ],
+)
+def test_the_advice_of_a_refusal_reads_the_table(text, column, expected):
+    with pytest.raises(InputError, match=r"different units|line 2 has 2 cells") as error:
+        read(text)
+    assert read_table(advised(error)).numbers(column).tolist() == expected

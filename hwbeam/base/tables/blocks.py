@@ -5,14 +5,16 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.tables.cells import NUMBER_START, column_name, is_comment, is_value
 from hwbeam.base.tables.layout import TableLayout, by_shape
 from hwbeam.base.tables.lines import Lines
+from hwbeam.base.tables.overrule import overrule_of, with_overrule
 from hwbeam.base.tables.rowkinds import Kind, RowShape
 
 MAX_BLOCKS = 2**12  # under titles of their own; a sphere in steps of a tenth of a degree has 3,601 cuts
 _FEWEST_ROWS = 3  # of numbers above the table that was found, for them to be a block and not its preamble
+_DATE = re.compile(r"\W*\d{1,4}([-/.:])\d\d?\1\d\d")  # or a time of day
 _CLOSING_WORD = re.compile(r"\W*(end|eof)\b", re.IGNORECASE)
 
 
@@ -34,6 +36,8 @@ class _Run:
 
 def blocks_of(source: str, lines: Lines, found: TableLayout) -> list[Block]:
     """All of them, from the layout of any one. Its body runs to the end of the file."""
+    if overrule_of(source).has("lines"):
+        return [Block(found)]
     if earlier := _earlier_table(found):
         first, *later = _from_here(source, lines, replace(found, above=_below(found.above, earlier)))
         return [*blocks_of(source, found.above, earlier), replace(first, is_set_apart=True), *later]
@@ -65,15 +69,29 @@ def _from_here(source: str, lines: Lines, first: TableLayout) -> list[Block]:
         runs = [_Run([], [row for run in runs for row in run.rows])]
     if sum(bool(run.text) for run in runs) > MAX_BLOCKS:
         raise InputError(f"{source} has more blocks than the limit of {MAX_BLOCKS}")
-    blocks = [Block(replace(first, body=shape.without_totals(runs[0].rows)))]
+    for run in runs:
+        run.rows = _without_totals(source, run.rows, shape)
+    blocks = [Block(replace(first, body=runs[0].rows))]
     blocks += [_block(run, first, shape) for run in runs[1:]]
     blocks[-1] = replace(blocks[-1], footer=footer)
     return blocks
 
 
+def _without_totals(source: str, rows: Lines, shape: RowShape) -> Lines:
+    kept = shape.without_totals(rows)
+    if len(kept) < len(rows):
+        whole = with_overrule(source, f"lines={rows[0][0]}-{rows[-1][0]}")
+        warn(
+            f"{source}, line {rows[len(kept)][0]} sums up the rows above it, and is left out; "
+            f"to read it, give {whole}"
+        )
+    return kept
+
+
 def _runs(first: TableLayout, shape: RowShape, filled: set[int], comments: dict[int, str]) -> Iterator[_Run]:
     """Words among the rows that start no new block stay there, and are refused by their line."""
     titles = {_without_numbers(line) for _, line in first.above} - {""}
+    header = {line for _, line in first.header}
     run = _Run([], [])
     following = _Run([], [])
     last = first.body[0][0] if first.body else 0
@@ -82,7 +100,9 @@ def _runs(first: TableLayout, shape: RowShape, filled: set[int], comments: dict[
             following.has_blank |= between not in filled
             following.text += [(between, comments[between])] if between in comments else []
         last = number
-        kind = shape.kind_of(line)
+        if line in header and not run.rows:
+            continue
+        kind = Kind.TEXT if line in header else shape.kind_of(line)
         if kind is Kind.DOUBTFUL:
             is_title = following.has_blank or following.text or _without_numbers(line) in titles
             kind = Kind.TEXT if is_title and run.rows else Kind.ROW
@@ -142,17 +162,21 @@ def _is_footer(closing: _Run, first: TableLayout, shape: RowShape) -> bool:
     line = _words_in(closing)[0][1]
     if closing.has_blank or _CLOSING_WORD.match(line) or _is_like_header(line, first, shape):
         return True
+    if NUMBER_START.match(line) and not _DATE.match(line):
+        return False
     if shape.width == 1:
-        return " " in line.strip() and line.strip()[0].isalpha()
+        return " " in line.strip()
     cells = shape.cells(line)
-    if shape.numeric[0] > 0 and len(cells) >= shape.width:
-        return not any(cells[1:]) and " " in cells[0]
-    return shape.separator == " " or sum(map(bool, cells)) != shape.width or any(map(is_value, cells))
+    if shape.separator == " " or cells[0].endswith((":", "=")) or not any(cells[1:]):
+        return True
+    if shape.numeric[0] > 0:  # its rows start with a name
+        return len(cells) < shape.width
+    return sum(map(bool, cells)) != shape.width or any(map(is_value, cells))
 
 
 def _block(run: _Run, first: TableLayout, shape: RowShape) -> Block:
     """It has the first block's header unless it has one of its own, or other columns."""
-    rows = shape.without_totals(run.rows)
+    rows = run.rows
     same = {column_name(line) for _, line in first.header}
     text = [(number, line) for number, line in run.text if column_name(line) not in same]
     has_words = any(not is_comment(line) for _, line in text)

@@ -9,7 +9,7 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.tables.cells import as_integer, column_name, is_value
 from hwbeam.base.tables.grid import Grid
 from hwbeam.base.tables.overrule import Assignment, Overrule
-from hwbeam.base.tables.vocabulary import AXES, DIRECTIONS, LEVELS, UNITS, has, meaning_of
+from hwbeam.base.tables.vocabulary import AXES, DIRECTIONS, LEVELS, ROLES, UNITS, has, meaning_of
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)", re.IGNORECASE)
 _SAME_NUMBER = 1e-6  # relative: a float32 has seven digits
@@ -25,6 +25,10 @@ def chosen_cells(grid: Grid, overrule: Overrule) -> Grid:
     for index, count in Counter([*(index for index, _ in assigned), *skipped]).items():
         if count > 1:
             raise InputError(f"{grid.source}: column {grid.origins[index].number} is given two roles")
+    if not overrule.has("where", "row", "column", "skip", *ROLES):
+        overrule.all("where")  # so that they are listed among the keys that apply
+        overrule.all("row")
+        return grid
     given = {index for index, _ in assigned}
     named = _with_roles(grid, assigned)
     roles = [meaning_of(title).role for title in named.titles]

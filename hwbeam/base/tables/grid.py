@@ -1,9 +1,11 @@
 """A table's cells under their titles, before any column is given a meaning."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,9 +15,11 @@ from hwbeam.base.tables.cells import NUMBER, NUMBER_WITH_UNIT, column_name, is_v
 from hwbeam.base.tables.layout import TableLayout, with_unit
 from hwbeam.base.tables.lines import HEADER_LINES
 from hwbeam.base.tables.overrule import overrule_of, refusal, with_overrule
-from hwbeam.base.tables.vocabulary import meaning_of
+from hwbeam.base.tables.vocabulary import UNITS, meaning_of
 
 _SHORTEST_SWEEP = 8  # rows; fewer do not show what is usual in a column
+_TWO_UNITS = re.compile(r"[\W_]([^\W_]+|\N{DEGREE SIGN})[)\]]? \(([^()]+)\)$")
+_MOST_SPANS = 4  # of lines in one piece of advice
 _APART = 0.05  # of a column's range: a reference reading, taken before the sweep, drifts by less
 
 Row = tuple[int, tuple[str, ...]]  # a line's number, and its cells
@@ -60,9 +64,11 @@ def grid_of(source: str, layout: TableLayout) -> Grid:
     if not overrule_of(source).has("lines"):
         rows = _without_frequencies(source, titles, rows)
     by_column = list(zip(*(cells for _, cells in rows), strict=True))
-    has_units = [_take_unit(source, titles, by_column, index) for index in range(len(titles))]
+    has_units = [_take_unit(titles, by_column, index) for index in range(len(titles))]
     if any(has_units):
         rows = list(zip((line for line, _ in rows), zip(*by_column, strict=True), strict=True))
+    for number, title in enumerate(titles, 1):
+        _refuse_two_units(source, number, title)
     caption = layout.above[-1][1].strip(' \t,;"#%!') if layout.above else ""
     origins = tuple(Origin(number, title) for number, title in enumerate(titles, 1))
     return Grid(source, tuple(titles), rows, caption, origins)
@@ -99,9 +105,16 @@ def _refuse_short_rows(source: str, titles: list[str], rows: list[Row], short: l
     needed = [at for at, count in filled.items() if count > len(rows) / 2]
     needed = [at for at in needed if column_name(titles[at]) != "weight"]
     width = max(needed, default=0) + 1
-    for number, count in short:
-        if count < width:
-            raise InputError(f"{source}, line {number} has {count} cells, and the other rows have {width}")
+    damaged = {number: count for number, count in short if count < width}
+    if not damaged:
+        return
+    number = min(damaged)
+    problem = f"{source}, line {number} has {damaged[number]} cells, and the other rows have {width}"
+    ends = [rows[0][0] - 1, *damaged, rows[-1][0] + 1]
+    spans = [f"lines={before + 1}-{after - 1}" for before, after in pairwise(ends) if after > before + 1]
+    if not 0 < len(spans) <= _MOST_SPANS or overrule_of(source).has("lines"):
+        raise InputError(problem)
+    raise refusal(source, f"{problem}; mend it, or leave it out", *spans)
 
 
 def _without_frequencies(source: str, titles: list[str], rows: list[Row]) -> list[Row]:
@@ -153,7 +166,24 @@ def _number(cell: str) -> float:
     return float(cell) if NUMBER.fullmatch(cell) else math.nan
 
 
-def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]], index: int) -> bool:
+def _refuse_two_units(source: str, number: int, title: str) -> None:
+    """As where x_mm stands over a row of units that says m, or phase_deg over cells in rad."""
+    if not (match := _TWO_UNITS.search(title)):
+        return
+    first, second = (UNITS.get(column_name(word)) for word in match.groups())
+    if not (first and second and first.kind == second.kind and first.size != second.size):
+        return
+    role = meaning_of(title).role
+    if (
+        role
+        and match[1] != "in"
+        and not any(one.role == role and one.unit for one in overrule_of(source).roles())
+    ):
+        problem = f"{source}: the header {title[: match.start(2) - 2]!r} and its cells have different units"
+        raise refusal(source, problem, f"{role}={number}:{column_name(match[2])}")
+
+
+def _take_unit(titles: list[str], by_column: list[tuple[str, ...]], index: int) -> bool:
     """Moves a unit that is typed in the cells, as in -30 deg, to the header. True if there was one."""
     cells = by_column[index]
     if not any(map(NUMBER_WITH_UNIT.fullmatch, cells[:HEADER_LINES])):
@@ -164,11 +194,6 @@ def _take_unit(source: str, titles: list[str], by_column: list[tuple[str, ...]],
         return False  # its cells are refused by line, if the column is read
     (unit, written) = units.popitem()
     stated = words_of(column_name(titles[index]))
-    if {unit} | (stated & {"deg", "rad"}) == {"deg", "rad"}:
-        role = meaning_of(titles[index]).role or "angle"
-        if not any(one.role == role and one.unit for one in overrule_of(source).roles()):
-            problem = f"{source}: the header {titles[index]!r} and its cells have different units"
-            raise refusal(source, problem, f"{role}={index + 1}:{unit}")
     by_column[index] = tuple(match[1] if match else cell for match, cell in zip(matches, cells, strict=True))
     titles[index] = titles[index] if unit in stated else with_unit(titles[index], written)
     return True

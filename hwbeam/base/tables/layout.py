@@ -139,7 +139,7 @@ def _has_role(title: str) -> bool:
 
 
 def _is_damaged_row(cells: list[str], width: int, separator: str, is_under_header: bool) -> bool:
-    numbers = [cell for cell in cells if as_complex(cell) is not None]
+    numbers = [cell for cell in cells if as_complex(cell) is not None and cell.lower() not in "ij"]
     words = [cell for cell in cells if not is_entry(cell)]
     if any(cells[width:]) or not numbers or len(words) > len(numbers):
         return False

@@ -59,6 +59,8 @@ class RowShape:
             return Kind.DOUBTFUL if is_title else Kind.ROW
         first = next(filter(None, cells), "")
         if _is_number_or_gap(first):
+            if not (has_numbers or all(map(_is_number_or_gap, entries))):
+                return Kind.TEXT  # units after a dash, or a header that starts like a hexadecimal number
             is_sentence = (
                 self.separator == " " and len(cells) > 1 and not all(map(_is_number_or_gap, entries))
             )
@@ -66,7 +68,9 @@ class RowShape:
         if is_summary(first):
             return Kind.SUMMARY
         is_setting = first.endswith(":") or "=" in line
-        return Kind.DOUBTFUL if is_full and has_numbers and not is_setting else Kind.TEXT
+        if not is_full or not has_numbers or is_setting:
+            return Kind.TEXT
+        return Kind.ROW if self.separator != " " and sum(map(is_value, entries)) > 1 else Kind.DOUBTFUL
 
     def without_totals(self, rows: Lines) -> Lines:
         """Under rows that have names, Sum may be one more name. Only its numbers show that it is a total."""
