@@ -171,7 +171,8 @@ class Sheet:
         values = [as_complex(cell) for cell in cells]
         for row, value in enumerate(values):
             if value is None or not np.isfinite(value):
-                raise self._error(row, f"{cells[row][:40]!r} is not a finite number such as 0.5 or 1+2i")
+                problem = f"{cells[row][:40]!r} is not a finite number such as 0.5 or 1+2i"
+                raise self._error(row, f"column {self._origin(column).number}: {problem}")
         found = np.array(values, complex)
         return (
             found if found.imag.any() or not all(map(NUMBER.fullmatch, cells)) else self.numbers(column) + 0j
