@@ -17,7 +17,8 @@ from hwbeam.array.vectors import from_angles
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats, from_db, phasor
-from hwbeam.base.reading import file_and_part, recording_checksums
+from hwbeam.base.reading import recording_checksums
+from hwbeam.base.tables.overrule import overrule_of
 
 MIN_FREQUENCY_HZ = 1.0
 MAX_FREQUENCY_HZ = 1e13
@@ -73,7 +74,7 @@ class ArraySpec(Placement):
             checksums: list[int] = []
             with recording_checksums(checksums):
                 array, frequency_hz = self._with_pattern_files(frequency_hz, path, geometry)
-            reading = (file_and_part(path)[1], self.cut, self.component, self.add_position_phase)
+            reading = (overrule_of(path).text or None, self.cut, self.component, self.add_position_phase)
             array = replace(array, pattern_files=(*checksums, *reading) if checksums else None)
         if self.element is not None:
             from hwbeam.array.analytic import analytic_element
