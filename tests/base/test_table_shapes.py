@@ -102,6 +102,13 @@ def test_a_block_is_chosen_by_its_number(between):
         read(text, "block=3")
 
 
+def test_a_stray_blank_line_does_not_change_the_blocks():
+    first = f"{text_of(ROWS[:1])}\n,,\n{text_of(ROWS[1:])}"
+    second = f"{text_of(OTHER[:2])}\n\n{text_of(OTHER[2:])}"
+    text = f"{HEADER}\n{first}\n\nSecond run\n{HEADER}\n{second}"
+    assert [values(read(text, f"block={number}")) for number in (1, 2)] == [ROWS, OTHER]
+
+
 def test_the_copolar_one_of_two_cuts_is_read():
     with pytest.warns(HwbeamWarning, match="Block 2 is read"):
         assert values(read(f"X-pol\n{HEADER}\n{text_of(OTHER)}\n\nCo-pol\n{HEADER}\n{BODY}")) == ROWS

@@ -65,8 +65,7 @@ def _from_here(source: str, lines: Lines, first: TableLayout) -> list[Block]:
     comments = {number: line for number, line in lines if not line[0].isdigit() and is_comment(line)}
     runs = list(_runs(first, shape, {number for number, _ in lines}, comments))
     footer = runs.pop().text if len(runs) > 1 and not runs[-1].rows else []
-    if len(runs) > 1 and all(len(run.rows) == 1 and not run.text for run in runs):  # it is double-spaced
-        runs = [_Run([], [row for run in runs for row in run.rows])]
+    runs = _without_stray_blanks(runs, first, shape)
     if sum(bool(run.text) for run in runs) > MAX_BLOCKS:
         raise InputError(f"{source} has more blocks than the limit of {MAX_BLOCKS}")
     for run in runs:
@@ -75,6 +74,24 @@ def _from_here(source: str, lines: Lines, first: TableLayout) -> list[Block]:
     blocks += [_block(run, first, shape) for run in runs[1:]]
     blocks[-1] = replace(blocks[-1], footer=footer)
     return blocks
+
+
+def _without_stray_blanks(runs: list[_Run], first: TableLayout, shape: RowShape) -> list[_Run]:
+    """A blank line alone starts no block in a file that marks its blocks better, or is double-spaced."""
+    starts = [run.text or _starts_again(run.rows[0][1], runs[0], shape) for run in runs[1:]]
+    if not any(starts) and any(len(run.rows) > 1 for run in runs):
+        return runs
+    kept = runs[:1]
+    for run, is_marked in zip(runs[1:], starts, strict=True):
+        if is_marked or not (kept[-1].text or _has_same_width(run.rows, first, shape)):
+            kept.append(run)
+        else:
+            kept[-1].rows += run.rows
+    return kept
+
+
+def _starts_again(row: str, before: _Run, shape: RowShape) -> bool:
+    return shape.width > 1 and shape.cells(row)[0] == shape.cells(before.rows[0][1])[0]
 
 
 def _without_totals(source: str, rows: Lines, shape: RowShape) -> Lines:
@@ -140,9 +157,8 @@ def _starts_a_block(
 ) -> bool:
     if between.has_blank:
         return True
-    starts_again = shape.width > 1 and shape.cells(row)[0] == shape.cells(before.rows[0][1])[0]
     words = [line for _, line in _words_in(between)]
-    return starts_again or any(
+    return _starts_again(row, before, shape) or any(
         _without_numbers(line) in titles or _is_like_header(line, first, shape) for line in words
     )
 
