@@ -1,11 +1,17 @@
 """SciPy's Parks-McClellan design, for filters and uniform lines, and the check of its result."""
 
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
+from types import ModuleType
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hwbeam.base.numeric import Floats
 
 _EQUAL_RIPPLES = 0.98  # of the peak error; SciPy's grid leaves the ripples closer than this
+_KINDS = {"bandpass": 1, "differentiator": 2, "hilbert": 3}  # as SciPy's compiled routine numbers them
 _MAX_EXCHANGES = 100
 _GRID_DENSITY = 64  # SciPy's default of 16 leaves ripples that differ by a few percent
 
@@ -17,9 +23,25 @@ def parks_mcclellan(
 
     SciPy can also stop short without a word, so check the taps' error with `is_equiripple`.
     """
-    from scipy.signal import remez
-
     try:
+        taps = _remez(count, np.array(edges, float), levels, weights, kind)
+    except ValueError:
+        return None
+    return np.asarray(taps) if np.isfinite(taps).all() else None
+
+
+def _remez(count: int, edges: Floats, levels: ArrayLike, weights: ArrayLike, kind: str) -> Floats:
+    """Importing all of scipy.signal takes 0.7 s, longer than a filter's design and search.
+
+    So the compiled routine behind its `remez` is loaded alone. That is no public part of SciPy; in a
+    version that has moved or changed it, `remez` itself serves.
+    """
+    try:
+        routine = _compiled_module()._remez
+        taps = routine(count, edges, levels, weights, _KINDS[kind], 1.0, _MAX_EXCHANGES, _GRID_DENSITY)
+    except (ImportError, AttributeError, TypeError):
+        from scipy.signal import remez
+
         taps = remez(
             count,
             edges,
@@ -29,9 +51,20 @@ def parks_mcclellan(
             maxiter=_MAX_EXCHANGES,
             grid_density=_GRID_DENSITY,
         )
-    except ValueError:
-        return None
-    return np.asarray(taps) if np.isfinite(taps).all() else None
+    return np.asarray(taps)
+
+
+@cache
+def _compiled_module() -> ModuleType:
+    import scipy
+
+    folders = [f"{folder}/signal" for folder in scipy.__path__]
+    spec = PathFinder.find_spec("scipy.signal._sigtools", folders)
+    if spec is None or spec.loader is None:
+        raise ImportError("SciPy has no _sigtools")
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def is_equiripple(errors: Floats, unknowns: int, share: float = _EQUAL_RIPPLES) -> bool:
