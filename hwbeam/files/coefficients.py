@@ -1,6 +1,5 @@
 """The coefficients of a filter that was designed elsewhere, as its tool exported them."""
 
-import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -8,33 +7,36 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.numeric import Complexes, Floats
-from hwbeam.base.reading import file_and_part, note_reading, read_text
+from hwbeam.base.errors import InputError, require_range, suggest, warn
+from hwbeam.base.reading import note_reading, read_text
 from hwbeam.base.tables.matfile import array_names, is_array_file, read_array
-from hwbeam.base.tables.sheet import Sheet, read_table
-from hwbeam.base.writing import MARK
+from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
+from hwbeam.base.tables.vocabulary import has, words
 from hwbeam.beams.filters.design import Coefficients
-from hwbeam.files.listings import listed_taps, signed, without_comments
+from hwbeam.files.taps.columns import OWN_COLUMN, sized_listing, table_listing
+from hwbeam.files.taps.generated import c_listing, file_with_taps, heading_of
+from hwbeam.files.taps.listings import printed_listing
+from hwbeam.files.taps.memories import memory_listing
+from hwbeam.files.taps.raw import is_raw, raw_listing
+from hwbeam.files.taps.shape import count_of_sets, warn_of_a_spike, warn_of_half_a_filter
+from hwbeam.files.taps.source import source_listings
+from hwbeam.files.taps.words import MAX_WORDS, Listing, tap_values
 
 MAX_GIVEN_TAPS = 8192
+MAX_TEXT_BYTES = 4 * 2**20  # 500 for each of those taps; only a table of hwbeam's own may be longer
 
-# What people and MATLAB's Filter Designer call the variable or the column.
-_NAMES = (
-    *("h", "h_n", "b", "b_n", "num", "numerator", "fir", "tap", "taps", "value"),
-    *("coef", "coefs", "coeff", "coeffs", "coefficient", "coefficients"),
-)
-_DENOMINATORS = ("a", "den", "denominator")
-_SHORTEST_INDEX = 4  # 1, 2, 3 may be a filter
 _LARGEST = 2.0**53
+_MOST_NAMED = 8  # filters in one message
 # The scale of integers, in hwbeam's own headings and in MATLAB's ("Numerator : s16,15").
 _STATED_SCALE = re.compile(r"scaled by 2\^(\d{1,2})\b|Numerator\s*:\s*s\d+,(\d{1,2})\b")
+_IIR = re.compile(r"^[^\w\n]*(Denominator|SOS Matrix)\b|Discrete-Time IIR|^restype,iir", re.I | re.M)
+_SOURCE_SUFFIXES = (".v", ".vh", ".sv", ".svh", ".vhd", ".vhdl")
 
 
 def as_coefficients(values: ArrayLike, source: str) -> Coefficients:
     try:
         numbers = np.squeeze(np.asarray(values, complex))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{source} must be a list of numbers") from None
     if numbers.ndim > 1:
         shape = " by ".join(map(str, numbers.shape))
@@ -47,24 +49,55 @@ def as_coefficients(values: ArrayLike, source: str) -> Coefficients:
     return Coefficients(numbers.real.copy(), source)
 
 
+@takes_overrule
 def read_coefficients(path: Path, bits: int) -> Coefficients:
-    """`bits` may also be the width of the hexadecimal words in a .coe file that does not give one."""
+    """`bits` may also be the width of words whose file does not give one."""
     if is_array_file(path):
-        _refuse_a_denominator(path)
-        found = as_coefficients(read_array(path, _NAMES), str(path))
+        listing = _from_array(path)
+    elif is_raw(path):
+        listing = _one_set(path, raw_listing(path, bits))
     else:
-        found = _from_text(path, bits)
-    if len(found.values) == 6 and found.values[3] == 1 and (found.values != np.rint(found.values)).any():
+        listing = _from_text(path, bits)
+    require_range(f"the number of taps in {path}", len(listing.values), 2, MAX_GIVEN_TAPS)
+    values, how = tap_values(path, listing, bits)
+    found = replace(as_coefficients(values, str(path)), frac_bits=listing.frac_bits)
+    taps = found.values
+    if len(taps) == 6 and taps[3] == 1 and (taps != np.rint(taps)).any():
         warn(f"{path} is read as 6 taps, but looks like a second-order section of an IIR filter")
-    note_reading(str(path), f"{len(found.values)} taps")
+    if listing.order_doubt and not np.allclose(taps, taps[::-1]):
+        warn(f"{path} is read with its first tap on the newest sample; {listing.order_doubt}")
+    if not listing.is_generated:
+        warn_of_a_spike(path, taps)
+        warn_of_half_a_filter(path, taps)
+    named = f" of {listing.name}" if listing.name else ""
+    radix = f", in radix {listing.radix}" if listing.radix != 10 else ""
+    note_reading(str(path), f"{len(taps)} taps{named}{radix}{how}")
     return found
+
+
+def _from_array(path: Path) -> Listing:
+    _refuse_a_denominator(path)
+    array = np.squeeze(
+        read_array(path, sorted(words("tap", "impulse_response"), key=lambda name: name != "h"))
+    )
+    if array.ndim == 2:
+        overrule = overrule_of(path)
+        if row := overrule.integer("row", high=array.shape[0]):
+            array = array[row - 1]
+        elif column := overrule.integer("column", high=array.shape[1]):
+            array = array[:, column - 1]
+        else:
+            rows, columns = array.shape
+            problem = f"{path} is a {rows} by {columns} matrix; choose one FIR filter"
+            raise refusal(path, problem, "row=1" if rows <= columns else "column=1")
+    return Listing(as_coefficients(array, str(path)).values.tolist())
 
 
 def _refuse_a_denominator(path: Path) -> None:
     names = array_names(path)
     for name in names if len(names) > 1 else ():
-        if name.lower().rpartition(".")[2] in _DENOMINATORS:
-            denominator = read_array(Path(f"{file_and_part(path)[0]}#{name}")).ravel()
+        if name.lower().rpartition(".")[2] in words("denominator"):
+            denominator = read_array(Path(f"{path}#{name}")).ravel()
             if denominator[0] == 1 and denominator[1:].any():
                 raise _iir_error(path)
 
@@ -73,118 +106,104 @@ def _iir_error(path: Path) -> InputError:
     return InputError(f"{path} is an IIR filter, as it has a denominator; only FIR filters are taken")
 
 
-def _from_text(path: Path, bits: int) -> Coefficients:
+def _from_text(path: Path, bits: int) -> Listing:
     text = read_text(path).replace("\N{MINUS SIGN}", "-")
-    if re.search(
-        r"^\W*(Denominator|SOS Matrix)\b|Discrete-Time IIR|^restype,iir", text, re.MULTILINE | re.IGNORECASE
-    ):
+    if _IIR.search(text):
         raise _iir_error(path)
-    if MARK in text and ("#include" in text or re.search(r"Number of sets: (?!1\.)|for \d+ beams", text)):
-        raise InputError(
-            f"{path} is not a plain list of one filter's taps; use the csv or coe-fir of `hwbeam fir`"
-        )
-    if path.suffix.lower() == ".coe" or re.search(r"^\s*\w*radix\s*=", text, re.MULTILINE | re.IGNORECASE):
-        found = as_coefficients(_coe_values(path, text, bits), str(path))
-    elif (listed := listed_taps(path, text)) is not None:
-        found = as_coefficients(listed, str(path))
-        is_cmsis = re.search(r"\b(q7|q15|q31|float32)_t\b", without_comments(text))
-        if is_cmsis and not np.allclose(listed, listed[::-1]):
-            warn(f"{path} is read with its first tap on the newest sample; CMSIS-DSP's arrays are reversed")
-    else:
-        found = _from_table(path)
+    if (file := file_with_taps(path, text)) != path:
+        text = read_text(file)
+    if heading := heading_of(file, text):
+        listing = c_listing(file, text, heading) or _listings(path, text, bits, heading.width)[0]
+        return _chosen(path, heading.filters(path, listing))
+    if len(text) > MAX_TEXT_BYTES and not text.startswith(OWN_COLUMN):
+        raise InputError(f"{path} is larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB for a filter")
+    listings = _listings(path, text, bits, None)
+    is_choice = len(listings) > 1 or overrule_of(path).has("variable")
+    listing = listings[0]
+    if not listing.is_in_table:
+        listing = _chosen(path, listings) if is_choice else _one_set(path, listing)
     stated = _STATED_SCALE.search(text)
-    return replace(found, frac_bits=int(stated[1] or stated[2])) if stated else found
+    return replace(listing, frac_bits=int(stated[1] or stated[2])) if stated else listing
 
 
-def _coe_values(path: Path, text: str, bits: int) -> list[float]:
-    """Xilinx's grammar: keyword = values, where a semicolon ends the statement and starts a comment."""
-    code = "".join("".join(line.partition(";")[:2]) + "\n" for line in text.lower().split("\n"))
-    pairs = (statement.partition("=") for statement in code.split(";"))
-    statements = {key.strip(): value.replace(",", " ").split() for key, _, value in pairs}
-    words = statements.get("coefdata") or statements.get("memory_initialization_vector")
-    radix = statements.get("radix") or statements.get("memory_initialization_radix")
-    if not words or radix not in (["2"], ["10"], ["16"]):
-        raise InputError(f"{path} needs 'radix = 10;' (or 2 or 16) and then 'coefdata =' with the taps")
-    try:
-        if radix == ["10"]:
-            return [float(word) for word in words]
-        values = [int(word, int(radix[0])) for word in words]
-        width = int(statements.get("coefficient_width", ["0"])[0])
-    except ValueError as error:
+def _listings(path: Path, text: str, bits: int, width: int | None) -> list[Listing]:
+    """From the first reader that knows the text's form. Only source code has several."""
+    listing = memory_listing(path, text, bits, width) or printed_listing(path, text, bits)
+    if listing := listing or sized_listing(path, text):
+        return [listing]
+    if listings := source_listings(path, text):
+        return listings
+    if path.suffix.lower() in _SOURCE_SUFFIXES:
         raise InputError(
-            f"{path} has a tap that is no number in radix {radix[0]} ({str(error)[-40:]})"
-        ) from None
-    digits = max(len(word.removeprefix("0x")) for word in words)
-    could_have_bits = radix == ["16"] and digits == math.ceil(bits / 4) and max(values) < 2**bits
-    assumed = digits if radix == ["2"] else bits if could_have_bits else 4 * digits
-    if (width or assumed) > 53 or width < 0 or max(values) >= 2 ** (width or assumed):
-        raise InputError(f"{path} has a tap that is wider than its coefficient_width, or than 53 bits")
-    if not width and radix == ["16"] and 0 <= min(values) <= max(values) < 2 ** (assumed - 1):
-        warn(
-            f"{path} does not give its words' width, and at {assumed} bits no tap is negative; "
-            "if some should be, add 'coefficient_width = N;'"
+            f"{path} has no list of constants, and source is never run; give the file of its taps"
         )
-    return signed(values, width or assumed)
+    return [replace(table_listing(path, text, bits, MAX_GIVEN_TAPS), is_in_table=True)]
 
 
-def _from_table(path: Path) -> Coefficients:
-    sheet = read_table(path, max_rows=MAX_GIVEN_TAPS)
-    if "hwbeam_table_format" in sheet.columns:
-        return _from_own_csv(sheet)
-    columns = [name for name in sheet.columns if any(cell for _, cell in sheet.text(name))]
-    if len(sheet.rows) == 1:
-        row = sheet.columns[: sheet.columns.index(columns[-1]) + 1]
-        return as_coefficients([_column(sheet, name) for name in row], sheet.source)
-    counting = [name for name in columns if sheet.counts(name)][:1] if len(columns) > 1 else []
-    if len(columns) == 2 and not counting and not sheet.has_header:
-        # One column with decimal commas looks like two. As a pair, neither would be an index.
-        joined = [".".join(cells[:2]) for _, cells in sheet.rows]
-        if all(re.fullmatch(r"[-+]?\d(\.|\.\d+([eE][-+]?\d+)?)", cell) for cell in joined):
-            return as_coefficients(list(map(float, joined)), sheet.source)
-    others = [name for name in columns if name not in counting]
-    chosen = [name for name in others if name in _NAMES] or others
-    if len(chosen) != 1 or {*_DENOMINATORS, "im", "imag"} & set(others):
-        raise InputError(
-            f"{sheet.source} has {len(others)} columns of values; keep one FIR filter's taps, in one row or "
-            "one column, or name their column 'coefficient'"
-        )
-    if len(sheet.rows) >= _SHORTEST_INDEX and sheet.counts(chosen[0]):
-        raise InputError(f"{sheet.source} has only a column that counts, and no taps")
-    title = sheet.title(chosen[0]) if sheet.has_header else ""
-    if re.search(r"\d[.,]\d|^#[A-Z/0]+[!?]", title) or (counting and _is_damaged_row(sheet, counting[0])):
-        warn(f"{sheet.source}: the line with {title[:40]!r} is taken for a header, and not for the first tap")
-    sheet.warn_of_unused([*chosen, *counting])
-    if counting:
-        sheet = sheet.take(np.argsort(sheet.numbers(counting[0])))
-    found = as_coefficients(_column(sheet, chosen[0]), sheet.source)
-    if not sheet.has_header and not counting and _starts_with_pandas_header(sheet, found.values):
-        warn(f"{sheet.source}: its first line, 0, is read as a tap; remove it if it is pandas' header")
-    return found
-
-
-def _starts_with_pandas_header(sheet: Sheet, taps: Floats) -> bool:
-    """pandas calls an unnamed column 0. It shows where the other taps are symmetric without it."""
-    others = np.abs(taps[1:])
-    return sheet.rows[0][1][0] == "0" and len(others) > 1 and np.allclose(others, others[::-1])
-
-
-def _is_damaged_row(sheet: Sheet, index: str) -> bool:
-    """Whether the header continues the index."""
-    return sheet.has_header and sheet.title(index).strip() in ("0", "1")
-
-
-def _column(sheet: Sheet, name: str) -> Complexes:
-    for line, cell in sheet.text(name):
-        if re.fullmatch(r"\([\d.]+\)", cell):
+def _chosen(path: Path, listings: list[Listing]) -> Listing:
+    """By variable=, by block=, or as the only one whose name says that it holds taps."""
+    overrule = overrule_of(path)
+    names = [one.name for one in listings]
+    if any(names) and (wanted := overrule.get("variable")) is not None:
+        listings = [one for one in listings if one.name == wanted] or [
+            one for one in listings if one.name.lower() == wanted.lower()
+        ]
+        if not listings:
             raise InputError(
-                f"{sheet.source}, line {line}: {cell} may be negative; write it without brackets"
+                f"{path} has no list named {wanted!r}; {suggest(wanted, set(filter(None, names)))}"
             )
-    return sheet.complexes(name)
+    if block := overrule.integer("block", high=len(listings)):
+        return listings[block - 1]
+    if len(listings) == 1:
+        return listings[0]
+    names = [one.name for one in listings]
+    likely = [
+        one
+        for one in listings
+        if has(re.sub("(?<=[a-z])(?=[A-Z])", "_", one.name).lower(), "tap", "impulse_response")
+    ]
+    is_iir = any(has(name.lower(), "denominator") for name in names)
+    if len(likely) == 1 and not is_iir:
+        other = next(one for one in listings if one is not likely[0])
+        warn(
+            f"{path} holds {len(listings)} lists of numbers, and {likely[0].name} is read; "
+            f"for another, give {with_overrule(path, _choice(listings, other))}"
+        )
+        return likely[0]
+    problem = f"{path} holds {len(listings)} {'lists of numbers' if any(names) else 'filters'}"
+    if distinct := list(dict.fromkeys(filter(None, names))):
+        problem += f" ({', '.join(distinct[:_MOST_NAMED])})"
+    if is_iir:
+        problem += ", as an IIR filter would, and only a FIR filter is taken"
+    raise refusal(path, f"{problem}. Choose one", _choice(listings, (likely or listings)[0]))
 
 
-def _from_own_csv(sheet: Sheet) -> Coefficients:
-    if not {"index", "tap", "value"} <= set(sheet.columns) or not sheet.counts("index"):
-        raise InputError(f"{sheet.source} is a board's table, not one filter's taps")
-    found = as_coefficients(sheet.complexes("tap"), sheet.source)
-    values = as_coefficients(sheet.complexes("value"), sheet.source).values
-    return replace(found, frac_bits=round(math.log2(np.abs(found.values).max() / np.abs(values).max())))
+def _choice(listings: list[Listing], wanted: Listing) -> str:
+    if wanted.name and [one.name for one in listings].count(wanted.name) == 1:
+        return f"variable={wanted.name}"
+    return f"block={next(at for at, one in enumerate(listings, 1) if one is wanted)}"
+
+
+def _one_set(path: Path, listing: Listing) -> Listing:
+    """A memory may hold filters of one length in turn, with nothing between them."""
+    values = listing.values
+    require_range(f"the number of words in {path}", len(values), 2, MAX_WORDS)
+    is_real = all(abs(value) < _LARGEST for value in values)
+    count = count_of_sets(np.array(values, complex).real) if is_real else 1
+    if (block := overrule_of(path).get("block")) is None:
+        if count > 1 and len(values) > MAX_GIVEN_TAPS:
+            raise refusal(path, f"{path} holds {count} filters. Choose one", f"block=1/{count}")
+        if count > 1:
+            warn(
+                f"{path} is read as one filter, but looks like {count} sets of {len(values) // count} taps; "
+                f"for the first, give {with_overrule(path, f'block=1/{count}')}"
+            )
+        return listing
+    wanted = re.fullmatch(r"([1-9][0-9]{0,6})(?:/([1-9][0-9]{0,6}))?", block)
+    count = int(wanted[2]) if wanted and wanted[2] else count
+    if not wanted or int(wanted[1]) > count or len(values) % count:
+        raise InputError(
+            f"{path} has {len(values)} words, and no set {block}; block=2/4 is the second of four equal sets"
+        )
+    length = len(values) // count
+    return replace(listing, values=values[(int(wanted[1]) - 1) * length :][:length])

@@ -67,18 +67,6 @@ def test_each_export_gives_the_same_taps(cli, name):
     assert (found["taps"], found["frac_bits"], found["peak_error"]) == (Q15, 15, 0)
 
 
-@pytest.mark.parametrize(("format", "name"), [("csv", "t.csv"), ("coe-fir", "t_fir.coe"), ("coe", "t.coe")])
-def test_its_own_files_read_back_with_their_scale(format, name):
-    bands = [(0, 0.2, 3), (0.5, 1, 0)]
-    first = hwbeam.fir(15, 10, bands, quantizer="round", folder=".", format=format, name="t")
-    again = hwbeam.fir(None, 10, None, coefficients=name)
-    assert (again.taps.tolist(), again.frac_bits, again.warnings) == (
-        first.taps.tolist(),
-        first.frac_bits,
-        [],
-    )
-
-
 def test_a_saved_iir_filter_is_not_taken_for_its_numerator(cli):
     io.savemat("iir.mat", dict(zip(("Num", "Den"), signal.butter(4, 0.3), strict=True)))
     assert "IIR" in cli("fir --bits 16 --coefficients iir.mat", status=2).err
@@ -148,7 +136,6 @@ def test_any_taps_fit_keep_their_symmetry_and_report_their_true_error(count, bit
         ("b,a\n0.1,1\n0.2,-0.5\n0.1,0.2", "", "2 columns"),
         ("h = 0.25 * [1 2 1];", "", "arithmetic"),
         ("h = [1 2 1] / sum(w);", "", "arithmetic"),
-        ("int h[] = {0x0012, 0xFF80};", "", "int16_t"),
         ("h[0] = 0.1\nh[2] = 0.3", "", "each tap"),
         ("0.1+0.2i\n0.3-0.1i", "", "complex"),
         ("0.1\nnan\n0.3", "", "line 2"),

@@ -197,7 +197,7 @@ def fir(
     coefficients: Annotated[
         PathLike | ArrayLike | None,
         Option(
-            "Quantize these taps instead. Text, CSV, .coe, a C array, .npy or .mat.",
+            "Quantize these taps instead. A table, a memory file, C or HDL source, raw words, .npy or .mat.",
             "FILE",
             note="Or numbers. The first is on the newest sample.",
             common=True,
@@ -296,6 +296,8 @@ def _given(coefficients: PathLike | ArrayLike, taps: int | None, bits: int) -> C
         given = read_coefficients(Path(coefficients), bits)
     else:
         given = as_coefficients(coefficients, argument("coefficients"))
+    if taps and 2 <= taps < len(given.values) and not given.values[taps:].any():  # a memory's unused words
+        return replace(given, values=given.values[:taps])
     if taps not in (None, len(given.values)):
         raise InputError(f"{given.source} has {len(given.values)} taps, not {taps}; drop {argument('taps')}")
     return given

@@ -55,6 +55,8 @@ _WORDS = {
     "q": "q",
     "weight": "weight weights w wt wts taper window excitation complex value values",
     "tap": "tap taps coef coefs coeff coeffs coefficient coefficients fir numerator",
+    "impulse_response": "h h_n b b_n num value",  # what people and MATLAB call a filter's taps
+    "denominator": "a den denominator",
     "delay": "delay delays lag ttd skew",
     "length": "length",
     "lower": "lower",
