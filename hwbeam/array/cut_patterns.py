@@ -11,6 +11,7 @@ from hwbeam.array.sphere_grid import interpolated
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor
+from hwbeam.base.tables.overrule import refusal
 from hwbeam.base.writing import MARK
 
 _CLEARLY_MORE_ALIKE = 1.5  # the dipoles and patches that were tried give 3 and more
@@ -50,7 +51,7 @@ def cut_patterns(
             or found[-1] <= 0
             or np.ptp(found) < _NARROWEST_CUT_DEG
         ):
-            raise InputError(f"{name}: the angles must be degrees from broadside, on both sides of 0")
+            raise _one_sided(name, fields[element], found)
         values[np.searchsorted(angles, found), element] = cut.fields
     if np.isnan(values[..., 0]).any(axis=1).mean() > 0.5:
         raise InputError(f"{name}: the elements' patterns have too few angles in common")
@@ -65,6 +66,19 @@ def cut_patterns(
     if angles[0] > -_HORIZON_DEG or angles[-1] < _HORIZON_DEG:
         warn(f"{name} covers {angles[0]:g} to {angles[-1]:g} degrees; beyond that its end values are held")
     return ElementPatterns(angles, responses)
+
+
+def _one_sided(name: str, field: FarField, angles_deg: Floats) -> InputError:
+    problem = f"{name}: the angles must be degrees from broadside, on both sides of 0"
+    span = np.ptp(field.theta_deg)
+    if len(field.theta_deg) < FEWEST_CUT_POINTS or span < _NARROWEST_CUT_DEG:
+        return InputError(problem)
+    middle = 90 * round((field.theta_deg.min() + span / 2) / 90)
+    if not field.has_plane and span > 90 and middle:
+        return refusal(name, f"{problem}; boresight= is the file's angle at broadside", f"boresight={middle}")
+    if len(angles_deg) >= FEWEST_CUT_POINTS and 0 in (angles_deg[0], angles_deg[-1]):
+        return refusal(name, f"{problem}, unless the pattern is symmetric", "symmetry=half")
+    return InputError(problem)
 
 
 def on_line(

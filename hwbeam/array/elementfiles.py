@@ -14,6 +14,8 @@ from hwbeam.array.farfield.elements import ElementFields, ElementSource
 from hwbeam.array.farfield.field import FarField, main_component
 from hwbeam.array.frequency_models import BlendedModel, TunableModel
 from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
+from hwbeam.array.orientation import likely_up
+from hwbeam.array.pattern_symmetry import with_symmetry
 from hwbeam.array.sphere_patterns import (
     covers_an_area,
     is_one_polar_cut,
@@ -99,7 +101,8 @@ def read_element_patterns(
     if frequency_hz is not None and files.found.frequency_hz is None:
         warn(f"{argument('frequency_hz')} has no effect, as {files.source.name} states no frequency")
     note_reading(files.source.name, _described(files.found))
-    return cut_patterns(files.source.name, files.found.fields, files.line_plane, files.component)
+    fields = with_symmetry(files.source.name, files.found.fields, files.found.symmetry)
+    return cut_patterns(files.source.name, fields, files.line_plane, files.component)
 
 
 def with_element_files(array: Array, files: ElementFiles, add_position_phase: bool) -> Array:
@@ -107,6 +110,7 @@ def with_element_files(array: Array, files: ElementFiles, add_position_phase: bo
         raise InputError(
             f"{files.source.name} has the patterns of {files.count} elements, and this array has {len(array)}"
         )
+    files = _in_axes_of(array, files)
     if array.planar and files.cut is not None and files.found.fields[0].has_plane:
         warn(f"{argument('cut')} does not apply to a planar array's element patterns, which keep their axes")
     builder = _Builder(
@@ -126,6 +130,18 @@ def with_element_files(array: Array, files: ElementFiles, add_position_phase: bo
     elif type(model) is CutModel:
         model = model.patterns
     return replace(array, element_patterns=model, polarization=array.polarization or files.component)
+
+
+def _in_axes_of(array: Array, files: ElementFiles) -> ElementFiles:
+    """Azimuth and elevation in a table are those that steer the array.
+
+    One pattern that turns with each element is in that element's own axes, where y is up.
+    """
+    is_in_own_axes = files.count == 1 and array.orientations is not None
+    if files.found.fields[0].up != "y" or is_in_own_axes or not array.planar or likely_up(array) == "y":
+        return files
+    source = replace(files.source, up="z")
+    return replace(files, source=source, found=source.read(files.frequency_hz))
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +195,7 @@ class _Builder:
 
     def _model(self, found: ElementFields, is_first: bool = True) -> ElementModel:
         name = self.source.name
+        found = replace(found, fields=with_symmetry(name, found.fields, found.symmetry, self.array))
         first = found.fields[0]
         fields = [found.fields[index] for index in self.order]
         ratio = found.frequency_hz / self.frequency_hz if found.frequency_hz and self.frequency_hz else 1
@@ -269,6 +286,7 @@ def _described(found: ElementFields) -> str:
         first.format,
         "one element pattern" if count == 1 else f"{count} element patterns",
         *([f"at {first.frequency_hz:g} Hz"] if first.frequency_hz else []),
+        *([f"azimuth and elevation with {first.up} up"] if first.up and first.has_plane else []),
         *([] if first.has_phase else ["levels only"]),
         *(["realized gain"] if first.gain_scale else []),
     ]

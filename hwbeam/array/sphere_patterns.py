@@ -14,6 +14,7 @@ from hwbeam.array.vectors import from_angles
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
+from hwbeam.base.tables.overrule import with_overrule
 
 # Above this many complex numbers (64 MiB) they are kept in single precision, whose noise is at -140 dB.
 _MOST_IN_DOUBLE = 2**22
@@ -108,6 +109,7 @@ def warn_if_facing_away(name: str, fields: Sequence[FarField], is_line: bool) ->
             f"{name} radiates most toward theta {theta[peak]:g}, phi {phi[peak]:g} degrees, and little "
             "toward +z, which is the array's broadside; check the file's axes"
             + (f", and {argument('cut')}" if is_line else "")
+            + (f"; if z is vertical in it, give {with_overrule(name, 'up=z')}" if fields[0].up == "y" else "")
         )
 
 

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from hwbeam.array.farfield.axes import Directions, from_azimuth_elevation, vertical_axis
 from hwbeam.array.farfield.field import FarField
+from hwbeam.array.farfield.meaning import check_not_in_rows
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats, from_db, to_db
@@ -17,32 +20,25 @@ from hwbeam.base.tables.columns import (
     ANGLE_UNITS,
     DECIBEL_WORDS,
     LEVEL_UNITS,
-    LOSS_WORDS,
     UNIT_NAMES,
+    MissingUnitError,
     Quantity,
     names_a_loss,
     without_figures,
 )
 from hwbeam.base.tables.layout import transposed
 from hwbeam.base.tables.lines import clean_lines
+from hwbeam.base.tables.overrule import overrule_of, refusal
 from hwbeam.base.tables.sheet import Sheet, table_of
+from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, has, words
 from hwbeam.base.text import frequency_text
+from hwbeam.files.cut_advice import check_meaning, likely_columns, several_sweeps, strongest_sweep
 from hwbeam.files.frequencies import column_frequencies, frequency_column, listed, nearest, row_frequencies
 
-ANGLE = Quantity(
-    "angle",
-    ("angle", "theta", "phi", "azimuth", "az", "elevation", "el", "position", "turntable", "deg", "rad"),
-    ANGLE_UNITS,
-)
-LEVEL = Quantity(
-    "level",
-    (
-        *("level", "gain", "power", "amplitude", "ampl", "amp", "magnitude", "mag", "logmag", "s21", "s12"),
-        *("directivity", "rssi", "voltage", "mw", "mv", *LOSS_WORDS, *DECIBEL_WORDS),
-    ),
-    LEVEL_UNITS,
-)
-_PHASE_WORDS = {"phase", "phs", "ang", "arg"}
+ANGLE = Quantity("angle", (*words(*DIRECTIONS, "position") - {"ang"}, *ANGLE_UNITS), ANGLE_UNITS)
+# A letter alone, as in w or v, is more often a name than a unit.
+LEVEL = Quantity("level", (*words(*LEVELS), *(word for word in LEVEL_UNITS if len(word) > 1)), LEVEL_UNITS)
+_PAIRS = (["theta", "phi"], ["azimuth", "elevation"])
 _JITTER = 0.005  # of the sweep's span: an axis that stands still reads back within this
 _COUNTER_JITTER = 1e-6  # of a frequency that is logged as it was measured, in each row
 
@@ -53,7 +49,8 @@ class Layout:
 
     angle: Quantity = ANGLE
     level: Quantity = LEVEL
-    where: Mapping[str, float] = field(default_factory=dict)
+    where: Mapping[str, str] = field(default_factory=dict)
+    row: int | None = None  # of a table with the angles across its header, counted from 1
     plane: str | None = None
     component: str | None = None
     boresight_deg: float | None = None
@@ -83,6 +80,16 @@ class Readings(NamedTuple):
     level_db: Floats  # NaN at gaps
     how: str
     plane: str | None  # None if the file names none
+    one_sweep: str | None = None  # the overrule that picks one sweep, if the rows hold several
+
+
+class _OpenChoice(InputError):
+    """The angle or the level is in none of the columns by its name, or could be in several."""
+
+    def __init__(self, problem: object, angles: Sequence[str] = (), levels: Sequence[str] = ()) -> None:
+        super().__init__(str(problem))
+        self.angles = angles
+        self.levels = levels
 
 
 def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -> Readings:
@@ -91,44 +98,101 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
         found = layout.angle.named(names) if is_named else ANGLE.candidates(names)
         return len(names) > 1 and any(re.search("[a-z]", name) for name in found)
 
+    for name, value in layout.where.items():
+        overrule_of(path).add("where", f"{name}:{value}")
+    if layout.row is not None:
+        overrule_of(path).add("row", str(layout.row))
     lines = clean_lines(path)
     sheet = without_figures(table_of(str(path), transposed(lines, is_header) or lines, is_header))
+    if layout.level.column is None and not sheet.chosen(*LEVELS):
+        sheet = _unfolded(sheet)
     if len(sheet.columns) < 2:
         raise InputError(f"{path} needs a column of angles and one of levels, such as angle_deg,level_db")
-    sheet, used, facts = _chosen_rows(sheet, layout, frequency_hz)
-    if not sheet.has_header:
-        layout = _by_position(sheet, layout)
-    levels = _level_columns(sheet, layout, frequency_hz)
-    angles, fixed = _angle_columns(sheet, layout, levels)
-    level_db, how = _level_db(sheet, layout.level, levels)
-    degrees = [layout.angle.degrees(sheet, column, np.nan) for column in angles]
+    layout = replace(
+        layout,
+        angle=_as_overruled(sheet, layout.angle, sheet.chosen("angle")),
+        level=_as_overruled(sheet, layout.level, sheet.chosen(*LEVELS)),
+    )
+    angles: Sequence[str] = ()
+    levels: Sequence[str] = ()
+    try:
+        sheet, used, facts = _chosen_rows(sheet, frequency_hz)
+        if not any(origin.title for origin in sheet.origins):
+            layout = _by_position(sheet, layout)
+        levels = _level_columns(sheet, layout, frequency_hz)
+        angles, fixed = _angle_columns(sheet, layout, levels)
+        level_db, how = _level_db(sheet, layout.level, levels)
+        degrees = [layout.angle.degrees(sheet, column, np.nan) for column in angles]
+    except (_OpenChoice, MissingUnitError) as error:
+        raise _with_advice(error, sheet, layout, angles, levels) from None
     unit = UNIT_NAMES[layout.angle.unit_of(sheet, angles[0])]
     facts = [f"{' and '.join(map(sheet.label, angles))} as the angle in {unit}", how, *facts]
+    check_meaning(sheet, (layout.angle, layout.level), angles[0], degrees[0], levels[0], level_db)
+    used += [*levels, *angles, *fixed]
+    one_sweep = strongest_sweep(sheet, used, level_db)
     plane = None
     if len(angles) == 2:
-        degrees[0], level_db, plane = _cut_of_sphere(sheet, degrees[0], degrees[1], level_db, layout.plane)
+        directions = Directions(degrees[0], degrees[1])
+        if has(angles[0], "azimuth"):
+            directions = from_azimuth_elevation(degrees[0], degrees[1], vertical_axis(sheet.source))
+        _check_one_sweep(sheet.source, degrees, one_sweep)
+        degrees[0], level_db, plane = _cut_of_sphere(sheet.source, directions, level_db, layout.plane)
         facts.append(f"in the {plane} plane")
     else:
         layout.warn_of_unused(["cut"], f"{path} holds one cut")
         _check_angles(sheet, angles[0], degrees[0], level_db, layout)
-    sheet.warn_of_unused([*used, *levels, *angles, *fixed])
-    return Readings(degrees[0], level_db, ", ".join(facts), plane)
+    sheet.warn_of_unused(used)
+    return Readings(degrees[0], level_db, ", ".join(facts), plane, one_sweep)
 
 
-def _chosen_rows(
-    sheet: Sheet, layout: Layout, frequency_hz: float | None
-) -> tuple[Sheet, list[str], list[str]]:
-    """The rows that `where` asks for, at the design's frequency; the columns that chose them; and how."""
-    used = []
-    facts = []
-    for name, value in layout.where.items():
-        column = Quantity("where", (), {}, name).require(sheet)
-        rows = np.flatnonzero(np.isclose(sheet.numbers(column, np.nan), value, rtol=1e-6, atol=1e-9))
-        if len(rows) == 0:
-            raise InputError(f"{sheet.source} has no row where {column} is {value:g}")
-        sheet = sheet.take(rows)
-        used.append(column)
-        facts.append(f"where {sheet.label(column)} is {value:g}")
+def _unfolded(sheet: Sheet) -> Sheet:
+    """Beside a column of angles, bare numbers in the header name the beams."""
+    check_not_in_rows(sheet)
+    if (unfolded := sheet.unfolded()) is sheet:
+        return sheet
+    roles = [unfolded.meaning(name).role for name in unfolded.columns if unfolded.varies(name)]
+    is_beams = "angle" in roles and sum(role in DIRECTIONS for role in roles) > 1
+    return sheet if is_beams else unfolded
+
+
+def _as_overruled(sheet: Sheet, quantity: Quantity, chosen: Sequence[str]) -> Quantity:
+    """The overrule goes before the options. Both count the columns as they stand in the file."""
+    if len(chosen) > 1:
+        raise InputError(f"{sheet.source}: a cut has one {quantity.option}, and {len(chosen)} are given")
+    if chosen:
+        stated = [quantity.units[word] for word in chosen[0].split("_") if word in quantity.units]
+        place = sheet.columns.index(chosen[0]) + 1
+        return replace(quantity, column=str(place), unit=stated[-1] if stated else quantity.unit)
+    numbers = [str(origin.number) for origin in sheet.origins]
+    if quantity.column in numbers and quantity.column not in sheet.columns:
+        return replace(quantity, column=str(numbers.index(quantity.column) + 1))
+    return quantity
+
+
+def _with_advice(
+    error: InputError, sheet: Sheet, layout: Layout, angles: Sequence[str], levels: Sequence[str]
+) -> InputError:
+    """The error, ending with an overrule that also settles what would be asked next."""
+    if isinstance(error, _OpenChoice):
+        angles = angles or error.angles[:1]
+        levels = levels or error.levels
+    if not levels and layout.level.column:
+        levels = layout.level.matches(sheet)
+    if not angles:
+        with suppress(InputError):
+            angles = _angle_columns(sheet, layout, levels or [""])[0]
+    if not (advice := likely_columns(sheet, layout.angle, layout.level, angles, levels)):
+        return InputError(str(error))
+    advised = refusal(sheet.source, str(error).partition("; to read it, ")[0], *advice)
+    return MissingUnitError(str(advised)) if isinstance(error, MissingUnitError) else advised
+
+
+def _chosen_rows(sheet: Sheet, frequency_hz: float | None) -> tuple[Sheet, list[str], list[str]]:
+    """The rows at the design's frequency; the columns that chose them, or that `where` did; and how."""
+    conditions = [one.partition(":") for one in overrule_of(sheet.source).all("where")]
+    facts = [f"where {name!r} is {value}" for name, _, value in conditions]
+    axes = [name for name in sheet.columns if sheet.meaning(name).role in (*DIRECTIONS, "beam")]
+    used = [name for name in axes if conditions and not sheet.varies(name)]
     stating = frequency_column(sheet)
     hertz = None if stating is None else row_frequencies(sheet, stating, frequency_hz)
     if stating is None or hertz is None:
@@ -137,10 +201,12 @@ def _chosen_rows(
     if np.ptp(hertz) <= _COUNTER_JITTER * abs(hertz[0]):
         _warn_of_other_frequency(sheet.source, float(hertz[0]), frequency_hz)
     elif best is None:
-        raise InputError(
-            f"{sheet.source} is for {listed(hertz)}; give one of those as "
-            f"{argument('frequency_hz')}, or pick "
-            f"one sweep with {argument('where')}"
+        row = int(np.abs(hertz - (frequency_hz or 0)).argmin())
+        raise refusal(
+            sheet.source,
+            f"{sheet.source} is for {listed(hertz)}; give one of those as {argument('frequency_hz')}, "
+            f"or pick one sweep with {argument('where')}",
+            f"where={sheet.reference(stating)}:{sheet.text(stating)[row][1]}",
         )
     else:
         sheet = sheet.take(np.flatnonzero(hertz == best))
@@ -169,7 +235,7 @@ def _by_position(sheet: Sheet, layout: Layout) -> Layout:
         is_counter = len(sheet.columns) > 2 and sheet.counts(sheet.columns[0])
         angle = replace(angle, column="1") if is_sweep and not is_counter else angle
     if angle.column is None or level.column is None:
-        raise InputError(
+        raise _OpenChoice(
             f"{sheet.source} has {len(sheet.columns)} columns and no header; give their numbers as "
             f"{argument('angle_column')} and {argument('level_column')}"
         )
@@ -194,8 +260,8 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
     names = [name for name in sheet.columns if name and sheet.has_numbers(name)]
     if level.column is None and LEVEL.candidates(sheet.columns) and len(names) < 2:
         raise InputError(f"{sheet.source}: its column of levels or of angles is empty")
-    real = [name for name in names if words_of(name) & {"re", "real"} or name == "i"]
-    imaginary = [name for name in names if words_of(name) & {"im", "imag", "imaginary"} or name == "q"]
+    real = [name for name in names if has(name, "re") or name == "i"]
+    imaginary = [name for name in names if has(name, "im") or name == "q"]
     if level.column is not None:
         groups = [[name] for name in level.matches(sheet)]
     elif real and len(real) == len(imaginary):
@@ -214,10 +280,10 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
     if len(set(hertz.values())) > 1:
         known = np.array(list(hertz.values()))
         if (best := nearest(known, frequency_hz)) is None:
-            raise InputError(
+            raise _OpenChoice(
                 f"{sheet.source} has levels at {listed(known)}; give one of those as "
-                f"{argument('frequency_hz')}, "
-                f"or choose with {argument('level_column')}"
+                f"{argument('frequency_hz')}, or choose with {argument('level_column')}",
+                levels=min(groups, key=lambda group: abs(hertz[group[0]] - (frequency_hz or 0))),
             )
         groups = [group for group in groups if hertz[group[0]] == best]
     polarized = [
@@ -229,9 +295,12 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
     in_db = [group for group in groups if words_of(group[0]) & set(DECIBEL_WORDS)]
     if level.column is None and level.unit in (None, "db"):
         groups = in_db or groups  # beside it, a column such as "voltage" or "loss" is something else
+    if level.column is None:
+        groups = _whole_field(sheet, groups)
     if len(groups) != 1:
-        kept = [group[0] for group in groups]
-        raise level.undecided(sheet, kept)
+        raise _OpenChoice(
+            level.undecided(sheet, [one[0] for one in groups]), levels=groups[0] if groups else ()
+        )
     if hertz:
         _warn_of_other_frequency(
             f"{sheet.source}: {sheet.label(groups[0][0])}", hertz[groups[0][0]], frequency_hz
@@ -239,9 +308,26 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
     return groups[0]
 
 
+def _whole_field(sheet: Sheet, groups: list[list[str]]) -> list[list[str]]:
+    """A total beside its components, the co-polar level, or the original beside a normalized copy.
+
+    The x, y and z components of a field are taken together.
+    """
+    components = [sheet.meaning(group[0]).component for group in groups]
+    if sorted(map(str, components)) == ["x_component", "y_component", "z_component"] and len(groups[0]) == 2:
+        return [[name for group in groups for name in group]]
+    for wanted in ("total", "copolar"):
+        if wanted in components:
+            groups = [group for group, one in zip(groups, components, strict=True) if one == wanted]
+            break
+    originals = [group for group in groups if not sheet.meaning(group[0]).is_normalized]
+    is_level = [has(group[0], *LEVELS) for group in originals]
+    return originals if originals and all(is_level) else groups
+
+
 def _is_phase(name: str) -> bool:
-    words = words_of(name)
-    return bool(words & _PHASE_WORDS and name not in ("ang", "ang_deg", "ang_rad"))
+    """'ang' alone is the angle, and beside a level's name its phase."""
+    return has(name, "phase") or ("ang" in words_of(name) and name not in ("ang", "ang_deg", "ang_rad"))
 
 
 def _names_component(sheet: Sheet, column: str, component: str) -> bool:
@@ -258,6 +344,7 @@ def _angle_columns(sheet: Sheet, layout: Layout, levels: Sequence[str]) -> tuple
         for name in ANGLE.candidates(sheet.columns)
         if name not in levels and not LEVEL.candidates([name]) and not _is_phase(name)
     ]
+    like = like or [name for name in sheet.columns if name not in levels and _is_direction(name)]
     with_units = [name for name in like if words_of(name) & set(ANGLE_UNITS)]
     like = with_units or like  # beside Theta [deg], Abs(Theta) is a level
     # Beside "2.4 GHz (dB)", "2.4 GHz (deg)" is a phase.
@@ -265,21 +352,35 @@ def _angle_columns(sheet: Sheet, layout: Layout, levels: Sequence[str]) -> tuple
     varying = _swept(sheet, like)
     fixed = [name for name in like if name not in varying]
     found = varying or like if angle.column is None else angle.matches(sheet)
-    if sorted(name.split("_")[0] for name in varying) == ["phi", "theta"] and set(found) <= set(varying):
-        theta, phi = sorted(varying, reverse=True)
+    roles = {sheet.meaning(name).role or "": name for name in varying}
+    pair = next((pair for pair in _PAIRS if set(pair) == set(roles) and len(varying) == 2), None)
+    if pair and set(found) <= set(varying) and not sheet.chosen("angle"):
+        theta, phi = (roles[role] for role in pair)
         is_one_sweep = len({cell for _, cell in sheet.text(found[0])}) > 0.8 * len(sheet.rows)
-        if angle.column is None or (found == [theta] and not is_one_sweep and layout.boresight_deg is None):
+        is_theta = found == [theta] and pair[0] == "theta"
+        if angle.column is None or (is_theta and not is_one_sweep and layout.boresight_deg is None):
             return [theta, phi], fixed
-    if len(found) > 1 and len({re.sub(r"[\d_]|column|[kmg]?hz", "", name) for name in found}) == 1:
+    if angle.column is None:  # the angle that was set goes before a positioner's other axes
+        found = [name for name in found if name in sheet.chosen() or has(name, "angle", "theta")] or found
+    if (
+        len(found) > 1
+        and levels[0]
+        and len({re.sub(r"[\d_]|column|[kmg]?hz", "", name) for name in found}) == 1
+    ):
         # Each level has its own column of angles, to its left.
         before = [name for name in found if sheet.columns.index(name) < sheet.columns.index(levels[0])]
         between = sheet.columns[sheet.columns.index(found[0]) : sheet.columns.index(found[1])]
         found = before[-1:] if before and len(between) > 1 else found
     if len(found) != 1:
-        raise angle.undecided(sheet, found)
+        raise _OpenChoice(angle.undecided(sheet, found), found)
     if found[0] in levels:
         raise InputError(f"{sheet.source}: {sheet.label(found[0])} cannot be both the angle and the level")
     return found, fixed
+
+
+def _is_direction(column: str) -> bool:
+    """For a name that also has a level's word, as 'Abs angle (deg)' has."""
+    return has(column, *DIRECTIONS) and bool(words_of(column) & set(ANGLE_UNITS)) and not _is_phase(column)
 
 
 def _swept(sheet: Sheet, columns: Sequence[str]) -> list[str]:
@@ -293,10 +394,13 @@ def _swept(sheet: Sheet, columns: Sequence[str]) -> list[str]:
 
 def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Floats, str]:
     labels = " and ".join(map(sheet.label, columns))
-    if len(columns) == 2:
+    if len(columns) > 1:
         if level.unit not in (None, "amplitude"):
             warn(f"{argument('level_unit')} has no effect, as {sheet.source} has real and imaginary parts")
-        return to_db(np.hypot(*(sheet.numbers(name, np.nan) for name in columns))), f"{labels} as the field"
+        field = np.hypot.reduce([sheet.numbers(name, np.nan) for name in columns])
+        return to_db(field), f"{labels} as the field"
+    if level.unit_of(sheet, columns[0]) != "db" and (sheet.numbers(columns[0], np.nan) < 0).any():
+        raise _OpenChoice(f"{sheet.source}: {columns[0]} has negative values, as only decibels can")
     level_db = level.decibels(sheet, columns[0], np.nan)
     unit = level.unit_of(sheet, columns[0])
     if names_a_loss(columns[0]) and unit == "db" and np.nansum(level_db) > 0:
@@ -304,16 +408,19 @@ def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Fl
     return level_db, f"{labels} as the level in {UNIT_NAMES[unit]}"
 
 
+def _check_one_sweep(source: str, degrees: Sequence[Floats], one_sweep: str | None) -> None:
+    if len(set(zip(*(one.tolist() for one in degrees), strict=True))) < len(degrees[0]):
+        raise several_sweeps(source, "direction", one_sweep)
+
+
 def _cut_of_sphere(
-    sheet: Sheet, theta: Floats, phi: Floats, level_db: Floats, plane: str | None
+    source: str, directions: Directions, level_db: Floats, plane: str | None
 ) -> tuple[Floats, Floats, str]:
-    if len(set(zip(theta.tolist(), phi.tolist(), strict=True))) < len(level_db):
-        raise InputError(
-            f"{sheet.source} has several rows for each direction; pick one sweep with {argument('where')}"
-        )
+    theta = directions.theta_deg
+    phi = directions.phi_deg
     rows = np.flatnonzero(np.isfinite(level_db + theta + phi))
     fields = np.outer(from_db(level_db[rows]), [1, 0]).astype(complex)
-    sphere = FarField(sheet.source, None, theta[rows], phi[rows], fields)
+    sphere = FarField(source, None, theta[rows], phi[rows], fields)
     plane = sphere.choose_plane(plane)
     cut = sphere.cut(plane)
     return cut.angles_deg, to_db(cut.fields[:, 0]), plane
@@ -327,7 +434,9 @@ def _check_angles(sheet: Sheet, column: str, degrees: Floats, level_db: Floats, 
     known = degrees[~np.isnan(degrees)]
     if len(known) and layout.boresight_deg is None and known.min() >= 0 and 90 < known.max() <= 270:
         likely = 180 if known.min() > 45 else 90
-        raise InputError(
+        raise refusal(
+            sheet.source,
             f"{sheet.source}: {sheet.label(column)} runs from {known.min():g} to {known.max():g}, "
-            f"which leaves open where broadside is; give {argument('boresight_deg', likely)}, or 0"
+            f"which leaves open where broadside is; give {argument('boresight_deg', likely)}, or 0",
+            f"boresight={likely}",
         )

@@ -9,10 +9,11 @@ from hwbeam.base.numeric import Floats
 from hwbeam.base.operating import covers_frequency, is_same_frequency
 from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.sheet import Sheet
+from hwbeam.base.tables.vocabulary import words
 from hwbeam.base.text import frequency_text
 from hwbeam.base.units import HERTZ
 
-_COLUMN_WORDS = {"f", "freq", "frequency", "rf", *HERTZ}
+_COLUMN_WORDS = words("frequency") | set(HERTZ)
 _NUMBER = r"(?<![\d.])(\d+(?:[.,p]\d+)?(?:e\+?\d+)?)"
 _WITH_UNIT = re.compile(
     rf"(?:(?<![a-z\d.])(\d)_(?=\d+[ _]?ghz))?{_NUMBER}[ _]?[(\[]?([kmg]?hz)", re.IGNORECASE

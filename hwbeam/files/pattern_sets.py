@@ -1,5 +1,6 @@
 """Several measured cuts, one for each beam: from as many files, from a folder, or from one table."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,22 +9,29 @@ import numpy as np
 
 from hwbeam.base.errors import InputError, ignoring_warnings, recording_warnings, warn
 from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.tables.across import axis_across
 from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.overrule import overrule_of, overruled, plain_file, refusal
 from hwbeam.base.tables.sheet import read_table
+from hwbeam.base.tables.vocabulary import has, words
 from hwbeam.base.writing import MARK
 from hwbeam.files.chamber import Layout
-from hwbeam.files.cuts import read_pattern
+from hwbeam.files.cuts import FEWEST_POINTS, read_pattern
 from hwbeam.files.plans import in_number_order
 
-_BEAM_WORDS = {"beam", "pattern", "step", "state"}
+_BEAM_WORDS = words("beam", "state", "step", "counter")
 
 
 def read_pattern_set(
     paths: Sequence[Path], count: int, layout: Layout, frequency_hz: float | None
 ) -> list[tuple[Floats, Floats]]:
     """Each cut's angles and levels. `count` are expected."""
-    if len(paths) == 1 and paths[0].is_dir():
-        paths = in_number_order([one for one in paths[0].iterdir() if one.is_file() and one.name[0] != "."])
+    if len(paths) == 1 and plain_file(paths[0]).is_dir():
+        with overruled(paths[0]) as folder:
+            files = in_number_order([one for one in folder.iterdir() if one.is_file() and one.name[0] != "."])
+            if len(files) != 1:
+                return [read_pattern(file, layout, frequency_hz) for file in files]
+        paths = files
     if len(paths) != 1:
         return [read_pattern(path, layout, frequency_hz) for path in paths]
     layouts = _layouts_in(paths[0], count, layout)
@@ -37,23 +45,33 @@ def read_pattern_set(
 
 
 def _layouts_in(path: Path, count: int, layout: Layout) -> list[Layout]:
-    sheet = read_table(path)
+    with overruled(path) as file:
+        for key in ("boresight", "values"):  # each cut is read with them
+            overrule_of(file).get(key)
+        sheet = read_table(file)
+    if len(sheet.rows) == count and len(sheet.columns) > count + 1 and axis_across(sheet.titles):
+        return [replace(layout, row=number) for number in range(1, count + 1)]
     for name in sheet.columns:
-        if words_of(name) <= _BEAM_WORDS and sheet.varies(name):
-            return [
-                replace(layout, where={**layout.where, name: one})
-                for one in np.unique(sheet.numbers(name)).tolist()
-            ]
+        if words_of(name) <= _BEAM_WORDS and has(name, "beam", "state", "step") and sheet.varies(name):
+            cells = list(dict.fromkeys(cell for _, cell in sheet.text(name)))
+            if sheet.has_numbers(name):
+                cells = [f"{one:.12g}" for one in np.unique(sheet.numbers(name))]
+            return [replace(layout, where={**layout.where, sheet.reference(name): one}) for one in cells]
     numbers = [
-        str(place)
-        for place, name in enumerate(sheet.columns, 1)
+        str(origin.number)
+        for origin, name in zip(sheet.origins, sheet.columns, strict=True)
         if sheet.has_numbers(name) and name != "index"
     ]
+    problem = (
+        f"{path} should hold {count} patterns: with a column named beam, or as a column of angles "
+        f"and then {count} of levels"
+    )
+    for name in filter(None, sheet.columns):
+        rows = Counter(cell for _, cell in sheet.text(name))
+        if len(rows) == count and min(rows.values()) >= FEWEST_POINTS:
+            raise refusal(path, problem, f"beam={sheet.reference(name)}")
     if len(numbers) != count + 1 or layout.level.column or layout.angle.column:
-        raise InputError(
-            f"{path} should hold {count} patterns: with a column named beam, or as a column of angles "
-            f"and then {count} of levels"
-        )
+        raise InputError(problem)
     angle = replace(layout.angle, column=numbers[0])
     return [replace(layout, angle=angle, level=replace(layout.level, column=one)) for one in numbers[1:]]
 

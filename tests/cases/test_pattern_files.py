@@ -1,5 +1,6 @@
 """Element patterns, positions and measured cuts, as users brought them. The figures are NumPy's."""
 
+import shlex
 import shutil
 from pathlib import Path
 
@@ -16,6 +17,105 @@ def copy(case):
 
 def figures(found, *names, kind="ideal"):
     return tuple(found["beams"][0][kind]["metrics"][name] for name in names)
+
+
+def advised(cli, command):
+    """The path and overrule that end the command's refusal."""
+    return shlex.split(cli(command, status=2).err.rpartition("; to read it, give ")[2])[0]
+
+
+PLANE = ("peak_theta_deg", "peak_phi_deg", "directivity_dbi")
+SQUARE = "--elements 4x4 --steer 30,0"
+RING = "--elements 5 --layout ring --radius 0.3"
+
+
+@pytest.mark.parametrize(
+    ("case", "arguments", "names", "wanted"),
+    [
+        (
+            "refused-angle-named-pan",
+            "gains.csv --elements 4 --steer 21",
+            ("peak_deg", "peak_sidelobe_db"),
+            (20.04, -11.34),
+        ),
+        (
+            "refused-raw-and-normalised-columns",
+            "azimuth.csv --elements 8 --frequency 2.6GHz",
+            ("hpbw_deg", "peak_sidelobe_db"),
+            (12.70, -13.35),
+        ),
+        ("refused-azel-matrix-mat", f"element.mat {SQUARE}", PLANE, (26.95, 0, 16.94)),
+        ("refused-cartesian-field", f"element.csv {SQUARE}", PLANE, (25.8, 0, 17.04)),
+        ("refused-xnec2c-csv", f"element.csv {SQUARE}", PLANE, (25.8, 0, 17.04)),
+        ("refused-xnec2c-csv", f"with-units.csv {SQUARE}", PLANE, (25.8, 0, 17.04)),
+        (
+            "refused-grasp-quadrant-on-line",
+            "horn.cut --elements 4 --spacing 2",
+            ("peak_deg", "directivity_dbi"),
+            (0, 22.06),
+        ),
+        ("wrong-azel-table-on-ring", f"dipole.csv {RING} --steer az=0", PLANE, (90, 0, 7.74)),
+        ("wrong-azel-table-on-ring", f"dipole.csv {RING} --steer az=90 --up z", PLANE, (90, 90, 7.74)),
+        ("wrong-quadrant-held", "quadrant.csv --elements 4x4 --steer 45,0", PLANE, (35.1, 0, 16.63)),
+        ("wrong-quadrant-held", "quadrant.csv --elements 4x4 --steer 45,180", PLANE, (35.1, 180, 16.63)),
+        # As the releases read these two.
+        ("wrong-azel-table-on-ring", f"dipole.csv#up=y {RING} --steer az=0", PLANE[2:], (7.11,)),
+        (
+            "wrong-quadrant-held",
+            "quadrant.csv#symmetry=none --elements 4x4 --steer 45,180",
+            PLANE,
+            (41.30, 180, 16.19),
+        ),
+    ],
+)
+def test_an_element_pattern_gives_its_figures(cli, case, arguments, names, wanted):
+    copy(case)
+    found = cli(f"design --method uniform --element-patterns {arguments} --json").json
+    assert figures(found, *names) == pytest.approx(wanted, abs=0.06)
+
+
+def test_a_set_of_grasp_cuts_is_chosen(cli):
+    copy("refused-grasp-several-frequencies")
+    command = "design --elements 2x2 --spacing 2 --frequency 30GHz --method uniform --json --element-patterns"
+    assert advised(cli, f"{command} horn.cut") == "horn.cut#block=1"
+    first, second = (figures(cli(command, f"horn.cut#block={n}").json, "directivity_dbi")[0] for n in (1, 2))
+    assert first == pytest.approx(22.03, abs=0.02)
+    assert abs(second - first) > 0.1
+    assert "from 1 to 2" in cli(command, "horn.cut#block=3", status=2).err
+
+
+BY_NUMBER = "--angle-column 1 --angle-unit deg --level-unit db --level-column"
+FINE = "--elements 8 --phase-bits 10 --quantizer round"
+
+
+@pytest.mark.parametrize(
+    ("case", "arguments", "hpbw_deg"),
+    [
+        ("refused-cut-in-blocks", f"range.asc {BY_NUMBER} 3 {FINE}", 13.6),
+        ("refused-cut-in-blocks", f"slices.txt --level-column 4 {FINE}", 13.6),
+        ("refused-cut-in-blocks", f"slices.txt {FINE}", 13.6),
+        ("refused-angles-across-header", "sweep.csv#row=3 --level-unit db --elements 8", 13.6),
+        ("wrong-frequency-row-as-reading", f"cut.txt {BY_NUMBER} 5 --elements 4", 28.04),
+    ],
+)
+def test_a_measured_cut_passes(cli, case, arguments, hpbw_deg):
+    copy(case)
+    found = cli(f"compare {arguments} --method uniform --steer 20 --json").json
+    assert found["passed"]
+    assert figures(found, "peak_deg", "hpbw_deg", kind="measured") == pytest.approx((20, hpbw_deg), abs=0.1)
+
+
+def test_a_row_under_a_header_of_angles_must_be_chosen(cli):
+    copy("refused-angles-across-header")
+    path = advised(cli, "compare sweep.csv --elements 8 --level-unit db")
+    assert cli(f"compare {path} --elements 8 --level-unit db --steer -20 --json").json["passed"]
+
+
+def test_positions_over_a_row_of_units(cli):
+    copy("positions-units-row")
+    found = cli("design --positions pos.csv --frequency 2.45GHz --json").json
+    wanted = np.loadtxt("pos.csv", delimiter=",", skiprows=2)[:, 1:] / 299.792458 * 2.45
+    assert np.array(found["positions_wl"]) == pytest.approx(wanted - wanted.mean(axis=0), abs=1e-6)
 
 
 def test_every_reading_of_a_fine_cut_is_judged(cli):

@@ -139,8 +139,9 @@ def embedded(case):
         f"{angle}," + ",".join(f"{one.real:.7f},{one.imag:.7f}" for one in row)
         for angle, row in zip(angles_deg, fields, strict=True)
     ]
-    case.files["elements.csv"] = "\n".join([f"angle_deg,{header}", *rows])
-    case.board["array"]["element_patterns"] = "elements.csv"  # which ties them to the design frequency
+    case.files["elements.csv"] = "\n".join([f"rotor,{header}", *rows])
+    # This ties them to the design frequency.
+    case.board["array"]["element_patterns"] = "elements.csv#angle=rotor:deg"
 
 
 def _away_from_beam(case):

@@ -159,7 +159,7 @@ def test_feko_configurations_are_elements_and_requests_are_joined():
 
 def test_grasp_sets_without_frequencies_are_refused_and_three_digit_exponents_read():
     text = writers.grasp(Source(), np.arange(-90, 91, 10), [0])
-    with pytest.raises(InputError, match="more than once"):
+    with pytest.raises(InputError, match="2 sets of cuts"):
         read_far_fields(save("a.cut", text + text), None)
     other = writers.grasp(OTHER, np.arange(-90, 91, 10), [0])
     named = text.replace("in cuts", "at 30.0 GHz") + other.replace("in cuts", "at 31.5 GHz")
@@ -229,11 +229,9 @@ def test_the_cst_source_has_the_efficiency_that_its_header_states():
 @pytest.mark.parametrize(
     ("header", "problem"),
     [
-        ("angle_deg,gain", "does not state its unit"),
         ("angle_deg,magnitude", "negative values"),
         ("angle_deg,re0,im0,re2,im2", "element 1 is missing"),
         ("angle_deg,re0,im0,re1", "im1 is missing"),
-        ("angle_deg,gain_db,Gain measured (dB)", "give the same thing"),
         ("angle_deg,gain_theta_db,phase_theta_deg,gain_phi_db", "phase of one polarization"),
         ("angle_deg,gain_db,phase", "does not state its unit"),
         ("angle_deg,frequency,gain_db", "does not state its unit"),

@@ -83,8 +83,8 @@ def test_files_as_people_save_them(cli, form):
     [
         ("angle,level_db", (ANGLES, LEVEL), "--angle-unit deg"),
         ("angle_deg,gain", (ANGLES, LEVEL), "--level-unit db"),
-        ("angle_deg,cross dB,co dB", (ANGLES, -ANGLES, LEVEL), "--level-column co"),
-        ("Winkel [deg],Pegel", (ANGLES, LEVEL), "--level-column 2 --level-unit db"),
+        ("angle_deg,old dB,new dB", (ANGLES, -ANGLES, LEVEL), "--level-column new"),
+        ("Winkel [deg],Empfang", (ANGLES, LEVEL), "--level-column 2 --level-unit db"),
         ("phi_deg,level_db", (90 - ANGLES, LEVEL), "--boresight 90 --reverse"),
         (
             "freq,angle_deg,db",

@@ -1,7 +1,6 @@
 """How the keywords say that a file of measured patterns is to be read."""
 
 from hwbeam.app.options.keywords import Keywords
-from hwbeam.array.directions import parse_number
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import require_range
 from hwbeam.files.chamber import ANGLE, LEVEL, Layout
@@ -17,7 +16,7 @@ def pattern_layout(keywords: Keywords) -> tuple[Layout, Keywords]:
     layout = Layout(
         angle=ANGLE.as_given(keywords["angle_column"], keywords["angle_unit"]),
         level=LEVEL.as_given(keywords["level_column"], keywords["level_unit"]),
-        where={name: parse_number(str(value), argument("where")) for name, value in where.items()},
+        where={name: str(value) for name, value in where.items()},
         plane=keywords["cut"],
         component=keywords["component"],
         boresight_deg=keywords["boresight_deg"],

@@ -5,23 +5,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hwbeam.array.farfield.field import Basis, FarField, as_spherical, joined
-from hwbeam.array.farfield.headers import Axis, Value, is_derived, meaning_of
+from hwbeam.array.farfield.axes import Directions, axis_values, directions_of
+from hwbeam.array.farfield.field import Basis, FarField, as_spherical, joined, transverse_part
+from hwbeam.array.farfield.headers import LEVEL_PARTS, Axis, Column, Value, is_derived, meaning_of
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor, power
 from hwbeam.base.tables.cells import column_name
 from hwbeam.base.tables.columns import names_a_loss
-from hwbeam.base.units import HERTZ
+from hwbeam.base.tables.overrule import refusal
 
-_BASES: dict[Basis, tuple[str, str]] = {
+_BASES: dict[Basis, tuple[str, ...]] = {
     "spherical": ("theta", "phi"),
     "ludwig3": ("x", "y"),
     "circular": ("right", "left"),
+    "cartesian": ("ex", "ey", "ez"),
 }
 # Where a file gives the level in several ways, the first of these is used.
 _KINDS = ("realized", "field", "power", "absolute", "gain", "directivity")
 _MOST_NAMED = 8  # columns in one message
-_LEVELS = ("db", "amplitude", "power")
+_RADIAL_SHARE = 0.01  # of the power; rounding to three digits leaves far less
+_SAME_SHAPE = 0.01  # of the peak: two columns that were rounded to 0.1 dB agree this well
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class _Column:
     header: str
     value: Value
     numbers: Floats
+    reference: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,36 +44,46 @@ class _Component:
 
 
 def far_fields_from_columns(
-    source: str,
-    headers: Sequence[str],
-    columns: Sequence[Floats],
-    bare_gain_unit: str | None = None,
-    bare_angle_unit: str | None = None,
+    source: str, headers: Sequence[str], columns: Sequence[Floats], bare_gain_unit: str
 ) -> list[FarField]:
-    """One for each frequency and element, in the order of the elements' numbers. NaN is a gap.
-
-    A simulator's format says what a gain or an angle with no unit is in. Without `bare_gain_unit` the table
-    is taken as measured, so that its gain in dBi is realized gain.
-    """
-    axes: dict[str, Floats] = {}
-    groups: dict[tuple[int | None, tuple[tuple[str, float], ...]], list[_Column]] = {}
+    """For a simulator's format, which says what a gain with no unit is in. Its angles are in degrees."""
+    known = []
     for header, numbers in zip(headers, columns, strict=True):
         meaning = meaning_of(source, header)
+        if isinstance(meaning, Value) and meaning.part == "level":
+            meaning = replace(meaning, part=bare_gain_unit)
         if is_derived(header) or (meaning is None and np.isnan(numbers).all()):
             continue
         if meaning is None:
             warn(f"{source}: the column {header!r} is not used")
-        elif isinstance(meaning, Axis):
-            if meaning.name in axes:
-                raise InputError(f"{source}: two columns give the {meaning.name}")
-            axes[meaning.name] = _axis(source, header, meaning, numbers, bare_angle_unit)
         else:
-            column = _Column(
-                header, _with_units(source, header, meaning, bare_gain_unit, bare_angle_unit), numbers
-            )
-            groups.setdefault((meaning.element, tuple(meaning.fixed.items())), []).append(column)
+            known.append(Column(header, meaning, numbers))
+    return far_fields_of(source, known, is_measured=False)
+
+
+def far_fields_of(source: str, columns: Sequence[Column], is_measured: bool) -> list[FarField]:
+    """One for each frequency and element, in the order of the elements' numbers. NaN is a gap.
+
+    A measured gain in dBi is realized gain.
+    """
+    axes: dict[str, Floats] = {}
+    groups: dict[tuple[int | None, tuple[tuple[str, float], ...]], list[_Column]] = {}
+    for one in columns:
+        meaning = one.meaning
+        if isinstance(meaning, Axis):
+            if meaning.name in axes:
+                raise _skipping(source, f"two columns give the {meaning.name}", one)
+            axes[meaning.name] = axis_values(source, one.header, meaning, one.numbers)
+            continue
+        if meaning.kind == "absolute" and is_measured:
+            meaning = replace(meaning, kind="realized")
+        column = _Column(one.header, meaning, one.numbers, one.reference)
+        groups.setdefault((meaning.element, tuple(meaning.fixed.items())), []).append(column)
     if not groups:
         raise InputError(f"{source} has no column of a field, such as re0 and im0, or gain_db and phase_deg")
+    numbered = [one for (element, _), group in groups.items() if element is not None for one in group]
+    if numbered and (others := [one for key, group in groups.items() if key[0] is None for one in group]):
+        raise _skipping(source, "some columns have an element's number and some have none", *others)
     found: dict[tuple[float, float], list[FarField]] = {}
     unused: list[str] = []
     for (element, fixed), group in groups.items():
@@ -80,19 +94,21 @@ def far_fields_from_columns(
         hertz = where.get("frequency", np.zeros(1))
         elements = where.get("element", np.full(1, element or 0))
         if element is not None and "element" in axes:
-            raise InputError(f"{source} numbers its elements both in a column and in the headers")
+            counter = next(one for one in columns if one.meaning == Axis("element", None))
+            problem = f"{source} numbers its elements both in a column and in the headers"
+            raise refusal(source, problem, f"where={counter.reference}:{counter.numbers[0]:g}")
         for one_hertz, at_frequency in _split(hertz, np.arange(count)):
             for number, rows in _split(elements, at_frequency):
                 part = replace(whole, theta_deg=whole.theta_deg[rows], phi_deg=whole.phi_deg[rows])
                 part = replace(part, fields=whole.fields[rows], frequency_hz=one_hertz or None)
                 found.setdefault((one_hertz, number), []).append(part)
-    if unused and bare_gain_unit is None:  # a simulator's own columns only repeat the field
+    if unused and is_measured:  # a simulator's own columns only repeat the field
         more = f" and {len(unused) - _MOST_NAMED} more" if unused[_MOST_NAMED:] else ""
         warn(
             f"{source}: other columns give the pattern, so these are not used: "
             f"{', '.join(map(repr, unused[:_MOST_NAMED]))}{more}"
         )
-    _check_numbering(source, list(found), {element for element, _ in groups})
+    _check_numbering(source, list(found))
     return [joined(found[key]) for key in sorted(found)]
 
 
@@ -106,9 +122,7 @@ def _split(values: Floats, rows: np.ndarray) -> list[tuple[float, np.ndarray]]:
     ]
 
 
-def _check_numbering(source: str, keys: list[tuple[float, float]], in_headers: set[int | None]) -> None:
-    if None in in_headers and len(in_headers) > 1:
-        raise InputError(f"{source}: some columns have an element's number and some have none")
+def _check_numbering(source: str, keys: list[tuple[float, float]]) -> None:
     numbers = sorted({number for _, number in keys})
     first = 1 if numbers[0] >= 1 else 0
     for expected, number in enumerate(numbers if len(numbers) > 1 else (), first):
@@ -118,41 +132,16 @@ def _check_numbering(source: str, keys: list[tuple[float, float]], in_headers: s
         raise InputError(f"{source} does not have every element at every frequency")
 
 
-def _axis(source: str, header: str, axis: Axis, numbers: Floats, bare_angle_unit: str | None) -> Floats:
-    if not np.isfinite(numbers).all():
-        raise InputError(f"{source}: {header} needs a finite number in every row")
-    if axis.name in ("element", "u", "v"):
-        return numbers
-    if axis.name == "frequency":
-        if axis.unit is None or axis.unit not in HERTZ:
-            raise InputError(f"{source}: the column {header!r} does not state its unit, as in frequency_ghz")
-        return numbers * HERTZ[axis.unit]
-    # Nobody sweeps more than a full turn in radians.
-    unit = axis.unit or bare_angle_unit or ("deg" if np.abs(numbers).max() > 7 or not numbers.any() else None)
-    if unit not in ("deg", "rad"):
-        raise InputError(f"{source}: the column {header!r} does not state its unit, as in {axis.name}_deg")
-    if unit == "deg":
-        return numbers
-    # Radians are written with few digits, which must not move a right angle past the horizon.
-    degrees = np.degrees(numbers)
-    return np.asarray(np.where(np.abs(degrees - degrees.round()) < 0.06, degrees.round(), degrees))
-
-
-def _with_units(
-    source: str, header: str, value: Value, gain_unit: str | None, angle_unit: str | None
-) -> Value:
-    if value.kind == "absolute" and gain_unit is None:
-        value = replace(value, kind="realized")
-    if value.part == "level":
-        if gain_unit is None:
-            raise InputError(f"{source}: the column {header!r} does not state its unit; add (dB) or (linear)")
-        return replace(value, part=gain_unit)
-    return replace(value, unit=value.unit or angle_unit)
+def _skipping(source: str, problem: str, *columns: Column | _Column) -> InputError:
+    """In a table, the refusal ends with the overrule that leaves these columns out."""
+    words = [f"skip={column.reference}" for column in columns if column.reference]
+    return refusal(source, f"{source}: {problem}", *words) if words else InputError(f"{source}: {problem}")
 
 
 def _far_field(source: str, axes: dict[str, Floats], group: list[_Column]) -> tuple[FarField, list[_Column]]:
     """All the rows as one field, and the columns that it comes from."""
-    theta, phi, has_plane = _directions(source, axes)
+    directions = directions_of(source, axes)
+    count = len(directions.theta_deg)
     others = [column for column in group if column.value.part not in ("re", "im")]
     if others and not any(column.numbers.any() for column in group if column not in others):
         group = others  # some programs write gains only, and zeros for the field
@@ -162,30 +151,42 @@ def _far_field(source: str, axes: dict[str, Floats], group: list[_Column]) -> tu
         if (component := _component(source, [column for column in group if column.value.component == name]))
     }
     if not found:
-        raise InputError(f"{source}: the column {group[0].header!r} has no level beside it")
+        raise _skipping(source, f"the column {group[0].header!r} has no level beside it", *group)
 
-    def merit(names: Sequence[str]) -> tuple[bool, bool, bool]:
+    def merit(names: Sequence[str]) -> tuple[bool, bool, bool, int]:
         given = [found[name] for name in names if name in found]
-        return bool(given), all(one.has_phase for one in given), len(given) == len(names)
+        has_phase = all(one.has_phase for one in given)
+        # Some programs mark a component's zeros as they would a gap, and the total then has more readings.
+        gaps = 0 if has_phase else int(np.isnan(sum(one.field for one in given)).sum())
+        return bool(given), has_phase, len(given) >= min(len(names), 2), -gaps
 
     basis = max(_BASES, key=lambda basis: merit(_BASES[basis]))
-    names: Sequence[str] = _BASES[basis] if merit(_BASES[basis]) >= merit(["total"]) else ["total", ""]
+    names: Sequence[str] = _BASES[basis]
+    # Without phases, such components could only be added up to the total again.
+    is_summed = basis != "spherical" and not merit(names)[1] and any(one.value.says_total for one in group)
+    if merit(names) < merit(["total"]) or (is_summed and "total" in found):
+        names = ["total", ""]
     used = [found[name] for name in names if name in found]
     if len({one.kind for one in used}) > 1:
-        raise InputError(f"{source} gives one component as {used[0].kind} and the other as {used[1].kind}")
+        other = next(one for one in used if one.kind != used[0].kind)
+        problem = f"one component is given as {used[0].kind} and another as {other.kind}"
+        raise _skipping(source, problem, *other.columns)
     has_phase = all(one.has_phase for one in used)
     if not has_phase and any(one.has_phase for one in used):
         lacking = next(one.columns[0].header for one in used if not one.has_phase)
-        raise InputError(f"{source} has the phase of one polarization, and none for {lacking!r}")
+        problem = f"it has the phase of one polarization, and none for {lacking!r}"
+        raise _skipping(source, problem, *(one.columns[-1] for one in used if one.has_phase))
     fields: Complexes = np.column_stack(
-        [found[name].field if name in found else np.zeros(len(theta), complex) for name in names]
+        [found[name].field if name in found else np.zeros(count, complex) for name in names]
     )
-    is_polarized = "total" not in names and (basis == "spherical" or (has_phase and len(used) == 2))
+    is_polarized = "total" not in names and (basis == "spherical" or (has_phase and len(used) > 1))
     if is_polarized:
-        fields = as_spherical(fields if has_phase else np.abs(fields).astype(complex), basis, phi)
+        fields = _spherical(
+            source, fields if has_phase else np.abs(fields) + 0j, basis, directions, "ez" in found
+        )
     else:
         total = used[0].field if len(used) == 1 else np.linalg.norm(fields, axis=1)
-        fields = np.column_stack([total, np.zeros(len(theta), complex)])
+        fields = np.column_stack([total, np.zeros(count, complex)])
     fields[~np.isfinite(fields).all(axis=1)] = np.nan
     if {"u", "v"} <= set(axes):  # the corners of a grid of u and v are no directions
         fields[np.hypot(axes["u"], axes["v"]) > 1 + 1e-6] = np.nan
@@ -193,22 +194,42 @@ def _far_field(source: str, axes: dict[str, Floats], group: list[_Column]) -> tu
         column
         for column in group
         if (column.value.kind, column.value.component) == ("realized", "total")
-        and column.value.part in _LEVELS
+        and column.value.part in LEVEL_PARTS
     ][:1]
     scale = 1.0 if used[0].kind == "realized" else _gain_scale(source, fields, gains[0]) if gains else None
     whole = FarField(
         source,
         None,
-        theta,
-        phi,
+        directions.theta_deg,
+        directions.phi_deg,
         fields,
         gain_scale=scale,
         has_phase=has_phase,
         is_polarized=is_polarized,
-        has_plane=has_plane,
+        has_plane=directions.has_plane,
+        up=directions.up,
         is_normalized=used[0].kind in ("absolute", "gain", "directivity"),
     )
     return whole, [*gains, *(column for one in used for column in one.columns)]
+
+
+def _spherical(source: str, fields: Complexes, basis: Basis, toward: Directions, has_z: bool) -> Complexes:
+    if basis == "ludwig3" and toward.up == "z":  # vertical is toward the zenith, and so against theta
+        return np.column_stack([-fields[:, 1], fields[:, 0]])
+    if basis != "cartesian":
+        return as_spherical(fields, basis, toward.phi_deg)
+    if not has_z:
+        warn(f"{source} has no z component, so its x and y are taken as those of Ludwig's third definition")
+        return as_spherical(fields[:, :2], "ludwig3", toward.phi_deg)
+    transverse = transverse_part(fields, toward.theta_deg, toward.phi_deg)
+    whole = np.nansum(power(fields).sum(axis=1))
+    radial = whole - np.nansum(power(transverse).sum(axis=1))
+    if radial > _RADIAL_SHARE * whole:
+        warn(
+            f"{source}: {radial / whole:.0%} of the power in its x, y and z components is radial, and is "
+            "left out; a far field has none, so check the file's axes and angles"
+        )
+    return transverse
 
 
 def _gain_scale(source: str, fields: Complexes, total_gain: _Column) -> float | None:
@@ -219,33 +240,52 @@ def _gain_scale(source: str, fields: Complexes, total_gain: _Column) -> float | 
 
 
 def _component(source: str, columns: list[_Column]) -> _Component | None:
-    by_part: dict[tuple[str, str], _Column] = {}
+    alike: dict[tuple[str, str], list[_Column]] = {}
     for column in columns:
         part = column.value.part
-        other = by_part.setdefault((part, column.value.kind if part in _LEVELS else ""), column)
-        if other is not column:
-            raise InputError(
-                f"{source}: the columns {other.header!r} and {column.header!r} give the same thing"
-            )
+        alike.setdefault((part, column.value.kind if part in LEVEL_PARTS else ""), []).append(column)
+    by_part = {key: _one_of(source, twins) for key, twins in alike.items()}
     real, imaginary, phase = (by_part.get((part, "")) for part in ("re", "im", "phase"))
-    levels = [by_part[part, kind] for kind in _KINDS for part in _LEVELS if (part, kind) in by_part]
-    level = min(levels, key=lambda column: column.value.has_other_words, default=None)
+    levels = [by_part[part, kind] for kind in _KINDS for part in LEVEL_PARTS if (part, kind) in by_part]
+    level = min(levels, key=lambda one: (one.value.has_other_words, one.value.is_normalized), default=None)
     if real and imaginary:
         field = real.numbers * real.value.scale + 1j * imaginary.numbers * imaginary.value.scale
         return _Component(field, "field", True, (real, imaginary))
     if lone := real or imaginary:
         missing = f"{'im' if real else 're'}{'' if lone.value.element is None else lone.value.element}"
-        raise InputError(f"{source}: the column {missing} is missing beside {lone.header!r}")
+        problem = f"the column {missing} is missing beside {lone.header!r}"
+        raise _skipping(source, problem, lone) if level else InputError(f"{source}: {problem}")
     if level is None:
         return None
     if phase is None:
         return _Component(_amplitude(source, level).astype(complex), level.value.kind, False, (level,))
-    unit = phase.value.unit or ("deg" if (np.abs(phase.numbers) > 7).any() else None)
-    if unit is None and phase.numbers.any():
-        raise InputError(f"{source}: the column {phase.header!r} does not state its unit; add (deg) or (rad)")
-    radians = phase.numbers if unit == "rad" else np.radians(phase.numbers)
+    radians = phase.numbers if phase.value.unit == "rad" else np.radians(phase.numbers)
     turn = phasor(np.where(np.isfinite(radians), radians, np.nan))
     return _Component(_amplitude(source, level) * turn, level.value.kind, True, (level, phase))
+
+
+def _one_of(source: str, twins: list[_Column]) -> _Column:
+    """Of columns for one thing: a total, the original of a normalized copy, or the first if all are alike."""
+
+    def rank(column: _Column) -> tuple[bool, bool]:
+        return not column.value.says_total, column.value.is_normalized
+
+    best, *others = sorted(twins, key=lambda one: (rank(one), one.value.has_other_words))
+    if rivals := [
+        one for one in others if rank(one) == rank(best) and not _have_one_shape(source, best, one)
+    ]:
+        raise _skipping(
+            source, f"the columns {best.header!r} and {rivals[0].header!r} give the same thing", *rivals
+        )
+    return best
+
+
+def _have_one_shape(source: str, *columns: _Column) -> bool:
+    if columns[0].value.part not in LEVEL_PARTS:
+        return False
+    first, second = (np.nan_to_num(_amplitude(source, one)) for one in columns)
+    difference = first * second.max() - second * first.max()
+    return bool(np.abs(difference).max() < _SAME_SHAPE * first.max() * second.max())
 
 
 def _amplitude(source: str, column: _Column) -> Floats:
@@ -259,28 +299,3 @@ def _amplitude(source: str, column: _Column) -> Floats:
         )
     scaled = column.numbers * column.value.scale
     return np.sqrt(scaled) if column.value.part == "power" else scaled
-
-
-def _directions(source: str, axes: dict[str, Floats]) -> tuple[Floats, Floats, bool]:
-    """Theta and phi, and whether the file says in which plane they lie."""
-    given = {name for name in axes if name not in ("frequency", "element")}
-    if given == {"theta", "phi"}:
-        return axes["theta"], axes["phi"], True
-    if given == {"azimuth", "elevation"}:  # azimuth from +z toward +x, then elevation toward +y
-        azimuth = np.radians(axes["azimuth"])
-        elevation = np.radians(axes["elevation"])
-        x = np.cos(elevation) * np.sin(azimuth)
-        y = np.sin(elevation)
-        z = np.cos(elevation) * np.cos(azimuth)
-    elif given == {"u", "v"}:
-        x = axes["u"]
-        y = axes["v"]
-        z = np.sqrt(np.maximum(1 - x**2 - y**2, 0))
-    else:
-        varying = [name for name in given if np.ptp(axes[name]) > 0]
-        if len(varying) != 1 or varying[0] in ("u", "v"):
-            raise InputError(
-                f"{source} needs angle_deg, or theta_deg and phi_deg, or azimuth_deg and elevation_deg"
-            )
-        return axes[varying[0]], np.zeros_like(axes[varying[0]]), False
-    return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y.round(12), x.round(12))), True

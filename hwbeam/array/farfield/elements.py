@@ -11,12 +11,14 @@ import numpy as np
 
 from hwbeam.array.farfield.field import Block, FarField
 from hwbeam.array.farfield.hfss import ElementList, read_element_list
+from hwbeam.array.farfield.meaning import warn_of_spikes
 from hwbeam.array.farfield.reading import FarFieldFile, listed_hz, open_far_fields
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.operating import covers_frequency
 from hwbeam.base.reading import files_in_order
+from hwbeam.base.tables.overrule import overrule_of, overruled, plain_file, refusal
 from hwbeam.base.units import HERTZ
 
 MAX_SAMPLES = 2**25  # elements times directions: 512 whole spheres in 1-degree steps, which take 4 GB
@@ -34,6 +36,7 @@ class ElementFields:
     fields: list[FarField]
     frequencies_hz: list[float]  # all that the files have
     positions_m: Floats | None  # (elements, 3), where the files give them
+    symmetry: str | None = None  # as the user states it
 
     @property
     def frequency_hz(self) -> float | None:
@@ -43,8 +46,9 @@ class ElementFields:
 @dataclass(frozen=True, eq=False)
 class ElementSource:
     name: str
-    files: list[Path]
+    files: list[tuple[Path, Path]]  # each with the path that the user gave for it, and so its overrule
     listed_positions_m: Floats | None = None
+    up: str = "y"  # the vertical axis of tables in azimuth and elevation, unless an overrule gives it
 
     @classmethod
     def of(cls, paths: Sequence[Path]) -> "ElementSource":
@@ -53,29 +57,20 @@ class ElementSource:
             raise InputError("no file of element patterns is given")
         if len(paths) > 1:
             return cls(str(paths[0]), [file for path in paths for file in cls.of([path]).files])
-        path = paths[0]
-        if (listed := read_element_list(path)) is not None:
-            return cls(str(path), _listed_files(path, listed), listed.positions_m)
-        if not path.is_dir():
-            return cls(str(path), [path])
-        present = files_in_order(path)
-        has_ffd = any(file.suffix.lower() == ".ffd" for file in present)
-        for file in present if has_ffd else ():
-            if (listed := read_element_list(file)) is not None:
-                files = _listed_files(file, listed)
-                _name_unused(path, present, [file, *files])
-                return cls(str(path), files, listed.positions_m)
-        files = _pattern_files(path, present)
-        _name_unused(path, present, files)
-        return cls(str(path), files)
+        files, positions_m = _files_at(plain_file(paths[0]))
+        return cls(str(paths[0]), [(file, paths[0]) for file in files], positions_m)
 
     def read(self, frequency_hz: float | None) -> ElementFields:
         """At the nearest frequency that the files have. One outside their range is refused."""
         fields: list[FarField] = []
         counts: Counter[float] = Counter()
         best = math.inf
-        for path in self.files:  # one at a time, as their text together may not fit in memory
-            file = _with_named_frequency(open_far_fields(path), frequency_hz, len(self.files))
+        symmetry = None
+        for path, given in self.files:  # one at a time, as their text together may not fit in memory
+            with overruled(given):
+                overrule_of(given).add("up", self.up)
+                symmetry = overrule_of(given).get("symmetry") or symmetry
+                file = _with_named_frequency(open_far_fields(path), frequency_hz, len(self.files))
             counts.update(_rounded(block.frequency_hz or 0) for block in file.blocks)
             nearest = min(file.frequencies_hz, key=lambda hertz: abs(hertz - (frequency_hz or 0)), default=0)
             nearest_rounded = _rounded(nearest)
@@ -84,7 +79,8 @@ class ElementSource:
                 fields = []
             if nearest_rounded == best:
                 for one in file.at(nearest or None):
-                    fields.append(_sharing_angles(one, fields))
+                    fields.append(_sharing_angles(one, fields, given))
+                    warn_of_spikes(one)
                 expected = (
                     len(fields) if _NAMED_FREQUENCY.search(path.stem) else max(len(fields), len(self.files))
                 )
@@ -99,7 +95,7 @@ class ElementSource:
             raise InputError(
                 f"{self.name} is for {listed_hz(known)}; give one of those as {argument('frequency_hz')}"
             )
-        return ElementFields(_on_one_scale(self.name, fields), known, self._positions_m(fields))
+        return ElementFields(_on_one_scale(self.name, fields), known, self._positions_m(fields), symmetry)
 
     def _positions_m(self, fields: list[FarField]) -> Floats | None:
         positions = self.listed_positions_m
@@ -109,11 +105,29 @@ class ElementSource:
         return positions if is_useful else None
 
 
+def _files_at(path: Path) -> tuple[list[Path], Floats | None]:
+    """The pattern files, and the elements' positions if a list gives them."""
+    if (listed := read_element_list(path)) is not None:
+        return _listed_files(path, listed), listed.positions_m
+    if not path.is_dir():
+        return [path], None
+    present = files_in_order(path)
+    has_ffd = any(file.suffix.lower() == ".ffd" for file in present)
+    for file in present if has_ffd else ():
+        if (listed := read_element_list(file)) is not None:
+            files = _listed_files(file, listed)
+            _name_unused(path, present, [file, *files])
+            return files, listed.positions_m
+    files = _pattern_files(path, present)
+    _name_unused(path, present, files)
+    return files, None
+
+
 def _rounded(hertz: float) -> float:
     return float(f"{hertz:.7g}")
 
 
-def _sharing_angles(field: FarField, earlier: list[FarField]) -> FarField:
+def _sharing_angles(field: FarField, earlier: list[FarField], given: Path) -> FarField:
     """Equal angles are kept once, and checked once."""
     first = earlier[0] if earlier else None
     if (
@@ -130,7 +144,10 @@ def _sharing_angles(field: FarField, earlier: list[FarField]) -> FarField:
     if differs.any():
         row = rows[differs.argmax()]
         where = f"{field.theta_deg[row]:g}" + (f",{field.phi_deg[row]:g}" if field.has_plane else "")
-        raise InputError(f"{field.source}: the angle {where} appears twice; keep one sweep of each element")
+        problem = f"{field.source}: the angle {where} appears twice"
+        if field.other_sweep:
+            raise refusal(given, problem, field.other_sweep)
+        raise InputError(f"{problem}; keep one sweep of each element")
     return field
 
 

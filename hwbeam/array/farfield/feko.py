@@ -51,7 +51,5 @@ def _read(source: str, hertz: float, requests: list[_Request]) -> list[FarField]
             warn(f"{source} has its own U and V axes, which are taken as x and y")
         used = [at for at, name in enumerate(headers) if not name.upper().startswith("RCS")]
         columns = [rows[:, at] for at in used]
-        parts += far_fields_from_columns(
-            source, [headers[at] for at in used], columns, bare_gain_unit="db", bare_angle_unit="deg"
-        )
+        parts += far_fields_from_columns(source, [headers[at] for at in used], columns, bare_gain_unit="db")
     return [replace(joined(parts), frequency_hz=hertz, format="FEKO .ffe")]

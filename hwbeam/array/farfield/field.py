@@ -18,7 +18,7 @@ MAX_FAR_FIELD_BYTES = 2**30  # a sphere in 1-degree steps takes 6 MiB a frequenc
 _ROUNDING_NOISE = 1e-10  # in power: what is left of a component that is zero by symmetry
 FREE_SPACE_OHMS = 376.730313
 
-Basis = Literal["spherical", "ludwig3", "circular"]
+Basis = Literal["spherical", "ludwig3", "circular", "cartesian"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,8 @@ class FarField:
     has_plane: bool = True  # if not, theta is the angle from broadside in a plane that the file does not name
     is_normalized: bool = False  # to its own accepted or radiated power, as gain and directivity are
     position_m: tuple[float, float, float] | None = None  # of the element's feed
+    up: str | None = None  # the vertical axis that its azimuth or elevation was read with
+    other_sweep: str | None = None  # the overrule that would tell several rows of one direction apart
 
     def cut(self, plane: str | None) -> FieldCut:
         """Both halves of a cut, without its gaps."""
@@ -128,6 +130,13 @@ def as_spherical(fields: Complexes, basis: Basis, phi_deg: Floats) -> Complexes:
         sin = np.sin(np.radians(phi_deg))
         return np.column_stack([first * cos + second * sin, second * cos - first * sin])
     return fields
+
+
+def transverse_part(fields: Complexes, theta_deg: Floats, phi_deg: Floats) -> Complexes:
+    """E-theta and E-phi from the x, y and z components."""
+    theta = np.radians(theta_deg)
+    outward, along_phi = as_spherical(fields[:, :2], "ludwig3", phi_deg).T
+    return np.column_stack([outward * np.cos(theta) - fields[:, 2] * np.sin(theta), along_phi])
 
 
 def gain_scale_for(incident_w: float) -> float:

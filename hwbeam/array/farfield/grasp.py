@@ -4,6 +4,7 @@ A cut is a line of text, then V_INI V_INC V_NUM C ICOMP ICUT NCOMP, then V_NUM r
 """
 
 import re
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from hwbeam.array.farfield.field import Block, FarField, as_spherical, joined
 from hwbeam.array.farfield.numbers import complex_pairs, counted_rows, number, number_rows
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import phasor
+from hwbeam.base.tables.overrule import overrule_of, refusal
 from hwbeam.base.units import HERTZ
 
 _CONSTANTS = r"[ \t]*(\S+[ \t]+){2}\d+[ \t]+\S+[ \t]+-?\d[ \t]+[12][ \t]+[23][ \t]*$"
@@ -28,7 +30,9 @@ _TOTAL_POWER = 9
 
 def cut_blocks(source: str, text: str) -> list[Block]:
     lines = text.rstrip().split("\n")
-    sets: dict[float | None, dict[tuple[float, float], FarField]] = {}
+    # Each set by its frequency, and by how many of that frequency stand before it.
+    sets: dict[tuple[float | None, int], dict[tuple[float, float], FarField]] = {}
+    repeats: Counter[tuple[float | None, float, float]] = Counter()
     at = 0
     while at < len(lines):
         title = ""
@@ -41,13 +45,9 @@ def cut_blocks(source: str, text: str) -> list[Block]:
         rows = counted_rows("\n".join(lines[at + 1 : at + 1 + int(count)]), int(count), 2 * int(width))
         at += 1 + int(count)
         stated = _FREQUENCY.search(title[:200])
-        hertz = stated and number(stated[1]) * HERTZ[stated[2].lower()]
-        cuts = sets.setdefault(hertz or None, {})
-        if (kind, constant) in cuts:
-            raise InputError(
-                f"{source} has the cut at {constant:g} degrees more than once, and does not say for which "
-                "frequencies or beams; export one of them"
-            )
+        hertz = (number(stated[1]) * HERTZ[stated[2].lower()] or None) if stated else None
+        cuts = sets.setdefault((hertz, repeats[hertz, kind, constant]), {})
+        repeats[hertz, kind, constant] += 1
         swept = start + step * np.arange(len(rows))
         fixed = np.full(len(rows), constant)
         theta, phi = (swept, fixed) if kind == _POLAR else (fixed, swept)
@@ -65,6 +65,12 @@ def cut_blocks(source: str, text: str) -> list[Block]:
             raise InputError(f"{source} holds ratios of components (ICOMP {code}); export the field itself")
         is_field = code <= _LUDWIG_3
         cuts[kind, constant] = FarField(
-            source, hertz or None, theta, phi, fields, "GRASP .cut", has_phase=is_field, is_polarized=is_field
+            source, hertz, theta, phi, fields, "GRASP .cut", has_phase=is_field, is_polarized=is_field
         )
-    return [Block(hertz, partial(list, [joined(list(cuts.values()))])) for hertz, cuts in sets.items()]
+    found = [Block(hertz, partial(list, [joined(list(cuts.values()))])) for (hertz, _), cuts in sets.items()]
+    if chosen := overrule_of(source).integer("block", high=len(found)):
+        return [found[chosen - 1]]
+    if max(repeats.values()) > 1:
+        problem = f"{source} has {len(found)} sets of cuts, and does not say for which frequencies or beams"
+        raise refusal(source, f"{problem}; choose one of block=1 to {len(found)}", "block=1")
+    return found

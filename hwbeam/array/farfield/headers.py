@@ -9,52 +9,45 @@ import re
 from dataclasses import dataclass, field
 
 from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Floats
+from hwbeam.base.tables.cells import column_name
+from hwbeam.base.tables.vocabulary import DIRECTIONS, WORDS, units_of, words
 from hwbeam.base.units import HERTZ
 
 LONGEST_HEADER = 2000  # HFSS lists every design variable in it; the searches below slow down with length
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "kv": 1e3}
-_WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6}
+LEVEL_PARTS = ("db", "amplitude", "power")
 
 
-def _meanings(**spellings: str) -> dict[str, str]:
-    return {word: meaning for meaning, words in spellings.items() for word in words.split()}
+def _meanings(**rows: str) -> dict[str, str]:
+    """The meaning of each word in these rows of the vocabulary."""
+    return {word: meaning for meaning, names in rows.items() for word in words(*names.split())}
 
 
-_PARTS = _meanings(re="re real", im="im imag imaginary", phase="phase pha ang cang arg")
-_MAGNITUDES = {"abs", "mag", "magnitude", "amp", "amplitude"}
+_VOLTS = {word: size for word, size in units_of("amplitude").items() if word not in WORDS["amplitude"]}
+_WATTS = {word: size for word, size in units_of("power").items() if word not in WORDS["power"]}
+_PARTS = _meanings(re="re", im="im", phase="phase") | {"ang": "phase"}  # as in HFSS's ang_deg(rETheta)
 _COMPONENTS = _meanings(
-    theta="theta eth",
-    phi="phi eph",
-    x="ludwigx horiz horizontal cross crosspol crosspolar xpol cx",
-    y="ludwigy verti vertical co copol copolar",
-    right="rhcp rhc right",
-    left="lhcp lhc left",
+    theta="theta_component",
+    phi="phi_component",
+    x="horizontal crosspolar",
+    y="vertical copolar",
+    right="right",
+    left="left",
 )
-_KINDS = _meanings(
-    realized="realized realised grlz rlzd",
-    directivity="dir directivity",
-    gain="gain",
-    power="power p",
-    field="e h field",
+_CARTESIAN = _meanings(ex="x x_component", ey="y y_component", ez="z z_component")
+_KINDS = _meanings(realized="realized", directivity="directivity", gain="gain", power="power", field="field")
+_KINDS["p"] = "power"  # as in CST's Abs(P)
+_DECIBELS = set(units_of("db"))
+_LINEAR = set(units_of("linear"))
+_ANGLE_UNITS = set(units_of("angle"))
+_AXES = _meanings(**{name: name for name in (*DIRECTIONS, "u", "v", "frequency", "element")})
+del _AXES["ang"]
+_FILLERS = {"angle", *WORDS["counter"]}  # as in "theta angle" and "port no"
+_OTHER_WORDS = words(
+    "amplitude", "total", "polarization", "normalized", "level", "x_component", "y_component"
 )
-_DECIBELS = {"db", "dbi", "dbic", "dbd", "dbm", "dbw", "dbv", "dbuv", "dbmv", "dba", "dbfs", "dbc"}
-_ANGLE_UNITS = _meanings(deg="deg degree degrees", rad="rad radian radians")
-_AXES = _meanings(
-    theta="theta",
-    phi="phi",
-    azimuth="az azimuth",
-    elevation="el elev elevation",
-    angle="angle",
-    u="u",
-    v="v",
-    frequency="f freq frequency",
-    element="element port channel elem antenna",
-)
-_OTHER_WORDS = {"total", "tot", "pol", "normalize", "normalized", "level", "linear", "lin"}
-_VOCABULARY = {*_PARTS, *_MAGNITUDES, *_COMPONENTS, *_KINDS, *_DECIBELS, *_ANGLE_UNITS, *_OTHER_WORDS} - {
-    "p",
-    "h",
-}
+_VOCABULARY = {*_PARTS, *_COMPONENTS, *_KINDS, *_DECIBELS, *_LINEAR, *_ANGLE_UNITS, *_OTHER_WORDS, "ez"}
+_VOCABULARY -= {"p", "h"}
 _FREQUENCY = re.compile(r"(\d+(?:[.,p]\d+)?) ?([kmgt]?hz)(?![a-z])", re.IGNORECASE)
 _VARIATION = re.compile(r"\b(\w+)\s*=\s*'?([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*([a-z]*)'?", re.IGNORECASE)
 
@@ -72,13 +65,23 @@ class Value:
     """A column of a field's parts."""
 
     part: str  # re, im, phase, or the level as db, amplitude or power; `level` if its unit is not stated
-    component: str  # a value of _COMPONENTS, or `total`
+    component: str  # a value of _COMPONENTS or _CARTESIAN, or `total`
     kind: str  # a value of _KINDS
     unit: str | None = None  # of a phase
     scale: float = 1.0
     element: int | None = None
     fixed: dict[str, float] = field(default_factory=dict)  # the frequency or angle that the header names
     has_other_words: bool = False  # as "noise floor (dB)" has
+    is_normalized: bool = False
+    says_total: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    header: str
+    meaning: Axis | Value
+    numbers: Floats
+    reference: str | None = None  # how an overrule names it, in a table
 
 
 def is_derived(header: str) -> bool:
@@ -96,33 +99,42 @@ def meaning_of(source: str, header: str) -> Axis | Value | None:
     name = re.sub(
         r"l3([xy])", r" ludwig\1 ", re.sub(r"db[12]0|(?<![a-z])s[12][12]\b|/m\^?2?", _without_digits, name)
     )
+    name = re.sub(r"(?<![a-z])x[\W_]?pol", "xpol", name)
     numbers = re.findall(r"\d+", name)
-    words = [piece for word in re.findall("[a-z]+", name) for piece in _pieces(word) or [word]]
-    angle_unit = next((_ANGLE_UNITS[word] for word in words if word in _ANGLE_UNITS), None)
-    bare = [word for word in words if word not in _ANGLE_UNITS and word not in HERTZ]
-    bare = [word for word in bare if word not in ("angle", "number", "no", "index", "id")] or bare[:1]
+    written = [column_name(word) for word in re.findall("[a-z]+", name)]
+    said = [piece for word in written for piece in _pieces(word) or [word]]
+    angle_unit = next((word for word in said if word in _ANGLE_UNITS), None)
+    hertz_unit = next((word for word in said if word in HERTZ), None)
+    bare = [word for word in said if word not in _ANGLE_UNITS and word not in HERTZ]
+    bare = [word for word in bare if word not in _FILLERS] or bare[:1]
     if len(bare) == 1 and bare[0] in _AXES and not numbers:
-        return Axis(_AXES[bare[0]], angle_unit or next((word for word in words if word in HERTZ), None))
-    kinds = {_KINDS[word] for word in words if word in _KINDS}
-    if "dbi" in words or "dbic" in words or "dbd" in words:
+        return Axis(_AXES[bare[0]], angle_unit or hertz_unit)
+    if said == [hertz_unit] and not numbers:
+        return Axis("frequency", hertz_unit)
+    kinds = {_KINDS[word] for word in said if word in _KINDS}
+    if "dbi" in said or "dbic" in said or "dbd" in said:
         kinds.add("gain")
     kind = next((one for one in dict.fromkeys(_KINDS.values()) if one in kinds), "field")
-    if kind == "realized" and {"normalize", "normalized"} & set(words):
+    is_normalized = not WORDS["normalized"].isdisjoint(said)
+    if kind == "realized" and is_normalized:
         kind = "gain"
-    part = next((_PARTS[word] for word in words if word in _PARTS), None) or _level(words, kind, bool(kinds))
+    part = next((_PARTS[word] for word in said if word in _PARTS), None) or _level(said, kind, bool(kinds))
     if part == "level" and "[]" in header:  # HFSS's mark of a plain ratio
         part = "power"
     if part is None or len(numbers) > 1 or any(len(digits) > 5 for digits in numbers):
         return None
+    components = [table[word] for table in (_COMPONENTS, _CARTESIAN) for word in said if word in table]
     return Value(
         part,
-        next((_COMPONENTS[word] for word in words if word in _COMPONENTS), "total"),
-        "absolute" if kind == "gain" and {"dbi", "dbic"} & set(words) else kind,
+        next(iter(components), "total"),
+        "absolute" if kind == "gain" and {"dbi", "dbic"} & set(said) else kind,
         angle_unit,
-        next(((_VOLTS | _WATTS)[word] for word in words if word in _VOLTS | _WATTS), 1.0),
+        next(((_VOLTS | _WATTS)[word] for word in said if word in _VOLTS | _WATTS), 1.0),
         int(numbers[0]) if numbers else None,
         dict(_fixed(source, header)),
-        not set(words) <= {*_VOCABULARY, *_AXES, *_VOLTS, *_WATTS},
+        not set(said) <= {*_VOCABULARY, *_CARTESIAN, *_AXES, *_VOLTS, *_WATTS},
+        is_normalized,
+        not WORDS["total"].isdisjoint(said),
     )
 
 
@@ -130,16 +142,18 @@ def _without_digits(match: re.Match[str]) -> str:
     return " db " if match[0].startswith("db") else " "
 
 
-def _level(words: list[str], kind: str, names_kind: bool) -> str | None:
-    if _DECIBELS & set(words):
+def _level(said: list[str], kind: str, names_kind: bool) -> str | None:
+    if _DECIBELS & set(said):
         return "db"
-    if set(_WATTS) & set(words):
+    if set(_WATTS) & set(said):
         return "power"
-    if kind != "field":
-        return "power" if {"linear", "lin"} & set(words) else "level"
-    if _MAGNITUDES & set(words) or set(_VOLTS) & set(words):
+    if set(_VOLTS) & set(said):
         return "amplitude"
-    return "level" if "level" in words else "amplitude" if names_kind else None
+    if kind != "field":
+        return "power" if _LINEAR & set(said) else "level"
+    if WORDS["amplitude"] & set(said):
+        return "amplitude"
+    return "level" if "level" in said else "amplitude" if names_kind else None
 
 
 def _pieces(word: str) -> list[str] | None:

@@ -14,17 +14,20 @@ from hwbeam.array.farfield.numbers import number
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.reading import note_reading, read_text
+from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.columns import without_radians
-from hwbeam.base.tables.sheet import ELEMENT_COLUMNS, Sheet, read_sheet
-from hwbeam.base.units import METRES
+from hwbeam.base.tables.overrule import refusal, takes_overrule, with_overrule
+from hwbeam.base.tables.sheet import ELEMENT_COLUMNS, Sheet, find_sheet, read_table
+from hwbeam.base.tables.vocabulary import units_of, words
 
-_MILLIMETRES = {unit: round(1000 * metres, 12) for unit, metres in METRES.items()}
+_MILLIMETRES = {unit: round(1000 * metres, 12) for unit, metres in units_of("length").items()}
 _COLUMNS = [f"{axis}_{unit}" for axis in "xyz" for unit in ("wl", *_MILLIMETRES)]
-_PLACE_WORDS = {"pos", "position", "coord", "coordinate", "location", "loc"}
+_WIDEST_M = 20  # the largest microphone arrays are some 10 m across
 _NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"), ("normal_theta_deg", "normal_phi_deg"))
 _ORIENTATION_COLUMNS = (*(name for names in _NORMALS for name in names), "rotation_deg")
 
 
+@takes_overrule
 def position_keys(path: Path) -> dict[str, Any]:
     """The keys of an [array] table: positions_wl or positions_mm, and perhaps normals and rotation_deg.
 
@@ -40,14 +43,13 @@ def position_keys(path: Path) -> dict[str, Any]:
         positions = 1000 * _acoular_positions_m(path)
         form = "Acoular XML"
     else:
-        sheet = read_sheet(path, _is_header, "x_wl, x_mm or x_m")
+        sheet = find_sheet(path, _is_header) or read_table(path)
         sheet = without_radians(replace(sheet, columns=tuple(map(_plain_name, sheet.columns))))
-        if bare := {"x", "y", "z"} & set(sheet.columns):
-            axis = min(bare)
-            raise InputError(f"{path}: the column {axis!r} needs a unit, as in {axis}_mm")
+        _check_axes(sheet)
         sheet.check_other_columns([*_COLUMNS, *_ORIENTATION_COLUMNS, *ELEMENT_COLUMNS])
         sheet = sheet.in_element_order()
         (unit, positions) = _table_positions(sheet)
+        _check_dropped_axis(sheet, positions)
         keys = _orientation_keys(sheet)
         form = ", ".join(name for name in sheet.columns if name in (*_COLUMNS, *_ORIENTATION_COLUMNS))
     note_reading(path, f"{len(positions)} positions ({form})")
@@ -62,20 +64,76 @@ def read_positions(path: Path) -> tuple[str, list[list[float]]]:
 
 def _plain_name(name: str) -> str:
     """'Pos X (mm)' and 'x position [mm]' are x_mm."""
-    plain = "_".join(word for word in name.split("_") if word not in _PLACE_WORDS)
-    return plain if plain in _COLUMNS else name
+    plain = "_".join(word for word in name.split("_") if word not in words("position"))
+    return plain if plain in (*_COLUMNS, *"xyz") else name
 
 
 def _is_header(names: Sequence[str]) -> bool:
     return any(_plain_name(name) in _COLUMNS for name in names)
 
 
+def _unknown_numbers(sheet: Sheet) -> list[str]:
+    """The columns of numbers that vary, and that neither a name nor their counting explains."""
+    known = (*_COLUMNS, *_ORIENTATION_COLUMNS, *"xyz", "", sheet.ordering_column())
+    names = [name for name in sheet.columns if name not in known and sheet.has_numbers(name)]
+    counters = [name for name in names[:1] if len(names) > 1 and sheet.counts(name)]
+    return [name for name in names if name not in counters]
+
+
+def _check_axes(sheet: Sheet) -> None:
+    """Each axis needs a column and a unit."""
+    given = [name for name in sheet.columns if name in _COLUMNS]
+    bare = {axis: axis for axis in "xyz" if axis in sheet.columns}
+    problem = f"the column {min(bare, default='x')!r} needs a unit, as in {min(bare, default='x')}_mm"
+    if not given and not bare:
+        bare = dict(zip("xyz", _unknown_numbers(sheet), strict=False))
+        problem = "no header line gives the axes and their units, as x_wl, x_mm or x_m do"
+    if bare:
+        size = max(np.ptp(sheet.numbers(name)) for name in bare.values())
+        on_quarters = not any((4 * sheet.numbers(name) % 1).any() for name in bare.values())
+        likely = given[0][2:] if given else "mm" if size > _WIDEST_M else "wl" if on_quarters else "m"
+        advice = [
+            f"{axis}={sheet.reference(name)}:{min(words_of(name) & {'wl', *_MILLIMETRES}, default=likely)}"
+            for axis, name in bare.items()
+        ]
+        raise refusal(
+            sheet.source, f"{sheet.source}: {problem}; check the unit (wl, m, cm, mm or in)", *advice
+        )
+    if not given:
+        raise InputError(f"{sheet.source}: {problem}")
+    in_wavelengths = given[0].endswith("_wl")
+    spare = [
+        name
+        for place, name in enumerate(given)
+        if name.endswith("_wl") != in_wavelengths or any(name[0] == other[0] for other in given[:place])
+    ]
+    if spare:
+        problem = f"{sheet.source}: give each axis once, and all in wavelengths or all in units of length"
+        if {name[0] for name in spare} <= {name[0] for name in given if name not in spare}:
+            raise refusal(sheet.source, problem, *(f"skip={sheet.reference(name)}" for name in spare))
+        raise InputError(problem)
+
+
+def _check_dropped_axis(sheet: Sheet, positions: Floats) -> None:
+    """An unused column may be a missing axis: it has a unit of length, or tells shared places apart."""
+    given = [name for name in sheet.columns if name in _COLUMNS]
+    missing = [axis for axis in "xyz" if axis not in {name[0] for name in given}]
+    places = len(np.unique(positions, axis=0))
+    for name in _unknown_numbers(sheet) if missing else ():
+        cells = [cell for _, cell in sheet.text(name)]
+        units = words_of(name) & {"wl", *_MILLIMETRES}
+        parts_places = len(set(zip(map(tuple, positions.tolist()), cells, strict=True))) > places
+        if sheet.varies(name) and not sheet.counts(name) and (units or parts_places):
+            advice = f"{missing[0]}={sheet.reference(name)}:{min(units, default=given[0][2:])}"
+            problem = f"{sheet.source}: {sheet.label(name)} could be the {missing[0]} that the positions lack"
+            if parts_places:
+                skip = f"skip={sheet.reference(name)}"
+                raise refusal(sheet.source, f"{problem}; if the channels share places, add {skip}", advice)
+            warn(f"{problem}; to use it, give {with_overrule(sheet.source, advice)}")
+
+
 def _table_positions(sheet: Sheet) -> tuple[str, Floats]:
     given = [name.split("_") for name in sheet.columns if name in _COLUMNS]
-    if len({axis for axis, _ in given}) < len(given) or len({unit == "wl" for _, unit in given}) > 1:
-        raise InputError(
-            f"{sheet.source}: give each axis once, and all in wavelengths or all in units of length"
-        )
     axes = {axis: sheet.numbers(f"{axis}_{unit}") * _MILLIMETRES.get(unit, 1.0) for axis, unit in given}
     zeros = np.zeros(len(sheet.rows))
     return "wl" if given[0][1] == "wl" else "mm", np.column_stack([axes.get(axis, zeros) for axis in "xyz"])
@@ -115,6 +173,6 @@ def _acoular_positions_m(path: Path) -> Floats:
             rows.append([np.nan])
         if not np.isfinite(rows[-1]).all():
             raise InputError(f"{path}: microphone {index} needs x, y and z as finite numbers, in metres")
-    if np.ptp(rows, axis=0).max() > 20:  # the largest microphone arrays are some 10 m across
+    if np.ptp(rows, axis=0).max() > _WIDEST_M:
         warn(f"{path} is {np.ptp(rows, axis=0).max():g} m across; Acoular's positions are in metres")
     return np.array(rows)

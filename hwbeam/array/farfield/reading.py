@@ -14,6 +14,7 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Bools, Complexes
 from hwbeam.base.operating import is_same_frequency
 from hwbeam.base.reading import read_text
+from hwbeam.base.tables.overrule import overrule_of, takes_overrule
 
 _OVERFLOW = 1e15  # no field is this large in any unit; instruments write 9.91e37 for a gap
 _HEAD_CHARACTERS = 4096
@@ -32,6 +33,7 @@ _BY_SUFFIX: dict[str, Reader] = {
 class FarFieldFile:
     path: Path
     blocks: list[Block]
+    chosen: int | None = None  # the one pattern that is wanted at each frequency, counted from 1
 
     @property
     def frequencies_hz(self) -> list[float]:
@@ -57,6 +59,10 @@ class FarFieldFile:
             found = [
                 one for block in self.blocks if (block.frequency_hz or None) == wanted for one in block.read()
             ]
+        if self.chosen is not None:
+            if self.chosen > len(found):
+                raise InputError(f"{self.path} has no block {self.chosen}; it holds {len(found)} patterns")
+            found = [found[self.chosen - 1]]
         found = [replace(one, fields=np.where(_is_number(one.fields), one.fields, np.nan)) for one in found]
         if not found or not all(_is_usable(one) for one in found):
             raise InputError(f"{self.path} holds no far field of finite numbers")
@@ -76,6 +82,7 @@ def is_far_field(path: Path, tables: bool = True) -> bool:
     return reader is not None and (tables or reader not in _TABLE_READERS)
 
 
+@takes_overrule
 def open_far_fields(path: Path) -> FarFieldFile:
     """A simulator's file, or else a table of angles and fields."""
     is_known = path.suffix.lower() in _BY_SUFFIX
@@ -85,7 +92,8 @@ def open_far_fields(path: Path) -> FarFieldFile:
         blocks = reader(str(path), text)
     if not all(0 <= (block.frequency_hz or 0) < np.inf for block in blocks):
         raise InputError(f"{path} has a frequency that is not a positive number")
-    return FarFieldFile(path, blocks)
+    has_own_blocks = reader in (tables.table_blocks, tables.report_blocks, grasp.cut_blocks)
+    return FarFieldFile(path, blocks, None if has_own_blocks else overrule_of(path).integer("block"))
 
 
 def read_far_fields(path: Path, frequency_hz: float | None) -> list[FarField]:

@@ -6,12 +6,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from hwbeam.array.farfield.columns import far_fields_from_columns
+from hwbeam.array.farfield.columns import far_fields_of
 from hwbeam.array.farfield.field import MAX_FAR_FIELD_BYTES, Block, FarField
-from hwbeam.array.farfield.headers import LONGEST_HEADER, Axis, Value, is_derived, meaning_of
-from hwbeam.base.tables.sheet import find_numeric_table, read_sheet
+from hwbeam.array.farfield.headers import LONGEST_HEADER, Axis, Value, meaning_of
+from hwbeam.array.farfield.table_columns import TableColumns
+from hwbeam.base.tables.sheet import find_numeric_table, find_sheet, read_table
 
 _QUANTITY = r"(?:rE|(?:Realized)?Gain|Dir)(?:Total|Theta|Phi|L3[XY]|[LR]HCP)\)* \[\w*\]"
 # With one trace, a report is a table like any other.
@@ -36,19 +35,11 @@ def _read(source: str) -> list[FarField]:
         stems = [_VARIATIONS.sub("", name) for name in names if len(name) <= LONGEST_HEADER]
         return {Axis, Value} <= {type(meaning_of(source, stem)) for stem in stems}
 
-    if plain := find_numeric_table(Path(source), is_header, MAX_FAR_FIELD_BYTES):
-        sheet, matrix = plain
-        columns = dict(zip(sheet.columns, matrix.T, strict=True))
+    path = Path(source)
+    if plain := find_numeric_table(path, is_header, MAX_FAR_FIELD_BYTES):
+        table = TableColumns(*plain)
     else:
-        sheet = read_sheet(
-            Path(source), is_header, "angle_deg,re0,im0,re1,im1,... or theta_deg,phi_deg,gain_db"
-        )
-        columns = {}
-    used = [name for name in sheet.columns if name and meaning_of(source, sheet.title(name))]
-    sheet.warn_of_unused([*used, *(name for name in sheet.columns if is_derived(sheet.title(name)))])
-    for name in () if columns else used:
-        is_axis = isinstance(meaning_of(source, sheet.title(name)), Axis)
-        columns[name] = sheet.numbers(name, None if is_axis else np.nan)
-    return far_fields_from_columns(
-        source, [sheet.title(name) for name in used], [columns[name] for name in used]
-    )
+        table = TableColumns(find_sheet(path, is_header) or read_table(path).unfolded(), None)
+    fields = far_fields_of(source, table.used(), is_measured=True)
+    other_sweep = table.other_sweep()
+    return [replace(field, other_sweep=other_sweep) for field in fields]

@@ -40,6 +40,7 @@ KEYS: dict[str, tuple[str, ...]] = {
     "radix": ("2", "8", "10", "16"),
     "width": (),
     "type": (),
+    "boresight": (),
     "up": ("y", "z"),
     "symmetry": ("quadrant", "half", "rotational", "none"),
 }

@@ -64,6 +64,7 @@ _WORDS = {
     # Words that qualify those.
     "counter": "index idx n no nr num number id k row",
     "running_number": "trace trc meas measurement sweep scan capture file run test",
+    "step": "step",
     "position": "position pos coord coordinate location loc",
     "phase_angle": "ang angle phi psi shift",  # a phase, in a table that has no directions
     "loss_in_db": "attenuator dsa pad losses backoff reduction down below dämpfung atténuation",
