@@ -100,7 +100,7 @@ def read_touchstone(path: Path) -> Network:
         # Version 1 stores them divided by the reference resistance already.
         references = np.ones(ports) if contents.is_version_1 else references
         matrices = _as_scattering(path, matrices, options["parameter"], references)
-    return Network(str(path), *_in_frequency_order(path, frequencies_hz, matrices))
+    return Network(str(path), *in_frequency_order(path, frequencies_hz, matrices))
 
 
 def _split(path: Path) -> _Contents:
@@ -232,7 +232,7 @@ def _as_scattering(path: Path, matrices: Complexes, parameter: str, references: 
         raise InputError(f"{path}: its {parameter.upper()}-parameters have no S-matrix") from None
 
 
-def _in_frequency_order(path: Path, frequencies_hz: Floats, s: Complexes) -> tuple[Floats, Complexes]:
+def in_frequency_order(path: Path, frequencies_hz: Floats, s: Complexes) -> tuple[Floats, Complexes]:
     """Segmented and CW sweeps repeat a frequency. Its readings are averaged."""
     distinct_hz, group, counts = np.unique(frequencies_hz, return_inverse=True, return_counts=True)
     means = np.zeros((len(distinct_hz), *s.shape[1:]), complex)

@@ -1,6 +1,7 @@
 """Tables with a row for each element of each beam."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,14 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Ints
 from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.grid import Origin
+from hwbeam.base.tables.overrule import refusal
 from hwbeam.base.tables.sheet import Sheet
+from hwbeam.base.tables.vocabulary import words
 from hwbeam.base.units import METRES, WAVELENGTHS
 
-_BEAM_WORDS = {"beam", "no", "nr", "number", "id", "index", "name"}
-_POSITION_WORDS = {"position", "pos"}
+_BEAM_WORDS = words("counter", "name") - {"row"} | {"beam"}
+_POSITION_WORDS = words("position")
 _POSITION_TOLERANCE = 0.02  # of the aperture, for positions that were printed with few digits
 _MAX_DISTANCES = 2**24
 
@@ -22,9 +26,20 @@ def beam_column(sheet: Sheet) -> str | None:
     return next((name for name in sheet.columns if {"beam"} <= words_of(name) <= _BEAM_WORDS), None)
 
 
+def with_names(sheet: Sheet, names: list[str], option: str) -> Sheet:
+    """Under the header that an option gives, without the columns that it calls skip."""
+    if len(names) != len(sheet.columns):
+        raise InputError(f"{sheet.source} has {len(sheet.columns)} columns, and {option} names {len(names)}")
+    kept = [index for index, name in enumerate(names) if name != "skip"]
+    columns = tuple(names[index] for index in kept)
+    rows = tuple((line, tuple(cells[index] for index in kept)) for line, cells in sheet.rows)
+    origins = tuple(Origin(index + 1, "") for index in kept)
+    return Sheet(sheet.source, columns, rows, origins=origins)
+
+
 def with_element_numbers(sheet: Sheet, array: Array) -> Sheet:
     """With a column `element` in the place of `row` and `col`, of positions, or of labels such as Port 3."""
-    column = next((name for name in ("col", "column") if name in sheet.columns), None)
+    column = next((name for name in sheet.columns if name in words("column")), None)
     if column and "row" in sheet.columns and array.lattice and sheet.element_column() in ("row", "index"):
         places = zip(array.lattice.row_of.tolist(), array.lattice.column_of.tolist(), strict=True)
         element_at = {place: element for element, place in enumerate(places)}
@@ -52,10 +67,10 @@ def with_element_numbers(sheet: Sheet, array: Array) -> Sheet:
 def _by_position(sheet: Sheet, array: Array) -> Sheet | None:
     """If columns such as x and y give the array's own shape, at any scale and origin."""
     axes = {
-        "xyz".index(next(iter(words - _POSITION_WORDS), "x")): name
+        "xyz".index(next(iter(named - _POSITION_WORDS), "x")): name
         for name in sheet.columns
-        if (words := words_of(name) - {*METRES, *WAVELENGTHS})
-        and words - _POSITION_WORDS in (set(), {"x"}, {"y"}, {"z"})
+        if (named := words_of(name) - {*METRES, *WAVELENGTHS})
+        and named - _POSITION_WORDS in (set(), {"x"}, {"y"}, {"z"})
         and sheet.has_numbers(name)
     }
     if not axes or len(sheet.rows) * len(array) > _MAX_DISTANCES:
@@ -74,6 +89,12 @@ def _with_numbers(sheet: Sheet, replaced: tuple[str, ...], numbers: list[str]) -
     kept = [index for index, name in enumerate(sheet.columns) if name not in replaced]
     return replace(
         sheet,
+        origins=(
+            Origin(0, " and ".join(map(sheet.title, replaced))),
+            *(sheet.origins[index] for index in kept),
+        )
+        if sheet.origins
+        else (),
         columns=("element", *(sheet.columns[index] for index in kept)),
         titles=(
             " and ".join(map(sheet.title, replaced)),
@@ -84,6 +105,12 @@ def _with_numbers(sheet: Sheet, replaced: tuple[str, ...], numbers: list[str]) -
             for number, (line, cells) in zip(numbers, sheet.rows, strict=True)
         ),
     )
+
+
+def _grouping_column(sheet: Sheet, count: int) -> str | None:
+    """The first in which each value has a row for each element."""
+    sizes = ((name, set(Counter(cell for _, cell in sheet.text(name)).values())) for name in sheet.columns)
+    return next((name for name, found in sizes if found == {count} and name != sheet.element_column()), None)
 
 
 def rows_by_beam(sheet: Sheet, element: str | None, beam: str | None, count: int) -> Ints:
@@ -100,6 +127,12 @@ def rows_by_beam(sheet: Sheet, element: str | None, beam: str | None, count: int
         rows = np.array(groups[label])
         which = f" in beam {label[:40]}" if beam else ""
         if len(rows) != count:
+            if not beam and len(rows) > count and (column := _grouping_column(sheet, count)):
+                problem = (
+                    f"{sheet.source} has {len(rows)} rows for {count} elements, and "
+                    f"{sheet.label(column)} may tell its beams apart"
+                )
+                raise refusal(sheet.source, problem, f"beam={sheet.reference(column)}")
             could_be_beams = not beam and len(rows) % count == 0
             hint = "; number the beams in a column named beam" if could_be_beams else ""
             raise InputError(

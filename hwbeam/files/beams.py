@@ -40,7 +40,10 @@ class BeamEntry(BeamSettings):
         if isinstance(self.weights, str):
             from hwbeam.files.weights import read_weights
 
-            values["weights"] = [pairs(beam) for beam in read_weights(Path(self.weights), array, layout)]
+            beams = read_weights(Path(self.weights), array, layout, frequencies_hz)
+            values["weights"] = [pairs(beam) for beam in beams.reshape(-1, len(array))]
+            if beams.ndim == 3:
+                values["weights_frequencies_hz"] = list(frequencies_hz)
         elif layout is not None:
             raise InputError(f"{argument('weights_layout')} describes a file given as {argument('weights')}")
         if (samples := values.pop("samples")) is not None:

@@ -11,13 +11,14 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import MODE_CHOICES, OperatingPoint, is_same_frequency
-from hwbeam.base.reading import file_and_part, note_reading, read_start
-from hwbeam.base.tables.cells import base_of, words_of
-from hwbeam.base.tables.columns import DECIBEL_WORDS, LOSS_WORDS
+from hwbeam.base.reading import note_reading, read_text
+from hwbeam.base.tables.cells import base_of, column_name, words_of
+from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
+from hwbeam.base.tables.vocabulary import units_of, words
 from hwbeam.base.text import counted
-from hwbeam.base.writing import TABLE_MAGIC
 from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
+from hwbeam.files.exports import codes_in_json, is_export, json_beams, refuse_other_export
 from hwbeam.files.measured import BASE_NAMES, MEASURED_IN
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.parts import Part
@@ -26,14 +27,15 @@ _NEWEST_TABLE_CSV = 1
 _FORMAT_COLUMN = "hwbeam_table_format"
 _DESCRIBING_COLUMNS = ("theta_deg", "phi_deg", "kind", "temperature_c")  # of the table CSV
 _FIELD_WORDS = {
-    "phase": {"phase", "ph", "ps", "shifter"},
-    "atten": {*LOSS_WORDS, "attenuator", "dsa"},
-    "i": {"i"},
-    "q": {"q"},
-    "tap": {"tap"},
+    "phase": words("phase", "shifter"),
+    "atten": words("loss", "attenuator"),
+    "i": words("i"),
+    "q": words("q"),
+    "tap": frozenset({"tap"}),
 }
-_CODE_WORDS = {"code", "codes", "state", "word", "setting"}
-_UNITS = {"deg", "rad", *DECIBEL_WORDS}
+_ROLES = {"atten": "loss"}  # what an overrule calls a field, where that is another word
+_CODE_WORDS = words("code", "state")
+_UNITS = units_of("angle", "db").keys()
 _GAIN_TOLERANCE = 1e-6  # the table CSV has nine decimals
 
 
@@ -43,15 +45,17 @@ class GivenCodes:
     points: tuple[OperatingPoint, ...] = ()  # one a beam, where the file states them
 
 
+@takes_overrule
 def read_codes(path: Path, board: Board) -> GivenCodes:
-    if read_start(file_and_part(path)[0], len(TABLE_MAGIC)) == TABLE_MAGIC:
-        raise InputError(f"{path} is a table's image; give it as {argument('table')}")
+    refuse_other_export(path, takes_codes=True)
+    if is_export(path):
+        return _exported_codes(path, board)
     sheet = read_table(path, _is_header)
     count = len(board.array)
     is_own = _FORMAT_COLUMN in sheet.columns
     if is_own and (version := sheet.integers(_FORMAT_COLUMN).max()) > _NEWEST_TABLE_CSV:
         raise InputError(f"{path} has format version {version}; upgrade hwbeam")
-    if not sheet.has_header:
+    if not sheet.has_header or _has_a_column_an_element(sheet, board):
         sheet = _named(sheet, board)
     sheet = with_element_numbers(sheet, board.array)
     element = sheet.element_column()
@@ -77,11 +81,8 @@ def read_codes(path: Path, board: Board) -> GivenCodes:
         _refuse_other_fields(sheet, used, board)
     check_codes_fit(str(path), codes, board)
     points = _points(sheet.take(first_rows), board)
-    if is_own and "kind" in sheet.columns and len(set(points)) == 1 and points[0].mode == "rx":
-        # Such a table has always taken the caller's frequency and mode, as its CSV used to state neither.
-        if not is_same_frequency(points[0].frequency_hz or 0, board.frequency_hz or 0):
-            warn(f"{path} was made for {points[0]}, and its codes are used for {board.point}")
-        points = ()
+    if is_own and "kind" in sheet.columns and points:
+        points = _unless_plain(path, points, board)
     if is_own and {"re", "im"} <= set(sheet.columns):
         _check_gains(sheet, rows, codes, points, board)
     known = (_FORMAT_COLUMN, "name", "re", "im", *_DESCRIBING_COLUMNS) if is_own else ()
@@ -89,6 +90,29 @@ def read_codes(path: Path, board: Board) -> GivenCodes:
     order = f", in the order of {sheet.label(element)}" if element else ""
     note_reading(path, f"{counted(len(codes), 'beam')} of {count} elements; {how}{order}")
     return GivenCodes(codes, points)
+
+
+def _exported_codes(path: Path, board: Board) -> GivenCodes:
+    beams = json_beams(path, read_text(path)) or []
+    codes, how = codes_in_json(path, beams, [field.name for field in board.channel.fields], len(board.array))
+    stated = [(beam.get("frequency_hz") or board.frequency_hz, beam.get("mode", "rx")) for beam in beams]
+    if not all(
+        isinstance(hertz, int | float | None) and (hertz or 0) >= 0 and mode in ("rx", "tx")
+        for hertz, mode in stated
+    ):
+        raise InputError(f"{path}: mode is rx or tx, and frequency_hz is positive")
+    check_codes_fit(str(path), codes, board)
+    note_reading(path, f"{counted(len(codes), 'beam')} of {len(board.array)} elements; {how}")
+    return GivenCodes(codes, _unless_plain(path, tuple(OperatingPoint(*one) for one in stated), board))
+
+
+def _unless_plain(path: Path, points: tuple[OperatingPoint, ...], board: Board) -> tuple[OperatingPoint, ...]:
+    """A table that receives at one frequency takes the caller's point, as released CSVs state none."""
+    if len(set(points)) > 1 or points[0].mode != "rx":
+        return points
+    if not is_same_frequency(points[0].frequency_hz or 0, board.frequency_hz or 0):
+        warn(f"{path} was made for {points[0]}, and its codes are used for {board.point}")
+    return ()
 
 
 def check_codes_fit(source: str, codes: Ints, board: Board) -> None:
@@ -111,34 +135,69 @@ def _is_header(names: Sequence[str]) -> bool:
     return any(words_of(name) & known for name in names) and not any(name[:1].isdigit() for name in names)
 
 
+def _has_a_column_an_element(sheet: Sheet, board: Board) -> bool:
+    """As in ch1,ch2,ch3 over a row for each beam."""
+    stems = {re.sub(r"\d+", "", name) for name in sheet.columns}
+    return len(board.channel.fields) == len(stems) == 1 and len(sheet.columns) == len(board.array) > 1
+
+
 def _named(sheet: Sheet, board: Board) -> Sheet:
     """Without a header, only a board with one field leaves no doubt about what the numbers are."""
     names = [field.name for field in board.channel.fields]
     count = len(board.array)
     width = len(sheet.columns)
-    if len(names) == 1 and len(sheet.rows) == 1 and width == count:
-        line, cells = sheet.rows[0]
-        return Sheet(sheet.source, tuple(names), tuple((line, (cell,)) for cell in cells))
-    if len(names) == 1 and (width == 1 or (width == 2 and sheet.counts(sheet.columns[0]))):
+    direction = overrule_of(sheet.source).get("beams") if len(names) == 1 else None
+    is_numbered = width > 1 and len(sheet.rows) == count and sheet.counts(sheet.columns[0])
+    if len(names) == 1 and direction is None and (width == 1 or (width == 2 and is_numbered)):
         return replace(sheet, columns=("element", *names)[-width:], titles=("",) * width)
-    raise InputError(f"{sheet.source} needs a header line that names its columns: element,{','.join(names)}")
+    if len(names) == 1 and (direction or (width == count and len(sheet.rows) != count)):
+        cells = [[(line, cell) for cell in row] for line, row in sheet.rows]
+        beams = zip(*cells, strict=True) if direction == "columns" else cells
+        rows = tuple((line, (str(beam), cell)) for beam, row in enumerate(beams) for line, cell in row)
+        return Sheet(sheet.source, ("beam", *names), rows)
+    problem = f"{sheet.source} needs a header line that names its columns: element,{','.join(names)}"
+    if len(names) == 1 and len(sheet.rows) == count:
+        raise refusal(sheet.source, problem, "beams=rows" if width == count else "beams=columns")
+    raise _unnamed(sheet, board, problem)
+
+
+def _unnamed(sheet: Sheet, board: Board, problem: str) -> InputError:
+    """The fields most likely stand last, in the board's order, unless a header names them."""
+    fields = [field.name for field in board.channel.fields]
+    named = {
+        field: name
+        for name in sheet.columns
+        for field in fields
+        if words_of(name) & _FIELD_WORDS.get(field, set())
+    }
+    taken = {*named.values(), sheet.element_column(), beam_column(sheet)}
+    free = [name for name in sheet.columns if name not in taken and sheet.has_numbers(name)]
+    missing = [field for field in fields if field not in named]
+    if len(free) < len(missing) or fields[0] == "tap":
+        return InputError(problem)
+    likely = [f"element={sheet.reference(free[0])}"] if free[len(missing) :] and sheet.counts(free[0]) else []
+    columns = free[len(free) - len(missing) :]
+    likely += [
+        f"{_ROLES.get(field, field)}={sheet.reference(name)}"
+        for field, name in zip(missing, columns, strict=True)
+    ]
+    return refusal(sheet.source, problem, *likely)
 
 
 def _column_for(sheet: Sheet, field: str, board: Board) -> str:
     like = [name for name in sheet.columns if words_of(name) & _FIELD_WORDS[field]]
+    like = sheet.chosen(_ROLES.get(field, field)) or like
     found = [field] if field in like else [name for name in like if not words_of(name) & _UNITS]
     if not found and len(board.channel.fields) == 1:
         other_fields = set().union(*_FIELD_WORDS.values())
-        found = [
+        found = sheet.chosen("code", "state") or [
             name
             for name in sheet.columns
             if words_of(name) & _CODE_WORDS and not words_of(name) & other_fields
         ]
     if len(found) > 1:
-        raise InputError(
-            f"{sheet.source}: the {field} codes could be in "
-            f"{' or '.join(map(sheet.label, found[:4]))}; name one {field}"
-        )
+        problem = f"{sheet.source}: the {field} codes could be in {' or '.join(map(sheet.label, found[:4]))}"
+        raise refusal(sheet.source, problem, *(f"skip={sheet.reference(name)}" for name in found[1:]))
     if not found and like:
         raise InputError(
             f"{sheet.source}: {sheet.label(like[0])} has a unit, so it holds no codes; "
@@ -146,14 +205,17 @@ def _column_for(sheet: Sheet, field: str, board: Board) -> str:
         )
     if not found:
         wanted = ",".join(one.name for one in board.channel.fields)
-        raise InputError(f"{sheet.source} has no column of {field} codes; {board.name} needs {wanted}")
+        raise _unnamed(
+            sheet, board, f"{sheet.source} has no column of {field} codes; {board.name} needs {wanted}"
+        )
     return found[0]
 
 
 def _refuse_other_fields(sheet: Sheet, used: Sequence[str], board: Board) -> None:
     for name in _FIELD_WORDS.keys() & set(sheet.columns) - set(used):
         if sheet.varies(name) and not sheet.counts(name):
-            raise InputError(f"{sheet.source} has {name} codes, and {board.name} has no such field")
+            problem = f"{sheet.source} has {name} codes, and {board.name} has no such field"
+            raise refusal(sheet.source, problem, f"skip={sheet.reference(name)}")
 
 
 def _codes_in(sheet: Sheet, column: str, part: Part, is_own: bool) -> tuple[Ints, str]:
@@ -161,6 +223,7 @@ def _codes_in(sheet: Sheet, column: str, part: Part, is_own: bool) -> tuple[Ints
     base = base_of(cells, column)
     if base == 2 and not words_of(column) & {"bin", "binary"} and not cells[0].lower().startswith("0b"):
         base = _binary_or_decimal(cells, part)
+    base = overrule_of(sheet.source).integer("radix") or base
     values = sheet.integers(column, base)
     written = BASE_NAMES[base]
     if part.is_digital:
@@ -177,19 +240,19 @@ def _codes_in(sheet: Sheet, column: str, part: Part, is_own: bool) -> tuple[Ints
 def _codes_or_words(sheet: Sheet, column: str, part: Part, values: Ints) -> tuple[Ints, str]:
     """A part may be sent other words than its codes, and a user's list may hold either."""
     sent = part.sent_words() or []
-    named = words_of(column)
+    told = overrule_of(sheet.source).get("numbers")
+    named = {told.removesuffix("s")} if told else words_of(column_name(sheet.label(column)))
     code_of = {word: code for code, word in reversed(list(enumerate(sent)))}
     # The user knows an imported part's states by the numbers that they were measured under.
     is_imported = any(source.startswith(MEASURED_IN) for source in part.sources)
     wants_words = "word" in named or (is_imported and "code" not in named)
-    field = part.field_names[0]
     if unknown := [value for value in values.tolist() if value not in code_of]:
         if wants_words:
-            raise InputError(
-                f"{sheet.source}: {part.name} has no state that is sent as {unknown[0]}; if the "
-                "file counts its "
-                f"{part.usable} states from 0, name the column {field}_code"
+            problem = (
+                f"{sheet.source}: {part.name} has no state that is sent as {unknown[0]}, so the file may "
+                f"count its {part.usable} states from 0"
             )
+            raise refusal(sheet.source, problem, "numbers=codes")
         return values, "codes"
     codes = np.array([code_of[value] for value in values.tolist()])
     are_codes = values.max() < part.usable
@@ -199,7 +262,8 @@ def _codes_or_words(sheet: Sheet, column: str, part: Part, values: Ints) -> tupl
         warn(
             f"{sheet.source}: {sheet.label(column)} is read as {read}, and {part.name} is sent "
             f"{sent[code]} for "
-            f"hwbeam's code {code}; if the file has {other}s, name the column {field}_{other}"
+            f"hwbeam's code {code}; if the file has {other}s, "
+            f"give {with_overrule(sheet.source, f'numbers={other}s')}"
         )
     return (codes, "words that are sent") if wants_words or not are_codes else (values, "codes")
 

@@ -12,12 +12,14 @@ from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.matfile import is_array_file, read_array
+from hwbeam.base.tables.overrule import takes_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
+from hwbeam.base.tables.vocabulary import has
 from hwbeam.base.text import frequency_text
 from hwbeam.beams.synthesis.interference import MAX_ELEMENTS, Interference
 from hwbeam.beams.synthesis.sources import strongest_source
 from hwbeam.beams.synthesis.spec import BeamSpec
-from hwbeam.files.complexcolumns import complex_columns, from_parts, plain_words
+from hwbeam.files.complexcolumns import complex_columns, from_parts
 from hwbeam.files.recordings import IN_MEMORY, open_recording, paths_or_numbers
 from hwbeam.files.spectra import Band, covariance_in, is_tuned_to
 from hwbeam.files.streams import Recording
@@ -25,6 +27,7 @@ from hwbeam.files.streams import Recording
 _SNAPSHOTS_PER_ELEMENT = 2  # with these, an adaptive beam is within 3 dB of the best (Reed, Mallett, Brennan)
 
 
+@takes_overrule
 def read_covariance(path: Path, array: Array, is_raw: bool = False) -> Complexes:
     count = len(array)
     if is_array_file(path):
@@ -117,7 +120,7 @@ def _listed_entries(sheet: Sheet, count: int) -> tuple[Complexes, str] | None:
     if len(sheet.rows) != count**2 or count < 2 or len(names) not in (3, 4):
         return None
     rows, columns = (sheet.integers(name) for name in names[:2])
-    if sheet.has_header and plain_words(names[0]) & {"col", "column"}:
+    if sheet.has_header and has(names[0], "column"):
         rows, columns = columns, rows
     first = min(rows.min(), columns.min())
     if sorted((rows - first) * count + columns - first) != list(range(count**2)):

@@ -12,20 +12,7 @@ from hwbeam.base.numeric import Floats, from_db
 
 MAX_STATES = 2**16
 MEASURED_IN = "States measured in"  # how an imported part's first source begins
-# What an instrument calls the files or rows that it counts.
-RUNNING_NUMBER_WORDS = {
-    "trace",
-    "trc",
-    "meas",
-    "measurement",
-    "sweep",
-    "scan",
-    "capture",
-    "file",
-    "run",
-    "test",
-}
-BASE_NAMES = {2: " in binary", 10: "", 16: " in hexadecimal"}
+BASE_NAMES = {2: " in binary", 8: " in octal", 10: "", 16: " in hexadecimal"}
 
 _TOLERANCE = 1e-3  # of a state's complex gain: 0.06 deg or 0.009 dB, less than a VNA's uncertainty
 _LARGEST_STEP_DEG = 90.0  # between frequencies that are kept, so that the phase can be unwrapped again

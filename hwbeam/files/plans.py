@@ -12,25 +12,25 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.cells import words_of
-from hwbeam.base.tables.columns import ANGLE_UNITS, LEVEL_UNITS, Quantity
+from hwbeam.base.tables.columns import ANGLE_UNITS, DECIBEL_WORDS, LEVEL_UNITS, MissingUnitError, Quantity
+from hwbeam.base.tables.overrule import refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
-from hwbeam.base.touchstone import read_touchstone
+from hwbeam.base.tables.vocabulary import LEVELS, words
 from hwbeam.base.units import HERTZ
 from hwbeam.files.codes import check_codes_fit, read_codes
+from hwbeam.files.exports import is_export
+from hwbeam.files.traces import add_options, read_traces, trace_files
+from hwbeam.files.weightroles import frequency_words, likely_words
 from hwbeam.hardware.board import Board
 
 PLAN_FORMAT_VERSION = 1
 LEVEL = Quantity(
-    "level",
-    ("level", "power", "gain", "amplitude", "magnitude", "mag", "s21", "db", "dbm", "rssi"),
-    LEVEL_UNITS,
+    "level", (*words("level", "power", "gain", "amplitude") - {"current"}, *DECIBEL_WORDS), LEVEL_UNITS
 )
-PHASE = Quantity("phase", ("phase", "arg", "ang"), ANGLE_UNITS)
+PHASE = Quantity("phase", (*words("phase"), "ang"), ANGLE_UNITS)
 
 _FORMAT_COLUMN = "hwbeam_plan_format"
-_STEP_WORDS = {"step", "beam", "state", "reading", "row", "index", "n", "no", "nr", "number", "id"}
-_FREQUENCY_WORDS = {"frequency", "freq", "f"}
-_COMPLEX_WORDS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
+_STEP_WORDS = words("step", "counter") | {"beam", "state"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +61,14 @@ def plan_as_csv(board: Board, channels: Ints, states: Ints) -> str:
     return "\n".join([header, *lines, ""])
 
 
+@takes_overrule
 def read_plan(path: Path, board: Board) -> CodePlan:
     """A plan, or any file of codes with a beam for each step."""
-    return _plan_in(read_table(path, _is_header), board) or CodePlan(read_codes(path, board).codes)
+    own = None if is_export(path) else _plan_in(read_table(path, _is_header), board)
+    return own or CodePlan(read_codes(path, board).codes)
 
 
+@takes_overrule
 def read_readings(
     path: Path, board: Board, plan: CodePlan | None, level: Quantity = LEVEL, phase: Quantity = PHASE
 ) -> tuple[CodePlan, PlanReadings]:
@@ -81,7 +84,10 @@ def read_readings(
     frequency = _frequency_column(sheet)
     others = [*_code_columns(board), _FORMAT_COLUMN, "series", step, frequency]
     others += [name for name in sheet.columns if not sheet.has_numbers(name)]
-    values, used, coherent = _values(sheet, level, phase, others)
+    try:
+        values, used, coherent = _values(sheet, level, phase, others)
+    except MissingUnitError as error:
+        raise _unclear(sheet, str(error).partition("; ")[0], others) from error
     sheet.warn_of_unused([*others, *used])
     is_complex = (
         coherent
@@ -106,17 +112,24 @@ def read_readings(
     )
 
 
-def read_touchstone_readings(folder: Path, count: int, frequencies_hz: Sequence[float]) -> PlanReadings:
-    """S21 from a two-port file for each of `count` steps."""
-    paths = in_number_order([path for path in folder.iterdir() if path.suffix.lower() == ".s2p"])
+@takes_overrule
+def read_folder_readings(
+    folder: Path, count: int, frequencies_hz: Sequence[float], options: Sequence[Quantity] = ()
+) -> PlanReadings:
+    """S21 from an analyser's file for each of `count` steps."""
+    found = trace_files(folder)
+    paths = in_number_order([path for path in found if path.suffix.lower() == ".s2p"] or found)
     if len(paths) != count:
-        raise InputError(f"{folder} has {len(paths)} .s2p files, and the plan has {count} steps")
-    values = [
-        [network.at(hertz)[1, 0] for hertz in frequencies_hz] for network in map(read_touchstone, paths)
-    ]
-    note_reading(folder, f"S21 of {count} files, from {paths[0].name} to {paths[-1].name}")
+        kind = paths[0].suffix.lower() if paths else ".s2p"
+        raise InputError(f"{folder} has {len(paths)} {kind} files, and the plan has {count} steps")
+    add_options(paths[0], options)
+    traces = read_traces(paths)
+    if not traces[0].has_gain:
+        raise InputError(f"{paths[0]} has only a phase, and a reading needs its level")
+    values = [[trace.at(hertz) for hertz in frequencies_hz] for trace in traces]
+    note_reading(folder, f"{traces[0].how} of {count} files, from {paths[0].name} to {paths[-1].name}")
     steps = np.repeat(np.arange(count), len(frequencies_hz))
-    return PlanReadings(steps, np.ravel(values), np.tile(frequencies_hz, count), True)
+    return PlanReadings(steps, np.ravel(values), np.tile(frequencies_hz, count), traces[0].has_phase)
 
 
 def in_number_order(paths: Sequence[Path]) -> list[Path]:
@@ -132,7 +145,7 @@ def _code_columns(board: Board) -> list[str]:
 
 
 def _is_header(names: Sequence[str]) -> bool:
-    known = {*LEVEL.words, *PHASE.words, *_STEP_WORDS, "re", "real"}
+    known = {*LEVEL.words, *PHASE.words, *_STEP_WORDS, *words("re")}
     return any(words_of(name) & known for name in names) and not any(name[:1].isdigit() for name in names)
 
 
@@ -172,14 +185,17 @@ def _step_column(sheet: Sheet) -> str | None:
 
 
 def _frequency_column(sheet: Sheet) -> str | None:
-    return next((name for name in sheet.columns if words_of(name) & {*_FREQUENCY_WORDS, *HERTZ}), None)
+    return next(
+        (name for name in sheet.columns if words_of(name) & {*words("frequency") - {"rf"}, *HERTZ}), None
+    )
 
 
 def _frequencies_hz(sheet: Sheet, column: str) -> Floats:
     units = words_of(column) & HERTZ.keys()
     values = sheet.numbers(column)
     if not units and values.min() < 1e6:
-        raise InputError(f"{sheet.source}: {sheet.label(column)} does not state its unit, such as Hz or GHz")
+        problem = f"{sheet.source}: {sheet.label(column)} does not state its unit, such as Hz or GHz"
+        raise refusal(sheet.source, problem, frequency_words(sheet, column))
     return np.asarray((values * (HERTZ[units.pop()] if units else 1)).round())
 
 
@@ -213,15 +229,38 @@ def _values(
     free = [name for name in sheet.columns if name not in others]
     if not free:
         raise InputError(f"{sheet.source} holds no readings; fill in its column level_db")
-    for pair in _COMPLEX_WORDS if level.column is None else ():
-        columns = [name for word in pair for name in free if word in words_of(name)]
+    is_polar = level.column is not None or sheet.chosen(*LEVELS)
+    for pair in () if is_polar else (("re", "im"), ("i", "q")):
+        columns = [name for row in pair for name in free if words_of(name) & words(row)]
         if len(columns) == 2:
             return sheet.numbers(columns[0], np.nan) + 1j * sheet.numbers(columns[1], np.nan), columns, True
-    angles = phase.find(sheet, others)
+    angles = _one_column(sheet, phase, others, sheet.chosen("phase"))
     is_lone = len(free) == 1 and level.column is None and angles is None
-    levels = free[0] if is_lone else level.require(sheet, [*others, angles])
+    levels = free[0] if is_lone else _one_column(sheet, level, [*others, angles], sheet.chosen(*LEVELS))
+    if levels is None:
+        raise _unclear(sheet, f"{sheet.source}: none of its columns looks like the level", others)
     level_db = level.decibels(sheet, levels, np.nan)
     amplitudes = from_db(level_db - np.nanmax(level_db, initial=-1000)).astype(complex)
     if angles is None:
         return amplitudes, [levels], False
     return amplitudes * phasor(np.radians(phase.degrees(sheet, angles, np.nan))), [levels, angles], True
+
+
+def _one_column(
+    sheet: Sheet, quantity: Quantity, others: Sequence[str | None], chosen: list[str]
+) -> str | None:
+    found = chosen or [name for name in quantity.matches(sheet) if quantity.column or name not in others]
+    if len(found) > 1:
+        problem = (
+            f"{sheet.source}: the {quantity.option} could be in {' or '.join(map(sheet.label, found[:6]))}"
+        )
+        raise refusal(sheet.source, problem, *(f"skip={sheet.reference(name)}" for name in found[1:]))
+    return next(iter(found), None)
+
+
+def _unclear(sheet: Sheet, problem: str, others: Sequence[str | None]) -> InputError:
+    """With each column's likeliest role. One that counts holds the steps."""
+    free = [name for name in sheet.columns if name not in others]
+    return refusal(
+        sheet.source, problem, *(re.sub("^element=", "state=", one) for one in likely_words(sheet, free))
+    )

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import is_same_frequency
-from hwbeam.base.reading import file_and_part, files_in_order, in_order_of_numbers, read_start
+from hwbeam.base.reading import files_in_order, in_order_of_numbers, read_start
 from hwbeam.base.tables.matfile import is_array_file, mapped_npy, read_array
+from hwbeam.base.tables.overrule import overruled, plain_file, takes_overrule
 from hwbeam.base.tables.sheet import read_table
 from hwbeam.base.text import counted, frequency_text
 from hwbeam.beams.filters.bands import parse_sample_rate
 from hwbeam.files import sigmf
-from hwbeam.files.complexcolumns import complex_columns
+from hwbeam.files.complexcolumns import complex_columns, rate_of_times
 from hwbeam.files.interleaving import check_interleaving
 from hwbeam.files.streams import BLOCK_VALUES, ArrayStream, BinaryStream, Recording, SampleFormat, file_size
 from hwbeam.files.wav import is_wav, open_wav
@@ -79,7 +80,13 @@ def _of_numbers(source: Any, elements: int) -> Recording:
 
 def _of_files(paths: list[Path], elements: int, format: SampleFormat | None) -> Recording:
     source = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
-    paths = _in_folder(paths[0]) if len(paths) == 1 and paths[0].is_dir() else _in_order(paths)
+    if len(paths) > 1 or not plain_file(paths[0]).is_dir():
+        return _of_channels(source, _in_order(paths), elements, format)
+    with overruled(paths[0]) as folder:
+        return _of_channels(source, _in_folder(folder), elements, format)
+
+
+def _of_channels(source: str, paths: list[Path], elements: int, format: SampleFormat | None) -> Recording:
     # A shell's pattern gives both files of a SigMF recording.
     metadata = {path.with_suffix("") for path in paths if path.suffix == sigmf.META}
     paths = [path for path in paths if path.suffix != sigmf.DATA or path.with_suffix("") not in metadata]
@@ -126,6 +133,7 @@ def _in_order(paths: list[Path]) -> list[Path]:
     return by_number
 
 
+@takes_overrule
 def _open(path: Path, channels: int, format: SampleFormat | None) -> list[Recording]:
     """`channels` is the number that the file should have, for the formats that do not say."""
     says_what_it_holds = is_wav(path) or is_array_file(path)
@@ -141,8 +149,12 @@ def _open(path: Path, channels: int, format: SampleFormat | None) -> list[Record
         return [_of_raw_file(path, format, channels)]
     if path.suffix.lower() in _RAW_SUFFIXES and not _could_be_a_table(read_start(path, _TEXT_BYTES)):
         raise InputError(f"{path} does not say what it holds; give {argument('sample_format')} as {_FORMATS}")
-    values, how = complex_columns(read_table(path), channels, is_covariance=False)
-    return [replace(_of_array(str(path), lambda: values, channels), how=how)]
+    sheet = read_table(path)
+    values, how = complex_columns(sheet, channels, is_covariance=False)
+    recording = _of_array(sheet.source, lambda: values, channels)
+    return [
+        replace(recording, how=how, sample_rate_hz=None if recording.is_complex else rate_of_times(sheet))
+    ]
 
 
 def _could_be_a_table(start: bytes) -> bool:
@@ -168,7 +180,7 @@ def _of_raw_file(path: Path, format: SampleFormat, channels: int) -> Recording:
 
 
 def _of_array_file(path: Path, channels: int) -> Recording:
-    file = file_and_part(path)[0]
+    file = plain_file(path)
     if read_start(file, 6) == b"\x93NUMPY":
         if mapped_npy(file).dtype.kind not in "iufc":
             raise InputError(f"{path} must hold real or complex numbers")

@@ -1,4 +1,4 @@
-"""A part's states from a folder with a Touchstone file for each, numbered in its name."""
+"""A part's states from a folder with an analyser's file for each, numbered in its name."""
 
 import re
 from collections import defaultdict
@@ -12,17 +12,19 @@ from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Floats, to_db
 from hwbeam.base.reading import files_in_order, note_reading
 from hwbeam.base.tables.cells import as_integer, base_of
+from hwbeam.base.tables.columns import Quantity
+from hwbeam.base.tables.overrule import takes_overrule
+from hwbeam.base.tables.vocabulary import words
 from hwbeam.base.text import frequency_text
-from hwbeam.base.touchstone import Network, is_touchstone, read_touchstone
 from hwbeam.files.measured import (
     BASE_NAMES,
     MAX_STATES,
-    RUNNING_NUMBER_WORDS,
     MeasuredStates,
     Numbering,
     Sweep,
     are_degrees,
 )
+from hwbeam.files.traces import Trace, add_options, read_traces, trace_files
 
 _DECIMAL = re.compile(r"((?<![a-z\d])0x[\da-f]+|(?<![a-z\d])0b[01]+|\d+(?:[.,p]\d+)?)")
 _HEXADECIMAL = re.compile(
@@ -42,20 +44,25 @@ class _StateFiles:
     numbering: Numbering = Numbering.UNNAMED
 
 
-def read_state_folder(folder: Path, frequency_hz: float | None) -> MeasuredStates:
-    """S21 of one two-port file a state."""
+@takes_overrule
+def read_state_folder(
+    folder: Path, frequency_hz: float | None, options: Sequence[Quantity] = ()
+) -> MeasuredStates:
+    """S21 of one file a state."""
     everything = files_in_order(folder)
-    candidates = [path for path in everything if is_touchstone(path)]
-    require_range(f"the number of Touchstone files in {folder}", len(candidates), 2, MAX_STATES)
+    candidates = trace_files(folder)
+    require_range(f"the number of Touchstone, CITI or CSV files in {folder}", len(candidates), 2, MAX_STATES)
+    add_options(candidates[0], options)
     try:
         files = _numbered_files(folder, candidates)
     except InputError:
         # Names with no one number in them still give the order, if the measurements bear that out.
         files = _StateFiles(candidates)
-        steps = _measured(folder, files, frequency_hz).steps
+        steps = _measured(folder, files, read_traces(files.paths), frequency_hz).steps
         if not ((steps > 0).all() or (steps < 0).all()):
             raise
-    states = _measured(folder, files, frequency_hz)
+    traces = read_traces(files.paths)
+    states = _measured(folder, files, traces, frequency_hz)
     if states.numbers and states.phase_deg is not None and are_degrees(states.numbers, states.phase_deg):
         states = replace(states, numbers=None)
     _warn_of_unused(folder, everything, files.paths)
@@ -68,20 +75,21 @@ def read_state_folder(folder: Path, frequency_hz: float | None) -> MeasuredState
     if states.numbers is not None:
         how = f"by the numbers in their names{BASE_NAMES[files.base]}"
     at = f" at {frequency_text(frequency_hz)}" if frequency_hz else ""
-    note_reading(folder, f"S21{at} from {len(files.paths)} files, {how}")
+    note_reading(folder, f"{traces[0].how}{at} from {len(files.paths)} files, {how}")
     return states
 
 
-def _measured(folder: Path, files: _StateFiles, frequency_hz: float | None) -> MeasuredStates:
-    networks = [read_touchstone(path) for path in files.paths]
-    s21 = np.array([_s21(network, frequency_hz) for network in networks])
+def _measured(
+    folder: Path, files: _StateFiles, traces: list[Trace], frequency_hz: float | None
+) -> MeasuredStates:
+    s21 = np.array([_s21(trace, frequency_hz) for trace in traces])
     return MeasuredStates(
         folder.resolve().name,
         [path.name for path in files.paths],
-        to_db(s21),
-        np.angle(s21, deg=True),
+        to_db(s21) if traces[0].has_gain else None,
+        np.angle(s21, deg=True) if traces[0].has_phase else None,
         files.numbers,
-        _sweep(networks, frequency_hz or float(networks[0].frequencies_hz[0])),
+        _sweep(traces, frequency_hz or float(traces[0].network.frequencies_hz[0])),
         numbering=files.numbering,
     )
 
@@ -110,7 +118,7 @@ def _numbered_files(folder: Path, candidates: list[Path]) -> _StateFiles:
     if unnumbered and 0 < min(numbers) <= 2:
         return _StateFiles([unnumbered[0], *paths])
     numbering = Numbering.UNNAMED
-    if word_before in RUNNING_NUMBER_WORDS:
+    if word_before in words("running_number"):
         numbering = Numbering.COUNTER
     elif base != 10 or word_before.endswith(("code", "word", "dac")):
         numbering = Numbering.CODES
@@ -172,15 +180,15 @@ def _numbers(
     return readings[0]
 
 
-def _s21(network: Network, frequency_hz: float | None) -> complex:
-    s = network.at(frequency_hz)
-    if len(s) != 2 or s[1, 0] == 0:
-        raise InputError(f"{network.source} must be a two-port file with a measured S21")
-    return complex(s[1, 0])
+def _s21(trace: Trace, frequency_hz: float | None) -> complex:
+    if not (value := trace.at(frequency_hz)):
+        raise InputError(f"{trace.network.source} has no measured S21 at that frequency")
+    return value
 
 
-def _sweep(networks: Sequence[Network], frequency_hz: float) -> Sweep | None:
+def _sweep(traces: Sequence[Trace], frequency_hz: float) -> Sweep | None:
     """Over the range that all of the files cover."""
+    networks = [trace.network for trace in traces]
     low = max(one.frequencies_hz[0] for one in networks)
     high = min(one.frequencies_hz[-1] for one in networks)
     grid = networks[0].frequencies_hz
@@ -188,9 +196,9 @@ def _sweep(networks: Sequence[Network], frequency_hz: float) -> Sweep | None:
     if low >= high:
         return None
 
-    def on_grid(network: Network, values: Floats) -> Floats:
-        return np.asarray(np.interp(hertz, network.frequencies_hz, values))
+    def on_grid(trace: Trace, values: Floats) -> Floats:
+        return np.asarray(np.interp(hertz, trace.network.frequencies_hz, values))
 
-    sizes = np.column_stack([on_grid(one, np.abs(one.s[:, 1, 0])) for one in networks])
-    phases = np.column_stack([on_grid(one, np.unwrap(np.angle(one.s[:, 1, 0]))) for one in networks])
+    sizes = np.column_stack([on_grid(one, np.abs(one.values)) for one in traces])
+    phases = np.column_stack([on_grid(one, np.unwrap(np.angle(one.values))) for one in traces])
     return Sweep(hertz, to_db(sizes), np.degrees(phases), int(np.searchsorted(hertz, frequency_hz)))

@@ -17,12 +17,14 @@ from hwbeam.base.tables.columns import (
     ANGLE_UNITS,
     DECIBEL_WORDS,
     LEVEL_UNITS,
-    LOSS_WORDS,
     UNIT_NAMES,
+    MissingUnitError,
     Quantity,
     names_a_loss,
 )
+from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
+from hwbeam.base.tables.vocabulary import IN_ORDER, LEVELS, has, meaning_of, words
 from hwbeam.base.text import frequency_text
 from hwbeam.files.frequencies import (
     column_frequencies,
@@ -33,47 +35,22 @@ from hwbeam.files.frequencies import (
 from hwbeam.files.measured import (
     BASE_NAMES,
     MAX_STATES,
-    RUNNING_NUMBER_WORDS,
     MeasuredStates,
     Numbering,
     Sweep,
     are_degrees,
 )
+from hwbeam.files.weightroles import frequency_words, likely_words
 
-PHASE = Quantity("phase", ("phase", "ang", "angle", "arg", "deg", "rad"), ANGLE_UNITS)
-GAIN = Quantity(
-    "gain",
-    ("gain", "mag", "magnitude", "amplitude", "power", "level", *LOSS_WORDS, *DECIBEL_WORDS),
-    LEVEL_UNITS,
-)
+# A voltage or a current sets a state, and S21 may as well stand before a phase.
+_NO_GAINS = {"voltage", "current", "s21", "s12"}
+PHASE = Quantity("phase", (*words("phase"), "ang", "angle", *ANGLE_UNITS), ANGLE_UNITS)
+GAIN = Quantity("gain", (*words(*LEVELS) - _NO_GAINS, *DECIBEL_WORDS), LEVEL_UNITS)
 
-# In the order of preference, where a table has several.
-_STATE_WORDS = (
-    "state",
-    "code",
-    "word",
-    "setting",
-    "control",
-    "dac",
-    "decimal",
-    "dec",
-    "hex",
-    "binary",
-    "bin",
-    "bits",
-)
+_STATE_WORDS = IN_ORDER["state_number"]
 _STATE_NAMES = {"state", "code", "index", "setting", "n"}  # these always hold the states' numbers
-_COUNTER_WORDS = {"index", "n", "no", "nr", "number", "step", "idx"}
-_UNITS = {"deg", "rad", "v", "mv", *DECIBEL_WORDS}
-_MATCH_WORDS = {"s11", "s22", "return", "rl", "vswr", "error", "err"}  # never the state's own gain or phase
-_NOMINAL_WORDS = {
-    "setting",
-    "set",
-    "nominal",
-    "ideal",
-    "desired",
-    "target",
-}  # a measured column goes before these
+_COUNTER_WORDS = words("counter", "step")
+_UNITS = {*ANGLE_UNITS, "v", "mv", *DECIBEL_WORDS}
 _BIT = re.compile(r"([a-z]{1,3})_?(\d{1,2})")
 
 Tables = dict[
@@ -81,6 +58,7 @@ Tables = dict[
 ]  # gain and phase by frequency; 0 where none is stated
 
 
+@takes_overrule
 def read_state_table(
     path: Path, phase: Quantity = PHASE, gain: Quantity = GAIN, frequency_hz: float | None = None
 ) -> MeasuredStates:
@@ -92,7 +70,10 @@ def read_state_table(
         return bool(has_values or {"re", "im"} <= set(names)) and (len(names) > 1 or names[0].count("_") <= 1)
 
     sheet = read_table(path, is_header)
+    phase = _unless_chosen(sheet, phase, "phase", "re")
+    gain = _unless_chosen(sheet, gain, *LEVELS, "re")
     chosen = [name for one in (phase, gain) if one.column for name in one.matches(sheet)]
+    chosen += sheet.chosen("phase", "re", "im", *LEVELS)
     state_columns, numbers, facts = _state_numbers(sheet, chosen)
     stating = frequency_column(sheet)
     free = [
@@ -100,9 +81,16 @@ def read_state_table(
     ]
     by_frequency = _value_columns(sheet, free, phase, gain, frequency_hz)
     tables: Tables = {}
-    for hertz, columns in by_frequency.items():
-        gain_db, phase_deg, how = _values(sheet, columns, phase, gain)
-        tables[hertz] = gain_db, phase_deg
+    try:
+        for hertz, columns in by_frequency.items():
+            gain_db, phase_deg, how = _values(sheet, columns, phase, gain)
+            tables[hertz] = gain_db, phase_deg
+    except MissingUnitError as error:
+        if len(by_frequency) > 1:  # a role names one column, and the option all of them
+            raise
+        unknown = [name for name in free if meaning_of(name).role is None and not has(name, "match", "error")]
+        names = list(dict.fromkeys([*columns.values(), *unknown]))
+        raise _unclear(sheet, str(error).partition("; ")[0], names) from error
     facts.append(f"{how}, and likewise at the other frequencies" if len(tables) > 1 else how)
     rows = np.arange(len(sheet.rows))
     if stating is not None and len(tables) == 1:
@@ -131,14 +119,27 @@ def read_state_table(
             )
             states = replace(states, numbers=None)
     name = next(iter(by_frequency.values())).get("phase", "")
-    is_delay = bool(words_of(name) & {"delay", "lag"}) and np.nansum(sheet.numbers(name, np.nan)) > 0
+    is_delay = bool(has(name, "delay")) and np.nansum(sheet.numbers(name, np.nan)) > 0
     return replace(states, is_delay=bool(is_delay))
+
+
+def _unless_chosen(sheet: Sheet, quantity: Quantity, *roles: str) -> Quantity:
+    """The path's own overrule goes before an option. It may leave the unit to that."""
+    return replace(quantity, column=None) if sheet.chosen(*roles) else quantity
+
+
+def _unclear(sheet: Sheet, problem: str, names: list[str]) -> InputError:
+    """With the likeliest role of each column that could hold the measurements."""
+    likely = [re.sub("^(element|delay)=([^:]*).*", r"skip=\2", one) for one in likely_words(sheet, names)]
+    return refusal(sheet.source, problem, *likely) if likely else InputError(problem)
 
 
 def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints | None, list[str]]:
     """The columns that number the states, the number in each row, and how they were read."""
     free = [name for name in sheet.columns if name and name not in taken and not words_of(name) & _UNITS]
-    named = [name for word in _STATE_WORDS for name in free if word in words_of(name)]
+    named = sheet.chosen("state", "code") or [
+        name for word in _STATE_WORDS for name in free if word in words_of(name)
+    ]
     bits = [
         name for name in free if _BIT.fullmatch(name) and {cell for _, cell in sheet.text(name)} <= {"0", "1"}
     ]
@@ -171,7 +172,7 @@ def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints 
     named = [name for name in named if sheet.varies(name) or name in _STATE_NAMES]
     if not named:
         return [], None, ["a row for each code from 0"]
-    base = base_of([cell for _, cell in sheet.text(named[0])], named[0])
+    base = _radix(sheet, named[0])
     return (
         named[:1],
         sheet.integers(named[0], base),
@@ -179,16 +180,25 @@ def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints 
     )
 
 
+def _radix(sheet: Sheet, column: str) -> int:
+    return overrule_of(sheet.source).integer("radix") or base_of(
+        [cell for _, cell in sheet.text(column)], column
+    )
+
+
 def _numbering(sheet: Sheet, columns: list[str]) -> Numbering:
-    words = words_of(columns[0])
-    is_decimal = base_of([cell for _, cell in sheet.text(columns[0])], columns[0]) == 10
-    if len(columns) > 1 or not is_decimal or words & set(_STATE_WORDS) - {"state", "setting"}:
+    present = words_of(columns[0])
+    if (
+        len(columns) > 1
+        or _radix(sheet, columns[0]) != 10
+        or present & set(_STATE_WORDS) - {"state", "setting"}
+    ):
         return Numbering.CODES
-    if words & {"state", "setting"}:
+    if present & {"state", "setting"}:
         return Numbering.STATES
-    if words & RUNNING_NUMBER_WORDS:
+    if present & words("running_number"):
         return Numbering.COUNTER
-    return Numbering.INDEX if words & {"index", "n"} else Numbering.UNNAMED
+    return Numbering.INDEX if present & {"index", "n"} else Numbering.UNNAMED
 
 
 def _looks_like_codes(sheet: Sheet, column: str) -> bool:
@@ -199,8 +209,8 @@ def _value_columns(
     sheet: Sheet, free: list[str], phase: Quantity, gain: Quantity, frequency_hz: float | None
 ) -> dict[float, dict[str, str]]:
     """At each frequency that the headers state, or else at 0: the column of the gain, the phase, re or im."""
-    own = [name for name in free if not words_of(name) & _MATCH_WORDS]
-    nominal = {name for name in own if words_of(name) & _NOMINAL_WORDS}
+    own = [name for name in free if not words_of(name) & words("match", "error")]
+    nominal = {name for name in own if words_of(name) & words("nominal")}
     outranked = {
         name
         for names in (PHASE.candidates(own), GAIN.candidates(own))
@@ -209,8 +219,8 @@ def _value_columns(
     }
     own = [name for name in own if name not in outranked]
     found = {
-        "re": [name for name in own if words_of(name) & {"re", "real"}],
-        "im": [name for name in own if words_of(name) & {"im", "imag", "imaginary"}],
+        "re": [name for name in own if words_of(name) & words("re")],
+        "im": [name for name in own if words_of(name) & words("im")],
     }
     if phase.column or gain.column or not all(found.values()):
         phases = (
@@ -226,19 +236,23 @@ def _value_columns(
         phases = [name for name in phases if phase.column or name not in gains]
         if not gain.column:
             gains = _without_source_levels(gains, has_phases=bool(phases), has_unit=gain.unit is not None)
-        found = {"phase": phases, "gain": gains}
+        found = {"phase": sheet.chosen("phase") or phases, "gain": sheet.chosen(*LEVELS) or gains}
     if not any(found.values()):
-        raise InputError(
-            f"{sheet.source} has no header line that gives the units; expected state,phase_deg,gain_db, or "
-            f"choose with {argument('phase_column')} and {argument('gain_column')}"
-        )
+        problem = f"{sheet.source} has no header line that gives the units; expected state,phase_deg,gain_db"
+        raise _unclear(sheet, problem, free)
     stated = column_frequencies(sheet, [name for names in found.values() for name in names], frequency_hz)
     columns: dict[float, dict[str, str]] = {}
     for role, names in found.items():
         for hertz in dict.fromkeys(stated.get(name, 0.0) for name in names):
             alike = [name for name in names if stated.get(name, 0.0) == hertz]
             if len(alike) > 1:
-                raise (gain if role == "gain" else phase).undecided(sheet, alike)
+                problem = f"{sheet.source}: the {role} could be in {' or '.join(map(sheet.label, alike[:6]))}"
+                # A role would displace the columns of the other frequencies.
+                is_swept = len(set(stated.values())) > 1
+                others = [f"skip={sheet.reference(name)}" for name in alike[1:]]
+                raise refusal(
+                    sheet.source, problem, *(others if is_swept else [sheet.assignment(role, alike[0])])
+                )
             columns.setdefault(hertz, {})[role] = alike[0]
     if len({tuple(one) for one in columns.values()}) > 1:
         raise InputError(f"{sheet.source} does not have the same columns for each frequency")
@@ -296,11 +310,11 @@ def _by_row_frequency(
     hertz = row_frequencies(sheet, column, frequency_hz)
     if hertz is None and not sheet.varies(column):
         return {0.0: values}, numbers, np.arange(len(sheet.rows))
-    if hertz is None or hertz.min() <= 0:
-        raise InputError(
-            f"{sheet.source}: {sheet.label(column)} needs positive values and a unit in its header, and "
-            f"{argument('frequency_hz')} within their range"
-        )
+    if hertz is None:
+        problem = f"{sheet.source}: {sheet.label(column)} has no unit"
+        raise refusal(sheet.source, problem, frequency_words(sheet, column))
+    if hertz.min() <= 0:
+        raise InputError(f"{sheet.source}: {sheet.label(column)} needs positive values")
     groups = {one: np.flatnonzero(hertz == one) for one in np.unique(hertz).tolist()}
     if numbers is not None:
         groups = {one: rows[np.argsort(numbers[rows])] for one, rows in groups.items()}

@@ -1,22 +1,26 @@
 """Weights that no header explains: one beam, a planar one in the array's shape, or one in each row or column.
 
-Such numbers are linear weights. Where they could be something else, a warning names the option that says so.
-They are refused only where they plainly are: levels in dB, or the two parts of one beam.
+Real numbers are linear weights. Where they could be something else, a warning gives the overrule for that.
+They are read otherwise, or refused, only where they plainly are phases, decibels or the parts of one beam.
 """
 
 import numpy as np
 
 from hwbeam.array.geometry import Array
-from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.numeric import Complexes, Floats, phasor
+from hwbeam.base.tables.overrule import plain_file, refusal, with_overrule
 from hwbeam.beams.synthesis.weights import checked_weights, fit_weights
-from hwbeam.files.weightcolumns import advice, are_plainly_decibels, could_be_decibels
+from hwbeam.files.interleaved import PAIRINGS, likely_pairing, paired
+from hwbeam.files.plausible import MOST_PARTS, fill_a_circle, is_symmetric, unit_of_steering_phases
+from hwbeam.files.weightcolumns import are_plainly_decibels
+from hwbeam.files.weightroles import PHASE_UNITS, could_be_decibels, role_words, roles_of_pair
+from hwbeam.files.weightstack import beams_in_stack
+
+AS_AMPLITUDES = "values=amplitude:linear"
 
 _LARGEST_USUAL_AMPLITUDE = 5  # tapers are scaled to 1 at their middle, or to 1 at their ends
-_MOST_PARTS = 3  # an element's number, its magnitude and its phase
 _UNLIKE_SCALES = 10  # degrees beside amplitudes or decibels; the beams of one file have like sizes
-_SYMMETRY_TOLERANCE = 0.01  # of the largest value, for numbers that were printed with two or three digits
 
 
 def beams_in_matrix(
@@ -24,26 +28,78 @@ def beams_in_matrix(
 ) -> tuple[Complexes, str]:
     """One row a beam, and how they were read. `meaning` is None unless the file says what the numbers are."""
     values = np.atleast_1d(np.squeeze(values))
+    is_stacked = _is_stacked(values.shape, array)
+    if meaning is None and not is_stacked and (pairing := likely_pairing(source, values.real, array)):
+        values = paired(source, values.real, array, pairing)
+        meaning = PAIRINGS[pairing]
+    beams, where, guessed = _arranged(source, values, array, direction)
+    if meaning is None:
+        beams, meaning = _of_real_numbers(source, beams.real, array, guessed, is_told=direction is not None)
+    if guessed and values.shape == (len(array),) * 2 and not np.allclose(values, values.T):
+        warn(
+            f"{source} is a square matrix, and each row is taken for a beam, as in `Design.weights`; "
+            f"if it is each column, give {with_overrule(source, 'beams=columns')}"
+        )
+    return checked_weights(beams), meaning + where
+
+
+def _arranged(
+    source: str, values: Complexes, array: Array, direction: str | None
+) -> tuple[Complexes, str, str | None]:
+    """The beams; where they stood; and rows or columns, if it is a guess which of those hold them."""
     count = len(array)
     lattice = array.lattice
-    kind = meaning or "real numbers, as linear amplitudes"
-    if direction is None and meaning is None and values.size == count:
-        _check_taper(source, values.real)
+    if lattice and _is_stacked(values.shape, array):
+        stack = values.reshape(-1, lattice.rows, lattice.columns)[:, lattice.row_of, lattice.column_of]
+        return stack, ", one beam under another in the array's shape", None
+    if values.ndim > 2:
+        beams, how = beams_in_stack(source, values, array)
+        return beams, f", {how}", None
     if lattice and values.ndim == 2 and sorted(values.shape) == sorted((lattice.rows, lattice.columns)):
         is_transposed = direction == "columns" and values.shape[1] == lattice.rows
         if len(values) == lattice.rows and not is_transposed:
-            return fit_weights(values, array), f"{kind}, in the array's shape with x running across"
-        return fit_weights(values.T, array), f"{kind}, in the array's shape with x running down"
-    if values.ndim != 2 or count not in values.shape:
-        return _fitted(source, values, array), kind
-    if direction is None:
-        direction = _likely_direction(source, values, count, meaning)
-    beams = values if direction == "rows" else values.T
+            return fit_weights(values, array), ", in the array's shape with x running across", None
+        return fit_weights(values.T, array), ", in the array's shape with x running down", None
+    if count not in values.shape:
+        size = " x ".join(map(str, values.shape))
+        raise InputError(f"{source}: the array has {count} elements, but {size} weights were given")
+    if values.ndim == 1:
+        return values[None], "", None
+    fitting = "rows" if values.shape[1] == count else "columns"
+    beams = values if (direction or fitting) == "rows" else values.T
     if beams.shape[1] != count:
-        raise InputError(
-            f"{source} has {beams.shape[1]} weights in each of its {direction}, for {count} elements"
+        problem = f"{source} has {beams.shape[1]} weights in each of its {direction}, for {count} elements"
+        raise refusal(source, problem, f"beams={fitting}")
+    return beams, f", a beam in each {(direction or fitting)[:-1]}", None if direction else fitting
+
+
+def _is_stacked(shape: tuple[int, ...], array: Array) -> bool:
+    lattice = array.lattice
+    if not lattice or len(shape) != 2 or len(array) in shape or lattice.rows < 2:
+        return False
+    return shape[1] == lattice.columns and shape[0] > lattice.rows and shape[0] % lattice.rows == 0
+
+
+def _of_real_numbers(
+    source: str, beams: Floats, array: Array, guessed: str | None, is_told: bool
+) -> tuple[Complexes, str]:
+    if unit := unit_of_steering_phases(beams, array):
+        name = "degrees" if unit == "deg" else "radians"
+        warn(
+            f"{source} does not say what it holds. Its numbers are the phases of steered beams in {name}, "
+            f"and are read so; if not, give {with_overrule(source, AS_AMPLITUDES)}"
         )
-    return checked_weights(beams), f"{kind}, a beam in each {direction[:-1]}"
+        return phasor(np.radians(PHASE_UNITS[unit] * beams)), f"real numbers, as phases in {name}"
+    if fill_a_circle(beams):
+        problem = f"{source} has numbers that look like phases in degrees, and not like {AS_AMPLITUDES}"
+        raise refusal(source, problem, "values=phase:deg")
+    if guessed and not are_tapers(beams + 0j):
+        _check_real_beams(source, beams, guessed)
+    if len(beams) > 1 or is_told:
+        _warn_if_not_linear(source, beams)
+    else:
+        _check_taper(source, beams[0])
+    return beams + 0j, "real numbers, as linear amplitudes"
 
 
 def are_tapers(values: Complexes) -> bool:
@@ -52,60 +108,58 @@ def are_tapers(values: Complexes) -> bool:
 
 
 def _check_taper(source: str, values: Floats) -> None:
-    option = argument("weights_layout")
     if are_plainly_decibels(values):
-        raise InputError(
-            f"{source} has negative values that rise to 0, like levels in dB; say what they are with a "
-            f"header, or with {option} as gain_db or amplitude_linear"
+        problem = (
+            f"{source} has negative values that rise to 0, like levels in dB and not like {AS_AMPLITUDES}"
         )
+        raise refusal(source, problem, "values=gain:db")
+    _warn_if_not_linear(source, values)
+
+
+def _warn_if_not_linear(source: str, values: Floats) -> None:
     if np.ptp(values) and could_be_decibels(values):
         warn(
             f"{source} has negative values, which are read as linear amplitudes; if they are not, "
-            f"give {option} as gain_db or phase_deg"
+            f"give values=phase:deg or {with_overrule(source, 'values=gain:db')}"
         )
     elif values.max() > _LARGEST_USUAL_AMPLITUDE:
         warn(
             f"{source} has values up to {values.max():g}, which are read as linear amplitudes; "
-            f"if they are not, give {option} as phase_deg or attenuation_db"
+            f"if they are not, give values=loss:db or {with_overrule(source, 'values=phase:deg')}"
         )
-
-
-def _likely_direction(source: str, values: Complexes, count: int, meaning: str | None) -> str:
-    direction = "rows" if values.shape[1] == count else "columns"
-    if meaning is None and not are_tapers(values):
-        _check_real_beams(source, values.real if direction == "rows" else values.real.T, direction)
-    if values.shape == (count, count) and not np.allclose(values, values.T):
-        warn(
-            f"{source} is a square matrix, and each row is taken for a beam, as in `Design.weights`; "
-            f"if it is each column, give {argument('weights_layout', 'columns')}"
-        )
-    return direction
 
 
 def _check_real_beams(source: str, beams: Floats, direction: str) -> None:
     """A few real vectors may instead be the parts of one beam."""
-    if len(beams) > _MOST_PARTS:
+    if len(beams) > MOST_PARTS:
         return
+    first = len(beams) - 1
+    roles = roles_of_pair(*beams[-2:])
+    parts = [role_words(role, str(first + at), "", beams[at - 2]) for at, role in enumerate(roles)]
+    if len(beams) == MOST_PARTS:
+        is_numbered = set(beams[0] - beams[0].min()) == set(range(beams.shape[1]))
+        parts.insert(0, "element=1" if is_numbered else "skip=1")
     are_two_columns = len(beams) == 2 and direction == "columns"
     if are_two_columns or _look_like_parts(beams):
-        raise InputError(
-            f"{source} has no header, and its {len(beams)} {direction} of real numbers look like the parts "
-            f"of one beam; {advice()}; for several beams, give {argument('weights_layout', direction)}"
+        raise refusal(
+            source,
+            f"{source} has no header. Its {len(beams)} {direction} of real numbers could be "
+            f"several beams (beams={direction}), but look like the parts of one",
+            *parts,
         )
     # NumPy stores complex numbers as they are, so it has no need of parts.
-    if source.lower().endswith(".npy") and np.abs(beams).max() <= 1:
+    if plain_file(source).suffix.lower() == ".npy" and np.abs(beams).max() <= 1:
         return
-    parts = "re,im" if len(beams) == 2 else "element,amplitude,phase_deg"
     warn(
         f"{source} has no header, and each of its {len(beams)} {direction} is taken for a beam; if they are "
-        f"the parts of one beam, name them as in {argument('weights_layout', parts)}"
+        f"the parts of one beam, give {with_overrule(source, *parts)}"
     )
 
 
 def _look_like_parts(vectors: Floats) -> bool:
     """Whether the last two are an amplitude and a phase in degrees, or a real and an imaginary part."""
     first, second = np.abs(vectors[-2:])
-    if _is_symmetric(first) and _is_symmetric(vectors[-1]):
+    if is_symmetric(first) and is_symmetric(vectors[-1]):
         return False  # two tapers
     is_ramp = (np.abs(np.diff(vectors[-1])) == 1).all()  # as in 1, 2, 3: it grows with the array's size
     if not is_ramp and second.max() > max(2 * np.pi, _UNLIKE_SCALES * first.max()):
@@ -113,18 +167,7 @@ def _look_like_parts(vectors: Floats) -> bool:
     if vectors[-2:].min() >= 0:
         return False
     # A steered beam has a symmetric magnitude, though its real and imaginary parts need not.
-    if _is_symmetric(first):
+    if is_symmetric(first):
         return False
-    is_numbered = len(vectors) == _MOST_PARTS and vectors[0, 0] in (0, 1) and (np.diff(vectors[0]) == 1).all()
-    return bool(is_numbered) or _is_symmetric(np.hypot(first, second))
-
-
-def _is_symmetric(values: Floats) -> bool:
-    return bool(np.abs(values - values[::-1]).max() <= _SYMMETRY_TOLERANCE * np.abs(values).max())
-
-
-def _fitted(source: str, values: Complexes, array: Array) -> Complexes:
-    try:
-        return fit_weights(values, array)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error
+    is_numbered = len(vectors) == MOST_PARTS and vectors[0, 0] in (0, 1) and (np.diff(vectors[0]) == 1).all()
+    return bool(is_numbered) or is_symmetric(np.hypot(first, second))

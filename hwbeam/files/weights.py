@@ -1,7 +1,7 @@
-"""The user's own weights, from a table, .npy or .mat."""
+"""The user's own weights: from a table, NumPy or MATLAB, a feed network, or a design's JSON."""
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,224 +11,168 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
-from hwbeam.base.tables.cells import column_name, words_of
+from hwbeam.base.tables.cells import column_name, is_value, split_cells
 from hwbeam.base.tables.columns import without_figures
-from hwbeam.base.tables.layout import transposed
-from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, check_size, lines_of, table_text
+from hwbeam.base.tables.layout import by_shape, transposed
+from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, check_size, lines_of, table_text
 from hwbeam.base.tables.matfile import array_names, is_array_file, read_named_array
+from hwbeam.base.tables.overrule import as_given, overrule_of, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, table_of
+from hwbeam.base.tables.vocabulary import ROLES, has, meaning_of
 from hwbeam.base.text import counted
+from hwbeam.base.touchstone import is_touchstone
 from hwbeam.beams.synthesis.weights import checked_weights
-from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
-from hwbeam.files.weightcolumns import (
-    PLAIN_NAMES,
-    Role,
-    advice,
-    has_phase_unit,
-    is_header,
-    refuse_other_quantity,
-    role_of,
-    weights_in,
-)
-from hwbeam.files.weightmatrix import are_tapers, beams_in_matrix
+from hwbeam.files.beamrows import with_names
+from hwbeam.files.exports import json_beams, refuse_other_export, weights_in_json
+from hwbeam.files.feednetwork import read_feed_folder, read_feed_network
+from hwbeam.files.interleaved import IN_TURN
+from hwbeam.files.plausible import warn_of_spike
+from hwbeam.files.weightroles import Role, has_phase_unit, is_delay, role_of
+from hwbeam.files.weighttable import beams_in_array, beams_in_sheet
+from hwbeam.files.weightvalues import Weights
 
 _VARIABLE_NAMES = ("w", "weights", "weight")
-_COMPLEX = "complex numbers"
 _DIRECTIONS = ("rows", "columns")
+_MOST_PARTS = 4  # an element's number, its magnitude, its phase and its delay
 
 
-def read_weights(path: Path, array: Array, layout: str | None = None) -> Complexes:
-    """One row a beam. `layout` is "rows" or "columns", for what holds a beam; or the columns' names."""
-    direction = layout.strip().lower() if layout and layout.strip().lower() in _DIRECTIONS else None
-    names = [column_name(name) for name in re.split("[,;]", layout)] if layout and not direction else []
-    if is_array_file(path) and not names and not _has_named_parts(path):
-        variable, values = read_named_array(path, _VARIABLE_NAMES)
-        meaning = _COMPLEX if values.dtype.kind == "c" else None
-        beams, how = beams_in_matrix(str(path), np.asarray(values, complex), array, direction, meaning)
-        how = f"the variable {variable}, {how}" if variable else how
+@takes_overrule
+def read_weights(
+    path: Path, array: Array, layout: str | None = None, frequencies_hz: Sequence[float] = ()
+) -> Complexes:
+    """One row a beam. Weights that change with frequency have a first axis for `frequencies_hz`.
+
+    `layout` is "rows" or "columns", for what holds a beam; or the columns' names.
+    """
+    if path.is_dir() or is_touchstone(path):
+        if layout:
+            warn(f"{argument('weights_layout')} has no effect, as {path} holds S-parameters")
+        values, how = (read_feed_folder if path.is_dir() else read_feed_network)(
+            path, len(array), frequencies_hz
+        )
+        found = Weights(np.array([checked_weights(one) for one in values]), how, bool(frequencies_hz))
     else:
-        sheet = _read_sheet(path, len(array))
-        beams, how = _from_sheet(_renamed(sheet, names) if names else sheet, array, direction)
-    note_reading(path, f"{counted(len(beams), 'beam')} of {len(array)} weights; {how}")
-    return beams
+        found = _from_numbers(path, array, _names_in(path, layout), frequencies_hz)
+    warn_of_spike(as_given(path), found.values[0])
+    note_reading(path, f"{counted(found.values.shape[1], 'beam')} of {len(array)} weights; {found.how}")
+    return found.values if found.is_tuned else found.values[0]
+
+
+def _names_in(path: Path, layout: str | None) -> list[str]:
+    """The columns' names, if `layout` gives them. The path's own overrule goes before it."""
+    overrule = overrule_of(path)
+    if not layout:
+        return []
+    if layout.strip().lower() in _DIRECTIONS:
+        overrule.add("beams", layout.strip().lower())
+        return []
+    what = argument("weights_layout")
+    if overrule.has("values", *ROLES):
+        warn(f"{what} has no effect, as {overrule.path} says what it holds")
+        return []
+    names = [column_name(name) for name in re.split("[,;]", layout)]
+    for name in names:
+        if not (role_of(name) or is_delay(name) or name in ("element", "beam", "skip")):
+            raise InputError(
+                f"{what} is rows, columns, or names such as element, re, im, amplitude, gain_db, phase_deg "
+                f"and skip; not {name!r}"
+            )
+    kept = [name for name in names if name != "skip"]
+    if len(set(kept)) < len(kept) or not any(role_of(name) or is_delay(name) for name in kept):
+        raise InputError(f"{what} must name the weights' columns, each once")
+    return names
+
+
+def _from_numbers(path: Path, array: Array, names: list[str], frequencies_hz: Sequence[float]) -> Weights:
+    source = as_given(path)
+    chooses_cells = overrule_of(path).has("row", "column", "skip", "where", *ROLES)
+    if is_array_file(path) and len(names) < 2 and not chooses_cells and not _has_named_parts(path):
+        variable, values = read_named_array(path, _VARIABLE_NAMES)
+        if not names or (values.size > len(array) and _say_of_all_cells(path, names[0])):
+            found = beams_in_array(source, values, array, frequencies_hz)
+            return Weights(
+                found.values,
+                f"the variable {variable}, {found.how}" if variable else found.how,
+                found.is_tuned,
+            )
+    refuse_other_export(path)
+    text = table_text(path)
+    if beams := json_beams(path, text):
+        values, which = weights_in_json(path, beams, len(array))
+        return Weights(checked_weights(values)[None], which)
+    sheet = _read_sheet(path, text, len(array), len(names))
+    return beams_in_sheet(_named(sheet, names) if names else sheet, array, frequencies_hz)
 
 
 def _has_named_parts(path: Path) -> bool:
     """Variables such as gain_db and phase_deg, which are read as columns are."""
     names = [column_name(name.rpartition(".")[2]) for name in array_names(path)]
-    if not names or not all(map(role_of, names)):
+    if not names or not all(role_of(name) or (is_delay(name) and has(name, "delay")) for name in names):
+        return False
+    if overrule_of(path).has("values"):
         return False
     others = [name for name in names if role_of(name) is not Role.WEIGHT]
     if len(others) == len(names):
         return True
     # A variable such as w is the whole of the weights, unless phases with a unit stand beside it.
-    return len(others) == len(names) - 1 > 0 and all(map(has_phase_unit, others))
+    return len(others) == len(names) - 1 > 0 and all(
+        has_phase_unit(name) or is_delay(name) for name in others
+    )
 
 
-def _read_sheet(path: Path, elements: int) -> Sheet:
-    text = table_text(path)
-    lists_beams = any("beam" in line.lower() for line in text.split("\n", HEADER_LINES)[:HEADER_LINES])
+def _is_header(names: Sequence[str]) -> bool:
+    is_known = any(role_of(name) or (is_delay(name) and has(name, "delay")) for name in names)
+    return is_known and not any(re.fullmatch(r"[\d_ej]+", name) for name in names)
+
+
+def _read_sheet(path: Path, text: str, elements: int, named: int) -> Sheet:
+    heading = "\n".join(text.split("\n", HEADER_LINES)[:HEADER_LINES]).lower()
+    lists_beams = "beam" in heading or "freq" in heading or overrule_of(path).has("beam", "where")
     check_size(str(path), text, MAX_ROWS if lists_beams else MAX_ELEMENTS)
     lines = lines_of(text)
-    return without_figures(table_of(str(path), transposed(lines, is_header, elements) or lines, is_header))
+    upright = transposed(lines, _is_header, elements)
+    if parts := named or len(overrule_of(path).roles()):
+        upright = upright or _parts_as_columns(lines, elements, parts, is_exact=bool(named))
+    return without_figures(table_of(str(path), upright or lines, _is_header))
 
 
-def _renamed(sheet: Sheet, names: list[str]) -> Sheet:
-    what = argument("weights_layout")
-    for name in names:
-        if not (role_of(name) or name in ("element", "beam", "skip")):
-            raise InputError(
-                f"{what} is rows, columns, or names such as element, re, im, amplitude, gain_db, phase_deg "
-                f"and skip; not {name!r}"
-            )
-    if len(names) == len(sheet.rows) != len(sheet.columns) and not sheet.has_header:
-        across = zip(*(cells for _, cells in sheet.rows), strict=True)
-        sheet = Sheet(sheet.source, tuple(names), tuple((sheet.rows[0][0], cells) for cells in across))
-    if len(names) == len(sheet.columns) - 1 and sheet.counts(sheet.columns[0]) and "element" not in names:
-        names = ["element", *names]
-    kept = [index for index, name in enumerate(names) if name != "skip"]
-    if len(names) != len(sheet.columns):
-        raise InputError(f"{sheet.source} has {len(sheet.columns)} columns, and {what} names {len(names)}")
-    if len({names[index] for index in kept}) < len(kept) or not any(map(role_of, names)):
-        raise InputError(f"{what} must name the weights' columns, each once")
-    columns = tuple(names[index] for index in kept)
-    return Sheet(
-        sheet.source, columns, tuple((line, tuple(row[at] for at in kept)) for line, row in sheet.rows)
-    )
-
-
-def _from_sheet(sheet: Sheet, array: Array, direction: str | None) -> tuple[Complexes, str]:
-    sheet = with_element_numbers(_without_pandas_header(sheet, len(array)), array)
-    beam = beam_column(sheet)
-    element = _element_column(sheet, array, direction)
-    free = [name for name in sheet.columns if name not in (element, beam) and sheet.has_numbers(name)]
-    if not free:
-        raise InputError(f"{sheet.source} holds no weights; {advice()}")
-    if _names_its_parts(sheet, free, array):
-        if direction:
-            option = argument("weights_layout", direction)
-            warn(f"{option} has no effect, as {sheet.source} names its columns")
-        values, used, how = weights_in(sheet, [element, beam])
-        rows = rows_by_beam(sheet, element, beam, len(array))
-        beams = checked_weights(values[:, rows].reshape(-1, len(array)))
-    else:
-        used = free
-        beams, how = _from_bare_columns(sheet, free, element, array, direction)
-    sheet.warn_of_unused([element, beam, *used])
-    return beams, f"{how}, in the order of {sheet.label(element)}" if element else how
-
-
-def _element_column(sheet: Sheet, array: Array, direction: str | None) -> str | None:
-    """The one that is named so, or else a first column that counts the elements."""
-    first, *others = sheet.columns
-    beam = beam_column(sheet)
-    named = sheet.element_column() if beam else sheet.ordering_column()
-    if named is not None:
-        return named
-    is_free = not role_of(first) or (first == "i" and "q" not in others)
-    if not (is_free and others and first != beam and len(sheet.rows) == len(array) > 2):
+def _parts_as_columns(lines: Lines, elements: int, parts: int, is_exact: bool) -> Lines | None:
+    """For parts that the user named, and that stand in rows, or in turn in one row or column."""
+    layout = by_shape(lines)
+    if layout is None or len(layout.body) > parts * elements:
         return None
-    if not sheet.counts(first):
+    rows = [split_cells(line, layout.separator)[: len(layout.titles)] for _, line in layout.body]
+    if len({len(row) for row in rows}) > 1:
         return None
-    if sheet.has_header or len(others) == 1:
-        return first
-    # Without a header, a column that happens to count may be a beam like those beside it.
-    if direction == "rows":
-        return None
-    values = _matrix(sheet, [name for name in others if sheet.has_numbers(name)] or [first])
-    if direction is None and not (values.imag.any() or are_tapers(values) or values.shape[1] == 1):
-        return None
-    every_column = ",".join(f"w{number}" for number in range(1, len(sheet.columns) + 1))
-    warn(
-        f"{sheet.source}: the first column is taken for the elements' numbers; if it is a beam, "
-        f"give {argument('weights_layout', every_column)}"
-    )
-    return first
-
-
-def _names_its_parts(sheet: Sheet, names: list[str], array: Array) -> bool:
-    if len(names) == 1 and names[0] not in PLAIN_NAMES and _has_complex_cells(sheet, names):
-        return role_of(names[0]) is Role.WEIGHT  # any other words over complex numbers are a title
-    return any(map(role_of, names)) and not _has_a_column_an_element(names, array)
-
-
-def _from_bare_columns(
-    sheet: Sheet, names: list[str], element: str | None, array: Array, direction: str | None
-) -> tuple[Complexes, str]:
-    values = _matrix(sheet, names)
-    meaning = None
-    if _has_complex_cells(sheet, names):
-        meaning = _COMPLEX
-    elif sheet.has_header:
-        direction = _check_unknown_header(sheet, names, direction)
-    elif described := _by_caption(sheet, names):
-        values, meaning = described
-    if element is not None and (len(sheet.rows) == len(array) or len(names) == 1):
-        rows = rows_by_beam(sheet, element, beam_column(sheet), len(array))
-        values = values[rows].reshape(-1, len(names))
-        if len(names) == 1:
-            values = values.reshape(-1, len(array)).T
-        # pandas' index may as well count beams.
-        if direction is None and element != "index" and (meaning is not None or are_tapers(values)):
-            direction = "columns"
-    return beams_in_matrix(sheet.source, values, array, direction, meaning)
-
-
-def _matrix(sheet: Sheet, names: list[str]) -> Complexes:
-    return np.column_stack([sheet.complexes(name) for name in names])
-
-
-def _has_complex_cells(sheet: Sheet, names: list[str]) -> bool:
-    return any(re.search("[ij]", cell, re.IGNORECASE) for name in names for _, cell in sheet.text(name))
-
-
-def _by_caption(sheet: Sheet, names: list[str]) -> tuple[Complexes, str] | None:
-    """A row or a matrix under a line such as "Attenuation (dB)", which says what all of its cells are."""
-    rows = tuple((line, (cell,)) for row in zip(*map(sheet.text, names), strict=True) for line, cell in row)
-    cells = without_figures(Sheet(sheet.source, (column_name(sheet.caption),), rows, (sheet.caption,)))
-    if role_of(cells.columns[0]) not in (Role.PHASE, Role.SIZE):
-        return None
-    values, _, how = weights_in(cells, [])
-    return values.reshape(len(sheet.rows), len(names)), how
-
-
-def _has_a_column_an_element(names: list[str], array: Array) -> bool:
-    """As in w0,w1,w2,w3 over one row for each beam."""
-    return len(names) == len(array) > 1 and all(role_of(name) is Role.WEIGHT for name in names)
-
-
-def _without_pandas_header(sheet: Sheet, elements: int) -> Sheet:
-    """pandas numbers columns that have no names, in a first row of 0,1,2..."""
-    width = len(sheet.columns)
-    first = list(sheet.rows[0][1])
-    if sheet.has_header:
-        is_numbered = width > 1 and list(sheet.titles) == ["", *map(str, range(width - 1))]
-        return replace(sheet, titles=("",) * width, has_header=False) if is_numbered else sheet
-    is_numbered = first == [str(number) for number in range(width)] and len(sheet.rows) > 1
-    has_floats = all(re.search("[.,j]", cell) for _, cells in sheet.rows[1:] for cell in cells)
-    fits = len(sheet.rows) == elements + 1 or width == elements
-    return sheet.take(range(1, len(sheet.rows))) if is_numbered and has_floats and fits else sheet
-
-
-def _check_unknown_header(sheet: Sheet, names: list[str], direction: str | None) -> str | None:
-    """Real numbers under names that do not say what they are."""
-    if direction is not None:
-        return direction
-    if all("beam" in re.sub(r"\d", "", name).split("_") for name in names):
-        return "columns"
-    for name in names:
-        refuse_other_quantity(sheet, name)
-    if len(names) == 1:
-        warn(
-            f"{sheet.source}: {sheet.label(names[0])} does not say what it holds, and is read as "
-            "linear amplitude"
-        )
-    elif len({re.sub(r"\d+", "", name) for name in names}) > 1 and not words_of(names[0]) & {"column"}:
-        listed = ", ".join(map(sheet.label, names[:4]))
-        if len(names) == 2:
-            raise InputError(f"{sheet.source}: {listed} do not say what they hold; {advice()}")
-        warn(
-            f"{sheet.source}: {listed} do not say what they hold, and are read as linear amplitudes; "
-            f"if they are not, {advice()}"
-        )
+    numbered = [(number, cell) for (number, _), row in zip(layout.body, rows, strict=True) for cell in row]
+    if parts > 1 and 1 in (len(rows), len(rows[0])) and len(numbered) == parts * elements:
+        groups = [numbered[start : start + parts] for start in range(0, len(numbered), parts)]
+        return [(group[0][0], "\t".join(cell for _, cell in group)) for group in groups]
+    width = len(rows[0]) - (not any(is_value(row[0]) for row in rows))  # without the rows' names
+    fits = len(rows) == parts if is_exact else parts <= len(rows) <= _MOST_PARTS
+    has_beams = len(rows) > 2 and not any(layout.titles) and width % elements == 0
+    if fits and len(rows) != width and (width == elements or has_beams):
+        return [(layout.body[0][0], "\t".join(cells)) for cells in zip(*rows, strict=True)]
     return None
+
+
+def _named(sheet: Sheet, names: list[str]) -> Sheet:
+    """With the names of `weights_layout`. If they are too few, they say what all the cells are."""
+    width = len(sheet.columns)
+    if len(names) == width - 1 and sheet.counts(sheet.columns[0]) and "element" not in names:
+        names = ["element", *names]
+    roles = list(map(role_of, names))
+    if len(names) != width and roles == [Role.REAL, Role.IMAGINARY] and width % 2 == 0:
+        overrule_of(sheet.source).add("values", IN_TURN)
+    elif len(names) == width or len(names) > 1 or not _say_of_all_cells(sheet.source, names[0]):
+        return with_names(sheet, names, argument("weights_layout"))
+    return sheet
+
+
+def _say_of_all_cells(source: Path | str, name: str) -> bool:
+    """Turns a name such as phase_deg into values=phase:deg, if it is of that kind."""
+    meaning = meaning_of(name)
+    if meaning.role is None or (meaning.role == "phase" and has(name, "delay")):
+        return False
+    overrule_of(source).add("values", f"{meaning.role}:{meaning.unit}" if meaning.unit else meaning.role)
+    return True

@@ -56,23 +56,25 @@ def test_weights_are_one_beam(cli, case, file, expected):
 @pytest.mark.parametrize(
     ("case", "file", "cause", "layout"),
     [
-        ("weights-db-as-linear", "w_amp_is_db.csv", "if it is in dB", "gain_db,phase_deg"),
-        ("weights-header-dropped", "w_3col_nohdr.csv", "amplitude,phase_deg", "element,amplitude,phase_deg"),
-        ("weights-header-dropped", "w_savetxt_2rows_reim.csv", "re,im", "re,im"),
+        ("weights-db-as-linear", "w_amp_is_db.csv", "as if in dB", "gain_db,phase_deg"),
+        ("weights-header-dropped", "w_3col_nohdr.csv", "parts of one", "element,amplitude,phase_deg"),
+        ("weights-header-dropped", "w_savetxt_2rows_reim.csv", "parts of one", "re,im"),
     ],
 )
 def test_ambiguous_weights_are_refused_with_the_option_that_settles_it(cli, case, file, cause, layout):
     enter(case)
     message = cli(f"design --elements 8 --weights {file}", status=2).err
     assert cause in message
-    assert "--weights-layout" in message
+    assert beams(cli, f"--elements 8 --weights {message.split()[-1]}") == pytest.approx(
+        (TAPER * RAMP)[None], abs=1e-4
+    )
     found = beams(cli, f"--elements 8 --weights {file} --weights-layout {layout}")
     assert found == pytest.approx((TAPER * RAMP)[None], abs=1e-4)
 
 
 def test_weights_square_matrix(cli):
     enter("weights-square-matrix")
-    assert "--weights-layout columns" in cli("design --elements 8 --weights w_8x8_cols.mat").err
+    assert "give w_8x8_cols.mat#beams=columns" in cli("design --elements 8 --weights w_8x8_cols.mat").err
     square = beams(cli, "--elements 8 --weights w_8x8_cols.mat --weights-layout columns")
     steps = np.angle(square[:, 1:] / square[:, :-1])
     assert steps == pytest.approx(np.outer(sine(np.arange(-35, 36, 10)), -2 * np.pi * np.diff(line(8))))

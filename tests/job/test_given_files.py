@@ -279,8 +279,10 @@ def test_two_real_tapers_from_numpy_are_two_beams_but_two_parts_are_not():
         np.array([TAPER, [1] * 4])
     )
     np.save("w.npy", [[1, 0, -1, 0], [0, 1, 0, -1]])
-    with pytest.raises(InputError, match="no header"):
+    with pytest.raises(InputError, match=r"no header.*w\.npy#re=1,im=2"):
         hwbeam.design(None, elements=4, weights="w.npy")
+    found = hwbeam.design(None, elements=4, weights="w.npy#re=1,im=2").weights
+    assert found == pytest.approx(np.array([[1, 1j, -1, -1j]]))
 
 
 def test_an_element_pattern_may_be_given_as_attenuation():

@@ -38,7 +38,7 @@ def real_sidelobe_db(responses, weights):
 
 def test_measured_pe44820_states_cut_the_phase_error(cli):
     source = shared_data("pe44820-2g4/PE44820_Lookup_2.4GHz.csv")
-    assert "--phase-column" in cli("import states -o p.toml", source, status=2).err
+    assert ".csv#phase=" in cli("import states -o p.toml", source, status=2).err
     part = cli(
         "import states -o p.toml --phase-column measured --like pe44820 --set opt=0 --json", source
     ).json["part"]

@@ -144,12 +144,12 @@ def test_a_phase_beside_a_delay_is_added_with_a_warning():
 @pytest.mark.parametrize(
     ("columns", "says"),
     [
-        ({"phase": PHASE_DEG}, "has no unit.*`columns="),
+        ({"phase": PHASE_DEG}, "has no unit.*t.csv#phase=phase:deg"),
         ({"gain": GAIN_DB}, "does not state its unit"),
         ({"delay": DELAYS_S}, "has no known unit"),
         ({"delay_ns": DELAYS_S, "offset": PHASE_DEG}, "'offset' is not known"),
-        ({"length_mm": LENGTHS_M}, "needs the cable's `velocity_factor`"),
-        ({"delay_samples": DELAYS_S}, "needs `sample_rate_hz`"),
+        ({"length_mm": LENGTHS_M}, "velocity factor.*#velocity_factor="),
+        ({"delay_samples": DELAYS_S}, "needs the sample rate.*#sample_rate="),
         ({"delay_ns": DELAYS_S, "length_m": LENGTHS_M}, "may give the same delays"),
         ({"gain_error_db": GAIN_DB, "phase_correction_deg": PHASE_DEG}, "both errors and corrections"),
         ({"phase_error_deg": PHASE_DEG, "phase_correction_deg": -PHASE_DEG}, "more than one column"),

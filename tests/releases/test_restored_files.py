@@ -43,7 +43,7 @@ def assert_beams(cli, options, expected):
 def test_a_square_matrix_has_a_beam_in_each_row(cli, name):
     square = np.exp(0.4j * np.outer(PLACES - 2.2, PLACES))
     save(name, square)
-    assert "--weights-layout columns" in assert_beams(cli, name, square)
+    assert "#beams=columns" in assert_beams(cli, name, square)
     assert not assert_beams(cli, f"{name} --weights-layout columns", square.T)
 
 
@@ -75,7 +75,8 @@ def test_a_few_real_rows_are_beams(cli, name, beams):
 )
 def test_the_parts_of_one_beam_are_not_taken_for_beams(cli, parts, layout):
     save("w.csv", parts)
-    assert "--weights-layout" in cli("design --elements 8 --weights w.csv", status=2).err
+    advice = cli("design --elements 8 --weights w.csv", status=2).err.split()[-1]
+    assert_beams(cli, advice, HAMMING * STEERED)
     assert_beams(cli, f"w.csv --weights-layout {layout}", HAMMING * STEERED)
 
 
@@ -84,13 +85,13 @@ def test_a_first_column_that_counts_may_be_a_beam(cli, count):
     rising = np.arange(1, count + 1)
     beams = np.array([rising, np.ones(count), rising[::-1]])
     save("w.csv", beams.T)
-    assert "--weights-layout element,amplitude,phase_deg" in assert_beams(cli, "w.csv", beams)
+    assert "w.csv#element=1,amplitude=2:linear,phase=3" in assert_beams(cli, "w.csv", beams)
 
 
 def test_beside_tapers_it_numbers_the_elements_unless_the_layout_says_otherwise(cli):
     beams = np.array([PLACES + 1, HAMMING, UNIFORM, HAMMING**2])
     save("w.csv", beams.T)
-    assert "--weights-layout w1,w2,w3,w4" in assert_beams(cli, "w.csv", beams[1:])
+    assert_beams(cli, assert_beams(cli, "w.csv", beams[1:]).split()[-1], beams)
     assert_beams(cli, "w.csv --weights-layout w1,w2,w3,w4", beams)
 
 
@@ -109,15 +110,15 @@ def test_and_a_gap_among_fractions(cli, text):
 @pytest.mark.parametrize("text", ["-1\n-3\n-3\n-1\n", "amplitude,phase_deg\n-2,0\n-6,0\n-6,0\n-2,0\n"])
 def test_negative_weights_are_linear(cli, text):
     samples.write("w.csv", text)
-    assert "gain_db" in assert_beams(cli, "w.csv", [-1, -3, -3, -1])
+    assert ":db" in assert_beams(cli, "w.csv", [-1, -3, -3, -1])
 
 
 @pytest.mark.parametrize("header", ["", "amplitude\n", "weight\n"])
 def test_a_negated_taper_may_have_an_element_switched_off(cli, header):
     samples.write("w.csv", header + "-2\n-5\n0\n-7\n-5\n-3\n")
-    assert "gain_db" in assert_beams(cli, "w.csv", [-2, -5, 0, -7, -5, -3])
+    assert ":db" in assert_beams(cli, "w.csv", [-2, -5, 0, -7, -5, -3])
     samples.write("w.csv", header + "-2\n-5\n-1.5\n0\n-1.5\n-5\n-2\n")  # a Chebyshev taper in dB
-    assert "gain_db" in cli("design --elements 7 --weights w.csv", status=2).err
+    assert ":db" in cli("design --elements 7 --weights w.csv", status=2).err
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ from hwbeam.app.options.types import PathLike
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.tables.overrule import plain_file
 from hwbeam.base.writing import check_new, write_new
 from hwbeam.devices.instruments.bench import Angle, one_direction
 from hwbeam.devices.instruments.distance import distance_in_wavelengths
@@ -43,9 +44,9 @@ from hwbeam.files.plans import (
     PHASE,
     CodePlan,
     plan_as_csv,
+    read_folder_readings,
     read_plan,
     read_readings,
-    read_touchstone_readings,
 )
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.store import as_store
@@ -211,23 +212,14 @@ def import_readings(
     board = at_temperature(board_named(keywords), temperature_c)
     direction = one_direction(source_deg, board.array, "source angle")
     known = known_codes(board, codes, table)
-    columns = {
-        "level_column": level_column,
-        "level_unit": level_unit,
-        "phase_column": phase_column,
-        "phase_unit": phase_unit,
-    }
-    if Path(source).is_dir():
-        if chosen := [name for name, value in columns.items() if value is not None]:
-            raise InputError(f"Touchstone files have no columns to choose; drop {argument(chosen[0])}")
+    level = replace(LEVEL, column=None if level_column is None else str(level_column), unit=level_unit)
+    phase = replace(PHASE, column=None if phase_column is None else str(phase_column), unit=phase_unit)
+    if plain_file(Path(source)).is_dir():
         if known is None or not board.frequency_hz:
-            raise InputError(f"Touchstone files need {argument('frequency_hz' if known else 'codes')}")
-        found = read_touchstone_readings(
-            Path(source), len(known.codes), grid.frequencies_hz or [board.frequency_hz]
-        )
+            raise InputError(f"an analyser's files need {argument('frequency_hz' if known else 'codes')}")
+        frequencies_hz = grid.frequencies_hz or [board.frequency_hz]
+        found = read_folder_readings(Path(source), len(known.codes), frequencies_hz, [level, phase])
     else:
-        level = replace(LEVEL, column=None if level_column is None else str(level_column), unit=level_unit)
-        phase = replace(PHASE, column=None if phase_column is None else str(phase_column), unit=phase_unit)
         known, found = read_readings(Path(source), board, known, level, phase)
     if states := states or known.has_states:
         check_can_measure(board)

@@ -39,6 +39,7 @@ from hwbeam.array.elementfiles import patterns_as_csv, read_element_patterns
 from hwbeam.array.geometry import ElementPatterns
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.tables.overrule import plain_file
 from hwbeam.base.text import frequency_text
 from hwbeam.base.writing import check_new, write_files
 from hwbeam.devices.link.status import check_serial
@@ -137,7 +138,10 @@ class ImportedPatterns(PlottableResult):
 @public_call
 def import_states(
     source: Annotated[
-        PathLike, Option("A folder with one Touchstone file per state, or a table.", "FILE", positional=True)
+        PathLike,
+        Option(
+            "A folder with a Touchstone, CITI or CSV file per state, or a table.", "FILE", positional=True
+        ),
     ],
     output: Annotated[PathLike, Option("The file to write.", "FILE.toml", flags=OUTPUT_FLAGS, common=True)],
     *,
@@ -190,23 +194,12 @@ def import_states(
             f"{argument('like')} takes a phase shifter or an attenuator; "
             f"for a chip, calibrate with {argument('states', True)}"
         )
-    if Path(source).is_dir():
-        columns = {
-            "phase_column": phase_column,
-            "phase_unit": phase_unit,
-            "gain_column": gain_column,
-            "gain_unit": gain_unit,
-        }
-        for option in (option for option, value in columns.items() if value is not None):
-            warn(f"{argument(option)} has no effect, as Touchstone files say what their numbers are")
-        found = read_state_folder(Path(source), _frequency(frequency_hz))
+    phase = PHASE.as_given(phase_column, phase_unit)
+    gain = GAIN.as_given(gain_column, gain_unit)
+    if plain_file(Path(source)).is_dir():
+        found = read_state_folder(Path(source), _frequency(frequency_hz), [phase, gain])
     else:
-        found = read_state_table(
-            Path(source),
-            PHASE.as_given(phase_column, phase_unit),
-            GAIN.as_given(gain_column, gain_unit),
-            _frequency(frequency_hz),
-        )
+        found = read_state_table(Path(source), phase, gain, _frequency(frequency_hz))
     if found.is_delay and not negate_phase:
         warn(
             f"{source} gives its phases as delays, so they are negated, as "

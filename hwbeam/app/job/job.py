@@ -79,7 +79,7 @@ class Job:
             return self.synthesized
         grid = self.setup.grid
         if grid.is_single and "tx" not in grid.modes:
-            return design_all(self.array, self.beams, self._errors_in_samples)
+            return design_all(self.array, self.beams, self._errors_in_samples, self.setup.frequency_hz)
         if self.array.band is not None and len(grid.frequencies_hz) > 1:
             raise InputError(f"a broadband beam covers its whole band; give one {argument('frequency_hz')}")
         return design_at_points(

@@ -12,6 +12,7 @@ from hwbeam.base.tables.overrule import Assignment, Overrule
 from hwbeam.base.tables.vocabulary import AXES, DIRECTIONS, LEVELS, ROLES, UNITS, has, meaning_of
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)", re.IGNORECASE)
+_CODES_OF_A_PLAN = re.compile(r"(phase|atten|i|q)_\d+")  # which stand beside its readings
 _SAME_NUMBER = 1e-6  # relative: a float32 has seven digits
 _MOST_LISTED = 12
 _FIELD_PARTS = ("re", "im", "i", "q")
@@ -133,6 +134,8 @@ def _unit_words(title: str) -> str:
 
 def _is_displaced(grid: Grid, index: int, given: set[str]) -> bool:
     """Whether the user has named another column for what this one seems to hold."""
+    if _CODES_OF_A_PLAN.fullmatch(grid.titles[index]):
+        return False
     role = meaning_of(grid.titles[index]).role
     if role in given:
         return True

@@ -37,6 +37,8 @@ KEYS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("sheet", "variable", "block", "row", "column", "skip", "where"), ()),
     **dict.fromkeys(("lines", "across", "values"), ()),
     "beams": ("rows", "columns"),
+    **dict.fromkeys(("beam_axis", "input", "output", "velocity_factor", "sample_rate"), ()),
+    "numbers": ("codes", "words"),
     "radix": ("2", "8", "10", "16"),
     "width": (),
     "type": (),
@@ -115,8 +117,8 @@ class Overrule:
 
     def values(self) -> tuple[str, str | None] | None:
         """What the cells of a matrix or a list are: a role and its unit, or ("re-im", None)."""
-        if (self.get("values") or "").lower() == "re-im":
-            return "re-im", None
+        if (pairing := (self.get("values") or "").lower()) in ("re-im", "re-then-im"):
+            return pairing, None
         return self.role_and_unit("values")
 
     def role_and_unit(self, key: str) -> tuple[str, str | None] | None:

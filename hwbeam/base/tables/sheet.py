@@ -173,6 +173,10 @@ class Sheet:
             if value is None or not np.isfinite(value):
                 problem = f"{cells[row][:40]!r} is not a finite number such as 0.5 or 1+2i"
                 raise self._error(row, f"column {self._origin(column).number}: {problem}")
+            if cells[row][0] == "(" and NUMBER.fullmatch(cells[row][1:-1]):
+                raise self._error(
+                    row, f"{cells[row]} may be an accountant's negative; write it with its sign"
+                )
         found = np.array(values, complex)
         return (
             found if found.imag.any() or not all(map(NUMBER.fullmatch, cells)) else self.numbers(column) + 0j

@@ -68,6 +68,26 @@ _WORDS = {
     "position": "position pos coord coordinate location loc",
     "phase_angle": "ang angle phi psi shift",  # a phase, in a table that has no directions
     "loss_in_db": "attenuator dsa pad losses backoff reduction down below dämpfung atténuation",
+    "coefficient": "coef coeff coeffs coefficient coefficients",  # a weight, in a table that has no taps
+    # Whole names that can only mean a part of the weights. They go before any other column.
+    "plain_weight": "re real i real_part w_re weight_re im imag imaginary q imaginary_part w_im weight_im "
+    "db gain_db level_db amplitude_db amp_db magnitude_db mag_db weight_db amplitude amp magnitude mag "
+    "weight weights w deg phase_deg angle_deg rad phase_rad angle_rad",
+    "steering": "theta steer scan az azimuth elevation",  # a beam's direction, beside its weights
+    "enabled": "enable enabled active on",
+    "sign": "sign polarity",
+    "line": "cable coax line electrical feed",
+    "velocity": "velocity vf",
+    "stimulus": "stimulus",  # what an analyser sweeps
+    "memory": "mem memory",  # its stored trace
+    "shifter": "ps shifter",
+    "attenuator": "attenuator dsa",
+    # In the order of preference, where a table of states has several.
+    "state_number": "state code word setting control dac decimal dec hex binary bin bits",
+    "step": "step reading",
+    "name": "name label",
+    "column": "col column",
+    "snapshot": "sample samples snapshot",
     "advance": "advance lead",
     "limit": "limit mask target",
     "nominal": "setting set nominal ideal desired target",
@@ -96,6 +116,7 @@ _WORDS = {
     "count summe mittelwert",
 }
 WORDS: Mapping[str, frozenset[str]] = {name: frozenset(text.split()) for name, text in _WORDS.items()}
+IN_ORDER: Mapping[str, list[str]] = {name: text.split() for name, text in _WORDS.items()}
 
 DIRECTIONS = ("theta", "phi", "azimuth", "elevation", "angle")
 LEVELS = ("loss", "directivity", "gain", "power", "amplitude", "level")

@@ -56,7 +56,12 @@ class IdealBeams:
         return np.array([beam.weights for beam in self.beams])
 
 
-def design_all(array: Array, specs: Sequence[BeamSpec], channel_gains: Complexes | None = None) -> IdealBeams:
+def design_all(
+    array: Array,
+    specs: Sequence[BeamSpec],
+    channel_gains: Complexes | None = None,
+    frequency_hz: float | None = None,
+) -> IdealBeams:
     """`channel_gains` are the unit's measured errors, which raw samples hold."""
     _check_size(array, sum(len(spec.directions(array)) for spec in specs))
     beams: list[Beam] = []
@@ -65,7 +70,8 @@ def design_all(array: Array, specs: Sequence[BeamSpec], channel_gains: Complexes
         chosen = _method_of(array, spec)
         method = chosen.method
         if array.band is None:
-            made = _synthesize(array, spec.without_errors(channel_gains), chosen, len(beams))
+            here = spec.at_frequency(frequency_hz).without_errors(channel_gains)
+            made = _synthesize(array, here, chosen, len(beams))
         else:
             from hwbeam.beams.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
 
@@ -104,7 +110,7 @@ def design_at_points(
         raise InputError(f"a covariance holds at one frequency; give one {argument('frequency_hz')}")
     by_frequency: dict[float | None, IdealBeams] = {}
     for hertz in dict.fromkeys(point.frequency_hz for point in points):
-        by_frequency[hertz] = design_all(scaled_to(array, frequency_hz, hertz), specs, channel_gains)
+        by_frequency[hertz] = design_all(scaled_to(array, frequency_hz, hertz), specs, channel_gains, hertz)
         _check_size(array, len(by_frequency[hertz].beams) * len(points))
     placed = [(beam, point) for point in points for beam in by_frequency[point.frequency_hz].beams]
     beams, beam_points = zip(*placed, strict=True)

@@ -13,6 +13,8 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, pairs
+from hwbeam.base.operating import is_same_frequency
+from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section
 from hwbeam.beams.synthesis.masktable import MaskTable
 from hwbeam.beams.synthesis.nulls import MAX_NULLS, Null, as_nulls
@@ -38,6 +40,7 @@ class BeamSettings(Section):
     params: dict[str, Value] | None = None
     interferers: list[str] | None = None  # each as ANGLE:INR_DB
     snapshots: int | None = None  # that the covariance was estimated from
+    weights_frequencies_hz: list[float] | None = None  # `weights` then has the beams at each of these in turn
     raw_samples: bool | None = None  # whether it holds the channels' errors; by default it is taken not to
 
 
@@ -109,6 +112,28 @@ class BeamSpec(BeamSettings):
             return self  # it is refused when it is used
         corrected = raw / np.outer(channel_gains, channel_gains.conj())
         return self.model_copy(update={"covariance": [pairs(row) for row in corrected]})
+
+    def at_frequency(self, frequency_hz: float | None) -> "BeamSpec":
+        """Weights that come from delays or from a feed network are other ones at each frequency."""
+        listed = self.weights_frequencies_hz
+        if listed is None:
+            return self
+        if not listed or not self.weights or len(self.weights) % len(listed):
+            raise InputError(
+                "weights_frequencies_hz needs inline weights, with as many beams for each frequency"
+            )
+        if frequency_hz is None and len(listed) > 1:
+            raise InputError(f"these weights change with frequency; give one {argument('frequency_hz')}")
+        wanted_hz = frequency_hz or listed[0]
+        place = int(np.abs(np.array(listed) - wanted_hz).argmin())
+        if not is_same_frequency(listed[place], wanted_hz):
+            raise InputError(
+                f"these weights change with frequency, and were not read for {frequency_text(wanted_hz)}; "
+                f"give their file again as {argument('weights')}"
+            )
+        count = len(self.weights) // len(listed)
+        chosen = self.weights[place * count : (place + 1) * count]
+        return self.model_copy(update={"weights": chosen, "weights_frequencies_hz": None})
 
     def given_weights(self, array: Array) -> Complexes | None:
         if not isinstance(self.weights, list):
