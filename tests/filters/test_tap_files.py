@@ -108,6 +108,9 @@ FILES = {
     "define.h": "#define N 8\n#define TAPS { \\\n" + each("{t}", ", \\\n") + " }",
     "defines.h": each("#define H{n} ({t})"),
     "function.c": "void load(void) {\n" + each("  h[{n}] = {t};") + "\n}",
+    "line.coe": f"radix=16; coefdata={each('{w:03X}', ',')};",
+    "addresses.txt": each("{n}: {w:03X}"),
+    "tuple.py": f"taps = ({each('{t}', ', ')})",
     "taps.s16": packed("<i2"),
     "taps.f64": packed("<f8"),
 }
@@ -211,6 +214,7 @@ def test_sets_that_follow_each_other_are_pointed_out_and_chosen():
             [900, -596, 1900, -1796, 700],
         ),
         ("w.mem", each("{w:02x}", taps=WINDOW), 8, [10, 60, -106, -26, -1, -26, -106, 60, 10], WINDOW),
+        ("two.txt", each("{t}") + "\n\n" + each("{t}", taps=OTHER), 12, T + OTHER, T),
         ("p.txt", "0010\n0250\n0700\n0260", 16, [10, 250, 700, 260], [16, 592, 1792, 608]),
         ("b.txt", "11\n101\n1011\n110", 16, [11, 101, 1011, 110], [3, 5, -5, 6]),
         (
@@ -246,6 +250,8 @@ def test_positive_decimal_taps_stay_positive(taps, bits):
         (packed(">f4").hex("\n", 4), "radix=16,type=float32"),
         ("-21 37 -140\n610 1900 733\n-95 12", "values=tap"),
         (f"tx,{each('{a}', ',')}\nrx,{each('{t}', ',')}", "row=rx"),
+        (each("{t}", taps=OTHER + T + OTHER), "block=2/3"),
+        (f'{{"bands": [0, 0.5], "kernel": {T}}}', "variable=kernel"),
         (packed(">i4"), "type=int32be"),
         (packed("<i2"), "width=12"),
         (b"".join((tap % 2**18).to_bytes(3, "little") for tap in T), "width=18"),
@@ -310,6 +316,7 @@ def test_an_isolated_spike_is_pointed_out(at, value):
         ("h.c", "int h[] = {\n1, 5,\n2 + 3, 4};", "line 3"),
         ("h.c", "int h[] = {Q15(0.1), 12, Q15(0.3)};", "same macro"),
         ("h.txt", "12\n3a\n400\n7", "line 2"),
+        ("h.csv", "n,h\n0,oops\n1,5\n2,9\n3,4", "line 2"),
         ("h.f32", b"\0\0\x80>\0\0", "whole number of float32"),
         ("h.bin", np.random.default_rng(0).bytes(101), "type="),
         ("h.txt#type=int7", "1\n5", "type="),
@@ -375,9 +382,9 @@ def test_every_file_that_is_written_reads_back_at_every_width(bits):
 
 def test_one_filter_of_a_boards_table(cli):
     options = "--board nested29 --steer 0:20:20 --quantizer round --name t -o ."
-    cli(f"generate {options} --format {OWN_FORMATS},image")
+    cli(f"generate {options} --format c,coe-fir,mem,hex,csv,image")
     codes = hwbeam.load_table("t.hwbt").codes
-    for name in OWN_FILES:
+    for name in ("t.c", "t_fir.coe", "t.mem", "t.hex", "t.csv"):
         choice = "where=beam:1,where=element:3" if name == "t.csv" else f"block={29 + 3 + 1}"
         assert read(f"{name}#{choice}")[0] == codes[1, 3].tolist(), name
     for name in ("t.mem", "t.csv"):

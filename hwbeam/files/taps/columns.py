@@ -11,7 +11,7 @@ import numpy as np
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.tables.cells import NUMBER, is_comment, is_value
 from hwbeam.base.tables.lines import MAX_ROWS, check_size, lines_of
-from hwbeam.base.tables.overrule import overrule_of, refusal
+from hwbeam.base.tables.overrule import overrule_of, refusal, with_overrule
 from hwbeam.base.tables.sheet import Sheet, table_of
 from hwbeam.base.tables.vocabulary import AXES, has, units_of, words
 from hwbeam.files.taps.literals import listing_of, literal
@@ -20,6 +20,7 @@ from hwbeam.files.taps.words import WORD, Listing, given_radix, in_radix, radix_
 OWN_COLUMN = "hwbeam_table_format"
 _SHORTEST_INDEX = 4  # 1, 2, 3 may be a filter
 _TRAILING_COMMENT = re.compile(r"(?<=\w)[ \t]*(?://|[ \t]--[ \t]).*")
+_ADDRESS = re.compile(r"^([ \t]*\d+)[ \t]*:(?=[ \t])", re.MULTILINE)
 _SEPARATOR = re.compile(r"[\s,;]+")
 _LETTERED = re.compile(r"\b(?!0x|0b[01_]{4})(?=[\d_]*[a-f])[\da-f_]+\b", re.IGNORECASE)
 _SIZED = re.compile(r"""\d's?[bodh]\w|\bx"\w""", re.IGNORECASE)
@@ -27,7 +28,7 @@ _SIZED = re.compile(r"""\d's?[bodh]\w|\bx"\w""", re.IGNORECASE)
 
 def table_listing(path: Path, text: str, bits: int, max_taps: int) -> Listing:
     check_size(str(path), text, MAX_ROWS if OWN_COLUMN in text else max_taps)
-    text = _marked_hexadecimal(path, _TRAILING_COMMENT.sub("", text))
+    text = _marked_hexadecimal(path, _ADDRESS.sub(r"\1 ", _TRAILING_COMMENT.sub("", text)))
     sheet = table_of(str(path), lines_of(text), _is_own_header if OWN_COLUMN in text else None)
     if OWN_COLUMN in sheet.columns:
         return _from_own_csv(path, sheet)
@@ -45,7 +46,9 @@ def table_listing(path: Path, text: str, bits: int, max_taps: int) -> Listing:
     column = _column_of_taps(path, sheet, [name for name in columns if name not in counting], counting)
     if len(sheet.rows) >= _SHORTEST_INDEX and sheet.counts(column):
         raise InputError(f"{sheet.source} has only a column that counts, and no taps")
-    _warn_of_a_lost_tap(sheet, column, counting)
+    _check_first_row(sheet, column, counting)
+    if not counting:
+        _warn_of_blocks(path, sheet, text)
     sheet.warn_of_unused([column, *counting])
     if counting:
         sheet = sheet.take(np.argsort(sheet.numbers(counting[0])))
@@ -112,10 +115,12 @@ def _column_of_taps(path: Path, sheet: Sheet, columns: list[str], counting: list
     raise refusal(path, problem, f"{'tap' if counting else 'column'}={sheet.reference(likeliest)}")
 
 
-def _warn_of_a_lost_tap(sheet: Sheet, column: str, counting: list[str]) -> None:
+def _check_first_row(sheet: Sheet, column: str, counting: list[str]) -> None:
     """A damaged first row looks like a header."""
-    if not sheet.has_header or sheet.chosen():
+    if not sheet.has_header:
         return
+    if any(sheet.title(index).strip() == "0" and sheet.numbers(index).min() == 1 for index in counting):
+        raise InputError(f"{sheet.source}, line {sheet.rows[0][0] - 1}: the row of tap 0 is damaged")
     title = sheet.title(column)
     lengths = {len(cell.removeprefix("0x")) for _, cell in sheet.text(column)}
     is_word = re.fullmatch(r"\d\w+|[A-F]{2}\w*\d\w*|F[A-F]+|f[a-f]+", title) or (
@@ -128,6 +133,18 @@ def _warn_of_a_lost_tap(sheet: Sheet, column: str, counting: list[str]) -> None:
         or (is_word and not has(column, "tap"))
     ):
         warn(f"{sheet.source}: the line with {title[:40]!r} is taken for a header, and not for the first tap")
+
+
+def _warn_of_blocks(path: Path, sheet: Sheet, text: str) -> None:
+    """A blank line may part two filters, or only group the taps of one."""
+    lines = text.split("\n")
+    starts = [at for at, (number, _) in enumerate(sheet.rows) if at and not lines[number - 2].strip()]
+    lengths = np.diff([0, *starts, len(sheet.rows)])
+    if starts and lengths.min() >= _SHORTEST_INDEX and not overrule_of(path).has("block"):
+        warn(
+            f"{path} is read as one filter, though blank lines part it into {len(lengths)} blocks; "
+            f"for the first alone, give {with_overrule(path, 'block=1')}"
+        )
 
 
 def _from_cells(path: Path, sheet: Sheet, columns: list[str], bits: int) -> Listing:

@@ -25,6 +25,9 @@ def printed_listing(path: Path, text: str, bits: int) -> Listing | None:
         if role != ("tap", None):
             raise refusal(path, f"{path}: a filter's values are its taps", "values=tap")
         return _in_turn(path, lines, bits)
+    if any(key == "block" and "/" in value for key, value in overrule_of(path).entries):  # sets in one list
+        is_bare = all(map(_is_row, lines.values()))
+        return _in_turn(path, lines, bits) if is_bare else None
     texts = list(lines.values())
     if values := _gnu_radio(texts) or _matlab_console(texts):
         return Listing(values)

@@ -21,6 +21,9 @@ from hwbeam.files.taps.words import (
 )
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
+_NEXT_STATEMENT = re.compile(
+    r"^([^;\n]*=[^;\n]*;)(?= *(?:coef\w+|memory_\w+) *=)", _FLAGS
+)  # on the same line
 _MIF_RADIXES = {"bin": 2, "oct": 8, "dec": 10, "uns": 10, "hex": 16}
 _MIF_COMMENT = re.compile(r"--[^\n]*|%[^%]*%")
 _MIF_ENTRY = re.compile(r"(?:(\w+)|\[\s*(\w+)\s*\.\.\s*(\w+)\s*\])\s*:([^:]+)")
@@ -47,6 +50,7 @@ def memory_listing(path: Path, text: str, bits: int, width: int | None) -> Listi
 
 def _coe(path: Path, text: str) -> Listing:
     """Xilinx's grammar: keyword = values, where a semicolon ends the statement and starts a comment."""
+    text = _NEXT_STATEMENT.sub(r"\1\n", text)
     statements: dict[str, list[tuple[int, str]]] = {}
     cells: list[tuple[int, str]] = []
     for number, line in enumerate(text.lower().split("\n"), 1):

@@ -37,7 +37,7 @@ def is_raw(path: Path) -> bool:
     # -257 as an int16 is also UTF-16's mark, so the text after a mark is tried too.
     for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"):
         text = head.decode(encoding, errors="replace").rstrip("\x00\x1a")
-        controls = len(re.findall(r"[\x00-\x08\x0e-\x1f]", text))
+        controls = len(re.findall(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]", text))
         has_numbers = len(re.findall(r"(?<![^\s,;\ufeff])[-+]?[0-9]|[0-9][\s,;]", text)) > 1
         is_plain = encoding == "utf-8" and text.isascii()
         if controls <= _STRAY_CONTROLS * len(text) and (is_plain or has_numbers or text.count("\n") > 2):

@@ -20,7 +20,10 @@ _IS_VERILOG = re.compile(
 )
 
 _LIST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
-_DECLARED = re.compile(r"(\w+)\s*((?:\[[^\[\]]*\]\s*)*)=(?!=)[^=;]*$|#\s*define\s+(\w+)[^\n]*\s*$")
+_DECLARED = re.compile(
+    r"(\w+)\s*((?:\[[^\[\]]*\]\s*)*)(?:=(?!=)[^=;\"]*|\"\s*:\s*)$|#\s*define\s+(\w+)[^\n]*\s*$"
+)
+_TUPLE = re.compile(r"= *\(([-+\d.e\s]+,[-+\d.e,\s]+)\)[ \t]*$", re.MULTILINE)
 _CONTEXT = 200  # characters around a list, in which its name, its type and a factor are looked for
 _C_WIDTH = re.compile(r"\b(?:u?int(8|16|32)|q(7|15|31))_t\b", re.IGNORECASE)
 _CMSIS_TYPE = re.compile(r"\b(q7|q15|q31|float32)_t\b")
@@ -70,6 +73,7 @@ def source_listings(path: Path, text: str) -> list[Listing]:
 
 def _in_program(path: Path, code: str) -> list[Listing]:
     """In C, Python or MATLAB."""
+    code = _TUPLE.sub(r"= [\1]", code)
     is_table = len(re.findall(r"^[ \t]*[-+]?[.,]?\d", _LIST.sub("", code), re.MULTILINE)) > 1
     if is_table:  # whose title may happen to have brackets
         return _assigned(path, code, _INDEXED)
