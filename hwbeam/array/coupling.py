@@ -9,6 +9,7 @@ from hwbeam.array.feeds import COUPLING_MODELS as COUPLING_MODELS
 from hwbeam.array.feeds import Coupling
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.tables.overrule import overruled
 
 _PASSIVE = 1.05  # the largest singular value of a passive network is 1; the rest allows for measurement
 
@@ -17,7 +18,8 @@ def with_coupling(array: Array, path: Path, frequency_hz: float | None, model: s
     from hwbeam.base.touchstone import read_touchstone  # slow to import, and seldom needed
 
     embedded = array.element_model is not None and not array.element_model.is_shared
-    coupling = Coupling(read_touchstone(path), frequency_hz, None if embedded else model)
+    with overruled(path) as file:
+        coupling = Coupling(read_touchstone(file), frequency_hz, None if embedded else model)
     if len(coupling.s) != len(array):
         raise InputError(f"{path} couples {len(coupling.s)} elements; this array has {len(array)}")
     if np.linalg.norm(coupling.s, 2) > _PASSIVE:

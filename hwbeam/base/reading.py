@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.tables.overrule import as_given, overrule_of, part_key, plain_file
+from hwbeam.base.tables.overrule import as_given, overrule_of, part_key, plain_file, refuse_unheeded
 from hwbeam.base.text import printable
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -67,6 +67,7 @@ def read_start(path: Path, count: int) -> bytes:
 
 
 def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
+    refuse_unheeded(path)
     path = plain_file(path)
     try:
         is_too_large = path.stat().st_size > limit_bytes
@@ -88,7 +89,7 @@ def _read(path: Path, count: int) -> bytes:
 def read_text(path: Path, holds_names: bool = False, limit_bytes: int = MAX_FILE_BYTES) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252; or a workbook's table."""
     file, part = file_and_part(path)
-    data = read_bytes(file, limit_bytes)
+    data = read_bytes(path, limit_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from hwbeam.base.tables.workbook import workbook_as_text
 

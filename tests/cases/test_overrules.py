@@ -96,3 +96,10 @@ def test_a_report_reproduces_the_overrule(cli):
     cli("design --elements 4 --report r.html --weights", given)
     command = re.search(r"hwbeam design --[^<]*", Path("r.html").read_text(encoding="utf-8"))[0]
     assert shlex.split(html.unescape(command))[-1] == given
+
+
+def test_a_file_that_is_no_table_refuses_an_overrule(cli):
+    cli("boards new b.toml --elements 2 --frequency 2.4GHz")
+    Path("c.s2p").write_text("# GHz S RI R 50\n2.4 0 0 0.1 0 0.1 0 0 0\n")
+    for options in ("--board b.toml#row=1", "--board b.toml --coupling c.s2p#row=1"):
+        assert "row=1 does not apply" in cli(f"design {options}", status=2).err

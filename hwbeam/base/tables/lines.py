@@ -9,6 +9,7 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.reading import MAX_FILE_BYTES, read_text
 from hwbeam.base.tables.arrays import arrays_as_text
 from hwbeam.base.tables.matfile import is_array_file
+from hwbeam.base.tables.overrule import overruled
 
 MAX_ROWS = 2**19  # twice a whole sphere in steps of half a degree
 MAX_CELLS = 2**23  # about 500 MB once parsed
@@ -29,7 +30,8 @@ _ROW = re.compile(r"^[ \t,;|\"]*[^\s,;|\"#%!]", re.MULTILINE)
 
 
 def table_text(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> str:
-    return arrays_as_text(path) if is_array_file(path) else read_text(path, limit_bytes=limit_bytes)
+    with overruled(path, is_whole_reading=False):
+        return arrays_as_text(path) if is_array_file(path) else read_text(path, limit_bytes=limit_bytes)
 
 
 def clean_lines(path: Path, max_rows: int = MAX_ROWS) -> Lines:

@@ -95,7 +95,7 @@ def _loaded(path: Path, variable: _Variable, most: int) -> NDArray[Any]:
 
 def _variables(path: Path) -> list[_Variable]:
     file = plain_file(path)
-    data = read_bytes(file)
+    data = read_bytes(path)
     if data.startswith(b"\x93NUMPY") or file.suffix.lower() == ".npy":
         return [_npy(file)]
     try:

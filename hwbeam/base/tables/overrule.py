@@ -154,8 +154,11 @@ _active: ContextVar[tuple[Overrule, ...]] = ContextVar("overrules", default=())
 
 
 @contextmanager
-def overruled(path: Path) -> Iterator[Path]:
-    """Gives the plain file, and afterwards refuses any key that was not used. It may be nested."""
+def overruled(path: Path, is_whole_reading: bool = True) -> Iterator[Path]:
+    """Gives the plain file, and afterwards refuses any key that was not used. It may be nested.
+
+    A first look at a file, such as for its text, is not the whole reading, and refuses no key.
+    """
     if _active_for(path) is not None:
         yield plain_file(path)
         return
@@ -165,7 +168,17 @@ def overruled(path: Path) -> Iterator[Path]:
         yield overrule.file
     finally:
         _active.reset(token)
-    overrule.check_used()
+    if is_whole_reading:
+        overrule.check_used()
+
+
+def refuse_unheeded(path: Path) -> None:
+    """For a file whose reader takes no overrule, other than the name of a worksheet or a variable."""
+    if _active_for(path) is None:
+        overrule = _parse(path)
+        if key := part_key(overrule.file):
+            overrule.all(key)
+        overrule.check_used()
 
 
 def takes_overrule(
