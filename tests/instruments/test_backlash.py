@@ -11,6 +11,7 @@ import hwbeam
 from hwbeam.app.job.setup import named_board
 from hwbeam.app.options.keywords import Keywords
 from hwbeam.devices.instruments.bench import Instruments, open_bench
+from tests.support import FIXTURES
 
 PLAY_DEG = 3.0
 
@@ -128,6 +129,13 @@ def test_a_recording_replays_with_the_moves_of_the_host_that_made_it():
     lines = Path("old.txt").read_text().splitlines(keepends=True)
     Path("old.txt").write_text("".join(line for line in lines if "one side" not in line))
     assert reading("replay://old.txt") == direct
+
+
+def test_the_replay_of_an_earlier_host_adds_no_look_at_the_room(cli):
+    line = "flash --board ula8 --method kaiser --quantizer round --require-sidelobe 21 --json --port"
+    result = cli(line, f"replay://{FIXTURES / 'releases' / 'flash-0.1.0.txt'}").json
+    (requirement,) = result["beams"][0]["measured"]["requirements"]
+    assert requirement["result"] == "met"
 
 
 @pytest.mark.parametrize("elements", [8, "4x4"])

@@ -106,6 +106,11 @@ class Bench:
         return self.approach is not None
 
     @property
+    def replays_earlier_host(self) -> bool:
+        """Whether the moves are those of a recording whose host never looked at the room."""
+        return isinstance(self._device, SerialDevice) and self._device.replays_direct_moves
+
+    @property
     def can_measure_patterns(self) -> bool:
         return self.detector is not None and (self.positioner is not None or self.sweeps_electronically)
 

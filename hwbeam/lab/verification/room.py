@@ -70,6 +70,8 @@ class BenchRoom:
     def can_survey(self) -> bool:
         from hwbeam.lab.measuring.patterns import check_can_turn
 
+        if self.bench.replays_earlier_host:
+            return False
         live = np.count_nonzero(self.board.element_gains)
         if self.directions.source is not None or self.directions.reach_deg < _LEAST_REACH_DEG:
             return False
