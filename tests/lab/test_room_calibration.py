@@ -8,6 +8,7 @@ import pytest
 
 import hwbeam
 from benchmarks.units import left_over
+from hwbeam.lab.calibration import state_run
 from hwbeam.lab.fitting.unit_model import UnitModel
 from tests.lab.rooms import ROOMS, RoomUnit, random_echoes, room_unit
 
@@ -70,6 +71,16 @@ def test_the_uncertainties_cover_a_room_of_many_echoes():
         found, _ = unit.calibrate()
         ratios.append(np.degrees(unit.left_over(found).imag.std()) / np.mean(found.phase_uncertainty_deg))
     assert 0.5 < np.median(ratios) < 2
+
+
+def test_the_uncertainties_cover_echoes_that_a_small_array_cannot_resolve():
+    squares = []
+    for seed in range(30, 38):
+        unit = RoomUnit(6, seed=seed, echoes=random_echoes([-32] * 12, seed))
+        found, _ = unit.calibrate(readings=32)
+        squares.append([rms_deg(unit, found) ** 2, np.mean(np.square(found.phase_uncertainty_deg))])
+    left_deg, stated_deg = np.sqrt(np.mean(squares, axis=0))
+    assert 0.7 < left_deg / stated_deg < 1.35
 
 
 def test_with_no_positioner_a_given_distance_gives_the_far_field():
@@ -210,6 +221,19 @@ def test_a_run_resumes_where_the_fit_now_chooses_other_readings(monkeypatch):
         unit.calibrate(store=True, readings=5)
     found, _ = unit.calibrate(store=True, readings=5)
     assert (found.to_dict()["resumed_readings"], unit.readings) == (30, 40) and rms_deg(unit, found) < 2.5
+
+
+@pytest.mark.parametrize("taken", [70, 500])
+def test_a_run_of_the_states_resumes_where_the_fit_now_orders_them_otherwise(monkeypatch, taken):
+    unit = LimitedUnit(4)
+    unit.last_reading = taken
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(state_run, "_EXCHANGES", 3)
+        unit.calibrate(store=True, states=True)
+    found, warnings = unit.calibrate(store=True, states=True)
+    document = found.to_dict()
+    assert (document["resumed_readings"], document["readings"]) == (taken, unit.readings)
+    assert not said(warnings, "taken again") and rms_deg(unit, found) < 1
 
 
 def test_a_refused_source_angle_is_an_error():

@@ -85,6 +85,20 @@ def _near_nulls(fit: ChannelFit, response: Complexes, series: Ints) -> Ints:
     return series
 
 
+def _beginning_with(taken: Ints, series: Ints) -> tuple[Ints, int]:
+    """The series with its phase states exchanged so that it begins as `taken`, and for how many readings."""
+    series = series.copy()
+    elements = np.arange(series.shape[1])
+    for number, codes in enumerate(taken):
+        is_same = series[number:, :, 0] == codes[:, 0]
+        if not is_same.any(axis=0).all():
+            return series, number
+        others = number + is_same.argmax(axis=0)
+        series[others, elements, 0] = series[number, :, 0]
+        series[number, :, 0] = codes[:, 0]
+    return series, len(taken)
+
+
 def measure_states(
     boards: Sequence[Board],
     meter: Meter,
@@ -107,6 +121,10 @@ def measure_states(
     nominal = board.channel.gains(at_first.readings.codes[0])
     response = np.divide(terms, nominal, out=np.zeros_like(terms), where=nominal != 0)
     series = _near_nulls(middle, response, first_series(board))
+    taken = meter.interrupted_patterns(series)
+    if not np.array_equal(taken, series[: len(taken)]):  # another release's fit led to other exchanges
+        series, count = _beginning_with(taken, series)
+        series[count:] = _near_nulls(middle, response, series[count:])
     fits = measured(series)
     wanted_deg = accuracy_deg or GOOD_ENOUGH_DEG
     more = min(full_count(board), _MAX_VALUES // len(board.array)) - first_count(board)

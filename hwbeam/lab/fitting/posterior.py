@@ -13,10 +13,9 @@ from hwbeam.base.numeric import Floats, Ints
 
 MAX_FACTORED_ROWS = 4200  # I + J J' then takes 140 MB
 _MAX_PRODUCT_ROWS = 2000  # with laws of the states, conjugate gradients are faster from here on
-_ROWS_AT_ONCE = 512  # whose variances are worked out together: 16 MB for 4096 unknowns
+_ROWS_AT_ONCE = 512  # of a product that is worked out in pieces: 16 MB for 4096 columns
 _DENSE_SHARE = 0.05  # of the rows: a column that is in more is multiplied as a dense one
 _MAX_ITERATIONS = 400  # of conjugate gradients; the next Gauss-Newton step goes on from there
-_ROWS_AT_ONCE = 512  # of a sparse product, which takes twice the memory of a dense one
 _DRAWS = 3  # from the posterior, for its variances
 
 

@@ -33,6 +33,10 @@ _SCATTER_SIGMAS = 1.5  # of the residual's chi-square; scatter that is not there
 _HIDDEN_SHARE = 0.3
 _HIDDEN_LOBES = 1.2
 _FAINT_ECHO = 0.04  # -28 dB. A stronger echo counts as one of this level, since it would show even there
+# A small array also merges neighbouring echoes, and its few readings miss faint ones. Each of the two falls as
+# 1 / elements. In simulated rooms with many echoes, an array of this size misses one for each that it finds.
+_RESOLVING_ELEMENTS = 9
+_MISSED_ECHO = 0.02  # -34 dB: about the faintest that such an array finds
 _MAX_SCATTER = 0.35  # rms on one channel: -9 dB, which is rather an element in the wrong place
 _MAX_ECHO = 0.8  # of the direct wave; a positioner that turns wrongly passes for more
 _MAX_COUPLING = 0.4  # -8 dB; half-wave dipoles have -13
@@ -181,9 +185,11 @@ def _shown_offset_deg(model: UnitModel) -> float | None:
 
 def hidden_variance(model: UnitModel, observed: Observations) -> float:
     """Of a channel's log gain or phase: what no readings can tell from the channel's own error."""
-    further = np.sort([abs(echo.level) ** 2 for echo in model.room.echoes])[:-1].clip(max=_FAINT_ECHO**2)
-    hidden = _HIDDEN_LOBES / len(model.board.array) * float(further.sum())
-    return (_HIDDEN_SHARE * _unexplained_power(model, observed) + hidden) / 2
+    count = len(model.board.array)
+    further = np.sort([abs(echo.level) ** 2 for echo in model.room.echoes])[:-1]
+    beside_source = _HIDDEN_LOBES / count * float(further.clip(max=_FAINT_ECHO**2).sum())
+    unresolved = (_RESOLVING_ELEMENTS / count) ** 2 * float(further.clip(max=_MISSED_ECHO**2).sum())
+    return (_HIDDEN_SHARE * _unexplained_power(model, observed) + max(beside_source, unresolved)) / 2
 
 
 def _unexplained_power(model: UnitModel, observed: Observations) -> float:

@@ -1,5 +1,6 @@
 """The readings of a lab run. Each goes to a file as it arrives, so that an interrupted run resumes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from hwbeam.devices.link.device import Device
 _HEADING = f"# {MARK}: readings, format_version "
 # The first column numbers the runs. Version 1 is still written where all readings have the same conditions.
 _COLUMNS = {1: "sitting,re,im,codes", 2: "run,re,im,codes,mode,frequency_hz,theta_deg,phi_deg"}
+_CODE = re.compile(r"[0-9]{1,9}")
 _REFERENCE_INTERVAL = 24  # the fewest patterns between reference readings, and the most such readings
 
 Row = tuple[int, complex, str]  # the run, the value, and the rest of its line
@@ -233,6 +235,20 @@ class Meter:
                 chosen[place] = numbers.get(key, chosen[place])
         self.read_all(candidates[chosen])
 
+    def interrupted_patterns(self, patterns: Ints) -> Ints:
+        """What an interrupted run set in the place of these, when it read them with a reference."""
+        sweep = len(self._frequencies_hz)
+        numbers = np.arange(len(patterns))
+        places = numbers + numbers // reference_interval(len(patterns)) + 1
+        keys = self._journal.next_keys(sweep * (int(places[-1]) + 1))[::sweep]
+        found = []
+        for place in places[places < len(keys)].tolist():
+            words = keys[place].partition(",")[0].split()
+            if len(words) != patterns[0].size or not all(map(_CODE.fullmatch, words)):
+                break
+            found.append(list(map(int, words)))
+        return np.array(found, int).reshape(-1, *patterns.shape[1:])
+
     def since(self, start: int = 0, frequency_index: int | None = None) -> Readings:
         index = len(self._frequencies_hz) // 2 if frequency_index is None else frequency_index
         rows = [sweep[index] for sweep in self._rows[start:]]
@@ -253,7 +269,7 @@ def read_journal(path: Path) -> list[Row]:
         )
     try:
         cells = [line.strip().split(",", 3) for line in lines[1:-1]]  # a last line with no end was cut short
-        rows = [(int(run), complex(float(re), float(im)), rest) for run, re, im, rest in cells]
+        rows = [(int(run), complex(float(real), float(imag)), rest) for run, real, imag, rest in cells]
         if not np.isfinite([row[1] for row in rows]).all():
             raise ValueError("a reading is not a number")
     except ValueError as error:
