@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ import hwbeam
 from hwbeam.devices.instruments.bench import Instruments, open_bench
 from hwbeam.devices.instruments.benchfile import load_bench_file
 from hwbeam.devices.instruments.gating import TimeGate
+from tests.instruments.lab import MODELS, kind_of
 from tests.support import FIXTURES
 
 CENTRE_HZ = 2.45e9
@@ -217,3 +218,22 @@ def test_channels_that_the_gate_would_weaken_are_refused_with_a_gate_that_keeps_
         error(GATE)
     gate_ns = re.search(r"gate_ns to (\d+)", str(refusal.value))[1]
     assert error(f"{GATE}\ngate_ns = {gate_ns}") < 0.03
+
+
+@pytest.mark.parametrize("lab", [f"unit=typical&{ECHOES}"], indirect=True)
+@pytest.mark.parametrize("model", [name for name in MODELS if kind_of(name) == "scpi-vna"])
+@pytest.mark.parametrize("error", [None, KeyboardInterrupt, hwbeam.LinkError])
+def test_the_analyser_is_left_as_it_was_found(lab, ula8, model, error):
+    analyser = lab.connect(model)
+    before = analyser.state()
+    instruments = Instruments(lab.options("scpi-vna", "none", GATE)[1])
+    with (
+        suppress(KeyboardInterrupt, hwbeam.LinkError),
+        hwbeam.connect(lab.port, ula8) as device,
+        open_bench(instruments, device, ula8) as bench,
+    ):
+        bench.read()
+        during = analyser.state()
+        if error:
+            raise error
+    assert during != before and analyser.state() == before

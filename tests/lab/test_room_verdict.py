@@ -139,6 +139,15 @@ def test_trimming_does_not_learn_the_room(flaw, measure, tmp_path):
     assert np.abs(ratios / ratios.mean() - 1).std() < 0.02
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_null_that_is_trimmed_at_a_near_source_is_no_deeper_than_the_readings_show(seed):
+    desk = Desk(range_wl=24.5, seed=seed)
+    options = {"nulls_deg": [-25], "trim": 330, "measure": False, "source_distance_m": 24.5 * WAVELENGTH_M}
+    result = hwbeam.flash(desk.board(), "chebyshev", port=desk, **BEAM | options)
+    (beam,) = result.to_dict()["trim"]["beams"]
+    assert beam["changed"] and beam["after"]["null_db"] > -68  # the floor is 70 dB under full gain
+
+
 def test_a_file_from_a_near_source_is_compared_through_the_spherical_wave():
     desk = Desk(16, range_wl=25, errors=(0.1, 1))
     codes = hwbeam.design(desk.board(), "chebyshev", sidelobe_db=30, quantizer="round").table.codes

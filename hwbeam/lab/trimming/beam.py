@@ -17,7 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwbeam.array.directions import Direction
-from hwbeam.base.numeric import Complexes, Floats, Ints, power, to_db
+from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power, to_db
+from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.fitting.outliers import relative_scale, stand_out
 from hwbeam.lab.fitting.unit_model import UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
@@ -411,12 +412,19 @@ class BeamTrimmer:
         return errors
 
     def _in_far_field(self, measured: Floats, pair: Ints, points: Ints) -> Floats:
-        """Each reading, less what the model gives in the room, plus what it gives in the far field."""
+        """Each reading, less what the model gives in the room, plus what it gives in the far field.
+
+        That difference can cancel by chance, so it counts as no lower than the reading's own noise.
+        """
         u = self._target.u[points]
         v = self._target.v[points]
         in_room = np.abs([self.model.predict(codes, *self._commanded(u, v)) for codes in pair])
         far = np.abs(self.model.gains(pair) @ self.model.steering_vectors(u, v).T)
-        return np.asarray(np.abs(measured / measured[:, :1].clip(1e-300) * in_room[:, :1] - in_room + far))
+        levels = measured / measured[:, :1].clip(1e-300) * in_room[:, :1] - in_room + far
+        detector = self._board.detector
+        floor = self._board.array.full_gain_level * from_db(detector.floor_db)
+        noise = np.hypot(detector.noise_db * NEPERS_PER_DB * in_room, floor)
+        return np.asarray(np.maximum(np.abs(levels), noise))
 
     def _levels_db(self, errors: Floats) -> dict[str, float | None]:
         parts = {"null_db": errors[self._target.nulls], "sidelobe_db": errors[self._target.sidelobes]}
