@@ -18,12 +18,12 @@ from hwbeam.lab.measuring.readings import Meter
 from hwbeam.lab.trimming.beam import TrimmedBeam
 from hwbeam.lab.trimming.target import TrimTarget
 from hwbeam.lab.verification.acceptance import FLOOR_NOISE
-from hwbeam.lab.verification.room import CHECK_READINGS, BenchRoom
+from hwbeam.lab.verification.room import BenchRoom
 from hwbeam.lab.verification.room_findings import share_db
 from hwbeam.lab.verification.room_survey import RoomSurvey
 
-_CHECK_SHARE = 0.26  # of the budget: the most that a check may take, which needs 200 readings
-_SURVEY_SHARE = 0.65  # of what is left after the check
+_CHECK_SHARE = 0.26  # of the budget: the most that a check may take, so 48 readings need 200
+_SURVEY_SHARE = 0.7  # of what is left after the check
 _FEWEST_SURVEY_READINGS = 10  # per element: a little over its unknowns
 _MOST_DIRECTIONS = 400  # of the sidelobes, in which the room's error is worked out
 
@@ -44,7 +44,7 @@ class TrimmingRoom:
             room.examine(meter=meter)
             if self.has_limits:
                 room.examine_closely()
-        elif _CHECK_SHARE * budget >= CHECK_READINGS:
+        elif _CHECK_SHARE * budget >= room.check_readings:
             self._examine_within(meter, budget)
         self.uncounted = (0 if self.is_verified else room.readings) - (meter.count - first)
         if room.survey is None:
@@ -56,7 +56,7 @@ class TrimmingRoom:
 
     def _examine_within(self, meter: Meter, budget: int) -> None:
         room = self.room
-        allowed = int(_SURVEY_SHARE * (budget - CHECK_READINGS))
+        allowed = int(_SURVEY_SHARE * (budget - room.check_readings))
         needed = _FEWEST_SURVEY_READINGS * int(np.count_nonzero(room.board.element_gains))
         if allowed >= needed:
             room.examine(meter=meter, budget=allowed)
@@ -64,7 +64,7 @@ class TrimmingRoom:
             warn(
                 "the bench shows an echo, a near source or coupling, and the budget is too small to tell "
                 "which, so the trim may serve this room and not the far field; give "
-                f"{argument('trim', math.ceil(needed / _SURVEY_SHARE) + 2 * CHECK_READINGS)} or more"
+                f"{argument('trim', math.ceil(needed / _SURVEY_SHARE) + 2 * room.check_readings)} or more"
             )
 
     def _check(self, survey: RoomSurvey) -> None:

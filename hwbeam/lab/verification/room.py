@@ -33,6 +33,8 @@ _WIDEST_CHECK_DEG = 70.0
 _FACING = 0.3  # of the strongest element's mean field
 _QUIET = 0.01  # the gain that the other elements are given in a check: about an attenuator's least
 CHECK_READINGS = _CHECK_DIRECTIONS * len(REVERSALS)
+# The floor is a share of the whole array's field, so two elements of more than so many need averaging.
+_MOST_UNAVERAGED = 96
 _FAR_MULTIPLE = 4.0  # of the far-field distance: the rim then lags the centre by under 6 degrees
 _UNCHECKED_ERROR = 0.03  # of the peak: what echoes that pass the check add to a level, with 0.1 dB of noise
 _MOST_CLOSELY_EXAMINED = 64  # elements. A larger array takes in less of weak scatter, and its survey is long
@@ -88,6 +90,12 @@ class BenchRoom:
         """A positioner that is turned by hand is spared the check."""
         return self.bench.file.positioner.kind != "manual" and self.can_survey
 
+    @property
+    def check_readings(self) -> int:
+        return CHECK_READINGS * math.ceil(
+            (np.count_nonzero(self.board.element_gains) / _MOST_UNAVERAGED) ** 2
+        )
+
     def steering_vectors(self, u: Floats, v: Floats) -> Complexes:
         """Toward a source at the stated distance."""
         if self.bench.source_distance_m is None:
@@ -140,11 +148,15 @@ class BenchRoom:
         if (pair := _fringe_pair(board, vectors)) is None:
             return True
         meter = self._meter()
-        meter.report_as("Checking the room", CHECK_READINGS)
+        meter.report_as("Checking the room", self.check_readings)
+        averages = self.check_readings // CHECK_READINGS
         amplitudes = np.zeros((len(places), len(REVERSALS)))
         for index, vector in enumerate(vectors):
             meter.aim(*angles_deg[index])
-            amplitudes[index] = np.abs(meter.read_all(_fringe_codes(board, pair, vector)))
+            codes = _fringe_codes(board, pair, vector)
+            amplitudes[index] = np.sqrt(
+                np.mean([power(meter.read_all(codes)) for _ in range(averages)], axis=0)
+            )
         self.readings += meter.count
         # On a unit that is unlike its model, only the mean power is as predicted.
         predicted = float(power(vectors[:, pair]).sum(axis=1).mean())
@@ -152,7 +164,8 @@ class BenchRoom:
         floor = float(scale * board.array.full_gain_level * from_db(board.detector.floor_db))
         fringe = vectors[:, pair[0]] * vectors[:, pair[1]].conj()
         cosines = np.cos(np.radians(angles_deg)[:, 0])
-        return fringe_is_clean(fringe, cosines, amplitudes, board.detector.noise_db, floor)
+        share = 1 / math.sqrt(averages)
+        return fringe_is_clean(fringe, cosines, amplitudes, share * board.detector.noise_db, share * floor)
 
     def _meter(self) -> "Meter":
         from hwbeam.lab.measuring.readings import Journal, Meter
