@@ -1,6 +1,7 @@
 """Calibration in rooms, judged by the true far field of a unit that shares no code with hwbeam."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -281,6 +282,28 @@ def test_imported_readings_and_patterns_take_the_distance():
     cuts = [(angles_deg, [level_db(one, angle) for angle in angles_deg]) for one in codes[:6]]
     fitted = hwbeam.fit(cuts, codes=codes[:6], **common)
     assert rms_deg(unit, fitted.calibration) < 1.5 and fitted.coupling is None
+
+
+@pytest.mark.parametrize(("distance_wl", "coupling_db"), [(10, -np.inf), (10, -16), (None, -20)])
+def test_patterns_show_a_near_source_and_tell_it_from_coupling(distance_wl, coupling_db):
+    unit = RoomUnit(8, distance_wl=distance_wl, coupling_db=coupling_db)
+    codes = np.random.default_rng(0).integers(0, (64, 12), (8, 8, 2))
+    angles_deg = np.arange(-75, 76, 3.0)
+    levels_db = np.zeros((len(codes), len(angles_deg)))
+    for column, angle_deg in enumerate(angles_deg):
+        unit.move(angle_deg, 0.0)
+        for row, one in enumerate(codes):
+            unit.set_codes(one)
+            levels_db[row, column] = 20 * np.log10(unit.read())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fitted = hwbeam.fit(
+            [(angles_deg, one) for one in levels_db], codes=codes, board=unit.board, store=None
+        )
+    assert said([str(one.message) for one in caught], "near source, at about 1.2") == bool(distance_wl)
+    assert (fitted.coupling is None) == np.isinf(coupling_db)
+    ratios = fitted.calibration.gains / unit.errors
+    assert np.degrees(np.angle(ratios / ratios.mean()).std()) < 1.5
 
 
 def test_diagnosis_takes_the_distance(cli):

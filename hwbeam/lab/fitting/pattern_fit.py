@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, phasor, power, to_db
 from hwbeam.base.parallel import Progress
 from hwbeam.hardware.board import Board
@@ -40,6 +42,13 @@ _PRIORS = {
 # A state that one pattern alone has can explain any error in it, so models are compared without them.
 _NO_STATES = {"state_gain": Prior(0.0), "state_phase": Prior(0.0)}
 _NO_COUPLING = {"coupling": Prior(0.0), "pair_coupling": Prior(0.0)}
+# A curvature is in radians at the array's edge, and from afar the channels' phases must move with it.
+_FREE_DISTANCE = {"curvature": Prior(3.0)}
+_ANY_DISTANCE = _FREE_DISTANCE | {"channel_phase": Prior(1.0)}
+_LEAST_CURVATURE = 0.05  # 3 degrees
+_DISTANCE_STEPS = 24
+_LAST_STEP = 0.005  # of those: nepers or radians
+_DISTANCE_RATIO = 1.05  # by which a distance must lower the residual; one more term gives about 1.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +109,10 @@ def fit_patterns(
     """Spikes are left out before the first fit, and lesser outliers once that fit has shown them."""
     left_out = [spikes(one.amplitudes, _widest_step_lobes(board, one)) for one in patterns]
     unit = _fit_unit(board, list(map(MeasuredPattern.without, patterns, left_out)), room, progress)
+    if room.curvature is None and (nearer := _near_source(board, unit)) is not None:
+        room = nearer
+        _warn_of_near_source(board, room)
+        unit = _fit_unit(board, unit.patterns, room, progress)
     found = [misfits(one.amplitudes, _fitted_level(unit, one)) for one in patterns]
     if any((new & ~known).any() for new, known in zip(found, left_out, strict=True)):
         left_out = list(map(np.logical_or, found, left_out))
@@ -112,6 +125,43 @@ def fit_patterns(
         for point in np.flatnonzero(is_outlier):
             outliers.append(Outlier(number, round(float(angles_deg[point]), 3), float(excess_db[point])))
     return replace(unit, outliers=outliers)
+
+
+def _near_source(board: Board, unit: FittedUnit) -> Room | None:
+    """A room whose source is near, if the patterns call for one."""
+    board = replace(board, detector=unit.model.board.detector)
+    room = unit.model.room
+    observed = _observations(board, unit.patterns, room)
+    start = _gains(unit.model)
+    # Coupling is held at first, as it would take the place of a distance that is still far off.
+    near = _fitted(board, observed, room, start, _NO_STATES | _NO_COUPLING | _ANY_DISTANCE, _DISTANCE_STEPS)
+    if near.values["curvature"][0] < _LEAST_CURVATURE:
+        return None
+    # No error of a state changes with the angle as a distance does, so these models have the states.
+    far = _residual(unit.model, observed)
+    near = _fitted(board, observed, near.room, _gains(near), _NO_COUPLING | _FREE_DISTANCE)
+    is_shown = _DISTANCE_RATIO * _residual(near, observed) < far
+    if unit.has_coupling:
+        both = _fitted(board, observed, near.room, _gains(near), _FREE_DISTANCE)
+        if _COUPLING_RATIO * _residual(both, observed) < _residual(near, observed):
+            near = both
+            is_shown = _DISTANCE_RATIO * _residual(both, observed) < far
+        else:  # coupling can imitate a slight curvature; of two models that fit alike, the simpler is taken
+            is_shown = _residual(near, observed) < _DISTANCE_RATIO * far
+    is_nearer = near.room.curvature_for(board.array) > room.curvature_for(board.array)
+    return near.room if is_shown and is_nearer else None
+
+
+def _warn_of_near_source(board: Board, room: Room) -> None:
+    distance_m = room.distance_m(board)
+    distance = (
+        f"{distance_m:.3g} m" if distance_m else f"{1 / room.curvature_for(board.array):.3g} wavelengths"
+    )
+    warn(
+        f"the patterns show a near source, at about {distance}. The results are corrected to the far field, "
+        f"but a bowed array looks the same; measure the distance, and give it as "
+        f"{argument('source_distance_m')}"
+    )
 
 
 def _widest_step_lobes(board: Board, pattern: MeasuredPattern) -> float:
@@ -223,7 +273,12 @@ def _starts(board: Board, observed: Observations, room: Room) -> list[Complexes]
 
 
 def _fitted(
-    board: Board, observed: Observations, room: Room, start: Complexes, priors: dict[str, Prior]
+    board: Board,
+    observed: Observations,
+    room: Room,
+    start: Complexes,
+    priors: dict[str, Prior],
+    steps: int = _STEPS,
 ) -> UnitModel:
     unknown = np.zeros(len(start))
     model = UnitModel(
@@ -231,7 +286,7 @@ def _fitted(
         _PRIORS | priors,
         room,
     )
-    model.fit(observed, _STEPS)
+    model.fit(observed, steps, _LAST_STEP if steps > _STEPS else 0.0)
     return model
 
 

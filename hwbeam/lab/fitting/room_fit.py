@@ -33,7 +33,7 @@ _SCATTER_SIGMAS = 1.5  # of the residual's chi-square; scatter that is not there
 _HIDDEN_SHARE = 0.3
 _HIDDEN_LOBES = 1.2
 _FAINT_ECHO = 0.04  # -28 dB. A stronger echo counts as one of this level, since it would show even there
-# A small array also merges neighbouring echoes, and its few readings miss faint ones. Each of the two falls as
+# A small array also merges neighbouring echoes, and its few readings miss faint ones. Each effect falls as
 # 1 / elements. In simulated rooms with many echoes, an array of this size misses one for each that it finds.
 _RESOLVING_ELEMENTS = 9
 _MISSED_ECHO = 0.02  # -34 dB: about the faintest that such an array finds

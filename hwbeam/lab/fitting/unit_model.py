@@ -187,6 +187,15 @@ class UnitModel(ForwardModel):
         rows = self.system(observations).residual.reshape(-1, len(observations.readings))
         return np.asarray(np.linalg.norm(rows, axis=0) * self.residual_ratio)
 
+    def misfit(self, observations: Observations) -> float:
+        """`residual_ratio`, but for a detector that does not average its floor, which is no fault."""
+        misses = self.misses.reshape(1 + observations.readings.coherent, -1) ** 2
+        squares = power(self.linearize(observations, ()).field)[: misses.shape[1]]
+        noise = self._noise**2 * (squares + self.floor_power)
+        assumed = noise + self.floor_power * _FLOOR_NOISE_SHARE[observations.readings.coherent]
+        shares = (assumed / (noise + self._stated_floor / 2)).clip(max=1)
+        return self.residual_ratio * math.sqrt((misses * shares).sum() / max(misses.sum(), 1e-300))
+
     def stated_variances(self, terms: Complexes) -> Floats:
         """Of readings with these terms of the channels, along one direction: from detector and states."""
         noise = self._noise**2 * (power(terms.sum(axis=1)) + self.floor_power) + self.floor_power / 2

@@ -120,6 +120,11 @@ class BeamTrimmer:
         """The readings that the model left out, as the meter counts them."""
         return sorted(self._first_reading + one for one in self.model.outliers)
 
+    @property
+    def misfit(self) -> float:
+        """The model's residual, over what the detector's noise and floor can explain."""
+        return self.model.misfit(self._observations())
+
     def survey(self) -> bool:
         """Take the first few readings. Returns whether the unit is anywhere near its model."""
         codes, u, v = self._draw_readings(

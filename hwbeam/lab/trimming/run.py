@@ -213,7 +213,7 @@ class _Run:
             left = self._request.readings - (meter.count - first) + SURVEY_READINGS
             self.results[number], self._room_floors_db[number] = room.limited(trimmer.run(left), target)
             self._readings[number] = meter.count - first
-            _check_model(trimmer.model, self.results[number].changed)
+            _check_model(trimmer.model, trimmer.misfit, self.results[number].changed)
             warn_of_outliers([one - first for one in trimmer.outliers], f" of beam {number}")
             gains = trimmer.model.gains(self.results[number].codes)
             self.coupled[number] = trimmer.model.coupling @ gains - gains
@@ -280,7 +280,7 @@ class _Run:
         }
 
 
-def _check_model(model: UnitModel, has_helped: bool) -> None:
+def _check_model(model: UnitModel, misfit: float, has_helped: bool) -> None:
     """A model that has found better codes may be rough. One that has not must fit well to be kept."""
     live = np.flatnonzero(model.board.element_gains)
     level_db = to_db(model.board.element_gains * model.channel_factors)[live]
@@ -291,9 +291,9 @@ def _check_model(model: UnitModel, has_helped: bool) -> None:
         raise RequirementError(
             f"only coupling of {coupling_db:.0f} dB explains the readings; run `hwbeam diagnose`"
         )
-    if not model.residual_ratio <= (_FAULTY_RESIDUAL_RATIO if has_helped else MAX_RESIDUAL_RATIO):
+    if not misfit <= (_FAULTY_RESIDUAL_RATIO if has_helped else MAX_RESIDUAL_RATIO):
         raise RequirementError(
-            f"the residual of the fit is {model.residual_ratio:.0f} times the detector's noise; "
+            f"the residual of the fit is {misfit:.0f} times the detector's noise; "
             "check the bench and its noise_db, and run `hwbeam diagnose`"
         )
 
