@@ -45,7 +45,7 @@ _NO_COUPLING = {"coupling": Prior(0.0), "pair_coupling": Prior(0.0)}
 # A curvature is in radians at the array's edge, and from afar the channels' phases must move with it.
 _FREE_DISTANCE = {"curvature": Prior(3.0)}
 _ANY_DISTANCE = _FREE_DISTANCE | {"channel_phase": Prior(1.0)}
-_LEAST_CURVATURE = 0.05  # 3 degrees
+_LEAST_CURVATURE = 0.08  # 5 degrees; an echo can feign less
 _DISTANCE_STEPS = 24
 _LAST_STEP = 0.005  # of those: nepers or radians
 _DISTANCE_RATIO = 1.05  # by which a distance must lower the residual; one more term gives about 1.001
@@ -142,13 +142,15 @@ def _near_source(board: Board, unit: FittedUnit) -> Room | None:
     near = _fitted(board, observed, near.room, _gains(near), _NO_COUPLING | _FREE_DISTANCE)
     is_shown = _DISTANCE_RATIO * _residual(near, observed) < far
     if unit.has_coupling:
-        both = _fitted(board, observed, near.room, _gains(near), _FREE_DISTANCE)
+        both = _fitted(board, observed, near.room, _gains(near), _NO_STATES | _ANY_DISTANCE)
+        both = _fitted(board, observed, both.room, _gains(both), _FREE_DISTANCE)
         if _COUPLING_RATIO * _residual(both, observed) < _residual(near, observed):
             near = both
             is_shown = _DISTANCE_RATIO * _residual(both, observed) < far
         else:  # coupling can imitate a slight curvature; of two models that fit alike, the simpler is taken
             is_shown = _residual(near, observed) < _DISTANCE_RATIO * far
-    is_nearer = near.room.curvature_for(board.array) > room.curvature_for(board.array)
+    change = near.room.curvature_for(board.array) - room.curvature_for(board.array)
+    is_nearer = change > _LEAST_CURVATURE * near.room_terms.curvature_unit
     return near.room if is_shown and is_nearer else None
 
 
