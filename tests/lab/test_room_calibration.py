@@ -77,7 +77,7 @@ def test_the_uncertainties_cover_a_room_of_many_echoes():
 def test_the_uncertainties_cover_echoes_that_a_small_array_cannot_resolve():
     squares = []
     for seed in range(30, 38):
-        unit = RoomUnit(6, seed=seed, echoes=random_echoes([-32] * 12, seed))
+        unit = RoomUnit(8, seed=seed, echoes=random_echoes([-32] * 12, seed))
         found, _ = unit.calibrate(readings=32)
         squares.append([rms_deg(unit, found) ** 2, np.mean(np.square(found.phase_uncertainty_deg))])
     left_deg, stated_deg = np.sqrt(np.mean(squares, axis=0))

@@ -142,13 +142,12 @@ def _near_source(board: Board, unit: FittedUnit) -> Room | None:
     near = _fitted(board, observed, near.room, _gains(near), _NO_COUPLING | _FREE_DISTANCE)
     is_shown = _DISTANCE_RATIO * _residual(near, observed) < far
     if unit.has_coupling:
-        both = _fitted(board, observed, near.room, _gains(near), _NO_STATES | _ANY_DISTANCE)
-        both = _fitted(board, observed, both.room, _gains(both), _FREE_DISTANCE)
-        if _COUPLING_RATIO * _residual(both, observed) < _residual(near, observed):
-            near = both
-            is_shown = _DISTANCE_RATIO * _residual(both, observed) < far
-        else:  # coupling can imitate a slight curvature; of two models that fit alike, the simpler is taken
-            is_shown = _residual(near, observed) < _DISTANCE_RATIO * far
+        # Coupling can imitate a slight curvature. Of two models that fit alike, the simpler is taken.
+        is_shown = _residual(near, observed) < _DISTANCE_RATIO * far
+        # The states would hide coupling, which then biases the distance.
+        near = _fitted(board, observed, near.room, _gains(near), _NO_STATES | _ANY_DISTANCE)
+        near = _fitted(board, observed, near.room, _gains(near), _FREE_DISTANCE)
+        is_shown |= _DISTANCE_RATIO * _residual(near, observed) < far
     change = near.room.curvature_for(board.array) - room.curvature_for(board.array)
     is_nearer = change > _LEAST_CURVATURE * near.room_terms.curvature_unit
     return near.room if is_shown and is_nearer else None
