@@ -18,7 +18,8 @@ from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.tables.vocabulary import units_of, words
 from hwbeam.base.text import counted
 from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
-from hwbeam.files.exports import codes_in_json, is_export, json_beams, refuse_other_export
+from hwbeam.files.exports import codes_in_json, is_export, json_beams, point_in_json, refuse_other_export
+from hwbeam.files.generatedcodes import read_generated
 from hwbeam.files.measured import BASE_NAMES, MEASURED_IN
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.parts import Part
@@ -93,17 +94,16 @@ def read_codes(path: Path, board: Board) -> GivenCodes:
 
 
 def _exported_codes(path: Path, board: Board) -> GivenCodes:
-    beams = json_beams(path, read_text(path)) or []
-    codes, how = codes_in_json(path, beams, [field.name for field in board.channel.fields], len(board.array))
-    stated = [(beam.get("frequency_hz") or board.frequency_hz, beam.get("mode", "rx")) for beam in beams]
-    if not all(
-        isinstance(hertz, int | float | None) and (hertz or 0) >= 0 and mode in ("rx", "tx")
-        for hertz, mode in stated
-    ):
-        raise InputError(f"{path}: mode is rx or tx, and frequency_hz is positive")
+    if beams := json_beams(path, read_text(path)):
+        names = [field.name for field in board.channel.fields]
+        codes, how = codes_in_json(path, beams, names, len(board.array))
+        points = tuple(point_in_json(path, beam, board.frequency_hz) for beam in beams)
+    else:
+        codes, points = read_generated(path, board)
+        how = "as `generate` writes them"
     check_codes_fit(str(path), codes, board)
     note_reading(path, f"{counted(len(codes), 'beam')} of {len(board.array)} elements; {how}")
-    return GivenCodes(codes, _unless_plain(path, tuple(OperatingPoint(*one) for one in stated), board))
+    return GivenCodes(codes, points and _unless_plain(path, points, board))
 
 
 def _unless_plain(path: Path, points: tuple[OperatingPoint, ...], board: Board) -> tuple[OperatingPoint, ...]:

@@ -10,20 +10,24 @@ import numpy as np
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Ints
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.reading import read_start
 from hwbeam.base.tables.overrule import overrule_of
-from hwbeam.base.writing import TABLE_MAGIC
+from hwbeam.base.writing import MARK, TABLE_MAGIC
 
 _STAGES = ("ideal", "quantized", "rounded")
 _HEADING_BYTES = 4096
-_MEMORY = re.compile(rb"Table CRC-32: 0x|\A:[0-9A-F]{10,}\r?$|_table_codes|#include \"\w+\.h\"", re.MULTILINE)
+# The heading of a generated table, Intel HEX, and the C that includes a generated header.
+_GENERATED = re.compile(
+    rb"Table CRC-32: 0x|\A:[0-9A-F]{10,}\r?$|\A/\* " + re.escape(MARK).encode(), re.MULTILINE
+)
 _SAVED_DESIGN = re.compile(rb"^format_version *= *\d", re.MULTILINE)
 
 
 def is_export(path: Path) -> bool:
     """Whether it is JSON, or generated source or memory, and so no table."""
     start = read_start(path, _HEADING_BYTES)
-    return bool(_MEMORY.search(start) or re.match(rb'\W*\{\s*"', start.replace(b"\0", b"")))
+    return bool(_GENERATED.search(start) or re.match(rb'\W*\{\s*"', start.replace(b"\0", b"")))
 
 
 def refuse_other_export(path: Path, takes_codes: bool = False) -> None:
@@ -31,7 +35,7 @@ def refuse_other_export(path: Path, takes_codes: bool = False) -> None:
     start = read_start(path, _HEADING_BYTES)
     if start.startswith(TABLE_MAGIC):
         raise InputError(f"{path} is a table's image; give it as {argument('table')}")
-    if _MEMORY.search(start) and not takes_codes:
+    if _GENERATED.search(start) and not takes_codes:
         raise InputError(f"{path} holds codes, not weights; give it as {argument('codes')}")
     if _SAVED_DESIGN.search(start):
         raise InputError(f"{path} is a design file; give it as {argument('design')}")
@@ -76,6 +80,16 @@ def codes_in_json(path: Path, beams: list[dict[str, Any]], fields: list[str], co
             f"{path}: each beam needs the codes {', '.join(fields[:4])} for each of {count} elements"
         )
     return codes.astype(np.int64), which
+
+
+def point_in_json(path: Path, beam: dict[str, Any], default_hz: float | None) -> OperatingPoint:
+    hertz = beam.get("frequency_hz") or default_hz
+    mode = beam.get("mode", "rx")
+    if mode not in ("rx", "tx") or not (
+        hertz is None or (isinstance(hertz, int | float) and 0 < hertz < 1e100)
+    ):
+        raise InputError(f"{path}: mode is rx or tx, and frequency_hz is positive")
+    return OperatingPoint(hertz, mode)
 
 
 def _in_order(codes: Any, fields: list[str]) -> Any:

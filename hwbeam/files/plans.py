@@ -30,7 +30,7 @@ LEVEL = Quantity(
 PHASE = Quantity("phase", (*words("phase"), "ang"), ANGLE_UNITS)
 
 _FORMAT_COLUMN = "hwbeam_plan_format"
-_STEP_WORDS = words("step", "counter") | {"beam", "state"}
+_STEP_WORDS = words("step", "counter") | {"beam", "state", "reading"}
 
 
 @dataclass(frozen=True, eq=False)

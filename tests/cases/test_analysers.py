@@ -9,6 +9,7 @@ import pytest
 
 import hwbeam
 from hwbeam import InputError
+from hwbeam.files.codes import read_codes
 
 CASES = Path(__file__).parent
 HERTZ = np.array([2.3e9, 2.4e9, 2.5e9])
@@ -225,3 +226,32 @@ def test_a_designs_json_gives_its_weights_and_codes_back(cli, board):
     assert codes("d.json", board) == [
         [list(one.values()) for one in beam["quantized"]["codes"]] for beam in beams
     ]
+
+
+FORMATS = ["c", "verilog", "vhdl", "coe", "mif", "mem", "hex", "quartus-hex", "csv"]
+
+
+@pytest.mark.parametrize(
+    ("board", "more"),
+    [("ula6", {}), ("fpga16", {}), ("adar16-tr", {"frequency_hz": [10e9, 10.2e9], "mode": "both"})],
+)
+def test_each_generated_file_gives_its_codes_back(board, more):
+    board = hwbeam.load_board(board)
+    table = hwbeam.design(board, "hamming", steer_deg=[-20, 35], quantizer="round", **more).table
+    for path in hwbeam.generate(board, table, "out", FORMATS):
+        found = read_codes(path, board)
+        assert found.codes.tolist() == table.codes.tolist(), path
+        assert found.points == (tuple(table.points) if more else ()), path
+        if path.suffix != ".csv":
+            with pytest.raises(InputError, match="give it as `codes`"):
+                hwbeam.design(board, weights=path)
+    with pytest.raises(InputError, match=r"has words of|whole beams"):
+        codes("out/hwbeam_table.mem", "ula8")
+
+
+def test_a_broadband_tables_files_give_its_taps_back():
+    board = hwbeam.load_board("nested29")
+    taps = np.random.default_rng(3).integers(-99, 99, (1, 29, len(board.channel.fields)))
+    table = hwbeam.design(board, codes=taps).table
+    for path in hwbeam.generate(board, table, "out", ["c", "mif", "hex", "coe-fir"]):
+        assert read_codes(path, board).codes.tolist() == taps.tolist(), path

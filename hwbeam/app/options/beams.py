@@ -113,7 +113,11 @@ class BeamKeywords(MethodParameters, total=False):
     ]
     weights: Annotated[
         PathLike | ArrayLike | None,
-        _beam("Your own weights: CSV, .xlsx, .npy or .mat.", "FILE", note="Or one complex row per beam."),
+        _beam(
+            "Your own weights: CSV, .xlsx, .npy, .mat or Touchstone.",
+            "FILE",
+            note="Or one complex row per beam.",
+        ),
     ]
     weights_layout: Annotated[
         str | None,
