@@ -11,7 +11,7 @@ import numpy as np
 
 from hwbeam.array.farfield.axes import Directions, from_azimuth_elevation, vertical_axis
 from hwbeam.array.farfield.field import FarField
-from hwbeam.array.farfield.meaning import check_not_in_rows
+from hwbeam.array.farfield.meaning import JITTER, check_not_in_rows
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats, from_db, to_db
@@ -39,7 +39,6 @@ ANGLE = Quantity("angle", (*words(*DIRECTIONS, "position") - {"ang"}, *ANGLE_UNI
 # A letter alone, as in w or v, is more often a name than a unit.
 LEVEL = Quantity("level", (*words(*LEVELS), *(word for word in LEVEL_UNITS if len(word) > 1)), LEVEL_UNITS)
 _PAIRS = (["theta", "phi"], ["azimuth", "elevation"])
-_JITTER = 0.005  # of the sweep's span: an axis that stands still reads back within this
 _COUNTER_JITTER = 1e-6  # of a frequency that is logged as it was measured, in each row
 
 
@@ -311,8 +310,10 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
 def _whole_field(sheet: Sheet, groups: list[list[str]]) -> list[list[str]]:
     """A total beside its components, the co-polar level, or the original beside a normalized copy.
 
-    The x, y and z components of a field are taken together.
+    The x, y and z components of a field are taken together. A supply's reading or a constant is no level.
     """
+    swept = [one for one in groups if sheet.varies(one[0]) and not has(one[0], "supply", "error")]
+    groups = swept if len(groups) > 1 and len(swept) == 1 and len(swept[0]) == 1 else groups
     components = [sheet.meaning(group[0]).component for group in groups]
     if sorted(map(str, components)) == ["x_component", "y_component", "z_component"] and len(groups[0]) == 2:
         return [[name for group in groups for name in group]]
@@ -389,7 +390,7 @@ def _swept(sheet: Sheet, columns: Sequence[str]) -> list[str]:
         return varying
     values = ({as_complex(cell) for cell in {cell for _, cell in sheet.text(name)}} for name in varying)
     spans = [np.ptp([value.real for value in one if value is not None] or [0]) for one in values]
-    return [name for name, span in zip(varying, spans, strict=True) if span >= _JITTER * max(spans)]
+    return [name for name, span in zip(varying, spans, strict=True) if span >= JITTER * max(spans)]
 
 
 def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Floats, str]:

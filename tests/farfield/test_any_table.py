@@ -281,6 +281,14 @@ def test_a_spike_and_linear_levels_are_named(read):
     )
 
 
+@pytest.mark.parametrize("other", ["Current", "Voltage", "RF", "sensor", "Tilt (deg)", "Quadrature"])
+def test_a_readout_beside_the_level_changes_nothing(other):
+    path = save(f"Azimuth (deg),{other},Amplitude", ANGLES, 2 + ANGLES / 1e4, ELEMENT)
+    with ignoring_warnings():
+        assert element(path).fields[:, 0] == pytest.approx(ELEMENT)
+        assert cut(path)[1] == pytest.approx(db(ELEMENT / ELEMENT.max()), abs=1e-6)
+
+
 @pytest.mark.parametrize("rows", [[BEAM_DB], [BEAM_DB, ELEMENT]])
 @pytest.mark.parametrize("label", [[], ["x"]])
 def test_angles_in_the_first_row(rows, label):

@@ -251,10 +251,9 @@ def _component(source: str, columns: list[_Column]) -> _Component | None:
     if real and imaginary:
         field = real.numbers * real.value.scale + 1j * imaginary.numbers * imaginary.value.scale
         return _Component(field, "field", True, (real, imaginary))
-    if lone := real or imaginary:
+    if (lone := real or imaginary) and not levels:
         missing = f"{'im' if real else 're'}{'' if lone.value.element is None else lone.value.element}"
-        problem = f"the column {missing} is missing beside {lone.header!r}"
-        raise _skipping(source, problem, lone) if level else InputError(f"{source}: {problem}")
+        raise InputError(f"{source}: the column {missing} is missing beside {lone.header!r}")
     if level is None:
         return None
     if phase is None:

@@ -151,7 +151,7 @@ def _level(said: list[str], kind: str, names_kind: bool) -> str | None:
         return "amplitude"
     if kind != "field":
         return "power" if _LINEAR & set(said) else "level"
-    if WORDS["amplitude"] & set(said):
+    if (WORDS["amplitude"] - WORDS["supply"]) & set(said):
         return "amplitude"
     return "level" if "level" in said else "amplitude" if names_kind else None
 

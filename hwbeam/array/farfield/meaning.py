@@ -12,6 +12,7 @@ from hwbeam.base.tables.overrule import refusal
 from hwbeam.base.tables.sheet import Sheet
 
 WIDEST_RADIANS = 7  # nobody sweeps more than a full turn in radians
+JITTER = 0.005  # of the sweep's span: an axis that stands still reads back within this
 _QUARTER_TURNS = np.array([1, 2, 4]) * np.pi / 2
 _END_TOLERANCE = 0.04  # relative: a sweep may stop a step short, and 1.5 or 3 degrees is further off
 # Noise exceeds its six neighbours by this much once in two million readings, and a sampled lobe never does.

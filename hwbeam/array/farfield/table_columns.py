@@ -12,6 +12,7 @@ import numpy as np
 from hwbeam.array.farfield.axes import PAIRS
 from hwbeam.array.farfield.headers import LEVEL_PARTS, Axis, Column, Value, is_derived, meaning_of
 from hwbeam.array.farfield.meaning import (
+    JITTER,
     WIDEST_RADIANS,
     check_not_in_rows,
     likely_angle_unit,
@@ -51,6 +52,7 @@ class TableColumns:
         self._find_angle()
         self._name_angle_across()
         self._drop_spare_angles()
+        self._drop_readouts()
         self._find_level()
         self._pair_phases()
 
@@ -163,16 +165,25 @@ class TableColumns:
         """Beside theta or azimuth, a positioner's `tilt` counts only if it sweeps the other angle."""
         roles = dict(zip(self._angles(), self._angle_roles(), strict=True))
         plain = [
-            name
-            for name, role in roles.items()
-            if name in self.sheet.chosen() or any(map(role.startswith, words_of(name)))
+            name for name, role in roles.items() if name in self.sheet.chosen() or _is_named_for(name, role)
         ]
         plain_roles = {roles[name] for name in plain}
+        spans = {name: np.ptp(self._numbers(name)) if self._varies(name) else 0 for name in roles}
         is_any_swept = any(map(self._varies, plain))
         for name, role in roles.items():
             completes = any({*plain_roles, role} == set(pair) != plain_roles for pair in PAIRS)
-            is_spare = not self._varies(name) or (is_any_swept and not completes)
+            is_spare = spans[name] <= JITTER * max(spans.values()) or (is_any_swept and not completes)
             if is_spare and name not in plain and len(roles) > 1:
+                del self._meanings[name]
+
+    def _drop_readouts(self) -> None:
+        """A `sensor` with a new value in each row is no element, and an `RF` with no unit no frequency."""
+        for name, axis in list(self._meanings.items()):
+            if not isinstance(axis, Axis) or name in self.sheet.chosen() or _is_named_for(name, axis.name):
+                continue
+            is_counter = axis.name == "element" and self._is_numeric(name)
+            is_readout = is_counter and 2 * len(np.unique(self._numbers(name))) > len(self._numbers(name))
+            if is_readout or axis == Axis("frequency", None):
                 del self._meanings[name]
 
     def _advise(self, problem: str, role: str, name: str, unit: str | None = None) -> None:
@@ -334,6 +345,11 @@ class TableColumns:
                 f"{self.source} is read without phases, and {self.sheet.label(phases[0])} looks like one, "
                 f"which can change the beam; to use it, give {with_overrule(self.source, *words)}"
             )
+
+
+def _is_named_for(column: str, role: str) -> bool:
+    """By the role's own word or its start, as in `freq`, and not by another word for it."""
+    return any(map(role.startswith, words_of(column)))
 
 
 def _partner(role: str) -> str | None:
