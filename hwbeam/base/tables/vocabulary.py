@@ -64,7 +64,6 @@ _WORDS = {
     # Words that qualify those.
     "counter": "index idx n no nr num number id k row",
     "running_number": "trace trc meas measurement sweep scan capture file run test",
-    "step": "step",
     "supply": "voltage current supply bias",  # beside a pattern, these are more likely the amplifier's
     "position": "position pos coord coordinate location loc",
     "phase_angle": "ang angle phi psi shift",  # a phase, in a table that has no directions
