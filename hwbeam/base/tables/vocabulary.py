@@ -84,6 +84,7 @@ _WORDS = {
     "attenuator": "attenuator dsa",
     # In the order of preference, where a table of states has several.
     "state_number": "state code word setting control dac decimal dec hex binary bin bits",
+    "step": "step reading",
     "name": "name label",
     "column": "col column",
     "snapshot": "sample samples snapshot",
