@@ -171,7 +171,7 @@ def _unnamed(sheet: Sheet, board: Board, problem: str) -> InputError:
         if words_of(name) & _FIELD_WORDS.get(field, set())
     }
     taken = {*named.values(), sheet.element_column(), beam_column(sheet)}
-    free = [name for name in sheet.columns if name not in taken and sheet.has_numbers(name)]
+    free = [name for name in sheet.columns if name not in taken and _could_be_codes(sheet, name)]
     missing = [field for field in fields if field not in named]
     if len(free) < len(missing) or fields[0] == "tap":
         return InputError(problem)
@@ -182,6 +182,11 @@ def _unnamed(sheet: Sheet, board: Board, problem: str) -> InputError:
         for field, name in zip(missing, columns, strict=True)
     ]
     return refusal(sheet.source, problem, *likely)
+
+
+def _could_be_codes(sheet: Sheet, name: str) -> bool:
+    are_whole = not any(re.search(r"\.\d*[1-9]", cell) for _, cell in sheet.text(name))
+    return sheet.has_numbers(name) and are_whole and not words_of(name) & _UNITS
 
 
 def _column_for(sheet: Sheet, field: str, board: Board) -> str:

@@ -77,7 +77,7 @@ def _c_codes(path: Path, text: str, header: str, board: Board) -> Ints:
         listing = heading and c_listing(path, text, heading)
         if not heading or not listing or (heading.taps, heading.width) != (len(fields), fields[0].bits):
             raise InputError(f"{path} does not hold the {len(fields)} taps of each channel of {board.name}")
-        return np.rint(np.real(listing.values)).astype(np.int64)
+        return np.array([round(value.real) for value in listing.values], np.int64)
     stated = re.findall(r"_FIELD_([A-Z]+) \d+ /\* (\d+) bits", header)
     if stated and stated != [(field.name.upper(), str(field.bits)) for field in fields]:
         raise InputError(f"{path} has other fields than {board.name}, or other numbers of bits")

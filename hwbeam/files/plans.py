@@ -261,6 +261,8 @@ def _one_column(
 def _unclear(sheet: Sheet, problem: str, others: Sequence[str | None]) -> InputError:
     """With each column's likeliest role. One that counts holds the steps."""
     free = [name for name in sheet.columns if name not in others]
-    return refusal(
-        sheet.source, problem, *(re.sub("^element=", "state=", one) for one in likely_words(sheet, free))
-    )
+    steps = [name for name in free if sheet.counts(name) and _step_column(sheet) is None][:1]
+    likely = likely_words(sheet, [name for name in free if name not in steps], has_elements=False)
+    if not any(word.partition("=")[0] in (*LEVELS, "re") for word in likely):
+        return InputError(problem)
+    return refusal(sheet.source, problem, *(sheet.assignment("state", name) for name in steps), *likely)

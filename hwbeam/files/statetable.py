@@ -130,7 +130,7 @@ def _unless_chosen(sheet: Sheet, quantity: Quantity, *roles: str) -> Quantity:
 
 def _unclear(sheet: Sheet, problem: str, names: list[str]) -> InputError:
     """With the likeliest role of each column that could hold the measurements."""
-    likely = [re.sub("^(element|delay)=([^:]*).*", r"skip=\2", one) for one in likely_words(sheet, names)]
+    likely = likely_words(sheet, names, has_elements=False)
     return refusal(sheet.source, problem, *likely) if likely else InputError(problem)
 
 

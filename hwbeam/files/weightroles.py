@@ -106,11 +106,16 @@ def could_be_decibels(values: Floats) -> bool:
 
 def unclear(sheet: Sheet, problem: str, names: Sequence[str]) -> InputError:
     """A refusal that ends with the likeliest role and unit of each of these columns."""
-    return refusal(sheet.source, f"{sheet.source}: {problem}", *likely_words(sheet, names))
+    if not (likely := likely_words(sheet, names)):
+        return InputError(f"{sheet.source}: {problem}")
+    return refusal(sheet.source, f"{sheet.source}: {problem}", *likely)
 
 
-def likely_words(sheet: Sheet, names: Sequence[str]) -> list[str]:
-    """An overrule for columns that hold one complex gain between them. It skips those that are left over."""
+def likely_words(sheet: Sheet, names: Sequence[str], has_elements: bool = True) -> list[str]:
+    """An overrule for columns that hold one complex gain between them. It skips those that are left over.
+
+    Only a table that `has_elements` in its rows may have their numbers and their delays.
+    """
     values = {name: numbers_in(sheet, name) for name in names}
     known = [name for name in names if role_of(name)]
     roles = {name: _role_word(name, values[name]) for name in known}
@@ -124,11 +129,15 @@ def likely_words(sheet: Sheet, names: Sequence[str]) -> list[str]:
     if len(unknown) + len(roles) > 2:
         unknown = [name for name in unknown if not sheet.counts(name)]
     roles |= _roles_by_values({name: values[name] for name in unknown}, set(roles.values()))
+    if set(roles.values()) in ({"re"}, {"im"}):
+        roles = dict.fromkeys(roles, "amplitude")
     found = []
     for name in names:
         reference = sheet.reference(name)
         if name in roles:
             found.append(role_words(roles[name], reference, name, values[name]))
+        elif not has_elements:
+            found.append(f"skip={reference}")
         elif is_delay(name) and has(name, "delay"):
             found.append(role_words("delay", reference, name, values[name]))
         elif (
@@ -193,10 +202,11 @@ def _role_word(name: str, values: Floats) -> str:
 def _one_form(roles: dict[str, str]) -> dict[str, str]:
     """The first real and imaginary part, or else the first magnitude and phase."""
     is_cartesian = {"re", "im"} <= set(roles.values())
+    is_polar = not is_cartesian and bool(set(roles.values()) - {"re", "im"})
     first: dict[str, str] = {}
     for name, role in roles.items():
         is_part = role in ("re", "im")
-        if is_part or not is_cartesian:
+        if is_part != is_polar:
             first.setdefault(role if is_part or role == "phase" else "size", name)
     return {name: roles[name] for name in first.values()}
 
@@ -217,6 +227,8 @@ def _roles_by_values(values: dict[str, Floats], given: set[str]) -> dict[str, st
 def roles_of_pair(first: Floats, second: Floats) -> tuple[str, str]:
     """Whether two vectors are a real and an imaginary part, or a magnitude and a phase in either order."""
     sizes = np.abs(first).max(), np.abs(second).max()
+    if not sizes[1]:
+        return "amplitude", "phase"
     are_alike = max(sizes) <= _LIKE_SIZES * min(sizes)
     are_signed = [one.min() < 0 < one.max() for one in (first, second)]
     if (

@@ -148,9 +148,11 @@ def _parts_as_columns(lines: Lines, elements: int, parts: int, is_exact: bool) -
     if parts > 1 and 1 in (len(rows), len(rows[0])) and len(numbered) == parts * elements:
         groups = [numbered[start : start + parts] for start in range(0, len(numbered), parts)]
         return [(group[0][0], "\t".join(cell for _, cell in group)) for group in groups]
-    width = len(rows[0]) - (not any(is_value(row[0]) for row in rows))  # without the rows' names
+    has_names = not any(is_value(row[0]) for row in rows)
+    width = len(rows[0]) - has_names
     fits = len(rows) == parts if is_exact else parts <= len(rows) <= _MOST_PARTS
-    has_beams = len(rows) > 2 and not any(layout.titles) and width % elements == 0
+    fits &= has_names or not any(layout.titles)
+    has_beams = len(rows) > 2 and width % elements == 0
     if fits and len(rows) != width and (width == elements or has_beams):
         return [(layout.body[0][0], "\t".join(cells)) for cells in zip(*rows, strict=True)]
     return None

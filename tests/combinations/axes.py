@@ -197,11 +197,9 @@ def sector(case):
 @value("beam")
 def own_weights(case):
     """A lopsided beam at broadside, which is then steered. hwbeam tells its kind from its pattern."""
-    amplitudes = case.rng.uniform(0.5, 1, case.count)
-    np.savetxt(
-        "own.csv", np.column_stack([-case.antenna.positions[:, 2], amplitudes]), delimiter=";", header="a;b"
+    case.beam["weights"] = case.rng.uniform(0.5, 1, case.count) * polar(
+        0, -360 * case.antenna.positions[:, 2]
     )
-    case.beam["weights"] = "own.csv#amplitude=b:linear,phase=1:cycles"
     case.kind = None
 
 

@@ -62,6 +62,10 @@ class Session:
             Path(name).write_text(text, encoding="utf-8")
         self.lab = self.array | {"port": self.unit, "bench": BENCH} | case.distance
         self.request = self.array | case.point | case.beam | {"steer_deg": case.angle(case.steer_deg)}
+        if "weights" in case.beam:  # from a file that needs an overrule
+            parts = [np.angle(case.beam["weights"]), np.abs(case.beam["weights"])]
+            np.savetxt("own.csv", np.transpose(parts), delimiter=";", header="a;b")
+            self.request["weights"] = "own.csv#amplitude=b:linear,phase=1:rad"
         self.request["quantizer"] = str(case.rng.choice(["round", "search"]))
         self.calibration = {}
         if case.calibrated_c:

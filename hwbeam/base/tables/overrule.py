@@ -214,7 +214,10 @@ def with_overrule(source: Source, *words: str) -> str:
     """The user's path with `words`, such as "angle=1:deg", added to its overrule, and ready to paste."""
     overrule = overrule_of(source)
     replaced = {word.partition("=")[0] for word in words} - set(_ADDING_UP)
-    kept = [f"{key}={value}" for key, value in overrule.entries if key not in replaced]
+    # A column has one role, so advice on it replaces the one that it was given.
+    advised = {_column_in(*word.partition("=")[::2]) for word in words} - {None}
+    entries = [entry for entry in overrule.entries if _column_in(*entry) not in advised]
+    kept = [f"{key}={value}" for key, value in entries if key not in replaced]
     text = f"{overrule.file}#{','.join([*(word for word in kept if word not in words), *words])}"
     if _SAFE_IN_A_SHELL.fullmatch(text):
         return text
@@ -224,6 +227,10 @@ def with_overrule(source: Source, *words: str) -> str:
 def refusal(source: Source, problem: str, *words: str) -> InputError:
     """An error that ends with the words that would read the file. `problem` names the file itself."""
     return InputError(f"{problem}; to read it, give {with_overrule(source, *words)}")
+
+
+def _column_in(key: str, value: str) -> str | None:
+    return value.partition(":")[0] if key in ROLES or key == "skip" else None
 
 
 def _active_for(path: Path) -> Overrule | None:
