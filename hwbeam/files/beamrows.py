@@ -37,6 +37,23 @@ def with_names(sheet: Sheet, names: list[str], option: str) -> Sheet:
     return Sheet(sheet.source, columns, rows, origins=origins)
 
 
+def with_columns_in_order(sheet: Sheet, count: int) -> Sheet:
+    """For a row for each beam, under names such as Ant1. A spreadsheet sorts Ant10 before Ant2."""
+    found = {at: re.findall(r"\d{1,6}", title) for at, title in enumerate(sheet.titles)}
+    numbers = {at: int(digits[0]) for at, digits in found.items() if len(digits) == 1}
+    if sheet.chosen() or set(numbers.values()) not in (set(range(count)), set(range(1, count + 1))):
+        return sheet
+    in_turn = iter(sorted(numbers, key=numbers.__getitem__))
+    order = [next(in_turn) if at in numbers else at for at in range(len(sheet.columns))]
+    return replace(
+        sheet,
+        columns=tuple(sheet.columns[at] for at in order),
+        titles=tuple(sheet.titles[at] for at in order),
+        origins=tuple(sheet.origins[at] for at in order) if sheet.origins else (),
+        rows=tuple((line, tuple(cells[at] for at in order)) for line, cells in sheet.rows),
+    )
+
+
 def with_element_numbers(sheet: Sheet, array: Array) -> Sheet:
     """With a column `element` in the place of `row` and `col`, of positions, or of labels such as Port 3."""
     column = next((name for name in sheet.columns if name in words("column")), None)

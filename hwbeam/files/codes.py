@@ -17,7 +17,7 @@ from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, wi
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.tables.vocabulary import units_of, words
 from hwbeam.base.text import counted
-from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
+from hwbeam.files.beamrows import beam_column, rows_by_beam, with_columns_in_order, with_element_numbers
 from hwbeam.files.exports import codes_in_json, is_export, json_beams, point_in_json, refuse_other_export
 from hwbeam.files.generatedcodes import read_generated
 from hwbeam.files.measured import BASE_NAMES, MEASURED_IN
@@ -57,7 +57,7 @@ def read_codes(path: Path, board: Board) -> GivenCodes:
     if is_own and (version := sheet.integers(_FORMAT_COLUMN).max()) > _NEWEST_TABLE_CSV:
         raise InputError(f"{path} has format version {version}; upgrade hwbeam")
     if not sheet.has_header or _has_a_column_an_element(sheet, board):
-        sheet = _named(sheet, board)
+        sheet = _named(with_columns_in_order(sheet, count), board)
     sheet = with_element_numbers(sheet, board.array)
     element = sheet.element_column()
     beam = beam_column(sheet)

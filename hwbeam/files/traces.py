@@ -87,7 +87,12 @@ def _read_trace(path: Path) -> Trace:
         return Trace(Network(network.source, network.frequencies_hz, network.s[:, 1:, :1]))
     lines = clean_lines(path)
     sheet = table_of(str(path), citi_lines(str(path), lines) if is_citi(lines) else lines, _is_header)
-    numeric = [name for name in sheet.columns if sheet.has_numbers(name)]
+    # A named column of damaged numbers is kept, so that it is refused by its line.
+    numeric = [
+        name for name in sheet.columns if sheet.has_numbers(name) or (_part_of(name) and sheet.varies(name))
+    ]
+    if not numeric:
+        raise InputError(f"{path} holds no table of numbers")
     frequency = next(filter(_is_frequency, [*sheet.chosen("frequency"), *numeric]), numeric[0])
     free = [name for name in numeric if not _is_frequency(name) and name != frequency]
     if not free:

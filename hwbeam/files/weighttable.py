@@ -19,7 +19,7 @@ from hwbeam.base.tables.sheet import Sheet
 from hwbeam.base.tables.vocabulary import LEVELS, has, words
 from hwbeam.base.text import frequency_text
 from hwbeam.beams.synthesis.weights import checked_weights
-from hwbeam.files.beamrows import beam_column, rows_by_beam, with_element_numbers
+from hwbeam.files.beamrows import beam_column, rows_by_beam, with_columns_in_order, with_element_numbers
 from hwbeam.files.frequencies import frequency_column, listed, nearest, row_frequencies
 from hwbeam.files.interleaved import PAIRINGS, paired
 from hwbeam.files.plausible import fill_a_circle, unit_of_steering_phases
@@ -94,6 +94,8 @@ def _at_one_frequency(
     overrule = overrule_of(sheet.source)
     direction = overrule.get("beams")
     sheet = with_element_numbers(_without_pandas_header(sheet, len(array)), array)
+    if direction == "rows" or len(sheet.rows) % len(array):
+        sheet = with_columns_in_order(sheet, len(array))
     beam = beam_column(sheet)
     element = _element_column(sheet, array, direction)
     others = [element, beam, frequency, *sheet.chosen("frequency")]

@@ -258,7 +258,7 @@ def test_a_column_for_each_element_beside_a_label():
         "steer,A1 (deg),A2 (deg),A3 (deg),A4 (deg),A5 (deg),A6 (deg)", [20, -35], *np.angle(beams.T, deg=True)
     )
     assert read("w.csv")[0] == pytest.approx(beams)
-    save("steer,Ant1,Ant2,Ant3,Ant4,Ant5,Ant6", [20, -35], *np.angle(beams.T, deg=True))
+    save("steer,Ant6,Ant1,Ant2,Ant3,Ant4,Ant5", [20, -35], *np.roll(np.angle(beams.T, deg=True), 1, axis=0))
     assert read("w.csv#values=phase:deg")[0] == pytest.approx(beams)
 
 

@@ -74,7 +74,7 @@ def test_readings_that_do_not_match_their_codes_give_no_calibration(cli, ula8, c
     for values, header, status, cause in (
         (np.roll(levels, 1), "level_db", 1, "its own codes"),
         (levels[1:], "level_db", 2, "47 readings"),
-        (levels, "level", 2, "--level-unit"),
+        (levels, "level", 2, "in.csv#amplitude=level:db"),
     ):
         np.savetxt("in.csv", values, header=header, comments="")
         assert cause in cli(IMPORT, "--codes", "plan.csv", status=status).err
