@@ -12,6 +12,7 @@ from hwbeam.base.numeric import Floats
 
 _EQUAL_RIPPLES = 0.98  # of the peak error; SciPy's grid leaves the ripples closer than this
 _KINDS = {"bandpass": 1, "differentiator": 2, "hilbert": 3}  # as SciPy's compiled routine numbers them
+_KNOWN_SCIPY = ("1.13.", "1.14.", "1.15.", "1.16.", "1.17.")  # whose `remez` calls that routine alike
 _MAX_EXCHANGES = 100
 _GRID_DENSITY = 64  # SciPy's default of 16 leaves ripples that differ by a few percent
 
@@ -33,8 +34,8 @@ def parks_mcclellan(
 def _remez(count: int, edges: Floats, levels: ArrayLike, weights: ArrayLike, kind: str) -> Floats:
     """Importing all of scipy.signal takes 0.7 s, longer than a filter's design and search.
 
-    So the compiled routine behind its `remez` is loaded alone. That is no public part of SciPy; in a
-    version that has moved or changed it, `remez` itself serves.
+    So the compiled routine behind its `remez` is loaded alone. That is no public part of SciPy, and another
+    version could give its arguments another meaning, so there `remez` itself serves.
     """
     try:
         routine = _compiled_module()._remez
@@ -58,6 +59,8 @@ def _remez(count: int, edges: Floats, levels: ArrayLike, weights: ArrayLike, kin
 def _compiled_module() -> ModuleType:
     import scipy
 
+    if not scipy.__version__.startswith(_KNOWN_SCIPY):
+        raise ImportError("this SciPy's _sigtools is unknown")
     folders = [f"{folder}/signal" for folder in scipy.__path__]
     spec = PathFinder.find_spec("scipy.signal._sigtools", folders)
     if spec is None or spec.loader is None:
