@@ -64,6 +64,8 @@ def read_coefficients(path: Path, bits: int) -> Coefficients:
     taps = found.values
     if len(taps) == 6 and taps[3] == 1 and (taps != np.rint(taps)).any():
         warn(f"{path} is read as 6 taps, but looks like a second-order section of an IIR filter")
+    if listing.doubt:
+        warn(f"{path} {listing.doubt}")
     if listing.order_doubt and not np.allclose(taps, taps[::-1]):
         warn(f"{path} is read with its first tap on the newest sample; {listing.order_doubt}")
     if not listing.is_generated:

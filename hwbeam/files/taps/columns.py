@@ -23,6 +23,8 @@ _TRAILING_COMMENT = re.compile(r"(?<=\w)[ \t]*(?://|[ \t]--[ \t]).*")
 _ADDRESS = re.compile(r"^([ \t]*\d+)[ \t]*:(?=[ \t])", re.MULTILINE)
 _SEPARATOR = re.compile(r"[\s,;]+")
 _LETTERED = re.compile(r"\b(?!0x|0b[01_]{4})(?=[\d_]*[a-f])[\da-f_]+\b", re.IGNORECASE)
+_QUOTED_WORD = re.compile(r'(?<![^\s,;])"\s*((?:0x)?[\da-f_]+)\s*"(?![^\s,;])', re.IGNORECASE)
+_BROKEN_WORD = re.compile(r'(?<![^\s,;])"(?:0x)?[\da-f]+\n+[\da-f]+"', re.IGNORECASE)
 _SIZED = re.compile(r"""\d's?[bodh]\w|\bx"\w""", re.IGNORECASE)
 
 
@@ -69,7 +71,10 @@ def _is_header(row: list[str]) -> bool:
 
 def _marked_hexadecimal(path: Path, text: str) -> str:
     """With 0x before words such as FECA, which would otherwise be taken for a header."""
-    lines = text.split("\n")
+    if broken := _BROKEN_WORD.search(text):
+        line = text.count("\n", 0, broken.start()) + 1
+        raise InputError(f"{path}, line {line}: a word has a line break inside it")
+    lines = _QUOTED_WORD.sub(r"\1", text).split("\n")
     rows = {at: _SEPARATOR.split(line.strip(" \t,;")) for at, line in enumerate(lines) if line.strip()}
     rows = {at: row for at, row in rows.items() if not is_comment(lines[at])}
     wordy = [at for at, row in rows.items() if all(map(WORD.fullmatch, row))]
@@ -123,6 +128,11 @@ def _check_first_row(sheet: Sheet, column: str, counting: list[str]) -> None:
         raise InputError(f"{sheet.source}, line {sheet.rows[0][0] - 1}: the row of tap 0 is damaged")
     title = sheet.title(column)
     lengths = {len(cell.removeprefix("0x")) for _, cell in sheet.text(column)}
+    is_hexadecimal = any(cell.startswith("0x") for _, cell in sheet.text(column))
+    letters = "".join(title.split()).removeprefix("0x")
+    is_near = len(re.findall(r"[^\da-f]", letters, re.IGNORECASE)) <= 1 and len(letters) >= max(lengths) - 1
+    if is_hexadecimal and is_near and re.match(r"\d|f[a-f\d]", letters, re.IGNORECASE):
+        raise InputError(f"{sheet.source}, line {sheet.rows[0][0] - 1}: {title[:40]!r} is a damaged word")
     is_word = re.fullmatch(r"\d\w+|[A-F]{2}\w*\d\w*|F[A-F]+|f[a-f]+", title) or (
         lengths == {len(title)} and title.isupper()
     )

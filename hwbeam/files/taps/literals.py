@@ -77,8 +77,10 @@ def _plain(text: str) -> Literal | None:
     if found := _VERILOG.fullmatch(text) or _VHDL_BITS.fullmatch(text):
         word = _word(found[4], _RADIXES[found[3] or "b"])
         width = int(found[1]) if found[1].isdigit() else None
-        if found[2] == "s" and width and word.radix == 10:
-            return Literal(signed(int(word.value), width), width=width)
+        if found[2] == "s" and width:
+            # VHDL repeats the top bit of the digits, where Verilog pads them with zeros.
+            sign_width = min(width, word.room or width) if text.endswith('"') else width
+            return Literal(signed(int(word.value), sign_width), width=width)
         return replace(word, width=width)
     if found := _VHDL_BASED.fullmatch(text):
         return _word(found[2], int(found[1]))
@@ -106,7 +108,12 @@ def _compound(text: str) -> Literal | None:
         return None
     if text[0] in "+-":
         inner = literal(text[1:])
-        return inner and replace(inner, value=-inner.value if text[0] == "-" else inner.value)
+        if inner is None or text[0] == "+":
+            return inner
+        is_lowest = inner.width and inner.value == -(
+            2 ** (inner.width - 1)
+        )  # -16'sd32768 is its own negative
+        return inner if is_lowest and "(" not in text else replace(inner, value=-inner.value)
     if cast := _CAST.fullmatch(text.lower()):
         return _converted(cast[1], literal(text[cast.start(2) :]))
     call = _CALL.fullmatch(text)
@@ -140,6 +147,8 @@ def _called(name: str, arguments: list[str]) -> Literal | None:
     lower = name.lower()
     if _CONVERSION.fullmatch(lower):
         size = arguments[1].strip() if len(arguments) == 2 else ""
+        if lower == "resize" and inner.room and arguments[0].strip().lower().startswith("signed"):
+            inner = Literal(signed(int(inner.value), inner.width or inner.room))
         if size.isdigit() and "fixed" not in lower:
             return replace(inner, width=int(size))
         return _converted(lower, inner) if name or len(arguments) == 1 else None

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
-from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.tables.overrule import overrule_of, refusal
 from hwbeam.files.taps.literals import blanked
 from hwbeam.files.taps.raw import stored_words
@@ -21,9 +21,8 @@ from hwbeam.files.taps.words import (
 )
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
-_NEXT_STATEMENT = re.compile(
-    r"^([^;\n]*=[^;\n]*;)(?= *(?:coef\w+|memory_\w+) *=)", _FLAGS
-)  # on the same line
+_NEXT_STATEMENT = re.compile(r"^([^;\n]*=[^;\n]*;)(?= *(?:coef\w+|memory_\w+|radix) *=)", _FLAGS)
+_COE_STATEMENTS = 3  # the radix, the width and the taps, which may share a line
 _MIF_RADIXES = {"bin": 2, "oct": 8, "dec": 10, "uns": 10, "hex": 16}
 _MIF_COMMENT = re.compile(r"--[^\n]*|%[^%]*%")
 _MIF_ENTRY = re.compile(r"(?:(\w+)|\[\s*(\w+)\s*\.\.\s*(\w+)\s*\])\s*:([^:]+)")
@@ -50,7 +49,8 @@ def memory_listing(path: Path, text: str, bits: int, width: int | None) -> Listi
 
 def _coe(path: Path, text: str) -> Listing:
     """Xilinx's grammar: keyword = values, where a semicolon ends the statement and starts a comment."""
-    text = _NEXT_STATEMENT.sub(r"\1\n", text)
+    for _ in range(_COE_STATEMENTS - 1):
+        text = _NEXT_STATEMENT.sub(r"\1\n", text)
     statements: dict[str, list[tuple[int, str]]] = {}
     cells: list[tuple[int, str]] = []
     for number, line in enumerate(text.lower().split("\n"), 1):
@@ -58,6 +58,11 @@ def _coe(path: Path, text: str) -> Listing:
         key, equals, rest = code.rpartition("=")
         if equals:
             name = key.strip() or (cells[-1][1] if cells else "")
+            if name in ("coefdata", "memory_initialization_vector") and statements.keys() & {
+                "coefdata",
+                "vector",
+            }:
+                warn(f"{path}, line {number}: the taps are given a second time, and only one list is read")
             cells = statements[name.removeprefix("memory_initialization_")] = []
         cells += [(number, word) for word in rest.replace(",", " ").split()]
         if semicolon and (code.strip() or cells):
@@ -65,6 +70,8 @@ def _coe(path: Path, text: str) -> Listing:
     settings = {key: " ".join(word for _, word in words[:2]) for key, words in statements.items()}
     if not (taps := statements.get("coefdata") or statements.get("vector")):
         raise InputError(f"{path} needs 'radix = 10;' (or 2 or 16) and then 'coefdata =' with the taps")
+    if cells is taps:
+        warn(f"{path} has no semicolon after its taps, so it may be cut short")
     radix = given_radix(path)
     if radix is None and settings.get("radix") not in ("2", "10", "16"):
         raise refusal(path, f"{path} needs 'radix = 10;' (or 2 or 16)", "radix=10")
@@ -135,7 +142,9 @@ def _bare_words(path: Path, text: str, bits: int, width: int | None) -> Listing 
     usual = _USUAL_RADIX.get(path.suffix.lower(), 16)
     radix = 16
     if width is None:  # hwbeam's own files state a width, and are hexadecimal
-        radix = radix_of(path, list(filter(WORD.fullmatch, words)) or ["f"], bits, usual)
+        radix = radix_of(
+            path, list(filter(WORD.fullmatch, words)) or ["f"], bits, usual, len(words) < len(cells)
+        )
     listing = in_radix(path, [cell for cell in cells if cell[1][0] != "@"], radix)
     values = iter(listing.values)
     memory = {}

@@ -49,8 +49,10 @@ def raw_listing(path: Path, bits: int) -> Listing:
     if path.suffix.lower() in _COMPLEX_SUFFIXES and given_type(path) is None:
         raise InputError(f"{path} has complex taps; give the real and imaginary parts as two filters")
     data = read_bytes(path, 8 * MAX_WORDS)
-    if stated := _stated_type(path) or _SUFFIX_TYPES.get(path.suffix.lower()):
+    if stated := _stated_type(path, data):
         return _unpacked(path, data, stated)
+    if named := _SUFFIX_TYPES.get(path.suffix.lower()):
+        return _as_named(path, data, named, bits)
     guess, is_likely = _likeliest(path, data, bits)
     if not is_likely:
         problem = f"{path} is not text, and its type is not plain: float32, float64, int16, int32 or another"
@@ -59,9 +61,20 @@ def raw_listing(path: Path, bits: int) -> Listing:
     return _unpacked(path, data, guess)
 
 
+def _as_named(path: Path, data: bytes, named: WordType, bits: int) -> Listing:
+    """NumPy writes doubles whatever the file is called, and MATLAB may write big-endian bytes."""
+    listing = _unpacked(path, data, named)
+    values = [value.real for value in listing.values]
+    if named.kind == "float" and not (_are_taps(values) and any(values[::2])):
+        guess, _ = _likeliest(path, data, bits)
+        if guess.kind == "float" and guess != named:
+            raise refusal(path, f"{path} is named as {named}, but looks like {guess}", f"type={guess}")
+    return listing
+
+
 def stored_words(path: Path, data: bytes, bits: int, width: int | None) -> Listing:
     """The bytes of an Intel HEX file. `width` is what its heading states."""
-    if stated := _stated_type(path) or (width and _holding(width)):
+    if stated := _stated_type(path, data) or (width and _holding(width)):
         return _unpacked(path, data, stated)
     guess, is_likely = _likeliest(path, data, bits)
     if not is_likely:
@@ -78,12 +91,25 @@ def _tell_type(path: Path, guess: WordType) -> None:
     )
 
 
-def _stated_type(path: Path) -> WordType | None:
+def _stated_type(path: Path, data: bytes) -> WordType | None:
     stated = given_type(path)
     if stated and stated.width:
         return stated
-    width = given_width(path)
-    return _holding(width) if width else None
+    if not (width := given_width(path)):
+        return None
+    little = _holding(width)
+    big = WordType("int", little.width, is_big_endian=True)
+
+    def cost(word_type: WordType) -> float:
+        words = [value.real for value in _unpacked(path, data, word_type).values]
+        return _bits_to_write(_extended(word_type, words, width)) if words else 0
+
+    if cost(big) < cost(little):
+        warn(
+            f"{path} is read with its low bytes first, but looks more like a filter with its high bytes "
+            f"first; for that, give {with_overrule(path, f'type={big}')}"
+        )
+    return little
 
 
 def _holding(width: int) -> WordType:
@@ -129,7 +155,8 @@ def _likeliest(path: Path, data: bytes, bits: int) -> tuple[WordType, bool]:
     usual = [one for one in (_holding(bits), WordType("int", 16 if bits <= 16 else 32)) if one in integers]
     if mirrored or guess in usual:
         return guess, True
-    return next(iter(usual), guess), False
+    has_usual_width = any(one.width == guess.width for one in usual)
+    return guess if has_usual_width else next(iter(usual), guess), False
 
 
 def _are_taps(values: list[float]) -> bool:

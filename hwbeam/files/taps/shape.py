@@ -48,6 +48,9 @@ def warn_of_a_spike(path: Path, taps: Floats) -> None:
     at = int(sizes.argmax())
     others = np.delete(sizes, at)
     are_whole = bool((taps == np.rint(taps)).all())
+    if not are_whole and at == 0 and taps[0] == len(others) > _FEWEST_PAIRS:
+        warn(f"{path}: its first number, {len(others)}, is read as a tap; remove it if it counts the taps")
+        return
     is_excused = is_mirrored(taps) and (are_whole or sizes[at] < _LARGEST_GAIN)
     if np.count_nonzero(others) > _FEWEST_PAIRS and sizes[at] > _SPIKE * others.max() and not is_excused:
         warn(

@@ -30,11 +30,19 @@ _CMSIS_TYPE = re.compile(r"\b(q7|q15|q31|float32)_t\b")
 _OPERATOR_BEFORE = re.compile(r"[-+*/]\s*(?:[\w.]+\()?\s*$")
 _OPERATOR_AFTER = re.compile(r"(?:,[^()]*\))?[)' \t]*(?:\.?[-+*/^]|\[::-1\])")
 _FACTOR_AFTER = re.compile(r"[)' \t]*\.?([*/]) *(?:2 *(?:\^|\*\*) *(\d\d?)|([-+.\de]+)) *;?\s*", re.I)
+_PLAIN_C_TYPE = re.compile(r"\b(short|int|long)\s+(?:const\s+)?\w+\s*\[")
+# Functions whose argument is not the filter: they reorder it, or design one from band edges.
+_CHANGING_CALL = re.compile(
+    r"\b(?:flip\w*|reversed?|fir[12]|firpm|firls|firwin2?|remez|conv|convolve)\([^()]*$"
+)
+_DIRECTIVE_IN_LIST = re.compile(r"=\s*'?\{[^{};=]*?^[ \t]*([#`][ \t]*(?:if|ifn?def|include))\b", re.MULTILINE)
+_REPLICATION = re.compile(r"'\{\s*\w+\s*$")
 _AGGREGATE = re.compile(r"\b(\w+)\s*:\s*(\w+)([^;:]{0,200}):=\s*\(([^;:]*)\)\s*;")
 
-_VALUE = r"(?P<value>(?:[^;,()\n]|\((?:[^;()\n]|\([^;()\n]*\))*\))+)"
+_VALUE = r"\s*+(?P<value>(?:[^;,()\n]|\((?:[^;()\n]|\([^;()\n]*\))*\))+)"
 _INDEXED = re.compile(
-    rf"\b(?P<name>\w+(?:\[ *\d+ *\])?) *[\[(] *(?P<at>\d{{1,7}}) *[\])]\s*[<:]?=(?![=>]){_VALUE}"
+    rf"\b(?P<name>\w+(?:\[ *\d+ *\])?) *[\[(] *(?P<at>0x[\da-fA-F]+|\d*'[bodh][\da-fA-F]+|\d{{1,7}}) *[\])]"
+    rf"\s*[<:]?=(?![=>]){_VALUE}"
 )
 _NUMBERED = re.compile(
     rf"\b(?P<name>[a-z]\w{{0,40}}?)_?(?P<at>\d{{1,5}})\s*(?::[^;:=]{{1,80}}:|<)?=(?![=>]){_VALUE}", re.I
@@ -49,13 +57,25 @@ _CASE_ITEM = re.compile(
 _CHOICE = r'(?P<at>[\w"#]+(?:\s*\|\s*[\w"#]+){0,7})'
 _WHEN = re.compile(rf"\bwhen\s+{_CHOICE}\s*=>\s*(?P<name>\w+)\s*[<:]={_VALUE}", re.IGNORECASE)
 _SELECT = re.compile(r"\bselect\s+(\w+)\s*<=([^;]*)", re.IGNORECASE)
+_DEFAULT = re.compile(
+    rf"(?:\bdefault\s*:|\bwhen\s+others\s*=>)\s*(?:begin\s+)?(?:(?P<name>\w+)\s*[<:]?=|return\b){_VALUE}",
+    re.I,
+)
+_COMPUTED_INDEX = re.compile(
+    rf"\b(?P<name>\w+) *[\[(](?! *0x)(?=[^\])]{{0,40}}[a-z])[\w +*-]{{1,40}}[\])]\s*[<:]?=(?![=>]){_VALUE}",
+    re.I,
+)
 _REFERENCE = re.compile(r"(-?)\s*(\w+?)_? *[\[(]? *(\d+) *[\])]?")
+_LONGEST_RANGE = 8193  # entries, one more than a filter may have
 _NARROWEST_TAP = 4  # bits; narrower constants are flags and states
 
 
 def source_listings(path: Path, text: str) -> list[Listing]:
     """Every list of numbers that could be a filter. None are found in a text of another kind."""
     suffix = path.suffix.lower()
+    is_preprocessed = suffix not in (".py", ".m")
+    if is_preprocessed and (directive := _DIRECTIVE_IN_LIST.search(blanked(_C_COMMENT, text))):
+        raise InputError(f"{path} has {directive[1]} inside a list, and is never run; keep only the taps")
     if suffix in (".vhd", ".vhdl") or _IS_VHDL.search(text):
         code = blanked(_VHDL_COMMENT, text)
         found = [*_aggregates(path, code), *_assigned(path, code, _INDEXED, _WHEN, _NUMBERED)]
@@ -108,6 +128,7 @@ def _lists(path: Path, code: str, is_verilog: bool) -> Iterator[Listing]:
     doubt = "CMSIS-DSP's arrays are reversed" if _CMSIS_TYPE.search(code) else ""
     name = ""
     previous_end = 0
+    changed = set(re.findall(r"\b(\w+) *(?:[-+*/]=|=(?!=)[^=;\n{]{0,80}?(?<![\w.])\1\b)", code))
     for found in _LIST.finditer(code):
         rows = [
             _constants(row) for row in re.sub(r"\.\.\.[ \t]*\n|\\", " ", found[1]).split(";") if row.strip()
@@ -131,14 +152,20 @@ def _lists(path: Path, code: str, is_verilog: bool) -> Iterator[Listing]:
             raise _damaged(path, code, found.start(), others[0])
         for row in rows:
             listing = listing_of(path, name, [item for _, item in row if item])
+            if _REPLICATION.search(before):
+                raise InputError(f"{path} repeats a list, and is never run; write out every tap")
             if is_verilog:
                 yield _in_index_order(listing, before, (declared and declared[2]) or "")
                 continue
             factor = _factor(path, before, code[found.end() : found.end() + _CONTEXT])
-            widths = _c_widths(before.rpartition(";")[2]) or file_widths
+            declaration = before.rpartition(";")[2]
+            plain = {16 if word == "short" else 32 for word in _PLAIN_C_TYPE.findall(declaration)}
+            widths = _c_widths(declaration) or plain or file_widths
             room = min(widths) if len(widths) == 1 else listing.room
             if factor != 1:
                 listing = _times(listing, factor, room)
+            if name in changed:
+                listing = replace(listing, doubt=f"is never run, so its later change to {name} is left out")
             yield replace(listing, room=room, order_doubt=doubt)
 
 
@@ -164,22 +191,26 @@ def _c_widths(code: str) -> set[int]:
 
 def _in_index_order(listing: Listing, before: str, dimensions: str) -> Listing:
     """SystemVerilog fills an array from the left of its range, which in [8:0] is the last tap."""
-    if re.search(r":\s*0\s*\]\s*$", dimensions):
+    ends = re.search(r"(?:\[\s*(\d+)\s*)?:\s*(\d+)\s*\]\s*$", dimensions)
+    if ends and int(ends[2]) < int(ends[1] or 2):
         return _reversed(listing)
-    if not dimensions and not before.rstrip().endswith("'"):
+    if not dimensions and before.rstrip().endswith("'"):
+        return replace(listing, order_doubt="if the range of its type runs down, the list is reversed")
+    if not dimensions:
         return replace(listing, order_doubt="a concatenation has its first word in the top bits")
     return listing
 
 
 def _reversed(listing: Listing) -> Listing:
-    doubt = "its range runs down to 0, so that is the last in the list"
+    doubt = "its range runs down, so that is the last in the list"
     return replace(listing, values=listing.values[::-1], order_doubt=doubt)
 
 
 def _factor(path: Path, before: str, after: str) -> float:
     """As in [1 2 1] / 4. Other arithmetic on the list would be lost, so it is refused."""
     after = after.partition("\n")[0]
-    if not _OPERATOR_BEFORE.search(before.rpartition("\n")[2]):
+    before = before.rpartition("\n")[2]
+    if not _OPERATOR_BEFORE.search(before) and not _CHANGING_CALL.search(before):
         if not _OPERATOR_AFTER.match(after):
             return 1.0
         found = _FACTOR_AFTER.fullmatch(after)
@@ -193,13 +224,14 @@ def _aggregates(path: Path, code: str) -> Iterator[Listing]:
     """VHDL's arrays, by position or as index => value; and its selected assignments."""
     arrays = re.findall(r"\btype\s+(\w+)\s+is\s+array\s*(\([^;]{1,200}?\))\s*of\b", code.lower())
     ranges = dict(arrays)
+    for name, parent, bounds in re.findall(r"\bsubtype\s+(\w+)\s+is\s+(\w+)([^;]{0,200});", code.lower()):
+        ranges[name] = bounds.strip() or ranges.get(parent, "")
     for found in _AGGREGATE.finditer(code):
         items = split_items(found[4])
         is_nested = all(item.strip().startswith("(") and "," in item for item in items)
         rows = [split_items(item.strip()[1:-1]) for item in items] if is_nested else [items]
-        runs_down = (
-            "downto" in (found[3].lower().strip() or ranges.get(found[2].lower(), "")) and not is_nested
-        )
+        bounds = found[3].lower().strip() or ranges.get(found[2].lower(), "")
+        runs_down = re.findall(r"\b(?:down)?to\b", bounds)[:1] == ["downto"] and not is_nested
         for row in rows:
             group = _Group(found[1])
             is_named = False
@@ -210,6 +242,8 @@ def _aggregates(path: Path, code: str) -> Iterator[Listing]:
                 is_named |= bool(choice) and choice.strip().lower() != "others"
                 group.add(choice or str(place), value.replace("\0", "=>"), found.start(4))
             if listing := group.listing(path, code):
+                if listing.doubt:
+                    raise InputError(f"{path} gives taps of {listing.name} as others; write out every tap")
                 yield _reversed(listing) if runs_down and not is_named else listing
     for found in _SELECT.finditer(code):
         group = _Group(found[1])
@@ -230,19 +264,39 @@ class _Group:
 
     name: str
     entries: dict[int, tuple[str, int]] = field(default_factory=dict)  # as written, and where in the text
-    has_default: bool = False  # of zero, for the entries that are not listed
+    default: str = ""  # for the entries that are not listed
+    latest: list[int] = field(default_factory=list)  # the entries that were set last
+    has_taps: bool = False  # from the first time that its entries were set
+    reset: set[int] = field(default_factory=set)  # the entries that were set to zero, and then again
 
     def add(self, labels: str, value: str, start: int) -> None:
         if labels.strip().lower() == "others":
-            self.has_default = _is_zero(value)
-        for at in _indices(labels):
+            self.default = value
+        self.latest = _indices(labels)
+        for at in self.latest:
+            if at in self.entries:
+                self.reset.add(at)
+            else:
+                self.has_taps |= _is_tap(value)
             if at not in self.entries or not _is_zero(value):  # a reset does not undo a tap
                 self.entries[at] = (value, start)
 
+    def take_default(self, code: str) -> None:
+        """That of the case statement which holds the entries."""
+        end = max((start for _, start in self.entries.values()), default=0)
+        rest = re.split(r"\bend\s*case\b", code[end : end + 5 * _CONTEXT], flags=re.IGNORECASE)[0]
+        found = _DEFAULT.search(rest)
+        if found and (found["name"] or "") == self.name:
+            self.default = found["value"]
+
     def is_set(self, labels: str, value: str) -> bool:
         """Whether this would replace a tap, and so belongs to another filter."""
-        old = [self.entries[at][0] for at in _indices(labels) if at in self.entries]
-        return any(_is_tap(one) and _is_tap(value) for one in old)
+        indices = _indices(labels)
+        old = [self.entries[at][0] for at in indices if at in self.entries]
+        if indices == self.latest:  # a tap may stand beside its own reset
+            return any(_is_tap(one) and _is_tap(value) for one in old)
+        is_filled = self.has_taps or not self.reset.isdisjoint(indices)
+        return is_filled and literal(value) is not None and any(map(literal, old))
 
     def listing(self, path: Path, code: str) -> Listing | None:
         items = {at: self._resolved(value) for at, (value, _) in self.entries.items()}
@@ -252,14 +306,20 @@ class _Group:
             return None
         for at in sorted(items.keys() - constants.keys())[:1]:
             raise _damaged(path, code, self.entries[at][1], self.entries[at][0])
-        first = 0 if self.has_default else min(items)
-        is_whole = self.has_default or max(items) - first + 1 == len(items)
+        default = literal(self.default)
+        first = 0 if default else min(items)
+        is_whole = default or max(items) - first + 1 == len(items)
         if first > 1 or not is_whole or max(items) >= MAX_WORDS:
             if self.name and not has(self.name.lower(), "tap", "impulse_response", "denominator"):
                 return None
             raise InputError(f"{path} must give each tap of one filter once, counted from 0 or 1")
-        taps = [constants.get(at, Literal(0)) for at in range(first, max(items) + 1)]
-        return listing_of(path, self.name, taps)
+        taps = [constants.get(at, default or Literal(0)) for at in range(first, max(items) + 1)]
+        if not default or not default.value:
+            return listing_of(path, self.name, taps)
+        if len(taps) == len(items) and len(taps).bit_count() > 1:  # a power of two fills its address
+            taps.append(default)
+        doubt = f"has a default of {self.default.strip()[:40]}, and is read as {len(taps)} taps"
+        return replace(listing_of(path, self.name, taps), doubt=doubt)
 
     def _resolved(self, value: str) -> Literal | None:
         """A symmetric filter may give one tap as another: h[8] = h[0]."""
@@ -270,8 +330,13 @@ class _Group:
 
 
 def _indices(labels: str) -> list[int]:
-    items = map(literal, re.split("[,|]", labels))
-    return [int(item.value) for item in items if item and 0 <= item.value < 2**31]
+    indices: list[int] = []
+    for label in re.split("[,|]", labels):
+        items = map(literal, re.split(r"\b(?:down)?to\b", label, flags=re.IGNORECASE))
+        ends = [int(item.value) for item in items if item and 0 <= item.value < 2**31]
+        if ends:
+            indices += range(min(ends), max(ends) + 1)[:_LONGEST_RANGE] if len(ends) > 1 else ends
+    return indices
 
 
 def _is_zero(value: str) -> bool:
@@ -285,15 +350,18 @@ def _is_tap(value: str) -> bool:
 def _assigned(path: Path, code: str, *forms: re.Pattern[str]) -> list[Listing]:
     """A statement for each tap: h[3] = 0.25, a case's item, or a constant whose name ends in its number."""
     groups: list[_Group] = []
-    has_default = bool(
-        re.search(r"(?:default\s*:|others\s*=>)[^;\n]{0,80}?[\s=dhb'\"]0+['\")]*\s*;", code, re.I)
-    )
     for form in forms:
         latest: dict[str, _Group] = {}
+        count = len(groups)
         for found in form.finditer(code):
             name = found["name"] or ""
             if name not in latest or latest[name].is_set(found["at"], found["value"]):
-                latest[name] = _Group(name, has_default=has_default and form in (_CASE_ITEM, _WHEN))
+                latest[name] = _Group(name)
                 groups.append(latest[name])
             latest[name].add(found["at"], found["value"], found.start())
-    return [listing for group in groups if (listing := group.listing(path, code))]
+        for group in groups[count:] if form in (_CASE_ITEM, _WHEN) else ():
+            group.take_default(code)
+    computed = {one["name"] for one in _COMPUTED_INDEX.finditer(code) if not _is_zero(one["value"])}
+    listings = [listing for group in groups if (listing := group.listing(path, code))]
+    doubt = "is never run, so the taps that it sets by a computed index are left out"
+    return [replace(one, doubt=doubt) if one.name in computed else one for one in listings]

@@ -48,6 +48,7 @@ class Listing:
     has_signs: bool = False  # the values are surely the taps, and no two's complement
     is_generated: bool = False  # by hwbeam, so that its shape needs no check
     is_in_table: bool = False  # whose reader has applied block= already
+    doubt: str = ""  # why the file may mean other taps than these
     order_doubt: str = ""  # why the taps may run the other way
 
 
@@ -114,7 +115,9 @@ def in_radix(path: Path, cells: Sequence[tuple[int, str]], radix: int) -> Listin
     return Listing(values, radix=radix, room=digits * DIGIT_BITS[radix] if radix != 10 else None)
 
 
-def radix_of(path: Path, cells: Sequence[str], bits: int, usual: int = 10) -> int:
+def radix_of(
+    path: Path, cells: Sequence[str], bits: int, usual: int = 10, has_addresses: bool = False
+) -> int:
     """Of words that state none. `usual` is that of the file's format, or of the column's header."""
     if (given := given_radix(path)) is not None:
         return given
@@ -127,6 +130,9 @@ def radix_of(path: Path, cells: Sequence[str], bits: int, usual: int = 10) -> in
     if all(re.fullmatch("[01]+", word) for word in words) and longest >= _NARROWEST_WORD:
         could_be_hex = usual == 16 and longest == -(-bits // 4)
         if usual == 2 or longest >= _BYTE or (is_padded and not could_be_hex):
+            if usual != 2 and all(re.fullmatch("0|10*", word) for word in words):  # powers of ten
+                _tell_other_radix(path, "has only the digits 0 and 1, but is read in radix 10", 2)
+                return 10
             return 2
         if len(set(words)) > 2 or longest == bits:
             if longest == bits and longest > _NARROWEST_WORD:
@@ -138,7 +144,10 @@ def radix_of(path: Path, cells: Sequence[str], bits: int, usual: int = 10) -> in
         return 16
     if any("e" in word for word in words) and (is_padded or usual == 16):  # 00E5, and not 1e3
         return 16
-    if usual == 16 and len(lengths) > 1:
+    if usual == 16 and len(lengths) > 1 and not has_addresses:
+        _tell_other_radix(path, "has uneven words with no letters, which are read as decimal", 16)
+        return 10
+    if usual == 16 and not is_padded:
         _tell_other_radix(path, "has no letters, but is read as hexadecimal", 10)
     if usual != 16 and is_padded:
         _tell_other_radix(path, "has words with leading zeros, which are read as decimal", 16)
@@ -170,10 +179,11 @@ def tap_values(path: Path, listing: Listing, bits: int) -> tuple[Sequence[comple
             raise InputError(f"{path} has negative taps, so their type is not unsigned")
         _check_fit(path, needed, width or word_type.width)
         return words, ", unsigned"
-    if word_type or width:
-        fitting = bits if needed <= bits else needed
-        stated_width = (word_type and word_type.width) or listing.width
-        width = width or stated_width or (bits if needed == bits else listing.room or fitting)
+    if word_type and not (width := width or word_type.width or listing.width):
+        is_filled = needed in (bits, listing.room) or (needed > bits and not listing.room)
+        width = needed if is_filled and min(words) >= 0 else None
+    if width:
+        words = _without_sign_extension(words, width)
         _check_fit(path, max(map(abs, words), default=0).bit_length(), width)
     else:
         _check_fit(path, needed, listing.width)
@@ -181,6 +191,15 @@ def tap_values(path: Path, listing: Listing, bits: int) -> tuple[Sequence[comple
     if width is None:
         return words, ""
     return [signed(word, width) if word > 0 else word for word in words], f", as {width}-bit two's complement"
+
+
+def _without_sign_extension(words: list[int], width: int) -> list[int]:
+    """A narrow tap may have its sign repeated above it, as FFEB is -21 in 12 bits too."""
+    stored = max(words).bit_length()
+    if stored <= width or stored % DIGIT_BITS[16]:
+        return words
+    taps = [signed(word, stored) for word in words]
+    return taps if all(tap == signed(tap, width) for tap in taps) else words
 
 
 def _check_fit(path: Path, needed: int, width: int | None) -> None:
