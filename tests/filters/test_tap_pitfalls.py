@@ -41,6 +41,7 @@ DOUBTFUL = [
     ("count.txt", "4\n0.1\n0.5\n0.3\n0.2", [4, 0.1, 0.5, 0.3, 0.2], "counts the taps"),
     ("cut.coe", "radix=10;\ncoefdata=1,9,4", [1, 9, 4], "cut short"),
     ("twice.coe", "radix=10;\ncoefdata=1,5,2;\ncoefdata=3,9,4;", [3, 9, 4], "second time"),
+    ("octal.c", "int h[] = {010, 0100, 020};", [10, 100, 20], "octal"),
     ("scaled.m", "h = [1 5 2];\nh = h / sum(h);", [1, 5, 2], "later change"),
     ("loop.v", "h[0]=5; h[1]=90; h[2]=20;\nfor (i=0; i<3; i=i+1) h[5-i]=h[i];", [5, 90, 20], "computed"),
     ("default.v", f"case (a)\n{each('{n}: c = {t};', taps=T[:-1])}\ndefault: c = 12;\nendcase", T, "default"),

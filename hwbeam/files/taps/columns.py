@@ -87,9 +87,8 @@ def _marked_hexadecimal(path: Path, text: str) -> str:
         wordy = wordy[1:]
     lettered = [word for at in wordy for word in rows[at] if _LETTERED.fullmatch(word)]
     telling = [word for word in lettered if not NUMBER.fullmatch(word)]
-    is_signed = any(
-        re.match(r"[-+]\d|\d*\.\d", word) for at in rows if at >= min(wordy, default=0) for word in rows[at]
-    )
+    first = min(wordy, default=0)
+    is_signed = any(re.match(r"[-+]\d|\d*\.\d", word) for at in rows if at >= first for word in rows[at])
     # One such word among uneven decimals is a slip of the hand.
     if given_radix(path) != 16 and (is_signed or len(telling) < (1 if is_even else 2)):
         return text

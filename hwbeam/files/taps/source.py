@@ -36,6 +36,7 @@ _CHANGING_CALL = re.compile(
     r"\b(?:flip\w*|reversed?|fir[12]|firpm|firls|firwin2?|remez|conv|convolve)\([^()]*$"
 )
 _DIRECTIVE_IN_LIST = re.compile(r"=\s*'?\{[^{};=]*?^[ \t]*([#`][ \t]*(?:if|ifn?def|include))\b", re.MULTILINE)
+_OCTAL = re.compile(r"(?<![\w.])(?<![eE][-+])0+[1-7][0-7]+(?![\w.])")
 _REPLICATION = re.compile(r"'\{\s*\w+\s*$")
 _AGGREGATE = re.compile(r"\b(\w+)\s*:\s*(\w+)([^;:]{0,200}):=\s*\(([^;:]*)\)\s*;")
 
@@ -164,6 +165,10 @@ def _lists(path: Path, code: str, is_verilog: bool) -> Iterator[Listing]:
             room = min(widths) if len(widths) == 1 else listing.room
             if factor != 1:
                 listing = _times(listing, factor, room)
+            if path.suffix in (".c", ".h", ".cpp", ".hpp") and (octal := _OCTAL.search(found[1])):
+                listing = replace(
+                    listing, doubt=f"has {octal[0]}, which is read as decimal; in C it is octal"
+                )
             if name in changed:
                 listing = replace(listing, doubt=f"is never run, so its later change to {name} is left out")
             yield replace(listing, room=room, order_doubt=doubt)
