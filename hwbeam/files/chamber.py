@@ -26,6 +26,7 @@ from hwbeam.base.tables.columns import (
     names_a_loss,
     without_figures,
 )
+from hwbeam.base.tables.damage import leaving_out
 from hwbeam.base.tables.layout import transposed
 from hwbeam.base.tables.lines import clean_lines
 from hwbeam.base.tables.overrule import overrule_of, refusal
@@ -430,8 +431,9 @@ def _cut_of_sphere(
 def _check_angles(sheet: Sheet, column: str, degrees: Floats, level_db: Floats, layout: Layout) -> None:
     lacks_angle = np.isnan(degrees) & ~np.isnan(level_db)
     if lacks_angle.any():
-        row = lacks_angle.argmax()
-        raise InputError(f"{sheet.source}, line {sheet.rows[row][0]} has a level but no angle")
+        lines = [sheet.rows[row][0] for row in np.flatnonzero(lacks_angle)]
+        problem = f"{sheet.source}, line {lines[0]} has a level but no angle"
+        raise leaving_out(sheet.source, problem, sheet.rows, lines)
     known = degrees[~np.isnan(degrees)]
     if len(known) and layout.boresight_deg is None and known.min() >= 0 and 90 < known.max() <= 270:
         likely = 180 if known.min() > 45 else 90

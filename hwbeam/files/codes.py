@@ -51,6 +51,7 @@ def read_codes(path: Path, board: Board) -> GivenCodes:
     refuse_other_export(path, takes_codes=True)
     if is_export(path):
         return _exported_codes(path, board)
+    overrule_of(path).needs_every_row = True
     sheet = read_table(path, _is_header)
     count = len(board.array)
     is_own = _FORMAT_COLUMN in sheet.columns

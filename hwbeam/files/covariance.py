@@ -12,7 +12,7 @@ from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.matfile import is_array_file, read_array
-from hwbeam.base.tables.overrule import takes_overrule
+from hwbeam.base.tables.overrule import overrule_of, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.tables.vocabulary import has
 from hwbeam.base.text import frequency_text
@@ -34,6 +34,7 @@ def read_covariance(path: Path, array: Array, is_raw: bool = False) -> Complexes
         matrix = np.squeeze(read_array(path, ("r", "covariance", "cov", "rxx"))).astype(complex)
         how = ""
     else:
+        overrule_of(path).needs_every_row = True
         sheet = read_table(path)
         matrix, how = _listed_entries(sheet, count) or complex_columns(sheet, count, is_covariance=True)
     _note(path, array, np.atleast_2d(matrix), None, f"a covariance{how}", is_raw)

@@ -44,6 +44,7 @@ def read_weights(
 
     `layout` is "rows" or "columns", for what holds a beam; or the columns' names.
     """
+    overrule_of(path).needs_every_row = True
     if path.is_dir() or is_touchstone(path):
         if layout:
             warn(f"{argument('weights_layout')} has no effect, as {path} holds S-parameters")

@@ -197,7 +197,7 @@ def test_an_unknown_header_is_refused_with_the_roles_that_read_it():
     [
         ("n,x_mm\n-,m\n0,1.5\n1,2.5", "x_m", [1.5, 2.5]),
         ("n,Phase (deg)\n0,1.5 rad\n1,2.5 rad", "phase_rad", [1.5, 2.5]),
-        (f"{HEADER}\n1,2\n{BODY}\n3,4\n7,8,9", "angle_deg", [-30, -10, 5, 20, 7]),
+        (f"{HEADER}\n1,2\n{BODY}\n3,4\n27,8,9", "angle_deg", [-30, -10, 5, 20, 27]),
     ],
 )
 def test_the_advice_of_a_refusal_reads_the_table(text, column, expected):

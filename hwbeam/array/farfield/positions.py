@@ -16,7 +16,7 @@ from hwbeam.base.numeric import Floats
 from hwbeam.base.reading import note_reading, read_text
 from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.columns import without_radians
-from hwbeam.base.tables.overrule import refusal, takes_overrule, with_overrule
+from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
 from hwbeam.base.tables.sheet import ELEMENT_COLUMNS, Sheet, find_sheet, read_table
 from hwbeam.base.tables.vocabulary import units_of, words
 
@@ -43,6 +43,7 @@ def position_keys(path: Path) -> dict[str, Any]:
         positions = 1000 * _acoular_positions_m(path)
         form = "Acoular XML"
     else:
+        overrule_of(path).needs_every_row = True
         sheet = find_sheet(path, _is_header) or read_table(path)
         sheet = without_radians(replace(sheet, columns=tuple(map(_plain_name, sheet.columns))))
         _check_axes(sheet)

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.tables.cells import NUMBER_START, column_name, is_comment, is_value
+from hwbeam.base.tables.cells import NUMBER_START, as_integer, column_name, is_comment, is_value
 from hwbeam.base.tables.layout import TableLayout, by_shape
 from hwbeam.base.tables.lines import Lines
 from hwbeam.base.tables.overrule import overrule_of, with_overrule
-from hwbeam.base.tables.rowkinds import Kind, RowShape
+from hwbeam.base.tables.rowkinds import Kind, RowShape, is_summary
+from hwbeam.base.tables.vocabulary import meaning_of
 
 MAX_BLOCKS = 2**12  # under titles of their own; a sphere in steps of a tenth of a degree has 3,601 cuts
 _FEWEST_ROWS = 3  # of numbers above the table that was found, for them to be a block and not its preamble
@@ -102,6 +103,13 @@ def _without_totals(source: str, rows: Lines, shape: RowShape) -> Lines:
             f"{source}, line {rows[len(kept)][0]} sums up the rows above it, and is left out; "
             f"to read it, give {whole}"
         )
+    elif len(rows) > 2 and [is_summary(shape.cells(line)[0]) for _, line in (rows[0], rows[-1])] == [
+        False,
+        True,
+    ]:
+        name = shape.cells(rows[-1][1])[0]
+        without = with_overrule(source, f"lines={rows[0][0]}-{rows[-2][0]}")
+        warn(f"{source}, line {rows[-1][0]}: {name[:40]!r} is read as a row; if it is none, give {without}")
     return kept
 
 
@@ -183,6 +191,9 @@ def _is_footer(closing: _Run, first: TableLayout, shape: RowShape) -> bool:
     if shape.width == 1:
         return " " in line.strip()
     cells = shape.cells(line)
+    is_code = meaning_of(first.titles[0]).role in ("state", "code") and as_integer(cells[0], 16) is not None
+    if is_code and len(cells) == shape.width:
+        return False
     if shape.separator == " " or cells[0].endswith((":", "=")) or not any(cells[1:]):
         return True
     if shape.numeric[0] > 0:  # its rows start with a name

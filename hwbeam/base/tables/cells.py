@@ -1,6 +1,7 @@
 """Lines and cells of a table as people write them: separators, names, numbers and gap markers."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
 
@@ -33,6 +34,7 @@ _UNIT_SPELLINGS = {
 }
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|###+[,;\t])")
 _DAMAGED = re.compile(r"\(?[-+]?[\d.,]+[-)*?]|#[A-Z/0]+[!?]|###+|\*\*\*+|Err:\d+")
+_FAILURE = re.compile(r"err(or)?|time-?out|fail(ed)?|invalid|missing|over(flow|load|range)", re.IGNORECASE)
 _UNIT_IN_BRACKETS = re.compile(r"(?<=[\w)]) ?(\[[^\]\d]*\]|\([^)\d]*\))")
 _COMPLEX = re.compile(r"[-+.e]*\d[-+\d.eij]*|[-+]?[ij]", re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([-+]) *(?=[\d.,]+(?:e[-+]?\d+)?[ij]\b)", re.IGNORECASE)
@@ -99,6 +101,12 @@ def as_complex(cell: str) -> complex | None:
         return None
 
 
+def as_real(cell: str) -> float:
+    """NaN for anything but a plain number, with either decimal mark."""
+    cell = cell.replace(",", ".")
+    return float(cell) if NUMBER.fullmatch(cell) else math.nan
+
+
 def is_value(cell: str) -> bool:
     """Whether the cell is a number in any of the forms that are read."""
     return bool(
@@ -109,6 +117,14 @@ def is_value(cell: str) -> bool:
 def is_entry(cell: str) -> bool:
     """A number, a gap, or a damaged number such as 30- or #DIV/0!, which is then refused by its line."""
     return bool(is_value(cell) or GAP.fullmatch(cell) or _DAMAGED.fullmatch(cell))
+
+
+def is_failed_row(cells: Sequence[str]) -> bool:
+    """A logger writes a word such as ERR or timeout for each number that it did not get."""
+    words = [cell for cell in cells if not is_entry(cell)]
+    failures = sum(bool(_FAILURE.fullmatch(word)) for word in words)
+    is_failed = bool(cells and _FAILURE.fullmatch(cells[-1]))  # and no setting, such as Timeout,30
+    return is_failed and len(words) - failures <= (failures > 1)  # the row may have a name
 
 
 def base_of(cells: Sequence[str], name: str = "") -> int:

@@ -20,7 +20,7 @@ _FIELD_PARTS = ("re", "im", "i", "q")
 
 def chosen_cells(grid: Grid, overrule: Overrule) -> Grid:
     """Columns are counted as they stand in the file, whatever else is chosen."""
-    assigned = [(find_column(grid, one.column), one) for one in overrule.roles()]
+    assigned = [(find_column(grid, one.column), one) for one in overrule.roles(grid.titles)]
     skipped = {find_column(grid, name) for name in overrule.all("skip")}
     wanted = {find_column(grid, name) for name in overrule.all("column")}
     for index, count in Counter([*(index for index, _ in assigned), *skipped]).items():
@@ -150,6 +150,9 @@ def _where(original: Grid, grid: Grid, condition: str) -> tuple[int, Grid]:
     name, colon, wanted = condition.partition(":")
     if not colon:
         raise InputError(f"{grid.source}: where= is COLUMN:VALUE, as in where=pol:V; not {condition!r}")
+    if titled := [title for title in original.titles if condition.startswith(f"{title}:")]:
+        name = max(titled, key=len)  # it may have a colon of its own
+        wanted = condition[len(name) + 1 :]
     index = find_column(original, name)
     unit = meaning_of(grid.titles[index]).unit
     present = list(dict.fromkeys(grid.cells(index)))

@@ -1,45 +1,69 @@
 """From a file's lines to the cells that are read: the layout, the blocks, and then the overrule."""
 
+import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from hwbeam.base.errors import InputError, ignoring_warnings, warn
 from hwbeam.base.tables.across import under_first_row, unfolded
 from hwbeam.base.tables.blocks import blocks_of
-from hwbeam.base.tables.cells import NUMBER_START, column_name, is_value, split_cells
+from hwbeam.base.tables.cells import NUMBER_START, as_real, column_name, is_value, split_cells
 from hwbeam.base.tables.choosing import chosen_cells
 from hwbeam.base.tables.grid import Grid, grid_of
 from hwbeam.base.tables.joining import joined
 from hwbeam.base.tables.layout import IsHeader, TableLayout, by_shape, fits_its_rows, under_known_header
 from hwbeam.base.tables.lines import Lines
 from hwbeam.base.tables.overrule import Source, as_given, overrule_of, part_key, plain_file, refusal
-from hwbeam.base.tables.vocabulary import ROLES, UNITS, meaning_of
+from hwbeam.base.tables.vocabulary import DIRECTIONS, ROLES, UNITS, meaning_of
 
 
 def chosen_lines(source: Source, lines: Lines) -> Lines:
     """With lines=FROM-TO: those lines, and the words above the first of them, which may be its header."""
-    spans = []
-    for text in overrule_of(source).all("lines"):
-        if not (match := re.fullmatch(r"([0-9]{1,9})(-([0-9]{1,9})?)?", text)):
-            raise InputError(f"{as_given(source)}: lines= is FROM-TO, as in 5-185, or 5- for the rest")
-        spans.append(range(int(match[1]), int(match[3] or (10**9 if match[2] else match[1])) + 1))
-    if not spans:
+    if not (spans := _spans(source)):
         return lines
     first = min(span.start for span in spans)
     above = [(number, line) for number, line in lines if number < first]
-    while above and NUMBER_START.match(above[-1][1].lstrip(",;|")):
+    while above and _is_row(above[-1][1]):
         above.pop()
     last_row = max((number for number, line in above if NUMBER_START.match(line)), default=0)
     rows = [(number, line) for number, line in lines if any(number in span for span in spans)]
     return [*((number, line) for number, line in above if number > last_row), *rows]
 
 
+def within_lines(source: Source, layout: TableLayout) -> TableLayout:
+    """Without what stands between the header and the rows that lines= names."""
+    if not (spans := _spans(source)):
+        return layout
+    first = min(span.start for span in spans)
+    return replace(layout, body=[(number, line) for number, line in layout.body if number >= first])
+
+
+def _spans(source: Source) -> list[range]:
+    spans = []
+    for text in overrule_of(source).all("lines"):
+        if not (match := re.fullmatch(r"([0-9]{1,9})(-([0-9]{1,9})?)?", text)):
+            raise InputError(f"{as_given(source)}: lines= is FROM-TO, as in 5-185, or 5- for the rest")
+        spans.append(range(int(match[1]), int(match[3] or (10**9 if match[2] else match[1])) + 1))
+    return spans
+
+
+def _is_row(line: str) -> bool:
+    """Whole or damaged. A header has more words than numbers, or a role in its corner."""
+    if NUMBER_START.match(line.lstrip(',;|"')):
+        return True
+    cells = re.split(r'[,;|\s"]+', line.strip(' \t,;|"'))
+    numbers = sum(not math.isnan(as_real(cell)) for cell in cells)
+    return 2 * numbers >= len(cells) and meaning_of(cells[0]).role not in DIRECTIONS
+
+
 def layout_of(source: str, lines: Lines, is_header: IsHeader | None) -> TableLayout:
     known = under_known_header(lines, is_header) if is_header else None
+    known = known and within_lines(source, known)
     layout = known if known and fits_its_rows(known) else by_shape(lines) or known
     if layout is None:
         raise InputError(f"{source} holds no table of numbers")
-    return layout
+    return within_lines(source, layout)
 
 
 def read_grid(source: str, lines: Lines, layout: TableLayout, is_header: IsHeader | None) -> Grid:

@@ -2,16 +2,15 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.tables.cells import NUMBER, NUMBER_WITH_UNIT, column_name, is_value, split_cells, words_of
+from hwbeam.base.tables.cells import NUMBER_WITH_UNIT, as_real, column_name, is_value, split_cells, words_of
+from hwbeam.base.tables.damage import Row, check_short_rows, leaving_out, warn_if_header_is_a_row
 from hwbeam.base.tables.layout import TableLayout, with_unit
 from hwbeam.base.tables.lines import HEADER_LINES
 from hwbeam.base.tables.overrule import overrule_of, refusal, with_overrule
@@ -19,10 +18,8 @@ from hwbeam.base.tables.vocabulary import UNITS, meaning_of
 
 _SHORTEST_SWEEP = 8  # rows; fewer do not show what is usual in a column
 _TWO_UNITS = re.compile(r"[\W_]([^\W_]+|\N{DEGREE SIGN})[)\]]? \(([^()]+)\)$")
-_MOST_SPANS = 4  # of lines in one piece of advice
+_HEXADECIMAL = re.compile(r"\d*[a-f][\da-f]*", re.IGNORECASE)
 _APART = 0.05  # of a column's range: a reference reading, taken before the sweep, drifts by less
-
-Row = tuple[int, tuple[str, ...]]  # a line's number, and its cells
 
 
 @dataclass(frozen=True)
@@ -62,6 +59,7 @@ def grid_of(source: str, layout: TableLayout) -> Grid:
     titles = list(layout.titles)
     rows = _rows(source, layout)
     if not overrule_of(source).has("lines"):
+        warn_if_header_is_a_row(source, layout, rows)
         rows = _without_frequencies(source, titles, rows)
     by_column = list(zip(*(cells for _, cells in rows), strict=True))
     has_units = [_take_unit(titles, by_column, index) for index in range(len(titles))]
@@ -77,7 +75,8 @@ def grid_of(source: str, layout: TableLayout) -> Grid:
 def _rows(source: str, layout: TableLayout) -> list[Row]:
     width = len(layout.titles)
     rows = []
-    short = []
+    short = {}
+    long = []
     names = [column_name(title) for title in layout.titles]
     named = max((index + 1 for index, name in enumerate(names) if name), default=width)
     for number, line in layout.body:
@@ -85,36 +84,21 @@ def _rows(source: str, layout: TableLayout) -> list[Row]:
         if width > 1 and not any(cells):
             continue
         if any(cells[named:]):
-            advice = "; with decimal commas, separate the columns with ';'" if layout.separator == "," else ""
-            what = "header" if any(names) else "first row"
-            raise InputError(f"{source}, line {number} has more cells than the {what}{advice}")
+            long.append(number)
         if 1 < len(cells) < named:
-            short.append((number, len(cells)))
+            short[number] = len(cells)
         rows.append((number, tuple(cells if len(cells) == width else (cells + [""] * width)[:width])))
     if not rows:
         raise InputError(f"{source} has a header but no rows")
-    _refuse_short_rows(source, layout.titles, rows, short)
+    if long:
+        advice = "; with decimal commas, separate the columns with ';'" if layout.separator == "," else ""
+        what = "header" if any(names) else "first row"
+        raise leaving_out(
+            source, f"{source}, line {long[0]} has more cells than the {what}{advice}", rows, long
+        )
+    if short:
+        check_short_rows(source, layout.titles, rows, short)
     return rows
-
-
-def _refuse_short_rows(source: str, titles: list[str], rows: list[Row], short: list[tuple[int, int]]) -> None:
-    """Nothing says which of its numbers such a row lacks, unless rows often end early or a weight is last."""
-    filled = (
-        Counter(at for _, cells in rows for at, cell in enumerate(cells) if is_value(cell)) if short else {}
-    )
-    needed = [at for at, count in filled.items() if count > len(rows) / 2]
-    needed = [at for at in needed if column_name(titles[at]) != "weight"]
-    width = max(needed, default=0) + 1
-    damaged = {number: count for number, count in short if count < width}
-    if not damaged:
-        return
-    number = min(damaged)
-    problem = f"{source}, line {number} has {damaged[number]} cells, and the other rows have {width}"
-    ends = [rows[0][0] - 1, *damaged, rows[-1][0] + 1]
-    spans = [f"lines={before + 1}-{after - 1}" for before, after in pairwise(ends) if after > before + 1]
-    if not 0 < len(spans) <= _MOST_SPANS or overrule_of(source).has("lines"):
-        raise InputError(problem)
-    raise refusal(source, f"{problem}; mend it, or leave it out", *spans)
 
 
 def _without_frequencies(source: str, titles: list[str], rows: list[Row]) -> list[Row]:
@@ -122,6 +106,9 @@ def _without_frequencies(source: str, titles: list[str], rows: list[Row]) -> lis
     number, cells = rows[0]
     corner = meaning_of(cells[0])
     is_named = len(rows) > 1 and corner.role == "frequency" and not is_value(cells[0])
+    if is_named and _HEXADECIMAL.fullmatch(cells[0]):  # the code F0 is no frequency
+        is_named = meaning_of(titles[0]).role not in ("state", "code")
+        is_named &= not any(_HEXADECIMAL.fullmatch(other[0]) for _, other in rows[1:])
     if is_named and is_value(rows[1][1][0]) and all(map(is_value, filter(None, cells[1:]))):
         unit = corner.unit or ""
     elif _is_frequency_row(rows):
@@ -141,29 +128,35 @@ def _without_frequencies(source: str, titles: list[str], rows: list[Row]) -> lis
 
 def _is_frequency_row(rows: list[Row]) -> bool:
     """It has no place in the first column's sweep, and its rising numbers lie outside those below them."""
-    first = [_number(cell) for cell in rows[0][1]]
+    first = [as_real(cell) for cell in rows[0][1]]
     stated = [(index, value) for index, value in enumerate(first[1:], 1) if value > 0]
     if len(rows) <= _SHORTEST_SWEEP or not stated or min(first[1:]) < 0 or abs(first[0]) > 0:
         return False
+    if _HEXADECIMAL.fullmatch(rows[0][1][0]):  # a code
+        return False
     hertz = [value for _, value in stated]
-    sweep = np.array([_number(cells[0]) for _, cells in rows[1 : _SHORTEST_SWEEP + 1]])
+    sweep = np.array([as_real(cells[0]) for _, cells in rows[1 : _SHORTEST_SWEEP + 1]])
     steps = np.diff(sweep)
     if hertz != sorted(hertz) or not ((steps > 0).all() or (steps < 0).all()):
         return False
     if (sweep[0] - first[0]) * steps[0] > 0:
         return False
+    if _fills_a_hole(rows, abs(float(np.median(steps)))):
+        return False
     margin = _APART if len(set(hertz)) == 1 else 0
     outside = 0
     for index, value in stated:
-        column = np.array([_number(cells[index]) for _, cells in rows[1:]])
+        column = np.array([as_real(cells[index]) for _, cells in rows[1:]])
         column = column[np.isfinite(column)]
         outside += len(column) > 0 and value > column.max() + margin * np.ptp(column)
     return 2 * outside >= len(stated)
 
 
-def _number(cell: str) -> float:
-    cell = cell.replace(",", ".")
-    return float(cell) if NUMBER.fullmatch(cell) else math.nan
+def _fills_a_hole(rows: list[Row], step: float) -> bool:
+    """Whether the sweep lacks just the angle 0, as where it runs 0, 350, 340 and so on to 10."""
+    angles = np.array([as_real(cells[0]) for _, cells in rows[1:]])
+    from_zero = np.abs((angles[np.isfinite(angles)] + 180) % 360 - 180)
+    return len(from_zero) > 0 and math.isclose(from_zero.min(), step, rel_tol=0.25)
 
 
 def _refuse_two_units(source: str, number: int, title: str) -> None:

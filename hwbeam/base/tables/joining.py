@@ -99,6 +99,11 @@ def _with_stated_column(blocks: Sequence[Block], grids: Sequence[Grid]) -> Grid 
     roles = {"frequency", "beam", "element", *(["phi"] if "theta" in present else [])} - present
     if len(blocks) < 2 or not any(grids[0].titles):
         return None
+    is_sweep = meaning_of(grids[0].titles[0]).role in AXES
+    if is_sweep and _continue(grids) and not any(block.is_set_apart for block in blocks):
+        return None  # comments within one table
+    if not is_sweep and any(len(grid.rows) > 1 for grid in grids) and present.isdisjoint(AXES):
+        roles.discard("element")  # an element has one weight and one position, so these are subarrays
     stated = [_stated(block) for block in blocks]
     for role in sorted(roles):
         values = [one[role] for one in stated if role in one]
@@ -164,7 +169,8 @@ def _likeliest(
     known = [index for index, grid in enumerate(grids) if is_header and is_header(_names(grid))]
     fitting = known or list(range(len(grids)))
     copolar = [index for index in fitting if not _is_crosspolar(blocks[index])] or fitting
-    best = copolar[0]
+    longest = max(len(grids[index].rows) for index in copolar)
+    best = next(index for index in copolar if 2 * len(grids[index].rows) > longest)  # and not a preamble
     are_cuts = all(
         meaning_of(grids[index].titles[0]).role in DIRECTIONS and _names(grids[index]) == _names(grids[best])
         for index in fitting

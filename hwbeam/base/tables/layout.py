@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from hwbeam.base.tables.cells import (
     GAP,
@@ -13,12 +14,14 @@ from hwbeam.base.tables.cells import (
     column_name,
     is_comment,
     is_entry,
+    is_failed_row,
     is_value,
     plain_data_line,
     split_cells,
 )
 from hwbeam.base.tables.lines import HEADER_LINES, Lines
 from hwbeam.base.tables.vocabulary import UNITS, meaning_of
+from hwbeam.base.units import HERTZ
 
 IsHeader = Callable[[Sequence[str]], bool]
 
@@ -72,7 +75,8 @@ def fits_its_rows(layout: TableLayout) -> bool:
     if not sample:
         return True
     separator, width = _shape(sample)
-    if not any(map(is_entry, filter(None, split_cells(sample[0], separator)))):
+    first = split_cells(sample[0], separator)
+    if not (any(map(is_entry, filter(None, first))) or is_failed_row(first)):
         return False  # the header is still to come
     if len(layout.titles) == 1:
         return width == 1 or all(map(_DECIMAL_COMMA.fullmatch, sample))
@@ -102,6 +106,8 @@ def by_shape(lines: Lines) -> TableLayout | None:
         has_empty_corner = width > 1 and not cells[0] and 0 in columns  # as over pandas' index
         if len(cells) < width or any(cells[width:]) or has_empty_corner:
             return False
+        if is_failed_row(cells):
+            return True
         is_damaged = width == 1 and ((NUMBER_START.match(line) and " " not in line.strip()) or line[0] == "#")
         # One bad cell among numbers does not make a header, which would drop the row without a word.
         allowed = int(len(columns) > 2 and is_value(cells[0]))
@@ -255,6 +261,7 @@ def _header_above(above: Lines, separator: str, width: int) -> tuple[list[str], 
         if mark == separator != " " and len(cells) == width - 1 > 1:
             cells = ["", *cells]  # R leaves out the name of its index
         is_setting = mark != separator and any(map(is_value, cells))  # such as "Frequency 2.4"
+        is_setting |= any(is_value(one) and unit.lower() in HERTZ for one, unit in pairwise(cells))
         is_setting |= width == 2 and cells[0].endswith((":", "="))
         if len(cells) >= width and not any(cells[width:]) and any(cells[1:]) and not is_setting:
             return cells[:width], 1

@@ -20,7 +20,7 @@ import re
 import shlex
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -73,6 +73,7 @@ class Overrule:
     file: Path
     text: str = ""  # what follows the '#'
     entries: list[tuple[str, str]] = field(default_factory=list)
+    needs_every_row: bool = False  # set by a reader that no advice to leave out a damaged row can serve
     _options: list[tuple[str, str]] = field(default_factory=list)
     _asked: set[str] = field(default_factory=set)
 
@@ -109,11 +110,15 @@ class Overrule:
             raise InputError(f"{self.path}: {key}= is a whole number from {low} to {high}, not {value!r}")
         return int(value)
 
-    def roles(self) -> list[Assignment]:
-        """The columns that are given a role."""
+    def roles(self, titles: Collection[str] = ()) -> list[Assignment]:
+        """The columns that are given a role. A colon in one of the `titles` does not start a unit."""
         self._asked.update(ROLES)
         given = dict.fromkeys(key for key, _ in self.entries + self._options if key in ROLES)
-        return [self._assignment(role, value) for role in given for value in self.all(role)]
+        return [
+            Assignment(role, value, None) if value in titles else self._assignment(role, value)
+            for role in given
+            for value in self.all(role)
+        ]
 
     def values(self) -> tuple[str, str | None] | None:
         """What the cells of a matrix or a list are: a role and its unit, or ("re-im", None)."""
@@ -214,6 +219,8 @@ def with_overrule(source: Source, *words: str) -> str:
     """The user's path with `words`, such as "angle=1:deg", added to its overrule, and ready to paste."""
     overrule = overrule_of(source)
     replaced = {word.partition("=")[0] for word in words} - set(_ADDING_UP)
+    if "lines" in replaced:
+        replaced.add("block")  # lines count through the whole file
     # A column has one role, so advice on it replaces the one that it was given.
     advised = {_column_in(*word.partition("=")[::2]) for word in words} - {None}
     entries = [entry for entry in overrule.entries if _column_in(*entry) not in advised]
@@ -261,6 +268,7 @@ def part_key(name: Source) -> str | None:
 
 def _parse(path: Path) -> Overrule:
     name, text = _split(str(path))
+    text = text.replace(os.sep, "/")  # on Windows, a path turns the slash of where=pol:H/V round
     overrule = Overrule(Path(name), text)
     bare = part_key(name)
     if bare and text and ("=" not in text or text in _part_names(overrule.file)):

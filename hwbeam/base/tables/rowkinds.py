@@ -9,10 +9,10 @@ from typing import Self
 
 import numpy as np
 
-from hwbeam.base.tables.cells import NUMBER, column_name, is_entry, is_value, split_cells
+from hwbeam.base.tables.cells import NUMBER, column_name, is_entry, is_failed_row, is_value, split_cells
 from hwbeam.base.tables.layout import SAMPLE_ROWS, TableLayout
 from hwbeam.base.tables.lines import Lines
-from hwbeam.base.tables.vocabulary import has
+from hwbeam.base.tables.vocabulary import SUMMARIES, has
 
 # Nearly every row is told by this alone, which keeps a long file quick.
 _PLAIN_ROW = re.compile(r"[\s(\"]*[-+]?[.,]?\d[-+\d\s.,;|()\"eEij]*")
@@ -51,6 +51,8 @@ class RowShape:
         entries = [cells[at] for at in self.numeric if at < len(cells)]
         has_numbers = any(map(is_value, entries))
         is_full = len(cells) >= self.width and not any(cells[self.width :])
+        if is_full and is_failed_row(cells[: self.width]):
+            return Kind.ROW
         if self.numeric[0] > 0:  # its rows start with a name
             is_row = has_numbers or (is_full and any(entries) and all(map(_is_number_or_gap, entries)))
             if not is_row or cells[0].endswith((":", "=")):
@@ -65,7 +67,7 @@ class RowShape:
                 self.separator == " " and len(cells) > 1 and not all(map(_is_number_or_gap, entries))
             )
             return Kind.DOUBTFUL if is_sentence or (self.width == 1 and len(cells) > 1) else Kind.ROW
-        if is_summary(first):
+        if is_summary(first) and any(map(is_value, cells)):  # without a number, it is a title
             return Kind.SUMMARY
         is_setting = first.endswith(":") or "=" in line
         if not is_full or not has_numbers or is_setting:
@@ -97,17 +99,22 @@ class RowShape:
             return False
         values = np.array(texts, float).clip(-1e100, 1e100)
         columns, stated = values[:-1], values[-1]
-        figures = [columns.sum(axis=0)]
-        if cells[0]:  # without a name, a row that equals a minimum or a mean may be a damaged one
-            figures += [columns.mean(axis=0), np.median(columns, axis=0)]
-            figures += [columns.min(axis=0), columns.max(axis=0)]
-            figures += [columns.std(axis=0), columns.std(axis=0, ddof=1)]
+        figures = {
+            "sum": [columns.sum(axis=0)],
+            "mean": [columns.mean(axis=0), np.median(columns, axis=0)],
+            "minimum": [columns.min(axis=0)],
+            "maximum": [columns.max(axis=0)],
+            "spread": [columns.std(axis=0), columns.std(axis=0, ddof=1), np.sqrt((columns**2).mean(axis=0))],
+            "count": [np.full(len(filled), len(columns))],
+        }
+        name = column_name(cells[0]) or "sum"
+        named = [figure for kind in figures if has(name, kind) for figure in figures[kind]]
         tolerance = _SUMMARY_TOLERANCE * np.abs(columns).max(axis=0)
-        return any((np.abs(figure - stated) <= tolerance).all() for figure in figures)
+        return any((np.abs(figure - stated) <= tolerance).all() for figure in named)
 
 
 def is_summary(cell: str) -> bool:
-    return cell[:1].isalpha() and has(column_name(cell), "summary")
+    return cell[:1].isalpha() and has(column_name(cell), *SUMMARIES)
 
 
 def _is_number(cell: str) -> bool:

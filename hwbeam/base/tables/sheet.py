@@ -29,7 +29,8 @@ from hwbeam.base.tables.cells import (
     is_value,
     words_of,
 )
-from hwbeam.base.tables.finding import chosen_lines, layout_of, read_grid, unknown_header
+from hwbeam.base.tables.damage import leaving_out, mixed_marks
+from hwbeam.base.tables.finding import chosen_lines, layout_of, read_grid, unknown_header, within_lines
 from hwbeam.base.tables.floats import plain_rows
 from hwbeam.base.tables.gaps import MISSING_READINGS, SCPI_OVERRANGE, could_be_values, gap_markers
 from hwbeam.base.tables.grid import Grid, Origin, grid_of
@@ -138,6 +139,7 @@ class Sheet:
         except ValueError:
             values = np.zeros(len(cells))
             unusual = np.arange(len(cells))
+        damaged = []
         for row in unusual.tolist():
             cell = cells[row]
             if NUMBER.fullmatch(cell) and math.isfinite(float(cell)):
@@ -147,7 +149,10 @@ class Sheet:
             elif in_db and MINUS_INFINITY.fullmatch(cell):
                 values[row] = -math.inf
             else:
-                raise self._error(row, f"{column} needs a finite number, not {cell[:40]!r}")
+                damaged.append(row)
+        if damaged:
+            problem = f"{column} needs a finite number, not {cells[damaged[0]][:40]!r}"
+            raise self._error(damaged[0], problem, damaged[1:])
         in_degrees = "deg" in words_of(column)
         marked = gap_markers(values, in_db, in_degrees)
         if allows_gaps or not marked.any():
@@ -288,15 +293,16 @@ class Sheet:
 
     def _cells(self, column: str) -> Sequence[str]:
         if self.has_decimal_commas and "." in self._numbers_text:
-            raise InputError(
-                f"{self.source} has both '.' and ',' inside numbers, so 1,234 is ambiguous; "
-                "save it with one decimal mark and no thousands separator"
-            )
+            unknown = [name for name in self.columns if self.has_header and not self.meaning(name).role]
+            spare = {self._places[name]: self.reference(name) for name in unknown if name != column}
+            raise mixed_marks(self.source, self.rows, spare)
         cells = self._by_column[self._places[column]]
         return [cell.replace(",", ".") for cell in cells] if self._has_commas else cells
 
-    def _error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.source}, line {self.rows[row][0]}: {problem}")
+    def _error(self, row: int, problem: str, others: Sequence[int] = ()) -> InputError:
+        """`others` are further rows with the same problem."""
+        lines = [self.rows[at][0] for at in (row, *others)]
+        return leaving_out(self.source, f"{self.source}, line {lines[0]}: {problem}", self.rows, lines)
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -337,7 +343,9 @@ def find_sheet(path: Path, is_header: IsHeader, max_rows: int = MAX_ROWS) -> She
         layout = under_known_header(lines, is_header)
         if layout is None:
             return None
-        return _named(read_grid(str(path), lines, layout, is_header), allows_repeats=False)
+        return _named(
+            read_grid(str(path), lines, within_lines(path, layout), is_header), allows_repeats=False
+        )
 
 
 def read_sheet(path: Path, is_header: IsHeader, wanted_header: str, max_rows: int = MAX_ROWS) -> Sheet:

@@ -112,12 +112,17 @@ _WORDS = {
     "y_component": "ey",
     "z_component": "ez",
     # What starts a row that sums up the rows above it.
-    "summary": "total totals sum mean average avg median min minimum max maximum std stdev stddev rms peak "
-    "count summe mittelwert",
+    "sum": "total totals sum summe",
+    "mean": "mean average avg median mittelwert",
+    "minimum": "min minimum",
+    "maximum": "max maximum peak",
+    "spread": "std stdev stddev rms",
+    "count": "count",
 }
 WORDS: Mapping[str, frozenset[str]] = {name: frozenset(text.split()) for name, text in _WORDS.items()}
 IN_ORDER: Mapping[str, list[str]] = {name: text.split() for name, text in _WORDS.items()}
 
+SUMMARIES = ("sum", "mean", "minimum", "maximum", "spread", "count")
 DIRECTIONS = ("theta", "phi", "azimuth", "elevation", "angle")
 LEVELS = ("loss", "directivity", "gain", "power", "amplitude", "level")
 AXES = (*DIRECTIONS, "u", "v", "frequency", "time", "element", "beam", "state", "mode", "temperature")

@@ -20,6 +20,8 @@ def workbook_as_text(source: str, data: bytes, chosen: str | None) -> str:
     """One worksheet as tab-separated lines, numbered as its rows are."""
     sheets = _worksheets(source, data)
     if chosen is not None:
+        if chosen not in sheets:  # an overrule has no spaces at the ends of a value
+            chosen = next((name for name in sheets if name.strip() == chosen), chosen)
         if chosen not in sheets:
             raise InputError(f"{source} has no worksheet {chosen!r}; {suggest(chosen, sheets)}")
         return _as_text(sheets[chosen])
