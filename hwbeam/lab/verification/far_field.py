@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, from_db, phasor, power, to_db
 from hwbeam.devices.instruments.backlash import Approach
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.hardware.generic import HardwareSpec
@@ -27,6 +27,7 @@ from hwbeam.lab.fitting.unit_model import System, UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring.readings import Readings
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Conditions, Measurement
+from hwbeam.lab.verification.figures import COVERAGE_FACTOR
 from hwbeam.lab.verification.play import allowing_for_play
 from hwbeam.lab.verification.room_survey import RoomSurvey, unexplained_error
 from hwbeam.lab.verification.specification import null_directions
@@ -41,8 +42,8 @@ _HIGHEST_SINE = math.sin(math.radians(80))  # nearer to the horizon, no element 
 _MOST_READINGS = 1500  # that are fitted; the time grows with their square
 _MOST_COUPLED = 256  # elements
 _LOW_LEVEL = 0.2  # of the peak: -14 dB, under which sidelobes and nulls lie
-_UNSIGNED_SHARE = 0.15  # of a null's level: in random rooms the other sign moved it by up to 3 dB
-_MOST_UNSIGNED = 1.5  # of the pattern's largest error
+_SLOPE_STEP = 1e-4  # in u
+_STATES_IN_DOUBT = 2  # for each part: the beam's own state, and the survey's, which passes for the channel
 _MOST_WIDENING = 1.25  # of the tolerances
 _CHANCE_RATIO = 1.5  # of the misses' power to the noise's
 
@@ -96,7 +97,7 @@ class BeamModel:
         true_u, true_v = model.true_directions(u, v)
         return model.room.steering_vectors(model.board.array, true_u, true_v, None, cosine_power)
 
-    def far_field(self, u: Floats, v: Floats, level_db: Floats) -> tuple[Floats, Floats]:
+    def far_field(self, u: Floats, v: Floats, level_db: Floats, nulls: Bools) -> tuple[Floats, Floats]:
         """The corrected levels in dB, and outside the main lobe their standard deviations over the peak."""
         measured = from_db(level_db)
         fitted = np.flatnonzero(np.hypot(u, v) <= _HIGHEST_SINE)
@@ -120,8 +121,31 @@ class BeamModel:
         if (judged := fitted[is_low[fitted]]).size:
             expected = _CHANCE_RATIO * float(np.mean(noise[judged] + model.floor_power / 2))
             variances += max(float(np.mean(misses[judged] ** 2)) - expected, 0.0)
+        if nulls.any():
+            variances[nulls] += (self._mirrored_change(model, u[nulls], v[nulls]) / COVERAGE_FACTOR) ** 2
         errors = np.where(is_low, np.sqrt(variances) / float(far.max()), 0.0)
         return to_db(corrected * scale), errors
+
+    def _mirrored_change(self, fitted: UnitModel, u: Floats, v: Floats) -> Floats:
+        """How far the far field's amplitude moves if the field in the room passes zero on its other side.
+
+        Near a minimum, that field is Z = t (x + j d), with x along the scan. Amplitudes do not show the sign
+        of d, and a linear posterior knows only the one that was fitted. The other sign moves Z, and the far
+        field with it, by -2 j d t. It counts where the model, before this beam's readings, allows it as well.
+        """
+        field = fitted.predict(self.codes, u, v)
+        slope = fitted.predict(self.codes, u - np.copysign(_SLOPE_STEP, u), v) - field
+        change = field.conj() * phasor(2 * np.angle(slope)) - field
+        terms = fitted.steering_vectors(u, v) * fitted.gains(self.codes)
+        if self.survey is None:
+            spread = math.hypot(self.model.spreads["channel_gain"], self.model.spreads["channel_phase"])
+        else:
+            spread = self.model.state_spread() * math.sqrt(_STATES_IN_DOUBT * self.codes.shape[1])
+        variance = spread**2 * power(terms).sum(axis=1) / 2
+        departure = field - self.model.predict(self.codes, u, v)
+        is_possible = power(departure + change) - power(departure) < COVERAGE_FACTOR**2 * variance
+        far = terms.sum(axis=1)
+        return np.where(is_possible, np.abs(np.abs(far + change) - np.abs(far)), 0.0)
 
     def _fitted_to(self, u: Floats, v: Floats, amplitudes: Floats) -> UnitModel:
         """A low amplitude fits a field of either sign, so after a survey the highest readings come first."""
@@ -174,16 +198,15 @@ def in_far_field(
     is_read = ~np.isnan(level_db)
     far_db = np.full(len(u), np.nan)
     errors = np.zeros(len(u))
-    far_db[is_read], errors[is_read] = model.far_field(u[is_read], v[is_read], level_db[is_read])
+    is_null = np.arange(len(u)) >= len(scan)
+    far_db[is_read], errors[is_read] = model.far_field(
+        u[is_read], v[is_read], level_db[is_read], is_null[is_read]
+    )
     far_db -= far_db[: len(scan)].max()
-    room_error = math.hypot(errors.max(), unexplained)
+    room_error = math.hypot(errors[~is_null].max(), unexplained)
     null_error = room_error  # a null between two readings of a file has no error of its own
-    if is_read[len(scan) :].any():
-        # Amplitudes can leave the sign of what fills a null open, and a linear posterior does not show that.
-        unsigned = min(
-            _UNSIGNED_SHARE * float(from_db(np.nanmax(far_db[len(scan) :]))), _MOST_UNSIGNED * errors.max()
-        )
-        null_error = math.hypot(errors[len(scan) :].max(), unexplained, unsigned)
+    if is_read[is_null].any():
+        null_error = math.hypot(errors[is_null].max(), unexplained)
 
     tolerances = conditions.tolerances if model.survey is None else _widened(conditions, room_error)
     limits = partial(AcceptanceLimits, conditions.array, tolerances, detector, conditions.gains, beams=beams)

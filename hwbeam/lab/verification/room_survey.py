@@ -16,7 +16,7 @@ from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Floats, Ints, power
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
-from hwbeam.lab.fitting.priors import ROOM_PRIORS, Prior
+from hwbeam.lab.fitting.priors import BENCH_PRIORS, ROOM_PRIORS, Prior
 from hwbeam.lab.fitting.room import Room
 from hwbeam.lab.fitting.room_search import are_certain, find_room
 from hwbeam.lab.fitting.unit_model import UnitModel
@@ -47,6 +47,7 @@ _CLEARLY_LESS = 0.8  # of the misses' power
 _CLAIMED_SIGMAS = 4.0  # of a curvature or an offset
 _LEAST_UNEXPLAINED = 0.002  # -54 dB: less is the fit's own error, which shows on a bench with no noise
 _REGULAR_COUPLING = {"pair_coupling": Prior(0.0)}
+_ECHO_EVIDENCE = 20.0  # in chi-square: what the best of the search's candidates gains by chance, and a margin
 _NOISE_DOUBT = 1.35  # 66 repeats estimate the noise's power to 17%
 _WEAK = 0.1  # of the rms reading: under it, the floor is more than the noise
 _WELL_EXPLAINED = 0.02  # -34 dB
@@ -139,7 +140,28 @@ def _fitted(board: Board, observed: Observations, stated: Room, free: list[str])
     find_room(model, observed, _OPTIONAL)
     model.most_outliers = _MOST_OUTLIERS
     model.fit(observed, _FIRST_STEPS, _LAST_STEP / 5)
-    return model
+    return _with_echoes_for_coupling(model, observed)
+
+
+def _with_echoes_for_coupling(model: UnitModel, observed: Observations) -> UnitModel:
+    """On a small array, coupling can absorb an echo from beside the source, which the search then misses.
+
+    So the search is repeated with no coupling, and the coupling is fitted after it. The better model is kept.
+    """
+    if len(model.board.array) > _SMALL:
+        return model
+    other = model.copy()
+    other.values["coupling"] = np.zeros_like(model.values["coupling"])
+    other.set_prior("coupling", Prior(0.0))
+    other.fit(observed, _FIRST_STEPS, _LAST_STEP)
+    find_room(other, observed, _OPTIONAL)
+    added = len(other.room.echoes) - len(model.room.echoes)
+    if not added:
+        return model
+    other.set_prior("coupling", BENCH_PRIORS["coupling"])
+    other.fit(observed, _FIRST_STEPS, _LAST_STEP / 5)
+    before, after = (max(_missed(one, observed, is_relative=True), 1e-300) for one in (model, other))
+    return other if len(observed.u) * math.log(before / after) > added * _ECHO_EVIDENCE else model
 
 
 def _read(meter: Meter, board: Board, directions: MeasurementDirections, each: int) -> Observations:
