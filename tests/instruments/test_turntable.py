@@ -181,3 +181,14 @@ def test_a_move_gets_the_time_that_the_controllers_top_rate_needs(cli, lab, monk
     cli(FLASH, *lab.options(turning=STEPS))
     assert max(times_s) == pytest.approx((90, 100))
     assert all(needed < allowed for needed, allowed in times_s)
+
+
+def test_a_calibration_goes_on_within_the_soft_limits(cli, lab, visited):
+    """They end 30 degrees below broadside, and a calibration would go to 50."""
+    lab.turntable.soft_travel = 130
+    options = lab.options(turning=f"{STEPS}home_deg = 99")
+    result = cli("calibrate --board ula8 --json", *options)
+    assert "soft limits" in result.err and result.json["room"]["directions"] == 7
+    assert lab.turntable.state == "Idle" and visited[-1] == 0 and -30 <= min(visited) <= -25
+    assert "from -30 to 100 degrees; state reach_deg" in cli(FLASH, *options, status=2).err
+    assert lab.turntable.state == "Idle" and visited[-1] == 0

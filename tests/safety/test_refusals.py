@@ -119,3 +119,12 @@ def test_the_required_yield_decides():
     reached = study(0).cases[0]["yield"]["value"]
     assert 0.2 < reached < 0.95
     assert (study(reached).passed, study(reached + 0.01).passed) == (True, False)
+
+
+@pytest.mark.parametrize("command", ["verify", "flash --table old.hwbt"])
+def test_another_calibration_does_not_pass_the_wrong_beam_that_it_predicts(cli, command):
+    unit = "--board ula8 --port sim://?unit=raw"
+    cli(f"flash {unit} --method taylor --quantizer round --no-measure --save-table old.hwbt")
+    cli(f"calibrate {unit} -o new.json")
+    assert "made to give" in cli(f"{command} {unit} --calibration new.json", status=1).err
+    cli(f"{command} {unit} --calibration new.json --force")

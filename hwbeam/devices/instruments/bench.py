@@ -24,7 +24,13 @@ from hwbeam.devices.instruments.benchfile import BenchFile, DetectorSpec, Positi
 from hwbeam.devices.instruments.closing import reporting_on_closing
 from hwbeam.devices.instruments.detectors import BoardDetector, DetectorDriver, GivenDetector
 from hwbeam.devices.instruments.distance import distance_in_wavelengths
-from hwbeam.devices.instruments.positioners import BoardTurntable, ByHand, GivenPositioner, PositionerDriver
+from hwbeam.devices.instruments.positioners import (
+    BeyondLimitError,
+    BoardTurntable,
+    ByHand,
+    GivenPositioner,
+    PositionerDriver,
+)
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.serial_device import SerialDevice
 from hwbeam.hardware.board import Board
@@ -199,7 +205,8 @@ class Bench:
         try:
             move(*angles_deg)
         except Exception as error:
-            if not isinstance(self.positioner, GivenPositioner | BoardTurntable):
+            may_refuse = isinstance(self.positioner, GivenPositioner | BoardTurntable)
+            if not (may_refuse or isinstance(error, BeyondLimitError)):
                 raise
             self.refusals[angles_deg] = str(error) or type(error).__name__
             return False

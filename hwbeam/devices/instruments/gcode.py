@@ -113,6 +113,17 @@ class Controller:
         """In millimetres; infinite if it is not known."""
         return self.settings.get(_TRAVEL_MM + _AXES.index(axis)) or math.inf
 
+    def soft_limits(self, axis: str, inside_mm: float) -> tuple[float, float]:
+        """The lowest and highest machine position that it accepts, given one that lies between them.
+
+        The travel runs down from machine zero, or up from it in a build that sets its origin at a low
+        switch (system.c). From machine zero itself, that cannot be told.
+        """
+        travel = self.travel(axis)
+        if not (self.settings.get(_SOFT_LIMITS) and 0 < abs(inside_mm) <= travel < math.inf):
+            return -math.inf, math.inf
+        return (-travel, 0.0) if inside_mm < 0 else (0.0, travel)
+
     def move_s(self, axis: str, way_mm: float, speed_mm_per_s: float) -> float:
         """The longest that a move takes: way / v + v / acceleration, with v held to the axis's top rate."""
         index = _AXES.index(axis)

@@ -8,6 +8,10 @@ from hwbeam.base.interfaces import Positioner
 from hwbeam.devices.link.device import Device
 
 
+class BeyondLimitError(InputError):
+    """A move that was not begun, so the positioner can take the next one."""
+
+
 class PositionerDriver(Protocol):
     name: str
     has_two_axes: bool

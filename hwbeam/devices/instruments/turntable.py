@@ -12,6 +12,7 @@ from hwbeam.devices.instruments.benchfile import PositionerSpec
 from hwbeam.devices.instruments.closing import warn_on_closing
 from hwbeam.devices.instruments.console import Console
 from hwbeam.devices.instruments.gcode import Controller, Position
+from hwbeam.devices.instruments.positioners import BeyondLimitError
 
 _MODES = "G21 G90 G94"  # millimetres, absolute, units a minute
 _OTHER_MODES = re.compile(r"\bG(?:20|91|93)\b(?!\.)")
@@ -62,6 +63,7 @@ class Grbl:
         controller = self._controller
         angles = zip(self._axes, (theta_deg, phi_deg), strict=False)
         target = {axis: self._broadside[axis] + angle * spec.units_per_deg for axis, angle in angles}
+        self._check_soft_limits(target)
         busy_s = sum(self._move_s(axis, target[axis] - self._place[axis]) for axis in target)
         words = " ".join(
             f"{axis}{target[axis] - controller.work_offset.get(axis, 0):z.4f}" for axis in target
@@ -100,6 +102,17 @@ class Grbl:
             warn_on_closing(f"{self.name} was not returned to broadside{modes}: {error}")
         finally:
             self._console.close()
+
+    def _check_soft_limits(self, target: Position) -> None:
+        """GRBL answers such a move with an alarm, which only a reset ends."""
+        for axis, place in target.items():
+            limits = self._controller.soft_limits(axis, self._broadside[axis])
+            if not limits[0] <= place <= limits[1]:
+                low, high = sorted((one - self._broadside[axis]) / self._spec.units_per_deg for one in limits)
+                remedy = "; state reach_deg in the bench file" if axis == self._spec.axis else ""
+                raise BeyondLimitError(
+                    f"the soft limits of {self.name} keep {axis} from {low:.4g} to {high:.4g} degrees{remedy}"
+                )
 
     def _move_s(self, axis: str, way: float) -> float:
         return self._controller.move_s(axis, way, self._spec.speed_deg_per_s * abs(self._spec.units_per_deg))

@@ -32,6 +32,7 @@ class GrblTurntable:
         self.switches = "XY"
         self.homes_single_axes = False  # HOMING_SINGLE_AXIS_COMMANDS
         self.max_rate = 50_000.0  # $110 and $111, in units a minute
+        self.soft_travel: float | None = None  # $130 with $20=1: X stays this far below machine zero
         self.move_s = 0.0  # how long the last move would have taken
         self._feed = self.max_rate
         self._unread = ""  # lines wait while a move or an alarm blocks it
@@ -117,6 +118,10 @@ class GrblTurntable:
             else:
                 origin = self._planned if self.modes["distance"] == 91 else self._offset
                 self._planned[index] = origin[index] + value
+        if self.soft_travel and not -self.soft_travel <= self._planned[0] <= 0:
+            self.state = "Alarm"
+            self._is_blocked = True
+            return "ALARM:2\r\n[MSG:Reset to continue]\r\n"
         return self._finish_moves() if 4 in codes else "ok\r\n"
 
     def _system(self, line: str) -> str:
@@ -126,6 +131,8 @@ class GrblTurntable:
             self.state = "Idle"
         settings = {13: int(self.reports_inches), 21: 1, 100: 250, 101: 250}
         settings |= dict.fromkeys((110, 111), round(self.max_rate))
+        if self.soft_travel:
+            settings |= {20: 1, 130: round(self.soft_travel)}
         answers = {
             "$$": "".join(f"${number}={value}\r\n" for number, value in settings.items()),
             "$I": f"[VER:1.1h.20190825:]\r\n[OPT:{'VH' if self.homes_single_axes else 'V'},15,128]\r\n",

@@ -118,15 +118,25 @@ class CalibrationPolicy:
         warn(f"{mismatch}; it is still predicted for {temperature_text(made_c)}")
 
     def _of_table(self, board: Board, table: Table, unit: Identity | None, required: bool) -> Calibrated:
-        if self.given is not None or self.disabled or board.calibration is not None:
-            board, path = self._chosen(board, unit, ())
-            if not (
-                board.calibration.made(table.calibration_id)
-                if board.calibration
-                else not table.calibration_id
-            ):
-                self._check_other_calibration(table)
-            return board, path
+        if self.given is None and not self.disabled and board.calibration is None:
+            return self._as_made(board, table, unit, required)
+        chosen, path = self._chosen(board, unit, ())
+        if chosen.calibration.made(table.calibration_id) if chosen.calibration else not table.calibration_id:
+            return chosen, path
+        self._check_steering(table)
+        if unit is None or not required or self.force:
+            warn("the table was made with another calibration than the one that predicts it here")
+            return chosen, path
+        # The unit would match the other calibration's prediction, however wrong a beam that is.
+        as_made = self._as_made(board.calibrated(None), table, unit, required)
+        warn(
+            "the table was made with another calibration than the one that is given, and is judged by the "
+            f"beams that it was made to give; flash it again from its design, or give {argument('force', True)} "
+            "to test only whether the unit matches the given calibration"
+        )
+        return as_made
+
+    def _as_made(self, board: Board, table: Table, unit: Identity | None, required: bool) -> Calibrated:
         if not table.calibration_id:
             if unit and self.store and self.store.find_for_unit(board, unit.serial):
                 warn(
@@ -147,8 +157,8 @@ class CalibrationPolicy:
         warn(f"{message}; its gains are given as on nominal hardware")
         return board, None
 
-    def _check_other_calibration(self, table: Table) -> None:
-        """Steered beams would match such a prediction wherever they point."""
+    def _check_steering(self, table: Table) -> None:
+        """Steered beams would match another calibration's prediction wherever they point."""
         if table.steering is not None and not self.force:
             made = f"calibration {table.calibration_id:#010x}" if table.calibration_id else "no calibration"
             raise InputError(
@@ -156,7 +166,6 @@ class CalibrationPolicy:
                 f"make it again from its design, or drop "
                 f"{argument('calibration', False if self.disabled else None)}"
             )
-        warn("the table was made with another calibration than the one that predicts it here")
 
     def _applied(
         self, board: Board, calibration: Calibration, path: Path | None, unit: Identity | None
