@@ -168,7 +168,7 @@ def test_a_file_with_an_echo_has_it_in_its_uncertainty():
     desk.set_codes(codes[0])
     angles_deg = np.arange(-85.0, 86)
     level_db = [20 * np.log10(desk.move(angle, 0) or desk.read()) for angle in angles_deg]
-    with pytest.warns(hwbeam.HwbeamWarning, match="no gains of the elements can give this pattern"):
+    with pytest.warns(hwbeam.HwbeamWarning, match="an echo.* shaped this pattern"):
         result = hwbeam.compare((angles_deg, level_db), desk.board(), codes=codes, require_sidelobe_db=24)
     (requirement,) = result.to_dict()["beams"][0]["measured"]["requirements"]
     assert not result.passed and (requirement["result"], requirement["cause"]) == ("not-shown", "room")

@@ -13,7 +13,7 @@ from hwbeam.base.numeric import MEDIAN_OF_NORMAL, Complexes, Floats, from_db, to
 from hwbeam.hardware.board import BoardDetectorSpec, Tolerances
 from hwbeam.lab.verification.acceptance import MIRROR_SHARE, AcceptanceLimits, Measurement
 from hwbeam.lab.verification.figures import COVERAGE_FACTOR
-from hwbeam.lab.verification.room_check import needs_more_sources
+from hwbeam.lab.verification.room_check import left_by_one_echo, room_signs
 from hwbeam.lab.verification.room_findings import RoomFindings
 from hwbeam.lab.verification.scan import Scan, cut_cosines
 
@@ -26,6 +26,7 @@ _NO_FLOOR_DB = -100.0
 _MIRROR_MARGIN = 0.01
 _MISSED_STEPS = 2.5  # a hole is wider than this many of the file's usual steps, so one lost reading is none
 _BEYOND_IN_PHASE = 4.0  # 12 dB: more than a gain error, or a noisy floor, can add
+_LEFT_BY_ECHO = 0.6  # of the rms deviation; a faulty channel is less like an echo than that
 _HOLE_LOBES = 0.25
 _HOLE_DEG = 10.0  # a gap this wide is a hole on any array
 _END_GAP_DEG = 2.0  # readings that end this close to the horizon reach it
@@ -120,12 +121,14 @@ def compare_cut(
     errors = (to_db(scaled) - to_db(np.hypot(predicted, stated_floor)))[is_clear]
     measurement = limits.measurement(0, scan, to_db(level / level.max()))
     measurement = replace(measurement, conditions=replace(limits.conditions, offset_deg=offset_deg or 0.0))
-    may_have_echo = False
+    signs = room_signs(measurement, seen.steering_vectors)
+    may_have_echo = signs.shows_echo and not is_mirrored
     if not (measurement.passed or is_mirrored):
         # Where the elements are weak, even all channels in phase give less than an echo can.
         in_phase = np.abs(seen.steering_vectors(*scan.cosines)) @ np.abs(gains) / peak
         is_too_high = bool((scaled > _BEYOND_IN_PHASE * (in_phase + floor)).any())
-        may_have_echo = is_too_high or needs_more_sources(measurement, seen.steering_vectors)
+        may_have_echo |= is_too_high or signs.needs_more_sources
+        may_have_echo |= left_by_one_echo(measurement, seen.steering_vectors) < _LEFT_BY_ECHO
     if distance is not None:
         measurement = _in_far_field(measurement, detector, *distance)
     if may_have_echo:
@@ -159,8 +162,8 @@ def _in_far_field(
 def _doubting_room(measurement: Measurement, deviation: float) -> Measurement:
     """A file cannot be surveyed, so its largest deviation, as a share of the peak, may be all the room's."""
     warn(
-        "no gains of the elements can give this pattern, so an echo, an offset of the angles or the "
-        "elements' own patterns have shaped it; the uncertainties allow for that"
+        "an echo, an offset of the angles or the elements' own patterns seem to have shaped this pattern; "
+        "the uncertainties allow for that"
     )
     conditions = measurement.conditions
     error = max(conditions.room_error, deviation / COVERAGE_FACTOR)

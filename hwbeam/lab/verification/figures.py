@@ -214,14 +214,16 @@ class MeasuredFigures:
     def _highest_shoulder_db(self, is_judged: Bools | None) -> float:
         """The fit's highest sidelobe, whatever the noise. Noise may hide such a dip, or make one."""
         if not self._fitted_dips:
-            return -math.inf
+            is_line = not self.measurement.scan.array.planar
+            smooth = self._smoothed if is_line else None
+            return -math.inf if smooth is None else smooth._highest_shoulder_db(is_judged)
         level_db = self._fitted_dips[0][0]
         found = self._metrics_of(level_db, self.samples.smooth, [(level_db, None)], is_judged)
         return found["peak_sidelobe_db"] or -math.inf
 
     def _highest_between_db(self, is_judged: Bools | None) -> float:
         """The highest sidelobe between the readings and on the rim, where the figures leave those out."""
-        smooth = self._smoothed
+        smooth = self._smoothed if self.measurement.scan.array.planar else None
         if smooth is None:
             return -math.inf
         fine = smooth.samples.scan
@@ -234,8 +236,8 @@ class MeasuredFigures:
 
     @cached_property
     def _smoothed(self) -> "MeasuredFigures | None":
-        """Of a plane outside its tolerances, if larger errors of its channels explain its readings."""
-        if not self.measurement.scan.array.planar or self.measurement.is_within_tolerances:
+        """Of a unit outside its tolerances, if larger errors of its channels explain its readings."""
+        if self.measurement.is_within_tolerances:
             return None
         unchecked = replace(self.measurement, checks=())
         fit = fit_power(unchecked)

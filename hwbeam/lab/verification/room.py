@@ -16,7 +16,7 @@ from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.lab.measuring.directions import MeasurementDirections
 from hwbeam.lab.verification.acceptance import Measurement, Requirement
-from hwbeam.lab.verification.room_check import REVERSALS, fringe_is_clean, needs_more_sources
+from hwbeam.lab.verification.room_check import REVERSALS, RoomSigns, fringe_is_clean, room_signs
 from hwbeam.lab.verification.room_findings import RoomFindings
 
 if TYPE_CHECKING:
@@ -102,8 +102,8 @@ class BenchRoom:
             return self.board.array.steering_vectors(u, v)
         return self.stated.steering_vectors(self.board.array, u, v)
 
-    def shows_in(self, measurement: Measurement) -> bool:
-        return needs_more_sources(measurement, self.steering_vectors)
+    def signs_in(self, measurement: Measurement) -> RoomSigns:
+        return room_signs(measurement, self.steering_vectors)
 
     def examine(
         self, is_suspect: bool = False, meter: "Meter | None" = None, budget: int | None = None

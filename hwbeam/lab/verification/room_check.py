@@ -1,13 +1,18 @@
-"""Two tests of whether a bench has one source, at the stated distance. Neither needs the unit's errors."""
+"""Two tests of whether a bench has one source, at the stated distance. Neither needs the unit's errors.
+
+Both run in the main job, so they are linear tests that need no SciPy. The unit model fits what they find.
+"""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from hwbeam.base.numeric import Complexes, Floats, from_db, power
+from hwbeam.base.numeric import Complexes, Floats, from_db, phasor, power
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.scan import cut_cosines
 
 _WIDEST_DEG = 75.0  # beyond it, no smooth factor follows an element pattern that the board file lacks
 REVERSALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])  # the signs of two elements
@@ -21,35 +26,110 @@ _SHAPE_SPREAD = 0.03  # nepers
 _PATTERN_STEPS = 3
 _FEWEST_SPARE = 5.0  # degrees of freedom
 _SIGMAS = 4.0  # a chamber then fails once in 30,000 times
+_ECHO_CHI_SQUARE = 24.0  # of three unknowns: the best of 100 angles exceeds it once in 400 chambers
+_ECHO_STEP_LOBES = 0.2
+_POINTS_PER_ECHO_STEP = 4
+_ECHO_LEVELS = np.outer(from_db(np.arange(-26.0, -11, 2)), phasor(np.arange(12) * np.pi / 6))
+_WIDEST_ECHO_DEG = 120.0  # from the source
 _FRINGE_SIGMAS = 3.1  # once in 1000 times, which costs only a survey
 _DRIFT_SPREAD = 0.05  # nepers of power, from the middle of a check to its end: 1 dB in 100 readings
 
 
-def needs_more_sources(
+@dataclass(frozen=True)
+class RoomSigns:
+    """What one beam's own readings show of a room."""
+
+    needs_more_sources: bool = False  # no gains of the elements can give them
+    shows_echo: bool = False  # one echo of the beam gives much of what such gains leave
+
+
+def room_signs(
     measurement: Measurement, steering_vectors: Callable[[Floats, Floats], Complexes]
-) -> bool:
-    """Whether no gains of the elements can give a beam's readings. Of a plane, it takes the peak's row."""
+) -> RoomSigns:
+    """Of a plane, it takes the peak's row. Too few readings show nothing."""
     scan = measurement.scan
     conditions = measurement.conditions
+    is_small = len(conditions.array) <= _MOST_THINNED
     is_kept = np.abs(scan.theta_deg) <= _WIDEST_DEG
     if scan.array.planar:
         rows = np.nonzero(scan.cells)[0]
         is_kept &= rows == rows[measurement.level_db.argmax()]
     kept = np.flatnonzero(is_kept)
-    if len(conditions.array) <= _MOST_THINNED:
+    if is_small:
         kept = kept[:: 1 + len(kept) // _MOST_READINGS]
     if not 0 < len(kept) <= _MOST_READINGS:
-        return False
+        return RoomSigns()
     level_db = measurement.level_db[kept]
     floor = float(from_db(conditions.floor_db - level_db.max()))
     vectors = steering_vectors(*(part[kept] for part in scan.cosines))
-    return not fits_one_source(vectors, scan.u[kept], from_db(level_db), conditions.noise_db, floor)
+    misses, inverse, deviation = _misses_of_one_source(
+        vectors, scan.u[kept], from_db(level_db), conditions.noise_db, floor
+    )
+    spare = float((inverse**2).sum())
+    if spare < _FEWEST_SPARE:
+        return RoomSigns()
+    needs_more_sources = _sigmas_of(float(misses @ misses), spare) >= _SIGMAS
+    if scan.array.planar or not is_small:
+        return RoomSigns(needs_more_sources)
+
+    # An echo c E of the field F adds 2 Re(c E conj(F)) + |c E|^2 to the power, which is three columns B.
+    # With s = B' misses, they lower the chi-square by s' inv(B' inv(I + K) B) s.
+    echoes = _echo_fields(measurement, steering_vectors, scan.theta_deg[kept])
+    mixed = echoes * (vectors @ conditions.gains).conj()
+    columns = np.stack([mixed.real, mixed.imag, power(echoes)], axis=1) / deviation
+    scores = columns @ misses
+    information = columns @ inverse @ columns.transpose(0, 2, 1)
+    gain = float(np.einsum("ci,cij,cj->c", scores, np.linalg.pinv(information, hermitian=True), scores).max())
+    # What no echo explains, such as noise beyond the stated one, raises the bar.
+    left = (float(misses @ misses) - gain) / spare
+    return RoomSigns(needs_more_sources, gain > _ECHO_CHI_SQUARE * max(left, 1.0))
 
 
-def fits_one_source(
+def left_by_one_echo(
+    measurement: Measurement, steering_vectors: Callable[[Floats, Floats], Complexes]
+) -> float:
+    """The share of a cut's rms deviation from the prediction that is left once the best echo is added to it.
+
+    Gains can give what an echo from beside the source does, so `room_signs` does not see such an echo.
+    """
+    scan = measurement.scan
+    if len(measurement.conditions.array) > _MOST_THINNED:
+        return 1.0
+    kept = slice(None, None, 1 + len(scan) // _MOST_READINGS)
+    levels = from_db(measurement.level_db[kept])
+    direct = steering_vectors(*(part[kept] for part in scan.cosines)) @ measurement.conditions.gains
+    echoes = _echo_fields(measurement, steering_vectors, scan.theta_deg[kept])
+
+    def left(fields: Complexes) -> float:
+        """The squared sine of the angle between the readings and the nearest of these patterns."""
+        likeness = (np.abs(fields) @ levels) ** 2 / (power(fields).sum(axis=-1) * (levels @ levels)).clip(
+            1e-300
+        )
+        return max(1 - float(np.max(likeness)), 1e-300)
+
+    best = min(left(direct + level * echoes) for level in _ECHO_LEVELS.ravel())
+    return math.sqrt(best / left(direct[None]))
+
+
+def _echo_fields(
+    measurement: Measurement, steering_vectors: Callable[[Floats, Floats], Complexes], angles_deg: Floats
+) -> Complexes:
+    """The predicted field toward an echo, by its angle from the source and by the source's angle."""
+    scan = measurement.scan
+    step_deg = math.degrees(_ECHO_STEP_LOBES / scan.array.lobes_in_u)
+    arrivals_deg = angles_deg + np.arange(-_WIDEST_ECHO_DEG, _WIDEST_ECHO_DEG, step_deg)[:, None]
+    known_deg = np.linspace(-90, 90, math.ceil(_POINTS_PER_ECHO_STEP * 180 / step_deg) + 1)
+    known = steering_vectors(*cut_cosines(known_deg, scan.is_along_y)) @ measurement.conditions.gains
+    # Isotropic elements take in from behind what they do from the front; others, about what they do sideways.
+    if not measurement.conditions.array.has_real_elements:
+        arrivals_deg = np.degrees(np.arcsin(np.sin(np.radians(arrivals_deg))))
+    return np.asarray(np.interp(arrivals_deg, known_deg, known))
+
+
+def _misses_of_one_source(
     vectors: Complexes, sines: Floats, amplitudes: Floats, noise_db: float, floor: float
-) -> bool:
-    """Of one beam along a cut. `floor` is a share of the highest reading. Too few readings pass.
+) -> tuple[Floats, Floats, Floats]:
+    """Of one beam along a cut: the misses, inv(I + K), and the noise. `floor` is a share of the peak.
 
     Whatever the gains g are, the power |a(k) . g|^2 is a sum of the products a[m](k) conj(a[n](k)), which
     span few functions of the direction k. A strong echo adds others. In units of the noise, with K the
@@ -74,8 +154,7 @@ def fits_one_source(
         inverse = np.linalg.inv(np.eye(len(levels)) + kernel * np.outer(scale, scale) + columns @ columns.T)
         misses = inverse @ (whitened + columns @ pattern)
         pattern = (columns.T @ misses).clip(-2 * _SIGMAS, 2 * _SIGMAS)
-    spare = float((inverse**2).sum())
-    return spare < _FEWEST_SPARE or _sigmas_of(float(misses @ misses), spare) < _SIGMAS
+    return misses, inverse, deviation
 
 
 def fringe_is_clean(

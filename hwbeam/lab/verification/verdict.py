@@ -227,9 +227,11 @@ class _Inspector:
         """Only where a limit rests on the room, or where something points to one, are readings added."""
         if self.bench.sweeps_electronically:
             return
-        is_suspect = any(map(room.shows_in, measurements[:_BEAMS_SEARCHED_FOR_ROOM]))
+        signs = [room.signs_in(one) for one in measurements[:_BEAMS_SEARCHED_FOR_ROOM]]
+        is_suspect = any(one.needs_more_sources for one in signs)
         is_in_doubt = (
             self.bench.source_distance_m is not None
+            or any(one.shows_echo for one in signs)
             or not all(one.is_within_tolerances for one in measurements)
             # A calibration from one position holds the room, and cancels it in the beam's own readings.
             or room.board.channel_errors is not None
