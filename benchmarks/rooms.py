@@ -23,6 +23,7 @@ FREQUENCY_HZ = 2.45e9
 WAVELENGTH_M = 299_792_458 / FREQUENCY_HZ
 FAR_WL = 1e6
 SIDELOBE_DB = 28
+FIRST_SEED = 1000  # the verdict was developed on the rooms below 400
 # A limit "holds with margin" if the truth is this much better.
 MARGINS = {"sidelobe_db": 3.0, "null_db": 6.0, "pointing_deg": 0.5, "hpbw_deg": 1.0}
 
@@ -202,7 +203,7 @@ def _calibrate(desk: Desk, is_fixed: bool, lab: dict) -> None:
 
 
 def run(rooms: int = 48) -> Iterator[Figure]:
-    found = [judged_room(seed) for seed in range(rooms)]
+    found = [judged_room(seed) for seed in range(FIRST_SEED, FIRST_SEED + rooms)]
     outcomes = [one for _, _, some, _ in found for one in some]
     false = sum(one.is_false_pass for one in outcomes)
     met = [one for one in outcomes if one.result == "met"]

@@ -451,7 +451,7 @@ def chamber(case):
 @value("room")
 def backlash(case):
     case.backlash_deg = case.rng.uniform(1, 3)
-    case.positioner |= {"approach_deg": 4.0, "reach_deg": case.reach_deg + 4}
+    case.positioner |= {"approach_deg": 4.0, "reach_deg": case.reach_deg + 4, "backlash_deg": 0.0}
 
 
 @value("room")

@@ -129,7 +129,7 @@ class Unit:
             self._follow_motors(np.array(self.angles_deg))
 
     def _follow_motors(self, motors_deg):
-        """The table was aligned with a last move from the side that the manual gives."""
+        """The table was aligned with a last move from the side of the approach, as its bench file says."""
         case = self._case
         play_deg = case.backlash_deg
         if case.axes == 2 and not case.antenna.is_line:

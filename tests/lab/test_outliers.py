@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.lab.verification.room import BenchRoom
+from hwbeam.lab.verification.room import CHECK_READINGS
 from tests.lab.chamber import Chamber
 from tests.support import db, line, plain_sum, sine
 
@@ -84,26 +84,27 @@ def test_a_calibration_of_the_states_leaves_out_one_wild_reading(factor):
     assert np.abs(ratios / ratios.mean() - 1).max() < 0.015
 
 
-@pytest.fixture
-def no_room_check(monkeypatch):
-    """The detector's readings are then numbered as the trim's are."""
-    monkeypatch.setattr(BenchRoom, "passes_check", True)
-
-
-@pytest.mark.usefixtures("no_room_check")
 @pytest.mark.parametrize(("number", "factor"), [(20, 100), (70, 30), (100, 5)])
 def test_trimming_leaves_out_one_wild_reading(number, factor):
-    unit = with_wild_reading(Chamber(8, seed=2), number, factor)
+    unit = with_wild_reading(Chamber(8, seed=2), CHECK_READINGS + number, factor)
     with pytest.warns(hwbeam.HwbeamWarning, match=f"of beam 0 are outliers.*: {number} "):
         result, _ = unit.flash("chebyshev", sidelobe_db=25, steer_deg=10, nulls_deg=[-25], trim=150)
     assert result.passed
     assert db(unit.level(sine(-25), 0) / unit.truth()["peak"]) < -50
 
 
-@pytest.mark.usefixtures("no_room_check")
 def test_a_wild_reading_in_the_last_comparison_is_named_and_still_counts_against_the_new_codes():
     """It may as well be the unit that has changed, and the model cannot tell."""
-    unit = with_wild_reading(Chamber(8, seed=2), 141, 30)
+    unit = with_wild_reading(Chamber(8, seed=2), CHECK_READINGS + 141, 30)
     with pytest.warns(hwbeam.HwbeamWarning, match="of beam 0 are outliers.*: 141 "):
         result, _ = unit.flash("chebyshev", sidelobe_db=25, steer_deg=10, nulls_deg=[-25], trim=150)
     assert result.passed and not result.to_dict()["trim"]["beams"][0]["changed"]
+
+
+@pytest.mark.parametrize(("number", "factor"), [(11, 100), (26, 0), (46, 5)])
+def test_a_wild_reading_in_the_check_of_the_room_costs_only_a_survey(number, factor):
+    unit = with_wild_reading(Chamber(8, seed=2), number, factor)
+    result, _ = unit.flash("chebyshev", sidelobe_db=25, steer_deg=10, nulls_deg=[-25], trim=150)
+    room = result.to_dict()["beams"][0]["measured"]["room"]
+    assert result.passed and room["readings"] > CHECK_READINGS and not room["echoes"]
+    assert db(unit.level(sine(-25), 0) / unit.truth()["peak"]) < -50

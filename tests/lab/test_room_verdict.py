@@ -211,3 +211,55 @@ def test_random_rooms_give_no_false_pass_and_show_most_limits():
     outcomes = [one for seed in (3, 4, 11, 12, 15, 20) for one in judged_room(seed, 8)[2]]
     assert not any(one.is_false_pass for one in outcomes)
     assert np.mean([one.result == "met" for one in outcomes if one.holds_with_margin]) > 0.7
+
+
+class PlayingDesk(Desk):
+    """Its zero is the middle of 2 degrees of play."""
+
+    theta_deg = 0.0
+
+    def move(self, theta_deg, phi_deg):
+        self.theta_deg = np.clip(self.theta_deg, theta_deg - 1, theta_deg + 1)
+        super().move(self.theta_deg, phi_deg)
+
+
+@pytest.mark.parametrize("error_deg", [0, 1, -1])
+def test_backlash_neither_makes_a_pointing_error_nor_hides_one(error_deg):
+    desk = PlayingDesk()
+    desk.channels *= np.exp(-2j * np.pi * desk.x * np.sin(np.radians(error_deg)))
+    with pytest.warns(hwbeam.HwbeamWarning, match=r"has (1.9|2|2.1) deg of backlash"):
+        result, measured, truth = flash(desk, require_pointing_deg=0.6)
+    assert result.passed == (error_deg == 0)
+    assert measured["requirements"][0]["value"] == pytest.approx(truth["pointing_deg"], abs=0.2)
+
+
+@pytest.mark.parametrize(("keys", "most_deg"), [("", 1.3), ("backlash_deg = 2", 0.3)])
+def test_a_calibration_is_true_to_the_middle_of_a_stated_backlash(keys, most_deg, tmp_path, recwarn):
+    (tmp_path / "bench.toml").write_text(f"[positioner]\n{keys}\n")
+    lab = {"bench": tmp_path / "bench.toml", "store": tmp_path}
+    desk = PlayingDesk(errors=(1, 180))
+    hwbeam.calibrate(desk, board=desk.board(), **lab)
+    result, measured, truth = flash(desk, require_pointing_deg=0.6, **lab)
+    (pointing,) = measured["requirements"]
+    assert result.passed and truth["pointing_deg"] < min(
+        most_deg, pointing["value"] + pointing["uncertainty"]
+    )
+    assert any("calibrate again" in text for text in result.warnings) == (keys == "")
+
+
+@pytest.mark.parametrize(("level_db", "angle_deg"), [(-19, -16), (-26, 40)])
+def test_a_file_allows_for_an_echo_whose_pattern_other_gains_could_give(level_db, angle_deg):
+    desk = Desk(echoes=[Ray(10 ** (level_db / 20) * np.exp(1.1j), angle_deg)])
+    codes = hwbeam.design(desk.board(), "chebyshev", sidelobe_db=30, quantizer="round").table.codes
+    desk.set_codes(codes[0])
+    angles_deg = np.arange(-85.0, 86)
+    level_db = [20 * np.log10(desk.move(angle, 0) or desk.read()) for angle in angles_deg]
+    with pytest.warns(hwbeam.HwbeamWarning, match="an echo.* shaped this pattern"):
+        result = hwbeam.compare((angles_deg, level_db), desk.board(), codes=codes)
+    figure = result.to_dict()["beams"][0]["measured"]["figures"]["sidelobe_db"]
+    assert figure["uncertainty"] > max(2, desk.truth(codes[0], 0)["sidelobe_db"] - figure["measured"])
+
+
+def test_a_weak_echo_is_found_with_no_requirement_and_no_calibration():
+    _, measured, _ = flash(Desk(echoes=[Ray(0.04 * np.exp(1.1j), 45.0)]))
+    assert measured["room"]["echoes"][0]["angle_deg"] == pytest.approx(45, abs=4)

@@ -19,7 +19,7 @@ from hwbeam.base.numeric import Complexes
 from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import validate
-from hwbeam.devices.instruments.backlash import Approach
+from hwbeam.devices.instruments.backlash import Angles, Approach
 from hwbeam.devices.instruments.benchfile import BenchFile, DetectorSpec, PositionerSpec, load_bench_file
 from hwbeam.devices.instruments.closing import reporting_on_closing
 from hwbeam.devices.instruments.detectors import BoardDetector, DetectorDriver, GivenDetector
@@ -84,6 +84,7 @@ class Bench:
         self._angles_deg: tuple[float, float] | None = None
         self.refusals: dict[tuple[float, float], str] = {}  # the positioner's error, by theta and phi
         self._has_warned_of_backlash = False
+        self.measured_backlash_deg: Angles | None = None
 
     @property
     def source_distance_m(self) -> float | None:
@@ -181,10 +182,14 @@ class Bench:
         if self.positioner is not None and (theta_deg, phi_deg) != self._angles_deg:
             start = self._angles_deg
             self._angles_deg = None  # until it has arrived
-            waypoint = self.approach and self.approach.waypoint(start, (theta_deg, phi_deg))
+            end = theta_deg, phi_deg
+            waypoint = None
+            if self.approach is not None:
+                end = self.approach.motor_angles(end)
+                waypoint = self.approach.waypoint(start and self.approach.motor_angles(start), end)
             if waypoint:
                 self._unless_refused(self.positioner.move, waypoint)
-            self.positioner.move(theta_deg, phi_deg)
+            self.positioner.move(*end)
             self._angles_deg = theta_deg, phi_deg
             if waypoint and waypoint in self.refusals and not self._has_warned_of_backlash:
                 self._has_warned_of_backlash = True
@@ -192,7 +197,22 @@ class Bench:
                     f"{self.positioner.name} refused to approach {theta_deg:g} degrees from beyond "
                     f"({self.refusals[waypoint]}), so its backlash is not removed there"
                 )
-            _wait(_SETTLE_AFTER_MOVE_S * (spec.kind == "grbl") if spec.settle_s is None else spec.settle_s)
+            self._settle_after_move()
+
+    def move_directly(self, theta_deg: float, phi_deg: float) -> None:
+        """From whichever side it is on, to measure the backlash. The next `move` approaches anew."""
+        assert self.positioner is not None
+        self._angles_deg = None
+        self.positioner.move(theta_deg, phi_deg)
+        self._settle_after_move()
+
+    def set_approach(self, approach: Approach) -> None:
+        self.approach = approach
+        self._angles_deg = None
+
+    def _settle_after_move(self) -> None:
+        spec = self.file.positioner
+        _wait(_SETTLE_AFTER_MOVE_S * (spec.kind == "grbl") if spec.settle_s is None else spec.settle_s)
 
     def try_move(self, theta_deg: float, phi_deg: float) -> bool:
         """For an angle that the user did not ask for. False if the positioner refuses it."""
@@ -358,7 +378,8 @@ def _approach(
     stated = {"approach_deg": getattr(given, "approach_deg", spec.approach_deg)}
     overshoot_deg = validate(PositionerSpec, stated, "the positioner's ").approach_deg
     reach_deg = min(spec.reach_deg, _HORIZON_DEG) if isinstance(driver, BoardTurntable) else spec.reach_deg
-    return Approach(overshoot_deg, reach_deg, takes_two_angles(board.array) and driver.has_two_axes)
+    is_polar = takes_two_angles(board.array) and driver.has_two_axes
+    return Approach(overshoot_deg, reach_deg, is_polar, (spec.backlash_deg or 0.0, spec.phi_backlash_deg))
 
 
 def _with_room_to_approach(file: BenchFile, approach: Approach | None) -> BenchFile:

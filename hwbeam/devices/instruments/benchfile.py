@@ -87,6 +87,8 @@ class PositionerSpec(Section):
     reach_deg: float = Field(default=90.0, ge=10, le=180)  # past 90, only to approach from
     step_deg: float | None = Field(default=None, ge=0.01, le=30)
     approach_deg: float = Field(default=5.0, ge=0, le=45)  # must exceed the backlash; 0 moves directly
+    backlash_deg: float | None = Field(default=None, ge=0, le=45)  # None: a verification may measure it
+    phi_backlash_deg: float = Field(default=0.0, ge=0, le=45)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -100,6 +102,10 @@ class PositionerSpec(Section):
             raise ValueError("units_per_deg cannot be 0, and phi_axis cannot be the same as axis")
         if self.approach_deg > self.reach_deg / 2:
             raise ValueError("approach_deg can be at most half of reach_deg")
+        if max(self.backlash_deg or 0.0, self.phi_backlash_deg) > self.approach_deg:
+            raise ValueError("approach_deg must be at least the backlash")
+        if self.phi_backlash_deg and self.backlash_deg is None:
+            raise ValueError("phi_backlash_deg needs backlash_deg")
         return self
 
 

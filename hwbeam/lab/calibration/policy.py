@@ -131,8 +131,8 @@ class CalibrationPolicy:
         as_made = self._as_made(board.calibrated(None), table, unit, required)
         warn(
             "the table was made with another calibration than the one that is given, and is judged by the "
-            f"beams that it was made to give; flash it again from its design, or give {argument('force', True)} "
-            "to test only whether the unit matches the given calibration"
+            "beams that it was made to give; flash it again from its design, or give "
+            f"{argument('force', True)} to test only whether the unit matches the given calibration"
         )
         return as_made
 

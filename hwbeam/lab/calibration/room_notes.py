@@ -45,7 +45,7 @@ def warn_of_room(board: Board, source: Source, found: Found, bench: Bench) -> No
         warn(
             f"the source seems to be {offset_deg:.1f} deg from where the bench says. The calibration trusts "
             "the bench, so every beam may be off by that much; align the source with the positioner's zero, "
-            "after a last move from the side that takes up its backlash"
+            "and state any backlash as backlash_deg in the bench file"
         )
     unexplained_db = max((room.unexplained_db for room in rooms if room.unexplained_db), default=None)
     if unexplained_db is not None and unexplained_db > _LOUD_DB:

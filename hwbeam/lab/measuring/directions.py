@@ -47,7 +47,8 @@ class MeasurementDirections:
             thetas = np.linspace(-reach_deg, reach_deg, count).round(_ANGLE_DIGITS)
             return [(theta, 0.0) for theta in thetas.tolist()]
         thetas = (reach_deg * np.sqrt(np.arange(count, 0, -1) / count)).round(_ANGLE_DIGITS)
-        phis = (np.arange(count) * _GOLDEN_DEG % 360).round(_ANGLE_DIGITS)
+        # Backlash cannot be removed at phi = 0, so none lies there.
+        phis = (np.arange(1, count + 1) * _GOLDEN_DEG % 360).round(_ANGLE_DIGITS)
         return list(zip(thetas.tolist(), phis.tolist(), strict=True))
 
     @property

@@ -100,6 +100,7 @@ class Conditions:
     is_swept: bool = False  # the beam was steered past a fixed source
     swept_error: float = 0.0  # rms, as a share of the peak: the other codes of such a sweep
     offset_deg: float = 0.0  # an angle that was fitted, and may be the bench's or the beam's
+    play_deg: float = 0.0  # half of a measured backlash: the table's zero may lie that far to either side
     room: RoomFindings = field(default_factory=RoomFindings)
     room_error: float = 0.0  # the standard deviation that the room leaves in a level, as a share of the peak
     room_null_error: float = 0.0  # likewise, in the nulls

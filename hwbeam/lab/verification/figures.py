@@ -267,7 +267,7 @@ class MeasuredFigures:
             random_deg = math.hypot(random_deg, _shift_deg(peak, axis, shift))
         sampling_deg = _peak(self.sampled_prediction).degrees_to(scan.place_of(self.prediction.peak))
         # An offset that was fitted and removed may as well be the beam's.
-        offset_deg = abs(self.measurement.conditions.offset_deg)
+        offset_deg = max(abs(self.measurement.conditions.offset_deg), self.measurement.conditions.play_deg)
         uncertainty = _ANYWHERE_DEG if self._may_peak_elsewhere else random_deg + sampling_deg + offset_deg
         return Figure(self.pointing_error_deg(self.metrics), uncertainty)
 

@@ -26,7 +26,8 @@ _SHAPE_SPREAD = 0.03  # nepers
 _PATTERN_STEPS = 3
 _FEWEST_SPARE = 5.0  # degrees of freedom
 _SIGMAS = 4.0  # a chamber then fails once in 30,000 times
-_ECHO_CHI_SQUARE = 24.0  # of three unknowns: the best of 100 angles exceeds it once in 400 chambers
+_ECHO_CHI_SQUARE = 12.0  # twice the most that the best angle gave in 80 simulated chambers
+_ECHO_SPREAD = 0.1  # of an echo's level: -20 dB
 _ECHO_STEP_LOBES = 0.2
 _POINTS_PER_ECHO_STEP = 4
 _ECHO_LEVELS = np.outer(from_db(np.arange(-26.0, -11, 2)), phasor(np.arange(12) * np.pi / 6))
@@ -62,10 +63,10 @@ def room_signs(
     level_db = measurement.level_db[kept]
     floor = float(from_db(conditions.floor_db - level_db.max()))
     vectors = steering_vectors(*(part[kept] for part in scan.cosines))
-    misses, inverse, deviation = _misses_of_one_source(
+    misses, covariance, deviation = _misses_of_one_source(
         vectors, scan.u[kept], from_db(level_db), conditions.noise_db, floor
     )
-    spare = float((inverse**2).sum())
+    spare = float((np.linalg.inv(covariance) ** 2).sum())
     if spare < _FEWEST_SPARE:
         return RoomSigns()
     needs_more_sources = _sigmas_of(float(misses @ misses), spare) >= _SIGMAS
@@ -73,13 +74,17 @@ def room_signs(
         return RoomSigns(needs_more_sources)
 
     # An echo c E of the field F adds 2 Re(c E conj(F)) + |c E|^2 to the power, which is three columns B.
-    # With s = B' misses, they lower the chi-square by s' inv(B' inv(I + K) B) s.
-    echoes = _echo_fields(measurement, steering_vectors, scan.theta_deg[kept])
-    mixed = echoes * (vectors @ conditions.gains).conj()
+    # In units of their priors, and with s = B' misses, they lower the chi-square by s' inv(I + M) s,
+    # where M = B' inv(I + K) B.
+    direct = vectors @ conditions.gains
+    peak = max(float(np.abs(direct).max()), 1e-300)
+    echoes = _ECHO_SPREAD * _echo_fields(measurement, steering_vectors, scan.theta_deg[kept]) / peak
+    mixed = 2 * echoes * direct.conj() / peak
     columns = np.stack([mixed.real, mixed.imag, power(echoes)], axis=1) / deviation
     scores = columns @ misses
-    information = columns @ inverse @ columns.transpose(0, 2, 1)
-    gain = float(np.einsum("ci,cij,cj->c", scores, np.linalg.pinv(information, hermitian=True), scores).max())
+    weighted = np.linalg.solve(covariance, columns.reshape(-1, len(kept)).T).T.reshape(columns.shape)
+    information = np.eye(3) + weighted @ columns.transpose(0, 2, 1)
+    gain = float(np.einsum("ci,cij,cj->c", scores, np.linalg.inv(information), scores).max())
     # What no echo explains, such as noise beyond the stated one, raises the bar.
     left = (float(misses @ misses) - gain) / spare
     return RoomSigns(needs_more_sources, gain > _ECHO_CHI_SQUARE * max(left, 1.0))
@@ -129,7 +134,7 @@ def _echo_fields(
 def _misses_of_one_source(
     vectors: Complexes, sines: Floats, amplitudes: Floats, noise_db: float, floor: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Of one beam along a cut: the misses, inv(I + K), and the noise. `floor` is a share of the peak.
+    """Of one beam along a cut: the misses, I + K, and the noise. `floor` is a share of the peak.
 
     Whatever the gains g are, the power |a(k) . g|^2 is a sum of the products a[m](k) conj(a[n](k)), which
     span few functions of the direction k. A strong echo adds others. In units of the noise, with K the
@@ -147,14 +152,16 @@ def _misses_of_one_source(
     shapes = np.polynomial.chebyshev.chebvander(sines, _SHAPES)[:, 1:]
     terms = np.column_stack([_COSINE_SPREAD * np.log(1 - sines**2) / 2, _SHAPE_SPREAD * shapes])
     whitened = levels**2 / deviation
-    columns = whitened[:, None] * terms
+    misses = np.zeros(len(levels))
     pattern = np.zeros(terms.shape[1])
     for _ in range(_PATTERN_STEPS):
+        # From the fitted powers: the readings' own noise would pull the element pattern.
+        columns = (whitened - misses)[:, None] * terms
         scale = np.exp(terms @ pattern) / deviation
-        inverse = np.linalg.inv(np.eye(len(levels)) + kernel * np.outer(scale, scale) + columns @ columns.T)
-        misses = inverse @ (whitened + columns @ pattern)
+        covariance = np.eye(len(levels)) + kernel * np.outer(scale, scale) + columns @ columns.T
+        misses = np.linalg.solve(covariance, whitened + columns @ pattern)
         pattern = (columns.T @ misses).clip(-2 * _SIGMAS, 2 * _SIGMAS)
-    return misses, inverse, deviation
+    return misses, covariance, deviation
 
 
 def fringe_is_clean(

@@ -21,7 +21,7 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Measurement
 from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
-from hwbeam.lab.verification.play import allowing_for_play
+from hwbeam.lab.verification.play import allowing_for_play, can_measure_backlash, remove_backlash
 from hwbeam.lab.verification.prediction import PredictedPattern
 from hwbeam.lab.verification.registers import RegisterReadback, check_registers
 from hwbeam.lab.verification.requirements import Forecast, judge, warn_of_predicted_misses
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the Monte Carlo run draws
 _BY_HAND_STEP_DEG = 10.0
 _INSIDE_HORIZON = 1 - 1e-12  # on it, an element may give no field, and so no phase to steer by
+_LIMITS_ON_ANGLES = ("require_pointing_deg", "require_null_db", "require_mask")
 _BEAMS_SEARCHED_FOR_ROOM = 4  # of one operating point; an echo shows in nearly any beam
 
 
@@ -189,23 +190,21 @@ class _Inspector:
         if self.bench.sweeps_electronically:
             found = [self._swept(room, scan, beam, gains[beam], judged) for beam in beams]
         else:
-            steering = room.steering_vectors(scan.u, scan.v)
-            found = []
-            for beam, level_db in zip(beams, self._turn(scan, beams), strict=True):
-                limits = partial(
-                    AcceptanceLimits, board.array, board.tolerances, board.detector, gains[beam], beams=judged
-                )
-                measurement = limits(steering).measurement(beam, scan, level_db - level_db.max())
-                measurement = allowing_for_play(
-                    measurement, self.bench.approach, room.steering_vectors, limits
-                )
-                found.append((measurement, float(level_db.max())))
+            levels_db = self._turn(scan, beams)
+            found = self._checked(room, scan, beams, levels_db, judged)
+            approach = self.bench.approach
+            if self._removes_backlash(room, [measurement for measurement, _ in found]):
+                levels_db = self._turn(scan, beams)
+            if self.bench.approach != approach:
+                found = self._checked(room, scan, beams, levels_db, judged)
+        play_deg = max(self.bench.measured_backlash_deg or [0.0]) / 2
         measurements = []
         for measurement, peak_db in found:
             beam = measurement.beam
             intent = self._intent(board, beam, gains[beam])
             null_db = self._null_levels(room, beam, gains[beam], intent) - peak_db
-            measurements.append(replace(measurement, null_db=null_db, intent=intent))
+            conditions = replace(measurement.conditions, play_deg=play_deg)
+            measurements.append(replace(measurement, null_db=null_db, intent=intent, conditions=conditions))
         self._examine(room, measurements)
 
         def judge_all() -> list[Measurement]:
@@ -222,6 +221,35 @@ class _Inspector:
             room.examine_closely()
             return results if room.survey is None else judge_all()
         return results
+
+    def _checked(
+        self, room: BenchRoom, scan: Scan, beams: list[int], levels_db: Floats, judged: int
+    ) -> list[tuple[Measurement, float]]:
+        """Each beam's measurement, and its highest reading in dB."""
+        board = room.board
+        gains = self._gains(board)
+        steering = room.steering_vectors(scan.u, scan.v)
+        found = []
+        for beam, level_db in zip(beams, levels_db, strict=True):
+            limits = partial(
+                AcceptanceLimits, board.array, board.tolerances, board.detector, gains[beam], beams=judged
+            )
+            measurement = limits(steering).measurement(beam, scan, level_db - level_db.max())
+            measurement = allowing_for_play(measurement, self.bench.approach, room.steering_vectors, limits)
+            found.append((measurement, float(level_db.max())))
+        return found
+
+    def _removes_backlash(self, room: BenchRoom, measurements: Sequence[Measurement]) -> bool:
+        """It is measured only where a limit rests on the angles, or where it may be why a beam fails."""
+        specification = self.inspection.specification
+        rests_on_angles = any(name in _LIMITS_ON_ANGLES for name in specification.names)
+        is_wanted = rests_on_angles or not all(one.is_within_tolerances for one in measurements)
+        if not (is_wanted and can_measure_backlash(self.bench)):
+            return False
+        nearest = min(measurements, key=lambda one: abs(one.scan.theta_deg[one.level_db.argmax()]))
+        self._apply(nearest.beam)
+        is_calibrated = room.board.channel_errors is not None
+        return remove_backlash(self.bench, nearest, room.steering_vectors, is_calibrated)
 
     def _examine(self, room: BenchRoom, measurements: Sequence[Measurement]) -> None:
         """Only where a limit rests on the room, or where something points to one, are readings added."""
