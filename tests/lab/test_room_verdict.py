@@ -247,7 +247,7 @@ def test_a_calibration_is_true_to_the_middle_of_a_stated_backlash(keys, most_deg
     assert any("calibrate again" in text for text in result.warnings) == (keys == "")
 
 
-@pytest.mark.parametrize(("level_db", "angle_deg"), [(-19, -16), (-26, 40)])
+@pytest.mark.parametrize(("level_db", "angle_deg"), [(-19, -16), (-25, -50)])
 def test_a_file_allows_for_an_echo_whose_pattern_other_gains_could_give(level_db, angle_deg):
     desk = Desk(echoes=[Ray(10 ** (level_db / 20) * np.exp(1.1j), angle_deg)])
     codes = hwbeam.design(desk.board(), "chebyshev", sidelobe_db=30, quantizer="round").table.codes
