@@ -23,7 +23,7 @@ FREQUENCY_HZ = 2.45e9
 WAVELENGTH_M = 299_792_458 / FREQUENCY_HZ
 FAR_WL = 1e6
 SIDELOBE_DB = 28
-FIRST_SEED = 1000  # the verdict was developed on the rooms below 400
+FIRST_SEED = 2000  # the verdict was developed on rooms with lower seeds
 # A limit "holds with margin" if the truth is this much better.
 MARGINS = {"sidelobe_db": 3.0, "null_db": 6.0, "pointing_deg": 0.5, "hpbw_deg": 1.0}
 

@@ -72,7 +72,10 @@ def test_the_uncertainty_holds_the_truth_and_is_not_much_wider():
         true["null_db"] = db(unit.level(*cosines(-31)) / true["peak"])
         assert measured["within_tolerances"]
         for name, one in results(measured).items():
-            shares[name].append(abs(one["value"] - true[name]) / one["uncertainty"])
+            error, uncertainty = true[name] - one["value"], one["uncertainty"]
+            if name == "null_db":  # its noise is symmetric in amplitude, and not in dB
+                error, uncertainty = 10 ** (error / 20) - 1, 10 ** (uncertainty / 20) - 1
+            shares[name].append(abs(error) / uncertainty)
     for name, some in shares.items():
         assert 0.2 < max(some) < 1, name
 

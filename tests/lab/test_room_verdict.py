@@ -263,3 +263,11 @@ def test_a_file_allows_for_an_echo_whose_pattern_other_gains_could_give(level_db
 def test_a_weak_echo_is_found_with_no_requirement_and_no_calibration():
     _, measured, _ = flash(Desk(echoes=[Ray(0.04 * np.exp(1.1j), 45.0)]))
     assert measured["room"]["echoes"][0]["angle_deg"] == pytest.approx(45, abs=4)
+
+
+@pytest.mark.parametrize("seed", [185, 198, 1072])
+def test_the_uncertainty_holds_in_rooms_that_have_a_second_solution(seed):
+    """In the first, a null's field may have either sign. The others have an echo beside the source."""
+    measured = judged_room(seed)[3]
+    for one in measured["requirements"]:
+        assert measured["truth"][one["name"]] <= one["value"] + one["uncertainty"]

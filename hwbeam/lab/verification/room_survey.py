@@ -16,9 +16,9 @@ from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Floats, Ints, power
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
-from hwbeam.lab.fitting.priors import BENCH_PRIORS, ROOM_PRIORS, Prior
-from hwbeam.lab.fitting.room import Room
-from hwbeam.lab.fitting.room_search import are_certain, find_room
+from hwbeam.lab.fitting.priors import ROOM_PRIORS, Prior
+from hwbeam.lab.fitting.room import Echo, Room
+from hwbeam.lab.fitting.room_search import MAX_ECHOES, are_certain, find_room
 from hwbeam.lab.fitting.unit_model import UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring import patterns
@@ -47,7 +47,8 @@ _CLEARLY_LESS = 0.8  # of the misses' power
 _CLAIMED_SIGMAS = 4.0  # of a curvature or an offset
 _LEAST_UNEXPLAINED = 0.002  # -54 dB: less is the fit's own error, which shows on a bench with no noise
 _REGULAR_COUPLING = {"pair_coupling": Prior(0.0)}
-_ECHO_EVIDENCE = 20.0  # in chi-square: what the best of the search's candidates gains by chance, and a margin
+_FIRST_LEVEL = 0.001  # of an echo that is tried: with none, its angle could not be fitted
+_ECHO_EVIDENCE = 20.0  # in chi-square: an echo's five unknowns gain as much by chance once in 800 times
 _NOISE_DOUBT = 1.35  # 66 repeats estimate the noise's power to 17%
 _WEAK = 0.1  # of the rms reading: under it, the floor is more than the noise
 _WELL_EXPLAINED = 0.02  # -34 dB
@@ -140,28 +141,31 @@ def _fitted(board: Board, observed: Observations, stated: Room, free: list[str])
     find_room(model, observed, _OPTIONAL)
     model.most_outliers = _MOST_OUTLIERS
     model.fit(observed, _FIRST_STEPS, _LAST_STEP / 5)
-    return _with_echoes_for_coupling(model, observed)
+    return _with_echo_beside_source(model, observed)
 
 
-def _with_echoes_for_coupling(model: UnitModel, observed: Observations) -> UnitModel:
-    """On a small array, coupling can absorb an echo from beside the source, which the search then misses.
+def _with_echo_beside_source(model: UnitModel, observed: Observations) -> UnitModel:
+    """On a small array, the channels' errors and the coupling absorb most of an echo from one lobe away.
 
-    So the search is repeated with no coupling, and the coupling is fitted after it. The better model is kept.
+    The search is linear, so it misses such an echo, and puts false ones in its place. A fit that starts with
+    one there finds it. It is kept if it explains more than chance does.
     """
-    if len(model.board.array) > _SMALL:
+    if len(model.board.array) > _SMALL or len(model.room.echoes) == MAX_ECHOES:
         return model
-    other = model.copy()
-    other.values["coupling"] = np.zeros_like(model.values["coupling"])
-    other.set_prior("coupling", Prior(0.0))
-    other.fit(observed, _FIRST_STEPS, _LAST_STEP)
-    find_room(other, observed, _OPTIONAL)
-    added = len(other.room.echoes) - len(model.room.echoes)
-    if not added:
-        return model
-    other.set_prior("coupling", BENCH_PRIORS["coupling"])
-    other.fit(observed, _FIRST_STEPS, _LAST_STEP / 5)
-    before, after = (max(_missed(one, observed, is_relative=True), 1e-300) for one in (model, other))
-    return other if len(observed.u) * math.log(before / after) > added * _ECHO_EVIDENCE else model
+    lobe_deg = math.degrees(1 / max(*model.board.array.aperture_wl, 1.0))
+    others = []
+    for angle_deg in (-lobe_deg, lobe_deg):
+        other = model.copy()
+        other.values["coupling"] = np.zeros_like(model.values["coupling"])
+        other.set_echoes([*model.room.echoes, Echo(_FIRST_LEVEL, angle_deg)])
+        other.fit(observed, 2 * _FIRST_STEPS, _LAST_STEP)
+        others.append(other)
+
+    def missed(one: UnitModel) -> float:
+        return max(_missed(one, observed, is_relative=True), 1e-300)
+
+    best = min(others, key=missed)
+    return best if len(observed.u) * math.log(missed(model) / missed(best)) > _ECHO_EVIDENCE else model
 
 
 def _read(meter: Meter, board: Board, directions: MeasurementDirections, each: int) -> Observations:

@@ -191,12 +191,12 @@ class _Inspector:
             found = [self._swept(room, scan, beam, gains[beam], judged) for beam in beams]
         else:
             levels_db = self._turn(scan, beams)
-            found = self._checked(room, scan, beams, levels_db, judged)
+            found = self._checked(board, room, scan, beams, levels_db, judged)
             approach = self.bench.approach
-            if self._removes_backlash(room, [measurement for measurement, _ in found]):
+            if self._removes_backlash(board, room, [measurement for measurement, _ in found]):
                 levels_db = self._turn(scan, beams)
             if self.bench.approach != approach:
-                found = self._checked(room, scan, beams, levels_db, judged)
+                found = self._checked(board, room, scan, beams, levels_db, judged)
         play_deg = max(self.bench.measured_backlash_deg or [0.0]) / 2
         measurements = []
         for measurement, peak_db in found:
@@ -223,10 +223,9 @@ class _Inspector:
         return results
 
     def _checked(
-        self, room: BenchRoom, scan: Scan, beams: list[int], levels_db: Floats, judged: int
+        self, board: Board, room: BenchRoom, scan: Scan, beams: list[int], levels_db: Floats, judged: int
     ) -> list[tuple[Measurement, float]]:
         """Each beam's measurement, and its highest reading in dB."""
-        board = room.board
         gains = self._gains(board)
         steering = room.steering_vectors(scan.u, scan.v)
         found = []
@@ -239,7 +238,7 @@ class _Inspector:
             found.append((measurement, float(level_db.max())))
         return found
 
-    def _removes_backlash(self, room: BenchRoom, measurements: Sequence[Measurement]) -> bool:
+    def _removes_backlash(self, board: Board, room: BenchRoom, measurements: Sequence[Measurement]) -> bool:
         """It is measured only where a limit rests on the angles, or where it may be why a beam fails."""
         specification = self.inspection.specification
         rests_on_angles = any(name in _LIMITS_ON_ANGLES for name in specification.names)
@@ -248,7 +247,7 @@ class _Inspector:
             return False
         nearest = min(measurements, key=lambda one: abs(one.scan.theta_deg[one.level_db.argmax()]))
         self._apply(nearest.beam)
-        is_calibrated = room.board.channel_errors is not None
+        is_calibrated = board.channel_errors is not None
         return remove_backlash(self.bench, nearest, room.steering_vectors, is_calibrated)
 
     def _examine(self, room: BenchRoom, measurements: Sequence[Measurement]) -> None:
