@@ -40,6 +40,8 @@ from .app.api.imports import import_coupling as import_coupling
 from .app.api.imports import import_patterns as import_patterns
 from .app.api.imports import import_phaser as import_phaser
 from .app.api.imports import import_states as import_states
+from .app.api.inspection import Inspection as Inspection
+from .app.api.inspection import inspect as inspect
 from .app.api.off import OffResult as OffResult
 from .app.api.off import off as off
 from .app.api.patterns import metrics as metrics

@@ -23,7 +23,7 @@ LAYERS = [
     *("devices.link", "devices.sim", "devices.instruments", "devices"),
     *(f"lab.{name}" for name in ("measuring", "fitting", "verification", "calibration")),
     *("lab.trimming", "lab.diagnosis"),
-    *(f"app.{name}" for name in ("options", "job", "report", "api", "cli", "live")),
+    *(f"app.{name}" for name in ("options", "job", "inspection", "report", "api", "cli", "live")),
 ]
 INCLUDES = {ROOT / "docs" / name for name in ("index.md", "changelog.md")}  # the site's, of the first two
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(set((ROOT / "docs").rglob("*.md")) - INCLUDES)]

@@ -41,6 +41,16 @@ def recording_readings(lines: list[str]) -> Iterator[None]:
 
 
 @contextmanager
+def recording_readings_apart(lines: list[str]) -> Iterator[None]:
+    """For trial readings, which the running call's result must not print."""
+    token = _readings.set((lines,))
+    try:
+        yield
+    finally:
+        _readings.reset(token)
+
+
+@contextmanager
 def recording_checksums(checksums: list[int]) -> Iterator[None]:
     """Note the CRC-32 of each file that is read, without regard to its line ends."""
     token = _checksums.set(checksums)

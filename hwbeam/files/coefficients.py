@@ -26,6 +26,7 @@ MAX_GIVEN_TAPS = 8192
 MAX_TEXT_BYTES = 4 * 2**20  # 500 for each of those taps; only a table of hwbeam's own may be longer
 
 _LARGEST = 2.0**53
+_WIDEST_BITS = 32
 _MOST_NAMED = 8  # filters in one message
 # The scale of integers, in hwbeam's own headings and in MATLAB's ("Numerator : s16,15").
 _STATED_SCALE = re.compile(r"scaled by 2\^(\d{1,2})\b|Numerator\s*:\s*s\d+,(\d{1,2})\b")
@@ -75,6 +76,19 @@ def read_coefficients(path: Path, bits: int) -> Coefficients:
     radix = f", in radix {listing.radix}" if listing.radix != 10 else ""
     note_reading(str(path), f"{len(taps)} taps{named}{radix}{how}")
     return found
+
+
+def is_listing(path: Path) -> bool:
+    """Whether it has a form that only taps come in: raw words, a memory file or source code."""
+    if is_raw(path) or path.suffix.lower() in _SOURCE_SUFFIXES:
+        return True
+    text = read_text(path)
+    if len(text) > MAX_TEXT_BYTES:
+        return False
+    try:
+        return bool(_own_forms(path, text, _WIDEST_BITS, None))
+    except InputError:  # one of those readers knew the form
+        return True
 
 
 def _from_array(path: Path) -> Listing:
@@ -128,12 +142,16 @@ def _from_text(path: Path, bits: int) -> Listing:
     return replace(listing, frac_bits=int(stated[1] or stated[2])) if stated else listing
 
 
-def _listings(path: Path, text: str, bits: int, width: int | None) -> list[Listing]:
+def _own_forms(path: Path, text: str, bits: int, width: int | None) -> list[Listing]:
     """From the first reader that knows the text's form. Only source code has several."""
     listing = memory_listing(path, text, bits, width) or printed_listing(path, text, bits)
     if listing := listing or sized_listing(path, text):
         return [listing]
-    if listings := source_listings(path, text):
+    return source_listings(path, text)
+
+
+def _listings(path: Path, text: str, bits: int, width: int | None) -> list[Listing]:
+    if listings := _own_forms(path, text, bits, width):
         return listings
     if path.suffix.lower() in _SOURCE_SUFFIXES:
         raise InputError(

@@ -65,6 +65,7 @@ CASES = {
         "in/channels.csv", "7", elements=3, word_bits=8
     ),
     "import phaser in/lists.txt --serial 7": lambda: hwbeam.import_phaser("in/lists.txt", "7"),
+    "inspect in/chamber.csv": lambda: hwbeam.inspect("in/chamber.csv"),
     "label SN-3": lambda: hwbeam.label("SN-3"),
     "off --board adar16-tr": lambda: hwbeam.off(board="adar16-tr"),
     "boards ula8": lambda: hwbeam.boards("ula8"),

@@ -41,6 +41,7 @@ LINES = [
     "import readings ../in/readings.csv --elements 2 --phase-bits 2 --phase-only --serial 7",
     "diagnose --elements 3 --phase-bits 3 --phase-only",
     "compare ../in/chamber.csv --elements 8 --steer 20",
+    "inspect ../in/chamber.csv",
     "import states ../in/states.csv -o p.toml",
     "import patterns ../in/element.csv -o p.csv",
     "import coupling ../in/pair.s2p --elements 2 -o p.csv",

@@ -124,6 +124,12 @@ COMMANDS = {
         "MEASURED is a table of angle and level (text, .xlsx or .mat), or a simulator's far field.",
         files=_PICTURES,
     ),
+    "inspect": Command(
+        "inspect",
+        "Say how a file would be read, and show its columns.",
+        "chamber.csv",
+        "It prints the option that reads the file, with any overrule that is needed.",
+    ),
     "import states": Command(
         "import_states",
         "A part file from a Touchstone file for each state, or from a CSV.",

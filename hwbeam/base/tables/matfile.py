@@ -19,7 +19,7 @@ from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.reading import MAX_FILE_BYTES, read_bytes, read_start
 from hwbeam.base.tables.overrule import overrule_of, plain_file, refusal
 
-_MAX_VALUES = MAX_FILE_BYTES // 16
+MAX_VALUES = MAX_FILE_BYTES // 16
 _NUMERIC_CLASSES = {
     "double",
     "single",
@@ -62,7 +62,7 @@ def read_named_array(path: Path, preferred_names: Collection[str] = ()) -> tuple
         raise refusal(path, problem, f"variable={max(chosen, key=lambda one: one.size).name}")
     if others := [one for one in arrays if one is not chosen[0]]:
         warn(f"{path}: the variable {chosen[0].name} is read, and not {_names(others)}")
-    return chosen[0].name, _loaded(path, chosen[0], _MAX_VALUES)
+    return chosen[0].name, _loaded(path, chosen[0], MAX_VALUES)
 
 
 def array_names(path: Path) -> list[str]:

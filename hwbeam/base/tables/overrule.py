@@ -50,6 +50,7 @@ _REPEATABLE = ("where", "skip", "column", "row", "block", "lines", "variable", *
 _ADDING_UP = ("where", "skip")  # advice adds to the user's own, and replaces any other key
 _PART_KEYS = {".xlsx": "sheet", ".xlsm": "sheet", ".mat": "variable", ".npz": "variable"}
 _NAMES_BYTES = 2**20  # of a workbook's list of its worksheets
+_ADVICE = "; to read it, give "
 _SAFE_IN_A_SHELL = re.compile(r"[\w@%+=:,./#-]+")
 
 Source = Path | str
@@ -225,7 +226,11 @@ def with_overrule(source: Source, *words: str) -> str:
     advised = {_column_in(*word.partition("=")[::2]) for word in words} - {None}
     entries = [entry for entry in overrule.entries if _column_in(*entry) not in advised]
     kept = [f"{key}={value}" for key, value in entries if key not in replaced]
-    text = f"{overrule.file}#{','.join([*(word for word in kept if word not in words), *words])}"
+    return quoted(f"{overrule.file}#{','.join([*(word for word in kept if word not in words), *words])}")
+
+
+def quoted(text: str) -> str:
+    """As one word for a shell."""
     if _SAFE_IN_A_SHELL.fullmatch(text):
         return text
     return f'"{text}"' if os.name == "nt" else shlex.quote(text)
@@ -233,7 +238,18 @@ def with_overrule(source: Source, *words: str) -> str:
 
 def refusal(source: Source, problem: str, *words: str) -> InputError:
     """An error that ends with the words that would read the file. `problem` names the file itself."""
-    return InputError(f"{problem}; to read it, give {with_overrule(source, *words)}")
+    return InputError(f"{problem}{_ADVICE}{with_overrule(source, *words)}")
+
+
+def advised_path(message: str) -> tuple[str, Path | None]:
+    """The problem that a `refusal` names, and the path with which it ends. None if it ends with none."""
+    problem, advice, path = message.rpartition(_ADVICE)
+    if not advice:
+        return message, None
+    try:
+        return problem, Path(shlex.split(path)[0] if path.startswith("'") else path.strip('"'))
+    except ValueError:  # the words were in a cell that the message quotes
+        return message, None
 
 
 def _column_in(key: str, value: str) -> str | None:

@@ -368,7 +368,7 @@ def table_of(source: str, lines: Lines, is_header: IsHeader | None = None) -> Sh
         return _named(read_grid(source, lines, layout_of(source, lines, is_header), is_header))
 
 
-def read_blocks(path: Path) -> list[Sheet]:
+def read_blocks(path: Path, is_header: IsHeader | None = None) -> list[Sheet]:
     """Each block of a file as it stands there, in the order in which block= counts them.
 
     `Sheet.meaning` gives each column's role and unit, and `caption` the line above the block.
@@ -376,7 +376,7 @@ def read_blocks(path: Path) -> list[Sheet]:
     with overruled(path):
         source = as_given(path)
         lines = chosen_lines(path, clean_lines(path))
-        blocks = blocks_of(source, lines, layout_of(source, lines, None))
+        blocks = blocks_of(source, lines, layout_of(source, lines, is_header))
         for key in (*KEYS, *ROLES):  # they are for the reader that comes later
             overrule_of(path).all(key)
         return [_named(grid_of(source, block.layout)) for block in blocks]

@@ -35,6 +35,10 @@ def workbook_as_text(source: str, data: bytes, chosen: str | None) -> str:
     return _as_text(sheets[tables[0]]) if tables else ""
 
 
+def worksheet_names(source: str, data: bytes) -> list[str]:
+    return list(_worksheets(source, data))
+
+
 @lru_cache(maxsize=1)  # a reader may first look at a file to tell its format
 def _worksheets(source: str, data: bytes) -> dict[str, Rows]:
     try:

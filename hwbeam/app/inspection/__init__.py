@@ -1,0 +1,1 @@
+"""What a file holds, and which of the readers takes it."""

@@ -1,0 +1,278 @@
+"""The readers to try on a table: by the roles of its columns, or else by the shape of its numbers."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import permutations
+from pathlib import Path
+
+import numpy as np
+
+from hwbeam.app.inspection import uses
+from hwbeam.app.inspection.contents import Column, names_roles, numbers_of
+from hwbeam.app.inspection.formats import middle, pattern_trials, tap_trials
+from hwbeam.app.inspection.trials import Trial, following_advice
+from hwbeam.base.errors import InputError
+from hwbeam.base.numeric import Complexes
+from hwbeam.base.tables.overrule import advised_path, overrule_of, overruled
+from hwbeam.base.tables.sheet import Sheet, read_blocks, read_table
+from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, has, meaning_of
+from hwbeam.files.cuts import FEWEST_POINTS
+from hwbeam.files.frequencies import column_frequencies, frequency_column, row_frequencies
+from hwbeam.files.plausible import is_symmetric
+from hwbeam.hardware.board import shipped_boards
+
+_PARTS = {*LEVELS, "re", "im", "i", "q", "phase", "weight", "delay", "length"}  # of a complex gain
+_FEWEST_SAMPLES = 16  # of a recording
+_MOST_PLAIN_WEIGHTS = 32  # real numbers of either sign; a longer list is more often a filter
+_NARROWEST_SWEEP = 20  # degrees, for a column that no header calls an angle
+_MOST_NAMED_ROWS = 8  # where the names start the rows
+_PLAN_COLUMN = re.compile(r"(phase|atten|i|q)_(\d+)")
+
+
+@dataclass(frozen=True)
+class _Table:
+    sheet: Sheet
+    values: dict[str, Complexes]  # of each column that has numbers
+    roles: dict[str, str | None]  # likewise
+    hertz: float | None
+
+    @property
+    def rows(self) -> int:
+        return len(self.sheet.rows)
+
+    def named(self, *roles: str | None) -> list[str]:
+        return [name for name, role in self.roles.items() if role in roles]
+
+    def distinct(self, name: str) -> int:
+        return len(np.unique(self.values[name]))
+
+    @property
+    def data(self) -> list[str]:
+        """The columns that do not merely say where a row belongs."""
+        labels = {*self.named("beam", "frequency", "time"), self.sheet.ordering_column()}
+        names = [name for name in self.values if name not in labels]
+        return names[1:] if len(names) > 1 and self.rows > 2 and self.sheet.counts(names[0]) else names
+
+    @property
+    def elements(self) -> int:
+        """Where each row is an element of some beam."""
+        if element := self.sheet.element_column():
+            return self.distinct(element)
+        repeats = [self.distinct(name) for name in self.named("beam", "frequency")]
+        return self.rows // max(int(np.prod(repeats)), 1) or self.rows
+
+
+def trials_for_table(path: Path, variables: list[Column]) -> list[Trial]:
+    """The likeliest come first."""
+    shapes = [[size for size in one.shape or () if size > 1] for one in variables]
+    largest = max(shapes, key=np.prod, default=[])
+    if len(largest) > 2 and not any(one.role in DIRECTIONS for one in variables):
+        # The shortest axis most likely counts the beams, or the parts of a sample.
+        shapes_tried = dict.fromkeys(permutations(sorted(largest, reverse=True), 2))
+        trials = [Trial("weights", partial(uses.weights, (one[0], one[1]), None)) for one in shapes_tried]
+        return trials + _recording_trials(sorted(largest)[1])
+    try:
+        table = _table_of(following_advice(path, _first_look)[0])
+    except InputError:
+        if not largest:
+            raise
+        return [*_weight_trials(sorted(largest, reverse=True), None), *_recording_trials(min(largest))]
+    return _by_roles(path, table) or _by_shape(table)
+
+
+def _first_look(path: Path) -> Sheet:
+    with overruled(path, is_whole_reading=False):
+        try:
+            return read_table(path, names_roles).unfolded()
+        except InputError as error:
+            if advised_path(str(error))[1]:
+                raise
+        return read_blocks(path, names_roles)[0]
+
+
+def _table_of(sheet: Sheet) -> _Table:
+    values = {name: numbers_of(sheet, name) for name in sheet.columns if name and sheet.has_numbers(name)}
+    values = {name: one[np.isfinite(one)] for name, one in values.items() if np.isfinite(one).any()}
+    if not values:
+        raise InputError(f"{sheet.source} holds no table of numbers")
+    hertz = None
+    with suppress(InputError):
+        column = frequency_column(sheet)
+        stated = None if column is None else row_frequencies(sheet, column, None)
+        hertz = middle(
+            list(column_frequencies(sheet, list(values), None).values()) if stated is None else stated
+        )
+    return _Table(sheet, values, {name: sheet.meaning(name).role for name in values}, hertz)
+
+
+def _by_roles(path: Path, table: _Table) -> list[Trial]:
+    sheet = table.sheet
+    roles = set(table.roles.values())
+    if table.rows <= _MOST_NAMED_ROWS and sheet.columns[0] not in table.values:
+        roles |= {meaning_of(cells[0]).role for _, cells in sheet.rows}
+        if roles & {*DIRECTIONS} and roles & {*LEVELS, "re"}:
+            return [*_cut_trials(table, False), *_weight_trials([len(table.values)], table.hertz)]
+    if trials := _plan_trials(table):
+        return trials
+    if roles & {"from", "to", "lower", "upper"}:
+        return [Trial("mask", uses.mask)]
+    if angles := _swept_angles(table):
+        is_weighted = "weight" in roles and len(roles & _PARTS) > 1
+        masks = [Trial("mask", uses.mask)]
+        return masks if is_weighted or table.rows < FEWEST_POINTS else _cut_trials(table, len(angles) > 1)
+    if [table.distinct(name) for name in table.named("frequency")] == [table.rows] and table.rows > 1:
+        return [Trial("trace", uses.trace)]
+    if "u" in roles:
+        return [Trial("mask", uses.mask)]
+    trials = _code_trials(table)
+    if roles & {"state", "code"} and roles & _PARTS and not table.named("element"):
+        trials = [Trial("states", partial(uses.states, table.hertz)), *trials]
+    if "tap" in roles or overrule_of(path).has("radix", "width", "type"):
+        trials += tap_trials()
+    if any(has(name, "error") for name in table.values) or "length" in roles:
+        trials.append(
+            Trial("channels", partial(uses.channels, table.elements, table.hertz or uses.EXAMPLE_HZ))
+        )
+    if roles & {"x", "y", "z"}:
+        trials.append(Trial("positions", uses.positions))
+    if "tap" in roles:  # coefficients may as well be weights
+        return trials + _weight_trials([table.rows], table.hertz)
+    if not roles & _PARTS or (trials and trials[0].kind in ("codes", "states")):
+        return trials
+    if len(table.named(*_PARTS)) > 3:  # a column or two for each element
+        return trials + _by_shape(table)
+    trials += _weight_trials([table.elements, table.rows, len(table.values)], table.hertz)
+    if not table.named("element", "beam") and sheet.counts(next(iter(table.values))):
+        trials.append(Trial("states", partial(uses.states, table.hertz)))
+    return trials
+
+
+def _swept_angles(table: _Table) -> list[str]:
+    """An angle after a magnitude is a phase, and one beside an element's number is its beam's direction."""
+    angles = [name for name in table.named(*DIRECTIONS) if table.distinct(name) > 1]
+    if not angles or table.sheet.chosen(*DIRECTIONS):
+        return angles
+    others = [name for name in table.data if name not in angles]
+    order = list(table.values)
+    is_first = bool(others) and order.index(angles[0]) < order.index(others[-1])
+    if element := table.sheet.element_column():
+        is_first &= not (table.sheet.counts(element) or table.named("beam"))
+    return angles if is_first or (not element and _is_sweep(table.values[angles[0]])) else []
+
+
+def _is_sweep(values: Complexes) -> bool:
+    angles = np.unique(values.real)
+    if values.imag.any() or len(angles) < FEWEST_POINTS:
+        return False
+    steps = np.diff(angles)
+    is_even = np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.8
+    in_order = max(np.mean(np.diff(values.real) >= 0), np.mean(np.diff(values.real) <= 0)) > 0.8
+    return bool(is_even and in_order and (angles[0] < 0 or np.ptp(angles) > _NARROWEST_SWEEP))
+
+
+def _cut_trials(table: _Table, has_two_angles: bool) -> list[Trial]:
+    cuts = [Trial("cut", partial(uses.cut, table.hertz))]
+    patterns = pattern_trials(table.hertz, has_two_angles)
+    is_of_elements = has_two_angles or len(table.named("re", "phase")) > 1 or table.named("element")
+    return patterns + cuts if is_of_elements else cuts + patterns
+
+
+def _bits_for(fields: dict[str, Complexes]) -> uses.Bits:
+    """The narrowest hardware that takes these codes, by role."""
+    if any(values.imag.any() or (values.real % 1).any() for values in fields.values()):
+        return {}
+    widths = {role: max(int(np.abs(values).max()).bit_length(), 1) for role, values in fields.items()}
+    if {"i", "q"} <= widths.keys():
+        return {"word_bits": max(widths["i"], widths["q"], 3) + 1}
+    if "phase" not in widths:
+        return {}
+    return {"phase_bits": widths["phase"]} | ({"atten_bits": widths["loss"]} if "loss" in widths else {})
+
+
+def _code_trials(table: _Table) -> list[Trial]:
+    """Codes are whole numbers that have no unit."""
+    names = [name for name in table.named("phase", "loss", "i", "q") if not table.sheet.meaning(name).unit]
+    bits = _bits_for({table.roles[name] or "": table.values[name] for name in names})
+    is_own = "hwbeam_table_format" in table.values
+    if not bits or (not is_own and set(table.named(*_PARTS)) - set(names)):
+        return []
+    if "word_bits" in bits and not (is_own or table.named("element")):
+        return []
+    boards = shipped_boards() if is_own else ()
+    trials = [Trial("codes", partial(uses.codes_of_shipped_board, name)) for name in boards]
+    return [*trials, Trial("codes", partial(uses.codes, table.elements, bits))]
+
+
+def _plan_trials(table: _Table) -> list[Trial]:
+    if "hwbeam_plan_format" not in table.values:
+        return []
+    columns = [match for name in table.values if (match := _PLAN_COLUMN.fullmatch(name))]
+    fields = {
+        meaning_of(field).role or "": np.concatenate(
+            [table.values[one[0]] for one in columns if one[1] == field]
+        )
+        for field in {one[1] for one in columns}
+    }
+    count = len({one[2] for one in columns})
+    if table.named(*LEVELS, "re") and set(table.named(*LEVELS, "re")) - {one[0] for one in columns}:
+        return [Trial("readings", partial(uses.readings, count, _bits_for(fields)))]
+    return [Trial("plan", partial(uses.plan, count, _bits_for(fields)))]
+
+
+def _weight_trials(counts: list[int], hertz: float | None) -> list[Trial]:
+    """Delays need a frequency, which the file may not state."""
+    return [
+        Trial("weights", partial(uses.weights, (count, 1), one))
+        for count in dict.fromkeys(counts)
+        for one in dict.fromkeys([hertz, hertz or uses.EXAMPLE_HZ])
+        if count > 1
+    ]
+
+
+def _recording_trials(*counts: int) -> list[Trial]:
+    return [Trial("recording", partial(uses.recording, count)) for count in counts if count > 1]
+
+
+def _are_words(values: Complexes) -> bool:
+    """Whole numbers that are too large for phases in degrees."""
+    return not (values.real % 1).any() and np.abs(values).max() > 360
+
+
+def _by_shape(table: _Table) -> list[Trial]:
+    names = table.data or list(table.values)
+    rows = table.rows
+    width = len(names)
+    everything = np.concatenate([table.values[name] for name in names])
+    is_complex = bool(everything.imag.any())
+    is_paired = bool(table.named("re", "i"))
+    if width > 1 and _is_sweep(table.values[names[0]]):
+        return _cut_trials(table, False)
+    if 1 in (rows, width):
+        weights = _weight_trials([max(rows, width)], table.hertz)
+        if is_complex:
+            return weights
+        # A taper has one sign, and a filter has both, or whole numbers that are words.
+        values = everything.real
+        is_filter = values.min() < 0 < values.max() and (
+            is_symmetric(values) or len(values) > _MOST_PLAIN_WEIGHTS
+        )
+        return tap_trials() + weights if _are_words(everything) or is_filter else weights + tap_trials()
+    counts = [width // 2, rows] if is_paired else sorted([rows, width], reverse=True)
+    counts = [counts[0], *(count for count in counts[1:] if count > 2)]  # two are the parts of a beam
+    weights = _weight_trials(
+        [table.elements, *counts] if table.sheet.element_column() else counts, table.hertz
+    )
+    # Weights keep their size from beam to beam, or taper it alike toward both ends. Samples do neither.
+    first = np.abs(table.values[names[0]])
+    is_random = (is_complex or everything.real.min() < 0) and not is_symmetric(first)
+    if rows >= max(_FEWEST_SAMPLES, 2 * width) and (width > 3 or is_complex) and is_random:
+        return _recording_trials(width // 2 if is_paired else width) + weights
+    if width in (rows, 2 * rows):
+        covariances = [Trial("covariance", partial(uses.covariance, rows))]
+        return covariances + weights if is_complex or width > rows else weights + covariances
+    if width > 3 or is_complex:
+        return weights
+    others = [Trial("positions", uses.positions), Trial("states", partial(uses.states, table.hertz))]
+    return tap_trials() if _are_words(everything) else weights + others
