@@ -132,7 +132,7 @@ def _read_sheet(path: Path, text: str, elements: int, named: int) -> Sheet:
     check_size(str(path), text, MAX_ROWS if lists_beams else MAX_ELEMENTS)
     lines = lines_of(text)
     upright = transposed(lines, _is_header, elements)
-    if parts := named or len(overrule_of(path).roles()):
+    if parts := named or overrule_of(path).role_count():
         upright = upright or _parts_as_columns(lines, elements, parts, is_exact=bool(named))
     return without_figures(table_of(str(path), upright or lines, _is_header))
 

@@ -183,3 +183,13 @@ def test_a_damaged_last_row_with_a_hexadecimal_code_is_no_footer():
 
 def test_a_frequency_above_two_bare_columns_is_no_header():
     assert cut_angles(written(["# 2.4 GHz", *(row.rpartition(",")[0] for row in CUT[1:])], " ")) == ANGLES
+
+
+def test_weights_take_a_column_whose_name_has_a_colon():
+    path = written(["A,Trc1:S21 [deg]", "1,0", "1,30", "1,70", "1,90"])
+    weights = hwbeam.design(elements=4, weights=f"{path}#amplitude=A,phase=Trc1:S21 [deg]").weights[0]
+    assert np.angle(weights / weights[0], deg=True) == pytest.approx([0, 30, 70, 90])
+
+
+def test_dashes_under_an_unknown_header_are_its_units():
+    assert read_table(written(["a,b", "-,-", *WEIGHTS[1:]])).numbers("b").tolist() == [0.1, 0.2, 0.3, 0.4]

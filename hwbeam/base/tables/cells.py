@@ -121,10 +121,11 @@ def is_entry(cell: str) -> bool:
 
 def is_failed_row(cells: Sequence[str]) -> bool:
     """A logger writes a word such as ERR or timeout for each number that it did not get."""
+    if not (cells and _FAILURE.fullmatch(cells[-1])):  # Timeout,30 is a setting
+        return False
     words = [cell for cell in cells if not is_entry(cell)]
     failures = sum(bool(_FAILURE.fullmatch(word)) for word in words)
-    is_failed = bool(cells and _FAILURE.fullmatch(cells[-1]))  # and no setting, such as Timeout,30
-    return is_failed and len(words) - failures <= (failures > 1)  # the row may have a name
+    return len(words) - failures <= (failures > 1)  # the row may have a name
 
 
 def base_of(cells: Sequence[str], name: str = "") -> int:

@@ -65,8 +65,8 @@ def grid_of(source: str, layout: TableLayout) -> Grid:
     has_units = [_take_unit(titles, by_column, index) for index in range(len(titles))]
     if any(has_units):
         rows = list(zip((line for line, _ in rows), zip(*by_column, strict=True), strict=True))
-    for number, title in enumerate(titles, 1):
-        _refuse_two_units(source, number, title)
+    for number in range(1, len(titles) + 1):
+        _refuse_two_units(source, titles, number)
     caption = layout.above[-1][1].strip(' \t,;"#%!') if layout.above else ""
     origins = tuple(Origin(number, title) for number, title in enumerate(titles, 1))
     return Grid(source, tuple(titles), rows, caption, origins)
@@ -159,8 +159,9 @@ def _fills_a_hole(rows: list[Row], step: float) -> bool:
     return len(from_zero) > 0 and math.isclose(from_zero.min(), step, rel_tol=0.25)
 
 
-def _refuse_two_units(source: str, number: int, title: str) -> None:
+def _refuse_two_units(source: str, titles: list[str], number: int) -> None:
     """As where x_mm stands over a row of units that says m, or phase_deg over cells in rad."""
+    title = titles[number - 1]
     if not (match := _TWO_UNITS.search(title)):
         return
     first, second = (UNITS.get(column_name(word)) for word in match.groups())
@@ -170,7 +171,7 @@ def _refuse_two_units(source: str, number: int, title: str) -> None:
     if (
         role
         and match[1] != "in"
-        and not any(one.role == role and one.unit for one in overrule_of(source).roles())
+        and not any(one.role == role and one.unit for one in overrule_of(source).roles(titles))
     ):
         problem = f"{source}: the header {title[: match.start(2) - 2]!r} and its cells have different units"
         raise refusal(source, problem, f"{role}={number}:{column_name(match[2])}")

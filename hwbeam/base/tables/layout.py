@@ -106,6 +106,8 @@ def by_shape(lines: Lines) -> TableLayout | None:
         has_empty_corner = width > 1 and not cells[0] and 0 in columns  # as over pandas' index
         if len(cells) < width or any(cells[width:]) or has_empty_corner:
             return False
+        if width > 1 and set(cells) <= _NO_UNIT and line != data[0][1]:
+            return False  # under a header, they say that no column has a unit
         if is_failed_row(cells):
             return True
         is_damaged = width == 1 and ((NUMBER_START.match(line) and " " not in line.strip()) or line[0] == "#")

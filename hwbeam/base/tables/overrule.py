@@ -121,6 +121,10 @@ class Overrule:
             for value in self.all(role)
         ]
 
+    def role_count(self) -> int:
+        """How many columns are given a role, for a reader that has not yet seen the header."""
+        return sum(len(self.all(role)) for role in ROLES)
+
     def values(self) -> tuple[str, str | None] | None:
         """What the cells of a matrix or a list are: a role and its unit, or ("re-im", None)."""
         if (pairing := (self.get("values") or "").lower()) in ("re-im", "re-then-im"):
