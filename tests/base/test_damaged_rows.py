@@ -193,3 +193,10 @@ def test_weights_take_a_column_whose_name_has_a_colon():
 
 def test_dashes_under_an_unknown_header_are_its_units():
     assert read_table(written(["a,b", "-,-", *WEIGHTS[1:]])).numbers("b").tolist() == [0.1, 0.2, 0.3, 0.4]
+
+
+def test_a_peak_read_first_is_kept_where_a_blank_line_halves_the_sweep():
+    below, above = (
+        [f"{angle},{-abs(angle) / 3}" for angle in range(first, first + 90, 10)] for first in (-95, 5)
+    )
+    assert 0 in read_table(written(["angle_deg,gain_dbi", "0,9.5", *below, "", *above])).numbers("angle_deg")

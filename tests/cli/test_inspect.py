@@ -120,7 +120,7 @@ def test_an_overrule_changes_the_kind_and_the_roles():
 
 def test_a_damaged_table_is_shown_with_its_refusal():
     found = hwbeam.inspect(CASES / "samples-first-row-dropped/samples.csv")
-    assert found.kind is None and found.path is None
+    assert found.kind == "recording" and str(found.path).endswith("samples.csv#lines=3-25")
     assert "line 2" in found.to_dict()["refusals"][0]["problem"]
     assert found.to_dict()["blocks"][0]["columns"][0]["texts"] == ["#DIV/0!"]
 

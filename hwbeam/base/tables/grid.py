@@ -156,7 +156,9 @@ def _fills_a_hole(rows: list[Row], step: float) -> bool:
     """Whether the sweep lacks just the angle 0, as where it runs 0, 350, 340 and so on to 10."""
     angles = np.array([as_real(cells[0]) for _, cells in rows[1:]])
     from_zero = np.abs((angles[np.isfinite(angles)] + 180) % 360 - 180)
-    return len(from_zero) > 0 and math.isclose(from_zero.min(), step, rel_tol=0.25)
+    if np.nanmax(angles) < 0:  # the rest of it may follow in another block
+        return True
+    return math.isclose(from_zero.min(), step, rel_tol=0.25)
 
 
 def _refuse_two_units(source: str, titles: list[str], number: int) -> None:
