@@ -27,10 +27,8 @@ from hwbeam.base.tables.columns import (
     without_figures,
 )
 from hwbeam.base.tables.damage import leaving_out
-from hwbeam.base.tables.layout import transposed
-from hwbeam.base.tables.lines import clean_lines
 from hwbeam.base.tables.overrule import overrule_of, refusal
-from hwbeam.base.tables.sheet import Sheet, table_of
+from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, has, words
 from hwbeam.base.text import frequency_text
 from hwbeam.files.cut_advice import check_meaning, likely_columns, several_sweeps, strongest_sweep
@@ -102,8 +100,8 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
         overrule_of(path).add("where", f"{name}:{value}")
     if layout.row is not None:
         overrule_of(path).add("row", str(layout.row))
-    lines = clean_lines(path)
-    sheet = without_figures(table_of(str(path), transposed(lines, is_header) or lines, is_header))
+    overrule_of(path).has_long_columns = True
+    sheet = without_figures(read_table(path, is_header))
     if layout.level.column is None and not sheet.chosen(*LEVELS):
         sheet = _unfolded(sheet)
     if len(sheet.columns) < 2:
@@ -117,7 +115,7 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
     levels: Sequence[str] = ()
     try:
         sheet, used, facts = _chosen_rows(sheet, frequency_hz)
-        if not any(origin.title for origin in sheet.origins):
+        if not any(origin.title for origin in sheet.origins) and not sheet.chosen("re", "i"):
             layout = _by_position(sheet, layout)
         levels = _level_columns(sheet, layout, frequency_hz)
         angles, fixed = _angle_columns(sheet, layout, levels)

@@ -12,10 +12,10 @@ from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.cells import column_name
-from hwbeam.base.tables.layout import transposed
 from hwbeam.base.tables.lines import clean_lines
 from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
 from hwbeam.base.tables.sheet import Sheet, table_of
+from hwbeam.base.tables.turning import transposed
 from hwbeam.base.tables.vocabulary import ROLES
 from hwbeam.base.text import frequency_text
 from hwbeam.files.beamrows import with_names
@@ -52,7 +52,7 @@ def read_channel_table(
     path: Path, elements: int, near_hz: float | None, settings: TableSettings
 ) -> ChannelTable:
     lines = clean_lines(path)
-    sheet = table_of(str(path), transposed(lines, _is_header, elements) or lines, _is_header)
+    sheet = table_of(str(path), transposed(path, lines, _is_header, elements) or lines, _is_header)
     if settings.columns is not None and overrule_of(path).has(*ROLES):
         warn(f"{argument('columns')} has no effect, as {sheet.source} says what it holds")
     elif settings.columns is not None:

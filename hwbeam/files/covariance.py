@@ -14,7 +14,7 @@ from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.matfile import is_array_file, read_array
 from hwbeam.base.tables.overrule import overrule_of, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
-from hwbeam.base.tables.vocabulary import has
+from hwbeam.base.tables.vocabulary import IN_ORDER, has
 from hwbeam.base.text import frequency_text
 from hwbeam.beams.synthesis.interference import MAX_ELEMENTS, Interference
 from hwbeam.beams.synthesis.sources import strongest_source
@@ -31,7 +31,7 @@ _SNAPSHOTS_PER_ELEMENT = 2  # with these, an adaptive beam is within 3 dB of the
 def read_covariance(path: Path, array: Array, is_raw: bool = False) -> Complexes:
     count = len(array)
     if is_array_file(path):
-        matrix = np.squeeze(read_array(path, ("r", "covariance", "cov", "rxx"))).astype(complex)
+        matrix = np.squeeze(read_array(path, IN_ORDER["covariance_variable"])).astype(complex)
         how = ""
     else:
         overrule_of(path).needs_every_row = True

@@ -11,7 +11,7 @@ from hwbeam.base.numeric import from_db
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.columns import without_radians
-from hwbeam.base.tables.overrule import refusal, takes_overrule
+from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, find_sheet, read_table
 from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, has, meaning_of, units_of, words
 from hwbeam.beams.synthesis.masktable import MASK_HEADERS, MaskTable, layout_of
@@ -23,6 +23,7 @@ _LEVEL_NAMES = ("level", "level_db")
 
 @takes_overrule
 def read_mask(path: Path) -> MaskTable:
+    overrule_of(path).has_long_columns = True
     sheet = find_sheet(path, _is_header) or read_table(path)
     sheet = without_radians(_with_plain_names(sheet))
     places = layout_of(sheet.columns)

@@ -16,6 +16,7 @@ from hwbeam.base.reading import files_in_order, in_order_of_numbers, read_start
 from hwbeam.base.tables.matfile import is_array_file, mapped_npy, read_array
 from hwbeam.base.tables.overrule import overruled, plain_file, takes_overrule
 from hwbeam.base.tables.sheet import read_table
+from hwbeam.base.tables.vocabulary import IN_ORDER
 from hwbeam.base.text import counted, frequency_text
 from hwbeam.beams.filters.bands import parse_sample_rate
 from hwbeam.files import sigmf
@@ -25,7 +26,6 @@ from hwbeam.files.streams import BLOCK_VALUES, ArrayStream, BinaryStream, Record
 from hwbeam.files.wav import is_wav, open_wav
 
 IN_MEMORY = "the array of samples"  # the source of a recording that is in no file
-_VARIABLE_NAMES = ("x", "samples", "data", "iq")
 _RAW_SUFFIXES = (".bin", ".dat", ".iq", ".raw", ".pcm", "")  # which may hold any format, or a table
 _FORMATS = "cf32, cs16, cs8, cu8, ri16 or ci16_be"
 _ASCII_SHARE = 0.75  # of a table, even under a title in another script; unsigned samples have half
@@ -185,7 +185,7 @@ def _of_array_file(path: Path, channels: int) -> Recording:
         if mapped_npy(file).dtype.kind not in "iufc":
             raise InputError(f"{path} must hold real or complex numbers")
         return _of_array(str(path), lambda: mapped_npy(file), channels)
-    values = read_array(path, _VARIABLE_NAMES)
+    values = read_array(path, IN_ORDER["samples_variable"])
     return _of_array(str(path), lambda: values, channels)
 
 

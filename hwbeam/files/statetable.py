@@ -22,7 +22,7 @@ from hwbeam.base.tables.columns import (
     Quantity,
     names_a_loss,
 )
-from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule
+from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.tables.vocabulary import IN_ORDER, LEVELS, has, meaning_of, words
 from hwbeam.base.text import frequency_text
@@ -42,13 +42,10 @@ from hwbeam.files.measured import (
 )
 from hwbeam.files.weightroles import frequency_words, likely_words
 
-# A voltage or a current sets a state, and S21 may as well stand before a phase.
-_NO_GAINS = {"voltage", "current", "s21", "s12"}
 PHASE = Quantity("phase", (*words("phase"), "ang", "angle", *ANGLE_UNITS), ANGLE_UNITS)
-GAIN = Quantity("gain", (*words(*LEVELS) - _NO_GAINS, *DECIBEL_WORDS), LEVEL_UNITS)
+GAIN = Quantity("gain", (*words(*LEVELS) - words("no_gain"), *DECIBEL_WORDS), LEVEL_UNITS)
 
 _STATE_WORDS = IN_ORDER["state_number"]
-_STATE_NAMES = {"state", "code", "index", "setting", "n"}  # these always hold the states' numbers
 _COUNTER_WORDS = words("counter", "step")
 _UNITS = {*ANGLE_UNITS, "v", "mv", *DECIBEL_WORDS}
 _BIT = re.compile(r"([a-z]{1,3})_?(\d{1,2})")
@@ -69,7 +66,9 @@ def read_state_table(
         )
         return bool(has_values or {"re", "im"} <= set(names)) and (len(names) > 1 or names[0].count("_") <= 1)
 
+    overrule_of(path).has_long_columns = True
     sheet = read_table(path, is_header)
+    sheet.check_not_turned()
     phase = _unless_chosen(sheet, phase, "phase", "re")
     gain = _unless_chosen(sheet, gain, *LEVELS, "re")
     chosen = [name for one in (phase, gain) if one.column for name in one.matches(sheet)]
@@ -169,7 +168,7 @@ def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints 
         and _looks_like_codes(sheet, first)
     ):
         named.append(first)
-    named = [name for name in named if sheet.varies(name) or name in _STATE_NAMES]
+    named = [name for name in named if sheet.varies(name) or name in words("always_state")]
     if not named:
         return [], None, ["a row for each code from 0"]
     base = _radix(sheet, named[0])
@@ -294,6 +293,15 @@ def _values(
         gain_db = gain.decibels(sheet, name, np.nan)
         unit = gain.unit_of(sheet, name)
         is_loss = names_a_loss(name) and np.nansum(gain_db) > 0
+        if (
+            unit == "db"
+            and np.nanmin([*gain_db, np.inf]) > 0
+            and not (is_loss or gain.column or has(name, *LEVELS))
+        ):
+            warn(
+                f"{sheet.source}: {sheet.label(name)} is positive, and is read as a gain; "
+                f"if it is a loss, give {with_overrule(sheet.source, sheet.assignment('loss', name, 'db'))}"
+            )
         gain_db = -gain_db if is_loss else gain_db
         facts.append(f"{sheet.label(name)} as the {'loss' if is_loss else 'gain'} in {UNIT_NAMES[unit]}")
     return gain_db, phase_deg, ", ".join(facts)

@@ -13,12 +13,13 @@ from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.cells import column_name, is_value, split_cells
 from hwbeam.base.tables.columns import without_figures
-from hwbeam.base.tables.layout import by_shape, transposed
+from hwbeam.base.tables.layout import by_shape
 from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, check_size, lines_of, table_text
-from hwbeam.base.tables.matfile import array_names, is_array_file, read_named_array
+from hwbeam.base.tables.matfile import MAX_VALUES, array_names, is_array_file, read_arrays, read_named_array
 from hwbeam.base.tables.overrule import as_given, overrule_of, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, table_of
-from hwbeam.base.tables.vocabulary import ROLES, has, meaning_of
+from hwbeam.base.tables.turning import transposed
+from hwbeam.base.tables.vocabulary import IN_ORDER, ROLES, has, meaning_of
 from hwbeam.base.text import counted
 from hwbeam.base.touchstone import is_touchstone
 from hwbeam.beams.synthesis.weights import checked_weights
@@ -31,7 +32,6 @@ from hwbeam.files.weightroles import Role, has_phase_unit, is_delay, role_of
 from hwbeam.files.weighttable import beams_in_array, beams_in_sheet
 from hwbeam.files.weightvalues import Weights
 
-_VARIABLE_NAMES = ("w", "weights", "weight")
 _DIRECTIONS = ("rows", "columns")
 _MOST_PARTS = 4  # an element's number, its magnitude, its phase and its delay
 
@@ -88,7 +88,7 @@ def _from_numbers(path: Path, array: Array, names: list[str], frequencies_hz: Se
     source = as_given(path)
     chooses_cells = overrule_of(path).has("row", "column", "skip", "where", *ROLES)
     if is_array_file(path) and len(names) < 2 and not chooses_cells and not _has_named_parts(path):
-        variable, values = read_named_array(path, _VARIABLE_NAMES)
+        variable, values = read_named_array(path, IN_ORDER["weights_variable"])
         if not names or (values.size > len(array) and _say_of_all_cells(path, names[0])):
             found = beams_in_array(source, values, array, frequencies_hz)
             return Weights(
@@ -108,6 +108,8 @@ def _from_numbers(path: Path, array: Array, names: list[str], frequencies_hz: Se
 def _has_named_parts(path: Path) -> bool:
     """Variables such as gain_db and phase_deg, which are read as columns are."""
     names = [column_name(name.rpartition(".")[2]) for name in array_names(path)]
+    if len(names) > 1 and Role.WEIGHT not in map(role_of, names) and _are_real_vectors(path):
+        return not overrule_of(path).has("values")
     if not names or not all(role_of(name) or (is_delay(name) and has(name, "delay")) for name in names):
         return False
     if overrule_of(path).has("values"):
@@ -121,6 +123,12 @@ def _has_named_parts(path: Path) -> bool:
     )
 
 
+def _are_real_vectors(path: Path) -> bool:
+    """Of one length. Any one of them alone is then seldom the whole of the weights."""
+    arrays = [np.squeeze(one) for one in read_arrays(path, MAX_VALUES).values()]
+    return all(one.shape == (arrays[0].size,) and one.dtype.kind != "c" for one in arrays)
+
+
 def _is_header(names: Sequence[str]) -> bool:
     is_known = any(role_of(name) or (is_delay(name) and has(name, "delay")) for name in names)
     return is_known and not any(re.fullmatch(r"[\d_ej]+", name) for name in names)
@@ -131,8 +139,9 @@ def _read_sheet(path: Path, text: str, elements: int, named: int) -> Sheet:
     lists_beams = "beam" in heading or "freq" in heading or overrule_of(path).has("beam", "where")
     check_size(str(path), text, MAX_ROWS if lists_beams else MAX_ELEMENTS)
     lines = lines_of(text)
-    upright = transposed(lines, _is_header, elements)
-    if parts := named or overrule_of(path).role_count():
+    upright = transposed(path, lines, _is_header, elements)
+    parts = named or overrule_of(path).role_count()
+    if parts and not overrule_of(path).has("quantities"):
         upright = upright or _parts_as_columns(lines, elements, parts, is_exact=bool(named))
     return without_figures(table_of(str(path), upright or lines, _is_header))
 

@@ -119,10 +119,21 @@ def test_an_overrule_changes_the_kind_and_the_roles():
 
 
 def test_a_damaged_table_is_shown_with_its_refusal():
-    found = hwbeam.inspect(CASES / "samples-first-row-dropped/samples.csv")
-    assert found.kind == "recording" and str(found.path).endswith("samples.csv#lines=3-25")
-    assert "line 2" in found.to_dict()["refusals"][0]["problem"]
+    Path("w.csv").write_text("re,im\n1,0\n#DIV/0!,1\n0.5,2\n1,3\n")
+    found = hwbeam.inspect("w.csv")
+    assert found.kind is None and found.path is None
+    assert "line 3" in found.to_dict()["refusals"][0]["problem"]
     assert found.to_dict()["blocks"][0]["columns"][0]["texts"] == ["#DIV/0!"]
+
+
+def test_rows_that_start_with_names_are_shown_as_columns():
+    Path("t.csv").write_text("State,0,1,2,3\nPhase (deg),0,-88,-181,-272\n")
+    found = hwbeam.inspect("t.csv").to_dict()
+    assert found["kind"] == "states" and found["path"] == "t.csv"
+    assert [(one["role"], one["lowest"]) for one in found["blocks"][0]["columns"]] == [
+        ("state", 0),
+        ("phase", -272),
+    ]
 
 
 @pytest.mark.parametrize("data", [b"", b"Some words.\n", b"PK\x03\x04", b"HWBT", b'{"a": 1}', b"\x93NUMPY"])

@@ -107,7 +107,9 @@ def _variables(file: Path) -> Iterator[Column]:
 
 def _blocks(path: Path, worksheet: str | None) -> list[TableBlock]:
     try:
-        sheets = [sheet for sheet in read_blocks(path, names_roles) if sheet.rows]
+        with overruled(path, is_whole_reading=False):
+            overrule_of(path).has_long_columns = True
+            sheets = [sheet for sheet in read_blocks(path, names_roles) if sheet.rows]
     except InputError:
         return []
     return [

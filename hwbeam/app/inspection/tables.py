@@ -27,7 +27,6 @@ _PARTS = {*LEVELS, "re", "im", "i", "q", "phase", "weight", "delay", "length"}  
 _FEWEST_SAMPLES = 16  # of a recording
 _MOST_PLAIN_WEIGHTS = 32  # real numbers of either sign; a longer list is more often a filter
 _NARROWEST_SWEEP = 20  # degrees, for a column that no header calls an angle
-_MOST_NAMED_ROWS = 8  # where the names start the rows
 _PLAN_COLUMN = re.compile(r"(phase|atten|i|q)_(\d+)")
 
 
@@ -84,6 +83,7 @@ def trials_for_table(path: Path, variables: list[Column]) -> list[Trial]:
 
 def _first_look(path: Path) -> Sheet:
     with overruled(path, is_whole_reading=False):
+        overrule_of(path).has_long_columns = True
         try:
             return read_table(path, names_roles).unfolded()
         except InputError as error:
@@ -110,10 +110,6 @@ def _table_of(sheet: Sheet) -> _Table:
 def _by_roles(path: Path, table: _Table) -> list[Trial]:
     sheet = table.sheet
     roles = set(table.roles.values())
-    if table.rows <= _MOST_NAMED_ROWS and sheet.columns[0] not in table.values:
-        roles |= {meaning_of(cells[0]).role for _, cells in sheet.rows}
-        if roles & {*DIRECTIONS} and roles & {*LEVELS, "re"}:
-            return [*_cut_trials(table, False), *_weight_trials([len(table.values)], table.hertz)]
     if trials := _plan_trials(table):
         return trials
     if roles & {"from", "to", "lower", "upper"}:

@@ -111,4 +111,6 @@ def check_not_in_rows(sheet: Sheet) -> None:
         *(["row=1"] if len(sheet.rows) > 2 else []),
     ]
     problem = f"{sheet.source} has no header, and seems to have its angles in row 1 and levels below them"
+    if len(sheet.rows) > 2:
+        problem += "; if its rows are the parts of one pattern, say quantities=rows"
     raise refusal(sheet.source, problem, *words)

@@ -44,7 +44,9 @@ def position_keys(path: Path) -> dict[str, Any]:
         form = "Acoular XML"
     else:
         overrule_of(path).needs_every_row = True
+        overrule_of(path).has_long_columns = True
         sheet = find_sheet(path, _is_header) or read_table(path)
+        sheet.check_not_turned()
         sheet = without_radians(replace(sheet, columns=tuple(map(_plain_name, sheet.columns))))
         _check_axes(sheet)
         sheet.check_other_columns([*_COLUMNS, *_ORIENTATION_COLUMNS, *ELEMENT_COLUMNS])

@@ -10,6 +10,7 @@ from hwbeam.array.farfield.columns import far_fields_of
 from hwbeam.array.farfield.field import MAX_FAR_FIELD_BYTES, Block, FarField
 from hwbeam.array.farfield.headers import LONGEST_HEADER, Axis, Value, meaning_of
 from hwbeam.array.farfield.table_columns import TableColumns
+from hwbeam.base.tables.overrule import overrule_of
 from hwbeam.base.tables.sheet import find_numeric_table, find_sheet, read_table
 
 _QUANTITY = r"(?:rE|(?:Realized)?Gain|Dir)(?:Total|Theta|Phi|L3[XY]|[LR]HCP)\)* \[\w*\]"
@@ -36,6 +37,7 @@ def _read(source: str) -> list[FarField]:
         return {Axis, Value} <= {type(meaning_of(source, stem)) for stem in stems}
 
     path = Path(source)
+    overrule_of(path).has_long_columns = True
     if plain := find_numeric_table(path, is_header, MAX_FAR_FIELD_BYTES):
         table = TableColumns(*plain)
     else:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 from hwbeam.base.tables.cells import (
     GAP,
@@ -78,7 +78,9 @@ def fits_its_rows(layout: TableLayout) -> bool:
     first = split_cells(sample[0], separator)
     if not (any(map(is_entry, filter(None, first))) or is_failed_row(first)):
         return False  # the header is still to come
-    if len(layout.titles) == 1:
+    if layout.header and is_comment(layout.header[0][1]) and width > len(layout.titles) > 1:
+        return False
+    if not any(layout.titles[1:]):  # a worksheet fills a title's line with empty cells
         return width == 1 or all(map(_DECIMAL_COMMA.fullmatch, sample))
     if layout.separator in " ," and separator not in " ,":
         return False
@@ -115,6 +117,12 @@ def by_shape(lines: Lines) -> TableLayout | None:
         allowed = int(len(columns) > 2 and is_value(cells[0]))
         return bool(is_damaged) or sum(not is_entry(cells[at]) for at in columns) <= allowed
 
+    def is_title(numbered: tuple[int, str]) -> bool:
+        first, *others = split_cells(numbered[1], separator)
+        return width > 2 and not any(others) and not is_entry(first) and not is_failed_row([first])
+
+    # Above rows that start with a name, a title in a worksheet looks like a row of gaps.
+    data = list(dropwhile(is_title, data))
     start = next((at for at, (_, line) in enumerate(data[:HEADER_LINES]) if is_row(line)), None)
     if start is None or not columns:
         return None
@@ -296,18 +304,3 @@ def _labels(line: str, separator: str, count: int) -> list[str]:
         if len(distinct := list(dict.fromkeys(labels))) == count:
             return distinct
     return []
-
-
-def transposed(lines: Lines, is_header: IsHeader, count: int | None = None) -> Lines | None:
-    """For a table whose names stand at the start of its rows, each before `count` values or else the most."""
-    for separator in "\t;, " if len(lines) < HEADER_LINES else "":
-        split = [(number, split_cells(line.rstrip(separator), separator)) for number, line in lines]
-        width = 1 + count if count else max((len(cells) for _, cells in split), default=0)
-        rows = [(number, cells) for number, cells in split if len(cells) == width]
-        is_labelled = all(not is_value(cells[0]) and all(map(is_value, cells[1:])) for _, cells in rows)
-        has_all = len(rows) == sum(len(split_cells(line, separator)) >= width for _, line in lines)
-        if count is None and any(is_value(cells[0]) for _, cells in split):
-            return None  # wide titles above an ordinary table
-        if width > 3 and is_labelled and has_all and is_header([column_name(cells[0]) for _, cells in rows]):
-            return [(rows[0][0], "\t".join(cells)) for cells in zip(*(row for _, row in rows), strict=True)]
-    return None

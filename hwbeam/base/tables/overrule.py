@@ -36,7 +36,7 @@ from hwbeam.base.tables.vocabulary import ROLES, UNITS
 KEYS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("sheet", "variable", "block", "row", "column", "skip", "where"), ()),
     **dict.fromkeys(("lines", "across", "values"), ()),
-    "beams": ("rows", "columns"),
+    **dict.fromkeys(("beams", "quantities"), ("rows", "columns")),
     **dict.fromkeys(("beam_axis", "input", "output", "velocity_factor", "sample_rate"), ()),
     "numbers": ("codes", "words"),
     "radix": ("2", "8", "10", "16"),
@@ -75,6 +75,7 @@ class Overrule:
     text: str = ""  # what follows the '#'
     entries: list[tuple[str, str]] = field(default_factory=list)
     needs_every_row: bool = False  # set by a reader that no advice to leave out a damaged row can serve
+    has_long_columns: bool = False  # set by a reader whose tables have more rows than quantities
     _options: list[tuple[str, str]] = field(default_factory=list)
     _asked: set[str] = field(default_factory=set)
 

@@ -40,7 +40,8 @@ from hwbeam.base.tables.layout import (
 )
 from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, clean_lines, lines_of, table_text
 from hwbeam.base.tables.overrule import KEYS, as_given, overrule_of, overruled, refusal
-from hwbeam.base.tables.vocabulary import ROLES, Meaning, meaning_of, words
+from hwbeam.base.tables.turning import FEWEST_IN_A_ROW, upright
+from hwbeam.base.tables.vocabulary import IN_ORDER, ROLES, Meaning, meaning_of, words
 
 __all__ = [
     "ELEMENT_COLUMNS",
@@ -56,10 +57,10 @@ __all__ = [
     "table_of",
 ]
 
-ELEMENT_COLUMNS = ("element", "channel", "port", "antenna", "n", "index")
+ELEMENT_COLUMNS = IN_ORDER["element_number"]
 _ELEMENT_WORDS = words("element") | set(ELEMENT_COLUMNS)
-_ONLY_ELEMENT_WORDS = {"element", "elements", "elem"}
-_USUAL_COUNTERS = ("channel", "n", "index")
+_ONLY_ELEMENT_WORDS = words("always_element")
+_USUAL_COUNTERS = words("usual_counter")
 _COUNTING_WORDS = words("counter") - _ELEMENT_WORDS
 _BLANK_LINE = re.compile(r"\n[ \t]*\n[ \t]*\S")
 _MOST_NAMED = 12  # columns in one message
@@ -250,6 +251,19 @@ class Sheet:
             raise refusal(self.source, f"{problem}; without it, the rows are taken in their order", advice)
         return self.take(np.argsort(numbers))
 
+    def check_not_turned(self) -> None:
+        """For a reader of long columns: bare numbers that are wider than long have a quantity in each row."""
+        width = len(self.origins) and max(origin.number for origin in self.origins)
+        is_bare = not any(origin.title for origin in self.origins) and not overrule_of(self.source).has(
+            "quantities"
+        )
+        if is_bare and len(self.rows) < width >= FEWEST_IN_A_ROW:
+            problem = f"{self.source} has no header, and {width} columns in only {len(self.rows)} rows"
+            advice = "each row seems to hold a quantity, and then counts as a column"
+            raise refusal(
+                self.source, f"{problem}; {advice} (if not, use quantities=columns)", "quantities=rows"
+            )
+
     def check_other_columns(self, known: Collection[str]) -> None:
         """Columns that are not read are reported, and refused if their name looks misspelt."""
         stems = {name.split("_")[0] for name in known}
@@ -339,7 +353,7 @@ def find_sheet(path: Path, is_header: IsHeader, max_rows: int = MAX_ROWS) -> She
     with overruled(path):
         if overrule_of(path).has("across", *ROLES):
             return read_table(path, is_header, max_rows)
-        lines = chosen_lines(path, clean_lines(path, max_rows))
+        lines = upright(path, chosen_lines(path, clean_lines(path, max_rows)), is_header)
         layout = under_known_header(lines, is_header)
         if layout is None:
             return None
@@ -364,7 +378,7 @@ def read_table(path: Path, is_header: IsHeader | None = None, max_rows: int = MA
 
 def table_of(source: str, lines: Lines, is_header: IsHeader | None = None) -> Sheet:
     with overruled(Path(source)):
-        lines = chosen_lines(source, lines)
+        lines = upright(source, chosen_lines(source, lines), is_header)
         return _named(read_grid(source, lines, layout_of(source, lines, is_header), is_header))
 
 
@@ -375,7 +389,7 @@ def read_blocks(path: Path, is_header: IsHeader | None = None) -> list[Sheet]:
     """
     with overruled(path):
         source = as_given(path)
-        lines = chosen_lines(path, clean_lines(path))
+        lines = upright(path, chosen_lines(path, clean_lines(path)), is_header)
         blocks = blocks_of(source, lines, layout_of(source, lines, is_header))
         for key in (*KEYS, *ROLES):  # they are for the reader that comes later
             overrule_of(path).all(key)
@@ -389,7 +403,9 @@ def find_numeric_table(
 
     None unless every cell is a plain finite number and no gap marker; `find_sheet` then reads the file.
     """
-    if overrule_of(path).has("block", "lines", "across", "where", "row", "column", "skip", *ROLES):
+    if overrule_of(path).has(
+        "block", "lines", "quantities", "across", "where", "row", "column", "skip", *ROLES
+    ):
         return None
     text = table_text(path, limit_bytes)
     start = lines_of("\n".join(text.split("\n", 2 * HEADER_LINES)[:-1]) or text)

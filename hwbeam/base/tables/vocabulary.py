@@ -85,6 +85,16 @@ _WORDS = {
     # In the order of preference, where a table of states has several.
     "state_number": "state code word setting control dac decimal dec hex binary bin bits",
     "step": "step reading",
+    "always_state": "state code index setting n",  # even where all its numbers are the same
+    "no_gain": "voltage current s21 s12",  # these set a state, or may as well stand before a phase
+    # Of the columns that could number the elements: the order of preference, and those that need not count.
+    "element_number": "element channel port antenna n index",
+    "always_element": "element elements elem",
+    "usual_counter": "channel n index",
+    # The variable that is read, of several.
+    "weights_variable": "w weights weight",
+    "samples_variable": "x samples data iq",
+    "covariance_variable": "r covariance cov rxx",
     "name": "name label",
     "column": "col column",
     "snapshot": "sample samples snapshot",

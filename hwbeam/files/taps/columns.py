@@ -31,6 +31,7 @@ _SIZED = re.compile(r"""\d's?[bodh]\w|\bx"\w""", re.IGNORECASE)
 def table_listing(path: Path, text: str, bits: int, max_taps: int) -> Listing:
     check_size(str(path), text, MAX_ROWS if OWN_COLUMN in text else max_taps)
     text = _marked_hexadecimal(path, _ADDRESS.sub(r"\1 ", _TRAILING_COMMENT.sub("", text)))
+    overrule_of(path).has_long_columns = True
     sheet = table_of(str(path), lines_of(text), _is_own_header if OWN_COLUMN in text else None)
     if OWN_COLUMN in sheet.columns:
         return _from_own_csv(path, sheet)
