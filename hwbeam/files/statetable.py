@@ -20,7 +20,9 @@ from hwbeam.base.tables.columns import (
     UNIT_NAMES,
     MissingUnitError,
     Quantity,
+    check_not_turned,
     names_a_loss,
+    without_figures,
 )
 from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
@@ -67,8 +69,8 @@ def read_state_table(
         return bool(has_values or {"re", "im"} <= set(names)) and (len(names) > 1 or names[0].count("_") <= 1)
 
     overrule_of(path).has_long_columns = True
-    sheet = read_table(path, is_header)
-    sheet.check_not_turned()
+    sheet = without_figures(read_table(path, is_header))
+    check_not_turned(sheet)
     phase = _unless_chosen(sheet, phase, "phase", "re")
     gain = _unless_chosen(sheet, gain, *LEVELS, "re")
     chosen = [name for one in (phase, gain) if one.column for name in one.matches(sheet)]

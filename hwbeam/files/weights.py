@@ -142,6 +142,9 @@ def _read_sheet(path: Path, text: str, elements: int, named: int) -> Sheet:
     upright = transposed(path, lines, _is_header, elements)
     parts = named or overrule_of(path).role_count()
     if parts and not overrule_of(path).has("quantities"):
+        if not named:  # their rows may have any names, and remarks beside them
+            fitting = set(range(parts, _MOST_PARTS + 2)) - {elements + 1}
+            upright = upright or transposed(path, lines, lambda names: len(names) in fitting, elements)
         upright = upright or _parts_as_columns(lines, elements, parts, is_exact=bool(named))
     return without_figures(table_of(str(path), upright or lines, _is_header))
 

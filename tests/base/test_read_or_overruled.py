@@ -127,7 +127,7 @@ def _read_states(path):
 
 
 def positions(rng):
-    count = int(rng.integers(5, 13))
+    count = int(rng.integers(6, 13))  # more than the columns: a square table does not show its direction
     unit, scale = pick(rng, ("mm", 1), ("m", 1000), ("cm", 10), ("in", 25.4))
     places = rng.uniform(-200, 200, (count, pick(rng, 2, 3))).round(1)
     columns = [

@@ -254,6 +254,7 @@ def _by_shape(table: _Table) -> list[Trial]:
         is_filter = values.min() < 0 < values.max() and (
             is_symmetric(values) or len(values) > _MOST_PLAIN_WEIGHTS
         )
+        is_filter |= has(names[0], "impulse_response")
         return tap_trials() + weights if _are_words(everything) or is_filter else weights + tap_trials()
     counts = [width // 2, rows] if is_paired else sorted([rows, width], reverse=True)
     counts = [counts[0], *(count for count in counts[1:] if count > 2)]  # two are the parts of a beam

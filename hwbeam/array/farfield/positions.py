@@ -15,7 +15,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.reading import note_reading, read_text
 from hwbeam.base.tables.cells import words_of
-from hwbeam.base.tables.columns import without_radians
+from hwbeam.base.tables.columns import check_not_turned, without_radians
 from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
 from hwbeam.base.tables.sheet import ELEMENT_COLUMNS, Sheet, find_sheet, read_table
 from hwbeam.base.tables.vocabulary import units_of, words
@@ -46,7 +46,7 @@ def position_keys(path: Path) -> dict[str, Any]:
         overrule_of(path).needs_every_row = True
         overrule_of(path).has_long_columns = True
         sheet = find_sheet(path, _is_header) or read_table(path)
-        sheet.check_not_turned()
+        check_not_turned(sheet)
         sheet = without_radians(replace(sheet, columns=tuple(map(_plain_name, sheet.columns))))
         _check_axes(sheet)
         sheet.check_other_columns([*_COLUMNS, *_ORIENTATION_COLUMNS, *ELEMENT_COLUMNS])

@@ -75,10 +75,12 @@ def unfolded(grid: Grid, overrule: Overrule, role: str | None = None, value: str
     _require_distinct_rows(grid, kept)
     value_title = _value_title(overrule, [*titles[:is_corner_a_value], grid.caption], value)
     new_titles = (title_for(named, unit), value_title)
+    mark = "," if any("," in cell for _, cells in grid.rows for cell in cells[axis.first :]) else "."
+    numbers = [number.replace(".", mark) for number in axis.numbers]
     rows = [
         (line, (*(cells[index] for index in kept), number, cell))
         for line, cells in grid.rows
-        for number, cell in zip(axis.numbers, cells[axis.first :], strict=True)
+        for number, cell in zip(numbers, cells[axis.first :], strict=True)
     ]
     origins = (
         *(grid.origins[index] for index in kept),

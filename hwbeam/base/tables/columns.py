@@ -11,8 +11,9 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.tables.cells import as_complex
-from hwbeam.base.tables.overrule import refusal
+from hwbeam.base.tables.overrule import overrule_of, refusal
 from hwbeam.base.tables.sheet import Sheet, column_name
+from hwbeam.base.tables.turning import FEWEST_IN_A_ROW
 from hwbeam.base.tables.vocabulary import AXES, LARGEST_RADIANS, ROLES, UNITS, has, units_of, words
 
 ANGLE_UNITS = {word: word for word in units_of("angle")}
@@ -148,6 +149,20 @@ class Quantity:
             problem = f"{sheet.source}: {column} has negative values; if it is in dB, say so in the header"
             raise refusal(sheet.source, problem, sheet.assignment(self.option, column, "db"))
         return np.asarray((20 if unit == "amplitude" else 10) * np.log10(np.maximum(values, 1e-50)))
+
+
+def check_not_turned(sheet: Sheet) -> None:
+    """For a reader of long columns: bare numbers that are wider than long have a quantity in each row."""
+    width = len(sheet.origins) and max(origin.number for origin in sheet.origins)
+    is_bare = not any(origin.title for origin in sheet.origins) and not overrule_of(sheet.source).has(
+        "quantities"
+    )
+    if is_bare and len(sheet.rows) < width >= FEWEST_IN_A_ROW:
+        problem = f"{sheet.source} has no header, and {width} columns in only {len(sheet.rows)} rows"
+        advice = "each row seems to hold a quantity, and then counts as a column"
+        raise refusal(
+            sheet.source, f"{problem}; {advice} (if not, use quantities=columns)", "quantities=rows"
+        )
 
 
 def names_a_loss(column: str) -> bool:

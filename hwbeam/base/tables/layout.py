@@ -78,7 +78,8 @@ def fits_its_rows(layout: TableLayout) -> bool:
     first = split_cells(sample[0], separator)
     if not (any(map(is_entry, filter(None, first))) or is_failed_row(first)):
         return False  # the header is still to come
-    if layout.header and is_comment(layout.header[0][1]) and width > len(layout.titles) > 1:
+    is_wider = any(split_cells(sample[0], layout.separator)[len(layout.titles) :])
+    if is_wider and len(layout.titles) > 1 and layout.header and is_comment(layout.header[0][1]):
         return False
     if not any(layout.titles[1:]):  # a worksheet fills a title's line with empty cells
         return width == 1 or all(map(_DECIMAL_COMMA.fullmatch, sample))

@@ -40,7 +40,7 @@ from hwbeam.base.tables.layout import (
 )
 from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, clean_lines, lines_of, table_text
 from hwbeam.base.tables.overrule import KEYS, as_given, overrule_of, overruled, refusal
-from hwbeam.base.tables.turning import FEWEST_IN_A_ROW, upright
+from hwbeam.base.tables.turning import upright
 from hwbeam.base.tables.vocabulary import IN_ORDER, ROLES, Meaning, meaning_of, words
 
 __all__ = [
@@ -251,19 +251,6 @@ class Sheet:
             raise refusal(self.source, f"{problem}; without it, the rows are taken in their order", advice)
         return self.take(np.argsort(numbers))
 
-    def check_not_turned(self) -> None:
-        """For a reader of long columns: bare numbers that are wider than long have a quantity in each row."""
-        width = len(self.origins) and max(origin.number for origin in self.origins)
-        is_bare = not any(origin.title for origin in self.origins) and not overrule_of(self.source).has(
-            "quantities"
-        )
-        if is_bare and len(self.rows) < width >= FEWEST_IN_A_ROW:
-            problem = f"{self.source} has no header, and {width} columns in only {len(self.rows)} rows"
-            advice = "each row seems to hold a quantity, and then counts as a column"
-            raise refusal(
-                self.source, f"{problem}; {advice} (if not, use quantities=columns)", "quantities=rows"
-            )
-
     def check_other_columns(self, known: Collection[str]) -> None:
         """Columns that are not read are reported, and refused if their name looks misspelt."""
         stems = {name.split("_")[0] for name in known}
@@ -306,7 +293,7 @@ class Sheet:
         return Origin(index + 1, self.titles[index] if self.titles else column)
 
     def _cells(self, column: str) -> Sequence[str]:
-        if self.has_decimal_commas and "." in self._numbers_text:
+        if self._has_both_marks:
             unknown = [name for name in self.columns if self.has_header and not self.meaning(name).role]
             spare = {self._places[name]: self.reference(name) for name in unknown if name != column}
             raise mixed_marks(self.source, self.rows, spare)
@@ -339,6 +326,10 @@ class Sheet:
             for cell in cells
             if NUMBER_START.match(cell) and (is_value(cell) or ("," in cell and ":" not in cell))
         )
+
+    @cached_property
+    def _has_both_marks(self) -> bool:
+        return self.has_decimal_commas and "." in self._numbers_text
 
     @cached_property
     def has_decimal_commas(self) -> bool:

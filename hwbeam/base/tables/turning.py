@@ -9,7 +9,7 @@ from hwbeam.base.tables.lines import HEADER_LINES, Lines
 from hwbeam.base.tables.overrule import Source, as_given, overrule_of
 
 _SEPARATORS = "\t;|, "
-_SPACED_NUMBERS = re.compile(r"\d,\d\S* +[-+]?\d")
+_SPACED_NUMBERS = re.compile(r"\d +[-+]?\d")
 _FEWEST_NAMED = 3  # values in a row under a known name
 FEWEST_IN_A_ROW = 5  # values, where no name tells: a position and its normal's angles are as many
 
@@ -48,7 +48,8 @@ def _rows_across(lines: Lines, width: int | None) -> Rows:
     lines = [(number, line) for number, line in lines if not is_comment(line)]
     for separator in _SEPARATORS:
         split = [(number, split_cells(line.rstrip(f"{separator} "), separator)) for number, line in lines]
-        if separator == "," and any(_SPACED_NUMBERS.search(line) for _, line in lines[-1:]):
+        with_commas = (line for _, line in lines if line.count(",") > _FEWEST_NAMED)
+        if separator == "," and any(map(_SPACED_NUMBERS.search, with_commas)):
             continue  # those are decimal commas
         widest = max((len(cells) for _, cells in split if _has_numbers(cells)), default=0)
         if widest <= _FEWEST_NAMED or widest != (width or widest):
