@@ -99,8 +99,9 @@ class Uno(Machine):
         return port
 
     def _listen(self):
-        with self._process.stdin as answers:  # closed even if a model raises, which frees the emulator
-            for row in self._process.stdout:
+        # Both pipes close even if a model raises, so the emulator cannot block on either.
+        with self._process.stdin as answers, self._process.stdout as rows:
+            for row in rows:
                 cycle, kind, number, value = row.decode().split()
                 if self.wire:
                     self.wire.wait((int(cycle) - self.cycle) * 1000 / UNO_HZ)

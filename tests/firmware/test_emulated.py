@@ -72,6 +72,7 @@ def test_the_unos_wires_carry_the_predicted_beam(cli, uno, board, target):
         )
         assert bool(document["registers"]) == board.startswith("adar")
         assert_radiates(machine.wire.gains(), document)
+        machine.power_down()  # first, or the new chips could see half of a check of the amplifiers
         machine.wire = wire_of(board, UNO_PINS)
         machine.power_up()  # with no host from here on
         wait_for(lambda: getattr(machine.wire.parts[0], "loads", 1) and machine.is_quiet())
