@@ -11,6 +11,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import hwbeam
+from hwbeam.app.cli.flags import as_flag
+from hwbeam.base.arguments import naming_arguments
 from tests.support import EXAMPLES, HWBEAM, ROOT, all_commands, serving, write_small_inputs
 
 FRESH = "sim://?state=:memory:"
@@ -104,7 +106,8 @@ def test_every_command_has_a_case():
 def test_the_json_and_the_text_are_those_of_the_call(cli, line):
     printed = cli(f"{line} --json").json
     shutil.rmtree("out", ignore_errors=True)
-    result = CASES[line]()
+    with naming_arguments(as_flag):  # a warning may name an option, which a call spells as a keyword
+        result = CASES[line]()
     assert result.to_dict() == printed
     assert result.warnings == printed["warnings"]
 

@@ -46,7 +46,7 @@ def test_positions_take_their_unit_from_the_header(cli):
         assert np.array(found) == pytest.approx(np.array([[-0.25, 0], [0.25, 0]]))
     assert "--frequency" in cli("design --positions m.csv", status=2).err
     Path("bare.csv").write_text("x\n0\n1\n")
-    assert "x_wl" in cli("design --positions bare.csv", status=2).err
+    assert cli("design --positions bare.csv", status=2).err.endswith("give bare.csv#x=x:wl\n")
 
 
 def test_element_patterns_without_position_phase_are_caught(cli):
