@@ -152,6 +152,11 @@ def rows_by_beam(sheet: Sheet, element: str | None, beam: str | None, count: int
                 raise refusal(sheet.source, problem, f"beam={sheet.reference(column)}")
             could_be_beams = not beam and len(rows) % count == 0
             hint = "; number the beams in a column named beam" if could_be_beams else ""
+            lines = [line for line, _ in sheet.rows[: count + 1]]
+            if could_be_beams and len(set(lines)) > count:
+                problem = f"{sheet.source}: the array has {count} elements, but {len(rows)} rows were given"
+                first_beam = f"lines={lines[0]}-{lines[count - 1]}"
+                raise refusal(sheet.source, f"{problem}{hint}, or take the first alone", first_beam)
             raise InputError(
                 f"{sheet.source}: the array has {count} elements, but {len(rows)} rows were "
                 f"given{which}{hint}"

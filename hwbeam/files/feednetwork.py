@@ -16,6 +16,7 @@ from hwbeam.files.traces import read_traces, trace_files
 # Another choice of inputs that passes this share of the power is as likely. An equal divider with two
 # outputs gives a half, or three quarters if it is a bare junction.
 _AS_LIKELY = 0.9
+_PLAINLY_MORE = 1.02  # 0.1 dB, by which the like ports of a resistive divider may differ
 _UNLIKE_POWERS = 4  # 6 dB: more than the paths of one network differ, and less than its isolation
 _PORTS = re.compile(r"(\d{1,3})(?:-(\d{1,3}))?")
 
@@ -86,6 +87,10 @@ def _likely_inputs(path: Path, between: Floats, count: int) -> Ports:
     inputs, *others = (
         one for one, sent in zip(choices, crossing, strict=True) if sent >= _AS_LIKELY * max(crossing)
     )
+    best = choices[int(np.argmax(crossing))]
+    if len(best) == 1 and max(crossing) > _PLAINLY_MORE * crossing[choices.index(inputs)]:
+        others = [one for one in (inputs, *others) if one != best]
+        inputs = best
     outputs = _others(inputs, total)
     across = between[np.ix_(inputs, outputs)]
     is_fed = across.sum(axis=0) >= between[np.ix_(outputs, outputs)].sum(axis=0)

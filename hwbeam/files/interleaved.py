@@ -4,7 +4,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Floats
+from hwbeam.base.numeric import Complexes, Floats, phasor
 from hwbeam.base.tables.overrule import refusal, with_overrule
 from hwbeam.files.plausible import is_symmetric
 from hwbeam.files.weightroles import LARGEST_RADIANS
@@ -15,6 +15,10 @@ IN_HALVES = "re-then-im"
 PAIRINGS = {
     IN_TURN: "real and imaginary parts in turn",
     IN_HALVES: "all the real and then all the imaginary parts",
+}
+POLAR = {
+    "mag-deg": "magnitudes and phases in degrees, in turn",
+    "mag-rad": "magnitudes and phases in radians, in turn",
 }
 
 _UNLIKE_SCALES = 10  # degrees beside amplitudes
@@ -28,8 +32,23 @@ def paired(source: str, values: Floats, array: Array, pairing: str) -> Complexes
             f"{' x '.join(map(str, values.shape))} numbers were given"
         )
     parts = np.moveaxis(values, axis, 0)
-    real, imaginary = (parts[::2], parts[1::2]) if pairing == IN_TURN else np.split(parts, 2)
-    return np.squeeze(np.moveaxis(real + 1j * imaginary, 0, axis))
+    first, second = np.split(parts, 2) if pairing == IN_HALVES else (parts[::2], parts[1::2])
+    if pairing in POLAR:
+        whole = first * phasor(np.radians(second) if pairing == "mag-deg" else second)
+    else:
+        whole = first + 1j * second
+    return np.squeeze(np.moveaxis(whole, 0, axis))
+
+
+def _refuse_polar(source: str, first: Floats, second: Floats) -> None:
+    """The real parts of a beam are seldom all positive beside imaginary parts of more than a radian."""
+    largest = np.abs(second).max()
+    if first.min() >= 0 and largest > max(2, 2 * first.max()):
+        pairing = "mag-deg" if largest > LARGEST_RADIANS else "mag-rad"
+        problem = (
+            f"{source} has pairs of numbers that look like {POLAR[pairing]}, and not like values={IN_TURN}"
+        )
+        raise refusal(source, problem, f"values={pairing}")
 
 
 def likely_pairing(source: str, values: Floats, array: Array) -> str | None:
@@ -38,6 +57,7 @@ def likely_pairing(source: str, values: Floats, array: Array) -> str | None:
     if values.ndim > 2:
         has_parts = values.shape[-1] == 2 and values.min() < 0 and fits_a_stack(values.shape[:-1], array)
         if has_parts:
+            _refuse_polar(source, values[..., 0], values[..., 1])
             warn(
                 f"{source}: its last axis is taken for the real and the imaginary part; if it counts real "
                 f"beams, give {with_overrule(source, 'values=amplitude:linear')}"
@@ -63,6 +83,8 @@ def likely_pairing(source: str, values: Floats, array: Array) -> str | None:
     }
     symmetric = [pairing for pairing, size in sizes.items() if all(map(is_symmetric, size))]
     pairing = next(iter(symmetric), IN_TURN)
+    if symmetric != [IN_HALVES] and not all(is_symmetric(np.abs(one)) for one in vectors):
+        _refuse_polar(source, vectors[:, ::2], vectors[:, 1::2])
     if is_taper:
         raise refusal(
             source, f"{problem}; they are for another array, or are {PAIRINGS[IN_TURN]}", f"values={IN_TURN}"
@@ -73,6 +95,14 @@ def likely_pairing(source: str, values: Floats, array: Array) -> str | None:
             f"if the real parts come first, give {with_overrule(source, f'values={IN_HALVES}')}"
         )
     return pairing
+
+
+def may_hold_parts(values: Floats, array: Array) -> bool:
+    """Whether a stack of signed real numbers has an axis of two that the elements do not need."""
+    rests = (
+        values.shape[:axis] + values.shape[axis + 1 :] for axis, size in enumerate(values.shape) if size == 2
+    )
+    return bool(values.ndim > 2 and values.min() < 0 and any(fits_a_stack(rest, array) for rest in rests))
 
 
 def _axis_of_parts(shape: tuple[int, ...], array: Array) -> int | None:

@@ -24,7 +24,7 @@ from hwbeam.base.tables.columns import (
     names_a_loss,
     without_figures,
 )
-from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
+from hwbeam.base.tables.overrule import advised_path, overrule_of, refusal, takes_overrule, with_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.tables.vocabulary import IN_ORDER, LEVELS, has, meaning_of, words
 from hwbeam.base.text import frequency_text
@@ -42,7 +42,7 @@ from hwbeam.files.measured import (
     Sweep,
     are_degrees,
 )
-from hwbeam.files.weightroles import frequency_words, likely_words
+from hwbeam.files.weightroles import frequency_words, likely_words, numbers_in, role_words
 
 PHASE = Quantity("phase", (*words("phase"), "ang", "angle", *ANGLE_UNITS), ANGLE_UNITS)
 GAIN = Quantity("gain", (*words(*LEVELS) - words("no_gain"), *DECIBEL_WORDS), LEVEL_UNITS)
@@ -50,6 +50,7 @@ GAIN = Quantity("gain", (*words(*LEVELS) - words("no_gain"), *DECIBEL_WORDS), LE
 _STATE_WORDS = IN_ORDER["state_number"]
 _COUNTER_WORDS = words("counter", "step")
 _UNITS = {*ANGLE_UNITS, "v", "mv", *DECIBEL_WORDS}
+_WIDEST_GAINS_DB = 70  # step attenuators end at 63.5 dB
 _BIT = re.compile(r"([a-z]{1,3})_?(\d{1,2})")
 
 Tables = dict[
@@ -87,8 +88,13 @@ def read_state_table(
             gain_db, phase_deg, how = _values(sheet, columns, phase, gain)
             tables[hertz] = gain_db, phase_deg
     except MissingUnitError as error:
-        if len(by_frequency) > 1:  # a role names one column, and the option all of them
-            raise
+        if len(by_frequency) > 1:
+            likely = [
+                role_words(role, sheet.reference(one[role]), one[role], _all_of(sheet, by_frequency, role))
+                for one in by_frequency.values()
+                for role in one
+            ]
+            raise refusal(sheet.source, advised_path(str(error))[0], *likely) from error
         unknown = [name for name in free if meaning_of(name).role is None and not has(name, "match", "error")]
         names = list(dict.fromkeys([*columns.values(), *unknown]))
         raise _unclear(sheet, str(error).partition("; ")[0], names) from error
@@ -122,6 +128,10 @@ def read_state_table(
     name = next(iter(by_frequency.values())).get("phase", "")
     is_delay = bool(has(name, "delay")) and np.nansum(sheet.numbers(name, np.nan)) > 0
     return replace(states, is_delay=bool(is_delay))
+
+
+def _all_of(sheet: Sheet, by_frequency: dict[float, dict[str, str]], role: str) -> Floats:
+    return np.concatenate([numbers_in(sheet, one[role]) for one in by_frequency.values()])
 
 
 def _unless_chosen(sheet: Sheet, quantity: Quantity, *roles: str) -> Quantity:
@@ -240,8 +250,17 @@ def _value_columns(
         found = {"phase": sheet.chosen("phase") or phases, "gain": sheet.chosen(*LEVELS) or gains}
     if not any(found.values()):
         problem = f"{sheet.source} has no header line that gives the units; expected state,phase_deg,gain_db"
+        if len(set(column_frequencies(sheet, free, frequency_hz).values())) == len(free) > 1:
+            values = np.concatenate([numbers_in(sheet, name) for name in free])
+            role = "phase" if np.ptp(values) > _WIDEST_GAINS_DB else "gain"
+            likely = (role_words(role, sheet.reference(name), "", values) for name in free)
+            raise refusal(sheet.source, problem, *likely)
         raise _unclear(sheet, problem, free)
-    stated = column_frequencies(sheet, [name for names in found.values() for name in names], frequency_hz)
+    headed = sheet
+    if max(len(sheet.chosen("phase")), len(sheet.chosen(*LEVELS))) > 1:
+        # A role renames its column, and the header as written has the frequency.
+        headed = replace(sheet, titles=tuple(origin.title for origin in sheet.origins))
+    stated = column_frequencies(headed, [name for names in found.values() for name in names], frequency_hz)
     columns: dict[float, dict[str, str]] = {}
     for role, names in found.items():
         for hertz in dict.fromkeys(stated.get(name, 0.0) for name in names):

@@ -15,12 +15,20 @@ from hwbeam.base.reading import files_in_order
 from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.columns import Quantity
 from hwbeam.base.tables.lines import clean_lines
-from hwbeam.base.tables.overrule import overrule_of, refusal
+from hwbeam.base.tables.overrule import overrule_of, refusal, with_overrule
 from hwbeam.base.tables.sheet import Sheet, table_of
 from hwbeam.base.tables.vocabulary import LEVELS, has, units_of, words
 from hwbeam.base.touchstone import Network, in_frequency_order, is_touchstone, read_touchstone
 from hwbeam.files.citi import citi_lines, is_citi
-from hwbeam.files.weightroles import DECIBELS, LARGEST_RADIANS, LOWEST_BARE_HZ, frequency_words, numbers_in
+from hwbeam.files.weightroles import (
+    DECIBELS,
+    LARGEST_RADIANS,
+    LOWEST_BARE_HZ,
+    PHASE_UNITS,
+    frequency_words,
+    numbers_in,
+    plain_words,
+)
 
 _EXPORT_SUFFIXES = (".csv", ".cti", ".citi", ".cit", ".txt", ".dat", ".tsv", ".prn", ".asc", ".xlsx")
 _PARAMETER = re.compile(r"(?<![a-z\d])s_?(\d)_?(\d)(?!\d)")
@@ -35,6 +43,7 @@ class Trace:
     how: str = "S21"
     has_gain: bool = True
     has_phase: bool = True
+    as_radians: str = ""  # the overrule, if its phases have no unit and are small enough to be radians
 
     @property
     def values(self) -> Complexes:
@@ -76,6 +85,11 @@ def read_traces(paths: Sequence[Path]) -> list[Trace]:
                 f"{trace.network.source} has {trace.how}, and {traces[0].network.source} has "
                 f"{traces[0].how}; save them alike"
             )
+    if all(trace.as_radians for trace in traces) and any(trace.values.imag.any() for trace in traces):
+        warn(
+            f"{paths[0].parent}: its phases have no unit and are read as degrees, though all are small; "
+            f"if they are radians, give {traces[0].as_radians}"
+        )
     return traces
 
 
@@ -101,13 +115,20 @@ def _read_trace(path: Path) -> Trace:
     values = _values(sheet, columns)
     hertz, s = in_frequency_order(path, _frequencies_hz(sheet, frequency), values[:, None, None])
     how = " and ".join(map(sheet.label, columns.values()))
-    return Trace(
-        Network(str(path), hertz, s), how, set(columns) != {"phase"}, not set(columns) <= {"db", "linear"}
-    )
+    has_phase = not set(columns) <= {"db", "linear"}
+    as_radians = _as_radians(sheet, columns.get("phase"))
+    return Trace(Network(str(path), hertz, s), how, set(columns) != {"phase"}, has_phase, as_radians)
+
+
+def _as_radians(sheet: Sheet, phase: str | None) -> str:
+    if phase is None or words_of(phase) & PHASE_UNITS.keys():
+        return ""
+    is_small = np.abs(sheet.numbers(phase)).max() <= LARGEST_RADIANS
+    return with_overrule(sheet.source, sheet.assignment("phase", phase, "rad")) if is_small else ""
 
 
 def _is_frequency(name: str) -> bool:
-    present = words_of(name)
+    present = plain_words(name)
     return bool(present & words("frequency", "stimulus") - {"rf"} or present <= units_of("frequency").keys())
 
 
@@ -151,6 +172,7 @@ def _transmission(sheet: Sheet, free: list[str]) -> dict[str, str]:
     if not names:
         problem = f"{sheet.source} has only a reflection, and no transmission such as S21"
         raise refusal(sheet.source, problem, *_words_for(sheet, _first_form(known)))
+    names += _other_half(names, known)
     columns = _first_form(names)
     rivals = [
         name
@@ -165,6 +187,23 @@ def _transmission(sheet: Sheet, free: list[str]) -> dict[str, str]:
             sheet.source, problem, *(_words_for(sheet, columns) if rivals else _likely_words(sheet, free))
         )
     return columns
+
+
+def _other_half(names: list[str], known: list[str]) -> list[str]:
+    """Only one of a pair may name its parameter, as in "S21 (dB)" and "Phase (deg)"."""
+    parts = set(map(_part_of, names))
+    if parts <= {"db", "linear"}:
+        wanted = {"phase"}
+    elif parts == {"phase"}:
+        wanted = {"db", "linear"}
+    else:
+        return []
+    place = known.index(names[0])
+    after = known[place + 1 : place + 2]
+    # A column that follows another parameter's belongs to that.
+    before = known[:place] if place == 1 else []
+    plain = (name for name in after + before if not (_PARAMETER.search(name) or has(name, "match", "memory")))
+    return [name for name in plain if _part_of(name) in wanted][:1]
 
 
 def _first_form(names: list[str]) -> dict[str, str]:

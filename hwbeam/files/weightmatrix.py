@@ -4,22 +4,32 @@ Real numbers are linear weights. Where they could be something else, a warning g
 They are read otherwise, or refused, only where they plainly are phases, decibels or the parts of one beam.
 """
 
+from pathlib import Path
+
 import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor
+from hwbeam.base.tables.matfile import is_array_file
 from hwbeam.base.tables.overrule import plain_file, refusal, with_overrule
 from hwbeam.beams.synthesis.weights import checked_weights, fit_weights
-from hwbeam.files.interleaved import PAIRINGS, likely_pairing, paired
+from hwbeam.files.interleaved import IN_TURN, PAIRINGS, likely_pairing, may_hold_parts, paired
 from hwbeam.files.plausible import MOST_PARTS, fill_a_circle, is_symmetric, unit_of_steering_phases
 from hwbeam.files.weightcolumns import are_plainly_decibels
-from hwbeam.files.weightroles import PHASE_UNITS, could_be_decibels, role_words, roles_of_pair
+from hwbeam.files.weightroles import (
+    LARGEST_RADIANS,
+    PHASE_UNITS,
+    could_be_decibels,
+    role_words,
+    roles_of_pair,
+)
 from hwbeam.files.weightstack import beams_in_stack
 
 AS_AMPLITUDES = "values=amplitude:linear"
 
 _LARGEST_USUAL_AMPLITUDE = 5  # tapers are scaled to 1 at their middle, or to 1 at their ends
+_LONGEST_RADIO_DELAY_S = 1e-6  # light crosses 300 m in this time
 _UNLIKE_SCALES = 10  # degrees beside amplitudes or decibels; the beams of one file have like sizes
 
 
@@ -35,6 +45,11 @@ def beams_in_matrix(
     beams, where, guessed = _arranged(source, values, array, direction)
     if meaning is None:
         beams, meaning = _of_real_numbers(source, beams.real, array, guessed, is_told=direction is not None)
+        if not beams.imag.any() and may_hold_parts(values.real, array):
+            problem = (
+                f"{source} has an axis of two, which may be real and imaginary parts, or {AS_AMPLITUDES}"
+            )
+            raise refusal(source, problem, f"values={IN_TURN}")
     if guessed and values.shape == (len(array),) * 2 and not np.allclose(values, values.T):
         warn(
             f"{source} is a square matrix, and each row is taken for a beam, as in `Design.weights`; "
@@ -62,7 +77,10 @@ def _arranged(
         return fit_weights(values.T, array), ", in the array's shape with x running down", None
     if count not in values.shape:
         size = " x ".join(map(str, values.shape))
-        raise InputError(f"{source}: the array has {count} elements, but {size} weights were given")
+        problem = f"{source}: the array has {count} elements, but {size} weights were given"
+        if values.ndim == 2 and values.shape[1] == count + 1 and not is_array_file(Path(source)):
+            raise refusal(source, f"{problem}; the first column may name the beams", "skip=1")
+        raise InputError(problem)
     if values.ndim == 1:
         return values[None], "", None
     fitting = "rows" if values.shape[1] == count else "columns"
@@ -117,15 +135,23 @@ def _check_taper(source: str, values: Floats) -> None:
 
 
 def _warn_if_not_linear(source: str, values: Floats) -> None:
-    if np.ptp(values) and could_be_decibels(values):
+    largest = np.abs(values).max()
+    are_radians = np.abs(np.diff(values)).max(initial=0) <= LARGEST_RADIANS and (values % 1).any()
+    as_phases = f"values=phase:{'rad' if are_radians else 'deg'}"
+    if 0 < largest < _LONGEST_RADIO_DELAY_S:
+        warn(
+            f"{source} has values up to {largest:g}, which are read as linear amplitudes; "
+            f"if they are delays in seconds, give {with_overrule(source, 'values=delay:s')}"
+        )
+    elif np.ptp(values) and could_be_decibels(values):
         warn(
             f"{source} has negative values, which are read as linear amplitudes; if they are not, "
-            f"give values=phase:deg or {with_overrule(source, 'values=gain:db')}"
+            f"give {as_phases} or {with_overrule(source, 'values=gain:db')}"
         )
     elif values.max() > _LARGEST_USUAL_AMPLITUDE:
         warn(
             f"{source} has values up to {values.max():g}, which are read as linear amplitudes; "
-            f"if they are not, give values=loss:db or {with_overrule(source, 'values=phase:deg')}"
+            f"if they are not, give values=loss:db or {with_overrule(source, as_phases)}"
         )
 
 

@@ -16,7 +16,7 @@ from hwbeam.base.tables.columns import without_figures
 from hwbeam.base.tables.layout import by_shape
 from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, check_size, lines_of, table_text
 from hwbeam.base.tables.matfile import MAX_VALUES, array_names, is_array_file, read_arrays, read_named_array
-from hwbeam.base.tables.overrule import as_given, overrule_of, takes_overrule
+from hwbeam.base.tables.overrule import as_given, overrule_of, refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, table_of
 from hwbeam.base.tables.turning import transposed
 from hwbeam.base.tables.vocabulary import IN_ORDER, ROLES, has, meaning_of
@@ -28,8 +28,8 @@ from hwbeam.files.exports import json_beams, refuse_other_export, weights_in_jso
 from hwbeam.files.feednetwork import read_feed_folder, read_feed_network
 from hwbeam.files.interleaved import IN_TURN
 from hwbeam.files.plausible import warn_of_spike
-from hwbeam.files.weightroles import Role, has_phase_unit, is_delay, role_of
-from hwbeam.files.weighttable import beams_in_array, beams_in_sheet
+from hwbeam.files.weightroles import DECIBELS, Role, has_phase_unit, is_delay, role_of, role_words
+from hwbeam.files.weighttable import beams_in_array, beams_in_matrices, beams_in_sheet
 from hwbeam.files.weightvalues import Weights
 
 _DIRECTIONS = ("rows", "columns")
@@ -87,6 +87,8 @@ def _names_in(path: Path, layout: str | None) -> list[str]:
 def _from_numbers(path: Path, array: Array, names: list[str], frequencies_hz: Sequence[float]) -> Weights:
     source = as_given(path)
     chooses_cells = overrule_of(path).has("row", "column", "skip", "where", *ROLES)
+    if is_array_file(path) and not (names or chooses_cells or overrule_of(path).has("values")):
+        _heed_only_name(path)
     if is_array_file(path) and len(names) < 2 and not chooses_cells and not _has_named_parts(path):
         variable, values = read_named_array(path, IN_ORDER["weights_variable"])
         if not names or (values.size > len(array) and _say_of_all_cells(path, names[0])):
@@ -102,7 +104,38 @@ def _from_numbers(path: Path, array: Array, names: list[str], frequencies_hz: Se
         values, which = weights_in_json(path, beams, len(array))
         return Weights(checked_weights(values)[None], which)
     sheet = _read_sheet(path, text, len(array), len(names))
-    return beams_in_sheet(_named(sheet, names) if names else sheet, array, frequencies_hz)
+    sheet = _named(sheet, names) if names else sheet
+    if is_array_file(path) and (shape := _shape_of_matrices(path, sheet)):
+        return beams_in_matrices(sheet, shape, array, frequencies_hz)
+    return beams_in_sheet(sheet, array, frequencies_hz)
+
+
+def _heed_only_name(path: Path) -> None:
+    """A file's only variable may say what it holds, as atten_db does. In taylor_30dB, a unit does not."""
+    names = [column_name(name.rpartition(".")[2]) for name in array_names(path)]
+    if len(names) != 1 or re.search(r"\d", name := names[0]):
+        return
+    meaning = meaning_of(name)
+    is_phase = meaning.role == "phase" and role_of(name) is Role.PHASE
+    is_in_db = meaning.unit in DECIBELS and role_of(name) is Role.SIZE
+    if not (is_phase or is_in_db or meaning.role == "delay"):
+        return
+    variable, values = read_named_array(path)
+    if values.imag.any():
+        return
+    if meaning.unit is None or (is_phase and has(name, "delay")):
+        role, _, unit = role_words("phase" if is_phase else "delay", "", name, values.real).partition("=:")
+        problem = f"{as_given(path)}: the unit or the sign of the variable {variable} is unclear"
+        raise refusal(path, problem, f"values={role}:{unit}")
+    _say_of_all_cells(path, name)
+
+
+def _shape_of_matrices(path: Path, sheet: Sheet) -> tuple[int, ...] | None:
+    """If the file has several variables of one shape, with two or more axes, that are the weights' parts."""
+    shapes = [np.squeeze(one).shape for one in read_arrays(path, MAX_VALUES).values()]
+    are_alike = len(shapes) > 1 and len(set(shapes)) == 1 and len(shapes[0]) > 1
+    are_parts = all(role_of(name) or is_delay(name) for name in sheet.columns)
+    return shapes[0] if are_alike and are_parts and len(sheet.rows) == np.prod(shapes[0]) else None
 
 
 def _has_named_parts(path: Path) -> bool:

@@ -20,8 +20,8 @@ from hwbeam.base.tables.vocabulary import LEVELS, has, words
 from hwbeam.base.text import frequency_text
 from hwbeam.beams.synthesis.weights import checked_weights
 from hwbeam.files.beamrows import beam_column, rows_by_beam, with_columns_in_order, with_element_numbers
-from hwbeam.files.frequencies import frequency_column, listed, nearest, row_frequencies
-from hwbeam.files.interleaved import PAIRINGS, paired
+from hwbeam.files.frequencies import column_frequencies, frequency_column, listed, nearest, row_frequencies
+from hwbeam.files.interleaved import IN_TURN, PAIRINGS, POLAR, paired
 from hwbeam.files.plausible import fill_a_circle, unit_of_steering_phases
 from hwbeam.files.weightmatrix import AS_AMPLITUDES, are_tapers, beams_in_matrix
 from hwbeam.files.weightroles import (
@@ -72,6 +72,18 @@ def beams_in_array(
     return _in_matrix(source, _as_told(source, numbers, cells, array, frequencies_hz), array, direction)
 
 
+def beams_in_matrices(
+    sheet: Sheet, shape: tuple[int, ...], array: Array, frequencies_hz: Sequence[float]
+) -> Weights:
+    """For variables of one shape, such as re and im, each of which is a column of `sheet`."""
+    found, used = named_weights(sheet, [], frequencies_hz)
+    sheet.warn_of_unused(used)
+    values = found.values.reshape(len(found.values), -1, *shape)
+    return _in_matrix(
+        sheet.source, replace(found, values=values), array, overrule_of(sheet.source).get("beams")
+    )
+
+
 def _by_frequency(sheet: Sheet, column: str, frequencies_hz: Sequence[float]) -> list[tuple[float, Sheet]]:
     stated = row_frequencies(sheet, column, next(iter(frequencies_hz), None))
     first = f"where={sheet.reference(column)}:{sheet.text(column)[0][1]}"
@@ -103,7 +115,8 @@ def _at_one_frequency(
     if not free:
         raise InputError(f"{sheet.source} holds no weights; head the columns re,im or gain_db,phase_deg")
     if not overrule.has("values") and _names_its_parts(sheet, _of_the_elements(sheet, free, array), array):
-        found, used = named_weights(sheet, others, frequencies_hz)
+        found, used = named_weights(sheet, others, frequencies_hz, _is_across(sheet, array, direction))
+        _warn_of_frequencies(sheet, used, frequencies_hz)
         found = _sorted_into_beams(sheet, found, element, array, direction)
         _warn_if_phases(sheet, found, used, array)
     else:
@@ -113,18 +126,41 @@ def _at_one_frequency(
     return replace(found, how=f"{found.how}, in the order of {sheet.label(element)}") if element else found
 
 
+def _is_across(sheet: Sheet, array: Array, direction: str | None) -> bool:
+    """Whether a row may be a beam, as under re0,im0,re1,im1."""
+    beam = beam_column(sheet)
+    return bool(direction == "rows" or len(sheet.rows) % len(array) or (beam and sheet.counts(beam)))
+
+
+def _warn_of_frequencies(sheet: Sheet, used: list[str], frequencies_hz: Sequence[float]) -> None:
+    """Columns for each frequency are beams, as numbered columns are, and all are used at every frequency."""
+    stated = column_frequencies(sheet, used, None)
+    if len(set(stated.values())) < 2:
+        return
+    wanted_hz = next(iter(frequencies_hz), 0)
+    kept = min(stated.values(), key=lambda hertz: abs(hertz - wanted_hz))
+    others = (f"skip={sheet.reference(name)}" for name, hertz in stated.items() if hertz != kept)
+    warn(
+        f"{sheet.source}: the columns of each frequency are read as a beam of their own; "
+        f"for those of {frequency_text(kept)} alone, give {with_overrule(sheet.source, *others)}"
+    )
+
+
 def _sorted_into_beams(
     sheet: Sheet, found: Weights, element: str | None, array: Array, direction: str | None
 ) -> Weights:
     count = len(array)
     beam = beam_column(sheet)
-    is_across = direction == "rows" or len(sheet.rows) % count or (beam and sheet.counts(beam))
-    if found.values.shape[1] == count > 1 and is_across:  # as in re0,im0,re1,im1 over a row for each beam
+    if found.values.shape[1] == count > 1 and _is_across(sheet, array, direction):
         beams = found.values.swapaxes(1, 2)
         found = replace(found, how=f"{found.how}, a beam in each row")
     else:
         if direction:
             warn(f"a choice of {direction} for the beams has no effect, as {sheet.source} names its columns")
+        if len(sheet.rows) == 2 * count and found.values.shape[1] == len(sheet.columns) == 1:
+            problem = f"{sheet.source}: the array has {count} elements, but {2 * count} rows were given"
+            if "linear amplitude" in found.how:
+                raise refusal(sheet.source, f"{problem}, like {PAIRINGS[IN_TURN]}", f"values={IN_TURN}")
         rows = rows_by_beam(sheet, element, beam, count)
         beams = found.values[:, :, rows].reshape(len(found.values), -1, count)
     return replace(found, values=np.array([checked_weights(one) for one in beams]))
@@ -242,10 +278,8 @@ def _as_told(
     if (told := overrule_of(source).values()) is None:
         return Weights(values[None], "")
     role, unit = told
-    if role in PAIRINGS:
-        return Weights(
-            paired(source, np.atleast_1d(np.squeeze(values.real)), array, role)[None], PAIRINGS[role]
-        )
+    if how := (PAIRINGS | POLAR).get(role):
+        return Weights(paired(source, np.atleast_1d(np.squeeze(values.real)), array, role)[None], how)
     if role == "weight" or (role == "amplitude" and unit is None):
         role, unit = "amplitude", "linear"
     if unit is None or role not in ("phase", "delay", *LEVELS):

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
-from hwbeam.base.numeric import Complexes, Floats, phasor
+from hwbeam.base.numeric import Complexes, Floats, Ints, phasor
 from hwbeam.base.tables.cells import column_name, words_of
 from hwbeam.base.tables.columns import without_figures
 from hwbeam.base.tables.grid import Origin
 from hwbeam.base.tables.overrule import refusal, with_overrule
 from hwbeam.base.tables.sheet import Sheet
 from hwbeam.base.tables.vocabulary import has, words
+from hwbeam.files.beamrows import beam_column
 from hwbeam.files.delays import delay_columns, delay_text, delays_in, is_length
 from hwbeam.files.weightcolumns import could_be_a_part, weights_in
 from hwbeam.files.weightroles import Role, is_delay, role_of, unclear
@@ -21,9 +23,12 @@ from hwbeam.files.weightroles import Role, is_delay, role_of, unclear
 _SAME_PHASE_RAD = np.radians(
     3
 )  # between a phase and the delay that it was worked out from, as both are printed
+_TRUTHS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "on"), 1) | dict.fromkeys(
+    ("0", "0.0", "false", "no", "n", "off"), 0
+)
 _FACTORS = {
-    "enabled": dict.fromkeys(("1", "1.0", "true", "yes", "on"), 1)
-    | dict.fromkeys(("0", "0.0", "false", "no", "off"), 0),
+    "enabled": _TRUTHS,
+    "disabled": {cell: 1 - truth for cell, truth in _TRUTHS.items()},
     "sign": dict.fromkeys(("1", "1.0", "+1", "+"), 1) | dict.fromkeys(("-1", "-1.0", "-"), -1),
 }
 
@@ -38,9 +43,9 @@ class Weights:
 
 
 def named_weights(
-    sheet: Sheet, others: Sequence[str | None], frequencies_hz: Sequence[float]
+    sheet: Sheet, others: Sequence[str | None], frequencies_hz: Sequence[float], is_across: bool = False
 ) -> tuple[Weights, list[str]]:
-    """By frequency, set of columns and row; and the columns that were used."""
+    """By frequency, set of columns and row; and the columns used. `is_across` if a row is a beam."""
     factors, switches = _switches(sheet, others)
     delays = _delays_that_count(sheet, others)
     others = [*others, *switches, *delays]
@@ -54,10 +59,10 @@ def named_weights(
     values = values * factors
     described = [how, *(f"{sheet.label(name)} as a factor" for name in switches)]
     used += switches
-    turns, more = _phases_of_delays(sheet, delays, values, frequencies_hz)
+    turns, more = _phases_of_delays(sheet, delays, values, frequencies_hz, is_across)
     if turns is None:
         return Weights(values[None], ", ".join(filter(None, described))), used + more
-    described.append(delay_text(sheet, delays[0]))
+    described += [delay_text(sheet, name) for name in (delays if _are_stages(delays) else delays[:1])]
     return Weights(values * turns, ", ".join(filter(None, described)), is_tuned=True), used + more
 
 
@@ -93,25 +98,47 @@ def _delays_that_count(sheet: Sheet, others: Sequence[str | None]) -> list[str]:
     found = delay_columns(sheet, others)
     if sheet.chosen("delay", "length") or not any(map(role_of, sheet.columns)):
         return found
-    has_phases = any(role_of(name) in (Role.PHASE, Role.IMAGINARY) for name in sheet.columns)
+    has_phases = _has_phase_column(sheet)
     found = [name for name in found if has(name, "delay", "line") or not (has_phases or is_length(name))]
     return found if len(found) > 1 or any(map(sheet.varies, found)) else []
 
 
+def _beam_numbers(sheet: Sheet, sets: int, is_across: bool) -> Ints:
+    """The beam of each weight, by set of columns and row."""
+    of_set, of_row = np.indices((sets, len(sheet.rows)))
+    if is_across and sets > 1:
+        return np.asarray(of_row)
+    beam = beam_column(sheet)
+    named = np.unique([cell for _, cell in sheet.text(beam)], return_inverse=True)[1] if beam else 0
+    return np.asarray(of_set + sets * named)
+
+
+def _relative(values: Complexes, beams: Ints) -> Complexes:
+    """Phasors against the strongest weight of their beam. An element that is off has 1."""
+    by_size = np.argsort(-np.abs(values), axis=None, kind="stable")
+    _, firsts = np.unique(beams.ravel()[by_size], return_index=True)
+    strongest = values.ravel()[by_size[firsts]]
+    return np.where(values == 0, 1, phasor(np.angle(values * strongest[beams].conj())))
+
+
 def _phases_of_delays(
-    sheet: Sheet, delays: list[str], values: Complexes, frequencies_hz: Sequence[float]
+    sheet: Sheet, delays: list[str], values: Complexes, frequencies_hz: Sequence[float], is_across: bool
 ) -> tuple[Complexes | None, list[str]]:
     """exp(-j 2 pi f delay) by frequency, column and row, or None; and the columns that were used."""
     if not delays:
         return None, []
     source = sheet.source
     label = sheet.label(delays[0])
-    if len({name.translate(str.maketrans("", "", "0123456789")) for name in delays}) > 1 or (
-        len(values) not in (1, len(delays)) and len(delays) > 1
-    ):
+    are_stages = _are_stages(delays)
+    stems = {name.translate(str.maketrans("", "", "0123456789")) for name in delays}
+    if len(delays) > 1 and not are_stages and (len(stems) > 1 or len(values) not in (1, len(delays))):
         problem = f"{source}: {label} and {sheet.label(delays[1])} may give the same delays"
         raise refusal(source, problem, *(f"skip={sheet.reference(name)}" for name in delays[1:]))
-    has_phases = np.abs(np.sin(np.angle(values * values[:, :1].conj()))).max() > _SAME_PHASE_RAD
+    sets = len(values) if are_stages else max(len(values), len(delays))
+    beams = _beam_numbers(sheet, sets, is_across)
+    values = np.broadcast_to(values, beams.shape)
+    own = _relative(values, beams)
+    has_phases = np.abs(own.imag).max() > _SAME_PHASE_RAD
     without = with_overrule(source, *(f"skip={sheet.reference(name)}" for name in delays))
     if not frequencies_hz:
         needs = f"{source}: {label} changes the beam, and needs {argument('frequency_hz')}"
@@ -122,18 +149,30 @@ def _phases_of_delays(
     read = [delays_in(sheet, name) for name in delays]
     used = [name for _, names in read for name in names]
     delays_s = np.array([seconds for seconds, _ in read])
+    delays_s = delays_s.sum(axis=0, keepdims=True) if are_stages else delays_s
     turns = phasor(-2 * np.pi * np.multiply.outer(frequencies_hz, delays_s))
-    if not has_phases:
+    if not has_phases and (own.real.min() > 0 or not _has_phase_column(sheet)):
         return turns, used
-    for sign in (1, -1):  # a phase that was worked out from the delay may be written as a lag
-        left = (values if sign == 1 else values.conj()) * turns.conj()
-        spread = np.abs(np.angle(left * left.sum(axis=-1, keepdims=True).conj())).max(axis=(1, 2))
-        if spread.min() < _SAME_PHASE_RAD:
-            if sign == -1:
+    # A phase that was worked out from the delay may be written as a lag.
+    for is_lag, at_frequency in product((False, True), turns):
+        left = _relative((values.conj() if is_lag else values) * at_frequency.conj(), beams)
+        # Beside other phases, half a turn is the taper's sign. Half turns alone must all be the delays'.
+        if np.abs(left.imag).max() < _SAME_PHASE_RAD and (has_phases or left.real.min() > 0):
+            if is_lag:
                 warn(f"{source}: its phases are those of {label} with the other sign, so only that is read")
-            return turns * phasor(-np.angle(values)), used
-    warn(
-        f"{source} has both phases and {label}, and their effects are added; "
-        f"if the phases hold the delays already, give {without}"
-    )
+            return turns * np.sign(left.real) * phasor(-np.angle(values)), used
+    if has_phases:
+        warn(
+            f"{source} has both phases and {label}, and their effects are added; "
+            f"if the phases hold the delays already, give {without}"
+        )
     return turns, used
+
+
+def _are_stages(delays: list[str]) -> bool:
+    """A coarse and a fine delay, which add up."""
+    return len(delays) == 2 and all(any(word in words_of(name) for name in delays) for word in words("stage"))
+
+
+def _has_phase_column(sheet: Sheet) -> bool:
+    return any(role_of(name) in (Role.PHASE, Role.IMAGINARY) for name in sheet.columns)

@@ -15,7 +15,7 @@ GAP = re.compile(
 MINUS_INFINITY = re.compile(r"-(inf(inity)?|\u221e)", re.IGNORECASE)
 NUMBER_WITH_UNIT = re.compile(
     r"([-+]?[\d.,]+(?:e[-+]?\d+)?) ?"
-    r"(\N{DEGREE SIGN}|deg(?:rees?)?|rad|db[a-z]{0,3}|[kmg]?hz|[mc]?m|m?[vw]|%)",
+    r"(\N{DEGREE SIGN}|deg(?:rees?)?|rad|db[a-z]{0,3}|[kmg]?hz|[mc]?m|m?[vw]|[munp]s|%)",
     re.IGNORECASE,
 )
 

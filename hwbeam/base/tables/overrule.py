@@ -128,7 +128,7 @@ class Overrule:
 
     def values(self) -> tuple[str, str | None] | None:
         """What the cells of a matrix or a list are: a role and its unit, or ("re-im", None)."""
-        if (pairing := (self.get("values") or "").lower()) in ("re-im", "re-then-im"):
+        if (pairing := (self.get("values") or "").lower()) in ("re-im", "re-then-im", "mag-deg", "mag-rad"):
             return pairing, None
         return self.role_and_unit("values")
 

@@ -57,7 +57,7 @@ _WORDS = {
     "tap": "tap taps coef coefs coeff coeffs coefficient coefficients fir numerator",
     "impulse_response": "h h_n b b_n num value",  # what people and MATLAB call a filter's taps
     "denominator": "a den denominator",
-    "delay": "delay delays lag ttd skew",
+    "delay": "delay delays lag ttd skew tau",
     "length": "length",
     "lower": "lower",
     "upper": "upper",
@@ -75,6 +75,8 @@ _WORDS = {
     "weight weights w deg phase_deg angle_deg rad phase_rad angle_rad",
     "steering": "theta steer scan az azimuth elevation",  # a beam's direction, beside its weights
     "enabled": "enable enabled active on",
+    "disabled": "disable disabled off",
+    "stage": "coarse fine",  # of a delay line
     "sign": "sign polarity",
     "line": "cable coax line electrical feed",
     "velocity": "velocity vf",
