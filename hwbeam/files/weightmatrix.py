@@ -30,6 +30,7 @@ AS_AMPLITUDES = "values=amplitude:linear"
 
 _LARGEST_USUAL_AMPLITUDE = 5  # tapers are scaled to 1 at their middle, or to 1 at their ends
 _LONGEST_RADIO_DELAY_S = 1e-6  # light crosses 300 m in this time
+_LARGEST_BYTE = 255  # amplitudes for an 8-bit multiplier
 _UNLIKE_SCALES = 10  # degrees beside amplitudes or decibels; the beams of one file have like sizes
 
 
@@ -108,7 +109,8 @@ def _of_real_numbers(
             f"and are read so; if not, give {with_overrule(source, AS_AMPLITUDES)}"
         )
         return phasor(np.radians(PHASE_UNITS[unit] * beams)), f"real numbers, as phases in {name}"
-    if fill_a_circle(beams):
+    are_bytes = not (beams % 1).any() and 0 <= beams.min() <= beams.max() <= _LARGEST_BYTE
+    if fill_a_circle(beams) and not are_bytes:
         problem = f"{source} has numbers that look like phases in degrees, and not like {AS_AMPLITUDES}"
         raise refusal(source, problem, "values=phase:deg")
     if guessed and not are_tapers(beams + 0j):

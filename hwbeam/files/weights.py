@@ -120,6 +120,8 @@ def _heed_only_name(path: Path) -> None:
     is_in_db = meaning.unit in DECIBELS and role_of(name) is Role.SIZE
     if not (is_phase or is_in_db or meaning.role == "delay"):
         return
+    if meaning.unit is None and "_" in name:  # as in delay_and_sum or phase_only
+        return
     variable, values = read_named_array(path)
     if values.imag.any():
         return

@@ -67,6 +67,7 @@ def test_phases_beside_their_delays_in_several_beams():
         ({"delay_ns": DELAYS_S * 1e9}, [LATE]),
         ({"phase_rad": np.angle(BEAMS)}, BEAMS / abs(BEAMS)),
         ({"taylor_30dB": SIZES}, [SIZES]),
+        ({"delay_and_sum": SIZES}, [SIZES]),
         ({"re": BEAMS.real, "im": BEAMS.imag}, BEAMS),
         ({"amp": abs(BEAMS).T, "phase_deg": np.angle(BEAMS, deg=True).T}, BEAMS),
     ],
@@ -109,6 +110,14 @@ def test_lookalikes_that_a_release_read_get_a_warning():
     unwrapped = np.outer([1.7, -0.9, 0.4, 2.4], STEPS)
     np.save("w.npy", unwrapped)
     assert as_advised("w.npy") == pytest.approx(np.exp(1j * unwrapped))
+
+
+def test_uneven_amplitudes_in_bytes_are_read_as_a_release_did():
+    amplitudes = [60, 240, 90, 255, 110, 200]
+    save("", amplitudes)
+    found, warning = read("w.csv")
+    assert found[0] == pytest.approx(amplitudes)
+    assert "w.csv#values=phase:deg" in warning
 
 
 def test_an_unequal_divider_with_its_common_port_last():

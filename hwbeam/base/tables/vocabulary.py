@@ -75,7 +75,7 @@ _WORDS = {
     "weight weights w deg phase_deg angle_deg rad phase_rad angle_rad",
     "steering": "theta steer scan az azimuth elevation",  # a beam's direction, beside its weights
     "enabled": "enable enabled active on",
-    "disabled": "disable disabled off",
+    "disabled": "disable disabled",
     "stage": "coarse fine",  # of a delay line
     "sign": "sign polarity",
     "line": "cable coax line electrical feed",
