@@ -34,7 +34,9 @@ def likely_columns(
     numbers = _varying_numbers(sheet)
     if not (angles := [name for name in angles if name in numbers]):
         free = [name for name in numbers if name not in levels[:1] and _is_sweep(numbers[name])]
-        angles = sorted(free, key=sheet.counts)[:1]
+        # A level may move in even steps too, but it turns at its peak.
+        turns = {name: np.ptp(np.sign(np.diff(numbers[name]))) > 0 for name in free}
+        angles = sorted(free, key=lambda name: (sheet.counts(name), turns[name]))[:1]
     if not (levels := [name for name in levels if name in numbers and name not in angles]):
         free = [name for name in numbers if name not in angles and not sheet.counts(name)]
         levels = [name for name in free if sheet.meaning(name).role not in (*AXES, "phase")]

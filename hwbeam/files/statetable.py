@@ -21,6 +21,7 @@ from hwbeam.base.tables.columns import (
     MissingUnitError,
     Quantity,
     check_not_turned,
+    if_turned,
     names_a_loss,
     without_figures,
 )
@@ -142,7 +143,7 @@ def _unless_chosen(sheet: Sheet, quantity: Quantity, *roles: str) -> Quantity:
 def _unclear(sheet: Sheet, problem: str, names: list[str]) -> InputError:
     """With the likeliest role of each column that could hold the measurements."""
     likely = likely_words(sheet, names, has_elements=False)
-    return refusal(sheet.source, problem, *likely) if likely else InputError(problem)
+    return refusal(sheet.source, problem + if_turned(sheet), *likely) if likely else InputError(problem)
 
 
 def _state_numbers(sheet: Sheet, taken: Sequence[str]) -> tuple[list[str], Ints | None, list[str]]:

@@ -15,7 +15,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.reading import note_reading, read_text
 from hwbeam.base.tables.cells import words_of
-from hwbeam.base.tables.columns import check_not_turned, without_radians
+from hwbeam.base.tables.columns import check_not_turned, if_turned, without_radians
 from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule, with_overrule
 from hwbeam.base.tables.sheet import ELEMENT_COLUMNS, Sheet, find_sheet, read_table
 from hwbeam.base.tables.vocabulary import units_of, words
@@ -99,9 +99,8 @@ def _check_axes(sheet: Sheet) -> None:
             f"{axis}={sheet.reference(name)}:{min(words_of(name) & {'wl', *_MILLIMETRES}, default=likely)}"
             for axis, name in bare.items()
         ]
-        raise refusal(
-            sheet.source, f"{sheet.source}: {problem}; check the unit (wl, m, cm, mm or in)", *advice
-        )
+        problem += f"; check the unit (wl, m, cm, mm or in){if_turned(sheet)}"
+        raise refusal(sheet.source, f"{sheet.source}: {problem}", *advice)
     if not given:
         raise InputError(f"{sheet.source}: {problem}")
     in_wavelengths = given[0].endswith("_wl")

@@ -165,6 +165,14 @@ def check_not_turned(sheet: Sheet) -> None:
         )
 
 
+def if_turned(sheet: Sheet) -> str:
+    """For a refusal. A small table with no header does not show its direction."""
+    is_bare = not any(origin.title for origin in sheet.origins)
+    is_small = 1 < len(sheet.rows) <= max(len(sheet.columns), FEWEST_IN_A_ROW) and len(sheet.columns) > 2
+    is_open = is_bare and is_small and not overrule_of(sheet.source).has("quantities")
+    return "; if each row holds one quantity, say quantities=rows" if is_open else ""
+
+
 def names_a_loss(column: str) -> bool:
     """For a column in dB. A loss is written with either sign."""
     return has(column, "loss", "loss_in_db")

@@ -11,7 +11,7 @@ import numpy as np
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.tables.cells import NUMBER_WITH_UNIT, as_real, column_name, is_value, split_cells, words_of
 from hwbeam.base.tables.damage import Row, check_short_rows, leaving_out, warn_if_header_is_a_row
-from hwbeam.base.tables.layout import TableLayout, with_unit
+from hwbeam.base.tables.layout import TableLayout, states_a_figure, with_unit
 from hwbeam.base.tables.lines import HEADER_LINES
 from hwbeam.base.tables.overrule import overrule_of, refusal, with_overrule
 from hwbeam.base.tables.vocabulary import UNITS, meaning_of
@@ -67,9 +67,15 @@ def grid_of(source: str, layout: TableLayout) -> Grid:
         rows = list(zip((line for line, _ in rows), zip(*by_column, strict=True), strict=True))
     for number in range(1, len(titles) + 1):
         _refuse_two_units(source, titles, number)
-    caption = layout.above[-1][1].strip(' \t,;"#%!') if layout.above else ""
     origins = tuple(Origin(number, title) for number, title in enumerate(titles, 1))
-    return Grid(source, tuple(titles), rows, caption, origins)
+    return Grid(source, tuple(titles), rows, _caption(layout), origins)
+
+
+def _caption(layout: TableLayout) -> str:
+    """A title such as Gain,20.5 does not say that the cells under it are gains."""
+    line = layout.above[-1][1].strip(' \t,;"#%!') if layout.above else ""
+    cells = split_cells(line, layout.separator)
+    return "" if states_a_figure(cells) and meaning_of(cells[0]).role != "frequency" else line
 
 
 def _rows(source: str, layout: TableLayout) -> list[Row]:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import dropwhile, pairwise
+from itertools import dropwhile, pairwise, takewhile
 
 from hwbeam.base.tables.cells import (
     GAP,
@@ -20,7 +20,7 @@ from hwbeam.base.tables.cells import (
     split_cells,
 )
 from hwbeam.base.tables.lines import HEADER_LINES, Lines
-from hwbeam.base.tables.vocabulary import UNITS, meaning_of
+from hwbeam.base.tables.vocabulary import LEVELS, UNITS, meaning_of
 from hwbeam.base.units import HERTZ
 
 IsHeader = Callable[[Sequence[str]], bool]
@@ -30,6 +30,7 @@ SAMPLE_ROWS = 40
 _LABEL_LINES = 3  # how far above the header the labels of its groups of columns may stand
 # A line of these under a header holds its units. The few left out are as often a column's name.
 _UNIT_WORDS = {"", "v_m", "dbuv_m", "a_u", "none", *UNITS} - {"amplitude", "voltage", "power", "sample"}
+_SETTINGS = (*LEVELS, "phase", "frequency", "temperature")  # roles that a title may give a figure for
 _NO_UNIT = {"()", "[]", "-", "(-)", "[-]"}
 _FREQUENCY = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?([kmg]?hz)?(?!\w)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(
@@ -63,10 +64,19 @@ def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
         is_text = body and not any(map(NUMBER_START.match, split_cells(body[0][1], separator)))
         if is_text and any(is_header(_names(split_cells(body[0][1], mark))) for mark in _SEPARATORS):
             continue  # a title that happens to name the columns
+        if body and NUMBER_START.match(body[0][1]) and states_a_figure(titles):
+            continue
         above = lines[:index]
         header = lines[index : index + height]
         return TableLayout(_with_labels(titles, above, separator), separator, body, above, header)
     return None
+
+
+def states_a_figure(cells: Sequence[str]) -> bool:
+    """As Gain,20.5 does. After an axis, as in Angle,2.4, the number names a column; so do 0 and 1."""
+    if len(cells) < 2 or not is_value(cells[1]) or cells[1] in ("0", "1"):
+        return False
+    return meaning_of(cells[0]).role in _SETTINGS and set(_names(cells[2:])) <= _UNIT_WORDS
 
 
 def fits_its_rows(layout: TableLayout) -> bool:
@@ -98,6 +108,7 @@ def by_shape(lines: Lines) -> TableLayout | None:
         return None
     separator, width = _shape(sample)
     rows = [split_cells(line, separator) for line in sample]
+    width = _with_empty_columns(lines, rows, separator, width)
     columns = [
         index
         for index in range(width)
@@ -133,6 +144,18 @@ def by_shape(lines: Lines) -> TableLayout | None:
     header = above[len(above) - height :]
     above = above[: len(above) - height]
     return TableLayout(_with_labels(titles, above, separator), separator, data[start:], above, header)
+
+
+def _with_empty_columns(lines: Lines, rows: list[list[str]], separator: str, width: int) -> int:
+    """Separators that end each row stand for empty columns, if a header names every one of them."""
+    full = Counter(map(len, rows)).most_common(1)[0][0]
+    above = list(takewhile(lambda numbered: not NUMBER_START.match(numbered[1]), lines[:HEADER_LINES]))
+    for _, line in above[-2:]:  # the last may hold the units
+        cells = _header_cells(line, separator)
+        are_names = all(cell and not NUMBER_START.match(cell) for cell in cells)
+        if len(cells) == full and are_names and not cells[0].endswith((":", "=")):
+            return full
+    return width
 
 
 def _with_damaged_rows(lines: Lines, data: Lines, start: int, separator: str, width: int) -> int:
@@ -274,6 +297,7 @@ def _header_above(above: Lines, separator: str, width: int) -> tuple[list[str], 
         is_setting = mark != separator and any(map(is_value, cells))  # such as "Frequency 2.4"
         is_setting |= any(is_value(one) and unit.lower() in HERTZ for one, unit in pairwise(cells))
         is_setting |= width == 2 and cells[0].endswith((":", "="))
+        is_setting |= states_a_figure(cells)
         if len(cells) >= width and not any(cells[width:]) and any(cells[1:]) and not is_setting:
             return cells[:width], 1
     return [""] * width, 0

@@ -20,7 +20,7 @@ def upright(source: Source, lines: Lines, is_header: IsHeader | None) -> Lines:
     """As quantities= says. Without it, rows that start with names are turned for a reader of long columns."""
     overrule = overrule_of(source)
     if (direction := overrule.get("quantities")) == "rows":
-        if not (rows := _rows_across(lines, None)):
+        if not (rows := _rows_across(lines, None) or _rows_across(lines, None, narrowest=2)):
             raise InputError(
                 f"{as_given(source)}: quantities=rows needs rows of numbers that are equally long"
             )
@@ -32,7 +32,8 @@ def upright(source: Source, lines: Lines, is_header: IsHeader | None) -> Lines:
         return lines
     count = len(rows[0][1]) - 1
     is_known = is_header is not None and is_header(_names(rows))
-    return _turned(rows) if is_known or count >= max(FEWEST_IN_A_ROW, len(rows) + 1) else lines
+    numeric = sum(_has_numbers(cells) for _, cells in rows)  # a row of remarks is no element's
+    return _turned(rows) if is_known or count >= max(FEWEST_IN_A_ROW, numeric + 1) else lines
 
 
 def transposed(source: Source, lines: Lines, is_header: IsHeader, count: int) -> Lines | None:
@@ -41,7 +42,7 @@ def transposed(source: Source, lines: Lines, is_header: IsHeader, count: int) ->
     return _turned(rows) if _have_names(rows) and is_header(_names(rows)) else None
 
 
-def _rows_across(lines: Lines, width: int | None) -> Rows:
+def _rows_across(lines: Lines, width: int | None, narrowest: int = _FEWEST_NAMED + 1) -> Rows:
     """The longest lines, where they are all of the table. Shorter ones may only be titles or footers."""
     if len(lines) >= HEADER_LINES:
         return []
@@ -52,7 +53,7 @@ def _rows_across(lines: Lines, width: int | None) -> Rows:
         if separator == "," and any(map(_SPACED_NUMBERS.search, with_commas)):
             continue  # those are decimal commas
         widest = max((len(cells) for _, cells in split if _has_numbers(cells)), default=0)
-        if widest <= _FEWEST_NAMED or widest != (width or widest):
+        if widest < narrowest or widest != (width or widest):
             continue
         rows = [(number, cells) for number, cells in split if len(cells) == widest and _is_quantity(cells)]
         others = [cells for number, cells in split if number not in dict(rows)]
