@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import hwbeam
 from hwbeam import Array, InputError
 from hwbeam.array.farfield.elements import ElementSource
 from hwbeam.array.farfield.positions import read_positions
@@ -127,7 +128,7 @@ def _read_states(path):
 
 
 def positions(rng):
-    count = int(rng.integers(6, 13))  # more than the columns: a square table does not show its direction
+    count = int(rng.integers(5, 13))
     unit, scale = pick(rng, ("mm", 1), ("m", 1000), ("cm", 10), ("in", 25.4))
     places = rng.uniform(-200, 200, (count, pick(rng, 2, 3))).round(1)
     columns = [
@@ -157,7 +158,7 @@ def _as_the_user_knows(message, written):
     """The advice, with the truth in place of each choice that the file leaves open."""
     (advised,) = shlex.split(message.rpartition(ADVICE)[2])
     keys = [tuple(word.split("=", 1)) for word in advised.partition("#")[2].split(",")]
-    if "say quantities=rows" in message:
+    if "say quantities=rows" in message and "quantities" in written.part:
         keys = [("quantities", "rows")]
     keys = [(key, written.part.get(key, value)) for key, value in keys]
     if not written.states_all and any(key in (*ROLES, "skip") for key, _ in keys):
@@ -228,3 +229,46 @@ def test_it_is_read_right_or_refused_with_the_overrule_that_does(kind):
             raise AssertionError(f"seed {seed}: {error}") from None
     assert outcomes["read"] > SEEDS / 4 and outcomes["overruled"] > SEEDS / 20, outcomes
     assert outcomes["warned"] < SEEDS / 5, outcomes
+
+
+def test_a_row_of_remarks_does_not_make_a_transposed_table_square():
+    assert outcome(positions, 800) == "overruled"
+
+
+@pytest.mark.parametrize("names", [("", "", ""), ("foo,", "bar,", "baz,")])
+def test_the_refusal_of_a_square_table_names_its_other_direction(names):
+    rows = ("0,61,130", "5,-40,22", "1,2,9")
+    Path("t.csv").write_text("\n".join(map("".join, zip(names, rows, strict=True))))
+    with pytest.raises(InputError, match="say quantities=rows"):
+        read_positions(Path("t.csv"))
+    _, places = read_positions(Path("t.csv#quantities=rows,x=1:mm,y=2:mm,z=3:mm"))
+    assert places == [[0, 5, 1], [61, -40, 2], [130, 22, 9]]
+
+
+INSPECTED_AS = {
+    weights: ("weights",),
+    cut: ("cut", "element-patterns"),
+    element_pattern: ("element-patterns", "cut"),
+    states: ("states",),
+    positions: ("positions",),
+    taps: ("taps",),
+}
+
+
+def is_inspected_for_certain(kind, seed):
+    rng = np.random.default_rng(seed)
+    columns, truth, read = kind(rng)
+    written = write(rng, columns)
+    with ignoring_warnings():
+        found = hwbeam.inspect(written.path)
+        if found.is_guess or found.kind is None:
+            return False
+        where = f"seed {seed} {written.features}: {found.kind}, {found.path}"
+        assert found.kind in INSPECTED_AS[kind], where
+        assert _is_right(read(Path(found.path)), truth), where
+    return True
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_inspect_is_right_or_says_that_it_guesses(kind):
+    assert sum(is_inspected_for_certain(kind, seed) for seed in range(SEEDS // 8)) > SEEDS / 80

@@ -151,3 +151,55 @@ def test_users_text_stays_text(cli):
     found = hwbeam.inspect(name)
     assert "[red]" in str(found) and not {"\x1b", "\x07"} & set(str(found))
     assert shlex.split(found.to_dict()["option"]) == ["--weights", f"./{name}"]
+
+
+CODES = np.arange(16)
+NOISE = np.random.default_rng(0).normal(size=(3, 16))
+ANGLES = np.arange(-90, 91, 2)
+LEVELS = -np.abs(ANGLES - 20) / 3
+TAPER = np.hanning(20)[2:-2]
+RING = 50 * np.exp(2j * np.pi * CODES / 16)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "kind", "overrule"),
+    [
+        ("Nr,Wert,Dreh", [CODES, NOISE[0] / 4 - 3, NOISE[1] - 22.5 * CODES], "states", "phase=Dreh:deg"),
+        ("Stufe,Wert", [CODES, NOISE[0] / 30 - 1.3 - CODES / 2], "states", "=Wert:db"),
+        ("Nr,Wert,Dreh", [CODES, TAPER, -22.5 * CODES], "weights", "amplitude=Wert:linear,phase=Dreh:deg"),
+        ("", [CODES % 4 * 61, CODES // 4 * 58], "positions", "x=1:mm,y=2:mm"),
+        ("Ost,Nord", [RING.real, RING.imag], "positions", "x=Ost:mm,y=Nord:mm"),
+        ("Ost (cm),Nord (cm)", NOISE[:2], "positions", "x=1:cm,y=2:cm"),
+        ("foo,bar,baz", 150 * NOISE, "positions", "x=foo:mm,y=bar:mm,z=baz:mm"),
+        ("foo,bar", [LEVELS, ANGLES], "cut", "angle=bar:deg,level=foo:db"),
+        ("", np.transpose([ANGLES, LEVELS]), "cut", "across=angle:deg,values=level:db"),
+        ("mag_linear,angle_deg", [TAPER, 20 * CODES], "weights", "t.csv"),
+        ("Wert", [TAPER], "weights", "t.csv"),
+        ("Gain,20.5", [ANGLES, LEVELS], "cut", "t.csv"),
+        ("Gain,20.5", [TAPER, 20 * CODES], "weights", "amplitude=1:linear,phase=2:deg"),
+    ],
+)
+def test_the_numbers_choose_the_kind_where_the_header_does_not(header, columns, kind, overrule):
+    np.savetxt("t.csv", np.transpose(columns), "%.5g", ",", header=header, comments="")
+    found = hwbeam.inspect("t.csv")
+    assert found.kind == kind and found.path.endswith(overrule)
+    assert found.is_guess and "Check it" in str(found)
+
+
+def test_a_header_that_says_all_is_no_guess():
+    Path("t.csv").write_text("element,gain_db,phase_deg\n0,-3,0\n1,0,40\n2,-4,80\n")
+    found = hwbeam.inspect("t.csv")
+    assert found.to_dict()["is_guess"] is False and "Check it" not in str(found)
+
+
+@pytest.mark.parametrize("remark", ["", "warm"])
+def test_an_unknown_header_may_name_an_empty_last_column(remark):
+    rows = [
+        f"{angle},{level:.2f},{remark * (at == 0)}"
+        for at, (angle, level) in enumerate(zip(ANGLES, LEVELS, strict=True))
+    ]
+    Path("t.csv").write_text("\n".join(["foo,bar,Note", *rows]))
+    found = hwbeam.inspect("t.csv")
+    (block,) = found.to_dict()["blocks"]
+    assert [one["name"] for one in block["columns"]] == ["foo", "bar", "Note"] and block["rows"] == len(rows)
+    assert found.path == "t.csv#angle=foo:deg,level=bar:db"

@@ -31,6 +31,8 @@ class Inspection(Result):
         What the file seems to be, such as "weights", "cut" or "taps". None if no reader takes it.
     path : str or None
         The file's name with any overrule that it needs, for the argument of a call.
+    is_guess : bool
+        Whether the file leaves its kind, or how it is read, open. Check `path` before you use it.
 
     Examples
     --------
@@ -51,6 +53,7 @@ class Inspection(Result):
         self._refused = refused
         self.kind = readings[0].kind if readings else None
         self.path = readings[0].path if readings else None
+        self.is_guess = bool(readings) and readings[0].is_guess
 
     def summary(self) -> list[Block]:
         return inspection_summary(self._document)
@@ -60,6 +63,7 @@ class Inspection(Result):
         return {
             "file": str(self._file),
             **{key: readings[0][key] if readings else None for key in ("kind", "path", "option", "command")},
+            "is_guess": self.is_guess,
             **asdict(self._contents),
             "readings": readings,
             "refusals": [

@@ -76,7 +76,7 @@ def trials_by_format(path: Path) -> list[Trial]:
     if is_touchstone(file):
         return _of_touchstone(file)
     if counts := _recorded_channels(file):
-        return [Trial("recording", partial(uses.recording, count)) for count in counts]
+        return [Trial("recording", partial(uses.recording, count), len(counts) > 1) for count in counts]
     if is_array_file(file) or start.startswith(b"PK"):
         return []
     if suffix == ".xml":
@@ -158,7 +158,7 @@ def _of_folder(path: Path) -> list[Trial]:
     recorded = [file for file in files if _recorded_channels(file)]
     if recorded:
         counts = dict.fromkeys([len({file.stem for file in recorded}), *_recorded_channels(recorded[0])])
-        return [Trial("recording", partial(uses.recording, count)) for count in counts]
+        return [Trial("recording", partial(uses.recording, count), len(counts) > 1) for count in counts]
     has_patterns = overrule_of(path).has(*DIRECTIONS) or any(map(_is_pattern, files[:_MOST_SAMPLED]))
     return pattern_trials(_far_field_frequency(path)) if has_patterns else []
 

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import permutations
 from pathlib import Path
@@ -12,12 +12,15 @@ import numpy as np
 from hwbeam.app.inspection import uses
 from hwbeam.app.inspection.contents import Column, names_roles, numbers_of
 from hwbeam.app.inspection.formats import middle, pattern_trials, tap_trials
+from hwbeam.app.inspection.likeness import are_positions, are_states, is_sweep
 from hwbeam.app.inspection.trials import Trial, following_advice
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes
+from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.overrule import advised_path, overrule_of, overruled
 from hwbeam.base.tables.sheet import Sheet, read_blocks, read_table
-from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, has, meaning_of
+from hwbeam.base.tables.turning import FEWEST_IN_A_ROW
+from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, ROLES, UNITS, has, meaning_of, units_of
 from hwbeam.files.cuts import FEWEST_POINTS
 from hwbeam.files.frequencies import column_frequencies, frequency_column, row_frequencies
 from hwbeam.files.plausible import is_symmetric
@@ -26,7 +29,7 @@ from hwbeam.hardware.board import shipped_boards
 _PARTS = {*LEVELS, "re", "im", "i", "q", "phase", "weight", "delay", "length"}  # of a complex gain
 _FEWEST_SAMPLES = 16  # of a recording
 _MOST_PLAIN_WEIGHTS = 32  # real numbers of either sign; a longer list is more often a filter
-_NARROWEST_SWEEP = 20  # degrees, for a column that no header calls an angle
+_MOST_RAMPED = 32  # rows; a shorter run of even angles, after a magnitude, is more often a steered beam
 _PLAN_COLUMN = re.compile(r"(phase|atten|i|q)_(\d+)")
 
 
@@ -71,14 +74,51 @@ def trials_for_table(path: Path, variables: list[Column]) -> list[Trial]:
         # The shortest axis most likely counts the beams, or the parts of a sample.
         shapes_tried = dict.fromkeys(permutations(sorted(largest, reverse=True), 2))
         trials = [Trial("weights", partial(uses.weights, (one[0], one[1]), None)) for one in shapes_tried]
-        return trials + _recording_trials(sorted(largest)[1])
+        return _guessed(trials + _recording_trials(sorted(largest)[1]))
     try:
         table = _table_of(following_advice(path, _first_look)[0])
     except InputError:
         if not largest:
             raise
-        return [*_weight_trials(sorted(largest, reverse=True), None), *_recording_trials(min(largest))]
-    return _by_roles(path, table) or _by_shape(table)
+        return _guessed(_weight_trials(sorted(largest, reverse=True), None) + _recording_trials(min(largest)))
+    trials = _by_roles(path, table) or _guessed(_by_shape(table))
+    # A unit alone gives a role too, but degrees may be an angle or a phase.
+    by_unit = [name for name in table.data if table.roles[name] and not _names_a_role(name)]
+    trials = _guessed(trials) if by_unit else trials
+    return trials if table.sheet.chosen() or overrule_of(path).has("values") else _by_values(table) + trials
+
+
+def _names_a_role(name: str) -> bool:
+    words = [word for word in name.split("_") if word not in UNITS or word in ROLES]
+    return meaning_of("_".join(words)).role is not None
+
+
+def _guessed(trials: list[Trial]) -> list[Trial]:
+    return [replace(trial, is_guess=True) for trial in trials]
+
+
+def _by_values(table: _Table) -> list[Trial]:
+    """The kind that the numbers look like, where no word of the header names one."""
+    names = table.data
+    columns = [table.values[name].real for name in names]
+    is_whole = all(
+        len(table.values[name]) == table.rows and not table.values[name].imag.any() for name in names
+    )
+    if any(map(_names_a_role, names)) or not names or not is_whole:
+        return []
+    is_counted = table.sheet.counts(next(iter(table.values)))
+    in_lengths = [name for name in names if words_of(name) & {"wl", *units_of("length")}]
+    first_row = np.array([values[0] for values in columns], complex)
+    has_sweep = table.rows > _MOST_RAMPED and any(is_sweep(values + 0j) for values in columns)
+    if is_counted and are_states(columns) and not in_lengths:
+        trials = [Trial("states", partial(uses.states, table.hertz))]
+    elif has_sweep or (table.rows == 2 and len(names) > _MOST_RAMPED and is_sweep(first_row)):
+        trials = [] if is_sweep(columns[0] + 0j) else _cut_trials(table, False)[:1]
+    elif is_sweep(columns[0] + 0j):
+        trials = []
+    else:
+        trials = [Trial("positions", uses.positions)] if len(in_lengths) > 1 or are_positions(columns) else []
+    return [replace(trial, is_guess=True, fits_values=True) for trial in trials]
 
 
 def _first_look(path: Path) -> Sheet:
@@ -120,7 +160,7 @@ def _by_roles(path: Path, table: _Table) -> list[Trial]:
         return masks if is_weighted or table.rows < FEWEST_POINTS else _cut_trials(table, len(angles) > 1)
     if [table.distinct(name) for name in table.named("frequency")] == [table.rows] and table.rows > 1:
         return [Trial("trace", uses.trace)]
-    if "u" in roles:
+    if len(table.named("u")) == 1:
         return [Trial("mask", uses.mask)]
     trials = _code_trials(table)
     if roles & {"state", "code"} and roles & _PARTS and not table.named("element"):
@@ -138,10 +178,12 @@ def _by_roles(path: Path, table: _Table) -> list[Trial]:
     if not roles & _PARTS or (trials and trials[0].kind in ("codes", "states")):
         return trials
     if len(table.named(*_PARTS)) > 3:  # a column or two for each element
-        return trials + _by_shape(table)
+        return trials + _guessed(_by_shape(table))
     trials += _weight_trials([table.elements, table.rows, len(table.values)], table.hertz)
     if not table.named("element", "beam") and sheet.counts(next(iter(table.values))):
         trials.append(Trial("states", partial(uses.states, table.hertz)))
+    if any(is_sweep(table.values[name]) for name in table.named(*DIRECTIONS)) and not table.named("element"):
+        return _guessed(trials + _cut_trials(table, False))
     return trials
 
 
@@ -155,17 +197,9 @@ def _swept_angles(table: _Table) -> list[str]:
     is_first = bool(others) and order.index(angles[0]) < order.index(others[-1])
     if element := table.sheet.element_column():
         is_first &= not (table.sheet.counts(element) or table.named("beam"))
-    return angles if is_first or (not element and _is_sweep(table.values[angles[0]])) else []
-
-
-def _is_sweep(values: Complexes) -> bool:
-    angles = np.unique(values.real)
-    if values.imag.any() or len(angles) < FEWEST_POINTS:
-        return False
-    steps = np.diff(angles)
-    is_even = np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.8
-    in_order = max(np.mean(np.diff(values.real) >= 0), np.mean(np.diff(values.real) <= 0)) > 0.8
-    return bool(is_even and in_order and (angles[0] < 0 or np.ptp(angles) > _NARROWEST_SWEEP))
+    values = table.values[angles[0]]
+    is_pattern = is_sweep(values) and (table.rows > _MOST_RAMPED or values[0] == -values[-1])
+    return angles if is_first or (is_pattern and not element) else []
 
 
 def _cut_trials(table: _Table, has_two_angles: bool) -> list[Trial]:
@@ -243,7 +277,7 @@ def _by_shape(table: _Table) -> list[Trial]:
     everything = np.concatenate([table.values[name] for name in names])
     is_complex = bool(everything.imag.any())
     is_paired = bool(table.named("re", "i"))
-    if width > 1 and _is_sweep(table.values[names[0]]):
+    if width > 1 and is_sweep(table.values[names[0]]):
         return _cut_trials(table, False)
     if 1 in (rows, width):
         weights = _weight_trials([max(rows, width)], table.hertz)
@@ -266,10 +300,14 @@ def _by_shape(table: _Table) -> list[Trial]:
     is_random = (is_complex or everything.real.min() < 0) and not is_symmetric(first)
     if rows >= max(_FEWEST_SAMPLES, 2 * width) and (width > 3 or is_complex) and is_random:
         return _recording_trials(width // 2 if is_paired else width) + weights
+    # A few rows that start with words may each hold a quantity.
+    has_names = not table.sheet.has_header and table.sheet.columns[0] not in table.values
+    is_narrow = width <= 3 or (has_names and rows <= FEWEST_IN_A_ROW)
+    others = [Trial("positions", uses.positions), Trial("states", partial(uses.states, table.hertz))]
+    others = others if is_narrow and not is_complex else []
     if width in (rows, 2 * rows):
         covariances = [Trial("covariance", partial(uses.covariance, rows))]
-        return covariances + weights if is_complex or width > rows else weights + covariances
+        return (covariances + weights if is_complex or width > rows else weights + covariances) + others
     if width > 3 or is_complex:
-        return weights
-    others = [Trial("positions", uses.positions), Trial("states", partial(uses.states, table.hertz))]
+        return weights + others
     return tap_trials() if _are_words(everything) else weights + others

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
 from hwbeam.base.errors import InputError, ignoring_warnings, recording_warnings
 from hwbeam.base.reading import recording_readings_apart
-from hwbeam.base.tables.overrule import advised_path, quoted
+from hwbeam.base.tables.overrule import advised_path, plain_file, quoted
 
 _MOST_REFUSALS = 5  # a worksheet, a block, the roles, a sweep and a symmetry
 
@@ -28,6 +28,10 @@ class Use:
 class Trial:
     kind: str
     read: Callable[[Path], Use]
+    is_guess: bool = False  # no header names this kind
+    fits_values: bool = (
+        False  # the numbers look like this kind, so it goes first even if it needs an overrule
+    )
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Reading:
     how: str
     doubts: list[str]  # the refusals that the overrule answers, with the likeliest choice
     warnings: list[str]
+    is_guess: bool  # of the kind, or of how it is read
 
 
 def following_advice(path: Path, read: Callable[[Path], Found]) -> tuple[Found, Path, list[str]]:
@@ -65,7 +70,10 @@ def readings_of(path: Path, trials: Iterable[Trial]) -> tuple[list[Reading], dic
     """The best reading of each kind, with the likeliest kind first; and why each other kind is refused."""
     best: dict[str, Reading] = {}
     refused: dict[str, str] = {}
+    fitting = set()
     for trial in trials:
+        if trial.fits_values:
+            fitting.add(trial.kind)
         known = best.get(trial.kind)
         if known and _cost(known) == (False, 0):
             continue
@@ -75,7 +83,9 @@ def readings_of(path: Path, trials: Iterable[Trial]) -> tuple[list[Reading], dic
             refused.setdefault(trial.kind, str(error))
             continue
         best[trial.kind] = min(known or reading, reading, key=_cost)
-    readings = sorted(best.values(), key=lambda one: bool(one.doubts))
+    readings = sorted(best.values(), key=lambda one: (one.kind not in fitting, bool(one.doubts)))
+    if readings and readings[0].kind != next(iter(best)):  # a likelier kind only needs an overrule
+        readings[0] = replace(readings[0], is_guess=True)
     return readings, {kind: problem for kind, problem in refused.items() if kind not in best}
 
 
@@ -96,7 +106,10 @@ def _reading(path: Path, trial: Trial) -> Reading:
     option = _joined([use.flag, quoted(text)])
     command = _joined(["hwbeam", use.before, option, use.after]) if use.before else ""
     how = notes[-1].removeprefix("Read ").removeprefix(f"{path}: ") if notes else ""
-    return Reading(trial.kind, text, option if command else "", command, how, doubts, warnings)
+    # A warning of another reading ends with its overrule.
+    offers_another = any(f"{plain_file(path).name}#" in one.removeprefix(str(path)) for one in warnings)
+    is_guess = trial.is_guess or bool(doubts) or offers_another
+    return Reading(trial.kind, text, option if command else "", command, how, doubts, warnings, is_guess)
 
 
 def _joined(words: Sequence[str]) -> str:

@@ -32,13 +32,20 @@ def inspection_summary(document: Document) -> list[Block]:
     blocks += [f"By itself it is refused: {doubt}" for doubt in first["doubts"]]
     if first["doubts"]:
         blocks.append("The overrule below is the likeliest choice. Check it before you paste it.")
+    elif first["is_guess"]:
+        blocks.append(
+            "This is a guess, as the file does not say all that is needed. Check it before you use it."
+        )
     if first["command"]:
         blocks += [f"Give: {first['option']}", f"As in: {first['command']}"]
     if " --" in first["command"].replace(first["option"], ""):
         blocks.append("The command's other options are examples; put your own in their place.")
     others = [one for one in others if one["command"]]
     blocks += [""] if others else []
-    return blocks + [f"Or, as {one['description']}: {one['command']}" for one in others]
+    return blocks + [
+        f"Or, as {one['description']}{' (a guess)' if one['is_guess'] else ''}: {one['command']}"
+        for one in others
+    ]
 
 
 def _contents(document: Document) -> list[Block]:
