@@ -84,7 +84,7 @@ def test_a_calibration_of_the_states_leaves_out_one_wild_reading(factor):
     assert np.abs(ratios / ratios.mean() - 1).max() < 0.015
 
 
-@pytest.mark.parametrize(("number", "factor"), [(20, 100), (70, 30), (101, 5)])
+@pytest.mark.parametrize(("number", "factor"), [(20, 100), (70, 30), (100, 5), (101, 5), (25, 0.1)])
 def test_trimming_leaves_out_one_wild_reading(number, factor):
     unit = with_wild_reading(Chamber(8, seed=2), CHECK_READINGS + number, factor)
     with pytest.warns(hwbeam.HwbeamWarning, match=f"of beam 0 are outliers.*: {number} "):

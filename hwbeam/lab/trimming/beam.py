@@ -289,7 +289,10 @@ class BeamTrimmer:
         measured = np.abs(observed.readings.values)
         predicted = np.abs(earlier.predict(observed.readings.codes, observed.u, observed.v))
         misses = measured / relative_scale(measured, predicted) - predicted
-        if not stand_out(misses / (_USUAL_MISS * np.hypot(predicted, _USUAL_LEVEL * predicted.max()))).any():
+        usual = _USUAL_MISS * np.hypot(predicted, _USUAL_LEVEL * predicted.max())
+        # A wild reading near a null is small beside the peak, and shows only in the residual.
+        is_spoilt = earlier.residual_ratio <= _SOUND_RESIDUAL_RATIO < self.model.residual_ratio
+        if not (is_spoilt or stand_out(misses / usual).any()):
             return False
         earlier.most_outliers = _MOST_OUTLIERS
         earlier.fit(observed, 2 * self._fit_steps)
