@@ -128,3 +128,28 @@ def test_another_calibration_does_not_pass_the_wrong_beam_that_it_predicts(cli, 
     cli(f"calibrate {unit} -o new.json")
     assert "made to give" in cli(f"{command} {unit} --calibration new.json", status=1).err
     cli(f"{command} {unit} --calibration new.json --force")
+
+
+@pytest.mark.parametrize("command", ["verify", "flash --table made.hwbt"])
+@pytest.mark.parametrize("choice", ["--no-calibration", "--calibration new.json"])
+def test_a_table_whose_calibration_is_on_another_computer_is_judged_by_the_chosen_one(
+    cli, command, choice, monkeypatch
+):
+    unit = "--board ula8 --port sim://"
+    cli(f"calibrate {unit}")
+    cli(f"flash {unit} --method taylor --quantizer round --no-measure --save-table made.hwbt")
+    monkeypatch.setenv("HWBEAM_CALIBRATIONS", "elsewhere")
+    cli(f"calibrate {unit} --readings 12 -o new.json")
+    assert "shows only that the unit matches" in cli(f"{command} {unit} {choice}").err
+    assert "not on this computer" in cli(f"{command} {unit}", status=2).err
+
+
+@pytest.mark.parametrize(("query", "status"), [("", 0), ("&unit=raw", 1)])
+def test_another_units_table_is_judged_by_its_beams_if_no_calibration_is_chosen(cli, query, status):
+    first = f"--board ula8 --port sim://?seed=1{query}"
+    cli(f"label A-1 {first}")
+    cli(f"calibrate {first}")
+    cli(f"flash {first} --method taylor --quantizer round --no-measure --save-table made.hwbt")
+    second = "--board ula8 --port sim://?seed=2"
+    cli(f"label B-2 {second}")
+    assert "made to give" in cli(f"flash --table made.hwbt {second} --no-calibration", status=status).err

@@ -128,13 +128,37 @@ class CalibrationPolicy:
             warn("the table was made with another calibration than the one that predicts it here")
             return chosen, path
         # The unit would match the other calibration's prediction, however wrong a beam that is.
-        as_made = self._as_made(board.calibrated(None), table, unit, required)
+        made = self._that_made(board, table, unit)
+        if table.calibration_id and made is None:
+            warn(
+                "the table was made with another calibration than the one that predicts it here. "
+                f"Its own ({table.calibration_id:#010x}) is not on this computer, so a pass shows only that "
+                f"the unit matches that prediction; give the table's own as {argument('calibration')}, "
+                "or state limits on the beam"
+            )
+            return chosen, path
         warn(
-            "the table was made with another calibration than the one that is given, and is judged by the "
+            "the table was made with another calibration than the one that is chosen, and is judged by the "
             "beams that it was made to give; flash it again from its design, or give "
-            f"{argument('force', True)} to test only whether the unit matches the given calibration"
+            f"{argument('force', True)} to test only whether the unit matches the chosen calibration"
         )
-        return as_made
+        bare = board.calibrated(None)
+        if made is None:
+            return bare, None
+        # It only tells which beams were meant, so it may be another unit's.
+        as_made, path = self._applied_as_made(bare, *made, None)
+        return replace(as_made, calibration_is_forced=True), path
+
+    def _that_made(
+        self, board: Board, table: Table, unit: Identity | None
+    ) -> tuple[Calibration, Path | None] | None:
+        """None if the table has no calibration, or if that is not on this computer."""
+        if not table.calibration_id:
+            return None
+        if table.calibration is not None:
+            return table.calibration, None
+        serial = unit.serial if unit else None
+        return self.store.find_by_id(board.fingerprint, table.calibration_id, serial) if self.store else None
 
     def _as_made(self, board: Board, table: Table, unit: Identity | None, required: bool) -> Calibrated:
         if not table.calibration_id:
@@ -143,12 +167,8 @@ class CalibrationPolicy:
                     f"unit {unit.serial} has a calibration, but this table was made without one; flash again"
                 )
             return board, None
-        if table.calibration is not None:
-            return self._applied_as_made(board, table.calibration, None, unit)
-        serial = unit.serial if unit else None
-        found = self.store.find_by_id(board.fingerprint, table.calibration_id, serial) if self.store else None
-        if found is not None:
-            return self._applied_as_made(board, *found, unit)
+        if (made := self._that_made(board, table, unit)) is not None:
+            return self._applied_as_made(board, *made, unit)
         message = (
             f"the table was made with calibration {table.calibration_id:#010x}, which is not on this computer"
         )
