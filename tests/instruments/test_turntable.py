@@ -192,3 +192,9 @@ def test_a_calibration_goes_on_within_the_soft_limits(cli, lab, visited):
     assert lab.turntable.state == "Idle" and visited[-1] == 0 and -30 <= min(visited) <= -25
     assert "from -30 to 100 degrees; state reach_deg" in cli(FLASH, *options, status=2).err
     assert lab.turntable.state == "Idle" and visited[-1] == 0
+
+
+def test_a_scan_may_end_on_a_soft_limit(cli, lab):
+    """Its first angle is past the limit by less than the last digit that is sent."""
+    lab.turntable.soft_travel = 190
+    assert "soft limits" not in cli(FLASH, *lab.options(turning=f"{STEPS}home_deg = 99.00001")).err

@@ -15,6 +15,7 @@ from hwbeam.devices.instruments.gcode import Controller, Position
 from hwbeam.devices.instruments.positioners import BeyondLimitError
 
 _MODES = "G21 G90 G94"  # millimetres, absolute, units a minute
+_DIGITS = 4  # of a position, as it is sent
 _OTHER_MODES = re.compile(r"\bG(?:20|91|93)\b(?!\.)")
 _WAIT = "G4 P0.01"
 _SETS_WORK_ZERO = re.compile(r"G(?:92|10|5[4-9])(?![\d.])", re.IGNORECASE)
@@ -66,7 +67,7 @@ class Grbl:
         self._check_soft_limits(target)
         busy_s = sum(self._move_s(axis, target[axis] - self._place[axis]) for axis in target)
         words = " ".join(
-            f"{axis}{target[axis] - controller.work_offset.get(axis, 0):z.4f}" for axis in target
+            f"{axis}{target[axis] - controller.work_offset.get(axis, 0):z.{_DIGITS}f}" for axis in target
         )
         self._confirm_place()
         self._record(target)
@@ -107,7 +108,7 @@ class Grbl:
         """GRBL answers such a move with an alarm, which only a reset ends."""
         for axis, place in target.items():
             limits = self._controller.soft_limits(axis, self._broadside[axis])
-            if not limits[0] <= place <= limits[1]:
+            if not limits[0] <= round(place, _DIGITS) <= limits[1]:
                 low, high = sorted((one - self._broadside[axis]) / self._spec.units_per_deg for one in limits)
                 remedy = "; state reach_deg in the bench file" if axis == self._spec.axis else ""
                 raise BeyondLimitError(
