@@ -11,6 +11,7 @@ import hwbeam
 from hwbeam.app.job.setup import named_board
 from hwbeam.app.options.keywords import Keywords
 from hwbeam.devices.instruments.bench import Instruments, open_bench
+from hwbeam.devices.instruments.benchfile import load_bench_file
 from tests.support import FIXTURES
 
 PLAY_DEG = 3.0
@@ -151,3 +152,8 @@ def test_play_at_the_limit_does_not_fail_a_healthy_unit(elements):
 
         positioner = SimpleNamespace(move=move, has_two_axes=is_plane)
         assert hwbeam.flash(port=device, positioner=positioner, steer_deg=45, **array).passed
+
+
+def test_the_stored_bench_file_states_the_backlash_of_each_axis():
+    stored = load_bench_file(FIXTURES / "v4" / "bench-backlash.toml").positioner
+    assert (stored.backlash_deg, stored.phi_backlash_deg) == (0.8, 1.5)

@@ -214,12 +214,13 @@ def test_random_rooms_give_no_false_pass_and_show_most_limits():
 
 
 class PlayingDesk(Desk):
-    """Its zero is the middle of 2 degrees of play."""
+    """Its zero is the middle of its play."""
 
     theta_deg = 0.0
+    lag_deg = 1.0
 
     def move(self, theta_deg, phi_deg):
-        self.theta_deg = np.clip(self.theta_deg, theta_deg - 1, theta_deg + 1)
+        self.theta_deg = np.clip(self.theta_deg, theta_deg - self.lag_deg, theta_deg + self.lag_deg)
         super().move(self.theta_deg, phi_deg)
 
 
@@ -245,6 +246,21 @@ def test_a_calibration_is_true_to_the_middle_of_a_stated_backlash(keys, most_deg
         most_deg, pointing["value"] + pointing["uncertainty"]
     )
     assert any("calibrate again" in text for text in result.warnings) == (keys == "")
+
+
+def test_a_nulls_uncertainty_covers_the_backlash_that_a_calibration_took_in(tmp_path, recwarn):
+    desk = PlayingDesk(errors=(1, 180))
+    hwbeam.calibrate(desk, board=desk.board(), store=tmp_path)
+    _, measured, truth = flash(desk, nulls_deg=[45], require_null_db=30, store=tmp_path, quantizer="search")
+    (null,) = measured["requirements"]
+    assert null["value"] + 3 < truth["null_db"] < null["value"] + null["uncertainty"]
+
+
+def test_a_trimmed_null_is_not_reported_without_a_look_at_the_backlash():
+    desk = PlayingDesk()
+    desk.lag_deg = 0.25
+    with pytest.warns(hwbeam.HwbeamWarning, match="deg of backlash"):
+        flash(desk, nulls_deg=[-22], trim=100)
 
 
 @pytest.mark.parametrize(("level_db", "angle_deg"), [(-19, -16), (-25, -50)])

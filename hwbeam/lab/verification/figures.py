@@ -18,7 +18,7 @@ import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.metrics import STEEPEST_CUT_DEG, Metrics, peak_metrics
-from hwbeam.base.numeric import Bools, Floats, from_db, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, from_db, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.hardware.spread import NEPERS_PER_DB
@@ -360,8 +360,27 @@ class MeasuredFigures:
         """The shallowest of some of `null_db`."""
         worst_db = float(self.null_db[chosen].max())
         sampling = 1 - from_db(self.lowest_null_db[chosen].max() - worst_db)
-        uncertainty_db = to_db(from_db(self.level_uncertainty_db(worst_db, in_null=True)) + sampling)
+        play = self._changes_by_play[chosen].max() / from_db(worst_db)
+        uncertainty_db = to_db(from_db(self.level_uncertainty_db(worst_db, in_null=True)) + sampling + play)
         return Figure(worst_db, float(uncertainty_db) + self.peak_loss_db)
+
+    @cached_property
+    def _changes_by_play(self) -> Floats:
+        """Of the field in each null, over the peak, if the table's zero is off by half of its backlash."""
+        conditions = self.measurement.conditions
+        u, v = null_directions(conditions.array, self.intent)
+        if not conditions.play_deg:
+            return np.zeros(len(u))
+
+        def field(u: Floats, v: Floats) -> Complexes:
+            return np.asarray(conditions.array.steering_vectors(u, v) @ conditions.gains)
+
+        # A turn by an angle a moves a direction cosine c by at most a sqrt(1 - c^2).
+        step_u, step_v = np.copysign(
+            math.radians(conditions.play_deg) * np.sqrt(1 - np.square([u, v])), [u, v]
+        )
+        changes = np.hypot(abs(field(u - step_u, v) - field(u, v)), abs(field(u, v - step_v) - field(u, v)))
+        return np.asarray(changes / max(np.abs(field(*self.measurement.scan.cosines)).max(), 1e-300))
 
     @cached_property
     def nulls(self) -> list[MeasuredNull]:

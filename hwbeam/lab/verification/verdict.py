@@ -239,9 +239,11 @@ class _Inspector:
         return found
 
     def _removes_backlash(self, board: Board, room: BenchRoom, measurements: Sequence[Measurement]) -> bool:
-        """It is measured only where a limit rests on the angles, or where it may be why a beam fails."""
+        """It is measured where a limit or a trimmed null rests on the angles, or where a beam fails."""
         specification = self.inspection.specification
         rests_on_angles = any(name in _LIMITS_ON_ANGLES for name in specification.names)
+        if self.inspection.coupled is not None:  # a trim reports its nulls at the table's own angles
+            rests_on_angles |= any(intent.all_nulls for intent in self.inspection.intents or ())
         is_wanted = rests_on_angles or not all(one.is_within_tolerances for one in measurements)
         if not (is_wanted and can_measure_backlash(self.bench)):
             return False
