@@ -21,7 +21,8 @@ from hwbeam.lab.fitting.posterior import Posterior
 from hwbeam.lab.fitting.priors import ROOM_PRIORS, Prior
 from hwbeam.lab.fitting.room import Echo, Mount, arrival_directions
 from hwbeam.lab.fitting.room_terms import AXIS_UNIT_WL, ECHO_TERMS
-from hwbeam.lab.fitting.unit_model import System, UnitModel
+from hwbeam.lab.fitting.system import System
+from hwbeam.lab.fitting.unit_model import UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
 
 MAX_ECHOES = 16

@@ -12,7 +12,7 @@ evidence updates), so that a term which the unit does not have fades away.
 import copy
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +27,7 @@ from hwbeam.lab.fitting.priors import BENCH_PRIORS, FIXED, ROOM_PRIORS, unit_pri
 from hwbeam.lab.fitting.priors import Prior as Prior
 from hwbeam.lab.fitting.room import Echo, Room
 from hwbeam.lab.fitting.room_terms import ECHO_TERMS
+from hwbeam.lab.fitting.system import System, planned
 from hwbeam.lab.fitting.unit_terms import READINGS_PER_RAMP, Observations, bench_terms
 from hwbeam.lab.measuring.readings import Readings
 
@@ -42,18 +43,6 @@ _FLOOR_NOISE_SHARE = {True: 1 / 2, False: 1 / 8}  # of the floor's power, by coh
 # How the states' errors are fitted: as unknowns where few states are set often, as unknowns of a sparse
 # system where many are set seldom, or not at all, as if they were noise.
 StateErrors = Literal["dense", "sparse", "noise"]
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    """The model, linearized. A power reading has one row, and a complex reading has two."""
-
-    linear: Linearization
-    weights: Complexes  # (1 or 2, readings): a small change z of the field changes a row by Re(weight z)
-    residual: Floats
-
-    def rows(self, derivatives: Complexes) -> Floats:
-        return np.vstack([(one[:, None] * derivatives).real for one in self.weights])
 
 
 class UnitModel(ForwardModel):
@@ -304,7 +293,7 @@ class UnitModel(ForwardModel):
 
     def field_variances(self, codes: Ints, u: Floats, v: Floats, in_room: bool = False) -> Floats:
         """Of the field of one set of codes for each direction: along the field, and across it."""
-        linear = self.linearize(_planned(codes, u, v), self._planned_terms, in_room)
+        linear = self.linearize(planned(codes, u, v), self._planned_terms, in_room)
         return np.array([self.posterior.variances_of(self._rows(linear, codes, turn)) for turn in (1, -1j)])
 
     def state_variances(self, codes: Ints, elements: Ints) -> Floats:
@@ -342,7 +331,7 @@ class UnitModel(ForwardModel):
         A reading counts only if it is `clear_of_null` standard deviations above zero.
         """
         posterior = self._dense_posterior
-        linear = self.linearize(_planned(codes, u, v), self._planned_terms)
+        linear = self.linearize(planned(codes, u, v), self._planned_terms)
         transverse: Floats | float = 0.0
         if self.state_errors == "dense" and not coherent:
             transverse = posterior.variances_of(self._rows(linear, codes, -1j))
@@ -453,8 +442,3 @@ class UnitModel(ForwardModel):
                 left = np.array(table.uncertainty)[elements[own], codes[own]] / nominal
                 shares[own] = left.clip(_LEAST_STATE_SHARE)
         return shares
-
-
-def _planned(codes: Ints, u: Floats, v: Floats) -> Observations:
-    zeros = np.zeros(len(u), int)
-    return Observations(Readings(codes, zeros.astype(complex), zeros, False), u, v, zeros)

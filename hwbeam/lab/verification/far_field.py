@@ -23,7 +23,8 @@ from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.fitting.priors import Prior
 from hwbeam.lab.fitting.room import Room
-from hwbeam.lab.fitting.unit_model import System, UnitModel
+from hwbeam.lab.fitting.system import System
+from hwbeam.lab.fitting.unit_model import UnitModel
 from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring.readings import Readings
 from hwbeam.lab.verification.acceptance import AcceptanceLimits, Conditions, Measurement
