@@ -18,7 +18,9 @@ from hwbeam.array.orientation import likely_up
 from hwbeam.array.pattern_symmetry import with_symmetry
 from hwbeam.array.sphere_patterns import (
     covers_an_area,
+    face_broadside,
     is_one_polar_cut,
+    radiate_from,
     revolved_model,
     sphere_model,
     warn_if_facing_away,
@@ -28,6 +30,7 @@ from hwbeam.base.errors import InputError, ignoring_warnings, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.operating import is_same_frequency
 from hwbeam.base.reading import note_reading
+from hwbeam.base.tables.overrule import overrule_of, with_overrule
 
 # The file's axes that become x, y and z when a line of elements lies along the first letter.
 _AXES = {
@@ -105,12 +108,14 @@ def read_element_patterns(
     return cut_patterns(files.source.name, fields, files.line_plane, files.component)
 
 
-def with_element_files(array: Array, files: ElementFiles, add_position_phase: bool) -> Array:
+def with_element_files(
+    array: Array, files: ElementFiles, add_position_phase: bool, is_up_given: bool = False
+) -> Array:
     if files.count not in (1, len(array)):
         raise InputError(
             f"{files.source.name} has the patterns of {files.count} elements, and this array has {len(array)}"
         )
-    files = _in_axes_of(array, files)
+    files = _in_axes_of(array, files, is_up_given)
     if array.planar and files.cut is not None and files.found.fields[0].has_plane:
         warn(f"{argument('cut')} does not apply to a planar array's element patterns, which keep their axes")
     builder = _Builder(
@@ -132,16 +137,34 @@ def with_element_files(array: Array, files: ElementFiles, add_position_phase: bo
     return replace(array, element_patterns=model, polarization=array.polarization or files.component)
 
 
-def _in_axes_of(array: Array, files: ElementFiles) -> ElementFiles:
-    """Azimuth and elevation in a table are those that steer the array.
+def _in_axes_of(array: Array, files: ElementFiles, is_up_given: bool) -> ElementFiles:
+    """Azimuth and elevation in a table are those that steer the array, unless the table says otherwise.
 
     One pattern that turns with each element is in that element's own axes, where y is up.
     """
+    name = files.source.name
+    fields = files.found.fields
     is_in_own_axes = files.count == 1 and array.orientations is not None
-    if files.found.fields[0].up != "y" or is_in_own_axes or not array.planar or likely_up(array) == "y":
+    if fields[0].up != "y" or is_in_own_axes or not array.planar or likely_up(array) == "y":
+        return files
+    if overrule_of(name).has("up") or radiate_from(fields, array.xyz_wl):
         return files
     source = replace(files.source, up="z")
-    return replace(files, source=source, found=source.read(files.frequency_hz))
+    upright = source.read(files.frequency_hz)
+    if radiate_from(upright.fields, array.xyz_wl):
+        return replace(files, source=source, found=upright)
+    # A cut in elevation alone is the same for a patch and for an upright dipole.
+    if not is_up_given and upright.fields[0].has_plane and face_broadside(fields):
+        warn(
+            f"{name} has its beam at azimuth 0, which is taken as +z, with y up; if its azimuth runs in "
+            f"the x-y plane, as it does in steering this array, give {with_overrule(name, 'up=z')}"
+        )
+        return files
+    warn(
+        f"{name} is read with z up, as this array is steered; if its azimuth runs from +z toward +x, "
+        f"as on a panel, give {with_overrule(name, 'up=y')}"
+    )
+    return replace(files, source=source, found=upright)
 
 
 @dataclass(frozen=True, eq=False)

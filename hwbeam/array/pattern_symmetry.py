@@ -11,7 +11,7 @@ from hwbeam.array.sphere_grid import is_whole_turn, principal_angles
 from hwbeam.array.sphere_patterns import is_one_polar_cut
 from hwbeam.array.vectors import from_angles
 from hwbeam.base.errors import warn
-from hwbeam.base.numeric import Bools, Floats, power
+from hwbeam.base.numeric import Bools, Floats, power, to_db
 from hwbeam.base.tables.overrule import refusal, with_overrule
 
 _AXES = "xy"
@@ -19,6 +19,12 @@ _ON_PLANE = 1e-6  # as a direction cosine
 _VANISHING = 0.01  # in power: a component this weak along a plane of symmetry changes its sign there
 _STRONG_ON_PLANE = 0.5  # of the peak power; a beam that peaks further off a plane is not symmetric about it
 _FEWEST_THETAS = 3
+# The slope at broadside is fitted out to this angle, or to this share of the peak power.
+_SLOPE_REACH_DEG = 50
+_BEAM_EDGE = 0.2
+_FEWEST_FOR_SLOPE = 6  # samples: two more than the fit has terms
+_LEAST_SLOPE_DB = 1.0  # over the fitted angles; a cosine pattern with a squint of 8 degrees has this
+_SLOPE_SIGMAS = 6  # the margin for noise and ripple
 _TURN_DEG = np.arange(0.0, 360, 15)  # the planes that a cut is copied to
 
 
@@ -31,17 +37,14 @@ def with_symmetry(
         # A plane takes the level of one cut all round, with a warning of its own.
         if len(fields) > 1 or (array is not None and array.planar and is_one_polar_cut(first)):
             return fields
-        if (likely := _likely_symmetry(first)) != "none":
-            warn(
-                f"{name} has only a {likely} of the pattern, which is mirrored as a symmetric element's; "
-                f"if the element is not symmetric, give {with_overrule(name, 'symmetry=none')}"
-            )
-        return [_completed(first, likely)]
+        return [_completed_unasked(name, first)]
     if len(fields) > 1 and first.has_phase and stated != "none":
         axes = _mirror_axes(first, stated)
         if "x" in axes or ("y" in axes and array is not None and array.planar):
             problem = f"{name} has a phase for each element, and symmetry={stated} would mirror its position"
             raise refusal(name, problem, "symmetry=none")
+    if stated == "rotational" and (first.has_phase or first.is_polarized):
+        warn(f"symmetry=rotational keeps only the total level of {name}, without its phase or polarization")
     whole = [_completed(one, stated) for one in fields]
     if stated in ("half", "quadrant") and len(whole[0].fields) == len(first.fields):
         warn(f"symmetry={stated} has no effect on {name}, which has both sides")
@@ -52,6 +55,42 @@ def with_symmetry(
         else one
         for one in whole
     ]
+
+
+def _completed_unasked(name: str, field: FarField) -> FarField:
+    if (likely := _likely_symmetry(field)) == "none":
+        return field
+    problem = f"{name} has only a {likely} of the pattern"
+    if any(_slopes_across(field, axis) for axis in _mirror_axes(field, likely)):
+        warn(
+            f"{problem}, and is not mirrored, as its level slopes across broadside; "
+            f"if the element is symmetric, give {with_overrule(name, f'symmetry={likely}')}"
+        )
+        return field
+    warn(
+        f"{problem}, which is mirrored as a symmetric element's; "
+        f"if the element is not symmetric, give {with_overrule(name, 'symmetry=none')}"
+    )
+    return _completed(field, likely)
+
+
+def _slopes_across(field: FarField, axis: str) -> bool:
+    """A symmetric level is even in the angle from broadside, so a fit to it has no linear term."""
+    theta, _ = principal_angles(field.theta_deg, field.phi_deg)
+    density = power(field.fields).sum(axis=1)
+    in_cut = _on_plane(field, _AXES.replace(axis, ""))
+    rows = np.flatnonzero(in_cut & (theta <= _SLOPE_REACH_DEG) & (density > 0))
+    angles, first = np.unique(theta[rows], return_index=True)
+    level = density[rows[first]]
+    in_beam = np.logical_and.accumulate(level > _BEAM_EDGE * np.nanmax(density))
+    if in_beam.sum() < _FEWEST_FOR_SLOPE or angles[0] > 0:
+        return False
+    terms = (angles[in_beam, None] / angles[in_beam].max()) ** np.array([0, 1, 2, 4])
+    level_db = to_db(np.sqrt(level[in_beam]))
+    solver = np.linalg.pinv(terms)
+    fit = solver @ level_db
+    scatter = np.linalg.norm(level_db - terms @ fit) / np.sqrt(len(terms) - len(fit))
+    return bool(abs(fit[1]) > _LEAST_SLOPE_DB + _SLOPE_SIGMAS * scatter * np.linalg.norm(solver[1]))
 
 
 def _likely_symmetry(field: FarField) -> str:
@@ -112,7 +151,9 @@ def _with_mirror_image(field: FarField, axis: str) -> FarField:
     image = replace(field, phi_deg=_mirrored_phi(field.phi_deg, axis))
     if field.is_polarized and field.has_phase:
         ludwig = to_ludwig3(field.fields[:, 0], field.fields[:, 1], np.radians(field.phi_deg))
-        strength = np.nansum(power(ludwig[_on_plane(field, axis)]), axis=0)
+        # Straight behind, each phi has Ludwig components of its own, so that direction says nothing.
+        along = _on_plane(field, axis) & (principal_angles(field.theta_deg, field.phi_deg)[0] < 180)
+        strength = np.nansum(power(ludwig[along]), axis=0)
         signs = np.where(strength < _VANISHING * strength.max(), -1, 1)
         image = replace(image, fields=as_spherical(ludwig * signs, "ludwig3", image.phi_deg))
     is_new = ~np.isin(_keys(image), _keys(field))

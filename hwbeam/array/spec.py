@@ -113,7 +113,8 @@ class ArraySpec(Placement):
             geometry = Array.from_positions(files.positions_m / wavelength_m)
         elements = files.count if self.elements is None and files.count > 1 else self.elements
         array = self._oriented(self.place(files.frequency_hz, elements, geometry))
-        return with_element_files(array, files, self.add_position_phase), frequency_hz or files.frequency_hz
+        array = with_element_files(array, files, self.add_position_phase, is_up_given=self.up is not None)
+        return array, frequency_hz or files.frequency_hz
 
     def _oriented(self, array: Array) -> Array:
         if self.up is not None:

@@ -1,6 +1,7 @@
 """From the far fields of an array's elements to their model over the sphere."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from hwbeam.array.sphere import SphereModel
 from hwbeam.array.sphere_grid import SphereGrid, on_grid, principal_angles
 from hwbeam.array.vectors import from_angles
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import InputError, ignoring_warnings, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
 from hwbeam.base.tables.overrule import with_overrule
 
@@ -22,6 +23,11 @@ _COARSE_STEP_DEG = 30  # between samples; a pattern of a few cuts has 45 or 90
 _WEAK_BROADSIDE = 0.1  # of the peak power
 _FARTHEST_FIRST_DEG = 15  # a pattern that starts further from broadside is in other angles
 _BROADSIDE_CONE_DEG = 20  # the level at broadside is the mean over this cone
+# In theta and phi. A few cuts leave some of these cells empty, and a grid in steps of 15 degrees fills them.
+_FRONT_CELLS_DEG = (np.arange(30, 91, 30), np.arange(0, 361, 30))
+_NEAR_HORIZON_DEG = 80
+_WEAK_HORIZON = 0.5  # of the peak power: a patch has less at the horizon, and a dipole has all of it
+_WIDEST_SQUINT_DEG = 60  # ripple from a ground plane's edges can move an element's peak this far
 _SMALL_GAP_DEG = 5  # at broadside or the horizon, and twice that straight behind: not worth a warning
 
 
@@ -32,16 +38,36 @@ def covers_an_area(field: FarField) -> bool:
     directions = len(np.unique(theta[inner] + 1j * phi[inner]))
     thetas = len(np.unique(theta[inner]))
     phis = len(np.unique(phi[inner]))
-    return (
-        field.has_plane
-        and min(thetas, phis) >= 5
-        and directions > 3 * (thetas + phis) / 2 + 360 * (phis > 100)
-    )
+    is_grid = directions > 3 * (thetas + phis) / 2 + 360 * (phis > 100)
+    # On a grid of azimuth and elevation, or of u and v, nearly every sample has its own theta and phi.
+    cells = np.histogram2d(theta[inner], phi[inner], _FRONT_CELLS_DEG)[0]
+    return field.has_plane and min(thetas, phis) >= 5 and (is_grid or bool(cells.all()))
 
 
 def is_one_polar_cut(field: FarField) -> bool:
     theta, phi = principal_angles(field.theta_deg, field.phi_deg)
     return len(np.unique(phi[theta % 180 != 0] % 180)) <= 1
+
+
+def face_broadside(fields: Sequence[FarField]) -> bool:
+    """Whether each has its beam toward +z, and is weaker at the horizon and behind."""
+    for one in fields:
+        density = np.nan_to_num(power(one.fields).sum(axis=1))
+        theta, _ = principal_angles(one.theta_deg, one.phi_deg)
+        aside = density[theta >= _NEAR_HORIZON_DEG].max(initial=0)
+        if theta[density.argmax()] > _WIDEST_SQUINT_DEG or aside > _WEAK_HORIZON * density.max():
+            return False
+    return True
+
+
+def radiate_from(fields: Sequence[FarField], places_wl: Floats) -> bool:
+    """Whether their phases show that the patterns come from these places."""
+    if len(fields) < 2 or not fields[0].has_phase or is_one_polar_cut(fields[0]):
+        return False
+    theta, phi, values = _samples(fields, None)
+    with suppress(InputError), ignoring_warnings():
+        return locate("", from_angles(np.radians(theta), np.radians(phi)), values, places_wl, False)[0]
+    return False
 
 
 def sphere_model(
@@ -85,6 +111,8 @@ def revolved_model(name: str, field: FarField) -> SphereModel:
     thetas = np.unique(theta)
     if len(thetas) < 3 or thetas[0] > _FARTHEST_FIRST_DEG:
         raise InputError(f"{name}: the angles must be degrees from broadside, and reach it")
+    if not level.any():
+        raise InputError(f"{name}: every response is zero")
     sides = []
     for side in np.unique(phi[theta % 180 != 0]):
         rows = np.flatnonzero((phi == side) | (theta % 180 == 0))

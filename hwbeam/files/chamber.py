@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwbeam.array.farfield.axes import Directions, from_azimuth_elevation, vertical_axis
+from hwbeam.array.farfield.axes import PAIRS, Directions, directions_of
 from hwbeam.array.farfield.field import FarField
-from hwbeam.array.farfield.meaning import JITTER, check_not_in_rows
+from hwbeam.array.farfield.meaning import JITTER, check_not_in_rows, with_theta_and_phi
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats, from_db, to_db
@@ -32,12 +32,12 @@ from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, has, words
 from hwbeam.base.text import frequency_text
 from hwbeam.files.cut_advice import check_meaning, likely_columns, several_sweeps, strongest_sweep
+from hwbeam.files.cut_levels import strongest, whole_field
 from hwbeam.files.frequencies import column_frequencies, frequency_column, listed, nearest, row_frequencies
 
 ANGLE = Quantity("angle", (*words(*DIRECTIONS, "position") - {"ang"}, *ANGLE_UNITS), ANGLE_UNITS)
 # A letter alone, as in w or v, is more often a name than a unit.
 LEVEL = Quantity("level", (*words(*LEVELS), *(word for word in LEVEL_UNITS if len(word) > 1)), LEVEL_UNITS)
-_PAIRS = (["theta", "phi"], ["azimuth", "elevation"])
 _COUNTER_JITTER = 1e-6  # of a frequency that is logged as it was measured, in each row
 
 
@@ -101,7 +101,7 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
     if layout.row is not None:
         overrule_of(path).add("row", str(layout.row))
     overrule_of(path).has_long_columns = True
-    sheet = without_figures(read_table(path, is_header))
+    sheet = with_theta_and_phi(without_figures(read_table(path, is_header)))
     if layout.level.column is None and not sheet.chosen(*LEVELS):
         sheet = _unfolded(sheet)
     if len(sheet.columns) < 2:
@@ -130,9 +130,8 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
     one_sweep = strongest_sweep(sheet, used, level_db)
     plane = None
     if len(angles) == 2:
-        directions = Directions(degrees[0], degrees[1])
-        if has(angles[0], "azimuth"):
-            directions = from_azimuth_elevation(degrees[0], degrees[1], vertical_axis(sheet.source))
+        roles = [sheet.meaning(name).role or "" for name in angles]
+        directions = directions_of(sheet.source, dict(zip(roles, degrees, strict=True)))
         _check_one_sweep(sheet.source, degrees, one_sweep)
         degrees[0], level_db, plane = _cut_of_sphere(sheet.source, directions, level_db, layout.plane)
         facts.append(f"in the {plane} plane")
@@ -294,35 +293,14 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
     if level.column is None and level.unit in (None, "db"):
         groups = in_db or groups  # beside it, a column such as "voltage" or "loss" is something else
     if level.column is None:
-        groups = _whole_field(sheet, groups)
+        groups = whole_field(sheet, groups)
     if len(groups) != 1:
-        raise _OpenChoice(
-            level.undecided(sheet, [one[0] for one in groups]), levels=groups[0] if groups else ()
-        )
+        raise _OpenChoice(level.undecided(sheet, [one[0] for one in groups]), levels=strongest(sheet, groups))
     if hertz:
         _warn_of_other_frequency(
             f"{sheet.source}: {sheet.label(groups[0][0])}", hertz[groups[0][0]], frequency_hz
         )
     return groups[0]
-
-
-def _whole_field(sheet: Sheet, groups: list[list[str]]) -> list[list[str]]:
-    """A total beside its components, the co-polar level, or the original beside a normalized copy.
-
-    The x, y and z components of a field are taken together. A supply's reading or a constant is no level.
-    """
-    swept = [one for one in groups if sheet.varies(one[0]) and not has(one[0], "supply", "error")]
-    groups = swept if len(groups) > 1 and len(swept) == 1 and len(swept[0]) == 1 else groups
-    components = [sheet.meaning(group[0]).component for group in groups]
-    if sorted(map(str, components)) == ["x_component", "y_component", "z_component"] and len(groups[0]) == 2:
-        return [[name for group in groups for name in group]]
-    for wanted in ("total", "copolar"):
-        if wanted in components:
-            groups = [group for group, one in zip(groups, components, strict=True) if one == wanted]
-            break
-    originals = [group for group in groups if not sheet.meaning(group[0]).is_normalized]
-    is_level = [has(group[0], *LEVELS) for group in originals]
-    return originals if originals and all(is_level) else groups
 
 
 def _is_phase(name: str) -> bool:
@@ -353,12 +331,19 @@ def _angle_columns(sheet: Sheet, layout: Layout, levels: Sequence[str]) -> tuple
     fixed = [name for name in like if name not in varying]
     found = varying or like if angle.column is None else angle.matches(sheet)
     roles = {sheet.meaning(name).role or "": name for name in varying}
-    pair = next((pair for pair in _PAIRS if set(pair) == set(roles) and len(varying) == 2), None)
+    pair = next((pair for pair in PAIRS if set(pair) == set(roles) and len(varying) == 2), None)
     if pair and set(found) <= set(varying) and not sheet.chosen("angle"):
         theta, phi = (roles[role] for role in pair)
         is_one_sweep = len({cell for _, cell in sheet.text(found[0])}) > 0.8 * len(sheet.rows)
         is_theta = found == [theta] and pair[0] == "theta"
-        if angle.column is None or (is_theta and not is_one_sweep and layout.boresight_deg is None):
+        is_usual = pair in (
+            ("theta", "phi"),
+            ("azimuth", "elevation"),
+        )  # another may be a readout of one axis
+        is_grid = is_usual or 2 * len({cell for _, cell in sheet.text(theta)}) <= len(sheet.rows)
+        if (angle.column is None and is_grid) or (
+            is_theta and not is_one_sweep and layout.boresight_deg is None
+        ):
             return [theta, phi], fixed
     if angle.column is None:  # the angle that was set goes before a positioner's other axes
         found = [name for name in found if name in sheet.chosen() or has(name, "angle", "theta")] or found
@@ -394,6 +379,9 @@ def _swept(sheet: Sheet, columns: Sequence[str]) -> list[str]:
 
 def _level_db(sheet: Sheet, level: Quantity, columns: Sequence[str]) -> tuple[Floats, str]:
     labels = " and ".join(map(sheet.label, columns))
+    if len(columns) == 3:  # the levels of the x, y and z components
+        parts = [from_db(_level_db(sheet, level, [name])[0]) for name in columns]
+        return to_db(np.hypot.reduce(parts)), f"{labels} as the field"
     if len(columns) > 1:
         if level.unit not in (None, "amplitude"):
             warn(f"{argument('level_unit')} has no effect, as {sheet.source} has real and imaginary parts")

@@ -106,8 +106,9 @@ def checked_cut(
     warn_of_spikes_in_cut(source, angles, level_db)
     if len(angles) <= _MOST_POINTS:
         return angles, level_db
-    warn(f"{source} has {len(angles)} readings in front; one in every {_FINEST_STEP_DEG:g} degrees is used")
-    _, kept = np.unique(np.floor(angles / _FINEST_STEP_DEG + 1e-6), return_index=True)
+    step = np.ptp(angles) / (_MOST_POINTS - 1)  # a narrow sweep is of a narrow beam, and keeps finer steps
+    warn(f"{source} has {len(angles)} readings in front; one in every {step:.2g} degrees is used")
+    _, kept = np.unique(np.floor((angles - angles[0]) / step + 1e-6), return_index=True)
     return angles[kept], level_db[kept]
 
 

@@ -36,7 +36,7 @@ def axis_values(source: str, header: str, axis: Axis, numbers: Floats) -> Floats
 
 def directions_of(source: str, axes: dict[str, Floats]) -> Directions:
     given = set(axes) - {"frequency", "element"}
-    varying = {name for name in given if np.ptp(axes[name]) > 0}
+    varying = {name for name in given if np.nanmax(axes[name]) > np.nanmin(axes[name])}
     if given == {"theta", "phi"}:
         return Directions(axes["theta"], axes["phi"])
     if given == {"azimuth", "elevation"}:

@@ -8,6 +8,7 @@ import numpy as np
 from hwbeam.array.farfield.axes import Directions, axis_values, directions_of
 from hwbeam.array.farfield.field import Basis, FarField, as_spherical, joined, transverse_part
 from hwbeam.array.farfield.headers import LEVEL_PARTS, Axis, Column, Value, is_derived, meaning_of
+from hwbeam.array.farfield.meaning import peak_together
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor, power
 from hwbeam.base.tables.cells import column_name
@@ -267,12 +268,16 @@ def _one_of(source: str, twins: list[_Column]) -> _Column:
     """Of columns for one thing: a total, the original of a normalized copy, or the first if all are alike."""
 
     def rank(column: _Column) -> tuple[bool, bool]:
-        return not column.value.says_total, column.value.is_normalized
+        is_total = column.value.says_total and not names_a_loss(column_name(column.header))
+        return not is_total, column.value.is_normalized
+
+    def gives_way(one: _Column, to: _Column) -> bool:
+        is_copy = one.value.is_normalized > to.value.is_normalized and peak_together(one.numbers, to.numbers)
+        return rank(to)[0] < rank(one)[0] or is_copy or _have_one_shape(source, to, one)
 
     best, *others = sorted(twins, key=lambda one: (rank(one), one.value.has_other_words))
-    if rivals := [
-        one for one in others if rank(one) == rank(best) and not _have_one_shape(source, best, one)
-    ]:
+    if not all(gives_way(one, best) for one in others):
+        best, *rivals = sorted(twins, key=lambda one: (one.value.has_other_words, rank(one)))
         raise _skipping(
             source, f"the columns {best.header!r} and {rivals[0].header!r} give the same thing", *rivals
         )

@@ -112,6 +112,8 @@ def meaning_of(source: str, header: str) -> Axis | Value | None:
     if said == [hertz_unit] and not numbers:
         return Axis("frequency", hertz_unit)
     kinds = {_KINDS[word] for word in said if word in _KINDS}
+    if header.count("|") == 2 and not _CARTESIAN.keys().isdisjoint(said):  # as in |Ex|
+        kinds.add("field")
     if "dbi" in said or "dbic" in said or "dbd" in said:
         kinds.add("gain")
     kind = next((one for one in dict.fromkeys(_KINDS.values()) if one in kinds), "field")

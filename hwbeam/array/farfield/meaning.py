@@ -1,5 +1,7 @@
 """Signs that a pattern's numbers do not mean what their columns say."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hwbeam.array.farfield.field import FarField
@@ -7,9 +9,10 @@ from hwbeam.array.vectors import from_angles
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Floats, Ints, power, to_db
 from hwbeam.base.tables.across import axis_across
-from hwbeam.base.tables.cells import as_complex
+from hwbeam.base.tables.cells import as_complex, words_of
 from hwbeam.base.tables.overrule import refusal
 from hwbeam.base.tables.sheet import Sheet
+from hwbeam.base.tables.vocabulary import units_of
 
 WIDEST_RADIANS = 7  # nobody sweeps more than a full turn in radians
 JITTER = 0.005  # of the sweep's span: an axis that stands still reads back within this
@@ -23,12 +26,57 @@ _MOST_SPIKES = 4  # in one message
 _MOST_TRIED = 32  # readings whose nearest directions are looked up
 _SPIKE_RANGE_DB = 40.0  # a spike further under the peak changes no figure
 _LINEAR_DIP = 0.2  # of the peak: 0.2 to 1 dB is no pattern, and a fifth of the peak is a usual one
+_ROUND_STEP_DEG = 0.25  # a sweep in degrees takes multiples of this, and one in radians does not
+_NEAR_PEAK = 0.05  # of a column's range: rounding can move the peak of its copy this far down
+_PAST_ZENITH_DEG = 135  # a scan over the top stops sooner, unless its azimuth takes only half a turn
+_MOST_OF_A_TURN_DEG = 270
+NARROWEST_SWEEP_DEG = 45  # a column that spans less is seldom a pattern's second angle
 
 
 def look_like_radians(degrees: Floats) -> bool:
     """Of angles that end at a quarter, a half or a whole turn in radians."""
-    end = np.abs(degrees[np.isfinite(degrees)]).max(initial=0)
-    return bool((np.abs(end / _QUARTER_TURNS - 1) < _END_TOLERANCE).any())
+    known = np.abs(degrees[np.isfinite(degrees)])
+    is_round = not (known % _ROUND_STEP_DEG).any()
+    return not is_round and bool((np.abs(known.max() / _QUARTER_TURNS - 1) < _END_TOLERANCE).any())
+
+
+def look_like_zenith_angles(elevation_deg: Floats, around_deg: Floats) -> bool:
+    """Of an elevation from 0 to 180 beside a whole turn, which would cover half of the sphere twice."""
+    is_whole_turn = np.nanmax(around_deg) - np.nanmin(around_deg) > _MOST_OF_A_TURN_DEG
+    return bool(
+        is_whole_turn and np.nanmin(elevation_deg) >= 0 and np.nanmax(elevation_deg) > _PAST_ZENITH_DEG
+    )
+
+
+def peak_together(first: Floats, second: Floats) -> bool:
+    """As a level and its normalized copy do, whatever their units."""
+    known = np.isfinite(first) & np.isfinite(second)
+    pairs = ((first[known], second[known]), (second[known], first[known]))
+    return bool(known.any()) and all(
+        one[other.argmax()] >= one.max() - _NEAR_PEAK * np.ptp(one) for one, other in pairs
+    )
+
+
+def likely_pair(first: Floats, second: Floats) -> tuple[str, str]:
+    """The roles of two angles that form a grid. The narrower is theta, or an elevation if it has a sign."""
+    is_first_narrow = np.ptp(first) <= np.ptp(second)
+    narrow = first if is_first_narrow else second
+    roles = ("elevation", "azimuth") if narrow.min() < 0 else ("theta", "phi")
+    return roles if is_first_narrow else (roles[1], roles[0])
+
+
+def with_theta_and_phi(sheet: Sheet) -> Sheet:
+    """Next to `th`, `ph` is phi and not a phase."""
+    stems = ["_".join(words_of(name) - units_of("angle").keys()) for name in sheet.columns]
+    if not {"th", "ph"} <= set(stems) or abs(stems.index("th") - stems.index("ph")) > 1:
+        return sheet
+    columns = list(sheet.columns)
+    titles = list(sheet.titles)
+    for short, role in (("th", "theta"), ("ph", "phi")):
+        place = stems.index(short)
+        columns[place] = titles[place] = columns[place].replace(short, role)
+    is_clear = len(set(columns)) == len(columns)
+    return replace(sheet, columns=tuple(columns), titles=tuple(titles)) if is_clear else sheet
 
 
 def look_linear(level_db: Floats) -> bool:
@@ -114,3 +162,29 @@ def check_not_in_rows(sheet: Sheet) -> None:
     if len(sheet.rows) > 2:
         problem += "; if its rows are the parts of one pattern, say quantities=rows"
     raise refusal(sheet.source, problem, *words)
+
+
+def check_not_a_bare_matrix(sheet: Sheet, *words: str) -> None:
+    """With angles across its top and down its side, and no word in its corner that says which is which.
+
+    `words` are the part of the overrule that gave this sheet.
+    """
+    if len(sheet.rows) < 2 or sheet.chosen() or any(origin.key for origin in sheet.origins):
+        return
+    top = sheet.titles if sheet.has_header else ("", *sheet.rows[0][1][1:])
+    rows = sheet.rows if sheet.has_header else sheet.rows[1:]
+    axes = (axis_across([cells[0] for _, cells in rows]), axis_across(top))
+    if axes[0] is None or axes[1] is None or (axes[0].first, axes[1].first, top[0]) != (0, 1, ""):
+        return
+    down, across = (np.array(axis.numbers, float) for axis in (axes[0], axes[1]))
+    if all(angles.min() <= 0 and np.ptp(angles) >= NARROWEST_SWEEP_DEG for angles in (down, across)):
+        roles = likely_pair(down, across)
+        levels = np.array([[(as_complex(cell) or 0).real for cell in cells[1:]] for _, cells in rows])
+        raise refusal(
+            sheet.source,
+            f"{sheet.source} seems to be a matrix over two angles, and does not say which is which",
+            *words,
+            f"{roles[0]}=1:deg",
+            f"across={roles[1]}:deg",
+            f"values=level:{likely_level_unit(levels)}",
+        )

@@ -23,6 +23,7 @@ from hwbeam.base.tables.vocabulary import units_of, words
 _MILLIMETRES = {unit: round(1000 * metres, 12) for unit, metres in units_of("length").items()}
 _COLUMNS = [f"{axis}_{unit}" for axis in "xyz" for unit in ("wl", *_MILLIMETRES)]
 _WIDEST_M = 20  # the largest microphone arrays are some 10 m across
+_UNIT_LENGTH_ERROR = 0.002  # of a normal that is written with three decimals
 _NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"), ("normal_theta_deg", "normal_phi_deg"))
 _ORIENTATION_COLUMNS = (*(name for names in _NORMALS for name in names), "rotation_deg")
 
@@ -146,9 +147,17 @@ def _orientation_keys(sheet: Sheet) -> dict[str, Any]:
     forms = [names for names in _NORMALS if set(names) & set(sheet.columns)]
     if not forms:
         return keys
-    if len(forms) > 1 or not set(forms[0]) <= set(sheet.columns):
-        raise InputError(f"{sheet.source}: give the normals as {' or as '.join(map(', '.join, _NORMALS))}")
-    normals = [sheet.numbers(name) for name in forms[0]]
+    given = [name for names in forms for name in names if name in sheet.columns]
+    zeros = np.zeros(len(sheet.rows))
+    normals = [sheet.numbers(name) if name in given else zeros for name in forms[0]]
+    is_complete = set(forms[0]) <= set(given)
+    # A component may be left out where the others show that it is zero.
+    is_unit = len(normals) == 3 and np.allclose(np.linalg.norm(normals, axis=0), 1, atol=_UNIT_LENGTH_ERROR)
+    if len(forms) > 1 or not (is_complete or is_unit):
+        problem = f"{sheet.source}: give the normals as {' or as '.join(map(', '.join, _NORMALS))}"
+        kept = next((names for names in forms if set(names) <= set(given)), ())
+        spare = [f"skip={sheet.reference(name)}" for name in given if name not in kept]
+        raise refusal(sheet.source, problem if kept else f"{problem}, or else leave them out", *spare)
     if len(normals) == 2:
         theta, phi = np.radians(normals)
         normals = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]

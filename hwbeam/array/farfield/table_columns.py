@@ -3,6 +3,8 @@
 What stays open is refused once, with an overrule that settles all of it.
 """
 
+import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -13,12 +15,16 @@ from hwbeam.array.farfield.axes import PAIRS
 from hwbeam.array.farfield.headers import LEVEL_PARTS, Axis, Column, Value, is_derived, meaning_of
 from hwbeam.array.farfield.meaning import (
     JITTER,
+    NARROWEST_SWEEP_DEG,
     WIDEST_RADIANS,
     check_not_in_rows,
     likely_angle_unit,
     likely_level_unit,
+    likely_pair,
     look_like_radians,
+    look_like_zenith_angles,
     look_linear,
+    with_theta_and_phi,
 )
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
@@ -31,6 +37,7 @@ _PLACES = (*DIRECTIONS, "u", "v")
 _SURELY_HERTZ = 1e6  # no antenna's frequency is this large in another unit
 _SURELY_MEGAHERTZ = 100  # only a guess for the advice
 _PHASE_SPAN_DEG = (60, 360)  # a column of phases reaches at least the first, and at most the second
+_H_OR_V = re.compile(r"(?<![a-z(\[])[hv](?![a-z])", re.IGNORECASE)  # in brackets, V is for volts
 _MOST_NAMED = 4  # problems in one message
 
 
@@ -39,7 +46,7 @@ class TableColumns:
 
     def __init__(self, sheet: Sheet, matrix: Floats | None) -> None:
         check_not_in_rows(sheet)
-        self.sheet = sheet
+        self.sheet = sheet = with_theta_and_phi(sheet)
         self.source = sheet.source
         self._numbers: Callable[[str], Floats] = cache(lambda name: sheet.numbers(name, np.nan))
         if matrix is not None:
@@ -54,12 +61,14 @@ class TableColumns:
         self._drop_spare_angles()
         self._drop_readouts()
         self._find_level()
+        self._find_polarizations()
         self._pair_phases()
 
     def used(self) -> list[Column]:
         """Each with its unit."""
         self._advise_on_unknown()
         self._check_angles()
+        self._check_elevation()
         columns = [self._column(name) for name in self._meanings]
         if self._words:
             problems = list(dict.fromkeys(self._problems))[:_MOST_NAMED]
@@ -83,7 +92,7 @@ class TableColumns:
                 if values[0] in (0, 1) and (np.diff(values) == 1).all():
                     return f"element={sheet.reference(name)}"
                 partner = _partner(self._angle_roles()[0]) if len(self._angles()) == 1 else None
-                if partner and 45 <= np.ptp(values) <= 360:
+                if partner and NARROWEST_SWEEP_DEG <= np.ptp(values) <= 360:
                     return sheet.assignment(partner, name, "deg")
             return f"where={sheet.reference(name)}:{cells[0]}"
         return None
@@ -153,6 +162,15 @@ class TableColumns:
             if is_free and np.nanmin(self._numbers(unknown[0])) < -1:
                 self._meanings[unknown[0]] = Value("level", "total", "field")
 
+    def _find_polarizations(self) -> None:
+        """Over two angles, H and V in headers that are otherwise alike. In one cut they may be planes."""
+        titles = {name: self.sheet.title(name) for name in self._values() if name not in self.sheet.chosen()}
+        stems = Counter(_H_OR_V.sub("H", title) for title in titles.values())
+        for name, title in titles.items() if sum(map(self._varies, self._angles())) > 1 else ():
+            if _H_OR_V.search(title) and stems[_H_OR_V.sub("H", title)] == 2:
+                spelt = _H_OR_V.sub(lambda letter: f"{letter[0]}pol".lower(), title, count=1)
+                self._meanings[name] = meaning_of(self.source, spelt) or self._meanings[name]
+
     def _pair_phases(self) -> None:
         """Phases that only the user names belong to the levels in turn."""
         values = self._values()
@@ -218,9 +236,8 @@ class TableColumns:
             even = [name for name in unknown if np.ptp(np.diff(np.unique(self._numbers(name)))) < 0.02]
             roles = {(even or unknown)[0]: "angle"}
         else:
-            narrow, wide = sorted(grid, key=lambda name: np.ptp(self._numbers(name)))
-            is_signed = self._numbers(narrow).min() < 0
-            roles = {wide: "azimuth", narrow: "elevation"} if is_signed else {narrow: "theta", wide: "phi"}
+            grid.sort(key=lambda name: np.ptp(self._numbers(name)))
+            roles = dict(zip(grid, likely_pair(*map(self._numbers, grid)), strict=True))
         for name, role in roles.items():
             self._advise(problem, role, name, likely_angle_unit(self._numbers(name)))
         return [name for name in unknown if name not in roles]
@@ -254,6 +271,18 @@ class TableColumns:
             if name not in kept:
                 self._problems.append(f"{self.sheet.label(name)} varies beside {self.sheet.label(kept[0])}")
                 self._words.append(self._without(name, kept))
+
+    def _check_elevation(self) -> None:
+        """Some ranges call theta the elevation."""
+        names = dict(zip(self._angle_roles(), self._angles(), strict=True))
+        elevation = names.get("elevation")
+        around = names.get("azimuth") or names.get("phi")
+        if elevation is None or around is None or elevation in self.sheet.chosen():
+            return
+        if look_like_zenith_angles(self._numbers(elevation), self._numbers(around)):
+            problem = f"{self.sheet.label(elevation)} runs far past 90 degrees, as theta does"
+            self._advise(problem, "theta", elevation, "deg")
+            self._advise(problem, "phi", around, "deg")
 
     def _without(self, name: str, kept: list[str]) -> str:
         """A column that only follows the angles is skipped. Of another sweep, one step is chosen."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,9 +10,11 @@ from pathlib import Path
 from hwbeam.array.farfield.columns import far_fields_of
 from hwbeam.array.farfield.field import MAX_FAR_FIELD_BYTES, Block, FarField
 from hwbeam.array.farfield.headers import LONGEST_HEADER, Axis, Value, meaning_of
+from hwbeam.array.farfield.meaning import check_not_a_bare_matrix
 from hwbeam.array.farfield.table_columns import TableColumns
+from hwbeam.base.errors import InputError, ignoring_warnings
 from hwbeam.base.tables.overrule import overrule_of
-from hwbeam.base.tables.sheet import find_numeric_table, find_sheet, read_table
+from hwbeam.base.tables.sheet import Sheet, find_numeric_table, find_sheet, read_table
 
 _QUANTITY = r"(?:rE|(?:Realized)?Gain|Dir)(?:Total|Theta|Phi|L3[XY]|[LR]HCP)\)* \[\w*\]"
 # With one trace, a report is a table like any other.
@@ -31,9 +34,23 @@ def _by_frequency(fields: list[FarField]) -> list[Block]:
     return [Block(field.frequency_hz, partial(list, [field])) for field in fields]
 
 
+def _unfolded(sheet: Sheet) -> Sheet:
+    check_not_a_bare_matrix(sheet)
+    if not sheet.has_header and sheet.rows and sheet.rows[0][0] > 1 and not overrule_of(sheet.source).text:
+        # A row of angles under a corner of 0 has been passed over as a row of frequencies.
+        lines = f"lines={sheet.rows[0][0] - 1}-"
+        whole = None
+        with suppress(InputError), ignoring_warnings():
+            whole = read_table(Path(f"{sheet.source}#{lines}"))
+        if whole is not None:
+            check_not_a_bare_matrix(replace(whole, source=sheet.source), lines)
+    return sheet.unfolded()
+
+
 def _read(source: str) -> list[FarField]:
     def is_header(names: Sequence[str]) -> bool:
         stems = [_VARIATIONS.sub("", name) for name in names if len(name) <= LONGEST_HEADER]
+        stems += ["theta"] if {"th", "ph"} <= set(names) else []
         return {Axis, Value} <= {type(meaning_of(source, stem)) for stem in stems}
 
     path = Path(source)
@@ -41,7 +58,7 @@ def _read(source: str) -> list[FarField]:
     if plain := find_numeric_table(path, is_header, MAX_FAR_FIELD_BYTES):
         table = TableColumns(*plain)
     else:
-        table = TableColumns(find_sheet(path, is_header) or read_table(path).unfolded(), None)
+        table = TableColumns(find_sheet(path, is_header) or _unfolded(read_table(path)), None)
     fields = far_fields_of(source, table.used(), is_measured=True)
     other_sweep = table.other_sweep()
     return [replace(field, other_sweep=other_sweep) for field in fields]
