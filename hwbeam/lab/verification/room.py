@@ -142,14 +142,16 @@ class BenchRoom:
     def passes_check(self) -> bool:
         """An element at the rim and one at the centre make a fringe, which any echo or near source bends."""
         board = self.board
-        angles_deg = self.directions.spread_deg(_CHECK_DIRECTIONS, _WIDEST_CHECK_DEG)
+        # An echo can hide from a few directions, so an even number of averages is spread over twice as many.
+        count = _CHECK_DIRECTIONS * math.gcd(self.check_readings // CHECK_READINGS, 2)
+        angles_deg = self.directions.spread_deg(count, _WIDEST_CHECK_DEG)
         places = [Direction.from_angles(*one) for one in angles_deg]
         vectors = self.steering_vectors(*np.transpose([[one.u, one.v] for one in places]))
         if (pair := _fringe_pair(board, vectors)) is None:
             return True
         meter = self._meter()
         meter.report_as("Checking the room", self.check_readings)
-        averages = self.check_readings // CHECK_READINGS
+        averages = self.check_readings // (count * len(REVERSALS))
         amplitudes = np.zeros((len(places), len(REVERSALS)))
         for index, vector in enumerate(vectors):
             meter.aim(*angles_deg[index])
