@@ -9,20 +9,23 @@ from numpy.typing import ArrayLike
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.numeric import Complexes
+from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.reading import note_reading
-from hwbeam.base.tables.matfile import is_array_file, read_array
-from hwbeam.base.tables.overrule import overrule_of, takes_overrule
-from hwbeam.base.tables.sheet import Sheet, read_table
+from hwbeam.base.tables.cells import column_name
+from hwbeam.base.tables.matfile import MAX_VALUES, array_names, is_array_file, read_array, read_arrays
+from hwbeam.base.tables.overrule import advised_path, overrule_of, refusal, takes_overrule
+from hwbeam.base.tables.sheet import Sheet, read_blocks, read_table
 from hwbeam.base.tables.vocabulary import IN_ORDER, has
 from hwbeam.base.text import frequency_text
-from hwbeam.beams.synthesis.interference import MAX_ELEMENTS, Interference
+from hwbeam.beams.synthesis.interference import MAX_ELEMENTS, Interference, is_hermitian
 from hwbeam.beams.synthesis.sources import strongest_source
 from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.files.complexcolumns import complex_columns, from_parts
+from hwbeam.files.interleaved import IN_HALVES, IN_TURN, PAIRINGS
 from hwbeam.files.recordings import IN_MEMORY, open_recording, paths_or_numbers
 from hwbeam.files.spectra import Band, covariance_in, is_tuned_to
 from hwbeam.files.streams import Recording
+from hwbeam.files.weightroles import Role, role_of
 
 _SNAPSHOTS_PER_ELEMENT = 2  # with these, an adaptive beam is within 3 dB of the best (Reed, Mallett, Brennan)
 
@@ -31,14 +34,58 @@ _SNAPSHOTS_PER_ELEMENT = 2  # with these, an adaptive beam is within 3 dB of the
 def read_covariance(path: Path, array: Array, is_raw: bool = False) -> Complexes:
     count = len(array)
     if is_array_file(path):
-        matrix = np.squeeze(read_array(path, IN_ORDER["covariance_variable"])).astype(complex)
-        how = ""
+        matrix, how = _from_variables(path)
     else:
-        overrule_of(path).needs_every_row = True
-        sheet = read_table(path)
-        matrix, how = _listed_entries(sheet, count) or complex_columns(sheet, count, is_covariance=True)
+        matrix, how = _from_table(path, count)
+    if not matrix.imag.any() and matrix.shape in ((2 * count, count), (count, 2 * count)):
+        matrix, how = _joined_parts(path, matrix.real) or (matrix, how)
     _note(path, array, np.atleast_2d(matrix), None, f"a covariance{how}", is_raw)
     return np.atleast_2d(matrix)
+
+
+def _from_variables(path: Path) -> tuple[Complexes, str]:
+    names = {role_of(column_name(name.rpartition(".")[2])): name for name in array_names(path)}
+    if len(array_names(path)) == 2 and names.keys() == {Role.REAL, Role.IMAGINARY}:
+        arrays = read_arrays(path, MAX_VALUES)
+        real, imaginary = names[Role.REAL], names[Role.IMAGINARY]
+        if arrays[real].shape == arrays[imaginary].shape:
+            return np.squeeze(arrays[real] + 1j * arrays[imaginary]), f", from {real} and {imaginary}"
+    return np.squeeze(read_array(path, IN_ORDER["covariance_variable"])).astype(complex), ""
+
+
+def _from_table(path: Path, count: int) -> tuple[Complexes, str]:
+    overrule_of(path).needs_every_row = True
+    try:
+        sheet = read_table(path)
+    except InputError as error:
+        # The advice to choose one block would lose the imaginary part.
+        problem, advised = advised_path(str(error))
+        if advised is None or not str(advised).endswith("block=1") or not _has_two_parts(path, count):
+            raise
+        problem = f"{problem.partition('; ')[0]}, which look like a real and an imaginary part"
+        raise refusal(path, problem, "block=1", "block=2") from error
+    return _listed_entries(sheet, count) or complex_columns(sheet, count, is_covariance=True)
+
+
+def _has_two_parts(path: Path, count: int) -> bool:
+    blocks = read_blocks(path)
+    if [(len(one.rows), len(one.columns)) for one in blocks] != [(count, count)] * 2:
+        return False
+    real, imaginary = (np.column_stack([one.complexes(name) for name in one.columns]) for one in blocks)
+    return is_hermitian(real + 1j * imaginary)
+
+
+def _joined_parts(path: Path, values: Floats) -> tuple[Complexes, str] | None:
+    """As values= says, or else in the order that gives a Hermitian matrix. None if neither does."""
+    is_tall = len(values) > values.shape[1]
+    rows = values if is_tall else values.T
+    count = rows.shape[1]
+    joined = {IN_HALVES: rows[:count] + 1j * rows[count:], IN_TURN: rows[::2] + 1j * rows[1::2]}
+    told = overrule_of(path).values()
+    for pairing, matrix in joined.items():
+        if told[0] == pairing if told else is_hermitian(matrix):
+            return matrix if is_tall else matrix.T, f", from {PAIRINGS[pairing]}"
+    return None
 
 
 def covariance_of_samples(

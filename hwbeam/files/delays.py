@@ -1,13 +1,14 @@
 """A column of delays, or of lengths of line, in seconds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hwbeam.array.geometry import SPEED_OF_LIGHT
-from hwbeam.base.errors import require_range
+from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Floats
-from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.cells import NUMBER_WITH_UNIT, words_of
 from hwbeam.base.tables.overrule import overrule_of, refusal
 from hwbeam.base.tables.sheet import Sheet
 from hwbeam.base.tables.vocabulary import has, units_of
@@ -43,10 +44,31 @@ def delays_in(sheet: Sheet, name: str) -> tuple[Floats, list[str]]:
         delays_s = sheet.numbers(name) * (_size_in(name, "length") or 0) / (factors * SPEED_OF_LIGHT)
         used += columns
     else:
-        seconds = _seconds_in(sheet, name)
-        delays_s = sheet.numbers(name) * (-seconds if has(name, "advance") else seconds)
+        delays_s = _times_s(sheet, name) * (-1 if has(name, "advance") else 1)
     require_range(f"{sheet.source}: a delay, in seconds,", float(np.abs(delays_s).max()), 0, _LONGEST_DELAY_S)
     return delays_s, used
+
+
+def _times_s(sheet: Sheet, name: str) -> Floats:
+    """Each cell may have a unit of its own, as where 800 ps is followed by 1.2 ns."""
+    at = sheet.columns.index(name)
+    sizes = np.full(len(sheet.rows), np.nan)
+    rows = list(sheet.rows)
+    for row, (line, cells) in enumerate(sheet.rows):
+        match = NUMBER_WITH_UNIT.fullmatch(cells[at])
+        if match and (size := units_of("time").get(match[2].lower())):
+            sizes[row] = size
+            rows[row] = line, (*cells[:at], match[1], *cells[at + 1 :])
+    if np.isnan(sizes).all():
+        seconds = _seconds_in(sheet, name)
+        return sheet.numbers(name) * seconds
+    numbers = replace(sheet, rows=tuple(rows)).numbers(name)
+    for row in np.flatnonzero(np.isnan(sizes) & (numbers != 0))[:1]:
+        raise InputError(
+            f"{sheet.source}, line {rows[row][0]}: the other delays are in several units, "
+            f"so {rows[row][1][at]!r} needs its own"
+        )
+    return np.asarray(numbers * np.nan_to_num(sizes))
 
 
 def _seconds_in(sheet: Sheet, name: str) -> float:
@@ -63,6 +85,9 @@ def _seconds_in(sheet: Sheet, name: str) -> float:
     if seconds := _size_in(name, "time"):
         return seconds
     reference = sheet.reference(name)
+    if "wl" in words_of(name):
+        problem = f"{column} is in wavelengths, so it is a phase delay at one frequency"
+        raise refusal(sheet.source, problem, f"phase={reference}:cycles")
     likely = role_words("delay", reference, name, numbers_in(sheet, name))
     raise refusal(
         sheet.source,

@@ -19,6 +19,8 @@ from hwbeam.files.weightroles import DECIBELS, numbers_in
 
 _LEVEL_WORDS = words("level", "gain", "amplitude", "power", "limit", "normalized")
 _LEVEL_NAMES = ("level", "level_db")
+_AS_LOSS = -1.0  # the exponent that turns it into an amplitude
+_AS_POWER = 0.5  # likewise
 
 
 @takes_overrule
@@ -26,6 +28,7 @@ def read_mask(path: Path) -> MaskTable:
     overrule_of(path).has_long_columns = True
     sheet = find_sheet(path, _is_header) or read_table(path)
     sheet = without_radians(_with_plain_names(sheet))
+    sheet, exponent = _with_loss_or_power_as_level(sheet)
     places = layout_of(sheet.columns)
     if places is None:
         problem = f"{path} has no header line that gives the units; expected {MASK_HEADERS}"
@@ -40,12 +43,14 @@ def read_mask(path: Path) -> MaskTable:
     if not levels:
         raise refusal(path, f"{path} needs one of the columns level and level_db", *_likely_words(sheet))
     sheet.check_other_columns([*places, *_LEVEL_NAMES, "weight"])
-    level = (
-        sheet.numbers("level") if levels == ["level"] else from_db(sheet.numbers("level_db").clip(max=300))
-    )
+    level = sheet.numbers(levels[0])
+    if levels == ["level_db"]:
+        level = from_db((exponent * level).clip(max=300))
     if level.min() < 0:
         problem = f"{path}: a mask's level cannot be negative, unless it is in dB, as level_db is"
         raise refusal(path, problem, f"level={sheet.reference('level')}:db")
+    if levels == ["level"]:
+        level = level**exponent
     weight = sheet.numbers("weight", blank=1.0) if "weight" in sheet.columns else np.ones_like(level)
     rows = np.column_stack([*map(sheet.numbers, places), level, weight])
     table = MaskTable(columns=[*places, "level", "weight"], rows=rows.tolist())
@@ -55,6 +60,7 @@ def read_mask(path: Path) -> MaskTable:
         raise InputError(f"{path}: {error}") from error
     kind = "bands" if len(places) == 2 else "samples"
     scale = "in dB" if levels == ["level_db"] else "as amplitude"
+    scale = {_AS_LOSS: "as attenuation in dB", _AS_POWER: "as power"}.get(exponent, scale)
     note_reading(path, f"{len(rows)} {kind} by {' and '.join(places)}, with the level {scale}")
     return table
 
@@ -76,6 +82,24 @@ def _with_plain_names(sheet: Sheet) -> Sheet:
     if not set(_LEVEL_NAMES) & set(names):
         names = tuple(map(_plain_level, names))
     return replace(sheet, columns=names)
+
+
+def _with_loss_or_power_as_level(sheet: Sheet) -> tuple[Sheet, float]:
+    """If the user gave a column such a role; and the exponent that turns it into an amplitude."""
+    chosen = [name for name in sheet.chosen(*LEVELS) if name not in _LEVEL_NAMES]
+    if len(chosen) != 1:
+        return sheet, 1
+    meaning = meaning_of(chosen[0])
+    if meaning.role == "loss" and meaning.unit in DECIBELS:
+        plain = "level_db"
+        exponent = _AS_LOSS if sheet.numbers(chosen[0]).sum() > 0 else 1  # it may have either sign
+    elif words_of(chosen[0]) & units_of("power").keys() and meaning.unit not in DECIBELS:
+        plain = "level"
+        exponent = _AS_POWER
+    else:
+        return sheet, 1
+    columns = tuple(plain if name == chosen[0] else name for name in sheet.columns)
+    return replace(sheet, columns=columns), exponent
 
 
 def _plain_place(name: str) -> str:
@@ -108,6 +132,7 @@ def _likely_words(sheet: Sheet) -> list[str]:
         are_bands = (
             len(names) > 2 and (first < second).all() and (np.sort(first)[1:] >= np.sort(second)[:-1]).all()
         )
+        named.sort(key=lambda name: meaning_of(name).role == "to")
         places = named[:2] if named else names[: 1 + are_bands]
         roles = ("from", "to") if len(places) == 2 else ("angle",)
         found = [f"{role}={sheet.reference(name)}:deg" for role, name in zip(roles, places, strict=True)]
@@ -116,7 +141,14 @@ def _likely_words(sheet: Sheet) -> list[str]:
         raise InputError(f"{sheet.source} needs one of the columns level and level_db")
     level, *others = sorted(others, key=lambda name: (meaning_of(name).role not in LEVELS, name == "weight"))
     in_db = words_of(level) & DECIBELS or numbers_in(sheet, level).min() < 0
-    found.append(f"level={sheet.reference(level)}:{'db' if in_db else 'linear'}")
+    if has(level, "loss") or "rejection" in words_of(level):
+        role, unit = "loss", "db"
+    elif in_db:
+        role, unit = "level", "db"
+    else:
+        is_power = words_of(level) & units_of("power").keys()
+        role, unit = "power" if is_power else "level", "linear"
+    found.append(f"{role}={sheet.reference(level)}:{unit}")
     if not sheet.has_header:
         found += [f"weight={sheet.reference(name)}" for name in others[:1]]
     return found

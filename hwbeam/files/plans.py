@@ -12,15 +12,22 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.cells import words_of
-from hwbeam.base.tables.columns import ANGLE_UNITS, DECIBEL_WORDS, LEVEL_UNITS, MissingUnitError, Quantity
+from hwbeam.base.tables.columns import (
+    ANGLE_UNITS,
+    DECIBEL_WORDS,
+    LEVEL_UNITS,
+    MissingUnitError,
+    Quantity,
+    names_a_loss,
+)
 from hwbeam.base.tables.overrule import refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, read_table
-from hwbeam.base.tables.vocabulary import LEVELS, words
+from hwbeam.base.tables.vocabulary import LEVELS, has, words
 from hwbeam.base.units import HERTZ
 from hwbeam.files.codes import check_codes_fit, read_codes
 from hwbeam.files.exports import is_export
 from hwbeam.files.traces import add_options, read_traces, trace_files
-from hwbeam.files.weightroles import frequency_words, likely_words
+from hwbeam.files.weightroles import frequency_words, likely_words, phase_degrees
 from hwbeam.hardware.board import Board
 
 PLAN_FORMAT_VERSION = 1
@@ -240,10 +247,16 @@ def _values(
     if levels is None:
         raise _unclear(sheet, f"{sheet.source}: none of its columns looks like the level", others)
     level_db = level.decibels(sheet, levels, np.nan)
+    if names_a_loss(levels) and level.unit_of(sheet, levels) == "db" and np.nansum(level_db) > 0:
+        level_db = -level_db
     amplitudes = from_db(level_db - np.nanmax(level_db, initial=-1000)).astype(complex)
     if angles is None:
         return amplitudes, [levels], False
-    return amplitudes * phasor(np.radians(phase.degrees(sheet, angles, np.nan))), [levels, angles], True
+    phase_deg, _ = phase_degrees(phase, sheet, angles)
+    if has(angles, "delay") and np.nansum(phase_deg) > 0:
+        warn(f"{sheet.source}: {sheet.label(angles)} is named as a delay, so the phases are its negatives")
+        phase_deg = -phase_deg
+    return amplitudes * phasor(np.radians(phase_deg)), [levels, angles], True
 
 
 def _one_column(
@@ -251,6 +264,7 @@ def _one_column(
 ) -> str | None:
     found = chosen or [name for name in quantity.matches(sheet) if quantity.column or name not in others]
     if len(found) > 1:
+        found.sort(key=lambda name: has(name, "match", "error"))  # S21 goes before S11
         problem = (
             f"{sheet.source}: the {quantity.option} could be in {' or '.join(map(sheet.label, found[:6]))}"
         )

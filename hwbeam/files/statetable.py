@@ -43,7 +43,7 @@ from hwbeam.files.measured import (
     Sweep,
     are_degrees,
 )
-from hwbeam.files.weightroles import frequency_words, likely_words, numbers_in, role_words
+from hwbeam.files.weightroles import frequency_words, likely_words, numbers_in, phase_degrees, role_words
 
 PHASE = Quantity("phase", (*words("phase"), "ang", "angle", *ANGLE_UNITS), ANGLE_UNITS)
 GAIN = Quantity("gain", (*words(*LEVELS) - words("no_gain"), *DECIBEL_WORDS), LEVEL_UNITS)
@@ -309,8 +309,8 @@ def _values(
     phase_deg = None
     facts = []
     if name := columns.get("phase"):
-        phase_deg = phase.degrees(sheet, name, np.nan)
-        facts.append(f"{sheet.label(name)} as the phase in {UNIT_NAMES[phase.unit_of(sheet, name)]}")
+        phase_deg, unit = phase_degrees(phase, sheet, name)
+        facts.append(f"{sheet.label(name)} as the phase in {unit}")
     if name := columns.get("gain"):
         gain_db = gain.decibels(sheet, name, np.nan)
         unit = gain.unit_of(sheet, name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, from_db, phasor
+from hwbeam.base.tables.cells import column_name
 from hwbeam.base.tables.columns import names_a_loss
 from hwbeam.base.tables.overrule import refusal, with_overrule
 from hwbeam.base.tables.sheet import Sheet
@@ -230,7 +231,8 @@ class _Columns:
         unit = units.pop()
         radians = np.radians(PHASE_UNITS[unit] * values)
         unit_name = _UNIT_NAMES.get(PHASE_UNITS[unit], "radians" if unit == "rad" else "milliradians")
-        if not has(name, "delay", "length"):
+        # A column that the user gave a role has lost its own header.
+        if not has(name, "delay", "length") and not has(column_name(sheet.label(name)), "length"):
             return radians, f"phase in {unit_name}"
         if values.min() < 0 and name not in sheet.chosen():
             problem = f"the sign of {sheet.label(name)} is unclear, as a delay is positive; this negates it"

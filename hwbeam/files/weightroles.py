@@ -9,6 +9,7 @@ import numpy as np
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats
 from hwbeam.base.tables.cells import as_complex, words_of
+from hwbeam.base.tables.columns import UNIT_NAMES, Quantity
 from hwbeam.base.tables.overrule import refusal
 from hwbeam.base.tables.sheet import Sheet
 from hwbeam.base.tables.vocabulary import has, units_of, words
@@ -30,6 +31,9 @@ _SIZE_WORDS = (
     words("amplitude", "loss", "gain") | units_of("db", "amplitude", "power").keys() | {"level"}
 ) - {"w"}
 _HIGHEST_IN_GHZ = 120  # where analysers end
+_LEAST_STEP = 1e-6  # a smaller one between two phases is rounding
+_ROUND_DEG = 1 / 32  # halves of degrees, and the steps of a shifter of up to 8 bits, are multiples of this
+_EVEN = 0.25  # of a ramp's step, for the change from one step to the next; random errors have about 0.8
 _LIKE_SIZES = 4  # a real and an imaginary part are within this factor of each other
 _LONGEST_IN_SECONDS = 1e-2  # sound crosses a large array in this time
 _LONGEST_IN_NANOSECONDS = 50  # and light in this many nanoseconds
@@ -135,7 +139,7 @@ def likely_words(sheet: Sheet, names: Sequence[str], has_elements: bool = True) 
     for name in names:
         reference = sheet.reference(name)
         if name in roles:
-            found.append(role_words(roles[name], reference, name, values[name]))
+            found.append(role_words(roles[name], reference, name, values[name], has_elements))
         elif not has_elements:
             found.append(f"skip={reference}")
         elif is_delay(name) and has(name, "delay"):
@@ -151,13 +155,17 @@ def likely_words(sheet: Sheet, names: Sequence[str], has_elements: bool = True) 
     return found
 
 
-def role_words(role: str, reference: str, name: str, values: Floats) -> str:
-    """ROLE=COLUMN:UNIT, with the unit that the column's name states, or else the likeliest."""
+def role_words(role: str, reference: str, name: str, values: Floats, along_array: bool = False) -> str:
+    """ROLE=COLUMN:UNIT, with the unit that the column's name states, or else the likeliest.
+
+    The values run `along_array` if they are those of one element after another.
+    """
     present = plain_words(name)
     largest = np.abs(values).max()
     if role == "phase":
         stated = sorted(present & units_of("angle", "turn").keys())
-        unit = "rad" if 0 < largest <= LARGEST_RADIANS else "deg"
+        are_radians = 0 < largest <= LARGEST_RADIANS or (along_array and _are_unwrapped_radians(values))
+        unit = "rad" if are_radians else "deg"
     elif role == "delay":
         stated = sorted(present & units_of("time", "samples").keys())
         unit = "s" if largest < _LONGEST_IN_SECONDS else "ns" if largest < _LONGEST_IN_NANOSECONDS else "ps"
@@ -168,6 +176,29 @@ def role_words(role: str, reference: str, name: str, values: Floats) -> str:
     else:
         return f"{role}={reference}"
     return f"{role}={reference}:{next(iter(stated), unit)}"
+
+
+def _are_unwrapped_radians(values: Floats) -> bool:
+    """Even steps of under a circle. In degrees, they would steer a beam by two degrees at most."""
+    steps = np.abs(np.diff(values))
+    steps = steps[steps > _LEAST_STEP]
+    if len(steps) < 2 or not (values % _ROUND_DEG).any():
+        return False
+    step = np.median(steps)
+    return bool(step <= LARGEST_RADIANS and np.median(np.abs(np.diff(steps))) < _EVEN * step)
+
+
+def phase_degrees(phase: Quantity, sheet: Sheet, name: str) -> tuple[Floats, str]:
+    """With NaN for a gap, and the name of the column's unit. Cycles and the like serve as well."""
+    stated = words_of(name) & units_of("angle", "turn").keys()
+    if (
+        len(stated) == 1
+        and not stated & phase.units.keys()
+        and (phase.unit is None or name in sheet.chosen())
+    ):
+        unit = stated.pop()
+        return sheet.numbers(name, np.nan) * PHASE_UNITS[unit], unit
+    return phase.degrees(sheet, name, np.nan), UNIT_NAMES[phase.unit_of(sheet, name)]
 
 
 def frequency_words(sheet: Sheet, name: str) -> str:

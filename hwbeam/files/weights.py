@@ -28,6 +28,7 @@ from hwbeam.files.exports import json_beams, refuse_other_export, weights_in_jso
 from hwbeam.files.feednetwork import read_feed_folder, read_feed_network
 from hwbeam.files.interleaved import IN_TURN
 from hwbeam.files.plausible import warn_of_spike
+from hwbeam.files.weightparts import Parts, element_axis, parts_with_shared_taper
 from hwbeam.files.weightroles import DECIBELS, Role, has_phase_unit, is_delay, role_of, role_words
 from hwbeam.files.weighttable import beams_in_array, beams_in_matrices, beams_in_sheet
 from hwbeam.files.weightvalues import Weights
@@ -87,8 +88,11 @@ def _names_in(path: Path, layout: str | None) -> list[str]:
 def _from_numbers(path: Path, array: Array, names: list[str], frequencies_hz: Sequence[float]) -> Weights:
     source = as_given(path)
     chooses_cells = overrule_of(path).has("row", "column", "skip", "where", *ROLES)
+    if is_array_file(path) and not names and (parts := _parts_with_taper(path, array)):
+        sheet = without_figures(table_of(str(path), lines_of(parts.text), _is_header))
+        return beams_in_matrices(sheet, parts.shape, array, frequencies_hz, parts.axis)
     if is_array_file(path) and not (names or chooses_cells or overrule_of(path).has("values")):
-        _heed_only_name(path)
+        _heed_only_name(path, array)
     if is_array_file(path) and len(names) < 2 and not chooses_cells and not _has_named_parts(path):
         variable, values = read_named_array(path, IN_ORDER["weights_variable"])
         if not names or (values.size > len(array) and _say_of_all_cells(path, names[0])):
@@ -110,7 +114,19 @@ def _from_numbers(path: Path, array: Array, names: list[str], frequencies_hz: Se
     return beams_in_sheet(sheet, array, frequencies_hz)
 
 
-def _heed_only_name(path: Path) -> None:
+def _parts_with_taper(path: Path, array: Array) -> Parts | None:
+    """Unless the user chooses among the cells, or a variable such as w is the whole of the weights."""
+    overrule = overrule_of(path)
+    names = [name.lower().rpartition(".")[2] for name in array_names(path)]
+    has_whole = bool(set(names) & set(IN_ORDER["weights_variable"]))
+    if len(names) < 2 or overrule.has("row", "column", "where", "block", "element", "beam"):
+        return None
+    if has_whole and not (overrule.has(*ROLES) or _has_named_parts(path)):
+        return None
+    return parts_with_shared_taper(path, array)
+
+
+def _heed_only_name(path: Path, array: Array) -> None:
     """A file's only variable may say what it holds, as atten_db does. In taylor_30dB, a unit does not."""
     names = [column_name(name.rpartition(".")[2]) for name in array_names(path)]
     if len(names) != 1 or re.search(r"\d", name := names[0]):
@@ -126,7 +142,9 @@ def _heed_only_name(path: Path) -> None:
     if values.imag.any():
         return
     if meaning.unit is None or (is_phase and has(name, "delay")):
-        role, _, unit = role_words("phase" if is_phase else "delay", "", name, values.real).partition("=:")
+        in_order = np.moveaxis(values.real, element_axis(path, values.shape, array), -1).ravel()
+        likely = role_words("phase" if is_phase else "delay", "", name, in_order, along_array=True)
+        role, _, unit = likely.partition("=:")
         problem = f"{as_given(path)}: the unit or the sign of the variable {variable} is unclear"
         raise refusal(path, problem, f"values={role}:{unit}")
     _say_of_all_cells(path, name)
@@ -143,7 +161,13 @@ def _shape_of_matrices(path: Path, sheet: Sheet) -> tuple[int, ...] | None:
 def _has_named_parts(path: Path) -> bool:
     """Variables such as gain_db and phase_deg, which are read as columns are."""
     names = [column_name(name.rpartition(".")[2]) for name in array_names(path)]
-    if len(names) > 1 and Role.WEIGHT not in map(role_of, names) and _are_real_vectors(path):
+    has_phases = any(has(name, "phase") for name in names)
+    may_be_whole = set(names) & set(IN_ORDER["weights_variable"]) or not has_phases
+    if (
+        len(names) > 1
+        and not (may_be_whole and Role.WEIGHT in map(role_of, names))
+        and _are_real_vectors(path)
+    ):
         return not overrule_of(path).has("values")
     if not names or not all(role_of(name) or (is_delay(name) and has(name, "delay")) for name in names):
         return False

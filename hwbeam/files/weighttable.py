@@ -44,7 +44,8 @@ def beams_in_sheet(sheet: Sheet, array: Array, frequencies_hz: Sequence[float]) 
     column = frequency_column(sheet)
     beam = beam_column(sheet)
     beams = len({cell for _, cell in sheet.text(beam)} - {""}) if beam else 1
-    if column is None or not sheet.varies(column) or len(sheet.rows) == beams * len(array):
+    lists_elements = len(sheet.rows) == beams * len(array) and not _numbers_elements_across(sheet, array)
+    if column is None or not sheet.varies(column) or lists_elements:
         return _at_one_frequency(sheet, array, frequencies_hz, None)
     found = [
         _at_one_frequency(rows, array, [hertz], column)
@@ -54,6 +55,13 @@ def beams_in_sheet(sheet: Sheet, array: Array, frequencies_hz: Sequence[float]) 
         raise InputError(f"{sheet.source} does not have the same beams at each frequency")
     how = f"{found[0].how}, in the rows of each beam's frequency"
     return Weights(np.concatenate([one.values for one in found]), how, is_tuned=True)
+
+
+def _numbers_elements_across(sheet: Sheet, array: Array) -> bool:
+    """As in freq_ghz,re0,im0,re1,im1, where no column numbers the elements down the rows."""
+    names = [name for name in sheet.columns if name != frequency_column(sheet) and sheet.has_numbers(name)]
+    numbers = {tuple(re.findall(r"\d+", name)) for name in names} - {()}
+    return len(numbers) == len(array) and sheet.element_column() in (None, "index")
 
 
 def beams_in_array(
@@ -73,12 +81,15 @@ def beams_in_array(
 
 
 def beams_in_matrices(
-    sheet: Sheet, shape: tuple[int, ...], array: Array, frequencies_hz: Sequence[float]
+    sheet: Sheet, shape: tuple[int, ...], array: Array, frequencies_hz: Sequence[float], axis: int = -1
 ) -> Weights:
-    """For variables of one shape, such as re and im, each of which is a column of `sheet`."""
+    """For variables of one shape, such as re and im. Each is a column of `sheet`, with `axis` the fastest."""
     found, used = named_weights(sheet, [], frequencies_hz)
     sheet.warn_of_unused(used)
-    values = found.values.reshape(len(found.values), -1, *shape)
+    sizes = list(shape)
+    fastest = sizes.pop(axis)
+    values = found.values.reshape(len(found.values), -1, *sizes, fastest)
+    values = np.moveaxis(values, -1, axis % len(shape) - len(shape))
     return _in_matrix(
         sheet.source, replace(found, values=values), array, overrule_of(sheet.source).get("beams")
     )
