@@ -192,3 +192,12 @@ def test_normals_that_lack_a_component():
     assert keys["normals"] == [[0, 0, 1], [0.6, 0, 0.8]]
     keys = read_as_advised(position_keys, save("x_mm,nx,nz", [0, 60], [0, 0.2], [1, 0.8]))
     assert keys == {"positions_mm": [[0, 0], [60, 0]]}
+
+
+def test_a_phase_before_the_angle_is_not_taken_for_it():
+    angles = np.arange(-90.0, 91, 5)
+    levels_db = -0.002 * (angles - 15) ** 2
+    phases = np.random.default_rng(1).uniform(-3, 3, angles.size)
+    path = save("Kanal_B (rad),Wert (deg),Messung (dB)", phases, angles, levels_db)
+    levels = steering(path, 4, np.array([15.0, 45]), np.zeros(2))
+    assert db(levels[1] / levels[0]) == pytest.approx(-1.8, abs=0.01)

@@ -140,11 +140,22 @@ class TableColumns:
         """'Turntable position' and 'Deg' are the angle, in a table that has no plainer one."""
         if self._angles():
             return
+        candidates: dict[str, list[str]] = {}
         for name in self.sheet.columns:
-            meaning = self.sheet.meaning(name)
+            role = self.sheet.meaning(name).role
             is_free = name not in self._meanings or name in ("ang", "ang_deg", "ang_rad")
-            if is_free and meaning.role in DIRECTIONS and meaning.role not in self._angle_roles():
-                self._meanings[name] = Axis(meaning.role, meaning.unit)
+            if is_free and role is not None and role in DIRECTIONS:
+                candidates.setdefault(role, []).append(name)
+        for role, names in candidates.items():
+            # A phase has the unit of an angle too, but does not run one way.
+            name = next(filter(self._is_monotonic, names), names[0])
+            self._meanings[name] = Axis(role, self.sheet.meaning(name).unit)
+
+    def _is_monotonic(self, name: str) -> bool:
+        if not self._varies(name):
+            return False
+        steps = np.diff(self._numbers(name))
+        return bool((steps >= 0).all() or (steps <= 0).all())
 
     def _name_angle_across(self) -> None:
         """Bare numbers across the header are the other angle than that of the rows."""
