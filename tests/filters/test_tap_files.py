@@ -116,10 +116,21 @@ FILES = {
 }
 
 
-@pytest.mark.parametrize("name", FILES)
+DECIMAL_WORDS = ("uns.mif", "unsigned.coe")
+
+
+@pytest.mark.parametrize("name", [name for name in FILES if name not in DECIMAL_WORDS])
 def test_each_form_gives_the_taps_with_no_option_and_no_doubt(name):
     write(name, FILES[name])
     assert read(name) == (T, [])
+
+
+@pytest.mark.parametrize("name", DECIMAL_WORDS)
+def test_a_decimal_word_never_changes_its_sign_unannounced(name):
+    write(name, FILES[name])
+    taps, [warning] = read(name)
+    assert taps == T
+    assert warning.endswith(f"give {name}#type=unsigned")
 
 
 @pytest.mark.parametrize(

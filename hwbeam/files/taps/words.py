@@ -258,7 +258,9 @@ def _judge_sign(listing: Listing, words: list[int], width: int, bits: int) -> tu
     if listing.radix != 10 and width == bits:
         return not is_window, has_both_signs and ratio < _PERHAPS_SIGNED
     if listing.width:
-        return not has_one_peak, is_window or (ratio < _PERHAPS_SIGNED and not has_one_peak)
+        # A decimal word may mean just what it says, so a change of its sign is never sure.
+        is_surely_signed = listing.radix != 10 and ratio < _PERHAPS_SIGNED and not has_one_peak
+        return not has_one_peak, is_window or is_surely_signed
     has_jumps = has_both_signs and not has_one_peak
     limit = _LIKELY_SIGNED if width in (bits, listing.room) else _SURELY_SIGNED if width >= _BYTE else 0
     if has_jumps and ratio < limit:
