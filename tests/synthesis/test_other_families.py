@@ -144,7 +144,7 @@ def test_weights_from_numpy_and_matlab_as_vectors_beams_and_planes():
     ("text", "cause"),
     [
         ("1,0\n1,90\n1,0\n1,90\n", "header"),
-        ("amplitude,phase\n1,0\n", "phase_deg"),
+        ("amplitude,phase\n1,0\n", "phase=phase:deg"),
         ("1\nnan\n1\n1\n", "line 2"),
         ("1\n2**3\n1\n1\n", "line 2"),
         ("0\n0\n0\n0\n", "all zero"),
