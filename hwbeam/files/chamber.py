@@ -27,7 +27,7 @@ from hwbeam.base.tables.columns import (
     without_figures,
 )
 from hwbeam.base.tables.damage import leaving_out
-from hwbeam.base.tables.overrule import overrule_of, refusal
+from hwbeam.base.tables.overrule import advised_path, overrule_of, refusal
 from hwbeam.base.tables.sheet import Sheet, read_table
 from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, has, words
 from hwbeam.base.text import frequency_text
@@ -180,7 +180,7 @@ def _with_advice(
             angles = _angle_columns(sheet, layout, levels or [""])[0]
     if not (advice := likely_columns(sheet, layout.angle, layout.level, angles, levels)):
         return InputError(str(error))
-    advised = refusal(sheet.source, str(error).partition("; to read it, ")[0], *advice)
+    advised = refusal(sheet.source, advised_path(str(error))[0], *advice)
     return MissingUnitError(str(advised)) if isinstance(error, MissingUnitError) else advised
 
 

@@ -11,8 +11,14 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.base.reading import note_reading
-from hwbeam.base.tables.cells import column_name
-from hwbeam.base.tables.matfile import MAX_VALUES, array_names, is_array_file, read_array, read_arrays
+from hwbeam.base.tables.matfile import (
+    MAX_VALUES,
+    array_names,
+    as_column_name,
+    is_array_file,
+    read_array,
+    read_arrays,
+)
 from hwbeam.base.tables.overrule import advised_path, overrule_of, refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, read_blocks, read_table
 from hwbeam.base.tables.vocabulary import IN_ORDER, has
@@ -44,7 +50,7 @@ def read_covariance(path: Path, array: Array, is_raw: bool = False) -> Complexes
 
 
 def _from_variables(path: Path) -> tuple[Complexes, str]:
-    names = {role_of(column_name(name.rpartition(".")[2])): name for name in array_names(path)}
+    names = {role_of(as_column_name(name)): name for name in array_names(path)}
     if len(array_names(path)) == 2 and names.keys() == {Role.REAL, Role.IMAGINARY}:
         arrays = read_arrays(path, MAX_VALUES)
         real, imaginary = names[Role.REAL], names[Role.IMAGINARY]

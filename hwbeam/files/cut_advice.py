@@ -109,5 +109,4 @@ def _is_sweep(values: Floats) -> bool:
 
 
 def _stated_unit(quantity: Quantity, column: str) -> str | None:
-    stated = {quantity.units[word] for word in words_of(column) if word in quantity.units}
-    return quantity.unit or ("db" if "db" in stated else min(stated, default=None))
+    return quantity.unit or min(quantity.stated_units(column), default=None)

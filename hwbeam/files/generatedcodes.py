@@ -9,12 +9,12 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.reading import read_text
-from hwbeam.files.taps.generated import c_listing, heading_of
+from hwbeam.files.taps.generated import SIDECAR, c_listing, heading_of
 from hwbeam.files.taps.memories import memory_listing
 from hwbeam.files.taps.source import source_listings
+from hwbeam.files.taps.words import signed
 from hwbeam.hardware.board import Board
 
-_SIDECAR = "_hex.txt"  # Intel HEX has no comments, so its heading is in a file beside it
 _RUN = re.compile(r"Beams? (\d{1,6})(?: to (\d{1,6}))?: (transmit|receive)(?: at (\d{1,15}) Hz)?")
 
 Points = tuple[OperatingPoint, ...]
@@ -24,11 +24,11 @@ def read_generated(path: Path, board: Board) -> tuple[Ints, Points]:
     """By beam, element and field; and each beam's point, if the file states them."""
     if path.suffix == ".h":
         path = path.with_suffix(".c")
-    elif path.name.endswith(_SIDECAR):
-        path = path.with_name(path.name.removesuffix(_SIDECAR) + ".hex")
+    elif path.name.endswith(SIDECAR):
+        path = path.with_name(path.name.removesuffix(SIDECAR) + ".hex")
     text = read_text(path)
     is_c = path.suffix == ".c"
-    beside = path.with_suffix(".h") if is_c else path.with_name(path.stem + _SIDECAR)
+    beside = path.with_suffix(".h") if is_c else path.with_name(path.stem + SIDECAR)
     heading = read_text(beside) if (is_c or text.startswith(":")) and beside.is_file() else text
     made_for = re.search(r"Board: (.+?)(?: \(.*)?$", heading, re.MULTILINE)
     if made_for is None:
@@ -65,8 +65,9 @@ def _memory_codes(path: Path, text: str, heading: str, board: Board) -> Ints:
     columns = []
     for field in fields:
         width -= field.bits
-        codes = np.array([word >> width & 2**field.bits - 1 for word in words], np.int64)
-        columns.append(codes - (codes >> field.bits - 1 << field.bits) if field.signed else codes)
+        codes = [word >> width & 2**field.bits - 1 for word in words]
+        codes = [signed(code, field.bits) for code in codes] if field.signed else codes
+        columns.append(np.array(codes, np.int64))
     return np.column_stack(columns).ravel()
 
 

@@ -6,8 +6,8 @@ from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor
 from hwbeam.base.tables.overrule import refusal, with_overrule
+from hwbeam.base.tables.vocabulary import LARGEST_RADIANS
 from hwbeam.files.plausible import is_symmetric
-from hwbeam.files.weightroles import LARGEST_RADIANS
 from hwbeam.files.weightstack import fits_a_stack
 
 IN_TURN = "re-im"

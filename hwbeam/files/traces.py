@@ -17,12 +17,11 @@ from hwbeam.base.tables.columns import Quantity
 from hwbeam.base.tables.lines import clean_lines
 from hwbeam.base.tables.overrule import overrule_of, refusal, with_overrule
 from hwbeam.base.tables.sheet import Sheet, table_of
-from hwbeam.base.tables.vocabulary import LEVELS, has, units_of, words
+from hwbeam.base.tables.vocabulary import LARGEST_RADIANS, LEVELS, has, units_of, words
 from hwbeam.base.touchstone import Network, in_frequency_order, is_touchstone, read_touchstone
 from hwbeam.files.citi import citi_lines, is_citi
 from hwbeam.files.weightroles import (
     DECIBELS,
-    LARGEST_RADIANS,
     LOWEST_BARE_HZ,
     PHASE_UNITS,
     frequency_words,

@@ -13,12 +13,12 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor
 from hwbeam.base.tables.matfile import is_array_file
 from hwbeam.base.tables.overrule import plain_file, refusal, with_overrule
+from hwbeam.base.tables.vocabulary import LARGEST_RADIANS
 from hwbeam.beams.synthesis.weights import checked_weights, fit_weights
 from hwbeam.files.interleaved import IN_TURN, PAIRINGS, likely_pairing, may_hold_parts, paired
 from hwbeam.files.plausible import MOST_PARTS, fill_a_circle, is_symmetric, unit_of_steering_phases
 from hwbeam.files.weightcolumns import are_plainly_decibels
 from hwbeam.files.weightroles import (
-    LARGEST_RADIANS,
     PHASE_UNITS,
     could_be_decibels,
     role_words,

@@ -8,8 +8,7 @@ import numpy as np
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Floats
-from hwbeam.base.tables.cells import column_name
-from hwbeam.base.tables.matfile import MAX_VALUES, read_arrays
+from hwbeam.base.tables.matfile import MAX_VALUES, as_column_name, read_arrays
 from hwbeam.base.tables.overrule import overrule_of
 from hwbeam.base.tables.vocabulary import LEVELS, has, meaning_of
 from hwbeam.files.weightroles import Role, is_delay, role_of
@@ -29,11 +28,13 @@ def parts_with_shared_taper(path: Path, array: Array) -> Parts | None:
     arrays = {name: np.squeeze(one) for name, one in read_arrays(path, MAX_VALUES).items()}
     if len(arrays) < 2 or any(one.dtype.kind == "c" for one in arrays.values()):
         return None
-    turning = [name for name in arrays if _is_phase_or_delay(_plain(name))]
-    unknown = [name for name in arrays if _is_unknown(_plain(name)) and arrays[name].size > len(array)]
+    turning = [name for name in arrays if _is_phase_or_delay(as_column_name(name))]
+    unknown = [
+        name for name in arrays if _is_unknown(as_column_name(name)) and arrays[name].size > len(array)
+    ]
     if not (candidates := turning or unknown):
         return None
-    sizes = [name for name in arrays if _is_size(_plain(name))]
+    sizes = [name for name in arrays if _is_size(as_column_name(name))]
     shape = max((arrays[name].shape for name in (*candidates, *sizes)), key=np.prod)
     axis = element_axis(path, shape, array)
     lattice = array.lattice
@@ -68,10 +69,6 @@ def element_axis(path: Path, shape: tuple[int, ...], array: Array) -> int:
     return fitting[-1] if fitting else -1
 
 
-def _plain(name: str) -> str:
-    return column_name(name.rpartition(".")[2])
-
-
 def _is_phase_or_delay(name: str) -> bool:
     """An angle in degrees may as well be where each beam points."""
     return (role_of(name) is Role.PHASE and has(name, "phase")) or (is_delay(name) and has(name, "delay"))
@@ -88,10 +85,12 @@ def _is_unknown(name: str) -> bool:
 def _tapers(path: Path, arrays: dict[str, Floats]) -> list[str]:
     """By the user's word; or by their names; or else by numbers from 0 to 1 that fall toward both ends."""
     told = {one.column for one in overrule_of(path).roles() if one.role in (*LEVELS, "weight")}
-    named = [name for name in arrays if _is_size(_plain(name))]
+    named = [name for name in arrays if _is_size(as_column_name(name))]
     likely = [
         name
         for name, one in arrays.items()
-        if _is_unknown(_plain(name)) and one.min() >= 0 and one.ravel()[[0, -1]].max() < one.max() <= 1
+        if _is_unknown(as_column_name(name))
+        and one.min() >= 0
+        and one.ravel()[[0, -1]].max() < one.max() <= 1
     ]
     return [name for name in arrays if name.rpartition(".")[2] in told] or named or likely

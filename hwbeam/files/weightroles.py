@@ -12,7 +12,7 @@ from hwbeam.base.tables.cells import as_complex, words_of
 from hwbeam.base.tables.columns import UNIT_NAMES, Quantity
 from hwbeam.base.tables.overrule import refusal
 from hwbeam.base.tables.sheet import Sheet
-from hwbeam.base.tables.vocabulary import has, units_of, words
+from hwbeam.base.tables.vocabulary import LARGEST_RADIANS, has, units_of, words
 
 PHASE_UNITS = units_of("angle", "turn") | {"wl": 360.0}  # in degrees; a wavelength of line is a cycle
 DECIBELS = frozenset(units_of("db"))
@@ -25,7 +25,6 @@ OTHER_WORDS = (
     | units_of("time").keys()
 ) - {"rf", "f", "s"}
 LOWEST_BARE_HZ = 1e5  # a smaller radio frequency with no unit is in MHz or GHz
-LARGEST_RADIANS = 6.3  # a whole circle, rounded up
 
 _SIZE_WORDS = (
     words("amplitude", "loss", "gain") | units_of("db", "amplitude", "power").keys() | {"level"}

@@ -15,7 +15,14 @@ from hwbeam.base.tables.cells import column_name, is_value, split_cells
 from hwbeam.base.tables.columns import without_figures
 from hwbeam.base.tables.layout import by_shape
 from hwbeam.base.tables.lines import HEADER_LINES, MAX_ROWS, Lines, check_size, lines_of, table_text
-from hwbeam.base.tables.matfile import MAX_VALUES, array_names, is_array_file, read_arrays, read_named_array
+from hwbeam.base.tables.matfile import (
+    MAX_VALUES,
+    array_names,
+    as_column_name,
+    is_array_file,
+    read_arrays,
+    read_named_array,
+)
 from hwbeam.base.tables.overrule import as_given, overrule_of, refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, table_of
 from hwbeam.base.tables.turning import transposed
@@ -128,7 +135,7 @@ def _parts_with_taper(path: Path, array: Array) -> Parts | None:
 
 def _heed_only_name(path: Path, array: Array) -> None:
     """A file's only variable may say what it holds, as atten_db does. In taylor_30dB, a unit does not."""
-    names = [column_name(name.rpartition(".")[2]) for name in array_names(path)]
+    names = [as_column_name(name) for name in array_names(path)]
     if len(names) != 1 or re.search(r"\d", name := names[0]):
         return
     meaning = meaning_of(name)
@@ -160,7 +167,7 @@ def _shape_of_matrices(path: Path, sheet: Sheet) -> tuple[int, ...] | None:
 
 def _has_named_parts(path: Path) -> bool:
     """Variables such as gain_db and phase_deg, which are read as columns are."""
-    names = [column_name(name.rpartition(".")[2]) for name in array_names(path)]
+    names = [as_column_name(name) for name in array_names(path)]
     has_phases = any(has(name, "phase") for name in names)
     may_be_whole = set(names) & set(IN_ORDER["weights_variable"]) or not has_phases
     if (

@@ -12,7 +12,6 @@ from hwbeam.base.numeric import Complexes
 from hwbeam.base.reading import files_in_order, read_bytes, read_start
 from hwbeam.base.tables.cells import as_complex
 from hwbeam.base.tables.choosing import find_column
-from hwbeam.base.tables.grid import Grid
 from hwbeam.base.tables.matfile import MAX_VALUES, is_array_file, read_arrays
 from hwbeam.base.tables.overrule import overrule_of, overruled, plain_file
 from hwbeam.base.tables.sheet import Sheet, read_blocks
@@ -141,7 +140,6 @@ def _columns(path: Path, sheet: Sheet) -> Iterator[Column]:
 
 def _roles_given(path: Path, sheet: Sheet) -> dict[int, tuple[str, str | None]]:
     """The role and the unit that the path's overrule gives a column, by its place."""
-    grid = Grid(sheet.source, sheet.titles, sheet.rows, sheet.caption, sheet.origins)
     overrule = overrule_of(path)
     given: dict[int, tuple[str, str | None]] = {}
     for column, role, unit in [
@@ -149,7 +147,7 @@ def _roles_given(path: Path, sheet: Sheet) -> dict[int, tuple[str, str | None]]:
         *((column, "skip", None) for column in overrule.all("skip")),
     ]:
         with suppress(InputError):  # the column may be in another block
-            given[find_column(grid, column)] = role, unit
+            given[find_column(sheet.grid, column)] = role, unit
     return given
 
 

@@ -14,12 +14,11 @@ from hwbeam.base.tables.cells import as_complex
 from hwbeam.base.tables.overrule import overrule_of, refusal
 from hwbeam.base.tables.sheet import Sheet, column_name
 from hwbeam.base.tables.turning import FEWEST_IN_A_ROW
-from hwbeam.base.tables.vocabulary import AXES, LARGEST_RADIANS, ROLES, UNITS, has, units_of, words
+from hwbeam.base.tables.vocabulary import AXES, LARGEST_RADIANS, ROLES, UNITS, has, units_of
 
 ANGLE_UNITS = {word: word for word in units_of("angle")}
 DECIBEL_WORDS = tuple(units_of("db"))
 LEVEL_UNITS = {word: UNITS[word].kind for word in units_of("db", "amplitude", "power")}
-LOSS_WORDS = words("loss")
 UNIT_NAMES = {
     "deg": "degrees",
     "rad": "radians",
@@ -103,10 +102,10 @@ class Quantity:
         if self.option not in ROLES or not (found or unknown):
             return InputError(problem)
         column = found[0] if found else unknown[0 if self.option in AXES else -1]
-        unit = None if len(self._stated(column)) == 1 else self._likely_unit(sheet, column)
+        unit = None if len(self.stated_units(column)) == 1 else self._likely_unit(sheet, column)
         return refusal(sheet.source, problem, sheet.assignment(self.option, column, unit))
 
-    def _stated(self, column: str) -> set[str]:
+    def stated_units(self, column: str) -> set[str]:
         stated = {self.units[word] for word in column.split("_") if word in self.units}
         return {"db"} if "db" in stated else stated  # "power (dBm)" is in decibels
 
@@ -118,7 +117,7 @@ class Quantity:
         return self.unit or ("amplitude" if all(0 <= value <= 1 for value in values) else "db")
 
     def unit_of(self, sheet: Sheet, column: str) -> str:
-        stated = self._stated(column)
+        stated = self.stated_units(column)
         if len(stated) == 1 and column in sheet.chosen():
             return stated.pop()
         if self.unit is None and len(stated) != 1:

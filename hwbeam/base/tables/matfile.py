@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.reading import MAX_FILE_BYTES, read_bytes, read_start
+from hwbeam.base.tables.cells import column_name
 from hwbeam.base.tables.overrule import overrule_of, plain_file, refusal
 
 MAX_VALUES = MAX_FILE_BYTES // 16
@@ -35,6 +36,11 @@ class _Variable:
     name: str
     size: int
     load: Callable[[], Any]
+
+
+def as_column_name(variable: str) -> str:
+    """Without the struct that holds it, and spelt as a header is."""
+    return column_name(variable.rpartition(".")[2])
 
 
 def is_array_file(path: Path) -> bool:

@@ -81,6 +81,10 @@ class Sheet:
     caption: str = ""  # the last line above the table and its header
     origins: tuple[Origin, ...] = ()  # what each column was in the file
 
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.source, self.titles, self.rows, self.caption, self.origins)
+
     def chosen(self, *roles: str) -> list[str]:
         """The columns that the user gave one of these roles, or any role if none is named."""
         given = ((name, self._origin(name).role) for name in self.columns)
@@ -107,8 +111,7 @@ class Sheet:
         """If numbers of this role stand across the header: with a column of them, and one of the values."""
         if not self.origins or any(origin.key for origin in self.origins):
             return self
-        grid = Grid(self.source, self.titles, self.rows, self.caption, self.origins)
-        found = unfolded(grid, overrule_of(self.source), role, value)
+        found = unfolded(self.grid, overrule_of(self.source), role, value)
         return self if found is None else _named(found)
 
     def title(self, column: str) -> str:

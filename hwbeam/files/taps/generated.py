@@ -11,7 +11,7 @@ from hwbeam.files.taps.literals import literal
 from hwbeam.files.taps.words import Listing, signed
 
 _HEADING_CHARACTERS = 2**16
-_SIDECAR = "_hex.txt"  # Intel HEX has no comments, so its heading is in a file beside it
+SIDECAR = "_hex.txt"  # Intel HEX has no comments, so its heading is in a file beside it
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,14 @@ def file_with_taps(path: Path, text: str) -> Path:
     """The .c for a generated header, and the .hex for its heading."""
     if MARK in text[:_HEADING_CHARACTERS] and path.suffix == ".h" and "_filter_and_sum" in text:
         return path.with_suffix(".c")
-    if MARK in text[:_HEADING_CHARACTERS] and path.name.endswith(_SIDECAR):
-        return path.with_name(path.name.removesuffix(_SIDECAR) + ".hex")
+    if MARK in text[:_HEADING_CHARACTERS] and path.name.endswith(SIDECAR):
+        return path.with_name(path.name.removesuffix(SIDECAR) + ".hex")
     return path
 
 
 def heading_of(path: Path, text: str) -> Heading | None:
     """None for a file that hwbeam did not write."""
-    sidecar = path.with_name(path.stem + _SIDECAR)
+    sidecar = path.with_name(path.stem + SIDECAR)
     if text.startswith(":") and sidecar.is_file():
         text = read_text(sidecar)
     elif _is_generated_c(text):

@@ -291,11 +291,6 @@ class UnitModel(ForwardModel):
         rows = np.eye(len(is_live))[is_live] - is_live / is_live.sum()
         return np.array([self.variances_of({name: rows}) for name in ("channel_gain", "channel_phase")])
 
-    def field_variances(self, codes: Ints, u: Floats, v: Floats, in_room: bool = False) -> Floats:
-        """Of the field of one set of codes for each direction: along the field, and across it."""
-        linear = self.linearize(planned(codes, u, v), self._planned_terms, in_room)
-        return np.array([self.posterior.variances_of(self._rows(linear, codes, turn)) for turn in (1, -1j)])
-
     def state_variances(self, codes: Ints, elements: Ints) -> Floats:
         """Of the complex gain of each of these settings, relative to its size."""
         posterior = self._dense_posterior
