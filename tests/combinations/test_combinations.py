@@ -1,4 +1,4 @@
-"""Every pair of features, against a model that shares no code with hwbeam. The axes are in `axes.py`."""
+"""Every pair of features, against a model that shares no code with hwbeam. The axes are in `axes`."""
 
 from collections import Counter
 from functools import cache

@@ -24,12 +24,16 @@ def grid(columns, rows=1):
     return points - points.mean(axis=0)
 
 
-@pytest.mark.parametrize("module", ["antenna", "axes", "pattern", "unit", "case", "checks"])
+HERE = Path(__file__).parent
+MODEL_FILES = [HERE / f"{name}.py" for name in ("antenna", "pattern", "unit", "case", "checks")]
+
+
+@pytest.mark.parametrize("module", MODEL_FILES + sorted(HERE.glob("axes/*.py")), ids=lambda path: path.stem)
 def test_the_model_imports_nothing_of_hwbeam(module):
-    nodes = list(ast.walk(ast.parse(Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8"))))
+    nodes = list(ast.walk(ast.parse(module.read_text(encoding="utf-8"))))
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    assert names and not any(name.startswith(("hwbeam", "tests.combinations.commands")) for name in names)
+    assert not any(name.startswith(("hwbeam", "tests.combinations.commands")) for name in names)
 
 
 def test_a_uniform_line_has_the_textbook_figures():

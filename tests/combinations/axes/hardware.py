@@ -1,0 +1,83 @@
+"""The parts of a channel."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from tests.combinations import commands
+from tests.combinations.axes.registry import value
+from tests.combinations.unit import DESIGN_HZ, polar
+
+
+def _part(case, name, **keys):
+    case.files[name] = commands.as_toml({"format_version": 2, "name": name, **keys})
+    return name
+
+
+def _behind_shift_registers(case, *parts):
+    case.board |= {"channel": {"parts": list(parts)}, "bus": {"behind": "shift-register"}}
+
+
+@value("hardware")
+def shifter_and_attenuator(case):
+    _behind_shift_registers(case, "maps-010164", "pe4312")
+    case.law = lambda codes, ratio: polar(-0.5 * codes[:, 1], -5.625 * codes[:, 0])
+
+
+@value("hardware")
+def three_phase_bits(case):
+    _behind_shift_registers(case, _part(case, "shifter.toml", kind="phase-shifter", bits=3, step_deg=45))
+    case.law = lambda codes, ratio: polar(0, 45 * codes[:, 0])
+
+
+@value("hardware")
+def measured_states(case):
+    """A switched-line shifter, whose phases grow with frequency; and an attenuator that shifts the phase."""
+    phase_deg = np.append(0, -22.5 * np.arange(1, 16) + case.rng.normal(0, 3, 15))
+    gain_db = np.append(0, -case.rng.uniform(0, 1, 15))
+    tables = [
+        {
+            "frequency_hz": ratio * DESIGN_HZ,
+            "phase_deg": (ratio * phase_deg).tolist(),
+            "gain_db": gain_db.tolist(),
+        }
+        for ratio in (0.9, 1.0, 1.1)
+    ]
+    own = {"phase_deg": phase_deg.tolist(), "gain_db": gain_db.tolist(), "by_frequency": tables}
+    shifter = _part(case, "shifter.toml", kind="phase-shifter", bits=4, step_deg=-22.5, **own)
+    shifts_deg = [0.8 * code for code in range(32)]
+    attenuator = _part(case, "attenuator.toml", kind="attenuator", bits=5, step_db=1, phase_deg=shifts_deg)
+    _behind_shift_registers(case, shifter, attenuator)
+    case.law = lambda codes, ratio: polar(
+        gain_db[codes[:, 0]] - codes[:, 1], ratio * phase_deg[codes[:, 0]] + 0.8 * codes[:, 1]
+    )
+
+
+@cache
+def _adar1000_gains():
+    """The measured gain law, from the part's file. The last state is off."""
+    chip = tomllib.loads((Path(__file__).parents[3] / "boards/parts/adar1000.toml").read_text("utf-8"))
+    return np.append(polar(chip["atten"]["gain_db"], 0), 0)
+
+
+@value("hardware")
+def adar1000(case):
+    channels = [*range(case.count), -1, -1, -1]
+    chips = [
+        {"select": 0, "address": first // 4, "elements": channels[first : first + 4]}
+        for first in range(0, case.count, 4)
+    ]
+    case.board |= {
+        "channel": {"parts": ["adar1000"]},
+        "bus": {"chips": chips, "amplifiers": {"kind": "none"}},
+    }
+    case.law = lambda codes, ratio: polar(0, 2.8125 * codes[:, 0]) * _adar1000_gains()[codes[:, 1]]
+
+
+@value("hardware")
+def iq_words(case):
+    case.board["channel"] = {"word_bits": 8}
+    case.tolerances |= {"state_gain_db": 0.0, "state_phase_deg": 0.0}
+    case.law = lambda codes, ratio: (codes[:, 0] + 1j * codes[:, 1]) / 128
