@@ -61,7 +61,8 @@ class BusSpec(GroupSpec):
     beam_ram: bool = False
     invert_switch_driver: bool = False
     negative_switch_driver: bool = False
-    kit: Literal["phaser"] | None = None  # it only receives, and `hwbeam sim` serves it over IIO
+    # A product with its own controller. It cannot transmit, and `hwbeam sim` serves it in its own protocol.
+    kit: Literal["phaser", "open-source-ris"] | None = None
 
     @property
     def all_groups(self) -> Sequence[GroupSpec]:
@@ -148,7 +149,7 @@ class Bus:
         return self.has_transmit_path and self.spec.amplifiers is not None and self.spec.kit is None
 
     def require_transmit(self, board_name: str) -> None:
-        if self.spec.kit is not None:
+        if self.spec.kit == "phaser":
             raise InputError(f"{board_name} cannot transmit: the Phaser kit's array only receives")
         if self.chips and not self.has_transmit_path:
             raise InputError(
