@@ -27,6 +27,12 @@ def frequency_text(frequency_hz: float) -> str:
     return f"{frequency_hz / (scale or 1):.9g} {unit}"
 
 
+def delay_text(delay_s: float) -> str:
+    units = (("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9))
+    unit, scale = next((pair for pair in units if delay_s >= pair[1]), ("ps", 1e-12))
+    return f"{delay_s / scale:.4g} {unit}"
+
+
 def key_values(items: Iterable[str]) -> dict[str, str]:
     pairs = [item.partition("=") for item in items]
     for key, equals, value in pairs:

@@ -31,6 +31,7 @@ SECONDS: Units = {
 }
 MILLISECONDS: Units = {"ms": 1, "s": 1000}
 NANOSECONDS: Units = {"ns": 1, "ps": 1e-3, "us": 1e3, "ms": 1e6}
+PICOSECONDS: Units = {"ps": 1} | {unit: round(size * 1e12) for unit, size in SECONDS.items()}
 CELSIUS: Units = dict.fromkeys(
     ("c", "\N{DEGREE SIGN}c", "\N{MASCULINE ORDINAL INDICATOR}c", "degc", "\N{DEGREE CELSIUS}"), 1
 )

@@ -30,6 +30,7 @@ _DESCRIBING_COLUMNS = ("theta_deg", "phi_deg", "kind", "temperature_c")  # of th
 _FIELD_WORDS = {
     "phase": words("phase", "shifter"),
     "atten": words("loss", "attenuator"),
+    "delay": words("delay"),
     "i": words("i"),
     "q": words("q"),
     "tap": frozenset({"tap"}),

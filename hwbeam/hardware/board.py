@@ -15,7 +15,7 @@ from hwbeam.array.geometry import Array
 from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.numeric import Complexes, Ints
+from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.operating import Mode, OperatingPoint, checked_temperature
 from hwbeam.base.resources import data_folder
 from hwbeam.base.text import frequency_text
@@ -135,9 +135,25 @@ class Board:
             return IqChannel(self.parts[0])
         if not kinds or "iq" in kinds or len(set(kinds)) < len(kinds):
             raise InputError(
-                f"a channel is a phase shifter, an attenuator, one of each, or one I/Q part, not {kinds}"
+                "a channel is a phase shifter, a delay, an attenuator, at most one of each, "
+                f"or one I/Q part, not {kinds}"
             )
-        return StagedChannel(self.parts, self.channel_errors.states if self.channel_errors else {})
+        measured = self.channel_errors.states if self.channel_errors else {}
+        if self.has_delays:
+            from hwbeam.hardware.delay_channel import DelayChannel  # few boards have one
+
+            return DelayChannel(self.parts, measured, len(self.array))
+        return StagedChannel(self.parts, measured)
+
+    @property
+    def has_delays(self) -> bool:
+        return any(part.kind == "delay" for part in self.parts)
+
+    @cached_property
+    def channel_delays_ps(self) -> Floats:
+        """Each channel's own delay, where the calibration shows it, and else 0."""
+        delays_ps = self.calibration.delays_ps(self.mode) if self.calibration else None
+        return np.array(delays_ps or np.zeros(len(self.array)))
 
     @cached_property
     def bus(self) -> Bus:

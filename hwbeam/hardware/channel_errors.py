@@ -153,6 +153,9 @@ def delayed_to(errors: ChannelErrors, frequency_hz: float, dead_elements: Sequen
     gains = phasor(np.radians(errors.phase_deg) - 2 * np.pi * turns)
     gains[list(dead_elements)] = 0
     changes = {"frequency_hz": frequency_hz, "phase_deg": rounded(relative_phases_deg(gains), 3)}
+    if (table := errors.states.get("delay")) and errors.frequency_hz:
+        phase_deg = rounded(np.multiply(table.phase_deg, frequency_hz / errors.frequency_hz), 2)
+        changes["states"] = errors.states | {"delay": table.model_copy(update={"phase_deg": phase_deg})}
     return ChannelErrors(**errors.as_keys() | changes)
 
 
@@ -170,7 +173,9 @@ def blended(
     for name in sorted(low.states.keys() & high.states.keys()):
         first = low.states[name]
         second = high.states[name]
-        step_deg = (np.subtract(second.phase_deg, first.phase_deg) + 180) % 360 - 180
+        step_deg = np.subtract(second.phase_deg, first.phase_deg)
+        if name != "delay":  # whose phases do not wrap
+            step_deg = (step_deg + 180) % 360 - 180
         states[name] = StateTable(
             gain_db=blend(first.gain_db, second.gain_db),
             phase_deg=blend(first.phase_deg, first.phase_deg + step_deg),

@@ -76,6 +76,10 @@ class Channel(ABC):
         grids = np.meshgrid(*(np.array(field.values) for field in self.fields), indexing="ij")
         return np.stack(grids, axis=-1).reshape(-1, len(self.fields))
 
+    def codes_of(self, element: int) -> Ints:
+        """Those of `all_codes` that this element may take."""
+        return self.all_codes()
+
 
 class IqChannel(Channel):
     """Two signed words, scaled by 2^(bits - 1), rounded to nearest and saturated."""

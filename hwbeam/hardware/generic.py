@@ -9,7 +9,7 @@ from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.board import GENERIC_REGISTER, Board
 from hwbeam.hardware.bus import BusSpec
 from hwbeam.hardware.parts import Part, generic_part
-from hwbeam.hardware.states import BIT_RANGES
+from hwbeam.hardware.states import BIT_RANGES, STEP_RANGE_PS
 
 DEFAULT_ATTEN_STEP_DB = 0.5
 
@@ -20,6 +20,8 @@ class HardwareSpec(Section):
     phase_bits: int | None = None
     atten_bits: int | None = None
     atten_step_db: float | None = None
+    delay_bits: int | None = None
+    delay_step_ps: float | None = None
     word_bits: int | None = None
     phase_only: bool = False
     dead_elements: list[int] | None = None
@@ -27,7 +29,7 @@ class HardwareSpec(Section):
     def apply(self, array: Array, frequency_hz: float | None, board: Board | None) -> Board | None:
         """The board to quantize for; None where there is no hardware at all."""
         kept = {part.kind: part for part in board.parts} if board else {}
-        parts = self._parts(kept.get("phase-shifter"), kept.get("attenuator"))
+        parts = self._parts(kept.get("phase-shifter"), self._delay(kept.get("delay"), frequency_hz), kept.get("attenuator"))
         if parts is not None and array.band is not None:
             if self.word_bits is None:
                 raise InputError(
@@ -37,7 +39,7 @@ class HardwareSpec(Section):
         if parts is not None:
             kinds = {part.kind for part in parts}
             exact = "phase" if kinds == {"attenuator"} else None
-            if kinds == {"phase-shifter"} and not self.phase_only and (board is None or "iq" in kept):
+            if kinds <= {"phase-shifter", "delay"} and not self.phase_only and (board is None or "iq" in kept):
                 exact = "amplitude"
             if board is None:
                 board = Board("generic", array, parts, frequency_hz, exact=exact)
@@ -68,14 +70,14 @@ class HardwareSpec(Section):
             board = replace(board, array=array, source=None)
         return board.with_dead(self.dead_elements or ())
 
-    def _parts(self, shifter: Part | None, attenuator: Part | None) -> tuple[Part, ...] | None:
+    def _parts(self, shifter: Part | None, delay: Part | None, attenuator: Part | None) -> tuple[Part, ...] | None:
         sets_attenuator = self.atten_bits is not None or self.atten_step_db is not None
-        sets_stages = sets_attenuator or self.phase_bits is not None or self.phase_only
+        sets_stages = sets_attenuator or self._sets_delay or self.phase_bits is not None or self.phase_only
         if self.word_bits is not None:
             if sets_stages:
                 raise InputError(
                     f"{argument('word_bits')} describes an I/Q channel; "
-                    "it excludes the phase and attenuator options"
+                    "it excludes the phase, delay and attenuator options"
                 )
             return (generic_part("iq", "word bits", self.word_bits),)
         if not sets_stages:
@@ -86,15 +88,31 @@ class HardwareSpec(Section):
                 "phase-shifter", "phase bits", self.phase_bits, step_deg=360 / 2**self.phase_bits
             )
         if self.phase_only:
-            if sets_attenuator or shifter is None:
+            if sets_attenuator or (shifter or delay) is None:
                 raise InputError(
                     f"{argument('phase_only', True)} needs a phase shifter ({argument('phase_bits')}) and no "
                     "attenuator options"
                 )
-            return (shifter,)
+            attenuator = None
         if sets_attenuator:
             attenuator = self._attenuator(attenuator)
-        return tuple(part for part in (shifter, attenuator) if part is not None)
+        return tuple(part for part in (shifter, delay, attenuator) if part is not None)
+
+    @property
+    def _sets_delay(self) -> bool:
+        return self.delay_bits is not None or self.delay_step_ps is not None
+
+    def _delay(self, fitted: Part | None, frequency_hz: float | None) -> Part | None:
+        if not self._sets_delay:
+            return fitted
+        bits = self.delay_bits if self.delay_bits is not None or fitted is None else fitted.bits
+        step_ps = self.delay_step_ps if self.delay_step_ps is not None or fitted is None else fitted.step_ps
+        if bits is None or step_ps is None:
+            raise InputError(f"a delay needs both {argument('delay_bits')} and {argument('delay_step_ps')}")
+        if frequency_hz is None:
+            raise InputError(f"the phase of a delay depends on the frequency; add {argument('frequency_hz')}")
+        require_range("the delay's step, in ps,", step_ps, *STEP_RANGE_PS)
+        return generic_part("delay", "delay bits", bits, step_ps=step_ps).at_frequency(frequency_hz)
 
     def _attenuator(self, fitted: Part | None) -> Part:
         bits = self.atten_bits if self.atten_bits is not None or fitted is None else fitted.bits

@@ -33,11 +33,6 @@ def part_summary(part: AnyPart) -> str:
         return part.kind
     if isinstance(part, Dac):
         return f"DAC, {part.channels} channels of {part.bits} bits"
-    step = (
-        f", {part.step_deg:g} deg a code"
-        if part.step_deg
-        else f", {part.step_db:g} dB a code"
-        if part.step_db
-        else ""
-    )
+    steps = {"deg": part.step_deg, "ps": part.step_ps, "dB": part.step_db}
+    step = "".join(f", {size:g} {unit} a code" for unit, size in steps.items() if size)
     return f"{part.kind}, {f'{part.count} states' if part.count else f'{part.bits} bits'}{step}"

@@ -13,6 +13,8 @@ from hwbeam.hardware.states import BAND_EDGE, BIT_RANGES, States
 
 PART_FORMAT_VERSION = 3
 
+_FIELD_NAMES = {"phase-shifter": ("phase",), "delay": ("delay",), "attenuator": ("atten",), "iq": ("i", "q"), "fir": ("tap",)}
+
 # Constant bits in the order sent: binary digits, or 0x and hex digits of four bits each.
 Bits = Annotated[str, Field(pattern=r"^([01]{1,256}|0x[0-9a-fA-F]{1,64})$")]
 
@@ -74,9 +76,7 @@ class Part(States, PartFacts):
 
     @property
     def field_names(self) -> tuple[str, ...]:
-        return {"phase-shifter": ("phase",), "attenuator": ("atten",), "iq": ("i", "q"), "fir": ("tap",)}[
-            self.kind
-        ]
+        return _FIELD_NAMES[self.kind]
 
 
 class ShiftRegister(PartFacts):

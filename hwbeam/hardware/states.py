@@ -1,4 +1,4 @@
-"""The states of a phase shifter, an attenuator or an I/Q multiplier, checked as they are loaded."""
+"""The states of a phase shifter, a delay, an attenuator or an I/Q multiplier, checked as they are loaded."""
 
 from typing import Literal, Self
 
@@ -10,7 +10,9 @@ from hwbeam.base.numeric import FLOOR_DB, Floats
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section
 
-BIT_RANGES = {"phase-shifter": (1, 16), "attenuator": (1, 12), "iq": (2, 32), "fir": (4, 32)}
+BIT_RANGES = {"phase-shifter": (1, 16), "delay": (1, 12), "attenuator": (1, 12), "iq": (2, 32), "fir": (4, 32)}
+STEP_RANGE_PS = (1e-3, 1e10)  # from optical lines to sound, where a step is milliseconds
+_STEP_KEYS = {"phase-shifter": "step_deg", "delay": "step_ps", "attenuator": "step_db"}
 BAND_EDGE = 1e-6  # relative: a frequency this close to a range is in it
 
 
@@ -21,12 +23,14 @@ class StatesAtFrequency(Section):
 
 
 class States(Section):
-    kind: Literal["phase-shifter", "attenuator", "iq", "fir"]
+    kind: Literal["phase-shifter", "delay", "attenuator", "iq", "fir"]
     bits: int
     count: int | None = Field(default=None, ge=2)  # where there are fewer states than the bits could name
     step_deg: float | None = None  # change of S21 phase per code: negative for a part that delays
     step_db: float | None = Field(default=None, ge=0.001, le=60)  # attenuation per code
-    phase_deg: list[float] | None = None
+    step_ps: float | None = Field(default=None, ge=STEP_RANGE_PS[0], le=STEP_RANGE_PS[1])  # delay per code
+    delay_ps: list[float] | None = None
+    phase_deg: list[float] | None = None  # a delay's are worked out for each frequency, and do not wrap
     gain_db: list[float] | None = None
     by_frequency: list[StatesAtFrequency] | None = None  # those two tables, at rising frequencies
     words: list[int] | None = None  # what is sent for each state, where that is not its code
@@ -58,8 +62,10 @@ class States(Section):
         if not low <= self.bits <= high:
             raise ValueError(f"{self.kind} bits must be from {low} to {high}, not {self.bits}")
         tables = {"phase_deg": self.phase_deg, "gain_db": self.gain_db, "words": self.words}
-        step = {"phase-shifter": "step_deg", "attenuator": "step_db"}.get(self.kind)
-        for name in ("step_deg", "step_db", *(() if step else (*tables, "count", "by_frequency"))):
+        tables["delay_ps"] = self.delay_ps
+        step = _STEP_KEYS.get(self.kind)
+        foreign = "phase_deg" if self.kind == "delay" else "delay_ps"
+        for name in (*_STEP_KEYS.values(), foreign, *(() if step else (*tables, "count", "by_frequency"))):
             if (getattr(self, name) is not None) != (name == step):
                 raise ValueError(f"a part of kind {self.kind} {'needs' if name == step else 'has no'} {name}")
         if self.usable > 2**self.bits:
@@ -74,6 +80,8 @@ class States(Section):
             self._check_phase_shifter(self.step_deg)
         if self.step_db is not None and self.gain_db is not None:
             self._check_order("gain_db", -np.diff(self.gain_db), self.step_db, "dB")
+        if self.step_ps is not None and self.delay_ps is not None:
+            self._check_order("delay_ps", np.diff(self.delay_ps), self.step_ps, "ps")
         return self
 
     def _check_frequencies(self) -> None:
@@ -93,7 +101,9 @@ class States(Section):
     def at_frequency(self, frequency_hz: float) -> Self:
         """With the tables interpolated, where the part was measured over frequency."""
         if not self.by_frequency:
-            return self
+            if self.kind != "delay":
+                return self
+            return self.model_copy(update={"phase_deg": self._delay_phases_deg(frequency_hz).tolist()})
         hertz = [one.frequency_hz for one in self.by_frequency]
         if not self.was_measured_at(frequency_hz):
             warn(
@@ -102,11 +112,21 @@ class States(Section):
             )
         shares = np.array([np.interp(frequency_hz, hertz, column) for column in np.eye(len(hertz))])
         phase_deg = np.array([one.phase_deg for one in self.by_frequency])
-        phase_deg = np.unwrap(phase_deg - phase_deg[:, :1], period=360, axis=0)  # without the common delay
+        phase_deg = phase_deg - phase_deg[:, :1]  # without the common delay
+        # A delay turns too fast to be interpolated, so only what departs from it is.
+        phase_deg -= [self._delay_phases_deg(one) for one in hertz]
+        if self.kind == "delay":
+            phase_deg = (phase_deg + 180) % 360 - 180
+        phase_deg = shares @ np.unwrap(phase_deg, period=360, axis=0) + self._delay_phases_deg(frequency_hz)
         gain_db = np.array([one.gain_db for one in self.by_frequency])
         return self.model_copy(
-            update={"phase_deg": (shares @ phase_deg).tolist(), "gain_db": (shares @ gain_db).tolist()}
+            update={"phase_deg": phase_deg.tolist(), "gain_db": (shares @ gain_db).tolist()}
         )
+
+    def _delay_phases_deg(self, frequency_hz: float) -> Floats:
+        """Relative to the first state. All are 0 for a part that is no delay."""
+        delay_ps = np.array(self.delay_ps or np.arange(self.listed) * (self.step_ps or 0.0))
+        return np.asarray(-360e-12 * frequency_hz * (delay_ps - delay_ps[0]))
 
     def _check_words(self) -> None:
         if self.words is None and (self.word_bits is not None or self.off_word is not None):

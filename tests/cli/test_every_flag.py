@@ -63,6 +63,7 @@ VALUES = """
     board=adar16 elements=5 spacing=0.7 layout=ring gaps=1,3,2
     positions=../in/uneven-positions.csv element-patterns=../in/six.csv coupling=../in/pair.s2p dead=1
     frequency=2.3GHz design-frequency=2.3GHz phase-bits=4 atten-bits=3 atten-step=2 word-bits=7
+    delay-bits=6 delay-step=40 bandwidth=200MHz
     method=blackman param=beta=5 sidelobe=33 steer=17 null=55 null-order=1 null-depth=55
     mask=../in/sector-limits.csv weights=../in/weights.csv design=../in/beams.toml table=../in/t.hwbt
     quantizer=independent seed=3 effort=0.3 max-loss=1 scheduler=tcp://cluster:8786 calibration=../in/c.toml

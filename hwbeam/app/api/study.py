@@ -15,7 +15,7 @@ from hwbeam.app.options.beams import (
 )
 from hwbeam.app.options.board import (
     ArrayKeywords,
-    BoardOption,
+    BoardOption, DelayBitsOption, DelayStepOption,
     ModeKeywords,
 )
 from hwbeam.app.options.declaration import Option
@@ -108,6 +108,8 @@ def study(
     phase_bits: Annotated[Sweep, _sweep("The phase shifters to try, as 3,4,6 or 3:6.", common=True)] = None,
     atten_bits: Annotated[Sweep, _sweep("The attenuators to try.")] = None,
     atten_step_db: Annotated[Sweep, _sweep("Their steps, in dB.")] = None,
+    delay_bits: DelayBitsOption = None,
+    delay_step_ps: DelayStepOption = None,
     word_bits: Annotated[Sweep, _sweep("The signed I and Q words to try.")] = None,
     quantizer: Annotated[
         Sweep,
@@ -168,9 +170,8 @@ def study(
     >>> case["peak_sidelobe_db"]["p50"] < case["peak_sidelobe_db"]["p95"] < -18
     True
     """
-    job = study_job(
-        Keywords(options, board=board, method=method, frequency_hz=design_frequency_hz), frequency_hz
-    )
+    keywords = Keywords(options, board=board, method=method, frequency_hz=design_frequency_hz)
+    job = study_job(keywords.changed(delay_bits=delay_bits, delay_step_ps=delay_step_ps), frequency_hz)
     sweeps = {
         "phase_bits": phase_bits,
         "atten_bits": atten_bits,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 _PICTURES = ("plot", "report")
-_BIT_COUNTS = ("phase_bits", "atten_bits", "atten_step_db", "word_bits")
+_BIT_COUNTS = ("phase_bits", "atten_bits", "atten_step_db", "delay_bits", "delay_step_ps", "word_bits")
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 # The keys of [array] that say how its elements radiate and are fed, and not where they are.
 MODEL_KEYS = tuple(key for key in ArraySpec.model_fields if key not in Placement.model_fields)
-_STAGES = ("phase_bits", "atten_bits", "atten_step_db", "phase_only")
+_STAGES = ("phase_bits", "atten_bits", "atten_step_db", "delay_bits", "delay_step_ps", "phase_only")
 # A keyword replaces these saved keys of its table too, as they say the same thing in another way.
 _ALSO_REPLACED = {
     "spacing_wl": ("spacing_wl", "spacing_mm"),
@@ -35,6 +35,7 @@ _ALSO_REPLACED = {
     "incident_deg": ("feed_m", "feed_exponent"),
     "word_bits": _STAGES,
     "phase_bits": ("word_bits",),
+    "delay_bits": ("word_bits",),
     "atten_bits": ("word_bits", "phase_only"),
     "phase_only": ("word_bits", "atten_bits", "atten_step_db"),
 }

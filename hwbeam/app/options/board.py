@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hwbeam.app.options.declaration import BITS, Option
 from hwbeam.app.options.types import BoardLike, PathLike
-from hwbeam.base.units import DECIBELS
+from hwbeam.base.units import DECIBELS, PICOSECONDS
 
 _array = partial(Option, section="Array", key="array.")
 _element = partial(Option, section="Element patterns", key="array.")
@@ -42,6 +42,10 @@ CutOption = Annotated[
 ComponentOption = Annotated[
     str | None,
     _element("In a simulator's file: the polarization.", choices="component", implied="the main one"),
+]
+DelayBitsOption = Annotated[int | None, _hardware("Of a true time delay.", "B", BITS)]
+DelayStepOption = Annotated[
+    float | str | None, _hardware("The delay's step, in picoseconds.", "PS", PICOSECONDS, flags=("--delay-step",))
 ]
 
 
@@ -149,6 +153,8 @@ class HardwareKeywords(TypedDict, total=False):
     atten_step_db: Annotated[
         float | str | None, _hardware("The attenuator's step, in dB.", "DB", DECIBELS, implied="0.5")
     ]
+    delay_bits: DelayBitsOption
+    delay_step_ps: DelayStepOption
     word_bits: Annotated[int | None, _hardware("Of signed I and Q words.", "B", BITS)]
 
 

@@ -16,7 +16,7 @@ _MOST_DIRECTIONS = 160  # of a cell: its weakest, and an even choice of the rest
 def best_for_cell(problem: Problem, cell: CoverCell, seed: int, effort: float) -> tuple[Ints, float, float]:
     """The codes; and their loss and rounding's, in dB against full gain or, at worst, against co-phasing."""
     array = problem.board.array
-    channel = problem.board.channel
+    channel = problem.channel
     rng = np.random.default_rng(seed)
     vectors = cell.wanted_rows(array, problem.beam.steer) / array.full_gain_level
     if not cell.raises_minimum:  # the same sum of powers from no more rows than there are elements

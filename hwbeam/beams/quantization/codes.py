@@ -9,7 +9,7 @@ from hwbeam.base.parallel import Progress, Workers
 from hwbeam.beams.quantization.misses import warn_of_missed_codes
 from hwbeam.beams.quantization.objective import build_objective
 from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
-from hwbeam.beams.quantization.requirements import BeamRequirements
+from hwbeam.beams.quantization.requirements import NO_BOUNDS, BeamRequirements
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.quantization.search import SearchResult, search
 from hwbeam.beams.quantization.symmetry import identity, mirror_image
@@ -33,7 +33,7 @@ def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
 
         return solve_for_goal(spec, problem)
     rounded = Quantized.rounded(problem)
-    if spec.name == "round":
+    if spec.name == "round" or _has_best_delays(spec, problem):
         return rounded
     objective = build_objective(problem, spec.max_loss_db)
     result = search(objective, spec.seed, spec.effort)
@@ -49,6 +49,19 @@ def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
     return replace(rounded.improved_by(result), keeps_limits=result.objective is objective)
 
 
+def _has_best_delays(spec: QuantizerSpec, problem: Problem) -> bool:
+    """Delays are rounded for the least loss. A search would only trade that for sidelobes, unasked."""
+    is_unbounded = problem.bounds is NO_BOUNDS and spec.name == "search"
+    return problem.board.has_delays and problem.beam.asks_only_gain and is_unbounded
+
+
+def warn_of_short_delays(problems: Sequence[Problem]) -> None:
+    if plans := [(one.board, one.delays) for one in problems if one.delays]:
+        from hwbeam.beams.quantization.delays import warn_of_short_range  # few boards have delays
+
+        warn_of_short_range(plans)
+
+
 def quantize_beams(
     problems: Sequence[Problem],
     spec: QuantizerSpec,
@@ -62,6 +75,7 @@ def quantize_beams(
     max(following or problems, key=lambda problem: problem.range_needed_db).warn_if_out_of_reach(
         bool(following)
     )
+    warn_of_short_delays(problems)
     if spec.name == "round":
         results = [quantize_beam(spec, problem) for problem in problems]
     else:

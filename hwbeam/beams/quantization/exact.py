@@ -74,13 +74,13 @@ class _Halves:
 
     def __init__(self, objective: Objective) -> None:
         problem = objective.problem
-        channel = objective.problem.board.channel
+        channel = objective.problem.channel
         self._objective = objective
         live = np.flatnonzero(problem.factors)
         self._elements = (live[0::2], live[1::2])
-        codes = channel.all_codes()
-        self._options = dict.fromkeys(live.tolist(), codes)
+        self._options = {element: channel.codes_of(element) for element in live.tolist()}
         if channel.turns_in_whole_steps:  # a common phase changes nothing, so one element's can be fixed
+            codes = self._options[int(live[0])]
             self._options[int(live[0])] = codes[codes[:, 0] == 0]
         self.gains = [self._all_gains(elements) for elements in self._elements]
 

@@ -19,21 +19,17 @@ def strongest_codes(problem: Problem) -> Ints:
     board = problem.board
     steer = problem.beam.steer
     turns = board.array.steering_vectors(steer.u, steer.v) * problem.factors
-    codes = _strong_codes(problem)
     live = np.flatnonzero(turns).tolist()
     if not live:
         return problem.rounded
-    shared = (
-        None if board.channel_errors and board.channel_errors.states else _hull(board.channel.gains(codes, 0))
-    )
-    hulls = [_hull(board.channel.gains(codes, element)) if shared is None else shared for element in live]
+    hulls = _hull_codes(problem, live)
     # Start each hull at the edge whose direction has the least angle; the vertex before it is best there.
     edges = []
     owners = []
     firsts = []
     total = 0j
     for index, (element, hull) in enumerate(zip(live, hulls, strict=True)):
-        vertices = board.channel.gains(codes[hull], element) * turns[element]
+        vertices = board.channel.gains(hull, element) * turns[element]
         steps = np.roll(vertices, -1) - vertices
         firsts.append(int(np.angle(steps).argmin()))
         edges.append(steps)
@@ -44,13 +40,25 @@ def strongest_codes(problem: Problem) -> Ints:
     taken = order[: np.abs(total + np.cumsum(steps[order])).argmax() + 1]
     advanced = np.bincount(np.concatenate(owners)[taken], minlength=len(live))
     best = problem.rounded.copy()
-    best[live] = codes[
-        [
-            hull[(first + count) % len(hull)]
-            for hull, first, count in zip(hulls, firsts, advanced, strict=True)
-        ]
+    best[live] = [
+        hull[(first + count) % len(hull)] for hull, first, count in zip(hulls, firsts, advanced, strict=True)
     ]
     return best
+
+
+def _hull_codes(problem: Problem, live: list[int]) -> list[Ints]:
+    """For each live element, the codes on the convex hull of its gains."""
+    board = problem.board
+
+    def on_hull(codes: Ints, element: int) -> Ints:
+        return np.asarray(codes[_hull(board.channel.gains(codes, element))])
+
+    if problem.delays is not None:  # each element has delays of its own to choose from
+        return [on_hull(problem.channel.codes_of(element), element) for element in live]
+    codes = _strong_codes(problem)
+    if board.channel_errors and board.channel_errors.states:
+        return [on_hull(codes, element) for element in live]
+    return [on_hull(codes, 0)] * len(live)
 
 
 def _strong_codes(problem: Problem) -> Ints:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +14,11 @@ from hwbeam.beams.quantization.taps import board_taps
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.descent import AmplitudeRange
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.channels import Channel
 from hwbeam.hardware.datapath import to_fixed
+
+if TYPE_CHECKING:
+    from hwbeam.beams.quantization.delays import DelayPlan
 
 # Rms error from weights too weak for the attenuator; it fills a stop band to about -26 dB.
 OUT_OF_REACH = 0.05
@@ -31,8 +36,28 @@ class Problem:
     bounds: SearchBounds = NO_BOUNDS
 
     @cached_property
+    def delays(self) -> "DelayPlan | None":
+        """None on a board without delay parts."""
+        if not self.board.has_delays:
+            return None
+        from hwbeam.beams.quantization.delays import plan_delays  # few boards have them
+
+        gains = self.board.element_gains
+        wanted = np.divide(self._scaled, gains, out=np.zeros(len(gains), complex), where=gains != 0)
+        return plan_delays(self.board, self.beam, wanted)
+
+    @property
+    def channel(self) -> Channel:
+        """The board's, without the codes that would wrap this beam's delays. Quantizers choose from this one."""
+        return self.delays.channel if self.delays else self.board.channel
+
+    @cached_property
     def ideal(self) -> Complexes:
         """The weights, with the largest that a live element must give scaled to full gain."""
+        return self._scaled * self.delays.common_gain if self.delays else self._scaled
+
+    @cached_property
+    def _scaled(self) -> Complexes:
         if self.beam.taps is not None:  # already scaled, for the whole band
             return self.beam.weights
         factors = np.abs(self.board.element_gains)
@@ -56,7 +81,7 @@ class Problem:
     def rounded(self) -> Ints:
         if self.beam.taps is not None:
             return to_fixed(board_taps(self.board, self.beam), self.board.parts[0].bits)
-        return self.board.channel.nearest(self.wanted)
+        return self.channel.nearest(self.wanted)
 
     @cached_property
     def rounding_error(self) -> float:
@@ -92,9 +117,10 @@ class Problem:
         channel = self.board.channel
         if not channel.turns_in_whole_steps:
             return codes
-        turn = channel.nearest(phasor(np.angle([np.vdot(self.gains(codes), self.ideal)])))[0, 0]
+        angle = np.angle(np.vdot(self.gains(codes), self.ideal))
+        before, after = channel.nearest(phasor(np.outer([0, angle], np.ones(len(codes)))))[:, 0, 0]
         codes = codes.copy()
-        codes[:, 0] = (codes[:, 0] + turn * (self.factors != 0)) % len(channel.fields[0].values)
+        codes[:, 0] = (codes[:, 0] + (after - before) * (self.factors != 0)) % len(channel.fields[0].values)
         return codes
 
     @cached_property
@@ -106,7 +132,7 @@ class Problem:
         """
         if self.beam.goal is not None or self.loses_the_beam:
             return False
-        if self.beam.kind != "shaped" or "phase" not in [field.name for field in self.board.channel.fields]:
+        if self.beam.kind != "shaped" or self.board.channel.fields[0].name not in ("phase", "delay"):
             return True
         lacking = np.maximum(self.amplitude_range().low - np.abs(self.ideal), 0)
         return bool(np.linalg.norm(lacking) <= OUT_OF_REACH * np.linalg.norm(self.ideal))

@@ -212,7 +212,7 @@ def _starts(cost: CostFunction, deviations: Floats, rng: np.random.Generator) ->
         dither = rng.uniform(-math.sqrt(3), math.sqrt(3), (len(reach), len(problem.ideal)))
         phase = phase + problem.rounding_error * dither * np.linspace(0, 1, len(reach))[:, None]
     wanted = wanted * np.exp(log_gain) * phasor(phase)
-    codes = problem.board.channel.nearest(wanted / np.maximum(np.abs(wanted), 1))
+    codes = problem.channel.nearest(wanted / np.maximum(np.abs(wanted), 1))
     codes[0] = problem.rounded
     codes[:, problem.factors == 0] = problem.rounded[problem.factors == 0]
     scores = cost.score_codes(codes)

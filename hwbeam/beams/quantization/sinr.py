@@ -54,7 +54,7 @@ def best_sinr(
         if problem.board.exact is None
         else problem.wanted[None]
     )
-    codes = problem.board.channel.nearest(scale * wanted[np.arange(_ROUNDINGS) % len(wanted)])
+    codes = problem.channel.nearest(scale * wanted[np.arange(_ROUNDINGS) % len(wanted)])
     codes[0] = problem.rounded
     codes[:, problem.factors == 0] = problem.rounded[problem.factors == 0]
     gains = problem.gains(codes)
@@ -105,7 +105,7 @@ def _walk(
 ) -> Ints:
     """A tabu search from each row of `codes`, of which the first keeps the gain and is the best."""
     form = cost.rows.conj().T @ cost.rows
-    channel = problem.board.channel
+    channel = problem.channel
     factors = problem.factors
     walks = np.arange(len(codes))[:, None]
     count = len(factors)

@@ -21,6 +21,8 @@ def mirror_image(problem: Problem) -> Problem | None:
     beam = problem.beam
     if (beam.steer.u, beam.steer.v) >= (0, 0) or beam.mask is not None or board.calibration is not None:
         return None
+    if board.has_delays:  # gains that mirror each other may hide delays that do not
+        return None
     if beam.goal is not None and not beam.goal.is_relative_to_steer:
         return None
     ahead, behind = (board.array.steering_vectors(*side * _PROBES) * board.element_gains for side in (1, -1))

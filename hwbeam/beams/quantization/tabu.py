@@ -33,6 +33,11 @@ _MOVES = {
     ("phase", "atten"): [(1, 0), (-1, 0), (0, 1), (0, -1), (0, 2), (0, -2)],
     ("i", "q"): [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)],
     ("phase",): [(1,), (-1,), (2,), (-2,)],
+    ("delay",): [(1,), (-1,), (2,), (-2,)],
+    ("delay", "atten"): [(1, 0), (-1, 0), (0, 1), (0, -1), (0, 2), (0, -2)],
+    # Beside a phase shifter, a beam's delays are settled before the search.
+    ("phase", "delay"): [(1, 0), (-1, 0), (2, 0), (-2, 0)],
+    ("phase", "delay", "atten"): [(1, 0, 0), (-1, 0, 0), (0, 0, 1), (0, 0, -1), (0, 0, 2), (0, 0, -2)],
     ("atten",): [(1,), (-1,), (2,), (-2,)],
 }
 
@@ -52,7 +57,7 @@ class TabuSearch:
         self._cost = cost
         self._rng = rng
         self._codes = codes.copy()
-        self._channel = cost.objective.problem.board.channel
+        self._channel = cost.objective.problem.channel
         count, elements = codes.shape[:2]
         self._rows = np.arange(count)
         self._steps = 0

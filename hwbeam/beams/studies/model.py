@@ -42,8 +42,10 @@ class Steps:
     @classmethod
     def of_board(cls, board: Board) -> "Steps":
         parts = board.parts
+        shifter_deg = sum(abs(part.step_deg or 0) for part in parts)
+        delay_deg = 360e-12 * (board.frequency_hz or 0) * sum(part.step_ps or 0 for part in parts)
         return cls(
-            sum(math.radians(abs(part.step_deg or 0)) for part in parts),
+            math.radians(shifter_deg or delay_deg),  # a shifter takes up the error of a delay
             sum(part.step_db or 0 for part in parts),
             sum(2.0 ** (1 - part.bits) for part in parts if part.kind == "iq"),
         )

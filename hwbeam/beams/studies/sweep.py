@@ -14,7 +14,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
-from hwbeam.beams.quantization.codes import quantize_beam
+from hwbeam.beams.quantization.codes import quantize_beam, warn_of_short_delays
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.studies.checkpoint import Checkpoint, digest
@@ -273,6 +273,7 @@ def _codes(
             found[index] = problem.rounded
             continue
         problem.warn_if_out_of_reach()
+        warn_of_short_delays([problem])
         key = digest(
             *_facts(board.array, problem.beam), problem.factors, board.parts, spec, board.calibration
         )

@@ -49,6 +49,11 @@ class Beam:
         return self.asked_steer or self.steer
 
     @property
+    def asks_only_gain(self) -> bool:
+        """Whether it has no taper, shape, null or goal for which gain could be given up."""
+        return self.method == "uniform" and self.kind == "pencil" and not self.nulls and self.goal is None
+
+    @property
     def all_nulls(self) -> tuple[Null, ...]:
         """Those asked for, and a difference beam's central one."""
         return (*self.nulls, Null(self.steer)) if self.kind == "difference" else self.nulls

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _HEAD = struct.Struct("<4sBxHIIHHQ8x")
 _CRC_BYTES = 4
-_FIELD_KINDS = {"phase": 1, "atten": 2, "i": 3, "q": 4, "tap": 5}
+_FIELD_KINDS = {"phase": 1, "atten": 2, "i": 3, "q": 4, "tap": 5, "delay": 6}
 _RECEIVE_ONLY, _WITH_MODES, _WITH_STEERING = 1, 2, 3  # the versions
 
 

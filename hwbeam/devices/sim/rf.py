@@ -20,6 +20,7 @@ from hwbeam.hardware.board import Board
 
 _RAW_GAIN_DB = 1.0
 _RAW_DELAY_CYCLES = 1.5  # rms: lines that differ by a wavelength or two, which any phase error implies
+_RAW_CABLE_CYCLES = 0.25  # rms, on a board with delay parts, whose cables are cut to match: 5 mm at 10 GHz
 _DELAY_SHARE = 0.5  # of a typical channel's phase error, the part that grows with frequency
 # How a raw unit's channels drift apart with temperature, rms. These sizes are assumed, not measured.
 _THERMAL_DB_PER_C = 0.01
@@ -37,7 +38,7 @@ _STATE_STREAM = {"rx": 2, "tx": 5}
 _DELAY_STREAM = {"rx": 6, "tx": 7}
 _THERMAL_STREAM = {"rx": 20, "tx": 21}
 _NOISE_STREAM = 1
-_PART_KINDS = {"phase": "phase-shifter", "atten": "attenuator"}
+_PART_KINDS = {"phase": "phase-shifter", "delay": "delay", "atten": "attenuator"}
 
 _PartState = tuple[str, int, complex]  # the part's kind, its code, and that state's error
 
@@ -72,7 +73,11 @@ class RadioUnit:
         options = self._options
         rng = np.random.default_rng([options.seed, _CHANNEL_STREAM[mode]])
         gain_db, phase_deg = rng.standard_normal((2, count))
-        if options.unit == "raw":
+        if options.unit == "raw" and self._board.channel.fields[0].name == "delay":
+            # With no phase shifter, little but its cable turns a channel's phase.
+            cables_deg = -360 * self._draw_delays(mode)
+            errors = _gain(_RAW_GAIN_DB * gain_db, cables_deg + tolerances.phase_deg * phase_deg)
+        elif options.unit == "raw":
             errors = _gain(_RAW_GAIN_DB * gain_db, rng.uniform(-180, 180, count))
         else:
             scale = options.unit == "typical"
@@ -96,18 +101,23 @@ class RadioUnit:
     def _draw_delays(self, mode: str) -> Floats:
         """In cycles of the nominal frequency. The channels of a broadband board are matched in delay."""
         typical = _DELAY_SHARE * self._board.tolerances.phase_deg / 360
-        spread = {"raw": _RAW_DELAY_CYCLES, "typical": typical}.get(self._options.unit, 0.0)
+        raw = _RAW_CABLE_CYCLES if self._board.has_delays else _RAW_DELAY_CYCLES
+        spread = {"raw": raw, "typical": typical}.get(self._options.unit, 0.0)
         rng = np.random.default_rng([self._options.seed, _DELAY_STREAM[mode]])
         return rng.standard_normal(len(self._board.array)) * spread * (self._board.array.band is None)
 
     @property
     def channel_errors(self) -> Complexes:
         """In the present mode, and at the present frequency."""
-        nominal_hz = self._board.nominal_hz or self._board.frequency_hz
-        detuning = self._frequency_hz / nominal_hz - 1 if self._frequency_hz and nominal_hz else 0.0
         return np.asarray(
-            self._errors[self._mode] * np.exp(-2j * np.pi * detuning * self._delays[self._mode])
+            self._errors[self._mode] * np.exp(-2j * np.pi * self._detuning * self._delays[self._mode])
         )
+
+    @property
+    def _detuning(self) -> float:
+        """As a share of the nominal frequency."""
+        nominal_hz = self._board.nominal_hz or self._board.frequency_hz
+        return self._frequency_hz / nominal_hz - 1 if self._frequency_hz and nominal_hz else 0.0
 
     @property
     def gains(self) -> Complexes:
@@ -256,7 +266,10 @@ class RadioUnit:
         if isinstance(decoded, complex):
             return decoded
         states = self._part_states()
-        return complex(math.prod([states[kind][value] * error for kind, value, error in decoded]))
+        gain = complex(math.prod([states[kind][value] * error for kind, value, error in decoded]))
+        # A delay state's error is one of length, so its phase grows with frequency.
+        length_rad = sum(cmath.phase(error) for kind, _, error in decoded if kind == "delay")
+        return gain * cmath.rect(1, length_rad * self._detuning)
 
     def _decode(self, element: int, word: bytes) -> complex | list[_PartState]:
         """The gain of an I/Q word, which is the same at every frequency, or else each part's state."""

@@ -134,6 +134,8 @@ def check_board(board: Board) -> None:
     """Refuse a board whose codes the controller cannot compute."""
     check_array(board.array)
     names = [field.name for field in board.channel.fields]
+    if board.has_delays:
+        raise refusal("the codes of a true time delay", "store a table of fixed beams")
     if board.exact is not None:
         advice = f"{argument('atten_bits')} or {argument('phase_only', True)}"
         raise refusal(

@@ -39,7 +39,7 @@ _CRC = struct.Struct("<I")
 _GEOMETRY_BITS = 14
 _POSITION_STEP_WL = 2e-3
 _ROUNDING_OFFSET = 0.31831  # keeps round positions away from the edge between two steps
-_FIELD_NAMES = {1: "phase", 2: "atten", 3: "i", 4: "q", 5: "tap"}
+_FIELD_NAMES = {1: "phase", 2: "atten", 3: "i", 4: "q", 5: "tap", 6: "delay"}
 _FIELD_KINDS = {name: kind for kind, name in _FIELD_NAMES.items()}
 
 

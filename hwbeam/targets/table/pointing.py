@@ -101,6 +101,8 @@ def _hardware_cause(board: Board) -> str:
     shifters = [part for part in board.parts if part.kind != "attenuator"]
     if not shifters and board.exact != "phase":
         return "the board has no phase shifter"
+    if [part.kind for part in shifters] == ["delay"]:
+        return "the delays are too short or too coarse for it"
     if (
         shifters
         and shifters[0].step_deg
