@@ -29,10 +29,8 @@ class DelayLine:
     def __init__(self, part: Part, measured: StateTable | None, elements: int) -> None:
         gain_db, phase_deg = part.states()
         if measured is not None:
-            if len(measured.gain_db[0]) != len(gain_db):
-                raise InputError(
-                    f"the calibration has {len(measured.gain_db[0])} states where {part.name} has {len(gain_db)}"
-                )
+            if (count := len(measured.gain_db[0])) != len(gain_db):
+                raise InputError(f"the calibration has {count} states where {part.name} has {len(gain_db)}")
             gain_db = np.array(measured.gain_db)
             phase_deg = phase_deg + (measured.phase_deg - phase_deg + 180) % 360 - 180
         periods = np.atleast_2d(-phase_deg / 360)

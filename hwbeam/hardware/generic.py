@@ -29,7 +29,9 @@ class HardwareSpec(Section):
     def apply(self, array: Array, frequency_hz: float | None, board: Board | None) -> Board | None:
         """The board to quantize for; None where there is no hardware at all."""
         kept = {part.kind: part for part in board.parts} if board else {}
-        parts = self._parts(kept.get("phase-shifter"), self._delay(kept.get("delay"), frequency_hz), kept.get("attenuator"))
+        parts = self._parts(
+            kept.get("phase-shifter"), self._delay(kept.get("delay"), frequency_hz), kept.get("attenuator")
+        )
         if parts is not None and array.band is not None:
             if self.word_bits is None:
                 raise InputError(
@@ -39,7 +41,11 @@ class HardwareSpec(Section):
         if parts is not None:
             kinds = {part.kind for part in parts}
             exact = "phase" if kinds == {"attenuator"} else None
-            if kinds <= {"phase-shifter", "delay"} and not self.phase_only and (board is None or "iq" in kept):
+            if (
+                kinds <= {"phase-shifter", "delay"}
+                and not self.phase_only
+                and (board is None or "iq" in kept)
+            ):
                 exact = "amplitude"
             if board is None:
                 board = Board("generic", array, parts, frequency_hz, exact=exact)
@@ -70,7 +76,9 @@ class HardwareSpec(Section):
             board = replace(board, array=array, source=None)
         return board.with_dead(self.dead_elements or ())
 
-    def _parts(self, shifter: Part | None, delay: Part | None, attenuator: Part | None) -> tuple[Part, ...] | None:
+    def _parts(
+        self, shifter: Part | None, delay: Part | None, attenuator: Part | None
+    ) -> tuple[Part, ...] | None:
         sets_attenuator = self.atten_bits is not None or self.atten_step_db is not None
         sets_stages = sets_attenuator or self._sets_delay or self.phase_bits is not None or self.phase_only
         if self.word_bits is not None:

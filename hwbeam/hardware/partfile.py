@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hwbeam.base.errors import InputError
 from hwbeam.base.tomlfile import read_toml, validate
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.parts import PART_FORMAT_VERSION, Dac, Part, ShiftRegister, find_file, shipped_parts
@@ -20,6 +21,8 @@ def load_part(name: str, folder: Path) -> AnyPart:
         return validate(ShiftRegister, document, prefix)
     if kind == "dac":
         return validate(Dac, document, prefix)
+    if kind == "delay" and "phase_deg" in document:
+        raise InputError(f"{prefix}a delay has no phase_deg; give delay_ps, or by_frequency")
     return validate(Part, document, prefix)
 
 

@@ -13,7 +13,13 @@ from hwbeam.hardware.states import BAND_EDGE, BIT_RANGES, States
 
 PART_FORMAT_VERSION = 3
 
-_FIELD_NAMES = {"phase-shifter": ("phase",), "delay": ("delay",), "attenuator": ("atten",), "iq": ("i", "q"), "fir": ("tap",)}
+_FIELD_NAMES = {
+    "phase-shifter": ("phase",),
+    "delay": ("delay",),
+    "attenuator": ("atten",),
+    "iq": ("i", "q"),
+    "fir": ("tap",),
+}
 
 # Constant bits in the order sent: binary digits, or 0x and hex digits of four bits each.
 Bits = Annotated[str, Field(pattern=r"^([01]{1,256}|0x[0-9a-fA-F]{1,64})$")]

@@ -10,7 +10,13 @@ from hwbeam.base.numeric import FLOOR_DB, Floats
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section
 
-BIT_RANGES = {"phase-shifter": (1, 16), "delay": (1, 12), "attenuator": (1, 12), "iq": (2, 32), "fir": (4, 32)}
+BIT_RANGES = {
+    "phase-shifter": (1, 16),
+    "delay": (1, 12),
+    "attenuator": (1, 12),
+    "iq": (2, 32),
+    "fir": (4, 32),
+}
 STEP_RANGE_PS = (1e-3, 1e10)  # from optical lines to sound, where a step is milliseconds
 _STEP_KEYS = {"phase-shifter": "step_deg", "delay": "step_ps", "attenuator": "step_db"}
 BAND_EDGE = 1e-6  # relative: a frequency this close to a range is in it
@@ -64,8 +70,9 @@ class States(Section):
         tables = {"phase_deg": self.phase_deg, "gain_db": self.gain_db, "words": self.words}
         tables["delay_ps"] = self.delay_ps
         step = _STEP_KEYS.get(self.kind)
-        foreign = "phase_deg" if self.kind == "delay" else "delay_ps"
-        for name in (*_STEP_KEYS.values(), foreign, *(() if step else (*tables, "count", "by_frequency"))):
+        if self.delay_ps is not None and self.kind != "delay":
+            raise ValueError(f"a part of kind {self.kind} has no delay_ps")
+        for name in (*_STEP_KEYS.values(), *(() if step else (*tables, "count", "by_frequency"))):
             if (getattr(self, name) is not None) != (name == step):
                 raise ValueError(f"a part of kind {self.kind} {'needs' if name == step else 'has no'} {name}")
         if self.usable > 2**self.bits:

@@ -15,7 +15,9 @@ from hwbeam.app.options.beams import (
 )
 from hwbeam.app.options.board import (
     ArrayKeywords,
-    BoardOption, DelayBitsOption, DelayStepOption,
+    BoardOption,
+    DelayBitsOption,
+    DelayStepOption,
     ModeKeywords,
 )
 from hwbeam.app.options.declaration import Option

@@ -45,7 +45,8 @@ ComponentOption = Annotated[
 ]
 DelayBitsOption = Annotated[int | None, _hardware("Of a true time delay.", "B", BITS)]
 DelayStepOption = Annotated[
-    float | str | None, _hardware("The delay's step, in picoseconds.", "PS", PICOSECONDS, flags=("--delay-step",))
+    float | str | None,
+    _hardware("The delay's step, in picoseconds.", "PS", PICOSECONDS, flags=("--delay-step",)),
 ]
 
 

@@ -4,9 +4,9 @@ Element n needs the delay that undoes its own toward the beam,
 
     t[n] = (1 / 2 pi) d arg(g[n]) / df - c[n] + t0,
 
-where g is the steering vector, c the delay of the channel in its calibration, and t0 is common to all. With no
-phase shifter, t[n] then moves by less than a period to give the weight's phase. t0 keeps the delays in range,
-and makes their rounding errors least. Delays are in periods of the board's frequency.
+where g is the steering vector, c the delay of the channel in its calibration, and t0 is common to all.
+With no phase shifter, t[n] then moves by less than a period to give the weight's phase. t0 keeps the delays
+in range, and makes their rounding errors least. Delays are in periods of the board's frequency.
 """
 
 import math
@@ -25,7 +25,7 @@ from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.delay_channel import DelayChannel, DelayLine
 
-_DETUNING = 1e-6  # for the slope of the phase: paths of up to 500,000 wavelengths turn it by under half a cycle
+_DETUNING = 1e-6  # for the slope of the phase, which is then unambiguous up to 500,000 wavelengths
 _OFFSETS_A_STEP = 64  # common delays that are tried; the best lies within 1% of a step of one of them
 _OFFSETS_OUT_OF_RANGE = 257
 # In periods, how far a search may move a delay. Within a quarter, no two are a period apart by mistake.
@@ -153,7 +153,9 @@ def _reached_deg(board: Board, plan: DelayPlan) -> float | None:
     toward = plan.toward
     angles_deg = np.arange(0, toward.theta_deg + _ANGLE_STEP_DEG / 2, _ANGLE_STEP_DEG)
     phi_deg = math.degrees(math.atan2(toward.v, toward.u))
-    on_the_way = [Direction.from_angles(one, phi_deg, board.array.whole_sphere) for one in angles_deg.tolist()]
+    on_the_way = [
+        Direction.from_angles(one, phi_deg, board.array.whole_sphere) for one in angles_deg.tolist()
+    ]
     u, v = np.transpose([(one.u, one.v) for one in on_the_way])
     spans = np.ptp(true_delays(board, u, v)[:, board.element_gains != 0], axis=1)
     line = plan.channel.line

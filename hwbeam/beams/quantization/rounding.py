@@ -48,7 +48,7 @@ class Problem:
 
     @property
     def channel(self) -> Channel:
-        """The board's, without the codes that would wrap this beam's delays. Quantizers choose from this one."""
+        """What quantizers choose from: the board's, without the codes that would wrap this beam's delays."""
         return self.delays.channel if self.delays else self.board.channel
 
     @cached_property

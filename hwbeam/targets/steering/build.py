@@ -135,7 +135,7 @@ def check_board(board: Board) -> None:
     check_array(board.array)
     names = [field.name for field in board.channel.fields]
     if board.has_delays:
-        raise refusal("the codes of a true time delay", "store a table of fixed beams")
+        raise refusal("the codes of a true time delay")
     if board.exact is not None:
         advice = f"{argument('atten_bits')} or {argument('phase_only', True)}"
         raise refusal(

@@ -5,6 +5,8 @@ from typing import Any
 
 DESIGN_FORMAT_VERSION = 4  # which adds `steerable`
 
+_NEW_IN_VERSION_4 = {"hardware": "delay_bits delay_step_ps", "quantizer": "bandwidth_hz"}  # by table
+
 # By table. This never changes: any key that is not here makes a design one of version 3 or later.
 _KEYS_OF_VERSION_2 = {
     "": "format_version name description board frequency_hz mode array hardware quantizer beams "
@@ -29,10 +31,14 @@ def with_version(document: Mapping[str, Any]) -> dict[str, Any]:
         beam.get("weights") is not None and is_broadside(beam.get("steer_deg"))
         for beam in keys.get("beams", ())
     )
-    if keys.get("steerable"):
+    if keys.get("steerable") or _has_keys_of_version_4(keys):
         return {"format_version": DESIGN_FORMAT_VERSION} | keys
     is_version_2 = _fits_version_2("", keys) and not asks_broadside
     return {"format_version": 2 if is_version_2 else 3} | keys
+
+
+def _has_keys_of_version_4(keys: Mapping[str, Any]) -> bool:
+    return any(key in keys.get(table, {}) for table, new in _NEW_IN_VERSION_4.items() for key in new.split())
 
 
 def is_broadside(steer_deg: object) -> bool:
