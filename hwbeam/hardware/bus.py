@@ -148,6 +148,14 @@ class Bus:
     def can_transmit(self) -> bool:
         return self.has_transmit_path and self.spec.amplifiers is not None and self.spec.kit is None
 
+    def require_drivable(self, board_name: str) -> None:
+        """Refuse parts that no driver of hwbeam's can reach."""
+        if self.spec.kit == "open-source-ris":
+            raise InputError(
+                f"{board_name} is an OpenSourceRIS, whose cells only its own firmware can drive; "
+                "flash it on a port such as ris:///dev/ttyUSB0"
+            )
+
     def require_transmit(self, board_name: str) -> None:
         if self.spec.kit == "phaser":
             raise InputError(f"{board_name} cannot transmit: the Phaser kit's array only receives")

@@ -188,6 +188,7 @@ def build(
             f"use `hwbeam generate` with {argument('steerable', True)}"
         )
     calibrated, path = job.board_to_render()
+    calibrated.bus.require_drivable(calibrated.name)
     if settings:
         calibrated = _with_fpga_settings(calibrated, settings)
     # With no beams, several frequencies or modes get a broadside beam each.

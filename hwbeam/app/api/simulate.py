@@ -104,7 +104,7 @@ def simulate(
     """Open a port on which the simulated board can serve other programs, as `hwbeam sim` does.
 
     Within one program, the port "sim://" needs no server. The board "phaser" is served as a whole kit, with
-    its Pluto and its source, in the IIO network protocol.
+    its Pluto and its source, in the IIO network protocol. "ris256" is served in the surface's own protocol.
 
     Returns
     -------
@@ -145,6 +145,12 @@ def simulate(
                 "iio_uri": f"ip:127.0.0.1:{kit_port}",
                 "pluto_uri": f"ip:127.0.0.1:{pluto_port}",
             }
+        elif board is not None and board.bus_spec.kit == "open-source-ris":
+            from hwbeam.devices.sim.ris import SimulatedSurface
+
+            surface = SimulatedSurface(board, unit)
+            radio = surface.radio
+            facts = {"port": f"ris://{server.add_serial(surface.exchange, tcp)}", "board": board.name}
         else:
             simulated = SimulatedBoard(unit, board)
             radio = simulated.radio

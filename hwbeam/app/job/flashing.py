@@ -326,6 +326,8 @@ def verify_device(
     """`table` has just been read from the device, unless it `is_live`."""
     table.check_board(board)
     table.check_geometry(board, policy.force)
+    if not is_live:
+        device.check_beam_is_held()
     board = board_as_made(board.at(table.points[0]), table, policy.store)
     if device.complete_simulation is not None:
         device.complete_simulation(board)

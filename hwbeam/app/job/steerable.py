@@ -29,11 +29,12 @@ from hwbeam.targets.steering.taper import Taper, refusal, taper_of
 from hwbeam.targets.table.design_format import with_version
 from hwbeam.targets.table.image import Origin, Table
 from hwbeam.targets.table.intent import inferred_beam
-from hwbeam.targets.table.pointing import warn_if_mispointed
+from hwbeam.targets.table.pointing import has_one_phase_bit, mirror_beam_notice, warn_if_mispointed
 from hwbeam.targets.table.quantize import design_document
 
 _MOST_OFFSET_LOBES = 0.25  # where a uniform beam is 1 dB down
 _ANGLE_DIGITS = 3  # the data holds thousandths of a degree
+_MIRROR_PROBE_DEG = 30.0  # far enough from broadside for a beam and its mirror image to be apart
 _SHORT_OF_HORIZON_DEG = 89.0  # at the horizon itself, even half-wave spacing has a grating lobe
 
 
@@ -76,6 +77,8 @@ class SteerablePlan:
         gains = board.gains(codes[0])
         warn_if_mispointed([(board.array, board, beam, gains)])
         _warn_of_grating_lobe(board, steering)
+        if not mirror_beam_notice(board.array, board, beam.steer, gains):
+            _warn_of_mirror_beam(board, steering)
         text = dump_toml(with_version({"steerable": True} | design_document(self.design, None)))
         rounded = Quantized(codes[0], gains, codes[0], gains)
         origin = Origin(text, (beam.name,), "round", (rounded,), (beam,))
@@ -157,6 +160,17 @@ def _span(array: Array, directions: Sequence[Direction]) -> tuple[float, float]:
         np.isclose(abs(one.phi_deg - other.phi_deg), 180) for one, other in pairwise(directions)
     )
     return min(angles_deg) if array.has_depth and not crosses_broadside else 0.0, max(angles_deg)
+
+
+def _warn_of_mirror_beam(board: Board, steering: Steering) -> None:
+    """The listed beam is often at broadside, which is its own mirror image."""
+    if not has_one_phase_bit(board):
+        return
+    edge = SteeringRange(board, steering).edge(limit_deg=_MIRROR_PROBE_DEG)
+    direction = max(edge, key=lambda one: one.theta_deg)
+    gains = board.gains(steering.codes([direction], board.point)[0])
+    if notice := mirror_beam_notice(board.array, board, direction, gains):
+        warn(notice)
 
 
 def _warn_of_grating_lobe(board: Board, steering: Steering) -> None:

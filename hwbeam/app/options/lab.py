@@ -21,7 +21,7 @@ _LEVEL_UNITS = ("db", "amplitude", "power")
 PortOption = Annotated[
     DeviceLike,
     _link(
-        "The board's serial port. Or a pyserial URL, iio://HOST or spidev://0.0.",
+        "The board's serial port. Or a pyserial URL, iio://HOST, spidev://0.0 or ris://PORT.",
         "URL",
         implied="HWBEAM_PORT, or else sim://",
         note="Or an open `Device`, or your own `Backend`.",

@@ -186,6 +186,8 @@ def verdict_line(document: Document) -> str:
     where = simulation_caveat(document)
     total = len(document["beams"])
     stored = "the codes were applied" if "table_location" in document else "the table was read back"
+    if "table_location" in document and document["verified"] == "readback" and not document["registers"]:
+        stored += " and read back"
     if (document.get("registers") or {}).get("wrong"):
         return f"FAIL{where}: {stored}, but the chips do not hold it."
     if not beams:

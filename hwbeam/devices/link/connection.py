@@ -6,18 +6,19 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.interfaces import Backend
 from hwbeam.devices.link.device import Device
-from hwbeam.devices.link.ports import default_port, open_port, reopener
+from hwbeam.devices.link.ports import DEFAULT_PORT, default_port, open_port, reopener
 from hwbeam.devices.link.recording import REPLAY_SCHEME, Port, Recorder, Replay
 from hwbeam.devices.link.serial_device import SerialDevice
-from hwbeam.devices.link.transport import Trace, Transport
+from hwbeam.devices.link.transport import Silence, Trace, Transport
 from hwbeam.hardware.board import Board, load_board
 from hwbeam.hardware.controller import DEFAULT_BAUD
 
 _IIO = "iio://"
 _SPIDEV = "spidev://"
+_RIS = "ris:"  # without its slashes, so that a slip in those is explained
 _log = logging.getLogger("hwbeam.link")
 
 
@@ -37,8 +38,8 @@ def connect(
     ----------
     port : str or Backend, optional
         A serial port, a pyserial URL, "sim://", "replay://FILE", "iio://HOST" for a Phaser kit,
-        "spidev://BUS.DEVICE" for parts on this computer's SPI bus, or your own `Backend`. The default is the
-        environment variable HWBEAM_PORT, or else "sim://".
+        "spidev://BUS.DEVICE" for parts on this computer's SPI bus, "ris://PORT" for an OpenSourceRIS, or
+        your own `Backend`. The default is the environment variable HWBEAM_PORT, or else "sim://".
     board : Board, str or path, optional
         The board that is expected. One with other wiring is refused.
     baud : int, optional
@@ -64,6 +65,8 @@ def connect(
         if url.lower().startswith((_IIO, _SPIDEV)):
             _refuse_serial_options(url.partition("?")[0], baud=baud, record=record)
             return _connect_hosted(url, board, _with_logging(trace))
+        if url.lower().startswith(_RIS):
+            return _connect_surface(url, board, baud, _with_logging(trace), record)
         if url.lower().startswith("ip:"):
             raise InputError(f"write a Phaser kit's address as iio://{url[3:].lstrip('/')}")
         return _connect_serial(url, board, baud, trace, record)
@@ -83,7 +86,8 @@ def connect_to_any_board(
 ) -> Device:
     """As `connect`, only to stop it: a board with other wiring, or a damaged record, is not refused."""
     url = port_name(port)
-    if not (port is None or isinstance(port, str | os.PathLike)) or url.lower().startswith((_IIO, "ip:")):
+    never_transmits = url.lower().startswith((_IIO, "ip:", _RIS))
+    if never_transmits or not (port is None or isinstance(port, str | os.PathLike)):
         return connect(port, board, baud=baud, record=record)
     if url.lower().startswith(_SPIDEV):
         from hwbeam.devices.link.spidev_device import open_spidev
@@ -108,6 +112,8 @@ def implied_board(port: object) -> Board | None:
         from hwbeam.devices.link.spidev_device import last_flashed_board
 
         return last_flashed_board(url)
+    if url.lower().startswith(_RIS):
+        return load_board("ris256")
     return load_board("phaser") if url.lower().startswith(_IIO) else None
 
 
@@ -127,6 +133,26 @@ def _connect_hosted(url: str, board: Board | None, trace: Trace | None) -> Devic
     return open_spidev(url, board, trace)
 
 
+def _connect_surface(
+    url: str, board: Board | None, baud: int | None, trace: Trace | None, record: object
+) -> Device:
+    from hwbeam.devices.link.ris_device import open_ris
+
+    if record is not None:
+        raise InputError(
+            f"{argument('record')} is for hwbeam's own protocol, not for {url}; "
+            f"{argument('trace')} shows the surface's lines"
+        )
+    return open_ris(url, board, baud, trace)
+
+
+def _surface_advice(url: str) -> str | None:
+    """For a port on which an OpenSourceRIS could be."""
+    if url.lower().startswith((DEFAULT_PORT, REPLAY_SCHEME)):
+        return None
+    return f"give {argument('port', f'ris://{url}')}"
+
+
 def _connect_serial(
     url: str,
     board: Board | None,
@@ -138,6 +164,10 @@ def _connect_serial(
     opened: Port
     reopen: Callable[[], None]
     sequence = None
+    advice = _surface_advice(url)
+    is_surface = board is not None and board.bus_spec.kit == "open-source-ris"
+    if advice and is_surface and not is_any_board:
+        raise InputError(f"an OpenSourceRIS has a protocol of its own; {advice}")
     if url.lower().startswith(REPLAY_SCHEME):
         opened = replay = Replay(Path(url[len(REPLAY_SCHEME) :]))
         sequence = replay.first_sequence
@@ -156,8 +186,10 @@ def _connect_serial(
             device.board = board
         device.complete_simulation = complete_simulation
         return device
-    except BaseException:
+    except BaseException as error:
         opened.close()
+        if isinstance(error, Silence) and advice and (board is None or is_surface):
+            raise LinkError(f"{error}. If it is an OpenSourceRIS, {advice}") from error
         raise
 
 

@@ -56,6 +56,7 @@ class Device(SteeringDevice):
     # Of a board that is simulated in this program: gives its bench the feed and elements that it lacks.
     complete_simulation: Callable[[Board], None] | None = None
     table_location: str | None = None  # where the table is kept, if the board cannot keep it
+    reads_codes_back = False  # it has no firmware of ours, and still confirms each beam that it is sent
     own_registers: Mapping[int, int] = {}  # start-up values that it uses in place of the part file's
 
     def __repr__(self) -> str:
@@ -324,6 +325,9 @@ class Device(SteeringDevice):
     @abstractmethod
     def chip_registers(self, chip: int, addresses: Sequence[int]) -> bytes:
         """Registers as one of the board's beamformer chips reports them."""
+
+    def check_beam_is_held(self) -> None:
+        """Fail if the board has lost its beam, and has no firmware that would restore one."""
 
     def use_built_in(self) -> None:
         """Set the stored table aside, and go back to the one in the firmware."""

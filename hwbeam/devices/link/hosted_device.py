@@ -14,7 +14,10 @@ from hwbeam.targets.table.image import Table
 
 
 class HostedDevice(DeviceWithoutFirmware):
-    def __init__(self, port: str, board: Board, capabilities: int, unit: UnitFile) -> None:
+    def __init__(
+        self, port: str, board: Board, capabilities: int, unit: UnitFile, serial: str | None = None
+    ) -> None:
+        """`serial` is the one that the board reports, which a label replaces."""
         super().__init__()
         self._port = port
         self._unit = unit
@@ -22,7 +25,7 @@ class HostedDevice(DeviceWithoutFirmware):
         self._wiring = board  # a job may replace `board` by one with the same fingerprint
         self._measured_beam: int | None = None
         self.table_location = str(unit.path)
-        self.identity = identity_of(board, capabilities, unit.record.serial)
+        self.identity = identity_of(board, capabilities, unit.record.serial or serial)
 
     @property
     def port(self) -> str:

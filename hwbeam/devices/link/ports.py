@@ -68,6 +68,12 @@ def reopener(port: serial.Serial) -> Callable[[], None]:
     return reopen
 
 
+def usb_serial_number(url: str) -> str | None:
+    """That of a port's USB converter, which stays when the port gets another name."""
+    identity = _usb_identity(url)
+    return str(identity[2]) if identity and identity[2] else None
+
+
 def _closed_port(url: str, baud: int) -> serial.Serial:
     port = serial.serial_for_url(
         url,

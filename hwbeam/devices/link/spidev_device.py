@@ -48,6 +48,7 @@ def open_spidev(
     board = board or last_flashed_board(url)
     if board is None:
         raise InputError(f"{name} cannot say which board it drives; give {argument('board')}")
+    board.bus.require_drivable(board.name)
     if not board.bus.lines:
         raise InputError(f"{board.name} has no parts on an SPI bus, so {name} cannot drive it")
     with ExitStack() as stack:

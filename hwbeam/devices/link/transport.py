@@ -53,6 +53,10 @@ class Refusal(LinkError):
         self.status = status
 
 
+class Silence(LinkError):
+    """No valid reply came."""
+
+
 @dataclass
 class _Request:
     command: Command
@@ -265,7 +269,7 @@ class Transport:
             if self._bytes_received
             else "does not answer; check the cable, power and firmware"
         )
-        return LinkError(f"{self.name} {cause} ({request.command.name}, {tries} tries in {waited_s:.0f} s)")
+        return Silence(f"{self.name} {cause} ({request.command.name}, {tries} tries in {waited_s:.0f} s)")
 
     def _send(self, request: _Request) -> None:
         self._log(">", request, request.command.name, request.payload)

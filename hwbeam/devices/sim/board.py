@@ -50,12 +50,15 @@ class SimulatedBoard:
         return output
 
     def _over_the_line(self, frame: bytes) -> bytes:
-        drop = self._options.drop
-        corrupt = self._options.corrupt
-        if drop and self._rng.random() < drop:
-            return b""
-        if not (corrupt and self._rng.random() < corrupt):
-            return frame
-        damaged = bytearray(frame)
-        damaged[self._rng.integers(len(frame))] ^= int(self._rng.integers(1, 256))
-        return bytes(damaged)
+        return over_the_line(frame, self._options, self._rng)
+
+
+def over_the_line(message: bytes, options: Options, rng: np.random.Generator) -> bytes:
+    """What arrives of it: nothing if it is dropped, or with one byte changed if it is corrupted."""
+    if options.drop and rng.random() < options.drop:
+        return b""
+    if not (options.corrupt and rng.random() < options.corrupt):
+        return message
+    damaged = bytearray(message)
+    damaged[rng.integers(len(message))] ^= int(rng.integers(1, 256))
+    return bytes(damaged)

@@ -49,6 +49,7 @@ class Verdict:
     registers: RegisterReadback | None = None  # None where the parts cannot be read back
     bench: dict[str, str | None] = field(default_factory=dict)
     table_location: str | None = None  # where the table is kept, if not on the board
+    codes_were_read: bool = False  # from a board whose table is kept elsewhere
     written: bool | None = None  # after a flash: False if the board already held the table
     trim: dict[str, object] | None = None  # what trimming did before it
     steering: "SteeringCheck | None" = None  # of a steerable table; the measurements are then of its beams
@@ -58,7 +59,8 @@ class Verdict:
         """How far the check went: 'pattern', 'readback', or 'none' where nothing can be read back."""
         if self.measurements:
             return "pattern"
-        return "readback" if self.table_location is None or self.registers else "none"
+        is_read = self.table_location is None or self.registers or self.codes_were_read
+        return "readback" if is_read else "none"
 
     @property
     def passed(self) -> bool:
@@ -91,16 +93,27 @@ def verify_table(
         check_beam(beam, len(table))
     measurements: list[Measurement] = []
     registers = None
+    reads_codes = device.reads_codes_back and not inspection.is_live
     with device.borrowed():
         if not inspection.is_live:
             registers = check_registers(
                 device, board, table, chosen or range(len(table)), progress, inspection.apply
             )
+        if reads_codes:
+            _apply_each(inspection.apply or device.select, chosen or range(len(table)), progress)
         if chosen and can_measure(bench, board):
             measurements = _Inspector(device, bench, table, inspection, progress).measure_all(board, chosen)
     used = bench.description() if measurements else {}
     location = "memory only" if inspection.is_live else device.table_location
-    return Verdict(table, device.identity.simulated, tuple(measurements), registers, used, location)
+    simulated = device.identity.simulated
+    return Verdict(table, simulated, tuple(measurements), registers, used, location, reads_codes)
+
+
+def _apply_each(apply: Callable[[int], None], beams: Sequence[int], progress: Progress) -> None:
+    """The device reads each back, and fails if it differs."""
+    for done, beam in enumerate(beams, 1):
+        apply(beam)
+        progress("Reading the codes", done, len(beams))
 
 
 def can_measure(bench: Bench, board: Board) -> bool:
