@@ -59,7 +59,9 @@ def _address_in(url: str) -> str:
     """The serial port, or the pyserial URL, after the scheme."""
     match = re.fullmatch(r"ris://(.+)", url, re.IGNORECASE)
     if match is None or re.match(r"dev/|/COM[0-9]", match[1], re.IGNORECASE):
-        raise InputError(f"write {url!r} as ris:// and the port's name, as in ris:///dev/ttyUSB0 or ris://COM3")
+        raise InputError(
+            f"write {url!r} as ris:// and the port's name, as in ris:///dev/ttyUSB0 or ris://COM3"
+        )
     if match[1].lower().startswith("sim:"):
         raise InputError("`hwbeam sim --board ris256` serves a simulated surface, and prints its port")
     return match[1]

@@ -1,7 +1,7 @@
 """The OpenSourceRIS's lines of text, as the README of github.com/mheinri/OpenSourceRIS gives them.
 
 They have no checksum and no sequence number. Each request has a reply of its own form, which is how a late
-reply is told from the wanted one. A request that the surface cannot read gets no reply, and is safe to repeat.
+reply is told from the wanted one. A request that the surface cannot read gets no reply. All can be repeated.
 """
 
 import re
