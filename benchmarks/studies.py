@@ -12,8 +12,8 @@ import hwbeam
 from benchmarks.measure import HWBEAM, Figure, best_time, run_process
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.studies.checkpoint import Checkpoint
-from hwbeam.beams.studies.model import Errors
-from hwbeam.beams.studies.sweep import Study, beam_model, run_study
+from hwbeam.beams.studies.model import Errors, beam_model
+from hwbeam.beams.studies.sweep import Study, run_study
 from hwbeam.beams.studies.trials import Evaluator
 
 TRIALS = 1000
@@ -49,9 +49,9 @@ def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         # A new seed each time, so that nothing prepared or saved by one run serves the next.
         studies = (
-            Study(beams, [None], [None], QuantizerSpec(seed=seed), errors, TRIALS) for seed in range(99)
+            Study(beams, [None], [None], QuantizerSpec(seed=seed), [errors], TRIALS) for seed in range(99)
         )
-        fast = best_time(lambda: run_study(next(studies), Checkpoint(Path(folder))), 15)
+        fast = best_time(lambda: run_study([next(studies)], Checkpoint(Path(folder))), 15)
     yield Figure(
         "1000 trials, 64 elements, one core: times faster",
         slow / fast,

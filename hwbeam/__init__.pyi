@@ -75,6 +75,7 @@ from .base.errors import ToolchainError as ToolchainError
 from .base.interfaces import Backend as Backend
 from .base.interfaces import Detector as Detector
 from .base.interfaces import Positioner as Positioner
+from .beams.quantization.own_function import ChannelStates as ChannelStates
 from .devices.link.connection import connect as connect
 from .devices.link.device import Device as Device
 from .hardware.board import Board as Board

@@ -23,6 +23,7 @@ class Case:
     array: dict = field(default_factory=dict)  # keys of its [array] that can also be keywords
     files: dict = field(default_factory=dict)
     beam: dict = field(default_factory=dict)  # keywords of the calls that design
+    quantizer: str | Callable | None = None  # by default, rounding or the search
     point: dict = field(default_factory=dict)  # the frequency and the mode
     calibration: dict | None = None  # keywords of calibrate
     calibrated_c: tuple = ()  # the temperature of each run, if it is stated

@@ -67,6 +67,8 @@ class Session:
             np.savetxt("own.csv", np.transpose(parts), delimiter=";", header="a;b")
             self.request["weights"] = "own.csv#amplitude=b:linear,phase=1:rad"
         self.request["quantizer"] = str(case.rng.choice(["round", "search"]))
+        if case.quantizer is not None:
+            self.request["quantizer"] = case.quantizer
         self.calibration = {}
         if case.calibrated_c:
             self._calibrate_over_temperature()

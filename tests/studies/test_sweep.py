@@ -28,11 +28,11 @@ def run(folder, workers, progress=lambda *progress: None):
         boards,
         ["round", "search"],
         QuantizerSpec(seed=5, effort=0.2),
-        Errors(phase_error_deg=3.0),
+        [Errors(phase_error_deg=3.0)],
         30_000,
     )
     checkpoint = Checkpoint(Path(folder))
-    return run_study(study, checkpoint, workers, progress), checkpoint
+    return run_study([study], checkpoint, workers, progress), checkpoint
 
 
 @pytest.fixture(scope="module")

@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 
 from hwbeam import Array, design, metrics
-from hwbeam.beams.studies.model import Errors
+from hwbeam.beams.studies.model import Errors, beam_model
 from hwbeam.beams.studies.statistics import yield_of
-from hwbeam.beams.studies.sweep import beam_model
 from hwbeam.beams.studies.trials import Evaluator
 from tests.support import db, line, line_figures, plain_sum, shared_data, sine
 

@@ -40,7 +40,7 @@ def choices(argument: str) -> tuple[str, ...]:
     Examples
     --------
     >>> hwbeam.choices("quantizer")
-    ('round', 'search', 'exact')
+    ('round', 'search', 'exact', 'dither', 'two-probable', 'mean-zero')
     """
     if argument not in _SOURCES:
         raise InputError(f"there are no choices for {argument!r}; {suggest(argument, _SOURCES)}")

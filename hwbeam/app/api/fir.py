@@ -13,7 +13,6 @@ from hwbeam.app.api.result import Document, PlottableResult, public_call
 from hwbeam.app.options.beams import (
     EffortOption,
     ParamsOption,
-    QuantizerOption,
     SeedOption,
 )
 from hwbeam.app.options.declaration import BITS, Option
@@ -36,6 +35,7 @@ from hwbeam.hardware.datapath import DataPath
 from hwbeam.targets.table.render import Output
 
 DEFAULT_NAME = "hwbeam_fir"
+_QUANTIZERS = ("round", "search", "exact")
 
 
 _datapath = partial(Option, metavar="B", units=BITS, section="Arithmetic")
@@ -216,7 +216,9 @@ def fir(
         ),
     ] = None,
     no_overflow: Annotated[bool, Option("Lower the gain until no input can overflow the output.")] = False,
-    quantizer: QuantizerOption = None,
+    quantizer: Annotated[
+        str | None, Option("How codes are chosen.", choices=_QUANTIZERS, implied="search", section="Codes")
+    ] = None,
     seed: SeedOption = 0,
     effort: EffortOption = 1.0,
     folder: Annotated[
@@ -254,6 +256,10 @@ def fir(
     settings = {name: value for name, value in options.items() if name != "params" and value is not None}
     assert bits is not None
     spec = validate(QuantizerSpec, {"name": quantizer, "seed": seed, "effort": effort})
+    if spec.draws:
+        raise InputError(
+            f"{spec.label} is for beams; a filter's quantizer is one of {', '.join(_QUANTIZERS)}"
+        )
     for keyword in ("seed", "effort"):
         if spec.name == "round" and getattr(spec, keyword) != getattr(QuantizerSpec(), keyword):
             warn(f"{argument(keyword)} has no effect with {argument('quantizer', 'round')}")

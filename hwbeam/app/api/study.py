@@ -1,12 +1,15 @@
 """Quantization-error and tolerance studies."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Unpack
 
 from hwbeam.app.api.result import Document, FileMaker, PlottableResult, public_call
 from hwbeam.app.job.evaluation import calibration_document
-from hwbeam.app.job.sweeps import Sweep, plan_study, study_job
+from hwbeam.app.job.sweep_values import Sweep
+from hwbeam.app.job.sweeps import error_sizes, plan_study, study_jobs
 from hwbeam.app.options.beams import (
     BeamKeywords,
     CalibrationKeywords,
@@ -21,18 +24,22 @@ from hwbeam.app.options.board import (
     ModeKeywords,
 )
 from hwbeam.app.options.declaration import Option
-from hwbeam.app.options.keywords import Keywords
+from hwbeam.app.options.keywords import SHARED, Keywords
 from hwbeam.app.options.output import ProgressOption
 from hwbeam.app.options.types import PathLike
 from hwbeam.app.report import study as report
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
+from hwbeam.app.report.study_plot import draw_study
 from hwbeam.base.parallel import no_progress
-from hwbeam.base.units import DECIBELS, DEGREES, SHARE, WAVELENGTHS
+from hwbeam.base.units import DECIBELS, SHARE
+from hwbeam.beams.quantization.quantizer import QuantizerLike
 from hwbeam.beams.studies.checkpoint import Checkpoint
 from hwbeam.beams.studies.csvfile import to_csv
-from hwbeam.beams.studies.sweep import run_study
+from hwbeam.beams.studies.sweep import check_size, run_study
+
+_SEVERAL = "START:STOP:STEP sweeps it."
 
 
 class StudyResult(PlottableResult):
@@ -41,7 +48,7 @@ class StudyResult(PlottableResult):
     Attributes
     ----------
     cases : list of dict
-        Each combination of hardware, beam, quantizer and frequency, with the percentiles of its figures.
+        Each combination of size, beam, quantizer, hardware, frequency and errors, with its figures.
     fewest_bits : dict or None
         The cheapest hardware that meets the requirement, if there is one.
     passed : bool
@@ -82,7 +89,7 @@ class StudyResult(PlottableResult):
         return self._found
 
     def _draw(self, canvas: Canvas) -> None:
-        report.draw(canvas, self._found)
+        draw_study(canvas, self._found)
 
     def _page(self) -> Page:
         return report.page(self._found)
@@ -94,7 +101,24 @@ class StudyResult(PlottableResult):
 class StudyKeywords(
     ArrayKeywords, ModeKeywords, BeamKeywords, SearchKeywords, CalibrationKeywords, total=False
 ):
-    pass
+    """Two of the shared options take several values here."""
+
+    elements: Annotated[  # type: ignore[misc]
+        int | str | Iterable[int | str | Sequence[int]] | None,
+        replace(
+            SHARED["elements"].option,
+            help="Uniform lines or rectangles, in place of a board: as 16, 8,16 or 4x4,8x8.",
+            note='Two bare numbers are columns and rows, so write two lines as "8,16".',
+        ),
+    ]
+    sidelobe_db: Annotated[  # type: ignore[misc]
+        Sweep,
+        replace(
+            SHARED["sidelobe_db"].option,
+            help=f"The sidelobe level, in dB of either sign. {_SEVERAL}",
+            units=None,
+        ),
+    ]
 
 
 _sweep = partial(Option, metavar="LIST", repeats=True, section="Cases")
@@ -114,8 +138,13 @@ def study(
     delay_step_ps: DelayStepOption = None,
     word_bits: Annotated[Sweep, _sweep("The signed I and Q words to try.")] = None,
     quantizer: Annotated[
-        Sweep,
-        _sweep("round, search, exact, or the textbook's independent errors: independent.", implied="search"),
+        QuantizerLike | Iterable[QuantizerLike] | None,
+        _sweep(
+            "round, search, exact, dither, two-probable, mean-zero, or the textbook's independent errors: "
+            "independent.",
+            implied="search",
+            note="Or your own `function(wanted, states, rng)`, called in each trial; see `ChannelStates`.",
+        ),
     ] = None,
     frequency_hz: Annotated[
         Sweep, _sweep("Where the patterns are taken, in hertz. The codes stay those of the design frequency.")
@@ -125,19 +154,24 @@ def study(
         Option("In hertz.", "HZ", implied="the board's, or else the middle of the list", section="Cases"),
     ] = None,
     gain_error_db: Annotated[
-        float | None,
-        _error("Of each channel: rms and normal, in dB.", "DB", DECIBELS, implied=_OF_THE_BOARD, common=True),
+        Sweep,
+        _error(
+            f"Of each channel: rms and normal, in dB. {_SEVERAL}", "DB", implied=_OF_THE_BOARD, common=True
+        ),
     ] = None,
     phase_error_deg: Annotated[
-        float | None,
+        Sweep,
         _error(
-            "Of each channel: rms and normal, in degrees.", "DEG", DEGREES, implied=_OF_THE_BOARD, common=True
+            f"Of each channel: rms and normal, in degrees. {_SEVERAL}",
+            "DEG",
+            implied=_OF_THE_BOARD,
+            common=True,
         ),
     ] = None,
     position_error_wl: Annotated[
-        float | None, _error("Rms along each of the array's axes, in wavelengths.", "WL", WAVELENGTHS)
+        Sweep, _error(f"Rms along each of the array's axes, in wavelengths. {_SEVERAL}", "WL")
     ] = None,
-    failure_rate: Annotated[float | None, _error("The chance that an element is dead.", "P", SHARE)] = None,
+    failure_rate: Annotated[Sweep, _error(f"The chance that an element is dead. {_SEVERAL}", "P")] = None,
     trials: Annotated[int, _error("The number of random boards in each case.", "N")] = 1000,
     require_sidelobe_db: Annotated[
         float | None,
@@ -173,8 +207,10 @@ def study(
     True
     """
     keywords = Keywords(options, board=board, method=method, frequency_hz=design_frequency_hz)
-    job = study_job(keywords.changed(delay_bits=delay_bits, delay_step_ps=delay_step_ps), frequency_hz)
+    keywords = keywords.changed(delay_bits=delay_bits, delay_step_ps=delay_step_ps)
     sweeps = {
+        "elements": keywords["elements"],
+        "sidelobe_db": keywords["sidelobe_db"],
         "phase_bits": phase_bits,
         "atten_bits": atten_bits,
         "atten_step_db": atten_step_db,
@@ -188,11 +224,17 @@ def study(
         "position_error_wl": position_error_wl,
         "failure_rate": failure_rate,
     }
-    plan = plan_study(job, sweeps, errors, trials, require_sidelobe_db, require_yield)
+    sizes = error_sizes(errors)
+    jobs = study_jobs(keywords, sweeps)
+    plans = []
+    for of_one_size in jobs:
+        plans.append(plan_study(of_one_size, sweeps, sizes, trials, require_sidelobe_db, require_yield))
+        check_size(plans[0].case_count * len(jobs), trials)
+    job = jobs[0][0]
     saved = Checkpoint(None if checkpoint is None else Path(checkpoint))
-    document = run_study(plan, saved, job.workers, progress)
+    document = run_study(plans, saved, job.workers, progress)
     saved.finish()
-    first = plan.boards[0]
+    first = plans[0].boards[0]
     path = job.calibration.given
     calibration = first and calibration_document(first, path if isinstance(path, Path) else None)
     return StudyResult(document | {"calibration": calibration}, saved.resumed)

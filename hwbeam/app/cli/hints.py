@@ -11,6 +11,10 @@ from hwbeam.app.cli.flags import Flag
 from hwbeam.base.errors import warn
 
 _FORMS_FOR_SEVERAL = {"frequency_hz": "START:STOP:STEP", "mode": "both"}
+_FORMS_IN_A_STUDY = dict.fromkeys(
+    ("elements", "sidelobe_db", "gain_error_db", "phase_error_deg", "position_error_wl", "failure_rate"),
+    "START:STOP:STEP",
+)
 
 _NUMBER = re.compile(r"[-+]?\.?\d\S*")
 _ONE_VALUE_WITH_COMMAS = ("focus_m", "feed_m", "incident_deg", "gaps")
@@ -87,7 +91,9 @@ def _rewritten(flag: Flag, spelling: str, values: Sequence[str]) -> str:
 def warn_of_repeats(command: click.Command, words: Sequence[str]) -> None:
     """The last value of a flag holds, but whoever repeats one of these probably means them all."""
     given = [word.partition("=")[0] for word in words]
+    forms = _FORMS_FOR_SEVERAL | (_FORMS_IN_A_STUDY if command.name == "study" else {})
     for flag in command.params:
-        if flag.name in _FORMS_FOR_SEVERAL and not flag.multiple and given.count(flag.opts[0]) > 1:
+        form = forms.get(flag.name or "")
+        if form and not flag.multiple and given.count(flag.opts[0]) > 1:
             name = flag.opts[0]
-            warn(f"only the last {name} is used; for several, write {name} {_FORMS_FOR_SEVERAL[flag.name]}")
+            warn(f"only the last {name} is used; for several, write {name} {form}")

@@ -15,7 +15,7 @@ from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.numeric import Complexes, Ints, pairs
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
-from hwbeam.beams.studies.sweep import expected_under_tolerances
+from hwbeam.beams.studies.statistics import expected_under_tolerances
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams, scaled_to
 from hwbeam.beams.synthesis.metrics import beam_metrics

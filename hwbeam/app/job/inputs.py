@@ -9,6 +9,7 @@ from hwbeam.app.job.job import Job
 from hwbeam.array.geometry import Array
 from hwbeam.base.digest import digest
 from hwbeam.base.errors import ignoring_warnings
+from hwbeam.base.parallel import no_progress
 from hwbeam.beams.synthesis.designer import resolved_spec
 from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.hardware.board import Board
@@ -39,10 +40,12 @@ def inputs_of(job: Job) -> Inputs:
             return inputs | {"beams": digest([_beam(job.array, spec)]), "steerable": ranges}
         quantizer = job.quantizer.for_board(board)
         is_rounded = quantizer.name == "round"
+        if quantizer.function is not None:  # only its codes tell whether a function has changed
+            inputs["codes"] = digest(job.table_for(board, no_progress).codes.tolist())
         return inputs | {
             "beams": digest([_beam(job.array, spec) for spec in job.beams]),
             "quantizer": digest("round" if is_rounded else quantizer),
-            "requirements": digest(None if is_rounded else Specification.of(job.request)),
+            "requirements": digest(Specification.of(job.request) if quantizer.searches else None),
         }
 
 

@@ -166,7 +166,7 @@ class Job:
         """For calls that need no hardware: None where there is none."""
         if self.steerable is not None or self.setup.board is not None:
             assert self.setup.board is not None
-            if self.quantizer.name is not None:
+            if self.quantizer.label:
                 self.quantizer.for_board(self.setup.board)  # it refuses a board that is too large for it
             if self.table is not None and not self.has_bare_codes:
                 warn_if_made_for_another(self.setup.board, self.table, self.calibration.store)
@@ -210,6 +210,9 @@ class Job:
         if self.quantizer.name == "round" or board.array.band is not None:
             unused = ("seed", "effort", "max_loss_db", "scheduler")
             self.keywords.warn_of_unused(unused, "the codes are rounded")
+        elif self.quantizer.draws:
+            reason = f"the quantizer {self.quantizer.label} runs in this process, and not as a search"
+            self.keywords.warn_of_unused(("effort", "max_loss_db", "scheduler"), reason)
         self.warn_of_samples(board)
         specification = Specification.of(self.request)
         requirements = specification if specification.names else None
@@ -235,6 +238,11 @@ class Job:
 
     def as_toml(self, path: Path) -> str:
         """A design file for `path` that rebuilds this job, with its masks and weights written into it."""
+        if self.quantizer.function is not None:
+            raise InputError(
+                f"a design file cannot hold the Python function {self.quantizer.label}; save the table, "
+                f"which holds its codes, or make the design with a {argument('quantizer')} that has a name"
+            )
         request = self.setup.as_saved(self.request).with_paths(self.from_here)
         quantizer = self.quantizer if self.quantizer.model_fields_set else None
         if self.setup.board is not None and self.steerable is None:

@@ -13,7 +13,7 @@ from hwbeam.app.options.keywords import GEOMETRY, SHARED, Keywords
 from hwbeam.array.placement import Placement
 from hwbeam.array.spec import ArraySpec
 from hwbeam.base.tomlfile import Section, load_toml, validate
-from hwbeam.beams.quantization.quantizer import QuantizerSpec
+from hwbeam.beams.quantization.quantizer import QuantizerSpec, quantizer_keys
 from hwbeam.files.beams import BEAM_FILE_KEYS, BeamEntry
 from hwbeam.hardware.generic import HardwareSpec
 from hwbeam.lab.verification.specification import SpecificationKeys
@@ -115,6 +115,8 @@ def _model_of(array: dict[str, Any]) -> dict[str, Any]:
 
 
 def _as_keys(key: str, value: object) -> dict[str, Any]:
+    if key == "name":  # the quantizer's
+        return quantizer_keys(value)
     if key == "mode":
         PointGrid.of(None, str(value))  # its message names the nearest mode
     if key != "frequency_hz":

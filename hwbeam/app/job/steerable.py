@@ -97,8 +97,8 @@ class SteerablePlan:
 
 
 def _check_quantizer(quantizer: QuantizerSpec, keywords: Keywords) -> None:
-    reason = "the controller rounds its codes, and cannot search"
-    if quantizer.name not in (None, "round"):
+    reason = "the controller rounds its codes, and cannot search or draw them"
+    if quantizer.label not in ("", "round"):
         raise InputError(f"{reason}; give {argument('quantizer', 'round')}, or store an ordinary table")
     keywords.refuse(("seed", "effort", "max_loss_db", "scheduler"), reason)
     if quantizer.name is None and (keys := sorted(quantizer.model_fields_set)):

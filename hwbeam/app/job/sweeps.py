@@ -1,9 +1,10 @@
 """From the lists of a study's arguments to its cases."""
 
 import itertools
+import math
 import re
-from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from hwbeam.app.job.beams import method_names
@@ -11,25 +12,54 @@ from hwbeam.app.job.job import Job
 from hwbeam.app.job.points import check_frequencies, frequency_range
 from hwbeam.app.job.resolve import resolve
 from hwbeam.app.job.setup import Setup
+from hwbeam.app.job.sweep_values import Sweep, array_sizes, distinct_values, quantities
 from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import parse_range
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.tomlfile import validate
-from hwbeam.beams.quantization.quantizer import QUANTIZERS
+from hwbeam.base.units import DECIBELS, DEGREES, SHARE, WAVELENGTHS
+from hwbeam.beams.quantization.quantizer import QUANTIZERS, QuantizerFunction
 from hwbeam.beams.studies.model import Errors
-from hwbeam.beams.studies.sweep import INDEPENDENT, MAX_CASES, Study
+from hwbeam.beams.studies.sweep import INDEPENDENT, MAX_CASES, Study, check_size
+from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import level_below_peak
 from hwbeam.hardware.generic import HardwareSpec
-
-Sweep = float | str | Iterable[float | str] | None  # a value, several, or text such as "3,4,5" or "3:6:1"
 
 DEFAULT_YIELD = 0.95
 _DEFAULT_PHASE_BITS = range(2, 9)
 _STAGE_SWEEPS = ("phase_bits", "atten_bits", "atten_step_db")
+_ERROR_UNITS = {
+    "gain_error_db": DECIBELS,
+    "phase_error_deg": DEGREES,
+    "position_error_wl": WAVELENGTHS,
+    "failure_rate": SHARE,
+}
 
 
-def study_job(keywords: Keywords, frequencies: Sweep) -> Job:
+def study_jobs(keywords: Keywords, sweeps: Mapping[str, Any]) -> list[list[Job]]:
+    """By size of the array, and then by sidelobe level."""
+    sizes = array_sizes(sweeps["elements"]) or [None]
+    given_db = quantities(sweeps["sidelobe_db"], "sidelobe_db", DECIBELS)
+    levels_db: list[float | None] = [*{abs(level_db): level_db for level_db in given_db}.values()] or [None]
+    check_size(len(sizes) * len(levels_db), 1)
+    return [
+        [
+            _job(keywords.changed(elements=size, sidelobe_db=level_db), sweeps["frequency_hz"])
+            for level_db in levels_db
+        ]
+        for size in sizes
+    ]
+
+
+def error_sizes(errors: Mapping[str, Sweep]) -> dict[str, list[float]]:
+    """Of those that are given."""
+    sizes = {name: quantities(errors[name], name, units) for name, units in _ERROR_UNITS.items()}
+    check_size(math.prod(len(values) or 1 for values in sizes.values()), 1)
+    return {name: values for name, values in sizes.items() if values}
+
+
+def _job(keywords: Keywords, frequencies: Sweep) -> Job:
     """Its one frequency is the design frequency: by default the board's, or else the middle of the sweep."""
     if isinstance(keywords["method"], str | list | tuple):
         methods = [part for text in method_names(keywords) for part in re.split(r",(?=[A-Za-z])", text)]
@@ -45,14 +75,15 @@ def study_job(keywords: Keywords, frequencies: Sweep) -> Job:
 
 
 def plan_study(
-    job: Job,
-    sweeps: Mapping[str, Sweep],
-    errors: Mapping[str, float | None],
+    jobs: Sequence[Job],
+    sweeps: Mapping[str, Any],
+    errors: Mapping[str, Sequence[float]],
     trials: int,
     require_sidelobe_db: float | None,
     require_yield: float | None,
 ) -> Study:
-    """`errors` override the board's tolerances."""
+    """`jobs` differ in their sidelobe level alone. `errors` override the board's tolerances."""
+    job = jobs[0]
     frequencies = _frequencies(sweeps["frequency_hz"])
     setup = job.setup
     if not setup.grid.is_single:
@@ -60,10 +91,8 @@ def plan_study(
     if not frequencies and setup.array.band is not None:
         frequencies = setup.array.band.frequencies(1).tolist()
 
-    quantizers = _items(sweeps["quantizer"], lambda text: [text.lower()])
-    for name in quantizers:
-        if name not in (*QUANTIZERS, INDEPENDENT):
-            raise InputError(f"unknown quantizer {name!r}; {suggest(str(name), (*QUANTIZERS, INDEPENDENT))}")
+    quantizers = _quantizers(sweeps["quantizer"])
+    of_the_design = job.quantizer.function or job.quantizer.name
     nominal = [setup.board_with(one) for one in _hardware(sweeps, setup, require_sidelobe_db is not None)]
     boards = [board and job.calibration.for_new_table(board, None)[0] for board in nominal]
     if boards == [None] and job.calibration.given is not None:
@@ -73,48 +102,59 @@ def plan_study(
     job.warn_of_samples(boards[0])
     if boards == [None] and quantizers:
         warn(f"{argument('quantizer')} has no effect, as there is no hardware to quantize for")
-    if boards == [None] or not set(quantizers or [job.quantizer.name]) - {"round", INDEPENDENT}:
+    if boards == [None] or not {None, "search", "exact"} & {*(quantizers or (of_the_design,))}:
         job.keywords.warn_of_unused(("effort", "max_loss_db"), "no case searches for its codes")
     if require_yield is not None and require_sidelobe_db is None:
         warn(f"{argument('require_yield')} has no effect without {argument('require_sidelobe_db')}")
 
     tolerances = Errors.of_board(setup.named_board) if setup.named_board else Errors()
-    changed = {name: value for name, value in errors.items() if value is not None}
+    changes = [dict(zip(errors, sizes, strict=True)) for sizes in itertools.product(*errors.values())]
     required = (
         None
         if require_sidelobe_db is None
         else level_below_peak("the required sidelobe", require_sidelobe_db)
     )
+    chosen: list[str | QuantizerFunction | None] = [*quantizers] if boards != [None] else []
     return Study(
-        design=job.require_design(),
+        design=_at_every_level(jobs),
         boards=boards,
-        quantizers=(quantizers if boards != [None] else []) or [job.quantizer.name],
+        quantizers=chosen or [of_the_design],
         search=job.quantizer,
-        errors=validate(Errors, tolerances.model_dump() | changed),
+        errors=[validate(Errors, tolerances.model_dump() | changed) for changed in changes],
         trials=trials,
         design_frequency_hz=setup.frequency_hz,
         frequencies_hz=frequencies,
         require_sidelobe_db=required,
         require_yield=DEFAULT_YIELD if require_yield is None else _checked_share(require_yield),
+        elements=job.request.array.elements,
     )
 
 
-def _items(sweep: Sweep, parse: Callable[[str], list[Any]]) -> list[Any]:
-    """Each distinct value. Text may hold several, with commas between them."""
-    if sweep is None:
-        return []
-    items = sweep if isinstance(sweep, Iterable) and not isinstance(sweep, str) else [sweep]
-    values: list[Any] = []
-    for item in items:
-        if isinstance(item, Real):
-            values.append(float(item))
+def _at_every_level(jobs: Sequence[Job]) -> IdealBeams:
+    """A method that takes no level gives its beams once."""
+    first, *others = (job.require_design() for job in jobs)
+    levelled = [beam for design in others for beam in design.beams if beam.asked_sidelobe_db is not None]
+    return replace(first, beams=(*first.beams, *levelled))
+
+
+def _quantizers(sweep: Any) -> list[str | QuantizerFunction]:
+    names = (*QUANTIZERS, INDEPENDENT)
+    found: dict[str, str | QuantizerFunction] = {}
+    for item in distinct_values(sweep, lambda text: [text.lower()]):
+        if callable(item):
+            own = QuantizerFunction(item)
+            if own.name in (*found, INDEPENDENT):  # as two lambdas are
+                own.name += f" {len(found) + 1}"
+            found[own.name] = own
+        elif item in names:
+            found[item] = item
         else:
-            values += [value for part in str(item).split(",") for value in parse(part.strip())]
-    return list(dict.fromkeys(values))
+            raise InputError(f"unknown quantizer {item!r}; {suggest(str(item), names)}")
+    return list(found.values())
 
 
 def _frequencies(sweep: Sweep) -> list[float]:
-    frequencies_hz = _items(sweep, frequency_range)
+    frequencies_hz = distinct_values(sweep, frequency_range)
     check_frequencies(frequencies_hz)
     return frequencies_hz
 
@@ -126,7 +166,7 @@ def _numbers(sweeps: Mapping[str, Sweep], name: str) -> list[Any]:
         step = ":1" if text.count(":") == 1 else ""  # bits count in ones
         return parse_range(text + step, argument(name))
 
-    values = _items(sweeps[name], parse)
+    values = distinct_values(sweeps[name], parse)
     if not name.endswith("bits"):
         return values
     if not all(value.is_integer() for value in values):

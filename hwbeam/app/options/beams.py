@@ -11,6 +11,7 @@ from hwbeam.app.options.declaration import Option
 from hwbeam.app.options.methods import MethodParameters
 from hwbeam.app.options.types import CalibrationLike, DesignLike, Directions, PathLike
 from hwbeam.base.units import CELSIUS, DECIBELS
+from hwbeam.beams.quantization.quantizer import QuantizerLike
 from hwbeam.hardware.store import StoreLike
 from hwbeam.targets.table.image import Table
 
@@ -42,7 +43,14 @@ ParamsOption = Annotated[
     ),
 ]
 QuantizerOption = Annotated[
-    str | None, _codes("How codes are chosen.", choices="quantizer", implied="search", key="quantizer.name")
+    QuantizerLike | None,
+    _codes(
+        "How codes are chosen.",
+        choices="quantizer",
+        implied="search",
+        note="Or your own `function(wanted, states, rng)`; see `ChannelStates`.",
+        key="quantizer.name",
+    ),
 ]
 SeedOption = Annotated[
     int | None, _codes("The same seed gives the same codes.", "N", implied="0", key="quantizer.")

@@ -19,11 +19,12 @@ import numpy as np
 
 from hwbeam.app.options.types import PathLike
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.units import Units, parse_quantity
 
 BITS: Units = dict.fromkeys(("bits", "bit", "b", "-bits", "-bit", "-b"), 1)
 _UNIT_SUFFIX = re.compile(r"_(db|deg|hz|wl|m|ms|m_s|c)$")
+_TWO_LEVELS = re.compile(r"(-?[1-9]\d),([1-9]\d)(?i: ?db)?")  # as 25,30: more likely a list than decimals
 _WORDS_FOR_NO = ("false", "no", "off", "0")  # which Python would take as True
 # What a value of each plain type must be at least. An option with any other type is checked where it is used.
 _KINDS: dict[object, tuple[type, str]] = {
@@ -156,6 +157,11 @@ class Keyword:
 
     def _number(self, value: Any) -> float:
         if isinstance(value, str):
+            if self.name.endswith("_db") and (levels := _TWO_LEVELS.fullmatch(value)):
+                warn(
+                    f"{argument(self.name, value)} is read as the one level {levels[1]}.{levels[2]} dB; "
+                    "write decimals with a point. Only `hwbeam study` sweeps a level, as START:STOP:STEP"
+                )
             return parse_quantity(value, argument(self.name), self.option.units or {})
         if isinstance(value, bool | complex) or not hasattr(value, "__float__") or np.size(value) != 1:
             raise InputError(f"{argument(self.name)} is one number, not {value!r}")

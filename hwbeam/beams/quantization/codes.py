@@ -18,8 +18,16 @@ _ELEMENTS_WORTH_A_POOL = 400  # summed over the beams: two seconds or more, whic
 
 
 def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
+    if spec.draws:
+        return _draw_beams(spec, [problem])[0]
     image = None if spec.name == "round" else mirror_image(problem)
     return _solve(spec, problem) if image is None else _reversed(_solve(spec, image))
+
+
+def _draw_beams(spec: QuantizerSpec, problems: Sequence[Problem]) -> list[Quantized]:
+    from hwbeam.beams.quantization.draws import draw_beams  # seldom needed
+
+    return draw_beams(spec, problems)
 
 
 def _reversed(result: Quantized) -> Quantized:
@@ -28,12 +36,14 @@ def _reversed(result: Quantized) -> Quantized:
 
 
 def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
-    if problem.loses_the_beam or (spec.name != "round" and not problem.follows_weights):
+    if spec.name == "round":
+        return Quantized.rounded(problem.to_round)
+    if not problem.follows_weights:
         from hwbeam.beams.quantization.goals import solve_for_goal  # most jobs need none of its modules
 
         return solve_for_goal(spec, problem)
     rounded = Quantized.rounded(problem)
-    if spec.name == "round" or _has_best_delays(spec, problem):
+    if _has_best_delays(spec, problem):
         return rounded
     objective = build_objective(problem, spec.max_loss_db)
     result = search(objective, spec.seed, spec.effort)
@@ -71,13 +81,15 @@ def quantize_beams(
 ) -> list[Quantized]:
     """`spec` comes from `for_board`. Each beam's codes depend on that beam and the seed alone."""
     # A method that is solved on the hardware does not follow its ideal weights, so needs no range for them.
-    following = [one for one in problems if spec.name == "round" or one.follows_weights]
+    following = [one for one in problems if not spec.searches or one.follows_weights]
     max(following or problems, key=lambda problem: problem.range_needed_db).warn_if_out_of_reach(
         bool(following)
     )
     warn_of_short_delays(problems)
     if spec.name == "round":
         results = [quantize_beam(spec, problem) for problem in problems]
+    elif spec.draws:
+        results = _draw_beams(spec, problems)
     else:
         results = _search_beams(problems, spec, workers, progress)
         if requirements is not None:
@@ -85,7 +97,7 @@ def quantize_beams(
             heavy = len(problems) > 1 and len(problems) * len(problems[0].ideal) >= _ELEMENTS_WORTH_A_POOL
             for index, result in workers.run(partial(_within, spec, requirements), list(jobs), heavy=heavy):
                 results[index] = result
-    warn_of_missed_codes(problems, results, searched=spec.name != "round")
+    warn_of_missed_codes(problems, results, searched=spec.searches)
     return results
 
 

@@ -16,13 +16,9 @@ from hwbeam.beams.quantization.search import search
 from hwbeam.beams.quantization.shapes import shape_objective, wide_objective
 from hwbeam.beams.quantization.sinr import SinrCost, best_sinr
 from hwbeam.beams.synthesis.goals import CoverCell, Goal, MaxGain, MaxMinGain, MaxSinr, MinSidelobe
-from hwbeam.beams.synthesis.wide import co_phased
 
 
 def solve_for_goal(spec: QuantizerSpec, problem: Problem) -> Quantized:
-    """With rounding, only a beam whose phases alone would point elsewhere comes here."""
-    if spec.name == "round":
-        return Quantized.rounded(problem.with_weights(co_phased(problem.board.array, problem.beam.steer)))
     goal = MaxGain() if problem.loses_the_beam else problem.beam.goal
     if spec.name == "exact" and goal != MaxGain():
         raise InputError(

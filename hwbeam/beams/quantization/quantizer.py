@@ -1,10 +1,11 @@
 """The choice of a quantizer, and what one gives for a beam."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
@@ -14,23 +15,71 @@ from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.quantization.search import MAX_SEARCH_ELEMENTS, SearchResult, fits_search
 from hwbeam.hardware.board import Board
 
-QUANTIZERS = ("round", "search", "exact")
+RANDOMISED = ("dither", "two-probable", "mean-zero")
+QUANTIZERS = ("round", "search", "exact", *RANDOMISED)
+
+QuantizerLike = str | Callable[..., Any]
+
+
+class QuantizerFunction:
+    """A user's own function, held so that no copy of a request looks inside it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        named = getattr(function, "func", function)  # of a `functools.partial`
+        self.name = str(getattr(named, "__name__", type(named).__name__))
+        if self.name in QUANTIZERS:  # results must not pass for those of hwbeam's own
+            self.name += "()"
+
+
+def quantizer_keys(quantizer: object) -> dict[str, Any]:
+    """The keys of `QuantizerSpec` that a name or a function sets."""
+    if callable(quantizer):
+        quantizer = QuantizerFunction(quantizer)
+    if isinstance(quantizer, QuantizerFunction):
+        return {"name": None, "function": quantizer}
+    return {"name": quantizer, "function": None}
 
 
 class QuantizerSpec(Section):
     """The [quantizer] table of a design file. With no name it searches, if the array is not too large."""
 
-    name: Literal["round", "search", "exact"] | None = None
+    name: Literal["round", "search", "exact", "dither", "two-probable", "mean-zero"] | None = None
     seed: int = Field(default=0, ge=0, lt=2**63)
     effort: float = Field(default=1.0, ge=0.01, le=10000)
     max_loss_db: float = Field(default=0.5, ge=0, le=20)
+    function: InstanceOf[QuantizerFunction] | None = None  # in place of a name; only Python can give one
+
+    @property
+    def label(self) -> str:
+        """Empty until a quantizer is chosen."""
+        return self.function.name if self.function else self.name or ""
+
+    @property
+    def draws(self) -> bool:
+        """Whether its codes are drawn with random numbers, and not searched for."""
+        return self.function is not None or self.name in RANDOMISED
+
+    @property
+    def searches(self) -> bool:
+        return self.name != "round" and not self.draws
 
     def for_board(self, board: Board) -> "QuantizerSpec":
         """With the name settled, and checked against the board's size."""
         if board.array.band is not None:
-            if self.name not in (None, "round"):
+            if self.label not in ("", "round"):
                 raise InputError(f"a broadband board's taps are rounded; drop {argument('quantizer')}")
             return self.model_copy(update={"name": "round"})
+        if self.function is not None:
+            from hwbeam.beams.quantization.own_function import check_signature
+
+            check_signature(self.function)
+            return self
+        if self.draws:
+            from hwbeam.beams.quantization.randomised import check_board
+
+            check_board(self.label, board)
+            return self
         if self.name == "exact":
             from hwbeam.beams.quantization.exact import check_size
 

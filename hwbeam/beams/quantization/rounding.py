@@ -158,6 +158,15 @@ class Problem:
         return bool(found < _LOST_COHERENCE * (1 if amplitudes.is_fixed else wanted))
 
     @property
+    def to_round(self) -> "Problem":
+        """What a quantizer that does not search is given: in phase, if the weights would lose the beam."""
+        if not self.loses_the_beam:
+            return self
+        from hwbeam.beams.synthesis.wide import co_phased  # seldom needed
+
+        return self.with_weights(co_phased(self.board.array, self.beam.steer))
+
+    @property
     def range_needed_db(self) -> float:
         return -float(to_db(self.wanted[self.factors != 0]).min())
 

@@ -5,8 +5,8 @@ import io
 from typing import Any
 
 from hwbeam.base.text import spreadsheet_text
+from hwbeam.beams.studies.fewest_bits import ERROR_KEYS, HARDWARE_KEYS
 from hwbeam.beams.studies.statistics import PERCENTILES, POWER_SIGN
-from hwbeam.beams.studies.sweep import HARDWARE_KEYS
 from hwbeam.beams.studies.trials import FIGURES
 
 CSV_FORMAT_VERSION = 1
@@ -22,6 +22,7 @@ def to_csv(document: dict[str, Any]) -> str:
         "textbook": ["phase_rms_deg", "gain_loss_db", "sidelobe_floor_db"],
     }
     plain = ["name", "method", "quantizer", "frequency_hz", *HARDWARE_KEYS, "trials", "meets"]
+    axes = ["elements", "sidelobe_db", *ERROR_KEYS]
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     nested = [(group, name) for group, names in groups.items() for name in names]
@@ -32,14 +33,21 @@ def to_csv(document: dict[str, Any]) -> str:
             "steer_deg",
             "steer_phi_deg",
             *(f"{group}_{name}" for group, name in nested),
+            *axes,
+            "textbook_quantization_lobe_db",
         ]
     )
     for case in document["cases"]:
         steer = case["steer_deg"] if isinstance(case["steer_deg"], list) else [case["steer_deg"], None]
         figures = [(case.get(group) or {}).get(name) for group, name in nested]
-        writer.writerow([CSV_FORMAT_VERSION, *(_inert(case.get(key)) for key in plain), *steer, *figures])
+        row = [CSV_FORMAT_VERSION, *(_cell(case.get(key)) for key in plain), *steer, *figures]
+        row += [_cell(case[key]) for key in axes]
+        row.append((case["textbook"] or {}).get("quantization_lobe_db"))
+        writer.writerow(row)
     return buffer.getvalue()
 
 
-def _inert(value: Any) -> Any:
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):  # columns and rows
+        return "x".join(map(str, value))
     return spreadsheet_text(value) if isinstance(value, str) else value

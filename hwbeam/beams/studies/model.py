@@ -8,9 +8,12 @@ from pydantic import Field
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
+from hwbeam.array.metrics import find_peak
+from hwbeam.array.patterns import pattern
 from hwbeam.array.steering import polarized_steering_vectors
 from hwbeam.base.numeric import Complexes, Floats, phasor, power
 from hwbeam.base.tomlfile import Section
+from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
@@ -52,6 +55,27 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
+class Choices:
+    """A randomised rounding: with its chance, each choice adds its change to an element's gain."""
+
+    changes: Complexes  # by choice and element
+    chances: Floats
+
+    @property
+    def mean(self) -> Complexes:
+        return np.asarray((self.chances * self.changes).sum(axis=0))
+
+    @property
+    def variance(self) -> Floats:
+        return np.asarray((self.chances * (1 - self.chances) * power(self.changes)).sum(axis=0))
+
+    def draw(self, rng: np.random.Generator, trials: int) -> Complexes:
+        """What each trial's gains differ by from their mean."""
+        is_taken = rng.random((trials, *self.chances.shape)) < self.chances
+        return np.asarray((is_taken * self.changes).sum(axis=1) - self.mean, np.complex64)
+
+
+@dataclass(frozen=True, eq=False)
 class TrialModel:
     """One case of a study. `ideal_level` and `gains` are on the hardware's scale, where 1 is full gain."""
 
@@ -63,15 +87,21 @@ class TrialModel:
     errors: Errors
     steps: Steps = Steps()
     frequency_ratio: float = 1.0
+    choices: Choices | None = None  # with these, `gains` are the mean
 
-    def draw(self, rng: np.random.Generator, trials: int) -> tuple[Complexes, Floats | None]:
-        """Each trial's weights, and its element positions if they move."""
+    def draw(
+        self, rng: np.random.Generator, trials: int, gains: Complexes | None = None
+    ) -> tuple[Complexes, Floats | None]:
+        """Each trial's weights, and its element positions if they move. `gains` has a row for each trial."""
         errors = self.errors
         steps = self.steps
         shape = (trials, len(self.gains))
         # Each kind has its own stream, so that adding one kind of error leaves the others as they were.
         channel_rng, step_rng, failure_rng, position_rng = rng.spawn(4)
-        weights: Complexes = np.broadcast_to(self.gains.astype(np.complex64), shape)
+        gains = self.gains if gains is None else gains
+        weights: Complexes = np.broadcast_to(gains.astype(np.complex64), shape)
+        if self.choices is not None:
+            weights = weights + self.choices.draw(step_rng, trials)
         if steps != Steps():
             first, second = step_rng.random((2, *shape), dtype=np.float32) - 0.5
             weights = (
@@ -141,9 +171,10 @@ class TrialModel:
             * math.exp(variance - math.radians(errors.phase_error_deg) ** 2)
             * np.exp(-position_variance)
         )
-        total = (
-            alive * math.exp(2 * variance) * (power(self.gains) * _sinhc(2 * half_step) + steps.word**2 / 6)
-        )
+        mean_square = power(self.gains) * _sinhc(2 * half_step) + steps.word**2 / 6
+        if self.choices is not None:
+            mean_square = mean_square + self.choices.variance
+        total = alive * math.exp(2 * variance) * mean_square
         if coherent.shape[1] > 1:  # near a feed or a focus, the mean differs from element to element
             means = np.sqrt(coherent) * self.gains
             mean_field = (_element_fields(self.array, u, v) * means).sum(axis=-1)
@@ -155,6 +186,23 @@ class TrialModel:
         else:
             scattered, own = np.array([total, power(self.gains)]) @ _element_powers(self.array, u, v).T
         return np.asarray(coherent[:, 0] * (power(nominal_field) - own) + scattered)
+
+
+def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, errors: Errors) -> TrialModel:
+    ideal = ideal_gains(beam, board)
+    where = beam.steer if beam.kind == "pencil" else find_peak(array, ideal, beam.steer)[0]
+    return TrialModel(
+        array,
+        beam,
+        float(abs(pattern(array.total_field, ideal, where.u, where.v))),
+        (where.u, where.v),
+        gains,
+        errors,
+    )
+
+
+def ideal_gains(beam: Beam, board: Board | None) -> Complexes:
+    return Problem(board, beam).ideal if board else beam.weights / np.abs(beam.weights).max()
 
 
 def _element_fields(array: Array, u: Floats, v: Floats) -> Complexes:
@@ -173,7 +221,11 @@ def _unit(vectors: Floats) -> Floats:
 
 
 def textbook(weights: Complexes, phase_bits: int) -> dict[str, float]:
-    """What independent phase-rounding errors alone would do to a pencil beam."""
+    """What independent phase-rounding errors alone would do to a pencil beam.
+
+    Rounding a regular phase slope gives a sawtooth error instead. Its harmonics are lobes of 1 / |k 2^B - 1|
+    of the peak's field, and the first is the quantization lobe.
+    """
     rms = math.pi / (2**phase_bits * math.sqrt(3))
     sensitivity = float(power(weights).sum() / np.abs(weights).sum() ** 2)
     coherent = float(np.sinc(1 / 2**phase_bits)) ** 2
@@ -181,6 +233,7 @@ def textbook(weights: Complexes, phase_bits: int) -> dict[str, float]:
         "phase_rms_deg": math.degrees(rms),
         "gain_loss_db": -10 * math.log10(coherent + (1 - coherent) * sensitivity),
         "sidelobe_floor_db": 10 * math.log10(rms**2 * sensitivity),
+        "quantization_lobe_db": 20 * math.log10(1 / (2**phase_bits - 1)),
     }
 
 

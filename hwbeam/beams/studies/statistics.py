@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from hwbeam.base.numeric import FLOOR_DB, Floats
-from hwbeam.beams.studies.trials import FIGURES
+from hwbeam.base.numeric import FLOOR_DB, Complexes, Floats
+from hwbeam.beams.studies.model import Errors, beam_model
+from hwbeam.beams.studies.trials import FIGURES, Evaluator, chunk_trials
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.hardware.board import Board
 
 PERCENTILES = (5, 50, 90, 95, 99)
+_TOLERANCE_TRIALS = 400  # 20 of them lie beyond the 95th percentile
 _Z95 = 1.959964
 # The sign that turns each figure into a power in dB. Those are averaged as powers, as theory does.
 POWER_SIGN = {"mean_sidelobe_db": 1, "gain_loss_db": -1, "null_depth_db": 1}
@@ -16,6 +20,18 @@ POWER_SIGN = {"mean_sidelobe_db": 1, "gain_loss_db": -1, "null_depth_db": 1}
 
 def summarise(figures: Floats) -> dict[str, Any]:
     return {name: _distribution(name, figures[:, column]) for column, name in enumerate(FIGURES)}
+
+
+def expected_under_tolerances(board: Board, beam: Beam, gains: Complexes) -> dict[str, Any]:
+    """What a few hundred boards within their tolerances make of one beam's codes."""
+    errors = Errors.of_board(board)
+    trials = min(_TOLERANCE_TRIALS, chunk_trials(board.array))
+    figures = Evaluator(beam_model(board.array, beam, board, gains, errors)).run(0, 0, trials)
+    return {
+        **errors.model_dump(include={"gain_error_db", "phase_error_deg"}),
+        "trials": trials,
+        **summarise(figures),
+    }
 
 
 def yield_of(figures: Floats, sidelobe_db: float) -> dict[str, float]:

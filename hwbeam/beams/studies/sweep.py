@@ -1,26 +1,28 @@
-"""A study: every combination of hardware, beam, quantizer and frequency, each over many trials."""
+"""A study: every combination of array, beam, quantizer, hardware, frequency and errors, over many trials."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import find_peak
-from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
-from hwbeam.base.numeric import Complexes, Floats, Ints
+from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.parallel import IN_PROCESS, Progress, Workers, no_progress
 from hwbeam.beams.quantization.codes import quantize_beam, warn_of_short_delays
-from hwbeam.beams.quantization.quantizer import QuantizerSpec
+from hwbeam.beams.quantization.own_function import codes_from
+from hwbeam.beams.quantization.quantizer import QuantizerFunction, QuantizerSpec, quantizer_keys
+from hwbeam.beams.quantization.randomised import RandomRounding
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.studies.checkpoint import Checkpoint, digest
-from hwbeam.beams.studies.model import Errors, Steps, TrialModel, textbook
+from hwbeam.beams.studies.chunks import Trials, facts_of, run_trials
+from hwbeam.beams.studies.fewest_bits import ERROR_KEYS, fewest_bits, fewest_bits_of_each
+from hwbeam.beams.studies.model import Choices, Errors, Steps, TrialModel, beam_model, ideal_gains, textbook
 from hwbeam.beams.studies.statistics import summarise, yield_of
-from hwbeam.beams.studies.trials import FIGURES, Evaluator, chunk_trials
+from hwbeam.beams.studies.trials import Evaluator, chunk_trials
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.hardware.board import Board
@@ -29,41 +31,35 @@ INDEPENDENT = "independent"  # in place of a quantizer: the textbook's independe
 MAX_TRIALS = 10_000_000
 MAX_CASES = 10_000
 MAX_TOTAL_TRIALS = 1_000_000_000
-HARDWARE_KEYS = ("phase_bits", "atten_bits", "atten_step_db", "word_bits")
 _MAX_FREQUENCY_RATIO = 10  # further from the design frequency, the unit was surely mistyped
-_TOLERANCE_TRIALS = 400  # 20 of them lie beyond the 95th percentile
 _UNIFORM_SIDELOBE_DB = 14  # just past the 13.3 dB of a long uniform line
-_CHUNKS_WORTH_A_POOL = 40  # about what starting the workers costs
+_DRAWS_FOR_A_MEAN = 32  # of a user's function; the mean only marks out the main lobe and its peak
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """The cases of one array."""
+
     design: IdealBeams
     boards: Sequence[Board | None]  # None: no quantization
-    quantizers: Sequence[str | None]
+    quantizers: Sequence[str | QuantizerFunction | None]
     search: QuantizerSpec  # the seed and the search's settings
-    errors: Errors
+    errors: Sequence[Errors]
     trials: int
     design_frequency_hz: float | None = None
     frequencies_hz: Sequence[float] = ()
     require_sidelobe_db: float | None = None  # positive
     require_yield: float = 0.95
+    elements: int | list[int] | None = None  # as they were asked for; by default, the array's count
+
+    @property
+    def case_count(self) -> int:
+        lists = (self.design.beams, self.boards, self.quantizers, self.errors)
+        return math.prod(map(len, lists)) * max(1, len(self.frequencies_hz))
 
     def __post_init__(self) -> None:
         require_range("the number of trials", self.trials, 1, MAX_TRIALS)
         require_range("the required yield", self.require_yield, 0, 1)
-        cases = (
-            len(self.design.beams)
-            * len(self.boards)
-            * len(self.quantizers)
-            * max(1, len(self.frequencies_hz))
-        )
-        if cases * self.trials > MAX_TOTAL_TRIALS:
-            raise InputError(
-                f"{cases} cases of {self.trials} trials pass the limit of {MAX_TOTAL_TRIALS:,} trials in all"
-            )
-        if cases > MAX_CASES:
-            raise InputError(f"the study has {cases} cases, and the limit is {MAX_CASES}; shorten a list")
         for frequency_hz in () if self.design.array.band else self.frequencies_hz:
             require_range(
                 "a frequency over the design frequency",
@@ -71,6 +67,15 @@ class Study:
                 1 / _MAX_FREQUENCY_RATIO,
                 _MAX_FREQUENCY_RATIO,
             )
+
+
+def check_size(cases: int, trials: int) -> None:
+    if cases * trials > MAX_TOTAL_TRIALS:
+        raise InputError(
+            f"{cases} cases of {trials} trials pass the limit of {MAX_TOTAL_TRIALS:,} trials in all"
+        )
+    if cases > MAX_CASES:
+        raise InputError(f"the study has {cases} cases, and the limit is {MAX_CASES}; shorten a list")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,52 +89,78 @@ class _Realization:
 
 
 def run_study(
-    study: Study, checkpoint: Checkpoint, workers: Workers = IN_PROCESS, progress: Progress = no_progress
+    studies: Sequence[Study],
+    checkpoint: Checkpoint,
+    workers: Workers = IN_PROCESS,
+    progress: Progress = no_progress,
 ) -> dict[str, Any]:
-    """The study's JSON document."""
-    realizations = list(_realizations(study))
+    """The JSON document of studies that differ in the array alone."""
+    first = studies[0]
+    realizations = [list(_realizations(study)) for study in studies]  # so that a refusal comes at once
+    _warn_of_misleading_setups(first, realizations[0])
+    cases = []
+    for study, its_own in zip(studies, realizations, strict=True):
+        cases += _run_cases(study, its_own, checkpoint, workers, progress)
+    sizes = {key: {case[key] for case in cases} for key in ERROR_KEYS}
+    document = {
+        "errors": {key: min(values) if len(values) == 1 else None for key, values in sizes.items()},
+        "seed": first.search.seed,
+        "design_frequency_hz": first.design_frequency_hz,
+        "cases": cases,
+    }
+    if first.require_sidelobe_db is None:
+        return document
+    fewest = fewest_bits(cases)
+    return document | {
+        "requirement": {"peak_sidelobe_db": -first.require_sidelobe_db, "yield": first.require_yield},
+        "fewest_bits": fewest,
+        "fewest_bits_of_each": fewest_bits_of_each(cases),
+        "passed": fewest is not None,
+    }
+
+
+def _run_cases(
+    study: Study,
+    realizations: list[_Realization],
+    checkpoint: Checkpoint,
+    workers: Workers,
+    progress: Progress,
+) -> list[dict[str, Any]]:
     codes = _codes(realizations, workers, checkpoint, progress)
     for board in filter(None, study.boards):
         board.warn_if_out_of_band(study.frequencies_hz)
     frequencies_hz: Sequence[float | None] = [*study.frequencies_hz] or [study.design_frequency_hz]
     cases = []
-    models = []
+    runs = []
     for realization, its_codes in zip(realizations, codes, strict=True):
         for frequency_hz in frequencies_hz:
-            cases.append(_describe(study, realization, frequency_hz))
-            models.append(_trial_model(study, realization, its_codes, frequency_hz))
-    _warn_of_misleading_setups(study)
-    for index, figures in _run_trials(study, models, workers, checkpoint, progress):
+            run = _trials_of(study, realization, its_codes, frequency_hz)
+            for errors in study.errors:
+                cases.append(_describe(study, realization, frequency_hz) | errors.model_dump())
+                runs.append(replace(run, model=replace(run.model, errors=errors)))
+    size = chunk_trials(study.design.array)
+    for index, figures in run_trials(
+        runs, study.trials, size, study.search.seed, workers, checkpoint, progress
+    ):
         case = cases[index]
+        model = runs[index].model
         case |= summarise(figures)
-        case["theory"] = Evaluator(models[index]).theory()
-        is_pencil = models[index].beam.kind == "pencil"
-        case["textbook"] = (
-            textbook(models[index].beam.weights, case["phase_bits"])
-            if case["phase_bits"] and is_pencil
-            else None
-        )
+        theory = Evaluator(model).theory()
+        case["theory"] = dict.fromkeys(theory) if runs[index].own_gains else theory
+        has_textbook = case["phase_bits"] and model.beam.kind == "pencil"
+        case["textbook"] = textbook(model.beam.weights, case["phase_bits"]) if has_textbook else None
         if study.require_sidelobe_db is not None:
             case["yield"] = yield_of(figures, study.require_sidelobe_db)
             case["meets"] = case["yield"]["value"] >= study.require_yield
-    document = {
-        "errors": study.errors.model_dump(),
-        "seed": study.search.seed,
-        "design_frequency_hz": study.design_frequency_hz,
-        "cases": cases,
-    }
-    if study.require_sidelobe_db is not None:
-        fewest = _fewest_bits(cases)
-        requirement = {"peak_sidelobe_db": -study.require_sidelobe_db, "yield": study.require_yield}
-        document |= {"requirement": requirement, "fewest_bits": fewest, "passed": fewest is not None}
-    return document
+    return cases
 
 
-def _warn_of_misleading_setups(study: Study) -> None:
+def _warn_of_misleading_setups(study: Study, realizations: Sequence[_Realization]) -> None:
     """Of studies whose answer is right, but not to the question that was meant."""
     beams = study.design.beams
     boards = [board for board in study.boards if board]
-    if study.errors == Errors() and INDEPENDENT not in study.quantizers:
+    is_drawn = INDEPENDENT in study.quantizers or any(one.spec and one.spec.draws for one in realizations)
+    if list(study.errors) == [Errors()] and not is_drawn:
         warn(
             "no random errors are given, so a case's trials are all alike; "
             f"see {argument('gain_error_db')}, {argument('phase_error_deg')}"
@@ -149,49 +180,56 @@ def _warn_of_misleading_setups(study: Study) -> None:
         )
 
 
-def beam_model(array: Array, beam: Beam, board: Board | None, gains: Complexes, errors: Errors) -> TrialModel:
-    ideal = _ideal(beam, board)
-    where = beam.steer if beam.kind == "pencil" else find_peak(array, ideal, beam.steer)[0]
-    return TrialModel(
-        array,
-        beam,
-        float(abs(pattern(array.total_field, ideal, where.u, where.v))),
-        (where.u, where.v),
-        gains,
-        errors,
-    )
-
-
-def _trial_model(
+def _trials_of(
     study: Study, realization: _Realization, codes: Ints | None, frequency_hz: float | None
-) -> TrialModel:
-    """The codes stay those of the design frequency, and the board is at `frequency_hz`."""
+) -> Trials:
+    """With no errors yet. The codes are those of the design frequency; the board is at `frequency_hz`."""
     beam = realization.beam
     board = realization.board
+    spec = realization.spec
     ratio = frequency_hz / study.design_frequency_hz if frequency_hz and study.design_frequency_hz else 1.0
     if board is None or codes is None:
-        model = beam_model(study.design.array, beam, None, _ideal(beam, None), study.errors)
-        return replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio)
+        model = beam_model(study.design.array, beam, None, ideal_gains(beam, None), Errors())
+        return Trials(replace(model, array=model.array.scaled(ratio), frequency_ratio=ratio))
     if beam.taps is not None:
-        return _broadband_model(realization, board, frequency_hz, study.errors)
-    problem = Problem(board, beam)
-    is_independent = realization.quantizer == INDEPENDENT
-    # The textbook's quantizer scatters about the ideal weights, which hold the calibration's correction.
-    gains = problem.ideal * (board.element_gains != 0) if is_independent else problem.gains(codes)
+        return Trials(_broadband_model(realization, board, frequency_hz))
     tuned = board.at_frequency(frequency_hz)
-    if tuned is not board:
+    problem = Problem(board, beam)
+    model = beam_model(study.design.array, beam, board, problem.ideal, Errors())
+    model = replace(model, array=tuned.array, frequency_ratio=ratio)
+
+    def change_of(codes: Ints) -> Complexes | float:
+        """The factor on each element's gain, from the design frequency to this one."""
+        if tuned is board:
+            return 1.0
         at_design = board.gains(codes)
-        gains = gains * np.divide(
-            tuned.gains(codes), at_design, out=np.ones_like(gains), where=at_design != 0
-        )
-    model = beam_model(study.design.array, beam, board, gains, study.errors)
-    steps = Steps.of_board(board) if is_independent else Steps()
-    return replace(model, array=tuned.array, frequency_ratio=ratio, steps=steps)
+        return np.divide(tuned.gains(codes), at_design, out=np.ones_like(at_design), where=at_design != 0)
+
+    if spec is None:
+        # The textbook's quantizer scatters about the ideal weights, which hold the calibration's correction.
+        gains = problem.ideal * (board.element_gains != 0) * change_of(codes)
+        return Trials(replace(model, gains=gains, steps=Steps.of_board(board)))
+    if not spec.searches:
+        problem = problem.to_round
+
+    def gains_of(codes: Ints) -> Complexes:
+        return problem.gains(codes) * change_of(codes)
+
+    if (function := spec.function) is not None:
+
+        def own_gains(rng: np.random.Generator, trials: int) -> Complexes:
+            return gains_of(np.array([codes_from(function, problem, rng) for _ in range(trials)]))
+
+        mean = own_gains(np.random.default_rng(spec.seed), min(study.trials, _DRAWS_FOR_A_MEAN)).mean(axis=0)
+        return Trials(replace(model, gains=mean), own_gains)
+    if spec.draws:
+        rounding = RandomRounding.of(spec.label, problem)
+        choices = Choices(gains_of(rounding.others) - gains_of(codes), rounding.chances)
+        return Trials(replace(model, gains=gains_of(codes) + choices.mean, choices=choices))
+    return Trials(replace(model, gains=gains_of(codes)))
 
 
-def _broadband_model(
-    realization: _Realization, board: Board, frequency_hz: float | None, errors: Errors
-) -> TrialModel:
+def _broadband_model(realization: _Realization, board: Board, frequency_hz: float | None) -> TrialModel:
     """A filter's gain changes with frequency, as a weight's does not."""
     if realization.quantizer == INDEPENDENT:
         raise InputError(
@@ -204,33 +242,17 @@ def _broadband_model(
         realization.beam,
         weights=taps @ tuned.array.band.tap_responses(np.array(tuned.array.band.frequency_hz)),
     )
-    model = beam_model(tuned.array, beam, tuned, tuned.gains(Problem(tuned, beam).rounded), errors)
+    model = beam_model(tuned.array, beam, tuned, tuned.gains(Problem(tuned, beam).rounded), Errors())
     return replace(model, frequency_ratio=(tuned.frequency_hz or 1) / (board.frequency_hz or 1))
-
-
-def expected_under_tolerances(board: Board, beam: Beam, gains: Complexes) -> dict[str, Any]:
-    """What a few hundred boards within their tolerances make of one beam's codes."""
-    errors = Errors.of_board(board)
-    trials = min(_TOLERANCE_TRIALS, chunk_trials(board.array))
-    figures = Evaluator(beam_model(board.array, beam, board, gains, errors)).run(0, 0, trials)
-    return {
-        **errors.model_dump(include={"gain_error_db", "phase_error_deg"}),
-        "trials": trials,
-        **summarise(figures),
-    }
-
-
-def _ideal(beam: Beam, board: Board | None) -> Complexes:
-    return Problem(board, beam).ideal if board else beam.weights / np.abs(beam.weights).max()
 
 
 def _realizations(study: Study) -> Iterator[_Realization]:
     for beam, quantizer, board in itertools.product(study.design.beams, study.quantizers, study.boards):
         if board is None or quantizer == INDEPENDENT:
-            yield _Realization(beam, board, quantizer if board else None, None)
+            yield _Realization(beam, board, INDEPENDENT if board else None, None)
         else:
-            spec = study.search.model_copy(update={"name": quantizer}).for_board(board)
-            yield _Realization(beam, board, spec.name, spec)
+            spec = study.search.model_copy(update=quantizer_keys(quantizer)).for_board(board)
+            yield _Realization(beam, board, spec.label, spec)
 
 
 def _describe(study: Study, realization: _Realization, frequency_hz: float | None) -> dict[str, Any]:
@@ -238,6 +260,7 @@ def _describe(study: Study, realization: _Realization, frequency_hz: float | Non
     shifter = parts.get("phase-shifter")
     attenuator = parts.get("attenuator")
     words = parts.get("iq") or parts.get("fir")
+    asked_db = realization.beam.asked_sidelobe_db
     return {
         "name": realization.beam.name,
         "method": realization.beam.method,
@@ -249,6 +272,8 @@ def _describe(study: Study, realization: _Realization, frequency_hz: float | Non
         "atten_step_db": attenuator and attenuator.step_db,
         "word_bits": words and words.bits,
         "trials": study.trials,
+        "elements": study.elements or len(study.design.array),
+        "sidelobe_db": -asked_db if asked_db else realization.beam.design_level_db,
     }
 
 
@@ -259,7 +284,7 @@ def _search_codes(job: tuple[QuantizerSpec, Problem]) -> Ints:
 def _codes(
     realizations: list[_Realization], workers: Workers, checkpoint: Checkpoint, progress: Progress
 ) -> list[Ints | None]:
-    """Of each realization: None where it has no hardware, and the rounded ones where none are chosen."""
+    """Of each realization: None without hardware, and the rounded ones where no search chooses them."""
     found: dict[int, Ints | None] = {}
     jobs = []
     for index, realization in enumerate(realizations):
@@ -274,10 +299,13 @@ def _codes(
             continue
         problem.warn_if_out_of_reach()
         warn_of_short_delays([problem])
+        if not spec.searches:
+            found[index] = problem.to_round.rounded
+            continue
         key = digest(
-            *_facts(board.array, problem.beam), problem.factors, board.parts, spec, board.calibration
+            *facts_of(board.array, problem.beam), problem.factors, board.parts, spec, board.calibration
         )
-        codes = problem.rounded if spec.name == "round" else checkpoint.load(key, problem.rounded.shape)
+        codes = checkpoint.load(key, problem.rounded.shape)
         if codes is None:
             jobs.append(((index, key), (spec, problem)))
         else:
@@ -287,88 +315,3 @@ def _codes(
         found[index] = codes
         progress("Searching", len(found), len(realizations))
     return [found[index] for index in range(len(realizations))]
-
-
-def _facts(array: Array, beam: Beam) -> tuple[Any, ...]:
-    mask = beam.mask
-    return (
-        *(*array.signature, beam.weights, beam.kind, beam.steer, beam.aim, beam.nulls),
-        *((mask.u, mask.level) if mask else ()),
-    )
-
-
-_last_evaluator: dict[str, Evaluator] = {}
-
-
-def _run_chunk(job: tuple[str, TrialModel, int, int, int]) -> Floats:
-    key, model, seed, chunk, trials = job
-    evaluator = _last_evaluator.get(key)  # a worker mostly gets chunks of one case in a row
-    if evaluator is None:
-        _last_evaluator.clear()
-        evaluator = Evaluator(model)
-        _last_evaluator[key] = evaluator
-    return evaluator.run(seed, chunk, trials)
-
-
-def _run_trials(
-    study: Study, models: list[TrialModel], workers: Workers, checkpoint: Checkpoint, progress: Progress
-) -> Iterator[tuple[int, Floats]]:
-    """Each case's figures, as soon as it is complete. Every case draws the same random numbers."""
-    size = chunk_trials(study.design.array)
-    seed = study.search.seed
-    counts = [min(size, study.trials - start) for start in range(0, study.trials, size)]
-    keys = [
-        digest(
-            *_facts(model.array, model.beam), model.gains, model.ideal_level, model.errors, model.steps, seed
-        )
-        for model in models
-    ]
-    unfinished: dict[int, dict[int, Floats]] = {}
-    total = len(models) * len(counts)
-
-    def file_key(index: int, chunk: int) -> str:
-        return f"{keys[index]}-{chunk}-{counts[chunk]}"
-
-    def pieces() -> Iterator[tuple[tuple[int, int], Floats]]:
-        missing = []
-        for index, chunk in itertools.product(range(len(models)), range(len(counts))):
-            saved = checkpoint.load(file_key(index, chunk), (counts[chunk], len(FIGURES)))
-            if saved is None:
-                missing.append((index, chunk))
-            else:
-                yield (index, chunk), saved
-        jobs = (
-            ((index, chunk), (keys[index], models[index], seed, chunk, counts[chunk]))
-            for index, chunk in missing
-        )
-        for place, figures in workers.run(_run_chunk, jobs, heavy=len(missing) >= _CHUNKS_WORTH_A_POOL):
-            checkpoint.save(file_key(*place), figures)
-            yield place, figures
-
-    for done, ((index, chunk), figures) in enumerate(pieces(), 1):
-        unfinished.setdefault(index, {})[chunk] = figures
-        progress("Trials", done, total)
-        if len(unfinished[index]) == len(counts):
-            finished = unfinished.pop(index)
-            yield index, np.concatenate([finished.pop(chunk) for chunk in range(len(counts))])
-
-
-def _fewest_bits(cases: list[dict[str, Any]]) -> dict[str, Any] | None:
-    """The cheapest hardware that one method and quantizer make meet it at every angle and frequency."""
-    keys = ("name", "method", "quantizer", *HARDWARE_KEYS)
-    worst_yield: dict[tuple[Any, ...], float] = {}
-    for case in cases:
-        group = tuple(case[key] for key in keys)
-        worst_yield[group] = min(
-            worst_yield.get(group, 1.0), case["yield"]["value"] if case["meets"] else -1.0
-        )
-    options = [
-        dict(zip(keys, group, strict=True)) | {"yield": value}
-        for group, value in worst_yield.items()
-        if value >= 0
-    ]
-    for option in options:
-        option["total_bits"] = (
-            (option["phase_bits"] or 0) + (option["atten_bits"] or 0) + 2 * (option["word_bits"] or 0)
-        )
-    return min(options, key=lambda option: (option["total_bits"], -option["yield"]), default=None)

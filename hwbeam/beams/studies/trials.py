@@ -108,9 +108,12 @@ class Evaluator:
             "mean_sidelobe_db": None if mean is None else float(_db(mean / self._nominal_power)),
         }
 
-    def run(self, seed: int, chunk: int, trials: int) -> Floats:
-        """One row a trial, one column for each of FIGURES; NaN where a figure does not apply."""
-        weights, moves = self._model.draw(np.random.default_rng([seed, chunk]), trials)
+    def run(self, seed: int, chunk: int, trials: int, gains: Complexes | None = None) -> Floats:
+        """One row a trial, one column for each of FIGURES; NaN where a figure does not apply.
+
+        `gains` are each trial's own, in place of the model's.
+        """
+        weights, moves = self._model.draw(np.random.default_rng([seed, chunk]), trials, gains)
         size = max(1, _BATCH_VALUES // len(self._u))
         batches = [slice(start, start + size) for start in range(0, trials, size)]
         return np.concatenate(

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from hwbeam.beams.quantization.quantizer import RANDOMISED
+
 DESIGN_FORMAT_VERSION = 4  # which adds `steerable`
 
 _NEW_IN_VERSION_4 = {"hardware": "delay_bits delay_step_ps", "quantizer": "bandwidth_hz"}  # by table
@@ -31,7 +33,8 @@ def with_version(document: Mapping[str, Any]) -> dict[str, Any]:
         beam.get("weights") is not None and is_broadside(beam.get("steer_deg"))
         for beam in keys.get("beams", ())
     )
-    if keys.get("steerable") or _has_keys_of_version_4(keys):
+    is_randomised = keys.get("quantizer", {}).get("name") in RANDOMISED
+    if keys.get("steerable") or is_randomised or _has_keys_of_version_4(keys):
         return {"format_version": DESIGN_FORMAT_VERSION} | keys
     is_version_2 = _fits_version_2("", keys) and not asks_broadside
     return {"format_version": 2 if is_version_2 else 3} | keys

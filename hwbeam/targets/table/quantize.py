@@ -51,7 +51,7 @@ def build_table(
     )
     text = dump_toml(design_document(design, spec))
     names = tuple(beam.name for beam in design.beams)
-    origin = Origin(text, names, spec.name or "", tuple(beams), design.beams)
+    origin = Origin(text, names, spec.label, tuple(beams), design.beams)
     return Table.for_board(board, np.array([beam.codes for beam in beams]), origin, design.points)
 
 
@@ -59,11 +59,18 @@ def design_document(design: IdealBeams, spec: QuantizerSpec | None) -> dict[str,
     """The part of a design file that does not name the board."""
     document: dict[str, Any] = {}
     if spec is not None:
-        document["quantizer"] = (
-            {"name": "round"} if spec.name == "round" else spec.model_dump(exclude_none=True)
-        )
+        document["quantizer"] = _quantizer_document(spec)
     document["beams"] = [beam.model_dump(exclude_defaults=True) for beam in design.specs]
     return with_version(document)
+
+
+def _quantizer_document(spec: QuantizerSpec) -> dict[str, Any]:
+    """Only the settings that it uses."""
+    if spec.searches:
+        return spec.model_dump(exclude_none=True)
+    if not spec.draws:
+        return {"name": "round"}
+    return {"function" if spec.function else "name": spec.label, "seed": spec.seed}
 
 
 def broadside_table(board: Board) -> Table:

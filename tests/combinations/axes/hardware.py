@@ -81,3 +81,19 @@ def iq_words(case):
     case.board["channel"] = {"word_bits": 8}
     case.tolerances |= {"state_gain_db": 0.0, "state_phase_deg": 0.0}
     case.law = lambda codes, ratio: (codes[:, 0] + 1j * codes[:, 1]) / 128
+
+
+@value("quantizer")
+def rounded_or_searched(case):
+    pass
+
+
+@value("quantizer")
+def randomised(case):
+    case.quantizer = str(case.rng.choice(["dither", "two-probable", "mean-zero"]))
+
+
+@value("quantizer")
+def own_function(case):
+    turn = polar(0, case.rng.uniform(0, 360))
+    case.quantizer = lambda wanted, states, rng: states.nearest(turn * wanted)
