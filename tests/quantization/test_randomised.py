@@ -108,7 +108,7 @@ def test_uneven_lossy_states_are_taken_as_they_are():
 
 def test_a_calibrated_unit_gets_the_wanted_mean_phase():
     board = hwbeam.load_board("ula8")
-    board = board.calibrated(hwbeam.calibrate(board=board, port="sim://?raw=1", store=None))
+    board = board.calibrated(hwbeam.calibrate(board=board, port="sim://?unit=raw", store=None))
     weights = np.hamming(8) * np.exp(0.9j * np.arange(8))
     assert np.ptp(np.angle(board.element_gains)) > 0.2
     assert np.angle(rounding_of("mean-zero", board, weights)[2] / weights) == pytest.approx(0, abs=1e-9)
@@ -119,6 +119,19 @@ def test_words_have_the_wanted_mean():
     weights = np.append(-1, np.linspace(0.1, 0.8, 8) * np.exp(1.1j * np.arange(8)))
     for name in ("dither", "mean-zero"):
         assert rounding_of(name, board, weights)[2] == pytest.approx(weights)
+
+
+@pytest.mark.parametrize("shifter", [{}, {"phase_bits": 3}])
+def test_delays_stay_within_a_step_and_have_the_wanted_mean_phase(shifter):
+    line = {"elements": 16, "frequency_hz": 10e9, "delay_bits": 6, "delay_step_ps": 14}
+    made = hwbeam.design(**line, **shifter, steer_deg=27, quantizer="mean-zero")
+    problem = Problem(made.job.setup.board, made.job.design.beams[0])
+    rounding = RandomRounding.of("mean-zero", problem)
+    nearest, other = problem.gains(np.array([problem.rounded, rounding.others[0]]))
+    mean = nearest + rounding.chances[0] * (other - nearest)
+    assert np.angle(mean / problem.ideal)[1:] == pytest.approx(0, abs=1e-9)  # the first is at the range's end
+    delay = made.table.field_names.index("delay")
+    assert np.abs(rounding.others[0] - problem.rounded)[:, delay].max() == (0 if shifter else 1)
 
 
 def test_dither_on_one_bit_keeps_the_beam_at_the_closed_form_loss():
@@ -153,7 +166,10 @@ def test_a_saved_design_gives_the_same_codes():
     [
         ("design --elements 8 --phase-bits 1 --quantizer mean-zero", "mean-zero needs 2 phase bits"),
         ("study --elements 8 --phase-bits 1:3 --quantizer mean-zero", "mean-zero needs 2 phase bits"),
-        ("design --elements 8 --atten-bits 4 --quantizer dither", "dither rounds phases or I/Q words"),
+        (
+            "design --elements 8 --atten-bits 4 --quantizer dither",
+            "dither rounds phases, delays or I/Q words",
+        ),
         ("design --board ula8 --steerable --quantizer dither", "the controller rounds its codes"),
         ("fir --bits 8 --quantizer dither", "round"),
     ],

@@ -9,7 +9,7 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.beams.quantization.quantizer import QuantizerFunction
 from hwbeam.beams.quantization.rounding import Problem
-from hwbeam.hardware.board import Board
+from hwbeam.hardware.channels import Channel
 
 
 class ChannelStates:
@@ -40,9 +40,9 @@ class ChannelStates:
     (1, 8, 2)
     """
 
-    def __init__(self, board: Board) -> None:
-        self._channel = board.channel
-        usable = {name: part.usable for part in board.parts for name in part.field_names}
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        usable = {name: part.usable for part in channel.parts for name in part.field_names}
         self.field_names = tuple(field.name for field in self._channel.fields)
         self.field_codes = tuple(
             field.values if field.signed else range(usable[field.name]) for field in self._channel.fields
@@ -82,7 +82,7 @@ def check_signature(own: QuantizerFunction) -> None:
 
 def codes_from(own: QuantizerFunction, problem: Problem, rng: np.random.Generator) -> Ints:
     """A dead element keeps its rounded codes. The function's own exceptions pass through."""
-    states = ChannelStates(problem.board)
+    states = ChannelStates(problem.channel)
     returned = own.function(problem.wanted.copy(), states, rng)
     codes = _checked(f"the quantizer {own.name}", returned, states, problem.rounded.shape)
     return np.where((problem.factors == 0)[:, None], problem.rounded, codes)

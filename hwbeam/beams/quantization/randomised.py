@@ -32,9 +32,9 @@ _SAME_DB = 1e-6  # amplitudes this close differ by rounding errors alone
 
 def check_board(name: str, board: Board) -> None:
     states = {part.kind: part.usable for part in board.parts}
-    if not states.keys() & {"phase-shifter", "iq"}:
+    if not states.keys() & {"phase-shifter", "delay", "iq"}:
         raise InputError(
-            f"{name} rounds phases or I/Q words, and this board has neither; "
+            f"{name} rounds phases, delays or I/Q words, and this board has none; "
             f"add {argument('phase_bits')}, or use {argument('quantizer', 'round')}"
         )
     if name == "mean-zero" and states.get("phase-shifter") == 2:
@@ -85,7 +85,7 @@ def _other_words(name: str, problem: Problem) -> tuple[Ints, Floats]:
 
 def _other_phase(name: str, problem: Problem) -> tuple[Ints, Floats]:
     """The states are the element's own, so they may be uneven, lossy or measured."""
-    channel = problem.board.channel
+    channel = problem.channel
     nearest = problem.rounded
     near_gains = channel.gains(nearest)
     error = np.angle(near_gains * problem.wanted.conj())
@@ -96,7 +96,9 @@ def _other_phase(name: str, problem: Problem) -> tuple[Ints, Floats]:
         """How far the codes' phase lies past the wanted one, going on from the nearest state."""
         return np.asarray((side * np.angle(channel.gains(codes) * near_gains.conj())) % (2 * np.pi) - near)
 
-    step = side[:, None] * _one_step(channel, "phase")
+    has_shifter = channel.fields[0].name == "phase"
+    advance = _one_step(channel, "phase") if has_shifter else -_one_step(channel, "delay")
+    step = side[:, None] * advance
     other = channel.shifted(nearest, step)
     for _ in range(_MOST_STEPS):  # the nearest gain need not have the nearest phase
         other = channel.shifted(other, step * (beyond(other) < 0)[:, None])
