@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from hwbeam.base.errors import require_range
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, require_range
 from hwbeam.base.text import frequency_text
 
 Mode = Literal["rx", "tx"]
@@ -16,6 +17,8 @@ MODE_CHOICES: dict[str, tuple[Mode, ...]] = {"rx": ("rx",), "tx": ("tx",), "both
 _EXACT_TOLERANCE = 1e-4
 _ROUNDED_TOLERANCE = 5e-3
 
+# Of the middle frequency. Under the first the unit was left out, and the second spans 39 to 1.
+_BANDWIDTH_SHARES = (1e-6, 1.9)
 ROOM_TEMPERATURE_C = 25.0  # where data sheets state their typical values
 MIN_TEMPERATURE_C = -273.15
 MAX_TEMPERATURE_C = 200.0  # above any part's rating, and below a room's temperature in kelvins
@@ -73,3 +76,17 @@ def beams_by_point(points: Sequence[OperatingPoint]) -> dict[OperatingPoint, lis
     for beam, point in enumerate(points):
         groups.setdefault(point, []).append(beam)
     return groups
+
+
+def band_frequencies(middle_hz: float | None, bandwidth_hz: float, count: int = 3) -> list[float]:
+    """Evenly spaced from edge to edge. `count` is odd, so that the middle is one of them."""
+    option = argument("bandwidth_hz")
+    if middle_hz is None:
+        raise InputError(f"{option} is a band about a frequency; add {argument('frequency_hz')}")
+    narrowest, widest = (share * middle_hz for share in _BANDWIDTH_SHARES)
+    if not narrowest <= bandwidth_hz <= widest:
+        raise InputError(
+            f"{option} is the whole width in hertz, about {frequency_text(middle_hz)}; it must be from "
+            f"{frequency_text(narrowest)} to {frequency_text(widest)}, not {bandwidth_hz:g} Hz"
+        )
+    return [middle_hz + bandwidth_hz * (index - count // 2) / (count - 1) for index in range(count)]

@@ -36,13 +36,14 @@ from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.parallel import no_progress
-from hwbeam.base.units import DEGREES
+from hwbeam.base.units import DEGREES, HERTZ
 from hwbeam.base.writing import check_new
 from hwbeam.devices.instruments.bench import Angle
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import CalibrationStore, as_store
+from hwbeam.lab.calibration.delay_sweep import over_band
 from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, run_calibration
 
 
@@ -162,6 +163,15 @@ def calibrate(
         float | None,
         Option("Stop once the rms error is below this many degrees, with 95% confidence.", "DEG", DEGREES),
     ] = None,
+    bandwidth_hz: Annotated[
+        float | None,
+        Option(
+            "Measure across this band about the frequency, which shows each channel's delay.",
+            "HZ",
+            HERTZ,
+            implied="20% on a board with delay parts",
+        ),
+    ] = None,
     restart: Annotated[bool, Option("Do not resume an interrupted run.")] = False,
     temperature_c: TemperatureOption = None,
     store: StoreOption = True,
@@ -203,6 +213,8 @@ def calibrate(
         hardware = at_temperature(board_to_measure(unit, keywords, progress), temperature_c)
         hardware = hardware.with_dead(_known_dead(unit))
         points = tuple(grid.points(hardware.point))
+        if bandwidth_hz is not None:
+            points = over_band(points, bandwidth_hz)
         plan = Plan(method, states, source_deg, readings, restart, accuracy_deg, points)
         run = run_calibration(unit, hardware, plan, instruments, as_store(store), progress)
         facts = device_document(unit) | {

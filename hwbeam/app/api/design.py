@@ -13,6 +13,7 @@ from hwbeam.app.job.evaluation import Evaluation
 from hwbeam.app.job.job import Designed, Job
 from hwbeam.app.job.resolve import resolve
 from hwbeam.app.options.beams import (
+    BandwidthOption,
     DesignKeywords,
     EffortOption,
     MaxLossOption,
@@ -205,6 +206,7 @@ def quantize(
     seed: SeedOption = None,
     effort: EffortOption = None,
     max_loss_db: MaxLossOption = None,
+    bandwidth_hz: BandwidthOption = None,
     workers: WorkersOption = 1,
 ) -> Table:
     """Choose the codes for a design.
@@ -221,7 +223,13 @@ def quantize(
     >>> hwbeam.quantize(board, hwbeam.design(board, "kaiser", steer_deg=20)).codes.shape
     (1, 8, 2)
     """
-    search = {"quantizer": quantizer, "seed": seed, "effort": effort, "max_loss_db": max_loss_db}
+    search = {
+        "quantizer": quantizer,
+        "seed": seed,
+        "effort": effort,
+        "max_loss_db": max_loss_db,
+        "bandwidth_hz": bandwidth_hz,
+    }
     job = resolve(Keywords(search, board=board, design=design, workers=workers))
     hardware = job.setup.require_board()
     if job.calibration.given is not None:  # the design's own

@@ -14,7 +14,7 @@ from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.request import override
 from hwbeam.app.job.resolve import as_table, calibration_policy, resolve
 from hwbeam.app.job.setup import shipped_board_of
-from hwbeam.app.options.beams import CalibrationKeywords, DesignKeywords, MethodOption
+from hwbeam.app.options.beams import BandwidthOption, CalibrationKeywords, DesignKeywords, MethodOption
 from hwbeam.app.options.board import BoardKeywords, BoardOption
 from hwbeam.app.options.declaration import Option
 from hwbeam.app.options.keywords import BOARD_KEYWORDS, GEOMETRY, Keywords, one_of
@@ -144,7 +144,7 @@ class FlashKeywords(DesignKeywords, LinkKeywords, MeasureKeywords, RequirementKe
 class VerifyKeywords(
     BoardKeywords, LinkKeywords, MeasureKeywords, RequirementKeywords, CalibrationKeywords, total=False
 ):
-    pass
+    bandwidth_hz: BandwidthOption
 
 
 @public_call

@@ -66,6 +66,7 @@ class Evaluation:
     shown: int | None = None  # the one beam of interest
     compared: Measurement | None = None  # from a file, for that beam
     frequency_hz: float | None = None  # of an array without a board
+    bandwidth_hz: float | None = None  # that each beam must hold over
 
     @property
     def stored_table(self) -> Table | None:
@@ -224,12 +225,17 @@ class Evaluation:
             entry["expected"] = expected_under_tolerances(board, beam, evaluated.gains)
         if evaluated.measurement is not None:
             entry["measured"] = measurement_document(evaluated.measurement, known)
+        codes = self.table.codes[index]
+        measurements = [one for one in self._measurements if one.beam == index]
         if self.array.band is not None:
-            entry["band"] = self._across_band(board, self.table.codes[index], known, index)
-            if "measured" in entry:
-                entry["measured"]["passed"] = all(
-                    one.passed for one in self._measurements if one.beam == index
-                )
+            entry["band"] = self._across_band(board, codes, known, index)
+        elif self.bandwidth_hz is not None:
+            from hwbeam.app.job.band_document import BeamOverBand, band_document  # seldom needed
+
+            band = BeamOverBand.of(board, known, self.bandwidth_hz, codes, evaluated.gains)
+            entry["band"] = band_document(band, codes, measurements)
+        if "band" in entry and measurements:
+            entry["measured"]["passed"] = all(one.passed for one in measurements)
         return entry
 
     def _across_band(self, board: Board, codes: Ints, beam: Beam, index: int) -> Document:

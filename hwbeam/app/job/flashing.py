@@ -19,6 +19,7 @@ from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.base.tomlfile import validate
+from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import BeamSpec
@@ -61,6 +62,7 @@ class Requirements:
     instruments: Instruments = field(default_factory=Instruments)
     specification: Specification = field(default_factory=Specification)
     trim: "TrimRequest | None" = None
+    bandwidth_hz: float | None = None  # whose edges are measured too
 
     @classmethod
     def of(cls, keywords: Keywords, request: RequestKeys, trim: "TrimRequest | None" = None) -> Self:
@@ -78,10 +80,13 @@ class Requirements:
             instruments,
             specification,
             trim,
+            request.quantizer.bandwidth_hz,
         )
 
     def check(self, intents: Sequence[Beam], board: Board) -> None:
         """A limit must apply to some beam that is measured, or it could not fail."""
+        if self.bandwidth_hz is not None:
+            QuantizerSpec(name="round", bandwidth_hz=self.bandwidth_hz).for_board(board)
         measured = [beam for number, beam in enumerate(intents) if number in (self.beams or [number])]
         self.specification.check(measured or intents, board.array)
 
@@ -216,6 +221,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
                 "`hwbeam build` can build it in"
             )
         inspection = Inspection(requirements.beams, specification, intents, coupled=coupled)
+        inspection = replace(inspection, bandwidth_hz=requirements.bandwidth_hz)
         if trimmed is not None:
             inspection = replace(inspection, rooms=trimmed.rooms)
         verify = steered.verify if steered else verify_table
@@ -229,7 +235,9 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
 def _evaluation(design: IdealBeams | None, board: Board, verdict: Verdict, path: Path | None) -> Evaluation:
     """Of a steerable table, the beams that are shown are those that were measured."""
     if verdict.steering is None or not verdict.measurements:
-        return Evaluation(board.array, design, board, verdict.table, verdict, path)
+        return Evaluation(
+            board.array, design, board, verdict.table, verdict, path, bandwidth_hz=verdict.bandwidth_hz
+        )
     modelled = verdict.steering.modelled
     board = board.at(modelled.points[0])
     return Evaluation(board.array, None, board, modelled, verdict, path)
@@ -338,6 +346,10 @@ def verify_device(
     if table.steering is not None:
         from hwbeam.app.job.steered import SteeredJob, wanted_of  # seldom needed
 
+        if requirements.bandwidth_hz is not None:
+            raise InputError(
+                f"a steerable table is measured at one frequency; drop {argument('bandwidth_hz')}"
+            )
         stated = stated or StatedIntent()
         wanted = wanted_of(board.array, stated.steer_deg, stated.nulls_deg, stated.point)
         if stated.steerable is not None:
@@ -366,6 +378,7 @@ def verify_device(
             )
         coupled = recalled_coupling(policy.store, table)
         inspection = Inspection(requirements.beams, requirements.specification, intents, is_live, coupled)
+        inspection = replace(inspection, bandwidth_hz=requirements.bandwidth_hz)
         verify = steered.verify if steered else verify_table
         verdict = verify(device, bench, board, table, inspection, progress)
     return _evaluation(None, board, verdict, path)

@@ -44,7 +44,7 @@ def inputs_of(job: Job) -> Inputs:
             inputs["codes"] = digest(job.table_for(board, no_progress).codes.tolist())
         return inputs | {
             "beams": digest([_beam(job.array, spec) for spec in job.beams]),
-            "quantizer": digest("round" if is_rounded else quantizer),
+            "quantizer": digest((quantizer.bandwidth_hz or "round") if is_rounded else quantizer),
             "requirements": digest(Specification.of(job.request) if quantizer.searches else None),
         }
 

@@ -166,7 +166,7 @@ class Job:
         """For calls that need no hardware: None where there is none."""
         if self.steerable is not None or self.setup.board is not None:
             assert self.setup.board is not None
-            if self.quantizer.label:
+            if self.quantizer.label or self.quantizer.bandwidth_hz:
                 self.quantizer.for_board(self.setup.board)  # it refuses a board that is too large for it
             if self.table is not None and not self.has_bare_codes:
                 warn_if_made_for_another(self.setup.board, self.table, self.calibration.store)
@@ -230,7 +230,10 @@ class Job:
             warn_if_mispointed((one.array, None, one.ideal, one.weights) for one in ideal.beams if one.ideal)
             return ideal
         board, path = calibrated
-        return Evaluation(board.array, self.design, board, self.table_for(board, progress), None, path)
+        table = self.table_for(board, progress)
+        return Evaluation(
+            board.array, self.design, board, table, None, path, bandwidth_hz=self.quantizer.bandwidth_hz
+        )
 
     def from_here(self, name: str) -> str:
         """The name of one of its files, for today's working folder."""

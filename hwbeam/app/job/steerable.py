@@ -101,6 +101,11 @@ def _check_quantizer(quantizer: QuantizerSpec, keywords: Keywords) -> None:
     if quantizer.label not in ("", "round"):
         raise InputError(f"{reason}; give {argument('quantizer', 'round')}, or store an ordinary table")
     keywords.refuse(("seed", "effort", "max_loss_db", "scheduler"), reason)
+    if quantizer.bandwidth_hz is not None:
+        raise refusal(
+            f"codes that hold over {argument('bandwidth_hz')}",
+            f"give the band that it is tuned over as {argument('frequency_hz')}, or store an ordinary table",
+        )
     if quantizer.name is None and (keys := sorted(quantizer.model_fields_set)):
         raise InputError(f"{reason}; drop {keys[0]} from the design's [quantizer]")
 

@@ -17,6 +17,7 @@ from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import parse_range
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.operating import band_frequencies
 from hwbeam.base.tomlfile import validate
 from hwbeam.base.units import DECIBELS, DEGREES, SHARE, WAVELENGTHS
 from hwbeam.beams.quantization.quantizer import QUANTIZERS, QuantizerFunction
@@ -90,6 +91,8 @@ def plan_study(
         raise InputError(f"a study has one {argument('design_frequency_hz')} and one {argument('mode')}")
     if not frequencies and setup.array.band is not None:
         frequencies = setup.array.band.frequencies(1).tolist()
+    if not frequencies and job.quantizer.bandwidth_hz is not None:
+        frequencies = band_frequencies(setup.frequency_hz, job.quantizer.bandwidth_hz)
 
     quantizers = _quantizers(sweeps["quantizer"])
     of_the_design = job.quantizer.function or job.quantizer.name

@@ -10,7 +10,7 @@ from hwbeam.app.options.board import BoardKeywords
 from hwbeam.app.options.declaration import Option
 from hwbeam.app.options.methods import MethodParameters
 from hwbeam.app.options.types import CalibrationLike, DesignLike, Directions, PathLike
-from hwbeam.base.units import CELSIUS, DECIBELS
+from hwbeam.base.units import CELSIUS, DECIBELS, HERTZ
 from hwbeam.beams.quantization.quantizer import QuantizerLike
 from hwbeam.hardware.store import StoreLike
 from hwbeam.targets.table.image import Table
@@ -61,6 +61,15 @@ EffortOption = Annotated[
 MaxLossOption = Annotated[
     float | str | None,
     _codes("The gain that the search may give up, in dB.", "DB", DECIBELS, implied="0.5", key="quantizer."),
+]
+BandwidthOption = Annotated[
+    float | str | None,
+    _codes(
+        "The band that each beam must hold over, about its frequency: in hertz, or as 500MHz.",
+        "HZ",
+        HERTZ,
+        key="quantizer.",
+    ),
 ]
 WorkersOption = Annotated[
     int | None,
@@ -182,6 +191,7 @@ class SearchKeywords(TypedDict, total=False):
     seed: SeedOption
     effort: EffortOption
     max_loss_db: MaxLossOption
+    bandwidth_hz: BandwidthOption
     workers: WorkersOption
     scheduler: Annotated[str | None, _codes("Work on this Dask cluster.", "ADDRESS")]
 

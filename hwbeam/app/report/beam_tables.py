@@ -132,7 +132,7 @@ def summary_grid(beams: Sequence[Document], stage: str) -> Grid:
 
 
 def grids(beams: Sequence[Document]) -> list[Grid]:
-    bands = [band_grid(index, beam) for index, beam in enumerate(beams[:_MOST_BAND_GRIDS]) if "band" in beam]
+    bands = _band_grids(beams)
     if len(beams) == 1:
         return [beam_grid(0, beams[0]), *bands]
     return [
@@ -140,6 +140,14 @@ def grids(beams: Sequence[Document]) -> list[Grid]:
         for stage in ("ideal", "quantized", "measured")
         if any(stage in beam for beam in beams)
     ] + bands
+
+
+def _band_grids(beams: Sequence[Document]) -> list[Grid]:
+    if any("bandwidth_hz" in beam.get("band", ()) for beam in beams):
+        from hwbeam.app.report.band import edges_grid  # seldom needed
+
+        return [edges_grid(beams)]
+    return [band_grid(index, beam) for index, beam in enumerate(beams[:_MOST_BAND_GRIDS]) if "band" in beam]
 
 
 def expectation_line(expected: Document) -> str:
@@ -168,7 +176,7 @@ def weights_grid(beam: Document) -> Grid:
             [number(x, ".2f") for x in to_db(weights / scale)],
             [number(x, ".1f") for x in np.angle(weights, deg=True)],
         ]
-    if "quantized" in beam and "band" not in beam:
+    if "quantized" in beam and "taps" not in beam["quantized"]["codes"][0]:
         for name in beam["quantized"]["codes"][0]:
             header.append(name)
             columns.append([str(code[name]) for code in beam["quantized"]["codes"]])

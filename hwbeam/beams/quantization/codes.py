@@ -36,6 +36,15 @@ def _reversed(result: Quantized) -> Quantized:
 
 
 def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
+    found = _solve_at_frequency(spec, problem)
+    if spec.bandwidth_hz is None or spec.name == "exact":
+        return found
+    from hwbeam.beams.quantization.band import hold_over_band  # most jobs have none
+
+    return hold_over_band(spec, problem, found)
+
+
+def _solve_at_frequency(spec: QuantizerSpec, problem: Problem) -> Quantized:
     if spec.name == "round":
         return Quantized.rounded(problem.to_round)
     if not problem.follows_weights:
@@ -97,6 +106,10 @@ def quantize_beams(
             heavy = len(problems) > 1 and len(problems) * len(problems[0].ideal) >= _ELEMENTS_WORTH_A_POOL
             for index, result in workers.run(partial(_within, spec, requirements), list(jobs), heavy=heavy):
                 results[index] = result
+    if spec.bandwidth_hz is not None:
+        from hwbeam.beams.quantization.band import warn_of_bands
+
+        warn_of_bands(problems, results, spec.bandwidth_hz)
     warn_of_missed_codes(problems, results, searched=spec.searches)
     return results
 

@@ -48,6 +48,7 @@ class QuantizerSpec(Section):
     seed: int = Field(default=0, ge=0, lt=2**63)
     effort: float = Field(default=1.0, ge=0.01, le=10000)
     max_loss_db: float = Field(default=0.5, ge=0, le=20)
+    bandwidth_hz: float | None = Field(default=None, gt=0)  # about each beam's frequency
     function: InstanceOf[QuantizerFunction] | None = None  # in place of a name; only Python can give one
 
     @property
@@ -66,6 +67,10 @@ class QuantizerSpec(Section):
 
     def for_board(self, board: Board) -> "QuantizerSpec":
         """With the name settled, and checked against the board's size."""
+        if self.bandwidth_hz is not None:
+            from hwbeam.beams.quantization.band import check_band  # most jobs have none
+
+            check_band(board, self.bandwidth_hz)
         if board.array.band is not None:
             if self.label not in ("", "round"):
                 raise InputError(f"a broadband board's taps are rounded; drop {argument('quantizer')}")

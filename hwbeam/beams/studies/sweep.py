@@ -300,7 +300,8 @@ def _codes(
         problem.warn_if_out_of_reach()
         warn_of_short_delays([problem])
         if not spec.searches:
-            found[index] = problem.to_round.rounded
+            is_plain = spec.draws or spec.bandwidth_hz is None
+            found[index] = problem.to_round.rounded if is_plain else quantize_beam(spec, problem).codes
             continue
         key = digest(
             *facts_of(board.array, problem.beam), problem.factors, board.parts, spec, board.calibration

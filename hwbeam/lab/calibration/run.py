@@ -26,6 +26,7 @@ from hwbeam.lab.calibration.channel_run import (
     fit_adaptively,
     fit_by_method,
 )
+from hwbeam.lab.calibration.delay_sweep import default_sweep, with_delays
 from hwbeam.lab.fitting.learned import calibration_of, fitted_errors
 from hwbeam.lab.fitting.room_fit import RoomFindings
 from hwbeam.lab.measuring import patterns
@@ -117,6 +118,8 @@ def run_calibration(
         method = _method(plan, bench)
         direction = choose_source(bench, board, plan.source)
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
+        if board.has_delays and len({point.frequency_hz for point in points}) == 1:
+            points = default_sweep(board, points, bench.can_tune)
         sweeps = _sweeps(bench, board, points)
         board = bench.as_measured(board)
         serial = serial_of(device)
@@ -153,9 +156,10 @@ def run_calibration(
                 kept = journal.set_aside()
                 exception = f" but the readings, in {kept}" if kept else ""
                 raise RequirementError(f"{where}{error}. Nothing was saved{exception}") from error
+            measured = [errors for errors, _ in found]
             calibration = calibration_of(
                 board,
-                [errors for errors, _ in found],
+                with_delays(board, measured) if board.has_delays else measured,
                 serial=serial,
                 method=method,
                 simulated=device.identity.simulated,

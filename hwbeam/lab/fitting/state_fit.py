@@ -149,5 +149,7 @@ def model_terms(part: Part) -> list[Floats]:
         orders = np.arange(1, _HARMONICS + 1)
         angles = np.radians(phase_deg)[:, None] * orders
         return [bits, np.hstack([np.cos(angles), np.sin(angles)]) / np.tile(np.sqrt(orders), 2)]
+    if part.kind == "delay":  # each bit switches a line in, and all lines may be too long by one factor
+        return [bits, np.linspace(-0.5, 0.5, part.usable)[:, None]]
     loss = -gain_db.clip(gain_db[: part.listed].min()) / _LAW_SPACING_DB
     return [bits, (loss[:, None] - np.arange(math.ceil(loss.max()))).clip(0, 1)]

@@ -139,7 +139,7 @@ class Measurement:
     looks_mirrored: bool
     predicted_db: Floats
     conditions: Conditions
-    other_frequency_hz: float | None = None  # on a broadband board, where it is not the table's
+    other_frequency_hz: float | None = None  # across a band, where it is not the table's
     null_db: Floats | None = None  # readings in the beam's nulls; NaN where the bench cannot see one
     requirements: tuple[Requirement, ...] = ()
     intent: Beam | None = None  # what it was judged as

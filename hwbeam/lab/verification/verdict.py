@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hwbeam.base.errors import warn
+from hwbeam.base.errors import ignoring_warnings, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
-from hwbeam.base.operating import OperatingPoint, beams_by_point
+from hwbeam.base.operating import OperatingPoint, band_frequencies, beams_by_point
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.devices.instruments.bench import Bench
@@ -53,6 +53,7 @@ class Verdict:
     written: bool | None = None  # after a flash: False if the board already held the table
     trim: dict[str, object] | None = None  # what trimming did before it
     steering: "SteeringCheck | None" = None  # of a steerable table; the measurements are then of its beams
+    bandwidth_hz: float | None = None  # that the beams must hold over
 
     @property
     def verified(self) -> str:
@@ -82,6 +83,7 @@ class Inspection:
     coupled: Complexes | None = None  # what coupling adds to each beam's gains, where trimming fitted it
     apply: Callable[[int], None] | None = None  # sets a beam that the device computes, and does not list
     rooms: Mapping[OperatingPoint, BenchRoom] = field(default_factory=dict)  # that trimming has examined
+    bandwidth_hz: float | None = None  # the beams are also measured at this band's edges
 
 
 def verify_table(
@@ -157,12 +159,16 @@ class _Inspector:
     table: Table
     inspection: Inspection
     progress: Progress
+    is_at_edge: bool = False  # the board is at an edge of the band, and not at the table's frequency
 
     def measure_all(self, board: Board, beams: list[int]) -> list[Measurement]:
         band = board.array.band
         points = self.table.points
         measurements = []
         judged = len(beams) * (len(band.frequencies(1)) if band else 1)
+        has_edges = self._can_measure_edges()
+        if has_edges:
+            judged *= 3  # the middle and two edges
         if self.bench.sweeps_electronically and self.inspection.specification.names:
             warn(
                 "with no positioner the specification is judged on a swept beam, "
@@ -174,10 +180,41 @@ class _Inspector:
         for point, places in beams_by_point([points[beam] for beam in beams]).items():
             tuned = board.at(point) if self.table.beam_points else board
             self.bench.tune(tuned.frequency_hz)
-            measurements += self._measure(tuned, [beams[place] for place in places], judged)
+            chosen = [beams[place] for place in places]
+            found = self._measure(tuned, chosen, judged)
+            measurements += found
+            if has_edges:
+                measurements += self._at_edges(tuned, found, judged)
         warn_of_unjudged_angles(measurements[0].scan, board.array)
         if band is not None and self.device.identity.can_measure:
             measurements += self._across_band(board, beams, judged)
+        return measurements
+
+    def _can_measure_edges(self) -> bool:
+        if self.inspection.bandwidth_hz is None:
+            return False
+        if self.bench.can_tune and not self.bench.sweeps_electronically:
+            return True
+        lacks = "has no positioner" if self.bench.sweeps_electronically else "cannot be tuned"
+        warn(f"the band's edges are predicted and not measured, as this bench {lacks}")
+        return False
+
+    def _at_edges(self, board: Board, in_middle: list[Measurement], judged: int) -> list[Measurement]:
+        """The same codes, held to what was asked of them in the middle of the band."""
+        assert self.inspection.bandwidth_hz is not None
+        intents = {one.beam: one.intent for one in in_middle if one.intent}
+        any_intent = next(iter(intents.values()))
+        listed = [intents.get(beam, any_intent) for beam in range(len(self.table))]
+        inspection = replace(self.inspection, intents=listed, coupled=None, rooms={})
+        at_edge = replace(self, inspection=inspection, is_at_edge=True)
+        measurements = []
+        for hertz in band_frequencies(board.frequency_hz, self.inspection.bandwidth_hz)[::2]:
+            self.bench.tune(hertz)
+            with ignoring_warnings():  # a calibration that stops short shows in the verdict
+                tuned = board.at_frequency(hertz)
+            found = at_edge._measure(tuned, list(intents), judged)
+            measurements += [replace(one, other_frequency_hz=hertz) for one in found]
+        self.bench.tune(board.frequency_hz)
         return measurements
 
     def _across_band(self, board: Board, beams: list[int], judged: int) -> list[Measurement]:
@@ -225,7 +262,7 @@ class _Inspector:
             for measurement, (_, peak_db) in zip(measurements, found, strict=True):
                 far = self._out_of_room(board, room, measurement, peak_db, judged)
                 assert far.intent is not None
-                rounded = rounded_gains(self.table, far.beam)
+                rounded = None if self.is_at_edge else rounded_gains(self.table, far.beam)
                 results.append(judge(self.inspection.specification, far, far.intent, rounded))
             return results
 
@@ -315,7 +352,7 @@ class _Inspector:
 
     def _gains(self, board: Board) -> Complexes:
         """With which the elements radiate. What coupling adds does not hold for a sweep's other codes."""
-        gains = self.table.gains(board)
+        gains = board.gains(self.table.codes) if self.is_at_edge else self.table.gains(board)
         if self.inspection.coupled is None or self.bench.sweeps_electronically:
             return gains
         return gains + self.inspection.coupled

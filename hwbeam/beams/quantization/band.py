@@ -1,0 +1,206 @@
+"""One beam's codes across a band: their loss and squint, and the codes that hold best.
+
+At frequency f, element n adds the term a[n](f) g[n](f) toward the beam, where a is the steering vector and g
+the gain of its codes. The loss is that against every term in phase, as perfect delays would put them:
+
+    loss = -20 log10(|sum(a g)| / sum(|a g|))
+
+A shaped or a difference beam has phases of its own at the middle frequency, which are taken off first.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.array.metrics import find_peak, grating_lobe, peak_sidelobe_db
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, ignoring_warnings, warn
+from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, to_db
+from hwbeam.base.operating import OperatingPoint, band_frequencies
+from hwbeam.base.text import frequency_text
+from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
+from hwbeam.beams.quantization.requirements import NO_BOUNDS
+from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.hardware.board import Board
+
+_FREQUENCIES = 5  # the edges, the middle, and one between each, where measured states may bulge
+_DELAY_MOVES = np.arange(-2, 3)
+_MOST_PHASE_MOVES = 128  # all round the circle; a finer shifter gets its neighbours as well
+_PASSES = 3  # after the first, only the common phase has moved
+_WORTH_DB = 0.002  # of loss: less is no reason to prefer other codes
+_WORTH_SIDELOBE_DB = 0.1
+_NOTABLE_LOSS_DB = 1.0  # where a beam has moved by 30% of its half-power width
+
+
+@dataclass(frozen=True, eq=False)
+class BeamOverBand:
+    board: Board  # at the middle frequency
+    beam: Beam
+    bandwidth_hz: float
+    exact: Complexes | float = 1.0  # what multiplies the gains, where no part sets it
+
+    @classmethod
+    def of(
+        cls, board: Board, beam: Beam, bandwidth_hz: float, codes: Ints, gains: Complexes
+    ) -> "BeamOverBand":
+        """`gains` are those of the codes at the middle frequency, with whatever is exact."""
+        of_codes = board.gains(codes)
+        exact = np.divide(gains, of_codes, out=np.ones_like(gains), where=of_codes != 0)
+        return cls(board, beam, bandwidth_hz, exact)
+
+    @cached_property
+    def boards(self) -> list[Board]:
+        """By rising frequency. `warn_of_bands` has the warnings."""
+        frequencies_hz = band_frequencies(self.board.frequency_hz, self.bandwidth_hz, _FREQUENCIES)
+        with ignoring_warnings():
+            return [self.board.at_frequency(hertz) for hertz in frequencies_hz]
+
+    @cached_property
+    def toward(self) -> Direction:
+        beam = self.beam
+        return find_peak(self.board.array, beam.weights, beam.steer)[0] if beam.kind == "shaped" else beam.aim
+
+    @cached_property
+    def _own_phases(self) -> Complexes | float:
+        if self.beam.kind == "pencil":
+            return 1.0
+        vector = self.board.array.steering_vectors(self.toward.u, self.toward.v)
+        return phasor(np.angle(vector * self.beam.weights))
+
+    def gains(self, board: Board, codes: Ints) -> Complexes:
+        return board.gains(codes) * self.exact
+
+    def terms(self, codes: Ints) -> Complexes:
+        """With the frequencies on a new first axis, and the elements on the last."""
+        u, v = self.toward.u, self.toward.v
+        terms = [board.array.steering_vectors(u, v) * self.gains(board, codes) for board in self.boards]
+        return np.asarray(np.array(terms) / self._own_phases)
+
+    def losses_db(self, codes: Ints) -> Floats:
+        terms = self.terms(codes)
+        return 0.0 - to_db(terms.sum(axis=-1) / np.maximum(np.abs(terms).sum(axis=-1), 1e-300))
+
+    def squints_deg(self, codes: Ints) -> list[float]:
+        """From the peak at the middle frequency. On a line it has a sign."""
+        peaks = [
+            find_peak(board.array, self.gains(board, codes) / self._own_phases, self.toward)[0]
+            for board in self.boards
+        ]
+        middle = peaks[len(peaks) // 2]
+        if self.board.array.planar:
+            return [peak.degrees_to(middle) for peak in peaks]
+        return [peak.angle_deg - middle.angle_deg for peak in peaks]
+
+    def worst_sidelobe_db(self, codes: Ints) -> float:
+        return max(
+            peak_sidelobe_db(board.array, self.gains(board, codes), self.toward) for board in self.boards
+        )
+
+
+def hold_over_band(spec: QuantizerSpec, problem: Problem, found: Quantized) -> Quantized:
+    """`found` was chosen at the middle frequency. It gives way to codes that do better over the band.
+
+    Those are rounded codes, moved to the states that keep each element most nearly in phase throughout.
+    """
+    assert spec.bandwidth_hz is not None
+    beam = problem.beam
+    if problem.bounds is not NO_BOUNDS or beam.nulls or not problem.follows_weights:
+        return found  # these ask for more than a band's gain and sidelobes tell
+    band = BeamOverBand.of(problem.board, beam, spec.bandwidth_hz, found.codes, found.gains)
+    codes = _in_phase_over_band(band, problem.rounded)
+    saved_db = band.losses_db(found.codes).max() - band.losses_db(codes).max()
+    if beam.asks_only_gain or spec.name == "round":
+        is_better = saved_db > _WORTH_DB
+    elif beam.kind == "pencil":
+        lowered_db = band.worst_sidelobe_db(found.codes) - band.worst_sidelobe_db(codes)
+        is_better = saved_db > spec.max_loss_db or (lowered_db > _WORTH_SIDELOBE_DB and saved_db > -_WORTH_DB)
+    else:
+        is_better = saved_db > spec.max_loss_db
+    if not is_better:
+        return found
+    return Quantized(codes, problem.gains(codes), found.rounded_codes, found.rounded_gains)
+
+
+def _in_phase_over_band(band: BeamOverBand, start: Ints) -> Ints:
+    """In turn: the common phase at each frequency, and each element's best codes for those phases."""
+    channel = band.board.channel
+    moves = _moves(band.board)
+    elements = np.arange(len(start))
+    best = start
+    for _ in range(_PASSES):
+        common = phasor(np.angle(band.terms(best).sum(axis=-1)))
+        tried = channel.shifted(best[None], moves[:, None])
+        cosines = np.cos(
+            np.angle(band.terms(tried) / common[:, None, None])
+        )  # by frequency, move and element
+        # An element that is out of phase at an edge, as under a wide squint, would only spoil the middle.
+        chosen = np.where(cosines[:, 0].min(axis=0) > 0, cosines.sum(axis=0).round(9).argmax(axis=0), 0)
+        codes = tried[chosen, elements]
+        if band.losses_db(codes).max() > band.losses_db(best).max() - _WORTH_DB:
+            break
+        best = codes
+    return best
+
+
+def _moves(board: Board) -> Ints:
+    """Steps along the fields that set a phase. The first move is none."""
+    ranges = []
+    for field in board.channel.fields:
+        count = len(field.values)
+        around = np.arange(-count // 2, count // 2, max(1, count // _MOST_PHASE_MOVES))
+        ranges.append({"phase": np.union1d(around, _DELAY_MOVES), "delay": _DELAY_MOVES}.get(field.name, [0]))
+    moves = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, len(ranges))
+    return np.asarray(moves[np.argsort(np.abs(moves).sum(axis=1), kind="stable")])
+
+
+def check_band(board: Board, bandwidth_hz: float) -> None:
+    if board.array.band is not None:
+        raise InputError(f"a broadband board has its own band; drop {argument('bandwidth_hz')}")
+    band_frequencies(board.frequency_hz, bandwidth_hz)
+
+
+def _warn_of_edges(band: BeamOverBand) -> None:
+    """Of what does not reach the band's edges."""
+    board = band.board
+    edges_hz = band_frequencies(board.frequency_hz, band.bandwidth_hz)[::2]
+    board.warn_if_out_of_band(edges_hz)
+    for part in board.parts:
+        for hertz in edges_hz:
+            part.at_frequency(hertz)  # which warns where its states were not measured
+    calibration = board.calibration
+    edges = [OperatingPoint(hertz, board.mode, board.temperature_c) for hertz in edges_hz]
+    if calibration is not None and not all(map(calibration.covers, edges)):
+        warn(
+            f"the calibration is only for {calibration.coverage}, so the channels' own delays are missing at "
+            f"the band's edges; calibrate with {argument('bandwidth_hz')}"
+        )
+    if band.beam.kind == "pencil" and not grating_lobe(board.array, band.toward):
+        highest = band.boards[-1]
+        if lobe := grating_lobe(highest.array, band.toward):
+            warn(
+                f"at {frequency_text(edges_hz[1])}, the beam at {band.toward.text(board.array)} degrees has a "
+                f"grating lobe at {lobe.text(board.array, 1)}; steer less, or space the elements closer"
+            )
+
+
+def warn_of_bands(problems: Sequence[Problem], results: Sequence[Quantized], bandwidth_hz: float) -> None:
+    """Of the beam that is steered furthest, and of that which loses most beyond its loss in the middle."""
+    bands = [
+        BeamOverBand.of(problem.board, problem.beam, bandwidth_hz, found.codes, found.gains)
+        for problem, found in zip(problems, results, strict=True)
+    ]
+    _warn_of_edges(max(bands, key=lambda band: band.toward.theta_deg))
+    losses = [band.losses_db(found.codes) for band, found in zip(bands, results, strict=True)]
+    worst = int(np.argmax([one.max() - one[len(one) // 2] for one in losses]))
+    band = bands[worst]
+    loss_db = losses[worst]
+    if loss_db.max() - loss_db[len(loss_db) // 2] > _NOTABLE_LOSS_DB:
+        cause = "" if band.board.has_delays else ", as phases alone squint; it needs true time delay"
+        warn(
+            f"the beam at {band.toward.text(band.board.array)} degrees loses {loss_db.max():.1f} dB at "
+            f"{frequency_text(band.boards[int(loss_db.argmax())].frequency_hz or 0)}{cause}"
+        )
