@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AliasChoices, Field, model_validator
 
 from hwbeam.base.tomlfile import Section
 from hwbeam.hardware.parts import Part, PartFacts
@@ -12,7 +12,7 @@ from hwbeam.hardware.states import States, phase_steps
 
 Byte = Annotated[int, Field(ge=0, le=0xFF)]
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]
-Holds = Literal["phase", "atten", "i", "q"]
+Holds = Literal["phase", "delay", "atten", "i", "q"]
 
 
 class Write(Section):
@@ -146,19 +146,23 @@ class Chip(SignalPath, PartFacts):
     transmit: TransmitPath | None = None
     bias: Bias | None = None
     beam_ram: BeamRam | None = None
-    phase: States
+    phase: States = Field(validation_alias=AliasChoices("phase", "delay"))  # whichever sets the phase
     atten: States
     vector_modulator: VectorModulator | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.phase.kind, self.atten.kind) != ("phase-shifter", "attenuator"):
-            raise ValueError("[phase] is a phase-shifter and [atten] an attenuator")
+        if self.phase.kind not in ("phase-shifter", "delay") or self.atten.kind != "attenuator":
+            raise ValueError(
+                "[phase] is a phase-shifter and [atten] an attenuator; a [delay] may replace [phase]"
+            )
         if max(self.phase.bits, self.atten.bits, self.phase.sent_bits, self.atten.sent_bits) > 8:
             raise ValueError("a register holds 8 bits")
         if self.address_bits + self.address_shift > 16:
             raise ValueError("the chip's address does not fit the 16-bit header")
-        wanted = ["atten", "phase"] if self.vector_modulator is None else ["atten", "i", "q"]
+        wanted = (
+            ["atten", self.parts[0].field_names[0]] if self.vector_modulator is None else ["atten", "i", "q"]
+        )
         for path in (self.path("rx"), self.path("tx")):
             if sorted(register.holds for register in path.channel_registers) != wanted:
                 raise ValueError(f"channel_registers must hold each of {', '.join(wanted)} once")

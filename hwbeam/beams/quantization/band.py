@@ -182,8 +182,8 @@ def _warn_of_edges(band: BeamOverBand) -> None:
         highest = band.boards[-1]
         if lobe := grating_lobe(highest.array, band.toward):
             warn(
-                f"at {frequency_text(edges_hz[1])}, the beam at {band.toward.text(board.array)} degrees has a "
-                f"grating lobe at {lobe.text(board.array, 1)}; steer less, or space the elements closer"
+                f"at {frequency_text(edges_hz[1])}, the beam at {band.toward.text(board.array)} degrees has "
+                f"a grating lobe at {lobe.text(board.array, 1)}; steer less, or space the elements closer"
             )
 
 

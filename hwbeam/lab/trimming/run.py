@@ -66,6 +66,11 @@ class TrimRequest:
             raise InputError(f"{argument('trim')} is a whole number of readings per beam")
         require_range(f"{argument('trim')}, in readings per beam,", self.readings, MIN_READINGS, MAX_READINGS)
         check_size(board)
+        if board.has_delays:
+            raise InputError(
+                "trimming at one frequency would wrap a true time delay's codes; "
+                f"calibrate with {argument('states', True)} instead"
+            )
         patterns.check_can_turn(board, 3)
         if not fits_search(board.array):
             raise InputError(f"the elements of {board.name} are too far apart for {argument('trim')}")

@@ -68,9 +68,10 @@ def _quantizer_document(spec: QuantizerSpec) -> dict[str, Any]:
     """Only the settings that it uses."""
     if spec.searches:
         return spec.model_dump(exclude_none=True)
+    band = spec.model_dump(include={"bandwidth_hz"}, exclude_none=True)
     if not spec.draws:
-        return {"name": "round"}
-    return {"function" if spec.function else "name": spec.label, "seed": spec.seed}
+        return {"name": "round"} | band
+    return {"function" if spec.function else "name": spec.label, "seed": spec.seed} | band
 
 
 def broadside_table(board: Board) -> Table:
