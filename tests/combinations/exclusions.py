@@ -39,8 +39,15 @@ REFUSALS = [
     _refusal("hold at one frequency only", element="embedded", frequency="other_frequency two_frequencies"),
     _refusal("hold at one frequency only", element="embedded", calibration="interpolated"),
     _refusal(
+        "two phases, so calibrating it needs readings with a phase",
+        hardware="reflecting_cells",
+        calibration="calibrated interpolated over_temperature",
+        bench=" ".join(name for name in AXES["bench"] if name != "network_analyser"),
+    ),
+    _refusal("at least 3 phases", hardware="reflecting_cells", command="trim"),
+    _refusal(
         "no T/R switch, so it has no transmit mode",
-        hardware="shifter_and_attenuator three_phase_bits measured_states iq_words",
+        hardware="shifter_and_attenuator three_phase_bits measured_states reflecting_cells iq_words",
         mode="transmit both_modes",
     ),
 ]

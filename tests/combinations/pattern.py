@@ -86,7 +86,8 @@ class Pattern:
         is_top[first[rise_db > 1e-9]] = False
         is_top[second[rise_db < -1e-9]] = False
         tops = np.flatnonzero(is_top)
-        _, distinct = np.unique(self.sky.directions[tops].round(9) + 0.0, axis=0, return_index=True)
+        # The samples around the pole count as one, or a beam at broadside would crowd out its sidelobes.
+        _, distinct = np.unique(self.sky.directions[tops].round(4) + 0.0, axis=0, return_index=True)
         tops = tops[distinct]
         tops = tops[np.argsort(-self.samples_db[tops])][:_MOST_LOBES]
         places = self.sky.directions[tops]

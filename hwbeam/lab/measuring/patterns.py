@@ -14,12 +14,17 @@ _NEAR_IN_GAIN = 0.1  # of the attenuator's states
 _WEAKEST_SHARE_DB = -20.0  # weaker states are set as often as this one, so that the gain law's end shows
 
 
-def check_can_turn(board: Board, steps: int) -> None:
-    """Without a phase, readings need three phases to tell an error from its negative; with it, two."""
+def count_phases(board: Board) -> int:
+    """How many clearly different phases a channel has, up to 16."""
     turned = board.channel.gains(
         board.channel.nearest(np.outer(phasor(np.arange(16) * np.pi / 8), np.ones(len(board.array))))
     )
-    if len(np.unique(np.round(turned[:, 0] / np.abs(turned[:, 0]), 1))) < steps:
+    return len(np.unique(np.round(turned[:, 0] / np.abs(turned[:, 0]), 1)))
+
+
+def check_can_turn(board: Board, steps: int) -> None:
+    """Without a phase, readings need three phases to tell an error from its negative; with it, two."""
+    if count_phases(board) < steps:
         raise InputError(
             f"this needs channels with at least {steps} phases, and those of {board.name} have fewer"
         )

@@ -55,6 +55,23 @@ def measured_states(case):
     )
 
 
+@value("hardware")
+def reflecting_cells(case):
+    """One bit, as on the OpenSourceRIS: the states differ in gain, and their phases part with frequency."""
+    gain_db = np.array([-3.3, 0.0])
+
+    def phase_deg(ratio):
+        return np.array([0.0, 172 + 400 * (ratio - 1)])
+
+    tables = [
+        {"frequency_hz": one * DESIGN_HZ, "phase_deg": phase_deg(one).tolist(), "gain_db": gain_db.tolist()}
+        for one in (0.9, 1.0, 1.1)
+    ]
+    cell = _part(case, "cell.toml", kind="phase-shifter", bits=1, step_deg=180, by_frequency=tables)
+    _behind_shift_registers(case, cell)
+    case.law = lambda codes, ratio: polar(gain_db[codes[:, 0]], phase_deg(ratio)[codes[:, 0]])
+
+
 @cache
 def _adar1000_gains():
     """The measured gain law, from the part's file. The last state is off."""
