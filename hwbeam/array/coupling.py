@@ -20,7 +20,12 @@ def with_coupling(array: Array, path: Path, frequency_hz: float | None, model: s
     embedded = array.element_model is not None and not array.element_model.is_shared
     with overruled(path) as file:
         coupling = Coupling(read_touchstone(file), frequency_hz, None if embedded else model)
-    if len(coupling.s) != len(array):
+    if array.subarrays is not None and len(coupling.s) != len(array.radiators):
+        raise InputError(
+            f"{path} couples {len(coupling.s)} elements; with subarrays it needs a port for each of the "
+            f"{len(array.radiators)} radiators"
+        )
+    if len(coupling.s) != len(array.radiators):
         raise InputError(f"{path} couples {len(coupling.s)} elements; this array has {len(array)}")
     if np.linalg.norm(coupling.s, 2) > _PASSIVE:
         warn(f"{path} gives out more power than it takes in; check that it is the array's own S-matrix")

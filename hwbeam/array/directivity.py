@@ -22,6 +22,8 @@ _ELEMENT_NODES = 40  # over half a turn, for the element pattern; cos:100 is the
 
 def radiated_power(array: Array, weights: Complexes) -> float:
     """In both polarizations. Isotropic elements have a closed form: sum w[m] w[n]* sinc(2 pi distance)."""
+    if array.subarrays is not None:
+        return radiated_power(array.radiators, array.radiator_weights(weights))
     if array.has_real_elements:
         if len(array) <= _KEPT_MATRIX_ELEMENTS and array.planar and not has_array_factor(array):
             return float(np.vdot(weights, _integrated_matrix(array) @ weights).real)
@@ -112,7 +114,7 @@ def _quadrature(array: Array) -> tuple[Floats, Floats]:
         around = np.array([np.pi / 2])
         around_shares = np.ones(1)
     else:
-        across_wl = 2 * float(np.linalg.norm(array.xyz_wl[:, 1:], axis=1).max())
+        across_wl = 2 * float(np.linalg.norm(array.radiators.xyz_wl[:, 1:], axis=1).max())
         front, front_shares = _half_turn(across_wl, nodes)
         around = np.append(front, -front)
         around_shares = np.tile(front_shares, 2)

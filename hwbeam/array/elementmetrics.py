@@ -20,11 +20,12 @@ def element_metrics(
 ) -> dict[str, float | None]:
     result: dict[str, float | None] = {"scan_loss_db": scan_loss_db(array, weights, peak)}
     if (scale := _gain_scale(array)) is not None:
-        result["realized_gain_dbi"] = float(to_db(scale * peak_power / power(weights).sum())) / 2
+        fed = power(array.aperture_weights(weights)).sum()
+        result["realized_gain_dbi"] = float(to_db(scale * peak_power / fed)) / 2
     if is_polarized(array):
         result |= _polarization_levels(array, weights, peak, peak_power)
     if array.coupling is not None:
-        incident = weights * array.feed_factors
+        incident = array.radiator_weights(weights) * array.radiators.feed_factors
         reflected = array.coupling.s @ incident
         driven = np.abs(incident) > _DRIVEN * np.abs(incident).max()
         result["active_reflection_db"] = float(to_db(reflected[driven] / incident[driven]).max())
@@ -60,8 +61,7 @@ def co_and_cross(array: Array, weights: Complexes, u: Floats, v: Floats) -> tupl
 def _gain_scale(array: Array) -> float | None:
     """None where the weights are not the waves into the ports for which the patterns give the gain."""
     model = array.element_model
-    feed = array.feed
-    is_lit = feed is not None and (feed.point_wl is not None or feed.incident is not None)
+    is_lit = array.feed is not None and array.feed.is_wave
     is_modelled = array.coupling is not None and array.coupling.drive is not None
     return None if model is None or is_lit or is_modelled or array.focus_wl is not None else model.gain_scale
 

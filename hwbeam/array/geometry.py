@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hwbeam.array import steering
 from hwbeam.array.elements import ONE_FREQUENCY, CutModel, ElementModel
 from hwbeam.array.elements import ElementPatterns as ElementPatterns
-from hwbeam.array.feeds import Coupling, Feed
+from hwbeam.array.feeds import Coupling, Feed, Subarrays
 from hwbeam.array.lattice import Lattice, find_lattice
 from hwbeam.array.polarization import strongest_polarization
 from hwbeam.array.vectors import coarse_sphere, unit_vectors
@@ -59,7 +59,8 @@ class Array:
     ----------
     positions_wl : ndarray, shape (elements, 2) or (elements, 3)
         Each element's x and y, in wavelengths from the array's centre, and z if they are not in one plane.
-        It is read-only: `from_positions` makes an array with other positions.
+        It is read-only: `from_positions` makes an array with other positions. With subarrays, there is a row
+        for each channel: the centre of its radiators.
 
     Methods
     -------
@@ -87,6 +88,9 @@ class Array:
     # For element patterns from files: their checksums, and how they were read. The model itself is fitted in
     # single precision, and so differs between processors.
     pattern_files: tuple[object, ...] | None = None
+    # With these, the positions and the feed's lines are by channel. The element patterns, the orientations
+    # and the coupling are by radiator.
+    subarrays: Subarrays | None = None
 
     @classmethod
     def grid(cls, columns: int, rows: int = 1, spacing_wl: float | Sequence[float] = 0.5) -> Self:
@@ -175,6 +179,51 @@ class Array:
         return len(self.positions_wl)
 
     @property
+    def radiators(self) -> "Array":
+        """The whole aperture, as if each radiator had a channel. Its weights are `radiator_weights`."""
+        return self if self.subarrays is None else self._radiators
+
+    @cached_property
+    def _radiators(self) -> "Array":
+        assert self.subarrays is not None
+        places = self.positions_wl[self.subarrays.channel_of] + self.subarrays.offsets_wl
+        feed = self.subarrays.feed_of_radiators(self.feed)
+        return replace(self, positions_wl=places, feed=feed, subarrays=None)
+
+    def has_positions_of(self, other: "Array") -> bool:
+        """Those of the channels, and of the radiators that they feed."""
+        pairs = ((self, other), (self.radiators, other.radiators))
+        return all(len(a) == len(b) and np.allclose(a.xyz_wl, b.xyz_wl) for a, b in pairs)
+
+    def radiator_weights(self, weights: Complexes) -> Complexes:
+        """Each radiator has the weight of its channel. Both are on the last axis."""
+        return weights if self.subarrays is None else weights[..., self.subarrays.channel_of]
+
+    def aperture_weights(self, weights: Complexes) -> Complexes:
+        """As `radiator_weights`, times the taper inside the subarrays."""
+        return weights if self.subarrays is None else self.radiator_weights(weights) * self.subarrays.taper
+
+    def channel_sums(self, values: Complexes) -> Complexes:
+        """Over each channel's radiators, which are on the last axis."""
+        return values if self.subarrays is None else self.subarrays.summed(values)
+
+    @cached_property
+    def shared_subarray(self) -> "Array | None":
+        """The radiators of one subarray about the origin, if all the subarrays have the same pattern."""
+        shared = self.subarrays and self.subarrays.shared
+        is_lit = self.feed is not None and self.feed.is_wave
+        if shared is None or is_lit or self.coupling is not None or not self.sees_elements_alike:
+            return None
+        return replace(self, positions_wl=np.zeros((1, 2)), feed=None, subarrays=shared).radiators
+
+    @property
+    def sees_elements_alike(self) -> bool:
+        """Whether the radiators lie in a plane, share one pattern, and are seen from the far field."""
+        model = self.element_model
+        are_alike = model is None or (model.is_shared and self.orientations is None)
+        return are_alike and not self.has_depth and self.focus_wl is None
+
+    @property
     def x(self) -> Floats:
         return self.positions_wl[:, 0]
 
@@ -184,6 +233,7 @@ class Array:
 
     @cached_property
     def extent_wl(self) -> tuple[float, float]:
+        """Of the channels' positions."""
         return float(np.ptp(self.x)), float(np.ptp(self.y))
 
     @cached_property
@@ -201,12 +251,12 @@ class Array:
     @cached_property
     def diameter_wl(self) -> float:
         """Of the sphere about the centre that holds every element."""
-        return 2 * float(np.linalg.norm(self.positions_wl, axis=1).max())
+        return 2 * float(np.linalg.norm(self.radiators.positions_wl, axis=1).max())
 
     @property
     def planar(self) -> bool:
         """Whether a direction takes two angles: true of every array but a line along x."""
-        return self.extent_wl[1] > 0 or self.has_depth
+        return self.radiators.extent_wl[1] > 0 or self.has_depth
 
     @property
     def axes(self) -> int:
@@ -216,6 +266,8 @@ class Array:
     @cached_property
     def whole_sphere(self) -> bool:
         """Whether beams and sidelobes behind the x-y plane count. A flat array only mirrors its front."""
+        if self.subarrays is not None:
+            return self.radiators.whole_sphere
         if not self.has_depth or self.judges_back is not None:
             return self.has_depth and bool(self.judges_back)
         faces_sideways = self.orientations is not None and self.orientations[:, 2, 2].min() < _SIDEWAYS_COSINE
@@ -228,8 +280,8 @@ class Array:
 
     @property
     def has_real_elements(self) -> bool:
-        """Whether there is an element model or mutual coupling."""
-        return self.element_patterns is not None or self.coupling is not None
+        """Whether there is an element model, a subarray or mutual coupling."""
+        return self.element_patterns is not None or self.coupling is not None or self.subarrays is not None
 
     @property
     def has_sampled_elements(self) -> bool:
@@ -258,6 +310,8 @@ class Array:
     @cached_property
     def aperture_wl(self) -> tuple[float, float]:
         """The extent plus one spacing, on each axis. A sidelobe is about 1 / aperture wide in u."""
+        if self.subarrays is not None:
+            return self.radiators.aperture_wl
         spacings = (self.lattice.dx_wl, self.lattice.dy_wl) if self.lattice else (0.5, 0.5)
         x, y = (max(extent, self.depth_wl) for extent in self.extent_wl)
         return x + spacings[0], y + spacings[1]
@@ -278,7 +332,7 @@ class Array:
     @cached_property
     def element_model(self) -> ElementModel | None:
         patterns = self.element_patterns
-        return CutModel(patterns, self.x) if isinstance(patterns, ElementPatterns) else patterns
+        return CutModel(patterns, self.radiators.x) if isinstance(patterns, ElementPatterns) else patterns
 
     @cached_property
     def co_polarization(self) -> str:
@@ -287,7 +341,7 @@ class Array:
             return self.polarization
         directions = coarse_sphere(15)
         directions = directions if self.whole_sphere else directions[directions[:, 2] > 0]
-        fields = steering.element_fields(self, directions[:, None], directions)
+        fields = steering.element_fields(self.radiators, directions[:, None], directions)
         return "x" if fields.shape[-1] == 1 else strongest_polarization(fields, directions)
 
     @cached_property
@@ -321,11 +375,15 @@ class Array:
 
     @property
     def full_gain_level(self) -> float:
-        """The highest field that weights of magnitude 1 can give."""
+        """The highest field that weights of magnitude 1 can give, with one for each radiator."""
+        if self.subarrays is not None:
+            return self.radiators.full_gain_level
         return len(self) if self.is_ideal else float(np.abs(self.strongest_steering_vector).sum())
 
     def full_gain_level_for(self, u: float, v: float) -> float:
         """For a beam that is steered there. Away from a focus, only the focus's distance counts."""
+        if self.subarrays is not None:
+            return self.radiators.full_gain_level_for(u, v)
         if self.focus_wl is None:
             return self.full_gain_level
         offset = self.unit_vectors(u, v) - self.focus_wl / np.linalg.norm(self.focus_wl)
@@ -346,6 +404,7 @@ class Array:
             band=self.band and replace(self.band, frequency_hz=self.band.frequency_hz * ratio),
             coupling=self.coupling and self.coupling.scaled(ratio),
             feed=self.feed and self.feed.scaled(ratio),
+            subarrays=self.subarrays and self.subarrays.scaled(ratio),
             focus_wl=None if self.focus_wl is None else self.focus_wl * ratio,
             centre_wl=None if self.centre_wl is None else self.centre_wl * ratio,
         )

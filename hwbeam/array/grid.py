@@ -107,7 +107,7 @@ class DirectionGrid:
         return to_uv(moved / np.linalg.norm(moved, axis=-1, keepdims=True))
 
     def field(self, array: Array, weights: Complexes) -> Complexes:
-        if self.planar and not has_array_factor(array):
+        if self.planar and not has_array_factor(array.radiators):
             return pattern(array, weights, self.u, self.v)
         if not self.planar:
             return pattern_on_line(array, weights, (-1, 0), self.steps, len(self.u_axis))

@@ -68,16 +68,18 @@ class LobeRule:
         if self.allows_ripple:
             inside = self._points_in_main_lobe(u, v)
             directions = self.array.unit_vectors(u[:inside], v[:inside])
-            levels = power(element_fields(self.array, directions[:, None], directions)).sum(axis=-1) + 1e-300
+            fields = element_fields(self.array.radiators, directions[:, None], directions)
+            levels = power(fields).sum(axis=-1) + 1e-300
             allowed[:inside] = (levels / np.minimum.accumulate(levels)).max(axis=1).clip(max=MOST_RIPPLE)
         return allowed
 
     def _points_in_main_lobe(self, u: Floats, v: Floats) -> int:
         """Of the array factor, which is the pattern with each element's field held at the path's start."""
         assert self.weights is not None
-        isotropic = self.array.bare
-        held = self.array.steering_vectors(u[0], v[0]) / isotropic.steering_vectors(u[0], v[0])
-        factor = power(pattern(isotropic, held * self.weights, u, v))
+        radiators = self.array.radiators
+        isotropic = radiators.bare
+        held = radiators.steering_vectors(u[0], v[0]) / isotropic.steering_vectors(u[0], v[0])
+        factor = power(pattern(isotropic, held * self.array.radiator_weights(self.weights), u, v))
         has_fallen = np.maximum.accumulate(factor[1:] * _ROUNDING < factor[:-1])
         rises = np.flatnonzero(has_fallen & (factor[1:] > factor[:-1] * _ROUNDING))
         return int(rises[0]) + 1 if rises.size else len(u)

@@ -67,12 +67,13 @@ def pattern_metrics(
     peak_power = lobes.peak_power
     radiated = radiated_power(array, weights)
     directivity = peak_power / radiated if radiated > 0 else None
-    total_power = float(power(weights).sum())
+    driven = array.aperture_weights(weights)
+    total_power = float(power(driven).sum())
     result |= {
         "peak_sidelobe_db": None if lobes.sidelobe is None else lobes.sidelobe_db,
         "directivity": directivity,
         "directivity_dbi": None if directivity is None else 10 * math.log10(directivity),
-        "taper_efficiency": float(np.abs(weights).sum()) ** 2 / (len(array) * total_power),
+        "taper_efficiency": float(np.abs(driven).sum()) ** 2 / (len(driven) * total_power),
         "sensitivity": total_power / peak_power,
     }
     if array.has_real_elements:
@@ -139,7 +140,7 @@ def _why_above_directivity(array: Array) -> str:
             "the directivity takes the elements' one cut to hold all round the array's axis, and so is too "
             "low if they are narrow in the other plane; give their patterns over theta and phi"
         )
-    if model.all_round.is_shared and len(array) > 1:
+    if model.all_round.is_shared and len(array.radiators) > 1:
         return (
             "that gain adds up one lone element's, and so radiates more than is fed; neighbours this close "
             "lower it by their coupling, so take the directivity as its limit, or give embedded patterns"
@@ -196,6 +197,12 @@ def grating_lobe(array: Array, steer: Direction) -> Direction | None:
     """The nearest visible repeat of a beam steered to `steer` on a rectangular or triangular grid."""
     visible = (lobe for lobe in beam_repeats(array, steer) if math.hypot(lobe.u, lobe.v) <= 1 + 1e-9)
     return next(visible, None)
+
+
+def grating_remedy(array: Array) -> str:
+    if array.subarrays is None:
+        return "steer less or space the elements closer"
+    return "steer less or use smaller subarrays"
 
 
 def beam_repeats(array: Array, steer: Direction) -> list[Direction]:

@@ -58,6 +58,8 @@ def field_toward(
     array: Array, beams: Complexes, directions: Floats, polarization: str | None = None
 ) -> Complexes:
     """For rows of weights and unit vectors, with shape (beams, directions)."""
+    if array.subarrays is not None:
+        return field_toward(array.radiators, array.radiator_weights(beams), directions, polarization)
     if polarization is not None:
         if polarization not in POLARIZATIONS:
             raise InputError(f"unknown polarization {polarization!r}; {suggest(polarization, POLARIZATIONS)}")
@@ -89,6 +91,8 @@ def _steering_matrix(array: Array, packed_directions: bytes, polarized: bool = F
 
 def polarized_field(array: Array, beams: Complexes, directions: Floats) -> Complexes:
     """With shape (beams, directions, 1 or 2): a scalar field, or its Ludwig 3 x and y components."""
+    if array.subarrays is not None:
+        return polarized_field(array.radiators, array.radiator_weights(beams), directions)
     if has_array_factor(array):
         factor = pattern(array.bare, _excitations(array, beams), directions[:, 0], directions[:, 1])
         return factor[..., None] * steering.element_fields(array, directions[:, None], directions)[:, 0]
@@ -102,9 +106,7 @@ def polarized_field(array: Array, beams: Complexes, directions: Floats) -> Compl
 
 def has_array_factor(array: Array) -> bool:
     """Whether the pattern is one element's pattern times the array factor of a flat array."""
-    model = array.element_model
-    alike = model is None or (model.is_shared and array.orientations is None)
-    return alike and not array.has_depth and array.focus_wl is None
+    return array.sees_elements_alike if array.subarrays is None else array.shared_subarray is not None
 
 
 def _excitations(array: Array, beams: Complexes) -> Complexes:
@@ -138,6 +140,8 @@ def pattern_on_line(
 
 def pattern_on_grid(array: Array, weights: Complexes, u: Floats, v: Floats) -> Complexes:
     """The field at every (u, v), one row for each v."""
+    if array.subarrays is not None:
+        return pattern_on_grid(array.radiators, array.radiator_weights(weights), u, v)
     if not array.is_ideal:
         if not has_array_factor(array):
             return pattern(array, weights, u, v[:, None])

@@ -1,4 +1,4 @@
-"""The keys of the [array] table that say where the elements are."""
+"""The keys of the [array] table that say where the elements are, and which of them share a channel."""
 
 from dataclasses import replace
 from typing import Any, Self
@@ -175,6 +175,29 @@ class Placement(Section):
             return Array.grid(columns, rows, spacing)
         line = Array.from_positions(np.cumsum([0, *gaps]) * Array.grid(2, 1, spacing).extent_wl[0])
         return replace(line, centre_wl=None)
+
+
+class Grouping(Section):
+    subarray: int | list[int] | None = None
+    subarray_groups: list[list[int]] | None = None  # the radiators of each channel
+    subarray_taper: list[float] | None = None
+    subarray_tilt_deg: float | list[float] | None = None
+
+    @model_validator(mode="after")
+    def _grouping_is_unambiguous(self) -> Self:
+        if self.subarray is not None and self.subarray_groups is not None:
+            raise ValueError("give subarray or subarray_groups, not both")
+        if isinstance(self.subarray, list) and len(self.subarray) != 2:
+            raise ValueError("subarray is one number, or two for x and y")
+        if isinstance(self.subarray_tilt_deg, list) and len(self.subarray_tilt_deg) != 2:
+            raise ValueError("subarray_tilt_deg is one angle, or [theta, phi]")
+        if not self.has_grouping and (self.subarray_taper is not None or self.subarray_tilt_deg is not None):
+            raise ValueError("subarray_taper and subarray_tilt_deg need subarray or subarray_groups")
+        return self
+
+    @property
+    def has_grouping(self) -> bool:
+        return self.subarray is not None or self.subarray_groups is not None
 
 
 def _warn_if_a_length(spacing_wl: float, wavelength_m: float) -> None:

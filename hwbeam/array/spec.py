@@ -12,7 +12,7 @@ from hwbeam.array.elementmetrics import is_polarized
 from hwbeam.array.feeds import Feed
 from hwbeam.array.geometry import SPEED_OF_LIGHT, Array
 from hwbeam.array.orientation import orientations, outward_normals
-from hwbeam.array.placement import Placement
+from hwbeam.array.placement import Grouping, Placement
 from hwbeam.array.vectors import from_angles
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
@@ -28,7 +28,7 @@ _FARTHEST_POINT_WL = 1e12
 _OFF_CENTRE_WL = 0.05  # positions whose centre lies nearer to the origin count as centred
 
 
-class ArraySpec(Placement):
+class ArraySpec(Grouping, Placement):
     element: str | None = None
     element_patterns: str | None = None
     add_position_phase: bool = False
@@ -67,13 +67,16 @@ class ArraySpec(Placement):
 
     def build(self, frequency_hz: float | None, folder: Path, geometry: Array | None = None) -> Array:
         """`geometry` takes the place of the positions, when a board gives them."""
+        given = geometry
+        if given is not None and given.subarrays is not None:  # the elements' keys describe the radiators
+            geometry = replace(given.radiators, feed=None)
         if self.element_patterns is None:
             array = self._oriented(self.place(frequency_hz, self.elements, geometry))
         else:
             path = folder / self.element_patterns
             checksums: list[int] = []
             with recording_checksums(checksums):
-                array, frequency_hz = self._with_pattern_files(frequency_hz, path, geometry)
+                array, frequency_hz = self._with_pattern_files(frequency_hz, path, geometry, given)
             reading = (overrule_of(path).text or None, self.cut, self.component, self.add_position_phase)
             array = replace(array, pattern_files=(*checksums, *reading) if checksums else None)
         if self.element is not None:
@@ -89,14 +92,31 @@ class ArraySpec(Placement):
             if not is_polarized(array):
                 raise InputError(f"{argument('polarization')} needs polarized elements, and these are not")
             array = replace(array, polarization=self.polarization)
+        array = self._grouped(array, given)
         if self.coupling is not None:
             array = with_coupling(array, folder / self.coupling, frequency_hz, self.coupling_model)
         array = self._focused(self._fed(array, frequency_hz), frequency_hz)
         self._warn_of_unused(array)
         return array
 
+    def _grouped(self, radiators: Array, given: Array | None) -> Array:
+        """Into the subarrays of these keys, or back into those of the `given` array."""
+        if given is not None and given.subarrays is not None:
+            if self.has_grouping:
+                raise InputError(f"the array has its own subarrays; drop {argument('subarray')}")
+            return replace(
+                radiators, positions_wl=given.positions_wl, feed=given.feed, subarrays=given.subarrays
+            )
+        if not self.has_grouping:
+            return radiators
+        if radiators.feed is not None:
+            raise InputError(f"{argument('subarray')} cannot group an array that has its feed already")
+        from hwbeam.array.subarrays import grouped
+
+        return grouped(radiators, self, self.elements)
+
     def _with_pattern_files(
-        self, frequency_hz: float | None, path: Path, geometry: Array | None
+        self, frequency_hz: float | None, path: Path, geometry: Array | None, given: Array | None
     ) -> tuple[Array, float | None]:
         """Also the frequency, which is the files' own if none is given."""
         # The readers take a tenth of the main job's time to import.
@@ -113,6 +133,12 @@ class ArraySpec(Placement):
             geometry = Array.from_positions(files.positions_m / wavelength_m)
         elements = files.count if self.elements is None and files.count > 1 else self.elements
         array = self._oriented(self.place(files.frequency_hz, elements, geometry))
+        has_subarrays = self.has_grouping or (given is not None and given.subarrays is not None)
+        if has_subarrays and files.count not in (1, len(array)):
+            raise InputError(
+                f"{path.name} has {files.count} patterns; with subarrays, give one, or one for each of the "
+                f"{len(array)} radiators. Patterns of whole subarrays need their centres, and no grouping"
+            )
         array = with_element_files(array, files, self.add_position_phase, is_up_given=self.up is not None)
         return array, frequency_hz or files.frequency_hz
 
@@ -161,7 +187,7 @@ class ArraySpec(Placement):
         if feed is given:
             return array
         array = replace(array, feed=feed)
-        if not array.feed_factors.any():
+        if not array.radiators.feed_factors.any():
             raise InputError("the feed lights no element, as they all face away from it")
         return array
 
@@ -194,7 +220,7 @@ class ArraySpec(Placement):
                 warn(
                     f"{argument(name)} is in the coordinates of the positions, whose centre is at {centre} m"
                 )
-        nearest = min(np.linalg.norm(array.xyz_wl - point, axis=1).min(), np.linalg.norm(point))
+        nearest = min(np.linalg.norm(array.radiators.xyz_wl - point, axis=1).min(), np.linalg.norm(point))
         if nearest < _NEAREST_POINT_WL:
             raise InputError(
                 f"{argument(name)} is only {nearest:.2g} wavelengths from the array, and the limit is "
@@ -207,7 +233,8 @@ class ArraySpec(Placement):
         """A key that has one entry for each element; zeros if it is not given."""
         values = getattr(self, name)
         if values is not None and len(values) != len(array):
-            raise InputError(f"{name} has {len(values)} entries, and the array has {len(array)} elements")
+            each = "elements" if array.subarrays is None else "subarrays"
+            raise InputError(f"{name} has {len(values)} entries, and the array has {len(array)} {each}")
         return np.zeros(len(array)) if values is None else np.array(values, float)
 
     def _warn_of_unused(self, array: Array) -> None:

@@ -4,14 +4,16 @@
 
 The path factor is exp(+j 2 pi p.r) in the far field. On a sphere of radius R about the array's centre it is
 (R / d) exp(-j 2 pi (d - R)), for the distance d from the element, which tends to the same as R grows.
+Where a channel feeds a subarray, its g is the sum of those of its radiators.
 """
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from hwbeam.array.elements import ElementModel
-from hwbeam.array.feeds import Coupling, Feed
+from hwbeam.array.feeds import Coupling, Feed, Subarrays
 from hwbeam.array.polarization import (
     component,
     ludwig3_basis,
@@ -24,6 +26,7 @@ from hwbeam.base.numeric import Complexes, Floats, phasor
 _NEAREST_WL = 0.5  # closer to an element than this, its far-field pattern and 1/d no longer hold
 # On a cylinder's axis every patch is at its horizon, and all would radiate there and nowhere beside it.
 _OFF_AXIS = np.array([1e-10, 0, 0])
+_BLOCK_VALUES = 2**18  # directions times radiators, for each temporary array
 
 
 class Radiators(Protocol):
@@ -47,10 +50,18 @@ class Radiators(Protocol):
     def feed_factors(self) -> Complexes: ...
     @property
     def focus_wl(self) -> Floats | None: ...
+    @property
+    def subarrays(self) -> Subarrays | None: ...
+    @property
+    def radiators(self) -> "Radiators": ...
+    @property
+    def shared_subarray(self) -> "Radiators | None": ...
 
 
 def steering_vectors(array: Radiators, directions: Floats) -> Complexes:
     """For unit vectors (M, 3), with shape (M, elements). Of polarized elements, one component."""
+    if array.subarrays is not None:
+        return _of_subarrays(steering_vectors, array, directions)
     paths, seen = _paths(array, directions)
     if array.element_model is not None:
         paths *= one_component(array, element_fields(array, seen, directions), directions)
@@ -59,14 +70,30 @@ def steering_vectors(array: Radiators, directions: Floats) -> Complexes:
 
 def polarized_steering_vectors(array: Radiators, directions: Floats) -> Complexes:
     """With shape (1 or 2, M, elements): a scalar field, or the Ludwig 3 x and y components."""
+    if array.subarrays is not None:
+        return _of_subarrays(polarized_steering_vectors, array, directions)
     paths, seen = _paths(array, directions)
     return _at_channels(array, paths * np.moveaxis(element_fields(array, seen, directions), -1, 0))
+
+
+def _of_subarrays(
+    vectors: Callable[[Radiators, Floats], Complexes], array: Radiators, directions: Floats
+) -> Complexes:
+    """The sum over each channel's radiators. Subarrays that are alike need it only once."""
+    assert array.subarrays is not None
+    if array.shared_subarray is not None:
+        pattern = vectors(array.shared_subarray, directions).sum(axis=-1, keepdims=True)
+        return np.asarray(pattern * path_factors(array, directions))
+    count = 1 + len(directions) * len(array.radiators.xyz_wl) // _BLOCK_VALUES
+    blocks = np.array_split(directions, count)
+    return np.concatenate([array.subarrays.summed(vectors(array.radiators, one)) for one in blocks], axis=-2)
 
 
 def element_fields(array: Radiators, seen: Floats, directions: Floats, whole: bool = False) -> Complexes:
     """The model's fields along each element's own ray, `seen`, in the Ludwig 3 basis of `directions`.
 
     A probe misses the part of a field that lies along its own direction. With `whole`, no part is lost.
+    Of an array with subarrays, pass its `radiators`.
     """
     model = array.element_model
     if model is None:
@@ -135,7 +162,10 @@ def _reception(array: Radiators, rays: Floats, axis: Floats) -> Complexes:
     """An element of a surface receives the feed's wave through the pattern that it radiates with.
 
     That wave is transverse to each ray, with the polarization that it has on the feed's `axis`.
+    A subarray's channel has only the wave at its centre, and the rest is left to its radiators.
     """
+    if array.subarrays is not None:
+        return np.ones(1, complex)
     fields = element_fields(array, rays[None], axis[None], whole=True)
     return np.asarray(one_component(array, fields, axis[None])[0])
 

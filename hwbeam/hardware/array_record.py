@@ -3,7 +3,8 @@
 The steering vector is g[n] = e[n] p[n] f[n]: the element's response with its coupling, the path factor, and
 the feed's factor (see `array.steering`). The feed and the focus are a few numbers, so they are recorded whole
 and can be put back on an array. Element patterns and coupling come from files, so e[n] is only sampled, which
-is enough to tell whether an array has the same.
+is enough to tell whether an array has the same. A subarray's pattern is part of e[n], and its grouping is
+recorded whole as well.
 """
 
 from collections.abc import Sequence
@@ -11,10 +12,10 @@ from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hwbeam.array.directions import Direction
-from hwbeam.array.feeds import Feed
+from hwbeam.array.feeds import Feed, Subarrays
 from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError, ignoring_warnings
 from hwbeam.base.numeric import Complexes, Floats
@@ -23,11 +24,44 @@ from hwbeam.base.tomlfile import Section
 # Rms and relative: 1.1 degrees or 0.17 dB, which is about what a calibration can resolve.
 _SAME_RESPONSE = 0.02
 _SAME_FOCUS = 1e-3  # of its distance
+_SAME_SUBARRAY = 2e-3  # in wavelengths, which is under a degree of phase; and in amplitude
 _DIGITS = 9
-_OPTIONAL_FIELDS = ("element_patterns", "orientations", "polarization", "coupling", "focus_wl")  # of an Array
+_RADIATOR_FIELDS = ("element_patterns", "orientations", "polarization", "coupling")  # of an Array
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+class SubarraysRecord(Section):
+    """The fields of `Subarrays`, each by radiator."""
+
+    channels: list[int] = Field(min_length=1)
+    offsets_wl: list[Pair] | list[Vector]
+    taper: list[float]
+    line_lengths_wl: list[float]
+
+    @model_validator(mode="after")
+    def _has_each_radiator(self) -> Self:
+        if not len(self.channels) == len(self.offsets_wl) == len(self.taper) == len(self.line_lengths_wl):
+            raise ValueError("each list of the subarrays has one entry for each radiator")
+        return self
+
+    @classmethod
+    def of(cls, subarrays: Subarrays) -> Self:
+        return cls(
+            channels=subarrays.channel_of.tolist(),
+            offsets_wl=_listed(subarrays.offsets_wl),
+            taper=_listed(subarrays.taper),
+            line_lengths_wl=_listed(subarrays.line_lengths_wl),
+        )
+
+    def build(self) -> Subarrays:
+        return Subarrays(
+            np.array(self.channels),
+            np.array(self.offsets_wl),
+            np.array(self.taper),
+            np.array(self.line_lengths_wl),
+        )
 
 
 class ArrayRecord(Section):
@@ -40,13 +74,14 @@ class ArrayRecord(Section):
     focus_wl: Vector | None = None
     directions: list[Pair] = Field(default_factory=list)  # [u, v] at which e[n] was sampled
     element_responses: list[Pair] | None = None  # [re, im] by direction, then element; None: all are 1
+    subarrays: SubarraysRecord | None = None
 
     @classmethod
     def of(cls, array: Array, frequency_hz: float | None, directions: Sequence[Direction]) -> Self:
         feed = array.feed or Feed()
         cosines = [[float(one.u), float(one.v)] for one in directions]
         has_responses = array.has_real_elements and bool(cosines)
-        return cls(
+        record = cls(
             frequency_hz=float(frequency_hz or 0),
             feed_wl=_listed(feed.point_wl),
             feed_exponent=float(feed.exponent),
@@ -57,6 +92,9 @@ class ArrayRecord(Section):
             directions=cosines,
             element_responses=_listed(_element_responses(array, cosines).ravel()) if has_responses else None,
         )
+        if array.subarrays is None:  # the key is left unset, as releases without it refuse it
+            return record
+        return record.model_copy(update={"subarrays": SubarraysRecord.of(array.subarrays)})
 
     def has_size(self, elements: int) -> bool:
         """Whether each of its lists is for so many elements."""
@@ -91,6 +129,13 @@ class ArrayRecord(Section):
             return recorded is None and array.focus_wl is None
         return bool(np.linalg.norm(recorded - array.focus_wl) <= _SAME_FOCUS * np.linalg.norm(recorded))
 
+    def has_subarrays_of(self, array: Array, frequency_hz: float | None) -> bool:
+        if self.subarrays is None or array.subarrays is None:
+            return self.subarrays is None and array.subarrays is None
+        recorded = self.subarrays.build().scaled(self._ratio_to(frequency_hz)).numbers
+        own = array.subarrays.numbers
+        return recorded.shape == own.shape and bool(np.abs(recorded - own).max() <= _SAME_SUBARRAY)
+
     def has_elements_of(self, array: Array, frequency_hz: float | None, ignored: Sequence[int] = ()) -> bool:
         """Whether the samples of e[n] are the same, but for a common factor and the `ignored` elements."""
         if not self.directions:
@@ -113,7 +158,7 @@ class ArrayRecord(Section):
 
 
 def completed(array: Array, other: Array) -> Array:
-    """`array`, with whatever it lacks of the other's feed, focus, element model and coupling."""
+    """`array`, with whatever it lacks of the other's feed, focus, subarrays, element model and coupling."""
     feed = array.feed or Feed()
     other_feed = other.feed or Feed()
     if feed.point_wl is None and feed.incident is None:
@@ -124,7 +169,10 @@ def completed(array: Array, other: Array) -> Array:
         feed = replace(feed, line_gains=other_feed.line_gains, line_lengths_wl=other_feed.line_lengths_wl)
     feed_parts = (feed.point_wl, feed.incident, feed.line_gains, feed.line_lengths_wl)
     has_feed = any(one is not None for one in feed_parts)
-    lacking = {name: getattr(other, name) for name in _OPTIONAL_FIELDS if getattr(array, name) is None}
+    if not array.has_real_elements and array.positions_wl.shape == other.positions_wl.shape:
+        array = replace(array, subarrays=other.subarrays)
+    names = ("focus_wl", *_RADIATOR_FIELDS) if len(array.radiators) == len(other.radiators) else ("focus_wl",)
+    lacking = {name: getattr(other, name) for name in names if getattr(array, name) is None}
     return replace(array, feed=feed if has_feed else None, **lacking)
 
 

@@ -106,7 +106,8 @@ class Calibration(ChannelErrors):
             return keys
         others = keys.get("other_points")
         has_other_delays = isinstance(others, list) and any(getattr(one, "delay_ps", None) for one in others)
-        if keys.get("delay_ps") is not None or has_other_delays:
+        has_subarrays = getattr(keys.get("array"), "subarrays", None) is not None
+        if keys.get("delay_ps") is not None or has_other_delays or has_subarrays:
             return {"format_version": CALIBRATION_FORMAT_VERSION} | keys
         if keys.get("temperature_c") is not None:
             return {"format_version": _VERSION_WITHOUT_DELAYS} | keys

@@ -121,6 +121,8 @@ class Scope(Section):
         """A focus is no difference, nor is one stated incident wave for another: neither is the unit's."""
         if not assumed.has_size(len(array)):
             return "number of elements"
+        if not assumed.has_subarrays_of(array, frequency_hz):
+            return "grouping into subarrays"
         if assumed.incident is not None and array.feed is not None and array.feed.incident is not None:
             array = replace(array, feed=replace(array.feed, incident=np.array(assumed.incident)))
         if not assumed.has_feed_of(array, frequency_hz, self.dead_elements):

@@ -60,7 +60,7 @@ LINES = [
 ]
 # A value other than the default, for each flag that takes one and offers no choices.
 VALUES = """
-    board=adar16 elements=5 spacing=0.7 layout=ring gaps=1,3,2
+    board=adar16 elements=5 spacing=0.7 layout=ring gaps=1,3,2 subarray=2
     positions=../in/uneven-positions.csv element-patterns=../in/six.csv coupling=../in/pair.s2p dead=1
     frequency=2.3GHz design-frequency=2.3GHz phase-bits=4 atten-bits=3 atten-step=2 word-bits=7
     delay-bits=6 delay-step=40 bandwidth=200MHz

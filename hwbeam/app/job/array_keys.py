@@ -120,6 +120,7 @@ def _incident(name: str, value: Any) -> Keys:
 
 _READERS: dict[str, Callable[[str, Any], Keys]] = {
     "elements": _elements,
+    "subarray": _elements,
     "gaps": _gaps,
     "spacing_wl": _spacing,
     "radius_wl": _radius,

@@ -143,6 +143,11 @@ class Evaluation:
             "convention": CONVENTION,
             "positions_wl": (self.array.positions_wl + 0.0).tolist(),
         }
+        if self.array.subarrays is not None:
+            document["radiators"] = {
+                "positions_wl": (self.array.radiators.positions_wl + 0.0).tolist(),
+                "channels": self.array.subarrays.channel_of.tolist(),
+            }
         if is_polarized(self.array):
             document["co_polarization"] = self.array.co_polarization
         if self.board is not None:

@@ -3,10 +3,9 @@
 import numpy as np
 
 from hwbeam.app.job.job import Job
-from hwbeam.app.job.request import MODEL_KEYS, RequestKeys, override
+from hwbeam.app.job.request import GROUPING_KEYS, MODEL_KEYS, RequestKeys, override
 from hwbeam.app.job.setup import Setup, board_object
 from hwbeam.app.options.keywords import GEOMETRY, Keywords
-from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, warn
 from hwbeam.base.text import frequency_text
@@ -44,6 +43,8 @@ def _lost_keys(saved: RequestKeys, request: RequestKeys, keywords: Keywords, kee
         keys += ["layout"]
     if keywords.given("elements", "gaps") and not keywords.given("spacing_wl"):
         keys += ["spacing_wl", "spacing_mm"]
+    if not keywords.given("board"):
+        keys += GROUPING_KEYS
     if not keeps_model:
         keys += MODEL_KEYS
     stated = saved.array.model_dump(exclude_defaults=True)
@@ -73,7 +74,7 @@ def takes_board_frequency(keywords: Keywords, earlier: Job) -> bool:
     if len(earlier.setup.grid.frequencies_hz) != 1:
         return False
     board = Setup.of(keywords.only(["board"])).named_board
-    if board is None or board.frequency_hz is None or not _same_positions(board.array, earlier.array):
+    if board is None or board.frequency_hz is None or not board.array.has_positions_of(earlier.array):
         return False
     if board.frequency_hz != earlier.setup.frequency_hz:
         warn(
@@ -97,13 +98,9 @@ def gives_same_beams(setup: Setup, earlier: Setup) -> bool:
         return True
     are_bare = all(one.is_ideal and one.band is None for one in (setup.array, earlier.array))
     has_no_points = setup.grid.is_single and "tx" not in setup.grid.modes
-    return are_bare and has_no_points and _same_positions(setup.array, earlier.array)
+    return are_bare and has_no_points and setup.array.has_positions_of(earlier.array)
 
 
 def _is_same_array(setup: Setup, earlier: Setup) -> bool:
     retuned = scaled_to(earlier.array, earlier.frequency_hz, setup.frequency_hz)
-    return _same_positions(setup.array, earlier.array) or _same_positions(setup.array, retuned)
-
-
-def _same_positions(first: Array, second: Array) -> bool:
-    return len(first) == len(second) and bool(np.allclose(first.xyz_wl, second.xyz_wl))
+    return setup.array.has_positions_of(earlier.array) or setup.array.has_positions_of(retuned)

@@ -10,7 +10,7 @@ from pydantic import Field
 from hwbeam.app.job.array_keys import array_keys, plain, steers_behind
 from hwbeam.app.job.points import PointGrid, with_band_steps
 from hwbeam.app.options.keywords import GEOMETRY, SHARED, Keywords
-from hwbeam.array.placement import Placement
+from hwbeam.array.placement import Grouping, Placement
 from hwbeam.array.spec import ArraySpec
 from hwbeam.base.tomlfile import Section, load_toml, validate
 from hwbeam.beams.quantization.quantizer import QuantizerSpec, quantizer_keys
@@ -21,13 +21,17 @@ from hwbeam.targets.table.design_format import DESIGN_FORMAT_VERSION, is_broadsi
 
 SectionT = TypeVar("SectionT", bound=Section)
 
+GROUPING_KEYS = tuple(Grouping.model_fields)
 # The keys of [array] that say how its elements radiate and are fed, and not where they are.
-MODEL_KEYS = tuple(key for key in ArraySpec.model_fields if key not in Placement.model_fields)
+MODEL_KEYS = tuple(
+    key for key in ArraySpec.model_fields if key not in (*Placement.model_fields, *GROUPING_KEYS)
+)
 _STAGES = ("phase_bits", "atten_bits", "atten_step_db", "delay_bits", "delay_step_ps", "phase_only")
 # A keyword replaces these saved keys of its table too, as they say the same thing in another way.
 _ALSO_REPLACED = {
     "spacing_wl": ("spacing_wl", "spacing_mm"),
     "radius_wl": ("radius_wl", "radius_mm"),
+    "subarray": ("subarray_groups",),
     "element": ("element_patterns", "add_position_phase", "cut", "component"),
     "element_patterns": ("element",),
     "facing": ("normals",),

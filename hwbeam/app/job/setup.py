@@ -53,6 +53,11 @@ class Setup:
                 f"array with {argument('elements')} or {argument('positions')}, but not both"
             )
         board = self.given if self.spec.board is None else find_board(self.spec.board, Path())
+        if isinstance(board, Board) and self.spec.array.has_grouping:
+            raise InputError(
+                f"a board has its own channels and their radiators; drop {argument('subarray')}, "
+                "or give elements and subarray under [array] in a copy of the board file"
+            )
         return board.at(OperatingPoint(self.grid.middle_hz, board.mode)) if isinstance(board, Board) else None
 
     @property

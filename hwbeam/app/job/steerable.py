@@ -12,12 +12,12 @@ from hwbeam.app.job.setup import Setup
 from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import BROADSIDE, Direction, as_directions, parse_sector
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import grating_lobe
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import dump_toml
 from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams, design_at_points, resolved_spec
 from hwbeam.beams.synthesis.spec import BeamSpec, listed_places
 from hwbeam.hardware.board import Board
@@ -76,7 +76,7 @@ class SteerablePlan:
         codes = steering.codes([beam.aim], point)
         gains = board.gains(codes[0])
         warn_if_mispointed([(board.array, board, beam, gains)])
-        _warn_of_grating_lobe(board, steering)
+        _warn_of_grating_lobe(board, steering, beam)
         if not mirror_beam_notice(board.array, board, beam.steer, gains):
             _warn_of_mirror_beam(board, steering)
         text = dump_toml(with_version({"steerable": True} | design_document(self.design, None)))
@@ -178,15 +178,17 @@ def _warn_of_mirror_beam(board: Board, steering: Steering) -> None:
         warn(notice)
 
 
-def _warn_of_grating_lobe(board: Board, steering: Steering) -> None:
+def _warn_of_grating_lobe(board: Board, steering: Steering, beam: Beam) -> None:
+    from hwbeam.array.grating import grating_text  # the main job has no need of it
+
     steered = SteeringRange(board, steering)
     hertz = steered.frequencies_hz(2)[-1]
     array = board.calibrated(None).at_frequency(hertz).array
     for direction in steered.edge(limit_deg=_SHORT_OF_HORIZON_DEG):
-        if lobe := grating_lobe(array, direction):
+        if lobe := grating_text(array, direction, np.abs(beam.weights), beam.design_level_db):
             where = f" at {frequency_text(hertz)}" if hertz else ""
             warn(
-                f"steered to {direction.text(array)} degrees{where}, the beam has a grating lobe at "
-                f"{lobe.text(array, 1)}; {argument('steer_deg')} FROM:TO narrows the range"
+                f"steered to {direction.text(array)} degrees{where}, the beam has {lobe}; "
+                f"{argument('steer_deg')} FROM:TO narrows the range"
             )
             return

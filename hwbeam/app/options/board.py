@@ -56,6 +56,14 @@ class ArrayDetails(TypedDict, total=False):
     spacing_wl: Annotated[
         float | Sequence[float] | str | None, _array("In wavelengths, or as 61mm.", "D|DXxDY", implied="0.5")
     ]
+    subarray: Annotated[
+        int | Sequence[int] | str | None,
+        _array(
+            "Each channel feeds a block of this many radiators.",
+            "N|NxM",
+            note="`elements` and `spacing_wl` describe the radiators; weights and codes are per channel.",
+        ),
+    ]
     layout: Annotated[
         str | None,
         _array(

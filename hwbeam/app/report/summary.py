@@ -17,9 +17,13 @@ _NO_FLOOR_DB = -99.0  # a file that shows no floor is given one of -100 dB
 def array_line(evaluation: Evaluation) -> str:
     array = evaluation.array
     board = evaluation.board
-    lattice = evaluation.array.lattice
-    size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array))
-    facts = [f"{size} elements"]
+    lattice = array.radiators.lattice
+    size = f"{lattice.columns} x {lattice.rows}" if lattice and array.planar else str(len(array.radiators))
+    facts = [
+        f"{size} elements"
+        if array.subarrays is None
+        else f"{size} radiators in {counted(len(array), 'subarray')}"
+    ]
     if board is not None:
         if band := array.band:
             facts.append(f"{frequency_text(band.low_hz)} to {frequency_text(band.high_hz)}, {band.taps} taps")

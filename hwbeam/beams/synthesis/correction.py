@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwbeam.array.derivatives import slope_row
+from hwbeam.array.derivatives import derivative_row, slope_row
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import peak_sidelobe_db
@@ -31,6 +31,8 @@ _WEAKEST_ELEMENT = 0.3  # a roll-off deeper than this is not made up for
 _FARTHEST_AIMED_U = 0.87  # beyond 60 degrees, undoing the squint would only raise a grating lobe
 _MAX_FIT_VALUES = 2**24  # directions times elements; 256 MB for each of the fit's matrices
 _COSTLIEST_FIT_DB = 6.0  # a fit that loses more gain than this is fighting elements that are not alike
+_LINE_GRID = (24, 401)  # points a lobe, and the fewest on an axis
+_PLANE_GRID = (7, 81)
 _SHADOW = 1e-6  # of the strongest element's field
 _SILENT = 0.05  # of the elements' strongest field
 
@@ -61,7 +63,10 @@ def corrected(array: Array, beam: Beam) -> Beam:
     if np.ptp(normals, axis=0).max() > 1e-6:
         # Elements that face different ways share no pattern to fit. Each counts as much as it contributes.
         return replace(beam, weights=_aimed(array, beam, plain * np.abs(look) / np.abs(look).max()))
-    grid = DirectionGrid.sized(array, line=(24, 401), plane=(7, 81))
+    if array.subarrays is not None and array.subarrays.shared is None:
+        # Nor do unequal subarrays. A taper is meant for the aperture, so a larger one should count for more.
+        return replace(beam, weights=_aimed(array, beam, plain))
+    grid = _fitted_directions(array, beam)
     if len(grid.u) * len(array) > _MAX_FIT_VALUES:
         return replace(beam, weights=_aimed(array, beam, plain))
     weights = _fitted(array, beam, grid, plain)
@@ -72,6 +77,13 @@ def corrected(array: Array, beam: Beam) -> Beam:
         )
         weights = plain
     return replace(beam, weights=weights)
+
+
+def _fitted_directions(array: Array, beam: Beam) -> DirectionGrid:
+    """Channels in one row shape only the cut through the beam, even if their subarrays fill a plane."""
+    if array.bare.planar:
+        return DirectionGrid.over(array, *_PLANE_GRID)
+    return replace(DirectionGrid.in_u_and_v(array, *_LINE_GRID), v_axis=np.array([beam.steer.v]))
 
 
 def _gain_db(look: Complexes, weights: Complexes) -> float:
@@ -102,7 +114,7 @@ def _fitted(array: Array, beam: Beam, grid: DirectionGrid, plain: Complexes) -> 
     wanted = wanted / (ideal * common)[-1]
     level = np.abs(ideal[:-1] / ideal[-1])
     aim = _aim(array, beam)
-    if not array.planar:
+    if not grid.planar:
         weights = _fit(vectors, wanted, aim, 1)
         if len(array) > _MAX_MINIMAX_ELEMENTS:
             return weights
@@ -112,7 +124,7 @@ def _fitted(array: Array, beam: Beam, grid: DirectionGrid, plain: Complexes) -> 
         project = _solver(vectors, aim, 1, plain / (look @ plain))
         weights = project(wanted)
         main, top, grating = _lobes(array, beam, grid, level)
-        if top is None:
+        if top is None or _lone_axis(array) is not None:
             return weights
         if not grating.any():
             top = min(top * _GOOD_ENOUGH**4, float(from_db(peak_sidelobe_db(twin, beam.weights, beam.steer))))
@@ -141,11 +153,22 @@ def _aim(array: Array, beam: Beam) -> Complexes:
     steer = beam.steer
     look = array.steering_vectors(steer.u, steer.v)
     rows = [look, -1j * look]
+    if (axis := _lone_axis(array)) is not None:
+        if np.hypot(steer.u, steer.v) <= _FARTHEST_AIMED_U and len(array) > 1:
+            rows.append(derivative_row(array, steer, 1 - axis, axis))
+        return np.array(rows)
     if array.whole_sphere or np.hypot(steer.u, steer.v) <= _FARTHEST_AIMED_U:
         rows.append(slope_row(array, steer, 0))
     if array.planar:
         rows.append(slope_row(array, steer, 1))
     return np.array(rows)
+
+
+def _lone_axis(array: Array) -> int | None:
+    """Of subarrays in one row (0) or one column (1): no weights move their beam along the other axis."""
+    if array.subarrays is None or array.has_depth or all(array.extent_wl):
+        return None
+    return 1 if array.extent_wl[1] else 0
 
 
 def _aimed(array: Array, beam: Beam, weights: Complexes) -> Complexes:

@@ -10,7 +10,7 @@ import numpy as np
 from hwbeam.array.directions import BROADSIDE, MAX_RANGE_STEPS, Direction
 from hwbeam.array.directivity import radiated_power
 from hwbeam.array.geometry import Array
-from hwbeam.array.metrics import find_peak, grating_lobe, peak_sidelobe_db
+from hwbeam.array.metrics import find_peak, grating_lobe, grating_remedy, peak_sidelobe_db
 from hwbeam.array.patterns import pattern
 from hwbeam.array.steering import path_factors
 from hwbeam.base.arguments import argument
@@ -260,11 +260,18 @@ def _warn_if_fragile(array: Array, beam: Beam) -> None:
 
 
 def _warn_of_grating_lobes(array: Array, beams: Sequence[Beam]) -> None:
-    found = [(beam, lobe) for beam in beams if (lobe := grating_lobe(array, beam.steer))]
-    if found:
-        beam, lobe = found[0]
-        others = f" (and {len(found) - 1} more beams have one)" if len(found) > 1 else ""
-        warn(
-            f"the beam at {beam.steer.text(array)} degrees has a grating lobe at "
-            f"{lobe.text(array)}{others}; steer less or space the elements closer"
-        )
+    others = ""
+    if array.subarrays is None:
+        suspects = [beam for beam in beams if grating_lobe(array, beam.steer)]
+        if len(suspects) > 1:
+            others = f" (and {len(suspects) - 1} more beams have one)"
+    else:  # their lobes rise with the angle, so the outermost beams show them
+        u, v = np.array([(beam.steer.u, beam.steer.v) for beam in beams]).T
+        outermost = [np.hypot(u, v).argmax(), u.argmin(), u.argmax(), v.argmin(), v.argmax()]
+        suspects = [beams[index] for index in dict.fromkeys(outermost)]
+    for beam in suspects:
+        from hwbeam.array.grating import grating_text  # the main job has no need of it
+
+        if text := grating_text(array, beam.steer, np.abs(beam.weights), beam.design_level_db):
+            warn(f"the beam at {beam.steer.text(array)} degrees has {text}{others}; {grating_remedy(array)}")
+            return

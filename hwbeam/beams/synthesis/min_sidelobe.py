@@ -236,7 +236,10 @@ class SidelobeProblem:
         """Unit vectors of the beam and of its grating lobes."""
         grid = self._grid
         array = self.array
-        level = np.abs(grid.field(array.bare, co_phased(array.bare, self.steer))) / len(array)
+        # Subarrays hold their grating lobes down, and what is left of those is a sidelobe like any other.
+        seen = array.bare if array.subarrays is None else array
+        in_phase = np.abs(seen.steering_vectors(self.steer.u, self.steer.v)).sum()
+        level = np.abs(grid.field(seen, co_phased(seen, self.steer))) / in_phase
         tops = np.unique(lobe_maxima(grid, level))
         beam = array.unit_vectors([self.steer.u], self.steer.v)
         lobes = array.unit_vectors(grid.u[tops], grid.v[tops])

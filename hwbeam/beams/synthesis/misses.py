@@ -10,7 +10,7 @@ from hwbeam.array.cuts import Cut
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
-from hwbeam.array.metrics import Lobes, beam_repeats, find_lobes, find_peak, lobes_on_cut
+from hwbeam.array.metrics import Lobes, beam_repeats, find_lobes, find_peak, grating_remedy, lobes_on_cut
 from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import ignoring_warnings, warn
@@ -179,7 +179,7 @@ def _grating_cause(array: Array, beam: Beam, lobes: Lobes) -> str:
         count, name = (array.lattice.rows, "rows") if is_along_y else (array.lattice.columns, "columns")
         if count <= _FEW_TO_TAPER:
             cause += f", and with {count} {name} it is wide"
-    return f"{cause}; steer less or space the elements closer"
+    return f"{cause}; {grating_remedy(array)}"
 
 
 def _other_cause(array: Array, beam: Beam, chosen: ResolvedMethod, level_db: float, axis: int | None) -> str:
@@ -193,6 +193,8 @@ def _other_cause(array: Array, beam: Beam, chosen: ResolvedMethod, level_db: flo
         if array.total_field.adds_polarizations:
             return f"it holds down one polarization only; choose one with {argument('polarization')}"
         return "no weights were found that hold it; ask for less, or add elements"
+    if array.subarrays is not None and not beam.nulls:
+        return "no weight tapers the inside of a subarray; use smaller subarrays, or a subarray_taper"
     if array.lattice is None or array.has_depth:
         return f"it is a taper for {'rectangular grids' if array.planar else 'even spacing'}; {better}"
     plain = _on_isotropic_elements(array, beam, chosen)

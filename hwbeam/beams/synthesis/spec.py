@@ -147,15 +147,16 @@ class BeamSpec(BeamSettings):
 
 def _require_radiation(array: Array, directions: list[Direction]) -> None:
     """No weights make a beam in a null of every element. A sampled cut has no exact one."""
-    if array.element_model is None or isinstance(array.element_model, CutModel):
+    if array.subarrays is None and (array.element_model is None or isinstance(array.element_model, CutModel)):
         return
     for start in range(0, len(directions), 256):
         some = directions[start : start + 256]
         levels = np.abs(array.steering_vectors(*np.transpose([(one.u, one.v) for one in some]))).sum(axis=1)
         if levels.min() < _NO_RADIATION * array.full_gain_level:
+            kind = "elements" if array.subarrays is None else "subarrays"
             raise InputError(
-                f"the elements radiate nothing toward {some[levels.argmin()].text(array)} degrees; "
-                f"give {argument('steer_deg')} another direction, or turn the elements"
+                f"the {kind} radiate nothing toward {some[levels.argmin()].text(array)} degrees; "
+                f"give {argument('steer_deg')} another direction, or turn the {kind}"
             )
 
 

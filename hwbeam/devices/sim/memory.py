@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from hwbeam.array.geometry import Array, Band
@@ -13,6 +14,7 @@ from hwbeam.base.operating import Mode
 from hwbeam.base.tomlfile import Section, SectionT
 from hwbeam.base.writing import locked, replace_atomically
 from hwbeam.devices.sim.options import NO_STATE
+from hwbeam.hardware.array_record import SubarraysRecord
 from hwbeam.hardware.board import Board, Storage
 from hwbeam.hardware.bus import BusSpec
 from hwbeam.hardware.chips import Chip
@@ -57,6 +59,7 @@ class LastBoard(Section):
     chip: Chip | None = None
     nominal_hz: float | None = None  # the channels' delay errors are relative to it
     firmware: Firmware = Field(default_factory=Firmware)
+    subarrays: SubarraysRecord | None = None
 
 
 class StateFolder:
@@ -89,10 +92,12 @@ class StateFolder:
             name: getattr(board, name)
             for name in ("name", "frequency_hz", "nominal_hz", "storage", "chip", "firmware")
         }
+        subarrays = board.array.subarrays
         last = LastBoard(
             **facts,
             positions_wl=board.array.positions_wl.tolist(),
             band=board.array.band,
+            subarrays=None if subarrays is None else SubarraysRecord.of(subarrays),
             parts=list(board.parts),
             bus=board.bus_spec,
         )
@@ -103,7 +108,10 @@ class StateFolder:
         last = self._read("last-board.json", LastBoard)
         if last is None:
             return None
-        array = replace(Array.from_positions(last.positions_wl), band=last.band)
+        if last.subarrays is None:
+            array = replace(Array.from_positions(last.positions_wl), band=last.band)
+        else:  # the origin is the centre of the radiators, and not of the channels
+            array = Array(np.array(last.positions_wl), band=last.band, subarrays=last.subarrays.build())
         return Board(
             last.name,
             array,
@@ -134,6 +142,7 @@ class StateFolder:
 
     def _write(self, name: str, content: Section) -> None:
         if self._path is not None:
-            optional = _TRANSMIT_FIELDS if isinstance(content, Memory) else ()
-            unused = {one for one in optional if getattr(content, one) == Memory.model_fields[one].default}
+            optional = _TRANSMIT_FIELDS if isinstance(content, Memory) else ("subarrays",)
+            fields = type(content).model_fields
+            unused = {one for one in optional if getattr(content, one) == fields[one].default}
             replace_atomically(self._path / name, content.model_dump_json(exclude=unused).encode())

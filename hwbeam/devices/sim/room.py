@@ -39,7 +39,7 @@ class Room:
 
     def paths(self, board: Board, theta_deg: float, phi_deg: float, frequency_hz: float | None) -> Complexes:
         """What a unit gain on each channel gives at the detector. Receiving and transmitting are alike."""
-        array = board.array
+        array = board.array.radiators
         paths = self._toward(board, theta_deg, phi_deg)
         for number, echo in enumerate(self._options.echoes, 1):
             phase = number * _ECHO_RAD - 2 * math.pi * (frequency_hz or 0) * echo.delay_ns * 1e-9
@@ -49,11 +49,11 @@ class Room:
             paths = paths @ array.coupling.drive
         if self._options.coupling is not None:
             paths = paths + paths @ _mutual(board, self._options.coupling)
-        return np.asarray(paths * array.feed_factors)
+        return board.array.channel_sums(paths * array.feed_factors)
 
     def _toward(self, board: Board, theta_deg: float, phi_deg: float) -> Complexes:
         """exp(j 2 pi x.r) for a far source. At a range R it is (R / d) exp(-j 2 pi (d - R)), d away."""
-        array = board.array
+        array = board.array.radiators
         theta = math.radians(-theta_deg if self._is_mirrored else theta_deg)
         phi = math.radians(phi_deg)
         toward = np.array([math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi), math.cos(theta)])
@@ -81,7 +81,7 @@ class Room:
             raise InputError(
                 f"the sim:// distance of {options.distance:g} m puts the source inside the array"
             )
-        if options.coupling is not None and len(board.array) > _MAX_COUPLED_ELEMENTS:
+        if options.coupling is not None and len(board.array.radiators) > _MAX_COUPLED_ELEMENTS:
             raise InputError(f"sim:// coupling is for at most {_MAX_COUPLED_ELEMENTS} elements")
 
 
@@ -96,7 +96,7 @@ def _mutual(board: Board, level_db: float) -> Complexes:
 
     d0 is d at the nominal frequency, so only the phase changes with frequency.
     """
-    apart_wl = np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in board.array.xyz_wl.T))
+    apart_wl = np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in board.array.radiators.xyz_wl.T))
     ratio = board.frequency_hz / board.nominal_hz if board.frequency_hz and board.nominal_hz else 1.0
     nominal_wl = apart_wl / ratio
     np.fill_diagonal(nominal_wl, np.inf)

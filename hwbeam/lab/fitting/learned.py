@@ -94,7 +94,10 @@ def calibration_of(board: Board, errors: list[ChannelErrors], **facts: Any) -> C
     )
     if "array" not in facts:
         array = ArrayRecord.of(board.array, board.frequency_hz, [calibration.source])
-        calibration = calibration.model_copy(update={"array": array})
+        keys: dict[str, Any] = dict(calibration) | {"array": array}
+        if "format_version" not in facts:
+            del keys["format_version"]  # subarrays need a later one
+        calibration = Calibration(**keys)
     if "interpolate" not in facts:
         _warn_of_coarse_sweep(calibration)
     return calibration

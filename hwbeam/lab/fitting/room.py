@@ -119,17 +119,17 @@ class Room:
             plane = self.waves(array, sources, arrivals, 0.0, cosine_power)
             return 2 * plane - self.waves(array, sources, arrivals, -curvature, cosine_power)
         offset = np.array(self.axis_offset_wl)
-        mounted = _Mounted.of(array, offset, curvature)
+        mounted = _Mounted.of(array.radiators, offset, curvature)
         vectors = (
             steering.steering_vectors(mounted, arrivals) * phasor(-2 * np.pi * sources @ offset)[:, None]
         )
         if not cosine_power:
-            return vectors
+            return array.channel_sums(vectors)
         # Each element sees the wave along a ray of its own: d - p / R, whose length follows from its square.
         places = curvature * mounted.xyz_wl
         lengths = np.sqrt((1 - 2 * arrivals @ places.T + (places**2).sum(axis=1)).clip(_FLAT))
         cosines = ((arrivals[:, 2:] - places[:, 2]) / lengths).clip(_LOWEST_COSINE)
-        return np.asarray(vectors * (cosines / sources[:, 2:].clip(_LOWEST_COSINE)) ** cosine_power)
+        return array.channel_sums(vectors * (cosines / sources[:, 2:].clip(_LOWEST_COSINE)) ** cosine_power)
 
 
 def arrival_directions(
@@ -185,6 +185,12 @@ class _Mounted:
     coupling: Coupling | None
     feed: Feed | None
     feed_factors: Complexes
+    subarrays: None = None  # it is made of an array's radiators
+    shared_subarray: None = None
+
+    @property
+    def radiators(self) -> Self:
+        return self
 
     @classmethod
     def of(cls, array: Array, offset_wl: Floats, curvature: float) -> Self:

@@ -13,6 +13,7 @@ from hwbeam.hardware.board import Board
 
 _POOR_DB = -10.0  # an element this weak toward broadside is reason to look for a better direction
 _UNSEEN_DB = -20.0  # its error would be ten times as uncertain as the others'
+_SUBARRAY_EDGE_DB = -6.0  # of a subarray's beam: above its sidelobes, and well short of its null
 _STEP_DEG = 5.0
 _MOST_NAMED = 8
 _WIDEST_DEG = 50.0  # real elements still radiate well there
@@ -41,15 +42,30 @@ def spread_aims(bench: Bench, board: Board, source: Direction) -> tuple[Aim, ...
     widest = min(bench.file.positioner.reach_deg, _WIDEST_DEG)
     if positioner is None or not bench.turns_by_itself or widest < _NARROWEST_DEG:
         return ()
-    if board.array.planar and positioner.has_two_axes:
-        first = source.theta_deg, source.phi_deg
-        aims = [(round(share * widest, 1), phi) for share, phi in _PLANE_SHARES]
-    else:
-        first = round(source.angle_deg, 6), 0.0
-        aims = [(round(share * widest, 1), 0.0) for share in _LINE_SHARES]
+    has_phi = board.array.planar and positioner.has_two_axes
+    first = (source.theta_deg, source.phi_deg) if has_phi else (round(source.angle_deg, 6), 0.0)
+    shares = _PLANE_SHARES if has_phi else [(share, 0.0) for share in _LINE_SHARES]
+    while True:
+        aims = [(round(share * widest, 1), phi) for share, phi in shares]
+        if _subarrays_cover(board, aims):
+            break
+        widest -= _STEP_DEG
+        if widest < _NARROWEST_DEG:
+            return ()
     levels_db = _levels_db(board, [Direction.from_angles(*aim) for aim in aims]).min(axis=1)
     others = [aim for aim, level in zip(aims, levels_db, strict=True) if level > _UNSEEN_DB and aim != first]
     return (first, *others) if len(others) >= _FEWEST_OTHERS else ()
+
+
+def _subarrays_cover(board: Board, aims: list[Aim]) -> bool:
+    """Near a subarray's null, and beyond it, its pattern depends on errors that no code can correct."""
+    array = board.array
+    if array.subarrays is None:
+        return True
+    u, v = np.transpose([(one.u, one.v) for one in (Direction.from_angles(*aim) for aim in aims)])
+    each = array.radiators.steering_vectors(u, v)
+    losses_db = to_db(array.channel_sums(each)) - to_db(array.channel_sums(np.abs(each).astype(complex)))
+    return bool(losses_db[:, board.element_gains != 0].min() > _SUBARRAY_EDGE_DB)
 
 
 def choose_source(bench: Bench, board: Board, given: Angle | None) -> Direction:
@@ -80,8 +96,9 @@ def check_source(board: Board, source: Direction) -> None:
         if len(elements) > _MOST_NAMED:
             named += " and more"
         noun = "element" if len(elements) == 1 else "elements"
+        where = "out of sight of" if board.array.subarrays is None else "in a null of the subarray of"
         raise InputError(
-            f"the source at {source.text(board.array)} deg is out of sight of "
+            f"the source at {source.text(board.array)} deg is {where} "
             f"{noun} {named}; choose another {argument('source_deg')}, "
             f"or leave them out with {argument('dead_elements')}"
         )

@@ -39,7 +39,8 @@ def sample_directions(array: Array, theta_deg: tuple[float, float]) -> Floats:
 def has_unlike_elements(array: Array) -> bool:
     model = array.element_model
     has_own_patterns = model is not None and (not model.is_shared or array.orientations is not None)
-    return has_own_patterns or array.coupling is not None
+    has_unlike_subarrays = array.subarrays is not None and array.shared_subarray is None
+    return has_own_patterns or has_unlike_subarrays or array.coupling is not None
 
 
 def element_factors(array: Array, directions: Floats) -> Complexes:

@@ -7,7 +7,11 @@ from hwbeam.beams.quantization.quantizer import RANDOMISED
 
 DESIGN_FORMAT_VERSION = 4  # which adds `steerable`
 
-_NEW_IN_VERSION_4 = {"hardware": "delay_bits delay_step_ps", "quantizer": "bandwidth_hz"}  # by table
+_NEW_IN_VERSION_4 = {  # by table
+    "array": "subarray subarray_groups",
+    "hardware": "delay_bits delay_step_ps",
+    "quantizer": "bandwidth_hz",
+}
 
 # By table. This never changes: any key that is not here makes a design one of version 3 or later.
 _KEYS_OF_VERSION_2 = {

@@ -268,8 +268,9 @@ class Table:
     def check_geometry(self, board: Board, force: bool = False) -> None:
         if not (force or self.fits_geometry(board)):
             raise InputError(
-                f"the table was made for other element positions than those of {board.name}, so its beams "
-                f"would point elsewhere; give the {argument('board')} that it was made for, or make it again"
+                f"the table was made for other element positions than those of {board.name}, or for other "
+                "subarrays, so its beams would point elsewhere; "
+                f"give the {argument('board')} that it was made for, or make it again"
             )
 
     def gains(self, board: Board) -> Complexes:
@@ -334,9 +335,12 @@ def load_table(path: str | os.PathLike[str]) -> Table:
 
 
 def geometry_tag(board: Board, frequency_hz: int) -> int:
-    """A short hash of the element positions, in wavelengths at the table's frequency."""
+    """A short hash of the element positions and any subarrays, in wavelengths at the table's frequency."""
     ratio = frequency_hz / board.frequency_hz if frequency_hz and board.frequency_hz else 1
-    steps = np.floor(board.array.positions_wl * ratio / _POSITION_STEP_WL + _ROUNDING_OFFSET)
+    values = board.array.positions_wl.ravel() * ratio
+    if board.array.subarrays is not None:
+        values = np.append(values, board.array.subarrays.scaled(ratio).numbers)
+    steps = np.floor(values / _POSITION_STEP_WL + _ROUNDING_OFFSET)
     return int(zlib.crc32(steps.astype("<i4").tobytes()) % 2**_GEOMETRY_BITS)
 
 

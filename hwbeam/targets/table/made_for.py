@@ -125,6 +125,7 @@ def _record_of(board: Board) -> ArrayRecord:
 def _differences(record: ArrayRecord, board: Board) -> list[str]:
     agreements = {
         "feed or incident wave": record.has_feed_of(board.array, board.frequency_hz),
+        "grouping into subarrays": record.has_subarrays_of(board.array, board.frequency_hz),
         "focus": record.has_focus_of(board.array, board.frequency_hz),
         "element model or coupling": record.has_elements_of(board.array, board.frequency_hz),
     }

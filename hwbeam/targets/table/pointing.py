@@ -139,6 +139,8 @@ def _likely_cause(array: Array, board: Board | None, beam: Beam, peak: Direction
     lobe = grating_lobe(array, beam.steer)
     if lobe and math.hypot(lobe.u - peak.u, lobe.v - peak.v) * min(array.aperture_wl[: array.axes]) < 1:
         return "that is a grating lobe, toward which the elements radiate more strongly"
+    if array.subarrays is not None:
+        return "the subarrays radiate little that way, and only their channels are steered"
     if beam.nulls and not array.has_real_elements:
         return "a null lies too close to it"
     if array.element_model is not None and array.element_model.is_shared:

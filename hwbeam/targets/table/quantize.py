@@ -27,10 +27,7 @@ def build_table(
     progress: Progress = no_progress,
     requirements: BeamRequirements | None = None,
 ) -> Table:
-    positions = board.array.positions_wl
-    if positions.shape != design.array.positions_wl.shape or not np.allclose(
-        positions, design.array.positions_wl
-    ):
+    if not board.array.has_positions_of(design.array):
         raise InputError(
             f"the design was made for another array than {board.name}'s; design it for this board"
         )
