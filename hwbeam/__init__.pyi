@@ -44,6 +44,8 @@ from .app.api.inspection import Inspection as Inspection
 from .app.api.inspection import inspect as inspect
 from .app.api.off import OffResult as OffResult
 from .app.api.off import off as off
+from .app.api.optimize import Optimization as Optimization
+from .app.api.optimize import optimize as optimize
 from .app.api.patterns import metrics as metrics
 from .app.api.patterns import pattern as pattern
 from .app.api.recordings import import_channels as import_channels

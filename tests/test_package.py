@@ -22,7 +22,7 @@ LAYERS = [
     *("targets", "targets.steering", "targets.table", "targets.firmware", "targets.fpga"),
     *("devices.link", "devices.sim", "devices.instruments", "devices"),
     *(f"lab.{name}" for name in ("measuring", "fitting", "verification", "calibration")),
-    *("lab.trimming", "lab.diagnosis"),
+    *("lab.trimming", "lab.diagnosis", "lab.optimizing"),
     *(f"app.{name}" for name in ("options", "job", "inspection", "report", "api", "cli", "live")),
 ]
 INCLUDES = {ROOT / "docs" / name for name in ("index.md", "changelog.md")}  # the site's, of the first two

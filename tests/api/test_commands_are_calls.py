@@ -43,6 +43,9 @@ CASES = {
     "verify": lambda: hwbeam.verify(None),
     "calibrate --board ula6 --source-angle 5": lambda: hwbeam.calibrate(None, board="ula6", source_deg=5),
     "diagnose --board ula6": lambda: hwbeam.diagnose(None, board="ula6"),
+    "optimize --board ula6 --readings 40 --minimize": lambda: hwbeam.optimize(
+        board="ula6", readings=40, minimize=True
+    ),
     "compare in/chamber.csv --board ula8 --method taylor --steer 20 --quantizer round --fit-offset": lambda: (
         hwbeam.compare("in/chamber.csv", "ula8", "taylor", steer_deg=20, fit_offset=True, **ROUND)
     ),

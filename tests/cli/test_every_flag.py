@@ -40,6 +40,7 @@ LINES = [
     "fit ../in/cuts.csv --elements 2 --phase-bits 2 --phase-only --codes ../in/cut-codes.csv",
     "import readings ../in/readings.csv --elements 2 --phase-bits 2 --phase-only --serial 7",
     "diagnose --elements 3 --phase-bits 3 --phase-only",
+    "optimize --elements 3 --phase-bits 3 --phase-only --readings 4",
     "compare ../in/chamber.csv --elements 8 --steer 20",
     "inspect ../in/chamber.csv",
     "import states ../in/states.csv -o p.toml",
@@ -104,6 +105,7 @@ SAME_RESULT = {
     "import channels": {"--element"},
     "import states": {"--numbers"},  # numbers that count from 0 are both the codes and their order
     "diagnose": {"--element", "--incident", "--source-distance"},
+    "optimize": {"--element", "--spacing", "--layout"},
     "read": {"--element", "--focus", "--feed", "--incident"},
 }
 

@@ -82,7 +82,7 @@ class Verification(BeamResult):
             self._transmitter = {"port": keywords["port"], "board": device.board, "baud": keywords["baud"]}
         self._progress = progress
         self._plot_kind = plot_kind
-        self._prints_figures = (
+        self._prints_figures = not self.table.is_optimized and (
             keywords["measure"] or bool(self._verdict.trim) or len(self.table) <= _MOST_UNMEASURED_BEAMS
         )
 

@@ -316,6 +316,8 @@ def _find_beam(
         if len(numbers) > 1:
             raise InputError(f"the table has {len(numbers)} such beams; choose with {argument('steer_deg')}")
         return numbers[0]
+    if table.is_optimized:
+        raise InputError("`hwbeam optimize` found this table's codes, which have no direction; select beam 0")
     board = board_holding(device, table, Keywords())
     table.check_geometry(board)
     policy = calibration_policy(Keywords())

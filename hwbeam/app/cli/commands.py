@@ -117,6 +117,14 @@ COMMANDS = {
         "It finds dead channels, stuck bits, swapped channels and a mirrored sign. Exits 1 if it finds any.",
         files=_PICTURES,
     ),
+    "optimize": Command(
+        "optimize",
+        "Find the codes that give a detector the most power, or the least.",
+        "--board ula8 --port 'sim://?source=20' --readings 80",
+        "It needs no geometry and no calibration, and leaves the codes applied. To resume an interrupted "
+        "run, give the same command again.",
+        files=("table", *_PICTURES),
+    ),
     "compare": Command(
         "compare",
         "Judge a measured pattern file against a design.",

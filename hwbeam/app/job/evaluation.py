@@ -203,7 +203,7 @@ class Evaluation:
                 if evaluated.measurement and beam
                 else {}
             )
-        if not evaluated.gains.any():
+        if not evaluated.gains.any() or (self.verdict is not None and self.table.is_optimized):
             return entry | {
                 "quantized": {
                     "weights": pairs(evaluated.gains),

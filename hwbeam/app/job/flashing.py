@@ -83,6 +83,22 @@ class Requirements:
             request.quantizer.bandwidth_hz,
         )
 
+    def for_table(self, table: Table | None) -> Self:
+        """Codes from `optimize` have no predicted pattern to be judged by, so they are only read back."""
+        if table is None or not table.is_optimized or self.beams == ():
+            return self
+        cause = "`hwbeam optimize` found this table's codes, and no pattern is predicted for them"
+        insisting = {
+            "require_measured": self.measured,
+            "beams": self.beams,
+            **dict.fromkeys(self.specification.names, True),
+        }
+        if names := [name for name, is_given in insisting.items() if is_given]:
+            raise InputError(f"{cause}; drop {argument(names[0])}")
+        if self.instruments.are_named:
+            warn(f"{cause}, so the instruments are not used")
+        return replace(self, beams=())
+
     def check(self, intents: Sequence[Beam], board: Board) -> None:
         """A limit must apply to some beam that is measured, or it could not fail."""
         if self.bandwidth_hz is not None:
@@ -166,6 +182,7 @@ def _beams_to_measure(keywords: Keywords) -> tuple[int, ...] | None:
 
 
 def flash_job(job: Job, device: Device, requirements: Requirements, progress: Progress) -> Evaluation:
+    requirements = requirements.for_table(job.table)
     board, path = job.calibrated_board(device.identity)
     device.board = board
     job = job.for_calibrated(board)
@@ -332,6 +349,7 @@ def verify_device(
     is_live: bool = False,
 ) -> Evaluation:
     """`table` has just been read from the device, unless it `is_live`."""
+    requirements = requirements.for_table(table)
     table.check_board(board)
     table.check_geometry(board, policy.force)
     if not is_live:

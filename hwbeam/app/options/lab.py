@@ -44,6 +44,15 @@ GainColumnOption = Annotated[str | int | None, _column(_WHICH_COLUMN.format("gai
 LevelColumnOption = Annotated[str | int | None, _column(_WHICH_COLUMN.format("level"), "NAME|N")]
 AngleUnitOption = Annotated[str | None, _column(_IF_NO_UNIT, choices=_ANGLE_UNITS)]
 LevelUnitOption = Annotated[str | None, _column(_IF_NO_UNIT, choices=_LEVEL_UNITS)]
+BenchOption = Annotated[
+    PathLike | None,
+    _measurement(
+        "The file that names the instruments.",
+        "FILE",
+        implied="HWBEAM_BENCH, or else the board's own",
+        common=True,
+    ),
+]
 SourceDistanceOption = Annotated[
     float | None,
     _measurement(
@@ -61,15 +70,7 @@ class LinkKeywords(TypedDict, total=False):
 
 
 class BenchKeywords(TypedDict, total=False):
-    bench: Annotated[
-        PathLike | None,
-        _measurement(
-            "The file that names the instruments.",
-            "FILE",
-            implied="HWBEAM_BENCH, or else the board's own",
-            common=True,
-        ),
-    ]
+    bench: BenchOption
     detector: Annotated[
         Detector | None,
         _measurement(

@@ -41,6 +41,8 @@ def draw(canvas: Canvas, evaluation: Evaluation, kind: str | None) -> None:
         title.append(beam_label(evaluation, every[0]))
     if len(chosen) < len(every):
         title.append(f"{len(chosen)} of {len(every)} beams")
+    if evaluation.table is not None and evaluation.table.is_optimized:
+        title.append("in free space, not where it was optimized")
     if evaluation.verdict and evaluation.verdict.simulated:
         title.append("SIMULATED board")
     canvas.title(", ".join(title))

@@ -19,12 +19,13 @@ def evaluation_page(title: str, evaluation: Evaluation, document: Document, plot
     judged = "passed" in document
     name = f"{title}: {evaluation.board.name}" if evaluation.board else title
     verdict = verdict_line(document) if judged else "DESIGN ONLY: nothing was flashed or measured."
+    is_predicted = not (judged and evaluation.table is not None and evaluation.table.is_optimized)
     return Page(
         name,
         verdict,
         document["passed"] if judged else None,
-        _pictures(evaluation, document, plot_kind),
-        [*steering_grids(document), *beam_tables.grids(document["beams"])],
+        _pictures(evaluation, document, plot_kind) if is_predicted else [],
+        [*steering_grids(document), *beam_tables.grids(document["beams"])] if is_predicted else [],
         summary.closing_lines(document),
         _record(evaluation, document),
         _codes(evaluation, document),

@@ -186,11 +186,14 @@ def comparison_lines(comparison: Document) -> list[str]:
 
 def outline_summary(evaluation: Evaluation, outline: Document) -> list[Block]:
     """For a table that was only written and read back."""
+    figures = "`hwbeam design`, --report and --json give the predicted figures of each beam."
+    if evaluation.table is not None and evaluation.table.is_optimized:
+        figures = "`hwbeam optimize` found these codes from readings, and no pattern is predicted for them."
     return [
         *heading_lines(evaluation, outline),
         "",
         *steering_grids(outline),
-        "`hwbeam design`, --report and --json give the predicted figures of each beam.",
+        figures,
         *closing_lines(outline),
         VerdictLine(verdict.verdict_line(outline), outline["passed"]),
     ]

@@ -5,6 +5,8 @@ a vertex of that sum's convex hull. As a common phase sweeps round the circle, e
 changes only at the normals of its own hull's edges, so sorting all those normals lists every vertex.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hwbeam.base.numeric import Complexes, Ints, phasor
@@ -23,27 +25,26 @@ def strongest_codes(problem: Problem) -> Ints:
     if not live:
         return problem.rounded
     hulls = _hull_codes(problem, live)
-    # Start each hull at the edge whose direction has the least angle; the vertex before it is best there.
-    edges = []
-    owners = []
-    firsts = []
-    total = 0j
-    for index, (element, hull) in enumerate(zip(live, hulls, strict=True)):
-        vertices = board.channel.gains(hull, element) * turns[element]
-        steps = np.roll(vertices, -1) - vertices
-        firsts.append(int(np.angle(steps).argmin()))
-        edges.append(steps)
-        owners.append(np.full(len(steps), index))
-        total += vertices[firsts[-1]]
+    polygons = [
+        board.channel.gains(hull, element) * turns[element] for element, hull in zip(live, hulls, strict=True)
+    ]
+    best = problem.rounded.copy()
+    best[live] = [hull[vertex] for hull, vertex in zip(hulls, strongest_vertices(polygons), strict=True)]
+    return best
+
+
+def strongest_vertices(polygons: Sequence[Complexes], direct: complex = 0j) -> Ints:
+    """A vertex of each convex, anticlockwise polygon, so that |direct + their sum| is the greatest."""
+    # Start each polygon at the edge whose direction has the least angle; the vertex before it is best there.
+    edges = [np.roll(vertices, -1) - vertices for vertices in polygons]
+    firsts = np.array([np.angle(steps).argmin() for steps in edges])
+    sizes = np.array([len(vertices) for vertices in polygons])
+    total = direct + sum(vertices[first] for vertices, first in zip(polygons, firsts, strict=True))
     steps = np.concatenate(edges)
     order = np.argsort(np.angle(steps), kind="stable")
     taken = order[: np.abs(total + np.cumsum(steps[order])).argmax() + 1]
-    advanced = np.bincount(np.concatenate(owners)[taken], minlength=len(live))
-    best = problem.rounded.copy()
-    best[live] = [
-        hull[(first + count) % len(hull)] for hull, first, count in zip(hulls, firsts, advanced, strict=True)
-    ]
-    return best
+    owners = np.repeat(np.arange(len(polygons)), sizes)
+    return np.asarray((firsts + np.bincount(owners[taken], minlength=len(polygons))) % sizes)
 
 
 def _hull_codes(problem: Problem, live: list[int]) -> list[Ints]:
@@ -51,7 +52,7 @@ def _hull_codes(problem: Problem, live: list[int]) -> list[Ints]:
     board = problem.board
 
     def on_hull(codes: Ints, element: int) -> Ints:
-        return np.asarray(codes[_hull(board.channel.gains(codes, element))])
+        return np.asarray(codes[convex_hull(board.channel.gains(codes, element))])
 
     if problem.delays is not None:  # each element has delays of its own to choose from
         return [on_hull(problem.channel.codes_of(element), element) for element in live]
@@ -73,7 +74,7 @@ def _strong_codes(problem: Problem) -> Ints:
     return np.asarray(np.unique(nearest.reshape(-1, len(channel.fields)), axis=0))
 
 
-def _hull(points: Complexes) -> Ints:
+def convex_hull(points: Complexes) -> Ints:
     """Indexes of the convex hull's vertices, anticlockwise: Andrew's monotone chain."""
     extremes = (points * phasor(-2 * np.pi * np.arange(_OUTLINE)[:, None] / _OUTLINE)).real.argmax(axis=1)
     outline = points[extremes]

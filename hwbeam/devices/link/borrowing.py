@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from hwbeam.base.errors import LinkError, warn
+from hwbeam.base.numeric import Ints
 from hwbeam.devices.link import notices
 from hwbeam.devices.link.safe_state import SafeStateRule
 from hwbeam.devices.link.status import State
@@ -69,6 +70,10 @@ class Borrowing(SafeStateRule):
                     self._apply_beam(0)
                 if trial.has_passed and state.stepping != "hold" and self._can_step:
                     self._start_stepping(state.stepping)
+
+    def known_codes(self) -> Ints | None:
+        """Those now applied; None if they can be neither read nor remembered."""
+        return self._known_codes()
 
     def check_reading(self) -> None:
         """Call this after a reading, before it is used. It is void if the board has stopped transmitting."""

@@ -53,7 +53,7 @@ class ForwardModel:
         # Further terms of the states' errors: for each, a sparse matrix by state and unknown.
         self.state_laws: dict[str, Any] = {}
         self.room_terms = RoomTerms(board.array, room)
-        self.coupling_terms = CouplingTerms.of(board.array)
+        self.coupling_terms = self._coupling_terms()
         self._stated_floor = float(board.array.full_gain_level * from_db(board.detector.floor_db)) ** 2
         self.values: dict[str, Floats] = {name: np.zeros(0) for name in names}
         sizes = {
@@ -67,6 +67,9 @@ class ForwardModel:
         }
         for name, size in (sizes | self.room_terms.sizes).items():
             self._grow(name, size)
+
+    def _coupling_terms(self) -> CouplingTerms:
+        return CouplingTerms.of(self.board.array)
 
     @property
     def room(self) -> Room:

@@ -20,7 +20,7 @@ from hwbeam.devices.link.device import Device
 _HEADING = f"# {MARK}: readings, format_version "
 # The first column numbers the runs. Version 1 is still written where all readings have the same conditions.
 _COLUMNS = {1: "sitting,re,im,codes", 2: "run,re,im,codes,mode,frequency_hz,theta_deg,phi_deg"}
-_CODE = re.compile(r"[0-9]{1,9}")
+_CODE = re.compile(r"-?[0-9]{1,10}")
 _REFERENCE_INTERVAL = 24  # the fewest patterns between reference readings, and the most such readings
 
 Row = tuple[int, complex, str]  # the run, the value, and the rest of its line
@@ -243,11 +243,16 @@ class Meter:
         keys = self._journal.next_keys(sweep * (int(places[-1]) + 1))[::sweep]
         found = []
         for place in places[places < len(keys)].tolist():
-            words = keys[place].partition(",")[0].split()
-            if len(words) != patterns[0].size or not all(map(_CODE.fullmatch, words)):
+            if (codes := _codes_in(keys[place], patterns[0])) is None:
                 break
-            found.append(list(map(int, words)))
+            found.append(codes)
         return np.array(found, int).reshape(-1, *patterns.shape[1:])
+
+    def interrupted_codes(self, planned: Ints) -> Ints:
+        """What an interrupted run set for the next reading, or else `planned`."""
+        keys = self._journal.next_keys(1)
+        codes = _codes_in(keys[0], planned) if keys else None
+        return planned if codes is None else codes
 
     def since(self, start: int = 0, frequency_index: int | None = None) -> Readings:
         index = len(self._frequencies_hz) // 2 if frequency_index is None else frequency_index
@@ -255,6 +260,13 @@ class Meter:
         runs = np.array([row[0] for row in rows])
         values = np.array([row[1] for row in rows])
         return Readings(np.array(self._codes[start:]), values, runs, self.coherent)
+
+
+def _codes_in(key: str, like: Ints) -> Ints | None:
+    words = key.partition(",")[0].split()
+    if len(words) != like.size or not all(map(_CODE.fullmatch, words)):
+        return None
+    return np.array(list(map(int, words))).reshape(like.shape)
 
 
 def reference_interval(patterns: int) -> int:

@@ -30,7 +30,7 @@ def serial_of(device: Device) -> str:
         return device.identity.serial
     serial = f"unit-{secrets.token_hex(4)}"
     device.label(serial)
-    warn(f"the unit had no serial, and is now {serial}; to choose one, run `hwbeam label` before calibrating")
+    warn(f"the unit had no serial, and is now {serial}; to choose one, run `hwbeam label` beforehand")
     return serial
 
 

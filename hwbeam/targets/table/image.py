@@ -37,6 +37,8 @@ _CRC = struct.Struct("<I")
 # Released firmware and hosts accept no other header, so the geometry tag shares the 32 bits of the hash.
 # The other 18 bits tell a tagged image from an untagged one, and are wrong once in 260,000 images.
 _GEOMETRY_BITS = 14
+# In the place of a geometry tag, for codes that `optimize` found. Released hosts see an untagged image.
+_OPTIMIZED_TAG = int.from_bytes(b"OPTI")
 _POSITION_STEP_WL = 2e-3
 _ROUNDING_OFFSET = 0.31831  # keeps round positions away from the edge between two steps
 _FIELD_NAMES = {1: "phase", 2: "atten", 3: "i", 4: "q", 5: "tap", 6: "delay"}
@@ -157,6 +159,18 @@ class Table:
 
     def _hash_of(self, packed_codes: bytes) -> int:
         return self.untagged_hash if self.geometry is None else _content_hash(packed_codes) ^ self.geometry
+
+    def as_optimized(self) -> Self:
+        """For codes that were found from readings in a room, and not from the array's geometry."""
+        return replace(self, geometry=None, untagged_hash=self._optimized_hash, board=None)
+
+    @property
+    def is_optimized(self) -> bool:
+        return self.geometry is None and self.untagged_hash == self._optimized_hash
+
+    @property
+    def _optimized_hash(self) -> int:
+        return _content_hash(pack_codes(self.codes, self.fields)) ^ _OPTIMIZED_TAG
 
     @property
     def _version(self) -> int:

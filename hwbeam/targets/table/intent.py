@@ -81,6 +81,8 @@ def known_beams(store: CalibrationStore | None, table: Table, gains: Complexes) 
 
 def beams_to_list(store: CalibrationStore | None, table: Table, board: Board) -> Sequence[Beam | None]:
     """As they were asked for, or else as predicted. None where neither can tell."""
+    if table.is_optimized:
+        return [None] * len(table)
     gains = table.gains(board)
     if known := known_beams(store, table, gains):
         return known

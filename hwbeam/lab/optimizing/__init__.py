@@ -1,0 +1,1 @@
+"""Finding the codes that give a detector the most power or the least, from power readings alone."""

@@ -1,0 +1,180 @@
+"""The search by a fit: read random codes, fit each channel's path, and let the fit choose the next codes.
+
+Later probes keep about half of the strongest codes. Those cells act as a strong direct path, against which
+the readings are nearly linear in the other cells, so a fit that began in a wrong minimum leaves it.
+A detector's noise is a share of its reading, so the probes for a null close in on that null.
+"""
+
+import math
+
+import numpy as np
+
+from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, power
+from hwbeam.hardware.board import Board
+from hwbeam.lab.fitting.path_model import PathModel, observations_of
+from hwbeam.lab.optimizing.budget import BudgetedMeter
+from hwbeam.lab.optimizing.choice import of_chosen, strongest, weakest
+from hwbeam.lab.optimizing.states import States
+
+# These were chosen on the surfaces of benchmarks/optimizing.py.
+_FIRST_SHARE = 0.4  # of the readings, at random codes
+_WIDE_ROUNDS = 6  # for the rest, unless a null is followed
+_KEPT_SHARE = 0.4  # of the cells in a later probe
+_TRUSTED_ERROR = 0.2  # of the spread of new readings: a fit that predicts them so well is the right one
+_NULL_ROUNDS = 12
+_LAST_NULL_SHARE = 0.15  # of the readings, which go to the null even if the fit is not trusted
+_RING_SIGMAS = 3.0  # probes lie this many errors of prediction from the null, so that their phase is known
+_TRIES_PER_ROUND = 3  # at the null itself
+_NULL_STARTS = 6
+_FIRST_STEPS = 10  # of Gauss-Newton
+_LATER_STEPS = 4
+_LAST_STEP = 2e-3
+_MOST_OUTLIERS = 3
+_FEWEST_PER_RAMP = 48  # readings, for each straight piece of the drift
+_MOST_RAMPS = 12
+
+
+class FittedSearch:
+    def __init__(self, board: Board, meter: BudgetedMeter, start: Ints, minimize: bool) -> None:
+        self._board = board
+        self._meter = meter
+        self._start = start
+        self._minimize = minimize
+        self._states = States.of(board, minimize)
+        self._live = np.flatnonzero(board.element_gains)
+        self._rng = np.random.default_rng(0)  # so that a resumed run asks for the same
+        self._total = meter.left
+        self._is_trusted = False
+        self._model = self._new_model()
+
+    def run(self) -> Ints:
+        """The best codes. It stops at once if all random codes read the same."""
+        self._read(self._random(math.ceil(_FIRST_SHARE * self._total)))
+        if self._meter.is_constant:
+            return self._start
+        self._model = self._retrieved(None)
+        per_round = math.ceil(self._meter.left / _WIDE_ROUNDS)
+        kept = round(_LAST_NULL_SHARE * self._total) if self._minimize else 0
+        while self._meter.left > kept and not (self._minimize and self._is_trusted):
+            self._wide_round(min(per_round, self._meter.left - kept))
+        if self._minimize:
+            return self._follow_null()
+        return self._codes(strongest(self._fields(), self._model.direct))
+
+    def _wide_round(self, count: int) -> None:
+        fields = self._fields()
+        if self._minimize:  # a null needs both parts of each path, so the probes lean all round the circle
+            turns = phasor(2 * np.pi * self._rng.random(count))
+            leaning = np.array([(fields * turn).real.argmax(axis=1) for turn in turns])
+        else:
+            leaning = strongest(fields, self._model.direct)
+        is_kept = self._rng.random((count, len(self._live))) < _KEPT_SHARE
+        self._read(np.where(is_kept, leaning, self._random(count)))
+        readings = self._meter.readings
+        errors = self._model.errors(readings)[-count:]
+        self._is_trusted = bool(errors.std() < _TRUSTED_ERROR * self._model.sizes(readings)[-count:].std())
+        self._refit(float(errors.var()))
+        if not self._is_trusted:
+            fresh = self._retrieved(self._model)
+            self._model = min(self._model, fresh, key=self._relative_error)
+
+    def _follow_null(self) -> Ints:
+        """The codes with the lowest reading. Each round reads around the predicted null, and then in it."""
+        per_round = max(math.ceil(self._meter.left / _NULL_ROUNDS), 2 * _TRIES_PER_ROUND)
+        first = self._meter.count
+        centre = self._first_null()
+        while self._meter.left:
+            count = min(per_round, self._meter.left)
+            tries = min(_TRIES_PER_ROUND, count)
+            fields = self._fields()
+            costs = self._costs(fields, first)
+            radius = _RING_SIGMAS * math.sqrt(self._model.field_variance + self._model.floor_power)
+            ring = radius * phasor(2 * np.pi * self._rng.random(count - tries))
+            centre = weakest(fields, self._model.direct, centre, costs, self._rng)
+            probes = [self._near(fields, centre, target, costs) for target in [*ring, *np.zeros(tries - 1)]]
+            self._read(np.array([*probes, centre]))
+            if self._meter.left:
+                errors = self._model.errors(self._meter.readings)[-count:]
+                self._refit(float(np.mean(errors**2)))
+        return self._lowest()
+
+    def _first_null(self) -> Ints:
+        """Of several descents. One begins with every channel as weak as it goes."""
+        fields = self._fields()
+        costs = self._costs(fields, self._meter.count)
+        direct = self._model.direct
+        starts = [np.abs(fields).argmin(axis=1), *self._random(_NULL_STARTS - 1)]
+        found = [weakest(fields, direct, start, costs, self._rng) for start in starts]
+        scores = [
+            abs(direct + of_chosen(fields, one).sum()) ** 2 + of_chosen(costs, one).real.sum()
+            for one in found
+        ]
+        return found[int(np.argmin(scores))]
+
+    def _near(self, fields: Complexes, centre: Ints, target: complex, costs: Floats) -> Ints:
+        """States whose field is about `target`. One channel is changed at random, so that probes differ."""
+        start = centre.copy()
+        channel = self._rng.integers(len(centre))
+        state = self._rng.choice(np.flatnonzero(np.arange(fields.shape[1]) != centre[channel]))
+        start[channel] = state
+        held = costs.copy()
+        held[channel] = np.where(np.arange(fields.shape[1]) == state, 0, np.inf)
+        return weakest(fields, self._model.direct - target, start, held, self._rng)
+
+    def _costs(self, fields: Complexes, first: int) -> Floats:
+        """The variance that each state's own error adds. Readings from number `first` on have reduced it."""
+        codes = self._meter.readings.codes[first:, self._live]
+        unknown = np.zeros(fields.shape)
+        for index in range(codes.shape[-1]):
+            values, places = np.unique(self._states.codes[:, index], return_inverse=True)
+            times_set = np.array([(codes[..., index] == value).sum(axis=0) for value in values]).T
+            unknown += 1 / (1 + times_set[:, places]) ** 2
+        return np.asarray(self._model.state_spread() ** 2 * power(fields) * unknown)
+
+    def _lowest(self) -> Ints:
+        """Of all that was read. The mean power counts where codes were read more than once."""
+        readings = self._meter.readings
+        codes, places = np.unique(readings.codes, axis=0, return_inverse=True)
+        places = places.ravel()
+        powers = np.bincount(places, self._model.sizes(readings) ** 2) / np.bincount(places)
+        predicted = power(self._model.field(codes))
+        return np.asarray(codes[(powers + predicted).argmin()])
+
+    def _new_model(self) -> PathModel:
+        per_ramp = max(_FEWEST_PER_RAMP, self._total / _MOST_RAMPS)
+        return PathModel(self._board, self._states.gains[self._states.probes], per_ramp)
+
+    def _retrieved(self, earlier: PathModel | None) -> PathModel:
+        model = self._new_model()
+        model.start_from(self._meter.readings, earlier)
+        model.fit(observations_of(self._meter.readings), _FIRST_STEPS, _LAST_STEP)
+        return model
+
+    def _refit(self, field_variance: float) -> None:
+        self._model.field_variance = field_variance
+        self._model.most_outliers = _MOST_OUTLIERS if self._is_trusted else 0
+        self._model.lower_floor(self._meter.readings)
+        self._model.fit(observations_of(self._meter.readings), _LATER_STEPS, _LAST_STEP)
+
+    def _relative_error(self, model: PathModel) -> float:
+        readings = self._meter.readings
+        return float(np.linalg.norm(model.errors(readings)) / np.linalg.norm(model.sizes(readings)))
+
+    def _fields(self) -> Complexes:
+        """What each live channel adds in each state."""
+        return self._model.gains(
+            np.repeat(self._states.codes[:, None], len(self._live), axis=1), self._live
+        ).T
+
+    def _random(self, count: int) -> Ints:
+        return np.asarray(self._rng.choice(self._states.probes, (count, len(self._live))))
+
+    def _codes(self, chosen: Ints) -> Ints:
+        """Dead channels stay as they were."""
+        codes = self._start.copy()
+        codes[self._live] = self._states.codes[chosen]
+        return codes
+
+    def _read(self, probes: Ints) -> None:
+        for chosen in probes:
+            self._meter.probe(self._codes(chosen))
