@@ -39,7 +39,7 @@ REFUSALS = [
     _refusal("hold at one frequency only", element="embedded", frequency="other_frequency two_frequencies"),
     _refusal("hold at one frequency only", element="embedded", calibration="interpolated"),
     _refusal(
-        "two phases, so calibrating it needs readings with a phase",
+        "have two; use a network analyser",
         hardware="reflecting_cells",
         calibration="calibrated interpolated over_temperature",
         bench=" ".join(name for name in AXES["bench"] if name != "network_analyser"),

@@ -114,14 +114,12 @@ def run_calibration(
     for point in points:  # so that a point the board cannot reach is refused before the first reading
         board.at(point)
     board.warn_if_out_of_band(point.frequency_hz for point in points)
-    has_two_phases = patterns.count_phases(board) == 2
-    wants_phase = plan.method == "hadamard" or (plan.method is None and has_two_phases)
-    with open_bench(instruments, device, board, wants_phase) as bench:
+    with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
         method = _method(plan, bench)
-        if has_two_phases and not bench.coherent:
+        if not bench.coherent and patterns.count_phases(board) == 2:
             raise InputError(
-                f"{board.name} has two phases, so calibrating it needs readings with a phase, as from a "
-                "network analyser: power cannot tell a phase error from its negative"
+                f"calibrating from power needs channels with at least 3 phases, and those of {board.name} "
+                f"have two; use a network analyser, with {argument('method', 'hadamard')}"
             )
         direction = choose_source(bench, board, plan.source)
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
