@@ -23,6 +23,8 @@ _SMALL_SURVEY = {"_MOST_REQUESTS": 200, "_FINALLY_JUDGED": 1}  # tests/steering 
 _RECORDED_SAMPLES = 2048
 _RECORDING_ERROR = 0.01  # rms, against the weights; the noise leaves about 0.001
 _TRIM_READINGS = 300
+_OPTIMIZED_PER_ELEMENT = 10
+_MOST_LEFT_DB = 0.3
 _HIGHEST_ESTIMATED_FLOOR_DB = -30  # compare must be told of a higher one
 
 
@@ -345,5 +347,29 @@ def recording(session):
     )
 
 
+def optimize(session):
+    """Whatever the array and the room are, the detector must gain nearly all that its channels can give."""
+    case = session.case
+    unit = session.unit
+    ratio = case.ratios[-1]
+    mode = case.modes[-1]
+    point = {"mode": mode, "frequency_hz": ratio * DESIGN_HZ}
+    budget = _OPTIMIZED_PER_ELEMENT * case.count
+    result = hwbeam.optimize(unit, **session.array, **point, bench=BENCH, readings=budget)
+    document = session.document(result)
+    session.findings.require(document["readings"] <= budget, "optimize took too many readings")
+    session.findings.require(unit.mode == "rx", "optimize left the unit transmitting")
+    is_applied = np.array_equal(unit.applied, result.codes)
+    session.findings.require(is_applied or mode == "tx", "optimize applied other codes than it gives")
+    # No change of one channel to the codes of any channel may gain much.
+    tried = []
+    for element, other in np.ndindex(case.count, case.count):
+        codes = result.codes.copy()
+        codes[element] = result.codes[other]
+        tried.append(unit.level(unit.radiated(codes, ratio, mode), ratio))
+    loss_db = decibels(max(tried) / unit.level(unit.radiated(result.codes, ratio, mode), ratio))
+    session.findings.compare("the gain of one more change, in dB", loss_db, 0, _MOST_LEFT_DB)
+
+
 MEASURING = [flash, verify, compare, trim, steer]
-ALL = [design, generate, study, select, *MEASURING]
+ALL = [design, generate, study, select, optimize, *MEASURING]

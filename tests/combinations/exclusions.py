@@ -71,5 +71,5 @@ IDLE = [
     Idle("bench", list(AXES["bench"]), _UNMEASURED),
     Idle("bench", ["one_axis", "no_turntable"], ["compare"]),
     Idle("room", list(AXES["room"]), _UNMEASURED),
-    Idle("room", ["backlash"], ["compare"]),
+    Idle("room", ["backlash"], ["compare", "optimize"]),
 ]

@@ -99,6 +99,10 @@ class Unit:
         signal += floor * complex(*self._rng.normal(0, np.sqrt(0.5), 2))
         return DETECTOR_SCALE * (signal if detector["coherent"] else abs(signal))
 
+    def level(self, weights, ratio):
+        """Where the unit now stands, with no noise."""
+        return np.linalg.norm(self._fields_in_room(*self.angles_deg, ratio) @ weights)
+
     def _fields_in_room(self, theta_deg, phi_deg, ratio):
         """An echo is a second source, fixed in the room. The array turns in theta, and rolls in phi."""
         case = self._case

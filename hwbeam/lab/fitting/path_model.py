@@ -18,11 +18,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hwbeam.base.numeric import Bools, Complexes, Floats, Ints, power
+from hwbeam.base.numeric import MEDIAN_OF_NORMAL, Bools, Complexes, Floats, Ints, power
 from hwbeam.hardware.board import Board
 from hwbeam.lab.fitting.forward import Linearization
 from hwbeam.lab.fitting.phase_retrieval import retrieve_gains
 from hwbeam.lab.fitting.priors import BENCH_PRIORS, Prior, unit_priors
+from hwbeam.lab.fitting.system import System
 from hwbeam.lab.fitting.unit_model import UnitModel
 from hwbeam.lab.fitting.unit_terms import CouplingTerms, Observations, bench_terms
 from hwbeam.lab.measuring.readings import Readings
@@ -33,14 +34,16 @@ _MOST_BITS_BY_STATE = 3  # a finer part has a shared error for each bit, and not
 _FIRST_FLOOR = 0.01  # at most, of the power that the channels scatter
 _FLOOR_OVER_LOWEST = 100.0  # noise at the floor falls this far below its mean once in 100 readings
 _FLOOR_VARIANCE = 0.25  # of an amplitude, in the floor's power: between an averaged floor and a raw one
+_OUTLIER_SIGMAS = 4.0  # a reading that misses by so much counts half, and a worse one less (Cauchy's weights)
+_STRAY_READINGS = 2  # so many of the highest and of the lowest set neither the scale nor the floor
+_MOST_OVER_USUAL = 1.5  # times the highest of the other readings
 _HELD = 1e-6  # as the width of a prior
+_DRIFT_TERMS = ("run_gain", "gain_slope", "gain_wander")
 _PRIORS = dict.fromkeys([*BENCH_PRIORS, "channel_gain", "channel_phase"], Prior(0.0)) | {
     "path": Prior(_USUAL_PATH, 2),
     "direct": Prior(3.0),  # in the rms of the readings
     "shared_state": Prior(0.1, 2),  # 6 degrees, or 0.9 dB
-    "run_gain": BENCH_PRIORS["run_gain"],
-    "gain_slope": BENCH_PRIORS["gain_slope"],
-    "gain_wander": BENCH_PRIORS["gain_wander"],
+    **{name: BENCH_PRIORS[name] for name in _DRIFT_TERMS},
     "floor": Prior(3.0),  # of its power: 13 dB
 }
 
@@ -88,7 +91,7 @@ class PathModel(UnitModel):
         for name, basis in bench_terms(observations_of(readings), self.readings_per_ramp)[0].items():
             known = self.values[name][: basis.shape[1]]
             log_gain += basis[:, : len(known)] @ known
-        return np.asarray(np.abs(readings.values) * (self._scale or 1.0) * np.exp(-log_gain))
+        return np.asarray(np.abs(readings.values) * self._scale * np.exp(-log_gain))
 
     def errors(self, readings: Readings) -> Floats:
         """Each amplitude less its prediction, on the model's scale."""
@@ -99,6 +102,7 @@ class PathModel(UnitModel):
     def start_from(self, readings: Readings, earlier: "PathModel | None" = None) -> None:
         """First values, by phase retrieval. An `earlier` model gives one more guess, and the drift."""
         sizes = earlier.sizes(readings) if earlier else np.abs(readings.values)
+        sizes = sizes.clip(max=np.sort(sizes)[-1 - _STRAY_READINGS] * _MOST_OVER_USUAL)
         centred = self.board.channel.gains(readings.codes)[:, self._is_live] - self._mean_gain
         terms = np.column_stack([centred / self._gain_spread, np.ones(len(sizes))])
         scale = math.sqrt(power(terms).sum() / (sizes @ sizes))
@@ -110,7 +114,12 @@ class PathModel(UnitModel):
         self._direct_unit = unit * math.sqrt(np.mean(sizes**2))
         self._set_complex("path", found[:-1] * unit / self._gain_spread)
         self._set_complex("direct", found[-1:] * unit / self._direct_unit)
-        self._stated_floor = unit**2 * max(min(sizes.min() ** 2, _FIRST_FLOOR * scattered), 1e-12 * scattered)
+        self._scale = unit * scale * (earlier._scale if earlier else 1)
+        if earlier:
+            self.values |= {name: earlier.values[name].copy() for name in _DRIFT_TERMS}
+        self._stated_floor = unit**2 * max(
+            min(_lowest(sizes) ** 2, _FIRST_FLOOR * scattered), 1e-12 * scattered
+        )
         self.field_variance = unit**2 * float(np.mean((np.abs(terms @ found) - sizes) ** 2))
 
     def _retrieval_unknowns(self) -> Complexes:
@@ -120,7 +129,7 @@ class PathModel(UnitModel):
 
     def lower_floor(self, readings: Readings) -> None:
         """Readings far below the floor refute it, and the fitter's steps would take long to get there."""
-        highest = _FLOOR_OVER_LOWEST * float(self.sizes(readings).min()) ** 2
+        highest = _FLOOR_OVER_LOWEST * _lowest(self.sizes(readings)) ** 2
         if 0 < highest < self.floor_power:
             self._stated_floor = highest
             self.values["floor"] = np.zeros(1)
@@ -141,6 +150,13 @@ class PathModel(UnitModel):
             )
         derivatives = {name: np.hstack([one, 1j * one]) for name, one in changes.items() if name in names}
         return Linearization(self.direct + terms.sum(axis=1), terms, gains, derivatives)
+
+    def system(self, observations: Observations, more: Collection[str] = ()) -> System:
+        """A burst of interference or a dropout would otherwise bend every path toward it."""
+        system = super().system(observations, more)
+        usual = max(1.0, usual_size(system.residual))
+        shares = 1 / np.hypot(1, system.residual / (_OUTLIER_SIGMAS * usual))
+        return System(system.linear, system.weights * shares, system.residual * shares)
 
     def _coupling_terms(self) -> CouplingTerms:
         """None: whatever couples the channels is part of their paths."""
@@ -194,6 +210,15 @@ def observations_of(readings: Readings) -> Observations:
     """The directions play no part."""
     zeros = np.zeros(len(readings))
     return Observations(readings, zeros, zeros, zeros.astype(int))
+
+
+def usual_size(errors: Floats) -> float:
+    """The rms of normal errors, from a median that outliers cannot move."""
+    return float(np.median(np.abs(errors))) / MEDIAN_OF_NORMAL
+
+
+def _lowest(sizes: Floats) -> float:
+    return float(np.sort(sizes)[_STRAY_READINGS])
 
 
 def _state_priors(board: Board, has_two_states: bool) -> dict[str, Prior]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, power
 from hwbeam.hardware.board import Board
-from hwbeam.lab.fitting.path_model import PathModel, observations_of
+from hwbeam.lab.fitting.path_model import PathModel, observations_of, usual_size
 from hwbeam.lab.optimizing.budget import BudgetedMeter
 from hwbeam.lab.optimizing.choice import of_chosen, strongest, weakest
 from hwbeam.lab.optimizing.states import States
@@ -29,7 +29,6 @@ _NULL_STARTS = 6
 _FIRST_STEPS = 10  # of Gauss-Newton
 _LATER_STEPS = 4
 _LAST_STEP = 2e-3
-_MOST_OUTLIERS = 3
 _FEWEST_PER_RAMP = 48  # readings, for each straight piece of the drift
 _MOST_RAMPS = 12
 
@@ -72,8 +71,10 @@ class FittedSearch:
         self._read(np.where(is_kept, leaning, self._random(count)))
         readings = self._meter.readings
         errors = self._model.errors(readings)[-count:]
-        self._is_trusted = bool(errors.std() < _TRUSTED_ERROR * self._model.sizes(readings)[-count:].std())
-        self._refit(float(errors.var()))
+        sizes = self._model.sizes(readings)[-count:]
+        error = usual_size(errors - np.median(errors))  # what all share is drift
+        self._is_trusted = error < _TRUSTED_ERROR * usual_size(sizes - np.median(sizes))
+        self._refit(error**2)
         if not self._is_trusted:
             fresh = self._retrieved(self._model)
             self._model = min(self._model, fresh, key=self._relative_error)
@@ -95,7 +96,7 @@ class FittedSearch:
             self._read(np.array([*probes, centre]))
             if self._meter.left:
                 errors = self._model.errors(self._meter.readings)[-count:]
-                self._refit(float(np.mean(errors**2)))
+                self._refit(usual_size(errors) ** 2)
         return self._lowest()
 
     def _first_null(self) -> Ints:
@@ -152,13 +153,12 @@ class FittedSearch:
 
     def _refit(self, field_variance: float) -> None:
         self._model.field_variance = field_variance
-        self._model.most_outliers = _MOST_OUTLIERS if self._is_trusted else 0
         self._model.lower_floor(self._meter.readings)
         self._model.fit(observations_of(self._meter.readings), _LATER_STEPS, _LAST_STEP)
 
     def _relative_error(self, model: PathModel) -> float:
         readings = self._meter.readings
-        return float(np.linalg.norm(model.errors(readings)) / np.linalg.norm(model.sizes(readings)))
+        return float(np.abs(model.errors(readings)).mean() / model.sizes(readings).mean())
 
     def _fields(self) -> Complexes:
         """What each live channel adds in each state."""
