@@ -10,7 +10,7 @@ over that one.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,6 +88,27 @@ class Antenna:
     feed_exponent: float = 0.0
     line_gains: np.ndarray | float = 1.0
     line_lengths_wl: np.ndarray | float = 0.0
+    # Where channels feed subarrays: by element and channel, 1 where they are joined. The positions are then
+    # the radiators', and the lines above the channels'.
+    wiring: np.ndarray | None = None
+    taper: np.ndarray | float = 1.0
+    tilt_lengths_wl: np.ndarray | float = 0.0
+
+    @property
+    def centres(self):
+        """One for each channel."""
+        if self.wiring is None:
+            return self.positions
+        return self.wiring.T @ self.positions / self.wiring.sum(axis=0)[:, None]
+
+    @property
+    def radiators(self):
+        """As if each had a channel of its own. Full gain is theirs."""
+        if self.wiring is None:
+            return self
+        gains = self.taper * (self.wiring * self.line_gains).sum(axis=1)
+        lengths_wl = self.tilt_lengths_wl + (self.wiring * self.line_lengths_wl).sum(axis=1)
+        return replace(self, wiring=None, line_gains=gains, line_lengths_wl=lengths_wl)
 
     @property
     def is_line(self):
@@ -99,6 +120,8 @@ class Antenna:
 
     def fields(self, directions, ratio, distance_wl=None):
         """With the shape (directions, components, channels)."""
+        if self.wiring is not None:
+            return self.radiators.fields(directions, ratio, distance_wl) @ self.wiring
         directions = np.reshape(directions, (-1, 3))
         radius = distance_wl or self.distance_wl
         fields = self._waves(directions, ratio, radius)

@@ -59,7 +59,7 @@ class Case:
 
     @property
     def count(self):
-        return len(self.antenna.positions)
+        return len(self.antenna.centres)
 
     @property
     def aim(self):

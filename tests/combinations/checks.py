@@ -171,7 +171,7 @@ def _as_null(level_db):
 
 def _full_gain(case, ratio):
     if "focus_m" in case.array:
-        return in_phase(case.antenna.fields(case.aim, ratio)[0])
+        return in_phase(case.antenna.radiators.fields(case.aim, ratio)[0])
     return case.sky(ratio).full_gain
 
 

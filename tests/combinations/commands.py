@@ -274,6 +274,8 @@ def steer(session):
     request = session.request | {"steerable": True, "quantizer": "round"}
     if case.antenna.has_depth:
         request["steer_deg"] = [(20.0, 0.0), (88.0, 0.0)]
+    elif case.antenna.wiring is not None:  # within the subarrays' beam
+        request["steer_deg"] = "-15:15" if case.antenna.is_line else "0:15"
     elif not case.antenna.is_line:
         request["steer_deg"] = "0:45"
     if "weights" in case.beam:

@@ -34,7 +34,7 @@ REFUSALS = [
     _refusal(
         "describes a line.*over theta and phi",
         element="embedded",
-        geometry="rectangle triangular ring cylinder",
+        geometry="rectangle triangular ring cylinder subarrayed_plane",
     ),
     _refusal("hold at one frequency only", element="embedded", frequency="other_frequency two_frequencies"),
     _refusal("hold at one frequency only", element="embedded", calibration="interpolated"),

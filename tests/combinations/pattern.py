@@ -48,6 +48,8 @@ class Sky:
     @cached_property
     def full_gain(self):
         """The strongest field of all the channels at full gain and in phase."""
+        if self.antenna.wiring is not None:
+            return in_phase(self.antenna.radiators.fields(self.directions, self.ratio)).max()
         return in_phase(self.fields).max()
 
     def radiated_power(self, weights):

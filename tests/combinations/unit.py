@@ -31,7 +31,7 @@ class Unit:
     def __init__(self, case, rng):
         self._case = case
         self._rng = rng
-        count = len(case.antenna.positions)
+        count = case.count
         spread = (
             (_RAW_GAIN_DB, 180) if case.is_raw else (case.tolerances["gain_db"], case.tolerances["phase_deg"])
         )

@@ -62,7 +62,7 @@ def measured_view(array: hwbeam.Array, measured: Document, phi_deg: float) -> Do
 
 
 def _aperture_wl(array: hwbeam.Array) -> float:
-    return float(np.linalg.norm(np.ptp(array.positions_wl, axis=0)))
+    return float(np.linalg.norm(np.ptp(array.radiators.positions_wl, axis=0)))
 
 
 def _levels_db(amplitudes: Floats, peak: float) -> list[float]:

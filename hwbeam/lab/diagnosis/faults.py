@@ -86,7 +86,7 @@ def _sources(board: Board, bench: Bench, given: Sequence[Angle]) -> list[Directi
         theta = best.theta_deg
         phi = best.phi_deg
         nearby = [(theta - step_deg, phi)]
-        if positioner.has_two_axes:
+        if array.planar and positioner.has_two_axes:
             nearby.append((theta, (phi + step_deg) % 360))
         others = [Direction.from_angles(round(theta, 1), round(phi, 1)) for theta, phi in nearby]
         return [best, *(one for one in others if not unseen_elements(board, one))]

@@ -45,9 +45,13 @@ def spread_aims(bench: Bench, board: Board, source: Direction) -> tuple[Aim, ...
     has_phi = board.array.planar and positioner.has_two_axes
     first = (source.theta_deg, source.phi_deg) if has_phi else (round(source.angle_deg, 6), 0.0)
     shares = _PLANE_SHARES if has_phi else [(share, 0.0) for share in _LINE_SHARES]
+    middle_deg = 0.0 if has_phi else _tilt_deg(board)
+    widest = min(widest, bench.file.positioner.reach_deg - abs(middle_deg))
     while True:
-        aims = [(round(share * widest, 1), phi) for share, phi in shares]
-        if _subarrays_cover(board, aims):
+        aims = [(round(middle_deg + share * widest, 1), phi) for share, phi in shares]
+        if widest >= _NARROWEST_DEG and _subarrays_cover(
+            board, [Direction.from_angles(*aim) for aim in aims]
+        ):
             break
         widest -= _STEP_DEG
         if widest < _NARROWEST_DEG:
@@ -57,12 +61,19 @@ def spread_aims(bench: Bench, board: Board, source: Direction) -> tuple[Aim, ...
     return (first, *others) if len(others) >= _FEWEST_OTHERS else ()
 
 
-def _subarrays_cover(board: Board, aims: list[Aim]) -> bool:
+def _tilt_deg(board: Board) -> float:
+    """Where the subarrays point, in the x-z plane."""
+    from hwbeam.array.grating import subarray_direction  # the main job has no need of it
+
+    return Direction(subarray_direction(board.array).u).angle_deg
+
+
+def _subarrays_cover(board: Board, directions: list[Direction]) -> bool:
     """Near a subarray's null, and beyond it, its pattern depends on errors that no code can correct."""
     array = board.array
     if array.subarrays is None:
         return True
-    u, v = np.transpose([(one.u, one.v) for one in (Direction.from_angles(*aim) for aim in aims)])
+    u, v = np.transpose([(one.u, one.v) for one in directions])
     each = array.radiators.steering_vectors(u, v)
     losses_db = to_db(array.channel_sums(each)) - to_db(array.channel_sums(np.abs(each).astype(complex)))
     return bool(losses_db[:, board.element_gains != 0].min() > _SUBARRAY_EDGE_DB)
@@ -73,7 +84,8 @@ def choose_source(bench: Bench, board: Board, given: Angle | None) -> Direction:
     source = bench.source(board.array, given)
     positioner = bench.positioner
     is_free = given is None and not bench.file.source_deg
-    if is_free and positioner is not None and _levels_db(board, [source]).min() < _POOR_DB:
+    is_poor = _levels_db(board, [source]).min() < _POOR_DB or not _subarrays_cover(board, [source])
+    if is_free and positioner is not None and is_poor:
         reach_deg = bench.file.positioner.reach_deg
         has_phi = board.array.planar and positioner.has_two_axes
         thetas = np.arange(0, reach_deg + 1e-9, _STEP_DEG).tolist()
@@ -102,6 +114,11 @@ def check_source(board: Board, source: Direction) -> None:
             f"{noun} {named}; choose another {argument('source_deg')}, "
             f"or leave them out with {argument('dead_elements')}"
         )
+    if not _subarrays_cover(board, [source]):
+        warn(
+            f"the source at {source.text(board.array)} deg lies outside the beam of some subarrays, where "
+            f"errors inside them pass for their channels'; choose another {argument('source_deg')}"
+        )
 
 
 def unseen_elements(board: Board, source: Direction) -> list[int]:
@@ -111,4 +128,7 @@ def unseen_elements(board: Board, source: Direction) -> list[int]:
 def _levels_db(board: Board, directions: list[Direction]) -> Floats:
     """By direction and live element, relative to a typical element where the array is strongest."""
     vectors = board.array.steering_vectors([one.u for one in directions], [one.v for one in directions])
+    if board.array.subarrays is not None:  # a small subarray is weak in every direction
+        sizes = np.bincount(board.array.subarrays.channel_of, board.array.subarrays.taper)
+        vectors = vectors * sizes.mean() / sizes
     return to_db(vectors[:, board.element_gains != 0] * len(board.array) / board.array.full_gain_level)

@@ -143,7 +143,7 @@ def compare_cut(
         float(np.diff(angles).max()),
         float(angles[0]),
         float(angles[-1]),
-        _not_judged(angles, float(np.ptp(array.positions_wl[:, int(along_y)]))),
+        _not_judged(angles, float(array.radiators.extent_wl[along_y])),
         is_mirrored,
     )
 

@@ -83,7 +83,7 @@ class Scan:
     def of_cut(cls, array: Array, angles_deg: Floats, along_y: bool = False) -> Self:
         widest_gap = np.diff([-90, *angles_deg, 90]).max()
         is_whole = not array.planar and math.radians(widest_gap) * array.lobes_in_u < 0.5
-        line = Array(array.positions_wl[:, [int(along_y)]] * [1, 0]) if array.planar else array
+        line = Array(array.radiators.positions_wl[:, [int(along_y)]] * [1, 0]) if array.planar else array
         return cls(
             line,
             angles_deg,

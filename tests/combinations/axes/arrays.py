@@ -1,5 +1,7 @@
 """Geometries, elements and feeds."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tests.combinations import antenna as elements
@@ -67,6 +69,32 @@ def cylinder(case):
     case.source_deg = (40.0, 0.0)
 
 
+def _group(case, groups, tilt_deg, most_deg):
+    """The beam is steered up to `most_deg` from the tilt, so that its grating lobes stay well below it."""
+    model = case.antenna
+    radiators = range(len(model.positions))
+    model.wiring = np.array([[number in group for group in groups] for number in radiators], float)
+    model.taper = case.rng.uniform(0.7, 1, len(radiators)).round(2)
+    model.taper[0] = 1
+    model.tilt_lengths_wl = (model.positions - model.wiring @ model.centres) @ toward(tilt_deg)
+    case.board["array"] |= {"subarray_taper": model.taper.tolist(), "subarray_tilt_deg": tilt_deg}
+    case.steer_deg = (round(tilt_deg + case.rng.uniform(0, most_deg), 1), case.steer_deg[1])
+
+
+@value("geometry")
+def unequal_subarrays(case):
+    groups = [one.tolist() for one in np.split(np.arange(18), [3, 5, 7, 8, 10, 12, 14, 16])]
+    _place(case, 0.47 * np.arange(18)[:, None], elements=18, spacing_wl=0.47, subarray_groups=groups)
+    _group(case, groups, -8.0, 12)
+
+
+@value("geometry")
+def subarrayed_plane(case):
+    points = [(0.46 * column, 0.52 * row) for row in range(3) for column in range(8)]
+    _place(case, points, elements=[8, 3], spacing_wl=[0.46, 0.52], subarray=[2, 1])
+    _group(case, np.arange(24).reshape(12, 2).tolist(), 3.0, 9)
+
+
 @value("element")
 def isotropic(case):
     pass
@@ -98,11 +126,12 @@ def dipole(case):
 @value("element")
 def coupled(case):
     places = case.antenna.positions
-    distances = np.linalg.norm(places[:, None] - places, axis=-1) + np.eye(case.count)
+    count = len(places)
+    distances = np.linalg.norm(places[:, None] - places, axis=-1) + np.eye(count)
     s_matrix = 0.05 / distances * np.exp(-2j * np.pi * distances + 0.8j)
-    np.fill_diagonal(s_matrix, polar(-20, case.rng.uniform(0, 360, case.count)))
+    np.fill_diagonal(s_matrix, polar(-20, case.rng.uniform(0, 360, count)))
     rows = "\n".join(" ".join(f"{one.real:.9f} {one.imag:.9f}" for one in row) for row in s_matrix)
-    name = f"array.s{case.count}p"
+    name = f"array.s{count}p"
     case.files[name] = f"# GHz S RI R 50\n9 {rows}\n11 {rows}\n"
     case.array["coupling"] = name
     case.antenna.s_matrix = s_matrix
@@ -110,10 +139,11 @@ def coupled(case):
 
 @value("element")
 def embedded(case):
-    case.antenna.element = elements.embedded(case.rng.normal(0, 0.08, case.count) * polar(0, 50))
+    count = len(case.antenna.positions)
+    case.antenna.element = elements.embedded(case.rng.normal(0, 0.08, count) * polar(0, 50))
     angles_deg = np.arange(-90, 90.1, 0.5)
-    fields = case.antenna.fields(toward(angles_deg), 1.0)[:, 0]
-    header = ",".join(f"re{number},im{number}" for number in range(case.count))
+    fields = replace(case.antenna, wiring=None).fields(toward(angles_deg), 1.0)[:, 0]
+    header = ",".join(f"re{number},im{number}" for number in range(count))
     rows = [
         f"{angle}," + ",".join(f"{one.real:.7f},{one.imag:.7f}" for one in row)
         for angle, row in zip(angles_deg, fields, strict=True)
@@ -164,7 +194,9 @@ def horn(case):
 
 @value("feed")
 def incident_wave(case):
-    angles_deg = _toward_source(case, round(case.rng.uniform(10, 35), 1))
+    # Subarrays reflect toward the mirror direction, and the beams must stay clear of their nulls.
+    most_deg = 35 if case.antenna.wiring is None else 14
+    angles_deg = _toward_source(case, round(case.rng.uniform(10, most_deg), 1))
     case.antenna.feed_point = FAR_WL * toward(*angles_deg)
     case.array["incident_deg"] = angles_deg
 

@@ -59,7 +59,5 @@ def sector(case):
 @value("beam")
 def own_weights(case):
     """A lopsided beam at broadside, which is then steered. hwbeam tells its kind from its pattern."""
-    case.beam["weights"] = case.rng.uniform(0.5, 1, case.count) * polar(
-        0, -360 * case.antenna.positions[:, 2]
-    )
+    case.beam["weights"] = case.rng.uniform(0.5, 1, case.count) * polar(0, -360 * case.antenna.centres[:, 2])
     case.kind = None

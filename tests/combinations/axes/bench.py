@@ -60,7 +60,7 @@ def backlash(case):
 
 @value("room")
 def unstated_coupling(case):
-    places = case.antenna.positions
+    places = case.antenna.centres
     distances = np.linalg.norm(places[:, None] - places, axis=-1) + np.eye(case.count)
     case.mutual = 0.012 / distances * np.exp(-2j * np.pi * distances + 0.9j) * (1 - np.eye(case.count))
 
