@@ -30,6 +30,7 @@ from hwbeam.targets.steering.elements import (
     element_factors,
     sample_directions,
     warn_of_distortion,
+    warn_of_fixed_axis,
 )
 from hwbeam.targets.steering.grid import Grid, check_size, refined, unwrapped_turns, with_narrow_bands
 from hwbeam.targets.steering.laws import (
@@ -105,6 +106,7 @@ def build_steering(
     positions, path_scale = _positions(board, -sense * channels.is_on, shift)
     boards = [channels.board_at(point) for point in grid.points]
     offsets, levels, shifter, attenuator = _settings(boards, grid, sense * turns, amplitudes)
+    warn_of_fixed_axis(board.array)
     if taper.aligns_elements:
         warn_of_distortion(
             boards[0].array, taper, theta_deg

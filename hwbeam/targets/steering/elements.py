@@ -91,12 +91,6 @@ def warn_of_distortion(array: Array, taper: Taper, theta_deg: tuple[float, float
     """Where the elements move the peak or raise the sidelobes, which the host's fit for each beam removes."""
     if not array.has_real_elements:
         return
-    if array.subarrays is not None and array.planar and not (array.has_depth or all(array.extent_wl)):
-        steered, fixed = "yx" if array.extent_wl[1] else "xy"
-        warn(
-            f"the subarrays lie in one line, so the controller steers only along {steered}; "
-            f"along {fixed} the beam stays where the subarrays point, whatever direction is asked for"
-        )
     weights = taper.undoing(array.feed_factors * element_factors(array, sample_directions(array, theta_deg)))
     squints = []
     rises = []
@@ -117,6 +111,16 @@ def warn_of_distortion(array: Array, taper: Taper, theta_deg: tuple[float, float
         warn(
             "the controller does not fit each beam to the elements' patterns or coupling: "
             f"{'; '.join(worst)}. The beams of an ordinary table can be fitted"
+        )
+
+
+def warn_of_fixed_axis(array: Array) -> None:
+    """The range is a cone, though the channels may lie in one line."""
+    if array.subarrays is not None and array.planar and not (array.has_depth or all(array.extent_wl)):
+        steered, fixed = "yx" if array.extent_wl[1] else "xy"
+        warn(
+            f"the subarrays lie in one line, so the controller steers only along {steered}; "
+            f"along {fixed} the beam stays where the subarrays point, whatever direction is asked for"
         )
 
 
