@@ -22,6 +22,7 @@ _IN_PHASE_DB = -1.0  # three phase bits lose 0.2 dB on average, and coupling a f
 _SMALL_SURVEY = {"_MOST_REQUESTS": 200, "_FINALLY_JUDGED": 1}  # tests/steering checks one of full size
 _RECORDED_SAMPLES = 2048
 _RECORDING_ERROR = 0.01  # rms, against the weights; the noise leaves about 0.001
+_DRAWS = 300
 _TRIM_READINGS = 300
 _OPTIMIZED_PER_ELEMENT = 10
 _MOST_LEFT_DB = 0.3
@@ -186,9 +187,16 @@ def study(session):
     hertz = [ratio * DESIGN_HZ for ratio in case.ratios]
     beam = session.designed(frequency_hz=hertz[0], mode=mode)["beams"][0]
     point = {"mode": mode, "frequency_hz": hertz, "design_frequency_hz": hertz[0]}
-    flawless = {"gain_error_db": 0, "phase_error_deg": 0, "trials": 10}
-    document = session.document(hwbeam.study(**session.request | session.calibration | point | flawless))
+    is_drawn = isinstance(case.quantizer, str)
+    errors = {"gain_error_db": 0, "phase_error_deg": [4, 0], "trials": _DRAWS if is_drawn else 10}
+    document = session.document(hwbeam.study(**session.request | session.calibration | point | errors))
     trial = document["cases"][-1]
+    if is_drawn:  # each trial has codes of its own, so only their mean can be foretold
+        for one in document["cases"]:
+            loss = one["gain_loss_db"]
+            allowed_db = 1.5 * (loss["mean_high"] - loss["mean_low"]) + 0.01
+            session.findings.compare("the mean loss", loss["mean"], one["theory"]["gain_loss_db"], allowed_db)
+        return
     codes = {"codes": checks.codes_of(beam)[None], "frequency_hz": hertz[-1], "mode": mode}
     there = session.document(
         hwbeam.design(**session.array, **session.calibration | case.temperature, **codes)
@@ -198,6 +206,36 @@ def study(session):
         session.findings, case, session.unit, checks.codes_of(beam), weights, case.ratios[-1], mode
     )
     checks.check_trial(session.findings, case, trial, weights)
+
+
+def codebook(session):
+    """Tapered beams along a line: the mean of the best one's gain, against its least, on the model."""
+    case = session.case
+    request = {"cover": (-15, 30), "beams": 4, "method": "kaiser", "sidelobe_db": 20}
+    point = {
+        "frequency_hz": case.ratios[0] * DESIGN_HZ,
+        "mode": case.modes[0],
+        "quantizer": case.quantizer or "round",
+    }
+    document = session.document(
+        hwbeam.codebook(**session.array | session.calibration | case.temperature | request | point)
+    )
+    weights = np.array([checks.weights_of(beam["quantized"]) for beam in document["beams"]])
+    for beam, gains in zip(document["beams"], weights, strict=True):
+        checks.check_gains(
+            session.findings, case, session.unit, checks.codes_of(beam), gains, case.ratios[0], case.modes[0]
+        )
+    angles_deg = np.degrees(np.arcsin(np.linspace(*np.sin(np.radians(request["cover"])), 2001)))
+    best = (
+        (np.abs(case.antenna.fields(toward(angles_deg), case.ratios[0]) @ weights.T) ** 2)
+        .sum(axis=1)
+        .max(axis=1)
+    )
+    coverage = document["coverage"]
+    printed_db = coverage["mean_gain_db"] - coverage["min_gain_db"]
+    session.findings.compare(
+        "the coverage's spread", printed_db, 10 * np.log10(best.mean() / best.min()), 0.1
+    )
 
 
 def flash(session):

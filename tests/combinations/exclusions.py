@@ -67,6 +67,7 @@ class Idle:
 
 _UNMEASURED = ["design", "generate", "study", "select"]
 IDLE = [
+    Idle("quantizer", list(AXES["quantizer"]), ["compare", "steer"]),
     Idle("dead", ["unknown_dead"], _UNMEASURED),
     Idle("bench", list(AXES["bench"]), _UNMEASURED),
     Idle("bench", ["one_axis", "no_turntable"], ["compare"]),

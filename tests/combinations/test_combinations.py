@@ -14,6 +14,7 @@ from tests.combinations.exclusions import IDLE, REFUSALS
 from tests.combinations.running import name_of, run_choice
 
 CHOICES = {name_of(choice): choice for choice in covering_choices(AXES, REFUSALS, IDLE)}
+PHASE_ONLY = ("three_phase_bits", "reflecting_cells")
 REFUSED = list(refused_choices(AXES, REFUSALS))
 
 
@@ -49,6 +50,21 @@ def test_a_combination_agrees_with_the_model(name):
 def test_a_calibration_from_a_recording_agrees_with_the_model(name):
     """The cases of `design` hold every value that matters with no bench."""
     findings = run_choice(CHOICES[name], command=commands.recording)
+    assert findings.counts.total()
+    assert not findings.faults, "\n".join(findings.faults)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name in CHOICES
+        if name.startswith("design-line-") and CHOICES[name]["hardware"] not in PHASE_ONLY
+    ],
+    ids=str,
+)
+def test_a_tapered_codebook_agrees_with_the_model(name):
+    findings = run_choice(CHOICES[name], command=commands.codebook)
     assert findings.counts.total()
     assert not findings.faults, "\n".join(findings.faults)
 

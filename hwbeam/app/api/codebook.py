@@ -1,6 +1,6 @@
 """A table of beams that covers a sector or a cone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Unpack
@@ -8,12 +8,16 @@ from typing import Annotated, Any, Unpack
 from hwbeam.app.api.beams import check_plot_kind
 from hwbeam.app.api.design import Design
 from hwbeam.app.api.result import Document, public_call
+from hwbeam.app.job.array_keys import plain
+from hwbeam.app.job.beams import method_request
 from hwbeam.app.job.coverage import Coverage, fewest_beams
 from hwbeam.app.job.job import Job
 from hwbeam.app.job.resolve import resolve
 from hwbeam.app.options.beams import (
     CalibrationKeywords,
+    ParamsOption,
     QuantizerKeywords,
+    SidelobeOption,
 )
 from hwbeam.app.options.board import (
     BoardKeywords,
@@ -32,7 +36,9 @@ from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.units import DECIBELS
 from hwbeam.beams.synthesis.codebook import MAX_BEAMS
 from hwbeam.beams.synthesis.coverage import Region
+from hwbeam.beams.synthesis.registry import get_taper
 
+_SEARCH_SHARE = 0.1  # of the scan loss, which a taper's search may give up; more costs many beams
 _HOLE_DB = 15.0  # a scan loss beyond this is a null of the envelope, not a crossover
 
 
@@ -137,14 +143,27 @@ def codebook(
     max_scan_loss_db: Annotated[
         float | None,
         Option(
-            "Or the fewest that lose no more than this anywhere. The loss is in dB against exact phases "
-            "steered right at each direction, so quantization counts.",
+            "Or the fewest that lose no more than this anywhere. The loss is in dB against the same "
+            "taper with exact phases, steered right at each direction, so quantization counts.",
             "DB",
             DECIBELS,
             common=True,
         ),
     ] = None,
     group: Annotated[int | None, Option("Add a wide beam over each N narrow ones.", "N", common=True)] = None,
+    method: Annotated[
+        str | None,
+        Option(
+            "The taper of the narrow beams, such as taylor or kaiser:beta=6.",
+            "NAME",
+            implied="uniform",
+            completes="method",
+            section="Beams",
+            common=True,
+        ),
+    ] = None,
+    sidelobe_db: SidelobeOption = None,
+    params: ParamsOption = None,
     plot_kind: PlotKindOption = None,
     progress: ProgressOption = no_progress,
     **options: Unpack[CodebookKeywords],
@@ -162,19 +181,24 @@ def codebook(
     >>> hwbeam.codebook(hwbeam.Array.grid(8), "-45:45", max_scan_loss_db=2).coverage["beams"]
     8
     """
-    keywords = Keywords(options, board=one_of(target=target, board=board))
-    keywords.warn_of_unused(["max_loss_db"], "a codebook's beams keep all the gain that they can")
+    keywords = Keywords(options, board=one_of(target=target, board=board), sidelobe_db=sidelobe_db)
+    taper = _taper_params(method, params or {})
+    if not taper:
+        keywords.warn_of_unused(["max_loss_db"], "a codebook's beams keep all the gain that they can")
     if (beams is None) == (max_scan_loss_db is None):
         raise InputError(f"give either {argument('beams')} or {argument('max_scan_loss_db')}")
     text = _cover_text(cover)
 
     def job_for(**params: Any) -> Job:
         stated = {name: value for name, value in params.items() if value is not None}
-        return resolve(keywords.changed(method="codebook", params={"cover": text, **stated}))
+        return resolve(keywords.changed(method="codebook", params={"cover": text, **taper, **stated}))
 
     first = job_for()
     check_plot_kind(first.array, plot_kind)
     calibrated = first.board_to_predict()
+    board_used = calibrated[0] if calibrated else None
+    if taper and board_used and not (board_used.channel.range_db or board_used.exact == "amplitude"):
+        raise InputError(f"a taper needs an attenuator, and this board has none; drop {argument('method')}")
     region = Region.parse(first.array, text)
     if group is not None:
         require_range(argument("group"), group, 2, MAX_BEAMS)
@@ -183,6 +207,9 @@ def codebook(
         return Codebook(job_for(beams=beams, group=group), progress, plot_kind, text)
     limit_db = abs(max_scan_loss_db)
     require_range(argument("max_scan_loss_db"), limit_db, 0.01, 40)
+    if taper and board_used and first.quantizer.searches and not keywords.given("max_loss_db"):
+        share_db = min(_SEARCH_SHARE * limit_db, first.quantizer.max_loss_db)
+        keywords = keywords.changed(max_loss_db=share_db)
 
     def loss_db(count: int) -> float:
         progress(f"Trying {count} beams", 0, 1)
@@ -191,8 +218,17 @@ def codebook(
         progress(f"Trying {count} beams", 1, 1)
         return Coverage.worst_of(evaluation, text).scan_loss_db
 
-    count = fewest_beams(region, calibrated[0] if calibrated else None, limit_db, loss_db)
+    count = fewest_beams(region, board_used, limit_db, loss_db, not (taper or first.quantizer.draws))
     return Codebook(job_for(beams=count, optimize="scan-loss", group=group), progress, plot_kind, text)
+
+
+def _taper_params(method: str | None, params: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the method `codebook` that give it this taper. Empty for none."""
+    _, named, own = method_request(method or "uniform")
+    taper = get_taper(named.name)
+    given = {**plain(params), **own}
+    taper.resolve(given, has_level=False)  # it refuses what is not the taper's
+    return {} if taper.name == "uniform" else {"taper": taper.name, **given}
 
 
 def _cover_text(cover: Any) -> str:

@@ -32,7 +32,7 @@ _IMPLIED_METHODS = {
 def beam_entries(keywords: Keywords, array: Array, frequencies_hz: Sequence[float]) -> list[BeamEntry]:
     """A keyword goes to the methods that take it, or to all of them if none does, so that it is refused."""
     _check_keywords(keywords, array)
-    requests = [_request(text) for text in _method_texts(keywords)]
+    requests = [method_request(text) for text in _method_texts(keywords)]
     params = plain(keywords["params"] or {})
     common = {name: plain(keywords[name]) for name in keywords.given(*_FOR_EVERY_METHOD)}
     for name in keywords.given("steer_deg", "nulls_deg"):
@@ -50,7 +50,7 @@ def beam_entries(keywords: Keywords, array: Array, frequencies_hz: Sequence[floa
         return key.startswith(CROSS_PREFIX) or key in method.all_params(params | own)
 
     for name, values in _inputs(keywords, array, frequencies_hz).items():
-        for entry in takers(lambda method, own, key: key in method.inputs, INPUTS[name]):
+        for entry in takers(lambda method, own, key: method.reads(key, params | own), INPUTS[name]):
             entry |= values
     for key, value in params.items():
         chosen = takers(takes_parameter, key)
@@ -109,7 +109,7 @@ def _method_texts(keywords: Keywords) -> Sequence[str]:
     return [next(filter(None, implied), "uniform")]
 
 
-def _request(text: str) -> tuple[str, Method, dict[str, str]]:
+def method_request(text: str) -> tuple[str, Method, dict[str, str]]:
     """From NAME or NAME:KEY=VALUE:KEY=VALUE: the beam's label, its method, and its own parameters."""
     name, *own = re.split(r":(?=[A-Za-z][\w-]*=)", text)
     method = get_method(name)

@@ -13,13 +13,12 @@ from hwbeam.app.job.evaluation import Document, EvaluatedBeam, Evaluation
 from hwbeam.array.directions import Direction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
-from hwbeam.base.numeric import Complexes, Floats, to_db
+from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
 from hwbeam.beams.quantization.max_gain import strongest_codes
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.codebook import MAX_BEAMS
 from hwbeam.beams.synthesis.coverage import Envelope, Region
-from hwbeam.beams.synthesis.goals import CoverCell
 from hwbeam.beams.synthesis.wide import co_phased
 from hwbeam.hardware.board import Board
 
@@ -28,6 +27,9 @@ PERCENTILES = (5, 10, 20, 50, 80, 90, 95)
 _LOSS_AT_ONE_LOBE_DB = 14.3  # a uniform beam loses this times the square of the offset in lobe widths
 _HEXAGON = 2.6  # the area that a hexagonal covering gives each beam, over the square of its reach
 _NEAR_ENOUGH = 0.02  # of the count: the layouts of a large codebook differ by as much
+_FAR_TOO_DENSE = (
+    4  # times the count that uniform beams need; then it is not the crossovers that lose the gain
+)
 _PROBED_DIRECTIONS = 48
 
 
@@ -49,14 +51,14 @@ class Coverage:
 
     @cached_property
     def narrow(self) -> list[EvaluatedBeam]:
-        return [beam for beam in self.beams if _cell(beam)]
+        return [beam for beam in self.beams if not _is_wide(beam)]
 
     @cached_property
     def wide(self) -> list[EvaluatedBeam]:
-        return [beam for beam in self.beams if not _cell(beam)]
+        return [beam for beam in self.beams if _is_wide(beam)]
 
     def envelope(self, beams: list[EvaluatedBeam], theta: Floats, phi: Floats) -> Envelope:
-        return self.region.envelope(_gains(beams), theta, phi, self._strongest)
+        return self.region.envelope(_gains(beams), theta, phi, self._references(beams))
 
     @cached_property
     def sampled(self) -> Envelope:
@@ -89,28 +91,27 @@ class Coverage:
         document["groups"] = [
             {
                 "wide": wide.index,
-                "narrow": [
-                    beam.index for beam in self.narrow if (cell := _cell(beam)) and cell.group == number
-                ],
+                "narrow": [beam.index for beam in self.narrow if beam.ideal and beam.ideal.group == number],
             }
             for number, wide in enumerate(self.wide)
         ]
         return document
 
-    @cached_property
-    def _strongest(self) -> Floats | None:
-        board = self.beams[0].board
-        return None if board is None else np.abs(board.element_gains)
+    def _references(self, beams: list[EvaluatedBeam]) -> Floats:
+        return np.array([_reference_amplitudes(beam) for beam in beams])
 
     @cached_property
     def _weakest(self) -> tuple[Floats, Floats, Envelope]:
-        return self.region.weakest(_gains(self.narrow), self._strongest)
+        return self.region.weakest(_gains(self.narrow), self._references(self.narrow))
 
 
 def fewest_beams(
-    region: Region, board: Board | None, limit_db: float, loss_db: Callable[[int], float]
+    region: Region, board: Board | None, limit_db: float, loss_db: Callable[[int], float], serves_cells: bool
 ) -> int:
-    """`loss_db` designs and quantizes a codebook of so many beams, and gives its worst scan loss."""
+    """`loss_db` designs and quantizes a codebook of so many beams, and gives its worst scan loss.
+
+    With `serves_cells`, the codes are chosen for gain, so the least that they can lose is known beforehand.
+    """
     floor_db = 0.0 if board is None else _quantization_loss_db(region, board)
     if floor_db >= limit_db:
         raise InputError(
@@ -120,6 +121,7 @@ def fewest_beams(
     dimensions = 1 + region.array.planar
     reach = math.sqrt((limit_db - floor_db / 2) / _LOSS_AT_ONE_LOBE_DB)
     guess = region.size_in_lobes / (2 * reach if dimensions == 1 else _HEXAGON * reach**2)
+    hopeless = math.inf if serves_cells or board is None else max(guess, 1) * _FAR_TOO_DENSE
     too_few = 0
     enough = MAX_BEAMS + 1
     while enough - too_few > max(1, _NEAR_ENOUGH * too_few):
@@ -127,6 +129,11 @@ def fewest_beams(
             break
         count = int(np.clip(round(guess), too_few + 1, enough - 1))
         found_db = loss_db(count)
+        if found_db > limit_db and count >= hopeless:
+            raise InputError(
+                f"the codes of {count} beams still lose {found_db:.2f} dB, through the hardware's steps; "
+                f"raise {argument('max_scan_loss_db')}, or try another {argument('quantizer')}"
+            )
         too_few, enough = (too_few, count) if found_db <= limit_db else (count, enough)
         # Beyond the hardware's own, the loss falls as the square of the distance between beams.
         ratio = (max(found_db - floor_db / 2, 1e-9) / (limit_db - floor_db / 2)) ** (dimensions / 2)
@@ -157,9 +164,26 @@ def _quantization_loss_db(region: Region, board: Board) -> float:
     return -float(to_db(min(kept)))
 
 
-def _cell(beam: EvaluatedBeam) -> CoverCell | None:
-    goal = beam.ideal and beam.ideal.goal
-    return goal if isinstance(goal, CoverCell) else None
+def _is_wide(beam: EvaluatedBeam) -> bool:
+    return beam.ideal is not None and beam.ideal.is_over_a_group
+
+
+def _reference_amplitudes(beam: EvaluatedBeam) -> Floats:
+    """Of a beam with no scan loss: full ones, or a taper's as far as the hardware's range allows."""
+    ideal = beam.ideal
+    assert ideal is not None
+    if ideal.goal is not None:
+        return np.ones(len(beam.array)) if beam.board is None else np.abs(beam.board.element_gains)
+    weights = ideal.weights / np.abs(ideal.weights).max()
+    amplitudes = np.abs(weights)
+    if beam.board is not None:
+        problem = Problem(beam.board, ideal).to_round
+        weights = problem.ideal
+        limits = problem.amplitude_range()
+        amplitudes = np.abs(weights).clip(limits.low, limits.high)
+    # A taper that is corrected for coupling is not quite in phase at its own peak. That is no scan loss.
+    terms = beam.array.steering_vectors(ideal.steer.u, ideal.steer.v) * amplitudes * phasor(np.angle(weights))
+    return np.asarray(amplitudes * abs(terms.sum()) / max(np.abs(terms).sum(), 1e-30))
 
 
 def _gains(beams: list[EvaluatedBeam]) -> Complexes:

@@ -42,6 +42,9 @@ ParamsOption = Annotated[
         common=True,
     ),
 ]
+SidelobeOption = Annotated[
+    float | str | None, _beam("The sidelobe level, in dB of either sign.", "DB", DECIBELS, common=True)
+]
 QuantizerOption = Annotated[
     QuantizerLike | None,
     _codes(
@@ -92,9 +95,7 @@ StoreOption = Annotated[
 
 class BeamKeywords(MethodParameters, total=False):
     params: ParamsOption
-    sidelobe_db: Annotated[
-        float | str | None, _beam("The sidelobe level, in dB of either sign.", "DB", DECIBELS, common=True)
-    ]
+    sidelobe_db: SidelobeOption
     steer_deg: Annotated[
         Directions | None,
         _beam(

@@ -1,7 +1,5 @@
 """A user's own function as the quantizer: what it is given, and the checks of what it returns."""
 
-import inspect
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -49,7 +47,16 @@ class ChannelStates:
         )
 
     def nearest(self, wanted: ArrayLike) -> Ints:
-        """Round complex gains of shape (..., elements) to codes of shape (..., elements, fields).
+        """Round gains to the nearest codes.
+
+        Parameters
+        ----------
+        wanted : array_like of complex, shape (..., elements)
+            1 is full gain.
+
+        Returns
+        -------
+        ndarray of int, shape (..., elements, fields)
 
         Examples
         --------
@@ -59,7 +66,17 @@ class ChannelStates:
         return self._channel.nearest(np.asarray(wanted, complex))
 
     def gains(self, codes: ArrayLike) -> Complexes:
-        """The complex gains that codes of shape (..., elements, fields) give; 1 is full gain.
+        """Give the gain that each element's codes set.
+
+        Parameters
+        ----------
+        codes : array_like of int, shape (..., elements, fields)
+            With the fields in the order of `field_names`.
+
+        Returns
+        -------
+        ndarray of complex, shape (..., elements)
+            1 is full gain.
 
         Examples
         --------
@@ -67,17 +84,6 @@ class ChannelStates:
         ...     return states.gains(states.nearest(wanted)) - wanted
         """
         return self._channel.gains(np.asarray(codes))
-
-
-def check_signature(own: QuantizerFunction) -> None:
-    try:
-        inspect.signature(own.function).bind(None, None, None)
-    except ValueError:  # a compiled function may not state one
-        return
-    except TypeError as error:
-        raise InputError(
-            f"the quantizer {own.name} must take three arguments, (wanted, states, rng): {error}"
-        ) from None
 
 
 def codes_from(own: QuantizerFunction, problem: Problem, rng: np.random.Generator) -> Ints:

@@ -1,5 +1,6 @@
 """The choice of a quantizer, and what one gives for a beam."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
@@ -30,6 +31,16 @@ class QuantizerFunction:
         self.name = str(getattr(named, "__name__", type(named).__name__))
         if self.name in QUANTIZERS:  # results must not pass for those of hwbeam's own
             self.name += "()"
+
+    def check_signature(self) -> None:
+        try:
+            inspect.signature(self.function).bind(None, None, None)
+        except ValueError:  # a compiled function may not state one
+            return
+        except TypeError as error:
+            raise InputError(
+                f"the quantizer {self.name} must take three arguments, (wanted, states, rng): {error}"
+            ) from None
 
 
 def quantizer_keys(quantizer: object) -> dict[str, Any]:
@@ -76,9 +87,7 @@ class QuantizerSpec(Section):
                 raise InputError(f"a broadband board's taps are rounded; drop {argument('quantizer')}")
             return self.model_copy(update={"name": "round"})
         if self.function is not None:
-            from hwbeam.beams.quantization.own_function import check_signature
-
-            check_signature(self.function)
+            self.function.check_signature()
             return self
         if self.draws:
             from hwbeam.beams.quantization.randomised import check_board

@@ -63,6 +63,14 @@ class ResolvedMethod:
             given = {name: own[name] for name in inherited} | given
         return ResolvedMethod(method, method.resolve(given, level is not None), level)
 
+    def of_beams(self, planar: bool) -> "ResolvedMethod":
+        """The method whose patterns its beams have: a codebook's taper, or else this one."""
+        taper = self.method.taper_in(self.params) if self.method.name == "codebook" else None
+        if taper is None:
+            return self
+        own = {name: self.params[name] for name in taper.params if self.params[name] is not None}
+        return self.resolve(taper, own, self.sidelobe_db, planar)
+
     @property
     def steers(self) -> bool:
         return self.method.steers or (self.cross is not None and self.cross.steers)

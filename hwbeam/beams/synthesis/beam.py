@@ -12,6 +12,7 @@ from hwbeam.beams.synthesis.masks import Mask
 from hwbeam.beams.synthesis.nulls import Null
 
 Kind = Literal["pencil", "shaped", "difference"]
+WIDE = "wide"  # the name of a codebook's beam over a group
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Beam:
     asked_steer: Direction | None = None  # where `steer` is not the request, but the peak that was found
     asked_sidelobe_db: float | None = None  # positive: dB below the peak
     design_level_db: float | None = None  # negative: that level, or the method's default
+    group: int | None = None  # of a codebook: a wide beam and the narrow ones under it share a number
 
     @property
     def aim(self) -> Direction:
@@ -52,6 +54,11 @@ class Beam:
     def asks_only_gain(self) -> bool:
         """Whether it has no taper, shape, null or goal for which gain could be given up."""
         return self.method == "uniform" and self.kind == "pencil" and not self.nulls and self.goal is None
+
+    @property
+    def is_over_a_group(self) -> bool:
+        """Whether it is a codebook's wide beam, which takes no taper."""
+        return self.group is not None and self.name == WIDE
 
     @property
     def all_nulls(self) -> tuple[Null, ...]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from hwbeam.array.vectors import to_uv
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, power
-from hwbeam.beams.synthesis.beam import Beam, Kind, Request
+from hwbeam.beams.synthesis.aiming import on_real_array
+from hwbeam.beams.synthesis.axes import ResolvedMethod, steered
+from hwbeam.beams.synthesis.beam import WIDE, Beam, Kind, Request
 from hwbeam.beams.synthesis.coverage import Region
 from hwbeam.beams.synthesis.descent import AmplitudeRange, descend, soft_maximum
 from hwbeam.beams.synthesis.goals import CoverCell
 from hwbeam.beams.synthesis.lobes import lobe_scale
-from hwbeam.beams.synthesis.registry import Param, method
+from hwbeam.beams.synthesis.registry import Method, Param, get_taper, method
 from hwbeam.beams.synthesis.steering_matrix import MAX_DENSE_VALUES, DenseMatrix, dense_matrix
 from hwbeam.beams.synthesis.wide import wide_beam
 
@@ -51,15 +54,28 @@ _ON_A_SITE = 0.25  # of the spacing: a direction this near a lattice site stands
         "beams": Param(8, "how many narrow beams", 1, MAX_BEAMS, kind=int),
         "optimize": Param("mean", "the mean gain, or the worst scan loss", choices=("mean", "scan-loss")),
         "group": Param(None, "add a wide beam over each group of this many", 2, MAX_BEAMS, kind=int),
+        "taper": Param(None, "any taper for the narrow beams; its parameters are taken too", kind=str),
     },
+    inputs=("sidelobe",),
+    taper_param="taper",
     example="--board ula8 --param cover=-45:45 --param beams=6",
     steers=True,
     whole_array=True,
     places_nulls=True,
     max_elements=4096,
 )
-def codebook(request: Request, cover: str, beams: int, optimize: str, group: int | None) -> list[Beam]:
+def codebook(
+    request: Request,
+    cover: str,
+    beams: int,
+    optimize: str,
+    group: int | None,
+    taper: str | None,
+    **params: Any,
+) -> list[Beam]:
     array = request.array
+    if request.sidelobe_db is not None and (taper is None or "sidelobe" not in get_taper(taper).inputs):
+        raise InputError(f"{argument('sidelobe_db')} needs a taper that takes a level, such as taylor")
     if request.nulls:
         raise InputError(f"a codebook places no nulls; drop {argument('nulls_deg')}")
     if array.band is not None:
@@ -71,8 +87,14 @@ def codebook(request: Request, cover: str, beams: int, optimize: str, group: int
             raise InputError(f"this cover cannot be steered there; drop {argument('steer_deg')}")
         region = replace(region, theta=(low, high))
     layout = _Layout(region)
-    found = layout.least_scan_loss(beams) if optimize == "scan-loss" else layout.best_mean(beams)
-    narrow, cells = layout.as_beams(found, optimize == "scan-loss")
+    if taper is None or get_taper(taper).name == "uniform":
+        found = layout.least_scan_loss(beams) if optimize == "scan-loss" else layout.best_mean(beams)
+        narrow, cells = layout.as_beams(found, optimize == "scan-loss")
+    else:
+        given = {name: value for name, value in params.items() if value is not None}
+        chosen = ResolvedMethod.resolve(get_taper(taper), given, request.sidelobe_db, array.planar)
+        (broadside,) = chosen.run(replace(request, steer=BROADSIDE))
+        narrow, cells = layout.tapered(broadside, chosen.method, beams, optimize == "scan-loss")
     return narrow if group is None else layout.with_wide_beams(narrow, cells, group)
 
 
@@ -163,8 +185,49 @@ class _Layout:
             )
             kind: Kind = "pencil" if own[top] > most[top] ** 2 / 2 else "shaped"
             beams.append((Beam(weights, kind, peak if is_own else steer, goal=goal), cell[cell < len(theta)]))
-        beams.sort(key=lambda pair: (round(pair[0].steer.v * array.aperture_wl[1]), pair[0].steer.u))
+        beams.sort(key=lambda pair: self._row_by_row(pair[0].steer))
         return [beam for beam, _ in beams], [cell for _, cell in beams]
+
+    def tapered(
+        self, broadside: Beam, taper: Method, count: int, raises_minimum: bool
+    ) -> tuple[list[Beam], list[Ints]]:
+        """As `as_beams`. Other phases would spoil the taper's sidelobes, so only the directions are free."""
+        array = self.region.array
+        centres = self._centres(count)
+        if not raises_minimum:
+            centres = self._for_best_mean(centres, broadside.weights)
+        steers = sorted((Direction(u, v) for u, v in centres.T.tolist()), key=self._row_by_row)
+        beams = [on_real_array(array, steered(broadside, array, steer), taper, None) for steer in steers]
+        weights = np.array([beam.weights / np.abs(beam.weights).max() for beam in beams])
+        powers = power(self._vectors @ weights.T.astype(self._vectors.dtype))
+        best = powers.argmax(axis=1)
+        return beams, [
+            np.union1d(np.flatnonzero(best == index), own.argmax()) for index, own in enumerate(powers.T)
+        ]
+
+    def _for_best_mean(self, centres: Floats, amplitudes: Complexes) -> Floats:
+        """Each beam moves to the centroid of its power over its own directions.
+
+        That is where a Gaussian main lobe has the most mean gain there.
+        """
+        vectors = self._vectors
+        shares = self.region.samples.shares
+        directions = self.region.array.unit_vectors(*self._uv)
+        count = centres.shape[1]
+        best_centres = centres
+        best_mean = 0.0
+        for _ in range(int(np.clip(_MEAN_WORK / (vectors.size * count), 3, _MEAN_ITERATIONS))):
+            powers = power(vectors @ (amplitudes * self._toward(centres)).T.astype(vectors.dtype))
+            served = powers.max(axis=1) * shares
+            if served.sum() < best_mean * (1 + _SETTLED):
+                break
+            best_centres = centres
+            best_mean = float(served.sum())
+            nearest = powers.argmax(axis=1)
+            sums = np.column_stack([np.bincount(nearest, served * part, count) for part in directions.T])
+            totals = np.bincount(nearest, served, count)
+            centres = np.where(totals > 0, self._as_uv(sums / totals.clip(1e-300)[:, None]), centres)
+        return best_centres
 
     def with_wide_beams(self, narrow: list[Beam], cells: list[Ints], size: int) -> list[Beam]:
         """The narrow beams group by group, and then one wide beam for each group."""
@@ -173,12 +236,9 @@ class _Layout:
         ordered = []
         wide = []
         for number, members in enumerate(groups):
-            for member in np.sort(members):
-                goal = narrow[member].goal
-                assert isinstance(goal, CoverCell)
-                ordered.append(replace(narrow[member], name="narrow", goal=replace(goal, group=number)))
+            ordered += [replace(narrow[member], name="narrow", group=number) for member in np.sort(members)]
             over = np.unique(np.concatenate([cells[member] for member in members]))
-            wide.append(replace(self._wide_over(over), name="wide"))
+            wide.append(replace(self._wide_over(over), name=WIDE, group=number))
         return ordered + wide
 
     def _wide_over(self, directions: Ints) -> Beam:
@@ -233,10 +293,16 @@ class _Layout:
                     totals > 0, centres + (sums / totals.clip(1e-300) - centres) / (1 + exponent), centres
                 )
             tried.append((float(distance.max()), centres))
-        centres = min(tried, key=lambda pair: pair[0])[1]
+        return self._as_uv(min(tried, key=lambda pair: pair[0])[1])
+
+    def _as_uv(self, centres: Floats) -> Floats:
+        """From means of unit vectors."""
         if not self.region.array.has_depth:
             return np.asarray(centres[:, :2].T)
         return np.array(to_uv(centres / np.linalg.norm(centres, axis=1, keepdims=True).clip(1e-9)))
+
+    def _row_by_row(self, steer: Direction) -> tuple[int, float]:
+        return round(steer.v * self.region.array.aperture_wl[1]), steer.u
 
     def _toward(self, directions: Floats) -> Complexes:
         return phasor(-np.angle(self.region.array.steering_vectors(*directions)))

@@ -113,10 +113,13 @@ class Region:
     def envelope(
         self, beams: Complexes, theta: Floats, phi: Floats, strongest: Floats | None = None
     ) -> Envelope:
-        """`beams` are on a scale where 1 is full gain. `strongest` is what each element can give at most."""
+        """`beams` are on a scale where 1 is full gain.
+
+        `strongest` has a row for each beam: the amplitudes of the beam that its scan loss is counted against.
+        """
         array = self.array
         u, v = self.uv(theta, phi)
-        strongest = np.ones(len(array)) if strongest is None else strongest
+        strongest = np.ones(beams.shape) if strongest is None else strongest
         parts = []
         size = max(16, _BLOCK_VALUES // max(beams.shape))
         for start in range(0, len(u), size):
@@ -127,7 +130,8 @@ class Region:
             best = powers.argmax(axis=1)
             gain = powers[rows, best].astype(float)
             powers[rows, best] = -1
-            parts.append((gain, (np.abs(vectors) @ strongest) ** 2, best, powers.argmax(axis=1)))
+            most = np.einsum("dn,dn->d", np.abs(vectors), strongest[best]) ** 2
+            parts.append((gain, most, best, powers.argmax(axis=1)))
         return Envelope._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def weakest(self, beams: Complexes, strongest: Floats | None = None) -> tuple[Floats, Floats, Envelope]:

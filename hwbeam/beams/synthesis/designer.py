@@ -78,7 +78,7 @@ def design_all(
             narrowband = partial(_synthesize, chosen=chosen, beams_before=len(beams))
             # A goal holds at one frequency, and taps are only rounded.
             made = [replace(one, goal=None) for one in broadband_beams(array, method, spec, narrowband)]
-        warn_of_misses(array, made, chosen)
+        warn_of_misses(array, [one for one in made if not one.is_over_a_group], chosen.of_beams(array.planar))
         beams += made
         resolved.append(spec.with_defaults(method.name, chosen.params, array))
     if array.band is None:
@@ -162,9 +162,13 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
         for index in [0] if len(beams) == 1 else np.flatnonzero(lacks_feed).tolist():
             beams[index] = replace(beams[index], asked_steer=BROADSIDE)
     name = spec.name or method.name
-    level_db = design_level_db(chosen)
+    level_db = design_level_db(chosen.of_beams(array.planar))
     return [
-        replace(beam, name=beam.name or name, asked_sidelobe_db=chosen.sidelobe_db, design_level_db=level_db)
+        beam
+        if beam.is_over_a_group
+        else replace(
+            beam, name=beam.name or name, asked_sidelobe_db=chosen.sidelobe_db, design_level_db=level_db
+        )
         for beam in beams
     ]
 

@@ -134,7 +134,6 @@ class CoverCell(Goal):
     v: Floats
     weights: Floats
     raises_minimum: bool = False
-    group: int | None = None
 
     def wanted_rows(self, array: Array, steer: Direction) -> Complexes:
         return np.asarray(array.steering_vectors(self.u, self.v) * np.sqrt(self.weights)[:, None])

@@ -111,10 +111,20 @@ class Method:
     max_elements: int = MAX_ELEMENTS
 
     def all_params(self, given: Mapping[str, Value]) -> dict[str, Param]:
+        taper = self.taper_in(given)
+        return {**(taper.params if taper else {}), **self.params}
+
+    def taper_in(self, given: Mapping[str, Value]) -> "Method | None":
+        """The taper that it builds on with these parameters."""
         if self.taper_param is None:
-            return dict(self.params)
-        taper = get_taper(str(given.get(self.taper_param, self.params[self.taper_param].default)))
-        return {**taper.params, **self.params}
+            return None
+        name = given.get(self.taper_param, self.params[self.taper_param].default)
+        return None if name is None else get_taper(str(name))
+
+    def reads(self, name: str, given: Mapping[str, Value]) -> bool:
+        """Whether it takes this input. Where a taper is optional, the level is the taper's alone."""
+        lacks_taper = self.taper_param is not None and self.taper_in(given) is None
+        return name in self.inputs and not (name == "sidelobe" and lacks_taper)
 
     def resolve(self, given: Mapping[str, Value], has_level: bool) -> dict[str, Any]:
         """Every parameter's value: checked where given, and the default otherwise."""

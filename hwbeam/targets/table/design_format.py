@@ -37,14 +37,18 @@ def with_version(document: Mapping[str, Any]) -> dict[str, Any]:
         beam.get("weights") is not None and is_broadside(beam.get("steer_deg"))
         for beam in keys.get("beams", ())
     )
-    is_randomised = keys.get("quantizer", {}).get("name") in RANDOMISED
-    if keys.get("steerable") or is_randomised or _has_keys_of_version_4(keys):
+    if keys.get("steerable") or _has_keys_of_version_4(keys):
         return {"format_version": DESIGN_FORMAT_VERSION} | keys
     is_version_2 = _fits_version_2("", keys) and not asks_broadside
     return {"format_version": 2 if is_version_2 else 3} | keys
 
 
 def _has_keys_of_version_4(keys: Mapping[str, Any]) -> bool:
+    if keys.get("quantizer", {}).get("name") in RANDOMISED:
+        return True
+    for beam in keys.get("beams", ()):
+        if beam.get("method") == "codebook" and "taper" in (beam.get("params") or {}):
+            return True
     return any(key in keys.get(table, {}) for table, new in _NEW_IN_VERSION_4.items() for key in new.split())
 
 

@@ -107,7 +107,8 @@ def rounded_or_searched(case):
 
 @value("quantizer")
 def randomised(case):
-    case.quantizer = str(case.rng.choice(["dither", "two-probable", "mean-zero"]))
+    has_one_bit = "cell.toml" in case.files  # for which mean-zero is refused
+    case.quantizer = str(case.rng.choice(["dither", "two-probable", *([] if has_one_bit else ["mean-zero"])]))
 
 
 @value("quantizer")

@@ -1,6 +1,6 @@
 """The axes in the order in which their values are applied to a case, and the decorator that adds a value."""
 
-ORDER = "command geometry element beam feed hardware quantizer frequency mode calibration dead bench room"
+ORDER = "command geometry element beam feed hardware frequency mode calibration dead bench room quantizer"
 AXES = {axis: {} for axis in ORDER.split()}
 
 
