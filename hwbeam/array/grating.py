@@ -24,6 +24,7 @@ from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
 UNIFORM_SIDELOBE_DB = -13.3  # the first sidelobe of an aperture with no taper
 
 _BISECTIONS = 12  # to 0.02 degrees
+_OVER_UNGROUPED = 2.0  # in amplitude: most of such a lobe then comes from the grouping
 _NEAREST_LOBES = 2.0  # from the beam, in lobe widths: the main lobe and the first sidelobe lie closer
 
 
@@ -43,7 +44,7 @@ def grating_text(
     limit = _scan_limit(BROADSIDE, steer, lambda toward: grating_lobe(array, toward) is None)
     if limit is None:
         return f"a grating lobe at {lobe.text(array)}"
-    return f"a grating lobe at {lobe.text(array)}, as the scan limit is {limit.text(array, 1)} degrees"
+    return f"a grating lobe at {lobe.text(array)}, as the scan limit is {_limit_text(array, limit)}"
 
 
 def subarray_direction(array: Array) -> Direction:
@@ -58,6 +59,12 @@ def subarray_direction(array: Array) -> Direction:
     lengths_wl = feed.path_lengths_wl(array.radiators.xyz_wl)
     slope = np.linalg.lstsq(array.subarrays.offsets_wl[:, :2], lengths_wl, rcond=1e-9)[0].round(9) + 0.0
     return Direction(*(slope / max(1.0, math.hypot(*slope))).tolist())
+
+
+def _limit_text(array: Array, limit: Direction) -> str:
+    if not array.planar:
+        return f"{limit.text(array, 1)} degrees"
+    return f"{limit.theta_deg:.1f} degrees from broadside at phi = {limit.phi_deg:.0f}"
 
 
 def _scan_limit(
@@ -92,11 +99,14 @@ class _SubarrayLobes:
         limit = _scan_limit(subarray_direction(array), steer, lambda one: self._highest(one)[1] <= ceiling_db)
         if limit is None:
             return f"{found}, and these subarrays have one over {ceiling_db:g} dB even where they point"
-        return f"{found}; for {ceiling_db:g} dB the subarrays' scan limit is {limit.text(array, 1)} degrees"
+        return f"{found}; for {ceiling_db:g} dB the subarrays' scan limit is {_limit_text(array, limit)}"
 
     @property
     def _is_regular(self) -> bool:
-        return self.array.lattice is not None and not self.array.has_depth
+        """Whether the beam repeats exactly. A curved wave front, from a feed or to a focus, blurs that."""
+        array = self.array
+        is_curved = array.focus_wl is not None or (array.feed is not None and array.feed.point_wl is not None)
+        return array.lattice is not None and not array.has_depth and not is_curved
 
     def _highest(self, steer: Direction) -> tuple[Direction, float]:
         """The highest grating lobe with the channels in phase toward `steer`, and its level in dB."""
@@ -121,7 +131,10 @@ class _SubarrayLobes:
         return u[kept], v[kept], pattern(self.array, weights, u[kept], v[kept])
 
     def _far_from(self, steer: Direction, weights: Complexes) -> tuple[Floats, Floats, Complexes]:
-        """The directions past halfway to where subarrays of the mean size would repeat the beam."""
+        """The directions past halfway to where subarrays of the mean size would repeat the beam.
+
+        Those are left out where the aperture has much the same lobe with every radiator steered.
+        """
         array = self.array
         assert array.subarrays is not None
         grid = self._grid
@@ -131,7 +144,12 @@ class _SubarrayLobes:
         size_wl = np.sqrt(12 * array.subarrays.offsets_wl[:, :2].var(axis=0) + spacing_wl**2)
         reach = np.maximum(0.5 / size_wl, _NEAREST_LOBES / aperture_wl)
         kept = (np.abs(grid.u - steer.u) > reach[0]) | (np.abs(grid.v - steer.v) > reach[1])
-        return grid.u[kept], grid.v[kept], grid.field(array, weights)[kept]
+        fields = grid.field(array, weights)
+        look = array.radiators.steering_vectors(steer.u, steer.v)
+        all_steered = np.abs(array.radiator_weights(weights)) * phasor(-np.angle(look))
+        ungrouped = grid.field(array.radiators, all_steered)
+        kept &= np.abs(fields) > _OVER_UNGROUPED * np.abs(ungrouped)
+        return grid.u[kept], grid.v[kept], fields[kept]
 
     @cached_property
     def _grid(self) -> DirectionGrid:

@@ -30,7 +30,7 @@ def scan_limit_deg(text):
 
 @pytest.mark.parametrize(("method", "level_db"), [("uniform", -13.3), ("chebyshev", -30)])
 def test_the_scan_limit_of_pairs_is_that_of_the_closed_form(method, level_db):
-    """Pairs half a wave apart have the pattern cos(pi u / 2), so the lobe at u - 1 stands at tan(pi u / 2)."""
+    """Pairs half a wave apart have the pattern cos(pi u / 2), so the lobe at u - 1 is tan(pi u / 2)."""
     limit_deg = math.degrees(math.asin(2 / math.pi * math.atan(10 ** (level_db / 20))))
     options = {"method": method, "elements": 40, "subarray": 2}
     [text] = grating_warnings(steer_deg=-20, **options)
@@ -57,6 +57,16 @@ def test_irregular_subarrays_have_a_scan_limit_about_their_tilt():
     far = far[np.abs(far - u) > 0.3]
     level = np.abs(hwbeam.pattern(array, weights, far)).max() / abs(hwbeam.pattern(array, weights, u))
     assert 20 * np.log10(level) == pytest.approx(-13.3, abs=0.3)
+
+
+def test_on_a_plane_the_scan_limit_names_its_phi():
+    [text] = grating_warnings(elements="12x8", subarray="1x2", steer_deg=(20, 90))
+    assert "scan limit is 7.8 degrees from broadside at phi = 90" in text
+
+
+def test_an_aperture_s_own_sidelobe_is_not_called_a_grating_lobe():
+    cylinder = {"elements": "12x4", "layout": "cylinder", "element": "cos:2"}
+    assert not grating_warnings(**cylinder, subarray="1x2", steer_deg="az=30")
 
 
 def test_a_taper_does_not_claim_a_level_that_the_subarrays_break():
