@@ -98,6 +98,7 @@ def test_two_numbers_are_still_one_rectangle():
 @pytest.mark.parametrize(
     ("options", "says"),
     [
+        ("--elements 8 --sidelobe 25 30", "For a sweep, write --sidelobe START:STOP:STEP"),
         ("--elements 8,x", "N or NxM"),
         ("--elements 8:9:0.5", "whole numbers"),
         ("--elements 8 --phase-error 1:3", "START:STOP:STEP"),

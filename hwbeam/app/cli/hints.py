@@ -34,7 +34,8 @@ def advice_for_unknown_flag(command: click.Command, spelling: str) -> str | None
 
 def advice_for_extra_words(command: click.Command, words: Sequence[str]) -> str | None:
     flags = _flags_of(command)
-    return _advice_for_bare_name(flags, words) or _advice_for_several_values(flags, words)
+    sweeps = _FORMS_IN_A_STUDY if command.name == "study" else {}
+    return _advice_for_bare_name(flags, words) or _advice_for_several_values(flags, words, sweeps)
 
 
 def _flags_of(command: click.Command) -> dict[str, Flag]:
@@ -53,7 +54,9 @@ def _advice_for_bare_name(flags: Mapping[str, Flag], words: Sequence[str]) -> st
     return None
 
 
-def _advice_for_several_values(flags: Mapping[str, Flag], words: Sequence[str]) -> str | None:
+def _advice_for_several_values(
+    flags: Mapping[str, Flag], words: Sequence[str], sweeps: dict[str, str]
+) -> str | None:
     """For a flag that is followed by several values, as in `--steer 10 20`."""
     for place, word in enumerate(words):
         spelling, equals, attached = word.partition("=")
@@ -65,7 +68,10 @@ def _advice_for_several_values(flags: Mapping[str, Flag], words: Sequence[str]) 
                 break
             values.append(later)
         if len(values) > 1:
-            return f"{spelling} takes one value; {_rewritten(flags[spelling], spelling, values)}"
+            advice = _rewritten(flags[spelling], spelling, values)
+            if form := sweeps.get(flags[spelling].keyword.name):
+                advice += f". For a sweep, write {spelling} {form}"
+            return f"{spelling} takes one value; {advice}"
     return None
 
 
