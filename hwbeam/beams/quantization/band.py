@@ -17,7 +17,7 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.array.metrics import find_peak, grating_lobe, peak_sidelobe_db
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, ignoring_warnings, warn
+from hwbeam.base.errors import ignoring_warnings, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, to_db
 from hwbeam.base.operating import OperatingPoint, band_frequencies
 from hwbeam.base.text import frequency_text
@@ -155,12 +155,6 @@ def _moves(board: Board) -> Ints:
         ranges.append({"phase": np.union1d(around, _DELAY_MOVES), "delay": _DELAY_MOVES}.get(field.name, [0]))
     moves = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, len(ranges))
     return np.asarray(moves[np.argsort(np.abs(moves).sum(axis=1), kind="stable")])
-
-
-def check_band(board: Board, bandwidth_hz: float) -> None:
-    if board.array.band is not None:
-        raise InputError(f"a broadband board has its own band; drop {argument('bandwidth_hz')}")
-    band_frequencies(board.frequency_hz, bandwidth_hz)
 
 
 def _warn_of_edges(band: BeamOverBand) -> None:

@@ -11,6 +11,7 @@ from pydantic import Field, InstanceOf
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Ints
+from hwbeam.base.operating import band_frequencies
 from hwbeam.base.tomlfile import Section
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.quantization.search import MAX_SEARCH_ELEMENTS, SearchResult, fits_search
@@ -79,9 +80,9 @@ class QuantizerSpec(Section):
     def for_board(self, board: Board) -> "QuantizerSpec":
         """With the name settled, and checked against the board's size."""
         if self.bandwidth_hz is not None:
-            from hwbeam.beams.quantization.band import check_band  # most jobs have none
-
-            check_band(board, self.bandwidth_hz)
+            if board.array.band is not None:
+                raise InputError(f"a broadband board has its own band; drop {argument('bandwidth_hz')}")
+            band_frequencies(board.frequency_hz, self.bandwidth_hz)  # it refuses a band that cannot be
         if board.array.band is not None:
             if self.label not in ("", "round"):
                 raise InputError(f"a broadband board's taps are rounded; drop {argument('quantizer')}")
