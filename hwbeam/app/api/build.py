@@ -34,6 +34,7 @@ from hwbeam.targets.firmware.build import Build
 from hwbeam.targets.firmware.project import build_firmware
 from hwbeam.targets.firmware.targets import TARGETS
 from hwbeam.targets.fpga.project import CORE_TARGETS, FPGA_TARGETS, build_fpga
+from hwbeam.targets.table.intent import intents_for_pairs
 from hwbeam.targets.table.quantize import broadside_table
 
 TARGET_NAMES = (*TARGETS, *FPGA_TARGETS)
@@ -86,6 +87,7 @@ class BuildResult(TableResult):
             f"Wrote {len(self.files)} files to {self._build.folder} (table CRC-32 {self.table.crc32:#010x})",
             self._calibration_line(),
             *self._steering_lines(),
+            *self._discriminator_blocks(),
             self._build.outcome or (f"Compiled {self.program}" if self.program else "Not compiled"),
             *usage_lines(self._target, self._build),
         ]
@@ -203,15 +205,16 @@ def build(
         table = broadside_table(calibrated)
         _warn_of_options_for_beams(keywords)
 
+    intents = intents_for_pairs(job.calibration.store, table, calibrated) if has_beams else ()
     if target in FPGA_TARGETS:
-        made = build_fpga(calibrated, table, target, Path(folder))
+        made = build_fpga(calibrated, table, target, Path(folder), intents)
     else:
-        made = build_firmware(calibrated, table, target, Path(folder), sanitize)
+        made = build_firmware(calibrated, table, target, Path(folder), sanitize, intents)
     if has_beams:
         job.remember_written(table)
     if upload_port is not None:
         uploading.upload(made, upload_port, calibrated, table)
-    result = BuildResult(job.design if has_beams else None, calibrated, table, path)
+    result = BuildResult(job.design if has_beams else None, calibrated, table, path, intents)
     result._build = made
     result._target = target
     result._uploaded_to = upload_port

@@ -22,7 +22,7 @@ from hwbeam.app.options.types import DesignLike, PathLike
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block, VerdictLine
 from hwbeam.app.report.steering import steering_lines
-from hwbeam.app.report.summary import calibration_line
+from hwbeam.app.report.summary import calibration_line, discriminator_blocks
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.parallel import no_progress
@@ -39,16 +39,26 @@ class TableResult(PlottableResult):
     """What the results of `generate` and `build` share: a table that went into files."""
 
     def __init__(
-        self, design: IdealBeams | None, board: Board, table: Table, calibration_file: Path | None
+        self,
+        design: IdealBeams | None,
+        board: Board,
+        table: Table,
+        calibration_file: Path | None,
+        intents: Sequence[Beam | None],
     ) -> None:
         self.table = table
         self._board = board
-        self._evaluation = Evaluation(board.array, design, board, table, None, calibration_file)
+        self._evaluation = Evaluation(
+            board.array, design, board, table, None, calibration_file, intents=intents
+        )
         self._calibration = calibration_document(board, calibration_file)
 
     def _describe(self) -> Document:
         document = {"table": table_document(self.table), "calibration": self._calibration}
-        return document | steering_document(self.table)
+        return document | steering_document(self.table) | self._evaluation.discriminator
+
+    def _discriminator_blocks(self) -> list[Block]:
+        return discriminator_blocks(self._evaluation.discriminator)
 
     def _steering_lines(self) -> list[str]:
         return steering_lines(steering_document(self.table))
@@ -94,7 +104,7 @@ class GeneratedFiles(TableResult, list[Path]):
 
     def summary(self) -> list[Block]:
         written = f"Wrote {', '.join(map(str, self))} (table CRC-32 {self.table.crc32:#010x})"
-        return [written, self._calibration_line(), *self._steering_lines()]
+        return [written, self._calibration_line(), *self._steering_lines(), *self._discriminator_blocks()]
 
     def _describe(self) -> Document:
         return {"files": list(map(str, self))} | super()._describe()
@@ -188,7 +198,7 @@ def generate(
     intents: Sequence[Beam | None] = [None] * len(made)
     if output.lists_directions:
         intents = beams_to_list(job.calibration.store, made, calibrated)
-    result = GeneratedFiles(job.design, calibrated, made, path)
+    result = GeneratedFiles(job.design, calibrated, made, path, intents)
     result.extend(output.write_table(calibrated, made, intents, inputs_of(job)))
     job.remember_written(made)
     return result

@@ -1,9 +1,10 @@
 """What a job found out about its beams, and the JSON document that says so."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from hwbeam.base.numeric import Complexes, Ints, pairs
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.studies.statistics import expected_under_tolerances
-from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.beam import Beam, has_pairs
 from hwbeam.beams.synthesis.designer import IdealBeams, scaled_to
 from hwbeam.beams.synthesis.metrics import beam_metrics
 from hwbeam.devices.link.device import Device
@@ -27,6 +28,9 @@ from hwbeam.lab.verification.verdict import Verdict
 from hwbeam.targets.protocol import Capability
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.intent import INFERRED
+
+if TYPE_CHECKING:
+    from hwbeam.targets.table.monopulse import Pair
 
 CONVENTION = (
     "angles from broadside, positive toward the last element; u = sin(theta) cos(phi); time as exp(+jwt)"
@@ -67,6 +71,7 @@ class Evaluation:
     compared: Measurement | None = None  # from a file, for that beam
     frequency_hz: float | None = None  # of an array without a board
     bandwidth_hz: float | None = None  # that each beam must hold over
+    intents: Sequence[Beam | None] = ()  # of a table without its design, as far as they are known
 
     @property
     def stored_table(self) -> Table | None:
@@ -109,6 +114,26 @@ class Evaluation:
             if self.shown in (None, index)
         ]
 
+    @cached_property
+    def pairs(self) -> list["Pair"]:
+        """The monopulse pairs, as the codes make them where there is hardware."""
+        beams = self.design.beams if self.design else self.intents
+        if not has_pairs(beams):
+            return []
+        from hwbeam.targets.table.monopulse import pairs_of  # seldom needed
+
+        weights = np.array([beam.weights for beam in replace(self, shown=None).beams])
+        return pairs_of(beams, weights, self.points, lambda point: self._at(point)[0])
+
+    @cached_property
+    def discriminator(self) -> Document:
+        """The key `discriminator`, which only monopulse pairs give."""
+        if not self.pairs:
+            return {}
+        from hwbeam.app.job.discriminator import discriminator_document
+
+        return {"discriminator": discriminator_document(self.pairs)}
+
     @property
     def _measurements(self) -> tuple[Measurement, ...]:
         return self.verdict.measurements if self.verdict else ()
@@ -135,7 +160,7 @@ class Evaluation:
             progress("Evaluating", index + 1, len(self.beams))
         stages = [beam[stage] for beam in described for stage in ("ideal", "quantized") if stage in beam]
         warn_of_impossible_figures(self.array, [stage["metrics"] for stage in stages])
-        return self.outline() | {"beams": described}
+        return self.outline() | {"beams": described} | (self.discriminator if self.shown is None else {})
 
     def outline(self) -> Document:
         """The document without the beams' figures, which take far longer than a rounded table does."""

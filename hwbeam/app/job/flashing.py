@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -13,6 +14,7 @@ from hwbeam.app.job.job import Job
 from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.request import RequestKeys
 from hwbeam.app.options.keywords import Keywords
+from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, warn
@@ -20,7 +22,7 @@ from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
-from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.beam import DIFFERENCE_ROLES, Beam, has_pairs
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.devices.instruments.bench import Bench, Instruments, open_bench
@@ -41,6 +43,7 @@ from hwbeam.targets.table.intent import (
     known_beams,
     recalled_coupling,
     remember_intent,
+    with_inferred_pairs,
 )
 from hwbeam.targets.table.made_for import board_as_made, remember_array
 from hwbeam.targets.table.record import naming_lost_record
@@ -209,6 +212,11 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
     if trim is not None:
         if design is None:
             raise InputError(f"{argument('trim')} needs a design to aim for, and finished codes have none")
+        if has_pairs(intents):
+            raise InputError(
+                f"{argument('trim')} changes each beam alone, and would lose a monopulse pair's phase; "
+                "use `hwbeam calibrate`, which the pair then allows for"
+            )
         trim.check(board)
     with device.on_trial() as trial, requirements.checked(device, board, points) as bench:
         if steered is not None:
@@ -246,14 +254,23 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
         trial.has_passed = verdict.passed
     device.conclude()
     verdict = replace(verdict, written=written, trim=trimmed.document if trimmed else None)
-    return _evaluation(design, board, verdict, path)
+    return _evaluation(design, board, verdict, path, intents)
 
 
-def _evaluation(design: IdealBeams | None, board: Board, verdict: Verdict, path: Path | None) -> Evaluation:
+def _evaluation(
+    design: IdealBeams | None, board: Board, verdict: Verdict, path: Path | None, intents: Sequence[Beam]
+) -> Evaluation:
     """Of a steerable table, the beams that are shown are those that were measured."""
     if verdict.steering is None or not verdict.measurements:
         return Evaluation(
-            board.array, design, board, verdict.table, verdict, path, bandwidth_hz=verdict.bandwidth_hz
+            board.array,
+            design,
+            board,
+            verdict.table,
+            verdict,
+            path,
+            bandwidth_hz=verdict.bandwidth_hz,
+            intents=intents,
         )
     modelled = verdict.steering.modelled
     board = board.at(modelled.points[0])
@@ -284,7 +301,7 @@ class StatedIntent:
         if self.nulls_deg is not None:
             beams = [replace(beam, nulls=spec.nulls(array)) for beam in beams]
         if self.steer_deg is not None:
-            directions = _one_each(spec.directions(array), beams, "steer_deg")
+            directions = _one_a_beam_or_pair(spec.directions(array), beams)
             beams = [
                 replace(beam, steer=one, asked_steer=None, name="")
                 for beam, one in zip(beams, directions, strict=True)
@@ -297,6 +314,19 @@ def _one_each(items: list[Item], beams: Sequence[Beam], name: str) -> list[Item]
     if len(beams) % len(items):
         raise InputError(f"{argument(name)} gives {len(items)} beams, and the table has {len(beams)}")
     return items * (len(beams) // len(items))
+
+
+def _one_a_beam_or_pair(directions: list[Direction], beams: Sequence[Beam]) -> list[Direction]:
+    """A direction for each beam. As in the design, the beams of a monopulse pair share one."""
+    if not has_pairs(beams):
+        return _one_each(directions, beams, "steer_deg")
+    starts = [beam.monopulse not in DIFFERENCE_ROLES for beam in beams]
+    if sum(starts) % len(directions):
+        raise InputError(
+            f"{argument('steer_deg')} gives {len(directions)} directions, and the table has {sum(starts)}, "
+            "as the beams of a monopulse pair share one"
+        )
+    return [directions[(count - 1) % len(directions)] for count in accumulate(starts)]
 
 
 def beams_of(
@@ -321,6 +351,7 @@ def beams_of(
             )
         arrays = {point: board.at(point).array for point in set(table.points)}
         beams = [inferred_beam(arrays[point], one) for one, point in zip(gains, table.points, strict=True)]
+        beams = with_inferred_pairs([arrays[point] for point in table.points], beams)
     return stated.applied_to(beams, board.array)
 
 
@@ -399,4 +430,4 @@ def verify_device(
         inspection = replace(inspection, bandwidth_hz=requirements.bandwidth_hz)
         verify = steered.verify if steered else verify_table
         verdict = verify(device, bench, board, table, inspection, progress)
-    return _evaluation(None, board, verdict, path)
+    return _evaluation(None, board, verdict, path, intents)

@@ -30,6 +30,7 @@ from hwbeam.lab.calibration.policy import Calibrated, CalibrationPolicy
 from hwbeam.lab.verification.specification import Specification, saved_specification
 from hwbeam.targets.table.design_format import with_version
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.intent import intents_for_pairs
 from hwbeam.targets.table.made_for import remember_origin, warn_if_made_for_another
 from hwbeam.targets.table.pointing import warn_if_mispointed
 from hwbeam.targets.table.quantize import build_table, design_document
@@ -231,8 +232,16 @@ class Job:
             return ideal
         board, path = calibrated
         table = self.table_for(board, progress)
+        intents = () if self.design else intents_for_pairs(self.calibration.store, table, board)
         return Evaluation(
-            board.array, self.design, board, table, None, path, bandwidth_hz=self.quantizer.bandwidth_hz
+            board.array,
+            self.design,
+            board,
+            table,
+            None,
+            path,
+            bandwidth_hz=self.quantizer.bandwidth_hz,
+            intents=intents,
         )
 
     def from_here(self, name: str) -> str:

@@ -9,7 +9,20 @@ from hwbeam.base.errors import InputError
 from hwbeam.base.text import printable
 from hwbeam.base.writing import MARK
 
-PLOT_KINDS = ("angle", "u", "polar", "weights", "uv", "azimuth", "3d", "layout", "zeros", "coarray", "band")
+PLOT_KINDS = (
+    "angle",
+    "u",
+    "polar",
+    "weights",
+    "uv",
+    "azimuth",
+    "3d",
+    "layout",
+    "zeros",
+    "coarray",
+    "band",
+    "discriminator",
+)
 _METADATA: dict[str, dict[str, str | None]] = {
     "png": {"Software": MARK},
     "svg": {"Creator": MARK, "Date": None},

@@ -39,7 +39,7 @@ def draw(canvas: Canvas, evaluation: Evaluation, kind: str | None) -> None:
     title = [evaluation.board.name if evaluation.board else f"{len(evaluation.array)} elements"]
     if len(every) == 1:
         title.append(beam_label(evaluation, every[0]))
-    if len(chosen) < len(every):
+    if len(chosen) < len(every) and kind != "discriminator":
         title.append(f"{len(chosen)} of {len(every)} beams")
     if evaluation.table is not None and evaluation.table.is_optimized:
         title.append("in free space, not where it was optimized")
@@ -203,6 +203,12 @@ def _coarray(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam])
     axes.locator_params(axis="y", integer=True)
 
 
+def _discriminator(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:
+    from hwbeam.app.report.discriminator import draw_discriminator  # seldom needed
+
+    draw_discriminator(canvas, evaluation)
+
+
 DRAWINGS: dict[str, Callable[[Canvas, Evaluation, list[EvaluatedBeam]], None]] = {
     "band": band_map,
     "angle": partial(_pattern, against="angle"),
@@ -215,4 +221,5 @@ DRAWINGS: dict[str, Callable[[Canvas, Evaluation, list[EvaluatedBeam]], None]] =
     "layout": layout,
     "zeros": _zeros,
     "coarray": _coarray,
+    "discriminator": _discriminator,
 }

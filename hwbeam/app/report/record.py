@@ -20,13 +20,16 @@ def evaluation_page(title: str, evaluation: Evaluation, document: Document, plot
     name = f"{title}: {evaluation.board.name}" if evaluation.board else title
     verdict = verdict_line(document) if judged else "DESIGN ONLY: nothing was flashed or measured."
     is_predicted = not (judged and evaluation.table is not None and evaluation.table.is_optimized)
+    grids = [*steering_grids(document), *beam_tables.grids(document["beams"])]
+    pairs = summary.discriminator_blocks(document)
+    grids += [block for block in pairs if isinstance(block, Grid)]
     return Page(
         name,
         verdict,
         document["passed"] if judged else None,
         _pictures(evaluation, document, plot_kind) if is_predicted else [],
-        [*steering_grids(document), *beam_tables.grids(document["beams"])] if is_predicted else [],
-        summary.closing_lines(document),
+        grids if is_predicted else [],
+        [*(block for block in pairs if isinstance(block, str)), *summary.closing_lines(document)],
         _record(evaluation, document),
         _codes(evaluation, document),
     )
@@ -55,6 +58,8 @@ def _pictures(evaluation: Evaluation, document: Document, plot_kind: str | None)
     pictures = []
     if plot_kind not in (None, "angle") or len(beams) > 1 or array.planar or array.band:
         pictures.append(Picture("Overview.", _svg(evaluation, plot_kind)))
+    if evaluation.pairs and plot_kind != "discriminator":
+        pictures.append(Picture("The monopulse discriminator.", _svg(evaluation, "discriminator")))
     entries = list(zip(beams, document["beams"], strict=True))
     ranked = sorted(
         entries,

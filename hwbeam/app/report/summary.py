@@ -184,6 +184,15 @@ def comparison_lines(comparison: Document) -> list[str]:
     ]
 
 
+def discriminator_blocks(document: Document) -> list[Block]:
+    """None unless the document has monopulse pairs."""
+    if "discriminator" not in document:
+        return []
+    from hwbeam.app.report.discriminator import EXPLANATION, discriminator_grid  # seldom needed
+
+    return [discriminator_grid(document["discriminator"]), EXPLANATION]
+
+
 def outline_summary(evaluation: Evaluation, outline: Document) -> list[Block]:
     """For a table that was only written and read back."""
     figures = "`hwbeam design`, --report and --json give the predicted figures of each beam."
@@ -206,6 +215,7 @@ def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block
     if "passed" not in document and len(beams) == 1 and len(evaluation.array) <= _MAX_LISTED_ELEMENTS:
         blocks.append(beam_tables.weights_grid(beams[0]))
     blocks += beam_tables.listings(evaluation.array, document)
+    blocks += discriminator_blocks(document)
 
     # Of many beams, the one worth a look: the first that failed, or else the first that was measured.
     measured = [index for index, beam in enumerate(beams) if "measured" in beam]

@@ -20,6 +20,9 @@ _ELEMENTS_WORTH_A_POOL = 400  # summed over the beams: two seconds or more, whic
 def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
     if spec.draws:
         return _draw_beams(spec, [problem])[0]
+    if problem.beam.sum_beam is not None and problem.sum_gains is None:
+        total = quantize_beam(spec, replace(problem, beam=problem.beam.sum_beam))
+        problem = replace(problem, sum_gains=total.gains)
     image = None if spec.name == "round" else mirror_image(problem)
     return _solve(spec, problem) if image is None else _reversed(_solve(spec, image))
 
@@ -54,6 +57,10 @@ def _solve_at_frequency(spec: QuantizerSpec, problem: Problem) -> Quantized:
     rounded = Quantized.rounded(problem)
     if _has_best_delays(spec, problem):
         return rounded
+    if problem.sum_gains is not None:
+        from hwbeam.beams.quantization.monopulse import paired_difference
+
+        return paired_difference(spec, problem)
     objective = build_objective(problem, spec.max_loss_db)
     result = search(objective, spec.seed, spec.effort)
     if spec.name == "exact" and math.isfinite(result.objective_db):
@@ -95,22 +102,38 @@ def quantize_beams(
         bool(following)
     )
     warn_of_short_delays(problems)
-    if spec.name == "round":
-        results = [quantize_beam(spec, problem) for problem in problems]
-    elif spec.draws:
-        results = _draw_beams(spec, problems)
+    solve = partial(_quantize_each, spec=spec, workers=workers, progress=progress, requirements=requirements)
+    if any(problem.beam.monopulse for problem in problems):
+        from hwbeam.beams.quantization.monopulse import quantize_pairs  # seldom needed
+
+        results = quantize_pairs(problems, spec, solve)
     else:
-        results = _search_beams(problems, spec, workers, progress)
-        if requirements is not None:
-            jobs = enumerate(zip(problems, results, strict=True))
-            heavy = len(problems) > 1 and len(problems) * len(problems[0].ideal) >= _ELEMENTS_WORTH_A_POOL
-            for index, result in workers.run(partial(_within, spec, requirements), list(jobs), heavy=heavy):
-                results[index] = result
+        results = solve(problems)
     if spec.bandwidth_hz is not None:
         from hwbeam.beams.quantization.band import warn_of_bands
 
         warn_of_bands(problems, results, spec.bandwidth_hz)
     warn_of_missed_codes(problems, results, searched=spec.searches)
+    return results
+
+
+def _quantize_each(
+    problems: Sequence[Problem],
+    spec: QuantizerSpec,
+    workers: Workers,
+    progress: Progress,
+    requirements: BeamRequirements | None,
+) -> list[Quantized]:
+    if spec.name == "round":
+        return [quantize_beam(spec, problem) for problem in problems]
+    if spec.draws:
+        return _draw_beams(spec, problems)
+    results = _search_beams(problems, spec, workers, progress)
+    if requirements is not None:
+        jobs = enumerate(zip(problems, results, strict=True))
+        heavy = len(problems) > 1 and len(problems) * len(problems[0].ideal) >= _ELEMENTS_WORTH_A_POOL
+        for index, result in workers.run(partial(_within, spec, requirements), list(jobs), heavy=heavy):
+            results[index] = result
     return results
 
 

@@ -1,6 +1,6 @@
 """The objective as the tabu search evaluates it: in single precision, on a few directions a lobe."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hwbeam.beams.quantization.objective import Objective, Points
 from hwbeam.beams.synthesis.steering_matrix import is_separable, steering_matrix
 
 _TINY_POWER = np.float32(1e-20)  # keeps logarithms and ratios finite in an exact null
+CONDITION_LIMIT = 16.0  # a condition at its limit costs a walk as much as a null with this squared error
 
 
 class Scores(NamedTuple):
@@ -27,7 +28,10 @@ class Scores(NamedTuple):
 
 
 class CostFunction:
-    """Its directions are, in order: the judged points, the nulls, the reference, and the limits' probes."""
+    """Its directions are, in order: the judged points, the nulls, the reference, and the limits' probes.
+
+    The objective's conditions count as further nulls, of which only the real part is held down.
+    """
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
@@ -37,15 +41,23 @@ class CostFunction:
         reference = objective.reference
         if len(points) == 0:  # a pattern with nulls and no sidelobes
             points, nulls = nulls, points
+        self.first_condition = len(nulls)
+        if conditions := objective.conditions:
+            tolerance = conditions.tolerance / np.sqrt(CONDITION_LIMIT)
+            nulls = Points.join(nulls, Points(conditions.u, conditions.v, 0 * tolerance, tolerance))
         probes = Points(self.model.u, self.model.v, *np.ones((2, len(self.model.u))))
         ends = np.cumsum([len(points), len(nulls), len(reference), len(probes)])
         self.points, self.nulls, self.reference, self.probes = map(slice, [0, *ends], ends)
         self.has_nulls = len(nulls) > 0
         everything = Points.join(points, nulls, reference, probes)
         # Scaled so that a point's power is its squared error, when the reference power is 1.
-        scale = 1 / everything.tolerance
+        scale: Any = 1 / everything.tolerance  # complex where there are conditions
         scale[self.reference] = 1 / (np.linalg.norm(reference.wanted) or 1)
         scale[self.probes] = 1
+        self._conditions = slice(self.nulls.start + self.first_condition, self.nulls.stop)
+        if conditions:
+            scale = scale.astype(complex)
+            scale[self._conditions] *= conditions.phasors
         unit_power = objective.limits.rounded_power
         problem = objective.problem
         self._log_unit_power = np.float32(np.log(unit_power))
@@ -74,6 +86,7 @@ class CostFunction:
 
     def score(self, field: Complexes, tightening: Floats | float) -> Scores:
         powers = np.abs(field)
+        powers[..., self._conditions] = field[..., self._conditions].real
         powers *= powers
         powers += _TINY_POWER
         reference = powers[..., self.reference].sum(axis=-1, keepdims=True)

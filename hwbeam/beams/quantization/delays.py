@@ -64,6 +64,9 @@ def plan_delays(board: Board, beam: Beam, wanted: Complexes) -> DelayPlan:
     periods = np.where(used, periods - periods[used].min(), 0.0)
     needed = float(periods.max())
     periods = periods + _common_delay(line, periods, shares, _margin(channel, beam))
+    if beam.monopulse and not channel.has_shifter:  # the beams of a pair have no free common phase
+        turns = np.angle(np.vdot(wanted, phasor(-2 * np.pi * periods))) / (2 * np.pi)
+        periods = periods + turns % 1
 
     held = channel.near(periods, _REACH[beam.kind])
     common_gain: complex = 1.0

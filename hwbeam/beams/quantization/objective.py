@@ -11,7 +11,7 @@ deviation from the design's width, gain and pointing instead. docs/quantization.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.lobes import lobe_maxima, main_lobe
 from hwbeam.beams.synthesis.steering_matrix import SteeringMatrix, is_separable, steering_matrix
 from hwbeam.hardware.spread import NEPERS_PER_DB
+
+if TYPE_CHECKING:
+    from hwbeam.beams.synthesis.quadrature import Conditions
 
 MET_WITHIN_DB = 0.25  # a sidelobe this close to its level meets it: about what a range can measure
 
@@ -97,6 +100,7 @@ class Objective:
     met_db: float = -math.inf  # the error at which the design's own sidelobe level is met
     is_thorough: bool = False  # the method asks for the best, so fine hardware gets the full search too
     alternatives: Complexes | None = None  # other weights to start from, one a row
+    conditions: "Conditions | None" = None  # that codes must keep, with tolerances relative to the beam
 
     @property
     def is_absolute(self) -> bool:

@@ -34,6 +34,9 @@ class Problem:
     board: Board
     beam: Beam
     bounds: SearchBounds = NO_BOUNDS
+    sum_gains: Complexes | None = (
+        None  # for a monopulse pair's difference beam: those of its sum beam's codes
+    )
 
     @cached_property
     def delays(self) -> "DelayPlan | None":

@@ -204,11 +204,14 @@ def _starts(cost: CostFunction, deviations: Floats, rng: np.random.Generator) ->
         taper = 0.2 - (place / np.abs(place).max()) ** 2  # about 0 on average, so the gain stays
         log_gain = log_gain + taper * reach * rng.uniform(0, _DEEPEST_START, reach.shape)
     phase[: count // 2] *= 0  # symmetric starts keep what symmetry gives for free
+    if cost.objective.conditions:  # they fix the common phase
+        phase *= 0
     wanted = problem.wanted
     if (alternatives := cost.objective.alternatives) is not None:
         others = np.array([problem.with_weights(weights).wanted for weights in alternatives])
         wanted = others[np.arange(len(reach)) % len(others)]
-    if len(problem.ideal) >= _DITHERED_FROM:  # errors that repeat across the aperture add up to lobes
+    # Errors that repeat across the aperture add up to lobes. With conditions, nothing else varies the phases.
+    if len(problem.ideal) >= _DITHERED_FROM or cost.objective.conditions:
         dither = rng.uniform(-math.sqrt(3), math.sqrt(3), (len(reach), len(problem.ideal)))
         phase = phase + problem.rounding_error * dither * np.linspace(0, 1, len(reach))[:, None]
     wanted = wanted * np.exp(log_gain) * phasor(phase)

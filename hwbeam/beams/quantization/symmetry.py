@@ -23,6 +23,8 @@ def mirror_image(problem: Problem) -> Problem | None:
         return None
     if board.has_delays:  # gains that mirror each other may hide delays that do not
         return None
+    if beam.sum_beam is not None:  # its mirror image has the other sign against the sum beam
+        return None
     if beam.goal is not None and not beam.goal.is_relative_to_steer:
         return None
     ahead, behind = (board.array.steering_vectors(*side * _PROBES) * board.element_gains for side in (1, -1))
@@ -40,7 +42,8 @@ def mirror_image(problem: Problem) -> Problem | None:
 def identity(problem: Problem) -> Hashable:
     """Equal for problems that have the same solution."""
     beam = problem.beam
-    numbers = np.append(problem.ideal, [beam.steer.u, beam.steer.v]).round(_DIGITS) + 0.0
+    sum_gains = () if problem.sum_gains is None else problem.sum_gains
+    numbers = np.concatenate([problem.ideal, [beam.steer.u, beam.steer.v], sum_gains]).round(_DIGITS) + 0.0
     return problem.board, beam.kind, beam.nulls, beam.mask, beam.goal, numbers.tobytes()
 
 

@@ -11,7 +11,7 @@ The constants were tuned on the cases of benchmarks/search.py.
 import numpy as np
 
 from hwbeam.base.numeric import Complexes, Floats, Ints, power
-from hwbeam.beams.quantization.cost import CostFunction, Scores
+from hwbeam.beams.quantization.cost import CONDITION_LIMIT, CostFunction, Scores
 from hwbeam.hardware.channels import Channel
 
 _SCORED_MOVES = 6  # scored exactly in each step; the model's best is rarely outside these
@@ -188,6 +188,7 @@ class TabuSearch:
         # With half the present field on each side, a pair's null cost is |a + b|^2.
         halves = cost.null_columns[elements] * self._changes[rows, moves, elements][..., None]
         halves += now.field[:, None, cost.nulls] / 2
+        halves[..., cost.first_condition :].imag = 0
         halves *= np.sqrt(_NULL_WEIGHT / (worst * now.reference))[:, None]
         vectors = np.ascontiguousarray(halves).view(np.float32)
         own = flat[rows, shortlist] + (vectors * vectors).sum(axis=-1)
@@ -203,7 +204,9 @@ class TabuSearch:
     def _keep_records(self, tried: Scores, broken: Floats, moves: Ints, elements: Ints) -> None:
         values = tried.errors.max(axis=-1)
         if self._cost.has_nulls:
-            values = np.maximum(values, tried.null_errors.max(axis=-1))
+            nulls, conditions = np.split(tried.null_errors, [self._cost.first_condition], axis=-1)
+            values = np.maximum(values, nulls.max(axis=-1, initial=0))
+            values[(conditions > CONDITION_LIMIT).any(axis=-1)] = np.inf
         values[broken.any(axis=-1)] = np.inf
         best = values.argmin(axis=1)
         values = values[self._rows, best]

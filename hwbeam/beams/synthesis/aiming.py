@@ -105,4 +105,6 @@ def moved_from_broadside(array: Array, weights: Complexes, steer: Direction) -> 
 
 def _uses_steering_vectors(array: Array, method: Method) -> bool:
     """Other methods work on ideal lines, one for each axis."""
+    if method.isotropic:
+        return False
     return method.steers and (method.whole_array or not (method.uniform_only or array.planar))

@@ -1,5 +1,6 @@
 """What a synthesis method is asked, and what it answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,6 +14,9 @@ from hwbeam.beams.synthesis.nulls import Null
 
 Kind = Literal["pencil", "shaped", "difference"]
 WIDE = "wide"  # the name of a codebook's beam over a group
+# In a monopulse pair: the sum beam, or the axis that a difference beam splits.
+Role = Literal["sum", "x", "y"]
+DIFFERENCE_ROLES: tuple[Role, Role] = ("x", "y")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,8 @@ class Beam:
     asked_sidelobe_db: float | None = None  # positive: dB below the peak
     design_level_db: float | None = None  # negative: that level, or the method's default
     group: int | None = None  # of a codebook: a wide beam and the narrow ones under it share a number
+    monopulse: Role | None = None  # a pair's difference beams follow its sum beam
+    sum_beam: "Beam | None" = None  # of a pair's difference beam, as designed
 
     @property
     def aim(self) -> Direction:
@@ -61,6 +67,16 @@ class Beam:
         return self.group is not None and self.name == WIDE
 
     @property
+    def split_axis(self) -> int:
+        """Of a monopulse pair's difference beam: 0 for x, and 1 for y."""
+        return DIFFERENCE_ROLES.index(self.monopulse)
+
+    @property
     def all_nulls(self) -> tuple[Null, ...]:
         """Those asked for, and a difference beam's central one."""
         return (*self.nulls, Null(self.steer)) if self.kind == "difference" else self.nulls
+
+
+def has_pairs(beams: Sequence[Beam | None]) -> bool:
+    """Whether any of them is in a monopulse pair."""
+    return any(beam is not None and beam.monopulse for beam in beams)

@@ -73,6 +73,8 @@ def design_all(
             here = spec.at_frequency(frequency_hz).without_errors(channel_gains)
             made = _synthesize(array, here, chosen, len(beams))
         else:
+            if method.name == "monopulse":
+                raise InputError("a monopulse pair is made for one frequency, and not for a broadband board")
             from hwbeam.beams.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
 
             narrowband = partial(_synthesize, chosen=chosen, beams_before=len(beams))
@@ -163,7 +165,7 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
             beams[index] = replace(beams[index], asked_steer=BROADSIDE)
     name = spec.name or method.name
     level_db = design_level_db(chosen.of_beams(array.planar))
-    return [
+    beams = [
         beam
         if beam.is_over_a_group
         else replace(
@@ -171,6 +173,11 @@ def _synthesize(array: Array, spec: BeamSpec, chosen: ResolvedMethod, beams_befo
         )
         for beam in beams
     ]
+    if beams[0].monopulse:
+        from hwbeam.beams.synthesis.monopulse import paired  # seldom needed
+
+        return paired(array, beams)
+    return beams
 
 
 def _interference(array: Array, spec: BeamSpec) -> Interference | None:

@@ -187,6 +187,8 @@ def _other_cause(array: Array, beam: Beam, chosen: ResolvedMethod, level_db: flo
     better = "use max-directivity or min-sidelobe"
     if method.name == "difference":
         return "the level is that of its taper's sum beam; use bayliss"
+    if method.name == "monopulse":
+        return "its sum and difference tapers only approximate the level on this array; ask for less"
     if array.band is not None:
         return "the filters only approximate its pattern over the band; ask for a lower level than you need"
     if method.whole_array:

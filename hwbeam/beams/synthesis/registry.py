@@ -27,6 +27,7 @@ _FAMILIES = (
     "codebook",
     "beamsets",
     "given",
+    "monopulse",
 )
 # The keywords that only some methods take, and the names that those methods list as their `inputs`.
 INPUTS = {
@@ -106,6 +107,7 @@ class Method:
     steers: bool = False  # it reads request.steer; otherwise it is designed once and then steered
     uniform_only: bool = False
     whole_array: bool = False  # it takes any geometry whole; otherwise it is applied along x and along y
+    isotropic: bool = False  # though it steers the whole array, it leaves the elements to be corrected for
     places_nulls: bool = False  # it meets request.nulls itself
     taper_param: str | None = None  # the parameter that names a taper, whose parameters it then takes too
     max_elements: int = MAX_ELEMENTS

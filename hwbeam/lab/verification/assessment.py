@@ -72,7 +72,7 @@ def request_document(beam: Beam, array: Array) -> dict[str, Any]:
         "steer_deg": beam.aim.angles_deg(array),
         "sidelobe_db": beam.asked_sidelobe_db and -beam.asked_sidelobe_db,
         "nulls": [_null_place(null, array) for null in beam.nulls],
-    }
+    } | ({"monopulse": beam.monopulse} if beam.monopulse else {})
 
 
 def _null_place(null: Null, array: Array) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Writing a whole firmware project, and compiling it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.resources import data_folder
 from hwbeam.base.templates import render
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.drivers import ram_overflow
 from hwbeam.targets.firmware.build import Build, remove_products, write_and_make
@@ -16,12 +18,23 @@ from hwbeam.targets.firmware.targets import SANITIZER_FLAGS, TARGETS, Memory, ho
 from hwbeam.targets.firmware.toolchain import copied_sources
 from hwbeam.targets.protocol import encode_stepping
 from hwbeam.targets.table.image import Table, pack_codes
+from hwbeam.targets.table.monopulse import MONOPULSE_FILES, monopulse_sources
 
 _STEERING_FILES = ("hwb_steer.c", "hwb_steer.h", "hwb_steer_config.h")
 
 
-def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize: bool = False) -> Build:
-    """`table` becomes the read-only built-in table. The firmware can steer if that has steering data."""
+def build_firmware(
+    board: Board,
+    table: Table,
+    name: str,
+    folder: Path,
+    sanitize: bool = False,
+    intents: Sequence[Beam | None] = (),
+) -> Build:
+    """`table` becomes the read-only built-in table. The firmware can steer if that has steering data.
+
+    Where the beams' `intents` hold monopulse pairs, the project gets their discriminator table.
+    """
     table.check_board(board)
     if table.transmits:
         board.bus.require_transmit(board.name)
@@ -38,14 +51,15 @@ def build_firmware(board: Board, table: Table, name: str, folder: Path, sanitize
         memory = replace(memory, stack_bytes=memory.stack_bytes + memory.steering_stack_bytes)
     if memory is not None and obstacle is None:
         _check_fit(name, memory, len(table.image), len(pack_codes(table.codes[0], table.fields)))
-    files = {target.folder + file: text for file, text in c_sources(board, table, name).items()}
+    sources = c_sources(board, table, name) | monopulse_sources(board, table, intents)
+    files = {target.folder + file: text for file, text in sources.items()}
     units = sorted(file for file in files if file.endswith(".c"))
     recipe = host_recipe(units, SANITIZER_FLAGS) if sanitize else target.recipe(units)
     if name == "library":
         port = re.findall(r"^\w[\w *]*\b(hwb_port_\w+)\(", files["hwb_port.h"], re.MULTILINE)
         files["CMakeLists.txt"] = render("c/CMakeLists.txt.j2", units=units, port_functions=port)
     _warn_of_risks(board, table, name)
-    stale = [target.folder + file for file in _STEERING_FILES if table.steering is None]
+    stale = [target.folder + file for file in (*_STEERING_FILES, *MONOPULSE_FILES) if file not in sources]
     written, printed = write_and_make(folder, files, recipe, obstacle, stale)
     if printed is None or memory is None:
         return Build(folder, written, recipe, printed is not None)

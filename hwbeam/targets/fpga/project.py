@@ -1,11 +1,13 @@
 """Writing an FPGA project, and running its tools."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.fpga import Ecp5Spec, FpgaSpec
 from hwbeam.targets.firmware.build import Build, write_and_make
@@ -18,6 +20,7 @@ from hwbeam.targets.fpga.flow import REPORT, TIMING_LOG, usage_reported
 from hwbeam.targets.fpga.pins import DevBoard, assign_pins, load_dev_board
 from hwbeam.targets.fpga.programs import program_for
 from hwbeam.targets.table.image import Table
+from hwbeam.targets.table.monopulse import MONOPULSE_FILES, monopulse_sources
 
 FPGA_TARGETS = ("rtl", "ice40", "ecp5")
 CORE_TARGETS = ("rtl", "ecp5")  # an UP5K has too few multipliers, and gets the serial data path
@@ -33,12 +36,16 @@ _SEEDS = (1, 2, 3)
 _WITHIN_REACH = 0.85
 
 
-def build_fpga(board: Board, table: Table, target: str, folder: Path) -> Build:
+def build_fpga(
+    board: Board, table: Table, target: str, folder: Path, intents: Sequence[Beam | None] = ()
+) -> Build:
+    """Where the beams' `intents` hold monopulse pairs, their discriminator table is written as C."""
     table.check_board(board)
+    for_processor = monopulse_sources(board, table, intents)
     dev_board = _dev_board(board, target)
     design = design_for(board, table, target, dev_board)
     if target == "rtl":
-        return _build_rtl(design, folder)
+        return _build_rtl(design, folder, for_processor)
     pins = _pins(design, target, dev_board)
     labels = {pin: label for label, pin in dev_board.headers.items()} if dev_board else {}
     files = design.sources()
@@ -48,12 +55,14 @@ def build_fpga(board: Board, table: Table, target: str, folder: Path) -> Build:
         sources = design.core_sources() if design.core and not pins else files
         flow = ecp5.ecp5_flow(design, _ecp5_spec(board, dev_board, bool(pins)), list(sources), pins, labels)
     files |= flow.files | (design.core_support() | design.testbench() if design.core else {})
+    files |= for_processor
+    stale = [*_PRODUCTS, *(name for name in MONOPULSE_FILES if name not in files)]
     obstacle = (
         flow.obstacle and f"{flow.obstacle}, so the project is not compiled; its HDL suits a larger FPGA"
     )
     for seed in _SEEDS:
         recipe = flow.with_seed(seed)
-        written, printed = write_and_make(folder, files, recipe, obstacle, _PRODUCTS)
+        written, printed = write_and_make(folder, files, recipe, obstacle, stale)
         if printed is None:
             return Build(folder, written, recipe, False)
         usage = usage_reported(folder, flow.cells)
@@ -104,7 +113,7 @@ def design_for(board: Board, table: Table, target: str, dev_board: DevBoard | No
     return design
 
 
-def _build_rtl(design: FpgaDesign, folder: Path) -> Build:
+def _build_rtl(design: FpgaDesign, folder: Path, for_processor: dict[str, str]) -> Build:
     files = design.sources()
     prefix = design.board.firmware.fpga.prefix
 
@@ -127,8 +136,9 @@ def _build_rtl(design: FpgaDesign, folder: Path) -> Build:
         recipe = Recipe(commands, (_SIMULATION, _SIMULATION_LOG), "iverilog")
         outcome = "The testbench passed in Icarus Verilog; the top module is hwb_core"
         usage = {"multipliers": design.core.multipliers, **_rates(design, design.clock_hz, at_pins=False)}
-    files = {renamed(name): renamed(text) for name, text in files.items()}
-    written, printed = write_and_make(folder, files, recipe, stale=_PRODUCTS)
+    files = {renamed(name): renamed(text) for name, text in (files | for_processor).items()}
+    stale = [*_PRODUCTS, *(name for name in map(renamed, MONOPULSE_FILES) if name not in files)]
+    written, printed = write_and_make(folder, files, recipe, stale=stale)
     compiled = printed is not None
     return Build(
         folder, written, recipe, compiled, usage, 0, "Any FPGA", renamed(outcome) if compiled else None

@@ -62,6 +62,8 @@ def taper_of(array: Array, spec: BeamSpec) -> Taper:
         if getattr(spec, keyword):
             raise refusal(what, f"drop {argument(keyword)}, or store an ordinary table")
     method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
+    if method.name == "monopulse":
+        raise refusal("a monopulse pair, whose codes are searched together")
     is_given = method.name == "weights"
     # A method that is told the direction works on the real array, and its weights are then final. So are
     # given weights, which may hold the feed's phases, unless they are to be corrected.

@@ -13,7 +13,7 @@ from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.text import counted
 from hwbeam.base.writing import MARK
 from hwbeam.beams.filters.fixed import FixedPointFir
-from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.beam import Beam, has_pairs
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.channel_errors import ChannelErrors, rounded
 from hwbeam.hardware.channels import CodeField
@@ -67,10 +67,19 @@ def table_context(board: Board, table: Table, name: str, intents: Sequence[Beam 
             for label, codes, gains, point, intent in beams
         ],
         "steering": table.steering and list(table.steering.data),
+        "monopulse": _monopulse(board, table, intents),
         "is_line": not board.array.planar,
         "calibration": _calibration(board, errors[table.points[0]]),
         "datapath": board.datapath and asdict(board.datapath),
     }
+
+
+def _monopulse(board: Board, table: Table, intents: Sequence[Beam | None]) -> Context | None:
+    if not has_pairs(intents):
+        return None
+    from hwbeam.targets.table.monopulse import monopulse_context  # seldom needed
+
+    return monopulse_context(board, table, intents)
 
 
 def _direction(intent: Beam | None, is_planar: bool) -> Context:
@@ -146,6 +155,7 @@ def fir_context(fir: FixedPointFir, datapath: DataPath, name: str) -> Context:
                 **dict.fromkeys((*_DIRECTION_KEYS, "temperature_c", "calibration")),
             }
         ],
+        "monopulse": None,
         "is_line": None,
         "calibration": None,
         "datapath": asdict(datapath),

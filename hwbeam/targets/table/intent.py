@@ -1,6 +1,7 @@
 """What a table's beams were asked to be. An image holds only codes, so `flash` keeps a record beside it."""
 
 from collections.abc import Sequence
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +21,8 @@ INFERRED = "<inferred>"  # the name of a beam that was read off its codes, and i
 _SUM_BEAM_COHERENCE = 0.85  # a difference beam has at most 0.8, and a sum beam of 2-bit phases 0.9
 _CENTRAL_NULL = 0.2  # of the peak: -14 dB, which even coarse hardware reaches
 
+Listed = TypeVar("Listed", bound=Beam | None)
+
 
 def remember_intent(
     store: CalibrationStore, table: Table, beams: Sequence[Beam], coupled: Complexes | None = None
@@ -32,6 +35,7 @@ def remember_intent(
             asked_steer=_cosines(beam.asked_steer) if beam.asked_steer else None,
             sidelobe_db=beam.asked_sidelobe_db,
             coupled_gains=None if coupled is None else [(one.real, one.imag) for one in coupled[number]],
+            monopulse=beam.monopulse,
         )
         for number, beam in enumerate(beams)
     ]
@@ -53,6 +57,7 @@ def recalled_beams(store: CalibrationStore, table: Table, gains: Complexes) -> l
             ),
             asked_steer=Direction(*one.asked_steer) if one.asked_steer else None,
             asked_sidelobe_db=one.sidelobe_db,
+            monopulse=one.monopulse,
         )
         for one, weights in zip(intents, gains, strict=True)
     ]
@@ -93,10 +98,32 @@ def beams_to_list(store: CalibrationStore | None, table: Table, board: Board) ->
         arrays = {
             one: board.calibrated(None).at_frequency(one.frequency_hz).array for one in set(table.points)
         }
-    return [
+    beams = [
         inferred_beam(arrays[point], one) if one.any() else None
         for one, point in zip(gains, table.points, strict=True)
     ]
+    return with_inferred_pairs([arrays[point] for point in table.points], beams)
+
+
+def with_inferred_pairs(arrays: Sequence[Array], beams: list[Listed]) -> list[Listed]:
+    """For beams that were read off their codes, each with its array: those that form a pair are marked so."""
+    if not any(beam is not None and beam.kind == "difference" for beam in beams):
+        return beams
+    from hwbeam.targets.table.monopulse import inferred_pair  # seldom needed
+
+    marked = list(beams)
+    for number, array in enumerate(arrays):
+        pair = inferred_pair(array, beams[number : number + 1 + array.axes])
+        marked[number : number + len(pair)] = cast(list[Listed], pair)
+    return marked
+
+
+def intents_for_pairs(store: CalibrationStore | None, table: Table, board: Board) -> Sequence[Beam | None]:
+    """As `beams_to_list`, without its warnings, for a caller that looks only for monopulse pairs."""
+    if len(table) < 2 or board.array.band is not None:
+        return ()
+    with ignoring_warnings():
+        return beams_to_list(store, table, board)
 
 
 def inferred_beam(array: Array, gains: Complexes, near: Direction = BROADSIDE) -> Beam:

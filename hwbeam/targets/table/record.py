@@ -10,7 +10,7 @@ from hwbeam.array.spec import ArraySpec
 from hwbeam.base.errors import InputError, recording_warnings, warn
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import replace_atomically
-from hwbeam.beams.synthesis.beam import Kind
+from hwbeam.beams.synthesis.beam import Kind, Role
 from hwbeam.hardware.array_record import ArrayRecord
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
@@ -29,6 +29,7 @@ class BeamIntent(Section):
     asked_steer: Cosines | None = None
     sidelobe_db: float | None = None
     coupled_gains: list[tuple[float, float]] | None = None  # what coupling adds, as trimming fitted it
+    monopulse: Role | None = None
 
 
 class TableRecord(Section):

@@ -174,6 +174,7 @@ def _weights_c(board: Board, table: Table, context: Context) -> Files:
         "operating_points": operating_point_lines(table),
         "lookup": c_lookup(context),
         "calibration": context["calibration"],
+        "monopulse": context["monopulse"],
         "codes": table.codes.tolist(),
         "weights": to_fixed(np.stack([gains.real, gains.imag], axis=-1), 16).tolist(),
     }
