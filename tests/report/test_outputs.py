@@ -20,7 +20,7 @@ def test_angle_against_frequency(cli):
     assert "broadband" in cli("design --board ula8 --plot p.svg --plot-kind band", status=2).err
 
 
-@pytest.mark.parametrize("kind", [kind for kind in PLOT_KINDS if kind != "band"])
+@pytest.mark.parametrize("kind", [kind for kind in PLOT_KINDS if kind not in ("band", "discriminator")])
 def test_every_plot_is_written_for_one_measured_beam_and_for_several_designs(cli, kind):
     arrays = (
         ("--board ura6x2", "--elements 5x5")

@@ -17,6 +17,7 @@ class MethodParameters(TypedDict, total=False):
     flat_order: int
     fnbw_deg: float
     form: str
+    difference: str
     from_deg: float
     group: int
     half_step: bool

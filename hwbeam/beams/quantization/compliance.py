@@ -75,6 +75,8 @@ def within_requirements(
         found, codes=found.rounded_codes, gains=found.rounded_gains, objective_db=found.rounding_objective_db
     )
     best = min(candidates, key=lambda one: misses(one[1]))
+    if problem.sum_gains is not None:  # rounded codes would lose a monopulse pair's phase
+        return best[0]
     # A margin is not worth all that the search has gained.
     chosen = rounded if misses(of_rounding)[0] < misses(best[1])[0] else best[0]
     if chosen is found or not _gives_up_goal(problem):

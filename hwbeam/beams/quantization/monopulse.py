@@ -45,7 +45,9 @@ class _PairedDifference(Objective):
     def rounding_db(self) -> float:
         """Rounded codes that miss the phase or the null are no result to beat."""
         rounded = self.limits.rounded
-        return float(self.judge(rounded[None]).objective_db[0]) if self.is_clean(rounded) else math.inf
+        if self.problem.bounds.excludes_rounding or not self.is_clean(rounded):
+            return math.inf
+        return float(self.judge(rounded[None]).objective_db[0])
 
     @cached_property
     def sidelobe_ceiling(self) -> float:
