@@ -25,6 +25,8 @@ REFUSALS = [
         "the controller cannot compute", command="steer", beam="taper_with_nulls max_directivity mvdr sector"
     ),
     _refusal("the controller cannot compute", command="steer", feed="focus"),
+    _refusal("cannot compute the codes of a true time delay", command="steer", hardware="true_time_delay"),
+    _refusal("would wrap a true time delay's codes", command="trim", hardware="true_time_delay"),
     _refusal(
         "is out of sight of elements",
         geometry="cylinder",
@@ -47,7 +49,8 @@ REFUSALS = [
     _refusal("at least 3 phases", hardware="reflecting_cells", command="trim"),
     _refusal(
         "no T/R switch, so it has no transmit mode",
-        hardware="shifter_and_attenuator three_phase_bits measured_states reflecting_cells iq_words",
+        hardware="shifter_and_attenuator three_phase_bits measured_states reflecting_cells iq_words "
+        "true_time_delay",
         mode="transmit both_modes",
     ),
 ]

@@ -74,7 +74,10 @@ def build_firmware(
 
 
 def warn_of_unstated_amplifiers(board: Board) -> None:
-    if board.chip is not None and board.bus_spec.amplifiers is None:
+    # Early files of the ADAR1000 do not list its bias outputs. A delay chip has only those that it lists.
+    if board.chip is None or (board.has_delays and board.chip.bias is None):
+        return
+    if board.bus_spec.amplifiers is None:
         warn(
             f"{board.name} does not say what is on the PA bias pins of its {board.chip.name}s. The soft "
             "reset at start-up puts them at 0 V, which can destroy a powered amplifier; "

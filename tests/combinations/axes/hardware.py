@@ -72,6 +72,16 @@ def reflecting_cells(case):
     case.law = lambda codes, ratio: polar(gain_db[codes[:, 0]], phase_deg(ratio)[codes[:, 0]])
 
 
+@value("hardware")
+def true_time_delay(case):
+    """With no phase shifter. Its longer states lose more."""
+    gain_db = -0.004 * np.arange(256)
+    delay = _part(case, "delay.toml", kind="delay", bits=8, step_ps=3.5, gain_db=gain_db.tolist())
+    _behind_shift_registers(case, delay, "pe4312")
+    step_deg = -360 * DESIGN_HZ * 3.5e-12
+    case.law = lambda codes, ratio: polar(gain_db[codes[:, 0]] - 0.5 * codes[:, 1], ratio * step_deg * codes[:, 0])
+
+
 @cache
 def _adar1000_gains():
     """The measured gain law, from the part's file. The last state is off."""
