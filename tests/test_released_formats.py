@@ -223,3 +223,12 @@ def test_a_design_and_its_image_over_frequencies_and_modes(cli):
 def test_a_development_boards_pins():
     board = load_dev_board("dev-board.toml", V1)
     assert (board.target, board.clock_hz, board.pins["clk"]) == ("ice40", 12e6, "35")
+
+
+def test_a_delay_part_with_its_board_design_and_image():
+    table = hwbeam.load_table(V1 / "delay-table.hwbt")
+    assert (table.field_names, table.fingerprint) == (("phase", "delay", "atten"), 0xDDD4BD48)
+    assert table.codes[:, :, 1].tolist() == [[15, 10, 5, 0], [0, 2, 4, 6]]
+    designed = hwbeam.design(design=FIXTURES / "v4" / "delay-design.toml")
+    assert designed.table.codes.tolist() == table.codes.tolist()
+    assert designed.to_dict()["beams"][0]["band"]["bandwidth_hz"] == 4e8

@@ -29,7 +29,8 @@ from hwbeam.hardware.boardfile import Tolerances as Tolerances
 from hwbeam.hardware.bus import Bus, BusSpec
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors
-from hwbeam.hardware.channels import Channel, FirChannel, IqChannel
+from hwbeam.hardware.channel_parts import build_channel, warn_of_bands
+from hwbeam.hardware.channels import Channel
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.controller import Firmware
 from hwbeam.hardware.converters import Converter
@@ -37,7 +38,6 @@ from hwbeam.hardware.datapath import DataPath, DataPathSpec
 from hwbeam.hardware.partfile import AnyPart
 from hwbeam.hardware.parts import Part, find_file, shipped_files
 from hwbeam.hardware.scope import Scope
-from hwbeam.hardware.staged import StagedChannel
 from hwbeam.hardware.wiring import build_bus
 
 _MAX_FREQUENCY_RATIO = 100  # further from the board's own frequency, the unit was surely mistyped
@@ -126,24 +126,9 @@ class Board:
 
     @cached_property
     def channel(self) -> Channel:
-        kinds = sorted(part.kind for part in self.parts)
-        if self.array.band is not None and kinds == ["fir"]:
-            return FirChannel(self.parts[0], self.array.band)
-        if self.array.band is not None or "fir" in kinds:
-            raise InputError("FIR taps and [broadband] go together, with channel.word_bits")
-        if kinds == ["iq"]:
-            return IqChannel(self.parts[0])
-        if not kinds or "iq" in kinds or len(set(kinds)) < len(kinds):
-            raise InputError(
-                "a channel is a phase shifter, a delay, an attenuator, at most one of each, "
-                f"or one I/Q part, not {kinds}"
-            )
-        measured = self.channel_errors.states if self.channel_errors else {}
-        if self.has_delays:
-            from hwbeam.hardware.delay_channel import DelayChannel  # few boards have one
-
-            return DelayChannel(self.parts, measured, len(self.array))
-        return StagedChannel(self.parts, measured)
+        return build_channel(
+            self.parts, self.array, self.channel_errors.states if self.channel_errors else {}
+        )
 
     @property
     def has_delays(self) -> bool:
@@ -165,8 +150,7 @@ class Board:
 
         By default its output has room for every element at full gain, twice; on transmit, for every beam.
         """
-        part = self.parts[0]
-        if not part.is_digital:
+        if not (part := self.parts[0]).is_digital:
             return None
         fpga = self.firmware.fpga
         count = fpga.simultaneous_beams if fpga.transmit else len(self.array)
@@ -330,16 +314,7 @@ class Board:
     def warn_if_out_of_band(self, frequencies_hz: Iterable[float | None] = ()) -> None:
         """At these frequencies, or else at its own."""
         used_hz = [hertz for hertz in set(frequencies_hz) or [self.frequency_hz] if hertz]
-        for part in self.components:
-            outside_hz = sorted(hertz for hertz in used_hz if not part.suits(hertz))
-            if not outside_hz:
-                continue
-            others = f" and {len(outside_hz) - 1} more of the frequencies" if outside_hz[1:] else ""
-            warn(
-                f"{self.name} is used at {frequency_text(outside_hz[0])}{others}, outside the band of its "
-                f"{part.name}, {part.band_text}; real states will differ from the predicted ones, "
-                "so choose another part or import measured states"
-            )
+        warn_of_bands(self.name, self.components, used_hz)
 
     def _calibration_gap(self) -> str | None:
         """Says so if the calibration does not hold at this operating point, and was not forced."""

@@ -215,6 +215,8 @@ def check_design(findings, case, unit, document, beam):
     if beam.get("ideal"):
         check_metrics(findings, case, "the ideal", ratio, beam["ideal"])
     predicted = check_metrics(findings, case, "the predicted", ratio, beam["quantized"])
+    if "band" in beam and case.kind == "pencil" and case.calibration is None:
+        _check_band(findings, case, beam)
     if (
         case.kind == "pencil"
         and beam.get("ideal")
@@ -223,6 +225,16 @@ def check_design(findings, case, unit, document, beam):
         is_told = any("peak" in warning for warning in document["warnings"])
         findings.require(is_told, f"the beam is {predicted.pointing_deg:.1f} degrees off, with no warning")
     return predicted
+
+
+def _check_band(findings, case, beam):
+    """The loss is that of the nominal parts toward the beam, against every channel in phase."""
+    is_live = ~np.isin(np.arange(case.count), case.dead)
+    for entry in beam["band"]["frequencies"]:
+        ratio = ratio_of(entry)
+        fields = case.antenna.fields(case.aim, ratio)[0] * case.law(codes_of(beam), ratio) * is_live
+        truth = -decibels(np.linalg.norm(fields.sum(axis=1)) / in_phase(fields))
+        findings.compare("the loss in the band", entry["loss_db"], truth, LEVEL_DB)
 
 
 def check_trial(findings, case, trial, weights):

@@ -25,6 +25,8 @@ REFUSALS = [
         "the controller cannot compute", command="steer", beam="taper_with_nulls max_directivity mvdr sector"
     ),
     _refusal("the controller cannot compute", command="steer", feed="focus"),
+    _refusal("cannot compute codes that hold over", command="steer", quantizer="over_a_band"),
+    _refusal("hold at one frequency only", element="embedded", quantizer="over_a_band"),
     _refusal("cannot compute the codes of a true time delay", command="steer", hardware="true_time_delay"),
     _refusal("would wrap a true time delay's codes", command="trim", hardware="true_time_delay"),
     _refusal(

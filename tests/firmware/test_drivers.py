@@ -11,6 +11,7 @@ from hwbeam.hardware.steps import Latch, SetControl, Transfer
 from tests.emulators.chips import transceiver_wire
 from tests.emulators.linked import BYTE, CONTROL, CONTROL_LINES, LINE, WAIT, LinkedCore
 from tests.firmware.test_transmit import BY_PINS
+from tests.support import FIXTURES
 
 HEAD = 'format_version = 3\nname = "test"\nfrequency_hz = 2e9\n'
 HITTITE = f"""{HEAD}
@@ -54,6 +55,16 @@ elements_per_word = 2
 head = "101"
 tail = "0x3C"
 wiring = [5, 3, 1, 0, 2, 4]
+"""
+DELAY_CHIPS = f"""{HEAD}
+array = {{ elements = 6 }}
+channel = {{ parts = ["adar4000"] }}
+[bus]
+read_back = false
+chips = [
+    {{ select = 0, address = 9, elements = [5, 4, -1, -1] }},
+    {{ select = 0, address = 2, elements = [0, 1, 2, 3] }},
+]
 """
 
 
@@ -194,3 +205,27 @@ def test_boards_with_these_parts_pass_on_the_simulator(cli, text):
     Path("board.toml").write_text(text)
     assert cli("flash --board board.toml --steer 17 --quantizer round --json").json["verified"] == "pattern"
     assert cli("select 0 --json").json["device"]["active_beam"] == 0  # from the simulator's saved board
+
+
+def test_the_adar4000_gets_each_delay_in_the_register_that_its_driver_names(linked):
+    _, codes, frames, _ = applied(linked, DELAY_CHIPS)
+    held = {(word >> 18 & 0xF, word >> 8 & 0x3FF): word & 0xFF for _, word in frames}
+    places = [(2, 0), (2, 1), (2, 2), (2, 3), (9, 1), (9, 0)]
+    assert [[held[chip, first + 2 * n] for first in (0x100, 0x101)] for chip, n in places] == codes.tolist()
+
+
+def test_the_firmware_stores_and_sends_a_table_with_delays(linked):
+    board, library = linked(
+        (FIXTURES / "v4" / "delay-board.toml").read_text().replace("../v3", (FIXTURES / "v3").as_posix())
+    )
+    core = LinkedCore(library)
+    core.call("hwb_init")
+    device = core.connect(board)
+    table = hwbeam.load_table(FIXTURES / "v1" / "delay-table.hwbt")
+    device.write(table)
+    assert device.read().image == table.image
+    core.events.clear()
+    device.select(1)
+    sent = int.from_bytes(bytes(value for kind, _, value in core.events if kind == BYTE))
+    words = [sent >> 17 * place & 2**17 - 1 for place in range(4)]
+    assert [[word >> 11, word >> 6 & 31, word & 63] for word in words] == table.codes[1].tolist()

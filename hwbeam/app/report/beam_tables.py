@@ -116,7 +116,8 @@ def summary_grid(beams: Sequence[Document], stage: str) -> Grid:
     extras = {}
     if stage == "quantized" and any("rounded" in beam for beam in beams):
         extras["rounded sidelobe"] = [
-            _figures(beam, "rounded").get("peak_sidelobe_db") for _, beam, _ in present
+            _figures(beam, "rounded" if "rounded" in beam else stage).get("peak_sidelobe_db")
+            for _, beam, _ in present
         ]
     if stage == "quantized" and any("expected" in beam for beam in beams):
         extras["95% of boards"] = [beam["expected"]["peak_sidelobe_db"]["p95"] for _, beam, _ in present]

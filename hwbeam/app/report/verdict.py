@@ -7,6 +7,7 @@ from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_o
 from hwbeam.app.report.grid import angle_text, number
 from hwbeam.app.report.room import room_lines, trim_room_lines
 from hwbeam.app.report.steering import missed_labels
+from hwbeam.base.text import frequency_text
 from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB
 
 _MAX_BEAMS_SHOWN = 8
@@ -57,7 +58,7 @@ def check_lines(beams: Sequence[Document]) -> list[str]:
         for entry in beams[index].get("band", {}).get("frequencies", ()):
             one = entry.get("measured")
             if one and one["requirements"] != measured[index]["requirements"] and not one["passed"]:
-                lines += _specification_lines(f"Beam {index} at {entry['frequency_hz']:g} Hz", one)
+                lines += _specification_lines(f"Beam {index} at {frequency_text(entry['frequency_hz'])}", one)
     return lines
 
 

@@ -79,7 +79,9 @@ def true_time_delay(case):
     delay = _part(case, "delay.toml", kind="delay", bits=8, step_ps=3.5, gain_db=gain_db.tolist())
     _behind_shift_registers(case, delay, "pe4312")
     step_deg = -360 * DESIGN_HZ * 3.5e-12
-    case.law = lambda codes, ratio: polar(gain_db[codes[:, 0]] - 0.5 * codes[:, 1], ratio * step_deg * codes[:, 0])
+    case.law = lambda codes, ratio: polar(
+        gain_db[codes[:, 0]] - 0.5 * codes[:, 1], ratio * step_deg * codes[:, 0]
+    )
 
 
 @cache
@@ -113,6 +115,11 @@ def iq_words(case):
 @value("quantizer")
 def rounded_or_searched(case):
     pass
+
+
+@value("quantizer")
+def over_a_band(case):
+    case.beam["bandwidth_hz"] = 0.04 * DESIGN_HZ
 
 
 @value("quantizer")
