@@ -220,4 +220,14 @@ def test_measured_states_of_a_delay_are_interpolated_about_its_delay():
 
 
 def test_beams_that_were_searched_are_listed_beside_those_that_were_not():
-    assert "rounded sidelobe" in str(hwbeam.design(None, ["uniform", "hann"], **LINE | {"elements": 4}))
+    assert "rounded sidelobe" in str(
+        hwbeam.design(None, ["uniform", "taylor"], **LINE | {"elements": 8}, steer_deg=13)
+    )
+
+
+def test_a_difference_beam_loses_only_what_the_band_changes():
+    """With delays alone, its half turn is half a period, which is 18 degrees off at each edge."""
+    _, beam = designed("bayliss", **LINE | {"delay_bits": 12, "delay_step_ps": 0.1}, bandwidth_hz=2e9)
+    edge_db = -db(np.cos(np.radians(9)))
+    losses_db = [one["loss_db"] for one in beam["band"]["frequencies"]]
+    assert losses_db == pytest.approx([edge_db, 0, edge_db], abs=0.002)

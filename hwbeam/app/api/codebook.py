@@ -79,6 +79,7 @@ class Codebook(Design):
             *summary.heading_lines(self.evaluation, self._document),
             "",
             beam_tables.summary_grid(beams, "quantized" if "quantized" in beams[0] else "ideal"),
+            *beam_tables.band_grids(beams),
             *coverage_blocks(self.coverage),
         ]
 

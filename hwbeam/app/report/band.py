@@ -20,11 +20,11 @@ def edges_grid(beams: Sequence[Document]) -> Grid:
     title = f"Over a band of {frequency_text(bandwidth_hz)}"
     if len(beams) > 1:
         rows = [
-            [str(index), beam["name"], *_loss_and_squint(beam["band"])]
+            [str(index), beam["name"], frequency_text(beam["frequency_hz"]), *_loss_and_squint(beam["band"])]
             for index, beam in enumerate(beams)
             if "band" in beam
         ]
-        return Grid(f"{title}, at worst", ["#", "name", "loss (dB)", "squint (deg)"], rows, 2)
+        return Grid(f"{title}, at worst", ["#", "name", "middle", "loss (dB)", "squint (deg)"], rows, 2)
     entries = beams[0]["band"]["frequencies"]
     metrics = [(key, label) for key, label in _METRICS if key in entries[0]["metrics"]]
     header = ["frequency", "loss (dB)", "squint (deg)", *(label for _, label in metrics)]

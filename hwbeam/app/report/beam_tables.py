@@ -133,7 +133,7 @@ def summary_grid(beams: Sequence[Document], stage: str) -> Grid:
 
 
 def grids(beams: Sequence[Document]) -> list[Grid]:
-    bands = _band_grids(beams)
+    bands = band_grids(beams)
     if len(beams) == 1:
         return [beam_grid(0, beams[0]), *bands]
     return [
@@ -143,7 +143,7 @@ def grids(beams: Sequence[Document]) -> list[Grid]:
     ] + bands
 
 
-def _band_grids(beams: Sequence[Document]) -> list[Grid]:
+def band_grids(beams: Sequence[Document]) -> list[Grid]:
     if any("bandwidth_hz" in beam.get("band", ()) for beam in beams):
         from hwbeam.app.report.band import edges_grid  # seldom needed
 

@@ -69,6 +69,8 @@ def _transmit_lines(board: Board) -> list[str]:
         if chip.beam_ram and spec.beam_ram
         else []
     )
+    if board.has_delays and not board.bus.has_transmit_path:
+        return [*lines, "One signal path, with no T/R switch"]
     if not board.bus.can_transmit:
         return [*lines, "Receive only: transmit needs [bus.amplifiers]"]
     switching = {"spi": "by SPI", "pin": "by the TR pin", "external": "by an external signal on the TR pin"}

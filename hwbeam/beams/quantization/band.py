@@ -5,7 +5,8 @@ the gain of its codes. The loss is that against every term in phase, as perfect 
 
     loss = -20 log10(|sum(a g)| / sum(|a g|))
 
-A shaped or a difference beam has phases of its own at the middle frequency, which are taken off first.
+A shaped or a difference beam has phases of its own. Those of its codes at the middle frequency are taken off
+first, so that it loses nothing there.
 """
 
 from collections.abc import Sequence
@@ -41,7 +42,8 @@ class BeamOverBand:
     board: Board  # at the middle frequency
     beam: Beam
     bandwidth_hz: float
-    exact: Complexes | float = 1.0  # what multiplies the gains, where no part sets it
+    middle_gains: Complexes
+    exact: Complexes  # what multiplies the gains, where no part sets it
 
     @classmethod
     def of(
@@ -50,7 +52,7 @@ class BeamOverBand:
         """`gains` are those of the codes at the middle frequency, with whatever is exact."""
         of_codes = board.gains(codes)
         exact = np.divide(gains, of_codes, out=np.ones_like(gains), where=of_codes != 0)
-        return cls(board, beam, bandwidth_hz, exact)
+        return cls(board, beam, bandwidth_hz, gains, exact)
 
     @cached_property
     def boards(self) -> list[Board]:
@@ -69,7 +71,7 @@ class BeamOverBand:
         if self.beam.kind == "pencil":
             return 1.0
         vector = self.board.array.steering_vectors(self.toward.u, self.toward.v)
-        return phasor(np.angle(vector * self.beam.weights))
+        return phasor(np.angle(vector * self.middle_gains))
 
     def gains(self, board: Board, codes: Ints) -> Complexes:
         return board.gains(codes) * self.exact
@@ -108,18 +110,17 @@ def hold_over_band(spec: QuantizerSpec, problem: Problem, found: Quantized) -> Q
     """
     assert spec.bandwidth_hz is not None
     beam = problem.beam
-    if problem.bounds is not NO_BOUNDS or beam.nulls or not problem.follows_weights:
-        return found  # these ask for more than a band's gain and sidelobes tell
+    is_plain = beam.kind == "pencil" and not beam.nulls and problem.follows_weights
+    if problem.bounds is not NO_BOUNDS or not is_plain:
+        return found  # such a beam asks for more than a band's gain and sidelobes tell
     band = BeamOverBand.of(problem.board, beam, spec.bandwidth_hz, found.codes, found.gains)
     codes = _in_phase_over_band(band, problem.rounded)
     saved_db = band.losses_db(found.codes).max() - band.losses_db(codes).max()
     if beam.asks_only_gain or spec.name == "round":
         is_better = saved_db > _WORTH_DB
-    elif beam.kind == "pencil":
+    else:
         lowered_db = band.worst_sidelobe_db(found.codes) - band.worst_sidelobe_db(codes)
         is_better = saved_db > spec.max_loss_db or (lowered_db > _WORTH_SIDELOBE_DB and saved_db > -_WORTH_DB)
-    else:
-        is_better = saved_db > spec.max_loss_db
     if not is_better:
         return found
     return Quantized(codes, problem.gains(codes), found.rounded_codes, found.rounded_gains)
