@@ -220,9 +220,10 @@ def test_measured_states_of_a_delay_are_interpolated_about_its_delay():
 
 
 def test_beams_that_were_searched_are_listed_beside_those_that_were_not():
-    assert "rounded sidelobe" in str(
-        hwbeam.design(None, ["uniform", "taylor"], **LINE | {"elements": 8}, steer_deg=13)
-    )
+    design = hwbeam.design(None, ["uniform", "taylor"], **LINE | {"elements": 8}, steer_deg=13)
+    plain, searched = design.to_dict()["beams"]
+    assert "rounded" not in plain
+    assert f"{searched['rounded']['metrics']['peak_sidelobe_db']:.2f}" in str(design)
 
 
 def test_a_difference_beam_loses_only_what_the_band_changes():
