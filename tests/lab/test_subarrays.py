@@ -146,6 +146,7 @@ def test_the_sample_of_a_calibration_with_subarrays_still_fits_its_board():
 
 def test_the_controller_is_said_to_steer_a_row_of_subarrays_only_along_it():
     design = hwbeam.design(None, elements="4x3", subarray="1x3", **HARDWARE, steerable=True, steer_deg="0:10")
+    assert design.table.steering is not None
     assert any("steers only along x" in text for text in design.warnings)
 
 
