@@ -89,6 +89,8 @@ class FittedSearch:
             tries = min(_TRIES_PER_ROUND, count)
             fields = self._fields()
             costs = self._costs(fields, first)
+            if self._meter.count > first:  # readings have shown the field there, whatever its states' errors
+                costs[np.arange(len(centre)), centre] = 0
             radius = _RING_SIGMAS * math.sqrt(self._model.field_variance + self._model.floor_power)
             ring = radius * phasor(2 * np.pi * self._rng.random(count - tries))
             centre = weakest(fields, self._model.direct, centre, costs, self._rng)

@@ -83,12 +83,12 @@ def run_optimization(
                 if present is None or (board.mode == "rx" and not np.array_equal(present, start)):
                     displaced = start
                 found, check = _search(board, meter, start, method, budget, goal.minimize)
+                is_improved = check.shows_gain(goal.minimize) and not np.array_equal(found, start)
         except BaseException:
             if displaced is not None:
                 with suppress(Exception):  # the first error stands
                     device.set_codes(displaced, "rx")
             raise
-        is_improved = check.shows_gain(goal.minimize) and not np.array_equal(found, start)
         is_applied = board.mode == "rx"
         if is_improved and is_applied:
             _apply(device, found)
