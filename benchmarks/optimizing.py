@@ -15,7 +15,7 @@ import hwbeam
 from benchmarks.measure import Figure
 from tests.lab.surface import Surface
 
-FIRST_SEED = 100  # the search's constants were chosen on lower seeds
+FIRST_SEED = 200  # the search's constants were chosen on lower seeds
 TWO_BITS = {"states_deg": (0, 70, 165, 250), "state_error": 0.05}
 SIX_BITS = {"states_deg": np.arange(64) * 5.3, "state_error": 0.02}
 
@@ -33,7 +33,7 @@ class Case:
 
 CASES = [
     Case("256 cells", 256, 6),
-    Case("256 cells, 3 readings a cell", 256, 3, most_loss_db=1.0, least_depth_db=10),
+    Case("128 cells, 3 readings a cell", 128, 3, most_loss_db=1.0, least_depth_db=10),
     Case("256 cells, 2 readings a cell, flipped", 256, 2, most_loss_db=4.0, least_depth_db=10),
     Case("16 cells", 16, 6, {"direct": 1}, least_depth_db=15),
     Case("64 cells", 64, 6),

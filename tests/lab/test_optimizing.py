@@ -157,7 +157,7 @@ def test_a_resumed_run_keeps_its_readings_and_its_start_when_all_else_has_change
         optimized(surface, 128)
     surface.applied = 1 - surface.applied
     surface.source = 2.0
-    monkeypatch.setattr(fitted_search, "_KEPT_SHARE", 0.6)
+    monkeypatch.setattr(fitted_search, "_LEANING_SHARE", 0.6)
     result = optimized(surface, 128)
     assert surface.count == 128
     assert surface.level_db > surface.best_db - 0.2

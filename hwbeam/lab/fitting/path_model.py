@@ -43,7 +43,9 @@ _PRIORS = dict.fromkeys([*BENCH_PRIORS, "channel_gain", "channel_phase"], Prior(
     "path": Prior(_USUAL_PATH, 2),
     "direct": Prior(3.0),  # in the rms of the readings
     "shared_state": Prior(0.1, 2),  # 6 degrees, or 0.9 dB
-    **{name: BENCH_PRIORS[name] for name in _DRIFT_TERMS},
+    "run_gain": BENCH_PRIORS["run_gain"],
+    "gain_slope": BENCH_PRIORS["gain_slope"],
+    "gain_wander": Prior(0.01),  # held: a fitted width would grow to explain whatever a wrong fit cannot
     "floor": Prior(3.0),  # of its power: 13 dB
 }
 

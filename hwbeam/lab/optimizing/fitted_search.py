@@ -1,6 +1,6 @@
 """The search by a fit: read random codes, fit each channel's path, and let the fit choose the next codes.
 
-Later probes keep about half of the strongest codes. Those cells act as a strong direct path, against which
+In later probes, some cells lean toward one phase together. They act as a strong direct path, against which
 the readings are nearly linear in the other cells, so a fit that began in a wrong minimum leaves it.
 A detector's noise is a share of its reading, so the probes for a null close in on that null.
 """
@@ -19,7 +19,8 @@ from hwbeam.lab.optimizing.states import States
 # These were chosen on the surfaces of benchmarks/optimizing.py.
 _FIRST_SHARE = 0.4  # of the readings, at random codes
 _WIDE_ROUNDS = 6  # for the rest, unless a null is followed
-_KEPT_SHARE = 0.4  # of the cells in a later probe
+_LEANING_SHARE = 0.4  # of the cells in a later probe, which lean together
+_LEANING_RAD = 1.5  # either side of the strongest field. From one phase alone, half of each path is hidden
 _TRUSTED_ERROR = 0.2  # of the spread of new readings: a fit that predicts them so well is the right one
 _NULL_ROUNDS = 12
 _LAST_NULL_SHARE = 0.15  # of the readings, which go to the null even if the fit is not trusted
@@ -62,13 +63,13 @@ class FittedSearch:
 
     def _wide_round(self, count: int) -> None:
         fields = self._fields()
-        if self._minimize:  # a null needs both parts of each path, so the probes lean all round the circle
-            turns = phasor(2 * np.pi * self._rng.random(count))
-            leaning = np.array([(fields * turn).real.argmax(axis=1) for turn in turns])
-        else:
-            leaning = strongest(fields, self._model.direct)
-        is_kept = self._rng.random((count, len(self._live))) < _KEPT_SHARE
-        self._read(np.where(is_kept, leaning, self._random(count)))
+        direct = self._model.direct
+        best_rad = np.angle(direct + of_chosen(fields, strongest(fields, direct)).sum())
+        reach_rad = np.pi if self._minimize else _LEANING_RAD
+        turns = phasor(self._rng.uniform(-reach_rad, reach_rad, count) - best_rad)
+        leaning = np.array([(fields * turn).real.argmax(axis=1) for turn in turns])
+        leans = self._rng.random((count, len(self._live))) < _LEANING_SHARE
+        self._read(np.where(leans, leaning, self._random(count)))
         readings = self._meter.readings
         errors = self._model.errors(readings)[-count:]
         sizes = self._model.sizes(readings)[-count:]

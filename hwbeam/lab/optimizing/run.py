@@ -134,8 +134,8 @@ def _plan(board: Board, readings: int, averages: int) -> tuple[str, int]:
     useful = int(np.clip(_USEFUL_PER_CHANNEL * channels, *_USEFUL_RANGE))
     budget = min(readings // averages, max(useful, _LEAST_USEFUL_PER_CHANNEL * channels))
     fewest = max(_FEWEST_PER_CHANNEL * channels, 2 * channels + _FEWEST_SPARE)
-    if channels > MAX_FITTED_CHANNELS:
-        cause = f"a fit takes at most {MAX_FITTED_CHANNELS} channels, and {board.name} has {channels}"
+    if not 2 <= channels <= MAX_FITTED_CHANNELS:
+        cause = f"a fit takes 2 to {MAX_FITTED_CHANNELS} channels, and {board.name} has {channels}"
     elif budget < fewest:
         cause = (
             f"a budget of {counted(readings, 'reading')} is too small for a fit of "
