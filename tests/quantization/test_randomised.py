@@ -149,6 +149,15 @@ def test_codes_depend_on_the_seed_and_the_beam_alone(name):
     assert np.array_equal(alone[:, 1], codes(quantizer="round", steer_deg=13)[0, :, 1])
 
 
+def test_transmit_and_receive_are_drawn_apart():
+    def drawn(mode):
+        return hwbeam.design("adar16-tr", steer_deg=13, quantizer="dither", mode=mode).table.codes
+
+    receive, transmit = drawn("both")
+    assert not np.array_equal(receive, transmit)
+    assert np.array_equal(transmit, drawn("tx")[0])
+
+
 def test_a_saved_design_gives_the_same_codes():
     made = hwbeam.design(**LINE, quantizer="dither", seed=4, steer_deg="-20:20:13.3")
     made.save("d.toml")
@@ -224,6 +233,15 @@ def test_a_study_calls_a_function_in_each_trial():
     assert own["peak_sidelobe_db"] == pytest.approx(rounded["peak_sidelobe_db"], abs=1e-3)
     assert random["peak_sidelobe_db"] == pytest.approx(dither["peak_sidelobe_db"], abs=0.8)
     assert random["mean_sidelobe_db"]["mean"] == pytest.approx(dither["theory"]["mean_sidelobe_db"], abs=0.2)
+
+
+def test_a_random_common_phase_changes_no_figure_of_a_study():
+    def turned(wanted, states, rng):
+        return states.nearest(wanted * 1j ** rng.integers(4))
+
+    plain, own = hwbeam.study(**LINE, steer_deg=13, quantizer=["round", turned], trials=8).cases
+    for figure in ("peak_sidelobe_db", "mean_sidelobe_db", "gain_loss_db", "pointing_error_deg"):
+        assert own[figure]["p50"] == pytest.approx(plain[figure]["p50"], abs=1e-3)
 
 
 def test_lambdas_work_beside_workers_and_are_not_taken_from_a_checkpoint():

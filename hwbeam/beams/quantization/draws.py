@@ -16,15 +16,17 @@ from hwbeam.beams.quantization.rounding import Problem
 def draw_beams(spec: QuantizerSpec, problems: Sequence[Problem]) -> list[Quantized]:
     """Each beam's numbers come from the seed and its weights, so other beams do not change its codes.
 
-    A beam that is asked for again at the same operating point is drawn again.
+    A beam that is asked for again at the same operating point is drawn again. So is one in the other mode,
+    as the same errors on the way out and back would double their lobes in dB.
     """
     seen: Counter[Hashable] = Counter()
     results = []
     for problem in problems:
         weights = problem.beam.weights
         key = int(digest(weights / np.abs(weights).max()), 16)
-        rng = np.random.default_rng([spec.seed, key, seen[key, problem.board.point]])
-        seen[key, problem.board.point] += 1
+        point = problem.board.point
+        rng = np.random.default_rng([spec.seed, key, seen[key, point], int(point.mode == "tx")])
+        seen[key, point] += 1
         results.append(_draw(spec, problem.to_round, rng))
     return results
 

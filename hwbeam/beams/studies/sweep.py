@@ -220,8 +220,10 @@ def _trials_of(
         def own_gains(rng: np.random.Generator, trials: int) -> Complexes:
             return gains_of(np.array([codes_from(function, problem, rng) for _ in range(trials)]))
 
-        mean = own_gains(np.random.default_rng(spec.seed), min(study.trials, _DRAWS_FOR_A_MEAN)).mean(axis=0)
-        return Trials(replace(model, gains=mean), own_gains)
+        draws = own_gains(np.random.default_rng(spec.seed), min(study.trials, _DRAWS_FOR_A_MEAN))
+        # A common phase changes no pattern, but draws that differ by one would cancel in their mean.
+        draws *= np.exp(-1j * np.angle(draws @ problem.ideal.conj()))[:, None]
+        return Trials(replace(model, gains=draws.mean(axis=0)), own_gains)
     if spec.draws:
         rounding = RandomRounding.of(spec.label, problem)
         choices = Choices(gains_of(rounding.others) - gains_of(codes), rounding.chances)

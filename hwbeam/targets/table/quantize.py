@@ -35,8 +35,9 @@ def build_table(
     boards = {point: board.at(point) for point in set(design.points)}
     each = [boards[point] for point in design.points] or [board] * len(design.beams)
     # Without a calibration, a transmit beam has the codes of its receive twin, and is not searched again.
+    # Drawn codes are each beam's own.
     keys = [
-        (id(beam), one.mode if one.calibration else None)
+        (id(beam), one.mode if one.calibration or spec.draws else None)
         for beam, one in zip(design.beams, each, strict=True)
     ]
     problems = {key: Problem(one, beam) for key, one, beam in zip(keys, each, design.beams, strict=True)}
