@@ -3,11 +3,13 @@
 import csv
 import itertools
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from matplotlib.figure import Figure
 
 import hwbeam
+from hwbeam.app.job import sweeps
 
 pytestmark = pytest.mark.filterwarnings("ignore::hwbeam.HwbeamWarning")
 
@@ -68,6 +70,8 @@ def test_the_fewest_bits_hold_at_every_size_and_error():
         ("--sidelobe 25 --sidelobe 30", "sidelobe_db", [-30], "only the last --sidelobe"),
         ("--gain-error 0,5dB", "gain_error_db", [0.5], "--gain-error 0.0dB,5.0dB"),
         ("--gain-error 0,05", "gain_error_db", [0.05], None),
+        ("--gain-error 2,5e-1", "gain_error_db", [0.25], None),
+        ("--elements 4,4", "elements", [4], "write a square as --elements 4x4"),
         ("--failure-rate 1:3:2%", "failure_rate", [0.01, 0.03], None),
         ("--elements 4x2,5:6", "elements", [[4, 2], 5, 6], "only the last --elements"),
     ],
@@ -111,6 +115,21 @@ def test_refusals(cli, options, says):
     assert says in cli(f"{SHORT} {options}", status=2).err
 
 
+@pytest.mark.parametrize(
+    ("sweep", "says"),
+    [
+        ({"elements": "8:9000", "trials": 10**6}, "17986 cases of 1000000 trials"),
+        ({"elements": "8,9", "sidelobe_db": "20:39.99:0.01", "phase_bits": "2:4"}, "12006 cases"),
+    ],
+)
+def test_a_sweep_past_the_limits_is_refused_after_one_design(monkeypatch, sweep, says):
+    resolved = Mock(wraps=sweeps.resolve)
+    monkeypatch.setattr(sweeps, "resolve", resolved)
+    with pytest.raises(hwbeam.InputError, match=says):
+        hwbeam.study(None, ["hann", "chebyshev"], **sweep)
+    assert resolved.call_count == 1
+
+
 def test_the_plot_has_the_longest_sweep_on_x_and_no_two_curves_alike():
     study = BEAM | {"elements": "6,7,9", "phase_bits": "3:5", "quantizer": "round,dither", "trials": 3}
     axes = Figure().subplots()
@@ -120,3 +139,9 @@ def test_the_plot_has_the_longest_sweep_on_x_and_no_two_curves_alike():
     assert {tuple(line.get_xdata()) for line in curves} == {(1, 2, 4, 8)}
     assert len({(line.get_color(), line.get_linestyle(), line.get_marker()) for line in curves}) == 18
     assert len(axes.get_legend().get_texts()) == 3 + 6
+
+
+def test_the_legend_words_a_value_that_a_case_lacks():
+    axes = Figure().subplots()
+    hwbeam.study(**BEAM, elements=6, phase_bits="3:5", word_bits=4).plot(ax=axes)
+    assert {"no word bits", "word bits 4"} <= {text.get_text() for text in axes.get_legend().get_texts()}

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Unpack
 from hwbeam.app.api.result import Document, FileMaker, PlottableResult, public_call
 from hwbeam.app.job.evaluation import calibration_document
 from hwbeam.app.job.sweep_values import Sweep
-from hwbeam.app.job.sweeps import error_sizes, plan_study, study_jobs
+from hwbeam.app.job.sweeps import plan_studies
 from hwbeam.app.options.beams import (
     BeamKeywords,
     CalibrationKeywords,
@@ -37,7 +37,7 @@ from hwbeam.base.units import DECIBELS, SHARE
 from hwbeam.beams.quantization.quantizer import QuantizerLike
 from hwbeam.beams.studies.checkpoint import Checkpoint
 from hwbeam.beams.studies.csvfile import to_csv
-from hwbeam.beams.studies.sweep import check_size, run_study
+from hwbeam.beams.studies.sweep import run_study
 
 _SEVERAL = "START:STOP:STEP sweeps it."
 
@@ -217,20 +217,12 @@ def study(
         "word_bits": word_bits,
         "quantizer": quantizer,
         "frequency_hz": frequency_hz,
-    }
-    errors = {
         "gain_error_db": gain_error_db,
         "phase_error_deg": phase_error_deg,
         "position_error_wl": position_error_wl,
         "failure_rate": failure_rate,
     }
-    sizes = error_sizes(errors)
-    jobs = study_jobs(keywords, sweeps)
-    plans = []
-    for of_one_size in jobs:
-        plans.append(plan_study(of_one_size, sweeps, sizes, trials, require_sidelobe_db, require_yield))
-        check_size(plans[0].case_count * len(jobs), trials)
-    job = jobs[0][0]
+    job, plans = plan_studies(keywords, sweeps, trials, require_sidelobe_db, require_yield)
     saved = Checkpoint(None if checkpoint is None else Path(checkpoint))
     document = run_study(plans, saved, job.workers, progress)
     saved.finish()

@@ -13,7 +13,8 @@ from hwbeam.base.units import Units, parse_quantity, unit_in
 
 Sweep = float | str | Iterable[float | str] | None
 
-_DECIMAL_COMMA = re.compile(r"\s*([^\d.,]?\d*),(\d*)(?:[eE][-+]?\d+)?\s*([^\d.,:]*)")
+_DECIMAL_COMMA = re.compile(r"\s*([^\d.,]?\d*),(\d*)([eE][-+]?\d+)?\s*([^\d.,:]*)")
+_ONE_COUNT_TWICE = re.compile(r"\s*(\d+)\s*,\s*\1\s*")
 
 
 def distinct_values(sweep: Any, parse: Callable[[str], list[Any]]) -> list[Any]:
@@ -55,13 +56,16 @@ def array_sizes(sweep: Any) -> list[Any]:
     """Each is a count, or columns and rows. Two bare numbers are one rectangle, as in every other call."""
     items = plain(_items(sweep))
     if len(items) == 2 and all(isinstance(item, Real) for item in items):
-        if not isinstance(sweep, tuple):
-            columns, rows = items
+        columns, rows = items
+        if columns != rows and not isinstance(sweep, tuple):
             warn(
                 f"{argument('elements')} is read as one array of {columns} by {rows}; write that as a tuple, "
                 f"and two sizes as {argument('elements', f'{columns},{rows}')}"
             )
         return [items]
+    if isinstance(sweep, str) and (twice := _ONE_COUNT_TWICE.fullmatch(sweep)):
+        square = argument("elements", f"{twice[1]}x{twice[1]}")
+        warn(f"{argument('elements', sweep)} is read as one line of {twice[1]}; write a square as {square}")
     sizes: list[Any] = []
     for item in items:
         for part in item.split(",") if isinstance(item, str) else [item]:
@@ -86,8 +90,8 @@ def _items(sweep: Any) -> list[Any]:
 
 
 def _warn_of_decimal_comma(name: str, comma: re.Match[str]) -> None:
-    first, second, unit = comma.groups()
-    if not (first and second) or re.match(r"0\d", second):  # nobody writes a list so
+    first, second, exponent, unit = comma.groups()
+    if not (first and second) or exponent or re.match(r"0\d", second):  # nobody writes a list so
         return
     number = f"{first}.{second.rstrip('0') or 0}"
     both = argument(name, f"{first}.0{unit},{second}.0{unit}")

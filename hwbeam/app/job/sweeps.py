@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from hwbeam.app.job.beams import method_names
@@ -23,6 +24,7 @@ from hwbeam.base.units import DECIBELS, DEGREES, SHARE, WAVELENGTHS
 from hwbeam.beams.quantization.quantizer import QUANTIZERS, QuantizerFunction
 from hwbeam.beams.studies.model import Errors
 from hwbeam.beams.studies.sweep import INDEPENDENT, MAX_CASES, Study, check_size
+from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import level_below_peak
 from hwbeam.hardware.generic import HardwareSpec
@@ -38,24 +40,40 @@ _ERROR_UNITS = {
 }
 
 
-def study_jobs(keywords: Keywords, sweeps: Mapping[str, Any]) -> list[list[Job]]:
-    """By size of the array, and then by sidelobe level."""
+def plan_studies(
+    keywords: Keywords,
+    sweeps: Mapping[str, Any],
+    trials: int,
+    require_sidelobe_db: float | None,
+    require_yield: float | None,
+) -> tuple[Job, list[Study]]:
+    """The job of the first size and level, and a study for each size of the array."""
+    errors = _error_sizes(sweeps)
     sizes = array_sizes(sweeps["elements"]) or [None]
     given_db = quantities(sweeps["sidelobe_db"], "sidelobe_db", DECIBELS)
     levels_db: list[float | None] = [*{abs(level_db): level_db for level_db in given_db}.values()] or [None]
-    check_size(len(sizes) * len(levels_db), 1)
-    return [
-        [
-            _job(keywords.changed(elements=size, sidelobe_db=level_db), sweeps["frequency_hz"])
-            for level_db in levels_db
-        ]
-        for size in sizes
-    ]
+
+    @cache
+    def job_at(size: int, level: int) -> Job:
+        changed = keywords.changed(elements=sizes[size], sidelobe_db=levels_db[level])
+        return _job(changed, sweeps["frequency_hz"])
+
+    @cache
+    def at_first_level(size: int) -> Study:
+        return _plan(job_at(size, 0), sweeps, errors, trials, require_sidelobe_db, require_yield)
+
+    # One size and level tell how many cases there are, before the work of designing the others.
+    first = at_first_level(0)
+    beams = len(first.design.beams) + len(_with_a_level(first.design)) * (len(levels_db) - 1)
+    check_size(len(sizes) * beams * first.cases_per_beam, trials)
+    jobs = [[job_at(size, level) for level in range(len(levels_db))] for size in range(len(sizes))]
+    studies = [replace(at_first_level(size), design=_at_every_level(own)) for size, own in enumerate(jobs)]
+    return job_at(0, 0), studies
 
 
-def error_sizes(errors: Mapping[str, Sweep]) -> dict[str, list[float]]:
+def _error_sizes(sweeps: Mapping[str, Sweep]) -> dict[str, list[float]]:
     """Of those that are given."""
-    sizes = {name: quantities(errors[name], name, units) for name, units in _ERROR_UNITS.items()}
+    sizes = {name: quantities(sweeps[name], name, units) for name, units in _ERROR_UNITS.items()}
     check_size(math.prod(len(values) or 1 for values in sizes.values()), 1)
     return {name: values for name, values in sizes.items() if values}
 
@@ -75,16 +93,15 @@ def _job(keywords: Keywords, frequencies: Sweep) -> Job:
     return job
 
 
-def plan_study(
-    jobs: Sequence[Job],
+def _plan(
+    job: Job,
     sweeps: Mapping[str, Any],
     errors: Mapping[str, Sequence[float]],
     trials: int,
     require_sidelobe_db: float | None,
     require_yield: float | None,
 ) -> Study:
-    """`jobs` differ in their sidelobe level alone. `errors` override the board's tolerances."""
-    job = jobs[0]
+    """`errors` override the board's tolerances."""
     frequencies = _frequencies(sweeps["frequency_hz"])
     setup = job.setup
     if not setup.grid.is_single:
@@ -119,7 +136,7 @@ def plan_study(
     )
     chosen: list[str | QuantizerFunction | None] = [*quantizers] if boards != [None] else []
     return Study(
-        design=_at_every_level(jobs),
+        design=job.require_design(),
         boards=boards,
         quantizers=chosen or [of_the_design],
         search=job.quantizer,
@@ -136,8 +153,12 @@ def plan_study(
 def _at_every_level(jobs: Sequence[Job]) -> IdealBeams:
     """A method that takes no level gives its beams once."""
     first, *others = (job.require_design() for job in jobs)
-    levelled = [beam for design in others for beam in design.beams if beam.asked_sidelobe_db is not None]
-    return replace(first, beams=(*first.beams, *levelled))
+    added = [beam for design in others for beam in _with_a_level(design)]
+    return replace(first, beams=(*first.beams, *added))
+
+
+def _with_a_level(design: IdealBeams) -> list[Beam]:
+    return [beam for beam in design.beams if beam.asked_sidelobe_db is not None]
 
 
 def _quantizers(sweep: Any) -> list[str | QuantizerFunction]:

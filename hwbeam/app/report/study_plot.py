@@ -88,8 +88,13 @@ def _places(key: str, cases: Sequence[Document]) -> dict[str, float]:
 
 def _label(keys: Sequence[str], case: Document) -> str:
     """Matplotlib leaves a label out of the legend if it starts with an underscore."""
-    parts = [("" if key in _NAMES else f"{AXES[key]} ") + value_text(key, case[key]) for key in keys]
-    return printable(", ".join(parts)).lstrip("_")
+    return printable(", ".join(_named_value(key, case[key]) for key in keys)).lstrip("_")
+
+
+def _named_value(key: str, value: Any) -> str:
+    if value is None:
+        return f"no {AXES[key]}"
+    return value_text(key, value) if key in _NAMES else f"{AXES[key]} {value_text(key, value)}"
 
 
 def _curves(cases: Sequence[Document], keys: Sequence[str]) -> tuple[list[_Curve], dict[str, Style]]:

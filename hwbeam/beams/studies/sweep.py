@@ -53,8 +53,8 @@ class Study:
     elements: int | list[int] | None = None  # as they were asked for; by default, the array's count
 
     @property
-    def case_count(self) -> int:
-        lists = (self.design.beams, self.boards, self.quantizers, self.errors)
+    def cases_per_beam(self) -> int:
+        lists = (self.boards, self.quantizers, self.errors)
         return math.prod(map(len, lists)) * max(1, len(self.frequencies_hz))
 
     def __post_init__(self) -> None:
