@@ -1,4 +1,4 @@
-"""min-sidelobe, wide and codebooks, against tuned rounding and the best known results."""
+"""min-sidelobe, wide, shaped and codebooks, against tuned rounding and the best known results."""
 
 import time
 from collections.abc import Iterator
@@ -64,6 +64,26 @@ def _wide() -> Iterator[Figure]:
         yield Figure(f"{name}: seconds", seconds, at_most=5)
 
 
+def _shaped() -> Iterator[Figure]:
+    """Each with the search, on 6 bits and 0.5 dB steps."""
+    hardware = {"phase_bits": 6, "atten_bits": 6, "atten_step_db": 0.5}
+    uneven = 0.5 * np.arange(32) + np.random.default_rng(0).uniform(-0.08, 0.08, 32)
+    sector = {"from_deg": -20, "to_deg": 20, "transition_deg": 10, "ripple_db": 0.85}
+    cases = (
+        ("16 elements", {"elements": 16}, sector, 5),
+        ("32 elements", {"elements": 32}, sector | {"transition_deg": 5}, 5),
+        ("32 uneven elements", {"positions": [[x, 0] for x in uneven]}, sector | {"transition_deg": 5}, 5),
+        ("8x8 elements", {"elements": "8x8"}, sector | {"transition_deg": 15, "y_method": "shaped"}, 30),
+    )
+    for name, array, params, most_s in cases:
+        start = time.perf_counter()
+        design = hwbeam.design(method="shaped", params=params, **array, **hardware)
+        seconds = time.perf_counter() - start
+        codes = design.to_dict()["beams"][0]["quantized"]["metrics"]
+        note = f"stop band {codes['stopband_db']:.1f} dB of the peak, ripple {codes['ripple_db']:.2f} dB"
+        yield Figure(f"shaped, {name}: seconds", seconds, at_most=most_s, note=note)
+
+
 def _codebooks() -> Iterator[Figure]:
     for spacing, exponent, best in CODEBOOK_CASES:
         options = {"spacing_wl": spacing, "phase_bits": 5, "phase_only": True}
@@ -81,5 +101,5 @@ def _codebooks() -> Iterator[Figure]:
 
 
 def run() -> Iterator[Figure]:
-    for part in (_min_sidelobe, _wide, _codebooks):
+    for part in (_min_sidelobe, _wide, _shaped, _codebooks):
         yield from part()

@@ -1,5 +1,6 @@
 """Mask files."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,18 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from hwbeam.base.errors import InputError
-from hwbeam.base.numeric import from_db
+from hwbeam.base.numeric import Floats, from_db
 from hwbeam.base.reading import note_reading
 from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.columns import without_radians
 from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, find_sheet, read_table
 from hwbeam.base.tables.vocabulary import DIRECTIONS, LEVELS, has, meaning_of, units_of, words
-from hwbeam.beams.synthesis.masktable import MASK_HEADERS, MaskTable, layout_of
+from hwbeam.beams.synthesis.masktable import LIMITS, MASK_HEADERS, MaskTable, layout_of, without_gaps
 from hwbeam.files.weightroles import DECIBELS, numbers_in
 
 _LEVEL_WORDS = words("level", "gain", "amplitude", "power", "limit", "normalized")
 _LEVEL_NAMES = ("level", "level_db")
+_FARTHEST_DB = 300.0  # stands for minus infinity
 _AS_LOSS = -1.0  # the exponent that turns it into an amplitude
 _AS_POWER = 0.5  # likewise
 
@@ -34,6 +36,9 @@ def read_mask(path: Path) -> MaskTable:
         problem = f"{path} has no header line that gives the units; expected {MASK_HEADERS}"
         raise refusal(path, problem, *_likely_words(sheet))
     levels = [name for name in sheet.columns if name in _LEVEL_NAMES]
+    limits = {role: name for name in sheet.columns if (role := _limit_of(name)) and sheet.has_numbers(name)}
+    if limits:
+        return _with_limits(path, sheet, places, levels, limits)
     if len(levels) > 1:
         raise refusal(
             path,
@@ -53,15 +58,54 @@ def read_mask(path: Path) -> MaskTable:
         level = level**exponent
     weight = sheet.numbers("weight", blank=1.0) if "weight" in sheet.columns else np.ones_like(level)
     rows = np.column_stack([*map(sheet.numbers, places), level, weight])
-    table = MaskTable(columns=[*places, "level", "weight"], rows=rows.tolist())
-    try:
-        table.build()
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    table = _checked(path, [*places, "level", "weight"], rows)
     kind = "bands" if len(places) == 2 else "samples"
     scale = "in dB" if levels == ["level_db"] else "as amplitude"
     scale = {_AS_LOSS: "as attenuation in dB", _AS_POWER: "as power"}.get(exponent, scale)
     note_reading(path, f"{len(rows)} {kind} by {' and '.join(places)}, with the level {scale}")
+    return table
+
+
+def _checked(path: Path, columns: list[str], rows: Floats) -> MaskTable:
+    table = MaskTable(columns=columns, rows=rows.tolist())
+    try:
+        table.build()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return table
+
+
+def _limit_of(name: str) -> str | None:
+    """Which limit a column holds, as in lower_db or Upper limit (dBi). An angle is none."""
+    is_angle = words_of(name) & units_of("angle").keys()
+    return None if is_angle else next((role for role in LIMITS if has(name, role)), None)
+
+
+def _with_limits(
+    path: Path, sheet: Sheet, places: Sequence[str], levels: list[str], limits: dict[str, str]
+) -> MaskTable:
+    """An empty cell is no limit."""
+    sheet.check_other_columns([*places, *levels[:1], *limits.values(), "weight"])
+    columns = {name: sheet.numbers(name) for name in places}
+    for name in levels[:1]:
+        columns[name] = sheet.numbers(name).clip(-_FARTHEST_DB)
+    for role, name in limits.items():
+        present = words_of(name)
+        values = sheet.numbers(name, blank=math.nan)
+        if present & DECIBELS:
+            columns[f"{role}_db"] = without_gaps(f"{role}_db", values).clip(-_FARTHEST_DB)
+        elif present & units_of("amplitude", "power", "linear").keys() and not (values < 0).any():
+            exponent = _AS_POWER if present & units_of("power").keys() else 1
+            columns[role] = without_gaps(role, (values / (100 if "percent" in present else 1)) ** exponent)
+        else:
+            problem = f"{path}: the {role} limit needs its unit, as in {role}_db or {role}_amplitude"
+            raise refusal(path, problem, *(sheet.assignment(one, limits[one], "db") for one in limits))
+    if "weight" in sheet.columns:
+        columns["weight"] = sheet.numbers("weight", blank=1.0)
+    rows = np.column_stack(list(columns.values()))
+    table = _checked(path, list(columns), rows)
+    kind = "bands" if len(places) == 2 else "samples"
+    note_reading(path, f"{len(rows)} {kind} by {' and '.join(places)}, with {' and '.join(limits)} limits")
     return table
 
 

@@ -157,8 +157,8 @@ def states(hertz: float | None, path: Path) -> Use:
 
 
 def mask(path: Path) -> Use:
-    read_mask(path)
-    return Use(f"design --elements {EXAMPLE_ELEMENTS} --method least-squares", "--mask")
+    method = "shaped" if read_mask(path).build().lower else "least-squares"
+    return Use(f"design --elements {EXAMPLE_ELEMENTS} --method {method}", "--mask")
 
 
 def taps(bits: int, path: Path) -> Use:

@@ -16,6 +16,7 @@ from hwbeam.base.numeric import pairs
 from hwbeam.base.text import key_values
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.synthesis.axes import CROSS_PREFIX
+from hwbeam.beams.synthesis.masktable import without_gaps
 from hwbeam.beams.synthesis.registry import INPUTS, Method, get_method
 from hwbeam.beams.synthesis.spec import angle_texts, plain_angles
 from hwbeam.beams.synthesis.weights import fit_weights
@@ -140,7 +141,8 @@ def _input(name: str, value: Any, array: Array) -> dict[str, Any]:
         return {name: os.fspath(value)}
     try:
         if name == "mask":
-            rows = np.column_stack(list(value.values())).astype(float).tolist()
+            columns = [without_gaps(str(key), np.asarray(column, float)) for key, column in value.items()]
+            rows = np.column_stack(columns).tolist()
             return {name: {"columns": list(value), "rows": rows}}
         if name not in ("weights", "covariance"):
             return {name: plain(value)}

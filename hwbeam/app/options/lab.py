@@ -120,7 +120,9 @@ class RequirementKeywords(TypedDict, total=False):
         float | str | None,
         _requirement("The widest half-power beam that passes, in degrees.", "DEG", DEGREES),
     ]
-    require_mask: Annotated[PathLike | None, _requirement("A mask file of upper limits.", "FILE")]
+    require_mask: Annotated[
+        PathLike | None, _requirement("A mask file of upper limits, or of lower and upper ones.", "FILE")
+    ]
     judge_deg: Annotated[
         str | Sequence[float] | None,
         _requirement(

@@ -27,6 +27,7 @@ _FIGURES = (
     ("peak_sidelobe_db", "sidelobe (dB)", ".2f"),
     ("ripple_db", "ripple (dB)", ".2f"),
     ("stopband_db", "stop band (dB)", ".2f"),
+    ("mask_excess_db", "outside the mask (dB)", ".2f"),
     ("null_depth_db", "worst null (dB)", ".1f"),
     ("central_null_db", "central null (dB)", ".1f"),
     ("slope_per_deg", "slope (1/deg)", ".4f"),
@@ -44,7 +45,8 @@ _FIGURES = (
 _SUMMARY_KEYS = (
     *("peak_deg", "peak_theta_deg", "peak_phi_deg", "hpbw_deg", "hpbw_x_deg", "hpbw_phi_deg", "bwnn_u"),
     "peak_sidelobe_db",
-    *("ripple_db", "stopband_db", "null_depth_db", "central_null_db", "directivity_dbi", "realized_gain_dbi"),
+    *("ripple_db", "stopband_db", "mask_excess_db"),
+    *("null_depth_db", "central_null_db", "directivity_dbi", "realized_gain_dbi"),
     *("min_gain_db", "sinr_db"),
 )
 _STEEP_DEG = 60

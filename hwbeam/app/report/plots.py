@@ -19,6 +19,9 @@ from hwbeam.array.zeros import pattern_zeros
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.numeric import to_db
+from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.mask_goal import HoldMask
+from hwbeam.beams.synthesis.mask_limits import DENSE_PER_LOBE, MaskLimits
 
 _MAX_CURVES = 16
 _MAX_MAPS = 6
@@ -126,7 +129,9 @@ def _draw_intent(
         ends = place(np.array([null.start.u, (null.end or null.start).u]))
         axes.axvspan(*ends, color="0.3", alpha=0.25, linewidth=1, label=None if index else "null")
     mask = beam.ideal.mask
-    if mask is not None:
+    if mask is not None and (isinstance(beam.ideal.goal, HoldMask) or mask.lower is not None):
+        _draw_limits(axes, array, beam.ideal, place, floor)
+    elif mask is not None:
         u = np.linspace(-1, 1, 2001)
         level, weight = mask.at(u)
         peak = find_peak(array, beam.ideal.weights)[1]  # the curves are relative to it
@@ -137,6 +142,22 @@ def _draw_intent(
             linewidth=1,
             label="mask",
         )
+
+
+def _draw_limits(axes: Any, array: Array, beam: Beam, place: Callable[..., Any], floor: float) -> None:
+    """Both limits, where they lie against the ideal pattern's peak. A stop band that states none has none."""
+    assert beam.mask is not None
+    goal = beam.goal if isinstance(beam.goal, HoldMask) else None
+    limits = (goal.stated or goal.limits) if goal else MaskLimits.along_cut(beam.mask, array, beam.steer.v)
+    points, level = limits.levels(array, beam.weights)
+    shift_db = points.excess_of(level).shift_db
+    u = limits.along_u(array, DENSE_PER_LOBE[1])
+    cut = limits.at(u, np.full(len(u), beam.steer.v))
+    is_stated = ~cut.is_stop | (goal is None or goal.stated is not None)
+    lines = (("upper limit", cut.upper, is_stated, "k:"), ("lower limit", cut.lower, cut.is_shape, "k-."))
+    for label, limit, is_drawn, style in lines:
+        limit_db = np.where(is_drawn, (to_db(limit) - shift_db).clip(floor), np.nan)
+        axes.plot(place(u), limit_db, style, linewidth=1, label=label)
 
 
 def _weights(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -> None:

@@ -43,6 +43,7 @@ def within_requirements(
         "width": _WIDTH_MARGIN * (requirements.hpbw_deg or 0),
         "sidelobe": _LEVEL_MARGIN_DB,
         "null": _LEVEL_MARGIN_DB,
+        "mask": 0.0,
     }
     if all(value <= -margins[name] for name, value in excess.items()):
         return found
@@ -65,7 +66,7 @@ def within_requirements(
         candidates.append((result, _excess(requirements, problem, result.gains)))
     last = candidates[-1][1]
     # Without the margins, more codes keep the width and the pointing. The sidelobes have nothing to gain.
-    if any(last[name] > 0 for name in aims.keys() - {"sidelobe"}):
+    if any(last[name] > 0 for name in aims.keys() - {"sidelobe", "mask"}):
         wanted = aims | dict.fromkeys(aims.keys() & {"pointing", "width"}, 0.0)
         if last.get("null", 0) > 0 and "null" in aims:
             wanted["null"] -= last["null"] + _NULL_PUSH_DB
@@ -136,6 +137,7 @@ def _bounds(
         bound("null", requirements.null_db) - MET_WITHIN_DB,
         ceiling_db if "sidelobe" in aims else None,
         excludes_rounding,
+        requirements.mask_limits(problem.board.array, problem.beam) if "mask" in aims else None,
     )
 
 
@@ -162,6 +164,8 @@ def _excess(requirements: BeamRequirements, problem: Problem, gains: Complexes) 
         u, v = np.concatenate([null.points(array) for null in beam.all_nulls], axis=1)
         judged_db = level_db(u, v)[requirements.judges(array, u, v)]
         excess["null"] = float(judged_db.max(initial=-math.inf)) - requirements.null_db
+    if limits := requirements.mask_limits(array, beam):
+        excess["mask"] = limits.excess_db(array, gains)
     grid = dense_grid(array)
     ceiling_db = requirements.ceiling_db(array, beam, grid.u, grid.v)
     if np.isfinite(ceiling_db).any():

@@ -70,6 +70,8 @@ class CostFunction:
             * np.outer(problem.factors, scale[self.nulls] / np.sqrt(unit_power))
         ).astype(np.complex64)
         self.wanted = (points.wanted / points.tolerance).astype(np.float32) if points.wanted.any() else None
+        is_ceiling = objective.is_ceiling[objective.coarse]
+        self._least_miss = np.where(is_ceiling, 0, -np.inf).astype(np.float32) if is_ceiling.any() else None
         self.sidelobe_scale = (
             ((points.tolerance * (points.wanted == 0) / objective.sidelobe_ceiling).clip(max=1e6)) ** 2
         ).astype(np.float32)
@@ -78,6 +80,8 @@ class CostFunction:
         """From powers relative to the reference: the signed error of each point, over its tolerance."""
         assert self.wanted is not None
         misses = np.sqrt(levels) - self.wanted
+        if self._least_miss is not None:
+            misses = np.maximum(misses, self._least_miss)
         return np.asarray(np.minimum(misses, 0) if self.objective.is_absolute else misses)
 
     def score_codes(self, codes: Ints, tightening: Floats | float = 0.0) -> Scores:

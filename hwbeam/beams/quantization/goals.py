@@ -16,6 +16,7 @@ from hwbeam.beams.quantization.search import search
 from hwbeam.beams.quantization.shapes import shape_objective, wide_objective
 from hwbeam.beams.quantization.sinr import SinrCost, best_sinr
 from hwbeam.beams.synthesis.goals import CoverCell, Goal, MaxGain, MaxMinGain, MaxSinr, MinSidelobe
+from hwbeam.beams.synthesis.mask_goal import HoldMask
 
 
 def solve_for_goal(spec: QuantizerSpec, problem: Problem) -> Quantized:
@@ -38,6 +39,16 @@ def _solve(goal: Goal | None, spec: QuantizerSpec, problem: Problem) -> Quantize
 def _highest_minimum(goal: MaxMinGain, spec: QuantizerSpec, problem: Problem) -> Quantized:
     objective = wide_objective(problem, goal)
     return Quantized.rounded(problem).improved_by(search(objective, spec.seed, spec.effort))
+
+
+@_solve.register
+def _within_mask(goal: HoldMask, spec: QuantizerSpec, problem: Problem) -> Quantized:
+    from hwbeam.beams.quantization.held_mask import hold_mask
+
+    found = hold_mask(problem, goal, spec.max_loss_db, spec.seed, spec.effort)
+    result = Quantized.rounded(problem).improved_by(found)
+    missed = goal.miss(problem.board.array, result.gains)
+    return replace(result, keeps_limits=not missed, missed=missed)
 
 
 @_solve.register

@@ -27,7 +27,7 @@ def warn_of_missed_codes(problems: Sequence[Problem], results: Sequence[Quantize
         if result.given_up_db > MISS_DB:
             text = f"its own objective is {result.given_up_db:.1f} dB worse than without them"
             found["the requirements cost {} some of what its method aims for: {}"].append((index, text))
-        if miss := _shape_miss(problem, result):
+        if not result.missed and (miss := _shape_miss(problem, result)):
             advice = "" if searched else f"; {argument('quantizer', 'search')} fits the shape to the hardware"
             found["the hardware misses the shape of {}: {}"].append((index, miss + advice))
         if miss := _null_miss(problem, result, searched):

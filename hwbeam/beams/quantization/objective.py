@@ -107,6 +107,11 @@ class Objective:
         """With no reference, the wanted levels are gains, and only falling short of them is an error."""
         return len(self.reference) == 0
 
+    @property
+    def is_ceiling(self) -> Bools:
+        """The points where only exceeding the wanted level is an error to the tabu search."""
+        return np.zeros(len(self.points), bool)
+
     def reference_power(self, gains: Complexes) -> Floats:
         if self.is_absolute:
             return np.full(len(gains), self.limits.rounded_power)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from hwbeam.array.directions import BROADSIDE, Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.numeric import Bools, Floats, from_db
 from hwbeam.beams.synthesis.beam import Beam
+
+if TYPE_CHECKING:
+    from hwbeam.beams.synthesis.mask_limits import MaskLimits
 
 
 class BeamRequirements(Protocol):
@@ -31,6 +34,9 @@ class BeamRequirements(Protocol):
     def ceiling_db(self, array: Array, beam: Beam, u: Floats, v: Floats) -> Floats:
         """The highest level that a sidelobe may have in each direction."""
 
+    def mask_limits(self, array: Array, beam: Beam) -> "MaskLimits | None":
+        """Those of a mask with a lower limit, in the directions where they are meant."""
+
 
 @dataclass(frozen=True, eq=False)
 class SearchBounds:
@@ -42,6 +48,7 @@ class SearchBounds:
     null_db: float = math.inf
     ceiling_db: Callable[[Floats, Floats], Floats] | None = None  # of the sidelobes, by u and v
     excludes_rounding: bool = False  # the rounded codes miss a requirement, so they are no result to beat
+    mask: "MaskLimits | None" = None  # which only the search of a shaped beam with free phase holds
 
     def null_tolerance(self, own: Floats) -> Floats:
         return np.minimum(own, from_db(self.null_db))

@@ -33,6 +33,7 @@ def facts_of(array: Array, beam: Beam) -> tuple[Any, ...]:
         *(*array.signature, beam.weights, beam.kind, beam.steer, beam.aim, beam.nulls),
         *((mask.u, mask.level) if mask else ()),
         *((beam.sum_beam.weights,) if beam.sum_beam else ()),
+        *(beam.goal.facts if beam.goal else ()),
     )
 
 

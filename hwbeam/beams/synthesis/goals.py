@@ -54,6 +54,11 @@ class Goal:
         """The goal's own figures, for weights on a scale where 1 is full gain."""
         return {}
 
+    @property
+    def facts(self) -> tuple[object, ...]:
+        """What decides the codes beside the beam's weights, for the key of a stored result."""
+        return ()
+
     def shape_miss(self, array: Array, weights: Complexes) -> str:
         """In words, how the weights miss the goal's shape by much; or empty."""
         return ""

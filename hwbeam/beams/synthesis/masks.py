@@ -1,7 +1,8 @@
 """A wanted pattern along u: levels and weights over bands, and free elsewhere."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,9 @@ class Mask:
     u: Floats
     level: Floats
     weight: Floats
+    # The limits that the user stated. Each holds wherever its own weight is above 0.
+    lower: "Mask | None" = None
+    upper: "Mask | None" = None
 
     @classmethod
     def of(cls, u: ArrayLike, level: ArrayLike, weight: ArrayLike) -> Self:
@@ -43,6 +47,17 @@ class Mask:
         return cls.of(
             *(np.column_stack([part[:-1], part[1:]]) for part in np.broadcast_arrays(u, level, weight))
         )
+
+    def _with_limits_of(self, source: "Mask", change: Callable[["Mask"], "Mask"]) -> "Mask":
+        """With the limits of `source` changed in the same way. One with nothing left is dropped."""
+
+        def changed(limit: Mask | None) -> Mask | None:
+            try:
+                return limit and change(limit)
+            except InputError:
+                return None
+
+        return replace(self, lower=changed(source.lower), upper=changed(source.upper))
 
     def at(self, u: Floats) -> tuple[Floats, Floats]:
         """Level and weight; both are 0 where the pattern is free."""
@@ -69,26 +84,33 @@ class Mask:
         """With one range replaced. A weight of 0 frees it."""
         band = ([[low, high]], [[level, level]], [[weight, weight]])
         parts = zip(self.within(-math.inf, low), band, self.within(high, math.inf), strict=True)
-        return Mask.of(*(np.concatenate(part) for part in parts))
+        changed = Mask.of(*(np.concatenate(part) for part in parts))
+        return changed._with_limits_of(self, lambda limit: limit.with_band(low, high, 0.0, 0.0))
 
     def mirrored(self) -> "Mask":
         """The side at u >= 0, and its mirror image."""
         right = Mask.of(*self.within(0, 1))
-        return Mask.join(right, Mask(-right.u[:, ::-1], right.level[:, ::-1], right.weight[:, ::-1]))
+        both = Mask.join(right, Mask(-right.u[:, ::-1], right.level[:, ::-1], right.weight[:, ::-1]))
+        return both._with_limits_of(self, Mask.mirrored)
 
     def steered(self, shift: float) -> "Mask":
         """Moved along u. A band that reached the horizon still does."""
         if shift == 0:
             return self
+        moved = self._moved(shift)
+        if moved is None or moved.level.max() < 0.1 * self.level.max():
+            raise InputError("steering moves the shape past the horizon; steer less")
+        lower, upper = (limit and limit._moved(shift) for limit in (self.lower, self.upper))
+        return replace(moved, lower=lower, upper=upper)
+
+    def _moved(self, shift: float) -> "Mask | None":
         u = self.u + shift
         if self.u[0, 0] <= -1 + _TOUCH:
             u[0, 0] = min(u[0, 0], -1)
         if self.u[-1, 1] >= 1 - _TOUCH:
             u[-1, 1] = max(u[-1, 1], 1)
         u, level, weight = Mask(u, self.level, self.weight).within(-1, 1)
-        if level[u[:, 1] - u[:, 0] > _TOUCH].max(initial=0) < 0.1 * self.level.max():
-            raise InputError("steering moves the shape past the horizon; steer less")
-        return Mask.of(u, level, weight)
+        return Mask.of(u, level, weight) if (u[:, 1] - u[:, 0] > _TOUCH).any() else None
 
     @property
     def symmetric(self) -> bool:

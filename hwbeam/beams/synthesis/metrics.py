@@ -25,11 +25,17 @@ def beam_metrics(array: Array, beam: Beam, weights: Complexes, hardware_scale: b
         )
     if beam.kind == "difference":
         metrics |= _central_null(array, beam, weights / peak)
+    if beam.mask is not None:
+        metrics |= against_mask(array, beam.mask, beam.steer.v, weights / peak)
+    if beam.mask is not None and beam.mask.lower is not None and beam.goal is None:
+        from hwbeam.beams.synthesis.mask_limits import MaskLimits  # few masks have a lower limit
+
+        metrics["mask_excess_db"] = MaskLimits.along_cut(beam.mask, array, beam.steer.v).excess_db(
+            array, weights
+        )
     if beam.goal is not None:
         full_gain = 1 if hardware_scale else np.abs(weights).max()
         metrics |= beam.goal.metrics(array, beam.steer, weights / full_gain)
-    if beam.mask is not None:
-        metrics |= _against_mask(array, beam.mask, beam.steer.v, weights / peak)
     return metrics
 
 
@@ -46,7 +52,7 @@ def _central_null(array: Array, beam: Beam, unit_weights: Complexes) -> Metrics:
     }
 
 
-def _against_mask(array: Array, mask: Mask, v: float, unit_weights: Complexes) -> Metrics:
+def against_mask(array: Array, mask: Mask, v: float, unit_weights: Complexes) -> Metrics:
     """Ripple about the mask where it is high, and the highest level where it is low."""
     u, wanted, _ = mask.grid(1 / (64 * max(array.aperture_wl[0], 4)))
     level = np.abs(pattern(array.total_field, unit_weights, u, v))

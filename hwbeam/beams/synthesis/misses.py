@@ -114,6 +114,10 @@ def missed_null(array: Array, beam: Beam, weights: Complexes, allowance_db: floa
 def warn_of_misses(array: Array, beams: Sequence[Beam], chosen: ResolvedMethod) -> None:
     """For the beams of one request: at most one warning for the level, and one for the nulls."""
     _warn_of_missed_level(array, beams, chosen)
+    if beams[0].mask is not None and beams[0].goal is None and array.band is None:
+        from hwbeam.beams.synthesis.fixed_phase import warn_of_better_shape  # most beams have no mask
+
+        warn_of_better_shape(array, beams[0])
     for beam in beams:
         if miss := missed_null(array, beam, beam.weights, MISS_DB):
             warn(f"{miss.text(array)}, as {_why_null_is_missed(array, beam)}")

@@ -126,12 +126,13 @@ def _limits(request: Request, grid: DirectionGrid) -> Floats:
     """The highest allowed level at each point, relative to the steering direction."""
     limits = np.full(len(grid.u), np.inf if request.sidelobe_db is None else from_db(-request.sidelobe_db))
     if request.mask is not None:
-        if (request.mask.level == 0).any():
+        mask = request.mask.upper or request.mask
+        if (mask.level == 0).any():
             raise InputError(
                 "max-directivity reads a mask's levels as limits; give level_db, "
                 f"and {argument('nulls_deg')} for a zero"
             )
         for shift in (0.0, -grid.steps[0], grid.steps[0]):  # a sector's edge may fall between two points
-            level, weight = request.mask.at(grid.u + shift)
+            level, weight = mask.at(grid.u + shift)
             limits = np.where(weight > 0, level if shift == 0 else np.minimum(level, limits), limits)
     return limits

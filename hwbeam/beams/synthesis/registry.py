@@ -22,6 +22,7 @@ _FAMILIES = (
     "minimax",
     "optimum",
     "wide",
+    "free_phase",
     "min_sidelobe",
     "adaptive",
     "codebook",

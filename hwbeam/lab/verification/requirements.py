@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from hwbeam.lab.verification.figures import (
 from hwbeam.lab.verification.power_fit import fit_power
 from hwbeam.lab.verification.prediction import PredictedPattern
 from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB, Specification, null_directions
+
+if TYPE_CHECKING:
+    from hwbeam.beams.synthesis.mask_limits import MaskLimits
 
 _SHARE_OF_BOARDS = 0.95  # that must meet a limit in the directions that were not measured
 _SHARE_IN_UNCERTAINTY = 0.998  # and that the uncertainty allows for
@@ -74,6 +78,11 @@ class Forecast:
             return widest_hpbw_deg(pattern.metrics)
         if name == "sidelobe_db" and self.specification.judged_deg is None:
             return pattern.metrics["peak_sidelobe_db"]
+        limits = self.specification.mask_limits(pattern.array, pattern.intent)
+        if name == "mask_excess_db" and limits:
+            from hwbeam.lab.verification.two_limits import predicted_excess_db
+
+            return predicted_excess_db(limits, pattern)
         u, v, ceiling_db = self.directions(name)
         if len(u) == 0:
             return None
@@ -310,6 +319,8 @@ class _Judge:
         measurement = self._measurement
         scan = measurement.scan
         specification = self.specification
+        if limits := specification.mask_limits(measurement.conditions.array, self.figures.intent):
+            return self._between_limits(limits)
         ceiling_db = specification.mask_db(scan.u)
         kept = np.isfinite(ceiling_db) & specification.is_on_mask_cut(scan.array, self.figures.intent, scan.v)
         kept &= specification.judges(measurement.conditions.array, *scan.cosines)
@@ -328,6 +339,27 @@ class _Judge:
             return finding
         uncertainty = max(finding.figure.uncertainty, self._mask_excess_between(kept) - figure.value)
         return replace(finding, figure=Figure(figure.value, uncertainty))
+
+    def _between_limits(self, limits: "MaskLimits") -> _Finding:
+        """Of a mask with a lower limit. Between the readings and beyond them, the prediction is judged."""
+        from hwbeam.lab.verification.two_limits import MeasuredLimits
+
+        measured = MeasuredLimits(limits, self.figures, self._forecast.pattern)
+        read = measured.points
+        if not (read.is_shape | read.is_stop).any():
+            return _Finding(None, "reach")
+        figure = measured.figure
+        finding = _Finding(figure)
+        if read.is_stop.any():
+            ceiling_db = to_db(read.upper[read.is_stop]) - measured.excess.shift_db
+            finding = self._against_floor(figure, self._measurement.level_db[read.is_stop], ceiling_db)
+        if measured.excess.shape_db > 0:  # the floor does not explain that
+            finding = replace(finding, excuse="room" if measured.is_explained_by_room else None)
+        if measured.is_near_room_error:
+            finding = replace(finding, doubt=finding.doubt or "room")
+        if figure.value <= 0 and not measured.holds_where_unmeasured(_SHARE_OF_BOARDS):
+            finding = replace(finding, doubt=finding.doubt or "unmeasured")
+        return finding
 
     def _mask_excess_between(self, kept: Bools) -> float:
         """The most that the prediction exceeds the mask by, once it is as far off as the nearest reading."""

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +21,9 @@ from hwbeam.beams.synthesis.masks import Mask
 from hwbeam.beams.synthesis.masktable import MaskTable
 from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.beams.synthesis.spec import level_below_peak
+
+if TYPE_CHECKING:
+    from hwbeam.beams.synthesis.mask_limits import MaskLimits
 
 _NULL_POINTS_PER_LOBE = 8  # across a sector: the ripple's peaks are then missed by at most 0.2 dB
 _ON_THE_CUT = 0.13  # in lobes: half the step of a planar scan
@@ -54,7 +58,7 @@ class Specification:
     null_db: float | None = None
     pointing_deg: float | None = None
     hpbw_deg: float | None = None
-    mask: Mask | None = None
+    mask: Mask | None = None  # its levels are upper limits, unless it has a lower limit
     judged_deg: tuple[float, float] | None = None  # from and to; None is every direction
     judges_cut: bool = False  # on a plane, the limits are meant in the measured cut alone
     guard_band: bool = False  # a value must meet its limit by its uncertainty
@@ -85,6 +89,9 @@ class Specification:
     def levels(self) -> list[Any]:
         """What trimming aims for, as plain data."""
         mask = self.mask and [part.tolist() for part in (self.mask.u, self.mask.level, self.mask.weight)]
+        if mask and self.mask and self.mask.lower:
+            limits = filter(None, (self.mask.lower, self.mask.upper))
+            mask += [part.tolist() for limit in limits for part in (limit.u, limit.level)]
         return [self.sidelobe_db, self.null_db, mask, *(self.judged_deg or ())]
 
     def check(self, beams: Sequence[Beam], array: Array) -> None:
@@ -146,8 +153,21 @@ class Specification:
     def mask_db(self, u: Floats) -> Floats:
         if self.mask is None:
             return np.full(len(u), math.inf)
+        if self.mask.lower is not None:  # against the peak, which may be moved up to the top of the shape
+            limits = _two_sided(self.mask).at(u, u)
+            return np.where(limits.is_stop, to_db(limits.upper / max(limits.top, 1)), math.inf)
         level, weight = self.mask.at(u)
         return np.where(weight > 0, to_db(level), math.inf)
+
+    def mask_limits(self, array: Array, beam: Beam) -> "MaskLimits | None":
+        """Those of a mask with a lower limit, in the directions where they are meant."""
+        if self.mask is None or self.mask.lower is None:
+            return None
+        limits = _two_sided(self.mask).along_cut(self.mask, array, beam.steer.v)
+        return replace(limits, is_meant=partial(self._means_mask, array, beam))
+
+    def _means_mask(self, array: Array, beam: Beam, u: Floats, v: Floats) -> Bools:
+        return self.is_on_mask_cut(array, beam, v) & self.judges(array, u, v)
 
     @staticmethod
     def is_on_mask_cut(array: Array, beam: Beam, v: Floats) -> Bools:
@@ -204,12 +224,22 @@ def _mask(given: str | MaskTable | None) -> Mask | None:
     if given is None:
         return None
     mask = (given if isinstance(given, MaskTable) else _read_mask(Path(given))).build()
+    if mask.lower is not None:
+        return mask
+    mask = mask.upper or mask
     if to_db(mask.level).min() < LOWEST_LIMIT_DB:
         raise InputError(
             f"{argument('require_mask')} takes upper limits, and no pattern meets a level of 0; "
             "state the limit in a level_db column"
         )
     return mask
+
+
+def _two_sided(mask: Mask) -> "MaskLimits":
+    from hwbeam.beams.synthesis.mask_limits import MaskLimits  # few masks have a lower limit
+
+    assert mask.lower is not None
+    return MaskLimits(mask.lower, mask.upper)
 
 
 def _read_mask(path: Path) -> MaskTable:

@@ -46,10 +46,19 @@ def with_version(document: Mapping[str, Any]) -> dict[str, Any]:
 def _has_keys_of_version_4(keys: Mapping[str, Any]) -> bool:
     if keys.get("quantizer", {}).get("name") in RANDOMISED:
         return True
+    if _has_limits(keys.get("require_mask")):
+        return True
     for beam in keys.get("beams", ()):
+        if beam.get("method") == "shaped" or _has_limits(beam.get("mask")):
+            return True
         if beam.get("method") == "codebook" and "taper" in (beam.get("params") or {}):
             return True
     return any(key in keys.get(table, {}) for table, new in _NEW_IN_VERSION_4.items() for key in new.split())
+
+
+def _has_limits(mask: object) -> bool:
+    columns = mask.get("columns", ()) if isinstance(mask, Mapping) else ()
+    return any(name.startswith(("lower", "upper")) for name in columns)
 
 
 def is_broadside(steer_deg: object) -> bool:

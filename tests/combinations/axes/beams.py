@@ -57,6 +57,12 @@ def sector(case):
 
 
 @value("beam")
+def flat_top(case):
+    sector(case)
+    case.beam["method"] = "shaped:transition_deg=25:ripple_db=2"
+
+
+@value("beam")
 def own_weights(case):
     """A lopsided beam at broadside, which is then steered. hwbeam tells its kind from its pattern."""
     case.beam["weights"] = case.rng.uniform(0.5, 1, case.count) * polar(0, -360 * case.antenna.centres[:, 2])
