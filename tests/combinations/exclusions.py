@@ -22,7 +22,9 @@ def _refusal(says, **values):
 
 REFUSALS = [
     _refusal(
-        "the controller cannot compute", command="steer", beam="taper_with_nulls max_directivity mvdr sector"
+        "the controller cannot compute",
+        command="steer",
+        beam="taper_with_nulls max_directivity mvdr sector flat_top",
     ),
     _refusal("the controller cannot compute", command="steer", feed="focus"),
     _refusal("cannot compute codes that hold over", command="steer", quantizer="over_a_band"),

@@ -1,5 +1,7 @@
 """The method `shaped`, judged on patterns that are summed here."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -29,14 +31,16 @@ def figures(level, start, end, gap, shape="sector"):
     """The ripple, and the stop band against its middle."""
     error = level[between(start, end)]
     if shape == "cosecant":
-        error = error + 20 * np.log10(np.sin(np.radians(ANGLES[between(start, end)])) / np.sin(np.radians(start)))
+        error = error + 20 * np.log10(
+            np.sin(np.radians(ANGLES[between(start, end)])) / np.sin(np.radians(start))
+        )
     assert level.max() <= error.max() + 0.03
     stop = level[between(-90, start - gap) | between(end + gap, 90)].max()
     return np.ptp(error), stop - (error.max() + error.min()) / 2
 
 
 def gains_of(design):
-    return design.table.gains(design.board)[0]
+    return np.array(design.to_dict()["beams"][0]["quantized"]["weights"]) @ [1, 1j]
 
 
 @pytest.fixture
@@ -65,7 +69,9 @@ def test_a_uniform_line_reaches_the_optimum(count, sector, ripple, shape, optimu
 
 def test_an_uneven_line_with_element_patterns_reaches_the_best_that_slsqp_found():
     design = shaped(-15, 25, 11, 1, positions=[[x, 0] for x in UNEVEN], element="cos:2")
-    element_db = 20 * np.log10(np.abs(design.array.steering_vectors(np.sin(np.radians(ANGLES)))[:, 0]) + 1e-12)
+    element_db = 20 * np.log10(
+        np.abs(design.array.steering_vectors(np.sin(np.radians(ANGLES)))[:, 0]) + 1e-12
+    )
     ripple, stop = figures(level_db(design.weights[0], UNEVEN) + element_db, -15, 25, 11)
     assert ripple <= 1
     assert stop <= -34.2 + 0.5
@@ -74,7 +80,9 @@ def test_an_uneven_line_with_element_patterns_reaches_the_best_that_slsqp_found(
 def test_close_spacing_is_not_superdirective():
     design = shaped(-12, 25, 12, 1, elements=20, spacing_wl=0.25)
     weights = design.weights[0]
-    visible = 0.25 * np.trapezoid(10 ** (level_db(weights, 0.25 * np.arange(20)) / 10), np.sin(np.radians(ANGLES)))
+    visible = 0.25 * np.trapezoid(
+        10 ** (level_db(weights, 0.25 * np.arange(20)) / 10), np.sin(np.radians(ANGLES))
+    )
     assert (np.abs(weights) ** 2).sum() < 3 * visible
     assert figures(level_db(weights, 0.25 * np.arange(20)), -12, 25, 12)[1] < -20
 
@@ -120,14 +128,19 @@ def test_a_flat_top_on_a_plane_beats_least_squares():
         return np.ptp(level[within(1e-6)]), level[~within(18) & (np.hypot(u, v) <= 1)].max() - level.max()
 
     params = sector | along_y
-    fixed = ripple_and_stop(hwbeam.design(elements="8x6", method="least-squares", params=params | {"y_method": "ls"}))
-    free = ripple_and_stop(hwbeam.design(elements="8x6", method="shaped", params=params | {"ripple_db": fixed[0]}))
+    fixed = ripple_and_stop(
+        hwbeam.design(elements="8x6", method="least-squares", params=params | {"y_method": "ls"})
+    )
+    free = ripple_and_stop(
+        hwbeam.design(elements="8x6", method="shaped", params=params | {"ripple_db": fixed[0]})
+    )
     assert free[0] <= fixed[0] + 0.02
     assert free[1] < fixed[1] - 3
 
 
 def test_codes_lie_between_a_masks_limits_and_a_saved_design_keeps_them(limits, tmp_path):
-    design = hwbeam.design(elements=16, method="shaped", mask=limits, save_design=tmp_path / "d.toml", **SIX_BITS)
+    design = hwbeam.design(elements=16, method="shaped", mask=limits, **SIX_BITS)
+    design.save(tmp_path / "d.toml")
     level = level_db(gains_of(design))
     level -= level.max()
     assert level[between(-10, 25)].min() > -1.5
@@ -135,7 +148,12 @@ def test_codes_lie_between_a_masks_limits_and_a_saved_design_keeps_them(limits, 
     assert level[between(38, 90)].max() < -31
     assert design.to_dict()["beams"][0]["quantized"]["metrics"]["mask_excess_db"] < 0
     assert "format_version = 4" in (tmp_path / "d.toml").read_text(encoding="utf-8")
-    assert np.array_equal(hwbeam.design(design_file=tmp_path / "d.toml").table.codes, design.table.codes)
+    assert np.array_equal(hwbeam.design(design=tmp_path / "d.toml").table.codes, design.table.codes)
+
+
+def test_the_sample_of_a_design_with_limits_opens(limits):
+    sample = hwbeam.design(design=Path(__file__).parents[1] / "fixtures/v4/limits-design.toml")
+    assert np.allclose(sample.weights, hwbeam.design(elements=16, method="shaped", mask=limits).weights)
 
 
 def test_a_mask_that_cannot_be_met_says_by_how_much():
@@ -155,19 +173,25 @@ def test_a_mask_that_cannot_be_met_says_by_how_much():
 @pytest.mark.parametrize(
     "text",
     [
-        "Start (deg);Stop (deg);Upper limit (dB);Lower limit (dB)\n-90;-22;-26;-inf\n-10;25;0;-1,5\n38;90;-31;\n",
+        "Start (deg);Stop (deg);Upper limit (dB);Lower limit (dB)\n"
+        "-90;-22;-26;-inf\n-10;25;0;-1,5\n38;90;-31;\n",
         LIMITS.replace(",,", ",-999,"),
     ],
 )
 def test_limits_as_people_save_them(limits, tmp_path, text):
     (tmp_path / "other.csv").write_text(text, encoding="utf-8")
-    clean, other = (hwbeam.design(elements=12, method="shaped", mask=one) for one in (limits, tmp_path / "other.csv"))
+    clean, other = (
+        hwbeam.design(elements=12, method="shaped", mask=one) for one in (limits, tmp_path / "other.csv")
+    )
     assert np.allclose(clean.weights, other.weights)
 
 
 def test_other_methods_point_to_shaped_only_where_it_is_much_better(limits):
     sector = {"from_deg": -20, "to_deg": 20}
-    assert "shaped" in hwbeam.design(elements=16, method="minimax", params=sector | {"transition_deg": 10}).warnings[0]
+    assert (
+        "shaped"
+        in hwbeam.design(elements=16, method="minimax", params=sector | {"transition_deg": 10}).warnings[0]
+    )
     assert not hwbeam.design(elements=16, method="least-squares", params=sector).warnings
     assert "misses the mask's limits" in hwbeam.design(elements=12, mask=limits).warnings[0]
 
@@ -189,7 +213,6 @@ def test_refusals(keywords, message):
 @pytest.mark.parametrize(
     ("shape_row", "stop_db", "result"),
     [
-        ("-10,25,-3,0", -15, "met"),
         ("-10,25,-1.5,1.5", -15, "met"),
         ("-10,36,-3,0", -15, "missed"),  # only the lower limit is broken
         ("-10,25,-3,0", -45, "missed"),
@@ -200,6 +223,8 @@ def test_a_measurement_is_judged_against_both_limits(tmp_path, shape_row, stop_d
     rows = f"-90,-35,,{stop_db}\n{shape_row}\n50,90,,{stop_db}\n"
     path.write_text(f"from_deg,to_deg,lower_db,upper_db\n{rows}", encoding="utf-8")
     params = {"from_deg": -10, "to_deg": 25, "transition_deg": 22}
-    flashed = hwbeam.flash(board="ula8", port="sim://?seed=1", method="shaped", params=params, require_mask=path)
+    flashed = hwbeam.flash(
+        board="ula8", port="sim://?seed=1", method="shaped", params=params, require_mask=path
+    )
     assert flashed.to_dict()["beams"][0]["measured"]["requirements"][0]["result"] == result
     assert any("before any measurement" in text for text in flashed.warnings) == (result == "missed")

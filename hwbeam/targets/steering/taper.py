@@ -64,6 +64,8 @@ def taper_of(array: Array, spec: BeamSpec) -> Taper:
     method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
     if method.name == "monopulse":
         raise refusal("a monopulse pair, whose codes are searched together")
+    if method.name == "shaped":  # the trial directions might move its shape past the horizon
+        raise refusal("a shaped beam")
     is_given = method.name == "weights"
     # A method that is told the direction works on the real array, and its weights are then final. So are
     # given weights, which may hold the feed's phases, unless they are to be corrected.
