@@ -228,3 +228,15 @@ def test_a_measurement_is_judged_against_both_limits(tmp_path, shape_row, stop_d
     )
     assert flashed.to_dict()["beams"][0]["measured"]["requirements"][0]["result"] == result
     assert any("before any measurement" in text for text in flashed.warnings) == (result == "missed")
+
+
+def test_a_slope_between_two_samples_is_no_part_of_the_reported_stop_band():
+    mask = {
+        "angle_deg": [-90, -32, -30, -20, 20, 30, 32, 90],
+        "lower_db": [None, None, None, -1, -1, None, None, None],
+        "upper_db": [-30, -30, 0, 0, 0, 0, -30, -30],
+    }
+    design = hwbeam.design(elements=14, method="shaped", mask=mask)
+    level = level_db(design.weights[0])
+    stop_db = level[between(-90, -32) | between(32, 90)].max() - level.max()
+    assert design.to_dict()["beams"][0]["ideal"]["metrics"]["stopband_db"] == pytest.approx(stop_db, abs=0.05)

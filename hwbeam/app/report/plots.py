@@ -154,7 +154,7 @@ def _draw_limits(axes: Any, array: Array, beam: Beam, place: Callable[..., Any],
     u = limits.along_u(array, DENSE_PER_LOBE[1])
     cut = limits.at(u, np.full(len(u), beam.steer.v))
     is_stated = ~cut.is_stop | (goal is None or goal.stated is not None)
-    lines = (("upper limit", cut.upper, is_stated, "k:"), ("lower limit", cut.lower, cut.is_shape, "k-."))
+    lines = (("upper mask", cut.upper, is_stated, "k:"), ("lower mask", cut.lower, cut.is_shape, "k-."))
     for label, limit, is_drawn, style in lines:
         limit_db = np.where(is_drawn, (to_db(limit) - shift_db).clip(floor), np.nan)
         axes.plot(place(u), limit_db, style, linewidth=1, label=label)

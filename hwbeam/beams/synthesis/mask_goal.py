@@ -38,8 +38,9 @@ class HoldMask(Goal):
             "ripple_db": float(np.ptp(to_db(level[shape] / middle[shape]))),
             "stopband_db": None,
         }
-        if points.is_stop.any():
-            figures["stopband_db"] = float(to_db(level[points.is_stop].max() / level.max()))
+        is_stop = points.is_stop & (points.upper <= self.limits.stop_level * (1 + 1e-9))
+        if is_stop.any():
+            figures["stopband_db"] = float(to_db(level[is_stop].max() / level.max()))
         if self.stated is not None:
             figures["mask_excess_db"] = self.stated.excess_db(array, weights)
         return figures

@@ -187,7 +187,7 @@ class MaskLimits:
         if self.upper is None:
             return 0.0
         is_stop = self.lower.at(self.upper.u.mean(axis=1))[0] == 0
-        levels = self.upper.level[is_stop]
+        levels = self.upper.level[is_stop].max(axis=1)  # a slope up to the shape is left out
         return float(levels[levels < self.lower.level.max()].max(initial=0))
 
     def along_u(self, array: Array, per_lobe: float) -> Floats:
