@@ -130,9 +130,7 @@ def _sum_beam(candidates: list[_Candidate], direction: Direction, is_known: bool
     # An element pattern pulls a peak aside, so the beam that was asked for need not be the nearest.
     # Nor need a shaped beam be, whose level at any one direction is a matter of its ripple.
     alike = sums if all(one.intent.kind == "shaped" for one in sums) else narrow
-    asked = [
-        one for one in alike if is_known and one.intent.aim.degrees_to(direction) <= _SAME_DIRECTION_DEG
-    ]
+    asked = [one for one in alike if is_known and one.intent.aim.degrees_to(direction) <= _SAME_DIRECTION_DEG]
     if asked and _nearest_peak(asked).loss_db <= _MAX_LOSS_DB:
         return _nearest_peak(asked)
     strongest_db = max(one.level_db for one in covering)
