@@ -37,6 +37,7 @@ class Case:
     law: Callable | None = None  # the nominal gains of codes, at a frequency ratio
     steer_deg: tuple = (0.0, 0.0)
     kind: str | None = "pencil"
+    has_pairs: bool = False  # each beam is followed by its monopulse difference beams
     nulls_deg: list = field(default_factory=list)
     mask_db: float = 0.0  # the limit in the stop bands of a shaped beam
     ratios: tuple = (1.0,)

@@ -13,6 +13,7 @@ from hwbeam.lab.verification import steering_survey
 from tests.combinations import checks
 from tests.combinations.antenna import decibels, in_phase, toward
 from tests.combinations.meter import served_meter
+from tests.combinations.monopulse import sum_beams_of
 from tests.combinations.unit import DESIGN_HZ, DETECTOR_SCALE, Unit
 
 BOARD = "board.toml"
@@ -93,7 +94,10 @@ class Session:
     def document(self, result):
         """As --json prints it. The text must print too."""
         self.findings.require(str(result).strip(), "nothing is printed")
-        return json.loads(json.dumps(result.to_dict(), allow_nan=False))
+        document = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+        if self.case.has_pairs:
+            return sum_beams_of(self.findings, self.case, self.unit, document)
+        return document
 
     def flashed(self, **options):
         """Only a table that passes, and that begins with a transmit beam, leaves the unit transmitting."""
@@ -151,7 +155,9 @@ class Session:
         beam = self.one_beam(document)
         checks.check_design(self.findings, self.case, self.unit, document, beam)
         checks.check_verdict(self.findings, self.case, self.unit, beam)
-        has_passed = all(one["measured"]["passed"] for one in document["beams"])
+        has_passed = all(
+            one["measured"]["passed"] for one in document["beams"] + document.get("differences", [])
+        )
         self.findings.require(document["passed"] == has_passed, "the verdict is not that of the beams")
 
 
@@ -170,7 +176,8 @@ def generate(session):
     rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
     document = session.designed()
     checks.check_design(session.findings, case, session.unit, document, session.one_beam(document))
-    for number, beam in enumerate(document["beams"]):
+    for place, beam in enumerate(document["beams"]):
+        number = beam.get("number", place)
         own = rows[number * case.count : (number + 1) * case.count]
         codes = np.array([[int(row[name]) for name in beam["quantized"]["codes"][0]] for row in own])
         gains = np.array([complex(float(row["re"]), float(row["im"])) for row in own])
@@ -291,6 +298,8 @@ def compare(session):
     )
     if floor_db > _HIGHEST_ESTIMATED_FLOOR_DB:
         options["floor_db"] = min(float(floor_db), -1.0)
+    if case.has_pairs:
+        options["beam"] = 0
     document = session.document(hwbeam.compare("cut.csv", **options))
     beam = document["beams"][0]
     checks.check_design(session.findings, case, session.unit, document, beam)

@@ -31,6 +31,8 @@ REFUSALS = [
     _refusal("hold at one frequency only", element="embedded", quantizer="over_a_band"),
     _refusal("cannot compute the codes of a true time delay", command="steer", hardware="true_time_delay"),
     _refusal("would wrap a true time delay's codes", command="trim", hardware="true_time_delay"),
+    _refusal("the controller cannot compute", command="steer", beam="monopulse"),
+    _refusal("would lose a monopulse pair's phase", command="trim", beam="monopulse"),
     _refusal(
         "is out of sight of elements",
         geometry="cylinder",

@@ -13,7 +13,7 @@ import hwbeam
 from hwbeam.devices.sim.options import parse_url
 from hwbeam.devices.sim.rf import RadioUnit
 from hwbeam.targets.firmware.targets import STRICT_FLAGS
-from tests.support import need_tool, plain_sum, sine, weights_of
+from tests.support import FIXTURES, need_tool, plain_sum, sine, weights_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hwbeam.HwbeamWarning")
 
@@ -145,6 +145,15 @@ def test_the_pair_survives_a_design_file_a_saved_table_and_a_unit(cli, tmp_path)
     assert [one["sum_beam"] for one in inferred] == [0, 2]
     assert [one["steer_deg"] for one in inferred] == pytest.approx([-15, 20], abs=0.1)
     assert "hwbeam_table_monopulse_angles" in Path("out/hwbeam_table.h").read_text()
+
+
+def test_a_stored_record_of_pairs_opens(cli, tmp_path):
+    """Rounding puts these nulls at +-20.37 degrees, so only the record knows what was asked for."""
+    pair = "--method monopulse --steer -20:20:40 --quantizer round --sidelobe 25"
+    cli(f"design --board ula8 {pair} --save-table t.hwbt")
+    shutil.copy(FIXTURES / "v2" / "table-record-monopulse.json", next(tmp_path.rglob("tables/*.json")))
+    pairs = cli("generate --board ula8 --table t.hwbt -o out --json").json["discriminator"]
+    assert [one["steer_deg"] for one in pairs] == pytest.approx([-20, 20])
 
 
 def test_build_writes_the_table_and_removes_it_with_the_pairs():

@@ -13,11 +13,11 @@ class MethodParameters(TypedDict, total=False):
     beta: float
     broad_null_deg: float | str
     cover: str
+    difference: str
     flat_deg: float
     flat_order: int
     fnbw_deg: float
     form: str
-    difference: str
     from_deg: float
     group: int
     half_step: bool

@@ -47,6 +47,12 @@ def difference(case):
 
 
 @value("beam")
+def monopulse(case):
+    case.beam |= {"method": "monopulse", "sidelobe_db": 22, "effort": 0.1}
+    case.has_pairs = True
+
+
+@value("beam")
 def sector(case):
     case.beam["method"] = "least-squares"
     case.steer_deg = (
