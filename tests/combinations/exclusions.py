@@ -34,6 +34,12 @@ REFUSALS = [
     _refusal("the controller cannot compute", command="steer", beam="monopulse"),
     _refusal("would lose a monopulse pair's phase", command="trim", beam="monopulse"),
     _refusal(
+        "pair is made for one frequency",
+        beam="monopulse",
+        quantizer="over_a_band",
+        command="design generate study select flash verify compare trim",
+    ),
+    _refusal(
         "is out of sight of elements",
         geometry="cylinder",
         element="cosine patch",

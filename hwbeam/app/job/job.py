@@ -22,6 +22,7 @@ from hwbeam.base.tomlfile import dump_toml
 from hwbeam.base.writing import EDITABLE_HEADING
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.synthesis.beam import has_pairs
 from hwbeam.beams.synthesis.designer import IdealBeams, design_all, design_at_points
 from hwbeam.beams.synthesis.spec import BeamSpec
 from hwbeam.devices.link.status import Identity
@@ -136,6 +137,11 @@ class Job:
         if self.design is None:
             given = "codes" if self.has_bare_codes else "table"
             raise InputError(f"this needs a design, and {argument(given)} holds only codes")
+        if self.quantizer.bandwidth_hz is not None and has_pairs(self.design.beams):
+            raise InputError(
+                f"a monopulse pair is made for one frequency; drop {argument('bandwidth_hz')}, "
+                f"and give {argument('frequency_hz')} each one that needs a pair"
+            )
         return self.design
 
     def points_on(self, board: Board) -> tuple[OperatingPoint, ...]:

@@ -20,6 +20,7 @@ from hwbeam.beams.synthesis.discriminator import PHASE_LIMIT_DEG, Curve, SumCut
 from hwbeam.beams.synthesis.quadrature import in_quadrature, pair_conditions, turned_to_sum
 
 _MARGIN = 0.85  # of each limit: the conditions are linear, and hold in a few directions only
+_INSIDE = 0.95  # of each limit, on the curve itself: it then holds however the null is located
 _LOBE_TOLERANCE = 0.25  # of the level on the two lobes, whose exact shape the discriminator curve allows for
 
 
@@ -67,15 +68,15 @@ class _PairedDifference(Objective):
 
     def is_clean(self, gains: Complexes) -> bool:
         curve = Curve(self.cut, gains)
-        keeps_phase = curve.phase_error_deg <= self.easing.phase * PHASE_LIMIT_DEG
-        return keeps_phase and curve.null_error_deg <= self.easing.null * self.cut.null_limit_deg
+        keeps_phase = curve.phase_error_deg <= _INSIDE * self.easing.phase * PHASE_LIMIT_DEG
+        return keeps_phase and curve.null_error_deg <= _INSIDE * self.easing.null * self.cut.null_limit_deg
 
 
 def quantize_pairs(
     problems: Sequence[Problem], spec: QuantizerSpec, solve: Callable[[Sequence[Problem]], list[Quantized]]
 ) -> list[Quantized]:
     """The pairs' difference beams are solved last, each with the gains of the sum beam before it."""
-    _check(spec)
+    _refuse_exact(spec)
     first = {index: one for index, one in enumerate(problems) if one.beam.sum_beam is None}
     results = dict(zip(first, solve(list(first.values())), strict=True))
     differences = {}
@@ -89,14 +90,9 @@ def quantize_pairs(
     return [results[index] for index in range(len(problems))]
 
 
-def _check(spec: QuantizerSpec) -> None:
+def _refuse_exact(spec: QuantizerSpec) -> None:
     if spec.name == "exact":
         raise InputError(f"exact cannot solve a monopulse pair; use {argument('quantizer', 'search')}")
-    if spec.bandwidth_hz is not None:
-        raise InputError(
-            f"a monopulse pair is made for one frequency; drop {argument('bandwidth_hz')}, "
-            f"and give {argument('frequency_hz')} each one that needs a pair"
-        )
 
 
 def _warn_of_misses(spec: QuantizerSpec, problems: dict[int, Problem], results: dict[int, Quantized]) -> None:
@@ -116,7 +112,7 @@ def _warn_of_misses(spec: QuantizerSpec, problems: dict[int, Problem], results: 
 
 def paired_difference(spec: QuantizerSpec, problem: Problem) -> Quantized:
     """The lowest sidelobes that keep the phase and the null, or else the least multiple of their limits."""
-    _check(spec)
+    _refuse_exact(spec)
     cut = sum_cut(problem)
     # The sum beam's search chose its common phase freely, and this beam must follow.
     turned = problem.with_weights(turned_to_sum(cut, problem.beam.weights))

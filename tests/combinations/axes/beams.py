@@ -48,7 +48,9 @@ def difference(case):
 
 @value("beam")
 def monopulse(case):
-    case.beam |= {"method": "monopulse", "sidelobe_db": 22, "effort": 0.1}
+    case.beam |= {"method": "monopulse", "sidelobe_db": 22}
+    if case.command.__name__ != "steer":  # which refuses any setting of the search first
+        case.beam["effort"] = 0.1
     case.has_pairs = True
 
 
