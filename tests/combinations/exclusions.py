@@ -53,7 +53,7 @@ REFUSALS = [
     _refusal("hold at one frequency only", element="embedded", frequency="other_frequency two_frequencies"),
     _refusal("hold at one frequency only", element="embedded", calibration="interpolated"),
     _refusal(
-        "have two; use a network analyser",
+        "have two, with which power cannot tell",
         hardware="reflecting_cells",
         calibration="calibrated interpolated over_temperature",
         bench=" ".join(name for name in AXES["bench"] if name != "network_analyser"),

@@ -1,5 +1,6 @@
 """The board ris256 and the port ris://, against the simulated surface and the surface's own documents."""
 
+import shutil
 import warnings
 from types import SimpleNamespace
 
@@ -9,6 +10,7 @@ import pytest
 import hwbeam
 from hwbeam.devices.link import ris_device
 from tests.emulators.surface import Cable, served
+from tests.support import FIXTURES
 
 PORT = "ris://COM3"
 FLASH = f"flash --board ris256 --port {PORT} --quantizer round --json --steer az=25,el=10"
@@ -137,7 +139,7 @@ def test_a_missing_or_damaged_reply_is_named_and_the_earlier_table_stays(
 
 
 def test_a_late_reply_is_not_taken_for_the_next_one(cli, cable):
-    delays_s = iter([0, 0, 1.5, 0, 1.5])
+    delays_s = iter([0, 0, 0, 0, 1.5, 0, 1.5])
     cable.delay_s = lambda request: next(delays_s, 0)
     assert any("missing, late or damaged" in text for text in cli(FLASH).json["warnings"])
     cable.delay_s = lambda request: 5 * request.startswith(b"!")
@@ -194,6 +196,53 @@ def test_a_lost_beam_is_noticed(cli, cable, line, cause):
     cli("select 0 --port", PORT)
     cli("verify --port", PORT)
     assert cable.pattern == flashed
+
+
+def test_lost_live_codes_are_noticed(cli, cable):
+    cli(f"flash --port {PORT} --steerable")
+    cli(f"select --port {PORT} --steer 30,0")
+    cli("verify --port", PORT)  # which applies other codes, and puts these back
+    cable.surface.exchange(b"!Reset\n")
+    assert "had lost its live codes, as it was reset" in cli("off --port", PORT).err
+    assert "apply them again" in cli("verify --port", PORT, status=1).err
+    cli(f"select --port {PORT} --steer 20,0")
+    assert "lost" not in cli("verify --port", PORT).err
+    cli(FLASH)
+    assert "lost" not in cli("verify --port", PORT).err
+
+
+def test_the_sample_of_a_surfaces_file_opens(cli, cable, monkeypatch):
+    monkeypatch.setenv("HWBEAM_UNITS", str(shutil.copytree(FIXTURES / "v5" / "units", "units")))
+    replacing(cable, b"?SerialNo", lambda reply: b"#SerNo:  12\n")
+    assert "had lost its live codes" in cli("off --port", PORT).err
+    cable.surface.exchange(b"!0x" + b"FF00" * 16 + b"\n")
+    assert "lost" not in cli("off --port", PORT).err
+
+
+@pytest.mark.parametrize("damaged", [0, 1])
+@pytest.mark.parametrize(
+    ("start", "good", "bad", "serial", "is_simulated"),
+    [
+        (b"?Vext", b"#99.99 V\n", b"#09.99 V\n", None, True),
+        (b"?Vext", b"#09.99 V\n", b"#99.99 V\n", None, False),
+        (b"?SerialNo", b"#SerNo:  12\n", b"#SerNo:  13\n", "12", True),
+    ],
+)
+def test_one_damaged_digit_does_not_make_it_another_surface(
+    cable, start, good, bad, serial, is_simulated, damaged
+):
+    replies = iter([good] * damaged + [bad])
+    replacing(cable, start, lambda reply: next(replies, good))
+    with hwbeam.connect(PORT) as device:
+        assert device.identity.simulated == is_simulated
+        assert serial in (None, device.identity.serial)
+
+
+def test_off_never_says_that_a_surface_may_be_transmitting(cli, cable):
+    assert "is not ula8" in cli("off --board ula8 --port", PORT).err
+    cable.carry = lambda request: b""
+    error = cli("off --port", PORT, status=3).err
+    assert "has no transmitter" in error and "transmitting" not in error
 
 
 def test_a_reading_during_a_reset_is_not_used(cable):
@@ -283,11 +332,40 @@ def test_the_mirror_beam_is_named_where_it_is():
 
 def test_no_mirror_beam_is_claimed_where_there_is_none():
     assert not mirror_warnings(steer_deg=(0, 0))
+    assert not mirror_warnings(steer_deg=(4, 0))  # all cells are alike, and give one lobe
+    assert not mirror_warnings(steer_deg=(7, 0), frequency_hz=5.875e9)
     assert not mirror_warnings(steer_deg=(25, 40), feed_m=(0, -0.1, 0.3))
     assert not mirror_warnings(steer_deg=(5, 180), incident_deg=(35, 180))  # it is beyond the horizon
 
 
 def test_generate_and_study_take_the_board(cli):
     cli("generate --board ris256 --steer az=20 --quantizer round --format image -o out")
-    (case,) = cli("study --board ris256 --steer az=20 --quantizer round --trials 20 --json").json["cases"]
-    assert case["peak_sidelobe_db"]["p50"] == pytest.approx(0, abs=0.3)  # the mirror beam
+    study = cli("study --board ris256 --steer az=20 --quantizer round --trials 20 --json").json
+    assert study["cases"][0]["peak_sidelobe_db"]["p50"] == pytest.approx(0, abs=0.3)
+    assert any("mirror beam toward 20,180" in text for text in study["warnings"])
+
+
+@pytest.mark.parametrize(("source_deg", "steer_deg", "best_db"), [(45, 40, -3.3), (0, 0, -1.8)])
+def test_the_search_does_not_lose_the_beam_to_the_common_phase(cli, cable, source_deg, steer_deg, best_db):
+    """At 45 and 40 degrees the wave turns half a cycle from one column to the next."""
+    cli(f"flash --port {PORT} --incident {source_deg},180 --steer {steer_deg},180")
+    is_on = np.array(list(f"{int(cable.pattern, 16):0256b}"), int).reshape(16, 16)
+    sines = np.sin(np.radians([source_deg, steer_deg])).sum()
+    paths = np.exp(-2j * np.pi * 20 * np.arange(16) * sines / WAVELENGTH_MM)
+    level_db = 20 * np.log10(abs((np.where(is_on, 0.81, -0.55) * paths).mean()))
+    assert level_db == pytest.approx(best_db, abs=0.7)
+
+
+def test_a_beam_that_one_bit_loses_is_named_with_its_cause(cli, cable):
+    flash = f"flash --port {PORT} --quantizer round"
+    assert "let the two cancel" in cli(flash, "--incident", "45,180", "--steer", "40,180").err
+    assert "the specular lobe" in cli(flash, "--frequency", "5.875e9", "--steer", "30,0").err
+    cli(f"flash --port {PORT} --steerable --incident 45,180")
+    assert "let the two cancel" in cli(f"select --port {PORT} --steer 40,180").err
+    assert not cli(f"select --port {PORT} --steer 10,30").err
+
+
+@pytest.mark.parametrize("line", ["calibrate", "diagnose", "flash --quantizer round --trim 600"])
+def test_what_needs_three_phases_says_why_and_what_works(cli, line):
+    error = cli(line, "--board", "ris256", status=2).err
+    assert "from its negative" in error and "--method hadamard" in error and "hwbeam optimize" in error

@@ -16,7 +16,7 @@ from hwbeam.app.report.summary import beam_line, port_line
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import HwbeamError, LinkError, warn
 from hwbeam.devices.link import notices
-from hwbeam.devices.link.connection import connect_to_any_board, port_name
+from hwbeam.devices.link.connection import connect_to_any_board, is_surface_port, port_name
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.targets.protocol import Capability
@@ -108,7 +108,10 @@ def _reached(keywords: Keywords) -> Iterator[Device]:
     try:
         device = connect_to_any_board(port, board, keywords["baud"], keywords["record"])
     except HwbeamError as error:
-        error.args = (f"{cause}{error}. {notices.was_not_reached(port_name(port))}",)
+        notice = notices.was_not_reached(port_name(port))
+        if is_surface_port(port):
+            notice = "An OpenSourceRIS has no transmitter, so there is nothing to stop"
+        error.args = (f"{cause}{error}. {notice}",)
         raise
     try:
         _warn_of_another_board(device, board)

@@ -17,6 +17,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import dump_toml
 from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
+from hwbeam.beams.quantization.rounding import has_one_phase_bit
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams, design_at_points, resolved_spec
 from hwbeam.beams.synthesis.spec import BeamSpec, listed_places
@@ -29,7 +30,7 @@ from hwbeam.targets.steering.taper import Taper, refusal, taper_of
 from hwbeam.targets.table.design_format import with_version
 from hwbeam.targets.table.image import Origin, Table
 from hwbeam.targets.table.intent import inferred_beam
-from hwbeam.targets.table.pointing import has_one_phase_bit, mirror_beam_notice, warn_if_mispointed
+from hwbeam.targets.table.pointing import mirror_beam_notice, warn_if_mispointed
 from hwbeam.targets.table.quantize import design_document
 
 _MOST_OFFSET_LOBES = 0.25  # where a uniform beam is 1 dB down

@@ -17,12 +17,15 @@ from hwbeam.array.directions import Direction, as_directions
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import ROOM_TEMPERATURE_C, Mode, OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.base.tomlfile import validate
+from hwbeam.beams.quantization.rounding import has_one_phase_bit
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import BeamSpec, listed_places
+from hwbeam.beams.synthesis.wide import co_phased
 from hwbeam.devices.instruments.bench import Angle, Bench, one_direction
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
@@ -43,7 +46,8 @@ from hwbeam.lab.verification.verdict import Inspection, Verdict
 from hwbeam.targets.steering.data import Steering
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.intent import inferred_beam, known_beams
-from hwbeam.targets.table.made_for import over_steered_range
+from hwbeam.targets.table.made_for import board_as_made, over_steered_range
+from hwbeam.targets.table.pointing import miss_notice
 
 _ANY_ARRAY_WITH_DEPTH = Array(np.eye(3), judges_back=True)  # for reading angles over the whole sphere
 
@@ -158,6 +162,20 @@ class SteeredJob:
         return verify_steering(device, bench, board, table, inspection, self.wanted, progress)
 
 
+def _warn_if_beam_is_lost(board: Board, table: Table, request: SteeringRequest, codes: Ints) -> None:
+    """Computed codes are rounded, and with one phase bit that cancels the beam in a few directions."""
+    if table.calibration_id:  # the board alone does not predict this unit's beam
+        return
+    store = CalibrationStore()
+    board = board_as_made(board.at(table.points[0]), table, store, prefers_table=True)
+    if listed_intent(board, table, store).kind != "pencil":
+        return
+    board = board.at(replace(request.point, temperature_c=None))
+    ideal = Beam(co_phased(board.array, request.direction), "pencil", request.direction, method="uniform")
+    if notice := miss_notice(board.array, board, ideal, board.gains(codes)):
+        warn(notice)
+
+
 @dataclass(frozen=True)
 class Selection:
     """What `select` was given, for a board whose table turned out to be steerable."""
@@ -209,4 +227,6 @@ class Selection:
             device.step(stepping)
         codes = device.steer(request.direction, request.point)
         device.conclude()
+        if device.board is not None and has_one_phase_bit(device.board):
+            _warn_if_beam_is_lost(device.board, table, request, codes)
         return {"steered": request_place(request, steering), "codes": code_objects(table, codes)}

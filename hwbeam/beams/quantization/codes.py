@@ -10,7 +10,7 @@ from hwbeam.beams.quantization.misses import warn_of_missed_codes
 from hwbeam.beams.quantization.objective import build_objective
 from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
 from hwbeam.beams.quantization.requirements import NO_BOUNDS, BeamRequirements
-from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.quantization.rounding import Problem, has_one_phase_bit
 from hwbeam.beams.quantization.search import SearchResult, search
 from hwbeam.beams.quantization.symmetry import identity, mirror_image
 
@@ -61,6 +61,10 @@ def _solve_at_frequency(spec: QuantizerSpec, problem: Problem) -> Quantized:
         from hwbeam.beams.quantization.monopulse import paired_difference
 
         return paired_difference(spec, problem)
+    if has_one_phase_bit(problem.board) and problem.beam.kind == "pencil" and problem.beam.taps is None:
+        from hwbeam.beams.quantization.one_bit import with_strong_common_phase  # few boards have one bit
+
+        problem = with_strong_common_phase(problem)  # the search keeps close to its rounded codes' gain
     objective = build_objective(problem, spec.max_loss_db)
     result = search(objective, spec.seed, spec.effort)
     if spec.name == "exact" and math.isfinite(result.objective_db):

@@ -29,6 +29,10 @@ _SWITCHED_OFF_DB = 200  # a weight this weak is 0, but for rounding error
 _SAME_PHASE_RAD = 0.01  # about half a degree, which no pattern shows
 
 
+def has_one_phase_bit(board: Board) -> bool:
+    return [part.usable for part in board.parts if part.kind != "attenuator"] == [2]
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     board: Board

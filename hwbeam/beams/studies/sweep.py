@@ -16,7 +16,7 @@ from hwbeam.beams.quantization.codes import quantize_beam, warn_of_short_delays
 from hwbeam.beams.quantization.own_function import codes_from
 from hwbeam.beams.quantization.quantizer import QuantizerFunction, QuantizerSpec, quantizer_keys
 from hwbeam.beams.quantization.randomised import RandomRounding
-from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.quantization.rounding import Problem, has_one_phase_bit
 from hwbeam.beams.studies.checkpoint import Checkpoint, digest
 from hwbeam.beams.studies.chunks import Trials, facts_of, run_trials
 from hwbeam.beams.studies.fewest_bits import ERROR_KEYS, fewest_bits, fewest_bits_of_each
@@ -127,6 +127,7 @@ def _run_cases(
     progress: Progress,
 ) -> list[dict[str, Any]]:
     codes = _codes(realizations, workers, checkpoint, progress)
+    _warn_of_mirror_beam(realizations, codes)
     for board in filter(None, study.boards):
         board.warn_if_out_of_band(study.frequencies_hz)
     frequencies_hz: Sequence[float | None] = [*study.frequencies_hz] or [study.design_frequency_hz]
@@ -178,6 +179,24 @@ def _warn_of_misleading_setups(study: Study, realizations: Sequence[_Realization
             "a uniform beam's sidelobes are near -13 dB; choose a taper, "
             f"such as {argument('method', 'chebyshev')}"
         )
+
+
+def _warn_of_mirror_beam(realizations: Sequence[_Realization], codes: Sequence[Ints | None]) -> None:
+    """Of the first one, which the study counts as a sidelobe."""
+    for realization, its_codes in zip(realizations, codes, strict=True):
+        board = realization.board
+        beam = realization.beam
+        if board is None or its_codes is None or realization.spec is None or not has_one_phase_bit(board):
+            continue
+        if beam.kind != "pencil" or beam.method == "weights":
+            continue
+        from hwbeam.beams.quantization.one_bit import mirror_beam_notice  # few boards have one bit
+
+        if notice := mirror_beam_notice(
+            board.array, board, beam.steer, Problem(board, beam).gains(its_codes)
+        ):
+            warn(notice)
+            return
 
 
 def _trials_of(

@@ -145,8 +145,8 @@ class Bench:
     def require_detector(self) -> DetectorDriver:
         if self.detector is None:
             raise LinkError(
-                "the board has no detector; wire one to its ADC, "
-                f"or name an instrument in {argument('bench')}"
+                f"the board has no detector; name an instrument in {argument('bench')}, "
+                "or wire one to its ADC if it runs hwbeam's firmware"
             )
         return self.detector
 

@@ -86,7 +86,9 @@ def connect_to_any_board(
 ) -> Device:
     """As `connect`, only to stop it: a board with other wiring, or a damaged record, is not refused."""
     url = port_name(port)
-    never_transmits = url.lower().startswith((_IIO, "ip:", _RIS))
+    if is_surface_port(port):
+        return connect(port, baud=baud, record=record)
+    never_transmits = url.lower().startswith((_IIO, "ip:"))
     if never_transmits or not (port is None or isinstance(port, str | os.PathLike)):
         return connect(port, board, baud=baud, record=record)
     if url.lower().startswith(_SPIDEV):
@@ -100,6 +102,11 @@ def port_name(port: object) -> str:
     if port is None or isinstance(port, str | os.PathLike):
         return os.fspath(port or default_port())
     return str(getattr(port, "name", type(port).__name__))
+
+
+def is_surface_port(port: object) -> bool:
+    """Whether it names an OpenSourceRIS, which has no transmitter."""
+    return not isinstance(port, Backend) and port_name(port).lower().startswith(_RIS)
 
 
 def implied_board(port: object) -> Board | None:

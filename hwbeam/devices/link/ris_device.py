@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,13 +22,14 @@ from hwbeam.devices.link.ris_lines import (
     TRIES,
     RisLines,
 )
+from hwbeam.devices.link.status import State
 from hwbeam.devices.link.transport import Trace
 from hwbeam.devices.link.unit_file import UnitFile
 from hwbeam.hardware.board import Board, load_board
 from hwbeam.targets.protocol import Capability
 from hwbeam.targets.table.image import Table
 
-# The protocol has no other way to say "simulated". A real surface takes at most 24 V.
+# The protocol has no other way to say "simulated". A real surface's converter reads at most 26.4 V.
 SIMULATED_SUPPLY_V = "99.99"
 
 
@@ -44,8 +46,8 @@ def open_ris(url: str, board: Board | None, baud: int | None, trace: Trace | Non
     port = open_port(address, board.firmware.baud if baud is None else baud, None)
     with ExitStack() as stack:
         lines = stack.enter_context(closing(RisLines(port, name, trace)))
-        number = int(lines.ask(READ_SERIAL))
-        is_simulated = lines.ask(READ_SUPPLY) == SIMULATED_SUPPLY_V
+        number = int(lines.ask_until_repeated(READ_SERIAL))
+        is_simulated = _is_simulated(lines)
         # The published firmware has the number 0, so the number alone does not tell surfaces apart.
         place = usb_serial_number(address) or address
         key = f"ris {place} {number}{' simulated' if is_simulated else ''}"
@@ -53,6 +55,16 @@ def open_ris(url: str, board: Board | None, baud: int | None, trace: Trace | Non
         device = RisDevice(lines, board, unit, str(number) if number else None, is_simulated)
         stack.pop_all()
     return device
+
+
+def _is_simulated(lines: RisLines) -> bool:
+    """Two replies must agree, as one damaged digit turns either kind of surface into the other.
+
+    A real supply's last digit changes from reading to reading, so the values themselves need not.
+    """
+    first = lines.ask(READ_SUPPLY) == SIMULATED_SUPPLY_V
+    second = lines.ask(READ_SUPPLY) == SIMULATED_SUPPLY_V
+    return first if first == second else lines.ask(READ_SUPPLY) == SIMULATED_SUPPLY_V
 
 
 def _address_in(url: str) -> str:
@@ -82,8 +94,11 @@ class RisDevice(HostedDevice):
         self._has_warned_of_loss = False
 
     def _release(self) -> None:
-        with closing(self._unit):
-            self._lines.close()
+        with closing(self._unit), closing(self._lines):
+            # Noted only now, since a program may apply thousands of patterns.
+            if self._applied is not None and self._unit.record.beam is None:
+                self._unit.update(live_pattern=self._digits_of(self._applied))
+            self._applied = None
 
     @property
     def _is_up(self) -> bool:
@@ -91,7 +106,12 @@ class RisDevice(HostedDevice):
 
     def codes(self) -> Ints:
         with self._lock:
-            digits = self._lines.ask(READ_PATTERN)
+            return self._codes_of(self._lines.ask(READ_PATTERN))
+
+    def _digits_of(self, codes: Ints) -> str:
+        return np.packbits(codes[self._elements, 0].astype(np.uint8)).tobytes().hex().upper()
+
+    def _codes_of(self, digits: str) -> Ints:
         codes = np.zeros((len(self._elements), 1), np.int64)
         codes[self._elements, 0] = np.unpackbits(np.frombuffer(bytes.fromhex(digits), np.uint8))
         return codes
@@ -108,24 +128,35 @@ class RisDevice(HostedDevice):
             raise LinkError(f"{self.port} lost its pattern, as {cause}. That reading was not used")
 
     def check_beam_is_held(self) -> None:
-        if loss := self._loss_of_beam():
-            command = notices.command_for(self.port, f"select {self._unit.record.beam}")
-            raise RequirementError(f"{loss}; {command} applies it again")
+        if not (loss := self._loss()):
+            return
+        if self._unit.record.beam is None:
+            raise RequirementError(f"{loss}; apply them again, or select a beam")
+        command = notices.command_for(self.port, f"select {self._unit.record.beam}")
+        raise RequirementError(f"{loss}; {command} applies it again")
 
-    def _active_beam(self, table: Table) -> int | None:
-        loss = self._loss_of_beam()
-        if loss and not self._has_warned_of_loss:
+    def state(self) -> State:
+        state = super().state()
+        if not (loss := self._loss()):
+            return state
+        if not self._has_warned_of_loss:
             self._has_warned_of_loss = True
             warn(loss)
-        return None if loss else super()._active_beam(table)
+        return replace(state, active_beam=None)
 
-    def _loss_of_beam(self) -> str | None:
-        """Says so if the surface does not hold the beam that was last applied."""
+    def _loss(self) -> str | None:
+        """Says so if the surface does not hold the beam or the live codes that were last applied."""
         table = self._table
-        beam = None if table is None else super()._active_beam(table)
-        if table is None or beam is None or not (cause := self._change_from(table.codes[beam])):
+        if table is not None and (beam := self._active_beam(table)) is not None:
+            name = f"beam {beam}"
+            wanted = table.codes[beam]
+        elif (digits := self._unit.record.live_pattern) is not None:
+            name = "its live codes"
+            wanted = self._codes_of(digits)
+        else:
             return None
-        return f"{self.port} had lost beam {beam}, as {cause}"
+        cause = self._change_from(wanted)
+        return cause and f"{self.port} had lost {name}, as {cause}"
 
     def _change_from(self, wanted: Ints) -> str | None:
         """Why the surface holds other codes than these; None if it does not."""
@@ -149,9 +180,10 @@ class RisDevice(HostedDevice):
         """The surface only reflects."""
 
     def _apply(self, codes: Ints) -> None:
-        digits = np.packbits(codes[self._elements, 0].astype(np.uint8)).tobytes().hex().upper()
+        digits = self._digits_of(codes)
         with self._lock:
             self._applied = None
+            self._unit.update(live_pattern=None)
             self._lines.has_restarted = False
             for attempt in range(TRIES):
                 self._lines.ask(SET_PATTERN, digits)

@@ -68,6 +68,19 @@ class RisLines:
         self.is_up = False
         raise LinkError(self._failure(request, strays))
 
+    def ask_until_repeated(self, request: Request) -> str:
+        """The first value that comes twice, since a damaged digit gives another value of the right form."""
+        values: list[str] = []
+        for _ in range(TRIES + 1):
+            value = self.ask(request)
+            if value in values:
+                return value
+            values.append(value)
+        raise LinkError(
+            f"{self.name} gives damaged replies to {request.text}, no two alike ({', '.join(values)}); "
+            "check the cable"
+        )
+
     def warn_of_repeat(self, cause: str) -> None:
         """Once for each connection."""
         if not self._has_warned:

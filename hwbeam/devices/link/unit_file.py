@@ -27,6 +27,7 @@ class UnitRecord(Section):
     boot_id: str | None = None  # and the boot of this computer in which the beam was applied
     source_hz: float | None = Field(default=None, gt=0, le=1e12)  # where a Phaser last found its source
     receiver_serial: str | None = None  # of the Pluto that it last measured with
+    live_pattern: str | None = Field(default=None, pattern="^[0-9A-F]{64}$")  # as sent to an OpenSourceRIS
 
 
 class UnitFile:

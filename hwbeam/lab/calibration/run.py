@@ -116,11 +116,6 @@ def run_calibration(
     board.warn_if_out_of_band(point.frequency_hz for point in points)
     with open_bench(instruments, device, board, wants_phase=plan.method == "hadamard") as bench:
         method = _method(plan, bench)
-        if not bench.coherent and patterns.count_phases(board) == 2:
-            raise InputError(
-                f"calibrating from power needs channels with at least 3 phases, and those of {board.name} "
-                f"have two; use a network analyser, with {argument('method', 'hadamard')}"
-            )
         direction = choose_source(bench, board, plan.source)
         patterns.check_can_turn(board, 2 if bench.coherent else 3)
         if board.has_delays and len({point.frequency_hz for point in points}) == 1:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Ints, from_db, phasor
 from hwbeam.hardware.board import Board
@@ -24,10 +25,17 @@ def count_phases(board: Board) -> int:
 
 def check_can_turn(board: Board, steps: int) -> None:
     """Without a phase, readings need three phases to tell an error from its negative; with it, two."""
-    if count_phases(board) < steps:
-        raise InputError(
-            f"this needs channels with at least {steps} phases, and those of {board.name} have fewer"
-        )
+    phases = count_phases(board)
+    if phases >= steps:
+        return
+    need = f"this needs channels with at least {steps} phases, and those of {board.name} have"
+    if phases < 2:
+        raise InputError(f"{need} fewer")
+    raise InputError(
+        f"{need} two, with which power cannot tell a phase error from its negative. With a network analyser, "
+        f"`hwbeam calibrate` and {argument('method', 'hadamard')} find each channel's error, and dead "
+        "channels; from power alone, `hwbeam optimize` finds the best codes"
+    )
 
 
 def codes_for(board: Board, wanted: Complexes) -> Ints:

@@ -14,6 +14,7 @@ from hwbeam.array.patterns import field_toward
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, to_db
+from hwbeam.beams.quantization.rounding import Problem, has_one_phase_bit
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
 
@@ -21,8 +22,6 @@ _MISSED_DB = -1.0  # where it was steered, of a beam that is off by 30% of its h
 _SQUINT_DB = -0.03  # where it was steered, of a beam that is off by 5% of its half-power width
 _SQUINT_DEG = 0.5
 _EVERY_PHASE_DEG = 330  # a shifter that spans less leaves a gap of over a step of 4 bits
-_MIRROR_DB = -6.0  # against the beam; a mirror beam that a feed has spread out is lower
-_EQUAL_DB = 0.5
 _PROBE_LOBES = 0.07  # a beam that is lower this far to each side peaks within half of that
 
 
@@ -34,9 +33,11 @@ def warn_if_mispointed(realised: Iterable[tuple[Array, Board | None, Beam, Compl
         if mirror is None and board is not None and beam.kind == "pencil" and beam.method != "weights":
             mirror = mirror_beam_notice(array, board, beam.steer, weights)
         if beam.kind == "pencil" and beam.method != "weights" and weights.any():
-            missed += filter(None, [_miss(array, board, beam, weights) or _squint(array, beam)])
+            missed += filter(None, [miss_notice(array, board, beam, weights) or _squint(array, beam)])
         elif beam.kind == "pencil" and beam.asked_steer is not None and weights.any():
-            missed += filter(None, [_miss(array, board, replace(beam, steer=beam.asked_steer), weights)])
+            missed += filter(
+                None, [miss_notice(array, board, replace(beam, steer=beam.asked_steer), weights)]
+            )
     if missed:
         others = f" ({len(missed) - 1} more beams miss too)" if len(missed) > 1 else ""
         warn(missed[0] + others)
@@ -44,51 +45,15 @@ def warn_if_mispointed(realised: Iterable[tuple[Array, Board | None, Beam, Compl
         warn(mirror)
 
 
-def has_one_phase_bit(board: Board) -> bool:
-    return [part.usable for part in board.parts if part.kind != "attenuator"] == [2]
-
-
 def mirror_beam_notice(array: Array, board: Board, steer: Direction, gains: Complexes) -> str | None:
-    """For a board with two phase states.
-
-    Such gains are real but for a common factor and offset, so they hold the wanted weights conj(g) and their
-    conjugate g equally, where g is the steering vector. The beam of g is the mirror beam.
-    """
     if not has_one_phase_bit(board):
         return None
-    toward_beam = array.steering_vectors(steer.u, steer.v).ravel()
-    level = abs(toward_beam @ gains)
-    if not level:
-        return None
-    mirror = find_peak(array, toward_beam, steer)[0]
-    toward_mirror = array.steering_vectors(mirror.u, mirror.v).ravel()
-    is_in_beam = to_db(np.vdot(toward_beam, toward_mirror) / np.vdot(toward_beam, toward_beam)) > _MIRROR_DB
-    level_db = float(to_db(toward_mirror @ gains / level))
-    if is_in_beam or level_db < _MIRROR_DB:
-        return None
-    strength = "as strong" if abs(level_db) < _EQUAL_DB else f"at {level_db:+.1f} dB against it"
-    return (
-        f"with one phase bit, the beam steered to {steer.text(array)} degrees has a mirror beam "
-        f"toward {mirror.text(array, 1)}, {strength}{_mirror_advice(array, board)}"
-    )
+    from hwbeam.beams.quantization import one_bit  # few boards have one phase bit
+
+    return one_bit.mirror_beam_notice(array, board, steer, gains)
 
 
-def _mirror_advice(array: Array, board: Board) -> str:
-    feed = array.feed
-    if feed is not None and feed.point_wl is not None:
-        return "; a feed closer to the surface spreads it out"
-    nearby = f"a feed close to the surface, given as {argument('feed_m')} X,Y,Z, spreads it out"
-    if feed is not None and feed.incident is not None:
-        return f"; {nearby}"
-    if board.bus_spec.kit != "open-source-ris":
-        return ""
-    return (
-        ". The surface is taken to be lit by a plane wave from straight ahead, and with any other wave "
-        f"the beam points elsewhere. Give a distant source as {argument('incident_deg')} THETA,PHI; {nearby}"
-    )
-
-
-def _miss(array: Array, board: Board | None, beam: Beam, weights: Complexes) -> str | None:
+def miss_notice(array: Array, board: Board | None, beam: Beam, weights: Complexes) -> str | None:
     level = abs(array.steering_vectors(beam.steer.u, beam.steer.v) @ weights)
     bound = np.abs(weights).sum() if array.is_ideal else np.abs(weights).max() * array.full_gain_level
     if to_db(level / bound) > _MISSED_DB:  # no direction can be much stronger
@@ -99,7 +64,7 @@ def _miss(array: Array, board: Board | None, beam: Beam, weights: Complexes) -> 
     drop = f"is {-loss_db:.1f} dB lower" if loss_db > -100 else "has a null"
     return (
         f"the beam steered to {beam.steer.text(array)} degrees peaks at {peak.text(array)}, "
-        f"and {drop} where it was steered; {_likely_cause(array, board, beam, peak)}"
+        f"and {drop} where it was steered; {_likely_cause(array, board, beam, weights, peak)}"
     )
 
 
@@ -124,13 +89,17 @@ def _squint(array: Array, beam: Beam) -> str | None:
     )
 
 
-def _likely_cause(array: Array, board: Board | None, beam: Beam, peak: Direction) -> str:
+def _likely_cause(array: Array, board: Board | None, beam: Beam, weights: Complexes, peak: Direction) -> str:
     """The hardware is the cause only if the ideal weights keep the direction."""
     if beam.method == "weights":
         feed = "" if array.feed is None else ", or leave out the feed"
         return f"the given weights hold a phase slope of their own{feed}"
     ideal_level = abs(array.steering_vectors(beam.steer.u, beam.steer.v) @ beam.weights)
     if board is not None and to_db(ideal_level / find_peak(array, beam.weights, beam.steer)[1]) >= _MISSED_DB:
+        if has_one_phase_bit(board):
+            from hwbeam.beams.quantization.one_bit import cause_of_miss
+
+            return cause_of_miss(Problem(board, beam), weights, peak) or _hardware_cause(board)
         return _hardware_cause(board)
     if beam.goal is not None and beam.goal.off_peak_cause:
         return beam.goal.off_peak_cause
