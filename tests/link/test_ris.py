@@ -363,6 +363,8 @@ def test_a_beam_that_one_bit_loses_is_named_with_its_cause(cli, cable):
     cli(f"flash --port {PORT} --steerable --incident 45,180")
     assert "let the two cancel" in cli(f"select --port {PORT} --steer 40,180").err
     assert not cli(f"select --port {PORT} --steer 10,30").err
+    cli("flash --board ris256 --steerable --incident 45,180 --no-measure")
+    assert "let the two cancel" in cli("select --steer 40,180").err
 
 
 @pytest.mark.parametrize("line", ["calibrate", "diagnose", "flash --quantizer round --trim 600"])

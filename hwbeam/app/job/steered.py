@@ -227,6 +227,7 @@ class Selection:
             device.step(stepping)
         codes = device.steer(request.direction, request.point)
         device.conclude()
-        if device.board is not None and has_one_phase_bit(device.board):
-            _warn_if_beam_is_lost(device.board, table, request, codes)
+        board = device.board or (shipped_board_of(table) if steering.planar else None)
+        if board is not None and has_one_phase_bit(board):
+            _warn_if_beam_is_lost(board, table, request, codes)
         return {"steered": request_place(request, steering), "codes": code_objects(table, codes)}
