@@ -20,6 +20,7 @@ BOARD = "board.toml"
 BENCH = "bench.toml"
 _COVERED_DB = -2.9  # select takes no beam that is 3 dB down in the direction
 _IN_PHASE_DB = -1.0  # three phase bits lose 0.2 dB on average, and coupling a few tenths
+_ONE_BIT_DB = 20 * np.log10(2 / np.pi)  # what rounding to two phases loses on average
 _SMALL_SURVEY = {"_MOST_REQUESTS": 200, "_FINALLY_JUDGED": 1}  # tests/steering checks one of full size
 _RECORDED_SAMPLES = 2048
 _RECORDING_ERROR = 0.01  # rms, against the weights; the noise leaves about 0.001
@@ -361,7 +362,8 @@ def steer(session):
         weights = session.unit.weights(codes, ratio, case.modes[-1])
         fields = case.antenna.fields(case.aim, ratio)[0] * weights
         coherence_db = decibels(np.linalg.norm(fields.sum(axis=1)) / in_phase(fields))
-        session.findings.require(coherence_db > _IN_PHASE_DB, f"the beam loses {coherence_db:.1f} dB")
+        least_db = _IN_PHASE_DB + (_ONE_BIT_DB if "cell.toml" in case.files else 0)
+        session.findings.require(coherence_db > least_db, f"the beam loses {coherence_db:.1f} dB")
 
 
 def recording(session):
