@@ -24,8 +24,8 @@ from hwbeam.beams.synthesis.power_solver import MAX_DESCENT_ELEMENTS, PowerSolve
 from hwbeam.beams.synthesis.steering_matrix import SteeringMatrix, steering_matrix
 from hwbeam.beams.synthesis.wide import spoiled_starts
 
-_JUDGED_PER_LOBE = {1: 32, 2: 8}
-_SAMPLING_DB = {1: 0.005, 2: 0.02}  # what the shape may hide between those directions
+_JUDGED_PER_LOBE = {1: 32, 2: 12}
+_SAMPLING_DB = 0.005  # what the shape may hide between those directions
 _SHAPE_WEIGHT = 3.0  # a ripple that is 12% too large (1 dB) costs as much as 3 dB of stop band
 _MISS_COST_DB = 1.0  # and any miss costs this much
 _REQUIRED_COST_DB = 20.0  # of a miss of the user's requirement
@@ -77,7 +77,6 @@ class _Judge:
         self._seeks_margin = goal.ripple_db is None
         self._own = self._sample(goal.limits)
         self._required = problem.bounds.mask and self._sample(problem.bounds.mask)
-        self._hidden_db = _SAMPLING_DB[problem.board.array.axes]
         points = self._own[0]
         self.span_db = float(to_db(points.upper / points.floor)[points.is_shape].min())
 
@@ -99,15 +98,15 @@ class _Judge:
     def cost_db(self, gains: Complexes) -> Floats:
         points, matrix = self._own
         excess = points.excess_of(np.abs(matrix.fields(gains)))
-        span_db = to_db((1 + (excess.shape_db + self._hidden_db) / self.span_db).clip(1e-3))
+        span_db = to_db((1 + (excess.shape_db + _SAMPLING_DB) / self.span_db).clip(1e-3))
         cost_db = np.maximum(excess.stop_db, span_db) if self._seeks_margin else excess.stop_db
         if self._seeks_margin:  # codes that meet the whole mask go before all others
-            cost_db = cost_db + _REQUIRED_COST_DB * (cost_db > -self._hidden_db)
+            cost_db = cost_db + _REQUIRED_COST_DB * (cost_db > -_SAMPLING_DB)
         cost_db = cost_db + (span_db > 0) * (_MISS_COST_DB + _SHAPE_WEIGHT * span_db)
         cost_db = cost_db + _FIXED_WEIGHT * excess.fixed_db.clip(0)
         if self._required:
             points, matrix = self._required
-            missed_db = points.excess_of(np.abs(matrix.fields(gains))).worst_db + self._hidden_db
+            missed_db = points.excess_of(np.abs(matrix.fields(gains))).worst_db + _SAMPLING_DB
             cost_db = cost_db + (missed_db > 0) * (_REQUIRED_COST_DB + _SHAPE_WEIGHT * missed_db)
         return np.asarray(cost_db, float)
 
