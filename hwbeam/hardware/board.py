@@ -29,15 +29,15 @@ from hwbeam.hardware.boardfile import Tolerances as Tolerances
 from hwbeam.hardware.bus import Bus, BusSpec
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors
-from hwbeam.hardware.channel_parts import build_channel, warn_of_bands
 from hwbeam.hardware.channels import Channel
 from hwbeam.hardware.chips import Chip
 from hwbeam.hardware.controller import Firmware
 from hwbeam.hardware.converters import Converter
 from hwbeam.hardware.datapath import DataPath, DataPathSpec
 from hwbeam.hardware.partfile import AnyPart
-from hwbeam.hardware.parts import Part, find_file, shipped_files
+from hwbeam.hardware.parts import Part, find_file, shipped_files, warn_of_bands
 from hwbeam.hardware.scope import Scope
+from hwbeam.hardware.staged import build_channel
 from hwbeam.hardware.wiring import build_bus
 
 _MAX_FREQUENCY_RATIO = 100  # further from the board's own frequency, the unit was surely mistyped

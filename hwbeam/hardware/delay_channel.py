@@ -17,7 +17,6 @@ from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor
 from hwbeam.hardware.calibration import StateTable
 from hwbeam.hardware.channels import Channel, CodeField, Elements
 from hwbeam.hardware.parts import Part
-from hwbeam.hardware.staged import StagedChannel
 
 _FIELD_ORDER = ("phase-shifter", "delay", "attenuator")
 _NUDGE = 1e-9  # of a period, so that ties fall the same way on every machine
@@ -66,14 +65,16 @@ class DelayLine:
 class DelayChannel(Channel):
     """With no beam in view, `nearest` takes the shortest delays that will do."""
 
-    def __init__(self, parts: Sequence[Part], measured: Mapping[str, StateTable], elements: int) -> None:
+    def __init__(
+        self, parts: Sequence[Part], others: Channel | None, measured: Mapping[str, StateTable], elements: int
+    ) -> None:
+        """`others` is the channel of the parts that are no delay."""
         self.parts = tuple(sorted(parts, key=lambda part: _FIELD_ORDER.index(part.kind)))
         self.fields = tuple(CodeField(part.field_names[0], part.bits) for part in self.parts)
         self.has_shifter = self.parts[0].kind == "phase-shifter"
         self.delay_field = int(self.has_shifter)
         self.line = DelayLine(self.parts[self.delay_field], measured.get("delay"), elements)
-        others = [part for part in self.parts if part.kind != "delay"]
-        self._others = StagedChannel(others, measured) if others else None
+        self._others = others
         self._other_fields = [index for index in range(len(self.parts)) if index != self.delay_field]
         self._centres: Floats | None = None
         # The ranks that each element may take.

@@ -1,11 +1,12 @@
 """Part files: the keys common to all parts, and the parts that take a plain serial word."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hwbeam.base.errors import InputError, require_range, suggest
+from hwbeam.base.errors import InputError, require_range, suggest, warn
 from hwbeam.base.resources import data_folder
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import Section
@@ -136,3 +137,16 @@ def find_file(name: str, shipped: dict[str, Path], folder: Path, what: str) -> P
         raise InputError(f"unknown {what} {name!r}; did you mean the file {name}.toml?")
     known = f"choose from {', '.join(shipped)}, or give a .toml file"
     raise InputError(f"unknown {what} {name!r}; {suggest(name, shipped, known)}")
+
+
+def warn_of_bands(board_name: str, parts: Iterable[PartFacts], used_hz: Sequence[float]) -> None:
+    for part in parts:
+        outside_hz = sorted(hertz for hertz in used_hz if not part.suits(hertz))
+        if not outside_hz:
+            continue
+        others = f" and {len(outside_hz) - 1} more of the frequencies" if outside_hz[1:] else ""
+        warn(
+            f"{board_name} is used at {frequency_text(outside_hz[0])}{others}, outside the band of its "
+            f"{part.name}, {part.band_text}; real states will differ from the predicted ones, "
+            "so choose another part or import measured states"
+        )

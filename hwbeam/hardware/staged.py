@@ -1,4 +1,7 @@
-"""Channels of a phase shifter, an attenuator, or both in series. Either may disturb what the other sets."""
+"""Channels of a phase shifter, an attenuator, or both in series. Either may disturb what the other sets.
+
+`build_channel` chooses between this and the other kinds of channel.
+"""
 
 import itertools
 import math
@@ -6,10 +9,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hwbeam.array.geometry import Array
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import FLOOR_DB, Complexes, Floats, Ints, from_db, phasor, to_db
 from hwbeam.hardware.calibration import StateTable
-from hwbeam.hardware.channels import Channel, CodeField, Elements
+from hwbeam.hardware.channels import Channel, CodeField, Elements, FirChannel, IqChannel
 from hwbeam.hardware.parts import Part
 
 _NUDGE = 1e-9  # in degrees or dB: far above rounding errors, and far below any step
@@ -132,3 +136,25 @@ class StagedChannel(Channel):
         return (
             first.sets_phase and not has_table and math.isclose(first.step * 2**first.part.bits, 2 * math.pi)
         )
+
+
+def build_channel(parts: Sequence[Part], array: Array, measured: Mapping[str, StateTable]) -> Channel:
+    """`measured` has the states of a calibration, by field."""
+    kinds = sorted(part.kind for part in parts)
+    if array.band is not None and kinds == ["fir"]:
+        return FirChannel(parts[0], array.band)
+    if array.band is not None or "fir" in kinds:
+        raise InputError("FIR taps and [broadband] go together, with channel.word_bits")
+    if kinds == ["iq"]:
+        return IqChannel(parts[0])
+    if not kinds or "iq" in kinds or len(set(kinds)) < len(kinds):
+        raise InputError(
+            "a channel is a phase shifter, a delay, an attenuator, at most one of each, "
+            f"or one I/Q part, not {kinds}"
+        )
+    if "delay" in kinds:
+        from hwbeam.hardware.delay_channel import DelayChannel  # few boards have one
+
+        others = [part for part in parts if part.kind != "delay"]
+        return DelayChannel(parts, StagedChannel(others, measured) if others else None, measured, len(array))
+    return StagedChannel(parts, measured)
