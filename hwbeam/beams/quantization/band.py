@@ -9,8 +9,8 @@ A shaped or a difference beam has phases of its own. Those of its codes at the m
 first, so that it loses nothing there.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
 from hwbeam.beams.quantization.requirements import NO_BOUNDS
 from hwbeam.beams.quantization.rounding import Problem
 from hwbeam.beams.synthesis.beam import Beam
+from hwbeam.beams.synthesis.metrics import beam_metrics
 from hwbeam.hardware.board import Board
 
 _FREQUENCIES = 5  # the edges, the middle, and one between each, where measured states may bulge
@@ -35,6 +36,7 @@ _PASSES = 3  # after the first, only the common phase has moved
 _WORTH_DB = 0.002  # of loss: less is no reason to prefer other codes
 _WORTH_SIDELOBE_DB = 0.1
 _NOTABLE_LOSS_DB = 1.0  # where a beam has moved by 30% of its half-power width
+_NOTABLE_RISE_DB = 6.0  # of a null: twice its field
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,16 +99,21 @@ class BeamOverBand:
             return [peak.degrees_to(middle) for peak in peaks]
         return [peak.angle_deg - middle.angle_deg for peak in peaks]
 
-    def worst_sidelobe_db(self, codes: Ints) -> float:
-        return max(
+    def sidelobe_score_db(self, codes: Ints) -> float:
+        """Midway between the worst and the mean, so that one grating lobe does not hide the rest."""
+        levels_db = [
             peak_sidelobe_db(board.array, self.gains(board, codes), self.toward) for board in self.boards
-        )
+        ]
+        return float(np.max(levels_db) + np.mean(levels_db)) / 2
 
 
-def hold_over_band(spec: QuantizerSpec, problem: Problem, found: Quantized) -> Quantized:
-    """`found` was chosen at the middle frequency. It gives way to codes that do better over the band.
+def hold_over_band(
+    spec: QuantizerSpec, problem: Problem, found: Quantized, solve: Callable[[Problem], Quantized]
+) -> Quantized:
+    """`solve` chose `found` at the middle frequency. It gives way to codes that do better over the band.
 
     Those are rounded codes, moved to the states that keep each element most nearly in phase throughout.
+    With delays they are also those of a search at the upper edge, where the errors are largest.
     """
     assert spec.bandwidth_hz is not None
     beam = problem.beam
@@ -114,16 +121,34 @@ def hold_over_band(spec: QuantizerSpec, problem: Problem, found: Quantized) -> Q
     if problem.bounds is not NO_BOUNDS or not is_plain:
         return found  # such a beam asks for more than a band's gain and sidelobes tell
     band = BeamOverBand.of(problem.board, beam, spec.bandwidth_hz, found.codes, found.gains)
-    codes = _in_phase_over_band(band, problem.rounded)
-    saved_db = band.losses_db(found.codes).max() - band.losses_db(codes).max()
+    in_phase = _in_phase_over_band(band, problem.rounded)
+    least_db = band.losses_db(in_phase).max()
+    loss_db = band.losses_db(found.codes).max()
     if beam.asks_only_gain or spec.name == "round":
-        is_better = saved_db > _WORTH_DB
+        codes = in_phase if loss_db - least_db > _WORTH_DB else found.codes
     else:
-        lowered_db = band.worst_sidelobe_db(found.codes) - band.worst_sidelobe_db(codes)
-        is_better = saved_db > spec.max_loss_db or (lowered_db > _WORTH_SIDELOBE_DB and saved_db > -_WORTH_DB)
-    if not is_better:
+        candidates = [found.codes, in_phase]
+        if problem.board.has_delays:
+            candidates.append(solve(_at_upper_edge(band)).codes)
+        codes = _with_lowest_sidelobes(band, candidates, least_db + spec.max_loss_db)
+    if codes is found.codes:
         return found
     return Quantized(codes, problem.gains(codes), found.rounded_codes, found.rounded_gains)
+
+
+def _at_upper_edge(band: BeamOverBand) -> Problem:
+    """With the weights that perfect delays would give there."""
+    highest = band.boards[-1]
+    u, v = band.toward.u, band.toward.v
+    turns = band.board.array.steering_vectors(u, v) * highest.array.steering_vectors(u, v).conj()
+    return Problem(highest, replace(band.beam, weights=band.beam.weights * phasor(np.angle(turns))))
+
+
+def _with_lowest_sidelobes(band: BeamOverBand, candidates: list[Ints], most_loss_db: float) -> Ints:
+    """Of those that lose no more than that anywhere in the band. The first is kept where little is gained."""
+    allowed = [codes for codes in candidates if band.losses_db(codes).max() <= most_loss_db]
+    levels_db = np.array([band.sidelobe_score_db(codes) for codes in allowed])
+    return allowed[int(np.argmax(levels_db <= levels_db.min() + _WORTH_SIDELOBE_DB))]
 
 
 def _in_phase_over_band(band: BeamOverBand, start: Ints) -> Ints:
@@ -182,6 +207,27 @@ def _warn_of_edges(band: BeamOverBand) -> None:
             )
 
 
+def _warn_of_filled_nulls(bands: Sequence[BeamOverBand], results: Sequence[Quantized]) -> None:
+    """Of the first beam whose nulls do not hold."""
+    for number, (band, found) in enumerate(zip(bands, results, strict=True)):
+        if not band.beam.nulls:
+            continue
+        depths_db = [
+            beam_metrics(board.array, band.beam, band.gains(board, found.codes))["null_depth_db"] or 0.0
+            for board in band.boards
+        ]
+        middle_db = depths_db[len(depths_db) // 2]
+        worst = int(np.argmax(depths_db))
+        if depths_db[worst] > middle_db + _NOTABLE_RISE_DB:
+            warn(
+                f"nulls are placed at the middle frequency: those of beam {number} rise from "
+                f"{middle_db:.1f} dB to {depths_db[worst]:.1f} dB at "
+                f"{frequency_text(band.boards[worst].frequency_hz or 0)}; "
+                "a null over a sector of angles holds over more of the band"
+            )
+            return
+
+
 def warn_of_bands(problems: Sequence[Problem], results: Sequence[Quantized], bandwidth_hz: float) -> None:
     """Of the beam that is steered furthest, and of that which loses most beyond its loss in the middle."""
     bands = [
@@ -189,6 +235,7 @@ def warn_of_bands(problems: Sequence[Problem], results: Sequence[Quantized], ban
         for problem, found in zip(problems, results, strict=True)
     ]
     _warn_of_edges(max(bands, key=lambda band: band.toward.theta_deg))
+    _warn_of_filled_nulls(bands, results)
     losses = [band.losses_db(found.codes) for band, found in zip(bands, results, strict=True)]
     worst = int(np.argmax([one.max() - one[len(one) // 2] for one in losses]))
     band = bands[worst]

@@ -44,7 +44,7 @@ def _solve(spec: QuantizerSpec, problem: Problem) -> Quantized:
         return found
     from hwbeam.beams.quantization.band import hold_over_band  # most jobs have none
 
-    return hold_over_band(spec, problem, found)
+    return hold_over_band(spec, problem, found, solve=partial(_solve_at_frequency, spec))
 
 
 def _solve_at_frequency(spec: QuantizerSpec, problem: Problem) -> Quantized:
