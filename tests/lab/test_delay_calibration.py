@@ -61,7 +61,9 @@ def test_each_channels_delay_is_found_and_taken_out():
     assert hwbeam.load_calibration("unit.toml").delay_ps == pytest.approx(
         cables_ps - cables_ps.mean(), abs=0.1
     )
-    assert [point.frequency_hz for point in calibration.points] == [8e9, 9e9, 10e9, 11e9, 12e9]
+    assert [point.frequency_hz for point in calibration.points] == pytest.approx(
+        [8e9, 9e9, 10e9, 31e9 / 3, 11e9, 12e9]
+    )
     codes = hwbeam.design(board.calibrated(calibration)).table.codes[0, :, 0]
     assert np.ptp(5 * codes + cables_ps) == 0
 
@@ -84,3 +86,26 @@ def test_the_edges_are_measured_and_can_fail_alone(cli):
     beam = cli(f"{verify} --delay-bits 5 --delay-step 8 --bandwidth 4GHz --json").json["beams"][0]
     peaks_deg = [one["measured"]["metrics"]["peak_deg"] for one in beam["band"]["frequencies"]]
     assert peaks_deg == pytest.approx([35] * 3, abs=0.7)
+
+
+@pytest.mark.parametrize(("bits", "cables_ps"), [(7, [600, 275, 0, 5]), (9, [2400, 275, 0, 1500])])
+def test_any_cable_that_the_delays_can_make_up_is_found(bits, cables_ps):
+    """Steps of 1 GHz alone cannot tell 600 ps from -400 ps."""
+    unit = CabledUnit()
+    unit.cables_ps = np.array(cables_ps)
+    board = hwbeam.make_board(4, **DELAYS | {"delay_bits": bits}, phase_only=True)
+    calibration = hwbeam.calibrate(unit, board=board, bandwidth_hz=4e9, store=False)
+    assert calibration.delay_ps == pytest.approx(cables_ps - np.mean(cables_ps), abs=0.1)
+
+
+def test_a_table_is_verified_over_the_band_that_it_was_made_for(cli):
+    board = "--elements 8 --frequency 10GHz --spacing 0.4 --phase-bits 6 --phase-only"
+    cli(f"design {board} --steer 35 --bandwidth 4GHz --save-table t.hwbt")
+    limit = "--require-pointing 1.5"
+    stored = f"--table t.hwbt {limit}"
+    assert "Beam 0 at 8 GHz" in cli(f"flash {board.replace('--frequency 10GHz', '')} {stored}", status=1).out
+    cli(f"flash {board} --steer 35 --bandwidth 4GHz --no-measure")
+    assert "Beam 0 at 8 GHz" in cli(f"verify {board} {limit}", status=1).out
+    cli(f"verify {board} {limit} --bandwidth 100MHz")
+    cli(f"flash {board} --steer 35 --no-measure")
+    assert "band" not in cli(f"verify {board} {limit} --json").json["beams"][0]

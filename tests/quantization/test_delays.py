@@ -232,3 +232,46 @@ def test_a_difference_beam_loses_only_what_the_band_changes():
     edge_db = -db(np.cos(np.radians(9)))
     losses_db = [one["loss_db"] for one in beam["band"]["frequencies"]]
     assert losses_db == pytest.approx([edge_db, 0, edge_db], abs=0.002)
+
+
+@pytest.mark.parametrize("command", ["flash", "generate -o out", "build --target host -o out"])
+def test_a_beam_that_a_short_range_loses_is_not_put_on_a_board(cli, command):
+    line = "--elements 16 --frequency 10GHz --delay-bits 5 --delay-step 4 --phase-only --steer 45"
+    assert "it reaches 9.5 degrees" in cli(f"{command} {line}", status=2).err
+    assert not Path("out").exists()
+
+
+def test_a_range_that_is_a_little_short_only_warns(cli):
+    line = "--elements 16 --frequency 10GHz --delay-bits 7 --delay-step 4 --phase-only --steer 45"
+    assert "delay range is too short" in cli(f"generate {line} -o out").err
+
+
+def test_a_search_does_not_hide_its_errors_where_the_upper_edge_sees_them():
+    """Searched at 10 GHz alone, these codes have a lobe of -16 dB at the horizon at 13 GHz."""
+    options = LINE | {"elements": 12, "spacing_wl": 0.35, "delay_step_ps": 6, "atten_bits": 6}
+    _, beam = designed("taylor", **options, steer_deg=17, bandwidth_hz=6e9)
+    u = np.linspace(-1, 1, 801)
+    for hertz in (7e9, 10e9, 13e9):
+        late_s = np.outer(u, np.arange(12)) * 0.35 / 10e9 - column(beam, "delay") * 6e-12
+        levels_db = db(np.exp(2j * np.pi * hertz * late_s) @ 10 ** (-column(beam, "atten") / 40))
+        is_sidelobe = np.abs(u - sine(17)) > 0.38 * 10e9 / hertz
+        assert levels_db[is_sidelobe].max() - levels_db.max() < -23
+
+
+def test_a_null_that_fills_toward_the_edges_is_named():
+    options = LINE | {"elements": 8, "phase_bits": 8, "atten_bits": 6, "quantizer": "round", "nulls_deg": -20}
+    for bandwidth_hz, is_named in ((4e9, True), (1e6, False)):
+        told = designed(**options, steer_deg=20, bandwidth_hz=bandwidth_hz)[0]["warnings"]
+        assert any("nulls are placed at the middle frequency" in text for text in told) == is_named
+
+
+def test_a_saved_table_gives_the_delay_flags_their_frequency(cli):
+    board = "--elements 8 --delay-bits 7 --delay-step 5 --phase-only"
+    cli(f"design {board} --frequency 10GHz --steer -20 --save-table t.hwbt")
+    beam = cli(f"design {board} --table t.hwbt --json").json["beams"][0]
+    assert beam["quantized"]["metrics"]["peak_deg"] == pytest.approx(-20, abs=0.3)
+
+
+def test_a_study_is_not_recommended_for_several_delays(cli):
+    told = cli("study --elements 8 --frequency 10GHz --delay-bits 5,7 --delay-step 5", status=2).err
+    assert told.endswith("is one whole number, not '5,7'\n")

@@ -200,7 +200,7 @@ def build(
     if has_beams:
         if "tx" in job.setup.grid.modes:
             calibrated.bus.require_transmit(calibrated.name)
-        table = job.table_for(calibrated, progress)
+        table = job.table_for(calibrated, progress, is_for_use=True)
     else:
         table = broadside_table(calibrated)
         _warn_of_options_for_beams(keywords)

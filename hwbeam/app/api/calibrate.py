@@ -214,7 +214,7 @@ def calibrate(
         hardware = hardware.with_dead(_known_dead(unit))
         points = tuple(grid.points(hardware.point))
         if bandwidth_hz is not None:
-            points = over_band(points, bandwidth_hz)
+            points = over_band(hardware, points, bandwidth_hz)
         plan = Plan(method, states, source_deg, readings, restart, accuracy_deg, points)
         run = run_calibration(unit, hardware, plan, instruments, as_store(store), progress)
         facts = device_document(unit) | {

@@ -194,7 +194,7 @@ def generate(
     if check:
         return _CheckedFiles(*output.check(inputs_of(job)))
     calibrated, path = job.board_to_render()
-    made = job.table_for(calibrated, progress)
+    made = job.table_for(calibrated, progress, is_for_use=True)
     intents: Sequence[Beam | None] = [None] * len(made)
     if output.lists_directions:
         intents = beams_to_list(job.calibration.store, made, calibrated)

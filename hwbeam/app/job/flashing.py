@@ -40,6 +40,7 @@ from hwbeam.targets.table.image import Table, table_size
 from hwbeam.targets.table.intent import (
     designed_beams,
     inferred_beam,
+    known_bandwidth,
     known_beams,
     recalled_coupling,
     remember_intent,
@@ -86,9 +87,16 @@ class Requirements:
             request.quantizer.bandwidth_hz,
         )
 
-    def for_table(self, table: Table | None) -> Self:
-        """Codes from `optimize` have no predicted pattern to be judged by, so they are only read back."""
-        if table is None or not table.is_optimized or self.beams == ():
+    def for_table(self, table: Table | None, store: CalibrationStore | None) -> Self:
+        """A table is judged over the band that it was made for, unless another is given.
+
+        Codes from `optimize` have no predicted pattern to be judged by, so they are only read back.
+        """
+        if table is None:
+            return self
+        if not table.is_optimized:
+            return replace(self, bandwidth_hz=self.bandwidth_hz or known_bandwidth(store, table))
+        if self.beams == ():
             return self
         cause = "`hwbeam optimize` found this table's codes, and no pattern is predicted for them"
         insisting = {
@@ -185,7 +193,7 @@ def _beams_to_measure(keywords: Keywords) -> tuple[int, ...] | None:
 
 
 def flash_job(job: Job, device: Device, requirements: Requirements, progress: Progress) -> Evaluation:
-    requirements = requirements.for_table(job.table)
+    requirements = requirements.for_table(job.table, job.calibration.store)
     board, path = job.calibrated_board(device.identity)
     device.board = board
     job = job.for_calibrated(board)
@@ -224,7 +232,7 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
             steered.check_bench(bench)
         elif design is not None:  # before a long search, not after it
             device.check_room(table_size(board, points))
-        table = steered.table if steered else job.table_for(board, progress)
+        table = steered.table if steered else job.table_for(board, progress, is_for_use=True)
         if trim is not None:
             from hwbeam.lab.trimming.run import trim_table
 
@@ -380,7 +388,7 @@ def verify_device(
     is_live: bool = False,
 ) -> Evaluation:
     """`table` has just been read from the device, unless it `is_live`."""
-    requirements = requirements.for_table(table)
+    requirements = requirements.for_table(table, policy.store)
     table.check_board(board)
     table.check_geometry(board, policy.force)
     if not is_live:

@@ -207,7 +207,8 @@ class Job:
             return f"{argument('atten_bits')} or {argument('phase_only', True)}"
         return argument("phase_bits")
 
-    def table_for(self, board: Board, progress: Progress) -> Table:
+    def table_for(self, board: Board, progress: Progress, is_for_use: bool = False) -> Table:
+        """A table that `is_for_use` goes to a board or into firmware, and is not only shown."""
         if self.table is not None and self.has_bare_codes:
             return Table.for_board(board, self.table.codes, points=self.table.points)
         if self.table is not None:
@@ -223,7 +224,8 @@ class Job:
         self.warn_of_samples(board)
         specification = Specification.of(self.request)
         requirements = specification if specification.names else None
-        return build_table(board, self.require_design(), self.quantizer, self.workers, progress, requirements)
+        design = self.require_design()
+        return build_table(board, design, self.quantizer, self.workers, progress, requirements, is_for_use)
 
     def remember_written(self, table: Table) -> None:
         """So that `select` and `verify` know the request and the array of a table that is a file."""

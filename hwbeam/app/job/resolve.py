@@ -166,7 +166,10 @@ def _of_table(keywords: Keywords, has_port: bool = False) -> Job:
     if table.steering is None:
         keywords.refuse(["steerable"], f"{argument('table')} holds finished codes, and no steering data")
     keywords = keywords.changed(steerable=False)
-    board = named_board(keywords) or recognised_board(table, keywords)
+    described = keywords
+    if keywords.given("delay_bits", "delay_step_ps") and keywords["board"] is None:
+        described = keywords.changed(frequency_hz=table.points[0].frequency_hz)  # which a delay needs
+    board = named_board(described) or recognised_board(table, keywords)
     table.check_board(board)
     table.check_geometry(board, keywords["force"])
     board = board.at(table.points[0])

@@ -182,7 +182,7 @@ class Keyword:
     def _list_advice(self) -> str:
         if self.option.repeats:
             return "; give it once for each"
-        if self.option.key == "hardware.":
+        if self.option.key == "hardware." and not self.name.startswith("delay_"):  # a study has one delay
             return "; `hwbeam study` compares several"
         return ""
 

@@ -18,8 +18,8 @@ import numpy as np
 from hwbeam.array.directions import Direction
 from hwbeam.array.metrics import find_peak
 from hwbeam.array.steering import path_factors
-from hwbeam.base.errors import warn
-from hwbeam.base.numeric import Complexes, Floats, phasor
+from hwbeam.base.errors import InputError, warn
+from hwbeam.base.numeric import Complexes, Floats, phasor, to_db
 from hwbeam.base.text import delay_text
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.hardware.board import Board
@@ -32,6 +32,7 @@ _OFFSETS_OUT_OF_RANGE = 257
 # A shape has no one direction, and needs every phase.
 _REACH = {"pencil": 0.25, "difference": 0.25, "shaped": 0.5}
 _ANGLE_STEP_DEG = 0.1  # in which the reach of a range is found
+_LOST_BEAM_DB = 3.0  # the direction that was asked for is then outside the half-power width
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class DelayPlan:
     common_gain: complex  # what the weights are multiplied by, to be the gains that those delays give
     toward: Direction
     needed: float  # from the shortest delay to the longest
+    range_loss_db: float  # toward the beam, from the delays that stop at the ends of the range
 
     @property
     def lacking(self) -> float:
@@ -75,7 +77,9 @@ def plan_delays(board: Board, beam: Beam, wanted: Complexes) -> DelayPlan:
     if channel.range_db:  # the attenuators level the delay states' own loss
         codes = line.order[line.elements, line.nearest_ranks(periods)]
         common_gain /= float(np.abs(wanted / line.gains[line.elements, codes]).max())
-    return DelayPlan(held, periods, common_gain, toward, needed)
+    excess = periods - periods.clip(line.shortest - line.step / 2, line.longest + line.step / 2)
+    range_loss_db = 0.0 if channel.has_shifter else -float(to_db(shares @ phasor(2 * np.pi * excess)))
+    return DelayPlan(held, periods, common_gain, toward, needed, range_loss_db)
 
 
 def true_delays(board: Board, u: Floats, v: Floats) -> Floats:
@@ -129,6 +133,26 @@ def warn_of_short_range(plans: Sequence[tuple[Board, DelayPlan]]) -> None:
     if not short:
         return
     board, plan = max(short, key=lambda one: one[1].lacking / (one[0].frequency_hz or 1))
+    effect = (
+        "The phase shifters make up the rest at one frequency, so the beam squints"
+        if plan.channel.has_shifter
+        else f"The outer delays stop at the ends of the range, which loses {plan.range_loss_db:.1f} dB"
+    )
+    others = f" ({len(short) - 1} more beams need too much)" if len(short) > 1 else ""
+    warn(f"{_shortfall(board, plan)}. {effect}{others}")
+
+
+def refuse_lost_beams(plans: Sequence[tuple[Board, DelayPlan]]) -> None:
+    """Such a beam points elsewhere as predicted, so its measurement would pass."""
+    board, plan = max(plans, key=lambda one: one[1].range_loss_db)
+    if plan.range_loss_db > _LOST_BEAM_DB:
+        raise InputError(
+            f"{_shortfall(board, plan)}. The beam would lose {plan.range_loss_db:.1f} dB; "
+            "steer less, or use a longer delay or a phase shifter"
+        )
+
+
+def _shortfall(board: Board, plan: DelayPlan) -> str:
     line = plan.channel.line
     period_s = 1 / (board.frequency_hz or 1)
     reached_deg = _reached_deg(board, plan)
@@ -138,16 +162,10 @@ def warn_of_short_range(plans: Sequence[tuple[Board, DelayPlan]]) -> None:
         reach = f"it reaches {reached_deg:.1f} degrees from broadside"
     else:
         reach = "the weights' own phases take the rest"
-    effect = (
-        "The phase shifters make up the rest at one frequency, so the beam squints"
-        if plan.channel.has_shifter
-        else "The outer delays stop at the ends of the range, which spoils the beam"
-    )
-    others = f" ({len(short) - 1} more beams need too much)" if len(short) > 1 else ""
-    warn(
+    return (
         f"the delay range is too short for the beam at {plan.toward.text(board.array)} degrees: that needs "
         f"{delay_text(plan.needed * period_s)}, and the range of the {line.part.name} is "
-        f"{delay_text((line.longest - line.shortest) * period_s)}; {reach}. {effect}{others}"
+        f"{delay_text((line.longest - line.shortest) * period_s)}; {reach}"
     )
 
 

@@ -54,6 +54,7 @@ class Origin:
     quantizer: str
     beams: tuple[Quantized, ...]
     intents: tuple[Beam, ...] = ()
+    bandwidth_hz: float | None = None  # that each beam must hold over
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -36,6 +36,7 @@ def remember_intent(
             sidelobe_db=beam.asked_sidelobe_db,
             coupled_gains=None if coupled is None else [(one.real, one.imag) for one in coupled[number]],
             monopulse=beam.monopulse,
+            bandwidth_hz=table.origin.bandwidth_hz if table.origin else None,
         )
         for number, beam in enumerate(beams)
     ]
@@ -69,6 +70,14 @@ def recalled_coupling(store: CalibrationStore | None, table: Table) -> Complexes
     if intents is None or any(len(one.coupled_gains or ()) != table.codes.shape[1] for one in intents):
         return None
     return np.asarray(np.array([one.coupled_gains for one in intents]) @ np.array([1, 1j]))
+
+
+def known_bandwidth(store: CalibrationStore | None, table: Table) -> float | None:
+    """The band that the table's beams must hold over: from its design, or else from its record."""
+    if table.origin is not None:
+        return table.origin.bandwidth_hz
+    intents = _read(store, table) if store else None
+    return intents[0].bandwidth_hz if intents else None
 
 
 def designed_beams(table: Table) -> list[Beam] | None:

@@ -26,6 +26,7 @@ def build_table(
     workers: Workers = IN_PROCESS,
     progress: Progress = no_progress,
     requirements: BeamRequirements | None = None,
+    is_for_use: bool = False,
 ) -> Table:
     if not board.array.has_positions_of(design.array):
         raise InputError(
@@ -41,6 +42,10 @@ def build_table(
         for beam, one in zip(design.beams, each, strict=True)
     ]
     problems = {key: Problem(one, beam) for key, one, beam in zip(keys, each, design.beams, strict=True)}
+    if is_for_use and board.has_delays:
+        from hwbeam.beams.quantization.delays import refuse_lost_beams  # few boards have them
+
+        refuse_lost_beams([(one.board, one.delays) for one in problems.values() if one.delays])
     results = quantize_beams(list(problems.values()), spec, workers, progress, requirements)
     found = dict(zip(problems, results, strict=True))
     beams = [found[key] for key in keys]
@@ -49,7 +54,7 @@ def build_table(
     )
     text = dump_toml(design_document(design, spec))
     names = tuple(beam.name for beam in design.beams)
-    origin = Origin(text, names, spec.label, tuple(beams), design.beams)
+    origin = Origin(text, names, spec.label, tuple(beams), design.beams, spec.bandwidth_hz)
     return Table.for_board(board, np.array([beam.codes for beam in beams]), origin, design.points)
 
 

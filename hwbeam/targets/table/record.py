@@ -30,6 +30,7 @@ class BeamIntent(Section):
     sidelobe_db: float | None = None
     coupled_gains: list[tuple[float, float]] | None = None  # what coupling adds, as trimming fitted it
     monopulse: Role | None = None
+    bandwidth_hz: float | None = Field(default=None, gt=0)  # that it must hold over
 
 
 class TableRecord(Section):
