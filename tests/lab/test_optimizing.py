@@ -65,6 +65,13 @@ def test_a_null_gains_25_db(kind):
     assert result.gain_db < -25
 
 
+def test_a_fit_that_overshoots_at_the_null_does_not_choose_the_codes():
+    surface = Surface(64, 204, **TWO_BITS)
+    before_db = surface.level_db
+    optimized(surface, 384, minimize=True, detector=surface.read)
+    assert surface.level_db < before_db - 30
+
+
 def test_a_direct_path_that_cannot_be_cancelled_is_opposed():
     surface = Surface(16, direct=6)
     optimized(surface, 128, minimize=True)

@@ -13,7 +13,7 @@ import copy
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class UnitModel(ForwardModel):
         self._lay_out()
         self.posterior: Posterior | SparsePosterior = Posterior(np.zeros((0, len(self._whitening))), True)
 
-    def copy(self) -> "UnitModel":
+    def copy(self) -> Self:
         shared = (self.board, self.board.array, self.posterior, self.coupling_terms)
         return copy.deepcopy(self, {id(one): one for one in shared})
 

@@ -26,6 +26,7 @@ _NULL_ROUNDS = 12
 _LAST_NULL_SHARE = 0.15  # of the readings, which go to the null even if the fit is not trusted
 _RING_SIGMAS = 3.0  # probes lie this many errors of prediction from the null, so that their phase is known
 _TRIES_PER_ROUND = 3  # at the null itself
+_MOST_ERROR_GROWTH = 1.5  # of the newest readings, through a fit that takes them in
 _NULL_STARTS = 6
 _FIRST_STEPS = 10  # of Gauss-Newton
 _LATER_STEPS = 4
@@ -98,9 +99,17 @@ class FittedSearch:
             probes = [self._near(fields, centre, target, costs) for target in [*ring, *np.zeros(tries - 1)]]
             self._read(np.array([*probes, centre]))
             if self._meter.left:
-                errors = self._model.errors(self._meter.readings)[-count:]
-                self._refit(usual_size(errors) ** 2)
+                self._refit_near_null(count)
         return self._lowest()
+
+    def _refit_near_null(self, count: int) -> None:
+        """An amplitude has a corner at the null, where steps may overshoot. The earlier fit then stands."""
+        readings = self._meter.readings
+        earlier = self._model.copy()
+        error = usual_size(earlier.errors(readings)[-count:])
+        self._refit(error**2)
+        if usual_size(self._model.errors(readings)[-count:]) > _MOST_ERROR_GROWTH * error:
+            self._model = earlier
 
     def _first_null(self) -> Ints:
         """Of several descents. One begins with every channel as weak as it goes."""
