@@ -47,6 +47,11 @@ def grating_text(
     return f"a grating lobe at {lobe.text(array)}, as the scan limit is {_limit_text(array, limit)}"
 
 
+def highest_grating_lobe(array: Array, steer: Direction) -> tuple[Direction, float]:
+    """Of subarrays whose channels are in phase toward `steer`, with its level in dB against the beam."""
+    return _SubarrayLobes(array, np.ones(len(array))).highest(steer)
+
+
 def subarray_direction(array: Array) -> Direction:
     """Where the radiators of a subarray are most nearly in phase, by their tilt or the wave that lights them.
 
@@ -91,12 +96,12 @@ class _SubarrayLobes:
         array = self.array
         # A taper gives its level only on a regular grid, so elsewhere a lower lobe may be its own.
         ceiling_db = sidelobe_db if sidelobe_db is not None and self._is_regular else UNIFORM_SIDELOBE_DB
-        lobe, level_db = self._highest(steer)
+        lobe, level_db = self.highest(steer)
         if level_db <= ceiling_db:
             return None
         side = "below" if level_db < 0 else "above"
         found = f"a grating lobe at {lobe.text(array, 1)}, {abs(level_db):.1f} dB {side} the beam"
-        limit = _scan_limit(subarray_direction(array), steer, lambda one: self._highest(one)[1] <= ceiling_db)
+        limit = _scan_limit(subarray_direction(array), steer, lambda one: self.highest(one)[1] <= ceiling_db)
         if limit is None:
             return f"{found}, and these subarrays have one over {ceiling_db:g} dB even where they point"
         return f"{found}; for {ceiling_db:g} dB the subarrays' scan limit is {_limit_text(array, limit)}"
@@ -108,7 +113,7 @@ class _SubarrayLobes:
         is_curved = array.focus_wl is not None or (array.feed is not None and array.feed.point_wl is not None)
         return array.lattice is not None and not array.has_depth and not is_curved
 
-    def _highest(self, steer: Direction) -> tuple[Direction, float]:
+    def highest(self, steer: Direction) -> tuple[Direction, float]:
         """The highest grating lobe with the channels in phase toward `steer`, and its level in dB."""
         look = self.array.steering_vectors(steer.u, steer.v)
         weights = self.amplitudes * phasor(-np.angle(look))

@@ -13,7 +13,7 @@ from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import BROADSIDE, Direction, as_directions, parse_sector
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import InputError, UrgentWarning, warn
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import dump_toml
 from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
@@ -61,6 +61,8 @@ class SteerablePlan:
         array = setup.array
         taper = taper_of(array, spec)
         theta_deg, boot = _range_and_boot(array, spec, specification)
+        if array.subarrays is not None:
+            theta_deg, boot = _within_subarrays(setup, spec, theta_deg, boot)
         aimed = spec if boot is None else spec.model_copy(update={"steer_deg": boot.text(array)})
         design = design_at_points(array, setup.frequency_hz, [aimed], [board.point])
         if spec.weights is not None and design.beams[0].kind != "shaped":
@@ -78,6 +80,7 @@ class SteerablePlan:
         gains = board.gains(codes[0])
         warn_if_mispointed([(board.array, board, beam, gains)])
         _warn_of_grating_lobe(board, steering, beam)
+        _warn_of_lost_beams(board, steering)
         if not mirror_beam_notice(board.array, board, beam.steer, gains):
             _warn_of_mirror_beam(board, steering)
         text = dump_toml(with_version({"steerable": True} | design_document(self.design, None)))
@@ -142,6 +145,32 @@ def _range_and_boot(
     return theta_deg, Direction.from_angles(nearest_deg, phi_deg, array.whole_sphere)
 
 
+def _within_subarrays(
+    setup: Setup, spec: BeamSpec, theta_deg: tuple[float, float] | None, boot: Direction | None
+) -> tuple[tuple[float, float] | None, Direction | None]:
+    """The range and the listed beam, kept to where subarrays hold a beam at the top of the band."""
+    from hwbeam.array.grating import subarray_direction  # the main job has no need of these
+    from hwbeam.targets.steering import subarrays
+
+    board = setup.require_board()
+    array = board.at_frequency(max(setup.grid.frequencies_hz, default=board.frequency_hz)).array
+    if boot is None:
+        subarrays.refuse_lost_beam(array, _named_directions(array, spec)[0])
+    if array.has_depth:
+        return theta_deg, boot
+    lowest_deg, highest_deg = subarrays.steerable_range(array, theta_deg)
+    if boot is None:  # a default range ends on whole degrees, and the listed beam may lie just past them
+        listed = _named_directions(array, spec)[0]
+        listed_deg = _span(array, [listed])
+        return (min(lowest_deg, listed_deg[0]), max(highest_deg, listed_deg[1])), None
+    tilt = subarray_direction(array)
+    tilt_deg = round(tilt.theta_deg if array.planar else tilt.angle_deg, _ANGLE_DIGITS)
+    if tilt_deg:
+        phi_deg = round(tilt.phi_deg, _ANGLE_DIGITS) if array.planar else 0.0
+        boot = Direction.from_angles(min(max(tilt_deg, lowest_deg), highest_deg), phi_deg)
+    return (lowest_deg, highest_deg), boot
+
+
 def _visible(array: Array, angles_deg: tuple[float, float]) -> list[float]:
     limit_deg = 180 if array.whole_sphere else 90
     return [min(max(one, -limit_deg), limit_deg) for one in angles_deg]
@@ -193,3 +222,19 @@ def _warn_of_grating_lobe(board: Board, steering: Steering, beam: Beam) -> None:
                 f"{argument('steer_deg')} FROM:TO narrows the range"
             )
             return
+
+
+def _warn_of_lost_beams(board: Board, steering: Steering) -> None:
+    """A cone is round, and the directions in which subarrays hold a beam seldom are."""
+    if board.array.subarrays is None:
+        return
+    from hwbeam.targets.steering.subarrays import is_lost
+
+    steered = SteeringRange(board, steering)
+    array = board.calibrated(None).at_frequency(steered.frequencies_hz(2)[-1]).array
+    if lost := next((one for one in steered.edge() if is_lost(array, one)), None):
+        warn(
+            f"these subarrays cannot steer to some directions of the range, such as {lost.text(array)} "
+            "degrees; `hwbeam select` refuses those, but the controller's own routine does not",
+            UrgentWarning,
+        )

@@ -46,8 +46,8 @@ from hwbeam.lab.verification.verdict import Inspection, Verdict
 from hwbeam.targets.steering.data import Steering
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.intent import inferred_beam, known_beams
-from hwbeam.targets.table.made_for import board_as_made, over_steered_range
 from hwbeam.targets.table.pointing import miss_notice
+from hwbeam.targets.table.made_for import board_as_made, over_steered_range, recorded_subarrays
 
 _ANY_ARRAY_WITH_DEPTH = Array(np.eye(3), judges_back=True)  # for reading angles over the whole sphere
 
@@ -98,6 +98,14 @@ def _direction(angle: Angle, board: Board | None, table: Table, steering: Steeri
     return one_direction(angle, array, "steering angle")
 
 
+def _check_subarrays(array: Array, directions: Sequence[Direction], intent: Beam | None) -> None:
+    """The data's range may hold directions that subarrays serve badly, or not at all."""
+    from hwbeam.targets.steering.subarrays import check_direction  # seldom needed
+
+    for direction in directions:
+        check_direction(array, direction, intent.design_level_db if intent else None)
+
+
 def _assumed_temperature_c(steering: Steering, celsius: float | None = None) -> float:
     """Where none is given: that of the listed beam if it has one, or else the nearest to the room's."""
     stored_c = steering.temperatures_c
@@ -139,6 +147,9 @@ class SteeredJob:
         wanted = wanted or Wanted()
         intent = design.beams[0] if design else listed_intent(board, table, policy.store)
         points = [replace(one, temperature_c=None) for one in first_points(board, table, wanted)]
+        if board.array.subarrays is not None:
+            array = board.calibrated(None).at_frequency(points[0].frequency_hz).array
+            _check_subarrays(array, wanted.directions, intent)
         assert table.steering is not None
         if beams is None and table.steering.temperatures_c and policy.temperature_c is None:
             _assumed_temperature_c(table.steering, board.temperature_c)
@@ -186,6 +197,7 @@ class Selection:
     temperature_c: float | None
     steppings: Sequence[Stepping]
     persist: bool
+    store: CalibrationStore | None
 
     def _request(self, device: Device, table: Table) -> SteeringRequest:
         """Whatever the controller would refuse is refused here, with nothing sent."""
@@ -210,6 +222,19 @@ class Selection:
             direction, replace(point, frequency_hz=self.frequency_hz or table.frequency_hz or None)
         )
 
+    def _check_direction(self, board: Board | None, table: Table, request: SteeringRequest) -> None:
+        frequency_hz = request.point.frequency_hz
+        if board is None:
+            array = recorded_subarrays(table, self.store, frequency_hz)
+        elif board.array.subarrays is not None:
+            board = board_as_made(board.at(table.points[0]), table, self.store, prefers_table=True)
+            array = board.calibrated(None).at_frequency(frequency_hz).array
+        else:
+            array = None
+        if array is not None:
+            known = known_beams(self.store, table, np.ones(table.codes.shape[:2], complex))
+            _check_subarrays(array, [request.direction], known[0] if known else None)
+
     def _temperature_c(self, steering: Steering) -> float | None:
         if steering.temperatures_c:
             return _assumed_temperature_c(steering) if self.temperature_c is None else self.temperature_c
@@ -223,6 +248,7 @@ class Selection:
         assert steering is not None
         with device.checking_request():
             request = self._request(device, table)
+            self._check_direction(device.board, table, request)
         for stepping in self.steppings:
             device.step(stepping)
         codes = device.steer(request.direction, request.point)

@@ -189,7 +189,16 @@ class _Spread:
         for share, phi_deg in places:
             theta_deg = min(max(round(low_deg + share * (high_deg - low_deg), 3), low_deg), high_deg)
             found.append(Direction.from_angles(theta_deg, phi_deg, whole_sphere=True))
-        return found
+        return found if self.steered.board.array.subarrays is None else self._held(found)
+
+    def _held(self, directions: list[Direction]) -> list[Direction]:
+        """A beam that subarrays lose would match its prediction, and so pass though it points elsewhere."""
+        from hwbeam.targets.steering.subarrays import held_on_cone  # seldom needed
+
+        highest_hz = self.steered.frequencies_hz(2)[-1]
+        array = self.steered.board.calibrated(None).at_frequency(highest_hz).array
+        held = [held_on_cone(array, one) for one in directions]
+        return [one for one in held if one is not None and self._sees(one)]
 
     @property
     def _is_cut(self) -> bool:

@@ -73,8 +73,9 @@ def check_coherence(array: Array, directions: Floats, amplitudes: Floats) -> Non
 
     loss_db, toward = worst(to_db(in_phase) - to_db(terms.sum(axis=1)))
     if loss_db > _MAX_LOSS_DB:
+        kind = "elements" if array.subarrays is None else "subarrays"
         raise refusal(
-            f"the phases of these elements, which change with the direction and would cost {loss_db:.1f} dB "
+            f"the phases of these {kind}, which change with the direction and would cost {loss_db:.1f} dB "
             f"at {toward} degrees",
             "narrow the range of directions, or store an ordinary table",
         )

@@ -40,6 +40,8 @@ def remember_intent(
         )
         for number, beam in enumerate(beams)
     ]
+    if table.steering is not None:  # otherwise the key is left unset, as releases without it refuse it
+        intents[0] = intents[0].model_copy(update={"design_level_db": beams[0].design_level_db})
     write_record(store, table, TableRecord(beams=intents))
 
 
@@ -58,6 +60,7 @@ def recalled_beams(store: CalibrationStore, table: Table, gains: Complexes) -> l
             ),
             asked_steer=Direction(*one.asked_steer) if one.asked_steer else None,
             asked_sidelobe_db=one.sidelobe_db,
+            design_level_db=one.design_level_db,
             monopulse=one.monopulse,
         )
         for one, weights in zip(intents, gains, strict=True)

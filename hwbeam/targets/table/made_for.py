@@ -4,13 +4,16 @@ An image records only the positions. The rest comes from the table's record, so 
 repeat the options of the one that made the table.
 """
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.array.spec import ArraySpec
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, warn
 from hwbeam.hardware.array_record import ArrayRecord, completed
 from hwbeam.hardware.board import Board
@@ -39,6 +42,8 @@ def remember_array(store: CalibrationStore | None, table: Table, board: Board, o
     kept = earlier if is_same else TableRecord()  # the same codes are other beams on another array
     element_keys = _element_keys(options) or kept.element_keys
     record = TableRecord(beams=kept.beams, array=_record_of(board), element_keys=element_keys)
+    if table.steering is not None and board.array.subarrays is not None:
+        record = record.model_copy(update={"channel_positions_wl": board.array.positions_wl.tolist()})
     write_record(store, table, record)
 
 
@@ -99,6 +104,30 @@ def warn_if_made_for_another(board: Board, table: Table, store: CalibrationStore
     record = _record(table, store)
     if record is not None and record.array is not None and table.fits_geometry(board):
         _warn_of(_differences(record.array, board), board)
+
+
+def recorded_subarrays(
+    table: Table, store: CalibrationStore | None, frequency_hz: float | None
+) -> Array | None:
+    """The array of a steerable table for subarrays, from its record alone. None for any other table."""
+    record = read_record(store, table)
+    if record is None or record.array is None or record.array.subarrays is None:
+        return None
+    made = record.array
+    own_hz = made.frequency_hz or None
+    if record.channel_positions_wl is not None:
+        array = Array(np.array(record.channel_positions_wl), subarrays=record.array.subarrays.build())
+        if record.element_keys is not None:
+            with suppress(InputError), ignoring_warnings():  # the comparison below shows what is missing
+                array = record.element_keys.build(own_hz, Path(), array)
+        array = replace(array, feed=made.feed_at(own_hz))
+        if made.has_elements_of(array, own_hz):
+            return array.scaled(frequency_hz / own_hz) if frequency_hz and own_hz else array
+    warn(
+        "the table was made for subarrays whose elements are not known here, so the direction is not "
+        f"checked against their scan limit; give {argument('board')}"
+    )
+    return None
 
 
 def _warn_of(differences: list[str], board: Board) -> None:

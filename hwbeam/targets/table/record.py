@@ -11,7 +11,7 @@ from hwbeam.base.errors import InputError, recording_warnings, warn
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import replace_atomically
 from hwbeam.beams.synthesis.beam import Kind, Role
-from hwbeam.hardware.array_record import ArrayRecord
+from hwbeam.hardware.array_record import ArrayRecord, Pair, Vector
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.targets.table.image import Table
 
@@ -31,6 +31,7 @@ class BeamIntent(Section):
     coupled_gains: list[tuple[float, float]] | None = None  # what coupling adds, as trimming fitted it
     monopulse: Role | None = None
     bandwidth_hz: float | None = Field(default=None, gt=0)  # that it must hold over
+    design_level_db: float | None = None  # only of a steerable table: that level, or the method's default
 
 
 class TableRecord(Section):
@@ -38,6 +39,8 @@ class TableRecord(Section):
     beams: list[BeamIntent] = Field(default_factory=list)  # empty where the codes were given
     array: ArrayRecord | None = None  # version 1 lacks it
     element_keys: ArraySpec | None = None  # the options that gave the element model and the coupling
+    # Only of a steerable table for subarrays, as `select` needs no board for it. At the array's frequency.
+    channel_positions_wl: list[Pair] | list[Vector] | None = None
 
 
 def read_record(store: CalibrationStore | None, table: Table) -> TableRecord | None:
@@ -97,7 +100,8 @@ def write_record(store: CalibrationStore, table: Table, record: TableRecord) -> 
 
 def _fits(record: TableRecord, table: Table) -> bool:
     has_elements = record.array is None or record.array.has_size(table.codes.shape[1])
-    return has_elements and len(record.beams) in (0, len(table))
+    has_positions = len(record.channel_positions_wl or ()) in (0, table.codes.shape[1])
+    return has_elements and has_positions and len(record.beams) in (0, len(table))
 
 
 def _path(store: CalibrationStore, table: Table) -> Path:
