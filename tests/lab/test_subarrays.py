@@ -76,6 +76,29 @@ def test_a_taper_does_not_claim_a_level_that_the_subarrays_break():
     assert any(f"reaches {level_db:.1f} dB, not -35" in text for text in design.warnings)
 
 
+@pytest.mark.parametrize("taper", [[1, 1], [1, 0.7]])
+def test_minimax_reaches_the_least_peak_error_where_grating_lobes_set_it(taper):
+    """The pattern is g(u) F(u), and F repeats at u - 1. To give 1 at u and 0 there, the errors are equal at
+    |g(u - 1)| / (|g(u)| + |g(u - 1)|), which no weights can beat."""
+    array = validate(ArraySpec, {"elements": 32, "subarray": 2, "subarray_taper": taper}).build(10e9, Path())
+    design = hwbeam.design(array, "minimax", steer_deg=6)
+    beam = design.beams[0]
+    u, level, _ = beam.mask.grid(1e-3)
+    lit = u[(level == 1) & (beam.mask.at(u - 1)[0] == 0) & (beam.mask.at(u - 1)[1] > 0)]
+    own, repeat = (np.abs(taper[0] + taper[1] * np.exp(1j * np.pi * one)) for one in (lit, lit - 1))
+    bound = (repeat / (own + repeat)).max()
+    paths = np.exp(1j * np.pi * np.outer(u, np.arange(32) - 15.5))
+    error = np.abs(paths @ np.kron(beam.weights, taper) - level).max()
+    assert bound <= error < 1.03 * bound
+
+
+def test_a_shape_that_is_wider_than_the_scan_limit_gets_a_warning():
+    options = {"method": "least-squares", "elements": 64, "subarray": 2}
+    [text] = grating_warnings(**options)
+    assert "the shape reaches" in text
+    assert not grating_warnings(**options, params={"hpbw_deg": 8})
+
+
 def test_a_taper_on_columns_keeps_its_level_along_the_row():
     design = hwbeam.design(None, "chebyshev", elements="12x4", subarray="1x4", steer_deg=(25, 20))
     u = np.linspace(-1, 1, 2001)

@@ -287,7 +287,9 @@ def select(
         if table.steering is not None:
             from hwbeam.app.job.steered import Selection  # seldom needed
 
-            selection = Selection(steer_deg, frequency_hz, mode, policy.temperature_c, steppings, persist, policy.store)
+            selection = Selection(
+                steer_deg, frequency_hz, mode, policy.temperature_c, steppings, persist, policy.store
+            )
             steered = selection.apply(device, table)
             return UnitStatus(device_document(device) | steered, shows_beam=True)
         if temperature_c is not None:

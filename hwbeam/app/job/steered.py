@@ -46,8 +46,8 @@ from hwbeam.lab.verification.verdict import Inspection, Verdict
 from hwbeam.targets.steering.data import Steering
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.intent import inferred_beam, known_beams
-from hwbeam.targets.table.pointing import miss_notice
 from hwbeam.targets.table.made_for import board_as_made, over_steered_range, recorded_subarrays
+from hwbeam.targets.table.pointing import miss_notice
 
 _ANY_ARRAY_WITH_DEPTH = Array(np.eye(3), judges_back=True)  # for reading angles over the whole sphere
 

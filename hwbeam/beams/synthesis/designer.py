@@ -270,8 +270,29 @@ def _warn_if_fragile(array: Array, beam: Beam) -> None:
             warn(f"the pattern rises {overshoot_db:.0f} dB over the mask in a gap; narrow the mask's gaps")
 
 
+def _warn_of_wide_shape(array: Array, beams: Sequence[Beam]) -> bool:
+    """A shaped beam is a sum of pencil beams, and those at its edges have the highest grating lobes."""
+    from hwbeam.array.grating import grating_text  # the main job has no need of it
+
+    masks = [beam.mask for beam in beams if beam.mask is not None]
+    if not masks:
+        return False
+    lit = np.concatenate([mask.u[mask.level >= mask.level.max() / 2] for mask in masks])
+    for u in sorted((lit.min(), lit.max()), key=abs, reverse=True):
+        edge = Direction(float(np.clip(u, -1, 1)))
+        if text := grating_text(array, edge):
+            warn(
+                f"the shape reaches {edge.text(array, 1)} degrees, where a beam has {text}; "
+                "narrow the shape, or use smaller subarrays"
+            )
+            return True
+    return False
+
+
 def _warn_of_grating_lobes(array: Array, beams: Sequence[Beam]) -> None:
     others = ""
+    if array.subarrays is not None and not array.planar and _warn_of_wide_shape(array, beams):
+        return
     if array.subarrays is None:
         suspects = [beam for beam in beams if grating_lobe(array, beam.steer)]
         if len(suspects) > 1:

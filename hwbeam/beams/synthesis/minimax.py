@@ -21,6 +21,10 @@ _CLOSE_ENOUGH = 1.002
 _MAX_EXCHANGES = 60
 _MAX_PROGRAM_ELEMENTS = 128
 _NEGLIGIBLE_ERROR = 1e-6
+_LAWSON_CLOSE_ENOUGH = 1.01  # 0.09 dB; its gap closes only as one over the number of steps
+_MAX_REWEIGHTINGS = 2000  # most masks take under 200
+_LEAST_SHARE = 1e-12  # lets a direction come back, and keeps the equations regular
+_NOT_CONVERGED = "minimax did not converge; narrow the mask's gaps, or use least-squares"
 
 
 @method(
@@ -42,7 +46,10 @@ def minimax(request: Request, **params: Any) -> Beam:
     shiftable = lattice is not None and (shift == 0 or lattice.dx_wl >= 0.5)
     weights = _on_uniform_line(array, mask) if shiftable else None
     mask = mask.steered(shift)
-    weights = _exchange(array, mask) if weights is None else weights * array.steering_vectors(shift).conj()
+    if weights is not None:
+        weights = weights * array.steering_vectors(shift).conj()
+    else:
+        weights = _exchange(array, mask) if array.subarrays is None else _lawson(array, mask)
     return Beam(weights, "shaped", request.steer, mask)
 
 
@@ -81,16 +88,21 @@ def _on_uniform_line(array: Array, mask: Mask) -> Complexes | None:
     return weights if is_equiripple(error, (len(array) + 1) // 2) else None
 
 
-def _exchange(array: Array, mask: Mask) -> Complexes:
-    """The same optimum for any mask and geometry: linear programs, each adding the last one's error peaks."""
-    from scipy.optimize import linprog
-
+def _sampled(array: Array, mask: Mask) -> tuple[Floats, Floats, Floats]:
+    """The mask's u, level and weight, for a solver that takes any geometry."""
     if len(array) > _MAX_PROGRAM_ELEMENTS:
         raise InputError(
             f"minimax did not converge; above {_MAX_PROGRAM_ELEMENTS} elements it needs a uniform line "
             "and flat, symmetric bands with narrow gaps. Use least-squares"
         )
-    u, level, weight = mask.grid(1 / (_POINTS_PER_LOBE * max(array.aperture_wl[0], 2)))
+    return mask.grid(1 / (_POINTS_PER_LOBE * max(array.aperture_wl[0], 2)))
+
+
+def _exchange(array: Array, mask: Mask) -> Complexes:
+    """The same optimum for any mask and geometry: linear programs, each adding the last one's error peaks."""
+    from scipy.optimize import linprog
+
+    u, level, weight = _sampled(array, mask)
     top = float(level.max())
     weight = weight / weight.max()
     target = level / top * weight
@@ -117,7 +129,30 @@ def _exchange(array: Array, mask: Mask) -> Complexes:
         peaks = np.flatnonzero((size >= padded[:-2]) & (size >= padded[2:]) & (size > solution.x[-1]))
         points = np.append(points, peaks)
         turns = np.append(turns, error[peaks].conj() / size[peaks])
-    raise InputError("minimax did not converge; narrow the mask's gaps, or use least-squares")
+    raise InputError(_NOT_CONVERGED)
+
+
+def _lawson(array: Array, mask: Mask) -> Complexes:
+    """Lawson's iteration: least squares, with each direction's share multiplied by its last error.
+
+    With subarrays, a few grating lobes set the peak error and leave the other weights free, so the linear
+    programs wander. The rms error under any shares is a lower bound on the least peak error.
+    """
+    u, level, weight = _sampled(array, mask)
+    weight = weight / weight.max()
+    target = level * weight
+    left, singular, right = np.linalg.svd(array.steering_vectors(u) * weight[:, None], full_matrices=False)
+    keep = singular > singular[0] * SINGULAR_LIMIT
+    rows = left[:, keep]
+    shares = np.full(len(u), 1 / len(u))
+    for _ in range(_MAX_REWEIGHTINGS):
+        weighted = rows.conj().T * shares
+        solution = np.linalg.solve(weighted @ rows, weighted @ target)
+        size = np.abs(rows @ solution - target)
+        if size.max() <= np.sqrt(shares @ size**2) * _LAWSON_CLOSE_ENOUGH + _NEGLIGIBLE_ERROR * level.max():
+            return np.asarray(right[keep].conj().T @ (solution / singular[keep]))
+        shares = shares * size / (shares @ size) + _LEAST_SHARE
+    raise InputError(_NOT_CONVERGED)
 
 
 def _real_unknowns(array: Array, u: Floats, weight: Floats) -> tuple[Complexes, Complexes]:
