@@ -40,7 +40,7 @@ def remember_intent(
         )
         for number, beam in enumerate(beams)
     ]
-    if table.steering is not None:  # otherwise the key is left unset, as releases without it refuse it
+    if table.steering is not None:  # `select` finds the scan limit of subarrays for this level
         intents[0] = intents[0].model_copy(update={"design_level_db": beams[0].design_level_db})
     write_record(store, table, TableRecord(beams=intents))
 
