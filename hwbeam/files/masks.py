@@ -10,7 +10,7 @@ import numpy as np
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Floats, from_db
 from hwbeam.base.reading import note_reading
-from hwbeam.base.tables.cells import words_of
+from hwbeam.base.tables.cells import MINUS_INFINITY, NUMBER_START, words_of
 from hwbeam.base.tables.columns import without_radians
 from hwbeam.base.tables.overrule import overrule_of, refusal, takes_overrule
 from hwbeam.base.tables.sheet import Sheet, find_sheet, read_table
@@ -93,7 +93,9 @@ def _with_limits(
         present = words_of(name)
         values = sheet.numbers(name, blank=math.nan)
         if present & DECIBELS:
-            columns[f"{role}_db"] = without_gaps(f"{role}_db", values).clip(-_FARTHEST_DB)
+            # In an upper limit, -inf and -999 ask for the lowest level, and mark no gap.
+            is_deep = np.isnan(values) & [_is_far_below(cell) for _, cell in sheet.text(name)]
+            columns[f"{role}_db"] = without_gaps(f"{role}_db", np.where(is_deep, -math.inf, values))
         elif present & units_of("amplitude", "power", "linear").keys() and not (values < 0).any():
             exponent = _AS_POWER if present & units_of("power").keys() else 1
             columns[role] = without_gaps(role, (values / (100 if "percent" in present else 1)) ** exponent)
@@ -107,6 +109,10 @@ def _with_limits(
     kind = "bands" if len(places) == 2 else "samples"
     note_reading(path, f"{len(rows)} {kind} by {' and '.join(places)}, with {' and '.join(limits)} limits")
     return table
+
+
+def _is_far_below(cell: str) -> bool:
+    return bool(MINUS_INFINITY.fullmatch(cell) or (cell.startswith("-") and NUMBER_START.match(cell)))
 
 
 def _is_header(names: Sequence[str]) -> bool:

@@ -240,3 +240,46 @@ def test_a_slope_between_two_samples_is_no_part_of_the_reported_stop_band():
     level = level_db(design.weights[0])
     stop_db = level[between(-90, -32) | between(32, 90)].max() - level.max()
     assert design.to_dict()["beams"][0]["ideal"]["metrics"]["stopband_db"] == pytest.approx(stop_db, abs=0.05)
+
+
+def test_samples_of_weight_zero_leave_the_whole_transition_free():
+    mask = {
+        "angle_deg": [-90, -12, -4, 0, 40, 47, 52, 90],
+        "level": [0, 0, 0, 1, 1, 0, 0, 0],
+        "weight": [1, 1, 0, 1, 1, 0, 1, 1],
+    }
+    design = hwbeam.design(elements=12, method="shaped", mask=mask)
+    assert figures(level_db(design.weights[0]), 0, 40, 12)[1] == pytest.approx(-24.4, abs=0.2)
+    assert not design.warnings
+
+
+@pytest.mark.parametrize("levels", [{}, {"level": [0, 1, 0]}])
+def test_upper_limits_without_a_lower_one_are_held(levels):
+    mask = {"from_deg": [-90, -20, 30], "to_deg": [-30, 20, 90], "upper_db": [-10, 0, -33]} | levels
+    level = level_db(hwbeam.design(elements=16, method="shaped", mask=mask).weights[0])
+    level -= level.max()
+    left_db = level[between(-90, -30)].max()
+    assert left_db < -10
+    assert level[between(30, 90)].max() == pytest.approx(left_db - 23, abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["shaped", "least-squares"])
+def test_stop_bands_alone_are_not_taken_for_a_shape(method):
+    mask = {"from_deg": [-90, 30], "to_deg": [-30, 90], "upper_db": [-20, -45]}
+    with pytest.raises(hwbeam.InputError, match="gives no shape"):
+        hwbeam.design(elements=16, method=method, mask=mask)
+
+
+@pytest.mark.parametrize("cell", ["-inf", "-999"])
+def test_a_bottomless_upper_limit_is_not_an_empty_one(tmp_path, cell):
+    path = tmp_path / "deep.csv"
+    path.write_text(f"from_deg,to_deg,lower_db,upper_db\n-90,-12,,{cell}\n0,40,-1,0\n52,90,,{cell}\n", "utf-8")
+    design = hwbeam.design(elements=12, method="shaped", mask=path)
+    assert figures(level_db(design.weights[0]), 0, 40, 12)[1] == pytest.approx(-24.4, abs=0.2)
+    assert "cannot meet the mask" in design.warnings[0]
+
+
+def test_a_pattern_that_peaks_in_its_transition_is_not_pointed_to_shaped():
+    """Held under the top of its ripple, the same line's stop band is 12 dB higher."""
+    params = {"shape": "cosecant", "from_deg": 14, "to_deg": 49, "transition_deg": 43.4}
+    assert not hwbeam.design(elements=6, method="least-squares", params=params).warnings

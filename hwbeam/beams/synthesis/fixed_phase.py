@@ -13,8 +13,10 @@ import math
 import numpy as np
 
 from hwbeam.array.geometry import Array
+from hwbeam.array.patterns import pattern
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import warn
+from hwbeam.base.numeric import to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.mask_limits import MaskLimits
 from hwbeam.beams.synthesis.metrics import against_mask
@@ -22,6 +24,8 @@ from hwbeam.beams.synthesis.metrics import against_mask
 _MUCH_LOWER_DB = 4.0
 _LOW_ENOUGH_DB = -50.0  # hardware holds no lower stop band
 _MOST_RIPPLE_DB = 6.0  # Kaiser's rule holds no farther
+_MOST_OVERSHOOT_DB = 1.5  # `shaped` allows none, so it may not beat a pattern that has more
+_PER_LOBE = 8  # directions in which that is sought
 _MOST_ELEMENTS = 128  # along x, that `shaped` takes
 _STOP = 0.01  # of the top, as in the metrics
 
@@ -48,8 +52,17 @@ def warn_of_better_shape(array: Array, beam: Beam) -> None:
         return
     deviation = math.tanh(ripple_db * math.log(10) / 40)
     possible_db = -13 - 14.6 * 2 * array.extent_wl[0] * float(np.min(gaps)) - 10 * math.log10(deviation)
-    if possible_db < stop_db - _MUCH_LOWER_DB:
+    if possible_db < stop_db - _MUCH_LOWER_DB and _overshoot_db(array, beam) <= _MOST_OVERSHOOT_DB:
         warn(
             f"{beam.method} fixes the pattern's phase; with the same ripple, ripple_db={ripple_db:.2g}, "
             f"{advice} would lower the stop band by roughly {min(stop_db - possible_db, stop_db + 80):.0f} dB"
         )
+
+
+def _overshoot_db(array: Array, beam: Beam) -> float:
+    """By which the pattern, where the mask leaves it free, rises over its highest level in the mask."""
+    assert beam.mask is not None
+    even = np.linspace(-1, 1, math.ceil(2 * _PER_LOBE * array.aperture_wl[0]))
+    u = np.append(even, beam.mask.u)
+    level_db = to_db(pattern(array, beam.weights, u, np.full(len(u), beam.steer.v)))
+    return float(level_db.max() - level_db[beam.mask.at(u)[1] > 0].max())

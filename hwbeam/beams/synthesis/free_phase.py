@@ -24,6 +24,8 @@ from hwbeam.beams.synthesis.ripple_limits import (
     limits_of_ripple,
     narrowed_to_ripple,
     states_stop_levels,
+    with_stop_limits,
+    without_weight_ramps,
 )
 from hwbeam.beams.synthesis.shapes import SHAPE_PARAMS, wanted_mask
 from hwbeam.beams.synthesis.spec import level_below_peak
@@ -94,7 +96,7 @@ def _wanted(request: Request, params: Mapping[str, Any]) -> Mask:
     if request.mask is None and (params["shape"] == "hpbw" or params["hpbw_deg"] is not None):
         is_flank = mask.level.any(axis=1) & (mask.level.min(axis=1) < math.sqrt(0.5) - 1e-9)
         return Mask.of(mask.u[~is_flank], mask.level[~is_flank], mask.weight[~is_flank])
-    return mask
+    return without_weight_ramps(mask)
 
 
 def _limits_along_u(
@@ -107,6 +109,7 @@ def _limits_along_u(
         return stated if ripple_db is None else narrowed_to_ripple(mask, ripple_db), stated
     assert ripple_db is not None
     aperture_wl = request.array.aperture_wl[0]
+    mask = with_stop_limits(mask, aperture_wl)
     limits = limits_of_ripple(mask, ripple_db, aperture_wl, is_users=request.mask is not None)
     return limits, limits if states_stop_levels(mask, aperture_wl) else None
 
@@ -177,8 +180,8 @@ def _check(array: Array, limits: MaskLimits, ripple_db: float | None) -> None:
         raise InputError("the shape lies past the horizon: its u and v must fit in the unit circle")
     if ripple_db is not None and not points.is_stop.any():
         raise InputError(
-            "the mask leaves no stop band to lower; give it one, narrow its transitions, "
-            f"or use {argument('method', 'wide')}"
+            "the mask leaves no stop band to lower, which is a band with no lower limit; give it one, "
+            f"narrow its transitions, or use {argument('method', 'wide')}"
         )
     for null in limits.nulls:
         if limits.at(*null.points(array)).is_shape.any():

@@ -62,7 +62,9 @@ def without_gaps(name: str, values: Floats) -> Floats:
         return values
     far_db = _LEFT_OUT_DB if limit == "upper" else -_LEFT_OUT_DB
     left_out = far_db if name.endswith("_db") else float(from_db(far_db))
-    return np.where(np.isnan(values) | (values == math.copysign(math.inf, far_db)), left_out, values)
+    is_left_out = np.isnan(values) | (values == math.copysign(math.inf, far_db))
+    deepest = -_LEFT_OUT_DB if name.endswith("_db") else -math.inf
+    return np.where(is_left_out, left_out, values.clip(deepest))
 
 
 def _amplitudes(table: Mapping[str, Floats], name: str) -> Floats | None:

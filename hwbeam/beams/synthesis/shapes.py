@@ -14,6 +14,8 @@ from hwbeam.beams.synthesis.masks import Mask
 from hwbeam.beams.synthesis.registry import Param
 
 _WEIGHT = (1e-9, 1e9)
+_LOWEST_TOP = 0.5  # of the peak: upper limits that all lie under it leave out the beam
+
 SHAPE_PARAMS = {
     "shape": Param(None, "without a mask; default sector", choices=("sector", "cosecant", "hpbw")),
     "from_deg": Param(None, "where a sector (-30) or a cosecant (10) starts", -90, 90),
@@ -61,6 +63,11 @@ def wanted_mask(request: Request, params: Mapping[str, Any], mirror_one_side: bo
         warn("the mask leaves all negative angles free; the parameter symmetric=true mirrors it")
     if not mask.level.any():
         raise InputError("the mask's level is 0 everywhere, so there is no beam to make")
+    if mask.upper and not mask.lower and mask.level.max() == mask.upper.level.max() < _LOWEST_TOP:
+        raise InputError(
+            "the mask only limits the stop band, and gives no shape; add a band with a lower_db, "
+            f"or use {argument('method', 'max-directivity')} for a pencil beam"
+        )
     return mask
 
 

@@ -10,7 +10,7 @@ from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
 from hwbeam.array.metrics import Metrics
 from hwbeam.array.patterns import pattern
-from hwbeam.base.numeric import Bools, Complexes, Floats, to_db
+from hwbeam.base.numeric import Bools, Complexes, Floats, from_db, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.lobes import lobe_maxima, main_lobe
 from hwbeam.beams.synthesis.metrics import beam_metrics
@@ -69,6 +69,20 @@ class PredictedPattern:
         return main_lobe(
             self.cut.array if self.cut else self.array, beam, self._grid, self._amplitudes, maxima
         )
+
+    def moved_to_mask_cut(self, u: Floats, v: Floats, level_db: Floats) -> Floats:
+        """Levels beside the cut along u through the beam, plus the predicted change from there to the cut.
+
+        A mask holds on that cut, and the rows of a planar scan seldom lie on it.
+        """
+        if not self.array.planar or self.cut is not None:
+            return level_db
+        cut_v = self.intent.steer.v
+        horizon_u = np.sqrt(max(1 - cut_v**2, 0.0))
+        on_cut = from_db(self.level_db(u.clip(-horizon_u, horizon_u), np.full(len(u), cut_v)))
+        change = on_cut - from_db(self.level_db(u, v))
+        is_behind = np.hypot(u, v) > 1 + 1e-9
+        return np.where(is_behind, level_db, to_db((from_db(level_db) + change).clip(0)))
 
     def level_db(self, u: Floats, v: Floats) -> Floats:
         return to_db(pattern(self.array, self.gains, u, v) / self._peak_amplitude)

@@ -7,7 +7,7 @@ and each such result has a cause. A miss has a cause too, so that the advice can
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -326,13 +326,15 @@ class _Judge:
         kept &= specification.judges(measurement.conditions.array, *scan.cosines)
         if not kept.any():
             return _Finding(None, "reach")
-        level_db = measurement.level_db[kept]
+        on_cut = partial(self._forecast.pattern.moved_to_mask_cut, scan.u[kept], scan.v[kept])
+        read_db = measurement.level_db[kept]
+        level_db = on_cut(read_db)
         excess_db = level_db - ceiling_db[kept]
-        highest_db = (excess_db + self.figures.level_uncertainty_db(level_db)).max()
+        highest_db = (on_cut(read_db + self.figures.level_uncertainty_db(read_db)) - ceiling_db[kept]).max()
         figure = Figure(
             float(excess_db.max()), float(highest_db - excess_db.max()) + self.figures.peak_loss_db
         )
-        sampled_db = float((measurement.predicted_db - ceiling_db)[kept].max())
+        sampled_db = float((on_cut(measurement.predicted_db[kept]) - ceiling_db[kept]).max())
         finding = self._against_floor(figure, level_db, ceiling_db[kept])
         finding = self._with_unmeasured("mask_excess_db", 0.0, finding, sampled_db)
         if finding.figure is None or figure.value > 0 or self._blindness("mask_excess_db"):
@@ -352,7 +354,7 @@ class _Judge:
         finding = _Finding(figure)
         if read.is_stop.any():
             ceiling_db = to_db(read.upper[read.is_stop]) - measured.excess.shift_db
-            finding = self._against_floor(figure, self._measurement.level_db[read.is_stop], ceiling_db)
+            finding = self._against_floor(figure, measured.level_db[read.is_stop], ceiling_db)
         if measured.excess.shape_db > 0:  # the floor does not explain that
             finding = replace(finding, excuse="room" if measured.is_explained_by_room else None)
         if measured.is_near_room_error:

@@ -37,8 +37,19 @@ class MeasuredLimits:
         return self.limits.at(u, v)
 
     @cached_property
+    def level_db(self) -> Floats:
+        """The readings. Those that stand for the mask's cut are moved onto it."""
+        measurement = self.figures.measurement
+        u, v = measurement.scan.cosines
+        is_beside = self.points.v != v
+        level_db = measurement.level_db.copy()
+        if is_beside.any():
+            level_db[is_beside] = self.prediction.moved_to_mask_cut(u[is_beside], v[is_beside], level_db[is_beside])
+        return level_db
+
+    @cached_property
     def excess(self) -> Excess:
-        return self.points.excess(self.figures.measurement.level_db)
+        return self.points.excess(self.level_db)
 
     @cached_property
     def figure(self) -> Figure:
@@ -46,6 +57,9 @@ class MeasuredLimits:
         level_db = self.figures.measurement.level_db
         value = float(self.excess.worst_db)
         error = from_db(level_db + self.figures.level_uncertainty_db(level_db)) - from_db(level_db)
+        if value > 0:  # how much smaller the miss may be; an error larger than a reading has no bound in dB
+            lowered = error / (1 + error / from_db(level_db))
+            return Figure(value, max(value - self._worst_db(-lowered), 0.0))
         between = float(self._dense[self._is_covered].excess(self._expected_db[self._is_covered]).worst_db)
         return Figure(value, max(self._worst_db(error), between, value) - value)
 
@@ -82,7 +96,7 @@ class MeasuredLimits:
     def _worst_db(self, error: Floats | float) -> float:
         """The excess if each reading is off by this amplitude toward its limits; or away, if negative."""
         points = self.points
-        level = from_db(self.figures.measurement.level_db)
+        level = from_db(self.level_db)
         over_db = to_db((level + error).clip(0) / points.upper)
         under_db = to_db(points.lower) - to_db((level - error).clip(0))
         fall_db = over_db[points.is_beam].max(initial=-np.inf)
@@ -109,6 +123,6 @@ class MeasuredLimits:
             return to_db(predicted)
         on_cut = on_cut[points.u[on_cut].argsort()]
         at_readings = from_db(self.prediction.level_db(points.u[on_cut], points.v[on_cut]))
-        read = from_db(self.figures.measurement.level_db[on_cut])
+        read = from_db(self.level_db[on_cut])
         surplus = np.interp(dense.u, points.u[on_cut], read - at_readings)
         return to_db((predicted + surplus * self._is_covered).clip(0))
