@@ -273,7 +273,9 @@ def test_stop_bands_alone_are_not_taken_for_a_shape(method):
 @pytest.mark.parametrize("cell", ["-inf", "-999"])
 def test_a_bottomless_upper_limit_is_not_an_empty_one(tmp_path, cell):
     path = tmp_path / "deep.csv"
-    path.write_text(f"from_deg,to_deg,lower_db,upper_db\n-90,-12,,{cell}\n0,40,-1,0\n52,90,,{cell}\n", "utf-8")
+    path.write_text(
+        f"from_deg,to_deg,lower_db,upper_db\n-90,-12,,{cell}\n0,40,-1,0\n52,90,,{cell}\n", "utf-8"
+    )
     design = hwbeam.design(elements=12, method="shaped", mask=path)
     assert figures(level_db(design.weights[0]), 0, 40, 12)[1] == pytest.approx(-24.4, abs=0.2)
     assert "cannot meet the mask" in design.warnings[0]
@@ -283,3 +285,54 @@ def test_a_pattern_that_peaks_in_its_transition_is_not_pointed_to_shaped():
     """Held under the top of its ripple, the same line's stop band is 12 dB higher."""
     params = {"shape": "cosecant", "from_deg": 14, "to_deg": 49, "transition_deg": 43.4}
     assert not hwbeam.design(elements=6, method="least-squares", params=params).warnings
+
+
+def test_select_takes_the_flat_top_that_was_made_for_the_direction():
+    """They overlap, and a neighbour is nearer to its own peak there."""
+    angles = [-25, -10, 0, 15, 30]
+    method = "shaped:from_deg=-20:to_deg=20:transition_deg=20:ripple_db=2"
+    hwbeam.flash("ula8", method=method, steer_deg=angles, quantizer="round", measure=False)
+    assert [hwbeam.select(steer_deg=angle).active_beam for angle in angles] == [0, 1, 2, 3, 4]
+
+
+def test_on_a_plane_a_lobe_beside_the_cut_does_not_miss_the_mask(tmp_path):
+    """The two rows have opposite phase ripples, whose lobes cancel on the cut alone."""
+    ripple = 0.5 * np.cos(2.5 * (np.arange(6) - 2.5))
+    path = tmp_path / "required.csv"
+    path.write_text("from_deg,to_deg,level_db\n-90,-30,-13.2\n30,90,-13.2\n", encoding="utf-8")
+    weights = np.exp(1j * np.append(ripple, -ripple))
+    flashed = hwbeam.flash(
+        "ura6x2", port="sim://?unit=ideal", weights=weights, quantizer="round", require_mask=path
+    )
+    rows = gains_of(flashed).reshape(2, 6)
+    level = level_db(np.exp(-1j * np.angle(rows.sum(axis=1))) @ rows)  # at the peak, the rows are in phase
+    excess_db = level[between(-90, -30) | between(30, 90)].max() - level.max() + 13.2
+    (requirement,) = flashed.to_dict()["beams"][0]["measured"]["requirements"]
+    assert requirement["value"] == pytest.approx(excess_db, abs=0.1)
+    assert requirement["result"] == "met"
+
+
+def test_a_deep_dip_leaves_a_bounded_uncertainty(limits):
+    flashed = hwbeam.flash(
+        "ula8",
+        port="sim://?seed=2&unit=raw",
+        method="shaped",
+        mask=limits,
+        quantizer="round",
+        require_mask=limits,
+    )
+    (requirement,) = flashed.to_dict()["beams"][0]["measured"]["requirements"]
+    assert requirement["result"] == "missed"
+    assert 0 < requirement["uncertainty"] < requirement["value"]
+
+
+@pytest.mark.parametrize(("half_width", "stop_db"), [(15, -42), (30, -60)])
+def test_a_fan_beam_steered_along_y_keeps_its_stop_band(half_width, stop_db):
+    """Part of the stop band, or all of it, then lies past the horizon on the beam's own cut."""
+    design = shaped(-half_width, half_width, half_width, 1, elements="12x6", steer_deg=(35, 90))
+    along_x = level_db(design.weights[0].reshape(6, 12)[0])
+    assert figures(along_x, -half_width, half_width, half_width)[1] < stop_db + 0.5
+
+
+def test_a_peak_that_the_elements_pull_off_the_cut_is_no_ripple():
+    assert not shaped(-15, 15, 15, 1, elements="12x3", steer_deg=(35, 90), element="cos:2").warnings

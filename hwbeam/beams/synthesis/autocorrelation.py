@@ -46,7 +46,8 @@ def best_autocorrelation(
     stride = max(1, round(len(seen) / (2 * _FIRST_PER_LOBE * count * spacing_wl)))
     is_used[: -len(period) : stride] = True
     is_used[-len(period) :: _PERIOD_PER_LOBE // _FIRST_PER_LOBE] = True
-    t = max(program.least, _FIRST_SCALE * float(limits.lower.max() ** 2 / program.slope.max()))
+    steepest = program.slope.max() or 1.0  # a plane's stop band may lie wholly off this cut
+    t = max(program.least, _FIRST_SCALE * float(limits.lower.max() ** 2 / steepest))
     for _ in range(_MOST_EXCHANGES):
         # Each row is divided by the size of a miss there, as the solver's tolerances are absolute.
         span = program.span(t)

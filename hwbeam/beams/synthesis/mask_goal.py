@@ -49,6 +49,11 @@ class HoldMask(Goal):
         """In words, by how much the weights miss the ripple and the stated limits; or empty."""
         parts = []
         points, level = self.limits.levels(array, weights)
+        if (across := self.limits.across) is not None and across.is_fan:
+            # An element pattern pulls the peak off the cut, and that is no ripple.
+            is_on_cut = points.v == across.middle
+            points = points[is_on_cut]
+            level = level[is_on_cut]
         shape_db = float(points.excess_of(level).shape_db)
         if self.ripple_db is not None and shape_db > MISSED_DB:
             parts.append(f"the ripple is {self.ripple_db + shape_db:.2f} dB, not {self.ripple_db:g}")

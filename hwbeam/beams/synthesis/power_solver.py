@@ -85,7 +85,14 @@ class PowerSolver:
 
     @cached_property
     def _cut(self) -> SampledLimits:
-        return self.limits.on_cut(self.array, _EXACT_PER_LOBE)
+        cut = self.limits.on_cut(self.array, _EXACT_PER_LOBE)
+        if self.taper is None:
+            return cut
+        # A fan beam's factor along x also shows at each u that lies past the horizon on its own cut.
+        u = self.limits.along_u(self.array, _EXACT_PER_LOBE)
+        u = u[(u < cut.u.min()) | (u > cut.u.max())]
+        past = MaskLimits(self.limits.lower, self.limits.upper).at(u, 0 * u)
+        return SampledLimits.join(cut, replace(past, lower=0 * u))
 
     @cached_property
     def _element_power(self) -> Floats:
@@ -120,7 +127,7 @@ class PowerSolver:
 
         line = _Line(lattice.columns, lattice.dx_wl, self._cut, self._element_power)
         found = line.solve(posing, lambda weights: self.cost(on_array(weights)), ALTERNATIVES)
-        return found and Optimum(on_array(found[0]), found[1], True)
+        return found and Optimum(on_array(found[0]), found[1], not self.array.planar)
 
     def _line_along(self, axis: int) -> "_Line":
         """The uniform line that stands for the array along x or y."""
@@ -290,7 +297,7 @@ class _Line:
         best = descent.improve(descent.improve(descent.start(factors[0]), *_REGAINING), *_LAST_ROUND)
         autocorrelation = np.correlate(best.weights, best.weights, "full")[self.count - 1 :]
         autocorrelation[0] += (
-            _LIFT * best.t * program.slope[program.slope > 0].min() / self.element_power.max()
+            _LIFT * best.t * program.slope[program.slope > 0].min(initial=1.0) / self.element_power.max()
         )
         return spectral_factors(autocorrelation, cost, most), best.t
 

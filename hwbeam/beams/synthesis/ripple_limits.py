@@ -22,7 +22,7 @@ TRANSITION_LOBES = 1.25  # left free on the low side of a step, as in minimax
 
 def without_weight_ramps(mask: Mask) -> Mask:
     """A weight cannot fade in a limit, so a band ends at its last sample with a weight above 0."""
-    is_whole = mask.weight.all(axis=1)
+    is_whole = mask.weight.min(axis=1) > 0
     extends_before = np.append(False, is_whole[:-1] & mask.touching)
     extends_after = np.append(is_whole[1:] & mask.touching, False)
     kept = is_whole | ~(extends_before | extends_after)

@@ -328,13 +328,13 @@ class _Judge:
             return _Finding(None, "reach")
         on_cut = partial(self._forecast.pattern.moved_to_mask_cut, scan.u[kept], scan.v[kept])
         read_db = measurement.level_db[kept]
-        level_db = on_cut(read_db)
+        level_db = on_cut(read_db).clip(max=0)  # the cut may lie over every reading, but not over the peak
         excess_db = level_db - ceiling_db[kept]
         highest_db = (on_cut(read_db + self.figures.level_uncertainty_db(read_db)) - ceiling_db[kept]).max()
         figure = Figure(
             float(excess_db.max()), float(highest_db - excess_db.max()) + self.figures.peak_loss_db
         )
-        sampled_db = float((on_cut(measurement.predicted_db[kept]) - ceiling_db[kept]).max())
+        sampled_db = float((on_cut(measurement.predicted_db[kept]).clip(max=0) - ceiling_db[kept]).max())
         finding = self._against_floor(figure, level_db, ceiling_db[kept])
         finding = self._with_unmeasured("mask_excess_db", 0.0, finding, sampled_db)
         if finding.figure is None or figure.value > 0 or self._blindness("mask_excess_db"):

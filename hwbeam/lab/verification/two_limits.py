@@ -44,7 +44,9 @@ class MeasuredLimits:
         is_beside = self.points.v != v
         level_db = measurement.level_db.copy()
         if is_beside.any():
-            level_db[is_beside] = self.prediction.moved_to_mask_cut(u[is_beside], v[is_beside], level_db[is_beside])
+            level_db[is_beside] = self.prediction.moved_to_mask_cut(
+                u[is_beside], v[is_beside], level_db[is_beside]
+            )
         return level_db
 
     @cached_property
