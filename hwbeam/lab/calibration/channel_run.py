@@ -172,7 +172,7 @@ def _reaches(fits: Sequence[ChannelFit], wanted_deg: float) -> bool:
 
 def check_fit(fit: ChannelFit, board: Board, states_follow: bool = False) -> None:
     check_residual(
-        fit.residual_ratio, MAX_RESIDUAL_RATIO * (_UNMEASURED_STATES_RATIO if states_follow else 1)
+        board, fit.residual_ratio, MAX_RESIDUAL_RATIO * (_UNMEASURED_STATES_RATIO if states_follow else 1)
     )
     check_gains(
         board, fit.gains, float(fit.gain_uncertainty_db.max()), float(fit.phase_uncertainty_deg.max())
@@ -189,8 +189,9 @@ def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertain
     weak = np.flatnonzero(board.element_gains)[to_db(gains) - np.median(to_db(gains)) < _WEAK_DB]
     if weak.size:
         element = int(weak[0])
+        advice = "run `hwbeam diagnose`" if patterns.can_diagnose(board) else "repair it"
         raise RequirementError(
-            f"element {element} gives almost no signal; run `hwbeam diagnose`, "
+            f"element {element} gives almost no signal; {advice}, "
             f"or leave it out with {argument('dead_elements', element)}"
         )
     if not (uncertainty_db <= MAX_UNCERTAINTY_DB and uncertainty_deg <= MAX_UNCERTAINTY_DEG):
@@ -200,11 +201,12 @@ def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertain
         )
 
 
-def check_residual(ratio: float, limit: float = MAX_RESIDUAL_RATIO) -> None:
+def check_residual(board: Board, ratio: float, limit: float = MAX_RESIDUAL_RATIO) -> None:
     if not ratio <= limit:
+        diagnose = "run `hwbeam diagnose`, " if patterns.can_diagnose(board) else ""
         raise RequirementError(
             f"the residual of the fit is {ratio:.1f} times what the board's tolerances and the detector's "
-            "noise explain; check the source and the detector, run `hwbeam diagnose`, "
+            f"noise explain; check the source and the detector, {diagnose}"
             f"or try {argument('states', True)}"
         )
 

@@ -84,7 +84,7 @@ def fit_readings(
     try:
         check_fit(fit, board, with_states)
         states = fit_states(fit, observed.only(every)) if with_states else None
-        check_residual((states or fit).residual_ratio)
+        check_residual(board, (states or fit).residual_ratio)
     except RequirementError as error:
         raise RequirementError(f"{error}. Also check that each reading is beside its own codes") from error
     if states is not None and states.worst_deg > state_run.GOOD_ENOUGH_DEG:

@@ -131,7 +131,7 @@ def measure_states(
     if more > 0 and max(fit.worst_deg for fit in fits) > wanted_deg:
         fits = measured(patterns.every_state(board, np.random.default_rng(2), more))
     for states in fits:
-        check_residual(states.residual_ratio)
+        check_residual(board, states.residual_ratio)
     named = {number for one in channels for number in one.outliers}
     warn_of_outliers(sorted({number for fit in fits for number in fit.outliers} - named))
     if accuracy_deg is not None and (reached := max(fit.worst_deg for fit in fits)) > accuracy_deg:
