@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import hwbeam
+from hwbeam.lab.calibration.channel_run import check_gains
+from hwbeam.lab.fitting.path_model import PathModel
 from hwbeam.lab.optimizing import fitted_search
 from hwbeam.lab.optimizing.choice import strongest, weakest
 from tests.lab.surface import SCALE, Surface, decibels
@@ -169,6 +171,89 @@ def test_a_resumed_run_keeps_its_readings_and_its_start_when_all_else_has_change
     assert surface.count == 128
     assert surface.level_db > surface.best_db - 0.2
     assert result.to_dict()["before_db"] == pytest.approx(before_db + decibels(2 * SCALE), abs=0.2)
+
+
+def interrupted(surface, readings, stop, **options):
+    surface.faults = {stop: KeyboardInterrupt()}
+    with pytest.raises(KeyboardInterrupt):
+        optimized(surface, readings, **options)
+    surface.count = 0
+
+
+@pytest.mark.parametrize("readings", [46, 96])
+def test_readings_of_other_paths_are_not_resumed(readings):
+    """Two functions have the same name, so only their readings tell them apart."""
+    surface = Surface(16)
+    interrupted(surface, readings, readings * 2 // 3, detector=surface.read)
+    surface.fields = Surface(16, seed=1).fields
+    result = optimized(surface, readings, detector=surface.read)
+    assert has_warning(result, "now give other readings")
+    assert (result.to_dict()["resumed_readings"], result.readings, surface.count) == (0, readings, readings)
+    assert surface.level_db > surface.best_db - 1
+
+
+def test_readings_of_a_detector_with_another_name_or_frequency_are_not_resumed():
+    Path("harmonic.toml").write_text("format_version = 1\n[detector]\nfrequency_hz = 2e9\n")
+    surface = Surface(8)
+    interrupted(surface, 20, 9)
+    assert optimized(surface, 20, bench="harmonic.toml").to_dict()["resumed_readings"] == 0
+    surface.name = "the second receiver"
+    assert optimized(surface, 20).to_dict()["resumed_readings"] == 0
+    del surface.name
+    assert optimized(surface, 20).to_dict()["resumed_readings"] == 9
+
+
+def test_better_codes_applied_since_an_interruption_are_not_given_up():
+    surface = Surface(32)
+    interrupted(surface, 30, 10)
+    surface.applied = surface.best_codes
+    assert not optimized(surface, 30).improved
+    assert np.array_equal(surface.applied, surface.best_codes)
+
+
+def test_two_interruptions_share_one_budget():
+    surface = Surface(16)
+    interrupted(surface, 96, 30)
+    interrupted(surface, 96, 25)
+    assert optimized(surface, 96).readings == 30 + 25 + surface.count == 96
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+def test_a_fit_that_fails_is_named_and_a_simpler_search_takes_over(minimize, monkeypatch):
+    surface = Surface(48)
+    before_db = surface.level_db
+    wrong = np.random.default_rng(1).normal(size=(48, 2)) @ [1, 1j]
+    monkeypatch.setattr(PathModel, "paths", wrong)
+    result = optimized(surface, 144, minimize=minimize)
+    assert has_warning(result, "did not predict new readings")
+    assert surface.level_db < before_db - 15 if minimize else surface.level_db > surface.best_db - 1
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+def test_flipping_tells_a_source_that_is_off(minimize):
+    surface = Surface(64, floor_db=-40)
+    surface.source = 0
+    with pytest.raises(hwbeam.RequirementError, match="check that the source is on"):
+        optimized(surface, 160, minimize=minimize)
+    assert not surface.applied.any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_heavy_noise_at_the_best_codes_is_not_taken_for_a_source_that_is_off(seed):
+    surface = Surface(12, seed, direct=1, noise_db=2.5)
+    surface.applied = surface.best_codes
+    optimized(surface, 144)
+    assert surface.level_db > surface.best_db - 0.5
+
+
+def test_a_dead_cell_is_not_referred_to_a_command_that_refuses_its_board():
+    for name, can_diagnose in (("ris256", False), ("ula8", True)):
+        board = hwbeam.load_board(name)
+        gains = np.ones(len(board.array), complex)
+        gains[5] = 0.01
+        with pytest.raises(hwbeam.RequirementError, match="element 5 gives almost no signal") as caught:
+            check_gains(board, gains, 0, 0)
+        assert ("diagnose" in str(caught.value)) == can_diagnose
 
 
 def test_restart_takes_the_readings_again():

@@ -57,6 +57,11 @@ class Journal:
         self.readings = 0
         self.resumed = 0
 
+    @property
+    def unused_rows(self) -> list[Row]:
+        """Those of an interrupted run that have not been replayed."""
+        return self._rows[self._used :]
+
     def next_keys(self, count: int) -> list[str]:
         """The codes and conditions of the next rows, as far as an interrupted run took them."""
         return [row[2] for row in self._rows[self._used : self._used + count]]
@@ -253,6 +258,14 @@ class Meter:
         keys = self._journal.next_keys(1)
         codes = _codes_in(keys[0], planned) if keys else None
         return planned if codes is None else codes
+
+    def interrupted_readings(self, like: Ints) -> Readings:
+        """All that an interrupted run at one frequency has yet to give, with codes in the shape of `like`."""
+        parsed = [(row, _codes_in(row[2], like)) for row in self._journal.unused_rows]
+        rows = [row for row, codes in parsed if codes is not None]
+        every = np.array([codes for _, codes in parsed if codes is not None])
+        values = np.array([row[1] for row in rows])
+        return Readings(every, values, np.array([row[0] for row in rows]), self.coherent)
 
     def since(self, start: int = 0, frequency_index: int | None = None) -> Readings:
         index = len(self._frequencies_hz) // 2 if frequency_index is None else frequency_index

@@ -36,6 +36,7 @@ class BudgetedMeter:
         assert self.left > 0, "the budget is spent"
         return abs(self._meter.read(codes))
 
-    def probe(self, codes: Ints) -> None:
-        """A reading for a fit. An interrupted run's stands, even if it was at other codes."""
-        self.read(self._meter.interrupted_codes(codes))
+    def probe(self, codes: Ints) -> tuple[Ints, float]:
+        """The codes that were read, and the amplitude. An interrupted run's stand, even if they differ."""
+        codes = self._meter.interrupted_codes(codes)
+        return codes, self.read(codes)

@@ -18,12 +18,23 @@ _FEWEST_FOR_NOISE = 3  # pairs. With fewer, the noise is at least what is stated
 _CONFIDENCE = 0.95
 _CONFIDENCE_WITHOUT_RESPONSE = 0.999  # with the source off, one run in twenty would otherwise show a gain
 _RESPONSE_SIGMAS = 2.0  # readings that spread no further than this may be noise alone
+_SHIFT_SIGMAS = 4.0  # of a mean of a few readings from that of all, which noise alone does not reach
+_FEWEST_FOR_SPREAD = 24  # readings, whose rms is then known to 15%
+_QUIET_RATIO = 3.0  # times the stated noise
+_NOISE_ALONE = 0.42  # the rms of amplitudes over their mean; a little under Rayleigh's 0.52
+_RANDOM_PROBES = 6  # before flipping, to show whether the source is on
+_FEWEST_FOR_RANDOM_PROBES = 48  # of the budget
 
 
 def pairs_for(budget: int) -> int:
     if budget < _FEWEST_FOR_TWO_PAIRS:
         return int(budget >= _FEWEST_TO_CHECK)
     return min(max(budget // _READINGS_PER_PAIR, 2), _MOST_PAIRS)
+
+
+def random_probes(budget: int) -> int:
+    """How many random codes follow the first reading, if the channels are flipped."""
+    return _RANDOM_PROBES if budget >= _FEWEST_FOR_RANDOM_PROBES else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +56,32 @@ class Check:
         readings = meter.readings
         first = len(readings) - 2 * pairs if pairs else 0
         every = readings.values.real
-        before, after = (
-            every[first:][(readings.codes[first:] == codes).all(axis=(1, 2))] for codes in (start, found)
-        )
-        return cls(before, after, every, noise_db)
+        groups = [
+            first + np.flatnonzero((readings.codes[first:] == one).all(axis=(1, 2))) for one in (start, found)
+        ]
+        # The level may have changed since an interruption.
+        newest = [some[readings.runs[some] == readings.runs[-1]] for some in groups]
+        before, after = newest if all(map(len, newest)) else groups
+        return cls(every[before], every[after], every, noise_db)
 
     @property
     def has_response(self) -> bool:
         """Whether the codes moved the readings further than noise does."""
-        spread = math.sqrt(np.mean((self.every - self.before.mean()) ** 2))
-        return bool(np.ptp(self.every) > 0 and spread > _RESPONSE_SIGMAS * self._noise)
+        if not np.ptp(self.every):
+            return False
+        early = self.every[1 : 1 + _RANDOM_PROBES]
+        spread = max(math.sqrt(np.mean((some - self.before.mean()) ** 2)) for some in (self.every, early))
+        # In heavy noise, a mean still shows what single readings do not.
+        groups = (self.before, self.after, np.append(self.before, self.after), early)
+        first_third = self.every[: max(len(self.every) // 3, _FEWEST_FOR_SPREAD)]
+        is_shifted = any(_stands_out(some, many) for some in groups for many in (self.every, first_third))
+        return spread > _RESPONSE_SIGMAS * self._noise or is_shifted
+
+    @property
+    def is_noisy_signal(self) -> bool:
+        """Whether the readings vary more than stated, yet less than noise with no signal would."""
+        stated = _QUIET_RATIO * self.stated_noise_db * NEPERS_PER_DB
+        return bool(stated * self.every.mean() < self.every.std() < _NOISE_ALONE * self.every.mean())
 
     def shows_gain(self, minimize: bool) -> bool:
         """By Student's t-test, on one side."""
@@ -76,3 +103,8 @@ class Check:
             measured = some.var(ddof=1) if len(some) > 1 else 0.0
             variances.append(measured if len(some) >= _FEWEST_FOR_NOISE else max(measured, stated))
         return math.sqrt(np.mean(variances))
+
+
+def _stands_out(some: Floats, many: Floats) -> bool:
+    uncertainty = many.std() * math.sqrt(1 / len(some) + 1 / len(many))
+    return bool(abs(some.mean() - many.mean()) > _SHIFT_SIGMAS * uncertainty)

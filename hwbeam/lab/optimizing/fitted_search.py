@@ -3,17 +3,19 @@
 In later probes, some cells lean toward one phase together. They act as a strong direct path, against which
 the readings are nearly linear in the other cells, so a fit that began in a wrong minimum leaves it.
 A detector's noise is a share of its reading, so the probes for a null close in on that null.
+While the fit predicts new readings no better than their mean does, a linear regression chooses in its place.
 """
 
 import math
 
 import numpy as np
 
-from hwbeam.base.numeric import Complexes, Floats, Ints, phasor, power
+from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, phasor, power
 from hwbeam.hardware.board import Board
 from hwbeam.lab.fitting.path_model import PathModel, observations_of, usual_size
 from hwbeam.lab.optimizing.budget import BudgetedMeter
 from hwbeam.lab.optimizing.choice import of_chosen, strongest, weakest
+from hwbeam.lab.optimizing.flipping import flip_channels
 from hwbeam.lab.optimizing.states import States
 
 # These were chosen on the surfaces of benchmarks/optimizing.py.
@@ -22,12 +24,17 @@ _WIDE_ROUNDS = 6  # for the rest, unless a null is followed
 _LEANING_SHARE = 0.4  # of the cells in a later probe, which lean together
 _LEANING_RAD = 1.5  # either side of the strongest field. From one phase alone, half of each path is hidden
 _TRUSTED_ERROR = 0.2  # of the spread of new readings: a fit that predicts them so well is the right one
+_FAILED_ERROR = 0.8  # of that spread: a fit that predicts them so badly has failed
+_RIDGE = 0.3  # readings for each unknown of the regression, which say that it is 0
+_CANDIDATES = 2  # the fit's best codes, and the regression's
 _NULL_ROUNDS = 12
-_LAST_NULL_SHARE = 0.15  # of the readings, which go to the null even if the fit is not trusted
+_LAST_NULL_SHARE = 0.15  # of the readings, which go to the null even if the fit is not trusted;
+# and at least one for each channel, so that flipping can take over
 _RING_SIGMAS = 3.0  # probes lie this many errors of prediction from the null, so that their phase is known
 _TRIES_PER_ROUND = 3  # at the null itself
 _MOST_ERROR_GROWTH = 1.5  # of the newest readings, through a fit that takes them in
 _NULL_STARTS = 6
+_NOISE_SIGMAS = 3.0  # by which one reading must beat another
 _FIRST_STEPS = 10  # of Gauss-Newton
 _LATER_STEPS = 4
 _LAST_STEP = 2e-3
@@ -46,6 +53,8 @@ class FittedSearch:
         self._rng = np.random.default_rng(0)  # so that a resumed run asks for the same
         self._total = meter.left
         self._is_trusted = False
+        self._has_failed = False
+        self.fallback: str | None = None  # what chose the codes, if the fit did not
         self._model = self._new_model()
 
     def run(self) -> Ints:
@@ -55,12 +64,41 @@ class FittedSearch:
             return self._start
         self._model = self._retrieved(None)
         per_round = math.ceil(self._meter.left / _WIDE_ROUNDS)
-        kept = round(_LAST_NULL_SHARE * self._total) if self._minimize else 0
+        kept = max(round(_LAST_NULL_SHARE * self._total), len(self._live)) if self._minimize else _CANDIDATES
         while self._meter.left > kept and not (self._minimize and self._is_trusted):
             self._wide_round(min(per_round, self._meter.left - kept))
-        if self._minimize:
-            return self._follow_null()
-        return self._codes(strongest(self._fields(), self._model.direct))
+        if not self._minimize:
+            return self._most_power()
+        return self._flip_from_lowest() if self._has_failed else self._follow_null()
+
+    def _flip_from_lowest(self) -> Ints:
+        self.fallback = "flipping one channel at a time"
+        readings = self._meter.readings
+        lowest = readings.codes[readings.values.real.argmin()]
+        return flip_channels(self._board, self._meter, lowest, minimize=True)
+
+    def _most_power(self) -> Ints:
+        """The fit's codes, unless it is in doubt and the regression's read higher."""
+        fitted = strongest(self._fields(), self._model.direct)
+        _, fitted_level = self._meter.probe(self._codes(fitted))
+        regressed, level = self._meter.probe(self._codes(self._regressed()))
+        margin = from_db(_NOISE_SIGMAS * self._board.detector.noise_db)
+        if self._is_trusted or level <= margin * fitted_level:
+            return self._codes(fitted)
+        self.fallback = "a linear regression"
+        return regressed
+
+    def _regressed(self) -> Ints:
+        """The strongest states, if the amplitude were linear in the gains. That fit has no wrong minimum."""
+        readings = self._meter.readings
+        gains = self._board.channel.gains(readings.codes)[:, self._live]
+        terms = np.hstack([gains.real, gains.imag])
+        terms -= terms.mean(axis=0)
+        sizes = readings.values.real
+        ridge = _RIDGE * len(self._live) * terms.var(axis=0).mean()
+        slopes = np.linalg.solve(terms.T @ terms + ridge * np.eye(terms.shape[1]), terms.T @ sizes)
+        real, imaginary = slopes.reshape(2, -1)
+        return np.asarray(np.outer(real - 1j * imaginary, self._states.gains).real.argmax(axis=1))
 
     def _wide_round(self, count: int) -> None:
         fields = self._fields()
@@ -69,13 +107,17 @@ class FittedSearch:
         reach_rad = np.pi if self._minimize else _LEANING_RAD
         turns = phasor(self._rng.uniform(-reach_rad, reach_rad, count) - best_rad)
         leaning = np.array([(fields * turn).real.argmax(axis=1) for turn in turns])
+        if self._has_failed:
+            leaning[:] = self._regressed()
         leans = self._rng.random((count, len(self._live))) < _LEANING_SHARE
         self._read(np.where(leans, leaning, self._random(count)))
         readings = self._meter.readings
         errors = self._model.errors(readings)[-count:]
         sizes = self._model.sizes(readings)[-count:]
         error = usual_size(errors - np.median(errors))  # what all share is drift
-        self._is_trusted = error < _TRUSTED_ERROR * usual_size(sizes - np.median(sizes))
+        spread = usual_size(sizes - np.median(sizes))
+        self._is_trusted = error < _TRUSTED_ERROR * spread
+        self._has_failed = error > _FAILED_ERROR * spread
         self._refit(error**2)
         if not self._is_trusted:
             fresh = self._retrieved(self._model)

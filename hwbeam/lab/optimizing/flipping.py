@@ -14,29 +14,34 @@ _TRIALS_PER_REFERENCE = 24
 _LUCK_SIGMAS = 0.5  # a reading that won was helped by noise, by about this much
 
 
-def flip_channels(board: Board, meter: BudgetedMeter, start: Ints, minimize: bool) -> Ints:
-    """The last reading must be that of `start`. Finer channels turn by a half, then a quarter, and so on."""
+def flip_channels(board: Board, meter: BudgetedMeter, start: Ints, minimize: bool, probes: int = 0) -> Ints:
+    """`start` must have been read. Finer channels turn by a half, then a quarter, and so on.
+
+    Random codes are tried first, `probes` times. Unlike single flips, they show whether the source is on.
+    """
     states = States.of(board, minimize=False)
     ring = states.codes[states.probes]
-    gains = board.channel.gains(start)
-    places = np.abs(gains[:, None] - states.gains[states.probes]).argmin(axis=1)
+    live = np.flatnonzero(board.element_gains)
     luck = from_db(_LUCK_SIGMAS * board.detector.noise_db)
     sign = -1 if minimize else 1
+    rng = np.random.default_rng(0)
+    flips = cycle([(step, one) for step in _steps(len(ring)) for one in live])
+    readings = meter.readings
     best = start
-    level = float(meter.readings.values[-1].real)
-    trials = cycle([(step, one) for step in _steps(len(ring)) for one in np.flatnonzero(board.element_gains)])
-    while meter.left:
-        if meter.count % (_TRIALS_PER_REFERENCE + 1) == 0:
-            level = meter.read(best)
-            continue
-        step, channel = next(trials)
-        place = (places[channel] + step) % len(ring)
+    level = float(readings.values.real[(readings.codes == start).all(axis=(1, 2))][-1])
+    for number in range(meter.left):
         trial = best.copy()
-        trial[channel] = ring[place]
-        reading = meter.read(trial)
-        if sign * (reading - level) > 0:
+        if number < probes:
+            trial[live] = ring[rng.integers(len(ring), size=len(live))]
+        elif meter.count % (_TRIALS_PER_REFERENCE + 1):
+            step, channel = next(flips)
+            place = np.abs(board.channel.gains(best)[channel] - states.gains[states.probes]).argmin()
+            trial[channel] = ring[(place + step) % len(ring)]
+        trial, reading = meter.probe(trial)
+        if np.array_equal(trial, best):
+            level = reading
+        elif sign * (reading - level) > 0:
             best = trial
-            places[channel] = place
             level = float(reading / luck**sign)
     return best
 

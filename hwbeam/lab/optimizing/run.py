@@ -10,7 +10,7 @@ import numpy as np
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, warn
 from hwbeam.base.numeric import Floats, Ints
-from hwbeam.base.parallel import Progress
+from hwbeam.base.parallel import Progress, no_progress
 from hwbeam.base.text import counted
 from hwbeam.devices.instruments.bench import Bench, Instruments, open_bench
 from hwbeam.devices.instruments.benchfile import load_bench_file
@@ -21,9 +21,10 @@ from hwbeam.lab.measuring.patterns import codes_for
 from hwbeam.lab.measuring.readings import Journal, Meter
 from hwbeam.lab.measuring.runs import exclusive_run, serial_of
 from hwbeam.lab.optimizing.budget import BudgetedMeter
-from hwbeam.lab.optimizing.check import Check, pairs_for
+from hwbeam.lab.optimizing.check import Check, pairs_for, random_probes
 from hwbeam.lab.optimizing.fitted_search import FittedSearch
 from hwbeam.lab.optimizing.flipping import flip_channels
+from hwbeam.lab.optimizing.resuming import Resumption, take_up
 from hwbeam.targets.protocol import Capability
 
 MAX_FITTED_CHANNELS = 1024  # the fit's time grows as the cube of their number
@@ -75,14 +76,21 @@ def run_optimization(
         displaced = None  # the first codes, where the device cannot go back to them by itself
         try:
             with exclusive_run(device, board, store):
-                journal = Journal(_journal_path(device, board, goal, bench, store), goal.restart)
-                meter = Meter(device, bench, journal, progress, [board.point])
-                meter.report_as("Optimizing", budget)
+                path = _journal_path(device, board, goal, bench, store)
+                journal = Journal(path, goal.restart)
                 present = device.known_codes()
-                start = meter.interrupted_codes(_default_start(device, board) if present is None else present)
-                if present is None or (board.mode == "rx" and not np.array_equal(present, start)):
+                if present is None:
+                    present = displaced = _default_start(device, board)
+                meter = Meter(device, bench, journal, progress, [board.point])
+                resumption = _resume(device, board, bench, meter, present, budget, goal.minimize)
+                if not resumption.is_valid:
+                    journal = Journal(path, restart=True)
+                    meter = Meter(device, bench, journal, progress, [board.point])
+                start = resumption.to_beat
+                if displaced is not None or (board.mode == "rx" and not np.array_equal(present, start)):
                     displaced = start
-                found, check = _search(board, meter, start, method, budget, goal.minimize)
+                meter.report_as("Optimizing", budget - resumption.repeats)
+                found, check = _search(board, meter, resumption, method, budget, goal.minimize)
                 is_improved = check.shows_gain(goal.minimize) and not np.array_equal(found, start)
         except BaseException:
             if displaced is not None:
@@ -96,7 +104,7 @@ def run_optimization(
             device.set_codes(displaced, "rx")
         path = journal.set_aside()
         if not is_improved:
-            _report_no_gain(check, method, path)
+            _report_no_gain(check, method, budget, path)
         return Outcome(
             found if is_improved else start,
             method,
@@ -105,7 +113,7 @@ def run_optimization(
             _rms(check.before),
             _rms(check.after if is_improved else check.before),
             check.every,
-            journal.readings * averages,
+            (journal.readings + resumption.repeats) * averages,
             journal.resumed * averages,
             path,
             bench.description(),
@@ -152,7 +160,9 @@ def _journal_path(
 ) -> Path | None:
     if store is None:
         return None
-    detector = [bench.detector_key, bench.file.detector.averages]
+    spec = bench.file.detector
+    name = bench.require_detector().name if spec.kind == "board" else spec.kind  # also of a user's own
+    detector = [name, spec.resource, spec.parameter, spec.frequency_hz, spec.averages]
     settings = [goal.readings, goal.minimize, board.mode, board.dead_elements, detector]
     return store.journal_path(board, serial_of(device), "optimize", *settings)
 
@@ -162,17 +172,44 @@ def _default_start(device: Device, board: Board) -> Ints:
     return codes_for(board, np.ones(len(board.array), complex))
 
 
+def _resume(
+    device: Device, board: Board, bench: Bench, meter: Meter, present: Ints, budget: int, minimize: bool
+) -> Resumption:
+    earlier = meter.interrupted_readings(present)
+    if not len(earlier):
+        return Resumption(present)
+    unrecorded = Meter(device, bench, Journal(None), no_progress, [board.point])
+    limit = budget - 2 * pairs_for(budget)
+    resumption = take_up(earlier, unrecorded, present, limit, minimize, board.detector.noise_db)
+    if not resumption.is_valid:
+        warn(
+            "the interrupted run's codes now give other readings, so the run begins again; "
+            "the detector or the room has changed, or the noise is more than the stated noise_db"
+        )
+    return resumption
+
+
 def _search(
-    board: Board, meter: Meter, start: Ints, method: str, budget: int, minimize: bool
+    board: Board, meter: Meter, resumption: Resumption, method: str, budget: int, minimize: bool
 ) -> tuple[Ints, Check]:
     pairs = pairs_for(budget)
-    budgeted = BudgetedMeter(meter, budget - 2 * pairs)
-    budgeted.read(start)  # first, so that a resumed run knows where it began
+    budgeted = BudgetedMeter(meter, budget - 2 * pairs - resumption.repeats)
+    first = meter.interrupted_codes(resumption.to_beat)
+    budgeted.read(first)  # so that a resumed run knows where it began
+    fallback = None
     if method == "fit":
-        found = FittedSearch(board, budgeted, start, minimize).run()
+        search = FittedSearch(board, budgeted, first, minimize)
+        found = search.run()
+        fallback = search.fallback
     else:
-        found = flip_channels(board, budgeted, start, minimize)
-    return found, Check.take(budgeted, start, found, pairs, board.detector.noise_db)
+        found = flip_channels(board, budgeted, first, minimize, random_probes(budget))
+    check = Check.take(budgeted, resumption.to_beat, found, pairs, board.detector.noise_db)
+    if fallback and check.has_response:
+        warn(
+            f"the fit did not predict new readings well, so {fallback} chose the codes; "
+            f"more {argument('readings')}, or less noise, may find better ones"
+        )
+    return found, check
 
 
 def _apply(device: Device, codes: Ints) -> None:
@@ -185,14 +222,16 @@ def _apply(device: Device, codes: Ints) -> None:
         raise RequirementError(f"{device.port} did not apply the new codes: it reads back others")
 
 
-def _report_no_gain(check: Check, method: str, path: Path | None) -> None:
+def _report_no_gain(check: Check, method: str, budget: int, path: Path | None) -> None:
     """Single flips may well be lost in the noise, but random codes are not."""
     advice = "check that the source is on, and that the detector is connected and in its range"
     is_constant = len(check.every) > _FEWEST_SPARE and not np.ptp(check.every)
-    if is_constant or (method == "fit" and not check.has_response):
+    can_tell = method == "fit" or (random_probes(budget) > 0 and not check.is_noisy_signal)
+    if is_constant or (can_tell and not check.has_response):
         kept = f". The readings are in {path}" if path else ""
         raise RequirementError(
-            f"the readings do not depend on the codes; {advice}. The board has its first codes again{kept}"
+            f"the readings do not depend on the codes, or by less than their noise; {advice}. "
+            f"The board has its first codes again{kept}"
         )
     doubt = "" if check.has_response else f"; the readings changed no more than noise does, so {advice}"
     warn(f"no codes were shown to be better than the first ones, which stay{doubt}")
