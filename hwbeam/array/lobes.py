@@ -26,6 +26,7 @@ MOST_RIPPLE = 2.0  # in power; a deeper dip in an element's pattern is a null of
 
 _ROUNDING = 1 + 1e-6  # a smaller rise is rounding error
 _TWIN_REACH = 2.0  # times the peak's distance from the null; the first sidelobe lies at 2.5 times or more
+_THINNEST = 1e-6  # of the positions' variance along an array: with less across it, the array is a line
 _WIDTH_NAMES = (("hpbw_x", "u"), ("hpbw_y", "v"))
 
 
@@ -97,12 +98,25 @@ def twin_of(
     centre = array.unit_vectors(null.u, null.v)[:axes]
     to_peak = array.unit_vectors(peak.u, peak.v)[:axes] - centre
     offsets = array.unit_vectors(u, v)[:, :axes] - centre
+    if (along := ridge_axis(array)) is not None:
+        # A top may lie anywhere on its ridge, so only its place along the line counts.
+        to_peak = along * (to_peak @ along)
+        offsets = np.outer(offsets @ along, along)
     behind = np.flatnonzero(offsets @ to_peak < 0)
     if behind.size == 0:
         return None
     distances = np.linalg.norm(offsets[behind], axis=1)
     close = behind[distances <= _TWIN_REACH * np.linalg.norm(to_peak)]
     return int(close[powers[close].argmax()] if close.size else behind[distances.argmin()])
+
+
+def ridge_axis(array: Array) -> Floats | None:
+    """Of a line that is not along x, whose lobes are ridges in u and v: its unit vector. Otherwise None."""
+    if not array.planar:
+        return None
+    axes = 3 if array.has_depth else 2
+    spreads, vectors = np.linalg.eigh(np.cov(array.xyz_wl[:, :axes].T, bias=True))
+    return vectors[:, -1] if spreads[-2] < _THINNEST * spreads[-1] else None
 
 
 def width_metrics(planar: bool, axis: int, ends: tuple[Direction, Direction], open_ends: int) -> Metrics:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.grid import DirectionGrid
-from hwbeam.array.lobes import MOST_RIPPLE, twin_of
+from hwbeam.array.lobes import MOST_RIPPLE, ridge_axis, twin_of
 from hwbeam.array.maxima import LocalMaxima
 from hwbeam.base.numeric import Bools, Floats, Ints
 from hwbeam.beams.synthesis.beam import Beam
@@ -52,6 +52,10 @@ def main_lobe(array: Array, beam: Beam, grid: DirectionGrid, level: Floats, maxi
             main |= _with_ripple(LocalMaxima(array, beam.weights), grid, level, maxima, top)
     if not grid.planar:
         return main
+    if beam.kind == "difference" and (along := ridge_axis(array)) is not None:
+        # Both ridges are taken whole, up to the horizon, where their tops fall between the grid's rows.
+        places = array.unit_vectors(grid.u, grid.v)[:, : len(along)] @ along
+        main = (places >= places[main].min()) & (places <= places[main].max())
     # On a ridge, or along the horizon, one lobe can have several maxima with no real dip between them.
     for _ in tops:
         inner_level = np.where(main, level, 0)[grid.neighbours].max(axis=0)
