@@ -25,6 +25,7 @@ def _of_pair(pair: Pair) -> dict[str, Any]:
         "frequency_hz": pair.point.frequency_hz,
         "mode": pair.point.mode,
         "steer_deg": cut.aim.angles_deg(cut.array),
+        "is_measured": False,  # the curves are those of the codes, even beside a verdict
         "axes": [
             {"difference_beam": number, "range_deg": range_deg} | _of_curve(curve)
             for number, (curve, range_deg) in enumerate(

@@ -45,7 +45,7 @@ def discriminator_grid(pairs: Sequence[Document]) -> Grid:
         for axis in pair["axes"]
     ]
     figures = ["null error (deg)", "phase error (deg)", "slope (1/deg)", "range (deg)"]
-    return Grid("Monopulse discriminator", [*header, *figures], rows, len(header))
+    return Grid("Monopulse discriminator, predicted", [*header, *figures], rows, len(header))
 
 
 def draw_discriminator(canvas: Canvas, evaluation: Evaluation) -> None:

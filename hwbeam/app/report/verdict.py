@@ -7,7 +7,7 @@ from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_o
 from hwbeam.app.report.grid import angle_text, number
 from hwbeam.app.report.room import room_lines, trim_room_lines
 from hwbeam.app.report.steering import missed_labels
-from hwbeam.base.text import frequency_text
+from hwbeam.base.text import counted, frequency_text
 from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB
 
 _MAX_BEAMS_SHOWN = 8
@@ -219,7 +219,8 @@ def verdict_line(document: Document) -> str:
         which = f"{len(beams)} of {total} beams were measured and match the prediction"
     if is_specified:
         which += " and meets the specification" if total == 1 else " and meet the specification"
-    return f"PASS{where}: {stored}, and {which}{_marginal(measured)}{_unjudged_null(measured)}."
+    caveats = _marginal(measured) + _unjudged_null(measured) + _unjudged_pairs(document)
+    return f"PASS{where}: {stored}, and {which}{caveats}."
 
 
 def _comparison_verdict(
@@ -230,7 +231,7 @@ def _comparison_verdict(
     text = f"the file's pattern {fit} the tolerances {span}"
     if document["passed"]:
         more = f", and meets the specification{_marginal(measured)}" if is_specified else ""
-        return f"PASS: {text}{more}{_unjudged_null(measured)}."
+        return f"PASS: {text}{more}{_unjudged_null(measured)}{_unjudged_pairs(document)}."
     if shortfall := _shortfall(measured, "misses"):
         text += f", {'and' if is_outside else 'but'} {shortfall}"
     return f"FAIL: {text}."
@@ -261,6 +262,17 @@ def _unjudged_null(measured: Sequence[Document]) -> str:
     if None in depths:
         return " (a null was not measured)"
     return f" (worst null {max(depths):.1f} dB, for which no limit is set)" if depths else ""
+
+
+def _unjudged_pairs(document: Document) -> str:
+    """Each beam is judged by its levels alone, which are the same at any phase against its pair's others."""
+    if not any(beam.get("request", {}).get("monopulse") for beam in document["beams"]):
+        return ""
+    text = "; the phase between monopulse beams and their discriminator were not measured"
+    pairs = document.get("discriminator", [])
+    if missed := sum(not all(axis["keeps_limits"] for axis in pair["axes"]) for pair in pairs):
+        text += f", and are predicted to miss a limit in {missed} of {counted(len(pairs), 'pair')}"
+    return text
 
 
 def _marginal(measured: Sequence[Document]) -> str:
