@@ -151,3 +151,45 @@ def test_a_study_has_the_codes_of_the_pair():
 )
 def test_what_would_lose_the_pair_is_refused(cli, line, says):
     assert says in cli(f"{line} --method monopulse", status=2).err
+
+
+def test_the_sum_beam_moves_where_the_pair_needs_it():
+    """No difference beam holds the phase and the null against this sum beam as it is searched alone."""
+    steer_deg = -23.7
+    request = {"elements": 8, "phase_bits": 3, "steer_deg": steer_deg, "effort": 0.3}
+    document = designed(**request)
+    phase_deg, null_deg = errors_deg(*curve(document, (0, 1), steer_deg), steer_deg)
+    assert phase_deg < 5
+    assert null_deg <= 0.1
+    alone = hwbeam.design(method="taylor", **request).to_dict()["beams"][0]["quantized"]["metrics"]
+    levels_db = [beam["quantized"]["metrics"]["peak_sidelobe_db"] for beam in document["beams"]]
+    assert alone["peak_sidelobe_db"] + 0.3 < levels_db[0] < alone["peak_sidelobe_db"] + 3
+    flawless = {"gain_error_db": 0, "phase_error_deg": 0, "trials": 10, "workers": 1}
+    cases = hwbeam.study(method="monopulse", quantizer="search", **request, **flawless).to_dict()["cases"]
+    assert [case["peak_sidelobe_db"]["p50"] for case in cases] == pytest.approx(levels_db, abs=0.1)
+
+
+@pytest.mark.parametrize("steer_deg", [0, -21])
+def test_a_line_along_y_has_the_sidelobes_of_its_one_cut(steer_deg):
+    """Its lobes are ridges, and the difference beam's second one is no sidelobe."""
+    request = {"elements": "1x8", "phase_bits": 4, "atten_bits": 5, "effort": 0.2}
+    document = designed(**request, steer_deg=(abs(steer_deg), np.copysign(90, steer_deg)))
+    beam = document["beams"][1]
+    v = np.linspace(-1, 1, 4001)
+    level = np.abs(plain_sum(np.array(document["positions_wl"])[:, 1], weights_of(beam["quantized"]), v))
+    padded = np.pad(level, 1)
+    tops = np.sort(level[(level > padded[:-2]) & (level >= padded[2:])])
+    level_db = db(tops[-3] / tops[-1])
+    assert beam["quantized"]["metrics"]["peak_sidelobe_db"] == pytest.approx(level_db, abs=0.05)
+    assert beam["expected"]["peak_sidelobe_db"]["p50"] < level_db + 5
+
+
+def test_subarrays_hold_the_pair_on_their_radiators():
+    document = designed(elements=24, subarray=2, steer_deg=-8.3, effort=0.2, **FOUR_BITS)
+    x = np.array(document["radiators"]["positions_wl"])[:, 0]
+    weights = [weights_of(beam["quantized"])[document["radiators"]["channels"]] for beam in document["beams"]]
+    angles_deg = -8.3 + np.linspace(-2.5, 2.5, 1001)
+    total, difference = (plain_sum(x, one, sine(angles_deg)) for one in weights)
+    phase_deg, null_deg = errors_deg(angles_deg, difference / total, -8.3)
+    assert phase_deg < 5
+    assert null_deg <= 0.1

@@ -173,3 +173,26 @@ def test_the_plot_shows_the_reported_curve():
     assert np.interp(axis["angle_deg"], 20 + offsets_deg, ratios) == pytest.approx(axis["ratio"], abs=1e-3)
     with pytest.raises(hwbeam.InputError, match="needs the beams of"):
         hwbeam.design("ula8", quantizer="round").plot(Figure().add_subplot(), "discriminator")
+
+
+def test_a_pass_says_that_the_pair_was_not_measured(cli):
+    pair = "--board ula8 --method monopulse --sidelobe 25 --steer 20 --port sim://"
+    verdict = cli(f"flash {pair} --effort 0.1").out.splitlines()[-1]
+    assert verdict.startswith("PASS")
+    assert verdict.endswith("the phase between monopulse beams and their discriminator were not measured.")
+    assert cli("verify --port sim:// --json").json["discriminator"][0]["is_measured"] is False
+    # Rounding puts this null at 20.37 degrees.
+    assert "predicted to miss a limit in 1 of 1 pair" in cli(f"flash {pair} --quantizer round").out
+
+
+def test_the_sum_beam_gives_up_no_requirement_for_its_pair():
+    three_bits = PART.replace("bits = 4", "bits = 3").replace("22.5", "45")
+    Path("four-bits.toml").write_text(three_bits)
+    Path("board.toml").write_text(BOARD.replace("elements = 16", "elements = 6").replace("0000", "00000"))
+    request = {"method": "monopulse", "steer_deg": -23.7, "effort": 0.3, "workers": 1}
+    moved = hwbeam.design("board.toml", **request).to_dict()
+    level_db = moved["beams"][0]["quantized"]["metrics"]["peak_sidelobe_db"]
+    assert moved["discriminator"][0]["axes"][0]["keeps_limits"]
+    limit = {"require_sidelobe_db": 0.3 - level_db, "port": "sim://?unit=ideal"}
+    held = hwbeam.flash("board.toml", **request, **limit).to_dict()
+    assert held["beams"][0]["quantized"]["metrics"]["peak_sidelobe_db"] < level_db - 0.3

@@ -20,9 +20,14 @@ _ELEMENTS_WORTH_A_POOL = 400  # summed over the beams: two seconds or more, whic
 def quantize_beam(spec: QuantizerSpec, problem: Problem) -> Quantized:
     if spec.draws:
         return _draw_beams(spec, [problem])[0]
-    if problem.beam.sum_beam is not None and problem.sum_gains is None:
-        total = quantize_beam(spec, replace(problem, beam=problem.beam.sum_beam))
-        problem = replace(problem, sum_gains=total.gains)
+    if spec.searches and problem.beam.pair:
+        from hwbeam.beams.quantization.pairs import one_of_pair  # seldom needed
+
+        return one_of_pair(problem, spec, solve=partial(_quantize_alone, spec))
+    return _quantize_alone(spec, problem)
+
+
+def _quantize_alone(spec: QuantizerSpec, problem: Problem) -> Quantized:
     image = None if spec.name == "round" else mirror_image(problem)
     return _solve(spec, problem) if image is None else _reversed(_solve(spec, image))
 
@@ -108,9 +113,9 @@ def quantize_beams(
     warn_of_short_delays(problems)
     solve = partial(_quantize_each, spec=spec, workers=workers, progress=progress, requirements=requirements)
     if any(problem.beam.monopulse for problem in problems):
-        from hwbeam.beams.quantization.monopulse import quantize_pairs  # seldom needed
+        from hwbeam.beams.quantization.pairs import quantize_pairs  # seldom needed
 
-        results = quantize_pairs(problems, spec, solve)
+        results = quantize_pairs(problems, spec, solve, workers, requirements)
     else:
         results = solve(problems)
     if spec.bandwidth_hz is not None:

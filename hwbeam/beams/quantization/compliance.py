@@ -38,13 +38,7 @@ def within_requirements(
 ) -> Quantized:
     """`found` if it keeps them with a margin, or else the codes that miss the fewest."""
     excess = _excess(requirements, problem, found.gains)
-    margins = {
-        "pointing": _POINTING_MARGIN * (requirements.pointing_deg or 0),
-        "width": _WIDTH_MARGIN * (requirements.hpbw_deg or 0),
-        "sidelobe": _LEVEL_MARGIN_DB,
-        "null": _LEVEL_MARGIN_DB,
-        "mask": 0.0,
-    }
+    margins = _margins(requirements)
     if all(value <= -margins[name] for name, value in excess.items()):
         return found
     of_rounding = _excess(requirements, problem, found.rounded_gains)
@@ -85,6 +79,24 @@ def within_requirements(
     # Nor is it worth any of a method's own goal.
     is_needed = min(misses(of_rounding)[0], misses(best[1])[0]) < misses(excess)[0]
     return _scored_by_goal(problem, chosen, found) if is_needed else found
+
+
+def keeps_as_well(requirements: BeamRequirements, problem: Problem, old: Complexes, new: Complexes) -> bool:
+    """Whether the new gains keep each requirement with its margin, or else as well as the old ones do."""
+    before = _excess(requirements, problem, old)
+    margins = _margins(requirements)
+    after = _excess(requirements, problem, new)
+    return all(value <= max(before.get(name, math.inf), -margins[name]) for name, value in after.items())
+
+
+def _margins(requirements: BeamRequirements) -> Excess:
+    return {
+        "pointing": _POINTING_MARGIN * (requirements.pointing_deg or 0),
+        "width": _WIDTH_MARGIN * (requirements.hpbw_deg or 0),
+        "sidelobe": _LEVEL_MARGIN_DB,
+        "null": _LEVEL_MARGIN_DB,
+        "mask": 0.0,
+    }
 
 
 def _gives_up_goal(problem: Problem) -> bool:

@@ -1,7 +1,6 @@
 """A monopulse pair's difference beam, searched against the codes that its sum beam really has."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hwbeam.array.patterns import pattern
-from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.beams.quantization.objective import Judged, Objective, build_objective
 from hwbeam.beams.quantization.quantizer import Quantized, QuantizerSpec
@@ -72,54 +69,15 @@ class _PairedDifference(Objective):
         return keeps_phase and curve.null_error_deg <= _INSIDE * self.easing.null * self.cut.null_limit_deg
 
 
-def quantize_pairs(
-    problems: Sequence[Problem], spec: QuantizerSpec, solve: Callable[[Sequence[Problem]], list[Quantized]]
-) -> list[Quantized]:
-    """The pairs' difference beams are solved last, each with the gains of the sum beam before it."""
-    _refuse_exact(spec)
-    first = {index: one for index, one in enumerate(problems) if one.beam.sum_beam is None}
-    results = dict(zip(first, solve(list(first.values())), strict=True))
-    differences = {}
-    for index, problem in enumerate(problems):
-        if index in first:
-            sum_gains = results[index].gains
-        else:
-            differences[index] = replace(problem, sum_gains=sum_gains)
-    results |= dict(zip(differences, solve(list(differences.values())), strict=True))
-    _warn_of_misses(spec, differences, results)
-    return [results[index] for index in range(len(problems))]
-
-
-def _refuse_exact(spec: QuantizerSpec) -> None:
-    if spec.name == "exact":
-        raise InputError(f"exact cannot solve a monopulse pair; use {argument('quantizer', 'search')}")
-
-
-def _warn_of_misses(spec: QuantizerSpec, problems: dict[int, Problem], results: dict[int, Quantized]) -> None:
-    curves = {index: Curve(sum_cut(problem), results[index].gains) for index, problem in problems.items()}
-    missed = [index for index, curve in curves.items() if curve.miss]
-    if not missed:
-        return
-    worst = max(missed, key=lambda index: curves[index].excess)
-    others = f" ({len(missed) - 1} more miss too)" if len(missed) > 1 else ""
-    advice = (
-        "the search found no codes that hold both"
-        if spec.searches
-        else f"{argument('quantizer', 'search')} chooses the codes of a pair together"
-    )
-    warn(f"beam {worst} is a poor monopulse difference beam{others}: {curves[worst].miss}; {advice}")
-
-
-def paired_difference(spec: QuantizerSpec, problem: Problem) -> Quantized:
+def paired_difference(spec: QuantizerSpec, problem: Problem, may_ease: bool = True) -> Quantized:
     """The lowest sidelobes that keep the phase and the null, or else the least multiple of their limits."""
-    _refuse_exact(spec)
     cut = sum_cut(problem)
     # The sum beam's search chose its common phase freely, and this beam must follow.
     turned = problem.with_weights(turned_to_sum(cut, problem.beam.weights))
     plain = Quantized.rounded(problem)
     if not (cut.weights.any() and plain.gains.any()):
         return plain
-    for easing in _EASINGS:
+    for easing in _EASINGS if may_ease else _EASINGS[:1]:
         objective = _objective(turned, cut, spec.max_loss_db, easing)
         result = search(objective, spec.seed, spec.effort)
         if math.isfinite(result.objective_db):

@@ -23,7 +23,7 @@ def mirror_image(problem: Problem) -> Problem | None:
         return None
     if board.has_delays:  # gains that mirror each other may hide delays that do not
         return None
-    if beam.sum_beam is not None:  # its mirror image has the other sign against the sum beam
+    if problem.sum_gains is not None:  # its mirror image has the other sign against the sum beam
         return None
     if beam.goal is not None and not beam.goal.is_relative_to_steer:
         return None

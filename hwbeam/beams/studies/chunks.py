@@ -32,7 +32,7 @@ def facts_of(array: Array, beam: Beam) -> tuple[Any, ...]:
     return (
         *(*array.signature, beam.weights, beam.kind, beam.steer, beam.aim, beam.nulls),
         *((mask.u, mask.level) if mask else ()),
-        *((beam.sum_beam.weights,) if beam.sum_beam else ()),
+        *(one.weights for one in beam.pair),
         *(beam.goal.facts if beam.goal else ()),
     )
 

@@ -49,7 +49,7 @@ class Beam:
     design_level_db: float | None = None  # negative: that level, or the method's default
     group: int | None = None  # of a codebook: a wide beam and the narrow ones under it share a number
     monopulse: Role | None = None  # a pair's difference beams follow its sum beam
-    sum_beam: "Beam | None" = None  # of a pair's difference beam, as designed
+    pair: tuple["Beam", ...] = ()  # all the beams of its monopulse pair, as designed
 
     @property
     def aim(self) -> Direction:

@@ -140,25 +140,23 @@ def _bayliss_over_taper(
 
 
 def paired(array: Array, beams: Sequence[Beam]) -> list[Beam]:
-    """With each difference beam tied to the sum beam before it, and in quadrature with it on the real array.
+    """With the beams of each pair tied to one another, and in quadrature on the real array.
 
     Corrections for the elements and nulls are made to each beam alone, and leave its common phase anywhere.
     """
+    size = 1 + len(split_axes(array))
     result = []
-    for beam in beams:
-        if beam.monopulse == "sum":
-            if beam.steer.theta_deg > _FARTHEST_DEG + 1e-9:
-                raise InputError(
-                    f"monopulse splits the beam in u and v, so it steers up to {_FARTHEST_DEG:g} degrees "
-                    f"from broadside, and not to {beam.steer.text(array)}"
-                )
-            beam = replace(beam, name=f"{beam.name} sum")
-            sum_beam = beam
-        else:
-            cut = SumCut(array, sum_beam.weights, beam.steer, beam.split_axis)
-            name = f"{beam.name} {beam.monopulse} difference" if array.planar else f"{beam.name} difference"
-            beam = replace(
-                beam, name=name, weights=in_quadrature(cut, beam.weights, beam.nulls), sum_beam=sum_beam
+    for start in range(0, len(beams), size):
+        total, *differences = beams[start : start + size]
+        if total.steer.theta_deg > _FARTHEST_DEG + 1e-9:
+            raise InputError(
+                f"monopulse splits the beam in u and v, so it steers up to {_FARTHEST_DEG:g} degrees "
+                f"from broadside, and not to {total.steer.text(array)}"
             )
-        result.append(beam)
+        pair = [replace(total, name=f"{total.name} sum")]
+        for beam in differences:
+            cut = SumCut(array, total.weights, beam.steer, beam.split_axis)
+            name = f"{beam.name} {beam.monopulse} difference" if array.planar else f"{beam.name} difference"
+            pair.append(replace(beam, name=name, weights=in_quadrature(cut, beam.weights, beam.nulls)))
+        result += [replace(beam, pair=tuple(pair)) for beam in pair]
     return result
