@@ -270,16 +270,19 @@ def check_verdict(findings, case, unit, beam, weights=None):
     is_swept = weights is None and not case.axes
     if weights is None:
         weights = unit.radiated(codes_of(beam), ratio, beam["mode"])
-    truth = Beam(case, case.sky(ratio), weights, tie_db=_MEASURED_TIE_DB)
+    nearest = Beam(case, case.sky(ratio), weights, tie_db=_MEASURED_TIE_DB)
+    truths = [nearest]
+    if nearest.peak is not nearest.pattern.lobes[0]:  # a bench may also tell which of the two is higher
+        truths.append(Beam(case, case.sky(ratio), weights))
     if case.is_as_designed:
         findings.counts["healthy"] += 1
         findings.counts["healthy and within tolerances"] += measured["within_tolerances"]
     figures = {
-        "sidelobe_db": lambda: truth.sidelobes_db(_MEASURED_DIP_DB),
-        "null_db": lambda: truth.null_db,
-        "mask_excess_db": lambda: truth.stop_band_db - case.mask_db,
-        "pointing_deg": lambda: truth.pointing_deg,
-        "hpbw_deg": lambda: truth.widest_deg,
+        "sidelobe_db": lambda truth: truth.sidelobes_db(_MEASURED_DIP_DB),
+        "null_db": lambda truth: truth.null_db,
+        "mask_excess_db": lambda truth: truth.stop_band_db - case.mask_db,
+        "pointing_deg": lambda truth: truth.pointing_deg,
+        "hpbw_deg": lambda truth: truth.widest_deg,
     }
     for requirement in measured["requirements"]:
         name = requirement["name"]
@@ -290,7 +293,7 @@ def check_verdict(findings, case, unit, beam, weights=None):
             continue
         if name == "sidelobe_db":
             findings.counts["sharp" if requirement["uncertainty"] <= _SHARP_DB else "blunt"] += 1
-        excess = np.atleast_1d(figures[name]()) - requirement["limit"]
+        excess = np.hstack([figures[name](truth) for truth in truths]) - requirement["limit"]
         is_wrong = (excess.min() if result == "met" else -excess.max()) > requirement["uncertainty"]
         findings.require(
             not is_wrong, f"{requirement} is wrong: the truth is {excess.round(2)} over its limit"

@@ -36,6 +36,23 @@ def test_a_sound_unit_is_judged_by_its_far_field_and_the_echo_is_named():
     assert truth["sidelobe_db"] < -25  # the readings themselves show the echo's lobe at -20 dB
 
 
+class OneBitDesk(Desk):
+    def weights(self, codes):
+        return (-1.0) ** codes[:, 0] * self.channels
+
+
+def test_a_room_is_surveyed_with_two_phases():
+    desk = OneBitDesk(12, echoes=WALL)
+    board = hwbeam.make_board(12, element="cos:1", phase_bits=1, frequency_hz=desk.board().frequency_hz)
+    result = hwbeam.flash(board, "uniform", port=desk, quantizer="round", store=None)
+    measured = result.to_dict()["beams"][0]["measured"]
+    (echo,) = measured["room"]["echoes"]
+    assert (echo["level_db"], echo["angle_deg"]) == pytest.approx((-20, 35), abs=1)
+    truth = desk.truth(result.table.codes[0], 0)
+    assert result.passed
+    assert measured["metrics"]["peak_sidelobe_db"] == pytest.approx(truth["sidelobe_db"], abs=0.3)
+
+
 def test_a_unit_whose_errors_cancel_the_echo_at_broadside_fails():
     desk = Desk(16, echoes=WALL)
     desk.channels /= desk._paths  # as a calibration from that one position leaves it

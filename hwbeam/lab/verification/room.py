@@ -80,7 +80,7 @@ class BenchRoom:
         if self.board.array.band is not None or not _ELEMENTS[0] <= live <= _ELEMENTS[1]:
             return False
         try:
-            check_can_turn(self.board, 3)
+            check_can_turn(self.board, 2)
         except InputError:
             return False
         return True
