@@ -109,3 +109,14 @@ def test_a_table_is_measured_without_being_stored(cli, ula8):
     assert measured["metrics"]["peak_deg"] == pytest.approx(-20, abs=1)
     assert (hwbeam.read().table, hwbeam.read().to_dict()["device"]["active_beam"]) == (held, 1)
     cli("verify --table other.hwbt --port sim://?board=ula6", status=3)
+
+
+def test_a_mask_that_the_codes_exceed_only_between_the_readings_is_not_shown_to_be_met(cli):
+    """Eight equal elements give -8.5 dB at 10 degrees, and -19 dB at 13."""
+    Path("b.toml").write_text("format_version = 1\n[positioner]\nstep_deg = 5\n")
+    line = "flash --board ula8 --method uniform --quantizer round --bench b.toml --json --require-mask m.csv"
+    Path("m.csv").write_text("from_deg,to_deg,level_db\n10.2,90,-11\n")
+    found = results(cli(line, status=1).json)["mask_excess_db"]
+    assert (found["result"], found["cause"]) == ("not-shown", "unmeasured")
+    Path("m.csv").write_text("from_deg,to_deg,level_db\n13,90,-11\n")
+    assert results(cli(line).json)["mask_excess_db"]["result"] == "met"

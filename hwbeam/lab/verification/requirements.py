@@ -38,6 +38,7 @@ _HIGHEST_FLOOR = 2.43
 _AT_THE_NULL = 0.01  # in lobes: a sample this close stands for the null itself
 _IN_THE_BEAM_DB = 3.0  # some reading must be this close to the peak
 _ON_THE_PEAK_DB = 0.5  # and a cut through the beam this close
+_EQUAL_DB = 0.01  # by which a prediction may pass a mask of 0 dB, where two lobes tie for the peak
 _MASK_POINTS_PER_LOBE = 32
 _UNITS = {
     "sidelobe_db": "dB",
@@ -339,6 +340,9 @@ class _Judge:
         finding = self._with_unmeasured("mask_excess_db", 0.0, finding, sampled_db)
         if finding.figure is None or figure.value > 0 or self._blindness("mask_excess_db"):
             return finding
+        if sampled_db <= 0 and self._forecast.miss("mask_excess_db", _EQUAL_DB):
+            # The codes exceed the mask only between the readings, as at a stop band's edge.
+            finding = replace(finding, doubt=finding.doubt or "unmeasured")
         uncertainty = max(finding.figure.uncertainty, self._mask_excess_between(kept) - figure.value)
         return replace(finding, figure=Figure(figure.value, uncertainty))
 
