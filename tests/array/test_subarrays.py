@@ -114,3 +114,9 @@ def test_coupling_and_embedded_patterns_are_by_radiator(tmp_path):
         assert found / np.abs(found).max() == pytest.approx(expected / np.abs(expected).max(), abs=1e-4)
         with pytest.raises(hwbeam.InputError, match=r"with subarrays.*each of the 12 radiators"):
             ArraySpec(elements=12, subarray=2, **keys).build(HERTZ, tmp_path)
+
+
+def test_a_null_on_a_grating_lobe_that_the_subarrays_hide_is_refused_by_that_cause():
+    grating_deg = np.degrees(np.arcsin(np.sin(np.radians(8)) - 1))  # the channels are a wavelength apart
+    with pytest.raises(hwbeam.InputError, match="lies on a grating lobe"):
+        hwbeam.design(elements=16, subarray=2, method="uniform", steer_deg=8, nulls_deg=[grating_deg + 1])

@@ -235,13 +235,25 @@ def _with_nulls(array: Array, beam: Beam) -> Beam:
         left = find_peak(array, weights)[1] if weights.any() else 0.0
     loss_db = -float(to_db(left / peak))
     if loss_db > _REFUSED_LOSS_DB:
-        raise InputError(
-            f"these nulls cost the beam {loss_db:.0f} dB; ask for fewer or narrower ones, or add elements"
-        )
+        raise InputError(f"these nulls cost the beam {loss_db:.0f} dB; {_remedy_for_nulls(array, beam)}")
     if loss_db > _WARNED_LOSS_DB:
         warn(f"the nulls cost the beam {loss_db:.1f} dB")
     sidelobe_db = peak_sidelobe_db(array, beam.weights, beam.steer) if beam.kind == "pencil" else None
     return replace(beam, weights=weights, sidelobe_db=sidelobe_db)
+
+
+def _remedy_for_nulls(array: Array, beam: Beam) -> str:
+    """A subarray's pattern can hide a grating lobe, but the channels cannot tell that lobe from the beam."""
+    toward_beam = array.steering_vectors(beam.steer.u, beam.steer.v).ravel()
+    for null in beam.nulls if beam.kind == "pencil" else ():
+        toward_null = array.steering_vectors(null.start.u, null.start.v).ravel()
+        most = np.linalg.norm(toward_beam) * np.linalg.norm(toward_null)
+        if abs(np.vdot(toward_beam, toward_null)) > _HIGHEST_SIDELOBE * most:
+            return (
+                f"the one at {null.text(array)} degrees lies on a grating lobe, which is a copy of the beam, "
+                "so move the null or the beam"
+            )
+    return "ask for fewer or narrower ones, or add elements"
 
 
 def _in_main_beam(array: Array, beam: Beam, direction: Direction, level: float) -> bool:
