@@ -21,6 +21,8 @@ _POINTS_PER_LOBE = 32
 _MIN_POINTS = 2049
 _REFINED_LOBES = 24
 _ZOOM_POINTS = 33
+_WIDTH_POINTS = 64  # each about 10% further from the peak than the last
+_CURVED_WIDTH_POINTS = 512  # an element's horizon can cut a notch of under a degree into the main lobe
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +203,8 @@ def great_circle_width(array: Array, weights: Complexes, peak: Direction, axis: 
         directions = great_circle(peak, axis, (angles_rad * [[-1], [1]]).ravel())
         return power(field_toward(array, weights[None], directions)).reshape(2, -1)
 
-    angles = np.append(0, np.geomspace(0.05 / (array.diameter_wl + 1), np.pi, 64))
+    count = _CURVED_WIDTH_POINTS if array.has_depth else _WIDTH_POINTS
+    angles = np.append(0, np.geomspace(0.05 / (array.diameter_wl + 1), np.pi, count))
     powers = powers_at(angles)
     is_below = powers < powers[0, 0] / 2
     if not is_below.any(axis=1).all():

@@ -71,6 +71,11 @@ class Case:
         """Whether the unit is, and the room lets it seem, what hwbeam has been told."""
         return not self.dies and not self.echoes and self.mutual is None
 
+    def shorten_search(self):
+        """For the slow searches. The checks hold for any codes."""
+        if self.command.__name__ != "steer":  # which refuses any setting of the search first
+            self.beam["effort"] = 0.1
+
     def angle(self, angles_deg):
         """As hwbeam takes a direction of this array."""
         return angles_deg[0] if self.antenna.is_line else tuple(angles_deg)

@@ -14,8 +14,15 @@ from tests.combinations.exclusions import IDLE, REFUSALS
 from tests.combinations.running import name_of, run_choice
 
 CHOICES = {name_of(choice): choice for choice in covering_choices(AXES, REFUSALS, IDLE)}
-PHASE_ONLY = ("three_phase_bits", "reflecting_cells")
 REFUSED = list(refused_choices(AXES, REFUSALS))
+
+
+def choice_of(names):
+    """An axis of which no value is named takes its first."""
+    return {
+        axis: next((name for name in names.split() if name in values), next(iter(values)))
+        for axis, values in AXES.items()
+    }
 
 
 @cache
@@ -55,16 +62,15 @@ def test_a_calibration_from_a_recording_agrees_with_the_model(name):
 
 
 @pytest.mark.parametrize(
-    "name",
+    "names",
     [
-        name
-        for name in CHOICES
-        if name.startswith("design-line-") and CHOICES[name]["hardware"] not in PHASE_ONLY
+        "line cosine feed_lines adar1000 other_frequency transmit calibrated",
+        "line coupled horn iq_words known_dead randomised",
+        "line dipole incident_wave true_time_delay other_frequency own_function",
     ],
-    ids=str,
 )
-def test_a_tapered_codebook_agrees_with_the_model(name):
-    findings = run_choice(CHOICES[name], command=commands.codebook)
+def test_a_tapered_codebook_agrees_with_the_model(names):
+    findings = run_choice(choice_of(names), command=commands.codebook)
     assert findings.counts.total()
     assert not findings.faults, "\n".join(findings.faults)
 
@@ -124,9 +130,14 @@ KNOWN_TRAPS = {
 @pytest.mark.parametrize("trap", KNOWN_TRAPS)
 def test_a_known_trap_agrees_with_the_model(trap):
     names, seed = KNOWN_TRAPS[trap]
-    choice = {axis: next((name for name in names.split() if name in AXES[axis]), None) for axis in AXES}
-    plain = {axis: next(iter(AXES[axis])) for axis, name in choice.items() if name is None}
-    assert not run_choice(choice | plain, seed).faults
+    assert not run_choice(choice_of(names), seed).faults
+
+
+def test_a_room_is_surveyed_from_a_direction_that_no_element_sees():
+    names = (
+        "verify cylinder patch sector feed_lines iq_words known_dead coarse_steps near_source own_function"
+    )
+    assert not run_choice(choice_of(names), 2).faults
 
 
 def test_a_lobe_between_the_last_readings_and_the_reach_is_in_a_faulty_unit_s_uncertainty():

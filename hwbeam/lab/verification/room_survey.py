@@ -194,9 +194,11 @@ def _repeats(each: int) -> int:
 def _misses(model: UnitModel, observed: Observations) -> tuple[Floats, Floats]:
     """Each reading's miss and its fitted amplitude, by dwell, as shares of the rms amplitude."""
     system = model.system(observed)
-    misses = system.residual / np.abs(system.weights[0]).clip(1e-300)
-    misses[model.outliers] = 0
     levels = np.abs(system.linear.field)
+    # A row's weight is |y| / (reading * deviation), which vanishes where no element sees the source.
+    over_floor = levels / np.sqrt(levels**2 + model.floor_power)
+    misses = system.residual * over_floor / np.abs(system.weights[0]).clip(1e-300)
+    misses[model.outliers] = 0
     rms = math.sqrt(np.mean(levels**2))
     return misses.reshape(_DWELLS, -1) / rms, levels.reshape(_DWELLS, -1) / rms
 

@@ -9,6 +9,10 @@ from tests.combinations.unit import polar
 def _away_from_beam(case):
     """A direction among the sidelobes. A turntable that sees the beam sees it too."""
     theta_deg, phi_deg = case.steer_deg
+    if case.antenna.wiring is not None:  # between the beam and its grating lobe, where a null is refused
+        side = np.sign(case.aim[0].round(6) or 1)
+        from_axis_deg = round(case.rng.uniform(19, 23), 1)
+        return (-side * from_axis_deg, 0.0) if case.antenna.is_line else (from_axis_deg, 90 + 90 * side)
     if case.antenna.is_line:
         return (round(theta_deg - np.sign(theta_deg or 1) * case.rng.uniform(36, 52), 1), 0.0)
     return (round(case.rng.uniform(45, 60), 1), (phi_deg + 180) % 360)
@@ -49,8 +53,7 @@ def difference(case):
 @value("beam")
 def monopulse(case):
     case.beam |= {"method": "monopulse", "sidelobe_db": 22}
-    if case.command.__name__ != "steer":  # which refuses any setting of the search first
-        case.beam["effort"] = 0.1
+    case.shorten_search()
     case.has_pairs = True
 
 

@@ -120,6 +120,7 @@ def rounded_or_searched(case):
 @value("quantizer")
 def over_a_band(case):
     case.beam["bandwidth_hz"] = 0.04 * DESIGN_HZ
+    case.shorten_search()
 
 
 @value("quantizer")
