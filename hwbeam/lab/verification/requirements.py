@@ -340,10 +340,10 @@ class _Judge:
         finding = self._with_unmeasured("mask_excess_db", 0.0, finding, sampled_db)
         if finding.figure is None or figure.value > 0 or self._blindness("mask_excess_db"):
             return finding
+        uncertainty = max(finding.figure.uncertainty, self._mask_excess_between(kept) - figure.value)
         if sampled_db <= 0 and self._forecast.miss("mask_excess_db", _EQUAL_DB):
             # The codes exceed the mask only between the readings, as at a stop band's edge.
             finding = replace(finding, doubt=finding.doubt or "unmeasured")
-        uncertainty = max(finding.figure.uncertainty, self._mask_excess_between(kept) - figure.value)
         return replace(finding, figure=Figure(figure.value, uncertainty))
 
     def _between_limits(self, limits: "MaskLimits") -> _Finding:
