@@ -228,10 +228,25 @@ uint32_t hwb_core_table_crc(const struct hwb_core *core)
     return get(core, HWB_CORE_TABLE_CRC);
 }
 
-uint32_t hwb_core_take_flags(const struct hwb_core *core)
+static uint32_t take_flags(const struct hwb_core *core, uint32_t mask)
 {
-    uint32_t flags = get(core, HWB_CORE_FLAGS);
+    uint32_t flags = get(core, HWB_CORE_FLAGS) & mask;
 
     put(core, HWB_CORE_FLAGS, flags);
     return flags;
+}
+
+uint32_t hwb_core_take_flags(const struct hwb_core *core)
+{
+    return take_flags(core, UINT32_MAX);
+}
+
+int hwb_core_is_free_running(const struct hwb_core *core)
+{
+    return (get(core, HWB_CORE_STATUS) & HWB_CORE_STATUS_FREE_RUNNING_MASK) != 0;
+}
+
+uint32_t hwb_core_take_lost_beats(const struct hwb_core *core)
+{
+    return take_flags(core, HWB_CORE_FLAGS_LOST_INPUT_MASK | HWB_CORE_FLAGS_LOST_OUTPUT_MASK);
 }

@@ -72,6 +72,11 @@ uint32_t hwb_core_table_crc(const struct hwb_core *core);
 /* Reads FLAGS, and clears the flags that it returns. */
 uint32_t hwb_core_take_flags(const struct hwb_core *core);
 
+/* Whether the core was built for streams that cannot stall. No other core flags lost beats. */
+int hwb_core_is_free_running(const struct hwb_core *core);
+/* HWB_CORE_FLAGS_LOST_INPUT_MASK and HWB_CORE_FLAGS_LOST_OUTPUT_MASK, where set. It clears these, and no other flag. */
+uint32_t hwb_core_take_lost_beats(const struct hwb_core *core);
+
 #ifdef __cplusplus
 }
 #endif

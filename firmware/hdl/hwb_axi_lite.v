@@ -1,7 +1,8 @@
 // An AXI4-Lite subordinate that does one access at a time. It never waits for the stream clock, so it cannot hang.
 //
 // `address` and `data` hold for the whole access. `is_allowed` is looked at from the second clock on, a write takes
-// effect with `writes`, and `read_data` is taken on the fifth clock. A refused access answers SLVERR.
+// effect with `writes`, and `read_data` is taken on the fifth clock. A refused write answers SLVERR. A refused read
+// answers OKAY with zero, so that a dump of the registers cannot fault the processor.
 `default_nettype none
 
 module hwb_axi_lite #(
@@ -44,9 +45,10 @@ module hwb_axi_lite #(
     initial {wready, arready, bvalid, rvalid, is_write} = 0;
 
     assign awready = wready;
-    assign {bresp, rresp} = {2{is_refused, 1'b0}};
+    assign bresp = {is_refused, 1'b0};
+    assign rresp = 2'b00;
     assign writes = phase[1] && is_write && is_accepted && !reset;
-    assign refuses = phase[1] && !is_accepted;
+    assign refuses = phase[1] && is_write && !is_accepted;
 
     always @(posedge clk) begin
         {wready, arready} <= 2'b00;

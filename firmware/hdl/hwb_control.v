@@ -14,7 +14,8 @@ module hwb_control #(
     parameter [INDEX_BITS-1:0] INITIAL_LAST_BEAM = 0,
     parameter [BEAMS*INDEX_BITS-1:0] INITIAL_BEAMS = 0,
     parameter [31:0] INITIAL_CRC = 0,
-    parameter [0:0] INITIAL_TRIGGER = 1'b1
+    parameter [0:0] INITIAL_TRIGGER = 1'b1,
+    parameter [0:0] FREE_RUNNING = 1'b0
 ) (
     input  wire                        clk,
     input  wire                        reset,
@@ -42,7 +43,8 @@ module hwb_control #(
     output reg  [BEAMS*INDEX_BITS-1:0] selected,
     input  wire [BEAMS*INDEX_BITS-1:0] stream_beams,
     input  wire [           BEAMS-1:0] stream_saturated,
-    input  wire                        stream_bad_index
+    input  wire                        stream_bad_index,
+    input  wire [                 1:0] stream_lost        // {at the output, at the input}
 );
     localparam integer NUMBER_BITS = $clog2(CODES), ROW_AT = 2 + NUMBER_BITS + ELEMENT_BITS;
     localparam integer CAPACITY = 2 ** INDEX_BITS;
@@ -50,6 +52,7 @@ module hwb_control #(
     reg [BEAMS*INDEX_BITS-1:0] held, current = INITIAL_BEAMS;
     reg [BEAMS-1:0] is_held = 0, saturated = 0;
     reg bad_index = 1'b0, refused = 1'b0;
+    reg [1:0] lost = 2'b00;
     reg [31:0] live_crc = INITIAL_CRC, next_crc = 32'd0;
     // Bit 0: waiting for the next exchange. Bit 1: sent, and not yet acknowledged.
     reg [1:0] changing = 2'b00, swapping = 2'b00;
@@ -60,6 +63,7 @@ module hwb_control #(
     wire is_register, is_live_table, is_spare_table, is_control, is_flags, is_table_crc, is_commit, is_select;
     wire new_trigger, new_index, clears_bad_index, clears_refused, keeps, holds;
     wire [15:0] clears_saturated;
+    wire [1:0] clears_lost;
     wire [14:0] new_beams;
     wire [13:0] first, new_beam;
     wire [3:0] which;
@@ -73,10 +77,11 @@ module hwb_control #(
         .read_data(register_data), .which(which), .is_live_table(is_live_table), .is_spare_table(is_spare_table),
         .is_control(is_control), .control_trigger(trigger_enable), .control_index(index_enable),
         .new_control_trigger(new_trigger), .new_control_index(new_index),
-        .status_busy(changing != 0), .status_bank(bank), .status_beams(table_beams),
+        .status_busy(changing != 0), .status_bank(bank), .status_free_running(FREE_RUNNING), .status_beams(table_beams),
         .is_flags(is_flags), .flags_saturated({{16 - BEAMS{1'b0}}, saturated}), .flags_bad_index(bad_index),
         .flags_refused(refused), .new_flags_saturated(clears_saturated), .new_flags_bad_index(clears_bad_index),
-        .new_flags_refused(clears_refused),
+        .new_flags_refused(clears_refused), .flags_lost_input(lost[0]), .flags_lost_output(lost[1]),
+        .new_flags_lost_input(clears_lost[0]), .new_flags_lost_output(clears_lost[1]),
         .is_table_crc(is_table_crc), .table_crc_value(live_crc), .new_table_crc_value(new_crc),
         .is_commit(is_commit), .new_commit_beams(new_beams), .new_commit_first(first), .new_commit_keep(keeps),
         .is_select(is_select), .select_beam({{14 - INDEX_BITS{1'b0}}, selected[which*INDEX_BITS+:INDEX_BITS]}),
@@ -108,8 +113,10 @@ module hwb_control #(
             saturated <= (saturated & ~clears_saturated[BEAMS-1:0]) | (exchanges ? stream_saturated : 0);
             bad_index <= (bad_index && !clears_bad_index) || (exchanges && stream_bad_index);
             refused <= refused && !clears_refused;
+            lost <= (lost & ~clears_lost) | (exchanges ? stream_lost : 2'b00);
         end else if (exchanges) begin
             {saturated, bad_index} <= {saturated | stream_saturated, bad_index || stream_bad_index};
+            lost <= lost | stream_lost;
         end
         if (refuses) refused <= 1'b1;
         if (exchanges) {changing, swapping, reselect, current} <= {changing << 1, swapping << 1, {BEAMS{1'b0}}, stream_beams};
@@ -139,7 +146,7 @@ module hwb_control #(
 
         if (reset) begin
             {trigger_enable, index_enable, changing[0]} <= {INITIAL_TRIGGER, 2'b11};
-            {is_held, saturated, bad_index, refused, next_crc} <= 0;
+            {is_held, saturated, bad_index, refused, lost, next_crc} <= 0;
         end
     end
 endmodule

@@ -26,6 +26,7 @@ class FpgaSpec(Section):
     dev_board: str | None = None
     prefix: str = Field(default="hwb", pattern=r"^[a-z][a-z0-9_]{0,19}$")  # of the modules' and C names
     transmit: bool = False
+    free_running: bool = False  # the streams cannot stall, as a converter's cannot
     simultaneous_beams: int = Field(default=1, ge=1, le=MAX_SIMULTANEOUS_BEAMS)
     multipliers: int | None = Field(default=None, ge=1, le=MAX_MULTIPLIERS)  # for each beam of filters
     table_beams: int | None = Field(default=None, ge=1, le=MAX_TABLE_BEAMS)

@@ -184,7 +184,7 @@ async def the_registers_choose_beams_and_refuse_what_is_wrong(dut):
     wrong += [(COMMIT, KEEP | 2), (COMMIT, 3 << 16 | 3), (bench.window, 0), (2 * bench.window, too_large)]
     for address, value in [*wrong, (3 * bench.window, 0)]:
         await bench.write(address, value, AxiResp.SLVERR)
-    await bench.read(COMMIT, AxiResp.SLVERR)
+    assert await bench.read(COMMIT) == 0
     assert (await bench.bus.write(SELECT, b"\0")).resp == AxiResp.SLVERR
     assert await bench.read(FLAGS) == REFUSED and await bench.beams_of() == [[2] * BEAMS]
 

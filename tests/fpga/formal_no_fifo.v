@@ -2,7 +2,8 @@
 module hwb_flow #(
     parameter integer BITS = 32,
     parameter integer DEPTH_BITS = 5,
-    parameter integer STEPS = 1
+    parameter integer STEPS = 1,
+    parameter [0:0] FREE_RUNNING = 1'b0
 ) (
     input  wire            clk,
     input  wire            reset,
@@ -12,7 +13,9 @@ module hwb_flow #(
     input  wire [BITS-1:0] result,
     output wire            out_valid,
     input  wire            out_ready,
-    output wire [BITS-1:0] out_data
+    output wire [BITS-1:0] out_data,
+    input  wire            reports,
+    output wire [     1:0] lost
 );
-    assign {in_ready, out_valid, out_data} = {1'b1, result_valid, result};
+    assign {in_ready, out_valid, out_data, lost} = {1'b1, result_valid, result, 2'b00};
 endmodule

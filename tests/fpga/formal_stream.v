@@ -11,12 +11,13 @@ module formal_stream #(
     reg was_held = 0, was_empty = 0;
     wire in_ready, result_valid, out_valid;
     wire [2:0] result, out_data;
+    wire [1:0] lost;
     wire accepts = in_valid && in_ready;
 
     hwb_delay #(.BITS(4), .CLOCKS(3)) pipeline (.clk(clk), .reset(reset), .in({accepts, sent}), .out({result_valid, result}));
     hwb_flow #(.BITS(3), .DEPTH_BITS(2), .STEPS(STEPS)) flow (
         .clk(clk), .reset(reset), .in_valid(in_valid), .in_ready(in_ready), .result_valid(result_valid), .result(result),
-        .out_valid(out_valid), .out_ready(out_ready), .out_data(out_data)
+        .out_valid(out_valid), .out_ready(out_ready), .out_data(out_data), .reports(1'b0), .lost(lost)
     );
 
     always @(posedge clk) begin
@@ -34,5 +35,7 @@ module formal_stream #(
         assert (idle < 5);  // TVALID comes without waiting for TREADY
         if (was_empty && sent == received) assert (in_ready);  // an empty core takes a beat
         if (in_ready) assert (since_beat >= STEPS);  // the arithmetic gets its clocks
+        if (!out_valid) assert (out_data == 0);  // an idle output is zero
+        assert (lost == 0);  // a stall is no loss
     end
 endmodule

@@ -55,12 +55,29 @@ def sources():
         (2, None),
         (1, ("hwb_flow.v", "if (advances) out_valid <=", "out_valid <=")),
         (1, ("hwb_flow.v", "outstanding < ALMOST_FULL[DEPTH_BITS:0]", "outstanding <= DEPTH")),
+        (1, ("hwb_flow.v", "reset || (advances && !has_data)", "advances && !has_data")),
     ],
-    ids=["every-clock", "every-other-clock", "drops-tvalid", "overflows"],
+    ids=["every-clock", "every-other-clock", "drops-tvalid", "overflows", "holds-its-output-in-reset"],
 )
 def test_the_stream_keeps_its_handshake(sources, steps, bug):
     used = {name: sources[name] for name in ("hwb_flow.v", "hwb_delay.v")}
     assert holds("formal_stream", used, f"-chparam STEPS {steps}", bug) == (bug is None)
+
+
+@pytest.mark.parametrize(
+    ("steps", "bug"),
+    [
+        (1, None),
+        (3, None),
+        (1, ("hwb_flow.v", "advances = FREE_RUNNING || ", "advances = ")),
+        (1, ("hwb_flow.v", "(reports ? 2'b00 : lost) | loses", "reports ? 2'b00 : lost | loses")),
+        (3, ("hwb_flow.v", "in_valid && !in_ready}", "1'b0}")),
+    ],
+    ids=["every-clock", "every-third-clock", "stalls", "misses-a-loss-as-it-reports", "misses-a-lost-input"],
+)
+def test_a_free_running_stream_flags_every_loss(sources, steps, bug):
+    used = {name: sources[name] for name in ("hwb_flow.v", "hwb_delay.v")}
+    assert holds("formal_free_running", used, f"-chparam STEPS {steps}", bug) == (bug is None)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ from hwbeam.targets.table.monopulse import MONOPULSE_FILES, monopulse_sources
 
 FPGA_TARGETS = ("rtl", "ice40", "ecp5")
 CORE_TARGETS = ("rtl", "ecp5")  # an UP5K has too few multipliers, and gets the serial data path
-_CORE_KEYS = ("transmit", "simultaneous_beams", "multipliers", "table_beams")
+_CORE_KEYS = ("transmit", "free_running", "simultaneous_beams", "multipliers", "table_beams")
 _SIMULATION = "simulation.vvp"
 _SIMULATION_LOG = "simulation.log"
 # Any of these may be left from an earlier build with other settings.
@@ -47,6 +47,8 @@ def build_fpga(
     if target == "rtl":
         return _build_rtl(design, folder, for_processor)
     pins = _pins(design, target, dev_board)
+    if pins and board.firmware.fpga.free_running:
+        warn("firmware.fpga.free_running has no effect on a bitstream, whose streams go a byte at a time")
     labels = {pin: label for label, pin in dev_board.headers.items()} if dev_board else {}
     files = design.sources()
     if target == "ice40":

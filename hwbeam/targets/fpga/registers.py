@@ -81,13 +81,16 @@ def register_map(core: Core, fingerprint: int) -> list[Register]:
             "STATUS", 0x24, "R",
             field("BUSY", 0, 1, "A write has not yet taken effect on the stream"),
             field("BANK", 1, 1, "The bank of the live table. Each commit changes it"),
+            field("FREE_RUNNING", 2, 1, "The streams never wait, and lost beats are flagged"),
             field("BEAMS", 16, 15, "The beams in the live table"),
         ),
         register(
             "FLAGS", 0x28, "RW",
             field("SATURATED", 0, 16, "Bit n: simultaneous beam n has saturated. Write 1 to clear a flag"),
             field("BAD_INDEX", 16, 1, "A beat named a beam past the table's end, and kept the beam before"),
-            field("REFUSED", 17, 1, "An access was refused"),
+            field("REFUSED", 17, 1, "A write was refused"),
+            field("LOST_INPUT", 18, 1, "Free-running: a beat came while the core was busy, and was lost"),
+            field("LOST_OUTPUT", 19, 1, "Free-running: an output came while TREADY was low, and was lost"),
         ),
         register(
             "TABLE_CRC", 0x2C, "RW",
