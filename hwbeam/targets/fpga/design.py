@@ -137,13 +137,15 @@ class FpgaDesign:
         return render("hdl/registers.md.j2", **self._core_values())
 
     def core_support(self) -> dict[str, str]:
-        """What goes with the core into a user's design: its driver, register table and constraints."""
+        """What goes with the core into a user's design: its driver, register table, constraints and packaging."""
+        sources = list(self.core_sources())
         values = self._core_values()
         return copied_sources(data_folder("firmware") / "fpga") | {
             "hwb_core_registers.h": render("hdl/registers.h.j2", **values),
             "hwb_core.xdc": render("hdl/crossing.xdc.j2", **values),
-            "hwb_core.f": f"// {MARK}. The core's sources.\n"
-            + "".join(f"{one}\n" for one in self.core_sources()),
+            "hwb_core.sdc": render("hdl/crossing.sdc.j2", clock_hz=self.clock_hz, **values),
+            "hwb_core_package.tcl": render("hdl/package.tcl.j2", sources=sources, **values),
+            "hwb_core.f": f"// {MARK}. The core's sources.\n" + "".join(f"{one}\n" for one in sources),
             "registers.md": f"<!-- {MARK}. -->\n# The core's registers\n\n{self.register_table()}",
         }
 
