@@ -109,5 +109,5 @@ class Netlist:
 
 
 def _path(name):
-    """Yosys puts a dot after an instance and after a generate block. The vendors' tools keep only the second."""
+    """Yosys puts a dot after an instance and after a generate block. Vendors keep only the second."""
     return re.sub(r"(?<!\])\.", "/", name)

@@ -137,7 +137,7 @@ class FpgaDesign:
         return render("hdl/registers.md.j2", **self._core_values())
 
     def core_support(self) -> dict[str, str]:
-        """What goes with the core into a user's design: its driver, register table, constraints and packaging."""
+        """What goes with the core into a user's design: its driver, register table and vendors' files."""
         sources = list(self.core_sources())
         values = self._core_values()
         return copied_sources(data_folder("firmware") / "fpga") | {
