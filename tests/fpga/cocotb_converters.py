@@ -1,6 +1,6 @@
-"""cocotb tests of hwb_core between converters, which test_converters.py runs. The C drivers are called through ctypes.
+"""cocotb tests of hwb_core between converters, which test_converters.py runs. They call C through ctypes.
 
-But for the test of a lost input, the core sends one beam of 8-bit samples to two elements, with no shift.
+Except in the test of a lost input, the core sends one beam of 8-bit samples to two elements, with no shift.
 """
 
 import ctypes
