@@ -82,7 +82,15 @@ class Session:
             self.findings.require(self.unit.mode == "rx", "calibrate left the unit transmitting")
             self.calibration = {"calibration": "unit.json"}
         self.unit.dead += case.dies
-        case.kind = case.kind or self.designed(quantizer="round")["beams"][0]["kind"]
+        case.kind = case.kind or self._kind_of_own_weights()
+
+    def _kind_of_own_weights(self):
+        """It is read off each pattern, so where the frequencies disagree, the request states it."""
+        kinds = {beam["kind"] for beam in self.designed(quantizer="round")["beams"]}
+        if len(kinds) > 1:
+            self.request["method"] = "weights:kind=shaped"
+            return "shaped"
+        return kinds.pop()
 
     def _calibrate_over_temperature(self):
         for celsius in self.case.calibrated_c:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.combinations.antenna import FAR_WL
+from tests.combinations.antenna import FAR_WL, along_theta
 from tests.combinations.axes.registry import value
 from tests.combinations.case import WAVELENGTH_M
 from tests.combinations.unit import polar
@@ -71,6 +71,10 @@ def near_source(case):
     size_wl = 2 * np.linalg.norm(case.antenna.positions, axis=1).max()
     is_focused = case.antenna.distance_wl < FAR_WL
     case.distance_wl = case.antenna.distance_wl if is_focused else case.rng.uniform(3, 6) * size_wl
+    if case.antenna.frames is not None and case.array.get("element") == "dipole:y":
+        # From close by, a cylinder's dipoles share no polarization, so the probe's must be stated.
+        case.array["polarization"] = "theta"
+        case.antenna.probe = along_theta
     case.distance = {"source_distance_m": case.distance_wl * WAVELENGTH_M}
 
 
