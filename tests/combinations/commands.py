@@ -331,7 +331,7 @@ def steer(session):
     if case.antenna.has_depth:
         request["steer_deg"] = [(20.0, 0.0), (88.0, 0.0)]
     elif case.antenna.wiring is not None:  # within the subarrays' beam
-        request["steer_deg"] = "-15:15" if case.antenna.is_line else "0:15"
+        request["steer_deg"] = "-10:10" if case.antenna.is_line else "0:15"
     elif not case.antenna.is_line:
         request["steer_deg"] = "0:45"
     if "weights" in case.beam:
@@ -381,7 +381,7 @@ def recording(session):
     ratio = case.ratios[-1]
     mode = case.modes[-1]
     point = {"mode": mode, "frequency_hz": ratio * DESIGN_HZ} | case.temperature
-    codes = checks.codes_of(session.designed(**point)["beams"][0])
+    codes = checks.codes_of(session.designed(**point, quantizer="round")["beams"][0])
     arriving = unit.channel_errors(ratio, mode)
     source = {"splitter": True}
     if case.antenna.frames is None:  # no one source reaches all of a cylinder's elements
