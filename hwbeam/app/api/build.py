@@ -34,6 +34,7 @@ from hwbeam.targets.firmware.build import Build
 from hwbeam.targets.firmware.project import build_firmware
 from hwbeam.targets.firmware.targets import TARGETS
 from hwbeam.targets.fpga.project import CORE_TARGETS, FPGA_TARGETS, build_fpga
+from hwbeam.targets.fpga.scaling import warn_of_lost_snr
 from hwbeam.targets.table.intent import intents_for_pairs
 from hwbeam.targets.table.quantize import broadside_table
 
@@ -208,6 +209,7 @@ def build(
     intents = intents_for_pairs(job.calibration.store, table, calibrated) if has_beams else ()
     if target in FPGA_TARGETS:
         made = build_fpga(calibrated, table, target, Path(folder), intents)
+        warn_of_lost_snr(calibrated, table.codes)
     else:
         made = build_firmware(calibrated, table, target, Path(folder), sanitize, intents)
     if has_beams:

@@ -124,6 +124,7 @@ class StudyKeywords(
 _sweep = partial(Option, metavar="LIST", repeats=True, section="Cases")
 _error = partial(Option, section="Random errors")
 _OF_THE_BOARD = "the board's, or else 0"
+_OF_THE_PATH = "the board's, if the other width is given"
 
 
 @public_call
@@ -137,6 +138,13 @@ def study(
     delay_bits: DelayBitsOption = None,
     delay_step_ps: DelayStepOption = None,
     word_bits: Annotated[Sweep, _sweep("The signed I and Q words to try.")] = None,
+    sample_bits: Annotated[
+        Sweep,
+        _sweep(
+            "The widths of a digital board's samples to try. Each case gets its SQNR.", implied=_OF_THE_PATH
+        ),
+    ] = None,
+    output_bits: Annotated[Sweep, _sweep("The widths of its output to try.", implied=_OF_THE_PATH)] = None,
     quantizer: Annotated[
         QuantizerLike | Iterable[QuantizerLike] | None,
         _sweep(
@@ -215,6 +223,8 @@ def study(
         "atten_bits": atten_bits,
         "atten_step_db": atten_step_db,
         "word_bits": word_bits,
+        "sample_bits": sample_bits,
+        "output_bits": output_bits,
         "quantizer": quantizer,
         "frequency_hz": frequency_hz,
         "gain_error_db": gain_error_db,

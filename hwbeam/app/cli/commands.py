@@ -58,7 +58,6 @@ COMMANDS = {
         "Every combination of the lists is a case; --method takes a list too. To resume an interrupted "
         "study, run the same command again.",
         files=("csv", *_PICTURES),
-        without=("mode",),
     ),
     "fir": Command(
         "fir",

@@ -10,14 +10,14 @@ from typing import Any
 
 from hwbeam.app.job.beams import method_names
 from hwbeam.app.job.job import Job
-from hwbeam.app.job.points import check_frequencies, frequency_range
+from hwbeam.app.job.points import PointGrid, check_frequencies, frequency_range
 from hwbeam.app.job.resolve import resolve
 from hwbeam.app.job.setup import Setup
 from hwbeam.app.job.sweep_values import Sweep, array_sizes, distinct_values, quantities
 from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import parse_range
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.errors import InputError, require_range, suggest, warn
 from hwbeam.base.operating import band_frequencies
 from hwbeam.base.tomlfile import validate
 from hwbeam.base.units import DECIBELS, DEGREES, SHARE, WAVELENGTHS
@@ -27,11 +27,14 @@ from hwbeam.beams.studies.sweep import INDEPENDENT, MAX_CASES, Study, check_size
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import level_below_peak
+from hwbeam.hardware.board import Board
 from hwbeam.hardware.generic import HardwareSpec
 
 DEFAULT_YIELD = 0.95
 _DEFAULT_PHASE_BITS = range(2, 9)
 _STAGE_SWEEPS = ("phase_bits", "atten_bits", "atten_step_db")
+_WIDTH_SWEEPS = ("sample_bits", "output_bits")
+_WIDTH_RANGE = (2, 32)  # as in DataPath
 _ERROR_UNITS = {
     "gain_error_db": DECIBELS,
     "phase_error_deg": DEGREES,
@@ -49,6 +52,13 @@ def plan_studies(
 ) -> tuple[Job, list[Study]]:
     """The job of the first size and level, and a study for each size of the array."""
     errors = _error_sizes(sweeps)
+    core_mode = None
+    if _widths(sweeps) and keywords.given("mode"):
+        # As in `build`: a core's weights are the same in both directions, so the mode only chooses its form.
+        core_mode, *others = PointGrid.of(None, keywords["mode"]).modes
+        if others:
+            raise InputError(f"a study has one {argument('mode')}")
+        keywords = keywords.changed(mode=None)
     sizes = array_sizes(sweeps["elements"]) or [None]
     given_db = quantities(sweeps["sidelobe_db"], "sidelobe_db", DECIBELS)
     levels_db: list[float | None] = [*{abs(level_db): level_db for level_db in given_db}.values()] or [None]
@@ -60,7 +70,7 @@ def plan_studies(
 
     @cache
     def at_first_level(size: int) -> Study:
-        return _plan(job_at(size, 0), sweeps, errors, trials, require_sidelobe_db, require_yield)
+        return _plan(job_at(size, 0), sweeps, errors, trials, require_sidelobe_db, require_yield, core_mode)
 
     # One size and level tell how many cases there are, before the work of designing the others.
     first = at_first_level(0)
@@ -100,6 +110,7 @@ def _plan(
     trials: int,
     require_sidelobe_db: float | None,
     require_yield: float | None,
+    core_mode: str | None,
 ) -> Study:
     """`errors` override the board's tolerances."""
     frequencies = _frequencies(sweeps["frequency_hz"])
@@ -115,6 +126,12 @@ def _plan(
     of_the_design = job.quantizer.function or job.quantizer.name
     nominal = [setup.board_with(one) for one in _hardware(sweeps, setup, require_sidelobe_db is not None)]
     boards = [board and job.calibration.for_new_table(board, None)[0] for board in nominal]
+    widths = _widths(sweeps)
+    transmits = setup.named_board is not None and setup.named_board.firmware.fpga.transmit
+    if core_mode is not None:
+        transmits = core_mode == "tx"
+    for board in boards if widths else ():
+        _require_datapath(board, argument(next(iter(widths[0]))), transmits)
     if boards == [None] and job.calibration.given is not None:
         raise InputError(f"a calibration is of a board; add {argument('board')}")
     if boards == [None]:
@@ -147,7 +164,31 @@ def _plan(
         require_sidelobe_db=required,
         require_yield=DEFAULT_YIELD if require_yield is None else _checked_share(require_yield),
         elements=job.request.array.elements,
+        widths=widths,
+        transmits=transmits,
     )
+
+
+def _widths(sweeps: Mapping[str, Sweep]) -> list[dict[str, int]]:
+    """The keys of [datapath] that each case replaces. There are none unless a width is given."""
+    lists = {name: values for name in _WIDTH_SWEEPS if (values := _numbers(sweeps, name))}
+    if not lists:
+        return []
+    for name, values in lists.items():
+        for bits in values:
+            require_range(argument(name), bits, *_WIDTH_RANGE)
+    return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+
+
+def _require_datapath(board: Board | None, option: str, transmits: bool) -> None:
+    if board is None or board.datapath is None:
+        fault = "no hardware is given" if board is None else f"{board.name} has analog parts"
+        raise InputError(
+            f"{option} is for a digital data path, and {fault}; "
+            f"use a digital board such as axi8, or {argument('word_bits')} alone"
+        )
+    if transmits and board.array.band is not None:
+        raise InputError(f"{option} is for the core, and that of the broadband {board.name} only receives")
 
 
 def _at_every_level(jobs: Sequence[Job]) -> IdealBeams:

@@ -4,7 +4,7 @@ from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid, VerdictLine, number
 from hwbeam.app.report.page import Page, Picture
-from hwbeam.app.report.study_axes import AXES, value_text, varying_axes
+from hwbeam.app.report.study_axes import AXES, WIDTH_KEYS, value_text, varying_axes
 from hwbeam.app.report.study_plot import draw_study
 from hwbeam.base.text import counted, frequency_text
 from hwbeam.beams.studies.fewest_bits import ERROR_KEYS, HARDWARE_KEYS
@@ -18,7 +18,7 @@ def heading_lines(document: Document) -> list[str]:
         f"{label} {value_text(key, cases[0][key])}"
         for key, label in AXES.items()
         if key not in (*varying, *ERROR_KEYS)
-        and cases[0][key] is not None
+        and cases[0].get(key) is not None
         and all(case[key] == cases[0][key] for case in cases)
     ]
     if "frequency_hz" in varying:
@@ -36,7 +36,9 @@ def _span(values: list[float]) -> str:
 
 
 def grids(document: Document) -> list[Grid]:
-    cases = document["cases"]
+    # The data path's widths change no pattern, so the first of them stands for all.
+    first = document["cases"][0]
+    cases = [case for case in document["cases"] if all(case.get(key) == first.get(key) for key in WIDTH_KEYS)]
     keys = varying_axes(cases)
 
     def grid(title: str, columns: dict[str, tuple[str, str, str]]) -> Grid:
@@ -74,8 +76,32 @@ def grids(document: Document) -> list[Grid]:
     return [
         grid("Percentiles (dB; pointing in degrees)", spread),
         grid("Means (dB). Theory: exact for these errors. Textbook: phase rounding alone", means),
+        *_noise_grids(document),
         *_fewest_bits_grids(document),
     ]
+
+
+def _noise_grids(document: Document) -> list[Grid]:
+    """Only where a width of the data path is given. The random errors do not change these figures."""
+    if "datapath" not in document:
+        return []
+    first = document["cases"][0]
+    cases = [case for case in document["cases"] if all(case[key] == first[key] for key in ERROR_KEYS)]
+    keys = varying_axes(cases)
+    rows = [
+        [
+            *(value_text(key, case[key]) for key in keys),
+            str(case["shift"]),
+            *(number(one["sqnr_db"], ".2f") for one in (case, case["theory"])),
+            *(number(one["saturation_probability"], ".2%") for one in (case, case["theory"])),
+        ]
+        for case in cases
+    ]
+    path = document["datapath"]
+    direction = "transmit" if path["transmit"] else "receive"
+    title = f"Data path on {direction}, bit-true, for a tone at {path['tone_dbfs']:.0f} dBFS"
+    figures = ["shift", "SQNR (dB)", "theory SQNR", "saturation", "theory saturation"]
+    return [Grid(title, [*(AXES[key] for key in keys), *figures], rows, 0)]
 
 
 def _fewest_bits_grids(document: Document) -> list[Grid]:

@@ -10,6 +10,8 @@ from hwbeam.base.text import frequency_text
 AXES = {
     "phase_bits": "phase bits",
     "word_bits": "word bits",
+    "sample_bits": "sample bits",
+    "output_bits": "output bits",
     "atten_bits": "atten bits",
     "atten_step_db": "step (dB)",
     "elements": "elements",
@@ -23,6 +25,7 @@ AXES = {
     "name": "method",
     "quantizer": "quantizer",
 }
+WIDTH_KEYS = ("sample_bits", "output_bits")  # only a study of the data path has these
 
 
 def value_text(key: str, value: Any) -> str:
@@ -39,7 +42,7 @@ def value_text(key: str, value: Any) -> str:
 
 def varying_axes(cases: Sequence[Document]) -> list[str]:
     """Each method may have a level of its own, which is no sweep."""
-    varying = [key for key in AXES if len({value_text(key, case[key]) for case in cases}) > 1]
+    varying = [key for key in AXES if len({value_text(key, case.get(key)) for case in cases}) > 1]
     levels = {(case["name"], case["sidelobe_db"]) for case in cases}
     if "sidelobe_db" in varying and len(levels) == len({case["name"] for case in cases}):
         varying.remove("sidelobe_db")

@@ -9,7 +9,7 @@ import numpy as np
 
 from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas
-from hwbeam.app.report.study_axes import AXES, value_text, varying_axes
+from hwbeam.app.report.study_axes import AXES, WIDTH_KEYS, value_text, varying_axes
 from hwbeam.base.text import printable
 
 _PANELS = {
@@ -19,6 +19,8 @@ _PANELS = {
     "pointing_error_deg": "pointing error (deg)",
     "null_depth_db": "worst null (dB)",
 }
+# One number a case, which no trial changes.
+_NOISE_PANELS = {"sqnr_db": "SQNR (dB)", "saturation_probability": "chance of saturation"}
 _NAMES = ("quantizer", "name")  # axes whose values have no order
 _NO_VALUE = value_text("", None)  # as the level of a method that takes none
 _COLOURS = 10  # in Matplotlib's cycle
@@ -46,26 +48,35 @@ def draw_study(canvas: Canvas, document: Document) -> None:
     curves, legend = _curves(cases, others)
     is_crowded = len(curves) > _FEW_CURVES
     panels = [key for key in _PANELS if any(case[key] for case in cases)]
+    if "datapath" in document:
+        # Against the data path's widths alone, the pattern's figures would be level lines.
+        panels = [*_NOISE_PANELS, *([] if {x_key, *others} <= {*WIDTH_KEYS} else panels)]
     if "requirement" in document:
         panels.append("yield")
-    columns = 2 if len(panels) <= 4 else 3
-    every = canvas.panels(2, columns, count=len(panels), inches=(4.2 * columns + 2.5, 6.5))
+    rows = 1 if panels == [*_NOISE_PANELS] else 2
+    columns = max(2, math.ceil(len(panels) / 2))
+    every = canvas.panels(rows, columns, count=len(panels), inches=(4.2 * columns + 2.5, 2.5 * rows + 1.5))
     for axes, key in zip(every, panels, strict=True):
         for curve in curves:
             _draw_curve(axes, key, x_key, places, curve, is_crowded)
+        if key == "saturation_probability":
+            axes.set_ylim(-0.05, 1.05)
         if key in document.get("requirement", ()):
             axes.axhline(document["requirement"][key], color="k", linewidth=1, linestyle="--")
         ticks = list(places)[:: math.ceil(len(places) / _MOST_TICKS)]
         rotation = 30 if max(map(len, ticks)) > 5 else 0
         axes.set_xticks([places[tick] for tick in ticks], list(map(printable, ticks)), rotation=rotation)
-        axes.set(xlabel=AXES[x_key], ylabel=_PANELS.get(key, key))
+        axes.set(xlabel=AXES[x_key], ylabel=(_PANELS | _NOISE_PANELS).get(key, key))
     for label, style in legend.items() if is_crowded else ():
         every[0].plot([], [], label=label, markersize=4, linewidth=1, **style)
     if x_key == "phase_bits":
         _draw_quantization_lobe(every[0], places, cases)
-    canvas.legend(every[0])
+    if others or rows > 1:
+        canvas.legend(every[0])
     marks = "" if is_crowded else " Bars: 5% to 95%. Crosses: theory's mean"
-    canvas.title(f"{cases[0]['trials']} trials per case. Lines: median.{marks}")
+    of_trials = f"{cases[0]['trials']} trials per case. Lines: median.{marks}"
+    of_noise = "Lines: the bit-true model." + ("" if is_crowded else " Crosses: theory")
+    canvas.title(of_noise if rows == 1 else of_trials)
 
 
 def _values(key: str, cases: Sequence[Document]) -> dict[str, Any]:
@@ -149,7 +160,10 @@ def _draw_curve(
         return np.array([(case[group] or {}).get(name) for case in cases], float)
 
     names = ("low", "value", "high") if key == "yield" else ("p5", "p50", "p95")
-    low, middle, high = (values(key, name) for name in names)
+    if key in _NOISE_PANELS:
+        low = middle = high = np.array([case[key] for case in cases])
+    else:
+        low, middle, high = (values(key, name) for name in names)
     if is_crowded:
         axes.plot(x, middle, markersize=4, linewidth=1, **curve.style)
         return

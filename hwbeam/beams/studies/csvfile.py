@@ -23,6 +23,9 @@ def to_csv(document: dict[str, Any]) -> str:
     }
     plain = ["name", "method", "quantizer", "frequency_hz", *HARDWARE_KEYS, "trials", "meets"]
     axes = ["elements", "sidelobe_db", *ERROR_KEYS]
+    # Only a study of the data path has these.
+    noise = ["sqnr_db", "saturation_probability"] if "datapath" in document else []
+    datapath = ["sample_bits", "output_bits", "shift", *noise] if noise else []
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     nested = [(group, name) for group, names in groups.items() for name in names]
@@ -35,6 +38,8 @@ def to_csv(document: dict[str, Any]) -> str:
             *(f"{group}_{name}" for group, name in nested),
             *axes,
             "textbook_quantization_lobe_db",
+            *datapath,
+            *(f"theory_{name}" for name in noise),
         ]
     )
     for case in document["cases"]:
@@ -43,6 +48,8 @@ def to_csv(document: dict[str, Any]) -> str:
         row = [CSV_FORMAT_VERSION, *(_cell(case.get(key)) for key in plain), *steer, *figures]
         row += [_cell(case[key]) for key in axes]
         row.append((case["textbook"] or {}).get("quantization_lobe_db"))
+        row += [case[key] for key in datapath]
+        row += [case["theory"][name] for name in noise]
         writer.writerow(row)
     return buffer.getvalue()
 

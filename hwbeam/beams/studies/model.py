@@ -177,7 +177,7 @@ class TrialModel:
         total = alive * math.exp(2 * variance) * mean_square
         if coherent.shape[1] > 1:  # near a feed or a focus, the mean differs from element to element
             means = np.sqrt(coherent) * self.gains
-            mean_field = (_element_fields(self.array, u, v) * means).sum(axis=-1)
+            mean_field = (element_fields(self.array, u, v) * means).sum(axis=-1)
             spread = (total - power(means)) * _element_powers(self.array, u, v)
             return np.asarray(power(mean_field).sum(axis=0) + spread.sum(axis=-1))
         if self.array.is_ideal:
@@ -205,7 +205,7 @@ def ideal_gains(beam: Beam, board: Board | None) -> Complexes:
     return Problem(board, beam).ideal if board else beam.weights / np.abs(beam.weights).max()
 
 
-def _element_fields(array: Array, u: Floats, v: Floats) -> Complexes:
+def element_fields(array: Array, u: Floats, v: Floats) -> Complexes:
     """By polarization, direction and element."""
     if array.total_field.adds_polarizations:
         return polarized_steering_vectors(array, array.unit_vectors(u, v))
@@ -213,7 +213,7 @@ def _element_fields(array: Array, u: Floats, v: Floats) -> Complexes:
 
 
 def _element_powers(array: Array, u: Floats, v: Floats) -> Floats:
-    return np.asarray(power(_element_fields(array, u, v)).sum(axis=0))
+    return np.asarray(power(element_fields(array, u, v)).sum(axis=0))
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from hwbeam.beams.studies.checkpoint import Checkpoint, digest
 from hwbeam.beams.studies.chunks import Trials, facts_of, run_trials
 from hwbeam.beams.studies.fewest_bits import ERROR_KEYS, fewest_bits, fewest_bits_of_each
 from hwbeam.beams.studies.model import Choices, Errors, Steps, TrialModel, beam_model, ideal_gains, textbook
+from hwbeam.beams.studies.noise import TONE_LEVEL, noise_figures, with_datapath
 from hwbeam.beams.studies.statistics import summarise, yield_of
 from hwbeam.beams.studies.trials import Evaluator, chunk_trials
 from hwbeam.beams.synthesis.beam import Beam
@@ -51,11 +53,13 @@ class Study:
     require_sidelobe_db: float | None = None  # positive
     require_yield: float = 0.95
     elements: int | list[int] | None = None  # as they were asked for; by default, the array's count
+    widths: Sequence[dict[str, int]] = ()  # keys of [datapath]; with any, each case gets its SQNR
+    transmits: bool = False  # the form of that data path
 
     @property
     def cases_per_beam(self) -> int:
         lists = (self.boards, self.quantizers, self.errors)
-        return math.prod(map(len, lists)) * max(1, len(self.frequencies_hz))
+        return math.prod(map(len, lists)) * max(1, len(self.frequencies_hz)) * max(1, len(self.widths))
 
     def __post_init__(self) -> None:
         require_range("the number of trials", self.trials, 1, MAX_TRIALS)
@@ -102,12 +106,14 @@ def run_study(
     for study, its_own in zip(studies, realizations, strict=True):
         cases += _run_cases(study, its_own, checkpoint, workers, progress)
     sizes = {key: {case[key] for case in cases} for key in ERROR_KEYS}
-    document = {
+    document: dict[str, Any] = {
         "errors": {key: min(values) if len(values) == 1 else None for key, values in sizes.items()},
         "seed": first.search.seed,
         "design_frequency_hz": first.design_frequency_hz,
         "cases": cases,
     }
+    if first.widths:
+        document["datapath"] = {"transmit": first.transmits, "tone_dbfs": 20 * math.log10(TONE_LEVEL)}
     if first.require_sidelobe_db is None:
         return document
     fewest = fewest_bits(cases)
@@ -133,10 +139,13 @@ def _run_cases(
     frequencies_hz: Sequence[float | None] = [*study.frequencies_hz] or [study.design_frequency_hz]
     cases = []
     runs = []
+    noises = []
     for realization, its_codes in zip(realizations, codes, strict=True):
         for frequency_hz in frequencies_hz:
             run = _trials_of(study, realization, its_codes, frequency_hz)
+            noise = _noise_of(study, realization.board, its_codes, run.model, frequency_hz)
             for errors in study.errors:
+                noises.append(noise)
                 cases.append(_describe(study, realization, frequency_hz) | errors.model_dump())
                 runs.append(replace(run, model=replace(run.model, errors=errors)))
     size = chunk_trials(study.design.array)
@@ -153,7 +162,27 @@ def _run_cases(
         if study.require_sidelobe_db is not None:
             case["yield"] = yield_of(figures, study.require_sidelobe_db)
             case["meets"] = case["yield"]["value"] >= study.require_yield
-    return cases
+    if not study.widths:
+        return cases
+    # The widths change no pattern, so they share their case's trials.
+    return [
+        deepcopy(case) | figures | {"theory": case["theory"] | theory}
+        for case, noise in zip(cases, noises, strict=True)
+        for figures, theory in noise
+    ]
+
+
+def _noise_of(
+    study: Study, board: Board | None, codes: Ints | None, model: TrialModel, frequency_hz: float | None
+) -> list[tuple[dict[str, Any], dict[str, float]]]:
+    """For each of the study's widths."""
+    if not study.widths or board is None or codes is None:
+        return []
+    tuned = board.at_frequency(frequency_hz)
+    return [
+        noise_figures(with_datapath(tuned, study.transmits, widths), codes, model, study.search.seed)
+        for widths in study.widths
+    ]
 
 
 def _warn_of_misleading_setups(study: Study, realizations: Sequence[_Realization]) -> None:
@@ -161,7 +190,7 @@ def _warn_of_misleading_setups(study: Study, realizations: Sequence[_Realization
     beams = study.design.beams
     boards = [board for board in study.boards if board]
     is_drawn = INDEPENDENT in study.quantizers or any(one.spec and one.spec.draws for one in realizations)
-    if list(study.errors) == [Errors()] and not is_drawn:
+    if list(study.errors) == [Errors()] and not is_drawn and not study.widths:
         warn(
             "no random errors are given, so a case's trials are all alike; "
             f"see {argument('gain_error_db')}, {argument('phase_error_deg')}"
