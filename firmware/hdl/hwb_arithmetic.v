@@ -1,5 +1,6 @@
 // The core's arithmetic in one of three forms: weight-and-sum, its transmit form, or filter-and-sum.
 // The results of a beat are ready 8 + $clog2(TERMS) clocks after its last step.
+// A beat's samples and results are in order of time, and then of channel. All of its times use the same codes.
 `default_nettype none
 
 module hwb_arithmetic #(
@@ -10,6 +11,7 @@ module hwb_arithmetic #(
     parameter integer ELEMENT_LANES = 8,
     parameter integer CODE_LANES = 2,
     parameter integer BEAMS = 1,
+    parameter integer TIMES = 1,    // samples of each channel in a beat; 1 for filters
     parameter integer INPUTS = 16,  // numbers in a beat
     parameter integer OUTPUTS = 2,
     parameter integer TERMS = 8,    // of each adder tree
@@ -31,6 +33,7 @@ module hwb_arithmetic #(
 );
     localparam integer SUM_BITS = FILTERS ? ACCUMULATOR_BITS : SAMPLE_BITS + CODE_BITS + $clog2(TERMS) + 1;
     localparam integer PAIR_BITS = 2 * CODE_BITS, PER_BEAM = FILTERS ? 1 : 2;
+    localparam integer INSTANT_BITS = INPUTS / TIMES * SAMPLE_BITS, CHANNELS = TRANSMITS ? ELEMENTS : BEAMS;
 
     wire [INPUTS*SAMPLE_BITS-1:0] delayed;
     wire [OUTPUTS*SUM_BITS-1:0] sums;
@@ -40,7 +43,7 @@ module hwb_arithmetic #(
         .clk(clk), .reset(1'b0), .in(samples), .out(delayed)
     );
 
-    genvar pair, term, each;
+    genvar pair, term, each, instant;
     generate
         if (FILTERS) begin : filters
             hwb_fir_bank #(
@@ -55,17 +58,19 @@ module hwb_arithmetic #(
 
             // On receive each beam sums over the elements. On transmit each element sums over the beams.
             for (pair = 0; pair < OUTPUTS / 2; pair = pair + 1) begin : pairs
+                localparam integer INSTANT = pair / CHANNELS, CHANNEL = pair % CHANNELS;
+
                 wire [TERMS*PAIR_BITS-1:0] factors;
 
                 for (term = 0; term < TERMS; term = term + 1) begin : terms
-                    localparam integer AT = TRANSMITS ? term * ELEMENTS + pair : pair * ELEMENTS + term;
+                    localparam integer AT = TRANSMITS ? term * ELEMENTS + CHANNEL : CHANNEL * ELEMENTS + term;
 
                     assign factors[term*PAIR_BITS+:PAIR_BITS] = codes[AT*PAIR_BITS+:PAIR_BITS];
                 end
 
                 hwb_complex_dot #(.TERMS(TERMS), .SAMPLE_BITS(SAMPLE_BITS), .CODE_BITS(CODE_BITS)) dot (
-                    .clk(clk), .samples(delayed), .weights(factors), .sum_i(sums[2*pair*SUM_BITS+:SUM_BITS]),
-                    .sum_q(sums[(2*pair+1)*SUM_BITS+:SUM_BITS])
+                    .clk(clk), .samples(delayed[INSTANT*INSTANT_BITS+:INSTANT_BITS]), .weights(factors),
+                    .sum_i(sums[2*pair*SUM_BITS+:SUM_BITS]), .sum_q(sums[(2*pair+1)*SUM_BITS+:SUM_BITS])
                 );
             end
         end
@@ -84,7 +89,12 @@ module hwb_arithmetic #(
             assign saturated = {BEAMS{|is_clipped}};
         end else begin : own_flags
             for (each = 0; each < BEAMS; each = each + 1) begin : beams
-                assign saturated[each] = |is_clipped[each*PER_BEAM+:PER_BEAM];
+                wire [TIMES-1:0] by_time;
+
+                for (instant = 0; instant < TIMES; instant = instant + 1) begin : instants
+                    assign by_time[instant] = |is_clipped[(instant*CHANNELS+each)*PER_BEAM+:PER_BEAM];
+                end
+                assign saturated[each] = |by_time;
             end
         end
     endgenerate

@@ -15,6 +15,7 @@ from hwbeam.base.tomlfile import Section
 MAX_ACCUMULATOR_BITS = 64
 
 Rounding = Literal["nearest", "floor"]
+Alignment = Literal["lsb", "msb"]
 
 
 def to_fixed(values: Floats, bits: int, frac_bits: int | None = None) -> Ints:
@@ -201,6 +202,7 @@ class DataPathSpec(Section):
     accumulator_bits: int | None = None
     shift: int | None = None
     rounding: Rounding = "nearest"
+    alignment: Alignment = "lsb"  # of each number in its bytes, on the AXI core's streams
 
     def build(self, coefficient_bits: int, products: int, gain_bits: int) -> DataPath:
         """By default no codes overflow the accumulator, and the output has room for `gain_bits`."""

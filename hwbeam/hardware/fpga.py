@@ -11,6 +11,7 @@ from hwbeam.base.tomlfile import Section
 MAX_SIMULTANEOUS_BEAMS = 16  # the FLAGS register has a saturation bit for each
 MAX_TABLE_BEAMS = 2**14  # a beam's index shares 16 bits of TUSER with two flags
 MAX_MULTIPLIERS = 4096
+MAX_SAMPLES_PER_CLOCK = 8  # an RFSoC's stream has up to 16 words, which are 8 pairs of I and Q
 
 Ecp5Device = Literal[
     "12k", "25k", "45k", "85k", "um-25k", "um-45k", "um-85k", "um5g-25k", "um5g-45k", "um5g-85k"
@@ -28,6 +29,7 @@ class FpgaSpec(Section):
     transmit: bool = False
     free_running: bool = False  # the streams cannot stall, as a converter's cannot
     simultaneous_beams: int = Field(default=1, ge=1, le=MAX_SIMULTANEOUS_BEAMS)
+    samples_per_clock: int = Field(default=1, ge=1, le=MAX_SAMPLES_PER_CLOCK)  # of each channel
     multipliers: int | None = Field(default=None, ge=1, le=MAX_MULTIPLIERS)  # for each beam of filters
     table_beams: int | None = Field(default=None, ge=1, le=MAX_TABLE_BEAMS)
 

@@ -3,7 +3,13 @@
 // The elements' samples are 1 and -1. Software gives both weights of a beam the same value, one after the other, and
 // commits and selects as it likes, without waiting. So an output is 0 unless it mixes two beams or two tables, or
 // comes from a beam that is half written.
-module formal_beams (
+//
+// With COMPARES_TIMES, all of a beat's samples are 1 at the first element and 0 at the second, so each
+// output is that element's weight, and the outputs of a beat are equal unless the beam changes inside it.
+module formal_beams #(
+    parameter integer TIMES = 1,
+    parameter [0:0] COMPARES_TIMES = 1'b0
+) (
     input wire aclk,
     input wire aresetn,
     input wire control_clk,
@@ -19,13 +25,14 @@ module formal_beams (
     reg [2:0] chosen = 0;
     wire bvalid, out_valid;
     wire [1:0] bresp;
-    wire [15:0] out_data;
+    wire [16*TIMES-1:0] out_data;
+    wire [32*TIMES-1:0] in_data = {{TIMES{COMPARES_TIMES ? 16'h0000 : 16'h00FF}}, {TIMES{16'h0001}}};
 
     wire [9:0] address = doing == COMMIT ? 10'h030 : doing == SELECT ? 10'h040 : {5'b10000, chosen[1], doing[0], 3'b000};
     wire [31:0] data = doing == COMMIT ? {chosen[2], 14'd0, chosen[1], 14'd0, chosen[0], !chosen[0]} : chosen[0];
 
     hwb_core core (
-        .aclk(aclk), .aresetn(aresetn), .trigger(trigger), .s_axis_tdata(32'h00FF0001), .s_axis_tuser(in_user),
+        .aclk(aclk), .aresetn(aresetn), .trigger(trigger), .s_axis_tdata(in_data), .s_axis_tuser(in_user),
         .s_axis_tlast(1'b0), .s_axis_tvalid(in_valid), .m_axis_tdata(out_data), .m_axis_tvalid(out_valid),
         .m_axis_tready(1'b1), .s_axi_aclk(control_clk), .s_axi_aresetn(1'b1), .s_axi_awaddr(address),
         .s_axi_awvalid(1'b1), .s_axi_wdata(data), .s_axi_wstrb(4'hF), .s_axi_wvalid(1'b1), .s_axi_bresp(bresp),
@@ -37,5 +44,5 @@ module formal_beams (
         else if (bvalid && operation != SECOND_WEIGHT) {doing, chosen} <= {operation, choice};
         else if (bvalid) doing <= FIRST_WEIGHT;
 
-    always @* if (out_valid) assert (out_data == 0);
+    always @* if (out_valid) assert (out_data == (COMPARES_TIMES ? {TIMES{out_data[15:0]}} : 0));
 endmodule

@@ -39,13 +39,16 @@ def holds(harness, sources, parameters="", bug=None):
     return "Property proved" in verdict
 
 
-@pytest.fixture
-def sources():
-    board = hwbeam.load_board(
-        write_board(2, 4, "sample_bits = 2, output_bits = 2, shift = 0", "table_beams = 2")
-    )
+def small_core(samples_per_clock=1):
+    fpga = f"table_beams = 2, samples_per_clock = {samples_per_clock}"
+    board = hwbeam.load_board(write_board(2, 4, "sample_bits = 2, output_bits = 2, shift = 0", fpga))
     codes = np.array([[[0, 0], [0, 0]], [[1, 0], [1, 0]]])
     return design_for(board, Table(codes, board.channel.fields, board.fingerprint), "rtl").core_sources()
+
+
+@pytest.fixture
+def sources():
+    return small_core()
 
 
 @pytest.mark.parametrize(
@@ -96,3 +99,20 @@ def test_a_free_running_stream_flags_every_loss(sources, steps, bug):
 def test_no_output_mixes_two_beams(sources, bug):
     sources["hwb_flow.v"] = Path(__file__).with_name("formal_no_fifo.v").read_text()
     assert holds("formal_beams", sources, bug=bug) == (bug is None)
+
+
+@pytest.mark.parametrize(
+    ("compares_times", "is_broken"),
+    [(0, False), (1, False), (1, True)],
+    ids=["between-elements", "between-samples", "the-second-sample-changes-late"],
+)
+def test_no_beat_of_two_samples_mixes_two_beams(compares_times, is_broken):
+    sources = small_core(samples_per_clock=2)
+    sources["hwb_flow.v"] = Path(__file__).with_name("formal_no_fifo.v").read_text()
+    bug = None
+    if is_broken:
+        late = "reg [TERMS*PAIR_BITS-1:0] late;\nalways @(posedge clk) late <= factors;\nhwb_complex_dot #("
+        sources["hwb_arithmetic.v"] = sources["hwb_arithmetic.v"].replace("hwb_complex_dot #(", late)
+        bug = "hwb_arithmetic.v", ".weights(factors)", ".weights(INSTANT ? late : factors)"
+    parameters = f"-chparam TIMES 2 -chparam COMPARES_TIMES {compares_times}"
+    assert holds("formal_beams", sources, parameters, bug) != is_broken

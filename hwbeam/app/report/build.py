@@ -45,12 +45,14 @@ def _fpga_lines(build: Build) -> Iterator[str]:
         )
     if "sample_rate_hz" in used:
         rate = used["sample_rate_hz"]
-        clocks = used["clocks_per_sample"]
+        samples = used["samples_per_clock"]
+        clocks = round(used["clocks_per_sample"] * samples)
         latency = used["latency_clocks"]
         yield (
             f"Sample rate at {used['clock_hz'] / 1e6:g} MHz: "
             + (f"{rate / 1e6:.4g} million" if rate >= 1e6 else f"{rate}")
-            + f" a second, one every {'clock' if clocks == 1 else f'{clocks} clocks'}"
+            + f" a second, {'one' if samples == 1 else samples} "
+            + ("every clock" if clocks == 1 else f"every {clocks} clocks")
         )
         yield f"Latency of the data path: {latency} clocks, or {latency / used['clock_hz'] * 1e6:.3g} us"
     if build.pins:

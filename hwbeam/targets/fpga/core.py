@@ -9,7 +9,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Bools, Ints
 from hwbeam.base.text import counted
 from hwbeam.hardware.board import Board
-from hwbeam.hardware.datapath import DataPath
+from hwbeam.hardware.datapath import Alignment, DataPath
 from hwbeam.hardware.fpga import MAX_MULTIPLIERS, MAX_TABLE_BEAMS
 
 _WEIGHT_TABLE_BEAMS = 256  # two banks of these fit the smallest block RAM of most families
@@ -31,7 +31,7 @@ def whole_bytes(bits: int) -> int:
 
 @dataclass(frozen=True)
 class Core:
-    """A lane is one RAM of the table, and a step is one clock of the work on a sample."""
+    """A lane is one RAM of the table, and a step is one clock of the work on a beat."""
 
     path: DataPath
     elements: int
@@ -43,6 +43,8 @@ class Core:
     capacity: int  # the beams in a table
     element_lanes: int
     code_lanes: int
+    samples_per_clock: int  # of each channel, in one beat
+    alignment: Alignment
 
     @property
     def lanes(self) -> int:
@@ -58,7 +60,7 @@ class Core:
 
     @property
     def multipliers(self) -> int:
-        return self.beams * (self.lanes if self.is_filter else 4 * self.elements)
+        return self.beams * (self.lanes if self.is_filter else 4 * self.elements * self.samples_per_clock)
 
     @property
     def terms(self) -> int:
@@ -77,6 +79,7 @@ class Core:
 
     @property
     def input_shape(self) -> tuple[int, ...]:
+        """At one time. A beat holds `samples_per_clock` of these."""
         if self.is_filter:
             return (self.elements,)
         return (self.beams if self.transmits else self.elements, 2)
@@ -89,11 +92,11 @@ class Core:
 
     @property
     def inputs(self) -> int:
-        return math.prod(self.input_shape)
+        return self.samples_per_clock * math.prod(self.input_shape)
 
     @property
     def outputs(self) -> int:
-        return math.prod(self.output_shape)
+        return self.samples_per_clock * math.prod(self.output_shape)
 
     @property
     def input_bits(self) -> int:
@@ -146,6 +149,16 @@ class Core:
     @property
     def address_bits(self) -> int:
         return bits_for(self.window_bytes) + 2
+
+    def lowest_bit(self, bits: int) -> int:
+        """Where a number of this width starts, within its bytes of TDATA."""
+        return whole_bytes(bits) - bits if self.alignment == "msb" else 0
+
+    def packed(self, numbers: Ints, bits: int) -> int:
+        """The TDATA of one beat, whose `numbers` are by time and then by channel."""
+        stride = whole_bytes(bits)
+        by_channel = numbers.swapaxes(0, 1).ravel() << self.lowest_bit(bits)
+        return sum(number % 2**stride << stride * at for at, number in enumerate(by_channel.tolist()))
 
     def first_beams(self, count: int) -> list[int]:
         """The beam of each output, when a table of `count` beams is new."""
@@ -200,6 +213,11 @@ def core_of(board: Board, table_beams: int, clock_hz: float) -> Core:
         lanes = elements, codes
     elif spec.transmit:
         raise InputError(f"the transmit core has complex weights, and {board.name} has filters")
+    elif spec.samples_per_clock > 1:
+        raise InputError(
+            f"firmware.fpga.samples_per_clock is for complex weights, and {board.name} has filters, "
+            "which take at most one sample a clock"
+        )
     else:
         lanes = _filter_lanes(elements, codes, spec.multipliers, int(clock_hz / band.sample_rate_hz))
     most = spec.table_beams or MAX_TABLE_BEAMS
@@ -210,7 +228,8 @@ def core_of(board: Board, table_beams: int, clock_hz: float) -> Core:
         )
     wanted = spec.table_beams or max(table_beams, _FILTER_TABLE_BEAMS if band else _WEIGHT_TABLE_BEAMS)
     form = band is not None, spec.transmit, spec.simultaneous_beams
-    core = Core(path, elements, codes, board.parts[0].bits, *form, 2 ** bits_for(wanted), *lanes)
+    packing = spec.samples_per_clock, board.datapath_spec.alignment
+    core = Core(path, elements, codes, board.parts[0].bits, *form, 2 ** bits_for(wanted), *lanes, *packing)
     if core.lanes * core.ram_words > _MAX_TABLE_CODES:
         raise InputError(
             f"a table of {core.capacity} such beams is too large for an FPGA's RAM; "
@@ -223,6 +242,24 @@ def core_of(board: Board, table_beams: int, clock_hz: float) -> Core:
             f"{core.steps * band.sample_rate_hz / 1e6:.4g} MHz, not {clock_hz / 1e6:g}"
         )
     return core
+
+
+def warn_of_unstated_alignment(board: Board) -> None:
+    """Converters differ in where they put a number that does not fill its bytes."""
+    spec = board.datapath_spec
+    places = [
+        f"{action} bits {bits - 1}:0 of its {whole_bytes(bits)}"
+        for action, bits in (
+            ("takes each input from", spec.sample_bits),
+            ("puts each output in", spec.output_bits),
+        )
+        if bits != whole_bytes(bits)
+    ]
+    if places and "alignment" not in spec.model_fields_set:
+        warn(
+            f"the core {', and '.join(places)}; if your converters use the top bits, as an RFSoC's do, "
+            'set datapath.alignment = "msb", or else "lsb" to confirm this'
+        )
 
 
 def _filter_lanes(elements: int, taps: int, multipliers: int | None, clocks: int) -> tuple[int, int]:

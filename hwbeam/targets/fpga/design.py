@@ -85,7 +85,7 @@ class FpgaDesign:
         return min(self.board.storage.slot_bytes, full)
 
     def timing(self, at_pins: bool = True) -> tuple[int, int]:
-        """Clocks between two samples, and the data path's latency in clocks."""
+        """Clocks between two beats, or two outputs of the serial data path; and the latency in clocks."""
         if self.core is not None:
             clocks = self.core.steps
             latency = self.core.latency

@@ -14,7 +14,7 @@ from hwbeam.targets.firmware.build import Build, write_and_make
 from hwbeam.targets.firmware.project import warn_of_unstated_amplifiers
 from hwbeam.targets.firmware.toolchain import Recipe
 from hwbeam.targets.fpga import ecp5, ice40
-from hwbeam.targets.fpga.core import core_of
+from hwbeam.targets.fpga.core import core_of, warn_of_unstated_alignment
 from hwbeam.targets.fpga.design import FpgaDesign
 from hwbeam.targets.fpga.flow import REPORT, TIMING_LOG, usage_reported
 from hwbeam.targets.fpga.pins import DevBoard, assign_pins, load_dev_board
@@ -24,7 +24,14 @@ from hwbeam.targets.table.monopulse import MONOPULSE_FILES, monopulse_sources
 
 FPGA_TARGETS = ("rtl", "ice40", "ecp5")
 CORE_TARGETS = ("rtl", "ecp5")  # an UP5K has too few multipliers, and gets the serial data path
-_CORE_KEYS = ("transmit", "free_running", "simultaneous_beams", "multipliers", "table_beams")
+_CORE_KEYS = (
+    "transmit",
+    "free_running",
+    "simultaneous_beams",
+    "samples_per_clock",
+    "multipliers",
+    "table_beams",
+)
 _SIMULATION = "simulation.vvp"
 _SIMULATION_LOG = "simulation.log"
 # Any of these may be left from an earlier build with other settings.
@@ -44,6 +51,8 @@ def build_fpga(
     for_processor = monopulse_sources(board, table, intents)
     dev_board = _dev_board(board, target)
     design = design_for(board, table, target, dev_board)
+    if design.core is not None:
+        warn_of_unstated_alignment(board)
     if target == "rtl":
         return _build_rtl(design, folder, for_processor)
     pins = _pins(design, target, dev_board)
@@ -100,10 +109,12 @@ def design_for(board: Board, table: Table, target: str, dev_board: DevBoard | No
         warn(f"the prefix has no effect, as it is for {argument('target', 'rtl')}")
     if board.datapath is not None and target in CORE_TARGETS:
         return FpgaDesign(board, table, clock_hz, core_of(board, len(table), clock_hz), _BYTE)
-    for key in _CORE_KEYS:
-        if getattr(spec, key) != getattr(FpgaSpec(), key):
-            targets = " or ".join(argument("target", one) for one in CORE_TARGETS)
-            raise InputError(f"the setting {key} is for the AXI core: a digital board with {targets}")
+    for_core = [key for key in _CORE_KEYS if getattr(spec, key) != getattr(FpgaSpec(), key)]
+    if board.datapath_spec.alignment == "msb":
+        for_core.append("datapath.alignment")
+    if for_core:
+        targets = " or ".join(argument("target", one) for one in CORE_TARGETS)
+        raise InputError(f"the setting {for_core[0]} is for the AXI core: a digital board with {targets}")
     design = FpgaDesign(board, table, clock_hz)
     if board.datapath is None:
         program_for(board)  # refuses what it cannot drive, before any warning
@@ -152,9 +163,11 @@ def _rates(design: FpgaDesign, clock_hz: float, at_pins: bool) -> dict[str, int 
     if design.board.datapath is None:
         return rates
     clocks, latency = design.timing(at_pins)
+    samples = design.core.samples_per_clock if design.core else 1
     return rates | {
-        "clocks_per_sample": clocks,
-        "sample_rate_hz": round(clock_hz / clocks),
+        "samples_per_clock": samples,
+        "clocks_per_sample": clocks if samples == 1 else clocks / samples,
+        "sample_rate_hz": round(clock_hz * samples / clocks),
         "latency_clocks": latency,
     }
 

@@ -68,10 +68,16 @@ def register_map(core: Core, fingerprint: int) -> list[Register]:
             field("SAMPLE_BITS", 8, 8, "The width of an input", core.path.sample_bits),
             field("OUTPUT_BITS", 16, 8, "The width of an output", core.path.output_bits),
             field("BEAMS", 24, 5, "Simultaneous beams", core.beams),
+            field("MSB_ALIGNED", 29, 1, "1 for alignment to the top bit", int(core.alignment == "msb")),
             field("TRANSMIT", 30, 1, "1 for the transmit form", int(core.transmits)),
             field("FILTER", 31, 1, "1 for filter-and-sum", int(core.is_filter)),
         ),
-        register("CAPACITY", 0x14, "R", field("BEAMS", 0, 15, "The most beams in a table", core.capacity)),
+        register(
+            "CAPACITY", 0x14, "R",
+            field("BEAMS", 0, 15, "The most beams in a table", core.capacity),
+            # Less 1, so that a released driver finds what it expects in a core that takes one sample.
+            field("EXTRA_SAMPLES", 16, 3, "The samples a clock, less 1", core.samples_per_clock - 1),
+        ),
         register(
             "CONTROL", 0x20, "RW",
             field("TRIGGER", 0, 1, "The trigger steps the beams. 1 after a reset, unless the board holds"),

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwbeam.base.numeric import Ints
-from hwbeam.base.templates import digits
 from hwbeam.base.writing import MARK
-from hwbeam.targets.fpga.core import Core, whole_bytes
+from hwbeam.targets.fpga.core import Core
 
 _BEATS = 96  # in each half of the test; enough to fill the output FIFO several times
 _MOST_CLOCKS = 100_000  # in each half; Icarus Verilog takes some seconds for these
@@ -48,7 +47,8 @@ def vectors_for(core: Core, built_in: Ints) -> Vectors:
     history = core.codes - 1 if core.is_filter else 0
     first_beats = max(4, min(max(_BEATS, len(built_in), history), _MOST_CLOCKS // core.steps))
     beats = first_beats + max(4, min(_BEATS, _MOST_CLOCKS // core.steps))
-    samples = _full_scale(rng, core.path.sample_bits, (beats, *core.input_shape))
+    times = core.samples_per_clock
+    samples = _full_scale(rng, core.path.sample_bits, (beats, times, *core.input_shape))
     codes = _full_scale(rng, core.code_bits, (_LOADED_BEAMS, core.elements, core.codes))
     # Alike in sign, so that the sum is as large as it can be.
     codes[-1] = -(2 ** (core.code_bits - 1))
@@ -66,12 +66,15 @@ def vectors_for(core: Core, built_in: Ints) -> Vectors:
         elif triggers:
             beams = (beams + 1) % _LOADED_BEAMS
         used = (built_in if is_first else codes)[beams]
-        recent = samples[max(0, beat - history) : beat + 1]
-        outputs = core.model(used, recent)[-1]
-        tags = beams + _BANK * (not is_first) + _SATURATED * core.saturates(used, recent)[-1]
+        recent = samples[max(0, beat - history) : beat + 1].reshape(-1, *core.input_shape)
+        outputs = core.model(used, recent)[-times:]
+        saturated = core.saturates(used, recent)[-times:].any(axis=0)
+        tags = beams + _BANK * (not is_first) + _SATURATED * saturated
         requests = (beams + _CHANGE) * is_first
-        stimulus.append(_word(2 * triggers + is_last, requests, samples[beat], core.path.sample_bits))
-        expected.append(_word(is_last, tags, outputs, core.path.output_bits))
+        data_in = core.packed(samples[beat], core.path.sample_bits)
+        data_out = core.packed(outputs, core.path.output_bits)
+        stimulus.append(_sideband(2 * triggers + is_last, requests) << core.input_bits | data_in)
+        expected.append(_sideband(is_last, tags) << core.output_bits | data_out)
     return Vectors(first_beats, codes, stimulus, expected)
 
 
@@ -80,7 +83,6 @@ def _full_scale(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> 
     return rng.integers(-(2**bits), 2**bits, shape).clip(-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
 
 
-def _word(top: int, tags: Ints, numbers: Ints, bits: int) -> int:
-    pieces = [digits(tag, 16) for tag in tags[::-1].tolist()]
-    pieces += [digits(number, whole_bytes(bits)) for number in numbers.ravel()[::-1].tolist()]
-    return int(f"{top:X}{''.join(pieces)}", 16)
+def _sideband(top: int, tags: Ints) -> int:
+    """TUSER, with the bits of `top` above it."""
+    return sum(int(field) << 16 * at for at, field in enumerate([*tags, top]))
