@@ -45,6 +45,12 @@ def test_fourth_board_format():
     assert hwbeam.load_board("adar16-tr").fingerprint == 0x49559D14  # as before it had an upper limit
 
 
+def test_fourth_board_format_with_converters():
+    board = hwbeam.load_board(FIXTURES / "v4" / "converter-board.toml")
+    assert (board.firmware.fpga.samples_per_clock, board.datapath_spec.alignment) == (4, "msb")
+    assert board.fingerprint == 0xB2CA8DC9
+
+
 def test_filter_table_image(cli):
     table = hwbeam.load_table(V1 / "taps.hwbt")
     assert (table.codes.shape, table.image) == ((1, 7, 15), (V1 / "taps.hwbt").read_bytes())

@@ -1,5 +1,6 @@
 """cocotb tests of hwb_core, which test_core.py runs. They know the core only as docs/fpga.md describes it."""
 
+import dataclasses
 import itertools
 import logging
 import os
@@ -22,7 +23,7 @@ import hwbeam
 from tests.support import db, plain_sum, sine
 
 ID, CAPACITY, CONTROL, STATUS, FLAGS, TABLE_CRC, COMMIT = 0x00, 0x14, 0x20, 0x24, 0x28, 0x2C, 0x30
-SELECT, CURRENT = 0x40, 0x80
+FORMAT, SELECT, CURRENT = 0x10, 0x40, 0x80
 HOLD = KEEP = 1 << 31
 CHANGE, BANK, SATURATED, INDEX = 1 << 15, 1 << 14, 1 << 15, 0x3FFF
 BAD_INDEX, REFUSED = 1 << 16, 1 << 17
@@ -31,16 +32,22 @@ BOARD = hwbeam.load_board(os.environ["BOARD"])
 BUILT_IN = hwbeam.load_table(os.environ["TABLE"])
 PATH, SPEC = BOARD.datapath, BOARD.firmware.fpga
 BEAMS, (_, ELEMENTS, CODES) = SPEC.simultaneous_beams, BUILT_IN.codes.shape
-IN_SHAPE = (ELEMENTS,) if BOARD.array.band else (BEAMS if SPEC.transmit else ELEMENTS, 2)
+TIMES, AT_TOP = SPEC.samples_per_clock, BOARD.datapath_spec.alignment == "msb"
+PARTS = 1 if BOARD.array.band else 2
+IN_SHAPE = (TIMES, BEAMS if SPEC.transmit else ELEMENTS, PARTS)  # of a beat
 logging.disable(logging.INFO)
 
 
-def model(codes, samples):
-    """`codes` are by simultaneous beam."""
+def model(codes, beats, path=PATH):
+    """`codes` are by simultaneous beam. Each row is a beat's outputs, in order of time."""
+    samples = np.concatenate(beats)
     if SPEC.transmit:
-        return PATH.weight_and_split(codes, samples).reshape(len(samples), -1)
-    one = PATH.filter_and_sum if BOARD.array.band else PATH.weight_and_sum
-    return np.column_stack([one(beam, samples) for beam in codes])
+        outputs = path.weight_and_split(codes, samples)
+    elif BOARD.array.band:
+        outputs = np.column_stack([path.filter_and_sum(beam, samples[..., 0]) for beam in codes])
+    else:
+        outputs = np.column_stack([path.weight_and_sum(beam, samples) for beam in codes])
+    return outputs.reshape(len(beats), -1)
 
 
 class Bench:
@@ -98,7 +105,9 @@ class Bench:
     def send(self, samples, requests=0):
         """One packet. The bits that pad each number are noise, which the core must ignore."""
         size, bits = -(-PATH.sample_bits // 8) * 8, PATH.sample_bits
-        padded = samples % 2**bits | self.rng.integers(2 ** (size - bits), size=samples.shape) << bits
+        noise = self.rng.integers(2 ** (size - bits), size=samples.shape)
+        padded = samples % 2**bits << size - bits | noise if AT_TOP else samples % 2**bits | noise << bits
+        padded = padded.swapaxes(1, 2)
         tags = np.broadcast_to(requests, (len(samples), BEAMS))
         self.sent = np.concatenate([self.sent, samples])
         self.source.send_nowait(
@@ -108,7 +117,12 @@ class Bench:
     async def receive(self):
         frame, size = await self.sink.recv(compact=False), -(-PATH.output_bits // 8) * 8
         outputs = split(frame.tdata, size, len(self.dut.m_axis_tdata) // size)
-        return outputs - (outputs >> size - 1 << size), split(frame.tuser, 16, BEAMS)
+        outputs = outputs - (outputs >> size - 1 << size)
+        if AT_TOP:
+            outputs, padding = np.divmod(outputs, 2 ** (size - PATH.output_bits))
+            assert not padding.any()
+        by_time = outputs.reshape(len(outputs), -1, TIMES, PARTS).swapaxes(1, 2)
+        return by_time.reshape(len(outputs), -1), split(frame.tuser, 16, BEAMS)
 
     async def beams_of(self, requests=0, count=1):
         self.send(np.zeros((count, *IN_SHAPE), int), requests)
@@ -134,7 +148,7 @@ async def plane_waves_give_the_predicted_pattern_at_one_sample_a_clock(dut):
     waves = 32767 * np.exp(2j * np.pi * np.outer(sine(angles), BOARD.array.x) + 0.4j)
     await bench.write(SELECT, 2)
     await bench.settle()
-    bench.send(np.rint(np.stack([waves.real, waves.imag], axis=-1)).astype(int))
+    bench.send(np.rint(np.stack([waves.real, waves.imag], axis=-1)).astype(int)[:, None])
     await RisingEdge(dut.s_axis_tvalid)
     await ClockCycles(dut.aclk, 1 + len(angles) + int(os.environ["LATENCY"]))
     assert not bench.sink.empty()
@@ -142,6 +156,47 @@ async def plane_waves_give_the_predicted_pattern_at_one_sample_a_clock(dut):
     predicted = np.abs(plain_sum(BOARD.array.x, BUILT_IN.gains(BOARD)[2], sine(angles)))
     assert db(np.abs(measured - predicted * 32767 / 16).max() / measured.max()) < -80
     assert angles[measured.argmax()] == 25
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
+async def converters_that_ignore_the_handshake_get_the_models_outputs(dut):
+    """The bytes are those of PG269: a stream for each converter, of 16-bit words I0 Q0 I1 Q1 and so on."""
+    bench = await Bench.start(dut)
+    assert await bench.read(FORMAT) >> 29 & 1 == AT_TOP and await bench.read(CAPACITY) >> 16 == TIMES - 1
+    beats, channels = 60, IN_SHAPE[1]
+    samples = bench.full_scale(PATH.sample_bits, (beats * TIMES, channels, 2))
+    samples[bench.rng.random(len(samples)) > 0.5 / TIMES] //= 16  # so that one sample of a beat may saturate
+    in_step, out_step = (2 ** (16 - bits) if AT_TOP else 1 for bits in (PATH.sample_bits, PATH.output_bits))
+    streams = [(samples[:, channel] * in_step).astype("<i2").tobytes() for channel in range(channels)]
+    beat_bytes = 4 * TIMES
+
+    # The first beats each name their beams, and the trigger steps them after that.
+    beams = bench.rng.integers(len(BUILT_IN), size=(beats, BEAMS))
+    for beat in range(beats):
+        is_named, triggers = beat < beats // 2, beat >= beats // 2 and beat % 3 == 0
+        if not is_named:
+            beams[beat] = (beams[beat - 1] + triggers) % len(BUILT_IN)
+        side_by_side = b"".join(stream[beat * beat_bytes :][:beat_bytes] for stream in streams)
+        dut.s_axis_tdata.value = int.from_bytes(side_by_side, "little")
+        dut.s_axis_tuser.value = joined(beams[beat] | CHANGE, 16) if is_named else 0
+        dut.s_axis_tlast.value = beat == beats - 1
+        dut.s_axis_tvalid.value = 1
+        dut.trigger.value = triggers
+        await RisingEdge(dut.aclk)
+    dut.s_axis_tvalid.value = 0
+
+    frame = await bench.sink.recv(compact=False)
+    tags = split(frame.tuser, 16, BEAMS)
+    assert np.array_equal(tags & INDEX, beams)
+    wide = dataclasses.replace(PATH, output_bits=32)
+    for beat, word in enumerate(frame.tdata):
+        codes, taken = BUILT_IN.codes[beams[beat]], samples[beat * TIMES :][:TIMES]
+        expected = model(codes, [taken]).reshape(TIMES, -1, 2)
+        for_converters = b"".join((one * out_step).astype("<i2").tobytes() for one in expected.swapaxes(0, 1))
+        assert word.to_bytes(len(dut.m_axis_tdata) // 8, "little") == for_converters
+        clipped = (model(codes, [taken], wide).reshape(expected.shape) != expected).any(axis=(0, 2))
+        assert np.all((tags[beat] >= SATURATED) == (clipped.any() if SPEC.transmit else clipped))
+    assert 0 < (tags >= SATURATED).mean() < 1
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
@@ -179,7 +234,7 @@ async def the_registers_choose_beams_and_refuse_what_is_wrong(dut):
 
     await bench.write(FLAGS, 2**32 - 1)
     assert await bench.read(FLAGS) == 0
-    too_large, capacity = 2 ** (BUILT_IN.fields[0].bits - 1), await bench.read(CAPACITY)
+    too_large, capacity = 2 ** (BUILT_IN.fields[0].bits - 1), await bench.read(CAPACITY) & 0x7FFF
     wrong = [(ID, 0), (0x3C, 0), (SELECT, 3), (SELECT + 4 * BEAMS, 0), (COMMIT, 0), (COMMIT, capacity + 1)]
     wrong += [(COMMIT, KEEP | 2), (COMMIT, 3 << 16 | 3), (bench.window, 0), (2 * bench.window, too_large)]
     for address, value in [*wrong, (3 * bench.window, 0)]:

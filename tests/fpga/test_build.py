@@ -204,3 +204,47 @@ def test_filters_use_their_multipliers_well_and_every_tap_has_its_own_word(multi
     assert core.multipliers <= multipliers and core.steps <= 1.25 * 29 * 127 / multipliers + 1
     lanes = core.ram_contents(np.ones((1, 29, 127), int))
     assert sum(map(len, lanes)) == 29 * 127 and max(map(max, lanes)) < core.steps
+
+
+def test_the_rate_and_the_chip_follow_the_samples_a_clock(cli, tools):
+    board = write_board(4, 16, fpga="samples_per_clock = 4")
+    found = cli("build --target ecp5 --json --board", board).json
+    assert (found["samples_per_clock"], found["clocks_per_sample"]) == (4, 0.25)
+    assert (found["sample_rate_hz"], found["chip"]) == (4 * 98_660_000, "ECP5 LFE5U-85F-6")
+    assert "394.6 million a second, 4 every clock" in cli("build --target ecp5 --board", board).out
+    assert "#define HWB_CORE_SAMPLES_PER_CLOCK 4U" in Path("build/hwb_core_registers.h").read_text()
+    # At the pins, a beat's 64 bytes take a clock each, and one more.
+    assert "4 every 65 clocks" in cli("build --target ecp5 --dev-board ulx3s-85f --board", board).out
+    found = cli("build --target ecp5 --board", write_board(8, 16, fpga="samples_per_clock = 5"))
+    assert "has 156 multipliers, and this needs about 160" in found.out + found.err
+
+
+@pytest.mark.parametrize(
+    ("settings", "target", "message"),
+    [
+        ({"fpga": "samples_per_clock = 0"}, "rtl", "samples_per_clock"),
+        ({"fpga": "samples_per_clock = 9"}, "rtl", "samples_per_clock"),
+        ({"fpga": "samples_per_clock = 2"}, "ice40", "samples_per_clock is for the AXI core"),
+        ({"fpga": "samples_per_clock = 2", "taps": 5}, "rtl", "samples_per_clock is for complex weights"),
+        ({"datapath": 'alignment = "msb"'}, "ice40", "alignment is for the AXI core"),
+        ({"datapath": 'alignment = "top"'}, "rtl", "alignment.*msb"),
+    ],
+)
+def test_a_packing_that_the_design_lacks_is_refused(settings, target, message):
+    with pytest.raises(hwbeam.InputError, match=message):
+        hwbeam.build(write_board(**settings), target=target)
+
+
+@pytest.mark.parametrize(
+    ("datapath", "message"),
+    [
+        ("sample_bits = 12", "takes each input from bits 11:0 of its 16; if"),
+        ("output_bits = 18", "the core puts each output in bits 17:0 of its 24; if"),
+        ('sample_bits = 12, alignment = "lsb"', None),
+        ('sample_bits = 12, alignment = "msb"', None),
+        ("sample_bits = 8", None),
+    ],
+)
+def test_it_says_which_bits_the_core_takes_unless_the_board_does(cli, tools, datapath, message):
+    warnings = cli("build --target ecp5 --board", write_board(datapath=datapath)).err
+    assert message in warnings if message else "alignment" not in warnings

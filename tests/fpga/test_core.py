@@ -18,6 +18,7 @@ from tests.support import ROOT, STRICT, need_tool, rounded_table
 
 TWO_BEAMS = "simultaneous_beams = 2, table_beams = 4"
 NARROW = "sample_bits = 12, output_bits = 10"
+MSB = 'alignment = "msb"'
 
 
 def core_sources(board, table):
@@ -51,6 +52,32 @@ def core_sources(board, table):
     ids=["axi8", "two-beams", "transmit", "filters"],
 )
 def test_it_equals_the_model_under_cocotbext_axi(settings, control_ps, tests, monkeypatch):
+    run_cocotb(settings, control_ps, tests, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("samples", "alignment", "form", "tests"),
+    [
+        (1, "lsb", "transmit = true", "converters"),
+        (1, "msb", "transmit = false", "converters"),
+        (2, "lsb", "transmit = false", "converters"),
+        (2, "msb", "transmit = true", "converters|every_output"),
+        (4, "lsb", "transmit = true", "converters"),
+        (4, "msb", "transmit = false", "converters"),
+        (8, "lsb", "transmit = false", "converters"),
+        (8, "msb", "transmit = true", "converters"),
+    ],
+)
+def test_it_equals_the_model_between_converters(samples, alignment, form, tests, monkeypatch):
+    """With the 12 bits of an RFSoC's ADCs, and the 14 of its DACs."""
+    settings = {
+        "datapath": f'sample_bits = 12, output_bits = 14, shift = 7, alignment = "{alignment}"',
+        "fpga": f"{TWO_BEAMS}, {form}, samples_per_clock = {samples}",
+    }
+    run_cocotb(settings, 7002, tests, monkeypatch)
+
+
+def run_cocotb(settings, control_ps, tests, monkeypatch):
     need_tool("iverilog")
     name = write_board(**settings) if settings else "axi8"
     board = hwbeam.load_board(name)
@@ -83,6 +110,11 @@ def test_it_equals_the_model_under_cocotbext_axi(settings, control_ps, tests, mo
         ({"elements": 2, "fpga": "table_beams = 1"}, "--mode TX --prefix radar_tx"),
         ({"elements": 2, "taps": 4}, "--multipliers 8"),
         ({"elements": 5, "taps": 7, "bits": 17}, "--multipliers 6 --steer 10 --steer 30"),
+        ({"fpga": "samples_per_clock = 3", "datapath": f"sample_bits = 18, {MSB}"}, "--simultaneous-beams 2"),
+        ({"fpga": "samples_per_clock = 5", "datapath": f"output_bits = 5, {MSB}"}, "--mode tx"),
+        ({"elements": 1, "fpga": "samples_per_clock = 6"}, "--mode tx --simultaneous-beams 2"),
+        ({"elements": 2, "fpga": "samples_per_clock = 7", "datapath": NARROW}, "--steer 10 --steer 30"),
+        ({"elements": 2, "taps": 4, "datapath": f"{NARROW}, {MSB}"}, "--simultaneous-beams 2"),
     ],
 )
 def test_the_testbench_passes_and_the_hdl_is_clean(cli, settings, flags):
