@@ -10,18 +10,30 @@ import hwbeam
 from benchmarks.measure import Figure
 
 _RESOURCES = ("logic_cells", "flip_flops", "block_rams", "multipliers")
+# Four channels at four samples a clock.
+_FOUR_BY_FOUR = """
+format_version = 4
+name = "four-by-four"
+frequency_hz = 2.45e9
+array = { elements = 4, spacing_wl = 0.5 }
+channel = { word_bits = 16 }
+firmware.fpga = { samples_per_clock = 4 }
+"""
 
 
 def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
-        for board, megahertz in (("axi8", 100), ("axi16", 90)):
-            result = hwbeam.build(board, target="ecp5", folder=Path(name, board)).to_dict()
+        four_by_four = Path(name, "4x4.toml")
+        four_by_four.write_text(_FOUR_BY_FOUR)
+        for source, millions in (("axi8", 100), ("axi16", 90), (four_by_four, 360)):
+            board = hwbeam.load_board(source)
+            result = hwbeam.build(board, target="ecp5", folder=Path(name, board.name)).to_dict()
             note = ", ".join(
                 [result["chip"], *(f"{result[key]} {key.replace('_', ' ')}" for key in _RESOURCES)]
             )
             rate = result["max_clock_hz"] / result["clocks_per_sample"]
-            yield Figure(f"{board}: samples a second (millions)", rate / 1e6, at_least=megahertz, note=note)
-            yield Figure(f"{board}: highest control clock (MHz)", result["max_control_clock_hz"] / 1e6)
+            yield Figure(f"{board.name}: samples a second (millions)", rate / 1e6, millions, note=note)
+            yield Figure(f"{board.name}: highest control clock (MHz)", result["max_control_clock_hz"] / 1e6)
         yield Figure("axi8: DSP48s in Yosys's Xilinx flow", _dsp48s(Path(name, "axi8")), 32, 32)
 
         usage = hwbeam.build("nested29", target="ecp5", dev_board="ulx3s-45f", folder=Path(name, "fir")).usage
