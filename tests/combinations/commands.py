@@ -14,6 +14,7 @@ from tests.combinations import checks
 from tests.combinations.antenna import decibels, in_phase, toward
 from tests.combinations.meter import served_meter
 from tests.combinations.monopulse import sum_beams_of
+from tests.combinations.noise import SAMPLE_BITS, check_sqnr
 from tests.combinations.unit import DESIGN_HZ, DETECTOR_SCALE, Unit
 
 BOARD = "board.toml"
@@ -25,8 +26,6 @@ _SMALL_SURVEY = {"_MOST_REQUESTS": 200, "_FINALLY_JUDGED": 1}  # tests/steering 
 _RECORDED_SAMPLES = 2048
 _RECORDING_ERROR = 0.01  # rms, against the weights; the noise leaves about 0.001
 _DRAWS = 300
-_SAMPLE_BITS = 9
-_SQNR_DB = 0.2  # five times its scatter
 _TRIM_READINGS = 300
 _OPTIMIZED_PER_ELEMENT = 10
 _MOST_LEFT_DB = 0.3
@@ -208,7 +207,7 @@ def study(session):
     is_drawn = isinstance(case.quantizer, str)
     errors = {"gain_error_db": 0, "phase_error_deg": [4, 0], "trials": _DRAWS if is_drawn else 10}
     if "word_bits" in case.board["channel"]:
-        point |= {"sample_bits": _SAMPLE_BITS, "output_bits": 32}
+        point |= {"sample_bits": SAMPLE_BITS, "output_bits": 32}
     document = session.document(hwbeam.study(**session.request | session.calibration | point | errors))
     trial = document["cases"][-1]
     if is_drawn:  # each trial has codes of its own, so only their mean can be foretold
@@ -227,20 +226,7 @@ def study(session):
     )
     checks.check_trial(session.findings, case, trial, weights)
     if "sample_bits" in point:
-        _check_sqnr(session, trial, case.law(checks.codes_of(beam), case.ratios[-1]))
-
-
-def _check_sqnr(session, trial, words):
-    """A tone of half scale in the strongest channel, against the rounding of every channel's samples."""
-    case = session.case
-    session.findings.compare("the SQNR", trial["sqnr_db"], trial["theory"]["sqnr_db"], _SQNR_DB)
-    session.findings.require(trial["saturation_probability"] == 0, "the default shift saturates")
-    if case.kind == "pencil" and not session.calibration and words.all():
-        fields = case.antenna.fields(case.aim, case.ratios[-1])[0]
-        arriving = (fields @ words).conj() @ fields  # in the beam's own polarization
-        gain_db = decibels(abs(arriving @ words) / np.abs(arriving).max() / np.linalg.norm(words))
-        wanted_db = 6.02 * (_SAMPLE_BITS - 1) + 1.76 + gain_db
-        session.findings.compare("the SQNR", trial["sqnr_db"], wanted_db, _SQNR_DB)
+        check_sqnr(session, trial, case.law(checks.codes_of(beam), case.ratios[-1]))
 
 
 def codebook(session):
