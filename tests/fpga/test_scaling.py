@@ -65,12 +65,33 @@ def test_each_remedy_ends_the_warning_and_the_loss_at_its_stated_cost(settings):
         assert ("may overflow" in remedy) == (then_db < 0)
 
 
+def test_converters_narrower_than_their_words_are_pointed_to_their_keys():
+    assert "datapath.sample_bits and datapath.alignment" in built(write_board(8, 16))[1]
+    assert built(write_board(8, 16, "sample_bits = 12"), simultaneous_beams=3)[1] is None
+    assert "sample_bits" not in built(write_board(8, 16, "sample_bits = 14"))[1]
+
+
+def test_a_receivers_shift_is_warned_of_on_transmit():
+    def peak(board):
+        result, warning = built(board)
+        outputs = hwbeam.load_board(board).datapath.weight_and_split(result.table.codes[0], [[30000, 0]])
+        return np.abs(outputs @ [1, 1j]).max(), warning
+
+    core = "transmit = true, simultaneous_beams = 2"
+    weak, warning = peak(write_board(7, 11, "shift = 15", core))
+    strong, again = peak(write_board(7, 11, re.search(r"datapath\.(shift = \d+)", warning)[1], core))
+    assert again is None and strong == peak(write_board(7, 11, "", core))[0]
+    assert f"{20 * np.log10(strong / weak):.0f} dB weaker" in warning
+    # Outputs this wide lose nothing by it.
+    assert peak(write_board(7, 11, "shift = 3, output_bits = 32", core))[1] is None
+
+
 def test_filters_and_the_serial_data_path_are_warned_of_too():
     assert built(write_board(taps=5), method="kaiser")[1]
     assert built("axi8", "ice40")[1]
 
 
-def test_nothing_is_said_where_little_is_lost_or_no_receiver_is_built():
+def test_nothing_is_said_where_little_is_lost():
     result, warning = built("fpga16")
     assert warning is None and measured_loss_db("fpga16", result.table.codes[0]) < 3
     assert built(write_board(datapath="sample_bits = 4, output_bits = 32"))[1] is None

@@ -40,6 +40,19 @@ def test_a_narrow_output_sets_the_noise_and_the_samples_stay_the_boards():
         assert case["sample_bits"] == 16
 
 
+@pytest.mark.parametrize("more", [{}, {"require_sidelobe_db": 10}, {"dead_elements": [2]}])
+def test_an_array_with_no_hardware_gets_digital_weights(more):
+    (case,) = cases(elements=6, steer_deg=9, sample_bits=7, **more)
+    assert (case["word_bits"], case["output_bits"]) == (16, 16)
+    gain_db = 10 * np.log10(5 if "dead_elements" in more else 6)
+    assert case["sqnr_db"] == pytest.approx(6.0206 * 7 + HALF_SCALE_DB + gain_db, abs=0.15)
+
+
+def test_a_width_that_a_stated_accumulator_cannot_take_is_named():
+    with pytest.raises(hwbeam.InputError, match=r"sample_bits. 32 does not fit datapath\.accumulator_bits"):
+        cases(write_board(datapath="accumulator_bits = 20"), sample_bits=[8, 32])
+
+
 def test_a_transmitter_gains_only_over_outputs_that_round_apart():
     alike, turned, apart = cases("axi8", mode="tx", steer_deg=[0, 30, 13], output_bits=12)
     one_output_db = 6.0206 * 11 + HALF_SCALE_DB
@@ -86,7 +99,6 @@ def test_the_widths_change_no_other_figure_and_reach_every_output(cli):
     [
         ({"board": "ula8", "sample_bits": 8}, "sample_bits.*ula8 has analog parts"),
         ({"elements": 4, "word_bits": 8, "phase_bits": 4, "output_bits": 8}, "output_bits.*analog parts"),
-        ({"elements": 4, "output_bits": 8}, "no hardware.*word_bits"),
         ({"board": "axi8", "sample_bits": "8,33"}, "sample_bits.*32"),
         ({"board": "axi8", "output_bits": 7.5}, "whole"),
         ({"board": "axi8", "output_bits": 8, "mode": "both"}, "one.*mode"),

@@ -124,7 +124,7 @@ class StudyKeywords(
 _sweep = partial(Option, metavar="LIST", repeats=True, section="Cases")
 _error = partial(Option, section="Random errors")
 _OF_THE_BOARD = "the board's, or else 0"
-_OF_THE_PATH = "the board's, if the other width is given"
+_OF_THE_PATH = "the board's or 16, if the other width is given"
 
 
 @public_call

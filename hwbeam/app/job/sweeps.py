@@ -23,6 +23,7 @@ from hwbeam.base.tomlfile import validate
 from hwbeam.base.units import DECIBELS, DEGREES, SHARE, WAVELENGTHS
 from hwbeam.beams.quantization.quantizer import QUANTIZERS, QuantizerFunction
 from hwbeam.beams.studies.model import Errors
+from hwbeam.beams.studies.noise import datapath_with
 from hwbeam.beams.studies.sweep import INDEPENDENT, MAX_CASES, Study, check_size
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
@@ -32,6 +33,7 @@ from hwbeam.hardware.generic import HardwareSpec
 
 DEFAULT_YIELD = 0.95
 _DEFAULT_PHASE_BITS = range(2, 9)
+_DEFAULT_WORD_BITS = 16  # as on axi8; a study of the data path then hardly depends on them
 _STAGE_SWEEPS = ("phase_bits", "atten_bits", "atten_step_db")
 _WIDTH_SWEEPS = ("sample_bits", "output_bits")
 _WIDTH_RANGE = (2, 32)  # as in DataPath
@@ -131,7 +133,7 @@ def _plan(
     if core_mode is not None:
         transmits = core_mode == "tx"
     for board in boards if widths else ():
-        _require_datapath(board, argument(next(iter(widths[0]))), transmits)
+        _require_datapath(board, widths, transmits)
     if boards == [None] and job.calibration.given is not None:
         raise InputError(f"a calibration is of a board; add {argument('board')}")
     if boards == [None]:
@@ -180,7 +182,8 @@ def _widths(sweeps: Mapping[str, Sweep]) -> list[dict[str, int]]:
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
 
 
-def _require_datapath(board: Board | None, option: str, transmits: bool) -> None:
+def _require_datapath(board: Board | None, widths: Sequence[dict[str, int]], transmits: bool) -> None:
+    option = argument(next(iter(widths[0])))
     if board is None or board.datapath is None:
         fault = "no hardware is given" if board is None else f"{board.name} has analog parts"
         raise InputError(
@@ -189,6 +192,14 @@ def _require_datapath(board: Board | None, option: str, transmits: bool) -> None
         )
     if transmits and board.array.band is not None:
         raise InputError(f"{option} is for the core, and that of the broadband {board.name} only receives")
+    for keys in widths:
+        try:
+            datapath_with(board, transmits, keys)
+        except InputError as error:  # the default shift follows the widths, and a stated accumulator does not
+            given = " with ".join(f"{argument(name)} {bits}" for name, bits in keys.items())
+            raise InputError(
+                f"{given} does not fit datapath.accumulator_bits of {board.name}: {error}"
+            ) from None
 
 
 def _at_every_level(jobs: Sequence[Job]) -> IdealBeams:
@@ -249,7 +260,10 @@ def _hardware(sweeps: Mapping[str, Sweep], setup: Setup, seeks_fewest_bits: bool
     base = setup.spec.hardware
     lists = {name: values for name in _STAGE_SWEEPS if (values := _numbers(sweeps, name))}
     words = _numbers(sweeps, "word_bits")
-    if not (lists or words) and seeks_fewest_bits and setup.named_board is None and base == HardwareSpec():
+    is_open = not (lists or words) and setup.named_board is None
+    if is_open and _widths(sweeps) and base == HardwareSpec(dead_elements=base.dead_elements):
+        words = [_DEFAULT_WORD_BITS]
+    elif is_open and seeks_fewest_bits and base == HardwareSpec():
         lists = {"phase_bits": list(_DEFAULT_PHASE_BITS)}
     combinations = (
         itertools.islice(itertools.product(*lists.values()), MAX_CASES + 1) if lists or not words else ()

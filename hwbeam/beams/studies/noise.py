@@ -13,6 +13,7 @@ whose two noise terms are the rounding of the samples and of the output.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,14 +32,21 @@ _BLOCK_VALUES = 2**20  # limits the memory that a large array takes
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 
-def with_datapath(board: Board, transmits: bool, widths: dict[str, int]) -> Board:
+def with_datapath(board: Board, transmits: bool, keys: Mapping[str, int | None]) -> Board:
     """As if its file had these keys in [datapath], and its core this direction."""
     fpga = board.firmware.fpga.model_copy(update={"transmit": transmits})
     return replace(
         board,
-        datapath_spec=board.datapath_spec.model_copy(update=widths),
+        datapath_spec=board.datapath_spec.model_copy(update=keys),
         firmware=board.firmware.model_copy(update={"fpga": fpga}),
     )
+
+
+def datapath_with(board: Board, transmits: bool, keys: Mapping[str, int | None]) -> DataPath:
+    """Of a digital board. A key that is None gets its default."""
+    path = with_datapath(board, transmits, keys).datapath
+    assert path is not None
+    return path
 
 
 def output_variance(path: DataPath, codes: Ints) -> float:

@@ -1,14 +1,17 @@
-"""Whether a receiver's output keeps the SNR that its array gains, and the keys that would make it.
+"""Whether a core's output keeps the SNR that its array gains, and the keys that would make it.
 
 The rounding of the samples reaches the output with a variance of G / 12, where G is the sum of the squared
 codes over 4^shift. The output's own rounding adds 1 / 12, which costs 10 log10(1 + 1 / G) dB.
 """
 
 import math
+from functools import partial
+
+import numpy as np
 
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Ints
-from hwbeam.beams.studies.noise import ROUNDING_VARIANCE, noise_gain, output_variance, with_datapath
+from hwbeam.beams.studies.noise import ROUNDING_VARIANCE, datapath_with, noise_gain, output_variance
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.datapath import DataPath
 
@@ -18,16 +21,33 @@ _MAX_OUTPUT_BITS = 32  # as in DataPath
 
 
 def warn_of_lost_snr(board: Board, table_codes: Ints) -> None:
-    """Of the table's worst beam. A transmitter's array gains nothing over the noise of its one input."""
+    """Of the table's worst beam."""
     path = board.datapath
     beams = [codes for codes in table_codes if codes.any()]
-    if path is None or board.firmware.fpga.transmit or not beams:
+    if path is None or not beams:
         return
+    if board.firmware.fpga.transmit:
+        _warn_on_transmit(board, path, beams)
+    else:
+        _warn_on_receive(board, path, beams)
 
-    def path_with(keys: dict[str, int]) -> DataPath:
-        changed = with_datapath(board, False, keys).datapath
-        assert changed is not None
-        return changed
+
+def _warn_on_transmit(board: Board, path: DataPath, beams: list[Ints]) -> None:
+    """The converters fix the outputs' width, so only a shift beyond the default is a loss to be mended."""
+    default = datapath_with(board, True, {"shift": None})
+    strongest = [codes[np.hypot(*codes.T).argmax()] for codes in beams]
+    if max(_loss_db(path, code) - _loss_db(default, code) for code in strongest) <= _WARNED_LOSS_DB:
+        return
+    lower_db = 20 * math.log10(2) * (path.shift - default.shift)
+    warn(
+        f"the output's scaling costs SNR on transmit: the signal is {lower_db:.0f} dB weaker than it need be "
+        "against the outputs' rounding, as their top bits are never used. Set in the board file "
+        f"datapath.shift = {default.shift}, or leave that key out"
+    )
+
+
+def _warn_on_receive(board: Board, path: DataPath, beams: list[Ints]) -> None:
+    path_with = partial(datapath_with, board, False)
 
     def loss_db(shift: int) -> float:
         shifted = path_with({"shift": shift})
@@ -49,11 +69,18 @@ def warn_of_lost_snr(board: Board, table_codes: Ints) -> None:
         wider = {"output_bits": min(path.output_bits + path.shift - shift, _MAX_OUTPUT_BITS)}
         # Only a shift that the board file leaves open follows the output's width.
         remedies.insert(0, wider if path_with(wider).shift == shift else wider | {"shift": shift})
-    warn(
+    message = (
         f"the output's scaling throws away {loss_db(path.shift):.1f} dB of SNR, against the samples' own "
-        "quantization noise, so the array's gain is lost on weak signals, which may come out as zeros. "
+        "quantization noise. That offsets the array's gain on weak signals, which may come out as zeros. "
         f"To lose only {loss_db(shift):.1f} dB, set in the board file {', or '.join(map(advice, remedies))}"
     )
+    # A width of whole bytes may be that of the stream's words, whose spare bits hold nothing to lose.
+    if path.sample_bits % 8 == 0:
+        message += (
+            f". If your samples have fewer than {path.sample_bits} bits, first state their width and place "
+            "in datapath.sample_bits and datapath.alignment, which may be enough"
+        )
+    warn(message)
 
 
 def _loss_db(path: DataPath, codes: Ints) -> float:
