@@ -248,3 +248,11 @@ def test_a_packing_that_the_design_lacks_is_refused(settings, target, message):
 def test_it_says_which_bits_the_core_takes_unless_the_board_does(cli, tools, datapath, message):
     warnings = cli("build --target ecp5 --board", write_board(datapath=datapath)).err
     assert message in warnings if message else "alignment" not in warnings
+
+
+def test_of_placements_that_all_miss_the_best_is_kept(cli, tools, tmp_path):
+    by_seed = "for seed; do :; done; case $seed in 1) mhz=97;; 2) mhz=80;; 3) mhz=88;; esac"
+    router = ROUTER.replace("98.658", "'$mhz'")
+    (tmp_path / "nextpnr-ecp5").write_text(f"#!/bin/sh\n{by_seed}\n{router}\n")
+    assert cli("build --target ecp5 --board axi8 --json").json["max_clock_hz"] == 97e6
+    assert "--seed 1" in Path("build/timing.log").read_text()

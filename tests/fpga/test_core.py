@@ -10,6 +10,7 @@ from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
 import hwbeam
+from hwbeam.targets.fpga.ecp5 import ecp5_flow
 from hwbeam.targets.fpga.project import design_for
 from hwbeam.targets.table.quantize import broadside_table
 from tests.emulators.fpga import verilate
@@ -184,6 +185,19 @@ def test_the_xilinx_flow_puts_every_multiplier_in_a_dsp48():
     cells = subprocess.check_output(["yosys", "-p", script], text=True)
     assert cells.count("cell \\DSP48E1") == 8
     assert len(re.findall(r"\\[ABMP]REG (2|1'1)$", cells, re.M)) == 4 * 8  # with all of their registers
+
+
+def test_on_an_ecp5_each_sample_of_a_beat_has_its_own_weight_registers():
+    """Shared ones cost a tenth of the clock."""
+    need_tool("yosys")
+    board = hwbeam.load_board(write_board(elements=2, fpga="samples_per_clock = 3, table_beams = 2"))
+    table = broadside_table(board)
+    design = design_for(board, table, "ecp5")
+    flow = ecp5_flow(design, board.firmware.ecp5, list(core_sources(board, table)), {}, {})
+    before_mapping = flow.files["synthesis.ys"].split("synth_ecp5")[0]
+    count = "select -assert-count 12 w:*.weight_? %a %ci1 t:$dff %i"  # I and Q, of 2 elements and 3 samples
+    Path("count.ys").write_text(f"{before_mapping}\nproc; flatten; opt_merge; opt_clean\n{count}\n")
+    subprocess.run(["yosys", "-q", "count.ys"], check=True)
 
 
 def test_the_manual_has_the_present_register_table():

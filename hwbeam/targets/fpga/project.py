@@ -1,7 +1,7 @@
 """Writing an FPGA project, and running its tools."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -71,13 +71,15 @@ def build_fpga(
     obstacle = (
         flow.obstacle and f"{flow.obstacle}, so the project is not compiled; its HDL suits a larger FPGA"
     )
-    for seed in _SEEDS:
+    reached_hz: dict[int, float] = {}
+    for seed in _seeds(reached_hz):
         recipe = flow.with_seed(seed)
         written, printed = write_and_make(folder, files, recipe, obstacle, stale)
         if printed is None:
             return Build(folder, written, recipe, False)
         usage = usage_reported(folder, flow.cells)
-        if not _WITHIN_REACH * design.clock_hz <= usage["max_clock_hz"] < design.clock_hz:
+        reached_hz[seed] = usage["max_clock_hz"]
+        if not _WITHIN_REACH * design.clock_hz <= max(reached_hz.values()) < design.clock_hz:
             break
     clock_hz = min(design.clock_hz, usage["max_clock_hz"])
     if clock_hz < design.clock_hz:
@@ -90,6 +92,14 @@ def build_fpga(
         f"Stopped after the timing report, {folder / TIMING_LOG}: a bitstream needs {_pins_advice(target)}"
     )
     return Build(folder, written, recipe, True, usage, None, flow.chip, outcome)
+
+
+def _seeds(reached_hz: Mapping[int, float]) -> Iterator[int]:
+    """Each in turn. Then the best once more, unless it was the last, whose reports are in the folder."""
+    yield from _SEEDS
+    best = max(reversed(_SEEDS), key=reached_hz.__getitem__)
+    if best != _SEEDS[-1]:
+        yield best
 
 
 def design_for(board: Board, table: Table, target: str, dev_board: DevBoard | None = None) -> FpgaDesign:
