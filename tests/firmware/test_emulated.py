@@ -51,7 +51,8 @@ def assert_radiates(gains, document):
 
 def test_every_shipped_board_is_in_these_tests(cli):
     boards = cli("boards --json").json["boards"]
-    assert {board["name"] for board in boards if board["lines"]} - {"phaser"} == set(BOARDS)
+    with_their_own_firmware = {"phaser", "ris256"}
+    assert {board["name"] for board in boards if board["lines"]} - with_their_own_firmware == set(BOARDS)
 
 
 @pytest.mark.parametrize(

@@ -163,7 +163,8 @@ class Job:
     def board_to_render(self) -> Calibrated:
         """For calls that write the table out, and predict no pattern."""
         if self.table is not None:
-            self.keywords.warn_of_unused(RADIATION, "the given codes are written as they are")
+            unused = (*RADIATION, "bandwidth_hz")
+            self.keywords.warn_of_unused(unused, "the given codes are written as they are")
         board = self.setup.require_board()
         if needed := self._missing_hardware(board):
             warn(f"the table leaves out the design's {board.exact}, as no part sets it; add {needed}")

@@ -36,7 +36,9 @@ class MethodParameters(TypedDict, total=False):
     pass_deg: float | str
     pass_weight: float
     power: float
+    prefer: str
     psi0: float
+    ripple_db: float
     shape: str
     sigma: float
     snr_db: float

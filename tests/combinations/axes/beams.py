@@ -55,6 +55,8 @@ def monopulse(case):
     case.beam |= {"method": "monopulse", "sidelobe_db": 22}
     case.shorten_search()
     case.has_pairs = True
+    if case.antenna.has_depth:  # a pair is refused near the horizon
+        case.steer_deg = (min(case.steer_deg[0], 78.0), case.steer_deg[1])
 
 
 @value("beam")
