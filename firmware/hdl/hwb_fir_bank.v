@@ -30,7 +30,7 @@ module hwb_fir_bank #(
 
     reg [ELEMENTS*SAMPLE_BITS-1:0] waiting;  // the present group's samples are lowest
     reg [GROUP_BITS-1:0] group;
-    reg [TIME_BITS-1:0] first_tap, newest, known;
+    reg [TIME_BITS-1:0] first_tap, newest = 0, known = 0;
     reg [BEAMS*LANES*PRODUCT_BITS-1:0] products;  // by beam, then by lane
     wire restarts;
 

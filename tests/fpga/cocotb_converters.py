@@ -1,6 +1,6 @@
 """cocotb tests of hwb_core between converters, which test_converters.py runs. They call C through ctypes.
 
-Except in the test of a lost input, the core sends one beam of 8-bit samples to two elements, with no shift.
+Except in the tests of filters, the core sends one beam of 8-bit samples to two elements, with no shift.
 """
 
 import ctypes
@@ -15,7 +15,7 @@ from cocotb.task import bridge, resume
 from cocotb.triggers import ClockCycles, FallingEdge, Timer
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp
 
-STATUS, FLAGS, SELECT = 0x24, 0x28, 0x40
+STATUS, FLAGS, COMMIT, SELECT = 0x24, 0x28, 0x30, 0x40
 REFUSED, LOST_INPUT, LOST_OUTPUT = 1 << 17, 1 << 18, 1 << 19
 LATENCY = 14
 WEIGHTS = [[3 - 5j, -7 + 2j], [11 + 1j, -4 - 9j], [6j, 13], [-1, 8 + 8j]]  # by beam and element
@@ -101,15 +101,26 @@ async def idle(dut):
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
+async def unwritten_table(dut):
+    bench = await Bench.start(dut)
+    await bench.write(COMMIT, 4)
+    await bench.clocks(60)
+    assert dut.m_axis_tvalid.value and bench.outputs() == [0, 0]
+    assert await bench.read(FLAGS) == 0
+    await bench.write(COMMIT, 1)  # back to the built-in table, for the tests that follow
+    await bench.clocks(60)
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
 async def dump(dut):
     bench = await Bench.start(dut)
     await bench.open()
-    for _ in ("each", "bank"):
-        await bench.load()
+    await bench.load()
     words = {offset: await bench.read(offset) for offset in range(0, 2 ** len(dut.s_axi_araddr), 4)}
     registers = {offset for offset, word in words.items() if word and not 0x100 <= offset < 0x300}
     assert registers == {0x00, 0x04, 0x08, 0x0C, 0x10, 0x14, 0x20, STATUS, 0x2C}
-    assert words[0x104] == words[0x204] == -5 % 2**32 and words[0x140] == 0
+    assert words[0x104] == -5 % 2**32 and words[0x140] == 0
+    assert words[0x200] == 127 and words[0x234] == 0  # the built-in table, and a word never written
     assert await bench.read(FLAGS) == 0
     await bench.write(0x18, 1, AxiResp.SLVERR)
     assert await bench.read(FLAGS) == REFUSED
@@ -170,10 +181,28 @@ async def fixed_latency(dut):
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
+async def no_reset(dut):
+    """Filters work from their registers' initial values. This must be the first test of its simulation."""
+    for signal in (dut.trigger, dut.s_axis_tuser, dut.s_axis_tlast):
+        signal.value = 0
+    for signal in (dut.aresetn, dut.s_axis_tvalid, dut.m_axis_tready):
+        signal.value = 1
+    dut.s_axis_tdata.value = 0x30001B65
+    Clock(dut.aclk, 10000, "ps").start(start_high=False)
+    outputs = set()
+    for _ in range(60):
+        await FallingEdge(dut.aclk)
+        outputs.add(int(dut.m_axis_tdata.value))
+    assert outputs > {0}
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
 async def lost_input(dut):
     """The filters take a beat every fourth clock."""
     bench = await Bench.start(dut, is_valid=0)
     await bench.open()
+    await bench.clocks(30)
+    await bench.call("take_lost_beats")  # of an earlier test
     for gaps, lost in (([4, 4, 5, 4], 0), ([4, 3, 4, 4], LOST_INPUT), ([4], 0)):
         await bench.clocks(1)
         for gap in gaps:

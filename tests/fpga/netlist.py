@@ -30,6 +30,7 @@ class Netlist:
         subprocess.run(["yosys", "-q", "-p", script], cwd=folder, check=True)
         module = json.loads(Path(folder, "netlist.json").read_text())["modules"][top]
         self.ports = {name: port | module["netnames"][name] for name, port in module["ports"].items()}
+        self.attributes = {_path(name): net["attributes"] for name, net in module["netnames"].items()}
         self.cell_types = {cell["type"] for cell in module["cells"].values()}
         self._clocks = {self.ports[name]["bits"][0]: name for name in ("aclk", "s_axi_aclk")}
         self._starts = {}  # by bit: where a path begins

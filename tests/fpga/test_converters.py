@@ -13,6 +13,7 @@ from hwbeam.targets.table.quantize import broadside_table
 from tests.fpga.boards import write_board
 from tests.support import FIXTURES, ROOT, STRICT, need_tool
 
+# The core's sources and driver, from 0.2.0's `build --board board.toml --target rtl --steer 0 --steer 30`.
 RELEASED = FIXTURES / "v1" / "fpga-core"
 FREE_RUNNING = FIXTURES / "v4" / "free-running-board.toml"
 
@@ -49,7 +50,7 @@ def failures(folder, tests, free_running, monkeypatch):
 
 
 def test_a_released_board_gets_a_zero_idle_output_and_keeps_its_driver(monkeypatch):
-    tests = ["idle", "dump", "released_driver", "new_driver"]
+    tests = ["idle", "unwritten_table", "dump", "released_driver", "new_driver"]
     assert failures(write_core(RELEASED / "board.toml"), tests, False, monkeypatch) == []
 
 
@@ -60,7 +61,7 @@ def test_a_free_running_core_flags_a_lost_output(monkeypatch):
 
 def test_free_running_filters_flag_a_lost_input(monkeypatch):
     board = write_board(elements=2, taps=4, fpga="free_running = true, multipliers = 2")
-    assert failures(write_core(board), ["lost_input"], True, monkeypatch) == []
+    assert failures(write_core(board), ["no_reset", "lost_input"], True, monkeypatch) == []
 
 
 def test_the_released_core_works_with_the_new_driver_and_fails_the_new_checks(monkeypatch):

@@ -90,6 +90,16 @@ def test_only_a_small_table_crosses_outside_the_handshake(core):
     assert handshake <= starts
 
 
+def test_no_register_at_a_crossing_can_become_a_shift_register_cell(core):
+    """A constraint would no longer find it. The handshake's words have enables, which prevent it."""
+    for start, end in core.crossings:
+        attributes = core.netlist.attributes[end.name]
+        if "lane_" in start.name:
+            assert attributes["SHREG_EXTRACT"] == "NO"
+        elif end.name.endswith("_sync"):
+            assert attributes["ASYNC_REG"] == "TRUE"
+
+
 @pytest.mark.parametrize("kind", ["xdc", "sdc"])
 def test_the_constraints_name_every_clock_crossing(core, kind):
     lines = (core.folder / f"{core.top}.{kind}").read_text().splitlines()
