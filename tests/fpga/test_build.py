@@ -256,3 +256,20 @@ def test_of_placements_that_all_miss_the_best_is_kept(cli, tools, tmp_path):
     (tmp_path / "nextpnr-ecp5").write_text(f"#!/bin/sh\n{by_seed}\n{router}\n")
     assert cli("build --target ecp5 --board axi8 --json").json["max_clock_hz"] == 97e6
     assert "--seed 1" in Path("build/timing.log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("settings", "flags", "message"),
+    [
+        ({"fpga": "samples_per_clock = 2"}, "--target rtl", "set firmware.fpga.free_running = true"),
+        ({"datapath": 'alignment = "lsb"'}, "--target ecp5 --mode tx", "no flag would show it"),
+        ({"fpga": "samples_per_clock = 2, free_running = false"}, "--target rtl --mode tx", None),
+        ({"fpga": "samples_per_clock = 2, free_running = true"}, "--target ecp5", None),
+        ({"fpga": "samples_per_clock = 2"}, "--target ecp5 --dev-board ulx3s-85f", None),
+        ({"fpga": "free_running = true"}, "--target ecp5 --dev-board ulx3s-85f", "no effect on a bitstream"),
+        ({}, "--target rtl", None),
+    ],
+)
+def test_it_says_where_a_converter_would_meet_a_stall(cli, tools, settings, flags, message):
+    warnings = cli(f"build {flags} --board", write_board(**settings)).err
+    assert message in warnings if message else "free_running" not in warnings

@@ -51,13 +51,12 @@ def build_fpga(
     for_processor = monopulse_sources(board, table, intents)
     dev_board = _dev_board(board, target)
     design = design_for(board, table, target, dev_board)
+    pins = {} if target == "rtl" else _pins(design, target, dev_board)
     if design.core is not None:
         warn_of_unstated_alignment(board)
+        _warn_of_stalls(board, is_bitstream=bool(pins))
     if target == "rtl":
         return _build_rtl(design, folder, for_processor)
-    pins = _pins(design, target, dev_board)
-    if pins and board.firmware.fpga.free_running:
-        warn("firmware.fpga.free_running has no effect on a bitstream, whose streams go a byte at a time")
     labels = {pin: label for label, pin in dev_board.headers.items()} if dev_board else {}
     files = design.sources()
     if target == "ice40":
@@ -134,6 +133,20 @@ def design_for(board: Board, table: Table, target: str, dev_board: DevBoard | No
     ):
         return replace(design, pin_bits=_NIBBLE)
     return design
+
+
+def _warn_of_stalls(board: Board, is_bitstream: bool) -> None:
+    """Only a free-running core flags a lost beat. A board with a converter's packing may need one."""
+    spec = board.firmware.fpga
+    is_for_converters = spec.samples_per_clock > 1 or "alignment" in board.datapath_spec.model_fields_set
+    if is_bitstream:
+        if spec.free_running:
+            warn("firmware.fpga.free_running has no effect on a bitstream, whose streams go a byte at a time")
+    elif is_for_converters and "free_running" not in spec.model_fields_set:
+        warn(
+            "the core stalls its input when its output is not taken, so a converter would lose beats and no "
+            "flag would show it; set firmware.fpga.free_running = true, or false if your source can wait"
+        )
 
 
 def _build_rtl(design: FpgaDesign, folder: Path, for_processor: dict[str, str]) -> Build:
