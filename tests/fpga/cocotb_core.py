@@ -26,7 +26,7 @@ ID, CAPACITY, CONTROL, STATUS, FLAGS, TABLE_CRC, COMMIT = 0x00, 0x14, 0x20, 0x24
 FORMAT, SELECT, CURRENT = 0x10, 0x40, 0x80
 HOLD = KEEP = 1 << 31
 CHANGE, BANK, SATURATED, INDEX = 1 << 15, 1 << 14, 1 << 15, 0x3FFF
-BAD_INDEX, REFUSED = 1 << 16, 1 << 17
+SATURATED_BEAMS, BAD_INDEX, REFUSED, LOST_OUTPUT = 0xFFFF, 1 << 16, 1 << 17, 1 << 19
 
 BOARD = hwbeam.load_board(os.environ["BOARD"])
 BUILT_IN = hwbeam.load_table(os.environ["TABLE"])
@@ -102,12 +102,16 @@ class Bench:
         await self.write(COMMIT, len(codes) | flags)
         await self.settle()
 
-    def send(self, samples, requests=0):
-        """One packet. The bits that pad each number are noise, which the core must ignore."""
+    def padded(self, samples):
+        """Each in its word. The bits that pad it are noise, which the core must ignore."""
         size, bits = -(-PATH.sample_bits // 8) * 8, PATH.sample_bits
         noise = self.rng.integers(2 ** (size - bits), size=samples.shape)
-        padded = samples % 2**bits << size - bits | noise if AT_TOP else samples % 2**bits | noise << bits
-        padded = padded.swapaxes(1, 2)
+        return samples % 2**bits << size - bits | noise if AT_TOP else samples % 2**bits | noise << bits
+
+    def send(self, samples, requests=0):
+        """One packet."""
+        size = -(-PATH.sample_bits // 8) * 8
+        padded = self.padded(samples).swapaxes(1, 2)
         tags = np.broadcast_to(requests, (len(samples), BEAMS))
         self.sent = np.concatenate([self.sent, samples])
         self.source.send_nowait(
@@ -123,6 +127,17 @@ class Bench:
             assert not padding.any()
         by_time = outputs.reshape(len(outputs), -1, TIMES, PARTS).swapaxes(1, 2)
         return by_time.reshape(len(outputs), -1), split(frame.tuser, 16, BEAMS)
+
+    async def valid_beats(self, count):
+        """The output's TDATA and TUSER, whatever TREADY is. TDATA must be zero between them."""
+        beats = []
+        while len(beats) < count:
+            await RisingEdge(self.dut.aclk)
+            if self.dut.m_axis_tvalid.value:
+                beats.append((int(self.dut.m_axis_tdata.value), int(self.dut.m_axis_tuser.value)))
+            else:
+                assert self.dut.m_axis_tdata.value == 0
+        return beats
 
     async def beams_of(self, requests=0, count=1):
         self.send(np.zeros((count, *IN_SHAPE), int), requests)
@@ -160,15 +175,19 @@ async def plane_waves_give_the_predicted_pattern_at_one_sample_a_clock(dut):
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
 async def converters_that_ignore_the_handshake_get_the_models_outputs(dut):
-    """The bytes are those of PG269: a stream for each converter, of 16-bit words I0 Q0 I1 Q1 and so on."""
+    """The bytes are those of PG269: a stream for each converter, of 16-bit words I0 Q0 I1 Q1 and so on.
+
+    A free-running core's sink is a DAC, which takes every beat and never raises TREADY.
+    """
     bench = await Bench.start(dut)
     assert await bench.read(FORMAT) >> 29 & 1 == AT_TOP and await bench.read(CAPACITY) >> 16 == TIMES - 1
-    beats, channels = 60, IN_SHAPE[1]
-    samples = bench.full_scale(PATH.sample_bits, (beats * TIMES, channels, 2))
+    bench.sink.pause = SPEC.free_running
+    beats = 60
+    samples = bench.full_scale(PATH.sample_bits, (beats * TIMES, *IN_SHAPE[1:]))
     samples[bench.rng.random(len(samples)) > 0.5 / TIMES] //= 16  # so that one sample of a beat may saturate
-    in_step, out_step = (2 ** (16 - bits) if AT_TOP else 1 for bits in (PATH.sample_bits, PATH.output_bits))
-    streams = [(samples[:, channel] * in_step).astype("<i2").tobytes() for channel in range(channels)]
-    beat_bytes = 4 * TIMES
+    streams = [one.astype("<u2").tobytes() for one in bench.padded(samples).swapaxes(0, 1)]
+    beat_bytes = 2 * PARTS * TIMES
+    received = cocotb.start_soon(bench.valid_beats(beats))
 
     # The first beats each name their beams, and the trigger steps them after that.
     beams = bench.rng.integers(len(BUILT_IN), size=(beats, BEAMS))
@@ -185,18 +204,24 @@ async def converters_that_ignore_the_handshake_get_the_models_outputs(dut):
         await RisingEdge(dut.aclk)
     dut.s_axis_tvalid.value = 0
 
-    frame = await bench.sink.recv(compact=False)
-    tags = split(frame.tuser, 16, BEAMS)
+    words, users = zip(*await received, strict=True)
+    tags = split(users, 16, BEAMS)
     assert np.array_equal(tags & INDEX, beams)
     wide = dataclasses.replace(PATH, output_bits=32)
-    for beat, word in enumerate(frame.tdata):
-        codes, taken = BUILT_IN.codes[beams[beat]], samples[beat * TIMES :][:TIMES]
-        expected = model(codes, [taken]).reshape(TIMES, -1, 2)
-        for_converters = b"".join((one * out_step).astype("<i2").tobytes() for one in expected.swapaxes(0, 1))
+    step = 2 ** (16 - PATH.output_bits) if AT_TOP else 1
+    for beat, word in enumerate(words):
+        codes = BUILT_IN.codes[beams[beat]]
+        so_far = samples.reshape(beats, *IN_SHAPE)[: beat + 1]
+        expected, unclipped = (
+            model(codes, so_far, one)[-1].reshape(TIMES, -1, PARTS) for one in (PATH, wide)
+        )
+        for_converters = b"".join((one * step).astype("<i2").tobytes() for one in expected.swapaxes(0, 1))
         assert word.to_bytes(len(dut.m_axis_tdata) // 8, "little") == for_converters
-        clipped = (model(codes, [taken], wide).reshape(expected.shape) != expected).any(axis=(0, 2))
+        clipped = (unclipped != expected).any(axis=(0, 2))
         assert np.all((tags[beat] >= SATURATED) == (clipped.any() if SPEC.transmit else clipped))
     assert 0 < (tags >= SATURATED).mean() < 1
+    await ClockCycles(dut.aclk, 20)
+    assert await bench.read(FLAGS) & ~SATURATED_BEAMS == (LOST_OUTPUT if SPEC.free_running else 0)
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")

@@ -13,6 +13,8 @@ import hwbeam
 from hwbeam.targets.fpga.ecp5 import ecp5_flow
 from hwbeam.targets.fpga.project import design_for
 from hwbeam.targets.table.quantize import broadside_table
+from tests.combinations.covering import covering_choices
+from tests.combinations.exclusions import Refusal
 from tests.emulators.fpga import verilate
 from tests.fpga.boards import write_board
 from tests.support import ROOT, STRICT, need_tool, rounded_table
@@ -49,33 +51,53 @@ def core_sources(board, table):
             4668,
             "registers|every_output",
         ),
+        (
+            {
+                "datapath": f"{NARROW}, shift = 11, {MSB}",
+                "fpga": f"{TWO_BEAMS}, transmit = true, samples_per_clock = 2",
+            },
+            7002,
+            "every_output",
+        ),
     ],
-    ids=["axi8", "two-beams", "transmit", "filters"],
+    ids=["axi8", "two-beams", "transmit", "filters", "two-samples"],
 )
 def test_it_equals_the_model_under_cocotbext_axi(settings, control_ps, tests, monkeypatch):
     run_cocotb(settings, control_ps, tests, monkeypatch)
 
 
+OPTIONS = {
+    "form": ["receive", "transmit", "filters"],
+    "samples": [1, 2, 4, 8],
+    "alignment": ["lsb", "msb"],
+    "free_running": ["false", "true"],
+    "beams": [1, 2],
+}
+REFUSED = [Refusal("samples_per_clock is for complex weights", {"form": ["filters"], "samples": [2, 4, 8]})]
+
+
 @pytest.mark.parametrize(
-    ("samples", "alignment", "form", "tests"),
-    [
-        (1, "lsb", "transmit = true", "converters"),
-        (1, "msb", "transmit = false", "converters"),
-        (2, "lsb", "transmit = false", "converters"),
-        (2, "msb", "transmit = true", "converters|every_output"),
-        (4, "lsb", "transmit = true", "converters"),
-        (4, "msb", "transmit = false", "converters"),
-        (8, "lsb", "transmit = false", "converters"),
-        (8, "msb", "transmit = true", "converters"),
-    ],
+    "choice", covering_choices(OPTIONS, REFUSED, idle=[]), ids=lambda one: "-".join(map(str, one.values()))
 )
-def test_it_equals_the_model_between_converters(samples, alignment, form, tests, monkeypatch):
+def test_every_pair_of_options_equals_the_model_between_converters(choice, monkeypatch):
     """With the 12 bits of an RFSoC's ADCs, and the 14 of its DACs."""
-    settings = {
-        "datapath": f'sample_bits = 12, output_bits = 14, shift = 7, alignment = "{alignment}"',
-        "fpga": f"{TWO_BEAMS}, {form}, samples_per_clock = {samples}",
-    }
-    run_cocotb(settings, 7002, tests, monkeypatch)
+    fpga = [
+        "table_beams = 4",
+        f"samples_per_clock = {choice['samples']}",
+        f"free_running = {choice['free_running']}",
+        f"simultaneous_beams = {choice['beams']}",
+    ]
+    settings = {}
+    shift = 7
+    if choice["form"] == "transmit":
+        fpga.append("transmit = true")
+        shift = 6  # it has fewer terms, and must saturate too
+    elif choice["form"] == "filters":
+        fpga.append("multipliers = 12")  # one for each tap, to take a beat every clock
+        settings["taps"] = 4
+    widths = f"sample_bits = 12, output_bits = 14, shift = {shift}"
+    settings |= {"datapath": f'{widths}, alignment = "{choice["alignment"]}"', "fpga": ", ".join(fpga)}
+    run_cocotb(settings, 7002, "converters", monkeypatch)
 
 
 def run_cocotb(settings, control_ps, tests, monkeypatch):
