@@ -80,7 +80,7 @@ def cause_of_miss(problem: Problem, gains: Complexes, peak: Direction) -> str | 
     if to_db(toward_peak.sum()) - to_db(np.abs(toward_peak).sum()) > _HALF_POWER_DB:
         is_surface = array.feed is not None or problem.board.bus_spec.kit == "open-source-ris"
         lobe = "the specular lobe" if is_surface else "the lobe of equal phases"
-        return f"that is {lobe}, which one phase bit does not suppress for this beam"
+        return f"that is {lobe}, and one phase bit is too coarse to suppress it for this beam"
     strong = with_strong_common_phase(problem)
     if to_db(toward_beam @ gains) - to_db(toward_beam @ strong.gains(strong.rounded)) < _HALF_POWER_DB:
         return (
