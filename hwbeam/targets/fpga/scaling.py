@@ -58,7 +58,8 @@ def _warn_on_receive(board: Board, path: DataPath, beams: list[Ints]) -> None:
         before_db, after_db = (min(map(one.headroom_db, beams)) for one in (path, path_with(keys)))
         cost_db = round(before_db - after_db)
         cost = f"costs {cost_db} dB of headroom" if cost_db > 0 else "costs no headroom"
-        fate = f"inputs above {after_db:.1f} dBFS may overflow" if after_db < 0 else "no input overflows"
+        level_db = min(after_db, -0.1)  # which never prints as -0.0
+        fate = f"inputs above {level_db:.1f} dBFS may overflow" if after_db < 0 else "no input overflows"
         return f"{settings}, which {cost} ({fate})"
 
     if loss_db(path.shift) <= _WARNED_LOSS_DB:
