@@ -65,6 +65,10 @@ class BusSpec(GroupSpec):
     kit: Literal["phaser", "open-source-ris"] | None = None
 
     @property
+    def is_open_source_ris(self) -> bool:
+        return self.kit == "open-source-ris"
+
+    @property
     def all_groups(self) -> Sequence[GroupSpec]:
         return [] if self.chips or self.kind == "memory" else self.groups or [self]
 
@@ -150,7 +154,7 @@ class Bus:
 
     def require_drivable(self, board_name: str) -> None:
         """Refuse parts that no driver of hwbeam's can reach."""
-        if self.spec.kit == "open-source-ris":
+        if self.spec.is_open_source_ris:
             raise InputError(
                 f"{board_name} is an OpenSourceRIS, whose cells only its own firmware can drive; "
                 "flash it on a port such as ris:///dev/ttyUSB0"

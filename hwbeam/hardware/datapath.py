@@ -13,6 +13,8 @@ from hwbeam.base.numeric import Floats, Ints
 from hwbeam.base.tomlfile import Section
 
 MAX_ACCUMULATOR_BITS = 64
+MIN_WIDTH_BITS = 2  # of a sample or an output
+MAX_WIDTH_BITS = 32
 
 Rounding = Literal["nearest", "floor"]
 Alignment = Literal["lsb", "msb"]
@@ -63,8 +65,8 @@ class DataPath:
     rounding: Rounding = "nearest"
 
     def __post_init__(self) -> None:
-        require_range("the samples' bits", self.sample_bits, 2, 32)
-        require_range("the output's bits", self.output_bits, 2, 32)
+        require_range("the samples' bits", self.sample_bits, MIN_WIDTH_BITS, MAX_WIDTH_BITS)
+        require_range("the output's bits", self.output_bits, MIN_WIDTH_BITS, MAX_WIDTH_BITS)
         require_range("the accumulator's bits", self.accumulator_bits, 4, MAX_ACCUMULATOR_BITS)
         require_range("the output's shift", self.shift, 0, self.accumulator_bits - 1)
         if self.rounding not in ("nearest", "floor"):
@@ -197,8 +199,8 @@ class DataPath:
 class DataPathSpec(Section):
     """The [datapath] table of a board file."""
 
-    sample_bits: int = Field(default=16, ge=2, le=32)
-    output_bits: int = Field(default=16, ge=2, le=32)
+    sample_bits: int = Field(default=16, ge=MIN_WIDTH_BITS, le=MAX_WIDTH_BITS)
+    output_bits: int = Field(default=16, ge=MIN_WIDTH_BITS, le=MAX_WIDTH_BITS)
     accumulator_bits: int | None = None
     shift: int | None = None
     rounding: Rounding = "nearest"

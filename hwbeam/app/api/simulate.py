@@ -145,7 +145,7 @@ def simulate(
                 "iio_uri": f"ip:127.0.0.1:{kit_port}",
                 "pluto_uri": f"ip:127.0.0.1:{pluto_port}",
             }
-        elif board is not None and board.bus_spec.kit == "open-source-ris":
+        elif board is not None and board.bus_spec.is_open_source_ris:
             from hwbeam.devices.sim.ris import SimulatedSurface
 
             surface = SimulatedSurface(board, unit)

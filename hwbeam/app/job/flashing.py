@@ -253,8 +253,13 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
                 f"the table on {device.port} is volatile: a reset or a power cut loses it; "
                 "`hwbeam build` can build it in"
             )
-        inspection = Inspection(requirements.beams, specification, intents, coupled=coupled)
-        inspection = replace(inspection, bandwidth_hz=requirements.bandwidth_hz)
+        inspection = Inspection(
+            requirements.beams,
+            specification,
+            intents,
+            coupled=coupled,
+            bandwidth_hz=requirements.bandwidth_hz,
+        )
         if trimmed is not None:
             inspection = replace(inspection, rooms=trimmed.rooms)
         verify = steered.verify if steered else verify_table
@@ -434,8 +439,14 @@ def verify_device(
                 f"the pattern cannot be measured on {device.port}, so there is nothing to verify"
             )
         coupled = recalled_coupling(policy.store, table)
-        inspection = Inspection(requirements.beams, requirements.specification, intents, is_live, coupled)
-        inspection = replace(inspection, bandwidth_hz=requirements.bandwidth_hz)
+        inspection = Inspection(
+            requirements.beams,
+            requirements.specification,
+            intents,
+            is_live,
+            coupled,
+            bandwidth_hz=requirements.bandwidth_hz,
+        )
         verify = steered.verify if steered else verify_table
         verdict = verify(device, bench, board, table, inspection, progress)
     return _evaluation(None, board, verdict, path, intents)

@@ -29,6 +29,7 @@ from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import level_below_peak
 from hwbeam.hardware.board import Board
+from hwbeam.hardware.datapath import MAX_WIDTH_BITS, MIN_WIDTH_BITS
 from hwbeam.hardware.generic import HardwareSpec
 
 DEFAULT_YIELD = 0.95
@@ -36,7 +37,6 @@ _DEFAULT_PHASE_BITS = range(2, 9)
 _DEFAULT_WORD_BITS = 16  # as on axi8; a study of the data path then hardly depends on them
 _STAGE_SWEEPS = ("phase_bits", "atten_bits", "atten_step_db")
 _WIDTH_SWEEPS = ("sample_bits", "output_bits")
-_WIDTH_RANGE = (2, 32)  # as in DataPath
 _ERROR_UNITS = {
     "gain_error_db": DECIBELS,
     "phase_error_deg": DEGREES,
@@ -178,7 +178,7 @@ def _widths(sweeps: Mapping[str, Sweep]) -> list[dict[str, int]]:
         return []
     for name, values in lists.items():
         for bits in values:
-            require_range(argument(name), bits, *_WIDTH_RANGE)
+            require_range(argument(name), bits, MIN_WIDTH_BITS, MAX_WIDTH_BITS)
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
 
 

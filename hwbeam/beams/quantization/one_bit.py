@@ -64,7 +64,7 @@ def _mirror_advice(array: Array, board: Board) -> str:
     nearby = f"a feed close to the surface, given as {argument('feed_m')} X,Y,Z, spreads it out"
     if feed is not None and feed.incident is not None:
         return f"; {nearby}"
-    if board.bus_spec.kit != "open-source-ris":
+    if not board.bus_spec.is_open_source_ris:
         return ""
     return (
         ". The surface is taken to be lit by a plane wave from straight ahead, and with any other wave "
@@ -78,7 +78,7 @@ def cause_of_miss(problem: Problem, gains: Complexes, peak: Direction) -> str | 
     steer = problem.beam.steer
     toward_beam, toward_peak = array.steering_vectors([steer.u, peak.u], [steer.v, peak.v])
     if to_db(toward_peak.sum()) - to_db(np.abs(toward_peak).sum()) > _HALF_POWER_DB:
-        is_surface = array.feed is not None or problem.board.bus_spec.kit == "open-source-ris"
+        is_surface = array.feed is not None or problem.board.bus_spec.is_open_source_ris
         lobe = "the specular lobe" if is_surface else "the lobe of equal phases"
         return f"that is {lobe}, and one phase bit is too coarse to suppress it for this beam"
     strong = with_strong_common_phase(problem)

@@ -172,7 +172,7 @@ def _connect_serial(
     reopen: Callable[[], None]
     sequence = None
     advice = _surface_advice(url)
-    is_surface = board is not None and board.bus_spec.kit == "open-source-ris"
+    is_surface = board is not None and board.bus_spec.is_open_source_ris
     if advice and is_surface and not is_any_board:
         raise InputError(f"an OpenSourceRIS has a protocol of its own; {advice}")
     if url.lower().startswith(REPLAY_SCHEME):

@@ -108,8 +108,16 @@ def verify_table(
     used = bench.description() if measurements else {}
     location = "memory only" if inspection.is_live else device.table_location
     simulated = device.identity.simulated
-    verdict = Verdict(table, simulated, tuple(measurements), registers, used, location, reads_codes)
-    return replace(verdict, bandwidth_hz=inspection.bandwidth_hz)
+    return Verdict(
+        table,
+        simulated,
+        tuple(measurements),
+        registers,
+        used,
+        location,
+        reads_codes,
+        bandwidth_hz=inspection.bandwidth_hz,
+    )
 
 
 def _apply_each(apply: Callable[[int], None], beams: Sequence[int], progress: Progress) -> None:

@@ -13,11 +13,10 @@ from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Ints
 from hwbeam.beams.studies.noise import ROUNDING_VARIANCE, datapath_with, noise_gain, output_variance
 from hwbeam.hardware.board import Board
-from hwbeam.hardware.datapath import DataPath
+from hwbeam.hardware.datapath import MAX_WIDTH_BITS, DataPath
 
 _WARNED_LOSS_DB = 10 * math.log10(2)  # the output's rounding is then the larger of the two noises
 _MENDED_LOSS_DB = 1.0  # one bit finer than that
-_MAX_OUTPUT_BITS = 32  # as in DataPath
 
 
 def warn_of_lost_snr(board: Board, table_codes: Ints) -> None:
@@ -66,8 +65,8 @@ def _warn_on_receive(board: Board, path: DataPath, beams: list[Ints]) -> None:
         return
     shift = next(one for one in reversed(range(path.shift)) if loss_db(one) <= _MENDED_LOSS_DB)
     remedies = [{"shift": shift}]
-    if path.output_bits < _MAX_OUTPUT_BITS:
-        wider = {"output_bits": min(path.output_bits + path.shift - shift, _MAX_OUTPUT_BITS)}
+    if path.output_bits < MAX_WIDTH_BITS:
+        wider = {"output_bits": min(path.output_bits + path.shift - shift, MAX_WIDTH_BITS)}
         # Only a shift that the board file leaves open follows the output's width.
         remedies.insert(0, wider if path_with(wider).shift == shift else wider | {"shift": shift})
     message = (
