@@ -81,7 +81,7 @@ VALUES = """
     prefix=mine type=hilbert coefficients=../in/weights.csv readings=5 accuracy=5 serial=9
     sample-rate=48kHz sample-format=cs16 columns=element,phase_rad velocity-factor=0.7
     save-patterns=e.csv part=pe44820 cover=-20:20 beams=3 max-scan-loss=2 group=2 temperature=-20
-    source-distance=80cm
+    source-distance=80cm date=2026-03-04 operator=someone
 """
 # These change how or whether a job runs, and never its result. Each has a test of its own.
 GUARDS = {

@@ -86,6 +86,7 @@ class Diagnosis(PlottableResult):
                 {key: value for key, value in asdict(one).items() if value is not None}
                 for one in found.faults
             ],
+            "bench": found.bench,
             "readings": found.readings,
             "sources_deg": [source.angles_deg(self._board.array) for source in found.sources],
             "wiring_checked": found.wiring_checked,

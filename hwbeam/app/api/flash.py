@@ -29,6 +29,7 @@ from hwbeam.app.options.lab import (
 from hwbeam.app.options.output import PlotKindOption, ProgressOption
 from hwbeam.app.options.types import DesignLike, Directions, PathLike
 from hwbeam.app.report.grid import Block
+from hwbeam.app.report.page import Reproduction
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, UrgentWarning, warn
 from hwbeam.base.parallel import Progress, no_progress
@@ -70,6 +71,7 @@ class Verification(BeamResult):
         progress: Progress,
         plot_kind: str | None,
         keywords: Keywords,
+        took_newest_calibration: bool = False,
     ) -> None:
         assert evaluation.verdict is not None
         self.evaluation = evaluation
@@ -80,6 +82,7 @@ class Verification(BeamResult):
         transmits = state["mode"] == "tx" or device.steps_into_transmit(state["stepping"])
         if transmits and not device.port.lower().startswith(REPLAY_SCHEME):
             self._transmitter = {"port": keywords["port"], "board": device.board, "baud": keywords["baud"]}
+        self._took_newest_calibration = took_newest_calibration
         self._progress = progress
         self._plot_kind = plot_kind
         self._prints_figures = not self.table.is_optimized and (
@@ -132,6 +135,20 @@ class Verification(BeamResult):
     def _describe(self) -> Document:
         trim = {"trim": self._verdict.trim} if self._verdict.trim else {}
         return self._device | super()._describe() | trim
+
+    def _reproduction(self, command: str | None) -> Reproduction:
+        """It names the calibration that the flash began with: a trim or a new one changes the newest."""
+        if not self._took_newest_calibration:
+            return super()._reproduction(command)
+        first_id = self.evaluation.first_calibration_id
+        named = f"{first_id:#010x}" if first_id else False
+        if not command:
+            call = self._record.call.with_keywords(calibration=named)
+            return Reproduction(str(call), call.is_complete)
+        is_stated = " --calibration" in command or " --no-calibration" in command
+        if command.startswith("hwbeam flash ") and not is_stated:
+            command += f" --calibration {named}" if named else " --no-calibration"
+        return Reproduction(command)
 
     def _title(self) -> str:
         return "hwbeam verify" if self._verdict.written is None else "hwbeam flash"
@@ -205,7 +222,7 @@ def flash(
     job.points_on(flashable)  # synthesizes the beams, so that a bad request is refused before a port opens
     with opened(keywords, flashable) as device:
         evaluation = flash_job(job, device, requirements, progress)
-        return Verification(evaluation, device, progress, plot_kind, keywords)
+        return Verification(evaluation, device, progress, plot_kind, keywords, job.takes_newest_calibration)
 
 
 @public_call

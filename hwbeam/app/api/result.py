@@ -1,9 +1,10 @@
 """What every public call returns, and the bookkeeping that they share."""
 
+import datetime
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import wraps
@@ -12,11 +13,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 
+from hwbeam.app.api.call_text import CallText
 from hwbeam.app.options.calls import checked
 from hwbeam.app.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_format
 from hwbeam.app.report.grid import Block
-from hwbeam.app.report.outputs import check_outputs
-from hwbeam.app.report.page import Page, Picture
+from hwbeam.app.report.outputs import check_outputs, warn_of_report_name
+from hwbeam.app.report.page import Page, Picture, Reproduction, Signature
 from hwbeam.base.errors import InputError, recording_warnings
 from hwbeam.base.reading import recording_readings
 from hwbeam.base.writing import write_files
@@ -26,12 +28,11 @@ if TYPE_CHECKING:
 
 Document = dict[str, Any]
 FileMaker = Callable[[Path], str | bytes]
-_LONGEST_ARGUMENT = 200  # characters of each in a report's record of the call
 
 
 @dataclass
 class _Record:
-    call: str = ""
+    call: CallText = field(default_factory=CallText)
     warnings: list[str] = field(default_factory=list)
     files_read: list[str] = field(default_factory=list)
     document: Document | None = None
@@ -86,12 +87,23 @@ class Result(ABC):
         document: Document = _as_json(self._document | {"warnings": self.warnings})
         return document | ({"files_read": self.files_read} if self.files_read else {})
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        date: str | datetime.date | None = None,
+        operator: str | None = None,
+    ) -> Path:
         """Write a self-contained HTML report. A file that hwbeam did not generate is never replaced.
 
         Parameters
         ----------
         path : str or path
+            A name that ends in .pdf is refused: print the HTML file from a browser.
+        date : str or datetime.date, optional
+            The date to show, or "today". Without it the report has none, and is the same on any day.
+        operator : str, optional
+            Who made the test.
 
         Returns
         -------
@@ -102,15 +114,27 @@ class Result(ABC):
         >>> hwbeam.design(hwbeam.Array.grid(8), "taylor").report("taylor.html").name
         'taylor.html'
         """
-        return self.write(report=path)[0]
+        return self.write(report=path, date=date, operator=operator)[0]
 
-    def write(self, *, command: str | None = None, **paths: str | os.PathLike[str]) -> list[Path]:
+    def write(
+        self,
+        *,
+        command: str | None = None,
+        date: str | datetime.date | None = None,
+        operator: str | None = None,
+        **paths: str | os.PathLike[str],
+    ) -> list[Path]:
         """Write several files: all of them, or none.
 
         Parameters
         ----------
         command : str, optional
             What the report gives as the way to reproduce it. The default is the Python call.
+            A `hwbeam flash` command gains the calibration that the call took from the store.
+        date : str or datetime.date, optional
+            For the report, as in `report`.
+        operator : str, optional
+            Likewise.
         **paths : str or path
             `report` (HTML), and where the result has them, `plot` (.png, .svg or .pdf), `table` (the image),
             `design` (a design file) and `csv`.
@@ -125,8 +149,9 @@ class Result(ABC):
         >>> [path.name for path in result.write(table="hann.hwbt", design="hann.toml")]
         ['hann.hwbt', 'hann.toml']
         """
+        signature = Signature.of(date, operator, has_report="report" in paths)
         makers: dict[str, FileMaker] = {
-            "report": lambda path: self._page().html(command or self._record.call, self.warnings),
+            "report": lambda path: self._page().html(self._reproduction(command), signature, self.warnings),
             **self._files(),
         }
         if unknown := paths.keys() - makers.keys():
@@ -134,7 +159,10 @@ class Result(ABC):
         named = {kind: Path(path) for kind, path in paths.items()}
         check_outputs(named)
         with self._recording():
-            return write_files({path: makers[kind](path) for kind, path in named.items()})
+            contents = {path: makers[kind](path) for kind, path in named.items()}
+            if "report" in named:  # only now, so that the report does not hold the warning
+                warn_of_report_name(named["report"])
+            return write_files(contents)
 
     def finishing(self) -> AbstractContextManager[None]:
         """Around what a command still does after its call, such as writing files."""
@@ -163,6 +191,11 @@ class Result(ABC):
 
     def _page(self) -> Page:
         return Page.of_summary(f"hwbeam {self._command}", self.summary())
+
+    def _reproduction(self, command: str | None) -> Reproduction:
+        if command:
+            return Reproduction(command)
+        return Reproduction(str(self._record.call), self._record.call.is_complete)
 
     def _files(self) -> dict[str, FileMaker]:
         return {}
@@ -259,29 +292,10 @@ def public_call(function: Callable[Arguments, Returned]) -> Callable[Arguments, 
             result = checked_function(*arguments, **keywords)
         result._record.warnings[:] = texts
         result._record.files_read[:] = files_read
-        result._record.call = _call_text(function.__name__, arguments, keywords)
+        result._record.call = CallText.of(function.__name__, arguments, keywords)
         return result
 
     return call
-
-
-def _call_text(name: str, arguments: tuple[object, ...], keywords: Mapping[str, object]) -> str:
-    shown = [_argument_text(value) for value in arguments]
-    shown += [f"{key}={_argument_text(value)}" for key, value in keywords.items() if key != "progress"]
-    return f"hwbeam.{name}({', '.join(shown)})"
-
-
-def _argument_text(value: object) -> str:
-    """An object is named by its class, since its repr may hold an address, and a report is reproducible."""
-    if isinstance(value, os.PathLike):
-        value = os.fspath(value)
-    if isinstance(value, list | tuple):
-        text = f"[{', '.join(map(_argument_text, value[:_LONGEST_ARGUMENT]))}]"
-    elif isinstance(value, str | int | float | range | dict | None):
-        text = repr(value)
-    else:
-        text = f"<{type(value).__name__}>"
-    return text if len(text) <= _LONGEST_ARGUMENT else f"{text[:_LONGEST_ARGUMENT]}..."
 
 
 def _as_json(value: Any) -> Any:

@@ -23,9 +23,22 @@ FILE_FLAGS = {
         ("table", "save_table", "FILE", "Save the table's image.", False),
         ("csv", "csv", "FILE", "Write one row per case or unit.", False),
         ("plot", "plot", "FILE", "Draw to .png, .svg or .pdf.", True),
-        ("report", "report", "FILE.html", "Write a self-contained report.", False),
+        (
+            "report",
+            "report",
+            "FILE.html",
+            "Write a self-contained report, which a browser prints to PDF.",
+            False,
+        ),
     )
 }
+_REPORT_FLAGS = [
+    Keyword(name, (str,), Option(text, metavar, section="Output"), None)
+    for name, metavar, text in (
+        ("date", "DATE", "The date for the report to show, or the word today."),
+        ("operator", "NAME", "Who made the test, for the report to show."),
+    )
+]
 _JSON = Option("Print one JSON document and nothing else.", flags=("--json",), section="Output")
 _COMPANIONS = {
     "record": Keyword("trace", (bool,), Option("Print every frame on stderr.", section="Link"), False),
@@ -89,6 +102,8 @@ def parameters_of(command: Command) -> list[click.Parameter]:
         if keyword.name in _COMPANIONS:
             keywords.append(_COMPANIONS[keyword.name])
     keywords += [FILE_FLAGS[kind] for kind in command.files]
+    if "report" in command.files:
+        keywords += _REPORT_FLAGS
     keywords.append(Keyword("as_json", (bool,), _JSON, False))
     return [_argument(one) if one.option.positional else Flag(one) for one in keywords]
 

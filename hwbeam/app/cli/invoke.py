@@ -7,15 +7,16 @@ import shlex
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import pairwise
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 import hwbeam
-from hwbeam.app.cli.flags import FILE_FLAGS
+from hwbeam.app.cli.flags import FILE_FLAGS, Flag
 from hwbeam.app.options.calls import keywords_of
+from hwbeam.app.options.lab import CopyOption
 from hwbeam.app.report.outputs import check_outputs
+from hwbeam.app.report.page import Signature
 from hwbeam.app.report.terminal import print_blocks, progress_bars
 from hwbeam.base.errors import InputError
 from hwbeam.base.text import key_values, printable
@@ -76,6 +77,8 @@ def _run_call(call: Call, flags: Flags) -> Any:
     check_outputs(files | recording)
     if flags.get("plot_kind") and not files.keys() & {"plot", "report"}:
         raise InputError("--plot-kind needs --plot FILE")
+    signature = {name: flags.get(name) for name in ("date", "operator")}
+    Signature.of(**signature, has_report="report" in files)  # a mistake is refused before the work
     keywords = _keywords(call, flags)
     with progress_bars() as progress, _tracing(flags.get("trace", False)):
         if "progress" in keywords_of(call):
@@ -83,7 +86,7 @@ def _run_call(call: Call, flags: Flags) -> Any:
         result = call(**keywords)
         with result.finishing():
             if files:
-                result.write(command=_command_line(), **files)
+                result.write(command=_command_line(), **signature, **files)
             result.prepare()  # some results do their work on first use, under the progress bars
             if flags.get("as_json"):
                 result.to_dict()
@@ -131,14 +134,28 @@ def _tracing(is_traced: bool) -> Iterator[None]:
         logger.setLevel(level)
 
 
+def _words_to_repeat(context: click.Context) -> list[str]:
+    dropped = {"report", "date", "operator"}
+    if not context.params.get("plot"):  # without a file to draw in, it would be refused
+        dropped.add("plot_kind")
+    with_value = [one for one in context.command.params if isinstance(one, Flag) and not one.is_flag]
+    # A calibration's copy is never replaced, so a second run would be refused.
+    dropped |= {one.keyword.name for one in with_value if one.keyword.option is get_args(CopyOption)[1]}
+    names = {spelling: one.keyword.name for one in with_value for spelling in one.opts}
+    kept = []
+    words = iter(context.obj)
+    for word in words:
+        flag = word.partition("=")[0] if word.startswith("--") else word[:2]
+        group = [word, next(words, "")] if word in names else [word]
+        if names.get(flag) not in dropped:
+            kept += group
+    return kept
+
+
 def _command_line() -> str:
-    """As typed, with what the environment gave written out, and without the report's own name."""
+    """As typed, with what the environment gave written out, and without what belongs to this run alone."""
     context = click.get_current_context()
-    words = [
-        word
-        for before, word in pairwise(["", *context.obj])
-        if "--report" not in (before, word.partition("=")[0])
-    ]
+    words = _words_to_repeat(context)
     for name in ("port", "bench"):
         if context.params.get(name, "") is None and (value := os.environ.get(f"HWBEAM_{name.upper()}")):
             words += [f"--{name}", value]

@@ -72,6 +72,7 @@ class Evaluation:
     frequency_hz: float | None = None  # of an array without a board
     bandwidth_hz: float | None = None  # that each beam must hold over
     intents: Sequence[Beam | None] = ()  # of a table without its design, as far as they are known
+    first_calibration_id: int = 0  # of the one that a flash began with, before any trim; 0 is none
 
     @property
     def stored_table(self) -> Table | None:

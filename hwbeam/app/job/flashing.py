@@ -195,6 +195,7 @@ def _beams_to_measure(keywords: Keywords) -> tuple[int, ...] | None:
 def flash_job(job: Job, device: Device, requirements: Requirements, progress: Progress) -> Evaluation:
     requirements = requirements.for_table(job.table, job.calibration.store)
     board, path = job.calibrated_board(device.identity)
+    first_calibration_id = board.calibration.id if board.calibration else 0
     device.board = board
     job = job.for_calibrated(board)
     design = job.design
@@ -265,9 +266,13 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
         verify = steered.verify if steered else verify_table
         verdict = verify(device, bench, board, table, inspection, progress)
         trial.has_passed = verdict.passed
+        if trimmed is not None:  # it used the bench, even if no beam was then measured
+            verdict = replace(verdict, bench=bench.description())
     device.conclude()
     verdict = replace(verdict, written=written, trim=trimmed.document if trimmed else None)
-    return _evaluation(design, board, verdict, path, intents)
+    return replace(
+        _evaluation(design, board, verdict, path, intents), first_calibration_id=first_calibration_id
+    )
 
 
 def _evaluation(

@@ -160,6 +160,13 @@ class Job:
             return self.calibration.for_new_table(board, unit, list(dict.fromkeys(self.table.points)))
         return self.calibration.for_table(board, self.table, unit, required=predicts)
 
+    @property
+    def takes_newest_calibration(self) -> bool:
+        """Whether the store chooses it, so that the same request may later give another table."""
+        policy = self.calibration
+        is_stated = policy.disabled or policy.given is not None or self.setup.require_board().calibration
+        return not is_stated and policy.store is not None and (self.table is None or self.has_bare_codes)
+
     def board_to_render(self) -> Calibrated:
         """For calls that write the table out, and predict no pattern."""
         if self.table is not None:

@@ -1,6 +1,7 @@
 """From keywords, with the design file, the `Design` or the table that they name, to one `Job`."""
 
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -69,7 +70,8 @@ def calibration_policy(keywords: Keywords) -> CalibrationPolicy:
     if given is None or isinstance(given, bool):
         return replace(policy, disabled=given is False)
     if isinstance(given, str | os.PathLike):
-        return replace(policy, given=Path(given))
+        is_id = re.fullmatch("0x[0-9a-fA-F]{8}", str(given)) and not Path(given).exists()
+        return replace(policy, given=int(str(given), 16) if is_id else Path(given))
     if not isinstance(given, Calibration):
         raise InputError(f"{argument('calibration')} is a Calibration or a file, not {type(given).__name__}")
     return replace(policy, given=given)

@@ -211,7 +211,7 @@ class CalibrationKeywords(TypedDict, total=False):
     calibration: Annotated[
         CalibrationLike,
         _calibration(
-            "The calibration to correct for.",
+            "The calibration to correct for: its file, or the id of one in the store.",
             "FILE",
             implied="the board's own, or else the connected unit's",
             note="False uses none.",

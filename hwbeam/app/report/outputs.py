@@ -4,15 +4,35 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from hwbeam.app.report.figures import plot_format
-from hwbeam.base.errors import InputError
+from hwbeam.base.errors import InputError, warn
 from hwbeam.base.writing import check_writable
+
+_HTML_SUFFIXES = ("", ".html", ".htm")  # a name without one claims no other format
 
 
 def check_outputs(paths: Mapping[str, Path]) -> None:
     """The keys say what each file is, as in `Result.write`."""
+    if "report" in paths:
+        _refuse_pdf(paths["report"])
     for path in paths.values():
         check_writable(path)
     if len({path.resolve() for path in paths.values()}) < len(paths):
         raise InputError("two outputs have the same file name; give each its own")
     if "plot" in paths:
         plot_format(paths["plot"])
+
+
+def _refuse_pdf(path: Path) -> None:
+    name = path.name.rstrip(". ")  # Windows drops those
+    if name.lower().endswith(".pdf"):
+        stem = name[: -len(".pdf")].removesuffix(".html") or "report"
+        raise InputError(
+            f"{path}: a report is HTML, and hwbeam cannot write it as a PDF; "
+            f"name it {stem}.html, open that in a browser, and print it to PDF"
+        )
+
+
+def warn_of_report_name(path: Path) -> None:
+    """Earlier releases took any name, so these are still written."""
+    if path.suffix.lower() not in _HTML_SUFFIXES:
+        warn(f"{path} holds HTML, whatever its name says; end the name in .html, so that a browser opens it")

@@ -137,10 +137,13 @@ class Bench:
 
     def description(self) -> dict[str, str | None]:
         swept = "none: the beam is swept electronically" if self.sweeps_electronically else None
-        return {
+        names = {
             "detector": self.detector.name if self.detector else None,
             "positioner": self.positioner.name if self.positioner else swept,
         }
+        if self.detector and self.detector.identity:
+            names["detector_identity"] = self.detector.identity
+        return names
 
     def require_detector(self) -> DetectorDriver:
         if self.detector is None:

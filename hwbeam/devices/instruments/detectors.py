@@ -13,6 +13,7 @@ MAX_READING_DB = 1000.0  # anything above is a fault, and would overflow
 
 class DetectorDriver(ABC):
     name: str
+    identity = ""  # what the instrument says of itself: its maker, model, serial and firmware
     coherent: bool
     can_tune = False  # whether both it and the signal that it hears can move to another frequency
     can_sweep = False  # whether it has its own source, as a network analyser does

@@ -38,6 +38,7 @@ class GatedAnalyser(DetectorDriver):
                 f"a gate needs sweeps with a phase, and {analyser.name} has none; remove gate_span_hz"
             )
         self.name = f"{analyser.name}, gated against echoes over {gate.text(gate.resolved_s)} late"
+        self.identity = analyser.identity
         self.can_tune = analyser.can_tune
         self._analyser = analyser
         self._gate = gate

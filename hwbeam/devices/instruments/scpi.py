@@ -44,6 +44,7 @@ class ScpiAnalyser(DetectorDriver):
         self._session = Session(str(spec.resource), spec.timeout_s)
         self._changes = Changes(self._session)
         self.name = self._session.name
+        self.identity = self._session.identity
         try:
             self._dialect = named or load_dialect(dialect_for(self._session.identity, spec.kind))
             self.can_sweep = self.coherent and self._dialect.points is not None

@@ -44,8 +44,8 @@ class _Shell(DetectorDriver):
         self._in_range: set[tuple[int, int]] = set()
         try:
             self._console.send("\r")  # ends half a command that somebody left
-            self._identity = " ".join([*self._ask("version"), *self._ask("info")])
-            is_tinysa = "tinysa" in self._identity.lower()
+            self.identity = " ".join([*self._ask("version"), *self._ask("info")])
+            is_tinysa = "tinysa" in self.identity.lower()
             if is_tinysa != (spec.kind == "tinysa"):
                 found = 'a tinySA; set kind = "tinysa"' if is_tinysa else "no tinySA; check kind and port"
                 raise LinkError(f"the instrument on {spec.port} is {found}")
@@ -115,7 +115,7 @@ class _Shell(DetectorDriver):
                     f"{frequency_text(wanted_hz)} is outside the range of {self.name}, "
                     f"which went to {frequency_text(found_hz)}"
                 )
-        if "NanoVNA-H" in self._identity and ends[1] > _NANOVNA_H_RATED_HZ:
+        if "NanoVNA-H" in self.identity and ends[1] > _NANOVNA_H_RATED_HZ:
             warn(f"a NanoVNA-H gives mostly noise above {frequency_text(_NANOVNA_H_RATED_HZ)}")
         self._in_range.add(ends)
 
@@ -140,7 +140,7 @@ class NanoVna(_Shell):
         self._mask: int | None = _FREQUENCY_S11_AND_S21
         self._least_points = LEAST_POINTS
         self._most_points = _NANOVNA_POINTS
-        if _MASKLESS_MODELS.search(self._identity):
+        if _MASKLESS_MODELS.search(self.identity):
             self._mask = None
             self._least_points, self._most_points = _MASKLESS_POINTS
 

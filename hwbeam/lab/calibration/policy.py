@@ -19,7 +19,7 @@ Calibrated = tuple[Board, Path | None]  # and the calibration's file
 
 @dataclass(frozen=True)
 class CalibrationPolicy:
-    given: Calibration | Path | None = None
+    given: Calibration | Path | int | None = None  # a number is the id of one in the store
     disabled: bool = False
     force: bool = False
     store: CalibrationStore | None = None
@@ -50,6 +50,8 @@ class CalibrationPolicy:
             return board.calibrated(None), None
         if isinstance(self.given, Path):
             return self._applied(board, load_calibration(self.given), self.given, unit)
+        if isinstance(self.given, int):
+            return self._applied(board, *self._stored(self.given, board, unit), unit)
         if self.given is not None:
             return self._applied(board, self.given, None, unit)
         if board.calibration is not None:
@@ -59,6 +61,16 @@ class CalibrationPolicy:
             return board, None
         found = self.store.find_for_unit(board, unit.serial, points) if self.store and unit else None
         return self._applied(board, *found, unit) if found else (board, None)
+
+    def _stored(self, calibration_id: int, board: Board, unit: Identity | None) -> tuple[Calibration, Path]:
+        serial = unit.serial if unit else None
+        found = self.store.find_by_id(board.fingerprint, calibration_id, serial) if self.store else None
+        if found is None:
+            raise InputError(
+                f"calibration {calibration_id:#010x} of {board.name} is not on this computer; "
+                f"give its file as {argument('calibration')}"
+            )
+        return found
 
     def for_table(
         self, board: Board, table: Table, unit: Identity | None, required: bool, is_measured: bool = False

@@ -48,6 +48,7 @@ class Findings:
     readings: int
     sources: tuple[Direction, ...]
     untested_bits: tuple[tuple[int, int], ...]  # element and bit, where a flip is too small for the detector
+    bench: dict[str, str | None]
 
     @property
     def wiring_checked(self) -> bool:
@@ -138,7 +139,7 @@ def _examine(
     untested = tuple(
         (element, bit) for element, bit in np.argwhere(bits.undecided).tolist() if element not in dead
     )
-    return Findings(tuple(faults), meter.count, tuple(sources), untested)
+    return Findings(tuple(faults), meter.count, tuple(sources), untested, bench.description())
 
 
 def _fit(board: Board, readings: Readings, faults: list[Fault], source: Direction, room: Room) -> ChannelFit:
