@@ -7,14 +7,13 @@ import shlex
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, get_args
+from typing import Any
 
 import click
 
 import hwbeam
 from hwbeam.app.cli.flags import FILE_FLAGS, Flag
 from hwbeam.app.options.calls import keywords_of
-from hwbeam.app.options.lab import CopyOption
 from hwbeam.app.report.outputs import check_outputs
 from hwbeam.app.report.page import Signature
 from hwbeam.app.report.terminal import print_blocks, progress_bars
@@ -139,8 +138,7 @@ def _words_to_repeat(context: click.Context) -> list[str]:
     if not context.params.get("plot"):  # without a file to draw in, it would be refused
         dropped.add("plot_kind")
     with_value = [one for one in context.command.params if isinstance(one, Flag) and not one.is_flag]
-    # A calibration's copy is never replaced, so a second run would be refused.
-    dropped |= {one.keyword.name for one in with_value if one.keyword.option is get_args(CopyOption)[1]}
+    dropped |= {one.keyword.name for one in with_value if one.keyword.option.must_be_new}
     names = {spelling: one.keyword.name for one in with_value for spelling in one.opts}
     kept = []
     words = iter(context.obj)

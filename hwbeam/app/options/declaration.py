@@ -51,6 +51,7 @@ class Option:
     repeats: bool = False  # the flag may be given several times
     positional: bool = False  # on the command line
     required: bool = False
+    must_be_new: bool = False  # it names a file that is never replaced, so a report's command leaves it out
     common: bool = False  # `-h` shows it
     section: str = "Options"  # of `--help`
     key: str | None = None  # in a design file: "array." is the key of the same name in [array]

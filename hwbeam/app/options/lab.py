@@ -37,7 +37,13 @@ SerialOption = Annotated[
 ]
 CopyOption = Annotated[
     PathLike | None,
-    Option("Also save the calibration here.", "FILE.toml", flags=("-o", "--output"), common=True),
+    Option(
+        "Also save the calibration here.",
+        "FILE.toml",
+        flags=("-o", "--output"),
+        must_be_new=True,
+        common=True,
+    ),
 ]
 PhaseColumnOption = Annotated[str | int | None, _column(_WHICH_COLUMN.format("phase"), "NAME|N")]
 GainColumnOption = Annotated[str | int | None, _column(_WHICH_COLUMN.format("gain"), "NAME|N")]
