@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import shlex
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +17,7 @@ from hwbeam.app.report.outputs import check_outputs
 from hwbeam.app.report.page import Signature
 from hwbeam.app.report.terminal import print_blocks, progress_bars
 from hwbeam.base.errors import InputError
+from hwbeam.base.shell import command_line
 from hwbeam.base.text import key_values, printable
 
 Call = Callable[..., Any]
@@ -157,4 +157,4 @@ def _command_line() -> str:
     for name in ("port", "bench"):
         if context.params.get(name, "") is None and (value := os.environ.get(f"HWBEAM_{name.upper()}")):
             words += [f"--{name}", value]
-    return shlex.join(["hwbeam", *words])
+    return command_line(["hwbeam", *words])

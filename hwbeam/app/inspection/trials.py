@@ -8,7 +8,8 @@ from typing import TypeVar
 
 from hwbeam.base.errors import InputError, ignoring_warnings, recording_warnings
 from hwbeam.base.reading import recording_readings_apart
-from hwbeam.base.tables.overrule import advised_path, plain_file, quoted
+from hwbeam.base.shell import quoted
+from hwbeam.base.tables.overrule import advised_path, plain_file
 
 _MOST_REFUSALS = 5  # a worksheet, a block, the roles, a sweep and a symmetry
 

@@ -1,7 +1,6 @@
 """What the page may ask for. It is numbers and listed words only, so no request can name a file."""
 
 import os
-import shlex
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
@@ -10,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 import hwbeam
 from hwbeam.app.cli.flags import as_flag
 from hwbeam.app.options.keywords import SHARED
+from hwbeam.base import shell
 
 Arguments = dict[str, Any]
 JobKind = Literal["apply", "sweep", "calibrate", "trim", "flash"]
@@ -80,7 +80,7 @@ def command_line(command: str, keywords: Mapping[str, Any]) -> str | None:
         words = [word for name, value in keywords.items() for word in _flag_words(name, value)]
     except TypeError:
         return None
-    return shlex.join(["hwbeam", command, *words])
+    return shell.command_line(["hwbeam", command, *words])
 
 
 def _flag_words(name: str, value: Any) -> Iterator[str]:

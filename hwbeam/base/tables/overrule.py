@@ -17,7 +17,6 @@ is renamed for it, as `angle_deg`, and `Sheet.chosen` lists it. A released optio
 import html
 import os
 import re
-import shlex
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator
@@ -29,6 +28,7 @@ from pathlib import Path
 from typing import Concatenate, ParamSpec, TypeVar
 
 from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.shell import quoted, unquoted
 from hwbeam.base.tables.cells import column_name
 from hwbeam.base.tables.vocabulary import ROLES, UNITS
 
@@ -51,7 +51,6 @@ _ADDING_UP = ("where", "skip")  # advice adds to the user's own, and replaces an
 _PART_KEYS = {".xlsx": "sheet", ".xlsm": "sheet", ".mat": "variable", ".npz": "variable"}
 _NAMES_BYTES = 2**20  # of a workbook's list of its worksheets
 _ADVICE = "; to read it, give "
-_SAFE_IN_A_SHELL = re.compile(r"[\w@%+=:,./#-]+")
 
 Source = Path | str
 Arguments = ParamSpec("Arguments")
@@ -234,13 +233,6 @@ def with_overrule(source: Source, *words: str) -> str:
     return quoted(f"{overrule.file}#{','.join([*(word for word in kept if word not in words), *words])}")
 
 
-def quoted(text: str) -> str:
-    """As one word for a shell."""
-    if _SAFE_IN_A_SHELL.fullmatch(text):
-        return text
-    return f'"{text}"' if os.name == "nt" else shlex.quote(text)
-
-
 def refusal(source: Source, problem: str, *words: str) -> InputError:
     """An error that ends with the words that would read the file. `problem` names the file itself."""
     return InputError(f"{problem}{_ADVICE}{with_overrule(source, *words)}")
@@ -252,7 +244,7 @@ def advised_path(message: str) -> tuple[str, Path | None]:
     if not advice:
         return message, None
     try:
-        return problem, Path(shlex.split(path)[0] if path.startswith("'") else path.strip('"'))
+        return problem, Path(unquoted(path))
     except ValueError:  # the words were in a cell that the message quotes
         return message, None
 

@@ -1,9 +1,9 @@
 """What the user is told of a board that transmits, that may do so, or that has stopped by itself."""
 
-import shlex
 from collections.abc import Sequence
 
 from hwbeam.base.operating import Mode
+from hwbeam.base.shell import quoted
 from hwbeam.devices.link.ports import default_port
 from hwbeam.devices.link.status import State, fault_text
 from hwbeam.hardware.controller import Stepping
@@ -14,7 +14,7 @@ WAS_STOPPED = "The board has been switched to receive"
 
 def command_for(port: str, words: str) -> str:
     """Typed without its port, a command would reach another board, and succeed."""
-    flag = "" if port == default_port() else f" --port {shlex.quote(port)}"
+    flag = "" if port == default_port() else f" --port {quoted(port)}"
     return f"`hwbeam {words}{flag}`"
 
 
