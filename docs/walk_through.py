@@ -2,8 +2,8 @@
 
     python -m docs.walk_through docs/guides/*.md
 
-A command is followed by some lines of its output, with "..." for the rest. "# exits 1" marks one that fails,
-and a final "&" a server, whose first line is its address. The tests run every page in the same way.
+A command is followed by some lines of its output, with "..." for the rest. "(exit status 1)" ends those
+of one that fails. `hwbeam sim` keeps running, and its first line is its address. The tests run every page so.
 """
 
 import os
@@ -17,6 +17,7 @@ from contextlib import ExitStack, chdir
 from pathlib import Path
 
 HWBEAM = [sys.executable, "-m", "hwbeam"]
+FAILS = "(exit status 1)"
 
 
 def blocks(page, language):
@@ -26,7 +27,7 @@ def blocks(page, language):
 def steps(page):
     """Each command, with the lines of output that are shown for it."""
     for block in blocks(page, "console"):
-        for step in re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.M)[1:]:
+        for step in re.split(r"^\$ ", block, flags=re.M)[1:]:
             command, *shown = step.splitlines()
             yield command, [line for line in shown if line.strip() not in ("", "...")]
 
@@ -47,19 +48,17 @@ def follow(page, run):
         for command, shown in steps(page):
             for documented, real in addresses.items():
                 command = command.replace(documented, real)
-            program, *words = shlex.split(command, comments=True)
+            program, *words = shlex.split(command)
             assert program == "hwbeam", command
-            if words[-1] == "&":
+            if words[0] == "sim":
                 words[words.index("--tcp") + 1] = "0"
-                server = servers.enter_context(
-                    subprocess.Popen([*HWBEAM, *words[:-1]], stdout=subprocess.PIPE)
-                )
+                server = servers.enter_context(subprocess.Popen([*HWBEAM, *words], stdout=subprocess.PIPE))
                 servers.callback(server.terminate)
                 addresses[shown[0]] = server.stdout.readline().decode().strip()
                 assert without_figures(addresses[shown[0]]) == without_figures(shown[0])
                 continue
-            printed = run(words, int("exits 1" in command))
-            for line in shown:
+            printed = run(words, int(FAILS in shown))
+            for line in (one for one in shown if one != FAILS):
                 real = _real_line(line, printed)
                 place = text.index(f"\n{line}\n", place) + 1
                 text = text[:place] + real + text[place + len(line) :]

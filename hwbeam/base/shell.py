@@ -53,6 +53,13 @@ def unquoted(word: str) -> str:
     return re.sub(r'"((?:[^"]|"")*)"', lambda match: _unescaped(match[1]), word)
 
 
+def from_environment(name: str) -> str:
+    """A variable, or "". cmd.exe's `set` keeps the quotes around a value, and a space before `&&`."""
+    value = os.environ.get(name, "").strip()
+    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    return value[1:-1] if is_quoted else value
+
+
 def _pieces(text: str, start: re.Match[str] | None) -> list[str]:
     """The parts of a word that stand outside and inside double quotes, by turns."""
     names = list(_NAME_OF_VARIABLE.finditer(text))

@@ -17,6 +17,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.operating import Mode, OperatingPoint, checked_temperature
+from hwbeam.base.paths import with_home
 from hwbeam.base.resources import data_folder
 from hwbeam.base.text import frequency_text
 from hwbeam.base.tomlfile import load_toml
@@ -426,7 +427,7 @@ def load_board(name: str | os.PathLike[str]) -> Board:
     """
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"a board is loaded by its name or its file, not from {name!r}")
-    return find_board(os.fspath(name), Path())
+    return find_board(with_home(os.fspath(name)), Path())
 
 
 def find_board(name: str, folder: Path) -> Board:

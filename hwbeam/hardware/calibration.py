@@ -4,7 +4,6 @@ import json
 import os
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -20,6 +19,7 @@ from hwbeam.base.operating import (
     checked_temperature,
     is_same_frequency,
 )
+from hwbeam.base.paths import user_path
 from hwbeam.base.tomlfile import dump_toml, load_toml
 from hwbeam.base.writing import write_new
 from hwbeam.hardware.array_record import ArrayRecord
@@ -349,7 +349,7 @@ class Calibration(ChannelErrors):
         --------
         >>> hwbeam.calibrate("sim://", board="ula8").save("unit.toml")
         """
-        write_new(Path(path), self.as_toml())
+        write_new(user_path(path), self.as_toml())
 
 
 def temperature_in(table_id: int, calibration_id: int, temperatures_c: Sequence[float]) -> float | None:
@@ -390,4 +390,4 @@ def load_calibration(path: str | os.PathLike[str]) -> Calibration:
     >>> hwbeam.load_calibration("unit.toml").board
     'ula8'
     """
-    return load_toml(Path(path), Calibration, CALIBRATION_FORMAT_VERSION)
+    return load_toml(user_path(path), Calibration, CALIBRATION_FORMAT_VERSION)

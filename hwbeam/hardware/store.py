@@ -9,6 +9,8 @@ from pathlib import Path
 
 from hwbeam.base.errors import InputError
 from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.paths import user_path
+from hwbeam.base.shell import from_environment
 from hwbeam.base.writing import free_name, locked
 from hwbeam.hardware.board import Board, load_board
 from hwbeam.hardware.calibration import Calibration
@@ -47,12 +49,12 @@ class CalibrationStore:
     folder: Path
 
     def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
-        named = folder or os.environ.get("HWBEAM_CALIBRATIONS")
+        named = folder or from_environment("HWBEAM_CALIBRATIONS")
         if not named:
             import platformdirs
 
             named = platformdirs.user_data_path("hwbeam") / "calibrations"
-        self.folder = Path(named)
+        self.folder = user_path(named)
 
     def __repr__(self) -> str:
         return f"CalibrationStore({str(self.folder)!r})"

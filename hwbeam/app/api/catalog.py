@@ -25,6 +25,7 @@ from hwbeam.app.report import catalog
 from hwbeam.app.report.grid import Block
 from hwbeam.array.placement import Placement
 from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.shell import quoted
 from hwbeam.base.tomlfile import validate
 from hwbeam.beams.synthesis.registry import Method, all_methods, get_method
 from hwbeam.devices.link.ports import DEFAULT_PORT, default_port
@@ -164,7 +165,7 @@ def new_board(
     hertz = frequency_of(frequency_hz)
     written = write_starter(Path(path), counts, hertz, spacing_wl, names, place.wave_speed_m_s)
     document = {"file": str(written), "boards": [_board_document(load_board(written))]}
-    advice = f"Wrote {written}. Edit it, then check it with: hwbeam boards {written}"
+    advice = f"Wrote {written}. Edit it, then check it with: hwbeam boards {quoted(written)}"
     return Listing([str(written)], document, [advice])
 
 

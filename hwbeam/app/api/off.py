@@ -1,6 +1,5 @@
 """Stopping a board from transmitting, whatever it holds and whatever is known of it."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Unpack
@@ -15,6 +14,7 @@ from hwbeam.app.report.grid import Block
 from hwbeam.app.report.summary import beam_line, port_line
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import HwbeamError, LinkError, warn
+from hwbeam.base.shell import from_environment
 from hwbeam.devices.link import notices
 from hwbeam.devices.link.connection import connect_to_any_board, is_surface_port, port_name
 from hwbeam.devices.link.device import Device
@@ -96,7 +96,7 @@ def _reached(keywords: Keywords) -> Iterator[Device]:
     if isinstance(port, Device):
         yield port
         return
-    if not (port or os.environ.get("HWBEAM_PORT")):
+    if not (port or from_environment("HWBEAM_PORT")):
         warn(f"this stops only the simulated board; for real hardware, give {argument('port')}")
     board = None
     cause = ""

@@ -20,6 +20,7 @@ from hwbeam.app.report.grid import Block
 from hwbeam.app.report.outputs import check_outputs, warn_of_report_name
 from hwbeam.app.report.page import Page, Picture, Reproduction, Signature
 from hwbeam.base.errors import InputError, recording_warnings
+from hwbeam.base.paths import user_path
 from hwbeam.base.reading import recording_readings
 from hwbeam.base.writing import write_files
 
@@ -156,7 +157,7 @@ class Result(ABC):
         }
         if unknown := paths.keys() - makers.keys():
             raise InputError(f"this result has no {min(unknown)!r} file; it has {', '.join(makers)}")
-        named = {kind: Path(path) for kind, path in paths.items()}
+        named = {kind: user_path(path) for kind, path in paths.items()}
         check_outputs(named)
         with self._recording():
             contents = {path: makers[kind](path) for kind, path in named.items()}

@@ -77,7 +77,7 @@ def simulate(
     port: Annotated[
         str,
         Option(
-            "The unit, its faults and its state folder. As in sim://?unit=raw&seed=1.",
+            'The unit, its faults and its state folder. As in "sim://?unit=raw&seed=1".',
             "sim://?...",
             common=True,
         ),
@@ -119,7 +119,7 @@ def simulate(
     """
     if not port.lower().startswith("sim://"):
         raise InputError(
-            f"here {argument('port')} describes the simulated unit, as in 'sim://?seed=1'; "
+            f'here {argument("port")} describes the simulated unit, as in "sim://?seed=1"; '
             f"for a socket use {argument('tcp')}"
         )
     if detector not in (None, *DETECTORS):

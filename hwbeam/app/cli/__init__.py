@@ -124,9 +124,8 @@ def run(arguments: Sequence[str]) -> int:
         except Exception as error:
             if os.environ.get("HWBEAM_DEBUG"):
                 raise
-            return _fail(
-                f"unexpected {type(error).__name__}: {error}; set HWBEAM_DEBUG=1 to see where", 3, arguments
-            )
+            advice = "to see where, set the environment variable HWBEAM_DEBUG to 1"
+            return _fail(f"unexpected {type(error).__name__}: {error}; {advice}", 3, arguments)
         # Warnings wait until the command has succeeded, so that an error stands alone.
         _print_warnings(waiting)
     return status if isinstance(status, int) else 0

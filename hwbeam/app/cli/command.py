@@ -53,11 +53,16 @@ class CallCommand(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         from hwbeam.app.cli.hints import advice_for_extra_words, advice_for_unknown_flag, warn_of_repeats
+        from hwbeam.app.cli.typed import as_meant
 
         words = list(args)
+        if not ctx.resilient_parsing:  # else the shell is completing
+            words = as_meant(self, args)
+            before = ctx.obj[: len(ctx.obj) - len(args)]
+            ctx.obj = [*before, *words]  # a report's command names the very files that were read
         warn_of_repeats(self, words)
         try:
-            return super().parse_args(ctx, args)
+            return super().parse_args(ctx, list(words))
         except click.UsageError as error:
             is_negative_number = isinstance(error, click.NoSuchOption) and error.option_name[1:2].isdigit()
             has_extra_words = is_negative_number or "unexpected extra argument" in error.message

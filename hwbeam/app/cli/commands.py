@@ -92,7 +92,7 @@ COMMANDS = {
     "calibrate": Command(
         "calibrate",
         "Measure a unit's channels, so that flash corrects for them.",
-        "--board ula8 --port 'sim://?unit=raw'",
+        '--board ula8 --port "sim://?unit=raw"',
         files=_PICTURES,
     ),
     "plan": Command(
@@ -119,7 +119,7 @@ COMMANDS = {
     "optimize": Command(
         "optimize",
         "Find the codes that give a detector the most power, or the least.",
-        "--board ula8 --port 'sim://?source=20' --readings 80",
+        '--board ula8 --port "sim://?source=20" --readings 80',
         "It needs no geometry and no calibration, and leaves the codes applied. To resume an interrupted "
         "run, give the same command again.",
         files=("table", *_PICTURES),
@@ -140,7 +140,7 @@ COMMANDS = {
     "import states": Command(
         "import_states",
         "A part file from a Touchstone file for each state, or from a CSV.",
-        "shifter.csv --name 'My shifter' -o shifter.toml",
+        'shifter.csv --name "My shifter" -o shifter.toml',
     ),
     "import patterns": Command(
         "import_patterns",
@@ -201,7 +201,7 @@ COMMANDS = {
     "sim": Command(
         "simulate",
         "Serve the simulated board on a pty or a local socket.",
-        "--board ula8 --port 'sim://?unit=raw' --bench bench.toml",
+        '--board ula8 --port "sim://?unit=raw" --bench bench.toml',
         "The first line printed is the port to give to other commands. Ctrl-C stops it. With --board phaser "
         "it serves a whole kit over IIO, which pyadi-iio can also drive.",
         without=("mode",),
@@ -209,7 +209,7 @@ COMMANDS = {
     "serve": Command(
         "serve",
         "Serve a live page that steers, sweeps, calibrates and flashes.",
-        "--board ula8 --port 'sim://?unit=raw'",
+        '--board ula8 --port "sim://?unit=raw"',
         "The first line printed is the URL to open. Ctrl-C stops it.",
         without=("mode",),
     ),

@@ -14,6 +14,7 @@ from hwbeam.app.options.calls import keywords_of
 from hwbeam.app.options.declaration import Keyword, Option, usual_flag
 from hwbeam.app.options.keywords import SHARED
 from hwbeam.base.arguments import Value
+from hwbeam.base.shell import quoted
 
 # What only the command line has. The first are by the kind of file that `Result.write` knows.
 FILE_FLAGS = {
@@ -119,7 +120,7 @@ def as_flag(name: str, value: Value) -> str:
     flag = (flags[0] if flags else usual_flag(name)).replace("--no-", "--" if value is False else "--no-")
     if value is False:
         return f"--no-{flag[2:]}"
-    return flag if value is None or value is True else f"{flag} {value}"
+    return flag if value is None or value is True else f"{flag} {quoted(value)}"
 
 
 def _argument(keyword: Keyword) -> click.Argument:

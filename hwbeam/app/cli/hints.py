@@ -9,6 +9,7 @@ import click
 import hwbeam
 from hwbeam.app.cli.flags import Flag
 from hwbeam.base.errors import warn
+from hwbeam.base.shell import quoted
 
 _FORMS_FOR_SEVERAL = {"frequency_hz": "START:STOP:STEP", "mode": "both"}
 _FORMS_IN_A_STUDY = dict.fromkeys(
@@ -87,8 +88,8 @@ def _rewritten(flag: Flag, spelling: str, values: Sequence[str]) -> str:
     if len(values) == 2 and _NUMBER.fullmatch(values[0]) and values[1].isalpha():
         return f"write a number and its unit as one word: {spelling} {''.join(values)}"
     if not option.repeats:
-        return "put a value that has spaces in quotes"
-    repeated = " ".join(f"{spelling} {value}" for value in values)
+        return "put a value that has spaces in double quotes"
+    repeated = " ".join(f"{spelling} {quoted(value)}" for value in values)
     if option.metavar == "ANGLE" and len(values) == 2:
         return f"write {repeated}, or {spelling} {','.join(values)} for one THETA,PHI"
     return f"write {repeated}"

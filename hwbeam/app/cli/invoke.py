@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,7 +16,7 @@ from hwbeam.app.report.outputs import check_outputs
 from hwbeam.app.report.page import Signature
 from hwbeam.app.report.terminal import print_blocks, progress_bars
 from hwbeam.base.errors import InputError
-from hwbeam.base.shell import command_line
+from hwbeam.base.shell import command_line, from_environment
 from hwbeam.base.text import key_values, printable
 
 Call = Callable[..., Any]
@@ -155,6 +154,6 @@ def _command_line() -> str:
     context = click.get_current_context()
     words = _words_to_repeat(context)
     for name in ("port", "bench"):
-        if context.params.get(name, "") is None and (value := os.environ.get(f"HWBEAM_{name.upper()}")):
+        if context.params.get(name, "") is None and (value := from_environment(f"HWBEAM_{name.upper()}")):
             words += [f"--{name}", value]
     return command_line(["hwbeam", *words])

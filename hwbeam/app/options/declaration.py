@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Self, SupportsFloat
 
@@ -20,6 +21,7 @@ import numpy as np
 from hwbeam.app.options.types import PathLike
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.paths import with_home
 from hwbeam.base.units import Units, parse_quantity
 
 BITS: Units = dict.fromkeys(("bits", "bit", "b", "-bits", "-bit", "-b"), 1)
@@ -112,6 +114,8 @@ class Keyword:
         if self._is_unset(value):
             has_default = not self.takes_none and self.default is not inspect.Parameter.empty
             return self.default if has_default else None
+        if os.PathLike in self._origins:
+            value = _with_home(value)
         if self.types == (int,):
             return self._whole_number(value)
         if self.types == (float,) or self.option.units is not None:
@@ -200,6 +204,17 @@ def is_declared(annotation: Any) -> bool:
 def keywords_in(group: type) -> dict[str, Keyword]:
     """The options of a TypedDict."""
     return {name: Keyword.of(name, one) for name, one in group.__annotations__.items() if is_declared(one)}
+
+
+def _with_home(value: Any) -> Any:
+    """For an option that takes a path, or a list of them, among other things."""
+    if type(value) in (list, tuple) and any(isinstance(item, str | os.PathLike) for item in value):
+        return type(value)(map(_with_home, value))
+    if isinstance(value, str):
+        return with_home(value)
+    if isinstance(value, os.PathLike) and os.fsdecode(value).startswith("~"):
+        return Path(with_home(os.fsdecode(value)))
+    return value
 
 
 def _items(value: Any) -> Iterable[Any]:

@@ -1,12 +1,13 @@
 """Bench files."""
 
 import os
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from hwbeam.base.errors import warn
+from hwbeam.base.paths import user_path
+from hwbeam.base.shell import from_environment
 from hwbeam.base.tomlfile import Section, load_toml
 from hwbeam.base.units import METRES, parse_quantity
 from hwbeam.devices.instruments.distance import MAX_DISTANCE_M
@@ -124,10 +125,11 @@ class BenchFile(Section):
 
 def load_bench_file(path: str | os.PathLike[str] | None) -> BenchFile:
     """With no path: HWBEAM_BENCH's, or else the board's own detector and turntable."""
-    path = path or os.environ.get("HWBEAM_BENCH")
+    path = path or from_environment("HWBEAM_BENCH")
     if not path:
         return BenchFile()
-    file = load_toml(Path(path), BenchFile, BENCH_FORMAT_VERSION)
+    path = user_path(path)
+    file = load_toml(path, BenchFile, BENCH_FORMAT_VERSION)
     detector = file.detector
     if not detector.kind.startswith("scpi"):
         for key in sorted(detector.model_fields_set & {"dialect", "trigger", "query"}):
@@ -135,7 +137,7 @@ def load_bench_file(path: str | os.PathLike[str] | None) -> BenchFile:
     if detector.kind == "scpi-power" and "span_hz" in detector.model_fields_set:
         warn(f"{path}: span_hz has no effect on a power meter, which hears every frequency")
     if detector.dialect is not None and is_dialect_file(detector.dialect):
-        beside = str(Path(path).parent / detector.dialect)
+        beside = str(path.parent / detector.dialect)
         return file.model_copy(update={"detector": detector.model_copy(update={"dialect": beside})})
     return file
 

@@ -3,11 +3,11 @@
 import logging
 import os
 from collections.abc import Callable
-from pathlib import Path
 
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.interfaces import Backend
+from hwbeam.base.paths import user_path
 from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.ports import DEFAULT_PORT, default_port, open_port, reopener
 from hwbeam.devices.link.recording import REPLAY_SCHEME, Port, Recorder, Replay
@@ -176,7 +176,7 @@ def _connect_serial(
     if advice and is_surface and not is_any_board:
         raise InputError(f"an OpenSourceRIS has a protocol of its own; {advice}")
     if url.lower().startswith(REPLAY_SCHEME):
-        opened = replay = Replay(Path(url[len(REPLAY_SCHEME) :]))
+        opened = replay = Replay(user_path(url[len(REPLAY_SCHEME) :]))
         sequence = replay.first_sequence
         reopen = replay.reopen
     else:
@@ -186,7 +186,7 @@ def _connect_serial(
         reopen = reopener(port)
     complete_simulation = getattr(opened, "complete_simulation", None)
     try:
-        opened = opened if record is None else Recorder(opened, url, Path(record))
+        opened = opened if record is None else Recorder(opened, url, user_path(record))
         transport = Transport(opened, url, _with_logging(trace), sequence, reopen)
         device = SerialDevice(transport, None if is_any_board else board)
         if board is not None and board.fingerprint == device.identity.fingerprint:

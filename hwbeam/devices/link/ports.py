@@ -11,6 +11,7 @@ from contextlib import suppress
 import serial
 
 from hwbeam.base.errors import InputError, LinkError, require_range
+from hwbeam.base.shell import from_environment
 from hwbeam.hardware.board import Board
 
 DEFAULT_PORT = "sim://"
@@ -28,7 +29,7 @@ _WINDOWS_ERRNO = {2: errno.ENOENT, 3: errno.ENOENT, 5: errno.EBUSY, 32: errno.EB
 
 
 def default_port() -> str:
-    return os.environ.get("HWBEAM_PORT") or DEFAULT_PORT
+    return from_environment("HWBEAM_PORT") or DEFAULT_PORT
 
 
 def open_port(url: str, baud: int, board: Board | None) -> serial.Serial:

@@ -1,9 +1,7 @@
 """What this computer keeps for a board that has no storage: one small JSON file for each unit."""
 
 import hashlib
-import os
 import re
-from pathlib import Path
 from typing import Any
 
 import filelock
@@ -11,6 +9,8 @@ import platformdirs
 from pydantic import Field
 
 from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.paths import user_path
+from hwbeam.base.shell import from_environment
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import replace_atomically
 from hwbeam.targets.table.image import Table
@@ -38,9 +38,9 @@ class UnitFile:
 
         Without `needs_record`, a file that cannot be read counts as empty, and is left as it is.
         """
-        folder = os.environ.get("HWBEAM_UNITS") or platformdirs.user_state_path("hwbeam") / "units"
+        folder = from_environment("HWBEAM_UNITS") or platformdirs.user_state_path("hwbeam") / "units"
         stem = re.sub(r"[^A-Za-z0-9.]+", "-", key)[:60].strip("-")
-        self.path = Path(folder) / f"{stem}-{hashlib.sha256(key.encode()).hexdigest()[:6]}.json"
+        self.path = user_path(folder) / f"{stem}-{hashlib.sha256(key.encode()).hexdigest()[:6]}.json"
         self._lock = filelock.FileLock(self.path.with_suffix(".lock"), thread_local=False)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)

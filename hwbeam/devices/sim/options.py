@@ -81,7 +81,7 @@ class Options:
 def parse_url(url: str) -> Options:
     host, _, query = url.partition("://")[2].partition("?")
     if host.strip("/"):
-        raise InputError(f"{url}: options follow a question mark, as in sim://?seed=1&unit=raw")
+        raise InputError(f'{url}: options follow a question mark, as in "sim://?seed=1&unit=raw"')
     values: dict[str, Any] = {}
     faults = []
     echoes = []

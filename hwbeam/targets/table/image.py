@@ -5,7 +5,6 @@ import struct
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.operating import Mode, OperatingPoint, beams_by_point
+from hwbeam.base.paths import user_path
 from hwbeam.base.reading import read_bytes
 from hwbeam.base.text import counted
 from hwbeam.base.writing import TABLE_MAGIC, write_files
@@ -266,7 +266,7 @@ class Table:
         --------
         >>> hwbeam.design("ula8", quantizer="round").table.save("beams.hwbt")
         """
-        write_files({Path(path): self.image})
+        write_files({user_path(path): self.image})
 
     def check_board(self, board: Board) -> None:
         shape = (len(board.array), len(board.channel.fields))
@@ -342,7 +342,7 @@ def load_table(path: str | os.PathLike[str]) -> Table:
     >>> hwbeam.load_table("beams.hwbt") == table
     True
     """
-    image = read_bytes(Path(path))
+    image = read_bytes(user_path(path))
     try:
         return Table.from_image(image)
     except InputError as error:
