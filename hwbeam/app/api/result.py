@@ -17,8 +17,8 @@ from hwbeam.app.api.call_text import CallText
 from hwbeam.app.options.calls import checked
 from hwbeam.app.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_format
 from hwbeam.app.report.grid import Block
-from hwbeam.app.report.outputs import check_outputs, warn_of_report_name
-from hwbeam.app.report.page import Page, Picture, Reproduction, Signature
+from hwbeam.app.report.outputs import Signature, check_outputs, warn_of_report_name
+from hwbeam.app.report.page import Page, Picture, Reproduction
 from hwbeam.base.errors import InputError, recording_warnings
 from hwbeam.base.paths import user_path
 from hwbeam.base.reading import recording_readings

@@ -12,8 +12,7 @@ import click
 import hwbeam
 from hwbeam.app.cli.flags import FILE_FLAGS, Flag
 from hwbeam.app.options.calls import keywords_of
-from hwbeam.app.report.outputs import check_outputs
-from hwbeam.app.report.page import Signature
+from hwbeam.app.report.outputs import Signature, check_outputs
 from hwbeam.app.report.terminal import print_blocks, progress_bars
 from hwbeam.base.errors import InputError
 from hwbeam.base.shell import command_line, from_environment

@@ -1,13 +1,47 @@
-"""Checking the names of a job's output files before the work, so that none of it is lost to a bad name."""
+"""Checking a job's output options before the work, so that none of it is lost to a bad file name."""
 
+import datetime
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from hwbeam.app.report.figures import plot_format
+from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.writing import check_writable
 
 _HTML_SUFFIXES = ("", ".html", ".htm")  # a name without one claims no other format
+_LONGEST_SIGNATURE = 200  # characters; the date stands at the top of every printed page
+
+
+@dataclass(frozen=True)
+class Signature:
+    """When and by whom. Both are the user's own text."""
+
+    date: str = ""
+    operator: str = ""
+
+    @classmethod
+    def of(cls, date: object, operator: object, has_report: bool) -> Self:
+        if isinstance(date, str) and date.strip().lower() == "today":
+            date = datetime.date.today()
+        if isinstance(date, datetime.datetime):
+            date = date.isoformat(" ", "minutes")
+        elif isinstance(date, datetime.date):
+            date = date.isoformat()
+        texts = {}
+        for name, value in (("date", date), ("operator", operator)):
+            if value is None:
+                continue
+            if not has_report:
+                raise InputError(f"{argument(name)} is for the report; give {argument('report')} too")
+            if not isinstance(value, str):
+                raise InputError(f"{argument(name)} is text, not {value!r}")
+            if len(value) > _LONGEST_SIGNATURE:
+                raise InputError(f"{argument(name)} takes at most {_LONGEST_SIGNATURE} characters")
+            texts[name] = value.strip()
+        return cls(**texts)
 
 
 def check_outputs(paths: Mapping[str, Path]) -> None:

@@ -1,47 +1,14 @@
 """A self-contained HTML report, fit to attach to a test record."""
 
 import base64
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from hwbeam.app.report.grid import Block, Grid, Heading, VerdictLine
-from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError
+from hwbeam.app.report.outputs import Signature
 from hwbeam.base.templates import render
 from hwbeam.base.version import VERSION
-
-_LONGEST_SIGNATURE = 200  # characters; the date stands at the top of every printed page
-
-
-@dataclass(frozen=True)
-class Signature:
-    """When and by whom. Both are the user's own text."""
-
-    date: str = ""
-    operator: str = ""
-
-    @classmethod
-    def of(cls, date: object, operator: object, has_report: bool) -> Self:
-        if isinstance(date, str) and date.strip().lower() == "today":
-            date = datetime.date.today()
-        if isinstance(date, datetime.datetime):
-            date = date.isoformat(" ", "minutes")
-        elif isinstance(date, datetime.date):
-            date = date.isoformat()
-        texts = {}
-        for name, value in (("date", date), ("operator", operator)):
-            if value is None:
-                continue
-            if not has_report:
-                raise InputError(f"{argument(name)} is for the report; give {argument('report')} too")
-            if not isinstance(value, str):
-                raise InputError(f"{argument(name)} is text, not {value!r}")
-            if len(value) > _LONGEST_SIGNATURE:
-                raise InputError(f"{argument(name)} takes at most {_LONGEST_SIGNATURE} characters")
-            texts[name] = value.strip()
-        return cls(**texts)
 
 
 @dataclass(frozen=True)
