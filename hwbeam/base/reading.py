@@ -3,7 +3,7 @@
 import codecs
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -13,6 +13,7 @@ from hwbeam.base.tables.overrule import as_given, overrule_of, part_key, plain_f
 from hwbeam.base.text import printable
 
 MAX_FILE_BYTES = 64 * 2**20
+_FEWEST_FROM_WILDCARD = 10  # files; fewer, such as cut10 and cut5, may have been typed in that order
 
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -127,6 +128,23 @@ def in_order_of_numbers(paths: Iterable[Path]) -> list[Path]:
         return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
     return sorted(paths, key=key)
+
+
+def in_meant_order(paths: Sequence[Path], fewest: int = _FEWEST_FROM_WILDCARD) -> list[Path]:
+    """As they are given, unless a wildcard has put beam10 before beam2 among at least `fewest` files."""
+    files = [plain_file(path) for path in paths]
+    by_number = in_order_of_numbers(files)
+    names = [file.name for file in files]
+    # Outside the C locale, a shell sorts without regard to case or punctuation.
+    by_letters = sorted(names, key=lambda name: re.sub(r"[\W_]", "", name.lower()))
+    is_one_series = len({re.sub(r"\d+", "#", file.stem) for file in files}) == 1
+    if names not in (sorted(names), by_letters) or not is_one_series or by_number == files:
+        return list(paths)
+    if len(files) < fewest:
+        warn(f"the files are taken as given, and not in the order of their numbers: {', '.join(names)}")
+        return list(paths)
+    warn("the files are put in the order of the numbers in their names")
+    return sorted(paths, key=lambda path: by_number.index(plain_file(path)))
 
 
 def files_in_order(folder: Path) -> list[Path]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import is_same_frequency
-from hwbeam.base.reading import files_in_order, in_order_of_numbers, read_start
+from hwbeam.base.reading import files_in_order, in_meant_order, read_start
 from hwbeam.base.tables.matfile import is_array_file, mapped_npy, read_array
 from hwbeam.base.tables.overrule import overruled, plain_file, takes_overrule
 from hwbeam.base.tables.sheet import read_table
@@ -125,12 +125,7 @@ def _in_order(paths: list[Path]) -> list[Path]:
     """As they are given, unless a shell has put ch10 before ch2."""
     if len(set(paths)) < len(paths):
         raise InputError(f"{max(paths, key=paths.count)} is given for more than one channel")
-    by_number = in_order_of_numbers(paths)
-    names = [path.name for path in paths]
-    if names != sorted(names) or [path.stem for path in by_number] == [path.stem for path in paths]:
-        return paths
-    warn("the files are put in the order of the numbers in their names")
-    return by_number
+    return in_meant_order(paths, fewest=2)
 
 
 @takes_overrule

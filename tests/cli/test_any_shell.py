@@ -7,6 +7,7 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hwbeam
@@ -14,6 +15,7 @@ from hwbeam.app.cli.command import CallCommand
 from hwbeam.app.cli.typed import as_meant
 from hwbeam.base import shell
 from tests.cli.shown_commands import in_blocks, shown_commands
+from tests.support import db, line, plain_sum, sine
 
 # From the shells' own documents, and apart from hwbeam's quoting. PowerShell splits -a.b and -a:b.
 BARE = r"(?!-[a-zA-Z]\S*[.:])[\w./*-][\w./*:=+@#-]*(,[\w.-][\w./:=+-]*)*"
@@ -28,7 +30,7 @@ def test_every_command_that_is_shown_is_read_alike_by_every_shell():
 
 
 @pytest.mark.parametrize(
-    "line",
+    "typed",
     [
         "hwbeam verify --port 'sim://?seed=1'",
         "hwbeam verify --port sim://?seed=1&unit=raw",
@@ -41,9 +43,9 @@ def test_every_command_that_is_shown_is_read_alike_by_every_shell():
         "cp a b",
     ],
 )
-def test_that_check_finds_what_only_some_shells_read(line):
-    assert list(in_blocks(f"Run:\n\n```sh\n{line}\n```\n")) == [line]
-    assert not PORTABLE.fullmatch(line)
+def test_that_check_finds_what_only_some_shells_read(typed):
+    assert list(in_blocks(f"Run:\n\n```sh\n{typed}\n```\n")) == [typed]
+    assert not PORTABLE.fullmatch(typed)
 
 
 @pytest.fixture
@@ -162,3 +164,24 @@ def test_what_an_earlier_release_stored_under_a_folder_named_tilde_is_still_foun
     Path("~/units").mkdir(parents=True)
     with pytest.warns(hwbeam.HwbeamWarning, match="for the home folder, write"):
         assert hwbeam.CalibrationStore("~/units").folder == Path("~/units")
+
+
+def test_a_wildcard_does_not_make_the_tenth_element_the_second(cli):
+    for element in range(12):
+        field = f"{1 - element / 20} 0 0 0\n" * 185
+        Path(f"e{element}.ffd").write_text(f"0 180 37\n0 360 5\nFrequencies 1\nFrequency 2.45e9\n{field}")
+    assert "put in the order of the numbers" in cli("import patterns e*.ffd -o any.csv").err
+    cli("import patterns -o listed.csv", *(f"e{element}.ffd" for element in range(12)))
+    assert Path("any.csv").read_text() == Path("listed.csv").read_text()
+    assert "taken as given" in cli("import patterns e10.ffd e5.ffd -o few.csv").err
+
+
+def test_a_wildcard_does_not_make_the_tenth_beam_the_second(cli, ula8):
+    table = hwbeam.plan(ula8, "plan.csv", readings=4).table
+    hwbeam.design(ula8, codes=table.codes[1:13]).write(table="beams.hwbt")
+    angles = np.arange(-90, 91, 3)
+    for index, weights in enumerate(table.gains(ula8)[1:13]):
+        cut = np.column_stack([angles, db(plain_sum(line(8), weights, sine(angles)))])
+        np.savetxt(f"beam{index}.csv", cut, delimiter=",", header="angle_deg,level_db", comments="")
+    fitted = json.loads(cli("fit beam*.csv --board ula8 --table beams.hwbt --json").out)
+    assert fitted["residual_db"] < 0.1
