@@ -184,4 +184,4 @@ def test_a_wildcard_does_not_make_the_tenth_beam_the_second(cli, ula8):
         cut = np.column_stack([angles, db(plain_sum(line(8), weights, sine(angles)))])
         np.savetxt(f"beam{index}.csv", cut, delimiter=",", header="angle_deg,level_db", comments="")
     fitted = json.loads(cli("fit beam*.csv --board ula8 --table beams.hwbt --json").out)
-    assert fitted["residual_db"] < 0.1
+    assert fitted["phase_deg"] == pytest.approx([0] * 8, abs=0.5)
