@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench fuzz tools reference docs
+.PHONY: demo test test-windows lint bench fuzz tools reference docs
 
 demo: $(VENV)/installed
 	$(BIN)/hwbeam flash --board ula8 --method kaiser
 
 test: tools lint
 	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-windows: $(VENV)/installed-dev
+	bash .ci/install-windows $(BIN)/python
+	$(BIN)/python -m pytest tests/windows
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

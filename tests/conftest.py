@@ -29,6 +29,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+collect_ignore = ["windows"]  # `make test-windows` installs what those need, and names the folder
+
 
 @pytest.fixture(scope="session", autouse=True)
 def one_font_cache():

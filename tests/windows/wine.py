@@ -1,0 +1,105 @@
+"""Runs programs of the Windows CPython that `.ci/install-windows` installs. The tests themselves run on Linux."""
+
+import os
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.conftest import Result
+from tests.support import ROOT
+
+HOME = ROOT / "build" / "windows"
+PREFIX = HOME / "prefix"
+PYTHON = HOME / "python" / "python.exe"
+# Only against a hang: a command takes a second or two.
+TIMEOUT_S = 300
+# The code page in which Python writes to a pipe on an English Windows.
+PIPE_ENCODING = "cp1252"
+WINE_SETTINGS = {
+    "PATH": os.environ["PATH"],
+    "HOME": str(HOME),
+    "LANG": "C.UTF-8",
+    "WINEPREFIX": str(PREFIX),
+    "WINEDEBUG": "-all",
+    # No installers, menu entries or debugger. NumPy needs Microsoft's own C library, which comes with CPython.
+    "WINEDLLOVERRIDES": "mscoree=;mshtml=;winemenubuilder.exe=d;winedbg.exe=d;ucrtbase=n,b",
+}
+
+
+def windows_path(path):
+    """Drive C is a folder of the prefix, and drive Z is the root."""
+    path = Path(path).absolute()
+    drive, root = ("C:", PREFIX / "drive_c") if path.is_relative_to(PREFIX / "drive_c") else ("Z:", "/")
+    return "\\".join([drive, *path.relative_to(root).parts])
+
+
+@contextmanager
+def wine_running():
+    """Keeps the prefix's server and services up, as starting them takes longer than most commands."""
+    # Services inherit their streams, and would keep a pipe open.
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+
+    def call(*command, check=True):
+        subprocess.run(command, env=WINE_SETTINGS, timeout=TIMEOUT_S, check=check, **quiet)
+
+    def stop():
+        call("wineserver", "--kill", check=False)  # it fails if none runs
+        call("wineserver", "--wait")
+
+    PREFIX.mkdir(exist_ok=True)
+    stop()
+    try:
+        call("wineserver", f"--persistent={TIMEOUT_S}")
+        call("wine", "winecfg", "-v", "win10")
+        yield
+    finally:
+        stop()
+
+
+class Windows:
+    """One user's Windows, with `folder` for the home and the stored state. Programs start in the current folder."""
+
+    def __init__(self, folder):
+        self.app_data = folder / "AppData"
+        self.app_data.mkdir(parents=True)
+        self._folder = folder
+        (folder / "hwbeam.bat").write_text(f'@"{windows_path(PYTHON)}" -m hwbeam %*\n')
+        self.environment = WINE_SETTINGS | {
+            "WINEPATH": f"{windows_path(folder)};{windows_path(PYTHON.parent)}",
+            "WIN_PD_OVERRIDE_LOCAL_APPDATA": windows_path(self.app_data),
+            "MPLCONFIGDIR": windows_path(HOME / "matplotlib"),
+            "HWBEAM_DEBUG": "1",
+        }
+
+    def start(self, *command, **variables):
+        """A running program. Wine 8 can give Python only pipes as its streams."""
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        return subprocess.Popen(
+            ["wine", *map(str, command)],
+            env=self.environment | variables,
+            encoding=PIPE_ENCODING,
+            errors="replace",
+            **pipes,
+        )
+
+    def run(self, *command, status=0, **variables):
+        with self.start(*command, **variables) as process:
+            try:
+                out, err = process.communicate(timeout=TIMEOUT_S)
+            finally:
+                process.kill()
+        assert process.returncode == status, err or out
+        return Result(status, out, err)
+
+    def hwbeam(self, line, *more, **options):
+        """With no shell. As for the `cli` fixture, the first argument is split at spaces, and the rest are not."""
+        return self.run(PYTHON, "-m", "hwbeam", *line.split(), *more, **options)
+
+    def python(self, program, *arguments, **options):
+        return self.run(PYTHON, "-c", program, *arguments, **options)
+
+    def cmd(self, line, **options):
+        """A line as it is typed into cmd.exe, with `hwbeam` and `python` on the path."""
+        script = self._folder / "typed.bat"
+        script.write_text(f"@{line.replace('%', '%%')}\n", encoding="cp437", newline="\r\n")
+        return self.run("cmd", "/c", windows_path(script), **options)
