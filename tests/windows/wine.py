@@ -1,4 +1,4 @@
-"""Runs programs of the Windows CPython that `.ci/install-windows` installs. The tests themselves run on Linux."""
+"""Runs the Windows CPython that `.ci/install-windows` installs. The tests themselves run on Linux."""
 
 import os
 import subprocess
@@ -21,7 +21,7 @@ WINE_SETTINGS = {
     "LANG": "C.UTF-8",
     "WINEPREFIX": str(PREFIX),
     "WINEDEBUG": "-all",
-    # No installers, menu entries or debugger. NumPy needs Microsoft's own C library, which comes with CPython.
+    # No installers, menu entries or debugger. NumPy needs the C library that comes with CPython.
     "WINEDLLOVERRIDES": "mscoree=;mshtml=;winemenubuilder.exe=d;winedbg.exe=d;ucrtbase=n,b",
 }
 
@@ -57,7 +57,7 @@ def wine_running():
 
 
 class Windows:
-    """One user's Windows, with `folder` for the home and the stored state. Programs start in the current folder."""
+    """One user's Windows, with `folder` for the stored state. Programs start in the current folder."""
 
     def __init__(self, folder):
         self.app_data = folder / "AppData"
@@ -92,7 +92,7 @@ class Windows:
         return Result(status, out, err)
 
     def hwbeam(self, line, *more, **options):
-        """With no shell. As for the `cli` fixture, the first argument is split at spaces, and the rest are not."""
+        """With no shell. The first argument is split at spaces, and the rest are not."""
         return self.run(PYTHON, "-m", "hwbeam", *line.split(), *more, **options)
 
     def python(self, program, *arguments, **options):
