@@ -27,7 +27,22 @@ def to_ludwig3(e_theta: Complexes, e_phi: Complexes, phi_rad: Floats) -> Complex
 
 def ludwig3_basis(directions: Floats) -> Floats:
     """The Cartesian unit vectors of the x and y components, with shape (..., 2, 3)."""
-    return np.stack([to_cartesian(np.array(unit), directions) for unit in ((1.0, 0.0), (0.0, 1.0))], axis=-2)
+    x = directions[..., 0]
+    y = directions[..., 1]
+    z = directions[..., 2]
+    # This is `to_cartesian` of (1, 0) and (0, 1), with the work that they share done once.
+    sine_squared = x * x + y * y
+    curvature = (1 - z) / np.maximum(sine_squared, 1e-300)
+    bend_x = x * curvature
+    bend_y = y * curvature
+    basis = np.empty((*x.shape, 2, 3))
+    basis[..., 0, 0] = np.where((sine_squared == 0) & (z < 0), -1.0, 1.0) - bend_x * x
+    basis[..., 0, 1] = 0 - bend_x * y
+    basis[..., 0, 2] = -x
+    basis[..., 1, 0] = 0 - bend_y * x
+    basis[..., 1, 1] = 1 - bend_y * y
+    basis[..., 1, 2] = -y
+    return basis
 
 
 def to_cartesian(fields: NDArray[Any], directions: Floats) -> NDArray[Any]:

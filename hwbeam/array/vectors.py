@@ -19,6 +19,12 @@ def unit_vectors(u: ArrayLike, v: ArrayLike, whole_sphere: bool = True) -> Float
     u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
     radius = np.hypot(u, v)
     behind = (radius > 1) & whole_sphere
+    if not behind.any():
+        vectors = np.empty((*u.shape, 3))
+        vectors[..., 0] = u
+        vectors[..., 1] = v
+        vectors[..., 2] = np.sqrt(np.where(radius < 1 - _ON_HORIZON, 1 - radius**2, 0))
+        return vectors
     sine = np.where(behind, 2 - radius, radius)
     height = np.sqrt(np.where(np.abs(sine) < 1 - _ON_HORIZON, 1 - sine**2, 0))
     scale = np.where(behind, sine / np.maximum(radius, 1), 1)

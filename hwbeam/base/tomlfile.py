@@ -5,6 +5,7 @@ import re
 import tomllib
 import typing
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +13,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from hwbeam.base.errors import InputError, suggest
 from hwbeam.base.reading import read_text
+
+_LONGEST_KEPT = 2**15  # characters: boards and parts are shorter, and are loaded again and again
+_parse_once = lru_cache(maxsize=64)(tomllib.loads)
 
 
 class Section(BaseModel):
@@ -29,7 +33,7 @@ def load_toml(path: Path, model: type[SectionT], newest_version: int) -> Section
 
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     try:
-        document = tomllib.loads(read_text(path, holds_names=True))
+        document = _parse(read_text(path, holds_names=True))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
     if not document:
@@ -41,6 +45,11 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
             "upgrade hwbeam or correct the file"
         )
     return document
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """The caller may change the result."""
+    return copy.deepcopy(_parse_once(text)) if len(text) <= _LONGEST_KEPT else tomllib.loads(text)
 
 
 def dump_toml(document: Mapping[str, Any]) -> str:

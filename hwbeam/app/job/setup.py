@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Self
 
@@ -163,8 +163,9 @@ def split_points(keywords: Keywords) -> tuple[Keywords, PointGrid]:
 
 def shipped_board_of(table: Table) -> Board | None:
     """The shipped board that a table was made for. Wiring alone does not tell, as users' boards share it."""
-    for board in map(load_board, shipped_boards()):
-        if board.fingerprint == table.fingerprint and table.fits_geometry(board):
+    alike = (name for name in shipped_boards() if _shipped_fingerprint(name) == table.fingerprint)
+    for board in map(load_board, alike):
+        if table.fits_geometry(board):
             if table.geometry is None:
                 warn(
                     f"the table does not record its geometry, so the board is assumed to be {board.name}, "
@@ -172,6 +173,11 @@ def shipped_board_of(table: Table) -> Board | None:
                 )
             return board
     return None
+
+
+@cache
+def _shipped_fingerprint(name: str) -> int:
+    return load_board(name).fingerprint
 
 
 def recognised_board(table: Table, keywords: Keywords) -> Board:

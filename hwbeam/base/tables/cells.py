@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
@@ -78,6 +79,7 @@ def plain_data_line(line: str) -> str:
     return line
 
 
+@lru_cache(maxsize=4096)  # each layout that is tried asks for the same cells
 def column_name(cell: str) -> str:
     """'Angle (degrees)', 'ANGLE_DEG' and 'angleDeg' all become 'angle_deg'."""
     units = re.sub(r"(?<=[a-z])dB|dB(?=[a-z])|dB(?=[FW])", lambda match: " db", cell)

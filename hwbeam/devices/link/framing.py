@@ -3,12 +3,15 @@
 import zlib
 
 _FULL_BLOCK = 254
+_BYTES = [bytes([value]) for value in range(256)]
 _LONGEST_FRAME = 70000  # over the largest payload that IDENTIFY can state, with its overhead
 
 
 def cobs_encode(data: bytes) -> bytes:
-    encoded = bytearray()
     runs = data.split(b"\0")
+    if len(data) < _FULL_BLOCK:  # as most are: each run is one block
+        return b"".join([_BYTES[len(run) + 1] + run for run in runs])
+    encoded = bytearray()
     for index, run in enumerate(runs):
         blocks = [run[start : start + _FULL_BLOCK] for start in range(0, len(run) + 1, _FULL_BLOCK)]
         if index == len(runs) - 1 and len(blocks) > 1 and not blocks[-1]:

@@ -58,7 +58,7 @@ class Identity:
         return self.has(Capability.DETECTOR | Capability.TURNTABLE)
 
     def has(self, needed: Capability) -> bool:
-        return self.capabilities & needed == needed
+        return int(self.capabilities) & int(needed) == needed  # a flag's own & is slow
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import cmath
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,6 +39,7 @@ _STATE_STREAM = {"rx": 2, "tx": 5}
 _DELAY_STREAM = {"rx": 6, "tx": 7}
 _THERMAL_STREAM = {"rx": 20, "tx": 21}
 _NOISE_STREAM = 1
+_KEPT_STATES = 2**16  # a calibration of 64 elements sets fewer; they take about 20 MB
 _PART_KINDS = {"phase": "phase-shifter", "delay": "delay", "atten": "attenuator"}
 
 _PartState = tuple[str, int, complex]  # the part's kind, its code, and that state's error
@@ -54,14 +56,13 @@ class RadioUnit:
         self._noise = np.random.default_rng([options.seed, _NOISE_STREAM])
         self._states: dict[float | None, dict[str, Complexes]] = {}
         self._words: list[bytes] = []
-        self._decoded: dict[tuple[int, bytes], complex | list[_PartState]] = {}  # kept through a sweep
+        self._decoded: dict[tuple[Mode, int, bytes], complex | list[_PartState]] = {}
         self._gains = np.zeros(len(board.array), complex)
         self._frequency_hz = board.frequency_hz
         self._tuned_boards = {board.frequency_hz: self._board}
         self._room = Room(options, self._board)
         self._paths: dict[float | None, Complexes] = {}  # by frequency, until the turntable moves
         self._floor_power = _floor_power(board)
-        self._state_errors: dict[tuple[int, ...], complex] = {}
         self._noise_db = board.detector.noise_db * (options.unit != "ideal")
         self._drift_db = 0.0
         self._theta_deg = options.source
@@ -140,7 +141,8 @@ class RadioUnit:
         for first, second in self._faults("swap"):
             words[first], words[second] = words[second], words[first]
         self._words = words
-        self._decoded.clear()
+        if len(self._decoded) > _KEPT_STATES:
+            self._decoded.clear()
         self._mode = mode
         self._update_gains()
 
@@ -260,13 +262,15 @@ class RadioUnit:
         return array.steering_vectors(u, v)
 
     def _state_gain(self, element: int, word: bytes) -> complex:
-        if (element, word) not in self._decoded:
-            self._decoded[element, word] = self._decode(element, word)
-        decoded = self._decoded[element, word]
+        key = self._mode, element, word
+        if (decoded := self._decoded.get(key)) is None:
+            decoded = self._decoded[key] = self._decode(element, word)
         if isinstance(decoded, complex):
             return decoded
         states = self._part_states()
         gain = complex(math.prod([states[kind][value] * error for kind, value, error in decoded]))
+        if "delay" not in states:
+            return gain
         # A delay state's error is one of length, so its phase grows with frequency.
         length_rad = sum(cmath.phase(error) for kind, _, error in decoded if kind == "delay")
         return gain * cmath.rect(1, length_rad * self._detuning)
@@ -275,10 +279,11 @@ class RadioUnit:
         """The gain of an I/Q word, which is the same at every frequency, or else each part's state."""
         values = {}
         first_bit = 0
+        stuck_bits = self._faults("stuck")
         for field in self._board.channel.fields:
             value = int.from_bytes(word[: field.size_bytes], "little") % 2**field.bits
             word = word[field.size_bytes :]
-            for stuck_element, bit, *level in self._faults("stuck"):
+            for stuck_element, bit, *level in stuck_bits:
                 if stuck_element == element and 0 <= bit - first_bit < field.bits:
                     mask = 1 << (bit - first_bit)
                     value = value & ~mask if level == [0] else value | mask
@@ -295,17 +300,10 @@ class RadioUnit:
 
     def _state_error(self, *state: int) -> complex:
         """The same every time that the state is set. A channel's parts share the tolerance equally."""
-        state = (_STATE_STREAM[self._mode], *state)
-        if state not in self._state_errors:
-            tolerances = self._board.tolerances
-            share = (self._options.unit != "ideal") / math.sqrt(len(self._board.parts))
-            gain_db, phase_deg = share * np.random.default_rng([self._options.seed, *state]).standard_normal(
-                2
-            )
-            self._state_errors[state] = complex(
-                _gain(tolerances.state_gain_db * gain_db, tolerances.state_phase_deg * phase_deg)
-            )
-        return self._state_errors[state]
+        tolerances = self._board.tolerances
+        share = (self._options.unit != "ideal") / math.sqrt(len(self._board.parts))
+        seed = (self._options.seed, _STATE_STREAM[self._mode], *state)
+        return _draw_state_error(seed, share, tolerances.state_gain_db, tolerances.state_phase_deg)
 
     def _faults(self, kind: str) -> list[tuple[int, ...]]:
         return [fault.numbers for fault in self._options.faults if fault.kind == kind]
@@ -323,6 +321,14 @@ class RadioUnit:
                 "the stuck bit", bit, 0, sum(field.bits for field in self._board.channel.fields) - 1
             )
             require_range("the stuck bit's level", sum(level), 0, 1)
+
+
+@lru_cache(maxsize=_KEPT_STATES)  # starting a generator takes longer than the rest of a reading
+def _draw_state_error(seed: tuple[int, ...], share: float, rms_db: float, rms_deg: float) -> complex:
+    if not (share and (rms_db or rms_deg)):
+        return 1 + 0j
+    gain_db, phase_deg = share * np.random.default_rng(seed).standard_normal(2)
+    return complex(_gain(rms_db * gain_db, rms_deg * phase_deg))
 
 
 def _floor_power(board: Board) -> float:
