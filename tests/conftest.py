@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -15,6 +16,7 @@ import hwbeam
 from hwbeam.app.cli import run
 from hwbeam.targets.firmware.project import build_firmware
 from hwbeam.targets.table.quantize import broadside_table
+from tests.deferred_state import WRITE_EVERY_CHANGE, defer_receive_codes
 from tests.emulators.fpga import build_fpga_harness
 from tests.emulators.machines import build_uno_harness
 from tests.support import need_tool, unavailable
@@ -28,6 +30,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # as the command line does
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and the list of tests stay to the end, so no collection need go through them
 
 collect_ignore = ["windows"]  # `make test-windows` installs what those need, and names the folder
 
@@ -65,6 +72,12 @@ def own_folders(tmp_path, monkeypatch):
 def patient_time_limit(monkeypatch):
     """A busy machine can stall a test for longer than the usual limit on transmitting."""
     monkeypatch.setattr("hwbeam.devices.link.time_limit.LIMIT_MS", 60_000)
+
+
+@pytest.fixture(autouse=True)
+def fewer_state_writes(request, monkeypatch):
+    if request.path.parent.name not in WRITE_EVERY_CHANGE:
+        defer_receive_codes(monkeypatch)
 
 
 @pytest.fixture

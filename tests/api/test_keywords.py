@@ -19,6 +19,7 @@ from hwbeam.app.options.declaration import Option
 from hwbeam.app.options.methods import MethodParameters
 from hwbeam.base.units import DEGREES
 from hwbeam.beams.synthesis.registry import all_methods
+from tests.support import ROOT
 
 FUNCTIONS = {name: one for name in hwbeam.__all__ if inspect.isfunction(one := getattr(hwbeam, name))}
 
@@ -46,12 +47,12 @@ WRONG_LINES = [
 ]
 
 
-def test_mypy_catches_the_slips_in_a_users_script(tmp_path_factory):
+def test_mypy_catches_the_slips_in_a_users_script():
     Path("script.py").write_text(RIGHT_SCRIPT + "\n".join(WRONG_LINES))
-    Path("mypy.ini").write_text(f"[mypy]\nmypy_path = {Path(hwbeam.__file__).parents[1]}\n")
-    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "script.py"]
-    printed = subprocess.run(command, capture_output=True, text=True, check=False).stdout
-    faulty = {int(line) for line in re.findall(r"^script.py:(\d+): error", printed, re.MULTILINE)}
+    # In the project's folder, mypy finds hwbeam and what `make lint` has already worked out about it.
+    command = [sys.executable, "-m", "mypy", "--strict", Path("script.py").resolve()]
+    printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False).stdout
+    faulty = {int(line) for line in re.findall(r"\bscript.py:(\d+): error", printed)}
     first = RIGHT_SCRIPT.count("\n") + 1
     assert faulty == set(range(first, first + len(WRONG_LINES))), printed
 

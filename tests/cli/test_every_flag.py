@@ -154,6 +154,7 @@ def test_no_flag_is_ignored(line, capsys, monkeypatch):
     monkeypatch.setenv("HWBEAM_CALIBRATIONS", "calibrations")
     token = secrets.token_hex  # an unlabelled unit gets a random serial of four bytes when it is calibrated
     monkeypatch.setattr(secrets, "token_hex", lambda count: "00000000" if count == 4 else token(count))
+    monkeypatch.setenv("PATH", "")  # `build` need not compile: what differs shows in the sources
     monkeypatch.setattr(parallel, "_dask_client", no_cluster)
     shutil.copytree(EXAMPLES, "in")
     write_small_inputs(Path("in"))
