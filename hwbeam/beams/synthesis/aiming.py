@@ -24,14 +24,14 @@ _WEAKEST_FEED = 0.1  # a feed's loss is made up for down to this share of the st
 
 def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None) -> Beam:
     """Uniform and given weights name the weights, not a pattern, so by default they are not corrected."""
-    if array.is_ideal or (method.name == "weights" and not correct):
+    if array.is_ideal or (method.is_given and not correct):
         return beam
-    if method.name != "weights":
+    if not method.is_given:
         if _uses_steering_vectors(array, method):
             return beam
         flat = phasor(2 * np.pi * (array.x * beam.steer.u + array.y * beam.steer.v))
         beam = replace(beam, weights=beam.weights * flat * steering_phases(isotropic_twin(array), beam.steer))
-    wants_correction = method.name != "uniform" if correct is None else correct
+    wants_correction = not method.names_weights if correct is None else correct
     if wants_correction and array.has_real_elements:
         return corrected(array, beam)
     feed = array.feed_factors

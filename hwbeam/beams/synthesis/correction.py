@@ -6,6 +6,7 @@ an element's roll-off does on a steered beam, it is blended with the weights tha
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -17,12 +18,14 @@ from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Bools, Complexes, Floats, from_db, phasor, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.ceiling import under_ceiling
+from hwbeam.beams.synthesis.lawson import lawson_steps
 from hwbeam.beams.synthesis.lobes import lobe_maxima, main_lobe
 
 _RIDGE = 1e-5  # keeps close-spaced arrays from turning superdirective
 _MAX_MINIMAX_ELEMENTS = 256
 _WIDENINGS = (1.0, 1.02, 1.05, 1.1, 1.17, 1.25, 1.35)
 _LAWSON_STEPS = 80
+_LEAST_EMPHASIS = 1e-12  # of the mean
 _GRATING = 0.5  # of the peak: a higher lobe is a copy of the beam
 _GOOD_ENOUGH = 1.01  # 0.09 dB over the design's sidelobes
 _WARNED_EXCESS_DB = 0.5
@@ -262,16 +265,10 @@ def _with_sidelobes_met(
 
 
 def _lowest_peak(rows: Complexes, aim: Complexes) -> Complexes:
-    """Lawson's iteration: least squares, with ever more emphasis where the level stays high."""
-    emphasis = np.ones(len(rows))
-    best = aim[0]
-    best_peak = np.inf
-    for _ in range(_LAWSON_STEPS):
-        weights = _fit(rows * np.sqrt(emphasis)[:, None], np.zeros(len(rows), complex), aim, 1)
-        size = np.abs(rows @ weights)
-        if size.max() < best_peak:
-            best = weights
-            best_peak = size.max()
-        emphasis = emphasis * size + 1e-12
-        emphasis /= emphasis.mean()
-    return np.asarray(best)
+    zeros = np.zeros(len(rows), complex)
+
+    def fit(emphasis: Floats) -> Complexes:
+        return _fit(rows * np.sqrt(emphasis)[:, None], zeros, aim, 1)
+
+    steps = islice(lawson_steps(rows, zeros, fit, _LEAST_EMPHASIS), _LAWSON_STEPS)
+    return min(steps, key=lambda step: step.errors.max()).solution

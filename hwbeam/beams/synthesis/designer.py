@@ -73,8 +73,8 @@ def design_all(
             here = spec.at_frequency(frequency_hz).without_errors(channel_gains)
             made = _synthesize(array, here, chosen, len(beams))
         else:
-            if method.name == "monopulse":
-                raise InputError("a monopulse pair is made for one frequency, and not for a broadband board")
+            if what := method.for_one_frequency:
+                raise InputError(f"{what} is made for one frequency, and not for a broadband board")
             from hwbeam.beams.synthesis.broadband import broadband_beams  # slow to import, and seldom needed
 
             narrowband = partial(_synthesize, chosen=chosen, beams_before=len(beams))
@@ -205,7 +205,7 @@ def _check_inputs(spec: BeamSpec, method: Method) -> None:
 
 
 def _finish(array: Array, beam: Beam, method: Method) -> Beam:
-    vanishes = method.name != "weights" and np.abs(beam.weights).max() < 1e-12
+    vanishes = not method.is_given and np.abs(beam.weights).max() < 1e-12
     if vanishes or not np.isfinite(beam.weights).all():
         raise InputError(
             f"{method.name} gives no usable weights for {len(array)} elements; add elements or soften it"
@@ -215,7 +215,7 @@ def _finish(array: Array, beam: Beam, method: Method) -> Beam:
     gain = float(abs(path_factors(array, array.unit_vectors([beam.steer.u], beam.steer.v))[0] @ beam.weights))
     if gain < 0.5 * np.abs(beam.weights).sum():
         _warn_if_fragile(array, beam)
-    if beam.kind == "pencil" and method.name != "weights" and gain > 0:
+    if beam.kind == "pencil" and not method.is_given and gain > 0:
         beam = replace(beam, weights=beam.weights / gain)
     return beam
 

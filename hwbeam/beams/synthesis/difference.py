@@ -41,6 +41,7 @@ _LOWEST_FIT_DB = 50  # the fits are not carried further past their published ran
     example="--board ula8 --param taper=hamming",
     inputs=("sidelobe",),
     taper_param="taper",
+    cause_of_miss="the level is that of its taper's sum beam; use bayliss",
 )
 def difference(request: Request, taper: str, halves: str, axis: str, **params: Any) -> Beam:
     _require_two_halves(request)
@@ -60,6 +61,7 @@ def difference(request: Request, taper: str, halves: str, axis: str, **params: A
     example="--elements 16 --sidelobe 30",
     inputs=("sidelobe",),
     uniform_only=True,
+    remedy_for_level="another nbar or more elements",
 )
 def bayliss(request: Request, nbar: int | None, axis: str) -> Beam:
     _require_two_halves(request)

@@ -63,6 +63,7 @@ _PARAMS = {
     steers=True,
     whole_array=True,
     places_nulls=True,
+    needs_the_host="a shaped beam",  # trial directions might move its shape past the horizon
     max_elements=4096,
 )
 def shaped(request: Request, ripple_db: float | None, prefer: str, **params: Any) -> Beam:

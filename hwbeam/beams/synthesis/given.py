@@ -28,6 +28,7 @@ from hwbeam.beams.synthesis.registry import VAN_TREES, Param, method
     inputs=("weights",),
     steers=True,
     whole_array=True,
+    names_weights=True,
 )
 def given_weights(request: Request, kind: str) -> list[Beam]:
     if request.weights is None:

@@ -1,5 +1,7 @@
 """The shaped beam with the least peak error."""
 
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from hwbeam.array.patterns import pattern
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Floats
 from hwbeam.beams.synthesis.beam import Beam, Request
+from hwbeam.beams.synthesis.lawson import lawson_steps, weighted_fit
 from hwbeam.beams.synthesis.masks import Mask
 from hwbeam.beams.synthesis.registry import VAN_TREES, method
 from hwbeam.beams.synthesis.remez import is_equiripple, parks_mcclellan
@@ -133,10 +136,9 @@ def _exchange(array: Array, mask: Mask) -> Complexes:
 
 
 def _lawson(array: Array, mask: Mask) -> Complexes:
-    """Lawson's iteration: least squares, with each direction's share multiplied by its last error.
+    """With subarrays, a few grating lobes set the peak error and leave the other weights free.
 
-    With subarrays, a few grating lobes set the peak error and leave the other weights free, so the linear
-    programs wander. The rms error under any shares is a lower bound on the least peak error.
+    The linear programs then wander, so Lawson's iteration takes their place.
     """
     u, level, weight = _sampled(array, mask)
     weight = weight / weight.max()
@@ -144,14 +146,10 @@ def _lawson(array: Array, mask: Mask) -> Complexes:
     left, singular, right = np.linalg.svd(array.steering_vectors(u) * weight[:, None], full_matrices=False)
     keep = singular > singular[0] * SINGULAR_LIMIT
     rows = left[:, keep]
-    shares = np.full(len(u), 1 / len(u))
-    for _ in range(_MAX_REWEIGHTINGS):
-        weighted = rows.conj().T * shares
-        solution = np.linalg.solve(weighted @ rows, weighted @ target)
-        size = np.abs(rows @ solution - target)
-        if size.max() <= np.sqrt(shares @ size**2) * _LAWSON_CLOSE_ENOUGH + _NEGLIGIBLE_ERROR * level.max():
-            return np.asarray(right[keep].conj().T @ (solution / singular[keep]))
-        shares = shares * size / (shares @ size) + _LEAST_SHARE
+    steps = lawson_steps(rows, target, partial(weighted_fit, rows, target), _LEAST_SHARE * len(u))
+    for step in islice(steps, _MAX_REWEIGHTINGS):
+        if step.errors.max() <= step.lower_bound * _LAWSON_CLOSE_ENOUGH + _NEGLIGIBLE_ERROR * level.max():
+            return np.asarray(right[keep].conj().T @ (step.solution / singular[keep]))
     raise InputError(_NOT_CONVERGED)
 
 

@@ -30,14 +30,6 @@ _MOST_PRODUCTS = 2**27  # and times elements: about a tenth of a second
 _FEW_TO_TAPER = 3  # rows or columns
 _PATH_POINTS = 256
 _NO_DIP = 0.9  # in amplitude, on the way from a sidelobe to a grating lobe
-# The methods that aim for a level even if none is given, and what to try where their own weights miss it.
-_LEVELLED_METHODS = {
-    "chebyshev": "more elements",
-    "riblet": "more elements",
-    "taylor": "another nbar, or chebyshev",
-    "villeneuve": "a larger nbar, or chebyshev",
-    "bayliss": "another nbar or more elements",
-}
 
 
 @dataclass(frozen=True)
@@ -129,7 +121,7 @@ def _levels_by_axis(chosen: ResolvedMethod) -> list[float | None]:
     levels: list[float | None] = []
     for one in filter(None, [chosen, chosen.cross]):
         level_db = one.sidelobe_db
-        if level_db is None and one.method.name in _LEVELLED_METHODS:
+        if level_db is None and one.method.remedy_for_level:
             level_db = DEFAULT_SIDELOBE_DB
         levels.append(None if level_db is None else -level_db)
     return levels[::-1] if chosen.params.get("axis") == "y" else levels
@@ -189,10 +181,8 @@ def _grating_cause(array: Array, beam: Beam, lobes: Lobes) -> str:
 def _other_cause(array: Array, beam: Beam, chosen: ResolvedMethod, level_db: float, axis: int | None) -> str:
     method = chosen.method
     better = "use max-directivity or min-sidelobe"
-    if method.name == "difference":
-        return "the level is that of its taper's sum beam; use bayliss"
-    if method.name == "monopulse":
-        return "its sum and difference tapers only approximate the level on this array; ask for less"
+    if method.cause_of_miss:
+        return method.cause_of_miss
     if array.band is not None:
         return "the filters only approximate its pattern over the band; ask for a lower level than you need"
     if method.whole_array:
@@ -205,7 +195,7 @@ def _other_cause(array: Array, beam: Beam, chosen: ResolvedMethod, level_db: flo
         return f"it is a taper for {'rectangular grids' if array.planar else 'even spacing'}; {better}"
     plain = _on_isotropic_elements(array, beam, chosen)
     if lobes_of(array.bare, plain, plain.weights, axis).sidelobe_db > level_db + MISS_DB:
-        advice = _LEVELLED_METHODS.get(method.name, "chebyshev")
+        advice = method.remedy_for_level or "chebyshev"
         return f"its weights only approximate the level on this array; try {advice}"
     if array.focus_wl is not None:
         return f"it is a taper for the far field; {better}"

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from hwbeam.beams.synthesis.axes import ResolvedMethod, steered
 from hwbeam.beams.synthesis.beam import DIFFERENCE_ROLES, Beam, Request
 from hwbeam.beams.synthesis.difference import bayliss
 from hwbeam.beams.synthesis.discriminator import SumCut, split_axes
+from hwbeam.beams.synthesis.lawson import lawson_steps, weighted_fit
 from hwbeam.beams.synthesis.misses import lobes_of
 from hwbeam.beams.synthesis.quadrature import in_quadrature
 from hwbeam.beams.synthesis.registry import Param, get_taper, method
@@ -51,6 +54,9 @@ _RIDGE = 1e-3  # keeps the fit from weights that hardly radiate
     whole_array=True,
     isotropic=True,
     taper_param="taper",
+    for_one_frequency="a monopulse pair",
+    needs_the_host="a monopulse pair, whose codes are searched together",
+    cause_of_miss="its sum and difference tapers only approximate the level on this array; ask for less",
 )
 def monopulse(request: Request, taper: str, difference: str | None, **params: Any) -> list[Beam]:
     array = request.array
@@ -83,13 +89,9 @@ def _fitted(array: Array, beam: Beam, even: Array, model: Beam) -> Beam:
     is_main |= np.abs(u - beam.steer.u) < 1 / array.aperture_wl[0]
     rows = rows * np.where(is_main, _MAIN_LOBE_WEIGHT, 1)[:, None]
     lacking = wanted * is_main * _MAIN_LOBE_WEIGHT - rows @ beam.weights
-    emphasis = np.ones(len(u))
-    for _ in range(_LAWSON_STEPS):  # least squares, with ever more emphasis where the error stays high
-        weighted = rows.conj().T * emphasis
-        change = np.linalg.solve(weighted @ rows + _RIDGE * np.eye(len(array)), weighted @ lacking)
-        emphasis = emphasis * np.abs(lacking - rows @ change) + np.finfo(float).tiny
-        emphasis /= emphasis.mean()
-    return replace(beam, weights=beam.weights + change)
+    fit = partial(weighted_fit, rows, lacking, ridge=_RIDGE)
+    *_, last = islice(lawson_steps(rows, lacking, fit), _LAWSON_STEPS)
+    return replace(beam, weights=beam.weights + last.solution)
 
 
 def _from_tapers(request: Request, taper: str, difference: str | None, params: dict[str, Any]) -> list[Beam]:

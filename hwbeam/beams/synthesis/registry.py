@@ -112,6 +112,17 @@ class Method:
     places_nulls: bool = False  # it meets request.nulls itself
     taper_param: str | None = None  # the parameter that names a taper, whose parameters it then takes too
     max_elements: int = MAX_ELEMENTS
+    names_weights: bool = False  # and not a pattern, so by default they are not corrected for the elements
+    for_one_frequency: str = ""  # what it makes, if a broadband board cannot hold that
+    needs_the_host: str = ""  # what it makes, if a controller can never compute that
+    # For a method that aims for a level even if none is given: what to try where its weights miss the level.
+    remedy_for_level: str = ""
+    cause_of_miss: str = ""  # of its level, if that is always the same
+
+    @property
+    def is_given(self) -> bool:
+        """Whether its weights are the user's own, whose scale and direction stand."""
+        return "weights" in self.inputs
 
     def all_params(self, given: Mapping[str, Value]) -> dict[str, Param]:
         taper = self.taper_in(given)

@@ -52,6 +52,7 @@ def _stretch(ratio: float, order: int) -> float:
     inputs=("sidelobe",),
     taper=True,
     uniform_only=True,
+    remedy_for_level="more elements",
 )
 def chebyshev(request: Request, span: str) -> Floats:
     order = len(request.array) - 1
@@ -68,6 +69,7 @@ def chebyshev(request: Request, span: str) -> Floats:
     inputs=("sidelobe",),
     steers=True,
     uniform_only=True,
+    remedy_for_level="more elements",
 )
 def riblet(request: Request) -> Beam:
     array = request.array
@@ -100,6 +102,7 @@ def riblet(request: Request) -> Beam:
     example="--elements 21 --sidelobe 30 --param nbar=6",
     inputs=("sidelobe",),
     taper=True,
+    remedy_for_level="another nbar, or chebyshev",
 )
 def taylor(request: Request, nbar: int | None, form: str, span: str) -> Floats:
     count = len(request.array)
@@ -130,6 +133,7 @@ def taylor(request: Request, nbar: int | None, form: str, span: str) -> Floats:
     inputs=("sidelobe",),
     taper=True,
     uniform_only=True,
+    remedy_for_level="a larger nbar, or chebyshev",
 )
 def villeneuve(request: Request, nbar: int | None) -> Floats:
     count = len(request.array)

@@ -29,7 +29,9 @@ def aperture_coordinate(array: Array, span: str) -> Floats:
     return np.asarray((2 * (array.x - array.x.min()) / extent - 1) * ends)
 
 
-def window(name: str, summary: str, where: str, **params: Param) -> Callable[[Function], Function]:
+def window(
+    name: str, summary: str, where: str, names_weights: bool = False, **params: Param
+) -> Callable[[Function], Function]:
     """Register a function of t and its parameters."""
     follows_span = params.setdefault("span", SPAN) is SPAN
 
@@ -38,7 +40,8 @@ def window(name: str, summary: str, where: str, **params: Param) -> Callable[[Fu
             t = aperture_coordinate(request.array, span if follows_span else "n")
             return np.asarray(np.maximum(shape(t, **values), 0))
 
-        method(name, summary, f"{VAN_TREES}, {where}", params=params, taper=True)(sample)
+        source = f"{VAN_TREES}, {where}"
+        method(name, summary, source, params=params, taper=True, names_weights=names_weights)(sample)
         return shape
 
     return register
@@ -48,7 +51,7 @@ def _cosine_sum(t: Floats, *terms: float) -> Floats:
     return np.asarray(np.cos(np.pi * np.outer(t, np.arange(len(terms)))) @ terms)
 
 
-@window("uniform", "Equal weights: the narrowest beam and -13 dB sidelobes", "3.1.1.1")
+@window("uniform", "Equal weights: the narrowest beam and -13 dB sidelobes", "3.1.1.1", names_weights=True)
 def uniform(t: Floats) -> Floats:
     return np.ones_like(t)
 

@@ -62,18 +62,15 @@ def taper_of(array: Array, spec: BeamSpec) -> Taper:
         if getattr(spec, keyword):
             raise refusal(what, f"drop {argument(keyword)}, or store an ordinary table")
     method = get_method(spec.method or ("uniform" if spec.weights is None else "weights"))
-    if method.name == "monopulse":
-        raise refusal("a monopulse pair, whose codes are searched together")
-    if method.name == "shaped":  # the trial directions might move its shape past the horizon
-        raise refusal("a shaped beam")
-    is_given = method.name == "weights"
+    if method.needs_the_host:
+        raise refusal(method.needs_the_host)
     # A method that is told the direction works on the real array, and its weights are then final. So are
     # given weights, which may hold the feed's phases, unless they are to be corrected.
-    is_final = method.steers and not (is_given and spec.correct)
+    is_final = method.steers and not (method.is_given and spec.correct)
     plain = array if is_final else array.bare
     with ignoring_warnings():  # they would be about the trial directions
         beams = [_beam_toward(plain, spec, *angles_deg) for angles_deg in _TRIAL_ANGLES_DEG]
-    if not is_given and beams[0][1].kind == "shaped":
+    if not method.is_given and beams[0][1].kind == "shaped":
         raise refusal(f"a shaped beam, as {method.name} makes")
     first, second = (beam.weights / steering_phases(plain, direction) for direction, beam in beams)
     alike = second * np.vdot(second, first) / np.vdot(second, second)
@@ -82,8 +79,7 @@ def taper_of(array: Array, spec: BeamSpec) -> Taper:
     taper = Taper(np.asarray(first), is_difference=beams[0][1].kind == "difference")
     if is_final:
         return replace(taper, evens_amplitudes=False, aligns_elements=False)
-    # As on the host, uniform names the weights and not a pattern, so by default its amplitudes stand.
-    evens = method.name != "uniform" if spec.correct is None else spec.correct
+    evens = not method.names_weights if spec.correct is None else spec.correct
     return replace(taper, evens_amplitudes=evens, aligns_elements=spec.correct is not False)
 
 
