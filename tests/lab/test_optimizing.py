@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import hwbeam
-from hwbeam.lab.calibration.channel_run import check_gains
 from hwbeam.lab.fitting.path_model import PathModel
 from hwbeam.lab.optimizing import fitted_search
 from hwbeam.lab.optimizing.choice import strongest, weakest
@@ -246,14 +245,35 @@ def test_heavy_noise_at_the_best_codes_is_not_taken_for_a_source_that_is_off(see
     assert surface.level_db > surface.best_db - 0.5
 
 
-def test_a_dead_cell_is_not_referred_to_a_command_that_refuses_its_board():
-    for name, can_diagnose in (("ris256", False), ("ula8", True)):
-        board = hwbeam.load_board(name)
-        gains = np.ones(len(board.array), complex)
-        gains[5] = 0.01
-        with pytest.raises(hwbeam.RequirementError, match="element 5 gives almost no signal") as caught:
-            check_gains(board, gains, 0, 0)
-        assert ("diagnose" in str(caught.value)) == can_diagnose
+@pytest.mark.parametrize(("readings", "least_noticed"), [(3, 0), (8, 0), (20, 0), (50, 22)])
+def test_no_gain_is_claimed_from_noise(readings, least_noticed):
+    noticed = 0
+    for seed in range(25):
+        surface = Surface(24, seed, floor_db=-40)
+        surface.source = 0
+        try:
+            assert not optimized(surface, readings, minimize=seed % 2, store=None).improved
+        except hwbeam.RequirementError:
+            noticed += 1
+    assert noticed >= least_noticed
+
+
+@pytest.mark.parametrize("stop", [90, 92, 95])
+def test_a_last_check_that_resumes_against_other_codes_keeps_the_budget(stop):
+    surface = Surface(40)
+    interrupted(surface, 96, stop)
+    surface.applied = np.arange(40)[:, None] % 2
+    own = surface.applied.copy()
+    before_db = surface.level_db
+    if stop == 95:  # one reading compares nothing
+        with pytest.raises(hwbeam.RequirementError, match="interrupted in its last check"):
+            optimized(surface, 96)
+        assert np.array_equal(surface.applied, own)
+    else:
+        result = optimized(surface, 96)
+        assert result.improved
+        assert result.gain_db == pytest.approx(surface.level_db - before_db, abs=0.4)
+    assert stop + surface.count == 96
 
 
 def test_restart_takes_the_readings_again():

@@ -224,11 +224,16 @@ def _apply(device: Device, codes: Ints) -> None:
 
 def _report_no_gain(check: Check, method: str, budget: int, path: Path | None) -> None:
     """Single flips may well be lost in the noise, but random codes are not."""
+    kept = f". The readings are in {path}" if path else ""
+    if not check.is_complete:
+        raise RequirementError(
+            "the run was interrupted in its last check, and the rest of its budget cannot compare the new "
+            f"codes with the board's, which stay; run it again{kept}"
+        )
     advice = "check that the source is on, and that the detector is connected and in its range"
     is_constant = len(check.every) > _FEWEST_SPARE and not np.ptp(check.every)
     can_tell = method == "fit" or (random_probes(budget) > 0 and not check.is_noisy_signal)
-    if is_constant or (can_tell and not check.has_response):
-        kept = f". The readings are in {path}" if path else ""
+    if is_constant or (can_tell and check.lacks_response):
         raise RequirementError(
             f"the readings do not depend on the codes, or by less than their noise; {advice}. "
             f"The board has its first codes again{kept}"
