@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hwbeam
+from hwbeam.app.job.steered import Selection
 from hwbeam.devices.link import ris_device
 from tests.emulators.surface import Cable, served
 from tests.support import FIXTURES
@@ -371,3 +372,10 @@ def test_a_beam_that_one_bit_loses_is_named_with_its_cause(cli, cable):
 def test_what_needs_three_phases_says_why_and_what_works(cli, line):
     error = cli(line, "--board", "ris256", status=2).err
     assert "from its negative" in error and "--method hadamard" in error and "hwbeam optimize" in error
+
+
+def test_a_steered_selection_takes_the_incident_wave_from_its_own_store():
+    hwbeam.flash("ris256", steerable=True, incident_deg=(45, 180), measure=False, store="mine")
+    selection = Selection((40, 180), None, None, None, [], False, hwbeam.CalibrationStore("mine"))
+    with hwbeam.connect() as device, pytest.warns(hwbeam.HwbeamWarning, match="let the two cancel"):
+        selection.apply(device, device.read())

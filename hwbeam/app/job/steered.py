@@ -173,11 +173,12 @@ class SteeredJob:
         return verify_steering(device, bench, board, table, inspection, self.wanted, progress)
 
 
-def _warn_if_beam_is_lost(board: Board, table: Table, request: SteeringRequest, codes: Ints) -> None:
+def _warn_if_beam_is_lost(
+    board: Board, table: Table, request: SteeringRequest, codes: Ints, store: CalibrationStore | None
+) -> None:
     """Computed codes are rounded, and with one phase bit that cancels the beam in a few directions."""
     if table.calibration_id:  # the board alone does not predict this unit's beam
         return
-    store = CalibrationStore()
     board = board_as_made(board.at(table.points[0]), table, store, prefers_table=True)
     if listed_intent(board, table, store).kind != "pencil":
         return
@@ -255,5 +256,5 @@ class Selection:
         device.conclude()
         board = device.board or (shipped_board_of(table) if steering.planar else None)
         if board is not None and has_one_phase_bit(board):
-            _warn_if_beam_is_lost(board, table, request, codes)
+            _warn_if_beam_is_lost(board, table, request, codes, self.store)
         return {"steered": request_place(request, steering), "codes": code_objects(table, codes)}
