@@ -16,6 +16,7 @@ from hwbeam.array.feeds import Coupling, Feed, Subarrays
 from hwbeam.array.lattice import Lattice, find_lattice
 from hwbeam.array.polarization import strongest_polarization
 from hwbeam.array.vectors import coarse_sphere, unit_vectors
+from hwbeam.base.arguments import explaining_arguments
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, phasor
 
@@ -93,6 +94,7 @@ class Array:
     subarrays: Subarrays | None = None
 
     @classmethod
+    @explaining_arguments
     def grid(cls, columns: int, rows: int = 1, spacing_wl: float | Sequence[float] = 0.5) -> Self:
         """Make a uniform line or rectangle. Elements are numbered along x first.
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
-from hwbeam.base.arguments import argument
+from hwbeam.base.arguments import argument, explaining_arguments
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.operating import Mode, OperatingPoint, checked_temperature
@@ -209,6 +209,7 @@ class Board:
         """
         return self.channel.gains(codes) * self.element_gains
 
+    @explaining_arguments
     def calibrated(self, calibration: Calibration | None, force: bool = False) -> "Board":
         """Replace the board's nominal numbers with measured ones.
 
@@ -408,6 +409,7 @@ def shipped_boards() -> dict[str, Path]:
     return shipped_files(data_folder("boards"))
 
 
+@explaining_arguments
 def load_board(name: str | os.PathLike[str]) -> Board:
     """Load a shipped board or a board file.
 

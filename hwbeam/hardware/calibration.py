@@ -9,7 +9,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from hwbeam.array.directions import Direction
-from hwbeam.base.arguments import argument
+from hwbeam.base.arguments import argument, explaining_arguments
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import (
     ROOM_TEMPERATURE_C,
@@ -338,6 +338,7 @@ class Calibration(ChannelErrors):
         first = ("format_version", "board", "fingerprint", "serial", "method", "frequency_hz")
         return heading + dump_toml({name: keys[name] for name in first} | keys)
 
+    @explaining_arguments
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the calibration as TOML. An existing file is never replaced.
 
@@ -373,6 +374,7 @@ def _sweeps(measured: Sequence[ChannelErrors]) -> Sweeps:
     return {mode: sorted({one.frequency_hz for one in measured if one.mode == mode}) for mode in modes}
 
 
+@explaining_arguments
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
     """Read a calibration file.
 

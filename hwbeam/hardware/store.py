@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from hwbeam.base.arguments import explaining_arguments
 from hwbeam.base.errors import InputError
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.paths import user_path
@@ -48,6 +49,7 @@ class CalibrationStore:
 
     folder: Path
 
+    @explaining_arguments
     def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
         named = folder or from_environment("HWBEAM_CALIBRATIONS")
         if not named:
@@ -59,6 +61,7 @@ class CalibrationStore:
     def __repr__(self) -> str:
         return f"CalibrationStore({str(self.folder)!r})"
 
+    @explaining_arguments
     def add(self, calibration: Calibration) -> Path:
         """Keep a calibration as its unit's newest.
 
@@ -92,6 +95,7 @@ class CalibrationStore:
             index.note(path, calibration)
         return path
 
+    @explaining_arguments
     def find(self, board: Board | str | os.PathLike[str], serial: str) -> Calibration | None:
         """Look up the calibration that `flash` would use for a unit.
 
@@ -113,6 +117,7 @@ class CalibrationStore:
         found = self.find_for_unit(board if isinstance(board, Board) else load_board(board), serial)
         return found[0] if found else None
 
+    @explaining_arguments
     def calibrations(self) -> list[Calibration]:
         """List everything in the store.
 

@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from hwbeam.base.arguments import explaining_arguments
 from hwbeam.base.errors import InputError, suggest
 
 # By module and name, so that asking for one imports only what defines it.
@@ -24,6 +25,7 @@ _SOURCES = {
 }
 
 
+@explaining_arguments
 def choices(argument: str) -> tuple[str, ...]:
     """List the values that an argument takes.
 

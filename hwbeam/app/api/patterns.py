@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from hwbeam.app.api.design import Design
 from hwbeam.app.job.setup import Setup
-from hwbeam.app.options.calls import ArgumentError, checked
+from hwbeam.app.options.calls import checked
 from hwbeam.app.options.declaration import Option
 from hwbeam.app.options.keywords import Keywords, one_of
 from hwbeam.app.options.types import PathLike
 from hwbeam.array import patterns
 from hwbeam.array.geometry import Array, HasArray
 from hwbeam.array.metrics import Metrics, pattern_metrics, warn_of_impossible_figures
-from hwbeam.base.arguments import argument
+from hwbeam.base.arguments import ArgumentError, argument
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.beams.synthesis.beam import Beam

@@ -19,6 +19,7 @@ from hwbeam.app.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.outputs import Signature, check_outputs, warn_of_report_name
 from hwbeam.app.report.page import Page, Picture, Reproduction
+from hwbeam.base.arguments import explaining_arguments
 from hwbeam.base.errors import InputError, recording_warnings
 from hwbeam.base.paths import user_path
 from hwbeam.base.reading import recording_readings
@@ -117,6 +118,7 @@ class Result(ABC):
         """
         return self.write(report=path, date=date, operator=operator)[0]
 
+    @explaining_arguments
     def write(
         self,
         *,

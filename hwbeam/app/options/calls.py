@@ -10,17 +10,13 @@ from hwbeam.app.options.declaration import Keyword, is_declared, keywords_in, us
 from hwbeam.app.options.documentation import with_parameters
 from hwbeam.app.options.keywords import SHARED
 from hwbeam.app.options.methods import MethodParameters
-from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, suggest
+from hwbeam.base.arguments import ArgumentError, argument
+from hwbeam.base.errors import suggest
 from hwbeam.beams.synthesis.axes import CROSS_PREFIX
 from hwbeam.beams.synthesis.registry import all_methods
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-
-
-class ArgumentError(InputError, TypeError):
-    """An unknown or missing argument, for which Python itself raises a TypeError."""
 
 
 def checked(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable
 
-from hwbeam.base.arguments import argument
+from hwbeam.base.arguments import argument, explaining_arguments
 from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.interfaces import Backend
 from hwbeam.base.paths import user_path
@@ -22,6 +22,7 @@ _RIS = "ris:"  # without its slashes, so that a slip in those is explained
 _log = logging.getLogger("hwbeam.link")
 
 
+@explaining_arguments
 def connect(
     port: str | os.PathLike[str] | Backend | None = None,
     board: Board | str | os.PathLike[str] | None = None,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwbeam.array.spec import ArraySpec
-from hwbeam.base.arguments import argument
+from hwbeam.base.arguments import argument, explaining_arguments
 from hwbeam.base.errors import InputError, LinkError, require_range, warn
 from hwbeam.base.interfaces import Detector, Positioner
 from hwbeam.base.numeric import Ints
@@ -81,6 +81,7 @@ class Device(SteeringDevice):
         1
         """
 
+    @explaining_arguments
     def flash(self, table: Table, progress: Progress = no_progress, *, force: bool = False) -> bool:
         """Store a table, switch to its beam 0 in one step, and read it back.
 
@@ -150,6 +151,7 @@ class Device(SteeringDevice):
         (1, 8, 2)
         """
 
+    @explaining_arguments
     def select(self, beam: int, persist: bool = False) -> None:
         """Apply one beam of the table. A transmit beam goes on after `close`, until `off`.
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from hwbeam.base.arguments import argument
+from hwbeam.base.arguments import argument, explaining_arguments
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.operating import Mode, OperatingPoint, beams_by_point
@@ -255,6 +255,7 @@ class Table:
             raise InputError("the steering data is for other codes than the table's beams")
         return replace(self, steering=steering)
 
+    @explaining_arguments
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table's image. A file that hwbeam did not make is never replaced.
 
@@ -288,6 +289,7 @@ class Table:
                 f"give the {argument('board')} that it was made for, or make it again"
             )
 
+    @explaining_arguments
     def gains(self, board: Board) -> Complexes:
         """Compute the complex gains that the codes give on a board.
 
@@ -324,6 +326,7 @@ class Table:
         return gains
 
 
+@explaining_arguments
 def load_table(path: str | os.PathLike[str]) -> Table:
     """Read a table from its image file.
 
