@@ -52,9 +52,9 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.store import as_store
 from hwbeam.lab.calibration.offline import fit_readings, frequencies_to_fit, planned_codes
 from hwbeam.lab.calibration.room_notes import warn_of_one_direction
-from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan, check_size
-from hwbeam.lab.calibration.state_run import check_can_measure
+from hwbeam.lab.calibration.run import DEFAULT_READINGS, Plan
 from hwbeam.lab.fitting.learned import calibration_of
+from hwbeam.lab.measuring.abilities import check_can_measure_states, check_size
 from hwbeam.lab.measuring.source import Source
 from hwbeam.targets.table.image import Table
 
@@ -222,7 +222,7 @@ def import_readings(
     else:
         known, found = read_readings(Path(source), board, known, level, phase)
     if states := states or known.has_states:
-        check_can_measure(board)
+        check_can_measure_states(board)
     boards = [board.at_frequency(hertz) for hertz in frequencies_to_fit(found, grid.frequencies_hz, board)]
     board = boards[len(boards) // 2]
     distance_in_wavelengths(source_distance_m, board.array, board.frequency_hz)

@@ -134,7 +134,13 @@ class Verification(BeamResult):
 
     def _describe(self) -> Document:
         trim = {"trim": self._verdict.trim} if self._verdict.trim else {}
-        return self._device | super()._describe() | trim
+        document = self._device | super()._describe() | trim
+        if not self.passed and self.evaluation.board is not None:
+            from hwbeam.lab.measuring.abilities import remedies  # a unit that passes needs none
+
+            has_trimmable_beams = self.table.steering is None and not self.evaluation.pairs
+            document["remedies"] = remedies(self.evaluation.board, has_trimmable_beams)
+        return document
 
     def _reproduction(self, command: str | None) -> Reproduction:
         """It names the calibration that the flash began with: a trim or a new one changes the newest."""

@@ -36,9 +36,9 @@ from hwbeam.hardware.board import Board
 from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.store import StoreLike, as_store
 from hwbeam.lab.calibration.recorded import Reference, errors_in
-from hwbeam.lab.calibration.run import MAX_ELEMENTS
 from hwbeam.lab.calibration.tabulated import errors_of, rows_by_frequency
 from hwbeam.lab.fitting.learned import calibration_of
+from hwbeam.lab.measuring.abilities import MAX_ELEMENTS
 
 _RATE_FLAGS = ("--sample-rate", "--rate")
 _STAND_IN_SIZE_WL = 4.0  # any array is valid at this size, and gives its number of elements

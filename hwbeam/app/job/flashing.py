@@ -221,12 +221,12 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
     if trim is not None:
         if design is None:
             raise InputError(f"{argument('trim')} needs a design to aim for, and finished codes have none")
+        trim.check(board)
         if has_pairs(intents):
             raise InputError(
                 f"{argument('trim')} changes each beam alone, and would lose a monopulse pair's phase; "
                 "use `hwbeam calibrate`, which the pair then allows for"
             )
-        trim.check(board)
     with device.on_trial() as trial, requirements.checked(device, board, points) as bench:
         if steered is not None:
             device.check_room(len(steered.table.image), steers=True)

@@ -22,15 +22,7 @@ def advice_lines(document: Document) -> list[str]:
     measured = [one for beam in document["beams"] if "measured" in beam for one in measurements_of(beam)]
     lines = []
     if "port" in document and not all(one["within_tolerances"] for one in measured):
-        again = " again" if document["calibration"] else ""
-        lines.append(
-            f"`hwbeam diagnose` looks for faults, and `hwbeam calibrate` measures the channels{again}."
-        )
-        if document["calibration"]:
-            lines.append(
-                "If the gain or phase steps differ between channels, as an ADAR1000's gain steps do, "
-                "`hwbeam calibrate --states` measures every state."
-            )
+        lines += _lines_for_faulty_unit(document)
     advice: dict[str, str | None] = {}
     labels: dict[str, list[str]] = {}
     for one in measured:
@@ -47,6 +39,29 @@ def advice_lines(document: Document) -> list[str]:
         elif text:
             lines.append(text)
     return lines
+
+
+def _lines_for_faulty_unit(document: Document) -> list[str]:
+    remedies = document.get("remedies", ())
+    calibrate = _calibrate_text(document)
+    if calibrate is None:
+        return ["Check the unit's channels and their wiring, and that the board file describes them."]
+    again = " again" if document["calibration"] else ""
+    diagnose = "`hwbeam diagnose` looks for faults, and " if "diagnose" in remedies else ""
+    lines = [f"{diagnose}{calibrate} measures the channels{again}."]
+    if document["calibration"] and "states" in remedies:
+        lines.append(
+            "If the gain or phase steps differ between channels, as an ADAR1000's gain steps do, "
+            "`hwbeam calibrate --states` measures every state."
+        )
+    return lines
+
+
+def _calibrate_text(document: Document) -> str | None:
+    remedies = document.get("remedies", ())
+    if "calibrate-with-phase" in remedies:
+        return "`hwbeam calibrate` with a network analyser"
+    return "`hwbeam calibrate`" if "calibrate" in remedies else None
 
 
 def _advice(cause: str, result: Document, measured: Document, document: Document) -> str | None:
@@ -123,4 +138,8 @@ def _unit_advice(result: Document, document: Document) -> str:
         return f"{text}."
     if document.get("trim"):
         return f"{text}; more readings for {argument('trim')} may bring it closer."
-    return f"{text}. `hwbeam flash --trim READINGS` measures those errors, and chooses codes for them."
+    if "trim" in document.get("remedies", ()):
+        return f"{text}. `hwbeam flash --trim READINGS` measures those errors, and chooses codes for them."
+    if calibrate := _calibrate_text(document):
+        return f"{text}. {calibrate} measures the channels, so that the next flash allows for them."
+    return f"{text}."

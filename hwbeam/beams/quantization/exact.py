@@ -14,7 +14,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.numeric import Complexes, Floats, Ints, from_db, power
 from hwbeam.beams.quantization.objective import Objective, Points
-from hwbeam.beams.quantization.search import SearchResult
+from hwbeam.beams.quantization.search import SearchResult, fits_search
 from hwbeam.hardware.board import Board
 
 MAX_STATE_BITS = 36  # the worst such cases take about two minutes
@@ -28,9 +28,10 @@ def check_size(board: Board) -> None:
     live = np.count_nonzero(board.element_gains)
     bits = sum(field.bits for field in board.channel.fields)
     if live * bits > MAX_STATE_BITS or math.ceil(live / 2) * bits > _MAX_HALF_BITS:
+        other = "search" if fits_search(board.array) else "round"
         raise InputError(
             f"exact handles up to 2^{MAX_STATE_BITS} states (2^{_MAX_HALF_BITS} in each half of the array), "
-            f"and this has 2^{live * bits}; use {argument('quantizer', 'search')}"
+            f"and this has 2^{live * bits}; use {argument('quantizer', other)}"
         )
 
 

@@ -10,6 +10,7 @@ from hwbeam.base.errors import warn
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.beams.quantization.quantizer import Quantized
 from hwbeam.beams.quantization.rounding import Problem
+from hwbeam.beams.quantization.search import fits_search
 from hwbeam.beams.synthesis.misses import MISS_DB, beams_to_check, lobes_of, missed_null
 
 _CODES_MISS_DB = 3.0  # a unit's own errors raise a low sidelobe by about as much
@@ -28,7 +29,9 @@ def warn_of_missed_codes(problems: Sequence[Problem], results: Sequence[Quantize
             text = f"its own objective is {result.given_up_db:.1f} dB worse than without them"
             found["the requirements cost {} some of what its method aims for: {}"].append((index, text))
         if not result.missed and (miss := _shape_miss(problem, result)):
-            advice = "" if searched else f"; {argument('quantizer', 'search')} fits the shape to the hardware"
+            advice = ""
+            if not searched and _can_search(problem):
+                advice = f"; {argument('quantizer', 'search')} fits the shape to the hardware"
             found["the hardware misses the shape of {}: {}"].append((index, miss + advice))
         if miss := _null_miss(problem, result, searched):
             found["the codes miss a null of {}: {}"].append((index, miss))
@@ -39,6 +42,10 @@ def warn_of_missed_codes(problems: Sequence[Problem], results: Sequence[Quantize
         which = f"beam {index} and {len(others)} more" if others else f"beam {index}"
         warn(message.format(which, detail))
     _warn_of_missed_level(problems, results, searched)
+
+
+def _can_search(problem: Problem) -> bool:
+    return problem.beam.taps is None and fits_search(problem.board.array)
 
 
 def _shape_miss(problem: Problem, result: Quantized) -> str:
@@ -108,6 +115,6 @@ def _cause(problem: Problem, searched: bool) -> str:
         dead: np.linalg.norm(amplitudes[is_dead]),
     }
     cause = max(errors, key=lambda text: float(errors[text]))
-    if searched or problem.beam.taps is not None:
+    if searched or not _can_search(problem):
         return cause
     return f'{cause}; the quantizer "search" may do better'

@@ -25,6 +25,7 @@ from hwbeam.lab.fitting.outliers import warn_of_outliers
 from hwbeam.lab.fitting.room import Room
 from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.abilities import can_diagnose, can_measure_states
 from hwbeam.lab.measuring.readings import Meter, reference_interval
 from hwbeam.lab.measuring.source import Aim, Source
 
@@ -189,7 +190,7 @@ def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertain
     weak = np.flatnonzero(board.element_gains)[to_db(gains) - np.median(to_db(gains)) < _WEAK_DB]
     if weak.size:
         element = int(weak[0])
-        advice = "run `hwbeam diagnose`" if patterns.can_diagnose(board) else "repair it"
+        advice = "run `hwbeam diagnose`" if can_diagnose(board) else "repair it"
         raise RequirementError(
             f"element {element} gives almost no signal; {advice}, "
             f"or leave it out with {argument('dead_elements', element)}"
@@ -203,11 +204,11 @@ def check_gains(board: Board, gains: Complexes, uncertainty_db: float, uncertain
 
 def check_residual(board: Board, ratio: float, limit: float = MAX_RESIDUAL_RATIO) -> None:
     if not ratio <= limit:
-        diagnose = "run `hwbeam diagnose`, " if patterns.can_diagnose(board) else ""
+        diagnose = ", or run `hwbeam diagnose`" if can_diagnose(board) else ""
+        states = f", or try {argument('states', True)}" if can_measure_states(board) else ""
         raise RequirementError(
             f"the residual of the fit is {ratio:.1f} times what the board's tolerances and the detector's "
-            f"noise explain; check the source and the detector, {diagnose}"
-            f"or try {argument('states', True)}"
+            f"noise explain; check the source and the detector{diagnose}{states}"
         )
 
 

@@ -12,6 +12,7 @@ from hwbeam.hardware.calibration import Calibration
 from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.lab.calibration.channel_run import fewest_to_spread
 from hwbeam.lab.fitting.room_fit import RoomFindings
+from hwbeam.lab.measuring.abilities import can_diagnose
 from hwbeam.lab.measuring.source import MOST_AIMS, Aim, Source
 
 Found = Sequence[tuple[ChannelErrors, RoomFindings]]  # for each operating point
@@ -27,11 +28,12 @@ def warn_of_room(board: Board, source: Source, found: Found, bench: Bench) -> No
     if not source.aims_deg:
         warn_of_one_direction(board, source, bench)
     if any(room.is_unexplained for room in rooms):
+        diagnose = " with `hwbeam diagnose`" if can_diagnose(board) else ""
         warn(
             "no room explains the readings at the other source angles, so only those at "
             f"{source.direction.text(board.array)} deg were used, and any echo passes for channel errors; "
-            "check that the positioner reaches every angle, and its sense and the elements' places with "
-            "`hwbeam diagnose`"
+            "check that the positioner reaches every angle, "
+            f"and its sense and the elements' places{diagnose}"
         )
     if estimated := [room for room in rooms if room.distance_uncertainty is not None]:
         _warn_of_distance(source, min(estimated, key=lambda room: room.distance_uncertainty or 0))

@@ -30,12 +30,12 @@ from hwbeam.lab.calibration.delay_sweep import default_sweep, with_delays
 from hwbeam.lab.fitting.learned import calibration_of, fitted_errors
 from hwbeam.lab.fitting.room_fit import RoomFindings
 from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.abilities import can_measure_states, check_can_measure_states, check_count
 from hwbeam.lab.measuring.readings import Journal, Meter
 from hwbeam.lab.measuring.runs import exclusive_run, serial_of
 from hwbeam.lab.measuring.source import Aim, Source, choose_source, spread_aims
 
 METHODS = ("power", "rev", "hadamard")
-MAX_ELEMENTS = 256
 DEFAULT_READINGS = 16
 FEWEST_READINGS = 3  # per element: each has two unknowns, and power readings need some to spare
 
@@ -61,7 +61,7 @@ class Plan:
             raise InputError(
                 f"unknown calibration method {self.method!r}; {suggest(str(self.method), METHODS)}"
             )
-        _check_count(board)
+        check_count(board)
         most = max(DEFAULT_READINGS, 2**14 // len(board.array))
         require_range("the readings for each element", self.readings, FEWEST_READINGS, most)
         if self.accuracy_deg is not None:
@@ -72,7 +72,7 @@ class Plan:
                 f"for fewer, or with {argument('accuracy_deg')}, use {argument('method', 'power')}"
             )
         if self.states:
-            state_run.check_can_measure(board)
+            check_can_measure_states(board)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,18 +82,6 @@ class Run:
     resumed: int = 0  # readings taken over from an interrupted run
     bench: dict[str, str | None] = field(default_factory=dict)
     room: dict[str, Any] = field(default_factory=dict)  # what the readings showed of it
-
-
-def check_size(board: Board) -> None:
-    if board.array.band is not None:
-        raise InputError("a broadband board can be calibrated, but neither diagnosed nor trimmed")
-    _check_count(board)
-
-
-def _check_count(board: Board) -> None:
-    require_range(
-        "the number of live elements to measure", int(np.count_nonzero(board.element_gains)), 2, MAX_ELEMENTS
-    )
 
 
 def run_calibration(
@@ -213,8 +201,9 @@ def _measure(
         states = state_run.measure_states(boards, meter, source, fits, plan.accuracy_deg)
         return [(fitted_errors(*one), one[1].room) for one in zip(boards, fits, states, strict=True)]
     if plan.accuracy_deg is not None and (reached := accuracy_deg(fits)) > plan.accuracy_deg:
+        or_states = f", or add {argument('states', True)}" if can_measure_states(boards[0]) else ""
         warn(
             f"after {meter.count} readings the accuracy is {reached:.2g} deg, not {plan.accuracy_deg:g}; "
-            f"raise {argument('readings')}, or add {argument('states', True)}"
+            f"raise {argument('readings')}{or_states}"
         )
     return [(fitted_errors(board, fit), fit.room) for board, fit in zip(boards, fits, strict=True)]

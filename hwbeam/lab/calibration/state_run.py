@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Complexes, Floats, Ints, power
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.spread import NEPERS_PER_DB
@@ -15,12 +14,10 @@ from hwbeam.lab.fitting.channel_fit import ChannelFit
 from hwbeam.lab.fitting.outliers import warn_of_outliers
 from hwbeam.lab.fitting.state_fit import StateFit, fit_states
 from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.abilities import MAX_STATE_VALUES, all_state_readings, first_state_readings
 from hwbeam.lab.measuring.readings import Meter
 from hwbeam.lab.measuring.source import Source
 
-_FIRST_READINGS = 166  # per element: several for each term of the model, and 1,500 in all on eight elements
-_READINGS_PER_STATE = 3  # to measure each state by itself: its gain, its phase, and one to spare
-_MAX_VALUES = 2**23  # readings times elements
 _LOWEST_SUM = 0.2  # of the rms over random phases; the detector's noise is then well below the states' errors
 _HIGHEST_SUM = 0.5  # of the same rms; above it, too few codes would be left to choose from
 _CLEAR_OF_NULL = 8.0  # times the states' scatter, so that a magnitude is still linear in their errors
@@ -29,29 +26,8 @@ _MAX_EXCHANGES = 256
 GOOD_ENOUGH_DEG = 1.0  # rms per part: below the rounding error of a 6-bit phase shifter, which is 1.6
 
 
-def check_can_measure(board: Board) -> None:
-    if any(part.is_digital for part in board.parts):
-        raise InputError(
-            f"{argument('states', True)} is for phase shifters and attenuators; "
-            "I/Q words have no states to measure"
-        )
-    if (count := first_count(board)) * len(board.array) > _MAX_VALUES or full_count(board) > _MAX_VALUES // 8:
-        raise InputError(
-            f"{argument('states', True)} would take {count} to {full_count(board)} readings here, "
-            "which is beyond its limit"
-        )
-
-
-def full_count(board: Board) -> int:
-    return _READINGS_PER_STATE * len(board.array) * sum(part.listed for part in board.parts)
-
-
-def first_count(board: Board) -> int:
-    return min(_FIRST_READINGS * len(board.array), full_count(board))
-
-
 def first_series(board: Board) -> Ints:
-    return patterns.useful_states(board, np.random.default_rng(1), first_count(board))
+    return patterns.useful_states(board, np.random.default_rng(1), first_state_readings(board))
 
 
 def _near_nulls(fit: ChannelFit, response: Complexes, series: Ints) -> Ints:
@@ -127,7 +103,7 @@ def measure_states(
         series[count:] = _near_nulls(middle, response, series[count:])
     fits = measured(series)
     wanted_deg = accuracy_deg or GOOD_ENOUGH_DEG
-    more = min(full_count(board), _MAX_VALUES // len(board.array)) - first_count(board)
+    more = min(all_state_readings(board), MAX_STATE_VALUES // len(board.array)) - first_state_readings(board)
     if more > 0 and max(fit.worst_deg for fit in fits) > wanted_deg:
         fits = measured(patterns.every_state(board, np.random.default_rng(2), more))
     for states in fits:

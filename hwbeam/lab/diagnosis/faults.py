@@ -12,12 +12,13 @@ from hwbeam.base.parallel import Progress
 from hwbeam.devices.instruments.bench import Angle, Bench, Instruments, open_bench
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
-from hwbeam.lab.calibration.run import DEFAULT_READINGS, check_size
+from hwbeam.lab.calibration.run import DEFAULT_READINGS
 from hwbeam.lab.diagnosis.bit_test import BitTest
 from hwbeam.lab.fitting.channel_fit import ChannelFit, fit_channels
 from hwbeam.lab.fitting.room import Room
 from hwbeam.lab.fitting.unit_terms import Observations
 from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.abilities import check_can_diagnose
 from hwbeam.lab.measuring.readings import Journal, Meter, Readings
 from hwbeam.lab.measuring.source import choose_source, unseen_elements
 
@@ -59,8 +60,7 @@ def find_faults(
     device: Device, board: Board, sources_deg: Sequence[Angle], instruments: Instruments, progress: Progress
 ) -> Findings:
     """Look for dead channels and stuck bits; and, from two source angles, for swaps and a mirrored sign."""
-    check_size(board)
-    patterns.check_can_turn(board, 3)
+    check_can_diagnose(board)
     with open_bench(instruments, device, board) as opened, device.borrowed():
         opened.require_detector()
         sources = _sources(board, opened, sources_deg)

@@ -23,11 +23,6 @@ def count_phases(board: Board) -> int:
     return len(np.unique(np.round(turned[:, 0] / np.abs(turned[:, 0]), 1)))
 
 
-def can_diagnose(board: Board) -> bool:
-    """`hwbeam diagnose` fits power readings, which need three phases."""
-    return count_phases(board) >= 3
-
-
 def check_can_turn(board: Board, steps: int) -> None:
     """Without a phase, readings need three phases to tell an error from its negative; with it, two."""
     phases = count_phases(board)

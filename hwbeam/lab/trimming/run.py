@@ -15,7 +15,6 @@ from hwbeam.base.numeric import Complexes, Floats, to_db
 from hwbeam.base.operating import OperatingPoint, beams_by_point
 from hwbeam.base.parallel import Progress
 from hwbeam.beams.quantization.rounding import Problem
-from hwbeam.beams.quantization.search import fits_search
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.devices.instruments.bench import Bench
 from hwbeam.devices.link.device import Device
@@ -24,11 +23,10 @@ from hwbeam.hardware.channel_errors import ChannelErrors
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.hardware.store import CalibrationStore
 from hwbeam.lab.calibration.channel_run import MAX_RESIDUAL_RATIO, check_fit, fit_adaptively
-from hwbeam.lab.calibration.run import check_size
 from hwbeam.lab.fitting.learned import fitted_errors, learned_errors, with_errors
 from hwbeam.lab.fitting.outliers import warn_of_outliers
 from hwbeam.lab.fitting.unit_model import Prior, UnitModel
-from hwbeam.lab.measuring import patterns
+from hwbeam.lab.measuring.abilities import check_can_trim
 from hwbeam.lab.measuring.directions import MeasurementDirections
 from hwbeam.lab.measuring.readings import Journal, Meter
 from hwbeam.lab.measuring.runs import exclusive_run, serial_of
@@ -65,15 +63,7 @@ class TrimRequest:
         if not isinstance(self.readings, int | np.integer):
             raise InputError(f"{argument('trim')} is a whole number of readings per beam")
         require_range(f"{argument('trim')}, in readings per beam,", self.readings, MIN_READINGS, MAX_READINGS)
-        check_size(board)
-        if board.has_delays:
-            raise InputError(
-                "trimming at one frequency would wrap a true time delay's codes; "
-                f"calibrate with {argument('states', True)} instead"
-            )
-        patterns.check_can_turn(board, 3)
-        if not fits_search(board.array):
-            raise InputError(f"the elements of {board.name} are too far apart for {argument('trim')}")
+        check_can_trim(board)
 
 
 @dataclass(frozen=True, eq=False)
