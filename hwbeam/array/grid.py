@@ -15,6 +15,8 @@ from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
 
 # A map in angle has its coarsest step only along theta; along phi it is finer, and so it may be thinned.
 _MAP_DENSITY = 2 / 3
+_CLEAR_OF_HORIZON = 0.25  # steps: nearer to it, a point shows the curve along the rim and not the slope inward
+_FIRST_DIAGONAL = 4  # of the rows of neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +134,26 @@ class DirectionGrid:
         if self.planar:
             sides += [(0, 1), (2, 1), (0, 0), (2, 2), (0, 2), (2, 0)]
         found = [numbers[row : row + rows, column : column + columns][self.cells] for row, column in sides]
-        return np.array([np.where(side < 0, own, side) for side in found])
+        table = np.array([np.where(side < 0, own, side) for side in found])
+        if self.planar:
+            self._link_corners_inward(table, numbers[1:-1, 1:-1])
+        return table
+
+    def _link_corners_inward(self, table: Ints, numbers: Ints) -> None:
+        """A corner of the rim may have neighbours only along the horizon, and so seem a top on any slope.
+
+        Its outer neighbour is missing, and the point two cells inward takes that place.
+        """
+        moved = np.flatnonzero(self._points[2])
+        rows, columns = (index[moved] for index in np.nonzero(self.cells))
+        down = np.where(self.v_axis[rows] < 0, 1, -1)
+        along = np.where(self.u_axis[columns] < 0, 1, -1)
+        inner_radius = np.hypot(self.u_axis[columns + along], self.v_axis[rows + down])
+        step = min(self.steps) / (self.reach_rad or 1)
+        for one in np.flatnonzero(inner_radius > 1 - _CLEAR_OF_HORIZON * step):
+            point = moved[one]
+            missing = _FIRST_DIAGONAL + np.argmax(table[_FIRST_DIAGONAL:, point] == point)
+            table[missing, point] = numbers[rows[one] + 2 * down[one], columns[one] + 2 * along[one]]
 
     def local_maxima(self, level: Floats) -> Ints:
         """For each point, the top of its lobe: where steepest ascent from it ends."""
