@@ -64,7 +64,7 @@ def steering_vectors(array: Radiators, directions: Floats) -> Complexes:
         return _of_subarrays(steering_vectors, array, directions)
     paths, seen = _paths(array, directions)
     if array.element_model is not None:
-        paths *= one_component(array, element_fields(array, seen, directions), directions)
+        paths *= probed_component(array, element_fields(array, seen, directions), directions)
     return _at_channels(array, paths)
 
 
@@ -124,6 +124,22 @@ def one_component(array: Radiators, fields: Complexes, directions: Floats) -> Co
         return fields[..., 0]
     reference = polarization_vector(array.co_polarization, directions)
     return component(fields, reference if array.polarization else matched_polarization(fields, reference))
+
+
+def probed_component(array: Radiators, fields: Complexes, directions: Floats) -> Complexes:
+    """As `one_component`, but elements that are alike keep the polarization of their far field at any range.
+
+    From close by, their slanted rays bring a cross-polar field, which toward the horizon is the stronger one.
+    A source antenna does not turn to follow it.
+    """
+    model = array.element_model
+    are_alike = model is not None and model.is_shared and array.orientations is None
+    is_far = fields.shape[1] == 1  # one field then serves all elements
+    if is_far or not are_alike or array.polarization or fields.shape[-1] == 1:
+        return one_component(array, fields, directions)
+    far = element_fields(array, _unit(directions)[:, None], directions)
+    reference = polarization_vector(array.co_polarization, directions)
+    return component(fields, matched_polarization(far, reference))
 
 
 def path_factors(array: Radiators, directions: Floats) -> Complexes:

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from tests.combinations.antenna import toward
+from tests.combinations.antenna import FAR_WL, normalized, toward
 
 DESIGN_HZ = 10e9
 TOLERANCES = {"gain_db": 0.2, "phase_deg": 2.0, "state_gain_db": 0.1, "state_phase_deg": 1.0}
@@ -85,7 +85,7 @@ class Unit:
         return errors
 
     def reading(self, weights, angles_deg, ratio):
-        """The detector takes the power of both polarizations, and the phase of the stronger."""
+        """The detector takes the power of every polarization that reaches it, and the strongest one's phase."""
         if (angles_deg, ratio) not in self._fields:
             fields = self._fields_in_room(*angles_deg, ratio)
             self._fields[angles_deg, ratio] = fields, np.linalg.norm(fields, axis=1).argmax()
@@ -113,6 +113,11 @@ class Unit:
                 ends = toward(theta_deg + np.array([90, 90 + angle_deg]), phi_deg)
                 echo = echo + np.outer(ends[0] - ends[1], ends[1] @ echo)
             fields = fields + level * np.exp(-2j * np.pi * late_cycles * ratio) * echo
+        is_near = (case.distance_wl or case.antenna.distance_wl) < FAR_WL
+        if is_near and len(fields) == 3 and case.antenna.frames is None:
+            # A near source is one antenna, turned to the polarization of the far field. So it takes none of
+            # the cross-polar field that the elements' slanted rays bring.
+            return normalized(case.antenna.element(toward(theta_deg, phi_deg)))[None] @ fields
         return fields
 
     def _draw(self, gain_db, phase_deg, shape):

@@ -88,7 +88,7 @@ class Room:
 def _elements(array: Array, rays: Floats, toward: Floats) -> Complexes:
     """Each element's field along its own ray."""
     fields = steering.element_fields(array, rays[None], toward[None])
-    return np.asarray(steering.one_component(array, fields, toward[None])[0])
+    return np.asarray(steering.probed_component(array, fields, toward[None])[0])
 
 
 def _mutual(board: Board, level_db: float) -> Complexes:
