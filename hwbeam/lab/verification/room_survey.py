@@ -49,6 +49,7 @@ _LEAST_UNEXPLAINED = 0.002  # -54 dB: less is the fit's own error, which shows o
 _REGULAR_COUPLING = {"pair_coupling": Prior(0.0)}
 _FIRST_LEVEL = 0.001  # of an echo that is tried: with none, its angle could not be fitted
 _ECHO_EVIDENCE = 20.0  # in chi-square: an echo's five unknowns gain as much by chance once in 800 times
+_PLAIN_ECHO_DB = -30.0  # the check alone finds a stronger echo, if the elements see it
 _NOISE_DOUBT = 1.35  # 66 repeats estimate the noise's power to 17%
 _WEAK = 0.1  # of the rms reading: under it, the floor is more than the noise
 _WELL_EXPLAINED = 0.02  # -34 dB
@@ -139,9 +140,23 @@ def _fitted(board: Board, observed: Observations, stated: Room, free: list[str])
     model = UnitModel(board, _REGULAR_COUPLING | {name: _OPTIONAL[name] for name in free}, stated)
     model.fit(observed, _FIRST_STEPS * (1 + len(free)), _LAST_STEP)
     find_room(model, observed, _OPTIONAL)
+    if _has_chance_echo(model):
+        model.set_echoes([])
     model.most_outliers = _MOST_OUTLIERS
     model.fit(observed, _FIRST_STEPS, _LAST_STEP / 5)
     return _with_echo_beside_source(model, observed)
+
+
+def _has_chance_echo(model: UnitModel) -> bool:
+    """A lone echo that is strong and yet in doubt comes from behind, and fits the noise of a few readings.
+
+    Toward the horizon, where the survey does not go, it would outweigh the source.
+    """
+    if len(model.room.echoes) != 1:
+        return False
+    echo = model.room.echoes[0]
+    is_behind = math.cos(math.radians(echo.angle_deg)) < 0
+    return is_behind and echo.level_db > _PLAIN_ECHO_DB and not any(are_certain(model))
 
 
 def _with_echo_beside_source(model: UnitModel, observed: Observations) -> UnitModel:
