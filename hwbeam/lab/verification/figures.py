@@ -23,10 +23,11 @@ from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.flanks import Flanks
 from hwbeam.lab.verification.interpolation import SampledPattern
 from hwbeam.lab.verification.power_fit import fit_power
 from hwbeam.lab.verification.prediction import PredictedPattern
-from hwbeam.lab.verification.scan import ExpectedLevels
+from hwbeam.lab.verification.scan import ExpectedLevels, Scan
 from hwbeam.lab.verification.smooth import SmoothPattern
 from hwbeam.lab.verification.specification import null_directions, null_points
 
@@ -38,11 +39,13 @@ _SLOPE_MARGIN = 1.5  # for the slope of the element pattern, and for noise
 _WIDTH_SCATTER = 0.11  # so for noise of sigma in dB, the width is off by about this times sigma W
 _LEFT_BY_INTERPOLATION = 0.3  # of the most that the nearest reading can miss a sidelobe's top by
 _UNRESOLVED_LOSS_DB = 2.0  # with steps that can miss more, a sidelobe's neighbours lie across its nulls
+_OVERSHOOTING_LOSS_DB = 1.0  # with steps that can miss less, a peak's quadratic is good to about 0.1 dB
 _SKEW = (0.012, 0.25)  # of W: less is within the noise, and more is another lobe
 _EQUAL_LOBES_DB = -0.01
 _ANYWHERE_DEG = 180.0
 _HALF_POWER_DB = -3.0
 _FITTED_SCATTER = 0.25  # of the readings': a fit averages several, and moves its neighbouring points alike
+_RARE_SCATTER = 4 / 3  # of 100 readings, two are 6 deviations apart in 1 of 15 scans, and 8 in 1 of 10,000
 _WIDTHS = ("hpbw_u", "hpbw_v")
 
 
@@ -78,7 +81,25 @@ class MeasuredFigures:
         if "directivity" in metrics and needs_model and not self.measurement.is_within_tolerances:
             # What lies outside the cut is taken from the prediction, which such a unit is unlike.
             return metrics | {"directivity": None, "directivity_dbi": None}
-        return metrics
+        return metrics | self._fitted_directivity() if "directivity" in metrics else metrics
+
+    def _fitted_directivity(self) -> Metrics:
+        """Over wide steps a quadratic puts the peak up to 0.5 dB too high, and the fit does not."""
+        scan = self.measurement.scan
+        if scan.top_loss_db < _OVERSHOOTING_LOSS_DB:
+            return {}
+        fit = (self._smoothed or self).measurement.fit
+        if fit is None:
+            return {}
+        fine = Scan.plan(scan.array)
+        found = fine.metrics_of(fit.level_db(*fine.cosines), self._as_radiated)
+        return {name: found[name] for name in ("directivity", "directivity_dbi")}
+
+    @cached_property
+    def _as_radiated(self) -> Beam:
+        """Coarse codes may be far from the ideal weights."""
+        gains = self.measurement.conditions.gains
+        return replace(self.intent, weights=gains) if gains.any() else self.intent
 
     @cached_property
     def _fitted_dips(self) -> list[ExpectedLevels]:
@@ -120,18 +141,16 @@ class MeasuredFigures:
         dips: Sequence[ExpectedLevels],
         is_judged: Bools | None,
     ) -> Metrics:
-        intent = self.intent
-        gains = self.measurement.conditions.gains
-        if gains.any():  # coarse codes may be far from the ideal weights
-            intent = replace(intent, weights=gains)
+        intent = self._as_radiated
         if self.measurement.is_as_predicted:
             dips = [*dips, (self.samples.predicted_db, None)]
         if self.measurement.is_as_predicted and intent.kind == "pencil":
             # Noise cannot tell which of two lobes of nearly one height is the peak, and the prediction can.
             intent = replace(intent, steer=self.prediction.peak)
-        return self.samples.scan.metrics_of(
-            level_db, intent, is_judged, dips, self._scatter_db(level_db), smooth
-        )
+        scatter_db = self._scatter_db(level_db)
+        if self.measurement.fit is not None and not self.samples.scan.array.planar:
+            scatter_db = _RARE_SCATTER * scatter_db  # the fit finds the shallow dips
+        return self.samples.scan.metrics_of(level_db, intent, is_judged, dips, scatter_db, smooth)
 
     def _without_skew(self, metrics: Metrics) -> Metrics:
         """A quadratic misplaces the peak of a lopsided lobe, and does so alike in the prediction."""
@@ -286,7 +305,7 @@ class MeasuredFigures:
             return None
         peak = _peak(self.metrics)
         random_deg = 0.0
-        mirror_deg = 0.0
+        may_double = False
         for axis, step in enumerate(self.measurement.scan.steps_at(peak)):
             width = self.metrics[_WIDTHS[axis]] or 2.0
             shift = COVERAGE_FACTOR * _WIDTH_SCATTER * self._deviation_db(_HALF_POWER_DB) * width
@@ -295,32 +314,21 @@ class MeasuredFigures:
             # A lobe that reaches the horizon joins its mirror image, so there a hair doubles its width.
             along, across = (peak.v, peak.u) if axis else (peak.u, peak.v)
             to_horizon = math.sqrt(max(0.0, 1 - across**2)) - abs(along)
-            if abs(to_horizon - width / 2) < shift + step:
-                mirror_deg = width_deg
+            may_double |= abs(to_horizon - width / 2) < shift + step
         sampled_deg = widest_hpbw_deg(self._skewed_prediction) or width_deg
         exact_deg = widest_hpbw_deg(self.prediction.metrics) or sampled_deg
-        jump_deg = mirror_deg + self._shoulder_deg(peak)
+        jump_deg = self._jump_deg(peak, width_deg, may_double)
         return Figure(width_deg, random_deg + jump_deg + abs(sampled_deg - exact_deg))
 
-    def _shoulder_deg(self, peak: Direction) -> float:
-        """How far a cut's flanks jump where the lobe has a dip that only the noise tells from half power."""
+    def _jump_deg(self, peak: Direction, width_deg: float, may_double: bool) -> float:
+        """How far the width jumps where only the noise tells a dip, or the horizon, from half power."""
         scan = self.measurement.scan
         if scan.array.planar:
-            return 0.0
-        order = np.argsort(scan.u)
-        angles_deg = np.degrees(np.arcsin(np.clip(scan.u[order], -1, 1)))
-        level_db = self.measurement.level_db[order]
-        top = int(np.abs(angles_deg - peak.angle_deg).argmin())
-        half_db = level_db[top] - abs(_HALF_POWER_DB)
+            return width_deg if may_double else 0.0
         noise_db = COVERAGE_FACTOR * self._deviation_db(_HALF_POWER_DB)
-        jump_deg = 0.0
-        for flank in (slice(top, None), slice(top, None, -1)):
-            levels_db = level_db[flank]
-            first = _first_below(levels_db, half_db + noise_db)
-            last = _first_below(levels_db, half_db - noise_db)
-            if levels_db[first : last + 1].max() > levels_db[first] + 2 * noise_db:  # it rises again
-                jump_deg += abs(angles_deg[flank][last] - angles_deg[flank][first])
-        return jump_deg
+        read = Flanks(scan.u, self.measurement.level_db, peak, noise_db)
+        fitted = replace(read, level_db=self._fitted_dips[0][0]) if self._fitted_dips else read
+        return read.shoulders_deg + (width_deg if may_double or fitted.may_end_at_horizon else 0.0)
 
     @cached_property
     def null_db(self) -> Floats:
@@ -437,8 +445,3 @@ def _moved(direction: Direction, axis: int, shift: float) -> Direction:
 
 def _shift_deg(direction: Direction, axis: int, shift: float) -> float:
     return max(direction.degrees_to(_moved(direction, axis, side * shift)) for side in (-1, 1))
-
-
-def _first_below(levels_db: Floats, limit_db: float) -> int:
-    """The last index if none is."""
-    return int(np.append(levels_db[:-1] < limit_db, True).argmax())
