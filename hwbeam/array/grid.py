@@ -15,7 +15,9 @@ from hwbeam.base.numeric import Bools, Complexes, Floats, Ints
 
 # A map in angle has its coarsest step only along theta; along phi it is finer, and so it may be thinned.
 _MAP_DENSITY = 2 / 3
-_CLEAR_OF_HORIZON = 0.25  # steps: nearer to it, a point shows the curve along the rim and not the slope inward
+_CLEAR_OF_HORIZON = (
+    0.25  # steps: nearer to it, a point shows the curve along the rim and not the slope inward
+)
 _FIRST_DIAGONAL = 4  # of the rows of neighbours
 
 

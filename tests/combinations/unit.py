@@ -85,7 +85,7 @@ class Unit:
         return errors
 
     def reading(self, weights, angles_deg, ratio):
-        """The detector takes the power of every polarization that reaches it, and the strongest one's phase."""
+        """The detector takes the power of each polarization it gets, and the stronger one's phase."""
         if (angles_deg, ratio) not in self._fields:
             fields = self._fields_in_room(*angles_deg, ratio)
             self._fields[angles_deg, ratio] = fields, np.linalg.norm(fields, axis=1).argmax()
