@@ -17,11 +17,15 @@ PRODUCT = ["hwbeam", "boards", "templates", "firmware", "examples"]
 UNPACKED = "--unpacked"
 
 
-def record_commit(commit):
+def unpack(commit, folder):
     archive = subprocess.check_output(["git", "archive", commit, *PRODUCT], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+
+
+def record_commit(commit):
     with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+        unpack(commit, folder)
         # The working folder comes first on the path, so hwbeam is the release's and the corpus is today's.
         environment = os.environ | {"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
         command = [sys.executable, "-m", "tests.releases.record", UNPACKED, commit]

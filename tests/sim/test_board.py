@@ -87,7 +87,7 @@ def test_it_is_served_on_a_loopback_socket(cli):
 def test_state_from_a_newer_release_is_left_alone(cli):
     cli("flash --board ula8 --port sim://?state=kept")
     (path,) = Path("kept").glob("9*.json")
-    path.write_text(newer := json.dumps({"format_version": 2}))
+    path.write_text(newer := json.dumps({"format_version": 99}))
     assert "newer" in cli("flash --board ula8 --port sim://?state=kept", status=3).err
     assert path.read_text() == newer
 

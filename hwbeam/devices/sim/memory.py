@@ -23,14 +23,15 @@ from hwbeam.hardware.parts import Part
 from hwbeam.targets.protocol import DEFAULT_LIMIT_MS, MAX_LIMIT_MS, Fault
 
 _HEX = "^([0-9a-f]{2})*$"
-# Left out of the file at their defaults, so that earlier releases can read it.
-_TRANSMIT_FIELDS = ("live_mode", "fault", "limit_ms", "limit_ends_at")
+MEMORY_FORMAT_VERSION = 2  # which adds the fault and the time limit
+LAST_BOARD_FORMAT_VERSION = 3  # which adds subarrays, and the keys of board files 4 and part files 3
+_NEW_IN_MEMORY_2 = {"fault", "limit_ms", "limit_ends_at"}
 
 
 class Memory(Section):
     """Bytes are hex. From `stepping` on, the fields model RAM: the board stays powered between commands."""
 
-    format_version: int = Field(default=1, ge=1, le=1)
+    format_version: int = Field(default=1, ge=1, le=MEMORY_FORMAT_VERSION)
     table: str = Field(default="", pattern=_HEX)
     serial: str = Field(default="", pattern=_HEX)
     other_serials: dict[str, Annotated[str, Field(pattern=_HEX)]] = Field(default_factory=dict)  # by unit
@@ -44,11 +45,18 @@ class Memory(Section):
     limit_ms: int = Field(default=DEFAULT_LIMIT_MS, ge=1, le=MAX_LIMIT_MS)
     limit_ends_at: float | None = None  # by the wall clock, which commands share; None: not under the limit
 
+    def to_json(self) -> str:
+        """In the oldest version that holds it, so that earlier releases can go on with the same board."""
+        used = self.model_dump(exclude_defaults=True).keys()
+        version = MEMORY_FORMAT_VERSION if _NEW_IN_MEMORY_2 & used else 1
+        unused = {"live_mode", *_NEW_IN_MEMORY_2} - used
+        return self.model_copy(update={"format_version": version}).model_dump_json(exclude=unused)
+
 
 class LastBoard(Section):
     """Enough to simulate the same board for a command that does not name one."""
 
-    format_version: int = Field(default=2, ge=1, le=2)
+    format_version: int = Field(default=LAST_BOARD_FORMAT_VERSION, ge=1, le=LAST_BOARD_FORMAT_VERSION)
     name: str
     frequency_hz: float | None
     positions_wl: list[list[float]]
@@ -85,7 +93,7 @@ class StateFolder:
             stored = self._read(name, Memory) or memory
             if "other_serials" in changes:
                 changes = changes | {"other_serials": stored.other_serials | changes["other_serials"]}
-            self._write(name, stored.model_copy(update=changes))
+            self._write(name, stored.model_copy(update=changes).to_json())
 
     def remember(self, board: Board) -> None:
         facts: dict[str, Any] = {
@@ -102,7 +110,7 @@ class StateFolder:
             bus=board.bus_spec,
         )
         with contextlib.suppress(OSError):  # a convenience, not worth failing a command for
-            self._write("last-board.json", last)
+            self._write("last-board.json", last.model_dump_json())
 
     def last_board(self) -> Board | None:
         last = self._read("last-board.json", LastBoard)
@@ -140,9 +148,6 @@ class StateFolder:
                 f"{self._path / name} is damaged or from a newer hwbeam; move it, or use another sim://?state=DIR"
             ) from error
 
-    def _write(self, name: str, content: Section) -> None:
+    def _write(self, name: str, text: str) -> None:
         if self._path is not None:
-            optional = _TRANSMIT_FIELDS if isinstance(content, Memory) else ("subarrays",)
-            fields = type(content).model_fields
-            unused = {one for one in optional if getattr(content, one) == fields[one].default}
-            replace_atomically(self._path / name, content.model_dump_json(exclude=unused).encode())
+            replace_atomically(self._path / name, text.encode())

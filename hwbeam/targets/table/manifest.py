@@ -61,7 +61,8 @@ def check_outputs(folder: Path, wanted: Mapping[str, Inputs]) -> tuple[list[Path
         problem = "is damaged, or from a newer hwbeam" if (folder / MANIFEST_NAME).exists() else "is missing"
         message = (
             f"{folder / MANIFEST_NAME} {problem}, so what the files were made from is unknown. "
-            "It is a hidden file that must be copied and committed with them"
+            "It is a hidden file that must be copied and committed with them. "
+            "If hwbeam 0.2.0 or earlier made them, generate them once more"
         )
         return [], [Stale(file=None, cause="unrecorded", message=message)]
     paths = []
