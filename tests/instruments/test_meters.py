@@ -45,7 +45,10 @@ def test_a_raw_unit_calibrates_and_passes_through_the_served_keysight_meter(cli)
         options = ("--bench", "b.toml", "--port", port)
         cli(FLASH, *options, status=1)
         assert cli("calibrate --json", *options).json["method"] == "power"
-        result = cli(FLASH, *options).json
+        result = cli(FLASH, *options, "--report", "r.html").json
+    identity = result["bench"]["detector_identity"]
+    assert identity.count(",") == 3  # IEEE 488.2: the maker, the model, the serial and the firmware
+    assert identity in Path("r.html").read_text(encoding="utf-8")
     assert "N1911A" in result["bench"]["detector"] and "::SOCKET" in result["bench"]["detector"]
     assert result["beams"][0]["measured"]["metrics"]["peak_deg"] == pytest.approx(20, abs=1.5)
     assert "N1911A" not in str(result["warnings"])

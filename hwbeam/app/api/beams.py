@@ -32,10 +32,10 @@ class BeamResult(PlottableResult):
     def _page(self) -> Page:
         from hwbeam.app.report.record import evaluation_page
 
-        return evaluation_page(self._title(), self.evaluation, self._document, self._plot_kind)
+        return evaluation_page(self._design_name(), self.evaluation, self._document, self._plot_kind)
 
-    def _title(self) -> str:
-        return f"hwbeam {self._command}"
+    def _design_name(self) -> str | None:
+        return None
 
     def _files(self) -> dict[str, FileMaker]:
         return super()._files() | {"table": lambda path: self._table_to_store().image}

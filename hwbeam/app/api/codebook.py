@@ -29,7 +29,7 @@ from hwbeam.app.options.keywords import Keywords, one_of
 from hwbeam.app.options.output import PlotKindOption, ProgressOption
 from hwbeam.app.report.figures import Canvas, draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid
-from hwbeam.app.report.page import Page, Picture
+from hwbeam.app.report.page import Page, Picture, Section
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, ignoring_warnings, require_range, warn
 from hwbeam.base.parallel import Progress, no_progress
@@ -110,15 +110,9 @@ class Codebook(Design):
         page = super()._page()
         blocks = coverage_blocks(self.coverage)
         drawn = draw_to_bytes(lambda canvas: draw_coverage(canvas, self._coverage, self.coverage), "svg")
-        return replace(
-            page,
-            pictures=[
-                Picture("The best beam's gain in each direction, and its distribution.", drawn),
-                *page.pictures,
-            ],
-            grids=[*(block for block in blocks if isinstance(block, Grid)), *page.grids],
-            notes=[*(block for block in blocks if isinstance(block, str)), *page.notes],
-        )
+        picture = Picture("The best beam's gain in each direction, and its distribution.", drawn)
+        parts = [block for block in blocks if block and isinstance(block, str | Grid)]
+        return replace(page, sections=[Section("Coverage", [*parts, picture]), *page.sections])
 
 
 class CodebookKeywords(BoardKeywords, QuantizerKeywords, CalibrationKeywords, total=False):

@@ -131,8 +131,8 @@ class Design(BeamResult, Designed):
             document["steering"] |= range_document(self.job, self.evaluation, self._progress)
         return document | {key: value for key, value in self._listings.items() if key != "zeros"}
 
-    def _title(self) -> str:
-        return self.job.request.name or super()._title()
+    def _design_name(self) -> str | None:
+        return self.job.request.name
 
     def _files(self) -> dict[str, FileMaker]:
         return super()._files() | {"design": self.job.as_toml}

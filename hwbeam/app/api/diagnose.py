@@ -28,6 +28,7 @@ from hwbeam.app.options.output import ProgressOption
 from hwbeam.app.report import lab
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
+from hwbeam.app.report.page import Page
 from hwbeam.base.parallel import no_progress
 from hwbeam.devices.instruments.bench import Angle
 from hwbeam.hardware.board import Board
@@ -93,6 +94,9 @@ class Diagnosis(PlottableResult):
             "untested_bits": [{"element": element, "bit": bit} for element, bit in found.untested_bits],
             "passed": self.passed,
         }
+
+    def _page(self) -> Page:
+        return lab.diagnosis_page(self._board, self._document)
 
     def _draw(self, canvas: Canvas) -> None:
         lab.draw_faults(canvas, self._board, self._document)

@@ -156,9 +156,6 @@ class Verification(BeamResult):
             command += f" --calibration {named}" if named else " --no-calibration"
         return Reproduction(command)
 
-    def _title(self) -> str:
-        return "hwbeam verify" if self._verdict.written is None else "hwbeam flash"
-
 
 class FlashKeywords(DesignKeywords, LinkKeywords, MeasureKeywords, RequirementKeywords, total=False):
     pass

@@ -4,7 +4,7 @@ import datetime
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import wraps
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 import numpy as np
 
 from hwbeam.app.api.call_text import CallText
-from hwbeam.app.options.calls import checked
+from hwbeam.app.options.calls import checked, keywords_of
 from hwbeam.app.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_format
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.outputs import Signature, check_outputs, warn_of_report_name
@@ -23,6 +23,7 @@ from hwbeam.base.arguments import explaining_arguments
 from hwbeam.base.errors import InputError, recording_warnings
 from hwbeam.base.paths import user_path
 from hwbeam.base.reading import recording_readings
+from hwbeam.base.shell import from_environment
 from hwbeam.base.writing import write_files
 
 if TYPE_CHECKING:
@@ -193,7 +194,12 @@ class Result(ABC):
         """The command's JSON, without the warnings."""
 
     def _page(self) -> Page:
-        return Page.of_summary(f"hwbeam {self._command}", self.summary())
+        return self._summary_page()
+
+    def _summary_page(self, *pictures: Picture) -> Page:
+        from hwbeam.app.report.provenance import summary_page
+
+        return summary_page(self._command, self._document, self.summary(), pictures)
 
     def _reproduction(self, command: str | None) -> Reproduction:
         if command:
@@ -272,8 +278,7 @@ class PlottableResult(Result):
         self._draw_kind(canvas, None)
 
     def _page(self) -> Page:
-        picture = Picture("Overview.", draw_to_bytes(self._draw, "svg"))
-        return Page.of_summary(f"hwbeam {self._command}", self.summary(), [picture])
+        return self._summary_page(Picture("Overview.", draw_to_bytes(self._draw, "svg")))
 
     def _files(self) -> dict[str, FileMaker]:
         return {"plot": lambda path: draw_to_bytes(self._draw, plot_format(path))}
@@ -295,10 +300,21 @@ def public_call(function: Callable[Arguments, Returned]) -> Callable[Arguments, 
             result = checked_function(*arguments, **keywords)
         result._record.warnings[:] = texts
         result._record.files_read[:] = files_read
-        result._record.call = CallText.of(function.__name__, arguments, keywords)
+        result._record.call = CallText.of(function.__name__, arguments, keywords).with_keywords(
+            **_from_environment(keywords_of(function), len(arguments), keywords)
+        )
         return result
 
     return call
+
+
+def _from_environment(declared: Collection[str], by_position: int, given: Mapping[str, object]) -> Document:
+    """What the environment gave in place of a keyword, for a report to write out."""
+    named = {*list(declared)[:by_position], *given}
+    if "device" in named:
+        named.add("port")
+    values = {name: from_environment(f"HWBEAM_{name.upper()}") for name in ("port", "bench")}
+    return {name: value for name, value in values.items() if value and name in declared and name not in named}
 
 
 def _as_json(value: Any) -> Any:

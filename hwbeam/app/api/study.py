@@ -66,7 +66,8 @@ class StudyResult(PlottableResult):
 
     _command = "study"
 
-    def __init__(self, document: Document, resumed: int) -> None:
+    def __init__(self, document: Document, resumed: int, board: str | None = None) -> None:
+        self._board = board
         self._found = document
         self.resumed = resumed
 
@@ -92,7 +93,7 @@ class StudyResult(PlottableResult):
         draw_study(canvas, self._found)
 
     def _page(self) -> Page:
-        return report.page(self._found)
+        return report.page(self._found, self._board)
 
     def _files(self) -> dict[str, FileMaker]:
         return super()._files() | {"csv": lambda path: to_csv(self._found)}
@@ -239,4 +240,5 @@ def study(
     first = plans[0].boards[0]
     path = job.calibration.given
     calibration = first and calibration_document(first, path if isinstance(path, Path) else None)
-    return StudyResult(document | {"calibration": calibration}, saved.resumed)
+    board = job.setup.named_board
+    return StudyResult(document | {"calibration": calibration}, saved.resumed, board.name if board else None)

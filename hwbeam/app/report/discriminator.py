@@ -15,6 +15,7 @@ from hwbeam.beams.synthesis.discriminator import NEAR_NULL, PHASE_LIMIT_DEG, Cur
 
 _MOST_PAIRS = 10  # in a plot: one for each colour
 _PLOTTED_POINTS = 200
+_LIMIT_STYLE = {"color": "k", "linestyle": "--", "linewidth": 0.8}
 EXPLANATION = (
     "The ratio is Im(difference / sum), and rises with the angle. The phase error is from 90 degrees, "
     "over the sum beam's half-power width."
@@ -65,7 +66,10 @@ def draw_discriminator(canvas: Canvas, evaluation: Evaluation) -> None:
             _draw_curve(ratio_axes, phase_axes, pair.curves[column], label)
         angle = f"asin({'uv'[cut.axis]})" if cut.array.planar else "angle"
         phase_axes.sharex(ratio_axes)
-        phase_axes.axhspan(-PHASE_LIMIT_DEG, PHASE_LIMIT_DEG, color="0.5", alpha=0.15, linewidth=0)
+        null_limit_deg = min(pairs[index].curves[column].cut.null_limit_deg for index in chosen)
+        for side in (-1, 1):
+            phase_axes.axhline(side * PHASE_LIMIT_DEG, **_LIMIT_STYLE)
+            ratio_axes.axvline(side * null_limit_deg, label="limits of null and phase", **_LIMIT_STYLE)
         phase_axes.set(xlabel=f"{angle} from the steering direction (degrees)")
     panels[0].set(ylabel="Im(difference / sum)")
     panels[count].set(ylabel="phase from \N{PLUS-MINUS SIGN}90 (degrees)")

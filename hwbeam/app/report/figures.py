@@ -56,15 +56,17 @@ class Canvas:
         count: int | None = None,
         inches: tuple[float, float] | None = None,
         height_ratios: Sequence[float] | None = None,
+        width_ratios: Sequence[float] | None = None,
         projection: str | None = None,
     ) -> list[Any]:
         """Row by row. A user's axes become the first panel, and share their place with the others."""
         given = self._given
+        ratios = {"height_ratios": height_ratios, "width_ratios": width_ratios}
         count = count or rows * columns
         if given is None:
             if inches is not None:
                 self.figure.set_size_inches(*inches)
-            cells = self.figure.add_gridspec(rows, columns, height_ratios=height_ratios)
+            cells = self.figure.add_gridspec(rows, columns, **ratios)
         elif given.name != (projection or "rectilinear"):
             raise InputError(f"this plot needs axes with the projection {projection or 'rectilinear'!r}")
         elif count > 1:
@@ -72,7 +74,7 @@ class Canvas:
                 raise InputError(
                     f"this plot has {count} panels; give axes from `subplots`, which it can divide"
                 )
-            cells = given.get_subplotspec().subgridspec(rows, columns, height_ratios=height_ratios)
+            cells = given.get_subplotspec().subgridspec(rows, columns, **ratios)
             given.set_subplotspec(cells[0])
         self.axes = [] if given is None else [given]
         self.axes += [
@@ -88,14 +90,28 @@ class Canvas:
             self._given.set_title(printable(text), fontsize="medium")
 
     def legend(self, axes: Any, title: str | None = None, most: int | None = None) -> None:
-        handles, labels = axes.get_legend_handles_labels()
+        handles, labels = _entries([axes])
         if self._given is None:
             self.figure.legend(handles[:most], labels[:most], loc="outside right center", title=title)
         else:
             axes.legend(handles[:most], labels[:most], title=title, fontsize="small")
 
+    def legend_below(self) -> None:
+        """One for all the panels of a whole figure."""
+        self.figure.legend(*_entries(self.axes), loc="outside lower center", ncols=5, frameon=False)
+
     def colorbar(self, image: Any, label: str, shrink: float = 1.0) -> None:
         self.figure.colorbar(image, ax=self.axes, label=label, shrink=shrink)
+
+
+def _entries(panels: Sequence[Any]) -> tuple[list[Any], list[str]]:
+    """A legend's handles and labels. Lines of one colour and label share an entry."""
+    entries: dict[tuple[str, str], Any] = {}
+    for axes in panels:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            colour = handle.get_color() if hasattr(handle, "get_color") else None
+            entries.setdefault((label, str(colour)), handle)
+    return list(entries.values()), [label for label, _ in entries]
 
 
 Drawing = Callable[[Canvas], None]

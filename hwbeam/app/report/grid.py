@@ -10,6 +10,7 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # the rest hold numbers
+    ends_in_text: int = 0  # but for so many at the end, which only a page aligns as text
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What calibrate and diagnose show."""
 
+from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import Canvas, draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid, VerdictLine, angle_text, number
-from hwbeam.app.report.page import Page, Picture
-from hwbeam.app.report.record import unit_record
+from hwbeam.app.report.page import Facts, Page, Picture, Section
+from hwbeam.app.report.provenance import bench_section, summary_page, unit_of, unmeasured_section
+from hwbeam.app.report.requirements import HEADER, NOTHING, result_cell
 from hwbeam.app.report.summary import bench_line, port_line
+from hwbeam.app.report.unmeasured import SIMULATED
 from hwbeam.app.report.verdict import simulation_caveat
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.text import counted, frequency_text
@@ -27,6 +30,12 @@ _FAULTS = {
         "Element {elements}: the phase change between the two source angles is {phase_change_deg:.0f} deg, "
         "expected {expected_change_deg:.0f}. Check its position and wiring."
     ),
+}
+# The kinds of fault in each row of a record, and whether finding them takes two source angles.
+_FAULT_GROUPS = {
+    "Dead or weak channels": (("dead", "weak"), False),
+    "Stuck bits": (("stuck",), False),
+    "Wiring faults": (("swap", "mirror", "misplaced"), True),
 }
 
 
@@ -210,10 +219,9 @@ def calibration_verdict(document: Document) -> str:
 
 def calibration_page(board: Board, calibration: Calibration, document: Document) -> Page:
     name, _, _, method, source = calibration_heading(document)
-    record = [
+    facts = [
         ("Calibration", f"{document['id']} ({PurePath(document['file'] or 'not saved').name})"),
-        *unit_record(document),
-        ("Array", name),
+        ("Of", name.removeprefix("Board ")),
         ("Method", method.removeprefix("Method: ")),
         ("Source", source),
     ]
@@ -221,11 +229,20 @@ def calibration_page(board: Board, calibration: Calibration, document: Document)
         "Each channel's measured error, with one standard deviation.",
         draw_to_bytes(lambda canvas: draw_calibration(canvas, board, calibration), "svg"),
     )
-    title = f"hwbeam calibrate: {board.name}"
-    grids = calibration_grids(calibration)
-    return Page(
-        title, calibration_verdict(document), True, [picture], grids, calibration_notes(document), record
-    )
+    unmeasured = [SIMULATED] if document["simulated"] else []
+    unmeasured.append("The pattern of any beam, which `hwbeam flash` and `hwbeam verify` measure.")
+    if not document["states"]:
+        unmeasured.append("The error of each state: the parts' nominal steps are assumed.")
+    unmeasured.append("Absolute gain and phase: each channel's error is relative to the others.")
+    sections = [
+        Section("Results", [*calibration_grids(calibration), *calibration_notes(document)]),
+        Section("Plots", [picture]),
+        bench_section(document),
+        Section("Calibration", [Facts(facts)]),
+        unmeasured_section(unmeasured),
+    ]
+    notes = ["It takes new readings, and makes them the unit's newest calibration."]
+    return Page("Calibration record", unit_of(document), calibration_verdict(document), True, sections, notes)
 
 
 def draw_calibration(canvas: Canvas, board: Board, calibration: Calibration) -> None:
@@ -290,6 +307,25 @@ def diagnosis_summary(document: Document) -> list[Block]:
     if not document["wiring_checked"]:
         lines.append("Swaps and a mirrored sign were not looked for: that takes two source angles.")
     return [*lines, VerdictLine(diagnosis_verdict(document), document["passed"])]
+
+
+def diagnosis_page(board: Board, document: Document) -> Page:
+    picture = Picture(
+        "The elements, with the faulty ones marked.",
+        draw_to_bytes(lambda canvas: draw_faults(canvas, board, document), "svg"),
+    )
+    unmeasured = [SIMULATED] if document["simulated"] else []
+    unmeasured.append("The pattern of any beam, and channel errors that are too small to be faults.")
+    page = summary_page("diagnose", document, diagnosis_summary(document), [picture], unmeasured)
+    rows = []
+    for label, (kinds, needs_two_angles) in _FAULT_GROUPS.items():
+        count = sum(fault["kind"] in kinds for fault in document["faults"])
+        if needs_two_angles and not document["wiring_checked"]:
+            rows.append([label, "0", "not measured", NOTHING, "not tested", "It takes two source angles"])
+        else:
+            rows.append([label, "0", str(count), NOTHING, result_cell("missed" if count else "met"), ""])
+    requirements = Section("Requirements", [Grid("", HEADER, rows, 1, ends_in_text=2)])
+    return replace(page, title="Diagnosis record", sections=[requirements, *page.sections])
 
 
 def diagnosis_verdict(document: Document) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 
 from hwbeam.app.job.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.app.report.broadband import band_map
-from hwbeam.app.report.curves import curves, cut_phi_deg, floor_db, tolerance_band, weights_by_stage
+from hwbeam.app.report.curves import Curve, curves, cut_phi_deg, floor_db, tolerance_band, weights_by_stage
 from hwbeam.app.report.figures import PLOT_KINDS, Canvas
+from hwbeam.app.report.limits import BeamLimits, floor_under
 from hwbeam.app.report.series import beam_label, legend, series_style
 from hwbeam.app.report.spatial import azimuth_cut, layout, surface, uv_map
 from hwbeam.array.geometry import Array
@@ -18,13 +19,15 @@ from hwbeam.array.metrics import find_peak
 from hwbeam.array.zeros import pattern_zeros
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, suggest
-from hwbeam.base.numeric import to_db
+from hwbeam.base.numeric import Floats, to_db
 from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.mask_goal import HoldMask
 from hwbeam.beams.synthesis.mask_limits import DENSE_PER_LOBE, MaskLimits
 
 _MAX_CURVES = 16
 _MAX_MAPS = 6
+_LIMIT_POINTS = 3601  # along a cut: a twentieth of a degree apart
+_LOWEST_MASK_LEVEL = 1e-6  # -120 dB
 _PLACES: dict[str, Callable[[Any], Any]] = {
     "angle": lambda sines: np.degrees(np.arcsin(sines)),
     "u": np.asarray,
@@ -68,31 +71,29 @@ def check_kind(array: Array, kind: str | None) -> str:
 
 
 def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam], against: str) -> None:
-    array = evaluation.array
     (axes,) = canvas.panels(projection="polar" if against == "polar" else None)
+    draw_cuts(axes, evaluation, beams, against)
+    legend(canvas, axes, beams)
+
+
+def draw_cuts(axes: Any, evaluation: Evaluation, beams: list[EvaluatedBeam], against: str) -> None:
+    array = evaluation.array
     found = [curves(beam.array, beam) for beam in beams]
-    floor = min(map(floor_db, found))
+    judged = [BeamLimits.of(beam.measurement) for beam in beams]
+    floor = min(*map(floor_db, found), _mask_floor_db(beams[0]), *(one.floor_db for one in judged if one))
     place = _PLACES[against]
-    for index, (beam, beam_curves) in enumerate(zip(beams, found, strict=True)):
+    for index, (beam, beam_curves, limits) in enumerate(zip(beams, found, judged, strict=True)):
         for curve in beam_curves:
             x = place(curve.sines.clip(-1, 1))
             axes.plot(x, curve.level_db.clip(floor), **series_style(evaluation, beams, index, curve.stage))
-        banded = next((curve for curve in beam_curves if curve.band_db), None) if len(beams) == 1 else None
-        if banded is None and len(beams) == 1 and beam.board is not None:
-            banded = tolerance_band(beam.board, beam)
-        if banded is not None and banded.band_db is not None:
-            low, high = np.clip(banded.band_db, floor, None)
-            axes.fill_between(
-                place(banded.sines.clip(-1, 1)),
-                low,
-                high,
-                color="C0",
-                alpha=0.13,
-                linewidth=0,
-                label="within limits",
-            )
+        if len(beams) == 1:
+            _draw_band(axes, beam, beam_curves, limits, place, floor)
         if beam.ideal is not None and not array.planar and index == 0:
-            _draw_intent(axes, beam.array, beam, place, floor)
+            _draw_nulls(axes, beam.ideal, place)
+            if limits is None or "mask_excess_db" not in limits.stated:
+                _draw_design_mask(axes, beam.array, beam.ideal, place, floor)
+        if limits is not None and limits.stated:
+            _draw_requirements(axes, beam, limits, place, floor)
     cuts = {cut_phi_deg(beam.array, beam) for beam in beams}
     if not array.planar:
         where = ""
@@ -118,23 +119,72 @@ def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam],
         )
     if against == "angle":
         axes.set_xticks(range(-90, 91, 30))
-    legend(canvas, axes, beams)
 
 
-def _draw_intent(
-    axes: Any, array: Array, beam: EvaluatedBeam, place: Callable[..., Any], floor: float
+def _cut_cosines(beam: EvaluatedBeam, sines: Floats) -> tuple[Floats, Floats]:
+    phi = np.radians(cut_phi_deg(beam.array, beam))
+    return sines * np.cos(phi), sines * np.sin(phi)
+
+
+def _draw_band(
+    axes: Any,
+    beam: EvaluatedBeam,
+    found: list[Curve],
+    limits: BeamLimits | None,
+    place: Callable[..., Any],
+    floor: float,
 ) -> None:
-    assert beam.ideal is not None
-    for index, null in enumerate(beam.ideal.nulls):
+    banded = next((curve for curve in found if curve.band_db), None)
+    if banded is None and beam.board is not None:
+        banded = tolerance_band(beam.board, beam)
+    if banded is None or banded.band_db is None:
+        return
+    sines = banded.sines.clip(-1, 1)
+    band_db = limits.within(banded.band_db, *_cut_cosines(beam, sines)) if limits else banded.band_db
+    low, high = np.clip(band_db, floor, None)
+    axes.fill_between(place(sines), low, high, color="C0", alpha=0.13, linewidth=0, label="tolerance band")
+
+
+def _draw_requirements(
+    axes: Any, beam: EvaluatedBeam, limits: BeamLimits, place: Callable[..., Any], floor: float
+) -> None:
+    sines = np.sin(np.radians(np.linspace(-90, 90, _LIMIT_POINTS)))
+    limits.draw_levels(axes, place(sines), *_cut_cosines(beam, sines), floor)
+    scan = limits.measurement.scan
+    if scan.array.planar:  # its pointing and its widths do not lie in one cut
+        return
+    limits.draw_angles(
+        axes,
+        lambda angles_deg: place(np.sin(np.radians(np.clip(angles_deg, -90, 90)))),
+        scan.place_of(limits.figures.intent.aim).angle_deg,
+        scan.theta_deg,
+        limits.measurement.level_db,
+    )
+
+
+def _mask_floor_db(beam: EvaluatedBeam) -> float:
+    """Under the levels of the design's own mask. One of 0 has no place in dB."""
+    mask = beam.ideal.mask if beam.ideal else None
+    if mask is None:
+        return 0.0
+    levels = (mask.upper or mask).level
+    return floor_under(float(to_db(levels[levels > _LOWEST_MASK_LEVEL].min(initial=1))))
+
+
+def _draw_nulls(axes: Any, beam: Beam, place: Callable[..., Any]) -> None:
+    for null in beam.nulls:
         ends = place(np.array([null.start.u, (null.end or null.start).u]))
-        axes.axvspan(*ends, color="0.3", alpha=0.25, linewidth=1, label=None if index else "null")
-    mask = beam.ideal.mask
-    if mask is not None and (isinstance(beam.ideal.goal, HoldMask) or mask.lower is not None):
-        _draw_limits(axes, array, beam.ideal, place, floor)
+        axes.axvspan(*ends, color="0.3", alpha=0.25, linewidth=1, label="null")
+
+
+def _draw_design_mask(axes: Any, array: Array, beam: Beam, place: Callable[..., Any], floor: float) -> None:
+    mask = beam.mask
+    if mask is not None and (isinstance(beam.goal, HoldMask) or mask.lower is not None):
+        _draw_limits(axes, array, beam, place, floor)
     elif mask is not None:
         u = np.linspace(-1, 1, 2001)
         level, weight = mask.at(u)
-        peak = find_peak(array, beam.ideal.weights)[1]  # the curves are relative to it
+        peak = find_peak(array, beam.weights)[1]  # the curves are relative to it
         axes.plot(
             place(u),
             np.where(weight > 0, to_db(level / peak).clip(floor), np.nan),

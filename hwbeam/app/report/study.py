@@ -3,7 +3,9 @@
 from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.figures import draw_to_bytes
 from hwbeam.app.report.grid import Block, Grid, VerdictLine, number
-from hwbeam.app.report.page import Page, Picture
+from hwbeam.app.report.page import Facts, Page, Picture, Section, Unit
+from hwbeam.app.report.provenance import calibration_facts, unmeasured_section
+from hwbeam.app.report.requirements import HEADER, NOTHING, result_cell
 from hwbeam.app.report.study_axes import AXES, WIDTH_KEYS, value_text, varying_axes
 from hwbeam.app.report.study_plot import draw_study
 from hwbeam.base.text import counted, frequency_text
@@ -144,20 +146,43 @@ def summary(document: Document) -> list[Block]:
     return [*heading_lines(document), "", *grids(document), *verdict]
 
 
-def page(document: Document) -> Page:
+def page(document: Document, subject: str | None) -> Page:
+    """`subject` is the name of the board, if one was given."""
     if "passed" not in document:
         verdict = "STUDY ONLY: no requirement was given, so nothing is judged."
     elif document["passed"]:
         verdict = f"PASS: {answer_line(document)}"
     else:
         verdict = answer_line(document)
-    record = [(label, text) for label, _, text in (line.partition(": ") for line in heading_lines(document))]
-    record += [
-        ("Calibration", (document["calibration"] or {}).get("id", "None")),
-        ("Simulated", "YES: these are random trials, not measurements"),
-    ]
+    facts = [(label, text) for label, _, text in (line.partition(": ") for line in heading_lines(document))]
+    facts.append(("Simulated", "YES: these are random trials, not measurements"))
     picture = Picture(
-        "Each figure over the trials of each case.",
+        "Each figure over the trials of each case. A dashed line is a requirement.",
         draw_to_bytes(lambda canvas: draw_study(canvas, document), "svg"),
     )
-    return Page("hwbeam study", verdict, document.get("passed"), [picture], grids(document), [], record)
+    sections = [
+        Section("Requirements", [_requirement_grid(document)] if "passed" in document else []),
+        Section("Plots", [picture]),
+        Section("Figures", grids(document)),
+        Section("Calibration", [Facts(calibration_facts(document["calibration"]))]),
+        unmeasured_section(
+            ["Everything: the figures are those of random trials, and no board was connected."]
+        ),
+    ]
+    sizes = dict.fromkeys(value_text("elements", case["elements"]) for case in document["cases"])
+    name = f"{', '.join(sizes)} elements" if subject is None else subject
+    return Page("Study record", Unit(name, facts=facts), verdict, document.get("passed"), sections)
+
+
+def _requirement_grid(document: Document) -> Grid:
+    requirement = document["requirement"]
+    fewest = document["fewest_bits"]
+    row = [
+        f"Boards with sidelobes under {requirement['peak_sidelobe_db']:g} dB",
+        f"\N{GREATER-THAN OR EQUAL TO} {100 * requirement['yield']:g}%",
+        f"{fewest['yield']:.1%}" if fewest else NOTHING,
+        "see the figures",
+        result_cell("met" if document["passed"] else "missed"),
+        "With the fewest bits that meet it" if fewest else "By all the hardware that was tried",
+    ]
+    return Grid("", HEADER, [row], 1, ends_in_text=2)

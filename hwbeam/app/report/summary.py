@@ -15,6 +15,11 @@ _NO_FLOOR_DB = -99.0  # a file that shows no floor is given one of -100 dB
 
 
 def array_line(evaluation: Evaluation) -> str:
+    board = evaluation.board
+    return f"{f'Board {board.name}' if board else 'Array'}: {', '.join(array_facts(evaluation))}"
+
+
+def array_facts(evaluation: Evaluation) -> list[str]:
     array = evaluation.array
     board = evaluation.board
     lattice = array.radiators.lattice
@@ -42,7 +47,7 @@ def array_line(evaluation: Evaluation) -> str:
             facts.append(f"dead: {' '.join(map(str, board.dead_elements))}")
         if board.calibration is None:
             facts.append("no calibration")
-    return f"{f'Board {board.name}' if board else 'Array'}: {', '.join(facts)}"
+    return facts
 
 
 def angles_line(evaluation: Evaluation) -> str:
@@ -140,11 +145,16 @@ def register_lines(registers: Document | None) -> list[str]:
     ]
 
 
-def closing_lines(document: Document) -> list[str]:
+def prediction_lines(document: Document) -> list[str]:
     beams = document["beams"]
     expected = beams[0].get("expected") if len(beams) == 1 else None
     lines = [beam_tables.expectation_line(expected)] if expected else []
     lines += [datapath_line(document["datapath"], "passed" in document)] if "datapath" in document else []
+    return lines
+
+
+def closing_lines(document: Document) -> list[str]:
+    lines = prediction_lines(document)
     lines += comparison_lines(document["comparison"]) if "comparison" in document else []
     lines += register_lines(document.get("registers")) + verdict.closing_lines(document)
     return lines + requirement_lines(document)

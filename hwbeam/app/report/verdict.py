@@ -30,6 +30,7 @@ _FIGURE_WORDS = {
     "hpbw_deg": ("width right", "width a little off", "WIDTH WRONG"),
     "sidelobe_db": ("sidelobes as predicted", "sidelobes raised within the tolerances", "SIDELOBES HIGH"),
 }
+MIRROR_ADVICE = "the mirror image: check the phase sign, the element order and the turntable."
 _RESULT_WORDS = {"met": "met", "missed": "NOT MET", "not-shown": "NOT SHOWN"}
 
 
@@ -62,7 +63,7 @@ def check_lines(beams: Sequence[Document]) -> list[str]:
     return lines
 
 
-def _beam_lines(title: str, measured: Document) -> list[str]:
+def figure_lines(title: str, measured: Document) -> list[str]:
     lines = []
     if measured["figures"]:
         texts = [
@@ -76,13 +77,16 @@ def _beam_lines(title: str, measured: Document) -> list[str]:
         if len(nulls) > _MAX_NULLS_SHOWN:
             texts.append(f"and {len(nulls) - _MAX_NULLS_SHOWN} more, which the JSON lists")
         lines.append(f"{title}, {'null' if len(nulls) == 1 else 'nulls'}: {'; '.join(texts)}.")
+    return lines
+
+
+def _beam_lines(title: str, measured: Document) -> list[str]:
+    lines = figure_lines(title, measured)
     checks = [_CHECK_LABELS[one["name"]].format(one["value"], one["limit"]) for one in measured["checks"]]
     lines.append(f"{title} against its prediction: {', '.join(checks)}.")
     lines += _specification_lines(title, measured)
     if measured["looks_mirrored"]:
-        lines.append(
-            "It matches the mirror image: check the phase sign, the element order and the turntable."
-        )
+        lines.append(f"It matches {MIRROR_ADVICE}")
     return lines
 
 

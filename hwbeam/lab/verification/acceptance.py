@@ -20,6 +20,7 @@ from hwbeam.hardware.spread import NEPERS_PER_DB, draw_errors
 from hwbeam.lab.verification.room_findings import RoomFindings
 from hwbeam.lab.verification.scan import Scan
 from hwbeam.lab.verification.smooth import PowerFit
+from hwbeam.lab.verification.specification import Specification
 
 # For a whole table. The tails are heavier than the fit, so good boards fail more often; see the docs.
 _AIMED_FALSE_ALARMS = 2e-5
@@ -145,6 +146,7 @@ class Measurement:
     intent: Beam | None = None  # what it was judged as
     fit: PowerFit | None = None  # made when it is judged
     judged_deg: tuple[float, float] | None = None  # where its limits on levels are meant, if not everywhere
+    specification: Specification = field(default_factory=Specification)  # what it was judged by
 
     @property
     def is_one_cut(self) -> bool:

@@ -58,7 +58,13 @@ def judge(
     judged = _Judge(specification, MeasuredFigures(measurement, intent), rounded)
     requirements = tuple(judged.requirement(name, limit) for name, limit in limits.items())
     judged_deg = specification.judged_deg if requirements else None
-    return replace(measurement, requirements=requirements, intent=intent, judged_deg=judged_deg)
+    return replace(
+        measurement,
+        requirements=requirements,
+        intent=intent,
+        judged_deg=judged_deg,
+        specification=specification,
+    )
 
 
 @dataclass(frozen=True, eq=False)

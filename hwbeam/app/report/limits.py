@@ -1,0 +1,244 @@
+"""The limits that a beam was judged by, drawn in the directions where they apply."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from hwbeam.array.directions import Direction
+from hwbeam.base.numeric import Bools, Floats, to_db
+from hwbeam.lab.verification.acceptance import Measurement
+from hwbeam.lab.verification.figures import MeasuredFigures
+from hwbeam.lab.verification.specification import Specification, null_points
+
+HALF_POWER_DB = -3.01
+_ROOM_UNDER_LIMIT_DB = 8  # at least, between the deepest limit and the floor
+# Over the sidelobe that was found. No reading of a sidelobe lies well over it, even on a plane, where that
+# figure is of a fitted pattern.
+_JUST_OVER_DB = 0.5
+_WELL_OVER_DB = 3.0
+_ON_THE_CUT = 1e-3  # in u and v
+SIDELOBE_STYLE = {"color": "k", "linewidth": 1.5, "zorder": 4}
+NULL_COLOUR = "#7b1fa2"
+POINTING_COLOUR = "#1b7f3b"
+_MASK_COLOUR = "#c25e00"
+_WIDTH_COLOUR = "#5d4037"
+
+
+def floor_under(limit_db: float) -> float:
+    """In tens of dB."""
+    return 10 * float(np.floor((limit_db - _ROOM_UNDER_LIMIT_DB) / 10))
+
+
+@dataclass(frozen=True, eq=False)
+class NullReadings:
+    u: Floats
+    v: Floats
+    level_db: Floats  # NaN where the bench cannot see the null
+    is_limited: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class BeamLimits:
+    measurement: Measurement
+    specification: Specification
+    figures: MeasuredFigures
+
+    @classmethod
+    def of(cls, measurement: Measurement | None) -> Self | None:
+        """None for a beam that was not measured and judged."""
+        if measurement is None or measurement.intent is None:
+            return None
+        return cls(measurement, measurement.specification, MeasuredFigures(measurement, measurement.intent))
+
+    @cached_property
+    def stated(self) -> dict[str, float]:
+        return {one.name: one.limit for one in self.measurement.requirements}
+
+    @property
+    def has_angle_limits(self) -> bool:
+        return not self.stated.keys().isdisjoint(("pointing_deg", "hpbw_deg"))
+
+    @cached_property
+    def floor_db(self) -> float:
+        """Under every limit on a level; 0 if there is none."""
+        levels_db = [self.stated[name] for name in ("sidelobe_db", "null_db") if name in self.stated]
+        if "mask_excess_db" in self.stated and (mask := self.specification.mask) is not None:
+            u = np.append(np.linspace(-1, 1, 2001), mask.u)
+            mask_db = np.concatenate(self.mask_db(u, np.full(len(u), self.figures.intent.steer.v)))
+            levels_db += mask_db[np.isfinite(mask_db)].tolist()
+        return floor_under(min(levels_db)) if levels_db else 0.0
+
+    @property
+    def peak(self) -> Direction:
+        """As measured, in the scan's own u and v."""
+        metrics = self.figures.metrics
+        return Direction(metrics["peak_u"] or 0.0, metrics.get("peak_v") or 0.0)
+
+    @cached_property
+    def found_sidelobe_db(self) -> float | None:
+        """As the verdict has it."""
+        found = [one.value for one in self.measurement.requirements if one.name == "sidelobe_db"]
+        return found[0] if found and found[0] is not None else self.figures.metrics["peak_sidelobe_db"]
+
+    @cached_property
+    def is_main_lobe(self) -> Bools:
+        """The readings well over the sidelobe that the verdict found, and the flanks that fall from them."""
+        scan = self.measurement.scan
+        level_db = self.measurement.level_db
+        sidelobe_db = -np.inf if self.found_sidelobe_db is None else self.found_sidelobe_db
+        is_top = level_db > sidelobe_db + _WELL_OVER_DB
+        is_top[np.argmin(np.hypot(scan.u - self.peak.u, scan.v - self.peak.v))] = True
+        levels = np.full(scan.cells.shape, np.nan)
+        levels[scan.cells] = level_db
+        is_main = np.zeros(scan.cells.shape, bool)
+        is_main[scan.cells] = is_top
+        while True:
+            padded = np.pad(np.where(is_main, levels, -np.inf), 1, constant_values=-np.inf)
+            beside = np.max([padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]], 0)
+            # Over the sidelobe, noise and ripple may also make a flank rise.
+            is_high = np.isfinite(beside) & (levels > sidelobe_db + _JUST_OVER_DB)
+            is_flank = ((levels <= beside) | is_high) & ~is_main
+            if not is_flank.any():
+                return np.asarray(is_main[scan.cells])
+            is_main |= is_flank
+
+    def judges(self, u: Floats, v: Floats) -> Bools:
+        return self.specification.judges(self.measurement.conditions.array, u, v)
+
+    def sidelobe_db(self, u: Floats, v: Floats) -> Floats:
+        """NaN where the limit does not apply, as in `mask_db`."""
+        if "sidelobe_db" not in self.stated:
+            return np.full(len(u), np.nan)
+        limit_db = self.stated["sidelobe_db"]
+        scan = self.measurement.scan
+        read = scan.cosines[0] + 1j * scan.cosines[1]
+        nearest = [int(np.abs(read - one).argmin()) for one in u + 1j * v]
+        is_main = np.where(scan.reaches(u, v), self.is_main_lobe[nearest], self._is_predicted_main(u, v))
+        return np.where(self.judges(u, v) & ~is_main, limit_db, np.nan)
+
+    def _is_predicted_main(self, u: Floats, v: Floats) -> Bools:
+        """Only for directions beyond the readings, which few scans leave."""
+        is_main = np.zeros(len(u), bool)
+        beyond = np.flatnonzero(~self.measurement.scan.reaches(u, v))
+        if beyond.size and self.measurement.conditions.gains.any():
+            prediction = self.figures.prediction
+            grid = prediction.cosines[0] + 1j * prediction.cosines[1]
+            nearest = [int(np.abs(grid - one).argmin()) for one in (u + 1j * v)[beyond]]
+            is_main[beyond] = prediction.is_main_lobe[nearest]
+        return is_main
+
+    def mask_db(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """The upper and the lower limit. A shape fixes no level, so they are moved as the verdict did."""
+        none = np.full(len(u), np.nan)
+        if "mask_excess_db" not in self.stated:
+            return none, none
+        array = self.measurement.conditions.array
+        intent = self.figures.intent
+        applies = self.judges(u, v) & self.specification.is_on_mask_cut(array, intent, v)
+        limits = self.specification.mask_limits(array, intent)
+        if limits is None:
+            upper_db = self.specification.mask_db(u)
+            return np.where(applies & np.isfinite(upper_db), upper_db, np.nan), none
+        from hwbeam.lab.verification.two_limits import MeasuredLimits  # few masks have a lower limit
+
+        shift_db = MeasuredLimits(limits, self.figures, self.figures.prediction).excess.shift_db
+        points = limits.at(u, np.full(len(u), intent.steer.v))
+        return (
+            np.where(applies, to_db(points.upper) - shift_db, np.nan),
+            np.where(applies & points.is_shape, to_db(points.lower) - shift_db, np.nan),
+        )
+
+    @cached_property
+    def nulls(self) -> list[NullReadings]:
+        found = []
+        first = 0
+        for null in self.figures.intent.all_nulls:
+            u, v = null_points(self.measurement.conditions.array, null)
+            level_db = self.figures.null_db[first : first + len(u)]
+            first += len(u)
+            found.append(NullReadings(u, v, level_db, self.judges(u, v) & ("null_db" in self.stated)))
+        return found
+
+    def within(self, band_db: tuple[Floats, Floats], u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """The part of a band that no limit forbids."""
+        upper_db, lower_db = self.mask_db(u, v)
+        high_db = np.fmin(band_db[1], np.fmin(self.sidelobe_db(u, v), upper_db))
+        for null in self.nulls:
+            for place in (null.u + 1j * null.v)[null.is_limited]:
+                distances = np.abs(u + 1j * v - place)
+                if distances.min() <= self.measurement.scan.steps_at(Direction(place.real))[0]:
+                    nearest = distances.argsort()[:2]  # one on each side
+                    high_db[nearest] = np.minimum(high_db[nearest], self.stated["null_db"])
+        return np.minimum(np.fmax(band_db[0], lower_db), high_db), high_db
+
+    def draw_levels(
+        self, axes: Any, x: Floats, u: Floats, v: Floats, floor: float, with_mask: bool = True
+    ) -> None:
+        """Along a cut through these directions, which lie at `x`."""
+        sidelobe_db = self.sidelobe_db(u, v)
+        if np.isfinite(sidelobe_db).any():
+            axes.plot(x, sidelobe_db, label=self.label("sidelobe_db"), **SIDELOBE_STYLE)
+        for limit_db, name, line in zip(self.mask_db(u, v), ("upper", "lower"), ("-", "-."), strict=True):
+            if with_mask and np.isfinite(limit_db).any():
+                axes.plot(x, limit_db, line, color=_MASK_COLOUR, zorder=4, label=f"{name} limit of the mask")
+        step = np.hypot(np.diff(u), np.diff(v)).max()
+        for null in self.nulls:
+            distances = np.hypot(null.u[:, None] - u, null.v[:, None] - v)
+            places = np.where(
+                distances.min(axis=1) <= step + _ON_THE_CUT, x[distances.argmin(axis=1)], np.nan
+            )
+            self.draw_null(axes, null, places, floor)
+
+    def draw_null(self, axes: Any, null: NullReadings, x: Floats, floor: float) -> None:
+        """`x` is NaN for a direction that the plot does not hold."""
+        is_shown = np.isfinite(x)
+        if (is_shown & null.is_limited).any():
+            limit_db = np.where(null.is_limited, self.stated["null_db"], np.nan)
+            style = {"marker": "_", "markersize": 16, "markeredgewidth": 2, "linewidth": 2, "zorder": 5}
+            axes.plot(x, limit_db, color=NULL_COLOUR, label=self.label("null_db"), **style)
+        if (is_shown & np.isfinite(null.level_db)).any() and self.stated:
+            style = {"markersize": 4, "zorder": 6, "label": "measured in a null"}
+            axes.plot(x, null.level_db.clip(floor), "D", color=NULL_COLOUR, **style)
+
+    def draw_angles(
+        self, axes: Any, place: Callable[[Any], Any], aim_deg: float, read_deg: Floats, read_db: Floats
+    ) -> None:
+        """The limits on the pointing and the width. `place` gives x for an angle along the cut."""
+        if (limit_deg := self.stated.get("pointing_deg")) is not None:
+            for angle_deg in (aim_deg - limit_deg, aim_deg + limit_deg):
+                style = {"color": POINTING_COLOUR, "linewidth": 1, "linestyle": "--"}
+                axes.axvline(place(angle_deg), label=self.label("pointing_deg"), **style)
+        if (limit_deg := self.stated.get("hpbw_deg")) is not None and len(read_db):
+            middle_deg, level_db = _half_power_middle(read_deg, read_db, aim_deg)
+            ends_deg = middle_deg + np.linspace(-limit_deg / 2, limit_deg / 2, 33)
+            style = {"marker": "|", "markevery": [0, -1], "markersize": 10, "markeredgewidth": 1.5}
+            label = self.label("hpbw_deg")
+            axes.plot(place(ends_deg), np.full(33, level_db), color=_WIDTH_COLOUR, label=label, **style)
+
+    def label(self, name: str) -> str:
+        return {
+            "sidelobe_db": "sidelobe limit, {:g} dB",
+            "null_db": "null limit, {:g} dB",
+            "pointing_deg": "pointing limit, \N{PLUS-MINUS SIGN}{:g}\N{DEGREE SIGN}",
+            "hpbw_deg": "beamwidth limit, {:g}\N{DEGREE SIGN}",
+        }[name].format(self.stated[name])
+
+
+def _half_power_middle(angles_deg: Floats, level_db: Floats, aim_deg: float) -> tuple[float, float]:
+    """The angle midway between the half-power points of the high lobe nearest to the aim, and their level."""
+    order = angles_deg.argsort()
+    angles_deg = angles_deg[order]
+    half_db = float(level_db.max()) + HALF_POWER_DB
+    over_db = level_db[order] - half_db
+    inside = int(np.argmin(np.where(over_db > 0, np.abs(angles_deg - aim_deg), np.inf)))
+    ends_deg = []
+    for step in (-1, 1):
+        last = inside
+        while 0 <= last + step < len(over_db) and over_db[last + step] > 0:
+            last += step
+        pair = [min(max(last + step, 0), len(over_db) - 1), last]
+        ends_deg.append(float(np.interp(0, over_db[pair], angles_deg[pair])))
+    return sum(ends_deg) / 2, half_db
