@@ -36,6 +36,7 @@ gc.set_threshold(100_000)  # as the command line does
 def pytest_collection_finish():
     gc.freeze()  # the modules and the list of tests stay to the end, so no collection need go through them
 
+
 collect_ignore = ["windows"]  # `make test-windows` installs what those need, and names the folder
 
 

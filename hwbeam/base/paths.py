@@ -11,12 +11,17 @@ from hwbeam.base.tables.overrule import plain_file
 _HOME_ON_WINDOWS = re.compile(r"~([/\\]|$)")  # there, other names begin with it too, as in ~$book.xlsx
 
 
+def exists(name: str) -> bool:
+    """Whether there is a file or a folder of that very name, apart from any overrule."""
+    return os.path.lexists(plain_file(name))
+
+
 def with_home(name: str) -> str:
     """With a leading ~ written out, unless there is a file of that very name."""
     if not name.startswith("~") or (shell.IS_WINDOWS and not _HOME_ON_WINDOWS.match(name)):
         return name
     expanded = os.path.expanduser(name)  # noqa: PTH111  # a Path would raise for an unknown user
-    if expanded != name and os.path.lexists(plain_file(name)):
+    if expanded != name and exists(name):
         warn(f"{name} is in the working folder, so that is used; for the home folder, write {expanded}")
         return name
     return expanded
@@ -39,9 +44,9 @@ def matching_files(name: str, takes_ranges: bool) -> list[str]:
     """
     import glob
 
-    file = plain_file(name)
-    if os.path.lexists(file):
+    if exists(name):
         return [name]
+    file = plain_file(name)
     overrule = str(Path(name)).removeprefix(str(file))
     patterns = [str(file).replace("[", "[[]")]
     if takes_ranges:

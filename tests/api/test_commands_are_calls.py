@@ -168,6 +168,8 @@ PRINTING = {
     "base.text",
     "base.arguments",
     "base.version",
+    "base.shell",  # these two do what a shell does with words, and read no file
+    "base.paths",
 }
 
 
@@ -180,7 +182,7 @@ def test_the_command_line_uses_only_the_public_api_its_declarations_and_printing
                 assert not any(one.name.startswith(("hwbeam.", "numpy")) for one in node.names), path
             if isinstance(node, ast.ImportFrom) and node.module.startswith("hwbeam"):
                 for name in (f"{node.module}.{one.name}".removeprefix("hwbeam.") for one in node.names):
-                    is_printing = name.rpartition(".")[0] in PRINTING
+                    is_printing = name in PRINTING or name.rpartition(".")[0] in PRINTING
                     assert name in hwbeam.__all__ or name.startswith("app.cli.") or is_printing, (path, name)
 
 

@@ -8,8 +8,7 @@ import click
 from hwbeam.app.cli.flags import Flag
 from hwbeam.base import shell
 from hwbeam.base.errors import InputError
-from hwbeam.base.paths import has_wildcard, matching_files, with_home
-from hwbeam.base.tables.overrule import plain_file
+from hwbeam.base.paths import exists, has_wildcard, matching_files, with_home
 
 _NO_SINGLE_QUOTES = "cmd.exe does not take single quotes"
 
@@ -40,7 +39,7 @@ def as_meant(command: click.Command, typed: Sequence[str]) -> list[str]:
 
 
 def _refuse_comment(word: str, later: Sequence[str]) -> None:
-    if word == "#" and later and not os.path.lexists(word):
+    if word == "#" and later and not exists(word):
         raise InputError(f"cmd.exe has no comments; leave out # {' '.join(later)}")
 
 
@@ -50,7 +49,7 @@ def _values(parameter: click.Parameter, value: str, later: Sequence[str]) -> lis
         value = _without_single_quotes(value, later)
     if "://" in value or not _names_file(parameter):
         return [value]
-    if shell.IS_WINDOWS and '"' in str(plain_file(value)):
+    if shell.IS_WINDOWS and '"' in value.partition("#")[0]:
         folder = value.partition('"')[0]
         raise InputError(f'Windows takes \\" for a quote within a word; write "{folder}", with no last \\')
     value = with_home(value)
@@ -82,7 +81,7 @@ def _not_like_flag(name: str) -> str:
 
 def _without_single_quotes(value: str, later: Sequence[str]) -> str:
     """cmd.exe passes them on, and still parts the words at a space and ends the command at an &."""
-    if not value.startswith("'") or os.path.lexists(plain_file(value)):
+    if not value.startswith("'") or exists(value):
         return value
     if len(value) > 1 and value.endswith("'"):
         return value[1:-1]

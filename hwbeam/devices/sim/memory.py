@@ -145,7 +145,8 @@ class StateFolder:
             ) from error
         except ValueError as error:
             raise LinkError(
-                f"{self._path / name} is damaged or from a newer hwbeam; move it, or use another sim://?state=DIR"
+                f"{self._path / name} is damaged or from a newer hwbeam; "
+                'move it, or use another "sim://?state=DIR"'
             ) from error
 
     def _write(self, name: str, text: str) -> None:
