@@ -140,7 +140,7 @@ def test_a_project_that_no_longer_steers_loses_those_files(ula8, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.warns(hwbeam.HwbeamWarning):
         build_firmware(ula8, steerable_table(ula8), "arduino", Path("sketch"))
-        assert len(list(Path("sketch").rglob("hwb_steer*"))) == 3
+        assert len(list(Path("sketch").rglob("hwb_steer*"))) == 4
         build_firmware(ula8, broadside_table(ula8), "arduino", Path("sketch"))
     assert not list(Path("sketch").rglob("hwb_steer*"))
 

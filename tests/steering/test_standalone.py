@@ -74,6 +74,8 @@ def test_on_an_avr_the_data_takes_no_ram():
     assert sizes[".data"] + sizes[".bss"] + sizes.get(".rodata", 0) < 64
     Path("sketch.cpp").write_text('#include "unit.h"\nuint64_t hertz = UNIT_STEER_MIN_FREQUENCY_HZ;\n')
     subprocess.run(["avr-g++", "-Wall", "-Werror", "-mmcu=atmega328p", "-c", "sketch.cpp"], check=True)
+    as_cpp = ["avr-g++", "-x", "c++", "-Wall", "-Wextra", "-Werror", "-mmcu=atmega328p"]
+    subprocess.run([*as_cpp, "-fsyntax-only", "unit.c"], check=True)
 
 
 def test_a_boards_name_stays_text():

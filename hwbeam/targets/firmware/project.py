@@ -20,7 +20,7 @@ from hwbeam.targets.protocol import encode_stepping
 from hwbeam.targets.table.image import Table, pack_codes
 from hwbeam.targets.table.monopulse import MONOPULSE_FILES, monopulse_sources
 
-_STEERING_FILES = ("hwb_steer.c", "hwb_steer.h", "hwb_steer_config.h")
+_STEERING_FILES = ("hwb_steer.c", "hwb_steer.h", "hwb_steer_data.h", "hwb_steer_config.h")
 
 
 def build_firmware(

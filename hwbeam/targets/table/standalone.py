@@ -24,13 +24,19 @@ def standalone_c(board: Board, table: Table, steering: Steering, name: str) -> F
         "has_frequency": steering.frequencies_hz != [UNSTATED_FREQUENCY_HZ],
         "defines": {_renamed(key, name): value for key, value in steering.c_defines.items()},
         "declarations": _renamed(_declarations(), name),
-        "routine": _renamed(_source("hwb_steer.c").replace('#include "hwb_steer.h"\n\n', ""), name),
+        "routine": _renamed(_routine(), name),
     }
     return {f"{name}.{suffix}": render(f"c/steerable.{suffix}.j2", **values) for suffix in "hc"}
 
 
 def _source(file: str) -> str:
     return (data_folder("firmware") / "core" / file).read_text(encoding="utf-8")
+
+
+def _routine() -> str:
+    """As one text, which includes none of the firmware's files."""
+    text = _source("hwb_steer.c").replace('#include "hwb_steer.h"\n\n', "")
+    return text.replace('#include "hwb_steer_data.h"\n', _source("hwb_steer_data.h"))
 
 
 def _declarations() -> str:
