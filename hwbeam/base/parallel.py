@@ -1,6 +1,5 @@
 """Independent jobs on this process, on local cores or on a Dask cluster, with the same results."""
 
-import multiprocessing
 import os
 import re
 import signal
@@ -176,6 +175,7 @@ class Workers:
             client = stack.enter_context(_dask_client(self.scheduler))
             capacity = _CLUSTER_JOBS_PER_WORKER * max(2, sum(client.nthreads().values()))
             return _Pool(client.get_executor(pure=False), capacity, has_workers=partial(_has_workers, client))
+        import multiprocessing
         from concurrent.futures import ProcessPoolExecutor
 
         # "spawn" behaves the same on every system and is safe beside the progress bar's thread.
@@ -277,6 +277,8 @@ def _run_job(function: Callable[[Job], Result], job: Job, spelling: Spelling) ->
 
 def _follow_parent(started: Any) -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    import multiprocessing
+
     started.value = 1
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

@@ -154,7 +154,7 @@ def test_bad_input_exits_2_with_one_line(cli, options, cause):
 
 
 def test_the_main_job_loads_nothing_heavy_and_nothing_posix_only():
-    blocked = ["scipy", "matplotlib", "jinja2", "distributed", "tty", "pty", "resource"]
+    blocked = ["scipy", "matplotlib", "jinja2", "distributed", "multiprocessing", "tty", "pty", "resource"]
     code = (
         f"import sys; sys.modules.update(dict.fromkeys({blocked})); from hwbeam.app.cli import main; main()"
     )

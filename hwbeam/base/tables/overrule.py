@@ -14,7 +14,6 @@ is renamed for it, as `angle_deg`, and `Sheet.chosen` lists it. A released optio
 `Overrule.add`.
 """
 
-import html
 import os
 import re
 import zipfile
@@ -314,6 +313,8 @@ def _checked(overrule: Overrule, key: str, value: str) -> str:
 
 def _part_names(file: Path) -> list[str]:
     """A worksheet or a NumPy array may be called 'phi=0', which looks like a key."""
+    import html  # slow to import, and seldom needed
+
     try:
         with zipfile.ZipFile(file) as archive:
             if file.suffix.lower() == ".npz":

@@ -12,7 +12,6 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import warn
 from hwbeam.base.numeric import Bools, Complexes, phasor, power, to_db
 from hwbeam.beams.synthesis.beam import Beam
-from hwbeam.beams.synthesis.correction import corrected, in_phase, isotropic_twin
 from hwbeam.beams.synthesis.registry import Method
 
 _OUT_OF_PHASE_DB = -1.0  # coupling costs a plain phase slope a few tenths; more means unequal element phases
@@ -26,6 +25,8 @@ def on_real_array(array: Array, beam: Beam, method: Method, correct: bool | None
     """Uniform and given weights name the weights, not a pattern, so by default they are not corrected."""
     if array.is_ideal or (method.is_given and not correct):
         return beam
+    from hwbeam.beams.synthesis.correction import corrected, in_phase, isotropic_twin  # seldom needed
+
     if not method.is_given:
         if _uses_steering_vectors(array, method):
             return beam

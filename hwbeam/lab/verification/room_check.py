@@ -149,7 +149,7 @@ def _misses_of_one_source(
     )
     products = power(vectors @ vectors.conj().T)
     kernel = products / max(float(products.max()), 1e-300) + floor**4
-    shapes = np.polynomial.chebyshev.chebvander(sines, _SHAPES)[:, 1:]
+    shapes = np.cos(np.outer(np.arccos(sines), np.arange(1, _SHAPES + 1)))  # Chebyshev polynomials
     terms = np.column_stack([_COSINE_SPREAD * np.log(1 - sines**2) / 2, _SHAPE_SPREAD * shapes])
     whitened = levels**2 / deviation
     misses = np.zeros(len(levels))
