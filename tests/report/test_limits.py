@@ -51,6 +51,14 @@ def test_each_limit_is_drawn_where_it_applies_over_a_floor_under_the_deepest():
     assert "limit" not in band.get_label()
 
 
+def test_the_band_keeps_under_the_limit_all_across_a_null_sector():
+    (axes,) = panels(hwbeam.flash("ula8", "hann", nulls_deg="45:70", quantizer="round", require_null_db=44))
+    assert drawn(axes, "null limit")[0][[0, -1]] == pytest.approx([45, 70], abs=0.1)
+    x, y = axes.collections[0].get_paths()[0].vertices.T
+    assert y[(x >= 45) & (x <= 70)].max() == -44
+    assert y[x > 73].max() > -44
+
+
 @pytest.mark.parametrize("fault", ["", "&fault=dead:2", "&fault=swap:0,5"])
 def test_a_reading_lies_over_the_sidelobe_limit_only_if_that_is_missed(fault):
     port = f"sim://?state=:memory:{fault}"

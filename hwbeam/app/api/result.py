@@ -6,14 +6,13 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeVar
 
 import numpy as np
 
-from hwbeam.app.api.call_text import CallText
 from hwbeam.app.options.calls import checked, keywords_of
 from hwbeam.app.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_format
 from hwbeam.app.report.grid import Block
@@ -31,11 +30,34 @@ if TYPE_CHECKING:
 
 Document = dict[str, Any]
 FileMaker = Callable[[Path], str | bytes]
+_LONGEST_ARGUMENT = 4000  # characters of each in a report's text of the call: about a printed page
+
+
+@dataclass(frozen=True)
+class _CallText:
+    name: str = ""
+    arguments: tuple[str, ...] = ()
+    keywords: Mapping[str, str] = field(default_factory=dict)
+    is_complete: bool = True  # whether the text holds every value, and so can be run
+
+    @classmethod
+    def of(cls, name: str, arguments: tuple[object, ...], keywords: Mapping[str, object]) -> Self:
+        left_out: list[object] = []
+        texts = tuple(_argument_text(value, left_out) for value in arguments)
+        named = {key: _argument_text(value, left_out) for key, value in keywords.items() if key != "progress"}
+        return cls(name, texts, named, not left_out)
+
+    def with_keywords(self, **values: object) -> Self:
+        return replace(self, keywords={**self.keywords, **{key: repr(one) for key, one in values.items()}})
+
+    def __str__(self) -> str:
+        shown = [*self.arguments, *(f"{key}={text}" for key, text in self.keywords.items())]
+        return f"hwbeam.{self.name}({', '.join(shown)})"
 
 
 @dataclass
 class _Record:
-    call: CallText = field(default_factory=CallText)
+    call: _CallText = field(default_factory=_CallText)
     warnings: list[str] = field(default_factory=list)
     files_read: list[str] = field(default_factory=list)
     document: Document | None = None
@@ -300,7 +322,7 @@ def public_call(function: Callable[Arguments, Returned]) -> Callable[Arguments, 
             result = checked_function(*arguments, **keywords)
         result._record.warnings[:] = texts
         result._record.files_read[:] = files_read
-        result._record.call = CallText.of(function.__name__, arguments, keywords).with_keywords(
+        result._record.call = _CallText.of(function.__name__, arguments, keywords).with_keywords(
             **_from_environment(keywords_of(function), len(arguments), keywords)
         )
         return result
@@ -315,6 +337,28 @@ def _from_environment(declared: Collection[str], by_position: int, given: Mappin
         named.add("port")
     values = {name: from_environment(f"HWBEAM_{name.upper()}") for name in ("port", "bench")}
     return {name: value for name, value in values.items() if value and name in declared and name not in named}
+
+
+def _argument_text(value: object, left_out: list[object]) -> str:
+    """An object is named by its class, since its repr may hold an address, and a report is reproducible."""
+    text = None
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if isinstance(value, np.ndarray | np.generic) and value.size <= _LONGEST_ARGUMENT:
+        value = value.tolist()
+    if isinstance(value, str | int | float | complex | range | None):
+        text = repr(value)
+    elif isinstance(value, dict):
+        text = (
+            "{" + ", ".join(f"{key!r}: {_argument_text(item, left_out)}" for key, item in value.items()) + "}"
+        )
+    elif isinstance(value, list | tuple) and len(value) <= _LONGEST_ARGUMENT:
+        items = ", ".join(_argument_text(item, left_out) for item in value)
+        text = f"[{items}]" if isinstance(value, list) else f"({items}{',' if len(value) == 1 else ''})"
+    if text is not None and len(text) <= _LONGEST_ARGUMENT:
+        return text
+    left_out.append(value)
+    return f"<{type(value).__name__}>"
 
 
 def _as_json(value: Any) -> Any:

@@ -167,11 +167,16 @@ class BeamLimits:
         upper_db, lower_db = self.mask_db(u, v)
         high_db = np.fmin(band_db[1], np.fmin(self.sidelobe_db(u, v), upper_db))
         for null in self.nulls:
-            for place in (null.u + 1j * null.v)[null.is_limited]:
-                distances = np.abs(u + 1j * v - place)
-                if distances.min() <= self.measurement.scan.steps_at(Direction(place.real))[0]:
-                    nearest = distances.argsort()[:2]  # one on each side
-                    high_db[nearest] = np.minimum(high_db[nearest], self.stated["null_db"])
+            places = (null.u + 1j * null.v)[null.is_limited]
+            if not places.size:
+                continue
+            distances = np.abs(places[:, None] - (u + 1j * v))
+            step = self.measurement.scan.steps_at(Direction(float(places.real.mean())))[0]
+            # The two points around each of the null's directions on this cut, and all between those.
+            around = distances[distances.min(axis=1) <= step].argsort(axis=1)[:, :2]
+            if around.size:
+                span = slice(around.min(), around.max() + 1)
+                high_db[span] = np.minimum(high_db[span], self.stated["null_db"])
         return np.minimum(np.fmax(band_db[0], lower_db), high_db), high_db
 
     def draw_levels(
@@ -197,7 +202,9 @@ class BeamLimits:
         is_shown = np.isfinite(x)
         if (is_shown & null.is_limited).any():
             limit_db = np.where(null.is_limited, self.stated["null_db"], np.nan)
-            style = {"marker": "_", "markersize": 16, "markeredgewidth": 2, "linewidth": 2, "zorder": 5}
+            is_sector = np.ptp(x[is_shown]) > 0  # its line ends where it does, and a point needs a dash
+            style = {"marker": "|" if is_sector else "_", "markersize": 3 if is_sector else 16}
+            style |= {"markeredgewidth": 2, "linewidth": 2, "zorder": 5}
             axes.plot(x, limit_db, color=NULL_COLOUR, label=self.label("null_db"), **style)
         if (is_shown & np.isfinite(null.level_db)).any() and self.stated:
             style = {"markersize": 4, "zorder": 6, "label": "measured in a null"}
