@@ -1,7 +1,7 @@
 """The peak and the highest sidelobe of a pattern in two angles, refined beyond the grid."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,8 +18,23 @@ _POINTS_PER_LOBE = 8
 _MIN_POINTS = 129
 _BATCH = 32
 _MAX_BATCHES = 40
+_KEPT_BEAMS = 8  # a few beams, each with its ideal, rounded and searched weights
 _STENCIL = np.array([(0, 0), *((du, dv) for du in (-1, 0, 1) for dv in (-1, 0, 1) if du or dv)], float)
 _LONGEST_CHORD_DEG = 120  # a longer chord passes near the centre, and samples its great circle unevenly
+
+_smallest_grids: dict[float | None, DirectionGrid] = {}  # by reach; most arrays share these
+
+
+@dataclass
+class _Found:
+    candidates: tuple[Floats, Floats, Floats] | None = None
+    peaks: dict[Direction, tuple[Direction, float]] = field(default_factory=dict)  # by `near`
+
+
+@lru_cache(maxsize=_KEPT_BEAMS)
+def _found_for(array: Array, dtype: str, packed_weights: bytes) -> _Found:
+    """Kept, as the warnings, the figures and the plots each ask for the peak of the same beam."""
+    return _Found()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +46,15 @@ class LocalMaxima:
 
     def peak(self, near: Direction) -> tuple[Direction, float]:
         """The highest point. Of equal peaks, the one closest to `near`."""
-        u, v, _ = self._candidates
-        u, v, powers = self._climb(np.append(u[:_BATCH], near.u), np.append(v[:_BATCH], near.v))
-        best = np.argmin(
-            np.where(powers >= powers.max() * (1 - TIE), np.hypot(u - near.u, v - near.v), np.inf)
-        )
-        return Direction(float(u[best]), float(v[best])), float(powers[best])
+        peaks = self._found.peaks
+        if near not in peaks:
+            u, v, _ = self._candidates
+            u, v, powers = self._climb(np.append(u[:_BATCH], near.u), np.append(v[:_BATCH], near.v))
+            best = np.argmin(
+                np.where(powers >= powers.max() * (1 - TIE), np.hypot(u - near.u, v - near.v), np.inf)
+            )
+            peaks[near] = Direction(float(u[best]), float(v[best])), float(powers[best])
+        return peaks[near]
 
     def twin(self, peak: Direction, null: Direction) -> Direction | None:
         """The top of a difference beam's other lobe."""
@@ -65,10 +83,22 @@ class LocalMaxima:
 
     @cached_property
     def _grid(self) -> DirectionGrid:
-        return DirectionGrid.over(self.array, _POINTS_PER_LOBE, _MIN_POINTS)
+        grid = DirectionGrid.over(self.array, _POINTS_PER_LOBE, _MIN_POINTS)
+        if len(grid.u_axis) == len(grid.v_axis) == _MIN_POINTS:
+            return _smallest_grids.setdefault(grid.reach_rad, grid)
+        return grid
 
     @cached_property
+    def _found(self) -> _Found:
+        return _found_for(self.array, self.weights.dtype.str, self.weights.tobytes())
+
+    @property
     def _candidates(self) -> tuple[Floats, Floats, Floats]:
+        if self._found.candidates is None:
+            self._found.candidates = self._grid_maxima()
+        return self._found.candidates
+
+    def _grid_maxima(self) -> tuple[Floats, Floats, Floats]:
         """Grid maxima with their estimated true power, highest first."""
         grid = self._grid
         samples = power(grid.field(self.array, self.weights))

@@ -32,6 +32,7 @@ _LABEL_LINES = 3  # how far above the header the labels of its groups of columns
 _UNIT_WORDS = {"", "v_m", "dbuv_m", "a_u", "none", *UNITS} - {"amplitude", "voltage", "power", "sample"}
 _SETTINGS = (*LEVELS, "phase", "frequency", "temperature")  # roles that a title may give a figure for
 _NO_UNIT = {"()", "[]", "-", "(-)", "[-]"}
+_NOT_OF_A_NUMBER = re.compile(r"[^-+\d.,;|\se]|(?<![\d.])e", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?([kmg]?hz)?(?!\w)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(
     r"\s*\(?[-+]?\d+(,\d+)?(e[-+]?\d+)?([-+]\d+(,\d+)?(e[-+]?\d+)?[ij])?\)?\s*", re.IGNORECASE
@@ -49,7 +50,10 @@ class TableLayout:
 
 def under_known_header(lines: Lines, is_header: IsHeader) -> TableLayout | None:
     """The table under the first line that `is_header` accepts."""
+    is_numbers = [not _NOT_OF_A_NUMBER.search(line) for _, line in lines[: HEADER_LINES + 1]]
     for index, (_, line) in enumerate(lines[:HEADER_LINES]):
+        if index and is_numbers[index - 1 : index + 2] == [True] * 3:
+            continue  # amid rows of numbers; trying each as a header takes most of the time of a small file
         below = lines[index + 1][1] if index + 1 < len(lines) else ""
         read = {separator: _titles(line, below, separator) for separator in _SEPARATORS}
         usable = [separator for separator in _SEPARATORS if is_header(_names(read[separator][0]))]
