@@ -123,7 +123,7 @@ def test_an_installed_copy_works_in_an_empty_folder(source, tmp_path):
         need_tool("git")
         what = f"git+{ROOT.as_uri()}"
     site = tmp_path / "site"
-    subprocess.run([*pip, "install", *offline, "--target", site, what], check=True)
+    subprocess.run([*pip, "install", "--no-compile", *offline, "--target", site, what], check=True)
 
     def installed(arguments):
         command = [sys.executable, site / "bin" / "hwbeam", *arguments.split()]

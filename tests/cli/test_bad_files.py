@@ -2,13 +2,13 @@
 
 import os
 import resource
-import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from tests.support import EXAMPLES, FIXTURES, HWBEAM
+from tests.support import EXAMPLES, FIXTURES
 
 READERS = [
     "boards {}.toml",
@@ -90,16 +90,17 @@ def test_a_folder_that_cannot_be_made(cli, inputs, command):
 
 
 @pytest.mark.parametrize("command", WRITERS, ids=lambda command: command.split()[0])
-def test_a_disk_that_fills_leaves_no_part_of_a_file(inputs, command):
+def test_a_disk_that_fills_leaves_no_part_of_a_file(cli, inputs, command, monkeypatch):
     """A limit on file size fails a write part way, as a full disk does."""
-    run = subprocess.run(
-        [*HWBEAM, *command.split()],
-        capture_output=True,
-        text=True,
-        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "HWBEAM_PORT": "sim://?state=:memory:"},
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
-    )
-    assert (run.returncode, run.stderr.startswith("error: cannot write out")) == (2, True), run.stderr
+    monkeypatch.setenv("HWBEAM_PORT", "sim://?state=:memory:")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    usual, most = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, most))
+    try:
+        result = cli(command, status=2)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (usual, most))
+    assert result.err.startswith("error: cannot write out")
     assert not [path for path in Path("out").rglob("*") if path.is_file()]
 
 
