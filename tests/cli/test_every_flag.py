@@ -8,6 +8,7 @@ the flag does not take.
 import re
 import secrets
 import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -117,7 +118,11 @@ def outcome(capsys, words):
         patch.chdir(folder)
         status = run([*words, "--json"])
     printed, complaints = capsys.readouterr()
-    assert not re.search("error: (unexpected|Invalid value)", complaints), (words, complaints)
+    # A crash, or a sample that is no good, would pass for the flag's effect.
+    assert not re.search(r"error: (unexpected|Invalid value|cannot read \.\./in)", complaints), (
+        words,
+        complaints,
+    )
     # The store's index holds the files' times.
     paths = [path for path in folder.rglob("*") if path.is_file() and path.name != ".index"]
     files = {path.relative_to(folder): path.read_bytes() for path in paths}
@@ -148,6 +153,11 @@ def test_every_command_is_tried():
     assert set(all_commands()) - set(map(command_of, LINES)) == without_a_result
 
 
+@cache
+def calibration_of_ula6():
+    return hwbeam.calibrate("sim://?state=:memory:&unit=raw", board="ula6", readings=4, store=None)
+
+
 @pytest.mark.parametrize("line", LINES)
 def test_no_flag_is_ignored(line, capsys, monkeypatch):
     monkeypatch.setenv("HWBEAM_PORT", "sim://?state=:memory:")
@@ -165,6 +175,10 @@ def test_no_flag_is_ignored(line, capsys, monkeypatch):
         "in/six.csv", np.column_stack([angles, six.view(float)]), delimiter=",", header=header, comments=""
     )
     rounded_table(hwbeam.load_board("ula6")).save("in/t.hwbt")
+    calibration_of_ula6().save("in/c.toml")
+    Path("in/bench.toml").write_text(
+        'format_version = 1\n[detector]\naverages = 2\n[positioner]\nkind = "none"\n'
+    )
 
     words = line.split()
     alone = outcome(capsys, words)

@@ -157,7 +157,7 @@ def main() -> NoReturn:
     # hwbeam spreads its own work over the cores; BLAS's threads would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would scan every installed package
-    gc.set_threshold(250_000)  # imports make about half as many objects, and no garbage
+    gc.set_threshold(250_000)  # well over the 100,000 objects that imports make, none of them garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
