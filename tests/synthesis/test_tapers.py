@@ -8,6 +8,7 @@ from scipy.signal import windows
 
 from hwbeam import Array, HwbeamWarning, InputError, design, metrics
 from hwbeam.beams.synthesis.registry import all_methods
+from hwbeam.beams.synthesis.windows import slepian_sequences
 from tests.support import db, line, line_figures, plain_sum, sine
 
 TAPERS = [name for name, method in all_methods().items() if method.taper]
@@ -139,3 +140,11 @@ def test_a_taper_follows_positions_not_their_order():
     order = [3, 0, 4, 1, 2, 5]
     shuffled = design(Array.from_positions(line(6)[order]), "chebyshev", steer_deg=10).weights[0]
     assert shuffled == pytest.approx(design(Array.grid(6), "chebyshev", steer_deg=10).weights[0, order])
+
+
+@pytest.mark.parametrize(
+    ("count", "psi0", "how_many"), [(3, 0.3, 3), (11, 0.2, 4), (40, 0.15, 7), (257, 0.9, 5)]
+)
+def test_slepian_sequences_are_those_of_scipy(count, psi0, how_many):
+    expected = windows.dpss(count, count * psi0 / 2, how_many)
+    assert slepian_sequences(count, psi0, how_many) == pytest.approx(expected, abs=1e-10)

@@ -247,11 +247,25 @@ def dpss(request: Request, psi0: float | None, span: str) -> Floats:
 
 
 def slepian_sequences(count: int, psi0: float, how_many: int) -> Floats:
-    if count <= 2:  # below what SciPy's sign rule handles
-        return np.asarray(np.array([[1.0, 1.0], [1.0, -1.0]])[:how_many, :count] / math.sqrt(count))
-    from scipy.signal import windows
+    """The eigenvectors of Slepian's tridiagonal matrix, one a row, with the signs that SciPy's `dpss` gives.
 
-    return np.asarray(windows.dpss(count, count * psi0 / 2, how_many))
+    That function would import all of scipy.signal, which takes longer than a filter's design and search.
+    """
+    if count <= 2:  # below what the sign rule handles
+        return np.asarray(np.array([[1.0, 1.0], [1.0, -1.0]])[:how_many, :count] / math.sqrt(count))
+    from scipy.linalg import eigh_tridiagonal
+
+    n = np.arange(count)
+    diagonal = ((count - 1) / 2 - n) ** 2 * math.cos(math.pi * psi0)
+    beside = n[1:] * (count - n[1:]) / 2
+    _, vectors = eigh_tridiagonal(diagonal, beside, select="i", select_range=(count - how_many, count - 1))
+    sequences = vectors.T[::-1]
+    # A symmetric sequence has a positive sum, and an antisymmetric one begins with a positive lobe.
+    for order, sequence in enumerate(sequences):
+        leading = sequence[np.argmax(sequence**2 > 1 / count)] if order % 2 else sequence.sum()
+        if leading < 0:
+            sequence *= -1
+    return np.asarray(sequences)
 
 
 def _reach_sidelobe(
