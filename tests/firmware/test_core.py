@@ -69,7 +69,11 @@ def test_a_new_part_and_wiring_need_no_code(cli):
 @pytest.mark.parametrize(
     ("storage", "tear"), [("flash", 0), ("flash", 0x55), ("flash", 0xF6), ("eeprom", 0), ("eeprom", 0xA3)]
 )
-def test_a_power_cut_in_any_write_or_erase_leaves_a_whole_table_and_the_serial(compiled, ula8, storage, tear):
+def test_a_power_cut_in_any_write_or_erase_leaves_a_whole_table_and_the_serial(
+    compiled, ula8, storage, tear, monkeypatch
+):
+    # Each of the hundreds of connections would start an interpreter, to unlock the port after a kill.
+    monkeypatch.setattr("hwbeam.devices.link.exclusive._start_unlocker", lambda path: None)
     program = [compiled("host"), "--storage", storage]
     older, old, new = (rounded_table(ula8, angle) for angle in (1, 10, 30))
     with serving(*program) as (port, _), hwbeam.connect(port, ula8) as device:
