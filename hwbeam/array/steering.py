@@ -26,6 +26,8 @@ from hwbeam.base.numeric import Complexes, Floats, phasor
 _NEAREST_WL = 0.5  # closer to an element than this, its far-field pattern and 1/d no longer hold
 # On a cylinder's axis every patch is at its horizon, and all would radiate there and nowhere beside it.
 _OFF_AXIS = np.array([1e-10, 0, 0])
+# On a dipole's axis the far field has no polarization, so that of the directions beside it holds.
+_TOWARD_BROADSIDE = np.array([0, 0, 1e-6])
 _BLOCK_VALUES = 2**18  # directions times radiators, for each temporary array
 
 
@@ -137,7 +139,8 @@ def probed_component(array: Radiators, fields: Complexes, directions: Floats) ->
     is_far = fields.shape[1] == 1  # one field then serves all elements
     if is_far or not are_alike or array.polarization or fields.shape[-1] == 1:
         return one_component(array, fields, directions)
-    far = element_fields(array, _unit(directions)[:, None], directions)
+    beside = _unit(directions + _TOWARD_BROADSIDE)
+    far = element_fields(array, beside[:, None], beside)
     reference = polarization_vector(array.co_polarization, directions)
     return component(fields, matched_polarization(far, reference))
 

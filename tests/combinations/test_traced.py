@@ -53,6 +53,14 @@ def test_near_patches_keep_their_polarization_at_the_horizon():
         )
 
 
+def test_near_dipoles_have_no_jump_on_their_axis():
+    array = hwbeam.design(elements="3x2", element="dipole:y", frequency_hz=10e9, focus_m=(0, 0, 0.15)).array
+    weights = np.array([1, 0.8j, 0.3, -0.5, 0.2j, 0.1])
+    theta = np.radians([89.99, 90])
+    beside, on_axis = np.abs(hwbeam.pattern(array, weights, np.sin(theta) * np.cos(np.pi / 2), np.sin(theta)))
+    assert on_axis == pytest.approx(beside, abs=1e-3)
+
+
 def test_wide_steps_do_not_raise_the_directivity(tmp_path):
     """Isotropic elements half a wavelength apart have D = max |F|^2 / sum |w|^2."""
     weights = np.repeat([1.0, -1.0], 8) * np.exp(1j * np.pi * 0.034 * np.arange(16))

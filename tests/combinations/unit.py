@@ -117,7 +117,8 @@ class Unit:
         if is_near and len(fields) == 3 and case.antenna.frames is None:
             # A near source is one antenna, turned to the polarization of the far field. So it takes none of
             # the cross-polar field that the elements' slanted rays bring.
-            return normalized(case.antenna.element(toward(theta_deg, phi_deg)))[None] @ fields
+            just_before = toward(0.99999 * theta_deg, phi_deg)  # on a dipole's axis, it stays as it was
+            return normalized(case.antenna.element(just_before))[None] @ fields
         return fields
 
     def _draw(self, gain_db, phase_deg, shape):
