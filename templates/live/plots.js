@@ -4,6 +4,7 @@ const MARGIN = { left: 54, right: 14, top: 8, bottom: 34 };
 // Five colours of Matplotlib's viridis, as in hwbeam's other u-v maps.
 const COLOURS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const MAP_RANGE_DB = 50;
+const MOST_LARGE_DOTS = 40; // more elements than this would overlap
 
 function addShape(svg, name, attributes, text) {
   const shape = document.createElementNS(svg.namespaceURI, name);
@@ -36,34 +37,39 @@ function drawAxes(svg, x, y) {
   addShape(svg, "text", { x: (MARGIN.left + right) / 2, y: height - 3, "text-anchor": "middle" }, x.label);
   const turned = `translate(11 ${(MARGIN.top + bottom) / 2}) rotate(-90)`;
   addShape(svg, "text", { transform: turned, "text-anchor": "middle" }, y.label);
-  return (kind, xs, ys) => {
+  return (kind, xs, ys, name) => {
     const points = xs.map((value, index) => `${across(value).toFixed(1)} ${down(ys[index]).toFixed(1)}`);
     const d = kind.includes("dots") ? points.map((point) => `M${point}h0`).join("") : `M${points.join("L")}`;
     addShape(svg, "path", { class: kind, d });
+    if (name) addShape(svg, "text", { class: "series", x: across(xs[0]) + 4, y: down(ys[0]) - 4 }, name);
   };
 }
 
-function drawCut(svg, view, measured, isMeasuredCurrent) {
+export function drawCut(svg, view, measured, isMeasuredCurrent, held) {
   const { cut } = view;
-  const lowest = view.metrics.ideal.peak_sidelobe_db ?? -30;
-  const floor = Math.max(-100, Math.min(-60, 10 * Math.floor((lowest - 20) / 10)));
+  const sidelobe = (view.metrics.ideal ?? view.metrics.quantized)?.peak_sidelobe_db ?? -30;
+  const lowest = Math.min(-60, sidelobe - 20, ...Object.values(view.limits).map((level) => level - 5));
+  const floor = Math.max(-100, 10 * Math.floor(lowest / 10));
   const label = view.map_db ? `theta in the plane phi = ${cut.phi_deg} (deg)` : "angle from broadside (deg)";
   const step = svg.getBoundingClientRect().width < 520 ? 30 : 15;
   const add = drawAxes(svg, { low: -90, high: 90, step, label }, { low: floor, high: 0, step: 10, label: "level (dB)" });
-  add("ideal", cut.angles_deg, cut.ideal);
+  if (held) add("held", held.angles_deg, held.level_db);
+  if (cut.ideal) add("ideal", cut.angles_deg, cut.ideal);
   add("quantized", cut.angles_deg, cut.quantized);
   if (measured) add(`dots measured${isMeasuredCurrent ? "" : " outdated"}`, measured.angles_deg, measured.level_db);
+  for (const [name, level] of Object.entries(view.limits)) add("limit", [-90, 90], [level, level], `limit on ${name}`);
 }
 
-function drawElements(gainSvg, phaseSvg, elements) {
-  const numbers = elements.ideal.gain_db.map((_, index) => index);
+export function drawElements(gainSvg, phaseSvg, elements) {
+  const numbers = elements.quantized.gain_db.map((_, index) => index);
   const step = 2 ** Math.max(0, Math.ceil(Math.log2(numbers.length / 8)));
   const x = { low: -0.5, high: numbers.length - 0.5, step, label: "element" };
   const weakest = elements.quantized.gain_db.reduce((low, gain) => (gain > -60 ? Math.min(low, gain) : low), -1);
   const floor = 10 * Math.floor(weakest / 10);
+  for (const svg of [gainSvg, phaseSvg]) svg.classList.toggle("crowded", numbers.length > MOST_LARGE_DOTS);
   const addGains = drawAxes(gainSvg, x, { low: floor, high: 0, step: -floor / 2, label: "gain (dB)" });
   const addPhases = drawAxes(phaseSvg, x, { low: -180, high: 180, step: 180, label: "phase (deg)" });
-  for (const stage of ["ideal", "quantized"]) {
+  for (const stage of Object.keys(elements)) {
     addGains(`dots ${stage}`, numbers, elements[stage].gain_db);
     addPhases(`dots ${stage}`, numbers, elements[stage].phase_deg);
   }
@@ -109,12 +115,12 @@ function drawMap(canvas, points, size) {
   pen.fillText("v", 6, down(0));
 }
 
-function drawPredictedMap(canvas, rows) {
+export function drawPredictedMap(canvas, rows) {
   const step = 2 / (rows.length - 1);
   const points = rows.flatMap((row, v) => row.map((level, u) => [u * step - 1, v * step - 1, level]));
   drawMap(canvas, points.filter((point) => point[2] !== null), step);
 }
 
-function drawMeasuredMap(canvas, points) {
+export function drawMeasuredMap(canvas, points) {
   drawMap(canvas, points, Math.min(0.1, Math.sqrt(Math.PI / points.length)));
 }

@@ -15,7 +15,7 @@ expect.set_options(timeout=PATIENCE_MS)
 
 
 @contextmanager
-def opened(browser, live, **options):
+def opened(browser, live, stage="searched codes", **options):
     """Fails on any console message, and on any request to another server."""
     page, problems, requests = browser.new_page(**options), [], []
     page.set_default_timeout(PATIENCE_MS)
@@ -23,7 +23,7 @@ def opened(browser, live, **options):
     page.on("pageerror", lambda error: problems.append(str(error)))
     page.on("request", lambda request: requests.append(request.url))
     page.goto(live.url)
-    expect(page.locator("#stage")).to_have_text("searched codes")
+    expect(page.locator("#stage")).to_have_text(stage)
     yield page
     page.close()
     assert problems == []

@@ -23,6 +23,10 @@ ROUTES = [
     "GET /api/board",
     "GET /api/job",
     "GET /api/report",
+    "GET /api/finding",
+    "GET /scripts/wrong/page.js",
+    "POST /api/check",
+    "POST /api/held",
     "POST /api/preview",
     "POST /api/job",
     "POST /api/stop",
@@ -74,6 +78,14 @@ class Rig:
         self.applied, self.angle_deg, self.readings = np.zeros((8, 2), int), 0.0, 0
         self.detector = self.positioner = self
         self.is_waiting, self.may_go_on = threading.Event(), threading.Event()
+        self.errors = np.ones(8, complex)
+        self.hold_up()
+
+    def hold_up(self, is_counted=lambda: True):
+        """At the twelfth reading from now, of those that are counted."""
+        self.readings, self.is_counted = 0, is_counted
+        self.is_waiting.clear()
+        self.may_go_on.clear()
 
     def set_codes(self, codes):
         self.applied = codes.copy()
@@ -85,11 +97,11 @@ class Rig:
         self.angle_deg = theta_deg
 
     def read(self):
-        self.readings += 1
+        self.readings += bool(self.is_counted())
         if self.readings == 12:
             self.is_waiting.set()
             assert self.may_go_on.wait(120)
-        return abs(plain_sum(line(8), self.board.gains(self.applied), sine(self.angle_deg)))
+        return abs(plain_sum(line(8), self.board.gains(self.applied) * self.errors, sine(self.angle_deg)))
 
 
 @pytest.fixture

@@ -97,7 +97,7 @@ def test_cancel_and_stop_act_in_the_middle_of_a_reading(browser):
             page.get_by_role("button", name=button).click()
             until(page, lambda: unit.mode == "rx")
             may_go_on.set()
-            expect(page.locator("#outcome")).to_have_text(f"{job} was cancelled.")
+            expect(page.locator("#outcome")).to_contain_text(f"{job} was cancelled.")
             expect(page.locator("#transmitting")).to_be_hidden()
             assert unit.mode == "rx"
 
@@ -123,6 +123,11 @@ def test_each_way_back_to_receive_and_the_boot_beam(browser, monkeypatch):
         assert_mode("rx")
         page.get_by_label("Nulls").fill("")
         expect(page.locator("#error")).to_be_hidden()
+
+        transmit(page, "Apply", "Applied")
+        page.get_by_role("button", name="Apply").click()
+        page.get_by_role("dialog").get_by_role("button", name="Stop transmitting").click()
+        assert_mode("rx")
 
         transmit(page, "Sweep", "Sweep: PASS")
         assert_mode("rx")

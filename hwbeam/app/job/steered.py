@@ -200,7 +200,7 @@ class Selection:
     persist: bool
     store: CalibrationStore | None
 
-    def _request(self, device: Device, table: Table) -> SteeringRequest:
+    def request(self, board: Board | None, table: Table) -> SteeringRequest:
         """Whatever the controller would refuse is refused here, with nothing sent."""
         steering = table.steering
         assert steering is not None
@@ -214,14 +214,15 @@ class Selection:
         if set(self.steppings) - {"hold"}:
             option = argument("on_trigger", True) if "trigger" in self.steppings else argument("every_ms")
             raise InputError(f"a board steps only through listed beams; drop {option}")
-        direction = _direction(self.steer_deg, device.board, table, steering)
+        direction = _direction(self.steer_deg, board, table, steering)
         point = OperatingPoint(
             self.frequency_hz, self.mode or steering.modes[0], self._temperature_c(steering)
         )
         steering.request(direction, point)
-        return SteeringRequest(
-            direction, replace(point, frequency_hz=self.frequency_hz or table.frequency_hz or None)
-        )
+        point = replace(point, frequency_hz=self.frequency_hz or table.frequency_hz or None)
+        request = SteeringRequest(direction, point)
+        self._check_direction(board, table, request)
+        return request
 
     def _check_direction(self, board: Board | None, table: Table, request: SteeringRequest) -> None:
         frequency_hz = request.point.frequency_hz
@@ -248,8 +249,7 @@ class Selection:
         steering = table.steering
         assert steering is not None
         with device.checking_request():
-            request = self._request(device, table)
-            self._check_direction(device.board, table, request)
+            request = self.request(device.board, table)
         for stepping in self.steppings:
             device.step(stepping)
         codes = device.steer(request.direction, request.point)

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from hwbeam.app.live.wording import for_page
 from hwbeam.base.errors import HwbeamError, recording_warnings
 from hwbeam.base.parallel import Progress
 from hwbeam.devices.link.safe_state import Halted
@@ -31,15 +32,19 @@ class JobRunner:
         self._is_closed = False
         self.status: Document = {"number": 0, "state": "none"}  # replaced whole, so readers need no lock
 
-    def start(self, kind: str, mode: str, work: Work) -> None:
+    def check_free(self) -> None:
+        if self._is_closed:
+            raise BusyError("the server is stopping")
+        if self.status["state"] == "running":
+            raise BusyError(f"{self.status['kind']} is still running; wait for it, or cancel it")
+
+    def start(self, facts: Document, work: Work) -> None:
+        """`facts` hold the job's kind and mode, and whatever else its status should tell."""
         with self._lock:
-            if self._is_closed:
-                raise BusyError("the server is stopping")
-            if self.status["state"] == "running":
-                raise BusyError(f"{self.status['kind']} is still running; wait for it, or cancel it")
+            self.check_free()
             self._cancel.clear()
             number = self.status["number"] + 1
-            self.status = {"number": number, "kind": kind, "mode": mode, "state": "running"}
+            self.status = facts | {"number": number, "state": "running"}
             # Not a daemon, so that even a second Ctrl-C lets the job restore the beam.
             self._thread = threading.Thread(
                 target=contextvars.copy_context().run, args=(self._run, work), daemon=False
@@ -73,11 +78,11 @@ class JobRunner:
         except (_Cancelled, Halted):
             ending = {"state": "cancelled"}
         except HwbeamError as error:
-            ending = {"state": "failed", "error": str(error)}
+            ending = {"state": "failed", "error": for_page(str(error))}
         except Exception as error:
             _log.exception("%s failed", self.status["kind"])
             ending = {"state": "failed", "error": f"unexpected {type(error).__name__}: {error}"}
-        self.status = self.status | ending | {"warnings": warnings}
+        self.status = self.status | ending | {"warnings": [for_page(one) for one in warnings]}
 
     def _progress(self, stage: str, done: int, total: int) -> None:
         if self._cancel.is_set():

@@ -1,224 +1,239 @@
-"""The board that the page controls: its previews, which touch no hardware, and its jobs, which do."""
+"""The board that the page controls: what it holds, and the previews, which touch no hardware."""
 
-import tempfile
+import hashlib
 from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import hwbeam
 from hwbeam.app.job.devices import board_to_measure
-from hwbeam.app.job.resolve import calibration_policy
-from hwbeam.app.live.curves import beam_view, measured_view
+from hwbeam.app.job.evaluation import calibration_document, code_objects
+from hwbeam.app.live.calibrations import Calibrations
+from hwbeam.app.live.curves import beam_view, cut_view
+from hwbeam.app.live.holding import Holding
 from hwbeam.app.live.link import PageLink
-from hwbeam.app.live.settings import Arguments, JobRequest, Settings, command_line
+from hwbeam.app.live.outcome import Outcome
+from hwbeam.app.live.settings import Arguments, Settings, command_line
+from hwbeam.app.live.shown import Shown, ShownCodes, TrimmedTable, design_of
+from hwbeam.app.live.values import Asked
+from hwbeam.app.live.wording import for_page
 from hwbeam.app.options.beams import CalibrationKeywords
 from hwbeam.app.options.declaration import keywords_in
 from hwbeam.app.options.keywords import BOARD_KEYWORDS, GEOMETRY, Keywords
-from hwbeam.app.options.lab import BenchKeywords
-from hwbeam.app.report.grid import VerdictLine
-from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, LinkError, recording_warnings, warn
-from hwbeam.base.operating import Mode
-from hwbeam.base.parallel import Progress
-from hwbeam.devices.link import notices
+from hwbeam.app.options.lab import BenchKeywords, RequirementKeywords
+from hwbeam.base.errors import InputError, recording_warnings
+from hwbeam.base.numeric import Ints
+from hwbeam.base.operating import OperatingPoint
+from hwbeam.base.parallel import no_progress
+from hwbeam.targets.table.image import Table
 
 Document = dict[str, Any]
-_KEPT_DESIGNS = 8  # enough that a job finds the codes on screen without a second search
+UnitAndTable = tuple[str | None, str | None]
+
+
+@dataclass(frozen=True)
+class Written:
+    """The table that the page last stored."""
+
+    where: UnitAndTable
+    tab: str
+    check: str  # "passed", "failed", "unmeasured", or "none" if the job did not get that far
+    trimmed: TrimmedTable | None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The last job's outcome. It is of one unit, while that holds one table."""
+
+    where: UnitAndTable
+    outcome: Outcome
+    key: str | None  # of the preview that it is a verdict on
+    number: int
+
+
+@dataclass(frozen=True)
+class Steered:
+    """The beam that the board last computed for the page."""
+
+    codes: Ints
+    place: Document
 
 
 class ServedBoard:
     """`keywords` are those that the server was started with."""
 
     def __init__(self, connect: Callable[[], hwbeam.Device], keywords: Keywords) -> None:
-        self._port = keywords.only(("port", "baud")).values
-        self._instruments = keywords.only(keywords_in(BenchKeywords)).values
-        self._calibration = keywords.only(keywords_in(CalibrationKeywords)).values
-        self._designed = lru_cache(_KEPT_DESIGNS)(self._design)
-        self._calibrated = lru_cache(self._with_calibration)
-        self._result: hwbeam.Result | None = None
-        self._result_command: str | None = None
+        self.port = keywords.only(("port", "baud")).values
+        self.instruments = keywords.only(keywords_in(BenchKeywords)).values
+        self.first_requirements = keywords.only(keywords_in(RequirementKeywords)).values
+        self.written: Written | None = None
+        self.found: Finding | None = None
+        self.steered: Steered | None = None
         self.link = PageLink(connect)
         device = self.link.first_device
         try:
-            self.board = board_to_measure(device, keywords, lambda *_: None)
-            self._setup = keywords.only(BOARD_KEYWORDS).values
+            self.board = board_to_measure(device, keywords, no_progress)
+            self.setup = keywords.only(BOARD_KEYWORDS).values
             if not keywords.given(*GEOMETRY):
-                self._setup = {"board": self.board.source or self.board} | self._setup
-            self._note_unit(device)
-            self.link.note_status(device)
-            self._calibrated("rx")
+                self.setup = {"board": self.board.source or self.board} | self.setup
+            self.link.board = self.board
+            self.link.note_holding(device)
+            self.calibrations = Calibrations(
+                self.board, keywords.only(keywords_in(CalibrationKeywords)).values
+            )
+            self.calibrations.newest(device.identity, "rx")
+            self.codes = ShownCodes(self.board, self.calibrations)
         except BaseException:
             device.close()
             raise
 
+    def status(self) -> Document:
+        status = self.link.status
+        holding = self.link.holding
+        written = self.own_table(holding)
+        table = holding.table_document()
+        if table is not None and written is not None:
+            table |= {"tab": written.tab, "check": written.check, "trimmed": written.trimmed is not None}
+        steered = self._steered_place(holding)
+        finding = self.finding
+        stamp = self.calibrations.stamp(holding.identity)
+        return status | {
+            "table": table,
+            "codes": None if holding.codes is None else self._code_objects(holding.codes),
+            "steered": steered,
+            "finding": finding and finding.number,
+            # A preview holds for as long as this stays the same.
+            "basis": _digest(holding.unit_and_table, stamp, bool(written and written.trimmed)),
+        }
+
+    @property
+    def finding(self) -> Finding | None:
+        """None once the table or the unit is another."""
+        found = self.found
+        return found if found and found.where == self.link.holding.unit_and_table else None
+
+    def own_table(self, holding: Holding) -> Written | None:
+        written = self.written
+        return written if written and written.where == holding.unit_and_table else None
+
+    def asked(self, settings: Settings) -> Asked:
+        mask = {name: value for name, value in self.first_requirements.items() if name == "require_mask"}
+        asked = Asked.of(settings, self.board.array, mask)
+        if asked.on_board and (hertz := self._usual_frequency_hz()):
+            return replace(asked, beams={"frequency_hz": hertz} | asked.beams)
+        return asked
+
+    def _usual_frequency_hz(self) -> float | None:
+        """For steering: the server's own, or else that of the listed beam, where the table has a band."""
+        if "frequency_hz" in self.setup:
+            return self.board.frequency_hz
+        table = self.link.holding.table
+        has_band = table is not None and table.steering is not None and len(table.steering.frequencies_hz) > 1
+        return table.frequency_hz if table is not None and has_band else None
+
+    def trimmed_for(self, asked: Asked) -> TrimmedTable | None:
+        written = self.own_table(self.link.holding)
+        trimmed = written.trimmed if written else None
+        return trimmed if trimmed and trimmed.asked.key == asked.key else None
+
+    def shown(self, asked: Asked, is_draft: bool = False) -> Shown:
+        holding = self.link.holding
+        if asked.on_board:
+            return self.codes.steered(asked, holding)
+        if trimmed := self.trimmed_for(asked):
+            return self.codes.trimmed(asked, trimmed, holding)
+        return self.codes.designed(asked.rounded() if is_draft else asked, holding)
+
+    def key_of(self, asked: Asked, shown: Shown) -> str:
+        """Equal for previews that a verdict on one of them also holds for. A draft has that of its search."""
+        holding = self.link.holding
+        source = holding.crc32 if shown.stage in ("trimmed", "steered") else shown.table.calibration_id
+        return _digest(asked.key, asked.requirements, shown.number(asked), holding.identity.serial, source)
+
     def preview(self, settings: Settings) -> Document:
         warnings: list[str] = []
         with recording_warnings(warnings):
-            design = self._designed(settings.model_dump_json())
-            document = design.to_dict()
-        count = len(document["beams"])
-        beam = document["beams"][min(settings.beam, count - 1)]
-        keywords = self._setup | settings.keywords()
-        # A board that was made from keywords has no name for a design file to give.
-        saved = design if self.board.source else hwbeam.design(keywords.pop("board", None), **keywords)
-        return beam_view(design.array, beam, settings.phi_deg or 0.0) | {
-            "beams": count,
-            "calibration": document["calibration"],
-            "warnings": list(dict.fromkeys([*self._calibrated(settings.mode)[1], *document["warnings"]])),
-            "command": self._command("flash", settings),
-            "design_file": _design_file(saved),
+            asked = self.asked(settings)
+            shown = self.shown(asked, settings.draft)
+            evaluation = shown.evaluation
+            number = shown.number(asked)
+            view = beam_view(evaluation.beams[number], shown.intent, asked.phi_deg)
+        assert evaluation.table is not None and evaluation.board is not None
+        return view | {
+            "key": self.key_of(asked, shown),
+            "stage": shown.stage,
+            "is_draft": shown.stage == "rounded" and settings.quantizer == "search",
+            "numbers": asked.numbers,
+            "limits": _limits(asked.requirements),
+            "beams": len(shown.table),
+            "codes": code_objects(evaluation.table, evaluation.table.codes[number]),
+            "board_codes": code_objects(shown.table, shown.table.codes[number]),
+            "calibration": calibration_document(evaluation.board, evaluation.calibration_file),
+            "warnings": [
+                for_page(one, asked.on_board) for one in dict.fromkeys([*shown.warnings, *warnings])
+            ],
+            "command": command_line(*self.call_for(asked)),
+            "design_file": self._design_file(asked, shown.design),
         }
 
-    def run(self, request: JobRequest, progress: Progress) -> Document:
-        with self.link.used() as device:
-            try:
-                progress("", 0, 0)  # it may have been cancelled already
-                if device.identity.serial != self._identity.serial:  # another unit was plugged in
-                    self._forget_calibration(device)
-                device.board = self.board
-                self._restart_after_fault(device)
-                ending = self._run(device, request, progress)
-                if request.settings.mode == "tx":
-                    progress("", 0, 0)  # a late Cancel must still end in receive
-                return ending
-            finally:
-                self._note_unit(device)
-                if request.kind in ("calibrate", "trim"):
-                    self._forget_calibration(device)
+    def held_cut(self, phi_deg: float) -> Document:
+        """The pattern of the codes that the board reports, as the unit's newest calibration predicts it."""
+        holding = self.link.holding
+        if holding.codes is None:
+            raise InputError("the board cannot tell its codes")
+        point = holding.point
+        if place := self._steered_place(holding):
+            point = OperatingPoint(place["frequency_hz"], point.mode)
+        board = self.calibrations.newest(holding.identity, point.mode).board
+        board = board.at_frequency(point.frequency_hz or board.frequency_hz)
+        cut = cut_view(board.array, board.gains(holding.codes), phi_deg)
+        return cut | {"codes": self._code_objects(holding.codes)}
 
-    def report(self) -> str:
-        """The HTML report of the last job that has one."""
-        if self._result is None:
-            raise InputError("there is no report yet; sweep, calibrate, trim or flash first")
-        with tempfile.TemporaryDirectory() as folder:
-            (path,) = self._result.write(command=self._result_command, report=Path(folder) / "report.html")
-            return path.read_text(encoding="utf-8")
+    def call_for(self, asked: Asked) -> tuple[str, Arguments]:
+        """The command that gives what is on screen, and its keywords."""
+        if asked.on_board:
+            stated = Keywords(self.calibrations.keywords).only(("temperature_c",)).values
+            return "select", self.board_alone | stated | asked.keywords | self.port
+        if asked.bits:
+            return "design", self.setup | asked.keywords
+        keywords = self.setup | asked.keywords
+        if trimmed := self.trimmed_for(asked):
+            keywords |= trimmed.asked.requirements | {"trim": trimmed.readings} | self.lab_keywords
+            return "flash", keywords | self.calibrations.keywords_naming(trimmed.untrimmed)
+        return "flash", keywords | asked.requirements | self.lab_keywords
 
-    def _restart_after_fault(self, device: hwbeam.Device) -> None:
-        """A job is the user's answer to a fault only once the page has been told of that."""
-        if not device.can_transmit or (state := device.state()).parts_ready:
-            return
-        if state.fault is not None and self.link.status["fault"] is None:
-            raise LinkError(notices.found_fault(device.port, state))
-        device.restart()
+    @property
+    def lab_keywords(self) -> Arguments:
+        return self.port | self.instruments | self.calibrations.keywords
 
-    def _run(self, device: hwbeam.Device, request: JobRequest, progress: Progress) -> Document:
-        settings = request.settings
-        kind = request.kind
-        board = self.board.in_mode(settings.mode)
-        measuring: Arguments = self._instruments | {"progress": progress}
-        result: hwbeam.Result
-        if kind == "calibrate":
-            if "calibration" in self._calibration or self._calibration.get("store", True) in (None, False):
-                raise InputError(
-                    "the page would not use a new calibration; start it without "
-                    f"{argument('calibration')} or {argument('calibration', False)}, and with a store"
-                )
-            store = self._calibration.get("store", True)
-            stated = Keywords(temperature_c=self._calibration.get("temperature_c")).values
-            result = hwbeam.calibrate(device, board=board, store=store, **stated, **measuring)
-            command = command_line(
-                "calibrate", self._setup | settings.mode_keywords() | self._port | self._instruments | stated
-            )
-            return self._ending(result, command)
-        if kind in ("flash", "trim"):
-            trim: Arguments = {"trim": request.trim_readings} if kind == "trim" else {}
-            keywords = self._hardware_keywords(settings) | trim
-            if settings.bits and not trim:
-                keywords = {"table": self._table(settings)}
-            flashed = result = hwbeam.flash(board, port=device, **keywords, **self._calibration, **measuring)
-            beam = min(settings.beam, len(flashed.table) - 1)
-            if flashed.passed or settings.mode == "rx":
-                device.select(beam)
-            command = None if settings.bits else self._command("flash", settings, trim)
-            return self._ending(result, command) | self._measured(result, beam, settings)
-        table = self._table(settings)
-        beam = min(settings.beam, len(table) - 1)
-        if kind == "apply" or settings.mode == "rx":  # a sweep in transmit ends in receive
-            device.set_codes(table.codes[beam], settings.mode)
-        if kind == "apply":
-            return {}
-        keywords = {"table": table, "require_measured": True, **self._calibration, **measuring}
-        result = hwbeam.verify(device, [beam], board=board, **keywords)
-        return self._ending(result, None) | self._measured(result, beam, settings)
+    @property
+    def board_alone(self) -> Arguments:
+        """For `select`, which takes a board's name and none of the options that change it."""
+        return {"board": self.setup["board"]} if self.setup.keys() == {"board"} else {}
 
-    def _ending(self, result: hwbeam.Result, command: str | None) -> Document:
-        self._result = result
-        self._result_command = command
-        verdicts = [block.text for block in result.summary() if isinstance(block, VerdictLine)]
-        return {
-            "text": str(result),
-            "verdict": " ".join(verdicts),
-            "passed": getattr(result, "passed", True),
-            "command": command,
-        }
+    def _steered_place(self, holding: Holding) -> Document | None:
+        steered = self.steered
+        if steered is None or holding.codes is None or holding.state.active_beam is not None:
+            return None
+        return steered.place if holding.is_steerable and (holding.codes == steered.codes).all() else None
 
-    def _measured(self, result: hwbeam.Result, beam: int, settings: Settings) -> Document:
-        measured = result.to_dict()["beams"][beam].get("measured")
-        if measured is None:
-            return {}
-        view = measured_view(self.board.array, measured, settings.phi_deg or 0.0)
-        return {"measured": view | {"settings": settings.model_dump()}}
+    def _code_objects(self, codes: Ints) -> list[Document]:
+        return code_objects(Table(codes[None], self.board.channel.fields, self.board.fingerprint), codes)
 
-    def _design(self, settings_json: str) -> hwbeam.Design:
-        settings = Settings.model_validate_json(settings_json)
-        # A calibration is of the board's own parts.
-        board = self.board if settings.bits else self._calibrated(settings.mode)[0]
-        return hwbeam.design(board, **settings.keywords())
-
-    def _hardware_keywords(self, settings: Settings) -> Arguments:
-        """With other bit counts, the board imitates them: it takes its codes nearest to their gains."""
-        if settings.bits is None:
-            return settings.keywords()
-        beams = self._designed(settings.model_dump_json()).to_dict()["beams"]
-        weights = [[complex(*pair) for pair in beam["quantized"]["weights"]] for beam in beams]
-        return {"weights": weights, "quantizer": "round", **settings.mode_keywords()}
-
-    def _table(self, settings: Settings) -> hwbeam.Table:
-        designed = self._designed(settings.model_dump_json()).table
-        assert designed is not None and designed.origin is not None
-        if settings.bits is None:
-            return designed
-        table = hwbeam.design(self._calibrated(settings.mode)[0], **self._hardware_keywords(settings)).table
-        assert table is not None and table.origin is not None
-        # The imitation is judged by the page's request, and not as plain weights.
-        return replace(table, origin=replace(table.origin, intents=designed.origin.intents))
-
-    def _command(self, name: str, settings: Settings, more: Arguments | None = None) -> str | None:
-        keywords = self._setup | settings.keywords() | (more or {})
-        if settings.bits is not None:
-            return command_line("design", keywords)
-        return command_line(name, keywords | self._port | self._instruments | self._calibration)
-
-    def _with_calibration(self, mode: Mode) -> tuple[hwbeam.Board, list[str]]:
-        """The board as `flash` would predict it for this unit, and the warnings of looking that up."""
-        policy = calibration_policy(Keywords(self._calibration))
-        warnings: list[str] = []
-        board = self.board.in_mode(mode)
-        with recording_warnings(warnings):
-            try:
-                board, _ = policy.for_new_table(board, self._identity)
-            except InputError as error:
-                if policy.temperature_c is None or policy.given or board.calibration:
-                    raise
-                # The page must open at a new temperature, to calibrate there. Its flash is still refused.
-                warn(f"the page uses no calibration yet: {error}")
-        return board, warnings
-
-    def _forget_calibration(self, device: hwbeam.Device) -> None:
-        self._identity = device.identity
-        self._calibrated.cache_clear()
-        self._designed.cache_clear()
-
-    def _note_unit(self, device: hwbeam.Device) -> None:
-        device.board = self.board
-        self._identity = device.identity
+    def _design_file(self, asked: Asked, design: hwbeam.Design | None) -> str | None:
+        try:
+            if design is not None and not self.board.source:  # it has no name for a design file to give
+                design = design_of(self.setup | asked.keywords | asked.requirements)
+            return None if design is None else design.to_toml()
+        except InputError:  # a board that exists only as a Python object
+            return None
 
 
-def _design_file(design: hwbeam.Design) -> str | None:
-    try:
-        return design.to_toml()
-    except InputError:  # a board that exists only as a Python object
-        return None
+def _limits(requirements: Arguments) -> Document:
+    """Those that can be drawn, in dB below the peak."""
+    names = {"require_sidelobe_db": "sidelobes", "require_null_db": "nulls"}
+    return {label: -abs(requirements[name]) for name, label in names.items() if name in requirements}
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -14,6 +14,7 @@ from hwbeam.app.cli.flags import as_flag
 from hwbeam.app.job.devices import (
     instruments_of,
 )
+from hwbeam.app.job.request import override
 from hwbeam.app.job.setup import named_board
 from hwbeam.app.live.jobs import JobRunner
 from hwbeam.app.live.served_board import ServedBoard
@@ -30,12 +31,14 @@ from hwbeam.app.options.lab import (
     BaudOption,
     BenchKeywords,
     PortOption,
+    RequirementKeywords,
 )
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument, naming_arguments
 from hwbeam.base.errors import InputError, LinkError, ToolchainError, require_range
 from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.devices.link.device import Device
+from hwbeam.lab.verification.specification import Specification
 
 _LOOPBACK = "127.0.0.1"
 _STOP_GRACE_S = 2  # for requests in flight; a hardware job is always waited for
@@ -94,7 +97,7 @@ class LivePage(Result):
         }
 
 
-class ServeKeywords(BoardKeywords, BenchKeywords, CalibrationKeywords, total=False):
+class ServeKeywords(BoardKeywords, BenchKeywords, RequirementKeywords, CalibrationKeywords, total=False):
     pass
 
 
@@ -114,7 +117,7 @@ def serve(
     The server runs in a thread, so the call returns at once. It needs the extra `serve`.
 
     With no board named, it is the shipped one that the device's table was made for. The mode is chosen on
-    the page.
+    the page. The requirements are those that the page's controls start with, and a mask holds throughout.
 
     Returns
     -------
@@ -134,6 +137,7 @@ def serve(
     keywords = Keywords(options, board=board, port=port, baud=baud)
     instruments_of(keywords)  # it checks them
     keywords.refuse(["mode"], "the page starts in receive, and asks before it transmits")
+    Specification.of(override(None, keywords))  # it checks the requirements
     named = named_board(keywords)
     with ExitStack() as stack:
         listener = stack.enter_context(_listener(listen))
@@ -175,7 +179,7 @@ def _start(served: ServedBoard, listener: socket.socket, stack: ExitStack) -> tu
     server = uvicorn.Server(config)
 
     def run() -> None:
-        with naming_arguments(as_flag):  # the page shows commands, so its messages name flags
+        with naming_arguments(as_flag):  # as a test record does; `wording` then names the page's controls
             server.run([listener])
 
     def stop() -> None:

@@ -1,4 +1,4 @@
-"""What the page may ask for. It is numbers and listed words only, so no request can name a file."""
+"""What the page may ask for. No value in it is ever taken as the name of a file."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -13,8 +13,12 @@ from hwbeam.base import shell
 
 Arguments = dict[str, Any]
 JobKind = Literal["apply", "sweep", "calibrate", "trim", "flash"]
+RequirementName = Literal[
+    "require_sidelobe_db", "require_null_db", "require_pointing_deg", "require_hpbw_deg", "judge_deg"
+]
 _Word = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,39}$")]
-_Angles = Annotated[str, Field(pattern=r"^[-+0-9.,:@]{1,40}$")]
+_Text = Annotated[str, Field(max_length=2000)]
+_Typed = int | float | _Text  # a number, or what was typed for it
 _MAX_LISTED = 64  # nulls, interferers or parameters
 
 
@@ -25,53 +29,49 @@ class _Strict(BaseModel):
 class BitCounts(_Strict):
     """Hardware to try in place of the board's parts. No attenuator bits means phase-only."""
 
-    phase_bits: int
-    atten_bits: int = 0
-    atten_step_db: float = 0.5
+    phase_bits: _Typed
+    atten_bits: _Typed = 0
+    atten_step_db: _Typed = 0.5
 
-    def keywords(self) -> Arguments:
-        return self.model_dump() if self.atten_bits else {"phase_bits": self.phase_bits, "phase_only": True}
+
+class OnBoard(_Strict):
+    """For a beam that the board computes from its steerable table. Empty text is the table's own value."""
+
+    frequency_hz: _Typed = ""
+    temperature_c: _Typed = ""
 
 
 class Settings(_Strict):
-    """The state of the page's controls."""
+    """The state of the page's controls, as typed."""
 
     method: _Word = "uniform"
-    params: dict[_Word, bool | int | float | _Word] = Field(default={}, max_length=_MAX_LISTED)
-    theta_deg: float = 0.0
-    phi_deg: float | None = None
-    sidelobe_db: float | None = None
-    nulls_deg: list[_Angles] = Field(default=[], max_length=_MAX_LISTED)
-    interferers: list[_Angles] = Field(default=[], max_length=_MAX_LISTED)
+    params: dict[_Word, bool | _Typed] = Field(default={}, max_length=_MAX_LISTED)
+    theta_deg: _Typed = 0.0
+    phi_deg: _Typed | None = None
+    sidelobe_db: _Typed | None = None
+    nulls_deg: _Text | Annotated[list[_Text], Field(max_length=_MAX_LISTED)] = ""
+    interferers: _Text | Annotated[list[_Text], Field(max_length=_MAX_LISTED)] = ""
     bits: BitCounts | None = None
     quantizer: Literal["round", "search"] = "search"
     mode: Literal["rx", "tx"] = "rx"
-    beam: int = Field(default=0, ge=0)  # for methods that give several
+    beam: _Typed = 0  # for requests that give several
+    requirements: dict[RequirementName, _Typed] = {}
+    guard_band: bool = False
+    on_board: OnBoard | None = None
+    draft: bool = False  # the controls are still moving, so rounded codes stand in for a search's
 
-    def keywords(self) -> Arguments:
-        """For `design`. Defaults are left out, so that the command stays short."""
-        steer = ",".join(f"{angle:.10g}" for angle in (self.theta_deg, self.phi_deg) if angle is not None)
-        given = {
-            "method": self.method,
-            "params": self.params or None,
-            "sidelobe_db": self.sidelobe_db,
-            "steer_deg": steer if self.theta_deg else None,
-            "nulls_deg": self.nulls_deg or None,
-            "interferers": self.interferers or None,
-            **(self.bits.keywords() if self.bits else self.mode_keywords()),  # bit counts have one mode
-            "quantizer": None if self.quantizer == "search" else self.quantizer,
-        }
-        return {name: value for name, value in given.items() if value is not None}
 
-    def mode_keywords(self) -> Arguments:
-        return {"mode": "tx"} if self.mode == "tx" else {}
+class Cut(_Strict):
+    phi_deg: float = 0.0
 
 
 class JobRequest(_Strict):
     kind: JobKind
     settings: Settings
-    trim_readings: int = Field(default=300, ge=1)
+    trim_readings: _Typed = 300
     transmit_confirmed: bool = Field(default=False, strict=True)
+    replace_table: _Text | None = None  # the CRC-32 of a table that the user has agreed to replace
+    tab: _Text = ""  # tells one browser tab from another
 
 
 def command_line(command: str, keywords: Mapping[str, Any]) -> str | None:
@@ -95,7 +95,7 @@ def _flag_words(name: str, value: Any) -> Iterator[str]:
     elif isinstance(value, Mapping):
         for key, item in value.items():
             yield from _flag_words(name, f"{key}={item}")
-    elif isinstance(value, list | tuple) and name in ("nulls_deg", "interferers", "dead_elements"):
+    elif isinstance(value, list | tuple) and name in SHARED and SHARED[name].option.repeats:
         for item in value:
             yield from _flag_words(name, item)
     elif isinstance(value, list | tuple) and name in ("elements", "spacing_wl"):

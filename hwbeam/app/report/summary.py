@@ -8,6 +8,7 @@ from hwbeam.app.report.grid import Block, Grid, VerdictLine
 from hwbeam.app.report.sketch import beam_sketch
 from hwbeam.app.report.steering import requirement_lines, steering_grids, steering_lines
 from hwbeam.base.text import counted, frequency_text
+from hwbeam.lab.verification.verdict import LIVE_LOCATION
 from hwbeam.targets.table.image import Table
 
 _MAX_LISTED_ELEMENTS = 32
@@ -103,6 +104,9 @@ def table_line(document: Document) -> str:
     built_in = " (built in)" if document.get("device", {}).get("table_source") == "built-in" else ""
     beams = counted(table["beams"], "beam")
     kept = f", kept in {document['table_location']}" if "table_location" in document else ""
+    if document.get("table_location") == LIVE_LOCATION:  # `table_source` is then of the board's own table
+        built_in = ""
+        kept = ", applied as live codes and not stored"
     unchanged = ", unchanged and not written again" if document.get("written") is False else ""
     return f"Table{built_in}: {beams}, {table['bytes']} bytes, CRC-32 {table['crc32']}{unchanged}{kept}"
 

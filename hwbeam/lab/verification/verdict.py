@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from hwbeam.lab.verification.steering_check import SteeringCheck
 
 _MAX_SCAN_VALUES = 2**24  # directions times elements, or times the boards that the Monte Carlo run draws
+LIVE_LOCATION = "memory only"  # of a table that is applied as live codes
 _BY_HAND_STEP_DEG = 10.0
 _INSIDE_HORIZON = 1 - 1e-12  # on it, an element may give no field, and so no phase to steer by
 _LIMITS_ON_ANGLES = ("require_pointing_deg", "require_null_db", "require_mask")
@@ -106,7 +107,7 @@ def verify_table(
         if chosen and can_measure(bench, board):
             measurements = _Inspector(device, bench, table, inspection, progress).measure_all(board, chosen)
     used = bench.description() if measurements else {}
-    location = "memory only" if inspection.is_live else device.table_location
+    location = LIVE_LOCATION if inspection.is_live else device.table_location
     simulated = device.identity.simulated
     return Verdict(
         table,

@@ -1,0 +1,84 @@
+"""What a job that measured has found: its verdict, why that failed, and its test record."""
+
+import tempfile
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import hwbeam
+from hwbeam.app.live.curves import measured_view
+from hwbeam.app.live.wording import for_page
+from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_of
+from hwbeam.app.report.grid import VerdictLine
+from hwbeam.app.report.summary import register_lines
+from hwbeam.app.report.verdict import check_lines
+from hwbeam.base.numeric import FLOOR_DB
+
+Document = dict[str, Any]
+_NO_LEVEL = f"{FLOOR_DB:.1f}"  # how a summary prints the level in an exact null
+_WORST_FIRST = ("missed", "not-shown", "met")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    result: hwbeam.Result
+    command: str | None  # that reproduces it; None if the page was started with Python objects
+    array: hwbeam.Array
+    beam: int = 0  # whose readings are drawn
+    phi_deg: float = 0.0
+
+    @cached_property
+    def document(self) -> Document:
+        result = self.result
+        verdicts = [block.text for block in result.summary() if isinstance(block, VerdictLine)]
+        document = {
+            "text": str(result).replace(_NO_LEVEL, "exact".rjust(len(_NO_LEVEL))),
+            "verdict": " ".join(verdicts),
+            "passed": getattr(result, "passed", True),
+            "command": self.command,
+        }
+        if not isinstance(result, hwbeam.Verification):
+            return document
+        found = result.to_dict()
+        document |= {
+            "requirements": _requirements(found),
+            "reasons": [] if result.passed else _reasons(found),
+        }
+        if measured := found["beams"][self.beam].get("measured"):
+            document["measured"] = measured_view(self.array, measured, self.phi_deg)
+        return document
+
+    def record(self, operator: str | None, date: str | None) -> str:
+        """The HTML file that `--report` writes."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "report.html"
+            self.result.write(command=self.command, operator=operator, date=date, report=path)
+            return path.read_text(encoding="utf-8")
+
+
+def _reasons(document: Document) -> list[str]:
+    """The causes and what to do, and then the figures. The first line on those tells only the angles."""
+    registers = document.get("registers")
+    lines = register_lines(registers) if registers and registers["wrong"] else []
+    lines += [*advice_lines(document), *check_lines(document["beams"])[1:]]
+    if len(document["beams"]) == 1:  # the table of requirements then says the same
+        lines = [line for line in lines if not line.startswith("Beam 0 against the specification")]
+    return [for_page(line) for line in lines]
+
+
+def _requirements(document: Document) -> list[Document]:
+    """Each with its worst result, over all of the beams and frequencies that were measured."""
+    by_name: dict[str, list[Document]] = {}
+    for beam in document["beams"]:
+        for measured in measurements_of(beam) if "measured" in beam else ():
+            for result in measured["requirements"]:
+                by_name.setdefault(result["name"], []).append(result)
+    worst = [min(results, key=_rank) for results in by_name.values()]
+    keys = ("name", "limit", "value", "uncertainty", "result", "marginal")
+    return [{key: one[key] for key in keys} | {"label": FIGURE_LABELS[one["name"]]} for one in worst]
+
+
+def _rank(result: Document) -> tuple[int, float]:
+    """Every limit is an upper one."""
+    return _WORST_FIRST.index(result["result"]), -(result["value"] or 0.0)
