@@ -12,7 +12,7 @@ test: tools lint
 
 test-windows: $(VENV)/installed-dev
 	bash .ci/install-windows $(BIN)/python
-	$(BIN)/python -m pytest tests/windows
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal tests/windows
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

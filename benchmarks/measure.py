@@ -2,7 +2,6 @@
 
 import math
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -58,6 +57,8 @@ def best_time(function: Callable[[], object], repeats: int) -> float:
 def process_cpu_seconds(
     command: Sequence[str], environment: Mapping[str, str], folder: str | None = None
 ) -> float:
+    import resource  # Windows lacks it, and tests import this module
+
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     subprocess.run(command, env=environment, cwd=folder, check=True, capture_output=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)

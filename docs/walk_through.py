@@ -86,6 +86,7 @@ if __name__ == "__main__":
             for name in ("HWBEAM_PORT", "HWBEAM_BENCH"):
                 os.environ.pop(name, None)
             os.environ |= {"XDG_STATE_HOME": f"{folder}/.state", "HWBEAM_CALIBRATIONS": "calibrations"}
+            os.environ["WIN_PD_OVERRIDE_LOCAL_APPDATA"] = os.environ["XDG_STATE_HOME"]
             page.write_text(follow(page, _run), encoding="utf-8")
             for name in re.findall(r"!\[.*?\]\((.*?)\)", page.read_text(encoding="utf-8")):
                 if Path(name).exists():

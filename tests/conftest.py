@@ -39,6 +39,12 @@ def pytest_collection_finish():
 
 collect_ignore = ["windows"]  # `make test-windows` installs what those need, and names the folder
 
+_FOLDER_VARIABLES = (
+    *("XDG_STATE_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME"),  # platformdirs reads these on Linux and macOS
+    "WIN_PD_OVERRIDE_LOCAL_APPDATA",  # and this on Windows
+    "HWBEAM_CALIBRATIONS",
+)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def one_font_cache():
@@ -56,15 +62,27 @@ def ctrl_c_is_heard():
     signal.signal(signal.SIGINT, inherited)
 
 
+def _use_own_folders(monkeypatch, folder):
+    for name in _FOLDER_VARIABLES:
+        monkeypatch.setenv(name, str(folder / name))
+    monkeypatch.setenv("HWBEAM_PORT", f"sim://?state={folder / 'sim'}")
+    for name in ("CC", "HWBEAM_UNITS", "HWBEAM_BENCH"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_folders_of_the_session(one_font_cache, tmp_path_factory):
+    """For fixtures that outlive a test, and are set up before its folders."""
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        _use_own_folders(monkeypatch, tmp_path_factory.mktemp("session"))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
     """No test sees the user's port, state or cache, and each works in an empty folder."""
-    for name in ("XDG_STATE_HOME", "XDG_CACHE_HOME", "HWBEAM_CALIBRATIONS"):
-        monkeypatch.setenv(name, str(tmp_path / name))
-    monkeypatch.setenv("HWBEAM_PORT", f"sim://?state={tmp_path / 'sim'}")
+    _use_own_folders(monkeypatch, tmp_path)
     monkeypatch.setenv("HWBEAM_DEBUG", "1")
-    for name in ("CC", "HWBEAM_UNITS", "HWBEAM_BENCH"):
-        monkeypatch.delenv(name, raising=False)
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
 

@@ -31,6 +31,14 @@ def user_path(name: str | os.PathLike[str]) -> Path:
     return Path(with_home(os.fspath(name)))
 
 
+def relative_name(name: str, folder: Path) -> str:
+    """As a file in `folder` names it, on any system."""
+    try:
+        return Path(os.path.relpath(name, folder)).as_posix()
+    except ValueError:  # it is on another drive
+        return Path(name).resolve().as_posix()
+
+
 def has_wildcard(name: str) -> bool:
     """Whether it has a * or a ?, other than in its overrule or in the \\\\?\\ of a long name on Windows."""
     _, path = os.path.splitdrive(plain_file(name))

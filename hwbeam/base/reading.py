@@ -1,12 +1,16 @@
 """The one place where users' files become bytes and text."""
 
 import codecs
+import errno
 import re
+import sys
+import time
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import TypeVar
 
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.tables.overrule import as_given, overrule_of, part_key, plain_file, refuse_unheeded
@@ -14,6 +18,13 @@ from hwbeam.base.text import printable
 
 MAX_FILE_BYTES = 64 * 2**20
 _FEWEST_FROM_WILDCARD = 10  # files; fewer, such as cut10 and cut5, may have been typed in that order
+# Another command or a virus scanner keeps a file for milliseconds. A spreadsheet keeps it until it is closed.
+_PATIENCE_S = 2.0
+_RETRY_S = 0.01
+_SHARING_VIOLATION = 32  # Windows' ERROR_SHARING_VIOLATION
+BACKSLASH_ADVICE = 'TOML reads a backslash in double quotes as an escape, so write a path as "C:/lab/a.csv"'
+
+Outcome = TypeVar("Outcome")
 
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -61,6 +72,44 @@ def recording_checksums(checksums: list[int]) -> Iterator[None]:
         _checksums.reset(token)
 
 
+def patiently(path: Path, action: Callable[[], Outcome]) -> Outcome:
+    """Do something to a file, and wait briefly while another program has it open.
+
+    Windows lets nobody replace or delete an open file, or open one that is being replaced. Its shared folders
+    refuse other systems too. The OSError of a file that stays open has the number EBUSY, and says so.
+    """
+    deadline = time.monotonic() + _PATIENCE_S
+    while True:
+        is_last_try = time.monotonic() >= deadline
+        try:
+            return action()
+        except OSError as error:
+            is_denied = sys.platform == "win32" and isinstance(error, PermissionError)
+            if not is_denied and error.errno != errno.EBUSY:
+                raise
+            if is_last_try and is_denied and not is_open_elsewhere(path):
+                raise
+            if is_last_try:
+                cause = "it is open in another program; close it there"
+                raise OSError(errno.EBUSY, cause, str(path)) from error
+        time.sleep(_RETRY_S)
+
+
+def is_open_elsewhere(path: Path) -> bool:
+    """Only Windows can tell: it refuses to rename an open file, even to the name that it has."""
+    if sys.platform == "win32":
+        try:
+            path.rename(path)
+        except OSError as error:
+            return error.winerror == _SHARING_VIOLATION
+    return False
+
+
+def read_state(path: Path) -> bytes:
+    """A file of hwbeam's own, which another command may be replacing. Raises OSError."""
+    return patiently(path, path.read_bytes)
+
+
 def file_and_part(path: Path) -> tuple[Path, str | None]:
     """BOOK.xlsx#NAME is one worksheet, and FILE.mat#NAME one variable."""
     file = plain_file(path)
@@ -74,7 +123,7 @@ def read_start(path: Path, count: int) -> bytes:
     try:
         return _read(path, count) if path.is_file() else b""
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+        raise _unreadable(path, error) from error
 
 
 def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
@@ -84,7 +133,7 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
         is_too_large = path.stat().st_size > limit_bytes
         data = b"" if is_too_large else _read(path, limit_bytes + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+        raise _unreadable(path, error) from error
     if is_too_large or len(data) > limit_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_bytes // 2**20} MiB")
     if (checksums := _checksums.get()) is not None:
@@ -92,8 +141,17 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
+def _unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot read {path}: {error.strerror}{backslash_advice(str(path))}")
+
+
+def backslash_advice(name: str) -> str:
+    r"""For a file that was not found. "lab\new.csv" is valid TOML, and holds a line feed."""
+    return f"; {BACKSLASH_ADVICE}" if re.search(r"[\b\f\n\r\t]", name) else ""
+
+
 def _read(path: Path, count: int) -> bytes:
-    with path.open("rb") as file:
+    with patiently(path, lambda: path.open("rb")) as file:
         return file.read(count)
 
 

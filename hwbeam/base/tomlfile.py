@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from hwbeam.base.errors import InputError, suggest
-from hwbeam.base.reading import read_text
+from hwbeam.base.reading import BACKSLASH_ADVICE, read_text
 
 _LONGEST_KEPT = 2**15  # characters: boards and parts are shorter, and are loaded again and again
 _parse_once = lru_cache(maxsize=64)(tomllib.loads)
@@ -35,7 +35,7 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     try:
         document = _parse(read_text(path, holds_names=True))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
+        raise InputError(f"{path} is not valid TOML: {error}{_advice(error)}") from error
     if not document:
         raise InputError(f"{path} is empty")
     version = document.get("format_version")
@@ -50,6 +50,11 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
 def _parse(text: str) -> dict[str, Any]:
     """The caller may change the result."""
     return copy.deepcopy(_parse_once(text)) if len(text) <= _LONGEST_KEPT else tomllib.loads(text)
+
+
+def _advice(error: Exception) -> str:
+    is_escape = re.match("Invalid hex value|Unescaped '.' in a string|Escaped character", str(error))
+    return f"; {BACKSLASH_ADVICE}" if is_escape else ""
 
 
 def dump_toml(document: Mapping[str, Any]) -> str:

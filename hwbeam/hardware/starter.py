@@ -1,7 +1,6 @@
 """A commented board file to start from."""
 
 import math
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,9 +8,10 @@ from hwbeam.array.geometry import MAX_ELEMENTS
 from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.paths import relative_name
 from hwbeam.base.templates import render
 from hwbeam.base.units import METRES, WAVELENGTHS, parse_quantity, unit_in
-from hwbeam.base.writing import write_new
+from hwbeam.base.writing import remove, write_new
 from hwbeam.hardware.board import load_board
 from hwbeam.hardware.bus import MAX_CHIPS, ChipPlace
 from hwbeam.hardware.chips import Chip
@@ -65,7 +65,7 @@ def write_starter(
     try:
         load_board(path).warn_if_out_of_band()
     except InputError:
-        path.unlink()  # it is new, and would only be in the way of the corrected command
+        remove(path)  # it is new, and would only be in the way of the corrected command
         raise
     return path
 
@@ -104,7 +104,7 @@ def _spacing_line(text: str) -> str:
 def _as_named_from(folder: Path, name: str) -> str:
     if name.lower() in shipped_parts() or Path(name).is_absolute():
         return name
-    return Path(os.path.relpath(name, folder)).as_posix()
+    return relative_name(name, folder)
 
 
 def _word(names: Sequence[str]) -> list[str]:

@@ -1,5 +1,8 @@
+import errno
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
 from pathlib import Path
 
 import pytest
@@ -57,3 +60,69 @@ def test_a_draft_left_by_a_killed_command_is_removed_and_a_live_one_is_not():
     write_files({Path("a.c"): MARK})
     assert not abandoned.exists()
     assert live.exists()
+
+
+def old_set():
+    paths = [Path(name) for name in ("a.c", "b.c", "c.c", "outdated.o")]
+    write_files({path: f"{MARK} old {path}" for path in paths})
+    for number, path in enumerate(paths):
+        os.utime(path, (number, number))
+    return snapshot()
+
+
+def snapshot():
+    return {path.name: (path.read_text(), path.stat().st_mtime) for path in Path().iterdir()}
+
+
+def write_new_set():
+    write_files(
+        {Path(name): f"{MARK} new" for name in ("a.c", "added.c", "b.c", "c.c")}, [Path("outdated.o")]
+    )
+
+
+def fail_to_replace(monkeypatch, name, failures):
+    """Each try at replacing the file raises the next of `failures`, while there is one."""
+    replace = os.replace
+
+    def failing(source, target):
+        if Path(target).name == name and (failure := next(failures, None)):
+            raise failure
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", failing)
+
+
+@pytest.mark.parametrize("name", ["a.c", "added.c", "b.c", "c.c"])
+def test_a_file_that_stays_open_is_named_and_the_others_are_put_back(monkeypatch, now, name):
+    before = old_set()
+    fail_to_replace(monkeypatch, name, repeat(OSError(errno.EBUSY, "Device or resource busy")))
+    with pytest.raises(
+        InputError, match=f"^cannot write {name}: it is open in another program; close it there$"
+    ):
+        write_new_set()
+    assert snapshot() == before
+    assert 1 < now[0] < 5
+
+
+def test_a_file_that_is_open_for_a_moment_is_waited_for(monkeypatch, now):
+    old_set()
+    fail_to_replace(monkeypatch, "b.c", repeat(OSError(errno.EBUSY, "Device or resource busy"), 30))
+    write_new_set()
+    assert [text for text, _ in snapshot().values()] == [f"{MARK} new"] * 4
+
+
+def test_ctrl_c_between_two_files_puts_the_first_back(monkeypatch):
+    before = old_set()
+    fail_to_replace(monkeypatch, "c.c", iter([KeyboardInterrupt]))
+    with pytest.raises(KeyboardInterrupt):
+        write_new_set()
+    assert snapshot() == before
+
+
+def test_a_file_that_cannot_be_put_back_is_named(monkeypatch):
+    old_set()
+    failure = OSError(errno.EIO, "Input/output error")
+    fail_to_replace(monkeypatch, "a.c", iter([None, failure]))
+    fail_to_replace(monkeypatch, "c.c", iter([failure]))
+    with pytest.raises(InputError, match=r"c\.c: Input/output error\. a\.c could not be put back"):
+        write_new_set()

@@ -1,8 +1,8 @@
 """Every file that a command reads, gone wrong; and every file that it writes, with nowhere to go."""
 
 import os
-import resource
 import sys
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -101,6 +101,15 @@ def test_a_disk_that_fills_leaves_no_part_of_a_file(cli, inputs, command, monkey
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, (usual, most))
     assert result.err.startswith("error: cannot write out")
+    resource = pytest.importorskip("resource")
+    run = subprocess.run(
+        [*HWBEAM, *command.split()],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "HWBEAM_PORT": "sim://?state=:memory:"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
+    )
+    assert (run.returncode, run.stderr.startswith("error: cannot write out")) == (2, True), run.stderr
     assert not [path for path in Path("out").rglob("*") if path.is_file()]
 
 

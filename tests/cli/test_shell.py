@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import pty
 import re
 import shlex
 import signal
@@ -91,7 +90,7 @@ def test_bash_completes(cli, typed, offered):
 
 def on_a_terminal(arguments, until=None, **variables):
     """What it showed, and its exit status. Once it shows `until`, it gets a Ctrl-C."""
-    near, far = pty.openpty()
+    near, far = pytest.importorskip("pty").openpty()
     plain = {name: value for name, value in os.environ.items() if "COLOR" not in name}
     environment, shown = plain | {"TERM": "xterm"} | variables, b""
     with subprocess.Popen([*HWBEAM, *arguments.split()], stdout=far, stderr=far, env=environment) as process:

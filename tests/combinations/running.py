@@ -27,7 +27,7 @@ def run_choice(choice, seed=0, command=None, name=None):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", hwbeam.HwbeamWarning)
-        own = dict.fromkeys(("XDG_STATE_HOME", "XDG_CACHE_HOME"), folder)
+        own = dict.fromkeys(("XDG_STATE_HOME", "XDG_CACHE_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"), folder)
         own["HWBEAM_CALIBRATIONS"] = f"{folder}/calibrations"
         with mock.patch.dict(os.environ, own), contextlib.ExitStack() as stack:
             session = Session(case, stack)

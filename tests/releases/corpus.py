@@ -108,6 +108,7 @@ def _alone_in(work):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("HWBEAM_")}
     for name in ("XDG_STATE_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "HWBEAM_CALIBRATIONS"):
         environment[name] = str(work.parent / name.lower())
+    environment["WIN_PD_OVERRIDE_LOCAL_APPDATA"] = environment["XDG_STATE_HOME"]
     environment["PATH"] = ""  # build then writes its project, and finds no toolchain to run
     thresholds = gc.get_threshold()  # the entry point sets its own
     with mock.patch.dict(os.environ, environment, clear=True), contextlib.chdir(work):

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import platformdirs
 import pytest
 from distributed import LocalCluster
 
@@ -99,7 +100,7 @@ def test_an_interrupted_study_resumes_and_damaged_pieces_are_redone(expected):
 
 def test_the_same_command_resumes_after_a_kill_and_then_tidies_up(cli):
     command = "study --elements 32 --phase-error 4 --trials 400000 --workers 1 --json"
-    cache = Path(os.environ["XDG_CACHE_HOME"])
+    cache = platformdirs.user_cache_path("hwbeam")
     with subprocess.Popen([*HWBEAM, *command.split()], stdout=subprocess.DEVNULL) as process:
         while len(list(cache.rglob("*.npy"))) < 3 and process.poll() is None:
             time.sleep(0.01)

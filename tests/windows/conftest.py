@@ -1,16 +1,19 @@
+from contextlib import ExitStack
+
 import pytest
 
 from tests.windows.wine import PYTHON, Windows, wine_running
 
 
-@pytest.fixture(scope="session")
-def wine():
+def pytest_configure(config):
     if not PYTHON.exists():
-        pytest.fail("Windows CPython is not installed; run `make test-windows`")
-    with wine_running():
-        yield
+        raise pytest.UsageError("Windows CPython is not installed; run `make test-windows`")
+    if not hasattr(config, "workerinput"):  # the workers of pytest-xdist share one Wine
+        stack = ExitStack()
+        config.add_cleanup(stack.close)
+        stack.enter_context(wine_running())
 
 
 @pytest.fixture
-def windows(wine, tmp_path):
+def windows(tmp_path):
     return Windows(tmp_path / "user")

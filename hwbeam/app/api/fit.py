@@ -265,6 +265,8 @@ def fit(
     facts["passed"] = facts["determined"] or (serial is None and output is None)
     if not facts["determined"]:
         output = None
+    if save_patterns is not None:
+        check_writable(Path(save_patterns))  # it may have been opened during the fit
     if output is not None:
         calibration.save(output)
     if save_patterns is not None:

@@ -1,6 +1,7 @@
 """The command line: a command for each public call, and one place that turns errors into exit statuses."""
 
 import contextlib
+import errno
 import gc
 import json
 import os
@@ -46,8 +47,17 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except KeyboardInterrupt:
             raise click.Abort from None
-        except BrokenPipeError:  # as after `| head`; click would exit 1, which here means a failed check
-            return _PIPE_CLOSED
+        except OSError as error:
+            if not _is_closed_pipe(error):
+                raise
+            return _PIPE_CLOSED  # click would exit 1, which here means a failed check
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """As after `| head`. Windows reports it as an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None:
+        return not sys.stdout.isatty()
+    return isinstance(error, BrokenPipeError)
 
 
 def _import_group() -> click.Group:

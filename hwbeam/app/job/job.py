@@ -1,6 +1,5 @@
 """A request that has been resolved, and the steps from it to beams and a table."""
 
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +17,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress, Workers
+from hwbeam.base.paths import relative_name
 from hwbeam.base.tomlfile import dump_toml
 from hwbeam.base.writing import EDITABLE_HEADING
 from hwbeam.beams.quantization.quantizer import QuantizerSpec
@@ -278,7 +278,7 @@ class Job:
         document = {
             **request.model_dump(include={"name", "description", "steerable"}, exclude_defaults=True),
             **saved_specification(request),
-            **request.with_paths(lambda name: _relative(name, path.parent)).setup_document(),
+            **request.with_paths(lambda name: relative_name(name, path.parent)).setup_document(),
             **design_document(self.require_design(), quantizer),
         }
         return EDITABLE_HEADING + dump_toml(with_version(document))
@@ -295,10 +295,3 @@ def working_folder() -> Path:
         return Path.cwd()
     except FileNotFoundError:  # it was deleted, which matters only to a job that names a file in it
         return Path()
-
-
-def _relative(name: str, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(name, folder)).as_posix()
-    except ValueError:  # another drive
-        return Path(name).resolve().as_posix()

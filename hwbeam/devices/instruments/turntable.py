@@ -6,8 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from hwbeam.base.errors import InputError, LinkError, warn
+from hwbeam.base.reading import read_state
 from hwbeam.base.tomlfile import Section
-from hwbeam.base.writing import replace_atomically
+from hwbeam.base.writing import remove, replace_atomically
 from hwbeam.devices.instruments.benchfile import PositionerSpec
 from hwbeam.devices.instruments.closing import warn_on_closing
 from hwbeam.devices.instruments.console import Console
@@ -92,7 +93,7 @@ class Grbl:
             if self._knows_place:
                 if not self._is_near(self._place, self._broadside):
                     self.move(0, 0)
-                self._journey_path.unlink(missing_ok=True)
+                remove(self._journey_path)
                 if self._found_modes:
                     self._controller.command(self._found_modes)
             else:
@@ -203,7 +204,7 @@ class Grbl:
         elif not path.exists():
             return None
         with suppress(OSError, ValueError, KeyError):
-            last = Journey.model_validate_json(path.read_bytes())
+            last = Journey.model_validate_json(read_state(path))
             nearest = {a: sorted([last.start[a], place[a], last.end[a]])[1] for a in self._axes}
             # A controller that has restarted counts from 0 again.
             if last.format_version == 1 and any(place.values()) and self._is_near(place, nearest):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from hwbeam.base.errors import LinkError, warn
 from hwbeam.devices.link.recording import Port
-from hwbeam.devices.link.transport import Trace
+from hwbeam.devices.link.transport import Trace, advice_on_silence
 
 TRIES = 3
 WAIT_S = 1.0  # for each reply; the surface's own example waits as long for it to start
@@ -141,7 +141,7 @@ class RisLines:
         advice = "" if self._has_answered else ", and that this port is the surface's (see `hwbeam ports`)"
         return (
             f"{self.name} does not answer {request.text}: no reply came in time ({tries}); "
-            f"check the cable and power{advice}{unknown}"
+            f"{advice_on_silence(self.name, 'check the cable and power')}{advice}{unknown}"
         )
 
     def _log(self, line: str) -> None:

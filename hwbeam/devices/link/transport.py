@@ -45,6 +45,13 @@ _REFUSAL_REASONS: dict[int, str] = {
 }
 
 
+def advice_on_silence(port: str, otherwise: str) -> str:
+    """A serial port's server, such as `hwbeam sim`, leaves a second client waiting, and tells it nothing."""
+    if "socket://" not in port.lower():
+        return otherwise
+    return "it may be busy, so close any other program that has it open, or else check the board behind it"
+
+
 class Refusal(LinkError):
     """The board answered with an error status."""
 
@@ -212,7 +219,10 @@ class Transport:
     def _refusal(self, command: Command, status: int) -> Refusal:
         reason = _REFUSAL_REASONS.get(status, f"status {status}")
         if status == Status.STORAGE_FAILED and self.name.lower().startswith("sim://"):
-            reason = "its state folder is full or not writable; choose another with sim://?state=DIR"
+            reason = (
+                "its state folder is full or not writable, or another program keeps a file in it open; "
+                "choose another with sim://?state=DIR"
+            )
         return Refusal(f"{self.name} refused {command.name}: {reason}", status)
 
     def _await(self, request: _Request, queued: int, busy_s: float, reply_bytes: int) -> bytes:
@@ -267,7 +277,7 @@ class Transport:
         cause = (
             "sends no valid reply; check the baud rate and firmware"
             if self._bytes_received
-            else "does not answer; check the cable, power and firmware"
+            else f"does not answer; {advice_on_silence(self.name, 'check the cable, power and firmware')}"
         )
         return Silence(f"{self.name} {cause} ({request.command.name}, {tries} tries in {waited_s:.0f} s)")
 

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from hwbeam.base.errors import InputError, LinkError
 from hwbeam.base.paths import user_path
+from hwbeam.base.reading import read_state
 from hwbeam.base.shell import from_environment
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import replace_atomically
@@ -77,7 +78,7 @@ class UnitFile:
 
     def _read(self) -> tuple[UnitRecord, Table | None]:
         try:
-            record = UnitRecord.model_validate_json(self.path.read_bytes())
+            record = UnitRecord.model_validate_json(read_state(self.path))
             return record, Table.from_image(bytes.fromhex(record.table)) if record.table else None
         except FileNotFoundError:
             return UnitRecord(), None

@@ -11,6 +11,7 @@ from pydantic import Field
 from hwbeam.array.geometry import Array, Band
 from hwbeam.base.errors import LinkError
 from hwbeam.base.operating import Mode
+from hwbeam.base.reading import read_state
 from hwbeam.base.tomlfile import Section, SectionT
 from hwbeam.base.writing import locked, replace_atomically
 from hwbeam.devices.sim.options import NO_STATE
@@ -136,7 +137,7 @@ class StateFolder:
         if self._path is None:
             return None
         try:
-            return model.model_validate_json((self._path / name).read_bytes())
+            return model.model_validate_json(read_state(self._path / name))
         except FileNotFoundError:
             return None
         except OSError as error:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Complexes, Ints
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
-from hwbeam.base.reading import read_bytes
+from hwbeam.base.reading import patiently, read_bytes
 from hwbeam.base.writing import MARK, free_name, replace_atomically
 from hwbeam.devices.instruments.bench import Bench
 from hwbeam.devices.link.device import Device
@@ -94,8 +95,8 @@ class Journal:
             return rows
         try:
             if self._is_open:
-                with self.path.open("a", encoding="ascii") as file:
-                    file.write(_lines(rows))
+                with patiently(self.path, partial(self.path.open, "ab")) as file:
+                    file.write(_lines(rows).encode())
             else:  # written whole once, which also drops a line that was cut short
                 version = 2 if self.has_conditions else 1
                 heading = f"{_HEADING}{version}\n{_COLUMNS[version]}\n"
@@ -111,7 +112,7 @@ class Journal:
             return None
         target = target or free_name(self.path.parent, self.path.stem, ".old.csv")
         try:
-            self.path.rename(target)
+            patiently(self.path, partial(self.path.replace, target))
         except OSError as error:
             raise InputError(f"cannot move {self.path}: {error.strerror}") from error
         self._is_open = False

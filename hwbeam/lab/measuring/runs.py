@@ -6,8 +6,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hwbeam.base.errors import InputError, LinkError, warn
+from hwbeam.base.reading import read_state
 from hwbeam.base.tomlfile import Section
-from hwbeam.base.writing import replace_atomically
+from hwbeam.base.writing import remove, replace_atomically
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
@@ -56,7 +57,7 @@ def exclusive_run(device: Device, board: Board, store: CalibrationStore | None) 
             raise
         finally:
             if is_restored:
-                path.unlink(missing_ok=True)
+                remove(path)
 
 
 @contextmanager
@@ -94,7 +95,7 @@ def _restore_beam(device: Device, path: Path) -> None:
     """
     before = None
     with suppress(OSError, ValueError):  # there is none, or it is unreadable and the board stays as it is
-        before = BeamBeforeRun.model_validate_json(path.read_bytes())
+        before = BeamBeforeRun.model_validate_json(read_state(path))
     if (
         before is not None
         and (state := device.state()).active_beam is None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hwbeam.base.errors import warn
-from hwbeam.base.writing import check_writable, write_files
+from hwbeam.base.writing import check_writable, holding, replace_together, write_files
 from hwbeam.targets.firmware.toolchain import Recipe, make_products
 
 
@@ -46,11 +46,12 @@ def write_and_make(
         if product not in earlier:  # what our own Makefile makes needs no mark
             check_writable(folder / product)
     sources = sorted(files)
-    written = write_files(
-        {folder / name: text for name, text in (files | {"Makefile": recipe.makefile(sources)}).items()}
-    )
+    contents = {
+        folder / name: text for name, text in (files | {"Makefile": recipe.makefile(sources)}).items()
+    }
     named = [name for name in stale if Path(name).name in earlier]
-    remove_products(folder, {*recipe.products, *named})  # they were built from other sources
+    outdated = [folder / name for name in (*recipe.products, *named)]  # they were built from other sources
+    written = write_files(contents, removed=outdated)
     if missing := recipe.missing():
         obstacle = (
             obstacle or f"{missing} was not found, so the project is not compiled; install {recipe.install}"
@@ -69,5 +70,5 @@ def _words_in(makefile: Path) -> set[str]:
 
 
 def remove_products(folder: Path, names: Iterable[str]) -> None:
-    for name in names:
-        (folder / name).unlink(missing_ok=True)
+    with holding([folder]):
+        replace_together({folder / name: None for name in names})

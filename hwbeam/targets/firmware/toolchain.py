@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hwbeam.base.errors import InputError, ToolchainError
+from hwbeam.base.shell import IS_WINDOWS
 from hwbeam.base.templates import render
-from hwbeam.base.writing import MARK
+from hwbeam.base.writing import MARK, holding, replace_together
 
 _VARIABLE = re.compile(r"\$\((\w+)\)")
 _CAUSE = re.compile("error|overflowed|will not fit|not within region|can't open|not in sync", re.IGNORECASE)
@@ -38,7 +39,7 @@ class Recipe:
 
         program, *arguments = (_VARIABLE.sub(value, word) for word in command)
         try:
-            return [*(shlex.split(program) if command[0] == "$(CC)" else [program]), *arguments]
+            return [*(_words_of(program) if command[0] == "$(CC)" else [program]), *arguments]
         except ValueError as error:
             raise InputError(f"cannot read CC: {error}") from error
 
@@ -49,6 +50,20 @@ class Recipe:
             if not named and shutil.which(program := self.expand(command)[0]) is None:
                 return program
         return next((path for path in self.expand(["", *self.needs])[1:] if not Path(path).exists()), None)
+
+
+def _words_of(compiler: str) -> list[str]:
+    """CC may hold options. On Windows a backslash is no escape, and a path with spaces needs no quotes."""
+    if not IS_WINDOWS:
+        return shlex.split(compiler)
+    if shutil.which(compiler):
+        return [compiler]
+    words = shlex.shlex(compiler, posix=True)
+    words.whitespace_split = True
+    words.commenters = ""
+    words.escape = ""
+    words.quotes = '"'
+    return list(words)
 
 
 def copied_sources(*folders: Path) -> dict[str, str]:
@@ -88,7 +103,7 @@ def make_products(recipe: Recipe, folder: Path, sources: Sequence[str]) -> str:
     advice = f"run make in {folder} to see it all"
     printed = ""
     try:
-        with tempfile.TemporaryDirectory(prefix=".hwbeam-", dir=folder) as name:
+        with tempfile.TemporaryDirectory(prefix=".hwbeam-", dir=folder, ignore_cleanup_errors=True) as name:
             scratch = Path(name)
             for source in sources:
                 (scratch / source).parent.mkdir(exist_ok=True)
@@ -100,8 +115,8 @@ def make_products(recipe: Recipe, folder: Path, sources: Sequence[str]) -> str:
                     raise ToolchainError(
                         f"{recipe.expand(recipe.commands[0])[0]} made no {product}; {advice}"
                     )
-            for product in recipe.products:
-                (scratch / product).replace(folder / product)
+            with holding([folder]):
+                replace_together({folder / product: scratch / product for product in recipe.products})
     except OSError as error:
         raise InputError(f"cannot build in {folder}: {error.strerror}") from error
     return printed

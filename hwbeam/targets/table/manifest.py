@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hwbeam.base.errors import InputError
+from hwbeam.base.reading import read_state
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import MARK, TABLE_MAGIC
 from hwbeam.targets.table.formats import Files
@@ -98,7 +99,7 @@ def _faults(path: Path, recorded: str, changed: list[str]) -> Iterable[Stale]:
 def _read(folder: Path) -> Manifest | None:
     path = folder / MANIFEST_NAME
     try:
-        return Manifest.model_validate_json(path.read_bytes())
+        return Manifest.model_validate_json(read_state(path))
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
     except OSError as error:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from hwbeam.array.spec import ArraySpec
 from hwbeam.base.errors import InputError, recording_warnings, warn
+from hwbeam.base.reading import read_state
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.writing import replace_atomically
 from hwbeam.beams.synthesis.beam import Kind, Role
@@ -49,7 +50,7 @@ def read_record(store: CalibrationStore | None, table: Table) -> TableRecord | N
         return None
     path = _path(store, table)
     try:
-        record = TableRecord.model_validate_json(path.read_bytes())
+        record = TableRecord.model_validate_json(read_state(path))
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:

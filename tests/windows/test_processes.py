@@ -1,0 +1,81 @@
+"""Keys, pipes, sockets and workers."""
+
+import pytest
+
+import hwbeam
+from hwbeam.devices.sim.board import SimulatedBoard
+from hwbeam.devices.sim.options import parse_url
+from hwbeam.devices.sim.server import Server
+from tests.instruments.lab import FLASH, Lab
+from tests.windows.wine import PYTHON
+
+# Without a console there is no key to press, so a thread does what Windows does, when a line arrives.
+ENDED_BY_A_LINE = """
+import os, signal, sys, threading
+import numpy, scipy.linalg  # on Windows, loading them waits for any read of stdin to end
+from hwbeam.__main__ import main
+from hwbeam.base import signals
+
+def end():
+    if os.read(0, 5) == b"break":
+        signal.raise_signal(signal.SIGBREAK)
+    else:
+        signals._console_handler()(2)  # CTRL_CLOSE_EVENT
+        os._exit(149)
+
+signals._CLOSE_GRACE_S = 200  # the machine may be busy
+threading.Thread(target=end, daemon=True).start()
+main()
+"""
+
+
+class SocketServer(Server):
+    def add_serial(self, exchange, tcp_port=None):
+        return super().add_serial(exchange, 0)
+
+
+@pytest.mark.parametrize("event", ["break", "close"])
+def test_ctrl_break_and_closing_the_window_put_the_analyser_and_the_turntable_back(windows, ula8, event):
+    with SocketServer() as server:
+        lab = Lab(server, SimulatedBoard(parse_url("sim://?state=:memory:"), ula8))
+        analyser = lab.connect("pna")
+        before = analyser.state()
+        options = lab.options("scpi-vna", more="timeout_s = 60")
+        with windows.start(PYTHON, "-c", ENDED_BY_A_LINE, *FLASH.split(), *options) as command:
+            while not (lab.turntable.angles_deg.any() and analyser.state() != before):
+                assert command.poll() is None, command.stderr.read()
+                server.serve_once(0.05)
+            command.stdin.write(event)
+            command.stdin.flush()
+            while command.poll() is None:
+                server.serve_once(0.05)
+            for _ in range(20):  # what it sent last
+                server.serve_once(0)
+            assert command.returncode == 149, command.stderr.read()
+    assert analyser.state() == before
+    assert not lab.turntable.angles_deg.any()
+
+
+def test_a_closed_pipe_is_no_error(windows):
+    # The pipe has to be one of Windows' own.
+    program = """
+from subprocess import PIPE, Popen
+
+command = Popen("python -m hwbeam boards ula8", stdout=PIPE, stderr=PIPE)
+command.stdout.close()
+print(command.stderr.read(), command.wait())
+"""
+    assert windows.python(program).out == "b'' 141\n"
+
+
+def test_a_second_client_of_the_simulator_is_told_that_it_may_be_busy(windows):
+    with windows.start(PYTHON, "-m", "hwbeam", "sim", "--board", "ula8") as server:
+        try:
+            port = server.stdout.readline().strip()
+            assert port.startswith("socket://127.0.0.1:"), server.stderr.read()
+            with hwbeam.connect(port, "ula8"), pytest.raises(hwbeam.LinkError) as refusal:
+                hwbeam.connect(port, "ula8")
+        finally:
+            server.kill()
+    assert "close any other program that has it open" in str(refusal.value)
+    assert "cable" not in str(refusal.value)
