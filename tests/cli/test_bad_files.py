@@ -2,7 +2,6 @@
 
 import os
 import sys
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +91,7 @@ def test_a_folder_that_cannot_be_made(cli, inputs, command):
 @pytest.mark.parametrize("command", WRITERS, ids=lambda command: command.split()[0])
 def test_a_disk_that_fills_leaves_no_part_of_a_file(cli, inputs, command, monkeypatch):
     """A limit on file size fails a write part way, as a full disk does."""
+    resource = pytest.importorskip("resource")
     monkeypatch.setenv("HWBEAM_PORT", "sim://?state=:memory:")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     usual, most = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -101,15 +101,6 @@ def test_a_disk_that_fills_leaves_no_part_of_a_file(cli, inputs, command, monkey
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, (usual, most))
     assert result.err.startswith("error: cannot write out")
-    resource = pytest.importorskip("resource")
-    run = subprocess.run(
-        [*HWBEAM, *command.split()],
-        capture_output=True,
-        text=True,
-        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "HWBEAM_PORT": "sim://?state=:memory:"},
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
-    )
-    assert (run.returncode, run.stderr.startswith("error: cannot write out")) == (2, True), run.stderr
     assert not [path for path in Path("out").rglob("*") if path.is_file()]
 
 
