@@ -95,7 +95,8 @@ class Journal:
             return rows
         try:
             if self._is_open:
-                with patiently(self.path, partial(self.path.open, "ab")) as file:
+                path = self.path
+                with patiently(path, lambda: path.open("ab")) as file:
                     file.write(_lines(rows).encode())
             else:  # written whole once, which also drops a line that was cut short
                 version = 2 if self.has_conditions else 1
