@@ -58,8 +58,10 @@ class Chamber:
         return abs(self.level(*self.place) * 10 ** (0.1 * gain_db / 20) + floor_field)
 
     def level(self, u, v):
-        element = np.clip(1 - np.square(u) - np.square(v), 0, None) ** (self.cosine_power / 4)
-        return element * np.abs(plain_sum(self.x, self.weights, u, self.y, v))
+        return self._element(u, v) * np.abs(plain_sum(self.x, self.weights, u, self.y, v))
+
+    def _element(self, u, v):
+        return np.clip(1 - np.square(u) - np.square(v), 0, None) ** (self.cosine_power / 4)
 
     def flash(self, method="uniform", **keywords):
         """The result, and what it says of beam 0. The unit is left on that beam."""
@@ -74,7 +76,10 @@ class Chamber:
 
         axis = np.linspace(-1, 1, 401 if self.is_planar else 8001)
         u, v = np.meshgrid(axis, axis if self.is_planar else [0.0])
-        level = np.where(np.hypot(u, v) <= 1, self.level(u, v), 0)
+        along_u = np.exp(2j * np.pi * np.outer(self.x, u[0]))
+        along_v = np.exp(2j * np.pi * np.outer(v[:, 0], self.y))
+        level = self._element(u, v) * np.abs(along_v * self.weights @ along_u)
+        level[np.hypot(u, v) > 1] = 0
         tops = np.sort(level[(level == maximum_filter(level, 9)) & (level > 0)])
         row, column = np.unravel_index(level.argmax(), level.shape)
         peak = u[row, column], v[row, column]
