@@ -2,6 +2,7 @@
 
 import codecs
 import errno
+import os
 import re
 import sys
 import time
@@ -87,6 +88,8 @@ def patiently(path: Path, action: Callable[[], Outcome]) -> Outcome:
             is_denied = sys.platform == "win32" and isinstance(error, PermissionError)
             if not is_denied and error.errno != errno.EBUSY:
                 raise
+            if is_denied and path.is_dir():  # Windows gives the same error for that
+                raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path)) from error
             if is_last_try and is_denied and not is_open_elsewhere(path):
                 raise
             if is_last_try:

@@ -85,6 +85,8 @@ def _check_name(path: Path) -> None:
                 raise InputError(f"cannot write {path}: Windows allows no {forbidden[0]!r} in a name")
             if device := _WINDOWS_DEVICE.fullmatch(name):
                 raise InputError(f"cannot write {path}: Windows keeps the name {device[1]} for a device")
+            if name != ".." and name.endswith((".", " ")):  # it could then be another output's name
+                raise InputError(f"cannot write {path}: Windows drops a dot or a space at the end of a name")
 
 
 def _check_folder(path: Path) -> None:

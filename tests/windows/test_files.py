@@ -85,12 +85,23 @@ for name in sys.argv[1:]:
         "run 12:30.html": "no ':'",
         "out/Aux.c": "name Aux",
         "a?/b.csv": "no '?'",
+        "out/first.csv.": "drops a dot",
         "Q:/a.csv": "no drive",
     }
     refusals = windows.python(program, *causes).out.splitlines()
     for cause, refusal in zip(causes.values(), refusals, strict=True):
         assert cause in refusal
     assert not list(Path().iterdir())
+
+
+def test_a_folder_is_not_taken_for_an_open_file(windows):
+    program = """
+from pathlib import Path
+from hwbeam.base.reading import read_bytes
+
+read_bytes(Path.cwd())
+"""
+    assert windows.python(program, status=1).err.endswith("work: Is a directory\n")
 
 
 @pytest.fixture
