@@ -65,6 +65,10 @@ def test_commands_and_flags_without_a_control_stay_as_they_are():
     assert wording.for_page(message) == message.replace("--trim 120", "“Readings for a trim: 120”")
 
 
+def test_a_command_that_has_a_button_is_named_by_it():
+    assert wording.for_page("run `hwbeam off --port COM3`, or wait") == "press “Stop transmitting”, or wait"
+
+
 def test_each_label_in_a_message_is_on_the_page():
     page = (data_folder("templates") / "live" / "page.html").read_text(encoding="utf-8")
     for control, label in (wording._CONTROLS | wording._ON_BOARD_CONTROLS).values():

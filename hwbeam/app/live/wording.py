@@ -42,8 +42,8 @@ _PHRASES = (
     (r"\b([Rr])un `hwbeam calibrate`", r"\1un Calibrate"),
     (r"`hwbeam calibrate`", "Calibrate"),
     (r"`hwbeam flash --trim READINGS`", "Trim"),
-    (r"\brun (?=`hwbeam off)", "press "),
-    (r"`hwbeam off\b[^`]*`", "“Stop transmitting”"),
+    (r"`hwbeam\soff\b[^`]*`", "“Stop transmitting”"),
+    (r"\brun (?=“Stop transmitting”)", "press "),
 )
 # A command in backquotes, or a flag with the value that follows it in some messages.
 _FLAG = re.compile(
