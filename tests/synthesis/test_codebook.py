@@ -76,3 +76,10 @@ def test_wide_beams_lie_over_their_groups_and_the_saved_design_flashes(cli):
 )
 def test_a_codebook_that_cannot_be_made_is_refused(cli, options, message):
     assert message in cli(f"codebook --elements 8 {options}", status=2).err
+
+
+def test_its_description_offers_no_nulls_as_it_refuses_them(cli):
+    with pytest.raises(hwbeam.InputError, match="places no nulls"):
+        hwbeam.design(None, "codebook", elements=8, nulls_deg=40)
+    assert "--null" not in cli("methods codebook").out
+    assert "--null" in cli("methods taylor").out

@@ -264,10 +264,11 @@ def _board_document(board: Board) -> Document:
 
 
 def _method_document(method: Method) -> Document:
+    shared = ("steer",) if method.refuses_nulls else ("steer", "null")
     return {
         "name": method.name,
         "summary": method.summary,
-        "options": [f"--{name}" for name in ("steer", "null", *method.inputs)],
+        "options": [f"--{name}" for name in (*shared, *method.inputs)],
         "needs_uniform_spacing": method.uniform_only,
         "max_elements": method.max_elements,
         "params": {

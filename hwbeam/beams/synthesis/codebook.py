@@ -62,6 +62,7 @@ _ON_A_SITE = 0.25  # of the spacing: a direction this near a lattice site stands
     steers=True,
     whole_array=True,
     places_nulls=True,
+    refuses_nulls=True,
     max_elements=4096,
 )
 def codebook(

@@ -110,6 +110,7 @@ class Method:
     whole_array: bool = False  # it takes any geometry whole; otherwise it is applied along x and along y
     isotropic: bool = False  # though it steers the whole array, it leaves the elements to be corrected for
     places_nulls: bool = False  # it meets request.nulls itself
+    refuses_nulls: bool = False  # so its description does not offer them
     taper_param: str | None = None  # the parameter that names a taper, whose parameters it then takes too
     max_elements: int = MAX_ELEMENTS
     names_weights: bool = False  # and not a pattern, so by default they are not corrected for the elements
