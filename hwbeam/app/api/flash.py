@@ -9,9 +9,10 @@ from hwbeam.app.api.beams import BeamResult, check_plot_kind
 from hwbeam.app.api.result import Document, public_call
 from hwbeam.app.job.devices import board_holding, opened, opened_for, warn_if_frequency_is_unused
 from hwbeam.app.job.evaluation import Evaluation, device_document
-from hwbeam.app.job.flashing import Requirements, StatedIntent, flash_job, specification_of, verify_device
+from hwbeam.app.job.flashing import StatedIntent, flash_job, verify_device
 from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.request import override
+from hwbeam.app.job.requirements import Requirements, specification_of
 from hwbeam.app.job.resolve import as_table, calibration_policy, resolve
 from hwbeam.app.job.setup import shipped_board_of
 from hwbeam.app.options.beams import BandwidthOption, CalibrationKeywords, DesignKeywords, MethodOption
