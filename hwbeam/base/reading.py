@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from hwbeam.base.errors import InputError, warn
+from hwbeam.base.resources import is_shipped
 from hwbeam.base.tables.overrule import as_given, overrule_of, part_key, plain_file, refuse_unheeded
 from hwbeam.base.text import printable
 
@@ -35,6 +36,7 @@ _MARKED_ENCODINGS = (
 )
 _readings: ContextVar[tuple[list[str], ...]] = ContextVar("readings", default=())
 _checksums: ContextVar[list[int] | None] = ContextVar("checksums", default=None)
+_inputs: ContextVar[tuple[dict[Path, str], ...]] = ContextVar("inputs", default=())
 
 
 def note_reading(source: str | Path, how: str) -> None:
@@ -113,6 +115,26 @@ def read_state(path: Path) -> bytes:
     return patiently(path, path.read_bytes)
 
 
+@contextmanager
+def recording_inputs(digests: dict[Path, str] | None) -> Iterator[None]:
+    """Note the SHA-256 of each of the user's files that is read. None is for files that hwbeam keeps."""
+    token = _inputs.set(() if digests is None else (*_inputs.get(), digests))
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def _note_input(path: Path, data: bytes) -> None:
+    if not _inputs.get() or is_shipped(path):
+        return
+    import hashlib  # a run on a shipped board reads no other file
+
+    digest = hashlib.sha256(data).hexdigest()
+    for digests in _inputs.get():
+        digests.setdefault(path, digest)
+
+
 def file_and_part(path: Path) -> tuple[Path, str | None]:
     """BOOK.xlsx#NAME is one worksheet, and FILE.mat#NAME one variable."""
     file = plain_file(path)
@@ -141,6 +163,7 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"{path} is larger than the limit of {limit_bytes // 2**20} MiB")
     if (checksums := _checksums.get()) is not None:
         checksums.append(zlib.crc32(data.replace(b"\r\n", b"\n")))
+    _note_input(path, data)
     return data
 
 

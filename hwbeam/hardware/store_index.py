@@ -17,6 +17,7 @@ from pydantic import Field
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError
 from hwbeam.base.operating import MAX_TEMPERATURE_C, MIN_TEMPERATURE_C
+from hwbeam.base.reading import recording_inputs
 from hwbeam.base.tomlfile import Section
 from hwbeam.base.version import VERSION
 from hwbeam.base.writing import replace_atomically
@@ -128,7 +129,8 @@ def file_number(name: str) -> int:
 
 def read_stored(path: Path) -> Calibration:
     try:
-        return load_calibration(path)
+        with recording_inputs(None):  # a report names a stored calibration by its id
+            return load_calibration(path)
     except InputError as error:  # an older one must not silently take its place
         raise InputError(
             f"{error}. Fix or move that calibration, or give {argument('calibration', False)}"

@@ -47,6 +47,23 @@ def test_a_stored_work_offset_moves_nothing(cli, lab, visited, offset, in_inches
     assert "work zero" in result.err and lab.turntable.modes == {"units": 20, "distance": 91}
 
 
+@pytest.mark.parametrize(
+    ("answer", "identity"),
+    [
+        ("[VER:1.1h.20190825:]", "GRBL 1.1h.20190825"),
+        ("[VER:1.1f.20170801:table 2]", "GRBL 1.1f.20170801, table 2"),
+        ("[0.9j.20160726:]", "GRBL 0.9j.20160726"),
+        ("[MSG:none]", None),
+    ],
+)
+def test_the_controller_gives_its_identity(cli, lab, monkeypatch, answer, identity):
+    exchange = lab.turntable.exchange
+    own = b"[VER:1.1h.20190825:]"
+    monkeypatch.setattr(lab.turntable, "exchange", lambda data: exchange(data).replace(own, answer.encode()))
+    bench = cli(FLASH, "--json", *lab.options(turning=STEPS)).json["bench"]
+    assert bench.get("positioner_identity") == identity
+
+
 def test_homing_needs_the_angle_of_home(cli, lab, visited):
     lab.turntable.state = "Alarm"
     assert "home_deg" in cli(FLASH, *lab.options(turning='setup = ["$H"]'), status=2).err

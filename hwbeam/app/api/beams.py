@@ -2,6 +2,7 @@
 
 from hwbeam.app.api.result import Document, FileMaker, PlottableResult
 from hwbeam.app.job.evaluation import Evaluation
+from hwbeam.app.job.request import RequestKeys
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
 from hwbeam.app.report.page import Page
@@ -13,6 +14,7 @@ from hwbeam.targets.table.image import Table
 
 class BeamResult(PlottableResult):
     evaluation: Evaluation
+    _request: RequestKeys | None = None  # for the design's name and its limits
     _plot_kind: str | None = None
     _progress: Progress = staticmethod(no_progress)
 
@@ -32,10 +34,7 @@ class BeamResult(PlottableResult):
     def _page(self) -> Page:
         from hwbeam.app.report.record import evaluation_page
 
-        return evaluation_page(self._design_name(), self.evaluation, self._document, self._plot_kind)
-
-    def _design_name(self) -> str | None:
-        return None
+        return evaluation_page(self._request, self.evaluation, self._document, self._plot_kind)
 
     def _files(self) -> dict[str, FileMaker]:
         return super()._files() | {"table": lambda path: self._table_to_store().image}

@@ -14,7 +14,7 @@ from hwbeam.app.job.evaluation import Evaluation
 from hwbeam.app.job.flashing import judge_compared
 from hwbeam.app.job.job import Designed, Job
 from hwbeam.app.job.pattern_files import pattern_layout
-from hwbeam.app.job.request import override
+from hwbeam.app.job.request import RequestKeys, override
 from hwbeam.app.job.resolve import resolve
 from hwbeam.app.options.beams import (
     DesignKeywords,
@@ -82,7 +82,9 @@ class Comparison(BeamResult):
         source: str,
         progress: Progress,
         plot_kind: str | None,
+        request: RequestKeys,
     ) -> None:
+        self._request = request
         self.evaluation = replace(evaluation, compared=found.measurement)
         self._found = found
         self._source = source
@@ -216,7 +218,7 @@ def compare(
     source, readings = given or _readings(measured, replace(layout, plane=cut), frequency_hz)
     found = judge(readings, cut)
     found = replace(found, measurement=judge_compared(found.measurement, evaluation, job))
-    return Comparison(evaluation, found, source, progress, plot_kind)
+    return Comparison(evaluation, found, source, progress, plot_kind, job.request)
 
 
 def _distance(

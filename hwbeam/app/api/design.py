@@ -68,6 +68,7 @@ class Design(BeamResult, Designed):
 
     def __init__(self, job: Job, progress: Progress, plot_kind: str | None, listings: Document) -> None:
         self.job = job
+        self._request = job.request
         self.array = job.array
         self.beams = job.design.beams if job.design else ()
         self._calibrated = job.board_to_predict()
@@ -130,9 +131,6 @@ class Design(BeamResult, Designed):
 
             document["steering"] |= range_document(self.job, self.evaluation, self._progress)
         return document | {key: value for key, value in self._listings.items() if key != "zeros"}
-
-    def _design_name(self) -> str | None:
-        return self.job.request.name
 
     def _files(self) -> dict[str, FileMaker]:
         return super()._files() | {"design": self.job.as_toml}

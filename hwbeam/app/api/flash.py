@@ -11,7 +11,7 @@ from hwbeam.app.job.devices import board_holding, opened, opened_for, warn_if_fr
 from hwbeam.app.job.evaluation import Evaluation, device_document
 from hwbeam.app.job.flashing import StatedIntent, flash_job, verify_device
 from hwbeam.app.job.points import PointGrid
-from hwbeam.app.job.request import override
+from hwbeam.app.job.request import RequestKeys, override
 from hwbeam.app.job.requirements import Requirements, specification_of
 from hwbeam.app.job.resolve import as_table, calibration_policy, resolve
 from hwbeam.app.job.setup import shipped_board_of
@@ -72,10 +72,12 @@ class Verification(BeamResult):
         progress: Progress,
         plot_kind: str | None,
         keywords: Keywords,
+        request: RequestKeys,
         took_newest_calibration: bool = False,
     ) -> None:
         assert evaluation.verdict is not None
         self.evaluation = evaluation
+        self._request = request
         self._verdict = evaluation.verdict
         self._device = device_document(device)
         self._transmitter = None  # how to reach the board again, if it was left transmitting
@@ -226,7 +228,9 @@ def flash(
     job.points_on(flashable)  # synthesizes the beams, so that a bad request is refused before a port opens
     with opened(keywords, flashable) as device:
         evaluation = flash_job(job, device, requirements, progress)
-        return Verification(evaluation, device, progress, plot_kind, keywords, job.takes_newest_calibration)
+        return Verification(
+            evaluation, device, progress, plot_kind, keywords, job.request, job.takes_newest_calibration
+        )
 
 
 @public_call
@@ -314,7 +318,7 @@ def verify(
         evaluation = verify_device(
             unit, hardware, judged, policy, requirements, progress, stated, is_live=live is not None
         )
-        return Verification(evaluation, unit, progress, plot_kind, keywords)
+        return Verification(evaluation, unit, progress, plot_kind, keywords, request)
 
 
 def _check_stated(keywords: Keywords, stated: StatedIntent, design: object, table: object) -> None:

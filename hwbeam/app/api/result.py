@@ -16,12 +16,12 @@ import numpy as np
 from hwbeam.app.options.calls import checked, keywords_of
 from hwbeam.app.report.figures import Canvas, draw_on_axes, draw_to_bytes, plot_format
 from hwbeam.app.report.grid import Block
-from hwbeam.app.report.outputs import Signature, check_outputs, warn_of_report_name
+from hwbeam.app.report.outputs import Signature, check_outputs, is_repeated, warn_of_report_name
 from hwbeam.app.report.page import Page, Picture, Reproduction
 from hwbeam.base.arguments import explaining_arguments
 from hwbeam.base.errors import InputError, recording_warnings
 from hwbeam.base.paths import user_path
-from hwbeam.base.reading import recording_readings
+from hwbeam.base.reading import recording_inputs, recording_readings
 from hwbeam.base.shell import from_environment
 from hwbeam.base.writing import write_files
 
@@ -44,7 +44,7 @@ class _CallText:
     def of(cls, name: str, arguments: tuple[object, ...], keywords: Mapping[str, object]) -> Self:
         left_out: list[object] = []
         texts = tuple(_argument_text(value, left_out) for value in arguments)
-        named = {key: _argument_text(value, left_out) for key, value in keywords.items() if key != "progress"}
+        named = {key: _argument_text(value, left_out) for key, value in keywords.items()}
         return cls(name, texts, named, not left_out)
 
     def with_keywords(self, **values: object) -> Self:
@@ -60,6 +60,7 @@ class _Record:
     call: _CallText = field(default_factory=_CallText)
     warnings: list[str] = field(default_factory=list)
     files_read: list[str] = field(default_factory=list)
+    inputs: dict[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
     document: Document | None = None
 
 
@@ -177,7 +178,7 @@ class Result(ABC):
         """
         signature = Signature.of(date, operator, has_report="report" in paths)
         makers: dict[str, FileMaker] = {
-            "report": lambda path: self._page().html(self._reproduction(command), signature, self.warnings),
+            "report": lambda path: self._html(command, signature),
             **self._files(),
         }
         if unknown := paths.keys() - makers.keys():
@@ -215,6 +216,11 @@ class Result(ABC):
     def _describe(self) -> Document:
         """The command's JSON, without the warnings."""
 
+    def _html(self, command: str | None, signature: Signature) -> str:
+        page = self._page()  # it may still read a file, or warn
+        reproduction = replace(self._reproduction(command), inputs=self._record.inputs)
+        return page.html(reproduction, signature, self.warnings)
+
     def _page(self) -> Page:
         return self._summary_page()
 
@@ -248,7 +254,12 @@ class Result(ABC):
 
     @contextmanager
     def _recording(self) -> Iterator[None]:
-        with recording_warnings(self._record.warnings), recording_readings(self._record.files_read):
+        record = self._record
+        with (
+            recording_warnings(record.warnings),
+            recording_readings(record.files_read),
+            recording_inputs(record.inputs),
+        ):
             yield
 
 
@@ -318,12 +329,16 @@ def public_call(function: Callable[Arguments, Returned]) -> Callable[Arguments, 
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         texts: list[str] = []
         files_read: list[str] = []
-        with recording_warnings(texts), recording_readings(files_read):
+        inputs: dict[Path, str] = {}
+        with recording_warnings(texts), recording_readings(files_read), recording_inputs(inputs):
             result = checked_function(*arguments, **keywords)
         result._record.warnings[:] = texts
         result._record.files_read[:] = files_read
-        result._record.call = _CallText.of(function.__name__, arguments, keywords).with_keywords(
-            **_from_environment(keywords_of(function), len(arguments), keywords)
+        result._record.inputs |= inputs
+        declared = keywords_of(function)
+        repeated = {name: one for name, one in keywords.items() if is_repeated(name, declared.get(name))}
+        result._record.call = _CallText.of(function.__name__, arguments, repeated).with_keywords(
+            **_from_environment(declared, len(arguments), keywords)
         )
         return result
 

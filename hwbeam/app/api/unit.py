@@ -39,6 +39,7 @@ from hwbeam.app.options.lab import (
 from hwbeam.app.options.output import ProgressOption
 from hwbeam.app.report.figures import Canvas
 from hwbeam.app.report.grid import Block
+from hwbeam.app.report.page import Page
 from hwbeam.app.report.steering import steered_line, steering_lines
 from hwbeam.app.report.summary import beam_line, calibration_line, codes_grid, port_line, table_line
 from hwbeam.base.arguments import argument
@@ -74,8 +75,9 @@ class UnitStatus(Result):
 
     _command = "select"
 
-    def __init__(self, device: Document, shows_beam: bool) -> None:
+    def __init__(self, device: Document, board: Board | None, shows_beam: bool) -> None:
         self._device = device
+        self._board = board
         self._shows_beam = shows_beam
         self.serial: str | None = device["device"]["serial"]
         self.active_beam: int | None = device["device"]["active_beam"]
@@ -89,6 +91,12 @@ class UnitStatus(Result):
 
     def _describe(self) -> Document:
         return self._device
+
+    def _page(self) -> Page:
+        from hwbeam.app.report.provenance import summary_page
+
+        board = {"board": self._board.name} if self._board else {}
+        return summary_page(self._command, self._document | board, self.summary())
 
 
 class Readout(PlottableResult):
@@ -291,7 +299,7 @@ def select(
                 steer_deg, frequency_hz, mode, policy.temperature_c, steppings, persist, policy.store
             )
             steered = selection.apply(device, table)
-            return UnitStatus(device_document(device) | steered, shows_beam=True)
+            return UnitStatus(device_document(device) | steered, device.board, shows_beam=True)
         if temperature_c is not None:
             policy.check_temperature(table, device.identity)
         return _selected(device, _find_beam(device, table, frequency_hz, steer_deg, mode), steppings, persist)
@@ -307,7 +315,7 @@ def _selected(device: Device, beam: int, steppings: list[Stepping], persist: boo
             device.board = shipped_board_of(device.read())
     device.select(beam, persist)
     device.conclude()
-    return UnitStatus(device_document(device), shows_beam=True)
+    return UnitStatus(device_document(device), device.board, shows_beam=True)
 
 
 def _find_beam(
@@ -360,4 +368,4 @@ def label(
             device.label(serial)
         facts = device_document(device)
         # Opening its port may have reset the board into transmit.
-        return UnitStatus(facts, shows_beam=facts["device"]["mode"] == "tx")
+        return UnitStatus(facts, device.board, shows_beam=facts["device"]["mode"] == "tx")

@@ -12,7 +12,7 @@ import click
 import hwbeam
 from hwbeam.app.cli.flags import FILE_FLAGS, Flag
 from hwbeam.app.options.calls import keywords_of
-from hwbeam.app.report.outputs import Signature, check_outputs
+from hwbeam.app.report.outputs import Signature, check_outputs, is_repeated
 from hwbeam.app.report.terminal import print_blocks, progress_bars
 from hwbeam.base.errors import InputError
 from hwbeam.base.shell import command_line, from_environment
@@ -132,11 +132,10 @@ def _tracing(is_traced: bool) -> Iterator[None]:
 
 
 def _words_to_repeat(context: click.Context) -> list[str]:
-    dropped = {"report", "date", "operator"}
+    with_value = [one for one in context.command.params if isinstance(one, Flag) and not one.is_flag]
+    dropped = {one.keyword.name for one in with_value if not is_repeated(one.keyword.name, one.keyword)}
     if not context.params.get("plot"):  # without a file to draw in, it would be refused
         dropped.add("plot_kind")
-    with_value = [one for one in context.command.params if isinstance(one, Flag) and not one.is_flag]
-    dropped |= {one.keyword.name for one in with_value if one.keyword.option.must_be_new}
     names = {spelling: one.keyword.name for one in with_value for spelling in one.opts}
     kept = []
     words = iter(context.obj)

@@ -24,6 +24,7 @@ from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.lab.verification.acceptance import Measurement
 from hwbeam.lab.verification.assessment import measurement_document, request_document
+from hwbeam.lab.verification.specification import Specification
 from hwbeam.lab.verification.verdict import Verdict
 from hwbeam.targets.protocol import Capability
 from hwbeam.targets.table.image import Table
@@ -49,6 +50,7 @@ class EvaluatedBeam:
     point: OperatingPoint
     array: Array  # at that point, as is the board
     board: Board | None
+    intent: Beam | None = None  # what it is for: its ideal, or as far as that is known of a table
 
     @property
     def weights(self) -> Complexes:
@@ -73,6 +75,7 @@ class Evaluation:
     bandwidth_hz: float | None = None  # that each beam must hold over
     intents: Sequence[Beam | None] = ()  # of a table without its design, as far as they are known
     first_calibration_id: int = 0  # of the one that a flash began with, before any trim; 0 is none
+    unjudged: Specification | None = None  # for a report: limits that were given, where no beam was measured
 
     @property
     def stored_table(self) -> Table | None:
@@ -110,6 +113,7 @@ class Evaluation:
                 measured.get(index),
                 self.points[index],
                 *hardware[self.points[index]],
+                ideal or (self.intents[index] if index < len(self.intents) else None),
             )
             for index, ideal in enumerate(ideals)
             if self.shown in (None, index)

@@ -134,10 +134,11 @@ def summary_grid(beams: Sequence[Document], stage: str) -> Grid:
     return Grid(_STAGES[stage].capitalize(), header, rows, 2)
 
 
-def grids(beams: Sequence[Document]) -> list[Grid]:
+def grids(beams: Sequence[Document], first: int = 0) -> list[Grid]:
+    """`first` is the number of a lone beam that was chosen from several."""
     bands = band_grids(beams)
     if len(beams) == 1:
-        return [beam_grid(0, beams[0]), *bands]
+        return [beam_grid(first, beams[0]), *bands]
     return [
         summary_grid(beams, stage)
         for stage in ("ideal", "quantized", "measured")

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from hwbeam.app.options.declaration import Keyword
 from hwbeam.app.report.figures import plot_format
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.writing import check_writable
 
 _HTML_SUFFIXES = ("", ".html", ".htm")  # a name without one claims no other format
+_OF_ONE_RUN = ("report", "date", "operator", "record", "progress")
 _LONGEST_SIGNATURE = 200  # characters; the date stands at the top of every printed page
 
 
@@ -42,6 +44,11 @@ class Signature:
                 raise InputError(f"{argument(name)} takes at most {_LONGEST_SIGNATURE} characters")
             texts[name] = value.strip()
         return cls(**texts)
+
+
+def is_repeated(name: str, keyword: Keyword | None) -> bool:
+    """Whether a report's command holds this option. It must not replace the recording of the test itself."""
+    return name not in _OF_ONE_RUN and not (keyword and keyword.option.must_be_new)
 
 
 def check_outputs(paths: Mapping[str, Path]) -> None:

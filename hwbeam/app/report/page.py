@@ -1,8 +1,9 @@
 """A self-contained HTML report: the unit, the verdict, and then its sections."""
 
 import base64
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from hwbeam.app.report.grid import Grid, Heading
 from hwbeam.app.report.outputs import Signature
@@ -77,12 +78,24 @@ class Unit:
     name: str = ""
     is_simulated: bool = False
     facts: Sequence[Fact] = ()
+    is_replayed: bool = False
 
 
 @dataclass(frozen=True)
 class Reproduction:
     command: str
     is_complete: bool = True  # False for a Python call that was given objects
+    inputs: Mapping[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that it reads
+
+    @property
+    def files(self) -> list[Fact]:
+        """From the working folder where they lie in it, so that the record is the same in a copy of that."""
+        here = Path.cwd()
+        named = {
+            (path.relative_to(here) if path.is_relative_to(here) else path).as_posix(): digest
+            for path, digest in self.inputs.items()
+        }
+        return sorted(named.items())
 
 
 @dataclass(frozen=True)
@@ -96,6 +109,7 @@ class Page:
     sections: Sequence[Section]
     reproduction_notes: Sequence[str] = ()
     appendices: Sequence[Section] = ()
+    caveat: str = ""  # beside the verdict on every printed page
 
     def html(self, reproduction: Reproduction, signature: Signature, warnings: Sequence[str]) -> str:
         signed = [("Date", signature.date), ("Operator", signature.operator)]
@@ -106,6 +120,7 @@ class Page:
             facts=facts,
             date=signature.date,
             command=reproduction.command,
+            files=reproduction.files,
             command_notes=[*self.reproduction_notes, *([] if reproduction.is_complete else [_OBJECTS_NOTE])],
             warnings=warnings,
             printable=printable,

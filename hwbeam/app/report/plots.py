@@ -10,7 +10,7 @@ from hwbeam.app.job.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.app.report.broadband import band_map
 from hwbeam.app.report.curves import Curve, curves, cut_phi_deg, floor_db, tolerance_band, weights_by_stage
 from hwbeam.app.report.figures import PLOT_KINDS, Canvas
-from hwbeam.app.report.limits import BeamLimits, floor_under
+from hwbeam.app.report.limits import BeamLimits, JudgedLimits, floor_under, limits_of
 from hwbeam.app.report.series import beam_label, legend, series_style
 from hwbeam.app.report.spatial import azimuth_cut, layout, surface, uv_map
 from hwbeam.array.geometry import Array
@@ -79,7 +79,7 @@ def _pattern(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam],
 def draw_cuts(axes: Any, evaluation: Evaluation, beams: list[EvaluatedBeam], against: str) -> None:
     array = evaluation.array
     found = [curves(beam.array, beam) for beam in beams]
-    judged = [BeamLimits.of(beam.measurement) for beam in beams]
+    judged = [limits_of(beam, evaluation.unjudged) for beam in beams]
     floor = min(*map(floor_db, found), _mask_floor_db(beams[0]), *(one.floor_db for one in judged if one))
     place = _PLACES[against]
     for index, (beam, beam_curves, limits) in enumerate(zip(beams, found, judged, strict=True)):
@@ -150,15 +150,20 @@ def _draw_requirements(
 ) -> None:
     sines = np.sin(np.radians(np.linspace(-90, 90, _LIMIT_POINTS)))
     limits.draw_levels(axes, place(sines), *_cut_cosines(beam, sines), floor)
-    scan = limits.measurement.scan
-    if scan.array.planar:  # its pointing and its widths do not lie in one cut
+    scan = limits.measurement.scan if isinstance(limits, JudgedLimits) else None
+    if (scan or beam).array.planar:  # its pointing and its widths do not lie in one cut
         return
+    aim = limits.prediction.intent.aim
+    if isinstance(limits, JudgedLimits):
+        aim = limits.measurement.scan.place_of(aim)
+        pattern = (limits.measurement.scan.theta_deg, limits.measurement.level_db)
+    else:
+        pattern = (np.degrees(np.arcsin(sines)), limits.prediction.level_db(*_cut_cosines(beam, sines)))
     limits.draw_angles(
         axes,
         lambda angles_deg: place(np.sin(np.radians(np.clip(angles_deg, -90, 90)))),
-        scan.place_of(limits.figures.intent.aim).angle_deg,
-        scan.theta_deg,
-        limits.measurement.level_db,
+        aim.angle_deg,
+        *pattern,
     )
 
 

@@ -8,6 +8,7 @@ from hwbeam.app.report.grid import Block, VerdictLine, angle_text
 from hwbeam.app.report.page import Bullets, Fact, Facts, Page, Part, Picture, Section, Unit
 from hwbeam.app.report.summary import port_line
 from hwbeam.base.text import frequency_text
+from hwbeam.devices.link.recording import REPLAY_SCHEME
 
 Document = dict[str, Any]
 
@@ -27,7 +28,10 @@ def unit_of(document: Document, facts: Sequence[Fact] = (), otherwise: str = "")
         own.append(("Simulated", "YES: a SIMULATED board, not hardware"))
     elif is_connected:
         own.append(("Simulated", "No: the board reports itself as hardware"))
-    return Unit(", ".join(names) or otherwise, is_simulated, [*own, *facts])
+    is_replayed = is_connected and document["port"].lower().startswith(REPLAY_SCHEME)
+    if is_replayed:
+        own.append(("Replayed", "YES: no board was connected, and its answers come from a recording"))
+    return Unit(", ".join(names) or otherwise, is_simulated, [*own, *facts], is_replayed)
 
 
 def bench_section(document: Document, facts: Sequence[Fact] = (), notes: Sequence[str] = ()) -> Section:
@@ -40,13 +44,17 @@ def bench_section(document: Document, facts: Sequence[Fact] = (), notes: Sequenc
         own.append(("Detector", bench["detector"] or "none"))
         own.append(("Detector identity", bench.get("detector_identity") or "not reported"))
         own.append(("Positioner", bench["positioner"] or "none"))
+        own.append(("Positioner identity", bench.get("positioner_identity") or "not reported"))
     elif own:
         own.append(("Instruments", "none were used"))
     own += facts
     return Section("Bench and instruments", [Facts(own), *notes] if own else [])
 
 
-def calibration_facts(calibration: Document | None, names_file: bool = True) -> list[Fact]:
+def calibration_facts(
+    calibration: Document | None, names_file: bool = True, coverage: str = ""
+) -> list[Fact]:
+    """`coverage` gives all its operating points, of which the JSON has only the main frequency."""
     if not calibration:
         return [("Calibration", "None: the parts' nominal values were used")]
     states = ", with every state" if calibration["states"] else ""
@@ -56,10 +64,12 @@ def calibration_facts(calibration: Document | None, names_file: bool = True) -> 
         ("Of unit", f"{calibration['serial']}{simulated}"),
         ("Method", f"{calibration['method']}{states}, source at {angle_text(calibration['source_deg'])} deg"),
     ]
-    if calibration["frequency_hz"]:
+    if coverage:
+        facts.append(("Holds for", coverage))
+    elif calibration["frequency_hz"]:
         facts.append(("Frequency", frequency_text(calibration["frequency_hz"])))
     if calibration["temperature_c"] is not None:
-        facts.append(("Temperature", f"{calibration['temperature_c']:g} C"))
+        facts.append(("Taken at", f"{calibration['temperature_c']:g} C"))
     if calibration["file"] and names_file:  # a record travels, and a folder means nothing elsewhere
         facts.append(("File", PurePath(calibration["file"]).name))
     return facts

@@ -9,7 +9,7 @@ import numpy as np
 from hwbeam.app.job.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.app.report.curves import Curve, floor_db
 from hwbeam.app.report.figures import Canvas
-from hwbeam.app.report.limits import NULL_COLOUR, POINTING_COLOUR, SIDELOBE_STYLE, BeamLimits
+from hwbeam.app.report.limits import NULL_COLOUR, POINTING_COLOUR, SIDELOBE_STYLE, JudgedLimits
 from hwbeam.app.report.plots import draw_cuts
 from hwbeam.app.report.requirements import LABELS, RESULT_WORDS, UNITS, Judged
 from hwbeam.app.report.series import series_style
@@ -32,7 +32,7 @@ _SPREAD_OF_BAND = 0.5  # of the step between beams, over which one beam's freque
 
 
 def draw_measured_beam(canvas: Canvas, evaluation: Evaluation, beam: EvaluatedBeam) -> None:
-    limits = BeamLimits.of(beam.measurement)
+    limits = JudgedLimits.of(beam.measurement)
     assert limits is not None
     if limits.measurement.scan.array.planar:
         _draw_plane(canvas, evaluation, beam, limits)
@@ -41,7 +41,7 @@ def draw_measured_beam(canvas: Canvas, evaluation: Evaluation, beam: EvaluatedBe
     canvas.legend_below()
 
 
-def _draw_cut(canvas: Canvas, evaluation: Evaluation, beam: EvaluatedBeam, limits: BeamLimits) -> None:
+def _draw_cut(canvas: Canvas, evaluation: Evaluation, beam: EvaluatedBeam, limits: JudgedLimits) -> None:
     if not limits.has_angle_limits:
         draw_cuts(canvas.panels(inches=_CUT_INCHES)[0], evaluation, [beam], "angle")
         return
@@ -53,7 +53,7 @@ def _draw_cut(canvas: Canvas, evaluation: Evaluation, beam: EvaluatedBeam, limit
     close.set(xlabel="main beam (degrees)", ylabel="")
 
 
-def _close_up(axes: Any, limits: BeamLimits, aim_deg: float, peak_deg: float) -> None:
+def _close_up(axes: Any, limits: JudgedLimits, aim_deg: float, peak_deg: float) -> None:
     from matplotlib.ticker import MaxNLocator
 
     width_deg = max(widest_hpbw_deg(limits.figures.metrics) or 0.0, limits.stated.get("hpbw_deg", 0.0))
@@ -64,7 +64,7 @@ def _close_up(axes: Any, limits: BeamLimits, aim_deg: float, peak_deg: float) ->
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
-def _draw_plane(canvas: Canvas, evaluation: Evaluation, beam: EvaluatedBeam, limits: BeamLimits) -> None:
+def _draw_plane(canvas: Canvas, evaluation: Evaluation, beam: EvaluatedBeam, limits: JudgedLimits) -> None:
     """The map, every reading outside the main lobe, the two cuts through the beam, and their close-ups."""
     ratios = (1.3, 1, 0.75) if limits.has_angle_limits else (1.3, 1)
     panels = canvas.panels(len(ratios), 2, inches=(9, 0.6 + 2.5 * sum(ratios)), height_ratios=ratios)
@@ -80,7 +80,7 @@ def _draw_plane(canvas: Canvas, evaluation: Evaluation, beam: EvaluatedBeam, lim
             _close_up(panels[4 + axis], limits, *angles_deg)
 
 
-def _draw_map(canvas: Canvas, axes: Any, limits: BeamLimits, floor: float) -> None:
+def _draw_map(canvas: Canvas, axes: Any, limits: JudgedLimits, floor: float) -> None:
     measurement = limits.measurement
     scan = measurement.scan
     levels = np.full(scan.cells.shape, np.nan)
@@ -97,7 +97,7 @@ def _draw_map(canvas: Canvas, axes: Any, limits: BeamLimits, floor: float) -> No
     axes.set(xlabel="u", ylabel="v", aspect="equal", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
 
 
-def _draw_readings(axes: Any, limits: BeamLimits, floor: float) -> None:
+def _draw_readings(axes: Any, limits: JudgedLimits, floor: float) -> None:
     measurement = limits.measurement
     is_side = ~limits.is_main_lobe
     theta_deg = measurement.scan.theta_deg[is_side]
@@ -117,7 +117,7 @@ def _draw_readings(axes: Any, limits: BeamLimits, floor: float) -> None:
 
 
 def _draw_plane_cut(
-    axes: Any, evaluation: Evaluation, beam: EvaluatedBeam, limits: BeamLimits, axis: int, floor: float
+    axes: Any, evaluation: Evaluation, beam: EvaluatedBeam, limits: JudgedLimits, axis: int, floor: float
 ) -> tuple[float, float]:
     """Along u or v through the beam. Returns the angles of the aim and of the measured peak on it."""
     measurement = limits.measurement

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.advice import FIGURE_LABELS
 from hwbeam.app.report.grid import Grid, angle_text, number
+from hwbeam.app.report.limits import BeamLimits
 from hwbeam.app.report.page import Cell
 from hwbeam.base.text import frequency_text
-from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB
+from hwbeam.lab.verification.requirements import Forecast
+from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB, Specification
 
 HEADER = ("Requirement", "Limit", "Value", "Uncertainty", "Result", "Remark")
 RESULT_WORDS = {"met": "met", "not-shown": "not shown", "missed": "missed"}  # from the best to the worst
@@ -112,7 +114,9 @@ def _row(name: str, own: Sequence[tuple[Judged, Document]], names_places: bool) 
     where, worst = max(own, key=lambda pair: _badness(pair[1]))
     unit = UNITS[name]
     remarks = [_remark(worst)]
-    if names_places:
+    if names_places and len(own) == 1:
+        remarks = [f"applies only to {where.place}" + (f": {remarks[0]}" if remarks[0] else "")]
+    elif names_places:
         remarks = [_tally(own), f"worst is {where.place}" + (f": {remarks[0]}" if remarks[0] else "")]
     limit = f"{worst['limit']:.2f}" if name in CHECKS else f"{worst['limit']:g}"
     value = _value_text(worst)
@@ -159,7 +163,41 @@ def _tally(own: Sequence[tuple[Judged, Document]]) -> str:
     for outcome in ("missed", "not-shown"):
         if some := [one for one, result in own if result["result"] == outcome]:
             parts.append(f"{RESULT_WORDS[outcome]} on {len(some)} of {len(own)}")
-    return ", ".join(parts) or f"met on all {len(own)}"
+    parts = parts or [f"met on all {len(own)}"]
+    met = [result for _, result in own if result["result"] == "met"]
+    if marginal := sum(bool(result.get("marginal")) for result in met):
+        parts.append(f"{marginal} met marginally")
+    if predicted := sum(map(_is_predicted, met)):
+        parts.append(f"{predicted} met by the prediction alone")
+    return ", ".join(parts)
+
+
+def _is_predicted(result: Document) -> bool:
+    """Whether its value is the prediction's, as the bench reaches none of it."""
+    return bool(result["result"] == "met" and result.get("cause"))
+
+
+def unjudged_rows(specification: Specification, limits: Sequence[tuple[int, BeamLimits]]) -> list[list[str]]:
+    """For limits that no measurement was judged by. Each has the worst of the numbered beams' predictions."""
+    rows = []
+    for name in FIGURE_LABELS:
+        is_mask = name == "mask_excess_db"
+        if getattr(specification, "mask" if is_mask else name) is None:
+            continue
+        limit = 0.0 if is_mask else getattr(specification, name)
+        own = [(beam, one.prediction) for beam, one in limits if name in one.stated]
+        values = [(Forecast(specification, pattern).value(name), beam) for beam, pattern in own]
+        text = NOTHING
+        remark: str = ""
+        if known := [(value, beam) for value, beam in values if value is not None]:
+            value, beam = max(known)
+            text = f"{_value_text({'value': value, 'limit': limit})} {UNITS[name]}"
+            remark = "Predicted " + ("to miss it" if value > limit else "only")
+            remark += f"; worst is beam {beam}" if len(limits) > 1 else ""
+            remark = Cell(remark, "missed" if value > limit else "")
+        result = Cell("not measured", "not-shown")
+        rows.append([LABELS[name], f"{AT_MOST} {limit:g} {UNITS[name]}", text, NOTHING, result, remark])
+    return rows
 
 
 def beams_text(numbers: Sequence[int]) -> str:
@@ -234,5 +272,5 @@ def _figure_cell(judged: Judged, name: str) -> str:
     if result["value"] not in (None, LOWEST_LIMIT_DB):
         text += f" {_PLUS_MINUS} {result['uncertainty']:.2f}"
     if result["result"] == "met":
-        return Cell(text)
+        return Cell(f"{text} predicted" if _is_predicted(result) else text)
     return Cell(f"{text} {RESULT_WORDS[result['result']]}", result["result"])

@@ -8,7 +8,7 @@ import numpy as np
 from hwbeam.app.job.evaluation import EvaluatedBeam, Evaluation
 from hwbeam.app.report.curves import azimuth_curves, floor_db, weights_by_stage
 from hwbeam.app.report.figures import Canvas
-from hwbeam.app.report.limits import BeamLimits
+from hwbeam.app.report.limits import JudgedLimits
 from hwbeam.app.report.series import beam_label, legend, series_style
 from hwbeam.array.cuts import Cut, great_circle
 from hwbeam.array.directions import BROADSIDE, Direction
@@ -49,7 +49,7 @@ def uv_map(canvas: Canvas, evaluation: Evaluation, beams: list[EvaluatedBeam]) -
     floor = float(
         np.clip(10 * np.floor(min(np.nanpercentile(levels, 30) for _, levels in maps) / 10), -80, -50)
     )
-    floor = min([floor, *(one.floor_db for beam in beams if (one := BeamLimits.of(beam.measurement)))])
+    floor = min([floor, *(one.floor_db for beam in beams if (one := JudgedLimits.of(beam.measurement)))])
     reach = math.degrees(grid.reach_rad) if grid.reach_rad else 1
     names = ("theta cos(phi) (degrees)", "theta sin(phi) (degrees)") if grid.reach_rad else ("u", "v")
     for axes, (title, levels) in zip(panels, maps, strict=False):
@@ -95,7 +95,7 @@ def _cuts_through_peak(
             cross_db = to_db(co_and_cross(array, stages[last], *to_uv(directions))[1] / peaks[last][1])
             if cross_db.max() > floor:
                 axes.plot(places, cross_db.clip(floor - 1), ":", color="C2", label="cross-polar")
-        if (limits := BeamLimits.of(beam.measurement)) and not _is_steep(array, peak):
+        if (limits := JudgedLimits.of(beam.measurement)) and not _is_steep(array, peak):
             limits.draw_levels(axes, places, directions[:, 0], directions[:, 1], floor, with_mask=axis == 0)
         axes.set(xlabel=label, ylabel="level (dB)", ylim=(floor, 3), xlim=(places[0], places[-1]))
         axes.legend(loc="upper left", fontsize="x-small")

@@ -19,17 +19,25 @@ def unmeasured_lines(evaluation: Evaluation, document: Document, judged: Sequenc
         return [*lines, "The pattern of any beam: the figures and the plots, if any, are predictions."]
     if "comparison" in document:
         lines.append("The unit and the bench: the pattern comes from a file, and hwbeam saw neither.")
+        if len(evaluation.points) > 1:
+            lines.append(f"The pattern of any beam other than beam {evaluation.shown}.")
     if others := [index for index, beam in enumerate(document["beams"]) if "measured" not in beam]:
         lines.append(f"The pattern of {beams_text(others)}.")
     if "steering" in document:
-        lines.append("The rest of the steering range: its figures are predicted from the controller's codes.")
+        predicted = (
+            ": its figures are predicted from the controller's codes"
+            if "worst" in document["steering"]
+            else ""
+        )
+        lines.append(f"The rest of the steering range{predicted}.")
     lines += _direction_lines(evaluation, judged)
-    lines += _figure_lines(judged)
+    lines += _figure_lines(judged, evaluation.shown or 0)
     if any(beam.get("request", {}).get("monopulse") for beam in document["beams"]):
         lines.append("The phase between monopulse beams, and so their discriminator, which is predicted.")
     return [
         *lines,
-        _point_line(document, judged),
+        _point_line(evaluation, document, judged),
+        "The temperature, and the pattern at any other than that of the test.",
         "Absolute gain and cross-polarisation: every level is relative to the beam's own peak.",
     ]
 
@@ -53,27 +61,30 @@ def _direction_lines(evaluation: Evaluation, judged: Sequence[Judged]) -> list[s
     return list(dict.fromkeys(lines))
 
 
-def _figure_lines(judged: Sequence[Judged]) -> list[str]:
+def _figure_lines(judged: Sequence[Judged], first: int) -> list[str]:
     beams: dict[str, list[int]] = {}
     for one in judged:
         for result in one.measured["requirements"]:
             if result["value"] is None or result["cause"] == "reach":
-                beams.setdefault(LABELS[result["name"]], []).append(one.beam)
+                beams.setdefault(LABELS[result["name"]], []).append(first + one.beam)
         if any(null["measured"] is None for null in one.measured["nulls"]):
-            beams.setdefault("A null", []).append(one.beam)
+            beams.setdefault("A null", []).append(first + one.beam)
     return [
         f"{label} of {beams_text(sorted(set(numbers)))}: the readings do not show it."
         for label, numbers in beams.items()
     ]
 
 
-def _point_line(document: Document, judged: Sequence[Judged]) -> str:
+def _point_line(evaluation: Evaluation, document: Document, judged: Sequence[Judged]) -> str:
     hertz = sorted({round(one.frequency_hz) for one in judged if one.frequency_hz})
     listed = ", ".join(map(frequency_text, hertz))
     if len(hertz) > _MOST_LISTED_FREQUENCIES:
         listed = f"the {len(hertz)} from {frequency_text(hertz[0])} to {frequency_text(hertz[-1])}"
     frequencies = f"Frequencies other than {listed}" if hertz else "Other frequencies"
     modes = {document["beams"][one.beam]["mode"] for one in judged}
-    can_be_either = "device" in document and modes == {"tx"}
-    mode = ", the receive path" if can_be_either else ""
-    return f"{frequencies}{mode}, and temperatures other than that of the test."
+    bus = evaluation.board.bus if evaluation.board else None
+    if "rx" not in modes:
+        return f"{frequencies}, and the receive path."
+    if "tx" not in modes and bus is not None and bus.can_transmit:
+        return f"{frequencies}, and the transmit path."
+    return f"{frequencies}."

@@ -143,6 +143,8 @@ class Bench:
         }
         if self.detector and self.detector.identity:
             names["detector_identity"] = self.detector.identity
+        if self.positioner and self.positioner.identity:
+            names["positioner_identity"] = self.positioner.identity
         return names
 
     def require_detector(self) -> DetectorDriver:

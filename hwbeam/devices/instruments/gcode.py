@@ -95,6 +95,14 @@ class Controller:
             return "\n".join(self.command(line))
         return ""
 
+    def identity(self) -> str:
+        """The version from $I, and the name that the owner stored with it. Before 1.1 it has no "VER:"."""
+        answer = self.ask_if_known("$I") if self.reports_status else ""
+        found = re.search(r"^\[(?:VER:)?(\d[^:\]]*):?(.*)\]", answer, re.MULTILINE)
+        if found is None:
+            return ""
+        return ", ".join(filter(None, (f"GRBL {found[1]}", found[2].strip())))
+
     def read_settings(self) -> None:
         found = re.findall(r"^\$(\d+)=(\d+\.?\d*)", self.ask_if_known("$$"), re.MULTILINE)
         self.settings = {int(number): float(value) for number, value in found}

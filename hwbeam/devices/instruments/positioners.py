@@ -14,6 +14,7 @@ class BeyondLimitError(InputError):
 
 class PositionerDriver(Protocol):
     name: str
+    identity: str  # what its controller says of itself, if anything
     has_two_axes: bool
     is_slow: bool  # slower than changing the beam
 
@@ -25,6 +26,7 @@ class PositionerDriver(Protocol):
 
 class BoardTurntable:
     name = "the board's turntable"
+    identity = ""
     has_two_axes = True
     is_slow = False
 
@@ -38,6 +40,7 @@ class BoardTurntable:
 class GivenPositioner:
     """A user's `Positioner`, with defaults for what it leaves out."""
 
+    identity = ""
     is_slow = True
 
     def __init__(self, positioner: Positioner) -> None:
@@ -51,6 +54,7 @@ class GivenPositioner:
 
 class ByHand:
     name = "turned by hand"
+    identity = ""
     has_two_axes = False
     is_slow = True
 

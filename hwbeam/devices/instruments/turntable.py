@@ -56,6 +56,7 @@ class Grbl:
                 warn(f"{self.name} does not report its position; its work zero is taken for broadside")
                 self._run(spec.setup)
             self._controller.command(_MODES)
+            self.identity = self._controller.identity()
         except BaseException:
             self._console.close()
             raise

@@ -14,11 +14,16 @@ from hwbeam.lab.verification.prediction import PredictedPattern
 _BOARDS = 300  # within the tolerances, for the directions that were not measured
 
 
-def predicted_excess_db(limits: MaskLimits, pattern: PredictedPattern) -> float | None:
+def predicted_excess(limits: MaskLimits, pattern: PredictedPattern) -> Excess | None:
     points = limits.on_cut(pattern.array, DENSE_PER_LOBE[1])
     if not (points.is_shape | points.is_stop).any():
         return None
-    return float(points.excess(pattern.level_db(points.u, points.v)).worst_db)
+    return points.excess(pattern.level_db(points.u, points.v))
+
+
+def predicted_excess_db(limits: MaskLimits, pattern: PredictedPattern) -> float | None:
+    excess = predicted_excess(limits, pattern)
+    return None if excess is None else float(excess.worst_db)
 
 
 @dataclass(frozen=True, eq=False)
