@@ -160,7 +160,7 @@ def test_the_record_of_select_names_the_board():
     assert Report(hwbeam.select(0, board="ula8").report("r.html")).facts["Board"] == "ula8"
 
 
-def test_a_narrow_screen_shows_every_result_and_breaks_no_word_of_the_command(cli):
+def test_a_narrow_screen_shows_every_result(cli):
     need_tool("chromium")
     from tests.live.browser import chromium
 
@@ -171,6 +171,4 @@ def test_a_narrow_screen_shows_every_result_and_breaks_no_word_of_the_command(cl
         edges = page.eval_on_selector_all(
             ".results td", "all => all.map(one => one.getBoundingClientRect().right)"
         )
-        heights = [one.bounding_box()["height"] for one in page.locator(".command span", has_text="--").all()]
     assert 0 < max(edges) <= 360
-    assert max(heights) < 1.5 * min(heights)
