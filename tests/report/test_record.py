@@ -170,7 +170,7 @@ def test_the_date_and_the_operator_are_optional_and_stay_text(cli, no_pictures):
     assert "<script" not in report.source
     assert "<b>4" not in report.source
     assert report.command == "hwbeam design --elements 4"
-    assert "--report" in cli("flash --board ula8 --operator me", status=2).err
+    assert "is for a report" in cli("flash --board ula8 --operator me", status=2).err
 
 
 @pytest.mark.parametrize("name", ["report.pdf", "R.PDF", "r.html.Pdf", ".pdf"])

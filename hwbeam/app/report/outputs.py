@@ -37,7 +37,7 @@ class Signature:
             if value is None:
                 continue
             if not has_report:
-                raise InputError(f"{argument(name)} is for the report; give {argument('report')} too")
+                raise InputError(f"{argument(name)} is for a report, and none is asked for")
             if not isinstance(value, str):
                 raise InputError(f"{argument(name)} is text, not {value!r}")
             if len(value) > _LONGEST_SIGNATURE:
