@@ -1,5 +1,6 @@
 """Holds what hwbeam printed against the model. Each function adds to a `Findings`."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -222,9 +223,18 @@ def check_design(findings, case, unit, document, beam):
         and beam.get("ideal")
         and predicted.pointing_deg > 25 * predicted.angle_allowed_deg
     ):
-        is_told = any("peak" in warning for warning in document["warnings"])
+        is_told = any("peak" in text or _names_mirror(text, predicted) for text in document["warnings"])
         findings.require(is_told, f"the beam is {predicted.pointing_deg:.1f} degrees off, with no warning")
     return predicted
+
+
+def _names_mirror(warning, beam):
+    """With one phase bit, the peak may be the mirror beam. A warning that places it there has told of it."""
+    named = re.search(r"mirror beam toward \D*?(-?[\d.]*\d)(?:, ?(-?[\d.]*\d))?", warning)
+    if named is None:
+        return False
+    mirror = toward(*map(float, named.groups("0")))
+    return degrees_between(mirror, beam.peak.direction) < 25 * beam.angle_allowed_deg
 
 
 def _check_band(findings, case, beam):
