@@ -11,6 +11,8 @@ from tests.combinations.axes.registry import value
 from tests.combinations.case import WAVELENGTH_M
 from tests.combinations.unit import DESIGN_HZ, polar
 
+_NEAR_A_NULL = 0.18  # -15 dB: hwbeam refuses -20 dB, and at another frequency the null moves
+
 
 def _place(case, points, **keys):
     points = np.pad(np.asarray(points, float), ((0, 0), (0, 3 - len(points[0]))))
@@ -190,6 +192,17 @@ def horn(case):
     case.antenna.feed_point = case.rng.uniform(4, 6) * toward(*_toward_source(case, 18))
     case.antenna.feed_exponent = 5.0
     case.array |= {"feed_m": _point_m(case, case.antenna.feed_point), "feed_exponent": 5.0}
+    if case.antenna.wiring is not None and case.antenna.is_line:
+        _keep_source_out_of_nulls(case)
+
+
+def _keep_source_out_of_nulls(case):
+    """A horn's slant can turn an outer subarray's null to broadside, from where no calibration is made."""
+    angles_deg = [0.0, -10.0, 10.0, -20.0, 20.0]
+    levels = np.linalg.norm(case.antenna.fields(toward(angles_deg), 1.0), axis=1)
+    weakest = levels.min(axis=1) / levels.max(axis=1)
+    if weakest[0] < _NEAR_A_NULL:
+        case.source_deg = (angles_deg[weakest.argmax()], 0.0)
 
 
 @value("feed")
