@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from hwbeam.app.api.beams import BeamResult, check_plot_kind
 from hwbeam.app.api.result import Document, public_call
 from hwbeam.app.job.evaluation import Evaluation
-from hwbeam.app.job.flashing import judge_compared
 from hwbeam.app.job.job import Designed, Job
 from hwbeam.app.job.pattern_files import pattern_layout
 from hwbeam.app.job.request import RequestKeys, override
 from hwbeam.app.job.resolve import resolve
+from hwbeam.app.job.verifying import judge_compared
 from hwbeam.app.options.beams import (
     DesignKeywords,
     MethodOption,

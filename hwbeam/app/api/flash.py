@@ -9,10 +9,9 @@ from hwbeam.app.api.beams import BeamResult, check_plot_kind
 from hwbeam.app.api.result import Document, public_call
 from hwbeam.app.job.devices import board_holding, opened, opened_for, warn_if_frequency_is_unused
 from hwbeam.app.job.evaluation import Evaluation, device_document
-from hwbeam.app.job.flashing import StatedIntent, flash_job, verify_device
+from hwbeam.app.job.flashing import Requirements, StatedIntent, flash_job, specification_of
 from hwbeam.app.job.points import PointGrid
 from hwbeam.app.job.request import RequestKeys, override
-from hwbeam.app.job.requirements import Requirements, specification_of
 from hwbeam.app.job.resolve import as_table, calibration_policy, resolve
 from hwbeam.app.job.setup import shipped_board_of
 from hwbeam.app.options.beams import BandwidthOption, CalibrationKeywords, DesignKeywords, MethodOption
@@ -285,6 +284,8 @@ def verify(
     ...     hwbeam.verify(device).passed
     True
     """
+    from hwbeam.app.job.verifying import verify_device  # which `flash` does not need
+
     keywords = Keywords(options, board=board, port=one_of(device=device, port=port), beams=beams)
     point = PointGrid.of(keywords["frequency_hz"], keywords["mode"])
     if len(point.modes) > 1:  # a board is opened in one mode, and every mode of its table is measured

@@ -1,50 +1,191 @@
-"""Flashing and verifying, with every refusal made before anything is written."""
+"""Flashing, with every refusal made before anything is written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from hwbeam.app.job.beams import listed_angles
+from hwbeam.app.job.devices import instruments_of
 from hwbeam.app.job.evaluation import Evaluation
 from hwbeam.app.job.job import Job
 from hwbeam.app.job.points import PointGrid
-from hwbeam.app.job.requirements import Requirements, specification_of
+from hwbeam.app.job.request import RequestKeys
+from hwbeam.app.options.keywords import Keywords
 from hwbeam.array.directions import Direction
 from hwbeam.array.geometry import Array
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, RequirementError, warn
+from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import Progress
 from hwbeam.base.tomlfile import validate
+from hwbeam.beams.quantization.quantizer import QuantizerSpec
 from hwbeam.beams.synthesis.beam import DIFFERENCE_ROLES, Beam, has_pairs
 from hwbeam.beams.synthesis.designer import IdealBeams
 from hwbeam.beams.synthesis.spec import BeamSpec
+from hwbeam.devices.instruments.bench import Bench, Instruments, open_bench
+from hwbeam.devices.instruments.benchfile import BenchFile
 from hwbeam.devices.link.device import Device
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.store import CalibrationStore
-from hwbeam.lab.calibration.policy import CalibrationPolicy
-from hwbeam.lab.verification.acceptance import Measurement
-from hwbeam.lab.verification.assessment import warn_of_unjudged_angles
-from hwbeam.lab.verification.requirements import judge
-from hwbeam.lab.verification.specification import Specification
+from hwbeam.lab.verification.specification import KEYWORDS, RULES, Specification
 from hwbeam.lab.verification.verdict import Inspection, Verdict, can_measure, verify_table
 from hwbeam.targets.table.image import Table, table_size
 from hwbeam.targets.table.intent import (
     designed_beams,
     inferred_beam,
+    known_bandwidth,
     known_beams,
     recalled_coupling,
     remember_intent,
     with_inferred_pairs,
 )
-from hwbeam.targets.table.made_for import board_as_made, remember_array
+from hwbeam.targets.table.made_for import remember_array
 from hwbeam.targets.table.record import naming_lost_record
 
 if TYPE_CHECKING:
     from hwbeam.app.job.steerable import SteerablePlan
+    from hwbeam.lab.trimming.run import TrimRequest
 
 Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """What a caller insists on, which beams are measured (None: all), and with what."""
+
+    hardware: bool = False
+    measured: bool = False
+    beams: tuple[int, ...] | None = None
+    instruments: Instruments = field(default_factory=Instruments)
+    specification: Specification = field(default_factory=Specification)
+    trim: "TrimRequest | None" = None
+    bandwidth_hz: float | None = None  # whose edges are measured too
+
+    @classmethod
+    def of(cls, keywords: Keywords, request: RequestKeys, trim: "TrimRequest | None" = None) -> Self:
+        beams = _beams_to_measure(keywords)
+        instruments = instruments_of(keywords)
+        if beams == () and instruments.are_named and trim is None:
+            warn("the instruments are not used, as no beam is measured")
+        if beams == () and trim is None:
+            keywords.warn_of_unused(("source_distance_m",), "no beam is measured")
+        specification = specification_of(keywords, request)
+        return cls(
+            keywords["require_hardware"],
+            keywords["require_measured"],
+            beams,
+            instruments,
+            specification,
+            trim,
+            request.quantizer.bandwidth_hz,
+        )
+
+    def for_table(self, table: Table | None, store: CalibrationStore | None) -> Self:
+        """A table is judged over the band that it was made for, unless another is given.
+
+        Codes from `optimize` have no predicted pattern to be judged by, so they are only read back.
+        """
+        if table is None:
+            return self
+        if not table.is_optimized:
+            return replace(self, bandwidth_hz=self.bandwidth_hz or known_bandwidth(store, table))
+        if self.beams == ():
+            return self
+        cause = "`hwbeam optimize` found this table's codes, and no pattern is predicted for them"
+        insisting = {
+            "require_measured": self.measured,
+            "beams": self.beams,
+            **dict.fromkeys(self.specification.names, True),
+        }
+        if names := [name for name, is_given in insisting.items() if is_given]:
+            raise InputError(f"{cause}; drop {argument(names[0])}")
+        if self.instruments.are_named:
+            warn(f"{cause}, so the instruments are not used")
+        return replace(self, beams=())
+
+    def check(self, intents: Sequence[Beam], board: Board) -> None:
+        """A limit must apply to some beam that is measured, or it could not fail."""
+        if self.bandwidth_hz is not None:
+            QuantizerSpec(name="round", bandwidth_hz=self.bandwidth_hz).for_board(board)
+        measured = [beam for number, beam in enumerate(intents) if number in (self.beams or [number])]
+        self.specification.check(measured or intents, board.array)
+
+    @contextmanager
+    def checked(self, device: Device, board: Board, points: Sequence[OperatingPoint]) -> Iterator[Bench]:
+        """The bench, once it is certain that the requirements can be met. There is a point for each beam."""
+        if self.hardware and device.identity.simulated:
+            raise RequirementError(
+                f"{argument('require_hardware', True)}: {device.port} is a simulated board; "
+                f"give {argument('port')} or set HWBEAM_PORT"
+            )
+        for beam in self.beams or ():
+            if not 0 <= beam < len(points):
+                raise InputError(
+                    f"there is no beam {beam} to measure: the table has beams 0 to {len(points) - 1}"
+                )
+        needed = list(points if self.beams is None or self.trim else (points[beam] for beam in self.beams))
+        if len(set(points)) > 1 and needed:
+            board = board.at(needed[0])
+        unused = nullcontext(Bench(BenchFile(), None, None))
+        with open_bench(self.instruments, device, board) if needed else unused as bench:
+            self._check_bench(bench, device, board, needed)
+            yield bench
+
+    def _check_bench(
+        self, bench: Bench, device: Device, board: Board, points: Sequence[OperatingPoint]
+    ) -> None:
+        if self.trim is not None:
+            bench.require_detector()
+        insisting = [argument(name) for name in self.specification.names]
+        if self.measured:
+            insisting.insert(0, argument("require_measured", True))
+        if insisting and not can_measure(bench, board):
+            raise RequirementError(f"{insisting[0]}: the pattern would not be measured on {device.port}")
+        if self.instruments.are_named and self.beams != () and not (bench.can_measure_patterns or self.trim):
+            bench.require_detector()
+            raise InputError(
+                f'{self.instruments.bench} names no positioner; add one, or kind = "none" to sweep the beam'
+            )
+        is_used = self.trim is not None or bench.can_measure_patterns
+        if is_used and not bench.can_tune and len({point.frequency_hz for point in points}) > 1:
+            advice = (
+                "flash one frequency at a time"
+                if self.trim
+                else (f"choose those of one with {argument('beams')}, or give {argument('measure', False)}")
+            )
+            raise InputError(
+                f"the beams are for several frequencies, and this bench cannot be tuned; {advice}"
+            )
+
+
+def specification_of(keywords: Keywords, request: RequestKeys) -> Specification:
+    """With no measurement, a design file's limits are passed over, and the keywords' are refused."""
+    specification = Specification.of(request)
+    if not specification.names:
+        # The judged angles may also be a steerable beam's range.
+        rules = [name for name in RULES if not (name == "judge_deg" and request.steerable)]
+        keywords.warn_of_unused(rules, f"no limit is given, such as {argument('require_sidelobe_db')}")
+    if _beams_to_measure(keywords) != ():
+        return specification
+    if given := keywords.given(*KEYWORDS):
+        raise InputError(f"{argument(given[0])} needs a measurement; drop {argument('measure', False)}")
+    if specification.names:
+        warn("the design file's specification is not judged, as no beam is measured")
+    return Specification()
+
+
+def _beams_to_measure(keywords: Keywords) -> tuple[int, ...] | None:
+    chosen = None if keywords["beams"] is None else tuple(keywords["beams"])
+    if keywords["measure"]:
+        return chosen
+    if chosen:
+        raise InputError(
+            f"{argument('beams')} asks for a measurement, and {argument('measure', False)} for none"
+        )
+    return ()
 
 
 def flash_job(job: Job, device: Device, requirements: Requirements, progress: Progress) -> Evaluation:
@@ -126,11 +267,11 @@ def flash_job(job: Job, device: Device, requirements: Requirements, progress: Pr
     device.conclude()
     verdict = replace(verdict, written=written, trim=trimmed.document if trimmed else None)
     return replace(
-        _evaluation(design, board, verdict, path, intents), first_calibration_id=first_calibration_id
+        evaluation_of(design, board, verdict, path, intents), first_calibration_id=first_calibration_id
     )
 
 
-def _evaluation(
+def evaluation_of(
     design: IdealBeams | None, board: Board, verdict: Verdict, path: Path | None, intents: Sequence[Beam]
 ) -> Evaluation:
     """Of a steerable table, the beams that are shown are those that were measured."""
@@ -226,87 +367,3 @@ def beams_of(
         beams = [inferred_beam(arrays[point], one) for one, point in zip(gains, table.points, strict=True)]
         beams = with_inferred_pairs([arrays[point] for point in table.points], beams)
     return stated.applied_to(beams, board.array)
-
-
-def judge_compared(measurement: Measurement, evaluation: Evaluation, job: Job) -> Measurement:
-    """A pattern from a file against the specification. `evaluation` shows its one beam."""
-    specification = specification_of(job.keywords, job.request)
-    shown = evaluation.beams[0]
-    warn_of_unjudged_angles(measurement.scan, evaluation.array)
-    intent = shown.ideal
-    if intent is None:
-        assert evaluation.table is not None and evaluation.board is not None
-        intents = beams_of(evaluation.table, evaluation.board, specification, job.calibration.store)
-        intent = intents[shown.index] if intents else inferred_beam(shown.array, shown.weights)
-    specification.check([intent], shown.array)
-    return judge(specification, measurement, intent)
-
-
-def verify_device(
-    device: Device,
-    board: Board,
-    table: Table,
-    policy: CalibrationPolicy,
-    requirements: Requirements,
-    progress: Progress,
-    stated: StatedIntent | None = None,
-    is_live: bool = False,
-) -> Evaluation:
-    """`table` has just been read from the device, unless it `is_live`."""
-    requirements = requirements.for_table(table, policy.store)
-    table.check_board(board)
-    table.check_geometry(board, policy.force)
-    if not is_live:
-        device.check_beam_is_held()
-    board = board_as_made(board.at(table.points[0]), table, policy.store)
-    if device.complete_simulation is not None:
-        device.complete_simulation(board)
-    is_measured = requirements.beams != ()
-    policy = policy.for_steering_of(table)
-    board, path = policy.for_table(board, table, device.identity, is_measured, is_measured)
-    steered = None
-    if table.steering is not None:
-        from hwbeam.app.job.steered import SteeredJob, wanted_of  # seldom needed
-
-        if requirements.bandwidth_hz is not None:
-            raise InputError(
-                f"a steerable table is measured at one frequency; drop {argument('bandwidth_hz')}"
-            )
-        stated = stated or StatedIntent()
-        wanted = wanted_of(board.array, stated.steer_deg, stated.nulls_deg, stated.point)
-        if stated.steerable is not None:
-            stated.steerable.check_covered_by(table.steering)
-        elif stated.design is not None:
-            raise InputError(
-                "the table is steerable, and the design is not; "
-                f"give the directions to measure as {argument('steer_deg')}"
-            )
-        specification = requirements.specification
-        steered = SteeredJob.of(
-            board, table, requirements.beams, specification, policy, stated.design, wanted
-        )
-    intents = (
-        steered.intents
-        if steered
-        else beams_of(table, board, requirements.specification, policy.store, stated)
-    )
-    with naming_lost_record(policy.store, table):
-        requirements.check(intents, board)
-    points = steered.points if steered else table.points
-    with requirements.checked(device, board.at(points[0]) if steered else board, points) as bench:
-        if is_live and not can_measure(bench, board):
-            raise RequirementError(
-                f"the pattern cannot be measured on {device.port}, so there is nothing to verify"
-            )
-        coupled = recalled_coupling(policy.store, table)
-        inspection = Inspection(
-            requirements.beams,
-            requirements.specification,
-            intents,
-            is_live,
-            coupled,
-            bandwidth_hz=requirements.bandwidth_hz,
-        )
-        verify = steered.verify if steered else verify_table
-        verdict = verify(device, bench, board, table, inspection, progress)
-    return _evaluation(None, board, verdict, path, intents)
