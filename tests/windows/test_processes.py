@@ -1,5 +1,7 @@
 """Keys, pipes, sockets and workers."""
 
+from pathlib import Path
+
 import pytest
 
 import hwbeam
@@ -9,15 +11,17 @@ from hwbeam.devices.sim.server import Server
 from tests.instruments.lab import FLASH, Lab
 from tests.windows.wine import PYTHON
 
-# Without a console there is no key to press, so a thread does what Windows does, when a line arrives.
-ENDED_BY_A_LINE = """
-import os, signal, sys, threading
-import numpy, scipy.linalg  # on Windows, loading them waits for any read of stdin to end
+# Without a console there is no key to press, so a thread does what Windows does, when a file appears.
+ENDED_BY_A_FILE = """
+import os, signal, threading, time
 from hwbeam.__main__ import main
 from hwbeam.base import signals
 
 def end():
-    if os.read(0, 5) == b"break":
+    while not os.path.exists("break") and not os.path.exists("close"):
+        time.sleep(0.1)
+    print("ending", flush=True)
+    if os.path.exists("break"):
         signal.raise_signal(signal.SIGBREAK)
     else:
         signals._console_handler()(2)  # CTRL_CLOSE_EVENT
@@ -41,12 +45,13 @@ def test_ctrl_break_and_closing_the_window_put_the_analyser_and_the_turntable_ba
         analyser = lab.connect("pna")
         before = analyser.state()
         options = lab.options("scpi-vna", more="timeout_s = 60")
-        with windows.start(PYTHON, "-c", ENDED_BY_A_LINE, *FLASH.split(), *options) as command:
+        with windows.start(PYTHON, "-c", ENDED_BY_A_FILE, *FLASH.split(), *options) as command:
             while not (lab.turntable.angles_deg.any() and analyser.state() != before):
                 assert command.poll() is None, command.stderr.read()
                 server.serve_once(0.05)
-            command.stdin.write(event)
-            command.stdin.flush()
+            Path(event).touch()
+            # The bench waits meanwhile, so that the run cannot end first.
+            assert command.stdout.readline() == "ending\n"
             while command.poll() is None:
                 server.serve_once(0.05)
             for _ in range(20):  # what it sent last

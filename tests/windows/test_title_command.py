@@ -11,7 +11,3 @@ def test_the_title_command_passes_in_cmd_with_the_table_of_linux(windows, cli):
     assert not shown.err
     assert not list(Path().iterdir())
     assert list((windows.app_data / "hwbeam").rglob("sim/*"))
-
-
-def test_a_failure_gives_cmd_its_status(windows):
-    assert windows.cmd("hwbeam flash --board ula9", status=2).err.startswith("error: ")

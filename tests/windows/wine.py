@@ -3,6 +3,7 @@
 import os
 import subprocess
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from tests.conftest import Result
@@ -21,6 +22,7 @@ WINE_SETTINGS = {
     "LANG": "C.UTF-8",
     "WINEPREFIX": str(PREFIX),
     "WINEDEBUG": "-all",
+    "OPENBLAS_NUM_THREADS": "1",
     # No installers, menu entries or debugger. NumPy needs the C library that comes with CPython.
     "WINEDLLOVERRIDES": "mscoree=;mshtml=;winemenubuilder.exe=d;winedbg.exe=d;ucrtbase=n,b",
 }
@@ -31,6 +33,14 @@ def windows_path(path):
     path = Path(path).absolute()
     drive, root = ("C:", PREFIX / "drive_c") if path.is_relative_to(PREFIX / "drive_c") else ("Z:", "/")
     return "\\".join([drive, *path.relative_to(root).parts])
+
+
+@cache
+def _wine():
+    """Debian's Wine sometimes fails to start, when Linux puts its heap at an address that Windows needs."""
+    fixed_addresses = ["setarch", "--addr-no-randomize"]
+    is_allowed = subprocess.run([*fixed_addresses, "true"], capture_output=True).returncode == 0
+    return [*fixed_addresses, "wine"] if is_allowed else ["wine"]  # some containers do not allow it
 
 
 @contextmanager
@@ -50,7 +60,7 @@ def wine_running():
     stop()
     try:
         call("wineserver", f"--persistent={TIMEOUT_S}")
-        call("wine", "winecfg", "-v", "win10")
+        call(*_wine(), "winecfg", "-v", "win10")
         yield
     finally:
         stop()
@@ -75,7 +85,7 @@ class Windows:
         """A running program. Wine 8 can give Python only pipes as its streams."""
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         return subprocess.Popen(
-            ["wine", *map(str, command)],
+            [*_wine(), *map(str, command)],
             env=self.environment | variables,
             encoding=PIPE_ENCODING,
             errors="replace",
