@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,15 @@ from tests.lab.surface import Surface
 FIRST_SEED = 200  # the search's constants were chosen on lower seeds
 TWO_BITS = {"states_deg": (0, 70, 165, 250), "state_error": 0.05}
 SIX_BITS = {"states_deg": np.arange(64) * 5.3, "state_error": 0.02}
+FIRST_CHECK_SEED = 50_000  # no threshold of the last check was chosen on these
+CHECKED_BUDGETS = (8, 16, 50)  # one pair of readings to compare, two, and two after random probes
+RUNS_PER_UNIT = 30  # such runs are short
+# The surface, the source, and any target for the share of wrong verdicts. The board states 0.1 dB of noise.
+CHECKS = {
+    "source off": ({"floor_db": -40}, 0, 0.05),
+    "noise as stated": ({}, 1, np.inf),
+    "noise of 0.5 dB, not stated": ({"noise_db": 0.5}, 1, np.inf),
+}
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,22 @@ def _optimized(case: Case, seed: int, minimize: bool) -> tuple[float, float]:
     return reference_db - surface.level_db, time.process_time() - start
 
 
+def _wrong_verdicts(keywords: dict, source: float, readings: int, runs: int) -> float:
+    """The share of runs that show a gain with the source off, or none with it on."""
+    board = hwbeam.make_board(28, phase_bits=1, phase_only=True)
+    wrong = 0
+    for seed in range(FIRST_CHECK_SEED, FIRST_CHECK_SEED + runs):
+        surface = Surface(28, seed, direct=1, **keywords)
+        surface.source = source
+        improved = False
+        with warnings.catch_warnings(), suppress(hwbeam.RequirementError):
+            warnings.simplefilter("ignore", hwbeam.HwbeamWarning)
+            options = {"readings": readings, "minimize": bool(seed % 2), "store": None}
+            improved = hwbeam.optimize(surface, board=board, detector=surface.read, **options).improved
+        wrong += improved != bool(source)
+    return wrong / runs
+
+
 def run(units: int = 10, words: str = "") -> Iterator[Figure]:
     seeds = range(FIRST_SEED, FIRST_SEED + units)
     for case in [one for one in CASES if words in one.name]:
@@ -80,6 +106,11 @@ def run(units: int = 10, words: str = "") -> Iterator[Figure]:
             seconds = np.append(seconds, more)
         if case is CASES[0]:
             yield Figure(f"{case.name}: CPU seconds", seconds.max(), at_most=60)
+    for name, (keywords, source, most) in CHECKS.items():
+        for readings in CHECKED_BUDGETS if words in name else ():
+            share = _wrong_verdicts(keywords, source, readings, RUNS_PER_UNIT * units)
+            verdict = "no gain" if source else "a gain"
+            yield Figure(f"{name}, {readings} readings: share that show {verdict}", share, at_most=most)
 
 
 if __name__ == "__main__":

@@ -258,6 +258,17 @@ def test_no_gain_is_claimed_from_noise(readings, least_noticed):
     assert noticed >= least_noticed
 
 
+def test_a_budget_with_one_pair_to_check_keeps_its_gain():
+    surfaces = [Surface(20, seed) for seed in range(300, 340)]
+    assert sum(optimized(surface, 15, store=None).improved for surface in surfaces) >= 35
+
+
+def test_a_budget_with_no_check_does_not_blame_the_source():
+    result = optimized(Surface(20), 3)
+    assert has_warning(result, "leaves no readings to compare")
+    assert not has_warning(result, "source")
+
+
 @pytest.mark.parametrize("stop", [90, 92, 95])
 def test_a_last_check_that_resumes_against_other_codes_keeps_the_budget(stop):
     surface = Surface(40)

@@ -97,10 +97,9 @@ class Check:
         """A short run has too few repeats to measure the noise, but they can bear out what is stated."""
         stated = self.stated_noise_db * NEPERS_PER_DB * self.every.mean()
         scatter = self._scatter
-        # The fewest repeats must agree more closely, or noise alone would pass too often.
-        most = stated * (_RESPONSE_SIGMAS if scatter.within_freedom > _FEWEST_REPEATS else 1)
+        most = _RESPONSE_SIGMAS * stated
         is_quiet = scatter.within_freedom >= _FEWEST_REPEATS and scatter.within < most**2
-        return bool(is_quiet and self.every.std() > _RESPONSE_SIGMAS * stated)
+        return bool(is_quiet and self.every.std() > most)
 
     @cached_property
     def _chance_of_noise(self) -> float:

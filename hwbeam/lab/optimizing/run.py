@@ -238,7 +238,12 @@ def _report_no_gain(check: Check, method: str, budget: int, path: Path | None) -
             f"the readings do not depend on the codes, or by less than their noise; {advice}. "
             f"The board has its first codes again{kept}"
         )
-    doubt = "" if check.has_response else f"; the readings changed no more than noise does, so {advice}"
+    more = f"give more {argument('readings')}"
+    doubt = ""
+    if not pairs_for(budget):
+        doubt = f"; the budget leaves no readings to compare them, so {more}"
+    elif not check.has_response:
+        doubt = f"; the readings changed no more than noise might, so {advice}, or {more}"
     warn(f"no codes were shown to be better than the first ones, which stay{doubt}")
 
 
