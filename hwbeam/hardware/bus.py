@@ -152,9 +152,13 @@ class Bus:
     def can_transmit(self) -> bool:
         return self.has_transmit_path and self.spec.amplifiers is not None and self.spec.kit is None
 
+    @property
+    def is_drivable(self) -> bool:
+        """Whether a driver of hwbeam's can reach the parts."""
+        return not self.spec.is_open_source_ris
+
     def require_drivable(self, board_name: str) -> None:
-        """Refuse parts that no driver of hwbeam's can reach."""
-        if self.spec.is_open_source_ris:
+        if not self.is_drivable:
             raise InputError(
                 f"{board_name} is an OpenSourceRIS, whose cells only its own firmware can drive; "
                 "flash it on a port such as ris:///dev/ttyUSB0"

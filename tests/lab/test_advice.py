@@ -95,3 +95,18 @@ def test_every_bit_of_a_delay_counts_toward_the_limit_of_exact():
     assert hwbeam.design(None, elements=4, steer_deg=20, quantizer="exact", **hardware).table
     with pytest.raises(hwbeam.InputError, match=r"2\^20 in each half"):
         hwbeam.design(None, elements=5, steer_deg=20, quantizer="exact", **hardware)
+
+
+@pytest.mark.parametrize(
+    ("board", "advice"),
+    [
+        ("ula8", "beams, or put it into the firmware"),
+        ("fpga16", "an FPGA core"),
+        ("ris256", "beams. Nothing"),
+    ],
+)
+def test_a_table_that_is_too_large(cli, board, advice):
+    line = f"flash --board {board} --port sim://?capacity=100 --steer -30:30:5 --quantizer round"
+    error = cli(line, status=3).err
+    assert advice in error
+    assert ("hwbeam build" in error) == (board != "ris256")

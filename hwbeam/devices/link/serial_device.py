@@ -419,10 +419,14 @@ class SerialDevice(Device):
 
     def _too_large(self, size_bytes: int, steers: bool) -> LinkError:
         fewer = "beams, frequencies or temperatures" if steers else "beams"
+        advice = f"use fewer {fewer}"
+        if self.identity.volatile:
+            advice += ", or make an FPGA core that holds it with `hwbeam build`"
+        elif self.board is None or self.board.bus.is_drivable:
+            advice += ", or put it into the firmware with `hwbeam build`"
         return LinkError(
             f"the table is too large: it takes {size_bytes} bytes, "
-            f"and {self.port} has a capacity of {self.identity.capacity_bytes}; "
-            f"use fewer {fewer}, or put it into the firmware with `hwbeam build`. Nothing was written"
+            f"and {self.port} has a capacity of {self.identity.capacity_bytes}; {advice}. Nothing was written"
         )
 
     def _unpack(self, layout: struct.Struct, reply: bytes) -> tuple[Any, ...]:
