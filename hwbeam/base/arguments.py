@@ -5,6 +5,8 @@ The name is a Python keyword, unless the caller has another spelling for it.
 
 import inspect
 import os
+import struct
+import sys
 import typing
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -26,11 +28,13 @@ Returned = TypeVar("Returned")
 _KINDS: dict[object, tuple[type, str]] = {
     int: (SupportsIndex, "a whole number"),
     float: (SupportsFloat, "a number"),
-    bool: (SupportsIndex, "True or False"),
+    bool: (SupportsFloat, "True or False"),
     str: (str, "text"),
     os.PathLike: (os.PathLike, "a path"),
     Callable: (Callable, "a function"),  # type: ignore[dict-item]
 }
+# The packages that a wrong argument can reach. Any other code in a traceback is the user's own.
+_OWN_PACKAGES = {"hwbeam", "numpy", "pydantic", "serial", *sys.stdlib_module_names}
 
 
 def as_keyword(name: str, value: Value) -> str:
@@ -76,12 +80,22 @@ def explaining_arguments(function: Callable[Arguments, Returned]) -> Callable[Ar
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         try:
             return function(*arguments, **keywords)
-        except (TypeError, AttributeError) as error:
-            if mistake := _mistake(function, arguments, keywords):
+        except ArgumentError:
+            raise
+        except (TypeError, AttributeError, struct.error) as error:
+            if not _is_from_users_code(error) and (mistake := _mistake(function, arguments, keywords)):
                 raise ArgumentError(mistake) from error
             raise
 
     return call
+
+
+def _is_from_users_code(error: Exception) -> bool:
+    """Such as a callback or a backend. Its error must not be blamed on an unusual argument that works."""
+    import traceback
+
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__))
+    return any(module.partition(".")[0] not in _OWN_PACKAGES for module in modules)
 
 
 def _mistake(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> str:

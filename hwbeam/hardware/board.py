@@ -13,7 +13,7 @@ import numpy as np
 
 from hwbeam.array.geometry import Array
 from hwbeam.array.spec import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
-from hwbeam.base.arguments import argument, explaining_arguments
+from hwbeam.base.arguments import ArgumentError, argument, explaining_arguments
 from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.numeric import Complexes, Floats, Ints
 from hwbeam.base.operating import Mode, OperatingPoint, checked_temperature
@@ -428,7 +428,7 @@ def load_board(name: str | os.PathLike[str]) -> Board:
     8
     """
     if not isinstance(name, str | os.PathLike):
-        raise InputError(f"a board is loaded by its name or its file, not from {name!r}")
+        raise ArgumentError(f"a board is loaded by its name or its file, not from {name!r}")
     return find_board(with_home(os.fspath(name)), Path())
 
 

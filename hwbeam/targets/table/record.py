@@ -102,7 +102,7 @@ def write_record(store: CalibrationStore, table: Table, record: TableRecord) -> 
 def _fits(record: TableRecord, table: Table) -> bool:
     has_elements = record.array is None or record.array.has_size(table.codes.shape[1])
     has_positions = len(record.channel_positions_wl or ()) in (0, table.codes.shape[1])
-    return has_elements and has_positions and len(record.beams) in (0, len(table))
+    return has_elements and has_positions and len(record.beams) in (0, len(table.codes))
 
 
 def _path(store: CalibrationStore, table: Table) -> Path:
