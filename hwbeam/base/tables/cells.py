@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
+_LONGEST_KEPT = 256  # characters: under a wrong separator, a whole line of any length is one cell
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 NUMBER = re.compile(rf"[-+]?{_UNSIGNED}", re.IGNORECASE)
 NUMBER_START = re.compile(r"[(\s]*[-+]?[.,]?\d")
@@ -79,9 +80,17 @@ def plain_data_line(line: str) -> str:
     return line
 
 
-@lru_cache(maxsize=4096)  # each layout that is tried asks for the same cells
 def column_name(cell: str) -> str:
     """'Angle (degrees)', 'ANGLE_DEG' and 'angleDeg' all become 'angle_deg'."""
+    return _kept_name(cell) if len(cell) <= _LONGEST_KEPT else _name(cell)
+
+
+@lru_cache(maxsize=4096)  # each layout that is tried asks for the same cells
+def _kept_name(cell: str) -> str:
+    return _name(cell)
+
+
+def _name(cell: str) -> str:
     units = re.sub(r"(?<=[a-z])dB|dB(?=[a-z])|dB(?=[FW])", lambda match: " db", cell)
     units = re.sub(r"(?<=db[uμm])V|(?<= db)(FS|W)", lambda match: match[0].lower(), units)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", units).lower()
