@@ -1,6 +1,7 @@
 """The simulated board locks and rewrites its state file for each reading, which takes half of a lab run."""
 
 import subprocess
+import threading
 
 from hwbeam.devices.sim.memory import StateFolder
 
@@ -13,23 +14,26 @@ def defer_receive_codes(monkeypatch):
     save, load, start = StateFolder.save, StateFolder.load, subprocess.Popen.__init__
     series = waiting = None
     is_alone = True
+    lock = threading.RLock()  # or a server's thread could write the last codes over newer ones
 
     def finish_series():
         nonlocal series, waiting
-        arguments, series, waiting = waiting, None, None
-        if arguments:
-            save(*arguments)
+        with lock:
+            arguments, series, waiting = waiting, None, None
+            if arguments:
+                save(*arguments)
 
     def deferring_save(folder, fingerprint, memory, changes):
         nonlocal series, waiting
         is_receive = changes.get("live_codes") and changes.get("live_mode") == "rx"
         this = (folder, fingerprint, changes | {"live_codes": None}) if is_receive and is_alone else None
-        if this and this == series:
-            waiting = folder, fingerprint, memory, changes
-            return
-        finish_series()
-        save(folder, fingerprint, memory, changes)
-        series = this
+        with lock:
+            if this and this == series:
+                waiting = folder, fingerprint, memory, changes
+                return
+            finish_series()
+            save(folder, fingerprint, memory, changes)
+            series = this
 
     def current_load(folder, fingerprint):
         finish_series()
