@@ -1,4 +1,5 @@
 import random
+import re
 
 import pytest
 
@@ -26,3 +27,12 @@ def test_a_wide_table_is_folded_and_loses_nothing():
     lines = terminal.as_text([Grid("", ["name", "value"], [["n" * 300, "7"]])]).splitlines()
     assert max(map(len, lines)) <= 200
     assert "".join(lines[2:]).count("n") == 300
+
+
+@pytest.mark.parametrize("measuring", ["", "--no-measure"])
+def test_an_exact_null_is_called_so_and_stays_a_number_in_the_json(cli, tmp_path, measuring):
+    line = f"flash --board ula8 --method uniform --null 30 --quantizer round {measuring}"
+    text = cli(line, "--report", str(tmp_path / "record.html")).out
+    assert re.search(r"worst null \(dB\) +exact +exact", text)
+    assert not re.search(r"-[23]\d\d\.\d", text + (tmp_path / "record.html").read_text("utf-8"))
+    assert cli(line, "--json").json["beams"][0]["ideal"]["metrics"]["null_depth_db"] < -200

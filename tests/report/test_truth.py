@@ -134,7 +134,7 @@ def test_a_compared_beam_keeps_its_number_and_its_file_is_not_called_real():
     field = hwbeam.pattern(design.array, design.weights[2], np.sin(np.radians(angles_deg)))
     result = hwbeam.compare((angles_deg, 20 * np.log10(np.abs(field))), beam=2, **keywords)
     report = Report(result.report("r.html"))
-    assert not re.search(r"\b[Bb]eam 0", report.text)
+    assert not re.search(r"\b[Bb]eam 0", report.text + str(result))
     assert "other than beam 2" in report.text
     assert "Simulated" not in report.facts
     assert "measured or simulated" in report.facts["Pattern"]

@@ -13,10 +13,8 @@ from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_o
 from hwbeam.app.report.grid import VerdictLine
 from hwbeam.app.report.summary import register_lines
 from hwbeam.app.report.verdict import check_lines
-from hwbeam.base.numeric import FLOOR_DB
 
 Document = dict[str, Any]
-_NO_LEVEL = f"{FLOOR_DB:.1f}"  # how a summary prints the level in an exact null
 _WORST_FIRST = ("missed", "not-shown", "met")
 
 
@@ -33,7 +31,7 @@ class Outcome:
         result = self.result
         verdicts = [block.text for block in result.summary() if isinstance(block, VerdictLine)]
         document = {
-            "text": str(result).replace(_NO_LEVEL, "exact".rjust(len(_NO_LEVEL))),
+            "text": str(result),
             "verdict": " ".join(verdicts),
             "passed": getattr(result, "passed", True),
             "command": self.command,

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+_EXACT_NULL_DB = -150.0  # a deeper level is only the rounding error of a zero
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -32,8 +34,11 @@ def number(value: float | None, style: str) -> str:
 
 
 def figure_text(key: str, value: float | None, style: str) -> str:
-    """A phi just short of a whole turn rounds to 0, not to 360."""
-    if key == "peak_phi_deg" and value is not None:
+    if value is None:
+        return number(value, style)
+    if "null" in key and value < _EXACT_NULL_DB:
+        return "exact"
+    if key == "peak_phi_deg":  # just short of a whole turn, it rounds to 0 and not to 360
         value = float(format(value, style)) % 360
     return number(value, style)
 

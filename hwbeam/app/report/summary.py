@@ -157,10 +157,10 @@ def prediction_lines(document: Document) -> list[str]:
     return lines
 
 
-def closing_lines(document: Document) -> list[str]:
+def closing_lines(document: Document, first: int = 0) -> list[str]:
     lines = prediction_lines(document)
     lines += comparison_lines(document["comparison"]) if "comparison" in document else []
-    lines += register_lines(document.get("registers")) + verdict.closing_lines(document)
+    lines += register_lines(document.get("registers")) + verdict.closing_lines(document, first)
     return lines + requirement_lines(document)
 
 
@@ -225,7 +225,8 @@ def outline_summary(evaluation: Evaluation, outline: Document) -> list[Block]:
 def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block]:
     beams = document["beams"]
     blocks: list[Block] = [*heading_lines(evaluation, document), "", *steering_grids(document)]
-    blocks += beam_tables.grids(beams)
+    first = evaluation.shown or 0
+    blocks += beam_tables.grids(beams, first)
     if "passed" not in document and len(beams) == 1 and len(evaluation.array) <= _MAX_LISTED_ELEMENTS:
         blocks.append(beam_tables.weights_grid(beams[0]))
     blocks += beam_tables.listings(evaluation.array, document)
@@ -237,7 +238,7 @@ def evaluation_summary(evaluation: Evaluation, document: Document) -> list[Block
         index = min(measured, key=lambda index: beams[index]["measured"]["passed"], default=0)
         blocks += [*beam_sketch(evaluation.beams[index]), ""]
 
-    blocks += closing_lines(document)
+    blocks += closing_lines(document, first)
     if "passed" in document:
         blocks.append(VerdictLine(verdict.verdict_line(document), document["passed"]))
     return blocks

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hwbeam.app.job.evaluation import Document
 from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_of
-from hwbeam.app.report.grid import angle_text, number
+from hwbeam.app.report.grid import angle_text, figure_text, number
 from hwbeam.app.report.room import room_lines, trim_room_lines
 from hwbeam.app.report.steering import missed_labels
 from hwbeam.base.text import counted, frequency_text
@@ -38,11 +38,12 @@ def simulation_caveat(document: Document) -> str:
     return " on a SIMULATED board" if document["simulated"] else ""
 
 
-def closing_lines(document: Document) -> list[str]:
-    return trim_lines(document.get("trim")) + check_lines(document["beams"]) + advice_lines(document)
+def closing_lines(document: Document, first: int = 0) -> list[str]:
+    """`first` is the number of a lone beam that was chosen from several."""
+    return trim_lines(document.get("trim")) + check_lines(document["beams"], first) + advice_lines(document)
 
 
-def check_lines(beams: Sequence[Document]) -> list[str]:
+def check_lines(beams: Sequence[Document], first: int = 0) -> list[str]:
     """Everything about a lone beam. Of many beams, a count, and the first few that failed or are marginal."""
     measured = {index: beam["measured"] for index, beam in enumerate(beams) if "measured" in beam}
     if not measured:
@@ -55,11 +56,12 @@ def check_lines(beams: Sequence[Document]) -> list[str]:
         shown = [index for index, one in measured.items() if not one["passed"]]
         shown += [index for index, one in measured.items() if one["passed"] and _marginal([one])]
     for index in shown[:_MAX_BEAMS_SHOWN]:
-        lines += _beam_lines(f"Beam {index}", measured[index])
+        title = f"Beam {first + index}"
+        lines += _beam_lines(title, measured[index])
         for entry in beams[index].get("band", {}).get("frequencies", ()):
             one = entry.get("measured")
             if one and one["requirements"] != measured[index]["requirements"] and not one["passed"]:
-                lines += _specification_lines(f"Beam {index} at {frequency_text(entry['frequency_hz'])}", one)
+                lines += _specification_lines(f"{title} at {frequency_text(entry['frequency_hz'])}", one)
     return lines
 
 
@@ -141,7 +143,7 @@ def _null_text(null: Document, whose_floor: str) -> str:
         return f"the bench does not reach the one {place}"
     floor = f", at {whose_floor} floor" if null["at_floor"] else ""
     value = _value_text("null_db", null["measured"], null["uncertainty"])
-    return f"{value} {place} (predicted {number(null['predicted'], '.1f')}{floor})"
+    return f"{value} {place} (predicted {figure_text('null_db', null['predicted'], '.1f')}{floor})"
 
 
 def _requirement_text(result: Document) -> str:
