@@ -29,6 +29,8 @@ _LOCK = ".hwbeam-lock"
 _LOCK_TIMEOUT_S = 60.0
 # A draft lives for one write, so one of this age was left by a command that was killed.
 _ABANDONED_DRAFT_S = 600.0
+# While one file is put back. A user who presses Ctrl-C more often than this means it.
+_MOST_INTERRUPTIONS = 3
 # From Microsoft's "Naming Files, Paths, and Namespaces". After a colon, a name would be a hidden stream.
 _WINDOWS_FORBIDS = re.compile(r'[<>:"|?*\x00-\x1f]')
 _WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9]) *(\..*)?", re.IGNORECASE)
@@ -134,7 +136,8 @@ def _remove_abandoned_drafts(folder: Path) -> None:
     """Those of `write_files` are made under the lock, so whoever holds it may remove any that it finds."""
     for draft in folder.glob(".hwbeam-" + "[0-9a-f]" * 12 + "*.tmp"):
         with suppress(OSError):
-            if ".unlocked" not in draft.name or time.time() - draft.stat().st_mtime > _ABANDONED_DRAFT_S:
+            age_s = time.time() - draft.lstat().st_ctime  # a copy has its original's time of writing
+            if ".unlocked" not in draft.name or age_s > _ABANDONED_DRAFT_S:
                 draft.unlink()
 
 
@@ -153,23 +156,30 @@ def replace_together(drafts: Mapping[Path, Path | None]) -> None:
 
     If one fails, or the command is interrupted, the others are put back as they were.
     """
-    places = {path: path if draft is None else _real(path) for path, draft in drafts.items()}
+    # Writing goes through a symbolic link, and removing takes the link itself.
+    places = {
+        path: _real(path) if draft else _real(path.parent) / path.name for path, draft in drafts.items()
+    }
     with unwinding_on_signals(), ExitStack() as stack:
         copies = {}
         for path, place in places.items():
             with _naming(path):
                 _wait_until_closed(place)
-                copies[path] = stack.enter_context(_copy_of(place, is_locked=not path.is_symlink()))
-        changed = []
+                copies[path] = stack.enter_context(
+                    _copy_of(place, is_locked=place.parent == _real(path.parent))
+                )
         try:
             for path, draft in drafts.items():
-                changed.append(path)  # beforehand, as Ctrl-C may come just after the move
-                try:
+                with _naming(path):
                     _move(draft, places[path])
-                except OSError as error:
-                    raise _unwritable(changed.pop(), error) from error
         except BaseException as error:
-            stuck = [str(path) for path in reversed(changed) if not _put_back(copies[path], places[path])]
+            changed = [path for path, draft in drafts.items() if not os.path.lexists(draft or places[path])]
+            stuck: list[str] = []
+            for path in reversed(changed):
+                if stuck and path.name == _LEDGER:  # by it, the next run knows those files as ours
+                    continue
+                if not _put_back(copies[path], places[path]):
+                    stuck.append(str(path))
             if stuck:
                 cause = str(error) if isinstance(error, InputError) else "interrupted"
                 raise InputError(
@@ -191,11 +201,17 @@ def remove(path: Path) -> None:
 
 
 def _put_back(copy: Path | None, place: Path) -> bool:
-    try:
-        _move(copy, place)
-    except OSError:
-        return False
-    return True
+    """The command is ending already, so another Ctrl-C does not stop this."""
+    for _ in range(_MOST_INTERRUPTIONS):
+        try:
+            _move(copy, place)
+        except OSError:
+            return False
+        except (KeyboardInterrupt, SystemExit):
+            if os.path.lexists(copy or place):  # it came before the move
+                continue
+        return True
+    return False
 
 
 def _wait_until_closed(path: Path) -> None:
@@ -209,13 +225,26 @@ def _wait_until_closed(path: Path) -> None:
 @contextmanager
 def _copy_of(path: Path, is_locked: bool) -> Iterator[Path | None]:
     """None if there is no such file. The copy keeps the time, so make sees no change if it is put back."""
-    if not path.exists():
+    if not os.path.lexists(path):
         yield None
         return
-    with _draft(path, read_state(path), is_locked) as copy:
-        with suppress(OSError):  # some shared folders refuse it
-            shutil.copystat(path, copy)
+    with _beside(path, is_locked) as copy:
+        if not _link(path, copy):
+            patiently(path, lambda: shutil.copyfile(path, copy, follow_symlinks=False))
+            with suppress(OSError):  # some shared folders refuse it
+                shutil.copystat(path, copy, follow_symlinks=False)
         yield copy
+
+
+def _link(path: Path, copy: Path) -> bool:
+    """A hard link needs no room, and keeps the file's owner and its other names too."""
+    if sys.platform == "win32":  # there it could not be removed while the file is open
+        return False
+    try:
+        os.link(path, copy, follow_symlinks=False)
+    except OSError:  # as on a memory stick
+        return False
+    return True
 
 
 @contextmanager
@@ -276,13 +305,20 @@ def replace_atomically(path: Path, data: bytes) -> None:
 def _draft(path: Path, data: bytes, is_locked: bool) -> Iterator[Path]:
     path = _real(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".hwbeam-{secrets.token_hex(6)}{'' if is_locked else '.unlocked'}.tmp")
-    try:
+    with _beside(path, is_locked) as draft:
         draft.write_bytes(data)
         yield draft
+
+
+@contextmanager
+def _beside(path: Path, is_locked: bool) -> Iterator[Path]:
+    """A free name in the same folder. What has it at the end is removed."""
+    name = path.with_name(f".hwbeam-{secrets.token_hex(6)}{'' if is_locked else '.unlocked'}.tmp")
+    try:
+        yield name
     finally:
         with suppress(OSError):
-            draft.unlink()
+            name.unlink()
 
 
 def free_name(folder: Path, stem: str, suffix: str, first: int = 1) -> Path:

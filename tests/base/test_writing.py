@@ -2,8 +2,9 @@ import errno
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
-from itertools import repeat
+from itertools import count, repeat
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -126,3 +127,60 @@ def test_a_file_that_cannot_be_put_back_is_named(monkeypatch):
     fail_to_replace(monkeypatch, "c.c", iter([failure]))
     with pytest.raises(InputError, match=r"c\.c: Input/output error\. a\.c could not be put back"):
         write_new_set()
+
+
+def test_a_file_that_could_not_be_put_back_is_still_known_as_ours(monkeypatch):
+    write_files({Path("a.bin"): "old", Path("b.bin"): "old"})
+    failure = OSError(errno.EIO, "Input/output error")
+    fail_to_replace(monkeypatch, "a.bin", iter([None, failure]))
+    fail_to_replace(monkeypatch, "b.bin", iter([failure]))
+    new = {Path("a.bin"): "new", Path("b.bin"): "new"}
+    with pytest.raises(InputError, match="run it again"):
+        write_files(new)
+    write_files(new)
+    assert Path("b.bin").read_text() == "new"
+
+
+def folder_as_it_is():
+    return {
+        path: path.readlink() if path.is_symlink() else (path.read_bytes(), path.stat().st_mode)
+        for path in Path().rglob("*")
+        if not path.is_dir()
+    }
+
+
+@pytest.mark.parametrize("has_hard_links", [True, False])
+@pytest.mark.parametrize("failure", [OSError(errno.EIO, "Input/output error"), KeyboardInterrupt()])
+@pytest.mark.parametrize("is_pressed_again", [False, True])
+@pytest.mark.parametrize("step", range(5))
+def test_links_and_permissions_outlast_a_failure_at_any_step(
+    monkeypatch, step, is_pressed_again, failure, has_hard_links
+):
+    write_files({Path(name): MARK + name for name in ("private.bin", "elsewhere/b.bin", "elsewhere/program")})
+    Path("private.bin").chmod(0o600)
+    os.link("private.bin", "second name")
+    for name, target in {"b.bin": "b.bin", "program": "program", "dangling": "nothing"}.items():
+        Path(name).symlink_to(f"elsewhere/{target}")
+    Path("last.c").write_text(MARK)
+    before = folder_as_it_is()
+    replace, calls = os.replace, count()
+
+    def failing(source, target):
+        call = next(calls)
+        if call == step and isinstance(failure, OSError):
+            raise failure
+        if is_pressed_again and call in (step + 1, step + 3):
+            raise KeyboardInterrupt
+        replace(source, target)
+        if call == step:
+            raise failure
+
+    monkeypatch.setattr(os, "replace", failing)
+    if not has_hard_links:
+        monkeypatch.setattr(os, "link", Mock(side_effect=PermissionError))
+    files = {Path(name): "new" for name in ("private.bin", "b.bin", "added.bin", "last.c")}
+    with pytest.raises((InputError, KeyboardInterrupt)):
+        write_files(files, removed=[Path("program"), Path("dangling")])
+    assert next(calls) > step
+    assert folder_as_it_is() == before
+    assert Path("private.bin").samefile("second name") or not has_hard_links
