@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hwbeam.base import shell
 from hwbeam.base.errors import warn
+from hwbeam.base.reading import in_order_of_numbers
 from hwbeam.base.tables.overrule import plain_file
 
 _HOME_ON_WINDOWS = re.compile(r"~([/\\]|$)")  # there, other names begin with it too, as in ~$book.xlsx
@@ -46,7 +47,7 @@ def has_wildcard(name: str) -> bool:
 
 
 def matching_files(name: str, takes_ranges: bool) -> list[str]:
-    """The files that a name stands for, in a POSIX shell's order. Each keeps the name's overrule.
+    """The files that a name stands for, in the order of their numbers. Each keeps the name's overrule.
 
     Brackets are part of a name. Only where that finds nothing may they be a range, as in beam[0-3].csv.
     """
@@ -61,5 +62,5 @@ def matching_files(name: str, takes_ranges: bool) -> list[str]:
         patterns += [str(Path(glob.escape(str(file.parent)), file.name)), str(file)]
     for pattern in patterns:
         if found := glob.glob(pattern):  # noqa: PTH207  # Path.glob takes no absolute pattern
-            return [one + overrule for one in sorted(found)]
+            return [f"{one}{overrule}" for one in in_order_of_numbers(map(Path, sorted(found)))]
     return []

@@ -10,16 +10,16 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
-from hwbeam.base.errors import InputError, warn
+from hwbeam.base.errors import InputError, UrgentWarning, warn
 from hwbeam.base.resources import is_shipped
 from hwbeam.base.tables.overrule import as_given, overrule_of, part_key, plain_file, refuse_unheeded
 from hwbeam.base.text import printable
 
 MAX_FILE_BYTES = 64 * 2**20
-_FEWEST_FROM_WILDCARD = 10  # files; fewer, such as cut10 and cut5, may have been typed in that order
 # Another command or a virus scanner keeps a file for milliseconds. A spreadsheet keeps it until it is closed.
 _PATIENCE_S = 2.0
 _RETRY_S = 0.01
@@ -208,27 +208,33 @@ def in_order_of_numbers(paths: Iterable[Path]) -> list[Path]:
     """By name, with numbers counted as numbers: state_2 comes before state_10."""
 
     def key(path: Path) -> list[str | float]:
-        pieces = re.split(r"(\d+(?:\.\d+)?)", path.stem.lower())
+        pieces = re.split(r"(\d+(?:\.\d+)?)", str(path.parent / path.stem).lower())
         return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
     return sorted(paths, key=key)
 
 
-def in_meant_order(paths: Sequence[Path], fewest: int = _FEWEST_FROM_WILDCARD) -> list[Path]:
-    """As they are given, unless a wildcard has put beam10 before beam2 among at least `fewest` files."""
+def is_sorted_as_text(paths: Sequence[Path]) -> bool:
+    """Whether numbered files are out of order just as a shell's wildcard leaves them: beam10 before beam2."""
     files = [plain_file(path) for path in paths]
-    by_number = in_order_of_numbers(files)
-    names = [file.name for file in files]
+    names = [str(file) for file in files]
     # Outside the C locale, a shell sorts without regard to case or punctuation.
     by_letters = sorted(names, key=lambda name: re.sub(r"[\W_]", "", name.lower()))
-    is_one_series = len({re.sub(r"\d+", "#", file.stem) for file in files}) == 1
-    if names not in (sorted(names), by_letters) or not is_one_series or by_number == files:
-        return list(paths)
-    if len(files) < fewest:
-        warn(f"the files are taken as given, and not in the order of their numbers: {', '.join(names)}")
-        return list(paths)
-    warn("the files are put in the order of the numbers in their names")
-    return sorted(paths, key=lambda path: by_number.index(plain_file(path)))
+    is_one_series = len({re.sub(r"\d+", "#", str(file.parent / file.stem)) for file in files}) == 1
+    return is_one_series and names in (sorted(names), by_letters) and files != in_order_of_numbers(files)
+
+
+def warn_if_sorted_as_text(paths: Sequence[Path]) -> None:
+    """The order is kept, as a program may have put its codes or positions in the same one."""
+    if not is_sorted_as_text(paths):
+        return
+    files = [plain_file(path) for path in paths]
+    early, late = next(pair for pair in pairwise(files) if list(pair) != in_order_of_numbers(pair))
+    warn(
+        f"the files are taken as given, with {early} before {late}. For the order of their numbers, "
+        "give their folder, or put the command's wildcard in double quotes",
+        UrgentWarning,  # the order may be the cause of an error that follows
+    )
 
 
 def files_in_order(folder: Path) -> list[Path]:

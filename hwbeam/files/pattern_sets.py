@@ -9,7 +9,7 @@ import numpy as np
 
 from hwbeam.base.errors import InputError, ignoring_warnings, recording_warnings, warn
 from hwbeam.base.numeric import Complexes, Floats
-from hwbeam.base.reading import in_meant_order
+from hwbeam.base.reading import warn_if_sorted_as_text
 from hwbeam.base.tables.across import axis_across
 from hwbeam.base.tables.cells import words_of
 from hwbeam.base.tables.overrule import overrule_of, overruled, plain_file, refusal
@@ -34,7 +34,8 @@ def read_pattern_set(
                 return [read_pattern(file, layout, frequency_hz) for file in files]
         paths = files
     if len(paths) != 1:
-        return [read_pattern(path, layout, frequency_hz) for path in in_meant_order(paths)]
+        warn_if_sorted_as_text(paths)
+        return [read_pattern(path, layout, frequency_hz) for path in paths]
     layouts = _layouts_in(paths[0], count, layout)
     texts = list[str]()
     with ignoring_warnings(), recording_warnings(texts):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.operating import is_same_frequency
-from hwbeam.base.reading import files_in_order, in_meant_order, read_start
+from hwbeam.base.reading import files_in_order, in_order_of_numbers, is_sorted_as_text, read_start
 from hwbeam.base.tables.matfile import is_array_file, mapped_npy, read_array
 from hwbeam.base.tables.overrule import overruled, plain_file, takes_overrule
 from hwbeam.base.tables.sheet import read_table
@@ -125,7 +125,11 @@ def _in_order(paths: list[Path]) -> list[Path]:
     """As they are given, unless a shell has put ch10 before ch2."""
     if len(set(paths)) < len(paths):
         raise InputError(f"{max(paths, key=paths.count)} is given for more than one channel")
-    return in_meant_order(paths, fewest=2)
+    if not is_sorted_as_text(paths):
+        return paths
+    warn("the files are put in the order of the numbers in their names")
+    by_number = in_order_of_numbers(map(plain_file, paths))
+    return sorted(paths, key=lambda path: by_number.index(plain_file(path)))
 
 
 @takes_overrule

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,7 @@ def meant(command, *words):
 @pytest.mark.parametrize(
     ("typed", "names"),
     [
-        ("b*.csv", ["b1.csv", "b10.csv", "b2.csv", "b[1].csv"]),
+        ("b*.csv", ["b1.csv", "b2.csv", "b10.csv", "b[1].csv"]),
         ("b?.csv#level=3:db", ["b1.csv#level=3:db", "b2.csv#level=3:db"]),
         ("b[1].csv", ["b[1].csv"]),
         ("b[2-9].csv", ["b2.csv"]),
@@ -86,7 +87,7 @@ def meant(command, *words):
         ("c[1].csv", ["c[1].csv"]),
     ],
 )
-def test_wildcards_give_the_files_in_a_posix_shells_order(typed, names, on_windows):
+def test_wildcards_give_the_files_in_the_order_of_their_numbers(typed, names, on_windows):
     make("b2.csv", "b10.csv", "b[1].csv", "b1.csv", "run [2]/c.csv", "run [2]/a.csv", ".hidden.txt", "-x.txt")
     assert meant("fit", "--board", "ula8", typed, "--json") == ["--board", "ula8", *names, "--json"]
 
@@ -126,6 +127,9 @@ def test_apostrophes_that_are_meant_stay(monkeypatch):
     monkeypatch.setattr(shell, "IS_WINDOWS", False)
     make("'a.csv'")
     assert meant("fit", "'a.csv'", "--serial", "'7'") == ["'a.csv'", "--serial", "'7'"]
+    for words in (["--plot", "'90s.png", "--serial", "7'"], ["--report", "'r'"], ["--serial", "'a://b'"]):
+        assert meant("fit", *words) == words
+    assert meant("label", "#", "--json") == ["#", "--json"]
     monkeypatch.setattr(shell, "IS_WINDOWS", True)
     assert meant("fit", "--serial", "'7'") == ["--serial", "7"]
     assert meant("fit", "--serial", "'90s unit") == ["--serial", "'90s unit"]
@@ -166,22 +170,38 @@ def test_what_an_earlier_release_stored_under_a_folder_named_tilde_is_still_foun
         assert hwbeam.CalibrationStore("~/units").folder == Path("~/units")
 
 
-def test_a_wildcard_does_not_make_the_tenth_element_the_second(cli):
-    for element in range(12):
+@pytest.mark.parametrize("name", ["e{}.ffd", "port{}/field.ffd"])
+def test_a_wildcard_gives_the_order_of_the_numbers_and_a_list_keeps_its_own(cli, name):
+    names = [name.format(element) for element in range(12)]
+    make(*names)
+    for element, file in enumerate(names):
         field = f"{1 - element / 20} 0 0 0\n" * 185
-        Path(f"e{element}.ffd").write_text(f"0 180 37\n0 360 5\nFrequencies 1\nFrequency 2.45e9\n{field}")
-    assert "put in the order of the numbers" in cli("import patterns e*.ffd -o any.csv").err
-    cli("import patterns -o listed.csv", *(f"e{element}.ffd" for element in range(12)))
+        Path(file).write_text(f"0 180 37\n0 360 5\nFrequencies 1\nFrequency 2.45e9\n{field}")
+    assert "as given" not in cli("import patterns -o any.csv", name.format("*")).err
+    assert "as given" not in cli("import patterns -o listed.csv", *names).err
     assert Path("any.csv").read_text() == Path("listed.csv").read_text()
-    assert "taken as given" in cli("import patterns e10.ffd e5.ffd -o few.csv").err
+
+    warning = cli("import patterns -o sorted.csv", *sorted(names)).err
+    assert f"as given, with {Path(names[11])} before {Path(names[2])}" in warning
+    copies = [
+        shutil.copy(file, f"{letter}.ffd") for file, letter in zip(sorted(names), "abcdefghijkl", strict=True)
+    ]
+    cli("import patterns -o copies.csv", *copies)
+    assert Path("sorted.csv").read_text() == Path("copies.csv").read_text() != Path("any.csv").read_text()
 
 
-def test_a_wildcard_does_not_make_the_tenth_beam_the_second(cli, ula8):
+def test_twelve_beams_are_fitted_from_a_wildcard_or_from_a_list_in_the_order_of_its_codes(cli, ula8):
     table = hwbeam.plan(ula8, "plan.csv", readings=4).table
     hwbeam.design(ula8, codes=table.codes[1:13]).write(table="beams.hwbt")
     angles = np.arange(-90, 91, 3)
-    for index, weights in enumerate(table.gains(ula8)[1:13]):
+    codes = {f"beam{index}.csv": one for index, one in enumerate(table.codes[1:13])}
+    for name, weights in zip(codes, table.gains(ula8)[1:13], strict=True):
         cut = np.column_stack([angles, db(plain_sum(line(8), weights, sine(angles)))])
-        np.savetxt(f"beam{index}.csv", cut, delimiter=",", header="angle_deg,level_db", comments="")
+        np.savetxt(name, cut, delimiter=",", header="angle_deg,level_db", comments="")
     fitted = json.loads(cli("fit beam*.csv --board ula8 --table beams.hwbt --json").out)
+    assert fitted["phase_deg"] == pytest.approx([0] * 8, abs=0.5)
+
+    names = sorted(codes)
+    with pytest.warns(hwbeam.HwbeamWarning, match="taken as given"):
+        fitted = hwbeam.fit(names, board=ula8, codes=[codes[name] for name in names]).to_dict()
     assert fitted["phase_deg"] == pytest.approx([0] * 8, abs=0.5)

@@ -18,8 +18,7 @@ from tests.support import EXAMPLES, HWBEAM, db, line, need_tool, plain_sum, serv
 
 
 def example_of(cli, command):
-    words = shlex.split(cli(f"{command} --help").out.split("Example:")[1].split(">")[0])[1:]
-    return [one for word in words for one in (sorted(Path().glob(word)) if "*" in word else [word])]
+    return shlex.split(cli(f"{command} --help").out.split("Example:")[1].split(">")[0])[1:]
 
 
 def make_the_files_that_examples_name():

@@ -105,7 +105,7 @@ COMMANDS = {
     "fit": Command(
         "fit",
         "Fit channel errors and coupling to measured patterns.",
-        "beam*.csv --board ula8 --table beams.hwbt --serial SN-001",
+        '"beam*.csv" --board ula8 --table beams.hwbt --serial SN-001',
         "PATTERNS is one cut for each beam, in order: files, a folder, or one table of them all.",
         files=_PICTURES,
     ),
@@ -145,7 +145,7 @@ COMMANDS = {
     "import patterns": Command(
         "import_patterns",
         "Element patterns from HFSS, CST, FEKO, GRASP, MSI or NEC.",
-        "element*.ffd --cut yz -o patterns.csv",
+        '"element*.ffd" --cut yz -o patterns.csv',
         "SOURCES is a file for each element, or a folder.",
     ),
     "import coupling": Command(

@@ -25,7 +25,8 @@ def as_meant(command: click.Command, typed: Sequence[str]) -> list[str]:
         word = waiting.pop(0)
         spelling, equals, attached = word.partition("=")
         if not (takes_flags and word.startswith("-")):
-            _refuse_comment(word, waiting)
+            if shell.IS_WINDOWS or argument is None:
+                _refuse_comment(word, waiting)
             words += _values(argument, word, waiting) if argument else [word]
         elif word in by_spelling and waiting:
             words += [word, *_values(by_spelling[word], waiting.pop(0), waiting)]
@@ -44,8 +45,7 @@ def _refuse_comment(word: str, later: Sequence[str]) -> None:
 
 
 def _values(parameter: click.Parameter, value: str, later: Sequence[str]) -> list[str]:
-    # Elsewhere than on Windows, quotes that reach a name or a serial were put there on purpose.
-    if shell.IS_WINDOWS or "://" in value or not _is_any_text(parameter):
+    if shell.IS_WINDOWS or not _may_hold_quotes(parameter):
         value = _without_single_quotes(value, later)
     if "://" in value or not _names_file(parameter):
         return [value]
@@ -65,10 +65,13 @@ def _values(parameter: click.Parameter, value: str, later: Sequence[str]) -> lis
     return [_not_like_flag(name) for name in found] or [value]
 
 
-def _is_any_text(parameter: click.Parameter) -> bool:
-    if isinstance(parameter, Flag):
-        return parameter.keyword.types == (str,) and not parameter.keyword.option.choices
-    return not _names_file(parameter)
+def _may_hold_quotes(parameter: click.Parameter) -> bool:
+    """Quotes that a POSIX shell has left in a file's name, a serial or other free text are meant."""
+    if parameter.name == "port":
+        return False
+    if _names_file(parameter) or not isinstance(parameter, Flag):
+        return True
+    return parameter.keyword.types == (str,) and not parameter.keyword.option.choices
 
 
 def _names_file(parameter: click.Parameter) -> bool:

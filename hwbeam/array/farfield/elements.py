@@ -17,7 +17,7 @@ from hwbeam.base.arguments import argument
 from hwbeam.base.errors import InputError, warn
 from hwbeam.base.numeric import Floats
 from hwbeam.base.operating import covers_frequency
-from hwbeam.base.reading import files_in_order, in_meant_order
+from hwbeam.base.reading import files_in_order, warn_if_sorted_as_text
 from hwbeam.base.tables.overrule import overrule_of, overruled, plain_file, refusal
 from hwbeam.base.units import HERTZ
 
@@ -56,7 +56,7 @@ class ElementSource:
         if not paths:
             raise InputError("no file of element patterns is given")
         if len(paths) > 1:
-            paths = in_meant_order(paths)
+            warn_if_sorted_as_text(paths)
             return cls(str(paths[0]), [file for path in paths for file in cls.of([path]).files])
         files, positions_m = _files_at(plain_file(paths[0]))
         return cls(str(paths[0]), [(file, paths[0]) for file in files], positions_m)

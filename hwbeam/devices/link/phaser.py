@@ -15,6 +15,7 @@ from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import Mode
 from hwbeam.devices.link.hosted_device import HostedDevice
 from hwbeam.devices.link.iio import IIOD_PORT, IioClient, IioDevice
+from hwbeam.devices.link.notices import command_for
 from hwbeam.devices.link.pluto import PlutoDetector, PlutoSettings
 from hwbeam.devices.link.status import State
 from hwbeam.devices.link.transport import Trace
@@ -253,7 +254,7 @@ class PhaserDevice(HostedDevice):
         if self._table is not None and beam is not None and state.active_beam is None:
             warn(
                 f"{self.port} no longer holds beam {beam}: it was restarted, or another program changed it. "
-                f"`hwbeam select {beam}` applies it again"
+                f"{command_for(self.port, f'select {beam}')} applies it again"
             )
         return self._saved_registers()
 
