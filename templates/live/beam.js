@@ -64,15 +64,22 @@ function drawReproduction(view) {
   byId("save-design").hidden = !view.design_file;
 }
 
+function stageText() {
+  const { view, refusal, isViewStale } = state;
+  if (isViewStale) return "computing...";
+  if (refusal || !view) return "";
+  return view.is_draft ? "rounded; searching for better codes" : STAGES[view.stage];
+}
+
 export function drawBeam() {
   const { view, refusal, heldCut } = state;
   setText("error", refusal?.message ?? "");
   byId("error").hidden = !refusal;
   for (const id of OUTDATED_PARTS) byId(id).classList.toggle("outdated", Boolean(refusal));
-  setText("stage", refusal || !view ? "" : view.is_draft ? "rounded; searching for better codes" : STAGES[view.stage]);
+  setText("stage", stageText());
   if (!view) return;
   const finding = validFinding();
-  const measured = finding?.measured;
+  const measured = finding?.readings[view.beam] ?? undefined;
   const isCurrent = Boolean(measured) && isOnScreen(finding);
   const isHeldShown = hasOtherCodes() && isSame(heldCut?.codes, state.status.codes) && heldCut.phi_deg === view.cut.phi_deg;
   const held = isHeldShown ? heldCut : undefined;

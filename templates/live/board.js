@@ -4,7 +4,7 @@ import { TAB } from "./controls.js";
 import { byId, fillList, setText } from "./dom.js";
 import { areCodesOnBoard, isBoardKnown, runningJob, state } from "./state.js";
 
-const CHECKS = { passed: "It passed its last check.", failed: "It FAILED its last check.", unmeasured: "It is not measured.", none: "It is not verified." };
+const CHECKS = { passed: "It passed its last check.", failed: "It has FAILED a check.", unmeasured: "It is not measured.", none: "It is not verified." };
 
 export function tableText(table) {
   const beams = `${table.beams} ${table.beams === 1 ? "beam" : "beams"}`;
@@ -14,9 +14,15 @@ export function tableText(table) {
   return `a ${kind}, which ${writer}`;
 }
 
+// Stepping pauses while the board is on live codes.
+function isStepping() {
+  const { stepping, has_trigger, active_beam } = state.status.device;
+  return stepping !== "hold" && (stepping !== "trigger" || has_trigger) && active_beam !== null;
+}
+
 function beamText() {
   const { device, steered, codes } = state.status;
-  if (device.stepping !== "hold" && (device.stepping !== "trigger" || device.has_trigger)) {
+  if (isStepping()) {
     return `It steps to its next beam ${device.stepping === "trigger" ? "on each trigger" : `every ${device.stepping} ms`}.`;
   }
   if (device.active_beam !== null) return `The board is on beam ${device.active_beam} of its table.`;

@@ -77,8 +77,9 @@ function writeRequirements(limits, hasGuardBand) {
   byId("guard-band").checked = hasGuardBand;
 }
 
-export function keepControls() {
-  const controls = { tab: TAB, settings: readSettings(), trim_readings: text("trim-readings") };
+// A duplicated tab gets a copy of the storage, so that holds `tab` only while the page is away.
+export function keepControls({ type } = {}) {
+  const controls = { tab: type === "pagehide" ? TAB : undefined, settings: readSettings(), trim_readings: text("trim-readings") };
   sessionStorage.setItem(STORAGE_KEY, JSON.stringify(controls));
 }
 

@@ -19,5 +19,6 @@ export function confirmReplace(name, table) {
   const wayBack = table.built_in
     ? "The command hwbeam select 0 --built-in brings it back."
     : "To keep a copy, stop this server and run hwbeam read --save-table FILE first.";
-  return ask("replace", `The board holds ${tableText(table)}. ${name} replaces all of it with what is on screen. ${wayBack}`);
+  const loss = table.trimmed ? ", and that trim is lost" : "";
+  return ask("replace", `The board holds ${tableText(table)}. ${name} replaces all of it with what is on screen${loss}. ${wayBack}`);
 }

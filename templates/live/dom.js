@@ -11,9 +11,16 @@ export function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
+// A message has its commands in backquotes.
+function listItem(text) {
+  const item = element("li", { source: text });
+  item.append(...text.split(/`([^`]*)`/).map((part, index) => (index % 2 ? element("code", { textContent: part }) : part)));
+  return item;
+}
+
 export function fillList(id, texts) {
-  const shown = [...byId(id).children].map((item) => item.textContent);
-  if (!isSame(shown, texts)) byId(id).replaceChildren(...texts.map((text) => element("li", { textContent: text })));
+  const shown = [...byId(id).children].map((item) => item.source);
+  if (!isSame(shown, texts)) byId(id).replaceChildren(...texts.map(listItem));
 }
 
 // A cell is its text, or the properties of its element.

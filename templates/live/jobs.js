@@ -11,6 +11,7 @@ import { onUpdate, runningJob, state, update } from "./state.js";
 let startRequest; // while it is under way
 let isAsking = false; // a click is being checked, or waits for an answer to a question
 let isFollowConfirmed = false;
+let hasFollowTransmitted = false; // one confirmation switches the transmitter on once
 let waitingToApply; // settings that are applied as soon as the board is free
 let seen; // the status that `checkFollowing` last saw
 
@@ -62,16 +63,18 @@ export function follow(settings) {
   // Changes made during a measurement are not applied behind the user's back when it ends.
   waitingToApply = job?.kind === "apply" ? settings : undefined;
   if (job || !byId("follow").checked || (settings.mode === "tx" && !isFollowConfirmed)) return;
-  start({ kind: "apply", settings, transmit_confirmed: isFollowConfirmed });
+  const while_transmitting = hasFollowTransmitted;
+  hasFollowTransmitted = settings.mode === "tx";
+  start({ kind: "apply", settings, transmit_confirmed: isFollowConfirmed, while_transmitting });
 }
 
 function stopFollowing() {
   byId("follow").checked = false;
-  isFollowConfirmed = false;
+  isFollowConfirmed = hasFollowTransmitted = false;
   waitingToApply = undefined;
 }
 
-// After a fault, a slider would clear it and transmit again. After another tab's job, it would undo that.
+// After a fault or a stop, a slider would transmit again. After another tab's job, it would undo that.
 function checkFollowing() {
   const { status } = state;
   const before = seen;
@@ -80,7 +83,8 @@ function checkFollowing() {
     const { job } = status;
     const isNews = job.number !== before.job.number || job.state !== before.job.state;
     const isNewFault = status.fault && status.fault !== before.fault && byId("mode").value === "tx";
-    if (isNewFault || (isNews && (job.tab !== TAB || job.state === "failed"))) stopFollowing();
+    const wasStopped = hasFollowTransmitted && before.transmits === "yes" && status.transmits !== "yes";
+    if (isNewFault || wasStopped || (isNews && (job.tab !== TAB || job.state === "failed"))) stopFollowing();
   }
   if (waitingToApply && !runningJob()) follow(waitingToApply);
 }
@@ -107,6 +111,7 @@ async function stopTransmitting() {
 
 export function setUpJobs() {
   onUpdate(checkFollowing);
+  addEventListener("pagehide", stopFollowing); // the back button may bring this very page back
   for (const button of document.querySelectorAll("[data-job]")) button.addEventListener("click", () => clicked(button));
   byId("cancel").addEventListener("click", async () => {
     await startRequest?.catch(() => {}); // or the server may have no job to cancel yet
@@ -116,9 +121,10 @@ export function setUpJobs() {
   byId("mode").addEventListener("input", () => {
     if (byId("mode").value === "tx") stopFollowing();
     else if (!byId("transmitting").hidden) stopTransmitting();
+    else if (isFollowConfirmed) stopFollowing();
   });
   byId("follow").addEventListener("change", async ({ target }) => {
-    isFollowConfirmed = false;
+    isFollowConfirmed = hasFollowTransmitted = false;
     if (target.checked && byId("mode").value === "tx") {
       target.checked = isFollowConfirmed = await confirmTransmit("The board will transmit each beam as you change it.");
     }

@@ -27,7 +27,14 @@ function verdictOf(job, name) {
   if (!state.status.connected) return outdated("the link was lost since");
   if (finding?.number !== job.finding) return outdated("the board now has another table, or is another unit");
   if (!isOnScreen(finding)) return outdated("the controls or the calibration have changed since");
+  // The verdict of a Flash or a Trim is on the stored table, whichever beam is in use.
+  if (job.kind === "sweep" && !isSame(job.codes, state.status.codes)) return outdated("the board has other codes now");
   return { text: `${name}: ${finding.verdict}`, kind: finding.passed ? "pass" : "fail", finding };
+}
+
+function useOfCalibration() {
+  const isStored = ["trimmed", "steered"].includes(state.view?.stage);
+  return isStored ? "The codes on screen come from the stored table, which this does not change." : "New codes now correct for it.";
 }
 
 function endingOf(job) {
@@ -39,7 +46,7 @@ function endingOf(job) {
   if (job.state === "failed") return { text: `${name} failed: ${job.error.replace(/\.?$/, ".")}${tableFate(job)}`, kind: "fail" };
   // The ending waits for the preview of the job's own codes, so that the two never disagree.
   if (state.isViewStale || !(state.view || state.refusal)) return { text: "" };
-  if (job.kind === "calibrate") return { text: `Calibrated${where}. New codes now correct for it.`, kind: "pass" };
+  if (job.kind === "calibrate") return { text: `Calibrated${where}. ${useOfCalibration()}`, kind: "pass" };
   if (job.kind !== "apply") return verdictOf(job, name);
   const isApplied = status.connected && isOnScreen(job) && isSame(job.codes, status.codes) && job.mode === status.device.mode;
   return { text: isApplied ? `Applied${where}.` : "" };

@@ -23,6 +23,7 @@ function listen() {
     preview(follow);
   });
   byId("trim-readings").addEventListener("input", keepControls);
+  for (const event of ["pagehide", "pageshow"]) addEventListener(event, keepControls);
   const onClick = (id, action) => byId(id).addEventListener("click", () => Promise.resolve(action()).catch(showFailure));
   onClick("copy-command", () => navigator.clipboard.writeText(state.view.command));
   onClick("save-design", () => saveFile("beam.toml", state.view.design_file));

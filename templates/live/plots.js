@@ -4,6 +4,7 @@ const MARGIN = { left: 54, right: 14, top: 8, bottom: 34 };
 // Five colours of Matplotlib's viridis, as in hwbeam's other u-v maps.
 const COLOURS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const MAP_RANGE_DB = 50;
+const CELL_OVERLAP = 1.15; // readings crowd at the horizon, so the rest are further apart than their mean
 const MOST_LARGE_DOTS = 40; // more elements than this would overlap
 
 function addShape(svg, name, attributes, text) {
@@ -122,5 +123,5 @@ export function drawPredictedMap(canvas, rows) {
 }
 
 export function drawMeasuredMap(canvas, points) {
-  drawMap(canvas, points, Math.min(0.1, Math.sqrt(Math.PI / points.length)));
+  drawMap(canvas, points, Math.min(0.1, CELL_OVERLAP * Math.sqrt(Math.PI / points.length)));
 }

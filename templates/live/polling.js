@@ -31,8 +31,9 @@ export async function showStatus(answer, changes = {}) {
   const status = merged(answer);
   const isViewStale = Boolean(before) && status.basis !== before.basis;
   if (before && status.job.number !== before.job.number) changes = { notice: undefined, ...changes };
+  const wasUnanswered = Boolean(state.refusal?.isUnanswered);
   update({ status, silence: "", ...changes, ...(isViewStale && { isViewStale }) });
-  if (isViewStale) preview();
+  if (isViewStale || wasUnanswered) preview();
   schedule();
 }
 

@@ -5,6 +5,7 @@ import { request } from "./server.js";
 import { update } from "./state.js";
 
 const SEARCH_DELAY_MS = 200; // the search starts once the controls have rested this long
+const SLOW_MS = 300; // after this long, the last preview's verdict and badge are withdrawn, as they are of other controls
 
 let wanted; // the latest call, by which a late answer is known to be late
 let isDrafting = false;
@@ -16,11 +17,13 @@ export async function preview(onShown = () => {}) {
   clearTimeout(searchTimer);
   if (isDrafting) return; // the loop below will see the newer call
   isDrafting = true;
+  const slowTimer = setTimeout(update, SLOW_MS, { isViewStale: true });
   for (let call; call !== wanted; ) {
     call = wanted;
     const view = await show(call, true);
     if (view?.is_draft && call === wanted) searchTimer = setTimeout(show, SEARCH_DELAY_MS, call, false);
   }
+  clearTimeout(slowTimer);
   isDrafting = false;
 }
 

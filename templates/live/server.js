@@ -7,7 +7,8 @@ export async function request(path, body) {
   const options = { headers: { Authorization: `Bearer ${TOKEN}` } };
   if (body) Object.assign(options, { method: "POST", body: JSON.stringify(body) });
   const response = await fetch(path, options).catch(() => {
-    throw new Error("The server does not answer. Start hwbeam serve again, and open its new URL.");
+    const error = new Error("The server does not answer. If it has stopped, start hwbeam serve again, and open its new URL.");
+    throw Object.assign(error, { isUnanswered: true });
   });
   const answer = await response.json().catch(() => ({ error: `The server failed with status ${response.status}.` }));
   if (typeof answer.error !== "string") return answer;

@@ -8,7 +8,7 @@ export const state = {
   silence: "", // why the server's word is missing, while it is
   starting: undefined, // the job that this tab is about to start
   view: undefined, // the last preview
-  isViewStale: false, // the table or a calibration has changed since then
+  isViewStale: false, // the table or a calibration has changed since then, or its successor is slow to come
   refusal: undefined, // the error for which the controls have no preview
   finding: undefined, // the last verdict, with its readings
   heldCut: undefined, // the pattern of the board's codes, where those are not the preview's
@@ -31,8 +31,8 @@ export const runningJob = () => state.starting ?? (state.status?.job.state === "
 // Whether `state.status` tells what the board holds at this moment.
 export const isBoardKnown = () => Boolean(state.status?.connected) && !state.silence && !runningJob();
 
-// Whether a job or a finding is about the codes and the requirements on screen.
-export const isOnScreen = (subject) => !state.refusal && subject.key === state.view?.key;
+// Whether a job or a finding is about the codes and the requirements on screen. One with no `beam` is about them all.
+export const isOnScreen = ({ key, beam }) => !state.refusal && key === state.view?.key && (beam === null || beam === state.view.beam);
 
 export function areCodesOnBoard() {
   const { status, view } = state;

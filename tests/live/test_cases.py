@@ -11,9 +11,8 @@ from playwright.sync_api import expect
 
 import hwbeam
 from hwbeam.targets.protocol import Command
-from tests.live.test_page import opened, press
+from tests.live.test_page import opened, press, until
 from tests.live.test_server import FRESH, Client, Rig
-from tests.live.test_transmit_page import until
 from tests.safety.transmitters import cut_link, sim, watch_simulation
 from tests.support import db, line, plain_sum, sine
 
@@ -67,6 +66,7 @@ def test_a_cancelled_flash_says_that_its_table_is_stored_and_drops_the_old_verdi
         page.locator("#theta-number").fill("20")
         press(page, "Flash", "Flash: PASS")
         page.locator("#theta-number").fill("-30")
+        expect(page.locator("#design-file")).to_contain_text('"-30"')
         rig.hold_up()
         press(page, "Flash", "Flash: measuring")
         until(page, rig.is_waiting.is_set)
@@ -142,6 +142,10 @@ def test_a_trim_is_shown_as_stored_and_kept_by_a_reload_a_sweep_and_a_flash(brow
         fill(page, "--steer 21", theta_number="21")
         expect(page.locator("#command")).not_to_contain_text("--trim")
         expect(page.locator("#agreement")).to_have_text("not on the board")
+        page.get_by_role("button", name="Flash").click()
+        expect(page.get_by_role("dialog")).to_contain_text("that trim is lost")
+        page.keyboard.press("Escape")
+        assert hwbeam.read(port).table == read.table
 
 
 def test_it_asks_before_replacing_a_table_that_it_did_not_write(browser):
@@ -202,6 +206,48 @@ def test_it_follows_the_controls_the_store_and_another_tab(browser):
         assert old.goto(f"{live.url}0").status == 403
         expect(old.get_by_role("heading")).to_have_text("This address is out of date")
         old.close()
+
+
+def test_a_verdict_lasts_as_long_as_what_it_is_about(browser):
+    with hwbeam.serve("ula8") as live, opened(browser, live) as page:
+        outcome = page.locator("#outcome")
+        round_codes(page)
+        fill(page, "--steer -25 --steer 10", theta_number="-25 10")
+        press(page, "Flash", "Flash: PASS")
+        page.locator("#beam").fill("1")
+        expect(page.locator("#agreement")).to_have_text("not on the board")
+        expect(outcome).to_contain_text("Flash: PASS")
+        assert float(metric(page, "peak")[2]) == pytest.approx(10, abs=1)
+
+        press(page, "Sweep", "Sweep: PASS")
+        hwbeam.select(0, every_ms=60_000)
+        expect(outcome).to_have_text("The last Sweep no longer holds: the board has other codes now.")
+        expect(page.locator("#holding")).to_contain_text("It steps")
+        press(page, "Apply", "Applied")
+        expect(page.locator("#holding")).to_contain_text("on live codes")
+
+        page.route("**/api/preview", lambda one: None)  # as a large array's takes long
+        page.locator("#theta-number").fill("40")
+        expect(page.locator("#stage")).to_have_text("computing...")
+        expect(page.locator("#agreement")).to_be_hidden()
+        expect(outcome).to_be_empty()
+
+
+def test_the_back_button_follows_no_slider_and_a_duplicated_tab_is_another(browser):
+    with hwbeam.serve("ula8") as live, opened(browser, live) as page:
+        round_codes(page)
+        fill(page, "--steer 12", theta_number="12")
+        press(page, "Flash", "Flash: PASS")
+        page.locator("#follow").check()
+        expect(page.locator("#outcome")).to_contain_text("Applied")
+        page.goto("about:blank")
+        page.go_back()
+        expect(page.locator("#holding")).to_contain_text("which this page wrote")
+        expect(page.locator("#stage")).to_have_text("rounded codes")
+        assert not page.locator("#follow").is_checked()
+        with page.expect_popup() as popup:  # it gets a copy of the storage, as a duplicate does
+            page.evaluate("void window.open(location.href)")
+        expect(popup.value.locator("#holding")).to_contain_text("which another tab wrote")
 
 
 def test_the_record_of_a_sweep_has_its_beam_and_a_command_that_gives_its_codes(browser, cli):

@@ -40,6 +40,28 @@ def test_one_tab_asks_before_it_replaces_the_table_of_another():
         assert client.run("flash", ROUND | {"theta_deg": 9}, tab="first")["table"]["check"] == "passed"
 
 
+def test_a_tab_asks_before_it_loses_its_own_trim():
+    beam = ROUND | {"theta_deg": 20, "nulls_deg": "-30 55"}
+    with hwbeam.serve("ula8", port=FRESH) as live:
+        client = Client(live.url)
+        table = client.run("trim", beam, trim_readings=60)["table"]
+        assert table["trimmed"]
+        for kind in ("flash", "trim"):
+            status, answer = client.start(kind, beam | {"theta_deg": 21})
+            assert (status, "is trimmed" in answer["error"]) == (409, True)
+        assert client.run("flash", beam)["table"] == table
+
+
+def test_a_value_that_is_not_used_as_typed_gets_a_warning():
+    with hwbeam.serve("ura6x2", port=FRESH) as live:
+        client = Client(live.url)
+        (warning,) = client.preview(theta_deg="20,5", phi_deg="0", **ROUND)["warnings"]
+        assert warning.startswith("Steering: 20,5 is read as theta 20 and phi 5")
+        view = client.preview(theta_deg="20,0 10,90", phi_deg="0", beam=7, **ROUND)
+        assert view["warnings"] == ["Beam of the set: the last beam is 1, so that one is shown"]
+        assert view["cut"]["phi_deg"] == 90
+
+
 def test_a_trim_that_is_cancelled_after_its_writing_is_still_what_the_page_shows():
     rig = Rig()
     rig.errors[:3] = 1.1, 0.93j**0.1, 0.9

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import hwbeam
+from tests.emulators.machines import wait_for
 from tests.live.test_server import FRESH, Client, Rig
 
 PATIENCE_MS = 120_000  # for a busy machine
@@ -33,6 +34,11 @@ def opened(browser, live, stage="searched codes", **options):
 def press(page, button, outcome):
     page.get_by_role("button", name=button, exact=True).press("Enter")
     expect(page.locator("#outcome")).to_contain_text(outcome)
+
+
+def until(page, condition):
+    """The browser's events are handled only while Playwright waits."""
+    wait_for(lambda: page.wait_for_timeout(20) or condition())
 
 
 def figures(page, name):
@@ -108,8 +114,7 @@ def test_a_job_outlives_its_page_and_another_page_can_cancel_it(browser):
             press(page, "Apply", "Applied")
             whole = rig.applied
             press(page, "Calibrate", "Calibration")
-            while not rig.is_waiting.is_set():
-                page.wait_for_timeout(50)
+            until(page, rig.is_waiting.is_set)
         with opened(browser, live) as page:
             expect(page.get_by_role("progressbar")).to_be_visible()
             with page.expect_response("**/api/cancel"):

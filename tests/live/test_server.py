@@ -61,6 +61,9 @@ class Client:
             time.sleep(0.05)
         return answer
 
+    def measured(self):
+        return self.send("GET /api/finding")[1]["readings"][0]["metrics"]
+
     def run(self, kind, settings=ROUND, **more):
         assert self.start(kind, settings, **more)[0] == 200
         answer = self.ended()
@@ -133,9 +136,11 @@ def test_the_page_measures_a_null_that_was_asked_for(kind, bits):
     rig.may_go_on.set()
     with hwbeam.serve("ula8", port=rig) as live:
         settings = ROUND | {"theta_deg": 20, "nulls_deg": ["-33.5"], "bits": bits}
-        job = Client(live.url).run(kind, settings)["job"]
+        client = Client(live.url)
+        job = client.run(kind, settings)["job"]
+        measured = client.measured()
     null, peak = plain_sum(line(8), rig.board.gains(rig.applied), sine([-33.5, 20]))
-    assert job["measured"]["metrics"]["null_depth_db"] == pytest.approx(db(null / peak), abs=0.05)
+    assert measured["null_depth_db"] == pytest.approx(db(null / peak), abs=0.05)
     assert "dB at -33.5 deg" in job["text"]
 
 
@@ -280,7 +285,7 @@ def test_applying_and_sweeping_store_nothing(steerable):
         assert client.run("apply", {"theta_deg": 10, **ROUND})["device"]["active_beam"] is None
         job = client.run("sweep", {"theta_deg": 25, **ROUND})["job"]
         assert job["passed"]
-        assert job["measured"]["metrics"]["peak_deg"] == pytest.approx(25, abs=1)
+        assert client.measured()["peak_deg"] == pytest.approx(25, abs=1)
         assert "SIMULATED" in client.send("GET /api/report")[1]["html"]
     assert hwbeam.read(board="ula8").table == before
 

@@ -8,8 +8,7 @@ from playwright.sync_api import expect
 
 import hwbeam
 from hwbeam.targets.protocol import Command, Fault
-from tests.emulators.machines import wait_for
-from tests.live.test_page import opened, press
+from tests.live.test_page import opened, press, until
 from tests.live.test_server import ROUND, Client
 from tests.safety.transmitters import (
     BOARD,
@@ -37,10 +36,6 @@ def transmit(page, button, outcome=None):
 def stop(page):
     with page.expect_response("**/api/stop"):
         page.get_by_role("button", name="Stop transmitting").click()
-
-
-def until(page, condition):
-    wait_for(lambda: page.wait_for_timeout(20) or condition())
 
 
 def test_after_a_lost_link_it_may_be_transmitting_until_the_board_says_otherwise(browser, monkeypatch):
@@ -162,6 +157,39 @@ def test_a_slider_does_not_clear_a_fault(browser, monkeypatch):
         expect(page.locator("#board-warnings")).to_contain_text("brown-out")
         expect(page.locator("#follow")).not_to_be_checked()
         assert Command.START_PARTS not in [request[0] for request in requests]
+
+
+def test_after_any_stop_a_slider_does_not_transmit_again(browser):
+    with hwbeam.serve(BOARD) as live, opened(browser, live) as page:
+        follow = page.locator("#follow")
+        page.locator("#quantizer").select_option("round")
+        page.locator("#mode").select_option("tx")
+        expect(page.locator("#command")).to_contain_text("round --mode tx")
+
+        def start_following():
+            follow.click()
+            page.get_by_role("button", name="Transmit", exact=True).click()
+            expect(page.locator("#outcome")).to_contain_text("Applied")
+            expect(follow).to_be_checked()
+
+        start_following()
+        Client(live.url).send("POST /api/stop")
+        expect(follow).not_to_be_checked()
+
+        start_following()
+        page.locator("#theta-number").fill("5")
+        expect(page.locator("#command")).to_contain_text("--steer 5")
+        expect(page.locator("#outcome")).to_contain_text("Applied")
+        polls = []  # they are held up, so the page has not heard of the stop when its slider moves
+        page.route(
+            "**/api/job", lambda one: polls.append(one) if one.request.method == "GET" else one.continue_()
+        )
+        until(page, lambda: polls)
+        Client(live.url).send("POST /api/stop")
+        with page.expect_response("**/api/job"):
+            page.locator("#theta-number").fill("10")
+        assert "stopped transmitting" in Client(live.url).ended()["job"]["error"]
+        assert details().mode == "rx"
 
 
 def test_a_receive_calibration_after_a_transmit_apply_ends_in_receive(browser):

@@ -28,6 +28,9 @@ from hwbeam.beams.synthesis.registry import get_method
 Model = TypeVar("Model", bound=BaseModel)
 _MAX_BODY_BYTES = 2**16
 _QUICK_JOB_S = 0.25  # a job that ends within this is reported in the answer that starts it
+_OLD_TOKEN = (
+    "This address is out of date, as its token changes at each start. Open the URL that hwbeam serve printed."
+)
 _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
@@ -52,7 +55,7 @@ def make_app(served: ServedBoard, jobs: JobRunner, token: str, port: int) -> Sta
         elif request.url.path == "/":
             response = HTMLResponse(files.old_address, 403)
         else:
-            response = _error(403, "the token is missing or wrong; open the URL that `hwbeam serve` printed")
+            response = _error(403, _OLD_TOKEN)
         response.headers.update(_HEADERS | {"Content-Security-Policy": files.policy})
         return response
 
@@ -148,9 +151,10 @@ def make_app(served: ServedBoard, jobs: JobRunner, token: str, port: int) -> Sta
 
     def finding(request: Request) -> Response:
         found = served.finding
-        return JSONResponse(
-            found.outcome.document | {"key": found.key, "number": found.number} if found else {}
-        )
+        if found is None:
+            return JSONResponse({})
+        more = {"number": found.number, "readings": found.outcome.readings}
+        return JSONResponse(found.outcome.document | found.subject | more)
 
     return Starlette(
         routes=[

@@ -22,11 +22,12 @@ _STORING = ("flash", "trim")
 
 
 class UnconfirmedError(InputError):
-    """The job would replace a table that its page did not write."""
+    """The job would replace a table that its page did not write, or a trimmed one."""
 
     def __init__(self, table: Document) -> None:
+        kind = "is trimmed" if table.get("trimmed") else "this page did not write"
         super().__init__(
-            f"the board holds a table of {counted(table['beams'], 'beam')} that this page did not write, "
+            f"the board holds a table of {counted(table['beams'], 'beam')} that {kind}, "
             "and replacing it was not confirmed"
         )
         self.table = table
@@ -41,7 +42,8 @@ class BoardJob:
         self._mode = request.settings.mode
         self._board = served.board.in_mode(self._mode)
         self._readings = 0
-        self._key: str | None = None  # of the preview that shows the job's codes
+        self._key: str | None = None  # of the previews that show the job's codes
+        self._beam: int | None = None  # the one that it applies or measures; None for the whole table
         self._result: hwbeam.Verification | None = None  # of a job that stores
         self._untrimmed: Table | None = None
         if request.kind == "calibrate":
@@ -63,8 +65,12 @@ class BoardJob:
         written = served.own_table(holding)
         if self._request.kind not in _STORING or not holding.is_worth_keeping:
             return
-        if self._request.replace_table == holding.crc32 or (written and written.tab == self._request.tab):
+        if self._request.replace_table == holding.crc32:
             return
+        if written and written.tab == self._request.tab:
+            is_trim_lost = written.trimmed is not None and served.trimmed_for(self._asked) is None
+            if not is_trim_lost:
+                return
         if (
             self._request.kind == "flash"
             and served.shown(self._asked).table.crc32 == holding.state.table_crc32
@@ -80,6 +86,7 @@ class BoardJob:
                 progress("", 0, 0)  # it may have been cancelled already
                 self._restart_after_fault(device)
                 served.link.note_holding(device)
+                self._check_not_stopped()
                 self.check_replacing()
                 before = served.link.holding
                 outcome = self._run(device, served.instruments | {"progress": progress})
@@ -98,6 +105,11 @@ class BoardJob:
             )
         self._readings = read_value("trim", self._request.trim_readings)
         TrimRequest(self._readings).check(self._board)
+
+    def _check_not_stopped(self) -> None:
+        """A tab learns of another's stop only at its next poll, and a slider may move before that."""
+        if self._request.while_transmitting and self._served.link.holding.state.mode != "tx":
+            raise InputError("the board has stopped transmitting, so “Apply each change at once” is now off")
 
     def _restart_after_fault(self, device: hwbeam.Device) -> None:
         """A job is the user's answer to a fault only once the page has been told of that."""
@@ -118,6 +130,7 @@ class BoardJob:
         self._key = self._served.key_of(self._asked, shown)
         if kind == "flash":
             return self._flash(device, shown, measuring)
+        self._beam = shown.number(self._asked)
         if kind == "sweep":
             return self._sweep(device, shown, measuring)
         self._apply(device, shown)
@@ -205,8 +218,8 @@ class BoardJob:
         return calibrations.keywords
 
     def _outcome(self, result: hwbeam.Verification, name: str, keywords: Arguments) -> Outcome:
-        beam = min(self._asked.beam, len(result.evaluation.beams) - 1)
-        return Outcome(result, command_line(name, keywords), self._board.array, beam, self._asked.phi_deg)
+        cuts_deg = tuple(map(self._asked.phi_deg, range(len(result.evaluation.beams))))
+        return Outcome(result, command_line(name, keywords), self._board.array, cuts_deg)
 
     def _note_table(self, before: Holding) -> None:
         """However the job has ended. One that is cancelled after its writing leaves an unverified table."""
@@ -230,12 +243,13 @@ class BoardJob:
         served = self._served
         if self._request.kind == "trim":
             self._key = served.key_of(self._asked, served.shown(self._asked, is_draft=True))
-        ending: Document = {"key": self._key, "codes": served.status()["codes"]}
+        subject = {"key": self._key, "beam": self._beam}
+        ending: Document = subject | {"codes": served.status()["codes"]}
         if outcome is None:
             return ending
         ending |= outcome.document
         number = served.found.number + 1 if served.found else 1
-        served.found = Finding(served.link.holding.unit_and_table, outcome, self._key, number)
+        served.found = Finding(served.link.holding.unit_and_table, outcome, subject, number)
         return ending | {"finding": number}
 
 

@@ -23,8 +23,7 @@ class Outcome:
     result: hwbeam.Result
     command: str | None  # that reproduces it; None if the page was started with Python objects
     array: hwbeam.Array
-    beam: int = 0  # whose readings are drawn
-    phi_deg: float = 0.0
+    cuts_deg: tuple[float, ...] = ()  # for each beam, the phi of the cut that is drawn
 
     @cached_property
     def document(self) -> Document:
@@ -38,14 +37,24 @@ class Outcome:
         }
         if not isinstance(result, hwbeam.Verification):
             return document
-        found = result.to_dict()
-        document |= {
-            "requirements": _requirements(found),
-            "reasons": [] if result.passed else _reasons(found),
+        return document | {
+            "requirements": _requirements(self._found),
+            "reasons": [] if result.passed else _reasons(self._found),
         }
-        if measured := found["beams"][self.beam].get("measured"):
-            document["measured"] = measured_view(self.array, measured, self.phi_deg)
-        return document
+
+    @cached_property
+    def readings(self) -> list[Document | None]:
+        """For each beam, what the page draws of its measurement. None if it was not measured."""
+        if not isinstance(self.result, hwbeam.Verification):
+            return []
+        return [
+            measured_view(self.array, beam["measured"], phi_deg) if beam.get("measured") else None
+            for beam, phi_deg in zip(self._found["beams"], self.cuts_deg, strict=True)
+        ]
+
+    @cached_property
+    def _found(self) -> Document:
+        return self.result.to_dict()
 
     def record(self, operator: str | None, date: str | None) -> str:
         """The HTML file that `--report` writes."""
@@ -62,7 +71,7 @@ def _reasons(document: Document) -> list[str]:
     lines += [*advice_lines(document), *check_lines(document["beams"])[1:]]
     if len(document["beams"]) == 1:  # the table of requirements then says the same
         lines = [line for line in lines if not line.startswith("Beam 0 against the specification")]
-    return [for_page(line) for line in lines]
+    return [for_page(line).replace("+-", "\N{PLUS-MINUS SIGN}") for line in lines]
 
 
 def _requirements(document: Document) -> list[Document]:

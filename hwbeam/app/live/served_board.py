@@ -21,7 +21,8 @@ from hwbeam.app.options.beams import CalibrationKeywords
 from hwbeam.app.options.declaration import keywords_in
 from hwbeam.app.options.keywords import BOARD_KEYWORDS, GEOMETRY, Keywords
 from hwbeam.app.options.lab import BenchKeywords, RequirementKeywords
-from hwbeam.base.errors import InputError, recording_warnings
+from hwbeam.base.arguments import argument
+from hwbeam.base.errors import InputError, recording_warnings, warn
 from hwbeam.base.numeric import Ints
 from hwbeam.base.operating import OperatingPoint
 from hwbeam.base.parallel import no_progress
@@ -47,7 +48,7 @@ class Finding:
 
     where: UnitAndTable
     outcome: Outcome
-    key: str | None  # of the preview that it is a verdict on
+    subject: Document  # the `key` of the previews that it is a verdict on, and its `beam`, or None for all
     number: int
 
 
@@ -145,10 +146,10 @@ class ServedBoard:
         return self.codes.designed(asked.rounded() if is_draft else asked, holding)
 
     def key_of(self, asked: Asked, shown: Shown) -> str:
-        """Equal for previews that a verdict on one of them also holds for. A draft has that of its search."""
+        """Equal for previews of the same beams and requirements. A draft has that of its search."""
         holding = self.link.holding
         source = holding.crc32 if shown.stage in ("trimmed", "steered") else shown.table.calibration_id
-        return _digest(asked.key, asked.requirements, shown.number(asked), holding.identity.serial, source)
+        return _digest(asked.key, asked.requirements, holding.identity.serial, source)
 
     def preview(self, settings: Settings) -> Document:
         warnings: list[str] = []
@@ -157,10 +158,13 @@ class ServedBoard:
             shown = self.shown(asked, settings.draft)
             evaluation = shown.evaluation
             number = shown.number(asked)
-            view = beam_view(evaluation.beams[number], shown.intent, asked.phi_deg)
+            if asked.beam > number and len(shown.table) > 1:
+                warn(f"{argument('beam')}: the last beam is {number}, so that one is shown")
+            view = beam_view(evaluation.beams[number], shown.intent, asked.phi_deg(number))
         assert evaluation.table is not None and evaluation.board is not None
         return view | {
             "key": self.key_of(asked, shown),
+            "beam": number,
             "stage": shown.stage,
             "is_draft": shown.stage == "rounded" and settings.quantizer == "search",
             "numbers": asked.numbers,

@@ -70,6 +70,7 @@ class JobRequest(_Strict):
     settings: Settings
     trim_readings: _Typed = 300
     transmit_confirmed: bool = Field(default=False, strict=True)
+    while_transmitting: bool = False  # the job may change a transmit beam, and may not start one
     replace_table: _Text | None = None  # the CRC-32 of a table that the user has agreed to replace
     tab: _Text = ""  # tells one browser tab from another
 

@@ -69,7 +69,7 @@ class ShownCodes:
     def designed(self, asked: Asked, holding: Holding) -> Shown:
         calibrated = self._calibrations.newest(holding.identity, asked.mode)
         # Which beam is shown, and where the sliders are, does not change the codes.
-        return self._designed(replace(asked, beam=0, phi_deg=0.0, numbers={}), calibrated)
+        return self._designed(replace(asked, beam=0, cuts_deg=(), numbers={}), calibrated)
 
     def trimmed(self, asked: Asked, trimmed: TrimmedTable, holding: Holding) -> Shown:
         table = trimmed.table

@@ -13,7 +13,7 @@ from hwbeam.app.live.settings import Arguments, BitCounts, OnBoard, Settings
 from hwbeam.app.options.calls import keywords_of
 from hwbeam.array.directions import parse_angle, parse_directions
 from hwbeam.base.arguments import argument
-from hwbeam.base.errors import InputError, require_range
+from hwbeam.base.errors import InputError, require_range, warn
 from hwbeam.base.operating import Mode
 from hwbeam.base.units import DECIBELS, DEGREES
 from hwbeam.beams.synthesis.nulls import as_nulls
@@ -36,14 +36,14 @@ class Asked:
     mode: Mode
     on_board: bool
     beam: int  # the one that is shown and applied
-    phi_deg: float  # of the cut that is drawn
+    cuts_deg: tuple[float, ...]  # for each direction, the phi of the cut that is drawn
     numbers: dict[str, float] = field(default_factory=dict)  # for the sliders, by their ids
 
     @classmethod
     def of(cls, settings: Settings, array: hwbeam.Array, preset: Arguments) -> Self:
         """`preset` holds the requirements that have no control."""
         numbers: dict[str, float] = {}
-        steer = _steering(settings, array, numbers)
+        steer, cuts_deg = _steering(settings, array, numbers)
         if settings.on_board is None:
             beams = _beam_keywords(settings, array, steer, numbers)
         else:
@@ -55,9 +55,13 @@ class Asked:
             mode=settings.mode,
             on_board=settings.on_board is not None,
             beam=_beam_number(settings.beam),
-            phi_deg=numbers.get("phi", 0.0),
+            cuts_deg=cuts_deg,
             numbers=numbers,
         )
+
+    def phi_deg(self, beam: int) -> float:
+        """Of the cut that is drawn for a beam. One direction may give several beams."""
+        return self.cuts_deg[min(beam, len(self.cuts_deg) - 1)]
 
     @property
     def mode_keywords(self) -> Arguments:
@@ -108,8 +112,13 @@ def _naming(name: str) -> Iterator[None]:
         raise InputError(f"{argument(name)}: {_PARSERS_OWN_NAME.sub('', str(error))}") from error
 
 
-def _steering(settings: Settings, array: hwbeam.Array, numbers: dict[str, float]) -> list[str]:
-    """One text for each use of `--steer`. On a plane, the second control gives phi to those that lack it."""
+def _steering(
+    settings: Settings, array: hwbeam.Array, numbers: dict[str, float]
+) -> tuple[list[str], tuple[float, ...]]:
+    """One text for each use of `--steer`, and the phi of each direction's cut.
+
+    On a plane, the second control gives phi to the texts that lack it.
+    """
     texts = listed(str(settings.theta_deg), array)
     if not texts:
         raise InputError(f"{argument('steer_deg')} needs a value")
@@ -118,6 +127,7 @@ def _steering(settings: Settings, array: hwbeam.Array, numbers: dict[str, float]
         numbers["phi"] = parse_angle(str(settings.phi_deg), argument("phi_deg"))
         require_range(argument("phi_deg"), numbers["phi"], -360, 360)
         phi = f",{numbers['phi']:.10g}"
+    is_pair = len(texts) == 1 and re.fullmatch(r"[+-]?\d+,\d+", texts[0]) is not None
     with _naming("steer_deg"):
         if len(texts) == 1 and not re.search("[:,=]", texts[0]):
             numbers["theta"] = parse_angle(texts[0], "steer")
@@ -129,10 +139,15 @@ def _steering(settings: Settings, array: hwbeam.Array, numbers: dict[str, float]
                 f"these are {len(directions)} directions, and the page takes {MOST_DIRECTIONS}; "
                 "make a larger table with `hwbeam flash`"
             )
+    if is_pair:  # beside a control for phi, this may well be a decimal comma
+        theta, own_phi = texts[0].split(",")
+        warn(
+            f"{argument('steer_deg')}: {texts[0]} is read as theta {theta} and phi {own_phi}, and "
+            f"{argument('phi_deg')} is not used; write decimals with a point"
+        )
     if array.planar and "theta" not in numbers:
-        shown = directions[min(_beam_number(settings.beam), len(directions) - 1)]
-        numbers["phi"] = round(shown.phi_deg, 3)
-    return texts
+        return texts, tuple(round(one.phi_deg, 3) for one in directions)
+    return texts, (numbers.get("phi", 0.0),)
 
 
 def _beam_keywords(
