@@ -25,7 +25,7 @@ function verdictOf(job, name) {
   const finding = validFinding();
   const outdated = (cause) => ({ text: `The last ${name} no longer holds: ${cause}.`, kind: "earlier" });
   if (!state.status.connected) return outdated("the link was lost since");
-  if (finding?.number !== job.finding) return outdated("the board now has another table, or is another unit");
+  if (finding?.number !== job.finding) return outdated("the board now has another table or serial");
   if (!isOnScreen(finding)) return outdated("the controls or the calibration have changed since");
   // The verdict of a Flash or a Trim is on the stored table, whichever beam is in use.
   if (job.kind === "sweep" && !isSame(job.codes, state.status.codes)) return outdated("the board has other codes now");

@@ -92,6 +92,8 @@ def test_fields_take_units_and_their_errors_name_the_controls(browser):
         for typed, words in (("abc", "Nulls: 'abc' is not"), ("30,40", "put a space between several angles")):
             page.locator("#nulls").fill(typed)
             expect(page.locator("#error")).to_contain_text(words)
+        field, message = (page.locator(name).bounding_box() for name in ("#nulls", "#error"))
+        assert field["y"] + field["height"] < message["y"]
         page.locator("#design-file").scroll_into_view_if_needed()
         expect(page.locator("#error")).to_be_in_viewport(ratio=1)
         expect(page.locator("#nulls")).to_have_attribute("aria-invalid", "true")

@@ -40,6 +40,15 @@ def test_one_tab_asks_before_it_replaces_the_table_of_another():
         assert client.run("flash", ROUND | {"theta_deg": 9}, tab="first")["table"]["check"] == "passed"
 
 
+def test_a_table_stays_the_page_s_own_when_a_calibration_names_the_unit():
+    with hwbeam.serve("ula6", port=sim("unit=raw")) as live:
+        client = Client(live.url)
+        assert client.run("flash", tab="first")["device"]["serial"] is None
+        answer = client.run("calibrate", tab="first")
+        assert answer["device"]["serial"]
+        assert (answer["table"]["tab"], answer["table"]["check"]) == ("first", "failed")
+
+
 def test_a_tab_asks_before_it_loses_its_own_trim():
     beam = ROUND | {"theta_deg": 20, "nulls_deg": "-30 55"}
     with hwbeam.serve("ula8", port=FRESH) as live:

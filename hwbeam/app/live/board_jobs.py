@@ -93,6 +93,8 @@ class BoardJob:
                 if self._mode == "tx":
                     progress("", 0, 0)  # a late Cancel must still end in receive
         finally:
+            if before is not None:
+                self._note_serial(before)
             if before is not None and self._request.kind in _STORING:
                 self._note_table(before)
         return self._ending(outcome)
@@ -220,6 +222,14 @@ class BoardJob:
     def _outcome(self, result: hwbeam.Verification, name: str, keywords: Arguments) -> Outcome:
         cuts_deg = tuple(map(self._asked.phi_deg, range(len(result.evaluation.beams))))
         return Outcome(result, command_line(name, keywords), self._board.array, cuts_deg)
+
+    def _note_serial(self, before: Holding) -> None:
+        """A calibration gives a serial to a unit that has none. Its table is still the page's own."""
+        served = self._served
+        holding = served.link.holding
+        written = served.own_table(before)
+        if written is not None and before.identity.serial is None and holding.crc32 == before.crc32:
+            served.written = replace(written, where=holding.unit_and_table)
 
     def _note_table(self, before: Holding) -> None:
         """However the job has ended. One that is cancelled after its writing leaves an unverified table."""
