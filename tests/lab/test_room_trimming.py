@@ -30,3 +30,13 @@ def test_a_floor_that_the_detector_does_not_average_is_no_fault(monkeypatch):
     hwbeam.flash(unit.board, "chebyshev", port=unit, trim=500, **options)
     model, misfit = judged
     assert model.residual_ratio > 1.6 and misfit == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("dead", [3, 7])
+def test_a_dead_element_does_not_blind_the_check(dead):
+    """These are the two elements that it reverses."""
+    unit = RoomUnit(8, seed=0, echoes=random_echoes([-20], 0))
+    unit.errors[dead] = 0
+    board = hwbeam.load_board(unit.board)
+    with hwbeam.connect(unit, board) as device, open_bench(Instruments(), device, board) as bench:
+        assert not BenchRoom(device, bench, board, lambda *_: None).passes_check

@@ -62,8 +62,8 @@ class TrimmingRoom:
             room.examine(meter=meter, budget=allowed)
         elif room.can_check and not room.passes_check:
             warn(
-                "the bench shows an echo, a near source or coupling, and the budget is too small to tell "
-                "which, so the trim may serve this room and not the far field; give "
+                "the bench shows an echo, a near source or coupling, or an element is dead, and the budget "
+                "is too small to tell which, so the trim may serve this room and not the far field; give "
                 f"{argument('trim', math.ceil(needed / _SURVEY_SHARE) + 2 * room.check_readings)} or more"
             )
 

@@ -31,6 +31,7 @@ _ELEMENTS = (
 _CHECK_DIRECTIONS = 12
 _WIDEST_CHECK_DEG = 70.0
 _FACING = 0.3  # of the strongest element's mean field
+_LEAST_CONTRAST = 0.25  # of a fringe's predicted one: with less, one of its elements is 18 dB down or dead
 _QUIET = 0.01  # the gain that the other elements are given in a check: about an attenuator's least
 CHECK_READINGS = _CHECK_DIRECTIONS * len(REVERSALS)
 # The floor is a share of the whole array's field, so two elements of more than so many need averaging.
@@ -153,17 +154,22 @@ class BenchRoom:
         meter.report_as("Checking the room", self.check_readings)
         averages = self.check_readings // (count * len(REVERSALS))
         amplitudes = np.zeros((len(places), len(REVERSALS)))
+        expected = np.zeros_like(amplitudes)
         for index, vector in enumerate(vectors):
             meter.aim(*angles_deg[index])
             codes = _fringe_codes(board, pair, vector)
+            expected[index] = np.abs(board.gains(codes) @ vector)
             amplitudes[index] = np.sqrt(
                 np.mean([power(meter.read_all(codes)) for _ in range(averages)], axis=0)
             )
         self.readings += meter.count
+        own_floor = board.array.full_gain_level * from_db(board.detector.floor_db)
+        if _contrast(amplitudes) < _LEAST_CONTRAST * _contrast(np.hypot(expected, own_floor)):
+            return False  # with no fringe, no echo could show
         # On a unit that is unlike its model, only the mean power is as predicted.
         predicted = float(power(vectors[:, pair]).sum(axis=1).mean())
         scale = math.sqrt(np.mean(amplitudes**2) / predicted)
-        floor = float(scale * board.array.full_gain_level * from_db(board.detector.floor_db))
+        floor = float(scale * own_floor)
         fringe = vectors[:, pair[0]] * vectors[:, pair[1]].conj()
         cosines = np.cos(np.radians(angles_deg)[:, 0])
         share = 1 / math.sqrt(averages)
@@ -183,6 +189,13 @@ def _fringe_pair(board: Board, vectors: Complexes) -> Ints | None:
         return None
     radii = np.linalg.norm(board.array.xyz_wl[facing], axis=1).round(6)
     return np.asarray(facing[np.argsort(radii, kind="stable")[[-1, 0]]])
+
+
+def _contrast(amplitudes: Floats) -> float:
+    """The rms of the power that the reversals change, over that of the whole power."""
+    powers = amplitudes**2
+    fringe = powers @ np.prod(REVERSALS, axis=1)
+    return float(np.linalg.norm(fringe)) / max(float(np.linalg.norm(powers.sum(axis=1))), 1e-300)
 
 
 def _fringe_codes(board: Board, pair: Ints, vector: Complexes) -> Ints:
