@@ -1,5 +1,7 @@
 """Faults that the benchmark's random cases found, each in its smallest form or as the case itself."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from hwbeam.array.grid import DirectionGrid
 from tests.combinations import antenna
 from tests.combinations.axes import AXES
 from tests.combinations.running import run_choice
+from tests.lab.chamber import Chamber
 
 CASES = {
     "a chance echo from behind": (
@@ -75,3 +78,13 @@ def test_wide_steps_do_not_raise_the_directivity(tmp_path):
     wanted_dbi = 10 * np.log10(field(np.linspace(-20, 20, 4001)).max() ** 2 / 16)
     measured = result.to_dict()["beams"][0]["measured"]["metrics"]
     assert measured["directivity_dbi"] == pytest.approx(wanted_dbi, abs=0.05)
+
+
+def test_a_faulty_planes_width_lies_within_its_uncertainty():
+    """It is read along the rows and columns of the scan, which pass beside the peak of a skewed lobe."""
+    unit = Chamber(6, 3, seed=6, errors=12, noise=0.1)
+    unit.mixing[0] = 0
+    with Path(unit.board).open("a", encoding="utf-8") as board:
+        board.write("[detector]\nnoise_db = 0.01\n")
+    width = unit.flash()[1]["figures"]["hpbw_deg"]
+    assert width["measured"] == pytest.approx(unit.truth()["hpbw_deg"], abs=width["uncertainty"])

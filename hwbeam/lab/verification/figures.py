@@ -23,7 +23,7 @@ from hwbeam.beams.synthesis.beam import Beam
 from hwbeam.beams.synthesis.nulls import Null
 from hwbeam.hardware.spread import NEPERS_PER_DB
 from hwbeam.lab.verification.acceptance import Measurement
-from hwbeam.lab.verification.flanks import Flanks
+from hwbeam.lab.verification.flanks import Flanks, moved_along, shift_deg
 from hwbeam.lab.verification.interpolation import SampledPattern
 from hwbeam.lab.verification.power_fit import fit_power
 from hwbeam.lab.verification.prediction import PredictedPattern
@@ -37,6 +37,7 @@ NEAR_FLOOR_DB = 3.0  # a level as high as the detector's floor reads this much t
 _FALL_DB = 12.0  # a lobe of width W has the level -12 dB (x / W)^2
 _SLOPE_MARGIN = 1.5  # for the slope of the element pattern, and for noise
 _WIDTH_SCATTER = 0.11  # so for noise of sigma in dB, the width is off by about this times sigma W
+_OFF_PEAK_SHARE = 0.02  # of W: the widest scatter of 600 planes with a dead element and large errors
 _LEFT_BY_INTERPOLATION = 0.3  # of the most that the nearest reading can miss a sidelobe's top by
 _UNRESOLVED_LOSS_DB = 2.0  # with steps that can miss more, a sidelobe's neighbours lie across its nulls
 _OVERSHOOTING_LOSS_DB = 1.0  # with steps that can miss less, a peak's quadratic is good to about 0.1 dB
@@ -156,7 +157,7 @@ class MeasuredFigures:
         """A quadratic misplaces the peak of a lopsided lobe, and does so alike in the prediction."""
         if self._skew is None:
             return metrics
-        peak = _moved(_moved(_peak(metrics), 0, -self._skew[0]), 1, -self._skew[1])
+        peak = moved_along(moved_along(_peak(metrics), 0, -self._skew[0]), 1, -self._skew[1])
         return metrics | peak_metrics(peak, self.measurement.scan.array.planar)
 
     def _without_width_bias(self, metrics: Metrics) -> Metrics:
@@ -283,7 +284,7 @@ class MeasuredFigures:
             # The room's error is alike in neighbouring readings, so no fit averages it out.
             room_error = self.measurement.conditions.room_error
             shift += COVERAGE_FACTOR * room_error * (self.metrics[_WIDTHS[axis]] or 2.0)
-            random_deg = math.hypot(random_deg, _shift_deg(peak, axis, shift))
+            random_deg = math.hypot(random_deg, shift_deg(peak, axis, shift))
         sampling_deg = _peak(self.sampled_prediction).degrees_to(scan.place_of(self.prediction.peak))
         # An offset that was fitted and removed may as well be the beam's.
         offset_deg = max(abs(self.measurement.conditions.offset_deg), self.measurement.conditions.play_deg)
@@ -309,8 +310,8 @@ class MeasuredFigures:
         for axis, step in enumerate(self.measurement.scan.steps_at(peak)):
             width = self.metrics[_WIDTHS[axis]] or 2.0
             shift = COVERAGE_FACTOR * _WIDTH_SCATTER * self._deviation_db(_HALF_POWER_DB) * width
-            flanks = [_moved(peak, axis, side * width / 2) for side in (-1, 1)]
-            random_deg = max(random_deg, *(_shift_deg(flank, axis, shift) for flank in flanks))
+            flanks = [moved_along(peak, axis, side * width / 2) for side in (-1, 1)]
+            random_deg = max(random_deg, *(shift_deg(flank, axis, shift) for flank in flanks))
             # A lobe that reaches the horizon joins its mirror image, so there a hair doubles its width.
             along, across = (peak.v, peak.u) if axis else (peak.u, peak.v)
             to_horizon = math.sqrt(max(0.0, 1 - across**2)) - abs(along)
@@ -318,7 +319,10 @@ class MeasuredFigures:
         sampled_deg = widest_hpbw_deg(self._skewed_prediction) or width_deg
         exact_deg = widest_hpbw_deg(self.prediction.metrics) or sampled_deg
         jump_deg = self._jump_deg(peak, width_deg, may_double)
-        return Figure(width_deg, random_deg + jump_deg + abs(sampled_deg - exact_deg))
+        sampling_deg = abs(sampled_deg - exact_deg)
+        if self.measurement.scan.array.planar and not self.measurement.is_within_tolerances:
+            sampling_deg += _OFF_PEAK_SHARE * width_deg  # it is read along rows that pass beside the peak
+        return Figure(width_deg, random_deg + jump_deg + sampling_deg)
 
     def _jump_deg(self, peak: Direction, width_deg: float, may_double: bool) -> float:
         """How far the width jumps where only the noise tells a dip, or the horizon, from half power."""
@@ -434,14 +438,3 @@ def widest_hpbw_deg(metrics: Metrics) -> float | None:
 
 def _peak(metrics: Metrics) -> Direction:
     return Direction(metrics["peak_u"] or 0.0, metrics.get("peak_v") or 0.0)
-
-
-def _moved(direction: Direction, axis: int, shift: float) -> Direction:
-    """Along u or v, and no further than the horizon."""
-    place = np.array([direction.u, direction.v])
-    place[axis] += shift
-    return Direction(*(place / max(1.0, float(np.linalg.norm(place)))).tolist())
-
-
-def _shift_deg(direction: Direction, axis: int, shift: float) -> float:
-    return max(direction.degrees_to(_moved(direction, axis, side * shift)) for side in (-1, 1))

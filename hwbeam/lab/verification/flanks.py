@@ -50,3 +50,14 @@ class Flanks:
 def _first_below(levels_db: Floats, limit_db: float) -> int:
     """The last index if none is."""
     return int(np.append(levels_db[:-1] < limit_db, True).argmax())
+
+
+def moved_along(direction: Direction, axis: int, shift: float) -> Direction:
+    """Along u or v, and no further than the horizon."""
+    place = np.array([direction.u, direction.v])
+    place[axis] += shift
+    return Direction(*(place / max(1.0, float(np.linalg.norm(place)))).tolist())
+
+
+def shift_deg(direction: Direction, axis: int, shift: float) -> float:
+    return max(direction.degrees_to(moved_along(direction, axis, side * shift)) for side in (-1, 1))
