@@ -4,6 +4,7 @@
 
 A command is followed by some lines of its output, with "..." for the rest. "(exit status 1)" ends those
 of one that fails. `hwbeam sim` keeps running, and its first line is its address. The tests run every page so.
+A picture NAME.png is the plot that a command drew, or else the top of the report NAME.html in Chromium.
 """
 
 import os
@@ -80,6 +81,17 @@ def _run(arguments, status):
     return done.stdout + done.stderr
 
 
+def _photograph(report, picture):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        options = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=options)
+        tab = browser.new_page(viewport={"width": 1000, "height": 1100})
+        tab.goto(report.resolve().as_uri())
+        tab.screenshot(path=picture)
+
+
 if __name__ == "__main__":
     for page in [Path(name).resolve() for name in sys.argv[1:]]:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -89,5 +101,7 @@ if __name__ == "__main__":
             os.environ["WIN_PD_OVERRIDE_LOCAL_APPDATA"] = os.environ["XDG_STATE_HOME"]
             page.write_text(follow(page, _run), encoding="utf-8")
             for name in re.findall(r"!\[.*?\]\((.*?)\)", page.read_text(encoding="utf-8")):
+                if not Path(name).exists() and Path(name).with_suffix(".html").exists():
+                    _photograph(Path(name).with_suffix(".html"), name)
                 if Path(name).exists():
                     shutil.copy(name, page.parent / name)

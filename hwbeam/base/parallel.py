@@ -17,6 +17,7 @@ from typing import Any, Generic, TypeVar
 
 from hwbeam.base.arguments import Spelling, argument, current_spelling, naming_arguments
 from hwbeam.base.errors import InputError, ToolchainError, require_range, warn
+from hwbeam.base.shell import extra_advice
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -196,9 +197,7 @@ def _dask_client(address: str) -> AbstractContextManager[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError(
-            f"{argument('scheduler')} needs Dask; install hwbeam with its 'cluster' extra"
-        ) from error
+        raise InputError(f"{argument('scheduler')} needs Dask; install {extra_advice('cluster')}") from error
     connect: Callable[..., AbstractContextManager[Any]] = Client
     try:
         return connect(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)

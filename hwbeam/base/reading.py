@@ -168,7 +168,10 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def _unreadable(path: Path, error: OSError) -> InputError:
-    return InputError(f"cannot read {path}: {error.strerror}{backslash_advice(str(path))}")
+    advice = backslash_advice(str(path))
+    if path.parts[:1] == ("examples",) and not Path("examples").exists():
+        advice = "; `hwbeam examples` copies the manual's sample files to this folder"
+    return InputError(f"cannot read {path}: {error.strerror}{advice}")
 
 
 def backslash_advice(name: str) -> str:

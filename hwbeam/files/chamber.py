@@ -138,7 +138,7 @@ def read_chamber_table(path: Path, layout: Layout, frequency_hz: float | None) -
     else:
         layout.warn_of_unused(["cut"], f"{path} holds one cut")
         _check_angles(sheet, angles[0], degrees[0], level_db, layout)
-    sheet.warn_of_unused(used)
+    sheet.warn_of_unused([*used, *_of_other_frequencies(sheet, levels[0])])
     return Readings(degrees[0], level_db, ", ".join(facts), plane, one_sweep)
 
 
@@ -301,6 +301,15 @@ def _level_columns(sheet: Sheet, layout: Layout, frequency_hz: float | None) -> 
             f"{sheet.source}: {sheet.label(groups[0][0])}", hertz[groups[0][0]], frequency_hz
         )
     return groups[0]
+
+
+def _of_other_frequencies(sheet: Sheet, level: str) -> list[str]:
+    """The columns that the frequency ruled out, and the phases. Leaving those unread needs no warning."""
+    stated = [column_frequencies(sheet, [name], None) for name in sheet.columns if name]
+    hertz = {name: one for column in stated for name, one in column.items()}
+    if level not in hertz or len(set(hertz.values())) == 1:
+        return []
+    return [name for name in hertz if hertz[name] != hertz[level] or _is_phase(name)]
 
 
 def _is_phase(name: str) -> bool:

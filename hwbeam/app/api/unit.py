@@ -52,6 +52,8 @@ from hwbeam.devices.link.device import Device
 from hwbeam.devices.link.status import check_beam, check_serial, check_stepping
 from hwbeam.hardware.board import Board
 from hwbeam.hardware.controller import Stepping
+from hwbeam.hardware.store import CalibrationStore
+from hwbeam.hardware.store_index import calibration_files
 from hwbeam.targets.protocol import Capability
 from hwbeam.targets.table.image import Table
 from hwbeam.targets.table.lookup import beam_toward, beams_at
@@ -365,7 +367,26 @@ def label(
     keywords = Keywords(options, port=port, board=board)
     with opened_to_read(keywords, board_of(keywords)) as device:
         if serial is not None:
+            before = device.identity.serial
             device.label(serial)
+            if serial != before:
+                _warn_of_stored_calibrations(device.identity.fingerprint, before, serial)
         facts = device_document(device)
         # Opening its port may have reset the board into transmit.
         return UnitStatus(facts, device.board, shows_beam=facts["device"]["mode"] == "tx")
+
+
+def _warn_of_stored_calibrations(fingerprint: int, before: str | None, serial: str) -> None:
+    """A calibration follows the serial, so a new serial can lose one or take another unit's."""
+    with suppress(InputError):  # a store that cannot be read is no reason to fail a label
+        store = CalibrationStore()
+        if calibration_files(store.unit_folder(fingerprint, serial)):
+            warn(
+                f"a calibration is already stored for {serial}, and flash will use it for this unit; "
+                "if it is another unit's, choose another serial"
+            )
+        elif before and calibration_files(store.unit_folder(fingerprint, before)):
+            warn(
+                f"this unit's calibration is stored for its old serial, {before}, so flash no longer uses "
+                "it; calibrate the unit again, or give it its old serial back"
+            )

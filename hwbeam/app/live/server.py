@@ -36,6 +36,7 @@ from hwbeam.app.options.lab import (
 from hwbeam.app.report.grid import Block
 from hwbeam.base.arguments import argument, naming_arguments
 from hwbeam.base.errors import InputError, LinkError, ToolchainError, require_range
+from hwbeam.base.shell import extra_advice
 from hwbeam.base.signals import unwinding_on_signals
 from hwbeam.devices.link.device import Device
 from hwbeam.lab.verification.specification import Specification
@@ -130,7 +131,7 @@ def serve(
     True
     """
     if not (find_spec("starlette") and find_spec("uvicorn")):
-        raise ToolchainError('the live page needs the extra "serve": pip install ".[serve]" in the checkout')
+        raise ToolchainError(f"the live page needs Starlette and Uvicorn; install {extra_advice('serve')}")
     require_range(argument("listen"), listen, 0, 65535)
     if isinstance(port, Device):
         raise InputError(f"the page opens its own link; give {argument('port')} as text or as a Backend")

@@ -111,7 +111,8 @@ def _entries(panels: Sequence[Any]) -> tuple[list[Any], list[str]]:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             colour = handle.get_color() if hasattr(handle, "get_color") else None
             entries.setdefault((label, str(colour)), handle)
-    return list(entries.values()), [label for label, _ in entries]
+    keys = sorted(entries, key=lambda key: " limit, " in key[0])  # the limits follow the curves
+    return [entries[key] for key in keys], [label for label, _ in keys]
 
 
 Drawing = Callable[[Canvas], None]

@@ -41,4 +41,7 @@ def series_style(
 
 def legend(canvas: Canvas, axes: Any, beams: list[EvaluatedBeam]) -> None:
     staged = len(beams) > 1 and beams[0].gains is not None and beams[0].ideal is not None
-    canvas.legend(axes, "dashed: ideal" if staged else None)
+    has_dots = any(line.get_marker() == "o" and line.get_linestyle() == "None" for line in axes.lines)
+    keys = ["dashed: ideal"] if staged else []
+    keys += ["dots: measured"] if len(beams) > 1 and has_dots else []
+    canvas.legend(axes, "\n".join(keys) or None)

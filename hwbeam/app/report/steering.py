@@ -65,6 +65,7 @@ def requirement_lines(document: Document) -> list[str]:
     steering = document.get("steering") or {}
     results = [
         f"{FIGURE_LABELS[one['name']]} {number(one['predicted'], '.2f')} "
+        f"{'deg' if one['name'].endswith('_deg') else 'dB'} "
         f"(limit {one['limit']:g}, {'met' if one['result'] == 'met' else 'NOT MET'})"
         for one in steering.get("requirements", ())
     ]

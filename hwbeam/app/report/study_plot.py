@@ -62,7 +62,9 @@ def draw_study(canvas: Canvas, document: Document) -> None:
         if key == "saturation_probability":
             axes.set_ylim(-0.05, 1.05)
         if key in document.get("requirement", ()):
-            axes.axhline(document["requirement"][key], color="k", linewidth=1, linestyle="--")
+            axes.axhline(
+                document["requirement"][key], color="k", linewidth=1, linestyle="--", label="required"
+            )
         ticks = list(places)[:: math.ceil(len(places) / _MOST_TICKS)]
         rotation = 30 if max(map(len, ticks)) > 5 else 0
         axes.set_xticks([places[tick] for tick in ticks], list(map(printable, ticks)), rotation=rotation)

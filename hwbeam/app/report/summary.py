@@ -151,7 +151,8 @@ def register_lines(registers: Document | None) -> list[str]:
 
 def prediction_lines(document: Document) -> list[str]:
     beams = document["beams"]
-    expected = beams[0].get("expected") if len(beams) == 1 else None
+    # Trimmed codes are for one unit, so what they would do on other boards says nothing.
+    expected = beams[0].get("expected") if len(beams) == 1 and not document.get("trim") else None
     lines = [beam_tables.expectation_line(expected)] if expected else []
     lines += [datapath_line(document["datapath"], "passed" in document)] if "datapath" in document else []
     return lines

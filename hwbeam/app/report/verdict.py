@@ -12,6 +12,7 @@ from hwbeam.lab.verification.specification import LOWEST_LIMIT_DB
 
 _MAX_BEAMS_SHOWN = 8
 _MAX_NULLS_SHOWN = 8
+_PLAINLY_OTHER_WIDTH = 0.2  # a share of the width, at which a reader would doubt the word "right"
 _CHECK_LABELS = {
     "rms_deviation_percent": "rms deviation {:.2f}% (limit {:.2f}%)",
     "worst_point_sigma": "worst point {:.1f} sigma (limit {:.1f})",
@@ -115,7 +116,10 @@ def _count_lines(measured: Sequence[Document]) -> list[str]:
     for name, label in FIGURE_LABELS.items():
         if results := [one["figures"][name]["as_predicted"] for one in measured if name in one["figures"]]:
             counts.append(f"{label} on {sum(results)} of {len(results)}")
-    return [f"Beams that are as predicted: {', '.join(counts)}."] if counts else []
+    differing = [one for one in measured if not all(each["as_predicted"] for each in one["figures"].values())]
+    is_tolerated = bool(differing) and all(one["within_tolerances"] for one in differing)
+    rest = "; the others differ within the board's tolerances" if is_tolerated else ""
+    return [f"Beams that are as predicted: {', '.join(counts)}{rest}."] if counts else []
 
 
 def _value_text(name: str, value: float | None, uncertainty: float | None) -> str:
@@ -127,12 +131,19 @@ def _figure_text(name: str, figure: Document, is_within_tolerances: bool) -> str
     right, tolerated, wrong = _FIGURE_WORDS[name]
     if figure["as_predicted"]:
         words = right if figure.get("as_asked", True) else "points as predicted, not as asked"
+        if name == "hpbw_deg" and _differs_in_degrees(figure):
+            words += " for where it points"  # it is right in u, and a beam widens toward the horizon
     else:
         words = tolerated if is_within_tolerances else wrong
     value = _value_text(name, figure["measured"], figure["uncertainty"])
     if name == "pointing_deg":
         return f"{words} ({value} off)"
     return f"{words} ({value}, predicted {number(figure['predicted'], _FIGURES[name][0])})"
+
+
+def _differs_in_degrees(width: Document) -> bool:
+    measured, predicted = width["measured"], width["predicted"]
+    return bool(measured and predicted and abs(measured / predicted - 1) > _PLAINLY_OTHER_WIDTH)
 
 
 def _null_text(null: Document, whose_floor: str) -> str:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from hwbeam.base.errors import InputError, suggest, warn
 from hwbeam.base.reading import MAX_FILE_BYTES, read_bytes, read_start
+from hwbeam.base.shell import extra_advice
 from hwbeam.base.tables.cells import column_name
 from hwbeam.base.tables.overrule import overrule_of, plain_file, refusal
 
@@ -214,7 +215,7 @@ def _hdf5_variables(path: Path, data: bytes) -> Iterator[_Variable]:
         import h5py  # type: ignore[import-untyped,unused-ignore]
     except ImportError as error:
         raise InputError(
-            f"{path} is a MATLAB 7.3 file, which needs h5py; install hwbeam with its 'files' extra"
+            f"{path} is a MATLAB 7.3 file, which needs h5py; install {extra_advice('files')}"
         ) from error
 
     def load(dataset: Any) -> Any:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from hwbeam.base.errors import InputError, suggest, warn
+from hwbeam.base.shell import extra_advice
 from hwbeam.base.tables.overrule import refusal
 
 _MAX_UNPACKED_BYTES = 64 * 2**20  # openpyxl needs about half a minute for this much XML
@@ -53,7 +54,7 @@ def _worksheets(source: str, data: bytes) -> dict[str, Rows]:
     try:
         from openpyxl import load_workbook  # type: ignore[import-untyped,unused-ignore]
     except ImportError as error:
-        raise InputError(f"{source} needs openpyxl; install hwbeam with its 'files' extra") from error
+        raise InputError(f"{source} needs openpyxl; install {extra_advice('files')}") from error
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and charts

@@ -80,7 +80,8 @@ def design_all(
             narrowband = partial(_synthesize, chosen=chosen, beams_before=len(beams))
             # A goal holds at one frequency, and taps are only rounded.
             made = [replace(one, goal=None) for one in broadband_beams(array, method, spec, narrowband)]
-        warn_of_misses(array, [one for one in made if not one.is_over_a_group], chosen.of_beams(array.planar))
+        narrow = [one for one in made if not one.is_over_a_group]
+        warn_of_misses(array, narrow, chosen.of_beams(array.planar), spec.correct)
         beams += made
         resolved.append(spec.with_defaults(method.name, chosen.params, array))
     if array.band is None:

@@ -103,9 +103,9 @@ def missed_null(array: Array, beam: Beam, weights: Complexes, allowance_db: floa
     return MissedNull(nulls[worst], level_db) if level_db > limits_db[worst] else None
 
 
-def warn_of_misses(array: Array, beams: Sequence[Beam], chosen: ResolvedMethod) -> None:
+def warn_of_misses(array: Array, beams: Sequence[Beam], chosen: ResolvedMethod, correct: bool | None) -> None:
     """For the beams of one request: at most one warning for the level, and one for the nulls."""
-    _warn_of_missed_level(array, beams, chosen)
+    _warn_of_missed_level(array, beams, chosen, correct)
     if beams[0].mask is not None and beams[0].goal is None and array.band is None:
         from hwbeam.beams.synthesis.fixed_phase import warn_of_better_shape  # most beams have no mask
 
@@ -127,7 +127,9 @@ def _levels_by_axis(chosen: ResolvedMethod) -> list[float | None]:
     return levels[::-1] if chosen.params.get("axis") == "y" else levels
 
 
-def _warn_of_missed_level(array: Array, beams: Sequence[Beam], chosen: ResolvedMethod) -> None:
+def _warn_of_missed_level(
+    array: Array, beams: Sequence[Beam], chosen: ResolvedMethod, correct: bool | None
+) -> None:
     levels = _levels_by_axis(chosen)
     by_axis: dict[int | None, float | None] = {None: levels[0]}
     if len(set(levels)) > 1:
@@ -143,7 +145,10 @@ def _warn_of_missed_level(array: Array, beams: Sequence[Beam], chosen: ResolvedM
             where = "" if axis is None else f" along {'xy'[axis]}"
             if len(beams) > 1:
                 where += f" in the beam at {beam.steer.text(array)} degrees"
-            cause = _grating_cause(array, beam, lobes) or _other_cause(array, beam, chosen, level_db, axis)
+            cause = _grating_cause(array, beam, lobes)
+            if not cause and correct is False and array.has_real_elements and not chosen.method.whole_array:
+                cause = f"its weights leave out the elements' own patterns; try {argument('correct', True)}"
+            cause = cause or _other_cause(array, beam, chosen, level_db, axis)
             found_db = round(lobes.sidelobe_db, 1) + 0.0
             warn(f"{beam.method} reaches {found_db:.1f} dB{where}, not {level_db:g}, as {cause}")
             return

@@ -9,6 +9,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.shell import extra_advice
 from hwbeam.devices.instruments.visa_sockets import repair_socket
 
 # An instrument gives no answer to a query that it does not know. Most answer about a setting in
@@ -29,7 +30,7 @@ class Session:
         try:
             import pyvisa
         except ImportError as error:
-            raise InputError("SCPI instruments need PyVISA; install hwbeam with its 'lab' extra") from error
+            raise InputError(f"SCPI instruments need PyVISA; install {extra_advice('lab')}") from error
         self.name = f"the instrument at {resource}"
         self.timeout_s = timeout_s
         self.error_query = ""

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from hwbeam.base.errors import InputError, LinkError
+from hwbeam.base.shell import extra_advice
 from hwbeam.devices.link.gpio_chips import chip_to_use
 from hwbeam.devices.link.transport import Trace
 from hwbeam.hardware.board import Board
@@ -140,7 +141,9 @@ def _library(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError as error:
-        raise LinkError(f"spidev:// needs Linux and the package {name}; install hwbeam[spidev]") from error
+        raise LinkError(
+            f"spidev:// needs Linux and the package {name}; install {extra_advice('spidev')}"
+        ) from error
 
 
 @contextmanager

@@ -93,7 +93,8 @@ def check_beam(beam: int, beams: int) -> None:
     if not beams:
         raise InputError("the board has no table; flash one first")
     if not 0 <= beam < beams:
-        raise InputError(f"there is no beam {beam}: the board's table has beams 0 to {beams - 1}")
+        held = "only beam 0" if beams == 1 else f"beams 0 to {beams - 1}"
+        raise InputError(f"there is no beam {beam}: the board's table has {held}")
 
 
 def check_stepping(stepping: Stepping) -> None:

@@ -16,7 +16,7 @@ SANITIZER_FLAGS = ("-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=
 _C = ("-std=c99", *STRICT_FLAGS)
 _SMALL = ("-ffunction-sections", "-fdata-sections")
 _AVR = ("-mmcu=atmega328p", "-mrelax", *_SMALL)  # relaxing makes calls short, where they reach
-_AVR_INSTALL = "gcc-avr and avr-libc"
+_AVR_INSTALL = "avr-gcc with its C library (on Debian, gcc-avr and avr-libc)"
 _UPLOAD = ("avrdude", "-pm328p", "-carduino", "-b115200", "-P", "$(PORT)", "-D", "-Uflash:w:firmware.hex:i")
 _ARDUINO_CORE = ("wiring.c", "wiring_digital.c", "wiring_analog.c", "WInterrupts.c", "hooks.c")
 _ARDUINO_CLASSES = ("main.cpp", "HardwareSerial.cpp", "HardwareSerial0.cpp", "Print.cpp", "abi.cpp")
