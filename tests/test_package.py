@@ -136,3 +136,12 @@ def test_an_installed_copy_works_in_an_empty_folder(source, tmp_path):
     assert Path("examples/beams.toml").read_bytes() == (EXAMPLES / "beams.toml").read_bytes()
     installed("build --target host --board ula8 -o firmware")
     assert Path("firmware/hwb_bus.c").exists()
+
+
+def test_a_source_archive_is_made_without_entering_the_build_folder():
+    """There, Wine's drive Z is a link to the whole file system."""
+    from hatchling.builders.sdist import SdistBuilder
+
+    config = SdistBuilder(str(ROOT)).config
+    assert config.directory_is_excluded("build", "")
+    assert not config.directory_is_excluded("firmware", "")

@@ -58,8 +58,9 @@ def test_wildcards_and_the_tilde_are_expanded_and_the_report_can_be_repeated(win
     first = json.loads(windows.cmd(f'set "USERPROFILE={windows_path(Path())}" & {fit}').out)
     assert max(map(abs, first["phase_deg"])) < 0.5
     command = re.search("hwbeam fit [^<]*--json", html.unescape(Path("fit.html").read_text("utf-8")))[0]
-    assert f'"{folder}\\beam0.csv" "{folder}\\beam1.csv"' in command
-    assert json.loads(windows.cmd(command).out)["phase_deg"] == first["phase_deg"]
+    files = [f"{folder}\\beam{index}.csv" for index in range(6)]
+    table = f"--table={windows_path('beams.hwbt')}"
+    assert received(windows, [command]) == ["hwbeam", "fit", *files, "--board", "ula8", table, "--json"]
 
 
 def test_single_quotes_give_the_right_result_or_a_message(windows):

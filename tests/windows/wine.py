@@ -24,7 +24,8 @@ WINE_SETTINGS = {
     "WINEDEBUG": "-all",
     "OPENBLAS_NUM_THREADS": "1",
     # No installers, menu entries or debugger. NumPy needs the C library that comes with CPython.
-    "WINEDLLOVERRIDES": "mscoree=;mshtml=;winemenubuilder.exe=d;winedbg.exe=d;ucrtbase=n,b",
+    # No drivers either: asking them about the drive of each file almost doubles a command's time.
+    "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe,winedbg.exe,winedevice.exe=d;ucrtbase=n,b",
 }
 
 
@@ -81,23 +82,26 @@ class Windows:
             "HWBEAM_DEBUG": "1",
         }
 
+    @contextmanager
     def start(self, *command, **variables):
-        """A running program. Wine 8 can give Python only pipes as its streams."""
+        """A running program, which a test that fails does not wait for. Wine 8 gives Python only pipes."""
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        return subprocess.Popen(
+        with subprocess.Popen(
             [*_wine(), *map(str, command)],
             env=self.environment | variables,
             encoding=PIPE_ENCODING,
             errors="replace",
             **pipes,
-        )
+        ) as process:
+            try:
+                yield process
+            except BaseException:
+                process.kill()
+                raise
 
     def run(self, *command, status=0, **variables):
         with self.start(*command, **variables) as process:
-            try:
-                out, err = process.communicate(timeout=TIMEOUT_S)
-            finally:
-                process.kill()
+            out, err = process.communicate(timeout=TIMEOUT_S)
         assert process.returncode == status, err or out
         return Result(status, out, err)
 
