@@ -46,7 +46,7 @@ def test_ctrl_break_and_closing_the_window_put_the_analyser_and_the_turntable_ba
         lab = Lab(server, SimulatedBoard(parse_url("sim://?state=:memory:"), ula8))
         analyser = lab.connect("pna")
         before = analyser.state()
-        options = lab.options("scpi-vna", more="timeout_s = 60")
+        options = lab.options("scpi-vna", more="timeout_s = 200", turning="timeout_s = 200")
         with windows.start(PYTHON, "-c", ENDED_BY_A_FILE, *FLASH.split(), *options) as command:
             while not (lab.turntable.angles_deg.any() and analyser.state() != before):
                 assert command.poll() is None, command.stderr.read()
