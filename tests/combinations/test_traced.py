@@ -14,6 +14,10 @@ from tests.combinations.running import run_choice
 from tests.lab.chamber import Chamber
 
 CASES = {
+    "an echo that the check of a phase-only board misses": (
+        "verify-unequal_subarrays-cosine-taper_with_nulls-horn-three_phase_bits-design_frequency-receive-"
+        "interpolated-all_alive-short_reach-wall_echo-rounded_or_searched"
+    ),
     "a chance echo from behind": (
         "verify-uneven_line-patch-max_directivity-feed_lines-adar1000-two_frequencies-transmit-uncalibrated-"
         "known_dead-noisy_detector-near_source-own_function"
@@ -88,3 +92,16 @@ def test_a_faulty_planes_width_lies_within_its_uncertainty():
         board.write("[detector]\nnoise_db = 0.01\n")
     width = unit.flash()[1]["figures"]["hpbw_deg"]
     assert width["measured"] == pytest.approx(unit.truth()["hpbw_deg"], abs=width["uncertainty"])
+
+
+def test_a_cut_with_a_higher_lobe_elsewhere_leaves_the_pointing_in_doubt(tmp_path):
+    """The elements put the grating lobe at -21 degrees 0.5 dB over the beam."""
+    angles = np.radians(np.arange(-89.0, 90))
+    phases = 2 * np.pi * np.outer(np.sin(angles) - np.sin(np.radians(40)), np.arange(8))
+    field = np.abs(np.exp(1j * phases).sum(axis=1)) * np.cos(angles) ** 0.3
+    rows = np.column_stack([np.degrees(angles), 20 * np.log10(field.clip(1e-3))])
+    np.savetxt(tmp_path / "cut.csv", rows, delimiter=",", header="angle_deg,level_db", comments="")
+    array = {"elements": "8x2", "spacing_wl": (1.0, 0.5), "element": "cos:0.6"}
+    result = hwbeam.compare(tmp_path / "cut.csv", method="uniform", steer_deg=(40, 0), **array)
+    pointing = result.to_dict()["beams"][0]["measured"]["figures"]["pointing_deg"]
+    assert pointing["measured"] + pointing["uncertainty"] > 60

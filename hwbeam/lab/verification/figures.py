@@ -42,7 +42,7 @@ _LEFT_BY_INTERPOLATION = 0.3  # of the most that the nearest reading can miss a 
 _UNRESOLVED_LOSS_DB = 2.0  # with steps that can miss more, a sidelobe's neighbours lie across its nulls
 _OVERSHOOTING_LOSS_DB = 1.0  # with steps that can miss less, a peak's quadratic is good to about 0.1 dB
 _SKEW = (0.012, 0.25)  # of W: less is within the noise, and more is another lobe
-_EQUAL_LOBES_DB = -0.01
+_EQUAL_LOBES_DB = 0.01
 _ANYWHERE_DEG = 180.0
 _HALF_POWER_DB = -3.0
 _FITTED_SCATTER = 0.25  # of the readings': a fit averages several, and moves its neighbouring points alike
@@ -297,7 +297,7 @@ class MeasuredFigures:
         other = self.sidelobe(self.metrics["peak_sidelobe_db"])
         if other is None or other.value + other.uncertainty < 0:
             return False
-        return (self.prediction.metrics["peak_sidelobe_db"] or 0.0) < _EQUAL_LOBES_DB
+        return abs(self.prediction.metrics["peak_sidelobe_db"] or 0.0) > _EQUAL_LOBES_DB
 
     @cached_property
     def width(self) -> Figure | None:

@@ -1,6 +1,7 @@
 """Looking at the room around a bench: a short check, and a survey if that finds more than one source."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -32,6 +33,8 @@ _CHECK_DIRECTIONS = 12
 _WIDEST_CHECK_DEG = 70.0
 _FACING = 0.3  # of the strongest element's mean field
 _LEAST_CONTRAST = 0.25  # of a fringe's predicted one: with less, one of its elements is 18 dB down or dead
+_FULL_CONTRAST = math.sqrt(0.5)  # of two equal elements alone
+_LOW_CONTRAST = 0.5  # under it, the other elements could not be turned down
 _QUIET = 0.01  # the gain that the other elements are given in a check: about an attenuator's least
 CHECK_READINGS = _CHECK_DIRECTIONS * len(REVERSALS)
 # The floor is a share of the whole array's field, so two elements of more than so many need averaging.
@@ -52,6 +55,7 @@ class BenchRoom:
     progress: Progress
     readings: int = 0
     survey: "RoomSurvey | None" = None
+    unchecked_error: float = _UNCHECKED_ERROR
 
     @cached_property
     def directions(self) -> MeasurementDirections:
@@ -118,6 +122,9 @@ class BenchRoom:
         if is_suspect or self._is_near or (self.can_check and not self.passes_check):
             self._take_survey(meter or self._meter(), budget)
 
+    def may_overturn(self, requirements: Sequence[Requirement]) -> bool:
+        return any(_rests_on_room(one, self.unchecked_error) for one in requirements)
+
     def examine_closely(self) -> None:
         """For a result that an echo too weak for the check could overturn."""
         if self.survey is None and self.can_check and len(self.board.array) <= _MOST_CLOSELY_EXAMINED:
@@ -164,7 +171,10 @@ class BenchRoom:
             )
         self.readings += meter.count
         own_floor = board.array.full_gain_level * from_db(board.detector.floor_db)
-        if _contrast(amplitudes) < _LEAST_CONTRAST * _contrast(np.hypot(expected, own_floor)):
+        contrast = _contrast(amplitudes)
+        if contrast < _LOW_CONTRAST:  # the noise then hides a stronger echo
+            self.unchecked_error = _UNCHECKED_ERROR * _FULL_CONTRAST / max(contrast, 1e-300)
+        if contrast < _LEAST_CONTRAST * _contrast(np.hypot(expected, own_floor)):
             return False  # with no fringe, no echo could show
         # On a unit that is unlike its model, only the mean power is as predicted.
         predicted = float(power(vectors[:, pair]).sum(axis=1).mean())
@@ -207,7 +217,7 @@ def _fringe_codes(board: Board, pair: Ints, vector: Complexes) -> Ints:
     return board.channel.nearest(wanted)
 
 
-def rests_on_room(requirement: Requirement) -> bool:
+def _rests_on_room(requirement: Requirement, unchecked_error: float) -> bool:
     """Whether an echo that passes the check could carry a level across its limit."""
     if requirement.value is None or not requirement.name.endswith("_db"):
         return False
@@ -215,4 +225,4 @@ def rests_on_room(requirement: Requirement) -> bool:
         return False
     if requirement.name == "mask_excess_db":  # the mask's own level is not known here
         return True
-    return bool(abs(from_db(requirement.value) - from_db(requirement.limit)) < _UNCHECKED_ERROR)
+    return bool(abs(from_db(requirement.value) - from_db(requirement.limit)) < unchecked_error)

@@ -25,7 +25,7 @@ from hwbeam.lab.verification.play import allowing_for_play, can_measure_backlash
 from hwbeam.lab.verification.prediction import PredictedPattern
 from hwbeam.lab.verification.registers import RegisterReadback, check_registers
 from hwbeam.lab.verification.requirements import Forecast, judge, warn_of_predicted_misses
-from hwbeam.lab.verification.room import BenchRoom, rests_on_room
+from hwbeam.lab.verification.room import BenchRoom
 from hwbeam.lab.verification.scan import Scan
 from hwbeam.lab.verification.specification import Specification, null_directions
 from hwbeam.targets.table.image import Table
@@ -277,7 +277,7 @@ class _Inspector:
             return results
 
         results = judge_all()
-        if room.survey is None and any(rests_on_room(one) for each in results for one in each.requirements):
+        if room.survey is None and any(room.may_overturn(each.requirements) for each in results):
             room.examine_closely()
             return results if room.survey is None else judge_all()
         return results
