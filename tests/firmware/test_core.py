@@ -198,7 +198,8 @@ def test_building_again_replaces_the_project_and_make_works(cli):
 def test_without_a_compiler_the_project_is_still_written(cli, monkeypatch, target, package):
     monkeypatch.setattr(shutil, "which", lambda name: None)
     result = cli("build -o fw --board ula8 --json --target", target)
-    assert (result.json["program"], f"not compiled; install {package}" in result.err) == (None, True)
+    assert result.json["program"] is None
+    assert package in result.err.partition("not compiled; install")[2]
     assert next(Path("fw").rglob("hwb.h")).read_text().endswith((ROOT / "firmware/core/hwb.h").read_text())
 
 

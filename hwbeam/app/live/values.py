@@ -10,6 +10,7 @@ from typing import Any, Self
 import hwbeam
 from hwbeam.app.job.points import frequency_of
 from hwbeam.app.live.settings import Arguments, BitCounts, OnBoard, Settings
+from hwbeam.app.live.wording import PHI_CONTROL
 from hwbeam.app.options.calls import keywords_of
 from hwbeam.array.directions import parse_angle, parse_directions
 from hwbeam.base.arguments import argument
@@ -124,8 +125,8 @@ def _steering(
         raise InputError(f"{argument('steer_deg')} needs a value")
     phi = ""
     if array.planar and settings.phi_deg is not None:
-        numbers["phi"] = parse_angle(str(settings.phi_deg), argument("phi_deg"))
-        require_range(argument("phi_deg"), numbers["phi"], -360, 360)
+        numbers["phi"] = parse_angle(str(settings.phi_deg), PHI_CONTROL)
+        require_range(PHI_CONTROL, numbers["phi"], -360, 360)
         phi = f",{numbers['phi']:.10g}"
     is_pair = len(texts) == 1 and re.fullmatch(r"[+-]?\d+,\d+", texts[0]) is not None
     with _naming("steer_deg"):
@@ -143,7 +144,7 @@ def _steering(
         theta, own_phi = texts[0].split(",")
         warn(
             f"{argument('steer_deg')}: {texts[0]} is read as theta {theta} and phi {own_phi}, and "
-            f"{argument('phi_deg')} is not used; write decimals with a point"
+            f"{PHI_CONTROL} is not used; write decimals with a point"
         )
     if array.planar and "theta" not in numbers:
         return texts, tuple(round(one.phi_deg, 3) for one in directions)

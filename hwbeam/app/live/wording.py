@@ -5,10 +5,11 @@ The library words them for the command line, as a saved test record needs them.
 
 import re
 
+PHI_CONTROL = "--phi"  # only the page has it, so its messages name it as if it were a flag
 # For each flag, its control's id and label.
 _CONTROLS = {
     "--steer": ("theta-number", "Steering"),
-    "--phi": ("phi-number", "Steering, phi"),
+    PHI_CONTROL: ("phi-number", "Steering, phi"),
     "--method": ("method", "Method"),
     "--sidelobe": ("sidelobe-number", "Sidelobe level"),
     "--null": ("nulls", "Nulls"),
