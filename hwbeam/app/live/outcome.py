@@ -11,11 +11,11 @@ from hwbeam.app.live.curves import measured_view
 from hwbeam.app.live.wording import for_page
 from hwbeam.app.report.advice import FIGURE_LABELS, advice_lines, measurements_of
 from hwbeam.app.report.grid import VerdictLine
+from hwbeam.app.report.requirements import badness
 from hwbeam.app.report.summary import register_lines
 from hwbeam.app.report.verdict import check_lines
 
 Document = dict[str, Any]
-_WORST_FIRST = ("missed", "not-shown", "met")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +81,6 @@ def _requirements(document: Document) -> list[Document]:
         for measured in measurements_of(beam) if "measured" in beam else ():
             for result in measured["requirements"]:
                 by_name.setdefault(result["name"], []).append(result)
-    worst = [min(results, key=_rank) for results in by_name.values()]
+    worst = [max(results, key=badness) for results in by_name.values()]
     keys = ("name", "limit", "value", "uncertainty", "result", "marginal")
     return [{key: one[key] for key in keys} | {"label": FIGURE_LABELS[one["name"]]} for one in worst]
-
-
-def _rank(result: Document) -> tuple[int, float]:
-    """Every limit is an upper one."""
-    return _WORST_FIRST.index(result["result"]), -(result["value"] or 0.0)

@@ -111,7 +111,7 @@ def requirements_grid(judged: Sequence[Judged], document: Document | None = None
 
 
 def _row(name: str, own: Sequence[tuple[Judged, Document]], names_places: bool) -> list[str]:
-    where, worst = max(own, key=lambda pair: _badness(pair[1]))
+    where, worst = max(own, key=lambda pair: badness(pair[1]))
     unit = UNITS[name]
     remarks = [_remark(worst)]
     if names_places and len(own) == 1:
@@ -133,7 +133,8 @@ def _row(name: str, own: Sequence[tuple[Judged, Document]], names_places: bool) 
     ]
 
 
-def _badness(result: Document) -> tuple[int, float]:
+def badness(result: Document) -> tuple[int, float]:
+    """Of several results of one requirement, the worst has the largest."""
     excess = -float("inf") if result["value"] is None else result["value"] - result["limit"]
     return list(RESULT_WORDS).index(result["result"]), excess
 
